@@ -1,0 +1,75 @@
+/** What firmware and devices may know of the CPU and of memory. The host implements these. */
+
+/** The guest's clock rate. An ordinary instruction takes one tick, and the TSC counts ticks. */
+export const TICKS_PER_SECOND = 4_000_000_000;
+
+/** In encoding order. */
+export const GENERAL_REGISTERS = [
+  'rax',
+  'rcx',
+  'rdx',
+  'rbx',
+  'rsp',
+  'rbp',
+  'rsi',
+  'rdi',
+  'r8',
+  'r9',
+  'r10',
+  'r11',
+  'r12',
+  'r13',
+  'r14',
+  'r15',
+] as const;
+
+export type RegisterName =
+  | (typeof GENERAL_REGISTERS)[number]
+  | 'rip'
+  | 'rflags'
+  | 'cr0'
+  | 'cr2'
+  | 'cr3'
+  | 'cr4'
+  | 'efer'
+  | 'dr6'
+  | 'dr7'
+  | 'kernelGsBase';
+
+export type SegmentName = 'es' | 'cs' | 'ss' | 'ds' | 'fs' | 'gs' | 'ldtr' | 'tr' | 'gdtr' | 'idtr';
+
+/** A segment register with its hidden part. GDTR and IDTR use only `base` and `limit`. */
+export interface Segment {
+  selector: number;
+  base: bigint;
+  /** In bytes, already scaled by the granularity bit. */
+  limit: number;
+  /** Descriptor bits 40 to 55: 0xc09b is flat 32-bit code, 0xa09b 64-bit code, 0xc093 flat data, 0 unusable. */
+  attributes: number;
+}
+
+export type CpuMode = 'real' | 'virtual-8086' | 'protected' | 'compatibility' | 'long';
+
+/** Registers are set as given, with no checks: set EFER.LMA yourself. The privilege level is SS's DPL. */
+export interface Processor {
+  get(name: RegisterName): bigint;
+  set(name: RegisterName, value: bigint): void;
+  segment(name: SegmentName): Segment;
+  setSegment(name: SegmentName, segment: Segment): void;
+  readonly mode: CpuMode;
+  readonly codeBits: 16 | 32 | 64;
+  readonly privilegeLevel: number;
+  /** The physical address behind a linear one, if it is mapped. It checks no rights and sets no accessed bit. */
+  translate(linear: bigint): number | undefined;
+}
+
+/** Guest RAM and ROM by physical address. Bytes outside them read as 0xff, and writes there are dropped. */
+export interface GuestMemory {
+  /** Whether the whole range is backed by RAM or ROM. */
+  contains(address: number, length: number): boolean;
+  /** A copy of the range. */
+  read(address: number, length: number): Uint8Array;
+  /** Also writes ROM, and discards translations of the bytes that it replaces. */
+  write(address: number, bytes: Uint8Array): void;
+  fill(address: number, length: number, value: number): void;
+}
