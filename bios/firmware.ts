@@ -1,0 +1,116 @@
+/**
+ * How the board gets its firmware. `planFirmware` (bios/plan.ts) reads and checks the input and touches no machine.
+ * The board builds a machine of the plan's sizes, calls `create`, and calls `powerOn` after each CPU reset.
+ */
+import type { GuestMemory, Processor } from '../devices/processor.js';
+import type { RamSplit } from './memory-map.js';
+
+/** A file's content, with the name that messages call it by. */
+export interface NamedBytes {
+  name: string;
+  bytes: Uint8Array;
+}
+
+export type Entry = '16' | '32' | '64' | 'efi' | 'efi-handover';
+
+/** Machine code for the boot protocol's two hooks. The loader places it and points the header at it. */
+export interface BootHooks {
+  /** 16-bit code, far-called just before the switch to protected mode. It ends with RETF. */
+  realmodeSwtch?: Uint8Array;
+  /** 32-bit code, entered in place of the kernel. The loader appends the jump to the kernel. */
+  code32Start?: Uint8Array;
+}
+
+export interface BootRequest {
+  /** In bytes. */
+  memory: number;
+  kernel?: NamedBytes;
+  initrds: readonly NamedBytes[];
+  /** The whole line, defaults included. */
+  commandLine: string;
+  /** By default, the one that suits the image. */
+  entry?: Entry;
+  loadAddress?: number;
+  setupData?: readonly { type: number; file: NamedBytes }[];
+  dtb?: NamedBytes;
+  hooks?: BootHooks;
+  /** A ROM in place of our firmware. */
+  rom?: NamedBytes;
+  /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
+  readFile?: (path: string) => NamedBytes;
+}
+
+/** What ACPI tells the operating system about the board. */
+export interface BoardDescription {
+  /** The first is COM1. */
+  serialPorts: readonly { port: number; irq: number }[];
+  localApic: number;
+  ioApic: { address: number; id: number };
+  /** The I/O APIC input of ISA IRQ 0. Every other ISA IRQ has the input of its own number. */
+  timerGsi: number;
+  /** The CMOS register that holds the century. */
+  rtcCentury: number;
+  /** Port blocks of 4, 2 and 4 bytes. The SCI is level-triggered and active high, and SCI_EN is always set. */
+  power: { eventPort: number; controlPort: number; timerPort: number; timerBits: 24 | 32; sci: number; s5: number };
+  reset: { port: number; value: number };
+  pci: {
+    /** Inclusive ranges for BARs, which the board assigns itself at reset. */
+    memoryWindow: { start: number; end: number };
+    /** Pin 0 is INTA. The lines are level-triggered, and active high on an ISA IRQ's input (below 16), else low. */
+    routes: readonly { slot: number; pin: number; gsi: number }[];
+  };
+}
+
+/** The firmware's view of the machine. */
+export interface Platform {
+  readonly cpu: Processor;
+  readonly memory: GuestMemory;
+  readonly board: BoardDescription;
+  /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
+  readPort(port: number, size: 1 | 2 | 4): number;
+  writePort(port: number, size: 1 | 2 | 4, value: number): void;
+  /** Straight to and from the console, whatever state the UART is in. Reading takes a waiting byte, if any. */
+  writeSerial(bytes: Uint8Array): void;
+  readSerial(): number | undefined;
+  /** Guest time since power-on, and the RTC's time in milliseconds since 1970. */
+  ticks(): number;
+  wallClock(): number;
+  /** From the run's seed. */
+  randomBytes(count: number): Uint8Array;
+  reset(): void;
+  powerOff(): void;
+  /** The first EFI program has returned, or the firmware cannot go on. Ends the run. */
+  efiExit(success: boolean, message: string): void;
+  /** Names the stage that the boot has reached, for failure reports. */
+  stage(name: string): void;
+  /** A line for the user, always shown. */
+  warn(line: string): void;
+  /** Each is present only under its `--trace`, so `trace.bios?.(...)` costs nothing otherwise. */
+  readonly trace: { bios?: (line: string) => void; efi?: (line: string) => void };
+}
+
+/** Plain data that survives JSON. `kind` tells `resumeFirmware` which firmware it is for. */
+export interface FirmwareState {
+  kind: 'pc' | 'rom' | 'uefi';
+  ram: RamSplit;
+  romSize: number;
+  data?: unknown;
+}
+
+export interface Firmware {
+  /** Writes the ROM. The CPU and the devices have just been reset, and the CPU starts at the reset vector. */
+  powerOn(): void;
+  /** The guest wrote to `FIRMWARE_PORT` (bios/layout.ts). RIP is past the OUT, and any register may be changed. */
+  trap(): void;
+  /** Throws an `InputError` at a moment that cannot be saved. */
+  save(): FirmwareState;
+  /** Called in place of `powerOn` when memory, ROM included, comes from a snapshot. */
+  load(state: FirmwareState): void;
+}
+
+export interface FirmwarePlan {
+  ram: RamSplit;
+  /** See `CoreConfig.romSize`. */
+  romSize: number;
+  create(platform: Platform): Firmware;
+}

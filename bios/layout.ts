@@ -1,0 +1,51 @@
+/** Every fixed guest address that the firmware uses. Those of devices come from the board. */
+
+/** A ROM stub enters the firmware by writing to this port, which no PC device decodes. */
+export const FIRMWARE_PORT = 0xe2;
+
+export const INTERRUPT_VECTORS = 0;
+export const BIOS_DATA_AREA = 0x400;
+
+/** For kernels entered in protected or long mode. Linux leaves all below 64 KiB alone until it has its own. */
+export const BOOT_GDT = 0x1000;
+/** A PML4, a PDPT and four page directories, which map the first 4 GiB onto themselves. */
+export const BOOT_PAGE_TABLES = 0x2000;
+export const BOOT_PAGE_TABLES_SIZE = 0x6000;
+/** boot_params, or the Multiboot information. */
+export const BOOT_INFO = 0x8000;
+export const BOOT_STACK = 0x9000;
+export const BOOT_STACK_TOP = 0xa000;
+/** Code that the caller supplies for the realmode_swtch and code32_start hooks. */
+export const REAL_MODE_HOOK = 0xa000;
+export const CODE32_HOOK = 0xc000;
+export const HOOK_SIZE = 0x2000;
+
+/** Real-mode setup code goes as low as it can, away from the EBDA. */
+export const SETUP_LOW = 0x10000;
+/** A zImage's kernel, and the setup code of a zImage or of a protocol before 2.02, cannot be anywhere else. */
+export const ZIMAGE_KERNEL = 0x10000;
+export const SETUP_HIGH = 0x90000;
+/** Real BIOSes use memory from here up, so the protocol keeps setup code at `SETUP_HIGH` below it. */
+export const SETUP_HIGH_END = 0x9a000;
+
+/** The last KiB of conventional memory. INT 12h reports what lies below it. */
+export const EXTENDED_BIOS_DATA_AREA = 0x9fc00;
+export const CONVENTIONAL_END = 0xa0000;
+export const VGA_TEXT = 0xb8000;
+
+export const BIOS_ROM = 0xf0000;
+export const BIOS_ROM_SIZE = 0x10000;
+/** Operating systems search the ROM's 16-byte boundaries for these two. */
+export const ACPI_RSDP = 0xf8000;
+export const SMBIOS_ENTRY_POINT = 0xf8040;
+export const SMBIOS_TABLE = 0xf8080;
+export const RESET_VECTOR = 0xffff0;
+
+/** Where RAM resumes after the ROM, and where a bzImage goes unless it is relocated. */
+export const EXTENDED_MEMORY = 0x100000;
+/** The ACPI tables take the top of low RAM, and the page above them holds the FACS. */
+export const ACPI_TABLES_SIZE = 0xf000;
+export const ACPI_NVS_SIZE = 0x1000;
+/** The GiB above this is kept for devices. More RAM than fits below it continues at `HIGH_MEMORY`. */
+export const LOW_RAM_LIMIT = 0xc0000000;
+export const HIGH_MEMORY = 0x1_0000_0000;

@@ -1,0 +1,78 @@
+/** The one memory map behind INT 12h, INT 15h, the zero page and Multiboot. */
+import { InputError } from './input-error.js';
+import {
+  ACPI_NVS_SIZE,
+  ACPI_TABLES_SIZE,
+  BIOS_ROM,
+  BIOS_ROM_SIZE,
+  CONVENTIONAL_END,
+  EXTENDED_BIOS_DATA_AREA,
+  EXTENDED_MEMORY,
+  HIGH_MEMORY,
+  LOW_RAM_LIMIT,
+} from './layout.js';
+import { alignDown, formatSize, MIB, PAGE } from './numbers.js';
+import { address64, struct, u32 } from './struct.js';
+
+/** Bytes of RAM from address 0, and from 4 GiB. */
+export interface RamSplit {
+  low: number;
+  high: number;
+}
+
+export interface Range {
+  start: number;
+  size: number;
+}
+
+export const E820_TYPES = { usable: 1, reserved: 2, 'ACPI data': 3, 'ACPI NVS': 4 } as const;
+
+export interface MemoryRange extends Range {
+  type: keyof typeof E820_TYPES;
+}
+
+export const e820Entry = struct({ start: address64(0), size: address64(8), type: u32(16) });
+
+export const MIN_MEMORY = 2 * MIB;
+
+export function splitRam(memory: number): RamSplit {
+  if (memory < MIN_MEMORY) {
+    throw new InputError(`the firmware needs 2 MiB, and the guest has ${formatSize(memory)}. Try --memory 2M.`);
+  }
+  const total = alignDown(memory, PAGE);
+  const low = Math.min(total, LOW_RAM_LIMIT);
+  return { low, high: total - low };
+}
+
+/** The address of the ACPI tables, which is also where usable low RAM ends. */
+export function acpiTablesAddress(ram: RamSplit): number {
+  return facsAddress(ram) - ACPI_TABLES_SIZE;
+}
+
+export function facsAddress(ram: RamSplit): number {
+  return ram.low - ACPI_NVS_SIZE;
+}
+
+/** In ascending order. */
+export function memoryMap(ram: RamSplit): MemoryRange[] {
+  const map: MemoryRange[] = [
+    { start: 0, size: EXTENDED_BIOS_DATA_AREA, type: 'usable' },
+    { start: EXTENDED_BIOS_DATA_AREA, size: CONVENTIONAL_END - EXTENDED_BIOS_DATA_AREA, type: 'reserved' },
+    { start: BIOS_ROM, size: BIOS_ROM_SIZE, type: 'reserved' },
+    { start: EXTENDED_MEMORY, size: acpiTablesAddress(ram) - EXTENDED_MEMORY, type: 'usable' },
+    { start: acpiTablesAddress(ram), size: ACPI_TABLES_SIZE, type: 'ACPI data' },
+    { start: facsAddress(ram), size: ACPI_NVS_SIZE, type: 'ACPI NVS' },
+    { start: HIGH_MEMORY - BIOS_ROM_SIZE, size: BIOS_ROM_SIZE, type: 'reserved' },
+    { start: HIGH_MEMORY, size: ram.high, type: 'usable' },
+  ];
+  return map.filter(({ size }) => size > 0);
+}
+
+/** Usable bytes from 1 MiB up to the first hole: all that the services older than E820 can describe. */
+export function extendedMemorySize(ram: RamSplit): number {
+  return acpiTablesAddress(ram) - EXTENDED_MEMORY;
+}
+
+export function encodeE820(range: MemoryRange): Uint8Array {
+  return e820Entry.encode({ ...range, type: E820_TYPES[range.type] });
+}
