@@ -1,6 +1,7 @@
 /** Where the board's devices sit. Firmware is handed this, and describes it to the guest in its tables. */
 export const BOARD_LAYOUT = {
   serial: { port: 0x3f8, irq: 4 },
+  secondSerial: { port: 0x2f8, irq: 3 },
   pic: { masterPort: 0x20, slavePort: 0xa0, elcrPort: 0x4d0 },
   /** As on every PC, IRQ 0 reaches the I/O APIC on pin 2. Each other IRQ uses the pin of its own number. */
   pit: { port: 0x40, controlPort: 0x61, irq: 0, gsi: 2 },

@@ -1,0 +1,13 @@
+export const SECTOR_SIZE = 512;
+
+/** A raw image. Ranges are always inside it. A method that throws is an I/O error in the guest. */
+export interface DiskImage {
+  /** In bytes. */
+  readonly size: number;
+  /** Whether the guest's writes go to the image. If not, they are kept in memory. */
+  readonly writeThrough: boolean;
+  read(offset: number, into: Uint8Array): void;
+  write(offset: number, bytes: Uint8Array): void;
+  /** Returns once everything written is on stable storage. */
+  flush(): void;
+}

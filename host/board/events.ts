@@ -1,0 +1,35 @@
+/** How the guest asked for a reset. */
+export type ResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init' | 'firmware';
+
+/** The guest has ended. `run` repeats the event until `reset` or `load`. */
+export type FinalEvent =
+  | { kind: 'poweroff' }
+  | { kind: 'reset'; cause: ResetCause }
+  | { kind: 'triple-fault' }
+  | { kind: 'debug-exit'; value: number }
+  /** An instruction that CPUID promises is not implemented. RIP is at it. */
+  | { kind: 'missing-instruction' };
+
+/** Why `Machine.run` returned. */
+export type MachineEvent =
+  | FinalEvent
+  /** The time is up, and the CPU is running. */
+  | { kind: 'deadline' }
+  /** `requestStop` was called. */
+  | { kind: 'stopped' }
+  /**
+   * The CPU is halted. With `wakeAt` (in ticks), the time is up before the next timer. Without, only serial input can
+   * wake it, and time has stopped at the halt: `idle` moves it on.
+   */
+  | { kind: 'idle'; wakeAt?: number }
+  /** The CPU is halted, and neither a timer nor input can ever wake it. */
+  | { kind: 'halt' }
+  /** These three can fall between interrupt points. For the run to stay the same, give no input there. */
+  | { kind: 'instruction-limit' | 'breakpoint' | 'watchpoint' };
+
+export interface GuestException {
+  vector: number;
+  errorCode?: number;
+  /** CR2, for a page fault. */
+  address?: bigint;
+}
