@@ -1,0 +1,103 @@
+// Runs a batch of cases on the host CPU: `harness FILE` reads the code area and the cases from FILE, and puts each
+// case's outcome in its place. The RECORD_ and SPACE_ constants come from layout.ts.
+//
+// The kernel does the hard part. Returning from a signal handler loads every register, and the exception that ends a
+// case saves them all again and names the vector.
+#define _GNU_SOURCE
+#include <asm/prctl.h>
+#include <fcntl.h>
+#include <signal.h>
+#include <stdint.h>
+#include <stdio.h>
+#include <stdlib.h>
+#include <string.h>
+#include <sys/mman.h>
+#include <sys/stat.h>
+#include <sys/syscall.h>
+#include <ucontext.h>
+#include <unistd.h>
+
+enum { FXSAVE_USED = 416, PAGE_FAULT = 14, WATCHDOG_SECONDS = 120 };
+
+static const int REGISTERS[16] = {REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP, REG_RSI, REG_RDI,
+                                  REG_R8,  REG_R9,  REG_R10, REG_R11, REG_R12, REG_R13, REG_R14, REG_R15};
+
+static uint8_t *current, *next, *end;
+static uint8_t signal_stack[1 << 17];
+
+// FS belongs to the cases, so nothing that runs after start-up may touch libc's thread data.
+static long system_call(long number, long first, long second) {
+  __asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second) : "rcx", "r11", "memory");
+  return number;
+}
+
+static uint64_t *field(int offset) { return (uint64_t *)(current + offset); }
+
+static void copy(void *to, const void *from, size_t size) {
+  __asm__ volatile("rep movsb" : "+D"(to), "+S"(from), "+c"(size) : : "memory");
+}
+
+static void save_outcome(const mcontext_t *context) {
+  static const uint8_t zeros[SPACE_windowSize];
+  void *window = (void *)*field(RECORD_window);
+  for (int i = 0; i < 16; i++) field(RECORD_registers)[i] = context->gregs[REGISTERS[i]];
+  *field(RECORD_rip) = context->gregs[REG_RIP];
+  *field(RECORD_rflags) = context->gregs[REG_EFL];
+  *field(RECORD_vector) = context->gregs[REG_TRAPNO];
+  *field(RECORD_errorCode) = context->gregs[REG_ERR];
+  *field(RECORD_faultAddress) = context->gregs[REG_TRAPNO] == PAGE_FAULT ? context->gregs[REG_CR2] : 0;
+  copy(field(RECORD_fpu), context->fpregs, FXSAVE_USED);
+  copy(field(RECORD_memory), window, SPACE_windowSize);
+  copy(window, zeros, SPACE_windowSize);
+}
+
+static void load_case(mcontext_t *context) {
+  for (int i = 0; i < 16; i++) context->gregs[REGISTERS[i]] = field(RECORD_registers)[i];
+  context->gregs[REG_RIP] = *field(RECORD_rip);
+  context->gregs[REG_EFL] = *field(RECORD_rflags);
+  copy(context->fpregs, field(RECORD_fpu), FXSAVE_USED);
+  copy((void *)*field(RECORD_window), field(RECORD_memory), SPACE_windowSize);
+}
+
+static void on_exception(int signal, siginfo_t *info, void *pointer) {
+  // The kernel leaves the case's alignment-check flag set. The red zone is stepped over.
+  __asm__ volatile("lea -128(%%rsp), %%rsp; pushfq; btrq $18, (%%rsp); popfq; lea 128(%%rsp), %%rsp" : : : "memory");
+  mcontext_t *context = &((ucontext_t *)pointer)->uc_mcontext;
+  if (current) save_outcome(context);
+  if (next == end) system_call(SYS_exit_group, 0, 0);
+  current = next;
+  next += RECORD_size;
+  load_case(context);
+}
+
+static void *check(void *result, const char *what) {
+  if (result != MAP_FAILED) return result;
+  perror(what);
+  exit(1);
+}
+
+int main(int count, char **arguments) {
+  struct stat status;
+  int file = count == 2 ? open(arguments[1], O_RDWR) : -1;
+  if (file < 0 || fstat(file, &status) < 0) check(MAP_FAILED, "the batch file");
+  uint8_t *batch = check(mmap(0, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0), "batch");
+  next = batch + SPACE_codeSize;
+  end = batch + status.st_size;
+
+  int fixed = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE | MAP_POPULATE;
+  void *code = check(mmap((void *)SPACE_code, SPACE_codeSize, PROT_READ | PROT_WRITE, fixed, -1, 0), "code area");
+  memcpy(code, batch, SPACE_codeSize);
+  if (mprotect(code, SPACE_codeSize, PROT_READ | PROT_EXEC) < 0) check(MAP_FAILED, "code area");
+  check(mmap((void *)SPACE_data, SPACE_dataSize, PROT_READ | PROT_WRITE, fixed, -1, 0), "data area");
+
+  sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, 0);
+  struct sigaction action = {.sa_sigaction = on_exception, .sa_flags = SA_SIGINFO | SA_ONSTACK};
+  static const int signals[] = {SIGTRAP, SIGILL, SIGSEGV, SIGBUS, SIGFPE};
+  for (size_t i = 0; i < sizeof signals / sizeof *signals; i++) sigaction(signals[i], &action, 0);
+  alarm(WATCHDOG_SECONDS);
+
+  system_call(SYS_arch_prctl, ARCH_SET_GS, SPACE_gsBase);
+  system_call(SYS_arch_prctl, ARCH_SET_FS, SPACE_fsBase);
+  __asm__ volatile("int3" : : : "memory");
+  __builtin_unreachable();
+}

@@ -1,0 +1,56 @@
+/** What the native harness, the guest's driver and the tests agree on. The C and the assembly get these as constants. */
+
+/** Byte offsets in a case. A run overwrites each case with its outcome. */
+export const RECORD = {
+  /** Sixteen general registers, in encoding order. */
+  registers: 0,
+  rip: 128,
+  rflags: 136,
+  /** The address that `memory` is copied to and from. */
+  window: 144,
+  /** Every case ends in an exception. Unless it faults first, that is the #BP of the INT3 after its code. */
+  vector: 152,
+  errorCode: 160,
+  faultAddress: 168,
+  /** An FXSAVE image. */
+  fpu: 176,
+  memory: 688,
+  size: 1200,
+} as const;
+
+/** Byte offsets in an FXSAVE image. */
+export const FXSAVE = {
+  control: 0,
+  status: 2,
+  tags: 4,
+  opcode: 6,
+  mxcsr: 24,
+  mxcsrMask: 28,
+  st: 32,
+  xmm: 160,
+  end: 416,
+};
+
+/** The address space of a case. All else is unmapped, and both areas lie below 2 GiB for 32-bit addressing. */
+export const SPACE = {
+  /** Readable and executable, and INT3 wherever there is no code. */
+  code: 0x31000000,
+  codeSize: 0x20000,
+  /** Readable and writable, and zero outside the window. */
+  data: 0x32000000,
+  dataSize: 0x2000,
+  windowSize: 512,
+  fsBase: 0x01230000,
+  gsBase: 0x00456000,
+  maxCases: 4096,
+} as const;
+
+/** Each piece of code stands in the middle of a slot, so that a short jump from it lands on an INT3. */
+export const SLOT_SIZE = 512;
+
+/** The constants as `RECORD_errorCode` and so on. */
+export function constants(): [string, number][] {
+  return Object.entries({ RECORD, SPACE }).flatMap(([group, members]) =>
+    Object.entries(members).map(([name, value]): [string, number] => [`${group}_${name}`, value]),
+  );
+}
