@@ -16,21 +16,21 @@
 .endr
 
 .macro each_register action
-  .set offset, RECORD_registers
+  .set place, RECORD_registers
   .irp name, rax, rcx, rdx, rbx, rsp, rbp, rsi, rdi, r8, r9, r10, r11, r12, r13, r14, r15
     .ifnc \name, rsp
     .ifnc \name, rbx
       \action \name
     .endif
     .endif
-    .set offset, offset + 8
+    .set place, place + 8
   .endr
 .endm
 .macro load name
-  mov \name, [rbx + offset]
+  mov \name, [rbx + place]
 .endm
 .macro save name
-  mov [rbx + offset], \name
+  mov [rbx + place], \name
 .endm
 
 start:
