@@ -1,0 +1,51 @@
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import { homedir } from 'node:os';
+import { dirname, join, resolve } from 'node:path';
+
+/** A guest or package could not be had. The message names the cause and the way out. */
+export class FetchError extends Error {
+  override name = 'FetchError';
+}
+
+/** Receives one line for each slow step. */
+export type Progress = (line: string) => void;
+
+/** No fetch takes this long, so an older staging folder belongs to a process that was killed. */
+const ABANDONED_AFTER_MS = 6 * 3600 * 1000;
+
+export function cacheFolder(): string {
+  const { ZEROPAGE_CACHE, XDG_CACHE_HOME } = process.env;
+  return resolve(ZEROPAGE_CACHE || join(XDG_CACHE_HOME || join(homedir(), '.cache'), 'zeropage'));
+}
+
+/** Makes a private folder on the cache's file system, from which `publish` can move finished work. */
+export function makeStagingFolder(): string {
+  const parent = join(cacheFolder(), 'staging');
+  try {
+    mkdirSync(parent, { recursive: true });
+    for (const name of readdirSync(parent)) {
+      const modified = statSync(join(parent, name), { throwIfNoEntry: false })?.mtimeMs ?? Date.now();
+      if (Date.now() - modified > ABANDONED_AFTER_MS) remove(join(parent, name));
+    }
+    return mkdtempSync(join(parent, 'job-'));
+  } catch (error) {
+    throw new FetchError(`cannot write to the cache (${(error as Error).message}). Set ZEROPAGE_CACHE to a folder.`);
+  }
+}
+
+/**
+ * Moves a finished file or folder to its place in one step, so that readers see all of it or nothing.
+ * Where another process published the same folder first, that one stays.
+ */
+export function publish(staged: string, target: string): void {
+  mkdirSync(dirname(target), { recursive: true });
+  try {
+    renameSync(staged, target);
+  } catch (error) {
+    if (!existsSync(target)) throw error;
+  }
+}
+
+export function remove(path: string): void {
+  rmSync(path, { recursive: true, force: true });
+}

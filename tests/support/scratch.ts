@@ -1,0 +1,16 @@
+import { mkdirSync, mkdtempSync, writeFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
+import { inject } from 'vitest';
+
+/** A new empty folder, removed when the test run ends. */
+export function scratchFolder(): string {
+  return mkdtempSync(join(inject('scratch'), 'case-'));
+}
+
+/** Writes a file, in a new folder unless one is given, and gives its path. */
+export function scratchFile(name: string, content: string | Uint8Array, folder = scratchFolder()): string {
+  const path = join(folder, name);
+  mkdirSync(dirname(path), { recursive: true });
+  writeFileSync(path, content);
+  return path;
+}
