@@ -1,0 +1,83 @@
+// What steers an operation and what it reports. Each instruction sets this up afresh, so it is no part of the CPU's state.
+
+/** The exception bits, in the order that MXCSR and the x87 status and control words share. */
+export const enum Exception {
+  Invalid = 1,
+  Denormal = 2,
+  ZeroDivide = 4,
+  Overflow = 8,
+  Underflow = 16,
+  Inexact = 32,
+  /** Those found in the operands, before there is a result. */
+  OfOperands = 7,
+  All = 63,
+}
+
+/** Encoded as in MXCSR.RC and FCW.RC. */
+export const enum Rounding {
+  Nearest = 0,
+  Down = 1,
+  Up = 2,
+  TowardZero = 3,
+}
+
+/** Which of two NaN operands becomes the result. */
+export const enum NanRule {
+  /** SSE */
+  First = 0,
+  /** x87 */
+  Larger = 1,
+}
+
+export let rounding: Rounding = Rounding.Nearest;
+export let masked: u32 = Exception.All;
+export let nanRule: NanRule = NanRule.First;
+export let denormalsAreZero = false;
+export let flushToZero = false;
+
+/** The exceptions raised since `beginSse` or `beginX87`. */
+export let raised: u32 = 0;
+/** Whether the last rounding went away from zero, which the x87 reports in C1. */
+export let roundedUp = false;
+
+export function beginSse(mxcsr: u32): void {
+  rounding = (mxcsr >> 13) & 3;
+  masked = (mxcsr >> 7) & Exception.All;
+  nanRule = NanRule.First;
+  denormalsAreZero = (mxcsr & 0x40) !== 0;
+  flushToZero = (mxcsr & 0x8000) !== 0;
+  raised = 0;
+}
+
+// @inline
+export function beginX87(controlWord: u32): void {
+  rounding = (controlWord >> 10) & 3;
+  masked = controlWord & Exception.All;
+  nanRule = NanRule.Larger;
+  denormalsAreZero = false;
+  flushToZero = false;
+  raised = 0;
+  roundedUp = false;
+}
+
+// @inline
+export function raise(exceptions: u32): void {
+  raised |= exceptions;
+}
+
+// @inline
+export function setRoundedUp(up: bool): void {
+  roundedUp = up;
+}
+
+/** Whether an unmasked exception in the operands stops the instruction before it has a result. */
+// @inline
+export function operandsTrap(): bool {
+  return (raised & ~masked & Exception.OfOperands) !== 0;
+}
+
+/** The flags that the instruction sets: once its operands trap, the exceptions of the result never happen. */
+// @inline
+export function reportedExceptions(): u32 {
+  return operandsTrap() ? raised & Exception.OfOperands : raised;
+}

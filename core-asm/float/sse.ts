@@ -1,0 +1,95 @@
+// One lane of each SSE operation, on raw bits. Call `beginSse(mxcsr)` once for an instruction, then these for its lanes.
+// `reportedExceptions()` then gives the flags for MXCSR; if one of them is unmasked, discard the results and raise #XM.
+import * as arithmetic from './arithmetic';
+import { Order } from './arithmetic';
+import { denormalsAreZero, Exception, Rounding, raise, rounding } from './environment';
+import { Format, pack, unpack } from './formats';
+import { Kind, noteDenormals, propagateNan, REAL_SIZE, Real } from './real';
+import * as rounder from './round';
+
+export { Order } from './arithmetic';
+export { beginSse, Exception, Rounding, reportedExceptions } from './environment';
+export { Format } from './formats';
+
+const first = Real.at(memory.data(REAL_SIZE, 8));
+const second = Real.at(memory.data(REAL_SIZE, 8));
+
+function unpackBoth(format: Format, a: u64, b: u64): void {
+  unpack(first, format, a);
+  unpack(second, format, b);
+}
+
+export function add(format: Format, a: u64, b: u64): u64 {
+  unpackBoth(format, a, b);
+  arithmetic.add(first, second);
+  return pack(first, format);
+}
+
+export function subtract(format: Format, a: u64, b: u64): u64 {
+  unpackBoth(format, a, b);
+  arithmetic.subtract(first, second);
+  return pack(first, format);
+}
+
+export function multiply(format: Format, a: u64, b: u64): u64 {
+  unpackBoth(format, a, b);
+  arithmetic.multiply(first, second);
+  return pack(first, format);
+}
+
+export function divide(format: Format, a: u64, b: u64): u64 {
+  unpackBoth(format, a, b);
+  arithmetic.divide(first, second);
+  return pack(first, format);
+}
+
+export function squareRoot(format: Format, a: u64): u64 {
+  unpack(first, format, a);
+  arithmetic.squareRoot(first);
+  return pack(first, format);
+}
+
+/** COMISS and the LT, LE, NLT and NLE predicates are signalling. */
+export function compare(format: Format, a: u64, b: u64, signalling: bool): Order {
+  unpackBoth(format, a, b);
+  return arithmetic.compare(first, second, signalling);
+}
+
+/** MIN and MAX copy an operand unchanged, be it a signalling NaN, except that DAZ clears a denormal. */
+function chosen(format: Format, operand: Real, bits: u64): u64 {
+  return denormalsAreZero && operand.kind === Kind.Zero ? pack(operand, format) : bits;
+}
+
+export function minimum(format: Format, a: u64, b: u64): u64 {
+  return compare(format, a, b, true) === Order.Less ? chosen(format, first, a) : chosen(format, second, b);
+}
+
+export function maximum(format: Format, a: u64, b: u64): u64 {
+  return compare(format, a, b, true) === Order.Greater ? chosen(format, first, a) : chosen(format, second, b);
+}
+
+export function convert(from: Format, to: Format, a: u64): u64 {
+  unpack(first, from, a);
+  if (!propagateNan(first)) noteDenormals(first, first);
+  return pack(first, to);
+}
+
+export function fromInteger(format: Format, value: i64): u64 {
+  first.setInteger(value);
+  return pack(first, format);
+}
+
+/** `bits` is 32 or 64, and the result is sign-extended. */
+export function toInteger(format: Format, a: u64, bits: i32, truncate: bool): i64 {
+  unpack(first, format, a);
+  return rounder.toInteger(first, bits, truncate ? Rounding.TowardZero : rounding);
+}
+
+/** ROUNDSS and its kin. `control` is their immediate: a mode, 4 for MXCSR's mode instead, 8 to keep quiet about inexactness. */
+export function roundToIntegral(format: Format, a: u64, control: u32): u64 {
+  unpack(first, format, a);
+  propagateNan(first);
+  const inexact = rounder.roundToIntegral(first, (control & 4) !== 0 ? rounding : control & 3);
+  if (inexact && (control & 8) === 0) raise(Exception.Inexact);
+  return pack(first, format);
+}
