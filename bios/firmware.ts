@@ -4,6 +4,7 @@
  */
 import type { GuestMemory, Processor } from '../devices/processor.js';
 import type { RamSplit } from './memory-map.js';
+import type { EfiOptions } from './uefi/options.js';
 
 /** A file's content, with the name that messages call it by. */
 export interface NamedBytes {
@@ -34,6 +35,7 @@ export interface BootRequest {
   setupData?: readonly { type: number; file: NamedBytes }[];
   dtb?: NamedBytes;
   hooks?: BootHooks;
+  efi?: EfiOptions;
   /** A ROM in place of our firmware. */
   rom?: NamedBytes;
   /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
@@ -75,6 +77,8 @@ export interface Platform {
   /** Guest time since power-on, and the RTC's time in milliseconds since 1970. */
   ticks(): number;
   wallClock(): number;
+  /** Lets guest time pass with no instruction run. Timers that fall due fire after the trap. */
+  idle(ticks: number): void;
   /** From the run's seed. */
   randomBytes(count: number): Uint8Array;
   reset(): void;
@@ -89,7 +93,7 @@ export interface Platform {
   readonly trace: { bios?: (line: string) => void; efi?: (line: string) => void };
 }
 
-/** Plain data that survives JSON. `kind` tells `resumeFirmware` which firmware it is for. */
+/** Plain data: what JSON holds, and runs of bytes. `kind` tells `resumeFirmware` which firmware it is for. */
 export interface FirmwareState {
   kind: 'pc' | 'rom' | 'uefi';
   ram: RamSplit;
