@@ -2,6 +2,7 @@
  * How the board gets its firmware. `planFirmware` (bios/plan.ts) reads and checks the input and touches no machine.
  * The board builds a machine of the plan's sizes, calls `create`, and calls `powerOn` after each CPU reset.
  */
+import type { BoardLayout } from '../devices/layout.js';
 import type { GuestMemory, Processor } from '../devices/processor.js';
 import type { RamSplit } from './memory-map.js';
 import type { EfiOptions } from './uefi/options.js';
@@ -11,6 +12,10 @@ export interface NamedBytes {
   name: string;
   bytes: Uint8Array;
 }
+
+/** The largest files that are accepted. The second is also the most that Node reads at once. */
+export const MAX_KERNEL_SIZE = 2 ** 30;
+export const MAX_FILE_SIZE = 2 ** 31 - 1;
 
 export type Entry = '16' | '32' | '64' | 'efi' | 'efi-handover';
 
@@ -42,32 +47,11 @@ export interface BootRequest {
   readFile?: (path: string) => NamedBytes;
 }
 
-/** What ACPI tells the operating system about the board. */
-export interface BoardDescription {
-  /** The first is COM1. */
-  serialPorts: readonly { port: number; irq: number }[];
-  localApic: number;
-  ioApic: { address: number; id: number };
-  /** The I/O APIC input of ISA IRQ 0. Every other ISA IRQ has the input of its own number. */
-  timerGsi: number;
-  /** The CMOS register that holds the century. */
-  rtcCentury: number;
-  /** Port blocks of 4, 2 and 4 bytes. The SCI is level-triggered and active high, and SCI_EN is always set. */
-  power: { eventPort: number; controlPort: number; timerPort: number; timerBits: 24 | 32; sci: number; s5: number };
-  reset: { port: number; value: number };
-  pci: {
-    /** Inclusive ranges for BARs, which the board assigns itself at reset. */
-    memoryWindow: { start: number; end: number };
-    /** Pin 0 is INTA. The lines are level-triggered, and active high on an ISA IRQ's input (below 16), else low. */
-    routes: readonly { slot: number; pin: number; gsi: number }[];
-  };
-}
-
 /** The firmware's view of the machine. */
 export interface Platform {
   readonly cpu: Processor;
   readonly memory: GuestMemory;
-  readonly board: BoardDescription;
+  readonly board: BoardLayout;
   /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
   readPort(port: number, size: 1 | 2 | 4): number;
   writePort(port: number, size: 1 | 2 | 4, value: number): void;

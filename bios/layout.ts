@@ -6,19 +6,18 @@ export const FIRMWARE_PORT = 0xe2;
 export const INTERRUPT_VECTORS = 0;
 export const BIOS_DATA_AREA = 0x400;
 
+/** Code that the caller supplies for the boot protocol's hooks. It is below 0x1000, where a zImage moves itself. */
+export const REAL_MODE_HOOK = 0x800;
+export const CODE32_HOOK = 0xc00;
+export const HOOK_SIZE = 0x400;
+
 /** For kernels entered in protected or long mode. Linux leaves all below 64 KiB alone until it has its own. */
 export const BOOT_GDT = 0x1000;
-/** A PML4, a PDPT and four page directories, which map the first 4 GiB onto themselves. */
+/** A PML4, a PDPT and five page directories, which map the first 5 GiB, and so all RAM, onto themselves. */
 export const BOOT_PAGE_TABLES = 0x2000;
-export const BOOT_PAGE_TABLES_SIZE = 0x6000;
-/** boot_params, or the Multiboot information. */
-export const BOOT_INFO = 0x8000;
-export const BOOT_STACK = 0x9000;
-export const BOOT_STACK_TOP = 0xa000;
-/** Code that the caller supplies for the realmode_swtch and code32_start hooks. */
-export const REAL_MODE_HOOK = 0xa000;
-export const CODE32_HOOK = 0xc000;
-export const HOOK_SIZE = 0x2000;
+export const BOOT_PARAMS = 0x9000;
+export const BOOT_STACK = 0xa000;
+export const BOOT_STACK_TOP = 0xb000;
 
 /** Real-mode setup code goes as low as it can, away from the EBDA. */
 export const SETUP_LOW = 0x10000;
@@ -32,6 +31,7 @@ export const SETUP_HIGH_END = 0x9a000;
 export const EXTENDED_BIOS_DATA_AREA = 0x9fc00;
 export const CONVENTIONAL_END = 0xa0000;
 export const VGA_TEXT = 0xb8000;
+export const VGA_END = 0xc0000;
 
 export const BIOS_ROM = 0xf0000;
 export const BIOS_ROM_SIZE = 0x10000;

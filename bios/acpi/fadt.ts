@@ -1,0 +1,71 @@
+import type { BoardLayout } from '../../devices/layout.js';
+import { concat, littleEndian } from '../bytes.js';
+import { address64, byteArray, struct, u8, u16, u32 } from '../struct.js';
+
+/** Revision 6, from the start of the table. The 32-bit port fields make their extended twins unnecessary. */
+const fadt = struct(
+  {
+    facs: u32(36),
+    dsdt: u32(40),
+    sciInterrupt: u16(46),
+    pm1aEventBlock: u32(56),
+    pm1aControlBlock: u32(64),
+    pmTimerBlock: u32(76),
+    pm1EventLength: u8(88),
+    pm1ControlLength: u8(89),
+    pmTimerLength: u8(91),
+    c2Latency: u16(96),
+    c3Latency: u16(98),
+    century: u8(108),
+    bootArchitecture: u16(109),
+    flags: u32(112),
+    resetRegister: byteArray(116, 12),
+    resetValue: u8(128),
+    extendedDsdt: address64(140),
+  },
+  276,
+);
+
+const LEGACY_DEVICES = 1 << 0;
+const HAS_8042 = 1 << 1;
+
+const WBINVD = 1 << 0;
+const C1_SUPPORTED = 1 << 2;
+const NO_FIXED_POWER_BUTTON = 1 << 4;
+const NO_FIXED_SLEEP_BUTTON = 1 << 5;
+const NO_FIXED_RTC_WAKE = 1 << 6;
+const TIMER_32_BITS = 1 << 8;
+const RESET_REGISTER = 1 << 10;
+
+/** Latencies over 100 and 1,000 µs say that the state does not exist. */
+const NO_C2 = 101;
+const NO_C3 = 1001;
+
+/** A generic address: the I/O space, 8 bits from bit 0, accessed by bytes. */
+function bytePort(port: number): Uint8Array {
+  return concat([[1, 8, 0, 1], littleEndian(port, 8)]);
+}
+
+/** The whole table, with its header still zero. */
+export function fixedDescription({ power, reset, rtc }: BoardLayout, facs: number, dsdt: number): Uint8Array {
+  const absent = NO_FIXED_POWER_BUTTON | NO_FIXED_SLEEP_BUTTON | NO_FIXED_RTC_WAKE;
+  return fadt.encode({
+    facs,
+    dsdt,
+    extendedDsdt: dsdt,
+    sciInterrupt: power.sciIrq,
+    pm1aEventBlock: power.eventPort,
+    pm1aControlBlock: power.controlPort,
+    pmTimerBlock: power.timerPort,
+    pm1EventLength: 4,
+    pm1ControlLength: 2,
+    pmTimerLength: 4,
+    c2Latency: NO_C2,
+    c3Latency: NO_C3,
+    century: rtc.centuryIndex,
+    bootArchitecture: LEGACY_DEVICES | HAS_8042,
+    flags: WBINVD | C1_SUPPORTED | TIMER_32_BITS | RESET_REGISTER | absent,
+    resetRegister: bytePort(reset.port),
+    resetValue: reset.value,
+  });
+}

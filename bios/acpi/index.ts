@@ -1,0 +1,98 @@
+/** The ACPI tables, linked together. The PC BIOS and the UEFI differ only in where they put them. */
+import type { BoardLayout } from '../../devices/layout.js';
+import { checksum, concat, littleEndian } from '../bytes.js';
+import { alignUp } from '../numbers.js';
+import { address64, ascii, struct, u8, u32 } from '../struct.js';
+import { definitionBlock } from './dsdt.js';
+import { fixedDescription } from './fadt.js';
+import { interruptControllers } from './madt.js';
+
+export interface AcpiTables {
+  /** Goes wherever the operating system will look for it. */
+  rsdp: Uint8Array;
+  tables: Uint8Array;
+  /** The operating system writes to it, so it belongs in ACPI NVS memory, aligned to 64 bytes. */
+  facs: Uint8Array;
+}
+
+const OEM_ID = 'ZEROPG';
+const RSDP_V1_SIZE = 20;
+
+const tableHeader = struct({
+  signature: ascii(0, 4),
+  length: u32(4),
+  revision: u8(8),
+  checksum: u8(9),
+  oemId: ascii(10, 6),
+  oemTableId: ascii(16, 8),
+  oemRevision: u32(24),
+  creatorId: ascii(28, 4),
+  creatorRevision: u32(32),
+});
+
+const rootPointer = struct(
+  {
+    signature: ascii(0, 8),
+    checksum: u8(8),
+    oemId: ascii(9, 6),
+    revision: u8(15),
+    rsdt: u32(16),
+    length: u32(20),
+    xsdt: address64(24),
+    extendedChecksum: u8(32),
+  },
+  36,
+);
+
+const controlStructure = struct({ signature: ascii(0, 4), length: u32(4), version: u8(32) }, 64);
+
+/** Both addresses are below 4 GiB. */
+export function buildAcpi(board: BoardLayout, tablesAddress: number, facsAddress: number): AcpiTables {
+  const tables: Uint8Array[] = [];
+  let next = tablesAddress;
+  const add = (signature: string, revision: number, body: Uint8Array): number => {
+    const address = next;
+    const padded = new Uint8Array(alignUp(tableHeader.size + body.length, 16));
+    padded.set(table(signature, revision, body));
+    tables.push(padded);
+    next += padded.length;
+    return address;
+  };
+
+  const dsdt = add('DSDT', 2, definitionBlock(board));
+  const listed = [
+    add('FACP', 6, fixedDescription(board, facsAddress, dsdt).subarray(tableHeader.size)),
+    add('APIC', 4, interruptControllers(board)),
+  ];
+  const rsdt = add('RSDT', 1, concat(listed.map((address) => littleEndian(address, 4))));
+  const xsdt = add('XSDT', 1, concat(listed.map((address) => littleEndian(address, 8))));
+  return {
+    rsdp: rsdp(rsdt, xsdt),
+    tables: concat(tables),
+    facs: controlStructure.encode({ signature: 'FACS', length: controlStructure.size, version: 2 }),
+  };
+}
+
+function table(signature: string, revision: number, body: Uint8Array): Uint8Array {
+  const header = tableHeader.encode({
+    signature,
+    length: tableHeader.size + body.length,
+    revision,
+    oemId: OEM_ID,
+    oemTableId: 'ZEROPAGE',
+    oemRevision: 1,
+    creatorId: 'ZPAG',
+    creatorRevision: 1,
+  });
+  const bytes = concat([header, body]);
+  tableHeader.write(bytes, { checksum: checksum(bytes) });
+  return bytes;
+}
+
+function rsdp(rsdt: number, xsdt: number): Uint8Array {
+  const length = rootPointer.size;
+  const bytes = rootPointer.encode({ signature: 'RSD PTR ', oemId: OEM_ID, revision: 2, rsdt, length, xsdt });
+  rootPointer.write(bytes, { checksum: checksum(bytes.subarray(0, RSDP_V1_SIZE)) });
+  rootPointer.write(bytes, { extendedChecksum: checksum(bytes) });
+  return bytes;
+}

@@ -1,0 +1,47 @@
+/** The resource descriptors of a _CRS object. */
+import { concat, littleEndian } from '../bytes.js';
+import { type Aml, buffer } from './aml.js';
+
+export type Resource = Uint8Array;
+
+const END_TAG = [0x79, 0];
+const DECODES_16_BITS = 1;
+const READ_WRITE = 1;
+const ISA_AND_OTHER_PORTS = 3;
+/** Made available to the devices below, with both ends fixed. */
+const FIXED_PRODUCER = 0x0c;
+
+export function resourceTemplate(resources: readonly Resource[]): Aml {
+  return buffer(concat([...resources, END_TAG]));
+}
+
+export function ports(first: number, count: number): Resource {
+  return concat([[0x47, DECODES_16_BITS], littleEndian(first, 2), littleEndian(first, 2), [1, count]]);
+}
+
+/** Edge-triggered and active high. */
+export function isaIrq(irq: number): Resource {
+  return concat([[0x22], littleEndian(1 << irq, 2)]);
+}
+
+export function fixedMemory(address: number, size: number): Resource {
+  return concat([[0x86, 9, 0, READ_WRITE], littleEndian(address, 4), littleEndian(size, 4)]);
+}
+
+function window(space: number, flags: number, width: 2 | 4, first: number, last: number): Resource {
+  const [granularity, translation] = [0, 0];
+  const values = [granularity, first, last, translation, last - first + 1].map((value) => littleEndian(value, width));
+  return concat([[width === 2 ? 0x88 : 0x87, 3 + 5 * width, 0, space, FIXED_PRODUCER, flags], ...values]);
+}
+
+export function memoryWindow(first: number, last: number): Resource {
+  return window(0, READ_WRITE, 4, first, last);
+}
+
+export function portWindow(first: number, last: number): Resource {
+  return window(1, ISA_AND_OTHER_PORTS, 2, first, last);
+}
+
+export function busWindow(first: number, last: number): Resource {
+  return window(2, 0, 2, first, last);
+}

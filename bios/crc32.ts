@@ -1,0 +1,16 @@
+const REVERSED_POLYNOMIAL = 0xedb88320;
+
+const TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
+  let remainder = byte;
+  for (let bit = 0; bit < 8; bit++) remainder = (remainder >>> 1) ^ (remainder & 1 ? REVERSED_POLYNOMIAL : 0);
+  return remainder;
+});
+
+/** The CRC-32 of zlib and UEFI: it starts from all ones, and the result is inverted. */
+export function crc32(bytes: Uint8Array): number {
+  let remainder = -1;
+  for (let index = 0; index < bytes.length; index++) {
+    remainder = TABLE[(remainder ^ bytes[index]) & 0xff] ^ (remainder >>> 8);
+  }
+  return ~remainder >>> 0;
+}

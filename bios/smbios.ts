@@ -1,0 +1,209 @@
+/** SMBIOS 2.8: the structures that name the machine and describe its processor and memory. */
+import { checksum, concat, cString, fromHex, littleEndian } from './bytes.js';
+import { HIGH_MEMORY } from './layout.js';
+import type { RamSplit } from './memory-map.js';
+import { KIB, MIB } from './numbers.js';
+import { ascii, struct, u8, u16, u32 } from './struct.js';
+import { TICKS_PER_SECOND } from './time.js';
+
+export interface SmbiosTables {
+  entryPoint: Uint8Array;
+  table: Uint8Array;
+}
+
+/** Linux turns on its workarounds for old firmware by this date's year. */
+export const FIRMWARE_DATE = '01/01/2026';
+
+const VENDOR = 'zeropage';
+const VERSION = '1.0';
+/** Fixed, so that runs repeat. */
+const SYSTEM_UUID = fromHex('6f72657a 6170 6547 8000 000000000001');
+
+const entryPoint = struct({
+  anchor: ascii(0, 4),
+  checksum: u8(4),
+  length: u8(5),
+  major: u8(6),
+  minor: u8(7),
+  largestStructure: u16(8),
+  dmiAnchor: ascii(16, 5),
+  dmiChecksum: u8(21),
+  tableLength: u16(22),
+  tableAddress: u32(24),
+  structureCount: u16(28),
+  bcdRevision: u8(30),
+});
+
+/** A string is stored after the structure, and its field holds its number. An empty one is absent. */
+type Value = string | ArrayLike<number>;
+
+const word = (value: number): Uint8Array => littleEndian(value, 2);
+const dword = (value: number): Uint8Array => littleEndian(value, 4);
+
+const OTHER = 1;
+const UNKNOWN = 2;
+const NONE = 3;
+const SAFE = 3;
+const NO_HANDLE = word(0xffff);
+const NO_ERROR_STRUCTURE = word(0xfffe);
+const MEMORY_ARRAY = 16;
+
+function handle(type: number, index = 0): Uint8Array {
+  return word((type << 8) | index);
+}
+
+/** The names in `fields` only say what each is: their order is the layout. */
+function structure(type: number, fields: Record<string, Value>, index = 0): Uint8Array {
+  const strings: Uint8Array[] = [];
+  const body = concat(
+    Object.values(fields).map((value) =>
+      typeof value === 'string' ? [value ? strings.push(cString(value)) : 0] : value,
+    ),
+  );
+  return concat([[type, 4 + body.length], handle(type, index), body, ...strings, strings.length ? [0] : [0, 0]]);
+}
+
+function firmwareInformation(uefi: boolean): Uint8Array {
+  const [pci, acpi, uefiSupported, virtualMachine] = [1 << 7, 1 << 0, 1 << 3, 1 << 4];
+  return structure(0, {
+    vendor: VENDOR,
+    version: VERSION,
+    startingSegment: word(uefi ? 0 : 0xf000),
+    date: FIRMWARE_DATE,
+    romSize: [0],
+    characteristics: littleEndian(pci, 8),
+    extensions: [acpi, virtualMachine | (uefi ? uefiSupported : 0)],
+    release: [1, 0],
+    controllerRelease: [0xff, 0xff],
+  });
+}
+
+function systemInformation(): Uint8Array[] {
+  const powerSwitch = 6;
+  return [
+    structure(1, {
+      manufacturer: VENDOR,
+      product: 'PC',
+      version: VERSION,
+      serialNumber: '',
+      uuid: SYSTEM_UUID,
+      wakeUpType: [powerSwitch],
+      sku: '',
+      family: '',
+    }),
+    structure(3, {
+      manufacturer: VENDOR,
+      type: [OTHER],
+      version: VERSION,
+      serialNumber: '',
+      assetTag: '',
+      states: [SAFE, SAFE, SAFE],
+      security: [UNKNOWN],
+      oemDefined: dword(0),
+      heightCordsAndElements: [0, 0, 0, 0],
+      sku: '',
+    }),
+  ];
+}
+
+function processorInformation(): Uint8Array {
+  const [centralProcessor, populatedAndEnabled, has64Bits] = [3, 0x41, 1 << 2];
+  const megahertz = word(TICKS_PER_SECOND / 1e6);
+  return structure(4, {
+    socket: 'CPU 0',
+    type: [centralProcessor],
+    family: [OTHER],
+    manufacturer: VENDOR,
+    id: littleEndian(0, 8),
+    version: '',
+    voltage: [0],
+    externalClock: word(0),
+    maxSpeed: megahertz,
+    currentSpeed: megahertz,
+    status: [populatedAndEnabled],
+    upgrade: [OTHER],
+    caches: concat([NO_HANDLE, NO_HANDLE, NO_HANDLE]),
+    serialNumber: '',
+    assetTag: '',
+    partNumber: '',
+    coresEnabledAndThreads: [1, 1, 1],
+    characteristics: word(has64Bits),
+    family2: word(OTHER),
+  });
+}
+
+function memoryInformation(ram: RamSplit): Uint8Array[] {
+  const [systemMemory, dimm, randomAccess] = [3, 9, 7];
+  const total = ram.low + ram.high;
+  const array = structure(MEMORY_ARRAY, {
+    location: [OTHER],
+    use: [systemMemory],
+    errorCorrection: [NONE],
+    capacity: dword(total / KIB),
+    errors: NO_ERROR_STRUCTURE,
+    devices: word(1),
+    extendedCapacity: littleEndian(0, 8),
+  });
+  const device = structure(17, {
+    array: handle(MEMORY_ARRAY),
+    errors: NO_ERROR_STRUCTURE,
+    totalWidth: word(64),
+    dataWidth: word(64),
+    size: word(Math.floor(total / MIB)),
+    formFactor: [dimm],
+    set: [0],
+    locator: 'DIMM 0',
+    bank: '',
+    type: [randomAccess],
+    typeDetail: word(1 << OTHER),
+    speed: word(0),
+    manufacturer: VENDOR,
+    serialNumber: '',
+    assetTag: '',
+    partNumber: '',
+    rank: [0],
+    extendedSize: dword(0),
+    configuredSpeed: word(0),
+    voltages: littleEndian(0, 6),
+  });
+  const mapped = (start: number, size: number, index: number): Uint8Array =>
+    structure(
+      19,
+      {
+        firstKib: dword(start / KIB),
+        lastKib: dword((start + size) / KIB - 1),
+        array: handle(MEMORY_ARRAY),
+        partitionWidth: [1],
+        extendedAddresses: littleEndian(0, 16),
+      },
+      index,
+    );
+  return [array, device, mapped(0, ram.low, 0), ...(ram.high ? [mapped(HIGH_MEMORY, ram.high, 1)] : [])];
+}
+
+export function buildSmbios(ram: RamSplit, tableAddress: number, { uefi }: { uefi: boolean }): SmbiosTables {
+  const structures = [
+    firmwareInformation(uefi),
+    ...systemInformation(),
+    processorInformation(),
+    ...memoryInformation(ram),
+    structure(32, { reserved: littleEndian(0, 6), bootStatus: [0] }),
+    structure(127, {}),
+  ];
+  const table = concat(structures);
+  const entry = entryPoint.encode({
+    anchor: '_SM_',
+    length: entryPoint.size,
+    major: 2,
+    minor: 8,
+    largestStructure: Math.max(...structures.map(({ length }) => length)),
+    dmiAnchor: '_DMI_',
+    tableLength: table.length,
+    tableAddress,
+    structureCount: structures.length,
+    bcdRevision: 0x28,
+  });
+  entryPoint.write(entry, { dmiChecksum: checksum(entry.subarray(entryPoint.fields.dmiAnchor.offset)) });
+  entryPoint.write(entry, { checksum: checksum(entry) });
+  return { entryPoint: entry, table };
+}
