@@ -1,7 +1,7 @@
 // The basic operations. Each leaves its result in the first operand, exact enough for one rounding to any format.
 // Operands have no tail, and the second one may be overwritten.
 import { Exception, Rounding, raise, rounding } from './environment';
-import { divideWide, multiplyHigh, squareRootWide } from './integer';
+import { divide128, multiplyHigh, squareRoot128 } from './integer';
 import { INTEGER_BIT, Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
 
 export const enum Order {
@@ -78,7 +78,7 @@ export function divide(a: Real, b: Real): void {
   const divisor = b.significand;
   const halve = a.significand >= divisor;
   const low: u64 = halve ? a.significand << 63 : 0;
-  const quotient = divideWide(a.significand >> u64(halve), low, divisor);
+  const quotient = divide128(a.significand >> u64(halve), low, divisor);
   const rest = low - quotient * divisor;
   a.set(Kind.Finite, a.negative !== b.negative, a.exponent - b.exponent - i32(!halve), quotient);
   // A 64-bit quotient of 64-bit numbers is never followed by exactly one half.
@@ -106,7 +106,7 @@ export function squareRoot(a: Real): void {
   const even = (a.exponent & 1) === 0;
   const high = a.significand >> u64(even);
   const low: u64 = even ? a.significand << 63 : 0;
-  const root = squareRootWide(high, low);
+  const root = squareRoot128(high, low);
   const rest = low - root * root;
   const restHigh = high - multiplyHigh(root, root) - u64(low < root * root);
   a.set(Kind.Finite, false, a.exponent >> 1, root);

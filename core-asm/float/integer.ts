@@ -29,22 +29,22 @@ function quotientDigit(high: u64, next: u64, divisor: u64): u64 {
  * `high:low / divisor`, for a divisor that has its top bit set and exceeds `high`.
  * The remainder is `low - quotient * divisor` in wrapping arithmetic.
  */
-export function divideWide(high: u64, low: u64, divisor: u64): u64 {
+export function divide128(high: u64, low: u64, divisor: u64): u64 {
   const upper = quotientDigit(high, low >> 32, divisor);
   const rest = ((high << 32) | (low >> 32)) - upper * divisor;
   return (upper << 32) | quotientDigit(rest, low & LOW_HALF, divisor);
 }
 
 /** The square root of `high:low`, rounded down, for `high` ≥ 2^62. */
-export function squareRootWide(high: u64, low: u64): u64 {
+export function squareRoot128(high: u64, low: u64): u64 {
   // One Newton step from a 52-bit estimate lands on the root or just above it.
   const estimate = <u64>min(sqrt(<f64>high) * 4294967296.0 + 8192.0, 18446744073709549568.0);
   let root: u64 = u64.MAX_VALUE;
   if (high < estimate) {
-    const quotient = divideWide(high, low, estimate);
+    const quotient = divide128(high, low, estimate);
     root = (estimate & quotient) + ((estimate ^ quotient) >> 1);
   } else if (high < root) {
-    root = (root >> 1) + (divideWide(high, low, root) >> 1) + 1;
+    root = (root >> 1) + (divide128(high, low, root) >> 1) + 1;
   }
   while (exceeds(multiplyHigh(root, root), root * root, high, low)) root--;
   return root;

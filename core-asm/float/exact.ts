@@ -1,0 +1,76 @@
+// The x87's operations on exponents and remainders, which need no rounding unless they leave the exponent's range.
+import { Exception, Rounding, raise } from './environment';
+import { divide128 } from './integer';
+import { Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
+import { roundToIntegral, wholeMagnitude } from './round';
+
+/** What `remainder` returns in place of the quotient's low bits. */
+export const enum Quotient {
+  /** The reduction has to be repeated. */
+  Partial = 8,
+  /** The result is no number. */
+  None = 16,
+}
+
+/** FPREM, or FPREM1 if the quotient is to be the `nearest` integer. Returns that quotient's low three bits. */
+export function remainder(a: Real, b: Real, nearest: bool): u32 {
+  if (propagateNans(a, b)) return Quotient.None;
+  if (a.kind === Kind.Infinite || b.kind === Kind.Zero) {
+    a.invalidate();
+    return Quotient.None;
+  }
+  noteDenormals(a, b);
+  const distance = a.exponent - b.exponent;
+  if (a.kind === Kind.Zero || b.kind === Kind.Infinite || distance < -1) return 0;
+  const divisor = b.significand;
+  if (distance === -1) {
+    if (!nearest || a.significand <= divisor) return 0;
+    setScaled(a, !a.negative, 2 * divisor - a.significand, a.exponent);
+    return 1;
+  }
+
+  // One step takes between 32 and 63 bits off a greater distance, and leaves a multiple of 32.
+  const partial = distance > 63;
+  const shift = partial ? (distance & 31) | 32 : distance;
+  const low = a.significand << shift;
+  const quotient = divide128((a.significand >> 1) >> (63 - shift), low, divisor);
+  const rest = low - quotient * divisor;
+  const beyond = divisor - rest;
+  const up = nearest && !partial && (rest > beyond || (rest === beyond && (quotient & 1) !== 0));
+  setScaled(a, a.negative !== up, up ? beyond : rest, a.exponent - shift);
+  return partial ? Quotient.Partial : (<u32>quotient + u32(up)) & 7;
+}
+
+function setScaled(a: Real, negative: bool, significand: u64, exponent: i32): void {
+  a.setMagnitude(negative, significand);
+  a.exponent += exponent - 63;
+}
+
+/** Enough to take any number out of range, even after an unmasked exception has wrapped it. */
+const SCALE_LIMIT: u64 = 1 << 20;
+
+/** FSCALE: a × 2^trunc(b). */
+export function scale(a: Real, b: Real): void {
+  if (propagateNans(a, b)) return;
+  noteDenormals(a, b);
+  if (b.kind !== Kind.Infinite) {
+    roundToIntegral(b, Rounding.TowardZero);
+    const amount = <i32>min(wholeMagnitude(b), SCALE_LIMIT);
+    a.exponent += b.negative ? -amount : amount;
+  } else if (a.kind === (b.negative ? Kind.Infinite : Kind.Zero)) a.invalidate();
+  else if (b.negative) a.setZero(a.negative);
+  else a.setInfinite(a.negative);
+}
+
+/** FXTRACT: leaves the significand in `a`. */
+export function extract(a: Real, exponent: Real): void {
+  if (propagateNan(a)) exponent.copy(a);
+  else if (a.kind === Kind.Finite) {
+    noteDenormals(a, a);
+    exponent.setInteger(a.exponent);
+    a.exponent = 0;
+  } else {
+    if (a.kind === Kind.Zero) raise(Exception.ZeroDivide);
+    exponent.setInfinite(a.kind === Kind.Zero);
+  }
+}
