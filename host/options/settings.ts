@@ -1,0 +1,118 @@
+import { InputError } from '../../bios/input-error.js';
+import { MIB } from '../../bios/numbers.js';
+import type { BootOptions } from './options.js';
+import { suggest } from './suggest.js';
+import { API_ONLY, flagOf, OPTION_ROWS, OPTIONS, type OptionName, type OptionRow } from './table.js';
+import { BadValue } from './values.js';
+
+export const DEFAULT_COMMAND_LINE = 'console=ttyS0 earlyprintk=ttyS0';
+const DEFAULT_MEMORY = 512 * MIB;
+const DEFAULT_TIMEOUT = 300;
+
+type Table = typeof OPTIONS;
+type Checked = {
+  -readonly [Name in OptionName]: Table[Name] extends { repeatable: true }
+    ? ReturnType<Table[Name]['read']>[]
+    : ReturnType<Table[Name]['read']> | undefined;
+};
+
+/** Options once checked: sizes in bytes, limits in seconds or `Infinity`, every repeatable one a list. */
+export type Settings = Checked &
+  Pick<BootOptions, (typeof API_ONLY)[number]> & {
+    /** With the default line and `append` joined. */
+    commandLine: string;
+    memory: number;
+    engine: 'jit' | 'interpreter';
+    seed: bigint;
+    clock: 'virtual' | 'real';
+    timeout: number;
+    guestTimeout: number;
+  };
+
+/** A snapshot has already settled these. */
+const FIXED_BY_SNAPSHOT: OptionName[] = [
+  'kernel',
+  'initrd',
+  'append',
+  'cmdline',
+  'entry',
+  'loadAddress',
+  'setupData',
+  'dtb',
+  'esp',
+  'bios',
+  'efiBits',
+  'efiQuirk',
+];
+
+const EXCLUSIVE: [OptionName, OptionName, string][] = [
+  ['append', 'cmdline', '--cmdline is the whole line'],
+  ['share', 'shareRw', 'there is one shared folder'],
+  ['record', 'replay', 'a replay takes no new input'],
+  ...FIXED_BY_SNAPSHOT.map((name): [OptionName, OptionName, string] => [
+    name,
+    'restore',
+    'the snapshot holds the guest',
+  ]),
+];
+
+/** Checks options from any source and fills in the defaults. It opens no file. */
+export function checkOptions(options: BootOptions): Settings {
+  if (typeof options !== 'object' || options === null || options instanceof Uint8Array) {
+    throw new InputError("the options must be an object, such as { kernel: 'bzImage' }.");
+  }
+  refuseUnknown(Object.keys(options));
+  const entries = OPTION_ROWS.map(([name]) => [name, checkOption(name, options[name])]);
+  const checked = Object.fromEntries(entries) as Checked;
+  refuseConflicts(checked);
+  const supervised = checked.gdb !== undefined || checked.replay !== undefined;
+  return {
+    ...options,
+    ...checked,
+    commandLine: checked.cmdline ?? [DEFAULT_COMMAND_LINE, checked.append].filter(Boolean).join(' '),
+    memory: checked.memory ?? DEFAULT_MEMORY,
+    engine: checked.engine ?? 'jit',
+    seed: checked.seed ?? 0n,
+    clock: checked.clock ?? 'virtual',
+    timeout: checked.timeout ?? (supervised ? Number.POSITIVE_INFINITY : DEFAULT_TIMEOUT),
+    guestTimeout: checked.guestTimeout ?? Number.POSITIVE_INFINITY,
+  };
+}
+
+/** One option's value as `Settings` has it, or an `InputError`. */
+export function checkOption(name: OptionName, given: unknown): unknown {
+  const row: OptionRow = OPTIONS[name];
+  const readOne = (value: unknown): unknown => {
+    try {
+      return row.read(value);
+    } catch (error) {
+      if (!(error instanceof BadValue)) throw error;
+      const shown = typeof value === 'string' ? JSON.stringify(value) : String(value).slice(0, 40);
+      throw new InputError(`${labelOf(name)} takes ${error.message}, not ${shown}.`);
+    }
+  };
+  if (!row.repeatable) return given === undefined ? undefined : readOne(given);
+  return (Array.isArray(given) ? given : given === undefined ? [] : [given]).map(readOne);
+}
+
+function refuseUnknown(names: string[]): void {
+  const known = [...Object.keys(OPTIONS), ...API_ONLY];
+  const unknown = names.find((name) => !known.includes(name));
+  if (unknown === undefined) return;
+  const likely = suggest(unknown, known);
+  throw new InputError(`there is no option "${unknown}".${likely ? ` Did you mean "${likely}"?` : ''}`);
+}
+
+function refuseConflicts(checked: Checked): void {
+  const isGiven = (name: OptionName): boolean => [checked[name] ?? []].flat().length > 0;
+  for (const [one, other, why] of EXCLUSIVE) {
+    if (isGiven(one) && isGiven(other)) {
+      throw new InputError(`${labelOf(one)} does not go with ${labelOf(other)}: ${why}.`);
+    }
+  }
+  if (checked.update && !checked.golden) throw new InputError('--update needs --golden FILE, which it rewrites.');
+}
+
+function labelOf(name: OptionName): string {
+  return name === 'kernel' ? 'KERNEL' : flagOf(name);
+}

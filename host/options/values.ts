@@ -1,0 +1,94 @@
+/** Readers for the kinds of value that options take. Each accepts the API's form and the command line's text. */
+import { formatSize, GIB, KIB, MIB, PAGE } from '../../bios/numbers.js';
+import type { FileSource } from './options.js';
+
+/** Its message completes the sentence "The option takes ...". */
+export class BadValue extends Error {}
+
+export type Reader<T> = (value: unknown) => T;
+
+export function text(value: unknown): string {
+  if (typeof value !== 'string') throw new BadValue('text');
+  return value;
+}
+
+export function path(value: unknown): string {
+  if (typeof value !== 'string' || value === '' || value.includes('\0')) throw new BadValue('a path');
+  return value;
+}
+
+export function file(value: unknown): FileSource {
+  return value instanceof Uint8Array ? value : path(value);
+}
+
+export function flag(value: unknown): boolean {
+  if (typeof value !== 'boolean') throw new BadValue('true or false');
+  return value;
+}
+
+export function choice<const T extends string>(choices: readonly T[]): Reader<T> {
+  return (value) => {
+    const chosen = choices.find((known) => known === String(value));
+    if (chosen === undefined) throw new BadValue(`${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`);
+    return chosen;
+  };
+}
+
+export function bigInteger(limit: bigint): Reader<bigint> {
+  return (value) => {
+    const digits = String(value).trim();
+    if (!/^(\d+|0x[\da-f]+)$/i.test(digits) || BigInt(digits) > limit) {
+      throw new BadValue(`a whole number from 0 to ${limit > 0xffffn ? `0x${limit.toString(16)}` : limit}`);
+    }
+    return BigInt(digits);
+  };
+}
+
+export function integer(limit: number): Reader<number> {
+  return (value) => Number(bigInteger(BigInt(limit))(value));
+}
+
+/** Zero means no limit. */
+export function timeLimit(value: unknown): number {
+  const digits = typeof value === 'string' ? /^\s*(\d*\.?\d+)\s*s?\s*$/.exec(value)?.[1] : undefined;
+  const seconds = digits === undefined ? value : Number(digits);
+  if (typeof seconds !== 'number' || !(seconds >= 0)) throw new BadValue('a number of seconds, or 0 for no limit');
+  return seconds || Number.POSITIVE_INFINITY;
+}
+
+const UNITS: Record<string, number> = { k: KIB, m: MIB, g: GIB, t: KIB * GIB };
+
+/** In bytes, rounded up to whole pages. Every unit is a power of 1024. */
+export function size(least: number, most: number): Reader<number> {
+  return (value) => {
+    const [, amount, unit = 'm'] = /^(\d*\.?\d+)\s*(?:([kmgt])(?:i?b|i)?)?$/i.exec(String(value).trim()) ?? [];
+    if (amount === undefined) throw new BadValue('a size such as 512M or 2G');
+    const bytes = Math.ceil((Number(amount) * UNITS[unit.toLowerCase()]) / PAGE) * PAGE;
+    if (bytes < least || bytes > most) throw new BadValue(`a size from ${formatSize(least)} to ${formatSize(most)}`);
+    return bytes;
+  };
+}
+
+/** Empty text would match before the guest had run, and so pass a run with no evidence. */
+export function pattern(value: unknown): string | RegExp {
+  if (value instanceof RegExp) return value;
+  if (typeof value !== 'string' || value.replaceAll('\r', '') === '') throw new BadValue('text that is not empty');
+  return value;
+}
+
+export function regex(value: unknown): RegExp {
+  const source = pattern(value);
+  try {
+    return new RegExp(source);
+  } catch (error) {
+    throw new BadValue(`a regular expression (${(error as Error).message.split(': ').at(-1)?.toLowerCase()})`);
+  }
+}
+
+export function setupData(value: unknown): { type: number; file: FileSource } {
+  const parts = typeof value === 'string' ? /^(?<type>\w+):(?<file>.+)$/s.exec(value)?.groups : value;
+  if (typeof parts !== 'object' || parts === null || !('type' in parts && 'file' in parts)) {
+    throw new BadValue('TYPE:FILE, where TYPE is a number');
+  }
+  return { type: integer(0xffff_ffff)(parts.type), file: file(parts.file) };
+}

@@ -1,0 +1,21 @@
+import type { MachineEvent } from '../board/events.js';
+import type { Result } from './result.js';
+
+/** `quit` ends the run as `stop()` does: the debugger's kill, or the end of a replay. */
+export type DriverEvent = MachineEvent | { kind: 'quit' };
+
+/** A session runs its machine and gives it input only through this, so that a clock, a log or a debugger can step in. */
+export interface Driver {
+  /**
+   * Like `Machine.run`, but `untilTicks` may be far off: it comes back within some tens of milliseconds of wall time,
+   * with an early `deadline` if need be. An `InputError` from it ends the run with status 2.
+   */
+  run(untilTicks: number): DriverEvent | Promise<DriverEvent>;
+  /** Callable at any time. */
+  send(bytes: Uint8Array, port?: number): void;
+  sendBreak(): void;
+  /** True while a debugger runs the past again, whose output the session has already seen. */
+  readonly repeating: boolean;
+  /** Awaited once on every ending, while the machine is still there. */
+  finish(result: Result): Promise<void>;
+}

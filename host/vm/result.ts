@@ -1,0 +1,89 @@
+import type { CpuMode } from '../../devices/processor.js';
+
+export const REASONS = [
+  'expected',
+  'poweroff',
+  'debug-exit',
+  'quit',
+  'panic',
+  'oops',
+  'triple-fault',
+  'reset',
+  'halt',
+  'efi-exit',
+  'fail-on',
+  'golden',
+  'test-failed',
+  'timeout',
+  'emulator-error',
+] as const;
+
+export type Reason = (typeof REASONS)[number];
+export type Verdict = 'pass' | 'fail' | 'timeout' | 'error';
+
+export const EXIT_STATUS = { pass: 0, fail: 1, badInput: 2, error: 70, timeout: 124 } as const;
+
+/** How a run ended. It survives JSON. */
+export interface Result {
+  verdict: Verdict;
+  reason: Reason;
+  /** One line. */
+  message: string;
+  /** What `zeropage boot` exits with. */
+  exitStatus: number;
+  /** Both count from power-on, also after a restore. */
+  instructions: number;
+  guestSeconds: number;
+  wallSeconds: number;
+  /** Present unless the run passed. */
+  report?: FailureReport;
+  /** The engines' counters, under the `stats` option. */
+  statistics?: Record<string, number>;
+}
+
+/** Addresses and registers are hexadecimal text, as JSON has no 64-bit numbers. */
+export interface FailureReport {
+  /** How far the boot got. */
+  stage: string;
+  /** The last lines, without colours and control codes. */
+  consoleTail: string[];
+  /** For `golden`: a unified diff from the file to the console. */
+  diff?: string[];
+  /** For a triple fault: the exceptions that led to it, from the first. */
+  exceptions?: ReportedException[];
+  /** At the fault if there was one, and otherwise at the end. */
+  cpu?: CpuReport;
+  /** Where the serial line was silent: the VGA text screen, and the end of the kernel's log as it stands in memory. */
+  screen?: string[];
+  kernelLog?: string[];
+  /** For `emulator-error`: our own stack trace. */
+  stack?: string;
+}
+
+export interface ReportedException {
+  vector: number;
+  /** Such as `#PF`. */
+  name: string;
+  errorCode?: number;
+  /** CR2, for a page fault. */
+  address?: string;
+}
+
+export interface CpuReport {
+  /** The exception that these registers belong to, if they are not those of the run's end. */
+  exception?: ReportedException;
+  mode: CpuMode;
+  privilegeLevel: number;
+  registers: Record<string, string>;
+  /** From the current instruction on. */
+  disassembly: { address: string; bytes: string; text: string }[];
+  /** Under the `symbols` option: the current instruction, then the return addresses on the stack. */
+  backtrace?: { address: string; symbol: string }[];
+}
+
+/** The part of a result that says why the run ended. */
+export type Ending = Pick<Result, 'verdict' | 'reason' | 'message' | 'exitStatus'>;
+
+export function ending(verdict: Verdict, reason: Reason, message: string): Ending {
+  return { verdict, reason, message, exitStatus: EXIT_STATUS[verdict] };
+}
