@@ -1,0 +1,9 @@
+// Installs the dependencies of a fresh clone, so that `npm start` and `npm test` each work alone.
+import { spawnSync } from 'node:child_process';
+import { existsSync } from 'node:fs';
+
+if (!existsSync('node_modules/assemblyscript')) {
+  // Install scripts would run `prepare`, and so this file, again.
+  const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
+  process.exit(spawnSync('npm', args, { stdio: 'inherit', shell: process.platform === 'win32' }).status ?? 1);
+}
