@@ -1,0 +1,41 @@
+import { join } from 'node:path';
+import { debianPackage } from '../../images/debian/packages.js';
+import { CLI, ROOT } from '../support/cli.js';
+
+/** The same image, line and memory go to every emulator. */
+export interface Guest {
+  kernel: string;
+  initrd: string;
+  memory?: number;
+  efi?: boolean;
+  disk?: string;
+  share?: string;
+}
+
+const CMDLINE = 'console=ttyS0 earlyprintk=ttyS0';
+const MEMORY_MIB = 512;
+
+/** The arguments of `node`. */
+export function zeropageArguments({ kernel, initrd, memory = MEMORY_MIB, efi, disk, share }: Guest): string[] {
+  return [
+    ...[CLI, 'boot', kernel, '--initrd', initrd, '--cmdline', CMDLINE, '--memory', `${memory}M`, '--timeout', '1800'],
+    ...(efi ? ['--entry', 'efi'] : []),
+    ...(disk ? ['--disk', disk] : []),
+    ...(share ? ['--share', share] : []),
+  ];
+}
+
+export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, efi, disk, share }: Guest) {
+  return [
+    ...['qemu-system-x86_64', '-accel', 'tcg', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot'],
+    ...['-kernel', kernel, '-initrd', initrd, '-append', CMDLINE, '-m', `${memory}M`],
+    ...(efi ? ['-bios', join((await debianPackage('ovmf')).root, 'usr/share/ovmf/OVMF.fd')] : []),
+    ...(disk ? ['-drive', `file=${disk},format=raw,if=virtio,snapshot=on`] : []),
+    ...(share ? ['-virtfs', `local,path=${share},mount_tag=share,security_model=none,readonly=on`] : []),
+  ];
+}
+
+export async function v86Command({ kernel, initrd, memory = MEMORY_MIB }: Guest) {
+  const roms = join((await debianPackage('seabios')).root, 'usr/share/seabios');
+  return [process.execPath, join(ROOT, 'tests/bench/v86.mjs'), roms, kernel, initrd, CMDLINE, String(memory)];
+}

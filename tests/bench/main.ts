@@ -1,0 +1,77 @@
+import { execFileSync } from 'node:child_process';
+import { mkdtempSync, rmSync } from 'node:fs';
+import { cpus, tmpdir } from 'node:os';
+import { join, resolve } from 'node:path';
+import { Command } from 'commander';
+import { findTool } from '../support/tools.js';
+import { measure, type Command as Process, type Span } from './measure.js';
+import { type Results, report } from './report.js';
+import { PEERS, type Peer, SCENARIOS } from './scenarios.js';
+
+const NAMES = Object.keys(SCENARIOS);
+
+const program = new Command('npm run bench --')
+  .argument('[scenario...]', `names, or their beginnings (default: all): ${NAMES.join(', ')}`)
+  .option('--peers <list>', 'what to compare with, or "none"', PEERS.join(','))
+  .option('--turns <n>', 'how often each process runs', '5')
+  .option('--node <path...>', 'also run zeropage on another Node')
+  .parse();
+const options = program.opts<{ peers: string; turns: string; node?: string[] }>();
+
+const turns = Number(options.turns);
+const peers = (options.peers === 'none' ? [] : options.peers.split(',')) as Peer[];
+const selected = NAMES.filter((name) => !program.args.length || program.args.some((arg) => name.startsWith(arg)));
+const unknown =
+  program.args.find((arg) => !NAMES.some((name) => name.startsWith(arg))) ??
+  peers.find((peer) => !PEERS.includes(peer));
+if (unknown !== undefined) program.error(`"${unknown}" is not known. See --help.`);
+if (!Number.isInteger(turns) || turns < 1) program.error('--turns takes a whole number from 1.');
+if (peers.includes('qemu') && !findTool('qemu-system-x86_64')) {
+  program.error('Install the Debian package qemu-system-x86, or leave qemu out of --peers.');
+}
+
+const versionOf = (tool: string) => /\d[\d.]+/.exec(execFileSync(tool, ['--version'], { encoding: 'utf8' }))?.[0];
+const nodes = new Map([['zeropage', process.execPath]]);
+for (const node of options.node ?? []) nodes.set(`on Node ${versionOf(node)}`, resolve(node));
+
+interface Job {
+  scenario: string;
+  contender: string;
+  command: Process;
+  spans: Span[];
+}
+
+async function prepare(scenario: string, scratch: string): Promise<Job[]> {
+  const { spans, zeropage, peers: available } = await SCENARIOS[scenario](mkdtempSync(join(scratch, scenario)));
+  const commands = new Map([...nodes].map(([name, node]) => [name, { ...zeropage, argv: [node, ...zeropage.argv] }]));
+  for (const peer of peers) if (available[peer]) commands.set(peer, await available[peer]());
+  return [...commands].map(([contender, command]) => ({ scenario, contender, command, spans }));
+}
+
+async function takeTurn({ scenario, contender, command, spans }: Job, results: Results): Promise<void> {
+  const samples = await measure(command, spans);
+  console.error(`  ${scenario}, ${contender}: ${samples.map(({ wall }) => wall.toFixed(2)).join(' ')}`);
+  samples.forEach((sample, index) => {
+    const name = `${scenario}: ${spans[index].row}`;
+    const row = results.get(name) ?? new Map();
+    const [[{ output }] = [sample]] = row.values();
+    if (output !== sample.output) throw new Error(`${name} gave\n${sample.output}\non ${contender}, not\n${output}`);
+    results.set(name, row.set(contender, [...(row.get(contender) ?? []), sample]));
+  });
+}
+
+const scratch = mkdtempSync(join(tmpdir(), 'zeropage-bench-'));
+try {
+  const jobs: Job[] = [];
+  for (const scenario of selected) jobs.push(...(await prepare(scenario, scratch)));
+  const results: Results = new Map();
+  for (let turn = 1; turn <= turns; turn++) {
+    console.error(`turn ${turn} of ${turns}`);
+    for (const job of jobs) await takeTurn(job, results);
+  }
+  const qemu = peers.includes('qemu') ? `, QEMU ${versionOf('qemu-system-x86_64')}` : '';
+  console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}${qemu}. Medians of ${turns}.\n`);
+  console.log(report(results, [...nodes.keys()], peers));
+} finally {
+  rmSync(scratch, { recursive: true });
+}

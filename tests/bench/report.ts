@@ -1,0 +1,40 @@
+import type { Sample } from './measure.js';
+
+/** By row, then by contender: one sample for each turn. */
+export type Results = Map<string, Map<string, Sample[]>>;
+
+export function median(values: number[]): number {
+  const sorted = values.toSorted((a, b) => a - b);
+  return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
+}
+
+export function markdownTable(header: string[], rows: string[][]): string {
+  return [header, header.map((_, column) => (column ? '---:' : '---')), ...rows]
+    .map((cells) => `| ${cells.join(' | ')} |`)
+    .join('\n');
+}
+
+const MEASURES = [
+  { key: 'wall', title: 'Wall time (s)', digits: 2 },
+  { key: 'cpu', title: 'CPU time (s)', digits: 2 },
+  { key: 'memory', title: 'Peak memory (MiB)', digits: 0 },
+] as const;
+
+/** A table for each measure: medians, and the median of each turn's ratio of one of `ours` to a peer. */
+export function report(results: Results, ours: string[], allPeers: string[]): string {
+  const peers = allPeers.filter((peer) => [...results.values()].some((row) => row.has(peer)));
+  const pairs = peers.flatMap((peer) => (peer === 'qemu' ? ours : ours.slice(0, 1)).map((own) => [own, peer]));
+  const tables = MEASURES.map(({ key, title, digits }) => {
+    const rows = [...results].map(([row, samples]) => {
+      const values = (contender: string) => samples.get(contender)?.map((sample) => sample[key]);
+      const medians = [...ours, ...peers].map(values).map((all) => (all ? median(all).toFixed(digits) : ''));
+      const ratios = pairs.map((pair) => {
+        const [own, peer] = pair.map(values);
+        return own && peer ? median(own.map((value, turn) => value / peer[turn])).toFixed(2) : '';
+      });
+      return [row, ...medians, ...ratios];
+    });
+    return markdownTable([title, ...ours, ...peers, ...pairs.map((pair) => pair.join(' ÷ '))], rows);
+  });
+  return tables.join('\n\n');
+}

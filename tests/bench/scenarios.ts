@@ -1,0 +1,111 @@
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, mkdirSync, readFileSync, truncateSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { busyboxInitramfs, INIT_BANNER } from '../../images/busybox.js';
+import type { CpioEntry } from '../../images/cpio.js';
+import { collectModules, loadModulesScript } from '../../images/modules.js';
+import { busyboxPackage, type StockName, stockImage } from '../../images/stock.js';
+import { CLI } from '../support/cli.js';
+import { type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
+import type { Command, Span } from './measure.js';
+import { DISK, PROGRAMS, SCALING, SHARE, timedScript, unsortedLines, WAIT, type Workloads } from './workloads.js';
+
+export const PEERS = ['qemu', 'v86', 'native'] as const;
+export type Peer = (typeof PEERS)[number];
+
+/** One process per contender, which yields a row for each span. zeropage's `argv` leaves out `node`. */
+export interface Scenario {
+  spans: Span[];
+  zeropage: Command;
+  peers: Partial<Record<Peer, () => Promise<Command>>>;
+}
+
+const TO_INIT: Span = { row: 'start to init', to: INIT_BANNER };
+const TO_FIRST_LINE: Span = { row: 'start to first line', to: 'Linux version' };
+
+async function makeGuest(folder: string, name: StockName, script: string, files: CpioEntry[] = []): Promise<Guest> {
+  const { kernel, architecture } = await stockImage(name);
+  const initrd = join(folder, 'initrd.cpio');
+  writeFileSync(initrd, busyboxInitramfs(await busyboxPackage(architecture), script, files));
+  return { kernel, initrd };
+}
+
+function emulated(guest: Guest, spans: Span[], withV86 = false): Scenario {
+  const qemu = async () => ({ argv: await qemuCommand(guest) });
+  const v86 = async () => ({ argv: await v86Command(guest) });
+  return { spans, zeropage: { argv: zeropageArguments(guest) }, peers: withV86 ? { qemu, v86 } : { qemu } };
+}
+
+async function boot(folder: string, name: StockName, extra: Partial<Guest> = {}): Promise<Scenario> {
+  return emulated({ ...(await makeGuest(folder, name, WAIT)), ...extra }, [TO_FIRST_LINE, TO_INIT], name === '686');
+}
+
+async function work(folder: string, name: StockName, workloads: Workloads): Promise<Scenario> {
+  const { script, spans } = timedScript(workloads);
+  const { architecture } = await stockImage(name);
+  const busybox = join(folder, 'busybox');
+  copyFileSync(join((await busyboxPackage(architecture)).root, 'bin/busybox'), busybox);
+  writeFileSync(join(folder, 'lines'), unsortedLines());
+  const files = [{ path: 'tmp/lines', data: readFileSync(join(folder, 'lines')) }];
+  const guest = await makeGuest(folder, name, `dmesg -n 1; cd /tmp; cp /bin/busybox .\n${script}`, files);
+  const scenario = emulated(guest, spans, architecture === 'i386');
+  if (architecture === 'amd64') {
+    scenario.peers.native = async () => ({ argv: [busybox, 'sh', '-c', script], cwd: folder });
+  }
+  return scenario;
+}
+
+async function io(folder: string, modules: string[], setup: string, workloads: Workloads, extra: Partial<Guest>) {
+  const { script, spans } = timedScript(workloads);
+  const set = collectModules((await stockImage('amd64')).modules, ['virtio_pci', ...modules]);
+  const init = `dmesg -n 1; ${loadModulesScript(set)} && ${setup} || exit\n${script}`;
+  return emulated({ ...(await makeGuest(folder, 'amd64', init, set.files)), ...extra }, spans);
+}
+
+function sparseFile(path: string, mebibytes: number): string {
+  writeFileSync(path, '');
+  truncateSync(path, mebibytes * 2 ** 20);
+  return path;
+}
+
+function sharedFolder(folder: string): string {
+  const share = join(folder, 'share');
+  mkdirSync(join(share, 'small'), { recursive: true });
+  sparseFile(join(share, 'large'), 256);
+  for (let index = 0; index < 1000; index++) writeFileSync(join(share, 'small', String(index)), `${index}\n`);
+  return share;
+}
+
+/** QEMU's side is a cold boot to the same output. */
+async function restore(folder: string): Promise<Scenario> {
+  const command = 'echo "answer $((6 * 7))"\n';
+  const cold = await makeGuest(folder, 'cloud-amd64', command + WAIT);
+  const snapshot = join(folder, 'shell.snapshot');
+  const save = [...zeropageArguments(await stockImage('cloud-amd64')), '--expect', '/ # ', '--save', snapshot];
+  execFileSync(process.execPath, save, { stdio: 'pipe' });
+  return {
+    ...emulated(cold, [{ row: "start to a command's output", to: 'answer 42' }]),
+    zeropage: { argv: [CLI, 'boot', '--restore', snapshot], input: command },
+  };
+}
+
+/** Each is given an empty folder for its files. */
+export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = {
+  'boot-amd64': (folder) => boot(folder, 'amd64'),
+  'boot-cloud-amd64': (folder) => boot(folder, 'cloud-amd64'),
+  'boot-6.12-amd64': (folder) => boot(folder, '6.12-amd64'),
+  'boot-686': (folder) => boot(folder, '686'),
+  'efi-amd64': (folder) => boot(folder, 'amd64', { efi: true }),
+  'work-amd64': (folder) => work(folder, 'cloud-amd64', PROGRAMS),
+  'work-686': (folder) => work(folder, '686', PROGRAMS),
+  restore,
+  disk: (folder) => io(folder, ['virtio_blk'], 'true', DISK, { disk: sparseFile(join(folder, 'disk'), 256) }),
+  share: (folder) =>
+    io(folder, ['9pnet_virtio', '9p'], 'mount -t 9p -o trans=virtio,msize=512000 share /mnt', SHARE, {
+      share: sharedFolder(folder),
+    }),
+  'scale-work': (folder) => work(folder, 'cloud-amd64', SCALING),
+  'scale-3G-ram': (folder) => boot(folder, 'cloud-amd64', { memory: 3072 }),
+  'scale-1M-disk': (folder) => boot(folder, 'cloud-amd64', { disk: sparseFile(join(folder, 'disk'), 1) }),
+  'scale-20G-disk': (folder) => boot(folder, 'cloud-amd64', { disk: sparseFile(join(folder, 'disk'), 20 * 1024) }),
+};

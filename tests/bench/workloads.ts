@@ -1,0 +1,51 @@
+import type { Span } from './measure.js';
+
+/** Busybox shell commands by row. Each prints a result, which has to be the same wherever it runs. */
+export type Workloads = Record<string, string>;
+
+const repeat = (count: number, body: string) => `i=0; while [ $i -lt ${count} ]; do ${body}; i=$((i + 1)); done`;
+
+export const PROGRAMS: Workloads = {
+  'hash (sha256sum, 64 MiB)': 'dd if=/dev/zero bs=1M count=64 2>/dev/null | sha256sum',
+  'compressor (bzip2, 2 MiB)': 'bzip2 -c <busybox | wc -c',
+  'sort (100,000 lines)': 'sort lines | md5sum',
+  'shell loop (50,000 turns)': `sum=0; ${repeat(50_000, 'sum=$((sum + i % 7))')}; echo $sum`,
+  '600 fork-and-execs': `${repeat(600, './busybox true')}; echo $i`,
+  'floating point (awk)': `awk 'BEGIN { for (i = 1; i <= 200000; i++) s += sin(i) * sqrt(i) / log(i + 1); printf "%.4f\\n", s }'`,
+};
+
+/** Each copy of busybox lies in new pages, so its code has to be translated anew. */
+const newPrograms = (count: number) =>
+  `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;
+
+export const SCALING: Workloads = { '30 new programs': newPrograms(30), '300 new programs': newPrograms(300) };
+
+export const DISK: Workloads = {
+  'read 256 MiB': 'dd if=/dev/vda of=/dev/null bs=1M count=256 iflag=direct 2>&1 | head -2',
+  'write 64 MiB': 'dd if=/dev/zero of=/dev/vda bs=1M count=64 oflag=direct conv=fsync 2>&1 | head -2',
+  '5,000 reads of 4 KiB': 'dd if=/dev/vda of=/dev/null bs=4k count=5000 iflag=direct 2>&1 | head -2',
+};
+
+export const SHARE: Workloads = {
+  'read 256 MiB': 'dd if=/mnt/large of=/dev/null bs=1M 2>&1 | head -2',
+  'read 1,000 small files': 'cat /mnt/small/* | md5sum',
+};
+
+/** Input for the sort, from a fixed linear congruential sequence. */
+export function unsortedLines(): string {
+  let state = 1;
+  return Array.from({ length: 100_000 }, () => {
+    state = (Math.imul(state, 1664525) + 1013904223) >>> 0;
+    return `${state.toString(36)} ${state}\n`;
+  }).join('');
+}
+
+/** Keeps a guest, and so its process, alive until the harness has read its usage. */
+export const WAIT = 'read -r _';
+
+/** A script that runs the workloads between marks, and the spans that time them. */
+export function timedScript(workloads: Workloads): { script: string; spans: Span[] } {
+  const spans = Object.keys(workloads).map((row, index) => ({ row, from: `<begin ${index}>`, to: `<end ${index}>` }));
+  const lines = spans.map(({ row, from, to }) => `echo '${from}'; ${workloads[row]}; echo '${to}'`);
+  return { script: [...lines, WAIT].join('\n'), spans };
+}
