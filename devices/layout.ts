@@ -2,6 +2,11 @@
 export const BOARD_LAYOUT = {
   serial: { port: 0x3f8, irq: 4 },
   secondSerial: { port: 0x2f8, irq: 3 },
+  /** COM3 and COM4 share the IRQs above. ACPI does not list them: drivers probe these ports. */
+  extraSerial: [
+    { port: 0x3e8, irq: 4 },
+    { port: 0x2e8, irq: 3 },
+  ],
   pic: { masterPort: 0x20, slavePort: 0xa0, elcrPort: 0x4d0 },
   /** As on every PC, IRQ 0 reaches the I/O APIC on pin 2. Each other IRQ uses the pin of its own number. */
   pit: { port: 0x40, controlPort: 0x61, irq: 0, gsi: 2 },
@@ -23,6 +28,8 @@ export const BOARD_LAYOUT = {
    */
   pci: {
     configPort: 0xcf8,
+    /** Memory-mapped configuration space. */
+    ecam: { address: 0xd000_0000, size: 0x10_0000 },
     slots: 32,
     irqs: [10, 11],
     memoryWindow: { address: 0xe000_0000, size: 0x1ec0_0000 },

@@ -1,5 +1,7 @@
+import type { BoardResetCause } from '../../devices/board.js';
+
 /** How the guest asked for a reset. */
-export type ResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init' | 'firmware';
+export type ResetCause = BoardResetCause | 'firmware';
 
 /** The guest has ended. `run` repeats the event until `reset` or `load`. */
 export type FinalEvent =
@@ -7,6 +9,8 @@ export type FinalEvent =
   | { kind: 'reset'; cause: ResetCause }
   | { kind: 'triple-fault' }
   | { kind: 'debug-exit'; value: number }
+  /** The first EFI program has returned, or the firmware cannot go on. */
+  | { kind: 'efi-exit'; success: boolean; message: string }
   /** An instruction that CPUID promises is not implemented. RIP is at it. */
   | { kind: 'missing-instruction' };
 

@@ -1,0 +1,105 @@
+export type AccessSize = 1 | 2 | 4;
+
+/** What a read of `size` bytes gives where nothing answers, and the mask of such a value. */
+export function allOnes(size: number): number {
+  return size === 4 ? 0xffff_ffff : (1 << (8 * size)) - 1;
+}
+
+/** The bytes of a 32-bit register that an access at `offset` covers. */
+export function extractBytes(register: number, offset: number, size: number): number {
+  return ((register >>> (8 * (offset & 3))) & allOnes(size)) >>> 0;
+}
+
+/** A 32-bit register after a write to some of its bytes. */
+export function insertBytes(register: number, offset: number, size: number, value: number): number {
+  const shift = 8 * (offset & 3);
+  const mask = allOnes(size) << shift;
+  return ((register & ~mask) | ((value << shift) & mask)) >>> 0;
+}
+
+/** Registers, by their offset from the start of the range. */
+export interface Registers {
+  read(offset: number, size: AccessSize): number;
+  write(offset: number, value: number, size: AccessSize): void;
+}
+
+interface PortRange {
+  name: string;
+  base: number;
+  registers: Registers;
+  wide: boolean;
+}
+
+const PORTS = 0x10000;
+const OPEN_BUS: PortRange = { name: '', base: 0, wide: false, registers: { read: () => 0xff, write: () => {} } };
+
+/** The I/O address space. */
+export class PortBus {
+  readonly #ranges = [OPEN_BUS];
+  readonly #rangeAt = new Uint8Array(PORTS);
+
+  /** Maps an 8-bit device. As on the ISA bus, a wider access becomes one for each byte, lowest first. */
+  map(name: string, base: number, count: number, registers: Registers): void {
+    this.#add({ name, base, registers, wide: false }, count);
+  }
+
+  /** Maps a device that takes whole any access that starts in its range. */
+  mapWide(name: string, base: number, count: number, registers: Registers): void {
+    this.#add({ name, base, registers, wide: true }, count);
+  }
+
+  /** The name of the device at a port, if there is one. */
+  ownerOf(port: number): string | undefined {
+    return this.#ranges[this.#rangeAt[port]].name || undefined;
+  }
+
+  read(port: number, size: AccessSize): number {
+    const range = this.#ranges[this.#rangeAt[port]];
+    if (size === 1 || range.wide) return range.registers.read(port - range.base, size);
+    let value = 0;
+    for (let index = 0; index < size; index++) value |= this.read((port + index) % PORTS, 1) << (8 * index);
+    return value >>> 0;
+  }
+
+  write(port: number, size: AccessSize, value: number): void {
+    const range = this.#ranges[this.#rangeAt[port]];
+    if (size === 1 || range.wide) range.registers.write(port - range.base, (value & allOnes(size)) >>> 0, size);
+    else for (let index = 0; index < size; index++) this.write((port + index) % PORTS, 1, value >>> (8 * index));
+  }
+
+  #add(range: PortRange, count: number): void {
+    this.#rangeAt.fill(this.#ranges.push(range) - 1, range.base, range.base + count);
+  }
+}
+
+/** A memory-mapped device. It decodes its own address, as the guest can move or disable most of them. */
+export interface MmioDevice extends Registers {
+  /** The offset of a physical address in the device's window, or -1. */
+  decode(address: number): number;
+}
+
+export function offsetInWindow(address: number, base: number, size: number): number {
+  return address >= base && address < base + size ? address - base : -1;
+}
+
+/** Physical addresses outside RAM and ROM. Where windows overlap, the earlier device answers. */
+export class MmioBus {
+  constructor(private readonly devices: readonly MmioDevice[]) {}
+
+  read(address: number, size: AccessSize): number {
+    for (const device of this.devices) {
+      const offset = device.decode(address);
+      if (offset >= 0) return device.read(offset, size);
+    }
+    return allOnes(size);
+  }
+
+  write(address: number, size: AccessSize, value: number): void {
+    for (const device of this.devices) {
+      const offset = device.decode(address);
+      if (offset < 0) continue;
+      device.write(offset, (value & allOnes(size)) >>> 0, size);
+      return;
+    }
+  }
+}

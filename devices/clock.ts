@@ -1,0 +1,110 @@
+import { TICKS_PER_SECOND } from './processor.js';
+import type { Device, DeviceState } from './state.js';
+
+/** About 25 days. Ticks are doubles, and stay exact a little beyond this. A timer set for later never fires. */
+const END_OF_TIME = 2 ** 53 - 2 ** 48;
+const NEVER = Number.POSITIVE_INFINITY;
+
+/** Whole cycles of an oscillator in a span of ticks. Seconds are split off, to keep the product exact. */
+export function cyclesIn(ticks: number, hertz: number): number {
+  const seconds = Math.floor(ticks / TICKS_PER_SECOND);
+  return seconds * hertz + Math.floor(((ticks - seconds * TICKS_PER_SECOND) * hertz) / TICKS_PER_SECOND);
+}
+
+/** The shortest span of ticks that holds this many cycles. */
+export function ticksFor(cycles: number, hertz: number): number {
+  const seconds = Math.floor(cycles / hertz);
+  return seconds * TICKS_PER_SECOND + Math.ceil(((cycles - seconds * hertz) * TICKS_PER_SECOND) / hertz);
+}
+
+/** The CPU, whose work is what makes time pass. */
+export interface TimeSource {
+  ticks(): number;
+  /** Asks for `Clock.fireDue` to be called no later than the first interrupt point from `deadline` on. */
+  shorten(deadline: number): void;
+}
+
+/** A one-shot alarm. Its owner sets it again for each period, from the present, so missed periods merge. */
+export class Timer {
+  #deadline = NEVER;
+
+  constructor(
+    private readonly source: TimeSource,
+    readonly name: string,
+    private readonly fire: () => void,
+    /** Whether firing could get an interrupt through to the CPU as things stand. */
+    readonly wakesCpu: () => boolean,
+  ) {}
+
+  get deadline(): number {
+    return this.#deadline;
+  }
+
+  get armed(): boolean {
+    return this.#deadline !== NEVER;
+  }
+
+  set(deadline: number): void {
+    this.#deadline = deadline < END_OF_TIME ? deadline : NEVER;
+    if (this.armed) this.source.shorten(deadline);
+  }
+
+  cancel(): void {
+    this.#deadline = NEVER;
+  }
+
+  /** Timers fire at interrupt points, so a register access can find one overdue. A device calls this first. */
+  fireIfDue(): void {
+    if (this.#deadline > this.source.ticks()) return;
+    this.#deadline = NEVER;
+    this.fire();
+  }
+}
+
+/** Guest time and all timers. It saves their deadlines, so devices need not. */
+export class Clock implements Device {
+  readonly #timers: Timer[] = [];
+
+  constructor(private readonly source: TimeSource) {}
+
+  get now(): number {
+    return this.source.ticks();
+  }
+
+  timer(name: string, fire: () => void, wakesCpu: () => boolean): Timer {
+    const timer = new Timer(this.source, name, fire, wakesCpu);
+    this.#timers.push(timer);
+    return timer;
+  }
+
+  /** Infinity when no timer is set. */
+  get nextDeadline(): number {
+    let next = NEVER;
+    for (const timer of this.#timers) next = Math.min(next, timer.deadline);
+    return next;
+  }
+
+  /** The first deadline that could end a halt, or Infinity. The other timers can wait for it. */
+  get nextWake(): number {
+    let next = NEVER;
+    for (const timer of this.#timers) if (timer.deadline < next && timer.wakesCpu()) next = timer.deadline;
+    return next;
+  }
+
+  fireDue(): void {
+    const now = this.now;
+    for (const timer of this.#timers) if (timer.deadline <= now) timer.fireIfDue();
+  }
+
+  reset(): void {
+    for (const timer of this.#timers) timer.cancel();
+  }
+
+  save(): DeviceState {
+    return Object.fromEntries(this.#timers.filter((timer) => timer.armed).map((timer) => [timer.name, timer.deadline]));
+  }
+
+  load(state: DeviceState): void {
+    for (const timer of this.#timers) timer.set((state[timer.name] as number | undefined) ?? NEVER);
+  }
+}

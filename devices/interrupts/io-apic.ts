@@ -1,0 +1,121 @@
+import { type AccessSize, extractBytes, type MmioDevice, offsetInWindow } from '../bus.js';
+import { BOARD_LAYOUT } from '../layout.js';
+import { PlainDevice } from '../state.js';
+import { DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_MASKED } from './irq.js';
+
+const { address: ADDRESS, id: POWER_ON_ID, pins: PINS } = BOARD_LAYOUT.ioApic;
+const WINDOW_SIZE = 0x1000;
+const SELECT = 0x00;
+const DATA = 0x10;
+const EOI = 0x40;
+
+const ID = 0;
+const VERSION = 1;
+const ARBITRATION = 2;
+const FIRST_ENTRY = 0x10;
+/** The version with an EOI register. */
+const VERSION_VALUE = ((PINS - 1) << 16) | 0x20;
+const ENTRY_WRITABLE = 0x1afff;
+const ENTRY_REMOTE_IRR = 1 << 14;
+
+type IoApicState = { select: number; id: number; inputs: number; entries: number[]; destinations: number[] };
+
+/** The local APIC's end of the APIC bus. */
+export interface ApicBus {
+  isDestination(entry: number, destination: number): boolean;
+  deliver(entry: number): boolean;
+  reachesCpu(entry: number): boolean;
+}
+
+/** Inputs are asserted or not, so an entry's polarity bit is kept and has no effect. */
+export class IoApic extends PlainDevice<IoApicState> implements MmioDevice {
+  constructor(
+    private readonly bus: ApicBus,
+    private readonly externalRouteChanged: () => void,
+  ) {
+    super(() => ({
+      select: 0,
+      id: POWER_ON_ID,
+      inputs: 0,
+      entries: new Array(PINS).fill(ENTRY_MASKED),
+      destinations: new Array(PINS).fill(0),
+    }));
+  }
+
+  /** Whether the 8259s, which are wired to pin 0, reach the CPU this way. */
+  get passesExternal(): boolean {
+    return deliveryMode(this.state.entries[0]) === DELIVERY.external && this.#canSend(0);
+  }
+
+  setInput(pin: number, level: boolean): void {
+    const { state } = this;
+    if (level === ((state.inputs & (1 << pin)) !== 0)) return;
+    state.inputs ^= 1 << pin;
+    if (level) this.#send(pin);
+  }
+
+  reachesCpu(pin: number): boolean {
+    return this.#canSend(pin) && this.bus.reachesCpu(this.state.entries[pin]);
+  }
+
+  endOfInterrupt(vector: number): void {
+    const { entries } = this.state;
+    for (let pin = 0; pin < PINS; pin++) {
+      if ((entries[pin] & 0xff) !== vector || !(entries[pin] & ENTRY_REMOTE_IRR)) continue;
+      entries[pin] &= ~ENTRY_REMOTE_IRR;
+      this.#sendIfHeld(pin);
+    }
+  }
+
+  decode(address: number): number {
+    return offsetInWindow(address, ADDRESS, WINDOW_SIZE);
+  }
+
+  read(offset: number, size: AccessSize): number {
+    if (offset === SELECT) return this.state.select;
+    return (offset & ~3) === DATA ? extractBytes(this.#readSelected(), offset, size) : 0;
+  }
+
+  write(offset: number, value: number, size: AccessSize): void {
+    if (offset === SELECT) this.state.select = value & 0xff;
+    else if (offset === EOI) this.endOfInterrupt(value & 0xff);
+    else if (offset === DATA && size === 4) this.#writeSelected(value);
+  }
+
+  #readSelected(): number {
+    const { select, id, entries, destinations } = this.state;
+    if (select === ID || select === ARBITRATION) return id << 24;
+    if (select === VERSION) return VERSION_VALUE;
+    const pin = (select - FIRST_ENTRY) >> 1;
+    if (pin < 0 || pin >= PINS) return 0;
+    return select & 1 ? destinations[pin] << 24 : entries[pin];
+  }
+
+  #writeSelected(value: number): void {
+    const { select, entries, destinations } = this.state;
+    if (select === ID) this.state.id = (value >>> 24) & 0xf;
+    const pin = (select - FIRST_ENTRY) >> 1;
+    if (pin < 0 || pin >= PINS) return;
+    if (select & 1) destinations[pin] = value >>> 24;
+    // Making an entry edge-triggered clears its remote IRR, which is how drivers of older chips end an interrupt.
+    else
+      entries[pin] = (value & ENTRY_WRITABLE) | (value & ENTRY_LEVEL_TRIGGERED ? entries[pin] & ENTRY_REMOTE_IRR : 0);
+    this.#sendIfHeld(pin);
+    if (pin === 0) this.externalRouteChanged();
+  }
+
+  #canSend(pin: number): boolean {
+    const entry = this.state.entries[pin];
+    return !(entry & (ENTRY_MASKED | ENTRY_REMOTE_IRR)) && this.bus.isDestination(entry, this.state.destinations[pin]);
+  }
+
+  #sendIfHeld(pin: number): void {
+    if (this.state.entries[pin] & ENTRY_LEVEL_TRIGGERED && this.state.inputs & (1 << pin)) this.#send(pin);
+  }
+
+  #send(pin: number): void {
+    const { entries } = this.state;
+    const accepted = this.#canSend(pin) && this.bus.deliver(entries[pin]);
+    if (accepted && entries[pin] & ENTRY_LEVEL_TRIGGERED) entries[pin] |= ENTRY_REMOTE_IRR;
+  }
+}

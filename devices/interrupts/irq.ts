@@ -1,0 +1,17 @@
+/** A device's interrupt request. True is asserted, whatever the polarity of the real wire. */
+export interface IrqLine {
+  set(level: boolean): void;
+  /** Whether asserting it now would interrupt the CPU. */
+  reachesCpu(): boolean;
+}
+
+export const DELIVERY = { fixed: 0, lowestPriority: 1, nmi: 4, init: 5, external: 7 } as const;
+
+/** The fields that an LVT entry, the ICR and a redirection entry have in common. */
+export const ENTRY_LOGICAL = 1 << 11;
+export const ENTRY_LEVEL_TRIGGERED = 1 << 15;
+export const ENTRY_MASKED = 1 << 16;
+
+export function deliveryMode(entry: number): number {
+  return (entry >> 8) & 7;
+}

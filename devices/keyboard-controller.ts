@@ -1,0 +1,202 @@
+import type { IrqLine } from './interrupts/irq.js';
+import { PlainDevice } from './state.js';
+
+const STATUS_OUTPUT_FULL = 0x01;
+const STATUS_COMMAND = 0x08;
+const STATUS_UNLOCKED = 0x10;
+const STATUS_AUX = 0x20;
+const STATUS_TIMEOUT = 0x40;
+
+const CONFIG_KEYBOARD_IRQ = 0x01;
+const CONFIG_AUX_IRQ = 0x02;
+const CONFIG_SYSTEM = 0x04;
+const CONFIG_KEYBOARD_OFF = 0x10;
+const CONFIG_AUX_OFF = 0x20;
+const CONFIG_TRANSLATE = 0x40;
+
+const OUTPUT_RUNNING = 0x01;
+const OUTPUT_A20 = 0x02;
+
+const COMMAND = {
+  readConfig: 0x20,
+  writeConfig: 0x60,
+  disableAux: 0xa7,
+  enableAux: 0xa8,
+  testAux: 0xa9,
+  selfTest: 0xaa,
+  testKeyboard: 0xab,
+  disableKeyboard: 0xad,
+  enableKeyboard: 0xae,
+  readInputPort: 0xc0,
+  readOutputPort: 0xd0,
+  writeOutputPort: 0xd1,
+  loopKeyboard: 0xd2,
+  loopAux: 0xd3,
+  sendToAux: 0xd4,
+  disableA20: 0xdd,
+  enableA20: 0xdf,
+  /** The low four bits name the lines of the output port to pulse, with a 0. */
+  pulse: 0xf0,
+} as const;
+
+const KEYBOARD = { leds: 0xed, echo: 0xee, scanCodeSet: 0xf0, identify: 0xf2, typematic: 0xf3, reset: 0xff } as const;
+const ACK = 0xfa;
+const RESEND = 0xfe;
+const KEYBOARD_TEST_PASSED = 0xaa;
+const CONTROLLER_TEST_PASSED = 0x55;
+const BUFFER_SIZE = 16;
+
+type KeyboardControllerState = {
+  config: number;
+  /** Bytes for the CPU, each with the status bits that go with it. */
+  output: { byte: number; status: number }[];
+  lastByte: number;
+  lastWriteWasCommand: boolean;
+  /** The controller's or the keyboard's command that awaits its argument. */
+  command: number | null;
+  keyboardCommand: number | null;
+  scanCodeSet: number;
+};
+
+export interface KeyboardControllerWiring {
+  keyboardIrq: IrqLine;
+  auxIrq: IrqLine;
+  gate: { a20: boolean };
+  reset(): void;
+}
+
+/** The 8042, with a keyboard on which no key is ever pressed, and nothing in the mouse socket. */
+export class KeyboardController extends PlainDevice<KeyboardControllerState> {
+  constructor(private readonly wiring: KeyboardControllerWiring) {
+    super(() => ({
+      config: CONFIG_KEYBOARD_IRQ | CONFIG_SYSTEM | CONFIG_AUX_OFF | CONFIG_TRANSLATE,
+      output: [],
+      lastByte: 0,
+      lastWriteWasCommand: false,
+      command: null,
+      keyboardCommand: null,
+      scanCodeSet: 2,
+    }));
+  }
+
+  readStatus(): number {
+    const { output, config, lastWriteWasCommand } = this.state;
+    const waiting = output.length > 0 ? STATUS_OUTPUT_FULL | output[0].status : 0;
+    return waiting | (config & CONFIG_SYSTEM) | (lastWriteWasCommand ? STATUS_COMMAND : 0) | STATUS_UNLOCKED;
+  }
+
+  readData(): number {
+    const { state, wiring } = this;
+    state.lastByte = state.output.shift()?.byte ?? state.lastByte;
+    // The lines fall between bytes, so that each has its own edge.
+    wiring.keyboardIrq.set(false);
+    wiring.auxIrq.set(false);
+    this.#update();
+    return state.lastByte;
+  }
+
+  writeCommand(command: number): void {
+    const { state, wiring } = this;
+    state.lastWriteWasCommand = true;
+    state.command = null;
+    switch (command) {
+      case COMMAND.readConfig:
+        this.#reply([state.config]);
+        break;
+      case COMMAND.disableAux:
+        state.config |= CONFIG_AUX_OFF;
+        break;
+      case COMMAND.enableAux:
+        state.config &= ~CONFIG_AUX_OFF;
+        break;
+      case COMMAND.disableKeyboard:
+        state.config |= CONFIG_KEYBOARD_OFF;
+        break;
+      case COMMAND.enableKeyboard:
+        state.config &= ~CONFIG_KEYBOARD_OFF;
+        break;
+      case COMMAND.testAux:
+      case COMMAND.testKeyboard:
+        this.#reply([0]);
+        break;
+      case COMMAND.selfTest:
+        this.#reply([CONTROLLER_TEST_PASSED]);
+        break;
+      case COMMAND.readInputPort:
+        this.#reply([0x80]);
+        break;
+      case COMMAND.readOutputPort:
+        this.#reply([0xcc | OUTPUT_RUNNING | (wiring.gate.a20 ? OUTPUT_A20 : 0)]);
+        break;
+      case COMMAND.disableA20:
+      case COMMAND.enableA20:
+        wiring.gate.a20 = command === COMMAND.enableA20;
+        break;
+      case COMMAND.writeConfig:
+      case COMMAND.writeOutputPort:
+      case COMMAND.loopKeyboard:
+      case COMMAND.loopAux:
+      case COMMAND.sendToAux:
+        state.command = command;
+        break;
+      default:
+        if (command >= COMMAND.pulse && !(command & OUTPUT_RUNNING)) wiring.reset();
+    }
+    this.#update();
+  }
+
+  writeData(value: number): void {
+    const { state, wiring } = this;
+    const { command } = state;
+    state.lastWriteWasCommand = false;
+    state.command = null;
+    if (command === COMMAND.writeConfig) state.config = value;
+    else if (command === COMMAND.loopKeyboard) this.#reply([value]);
+    else if (command === COMMAND.loopAux) this.#reply([value], STATUS_AUX);
+    else if (command === COMMAND.sendToAux) this.#reply([RESEND], STATUS_AUX | STATUS_TIMEOUT);
+    else if (command === COMMAND.writeOutputPort) {
+      wiring.gate.a20 = (value & OUTPUT_A20) !== 0;
+      if (!(value & OUTPUT_RUNNING)) wiring.reset();
+    } else {
+      state.config &= ~CONFIG_KEYBOARD_OFF;
+      this.#reply(this.#askKeyboard(value));
+    }
+    this.#update();
+  }
+
+  #askKeyboard(value: number): number[] {
+    const { state } = this;
+    const { keyboardCommand } = state;
+    const translated = state.config & CONFIG_TRANSLATE;
+    state.keyboardCommand = null;
+    if (keyboardCommand === KEYBOARD.scanCodeSet) {
+      if (value === 0) return [ACK, translated ? [0x43, 0x41, 0x3f][state.scanCodeSet - 1] : state.scanCodeSet];
+      if (value > 3) return [RESEND];
+      state.scanCodeSet = value;
+    }
+    if (keyboardCommand !== null) return [ACK];
+    if (value === KEYBOARD.echo) return [value];
+    if (value === KEYBOARD.identify) return [ACK, 0xab, translated ? 0x41 : 0x83];
+    if (value === KEYBOARD.reset) {
+      state.scanCodeSet = 2;
+      return [ACK, KEYBOARD_TEST_PASSED];
+    }
+    if (value === KEYBOARD.leds || value === KEYBOARD.scanCodeSet || value === KEYBOARD.typematic) {
+      state.keyboardCommand = value;
+    }
+    return [value < KEYBOARD.leds ? RESEND : ACK];
+  }
+
+  #reply(bytes: number[], status = 0): void {
+    const { output } = this.state;
+    for (const byte of bytes) if (output.length < BUFFER_SIZE) output.push({ byte, status });
+  }
+
+  #update(): void {
+    const { output, config } = this.state;
+    const waiting = output.length > 0;
+    const aux = waiting && (output[0].status & STATUS_AUX) !== 0;
+    this.wiring.keyboardIrq.set(waiting && !aux && (config & CONFIG_KEYBOARD_IRQ) !== 0);
+    this.wiring.auxIrq.set(aux && (config & CONFIG_AUX_IRQ) !== 0);
+  }
+}

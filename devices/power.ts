@@ -1,0 +1,82 @@
+import { type AccessSize, extractBytes, insertBytes } from './bus.js';
+import { type Clock, cyclesIn, type Timer, ticksFor } from './clock.js';
+import type { IrqLine } from './interrupts/irq.js';
+import { BOARD_LAYOUT } from './layout.js';
+import { PlainDevice } from './state.js';
+
+const { eventPort, controlPort, timerPort, softOffSleepType } = BOARD_LAYOUT.power;
+const CONTROL = controlPort - eventPort;
+const TIMER = timerPort - eventPort;
+
+const TIMER_HERTZ = 3_579_545;
+/** TMR_STS is set each time the timer's top bit changes. */
+const CARRY_CYCLES = 2 ** 31;
+const EVENT_TIMER = 0x0001;
+/** The timer, the global lock, the power and sleep buttons, and the RTC. */
+const ENABLE_WRITABLE = 0x0721;
+const CONTROL_SCI_ENABLED = 0x0001;
+const CONTROL_WRITABLE = 0x1c02;
+const CONTROL_SLEEP = 0x2000;
+
+type PowerState = { enable: number; control: number; carriesSeen: number };
+
+/** ACPI's fixed registers: PM1 status, enable and control, and the PM timer. The only sleep state is S5. */
+export class PowerManagement extends PlainDevice<PowerState> {
+  static readonly PORTS = TIMER + 4;
+  readonly #timer: Timer;
+
+  constructor(
+    private readonly clock: Clock,
+    private readonly sci: IrqLine,
+    private readonly powerOff: () => void,
+  ) {
+    super(() => ({ enable: 0, control: 0, carriesSeen: 0 }));
+    this.#timer = clock.timer(
+      'pmTimer',
+      () => this.#update(),
+      () => sci.reachesCpu(),
+    );
+  }
+
+  read(offset: number, size: AccessSize): number {
+    if (offset >= TIMER) return extractBytes(cyclesIn(this.clock.now, TIMER_HERTZ) % 2 ** 32, offset, size);
+    const { enable, control } = this.state;
+    return extractBytes(
+      offset >= CONTROL ? control | CONTROL_SCI_ENABLED : (enable << 16) | this.#status,
+      offset,
+      size,
+    );
+  }
+
+  write(offset: number, value: number, size: AccessSize): void {
+    const { state } = this;
+    if (offset < CONTROL) {
+      // Writing 1 to a status bit clears it.
+      const written = insertBytes(state.enable << 16, offset, size, value);
+      if (written & EVENT_TIMER) state.carriesSeen = this.#carries;
+      state.enable = (written >>> 16) & ENABLE_WRITABLE;
+      this.#update();
+    } else if (offset < TIMER) {
+      const written = insertBytes(state.control, offset, size, value);
+      state.control = written & CONTROL_WRITABLE;
+      if (written & CONTROL_SLEEP && ((written >> 10) & 7) === softOffSleepType) this.powerOff();
+    }
+  }
+
+  get #carries(): number {
+    return Math.floor(cyclesIn(this.clock.now, TIMER_HERTZ) / CARRY_CYCLES);
+  }
+
+  get #status(): number {
+    return this.#carries > this.state.carriesSeen ? EVENT_TIMER : 0;
+  }
+
+  #update(): void {
+    const { enable } = this.state;
+    const requesting = (this.#status & enable) !== 0;
+    this.sci.set(requesting);
+    if (requesting || !(enable & EVENT_TIMER)) this.#timer.cancel();
+    // One tick more, as the product is too large to be exact.
+    else this.#timer.set(ticksFor((this.#carries + 1) * CARRY_CYCLES, TIMER_HERTZ) + 1);
+  }
+}

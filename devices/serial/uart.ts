@@ -1,0 +1,310 @@
+import type { Clock, Timer } from '../clock.js';
+import type { IrqLine } from '../interrupts/irq.js';
+import { TICKS_PER_SECOND } from '../processor.js';
+import { type DeviceState, PlainDevice } from '../state.js';
+import { BREAK, InputQueue, type InputQueueState } from './input-queue.js';
+
+const DATA = 0;
+const IER = 1;
+const IIR_FCR = 2;
+const LCR = 3;
+const MCR = 4;
+const LSR = 5;
+const MSR = 6;
+const SCRATCH = 7;
+
+const IER_RECEIVE = 0x01;
+const IER_TRANSMIT = 0x02;
+const IER_LINE_STATUS = 0x04;
+const IER_MODEM_STATUS = 0x08;
+const CAUSE = { modemStatus: 0x0, none: 0x1, transmit: 0x2, receive: 0x4, lineStatus: 0x6, timeout: 0xc } as const;
+const IIR_FIFOS_ENABLED = 0xc0;
+const FCR_ENABLE = 0x01;
+const FCR_CLEAR_RECEIVER = 0x02;
+const TRIGGER_LEVELS = [1, 4, 8, 14];
+const LCR_DIVISOR_ACCESS = 0x80;
+const MCR_DTR = 0x01;
+const MCR_RTS = 0x02;
+const MCR_LOOPBACK = 0x10;
+const LSR_DATA_READY = 0x01;
+const LSR_OVERRUN = 0x02;
+const LSR_BREAK = 0x10;
+const LSR_TRANSMITTER_IDLE = 0x60;
+const MSR_RING = 0x40;
+/** CTS, DSR and carrier. */
+const MSR_CONNECTED = 0xb0;
+const FIFO_SIZE = 16;
+
+/** Input comes at 64,000 bytes a second whatever the divisor: fast for a paste, and slow enough for a tty's buffers. */
+const TICKS_PER_BYTE = TICKS_PER_SECOND / 64_000;
+/** More than a driver's probe makes. */
+const POLLS_OF_A_READER = 8;
+
+type UartState = {
+  divisor: number;
+  ier: number;
+  fifoEnabled: boolean;
+  triggerLevel: number;
+  lcr: number;
+  mcr: number;
+  lineErrors: number;
+  modemChanges: number;
+  scratch: number;
+  transmitInterrupt: boolean;
+  /** How many items at the head of the input queue are in the receive FIFO. */
+  received: number;
+  /** The receive FIFO in loopback mode. */
+  looped: number[];
+  /** Reads of LSR that no write of THR accounts for, since the port was last configured. */
+  polls: number;
+};
+
+/**
+ * A 16550A whose transmitter takes no time, and whose far end never loses input. Input stays in a queue until the
+ * guest has read it, so clearing the FIFO only delays it. It enters the FIFO only while the guest listens, as drivers
+ * begin by reading the receiver to empty it.
+ */
+export class Uart extends PlainDevice<UartState> {
+  readonly #input = new InputQueue();
+  readonly #arrival: Timer;
+
+  constructor(
+    name: string,
+    private readonly clock: Clock,
+    private readonly irq: IrqLine,
+    private readonly transmit: (byte: number) => void,
+  ) {
+    super(() => ({
+      divisor: 1,
+      ier: 0,
+      fifoEnabled: false,
+      triggerLevel: 1,
+      lcr: 0x03,
+      mcr: 0,
+      lineErrors: 0,
+      modemChanges: 0,
+      scratch: 0,
+      transmitInterrupt: false,
+      received: 0,
+      looped: [],
+      polls: 0,
+    }));
+    this.#arrival = clock.timer(
+      name,
+      () => this.#fillFifo(),
+      () => this.inputWakesCpu,
+    );
+  }
+
+  get pendingInput(): number {
+    return this.#input.length;
+  }
+
+  /** Whether more input would interrupt the CPU. */
+  get inputWakesCpu(): boolean {
+    return this.#ready && (this.state.ier & (IER_RECEIVE | IER_LINE_STATUS)) !== 0 && this.irq.reachesCpu();
+  }
+
+  receive(bytes: Uint8Array): void {
+    this.#input.push(bytes);
+    this.#scheduleInput();
+  }
+
+  receiveBreak(): void {
+    this.#input.push([BREAK]);
+    this.#scheduleInput();
+  }
+
+  /** For firmware: the next byte of input, whatever state the chip is in. */
+  takeInput(): number | undefined {
+    let item: number | undefined;
+    do item = this.#shiftInput();
+    while (item === BREAK);
+    this.#update();
+    return item;
+  }
+
+  read(offset: number): number {
+    if (offset === LSR) return this.#readLineStatus();
+    const { state } = this;
+    if (offset <= IER && state.lcr & LCR_DIVISOR_ACCESS) return (state.divisor >> (8 * offset)) & 0xff;
+    switch (offset) {
+      case DATA:
+        return this.#readReceiver();
+      case IER:
+        return state.ier;
+      case IIR_FCR:
+        return this.#readInterruptCause();
+      case LCR:
+        return state.lcr;
+      case MCR:
+        return state.mcr;
+      case MSR:
+        return this.#readModemStatus();
+      default:
+        return state.scratch;
+    }
+  }
+
+  write(offset: number, value: number): void {
+    const { state } = this;
+    if (offset <= IER && state.lcr & LCR_DIVISOR_ACCESS) {
+      state.divisor = offset === DATA ? (state.divisor & 0xff00) | value : (state.divisor & 0xff) | (value << 8);
+    } else if (offset === DATA) this.#writeTransmitter(value);
+    else if (offset === SCRATCH) state.scratch = value;
+    else if (offset <= MCR) this.#configure(offset, value);
+  }
+
+  override save(): DeviceState {
+    return { ...super.save(), input: this.#input.save() };
+  }
+
+  override load({ input, ...registers }: DeviceState): void {
+    super.load(registers);
+    this.#input.load((input as InputQueueState | undefined) ?? { bytes: new Uint8Array(), breaks: [] });
+  }
+
+  get #fifoCount(): number {
+    return this.state.received + this.state.looped.length;
+  }
+
+  get #fifoSize(): number {
+    return this.state.fifoEnabled ? FIFO_SIZE : 1;
+  }
+
+  /** A driver that raises DTR without RTS is asking for a pause. One that raises neither does not use flow control. */
+  get #ready(): boolean {
+    const { ier, mcr, polls } = this.state;
+    if (mcr & MCR_LOOPBACK || this.#fifoCount > 0) return false;
+    return ier & IER_RECEIVE ? (mcr & (MCR_DTR | MCR_RTS)) !== MCR_DTR : polls >= POLLS_OF_A_READER;
+  }
+
+  /** A break travels alone, so that LSR reports it with the right character. */
+  #nextBurst(): number {
+    const input = this.#input;
+    const limit = Math.min(this.#fifoSize, input.length);
+    let count = 0;
+    while (count < limit && input.at(count) !== BREAK) count++;
+    return Math.max(count, 1);
+  }
+
+  #scheduleInput(): void {
+    if (this.#input.length === 0 || this.#arrival.armed || !this.#ready) return;
+    this.#arrival.set(this.clock.now + this.#nextBurst() * TICKS_PER_BYTE);
+  }
+
+  #fillFifo(): void {
+    if (this.#input.length === 0 || !this.#ready) return;
+    this.state.received = this.#nextBurst();
+    if (this.#input.at(0) === BREAK) this.state.lineErrors |= LSR_BREAK;
+    this.#update();
+  }
+
+  #shiftInput(): number | undefined {
+    if (this.state.received > 0) this.state.received--;
+    return this.#input.shift();
+  }
+
+  #readReceiver(): number {
+    const item = this.state.received > 0 ? this.#shiftInput() : this.state.looped.shift();
+    this.#update();
+    return (item ?? 0) & 0xff;
+  }
+
+  #readLineStatus(): number {
+    const { state } = this;
+    const status = LSR_TRANSMITTER_IDLE | state.lineErrors | (this.#fifoCount > 0 ? LSR_DATA_READY : 0);
+    if (state.polls < POLLS_OF_A_READER && ++state.polls === POLLS_OF_A_READER) this.#scheduleInput();
+    if (state.lineErrors) {
+      state.lineErrors = 0;
+      this.#update();
+    }
+    return status;
+  }
+
+  #readInterruptCause(): number {
+    const cause = this.#cause;
+    // Reading IIR clears a pending THRE interrupt, but only when THRE is the cause it reports.
+    if (cause === CAUSE.transmit) {
+      this.state.transmitInterrupt = false;
+      this.#update();
+    }
+    return cause | (this.state.fifoEnabled ? IIR_FIFOS_ENABLED : 0);
+  }
+
+  #readModemStatus(): number {
+    const status = this.#modemInputs | this.state.modemChanges;
+    this.state.modemChanges = 0;
+    this.#update();
+    return status;
+  }
+
+  /** In loopback, DTR feeds DSR, RTS feeds CTS, OUT1 feeds ring and OUT2 feeds carrier. */
+  get #modemInputs(): number {
+    const { mcr } = this.state;
+    if (!(mcr & MCR_LOOPBACK)) return MSR_CONNECTED;
+    return ((mcr & MCR_DTR) << 5) | ((mcr & MCR_RTS) << 3) | ((mcr & 0x0c) << 4);
+  }
+
+  #writeTransmitter(byte: number): void {
+    const { state } = this;
+    if (state.polls > 0 && state.polls < POLLS_OF_A_READER) state.polls--;
+    if (!(state.mcr & MCR_LOOPBACK)) this.transmit(byte);
+    else if (state.looped.length < this.#fifoSize) state.looped.push(byte);
+    else state.lineErrors |= LSR_OVERRUN;
+    if (state.ier === 0) return;
+    // The holding register fills and empties again, which gives the interrupt line a new edge.
+    state.transmitInterrupt = false;
+    this.#update();
+    state.transmitInterrupt = true;
+    this.#update();
+  }
+
+  #configure(offset: number, value: number): void {
+    const { state } = this;
+    state.polls = 0;
+    if (offset === LCR) state.lcr = value;
+    else if (offset === MCR) this.#writeModemControl(value);
+    else if (offset === IIR_FCR) this.#writeFifoControl(value);
+    else {
+      if (value & ~state.ier & IER_TRANSMIT) state.transmitInterrupt = true;
+      state.ier = value & 0x0f;
+    }
+    this.#update();
+  }
+
+  #writeModemControl(value: number): void {
+    const { state } = this;
+    const before = this.#modemInputs;
+    state.mcr = value & 0x1f;
+    const after = this.#modemInputs;
+    // The ring indicator reports only its trailing edge.
+    state.modemChanges |= ((before ^ after) & ~(after & MSR_RING)) >> 4;
+    if (value & MCR_LOOPBACK) state.received = 0;
+  }
+
+  #writeFifoControl(value: number): void {
+    const { state } = this;
+    const enabled = (value & FCR_ENABLE) !== 0;
+    if (enabled !== state.fifoEnabled || (enabled && value & FCR_CLEAR_RECEIVER)) {
+      Object.assign(state, { received: 0, looped: [], lineErrors: state.lineErrors & ~LSR_BREAK });
+    }
+    state.fifoEnabled = enabled;
+    state.triggerLevel = enabled ? TRIGGER_LEVELS[value >> 6] : 1;
+  }
+
+  get #cause(): number {
+    const { ier, lineErrors, triggerLevel, transmitInterrupt, modemChanges } = this.state;
+    if (ier & IER_LINE_STATUS && lineErrors) return CAUSE.lineStatus;
+    // Nothing more arrives until the FIFO is empty, so a burst below the trigger level times out at once.
+    if (ier & IER_RECEIVE && this.#fifoCount > 0) return this.#fifoCount < triggerLevel ? CAUSE.timeout : CAUSE.receive;
+    if (ier & IER_TRANSMIT && transmitInterrupt) return CAUSE.transmit;
+    return ier & IER_MODEM_STATUS && modemChanges ? CAUSE.modemStatus : CAUSE.none;
+  }
+
+  /** OUT2 does not gate the interrupt. It does on a real PC, but not in QEMU, and small kernels rely on that. */
+  #update(): void {
+    this.irq.set(this.#cause !== CAUSE.none);
+    this.#scheduleInput();
+  }
+}

@@ -1,0 +1,21 @@
+const GOLDEN_GAMMA = 0x9e37_79b9_7f4a_7c15n;
+/** Keeps this stream apart from RDRAND's, which starts from the same seed. */
+const STREAM = 0x6669_726d_7761_7265n;
+
+/** The firmware's random bytes: SplitMix64, whose whole state is a count of the words that it has given. */
+export class SeededRandom {
+  position = 0;
+
+  constructor(private readonly seed: bigint) {}
+
+  bytes(count: number): Uint8Array {
+    const words = new BigUint64Array(Math.ceil(count / 8));
+    for (let index = 0; index < words.length; index++) {
+      let word = BigInt.asUintN(64, (this.seed ^ STREAM) + BigInt(++this.position) * GOLDEN_GAMMA);
+      word = BigInt.asUintN(64, (word ^ (word >> 30n)) * 0xbf58_476d_1ce4_e5b9n);
+      word = BigInt.asUintN(64, (word ^ (word >> 27n)) * 0x94d0_49bb_1331_11ebn);
+      words[index] = word ^ (word >> 31n);
+    }
+    return new Uint8Array(words.buffer, 0, count);
+  }
+}
