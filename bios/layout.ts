@@ -39,6 +39,9 @@ export const BIOS_ROM_SIZE = 0x10000;
 export const ACPI_RSDP = 0xf8000;
 export const SMBIOS_ENTRY_POINT = 0xf8040;
 export const SMBIOS_TABLE = 0xf8080;
+export const BIOS_STUBS = 0xfc000;
+/** The reset vector jumps here, as on the IBM PC. */
+export const POST_ENTRY = 0xfe05b;
 export const RESET_VECTOR = 0xffff0;
 
 /** Where RAM resumes after the ROM, and where a bzImage goes unless it is relocated. */

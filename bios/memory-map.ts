@@ -34,6 +34,7 @@ export interface MemoryRange extends Range {
 export const e820Entry = struct({ start: address64(0), size: address64(8), type: u32(16) });
 
 export const MIN_MEMORY = 2 * MIB;
+export const MAX_MEMORY = 3584 * MIB;
 
 export function splitRam(memory: number): RamSplit {
   if (memory < MIN_MEMORY) {

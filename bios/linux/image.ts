@@ -1,0 +1,117 @@
+/** Reads a bzImage or a zImage. */
+import { hasMagic } from '../bytes.js';
+import type { Entry, NamedBytes } from '../firmware.js';
+import { InputError } from '../input-error.js';
+import { SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
+import { hex } from '../numbers.js';
+import { isPe } from '../signatures.js';
+import {
+  BOOT_FLAG,
+  type KernelInfo,
+  kernelInfo,
+  LOADFLAGS,
+  OLD_PROTOCOL,
+  PARAGRAPH,
+  protocolName,
+  SECTOR,
+  type SetupHeader,
+  setupHeader,
+  XLOADFLAGS,
+} from './header.js';
+
+export interface LinuxImage {
+  kind: 'bzImage' | 'zImage';
+  file: NamedBytes;
+  version: number;
+  /** A field that `version` lacks has the value that the protocol implies. */
+  header: SetupHeader;
+  info?: KernelInfo;
+  /** The boot sector and the real-mode code. */
+  setup: Uint8Array;
+  /** The protected-mode part, with anything appended to it, such as a signature. */
+  kernel: Uint8Array;
+  /** The first is the default. */
+  entries: Entry[];
+}
+
+const SMALLEST_SETUP = 2 * SECTOR;
+export const MAX_SETUP_SIZE = 0x8000;
+
+export function hasSetupHeader(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, setupHeader.fields.header.offset, 'HdrS');
+}
+
+/** A kernel from before "HdrS" differs from any other boot sector only in that its sizes add up to the file's. */
+export function isOldKernel(bytes: Uint8Array): boolean {
+  if (bytes.length < SMALLEST_SETUP) return false;
+  const header = readHeader(bytes, OLD_PROTOCOL);
+  const kernelSize = header.syssize * PARAGRAPH;
+  const excess = bytes.length - setupSize(header) - kernelSize;
+  const sizesFit = setupSize(header) <= MAX_SETUP_SIZE && kernelSize > 0 && kernelSize <= SETUP_HIGH - ZIMAGE_KERNEL;
+  return header.bootFlag === BOOT_FLAG && sizesFit && excess > -PARAGRAPH && excess <= 2 * SECTOR;
+}
+
+export function readLinuxImage(file: NamedBytes): LinuxImage {
+  const { name, bytes } = file;
+  const truncated = (size: number): InputError =>
+    new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its header needs ${size}.`);
+
+  if (bytes.length < SMALLEST_SETUP) throw truncated(SMALLEST_SETUP);
+  const version = hasSetupHeader(bytes) ? setupHeader.read(bytes).version : OLD_PROTOCOL;
+  if (hasSetupHeader(bytes) && version >> 8 !== 2) {
+    throw new InputError(`${name} has a damaged header: its protocol version is ${hex(version, 4)}, and not 2.xx.`);
+  }
+
+  const header = readHeader(bytes, version);
+  const kind = header.loadflags & LOADFLAGS.LOADED_HIGH ? 'bzImage' : 'zImage';
+  const kernelOffset = setupSize(header);
+  // Two bytes of syssize are too few for a bzImage. The last paragraph may be partial, as in memtest86+ and iPXE.
+  const statedSize = kind === 'bzImage' && version < 0x204 ? 0 : header.syssize * PARAGRAPH;
+  if (bytes.length <= kernelOffset + Math.max(statedSize - PARAGRAPH, 0))
+    throw truncated(kernelOffset + (statedSize || 1));
+
+  const kernel = bytes.subarray(kernelOffset);
+  const image = { kind, file, version, header, setup: bytes.subarray(0, kernelOffset), kernel } as const;
+  return { ...image, info: readKernelInfo(header, kernel), entries: entriesOf(image) };
+}
+
+function readHeader(bytes: Uint8Array, version: number): SetupHeader {
+  const header = setupHeader.read(bytes, 0, version);
+  return version < 0x204 ? { ...header, syssize: header.syssize & 0xffff } : header;
+}
+
+function setupSize({ setupSects }: SetupHeader): number {
+  return (1 + (setupSects || 4)) * SECTOR;
+}
+
+function readKernelInfo({ kernelInfoOffset }: SetupHeader, kernel: Uint8Array): KernelInfo | undefined {
+  if (kernelInfoOffset === 0 || kernelInfoOffset + kernelInfo.size > kernel.length) return undefined;
+  const info = kernelInfo.read(kernel, kernelInfoOffset);
+  return info.header === 'LToP' && info.size >= kernelInfo.size ? info : undefined;
+}
+
+function entriesOf({ kind, file, version, header }: Omit<LinuxImage, 'entries'>): Entry[] {
+  // Without setup code, cmd_line_ptr is the only way to the command line. iPXE leaves code32_start at zero.
+  const protectedMode = kind === 'bzImage' && version >= 0x202 && header.code32Start !== 0;
+  const handover = XLOADFLAGS.EFI_HANDOVER_32 | XLOADFLAGS.EFI_HANDOVER_64;
+  const supported: [Entry, unknown][] = [
+    ['16', true],
+    ['32', protectedMode],
+    ['64', protectedMode && header.xloadflags & XLOADFLAGS.KERNEL_64],
+    ['efi', isPe(file.bytes)],
+    ['efi-handover', header.handoverOffset !== 0 && header.xloadflags & handover],
+  ];
+  return supported.filter(([, present]) => present).map(([entry]) => entry);
+}
+
+/** Refuses a feature that came after the image's protocol version. */
+export function requireProtocol(
+  { file, version }: Pick<LinuxImage, 'file' | 'version'>,
+  since: number,
+  what: string,
+): void {
+  if (version >= since) return;
+  throw new InputError(
+    `${file.name} cannot take ${what}: that needs boot protocol ${protocolName(since)}, and the image's is ${protocolName(version)}.`,
+  );
+}

@@ -1,0 +1,75 @@
+/** Plans the layout of any image that the PC BIOS starts. Nothing here touches a machine. */
+import type { BootRequest } from '../firmware.js';
+import { InputError } from '../input-error.js';
+import { allInitrds } from '../linux/command-line.js';
+import { planLinux } from '../linux/load.js';
+import { planVmlinux } from '../linux/vmlinux.js';
+import { MAX_MEMORY, MIN_MEMORY, splitRam } from '../memory-map.js';
+import { planMultiboot } from '../multiboot/load.js';
+import { formatSize, MIB } from '../numbers.js';
+import { type BiosImage, chooseEntry } from './image.js';
+import { NoRoom } from './placement.js';
+import type { LoadPlan } from './plan.js';
+
+/** Plans one image and request for guests of any size. */
+export class Loader {
+  readonly #request: BootRequest;
+  readonly #bits: 16 | 32 | 64;
+
+  constructor(
+    private readonly image: BiosImage,
+    request: BootRequest,
+  ) {
+    this.#bits = Number(chooseEntry(image, request.entry)) as 16 | 32 | 64;
+    refuseUnusedOptions(image, request);
+    this.#request = image.kind === 'Multiboot' ? request : { ...request, initrds: allInitrds(request) };
+  }
+
+  /** Where only memory is short, the error says how much would do. */
+  plan(memory: number): LoadPlan {
+    const plan = this.#attempt(memory);
+    if (!(plan instanceof NoRoom)) return plan;
+    const least = this.leastMemory();
+    const subject = `${this.image.file.name}${this.#request.initrds.length ? ' with its initrd' : ''}`;
+    const roomy = Math.min(2 ** Math.ceil(Math.log2(least * 1.5)), MAX_MEMORY);
+    throw new InputError(
+      `${subject} needs ${least / MIB} MiB to load, and the guest has ${formatSize(memory)}. Try --memory ${roomy / MIB}M.`,
+    );
+  }
+
+  /** The smallest whole number of MiB, in bytes, that has room for every region. It throws if no guest has. */
+  leastMemory(): number {
+    const largest = this.#attempt(MAX_MEMORY);
+    if (largest instanceof NoRoom) throw largest;
+    let [tooFew, enough] = [MIN_MEMORY / MIB - 1, MAX_MEMORY / MIB];
+    while (enough - tooFew > 1) {
+      const middle = (tooFew + enough) >> 1;
+      if (this.#attempt(middle * MIB) instanceof NoRoom) tooFew = middle;
+      else enough = middle;
+    }
+    return enough * MIB;
+  }
+
+  #attempt(memory: number): LoadPlan | NoRoom {
+    if (memory < MIN_MEMORY) return new NoRoom();
+    const { image } = this;
+    const ram = splitRam(memory);
+    try {
+      if (image.kind === 'Multiboot') return planMultiboot(image, this.#request, ram);
+      if (image.kind === 'vmlinux') return planVmlinux(image, this.#request, ram);
+      return planLinux(image, this.#request, ram, this.#bits);
+    } catch (error) {
+      if (error instanceof NoRoom) return error;
+      throw error;
+    }
+  }
+}
+
+function refuseUnusedOptions({ kind, file }: BiosImage, { loadAddress, hooks, setupData, dtb }: BootRequest): void {
+  const refuse = (option: string): InputError =>
+    new InputError(`${file.name} is a ${kind} kernel, which takes no ${option}.`);
+  if (kind !== 'Multiboot' && kind !== 'vmlinux') return;
+  if (loadAddress !== undefined) throw refuse('--load-address');
+  if (hooks?.realmodeSwtch || hooks?.code32Start) throw refuse('hooks');
+  if (kind === 'Multiboot' && (setupData?.length || dtb)) throw refuse('setup_data');
+}

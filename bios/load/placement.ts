@@ -1,0 +1,103 @@
+import { InputError } from '../input-error.js';
+import { EXTENDED_MEMORY, HIGH_MEMORY, REAL_MODE_HOOK } from '../layout.js';
+import { memoryMap, type RamSplit, type Range } from '../memory-map.js';
+import { alignDown, alignUp, formatSize, hex, PAGE } from '../numbers.js';
+import { type Region, totalLength } from './plan.js';
+
+/** A region has no place in this guest's RAM. It may have one in a larger guest's. */
+export class NoRoom extends InputError {}
+
+/** The address that a region has to end by, and what sets it. */
+export interface Ceiling {
+  address: number;
+  reason: string;
+}
+
+export const BELOW_4_GIB: Ceiling = { address: HIGH_MEMORY, reason: 'the reach of a 32-bit address' };
+
+export function endOf({ start, size }: Range): number {
+  return start + size;
+}
+
+/** What remains of `ranges` without `taken`. */
+function subtract(ranges: readonly Range[], taken: Range): Range[] {
+  return ranges
+    .flatMap((range) => {
+      const resume = Math.max(range.start, endOf(taken));
+      return [
+        { start: range.start, size: Math.min(endOf(range), taken.start) - range.start },
+        { start: resume, size: endOf(range) - resume },
+      ];
+    })
+    .filter(({ size }) => size > 0);
+}
+
+/** Hands out usable RAM to the parts of one image, each byte at most once. */
+export class Placement {
+  readonly #regions: Region[] = [];
+  #free: Range[];
+
+  constructor(
+    private readonly imageName: string,
+    ram: RamSplit,
+  ) {
+    const usable = memoryMap(ram).filter(({ type }) => type === 'usable');
+    this.#free = subtract(usable, { start: 0, size: REAL_MODE_HOOK });
+  }
+
+  get regions(): Region[] {
+    return this.#regions.toSorted((a, b) => a.start - b.start);
+  }
+
+  /** Takes a region at its own address. */
+  put(region: Region): void {
+    if (region.size === 0) return;
+    if (!this.#free.some((free) => free.start <= region.start && endOf(region) <= endOf(free))) {
+      const other = this.#regions.find((taken) => taken.start < endOf(region) && region.start < endOf(taken));
+      const span = `${hex(region.start)} to ${hex(endOf(region))}`;
+      const cause = other ? `overlaps the ${other.name}` : 'is not all usable RAM';
+      throw new NoRoom(`${this.imageName} cannot be loaded: the place for its ${region.name}, ${span}, ${cause}.`);
+    }
+    this.#free = subtract(this.#free, region);
+    this.#regions.push(region);
+  }
+
+  putBytes(name: string, start: number, bytes: Uint8Array): void {
+    this.put({ name, start, size: bytes.length, content: [bytes] });
+  }
+
+  /** Keeps a range free of all that is placed later. It may include regions that are placed already. */
+  reserve(name: string, range: Range): void {
+    for (const part of this.#regions.reduce(subtract, [range])) this.put({ name, ...part });
+  }
+
+  /** Takes the highest pages above 1 MiB that hold `content`, and returns their address. */
+  putHigh(name: string, content: readonly Uint8Array[], ceiling: Ceiling): number {
+    const size = totalLength(content);
+    for (const free of this.#free.toReversed()) {
+      const start = alignDown(Math.min(endOf(free), ceiling.address) - size, PAGE);
+      if (start < Math.max(free.start, EXTENDED_MEMORY)) continue;
+      this.put({ name, start, size, content });
+      return start;
+    }
+    throw this.#noRoom(name, size, ceiling);
+  }
+
+  /** Takes the lowest pages from `floor` up that hold `content`, and returns their address. */
+  putLow(name: string, content: readonly Uint8Array[], floor: number): number {
+    const size = totalLength(content);
+    for (const free of this.#free) {
+      const start = alignUp(Math.max(free.start, floor), PAGE);
+      if (start + size > Math.min(endOf(free), BELOW_4_GIB.address)) continue;
+      this.put({ name, start, size, content });
+      return start;
+    }
+    throw this.#noRoom(name, size, BELOW_4_GIB);
+  }
+
+  #noRoom(name: string, size: number, { address, reason }: Ceiling): NoRoom {
+    return new NoRoom(
+      `${this.imageName} leaves no room for the ${name} (${formatSize(size)}) below ${hex(address)}, which is ${reason}.`,
+    );
+  }
+}

@@ -1,0 +1,80 @@
+/** What the BIOS does at power-on: it writes its ROM, tables and data, and starts the devices that it uses. */
+import { buildAcpi } from '../acpi/index.js';
+import type { Platform } from '../firmware.js';
+import {
+  ACPI_RSDP,
+  BIOS_DATA_AREA,
+  BIOS_ROM,
+  CONVENTIONAL_END,
+  EXTENDED_BIOS_DATA_AREA,
+  INTERRUPT_VECTORS,
+  SMBIOS_ENTRY_POINT,
+  SMBIOS_TABLE,
+} from '../layout.js';
+import { acpiTablesAddress, facsAddress, type RamSplit } from '../memory-map.js';
+import { KIB } from '../numbers.js';
+import { buildSmbios } from '../smbios.js';
+import { updateDataArea } from './data-area.js';
+import { interruptVectorTable, MASTER_VECTORS, romImage, SLAVE_VECTORS } from './rom-image.js';
+import { BOOT_VECTORS } from './services/index.js';
+import { KEY_QUEUE } from './services/keyboard.js';
+import { TextScreen } from './text-screen.js';
+
+/** An x87, a PS/2 mouse port, an 80-column colour display and two serial ports. */
+const EQUIPMENT = (1 << 1) | (1 << 2) | (2 << 4) | (2 << 9);
+
+const [ICW1_CASCADED, ICW4_8086, CASCADE_IRQ] = [0x11, 0x01, 2];
+const PIT_COMMAND = 3;
+/** Counter 0, low byte and then high, as a square wave. */
+const PIT_SYSTEM_TIMER = 0x36;
+
+export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {
+  platform.memory.write(BIOS_ROM, romImage(BOOT_VECTORS));
+  writeTables(platform, ram);
+  writeDataAreas(platform);
+  TextScreen.setMode(platform, true);
+  startTimerInterrupt(platform);
+}
+
+function writeTables({ memory, board }: Platform, ram: RamSplit): void {
+  const acpi = buildAcpi(board, acpiTablesAddress(ram), facsAddress(ram));
+  memory.write(ACPI_RSDP, acpi.rsdp);
+  memory.write(acpiTablesAddress(ram), acpi.tables);
+  memory.write(facsAddress(ram), acpi.facs);
+  const smbios = buildSmbios(ram, SMBIOS_TABLE, { uefi: false });
+  memory.write(SMBIOS_ENTRY_POINT, smbios.entryPoint);
+  memory.write(SMBIOS_TABLE, smbios.table);
+}
+
+function writeDataAreas({ memory, board }: Platform): void {
+  const extendedSize = CONVENTIONAL_END - EXTENDED_BIOS_DATA_AREA;
+  memory.write(INTERRUPT_VECTORS, interruptVectorTable());
+  memory.fill(BIOS_DATA_AREA, 0x100, 0);
+  memory.fill(EXTENDED_BIOS_DATA_AREA, extendedSize, 0);
+  memory.write(EXTENDED_BIOS_DATA_AREA, Uint8Array.of(extendedSize / KIB));
+  updateDataArea(memory, {
+    com1: board.serial.port,
+    com2: board.secondSerial.port,
+    extendedAreaSegment: EXTENDED_BIOS_DATA_AREA >> 4,
+    equipment: EQUIPMENT,
+    conventionalKib: EXTENDED_BIOS_DATA_AREA / KIB,
+    keyHead: KEY_QUEUE.start,
+    keyTail: KEY_QUEUE.start,
+    keyQueueStart: KEY_QUEUE.start,
+    keyQueueEnd: KEY_QUEUE.end,
+  });
+}
+
+/** IRQ 0 at 18.2 Hz, with every other IRQ masked. */
+function startTimerInterrupt(platform: Platform): void {
+  const { pic, pit } = platform.board;
+  const send = (port: number, ...bytes: number[]): void => {
+    for (const byte of bytes) platform.writePort(port, 1, byte);
+  };
+  send(pic.masterPort, ICW1_CASCADED);
+  send(pic.masterPort + 1, MASTER_VECTORS, 1 << CASCADE_IRQ, ICW4_8086, 0xff & ~(1 << pit.irq) & ~(1 << CASCADE_IRQ));
+  send(pic.slavePort, ICW1_CASCADED);
+  send(pic.slavePort + 1, SLAVE_VECTORS, CASCADE_IRQ, ICW4_8086, 0xff);
+  send(pit.port + PIT_COMMAND, PIT_SYSTEM_TIMER);
+  send(pit.port, 0, 0);
+}

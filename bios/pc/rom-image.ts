@@ -1,0 +1,72 @@
+/** The ROM's real code: small stubs, so that a guest can hook any vector and chain to it. */
+import { concat, littleEndian, utf8 } from '../bytes.js';
+import { BIOS_ROM, BIOS_ROM_SIZE, BIOS_STUBS, FIRMWARE_PORT, POST_ENTRY, RESET_VECTOR } from '../layout.js';
+import { FIRMWARE_DATE } from '../smbios.js';
+
+export const TIMER_VECTOR = 0x08;
+export const MASTER_VECTORS = 0x08;
+export const SLAVE_VECTORS = 0x70;
+const USER_TIMER_VECTOR = 0x1c;
+const VECTORS = 256;
+const STUB_SIZE = 16;
+
+/** These point at video and disk tables, or are left to programs. */
+const NULL_VECTORS = [0x1d, 0x1e, 0x1f, 0x41, 0x43, 0x46, 0x60, 0x61, 0x62, 0x63, 0x64, 0x65, 0x66];
+
+const [PUSH_AX, POP_AX, MOV_AL, INT, IRET] = [0x50, 0x58, 0xb0, 0xcd, 0xcf];
+const [OUT_AL, JMP_FAR, JMP_SHORT, HLT, CLI, STI] = [0xe6, 0xea, 0xeb, 0xf4, 0xfa, 0xfb];
+const [MASTER_PIC, SLAVE_PIC, END_OF_INTERRUPT] = [0x20, 0xa0, 0x20];
+const MODEL_AT = 0xfc;
+
+const TRAP = [OUT_AL, FIRMWARE_PORT];
+export const TRAP_SIZE = TRAP.length;
+/** How far past the trap a service's stub waits for an interrupt, to call again. */
+export const WAIT_OFFSET = 1;
+
+function loop(body: readonly number[]): number[] {
+  return [...body, JMP_SHORT, -(body.length + 2) & 0xff];
+}
+
+function acknowledge(...pics: number[]): number[] {
+  return [PUSH_AX, MOV_AL, END_OF_INTERRUPT, ...pics.flatMap((pic) => [OUT_AL, pic]), POP_AX, IRET];
+}
+
+function stub(vector: number, halts: boolean): number[] {
+  if (vector === TIMER_VECTOR) return [...TRAP, INT, USER_TIMER_VECTOR, ...acknowledge(MASTER_PIC)];
+  if (vector === USER_TIMER_VECTOR) return [IRET];
+  if ((vector & ~7) === MASTER_VECTORS) return acknowledge(MASTER_PIC);
+  if ((vector & ~7) === SLAVE_VECTORS) return acknowledge(SLAVE_PIC, MASTER_PIC);
+  return halts ? [...TRAP, ...loop([CLI, HLT])] : loop([...TRAP, IRET, STI, HLT, CLI]);
+}
+
+function farPointer(address: number): Uint8Array {
+  return concat([littleEndian(address - BIOS_ROM, 2), littleEndian(BIOS_ROM >> 4, 2)]);
+}
+
+/** The stubs of `haltingVectors` never return. */
+export function romImage(haltingVectors: readonly number[]): Uint8Array {
+  const rom = new Uint8Array(BIOS_ROM_SIZE);
+  for (let vector = 0; vector < VECTORS; vector++) {
+    rom.set(stub(vector, haltingVectors.includes(vector)), BIOS_STUBS - BIOS_ROM + vector * STUB_SIZE);
+  }
+  rom.set([...TRAP, ...loop([CLI, HLT])], POST_ENTRY - BIOS_ROM);
+  const shortDate = utf8(FIRMWARE_DATE.slice(0, 6) + FIRMWARE_DATE.slice(8));
+  rom.set(concat([[JMP_FAR], farPointer(POST_ENTRY), shortDate, [0, MODEL_AT]]), RESET_VECTOR - BIOS_ROM);
+  return rom;
+}
+
+export function interruptVectorTable(): Uint8Array {
+  const table = new DataView(new ArrayBuffer(4 * VECTORS));
+  for (let vector = 0; vector < VECTORS; vector++) {
+    if (NULL_VECTORS.includes(vector)) continue;
+    table.setUint16(4 * vector, BIOS_STUBS - BIOS_ROM + vector * STUB_SIZE, true);
+    table.setUint16(4 * vector + 2, BIOS_ROM >> 4, true);
+  }
+  return new Uint8Array(table.buffer);
+}
+
+/** The vector whose stub starts at this physical address. */
+export function vectorAt(address: number): number | undefined {
+  const vector = (address - BIOS_STUBS) / STUB_SIZE;
+  return Number.isInteger(vector) && vector >= 0 && vector < VECTORS ? vector : undefined;
+}

@@ -1,0 +1,69 @@
+/** INT 15h: the memory map, A20 and waiting. */
+import { EXTENDED_MEMORY } from '../../layout.js';
+import { e820Entry, encodeE820, extendedMemorySize, memoryMap } from '../../memory-map.js';
+import { KIB, MIB } from '../../numbers.js';
+import { TICKS_PER_SECOND } from '../../time.js';
+import type { BiosCall, Service } from '../call.js';
+import { advanceTimer, TIMER_HERTZ } from './clock.js';
+
+const UNSUPPORTED = 0x86;
+const SMAP = 0x534d4150;
+const ISA_MEMORY_END = 16 * MIB;
+/** What SeaBIOS and many real BIOSes give: 64 MiB in all. */
+const MOST_EXTENDED_KIB = 0xfc00;
+const FAST_RESET = 1;
+const FAST_A20 = 2;
+const A20_BY_8042_AND_PORT_92 = 3;
+
+function nextRange(call: BiosCall): void {
+  const map = memoryMap(call.ram);
+  const index = call.get('ebx');
+  if (call.get('edx') !== SMAP || call.get('ecx') < e820Entry.size || index >= map.length) {
+    call.fail(UNSUPPORTED);
+    return;
+  }
+  call.memory.write(call.pointer('di'), encodeE820(map[index]));
+  call.succeed({ eax: SMAP, ebx: (index + 1) % map.length, ecx: e820Entry.size });
+}
+
+function memorySizes(call: BiosCall): void {
+  const end = EXTENDED_MEMORY + extendedMemorySize(call.ram);
+  const below = (Math.min(end, ISA_MEMORY_END) - EXTENDED_MEMORY) / KIB;
+  const above = Math.floor(Math.max(end - ISA_MEMORY_END, 0) / (64 * KIB));
+  call.succeed({ ax: below, bx: above, cx: below, dx: above });
+}
+
+function readFastPort({ platform }: BiosCall): number {
+  return platform.readPort(platform.board.reset.fastPort, 1);
+}
+
+function setA20(call: BiosCall, enabled: boolean): void {
+  const others = readFastPort(call) & ~(FAST_A20 | FAST_RESET);
+  call.platform.writePort(call.platform.board.reset.fastPort, 1, others | (enabled ? FAST_A20 : 0));
+  call.succeed({ ah: 0 });
+}
+
+function wait(call: BiosCall): void {
+  const seconds = (call.get('cx') * 0x10000 + call.get('dx')) / 1e6;
+  call.platform.idle(Math.round(seconds * TICKS_PER_SECOND));
+  // The 8259 remembers only one of the timer interrupts that fall in the wait.
+  advanceTimer(call.memory, Math.max(Math.floor(seconds * TIMER_HERTZ) - 1, 0));
+  call.succeed({ ah: 0 });
+}
+
+export const system: Service = {
+  functions: {
+    '2400h': { name: 'disable A20', run: (call) => setA20(call, false) },
+    '2401h': { name: 'enable A20', run: (call) => setA20(call, true) },
+    '2402h': { name: 'A20 state', run: (call) => call.succeed({ ah: 0, al: readFastPort(call) & FAST_A20 ? 1 : 0 }) },
+    '2403h': { name: 'A20 support', run: (call) => call.succeed({ ah: 0, bx: A20_BY_8042_AND_PORT_92 }) },
+    '86h': { name: 'wait', run: wait },
+    '88h': {
+      name: 'extended memory size',
+      run: (call) => call.succeed({ ax: Math.min(extendedMemorySize(call.ram) / KIB, MOST_EXTENDED_KIB) }),
+    },
+    E801h: { name: 'memory sizes', run: memorySizes },
+    E820h: { name: 'memory map', run: nextRange },
+  },
+  otherwise: (call) => call.fail(UNSUPPORTED),
+};

@@ -1,0 +1,75 @@
+/** INT 10h, for text. There is no VBE, so AX=4Fxxh comes back unchanged, which means "not supported". */
+import type { BiosCall, BiosFunction, Service } from '../call.js';
+import { type Position, TextScreen } from '../text-screen.js';
+
+const KEEP_MEMORY = 0x80;
+const MOVES_CURSOR = 1;
+const HAS_ATTRIBUTES = 2;
+const ADAPTER_INFORMATION = 0x10;
+const COLOUR_VGA = 0x08;
+/** More than any screen holds. It bounds the host's time in one call. */
+const LONGEST_STRING = 4096;
+
+function onScreen(name: string, run: (screen: TextScreen, call: BiosCall) => void): BiosFunction {
+  return { name, run: (call) => run(new TextScreen(call.platform), call) };
+}
+
+function position(word: number): Position {
+  return { row: word >> 8, column: word & 0xff };
+}
+
+function scroll(name: string, direction: 1 | -1): BiosFunction {
+  return onScreen(name, (screen, call) => {
+    const [first, last] = [position(call.get('cx')), position(call.get('dx'))];
+    screen.scroll(screen.data.page, first, last, direction * call.get('al'), call.get('bh'));
+  });
+}
+
+function loadFont(height: number): BiosFunction {
+  return onScreen(`load 8x${height} font`, (screen) => screen.setCharacterHeight(height));
+}
+
+function writeString(screen: TextScreen, call: BiosCall): void {
+  const [mode, page] = [call.get('al'), call.get('bh')];
+  const stride = mode & HAS_ATTRIBUTES ? 2 : 1;
+  const text = call.memory.read(call.pointer('bp'), stride * Math.min(call.get('cx'), LONGEST_STRING));
+  const attribute = call.get('bl');
+  const before = screen.cursor(page);
+  screen.moveCursor(page, position(call.get('dx')));
+  for (let index = 0; index < text.length; index += stride) {
+    screen.print(page, text[index], stride === 2 ? text[index + 1] : attribute);
+  }
+  if (!(mode & MOVES_CURSOR)) screen.moveCursor(page, before);
+}
+
+export const video: Service = {
+  functions: {
+    '00h': { name: 'set mode', run: (call) => TextScreen.setMode(call.platform, !(call.get('al') & KEEP_MEMORY)) },
+    '01h': onScreen('set cursor shape', (screen, call) => screen.setCursorShape(call.get('cx'))),
+    '02h': onScreen('set cursor', (screen, call) => screen.moveCursor(call.get('bh'), position(call.get('dx')))),
+    '03h': onScreen('get cursor', (screen, call) => {
+      const { row, column } = screen.cursor(call.get('bh'));
+      call.set({ dh: row, dl: column, cx: screen.data.cursorShape });
+    }),
+    '05h': onScreen('select page', (screen, call) => screen.showPage(call.get('al'))),
+    '06h': scroll('scroll up', 1),
+    '07h': scroll('scroll down', -1),
+    '08h': onScreen('read cell', (screen, call) => call.set({ ax: screen.read(call.get('bh')) })),
+    '09h': onScreen('write cells', (screen, call) =>
+      screen.fill(call.get('bh'), call.get('cx'), call.get('al'), call.get('bl')),
+    ),
+    '0Ah': onScreen('write characters', (screen, call) => screen.fill(call.get('bh'), call.get('cx'), call.get('al'))),
+    '0Eh': onScreen('teletype', (screen, call) => screen.print(screen.data.page, call.get('al'))),
+    '0Fh': onScreen('get mode', ({ data }, call) => call.set({ al: data.videoMode, ah: data.columns, bh: data.page })),
+    '1111h': loadFont(14),
+    '1112h': loadFont(8),
+    '1114h': loadFont(16),
+    '1130h': onScreen('font information', ({ data }, call) => call.set({ cx: data.characterHeight, dl: data.lastRow })),
+    '12h': onScreen('alternate select', ({ data }, call) => {
+      if (call.get('bl') !== ADAPTER_INFORMATION) return;
+      call.set({ bh: 0, bl: (data.videoControl >> 5) & 3, cx: data.videoSwitches });
+    }),
+    '13h': onScreen('write string', writeString),
+    '1A00h': { name: 'display combination', run: (call) => call.set({ al: 0x1a, bx: COLOUR_VGA }) },
+  },
+};

@@ -1,0 +1,42 @@
+/** `--bios`: the user's own ROM at the reset vector, with none of our services or tables. */
+import type { BootRequest, Firmware, FirmwarePlan, FirmwareState, NamedBytes, Platform } from './firmware.js';
+import { InputError } from './input-error.js';
+import { EXTENDED_MEMORY } from './layout.js';
+import { splitRam } from './memory-map.js';
+import { alignUp, KIB, PAGE } from './numbers.js';
+
+const SMALLEST_ROM = 64 * KIB;
+const LARGEST_ROM = 256 * KIB;
+
+export function planRom({ name, bytes }: NamedBytes, request: BootRequest): FirmwarePlan {
+  if (bytes.length < SMALLEST_ROM || bytes.length > LARGEST_ROM) {
+    throw new InputError(
+      `${name} has ${bytes.length} bytes, and a ROM has 64 to 256 KiB, with the reset vector in its last 16 bytes.`,
+    );
+  }
+  const unloaded = request.kernel ?? request.initrds[0] ?? request.dtb ?? request.setupData?.[0]?.file;
+  if (unloaded) {
+    throw new InputError(
+      `${name} replaces our firmware, so nothing would load ${unloaded.name}. Give only one of them.`,
+    );
+  }
+  return romPlan({ kind: 'rom', ram: splitRam(request.memory), romSize: alignUp(bytes.length, PAGE) }, bytes);
+}
+
+/** The guest cannot write to its ROM, so the copy in a snapshot's memory also serves after a reboot. */
+export function resumeRom(state: FirmwareState): FirmwarePlan {
+  return romPlan(state, new Uint8Array(0));
+}
+
+function romPlan(state: FirmwareState, rom: Uint8Array): FirmwarePlan {
+  const create = (platform: Platform): Firmware => ({
+    powerOn() {
+      platform.memory.write(EXTENDED_MEMORY - rom.length, rom);
+      platform.stage('ROM');
+    },
+    trap() {},
+    save: () => state,
+    load() {},
+  });
+  return { ram: state.ram, romSize: state.romSize, create };
+}

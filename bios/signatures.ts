@@ -1,0 +1,72 @@
+/** Tells files apart by their first bytes. */
+import { hasMagic } from './bytes.js';
+
+const COMPRESSIONS = {
+  '\x1f\x8b': 'gzip',
+  '\x1f\x9e': 'gzip',
+  BZh: 'bzip2',
+  '\x5d\0\0': 'lzma',
+  '\xfd7zXZ': 'xz',
+  '\x89LZO': 'lzo',
+  '\x02\x21\x4c\x18': 'lz4',
+  '\x04\x22\x4d\x18': 'lz4',
+  '\x28\xb5\x2f\xfd': 'zstd',
+};
+
+const PE_OFFSET_FIELD = 0x3c;
+
+export function compressionOf(bytes: Uint8Array): string | undefined {
+  return Object.entries(COMPRESSIONS).find(([magic]) => hasMagic(bytes, 0, magic))?.[1];
+}
+
+export function isElf(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, 0, '\x7fELF');
+}
+
+/** The offset of the PE signature, if there is one. */
+export function peOffset(bytes: Uint8Array): number | undefined {
+  if (!hasMagic(bytes, 0, 'MZ') || bytes.length < PE_OFFSET_FIELD + 4) return undefined;
+  const offset = new DataView(bytes.buffer, bytes.byteOffset).getUint32(PE_OFFSET_FIELD, true);
+  return hasMagic(bytes, offset, 'PE\0\0') ? offset : undefined;
+}
+
+export function isPe(bytes: Uint8Array): boolean {
+  return peOffset(bytes) !== undefined;
+}
+
+const FOREIGN_KERNELS: readonly [offset: number, magic: string, what: string][] = [
+  [0x38, 'ARM\x64', 'an ARM64 Image'],
+  [0x38, 'RSC\x05', 'a RISC-V Image'],
+  [0x24, '\x18\x28\x6f\x01', 'an ARM zImage'],
+];
+
+/** Names a kernel for another architecture. Most of them are PE files too. */
+export function foreignKernel(bytes: Uint8Array): string | undefined {
+  return FOREIGN_KERNELS.find(([offset, magic]) => hasMagic(bytes, offset, magic))?.[2];
+}
+
+const MISTAKES: readonly [offset: number, magic: string, verdict: string][] = [
+  [0, '0707', 'is a cpio archive, not a kernel. Pass an initrd with --initrd'],
+  [0, '!<arch>\ndebian', 'is a Debian package, not a kernel. Unpack it with dpkg-deb -x and boot its boot/vmlinuz'],
+  [0, '\x27\x05\x19\x56', 'is a U-Boot uImage. Boot the kernel that it wraps'],
+  [0, '\xd0\x0d\xfe\xed', 'is a device tree, not a kernel. Pass it with --dtb'],
+  [0, 'QFI\xfb', 'is a qcow2 disk image, not a kernel'],
+  [0, 'MZ', 'is truncated or damaged: it begins like a bzImage or an EFI program, but has the header of neither'],
+  [0x8001, 'CD001', 'is a CD image, not a kernel. Boot the kernel that is on it'],
+  [0x438, '\x53\xef', 'is an ext2, ext3 or ext4 file system, not a kernel. Attach it with --disk'],
+  [
+    0x1fe,
+    '\x55\xaa',
+    'has a boot sector but no kernel header: it is truncated, or a disk image, which goes with --disk',
+  ],
+];
+
+/** Ends the sentence "FILE ..." for a file that is no kernel. */
+export function whyNotAKernel(bytes: Uint8Array): string {
+  const compression = compressionOf(bytes);
+  if (compression) {
+    return `is ${compression} data, not a kernel. Pass an initrd with --initrd, or unpack a compressed kernel first`;
+  }
+  const mistake = MISTAKES.find(([offset, magic]) => hasMagic(bytes, offset, magic));
+  return mistake?.[2] ?? 'is not a kernel: it is no bzImage, zImage, vmlinux, Multiboot image or EFI program';
+}
