@@ -3,7 +3,7 @@ import type { NamedBytes } from './firmware.js';
 import { InputError } from './input-error.js';
 import type { Region } from './load/plan.js';
 import { hex } from './numbers.js';
-import { address64, struct, u8, u16, u32, u64 } from './struct.js';
+import { address64, type StructValues, struct, u8, u16, u32, u64 } from './struct.js';
 
 export interface ElfFile {
   bits: 32 | 64;
@@ -11,6 +11,13 @@ export interface ElfFile {
   entry: number;
   /** At their physical addresses. */
   segments: Region[];
+}
+
+export interface ElfHeaders {
+  bits: 32 | 64;
+  type: number;
+  entry: number | bigint;
+  headers: StructValues<(typeof FORMATS)[32 | 64]['segment']>[];
 }
 
 const identity = struct({ class: u8(4), encoding: u8(5), type: u16(16), machine: u16(18) });
@@ -50,29 +57,38 @@ const PT_LOAD = 1;
 const PROGRAM_SEGMENTS = [3, 7];
 const MAX_SEGMENTS = 256;
 
-export function readElf({ name, bytes }: NamedBytes): ElfFile {
-  const need = (size: number): void => {
-    if (size > bytes.length)
-      throw new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its headers need ${size}.`);
-  };
-  const damaged = (cause: string): InputError => new InputError(`${name} is a damaged ELF file: ${cause}.`);
+function requireLength({ name, bytes }: NamedBytes, size: number): void {
+  if (size <= bytes.length) return;
+  throw new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its headers need ${size}.`);
+}
 
-  need(FORMATS[64].header.size);
-  const id = identity.read(bytes);
-  if (id.encoding !== LITTLE_ENDIAN || !X86_MACHINES.includes(id.machine)) {
-    throw new InputError(
-      `${name} is an ELF file for ${OTHER_MACHINES[id.machine] ?? 'another architecture'}, and zeropage is an x86 PC.`,
-    );
+function damaged({ name }: NamedBytes, cause: string): InputError {
+  return new InputError(`${name} is a damaged ELF file: ${cause}.`);
+}
+
+/** The headers of any x86 ELF file, kernel or not. */
+export function readProgramHeaders(file: NamedBytes): ElfHeaders {
+  const { name, bytes } = file;
+  requireLength(file, FORMATS[64].header.size);
+  const { class: width, encoding, type, machine } = identity.read(bytes);
+  if (encoding !== LITTLE_ENDIAN || !X86_MACHINES.includes(machine)) {
+    const architecture = OTHER_MACHINES[machine] ?? 'another architecture';
+    throw new InputError(`${name} is an ELF file for ${architecture}, and zeropage is an x86 PC.`);
   }
-  const bits = id.class === CLASS_64 ? 64 : 32;
-  const format = FORMATS[bits];
-  const { entry, table, stride, count } = format.header.read(bytes);
-  if (count > MAX_SEGMENTS) throw damaged(`it has ${count} program headers, and the limit is ${MAX_SEGMENTS}`);
-  if (count > 0 && stride < format.segment.size) throw damaged('its program headers are too short');
-  need(table + count * stride);
+  const bits = width === CLASS_64 ? 64 : 32;
+  const { header, segment } = FORMATS[bits];
+  const { entry, table, stride, count } = header.read(bytes);
+  if (count > MAX_SEGMENTS) throw damaged(file, `it has ${count} program headers, and the limit is ${MAX_SEGMENTS}`);
+  if (count > 0 && stride < segment.size) throw damaged(file, 'its program headers are too short');
+  requireLength(file, table + count * stride);
+  const headers = Array.from({ length: count }, (_, index) => segment.read(bytes, table + index * stride));
+  return { bits, type, entry, headers };
+}
 
-  const headers = Array.from({ length: count }, (_, index) => format.segment.read(bytes, table + index * stride));
-  if (id.type !== EXECUTABLE || headers.some(({ type }) => PROGRAM_SEGMENTS.includes(type))) {
+export function readElf(file: NamedBytes): ElfFile {
+  const { name, bytes } = file;
+  const { bits, type, entry, headers } = readProgramHeaders(file);
+  if (type !== EXECUTABLE || headers.some((header) => PROGRAM_SEGMENTS.includes(header.type))) {
     throw new InputError(
       `${name} is a program, library or object file, not a kernel. A program runs with zeropage run.`,
     );
@@ -80,8 +96,8 @@ export function readElf({ name, bytes }: NamedBytes): ElfFile {
 
   const loaded = headers.filter(({ type, size }) => type === PT_LOAD && size > 0);
   const segments = loaded.map(({ offset, physical, fileSize, size }, index): Region => {
-    if (fileSize > size) throw damaged(`segment ${index} is larger in the file than in memory`);
-    if (fileSize > 0) need(offset + fileSize);
+    if (fileSize > size) throw damaged(file, `segment ${index} is larger in the file than in memory`);
+    if (fileSize > 0) requireLength(file, offset + fileSize);
     return { name: `segment ${index}`, start: physical, size, content: [bytes.subarray(offset, offset + fileSize)] };
   });
 
@@ -92,5 +108,5 @@ export function readElf({ name, bytes }: NamedBytes): ElfFile {
       if (offset >= 0 && offset < segment.size) return { bits, entry: segment.physical + Number(offset), segments };
     }
   }
-  throw damaged(`its entry point, ${hex(entry)}, is in none of its segments`);
+  throw damaged(file, `its entry point, ${hex(entry)}, is in none of its segments`);
 }

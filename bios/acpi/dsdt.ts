@@ -2,7 +2,16 @@ import type { BoardLayout } from '../../devices/layout.js';
 import { concat } from '../bytes.js';
 import { CONVENTIONAL_END, VGA_END } from '../layout.js';
 import { type Aml, device, eisaId, integer, name, packageOf, scope, string } from './aml.js';
-import { busWindow, isaIrq, memoryWindow, ports, portWindow, type Resource, resourceTemplate } from './resources.js';
+import {
+  busWindow,
+  fixedMemory,
+  isaIrq,
+  memoryWindow,
+  ports,
+  portWindow,
+  type Resource,
+  resourceTemplate,
+} from './resources.js';
 
 const PCI_CONFIG_PORTS = 8;
 const ANY_FUNCTION = 0xffff;
@@ -12,7 +21,12 @@ const INTA = 0;
 export function definitionBlock(board: BoardLayout): Aml {
   const { softOffSleepType } = board.power;
   return concat([
-    scope('\\_SB', [device('CPU0', [name('_HID', string('ACPI0007')), name('_UID', integer(0))]), rootBridge(board)]),
+    scope('\\_SB', [
+      device('CPU0', [name('_HID', string('ACPI0007')), name('_UID', integer(0))]),
+      rootBridge(board),
+      // Linux trusts the MCFG only where a motherboard device reserves its window.
+      plugAndPlay('ECAM', 'PNP0C02', [fixedMemory(board.pci.ecam.address, board.pci.ecam.size)]),
+    ]),
     name('\\_S5', packageOf([softOffSleepType, softOffSleepType, 0, 0].map(integer))),
   ]);
 }

@@ -44,6 +44,9 @@ const rootPointer = struct(
   36,
 );
 
+/** The MCFG after its header, for bus 0 of segment 0 alone. */
+const pciConfiguration = struct({ address: address64(8) }, 24);
+
 const controlStructure = struct({ signature: ascii(0, 4), length: u32(4), version: u8(32) }, 64);
 
 /** Both addresses are below 4 GiB. */
@@ -63,6 +66,7 @@ export function buildAcpi(board: BoardLayout, tablesAddress: number, facsAddress
   const listed = [
     add('FACP', 6, fixedDescription(board, facsAddress, dsdt).subarray(tableHeader.size)),
     add('APIC', 4, interruptControllers(board)),
+    add('MCFG', 1, pciConfiguration.encode({ address: board.pci.ecam.address })),
   ];
   const rsdt = add('RSDT', 1, concat(listed.map((address) => littleEndian(address, 4))));
   const xsdt = add('XSDT', 1, concat(listed.map((address) => littleEndian(address, 8))));

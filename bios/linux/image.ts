@@ -65,14 +65,19 @@ export function readLinuxImage(file: NamedBytes): LinuxImage {
   const header = readHeader(bytes, version);
   const kind = header.loadflags & LOADFLAGS.LOADED_HIGH ? 'bzImage' : 'zImage';
   const kernelOffset = setupSize(header);
-  // Two bytes of syssize are too few for a bzImage. The last paragraph may be partial, as in memtest86+ and iPXE.
-  const statedSize = kind === 'bzImage' && version < 0x204 ? 0 : header.syssize * PARAGRAPH;
-  if (bytes.length <= kernelOffset + Math.max(statedSize - PARAGRAPH, 0))
-    throw truncated(kernelOffset + (statedSize || 1));
+  const statedSize = statedKernelSize({ kind, version, header });
+  // The last paragraph may be partial, as it is in memtest86+ and iPXE.
+  const tooShort = kernelOffset + Math.max(statedSize - PARAGRAPH, 0);
+  if (bytes.length <= tooShort) throw truncated(kernelOffset + (statedSize || 1));
 
   const kernel = bytes.subarray(kernelOffset);
   const image = { kind, file, version, header, setup: bytes.subarray(0, kernelOffset), kernel } as const;
   return { ...image, info: readKernelInfo(header, kernel), entries: entriesOf(image) };
+}
+
+/** Zero where the header cannot say: the two bytes that syssize had at first are too few for a bzImage. */
+export function statedKernelSize({ kind, version, header }: Pick<LinuxImage, 'kind' | 'version' | 'header'>): number {
+  return kind === 'bzImage' && version < 0x204 ? 0 : header.syssize * PARAGRAPH;
 }
 
 function readHeader(bytes: Uint8Array, version: number): SetupHeader {

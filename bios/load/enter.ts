@@ -58,6 +58,11 @@ function identityMap(): Uint8Array {
   return new Uint8Array(entries.buffer);
 }
 
+/** The physical address of the first instruction. */
+export function entryAddress(entry: EntryState): number {
+  return entry.bits === 16 ? (entry.segment + SETUP_ENTRY_PARAGRAPHS) * 16 : entry.address;
+}
+
 /** The CPU has run nothing since its reset but the jump into the firmware. */
 export function enter(cpu: Processor, entry: EntryState): void {
   cpu.set('rflags', CLEAR_FLAGS);
