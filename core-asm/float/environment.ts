@@ -10,6 +10,7 @@ export const enum Exception {
   Inexact = 32,
   /** Those found in the operands, before there is a result. */
   OfOperands = 7,
+  OfResult = 56,
   All = 63,
 }
 
@@ -79,5 +80,11 @@ export function operandsTrap(): bool {
 /** The flags that the instruction sets: once its operands trap, the exceptions of the result never happen. */
 // @inline
 export function reportedExceptions(): u32 {
-  return operandsTrap() ? raised & Exception.OfOperands : raised;
+  return operandsTrap() ? raised & ~Exception.OfResult : raised;
+}
+
+/** Takes back what a rounding reported, when its result is not delivered after all. */
+export function withdrawRounding(): void {
+  raised &= ~Exception.Inexact;
+  roundedUp = false;
 }

@@ -1,0 +1,93 @@
+// FXSAVE and FXRSTOR, which cover the x87, MMX and SSE state together.
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { effectiveAddress } from '../interpret/operands';
+import { probeWrite, readBytes, requireAligned16, writeBytes } from '../memory/access';
+import { CR4_OSFXSR } from '../state/bits';
+import { cpu, XMM_REGISTERS } from '../state/cpu';
+import { protectionFault } from '../state/fault';
+import { copyBits, stackAddress } from './stack';
+import { loadWords, OPCODE_MASK, requireFpu } from './status';
+
+/** With REX.W each pointer is 64 bits. Otherwise it is a 32-bit offset and then a selector. */
+@unmanaged
+class Header {
+  control: u16;
+  status: u16;
+  tags: u16;
+  opcode: u16;
+  codePointer: u64;
+  dataPointer: u64;
+  mxcsr: u32;
+  mxcsrMask: u32;
+}
+
+const IMAGE_SIZE: u32 = 512;
+const SLOT_SIZE: u32 = 16;
+const STACK_OFFSET: u32 = 32;
+const XMM_OFFSET: u32 = 160;
+const MXCSR_WRITABLE: u32 = 0xffff;
+
+const image: usize = memory.data(IMAGE_SIZE, 16);
+const header = changetype<Header>(image);
+
+/** The rest of the image is left alone. */
+function xmmBytes(): u32 {
+  if (!(cpu.cr4 & CR4_OSFXSR)) return 0;
+  return (cpu.is64 ? 16 : 8) * SLOT_SIZE;
+}
+
+function imageOffset(instruction: Instruction): u64 {
+  requireFpu();
+  const offset = effectiveAddress(instruction);
+  requireAligned16(instruction.segment, offset);
+  return offset;
+}
+
+function farPointer(selector: u16, offset: u64): u64 {
+  return (u64(selector) << 32) | u64(u32(offset));
+}
+
+function save(instruction: Instruction): void {
+  const offset = imageOffset(instruction);
+  const wide = instruction.operandSize === 8;
+  probeWrite(instruction.segment, offset, IMAGE_SIZE);
+  header.control = cpu.fpuControl;
+  header.status = cpu.fpuStatus;
+  header.tags = cpu.fpuTags;
+  header.opcode = cpu.fpuOpcode;
+  header.codePointer = wide ? cpu.fpuIp : farPointer(cpu.fpuCs, cpu.fpuIp);
+  header.dataPointer = wide ? cpu.fpuDp : farPointer(cpu.fpuDs, cpu.fpuDp);
+  header.mxcsr = cpu.mxcsr;
+  header.mxcsrMask = MXCSR_WRITABLE;
+  for (let index: u32 = 0; index < 8; index++) {
+    const slot = image + STACK_OFFSET + index * SLOT_SIZE;
+    store<u64>(slot, 0, 8);
+    copyBits(slot, stackAddress(index));
+  }
+  memory.copy(image + XMM_OFFSET, XMM_REGISTERS, xmmBytes());
+  writeBytes(instruction.segment, offset, XMM_OFFSET + xmmBytes(), image);
+}
+
+function restore(instruction: Instruction): void {
+  readBytes(instruction.segment, imageOffset(instruction), IMAGE_SIZE, image);
+  if (cpu.cr4 & CR4_OSFXSR) {
+    if (header.mxcsr & ~MXCSR_WRITABLE) protectionFault();
+    cpu.mxcsr = header.mxcsr;
+  }
+  const wide = instruction.operandSize === 8;
+  loadWords(header.control, header.status);
+  cpu.fpuTags = u8(header.tags);
+  cpu.fpuOpcode = u16(header.opcode & OPCODE_MASK);
+  cpu.fpuIp = wide ? header.codePointer : u64(u32(header.codePointer));
+  cpu.fpuDp = wide ? header.dataPointer : u64(u32(header.dataPointer));
+  cpu.fpuCs = wide ? 0 : u16(header.codePointer >> 32);
+  cpu.fpuDs = wide ? 0 : u16(header.dataPointer >> 32);
+  for (let index: u32 = 0; index < 8; index++) copyBits(stackAddress(index), image + STACK_OFFSET + index * SLOT_SIZE);
+  memory.copy(XMM_REGISTERS, image + XMM_OFFSET, xmmBytes());
+}
+
+export function addFxsaveRows(): void {
+  row('NP 0F AE /0', 'fxsave M', save, 'fxsr');
+  row('NP 0F AE /1', 'fxrstor M', restore, 'fxsr');
+}

@@ -1,0 +1,85 @@
+// The control and status words, and the steps with which x87 instructions begin and end.
+import { Instruction } from '../decode/instruction';
+import { beginX87, Exception, operandsTrap, reportedExceptions, roundedUp } from '../float/environment';
+import { effectiveAddress } from '../interpret/operands';
+import { CR0_EM, CR0_NE, CR0_TS, CS } from '../state/bits';
+import { cpu, segment } from '../state/cpu';
+import { raise, Vector } from '../state/fault';
+
+export const STACK_FAULT: u32 = 1 << 6;
+export const ERROR_SUMMARY: u32 = 1 << 7;
+export const C0: u32 = 1 << 8;
+export const C1: u32 = 1 << 9;
+export const C2: u32 = 1 << 10;
+export const TOP_SHIFT: u32 = 11;
+export const C3: u32 = 1 << 14;
+export const BUSY: u32 = 1 << 15;
+export const OPCODE_MASK: u32 = 0x7ff;
+
+const CONTROL_WRITABLE: u32 = 0x1f3f;
+const CONTROL_ALWAYS_SET: u32 = 0x40;
+
+// @inline
+export function requireFpu(): void {
+  if (cpu.cr0 & (CR0_EM | CR0_TS)) raise(Vector.DeviceNotAvailable);
+}
+
+/**
+ * An unmasked exception waits for the next x87, MMX or WAIT instruction. With CR0.NE clear a PC reports it on IRQ 13;
+ * we carry on, as a CPU does while IGNNE# is asserted.
+ */
+// @inline
+export function raisePendingException(): void {
+  if (cpu.fpuStatus & ERROR_SUMMARY && cpu.cr0 & CR0_NE) raise(Vector.FloatingPoint);
+}
+
+/** Begins every instruction but those whose names start with FN. */
+// @inline
+export function begin(): void {
+  requireFpu();
+  raisePendingException();
+  beginX87(cpu.fpuControl);
+}
+
+/** Notes the instruction for an exception handler. The control instructions do not. */
+// @inline
+export function recordPointers(instruction: Instruction): void {
+  cpu.fpuIp = cpu.rip;
+  cpu.fpuCs = segment(CS).selector;
+  if (instruction.modrm >= 0xc0) return;
+  cpu.fpuDp = effectiveAddress(instruction);
+  cpu.fpuDs = segment(instruction.segment).selector;
+}
+
+/** Sets the exception flags, and C1 if the result was rounded up. Nothing may fault after this. */
+export function finish(instruction: Instruction): void {
+  const exceptions = reportedExceptions();
+  let status = (u32(cpu.fpuStatus) & ~C1) | exceptions;
+  if (roundedUp && !operandsTrap()) status |= C1;
+  if (exceptions & ~u32(cpu.fpuControl) & Exception.All) {
+    status |= ERROR_SUMMARY | BUSY;
+    // Since the Pentium 4, Intel keeps the opcode only for an unmasked exception.
+    cpu.fpuOpcode = u16(((u32(instruction.opcode) << 8) | instruction.modrm) & OPCODE_MASK);
+  }
+  cpu.fpuStatus = u16(status);
+  recordPointers(instruction);
+}
+
+// @inline
+export function setConditions(which: u32, values: u32): void {
+  cpu.fpuStatus = u16((cpu.fpuStatus & ~which) | values);
+}
+
+/** The summary bits cannot be written: they follow from the flags and the masks. */
+export function loadWords(control: u32, status: u32): void {
+  const summary = status & ~control & Exception.All ? ERROR_SUMMARY | BUSY : 0;
+  cpu.fpuControl = u16((control & CONTROL_WRITABLE) | CONTROL_ALWAYS_SET);
+  cpu.fpuStatus = u16((status & ~(ERROR_SUMMARY | BUSY)) | summary);
+}
+
+/** The bits that the four basic operations and the square root round to. The reserved setting acts as the widest. */
+// @inline
+export function precision(): i32 {
+  const setting = (cpu.fpuControl >> 8) & 3;
+  return setting & 1 ? 64 : setting ? 53 : 24;
+}
