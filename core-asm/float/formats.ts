@@ -68,7 +68,7 @@ function exponentField(a: Real, bias: i32): i32 {
 export function unpackExtended(a: Real, signAndExponent: u32, significand: u64): void {
   const field = <i32>signAndExponent & EXTENDED_EXPONENT_MASK;
   const negative = (signAndExponent & EXTENDED_SIGN) !== 0;
-  if (<u32>(field - 1) < EXTENDED_EXPONENT_MASK - 1 && <i64>significand < 0) {
+  if (field !== 0 && field !== EXTENDED_EXPONENT_MASK && <i64>significand < 0) {
     a.set(Kind.Finite, negative, field - EXTENDED_BIAS, significand);
   } else unpackUnusualExtended(a, negative, field, significand);
 }

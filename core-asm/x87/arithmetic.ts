@@ -20,7 +20,7 @@ const NAMES: string[] = ['add', 'mul', '', '', 'sub', 'subr', 'div', 'divr'];
 
 /** Combines ST(0) with `second`. */
 function compute(instruction: Instruction): Real {
-  const operation = (instruction.modrm >> 3) & 7;
+  const operation: Operation = (instruction.modrm >> 3) & 7;
   const reversed = operation === Operation.SubtractFromOther || operation === Operation.DivideOther;
   const left = reversed ? second : first;
   const right = reversed ? first : second;

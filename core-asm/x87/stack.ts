@@ -39,12 +39,12 @@ export function isEmpty(index: u32): bool {
 
 // @inline
 export function markEmpty(index: u32): void {
-  cpu.fpuTags &= u8(~(1 << physical(index)));
+  cpu.fpuTags &= u8(~(u32(1) << physical(index)));
 }
 
 // @inline
 function markFull(index: u32): void {
-  cpu.fpuTags |= u8(1 << physical(index));
+  cpu.fpuTags |= u8(u32(1) << physical(index));
 }
 
 /** Makes ST(index) the top. */
