@@ -5,27 +5,44 @@ import { type CpuPins, InterruptRouter } from './interrupts/router.js';
 import { SharedIrq } from './interrupts/shared-irq.js';
 import { KeyboardController } from './keyboard-controller.js';
 import { BOARD_LAYOUT as LAYOUT } from './layout.js';
+import type { SharedFolder } from './ninep/folder.js';
+import { BAR_SIZE } from './pci/header.js';
 import { PciHostBridge } from './pci/host-bridge.js';
 import { Pit } from './pit.js';
 import { PowerManagement } from './power.js';
+import type { GuestMemory } from './processor.js';
 import { Rtc, type RtcConfig } from './rtc.js';
 import { Uart } from './serial/uart.js';
 import type { Device, DeviceState } from './state.js';
 import { SystemControl } from './system-control.js';
 import { Vga } from './vga.js';
+import { VirtioBlock } from './virtio/block.js';
+import type { VirtioDevice } from './virtio/device.js';
+import type { DiskImage } from './virtio/disk.js';
+import { VirtioPci } from './virtio/pci-transport.js';
+import { VirtioShare } from './virtio/share.js';
 
 export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init';
 
-export interface BoardConfig extends RtcConfig {}
+/** The host bridge takes one of the 32 slots, and the share another. */
+export const MAX_DISKS = LAYOUT.pci.slots - 2;
+
+export interface BoardConfig extends RtcConfig {
+  disks?: readonly DiskImage[];
+  share?: SharedFolder;
+}
 
 /** What the devices need from the CPU and the world. */
 export interface BoardWiring extends TimeSource, Omit<CpuPins, 'init'> {
+  memory(): GuestMemory;
   setA20(enabled: boolean): void;
   /** `port` is 0 for COM1. */
   serialOutput(byte: number, port: number): void;
   reset(cause: BoardResetCause): void;
   powerOff(): void;
   debugExit(value: number): void;
+  /** A line for the user. */
+  warn(line: string): void;
 }
 
 /** Each device's state, by the device's name. */
@@ -59,7 +76,7 @@ export class Board {
     this.#system = this.#add('systemControl', new SystemControl(wiring));
     this.#addPit();
     this.#addKeyboard();
-    const pciWindows = this.#addPci();
+    const pciWindows = this.#addPci(config);
     // After PCI, as the reset control register lies among its configuration ports.
     this.#addPowerAndReset();
     this.mmio = new MmioBus([this.interrupts.localApic, this.interrupts.ioApic, ...pciWindows]);
@@ -151,10 +168,31 @@ export class Board {
     this.#mapPort('the 8042', commandPort, chip.readStatus.bind(chip), chip.writeCommand.bind(chip));
   }
 
-  #addPci(): MmioDevice[] {
+  #addPci({ disks = [], share }: BoardConfig): MmioDevice[] {
     const bridge = this.#add('pciHostBridge', new PciHostBridge());
     this.ports.mapWide('the PCI host bridge', LAYOUT.pci.configPort, 8, bridge.ports);
-    return [bridge.ecam];
+    const windows = disks.map((image, index) => {
+      const name = `disk${index}`;
+      return this.#plugVirtio(bridge, name, new VirtioBlock(name, image, (line) => this.wiring.warn(line)));
+    });
+    if (share) windows.push(this.#plugVirtio(bridge, 'share', new VirtioShare(share)));
+    return [bridge.ecam, ...windows];
+  }
+
+  #plugVirtio(bridge: PciHostBridge, name: string, device: VirtioDevice): MmioDevice {
+    const { irqs, memoryWindow } = LAYOUT.pci;
+    const slot = bridge.freeSlot;
+    const irqNumber = irqs[slot % irqs.length];
+    const transport = new VirtioPci(device, {
+      name,
+      clock: this.clock,
+      memory: () => this.wiring.memory(),
+      barAddress: memoryWindow.address + slot * BAR_SIZE,
+      irqNumber,
+      irq: this.#sharedIrq(irqNumber),
+    });
+    bridge.plug(transport);
+    return this.#add(name, transport);
   }
 
   #addPowerAndReset(): void {

@@ -100,6 +100,10 @@ export class Uart extends PlainDevice<UartState> {
     return this.#input.length;
   }
 
+  get transmitsByInterrupt(): boolean {
+    return (this.state.ier & IER_TRANSMIT) !== 0;
+  }
+
   /** Whether more input would interrupt the CPU. */
   get inputWakesCpu(): boolean {
     return this.#ready && (this.state.ier & (IER_RECEIVE | IER_LINE_STATUS)) !== 0 && this.irq.reachesCpu();

@@ -2,7 +2,9 @@ export const SECTOR_SIZE = 512;
 
 /** A raw image. Ranges are always inside it. A method that throws is an I/O error in the guest. */
 export interface DiskImage {
-  /** In bytes. */
+  /** What messages call it. */
+  readonly name: string;
+  /** In bytes: a whole number of sectors. */
   readonly size: number;
   /** Whether the guest's writes go to the image. If not, they are kept in memory. */
   readonly writeThrough: boolean;

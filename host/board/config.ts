@@ -1,5 +1,6 @@
 import type { FirmwarePlan, FirmwareState, Platform } from '../../bios/firmware.js';
 import type { BoardState } from '../../devices/board.js';
+import type { SharedFolder } from '../../devices/ninep/folder.js';
 import type { DiskImage } from '../../devices/virtio/disk.js';
 import type { CpuState } from '../core/registers.js';
 import type { FinalEvent } from './events.js';
@@ -20,6 +21,7 @@ export interface MachineConfig {
   /** A port whose bytes join COM1's. */
   debugcon?: number;
   disks?: readonly DiskImage[];
+  share?: SharedFolder;
 }
 
 /** Where the machine's output goes. These are called in the middle of `run`, and may call `requestStop`. */
@@ -30,7 +32,7 @@ export interface MachineHost {
   auxiliaryOutput?(byte: number, port: number): void;
   /** An exception is about to be delivered, and the registers are still those of the interrupted code. */
   exception?(vector: number, errorCode: number | undefined, depth: number): void;
-  /** A line from the firmware for the user. */
+  /** A line from the firmware or a device for the user. */
   warn?(line: string): void;
   trace?: Platform['trace'];
 }

@@ -1,7 +1,7 @@
 import type { Firmware, Platform } from '../../bios/firmware.js';
 import { InputError } from '../../bios/input-error.js';
 import { FIRMWARE_PORT } from '../../bios/layout.js';
-import { Board, type BoardWiring } from '../../devices/board.js';
+import { Board, type BoardWiring, MAX_DISKS } from '../../devices/board.js';
 import { BOARD_LAYOUT } from '../../devices/layout.js';
 import type { TextScreen } from '../../devices/vga.js';
 import { Core, type CoreBus } from '../core/core.js';
@@ -32,9 +32,20 @@ export class Machine {
     private readonly host: MachineHost,
     state?: MachineState,
   ) {
-    const { module, firmware, engine, seed, translateAfter, startTime = DEFAULT_START_TIME } = config;
+    const {
+      module,
+      firmware,
+      engine,
+      seed,
+      translateAfter,
+      disks = [],
+      share,
+      startTime = DEFAULT_START_TIME,
+    } = config;
+    if (disks.length > MAX_DISKS)
+      throw new InputError(`${disks.length} disks were given, and the limit is ${MAX_DISKS}.`);
     const ram = { lowRam: firmware.ram.low, highRam: firmware.ram.high };
-    this.#board = new Board({ ...ram, startTime }, this.#boardWiring());
+    this.#board = new Board({ ...ram, startTime, disks, share }, this.#boardWiring());
     this.#mapHostPorts(config.debugcon);
     this.core = new Core(module, { ...ram, romSize: firmware.romSize, engine, seed, translateAfter }, this.#coreBus());
     this.#random = new SeededRandom(seed);
@@ -120,6 +131,11 @@ export class Machine {
     return this.#board.serial[0].pendingInput;
   }
 
+  /** Whether COM1's transmit interrupt is on. Under Linux that tells a tty's output from the kernel's, which polls. */
+  get serialInterruptDriven(): boolean {
+    return this.#board.serial[0].transmitsByInterrupt;
+  }
+
   screen(): TextScreen {
     return this.#board.vga.screen(this.core.memory);
   }
@@ -192,6 +208,8 @@ export class Machine {
       setInterruptLine: (level) => this.core.setInterruptLine(level),
       nmi: () => this.core.raiseNmi(),
       interruptsEnabled: () => (this.core.cpu.get('rflags') & RFLAGS_IF) !== 0n,
+      memory: () => this.core.memory,
+      warn: (line) => host.warn?.(line),
       setA20: (enabled) => this.core.setA20(enabled),
       serialOutput: (byte, port) => (port === 0 ? host.serialOutput(byte) : host.auxiliaryOutput?.(byte, port)),
       reset: (cause) => this.#end({ kind: 'reset', cause }),

@@ -1,0 +1,44 @@
+/** 9P2000.L uses Linux's numbers, whatever the host's are. */
+const ERRNO = {
+  EPERM: 1,
+  ENOENT: 2,
+  EIO: 5,
+  ENXIO: 6,
+  EBADF: 9,
+  EAGAIN: 11,
+  ENOMEM: 12,
+  EACCES: 13,
+  EBUSY: 16,
+  EEXIST: 17,
+  EXDEV: 18,
+  ENOTDIR: 20,
+  EISDIR: 21,
+  EINVAL: 22,
+  ENFILE: 23,
+  EMFILE: 24,
+  ETXTBSY: 26,
+  EFBIG: 27,
+  ENOSPC: 28,
+  EROFS: 30,
+  EMLINK: 31,
+  ENAMETOOLONG: 36,
+  ENOTEMPTY: 39,
+  ELOOP: 40,
+  EPROTO: 71,
+  EMSGSIZE: 90,
+  ENOTSUP: 95,
+  EDQUOT: 122,
+} as const;
+
+/** An error for the guest. Like one of Node's, it has the errno's name as its `code`. */
+export class FileError extends Error {
+  constructor(readonly code: keyof typeof ERRNO) {
+    super(code);
+  }
+}
+
+/** The number to tell the guest for whatever a request threw. */
+export function errnoOf(error: unknown): number {
+  const { code } = error as { code?: string };
+  return code !== undefined && Object.hasOwn(ERRNO, code) ? ERRNO[code as keyof typeof ERRNO] : ERRNO.EIO;
+}

@@ -1,0 +1,76 @@
+/**
+ * The host's side of a shared folder. Names are bytes, held one to a character. A path is names joined by `/`, with
+ * the folder itself as the empty path, and the server lets through no name that is empty, `.` or `..`. No method may
+ * follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as their `code`.
+ */
+export interface SharedFolder {
+  /** If not, the server calls no method that changes anything. */
+  readonly writable: boolean;
+  stat(path: string): FileStatus;
+  /** In any order. */
+  list(path: string): string[];
+  readLink(path: string): string;
+  space(): Space;
+  /** Only a regular file opens. */
+  open(path: string, options: OpenOptions): OpenFile;
+  makeFolder(path: string, mode: number): void;
+  makeSymlink(path: string, target: string): void;
+  makeLink(path: string, existing: string): void;
+  rename(from: string, to: string): void;
+  removeFile(path: string): void;
+  removeFolder(path: string): void;
+  setMode(path: string, mode: number): void;
+  setTimes(path: string, times: FileTimes): void;
+}
+
+export interface OpenOptions {
+  read: boolean;
+  write: boolean;
+  truncate?: boolean;
+  create?: { mode: number; exclusive: boolean };
+}
+
+export interface OpenFile {
+  /** Each returns the number of bytes moved. */
+  read(offset: number, into: Uint8Array): number;
+  write(offset: number, bytes: Uint8Array): number;
+  stat(): FileStatus;
+  truncate(size: number): void;
+  sync(): void;
+  close(): void;
+}
+
+/** Times are in nanoseconds since 1970. */
+export interface FileStatus {
+  /** Tells the file from every other in the folder. */
+  id: bigint;
+  /** The type and the permissions, as in `st_mode`. */
+  mode: number;
+  links: bigint;
+  size: bigint;
+  accessed: bigint;
+  modified: bigint;
+  changed: bigint;
+}
+
+/** A time that is absent stays as it is. */
+export interface FileTimes {
+  accessed?: bigint | 'now';
+  modified?: bigint | 'now';
+}
+
+/** In bytes. */
+export interface Space {
+  total: bigint;
+  free: bigint;
+}
+
+const TYPE_MASK = 0o170000;
+
+export function isFolder({ mode }: FileStatus): boolean {
+  return (mode & TYPE_MASK) === 0o040000;
+}
+
+export function isSymlink({ mode }: FileStatus): boolean {
+  return (mode & TYPE_MASK) === 0o120000;
+}

@@ -1,0 +1,23 @@
+import { FileError } from './errors.js';
+
+export const MAX_NAME = 255;
+const MAX_PATH = 4095;
+
+/** The path of a name in a folder. Every name that the guest sends passes through here. */
+export function childOf(folder: string, name: string): string {
+  if (name === '' || name === '.' || name === '..' || /[/\0]/.test(name)) throw new FileError('EINVAL');
+  const path = folder === '' ? name : `${folder}/${name}`;
+  if (name.length > MAX_NAME || path.length > MAX_PATH) throw new FileError('ENAMETOOLONG');
+  return path;
+}
+
+/** The top folder is its own parent. */
+export function parentOf(path: string): string {
+  return path.slice(0, Math.max(0, path.lastIndexOf('/')));
+}
+
+/** Like `childOf`, but `.` and `..` have their meanings. */
+export function step(folder: string, name: string): string {
+  if (name === '.') return folder;
+  return name === '..' ? parentOf(folder) : childOf(folder, name);
+}

@@ -1,0 +1,143 @@
+/** The requests that change the folder. */
+import { type Call, type Handlers, nextFid } from './call.js';
+import { FileError } from './errors.js';
+import type { Fid } from './fids.js';
+import { isFolder } from './folder.js';
+import { childOf } from './paths.js';
+import { openOptions } from './reading.js';
+
+/** No set-user-ID or set-group-ID: on the host they would be those of whoever runs the emulator. */
+const PERMISSIONS = 0o1777;
+const OPEN_EXCLUSIVE = 0o200;
+const REMOVE_FOLDER = 0x200;
+const SET = {
+  mode: 0x1,
+  size: 0x8,
+  accessed: 0x10,
+  modified: 0x20,
+  accessedGiven: 0x80,
+  modifiedGiven: 0x100,
+} as const;
+const FIDS_PER_STEP = 100;
+
+/** Reads a folder's fid and a name in it. */
+function nextChild(call: Call): string {
+  return childOf(nextFid(call).path, call.request.string());
+}
+
+function pathBelowTop({ path }: Fid): string {
+  if (path === '') throw new FileError('EBUSY');
+  return path;
+}
+
+function create(call: Call): void {
+  const { request, reply, fids } = call;
+  const fid = nextFid(call);
+  const path = childOf(fid.path, request.string());
+  const flags = request.u32();
+  const create = { mode: request.u32() & PERMISSIONS, exclusive: (flags & OPEN_EXCLUSIVE) !== 0 };
+  reply.qid(fids.open(fid, path, { ...openOptions(flags), create }).stat()).u32(0);
+}
+
+function write(call: Call): void {
+  const { request, reply, fids } = call;
+  const file = fids.fileOf(nextFid(call));
+  const offset = request.offset();
+  reply.u32(file.write(offset, request.bytes(request.u32())));
+}
+
+function makeFolder(call: Call): void {
+  const path = nextChild(call);
+  call.folder.makeFolder(path, call.request.u32() & PERMISSIONS);
+  call.reply.qid(call.folder.stat(path));
+}
+
+function makeSymlink(call: Call): void {
+  const path = nextChild(call);
+  const target = call.request.string();
+  if (target.includes('\0')) throw new FileError('EINVAL');
+  call.folder.makeSymlink(path, target);
+  call.reply.qid(call.folder.stat(path));
+}
+
+function makeLink(call: Call): void {
+  const parent = nextFid(call);
+  const existing = nextFid(call);
+  call.folder.makeLink(childOf(parent.path, call.request.string()), existing.path);
+}
+
+/** A device node made by the guest would be a real one on the host. */
+function makeNode(): void {
+  throw new FileError('EPERM');
+}
+
+function move(call: Call, from: string, to: string): void {
+  call.folder.rename(from, to);
+  call.fids.renamed(from, to);
+  call.steps += Math.floor(call.fids.size / FIDS_PER_STEP);
+}
+
+function rename(call: Call): void {
+  move(call, pathBelowTop(nextFid(call)), nextChild(call));
+}
+
+function renameAt(call: Call): void {
+  move(call, nextChild(call), nextChild(call));
+}
+
+function unlinkAt(call: Call): void {
+  const path = nextChild(call);
+  if (call.request.u32() & REMOVE_FOLDER) call.folder.removeFolder(path);
+  else call.folder.removeFile(path);
+}
+
+/** The fid goes even if the file stays. */
+function remove(call: Call): void {
+  const { folder, fids } = call;
+  const fid = nextFid(call);
+  fids.remove(fid);
+  if (isFolder(folder.stat(pathBelowTop(fid)))) folder.removeFolder(fid.path);
+  else folder.removeFile(fid.path);
+}
+
+function truncate({ folder, fids }: Call, fid: Fid, size: number): void {
+  const file = fid.access?.write ? fids.fileOf(fid) : folder.open(fid.path, { read: false, write: true });
+  try {
+    file.truncate(size);
+  } finally {
+    if (!fid.access?.write) file.close();
+  }
+}
+
+/** A change of owner succeeds and does nothing, so that `cp -a` and `tar` work. */
+function setAttributes(call: Call): void {
+  const { request, folder } = call;
+  const fid = nextFid(call);
+  const [valid, mode, _owner, _group] = [request.u32(), request.u32(), request.u32(), request.u32()];
+  const size = valid & SET.size ? request.offset() : Number(request.u64());
+  const nextTime = (wanted: number, given: number): bigint | 'now' | undefined => {
+    const time = request.time();
+    return valid & wanted ? (valid & given ? time : 'now') : undefined;
+  };
+  const accessed = nextTime(SET.accessed, SET.accessedGiven);
+  const modified = nextTime(SET.modified, SET.modifiedGiven);
+  if (valid & SET.size) truncate(call, fid, size);
+  if (valid & SET.mode) folder.setMode(fid.path, mode & PERMISSIONS);
+  // Truncating has already set the time, and works on a file that no longer has a path.
+  const timeIsSet = valid & SET.size && modified === 'now' && accessed === undefined;
+  if (valid & (SET.accessed | SET.modified) && !timeIsSet) folder.setTimes(fid.path, { accessed, modified });
+}
+
+export const WRITING: Handlers = {
+  14: create,
+  16: makeSymlink,
+  18: makeNode,
+  20: rename,
+  26: setAttributes,
+  70: makeLink,
+  72: makeFolder,
+  74: renameAt,
+  76: unlinkAt,
+  118: write,
+  122: remove,
+};

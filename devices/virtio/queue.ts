@@ -1,0 +1,166 @@
+import type { GuestMemory } from '../processor.js';
+
+export const MAX_QUEUE_SIZE = 256;
+/** The most that one request's buffers may hold together. */
+export const MAX_REQUEST_BYTES = 16 * 2 ** 20;
+
+const DESCRIPTOR_SIZE = 16;
+const FLAG_NEXT = 1;
+const FLAG_WRITE = 2;
+const FLAG_INDIRECT = 4;
+const AVAILABLE_NO_INTERRUPT = 1;
+/** Each ring starts with its flags and its index. */
+const RING_INDEX = 2;
+const RING_ENTRIES = 4;
+
+/** The driver broke the protocol. The device stops until it is reset. */
+export class DriverError extends Error {}
+
+export type QueueState = {
+  size: number;
+  enabled: boolean;
+  /** The low and high words of the addresses of the descriptors, the available ring and the used ring. */
+  addressWords: number[];
+  /** How many requests have been served, modulo 65,536. They complete in order. */
+  served: number;
+};
+
+export function newQueue(): QueueState {
+  return { size: MAX_QUEUE_SIZE, enabled: false, addressWords: [0, 0, 0, 0, 0, 0], served: 0 };
+}
+
+interface Buffer {
+  address: number;
+  length: number;
+}
+
+function totalLength(buffers: Buffer[]): number {
+  return buffers.reduce((sum, { length }) => sum + length, 0);
+}
+
+export function viewOf(bytes: Uint8Array): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** A checked chain of descriptors, as two runs of bytes: what the driver sent, and room for the answer. */
+export class Request {
+  readonly inputLength: number;
+  readonly outputLength: number;
+  /** The end of the furthest `write`. */
+  written = 0;
+
+  constructor(
+    private readonly memory: GuestMemory,
+    readonly head: number,
+    private readonly readable: Buffer[],
+    private readonly writable: Buffer[],
+  ) {
+    this.inputLength = totalLength(readable);
+    this.outputLength = totalLength(writable);
+  }
+
+  read(): Uint8Array {
+    const parts = this.readable.map(({ address, length }) => this.memory.read(address, length));
+    if (parts.length === 1) return parts[0];
+    const bytes = new Uint8Array(this.inputLength);
+    let offset = 0;
+    for (const part of parts) {
+      bytes.set(part, offset);
+      offset += part.length;
+    }
+    return bytes;
+  }
+
+  /** What does not fit is dropped. */
+  write(offset: number, bytes: Uint8Array): void {
+    let start = 0;
+    for (const { address, length } of this.writable) {
+      const from = Math.max(start, offset);
+      const to = Math.min(start + length, offset + bytes.length);
+      if (from < to) {
+        this.memory.write(address + from - start, bytes.subarray(from - offset, to - offset));
+        this.written = Math.max(this.written, to);
+      }
+      start += length;
+    }
+  }
+}
+
+/** The device's side of a split virtqueue. Nothing in guest memory is trusted: a fault throws a `DriverError`. */
+export class SplitQueue {
+  readonly #descriptors: number;
+  readonly #available: number;
+  readonly #used: number;
+
+  constructor(
+    private readonly memory: GuestMemory,
+    private readonly state: QueueState,
+  ) {
+    const address = (index: number): number => state.addressWords[index] + state.addressWords[index + 1] * 2 ** 32;
+    this.#descriptors = address(0);
+    this.#available = address(2);
+    this.#used = address(4);
+  }
+
+  get hasRequest(): boolean {
+    const waiting = (this.#read(this.#available + RING_INDEX, 2).getUint16(0, true) - this.state.served) & 0xffff;
+    if (waiting > this.state.size) throw new DriverError('more requests are available than the queue holds');
+    return waiting > 0;
+  }
+
+  get wantsInterrupt(): boolean {
+    return !(this.#read(this.#available, 2).getUint16(0, true) & AVAILABLE_NO_INTERRUPT);
+  }
+
+  /** The oldest request that is not complete. */
+  peek(): Request {
+    const { size, served } = this.state;
+    const head = this.#read(this.#available + RING_ENTRIES + 2 * (served % size), 2).getUint16(0, true);
+    const readable: Buffer[] = [];
+    const writable: Buffer[] = [];
+    let table = { address: this.#descriptors, entries: size, indirect: false };
+    for (let index = head, bytes = 0; ; ) {
+      if (index >= table.entries) throw new DriverError('a descriptor lies outside its table');
+      const descriptor = this.#read(table.address + index * DESCRIPTOR_SIZE, DESCRIPTOR_SIZE);
+      const address = descriptor.getUint32(0, true) + descriptor.getUint32(4, true) * 2 ** 32;
+      const length = descriptor.getUint32(8, true);
+      const flags = descriptor.getUint16(12, true);
+      if (flags & FLAG_INDIRECT) {
+        if (table.indirect || length % DESCRIPTOR_SIZE) throw new DriverError('an indirect table is malformed');
+        table = { address, entries: length / DESCRIPTOR_SIZE, indirect: true };
+        index = 0;
+        continue;
+      }
+      bytes += length;
+      if (bytes > MAX_REQUEST_BYTES) throw new DriverError('a request is too large');
+      if (readable.length + writable.length === MAX_QUEUE_SIZE) throw new DriverError('a chain loops or is too long');
+      if (!(flags & FLAG_WRITE) && writable.length > 0)
+        throw new DriverError('a readable buffer follows a writable one');
+      this.#check(address, length);
+      (flags & FLAG_WRITE ? writable : readable).push({ address, length });
+      if (!(flags & FLAG_NEXT)) return new Request(this.memory, head, readable, writable);
+      index = descriptor.getUint16(14, true);
+    }
+  }
+
+  complete({ head, written }: Request): void {
+    const { state } = this;
+    this.#write(this.#used + RING_ENTRIES + 8 * (state.served % state.size), Uint32Array.of(head, written));
+    state.served = (state.served + 1) & 0xffff;
+    this.#write(this.#used + RING_INDEX, Uint16Array.of(state.served));
+  }
+
+  #check(address: number, length: number): void {
+    if (!this.memory.contains(address, length)) throw new DriverError('a ring or a buffer lies outside RAM');
+  }
+
+  #read(address: number, length: number): DataView {
+    this.#check(address, length);
+    return viewOf(this.memory.read(address, length));
+  }
+
+  #write(address: number, words: Uint16Array | Uint32Array): void {
+    this.#check(address, words.byteLength);
+    this.memory.write(address, new Uint8Array(words.buffer));
+  }
+}

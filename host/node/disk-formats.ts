@@ -1,0 +1,51 @@
+interface Container {
+  name: string;
+  /** Bytes, one to a character. */
+  magic: string;
+  offset: number;
+  /** The command that makes a raw image, given the two quoted paths. */
+  convert(from: string, to: string): string;
+}
+
+function qemuFormat(name: string, magic: string, offset = 0, format = name.toLowerCase()): Container {
+  return {
+    name: `a ${name} image`,
+    magic,
+    offset,
+    convert: (from, to) => `qemu-img convert -f ${format} -O raw ${from} ${to}`,
+  };
+}
+
+function compressed(tool: string, magic: string, offset = 0): Container {
+  return { name: `compressed with ${tool}`, magic, offset, convert: (from, to) => `${tool} -dc < ${from} > ${to}` };
+}
+
+const CONTAINERS = [
+  qemuFormat('qcow', 'QFI\xfb\0\0\0\x01'),
+  qemuFormat('qcow2', 'QFI\xfb'),
+  qemuFormat('QED', 'QED\0'),
+  qemuFormat('VMDK', 'KDMV'),
+  qemuFormat('VMDK', '# Disk DescriptorFile'),
+  qemuFormat('VDI', '\x7f\x10\xda\xbe', 0x40),
+  qemuFormat('VHDX', 'vhdxfile'),
+  qemuFormat('VHD', 'conectix', 0, 'vpc'),
+  qemuFormat('Parallels', 'WithoutFreeSpace'),
+  qemuFormat('Parallels', 'WithouFreSpacExt'),
+  compressed('gzip', '\x1f\x8b\x08'),
+  compressed('xz', '\xfd7zXZ\0'),
+  compressed('zstd', '\x28\xb5\x2f\xfd'),
+  compressed('bzip2', '1AY&SY', 4),
+];
+
+function quote(path: string): string {
+  return /^[\w./+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
+}
+
+/** If a file is no raw image, a message that says what it is and how to convert it. */
+export function describeContainer(path: string, firstSector: Uint8Array): string | undefined {
+  const start = String.fromCharCode(...firstSector);
+  const container = CONTAINERS.find(({ magic, offset }) => start.startsWith(magic, offset));
+  if (!container) return undefined;
+  const command = container.convert(quote(path), quote(`${path}.raw`));
+  return `${path} is ${container.name}, and a disk must be a raw image. Convert it: ${command}`;
+}
