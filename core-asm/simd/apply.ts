@@ -1,0 +1,63 @@
+// The routines of the instructions that are a pure function of their operands. The function is the row's variant.
+
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { readDestination, readLanes, requireUnits, writeDestination } from './operands';
+
+/** From the destination `a` and the source `b` to the new destination. */
+export type Operation = (a: v128, b: v128) => v128;
+export type ControlledOperation = (a: v128, b: v128, immediate: u32) => v128;
+
+// @inline
+export function operate(instruction: Instruction, a: v128, b: v128): v128 {
+  return call_indirect<v128>(instruction.row.variant, a, b);
+}
+
+function apply(instruction: Instruction): void {
+  requireUnits(instruction);
+  writeDestination(instruction, operate(instruction, readDestination(instruction), readLanes(instruction, 1)));
+}
+
+function applyControlled(instruction: Instruction): void {
+  requireUnits(instruction);
+  const a = readDestination(instruction);
+  const b = readLanes(instruction, 1);
+  writeDestination(instruction, call_indirect<v128>(instruction.row.variant, a, b, u32(instruction.immediate)));
+}
+
+export function operationRow(encoding: string, form: string, operation: Operation, traits: string): void {
+  row(encoding, form, apply, traits, operation.index);
+}
+
+export function controlledRow(encoding: string, form: string, operation: ControlledOperation, traits: string): void {
+  row(encoding, form, applyControlled, traits, operation.index);
+}
+
+/** The usual form: 66, then an XMM register and an XMM register or aligned memory. */
+export function xmmRow(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
+  operationRow('66 ' + opcode, mnemonic + ' Vdq,Wdq', operation, feature);
+}
+
+/** The XMM form of an MMX instruction came with SSE2, unless both came later. */
+export function xmmFeature(mmxFeature: string): string {
+  return mmxFeature === 'ssse3' ? mmxFeature : 'sse2';
+}
+
+/** An MMX row and its XMM twin, for an operation in which the upper qword has no effect on the lower. */
+export function twinRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
+  operationRow('NP ' + opcode, mnemonic + ' Pq,Qq', operation, feature);
+  xmmRow(opcode, mnemonic, operation, xmmFeature(feature));
+}
+
+/** The lanes of both MMX operands fit in one vector, and the narrowed result in its lower qword. */
+function applyToJoined(instruction: Instruction): void {
+  requireUnits(instruction);
+  const joined = v128.shuffle<u64>(readLanes(instruction, 0), readLanes(instruction, 1), 0, 2);
+  writeDestination(instruction, operate(instruction, joined, joined));
+}
+
+/** Twins for an operation that fills one half of the result from each operand. */
+export function narrowingRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
+  row('NP ' + opcode, mnemonic + ' Pq,Qq', applyToJoined, feature, operation.index);
+  xmmRow(opcode, mnemonic, operation, xmmFeature(feature));
+}

@@ -1,0 +1,47 @@
+// One lane of floating-point arithmetic: on the host's FPU where that cannot be told apart, otherwise in software.
+// Singles are worked as doubles, which have enough bits that rounding twice gives the same result as rounding once.
+
+import { Format } from '../float/formats';
+import * as software from '../float/sse';
+import { roundsQuietly } from './mxcsr';
+
+/** The lane's value, or NaN for a denormal, so that the result of an operation on one is not ordinary. */
+// @inline
+function numberOf(format: Format, bits: u64): f64 {
+  if (format === Format.Single) return (u32(bits) << 1) - 1 < 0xff_ffff ? NaN : f64(reinterpret<f32>(u32(bits)));
+  return (bits << 1) - 1 < 0x1f_ffff_ffff_ffff ? NaN : reinterpret<f64>(bits);
+}
+
+/**
+ * The bits of a result that needs no exception and no other rounding, or else 0. It must exceed the least normal
+ * number, which a tiny result can round to.
+ */
+// @inline
+function ordinary(format: Format, result: f64): u64 {
+  if (!roundsQuietly()) return 0;
+  if (format === Format.Single) {
+    const single = f32(result);
+    return abs(single) > f32.MIN_NORMAL_VALUE && abs(single) <= f32.MAX_VALUE ? u64(reinterpret<u32>(single)) : 0;
+  }
+  return abs(result) > f64.MIN_NORMAL_VALUE && abs(result) <= f64.MAX_VALUE ? reinterpret<u64>(result) : 0;
+}
+
+export function add(format: Format, a: u64, b: u64): u64 {
+  return ordinary(format, numberOf(format, a) + numberOf(format, b)) || software.add(format, a, b);
+}
+
+export function subtract(format: Format, a: u64, b: u64): u64 {
+  return ordinary(format, numberOf(format, a) - numberOf(format, b)) || software.subtract(format, a, b);
+}
+
+export function multiply(format: Format, a: u64, b: u64): u64 {
+  return ordinary(format, numberOf(format, a) * numberOf(format, b)) || software.multiply(format, a, b);
+}
+
+export function divide(format: Format, a: u64, b: u64): u64 {
+  return ordinary(format, numberOf(format, a) / numberOf(format, b)) || software.divide(format, a, b);
+}
+
+export function squareRoot(format: Format, a: u64): u64 {
+  return ordinary(format, sqrt(numberOf(format, a))) || software.squareRoot(format, a);
+}

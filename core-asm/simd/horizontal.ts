@@ -1,0 +1,72 @@
+// Floating-point arithmetic across the lanes of one operand, or of different kinds in different lanes.
+
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { beginSse } from '../float/environment';
+import { Format } from '../float/formats';
+import { cpu } from '../state/cpu';
+import { Operation, operate } from './apply';
+import * as lane from './float-lane';
+import { mapLanes, PACKED_DOUBLES, PACKED_SINGLES, Shape } from './lanewise';
+import { reportExceptions } from './mxcsr';
+import { readLanes, requireSse, writeDestination } from './operands';
+import { evenDwords, highQwords, laneMask, lowQwords, oddDwords } from './operations/shuffle';
+
+function sums(shape: Shape, a: v128, b: v128): v128 {
+  return mapLanes(shape, (format, x, y) => lane.add(format, x, y), a, b);
+}
+
+function differences(shape: Shape, a: v128, b: v128): v128 {
+  return mapLanes(shape, (format, x, y) => lane.subtract(format, x, y), a, b);
+}
+
+function applyWithExceptions(instruction: Instruction): void {
+  requireSse();
+  const b = readLanes(instruction, 1);
+  beginSse(cpu.mxcsr);
+  const result = operate(instruction, readLanes(instruction, 0), b);
+  reportExceptions();
+  writeDestination(instruction, result);
+}
+
+/** Each half sees zeros in the other's lanes, which raise nothing. */
+function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
+  const added = sums(shape, v128.and(a, odd), v128.and(b, odd));
+  return v128.bitselect(added, differences(shape, v128.andnot(a, odd), v128.andnot(b, odd)), odd);
+}
+
+/** The products, and then each round of sums, can fault on their own. */
+function dotProduct(instruction: Instruction): void {
+  requireSse();
+  const shape = changetype<Shape>(instruction.row.variant);
+  const isSingle = shape.sourceSize === Format.Single;
+  const control = u32(instruction.immediate);
+  const inputs = isSingle ? laneMask<u32>(control >> 4) : laneMask<u64>(control >> 4);
+  const a = v128.and(readLanes(instruction, 0), inputs);
+  const b = v128.and(readLanes(instruction, 1), inputs);
+  beginSse(cpu.mxcsr);
+  let terms = mapLanes(shape, (format, x, y) => lane.multiply(format, x, y), a, b);
+  reportExceptions();
+  if (isSingle) {
+    terms = sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
+    reportExceptions();
+    terms = sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
+  } else terms = sums(shape, lowQwords(terms, terms), highQwords(terms, terms));
+  reportExceptions();
+  writeDestination(instruction, v128.and(terms, isSingle ? laneMask<u32>(control) : laneMask<u64>(control)));
+}
+
+function sse3Row(encoding: string, form: string, operation: Operation): void {
+  row(encoding, form, applyWithExceptions, 'sse3', operation.index);
+}
+
+export function addHorizontalRows(): void {
+  sse3Row('F2 0F 7C', 'haddps Vps,Wps', (a, b) => sums(PACKED_SINGLES, evenDwords(a, b), oddDwords(a, b)));
+  sse3Row('66 0F 7C', 'haddpd Vpd,Wpd', (a, b) => sums(PACKED_DOUBLES, lowQwords(a, b), highQwords(a, b)));
+  sse3Row('F2 0F 7D', 'hsubps Vps,Wps', (a, b) => differences(PACKED_SINGLES, evenDwords(a, b), oddDwords(a, b)));
+  sse3Row('66 0F 7D', 'hsubpd Vpd,Wpd', (a, b) => differences(PACKED_DOUBLES, lowQwords(a, b), highQwords(a, b)));
+  sse3Row('F2 0F D0', 'addsubps Vps,Wps', (a, b) => subtractEvenAddOdd(PACKED_SINGLES, a, b, i32x4(0, -1, 0, -1)));
+  sse3Row('66 0F D0', 'addsubpd Vpd,Wpd', (a, b) => subtractEvenAddOdd(PACKED_DOUBLES, a, b, i64x2(0, -1)));
+  row('66 0F 3A 40', 'dpps Vps,Wps,Ib', dotProduct, 'sse4.1', changetype<u32>(PACKED_SINGLES));
+  row('66 0F 3A 41', 'dppd Vpd,Wpd,Ib', dotProduct, 'sse4.1', changetype<u32>(PACKED_DOUBLES));
+}

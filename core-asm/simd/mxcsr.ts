@@ -1,0 +1,51 @@
+// MXCSR: loading and storing it, and reporting floating-point exceptions through it.
+
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { Exception, reportedExceptions } from '../float/environment';
+import { read, write } from '../interpret/operands';
+import { CR4_OSXMMEXCPT } from '../state/bits';
+import { cpu } from '../state/cpu';
+import { protectionFault, raise, Vector } from '../state/fault';
+import { requireSse } from './operands';
+
+const DEFINED_BITS: u64 = 0xffff;
+const MASKS_SHIFT: u32 = 7;
+
+/**
+ * With these bits at this value, the host's own arithmetic is exact for ordinary numbers: it rounds to nearest, and
+ * whether a result is inexact no longer shows, as that flag is masked and already set.
+ */
+export const QUIET_MASK: u32 = 0x6000 | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
+export const QUIET_VALUE: u32 = (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
+
+// @inline
+export function roundsQuietly(): bool {
+  return (cpu.mxcsr & QUIET_MASK) === QUIET_VALUE;
+}
+
+/** Sets the flags of the exceptions raised since `beginSse`, and faults if one of those is unmasked. */
+export function reportExceptions(): void {
+  const raised = reportedExceptions();
+  cpu.mxcsr |= raised;
+  if (raised & ~(cpu.mxcsr >> MASKS_SHIFT)) {
+    raise(cpu.cr4 & CR4_OSXMMEXCPT ? Vector.SimdFloatingPoint : Vector.InvalidOpcode);
+  }
+}
+
+function loadMxcsr(instruction: Instruction): void {
+  requireSse();
+  const value = read(instruction, 0);
+  if (value & ~DEFINED_BITS) protectionFault();
+  cpu.mxcsr = u32(value);
+}
+
+function storeMxcsr(instruction: Instruction): void {
+  requireSse();
+  write(instruction, 0, cpu.mxcsr);
+}
+
+export function addMxcsrRows(): void {
+  row('NP 0F AE /2', 'ldmxcsr Md', loadMxcsr, 'sse');
+  row('NP 0F AE /3', 'stmxcsr Md', storeMxcsr, 'sse');
+}

@@ -1,0 +1,59 @@
+// The instructions that examine data and answer in the flags or a general register: PTEST, string compares, CRC32.
+
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { read, write } from '../interpret/operands';
+import { CF, OF, RAX, RCX, RDX, SF, signExtend, ZF } from '../state/bits';
+import { register, setRegister, xmmAddress } from '../state/cpu';
+import { setStatusFlags } from '../state/flags';
+import { readLanes, requireSse } from './operands';
+import { crc32 } from './operations/crc32';
+import { elementCount, explicitLength, implicitLength, matches, matchIndex, matchMask } from './operations/text';
+
+/** Bits of a string compare's opcode. */
+const GIVES_INDEX: u32 = 1;
+const IMPLICIT_LENGTH: u32 = 2;
+
+function testBits(instruction: Instruction): void {
+  requireSse();
+  const a = readLanes(instruction, 0);
+  const b = readLanes(instruction, 1);
+  setStatusFlags((v128.any_true(v128.and(a, b)) ? 0 : ZF) | (v128.any_true(v128.andnot(b, a)) ? 0 : CF));
+}
+
+function lengthOf(instruction: Instruction, text: v128, lengthRegister: u32): i32 {
+  const control = u32(instruction.immediate);
+  if (instruction.opcode & IMPLICIT_LENGTH) return implicitLength(text, control);
+  return explicitLength(signExtend(register(lengthRegister), max<u32>(instruction.operandSize, 4)), control);
+}
+
+function compareStrings(instruction: Instruction): void {
+  requireSse();
+  const control = u32(instruction.immediate);
+  const pattern = readLanes(instruction, 0);
+  const text = readLanes(instruction, 1, false);
+  const patternLength = lengthOf(instruction, pattern, RAX);
+  const textLength = lengthOf(instruction, text, RDX);
+  const found = matches(pattern, patternLength, text, textLength, control);
+  if (instruction.opcode & GIVES_INDEX) setRegister(RCX, matchIndex(found, control));
+  else v128.store(xmmAddress(0), matchMask(found, control));
+  const whole = elementCount(control);
+  setStatusFlags(
+    (found ? CF : 0) | (textLength < whole ? ZF : 0) | (patternLength < whole ? SF : 0) | ((found & 1) * OF),
+  );
+}
+
+/** It uses no vector register, so CR0 and CR4 have no say. */
+function accumulateCrc(instruction: Instruction): void {
+  write(instruction, 0, crc32(u32(read(instruction, 0)), read(instruction, 1), instruction.operand(1).size));
+}
+
+export function addSearchRows(): void {
+  row('66 0F 38 17', 'ptest Vdq,Wdq', testBits, 'sse4.1');
+  row('66 0F 3A 60', 'pcmpestrm Vdq,Wdq,Ib', compareStrings, 'sse4.2');
+  row('66 0F 3A 61', 'pcmpestri Vdq,Wdq,Ib', compareStrings, 'sse4.2');
+  row('66 0F 3A 62', 'pcmpistrm Vdq,Wdq,Ib', compareStrings, 'sse4.2');
+  row('66 0F 3A 63', 'pcmpistri Vdq,Wdq,Ib', compareStrings, 'sse4.2');
+  row('F2 0F 38 F0', 'crc32 Gy,Eb', accumulateCrc, 'sse4.2');
+  row('F2 0F 38 F1', 'crc32 Gy,Ev', accumulateCrc, 'sse4.2');
+}
