@@ -1,0 +1,87 @@
+import { Row } from './row';
+
+export const enum OperandKind {
+  None,
+  /** A general register. */
+  Register,
+  /** AH, CH, DH or BH. Its `register` is that of the whole register. */
+  HighByte,
+  Memory,
+  Immediate,
+  /** Any other register: XMM, MMX, x87, segment, control or debug. The row says which. */
+  Special,
+}
+
+@unmanaged
+export class Operand {
+  kind: u8;
+  /** In bytes. For an XMM or MMX register, the size that the row names. */
+  size: u8;
+  register: u8;
+  padding: u8;
+
+  // @inline
+  get isMemory(): bool {
+    return this.kind === OperandKind.Memory;
+  }
+}
+
+export const enum Repeat {
+  None,
+  /** The prefix F3. */
+  WhileEqual,
+  /** The prefix F2. */
+  WhileUnequal,
+}
+
+/** Values of `base` and `index` besides a register's number. */
+export const NO_REGISTER: u8 = 16;
+export const RIP_RELATIVE: u8 = 17;
+
+export const MAX_INSTRUCTION_LENGTH: u32 = 15;
+
+/** A decoded instruction. Nothing in it depends on its address. */
+@unmanaged
+export class Instruction {
+  /** The memory operand's displacement, or the second immediate of ENTER and of far pointers. */
+  displacement: i64;
+  /** The immediate, extended as its operand code says; for a relative jump, the distance from the next instruction. */
+  immediate: u64;
+  row: Row;
+  /** The table index of the row's routine. */
+  routine: u32;
+  length: u8;
+  /** The size of the first operand, or `operandSize` where there is none. */
+  size: u8;
+  /** 2, 4 or 8, from the mode and the prefixes. */
+  operandSize: u8;
+  addressSize: u8;
+  segment: u8;
+  base: u8;
+  index: u8;
+  /** The index is shifted left by this. */
+  scale: u8;
+  /** The last opcode byte. */
+  opcode: u8;
+  modrm: u8;
+  /** A `Repeat`. */
+  repeat: u8;
+  endsBlock: bool;
+  operandSpace0: u32;
+  operandSpace1: u32;
+  operandSpace2: u32;
+
+  /** Operands count from 0, in the order of the row. */
+  // @inline
+  operand(position: u32): Operand {
+    return changetype<Operand>(changetype<usize>(this) + offsetof<Instruction>('operandSpace0') + position * 4);
+  }
+
+  /** The next instruction of the same block. */
+  // @inline
+  get following(): Instruction {
+    return changetype<Instruction>(changetype<usize>(this) + offsetof<Instruction>());
+  }
+}
+
+export type Routine = (instruction: Instruction) => void;

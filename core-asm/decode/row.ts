@@ -1,0 +1,178 @@
+// The instruction table. Each family of instructions adds its rows at start-up, beside its routines:
+//
+//   row('0F AF', 'imul Gv,Ev', multiplyPair, 'undefined:szap');
+//   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4.1');
+//
+// The encoding is the manual's, in hexadecimal, with one space between the parts:
+//   66 F2 F3 NP  first: a mandatory prefix, or none of them. A row without one takes them as ordinary prefixes.
+//   50+r  70+cc  an opcode that holds a register, or a condition
+//   /3           the reg field of the ModRM byte
+//   =F8  =C0+r   the whole ModRM byte, or eight of them
+// Where several rows match, the one added last wins.
+//
+// An operand is a letter and a size, as in the manual's opcode map:
+//   E G M R  general register or memory, reg field, memory only, register only
+//   W V U    the same for XMM registers, and Q P N for MMX
+//   S C D    segment, control and debug register
+//   Z        the general register in the opcode
+//   I J O A  immediate, relative jump, memory offset, far pointer
+//   b w d q t dq  1, 2, 4, 8, 10 and 16 bytes; ss sd ps pd are 4, 8, 16 and 16; with no size, the routine decides
+//   v z y    the operand size; the same but at most 4; the same but at least 4
+//   Ev/w     the size as a register, and then as memory
+//   Ib Is    a byte, extended with zeros or with its sign
+// Fixed operands are AL, CL, DX, rAX (size v), eAX (size z), 1, ES to GS, XMM0, ST and STi.
+//
+// Traits, with one space between them:
+//   d64 f64     in 64-bit mode the operand size is 8 by default, or always
+//   i64 o64     invalid in, or only in, 64-bit mode
+//   w0 w1 b0    REX.W is clear, or set; REX.B is clear
+//   byte        the size is 1, though there is no operand to say so
+//   lock        takes LOCK when its first operand is memory
+//   anymod      the ModRM byte names a register whatever its mod field says
+//   jump branch call return system   how control leaves it: see `Flow`
+// Other words are for the tests: the CPUID feature, and `undefined:` with the initials of undefined flags.
+
+import { Routine } from './instruction';
+import { OperandCode, parseOperand, Source } from './operand-code';
+
+export const enum Trait {
+  Default64 = 1 << 0,
+  Force64 = 1 << 1,
+  Invalid64 = 1 << 2,
+  Only64 = 1 << 3,
+  NoRexW = 1 << 4,
+  RexW = 1 << 5,
+  NoRexB = 1 << 6,
+  Byte = 1 << 7,
+  Lockable = 1 << 8,
+  AnyMod = 1 << 9,
+  Modrm = 1 << 10,
+  MemoryOnly = 1 << 11,
+  RegisterOnly = 1 << 12,
+}
+const TRAIT_WORDS: string[] = ['d64', 'f64', 'i64', 'o64', 'w0', 'w1', 'b0', 'byte', 'lock', 'anymod'];
+
+/** Any flow but `Next` ends a block. */
+export const enum Flow {
+  Next,
+  Jump,
+  /** A conditional jump. */
+  Branch,
+  Call,
+  Return,
+  /** It always goes back to the run loop. */
+  System,
+}
+const FLOW_WORDS: string[] = ['', 'jump', 'branch', 'call', 'return', 'system'];
+
+export const enum Prefix {
+  Any = 0,
+  None = 1,
+  OperandSize = 0x66,
+  RepeatUnequal = 0xf2,
+  Repeat = 0xf3,
+}
+
+export const enum OpcodeMap {
+  Plain = 0,
+  Escape0F = 0x100,
+  Escape0F38 = 0x200,
+  Escape0F3A = 0x300,
+}
+
+export class Row {
+  mnemonic: string = '';
+  operands: OperandCode[] = [];
+  traits: u32 = 0;
+  flow: Flow = Flow.Next;
+  prefix: u32 = Prefix.Any;
+  modrmMask: u32 = 0;
+  modrmValue: u32 = 0;
+  /** The table index of the translator's emitter, or 0 where translated code calls the routine. */
+  emitter: u32 = 0;
+
+  constructor(
+    public encoding: string,
+    public form: string,
+    /** The table index of the interpreter's routine. */
+    public routine: u32,
+    public traitWords: string,
+    /** For a routine that serves several rows: whatever tells them apart. */
+    public variant: u32,
+  ) {}
+}
+
+export const rows: Row[] = [];
+/** The rows that share an opcode, indexed by `OpcodeMap` plus the opcode. */
+export const rowsByOpcode: StaticArray<Row[] | null> = new StaticArray<Row[] | null>(0x400);
+
+export function row(encoding: string, form: string, routine: Routine, traits: string = '', variant: u32 = 0): void {
+  const added = new Row(encoding, form, routine.index, traits, variant);
+  parseForm(added);
+  parseTraits(added);
+  parseEncoding(added);
+  rows.push(added);
+}
+
+/** Two hexadecimal digits, for rows that are added in a loop. */
+export function hex(byte: u32): string {
+  const digits = '0123456789ABCDEF';
+  return digits.charAt(byte >> 4) + digits.charAt(byte & 15);
+}
+
+function parseForm(added: Row): void {
+  const space = added.form.indexOf(' ');
+  added.mnemonic = space < 0 ? added.form : added.form.substring(0, space);
+  if (space < 0) return;
+  const codes = added.form.substring(space + 1).split(',');
+  for (let position = 0; position < codes.length; position++) {
+    const code = parseOperand(codes[position]);
+    added.operands.push(code);
+    if (code.source === Source.Reg || code.source === Source.Rm) added.traits |= Trait.Modrm;
+    if (code.memoryOnly) added.traits |= Trait.MemoryOnly;
+    if (code.registerOnly) added.traits |= Trait.RegisterOnly;
+  }
+}
+
+function parseTraits(added: Row): void {
+  const words = added.traitWords.split(' ');
+  for (let position = 0; position < words.length; position++) {
+    const trait = TRAIT_WORDS.indexOf(words[position]);
+    if (trait >= 0) added.traits |= 1 << trait;
+    const flow = FLOW_WORDS.indexOf(words[position]);
+    if (flow > 0) added.flow = flow;
+  }
+}
+
+function byteAt(text: string, start: i32): u32 {
+  const high = text.charCodeAt(start);
+  const low = text.charCodeAt(start + 1);
+  return (((high & 15) + (high >> 6) * 9) << 4) | ((low & 15) + (low >> 6) * 9);
+}
+
+function parseEncoding(added: Row): void {
+  const parts = added.encoding.split(' ');
+  const last = parts[parts.length - 1];
+  if (last.startsWith('/') || last.startsWith('=')) {
+    const isDigit = last.startsWith('/');
+    added.traits |= Trait.Modrm;
+    added.modrmMask = isDigit ? 0x38 : last.endsWith('+r') ? 0xf8 : 0xff;
+    added.modrmValue = isDigit ? (last.charCodeAt(1) & 7) << 3 : byteAt(last, 1);
+    parts.pop();
+  }
+  const opcode = parts.pop();
+  let map: u32 = OpcodeMap.Plain;
+  for (let position = 0; position < parts.length; position++) {
+    const byte = parts[position] === 'NP' ? u32(Prefix.None) : byteAt(parts[position], 0);
+    if (byte === 0x0f) map = OpcodeMap.Escape0F;
+    else if (byte === 0x38) map = OpcodeMap.Escape0F38;
+    else if (byte === 0x3a) map = OpcodeMap.Escape0F3A;
+    else added.prefix = byte;
+  }
+  const first = map + byteAt(opcode, 0);
+  const opcodes: u32 = opcode.endsWith('+cc') ? 16 : opcode.endsWith('+r') ? 8 : 1;
+  for (let slot = first; slot < first + opcodes; slot++) {
+    if (!rowsByOpcode[slot]) rowsByOpcode[slot] = [];
+    (rowsByOpcode[slot] as Row[]).push(added);
+  }
+}

@@ -1,0 +1,1 @@
+export function overwriteCode(_host: usize, _length: u32): void {}

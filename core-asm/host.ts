@@ -1,0 +1,17 @@
+// The core's imports. host/core/core.ts supplies and describes them. Physical addresses and times travel as f64.
+
+export declare function readPort(port: u32, size: u32): u32;
+export declare function writePort(port: u32, size: u32, value: u32): void;
+export declare function readMmio(address: f64, size: u32): u32;
+export declare function writeMmio(address: f64, size: u32, value: u32): void;
+export declare function acknowledgeInterrupt(): u32;
+export declare function readMsr(index: u32, result: usize): bool;
+export declare function writeMsr(index: u32, value: u64): bool;
+export declare function readTaskPriority(): u32;
+export declare function writeTaskPriority(value: u32): void;
+export declare function reportException(vector: u32, errorCode: i32, depth: u32): void;
+/** Never returns: the host drops the Wasm stack and calls `resume`. */
+export declare function unwind(): void;
+export declare function compile(address: usize, length: usize): void;
+export declare function release(slot: u32): void;
+export declare function growTable(slots: u32): u32;

@@ -1,0 +1,95 @@
+// Accesses by linear address. One that crosses a page translates both pages first, so a fault leaves no partial effect.
+
+import { cpu } from '../state/cpu';
+import { PAGE_MASK, PAGE_SIZE, TLB_TABLES } from '../state/layout';
+import { inLongMode } from '../state/mode';
+import { loadSized, readPhysical, storeSized, writePhysical } from './physical';
+import { translate } from './tlb';
+import { TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
+import { Access, watchAccess } from './traps';
+
+const VALUE: usize = memory.data(16, 8);
+
+// @inline
+export function kindOfTable(table: usize): TlbKind {
+  return (table - TLB_TABLES) / (tlbTable(1) - TLB_TABLES);
+}
+
+/** The bytes from `linear` to the end of its page. */
+// @inline
+export function restOfPage(linear: u64): u32 {
+  return PAGE_SIZE - (u32(linear) & PAGE_MASK);
+}
+
+/** 32-bit code wraps around at 4 GiB. Descriptor tables above that do not, even in compatibility mode. */
+export function nextPage(linear: u64): u64 {
+  const next = tagOf(linear) + 1;
+  return next === 0x1_0000_0000 && !cpu.is64 ? 0 : next;
+}
+
+/** Where a range is in the Wasm memory, if the TLB is armed for it; otherwise 0. */
+// @inline
+export function armedAddress(table: usize, linear: u64, length: u32, write: bool): usize {
+  const entry = tlbEntry(table, linear);
+  return (write ? entry.writeTag : entry.readTag) === tagOf(linear + length - 1) ? u32(linear) + entry.addend : 0;
+}
+
+/** Copies up to a page between guest memory and `buffer`. */
+export function transfer(table: usize, linear: u64, length: u32, buffer: usize, write: bool): void {
+  const kind = kindOfTable(table);
+  const firstLength = min(length, restOfPage(linear));
+  const first = translate(linear, kind, write);
+  const second = firstLength < length ? translate(nextPage(linear), kind, write) : 0;
+  watchAccess(linear, length, write ? Access.Write : Access.Read);
+  if (write) writePhysical(first, firstLength, buffer);
+  else readPhysical(first, firstLength, buffer);
+  if (firstLength === length) return;
+  if (write) writePhysical(second, length - firstLength, buffer + firstLength);
+  else readPhysical(second, length - firstLength, buffer + firstLength);
+}
+
+/** Raises the page fault that writing the range would. */
+export function probeLinear(table: usize, linear: u64, length: u32): void {
+  if (armedAddress(table, linear, length, true)) return;
+  translate(linear, kindOfTable(table), true);
+  if (length > restOfPage(linear)) translate(nextPage(linear), kindOfTable(table), true);
+}
+
+// @inline
+export function readLinear(table: usize, linear: u64, size: u32): u64 {
+  let host = armedAddress(table, linear, size, false);
+  if (!host) {
+    host = VALUE;
+    transfer(table, linear, size, VALUE, false);
+  }
+  return loadSized(host, size);
+}
+
+// @inline
+export function writeLinear(table: usize, linear: u64, size: u32, value: u64): void {
+  const host = armedAddress(table, linear, size, true);
+  if (host) {
+    storeSized(host, size, value);
+  } else {
+    store<u64>(VALUE, value);
+    transfer(table, linear, size, VALUE, true);
+  }
+}
+
+// @inline
+function systemAddress(linear: u64): u64 {
+  return inLongMode() ? linear : u64(u32(linear));
+}
+
+/** The CPU's own accesses, to descriptor tables and the TSS, are the supervisor's at any privilege level. */
+export function readSystem(linear: u64, size: u32): u64 {
+  return readLinear(tlbTable(TlbKind.Supervisor), systemAddress(linear), size);
+}
+
+export function writeSystem(linear: u64, size: u32, value: u64): void {
+  writeLinear(tlbTable(TlbKind.Supervisor), systemAddress(linear), size, value);
+}
+
+export function probeSystem(linear: u64, length: u32): void {
+  probeLinear(tlbTable(TlbKind.Supervisor), systemAddress(linear), length);
+}

@@ -1,0 +1,187 @@
+// The page walk, for 32-bit, PAE and 4-level paging.
+
+import {
+  CR0_PG,
+  CR0_WP,
+  CR4_PAE,
+  CR4_PGE,
+  CR4_PSE,
+  CR4_SMAP,
+  CR4_SMEP,
+  EFER_NXE,
+  isCanonical,
+  PHYSICAL_ADDRESS_BITS,
+  sizeMask,
+} from '../state/bits';
+import { cpu } from '../state/cpu';
+import { PAGE_MASK } from '../state/layout';
+import { inLongMode } from '../state/mode';
+import { applyA20, hostAddress, isRom, loadSized, noteWrite } from './physical';
+import { PageBit, TlbKind } from './tlb-entry';
+
+const PRESENT: u64 = 1 << 0;
+const WRITABLE: u64 = 1 << 1;
+const USER: u64 = 1 << 2;
+const ACCESSED: u64 = 1 << 5;
+const DIRTY: u64 = 1 << 6;
+const LARGE: u64 = 1 << 7;
+const GLOBAL: u64 = 1 << 8;
+const NO_EXECUTE: u64 = 0x8000_0000_0000_0000;
+const FRAME_MASK: u64 = (u64(1) << PHYSICAL_ADDRESS_BITS) - 4096;
+/** Address bits that this CPU lacks. 4-level paging leaves those from 52 to 62 to software, and PAE does not. */
+const RESERVED_4_LEVEL: u64 = (u64(1) << 52) - (u64(1) << PHYSICAL_ADDRESS_BITS);
+const RESERVED_PAE: u64 = NO_EXECUTE - (u64(1) << PHYSICAL_ADDRESS_BITS);
+const RESERVED_PAE_POINTER: u64 = RESERVED_PAE | NO_EXECUTE | 0x1e6;
+
+const enum FaultBit {
+  Protection = 1,
+  Write = 2,
+  User = 4,
+  Reserved = 8,
+  Fetch = 16,
+}
+
+/** What the last walk found. */
+@unmanaged
+class Walk {
+  physical: u64;
+  /** The base-2 logarithm of the page's size. */
+  pageShift: u32;
+  /** `PageBit`s. */
+  bits: u32;
+  /** The page fault's error code, if the walk failed. */
+  errorCode: u32;
+  /** The rights that all levels grant, and NO_EXECUTE if any has it. */
+  rights: u64;
+  leaf: u64;
+  levels: u32;
+}
+export const walk: Walk = changetype<Walk>(memory.data(offsetof<Walk>(), 8));
+/** Where in the Wasm memory the entries of the last walk are. */
+const VISITED: usize = memory.data(16, 4);
+
+/** Tables outside RAM and ROM read as empty. */
+function readEntry(physical: u64, size: u32): u64 {
+  const host = hostAddress(applyA20(physical));
+  store<u32>(VISITED + walk.levels * 4, host);
+  return host ? loadSized(host, size) : 0;
+}
+
+function fail(errorCode: u32): bool {
+  walk.errorCode = errorCode;
+  return false;
+}
+
+/** Whether the four entries that PAE paging would load from this CR3 are well formed. */
+export function arePaePointersValid(cr3: u64): bool {
+  walk.levels = 0;
+  for (let index: u64 = 0; index < 4; index++) {
+    const pointer = readEntry((cr3 & 0xffff_ffe0) + index * 8, 8);
+    if (pointer & PRESENT && pointer & RESERVED_PAE_POINTER) return false;
+  }
+  return true;
+}
+
+/** Follows the tables to a page. It checks no rights and changes nothing. */
+function findPage(linear: u64): bool {
+  const isWide = (cpu.cr4 & CR4_PAE) !== 0;
+  const entrySize: u32 = isWide ? 8 : 4;
+  const indexBits: u64 = isWide ? 9 : 10;
+  let reserved = cpu.efer & EFER_NXE ? 0 : NO_EXECUTE;
+  let table = cpu.cr3 & FRAME_MASK;
+  let shift: u64 = 22;
+  walk.levels = 0;
+  walk.rights = WRITABLE | USER;
+  if (inLongMode()) {
+    reserved |= RESERVED_4_LEVEL;
+    shift = 39;
+  } else if (isWide) {
+    const pointer = readEntry((cpu.cr3 & 0xffff_ffe0) + (linear >> 30) * 8, 8);
+    if (!(pointer & PRESENT)) return fail(0);
+    reserved |= RESERVED_PAE;
+    table = pointer & FRAME_MASK;
+    shift = 21;
+  }
+
+  while (true) {
+    const entry = readEntry(table + ((linear >> shift) & ((1 << indexBits) - 1)) * entrySize, entrySize);
+    if (!(entry & PRESENT)) return fail(0);
+    walk.levels++;
+    walk.rights = (walk.rights & (entry | NO_EXECUTE)) | (entry & NO_EXECUTE);
+    table = entry & FRAME_MASK;
+    const offsetMask = (u64(1) << shift) - 1;
+    const isLarge = shift > 12 && (entry & LARGE) !== 0 && (isWide || (cpu.cr4 & CR4_PSE) !== 0);
+    if (isLarge) {
+      // Bit 12 of a large page is its PAT bit. A 4 MiB page keeps address bits 32 to 39 above that (PSE-36).
+      reserved |= shift === 39 ? LARGE : isWide ? offsetMask & ~0x1fff : 1 << 21;
+      if (!isWide) table |= ((entry >> 13) & 0xff) << 32;
+    }
+    if (entry & reserved) return fail(FaultBit.Protection | FaultBit.Reserved);
+    if (isLarge || shift === 12) {
+      walk.physical = applyA20((table & ~offsetMask) | (linear & offsetMask));
+      walk.pageShift = u32(shift);
+      walk.leaf = entry;
+      return true;
+    }
+    shift -= indexBits;
+  }
+}
+
+function mayWrite(kind: TlbKind): bool {
+  return (walk.rights & WRITABLE) !== 0 || (kind !== TlbKind.User && !(cpu.cr0 & CR0_WP));
+}
+
+function mayAccess(kind: TlbKind): bool {
+  const isUserPage = (walk.rights & USER) !== 0;
+  if (kind >= TlbKind.SupervisorFetch && walk.rights & NO_EXECUTE) return false;
+  if (kind === TlbKind.Supervisor) return !(isUserPage && cpu.cr4 & CR4_SMAP);
+  if (kind === TlbKind.SupervisorFetch) return !(isUserPage && cpu.cr4 & CR4_SMEP);
+  return isUserPage || kind === TlbKind.SupervisorWithUserAccess;
+}
+
+function markUsed(write: bool): void {
+  for (let level: u32 = 0; level < walk.levels; level++) {
+    const host = usize(load<u32>(VISITED + level * 4));
+    const marks = u8(write && level === walk.levels - 1 ? ACCESSED | DIRTY : ACCESSED);
+    if ((load<u8>(host) & marks) === marks || isRom(host)) continue;
+    noteWrite(host, 1);
+    store<u8>(host, load<u8>(host) | marks);
+  }
+}
+
+/** Translates an access and sets the accessed and dirty bits. The answer, or the reason for refusing, is in `walk`. */
+export function walkPages(linear: u64, kind: TlbKind, write: bool): bool {
+  if (!(cpu.cr0 & CR0_PG)) {
+    walk.physical = applyA20(linear & sizeMask(4));
+    walk.pageShift = 12;
+    walk.bits = PageBit.Valid | PageBit.Writable;
+    return true;
+  }
+  if (findPage(linear)) {
+    if (mayAccess(kind) && (!write || mayWrite(kind))) {
+      markUsed(write);
+      walk.bits = PageBit.Valid;
+      if (mayWrite(kind) && (write || walk.leaf & DIRTY)) walk.bits |= PageBit.Writable;
+      if (walk.leaf & GLOBAL && cpu.cr4 & CR4_PGE) walk.bits |= PageBit.Global;
+      return true;
+    }
+    walk.errorCode = FaultBit.Protection;
+  }
+  if (write) walk.errorCode |= FaultBit.Write;
+  if (kind === TlbKind.User || kind === TlbKind.UserFetch) walk.errorCode |= FaultBit.User;
+  const reportsFetch = (cpu.cr4 & CR4_SMEP) !== 0 || ((cpu.cr4 & CR4_PAE) !== 0 && (cpu.efer & EFER_NXE) !== 0);
+  if (kind >= TlbKind.SupervisorFetch && reportsFetch) walk.errorCode |= FaultBit.Fetch;
+  return false;
+}
+
+/** The physical address that a linear one is mapped to, or -1. The guest cannot notice the look. */
+export function peekPhysical(linear: u64): i64 {
+  if (inLongMode() ? !isCanonical(linear) : linear > sizeMask(4)) return -1;
+  if (!(cpu.cr0 & CR0_PG)) return applyA20(linear);
+  return findPage(linear) ? walk.physical : -1;
+}
+
+// @inline
+export function pageOf(linear: u64): u64 {
+  return linear & ~u64(PAGE_MASK);
+}

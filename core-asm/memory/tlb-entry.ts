@@ -1,0 +1,59 @@
+// The software TLB's layout, which translated code reads inline.
+
+import { PAGE_MASK, TLB_TABLES } from '../state/layout';
+
+/** Each kind of access has its own table, so a change of privilege flushes nothing. */
+export const enum TlbKind {
+  Supervisor,
+  SupervisorWithUserAccess,
+  User,
+  SupervisorFetch,
+  UserFetch,
+}
+export const TLB_KINDS: u32 = 5;
+
+/**
+ * `page` and `frame` are the translation. The two tags arm it for the fast path, which holds only for plain RAM with
+ * no watchpoint and, for writes, no decoded code. Disarming keeps the translation, so the guest cannot notice it.
+ */
+@unmanaged
+export class TlbEntry {
+  readTag: u64;
+  writeTag: u64;
+  /** The linear page, with `PageBit`s below it. */
+  page: u64;
+  /** Added to the low half of a linear address, it gives the address in the Wasm memory. */
+  addend: u32;
+  /** The physical page's number. */
+  frame: u32;
+}
+
+export const enum PageBit {
+  Valid = 1,
+  /** Writable, and already dirty. */
+  Writable = 2,
+  Global = 4,
+}
+
+const TLB_ENTRIES: u32 = 32768;
+export const TLB_INDEX_SHIFT: u32 = 7;
+export const TLB_INDEX_MASK: u32 = (TLB_ENTRIES - 1) << 5;
+
+// @inline
+export function tlbTable(kind: TlbKind): usize {
+  return TLB_TABLES + kind * (TLB_ENTRIES << 5);
+}
+
+// @inline
+export function tlbEntry(table: usize, linear: u64): TlbEntry {
+  return changetype<TlbEntry>(table + ((u32(linear) >> TLB_INDEX_SHIFT) & TLB_INDEX_MASK));
+}
+
+/**
+ * A tag is the address of its page's last byte, so 0 is never one. An access looks its entry up by its first byte and
+ * compares the tag of its last, so one that crosses a page misses.
+ */
+// @inline
+export function tagOf(linear: u64): u64 {
+  return linear | PAGE_MASK;
+}

@@ -1,0 +1,163 @@
+// Filling, arming and flushing the software TLB.
+
+import { cpu } from '../state/cpu';
+import { raise, Vector } from '../state/fault';
+import { PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
+import { count, Statistic } from '../state/statistics';
+import { leaveEngine } from '../state/time';
+import { pageOf, walk, walkPages } from './paging';
+import { hostAddress, isRom, PageUse, pageUse, setPageUse } from './physical';
+import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
+import { Access, isPageTrapped } from './traps';
+
+const FILL_LIST_CAPACITY: u32 = 0x1_0000;
+
+/** Entries that were filled, so that a flush costs only as much as was used. */
+@unmanaged
+class FillList {
+  length: u32;
+
+  // @inline
+  at(index: u32): TlbEntry {
+    return load<TlbEntry>(changetype<usize>(this) + index * 4, 4);
+  }
+
+  // @inline
+  push(entry: TlbEntry): void {
+    store<TlbEntry>(changetype<usize>(this) + this.length++ * 4, entry, 4);
+  }
+}
+const localFills: FillList = changetype<FillList>(TLB_FILL_LISTS);
+const globalFills: FillList = changetype<FillList>(TLB_FILL_LISTS + FILL_LIST_CAPACITY * 8);
+
+/**
+ * A large page is entered 4 KiB at a time, but INVLPG has to drop all of it. This has a byte for each 4 MiB of linear
+ * addresses, hashed, that is set while a 2 or 4 MiB page there may have entries; and then the same for each 1 GiB.
+ */
+const LARGE_PAGE_MARKS: usize = memory.data(2048 + 256);
+
+// @inline
+function largePageMark(linear: u64): usize {
+  return LARGE_PAGE_MARKS + (usize((linear >> 22) ^ (linear >> 33) ^ (linear >> 44)) & 2047);
+}
+
+// @inline
+function hugePageMark(linear: u64): usize {
+  return LARGE_PAGE_MARKS + 2048 + (usize((linear >> 30) ^ (linear >> 38)) & 255);
+}
+
+// @inline
+function clear(entry: TlbEntry): void {
+  entry.readTag = 0;
+  entry.writeTag = 0;
+  entry.page = 0;
+}
+
+/** What a write to CR3 does: global pages stay. */
+export function flushLocalPages(): void {
+  for (let index: u32 = 0; index < localFills.length; index++) {
+    const entry = localFills.at(index);
+    if (!(entry.page & PageBit.Global)) clear(entry);
+  }
+  localFills.length = 0;
+  count(Statistic.TlbFlushes);
+  leaveEngine();
+}
+
+export function flushTlb(): void {
+  for (let index: u32 = 0; index < globalFills.length; index++) clear(globalFills.at(index));
+  globalFills.length = 0;
+  memory.fill(LARGE_PAGE_MARKS, 0, 2048 + 256);
+  flushLocalPages();
+}
+
+function dropPage(page: u64): void {
+  for (let kind: u32 = 0; kind < TLB_KINDS; kind++) {
+    const entry = tlbEntry(tlbTable(kind), page);
+    if (entry.page && pageOf(entry.page) === page) clear(entry);
+  }
+}
+
+export function invalidatePage(linear: u64): void {
+  if (load<u8>(hugePageMark(linear))) {
+    flushTlb();
+  } else if (load<u8>(largePageMark(linear))) {
+    const start = linear & ~u64(0x3f_ffff);
+    for (let offset: u32 = 0; offset < 0x40_0000; offset += PAGE_SIZE) dropPage(start + offset);
+  } else dropPage(pageOf(linear));
+  leaveEngine();
+}
+
+function disarmListed(list: FillList, hostPage: usize): void {
+  for (let index: u32 = 0; index < list.length; index++) {
+    const entry = list.at(index);
+    if (!hostPage) entry.readTag = 0;
+    if (!hostPage || u32(pageOf(entry.page)) + entry.addend === hostPage) entry.writeTag = 0;
+  }
+}
+
+/** Sends the next access to each page down the slow path. */
+export function disarmTlb(): void {
+  disarmListed(localFills, 0);
+  disarmListed(globalFills, 0);
+  leaveEngine();
+}
+
+/** Sends the next writes to one page of RAM down the slow path. */
+export function disarmWrites(hostPage: usize): void {
+  if (!(pageUse(hostPage) & PageUse.Armed)) return;
+  setPageUse(hostPage, pageUse(hostPage) & ~PageUse.Armed);
+  disarmListed(localFills, hostPage);
+  disarmListed(globalFills, hostPage);
+}
+
+function fill(entry: TlbEntry, linear: u64): void {
+  const list = walk.bits & PageBit.Global ? globalFills : localFills;
+  if (list.length === FILL_LIST_CAPACITY) flushTlb();
+  if (!entry.page || (u32(entry.page) ^ walk.bits) & PageBit.Global) list.push(entry);
+  if (walk.pageShift > 12) store<u8>(walk.pageShift === 30 ? hugePageMark(linear) : largePageMark(linear), 1);
+  clear(entry);
+  entry.page = pageOf(linear) | walk.bits;
+  entry.frame = u32(walk.physical >> 12);
+}
+
+function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
+  const host = hostAddress(u64(entry.frame) << 12);
+  const page = pageOf(entry.page);
+  if (!host || isPageTrapped(page, kind >= TlbKind.SupervisorFetch ? Access.Execute : Access.Read | Access.Write))
+    return;
+  entry.addend = u32(host) - u32(page);
+  entry.readTag = tagOf(page);
+  // A page that is only read stays unmarked, so that snapshots can leave it out.
+  const use = pageUse(host);
+  const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
+  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & PageUse.Code || isRom(host)) return;
+  setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
+  entry.writeTag = tagOf(page);
+}
+
+/** Brings a page into the TLB, and arms it where it can. On a page fault it returns null, with the cause in `walk`. */
+export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
+  const entry = tlbEntry(tlbTable(kind), linear);
+  const needed = u64(write ? PageBit.Valid | PageBit.Writable : PageBit.Valid);
+  if (pageOf(entry.page) !== pageOf(linear) || (entry.page & needed) !== needed) {
+    count(Statistic.TlbMisses);
+    if (!walkPages(linear, kind, write)) {
+      // A page fault drops the page's translations, which is why a kernel need not flush when it grants a right.
+      dropPage(pageOf(linear));
+      return null;
+    }
+    fill(entry, linear);
+  }
+  arm(entry, kind, write);
+  return entry;
+}
+
+/** The physical address of an access, or a page fault. */
+export function translate(linear: u64, kind: TlbKind, write: bool): u64 {
+  const entry = lookUp(linear, kind, write);
+  if (entry) return (u64(entry.frame) << 12) | (linear & PAGE_MASK);
+  cpu.cr2 = linear;
+  raise(Vector.PageFault, walk.errorCode);
+  return 0;
+}

@@ -1,0 +1,154 @@
+import { CPU_STATE } from './layout';
+
+/** A segment or table register with its hidden part. */
+@unmanaged
+export class Segment {
+  base: u64;
+  /** An access that ends at or below these needs no further check. Derived by `describeSegment`. */
+  readEnd: u64;
+  writeEnd: u64;
+  limit: u32;
+  attributes: u16;
+  selector: u16;
+}
+
+/** One CPU's state. The sixteen general registers come before it, and the register files after it. */
+@unmanaged
+export class Cpu {
+  // The status flags, kept lazily: see flags.ts. Translated code stores the first four bytes as one word.
+  carry: u8;
+  flagSource: u8;
+  overflowOverride: u8;
+  flagPadding: u8;
+  /** RFLAGS. Its status flags are valid only while the host looks. */
+  rflags: u32;
+  flagLeft: u64;
+  flagRight: u64;
+
+  /** The start of the instruction that is running, or of the next one. */
+  rip: u64;
+  /** Where the running instruction continues. A jump sets this. */
+  nextRip: u64;
+
+  // Time: see time.ts.
+  budget: i64;
+  horizon: i64;
+  stalledTicks: i64;
+  tscOffset: u64;
+
+  // Derived from the registers by mode.ts.
+  mode: u32;
+  dataTlb: usize;
+  fetchTlb: usize;
+  privilege: u32;
+  codeBase: u64;
+  stackMask: u64;
+  is64: bool;
+  checksAlignment: bool;
+
+  /** Interrupts may be taken before the next instruction. */
+  atInterruptPoint: bool;
+  /** The engine must not go on from decoded or translated code without looking at the state again. */
+  leaving: bool;
+  /** A `Shadow`. */
+  shadow: u8;
+  halted: bool;
+  interruptLine: bool;
+  nmiPending: bool;
+  nmiBlocked: bool;
+  a20: bool;
+  /** DR6 bits for a debug trap that is due after the running instruction. */
+  debugTraps: u32;
+
+  cr0: u64;
+  cr2: u64;
+  cr3: u64;
+  cr4: u64;
+  efer: u64;
+  dr6: u64;
+  dr7: u64;
+  kernelGsBase: u64;
+  star: u64;
+  lstar: u64;
+  cstar: u64;
+  syscallMask: u64;
+  sysenterCs: u64;
+  sysenterEsp: u64;
+  sysenterEip: u64;
+  tscAux: u64;
+  pat: u64;
+  miscEnable: u64;
+  debugControl: u64;
+  randomState: u64;
+
+  mxcsr: u32;
+  fpuControl: u16;
+  /** The status word, with the top of the stack in its bits 11 to 13. */
+  fpuStatus: u16;
+  fpuIp: u64;
+  fpuDp: u64;
+  fpuCs: u16;
+  fpuDs: u16;
+  fpuOpcode: u16;
+  /** Bit n is set when physical register n is not empty, as FXSAVE stores it. */
+  fpuTags: u8;
+}
+
+/** What holds events back for one instruction. */
+export const enum Shadow {
+  None,
+  /** STI: interrupts. */
+  Sti,
+  /** A load of SS: interrupts and debug traps. */
+  Stack,
+}
+
+export const REGISTERS: usize = CPU_STATE;
+export const CPU_FIELDS: usize = CPU_STATE + 128;
+export const SEGMENTS: usize = CPU_STATE + 640;
+export const DEBUG_ADDRESSES: usize = CPU_STATE + 960;
+export const XMM_REGISTERS: usize = CPU_STATE + 1024;
+export const FPU_REGISTERS: usize = CPU_STATE + 1280;
+export const CPU_STATE_END: usize = CPU_STATE + 1408;
+
+export const cpu: Cpu = changetype<Cpu>(CPU_FIELDS);
+
+// @inline
+export function register(number: u32): u64 {
+  return load<u64>(number << 3, REGISTERS);
+}
+
+// @inline
+export function setRegister(number: u32, value: u64): void {
+  store<u64>(number << 3, value, REGISTERS);
+}
+
+/** Writes the low `size` bytes as an instruction does: four bytes clear the upper half, fewer leave the rest. */
+// @inline
+export function setRegisterPart(number: u32, size: u32, value: u64): void {
+  if (size === 8) setRegister(number, value);
+  else if (size === 4) setRegister(number, u64(u32(value)));
+  else if (size === 2) store<u16>(number << 3, u16(value), REGISTERS);
+  else store<u8>(number << 3, u8(value), REGISTERS);
+}
+
+// @inline
+export function segment(number: u32): Segment {
+  return changetype<Segment>(SEGMENTS + number * offsetof<Segment>());
+}
+
+// @inline
+export function debugAddress(number: u32): u64 {
+  return load<u64>(number << 3, DEBUG_ADDRESSES);
+}
+
+// @inline
+export function xmmAddress(number: u32): usize {
+  return XMM_REGISTERS + (number << 4);
+}
+
+/** A physical x87 register: 8 bytes of significand, which are also MMX register `number`, then sign and exponent. */
+// @inline
+export function fpuAddress(number: u32): usize {
+  return FPU_REGISTERS + (number << 4);
+}

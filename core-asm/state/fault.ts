@@ -1,0 +1,46 @@
+// Raising an exception abandons the running instruction, so a routine does all that can fault before it changes state.
+
+import { unwind } from '../host';
+
+export const enum Vector {
+  DivideError = 0,
+  Debug = 1,
+  Nmi = 2,
+  Breakpoint = 3,
+  Overflow = 4,
+  BoundRange = 5,
+  InvalidOpcode = 6,
+  DeviceNotAvailable = 7,
+  DoubleFault = 8,
+  InvalidTss = 10,
+  SegmentNotPresent = 11,
+  StackFault = 12,
+  GeneralProtection = 13,
+  PageFault = 14,
+  FloatingPoint = 16,
+  AlignmentCheck = 17,
+  SimdFloatingPoint = 19,
+  /** No exception of the guest's: the run stops. */
+  MissingInstruction = 256,
+}
+
+export const NO_ERROR_CODE: i32 = -1;
+
+/** The exception that was raised last. */
+export let raisedVector: u32 = 0;
+export let raisedErrorCode: i32 = NO_ERROR_CODE;
+
+export function raise(vector: u32, errorCode: i32 = NO_ERROR_CODE): void {
+  raisedVector = vector;
+  raisedErrorCode = errorCode;
+  unwind();
+  unreachable();
+}
+
+export function invalidOpcode(): void {
+  raise(Vector.InvalidOpcode);
+}
+
+export function protectionFault(errorCode: i32 = 0): void {
+  raise(Vector.GeneralProtection, errorCode);
+}

@@ -1,0 +1,22 @@
+// Where everything lies in the Wasm memory. Parts that are never touched cost the host nothing.
+
+const MIB: usize = 1 << 20;
+
+/** First, so that translated code reaches registers with short offsets. AssemblyScript's own data starts at 4 KiB. */
+export const CPU_STATE: usize = 0;
+export const TLB_TABLES: usize = 8 * MIB;
+export const TLB_FILL_LISTS: usize = 14 * MIB;
+/** One byte for each page of RAM. */
+export const PAGE_USE: usize = 15 * MIB;
+/** One pointer for each page of RAM. */
+export const CODE_PAGES: usize = 16 * MIB;
+export const BLOCK_HASH: usize = 20 * MIB;
+export const TRANSLATOR_SCRATCH: usize = 22 * MIB;
+export const TRANSLATOR_OUTPUT: usize = 24 * MIB;
+/** Decoded blocks, and what is known of their translations. */
+export const CODE_ARENA: usize = 64 * MIB;
+export const CODE_ARENA_END: usize = 128 * MIB;
+export const RAM: usize = 256 * MIB;
+
+export const PAGE_SIZE: u32 = 4096;
+export const PAGE_MASK: u32 = PAGE_SIZE - 1;

@@ -1,0 +1,131 @@
+// What follows from the segment, control and flags registers, kept ready for the engines.
+
+import { TlbKind, tlbTable } from '../memory/tlb-entry';
+import {
+  AC,
+  CR0_AM,
+  CR0_EM,
+  CR0_PE,
+  CR0_TS,
+  CR4_OSFXSR,
+  CR4_SMAP,
+  CS,
+  DS,
+  EFER_LMA,
+  ES,
+  IOPL,
+  SEG_BIG,
+  SEG_CODE,
+  SEG_DOWN_CONFORMING,
+  SEG_LONG,
+  SEG_PRESENT,
+  SEG_READ_WRITE,
+  SS,
+  VM,
+} from './bits';
+import { cpu, Segment, segment } from './cpu';
+import { protectionFault } from './fault';
+import { leaveEngine } from './time';
+
+/** Bits of `Cpu.mode`: all that decoded and translated code may take for granted. */
+export const enum Mode {
+  Code32 = 1,
+  Code64 = 2,
+  /** CS and SS are 32 bits wide and flat, or the code is 64-bit; and alignment is not checked. */
+  Translatable = 4,
+  /** DS and ES cover all memory from 0 and are writable. */
+  FlatData = 8,
+  /** SSE instructions raise neither #UD nor #NM. */
+  SseEnabled = 16,
+  User = 32,
+  /** SMAP is lifted by RFLAGS.AC. */
+  UserAccess = 64,
+}
+
+const FOUR_GIB: u64 = 0x1_0000_0000;
+
+// @inline
+export function inRealMode(): bool {
+  return !(cpu.cr0 & CR0_PE);
+}
+
+// @inline
+export function inVirtual8086(): bool {
+  return (cpu.rflags & VM) !== 0;
+}
+
+/** Real or virtual-8086 mode, where a selector is a paragraph number. */
+// @inline
+export function usesParagraphs(): bool {
+  return inRealMode() || inVirtual8086();
+}
+
+/** 64-bit or compatibility mode. */
+// @inline
+export function inLongMode(): bool {
+  return (cpu.efer & EFER_LMA) !== 0;
+}
+
+// @inline
+export function ioPrivilege(): u32 {
+  return (cpu.rflags & IOPL) >> 12;
+}
+
+export function requireRing0(): void {
+  if (cpu.privilege !== 0) protectionFault();
+}
+
+/** Works out `readEnd` and `writeEnd` after a segment's limit or attributes have changed. */
+export function describeSegment(target: Segment): void {
+  const attributes: u32 = target.attributes;
+  const isCode = (attributes & SEG_CODE) !== 0;
+  const expandsDown = !isCode && (attributes & SEG_DOWN_CONFORMING) !== 0;
+  const end: u64 = attributes & SEG_PRESENT && !expandsDown ? u64(target.limit) + 1 : 0;
+  target.readEnd = !isCode || attributes & SEG_READ_WRITE ? end : 0;
+  target.writeEnd = !isCode && attributes & SEG_READ_WRITE ? end : 0;
+}
+
+// @inline
+function isFlatData(number: u32): bool {
+  return u32(segment(number).base) === 0 && segment(number).writeEnd === FOUR_GIB;
+}
+
+export function dataTlbFor(mode: u32): usize {
+  if (mode & Mode.User) return tlbTable(TlbKind.User);
+  return tlbTable(mode & Mode.UserAccess ? TlbKind.SupervisorWithUserAccess : TlbKind.Supervisor);
+}
+
+export function fetchTlbFor(mode: u32): usize {
+  return tlbTable(mode & Mode.User ? TlbKind.UserFetch : TlbKind.SupervisorFetch);
+}
+
+/** Call after any change to CS, SS, DS, ES, CR0, CR4, EFER or RFLAGS.AC. */
+export function updateMode(): void {
+  const code = segment(CS);
+  const stackIsBig = (segment(SS).attributes & SEG_BIG) !== 0;
+  const is64 = inLongMode() && (code.attributes & SEG_LONG) !== 0;
+  cpu.is64 = is64;
+  cpu.privilege = inRealMode() ? 0 : (segment(SS).attributes >> 5) & 3;
+  cpu.codeBase = is64 ? 0 : u64(u32(code.base));
+  cpu.stackMask = is64 ? u64.MAX_VALUE : stackIsBig ? 0xffff_ffff : 0xffff;
+  cpu.checksAlignment = cpu.privilege === 3 && (cpu.rflags & AC) !== 0 && (cpu.cr0 & CR0_AM) !== 0;
+
+  let mode: u32 = 0;
+  if (is64) {
+    mode = Mode.Code64 | Mode.Translatable | Mode.FlatData;
+  } else if (code.attributes & SEG_BIG) {
+    mode = Mode.Code32;
+    if (cpu.codeBase === 0 && code.limit === u32.MAX_VALUE && stackIsBig && isFlatData(SS)) mode |= Mode.Translatable;
+    if (isFlatData(DS) && isFlatData(ES)) mode |= Mode.FlatData;
+  }
+  if (cpu.checksAlignment) mode &= ~Mode.Translatable;
+  if (cpu.cr4 & CR4_OSFXSR && !(cpu.cr0 & (CR0_EM | CR0_TS))) mode |= Mode.SseEnabled;
+  if (cpu.privilege === 3) mode |= Mode.User;
+  else if (cpu.rflags & AC && cpu.cr4 & CR4_SMAP) mode |= Mode.UserAccess;
+
+  if (mode === cpu.mode) return;
+  cpu.mode = mode;
+  cpu.dataTlb = dataTlbFor(mode);
+  cpu.fetchTlb = fetchTlbFor(mode);
+  leaveEngine();
+}

@@ -1,0 +1,42 @@
+// Guest time is a count of ticks: one for each instruction, and more where an instruction stalls. The engines count
+// `budget` down, and come back to the run loop at the first interrupt point where it is used up.
+
+import { cpu } from './cpu';
+
+export const TICKS_PER_MICROSECOND: u32 = 4000;
+
+// @inline
+export function now(): i64 {
+  return cpu.horizon - cpu.budget;
+}
+
+// @inline
+export function instructionCount(): i64 {
+  return now() - cpu.stalledTicks;
+}
+
+// @inline
+export function stall(ticks: i64): void {
+  cpu.budget -= ticks;
+  cpu.stalledTicks += ticks;
+}
+
+/** Changes when the run loop is next visited. Time stays as it is. */
+// @inline
+export function setBudget(ticks: i64): void {
+  cpu.horizon = now() + ticks;
+  cpu.budget = ticks;
+}
+
+/** Brings the engine back to the run loop after this instruction. The guest cannot notice. */
+// @inline
+export function leaveEngine(): void {
+  cpu.leaving = true;
+}
+
+/** Lets interrupts in after this instruction. Only the guest's own code and state may decide that. */
+// @inline
+export function allowInterrupts(): void {
+  cpu.atInterruptPoint = true;
+  cpu.leaving = true;
+}
