@@ -83,7 +83,7 @@ export interface BootOptions {
   /** The source of all randomness: 0 by default. */
   seed?: number | bigint | string;
   clock?: 'virtual' | 'real';
-  /** Events that each give a line to `onMessage`. */
+  /** Events that each give a line to `onTrace`. */
   trace?: OneOrMore<'bios' | 'efi' | 'exceptions'>;
   /** Put the engines' counters in the result. */
   stats?: boolean;
@@ -97,8 +97,10 @@ export interface BootOptions {
   input?: AsyncIterable<Uint8Array | string>;
   /** Receives the console's bytes. The guest waits for a promise that it returns. */
   onOutput?: (bytes: Uint8Array) => unknown;
-  /** Receives warnings, traces and progress, a line at a time. By default they go to standard error. */
+  /** Receives warnings and progress, a line at a time. By default they go to standard error. */
   onMessage?: (line: string) => void;
+  /** The same for the lines of `trace`. The guest waits for a promise that it returns. */
+  onTrace?: (line: string) => unknown;
   /** Stops the guest. Calls in progress reject with the signal's reason. */
   signal?: AbortSignal;
 }

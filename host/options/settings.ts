@@ -19,6 +19,8 @@ type Checked = {
 /** Options once checked: sizes in bytes, limits in seconds or `Infinity`, every repeatable one a list. */
 export type Settings = Checked &
   Pick<BootOptions, (typeof API_ONLY)[number]> & {
+    /** The options that did not come from a default. */
+    given: ReadonlySet<OptionName>;
     /** With the default line and `append` joined. */
     commandLine: string;
     memory: number;
@@ -49,6 +51,7 @@ const EXCLUSIVE: [OptionName, OptionName, string][] = [
   ['append', 'cmdline', '--cmdline is the whole line'],
   ['share', 'shareRw', 'there is one shared folder'],
   ['record', 'replay', 'a replay takes no new input'],
+  ['record', 'gdb', 'record the run first, then debug its replay'],
   ...FIXED_BY_SNAPSHOT.map((name): [OptionName, OptionName, string] => [
     name,
     'restore',
@@ -64,11 +67,14 @@ export function checkOptions(options: BootOptions): Settings {
   refuseUnknown(Object.keys(options));
   const entries = OPTION_ROWS.map(([name]) => [name, checkOption(name, options[name])]);
   const checked = Object.fromEntries(entries) as Checked;
-  refuseConflicts(checked);
+  const given = new Set(OPTION_ROWS.map(([name]) => name).filter((name) => [checked[name] ?? []].flat().length > 0));
+  refuseConflicts(given);
+  if (checked.update && !checked.golden) throw new InputError('--update needs --golden FILE, which it rewrites.');
   const supervised = checked.gdb !== undefined || checked.replay !== undefined;
   return {
     ...options,
     ...checked,
+    given,
     commandLine: checked.cmdline ?? [DEFAULT_COMMAND_LINE, checked.append].filter(Boolean).join(' '),
     memory: checked.memory ?? DEFAULT_MEMORY,
     engine: checked.engine ?? 'jit',
@@ -103,16 +109,14 @@ function refuseUnknown(names: string[]): void {
   throw new InputError(`there is no option "${unknown}".${likely ? ` Did you mean "${likely}"?` : ''}`);
 }
 
-function refuseConflicts(checked: Checked): void {
-  const isGiven = (name: OptionName): boolean => [checked[name] ?? []].flat().length > 0;
+function refuseConflicts(given: ReadonlySet<OptionName>): void {
   for (const [one, other, why] of EXCLUSIVE) {
-    if (isGiven(one) && isGiven(other)) {
+    if (given.has(one) && given.has(other)) {
       throw new InputError(`${labelOf(one)} does not go with ${labelOf(other)}: ${why}.`);
     }
   }
-  if (checked.update && !checked.golden) throw new InputError('--update needs --golden FILE, which it rewrites.');
 }
 
-function labelOf(name: OptionName): string {
+export function labelOf(name: OptionName): string {
   return name === 'kernel' ? 'KERNEL' : flagOf(name);
 }

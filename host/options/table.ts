@@ -25,7 +25,7 @@ export const GROUPS = {
 } as const;
 
 /** The options that only a program can give. */
-export const API_ONLY = ['hooks', 'input', 'onOutput', 'onMessage', 'signal'] as const;
+export const API_ONLY = ['hooks', 'input', 'onOutput', 'onMessage', 'onTrace', 'signal'] as const;
 
 export type OptionName = Exclude<keyof BootOptions, (typeof API_ONLY)[number]>;
 

@@ -16,6 +16,9 @@ export interface Driver {
   sendBreak(): void;
   /** True while a debugger runs the past again, whose output the session has already seen. */
   readonly repeating: boolean;
-  /** Awaited once on every ending, while the machine is still there. */
-  finish(result: Result): Promise<void>;
+  /**
+   * Awaited once on every ending, while the machine is still there. A debugger may hold on to it until `stopped`.
+   * There is no result where an error or an abort cut the run short.
+   */
+  finish(result: Result | undefined, stopped: AbortSignal): Promise<void>;
 }

@@ -1,0 +1,76 @@
+import { boot, namesNoGuest } from '../node/boot.js';
+import type { BootOptions } from '../options/options.js';
+import { withProgress } from '../terminal/progress.js';
+import { attachTerminal, ownsTerminal, type Terminal } from '../terminal/terminal.js';
+import { formatResult } from '../vm/format.js';
+import { EXIT_STATUS, type Result } from '../vm/result.js';
+import { pipedInput, say, stdoutFailure, useColor, writeStdout } from './stdio.js';
+
+const NEWLINE = 0x0a;
+/** What a shell reports for a program that SIGPIPE has ended. */
+const BROKEN_PIPE_STATUS = 141;
+const TERMINAL_DEFAULTS: BootOptions = { clock: 'real', timeout: 0 };
+
+/** Runs a guest with its console on our standard streams, and gives the exit status. */
+export async function bootOnStdio(options: BootOptions): Promise<number> {
+  const takesInput = options.replay === undefined;
+  const interactive = takesInput && ownsTerminal();
+  const unwatched = new AbortController();
+  let terminal: Terminal | undefined;
+  let atLineStart = true;
+
+  const onOutput = (bytes: Uint8Array): unknown => {
+    if (stdoutFailure() && !servesMoreThanStdout(options)) unwatched.abort();
+    terminal?.observe(bytes);
+    atLineStart = bytes.at(-1) === NEWLINE;
+    return writeStdout(bytes);
+  };
+  const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
+  const vm = await boot(
+    { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
+    { showProgress },
+  );
+  if (interactive) {
+    terminal = attachTerminal({
+      send: (bytes, port) => vm.type(bytes, port),
+      sendBreak: () => vm.sendBreak(),
+      quit: () => void vm.stop().catch(() => {}),
+      sendsSize: namesNoGuest(options) && options.initrd === undefined,
+    });
+  }
+
+  let result: Result | undefined;
+  try {
+    result = await vm.wait();
+  } catch (error) {
+    if (error !== unwatched.signal.reason) throw error;
+  } finally {
+    terminal?.restore();
+  }
+  // Where both streams go to one place, the verdict comes after the last of the console.
+  await new Promise((resolve) => process.stdout.write('', resolve));
+  if (result)
+    process.stderr.write(`${atLineStart ? '' : '\n'}${formatResult(result, { color: useColor(process.stderr) })}\n`);
+  const lost = stdoutFailure();
+  return result?.exitStatus || (lost && lost.code !== 'EPIPE' ? EXIT_STATUS.badInput : result ? 0 : BROKEN_PIPE_STATUS);
+}
+
+/** Whether the run is worth finishing once nobody reads its console. */
+function servesMoreThanStdout(options: BootOptions): boolean {
+  const { expect, expectRegex, failOn, golden, successCode, result, log, save, record, diskRw, shareRw } = options;
+  return [expect, expectRegex, failOn, golden, successCode, result, log, save, record, diskRw, shareRw].some(Boolean);
+}
+
+/** The last line from a fetch stays, as it may say that another guest is booting. */
+async function showProgress<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T> {
+  if (!process.stderr.isTTY) return work(say);
+  let last: string | undefined;
+  const done = await withProgress('the default guest', (update) =>
+    work((stage) => {
+      last = stage;
+      update(stage);
+    }),
+  );
+  if (last) say(last);
+  return done;
+}

@@ -1,0 +1,52 @@
+import { fstatSync, readSync } from 'node:fs';
+import { say, writeWithPace } from '../node/streams.js';
+
+export { say };
+
+const STDIN = 0;
+const FILE_CHUNK = 64 * 1024;
+
+let stdoutError: NodeJS.ErrnoException | undefined;
+
+/** Without these listeners, a reader that goes away would end us with a stack trace. */
+export function guardStdio(): void {
+  process.stderr.on('error', () => {});
+  process.stdout.on('error', (error: NodeJS.ErrnoException) => {
+    if (stdoutError) return;
+    stdoutError = error;
+    const cause = error.code === 'EPIPE' ? 'was closed' : `cannot be written (${error.code})`;
+    say(`standard output ${cause}, so the rest of it is lost.`);
+  });
+}
+
+/** Why standard output takes no more, if it does not. */
+export function stdoutFailure(): NodeJS.ErrnoException | undefined {
+  return stdoutError;
+}
+
+/** Gives a promise while the reader is behind. */
+export function writeStdout(bytes: Uint8Array): Promise<void> | undefined {
+  return stdoutError ? undefined : writeWithPace(process.stdout, bytes);
+}
+
+/** Standard input that is no terminal. A file is read without a wait, so that a slow disk cannot change a run. */
+export async function* pipedInput(): AsyncGenerator<Uint8Array> {
+  if (!fstatSync(STDIN).isFile()) {
+    yield* process.stdin;
+    return;
+  }
+  for (;;) {
+    const chunk = new Uint8Array(FILE_CHUNK);
+    const count = readSync(STDIN, chunk);
+    if (count === 0) return;
+    yield chunk.subarray(0, count);
+  }
+}
+
+/** By the conventions of no-color.org and force-color.org. */
+export function useColor(stream: { isTTY?: boolean }): boolean {
+  const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
+  if (NO_COLOR) return false;
+  if (FORCE_COLOR) return FORCE_COLOR !== '0';
+  return stream.isTTY === true && TERM !== 'dumb';
+}

@@ -1,0 +1,104 @@
+/** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
+import type { BootOptions } from '../options/options.js';
+import { checkOptions, type Settings } from '../options/settings.js';
+import { bootRequest } from '../vm/request.js';
+import type { SessionHooks } from '../vm/session.js';
+import { type Materials, readMaterials, startVm } from '../vm/start.js';
+import type { Vm } from '../vm/vm.js';
+import { loadCoreModule } from './core-module.js';
+import { readInput } from './files.js';
+import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
+import { say, writeWithPace } from './streams.js';
+
+export interface BootHooks extends Pick<SessionHooks, 'auxiliaryOutput'> {
+  /** Wraps the fetch of the default guest, which can be slow. */
+  showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
+}
+
+interface Closable {
+  close(): void;
+}
+
+export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
+  const given = checkOptions(options);
+  given.signal?.throwIfAborted();
+  given.onMessage ??= say;
+  given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
+  checkOutputs(given);
+  const golden = readGolden(given);
+  const settings = namesNoGuest(given) ? await withDefaultGuest(given, hooks) : { ...given };
+  const startedAt = performance.now();
+
+  const opened: Closable[] = [];
+  const release = (): void => {
+    for (const resource of opened.splice(0)) resource.close();
+  };
+  try {
+    const esp = settings.esp && (await (await import('./esp.js')).readEsp(settings.esp, given.onMessage));
+    const files = {
+      request: bootRequest(settings, readInput, esp || undefined),
+      ...readMaterials(settings, readInput),
+    };
+    const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
+    if (log) opened.push(log);
+    const vm = await startVm(settings, {
+      ...files,
+      ...(await openStorage(settings, opened)),
+      module: loadCoreModule(),
+      golden,
+      codec: async () => (await import('./codec.js')).nodeCodec,
+      auxiliaryOutput: hooks.auxiliaryOutput,
+      publish: publisher(settings),
+      release,
+      startedAt,
+    });
+    log?.open();
+    return vm;
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios' | 'restore'>): boolean {
+  return [options.kernel, options.esp, options.bios, options.restore].every((source) => source === undefined);
+}
+
+/** The user's own initrd takes the place of the shell's. */
+async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
+  const { defaultGuest } = await import('../../images/default-guest.js');
+  const { kernel, initrd } = await (showProgress?.(defaultGuest) ?? defaultGuest(settings.onMessage ?? say));
+  if (settings.signal?.aborted) throw settings.signal.reason;
+  return { ...settings, kernel, initrd: settings.initrd.length > 0 ? settings.initrd : initrd };
+}
+
+function attachLog(settings: Settings, path: string): LogFile {
+  const log = new LogFile(path);
+  const { onOutput } = settings;
+  settings.onOutput = (bytes) => {
+    log.write(bytes);
+    return onOutput?.(bytes);
+  };
+  return log;
+}
+
+async function openStorage(settings: Settings, opened: Closable[]): Promise<Pick<Materials, 'disks' | 'share'>> {
+  const keep = <T extends Closable>(resource: T): T => {
+    opened.push(resource);
+    return resource;
+  };
+  const storage: Pick<Materials, 'disks' | 'share'> = {};
+  if (settings.disk.length + settings.diskRw.length > 0) {
+    const { openDisk } = await import('./disk.js');
+    storage.disks = [
+      ...settings.disk.map((path) => keep(openDisk(path))),
+      ...settings.diskRw.map((path) => keep(openDisk(path, { writeThrough: true }))),
+    ];
+  }
+  const folder = settings.share ?? settings.shareRw;
+  if (folder) {
+    const { openShare } = await import('./share.js');
+    storage.share = keep(openShare(folder, { writable: settings.shareRw !== undefined }));
+  }
+  return storage;
+}

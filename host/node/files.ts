@@ -1,0 +1,98 @@
+/** Reading and writing the files that a user names, with errors that say what is wrong. */
+import * as fs from 'node:fs';
+import { basename, dirname, join, resolve } from 'node:path';
+import { MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
+import { InputError } from '../../bios/input-error.js';
+import { formatSize, MIB } from '../../bios/numbers.js';
+
+const CAUSES: Record<string, string> = {
+  EACCES: 'permission is denied',
+  EDQUOT: 'the disk quota is used up',
+  EISDIR: 'it is a folder',
+  ELOOP: 'its symbolic links form a loop',
+  ENAMETOOLONG: 'its name is too long',
+  ENOENT: 'its folder does not exist',
+  ENOSPC: 'the disk is full',
+  ENOTDIR: 'a part of its path is not a folder',
+  EPERM: 'permission is denied',
+  EROFS: 'the file system is read-only',
+};
+
+/** Gives the system's errors as an `InputError`, and lets any other through. */
+export function onFile<T>(path: string, verb: 'read' | 'written', work: () => T): T {
+  try {
+    return work();
+  } catch (error) {
+    const { code, syscall } = error as NodeJS.ErrnoException;
+    if (code === undefined || syscall === undefined) throw error;
+    if (code === 'ENOENT' && verb === 'read') throw new InputError(`${path} does not exist.`);
+    throw new InputError(`${path} cannot be ${verb}: ${CAUSES[code] ?? code}.`);
+  }
+}
+
+/** Also reads a pipe, such as the shell's `<(...)`. */
+export function readInput(path: string, limit: number = MAX_FILE_SIZE): NamedBytes {
+  return onFile(path, 'read', () => {
+    const status = fs.statSync(path);
+    if (status.isDirectory()) throw new InputError(`${path} is a folder, and a file is needed.`);
+    if (status.size > limit) {
+      throw new InputError(`${path} is ${formatSize(status.size)}, and the limit is ${formatSize(limit)}.`);
+    }
+    if (!status.isFile() && !status.isFIFO() && !status.isSocket()) {
+      throw new InputError(`${path} is a device, and a file is needed.`);
+    }
+    const buffer = status.isFile() ? fs.readFileSync(path) : readPipe(path, limit);
+    return { name: path, bytes: new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length) };
+  });
+}
+
+function readPipe(path: string, limit: number): Buffer {
+  const descriptor = fs.openSync(path, 'r');
+  try {
+    const scratch = Buffer.alloc(MIB);
+    const chunks: Buffer[] = [];
+    for (let total = 0; total <= limit; ) {
+      const count = fs.readSync(descriptor, scratch);
+      if (count === 0) return Buffer.concat(chunks);
+      chunks.push(Buffer.from(scratch.subarray(0, count)));
+      total += count;
+    }
+    throw new InputError(`${path} gives more than the limit of ${formatSize(limit)}.`);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** Finds out before a long run, and without touching the file, whether it can be written afterwards. */
+export function checkWritable(path: string): void {
+  onFile(path, 'written', () => {
+    const status = fs.statSync(path, { throwIfNoEntry: false });
+    if (status?.isDirectory() || /[/\\]$/.test(path))
+      throw new InputError(`${path} cannot be written: it is a folder.`);
+    fs.accessSync(status ? path : dirname(path), fs.constants.W_OK);
+  });
+}
+
+/** Whatever happens meanwhile, the file has either its old content or all of the new. */
+export function writeAtomically(path: string, content: Uint8Array | string): void {
+  onFile(path, 'written', () => {
+    const old = fs.statSync(path, { throwIfNoEntry: false });
+    if (old && (!old.isFile() || isStreamName(path))) return fs.appendFileSync(path, content);
+    const target = old ? fs.realpathSync(path) : path;
+    const temporary = join(
+      dirname(target),
+      `.${basename(target).slice(0, 50)}.${Math.random().toString(36).slice(2)}.tmp`,
+    );
+    try {
+      fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, mode: old?.mode });
+      fs.renameSync(temporary, target);
+    } finally {
+      fs.rmSync(temporary, { force: true });
+    }
+  });
+}
+
+/** Such a name may lead to a regular file, which has to stay the one that the shell opened. */
+export function isStreamName(path: string): boolean {
+  return /^\/(dev\/(std|fd\/)|proc\/)/.test(resolve(path));
+}

@@ -1,0 +1,78 @@
+/**
+ * The outside of a snapshot file, all little-endian:
+ *
+ *     0   "ZPSNAP\r\n"   the line ending shows a file that went through a text conversion
+ *     8   u32 version
+ *     12  u32 number of parts
+ *     16  SHA-256 of the rest of the file
+ *     48  for each part: u32 stored size, u32 size
+ *         then the parts, each a raw deflate stream of its own, so that they unpack in parallel
+ */
+import { concat, hasMagic, littleEndian, utf8 } from '../../bios/bytes.js';
+import type { NamedBytes } from '../../bios/firmware.js';
+import { InputError } from '../../bios/input-error.js';
+import { viewOf } from '../vm/memory.js';
+import type { Codec } from './codec.js';
+
+export const SNAPSHOT_VERSION = 1;
+const MAGIC = 'ZPSNAP\r\n';
+const AT = { version: 8, partCount: 12, digest: 16, parts: 48 };
+const ENTRY_SIZE = 8;
+
+export interface Part {
+  stored: Uint8Array;
+  size: number;
+}
+
+export async function packParts(parts: Part[], codec: Codec): Promise<Uint8Array> {
+  const file = concat([
+    utf8(MAGIC),
+    littleEndian(SNAPSHOT_VERSION, 4),
+    littleEndian(parts.length, 4),
+    new Uint8Array(AT.parts - AT.digest),
+    ...parts.flatMap(({ stored, size }) => [littleEndian(stored.length, 4), littleEndian(size, 4)]),
+    ...parts.map(({ stored }) => stored),
+  ]);
+  file.set(await codec.sha256(file.subarray(AT.parts)), AT.digest);
+  return file;
+}
+
+export async function unpackParts({ name, bytes }: NamedBytes, codec: Codec): Promise<Part[]> {
+  const cut = (needed: number): InputError =>
+    new InputError(`${name} is cut short: it has ${bytes.length} bytes, and needs at least ${needed}.`);
+  if (bytes.length === 0) throw new InputError(`${name} is empty, and not a snapshot.`);
+  if (!hasMagic(bytes, 0, MAGIC.slice(0, Math.min(bytes.length, MAGIC.indexOf('\r'))))) {
+    throw new InputError(`${name} is not a snapshot. --restore takes a file that --save wrote.`);
+  }
+  if (bytes.length < AT.parts) throw cut(AT.parts);
+  if (!hasMagic(bytes, 0, MAGIC)) throw damaged(name, 'its line endings were converted');
+
+  const view = viewOf(bytes);
+  const version = view.getUint32(AT.version, true);
+  if (version === 0) throw damaged(name, 'it has no format version');
+  if (version > SNAPSHOT_VERSION) {
+    throw new InputError(
+      `${name} is a snapshot of a newer format, version ${version}, and this zeropage reads up to ${SNAPSHOT_VERSION}. Upgrade zeropage.`,
+    );
+  }
+
+  const tableEnd = AT.parts + ENTRY_SIZE * view.getUint32(AT.partCount, true);
+  if (tableEnd > bytes.length) throw cut(tableEnd);
+  const parts: Part[] = [];
+  let offset = tableEnd;
+  for (let entry = AT.parts; entry < tableEnd; entry += ENTRY_SIZE) {
+    const start = offset;
+    offset += view.getUint32(entry, true);
+    parts.push({ stored: bytes.subarray(start, offset), size: view.getUint32(entry + 4, true) });
+  }
+  if (offset > bytes.length) throw cut(offset);
+  const digest = await codec.sha256(bytes.subarray(AT.parts));
+  if (offset < bytes.length || digest.some((byte, index) => byte !== bytes[AT.digest + index])) {
+    throw damaged(name, 'its checksum does not hold');
+  }
+  return parts;
+}
+
+export function damaged(name: string, cause: string): InputError {
+  return new InputError(`${name} is damaged: ${cause}. Save the snapshot again.`);
+}

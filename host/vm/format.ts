@@ -1,0 +1,68 @@
+import { formatException } from './report/exceptions.js';
+import type { CpuReport, FailureReport, Result } from './result.js';
+
+const COLORS = { pass: '32', fail: '31', timeout: '33', error: '35', heading: '1', '+': '32', '-': '31' };
+const WIDTH = 100;
+
+type Paint = (color: keyof typeof COLORS, text: string) => string;
+
+/** A result for people: the report, if there is one, and last the verdict's line. It ends with no newline. */
+export function formatResult(result: Result, { color = false }: { color?: boolean } = {}): string {
+  const paint: Paint = (name, text) => (color ? `\x1b[${COLORS[name]}m${text}\x1b[0m` : text);
+  const { verdict, reason, message, report, statistics } = result;
+  const sections: [string, string[] | undefined][] = [
+    ...(report ? reportSections(report, paint) : []),
+    ['Statistics', statistics && statisticLines(result, statistics)],
+  ];
+  const body = sections.flatMap(([title, lines]) =>
+    lines?.length ? [paint('heading', `${title}:`), ...lines.map((line) => `  ${line}`.trimEnd())] : [],
+  );
+  const times = `${result.guestSeconds.toFixed(2)} s in the guest, ${result.wallSeconds.toFixed(2)} s in all`;
+  const label = paint(verdict, verdict === reason ? verdict : `${verdict} (${reason})`);
+  return [...body, `zeropage: ${label}: ${message} [${report ? `stage: ${report.stage}; ` : ''}${times}]`].join('\n');
+}
+
+function reportSections(report: FailureReport, paint: Paint): [string, string[] | undefined][] {
+  const { cpu, consoleTail, diff } = report;
+  const tail = consoleTail.length > 0 ? consoleTail : ['(nothing)'];
+  const paintChange = (line: string): string => (line[0] === '+' || line[0] === '-' ? paint(line[0], line) : line);
+  const moment = cpu?.exception ? ` at the ${formatException(cpu.exception)}` : '';
+  return [
+    ['The end of the console', diff ? undefined : tail],
+    ['From the golden file (-) to the console (+)', diff?.map(paintChange)],
+    ['The VGA screen', report.screen],
+    ["The end of the kernel's log, from guest memory", report.kernelLog],
+    ['Exceptions, from the first', report.exceptions?.map(formatException)],
+    [`The CPU${moment}, in ${cpu?.mode} mode, ring ${cpu?.privilegeLevel}`, cpu && registerLines(cpu)],
+    ['Code', cpu && codeLines(cpu)],
+    ['Backtrace', cpu?.backtrace?.map(({ address, symbol }) => `${address}  ${symbol}`)],
+    ['Our own stack', report.stack?.split('\n')],
+  ];
+}
+
+function registerLines({ registers, mode }: CpuReport): string[] {
+  const lines = [''];
+  for (const [name, value] of Object.entries(registers)) {
+    const cell = `${(mode === 'long' ? name : name.replace(/^r/, 'e')).padStart(6)}=${value.slice(2)} `;
+    if (name === 'cs' || lines[lines.length - 1].length + cell.length > WIDTH) lines.push('');
+    lines[lines.length - 1] += cell;
+  }
+  return lines;
+}
+
+function codeLines({ disassembly }: CpuReport): string[] {
+  if (disassembly.length === 0) return ['(the instruction pointer is not in mapped RAM)'];
+  const width = Math.max(...disassembly.map(({ bytes }) => bytes.length));
+  return disassembly.map(
+    ({ address, bytes, text }, index) => `${index === 0 ? '>' : ' '} ${address}  ${bytes.padEnd(width)}  ${text}`,
+  );
+}
+
+function statisticLines({ instructions }: Result, statistics: Record<string, number>): string[] {
+  return Object.entries({ instructions, ...statistics }).map(([name, value]) => {
+    const words = name.replace(/[A-Z]/g, (letter) => ` ${letter.toLowerCase()}`).replace('tlb', 'TLB');
+    return `${String(Math.round(value))
+      .replace(/\B(?=(\d{3})+$)/g, ',')
+      .padStart(15)}  ${words}`;
+  });
+}

@@ -1,0 +1,36 @@
+import { type BootRequest, MAX_FILE_SIZE, MAX_KERNEL_SIZE, type NamedBytes } from '../../bios/firmware.js';
+import type { EspEntry } from '../../bios/uefi/options.js';
+import type { FileSource } from '../options/options.js';
+import type { Settings } from '../options/settings.js';
+
+/** Reads a whole file, or throws an `InputError`. */
+export type FileReader = (path: string, limit: number) => NamedBytes;
+
+/** `role` names bytes that came with no path. */
+export function loadFile(source: FileSource, role: string, read: FileReader, limit = MAX_FILE_SIZE): NamedBytes {
+  return typeof source === 'string' ? read(source, limit) : { name: role, bytes: source };
+}
+
+/** What the firmware has to know of the settings, with their files read. */
+export function bootRequest(settings: Settings, read: FileReader, esp?: EspEntry[]): BootRequest {
+  const { memory, commandLine, entry, loadAddress, hooks, efiBits, kernel, dtb, bios } = settings;
+  return {
+    memory,
+    commandLine,
+    entry,
+    loadAddress,
+    hooks,
+    kernel: kernel ? loadFile(kernel, 'the kernel', read, MAX_KERNEL_SIZE) : undefined,
+    initrds: settings.initrd.map((source) => loadFile(source, 'the initrd', read)),
+    setupData: settings.setupData.map(({ type, file }) => ({ type, file: loadFile(file, 'the setup data', read) })),
+    dtb: dtb ? loadFile(dtb, 'the device tree', read) : undefined,
+    rom: bios ? loadFile(bios, 'the ROM', read) : undefined,
+    efi: {
+      bits: efiBits && (efiBits === '32' ? 32 : 64),
+      quirks: settings.efiQuirk,
+      esp,
+      defaultCommandLine: settings.append === undefined && settings.cmdline === undefined,
+    },
+    readFile: (path) => read(path, MAX_FILE_SIZE),
+  };
+}

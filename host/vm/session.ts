@@ -1,0 +1,334 @@
+import { InputError } from '../../bios/input-error.js';
+import { TICKS_PER_SECOND } from '../../devices/processor.js';
+import type { MachineHost } from '../board/config.js';
+import type { Machine } from '../board/machine.js';
+import type { Settings } from '../options/settings.js';
+import type { Transcript } from './console/transcript.js';
+import type { Driver, DriverEvent } from './driver.js';
+import { InputFeed } from './input-feed.js';
+import { Output } from './output.js';
+import { Alarm, nextTurn } from './pause.js';
+import { codeAddress, exceptionChain, formatException } from './report/exceptions.js';
+import type { Ending, FailureReport, Result } from './result.js';
+import type { Conclusion } from './verdict/endings.js';
+import { Referee, type References } from './verdict/referee.js';
+import { VirtualDriver } from './virtual-driver.js';
+
+const TURN_MILLISECONDS = 8;
+/** How often a waiting session looks at its time limits. */
+const NAP_MILLISECONDS = 50;
+/** Ticks are counted in a double, which is exact for 26 days. */
+const LONGEST_GUEST_SECONDS = 25 * 24 * 3600;
+/** A guest that has idled in silence for this long waits for input, and its clock need not race on. */
+const BORED_TICKS = 3600 * TICKS_PER_SECOND;
+
+/** Something that a caller waits for. The guest runs while there is one. */
+export interface Goal {
+  /** Asked after each byte of output and each stop of the machine. The guest stops where it first says yes. */
+  reached(quiet: boolean): boolean;
+  /** A guest time at which to ask. */
+  ticks?: number;
+  signal?: AbortSignal;
+}
+
+/** What the surroundings of a session add to it. */
+export interface SessionHooks {
+  /** A byte from COM2 to COM4, as ports 1 to 3, in the middle of the run. The guest waits for a promise from it. */
+  auxiliaryOutput?(byte: number, port: number): unknown;
+  /** Stores what the run leaves behind. The machine is as the guest left it. */
+  publish?(result: Result): Promise<void>;
+  /** Called last, however the run has ended. */
+  release?(): void;
+}
+
+/** One run of a machine, from its first instruction to its result. */
+export class Session {
+  readonly machine: Machine;
+  /** Rejects where the run was cut short by an abort, a consumer's error or bad input. */
+  readonly ended: Promise<Result>;
+  result: Result | undefined;
+  readonly #referee: Referee;
+  readonly #output: Output;
+  readonly #input: InputFeed;
+  #driver: Driver;
+  /** With a real clock or a debugger, the guest runs whether or not anyone waits for it. */
+  #runsFreely = false;
+  readonly #goals = new Map<Goal, (reached: boolean) => void>();
+  readonly #alarm = new Alarm();
+  readonly #stop = new AbortController();
+  readonly #guestDeadline: number;
+  #failure: { error: unknown } | undefined;
+  #state: 'paused' | 'running' | 'ending' = 'paused';
+  #spentMilliseconds = 0;
+  #runningSince = 0;
+  #lastTurn = 0;
+  #settle!: (outcome: Promise<Result>) => void;
+
+  constructor(
+    private readonly settings: Settings,
+    createMachine: (host: MachineHost) => Machine,
+    references: References,
+    private readonly hooks: SessionHooks,
+    private readonly startedAt = performance.now(),
+  ) {
+    const events = { wake: () => this.#alarm.ring(), fail: (error: unknown) => this.fail(error) };
+    this.#output = new Output(settings.onOutput, events);
+    const machine = createMachine(this.#machineHost());
+    this.machine = machine;
+    this.#driver = new VirtualDriver(machine);
+    this.#referee = new Referee(machine, settings, references);
+    this.#input = new InputFeed(settings.input, {
+      ...events,
+      pending: () => machine.pendingSerialInput,
+      send: (bytes) => this.send(bytes),
+    });
+    const limit = machine.ticks + settings.guestTimeout * TICKS_PER_SECOND;
+    this.#guestDeadline = Math.min(limit, LONGEST_GUEST_SECONDS * TICKS_PER_SECOND);
+    this.ended = new Promise((resolve) => {
+      this.#settle = resolve;
+    });
+    this.ended.catch(() => {});
+    settings.signal?.addEventListener('abort', this.#abort);
+  }
+
+  get transcript(): Transcript {
+    return this.#referee.transcript;
+  }
+
+  /** Hands the machine to a driver that keeps its own time, and starts it. */
+  runFreely(driver: Driver): void {
+    this.#driver = driver;
+    this.#runsFreely = true;
+    this.#start();
+  }
+
+  send(bytes: Uint8Array, port?: number): void {
+    this.#driver.send(bytes, port);
+    this.#alarm.ring();
+  }
+
+  sendBreak(): void {
+    this.#driver.sendBreak();
+    this.#alarm.ring();
+  }
+
+  stream(): ReadableStream<Uint8Array> {
+    return this.#output.stream();
+  }
+
+  /** Runs the guest. Resolves to true at the goal, and to false if the run has ended first. */
+  pursue(goal: Goal): Promise<boolean> {
+    const { signal } = goal;
+    if (signal?.aborted) return Promise.reject(signal.reason);
+    if (goal.reached(this.#referee.quiet)) return Promise.resolve(true);
+    if (this.#state === 'ending') return this.ended.then(() => false);
+    return new Promise((resolve, reject) => {
+      const abort = (): void => {
+        this.#goals.delete(goal);
+        reject(signal?.reason);
+      };
+      signal?.addEventListener('abort', abort, { once: true });
+      this.#goals.set(goal, (reached: boolean) => {
+        signal?.removeEventListener('abort', abort);
+        resolve(reached || this.ended.then(() => false));
+      });
+      this.#start();
+    });
+  }
+
+  stop(): Promise<Result> {
+    this.#stop.abort();
+    this.machine.requestStop();
+    this.#start();
+    return this.ended;
+  }
+
+  /** Cuts the run short with no result. */
+  fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.stop();
+  }
+
+  readonly #abort = (): void => this.fail(this.settings.signal?.reason);
+
+  #machineHost(): MachineHost {
+    const { trace, onTrace, onMessage } = this.settings;
+    const deliver = (consume: () => unknown): void => {
+      if (!this.#driver.repeating && this.#output.deliver(consume)) this.machine.requestStop();
+    };
+    const traceLine = (line: string): void => {
+      this.#output.flush();
+      deliver(() => onTrace?.(line));
+    };
+    return {
+      serialOutput: (byte) => this.#consoleByte(byte),
+      auxiliaryOutput: (byte, port) => deliver(() => this.hooks.auxiliaryOutput?.(byte, port)),
+      exception: (vector, errorCode) => {
+        if (this.#driver.repeating) return;
+        this.#referee.exception(vector, errorCode);
+        if (!trace.includes('exceptions')) return;
+        const chain = exceptionChain(this.machine).map(formatException).reverse().join(' while delivering ');
+        traceLine(`exception at ${codeAddress(this.machine.core.cpu)}: ${chain}`);
+      },
+      warn: (line) => {
+        this.#output.flush();
+        onMessage?.(line);
+      },
+      trace: {
+        bios: trace.includes('bios') ? traceLine : undefined,
+        efi: trace.includes('efi') ? traceLine : undefined,
+      },
+    };
+  }
+
+  #consoleByte(byte: number): void {
+    // Firmware writes many bytes in one instruction, and those after the verdict are no part of the run.
+    if (this.#driver.repeating || this.#referee.verdict) return;
+    this.#output.push(byte);
+    this.#referee.consoleByte(byte);
+    if (this.#settleGoals()) this.machine.requestStop();
+  }
+
+  /** Returns whether any was reached. */
+  #settleGoals(): boolean {
+    const before = this.#goals.size;
+    for (const [goal, settle] of this.#goals) {
+      if (!goal.reached(this.#referee.quiet)) continue;
+      this.#goals.delete(goal);
+      this.#output.flush();
+      settle(true);
+      // The caller gets to act on it before the guest moves again.
+      this.#lastTurn = Number.NEGATIVE_INFINITY;
+    }
+    return this.#goals.size < before;
+  }
+
+  #start(): void {
+    this.#alarm.ring();
+    if (this.#state !== 'paused') return;
+    this.#state = 'running';
+    this.#runningSince = performance.now();
+    void this.#run();
+  }
+
+  async #run(): Promise<void> {
+    let judged: Ending & { report?: FailureReport };
+    try {
+      await nextTurn();
+      let conclusion: Conclusion | undefined;
+      while (!conclusion && !this.#referee.verdict) {
+        if (this.#goals.size === 0 && !this.#runsFreely && !this.#stop.signal.aborted) {
+          this.#state = 'paused';
+          this.#spentMilliseconds += performance.now() - this.#runningSince;
+          return;
+        }
+        conclusion = this.#limitReached() ?? (await this.#step());
+        this.#output.flush();
+        if (performance.now() - this.#lastTurn < TURN_MILLISECONDS) continue;
+        await nextTurn();
+        this.#lastTurn = performance.now();
+      }
+      this.#state = 'ending';
+      judged = await this.#referee.conclude(conclusion);
+    } catch (error) {
+      this.#state = 'ending';
+      if (error instanceof InputError) this.#failure ??= { error };
+      judged = this.#referee.ownFault(error);
+    }
+    this.#settle(this.#end(judged));
+  }
+
+  #limitReached(): Conclusion | undefined {
+    const { timeout, guestTimeout } = this.settings;
+    if (this.#stop.signal.aborted) return { kind: 'quit' };
+    if (this.machine.ticks >= this.#guestDeadline) {
+      return { kind: 'timeout', clock: 'guest', seconds: Math.min(guestTimeout, LONGEST_GUEST_SECONDS) };
+    }
+    const spent = this.#spentMilliseconds + performance.now() - this.#runningSince;
+    return spent >= 1000 * timeout ? { kind: 'timeout', clock: 'wall', seconds: timeout } : undefined;
+  }
+
+  /** Runs the guest for a slice, or waits for what it needs. */
+  async #step(): Promise<Conclusion | undefined> {
+    const wait = this.#output.blocked ? NAP_MILLISECONDS : this.#input.topUp();
+    if (wait > 0) {
+      await this.#alarm.sleep(wait);
+      // After a stall of the whole process, timers run before the reads that are ready.
+      await nextTurn();
+      return undefined;
+    }
+    const until = Math.min(this.#referee.nextCheck, this.#guestDeadline, this.#nextGoalTicks());
+    return this.#react(await this.#driver.run(until));
+  }
+
+  #nextGoalTicks(): number {
+    return Math.min(...Array.from(this.#goals.keys(), ({ ticks }) => ticks ?? Number.POSITIVE_INFINITY));
+  }
+
+  async #react(event: DriverEvent): Promise<Conclusion | undefined> {
+    switch (event.kind) {
+      case 'stopped':
+      case 'instruction-limit':
+      case 'breakpoint':
+      case 'watchpoint':
+        return undefined;
+      case 'deadline':
+      case 'idle':
+        if (event.kind === 'idle' && event.wakeAt === undefined) return this.#awaitInput();
+        this.#referee.check(event.kind === 'deadline');
+        this.#settleGoals();
+        if (event.kind === 'idle' && this.#isBored()) await this.#alarm.sleep(NAP_MILLISECONDS);
+        return undefined;
+      case 'reset':
+      case 'triple-fault':
+        if (!this.#referee.allowsReboot()) return event;
+        this.machine.reset();
+        return undefined;
+      default:
+        return event as Conclusion;
+    }
+  }
+
+  #isBored(): boolean {
+    const silence = this.machine.ticks - this.#referee.lastByteAt;
+    return this.#input.open && !this.#runsFreely && silence > BORED_TICKS;
+  }
+
+  /** No timer is set, so guest time stands still until there is input. */
+  async #awaitInput(): Promise<Conclusion | undefined> {
+    this.#referee.fallQuiet();
+    if (this.#settleGoals() || this.#referee.verdict || this.#runsFreely) return undefined;
+    const goalTicks = this.#nextGoalTicks();
+    if (goalTicks < Number.POSITIVE_INFINITY) {
+      this.machine.idle(Math.min(goalTicks, this.#guestDeadline) - this.machine.ticks);
+      this.#settleGoals();
+    } else if (this.#input.open && !this.#referee.failing) await this.#alarm.sleep(NAP_MILLISECONDS);
+    else return { kind: 'starved' };
+    return undefined;
+  }
+
+  async #end({ report, ...ending }: Ending & { report?: FailureReport }): Promise<Result> {
+    const { core } = this.machine;
+    this.settings.signal?.removeEventListener('abort', this.#abort);
+    this.#input.close();
+    this.#output.close();
+    for (const [goal, settle] of this.#goals) settle(goal.reached(true));
+    this.#goals.clear();
+    try {
+      if (this.#failure) throw this.#failure.error;
+      const result: Result = {
+        ...ending,
+        instructions: core.instructions,
+        guestSeconds: core.ticks / TICKS_PER_SECOND,
+        wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
+        ...(report && { report }),
+        ...(this.settings.stats && { statistics: core.statistics() }),
+      };
+      await this.hooks.publish?.(result);
+      this.result = result;
+      return result;
+    } finally {
+      await this.#driver.finish(this.result, this.#stop.signal).finally(() => this.hooks.release?.());
+    }
+  }
+}

@@ -1,0 +1,103 @@
+/** From settings to a `Vm`, on any platform. host/node/boot.ts adds the host's files. */
+import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
+import { InputError } from '../../bios/input-error.js';
+import { planFirmware, resumeFirmware } from '../../bios/plan.js';
+import type { DiskImage } from '../../devices/virtio/disk.js';
+import type { MachineConfig, MachineHost } from '../board/config.js';
+import { Machine } from '../board/machine.js';
+import type { BootOptions } from '../options/options.js';
+import { checkOptions, labelOf, type Settings } from '../options/settings.js';
+import { OPTION_ROWS } from '../options/table.js';
+import { type Assembly, checkAssembly } from '../snapshot/assembly.js';
+import { type Codec, webCodec } from '../snapshot/codec.js';
+import { openSnapshot, saveSnapshot } from '../snapshot/snapshot.js';
+import type { Driver } from './driver.js';
+import { readSymbols } from './report/symbols.js';
+import { bootRequest, type FileReader, loadFile } from './request.js';
+import type { Result } from './result.js';
+import { Session, type SessionHooks } from './session.js';
+import { Vm } from './vm.js';
+
+export interface Timekeeping {
+  /** The RTC's date at power-on, in milliseconds since 1970. */
+  startTime?: number;
+  /** Takes the place of the virtual clock. The guest then runs whether or not a call is awaited. */
+  attachDriver?(machine: Machine): Driver | Promise<Driver>;
+}
+
+/** Everything that the settings name, read or opened. */
+export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'release'> {
+  module: WebAssembly.Module;
+  request: BootRequest;
+  snapshot?: NamedBytes;
+  symbols?: NamedBytes;
+  golden?: string;
+  disks?: readonly (DiskImage & { fingerprint(): string })[];
+  share?: MachineConfig['share'];
+  codec(): Promise<Codec>;
+  /** Stores what the run leaves behind. */
+  publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array> }): Promise<void>;
+  /** By `performance.now()`. */
+  startedAt?: number;
+}
+
+export function readMaterials(settings: Settings, read: FileReader): Pick<Materials, 'snapshot' | 'symbols'> {
+  const { restore, symbols } = settings;
+  return {
+    snapshot: restore ? loadFile(restore, 'the snapshot', read, MAX_FILE_SIZE) : undefined,
+    symbols: symbols ? loadFile(symbols, 'the symbol file', read, MAX_FILE_SIZE) : undefined,
+  };
+}
+
+export async function startVm(settings: Settings, materials: Materials): Promise<Vm> {
+  const { module, snapshot: file, startTime, disks, share, golden, codec, auxiliaryOutput, release } = materials;
+  const symbols = materials.symbols && readSymbols(materials.symbols);
+  const snapshot = file && (await openSnapshot(file, await codec()));
+  if (file && snapshot) checkAssembly(file.name, snapshot.assembly, assemblyOf(settings, materials), settings.given);
+  const firmware: FirmwarePlan = await (snapshot
+    ? resumeFirmware(snapshot.state.firmware)
+    : planFirmware(materials.request));
+  const { memory, seed, debugcon } = snapshot?.assembly ?? settings;
+  const resumed = { ...settings, memory, seed: BigInt(seed), debugcon };
+
+  const config = { module, firmware, engine: settings.engine, seed: resumed.seed, debugcon, startTime, disks, share };
+  const create = (host: MachineHost): Machine => new Machine(config, host, snapshot?.state);
+  const save = async (): Promise<Uint8Array> =>
+    saveSnapshot(session.machine, assemblyOf(resumed, { disks, share }), codec);
+  const { publish } = materials;
+  const hooks: SessionHooks = {
+    auxiliaryOutput,
+    release,
+    publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
+  };
+  const session: Session = new Session(settings, create, { golden, symbols }, hooks, materials.startedAt);
+  await snapshot?.fillMemory(session.machine.core.memory);
+  settings.signal?.throwIfAborted();
+  if (materials.attachDriver) session.runFreely(await materials.attachDriver(session.machine));
+  return new Vm(session, save);
+}
+
+/** Boots where there is no file system: every file is given as bytes. */
+export async function bootBytes(module: WebAssembly.Module, options: BootOptions, time: Timekeeping = {}): Promise<Vm> {
+  const settings = checkOptions(options);
+  for (const [name, { isPath }] of OPTION_ROWS) {
+    if (isPath && name !== 'setupData' && [settings[name]].flat().some((value) => typeof value === 'string')) {
+      throw new InputError(`${labelOf(name)} names a file, and there is no file system here.`);
+    }
+  }
+  const read: FileReader = (path) => {
+    throw new InputError(`${path} cannot be read, as there is no file system here.`);
+  };
+  const request = bootRequest(settings, read);
+  return startVm(settings, { ...time, ...readMaterials(settings, read), module, request, codec: async () => webCodec });
+}
+
+function assemblyOf(settings: Settings, { disks = [], share }: Pick<Materials, 'disks' | 'share'>): Assembly {
+  return {
+    memory: settings.memory,
+    seed: String(settings.seed),
+    debugcon: settings.debugcon,
+    disks: disks.map((disk) => ({ path: disk.name, writeThrough: disk.writeThrough, fingerprint: disk.fingerprint() })),
+    share: share && { path: settings.share ?? settings.shareRw ?? '', writable: share.writable },
+  };
+}

@@ -1,0 +1,33 @@
+import { plainText } from '../console/plain-text.js';
+import { diffLines } from './diff.js';
+
+/** What changes from one build, seed or day to the next while the guest's behaviour stays the same. */
+const MASKS: [RegExp, string][] = [
+  [/\[ *\d+\.\d{6}\]/g, '[TIME]'],
+  [/\baudit\(\d+\.\d+:/g, 'audit(TIME:'],
+  [/\b\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?: UTC \(\d+\))?/g, 'TIME'],
+  [/\b0x[0-9a-f]{5,16}\b/gi, '0xADDR'],
+  [/\+0x[0-9a-f]{1,4}\/0x[0-9a-f]{1,4}\b/g, '+0xADDR/0xADDR'],
+  // Eight decimal digits are more likely a count or a date, unless they start with a zero.
+  [/\b(?:[0-9a-f]{16}|(?![1-9]\d{7})[0-9a-f]{8})\b/gi, 'ADDR'],
+];
+
+/** The form in which a console is stored and compared. A raw log reads the same, so it can serve as a golden file. */
+export function maskedLines(text: string): string[] {
+  const masked = MASKS.reduce((sofar, [pattern, mask]) => sofar.replace(pattern, mask), plainText(text));
+  return masked
+    .split('\n')
+    .map((line) => line.trimEnd())
+    .filter(Boolean);
+}
+
+export function goldenText(console: string): string {
+  return maskedLines(console)
+    .map((line) => `${line}\n`)
+    .join('');
+}
+
+/** Empty where the console matches. */
+export function goldenDiff(golden: string, console: string): string[] {
+  return diffLines(maskedLines(golden), maskedLines(console));
+}
