@@ -95,11 +95,11 @@ export class Session {
     return this.#referee.transcript;
   }
 
-  /** Hands the machine to a driver that keeps its own time, and starts it. */
-  runFreely(driver: Driver): void {
+  /** Hands the machine to another driver, before it has run. */
+  useDriver(driver: Driver, runsFreely: boolean): void {
     this.#driver = driver;
-    this.#runsFreely = true;
-    this.#start();
+    this.#runsFreely = runsFreely;
+    if (runsFreely) this.#start();
   }
 
   send(bytes: Uint8Array, port?: number): void {

@@ -73,7 +73,8 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const session: Session = new Session(settings, create, { golden, symbols }, hooks, materials.startedAt);
   await snapshot?.fillMemory(session.machine.core.memory);
   settings.signal?.throwIfAborted();
-  if (materials.attachDriver) session.runFreely(await materials.attachDriver(session.machine));
+  const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
+  if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
   return new Vm(session, save);
 }
 

@@ -1,6 +1,7 @@
 import { utf8 } from '../../bios/bytes.js';
 import { hex } from '../../bios/numbers.js';
 import { TICKS_PER_SECOND } from '../../devices/processor.js';
+import type { TextScreen } from '../../devices/vga.js';
 import { describe, type Found, type Pattern, search } from './console/search.js';
 import { TRANSCRIPT_LIMIT } from './console/transcript.js';
 import { type ExecResult, shellCall } from './exec.js';
@@ -132,6 +133,11 @@ export class Vm implements AsyncDisposable {
   /** The lines of the VGA text screen. */
   screen(): string[] {
     return screenLines(this.#live.machine);
+  }
+
+  /** @internal The screen with its colours and cursor, for our own page. */
+  textScreen(): TextScreen {
+    return this.#live.machine.screen();
   }
 
   /** The whole machine, as the bytes of a snapshot file. The guest can go on afterwards. */

@@ -4,7 +4,9 @@ import type { CpuSample } from './cpu-sample.js';
 
 const INSTRUCTIONS = 6;
 
-export async function disassemble({ code, codeBits, registers }: CpuSample): Promise<CpuReport['disassembly']> {
+type Code = Pick<CpuSample, 'code' | 'codeBits'> & { registers: { rip: bigint } };
+
+export async function disassemble({ code, codeBits, registers }: Code): Promise<CpuReport['disassembly']> {
   // A bundle for the browser has no disassembler, and its reports give the bytes alone.
   const iced = await import('iced-x86').then(
     (module) => module.default ?? module,
