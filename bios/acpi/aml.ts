@@ -44,7 +44,7 @@ export function string(text: string): Aml {
 export function eisaId(id: string): Aml {
   const vendor = [...id.slice(0, 3)].reduce((bits, letter) => (bits << 5) | (letter.charCodeAt(0) - 0x40), 0);
   const product = Number.parseInt(id.slice(3), 16);
-  return Uint8Array.of(DWORD_PREFIX, vendor >> 8, vendor & 0xff, product >> 8, product & 0xff);
+  return integer(new DataView(Uint8Array.of(vendor >> 8, vendor, product >> 8, product).buffer).getUint32(0, true));
 }
 
 export function name(text: string, value: Aml): Aml {
