@@ -6,12 +6,14 @@ import type { DebianPackage } from './debian/packages.js';
 /** The first thing that every busybox init prints. */
 export const INIT_BANNER = 'zeropage: init is running';
 
+export const SEARCH_PATH = '/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin';
+
 /** Debian's busybox runs its applets through /proc/self/exe, so /proc comes first. */
 const SETUP = `#!/bin/busybox sh
 echo '${INIT_BANNER}'
 /bin/busybox mount -t proc proc /proc
 /bin/busybox --install -s /bin
-export PATH=/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin HOME=/root
+export PATH=${SEARCH_PATH} HOME=/root
 mount -t sysfs sysfs /sys
 mount -t devtmpfs devtmpfs /dev
 `;

@@ -6,9 +6,11 @@ import { EXIT_STATUS } from '../vm/result.js';
 import { register as boot } from './boot.js';
 import { register as images } from './images.js';
 import { translateQemuOptions } from './qemu.js';
+import { register as run } from './run.js';
 import { guardStdio, say } from './stdio.js';
+import { register as test } from './test.js';
 
-const COMMANDS = [boot, images];
+const COMMANDS = [boot, run, test, images];
 
 const EXAMPLES = `
 Examples:

@@ -100,7 +100,8 @@ export class KtapParser {
     const level = this.levelAt(depth);
     level.seen++;
     for (const subtest of inner) level.subtests.push({ ...subtest, name: `${result.name} > ${subtest.name}` });
-    const explained = result.status === 'pass' ? inner.length > 0 : inner.some(({ status }) => status === result.status);
+    const explained =
+      result.status === 'pass' ? inner.length > 0 : inner.some(({ status }) => status === result.status);
     if (!explained) this.keep(depth, [result]);
   }
 

@@ -1,0 +1,89 @@
+import { lstatSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+import { basename, join, posix } from 'node:path';
+import { InputError } from '../../bios/input-error.js';
+import { formatSize } from '../../bios/numbers.js';
+import type { CpioEntry } from '../../images/cpio.js';
+import { Libraries } from './libraries.js';
+
+/** What `run` puts in the guest's initramfs besides busybox. */
+export class Payload {
+  private readonly copies: CpioEntry[] = [];
+  private readonly libraries: Libraries;
+  private size = 0;
+
+  constructor(
+    private readonly memory: number,
+    private readonly warn: (line: string) => void,
+  ) {
+    this.libraries = new Libraries(warn);
+  }
+
+  /** What the user copied comes last, and so replaces a library of the same path. */
+  get entries(): CpioEntry[] {
+    return [...[...this.libraries.files].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
+  }
+
+  get libraryPath(): string {
+    return [...this.libraries.folders].join(':');
+  }
+
+  has(guestPath: string): boolean {
+    return this.copies.some(({ path }) => path === guestPath);
+  }
+
+  /** `HOST:GUEST`. A GUEST that ends in a slash, or is left out, is the folder to put HOST in. */
+  copy(argument: string): void {
+    const colon = argument.lastIndexOf(':');
+    const [host, guest] = colon < 0 ? [argument, '/'] : [argument.slice(0, colon), argument.slice(colon + 1)];
+    if (!host || !guest) throw new InputError(`--copy takes HOST:GUEST, not "${argument}".`);
+    try {
+      const intoFolder = guest.endsWith('/') && !(guest === '/' && colon >= 0 && statSync(host).isDirectory());
+      this.add(host, posix.resolve('/', guest, intoFolder ? basename(host) : '.'), true);
+    } catch (error) {
+      const { code, path } = error as NodeJS.ErrnoException;
+      if (!code) throw error;
+      const cause = { ENOENT: 'does not exist', EACCES: 'may not be read' }[code] ?? `cannot be read (${code})`;
+      throw new InputError(`--copy: ${path ?? host} ${cause}.`);
+    }
+  }
+
+  /** For a program that the guest reaches through the shared folder. */
+  addLibrariesOf(path: string): void {
+    try {
+      if (statSync(path).isFile()) this.libraries.addFor(path, readFileSync(path));
+    } catch (error) {
+      // The guest says so itself, with the status that a shell gives.
+      if (!(error as NodeJS.ErrnoException).code) throw error;
+    }
+  }
+
+  /** Links inside a folder stay links, so they bring in nothing from outside it. */
+  private add(host: string, path: string, named = false): void {
+    const stats = named ? statSync(host) : lstatSync(host);
+    const mode = stats.mode & 0o7777;
+    if (/^\/(init$|(proc|sys|dev)\/)/.test(path)) {
+      throw new InputError(`--copy cannot write ${path}: /init, /dev, /proc and /sys are the guest's own.`);
+    }
+    if (stats.isSymbolicLink()) {
+      this.copies.push({ path, link: readlinkSync(host) });
+    } else if (stats.isDirectory()) {
+      this.copies.push({ path, folder: true, mode });
+      for (const name of readdirSync(host).sort()) this.add(join(host, name), posix.join(path, name));
+    } else if (stats.isFile()) {
+      this.reserve(stats.size);
+      const data = readFileSync(host);
+      this.copies.push({ path, data, mode });
+      this.libraries.addFor(host, data);
+    } else {
+      this.warn(`--copy leaves out ${host}, which is not a file, folder or link.`);
+    }
+  }
+
+  /** The kernel holds the archive and its unpacked files at once, and needs room of its own. */
+  private reserve(size: number): void {
+    this.size += size;
+    if (this.size <= this.memory / 3) return;
+    const memory = formatSize(this.memory);
+    throw new InputError(`--copy is limited to a third of the guest's ${memory}. Raise --memory, or use --share.`);
+  }
+}

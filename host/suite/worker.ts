@@ -1,0 +1,19 @@
+/** The entry of a worker process: takes one test, answers with its outcome, and ends with its channel. */
+import { InputError } from '../../bios/input-error.js';
+import { guardStdio, writeStdout } from '../cli/stdio.js';
+import { runCase } from './run-case.js';
+import { errorOutcome, type TestCase } from './test-case.js';
+
+export interface Assignment {
+  test: TestCase;
+  showConsole: boolean;
+}
+
+guardStdio();
+process.on('disconnect', () => process.exit());
+process.once('message', async ({ test, showConsole }: Assignment) => {
+  const outcome = await runCase(test, showConsole ? writeStdout : undefined).catch((error: Error) =>
+    errorOutcome(error instanceof InputError ? 'bad-input' : 'emulator-error', error.message, process.uptime()),
+  );
+  process.stdout.write('', () => process.send?.(outcome));
+});

@@ -1,0 +1,44 @@
+import { fork } from 'node:child_process';
+import { checkOptions } from '../options/settings.js';
+import { errorOutcome, type Outcome } from './test-case.js';
+import type { Assignment } from './worker.js';
+
+/** A worker times its guest out itself. Past this much more, it is the worker that hangs. */
+const GRACE_SECONDS = 60;
+const LONGEST_TIMER_MS = 2 ** 31 - 1;
+
+/** Each test has a process of its own, so that a crash or a lack of memory takes only that test with it. */
+export function runInWorker(assignment: Assignment): Promise<Outcome> {
+  const started = performance.now();
+  const limit = (checkOptions(assignment.test.options).timeout + GRACE_SECONDS) * 1000;
+  const worker = fork(new URL('./worker.js', import.meta.url), {
+    stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
+    timeout: limit < LONGEST_TIMER_MS ? Math.ceil(limit) : undefined,
+    killSignal: 'SIGKILL',
+  });
+  return new Promise((resolve) => {
+    let outcome: Outcome | undefined;
+    const finish = (cause: string): void =>
+      resolve(outcome ?? errorOutcome('worker-died', `its worker ${cause}`, (performance.now() - started) / 1000));
+    worker.on('message', (message: Outcome) => {
+      outcome = message;
+      worker.disconnect();
+    });
+    worker.on('error', (error) => finish(`failed: ${error.message}`));
+    worker.on('exit', (status, signal) => {
+      finish(worker.killed ? 'stopped answering' : signal ? `was killed by ${signal}` : `exited with ${status}`);
+    });
+    worker.send(assignment);
+  });
+}
+
+/** Like `Promise.all` over `items.map(work)`, with at most `jobs` in progress. */
+export async function mapInParallel<T, R>(items: T[], jobs: number, work: (item: T) => Promise<R>): Promise<R[]> {
+  const results: R[] = [];
+  const queue = items.entries();
+  const lane = async (): Promise<void> => {
+    for (const [index, item] of queue) results[index] = await work(item);
+  };
+  await Promise.all(Array.from({ length: Math.min(jobs, items.length) }, lane));
+  return results;
+}

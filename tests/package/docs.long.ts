@@ -1,0 +1,80 @@
+/**
+ * Runs the fenced samples of README.md and docs/, each in a new project. Words after the language say how:
+ * `status=N` expects that exit status, `manual` and `fragment` leave a sample out, and `github`, `gitlab` and `bisect`
+ * name a recipe.
+ */
+import { chmodSync, readdirSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { parse } from 'yaml';
+import { ROOT, runProgram } from '../support/cli.js';
+import { scratchFile } from '../support/scratch.js';
+import { sampleProject } from './sample-project.js';
+
+function samplesOf(page: string) {
+  const text = readFileSync(join(ROOT, page), 'utf8');
+  return [...text.matchAll(/^```(\w*)(.*)\n([\s\S]*?)^```$/gm)].map(({ 1: language, 2: rest, 3: code, index }) => ({
+    place: `${page}:${text.slice(0, index).split('\n').length}`,
+    language,
+    words: rest.trim().split(' '),
+    code,
+  }));
+}
+
+const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
+const samples = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap(samplesOf);
+const marked = (...marks: string[]) => samples.filter(({ words }) => words.some((word) => marks.includes(word)));
+const apart = marked('manual', 'fragment', 'github', 'gitlab', 'bisect');
+const plain = (...languages: string[]) =>
+  samples.filter((sample) => languages.includes(sample.language) && !apart.includes(sample));
+
+async function shell(script: string, cwd: string, words: string[] = [], env = {}): Promise<string> {
+  const PATH = `${cwd}/node_modules/.bin:${process.env.PATH}`;
+  const run = await runProgram('bash', ['-ec', script], { cwd, env: { PATH, ...env }, input: 'poweroff -f\n' });
+  const status = Number(words.find((word) => word.startsWith('status='))?.slice(7) ?? 0);
+  expect(run.status, `${script}\n${run.stdout.slice(-1000)}\n${run.stderr}`).toBe(status);
+  return run.stdout;
+}
+
+test.for(plain('sh'))('the commands at $place work', async ({ code, words }, context) => {
+  await shell(code, await sampleProject(context), words);
+});
+
+test.for(plain('ts', 'js'))('the program at $place compiles and runs', async ({ code, language, words }, context) => {
+  const cwd = await sampleProject(context);
+  const name = code.includes("from 'vitest'") ? 'sample.test' : 'sample';
+  scratchFile(`${name}.${language}`, code, cwd);
+  const flags = '--strict --module nodenext --target es2023 --lib esnext,dom --types node --skipLibCheck';
+  if (language === 'ts') await shell(`tsc ${flags} ${name}.ts`, cwd);
+  await shell(name === 'sample' ? 'node sample.js' : 'vitest run sample.test.js', cwd, words);
+});
+
+test.for(plain('yaml').filter(({ code }) => /^tests:/m.test(code)))(
+  'the suite at $place passes',
+  async ({ code, words }, context) => {
+    const cwd = await sampleProject(context);
+    scratchFile('sample.yaml', code, cwd);
+    await shell('zeropage test sample.yaml', cwd, words);
+  },
+);
+
+test.for(marked('github', 'gitlab'))('the CI job at $place writes its report', async ({ code }, context) => {
+  const { jobs, ...topLevel } = parse(code);
+  const [job] = Object.values<{ script?: string[]; steps: { run?: string }[] }>(jobs ?? topLevel);
+  const commands = job.script ?? job.steps.flatMap(({ run }) => run ?? []);
+  const script = commands.filter((command) => command.includes('zeropage')).join('\n');
+  const cwd = await sampleProject(context);
+  await shell(script.replace(/\$\{\{ matrix\.shard \}\}/g, '1'), cwd, [], { CI_NODE_INDEX: '1', CI_NODE_TOTAL: '2' });
+  expect(readFileSync(join(cwd, 'report.xml'), 'utf8')).toContain('<testcase');
+});
+
+test.for(marked('bisect'))('the recipe at $place finds the commit that broke the boot', async ({ code }, context) => {
+  const cwd = await sampleProject(context);
+  // The "build" picks a kernel: Linux up to the second commit, and from the third one that never runs the command.
+  const pick = 'if [ "$(cat version)" -lt 3 ]; then cp bzImage $out; else cp "$(zeropage images path probe)" $out; fi';
+  const make = `#!/bin/sh\nout=arch/x86/boot/bzImage; mkdir -p arch/x86/boot; ${pick}`;
+  chmodSync(scratchFile('node_modules/.bin/make', make, cwd), 0o755);
+  const history = `git init -q; git config user.name test; git config user.email test@example.org
+for n in 1 2 3 4; do echo $n >version; git add version; git commit -qm "Version $n"; done; git tag v6.1 HEAD~3`;
+  expect(await shell(`${history}\n${code}`, cwd)).toMatch(/is the first bad commit[\s\S]*Version 3/);
+});
