@@ -1,0 +1,140 @@
+import { Board, type BoardConfig } from '../../../devices/board.js';
+import { type GuestMemory, TICKS_PER_SECOND } from '../../../devices/processor.js';
+
+export const SECOND = TICKS_PER_SECOND;
+export const MILLISECOND = SECOND / 1e3;
+export const MICROSECOND = SECOND / 1e6;
+export const RAM_SIZE = 32 * 2 ** 20;
+
+const LOCAL_APIC = 0xfee0_0000;
+const IO_APIC = 0xfec0_0000;
+
+/** Stricter than real guest memory: a device that strays outside it fails the test. */
+class StrictMemory implements GuestMemory {
+  readonly bytes = Buffer.alloc(RAM_SIZE);
+
+  contains(address: number, length: number) {
+    return address >= 0 && address + length <= RAM_SIZE;
+  }
+
+  read(address: number, length: number) {
+    return new Uint8Array(this.#range(address, length));
+  }
+
+  write(address: number, bytes: Uint8Array) {
+    this.#range(address, bytes.length).set(bytes);
+  }
+
+  fill(address: number, length: number, value: number) {
+    this.#range(address, length).fill(value);
+  }
+
+  #range(address: number, length: number) {
+    if (!this.contains(address, length)) throw new Error(`an access of ${length} bytes at ${address} left RAM`);
+    return this.bytes.subarray(address, address + length);
+  }
+}
+
+/** The whole board, with the test in the CPU's socket. */
+export class Bench {
+  readonly board: Board;
+  readonly memory = new StrictMemory();
+  ticks = 0;
+  intr = false;
+  a20 = true;
+  interruptsEnabled = true;
+  /** What the board has asked of the outside, in order. */
+  events: string[] = [];
+  output: number[][] = [[], [], [], []];
+
+  constructor(config: Partial<BoardConfig> = {}) {
+    this.board = new Board(
+      { lowRam: RAM_SIZE, highRam: 0, startTime: Date.UTC(2026, 0, 1), ...config },
+      {
+        ticks: () => this.ticks,
+        shorten: () => {},
+        memory: () => this.memory,
+        setInterruptLine: (level) => {
+          this.intr = level;
+        },
+        setA20: (enabled) => {
+          this.a20 = enabled;
+        },
+        interruptsEnabled: () => this.interruptsEnabled,
+        serialOutput: (byte, port) => this.output[port].push(byte),
+        nmi: () => this.events.push('nmi'),
+        reset: (cause) => this.events.push(`reset by ${cause}`),
+        powerOff: () => this.events.push('poweroff'),
+        debugExit: (value) => this.events.push(`exit ${value}`),
+        warn: (line) => this.events.push(line),
+      },
+    );
+  }
+
+  in(port: number, size: 1 | 2 | 4 = 1) {
+    return this.board.ports.read(port, size);
+  }
+
+  /** Writes each byte in turn. */
+  out(port: number, ...bytes: number[]) {
+    for (const byte of bytes) this.board.ports.write(port, 1, byte);
+  }
+
+  outWide(port: number, size: 2 | 4, value: number) {
+    this.board.ports.write(port, size, value);
+  }
+
+  peek(address: number, size: 1 | 2 | 4 = 4) {
+    return this.board.mmio.read(address, size);
+  }
+
+  poke(address: number, value: number, size: 1 | 2 | 4 = 4) {
+    this.board.mmio.write(address, size, value);
+  }
+
+  apic(register: number, value?: number) {
+    if (value !== undefined) this.poke(LOCAL_APIC + register, value);
+    return this.peek(LOCAL_APIC + register);
+  }
+
+  ioApic(register: number, value?: number) {
+    this.poke(IO_APIC, register);
+    if (value !== undefined) this.poke(IO_APIC + 0x10, value);
+    return this.peek(IO_APIC + 0x10);
+  }
+
+  /** Unmasks IRQs at the 8259s, which start with vectors 0x08 and 0x70. */
+  unmask(...irqs: number[]) {
+    const mask = ~irqs.reduce((bits, irq) => bits | (1 << irq), 4);
+    this.out(0x21, mask & 0xff);
+    this.out(0xa1, (mask >> 8) & 0xff);
+  }
+
+  /** The vector of the interrupt that the CPU would take now, if there is one. */
+  take() {
+    return this.intr ? this.board.interrupts.acknowledge() : undefined;
+  }
+
+  /** Lets time pass, and fires each timer on its tick. */
+  wait(ticks: number) {
+    const { clock } = this.board;
+    const end = this.ticks + Math.round(ticks);
+    while (clock.nextDeadline <= end) {
+      this.ticks = Math.max(this.ticks, clock.nextDeadline);
+      clock.fireDue();
+    }
+    this.ticks = end;
+  }
+
+  /** Like HLT. Returns the ticks that passed, or Infinity if nothing would ever wake the CPU. */
+  halt() {
+    const start = this.ticks;
+    while (!this.intr) {
+      const wakeAt = this.board.clock.nextWake;
+      if (wakeAt === Number.POSITIVE_INFINITY) return wakeAt;
+      this.ticks = Math.max(this.ticks, wakeAt);
+      this.board.clock.fireDue();
+    }
+    return this.ticks - start;
+  }
+}
