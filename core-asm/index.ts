@@ -1,8 +1,178 @@
-export { decode } from './decode/decoder';
-export { row } from './decode/row';
-export { read, write } from './interpret/operands';
-export { readBytes, readVector, writeVector } from './memory/access';
-export { invalidatePage } from './memory/tlb';
-export { nameFields } from './state/fields';
-export { condition } from './state/flags';
-export { updateMode } from './state/mode';
+// The core's exports. host/core/core.ts describes what they mean.
+
+import { rows } from './decode/row';
+import { buildTable, missing } from './decode/table';
+import { flushCodeCache } from './engine/cache';
+import { reserveSlots } from './engine/region';
+import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
+import { restOfPage } from './memory/linear';
+import { peekPhysical } from './memory/paging';
+import { configureMemory, noteWrite, PageUse, ramPages } from './memory/physical';
+import { disarmTlb, flushTlb } from './memory/tlb';
+import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from './memory/traps';
+import { ALL_FLAGS, ES, GS } from './state/bits';
+import { cpu, segment } from './state/cpu';
+import { fields, nameFields } from './state/fields';
+import { readFlags, setStatusFlags } from './state/flags';
+import { PAGE_USE, RAM } from './state/layout';
+import { describeSegment, updateMode } from './state/mode';
+import { counted, STATISTIC_NAMES } from './state/statistics';
+import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
+import { hasInterruptToTake } from './system/events';
+import { resetCpu } from './system/reset';
+
+export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
+  buildTable();
+  nameFields();
+  reserveSlots();
+  configureMemory(u64(lowRam), u64(highRam), romSize);
+  cpu.randomState = seed;
+  resetCpu();
+}
+
+export function ramBase(): usize {
+  return RAM;
+}
+
+export function pageUse(): usize {
+  return PAGE_USE;
+}
+
+export function reset(): void {
+  resetCpu();
+}
+
+/** The conversion saturates, so Infinity is never. */
+export function run(deadline: f64, instructionLimit: f64): u32 {
+  return runCpu(i64(deadline), i64(instructionLimit));
+}
+
+export function resume(): u32 {
+  return resumeAfterFault();
+}
+
+export function shorten(deadline: f64): void {
+  shortenDeadline(i64(deadline));
+}
+
+export function requestStop(): void {
+  shortenDeadline(now());
+}
+
+export function ticks(): f64 {
+  return f64(now());
+}
+
+export function instructions(): f64 {
+  return f64(instructionCount());
+}
+
+export function idle(duration: f64): void {
+  stall(i64(duration));
+}
+
+export function setInterruptLine(level: bool): void {
+  cpu.interruptLine = level;
+  if (hasInterruptToTake()) exhaustBudget();
+}
+
+export function raiseNmi(): void {
+  cpu.nmiPending = true;
+  exhaustBudget();
+}
+
+export function setA20(enabled: bool): void {
+  if (enabled !== cpu.a20) flushTlb();
+  cpu.a20 = enabled;
+}
+
+export function fieldCount(): u32 {
+  return fields.length;
+}
+
+export function fieldName(index: u32): string {
+  return fields[index].name;
+}
+
+export function fieldAddress(index: u32): usize {
+  return fields[index].address;
+}
+
+export function fieldSize(index: u32): u32 {
+  return fields[index].size;
+}
+
+/** Brings what is kept lazily into the named fields. */
+export function settleState(): void {
+  cpu.rflags = readFlags();
+  setBudget(0);
+}
+
+/** Derives the rest again from the named fields. */
+export function stateChanged(paging: bool): void {
+  cpu.rflags = (cpu.rflags & ALL_FLAGS) | 2;
+  setStatusFlags(cpu.rflags);
+  for (let number = ES; number <= GS; number++) describeSegment(segment(number));
+  updateMode();
+  if (paging) flushTlb();
+  leaveEngine();
+}
+
+export function physicalAddress(linear: u64): f64 {
+  return f64(peekPhysical(linear));
+}
+
+export function ramWritten(offset: u32, length: u32): void {
+  for (let done: u32 = 0; done < length; ) {
+    const part = min(length - done, restOfPage(offset + done));
+    noteWrite(RAM + offset + done, part);
+    done += part;
+  }
+}
+
+export function watchForWrites(): void {
+  for (let page: u32 = 0; page < ramPages(); page++) {
+    store<u8>(page, load<u8>(page, PAGE_USE) & u8(~PageUse.WrittenRecently), PAGE_USE);
+  }
+  disarmTlb();
+}
+
+export function clearHostTraps(): void {
+  removeHostTraps();
+}
+
+export function addHostTrap(linear: u64, length: u32, access: u32): bool {
+  disarmTlb();
+  return insertHostTrap(linear, length, access);
+}
+
+export function hostTrapAddress(): u64 {
+  return lastHostTrap;
+}
+
+export function statisticCount(): u32 {
+  return STATISTIC_NAMES.length;
+}
+
+export function statisticName(index: u32): string {
+  return STATISTIC_NAMES[index];
+}
+
+export function statistic(index: u32): f64 {
+  return f64(counted(index));
+}
+
+export function rowCount(): u32 {
+  return rows.length;
+}
+
+export function rowText(index: u32): string {
+  const row = rows[index];
+  return row.encoding + '|' + row.form + '|' + row.traitWords;
+}
+
+export function withdrawRow(index: u32): void {
+  rows[index].routine = missing.index;
+  rows[index].emitter = 0;
+  flushCodeCache();
+}

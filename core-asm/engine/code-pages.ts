@@ -1,1 +1,160 @@
-export function overwriteCode(_host: usize, _length: u32): void {}
+// Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which looks here, byte by byte.
+
+import { PageUse, pageUse, ramPages, setPageUse } from '../memory/physical';
+import { disarmWrites } from '../memory/tlb';
+import { CODE_PAGES, PAGE_MASK, PAGE_SIZE, RAM } from '../state/layout';
+import { count, Statistic } from '../state/statistics';
+import { leaveEngine } from '../state/time';
+import { allocate } from './arena';
+import { Block, removeBlock } from './block';
+import { discardRegion } from './region';
+
+/** It is followed by one bit for each byte of the page, set where a block is. */
+@unmanaged
+class CodePage {
+  blocks: Block | null;
+  /** Instructions that start on another page and end on this one. */
+  tails: Block | null;
+  /** Writes beside the code, and how many of them it takes to conclude that the page now holds only data. */
+  writes: u32;
+  patience: u32;
+}
+
+const BITMAP_BYTES: u32 = PAGE_SIZE / 8;
+const FIRST_PATIENCE: u32 = 256;
+
+// @inline
+function pageSlot(host: usize): usize {
+  return CODE_PAGES + (((host - RAM) >> 12) << 2);
+}
+
+// @inline
+function bitmap(page: CodePage): usize {
+  return changetype<usize>(page) + offsetof<CodePage>();
+}
+
+/** The bits of the 64 from `word * 64` on that lie within a range. */
+// @inline
+function bitsInWord(word: u32, start: u32, end: u32): u64 {
+  const from = max(start, word * 64) - word * 64;
+  const to = min(end, word * 64 + 64) - word * 64;
+  return (u64.MAX_VALUE >> u64(64 - (to - from))) << u64(from);
+}
+
+function mark(page: CodePage, start: u32, end: u32): void {
+  for (let word = start >> 6; word * 64 < end; word++) {
+    store<u64>(bitmap(page) + word * 8, load<u64>(bitmap(page) + word * 8) | bitsInWord(word, start, end));
+  }
+}
+
+function isMarked(page: CodePage, start: u32, end: u32): bool {
+  for (let word = start >> 6; word * 64 < end; word++) {
+    if (load<u64>(bitmap(page) + word * 8) & bitsInWord(word, start, end)) return true;
+  }
+  return false;
+}
+
+function protect(host: usize): CodePage {
+  if (!load<usize>(pageSlot(host))) {
+    const added = allocate(offsetof<CodePage>() + BITMAP_BYTES);
+    memory.fill(added, 0, offsetof<CodePage>() + BITMAP_BYTES);
+    changetype<CodePage>(added).patience = FIRST_PATIENCE;
+    store<usize>(pageSlot(host), added);
+  }
+  if (!(pageUse(host) & PageUse.Code)) {
+    disarmWrites(host & ~PAGE_MASK);
+    setPageUse(host, pageUse(host) | PageUse.Code);
+  }
+  return load<CodePage>(pageSlot(host));
+}
+
+// @inline
+function startOf(block: Block): u32 {
+  return u32(block.address) & PAGE_MASK;
+}
+
+/** Past the page's size, for an instruction across two pages. */
+// @inline
+function endOf(block: Block): u32 {
+  return startOf(block) + block.length;
+}
+
+export function watchBlock(block: Block): void {
+  const page = protect(block.address);
+  block.nextInPage = page.blocks;
+  page.blocks = block;
+  mark(page, startOf(block), min(endOf(block), PAGE_SIZE));
+  if (!block.secondPage) return;
+  const second = protect(block.secondPage);
+  block.nextInSecondPage = second.tails;
+  second.tails = block;
+  mark(second, 0, endOf(block) - PAGE_SIZE);
+}
+
+export function discardBlock(block: Block): void {
+  if (block.isDead) return;
+  block.isDead = true;
+  removeBlock(block);
+  count(Statistic.InvalidatedBlocks);
+  let copy = block.copies;
+  while (copy) {
+    const region = copy.region;
+    copy = copy.next;
+    if (region.isDead) continue;
+    discardRegion(region);
+    count(Statistic.InvalidatedRegions);
+  }
+  leaveEngine();
+}
+
+/** Discards the blocks that overlap a range, and lists and marks the others anew. */
+function discardRange(page: CodePage, start: u32, end: u32): void {
+  memory.fill(bitmap(page), 0, BITMAP_BYTES);
+  let block = page.blocks;
+  page.blocks = null;
+  while (block) {
+    const next = block.nextInPage;
+    if (startOf(block) < end && endOf(block) > start) discardBlock(block);
+    if (!block.isDead) {
+      block.nextInPage = page.blocks;
+      page.blocks = block;
+      mark(page, startOf(block), min(endOf(block), PAGE_SIZE));
+    }
+    block = next;
+  }
+  block = page.tails;
+  page.tails = null;
+  while (block) {
+    const next = block.nextInSecondPage;
+    if (endOf(block) - PAGE_SIZE > start) discardBlock(block);
+    if (!block.isDead) {
+      block.nextInSecondPage = page.tails;
+      page.tails = block;
+      mark(page, 0, endOf(block) - PAGE_SIZE);
+    }
+    block = next;
+  }
+}
+
+/** A range within a page that holds code is about to be written. */
+export function overwriteCode(host: usize, length: u32): void {
+  const page = load<CodePage>(pageSlot(host));
+  const start = u32(host) & PAGE_MASK;
+  if (isMarked(page, start, start + length)) {
+    discardRange(page, start, start + length);
+  } else if (++page.writes === page.patience) {
+    page.writes = 0;
+    page.patience *= 4;
+    discardRange(page, 0, PAGE_SIZE);
+  }
+  if (!page.blocks && !page.tails) setPageUse(host, pageUse(host) & ~PageUse.Code);
+}
+
+export function forgetCodePages(): void {
+  for (let index: u32 = 0; index < ramPages(); index++) {
+    const host = RAM + (index << 12);
+    if (!load<usize>(pageSlot(host))) continue;
+    store<usize>(pageSlot(host), 0);
+    setPageUse(host, pageUse(host) & ~PageUse.Code);
+  }
+}

@@ -79,6 +79,10 @@ export function statusFlags(): u32 {
   return forced ? (flags & ~OF) | ((forced & 1) * OF) : flags;
 }
 
+export function setZeroFlag(zero: bool): void {
+  setStatusFlags((statusFlags() & ~ZF) | (zero ? ZF : 0));
+}
+
 export function readFlags(): u32 {
   return (cpu.rflags & ~STATUS_FLAGS) | statusFlags();
 }

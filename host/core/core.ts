@@ -177,9 +177,16 @@ export class Core {
     return counters;
   }
 
-  /** The rows of the decoder's table, as core-asm/decode/row.ts describes them. */
+  /** The rows of the decoder's table, as `encoding|form|traits`: see core-asm/decode/row.ts. */
   instructionTable(): string[] {
     return Array.from({ length: this.#wasm.rowCount() }, (_, index) => this.#string(this.#wasm.rowText(index)));
+  }
+
+  /** Treats an instruction as not implemented, to find where a guest uses it and to test that report. */
+  withdrawInstruction(mnemonic: string): void {
+    this.instructionTable().forEach((row, index) => {
+      if (row.split('|')[1].split(' ')[0] === mnemonic) this.#wasm.withdrawRow(index);
+    });
   }
 
   #hostImports(bus: CoreBus): WebAssembly.ModuleImports {

@@ -39,6 +39,7 @@ export interface CoreExports {
 
   rowCount(): number;
   rowText(index: number): number;
+  withdrawRow(index: number): void;
 }
 
 /** Reads an AssemblyScript string: UTF-16, with its byte length in the word before it. */

@@ -1,0 +1,56 @@
+// The whole instruction table, family by family.
+
+import { addArithmeticRows } from '../interpret/arithmetic';
+import { addBitRows } from '../interpret/bit';
+import { addBranchRows } from '../interpret/branch';
+import { addFlagRows } from '../interpret/flag-control';
+import { addLegacyRows } from '../interpret/legacy';
+import { addMoveRows } from '../interpret/move';
+import { addMultiplyRows } from '../interpret/multiply';
+import { addShiftRows } from '../interpret/shift';
+import { addStackRows } from '../interpret/stack';
+import { addStringRows } from '../interpret/string';
+import { addSimdRows } from '../simd/rows';
+import { raise, Vector } from '../state/fault';
+import { addControlRows } from '../system/control';
+import { addIdentityRows } from '../system/cpuid';
+import { addFarBranchRows } from '../system/far-branch';
+import { addFarReturnRows } from '../system/far-return';
+import { addInterruptRows } from '../system/interrupt';
+import { addMsrRows } from '../system/msr';
+import { addPortRows } from '../system/ports';
+import { addSegmentRows } from '../system/segments';
+import { addSystemCallRows } from '../system/syscall';
+import { addTableRows } from '../system/tables';
+import { addX87Rows } from '../x87/rows';
+import { Instruction } from './instruction';
+
+/** The routine for a row that is known but not implemented. It stops the run, as the fault is not the guest's. */
+export function missing(_instruction: Instruction): void {
+  raise(Vector.MissingInstruction);
+}
+
+export function buildTable(): void {
+  addArithmeticRows();
+  addMultiplyRows();
+  addShiftRows();
+  addBitRows();
+  addMoveRows();
+  addStackRows();
+  addBranchRows();
+  addFlagRows();
+  addStringRows();
+  addLegacyRows();
+  addSegmentRows();
+  addFarBranchRows();
+  addFarReturnRows();
+  addInterruptRows();
+  addSystemCallRows();
+  addTableRows();
+  addControlRows();
+  addMsrRows();
+  addIdentityRows();
+  addPortRows();
+  addX87Rows();
+  addSimdRows();
+}

@@ -1,0 +1,40 @@
+// Running decoded instructions, and the rule that says where interrupts may be taken.
+
+import { Instruction } from '../decode/instruction';
+import { cpu } from '../state/cpu';
+import { PAGE_MASK } from '../state/layout';
+import { count, Statistic } from '../state/statistics';
+
+/**
+ * Besides the instructions that say so themselves, an interrupt point follows any that continues at or before its own
+ * address, or on another page. Every loop has one, and they are at most a page of instructions apart.
+ */
+// @inline
+export function isInterruptPoint(from: i64, to: i64): bool {
+  return to <= from || u64(to ^ from) > u64(PAGE_MASK);
+}
+
+// @inline
+export function execute(instruction: Instruction): void {
+  cpu.budget--;
+  cpu.nextRip = cpu.rip + instruction.length;
+  count(Statistic.InterpretedInstructions);
+  call_indirect<void>(instruction.routine, instruction);
+}
+
+/** Moves on from the last instruction of a run. */
+// @inline
+export function finish(): void {
+  if (isInterruptPoint(cpu.codeBase + cpu.rip, cpu.codeBase + cpu.nextRip)) cpu.atInterruptPoint = true;
+  cpu.rip = cpu.is64 ? cpu.nextRip : u64(u32(cpu.nextRip));
+}
+
+/** Runs from an instruction at RIP to the end of its block. */
+export function interpret(first: Instruction): void {
+  for (let instruction = first; ; instruction = instruction.following) {
+    execute(instruction);
+    if (instruction.endsBlock || cpu.leaving) break;
+    cpu.rip = cpu.nextRip;
+  }
+  finish();
+}

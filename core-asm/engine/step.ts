@@ -1,0 +1,64 @@
+// One instruction with every check, fetched and decoded afresh: for single steps, breakpoints, shadows and faults.
+
+import { Decoded, decode } from '../decode/decoder';
+import { Instruction, MAX_INSTRUCTION_LENGTH } from '../decode/instruction';
+import { kindOfTable, nextPage, restOfPage } from '../memory/linear';
+import { readPhysical } from '../memory/physical';
+import { translate } from '../memory/tlb';
+import { Access, matchDebugRegisters } from '../memory/traps';
+import { CS, DR6_BS, isCanonical, RF, TF } from '../state/bits';
+import { cpu, Shadow, segment } from '../state/cpu';
+import { invalidOpcode, protectionFault } from '../state/fault';
+import { deliverDebugTraps } from '../system/events';
+import { linearRip } from './fetch';
+import { execute, finish } from './interpreter';
+
+const BYTES: usize = memory.data(32, 8);
+const instruction: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 8));
+
+function fetch(linear: u64, length: u32, buffer: usize): void {
+  if (!isCanonical(linear)) protectionFault();
+  readPhysical(translate(linear, kindOfTable(cpu.fetchTlb), false), length, buffer);
+}
+
+/** The next page is touched only if the instruction really reaches it. */
+function fetchAndDecode(): void {
+  const limit = u64(segment(CS).limit);
+  if (!cpu.is64 && cpu.rip > limit) protectionFault();
+  const isUnlimited = cpu.is64 || limit === u64(u32.MAX_VALUE);
+  const allowed = isUnlimited ? MAX_INSTRUCTION_LENGTH : u32(min<u64>(limit - cpu.rip + 1, MAX_INSTRUCTION_LENGTH));
+  const linear = linearRip();
+  const head = min(allowed, restOfPage(linear));
+  fetch(linear, head, BYTES);
+  let decoded = decode(instruction, BYTES, head, cpu.mode);
+  if (decoded === Decoded.Incomplete && head < allowed) {
+    fetch(nextPage(linear), allowed - head, BYTES + head);
+    decoded = decode(instruction, BYTES, allowed, cpu.mode);
+  }
+  if (decoded === Decoded.Invalid) invalidOpcode();
+  if (decoded !== Decoded.Valid) protectionFault();
+}
+
+export function step(): void {
+  const shadow = cpu.shadow;
+  const breakpoints =
+    cpu.rflags & RF || shadow === Shadow.Stack ? 0 : matchDebugRegisters(linearRip(), 1, Access.Execute);
+  cpu.shadow = u8(Shadow.None);
+  cpu.rflags &= ~RF;
+  // An instruction counts once it is begun, so even a guest that does nothing but fault makes time pass.
+  cpu.budget--;
+  if (breakpoints) {
+    cpu.debugTraps |= breakpoints;
+    deliverDebugTraps();
+    return;
+  }
+  fetchAndDecode();
+  cpu.budget++;
+  if (cpu.rflags & TF) cpu.debugTraps |= DR6_BS;
+  execute(instruction);
+  finish();
+  if (!shadow) return;
+  cpu.atInterruptPoint = true;
+  // Of several loads of SS in a row, only the first casts a shadow.
+  if (cpu.shadow === shadow) cpu.shadow = u8(Shadow.None);
+}

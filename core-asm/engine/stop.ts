@@ -1,0 +1,10 @@
+/** Why the run loop returned to the host. host/core/core.ts describes each. */
+export const enum Stop {
+  Deadline,
+  Halted,
+  TripleFault,
+  MissingInstruction,
+  InstructionLimit,
+  Breakpoint,
+  Watchpoint,
+}

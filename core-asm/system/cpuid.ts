@@ -1,0 +1,99 @@
+// What the CPU says of itself, and its random numbers.
+
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { write } from '../interpret/operands';
+import { CF, PHYSICAL_ADDRESS_BITS, RAX, RBX, RCX, RDX } from '../state/bits';
+import { cpu, register, setRegister } from '../state/cpu';
+import { invalidOpcode } from '../state/fault';
+import { setStatusFlags } from '../state/flags';
+import { TICKS_PER_MICROSECOND } from '../state/time';
+
+/** Family 6, model 0x36, stepping 1: an in-order core, which operating systems know not to speculate. */
+export const SIGNATURE: u32 = 0x0003_0661;
+const VENDOR: string = 'GenuineIntel';
+const BRAND: string = 'zeropage virtual CPU';
+
+const LAST_BASIC_LEAF: u32 = 0x16;
+const EXTENDED: u32 = 0x8000_0000;
+const CRYSTAL_MHZ: u32 = 1000;
+
+/** FPU DE PSE TSC MSR PAE CX8 APIC SEP PGE CMOV PAT PSE-36 CLFSH MMX FXSR SSE SSE2. */
+const FEATURES_EDX: u32 = 0x078b_ab7d;
+/** SSE3 SSSE3 CMPXCHG16B SSE4.1 SSE4.2 POPCNT TSC-deadline RDRAND, and that the machine is virtual. */
+const FEATURES_ECX: u32 = 0xc198_2201;
+/** FSGSBASE SMEP ERMS SMAP. */
+const STRUCTURED_EBX: u32 = 0x0010_0281;
+/** IA32_ARCH_CAPABILITIES. */
+const STRUCTURED_EDX: u32 = 1 << 29;
+/** LAHF and PREFETCHW. */
+const EXTENDED_ECX: u32 = 0x101;
+/** NX, 1 GiB pages, RDTSCP and long mode. */
+const EXTENDED_EDX: u32 = 0x2c10_0000;
+const SYSCALL: u32 = 1 << 11;
+const ALWAYS_RUNNING_APIC_TIMER: u32 = 1 << 2;
+const INVARIANT_TSC: u32 = 1 << 8;
+
+function answer(eax: u32, ebx: u32 = 0, ecx: u32 = 0, edx: u32 = 0): void {
+  setRegister(RAX, eax);
+  setRegister(RBX, ebx);
+  setRegister(RCX, ecx);
+  setRegister(RDX, edx);
+}
+
+/** Four characters of a text, from the `index`th four on, with zeros past its end. */
+function word(text: string, index: i32): u32 {
+  let value: u32 = 0;
+  for (let at = index * 4 + 3; at >= index * 4; at--)
+    value = (value << 8) | (at < text.length ? text.charCodeAt(at) : 0);
+  return value;
+}
+
+/** No cache is emulated, but C libraries size their copies by these: 32 KiB twice, 1 MiB and 16 MiB, all 8-way. */
+function describeCache(index: u32): void {
+  if (index > 3) {
+    answer(0);
+    return;
+  }
+  const level = max<u32>(index, 1);
+  const kibibytes: u32 = level === 1 ? 32 : level === 2 ? 1024 : 16384;
+  answer(0x100 | (level << 5) | min<u32>(index + 1, 3), (7 << 22) | 63, kibibytes * 2 - 1);
+}
+
+function identify(_instruction: Instruction): void {
+  const leaf = u32(register(RAX));
+  const subleaf = u32(register(RCX));
+  if (leaf === 0) answer(LAST_BASIC_LEAF, word(VENDOR, 0), word(VENDOR, 2), word(VENDOR, 1));
+  else if (leaf === 1) answer(SIGNATURE, 0x0001_0800, FEATURES_ECX, FEATURES_EDX);
+  else if (leaf === 2) answer(0xff01);
+  else if (leaf === 4) describeCache(subleaf);
+  else if (leaf === 6) answer(ALWAYS_RUNNING_APIC_TIMER);
+  else if (leaf === 7 && subleaf === 0) answer(0, STRUCTURED_EBX, 0, STRUCTURED_EDX);
+  else if (leaf === 0x15) answer(1, TICKS_PER_MICROSECOND / CRYSTAL_MHZ, CRYSTAL_MHZ * 1_000_000);
+  else if (leaf === 0x16) answer(TICKS_PER_MICROSECOND, TICKS_PER_MICROSECOND, CRYSTAL_MHZ);
+  else if (leaf === EXTENDED) answer(EXTENDED + 8);
+  else if (leaf === EXTENDED + 1) answer(0, 0, EXTENDED_ECX, EXTENDED_EDX | (cpu.is64 ? SYSCALL : 0));
+  else if (leaf >= EXTENDED + 2 && leaf <= EXTENDED + 4) {
+    const first = i32(leaf - EXTENDED - 2) * 4;
+    answer(word(BRAND, first), word(BRAND, first + 1), word(BRAND, first + 2), word(BRAND, first + 3));
+  } else if (leaf === EXTENDED + 6) answer(0, 0, (1024 << 16) | 0x6040);
+  else if (leaf === EXTENDED + 7) answer(0, 0, 0, INVARIANT_TSC);
+  else if (leaf === EXTENDED + 8) answer((48 << 8) | PHYSICAL_ADDRESS_BITS);
+  else answer(0);
+}
+
+/** SplitMix64, from the run's seed. */
+function readRandom(instruction: Instruction): void {
+  if (instruction.repeat) invalidOpcode();
+  cpu.randomState += 0x9e37_79b9_7f4a_7c15;
+  let value = cpu.randomState;
+  value = (value ^ (value >> 30)) * 0xbf58_476d_1ce4_e5b9;
+  value = (value ^ (value >> 27)) * 0x94d0_49bb_1331_11eb;
+  write(instruction, 0, value ^ (value >> 31));
+  setStatusFlags(CF);
+}
+
+export function addIdentityRows(): void {
+  row('0F A2', 'cpuid', identify);
+  row('0F C7 /6', 'rdrand Rv', readRandom, 'rdrand');
+}

@@ -1,0 +1,82 @@
+// A stack frame that a far call or an interrupt builds, perhaps on another stack. Registers change only when it is
+// committed, so a fault on the way leaves them as they were.
+
+import { checkAlignment, segmentAllows } from '../memory/access';
+import { readSystem, writeLinear } from '../memory/linear';
+import { TlbKind, tlbTable } from '../memory/tlb-entry';
+import { isCanonical, RSP, SEG_BIG, SS, TR } from '../state/bits';
+import { cpu, register, Segment, segment, setRegister } from '../state/cpu';
+import { Vector } from '../state/fault';
+import { SYSTEM_32, selectorFault, setFromDescriptor, setSegment } from './descriptors';
+import { fetchStackSegment } from './segments';
+
+const stack: Segment = changetype<Segment>(memory.data(offsetof<Segment>(), 8));
+let pointer: u64 = 0;
+let pointerMask: u64 = 0;
+let tlb: usize = 0;
+/** The error code of a stack fault: the selector of a new stack, or 0. */
+let faultSelector: u32 = 0;
+let isInner: bool = false;
+
+/** Begins a frame on the present stack. A 64-bit gate makes that flat, even from compatibility mode. */
+export function beginFrame(is64: bool = cpu.is64): void {
+  const current = segment(SS);
+  setSegment(stack, current.selector, current.base, current.limit, current.attributes);
+  pointer = register(RSP);
+  pointerMask = is64 ? u64.MAX_VALUE : cpu.stackMask;
+  tlb = cpu.dataTlb;
+  faultSelector = 0;
+  isInner = false;
+}
+
+export function readTask(offset: u32, size: u32): u64 {
+  const task = segment(TR);
+  if (offset + size - 1 > task.limit) selectorFault(Vector.InvalidTss, task.selector);
+  return readSystem(task.base + offset, size);
+}
+
+/** Begins a frame on the stack that the TSS gives for an inner level, outside long mode. */
+export function beginInnerFrame(privilege: u32): void {
+  const size: u32 = segment(TR).attributes & SYSTEM_32 ? 4 : 2;
+  const offset = size + privilege * size * 2;
+  const selector = u32(readTask(offset + size, 2));
+  pointer = readTask(offset, size);
+  setFromDescriptor(stack, selector, fetchStackSegment(selector, privilege, Vector.InvalidTss));
+  pointerMask = stack.attributes & SEG_BIG ? 0xffff_ffff : 0xffff;
+  tlb = tlbTable(TlbKind.Supervisor);
+  faultSelector = selector;
+  isInner = true;
+}
+
+/** Begins a frame in long mode. An inner level gets a null SS. */
+export function beginLongFrame(privilege: u32, stackPointer: u64): void {
+  beginFrame(true);
+  pointer = stackPointer;
+  if (privilege === cpu.privilege) return;
+  setSegment(stack, privilege, 0, 0, privilege << 5);
+  tlb = tlbTable(TlbKind.Supervisor);
+  isInner = true;
+}
+
+/** The 64-bit TSS's stack pointer for an inner level. */
+export function innerStackPointer(privilege: u32): u64 {
+  return readTask(4 + privilege * 8, 8);
+}
+
+export function pushOnFrame(size: u32, value: u64): void {
+  const offset = (pointer - size) & pointerMask;
+  const is64 = pointerMask === u64.MAX_VALUE;
+  if (is64 ? !isCanonical(offset) : !segmentAllows(stack, offset, size, true)) {
+    selectorFault(Vector.StackFault, faultSelector);
+  }
+  const linear = is64 ? offset : u64(u32(stack.base + offset));
+  if (!isInner) checkAlignment(linear, size);
+  writeLinear(tlb, linear, size, value);
+  pointer = pointerMask === 0xffff ? (pointer & ~0xffff) | offset : offset;
+}
+
+/** Follow it with `updateMode`. */
+export function commitFrame(): void {
+  setSegment(segment(SS), stack.selector, stack.base, stack.limit, stack.attributes);
+  setRegister(RSP, pointer);
+}

@@ -1,0 +1,216 @@
+// Model-specific registers, and the instructions that reach some of them directly.
+
+import { Instruction } from '../decode/instruction';
+import { row } from '../decode/row';
+import { readMsr, writeMsr } from '../host';
+import { read, write } from '../interpret/operands';
+import { flushTlb } from '../memory/tlb';
+import {
+  CR0_PG,
+  CR4_FSGSBASE,
+  CR4_TSD,
+  EFER_LMA,
+  EFER_LME,
+  EFER_NXE,
+  EFER_SCE,
+  FS,
+  GS,
+  isCanonical,
+  RAX,
+  RCX,
+  RDX,
+} from '../state/bits';
+import { cpu, register, segment, setRegisterPart } from '../state/cpu';
+import { invalidOpcode, protectionFault } from '../state/fault';
+import { requireRing0 } from '../state/mode';
+import { allowInterrupts, now, stall, TICKS_PER_MICROSECOND } from '../state/time';
+
+const TSC: u32 = 0x10;
+const PLATFORM_ID: u32 = 0x17;
+const MICROCODE_REVISION: u32 = 0x8b;
+const ARCH_CAPABILITIES: u32 = 0x10a;
+const SYSENTER_CS: u32 = 0x174;
+const SYSENTER_ESP: u32 = 0x175;
+const SYSENTER_EIP: u32 = 0x176;
+const MISC_ENABLE: u32 = 0x1a0;
+const DEBUGCTL: u32 = 0x1d9;
+const PAT: u32 = 0x277;
+const TSC_DEADLINE: u32 = 0x6e0;
+const EFER: u32 = 0xc000_0080;
+const STAR: u32 = 0xc000_0081;
+const LSTAR: u32 = 0xc000_0082;
+const CSTAR: u32 = 0xc000_0083;
+const FMASK: u32 = 0xc000_0084;
+const FS_BASE: u32 = 0xc000_0100;
+const GS_BASE: u32 = 0xc000_0101;
+const KERNEL_GS_BASE: u32 = 0xc000_0102;
+const TSC_AUX: u32 = 0xc000_0103;
+
+/**
+ * Every bit that says a flaw of speculation is absent: RDCL_NO, SKIP_L1DFL_VMENTRY, SSB_NO, MDS_NO, IF_PSCHANGE_MC_NO,
+ * TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO and ITS_NO.
+ */
+const NOT_VULNERABLE: u64 = 0x4000_0000_0d10_e179;
+/** Fast strings on; no branch trace store and no precise sampling. */
+export const MISC_ENABLE_AT_RESET: u64 = 0x1801;
+/** Slow as on silicon, so that delay loops need few rounds. */
+const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
+
+const BOARD_VALUE: usize = memory.data(8, 8);
+
+function canonical(address: u64): u64 {
+  if (!isCanonical(address)) protectionFault();
+  return address;
+}
+
+function readModelRegister(index: u32): u64 {
+  switch (index) {
+    case TSC:
+      return now() + cpu.tscOffset;
+    case PLATFORM_ID:
+      return 0;
+    case MICROCODE_REVISION:
+      return u64(1) << 32;
+    case ARCH_CAPABILITIES:
+      return NOT_VULNERABLE;
+    case SYSENTER_CS:
+      return cpu.sysenterCs;
+    case SYSENTER_ESP:
+      return cpu.sysenterEsp;
+    case SYSENTER_EIP:
+      return cpu.sysenterEip;
+    case MISC_ENABLE:
+      return cpu.miscEnable;
+    case DEBUGCTL:
+      return cpu.debugControl;
+    case PAT:
+      return cpu.pat;
+    case EFER:
+      return cpu.efer;
+    case STAR:
+      return cpu.star;
+    case LSTAR:
+      return cpu.lstar;
+    case CSTAR:
+      return cpu.cstar;
+    case FMASK:
+      return cpu.syscallMask;
+    case FS_BASE:
+      return segment(FS).base;
+    case GS_BASE:
+      return segment(GS).base;
+    case KERNEL_GS_BASE:
+      return cpu.kernelGsBase;
+    case TSC_AUX:
+      return cpu.tscAux;
+  }
+  if (!readMsr(index, BOARD_VALUE)) protectionFault();
+  const value = load<u64>(BOARD_VALUE);
+  return index === TSC_DEADLINE && value ? value + cpu.tscOffset : value;
+}
+
+function writeEfer(value: u64): void {
+  const changed = value ^ cpu.efer;
+  if (value & ~(EFER_SCE | EFER_LME | EFER_LMA | EFER_NXE) || (changed & EFER_LME && cpu.cr0 & CR0_PG))
+    protectionFault();
+  cpu.efer = (value & ~EFER_LMA) | (cpu.efer & EFER_LMA);
+  if (changed & EFER_NXE) flushTlb();
+}
+
+function writePat(value: u64): void {
+  for (let shift: u64 = 0; shift < 64; shift += 8) {
+    const type = (value >> shift) & 0xff;
+    if (type > 7 || type === 2 || type === 3) protectionFault();
+  }
+  cpu.pat = value;
+}
+
+/** The board counts in ticks, which the guest cannot set, and 0 disarms its timer. */
+function deadlineInTicks(timeStamp: u64): u64 {
+  if (!timeStamp) return 0;
+  const present = readModelRegister(TSC);
+  return now() + (timeStamp > present ? min<u64>(timeStamp - present, i64.MAX_VALUE) : 0);
+}
+
+function writeModelRegister(index: u32, value: u64): void {
+  if (index === TSC) cpu.tscOffset = value - now();
+  else if (index === MICROCODE_REVISION) return;
+  else if (index === SYSENTER_CS) cpu.sysenterCs = u32(value);
+  else if (index === SYSENTER_ESP) cpu.sysenterEsp = canonical(value);
+  else if (index === SYSENTER_EIP) cpu.sysenterEip = canonical(value);
+  else if (index === MISC_ENABLE) cpu.miscEnable = (MISC_ENABLE_AT_RESET & ~1) | (value & 1);
+  else if (index === DEBUGCTL) cpu.debugControl = value & 3;
+  else if (index === PAT) writePat(value);
+  else if (index === EFER) writeEfer(value);
+  else if (index === STAR) cpu.star = value;
+  else if (index === LSTAR) cpu.lstar = canonical(value);
+  else if (index === CSTAR) cpu.cstar = canonical(value);
+  else if (index === FMASK) cpu.syscallMask = u32(value);
+  else if (index === FS_BASE) segment(FS).base = canonical(value);
+  else if (index === GS_BASE) segment(GS).base = canonical(value);
+  else if (index === KERNEL_GS_BASE) cpu.kernelGsBase = canonical(value);
+  else if (index === TSC_AUX && !(value >> 32)) cpu.tscAux = value;
+  else if (writeMsr(index, index === TSC_DEADLINE ? deadlineInTicks(value) : value)) allowInterrupts();
+  else protectionFault();
+}
+
+function returnPair(value: u64): void {
+  setRegisterPart(RAX, 4, value);
+  setRegisterPart(RDX, 4, value >> 32);
+}
+
+function readFromMsr(_instruction: Instruction): void {
+  requireRing0();
+  returnPair(readModelRegister(u32(register(RCX))));
+}
+
+function writeToMsr(_instruction: Instruction): void {
+  requireRing0();
+  writeModelRegister(u32(register(RCX)), (register(RDX) << 32) | u64(u32(register(RAX))));
+}
+
+function readTimeStamp(_instruction: Instruction): void {
+  if (cpu.cr4 & CR4_TSD) requireRing0();
+  stall(TIME_STAMP_TICKS);
+  returnPair(readModelRegister(TSC));
+}
+
+function readTimeStampAndProcessor(instruction: Instruction): void {
+  readTimeStamp(instruction);
+  setRegisterPart(RCX, 4, cpu.tscAux);
+}
+
+/** CPUID reports no performance counter, so every index is out of range. */
+function readPerformanceCounter(_instruction: Instruction): void {
+  protectionFault();
+}
+
+function swapGs(_instruction: Instruction): void {
+  requireRing0();
+  const base = segment(GS).base;
+  segment(GS).base = cpu.kernelGsBase;
+  cpu.kernelGsBase = base;
+}
+
+function readBase(instruction: Instruction): void {
+  if (!(cpu.cr4 & CR4_FSGSBASE)) invalidOpcode();
+  write(instruction, 0, segment(instruction.row.variant).base);
+}
+
+function writeBase(instruction: Instruction): void {
+  if (!(cpu.cr4 & CR4_FSGSBASE)) invalidOpcode();
+  segment(instruction.row.variant).base = canonical(read(instruction, 0));
+}
+
+export function addMsrRows(): void {
+  row('0F 32', 'rdmsr', readFromMsr, 'msr');
+  row('0F 30', 'wrmsr', writeToMsr, 'msr');
+  row('0F 31', 'rdtsc', readTimeStamp, 'tsc');
+  row('0F 01 =F9', 'rdtscp', readTimeStampAndProcessor, 'rdtscp');
+  row('0F 33', 'rdpmc', readPerformanceCounter);
+  row('0F 01 =F8', 'swapgs', swapGs, 'o64');
+  row('F3 0F AE /0', 'rdfsbase Ry', readBase, 'o64 fsgsbase', FS);
+  row('F3 0F AE /1', 'rdgsbase Ry', readBase, 'o64 fsgsbase', GS);
+  row('F3 0F AE /2', 'wrfsbase Ry', writeBase, 'o64 fsgsbase', FS);
+  row('F3 0F AE /3', 'wrgsbase Ry', writeBase, 'o64 fsgsbase', GS);
+}

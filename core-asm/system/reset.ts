@@ -1,0 +1,46 @@
+import { flushTlb } from '../memory/tlb';
+import { CR0_CD, CR0_ET, CR0_NW, CS, ES, GDTR, GS, IDTR, LDTR, RDX, TR } from '../state/bits';
+import { CPU_STATE_END, cpu, segment, setRegister } from '../state/cpu';
+import { CPU_STATE } from '../state/layout';
+import { updateMode } from '../state/mode';
+import { now } from '../state/time';
+import { DR6_ALWAYS_SET, DR7_ALWAYS_SET } from './control';
+import { SIGNATURE } from './cpuid';
+import { setSegment } from './descriptors';
+import { MISC_ENABLE_AT_RESET } from './msr';
+
+/** The manual's state after RESET, with the x87 as after FINIT. Time, the seed and the board's lines carry on. */
+export function resetCpu(): void {
+  const ticks = now();
+  const stalledTicks = cpu.stalledTicks;
+  const randomState = cpu.randomState;
+  const interruptLine = cpu.interruptLine;
+  memory.fill(CPU_STATE, 0, CPU_STATE_END - CPU_STATE);
+  cpu.horizon = ticks;
+  cpu.stalledTicks = stalledTicks;
+  cpu.tscOffset = -ticks;
+  cpu.randomState = randomState;
+  cpu.interruptLine = interruptLine;
+
+  cpu.a20 = true;
+  cpu.atInterruptPoint = true;
+  cpu.rflags = 2;
+  cpu.rip = 0xfff0;
+  cpu.cr0 = CR0_CD | CR0_NW | CR0_ET;
+  cpu.dr6 = DR6_ALWAYS_SET;
+  cpu.dr7 = DR7_ALWAYS_SET;
+  cpu.pat = 0x0007_0406_0007_0406;
+  cpu.miscEnable = MISC_ENABLE_AT_RESET;
+  cpu.mxcsr = 0x1f80;
+  cpu.fpuControl = 0x37f;
+  setRegister(RDX, SIGNATURE);
+  for (let number = ES; number <= GS; number++) setSegment(segment(number), 0, 0, 0xffff, 0x93);
+  setSegment(segment(CS), 0xf000, 0xffff_0000, 0xffff, 0x9b);
+  setSegment(segment(LDTR), 0, 0, 0xffff, 0x82);
+  setSegment(segment(TR), 0, 0, 0xffff, 0x8b);
+  setSegment(segment(GDTR), 0, 0, 0xffff, 0);
+  setSegment(segment(IDTR), 0, 0, 0xffff, 0);
+  cpu.mode = u32.MAX_VALUE;
+  updateMode();
+  flushTlb();
+}
