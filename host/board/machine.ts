@@ -126,7 +126,11 @@ export class Machine {
     this.#board.serial[0].receiveBreak();
   }
 
-  /** How much of COM1's input the guest has yet to read. */
+  /** How much of a port's input the guest has yet to read. */
+  unreadInput(port = 0): number {
+    return this.#board.serial[port].pendingInput;
+  }
+
   get pendingSerialInput(): number {
     return this.#board.serial[0].pendingInput;
   }
