@@ -60,8 +60,8 @@ static void load_case(mcontext_t *context) {
 }
 
 static void on_exception(int signal, siginfo_t *info, void *pointer) {
-  // The kernel leaves the case's alignment-check flag set. The red zone is stepped over.
-  __asm__ volatile("lea -128(%%rsp), %%rsp; pushfq; btrq $18, (%%rsp); popfq; lea 128(%%rsp), %%rsp" : : : "memory");
+  // The kernel leaves the case's AC set here, and would pass its NT and ID on to the next. The red zone is stepped over.
+  __asm__ volatile("lea -128(%%rsp), %%rsp; pushq $0x202; popfq; lea 128(%%rsp), %%rsp" : : : "memory");
   mcontext_t *context = &((ucontext_t *)pointer)->uc_mcontext;
   if (current) save_outcome(context);
   if (next == end) system_call(SYS_exit_group, 0, 0);

@@ -1,0 +1,33 @@
+import type { FirmwarePlan } from '../../../bios/firmware.js';
+import type { MachineState } from '../../../host/board/config.js';
+import { Machine } from '../../../host/board/machine.js';
+import type { Core } from '../../../host/core/core.js';
+import { PAGE_SIZE } from '../../../host/core/ram.js';
+import { loadCoreModule } from '../../../host/node/core-module.js';
+import type { Engine, Subject } from './bisect.js';
+
+/** A whole machine from power-on, with no input. */
+export class BootGuest implements Subject {
+  readonly core: Core;
+  readonly #machine: Machine;
+
+  constructor(
+    private readonly firmware: FirmwarePlan,
+    engine: Engine,
+    state?: MachineState,
+  ) {
+    this.#machine = new Machine({ module: loadCoreModule(), firmware, engine, seed: 0n }, { serialOutput() {} }, state);
+    this.core = this.#machine.core;
+  }
+
+  runTo(ticks: number, instructionLimit?: number): void {
+    this.#machine.run(ticks, instructionLimit);
+  }
+
+  fork(): Subject {
+    const copy = new BootGuest(this.firmware, 'interpreter', this.#machine.save());
+    const { memory } = this.core;
+    for (const page of memory.writtenPages()) copy.core.memory.write(page, memory.read(page, PAGE_SIZE));
+    return copy;
+  }
+}

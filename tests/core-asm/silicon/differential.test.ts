@@ -1,0 +1,27 @@
+import { describe, expect, test } from 'vitest';
+import { requireTool } from '../../support/tools.js';
+import { Differential } from './differential.js';
+import { HOST_CAN_RUN_CASES } from './host-cpu.js';
+import { instructionTable, isSimd, isX87, runsOnHost } from './table.js';
+
+const rows = instructionTable().filter(runsOnHost);
+const families = [
+  { name: 'integer', encodings: 40, rows: rows.filter((row) => !isSimd(row) && !isX87(row)) },
+  { name: 'x87', encodings: 20, rows: rows.filter(isX87) },
+  { name: 'MMX and SSE', encodings: 20, rows: rows.filter(isSimd) },
+];
+
+describe.skipIf(!HOST_CAN_RUN_CASES)('both engines against the host CPU', () => {
+  test.for(families)('every $name row does what the silicon does', (family, context) => {
+    requireTool(context, 'gcc');
+    const differential = new Differential();
+    context.onTestFinished(() => differential.close());
+    differential.run(family.rows, { seed: 1, encodings: family.encodings, cases: 16 });
+
+    expect(differential.mismatches.join('\n\n')).toBe('');
+    const neverCompleted = family.rows.filter((row) => differential.results.get(row).completed === 0);
+    expect(neverCompleted.filter((row) => !row.mnemonic.startsWith('ud')).map((row) => row.text)).toEqual([]);
+    const { translatedInstructions, interpretedInstructions } = differential.translator.machine.core.statistics();
+    expect(translatedInstructions).toBeGreaterThan(interpretedInstructions);
+  });
+});

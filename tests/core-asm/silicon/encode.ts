@@ -1,0 +1,180 @@
+import type { Random } from '../support/random.js';
+import { SPACE } from './layout.js';
+import { chooseAddress, chooseWindow } from './placement.js';
+import { operandBytes, type Row } from './table.js';
+import { edgyInteger } from './values.js';
+
+/** A memory operand. With neither register, `displacement` is the whole offset. */
+export interface Address {
+  base?: number;
+  index?: number;
+  scale: number;
+  displacement: bigint;
+}
+
+/** One 64-bit instruction of a row, with what a case needs to know to give it operands. */
+export interface Encoded {
+  row: Row;
+  bytes: number[];
+  /** Where `bytes` will stand. */
+  rip: number;
+  operandSize: number;
+  addressSize: number;
+  /** The size of the first operand. */
+  size: number;
+  repeats: boolean;
+  segmentBase: bigint;
+  rex: number;
+  /** The registers in the ModRM byte, extended by REX. */
+  reg?: number;
+  rm?: number;
+  address?: Address;
+  /** The bytes that the memory operand spans. */
+  extent: number;
+  /** The window, if the address is fixed. */
+  window?: number;
+  immediates: bigint[];
+}
+
+const REX_W = 8;
+const REX_R = 4;
+const REX_X = 2;
+const REX_B = 1;
+const LOCK = 0xf0;
+const IGNORED_SEGMENTS = [0x26, 0x2e, 0x36, 0x3e];
+const EXTENTS = { fxsave: 512, fxrstor: 512, fnsave: 108, frstor: 108, fnstenv: 28, fldenv: 28 };
+
+function littleEndian(value: bigint, size: number): number[] {
+  return Array.from({ length: size }, (_, index) => Number((value >> BigInt(8 * index)) & 0xffn));
+}
+
+function chooseRex(row: Row, random: Random): number {
+  let rex = random.oneIn(3) ? 0 : 0x40 | random.below(16);
+  if (row.traits.includes('w1')) rex |= 0x40 | REX_W;
+  if (row.traits.includes('w0')) rex &= ~REX_W;
+  return row.traits.includes('b0') ? rex & ~REX_B : rex;
+}
+
+function choosePrefixes(row: Row, random: Random): number[] {
+  const prefixes: number[] = [];
+  const isString = /^(movs|cmps|scas|lods|stos)/.test(row.mnemonic) && !row.modrm;
+  // AMD lets 66 shorten a near branch, and Intel does not.
+  const takesSize = row.prefix !== 'NP' && !row.traits.includes('f64');
+  if (takesSize && random.oneIn(4)) prefixes.push(0x66);
+  if (random.oneIn(8)) prefixes.push(0x67);
+  if (random.oneIn(6)) prefixes.push(random.pick([0x64, 0x65, random.pick(IGNORED_SEGMENTS)]));
+  if (random.oneIn(row.traits.includes('lock') ? 6 : 60)) prefixes.push(LOCK);
+  // After 0F a stray F2 or F3 makes other instructions, which the host may have.
+  if (!row.prefix && row.opcode[0] !== 0x0f && random.oneIn(isString ? 2 : 20))
+    prefixes.push(random.pick([0xf2, 0xf3]));
+  if (row.prefix && row.prefix !== 'NP') prefixes.push(Number.parseInt(row.prefix, 16));
+  const shuffled = prefixes.map((byte) => [random.next(), byte]).sort(([a], [b]) => a - b);
+  // A REX that is not last has no effect.
+  return [...(prefixes.length > 0 && random.oneIn(20) ? [0x4f] : []), ...shuffled.map(([, byte]) => byte)];
+}
+
+function chooseModrm(row: Row, random: Random): number {
+  const memoryOnly = row.operands.some((code) => code[0] === 'M');
+  const registerOnly = row.operands.some((code) => /^[RUN][a-z]/.test(code));
+  const mod = !memoryOnly && (registerOnly || random.oneIn(2)) ? 3 : random.below(3);
+  const rm = mod !== 3 && random.oneIn(3) ? 4 : random.below(8);
+  return (((mod << 6) | (random.below(8) << 3) | rm) & ~row.modrm.mask) | row.modrm.value;
+}
+
+/** An address with no register in it has to be aimed now, and not case by case. */
+function aimFixed(encoded: Encoded, random: Random, bits: number): bigint {
+  encoded.window = chooseWindow(random);
+  const offset = chooseAddress(random, encoded.window, encoded.extent) - encoded.segmentBase;
+  encoded.address = { scale: 0, displacement: BigInt.asIntN(bits, offset) };
+  return encoded.address.displacement;
+}
+
+/** Appends SIB and displacement. Returns whether the displacement, so far absolute, is to be relative to RIP. */
+function appendAddress(encoded: Encoded, modrm: number, random: Random): boolean {
+  const { bytes, rex } = encoded;
+  const mod = modrm >> 6;
+  const address: Address = { base: modrm & 7, scale: 0, displacement: 0n };
+  const hasSib = address.base === 4;
+  if (hasSib) {
+    const sib = random.below(256);
+    const index = ((sib >> 3) & 7) | (rex & REX_X ? 8 : 0);
+    Object.assign(address, { base: sib & 7, index: index === 4 ? undefined : index, scale: sib >> 6 });
+    bytes.push(sib);
+  }
+  address.base = mod === 0 && address.base === 5 ? undefined : address.base | (rex & REX_B ? 8 : 0);
+  if (address.base === undefined && address.index === undefined) {
+    bytes.push(...littleEndian(aimFixed(encoded, random, 32), 4));
+    return !hasSib;
+  }
+  const size = address.base === undefined ? 4 : [0, 1, 4][mod];
+  if (size) address.displacement = BigInt.asIntN(8 * size, edgyInteger(random, 8 * size));
+  if (address.base === undefined) address.displacement &= -8n;
+  bytes.push(...littleEndian(address.displacement, size));
+  encoded.address = address;
+  return false;
+}
+
+/** A jump lands on an INT3 of its own slot, or far outside the code. */
+function chooseDistance(size: number, random: Random): bigint {
+  if (size > 1 && random.oneIn(8)) return BigInt(random.between(0x100000, 0x7fffffff) * random.pick([1, -1]));
+  return BigInt(random.oneIn(2) ? random.between(0, 127) : random.between(-128, -32));
+}
+
+function appendImmediates(encoded: Encoded, random: Random): void {
+  for (const code of encoded.row.operands) {
+    const size = code[0] === 'O' ? encoded.addressSize : operandBytes(code, encoded.operandSize);
+    let value: bigint;
+    if (code[0] === 'I') value = size === 1 && random.oneIn(2) ? random.bits(8) : edgyInteger(random, 8 * size);
+    else if (code[0] === 'J') value = chooseDistance(size, random);
+    else if (code[0] === 'O') value = aimFixed(encoded, random, 8 * size);
+    else continue;
+    encoded.immediates.push(value);
+    encoded.bytes.push(...littleEndian(value, size));
+  }
+}
+
+function operandSizeOf(row: Row, prefixes: number[], rex: number): number {
+  if (rex & REX_W || row.traits.includes('f64')) return 8;
+  return prefixes.includes(0x66) ? 2 : row.traits.includes('d64') ? 8 : 4;
+}
+
+/** A random instruction of `row`. Now and then it has a LOCK that it must not have, or is padded to 15 or 16 bytes. */
+export function encode(row: Row, random: Random, rip: number): Encoded {
+  const prefixes = choosePrefixes(row, random);
+  const rex = chooseRex(row, random);
+  const operandSize = operandSizeOf(row, prefixes, rex);
+  const modrm = row.modrm && chooseModrm(row, random);
+  const memoryCode = row.operands.find((code) => /^[EMWQO][a-z/]*$/.test(code)) ?? 'M';
+  const firstSize = operandBytes(row.operands[0] ?? 'Ev', operandSize, modrm < 0xc0);
+  const encoded: Encoded = {
+    row,
+    rip,
+    rex,
+    operandSize,
+    bytes: [...prefixes, ...(rex ? [rex] : []), ...row.opcode],
+    addressSize: prefixes.includes(0x67) ? 4 : 8,
+    size: row.traits.includes('byte') ? 1 : firstSize,
+    repeats: prefixes.includes(0xf2) || prefixes.includes(0xf3),
+    segmentBase: BigInt(prefixes.includes(0x64) ? SPACE.fsBase : prefixes.includes(0x65) ? SPACE.gsBase : 0),
+    extent: operandBytes(memoryCode, operandSize, true) || (EXTENTS[row.mnemonic] ?? 16),
+    immediates: [],
+  };
+  const { bytes } = encoded;
+  bytes.push(bytes.pop() + random.below(row.opcodeCount));
+
+  let relativeAt: number | undefined;
+  if (row.modrm) {
+    bytes.push(modrm);
+    encoded.reg = ((modrm >> 3) & 7) | (rex & REX_R ? 8 : 0);
+    if (modrm >= 0xc0) encoded.rm = (modrm & 7) | (rex & REX_B ? 8 : 0);
+    else if (appendAddress(encoded, modrm, random)) relativeAt = bytes.length - 4;
+  }
+  appendImmediates(encoded, random);
+
+  // With two faults to choose from, too long and locked, the vendors need not agree.
+  const padding = random.oneIn(40) && !prefixes.includes(LOCK) ? random.pick([15, 16]) - bytes.length : 0;
+  const length = bytes.length + Math.max(padding, 0);
+  if (relativeAt) bytes.splice(relativeAt, 4, ...littleEndian(encoded.address.displacement - BigInt(rip + length), 4));
+  while (bytes.length < length) bytes.unshift(prefixes[0] ?? 0x3e);
+  return encoded;
+}

@@ -1,0 +1,86 @@
+import type { Random } from '../support/random.js';
+import type { Case } from './batch.js';
+import type { Encoded } from './encode.js';
+import { RECORD, SPACE } from './layout.js';
+import { chooseAddress, chooseWindow } from './placement.js';
+import { CLUSTER_SIZE, edgyInteger, type Values } from './values.js';
+
+export const [RAX, RCX, RDX, RBX, RSP, RBP, RSI, RDI] = [0, 1, 2, 3, 4, 5, 6, 7];
+export const FLAG = { c: 0x1, p: 0x4, a: 0x10, z: 0x40, s: 0x80, d: 0x400, o: 0x800, status: 0x8d5, ac: 0x40000 };
+
+/** A case in the making. It starts with random registers, flags and memory, and its memory operand aimed. */
+export class Filling {
+  readonly window: number;
+  /** The linear address of the memory operand. */
+  address?: bigint;
+
+  constructor(
+    readonly target: Case,
+    readonly encoded: Encoded,
+    readonly random: Random,
+    readonly values: Values,
+  ) {
+    this.window = encoded.window ?? chooseWindow(random);
+    const cluster = values.cluster('register');
+    this.put(RECORD.registers, cluster.subarray(0, 128));
+    this.put(RECORD.memory, cluster);
+    this.put(RECORD.memory + CLUSTER_SIZE, cluster);
+    target.set32(RECORD.window, this.window);
+    target.set32(RECORD.rflags, 0x202 | (random.next() & (FLAG.status | FLAG.d)));
+    if (encoded.address) this.#aim();
+  }
+
+  put(offset: number, bytes: Uint8Array): void {
+    this.target.batch.bytes.set(bytes, this.target.start + offset);
+  }
+
+  /** Writes to a linear address, as far as that lies in the window. */
+  poke(address: bigint, bytes: Uint8Array): void {
+    const offset = Number(address) - this.window;
+    if (offset < 0 || offset >= SPACE.windowSize) return;
+    this.put(RECORD.memory + offset, bytes.subarray(0, SPACE.windowSize - offset));
+  }
+
+  poke64(address: bigint, value: bigint, size = 8): void {
+    this.poke(address, new Uint8Array(BigUint64Array.of(value).buffer, 0, size));
+  }
+
+  /** Sets a register, unless the memory operand's address depends on it. */
+  setRegister(number: number, value: bigint): void {
+    const { address } = this.encoded;
+    if (number !== address?.base && number !== address?.index) this.target.setRegister(number, value);
+  }
+
+  /** Sets the operand in the ModRM byte's r/m field. */
+  setOperand(value: bigint, size = 8): void {
+    if (this.address === undefined) this.setRegister(this.encoded.rm, value);
+    else this.poke64(this.address, value, size);
+  }
+
+  /** A register's value for an offset: with 32-bit addresses, its upper half does not count. */
+  asOffset(offset: bigint): bigint {
+    return this.encoded.addressSize === 8 ? offset : BigInt.asUintN(32, offset) | (this.random.bits(32) << 32n);
+  }
+
+  chooseAddress(size: number): bigint {
+    return chooseAddress(this.random, this.window, size);
+  }
+
+  #aim(): void {
+    const { target, encoded, random } = this;
+    const { base, index, scale, displacement } = encoded.address;
+    let offset = displacement;
+    if (base !== undefined || index !== undefined) {
+      const solved = base ?? index;
+      const factor = BigInt(Number(solved === base) + (solved === index ? 1 << scale : 0));
+      if (index !== undefined && index !== solved) {
+        target.setRegister(index, edgyInteger(random, 64));
+        offset += target.register(index) << BigInt(scale);
+      }
+      const value = (this.chooseAddress(encoded.extent) - encoded.segmentBase - offset) / factor;
+      target.setRegister(solved, this.asOffset(value));
+      offset += value * factor;
+    }
+    this.address = BigInt.asUintN(64, BigInt.asUintN(8 * encoded.addressSize, offset) + encoded.segmentBase);
+  }
+}

@@ -1,0 +1,135 @@
+import { type Filling, FLAG, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP } from './fill.js';
+import { RECORD, SPACE } from './layout.js';
+import { type Outcomes, type Rules, VECTOR } from './outcome.js';
+
+function aimStack(filling: Filling): void {
+  filling.setRegister(RSP, filling.chooseAddress(8) + BigInt(8 * filling.random.below(2)));
+}
+
+/** Mostly an INT3 of the instruction's own slot. */
+function jumpTarget({ random, encoded }: Filling): bigint {
+  if (!random.oneIn(5)) return BigInt(encoded.rip + random.between(32, 200));
+  return random.pick([0n, BigInt(SPACE.data), 0x800000000000n, 0xffff800000000000n]);
+}
+
+function prepareIndirect(filling: Filling): void {
+  if (filling.encoded.row.modrm) filling.setOperand(jumpTarget(filling));
+}
+
+function prepareString(filling: Filling): void {
+  const { encoded, random } = filling;
+  const source = filling.chooseAddress(encoded.size);
+  const overlaps = random.oneIn(4);
+  const destination = overlaps ? source + BigInt(random.between(-9, 9)) : filling.chooseAddress(encoded.size);
+  filling.setRegister(RSI, filling.asOffset(source - encoded.segmentBase));
+  filling.setRegister(RDI, filling.asOffset(destination));
+  // With 32-bit addresses and nothing to do, the vendors differ on clearing the upper halves.
+  const count = random.between(encoded.addressSize === 4 ? 1 : 0, 48 / encoded.size);
+  filling.setRegister(RCX, filling.asOffset(BigInt(count)));
+  if (!random.oneIn(2)) return;
+  // Runs of equal elements keep a comparison going.
+  const byte = random.below(256);
+  filling.put(RECORD.memory, new Uint8Array(SPACE.windowSize).fill(byte));
+  filling.poke64(destination + BigInt(random.between(-24, 24)), random.bits(8), 1);
+  filling.setRegister(RAX, 0x0101010101010101n * BigInt(byte));
+}
+
+/** Makes the quotient fit more often than chance would. */
+function prepareDivision(filling: Filling): void {
+  const { target, random, encoded } = filling;
+  if (random.oneIn(3)) return;
+  const high = random.pick([0n, 0n, -1n, 1n, random.bits(random.between(1, 8 * encoded.size))]);
+  if (encoded.size > 1) filling.setRegister(RDX, high);
+  else filling.setRegister(RAX, (target.register(RAX) & ~0xff00n) | ((high & 0xffn) << 8n));
+}
+
+function prepareWideExchange(filling: Filling): void {
+  const { target, random, encoded, address } = filling;
+  const half = encoded.rex & 8 ? 8 : 4;
+  if (!random.oneIn(4)) filling.poke64(address, target.register(RAX), half);
+  if (!random.oneIn(4)) filling.poke64(address + BigInt(half), target.register(RDX), half);
+}
+
+/** A bit offset in a register reaches beyond the operand, but has to stay near the window. */
+function prepareBitTest(filling: Filling): void {
+  const { encoded, random } = filling;
+  if (encoded.address && encoded.row.operands[1] !== 'Ib') {
+    filling.setRegister(encoded.reg, BigInt(random.between(-300, 300)));
+  }
+}
+
+function shiftCount({ filling: { encoded, target } }: Outcomes): number {
+  const source = encoded.row.operands.at(-1);
+  const count = source === '1' ? 1n : source === 'CL' ? target.register(RCX) : encoded.immediates[0];
+  return Number(count & (encoded.size === 8 ? 63n : 31n));
+}
+
+/** What is undefined after a shift depends on the count, which a row cannot say. */
+export function undefinedShiftFlags(outcomes: Outcomes): number {
+  const { row, size } = outcomes.filling.encoded;
+  const count = shiftCount(outcomes);
+  if (count === 0) return 0;
+  if (/^sh.d$/.test(row.mnemonic) && count > 8 * size) return FLAG.status;
+  const carry = /^(shl|sal|shr)$/.test(row.mnemonic) && count >= 8 * size ? FLAG.c : 0;
+  return carry | (count === 1 ? 0 : FLAG.o) | (row.mnemonic[0] === 's' ? FLAG.a : 0);
+}
+
+function forgiveLongDoubleShift(outcomes: Outcomes): void {
+  const { size, rm } = outcomes.filling.encoded;
+  if (shiftCount(outcomes) <= 8 * size) return;
+  if (rm === undefined) outcomes.forgiveMemory(0, size);
+  else outcomes.forgive(RECORD.registers + 8 * rm, size);
+}
+
+export const INTEGER_RULES: Rules = [
+  ['push|pop|pushf|popf|call|ret|enter', { prepare: aimStack }],
+  ['call|jmp', { prepare: prepareIndirect }],
+  ['call|enter', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],
+  ['ret', { prepare: (filling) => filling.poke64(filling.target.register(RSP), jumpTarget(filling)) }],
+  ['enter|leave', { prepare: (filling) => filling.setRegister(RBP, filling.chooseAddress(8)) }],
+  ['(movs|cmps|scas|lods|stos)b?', { prepare: prepareString }],
+  // At a fault Intel puts back the flags from before the first round.
+  ['(cmps|scas)b?', { forgive: (outcomes) => outcomes.completed || outcomes.forgiveFlags(FLAG.status) }],
+  [
+    'xlat',
+    {
+      prepare(filling) {
+        const offset = filling.chooseAddress(1) - filling.encoded.segmentBase;
+        filling.setRegister(RBX, filling.asOffset(offset - (filling.target.register(RAX) & 0xffn)));
+      },
+    },
+  ],
+  ['loop.*|j.*cxz', { prepare: (filling) => filling.setRegister(RCX, filling.asOffset(filling.random.bits(2))) }],
+  ['i?div', { prepare: prepareDivision }],
+  ['i?div', { forgive: (outcomes) => outcomes.silicon.vector === VECTOR.divide && outcomes.forgiveFlags(FLAG.status) }],
+  [
+    'cmpxchg',
+    {
+      prepare(filling) {
+        if (filling.random.oneIn(2)) filling.setOperand(filling.target.register(RAX));
+      },
+    },
+  ],
+  ['cmpxchg(8|16)b', { prepare: prepareWideExchange }],
+  ['bt[src]?', { prepare: prepareBitTest }],
+  ['sh[lr]d', { forgive: forgiveLongDoubleShift }],
+  [
+    'bs[fr]',
+    {
+      // With no bit set both vendors keep the register, but not all keep the upper half of a 32-bit one.
+      forgive(outcomes) {
+        const { reg, size } = outcomes.filling.encoded;
+        if (size === 4 && outcomes.silicon.get32(RECORD.rflags) & FLAG.z) outcomes.forgive(8 * reg + 4, 4);
+      },
+    },
+  ],
+  [
+    'bswap',
+    {
+      forgive(outcomes) {
+        const { size, bytes, rex } = outcomes.filling.encoded;
+        if (size === 2) outcomes.forgiveRegister((bytes.at(-1) & 7) | (rex & 1 ? 8 : 0));
+      },
+    },
+  ],
+];

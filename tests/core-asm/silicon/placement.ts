@@ -1,0 +1,23 @@
+import type { Random } from '../support/random.js';
+import { WINDOWS } from './batch.js';
+import { SPACE } from './layout.js';
+
+const WILD_ADDRESSES = [0n, 0x7ffffffff000n, 0x800000000000n, 0x8000000000000000n, 0xffff800000000000n];
+
+export function chooseWindow(random: Random): number {
+  return random.oneIn(6) ? random.pick([WINDOWS.first, WINDOWS.last]) : WINDOWS.middle;
+}
+
+/** An address for `size` bytes: mostly inside the window, but also across its page border, and where nothing is. */
+export function chooseAddress(random: Random, window: number, size: number): bigint {
+  if (random.oneIn(50)) return random.pick(WILD_ADDRESSES) + BigInt(16 * random.below(8));
+  const room = SPACE.windowSize - size;
+  if (random.oneIn(window === WINDOWS.middle ? 8 : 3)) {
+    const border = { [WINDOWS.first]: 0, [WINDOWS.middle]: SPACE.windowSize / 2, [WINDOWS.last]: SPACE.windowSize };
+    const offset = border[window] - random.between(0, size);
+    return BigInt(window + (window === WINDOWS.middle ? Math.max(0, Math.min(offset, room)) : offset));
+  }
+  const margin = Math.min(64, room >> 1);
+  const offset = random.between(margin, room - margin);
+  return BigInt(window + (random.oneIn(5) ? offset : offset & -16));
+}

@@ -1,0 +1,35 @@
+import { FLAG } from './fill.js';
+import { INTEGER_RULES, undefinedShiftFlags } from './integer-rules.js';
+import { FXSAVE, RECORD } from './layout.js';
+import { type Outcomes, type Rule, VECTOR } from './outcome.js';
+import { SIMD_RULES, vectorFiller } from './simd-rules.js';
+import { isSimd, isX87, type Row } from './table.js';
+import { X87_RULES, x87Filler, x87Forgiver } from './x87-rules.js';
+
+const PAGE_FAULT_WRITE_OR_FETCH = 0x12;
+
+function forgiveHostDetails(outcomes: Outcomes): void {
+  // Which x87 instruction ran last is kept differently from model to model, and AMD has one more bit in MXCSR.
+  outcomes.forgive(RECORD.fpu + FXSAVE.opcode, FXSAVE.mxcsr - FXSAVE.opcode);
+  outcomes.forgive(RECORD.fpu + FXSAVE.mxcsrMask, 4);
+  // The rest of the error code tells of the host's page tables.
+  if (outcomes.silicon.vector === VECTOR.page) outcomes.forgiveBits(RECORD.errorCode, ~PAGE_FAULT_WRITE_OR_FETCH);
+}
+
+function flagForgiver(row: Row): Rule['forgive'] {
+  const isShift = /^(r[oc][lr]|s[ah][lr]|sh[lr]d)$/.test(row.mnemonic);
+  const initials = row.traits.find((word) => word.startsWith('undefined:'))?.split(':')[1] ?? '';
+  const flags = [...initials].reduce((mask, initial) => mask | FLAG[initial], 0);
+  return (outcomes) => outcomes.completed && outcomes.forgiveFlags(isShift ? undefinedShiftFlags(outcomes) : flags);
+}
+
+/** All that applies to a row, in order. */
+export function rulesFor(row: Row): Rule[] {
+  const [family, special] = isX87(row)
+    ? [{ prepare: x87Filler(row), forgive: x87Forgiver(row) }, X87_RULES]
+    : isSimd(row)
+      ? [{ prepare: vectorFiller(row) }, SIMD_RULES]
+      : [{}, INTEGER_RULES];
+  const matching = special.filter(([pattern]) => new RegExp(`^(${pattern})$`).test(row.mnemonic));
+  return [{ forgive: forgiveHostDetails }, { forgive: flagForgiver(row) }, family, ...matching.map(([, rule]) => rule)];
+}

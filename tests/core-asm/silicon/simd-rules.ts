@@ -1,0 +1,114 @@
+import type { Random } from '../support/random.js';
+import { type Filling, RAX, RDI, RDX } from './fill.js';
+import { FXSAVE, RECORD } from './layout.js';
+import type { Outcomes, Rules } from './outcome.js';
+import type { Row } from './table.js';
+import type { Kind } from './values.js';
+import { fillFpu } from './x87-rules.js';
+
+const XMM = RECORD.fpu + FXSAVE.xmm;
+const DEFAULT_MXCSR = 0x1f80;
+const INEXACT = 0x20;
+
+export function chooseMxcsr(random: Random): number {
+  if (random.oneIn(3)) return DEFAULT_MXCSR | INEXACT;
+  const masks = random.oneIn(4) ? random.next() & DEFAULT_MXCSR : DEFAULT_MXCSR;
+  const flags = random.oneIn(3) ? random.next() & 0x3f : 0;
+  const rounding = random.oneIn(2) ? random.next() & 0x6000 : 0;
+  return masks | flags | rounding | (random.oneIn(2) ? random.next() & 0x8040 : 0);
+}
+
+const INTEGERS: Kind[] = ['byte', 'word', 'dword', 'qword'];
+
+function sourceKinds({ mnemonic }: Row): Kind[] {
+  if (/^pcmp.str/.test(mnemonic)) return ['text', 'text', 'wideText', 'byte', 'word'];
+  const source = /^cvtt?(..)2/.exec(mnemonic)?.[1] ?? (mnemonic[0] === 'p' ? '' : mnemonic.slice(-2));
+  if (source === 'ps' || source === 'ss') return ['single', 'single', 'plainSingle'];
+  return source === 'pd' || source === 'sd' ? ['double', 'double', 'plainDouble'] : INTEGERS;
+}
+
+/** Gives the XMM and MMX registers and the memory operand values of the kind that the instruction reads. */
+export function vectorFiller(row: Row): (filling: Filling) => void {
+  const kinds = sourceKinds(row);
+  const usesMmx = row.operands.some((code) => /^[QPN]/.test(code)) || row.mnemonic === 'emms';
+  return (filling) => {
+    const { random, values, target } = filling;
+    const cluster = values.cluster(random.pick(kinds));
+    filling.put(XMM, cluster);
+    target.set32(RECORD.fpu + FXSAVE.mxcsr, chooseMxcsr(random));
+    if (filling.address !== undefined) {
+      const start = 16 * random.below(16);
+      filling.poke(filling.address, cluster.subarray(start, start + 16));
+    }
+    if (!usesMmx) return;
+    fillFpu(filling);
+    for (let start = 0; start < 128; start += 16) {
+      filling.put(RECORD.fpu + FXSAVE.st + start, cluster.subarray(start, start + 8));
+    }
+  };
+}
+
+function prepareShiftCounts(filling: Filling): void {
+  const { encoded, random, target } = filling;
+  if (encoded.row.operands[1] === 'Ib' || random.oneIn(4)) return;
+  const count = BigInt(random.below(random.pick([17, 70])));
+  if (filling.address !== undefined) filling.poke64(filling.address, count);
+  else if (encoded.row.prefix === '66') target.set(XMM + 16 * encoded.rm, count);
+  else for (let index = 0; index < 8; index += 2) target.set(RECORD.fpu + FXSAVE.st + 16 * index, count);
+}
+
+function forgiveLanes(outcomes: Outcomes, size: 4 | 8, isClose: (silicon: number, ours: number) => boolean): void {
+  const start = XMM + 16 * outcomes.filling.encoded.reg;
+  for (let offset = start; offset < start + 16; offset += size) {
+    const [silicon, ours] = [outcomes.silicon, outcomes.ours].map(({ batch, start }) =>
+      size === 4 ? batch.view.getFloat32(start + offset, true) : batch.view.getFloat64(start + offset, true),
+    );
+    if (isClose(silicon, ours)) outcomes.forgive(offset, size);
+  }
+}
+
+/** Each estimate may be off by 1.5 * 2^-12, and near the least normal number either may have become zero. */
+function areCloseEstimates(silicon: number, ours: number): boolean {
+  if (silicon === 0 || ours === 0) return silicon !== ours && Math.abs(silicon + ours) < 1.001 * 2 ** -126;
+  return Math.abs(silicon / ours - 1) <= 3 * 2 ** -12;
+}
+
+const bothNan = (silicon: number, ours: number) => Number.isNaN(silicon) && Number.isNaN(ours);
+
+export const SIMD_RULES: Rules = [
+  ['ps(ll|rl|ra)[wdq]', { prepare: prepareShiftCounts }],
+  [
+    'pcmpestr.',
+    {
+      prepare(filling) {
+        for (const length of [RAX, RDX]) {
+          if (!filling.random.oneIn(4)) filling.setRegister(length, BigInt(filling.random.between(-18, 18)));
+        }
+      },
+    },
+  ],
+  [
+    'maskmov.*',
+    {
+      // What faults when its byte is masked off is the vendor's choice, so all bytes are mapped.
+      prepare(filling) {
+        const address = BigInt(filling.window + filling.random.between(200, 300));
+        filling.setRegister(RDI, filling.asOffset(address - filling.encoded.segmentBase));
+      },
+    },
+  ],
+  [
+    'ldmxcsr',
+    {
+      // Bit 17 is reserved only on Intel.
+      prepare(filling) {
+        const reserved = filling.random.oneIn(8) ? 1 << filling.random.pick([16, 18, 31]) : 0;
+        filling.setOperand(BigInt((chooseMxcsr(filling.random) | reserved) >>> 0), 4);
+      },
+    },
+  ],
+  ['(rcp|rsqrt).s', { forgive: (outcomes) => forgiveLanes(outcomes, 4, areCloseEstimates) }],
+  // The manual leaves open which of several NaNs a dot product gives.
+  ['dpps', { forgive: (outcomes) => forgiveLanes(outcomes, 4, bothNan) }],
+  ['dppd', { forgive: (outcomes) => forgiveLanes(outcomes, 8, bothNan) }],
+];

@@ -1,0 +1,67 @@
+import { BareCore } from '../support/bare-core.js';
+
+/** A row of the decoder's table, in the notation of core-asm/decode/row.ts. */
+export interface Row {
+  text: string;
+  mnemonic: string;
+  operands: string[];
+  traits: string[];
+  /** 66, F2, F3 or NP. */
+  prefix?: string;
+  opcode: number[];
+  /** How many opcodes the row stands for, from the last byte of `opcode` on. */
+  opcodeCount: number;
+  /** The bits of the ModRM byte that the row fixes, if there is such a byte. */
+  modrm?: { mask: number; value: number };
+}
+
+function parseModrm(part: string): Row['modrm'] {
+  if (part.startsWith('/')) return { mask: 0x38, value: Number(part[1]) << 3 };
+  return { mask: part.endsWith('+r') ? 0xf8 : 0xff, value: Number.parseInt(part.slice(1, 3), 16) };
+}
+
+export function parseRow(text: string): Row {
+  const [encoding, form, traits] = text.split('|').map((column) => column.trim());
+  const [mnemonic, operandList] = form.split(' ');
+  const operands = operandList?.split(',') ?? [];
+  const parts = encoding.split(' ');
+  const prefix = parts.length > 1 && /^(66|F2|F3|NP)$/.test(parts[0]) ? parts.shift() : undefined;
+  let modrm = /^[/=]/.test(parts.at(-1)) ? parseModrm(parts.pop()) : undefined;
+  if (operands.some((code) => /^[EGMRWVUQPNSCD]([a-z/]*)$/.test(code))) modrm ??= { mask: 0, value: 0 };
+  const opcodeCount = parts.at(-1).endsWith('+cc') ? 16 : parts.at(-1).endsWith('+r') ? 8 : 1;
+  const opcode = parts.map((part) => Number.parseInt(part.slice(0, 2), 16));
+  return { text, mnemonic, operands, traits: traits.split(' '), prefix, opcode, opcodeCount, modrm };
+}
+
+export function instructionTable(): Row[] {
+  return new BareCore().core.instructionTable().map(parseRow);
+}
+
+export function isX87(row: Row): boolean {
+  return (row.opcode[0] & 0xf8) === 0xd8 || row.traits.includes('fpu') || row.traits.includes('fxsr');
+}
+
+/** Whether it works on MMX or XMM registers, or on MXCSR. */
+export function isSimd(row: Row): boolean {
+  return row.operands.some((code) => /^[WVUQPN][a-z]/.test(code)) || /emms|mxcsr/.test(row.mnemonic);
+}
+
+const FIXED_SIZES = { b: 1, w: 2, d: 4, q: 8, t: 10, dq: 16, ss: 4, sd: 8, ps: 16, pd: 16, s: 1, L: 1 };
+
+/** The bytes of an operand code such as `Ev` or `Ed/w`, or 0 where the routine decides. */
+export function operandBytes(code: string, operandSize: number, inMemory = false): number {
+  const names = code === 'rAX' ? ['v'] : code === 'eAX' ? ['z'] : code.slice(1).split('/');
+  const variable = { v: operandSize, z: Math.min(operandSize, 4), y: Math.max(operandSize, 4) };
+  const name = names.at(inMemory ? -1 : 0);
+  return variable[name] ?? FIXED_SIZES[name] ?? 0;
+}
+
+/** These need privilege, or answer with what only the host's kernel or its CPU model decides. */
+const NOT_FOR_THE_HOST =
+  /^(cl[it]s?|sti|clac|stac|(in|out)sb?|[sl]msw|invlpg|(wb)?invd|cpuid|rd.*|wr.*|swapgs|l[fgs]s|[sl][gil]dt|[sl]tr|ver[rw]|lar|lsl)$/;
+
+/** Whether 64-bit user mode on the host can show what the row does. */
+export function runsOnHost({ traits, mnemonic, operands }: Row): boolean {
+  if (traits.includes('i64') || operands.some((code) => /^([SCD][a-z]|[FG]S)$/.test(code))) return false;
+  return traits.includes('system') ? /^(ud[12]|int3)$/.test(mnemonic) : !NOT_FOR_THE_HOST.test(mnemonic);
+}
