@@ -7,10 +7,11 @@ import { register as boot } from './boot.js';
 import { register as images } from './images.js';
 import { translateQemuOptions } from './qemu.js';
 import { register as run } from './run.js';
+import { register as serve } from './serve.js';
 import { guardStdio, say } from './stdio.js';
 import { register as test } from './test.js';
 
-const COMMANDS = [boot, run, test, images];
+const COMMANDS = [boot, run, test, images, serve];
 
 const EXAMPLES = `
 Examples:

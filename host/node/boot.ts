@@ -1,9 +1,10 @@
 /** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
 import type { BootOptions } from '../options/options.js';
 import { checkOptions, type Settings } from '../options/settings.js';
+import type { Recording } from '../replay/format.js';
 import { bootRequest } from '../vm/request.js';
 import type { SessionHooks } from '../vm/session.js';
-import { type Materials, readMaterials, startVm } from '../vm/start.js';
+import { type Materials, readMaterials, startVm, type Timekeeping } from '../vm/start.js';
 import type { Vm } from '../vm/vm.js';
 import { loadCoreModule } from './core-module.js';
 import { readInput } from './files.js';
@@ -20,7 +21,8 @@ interface Closable {
 }
 
 export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
-  const given = checkOptions(options);
+  const replay = options?.replay ? (await import('../replay/open.js')).openReplay(options) : undefined;
+  const given = checkOptions(replay?.options ?? options);
   given.signal?.throwIfAborted();
   given.onMessage ??= say;
   given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
@@ -44,6 +46,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
     const vm = await startVm(settings, {
       ...files,
       ...(await openStorage(settings, opened)),
+      ...(await timekeeping(given, files, replay?.recording)),
       module: loadCoreModule(),
       golden,
       codec: async () => (await import('./codec.js')).nodeCodec,
@@ -101,4 +104,23 @@ async function openStorage(settings: Settings, opened: Closable[]): Promise<Pick
     storage.share = keep(openShare(folder, { writable: settings.shareRw !== undefined }));
   }
   return storage;
+}
+
+async function timekeeping(
+  settings: Settings,
+  files: Pick<Materials, 'request' | 'snapshot'>,
+  recording?: Recording,
+): Promise<Timekeeping> {
+  const { clock, record, replay, gdb } = settings;
+  if (clock === 'virtual' && [record, replay, gdb].every((value) => value === undefined)) return {};
+  const { kernel, initrds, rom } = files.request;
+  const { prepareDriver } = await import('../replay/open.js');
+  const images = {
+    kernel: kernel?.bytes,
+    initrd: initrds.map(({ bytes }) => bytes),
+    bios: rom?.bytes,
+    restore: files.snapshot?.bytes,
+  };
+  const { startTime, attach } = prepareDriver(settings, images, recording);
+  return { startTime, attachDriver: attach };
 }

@@ -5,7 +5,7 @@ import { ScreenModes } from './screen-modes.js';
 import { SIZE_PORT, sizeMessage } from './size.js';
 
 export interface TerminalGuest {
-  send(bytes: Uint8Array, port?: 0 | 1): void;
+  send(bytes: Uint8Array, port?: number): void;
   sendBreak(): void;
   quit(): void;
   /** Whether the guest reads the terminal's size from COM2, as the default one does. */

@@ -1,0 +1,88 @@
+import { MIB, PAGE } from '../../bios/numbers.js';
+import type { Machine } from '../board/machine.js';
+import type { Timeline } from '../replay/timeline.js';
+
+const MOST_CHECKPOINTS = 64;
+const MOST_PAGES = (1024 * MIB) / PAGE;
+const ZERO_PAGE = new Uint8Array(PAGE);
+
+interface Checkpoint {
+  instructions: number;
+  state: ReturnType<Machine['save']>;
+  cursor: number;
+  /** The pages written since the checkpoint before, by physical address. */
+  pages: Map<number, Uint8Array>;
+}
+
+/** Moments of a run that the machine can be put back to: many of late, and fewer the longer ago. */
+export class Checkpoints {
+  #list: Checkpoint[] = [];
+
+  constructor(private readonly timeline: Timeline) {
+    this.startOver();
+  }
+
+  /** The instruction count where history begins. */
+  get earliest(): number {
+    return this.#list[0].instructions;
+  }
+
+  /** Makes the present the beginning of history. */
+  startOver(): void {
+    const { memory } = this.timeline.machine.core;
+    const first = this.#list.length === 0;
+    const recent = memory.takeRecentlyWrittenPages();
+    this.#add(first ? memory.writtenPages() : recent);
+    while (this.#list.length > 1) this.#mergeIntoNext(0);
+  }
+
+  take(): void {
+    this.#add(this.timeline.machine.core.memory.takeRecentlyWrittenPages());
+    while (this.#list.length > 2 && (this.#list.length > MOST_CHECKPOINTS || this.#pageCount() > MOST_PAGES)) {
+      this.#mergeIntoNext(this.#leastUseful());
+    }
+  }
+
+  /** Goes back to the last checkpoint at or before an instruction count, or else the first, and drops the later ones. */
+  rewind(instructions: number): void {
+    const { machine } = this.timeline;
+    const { memory } = machine.core;
+    const index = Math.max(
+      0,
+      this.#list.findLastIndex((checkpoint) => checkpoint.instructions <= instructions),
+    );
+    const changed = new Set(memory.takeRecentlyWrittenPages());
+    for (const later of this.#list.splice(index + 1)) for (const address of later.pages.keys()) changed.add(address);
+    for (const address of changed) {
+      memory.write(address, this.#list.findLast(({ pages }) => pages.has(address))?.pages.get(address) ?? ZERO_PAGE);
+    }
+    memory.takeRecentlyWrittenPages();
+    machine.load(this.#list[index].state);
+    this.timeline.cursor = this.#list[index].cursor;
+  }
+
+  #add(addresses: number[]): void {
+    const { machine, cursor } = this.timeline;
+    const pages = new Map(addresses.map((address) => [address, machine.core.memory.read(address, PAGE)]));
+    this.#list.push({ instructions: machine.core.instructions, state: machine.save(), cursor, pages });
+  }
+
+  #pageCount(): number {
+    return this.#list.reduce((sum, { pages }) => sum + pages.size, 0);
+  }
+
+  /** The checkpoint whose loss leaves the smallest gap for its age. It is never the first or the last. */
+  #leastUseful(): number {
+    const counts = this.#list.map(({ instructions }) => instructions);
+    const now = counts[counts.length - 1];
+    const losses = counts.slice(2).map((next, index) => (next - counts[index]) / (now - counts[index + 1] + 1));
+    return losses.indexOf(Math.min(...losses)) + 1;
+  }
+
+  #mergeIntoNext(index: number): void {
+    const [{ pages }] = this.#list.splice(index, 1);
+    const next = this.#list[index];
+    for (const [address, bytes] of next.pages) pages.set(address, bytes);
+    next.pages = pages;
+  }
+}

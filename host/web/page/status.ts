@@ -1,0 +1,47 @@
+import { element } from './dom.js';
+import type { Status } from './messages.js';
+import { drawScreen } from './vga.js';
+
+export type State = 'starting' | 'running' | 'pass' | 'fail' | 'timeout' | 'error';
+
+const COUNT = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
+
+/** The page's read-outs: the state, the counters, the verdict and the VGA screen. */
+export class StatusView {
+  #last = { instructions: 0, time: performance.now() };
+
+  constructor() {
+    this.setState('starting');
+    for (const id of ['speed', 'instructions', 'time']) element(id).textContent = '–';
+    element('vga').replaceChildren();
+    element('verdict').hidden = true;
+  }
+
+  setState(state: State, label: string = state): void {
+    element('state').textContent = label;
+    element('state').dataset.state = state;
+    for (const id of ['stop', 'break']) element<HTMLButtonElement>(id).disabled = state !== 'running';
+  }
+
+  update({ instructions, guestSeconds, screen }: Status): void {
+    const time = performance.now();
+    this.#showSpeed(instructions - this.#last.instructions, (time - this.#last.time) / 1000);
+    this.#last = { instructions, time };
+    element('instructions').textContent = COUNT.format(instructions).replace('B', 'G');
+    element('time').textContent = `${guestSeconds.toFixed(1)} s`;
+    drawScreen(element('vga'), screen);
+  }
+
+  end(state: State, label: string, report: string): void {
+    this.setState(state, label);
+    element('speed').textContent = '–';
+    element('verdict').textContent = report.trimEnd();
+    element('verdict').dataset.state = state;
+    element('verdict').hidden = false;
+  }
+
+  #showSpeed(instructions: number, seconds: number): void {
+    const mips = instructions / seconds / 1e6;
+    element('speed').textContent = `${mips.toFixed(mips < 10 ? 1 : 0)} MIPS`;
+  }
+}

@@ -1,0 +1,53 @@
+/** Runs one machine for the page. A restart takes a new worker, which frees the old one's memory. */
+import { boot, formatResult, type Vm } from '../index.js';
+import type { FromWorker, ToWorker } from './messages.js';
+
+const STATUS_MILLISECONDS = 250;
+/** The guest waits while this many pieces of output are still to be drawn. */
+const MOST_UNDRAWN = 16;
+
+let machine: Promise<Vm> | undefined;
+let undrawn = 0;
+let waitingForRoom: (() => void)[] = [];
+
+function tell(message: FromWorker): void {
+  postMessage(message);
+}
+
+function onOutput(bytes: Uint8Array): Promise<void> | undefined {
+  tell({ kind: 'output', bytes: bytes.slice() });
+  return ++undrawn < MOST_UNDRAWN ? undefined : new Promise((resolve) => waitingForRoom.push(resolve));
+}
+
+async function follow(vm: Vm): Promise<void> {
+  const tellStatus = (): void => {
+    const { instructions, guestSeconds } = vm;
+    tell({ kind: 'status', status: { instructions, guestSeconds, screen: vm.textScreen() } });
+  };
+  const timer = setInterval(tellStatus, STATUS_MILLISECONDS);
+  const result = await vm.wait().finally(() => clearInterval(timer));
+  tellStatus();
+  tell({ kind: 'ended', result, report: formatResult(result) });
+}
+
+async function handle(message: ToWorker): Promise<void> {
+  if (message.kind === 'boot') {
+    machine = boot({ ...message.options, core: '/core.wasm', clock: 'real', timeout: 0, onOutput });
+    return follow(await machine);
+  }
+  if (message.kind === 'drawn') {
+    undrawn--;
+    for (const resume of waitingForRoom) resume();
+    waitingForRoom = [];
+    return;
+  }
+  const vm = await machine;
+  if (!vm || vm.result) return;
+  if (message.kind === 'input') vm.type(message.bytes, message.port);
+  else if (message.kind === 'break') vm.sendBreak();
+  else await vm.stop();
+}
+
+addEventListener('message', ({ data }: MessageEvent<ToWorker>) => {
+  handle(data).catch((error: Error) => tell({ kind: 'error', message: error.message }));
+});
