@@ -1,5 +1,5 @@
 import { existsSync, statSync } from 'node:fs';
-import { join, posix } from 'node:path';
+import { posix } from 'node:path';
 import { InputError } from '../../bios/input-error.js';
 import { busyboxInitramfs, SEARCH_PATH } from '../../images/busybox.js';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
@@ -67,11 +67,11 @@ export async function buildGuest(
   const environment = readEnvironment(options.env ?? []);
   const payload = new Payload(settings.memory, say);
   for (const argument of options.copy ?? []) payload.copy(argument);
-  if (share && /^[^/].*\//.test(command[0])) payload.addLibrariesOf(join(share, command[0]));
-  if (payload.libraryPath) environment.unshift(`LD_LIBRARY_PATH=${payload.libraryPath}`);
 
   // The default image has no 9p.
   const kernel = await findKernel(name ?? (share ? 'amd64' : DEFAULT_IMAGE));
+  if (share) payload.addLibrariesForShare(share, command, kernel.architecture === 'amd64' ? 64 : 32);
+  if (payload.libraryPath) environment.unshift(`LD_LIBRARY_PATH=${payload.libraryPath}`);
   const modules = findModules(kernel, settings, options);
   const setup: Task['setup'] = [{ script: loadModulesScript(modules), failure: 'the kernel refused a module' }];
   if (share) {

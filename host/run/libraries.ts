@@ -23,6 +23,10 @@ const TRUSTED_FOLDERS = ['lib/x86_64-linux-gnu', 'lib/i386-linux-gnu', 'lib64', 
   `/usr/${folder}`,
 ]);
 
+/** What nearly every program needs. glibc opens libgcc_s by itself, to cancel a thread or to unwind. */
+const RUNTIME = ['libc.so.6', 'libm.so.6', 'libgcc_s.so.1'];
+const LOADERS = { 32: '/lib/ld-linux.so.2', 64: '/lib64/ld-linux-x86-64.so.2' };
+
 /** Nothing for a file that is no x86 ELF file. */
 function readLinkage(path: string, bytes: Buffer): Linkage | undefined {
   if (bytes.toString('latin1', 0, 4) !== '\x7fELF') return undefined;
@@ -78,15 +82,24 @@ export class Libraries {
     const linkage = readLinkage(path, bytes);
     if (!linkage) return;
     const { interpreter } = linkage;
-    if (interpreter && isAbsolute(interpreter)) this.add(path, interpreter, linkage.bits, []);
-    this.addNeeded(path, linkage, []);
+    if (interpreter) this.addRuntime(linkage.bits);
+    const loader = interpreter && isAbsolute(interpreter) ? [interpreter] : [];
+    this.addNeeded(path, { ...linkage, needed: [...loader, ...linkage.needed] }, []);
+  }
+
+  /** The C runtime, as far as the host has it. */
+  addRuntime(bits: 32 | 64): void {
+    for (const name of [LOADERS[bits], ...RUNTIME]) this.add(name, bits, []);
   }
 
   private addNeeded(user: string, { bits, needed, searchPath }: Linkage, inherited: string[]): void {
-    for (const name of needed) this.add(user, name, bits, [...searchPath, ...inherited]);
+    for (const name of needed) {
+      if (this.add(name, bits, [...searchPath, ...inherited])) continue;
+      this.warn(`${user} needs ${name}, which is not on this machine. Set LD_LIBRARY_PATH, or link it statically.`);
+    }
   }
 
-  private add(user: string, name: string, bits: number, searchPath: string[]): void {
+  private add(name: string, bits: number, searchPath: string[]): boolean {
     const folders = name.includes('/') ? ['.'] : [...this.userFolders, ...searchPath, ...this.systemFolders];
     for (const path of folders.map((folder) => resolve(folder, name))) {
       if (!existsSync(path) || !statSync(path).isFile()) continue;
@@ -94,12 +107,12 @@ export class Libraries {
       const bytes = known ?? readFileSync(path);
       const linkage = readLinkage(path, bytes);
       if (linkage?.bits !== bits) continue;
-      if (known) return;
+      if (known) return true;
       this.files.set(path, bytes);
       if (!name.includes('/')) this.folders.add(dirname(path));
       this.addNeeded(path, linkage, searchPath);
-      return;
+      return true;
     }
-    this.warn(`${user} needs ${name}, which is not on this machine. Set LD_LIBRARY_PATH, or link it statically.`);
+    return false;
   }
 }

@@ -1,7 +1,7 @@
-import { lstatSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+import { constants, lstatSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
 import { basename, join, posix } from 'node:path';
 import { InputError } from '../../bios/input-error.js';
-import { formatSize } from '../../bios/numbers.js';
+import { formatSize, GIB } from '../../bios/numbers.js';
 import type { CpioEntry } from '../../images/cpio.js';
 import { Libraries } from './libraries.js';
 
@@ -47,13 +47,20 @@ export class Payload {
     }
   }
 
-  /** For a program that the guest reaches through the shared folder. */
-  addLibrariesOf(path: string): void {
-    try {
-      if (statSync(path).isFile()) this.libraries.addFor(path, readFileSync(path));
-    } catch (error) {
-      // The guest says so itself, with the status that a shell gives.
-      if (!(error as NodeJS.ErrnoException).code) throw error;
+  /** The C runtime, for any program in the shared folder, and the libraries of those that the command names. */
+  addLibrariesForShare(share: string, command: string[], bits: 32 | 64): void {
+    this.libraries.addRuntime(bits);
+    for (const path of new Set(command.join(' ').match(/[^\s;&|<>()'"]+/g)).add(command[0])) {
+      try {
+        const program = join(share, path);
+        const { mode, size } = statSync(program);
+        if ((mode & constants.S_IFMT) === constants.S_IFREG && mode & 0o111 && size < GIB) {
+          this.libraries.addFor(program, readFileSync(program));
+        }
+      } catch (error) {
+        // Most words name no file.
+        if (!(error as NodeJS.ErrnoException).code) throw error;
+      }
     }
   }
 

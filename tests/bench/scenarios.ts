@@ -5,7 +5,7 @@ import { busyboxInitramfs, INIT_BANNER } from '../../images/busybox.js';
 import type { CpioEntry } from '../../images/cpio.js';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { busyboxPackage, type StockName, stockImage } from '../../images/stock.js';
-import { CLI } from '../support/cli.js';
+import { CLI, ROOT } from '../support/cli.js';
 import { type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
 import type { Command, Span } from './measure.js';
 import { DISK, PROGRAMS, SCALING, SHARE, timedScript, unsortedLines, WAIT, type Workloads } from './workloads.js';
@@ -46,7 +46,13 @@ async function work(folder: string, name: StockName, workloads: Workloads): Prom
   const busybox = join(folder, 'busybox');
   copyFileSync(join((await busyboxPackage(architecture)).root, 'bin/busybox'), busybox);
   writeFileSync(join(folder, 'lines'), unsortedLines());
-  const files = [{ path: 'tmp/lines', data: readFileSync(join(folder, 'lines')) }];
+  const width = architecture === 'i386' ? '-m32' : '-m64';
+  execFileSync('gcc', [width, '-O2', '-static', `${ROOT}tests/bench/float.c`, '-lm', '-o', 'float'], { cwd: folder });
+  const files = ['lines', 'float'].map((file) => ({
+    path: `tmp/${file}`,
+    data: readFileSync(join(folder, file)),
+    mode: 0o755,
+  }));
   const guest = await makeGuest(folder, name, `dmesg -n 1; cd /tmp; cp /bin/busybox .\n${script}`, files);
   const scenario = emulated(guest, spans, architecture === 'i386');
   if (architecture === 'amd64') {

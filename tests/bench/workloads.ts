@@ -11,7 +11,7 @@ export const PROGRAMS: Workloads = {
   'sort (100,000 lines)': 'sort lines | md5sum',
   'shell loop (50,000 turns)': `sum=0; ${repeat(50_000, 'sum=$((sum + i % 7))')}; echo $sum`,
   '600 fork-and-execs': `${repeat(600, './busybox true')}; echo $i`,
-  'floating point (awk)': `awk 'BEGIN { for (i = 1; i <= 200000; i++) s += sin(i) * sqrt(i) / log(i + 1); printf "%.4f\\n", s }'`,
+  'floating point (float.c)': './float',
 };
 
 /** Each copy of busybox lies in new pages, so its code has to be translated anew. */
