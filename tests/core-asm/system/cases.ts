@@ -1,0 +1,35 @@
+import { Random } from '../support/random.js';
+import * as debug from './families/debug.js';
+import * as legacy from './families/legacy.js';
+import * as paging from './families/paging.js';
+import type { Family } from './families/parts.js';
+import * as privilege from './families/privilege.js';
+import * as segments from './families/segments.js';
+import * as stack from './families/stack.js';
+import { taskSwitches } from './families/tasks.js';
+import * as transfers from './families/transfers.js';
+import type { Scenario } from './scenario.js';
+
+export const FAMILIES: Record<string, Family> = {
+  ...segments,
+  ...stack,
+  ...transfers,
+  taskSwitches,
+  ...privilege,
+  ...paging,
+  ...debug,
+  ...legacy,
+};
+
+/** The number of each family's scenarios in `npm test`. */
+export const QUICK_COUNT = 150;
+
+export function scenariosOf(family: string, count = QUICK_COUNT, seed = 1): Scenario[] {
+  const random = new Random(seed);
+  return Array.from({ length: count }, () => FAMILIES[family](random));
+}
+
+/** The code that `npm test` runs in these scenarios, for the check that every row of the table has a case. */
+export function systemCases(): { source: string; bits: 16 | 32 | 64 }[] {
+  return Object.keys(FAMILIES).flatMap((family) => scenariosOf(family).map(({ source, bits }) => ({ source, bits })));
+}

@@ -1,0 +1,59 @@
+// Task switches, to 32-bit and 16-bit tasks and back.
+import { descriptor, gate, TSS, TYPE } from '../arena.js';
+import { AT, GDT } from '../layout.js';
+import { FLAG, type Scenario } from '../scenario.js';
+import { bend, type Family, jumpOrCall, landing, mostly, scenarioIn, selectorFor, stack } from './parts.js';
+
+/** Fills the other TSS. Its fields come in the same order at either width. */
+function writeTask(s: Scenario, width: 2 | 4): void {
+  const { random } = s;
+  const level = random.below(4);
+  const virtual = width === 4 && random.oneIn(6);
+  const code = virtual ? { selector: AT.landing >> 4, offset: 0 } : landing(s, level);
+  const own = virtual ? { selector: AT.arena >> 4, pointer: 0x5800 } : stack(s, level, AT.innerStack);
+  const data = () =>
+    mostly(random, 0, selectorFor(s, descriptor(bend(random, { type: TYPE.data - 1, dpl: 3 })), level), 2);
+  const flags = (random.next() & ~(FLAG.tf | FLAG.vm)) | (virtual ? FLAG.vm : 0);
+  const registers = Array.from({ length: 8 }, (_, index) => (index === 4 ? own.pointer : random.next()));
+  const segments = [data(), code.selector, own.selector, data(), ...(width === 4 ? [data(), data()] : [])];
+  const ldt = mostly(
+    random,
+    GDT.ldt,
+    selectorFor(s, descriptor(bend(random, { type: TYPE.ldt, base: AT.ldt, limit: 0xf7 }, 3)), 0),
+  );
+  const start = AT.otherTss + (width === 4 ? TSS.eip : 14);
+  for (const [index, value] of [code.offset, flags, ...registers, ...segments, ldt].entries()) {
+    s.write(start + width * index, width, value);
+  }
+  if (width === 2) return;
+  s.write(AT.otherTss + TSS.cr3, 4, AT.root);
+  s.write(AT.otherTss + TSS.trap, 2, Number(random.oneIn(10)));
+}
+
+export const taskSwitches: Family = (random) => {
+  const s = scenarioIn(random, ['protected', 'protected', 'protected', 'virtual-8086']);
+  const way = s.usesParagraphs ? 'interrupt' : random.pick(['direct', 'gate', 'interrupt', 'return']);
+  const width = random.pick([2, 4, 4] as const);
+  writeTask(s, width);
+  const busy = (way === 'return') !== random.oneIn(15) ? TYPE.busy : 0;
+  const least = width === 4 ? 0x67 : 0x2b;
+  const entry = { type: (width === 4 ? TYPE.tss : TYPE.tss16) | busy, dpl: 3, base: AT.otherTss };
+  const bent = { ...bend(random, entry), type: mostly(random, entry.type, TYPE.data, 30) };
+  const selector = selectorFor(
+    s,
+    descriptor({ ...bent, limit: mostly(random, least, least - 1, 20) }),
+    0,
+    random.oneIn(20),
+  );
+  const taskGate = gate({ ...bend(random, { type: TYPE.taskGate, dpl: 3, selector }), type: TYPE.taskGate });
+  if (way === 'return') {
+    s.write(AT.tss, 2, selector);
+    s.flags |= FLAG.nt;
+    s.source = 'iret';
+  } else if (way === 'interrupt') {
+    s.write(AT.idt32 + 8 * 0x20, 8, taskGate);
+    s.flags |= 0x3000;
+    s.source = 'int 0x20';
+  } else jumpOrCall(s, way === 'gate' ? selectorFor(s, taskGate, 0) : selector, 0x1800);
+  return s;
+};

@@ -1,0 +1,102 @@
+/** What the scenarios and driver.s agree on. Linear addresses equal physical ones, unless a scenario says otherwise. */
+
+/** A scenario is a change to the arena, and its outcome is what has changed there once an exception has ended it. */
+export const AT = {
+  arena: 0x10000,
+  gdt: 0x10000,
+  ldt: 0x10300,
+  /** The scenario's own task. In protected mode it holds the registers, before and after. */
+  tss: 0x10400,
+  otherTss: 0x10500,
+  state: 0x10600,
+  ivt: 0x10800,
+  idt32: 0x10900,
+  idt64: 0x10b00,
+  /** The rest of this page is FF bytes, which raise #UD in every mode and from any offset. */
+  code: 0x11000,
+  landing: 0x11800,
+  /** Two pages of random bytes. */
+  data: 0x12000,
+  stack: 0x14800,
+  innerStack: 0x15800,
+  /** CR3, whatever the kind of paging. */
+  root: 0x16000,
+  pointerTable: 0x17000,
+  directory: 0x18000,
+  table: 0x19000,
+  narrowTable: 0x1a000,
+  /** In protected mode each exception switches to a task of its own, so that it needs nothing of the scenario's. */
+  exitTasks: 0x1b000,
+  driver: 0x1c000,
+  driverStack: 0x1e000,
+  shadow: 0x200000,
+  scenarios: 0x300000,
+} as const;
+export const ARENA_SIZE = AT.driver - AT.arena;
+export const EXCEPTIONS = 20;
+export const VECTORS = 64;
+export const TSS_SIZE = 0x68;
+
+/** Offsets from `AT.state`. Each field has eight bytes. Those up to `ldtr` serve real and long mode. */
+export const STATE = {
+  registers: 0,
+  rip: 128,
+  rflags: 136,
+  es: 144,
+  cs: 152,
+  ss: 160,
+  ds: 168,
+  fs: 176,
+  gs: 184,
+  tr: 192,
+  ldtr: 200,
+  cr0: 208,
+  cr2: 216,
+  cr4: 224,
+  efer: 232,
+  dr0: 240,
+  dr1: 248,
+  dr2: 256,
+  dr3: 264,
+  dr6: 272,
+  dr7: 280,
+  sysenterCs: 288,
+  star: 296,
+  vector: 304,
+  errorCode: 312,
+} as const;
+
+export const GDT = {
+  driverCode32: 0x08,
+  driverData32: 0x10,
+  driverCode64: 0x18,
+  driverCode16: 0x20,
+  driverData16: 0x28,
+  driverTask: 0x30,
+  tss: 0x40,
+  ldt: 0x50,
+  /** From here to the exit tasks, a scenario takes entries as it needs them. */
+  free: 0x60,
+  exitTasks: 0x200,
+  limit: 0x2ff,
+} as const;
+
+/** Offsets in the driver. Each kind of exit has a stub for each exception. */
+export const ENTRY = { exit16: 0x100, exit32: 0x300, exit64: 0x500, stubSize: 16 } as const;
+
+/** The driver's report is a run of 16-bit offsets, each with a 32-bit value. These offsets have no value. */
+export const MARK = { start: 0xfffd, scenarioEnd: 0xffff, end: 0xfffe } as const;
+
+export function assemblerSymbols(): string {
+  const groups = {
+    AT,
+    STATE,
+    GDT,
+    ENTRY,
+    MARK,
+    LIMIT: { arena: ARENA_SIZE, exceptions: EXCEPTIONS, vectors: VECTORS },
+  };
+  return Object.entries(groups)
+    .flatMap(([group, members]) => Object.entries(members).map(([name, value]) => `.set ${group}_${name}, ${value}\n`))
+    .join('');
+}
