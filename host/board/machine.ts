@@ -131,10 +131,6 @@ export class Machine {
     return this.#board.serial[port].pendingInput;
   }
 
-  get pendingSerialInput(): number {
-    return this.#board.serial[0].pendingInput;
-  }
-
   /** Whether COM1's transmit interrupt is on. Under Linux that tells a tty's output from the kernel's, which polls. */
   get serialInterruptDriven(): boolean {
     return this.#board.serial[0].transmitsByInterrupt;

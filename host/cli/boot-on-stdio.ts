@@ -4,11 +4,9 @@ import { withProgress } from '../terminal/progress.js';
 import { attachTerminal, ownsTerminal, type Terminal } from '../terminal/terminal.js';
 import { formatResult } from '../vm/format.js';
 import { EXIT_STATUS, type Result } from '../vm/result.js';
-import { pipedInput, say, stdoutFailure, useColor, writeStdout } from './stdio.js';
+import { BROKEN_PIPE_STATUS, pipedInput, say, stdoutFailure, useColor, writeStdout } from './stdio.js';
 
 const NEWLINE = 0x0a;
-/** What a shell reports for a program that SIGPIPE has ended. */
-const BROKEN_PIPE_STATUS = 141;
 const TERMINAL_DEFAULTS: BootOptions = { clock: 'real', timeout: 0 };
 
 /** Runs a guest with its console on our standard streams, and gives the exit status. */

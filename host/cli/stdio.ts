@@ -3,6 +3,8 @@ import { say, writeWithPace } from '../node/streams.js';
 
 export { say };
 
+/** What a shell reports for a program that SIGPIPE has ended. */
+export const BROKEN_PIPE_STATUS = 141;
 const STDIN = 0;
 const FILE_CHUNK = 64 * 1024;
 

@@ -54,7 +54,7 @@ export async function runCommand(
   const errors = new Outlet((bytes) => writeWithPace(process.stderr, bytes));
   const control = new ControlLine(pipedInput(), {
     send: (bytes) => vm.type(bytes, PORTS.inAndOut),
-    hasUnreadInput: () => vm.pendingInput > 0,
+    hasUnreadInput: () => vm.unreadInput() > 0,
     stop,
   });
   const receivers: Record<number, { put(byte: number): unknown }> = {

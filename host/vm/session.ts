@@ -79,7 +79,7 @@ export class Session {
     this.#referee = new Referee(machine, settings, references);
     this.#input = new InputFeed(settings.input, {
       ...events,
-      pending: () => machine.pendingSerialInput,
+      pending: () => machine.unreadInput(),
       send: (bytes) => this.send(bytes),
     });
     const limit = machine.ticks + settings.guestTimeout * TICKS_PER_SECOND;

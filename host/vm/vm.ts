@@ -66,9 +66,9 @@ export class Vm implements AsyncDisposable {
     return this.result?.guestSeconds ?? this.#live.machine.ticks / TICKS_PER_SECOND;
   }
 
-  /** How many typed bytes the guest has yet to read from the console. */
-  get pendingInput(): number {
-    return this.#session?.machine.pendingSerialInput ?? 0;
+  /** @internal How many typed bytes the guest has yet to read. */
+  unreadInput(port = 0): number {
+    return this.#session?.machine.unreadInput(port) ?? 0;
   }
 
   /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */

@@ -10,9 +10,15 @@ const ARGUMENT_LIMIT = 8192;
 
 /** The console as plain text, in bounded memory. A position counts characters from the start of the run. */
 export class Transcript {
-  readonly #ring = new Uint16Array(TRANSCRIPT_LIMIT);
+  /** Doubles up to the limit, and then wraps. */
+  #ring = new Uint16Array(4096);
   #end = 0;
   readonly #filter = new PlainTextFilter((code) => {
+    if (this.#end === this.#ring.length && this.#end < TRANSCRIPT_LIMIT) {
+      const full = this.#ring;
+      this.#ring = new Uint16Array(2 * full.length);
+      this.#ring.set(full);
+    }
     this.#ring[this.#end++ % TRANSCRIPT_LIMIT] = code;
   });
 
