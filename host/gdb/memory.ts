@@ -1,5 +1,5 @@
 import { concat } from '../../bios/bytes.js';
-import { PAGE } from '../../bios/numbers.js';
+import { GIB, KIB, MIB, PAGE } from '../../bios/numbers.js';
 import type { Core } from '../core/core.js';
 
 export type AddressSpace = 'virtual' | 'physical';
@@ -9,6 +9,13 @@ interface Run {
   length: number;
 }
 
+const LARGEST_ROM = 256 * KIB;
+
+/** The CPU starts in the ROM's mirror below 4 GiB, and `core.memory` knows the ROM only below 1 MiB. */
+function unmirror(physical: number): number {
+  return physical >= 4 * GIB - LARGEST_ROM && physical < 4 * GIB ? physical - 4 * GIB + MIB : physical;
+}
+
 /** The parts of a range, page by page, up to the first that is not RAM or ROM. Devices are never touched. */
 function locate(core: Core, space: AddressSpace, address: bigint, length: number): Run[] {
   const runs: Run[] = [];
@@ -16,8 +23,8 @@ function locate(core: Core, space: AddressSpace, address: bigint, length: number
     const at = BigInt.asUintN(64, address + BigInt(done));
     const size = Math.min(length - done, PAGE - Number(at % BigInt(PAGE)));
     const physical = space === 'physical' ? Number(at) : core.cpu.translate(at);
-    if (physical === undefined || !core.memory.contains(physical, size)) break;
-    runs.push({ physical, length: size });
+    if (physical === undefined || !core.memory.contains(unmirror(physical), size)) break;
+    runs.push({ physical: unmirror(physical), length: size });
     done += size;
   }
   return runs;
