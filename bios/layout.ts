@@ -52,3 +52,5 @@ export const ACPI_NVS_SIZE = 0x1000;
 /** The GiB above this is kept for devices. More RAM than fits below it continues at `HIGH_MEMORY`. */
 export const LOW_RAM_LIMIT = 0xc0000000;
 export const HIGH_MEMORY = 0x1_0000_0000;
+/** UEFI's handles and events count up from here. They look like pointers, and no RAM lies behind them. */
+export const FIRST_EFI_KEY = LOW_RAM_LIMIT;

@@ -1,0 +1,125 @@
+/** Guest memory as the caller of a service sees it: through its page tables. */
+import type { GuestMemory, Processor } from '../../../devices/processor.js';
+import { concat, littleEndian } from '../../bytes.js';
+import { alignDown, GIB, hex, PAGE } from '../../numbers.js';
+import type { Fields, Struct, Values } from '../../struct.js';
+import { decodeGuid, GUID_SIZE, type Guid } from '../guid.js';
+import { type Bits, Refusal } from '../status.js';
+import { decodeUcs2 } from '../ucs2.js';
+
+const MAX_TEXT_LENGTH = 65536;
+/** Page tables can make a little RAM look endless, and the host has to hold what it reads. */
+const MAX_TRANSFER = GIB;
+const TEXT_CHUNK = 128;
+
+export function showPointer(pointer: number): string {
+  return hex(BigInt.asUintN(64, BigInt(pointer)));
+}
+
+/** Pointers are signed numbers, so that a kernel's upper-half addresses are exact. A bad one throws a `Refusal`. */
+export class AddressSpace {
+  readonly wordSize: number;
+  #bytesMoved = 0;
+
+  constructor(
+    private readonly cpu: Pick<Processor, 'translate'>,
+    private readonly memory: GuestMemory,
+    private readonly bits: Bits,
+  ) {
+    this.wordSize = bits / 8;
+  }
+
+  toPointer(word: bigint): number {
+    return Number(this.bits === 64 ? BigInt.asIntN(64, word) : BigInt.asUintN(32, word));
+  }
+
+  /** The bytes read and written since the last call. */
+  takeBytesMoved(): number {
+    const moved = this.#bytesMoved;
+    this.#bytesMoved = 0;
+    return moved;
+  }
+
+  read(pointer: number, length: number): Uint8Array {
+    const parts = this.#parts(pointer, length).map(({ address, size }) => this.memory.read(address, size));
+    return parts.length === 1 ? parts[0] : concat(parts);
+  }
+
+  write(pointer: number, bytes: Uint8Array): void {
+    for (const { address, offset, size } of this.#parts(pointer, bytes.length)) {
+      this.memory.write(address, bytes.subarray(offset, offset + size));
+    }
+  }
+
+  fill(pointer: number, length: number, value: number): void {
+    for (const { address, size } of this.#parts(pointer, length)) this.memory.fill(address, size, value);
+  }
+
+  readInteger(pointer: number, size: number): bigint {
+    return this.read(pointer, size).reduceRight((value, byte) => (value << 8n) | BigInt(byte), 0n);
+  }
+
+  writeInteger(pointer: number, size: number, value: number | bigint): void {
+    this.write(pointer, littleEndian(value, size));
+  }
+
+  /** Element `index` of an array of pointers. */
+  readWord(pointer: number, index = 0): number {
+    return this.toPointer(this.readInteger(pointer + index * this.wordSize, this.wordSize));
+  }
+
+  writeWord(pointer: number, value: number): void {
+    this.writeInteger(pointer, this.wordSize, value);
+  }
+
+  encodeWords(words: readonly (number | bigint)[]): Uint8Array {
+    return concat(words.map((word) => littleEndian(word, this.wordSize)));
+  }
+
+  readStruct<F extends Fields>(layout: Struct<F>, pointer: number): Values<F> {
+    return layout.read(this.read(pointer, layout.size));
+  }
+
+  updateStruct<F extends Fields>(layout: Struct<F>, pointer: number, values: Partial<Values<F>>): void {
+    const bytes = this.read(pointer, layout.size);
+    layout.write(bytes, values);
+    this.write(pointer, bytes);
+  }
+
+  readGuid(pointer: number): Guid {
+    return decodeGuid(this.read(pointer, GUID_SIZE));
+  }
+
+  readText(pointer: number): string {
+    let text = '';
+    while (text.length < MAX_TEXT_LENGTH) {
+      // The string may end just before an unmapped page.
+      const at = pointer + 2 * text.length;
+      const length = Math.max(2, alignDown(Math.min(TEXT_CHUNK, alignDown(at, PAGE) + PAGE - at), 2));
+      const part = decodeUcs2(this.read(at, length));
+      text += part;
+      if (2 * part.length < length) return text;
+    }
+    throw new Refusal('INVALID_PARAMETER', `the string at ${showPointer(pointer)} has no end`);
+  }
+
+  /** The runs of physical memory behind a range. All of it is checked before any is touched. */
+  #parts(pointer: number, length: number): { address: number; offset: number; size: number }[] {
+    const parts: { address: number; offset: number; size: number }[] = [];
+    for (let offset = 0; offset < length; ) {
+      const at = pointer + offset;
+      const size = Math.min(length - offset, PAGE - Number(BigInt(at) & BigInt(PAGE - 1)));
+      if (offset >= MAX_TRANSFER) throw new Refusal('BAD_BUFFER_SIZE', 'a buffer is larger than the limit of 1 GiB');
+      const address = at === 0 ? undefined : this.cpu.translate(BigInt.asUintN(64, BigInt(at)));
+      if (address === undefined || !this.memory.contains(address, size)) {
+        throw new Refusal('INVALID_PARAMETER', `it was given the address ${showPointer(at)}, where there is no memory`);
+      }
+      const last = parts.at(-1);
+      if (last && last.address + last.size === address) last.size += size;
+      else parts.push({ address, offset, size });
+      offset += size;
+      this.#bytesMoved += size;
+    }
+    return parts;
+  }
+}

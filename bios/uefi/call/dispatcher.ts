@@ -1,0 +1,132 @@
+/** Takes the traps: runs a service, lets the guest run while it waits, and returns its result. */
+import { RUNTIME_SERVICES, SERVICES } from '../catalog.js';
+import type { Efi, PendingCall } from '../efi.js';
+import { runNotifications, signalGroup } from '../events/events.js';
+import { timerInterrupt } from '../events/timer.js';
+import { GUIDS } from '../guid.js';
+import { imageReturned } from '../image/run.js';
+import { startFirstProgram } from '../startup/boot-manager.js';
+import { decodeResult, encodeResult, Refusal, type Result, showResult } from '../status.js';
+import { showPointer } from './address-space.js';
+import { continueAt, currentPlace, enableInterrupts, enterGuest, incomingArguments } from './convention.js';
+import { Cell } from './parameters.js';
+import { NO_RETURN, type Outcome, type Service, type Steps, type Wait } from './service.js';
+import { SAVED_REGISTERS_SIZE, STUB_SIZE } from './stubs.js';
+
+const MAX_PENDING_CALLS = 256;
+
+export function dispatch(efi: Efi): void {
+  const name = trappedStub(efi);
+  if (name === undefined) return;
+  try {
+    enter(efi, name);
+  } catch (thrown) {
+    // A service turns its refusals into a status. This one has no caller to go to.
+    if (!(thrown instanceof Refusal)) throw thrown;
+    efi.platform.efiExit(false, `the firmware cannot go on: ${thrown.warning ?? showResult(thrown.status)}`);
+  }
+  // Bulk work takes guest time, so a guest that asks for it in a loop still reaches the end of the host's time slice.
+  efi.platform.idle(efi.guest.takeBytesMoved());
+}
+
+/** An OUT from anywhere but a stub is not a call. */
+function trappedStub({ cpu, state }: Efi): string | undefined {
+  const address = cpu.translate(cpu.segment('cs').base + cpu.get('rip'));
+  return address === undefined ? undefined : state.stubs.names[Math.floor((address - state.stubs.base) / STUB_SIZE)];
+}
+
+function enter(efi: Efi, name: string): void {
+  const service = SERVICES.get(name);
+  if (service) begin(efi, name, serve(efi, service));
+  else if (name === '(timer)') begin(efi, 'a timer event', timerInterrupt(efi));
+  else if (name === '(resume)' || name === '(halt)') resume(efi);
+  else if (name === '(image returned)') imageReturned(efi);
+  else if (name === '(boot)') startFirstProgram(efi);
+}
+
+function begin(efi: Efi, name: string, steps: Steps<Outcome>): void {
+  advance(efi, { name, steps, caller: currentPlace(efi), resumeStack: 0 }, 'SUCCESS');
+}
+
+function resume(efi: Efi): void {
+  const { stack } = currentPlace(efi);
+  const index = efi.pending.findLastIndex(({ resumeStack }) => resumeStack === stack);
+  if (index < 0) {
+    throw new Refusal('ABORTED', `a function that it called came back with the wrong stack (${showPointer(stack)})`);
+  }
+  // Any calls above this one were abandoned by a longjmp.
+  const [call] = efi.pending.splice(index);
+  continueAt(efi, call.caller);
+  advance(efi, call, decodeResult(efi.cpu.get('rax'), efi.bits));
+}
+
+function advance(efi: Efi, call: PendingCall, reply: Result): void {
+  const step = call.steps.next(reply);
+  if (step.done) {
+    if (step.value !== NO_RETURN) efi.cpu.set('rax', encodeResult(step.value ?? 'SUCCESS', efi.bits));
+  } else if (efi.pending.length >= MAX_PENDING_CALLS) {
+    throw new Refusal('OUT_OF_RESOURCES', `calls between it and the guest are nested ${MAX_PENDING_CALLS} deep`);
+  } else {
+    call.resumeStack = startWait(efi, call.caller.stack, step.value);
+    efi.pending.push(call);
+  }
+}
+
+function startWait(efi: Efi, stack: number, wait: Wait): number {
+  if (wait.kind === 'call') return enterGuest(efi, stack, wait.address, wait.args, efi.stub('(resume)'));
+  // The stub's STI lets the tick in only once HLT has begun, so it cannot be missed.
+  if (wait.kind === 'halt') enableInterrupts(efi, false);
+  continueAt(efi, { stack, code: efi.stub(wait.kind === 'halt' ? '(halt)' : '(resume)') });
+  return stack;
+}
+
+function* serve(efi: Efi, service: Service): Steps<Outcome> {
+  const { state } = efi;
+  const mapKey = efi.pages.key;
+  const args: Record<string, unknown> = {};
+  const shown: string[] = [];
+  let outcome: Outcome;
+  try {
+    readArguments(efi, service, args, shown);
+    if (state.phase !== 'boot' && !RUNTIME_SERVICES.includes(service)) {
+      throw new Refusal('UNSUPPORTED', 'it is a boot service, and was called after ExitBootServices');
+    }
+    const started = service.run(efi, args);
+    outcome = typeof started === 'object' ? yield* started : started;
+  } catch (thrown) {
+    if (!(thrown instanceof Refusal)) throw thrown;
+    if (thrown.warning) efi.warn(`${service.name}: ${thrown.warning}`);
+    outcome = thrown.status;
+  }
+  if (outcome === NO_RETURN) {
+    efi.trace?.(`${service.name}(${shown.join(', ')})`);
+    return outcome;
+  }
+  efi.trace?.(`${service.name}(${shown.join(', ')}) -> ${showResult(outcome ?? 'SUCCESS')}${showOutputs(args)}`);
+  if (state.phase === 'boot') {
+    if (efi.pages.key !== mapKey) signalGroup(efi, GUIDS.MemoryMapChange);
+    yield* runNotifications(efi);
+  }
+  return outcome;
+}
+
+/** Fills `args` and `shown` as it goes, so that the trace of a refused call has the arguments before the bad one. */
+function readArguments(efi: Efi, service: Service, args: Record<string, unknown>, shown: string[]): void {
+  const stack =
+    service.name === 'StartImage'
+      ? efi.guest.toPointer(efi.cpu.get('rbp')) + SAVED_REGISTERS_SIZE[efi.bits]
+      : currentPlace(efi).stack;
+  const incoming = incomingArguments(efi, stack);
+  for (const [name, parameter] of Object.entries(service.parameters)) {
+    args[name] = parameter.read(efi, incoming);
+    if (efi.trace && parameter.show) shown.push(parameter.show(args[name], name, efi));
+  }
+}
+
+function showOutputs(args: Record<string, unknown>): string {
+  return Object.entries(args)
+    .map(([name, arg]) =>
+      arg instanceof Cell && arg.stored !== undefined ? `, ${name}=${showPointer(arg.stored)}` : '',
+    )
+    .join('');
+}

@@ -1,0 +1,48 @@
+/** A function that the guest can call, described once for the dispatcher and the trace. */
+import type { Efi } from '../efi.js';
+import type { Result } from '../status.js';
+import type { Parameter } from './parameters.js';
+
+/** What a service waits for. The guest runs meanwhile, and the service goes on when it comes back. */
+export type Wait =
+  | { kind: 'call'; address: number; args: readonly number[] }
+  /** HLT, until the next timer tick. */
+  | { kind: 'halt' }
+  /** Just long enough for a pending interrupt, and for the host to end its time slice. */
+  | { kind: 'pause' };
+
+/** Work that may wait. Each `yield` gives back what the guest left in RAX. */
+export type Steps<T> = Generator<Wait, T, Result>;
+
+/** The service has sent the CPU elsewhere, and does not return to its caller now. */
+export const NO_RETURN = Symbol('no return');
+
+/** Nothing stands for SUCCESS. */
+// biome-ignore lint/suspicious/noConfusingVoidType: a service that can only succeed has no return statement.
+export type Outcome = Result | typeof NO_RETURN | void;
+
+export interface Service {
+  name: string;
+  parameters: Record<string, Parameter<unknown>>;
+  run(efi: Efi, args: Record<string, unknown>): Outcome | Steps<Outcome>;
+}
+
+export function service<Args extends Record<string, unknown>>(
+  name: string,
+  parameters: { [Name in keyof Args]: Parameter<Args[Name]> },
+  run: (efi: Efi, args: Args) => Outcome | Steps<Outcome>,
+): Service {
+  return { name, parameters, run };
+}
+
+/** A service of the specification that this firmware lacks. */
+export function lacking(name: string): Service {
+  return service(name, {}, (efi) => {
+    efi.warn(`${name} is not implemented, and returns UNSUPPORTED`);
+    return 'UNSUPPORTED';
+  });
+}
+
+export function* callGuest(address: number, ...args: number[]): Steps<Result> {
+  return yield { kind: 'call', address, args };
+}

@@ -1,0 +1,101 @@
+/** Every entry into the firmware, and the order of the two tables of services. */
+import { lacking, type Service } from './call/service.js';
+import * as events from './events/services.js';
+import * as timer from './events/timer.js';
+import { exitBootServices } from './exit.js';
+import * as drivers from './handles/drivers.js';
+import * as install from './handles/install.js';
+import * as locate from './handles/locate.js';
+import * as open from './handles/open.js';
+import * as image from './image/services.js';
+import * as memory from './memory/services.js';
+import * as miscellaneous from './miscellaneous.js';
+import { DISK_SERVICES } from './protocols/block-io.js';
+import { DEVICE_PATH_SERVICES } from './protocols/device-path.js';
+import { FILE_SERVICES } from './protocols/file.js';
+import { INITRD_SERVICES } from './protocols/initrd.js';
+import { RNG_SERVICES } from './protocols/rng.js';
+import { TEXT_INPUT_SERVICES } from './protocols/text-input.js';
+import { TEXT_OUTPUT_SERVICES } from './protocols/text-output.js';
+import * as time from './runtime/time.js';
+import * as variables from './runtime/variables.js';
+import * as virtual from './runtime/virtual.js';
+import { installConfigurationTable } from './tables.js';
+
+export const BOOT_SERVICES: readonly Service[] = [
+  events.raiseTpl,
+  events.restoreTpl,
+  memory.allocatePages,
+  memory.freePages,
+  memory.getMemoryMap,
+  memory.allocatePool,
+  memory.freePool,
+  events.createEvent,
+  timer.setTimer,
+  events.waitForEvent,
+  events.signalEvent,
+  events.closeEvent,
+  events.checkEvent,
+  install.installProtocolInterface,
+  install.reinstallProtocolInterface,
+  install.uninstallProtocolInterface,
+  open.handleProtocol,
+  lacking('Reserved'),
+  locate.registerProtocolNotify,
+  locate.locateHandle,
+  locate.locateDevicePath,
+  installConfigurationTable,
+  image.loadImage,
+  image.startImage,
+  image.exit,
+  image.unloadImage,
+  exitBootServices,
+  miscellaneous.getNextMonotonicCount,
+  timer.stall,
+  timer.setWatchdogTimer,
+  drivers.connectController,
+  drivers.disconnectController,
+  open.openProtocol,
+  open.closeProtocol,
+  open.openProtocolInformation,
+  locate.protocolsPerHandle,
+  locate.locateHandleBuffer,
+  locate.locateProtocol,
+  install.installMultipleProtocolInterfaces,
+  install.uninstallMultipleProtocolInterfaces,
+  miscellaneous.calculateCrc32,
+  memory.copyMem,
+  memory.setMem,
+  events.createEventEx,
+];
+
+export const RUNTIME_SERVICES: readonly Service[] = [
+  time.getTime,
+  time.setTime,
+  lacking('GetWakeupTime'),
+  lacking('SetWakeupTime'),
+  virtual.setVirtualAddressMap,
+  virtual.convertPointer,
+  variables.getVariable,
+  variables.getNextVariableName,
+  variables.setVariable,
+  miscellaneous.getNextHighMonotonicCount,
+  miscellaneous.resetSystem,
+  lacking('UpdateCapsule'),
+  lacking('QueryCapsuleCapabilities'),
+  variables.queryVariableInfo,
+];
+
+export const SERVICES: ReadonlyMap<string, Service> = new Map(
+  [
+    ...BOOT_SERVICES,
+    ...RUNTIME_SERVICES,
+    ...DEVICE_PATH_SERVICES,
+    ...DISK_SERVICES,
+    ...FILE_SERVICES,
+    ...INITRD_SERVICES,
+    ...RNG_SERVICES,
+    ...TEXT_INPUT_SERVICES,
+    ...TEXT_OUTPUT_SERVICES,
+  ].map((service) => [service.name, service]),
+);

@@ -1,0 +1,144 @@
+/** Device paths, as lists of nodes without the end node. */
+import { concat } from '../bytes.js';
+import { hex } from '../numbers.js';
+import { address64, byteArray, struct, u8, u16, u32 } from '../struct.js';
+import type { AddressSpace } from './call/address-space.js';
+import { decodeGuid, encodeGuid, GUID_SIZE, type Guid } from './guid.js';
+import { Refusal } from './status.js';
+import { decodeUcs2, encodeUcs2 } from './ucs2.js';
+
+/** A node's type in the low byte, and its subtype in the high one. */
+export const NodeKind = {
+  pci: 0x0101,
+  memoryMapped: 0x0301,
+  hardwareVendor: 0x0401,
+  messagingVendor: 0x0a03,
+  hardDrive: 0x0104,
+  mediaVendor: 0x0304,
+  file: 0x0404,
+  endOfInstance: 0x017f,
+  end: 0xff7f,
+} as const;
+
+export interface PathNode {
+  kind: number;
+  data: Uint8Array;
+}
+
+export type DevicePath = readonly PathNode[];
+
+export const nodeHeader = struct({ kind: u16(0), length: u16(2) });
+
+const hardDrive = struct({
+  partition: u32(0),
+  start: address64(4),
+  blocks: address64(12),
+  signature: byteArray(20, GUID_SIZE),
+  format: u8(36),
+  signatureType: u8(37),
+});
+const GPT = 2;
+
+const memoryMapped = struct({ type: u32(0), first: address64(4), last: address64(12) });
+
+const MAX_NODES = 256;
+
+export function vendorNode(kind: number, guid: Guid): PathNode {
+  return { kind, data: encodeGuid(guid) };
+}
+
+export function fileNode(path: string): PathNode {
+  return { kind: NodeKind.file, data: encodeUcs2(path) };
+}
+
+export function partitionNode(partition: number, start: number, blocks: number, guid: Guid): PathNode {
+  const data = hardDrive.encode({
+    partition,
+    start,
+    blocks,
+    signature: encodeGuid(guid),
+    format: GPT,
+    signatureType: GPT,
+  });
+  return { kind: NodeKind.hardDrive, data };
+}
+
+export function encodeNode({ kind, data }: PathNode): Uint8Array {
+  return concat([nodeHeader.encode({ kind, length: nodeHeader.size + data.length }), data]);
+}
+
+export function encodePath(path: DevicePath): Uint8Array {
+  return concat([...path, { kind: NodeKind.end, data: new Uint8Array() }].map(encodeNode));
+}
+
+/** In bytes, without an end node. */
+export function pathLength(path: DevicePath): number {
+  return path.reduce((sum, { data }) => sum + nodeHeader.size + data.length, 0);
+}
+
+export function readNode(guest: AddressSpace, address: number): PathNode {
+  const { kind, length } = guest.readStruct(nodeHeader, address);
+  if (length < nodeHeader.size) throw new Refusal('INVALID_PARAMETER', `a device path node is ${length} bytes long`);
+  return { kind, data: guest.read(address + nodeHeader.size, length - nodeHeader.size) };
+}
+
+export function readPath(guest: AddressSpace, address: number): DevicePath {
+  const path: PathNode[] = [];
+  for (let at = address; path.length <= MAX_NODES; ) {
+    const node = readNode(guest, at);
+    if (node.kind === NodeKind.end) return path;
+    path.push(node);
+    at += pathLength([node]);
+  }
+  throw new Refusal('INVALID_PARAMETER', `a device path has more than ${MAX_NODES} nodes`);
+}
+
+export function startsWith(path: DevicePath, prefix: DevicePath): boolean {
+  return prefix.every(({ kind, data }, index) => {
+    const node = path[index];
+    return node?.kind === kind && node.data.length === data.length && data.every((byte, at) => byte === node.data[at]);
+  });
+}
+
+/** The file that a path's file nodes name between them. */
+export function fileName(path: DevicePath): string {
+  const parts = path.filter(({ kind }) => kind === NodeKind.file).map(({ data }) => decodeUcs2(data));
+  return parts.join('\\').replace(/\\+/g, '\\');
+}
+
+/** The specification's text form. */
+export function pathToText(path: DevicePath): string {
+  return path
+    .map((node, index) => {
+      if (node.kind === NodeKind.endOfInstance) return ',';
+      return (index === 0 || path[index - 1].kind === NodeKind.endOfInstance ? '' : '/') + nodeToText(node);
+    })
+    .join('');
+}
+
+const VENDOR_NAMES: Record<number, string> = {
+  [NodeKind.hardwareVendor]: 'VenHw',
+  [NodeKind.messagingVendor]: 'VenMsg',
+  [NodeKind.mediaVendor]: 'VenMedia',
+};
+
+function nodeToText({ kind, data }: PathNode): string {
+  const number = (value: number): string => `0x${hex(value).slice(2).toUpperCase()}`;
+  const guid = (bytes: Uint8Array): string => decodeGuid(bytes).toUpperCase();
+  const tail = (bytes: Uint8Array): string =>
+    bytes.length === 0 ? '' : `,${Array.from(bytes, (byte) => hex(byte, 2).slice(2).toUpperCase()).join('')}`;
+
+  if (kind === NodeKind.file) return decodeUcs2(data);
+  if (kind === NodeKind.pci && data.length === 2) return `Pci(${number(data[1])},${number(data[0])})`;
+  if (kind in VENDOR_NAMES && data.length >= GUID_SIZE) {
+    return `${VENDOR_NAMES[kind]}(${guid(data)}${tail(data.subarray(GUID_SIZE))})`;
+  }
+  if (kind === NodeKind.memoryMapped && data.length === memoryMapped.size) {
+    return `MemoryMapped(${Object.values(memoryMapped.read(data)).map(number).join(',')})`;
+  }
+  if (kind === NodeKind.hardDrive && data.length === hardDrive.size) {
+    const { partition, start, blocks, signature, signatureType } = hardDrive.read(data);
+    if (signatureType === GPT) return `HD(${partition},GPT,${guid(signature)},${number(start)},${number(blocks)})`;
+  }
+  return `Path(${kind & 0xff},${kind >> 8}${tail(data)})`;
+}

@@ -1,0 +1,99 @@
+/** The firmware between one reset and the next: what every service is handed. */
+import type { Processor } from '../../devices/processor.js';
+import type { Platform } from '../firmware.js';
+import { HIGH_MEMORY } from '../layout.js';
+import { AddressSpace } from './call/address-space.js';
+import type { Continuation } from './call/convention.js';
+import type { Outcome, Service, Steps } from './call/service.js';
+import { type InternalStub, STUB_SIZE } from './call/stubs.js';
+import { Volume } from './disk/volume.js';
+import { HandleDatabase } from './handles/database.js';
+import { MemoryType, PageAllocator } from './memory/pages.js';
+import { Pool } from './memory/pool.js';
+import type { EfiQuirk } from './options.js';
+import type { BootInput, BootState, LastingState } from './state.js';
+import { type Bits, Refusal } from './status.js';
+
+/** A service that is waiting while the guest runs. */
+export interface PendingCall {
+  name: string;
+  steps: Steps<Outcome>;
+  caller: Continuation;
+  /** The stack pointer that tells this call's return to the firmware from any other's. */
+  resumeStack: number;
+}
+
+const MAX_WARNINGS = 50;
+
+export class Efi {
+  readonly bits: Bits;
+  readonly cpu: Processor;
+  readonly guest: AddressSpace;
+  readonly pages: PageAllocator;
+  readonly pool: Pool;
+  readonly handles: HandleDatabase;
+  readonly volume: Volume;
+  /** The innermost last. These are not plain data, so no snapshot is taken while there are any. */
+  readonly pending: PendingCall[] = [];
+  readonly #warnings = new Set<string>();
+
+  constructor(
+    readonly platform: Platform,
+    readonly input: BootInput,
+    readonly lasting: LastingState,
+    readonly state: BootState,
+  ) {
+    this.bits = input.bits;
+    this.cpu = platform.cpu;
+    this.guest = new AddressSpace(platform.cpu, platform.memory, input.bits);
+    this.pages = new PageAllocator(state.pages, input.bits === 32 ? HIGH_MEMORY : Number.POSITIVE_INFINITY);
+    this.pool = new Pool(state.pool, this.pages);
+    this.handles = new HandleDatabase(state.handles);
+    this.volume = new Volume(lasting.volume, input.esp ?? []);
+  }
+
+  get trace(): ((line: string) => void) | undefined {
+    return this.platform.trace.efi;
+  }
+
+  hasQuirk(quirk: EfiQuirk): boolean {
+    return this.input.quirks.includes(quirk);
+  }
+
+  /** Each line is shown once, and a guest cannot flood the terminal with different ones. */
+  warn(line: string): void {
+    if (this.#warnings.has(line) || this.#warnings.size > MAX_WARNINGS) return;
+    this.#warnings.add(line);
+    this.platform.warn(`UEFI: ${this.#warnings.size > MAX_WARNINGS ? 'further warnings are left out' : line}`);
+  }
+
+  /** A value for a handle, an event or a registration. None is used twice, so a stale one is always caught. */
+  newKey(): number {
+    if (this.state.lastKey + 4 >= HIGH_MEMORY) throw new Refusal('OUT_OF_RESOURCES');
+    this.state.lastKey += 4;
+    return this.state.lastKey;
+  }
+
+  /** The physical address of a stub. */
+  stub(of: Service | InternalStub): number {
+    const { base, names } = this.state.stubs;
+    return base + STUB_SIZE * names.indexOf(typeof of === 'string' ? of : of.name);
+  }
+
+  /** Copies bytes to a new block of the pool. */
+  store(bytes: Uint8Array): number {
+    const address = this.pool.allocate(MemoryType.BootServicesData, bytes.length);
+    this.guest.write(address, bytes);
+    return address;
+  }
+
+  /** Builds a protocol's interface in the pool, a word for each member. */
+  storeInterface(members: readonly (Service | number)[]): number {
+    return this.store(this.guest.encodeWords(members.map((it) => (typeof it === 'number' ? it : this.stub(it)))));
+  }
+
+  /** The words that hold a small 64-bit value, such as a revision. */
+  wide(value: number): number[] {
+    return this.bits === 64 ? [value] : [value, 0];
+  }
+}

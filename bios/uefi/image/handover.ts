@@ -1,0 +1,63 @@
+/** Linux's EFI handover protocol, where the boot loader places the kernel and fills boot_params itself. */
+import { cString } from '../../bytes.js';
+import { InputError } from '../../input-error.js';
+import { HIGH_MEMORY } from '../../layout.js';
+import { memoryLimit, videoMode } from '../../linux/command-line.js';
+import { setupHeader, UNDEFINED_LOADER, XLOADFLAGS } from '../../linux/header.js';
+import type { LinuxImage } from '../../linux/image.js';
+import { zeroPageWithHeader } from '../../linux/zero-page.js';
+import { PAGE } from '../../numbers.js';
+import type { Efi } from '../efi.js';
+import { MemoryType, pagesFor } from '../memory/pages.js';
+import type { PeImage } from './pe.js';
+
+/** The 64-bit entry is this far past the 32-bit one, as startup_64 is past startup_32. */
+const ENTRY_64_OFFSET = 0x200;
+
+/** The protected-mode part as an image of one section, so that it is placed and gets a handle like any other. */
+export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
+  const { xloadflags, handoverOffset, relocatableKernel, kernelAlignment } = header;
+  const alignment = relocatableKernel ? kernelAlignment : PAGE;
+  if (handoverOffset >= kernel.length || !Number.isInteger(Math.log2(alignment))) {
+    throw new InputError(`${file.name} has a damaged header: its handover_offset or kernel_alignment is impossible.`);
+  }
+  const size = Math.max(header.initSize, kernel.length);
+  return {
+    name: file.name,
+    bits: xloadflags & XLOADFLAGS.EFI_HANDOVER_64 ? 64 : 32,
+    kind: 'application',
+    entries: {
+      ...(xloadflags & XLOADFLAGS.EFI_HANDOVER_32 ? { 32: handoverOffset } : {}),
+      ...(xloadflags & XLOADFLAGS.EFI_HANDOVER_64 ? { 64: handoverOffset + ENTRY_64_OFFSET } : {}),
+    },
+    base: header.prefAddress,
+    size,
+    alignment,
+    relocatable: relocatableKernel !== 0,
+    headers: new Uint8Array(),
+    sections: [{ name: 'kernel', address: 0, size, bytes: kernel }],
+    fixups: [],
+  };
+}
+
+/** Returns the address of boot_params, for a kernel that has been loaded at `base`. */
+export function placeBootParams(efi: Efi, { file, header }: LinuxImage, base: number): number {
+  const { initrd } = efi.input;
+  const line = efi.input.commandLine ?? '';
+  const place = (bytes: Uint8Array, ceiling: number): number => {
+    const request = { pages: pagesFor(bytes.length), type: MemoryType.LoaderData, owner: 'guest' } as const;
+    const address = efi.pages.allocate(request, Math.min(ceiling, memoryLimit(line)));
+    efi.guest.write(address, bytes);
+    return address;
+  };
+  const page = zeroPageWithHeader(file.bytes);
+  setupHeader.write(page, {
+    typeOfLoader: UNDEFINED_LOADER,
+    vidMode: videoMode(line),
+    code32Start: base % HIGH_MEMORY,
+    cmdLinePtr: place(cString(line), HIGH_MEMORY),
+    ramdiskImage: initrd ? place(initrd, header.initrdAddrMax + 1) : 0,
+    ramdiskSize: initrd?.length ?? 0,
+  });
+  return place(page, HIGH_MEMORY);
+}

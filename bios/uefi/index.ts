@@ -1,0 +1,110 @@
+/** Plans a boot by UEFI: checks the request, and chooses the firmware's width and the split of RAM. */
+import { concat } from '../bytes.js';
+import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes } from '../firmware.js';
+import { initrdParts } from '../initrd.js';
+import { InputError } from '../input-error.js';
+import { allInitrds, encodeCommandLine, videoMode } from '../linux/command-line.js';
+import type { LinuxImage } from '../linux/image.js';
+import { chooseEntry, type KernelImage } from '../load/image.js';
+import { MAX_MEMORY, type RamSplit, splitRam } from '../memory-map.js';
+import { alignDown, alignUp, formatSize, KIB, MIB } from '../numbers.js';
+import { Volume, volumeOf } from './disk/volume.js';
+import { type SavedUefi, Uefi } from './firmware.js';
+import { handoverImage } from './image/handover.js';
+import { type PeImage, parsePe } from './image/pe.js';
+import type { EfiOptions } from './options.js';
+import { DEFAULT_PROGRAMS, fileInEsp } from './startup/boot-manager.js';
+import { FIRMWARE_MEMORY } from './startup/memory.js';
+import type { BootInput } from './state.js';
+import type { Bits } from './status.js';
+
+/** For a program that states no limit of its own. */
+const MAX_COMMAND_LINE = 32 * KIB;
+
+/** Without an `image`, the program is the ESP's default one. */
+export function planUefi(request: BootRequest, image: KernelImage | undefined): FirmwarePlan {
+  refuseUnusedOptions(request);
+  const options = request.efi ?? {};
+  const volume = new Volume(volumeOf(options.esp ?? []), options.esp ?? []);
+  const file = image?.file ?? defaultProgram(volume, options);
+  const linux = image?.kind === 'bzImage' ? image : undefined;
+  const handover =
+    chooseEntry(image ?? { kind: 'EFI program', file, entries: ['efi'] }, request.entry) === 'efi-handover';
+  const pe = linux && handover ? handoverImage(linux) : parsePe(file);
+  const bits = chooseBits(pe, options);
+
+  encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
+  if (handover) videoMode(request.commandLine);
+  const keepsOwnLine = options.defaultCommandLine && pe.sections.some(({ name }) => name === '.cmdline');
+  // The EFI stub reads the files that `initrd=` names itself, from the ESP.
+  const parts = initrdParts(handover ? allInitrds(request) : request.initrds).filter(({ length }) => length > 0);
+  const initrd = parts.length > 1 ? concat(parts) : (parts.at(0) ?? null);
+  checkMemory(request.memory, pe, linux, initrd);
+
+  return planOf({
+    bits,
+    ram: options.quirks?.includes('load-high') ? splitInHalves(request.memory) : splitRam(request.memory),
+    quirks: [...(options.quirks ?? [])],
+    program: image ? file : file.name,
+    handover,
+    commandLine: keepsOwnLine ? null : request.commandLine,
+    initrd,
+    esp: options.esp ?? null,
+  });
+}
+
+export function resumeUefi({ data }: FirmwareState): FirmwarePlan {
+  return planOf((data as SavedUefi).input);
+}
+
+function planOf(input: BootInput): FirmwarePlan {
+  return { ram: input.ram, romSize: 0, create: (platform) => new Uefi(platform, input) };
+}
+
+function refuseUnusedOptions({ loadAddress, hooks, setupData, dtb }: BootRequest): void {
+  const given = {
+    '--load-address': loadAddress !== undefined,
+    '--setup-data': setupData?.length,
+    '--dtb': dtb,
+    'a boot hook': hooks?.realmodeSwtch ?? hooks?.code32Start,
+  };
+  const option = Object.entries(given).find(([, present]) => present)?.[0];
+  if (option) throw new InputError(`${option} does not apply to a boot by UEFI. Try --entry 16, 32 or 64.`);
+}
+
+function defaultProgram(volume: Volume, { bits }: EfiOptions): NamedBytes {
+  const paths = (bits ? [bits] : ([64, 32] as const)).map((width) => DEFAULT_PROGRAMS[width]);
+  const file = paths.map((path) => fileInEsp(volume, path)).find(Boolean);
+  if (!file) throw new InputError(`the ESP has no ${paths.join(' or ')}. Add one, or name a program to boot.`);
+  return file;
+}
+
+function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
+  if (pe.entries[bits] === undefined) {
+    throw new InputError(`${pe.name} has no entry for ${bits}-bit firmware. Try --efi-bits ${pe.bits}.`);
+  }
+  if (quirks?.includes('load-high') && (bits === 32 || !pe.relocatable)) {
+    const cause = bits === 32 ? '32-bit firmware cannot reach that high' : 'it has a fixed address';
+    throw new InputError(`the quirk load-high cannot put ${pe.name} above 4 GiB: ${cause}.`);
+  }
+  return bits;
+}
+
+/** What is certain to be needed. A program that needs more finds that out from the allocator. */
+function checkMemory(memory: number, pe: PeImage, linux: LinuxImage | undefined, initrd: Uint8Array | null): void {
+  const program = Math.max(pe.size, linux?.header.initSize ?? 0);
+  const needed = alignUp(FIRMWARE_MEMORY + program + (initrd?.length ?? 0), MIB);
+  if (needed <= memory) return;
+  const subject = `${pe.name}${initrd ? ' with its initrd' : ''}`;
+  const roomy = Math.min(2 ** Math.ceil(Math.log2(2 * needed)), MAX_MEMORY);
+  const advice = needed <= MAX_MEMORY ? ` Try --memory ${roomy / MIB}M.` : '';
+  throw new InputError(
+    `${subject} needs ${needed / MIB} MiB to load, and the guest has ${formatSize(memory)}.${advice}`,
+  );
+}
+
+function splitInHalves(memory: number): RamSplit {
+  const { low, high } = splitRam(memory);
+  const half = alignDown((low + high) / 2, MIB);
+  return { low: low + high - half, high: half };
+}

@@ -1,0 +1,99 @@
+/** The boot services for memory. */
+import { MIB, PAGE } from '../../numbers.js';
+import { address64, struct, u32, u64 } from '../../struct.js';
+import { cell, cell32, cell64, enumeration, optional, pointer, size, uint8, uint64 } from '../call/parameters.js';
+import { service } from '../call/service.js';
+import type { Efi } from '../efi.js';
+import { checkAllocatable, isRuntimeType, MEMORY_TYPE_NAMES } from './pages.js';
+
+export const memoryDescriptor = struct({
+  type: u32(0),
+  start: address64(8),
+  virtualStart: u64(16),
+  pages: address64(24),
+  attributes: u64(32),
+});
+
+export const DESCRIPTOR_VERSION = 1;
+/** Real firmware pads the 40-byte structure, to catch callers that step by its `sizeof`. */
+const DESCRIPTOR_SIZE = 48;
+const WIDE_DESCRIPTOR_SIZE = 72;
+/** UC, WC, WT and WB. */
+const CACHE_ABILITIES = 0xfn;
+const MEMORY_RUNTIME = 1n << 63n;
+
+const STRATEGIES = ['AnyPages', 'MaxAddress', 'Address'];
+const memoryType = enumeration(MEMORY_TYPE_NAMES);
+
+export const allocatePages = service(
+  'AllocatePages',
+  { strategy: enumeration(STRATEGIES), type: memoryType, pages: size, address: cell64 },
+  (efi, { strategy, type, pages, address }) => {
+    checkAllocatable(type);
+    const request = { pages, type, owner: 'guest' } as const;
+    const given = address.get();
+    switch (STRATEGIES[strategy]) {
+      case 'AnyPages':
+        return address.set(efi.pages.allocate(request));
+      case 'MaxAddress':
+        return address.set(efi.pages.allocate(request, given + 1));
+      case 'Address':
+        return address.set(efi.pages.allocateAt(request, given));
+      default:
+        return 'INVALID_PARAMETER';
+    }
+  },
+);
+
+export const freePages = service('FreePages', { address: uint64, pages: size }, (efi, { address, pages }) =>
+  efi.pages.free(address, pages, 'guest'),
+);
+
+export const getMemoryMap = service(
+  'GetMemoryMap',
+  { size: cell, map: pointer, key: optional(cell), descriptorSize: optional(cell), version: optional(cell32) },
+  (efi, { size, map, key, descriptorSize, version }) => {
+    const stride = efi.hasQuirk('wide-descriptors') ? WIDE_DESCRIPTOR_SIZE : DESCRIPTOR_SIZE;
+    const bytes = encodeMap(efi, stride);
+    descriptorSize?.set(stride);
+    version?.set(DESCRIPTOR_VERSION);
+    size.require(bytes.length);
+    if (map === 0) return 'INVALID_PARAMETER';
+    efi.guest.write(map, bytes);
+    return key?.set(efi.pages.key);
+  },
+);
+
+function encodeMap(efi: Efi, stride: number): Uint8Array {
+  const descriptors = efi.pages.descriptors();
+  const bytes = new Uint8Array(descriptors.length * stride);
+  for (const [index, { start, end, type }] of descriptors.entries()) {
+    const attributes = CACHE_ABILITIES | (isRuntimeType(type) ? MEMORY_RUNTIME : 0n);
+    memoryDescriptor.write(bytes, { type, start, pages: (end - start) / PAGE, attributes }, index * stride);
+  }
+  return bytes;
+}
+
+export const allocatePool = service(
+  'AllocatePool',
+  { type: memoryType, size, address: cell },
+  (efi, { type, size, address }) => {
+    checkAllocatable(type);
+    address.set(efi.pool.allocate(type, size));
+  },
+);
+
+export const freePool = service('FreePool', { address: pointer }, (efi, { address }) => efi.pool.free(address));
+
+export const copyMem = service('CopyMem', { to: pointer, from: pointer, size }, ({ guest }, { to, from, size }) => {
+  // In parts, to bound the host's memory, and from the end where that keeps an overlap intact.
+  for (let done = 0; done < size; done += MIB) {
+    const length = Math.min(MIB, size - done);
+    const offset = to > from ? size - done - length : done;
+    guest.write(to + offset, guest.read(from + offset, length));
+  }
+});
+
+export const setMem = service('SetMem', { to: pointer, size, value: uint8 }, (efi, { to, size, value }) =>
+  efi.guest.fill(to, size, value),
+);

@@ -1,0 +1,28 @@
+/** The services that belong to no group. */
+import { crc32 } from '../crc32.js';
+import { buffer, cell32, enumeration, size, status } from './call/parameters.js';
+import { NO_RETURN, service } from './call/service.js';
+
+const RESET_KINDS = ['Cold', 'Warm', 'Shutdown', 'PlatformSpecific'];
+
+export const calculateCrc32 = service(
+  'CalculateCrc32',
+  { data: buffer, size, crc: cell32 },
+  (efi, { data, size, crc }) => (size === 0 ? 'INVALID_PARAMETER' : crc.set(crc32(efi.guest.read(data, size)))),
+);
+
+export const getNextMonotonicCount = service('GetNextMonotonicCount', { count: buffer }, (efi, { count }) => {
+  const counter = efi.state.monotonicCount;
+  efi.guest.writeInteger(count, 8, (BigInt(efi.lasting.highCount) << 32n) + BigInt(counter));
+  efi.state.monotonicCount++;
+});
+
+export const getNextHighMonotonicCount = service('GetNextHighMonotonicCount', { high: cell32 }, (efi, { high }) =>
+  high.set(++efi.lasting.highCount),
+);
+
+export const resetSystem = service('ResetSystem', { kind: enumeration(RESET_KINDS), status }, (efi, { kind }) => {
+  if (RESET_KINDS[kind] === 'Shutdown') efi.platform.powerOff();
+  else efi.platform.reset();
+  return NO_RETURN;
+});

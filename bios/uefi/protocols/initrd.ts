@@ -1,0 +1,28 @@
+/** LoadFile2 on the device path where Linux looks for its initrd. */
+import { boolean, cell, pointer, self } from '../call/parameters.js';
+import { service } from '../call/service.js';
+import { NodeKind, vendorNode } from '../device-path.js';
+import type { Efi } from '../efi.js';
+import { GUIDS } from '../guid.js';
+import { installDevice } from '../handles/install.js';
+import { devicePath } from './device-path.js';
+
+export const INITRD_SERVICES = [
+  service(
+    'LoadFile2.LoadFile',
+    { self, path: devicePath, bootPolicy: boolean, size: cell, buffer: pointer },
+    (efi, { path, bootPolicy, size, buffer }) => {
+      const { initrd } = efi.input;
+      if (bootPolicy) return 'UNSUPPORTED';
+      if (!initrd || path.length > 0) return 'NOT_FOUND';
+      size.require(initrd.length);
+      return buffer === 0 ? 'BUFFER_TOO_SMALL' : efi.guest.write(buffer, initrd);
+    },
+  ),
+];
+
+/** Without an initrd the path must not exist: Linux then tries `initrd=`, and a loader can install its own. */
+export function installInitrd(efi: Efi): void {
+  const path = [vendorNode(NodeKind.mediaVendor, GUIDS.LinuxInitrdMedia)];
+  installDevice(efi, path, [[GUIDS.LoadFile2, efi.storeInterface(INITRD_SERVICES)]]);
+}

@@ -1,0 +1,43 @@
+/** Turns the bytes that a terminal sends into UEFI's keys. */
+
+/** One of the two is 0. */
+export interface Key {
+  scan: number;
+  character: number;
+}
+
+const ESCAPE = 0x1b;
+const ESCAPE_SCAN = 0x17;
+const MAX_SEQUENCE = 8;
+
+/** By what follows ESC [ or ESC O, in the order of their scan codes from 1: the arrows, the editing keys, F1 to F12. */
+const SCAN_CODES = ['A', 'B', 'C', 'D', 'H 1~', 'F 4~', '2~', '3~', '5~', '6~']
+  .concat(['P 11~', 'Q 12~', 'R 13~', 'S 14~', '15~', '17~', '18~', '19~', '20~', '21~', '23~', '24~'])
+  .map((sequences) => sequences.split(' '));
+
+/** Enter may come as a line feed, and Backspace as DEL. */
+const CONTROLS: Record<number, number> = { 10: 0x0d, 127: 0x08 };
+
+/**
+ * The key that `bytes` make up, `'more'` if they are only its start, or `'none'` if they mean nothing to UEFI.
+ * `paused` says that nothing has followed for a while, which is all that tells Escape from the start of a sequence.
+ */
+export function decodeKey(bytes: readonly number[], paused: boolean): Key | 'more' | 'none' {
+  const unfinished = paused || bytes.length >= MAX_SEQUENCE ? 'none' : 'more';
+  if (bytes[0] === ESCAPE) {
+    if (bytes.length === 1) return paused ? { scan: ESCAPE_SCAN, character: 0 } : 'more';
+    const rest = String.fromCharCode(...bytes.slice(2));
+    if (!/[@-~]$/.test(rest)) return unfinished;
+    const scan = SCAN_CODES.findIndex((sequences) => sequences.includes(rest)) + 1;
+    return scan === 0 ? 'none' : { scan, character: 0 };
+  }
+  const text = new TextDecoder().decode(Uint8Array.from(bytes), { stream: true });
+  if (text === '') return unfinished;
+  const character = text.charCodeAt(0);
+  return text.length > 1 || character === 0xfffd ? 'none' : { scan: 0, character: CONTROLS[character] ?? character };
+}
+
+/** Whether `byte` starts a new key though `bytes` are unfinished: after Escape, all but the two introducers do. */
+export function interrupts(bytes: readonly number[], byte: number): boolean {
+  return bytes.length === 1 && bytes[0] === ESCAPE && !'[O'.includes(String.fromCharCode(byte));
+}

@@ -1,0 +1,41 @@
+/** The memory map at power-on. */
+import { CONVENTIONAL_END, EXTENDED_MEMORY, HIGH_MEMORY } from '../../layout.js';
+import type { RamSplit } from '../../memory-map.js';
+import { MIB, PAGE } from '../../numbers.js';
+import type { Efi } from '../efi.js';
+import { freeMemory, MemoryType, type PageState, pagesFor } from '../memory/pages.js';
+
+/** Each adds two ranges to the e820 map, and boot_params holds 128. */
+const FRAGMENTS = 80;
+
+/** More than the firmware takes for itself, with the first MiB, which no large allocation can use. */
+export const FIRMWARE_MEMORY = 3 * MIB;
+
+export function ramAtPowerOn({ low, high }: RamSplit): PageState {
+  return freeMemory([
+    { start: 0, end: CONVENTIONAL_END },
+    { start: EXTENDED_MEMORY, end: low },
+    { start: HIGH_MEMORY, end: HIGH_MEMORY + high },
+  ]);
+}
+
+/** Zeroed pages for the firmware itself, at the top of low RAM. */
+export function reservePages(efi: Efi, type: number, size: number): number {
+  const pages = pagesFor(size);
+  const address = efi.pages.allocate({ pages, type, owner: 'firmware' }, HIGH_MEMORY);
+  efi.platform.memory.fill(address, pages * PAGE, 0);
+  return address;
+}
+
+/** So that no allocation can look like NULL. */
+export function reserveFirstPage(efi: Efi): void {
+  efi.pages.allocateAt({ pages: 1, type: MemoryType.BootServicesData, owner: 'firmware' }, 0);
+}
+
+/** The pages between the reserved ones are boot services' own: free ones would fill up, and change nothing for e820. */
+export function fragmentMap(efi: Efi): void {
+  for (let count = 0; count < FRAGMENTS; count++) {
+    reservePages(efi, MemoryType.Reserved, PAGE);
+    reservePages(efi, MemoryType.BootServicesData, PAGE);
+  }
+}

@@ -1,0 +1,149 @@
+/** Brings the firmware up after a reset: its code, its tables and its devices. */
+import { buildAcpi } from '../../acpi/index.js';
+import type { Platform } from '../../firmware.js';
+import { ACPI_NVS_SIZE, ACPI_TABLES_SIZE, FIRST_EFI_KEY } from '../../layout.js';
+import { PAGE } from '../../numbers.js';
+import { buildSmbios } from '../../smbios.js';
+import type { Service } from '../call/service.js';
+import { assembleStubs, INTERNAL_STUBS } from '../call/stubs.js';
+import { BOOT_SERVICES, RUNTIME_SERVICES, SERVICES } from '../catalog.js';
+import { NodeKind, vendorNode } from '../device-path.js';
+import { Efi } from '../efi.js';
+import { Tpl } from '../events/events.js';
+import { startTick } from '../events/timer.js';
+import { GUIDS } from '../guid.js';
+import { installDevice } from '../handles/install.js';
+import { MemoryType } from '../memory/pages.js';
+import { installDisk } from '../protocols/block-io.js';
+import { installDevicePathProtocols } from '../protocols/device-path.js';
+import { installFileSystem } from '../protocols/file.js';
+import { installInitrd } from '../protocols/initrd.js';
+import { installRng } from '../protocols/rng.js';
+import { createTextInput } from '../protocols/text-input.js';
+import { createTextOutput } from '../protocols/text-output.js';
+import { variablesAfterReset } from '../runtime/variables.js';
+import type { BootInput, BootState, LastingState } from '../state.js';
+import { encodeTable, setConfigurationTable, updateSystemTable } from '../tables.js';
+import { encodeUcs2 } from '../ucs2.js';
+import { fragmentMap, ramAtPowerOn, reserveFirstPage, reservePages } from './memory.js';
+import { setUpProcessor } from './processor.js';
+
+const VENDOR = 'zeropage';
+const FIRMWARE_REVISION = 0x10000;
+/** Small structures that share a page are this far apart. */
+const SLOT = 256;
+
+function emptyState({ ram }: BootInput): BootState {
+  return {
+    phase: 'boot',
+    stubs: { base: 0, names: [...INTERNAL_STUBS, ...SERVICES.keys()] },
+    tables: { system: 0, runtime: 0, configuration: 0, entries: [] },
+    pages: ramAtPowerOn(ram),
+    pool: { slabs: [], blocks: 0 },
+    handles: { installed: [], registrations: [], serial: 0 },
+    events: { all: [], queue: [], tpl: Tpl.application },
+    images: [],
+    running: [],
+    partition: 0,
+    files: [],
+    keyboard: { bytes: [], lastByteAt: 0, afterReturn: false, keys: [], events: [], listeners: [] },
+    screen: 0,
+    watchdog: null,
+    lastKey: FIRST_EFI_KEY,
+    exitAttempts: 0,
+    monotonicCount: 0,
+    virtualMap: null,
+  };
+}
+
+export function powerOn(platform: Platform, input: BootInput, lasting: LastingState): Efi {
+  lasting.variables = variablesAfterReset(lasting.variables);
+  lasting.highCount++;
+  const efi = new Efi(platform, input, lasting, emptyState(input));
+  platform.stage('UEFI start-up');
+
+  reserveFirstPage(efi);
+  const acpi = placeAcpi(efi);
+  const smbios = placeSmbios(efi);
+  placeStubs(efi);
+  efi.state.tables.system = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
+  efi.state.tables.configuration = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
+  setUpProcessor(efi);
+  if (efi.hasQuirk('fragmented-map')) fragmentMap(efi);
+
+  writeServiceTables(efi);
+  setConfigurationTable(efi, GUIDS.Acpi20Table, acpi);
+  setConfigurationTable(efi, GUIDS.SmbiosTable, smbios);
+  installConsole(efi);
+  installDevicePathProtocols(efi);
+  installRng(efi);
+  if (input.initrd && !input.handover) installInitrd(efi);
+  if (input.esp) {
+    efi.state.partition = installDisk(efi);
+    installFileSystem(efi, efi.state.partition);
+  }
+  startTick(efi);
+  return efi;
+}
+
+/** Returns the address of the RSDP. */
+function placeAcpi(efi: Efi): number {
+  const { memory, board } = efi.platform;
+  const facsAddress = reservePages(efi, MemoryType.AcpiNvs, ACPI_NVS_SIZE);
+  const address = reservePages(efi, MemoryType.AcpiReclaim, ACPI_TABLES_SIZE + SLOT);
+  const { rsdp, tables, facs } = buildAcpi(board, address + SLOT, facsAddress);
+  memory.write(address, rsdp);
+  memory.write(address + SLOT, tables);
+  memory.write(facsAddress, facs);
+  return address;
+}
+
+/** Returns the address of the entry point. */
+function placeSmbios(efi: Efi): number {
+  const address = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
+  const { entryPoint, table } = buildSmbios(efi.input.ram, address + SLOT, { uefi: true });
+  efi.platform.memory.write(address, entryPoint);
+  efi.platform.memory.write(address + SLOT, table);
+  return address;
+}
+
+function placeStubs(efi: Efi): void {
+  const { stubs } = efi.state;
+  const code = assembleStubs(stubs.names, efi.bits);
+  stubs.base = reservePages(efi, MemoryType.RuntimeServicesCode, code.length);
+  efi.platform.memory.write(stubs.base, code);
+}
+
+function writeServiceTables(efi: Efi): void {
+  const { guest, state } = efi;
+  const tableOf = (signature: string, services: readonly Service[]): Uint8Array =>
+    encodeTable(signature, guest.encodeWords(services.map((service) => efi.stub(service))));
+  const [runtimeServices, vendor] = [state.tables.system + SLOT, state.tables.system + 2 * SLOT];
+  state.tables.runtime = runtimeServices;
+  guest.write(runtimeServices, tableOf('RUNTSERV', RUNTIME_SERVICES));
+  guest.write(vendor, encodeUcs2(VENDOR));
+  const bootServices = efi.store(tableOf('BOOTSERV', BOOT_SERVICES));
+  updateSystemTable(efi, { vendor, firmwareRevision: FIRMWARE_REVISION, runtimeServices, bootServices });
+}
+
+function installConsole(efi: Efi): void {
+  const { simple: input, extended } = createTextInput(efi);
+  const output = createTextOutput(efi);
+  const handle = installDevice(
+    efi,
+    [vendorNode(NodeKind.hardwareVendor, GUIDS.ZeropageConsole)],
+    [
+      [GUIDS.SimpleTextInput, input],
+      [GUIDS.SimpleTextInputEx, extended],
+      [GUIDS.SimpleTextOutput, output],
+    ],
+  );
+  updateSystemTable(efi, {
+    inputHandle: handle,
+    input,
+    outputHandle: handle,
+    output,
+    errorHandle: handle,
+    error: output,
+  });
+}

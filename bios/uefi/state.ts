@@ -1,0 +1,67 @@
+/** All that the firmware knows, as plain data for snapshots. */
+import type { NamedBytes } from '../firmware.js';
+import type { RamSplit } from '../memory-map.js';
+import type { VolumeState } from './disk/volume.js';
+import type { EventState } from './events/events.js';
+import type { Guid } from './guid.js';
+import type { HandleState } from './handles/database.js';
+import type { LoadedImage } from './image/load.js';
+import type { PageState } from './memory/pages.js';
+import type { PoolState } from './memory/pool.js';
+import type { EfiQuirk, EspEntry } from './options.js';
+import type { OpenFile } from './protocols/file.js';
+import type { KeyboardState } from './protocols/text-input.js';
+import type { Variable } from './runtime/variable-store.js';
+import type { Bits } from './status.js';
+
+/** What to boot, and how. It never changes. */
+export interface BootInput {
+  bits: Bits;
+  ram: RamSplit;
+  quirks: EfiQuirk[];
+  /** A file that is given directly, or a path in the ESP. A snapshot from after ExitBootServices has no boot files. */
+  program: NamedBytes | string | null;
+  handover: boolean;
+  commandLine: string | null;
+  initrd: Uint8Array | null;
+  esp: readonly EspEntry[] | null;
+}
+
+/** What a reset leaves as it is. */
+export interface LastingState {
+  variables: Variable[];
+  volume: VolumeState;
+  /** The blocks that the guest has written to the disk, by number. */
+  blocks: Record<number, Uint8Array>;
+  /** The upper half of the monotonic count, which each reset raises. */
+  highCount: number;
+  timeZone: number;
+  daylight: number;
+}
+
+export interface BootState {
+  phase: 'boot' | 'runtime' | 'virtual';
+  /** The names go with the code in guest memory, so a snapshot outlives a change to the list. */
+  stubs: { base: number; names: string[] };
+  tables: { system: number; runtime: number; configuration: number; entries: { guid: Guid; address: number }[] };
+  pages: PageState;
+  pool: PoolState;
+  handles: HandleState;
+  events: EventState;
+  images: LoadedImage[];
+  /** The handles of the images that have started and not exited, the innermost last. */
+  running: number[];
+  /** The handle of the ESP, or 0. */
+  partition: number;
+  files: OpenFile[];
+  keyboard: KeyboardState;
+  /** The address of the text console's mode structure. */
+  screen: number;
+  watchdog: { due: number; seconds: number } | null;
+  /** The last value given out as a handle, an event or a registration. */
+  lastKey: number;
+  exitAttempts: number;
+  monotonicCount: number;
+  /** Only during SetVirtualAddressMap. */
+  virtualMap: { start: number; end: number; virtualStart: number }[] | null;
+}

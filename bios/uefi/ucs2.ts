@@ -1,0 +1,31 @@
+/** UEFI's strings. Surrogate pairs pass through, as Linux reads them as UTF-16. */
+
+/** With a closing NUL. */
+export function encodeUcs2(text: string): Uint8Array {
+  const bytes = new Uint8Array(2 * text.length + 2);
+  const view = new DataView(bytes.buffer);
+  for (let index = 0; index < text.length; index++) view.setUint16(2 * index, text.charCodeAt(index), true);
+  return bytes;
+}
+
+/** Up to the first NUL, or the end. */
+export function decodeUcs2(bytes: Uint8Array): string {
+  let text = '';
+  for (let at = 0; at + 1 < bytes.length; at += 2) {
+    const unit = bytes[at] | (bytes[at + 1] << 8);
+    if (unit === 0) break;
+    text += String.fromCharCode(unit);
+  }
+  return text;
+}
+
+const SHOWN_LENGTH = 200;
+const ESCAPES: Record<string, string> = { '\r': '\\r', '\n': '\\n' };
+
+/** A guest's text, made safe for one line of a terminal. Backslashes stay single, as most of it is paths. */
+export function quote(text: string): string {
+  const escaped = text
+    .slice(0, SHOWN_LENGTH)
+    .replace(/[\p{C}\p{Zl}\p{Zp}]/gu, (unit) => ESCAPES[unit] ?? `\\u{${unit.codePointAt(0)?.toString(16)}}`);
+  return `"${escaped}"${text.length > SHOWN_LENGTH ? '...' : ''}`;
+}
