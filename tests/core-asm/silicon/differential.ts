@@ -79,6 +79,7 @@ export class Differential {
     for (let count = 0; count < cases; count++) {
       const filling = new Filling(batch.addCase(start), encoded, random, values);
       for (const rule of rules) rule.prepare?.(filling);
+      filling.finish();
       this.#pending.push({ filling, rules });
     }
   }

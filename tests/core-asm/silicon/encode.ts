@@ -64,9 +64,9 @@ function choosePrefixes(row: Row, random: Random): number[] {
   if (random.oneIn(8)) prefixes.push(0x67);
   if (random.oneIn(6)) prefixes.push(random.pick([0x64, 0x65, random.pick(IGNORED_SEGMENTS)]));
   if (random.oneIn(row.traits.includes('lock') ? 6 : 60)) prefixes.push(LOCK);
-  // After 0F a stray F2 or F3 makes other instructions, which the host may have.
-  if (!row.prefix && row.opcode[0] !== 0x0f && random.oneIn(isString ? 2 : 20))
-    prefixes.push(random.pick([0xf2, 0xf3]));
+  // After 0F a stray F2 or F3 makes other instructions, which the host may have. On AMD it changes LOOP's condition.
+  const takesRepeat = !row.prefix && row.opcode[0] !== 0x0f && !row.mnemonic.startsWith('loop');
+  if (takesRepeat && random.oneIn(isString ? 2 : 20)) prefixes.push(random.pick([0xf2, 0xf3]));
   if (row.prefix && row.prefix !== 'NP') prefixes.push(Number.parseInt(row.prefix, 16));
   const shuffled = prefixes.map((byte) => [random.next(), byte]).sort(([a], [b]) => a - b);
   // A REX that is not last has no effect.

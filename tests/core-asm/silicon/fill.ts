@@ -28,6 +28,9 @@ export class Filling {
     target.set32(RECORD.window, this.window);
     target.set32(RECORD.rflags, 0x202 | (random.next() & (FLAG.status | FLAG.d)));
     if (encoded.address) this.#aim();
+    // Whether an unaligned vector raises #AC is the vendor's choice.
+    const checksAlignment = random.oneIn(24) && !(encoded.address && encoded.extent === 16);
+    if (checksAlignment) target.set32(RECORD.rflags, target.get32(RECORD.rflags) | FLAG.ac);
   }
 
   put(offset: number, bytes: Uint8Array): void {
@@ -66,6 +69,11 @@ export class Filling {
     return chooseAddress(this.random, this.window, size);
   }
 
+  /** The host's kernel cannot enter user mode with a stack pointer that is not canonical. */
+  finish(): void {
+    this.target.setRegister(RSP, BigInt.asIntN(48, this.target.register(RSP)));
+  }
+
   #aim(): void {
     const { target, encoded, random } = this;
     const { base, index, scale, displacement } = encoded.address;
@@ -74,7 +82,7 @@ export class Filling {
       const solved = base ?? index;
       const factor = BigInt(Number(solved === base) + (solved === index ? 1 << scale : 0));
       if (index !== undefined && index !== solved) {
-        target.setRegister(index, edgyInteger(random, 64));
+        target.setRegister(index, edgyInteger(random, base === RSP ? 32 : 64));
         offset += target.register(index) << BigInt(scale);
       }
       const value = (this.chooseAddress(encoded.extent) - encoded.segmentBase - offset) / factor;

@@ -2,7 +2,16 @@ import type { Case } from './batch.js';
 import type { Filling } from './fill.js';
 import { RECORD, SPACE } from './layout.js';
 
-export const VECTOR = { divide: 0, breakpoint: 3, invalidOpcode: 6, protection: 13, page: 14, simd: 19 };
+export const VECTOR = {
+  divide: 0,
+  breakpoint: 3,
+  invalidOpcode: 6,
+  stack: 12,
+  protection: 13,
+  page: 14,
+  alignment: 17,
+};
+const ACCESS_FAULTS = [VECTOR.stack, VECTOR.protection, VECTOR.page, VECTOR.alignment];
 
 /** Our outcome of a case beside the silicon's. To forgive something is to take the silicon's word for it. */
 export class Outcomes {
@@ -41,11 +50,11 @@ export class Outcomes {
     }
   }
 
-  /** For an instruction of several accesses: their order is the vendor's, and so is what a fault leaves in memory. */
+  /** For an instruction of several accesses: which faults first is the vendor's choice, and so is what it has stored. */
   forgiveOrderOfAccesses(): void {
-    if (this.completed) return;
+    if (![this.silicon, this.ours].every(({ vector }) => ACCESS_FAULTS.includes(vector))) return;
     this.forgive(RECORD.memory, SPACE.windowSize);
-    this.forgiveBits(RECORD.faultAddress, 0xfff);
+    this.forgive(RECORD.vector, RECORD.fpu - RECORD.vector);
   }
 }
 

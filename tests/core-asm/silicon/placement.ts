@@ -2,7 +2,8 @@ import type { Random } from '../support/random.js';
 import { WINDOWS } from './batch.js';
 import { SPACE } from './layout.js';
 
-const WILD_ADDRESSES = [0n, 0x7ffffffff000n, 0x800000000000n, 0x8000000000000000n, 0xffff800000000000n];
+/** AMD also wants the offset canonical before FS or GS is added, so none is near enough to the gap to tell. */
+const WILD_ADDRESSES = [0n, 0x7ffffffff000n, 0x800000000000n, 0x8000000000000000n, 0xffff900000000000n];
 
 export function chooseWindow(random: Random): number {
   return random.oneIn(6) ? random.pick([WINDOWS.first, WINDOWS.last]) : WINDOWS.middle;

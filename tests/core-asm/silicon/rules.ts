@@ -12,6 +12,10 @@ function forgiveHostDetails(outcomes: Outcomes): void {
   // Which x87 instruction ran last is kept differently from model to model, and AMD has one more bit in MXCSR.
   outcomes.forgive(RECORD.fpu + FXSAVE.opcode, FXSAVE.mxcsr - FXSAVE.opcode);
   outcomes.forgive(RECORD.fpu + FXSAVE.mxcsrMask, 4);
+  // Which comes first for an access that is both unaligned and not allowed is the vendor's choice.
+  if (outcomes.silicon.vector === VECTOR.alignment || outcomes.ours.vector === VECTOR.alignment) {
+    outcomes.forgiveOrderOfAccesses();
+  }
   // The rest of the error code tells of the host's page tables.
   if (outcomes.silicon.vector === VECTOR.page) outcomes.forgiveBits(RECORD.errorCode, ~PAGE_FAULT_WRITE_OR_FETCH);
 }
