@@ -5,6 +5,7 @@ export const FIRMWARE_PORT = 0xe2;
 
 export const INTERRUPT_VECTORS = 0;
 export const BIOS_DATA_AREA = 0x400;
+export const BIOS_DATA_SIZE = 0x100;
 
 /** Code that the caller supplies for the boot protocol's hooks. It is below 0x1000, where a zImage moves itself. */
 export const REAL_MODE_HOOK = 0x800;

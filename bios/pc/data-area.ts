@@ -1,6 +1,6 @@
 /** The BIOS data area. It is all the state that the services have, as guests read and change it directly. */
 import type { GuestMemory } from '../../devices/processor.js';
-import { BIOS_DATA_AREA } from '../layout.js';
+import { BIOS_DATA_AREA, BIOS_DATA_SIZE } from '../layout.js';
 import { byteArray, type StructValues, struct, u8, u16, u32 } from '../struct.js';
 
 const dataArea = struct(
@@ -33,7 +33,7 @@ const dataArea = struct(
     videoControl: u8(0x87),
     videoSwitches: u8(0x88),
   },
-  0x100,
+  BIOS_DATA_SIZE,
 );
 
 export type DataArea = StructValues<typeof dataArea>;

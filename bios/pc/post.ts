@@ -4,6 +4,7 @@ import type { Platform } from '../firmware.js';
 import {
   ACPI_RSDP,
   BIOS_DATA_AREA,
+  BIOS_DATA_SIZE,
   BIOS_ROM,
   CONVENTIONAL_END,
   EXTENDED_BIOS_DATA_AREA,
@@ -49,7 +50,7 @@ function writeTables({ memory, board }: Platform, ram: RamSplit): void {
 function writeDataAreas({ memory, board }: Platform): void {
   const extendedSize = CONVENTIONAL_END - EXTENDED_BIOS_DATA_AREA;
   memory.write(INTERRUPT_VECTORS, interruptVectorTable());
-  memory.fill(BIOS_DATA_AREA, 0x100, 0);
+  memory.fill(BIOS_DATA_AREA, BIOS_DATA_SIZE, 0);
   memory.fill(EXTENDED_BIOS_DATA_AREA, extendedSize, 0);
   memory.write(EXTENDED_BIOS_DATA_AREA, Uint8Array.of(extendedSize / KIB));
   updateDataArea(memory, {

@@ -5,13 +5,14 @@ import { InputError } from '../../bios/input-error.js';
 import { EXIT_STATUS } from '../vm/result.js';
 import { register as boot } from './boot.js';
 import { register as images } from './images.js';
+import { register as inspect } from './inspect.js';
 import { translateQemuOptions } from './qemu.js';
 import { register as run } from './run.js';
 import { register as serve } from './serve.js';
 import { guardStdio, say } from './stdio.js';
 import { register as test } from './test.js';
 
-const COMMANDS = [boot, run, test, images, serve];
+const COMMANDS = [boot, run, test, inspect, images, serve];
 
 const EXAMPLES = `
 Examples:

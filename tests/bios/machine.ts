@@ -1,0 +1,48 @@
+/** Runs firmware on a bare machine, and reads what the probe kernel prints. */
+import type { BootRequest } from '../../bios/firmware.js';
+import { planFirmware } from '../../bios/plan.js';
+import { TICKS_PER_SECOND } from '../../devices/processor.js';
+import { Machine } from '../../host/board/machine.js';
+import { loadCoreModule } from '../../host/node/core-module.js';
+
+export async function powerOn(request: BootRequest) {
+  const [serial, trace, warnings] = [[] as number[], [] as string[], [] as string[]];
+  const config = { module: loadCoreModule(), firmware: await planFirmware(request), engine: 'jit', seed: 0n } as const;
+  const host = {
+    serialOutput: (byte: number) => serial.push(byte),
+    warn: (line: string) => warnings.push(line),
+    trace: { bios: (line: string) => trace.push(line) },
+  };
+  return {
+    machine: new Machine(config, host),
+    config,
+    host,
+    trace,
+    warnings,
+    output: () => Buffer.from(serial).toString(),
+  };
+}
+
+/** Each `topic: name=hex ...` line as numbers. `all` has every line of a topic, and `one` merges them. */
+export function parseProbe(text: string) {
+  const lines = text.split('\r\n');
+  const texts = (topic: string) =>
+    lines.filter((line) => line.startsWith(`${topic}: `)).map((line) => line.slice(topic.length + 2));
+  const all = (topic: string): Record<string, number>[] =>
+    texts(topic).map((line) =>
+      Object.fromEntries(line.split(' ').map((pair) => [pair.split('=')[0], Number.parseInt(pair.split('=')[1], 16)])),
+    );
+  const one = (topic: string): Record<string, number> => Object.assign({}, ...all(topic));
+  return { text, texts, all, one, commandLine: texts('cmdline')[0] };
+}
+
+export async function runProbe(request: BootRequest) {
+  const { machine, output, trace } = await powerOn(request);
+  const event = machine.run(TICKS_PER_SECOND);
+  if (event.kind !== 'poweroff') throw new Error(`the probe ended with ${event.kind}, after:\n${output()}`);
+  return { ...parseProbe(output()), machine, trace };
+}
+
+export function fnv1a(bytes: Uint8Array) {
+  return bytes.reduce((hash, byte) => Math.imul(hash ^ byte, 0x01000193) >>> 0, 0x811c9dc5);
+}
