@@ -3,7 +3,7 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { write } from '../interpret/operands';
-import { probeWrite, writeMemory } from '../memory/access';
+import { checkAlignment, linearAddress, probeWrite, writeMemory } from '../memory/access';
 import { RDI, sizeMask } from '../state/bits';
 import { register } from '../state/cpu';
 import { operationRow } from './apply';
@@ -33,6 +33,7 @@ function storeMasked(instruction: Instruction): void {
   const start = register(RDI) & sizeMask(instruction.addressSize);
   const chosen = i8x16.bitmask(readLanes(instruction, 1));
   v128.store(BYTES, readLanes(instruction, 0));
+  if (usesMmx(instruction)) checkAlignment(linearAddress(instruction.segment, start, 8, true), 8);
   probeWrite(instruction.segment, start, instruction.size);
   for (let byte: u32 = 0; byte < instruction.size; byte++) {
     if ((chosen >> byte) & 1) writeMemory(instruction.segment, start + byte, 1, load<u8>(BYTES + byte));

@@ -24,9 +24,11 @@ export function usesMmx(instruction: Instruction): bool {
   return isMmx(instruction, 0) || isMmx(instruction, 1);
 }
 
+/** Whether the row names an XMM register here, even if this instruction has memory in its place. */
 // @inline
 function isXmm(instruction: Instruction, position: u32): bool {
-  return instruction.operand(position).kind === OperandKind.Special && !isMmx(instruction, position);
+  const code = instruction.row.operands[position];
+  return code.kind === OperandKind.Special && code.registerMask !== 7;
 }
 
 export function requireMmx(): void {

@@ -1,5 +1,5 @@
 // Boots a kernel on both engines and finds where they first differ:
-//   npm run test:engines:boot -- KERNEL [--initrd FILE] [--append TEXT] [--from SECONDS] [--until SECONDS]
+//   npm run bisect -- KERNEL [--initrd FILE] [--append TEXT] [--from SECONDS] [--until SECONDS]
 // The times are the guest's. Up to --from, the translator runs alone.
 import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';

@@ -1,4 +1,4 @@
-import { FRAME, PLACE, SKIP_PORT } from './space.js';
+import { FRAME, PLACE } from './space.js';
 
 const [PRESENT, WRITABLE, ACCESSED, DIRTY, SPARE_FRAME] = [1, 2, 0x20, 0x40, PLACE.dataSize];
 
@@ -18,7 +18,7 @@ export interface Entries {
 export function kernelSource(bits: 32 | 64, entries: Entries): string {
   const [ax, cx, bx, sp] = ['ax', 'cx', 'bx', 'sp'].map((name) => (bits === 64 ? 'r' : 'e') + name);
   const [word, iret] = bits === 64 ? [8, 'iretq'] : [4, 'iretd'];
-  const checksum = PLACE.system + FRAME.kernel + 0x1000;
+  const checksum = PLACE.system + FRAME.checksum;
   const dataChange = (page: number, bits: number) => [entries.data[page], bits, PLACE.data + 0x1000 * page];
   const changes = [
     [entries.overlay, 0x1000, PLACE.overlay],
@@ -46,7 +46,7 @@ export function kernelSource(bits: 32 | 64, entries: Entries): string {
       note 1
       note 2
       note 4
-      in eax, ${SKIP_PORT}
+      mov eax, [${PLACE.system + FRAME.skip}]
       add [${sp} + ${word} * 2], ${ax}
       test eax, eax
       jnz 1f

@@ -8,7 +8,7 @@ import { Random } from '../support/random.js';
 import type { Engine, Subject } from './bisect.js';
 import { KERNEL_ENTRY, kernelSource } from './kernel.js';
 import { Program } from './program.js';
-import { FRAME, INTERRUPT_VECTOR, PLACE, SERVICE_VECTOR, SKIP_PORT } from './space.js';
+import { FRAME, INTERRUPT_VECTOR, PLACE, SERVICE_VECTOR } from './space.js';
 
 const RAM = 0x200000;
 const WITH_ERROR_CODE = [8, 10, 11, 12, 13, 14, 17];
@@ -56,7 +56,6 @@ export class RandomGuest implements Subject {
   interrupts = 0;
   readonly #timer = new Random(1);
   #deadline = 0;
-  #skip = 0;
   /** What the devices have been told, and when. They answer with it, so it reaches the registers. */
   #heard = 0;
   #stopped = false;
@@ -141,7 +140,7 @@ export class RandomGuest implements Subject {
       return this.#heard;
     };
     return {
-      readPort: (port) => (port === SKIP_PORT ? this.#skip : hear(port)),
+      readPort: (port) => hear(port),
       writePort: (port, _size, value) => {
         if (hear(port, value) & 0x100) this.core.setInterruptLine(true);
       },
@@ -155,7 +154,7 @@ export class RandomGuest implements Subject {
       exception: (vector) => {
         if (TRAPS.includes(vector)) return;
         this.faults++;
-        this.#skip = this.#faultingLength();
+        this.core.memory.write(FRAME.skip, Uint8Array.of(this.#faultingLength()));
       },
     };
   }

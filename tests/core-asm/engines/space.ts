@@ -19,6 +19,9 @@ export const PLACE = {
 
 export const FRAME = {
   kernel: 0x10000,
+  checksum: 0x11000,
+  /** Here the host tells the kernel how far to move on after a fault. */
+  skip: 0x11008,
   code: 0x100000,
   /** Two pages, which differ in one bit of their address. */
   overlays: 0x108000,
@@ -30,5 +33,3 @@ export const FRAME = {
 
 export const INTERRUPT_VECTOR = 0x20;
 export const SERVICE_VECTOR = 0x80;
-/** Reading this port tells the kernel how far to move on after a fault. */
-export const SKIP_PORT = 0x70;

@@ -171,8 +171,9 @@ export function encode(row: Row, random: Random, rip: number): Encoded {
   }
   appendImmediates(encoded, random);
 
-  // With two faults to choose from, too long and locked, the vendors need not agree.
-  const padding = random.oneIn(40) && !prefixes.includes(LOCK) ? random.pick([15, 16]) - bytes.length : 0;
+  // With two faults to choose from, too long and invalid, the vendors need not agree.
+  const isInvalid = prefixes.includes(LOCK) || row.mnemonic.startsWith('ud');
+  const padding = random.oneIn(40) && !isInvalid ? random.pick([15, 16]) - bytes.length : 0;
   const length = bytes.length + Math.max(padding, 0);
   if (relativeAt) bytes.splice(relativeAt, 4, ...littleEndian(encoded.address.displacement - BigInt(rip + length), 4));
   while (bytes.length < length) bytes.unshift(prefixes[0] ?? 0x3e);

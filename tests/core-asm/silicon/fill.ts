@@ -8,6 +8,11 @@ import { CLUSTER_SIZE, edgyInteger, type Values } from './values.js';
 export const [RAX, RCX, RDX, RBX, RSP, RBP, RSI, RDI] = [0, 1, 2, 3, 4, 5, 6, 7];
 export const FLAG = { c: 0x1, p: 0x4, a: 0x10, z: 0x40, s: 0x80, d: 0x400, o: 0x800, status: 0x8d5, ac: 0x40000 };
 
+/** They need not for an unaligned vector, or for the stack pointer that ENTER leaves. */
+function vendorsAgreeOnAlignment({ address, extent, row }: Encoded): boolean {
+  return !(address && extent === 16) && row.mnemonic !== 'maskmovdqu' && row.mnemonic !== 'enter';
+}
+
 /** A case in the making. It starts with random registers, flags and memory, and its memory operand aimed. */
 export class Filling {
   readonly window: number;
@@ -28,9 +33,8 @@ export class Filling {
     target.set32(RECORD.window, this.window);
     target.set32(RECORD.rflags, 0x202 | (random.next() & (FLAG.status | FLAG.d)));
     if (encoded.address) this.#aim();
-    // Whether an unaligned vector raises #AC is the vendor's choice.
-    const checksAlignment = random.oneIn(24) && !(encoded.address && encoded.extent === 16);
-    if (checksAlignment) target.set32(RECORD.rflags, target.get32(RECORD.rflags) | FLAG.ac);
+    if (random.oneIn(24) && vendorsAgreeOnAlignment(encoded))
+      target.set32(RECORD.rflags, target.get32(RECORD.rflags) | FLAG.ac);
   }
 
   put(offset: number, bytes: Uint8Array): void {
