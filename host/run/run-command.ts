@@ -1,4 +1,4 @@
-import { pipedInput, stdoutFailure, useColor, writeStdout } from '../cli/stdio.js';
+import { BROKEN_PIPE_STATUS, pipedInput, stdoutFailure, useColor, writeStdout } from '../cli/stdio.js';
 import { boot } from '../node/boot.js';
 import { checkWritable, writeAtomically } from '../node/files.js';
 import { writeWithPace } from '../node/streams.js';
@@ -14,8 +14,6 @@ import { PORTS } from './init-script.js';
 import { Outlet } from './outlet.js';
 
 const GUEST_FAILED = 125;
-/** What a shell reports for a program that SIGPIPE has ended. */
-const BROKEN_PIPE = 141;
 const TAIL_CHARACTERS = 2000;
 
 /** The run's result with the command's fate in it. `tail` is the end of the kernel's console. */
@@ -29,7 +27,7 @@ function conclude(run: Result, control: ControlLine, failures: string[], tail: s
     return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus, message };
   };
   if (status !== undefined) return failed(status, `the command exited with ${status}`);
-  if (stdoutFailure()) return failed(BROKEN_PIPE, 'the command was stopped, as nothing takes its output');
+  if (stdoutFailure()) return failed(BROKEN_PIPE_STATUS, 'the command was stopped, as nothing takes its output');
   const message = failures[failedStep ?? -1] ?? `the run ended (${run.reason}) before the command had`;
   const consoleTail = tail
     .replace(/[^\n -~]/g, '')
@@ -54,7 +52,7 @@ export async function runCommand(
   const errors = new Outlet((bytes) => writeWithPace(process.stderr, bytes));
   const control = new ControlLine(pipedInput(), {
     send: (bytes) => vm.type(bytes, PORTS.inAndOut),
-    hasUnreadInput: () => vm.unreadInput() > 0,
+    hasUnreadInput: () => vm.unreadInput(PORTS.inAndOut) > 0,
     stop,
   });
   const receivers: Record<number, { put(byte: number): unknown }> = {

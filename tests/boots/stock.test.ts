@@ -30,7 +30,7 @@ describe.each(STOCK_NAMES)('linux-image-%s', (name) => {
   });
 });
 
-// The interpreter needs minutes to unpack an xz kernel, so the others are left to `npm run test:engines:stock`.
+// The interpreter needs minutes to unpack an xz kernel, so the others are left to `npm run test:engines`.
 const COMPARED: StockName[] = process.env.ZEROPAGE_ALL_KERNELS ? STOCK_NAMES : ['cloud-amd64'];
 
 test.each(COMPARED)(
