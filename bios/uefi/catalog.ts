@@ -13,6 +13,7 @@ import * as miscellaneous from './miscellaneous.js';
 import { DISK_SERVICES } from './protocols/block-io.js';
 import { DEVICE_PATH_SERVICES } from './protocols/device-path.js';
 import { FILE_SERVICES } from './protocols/file.js';
+import { GRAPHICS_SERVICES } from './protocols/graphics.js';
 import { INITRD_SERVICES } from './protocols/initrd.js';
 import { RNG_SERVICES } from './protocols/rng.js';
 import { TEXT_INPUT_SERVICES } from './protocols/text-input.js';
@@ -93,6 +94,7 @@ export const SERVICES: ReadonlyMap<string, Service> = new Map(
     ...DEVICE_PATH_SERVICES,
     ...DISK_SERVICES,
     ...FILE_SERVICES,
+    ...GRAPHICS_SERVICES,
     ...INITRD_SERVICES,
     ...RNG_SERVICES,
     ...TEXT_INPUT_SERVICES,

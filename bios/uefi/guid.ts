@@ -13,6 +13,7 @@ export const GUIDS = {
   DevicePathUtilities: '0379be4e-d706-437d-b037-edb82fb772a4',
   DiskIo: 'ce345171-ba0b-11d2-8e4f-00a0c969723b',
   DriverBinding: '18a031ab-b443-4d1a-a5c0-0c09261e9f71',
+  GraphicsOutput: '9042a9de-23dc-4a38-96fb-7aded080516a',
   LoadedImage: '5b1b31a1-9562-11d2-8e3f-00a0c969723b',
   LoadedImageDevicePath: 'bc62157e-3e33-4fec-9920-2d3b36d750df',
   LoadFile: '56ec3091-954c-11d2-8e3f-00a0c969723b',
@@ -25,7 +26,6 @@ export const GUIDS = {
 
   // Protocols that loaders look for and this machine lacks, named for the trace.
   ConsoleControl: 'f42f7782-012e-4c12-9956-49f94304f721',
-  GraphicsOutput: '9042a9de-23dc-4a38-96fb-7aded080516a',
   MemoryAttribute: 'f4560cf6-40ec-4b4a-a192-bf1d57d0b189',
   PciIo: '4cf5b200-68b8-4ca5-9eec-b23e3f50029a',
   SerialIo: 'bb25cf6f-f1d4-11d2-9a0c-0090273fc1fd',
@@ -59,6 +59,7 @@ export const GUIDS = {
   ZeropageDisk: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a02',
   ZeropageEsp: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a03',
   ZeropageKernel: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a04',
+  ZeropageGraphics: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a05',
 } as const;
 
 const NAMES = new Map<Guid, string>(Object.entries(GUIDS).map(([name, guid]) => [guid, name]));

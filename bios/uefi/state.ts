@@ -57,6 +57,8 @@ export interface BootState {
   keyboard: KeyboardState;
   /** The address of the text console's mode structure. */
   screen: number;
+  /** What has been drawn with Blt. Null stands for black. */
+  pixels: Uint8Array | null;
   watchdog: { due: number; seconds: number } | null;
   /** The last value given out as a handle, an event or a registration. */
   lastKey: number;

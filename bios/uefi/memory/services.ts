@@ -83,7 +83,10 @@ export const allocatePool = service(
   },
 );
 
-export const freePool = service('FreePool', { address: pointer }, (efi, { address }) => efi.pool.free(address));
+export const freePool = service('FreePool', { address: pointer }, (efi, { address }) =>
+  // Linux frees NULL on an ordinary path, so that earns no warning.
+  address === 0 ? 'INVALID_PARAMETER' : efi.pool.free(address),
+);
 
 export const copyMem = service('CopyMem', { to: pointer, from: pointer, size }, ({ guest }, { to, from, size }) => {
   // In parts, to bound the host's memory, and from the end where that keeps an overlap intact.

@@ -17,6 +17,7 @@ import { MemoryType } from '../memory/pages.js';
 import { installDisk } from '../protocols/block-io.js';
 import { installDevicePathProtocols } from '../protocols/device-path.js';
 import { installFileSystem } from '../protocols/file.js';
+import { installGraphics } from '../protocols/graphics.js';
 import { installInitrd } from '../protocols/initrd.js';
 import { installRng } from '../protocols/rng.js';
 import { createTextInput } from '../protocols/text-input.js';
@@ -48,6 +49,7 @@ function emptyState({ ram }: BootInput): BootState {
     files: [],
     keyboard: { bytes: [], lastByteAt: 0, afterReturn: false, keys: [], events: [], listeners: [] },
     screen: 0,
+    pixels: null,
     watchdog: null,
     lastKey: FIRST_EFI_KEY,
     exitAttempts: 0,
@@ -76,6 +78,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   setConfigurationTable(efi, GUIDS.SmbiosTable, smbios);
   installConsole(efi);
   installDevicePathProtocols(efi);
+  installGraphics(efi);
   installRng(efi);
   if (input.initrd && !input.handover) installInitrd(efi);
   if (input.esp) {
