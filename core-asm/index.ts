@@ -20,11 +20,18 @@ import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
 import { hasInterruptToTake } from './system/events';
 import { resetCpu } from './system/reset';
+import { enableTranslator } from './translate/translator';
+
+// For translated code.
+export { runInstruction } from './engine/interpreter';
+export { signedProductOverflows } from './interpret/multiply';
+export { condition, readFlags } from './state/flags';
 
 export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
   buildTable();
   nameFields();
   reserveSlots();
+  if (translateAfter) enableTranslator(translateAfter);
   configureMemory(u64(lowRam), u64(highRam), romSize);
   cpu.randomState = seed;
   resetCpu();

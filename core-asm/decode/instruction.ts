@@ -24,6 +24,11 @@ export class Operand {
   get isMemory(): bool {
     return this.kind === OperandKind.Memory;
   }
+
+  // @inline
+  get isImmediate(): bool {
+    return this.kind === OperandKind.Immediate;
+  }
 }
 
 export const enum Repeat {

@@ -16,9 +16,12 @@ export class Block {
   /** The table slot of the region that can be entered here, or 0; and the number of this entry in it. */
   slot: u32;
   entry: u32;
+  /** Its distance from that region's base. */
+  offset: i32;
   region: Region | null;
-  /** How often it was interpreted. */
+  /** How often it was interpreted: in all, and since a region last took it in. */
   runs: u32;
+  heat: u32;
   /** How often a region had to be left to jump here. */
   arrivals: u32;
   /** All regions that hold a copy of it. */

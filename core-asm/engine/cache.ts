@@ -1,5 +1,6 @@
 import { count, Statistic } from '../state/statistics';
-import { emptyArena } from './arena';
+import { forgetHotBlocks } from '../translate/translator';
+import { emptyArena, isArenaNearlyFull } from './arena';
 import { removeAllBlocks } from './block';
 import { forgetCodePages } from './code-pages';
 import { discardAllRegions } from './region';
@@ -9,6 +10,13 @@ export function flushCodeCache(): void {
   discardAllRegions();
   removeAllBlocks();
   forgetCodePages();
+  forgetHotBlocks();
   emptyArena();
   count(Statistic.CacheFlushes);
+}
+
+export function flushIfFull(): bool {
+  const isFull = isArenaNearlyFull();
+  if (isFull) flushCodeCache();
+  return isFull;
 }

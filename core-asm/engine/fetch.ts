@@ -9,9 +9,9 @@ import { CS, isCanonical } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { Mode } from '../state/mode';
 import { count, Statistic } from '../state/statistics';
-import { allocate, allocateCleared, arenaTop, isArenaNearlyFull } from './arena';
+import { allocate, allocateCleared, arenaTop } from './arena';
 import { Block, findBlock, insertBlock } from './block';
-import { flushCodeCache } from './cache';
+import { flushIfFull } from './cache';
 import { discardBlock, watchBlock } from './code-pages';
 
 const MAX_BLOCK_INSTRUCTIONS: u16 = 48;
@@ -47,7 +47,7 @@ function decodeAcrossPages(block: Block, linear: u64): void {
 }
 
 function decodeBlock(address: usize, linear: u64): Block | null {
-  if (isArenaNearlyFull()) flushCodeCache();
+  flushIfFull();
   const block = allocateCleared<Block>();
   block.address = address;
   block.mode = cpu.mode;

@@ -8,9 +8,10 @@ import { Block } from './block';
 @unmanaged
 export class Region {
   slot: u32;
-  /** The block that it grew from, and that block's distance from the region's base address. */
+  /** The block that it grew from. The region's base address is the start of that block's page. */
   seed: Block;
-  seedOffset: i32;
+  /** In instructions. */
+  size: u32;
   /** How often it, and those that it replaced, were translated again to take in more code. */
   generation: u32;
   /** It has as many instructions as a region may have. */
@@ -59,14 +60,16 @@ export function assignSlot(region: Region): void {
 
 /** Notes that the region must go when the block's bytes change. */
 export function addCopy(region: Region, block: Block): void {
+  block.heat = 0;
   let copies = block.copies;
   while (copies && copies.region.isDead) copies = copies.next;
   if (!copies || copies.region !== region) block.copies = link(region, block, copies);
 }
 
 /** From now on the block leads into this region, and not into any earlier one. */
-export function addEntry(region: Region, block: Block, entry: u32): void {
+export function addEntry(region: Region, block: Block, entry: u32, offset: i32): void {
   const earlier = block.region;
+  block.offset = offset;
   block.region = region;
   block.slot = region.slot;
   block.entry = entry;
@@ -88,7 +91,6 @@ export function discardRegion(region: Region): void {
     if (block.region !== region) continue;
     block.region = null;
     block.slot = 0;
-    block.runs = 1;
   }
 }
 

@@ -22,7 +22,7 @@ export const enum Operation {
 }
 
 // @inline
-function add(size: u32, left: u64, right: u64, carry: bool): u64 {
+export function add(size: u32, left: u64, right: u64, carry: bool): u64 {
   const result = (left + right + u64(carry)) & sizeMask(size);
   setCarry(carry ? result <= left : result < left);
   recordOperation(carry ? FlagSource.AddWithCarry : FlagSource.Add, size, left, right);

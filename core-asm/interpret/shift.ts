@@ -32,7 +32,7 @@ export function recordShift(size: u32, left: bool, before: u64, result: u64): vo
 }
 
 // @inline
-function shifted(kind: Shift, size: u32, value: u64, count: u64): u64 {
+export function shifted(kind: Shift, size: u32, value: u64, count: u64): u64 {
   if (kind === Shift.Left) return value << count;
   return kind === Shift.Right ? value >> count : u64(signExtend(value, size) >> i64(count));
 }

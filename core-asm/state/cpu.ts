@@ -19,7 +19,8 @@ export class Cpu {
   carry: u8;
   flagSource: u8;
   overflowOverride: u8;
-  flagPadding: u8;
+  /** For an `Exit` after ADC or SBB. */
+  carryIn: u8;
   /** RFLAGS. Its status flags are valid only while the host looks. */
   rflags: u32;
   flagLeft: u64;

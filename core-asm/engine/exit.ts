@@ -1,0 +1,106 @@
+// How a region hands control back. On its rare ways out it stores as little as it can, and returns an `Exit` that
+// says how to work out the rest.
+
+import { Instruction } from '../decode/instruction';
+import { add, subtract } from '../interpret/arithmetic';
+import { recordProduct, signedProductOverflows } from '../interpret/multiply';
+import { recordShift, Shift, shifted } from '../interpret/shift';
+import { CF, sizeMask } from '../state/bits';
+import { cpu } from '../state/cpu';
+import { recordResult, setCarry, setStatusFlags } from '../state/flags';
+import { Region } from './region';
+
+/** What a region returns when the state is complete. Any other value is an `Exit`. */
+export const enum Outcome {
+  InterruptPoint,
+  Continue,
+  /** An interpreter's routine ran last, and has set `atInterruptPoint` and `leaving`. */
+  AfterRoutine,
+}
+
+/** The operation whose flags have not been worked out yet. Its operands are called left and right. */
+export const enum Shape {
+  /** None: the flags are in the CPU's state. */
+  Stored,
+  /** The left operand is the flags, or a result. */
+  Explicit,
+  Result,
+  Add,
+  Subtract,
+  AddWithCarry,
+  SubtractWithBorrow,
+  Product,
+  ShiftLeft,
+  ShiftRight,
+  ShiftArithmetic,
+}
+
+export const enum Carry {
+  Clear,
+  Set,
+  Stored,
+  /** It follows from the shape. */
+  Derived,
+  InLocal,
+}
+
+/** The status flags at one point of translated code. */
+@unmanaged
+export class PendingFlags {
+  /** The right operand, where `hasConstant`. */
+  constant: i32;
+  shape: u8;
+  size: u8;
+  carry: u8;
+  hasConstant: bool;
+  /** OF is in a local, whatever the shape says. */
+  hasOverflow: bool;
+
+  copyTo(other: PendingFlags): void {
+    store<u64>(changetype<usize>(other), load<u64>(changetype<usize>(this)));
+    other.hasOverflow = this.hasOverflow;
+  }
+}
+
+@unmanaged
+export class Exit extends PendingFlags {
+  isInterruptPoint: bool;
+  /** Ticks that the budget has not been charged yet. */
+  ticks: u32;
+  /** Where to go on, from the region's base. */
+  offset: i64;
+  /** The instruction there, if it needs the interpreter. */
+  instruction: Instruction | null;
+  /** The region, if the exit is a jump to code outside it. */
+  jumpsFrom: Region | null;
+}
+
+function workOutFlags(pending: PendingFlags): void {
+  const shape: Shape = pending.shape;
+  const size: u32 = pending.size;
+  const left = cpu.flagLeft & sizeMask(size);
+  const right = (pending.hasConstant ? u64(i64(pending.constant)) : cpu.flagRight) & sizeMask(size);
+  if (shape === Shape.Explicit) setStatusFlags(u32(left));
+  else if (shape === Shape.Result) recordResult(size, left);
+  else if (shape === Shape.Add || shape === Shape.AddWithCarry) {
+    add(size, left, right, shape === Shape.AddWithCarry && cpu.carryIn !== 0);
+  } else if (shape === Shape.Subtract || shape === Shape.SubtractWithBorrow) {
+    subtract(size, left, right, shape === Shape.SubtractWithBorrow && cpu.carryIn !== 0);
+  } else if (shape === Shape.Product) recordProduct(size, left * right, signedProductOverflows(size, left, right));
+  else {
+    const kind: Shift = shape - Shape.ShiftLeft;
+    recordShift(size, kind === Shift.Left, shifted(kind, size, left, right - 1), shifted(kind, size, left, right));
+  }
+}
+
+export function completeExit(exit: Exit, base: u64): void {
+  cpu.budget -= exit.ticks;
+  cpu.rip = cpu.is64 ? base + exit.offset : u64(u32(base + exit.offset));
+  cpu.atInterruptPoint = exit.isInterruptPoint;
+  const carry = cpu.carry;
+  const overflow = cpu.overflowOverride;
+  if (exit.shape) workOutFlags(exit);
+  if (exit.hasOverflow) cpu.overflowOverride = overflow;
+  if (exit.carry !== Carry.Derived)
+    setCarry((exit.carry === Carry.Clear || exit.carry === Carry.Set ? exit.carry : carry) === CF);
+}

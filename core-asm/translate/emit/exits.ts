@@ -1,0 +1,121 @@
+// The ways out of a region, and calls to the interpreter's routines.
+
+import { Instruction } from '../../decode/instruction';
+import { Flow } from '../../decode/row';
+import { allocateCleared } from '../../engine/arena';
+import { Exit, Outcome } from '../../engine/exit';
+import { Cpu } from '../../state/cpu';
+import { ALL_REGISTERS, FLAGS } from '../plan/liveness';
+import {
+  beginUnlikely,
+  branch,
+  constant,
+  convert,
+  emit,
+  end,
+  get,
+  loadFixed,
+  Op,
+  Opcode,
+  operateWith,
+  set,
+  storeFixed,
+  storeValue,
+} from '../wasm/code';
+import { BUDGET, TARGET } from '../wasm/locals';
+import { callHelper, Helper } from '../wasm/module';
+import { storeFlagLocals, storeFlags } from './flags';
+import { getCodeAddress, loadRegisters, pointerSize, storeRegisters } from './registers';
+import { field, lag, noteWrite, site } from './site';
+
+/** Each side exit repeats the stores of all dirty registers. Beyond this many, storing them once is the better deal. */
+const MAX_DEFERRED_STORES: u32 = 4;
+
+/** Brings the CPU's state up to date for the values in `needed`, and the budget's local too. */
+export function settle(needed: u32 = ALL_REGISTERS | FLAGS): void {
+  storeRegisters(lag.dirty & needed);
+  lag.dirty = 0;
+  storeFlags(needed);
+  if (!lag.ticks) return;
+  get(BUDGET);
+  operateWith(8, Op.Subtract, lag.ticks);
+  set(BUDGET);
+  lag.ticks = 0;
+}
+
+/** Leaves through an `Exit`, which the caller completes. It changes nothing for the code that follows. */
+export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
+  const exit = allocateCleared<Exit>();
+  lag.copyTo(exit);
+  exit.ticks = lag.ticks;
+  exit.offset = offset;
+  exit.isInterruptPoint = isInterruptPoint;
+  storeRegisters(lag.dirty);
+  storeFlagLocals();
+  constant(4, changetype<usize>(exit));
+  branch(site.exitLabel);
+  return exit;
+}
+
+/** Pops a condition. If it holds, the interpreter takes over at the present instruction, which has changed nothing. */
+export function leaveIf(): void {
+  if (site.isTrial) {
+    site.effect.mayLeave = 1;
+    return;
+  }
+  if (popcnt(lag.dirty) > MAX_DEFERRED_STORES) {
+    storeRegisters(lag.dirty);
+    lag.dirty = 0;
+  }
+  beginUnlikely();
+  exitTo(site.offset, false).instruction = site.instruction;
+  end();
+}
+
+function storeRip(offset: i64): void {
+  constant(4, 0);
+  getCodeAddress(offset);
+  convert(pointerSize(), 8);
+  storeValue(8, field(offsetof<Cpu>('rip')));
+}
+
+function leaveSettled(outcome: Outcome): void {
+  settle();
+  constant(4, outcome);
+  branch(site.exitLabel);
+}
+
+/** The common ways out, calls and returns, leave nothing for the dispatcher to work out. */
+export function leaveForOffset(offset: i64, isInterruptPoint: bool): void {
+  storeRip(offset);
+  leaveSettled(isInterruptPoint ? Outcome.InterruptPoint : Outcome.Continue);
+}
+
+export function leaveForTarget(): void {
+  storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
+  leaveSettled(Outcome.InterruptPoint);
+}
+
+/** The emitter for every instruction that has none of its own. */
+export function callRoutine(instruction: Instruction): void {
+  if (site.isTrial) site.effect.mayLeave = 1;
+  noteWrite(ALL_REGISTERS | FLAGS);
+  settle();
+  storeRip(site.offset);
+  storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
+  constant(4, changetype<usize>(instruction));
+  callHelper(Helper.RunInstruction);
+  if (instruction.row.flow !== Flow.Next) {
+    emit(Opcode.Return);
+    return;
+  }
+  beginUnlikely();
+  constant(4, Outcome.AfterRoutine);
+  emit(Opcode.Return);
+  end();
+  loadFixed(8, field(offsetof<Cpu>('budget')));
+  set(BUDGET);
+  loadRegisters(site.effect.liveAfter);
+  // The routine has charged the tick that the caller is about to add.
+  lag.ticks--;
+}

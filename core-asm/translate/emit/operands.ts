@@ -1,0 +1,47 @@
+// Reading and writing integer operands. A memory operand must have been located first.
+
+import { Instruction, OperandKind, Routine } from '../../decode/instruction';
+import { rows } from '../../decode/row';
+import { constant, get, loadValue, Op, operateWith, set, storeValue } from '../wasm/code';
+import { HOST, Paired, sized } from '../wasm/locals';
+import { getRegister, mergeIntoRegister, putRegister } from './registers';
+
+/**
+ * Gives all rows of a routine an emitter, which writes code that does exactly what the routine does. It does all that
+ * may leave the region before it changes anything, and may hand the forms that it does not know to `callRoutine`.
+ */
+export function translates(routine: Routine, emitter: Routine): void {
+  for (let index = 0; index < rows.length; index++) {
+    if (rows[index].routine === routine.index) rows[index].emitter = emitter.index;
+  }
+}
+
+/** Pushes an operand with zeros above it. An immediate has the instruction's size. */
+export function getOperand(instruction: Instruction, position: u32): void {
+  const operand = instruction.operand(position);
+  if (operand.kind === OperandKind.Register) getRegister(operand.register, operand.size);
+  else if (operand.kind === OperandKind.Immediate) constant(instruction.size, instruction.immediate);
+  else if (operand.isMemory) {
+    get(HOST);
+    loadValue(operand.size);
+  } else {
+    getRegister(operand.register, 2);
+    operateWith(4, Op.ShiftRight, 8);
+  }
+}
+
+/** Pops a value into the memory at HOST. */
+export function putMemory(size: u32): void {
+  set(sized(size, Paired.Stored));
+  get(HOST);
+  get(sized(size, Paired.Stored));
+  storeValue(size);
+}
+
+/** Pops a value into an operand. What it has above the operand's size does not matter. */
+export function putOperand(instruction: Instruction, position: u32): void {
+  const operand = instruction.operand(position);
+  if (operand.kind === OperandKind.Register) putRegister(operand.register, operand.size);
+  else if (operand.isMemory) putMemory(operand.size);
+  else mergeIntoRegister(operand.register, 1, 8);
+}

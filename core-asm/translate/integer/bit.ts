@@ -1,0 +1,140 @@
+// Emitters for interpret/bit.ts.
+
+import { Instruction, OperandKind } from '../../decode/instruction';
+import { Shape } from '../../engine/exit';
+import { BitChange, countBits, REVERSE, scanBits, swapBytes, testBit } from '../../interpret/bit';
+import { ZF } from '../../state/bits';
+import { callRoutine } from '../emit/exits';
+import { getResult, putCarry, recordLeft } from '../emit/flags';
+import { getOffset, locate, locateOperand } from '../emit/memory';
+import { getOperand, putOperand, translates } from '../emit/operands';
+import { getRegister, putRegister } from '../emit/registers';
+import {
+  constant,
+  convert,
+  emit,
+  get,
+  Op,
+  Opcode,
+  operate,
+  operateWith,
+  set,
+  spread,
+  tee,
+  truncate,
+} from '../wasm/code';
+import { Paired, sized } from '../wasm/locals';
+
+/** A bit number from a register is signed, and reaches beyond the operand. */
+function locateBit(instruction: Instruction, write: bool): void {
+  const size: u32 = instruction.size;
+  const addressSize: u32 = instruction.addressSize;
+  getOffset(instruction);
+  getOperand(instruction, 1);
+  spread(size);
+  operateWith(size, Op.ShiftRightSigned, 3);
+  operateWith(size, Op.And, -i64(size));
+  if (size < 8 && addressSize === 8) emit(Opcode.ExtendSigned);
+  else convert(size, addressSize);
+  operate(addressSize, Op.Add);
+  truncate(addressSize);
+  convert(addressSize, 8);
+  locate(instruction.segment, size, write);
+}
+
+function emitTestBit(instruction: Instruction): void {
+  const change: BitChange = instruction.row.variant;
+  const size: u32 = instruction.size;
+  const value = sized(size, Paired.A);
+  const bit = sized(size, Paired.B);
+  const writes = change !== BitChange.None;
+  if (instruction.operand(0).isMemory && instruction.operand(1).kind === OperandKind.Register)
+    locateBit(instruction, writes);
+  else locateOperand(instruction, writes);
+  constant(size, 1);
+  getOperand(instruction, 1);
+  operateWith(size, Op.And, size * 8 - 1);
+  operate(size, Op.ShiftLeft);
+  tee(bit);
+  getOperand(instruction, 0);
+  tee(value);
+  operate(size, Op.And);
+  operateWith(size, Op.Unequal, 0);
+  putCarry();
+  if (!writes) return;
+  get(value);
+  get(bit);
+  if (change === BitChange.Reset) operateWith(size, Op.Xor, -1);
+  operate(size, change === BitChange.Set ? Op.Or : change === BitChange.Reset ? Op.And : Op.Xor);
+  putOperand(instruction, 0);
+}
+
+function emitScanBits(instruction: Instruction): void {
+  const size: u32 = instruction.size;
+  if (size === 2) {
+    callRoutine(instruction);
+    return;
+  }
+  const destination: u32 = instruction.operand(0).register;
+  locateOperand(instruction, false);
+  getOperand(instruction, 1);
+  recordLeft(Shape.Result, size);
+  getRegister(destination, 8);
+  getResult();
+  if (instruction.row.variant === REVERSE) {
+    operate(size, Op.LeadingZeros);
+    operateWith(size, Op.Xor, size * 8 - 1);
+  } else operate(size, Op.TrailingZeros);
+  convert(size, 8);
+  getResult();
+  operate(size, Op.IsZero);
+  emit(Opcode.Select);
+  putRegister(destination, 8);
+}
+
+function emitCountBits(instruction: Instruction): void {
+  const size: u32 = instruction.size;
+  const value = sized(size, Paired.A);
+  locateOperand(instruction, false);
+  getOperand(instruction, 1);
+  tee(value);
+  operate(size, Op.CountOnes);
+  putOperand(instruction, 0);
+  get(value);
+  operate(size, Op.IsZero);
+  operateWith(4, Op.ShiftLeft, ctz(ZF));
+  recordLeft(Shape.Explicit, 4);
+}
+
+/** Replaces a value by one whose neighbouring groups of `bits` are swapped. `mask` has the lower of each pair. */
+function swapGroups(size: u32, bits: u32, mask: i64): void {
+  const value = sized(size, Paired.A);
+  set(value);
+  get(value);
+  operateWith(size, Op.And, mask);
+  operateWith(size, Op.ShiftLeft, bits);
+  get(value);
+  operateWith(size, Op.ShiftRight, bits);
+  operateWith(size, Op.And, mask);
+  operate(size, Op.Or);
+}
+
+function emitSwapBytes(instruction: Instruction): void {
+  const size: u32 = instruction.size;
+  if (size === 2) {
+    callRoutine(instruction);
+    return;
+  }
+  getOperand(instruction, 0);
+  swapGroups(size, 8, 0x00ff_00ff_00ff_00ff);
+  if (size === 8) swapGroups(size, 16, 0x0000_ffff_0000_ffff);
+  operateWith(size, Op.RotateLeft, size * 4);
+  putOperand(instruction, 0);
+}
+
+export function addBitEmitters(): void {
+  translates(testBit, emitTestBit);
+  translates(scanBits, emitScanBits);
+  translates(countBits, emitCountBits);
+  translates(swapBytes, emitSwapBytes);
+}

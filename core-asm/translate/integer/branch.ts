@@ -1,0 +1,64 @@
+// Emitters for interpret/branch.ts. They do an instruction's work on data, and emit/body.ts then follows the edge:
+// a conditional jump leaves its condition on Wasm's stack, and an indirect one leaves its target in TARGET.
+
+import { Instruction } from '../../decode/instruction';
+import { call, isRelative, jump, jumpIf, returnNear } from '../../interpret/branch';
+import { RSP } from '../../state/bits';
+import { leaveIf } from '../emit/exits';
+import { getCondition } from '../emit/flags';
+import { locateOperand } from '../emit/memory';
+import { getOperand, translates } from '../emit/operands';
+import { getCodeAddress, pointerSize } from '../emit/registers';
+import { site } from '../emit/site';
+import { isRegion64 } from '../plan/pages';
+import { convert, get, Op, operate, operateWith, set } from '../wasm/code';
+import { TARGET } from '../wasm/locals';
+import { getFromStack, locatePush, moveStackPointer, putOnStack } from './stack';
+
+/** Pops the target. One that is not canonical faults, which is the interpreter's job. */
+function putTarget(): void {
+  convert(pointerSize(), 8);
+  set(TARGET);
+  if (!isRegion64()) return;
+  get(TARGET);
+  operateWith(8, Op.ShiftRightSigned, 47);
+  operateWith(8, Op.Add, 1);
+  operateWith(8, Op.Above, 1);
+  leaveIf();
+}
+
+function emitJump(instruction: Instruction): void {
+  if (isRelative(instruction)) return;
+  locateOperand(instruction, false);
+  getOperand(instruction, 0);
+  putTarget();
+}
+
+function emitJumpIf(instruction: Instruction): void {
+  getCondition(instruction.opcode);
+}
+
+function emitCall(instruction: Instruction): void {
+  emitJump(instruction);
+  locatePush(pointerSize());
+  getCodeAddress(site.node.endOffset);
+  putOnStack(pointerSize());
+}
+
+function emitReturn(instruction: Instruction): void {
+  const continuation = site.node.next;
+  getFromStack(RSP, pointerSize());
+  if (continuation) {
+    getCodeAddress(continuation.offset);
+    operate(pointerSize(), Op.Unequal);
+    leaveIf();
+  } else putTarget();
+  moveStackPointer(RSP, instruction.immediate + pointerSize());
+}
+
+export function addBranchEmitters(): void {
+  translates(jump, emitJump);
+  translates(jumpIf, emitJumpIf);
+  translates(call, emitCall);
+  translates(returnNear, emitReturn);
+}

@@ -1,0 +1,78 @@
+// Emitters for interpret/flag-control.ts.
+
+import { Instruction } from '../../decode/instruction';
+import { Carry } from '../../engine/exit';
+import {
+  changeCarry,
+  changeDirection,
+  disableInterrupts,
+  enableInterrupts,
+  pushFlags,
+} from '../../interpret/flag-control';
+import { DF, IF } from '../../state/bits';
+import { Cpu } from '../../state/cpu';
+import { PAGE_MASK } from '../../state/layout';
+import { Mode } from '../../state/mode';
+import { callRoutine, leaveIf } from '../emit/exits';
+import { setCarrySource, storeFlags } from '../emit/flags';
+import { translates } from '../emit/operands';
+import { field, site } from '../emit/site';
+import { FLAGS } from '../plan/liveness';
+import { regionMode } from '../plan/pages';
+import { constant, convert, loadFixed, Op, operate, operateWith, storeValue } from '../wasm/code';
+import { callHelper, Helper } from '../wasm/module';
+import { locatePush, putOnStack } from './stack';
+
+function changeFlag(flag: u32, isSet: bool): void {
+  constant(4, 0);
+  loadFixed(4, field(offsetof<Cpu>('rflags')));
+  operateWith(4, isSet ? Op.Or : Op.And, isSet ? flag : ~flag);
+  storeValue(4, field(offsetof<Cpu>('rflags')));
+}
+
+/** RF and VM are always clear in translated code. */
+function emitPushFlags(instruction: Instruction): void {
+  locatePush(instruction.size);
+  storeFlags(FLAGS);
+  callHelper(Helper.ReadFlags);
+  convert(4, instruction.size);
+  putOnStack(instruction.size);
+}
+
+function emitDisableInterrupts(instruction: Instruction): void {
+  if (regionMode & Mode.User) {
+    callRoutine(instruction);
+    return;
+  }
+  loadFixed(4, field(offsetof<Cpu>('privilege')));
+  leaveIf();
+  changeFlag(IF, false);
+}
+
+function emitEnableInterrupts(instruction: Instruction): void {
+  if (regionMode & Mode.User || u32(site.offset ^ (site.offset + instruction.length)) > PAGE_MASK) {
+    callRoutine(instruction);
+    return;
+  }
+  loadFixed(4, field(offsetof<Cpu>('privilege')));
+  loadFixed(1, field(offsetof<Cpu>('interruptLine')));
+  operate(4, Op.Or);
+  leaveIf();
+  changeFlag(IF, true);
+}
+
+function emitChangeCarry(instruction: Instruction): void {
+  setCarrySource(instruction.row.variant ? Carry.Set : Carry.Clear);
+}
+
+function emitChangeDirection(instruction: Instruction): void {
+  changeFlag(DF, instruction.row.variant !== 0);
+}
+
+export function addFlagEmitters(): void {
+  translates(pushFlags, emitPushFlags);
+  translates(disableInterrupts, emitDisableInterrupts);
+  translates(enableInterrupts, emitEnableInterrupts);
+  translates(changeCarry, emitChangeCarry);
+  translates(changeDirection, emitChangeDirection);
+}

@@ -1,0 +1,118 @@
+// Choosing a region: the blocks that have run and can be reached from a hot one, with copies of small callees.
+
+import { Block } from '../../engine/block';
+import { PAGE_MASK } from '../../state/layout';
+import { addNode, Ending, endingOf, keepNodes, MAX_NODES, Node, nodeAt, nodeCount } from './node';
+import { beginPages, blockAt, keepPages, pageCount } from './pages';
+
+/** V8's optimising compiler slows down faster than functions grow, so only code that has proved itself gets more. */
+const FIRST_LIMIT: u32 = 300;
+const MERGED_LIMIT: u32 = 1200;
+const FIRST_CALLEE_LIMIT: u32 = 24;
+const MERGED_CALLEE_LIMIT: u32 = 100;
+const MAX_CALL_DEPTH: u32 = 3;
+
+export let instructionTotal: u32 = 0;
+/** A block was left out for lack of room. */
+export let isFull: bool = false;
+let limit: u32 = 0;
+/** Other regions' entries are taken in, rather than jumped to. */
+let merges: bool = false;
+let leastRuns: u32 = 0;
+
+function nodeFor(offset: i64, caller: Node | null): Node | null {
+  for (let index: u32 = 0; index < nodeCount; index++) {
+    if (nodeAt(index).offset === offset && nodeAt(index).caller === caller) return nodeAt(index);
+  }
+  const block = blockAt(offset);
+  if (!block || block.runs < leastRuns || (block.slot && !merges && !caller)) return null;
+  if (nodeCount === MAX_NODES || instructionTotal + block.instructionCount > limit) {
+    isFull = true;
+    return null;
+  }
+  instructionTotal += block.instructionCount;
+  const node = addNode(block, i32(offset), caller);
+  node.isEntry = block.slot !== 0 && !caller;
+  return node;
+}
+
+function callDepth(node: Node): u32 {
+  const caller = node.caller;
+  return caller ? callDepth(caller) + 1 : 0;
+}
+
+/** Copies the callee in, if all of it that has run is small and it returns. Otherwise nothing changes. */
+function inlineCall(call: Node): bool {
+  if (callDepth(call) === MAX_CALL_DEPTH) return false;
+  const first = nodeCount;
+  const firstPage = pageCount;
+  const totalBefore = instructionTotal;
+  const limitBefore = limit;
+  const wasFull = isFull;
+  limit = min(limit, instructionTotal + (merges ? MERGED_CALLEE_LIMIT : FIRST_CALLEE_LIMIT));
+  isFull = false;
+  call.taken = nodeFor(call.targetOffset, call);
+  let returns = false;
+  let callsOut = false;
+  for (let index = first; index < nodeCount && !isFull; index++) {
+    const node = nodeAt(index);
+    expand(node);
+    const ending = endingOf(node.block.last);
+    if (ending === Ending.Return && node.caller === call) returns = true;
+    if (ending === Ending.IndirectCall || (ending === Ending.Call && !node.taken)) callsOut = true;
+  }
+  const fits = returns && !isFull;
+  limit = limitBefore;
+  isFull = wasFull;
+  if (!fits) {
+    call.taken = null;
+    keepNodes(first);
+    keepPages(firstPage);
+    instructionTotal = totalBefore;
+    return false;
+  }
+
+  const last = nodeCount;
+  const continuation = nodeFor(call.endOffset, call.caller);
+  for (let index = first; index < last; index++) {
+    const node = nodeAt(index);
+    if (node.caller === call && endingOf(node.block.last) === Ending.Return) node.next = continuation;
+  }
+  // After a call that leaves the region, the callee's own translation runs the rest of it and returns here.
+  if (continuation && callsOut && !call.caller) continuation.isEntry = true;
+  return true;
+}
+
+function expand(node: Node): void {
+  if (node.isExpanded) return;
+  node.isExpanded = true;
+  const ending = endingOf(node.block.last);
+  if (ending === Ending.Jump || ending === Ending.Branch) node.taken = nodeFor(node.targetOffset, node.caller);
+  if (ending === Ending.FallThrough || ending === Ending.Branch) node.next = nodeFor(node.endOffset, node.caller);
+  const callsOut = ending === Ending.IndirectCall || (ending === Ending.Call && !inlineCall(node));
+  if (!callsOut || node.caller) return;
+  const continuation = nodeFor(node.endOffset, null);
+  if (continuation) continuation.isEntry = true;
+}
+
+/** Builds the graph, whose first node is the seed. It fails if the seed is no longer mapped at `linear`. */
+export function growRegion(seed: Block, linear: u64, merging: bool, runsNeeded: u32): bool {
+  const offset = u32(linear) & PAGE_MASK;
+  beginPages(linear, seed.mode);
+  if (blockAt(offset) !== seed) return false;
+  keepNodes(0);
+  merges = merging;
+  leastRuns = runsNeeded;
+  limit = merging ? MERGED_LIMIT : FIRST_LIMIT;
+  isFull = false;
+  instructionTotal = seed.instructionCount;
+  addNode(seed, offset, null).isEntry = true;
+  for (let index: u32 = 0; index < nodeCount; index++) expand(nodeAt(index));
+  for (let index: u32 = 0; index < nodeCount; index++) {
+    const taken = nodeAt(index).taken;
+    const next = nodeAt(index).next;
+    if (taken) taken.predecessors++;
+    if (next) next.predecessors++;
+  }
+  return true;
+}

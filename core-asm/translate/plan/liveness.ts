@@ -1,0 +1,91 @@
+// Which values each point of a region still needs. Sets have a bit for each general register, and two for the flags.
+// A register is *live* while its local will be read, and a value is *observed* while the CPU's state must get it.
+
+import { isInterruptPoint } from '../../engine/interpreter';
+import { TRANSLATOR_SCRATCH } from '../../state/layout';
+import { Ending, endingOf, Node, nodeCount } from './node';
+import { nodeInOrder } from './order';
+import { pageBit } from './pages';
+
+export const ALL_REGISTERS: u32 = 0xffff;
+export const CARRY_FLAG: u32 = 1 << 16;
+export const OTHER_FLAGS: u32 = 1 << 17;
+export const FLAGS: u32 = CARRY_FLAG | OTHER_FLAGS;
+const EVERYTHING: u32 = ALL_REGISTERS | FLAGS;
+
+/** What one instruction does, as noted by a trial run of its emitter, and what follows from that. */
+@unmanaged
+export class Effect {
+  reads: u32;
+  writes: u32;
+  /** It may leave the region before it changes anything. */
+  mayLeave: u32;
+  liveAfter: u32;
+  observedAfter: u32;
+}
+
+const EFFECTS: usize = TRANSLATOR_SCRATCH + (1 << 20);
+
+// @inline
+export function effectAt(index: u32): Effect {
+  return changetype<Effect>(EFFECTS + index * offsetof<Effect>());
+}
+
+/** The pages that a node's bytes are on. */
+export function pagesOf(node: Node): u32 {
+  return pageBit(node.offset) | pageBit(node.endOffset - 1);
+}
+
+function observedOnEdge(from: Node, to: Node | null): u32 {
+  if (!to || to.block.secondPage || isInterruptPoint(from.lastOffset, to.offset)) return EVERYTHING;
+  return to.observed;
+}
+
+function observedAtEnd(node: Node): u32 {
+  const ending = endingOf(node.block.last);
+  if (ending === Ending.FallThrough) return observedOnEdge(node, node.next);
+  if (ending === Ending.Jump || ending === Ending.Call) return observedOnEdge(node, node.taken);
+  return ending === Ending.Branch ? observedOnEdge(node, node.next) | observedOnEdge(node, node.taken) : EVERYTHING;
+}
+
+/** Returns whether anything changed. */
+function propagateBack(node: Node): bool {
+  const taken = node.taken;
+  const next = node.next;
+  let live = (taken ? taken.live : 0) | (next ? next.live : 0);
+  let observed = observedAtEnd(node);
+  for (let index = i32(node.block.instructionCount) - 1; index >= 0; index--) {
+    const effect = effectAt(node.firstEffect + index);
+    effect.liveAfter = live;
+    effect.observedAfter = observed;
+    live = ((live & ~effect.writes) | effect.reads) & ALL_REGISTERS;
+    observed = effect.mayLeave ? EVERYTHING : (observed & ~effect.writes) | (effect.reads & FLAGS);
+  }
+  const changed = live !== node.live || observed !== node.observed;
+  node.live = live;
+  node.observed = observed;
+  return changed;
+}
+
+function propagatePages(from: Node, to: Node | null): bool {
+  if (!to) return false;
+  const before = to.checkedPages;
+  to.checkedPages &= from.checkedPages | pagesOf(to);
+  return to.checkedPages !== before;
+}
+
+export function analyse(): void {
+  for (let position: u32 = 0; position < nodeCount; position++) {
+    const node = nodeInOrder(position);
+    node.checkedPages = node.isEntry ? pagesOf(node) : u32.MAX_VALUE;
+  }
+  for (let changed = true; changed; ) {
+    changed = false;
+    for (let position: u32 = 0; position < nodeCount; position++) {
+      const node = nodeInOrder(position);
+      if (propagatePages(node, node.taken)) changed = true;
+      if (propagatePages(node, node.next)) changed = true;
+      if (propagateBack(nodeInOrder(nodeCount - 1 - position))) changed = true;
+    }
+  }
+}

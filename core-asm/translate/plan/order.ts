@@ -1,0 +1,92 @@
+// Orders the nodes so that loops are contiguous and nest, and every edge goes forward or to the head of a loop around
+// it: Bourdoncle's weak topological order, which also copes with loops that have several ways in.
+
+import { MAX_NODES, Node, nodeAt, nodeCount } from './node';
+
+const PLACED: u32 = u32.MAX_VALUE;
+const ORDER: usize = memory.data(MAX_NODES * 4, 4);
+const STACK: usize = memory.data(MAX_NODES * 4, 4);
+
+let stackSize: u32 = 0;
+let visits: u32 = 0;
+/** The order is filled from its end. */
+let nextPosition: u32 = 0;
+
+// @inline
+export function nodeInOrder(position: u32): Node {
+  return load<Node>(ORDER + position * 4);
+}
+
+function place(node: Node, loop: Node | null): void {
+  node.position = --nextPosition;
+  node.loop = loop;
+  store<Node>(ORDER + node.position * 4, node);
+}
+
+/** Returns the earliest visit that can be reached from a successor. */
+function reach(successor: Node | null, loop: Node | null): u32 {
+  if (!successor) return PLACED;
+  return successor.visit ? successor.visit : visit(successor, loop);
+}
+
+function visit(node: Node, loop: Node | null): u32 {
+  store<Node>(STACK + stackSize++ * 4, node);
+  const own = ++visits;
+  node.visit = own;
+  const earliest = min(reach(node.taken, loop), reach(node.next, loop));
+  if (earliest < own) return earliest;
+
+  node.visit = PLACED;
+  while (true) {
+    const member = load<Node>(STACK + --stackSize * 4);
+    if (member === node) break;
+    member.visit = 0;
+  }
+  if (earliest === own) {
+    // With its head taken out, the rest of the loop is ordered afresh.
+    node.isLoopHead = true;
+    node.loopEnd = nextPosition;
+    reach(node.taken, node);
+    reach(node.next, node);
+  }
+  place(node, loop);
+  return PLACED;
+}
+
+// @inline
+export function isWithin(node: Node, head: Node): bool {
+  return node.position >= head.position && node.position < head.loopEnd;
+}
+
+/** The outermost loop that a jump has to enter to reach `to`, or `to` itself. Entries come from nowhere. */
+export function outermostEntered(from: Node | null, to: Node): Node {
+  const loop = to.loop;
+  if (!loop) return to;
+  return from !== null && isWithin(from, loop) ? to : outermostEntered(from, loop);
+}
+
+function markSideways(from: Node | null, to: Node | null): void {
+  if (!to) return;
+  const outermost = outermostEntered(from, to);
+  if (outermost !== to) to.isJoinedFromOutside = true;
+  for (let inner: Node = to; inner !== outermost; ) {
+    inner = changetype<Node>(inner.loop);
+    inner.isEnteredSideways = true;
+  }
+}
+
+export function orderNodes(): void {
+  visits = 0;
+  nextPosition = nodeCount;
+  for (let index: u32 = 0; index < nodeCount; index++) {
+    if (nodeAt(index).isEntry) reach(nodeAt(index), null);
+  }
+  for (let index: u32 = 0; index < nodeCount; index++) {
+    const node = nodeAt(index);
+    // A loop that was left for an interrupt or a TLB miss is taken up again at its head.
+    if (node.isLoopHead && !node.caller) node.isEntry = true;
+    if (node.isEntry) markSideways(null, node);
+    markSideways(node, node.taken);
+    markSideways(node, node.next);
+  }
+}

@@ -1,0 +1,120 @@
+// When to translate: hot blocks wait in a queue, and become the regions of one module.
+
+import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
+import { Block } from '../engine/block';
+import { flushIfFull } from '../engine/cache';
+import { addCopy, assignSlot, Region } from '../engine/region';
+import { cpu } from '../state/cpu';
+import { PAGE_MASK } from '../state/layout';
+import { Mode } from '../state/mode';
+import { count, counted, Statistic } from '../state/statistics';
+import { emitRegion } from './emit/body';
+import { addArithmeticEmitters } from './integer/arithmetic';
+import { addBitEmitters } from './integer/bit';
+import { addBranchEmitters } from './integer/branch';
+import { addFlagEmitters } from './integer/flag-control';
+import { addMoveEmitters } from './integer/move';
+import { addMultiplyEmitters } from './integer/multiply';
+import { addShiftEmitters } from './integer/shift';
+import { addStackEmitters } from './integer/stack';
+import { growRegion, instructionTotal, isFull } from './plan/grow';
+import { nodeAt, nodeCount } from './plan/node';
+import { orderNodes } from './plan/order';
+import { beginModule, endModule, isModuleFull } from './wasm/module';
+
+const QUEUE_CAPACITY: u32 = 256;
+/** Each waiting block, and then the linear address that it ran at. */
+const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
+/** A module is worth its fixed cost once this many instructions, for each run that makes a block hot, have waited. */
+const WAITING_PER_RUN: u32 = 100;
+/** Two regions are merged once the jumps between them have cost about what compiling them again does. */
+const ARRIVALS_PER_INSTRUCTION_AND_RUN: u32 = 5;
+/** A block joins a region if it has run at least this share of the times that make one hot. */
+const WARM_SHARE: u32 = 64;
+
+/** How many runs make a block hot, or 0 with the translator off. */
+let threshold: u32 = 0;
+let queueLength: u32 = 0;
+let instructionsWaiting: u32 = 0;
+
+export function enableTranslator(runs: u32): void {
+  threshold = runs;
+  addArithmeticEmitters();
+  addMultiplyEmitters();
+  addShiftEmitters();
+  addBitEmitters();
+  addMoveEmitters();
+  addStackEmitters();
+  addBranchEmitters();
+  addFlagEmitters();
+}
+
+export function forgetHotBlocks(): void {
+  queueLength = 0;
+  instructionsWaiting = 0;
+}
+
+function translateRegion(seed: Block, linear: u64, generation: u32): void {
+  if (!growRegion(seed, linear, generation > 0, threshold / WARM_SHARE)) return;
+  orderNodes();
+  const region = allocateCleared<Region>();
+  region.seed = seed;
+  region.generation = generation;
+  region.size = instructionTotal;
+  region.isFull = isFull && generation > 0;
+  assignSlot(region);
+  for (let index: u32 = 0; index < nodeCount; index++) addCopy(region, nodeAt(index).block);
+  emitRegion(region);
+  count(Statistic.TranslatedRegions);
+  count(Statistic.InstructionsInRegions, instructionTotal);
+}
+
+function translateQueue(): void {
+  beginModule();
+  for (let index: u32 = 0; index < queueLength; index++) {
+    const block = load<Block>(QUEUE + index * 16);
+    // A block that an earlier region of this batch took in is no longer hot.
+    const isDue = block.heat >= threshold && !block.isDead && !isModuleFull() && !isArenaNearlyFull();
+    block.isQueued = false;
+    block.heat = 0;
+    if (isDue) translateRegion(block, load<u64>(QUEUE + index * 16, 8), 0);
+  }
+  forgetHotBlocks();
+  endModule();
+}
+
+/** Counts a run of the block at RIP. Returns true if code was translated, and the block has to be looked up again. */
+// @inline
+export function noteRun(block: Block): bool {
+  block.runs += u32(block.runs !== u32.MAX_VALUE);
+  return ++block.heat >= threshold && threshold !== 0 && noteHotRun(block);
+}
+
+function noteHotRun(block: Block): bool {
+  if (!(block.mode & Mode.Translatable)) return false;
+  if (!block.isQueued) {
+    block.isQueued = true;
+    store<Block>(QUEUE + queueLength * 16, block);
+    store<u64>(QUEUE + queueLength++ * 16, cpu.rip, 8);
+  }
+  instructionsWaiting += block.instructionCount;
+  if (queueLength < QUEUE_CAPACITY && instructionsWaiting < (threshold - 1) * WAITING_PER_RUN) return false;
+  const before = counted(Statistic.TranslatedRegions);
+  translateQueue();
+  return counted(Statistic.TranslatedRegions) !== before || flushIfFull();
+}
+
+/** Counts a jump out of a region, whose base was `base`, to another's entry. Returns as `noteRun` does. */
+export function noteArrival(from: Region, base: u64, block: Block): bool {
+  const to = block.region as Region;
+  const generation = min<u32>(max(from.generation, to.generation), 16);
+  const needed = u64((from.size + to.size) * threshold * ARRIVALS_PER_INSTRUCTION_AND_RUN) << u64(generation >> 1);
+  if (u64(++block.arrivals) < needed) return false;
+  block.arrivals = 0;
+  if (from.isDead || from.isFull) return false;
+  if (flushIfFull()) return true;
+  beginModule();
+  translateRegion(from.seed, base + (from.seed.address & PAGE_MASK), generation + 1);
+  endModule();
+  return true;
+}

@@ -1,0 +1,189 @@
+// Writing Wasm instructions. A value of 8 bytes is an i64, and any narrower one an i32.
+
+import { Buffer } from './buffer';
+
+export const code: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
+/** The branch hints of the function being written, as the hint section holds them. */
+export const hints: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
+export let hintCount: u32 = 0;
+let functionStart: usize = 0;
+/** How many blocks are open. A label is the depth just inside its block. */
+let depth: u32 = 0;
+
+export const enum Type {
+  Void = 0x40,
+  V128 = 0x7b,
+  F64 = 0x7c,
+  F32 = 0x7d,
+  I64 = 0x7e,
+  I32 = 0x7f,
+}
+
+export const enum Opcode {
+  Unreachable = 0x00,
+  Block = 0x02,
+  Loop = 0x03,
+  If = 0x04,
+  Else = 0x05,
+  End = 0x0b,
+  Branch = 0x0c,
+  BranchIf = 0x0d,
+  BranchTable = 0x0e,
+  Return = 0x0f,
+  Call = 0x10,
+  Drop = 0x1a,
+  Select = 0x1b,
+  Wrap = 0xa7,
+  ExtendSigned = 0xac,
+  ExtendUnsigned = 0xad,
+}
+
+/** The i32 opcodes. `operate` finds the i64 ones from them. */
+export const enum Op {
+  IsZero = 0x45,
+  Equal,
+  Unequal,
+  Less,
+  Below,
+  Greater,
+  Above,
+  LessOrEqual,
+  BelowOrEqual,
+  GreaterOrEqual,
+  AboveOrEqual,
+  LeadingZeros = 0x67,
+  TrailingZeros,
+  CountOnes,
+  Add,
+  Subtract,
+  Multiply,
+  DivideSigned,
+  Divide,
+  RemainderSigned,
+  Remainder,
+  And,
+  Or,
+  Xor,
+  ShiftLeft,
+  ShiftRightSigned,
+  ShiftRight,
+  RotateLeft,
+  RotateRight,
+}
+
+export function beginBody(): void {
+  functionStart = code.end;
+  depth = 0;
+  hintCount = 0;
+  hints.end = hints.start;
+}
+
+// @inline
+export function emit(opcode: u32): void {
+  code.byte(opcode);
+}
+
+export function operate(size: u32, op: Op): void {
+  emit(size === 8 ? op + (op < Op.LeadingZeros ? 0x0b : 0x12) : op);
+}
+
+export function constant(size: u32, value: i64): void {
+  emit(size === 8 ? 0x42 : 0x41);
+  code.signed(size === 8 ? value : i64(i32(value)));
+}
+
+/** Applies an operator whose right operand is a constant. */
+export function operateWith(size: u32, op: Op, value: i64): void {
+  if (value === 0 && op === Op.Add) return;
+  constant(size, value);
+  operate(size, op);
+}
+
+export function get(local: u32): void {
+  emit(0x20);
+  emit(local);
+}
+
+export function set(local: u32): void {
+  emit(0x21);
+  emit(local);
+}
+
+export function tee(local: u32): void {
+  emit(0x22);
+  emit(local);
+}
+
+/** A load or store by its opcode, with no promise of alignment. */
+export function access(opcode: u32, offset: usize): void {
+  emit(opcode);
+  emit(0);
+  code.unsigned(offset);
+}
+
+/** Pops an address and loads with zeros above. */
+export function loadValue(size: u32, offset: usize = 0): void {
+  access(size === 8 ? 0x29 : size === 4 ? 0x28 : size === 2 ? 0x2f : 0x2d, offset);
+}
+
+/** Pops a value and, below it, an address. */
+export function storeValue(size: u32, offset: usize = 0): void {
+  access(size === 8 ? 0x37 : size === 4 ? 0x36 : size === 2 ? 0x3b : 0x3a, offset);
+}
+
+export function loadFixed(size: u32, address: usize): void {
+  constant(4, 0);
+  loadValue(size, address);
+}
+
+export function storeFixed(size: u32, address: usize, local: u32): void {
+  constant(4, 0);
+  get(local);
+  storeValue(size, address);
+}
+
+/** Clears what lies above the low `size` bytes of an i32. */
+export function truncate(size: u32): void {
+  if (size < 4) operateWith(4, Op.And, size === 1 ? 0xff : 0xffff);
+}
+
+/** Fills an i32 with the sign of its low `size` bytes. */
+export function spread(size: u32): void {
+  if (size < 4) emit(size === 1 ? 0xc0 : 0xc1);
+}
+
+/** Changes the type of a value of one size to that of another, extending with zeros. */
+export function convert(from: u32, to: u32): void {
+  if (from === 8 && to < 8) emit(Opcode.Wrap);
+  else if (from < 8 && to === 8) emit(Opcode.ExtendUnsigned);
+}
+
+/** Opens a block, a loop or an `if`, and returns its label. */
+export function begin(opcode: Opcode, result: Type = Type.Void): u32 {
+  emit(opcode);
+  emit(result);
+  return ++depth;
+}
+
+/** Opens an `if` whose body the compiler should keep out of the way, along with the spills that it needs. */
+export function beginUnlikely(): void {
+  hints.unsigned(code.end - functionStart);
+  hints.byte(1);
+  hints.byte(0);
+  hintCount++;
+  begin(Opcode.If);
+}
+
+export function end(): void {
+  emit(Opcode.End);
+  depth--;
+}
+
+export function labelIndex(label: u32): void {
+  code.unsigned(depth - label);
+}
+
+export function branch(label: u32, opcode: Opcode = Opcode.Branch): void {
+  emit(opcode);
+  labelIndex(label);
+}
