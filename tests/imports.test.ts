@@ -28,6 +28,19 @@ function importsUnder(folder: string): Import[] {
   return files.filter((name) => name.endsWith('.ts')).flatMap((name) => importsOf(join(folder, name)));
 }
 
+/** Every import that loading a file runs. */
+function loadedBy(entry: string, follow: (found: Import) => boolean): Import[] {
+  const files = new Set([entry]);
+  const all: Import[] = [];
+  for (const file of files) {
+    for (const found of importsOf(file).filter((each) => !each.typeOnly && follow(each))) {
+      all.push(found);
+      if (found.relative) files.add(found.target);
+    }
+  }
+  return all;
+}
+
 const show = (imports: Import[]) => imports.map(({ file, target }) => `${file} imports ${target}`);
 
 const MAY_IMPORT: Record<string, (found: Import) => boolean> = {
@@ -43,4 +56,16 @@ test.each(Object.keys(MAY_IMPORT))('%s imports only what its layer may', (folder
   expect(imports.length).toBeGreaterThan(0);
   const outside = imports.filter(({ target }) => !target.startsWith(`${folder}/`));
   expect(show(outside.filter((found) => !MAY_IMPORT[folder](found)))).toEqual([]);
+});
+
+test('the machine for browsers loads nothing of Node', () => {
+  const imports = loadedBy('host/web/index.ts', () => true);
+  expect(imports.map(({ target }) => target)).toContain('host/board/machine.ts');
+  expect(show(imports.filter(({ target }) => target.startsWith('node:')))).toEqual([]);
+});
+
+test('a plain boot starts without the parts that it does not need', () => {
+  const imports = ['main', 'boot-on-stdio'].flatMap((name) => loadedBy(`host/cli/${name}.ts`, ({ lazy }) => !lazy));
+  const heavy = /^(yaml|iced-x86|host\/(gdb|run|serve|suite|web)\/|bios\/uefi\/(?!options))/;
+  expect(show(imports.filter(({ target }) => heavy.test(target)))).toEqual([]);
 });

@@ -1,6 +1,14 @@
-import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument } from 'yaml';
+import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type YAMLError } from 'yaml';
 import { InputError } from '../../bios/input-error.js';
 import { suggest } from '../options/suggest.js';
+
+/** Text pasted from a page brings faults that the parser's own words do not point to. */
+function explain({ code, message, pos }: YAMLError, text: string): string {
+  const line = text.slice(text.lastIndexOf('\n', pos[0]) + 1).split('\n', 1)[0];
+  if (code === 'MULTIPLE_DOCS') return 'a suite is one YAML document.';
+  if (line.startsWith('```')) return 'this line is a Markdown fence, not YAML. Delete it.';
+  return line.includes('\xa0') ? 'this line has a no-break space. Type a plain one in its place.' : `${message}.`;
+}
 
 /** A value of a YAML file that knows its line. Every scalar is text, so `6.10` and `007` stay as they were typed. */
 export class Located {
@@ -17,8 +25,7 @@ export class Located {
     const source = { file, lines, resolve: (node: unknown) => (isAlias(node) ? node.resolve(document) : node) };
     const [error] = document.errors;
     if (error) {
-      const message = error.code === 'MULTIPLE_DOCS' ? 'a suite is one YAML document' : error.message;
-      new Located(undefined, undefined, error.pos[0], source).fail(`${message}.`);
+      new Located(undefined, undefined, error.pos[0], source).fail(explain(error, text));
     }
     try {
       return new Located(document.toJS({ maxAliasCount: 10_000 }), document.contents, 0, source);

@@ -90,7 +90,9 @@ test.each([
   ['tests:\n- name: a\n- name: a', '3: two tests are named "a"'],
   ['tests:\n- name: a\n  log: l\n  matrix: { seed: [1, 2] }', '2: ci/l would be written twice'],
   ['tests:\n- name: a\n  name: b', '3: Map keys must be unique'],
-  ['tests:\n- name: a\n\tkernel: b', '3: '],
+  ['tests:\n- name: a\n\tkernel: b', '3: Tab'],
+  ['tests:\n- name:\xa0a\n  kernel: b', '2: this line has a no-break space'],
+  ['```yaml\ntests:\n- name: a\n```', '1: this line is a Markdown fence'],
   [`tests:\n- name: a\n  matrix: { seed: ${hundreds}, timeout: ${hundreds} }`, '3: the matrix has more than 10000'],
 ])('a fault is given with its line (%#)', (text, message) => {
   expect(() => parse(text)).toThrow(`ci/s.yaml:${message}`);
