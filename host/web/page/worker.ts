@@ -7,6 +7,7 @@ const STATUS_MILLISECONDS = 250;
 const MOST_UNDRAWN = 16;
 
 let machine: Promise<Vm> | undefined;
+let stopped = false;
 let undrawn = 0;
 let waitingForRoom: (() => void)[] = [];
 
@@ -21,6 +22,8 @@ function onOutput(bytes: Uint8Array): Promise<void> | undefined {
 
 async function follow(vm: Vm): Promise<void> {
   const tellStatus = (): void => {
+    // Stopping frees the machine, screen and all.
+    if (stopped) return;
     const { instructions, guestSeconds } = vm;
     tell({ kind: 'status', status: { instructions, guestSeconds, screen: vm.textScreen() } });
   };
@@ -45,7 +48,10 @@ async function handle(message: ToWorker): Promise<void> {
   if (!vm || vm.result) return;
   if (message.kind === 'input') vm.type(message.bytes, message.port);
   else if (message.kind === 'break') vm.sendBreak();
-  else await vm.stop();
+  else {
+    stopped = true;
+    await vm.stop();
+  }
 }
 
 addEventListener('message', ({ data }: MessageEvent<ToWorker>) => {
