@@ -73,14 +73,15 @@ export class FidTable {
     return this.#files.get(number) ?? this.#openFile(number, path, access);
   }
 
-  /** Fids follow their files. */
-  renamed(from: string, to: string): void {
+  /** Renames a file or a folder. Fids follow their files, and their longer paths count towards the limit. */
+  rename(from: string, to: string): void {
     const inside = `${from}/`;
-    for (const fid of this.#fids.values()) {
-      if (fid.path !== from && !fid.path.startsWith(inside)) continue;
-      fid.path = to + fid.path.slice(from.length);
-      this.#bytes += to.length - from.length;
-    }
+    const moved = [...this.#fids.values()].filter(({ path }) => path === from || path.startsWith(inside));
+    const growth = moved.length * (to.length - from.length);
+    this.#checkRoom(growth);
+    this.folder.rename(from, to);
+    this.#bytes += growth;
+    for (const fid of moved) fid.path = to + fid.path.slice(from.length);
   }
 
   save(): Fid[] {
@@ -108,10 +109,14 @@ export class FidTable {
     return file;
   }
 
+  #checkRoom(growth: number): void {
+    if (growth > 0 && this.#bytes + growth > MAX_BYTES) throw new FileError('ENOMEM');
+  }
+
   #put(fid: Fid): void {
     const old = this.#fids.get(fid.number);
     const growth = costOf(fid) - (old ? costOf(old) : 0);
-    if (growth > 0 && this.#bytes + growth > MAX_BYTES) throw new FileError('ENOMEM');
+    this.#checkRoom(growth);
     this.#bytes += growth;
     this.#fids.set(fid.number, fid);
   }

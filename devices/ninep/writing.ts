@@ -72,9 +72,8 @@ function makeNode(): void {
 }
 
 function move(call: Call, from: string, to: string): void {
-  call.folder.rename(from, to);
-  call.fids.renamed(from, to);
   call.steps += Math.floor(call.fids.size / FIDS_PER_STEP);
+  call.fids.rename(from, to);
 }
 
 function rename(call: Call): void {

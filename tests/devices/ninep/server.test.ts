@@ -128,6 +128,7 @@ describe('limits', () => {
     expect(() => {
       for (let count = 0; count < 20_000; count++) client.walk([], deep);
     }).toThrow('errno 12.');
+    expect(() => client.send('renameat', ROOT, names[0], ROOT, `${names[0]}n`)).toThrow('errno 12.');
     client.send('clunk', deep);
     expect(client.walk(['dir'])).toBeGreaterThan(16_000);
   });
