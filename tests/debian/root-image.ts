@@ -1,0 +1,38 @@
+import { execFileSync } from 'node:child_process';
+import { copyFileSync, existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { cacheFolder, makeStagingFolder, publish, remove } from '../../images/cache.js';
+import { sourcesList } from '../../images/debian/sources.js';
+import { findTool } from '../support/tools.js';
+
+export const HOSTNAME = 'debian';
+
+function run(name: string, debianPackage: string, args: string[]) {
+  const tool = findTool(name);
+  if (!tool) throw new Error(`This needs ${name}, from the Debian package ${debianPackage}.`);
+  execFileSync(tool, args, { stdio: ['ignore', 'inherit', 'inherit'] });
+}
+
+async function build(folder: string) {
+  if (process.getuid() !== 0) throw new Error('debootstrap has to run as root.');
+  const [, mirror, release] = /\] (\S+) (\w+) main/.exec(await sourcesList());
+  const staging = makeStagingFolder();
+  const [root, made] = [join(staging, 'root'), join(staging, 'made')];
+  const packages = 'linux-image-amd64,systemd-sysv,udev';
+  run('debootstrap', 'debootstrap', ['--variant=minbase', `--include=${packages}`, release, root, mirror]);
+  writeFileSync(join(root, 'etc/hostname'), `${HOSTNAME}\n`);
+  writeFileSync(join(root, 'etc/fstab'), '/dev/vda / ext4 defaults 0 1\n');
+  run('chroot', 'coreutils', [root, 'passwd', '--delete', 'root']);
+  mkdirSync(made);
+  for (const name of ['vmlinuz', 'initrd.img']) copyFileSync(realpathSync(join(root, name)), join(made, name));
+  run('mke2fs', 'e2fsprogs', ['-q', '-t', 'ext4', '-d', root, join(made, 'root.img'), '2G']);
+  publish(made, folder);
+  remove(staging);
+}
+
+/** A minimal Debian with systemd, and the kernel and initramfs that it installed. It is made once, in the cache. */
+export async function debianRoot() {
+  const folder = join(cacheFolder(), 'debian-root');
+  if (!existsSync(folder)) await build(folder);
+  return { kernel: join(folder, 'vmlinuz'), initrd: join(folder, 'initrd.img'), disk: join(folder, 'root.img') };
+}
