@@ -1,5 +1,5 @@
 // Between a Real and the bits of the 32-, 64- and 80-bit formats.
-import { denormalsAreZero } from './environment';
+import { denormalsAreZero, Exception, raise } from './environment';
 import { INTEGER_BIT, Kind, QUIET_BIT, Real } from './real';
 import { round } from './round';
 
@@ -84,4 +84,10 @@ function unpackUnusualExtended(a: Real, negative: bool, field: i32, significand:
 export function packExtended(a: Real, precision: i32): u32 {
   round(a, precision, EXTENDED_BIAS);
   return (u32(a.negative) << 15) | exponentField(a, EXTENDED_BIAS);
+}
+
+/** The transcendental functions call every finite result inexact, and so a tiny one underflows even if it fits. */
+export function noteApproximate(a: Real): void {
+  if (a.kind !== Kind.Finite) return;
+  raise(a.exponent < 1 - EXTENDED_BIAS && a.tail === 0 ? Exception.Underflow | Exception.Inexact : Exception.Inexact);
 }

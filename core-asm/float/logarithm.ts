@@ -2,6 +2,7 @@
 import { multiply } from './arithmetic';
 import { LN_2, LOG2_E, ONE, ROOT_2 } from './constants';
 import { Exception, raise } from './environment';
+import { noteApproximate } from './formats';
 import { INTEGER_BIT, Kind, noteDenormals, propagateNan, propagateNans, REAL_SIZE, Real } from './real';
 import { exponentialMinusOneSeries, hyperbolicArctangentSeries } from './series';
 import { addWide, divideWide, exceedsInMagnitude, multiplyWide, subtractWide } from './wide';
@@ -58,7 +59,7 @@ function finishProduct(x: Real, y: Real): void {
   const exact = x.tail === 0;
   multiplyWide(x, y);
   if (!exact) x.tail |= 1;
-  raise(Exception.Inexact);
+  noteApproximate(x);
 }
 
 /** y × log2(x) */

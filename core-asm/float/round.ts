@@ -27,7 +27,7 @@ function roundSignificand(a: Real, precision: i32, mode: Rounding): bool {
   }
   a.significand = significand;
   a.tail = 0;
-  setRoundedUp(up);
+  if (fraction !== 0) setRoundedUp(up);
   return fraction !== 0;
 }
 

@@ -1,6 +1,7 @@
 // FSIN, FCOS, FPTAN and FPATAN. Results are left unrounded in the first operand.
 import { ONE, PI, REDUCER_HIGH, REDUCER_LOW, TAN_EIGHTH_PI } from './constants';
 import { Exception, Rounding, raise } from './environment';
+import { noteApproximate } from './formats';
 import { Kind, noteDenormals, propagateNan, propagateNans, REAL_SIZE, Real } from './real';
 import { roundToIntegral, wholeMagnitude } from './round';
 import { arctangentSeries, cosineSeries, sineSeries } from './series';
@@ -55,6 +56,7 @@ function needsSeries(x: Real): bool {
 
 export function sine(x: Real): void {
   if (needsSeries(x)) sineInQuadrant(x, reduce(x));
+  else noteApproximate(x);
 }
 
 export function cosine(x: Real): void {
@@ -63,7 +65,10 @@ export function cosine(x: Real): void {
 }
 
 export function tangent(x: Real): void {
-  if (!needsSeries(x)) return;
+  if (!needsSeries(x)) {
+    noteApproximate(x);
+    return;
+  }
   const quadrant = reduce(x);
   scratch.copy(x);
   sineInQuadrant(x, quadrant);
@@ -127,5 +132,5 @@ export function arctangent(y: Real, x: Real): void {
     addEighthTurns(y, 4);
   }
   y.negative = below;
-  if (y.kind === Kind.Finite) raise(Exception.Inexact);
+  noteApproximate(y);
 }

@@ -7,7 +7,7 @@ import { packDecimal, unpackDecimal } from '../float/packed-decimal';
 import { noteDenormals, propagateNan } from '../float/real';
 import { toInteger } from '../float/round';
 import { effectiveAddress } from '../interpret/operands';
-import { readBytes, writeBytes, writeMemory } from '../memory/access';
+import { checkAlignment, linearAddress, probeWrite, readBytes, writeBytes, writeMemory } from '../memory/access';
 import { INTEGER, POPS, readNumber } from './memory-operand';
 import {
   FULL_PRECISION,
@@ -63,6 +63,13 @@ function loadTenBytes(instruction: Instruction): void {
   finish(instruction);
 }
 
+/** A store that an unmasked exception holds back still faults as if it were made. */
+function checkDestination(instruction: Instruction, alignment: u32): void {
+  const offset = effectiveAddress(instruction);
+  checkAlignment(linearAddress(instruction.segment, offset, instruction.size, true), alignment);
+  probeWrite(instruction.segment, offset, instruction.size);
+}
+
 function storeNumber(instruction: Instruction): void {
   begin();
   const variant = instruction.row.variant;
@@ -75,8 +82,10 @@ function storeNumber(instruction: Instruction): void {
     bits = pack(first, size);
   }
   // Memory has no room for a wrapped exponent, so an unmasked overflow or underflow stores nothing either.
-  if (raised & ~masked & (Exception.Invalid | Exception.Overflow | Exception.Underflow)) withdrawRounding();
-  else {
+  if (raised & ~masked & (Exception.Invalid | Exception.Overflow | Exception.Underflow)) {
+    checkDestination(instruction, size);
+    withdrawRounding();
+  } else {
     writeMemory(instruction.segment, effectiveAddress(instruction), size, bits);
     if (variant & POPS) pop();
   }
@@ -90,7 +99,8 @@ function storeTenBytes(instruction: Instruction): void {
     fetch(first, 0);
     packDecimal(first, buffer);
   } else bits = fetchBits(0);
-  if (!operandsTrap()) {
+  if (operandsTrap()) checkDestination(instruction, ALIGNMENT);
+  else {
     writeBytes(instruction.segment, effectiveAddress(instruction), REGISTER_SIZE, bits, ALIGNMENT);
     pop();
   }

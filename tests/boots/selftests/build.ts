@@ -15,7 +15,11 @@ function build(archive: string, target: string): void {
     const output = join(staging, 'programs');
     mkdirSync(output);
     const settings = ['CC=gcc -static -s', `OUTPUT=${output}`, `-j${availableParallelism()}`];
-    execFileSync('make', [...settings, 'all_32', 'all_64'], { cwd: join(staging, SELFTESTS, 'x86'), stdio: 'pipe', encoding: 'utf8' });
+    execFileSync('make', [...settings, 'all_32', 'all_64'], {
+      cwd: join(staging, SELFTESTS, 'x86'),
+      stdio: 'pipe',
+      encoding: 'utf8',
+    });
     publish(output, target);
   } finally {
     remove(staging);
@@ -28,7 +32,13 @@ export async function selftestPrograms(): Promise<Map<string, Uint8Array>> {
   const folder = join(cacheFolder(), 'selftests', version);
   if (!existsSync(folder)) {
     const sources = join(root, 'usr/src');
-    build(join(sources, readdirSync(sources).find((name) => name.startsWith('linux-source-'))), folder);
+    build(
+      join(
+        sources,
+        readdirSync(sources).find((name) => name.startsWith('linux-source-')),
+      ),
+      folder,
+    );
   }
   return new Map(readdirSync(folder).map((name) => [name, readFileSync(join(folder, name))]));
 }

@@ -1,5 +1,6 @@
 import type { Random } from '../support/random.js';
 import type { Filling } from './fill.js';
+import { HOST_IS_INTEL } from './host-cpu.js';
 import { FXSAVE, RECORD } from './layout.js';
 import type { Outcomes, Rules } from './outcome.js';
 import type { Row } from './table.js';
@@ -8,6 +9,7 @@ import type { Kind } from './values.js';
 const ST = RECORD.fpu + FXSAVE.st;
 const STATUS = RECORD.fpu + FXSAVE.status;
 const [C0, C1, C2, C3] = [0x100, 0x200, 0x400, 0x4000];
+const UNDERFLOW = 0x10;
 const EXCEPTIONS = 0x3f;
 const SUMMARY_AND_BUSY = 0x8080;
 
@@ -59,12 +61,15 @@ export function x87Forgiver(row: Row): (outcomes: Outcomes) => void {
   return (outcomes) => outcomes.forgiveBits(STATUS, conditions);
 }
 
-/** Ours and the silicon's may each be one place off, so C1 says little either. */
+/** The silicon is not always correctly rounded, so it may be one place off, and its C1 says little. */
 function forgiveLastPlaces(outcomes: Outcomes): void {
   const ordinal = (bits: bigint) => ((bits >> 64n) << 63n) | BigInt.asUintN(63, bits);
   for (const start of [ST, ST + 16]) {
     const distance = ordinal(outcomes.silicon.get(start, 10)) - ordinal(outcomes.ours.get(start, 10));
-    if (distance !== 0n && distance >= -2n && distance <= 2n) outcomes.forgive(start, 10);
+    if (distance !== -1n && distance !== 1n) continue;
+    outcomes.forgive(start, 10);
+    // That one place can be the step from the least normal number down.
+    if (outcomes.silicon.get(start, 8) === 2n ** 63n - 1n) outcomes.forgiveBits(STATUS, UNDERFLOW);
   }
   outcomes.forgiveBits(STATUS, C1);
 }
@@ -77,6 +82,8 @@ function forgiveSavedPointers(outcomes: Outcomes): void {
 
 export const X87_RULES: Rules = [
   ['f2xm1|fyl2x|fyl2xp1|fptan|fpatan|fsin|fcos|fsincos', { forgive: forgiveLastPlaces }],
+  // Intel's manual clears C1, and AMD's CPUs leave it.
+  ['fu?comip?', { forgive: (outcomes) => outcomes.forgiveBits(STATUS, HOST_IS_INTEL ? 0 : C1) }],
   ['fnstenv|fnsave', { forgive: forgiveSavedPointers }],
   ['fldenv|frstor|fnstenv|fnsave|fxsave|fxrstor', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],
   [

@@ -1,7 +1,7 @@
 import { SEGMENTS, TSS } from './arena.js';
 import { AT, EXCEPTIONS, STATE, TSS_SIZE } from './layout.js';
 import type { Outcome } from './machines.js';
-import { REGISTERS, type Scenario } from './scenario.js';
+import { FLAG, REGISTERS, type Scenario } from './scenario.js';
 
 /** The driver's own task, whose registers are no part of an outcome. */
 const DRIVER_TASK = AT.exitTasks + EXCEPTIONS * TSS_SIZE;
@@ -28,13 +28,30 @@ export function vectorOf(scenario: Scenario, outcome: Outcome): number {
   return wordAfter(scenario, outcome, AT.state + STATE.vector);
 }
 
+const [INVALID_OPCODE, DOUBLE_FAULT] = [6, 8];
+const ACCESSED = 0x100;
+const DEAD_STACK = 0x80;
+
+/** What an instruction may or may not have done by the time it faults. Scenarios that run to their end raise #UD. */
+function unsettledBits(scenario: Scenario, vector: number, address: number): number {
+  if (vector === INVALID_OPCODE) return 0;
+  if (address < AT.tss && address % 8 === 4) return ACCESSED;
+  if (vector === DOUBLE_FAULT && address === scenario.flagsAddress) return FLAG.rf;
+  // In real mode the exception's own frame lies there.
+  const frame = scenario.mode === 'real' ? 4 : 0;
+  return [AT.stack - frame, AT.innerStack].some((top) => address < top && address >= top - DEAD_STACK) ? -1 : 0;
+}
+
 /** The words in which two outcomes differ, as text. */
 export function differences(scenario: Scenario, expected: Outcome, actual: Outcome): string[] {
+  scenario.amend(expected);
+  const vector = vectorOf(scenario, expected);
   return [...new Set([...expected.keys(), ...actual.keys()])]
     .filter((address) => address < DRIVER_TASK)
     .flatMap((address) => {
       const [wanted, got] = [expected, actual].map((outcome) => wordAfter(scenario, outcome, address));
-      if (((wanted ^ got) & ~(scenario.ignored.get(address) ?? 0)) === 0) return [];
+      const ignored = (scenario.ignored.get(address) ?? 0) | unsettledBits(scenario, vector, address);
+      if (((wanted ^ got) & ~ignored) === 0) return [];
       return `${wordName(address)} is ${got.toString(16)}, not ${wanted.toString(16)}`;
     });
 }

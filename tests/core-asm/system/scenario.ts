@@ -33,6 +33,8 @@ export class Scenario extends Arena {
   codeAddress: number = AT.code;
   /** Bits of the outcome that the manual leaves undefined, by the address of their 32-bit word. */
   readonly ignored = new Map<number, number>();
+  /** Corrects Bochs's outcome where it departs from the manual. */
+  amend = (_outcome: Map<number, number>): void => {};
   /** The linear address of each segment's offset 0. */
   readonly bases = {} as Record<SegmentName, number>;
   #nextGlobal: number = GDT.free;

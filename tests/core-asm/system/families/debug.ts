@@ -30,16 +30,18 @@ export const singleSteps: Family = (random) => {
 
 export const breakpoints: Family = (random) => {
   const s = scenarioIn(random, [...MODES]);
+  // Bochs reports a trap and the next instruction's breakpoint in one exception.
+  const kinds = random.pick([[0], [1, 3]]);
   let control = 0x400;
   for (const [slot, name] of (['dr0', 'dr1', 'dr2', 'dr3'] as const).entries()) {
-    const kind = random.pick([0, 1, 3]);
+    const kind = random.pick(kinds);
     const length = kind === 0 ? 0 : random.below(4);
     if (random.oneIn(2)) continue;
     s.setControl(name, kind === 0 ? AT.code + random.below(6) : AT.data + 0x100 + random.between(-4, 8));
     control |= (2 << (2 * slot)) | ((kind | (length << 2)) << (16 + 4 * slot));
   }
   if (random.oneIn(6)) s.flags |= FLAG.rf;
-  if (random.oneIn(8)) s.flags |= FLAG.tf;
+  if (kinds[0] !== 0 && random.oneIn(4)) s.flags |= FLAG.tf;
   const operand = dataOperand(s, 0x100);
   s.set('cx', 3);
   s.set('di', AT.data + 0x100 - s.bases.es);
@@ -53,6 +55,8 @@ export const breakpoints: Family = (random) => {
   if (s.cpl === 0 && random.oneIn(8)) {
     control = 0x400 | GENERAL_DETECT;
     s.flags &= ~FLAG.tf;
+    // Like any fault but an instruction breakpoint, this one sets RF. Bochs does not.
+    s.amend = (outcome) => outcome.set(s.flagsAddress, (outcome.get(s.flagsAddress) ?? s.flags) | FLAG.rf);
     s.source = `mov ${s.name('ax', Math.max(s.bits, 32))}, dr0`;
   }
   s.setControl('dr7', control);

@@ -40,7 +40,8 @@ function mapAlias(s: Scenario): number {
 export const paging: Family = (random) => {
   const s = scenarioIn(random, ['protected', 'long'], { bits: [32, 64], cpl: [0, 0, 1, 3, 3] });
   const alias = mapAlias(s) - AT.arena;
-  s.flipControl('cr0', mostly(random, 0, CR0.wp, 3));
+  // The manual does not say whether #AC or #PF comes first.
+  s.flipControl('cr0', CR0.am | mostly(random, 0, CR0.wp, 3));
   s.flipControl('cr4', random.next() & (CR4.smep | CR4.smap));
   s.flipControl('efer', mostly(random, 0, EFER.nxe, 4));
   if (random.oneIn(2)) s.flags |= FLAG.ac;
@@ -61,15 +62,16 @@ export const paging: Family = (random) => {
   return s;
 };
 
-/** The CPU's own accesses to a descriptor table are the supervisor's, whatever the level and RFLAGS.AC. */
+/** The CPU's own accesses to a descriptor table are the supervisor's, whatever the level. */
 export const pagedDescriptors: Family = (random) => {
   const s = scenarioIn(random, ['protected', 'long'], { bits: [32, 64] });
   const alias = 0x50000;
   const entry = anyEntry(s, AT.arena, 4) | BigInt(PAGE.accessed | PAGE.dirty);
   s.write(s.pageEntry(alias), s.wideEntries ? 8 : 4, entry);
   s.write(AT.gdt + GDT.ldt + 4, 1, alias >> 16);
-  s.flipControl('cr4', random.next() & CR4.smap);
-  if (random.oneIn(2)) s.flags |= FLAG.ac;
+  // Bochs lets RFLAGS.AC lift SMAP here too.
+  if (random.oneIn(2)) s.flipControl('cr4', CR4.smap);
+  else s.flags |= random.next() & FLAG.ac;
   s.set('ax', s.add(descriptor({ type: TYPE.data - random.below(2), dpl: 3 }), true) | 3);
   s.source = random.pick(['mov fs, ax', 'lar ecx, ax', 'verw ax']);
   s.ignore(s.registerAddress('cx'), 0xf0000);

@@ -27,10 +27,13 @@ export function anySize({ random, bits }: Scenario): { size: number; prefix: str
   return { size, prefix: size === 8 ? '.byte 0x48; ' : (size === 2) !== (bits === 16) ? '.byte 0x66; ' : '' };
 }
 
+/** Not those that would switch to a task made of whatever lies there. */
+const OTHER_TYPES = [...Array(32).keys()].filter((type) => ![TYPE.tss16, TYPE.tss, TYPE.taskGate].includes(type));
+
 export function bend<T extends Descriptor | Gate>(random: Random, fields: T, odds = 14): T {
   return {
     ...fields,
-    type: mostly(random, fields.type, random.below(32), odds),
+    type: mostly(random, fields.type, random.pick(OTHER_TYPES), odds),
     dpl: mostly(random, fields.dpl, random.below(4), odds),
     absent: random.oneIn(odds),
   };
@@ -57,14 +60,15 @@ export function landing(s: Scenario, dpl: number, rpl = dpl, bits?: number): { s
     type: (TYPE.code & ~3) | random.below(4) | mostly(random, 0, 4, 5),
     dpl,
     base,
-    limit: mostly(random, 0xffffffff, nearby(random, offset, 2)),
+    // Bochs's cache of decoded code misses a limit that falls inside the landing's two bytes.
+    limit: mostly(random, 0xffffffff, offset + random.pick([-1, 1])),
     bits: mostly(random, bits ?? random.pick(widths), random.pick(widths)),
   };
   return { selector: selectorFor(s, descriptor(bend(random, entry)), rpl), offset };
 }
 
 /** A stack of the given level whose pointer leads to `linear`, at times with little room below it. */
-export function stack(s: Scenario, dpl: number, linear: number): { selector: number; pointer: number } {
+export function stack(s: Scenario, dpl: number, linear: number) {
   const { random } = s;
   const bits = random.pick([16, 32, 32]);
   const offset = bits === 16 ? linear & 0xffff : linear;
@@ -76,7 +80,8 @@ export function stack(s: Scenario, dpl: number, linear: number): { selector: num
     ...mostly(random, { type: TYPE.data - random.below(2) }, tight, 6),
   };
   const upperHalf = bits === 16 && s.mode !== 'long' ? random.next() << 16 : 0;
-  return { selector: selectorFor(s, descriptor(bend(random, entry)), dpl), pointer: (offset | upperHalf) >>> 0 };
+  const selector = selectorFor(s, descriptor(bend(random, entry)), dpl);
+  return { selector, pointer: (offset | upperHalf) >>> 0, isSmall: bits === 16 };
 }
 
 /** Gives the current stack a limit close to its pointer, or only 16 bits. */
@@ -102,8 +107,10 @@ export function provideInnerStack(s: Scenario, level: number): void {
     s.setInnerStack(level, 0, mostly<number | bigint>(random, AT.innerStack + 4 * random.below(4), 1n << 60n, 20));
     return;
   }
-  const { selector, pointer } = stack(s, level, AT.innerStack);
+  const { selector, pointer, isSmall } = stack(s, level, AT.innerStack);
   s.setInnerStack(level, selector, pointer);
+  // The manual loads all of ESP from the TSS. For a 16-bit stack, Bochs loads only SP.
+  if (isSmall) s.ignore(s.registerAddress('sp'), 0xffff0000);
 }
 
 /** A gate's bytes, which in long mode are sixteen and may hold an offset that is not canonical. */

@@ -109,7 +109,7 @@ export const floatingPointGuards: Family = (random) => {
     'fwait',
     'fninit',
     'fnop',
-    `fnstcw ${operand}`,
+    `fninit; fnstcw ${operand}`,
     'emms',
     'pxor mm0, mm0; emms',
     'xorps xmm0, xmm0',

@@ -58,7 +58,7 @@ export const systemSegments: Family = (random) => {
   const bent = bend(random, entry, 6);
   // A 16-bit TSS in this place would make the driver's exit unreadable.
   if (loadsTask && bent.type === TYPE.tss16) bent.type = TYPE.tss;
-  const upperType = mostly(random, 0n, 9n << 104n);
+  const upperType = s.bits === 64 && !bent.absent ? mostly(random, 0n, 9n << 104n) : 0n;
   s.set('ax', selectorFor(s, descriptor(bent) | upperType, 0, random.oneIn(10)));
   s.write(AT.ldt + 16, 8, descriptor({ type: TYPE.data }));
   s.set('dx', 0xc);
@@ -95,10 +95,14 @@ const ACCESSES = [
   'pop word ptr $',
   'lfs eax, $',
   'bound ax, $',
-  'sgdt $',
 ];
 /** A task switch sets CR0.TS, so these need compatibility mode. */
-const FLOAT_ACCESSES = ['fld tbyte ptr $; fninit', 'fnstcw $', 'movups xmm0, $', 'movaps xmm0, $', 'stmxcsr $'];
+const FLOAT_ACCESSES = ['fld tbyte ptr $; fninit', 'fninit; fnstcw $', 'movups xmm0, $', 'movaps xmm0, $', 'stmxcsr $'];
+
+/** Not for an operand of two parts, where either part's fault may come first. */
+function maybeCheckAlignment(s: Scenario): void {
+  if (!/^(lfs|bound)/.test(s.source) && s.random.oneIn(4)) s.flags |= FLAG.ac;
+}
 
 export const segmentLimits: Family = (random) => {
   const s = scenarioIn(random, PROTECTED, { bits: [16, 32] });
@@ -111,10 +115,10 @@ export const segmentLimits: Family = (random) => {
   const limit = type & 4 && random.oneIn(2) ? 0x10 : edge;
   s.setSegment(name, { type, limit, bits: random.pick([16, 32]), base: nearby(random, AT.data + 0x1000 - offset, 8) });
   s.set('bx', offset);
-  if (random.oneIn(4)) s.flags |= FLAG.ac;
   const usable = ACCESSES.filter((form) => name !== 'ss' || !/push|pop/.test(form));
   const form = random.pick(s.mode === 'long' && random.oneIn(4) ? FLOAT_ACCESSES : usable);
   s.source = form.replace('$', `${name}:[${s.name('bx', addressBits)}]`);
+  maybeCheckAlignment(s);
   return s;
 };
 
@@ -124,8 +128,8 @@ export const paragraphLimits: Family = (random) => {
   const name = random.pick(['ds', 'es', 'gs'] as const);
   s.select(name, (AT.data + 0x1000 - 0x10000) >> 4);
   s.set('bx', nearby(random, 0xfffe, 6));
-  if (random.oneIn(4)) s.flags |= FLAG.ac;
   s.source = random.pick(ACCESSES).replace('$', `${name}:[${random.pick(['bx', 'ebx'])}]`);
+  maybeCheckAlignment(s);
   return s;
 };
 
@@ -155,10 +159,19 @@ export const canonicalAddresses: Family = (random) => {
   const s = scenarioIn(random, ['long'], { bits: [64] });
   const address = random.pick([1n << 47n, -(1n << 47n), 1n << 63n]) + BigInt(random.between(-9, 9));
   const register = random.pick(['bx', 'bp', 'sp'] as const);
+  s.set('bx', address);
   s.set(register, address);
   s.setStack(8, [address]);
   const name = s.name(register);
   const accesses = [`mov rax, [${name}]`, `mov [${name}], al`, `mov eax, fs:[${name}]`, `mov eax, ss:[${name}]`];
-  s.source = random.pick([...accesses, `jmp ${name}`, `call ${name}`, 'ret', 'push rax', 'pop rax', 'leave']);
+  s.source = random.pick([
+    ...accesses,
+    `jmp ${name}`,
+    `call ${register === 'sp' ? 'rbx' : name}`,
+    'ret',
+    'push rax',
+    'pop rax',
+    'leave',
+  ]);
   return s;
 };

@@ -25,7 +25,9 @@ export const stackOperations: Family = (random) => {
     'enter 0, 35',
   ];
   if (s.bits !== 64) forms.push('pusha', 'popa', 'push es', 'push cs', 'push ss', 'push ds');
-  s.source = anySize(s).prefix + random.pick(forms);
+  const form = random.pick(forms);
+  // Bochs has no 16-bit ENTER or LEAVE in 64-bit mode.
+  s.source = (s.bits === 64 && /enter|leave/.test(form) ? '' : anySize(s).prefix) + form;
   return s;
 };
 

@@ -7,20 +7,24 @@ import { bend, type Family, jumpOrCall, landing, mostly, scenarioIn, selectorFor
 /** Fills the other TSS. Its fields come in the same order at either width. */
 function writeTask(s: Scenario, width: 2 | 4): void {
   const { random } = s;
-  const level = random.below(4);
+  let level = random.below(4);
   const virtual = width === 4 && random.oneIn(6);
-  const code = virtual ? { selector: AT.landing >> 4, offset: 0 } : landing(s, level);
-  const own = virtual ? { selector: AT.arena >> 4, pointer: 0x5800 } : stack(s, level, AT.innerStack);
-  const data = () =>
-    mostly(random, 0, selectorFor(s, descriptor(bend(random, { type: TYPE.data - 1, dpl: 3 })), level), 2);
+  // The order of the checks differs from model to model, so only one of the descriptors may be unsound.
+  const suspect = random.pick(['code', 'stack', 'data', 'ldt']);
+  const sound = (type: number) => s.add(descriptor({ type, dpl: level })) | level;
+  let code = suspect === 'code' ? landing(s, level) : { selector: sound(TYPE.code - 1), offset: AT.landing };
+  level = code.selector & 3;
+  const own = suspect === 'stack' ? stack(s, level, AT.innerStack) : { selector: sound(TYPE.data), pointer: 0x5800 };
+  if (virtual) code = { selector: AT.landing >> 4, offset: 0 };
+  const segments = [sound(TYPE.data - 1), code.selector, own.selector, ...Array(width - 1).fill(0)];
+  if (suspect === 'data') {
+    const entry = descriptor(bend(random, { type: TYPE.data, dpl: 3 }, 4));
+    segments[random.pick([0, random.between(3, width + 1)])] = selectorFor(s, entry, level);
+  }
+  const table = descriptor(bend(random, { type: TYPE.ldt, base: AT.ldt, limit: 0xf7 }, 4));
+  const ldt = suspect === 'ldt' ? selectorFor(s, table, 0) : GDT.ldt;
   const flags = (random.next() & ~(FLAG.tf | FLAG.vm)) | (virtual ? FLAG.vm : 0);
   const registers = Array.from({ length: 8 }, (_, index) => (index === 4 ? own.pointer : random.next()));
-  const segments = [data(), code.selector, own.selector, data(), ...(width === 4 ? [data(), data()] : [])];
-  const ldt = mostly(
-    random,
-    GDT.ldt,
-    selectorFor(s, descriptor(bend(random, { type: TYPE.ldt, base: AT.ldt, limit: 0xf7 }, 3)), 0),
-  );
   const start = AT.otherTss + (width === 4 ? TSS.eip : 14);
   for (const [index, value] of [code.offset, flags, ...registers, ...segments, ldt].entries()) {
     s.write(start + width * index, width, value);

@@ -1,6 +1,6 @@
 // Far jumps, calls and returns, gates and interrupts.
 import { TYPE } from '../arena.js';
-import { AT, GDT } from '../layout.js';
+import { AT, GDT, STATE } from '../layout.js';
 import { EFER, FLAG, type Scenario, STATUS_FLAGS } from '../scenario.js';
 import {
   anySize,
@@ -18,6 +18,8 @@ import {
   stack,
 } from './parts.js';
 
+const VECTOR = AT.state + STATE.vector;
+const ERROR_CODE = AT.state + STATE.errorCode;
 const PARAGRAPH_LANDING = { selector: AT.landing >> 4, offset: 0 };
 
 export const farTransfers: Family = (random) => {
@@ -31,6 +33,10 @@ export const farTransfers: Family = (random) => {
 export const callGates: Family = (random) => {
   const s = scenarioIn(random, PROTECTED);
   cramp(s);
+  // The manual pushes all of the caller's ESP. From a 16-bit stack, Bochs pushes only SP.
+  if (s.read(s.registerAddress('sp'), 4) > AT.stack) s.set('sp', AT.stack - AT.arena);
+  // For a new RSP that is not canonical, the manual names the new null SS, and Bochs the old one.
+  if (s.mode === 'long') s.amend = (outcome) => outcome.get(VECTOR) === 12 && outcome.set(ERROR_CODE, 0);
   const level = random.below(s.cpl + 1);
   provideInnerStack(s, level);
   const type = s.mode === 'long' ? TYPE.callGate : random.pick([TYPE.callGate, TYPE.callGate16]);
@@ -68,8 +74,15 @@ export const farReturns: Family = (random) => {
 export const interruptReturns: Family = (random) => {
   const s = scenarioIn(random, EVERY_MODE);
   cramp(s);
-  const { size, prefix } = anySize(s);
   const { code, outer } = returnTarget(s);
+  // At the same level Bochs pops SS and RSP only with REX.W, where the manual has 64-bit mode always pop them.
+  const { size, prefix } =
+    s.bits === 64 && (code.selector & 3) === s.cpl ? { size: 8, prefix: '.byte 0x48; ' } : anySize(s);
+  // For a stack that is not present, Bochs raises #NP and the manual #SS.
+  s.amend = (outcome) => {
+    const isAboutStack = outcome.get(ERROR_CODE) === (outer.selector & ~3);
+    if (isAboutStack && outcome.get(VECTOR) === 11) outcome.set(VECTOR, 12);
+  };
   s.setStack(size, [code.offset, code.selector, anyFlags(s), outer.pointer, outer.selector]);
   if (s.mode === 'long' && random.oneIn(20)) s.flags |= FLAG.nt;
   if (s.mode === 'protected' && size === 4 && random.oneIn(4)) {
@@ -122,7 +135,8 @@ export const fastSystemCalls: Family = (random) => {
   );
   const selector = mostly(random, GDT.free + 0x100 + random.below(4), random.below(4));
   s.setControl('sysenterCs', selector);
-  s.setControl('star', selector * 0x10001);
+  // The manual has SYSCALL keep this RPL in SS, and Bochs clears it.
+  s.setControl('star', (selector << 16) | (selector & ~3));
   s.flipControl('efer', mostly(random, EFER.sce, 0));
   const wide = s.bits === 64 && random.oneIn(2) ? '.byte 0x48; ' : '';
   const form = random.pick(['sysenter', 'syscall', 'sysexit', 'sysret']);
