@@ -58,8 +58,8 @@ function chooseRex(row: Row, random: Random): number {
 function choosePrefixes(row: Row, random: Random): number[] {
   const prefixes: number[] = [];
   const isString = /^(movs|cmps|scas|lods|stos)/.test(row.mnemonic) && !row.modrm;
-  // AMD lets 66 shorten a near branch, and Intel does not.
-  const takesSize = row.prefix !== 'NP' && !row.traits.includes('f64');
+  // On AMD, 66 shortens a near branch and not the source of MOVSXD. On Intel it is the other way round.
+  const takesSize = row.prefix !== 'NP' && !row.traits.includes('f64') && row.mnemonic !== 'movsxd';
   if (takesSize && random.oneIn(4)) prefixes.push(0x66);
   if (random.oneIn(8)) prefixes.push(0x67);
   if (random.oneIn(6)) prefixes.push(random.pick([0x64, 0x65, random.pick(IGNORED_SEGMENTS)]));

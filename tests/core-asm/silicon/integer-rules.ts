@@ -1,9 +1,16 @@
+import { WINDOWS } from './batch.js';
 import { type Filling, FLAG, RAX, RBP, RBX, RCX, RDI, RDX, RSI, RSP } from './fill.js';
 import { RECORD, SPACE } from './layout.js';
 import { type Outcomes, type Rules, VECTOR } from './outcome.js';
 
 function aimStack(filling: Filling): void {
   filling.setRegister(RSP, filling.chooseAddress(8) + BigInt(8 * filling.random.below(2)));
+}
+
+/** Leaves room in the window for 32 frame pointers, or lets them run into the unmapped page below it. */
+function aimFrame(filling: Filling): void {
+  const lowest = filling.window === WINDOWS.first ? 0 : 264;
+  filling.setRegister(RSP, BigInt(filling.window + filling.random.between(lowest, SPACE.windowSize)));
 }
 
 /** Mostly an INT3 of the instruction's own slot. */
@@ -82,7 +89,8 @@ function forgiveLongDoubleShift(outcomes: Outcomes): void {
 }
 
 export const INTEGER_RULES: Rules = [
-  ['push|pop|pushf|popf|call|ret|enter', { prepare: aimStack }],
+  ['push|pop|pushf|popf|call|ret', { prepare: aimStack }],
+  ['enter', { prepare: aimFrame }],
   ['call|jmp', { prepare: prepareIndirect }],
   ['call|enter', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],
   ['ret', { prepare: (filling) => filling.poke64(filling.target.register(RSP), jumpTarget(filling)) }],

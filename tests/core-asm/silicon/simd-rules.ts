@@ -97,6 +97,8 @@ export const SIMD_RULES: Rules = [
       },
     },
   ],
+  // AMD has switched to MMX by the time that it raises #AC.
+  ['maskmovq', { forgive: (outcomes) => outcomes.completed || outcomes.forgive(RECORD.fpu, FXSAVE.xmm) }],
   [
     'ldmxcsr',
     {
