@@ -168,7 +168,7 @@ test('gdb reads the code of each mode, and reads and writes registers and memory
     stepi
     printf "%f %d\\n", $st0, $xmm7.v4_int32[2]
     x/x 0xe0000000
-    rwatch **(char **)($esi + 0x228)
+    rwatch -l **(char **)($esi + 0x228)
     continue
     detach`,
   );

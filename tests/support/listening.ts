@@ -4,7 +4,7 @@ import { CLI, type Finished } from './cli.js';
 
 /** Starts the CLI for the length of a test, and waits until its standard error names a port on loopback. */
 export async function startListening(args: string[]) {
-  const child = spawn(process.execPath, [CLI, ...args]);
+  const child = spawn(process.execPath, [CLI, ...args], { stdio: ['ignore', 'pipe', 'pipe'] });
   onTestFinished(() => void child.kill());
   const streams = { stdout: '', stderr: '' };
   child.stdout.setEncoding('utf8').on('data', (text) => {
