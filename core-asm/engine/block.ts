@@ -32,7 +32,9 @@ export class Block {
   instructionCount: u16;
   isDead: bool;
   isQueued: bool;
-  padding: u16;
+  /** Its accesses lie across pages too often to share a TLB check with later ones. */
+  hasNarrowChecks: bool;
+  padding: u8;
 
   // @inline
   get first(): Instruction {

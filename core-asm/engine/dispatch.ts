@@ -2,8 +2,8 @@
 
 import { cpu } from '../state/cpu';
 import { count, Statistic } from '../state/statistics';
-import { noteArrival, noteRun } from '../translate/translator';
-import { completeExit, Exit, Outcome } from './exit';
+import { noteArrival, noteFailedCheck, noteRun } from '../translate/translator';
+import { completeExit, Exit, ExitKind, Outcome } from './exit';
 import { blockAtRip } from './fetch';
 import { interpret } from './interpreter';
 import { Region } from './region';
@@ -36,10 +36,10 @@ export function dispatch(): bool {
 
 function takeExit(exit: Exit, base: u64): Region | null {
   completeExit(exit, base);
-  const instruction = exit.instruction;
-  if (instruction) {
-    count(Statistic.SlowExits);
-    interpret(instruction);
-  }
-  return exit.jumpsFrom;
+  if (exit.kind === ExitKind.Jump) return exit.region;
+  if (exit.kind === ExitKind.Pause) return null;
+  count(Statistic.SlowExits);
+  if (exit.kind === ExitKind.WidenedCheck) noteFailedCheck(exit, base);
+  interpret(exit.instruction);
+  return null;
 }

@@ -8,6 +8,7 @@ import { recordShift, Shift, shifted } from '../interpret/shift';
 import { CF, sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { recordResult, setCarry, setStatusFlags } from '../state/flags';
+import { Block } from './block';
 import { Region } from './region';
 
 /** What a region returns when the state is complete. Any other value is an `Exit`. */
@@ -62,17 +63,31 @@ export class PendingFlags {
   }
 }
 
+export const enum ExitKind {
+  /** The budget is used up, or a page of code has to be looked up. */
+  Pause,
+  /** To code outside the region. */
+  Jump,
+  Interpret,
+  /** The same, after a TLB check that was meant to serve later accesses too. */
+  WidenedCheck,
+}
+
 @unmanaged
 export class Exit extends PendingFlags {
+  kind: u8;
   isInterruptPoint: bool;
   /** Ticks that the budget has not been charged yet. */
   ticks: u32;
   /** Where to go on, from the region's base. */
   offset: i64;
-  /** The instruction there, if it needs the interpreter. */
-  instruction: Instruction | null;
-  /** The region, if the exit is a jump to code outside it. */
-  jumpsFrom: Region | null;
+  region: Region;
+  /** For the interpreter: the instruction there, and its block. */
+  instruction: Instruction;
+  block: Block;
+  /** For a widened check: how often it has failed, since which tick. */
+  failures: u32;
+  since: u32;
 }
 
 function workOutFlags(pending: PendingFlags): void {

@@ -3,11 +3,13 @@
 import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
 import { Block } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
-import { addCopy, assignSlot, Region } from '../engine/region';
+import { Exit } from '../engine/exit';
+import { addCopy, assignSlot, discardRegion, Region } from '../engine/region';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { Mode } from '../state/mode';
 import { count, counted, Statistic } from '../state/statistics';
+import { now } from '../state/time';
 import { emitRegion } from './emit/body';
 import { addArithmeticEmitters } from './integer/arithmetic';
 import { addBitEmitters } from './integer/bit';
@@ -31,6 +33,7 @@ const WAITING_PER_RUN: u32 = 100;
 const ARRIVALS_PER_INSTRUCTION_AND_RUN: u32 = 5;
 /** A block joins a region if it has run at least this share of the times that make one hot. */
 const WARM_SHARE: u32 = 64;
+const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
 
 /** How many runs make a block hot, or 0 with the translator off. */
 let threshold: u32 = 0;
@@ -104,6 +107,12 @@ function noteHotRun(block: Block): bool {
   return counted(Statistic.TranslatedRegions) !== before || flushIfFull();
 }
 
+function translateAgain(region: Region, base: u64, generation: u32): void {
+  beginModule();
+  translateRegion(region.seed, base + (region.seed.address & PAGE_MASK), generation);
+  endModule();
+}
+
 /** Counts a jump out of a region, whose base was `base`, to another's entry. Returns as `noteRun` does. */
 export function noteArrival(from: Region, base: u64, block: Block): bool {
   const to = block.region as Region;
@@ -113,8 +122,18 @@ export function noteArrival(from: Region, base: u64, block: Block): bool {
   block.arrivals = 0;
   if (from.isDead || from.isFull) return false;
   if (flushIfFull()) return true;
-  beginModule();
-  translateRegion(from.seed, base + (from.seed.address & PAGE_MASK), generation + 1);
-  endModule();
+  translateAgain(from, base, generation + 1);
   return true;
+}
+
+/** Gives up on a block's widened checks once their failures cost more than a tenth of the time. */
+export function noteFailedCheck(exit: Exit, base: u64): void {
+  if (++exit.failures < threshold) return;
+  const isFrequent = u32(now()) - exit.since < threshold * TICKS_PER_TOLERABLE_FAILURE;
+  exit.failures = 0;
+  exit.since = u32(now());
+  if (!isFrequent || exit.region.isDead) return;
+  exit.block.hasNarrowChecks = true;
+  discardRegion(exit.region);
+  if (!isArenaNearlyFull()) translateAgain(exit.region, base, exit.region.generation);
 }

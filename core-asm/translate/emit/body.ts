@@ -1,7 +1,7 @@
 // A region's function: its nodes as nested Wasm blocks and loops, and the edges between them.
 
 import { Instruction } from '../../decode/instruction';
-import { Carry } from '../../engine/exit';
+import { Carry, ExitKind } from '../../engine/exit';
 import { isInterruptPoint } from '../../engine/interpreter';
 import { addEntry, Region } from '../../engine/region';
 import { TlbEntry } from '../../memory/tlb-entry';
@@ -38,12 +38,12 @@ import { BUDGET, DESTINATION, HOST, LINEAR } from '../wasm/locals';
 import { beginFunction, endFunction } from '../wasm/module';
 import { callRoutine, exitTo, leaveForOffset, leaveForTarget, settle } from './exits';
 import { Test } from './flags';
-import { indexTlb } from './memory';
+import { indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
-import { field, Lag, lag, site } from './site';
+import { field, LAG_SIZE, Lag, lag, site } from './site';
 
 /** The lag at each branch whose second side is still to be written. */
-const SAVED_LAGS: usize = memory.data(MAX_NODES * offsetof<Lag>(), 8);
+const SAVED_LAGS: usize = memory.data(i32(MAX_NODES * LAG_SIZE), 8);
 
 function emitInstructions(node: Node): void {
   let instruction: Instruction = node.block.first;
@@ -52,14 +52,11 @@ function emitInstructions(node: Node): void {
   for (let index: u32 = 0; index < u32(node.block.instructionCount); index++) {
     site.instruction = instruction;
     site.effect = effectAt(node.firstEffect + index);
-    if (site.isTrial) {
-      site.effect.reads = 0;
-      site.effect.writes = 0;
-      site.effect.mayLeave = 0;
-      site.effect.liveAfter = 0;
-    }
+    site.index = index;
+    if (site.isTrial) site.effect.clear();
     if (!instruction.row.emitter || endingOf(instruction) === Ending.Routine) callRoutine(instruction);
     else call_indirect<void>(instruction.row.emitter, instruction);
+    moveWindows(site.effect);
     lag.ticks++;
     site.offset += instruction.length;
     instruction = instruction.following;
@@ -122,7 +119,7 @@ function enterJoin(from: Node | null, to: Node): void {
 function follow(from: Node, to: Node | null, offset: i64, isIndirect: bool = false): void {
   const isPoint = isIndirect || isInterruptPoint(from.lastOffset, offset);
   if (!to) {
-    exitTo(offset, isPoint).jumpsFrom = site.region;
+    exitTo(offset, isPoint).kind = u8(ExitKind.Jump);
     return;
   }
   if (isPoint) {
@@ -154,7 +151,7 @@ function learnFromBranch(opcode: u32, isTaken: bool): void {
 
 function emitBranch(node: Node): void {
   const opcode: u32 = node.block.last.opcode;
-  const saved = changetype<Lag>(SAVED_LAGS + node.position * offsetof<Lag>());
+  const saved = changetype<Lag>(SAVED_LAGS + node.position * LAG_SIZE);
   const leavesIfNotTaken = node.taken !== null && !node.next;
   saved.assign(lag);
   if (leavesIfNotTaken) operate(4, Op.IsZero);

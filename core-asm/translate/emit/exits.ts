@@ -3,7 +3,7 @@
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
 import { allocateCleared } from '../../engine/arena';
-import { Exit, Outcome } from '../../engine/exit';
+import { Exit, ExitKind, Outcome } from '../../engine/exit';
 import { Cpu } from '../../state/cpu';
 import { ALL_REGISTERS, FLAGS } from '../plan/liveness';
 import {
@@ -47,6 +47,7 @@ export function settle(needed: u32 = ALL_REGISTERS | FLAGS): void {
 export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
   const exit = allocateCleared<Exit>();
   lag.copyTo(exit);
+  exit.region = site.region;
   exit.ticks = lag.ticks;
   exit.offset = offset;
   exit.isInterruptPoint = isInterruptPoint;
@@ -58,9 +59,9 @@ export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
 }
 
 /** Pops a condition. If it holds, the interpreter takes over at the present instruction, which has changed nothing. */
-export function leaveIf(): void {
+export function leaveIf(isWidenedCheck: bool = false): void {
   if (site.isTrial) {
-    site.effect.mayLeave = 1;
+    site.effect.mayLeave = true;
     return;
   }
   if (popcnt(lag.dirty) > MAX_DEFERRED_STORES) {
@@ -68,7 +69,10 @@ export function leaveIf(): void {
     lag.dirty = 0;
   }
   beginUnlikely();
-  exitTo(site.offset, false).instruction = site.instruction;
+  const exit = exitTo(site.offset, false);
+  exit.kind = u8(isWidenedCheck ? ExitKind.WidenedCheck : ExitKind.Interpret);
+  exit.instruction = site.instruction;
+  exit.block = site.node.block;
   end();
 }
 
@@ -98,7 +102,8 @@ export function leaveForTarget(): void {
 
 /** The emitter for every instruction that has none of its own. */
 export function callRoutine(instruction: Instruction): void {
-  if (site.isTrial) site.effect.mayLeave = 1;
+  site.effect.mayLeave = true;
+  site.effect.callsRoutine = true;
   noteWrite(ALL_REGISTERS | FLAGS);
   settle();
   storeRip(site.offset);

@@ -1,4 +1,7 @@
 // Memory operands: the address, and the TLB's fast path. Anything else is left to the interpreter.
+//
+// One check opens a *window*: a range around some registers that is known to lie in one armed page. Later accesses
+// within it cost nothing more, until the registers change or ways join.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../memory/tlb-entry';
@@ -6,7 +9,9 @@ import { DS, ES, FS, SS } from '../../state/bits';
 import { Segment, segment } from '../../state/cpu';
 import { PAGE_MASK } from '../../state/layout';
 import { dataTlbFor, Mode } from '../../state/mode';
+import { Effect } from '../plan/liveness';
 import { isRegion64, regionMode } from '../plan/pages';
+import { LOST, movement, registersOf, widen } from '../plan/reach';
 import {
   constant,
   convert,
@@ -20,36 +25,69 @@ import {
   tee,
   truncate,
 } from '../wasm/code';
-import { BASE, HOST, LINEAR } from '../wasm/locals';
+import { BASE, FIRST_WINDOW, HOST, LINEAR, WINDOWS } from '../wasm/locals';
 import { leaveIf } from './exits';
-import { getRegister } from './registers';
-import { site } from './site';
+import { getRegister, pointerSize } from './registers';
+import { lag, noteRead, site } from './site';
 
-/** Pushes the memory operand's offset, worked out in `size` bytes, which is at most its address size. */
-export function getOffset(instruction: Instruction, size: u32 = instruction.addressSize): void {
+/** The memory that was located last is at this local plus `hostOffset`. */
+let hostLocal: u32 = HOST;
+export let hostOffset: u32 = 0;
+
+/** Pushes the address for a load or store of the located memory, whose static offset has to be `hostOffset`. */
+export function getHost(): void {
+  get(hostLocal);
+}
+
+/** An address without its displacement. It is never 0. */
+// @inline
+function keyOf(segmentNumber: u32, base: u32, index: u32, scale: u32): u32 {
+  return base | (index << 5) | (scale << 10) | ((segmentNumber + 1) << 12);
+}
+
+function getSum(key: u32, displacement: i64, size: u32): void {
   const width = max<u32>(size, 4);
-  let displacement = instruction.displacement;
-  const hasBase = instruction.base !== NO_REGISTER;
-  if (instruction.base === RIP_RELATIVE) {
+  const base = key & 31;
+  const index = (key >> 5) & 31;
+  const scale = (key >> 10) & 3;
+  if (base === RIP_RELATIVE) {
     get(BASE);
     convert(8, width);
-    displacement += site.offset + instruction.length;
-  } else if (hasBase) getRegister(instruction.base, width);
-  if (instruction.index !== NO_REGISTER) {
-    getRegister(instruction.index, width);
-    if (instruction.scale) operateWith(width, Op.ShiftLeft, instruction.scale);
-    if (hasBase) operate(width, Op.Add);
+  } else if (base !== NO_REGISTER) getRegister(base, width);
+  if (index !== NO_REGISTER) {
+    getRegister(index, width);
+    if (scale) operateWith(width, Op.ShiftLeft, scale);
+    if (base !== NO_REGISTER) operate(width, Op.Add);
   }
-  if (hasBase || instruction.index !== NO_REGISTER) operateWith(width, Op.Add, displacement);
+  if (base !== NO_REGISTER || index !== NO_REGISTER) operateWith(width, Op.Add, displacement);
   else constant(width, displacement);
   truncate(size);
 }
 
+// @inline
+function operandKey(instruction: Instruction): u32 {
+  return keyOf(instruction.segment, instruction.base, instruction.index, instruction.scale);
+}
+
+/** For RIP, it counts from the region's base. */
+function displacementOf(instruction: Instruction): i64 {
+  return instruction.displacement + (instruction.base === RIP_RELATIVE ? site.offset + instruction.length : 0);
+}
+
+/** Pushes the memory operand's offset, worked out in `size` bytes, which is at most its address size. */
+export function getOffset(instruction: Instruction, size: u32 = instruction.addressSize): void {
+  getSum(operandKey(instruction), displacementOf(instruction), size);
+}
+
+function isFlat(number: u32): bool {
+  if (isRegion64()) return number < FS;
+  return number === SS || ((regionMode & Mode.FlatData) !== 0 && (number === DS || number === ES));
+}
+
 /** Replaces an i64 offset by its linear address. */
 function applySegment(number: u32, length: u32, write: bool): void {
+  if (isFlat(number)) return;
   const fields = changetype<usize>(segment(number));
-  if (isRegion64() ? number < FS : number === SS || (regionMode & Mode.FlatData && (number === DS || number === ES)))
-    return;
   if (!isRegion64()) {
     tee(LINEAR);
     operateWith(8, Op.Add, length);
@@ -73,8 +111,7 @@ export function indexTlb(): void {
   operateWith(4, Op.And, TLB_INDEX_MASK);
 }
 
-/** Pops an i64 offset, and leaves where it is in the Wasm memory in HOST, and its linear address in LINEAR. */
-export function locate(segmentNumber: u32, length: u32, write: bool): void {
+function checkRange(segmentNumber: u32, length: u32, write: bool, local: u32, isWidened: bool): void {
   const table = dataTlbFor(regionMode);
   applySegment(segmentNumber, length, write);
   indexTlb();
@@ -84,22 +121,83 @@ export function locate(segmentNumber: u32, length: u32, write: bool): void {
   operateWith(8, Op.Add, length - 1);
   operateWith(8, Op.Or, PAGE_MASK);
   operate(8, Op.Unequal);
-  leaveIf();
+  leaveIf(isWidened);
   get(HOST);
   loadValue(4, table + offsetof<TlbEntry>('addend'));
   get(LINEAR);
   convert(8, 4);
   operate(4, Op.Add);
-  set(HOST);
+  set(local);
+  hostLocal = local;
+  hostOffset = 0;
+}
+
+/** Pops an i64 offset, and locates the memory there. */
+export function locate(segmentNumber: u32, length: u32, write: bool): void {
+  checkRange(segmentNumber, length, write, HOST, false);
+}
+
+function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): void {
+  if (site.isTrial) {
+    noteRead(registersOf(key));
+    site.effect.addTouch(key, displacement, length, write);
+    return;
+  }
+  for (let number: u32 = 0; number < WINDOWS; number++) {
+    const open = lag.window(number);
+    if (open.key !== key || displacement < open.low || displacement + i32(length) > open.high) continue;
+    if (write && !open.isWritable) continue;
+    hostLocal = FIRST_WINDOW + number;
+    hostOffset = displacement - open.low;
+    return;
+  }
+
+  const number = lag.takeWindow();
+  const window = lag.window(number);
+  window.key = key;
+  window.low = displacement;
+  window.high = displacement + length;
+  window.isWritable = write;
+  if (!site.node.block.hasNarrowChecks) widen(window, site.node, site.index);
+  const span = u32(window.high - window.low);
+  getSum(key, window.low, pointerSize());
+  convert(pointerSize(), 8);
+  checkRange((key >> 12) - 1, span, window.isWritable, FIRST_WINDOW + number, span > length);
+  hostOffset = displacement - window.low;
+}
+
+/** Locates memory in SS, at a distance from a register. */
+export function locateOnStack(base: u32, distance: i32, length: u32, write: bool): void {
+  locateInWindow(keyOf(SS, base, NO_REGISTER, 0), distance, length, write);
+}
+
+/** Locates `length` bytes at the instruction's memory operand. */
+export function locateMemory(instruction: Instruction, length: u32, write: bool): void {
+  const displacement = displacementOf(instruction);
+  if (instruction.addressSize === pointerSize() && abs(displacement) < 0x7fff_0000 && displacement !== i64.MIN_VALUE) {
+    locateInWindow(operandKey(instruction), i32(displacement), length, write);
+    return;
+  }
+  getOffset(instruction);
+  convert(instruction.addressSize, 8);
+  locate(instruction.segment, length, write);
 }
 
 /** Locates the instruction's memory operand, if it has one. `writesFirst` says that operand 0 will be written. */
 export function locateOperand(instruction: Instruction, writesFirst: bool): void {
   for (let position: u32 = 0; position < 2; position++) {
     const operand = instruction.operand(position);
-    if (!operand.isMemory) continue;
-    getOffset(instruction);
-    convert(instruction.addressSize, 8);
-    locate(instruction.segment, operand.size, writesFirst && position === 0);
+    if (operand.isMemory) locateMemory(instruction, operand.size, writesFirst && position === 0);
+  }
+}
+
+/** Follows an instruction's changes to the registers that the open windows hang on. */
+export function moveWindows(effect: Effect): void {
+  for (let number: u32 = 0; number < WINDOWS; number++) {
+    const window = lag.window(number);
+    const step = movement(window.key, effect.writes, effect.stepped, effect.step);
+    if (step === LOST || effect.callsRoutine) window.key = 0;
+    window.low -= step;
+    window.high -= step;
   }
 }

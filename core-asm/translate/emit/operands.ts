@@ -3,7 +3,8 @@
 import { Instruction, OperandKind, Routine } from '../../decode/instruction';
 import { rows } from '../../decode/row';
 import { constant, get, loadValue, Op, operateWith, set, storeValue } from '../wasm/code';
-import { HOST, Paired, sized } from '../wasm/locals';
+import { Paired, sized } from '../wasm/locals';
+import { getHost, hostOffset } from './memory';
 import { getRegister, mergeIntoRegister, putRegister } from './registers';
 
 /**
@@ -21,21 +22,25 @@ export function getOperand(instruction: Instruction, position: u32): void {
   const operand = instruction.operand(position);
   if (operand.kind === OperandKind.Register) getRegister(operand.register, operand.size);
   else if (operand.kind === OperandKind.Immediate) constant(instruction.size, instruction.immediate);
-  else if (operand.isMemory) {
-    get(HOST);
-    loadValue(operand.size);
-  } else {
+  else if (operand.isMemory) getMemory(operand.size);
+  else {
     getRegister(operand.register, 2);
     operateWith(4, Op.ShiftRight, 8);
   }
 }
 
-/** Pops a value into the memory at HOST. */
+/** Pushes the located memory. */
+export function getMemory(size: u32): void {
+  getHost();
+  loadValue(size, hostOffset);
+}
+
+/** Pops a value into the located memory. */
 export function putMemory(size: u32): void {
   set(sized(size, Paired.Stored));
-  get(HOST);
+  getHost();
   get(sized(size, Paired.Stored));
-  storeValue(size);
+  storeValue(size, hostOffset);
 }
 
 /** Pops a value into an operand. What it has above the operand's size does not matter. */

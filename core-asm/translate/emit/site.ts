@@ -6,6 +6,8 @@ import { Region } from '../../engine/region';
 import { CPU_FIELDS } from '../../state/cpu';
 import { Effect } from '../plan/liveness';
 import { Node } from '../plan/node';
+import { Window } from '../plan/reach';
+import { WINDOWS } from '../wasm/locals';
 
 /** How the CPU's state lags behind the guest. It is carried along edges, and settled where they join. */
 @unmanaged
@@ -14,11 +16,25 @@ export class Lag extends PendingFlags {
   dirty: u32;
   /** Ticks that the budget has not been charged yet. */
   ticks: u32;
+  /** The window to reuse when all are open. The windows follow. */
+  oldestWindow: u32;
+
+  // @inline
+  window(number: u32): Window {
+    return changetype<Window>(changetype<usize>(this) + offsetof<Lag>() + number * 16);
+  }
+
+  takeWindow(): u32 {
+    for (let number: u32 = 0; number < WINDOWS; number++) {
+      if (!this.window(number).key) return number;
+    }
+    return this.oldestWindow++ % WINDOWS;
+  }
 
   assign(other: Lag): void {
-    other.copyTo(this);
-    this.dirty = other.dirty;
-    this.ticks = other.ticks;
+    for (let at: usize = 0; at < LAG_SIZE; at += 8) {
+      store<u64>(changetype<usize>(this) + at, load<u64>(changetype<usize>(other) + at));
+    }
   }
 
   clear(): void {
@@ -27,14 +43,19 @@ export class Lag extends PendingFlags {
     this.hasOverflow = false;
     this.dirty = 0;
     this.ticks = 0;
+    for (let number: u32 = 0; number < WINDOWS; number++) this.window(number).key = 0;
   }
 }
+
+export const LAG_SIZE: usize = 96;
 
 @unmanaged
 class Site {
   region: Region;
   node: Node;
   instruction: Instruction;
+  /** Its place in the node. */
+  index: u32;
   /** The instruction's distance from the region's base. */
   offset: i32;
   effect: Effect;
@@ -45,7 +66,7 @@ class Site {
 }
 
 export const site: Site = changetype<Site>(memory.data(offsetof<Site>(), 8));
-export const lag: Lag = changetype<Lag>(memory.data(offsetof<Lag>(), 8));
+export const lag: Lag = changetype<Lag>(memory.data(i32(LAG_SIZE), 8));
 
 // @inline
 export function noteRead(values: u32): void {
@@ -55,6 +76,13 @@ export function noteRead(values: u32): void {
 // @inline
 export function noteWrite(values: u32): void {
   if (site.isTrial) site.effect.writes |= values;
+}
+
+/** Says that all the instruction does to a register is to add a constant, in the width of a pointer. */
+export function noteStep(number: u32, step: i64): void {
+  if (!site.isTrial || abs(step) > 0x1000) return;
+  site.effect.stepped = 1 << number;
+  site.effect.step = i32(step);
 }
 
 /** Whether anything will see these flags as the present instruction leaves them. */

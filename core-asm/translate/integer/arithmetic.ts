@@ -25,7 +25,8 @@ import {
 } from '../emit/flags';
 import { locateOperand } from '../emit/memory';
 import { getOperand, putOperand, translates } from '../emit/operands';
-import { getRegister, putRegister } from '../emit/registers';
+import { getRegister, pointerSize, putRegister } from '../emit/registers';
+import { noteStep } from '../emit/site';
 import { constant, convert, emit, get, Op, Opcode, operate, operateWith, set, tee } from '../wasm/code';
 import { CARRY_IN, Paired, sized } from '../wasm/locals';
 
@@ -38,6 +39,11 @@ export function recordRightOperand(instruction: Instruction, position: u32): voi
     getOperand(instruction, position);
     recordRight();
   }
+}
+
+function notePointerStep(instruction: Instruction, step: i64): void {
+  const operand = instruction.operand(0);
+  if (operand.kind === OperandKind.Register && operand.size === pointerSize()) noteStep(operand.register, step);
 }
 
 function emitBinary(instruction: Instruction): void {
@@ -68,6 +74,10 @@ function emitBinary(instruction: Instruction): void {
     getOperand(instruction, 0);
     recordLeft(shape, size);
     recordRightOperand(instruction, 1);
+    if ((operation === Operation.Add || operation === Operation.Subtract) && instruction.operand(1).isImmediate) {
+      const step = i64(i32(instruction.immediate));
+      notePointerStep(instruction, operation === Operation.Add ? step : -step);
+    }
   }
   if (!writes) return;
   getResult();

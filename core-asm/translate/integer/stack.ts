@@ -2,24 +2,18 @@
 
 import { Instruction } from '../../decode/instruction';
 import { leave, pop, push } from '../../interpret/stack';
-import { RBP, RSP, SS } from '../../state/bits';
+import { RBP, RSP } from '../../state/bits';
 import { callRoutine } from '../emit/exits';
-import { locate, locateOperand } from '../emit/memory';
-import { getOperand, putMemory, putOperand, translates } from '../emit/operands';
+import { locateOnStack, locateOperand } from '../emit/memory';
+import { getMemory, getOperand, putMemory, putOperand, translates } from '../emit/operands';
 import { getRegister, pointerSize, putRegister } from '../emit/registers';
-import { convert, get, loadValue, Op, operateWith, set } from '../wasm/code';
-import { HOST, Paired, sized } from '../wasm/locals';
-
-function getPointerPlus(number: u32, distance: i64): void {
-  getRegister(number, pointerSize());
-  operateWith(pointerSize(), Op.Add, distance);
-}
+import { noteStep } from '../emit/site';
+import { get, Op, operateWith, set } from '../wasm/code';
+import { Paired, sized } from '../wasm/locals';
 
 /** Locates the slot that a push of `size` bytes would write. */
 export function locatePush(size: u32): void {
-  getPointerPlus(RSP, -i64(size));
-  convert(pointerSize(), 8);
-  locate(SS, size, true);
+  locateOnStack(RSP, -i32(size), size, true);
 }
 
 /** Pops a value from Wasm's stack onto the guest's, after `locatePush`. */
@@ -30,15 +24,14 @@ export function putOnStack(size: u32): void {
 
 /** Pushes the value that a register points to in SS. */
 export function getFromStack(number: u32, size: u32): void {
-  getPointerPlus(number, 0);
-  convert(pointerSize(), 8);
-  locate(SS, size, false);
-  get(HOST);
-  loadValue(size);
+  locateOnStack(number, 0, size, false);
+  getMemory(size);
 }
 
 export function moveStackPointer(from: u32, distance: i64): void {
-  getPointerPlus(from, distance);
+  if (from === RSP) noteStep(RSP, distance);
+  getRegister(from, pointerSize());
+  operateWith(pointerSize(), Op.Add, distance);
   putRegister(RSP, pointerSize());
 }
 
@@ -53,7 +46,7 @@ function emitPush(instruction: Instruction): void {
 }
 
 function emitPop(instruction: Instruction): void {
-  if (instruction.operand(0).isMemory) {
+  if (instruction.operand(0).isMemory || instruction.operand(0).register === RSP) {
     callRoutine(instruction);
     return;
   }

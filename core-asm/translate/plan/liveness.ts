@@ -13,22 +13,58 @@ export const OTHER_FLAGS: u32 = 1 << 17;
 export const FLAGS: u32 = CARRY_FLAG | OTHER_FLAGS;
 const EVERYTHING: u32 = ALL_REGISTERS | FLAGS;
 
+/** An access to memory, at a displacement from the segment and registers that `key` names. */
+@unmanaged
+export class Touch {
+  key: u32;
+  displacement: i32;
+  length: u16;
+  isWrite: bool;
+  padding: u8;
+}
+
 /** What one instruction does, as noted by a trial run of its emitter, and what follows from that. */
 @unmanaged
 export class Effect {
   reads: u32;
   writes: u32;
   /** It may leave the region before it changes anything. */
-  mayLeave: u32;
+  mayLeave: bool;
+  callsRoutine: bool;
+  /** The register, as a set, to which it only adds the constant `step`. */
+  stepped: u32;
+  step: i32;
   liveAfter: u32;
   observedAfter: u32;
+  /** How many `Touch`es follow. */
+  touches: u32;
+
+  clear(): void {
+    for (let at: usize = 0; at < offsetof<Effect>(); at += 4) store<u32>(changetype<usize>(this) + at, 0);
+  }
+
+  // @inline
+  touch(number: u32): Touch {
+    return changetype<Touch>(changetype<usize>(this) + offsetof<Effect>() + number * offsetof<Touch>());
+  }
+
+  addTouch(key: u32, displacement: i32, length: u32, isWrite: bool): void {
+    const touch = this.touch(this.touches++);
+    touch.key = key;
+    touch.displacement = displacement;
+    touch.length = u16(length);
+    touch.isWrite = isWrite;
+    this.mayLeave = true;
+  }
 }
+
+const MAX_TOUCHES: usize = 2;
 
 const EFFECTS: usize = TRANSLATOR_SCRATCH + (1 << 20);
 
 // @inline
 export function effectAt(index: u32): Effect {
-  return changetype<Effect>(EFFECTS + index * offsetof<Effect>());
+  return changetype<Effect>(EFFECTS + index * (offsetof<Effect>() + MAX_TOUCHES * offsetof<Touch>()));
 }
 
 /** The pages that a node's bytes are on. */

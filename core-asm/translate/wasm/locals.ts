@@ -30,14 +30,18 @@ export const enum Paired {
 const PAIRS: u32 = 7;
 const FIRST_I32_PAIRED: u32 = FIRST_I64_PAIRED + PAIRS;
 
-/** Where the memory operand is in the Wasm memory. */
+/** The offset of a TLB entry, and then where a lone access is in the Wasm memory. */
 export const HOST: u32 = FIRST_I32_PAIRED + PAIRS;
 export const CARRY: u32 = HOST + 1;
 export const CARRY_IN: u32 = HOST + 2;
 export const OVERFLOW: u32 = HOST + 3;
 
+/** Where each open window starts in the Wasm memory: see emit/memory.ts. */
+export const FIRST_WINDOW: u32 = HOST + 4;
+export const WINDOWS: u32 = 4;
+
 /** Three v128s, free for an emitter within one instruction. */
-export const FIRST_VECTOR: u32 = HOST + 4;
+export const FIRST_VECTOR: u32 = FIRST_WINDOW + WINDOWS;
 const VECTORS: u32 = 3;
 
 // @inline

@@ -1,0 +1,68 @@
+// How far the coming accesses through the same registers reach, so that one TLB check can serve them all.
+
+import { effectAt, Touch } from './liveness';
+import { Node } from './node';
+
+/** A wider check saves more, but fails more often for lying across two pages. */
+const MAX_SPAN: i32 = 256;
+const MAX_INSTRUCTIONS: u32 = 96;
+
+/** A range of displacements from the registers that `key` names. */
+@unmanaged
+export class Window {
+  key: u32;
+  low: i32;
+  high: i32;
+  isWritable: bool;
+}
+
+/** The base and index registers of a key, as a set. */
+// @inline
+export function registersOf(key: u32): u32 {
+  return ((1 << (key & 31)) | (1 << ((key >> 5) & 31))) & 0xffff;
+}
+
+/** How far an instruction moves the address that a key names, or `LOST` if it changes it in another way. */
+export function movement(key: u32, writes: u32, stepped: u32, step: i32): i32 {
+  const changed = writes & registersOf(key);
+  if (!changed) return 0;
+  return changed === stepped && (key & 31) === ctz(stepped) && ((key >> 5) & 31) !== ctz(stepped) ? step : LOST;
+}
+export const LOST: i32 = i32.MIN_VALUE;
+
+let instructionsLeft: u32 = 0;
+
+function include(window: Window, touch: Touch, moved: i32, mayUpgrade: bool): void {
+  if (touch.key !== window.key || (touch.isWrite && !window.isWritable && !mayUpgrade)) return;
+  const low = min<i64>(window.low, i64(touch.displacement) + moved);
+  const high = max<i64>(window.high, i64(touch.displacement) + moved + touch.length);
+  if (high - low > MAX_SPAN) return;
+  window.low = i32(low);
+  window.high = i32(high);
+  if (touch.isWrite) window.isWritable = true;
+}
+
+/** Only a write that is sure to come makes the window writable, as the page may be one that is never written. */
+function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, isSure: bool): void {
+  if (!node) return;
+  let moved = movedBefore;
+  for (let index = first; index < u32(node.block.instructionCount); index++) {
+    const effect = effectAt(node.firstEffect + index);
+    if (!instructionsLeft || effect.callsRoutine) return;
+    instructionsLeft--;
+    for (let number: u32 = 0; number < effect.touches; number++) include(window, effect.touch(number), moved, isSure);
+    const step = movement(window.key, effect.writes, effect.stepped, effect.step);
+    if (step === LOST) return;
+    moved += step;
+  }
+  const taken = node.taken;
+  const next = node.next;
+  if (next && !next.isJoin) scan(window, next, 0, moved, false);
+  if (taken && !taken.isJoin) scan(window, taken, 0, moved, false);
+}
+
+/** Widens a window that starts as one access of an instruction. */
+export function widen(window: Window, node: Node, instruction: u32): void {
+  instructionsLeft = MAX_INSTRUCTIONS;
+  scan(window, node, instruction, 0, true);
+}
