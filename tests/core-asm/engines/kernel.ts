@@ -3,7 +3,7 @@ import { FRAME, PLACE } from './space.js';
 const [PRESENT, WRITABLE, ACCESSED, DIRTY, SPARE_FRAME] = [1, 2, 0x20, 0x40, PLACE.dataSize];
 
 /** Where each kind of handler starts. */
-export const KERNEL_ENTRY = { faultWithCode: 0, fault: 0x10, trap: 0x80, service: 0x100 } as const;
+export const KERNEL_ENTRY = { faultWithCode: 0, fault: 0x10, trap: 0x100, service: 0x200 } as const;
 
 /** The linear addresses of the page-table entries that the service changes. */
 export interface Entries {
