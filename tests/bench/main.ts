@@ -3,12 +3,14 @@ import { mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command } from 'commander';
+import { CLI } from '../support/cli.js';
 import { findTool } from '../support/tools.js';
+import { type ConsoleFigure, measureConsole } from './console.js';
 import { measure, type Command as Process, type Span } from './measure.js';
-import { type Results, report } from './report.js';
+import { consoleReport, type Results, report } from './report.js';
 import { PEERS, type Peer, SCENARIOS } from './scenarios.js';
 
-const NAMES = Object.keys(SCENARIOS);
+const NAMES = [...Object.keys(SCENARIOS), 'console'];
 
 const program = new Command('npm run bench --')
   .argument('[scenario...]', `names, or their beginnings (default: all): ${NAMES.join(', ')}`)
@@ -63,15 +65,18 @@ async function takeTurn({ scenario, contender, command, spans }: Job, results: R
 const scratch = mkdtempSync(join(tmpdir(), 'zeropage-bench-'));
 try {
   const jobs: Job[] = [];
-  for (const scenario of selected) jobs.push(...(await prepare(scenario, scratch)));
+  for (const scenario of selected.filter((name) => name in SCENARIOS)) jobs.push(...(await prepare(scenario, scratch)));
   const results: Results = new Map();
+  const consoleTurns: ConsoleFigure[][] = [];
   for (let turn = 1; turn <= turns; turn++) {
     console.error(`turn ${turn} of ${turns}`);
     for (const job of jobs) await takeTurn(job, results);
+    if (selected.includes('console')) consoleTurns.push(await measureConsole([process.execPath, CLI]));
   }
   const qemu = peers.includes('qemu') ? `, QEMU ${versionOf('qemu-system-x86_64')}` : '';
   console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}${qemu}. Medians of ${turns}.\n`);
-  console.log(report(results, [...nodes.keys()], peers));
+  if (results.size > 0) console.log(`${report(results, [...nodes.keys()], peers)}\n`);
+  if (consoleTurns.length > 0) console.log(consoleReport(consoleTurns));
 } finally {
   rmSync(scratch, { recursive: true });
 }

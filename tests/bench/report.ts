@@ -1,14 +1,15 @@
+import type { ConsoleFigure } from './console.js';
 import type { Sample } from './measure.js';
 
 /** By row, then by contender: one sample for each turn. */
 export type Results = Map<string, Map<string, Sample[]>>;
 
-export function median(values: number[]): number {
+function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
 }
 
-export function markdownTable(header: string[], rows: string[][]): string {
+function markdownTable(header: string[], rows: string[][]): string {
   return [header, header.map((_, column) => (column ? '---:' : '---')), ...rows]
     .map((cells) => `| ${cells.join(' | ')} |`)
     .join('\n');
@@ -37,4 +38,11 @@ export function report(results: Results, ours: string[], allPeers: string[]): st
     return markdownTable([title, ...ours, ...peers, ...pairs.map((pair) => pair.join(' ÷ '))], rows);
   });
   return tables.join('\n\n');
+}
+
+export function consoleReport(turns: ConsoleFigure[][]): string {
+  const rows = turns[0].map(({ name, unit, target }, index) => {
+    return [name, `${median(turns.map((figures) => figures[index].value)).toFixed(2)} ${unit}`, target];
+  });
+  return markdownTable(['At a terminal', 'zeropage', 'target'], rows);
 }
