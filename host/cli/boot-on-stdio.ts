@@ -44,6 +44,8 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     if (error !== unwatched.signal.reason) throw error;
   } finally {
     terminal?.restore();
+    // A read that is still pending would keep the process alive.
+    if (input) process.stdin.destroy();
   }
   // Where both streams go to one place, the verdict comes after the last of the console.
   await new Promise((resolve) => process.stdout.write('', resolve));

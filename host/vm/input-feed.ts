@@ -49,7 +49,7 @@ export class InputFeed {
       if (done) this.#source = undefined;
       else if (this.open) this.target.send(typeof value === 'string' ? utf8(value) : value);
     } catch (error) {
-      this.target.fail(error);
+      if (this.open) this.target.fail(error);
     }
     this.#readingSince = undefined;
     this.target.wake();
