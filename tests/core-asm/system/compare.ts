@@ -37,9 +37,9 @@ function unsettledBits(scenario: Scenario, vector: number, address: number): num
   if (vector === INVALID_OPCODE) return 0;
   if (address < AT.tss && address % 8 === 4) return ACCESSED;
   if (vector === DOUBLE_FAULT && address === scenario.flagsAddress) return FLAG.rf;
-  // In real mode the exception's own frame lies there.
-  const frame = scenario.mode === 'real' ? 4 : 0;
-  return [AT.stack - frame, AT.innerStack].some((top) => address < top && address >= top - DEAD_STACK) ? -1 : 0;
+  // In real mode the exception's own frame lies on top. Elsewhere a stack that wraps around starts a little higher.
+  const stackTop = AT.stack + (scenario.mode === 'real' ? -4 : 8);
+  return [stackTop, AT.innerStack].some((top) => address < top && address >= top - DEAD_STACK) ? -1 : 0;
 }
 
 /** The words in which two outcomes differ, as text. */

@@ -1,7 +1,7 @@
-import { spawnSync } from 'node:child_process';
 import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
+import { runProgram } from '../../support/cli.js';
 import { assemble } from '../support/assemble.js';
 import { BareCore } from '../support/bare-core.js';
 import { BASELINE } from './arena.js';
@@ -98,7 +98,7 @@ panic: action=fatal
 const BOCHS_IMAGE_LIMIT = 128 * 1024;
 
 /** The log has a line for most faults, which names the check that failed. */
-export function runOnBochs(list: Uint8Array): { outcomes: Outcome[]; log: string } {
+export async function runOnBochs(list: Uint8Array): Promise<{ outcomes: Outcome[]; log: string }> {
   if (list.length > BOCHS_IMAGE_LIMIT) throw new RangeError('too many scenarios for one run of Bochs');
   const rom = Buffer.alloc(0x10000);
   rom.set(assemble(`ljmp ${AT.arena >> 4}, ${AT.driver - AT.arena}`, 16), 0xfff0);
@@ -106,14 +106,9 @@ export function runOnBochs(list: Uint8Array): { outcomes: Outcome[]; log: string
   try {
     const files = { rom, program: PROGRAM, list, bochsrc: BOCHS_SETTINGS, commands: 'continue\nquit\n' };
     for (const [name, content] of Object.entries(files)) writeFileSync(join(folder, name), content);
-    const { stdout, stderr } = spawnSync('bochs', ['-f', 'bochsrc', '-rc', 'commands'], {
-      cwd: folder,
-      env: { ...process.env, TERM: 'vt100' },
-      maxBuffer: 2 ** 28,
-      timeout: 60_000,
-      killSignal: 'SIGKILL',
-    });
-    return { outcomes: parse(stdout), log: `${stderr}${readFileSync(join(folder, 'log'), 'utf8')}` };
+    const command = ['-s', 'KILL', '120', 'bochs', '-f', 'bochsrc', '-rc', 'commands'];
+    const { stdoutBytes, stderr } = await runProgram('timeout', command, { cwd: folder, env: { TERM: 'vt100' } });
+    return { outcomes: parse(stdoutBytes), log: `${stderr}${readFileSync(join(folder, 'log'), 'utf8')}` };
   } finally {
     rmSync(folder, { recursive: true });
   }

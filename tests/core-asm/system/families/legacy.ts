@@ -33,15 +33,19 @@ export const droppedOpcodes: Family = (random) => {
   const [ax, operand] = [s.name('ax'), dataOperand(s)];
   const counted = `${random.pick(['', '.byte 0x67; '])}${random.pick(['loop', 'loope', 'loopne', s.bits === 16 ? 'jcxz' : 'jecxz'])} .+9`;
   const salc = '.byte 0xd6';
-  const addWithOpcode82 = `.byte 0x82, 0xc0 + 8 * ${random.pick([0, 2, 3, 5, 7])}, 0x7f`;
+  const withOpcode82 = `.byte 0x82, 0xc0 + 8 * ${random.below(8)}, 0x7f`;
   s.source = random.pick([
     `${prefix}bound ${ax}, ${operand}`,
     `${prefix}inc ${ax}`,
     `${prefix}dec ${ax}`,
     salc,
-    addWithOpcode82,
+    ...Array(3).fill(withOpcode82),
     counted,
+    'ud0 eax, eax',
+    'ud1 eax, eax',
   ]);
+  // The logical operations leave AF undefined.
+  if (s.source === withOpcode82) s.ignoreFlags(AF);
   return s;
 };
 

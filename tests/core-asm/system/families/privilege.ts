@@ -59,6 +59,8 @@ export const privilegedInstructions: Family = (random) => {
   const noClock = '; mov eax, 0; mov edx, 0; mov ecx, 0';
   const forms = [
     'clts',
+    'mov eax, 0; cpuid; mov eax, 0',
+    'rdrand eax; mov eax, 0',
     'wbinvd',
     'invd',
     'rdmsr',
@@ -72,10 +74,10 @@ export const privilegedInstructions: Family = (random) => {
     `mov ${ax}, dr${random.below(8)}`,
     `mov dr${random.below(4)}, ${dx}; mov ${ax}, dr0`,
   ];
-  if (s.cpl > 0) forms.push('hlt');
+  if (s.cpl > 0) forms.push('hlt', 'rdpmc');
   if (s.mode !== 'real') forms.push('lmsw dx');
-  if (s.bits === 64) forms.push('swapgs; rdgsbase rax', 'wrfsbase rdx; rdfsbase rax', 'wrgsbase edx; rdgsbase eax');
-  s.source = random.pick(forms);
+  const bases = ['swapgs; rdgsbase rax', 'wrfsbase rdx; rdfsbase rax', 'wrgsbase edx; rdgsbase eax'];
+  s.source = random.pick(s.bits === 64 && random.oneIn(2) ? bases : forms);
   return s;
 };
 

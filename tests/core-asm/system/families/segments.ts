@@ -159,7 +159,6 @@ export const canonicalAddresses: Family = (random) => {
   const s = scenarioIn(random, ['long'], { bits: [64] });
   const address = random.pick([1n << 47n, -(1n << 47n), 1n << 63n]) + BigInt(random.between(-9, 9));
   const register = random.pick(['bx', 'bp', 'sp'] as const);
-  s.set('bx', address);
   s.set(register, address);
   s.setStack(8, [address]);
   const name = s.name(register);
@@ -167,7 +166,7 @@ export const canonicalAddresses: Family = (random) => {
   s.source = random.pick([
     ...accesses,
     `jmp ${name}`,
-    `call ${register === 'sp' ? 'rbx' : name}`,
+    register === 'sp' ? 'call .+9' : `call ${name}`,
     'ret',
     'push rax',
     'pop rax',

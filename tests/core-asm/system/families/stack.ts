@@ -19,8 +19,9 @@ export const stackOperations: Family = (random) => {
     `pop ${s.name('sp')}`,
     'push -2',
     'push fs',
+    'push gs',
     'leave',
-    'enter 6, 0',
+    'enter 24, 0',
     'enter 8, 1',
     'enter 0, 35',
   ];

@@ -1,6 +1,6 @@
 // Far jumps, calls and returns, gates and interrupts.
 import { TYPE } from '../arena.js';
-import { AT, GDT, STATE } from '../layout.js';
+import { AT, GDT, STATE, TSS_SIZE } from '../layout.js';
 import { EFER, FLAG, type Scenario, STATUS_FLAGS } from '../scenario.js';
 import {
   anySize,
@@ -81,7 +81,12 @@ export const interruptReturns: Family = (random) => {
   // For a stack that is not present, Bochs raises #NP and the manual #SS.
   s.amend = (outcome) => {
     const isAboutStack = outcome.get(ERROR_CODE) === (outer.selector & ~3);
-    if (isAboutStack && outcome.get(VECTOR) === 11) outcome.set(VECTOR, 12);
+    if (!isAboutStack || outcome.get(VECTOR) !== 11) return;
+    outcome.set(VECTOR, 12);
+    for (const vector of [11, 12]) {
+      s.ignore(AT.gdt + GDT.exitTasks + 8 * vector + 4, -1);
+      s.ignore(AT.exitTasks + TSS_SIZE * vector, -1);
+    }
   };
   s.setStack(size, [code.offset, code.selector, anyFlags(s), outer.pointer, outer.selector]);
   if (s.mode === 'long' && random.oneIn(20)) s.flags |= FLAG.nt;
