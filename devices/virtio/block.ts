@@ -1,9 +1,10 @@
+import { bytesOfNumber, readNumber } from '../little-endian.js';
 import { TICKS_PER_SECOND } from '../processor.js';
 import type { DeviceState } from '../state.js';
 import type { VirtioDevice } from './device.js';
 import { type DiskImage, SECTOR_SIZE } from './disk.js';
 import { Overlay } from './overlay.js';
-import { DriverError, MAX_QUEUE_SIZE, MAX_REQUEST_BYTES, type Request, viewOf } from './queue.js';
+import { DriverError, MAX_QUEUE_SIZE, MAX_REQUEST_BYTES, type Request } from './queue.js';
 
 const FEATURE_SIZE_MAX = 1 << 1;
 const FEATURE_SEG_MAX = 1 << 2;
@@ -24,6 +25,7 @@ export class VirtioBlock implements VirtioDevice {
   readonly config = new Uint8Array(16);
   readonly #overlay: Overlay | undefined;
   readonly #store: Pick<DiskImage, 'read' | 'write' | 'flush'>;
+  #readBuffer = new Uint8Array(0);
   #warned = false;
 
   /** `name` is its serial number. `warn` hears of the first failure on the host's side. */
@@ -34,11 +36,10 @@ export class VirtioBlock implements VirtioDevice {
   ) {
     this.#overlay = image.writeThrough ? undefined : new Overlay(image);
     this.#store = this.#overlay ?? image;
-    const config = viewOf(this.config);
-    config.setBigUint64(0, BigInt(image.size / SECTOR_SIZE), true);
+    this.config.set(bytesOfNumber(image.size / SECTOR_SIZE, 8), 0);
     // The largest segment, and how many fit beside the header and the status.
-    config.setUint32(8, MAX_REQUEST_BYTES / MAX_QUEUE_SIZE, true);
-    config.setUint32(12, MAX_QUEUE_SIZE - 2, true);
+    this.config.set(bytesOfNumber(MAX_REQUEST_BYTES / MAX_QUEUE_SIZE, 4), 8);
+    this.config.set(bytesOfNumber(MAX_QUEUE_SIZE - 2, 4), 12);
   }
 
   serve(request: Request, features: number): number {
@@ -46,13 +47,13 @@ export class VirtioBlock implements VirtioDevice {
       throw new DriverError('a block request lacks its header or its status');
     }
     const input = request.read();
-    const type = viewOf(input).getUint32(0, true);
-    const offset = Number(viewOf(input).getBigUint64(8, true)) * SECTOR_SIZE;
+    const type = readNumber(input, 0, 4);
+    const offset = readNumber(input, 8, 8) * SECTOR_SIZE;
     // A driver that cannot ask for a flush is promised that each write is stable.
     const flushes = type === TYPE.flush || (type === TYPE.write && !(features & FEATURE_FLUSH));
     let status: number = STATUS.ioError;
     try {
-      const outcome = this.#perform(type, offset, input.subarray(HEADER_SIZE), request);
+      const outcome = this.#perform(type, offset, input, request);
       if (flushes) this.#store.flush();
       status = outcome;
     } catch (error) {
@@ -73,15 +74,17 @@ export class VirtioBlock implements VirtioDevice {
     this.#overlay?.load(state);
   }
 
-  #perform(type: number, offset: number, data: Uint8Array, request: Request): number {
+  #perform(type: number, offset: number, input: Uint8Array, request: Request): number {
     const room = request.outputLength - 1;
     const fits = (length: number): boolean => length % SECTOR_SIZE === 0 && offset + length <= this.image.size;
     if (type === TYPE.read) {
       if (!fits(room)) return STATUS.ioError;
-      const bytes = new Uint8Array(room);
+      if (this.#readBuffer.length < room) this.#readBuffer = new Uint8Array(room);
+      const bytes = this.#readBuffer.subarray(0, room);
       this.#store.read(offset, bytes);
       request.write(0, bytes);
     } else if (type === TYPE.write) {
+      const data = input.subarray(HEADER_SIZE);
       if (!fits(data.length)) return STATUS.ioError;
       this.#store.write(offset, data);
     } else if (type === TYPE.getId) {

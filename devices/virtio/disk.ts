@@ -8,6 +8,7 @@ export interface DiskImage {
   readonly size: number;
   /** Whether the guest's writes go to the image. If not, they are kept in memory. */
   readonly writeThrough: boolean;
+  /** Fills all of `into`. */
   read(offset: number, into: Uint8Array): void;
   write(offset: number, bytes: Uint8Array): void;
   /** Returns once everything written is on stable storage. */

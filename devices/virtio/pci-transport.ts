@@ -1,5 +1,6 @@
 import { type AccessSize, extractBytes, type MmioDevice } from '../bus.js';
 import type { Clock, Timer } from '../clock.js';
+import { readNumber } from '../little-endian.js';
 import { CAPABILITIES, type PciFunction, PciHeader, type PciResources } from '../pci/header.js';
 import { type GuestMemory, TICKS_PER_SECOND } from '../processor.js';
 import { type DeviceState, PlainDevice } from '../state.js';
@@ -136,7 +137,7 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
     if (offset < COMMON_SIZE) return extractBytes(this.#readCommon(offset & ~3), offset, size);
     const start = offset - STRUCTURES.device;
     if (start < 0 || start >= STRUCTURE_SIZE) return 0;
-    return this.device.config.subarray(start, start + size).reduceRight((value, byte) => value * 256 + byte, 0);
+    return readNumber(this.device.config, start, size);
   }
 
   write(offset: number, value: number): void {

@@ -1,3 +1,4 @@
+import { bytesOfNumber, readNumber } from '../little-endian.js';
 import type { GuestMemory } from '../processor.js';
 
 export const MAX_QUEUE_SIZE = 256;
@@ -36,10 +37,6 @@ interface Buffer {
 
 function totalLength(buffers: Buffer[]): number {
   return buffers.reduce((sum, { length }) => sum + length, 0);
-}
-
-export function viewOf(bytes: Uint8Array): DataView {
-  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
 /** A checked chain of descriptors, as two runs of bytes: what the driver sent, and room for the answer. */
@@ -103,28 +100,28 @@ export class SplitQueue {
   }
 
   get hasRequest(): boolean {
-    const waiting = (this.#read(this.#available + RING_INDEX, 2).getUint16(0, true) - this.state.served) & 0xffff;
+    const waiting = (this.#readWord(this.#available + RING_INDEX) - this.state.served) & 0xffff;
     if (waiting > this.state.size) throw new DriverError('more requests are available than the queue holds');
     return waiting > 0;
   }
 
   get wantsInterrupt(): boolean {
-    return !(this.#read(this.#available, 2).getUint16(0, true) & AVAILABLE_NO_INTERRUPT);
+    return !(this.#readWord(this.#available) & AVAILABLE_NO_INTERRUPT);
   }
 
   /** The oldest request that is not complete. */
   peek(): Request {
     const { size, served } = this.state;
-    const head = this.#read(this.#available + RING_ENTRIES + 2 * (served % size), 2).getUint16(0, true);
+    const head = this.#readWord(this.#available + RING_ENTRIES + 2 * (served % size));
     const readable: Buffer[] = [];
     const writable: Buffer[] = [];
     let table = { address: this.#descriptors, entries: size, indirect: false };
     for (let index = head, bytes = 0; ; ) {
       if (index >= table.entries) throw new DriverError('a descriptor lies outside its table');
       const descriptor = this.#read(table.address + index * DESCRIPTOR_SIZE, DESCRIPTOR_SIZE);
-      const address = descriptor.getUint32(0, true) + descriptor.getUint32(4, true) * 2 ** 32;
-      const length = descriptor.getUint32(8, true);
-      const flags = descriptor.getUint16(12, true);
+      const address = readNumber(descriptor, 0, 8);
+      const length = readNumber(descriptor, 8, 4);
+      const flags = readNumber(descriptor, 12, 2);
       if (flags & FLAG_INDIRECT) {
         if (table.indirect || length % DESCRIPTOR_SIZE) throw new DriverError('an indirect table is malformed');
         table = { address, entries: length / DESCRIPTOR_SIZE, indirect: true };
@@ -139,28 +136,34 @@ export class SplitQueue {
       this.#check(address, length);
       (flags & FLAG_WRITE ? writable : readable).push({ address, length });
       if (!(flags & FLAG_NEXT)) return new Request(this.memory, head, readable, writable);
-      index = descriptor.getUint16(14, true);
+      index = readNumber(descriptor, 14, 2);
     }
   }
 
   complete({ head, written }: Request): void {
     const { state } = this;
-    this.#write(this.#used + RING_ENTRIES + 8 * (state.served % state.size), Uint32Array.of(head, written));
+    const entry = this.#used + RING_ENTRIES + 8 * (state.served % state.size);
+    this.#write(entry, 4, head);
+    this.#write(entry + 4, 4, written);
     state.served = (state.served + 1) & 0xffff;
-    this.#write(this.#used + RING_INDEX, Uint16Array.of(state.served));
+    this.#write(this.#used + RING_INDEX, 2, state.served);
   }
 
   #check(address: number, length: number): void {
     if (!this.memory.contains(address, length)) throw new DriverError('a ring or a buffer lies outside RAM');
   }
 
-  #read(address: number, length: number): DataView {
+  #read(address: number, length: number): Uint8Array {
     this.#check(address, length);
-    return viewOf(this.memory.read(address, length));
+    return this.memory.read(address, length);
   }
 
-  #write(address: number, words: Uint16Array | Uint32Array): void {
-    this.#check(address, words.byteLength);
-    this.memory.write(address, new Uint8Array(words.buffer));
+  #readWord(address: number): number {
+    return readNumber(this.#read(address, 2), 0, 2);
+  }
+
+  #write(address: number, size: number, value: number): void {
+    this.#check(address, size);
+    this.memory.write(address, bytesOfNumber(value, size));
   }
 }

@@ -58,6 +58,11 @@ export class Machine {
     return this.core.ticks;
   }
 
+  /** When the next timer falls due, in ticks, or Infinity. */
+  get nextDeadline(): number {
+    return this.#board.clock.nextDeadline;
+  }
+
   /** How far the boot has come, in the firmware's words. */
   get stage(): string {
     return this.#stage;
