@@ -54,7 +54,10 @@ function siteResources(files: GuestFiles, settings: Settings): Map<string, Resou
   const { commandLine, entry, memory, engine, seed } = settings;
   const guest: ServedGuest = {
     kernel: offer('/images/kernel', files.kernel, (bytes) => readImage({ name: files.kernel, bytes })),
-    initrd: files.initrd.map((path, index) => offer(`/images/initrd-${index}`, path)),
+    initrd: files.initrd.map((path, index) => ({
+      ...offer(`/images/initrd-${index}`, path),
+      ...(files.sendsSize && { name: 'busybox shell' }),
+    })),
     sendsSize: files.sendsSize,
     cmdline: commandLine,
     entry: entry ?? '',

@@ -6,8 +6,6 @@ await build({
   entryPoints: ['index.html', 'page.ts', 'page.css', 'worker.ts'].map((name) => `host/web/page/${name}`),
   outdir: 'dist/page',
   loader: { '.html': 'copy' },
-  // The disassembler needs Node's file system. Reports in a browser go without it.
-  external: ['iced-x86'],
   bundle: true,
   format: 'esm',
   target: 'es2022',

@@ -1,6 +1,8 @@
 import { readFileSync } from 'node:fs';
 import { chromium } from 'playwright-core';
 import { expect, onTestFinished, test } from 'vitest';
+import { assemble } from '../core-asm/support/assemble.js';
+import { ROOT } from '../support/cli.js';
 import { probeKernel } from '../support/guests.js';
 import { startListening } from '../support/listening.js';
 import { scratchFile } from '../support/scratch.js';
@@ -8,12 +10,23 @@ import { requireTool } from '../support/tools.js';
 
 const PATIENCE = { timeout: 120_000, interval: 200 };
 
-async function openPage(context, args) {
+/** A Multiboot kernel that writes "<b>" in yellow on blue to the VGA screen, and spins. */
+const VGA_KERNEL = `
+header: .long 0x1badb002, 0x10000, -(0x1badb002 + 0x10000), header, header, 0, 0, start
+start:  mov dword ptr [0xb8000], 0x1e621e3c
+        mov word ptr [0xb8004], 0x1e3e
+        jmp .`;
+
+async function newPage(context) {
   const executablePath = requireTool(context, 'chromium');
-  const { port } = await startListening(['serve', '--port', '0', ...args]);
   const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
   onTestFinished(() => browser.close());
-  const page = await browser.newPage({ viewport: { width: 1200, height: 640 } });
+  return browser.newPage({ viewport: { width: 1200, height: 640 } });
+}
+
+async function openPage(context, args) {
+  const page = await newPage(context);
+  const { port } = await startListening(['serve', '--port', '0', ...args]);
   const origin = `http://127.0.0.1:${port}/`;
   const troubles = [];
   page.on('pageerror', (error) => troubles.push(error.message));
@@ -71,7 +84,34 @@ test('the form chooses the guest, and the page shows how it ended', async (conte
   await page.dispatchEvent('body', 'drop', { dataTransfer });
   await shows('.xterm-rows', /cmdline: probe=spin/);
   expect([await text('#kernel-name'), await text('#initrd-name')]).toEqual(['dropped.bzImage', 'dropped.cpio']);
+
+  await page.setInputFiles('#kernel', scratchFile('vga', assemble(VGA_KERNEL, 32, 0x100000)));
+  await page.selectOption('#entry', '');
+  await page.click('#restart');
+  await page.click('#vga-tab');
+  await shows('#vga', /^<b>/);
+  const cell = await page.locator('#vga span').first().getAttribute('style');
+  expect(cell).toBe('color: rgb(255, 255, 85); background: rgb(0, 0, 170);');
+
   await page.click('#stop');
   await shows('#state', /^pass: quit$/);
   expect(troubles).toEqual([]);
+});
+
+test("zeropage/web boots a guest in someone's own page, with no bundler", async (context) => {
+  const page = await newPage(context);
+  await page.route('http://localhost/', (route) => route.fulfill({ contentType: 'text/html', body: '' }));
+  await page.route(/^http:\/\/localhost\/./, (route) =>
+    route.fulfill({ path: ROOT + new URL(route.request().url()).pathname }),
+  );
+  await page.goto('http://localhost/');
+  const entry = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8')).exports['./web'].default;
+  // As text, since vitest would rewrite the import.
+  const outcome = await page.evaluate(`(async () => {
+    const { boot } = await import('${entry}');
+    const kernel = new Uint8Array(await (await fetch('images/probe/probe.bzImage')).arrayBuffer());
+    const vm = await boot({ kernel, append: 'hello' });
+    return [(await vm.waitFor(/cmdline: .* (\\w+)\\n/))[1], (await vm.wait()).reason];
+  })()`);
+  expect(outcome).toEqual(['hello', 'poweroff']);
 });

@@ -11,6 +11,8 @@ const style = getComputedStyle(document.documentElement);
 const terminal = new Terminal({
   fontFamily: style.getPropertyValue('--mono'),
   fontSize: 14,
+  // At 1, some fonts lose their underscore below the row's edge.
+  lineHeight: 1.15,
   scrollback: 10_000,
   cursorBlink: true,
   theme: { background: style.getPropertyValue('--screen'), foreground: style.getPropertyValue('--text') },

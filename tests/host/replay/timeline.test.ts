@@ -63,8 +63,8 @@ test("the real clock keeps the wall's time, and a stalled guest misses no timer 
   expect(Math.abs(timerCount() - 200)).toBeLessThanOrEqual(2);
 });
 
-test('an hour for which the host slept is made up in few stalls', async () => {
+test('an hour for which the host slept is made up at one go', async () => {
   const { machine, inputs } = await record([[3600e6, null]]);
   expect(machine.ticks / TICKS_PER_SECOND).toBeCloseTo(3600, 3);
-  expect(inputs.length).toBeLessThan(1000);
+  expect(inputs.length).toBeLessThan(5);
 });
