@@ -1,12 +1,12 @@
 // The physical address space: where RAM and ROM lie in the Wasm memory, and the way out to devices.
 
 import { overwriteCode } from '../engine/code-pages';
-import { readMmio, writeMmio } from '../host';
+import { fetchPage, readMmio, writeMmio } from '../host';
 import { sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { PAGE_USE, RAM } from '../state/layout';
 
-/** Bits of a RAM page's byte in `PAGE_USE`. The host reads the first two. */
+/** Bits of a RAM page's byte in `PAGE_USE`. The host reads the first two and sets the last. */
 export const enum PageUse {
   WrittenEver = 1,
   WrittenRecently = 2,
@@ -14,6 +14,8 @@ export const enum PageUse {
   Armed = 4,
   /** It holds decoded code. */
   Code = 8,
+  /** The host has yet to put its content there. */
+  Deferred = 16,
 }
 
 const ONE_MIB: u64 = 1 << 20;
@@ -40,6 +42,13 @@ export function applyA20(physical: u64): u64 {
 
 /** Where a physical address is in the Wasm memory, or 0 if it belongs to a device. */
 export function hostAddress(physical: u64): usize {
+  const host = locate(physical);
+  if (host && pageUse(host) & PageUse.Deferred) fetchPage(u32(host - RAM));
+  return host;
+}
+
+// @inline
+function locate(physical: u64): usize {
   if (physical < lowRam) return RAM + usize(physical);
   if (physical - FOUR_GIB < highRam) return RAM + usize(lowRam + physical - FOUR_GIB);
   if (physical < FOUR_GIB && physical >= FOUR_GIB - romSize) return RAM + usize(physical - FOUR_GIB + ONE_MIB);

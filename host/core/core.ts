@@ -206,6 +206,7 @@ export class Core {
       writeTaskPriority: (value: number) => bus.writeTaskPriority(value),
       reportException: (vector: number, errorCode: number, depth: number) =>
         bus.exception(vector, errorCode < 0 ? undefined : errorCode, depth),
+      fetchPage: (offset: number) => this.memory.fetch(offset >>> 0, 1),
       unwind: () => {
         throw UNWIND;
       },

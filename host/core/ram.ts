@@ -5,11 +5,14 @@ export const PAGE_SIZE = 4096;
 const HIGH_RAM_START = 2 ** 32;
 const WRITTEN_EVER = 1;
 const WRITTEN_RECENTLY = 2;
+const DEFERRED = 16;
 
 /** Guest RAM: one run of bytes in the Wasm memory, holding the low range and then the range above 4 GiB. */
 export class Ram implements GuestMemory {
   readonly #bytes: Uint8Array;
   readonly #pageUse: Uint8Array;
+  /** By the number of each page that waits for its content. */
+  readonly #deferred = new Map<number, () => void>();
 
   constructor(
     private readonly core: CoreExports,
@@ -32,6 +35,7 @@ export class Ram implements GuestMemory {
     const bytes = new Uint8Array(length);
     if (!this.contains(address, length)) bytes.fill(0xff);
     this.#eachPart(address, length, (offset, skipped, size) => {
+      this.fetch(offset, size);
       bytes.set(this.#bytes.subarray(offset, offset + size), skipped);
     });
     return bytes;
@@ -39,6 +43,7 @@ export class Ram implements GuestMemory {
 
   write(address: number, bytes: Uint8Array): void {
     this.#eachPart(address, bytes.length, (offset, skipped, size) => {
+      this.fetch(offset, size);
       this.core.ramWritten(offset, size);
       this.#bytes.set(bytes.subarray(skipped, skipped + size), offset);
     });
@@ -46,9 +51,39 @@ export class Ram implements GuestMemory {
 
   fill(address: number, length: number, value: number): void {
     this.#eachPart(address, length, (offset, _skipped, size) => {
+      this.fetch(offset, size);
       this.core.ramWritten(offset, size);
       this.#bytes.fill(value, offset, offset + size);
     });
+  }
+
+  /**
+   * Like `write` for whole pages, before the first instruction, but `content` is called only once something touches
+   * one of them. A restored guest needs few of its pages.
+   */
+  defer(address: number, length: number, content: () => Uint8Array): void {
+    this.#eachPart(address, length, (offset, skipped, size) => {
+      const [first, end] = [offset / PAGE_SIZE, (offset + size) / PAGE_SIZE];
+      const load = (): void => {
+        this.#bytes.set(content().subarray(skipped, skipped + size), offset);
+        for (let page = first; page < end; page++) {
+          this.#pageUse[page] &= ~DEFERRED;
+          this.#deferred.delete(page);
+        }
+      };
+      for (let page = first; page < end; page++) {
+        this.#pageUse[page] |= WRITTEN_EVER | WRITTEN_RECENTLY | DEFERRED;
+        this.#deferred.set(page, load);
+      }
+    });
+  }
+
+  /** Brings in the deferred pages of a range, given by its offset in RAM. */
+  fetch(offset: number, length: number): void {
+    if (this.#deferred.size === 0) return;
+    for (let page = Math.floor(offset / PAGE_SIZE); page * PAGE_SIZE < offset + length; page++) {
+      this.#deferred.get(page)?.();
+    }
   }
 
   /** The physical addresses of the pages that may have been written. All others are zero. */

@@ -1,13 +1,17 @@
+import { crc32 } from '../../bios/crc32.js';
+
 /** What snapshots need of the platform. */
 export interface Codec {
   deflate(bytes: Uint8Array): Promise<Uint8Array>;
   /** `size` is the length of the result. */
   inflate(bytes: Uint8Array, size: number): Promise<Uint8Array>;
-  sha256(bytes: Uint8Array): Promise<Uint8Array>;
+  /** Where this is possible, a page of RAM is unpacked only when the guest first touches it. */
+  inflateAtOnce?(bytes: Uint8Array, size: number): Uint8Array;
+  crc32(bytes: Uint8Array): number;
 }
 
 async function transform(bytes: Uint8Array, stream: CompressionStream | DecompressionStream): Promise<Uint8Array> {
-  const transformed = new Blob([bytes.slice()]).stream().pipeThrough(stream);
+  const transformed = new Blob([bytes as Uint8Array<ArrayBuffer>]).stream().pipeThrough(stream);
   return new Uint8Array(await new Response(transformed).arrayBuffer());
 }
 
@@ -15,5 +19,5 @@ async function transform(bytes: Uint8Array, stream: CompressionStream | Decompre
 export const webCodec: Codec = {
   deflate: (bytes) => transform(bytes, new CompressionStream('deflate-raw')),
   inflate: (bytes) => transform(bytes, new DecompressionStream('deflate-raw')),
-  sha256: async (bytes) => new Uint8Array(await crypto.subtle.digest('SHA-256', bytes.slice())),
+  crc32,
 };

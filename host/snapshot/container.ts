@@ -4,9 +4,9 @@
  *     0   "ZPSNAP\r\n"   the line ending shows a file that went through a text conversion
  *     8   u32 version
  *     12  u32 number of parts
- *     16  SHA-256 of the rest of the file
- *     48  for each part: u32 stored size, u32 size
- *         then the parts, each a raw deflate stream of its own, so that they unpack in parallel
+ *     16  u32 CRC-32 of the rest of the file
+ *     20  for each part: u32 stored size, u32 size
+ *         then the parts, each a raw deflate stream of its own, so that each unpacks alone
  */
 import { concat, hasMagic, littleEndian, utf8 } from '../../bios/bytes.js';
 import type { NamedBytes } from '../../bios/firmware.js';
@@ -14,9 +14,9 @@ import { InputError } from '../../bios/input-error.js';
 import { viewOf } from '../vm/memory.js';
 import type { Codec } from './codec.js';
 
-export const SNAPSHOT_VERSION = 1;
+const SNAPSHOT_VERSION = 1;
 const MAGIC = 'ZPSNAP\r\n';
-const AT = { version: 8, partCount: 12, digest: 16, parts: 48 };
+const AT = { version: 8, partCount: 12, checksum: 16, parts: 20 };
 const ENTRY_SIZE = 8;
 
 export interface Part {
@@ -24,20 +24,20 @@ export interface Part {
   size: number;
 }
 
-export async function packParts(parts: Part[], codec: Codec): Promise<Uint8Array> {
+export function packParts(parts: Part[], codec: Codec): Uint8Array {
   const file = concat([
     utf8(MAGIC),
     littleEndian(SNAPSHOT_VERSION, 4),
     littleEndian(parts.length, 4),
-    new Uint8Array(AT.parts - AT.digest),
+    littleEndian(0, 4),
     ...parts.flatMap(({ stored, size }) => [littleEndian(stored.length, 4), littleEndian(size, 4)]),
     ...parts.map(({ stored }) => stored),
   ]);
-  file.set(await codec.sha256(file.subarray(AT.parts)), AT.digest);
+  viewOf(file).setUint32(AT.checksum, codec.crc32(file.subarray(AT.parts)), true);
   return file;
 }
 
-export async function unpackParts({ name, bytes }: NamedBytes, codec: Codec): Promise<Part[]> {
+export function unpackParts({ name, bytes }: NamedBytes, codec: Codec): Part[] {
   const cut = (needed: number): InputError =>
     new InputError(`${name} is cut short: it has ${bytes.length} bytes, and needs at least ${needed}.`);
   if (bytes.length === 0) throw new InputError(`${name} is empty, and not a snapshot.`);
@@ -66,8 +66,7 @@ export async function unpackParts({ name, bytes }: NamedBytes, codec: Codec): Pr
     parts.push({ stored: bytes.subarray(start, offset), size: view.getUint32(entry + 4, true) });
   }
   if (offset > bytes.length) throw cut(offset);
-  const digest = await codec.sha256(bytes.subarray(AT.parts));
-  if (offset < bytes.length || digest.some((byte, index) => byte !== bytes[AT.digest + index])) {
+  if (offset < bytes.length || codec.crc32(bytes.subarray(AT.parts)) !== view.getUint32(AT.checksum, true)) {
     throw damaged(name, 'its checksum does not hold');
   }
   return parts;

@@ -1,29 +1,30 @@
 /**
  * The inside of a snapshot. Part 0 is JSON, with all state by name. In it, `{ "$bytes": [offset, length] }` stands for
- * a range of part 1. Each further part is whole pages of RAM, at the addresses that the JSON lists for it.
+ * a range of part 1. Each further part is a run of whole pages of RAM, at the place that the JSON lists for it.
  */
 import { concat, utf8 } from '../../bios/bytes.js';
 import type { NamedBytes } from '../../bios/firmware.js';
-import { PAGE } from '../../bios/numbers.js';
-import type { GuestMemory } from '../../devices/processor.js';
+import { alignDown, PAGE } from '../../bios/numbers.js';
 import type { MachineState } from '../board/config.js';
 import type { Machine } from '../board/machine.js';
+import type { Ram } from '../core/ram.js';
 import type { Assembly } from './assembly.js';
 import type { Codec } from './codec.js';
 import { damaged, type Part, packParts, unpackParts } from './container.js';
 
-const PAGES_PER_PART = 256;
+/** Small, as a restored guest unpacks a whole part for each page that it touches. */
+const PART_SIZE = 8 * PAGE;
 const PARTS_AT_ONCE = 4;
 
 interface Contents {
   assembly: Assembly;
   state: MachineState;
-  /** For each part of RAM, its runs of pages: the first one's number, and how many. Other pages are zero. */
-  ram: [page: number, count: number][][];
+  /** For each part of RAM, the number of its first page. All other pages are zero. */
+  ram: number[];
 }
 
 export interface Snapshot extends Pick<Contents, 'assembly' | 'state'> {
-  fillMemory(memory: GuestMemory): Promise<void>;
+  fillMemory(memory: Ram): Promise<void>;
 }
 
 /** It has copied the machine by the time that it returns its promise. */
@@ -33,10 +34,10 @@ export async function saveSnapshot(
   loadCodec: () => Promise<Codec>,
 ): Promise<Uint8Array> {
   const state = machine.save();
-  const { runs, chunks } = copyRam(machine);
+  const ram = copyRam(machine.core.memory);
   const attached: Uint8Array[] = [];
   let attachedSize = 0;
-  const contents: Contents = { assembly, state, ram: runs };
+  const contents: Contents = { assembly, state, ram: ram.map(({ address }) => address / PAGE) };
   const json = JSON.stringify(contents, function (this: Record<string, unknown>, key, value: unknown) {
     // A Buffer has turned itself into JSON before a replacer sees it.
     const original = this[key];
@@ -47,7 +48,7 @@ export async function saveSnapshot(
   });
 
   const codec = await loadCodec();
-  const plain = [utf8(json), concat(attached), ...chunks];
+  const plain = [utf8(json), concat(attached), ...ram.map(({ bytes }) => bytes)];
   const parts: Part[] = [];
   await inParallel(plain.length, async (index) => {
     parts[index] = { stored: await codec.deflate(plain[index]), size: plain[index].length };
@@ -57,25 +58,30 @@ export async function saveSnapshot(
 
 /** Throws an `InputError` that names the cause for a file that is not a whole snapshot. */
 export async function openSnapshot(file: NamedBytes, codec: Codec): Promise<Snapshot> {
-  const parts = await unpackParts(file, codec);
-  const unpack = async (index: number): Promise<Uint8Array> => {
-    const part = parts.at(index);
-    const bytes = part && (await codec.inflate(part.stored, part.size).catch(() => undefined));
-    if (!bytes || bytes.length !== part.size) throw damaged(file.name, `its part ${index} does not unpack`);
-    return bytes;
+  const [jsonPart, attachedPart, ...ramParts] = unpackParts(file, codec);
+  const refuse = (): never => {
+    throw damaged(file.name, 'a part of it does not unpack');
   };
-  const [json, attached] = await Promise.all([unpack(0), unpack(1)]);
-  const { assembly, state, ram } = parseContents(file.name, json, attached);
+  const checked = (bytes: Uint8Array | undefined, part: Part): Uint8Array =>
+    bytes?.length === part.size ? bytes : refuse();
+  const unpack = async (part: Part = refuse()): Promise<Uint8Array> =>
+    checked(await codec.inflate(part.stored, part.size).catch(refuse), part);
+  const unpackAtOnce = (part: Part): Uint8Array => {
+    try {
+      return checked(codec.inflateAtOnce?.(part.stored, part.size), part);
+    } catch {
+      return refuse();
+    }
+  };
 
-  const fillMemory = (memory: GuestMemory): Promise<void> =>
-    inParallel(ram.length, async (index) => {
-      const bytes = await unpack(index + 2);
-      let offset = 0;
-      for (const [page, count] of ram[index]) {
-        memory.write(page * PAGE, bytes.subarray(offset, offset + count * PAGE));
-        offset += count * PAGE;
-      }
-    });
+  const { assembly, state, ram } = parseContents(file.name, await unpack(jsonPart), await unpack(attachedPart));
+  if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > PART_SIZE)) refuse();
+  const fillMemory = async (memory: Ram): Promise<void> => {
+    for (const [index, part] of ramParts.entries()) {
+      if (codec.inflateAtOnce) memory.defer(ram[index] * PAGE, part.size, () => unpackAtOnce(part));
+      else memory.write(ram[index] * PAGE, await unpack(part));
+    }
+  };
   return { assembly, state, fillMemory };
 }
 
@@ -92,26 +98,18 @@ function parseContents(name: string, json: Uint8Array, attached: Uint8Array): Co
   throw damaged(name, 'its state cannot be read');
 }
 
-function copyRam({ core: { memory } }: Machine): { runs: Contents['ram']; chunks: Uint8Array[] } {
-  const runs: Contents['ram'] = [];
-  const chunks: Uint8Array[] = [];
-  let used = PAGES_PER_PART;
-  for (const address of memory.writtenPages()) {
-    const bytes = memory.read(address, PAGE);
-    if (isZero(bytes)) continue;
-    if (used === PAGES_PER_PART) {
-      runs.push([]);
-      chunks.push(new Uint8Array(PAGES_PER_PART * PAGE));
-      used = 0;
-    }
-    chunks[chunks.length - 1].set(bytes, PAGE * used++);
-    const own = runs[runs.length - 1];
-    const last = own.at(-1);
-    if (last && (last[0] + last[1]) * PAGE === address) last[1]++;
-    else own.push([address / PAGE, 1]);
-  }
-  if (chunks.length > 0) chunks[chunks.length - 1] = chunks[chunks.length - 1].subarray(0, used * PAGE);
-  return { runs, chunks };
+/** Each part lies within one aligned window, from its first page that is not zero to its last. */
+function copyRam(memory: Ram): { address: number; bytes: Uint8Array }[] {
+  const windows = new Set(memory.writtenPages().map((address) => alignDown(address, PART_SIZE)));
+  return [...windows].flatMap((window) => {
+    const bytes = memory.read(window, PART_SIZE);
+    const isBlank = (offset: number): boolean =>
+      !memory.contains(window + offset, PAGE) || isZero(bytes.subarray(offset, offset + PAGE));
+    let [start, end] = [0, PART_SIZE];
+    while (start < end && isBlank(start)) start += PAGE;
+    while (start < end && isBlank(end - PAGE)) end -= PAGE;
+    return start < end ? [{ address: window + start, bytes: bytes.subarray(start, end) }] : [];
+  });
 }
 
 function isZero(page: Uint8Array): boolean {

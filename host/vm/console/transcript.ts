@@ -4,7 +4,7 @@ import { PlainTextFilter } from './plain-text.js';
 export const TRANSCRIPT_LIMIT = 2 ** 22;
 export const NEWLINE = 0x0a;
 
-const TAIL_CHARACTERS = 16_384;
+const TAIL_CHARACTERS = 32_768;
 const TAIL_LINE_LIMIT = 500;
 const ARGUMENT_LIMIT = 8192;
 

@@ -18,7 +18,13 @@ export async function disassemble({ code, codeBits, registers }: Code): Promise<
 
   const decoder = new iced.Decoder(codeBits, code, iced.DecoderOptions.None);
   const formatter = new iced.Formatter(iced.FormatterSyntax.Intel);
-  Object.assign(formatter, { hexPrefix: '0x', hexSuffix: '', uppercaseHex: false, spaceAfterOperandSeparator: true });
+  Object.assign(formatter, {
+    hexPrefix: '0x',
+    hexSuffix: '',
+    uppercaseHex: false,
+    branchLeadingZeros: false,
+    spaceAfterOperandSeparator: true,
+  });
   decoder.ip = registers.rip;
   const lines: CpuReport['disassembly'] = [];
   while (decoder.canDecode && lines.length < INSTRUCTIONS) {

@@ -4,7 +4,7 @@ import type { Settings } from '../../options/settings.js';
 import { TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
-import { buildReport, TAIL_LINES } from '../report/report.js';
+import { buildReport, excerpt, TRACE_LINES } from '../report/report.js';
 import { StageTracker } from '../report/stage.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, ending, type FailureReport } from '../result.js';
@@ -165,7 +165,7 @@ export class Referee {
   }
 
   #report({ reason }: Ending, log: string[] = []): Promise<FailureReport> {
-    const recent = this.transcript.tail(10 * TAIL_LINES).join('\n');
+    const recent = this.transcript.tail(TRACE_LINES).join('\n');
     const wasShown = (line: string): boolean => recent.includes(line.replace(/^.*?\] /, '').trim() || line);
     const unseenLog = log.length > 0 && !log.slice(-LOG_LINES_TO_FIND).some(wasShown) ? log : undefined;
     for (const line of log) this.#stages.read(line);
@@ -174,6 +174,6 @@ export class Referee {
   }
 
   #basics(): Pick<FailureReport, 'stage' | 'consoleTail'> {
-    return { stage: this.#stages.stage ?? this.machine.stage, consoleTail: this.transcript.tail(TAIL_LINES) };
+    return { stage: this.#stages.stage ?? this.machine.stage, consoleTail: excerpt(this.transcript.tail(TRACE_LINES)) };
   }
 }
