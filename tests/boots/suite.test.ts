@@ -73,7 +73,7 @@ test('steps drive a shell, KTAP becomes subtests, and JUnit parses whatever the 
       - expect: "/ # "
       - send: |
           printf 'KTAP version 1\n1..3\nok 1 ]]>\001\nok 2 b # SKIP no\n\377\300\0&<\357\277\277\nnot ok 3 c\n'
-      - expectRegex: not ok \d c\s`);
+      - expectRegex: ^not ok \d c$`);
   const { status, stderr } = await runSuite(cwd, '--junit', 'out/report.xml');
   expect(stderr).toContain('in the guest 1 passed, 1 failed, 1 skipped');
   expect(status).toBe(1);
