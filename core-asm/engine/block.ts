@@ -49,17 +49,21 @@ export class Block {
   }
 }
 
-const BUCKETS: u32 = 1 << 18;
+const BUCKETS: u32 = 1 << 17;
 
+/** Neighbouring blocks share a cache line of the table. */
 // @inline
 function bucket(address: usize): usize {
-  return BLOCK_HASH + (((address ^ (address >> 18)) & (BUCKETS - 1)) << 2);
+  return BLOCK_HASH + ((((address >> 3) ^ (address >> 20)) & (BUCKETS - 1)) << 2);
 }
 
 // @inline
 export function findBlock(address: usize, mode: u32): Block | null {
   let block = load<Block | null>(bucket(address));
-  while (block && (block.address !== address || block.mode !== mode)) block = block.nextInBucket;
+  while (block) {
+    if (!((block.address ^ address) | (block.mode ^ mode))) break;
+    block = block.nextInBucket;
+  }
   return block;
 }
 

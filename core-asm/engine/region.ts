@@ -4,6 +4,7 @@ import { growTable, release } from '../host';
 import { count, Statistic } from '../state/statistics';
 import { allocate } from './arena';
 import { Block } from './block';
+import { removeShortcut } from './shortcuts';
 
 @unmanaged
 export class Region {
@@ -69,6 +70,7 @@ export function addCopy(region: Region, block: Block): void {
 /** From now on the block leads into this region, and not into any earlier one. */
 export function addEntry(region: Region, block: Block, entry: u32, offset: i32): void {
   const earlier = block.region;
+  removeShortcut(block);
   block.offset = offset;
   block.region = region;
   block.slot = region.slot;
@@ -89,6 +91,7 @@ export function discardRegion(region: Region): void {
     const block = entry.block;
     entry = entry.next;
     if (block.region !== region) continue;
+    removeShortcut(block);
     block.region = null;
     block.slot = 0;
   }

@@ -1,16 +1,21 @@
 // Loading and writing back integer operands, shared by every routine and every width.
 
-import { Instruction, NO_REGISTER, OperandKind, RIP_RELATIVE } from '../decode/instruction';
+import { Instruction, NO_REGISTER, Operand, OperandKind, RIP_RELATIVE } from '../decode/instruction';
 import { probeWrite, readMemory, writeMemory } from '../memory/access';
 import { sizeMask } from '../state/bits';
-import { cpu, REGISTERS, register, setRegisterPart } from '../state/cpu';
+import { cpu, register, setRegisterPart } from '../state/cpu';
+
+// The interpreter mostly runs code that the host's branch predictors have not seen, so these select and do not branch.
+
+// @inline
+function addressRegister(number: u32): u64 {
+  return select<u64>(register(number & 15), 0, number < u32(NO_REGISTER));
+}
 
 /** The memory operand's offset in `instruction.segment`. */
 export function effectiveAddress(instruction: Instruction): u64 {
-  let offset = u64(instruction.displacement);
-  if (instruction.base < NO_REGISTER) offset += register(instruction.base);
-  else if (instruction.base === RIP_RELATIVE) offset += cpu.nextRip;
-  if (instruction.index < NO_REGISTER) offset += register(instruction.index) << instruction.scale;
+  const base = select<u64>(cpu.nextRip, addressRegister(instruction.base), instruction.base === RIP_RELATIVE);
+  const offset = base + (addressRegister(instruction.index) << instruction.scale) + instruction.displacement;
   return offset & sizeMask(instruction.addressSize);
 }
 
@@ -19,13 +24,26 @@ export function addressPlus(instruction: Instruction, bytes: i64): u64 {
   return (effectiveAddress(instruction) + bytes) & sizeMask(instruction.addressSize);
 }
 
+function readFromMemory(instruction: Instruction, size: u32): u64 {
+  return readMemory(instruction.segment, effectiveAddress(instruction), size);
+}
+
+function writeToMemory(instruction: Instruction, size: u32, value: u64): void {
+  writeMemory(instruction.segment, effectiveAddress(instruction), size, value);
+}
+
+// @inline
+function placeInRegister(operand: Operand): u64 {
+  return u64(operand.kind === OperandKind.HighByte) << 3;
+}
+
 /** A general register, memory or immediate operand, extended with zeros. */
+// @inline
 export function read(instruction: Instruction, position: u32): u64 {
   const operand = instruction.operand(position);
-  if (operand.kind === OperandKind.Register) return register(operand.register) & sizeMask(operand.size);
-  if (operand.kind === OperandKind.Immediate) return instruction.immediate;
-  if (operand.isMemory) return readMemory(instruction.segment, effectiveAddress(instruction), operand.size);
-  return (register(operand.register) >> 8) & 0xff;
+  if (operand.isMemory) return readFromMemory(instruction, operand.size);
+  const held = (register(operand.register & 15) >> placeInRegister(operand)) & sizeMask(operand.size);
+  return select<u64>(instruction.immediate, held, operand.isImmediate);
 }
 
 /** Reads an operand that will be written. Any fault comes now, so the routine may set flags before it writes. */
@@ -37,9 +55,9 @@ export function readForUpdate(instruction: Instruction, position: u32): u64 {
 }
 
 /** The address is worked out again, so write memory before any register that it may use. */
+// @inline
 export function write(instruction: Instruction, position: u32, value: u64): void {
   const operand = instruction.operand(position);
-  if (operand.kind === OperandKind.Register) setRegisterPart(operand.register, operand.size, value);
-  else if (operand.isMemory) writeMemory(instruction.segment, effectiveAddress(instruction), operand.size, value);
-  else store<u8>(u32(operand.register) << 3, u8(value), REGISTERS + 1);
+  if (operand.isMemory) writeToMemory(instruction, operand.size, value);
+  else setRegisterPart(operand.register, operand.size, value, placeInRegister(operand));
 }

@@ -126,10 +126,9 @@ export function loadSized(address: usize, size: u32): u64 {
   return load<u64>(address) & sizeMask(size);
 }
 
+/** It writes the bytes after the value back as they are, which is cheaper than a branch on the size. */
 // @inline
 export function storeSized(address: usize, size: u32, value: u64): void {
-  if (size === 8) store<u64>(address, value);
-  else if (size === 4) store<u32>(address, u32(value));
-  else if (size === 1) store<u8>(address, u8(value));
-  else store<u16>(address, u16(value));
+  const old = load<u64>(address);
+  store<u64>(address, old ^ ((old ^ value) & sizeMask(size)));
 }

@@ -1,3 +1,4 @@
+import { sizeMask } from './bits';
 import { CPU_STATE } from './layout';
 
 /** A segment or table register with its hidden part. */
@@ -126,11 +127,9 @@ export function setRegister(number: u32, value: u64): void {
 
 /** Writes the low `size` bytes as an instruction does: four bytes clear the upper half, fewer leave the rest. */
 // @inline
-export function setRegisterPart(number: u32, size: u32, value: u64): void {
-  if (size === 8) setRegister(number, value);
-  else if (size === 4) setRegister(number, u64(u32(value)));
-  else if (size === 2) store<u16>(number << 3, u16(value), REGISTERS);
-  else store<u8>(number << 3, u8(value), REGISTERS);
+export function setRegisterPart(number: u32, size: u32, value: u64, shift: u64 = 0): void {
+  const mask = sizeMask(size) << shift;
+  setRegister(number, select<u64>(0, register(number) & ~mask, size === 4) | ((value << shift) & mask));
 }
 
 // @inline

@@ -55,28 +55,20 @@ export function setStatusFlags(flags: u32): void {
 
 export function statusFlags(): u32 {
   const source: FlagSource = cpu.flagSource & ~3;
-  let flags: u32 = cpu.carry;
-  if (source === FlagSource.Explicit) {
-    flags |= u32(cpu.flagLeft);
-  } else {
-    // With the operands moved to the top of 64 bits, one formula serves every size.
-    const unused = u64(64 - (8 << (cpu.flagSource & 3)));
-    const left = cpu.flagLeft << unused;
-    let result = left;
-    if (source !== FlagSource.Result) {
-      const right = cpu.flagRight << unused;
-      const carryIn = u64((source >> 2) & 1) << unused;
-      const subtracts = source >= FlagSource.Subtract;
-      result = subtracts ? left - right - carryIn : left + right + carryIn;
-      if (i64((left ^ result) & (subtracts ? left ^ right : ~(left ^ right))) < 0) flags |= OF;
-      flags |= u32((left ^ right ^ result) >> unused) & AF;
-    }
-    if (result === 0) flags |= ZF;
-    if (i64(result) < 0) flags |= SF;
-    if (!(popcnt(u32(result >> unused) & 0xff) & 1)) flags |= PF;
-  }
+  // With the operands moved to the top of 64 bits, and a bare result taken as a sum with 0, one formula serves all.
+  const unused = u64(64 - (8 << (cpu.flagSource & 3)));
+  const isSum = source >= FlagSource.Add;
+  const subtracts = source >= FlagSource.Subtract;
+  const left = cpu.flagLeft << unused;
+  const right = select<u64>(cpu.flagRight << unused, 0, isSum);
+  const change = right + (u64((source >> 2) & u32(isSum)) << unused);
+  const result = select<u64>(left - change, left + change, subtracts);
+  let flags = u32(((left ^ result) & (left ^ right ^ (u64(subtracts) - 1))) >> 63) * OF;
+  flags |= u32((left ^ right ^ result) >> unused) & AF;
+  flags |= (u32(result === 0) * ZF) | (u32(result >> 63) * SF) | ((~popcnt(u32(result >> unused) & 0xff) & 1) * PF);
+  flags = select<u32>(u32(cpu.flagLeft), flags, source === FlagSource.Explicit) | cpu.carry;
   const forced: u32 = cpu.overflowOverride;
-  return forced ? (flags & ~OF) | ((forced & 1) * OF) : flags;
+  return select<u32>((flags & ~OF) | ((forced & 1) * OF), flags, forced !== 0);
 }
 
 export function setZeroFlag(zero: bool): void {
@@ -87,35 +79,22 @@ export function readFlags(): u32 {
   return (cpu.rflags & ~STATUS_FLAGS) | statusFlags();
 }
 
+/** SF differs from OF. It borrows a reserved bit. */
+const LESS: u32 = 2;
+const TESTED_FLAGS: usize = memory.data<u16>([
+  u16(OF),
+  u16(CF),
+  u16(ZF),
+  u16(CF | ZF),
+  u16(SF),
+  u16(PF),
+  u16(LESS),
+  u16(LESS | ZF),
+]);
+
 /** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
 export function condition(code: u32): bool {
   const flags = statusFlags();
-  const less = ((flags >> 7) ^ (flags >> 11)) & 1;
-  let tested: u32;
-  switch ((code >> 1) & 7) {
-    case 0:
-      tested = flags & OF;
-      break;
-    case 1:
-      tested = flags & CF;
-      break;
-    case 2:
-      tested = flags & ZF;
-      break;
-    case 3:
-      tested = flags & (CF | ZF);
-      break;
-    case 4:
-      tested = flags & SF;
-      break;
-    case 5:
-      tested = flags & PF;
-      break;
-    case 6:
-      tested = less;
-      break;
-    default:
-      tested = less | (flags & ZF);
-  }
-  return (tested !== 0) !== bool(code & 1);
+  const withLess = flags | ((((flags >> 7) ^ (flags >> 11)) & 1) * LESS);
+  return ((withLess & load<u16>(TESTED_FLAGS + (code & 14))) !== 0) !== bool(code & 1);
 }

@@ -11,6 +11,7 @@ export const PAGE_USE: usize = 15 * MIB;
 /** One pointer for each page of RAM. */
 export const CODE_PAGES: usize = 16 * MIB;
 export const BLOCK_HASH: usize = 20 * MIB;
+export const SHORTCUTS: usize = 21 * MIB;
 export const TRANSLATOR_SCRATCH: usize = 22 * MIB;
 export const TRANSLATOR_OUTPUT: usize = 24 * MIB;
 /** Decoded blocks, and what is known of their translations. */
