@@ -45,8 +45,9 @@ export function encodeResult(result: Result, bits: Bits): bigint {
 
 export function decodeResult(raw: bigint, bits: Bits): Result {
   const value = BigInt.asUintN(bits, raw);
-  const names = Object.keys({ ...NON_ERRORS, ...ERRORS }) as Status[];
-  return names.find((name) => encodeResult(name, bits) === value) ?? value;
+  const codes = value & errorBit(bits) ? ERRORS : NON_ERRORS;
+  const code = Number(value & ~errorBit(bits));
+  return (Object.entries(codes).find(([, known]) => known === code)?.[0] as Status | undefined) ?? value;
 }
 
 export function isError(result: Result, bits: Bits): boolean {

@@ -9,7 +9,9 @@ import { zeroPageWithHeader } from '../../linux/zero-page.js';
 import { PAGE } from '../../numbers.js';
 import type { Efi } from '../efi.js';
 import { MemoryType, pagesFor } from '../memory/pages.js';
+import type { LoadedImage } from './load.js';
 import type { PeImage } from './pe.js';
+import { runImage } from './run.js';
 
 /** The 64-bit entry is this far past the 32-bit one, as startup_64 is past startup_32. */
 const ENTRY_64_OFFSET = 0x200;
@@ -40,8 +42,18 @@ export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
   };
 }
 
-/** Returns the address of boot_params, for a kernel that has been loaded at `base`. */
-export function placeBootParams(efi: Efi, { file, header }: LinuxImage, base: number): number {
+export function handOver(efi: Efi, linux: LinuxImage, image: LoadedImage): void {
+  const params = placeBootParams(efi, linux, image.base);
+  runImage(efi, image, { extra: [params] });
+  if (efi.bits === 64) {
+    // Unlike a PE entry point, this one has the System V convention.
+    efi.cpu.set('rdi', BigInt(image.handle));
+    efi.cpu.set('rsi', BigInt(efi.state.tables.system));
+    efi.cpu.set('rdx', BigInt(params));
+  }
+}
+
+function placeBootParams(efi: Efi, { file, header }: LinuxImage, base: number): number {
   const { initrd } = efi.input;
   const line = efi.input.commandLine ?? '';
   const place = (bytes: Uint8Array, ceiling: number): number => {

@@ -9,7 +9,7 @@ import { armWatchdog, BOOT_WATCHDOG_SECONDS } from '../events/timer.js';
 import { GUIDS } from '../guid.js';
 import { installDevice } from '../handles/install.js';
 import { devicePathOf } from '../handles/locate.js';
-import { handoverImage, placeBootParams } from '../image/handover.js';
+import { handOver, handoverImage } from '../image/handover.js';
 import { loadedImageProtocol, loadImage, type Origin } from '../image/load.js';
 import { parsePe } from '../image/pe.js';
 import { runImage } from '../image/run.js';
@@ -53,8 +53,7 @@ function start(efi: Efi): void {
 
   if (handover) {
     const linux = readLinuxImage(file);
-    const image = loadImage(efi, handoverImage(linux), origin);
-    runImage(efi, image, { extra: [placeBootParams(efi, linux, image.base)] });
+    handOver(efi, linux, loadImage(efi, handoverImage(linux), origin));
     return;
   }
   const image = loadImage(efi, parsePe(file), origin);
