@@ -9,7 +9,7 @@ import { pageOf } from '../memory/paging';
 import { hostAddress, isRom, noteWrite } from '../memory/physical';
 import { translate } from '../memory/tlb';
 import { Access, isPageTrapped } from '../memory/traps';
-import { DF, ES, FS, RAX, RCX, RDI, RDX, RSI, sizeMask, TF } from '../state/bits';
+import { DF, ES, FS, RAX, RCX, RDI, RDX, RF, RSI, sizeMask, TF } from '../state/bits';
 import { cpu, register, segment, setRegisterPart } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { allowInterrupts, stall } from '../state/time';
@@ -30,6 +30,8 @@ const enum Kind {
   In = Port | Destination,
   Out = Port | Source,
 }
+
+const DR7_ENABLES: u64 = 0xff;
 
 /** Bulk moves and stores take one tick for this many bytes. */
 const BYTES_PER_TICK: u32 = 16;
@@ -148,9 +150,10 @@ function runString(instruction: Instruction): void {
     return;
   }
   const count = pointer(instruction, RCX);
-  if (!count) return;
   const kind = instruction.row.variant;
   const size = elementSize(instruction);
+  if (kind & Kind.Port) checkPortAccess(u32(register(RDX)) & 0xffff, size);
+  if (!count) return;
   let elements = u32(min<u64>(count, cpu.rflags & TF || kind & Kind.Port ? 1 : PAGE_MASK + 1));
   if (kind & Kind.Source)
     elements = min(elements, elementsInPage(instruction.segment, pointer(instruction, RSI), size));
@@ -166,6 +169,8 @@ function runString(instruction: Instruction): void {
   stall(kind === Kind.Move || kind === Kind.Store ? (done * size) / BYTES_PER_TICK : done);
   if (ended || u64(done) === count) return;
   cpu.nextRip = cpu.rip;
+  // Going on is not starting anew, so a breakpoint on the instruction must not fire again.
+  if (cpu.dr7 & DR7_ENABLES) cpu.rflags |= RF;
   allowInterrupts();
 }
 
