@@ -18,7 +18,7 @@ function apply(instruction: Instruction): void {
   writeDestination(instruction, operate(instruction, readDestination(instruction), readLanes(instruction, 1)));
 }
 
-function applyControlled(instruction: Instruction): void {
+export function applyControlled(instruction: Instruction): void {
   requireUnits(instruction);
   const a = readDestination(instruction);
   const b = readLanes(instruction, 1);

@@ -12,7 +12,7 @@ import { highQwords, joinQwords, lowQwords, withLowDword } from './operations/sh
 
 const BYTES: usize = memory.data(16, 16);
 
-function move(instruction: Instruction): void {
+export function move(instruction: Instruction): void {
   requireUnits(instruction);
   writeDestination(instruction, readLanes(instruction, 1));
 }

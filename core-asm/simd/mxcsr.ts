@@ -11,12 +11,13 @@ import { requireSse } from './operands';
 
 const DEFINED_BITS: u64 = 0xffff;
 const MASKS_SHIFT: u32 = 7;
+export const ROUNDING_BITS: u32 = 0x6000;
 
 /**
  * With these bits at this value, the host's own arithmetic is exact for ordinary numbers: it rounds to nearest, and
  * whether a result is inexact no longer shows, as that flag is masked and already set.
  */
-export const QUIET_MASK: u32 = 0x6000 | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
+export const QUIET_MASK: u32 = ROUNDING_BITS | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
 export const QUIET_VALUE: u32 = (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
 
 // @inline

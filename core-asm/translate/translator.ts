@@ -22,6 +22,7 @@ import { addStackEmitters } from './integer/stack';
 import { growRegion, instructionTotal, isFull } from './plan/grow';
 import { nodeAt, nodeCount } from './plan/node';
 import { orderNodes } from './plan/order';
+import { addSimdEmitters } from './simd/emitters';
 import { beginModule, endModule, isModuleFull } from './wasm/module';
 
 const QUEUE_CAPACITY: u32 = 256;
@@ -50,6 +51,7 @@ export function enableTranslator(runs: u32): void {
   addStackEmitters();
   addBranchEmitters();
   addFlagEmitters();
+  addSimdEmitters();
 }
 
 export function forgetHotBlocks(): void {

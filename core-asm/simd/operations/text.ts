@@ -2,7 +2,7 @@
 import { byteIndices, laneMask } from './shuffle';
 
 /** The bits of the immediate. */
-const enum Control {
+export const enum Control {
   Words = 0x01,
   Signed = 0x02,
   Aggregation = 0x0c,
@@ -12,7 +12,7 @@ const enum Control {
   OtherOutput = 0x40,
 }
 
-const enum Aggregation {
+export const enum Aggregation {
   EqualAny = 0x00,
   Ranges = 0x04,
   EqualEach = 0x08,

@@ -1,0 +1,208 @@
+// Emitters for floating-point arithmetic and comparison. A scalar is worked as a vector with zeros above it.
+
+import { Instruction } from '../../decode/instruction';
+import { Shape as FlagShape } from '../../engine/exit';
+import { Rounding } from '../../float/environment';
+import { Format } from '../../float/formats';
+import { Lanewise, Shape } from '../../simd/lanewise';
+import { byteIndices } from '../../simd/operations/shuffle';
+import { ZF } from '../../state/bits';
+import { leaveIf } from '../emit/exits';
+import { recordLeft } from '../emit/flags';
+import { get, Op, operate, operateWith, set } from '../wasm/code';
+import { Float, operateOnFloats, roundFloats, Simd, shuffle, simd, vectorConstant, zeroVector } from './code';
+import {
+  alsoDoubtNan,
+  alsoDoubtNotFinite,
+  beginExactnessCheck,
+  compareLocals,
+  compareWithZero,
+  doubtTiny,
+  endExactnessCheck,
+  takeCondition,
+} from './guards';
+import { getVector, LEFT, putVector, RESULT, RIGHT } from './operands';
+import { recipe, VectorEmitter } from './recipe';
+
+/** Bits of the immediate of ROUNDSS and its kin. */
+const ROUNDS_AS_MXCSR: u64 = 4;
+const KEEPS_QUIET: u64 = 8;
+
+// @inline
+export function shapeOf(instruction: Instruction): Shape {
+  return changetype<Lanewise>(instruction.row.variant).shape;
+}
+
+/** Loads the source into RIGHT. */
+export function loadSource(instruction: Instruction, size: u32): void {
+  getVector(instruction, 1, size);
+  set(RIGHT);
+}
+
+function loadBoth(instruction: Instruction, size: u32): void {
+  getVector(instruction, 0, size);
+  set(LEFT);
+  loadSource(instruction, size);
+}
+
+/** Writes RESULT to the destination, or only its lowest lane for a scalar. */
+export function putResult(instruction: Instruction, shape: Shape): void {
+  get(RESULT);
+  if (shape.merges) {
+    const kept = i8x16.ge_u(byteIndices(), i8x16.splat(i8(shape.resultSize)));
+    getVector(instruction, 0);
+    shuffle(v128.or(byteIndices(), v128.and(kept, i8x16.splat(16))));
+  }
+  putVector(instruction);
+}
+
+/** Adds to the doubt on the stack a zero result that does not come from a zero operand. */
+function alsoDoubtUnderflow(format: Format, op: Float): void {
+  get(RESULT);
+  compareWithZero(format, Float.Equal);
+  for (let local = LEFT; local <= (op === Float.Multiply ? RIGHT : LEFT); local++) {
+    get(local);
+    compareWithZero(format, Float.Unequal);
+    simd(Simd.And);
+  }
+  simd(Simd.Or);
+}
+
+/** Pushes a doubt that `product` is exactly `first` times `second`, which it can be shown to be if both are short. */
+function doubtProduct(format: Format, first: u32, second: u32, product: u32): void {
+  compareLocals(format, first, Float.Multiply, second);
+  get(product);
+  operateOnFloats(format, Float.Unequal);
+  get(first);
+  get(second);
+  simd(Simd.Or);
+  vectorConstant(format === Format.Single ? i32x4.splat(0xfff) : i64x2.splat(0x7ff_ffff));
+  simd(Simd.And);
+  zeroVector();
+  simd(format === Format.Single ? Simd.Equal32 : Simd.Equal64);
+  simd(Simd.Not);
+  simd(Simd.Or);
+}
+
+/** Taking the larger term from a rounded sum is exact, so both terms come back only if nothing was lost. */
+function doubtSum(format: Format, op: Float): void {
+  compareLocals(format, RESULT, op === Float.Add ? Float.Subtract : Float.Add, RIGHT);
+  get(LEFT);
+  operateOnFloats(format, Float.Unequal);
+  if (op === Float.Add) compareLocals(format, RESULT, Float.Subtract, LEFT);
+  else compareLocals(format, LEFT, Float.Subtract, RESULT);
+  get(RIGHT);
+  operateOnFloats(format, Float.Unequal);
+  simd(Simd.Or);
+}
+
+function emitArithmetic(instruction: Instruction, detail: u32): void {
+  const op: Float = detail;
+  const shape = shapeOf(instruction);
+  const format: Format = shape.sourceSize;
+  if (op === Float.SquareRoot) loadSource(instruction, shape.lanes * format);
+  else {
+    loadBoth(instruction, shape.lanes * format);
+    get(LEFT);
+  }
+  get(RIGHT);
+  operateOnFloats(format, op);
+  set(RESULT);
+
+  if (op === Float.SquareRoot) doubtTiny(format, RIGHT, 1);
+  else doubtTiny(format, LEFT, 3);
+  alsoDoubtNotFinite(format, RESULT);
+  if (op === Float.Multiply || op === Float.Divide) alsoDoubtUnderflow(format, op);
+  takeCondition(format, shape.lanes);
+  beginExactnessCheck();
+  if (op === Float.Multiply) doubtProduct(format, LEFT, RIGHT, RESULT);
+  else if (op === Float.Divide) doubtProduct(format, RESULT, RIGHT, LEFT);
+  else if (op === Float.SquareRoot) doubtProduct(format, RESULT, RESULT, RIGHT);
+  else doubtSum(format, op);
+  takeCondition(format, shape.lanes);
+  endExactnessCheck();
+  putResult(instruction, shape);
+}
+
+/** Comparing numbers that are neither NaNs nor denormals raises nothing, whatever MXCSR says. */
+function loadComparable(instruction: Instruction, format: Format, lanes: u32): void {
+  loadBoth(instruction, lanes * format);
+  doubtTiny(format, LEFT, 2);
+  alsoDoubtNan(format, LEFT);
+  alsoDoubtNan(format, RIGHT);
+  takeCondition(format, lanes);
+  leaveIf();
+}
+
+function emitExtreme(instruction: Instruction, op: u32): void {
+  const shape = shapeOf(instruction);
+  loadComparable(instruction, shape.sourceSize, shape.lanes);
+  compareLocals(shape.sourceSize, RIGHT, op, LEFT);
+  set(RESULT);
+  putResult(instruction, shape);
+}
+
+function emitCompare(instruction: Instruction, _: u32): void {
+  const shape = shapeOf(instruction);
+  const relation = u32(instruction.immediate) & 3;
+  const op = relation === 0 ? Float.Equal : relation === 1 ? Float.Less : Float.LessOrEqual;
+  loadComparable(instruction, shape.sourceSize, shape.lanes);
+  if (relation === 3) zeroVector();
+  else compareLocals(shape.sourceSize, LEFT, op, RIGHT);
+  if (instruction.immediate & 4) simd(Simd.Not);
+  set(RESULT);
+  putResult(instruction, shape);
+}
+
+function emitCompareIntoFlags(instruction: Instruction, _: u32): void {
+  const format: Format = instruction.size;
+  loadComparable(instruction, format, 1);
+  compareLocals(format, LEFT, Float.Equal, RIGHT);
+  takeCondition(format, 1);
+  operateWith(4, Op.ShiftLeft, ctz(ZF));
+  compareLocals(format, LEFT, Float.Less, RIGHT);
+  takeCondition(format, 1);
+  operate(4, Op.Or);
+  recordLeft(FlagShape.Explicit, 4);
+}
+
+function emitRound(instruction: Instruction, _: u32): void {
+  const shape = shapeOf(instruction);
+  const format: Format = shape.sourceSize;
+  const control = instruction.immediate;
+  loadSource(instruction, shape.lanes * format);
+  get(RIGHT);
+  roundFloats(format, control & ROUNDS_AS_MXCSR ? Rounding.Nearest : u32(control) & 3);
+  set(RESULT);
+  doubtTiny(format, RIGHT, 1);
+  alsoDoubtNan(format, RIGHT);
+  takeCondition(format, shape.lanes);
+  if ((control & (ROUNDS_AS_MXCSR | KEEPS_QUIET)) === KEEPS_QUIET) leaveIf();
+  else {
+    beginExactnessCheck();
+    compareLocals(format, RESULT, Float.Unequal, RIGHT);
+    takeCondition(format, shape.lanes);
+    endExactnessCheck();
+  }
+  putResult(instruction, shape);
+}
+
+function fourRecipes(name: string, emitter: VectorEmitter, detail: u32 = 0): void {
+  recipe(name + 'ps', emitter, detail);
+  recipe(name + 'pd', emitter, detail);
+  recipe(name + 'ss', emitter, detail);
+  recipe(name + 'sd', emitter, detail);
+}
+
+export function addFloatRecipes(): void {
+  fourRecipes('add', emitArithmetic, Float.Add);
+  fourRecipes('sub', emitArithmetic, Float.Subtract);
+  fourRecipes('mul', emitArithmetic, Float.Multiply);
+  fourRecipes('div', emitArithmetic, Float.Divide);
+  fourRecipes('sqrt', emitArithmetic, Float.SquareRoot);
+  fourRecipes('min', emitExtreme, Float.Lesser);
+  fourRecipes('max', emitExtreme, Float.Greater);
+  fourRecipes('cmp', emitCompare);
+  fourRecipes('round', emitRound);
+  recipe('ucomiss comiss ucomisd comisd', emitCompareIntoFlags);
+}

@@ -1,0 +1,107 @@
+// Wasm's floating point rounds to nearest, keeps no flags, and has its own NaNs. So translated code works out a result
+// first, and leaves the instruction to the interpreter if anything about it could show the difference.
+// A *doubt* is a vector whose lanes are negative where that is so.
+
+import { Format } from '../../float/formats';
+import { QUIET_MASK, QUIET_VALUE, ROUNDING_BITS } from '../../simd/mxcsr';
+import { Cpu } from '../../state/cpu';
+import { leaveIf } from '../emit/exits';
+import { field } from '../emit/site';
+import { beginUnlikely, constant, end, get, loadFixed, Op, operate, operateWith, set } from '../wasm/code';
+import { Paired, sized } from '../wasm/locals';
+import { Float, Integer, loadFixedVector, operateOnFloats, operateOnIntegers, Simd, simd, zeroVector } from './code';
+
+/** Constants are quicker to load than to build. Each comes for singles, and then for doubles. */
+const GREATEST_INTEGERS: usize = memory.data<i32>(
+  [0x7fffffff, 0x7fffffff, 0x7fffffff, 0x7fffffff, -1, 0x7fffffff, -1, 0x7fffffff],
+  16,
+);
+const TINY_KEYS: usize = memory.data<u32>(
+  [0x81000000, 0x81000000, 0x81000000, 0x81000000, 0, 0x80200000, 0, 0x80200000],
+  16,
+);
+
+// @inline
+function getConstant(table: usize, format: Format): void {
+  loadFixedVector(table + (format === Format.Single ? 0 : 16));
+}
+
+/** Replaces floats by integers that grow with their magnitude, except that zero has the greatest. */
+function takeKeys(format: Format): void {
+  constant(4, 1);
+  operateOnIntegers(format, Integer.ShiftLeft);
+  getConstant(GREATEST_INTEGERS, format);
+  operateOnIntegers(format, Integer.Add);
+}
+
+/**
+ * Pushes a doubt about denormals in `count` locals from `first` on. It includes the least normal number, which a tiny
+ * result can round to. The upper half of a double's key decides.
+ */
+export function doubtTiny(format: Format, first: u32, count: u32): void {
+  for (let local = first; local < first + count; local++) {
+    get(local);
+    takeKeys(format);
+    if (local > first) operateOnIntegers(4, Integer.Minimum);
+  }
+  getConstant(TINY_KEYS, format);
+  simd(Simd.Less32);
+}
+
+/** Pushes the lanes in which two locals compare so. */
+export function compareLocals(format: Format, left: u32, op: Float, right: u32): void {
+  get(left);
+  get(right);
+  operateOnFloats(format, op);
+}
+
+export function compareWithZero(format: Format, op: Float): void {
+  zeroVector();
+  operateOnFloats(format, op);
+}
+
+/** Adds NaNs to the doubt on the stack. */
+export function alsoDoubtNan(format: Format, local: u32): void {
+  compareLocals(format, local, Float.Unequal, local);
+  simd(Simd.Or);
+}
+
+/** Adds NaNs and infinities to the doubt on the stack. */
+export function alsoDoubtNotFinite(format: Format, local: u32): void {
+  compareLocals(format, local, Float.Subtract, local);
+  compareWithZero(format, Float.Unequal);
+  simd(Simd.Or);
+}
+
+/** Replaces a doubt by a condition that is not 0 if it concerns one of the first `lanes`. */
+export function takeCondition(format: Format, lanes: u32): void {
+  operateOnIntegers(format, Integer.Signs);
+  if (lanes * format < 16) operateWith(4, Op.And, (1 << lanes) - 1);
+}
+
+function getMxcsrBits(mask: u32): void {
+  loadFixed(4, field(offsetof<Cpu>('mxcsr')));
+  operateWith(4, Op.And, mask);
+}
+
+/**
+ * Pops a condition for leaving, and begins the code for an MXCSR that would show rounding. A program that has never
+ * had an inexact result stays there. That code pushes a condition that is 0 only if the result is exact.
+ */
+export function beginExactnessCheck(): void {
+  set(sized(4, Paired.A));
+  getMxcsrBits(QUIET_MASK);
+  operateWith(4, Op.Unequal, QUIET_VALUE);
+  beginUnlikely();
+}
+
+export function endExactnessCheck(): void {
+  getMxcsrBits(ROUNDING_BITS);
+  operate(4, Op.Or);
+  get(sized(4, Paired.A));
+  operate(4, Op.Or);
+  set(sized(4, Paired.A));
+  end();
+  get(sized(4, Paired.A));
+  leaveIf();
+}
