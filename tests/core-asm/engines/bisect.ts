@@ -105,7 +105,7 @@ export function findDivergence(
   start: (engine: Engine) => Subject,
   ticks: number,
   stride: number,
-  onEqual?: (translated: Core) => void,
+  goesOn: (translated: Core) => boolean = () => true,
 ): Divergence | undefined {
   const [reference, translated] = [start('interpreter'), start('jit')];
   for (let base = 0; base < ticks && reference.core.ticks >= base; base += stride) {
@@ -113,7 +113,7 @@ export function findDivergence(
     translated.runTo(base + stride);
     const found = compare(reference.core, translated.core);
     if (found.size > 0) return bisect(start, stride, base, found);
-    onEqual?.(translated.core);
+    if (!goesOn(translated.core)) break;
   }
   return undefined;
 }

@@ -39,6 +39,7 @@ let progress = '';
 const divergence = findDivergence(start, Number(options.until) * TICKS_PER_SECOND, STRIDE, (core) => {
   progress = `The engines agree for ${core.instructions} instructions, to ${(core.ticks / TICKS_PER_SECOND).toFixed(3)} s.`;
   if (process.stderr.isTTY) process.stderr.write(`${progress}\r`);
+  return true;
 });
 console.log(progress);
 if (divergence) console.log(describeDivergence(divergence));

@@ -2,8 +2,9 @@ import type { Row } from '../silicon/table.js';
 import { describeDivergence, type Engine, findDivergence } from './bisect.js';
 import { makeRecipe, RandomGuest } from './random-guest.js';
 
-const TICKS = 200_000;
-const STRIDE = 20_000;
+/** A port access takes thousands of ticks, and patched code a new module, so a run ends at the first of three limits. */
+const LIMITS = { ticks: 4_000_000, instructions: 100_000, modules: 200 };
+const STRIDE = 25_000;
 
 /** Runs the random program of a seed on both engines. `guest` is the translator's run. */
 export function compareProgram(table: readonly Row[], seed: number): { mismatch?: string; guest: RandomGuest } {
@@ -17,7 +18,12 @@ export function compareProgram(table: readonly Row[], seed: number): { mismatch?
   const { bits, user, translateAfter } = recipe;
   const name = `Seed ${seed} (${bits}-bit ${user ? 'user' : 'kernel'} code, translateAfter ${translateAfter})`;
   try {
-    const divergence = findDivergence(start, TICKS, STRIDE);
+    const divergence = findDivergence(
+      start,
+      LIMITS.ticks,
+      STRIDE,
+      (core) => core.instructions < LIMITS.instructions && core.statistics().modules < LIMITS.modules,
+    );
     return { mismatch: divergence && `${name}: ${describeDivergence(divergence)}`, guest };
   } catch (error) {
     return { mismatch: `${name}: ${error.stack}`, guest };
