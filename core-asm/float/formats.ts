@@ -14,12 +14,12 @@ export const EXTENDED_EXPONENT_MASK = 0x7fff;
 export const EXTENDED_SIGN = 0x8000;
 
 // @inline
-function precisionOf(format: Format): i32 {
+export function precisionOf(format: Format): i32 {
   return format === Format.Single ? 24 : 53;
 }
 
 // @inline
-function biasOf(format: Format): i32 {
+export function biasOf(format: Format): i32 {
   return format === Format.Single ? 127 : 1023;
 }
 

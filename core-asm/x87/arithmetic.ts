@@ -8,7 +8,7 @@ import { deliver, fetch, first, operandIndex, second } from './stack';
 import { begin, precision } from './status';
 
 /** The reg field of the ModRM byte. It tells what is done to ST(0) and the other operand, wherever the result goes. */
-const enum Operation {
+export const enum Operation {
   Add = 0,
   Multiply = 1,
   Subtract = 4,
@@ -32,19 +32,19 @@ function compute(instruction: Instruction): Real {
   return left;
 }
 
-function combineWithMemory(instruction: Instruction): void {
+export function combineWithMemory(instruction: Instruction): void {
   begin();
   readNumber(instruction, second);
   deliver(instruction, 0, compute(instruction), precision(), false);
 }
 
-function combineIntoTop(instruction: Instruction): void {
+export function combineIntoTop(instruction: Instruction): void {
   begin();
   fetch(second, operandIndex(instruction));
   deliver(instruction, 0, compute(instruction), precision(), false);
 }
 
-function combineIntoOther(instruction: Instruction): void {
+export function combineIntoOther(instruction: Instruction): void {
   begin();
   const index = operandIndex(instruction);
   fetch(second, index);

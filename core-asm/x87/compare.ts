@@ -11,8 +11,8 @@ import { fetch, first, isEmpty, operandIndex, pop, second, stackAddress, unpackA
 import { begin, C0, C1, C2, C3, finish, setConditions } from './status';
 
 const QUIET: u32 = 1;
-const POPS_AGAIN: u32 = 2;
-const SETS_FLAGS: u32 = 4;
+export const POPS_AGAIN: u32 = 2;
+export const SETS_FLAGS: u32 = 4;
 
 /** Compares ST(0) with `second`. C3, C2 and C0 lie eight bits above ZF, PF and CF. */
 function compareTop(instruction: Instruction): void {
@@ -30,13 +30,13 @@ function compareTop(instruction: Instruction): void {
   finish(instruction);
 }
 
-function compareWithMemory(instruction: Instruction): void {
+export function compareWithMemory(instruction: Instruction): void {
   begin();
   readNumber(instruction, second);
   compareTop(instruction);
 }
 
-function compareWithRegister(instruction: Instruction): void {
+export function compareWithRegister(instruction: Instruction): void {
   begin();
   fetch(second, operandIndex(instruction));
   compareTop(instruction);

@@ -37,12 +37,12 @@ function clearExceptions(_instruction: Instruction): void {
   loadWords(cpu.fpuControl, cpu.fpuStatus & ~(Exception.All | STACK_FAULT));
 }
 
-function loadControl(instruction: Instruction): void {
+export function loadControl(instruction: Instruction): void {
   begin();
   loadWords(u32(read(instruction, 0)), cpu.fpuStatus);
 }
 
-function storeControl(instruction: Instruction): void {
+export function storeControl(instruction: Instruction): void {
   requireFpu();
   write(instruction, 0, cpu.fpuControl);
 }

@@ -24,14 +24,14 @@ import {
 } from './stack';
 import { begin, finish } from './status';
 
-const TRUNCATES: u32 = 1;
-const DECIMAL: u32 = 2;
+export const TRUNCATES: u32 = 1;
+export const DECIMAL: u32 = 2;
 /** What #AC asks of a ten-byte operand. */
 const ALIGNMENT: u32 = 8;
 
 const buffer: usize = memory.data(16, 8);
 
-function loadNumber(instruction: Instruction): void {
+export function loadNumber(instruction: Instruction): void {
   begin();
   readNumber(instruction, first);
   if (isFull()) {
@@ -48,7 +48,7 @@ function loadNumber(instruction: Instruction): void {
   finish(instruction);
 }
 
-function loadTenBytes(instruction: Instruction): void {
+export function loadTenBytes(instruction: Instruction): void {
   begin();
   readBytes(instruction.segment, effectiveAddress(instruction), REGISTER_SIZE, buffer, ALIGNMENT);
   if (isFull()) {
@@ -70,7 +70,7 @@ function checkDestination(instruction: Instruction, alignment: u32): void {
   probeWrite(instruction.segment, offset, instruction.size);
 }
 
-function storeNumber(instruction: Instruction): void {
+export function storeNumber(instruction: Instruction): void {
   begin();
   const variant = instruction.row.variant;
   const size: u32 = instruction.size;
@@ -92,7 +92,7 @@ function storeNumber(instruction: Instruction): void {
   finish(instruction);
 }
 
-function storeTenBytes(instruction: Instruction): void {
+export function storeTenBytes(instruction: Instruction): void {
   begin();
   let bits = buffer;
   if (instruction.row.variant & DECIMAL) {
@@ -120,7 +120,7 @@ export function addLoadStoreRows(): void {
   row('DD /2', 'fst Mq', storeNumber, 'fpu');
   row('D9 /3', 'fstp Md', storeNumber, 'fpu', POPS);
   row('DD /3', 'fstp Mq', storeNumber, 'fpu', POPS);
-  row('DB /7', 'fstp Mt', storeTenBytes, 'fpu');
+  row('DB /7', 'fstp Mt', storeTenBytes, 'fpu', POPS);
   row('DF /2', 'fist Mw', storeNumber, 'fpu', INTEGER);
   row('DB /2', 'fist Md', storeNumber, 'fpu', INTEGER);
   row('DF /3', 'fistp Mw', storeNumber, 'fpu', INTEGER | POPS);
@@ -129,5 +129,5 @@ export function addLoadStoreRows(): void {
   row('DF /1', 'fisttp Mw', storeNumber, 'sse3', INTEGER | POPS | TRUNCATES);
   row('DB /1', 'fisttp Md', storeNumber, 'sse3', INTEGER | POPS | TRUNCATES);
   row('DD /1', 'fisttp Mq', storeNumber, 'sse3', INTEGER | POPS | TRUNCATES);
-  row('DF /6', 'fbstp Mt', storeTenBytes, 'fpu', DECIMAL);
+  row('DF /6', 'fbstp Mt', storeTenBytes, 'fpu', DECIMAL | POPS);
 }

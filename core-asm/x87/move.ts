@@ -34,11 +34,11 @@ const enum Condition {
   Unordered = 10,
 }
 
-const CLEARS_SIGN: u32 = 1;
+export const CLEARS_SIGN: u32 = 1;
 
 const held: usize = memory.data(16, 8);
 
-function duplicate(instruction: Instruction): void {
+export function duplicate(instruction: Instruction): void {
   begin();
   const index = operandIndex(instruction);
   if (isFull() || isEmpty(index)) {
@@ -51,7 +51,7 @@ function duplicate(instruction: Instruction): void {
 }
 
 /** Constants are rounded by the control word's mode, but are never reported as inexact. */
-function loadConstant(instruction: Instruction): void {
+export function loadConstant(instruction: Instruction): void {
   begin();
   if (isFull()) {
     failPush(instruction, 1, true);
@@ -64,7 +64,7 @@ function loadConstant(instruction: Instruction): void {
   finish(instruction);
 }
 
-function storeToRegister(instruction: Instruction): void {
+export function storeToRegister(instruction: Instruction): void {
   begin();
   const bits = fetchBits(0);
   if (!operandsTrap()) {
@@ -82,7 +82,7 @@ function storeWithoutCheck(instruction: Instruction): void {
   finish(instruction);
 }
 
-function exchange(instruction: Instruction): void {
+export function exchange(instruction: Instruction): void {
   begin();
   const index = operandIndex(instruction);
   copyBits(held, fetchBits(0));
@@ -95,7 +95,7 @@ function exchange(instruction: Instruction): void {
 }
 
 /** An empty register is a fault whether or not the condition holds. Only that changes C1. */
-function moveIf(instruction: Instruction): void {
+export function moveIf(instruction: Instruction): void {
   begin();
   const bits = fetchBits(operandIndex(instruction));
   if (fetchBits(0) === INDEFINITE || bits === INDEFINITE) {
@@ -107,7 +107,7 @@ function moveIf(instruction: Instruction): void {
   recordPointers(instruction);
 }
 
-function changeSign(instruction: Instruction): void {
+export function changeSign(instruction: Instruction): void {
   begin();
   const bits = fetchBits(0);
   if (bits !== INDEFINITE) {
