@@ -9,6 +9,7 @@ import type { Vm } from '../vm/vm.js';
 import { loadCoreModule } from './core-module.js';
 import { readInput } from './files.js';
 import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
+import { openSnapshotFile } from './snapshot-file.js';
 import { say, writeWithPace } from './streams.js';
 
 export interface BootHooks extends Pick<SessionHooks, 'auxiliaryOutput'> {
@@ -39,7 +40,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
     const esp = settings.esp && (await (await import('./esp.js')).readEsp(settings.esp, given.onMessage));
     const files = {
       request: bootRequest(settings, readInput, esp || undefined),
-      ...readMaterials(settings, readInput),
+      ...readMaterials(settings, readInput, openSnapshotFile),
     };
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
     if (log) opened.push(log);
@@ -119,7 +120,7 @@ async function timekeeping(
     kernel: kernel?.bytes,
     initrd: initrds.map(({ bytes }) => bytes),
     bios: rom?.bytes,
-    restore: files.snapshot?.bytes,
+    restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
   };
   const { startTime, attach } = prepareDriver(settings, images, recording);
   return { startTime, attachDriver: attach };

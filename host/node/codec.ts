@@ -1,5 +1,5 @@
 import { promisify } from 'node:util';
-import { constants, crc32, deflateRaw, inflateRawSync } from 'node:zlib';
+import { constants, deflateRaw, inflateRawSync } from 'node:zlib';
 import type { Codec } from '../snapshot/codec.js';
 
 /** With a chunk that holds the whole result, nothing is copied. */
@@ -11,5 +11,4 @@ export const nodeCodec: Codec = {
   deflate: (bytes) => promisify(deflateRaw)(bytes, { level: 1 }),
   inflate: async (bytes, size) => inflateAtOnce(bytes, size),
   inflateAtOnce,
-  crc32,
 };

@@ -1,5 +1,3 @@
-import { crc32 } from '../../bios/crc32.js';
-
 /** What snapshots need of the platform. */
 export interface Codec {
   deflate(bytes: Uint8Array): Promise<Uint8Array>;
@@ -7,7 +5,6 @@ export interface Codec {
   inflate(bytes: Uint8Array, size: number): Promise<Uint8Array>;
   /** Where this is possible, a page of RAM is unpacked only when the guest first touches it. */
   inflateAtOnce?(bytes: Uint8Array, size: number): Uint8Array;
-  crc32(bytes: Uint8Array): number;
 }
 
 async function transform(bytes: Uint8Array, stream: CompressionStream | DecompressionStream): Promise<Uint8Array> {
@@ -19,5 +16,4 @@ async function transform(bytes: Uint8Array, stream: CompressionStream | Decompre
 export const webCodec: Codec = {
   deflate: (bytes) => transform(bytes, new CompressionStream('deflate-raw')),
   inflate: (bytes) => transform(bytes, new DecompressionStream('deflate-raw')),
-  crc32,
 };

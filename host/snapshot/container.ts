@@ -4,50 +4,88 @@
  *     0   "ZPSNAP\r\n"   the line ending shows a file that went through a text conversion
  *     8   u32 version
  *     12  u32 number of parts
- *     16  u32 CRC-32 of the rest of the file
- *     20  for each part: u32 stored size, u32 size
+ *     16  u32 checksum of the table
+ *     20  the table; for each part: u32 stored size, u32 size, u32 checksum of what is stored
  *         then the parts, each a raw deflate stream of its own, so that each unpacks alone
  */
-import { concat, hasMagic, littleEndian, utf8 } from '../../bios/bytes.js';
+import { concat, hasMagic, utf8 } from '../../bios/bytes.js';
 import type { NamedBytes } from '../../bios/firmware.js';
 import { InputError } from '../../bios/input-error.js';
 import { viewOf } from '../vm/memory.js';
-import type { Codec } from './codec.js';
+import { checksum } from './checksum.js';
 
 const SNAPSHOT_VERSION = 1;
 const MAGIC = 'ZPSNAP\r\n';
-const AT = { version: 8, partCount: 12, checksum: 16, parts: 20 };
-const ENTRY_SIZE = 8;
+const AT = { version: 8, partCount: 12, checksum: 16, table: 20 };
+const ENTRY = { storedSize: 0, size: 4, checksum: 8, length: 12 };
+
+/** A snapshot's bytes, which need not be in memory. */
+export interface SnapshotFile {
+  name: string;
+  size: number;
+  /** The result is good until the next call. */
+  read(offset: number, length: number): Uint8Array;
+  close?(): void;
+}
 
 export interface Part {
-  stored: Uint8Array;
+  /** Once unpacked. */
   size: number;
+  stored(): Uint8Array;
 }
 
-export function packParts(parts: Part[], codec: Codec): Uint8Array {
-  const file = concat([
-    utf8(MAGIC),
-    littleEndian(SNAPSHOT_VERSION, 4),
-    littleEndian(parts.length, 4),
-    littleEndian(0, 4),
-    ...parts.flatMap(({ stored, size }) => [littleEndian(stored.length, 4), littleEndian(size, 4)]),
-    ...parts.map(({ stored }) => stored),
-  ]);
-  viewOf(file).setUint32(AT.checksum, codec.crc32(file.subarray(AT.parts)), true);
-  return file;
+export function inMemory({ name, bytes }: NamedBytes): SnapshotFile {
+  return { name, size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
 }
 
-export function unpackParts({ name, bytes }: NamedBytes, codec: Codec): Part[] {
-  const cut = (needed: number): InputError =>
-    new InputError(`${name} is cut short: it has ${bytes.length} bytes, and needs at least ${needed}.`);
-  if (bytes.length === 0) throw new InputError(`${name} is empty, and not a snapshot.`);
-  if (!hasMagic(bytes, 0, MAGIC.slice(0, Math.min(bytes.length, MAGIC.indexOf('\r'))))) {
+export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array {
+  const head = new Uint8Array(AT.table + ENTRY.length * parts.length);
+  const view = viewOf(head);
+  for (const [index, { stored, size }] of parts.entries()) {
+    const entry = AT.table + ENTRY.length * index;
+    view.setUint32(entry + ENTRY.storedSize, stored.length, true);
+    view.setUint32(entry + ENTRY.size, size, true);
+    view.setUint32(entry + ENTRY.checksum, checksum(stored), true);
+  }
+  head.set(utf8(MAGIC));
+  view.setUint32(AT.version, SNAPSHOT_VERSION, true);
+  view.setUint32(AT.partCount, parts.length, true);
+  view.setUint32(AT.checksum, checksum(head.subarray(AT.table)), true);
+  return concat([head, ...parts.map(({ stored }) => stored)]);
+}
+
+/** Checks the whole file now, and each part again when it is read, as the file may have changed by then. */
+export function unpackParts(file: SnapshotFile): Part[] {
+  const table = viewOf(readTable(file));
+  const parts: Part[] = [];
+  let end = AT.table + table.byteLength;
+  for (let entry = 0; entry < table.byteLength; entry += ENTRY.length) {
+    const [offset, length] = [end, table.getUint32(entry + ENTRY.storedSize, true)];
+    const stored = (): Uint8Array => verified(file, offset, length, table.getUint32(entry + ENTRY.checksum, true));
+    parts.push({ size: table.getUint32(entry + ENTRY.size, true), stored });
+    end += length;
+  }
+  requireSize(file, end);
+  if (end < file.size) throw damaged(file.name, 'it has bytes after its end');
+  for (const part of parts) part.stored();
+  return parts;
+}
+
+export function damaged(name: string, cause: string): InputError {
+  return new InputError(`${name} is damaged: ${cause}. Save the snapshot again.`);
+}
+
+function readTable(file: SnapshotFile): Uint8Array {
+  const { name, size } = file;
+  const header = new Uint8Array(file.read(0, Math.min(size, AT.table)));
+  if (size === 0) throw new InputError(`${name} is empty, and not a snapshot.`);
+  if (!hasMagic(header, 0, MAGIC.trimEnd().slice(0, size))) {
     throw new InputError(`${name} is not a snapshot. --restore takes a file that --save wrote.`);
   }
-  if (bytes.length < AT.parts) throw cut(AT.parts);
-  if (!hasMagic(bytes, 0, MAGIC)) throw damaged(name, 'its line endings were converted');
+  requireSize(file, AT.table);
+  if (!hasMagic(header, 0, MAGIC)) throw damaged(name, 'its line endings were converted');
 
-  const view = viewOf(bytes);
+  const view = viewOf(header);
   const version = view.getUint32(AT.version, true);
   if (version === 0) throw damaged(name, 'it has no format version');
   if (version > SNAPSHOT_VERSION) {
@@ -55,23 +93,17 @@ export function unpackParts({ name, bytes }: NamedBytes, codec: Codec): Part[] {
       `${name} is a snapshot of a newer format, version ${version}, and this zeropage reads up to ${SNAPSHOT_VERSION}. Upgrade zeropage.`,
     );
   }
-
-  const tableEnd = AT.parts + ENTRY_SIZE * view.getUint32(AT.partCount, true);
-  if (tableEnd > bytes.length) throw cut(tableEnd);
-  const parts: Part[] = [];
-  let offset = tableEnd;
-  for (let entry = AT.parts; entry < tableEnd; entry += ENTRY_SIZE) {
-    const start = offset;
-    offset += view.getUint32(entry, true);
-    parts.push({ stored: bytes.subarray(start, offset), size: view.getUint32(entry + 4, true) });
-  }
-  if (offset > bytes.length) throw cut(offset);
-  if (offset < bytes.length || codec.crc32(bytes.subarray(AT.parts)) !== view.getUint32(AT.checksum, true)) {
-    throw damaged(name, 'its checksum does not hold');
-  }
-  return parts;
+  const length = ENTRY.length * view.getUint32(AT.partCount, true);
+  requireSize(file, AT.table + length);
+  return new Uint8Array(verified(file, AT.table, length, view.getUint32(AT.checksum, true)));
 }
 
-export function damaged(name: string, cause: string): InputError {
-  return new InputError(`${name} is damaged: ${cause}. Save the snapshot again.`);
+function requireSize({ name, size }: SnapshotFile, needed: number): void {
+  if (size < needed) throw new InputError(`${name} is cut short: it has ${size} bytes, and needs at least ${needed}.`);
+}
+
+function verified(file: SnapshotFile, offset: number, length: number, expected: number): Uint8Array {
+  const bytes = file.read(offset, length);
+  if (checksum(bytes) !== expected) throw damaged(file.name, `its checksum does not hold at byte ${offset}`);
+  return bytes;
 }

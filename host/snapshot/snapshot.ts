@@ -3,17 +3,16 @@
  * a range of part 1. Each further part is a run of whole pages of RAM, at the place that the JSON lists for it.
  */
 import { concat, utf8 } from '../../bios/bytes.js';
-import type { NamedBytes } from '../../bios/firmware.js';
 import { alignDown, PAGE } from '../../bios/numbers.js';
 import type { MachineState } from '../board/config.js';
 import type { Machine } from '../board/machine.js';
 import type { Ram } from '../core/ram.js';
 import type { Assembly } from './assembly.js';
 import type { Codec } from './codec.js';
-import { damaged, type Part, packParts, unpackParts } from './container.js';
+import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from './container.js';
 
 /** Small, as a restored guest unpacks a whole part for each page that it touches. */
-const PART_SIZE = 8 * PAGE;
+const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
 
 interface Contents {
@@ -49,26 +48,27 @@ export async function saveSnapshot(
 
   const codec = await loadCodec();
   const plain = [utf8(json), concat(attached), ...ram.map(({ bytes }) => bytes)];
-  const parts: Part[] = [];
+  const parts: { stored: Uint8Array; size: number }[] = [];
   await inParallel(plain.length, async (index) => {
     parts[index] = { stored: await codec.deflate(plain[index]), size: plain[index].length };
   });
-  return packParts(parts, codec);
+  return packParts(parts);
 }
 
 /** Throws an `InputError` that names the cause for a file that is not a whole snapshot. */
-export async function openSnapshot(file: NamedBytes, codec: Codec): Promise<Snapshot> {
-  const [jsonPart, attachedPart, ...ramParts] = unpackParts(file, codec);
+export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Snapshot> {
+  const [jsonPart, attachedPart, ...ramParts] = unpackParts(file);
   const refuse = (): never => {
     throw damaged(file.name, 'a part of it does not unpack');
   };
   const checked = (bytes: Uint8Array | undefined, part: Part): Uint8Array =>
     bytes?.length === part.size ? bytes : refuse();
   const unpack = async (part: Part = refuse()): Promise<Uint8Array> =>
-    checked(await codec.inflate(part.stored, part.size).catch(refuse), part);
+    checked(await codec.inflate(part.stored(), part.size).catch(refuse), part);
   const unpackAtOnce = (part: Part): Uint8Array => {
+    const stored = part.stored();
     try {
-      return checked(codec.inflateAtOnce?.(part.stored, part.size), part);
+      return checked(codec.inflateAtOnce?.(stored, part.size), part);
     } catch {
       return refuse();
     }

@@ -10,6 +10,7 @@ import { checkOptions, labelOf, type Settings } from '../options/settings.js';
 import { OPTION_ROWS } from '../options/table.js';
 import { type Assembly, checkAssembly } from '../snapshot/assembly.js';
 import { type Codec, webCodec } from '../snapshot/codec.js';
+import { inMemory, type SnapshotFile } from '../snapshot/container.js';
 import { openSnapshot, saveSnapshot } from '../snapshot/snapshot.js';
 import type { Driver } from './driver.js';
 import { readSymbols } from './report/symbols.js';
@@ -29,7 +30,7 @@ export interface Timekeeping {
 export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'release'> {
   module: WebAssembly.Module;
   request: BootRequest;
-  snapshot?: NamedBytes;
+  snapshot?: SnapshotFile;
   symbols?: NamedBytes;
   golden?: string;
   disks?: readonly (DiskImage & { fingerprint(): string })[];
@@ -41,11 +42,17 @@ export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOut
   startedAt?: number;
 }
 
-export function readMaterials(settings: Settings, read: FileReader): Pick<Materials, 'snapshot' | 'symbols'> {
-  const { restore, symbols } = settings;
+export function readMaterials(
+  { restore, symbols }: Settings,
+  read: FileReader,
+  openSnapshotFile = (path: string): SnapshotFile => inMemory(read(path, MAX_FILE_SIZE)),
+): Pick<Materials, 'snapshot' | 'symbols'> {
   return {
-    snapshot: restore ? loadFile(restore, 'the snapshot', read, MAX_FILE_SIZE) : undefined,
-    symbols: symbols ? loadFile(symbols, 'the symbol file', read, MAX_FILE_SIZE) : undefined,
+    symbols: symbols ? loadFile(symbols, 'the symbol file', read) : undefined,
+    snapshot:
+      typeof restore === 'string'
+        ? openSnapshotFile(restore)
+        : restore && inMemory({ name: 'the snapshot', bytes: restore }),
   };
 }
 
@@ -75,7 +82,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   settings.signal?.throwIfAborted();
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
-  return new Vm(session, save);
+  return new Vm(session, { save, close: () => file?.close?.() });
 }
 
 /** Boots where there is no file system: every file is given as bytes. */

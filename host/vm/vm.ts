@@ -33,6 +33,12 @@ export class GuestEndedError extends Error {
   }
 }
 
+interface Snapshots {
+  save(): Promise<Uint8Array>;
+  /** Lets go of the snapshot that the machine came from, which holds the pages that it has yet to touch. */
+  close(): void;
+}
+
 /** The longest delay that timers take. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
@@ -41,16 +47,16 @@ export class Vm implements AsyncDisposable {
   #session: Session | undefined;
   readonly #ended: Promise<Result>;
   #result: Result | undefined;
-  #save: (() => Promise<Uint8Array>) | undefined;
+  #snapshots: Snapshots | undefined;
   /** Where in the console the next `waitFor` starts to look. */
   #cursor = 0;
   #lastExec: Promise<unknown> = Promise.resolve();
 
   /** @internal */
-  constructor(session: Session, save: () => Promise<Uint8Array>) {
+  constructor(session: Session, snapshots: Snapshots) {
     this.#session = session;
     this.#ended = session.ended;
-    this.#save = save;
+    this.#snapshots = snapshots;
   }
 
   /** Set once the run has ended. */
@@ -142,8 +148,8 @@ export class Vm implements AsyncDisposable {
 
   /** The whole machine, as the bytes of a snapshot file. The guest can go on afterwards. */
   async snapshot(): Promise<Uint8Array> {
-    if (!this.#save) throw stoppedError();
-    return this.#save();
+    if (!this.#snapshots) throw stoppedError();
+    return this.#snapshots.save();
   }
 
   /** Ends the run if it is still going, and frees the machine. */
@@ -152,7 +158,8 @@ export class Vm implements AsyncDisposable {
       this.#result = await (this.#session?.stop() ?? this.#ended);
       return this.#result;
     } finally {
-      this.#session = this.#save = undefined;
+      this.#snapshots?.close();
+      this.#session = this.#snapshots = undefined;
     }
   }
 

@@ -7,6 +7,7 @@ import fc from 'fast-check';
 import { beforeAll, describe, expect, it } from 'vitest';
 import { boot, InputError, restore } from '../../../host/index.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
+import { checksum } from '../../../host/snapshot/checksum.js';
 import { bootBytes } from '../../../host/vm/start.js';
 import { CLI } from '../../support/cli.js';
 import { probeKernel } from '../../support/guests.js';
@@ -69,17 +70,26 @@ describe('a snapshot', () => {
   });
 });
 
+it.each([
+  ['', 0],
+  ['test', 0xba6bd213],
+  ['Hello, world!', 0xc0363e43],
+  ['The quick brown fox jumps over the lazy dog', 0x2e4ff723],
+])("the checksum of %j is MurmurHash3's", (text, expected) => {
+  expect(checksum(Buffer.from(text))).toBe(expected);
+});
+
 describe('a bad snapshot is refused with its cause', () => {
   const changed = (offset: number, change: (byte: number) => number) => snapshot.with(offset, change(snapshot[offset]));
 
   it.each([
     ['is empty', () => new Uint8Array()],
     ['is not a snapshot', () => readFileSync(probeKernel())],
-    ['is cut short', () => snapshot.subarray(0, 20)],
+    ['is cut short', () => snapshot.subarray(0, 18)],
     ['is cut short', () => snapshot.subarray(0, -1)],
     ['newer format, version 2', () => changed(8, () => 2)],
     ['its checksum does not hold', () => changed(snapshot.length - 9, (byte) => byte ^ 1)],
-    ['its checksum does not hold', () => Buffer.concat([snapshot, Uint8Array.of(0)])],
+    ['bytes after its end', () => Buffer.concat([snapshot, Uint8Array.of(0)])],
     ['line endings were converted', () => Buffer.concat([snapshot.subarray(0, 6), snapshot.subarray(7)])],
   ])('%s', async (cause, make) => {
     await expect(restore(make())).rejects.toThrow(cause);

@@ -1,0 +1,41 @@
+import { closeSync, openSync, readSync, statSync } from 'node:fs';
+import { inMemory, type SnapshotFile } from '../snapshot/container.js';
+import { onFile, readInput } from './files.js';
+
+const READ_AHEAD = 256 * 1024;
+
+/** For a machine that is dropped without `stop()`. */
+const forgotten = new FinalizationRegistry<number>((descriptor) => closeSync(descriptor));
+
+/** Reads through one small buffer: taking fresh memory for the whole file would cost more than all else in a restore. */
+export function openSnapshotFile(path: string): SnapshotFile {
+  const status = onFile(path, 'read', () => statSync(path));
+  // Windows cannot replace a file that is open, as `--save` to the same name does.
+  if (!status.isFile() || process.platform === 'win32') return inMemory(readInput(path));
+  const descriptor = onFile(path, 'read', () => openSync(path, 'r'));
+  let buffer = new Uint8Array(READ_AHEAD);
+  let held = { start: 0, end: 0 };
+  let lastEnd = 0;
+
+  const file: SnapshotFile = {
+    name: path,
+    size: status.size,
+    read(offset, length) {
+      if (offset < held.start || offset + length > held.end) {
+        if (length > buffer.length) buffer = new Uint8Array(length);
+        const wanted = offset === lastEnd ? buffer.length : length;
+        held = {
+          start: offset,
+          end: offset + onFile(path, 'read', () => readSync(descriptor, buffer, 0, wanted, offset)),
+        };
+      }
+      lastEnd = offset + length;
+      return buffer.subarray(offset - held.start, Math.min(lastEnd, held.end) - held.start);
+    },
+    close() {
+      if (forgotten.unregister(file)) closeSync(descriptor);
+    },
+  };
+  forgotten.register(file, descriptor, file);
+  return file;
+}
