@@ -23,6 +23,7 @@ import { resetCpu } from './system/reset';
 import { enableTranslator } from './translate/translator';
 
 // For translated code.
+export { runUntilReturn } from './engine/dispatch';
 export { runInstruction } from './engine/interpreter';
 export { signedProductOverflows } from './interpret/multiply';
 export { condition, readFlags } from './state/flags';

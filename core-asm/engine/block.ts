@@ -22,8 +22,6 @@ export class Block {
   /** How often it was interpreted: in all, and since a region last took it in. */
   runs: u32;
   heat: u32;
-  /** How often a region had to be left to jump here. */
-  arrivals: u32;
   /** All regions that hold a copy of it. */
   copies: RegionLink | null;
   nextInPage: Block | null;
@@ -35,6 +33,7 @@ export class Block {
   /** Its accesses lie across pages too often to share a TLB check with later ones. */
   hasNarrowChecks: bool;
   padding: u8;
+  morePadding: u32;
 
   // @inline
   get first(): Instruction {

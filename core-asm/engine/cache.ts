@@ -1,4 +1,5 @@
 import { count, Statistic } from '../state/statistics';
+import { leaveEngine } from '../state/time';
 import { forgetHotBlocks } from '../translate/translator';
 import { emptyArena, isArenaNearlyFull } from './arena';
 import { removeAllBlocks } from './block';
@@ -12,6 +13,7 @@ export function flushCodeCache(): void {
   forgetCodePages();
   forgetHotBlocks();
   emptyArena();
+  leaveEngine();
   count(Statistic.CacheFlushes);
 }
 

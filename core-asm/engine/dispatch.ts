@@ -1,72 +1,89 @@
-// The inner loops, from block to block and from region to region.
+// The inner loop, from region to region and from block to block.
+//
+// A guest's call is a call of this loop, which returns when the guest does. That costs a return no lookup, and lets
+// the host predict it. Whatever needs the run loop unwinds all of these calls, and the guest's returns are then
+// looked up like any other jump.
 
 import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { cpu } from '../state/cpu';
 import { count, Statistic } from '../state/statistics';
-import { noteArrival, noteFailedCheck, noteRun } from '../translate/translator';
-import { Block } from './block';
+import { leaveEngine } from '../state/time';
+import { noteFailedCheck, noteJump, noteRun } from '../translate/translator';
 import { completeExit, Exit, ExitKind, Outcome } from './exit';
 import { blockAtRip } from './fetch';
-import { interpret } from './interpreter';
-import { Region } from './region';
+import { interpret, postFaultOfOperand } from './interpreter';
 import { addShortcut, shortcutFor, shortcutKey } from './shortcuts';
 
-/** The base address of the region that ran last. */
-let base: u64 = 0;
+const MAX_DEPTH: u32 = 96;
+let depth: u32 = 0;
+let needsStep: bool = false;
 
-/** Enters a region, and then others for as long as they follow by shortcuts. Returns the last one's outcome. */
-function runRegions(block: Block): u32 {
-  addShortcut(block);
-  let slot = block.slot;
-  let entry = block.entry;
-  let offset = block.offset;
-  while (true) {
-    base = cpu.rip - i64(offset);
-    const outcome = call_indirect<u32>(slot, entry, base);
-    if (outcome > u32(Outcome.Continue)) return outcome;
-    if (cpu.budget <= 0) return outcome;
-    const rip = cpu.rip;
-    const page = tlbEntry(cpu.fetchTlb, rip);
-    if (page.readTag !== tagOf(rip)) return outcome;
-    const address = u32(rip) + page.addend;
-    const shortcut = shortcutFor(address);
-    if (shortcut.key !== shortcutKey(address, cpu.mode)) return outcome;
-    slot = shortcut.slot;
-    entry = shortcut.entry;
-    offset = shortcut.offset;
+function takeExit(exit: Exit, base: u64): void {
+  completeExit(exit, base);
+  if (exit.kind === ExitKind.Jump) noteJump(exit, base);
+  if (exit.kind < u8(ExitKind.Interpret)) return;
+  count(Statistic.SlowExits);
+  if (exit.kind === ExitKind.WidenedCheck) noteFailedCheck(exit, base);
+  if (!postFaultOfOperand(exit.instruction, exit.access)) interpret(exit.instruction);
+}
+
+/** Runs the block at RIP, or the region that starts there. */
+function runBlock(): void {
+  const block = blockAtRip();
+  if (!block) {
+    needsStep = true;
+    leaveEngine();
+  } else if (cpu.leaving) return;
+  else if (!block.slot) {
+    if (!noteRun(block)) interpret(block.first);
+  } else if (!addShortcut(block)) {
+    const base = cpu.rip - i64(block.offset);
+    const outcome = call_indirect<u32>(block.slot, block.entry, base);
+    if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
+    else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base);
   }
 }
 
-/** Returns the region, if it was left by a jump. */
-function takeExit(exit: Exit): Region | null {
-  completeExit(exit, base);
-  if (exit.kind === ExitKind.Jump) return exit.region;
-  if (exit.kind === ExitKind.Pause) return null;
-  count(Statistic.SlowExits);
-  if (exit.kind === ExitKind.WidenedCheck) noteFailedCheck(exit, base);
-  interpret(exit.instruction);
-  return null;
+/**
+ * Runs from RIP until it is `returnAddress`, with `returnKey` as its shortcut key. Returns 0 then, and otherwise
+ * `Outcome.Settled` when the run loop is needed.
+ */
+export function runUntilReturn(returnAddress: u64, returnKey: u64, isInterruptPoint: bool): u32 {
+  if (++depth > MAX_DEPTH) leaveEngine();
+  cpu.atInterruptPoint = isInterruptPoint;
+  while (true) {
+    if (cpu.budget <= 0) {
+      if (cpu.atInterruptPoint) return Outcome.Settled;
+    }
+    if (cpu.leaving) return Outcome.Settled;
+    cpu.atInterruptPoint = false;
+    const rip = cpu.rip;
+    const page = tlbEntry(cpu.fetchTlb, rip);
+    if (page.readTag === tagOf(rip)) {
+      const address = u32(rip) + page.addend;
+      const key = shortcutKey(address, cpu.mode);
+      if (!((key ^ returnKey) | (rip ^ returnAddress))) break;
+      const shortcut = shortcutFor(address);
+      if (shortcut.key === key) {
+        const base = rip - i64(shortcut.offset);
+        const outcome = call_indirect<u32>(shortcut.slot, u32(shortcut.entry), base);
+        if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
+        else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base);
+        continue;
+      }
+    }
+    // Through the table, so that the optimiser does not fold all the rare work into this loop.
+    call_indirect<void>(runBlock.index);
+  }
+  depth--;
+  return 0;
 }
 
 /** Runs while nothing needs the run loop. Returns false if the next instruction needs `step`. */
 export function dispatch(): bool {
-  let jumpedFrom: Region | null = null;
-  while (true) {
-    const block = blockAtRip();
-    if (!block) return false;
-    cpu.leaving = false;
-    const from = jumpedFrom;
-    jumpedFrom = null;
-    if (!block.slot) {
-      if (noteRun(block)) continue;
-      interpret(block.first);
-    } else {
-      if (from && noteArrival(from, base, block)) continue;
-      const outcome = runRegions(block);
-      if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
-      else if (outcome > u32(Outcome.AfterRoutine)) jumpedFrom = takeExit(changetype<Exit>(outcome));
-    }
-    if (cpu.leaving || (cpu.atInterruptPoint && cpu.budget <= 0)) return true;
-    cpu.atInterruptPoint = false;
-  }
+  depth = 0;
+  needsStep = false;
+  cpu.leaving = false;
+  runUntilReturn(0, u64.MAX_VALUE, false);
+  return !needsStep;
 }

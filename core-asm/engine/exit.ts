@@ -15,8 +15,8 @@ import { Region } from './region';
 export const enum Outcome {
   InterruptPoint,
   Continue,
-  /** An interpreter's routine ran last, and has set `atInterruptPoint` and `leaving`. */
-  AfterRoutine,
+  /** What it called has set `atInterruptPoint` and `leaving` already. */
+  Settled,
 }
 
 /** The operation whose flags have not been worked out yet. Its operands are called left and right. */
@@ -76,6 +76,8 @@ export const enum ExitKind {
 @unmanaged
 export class Exit extends PendingFlags {
   kind: u8;
+  /** The `Access` to the instruction's memory operand, if that is what could not be done. */
+  access: u8;
   isInterruptPoint: bool;
   /** Ticks that the budget has not been charged yet. */
   ticks: u32;
@@ -85,8 +87,8 @@ export class Exit extends PendingFlags {
   /** For the interpreter: the instruction there, and its block. */
   instruction: Instruction;
   block: Block;
-  /** For a widened check: how often it has failed, since which tick. */
-  failures: u32;
+  /** How often it was taken, since which tick. */
+  uses: u32;
   since: u32;
 }
 

@@ -2,6 +2,10 @@
 
 import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';
+import { effectiveAddress } from '../interpret/operands';
+import { kindOfTable, restOfPage } from '../memory/linear';
+import { postPageFault } from '../memory/tlb';
+import { Access } from '../memory/traps';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
@@ -36,7 +40,20 @@ export function runInstruction(instruction: Instruction): u32 {
   execute(instruction);
   if (!cpu.leaving && instruction.row.flow === Flow.Next) return 0;
   finish();
-  return Outcome.AfterRoutine;
+  return Outcome.Settled;
+}
+
+/**
+ * Most page faults come from a plain operand in translated code, where nothing else can fault first. Finding them
+ * before the routine starts saves unwinding it. `access` is 0 for any other case.
+ */
+export function postFaultOfOperand(instruction: Instruction, access: u32): bool {
+  if (!access) return false;
+  cpu.nextRip = cpu.rip + instruction.length;
+  const linear = effectiveAddress(instruction);
+  if (restOfPage(linear) < 8 || !postPageFault(linear, kindOfTable(cpu.dataTlb), access === Access.Write)) return false;
+  cpu.budget--;
+  return true;
 }
 
 /** Runs from an instruction at RIP to the end of its block. */

@@ -75,7 +75,6 @@ export function addEntry(region: Region, block: Block, entry: u32, offset: i32):
   block.region = region;
   block.slot = region.slot;
   block.entry = entry;
-  block.arrivals = 0;
   region.entries = link(region, block, region.entries);
   region.liveEntries++;
   if (earlier && --earlier.liveEntries === 0) discardRegion(earlier);

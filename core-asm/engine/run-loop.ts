@@ -3,7 +3,7 @@
 import { Access, hitsHostTrap, takeWatchpointHit } from '../memory/traps';
 import { RF, TF } from '../state/bits';
 import { cpu, Shadow } from '../state/cpu';
-import { raisedErrorCode, raisedVector, Vector } from '../state/fault';
+import { raisedErrorCode, raisedVector, takePostedFault, Vector } from '../state/fault';
 import { PAGE_SIZE } from '../state/layout';
 import { instructionCount, now, setBudget } from '../state/time';
 import { deliverDebugTraps, deliverFault, hasInterruptToTake, takeInterrupt } from '../system/events';
@@ -52,6 +52,7 @@ function needsStep(): bool {
 
 function runUntilStop(): Stop {
   while (true) {
+    if (takePostedFault() && !deliverFault(raisedVector, raisedErrorCode)) return Stop.TripleFault;
     if (takeWatchpointHit()) return Stop.Watchpoint;
     if (cpu.debugTraps && cpu.shadow !== Shadow.Stack) deliverDebugTraps();
     if (instructionCount() >= instructionLimit) return Stop.InstructionLimit;

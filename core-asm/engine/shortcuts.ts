@@ -25,13 +25,15 @@ export function shortcutKey(address: usize, mode: u32): u64 {
   return (u64(mode) << 32) | address;
 }
 
-export function addShortcut(block: Block): void {
-  if (block.secondPage) return;
+/** Returns false for a block that needs more checks than a shortcut has. */
+export function addShortcut(block: Block): bool {
+  if (block.secondPage) return false;
   const shortcut = shortcutFor(block.address);
   shortcut.key = shortcutKey(block.address, block.mode);
   shortcut.slot = u16(block.slot);
   shortcut.entry = u16(block.entry);
   shortcut.offset = block.offset;
+  return true;
 }
 
 export function removeShortcut(block: Block): void {

@@ -4,11 +4,12 @@ import { Decoded, decode } from '../decode/decoder';
 import { Instruction, MAX_INSTRUCTION_LENGTH } from '../decode/instruction';
 import { kindOfTable, nextPage, restOfPage } from '../memory/linear';
 import { readPhysical } from '../memory/physical';
-import { translate } from '../memory/tlb';
+import { postPageFault, translate } from '../memory/tlb';
 import { Access, matchDebugRegisters } from '../memory/traps';
 import { CS, DR6_BS, isCanonical, RF, TF } from '../state/bits';
 import { cpu, Shadow, segment } from '../state/cpu';
 import { invalidOpcode, protectionFault } from '../state/fault';
+import { Mode } from '../state/mode';
 import { deliverDebugTraps } from '../system/events';
 import { linearRip } from './fetch';
 import { execute, finish } from './interpreter';
@@ -52,6 +53,7 @@ export function step(): void {
     deliverDebugTraps();
     return;
   }
+  if (cpu.mode & Mode.Translatable && postPageFault(cpu.rip, kindOfTable(cpu.fetchTlb), false)) return;
   fetchAndDecode();
   cpu.budget++;
   if (cpu.rflags & TF) cpu.debugTraps |= DR6_BS;

@@ -1,7 +1,8 @@
 // Filling, arming and flushing the software TLB.
 
+import { isCanonical } from '../state/bits';
 import { cpu } from '../state/cpu';
-import { raise, Vector } from '../state/fault';
+import { post, raise, Vector } from '../state/fault';
 import { PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
@@ -151,6 +152,14 @@ export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null
   }
   arm(entry, kind, write);
   return entry;
+}
+
+/** Posts the page fault that an access would raise, and says whether there was one. */
+export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
+  if (!isCanonical(linear) || lookUp(linear, kind, write)) return false;
+  cpu.cr2 = linear;
+  post(Vector.PageFault, walk.errorCode);
+  return true;
 }
 
 /** The physical address of an access, or a page fault. */

@@ -1,6 +1,7 @@
 // Raising an exception abandons the running instruction, so a routine does all that can fault before it changes state.
 
 import { unwind } from '../host';
+import { leaveEngine } from './time';
 
 export const enum Vector {
   DivideError = 0,
@@ -29,6 +30,22 @@ export const NO_ERROR_CODE: i32 = -1;
 /** The exception that was raised last. */
 export let raisedVector: u32 = 0;
 export let raisedErrorCode: i32 = NO_ERROR_CODE;
+
+let isPosted: bool = false;
+
+/** Raises an exception without the cost of unwinding, for an instruction whose routine has not started. */
+export function post(vector: u32, errorCode: i32): void {
+  raisedVector = vector;
+  raisedErrorCode = errorCode;
+  isPosted = true;
+  leaveEngine();
+}
+
+export function takePostedFault(): bool {
+  const wasPosted = isPosted;
+  isPosted = false;
+  return wasPosted;
+}
 
 export function raise(vector: u32, errorCode: i32 = NO_ERROR_CODE): void {
   raisedVector = vector;

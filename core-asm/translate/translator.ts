@@ -1,10 +1,11 @@
 // When to translate: hot blocks wait in a queue, and become the regions of one module.
 
 import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
-import { Block } from '../engine/block';
+import { Block, findBlock } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
 import { Exit } from '../engine/exit';
 import { addCopy, assignSlot, discardRegion, Region } from '../engine/region';
+import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { Mode } from '../state/mode';
@@ -31,7 +32,7 @@ const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 /** A module is worth its fixed cost once this many instructions, for each run that makes a block hot, have waited. */
 const WAITING_PER_RUN: u32 = 100;
 /** Two regions are merged once the jumps between them have cost about what compiling them again does. */
-const ARRIVALS_PER_INSTRUCTION_AND_RUN: u32 = 5;
+const JUMPS_PER_INSTRUCTION_AND_RUN: u32 = 3;
 /** A block joins a region if it has run at least this share of the times that make one hot. */
 const WARM_SHARE: u32 = 64;
 const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
@@ -115,24 +116,30 @@ function translateAgain(region: Region, base: u64, generation: u32): void {
   endModule();
 }
 
-/** Counts a jump out of a region, whose base was `base`, to another's entry. Returns as `noteRun` does. */
-export function noteArrival(from: Region, base: u64, block: Block): bool {
-  const to = block.region as Region;
+/** Counts a jump out of a region whose base is `base`, and merges the region with the one that it keeps going to. */
+// @inline
+export function noteJump(exit: Exit, base: u64): void {
+  if (!(++exit.uses & (threshold === 1 ? 0 : 1023))) considerMerging(exit, base);
+}
+
+function considerMerging(exit: Exit, base: u64): void {
+  const from = exit.region;
+  const page = tlbEntry(cpu.fetchTlb, cpu.rip);
+  const target = page.readTag === tagOf(cpu.rip) ? findBlock(u32(cpu.rip) + page.addend, cpu.mode) : null;
+  const to = target ? target.region : null;
+  if (!to || from.isDead || from.isFull) return;
   const generation = min<u32>(max(from.generation, to.generation), 16);
-  const needed = u64((from.size + to.size) * threshold * ARRIVALS_PER_INSTRUCTION_AND_RUN) << u64(generation >> 1);
-  if (u64(++block.arrivals) < needed) return false;
-  block.arrivals = 0;
-  if (from.isDead || from.isFull) return false;
-  if (flushIfFull()) return true;
-  translateAgain(from, base, generation + 1);
-  return true;
+  const needed = u64((from.size + to.size) * threshold * JUMPS_PER_INSTRUCTION_AND_RUN) << u64(generation >> 1);
+  if (u64(exit.uses) < needed) return;
+  exit.uses = 0;
+  if (!flushIfFull()) translateAgain(from, base, generation + 1);
 }
 
 /** Gives up on a block's widened checks once their failures cost more than a tenth of the time. */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  if (++exit.failures < threshold) return;
+  if (++exit.uses < threshold) return;
   const isFrequent = u32(now()) - exit.since < threshold * TICKS_PER_TOLERABLE_FAILURE;
-  exit.failures = 0;
+  exit.uses = 0;
   exit.since = u32(now());
   if (!isFrequent || exit.region.isDead) return;
   exit.block.hasNarrowChecks = true;

@@ -36,7 +36,7 @@ import {
 } from '../wasm/code';
 import { BUDGET, DESTINATION, HOST, LINEAR } from '../wasm/locals';
 import { beginFunction, endFunction } from '../wasm/module';
-import { callRoutine, exitTo, leaveForOffset, leaveForTarget, settle } from './exits';
+import { callOut, callRoutine, exitTo, leaveSettled, settle, storeRip, storeTargetAsRip } from './exits';
 import { Test } from './flags';
 import { indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
@@ -129,10 +129,13 @@ function follow(from: Node, to: Node | null, offset: i64, isIndirect: bool = fal
     exitTo(offset, true);
     end();
   }
-  if (!(from.checkedPages & pageBit(to.offset))) leaveUnlessMapped(to, to.offset, isPoint);
-  if (to.block.secondPage && !(from.checkedPages & pageBit(to.endOffset - 1)))
-    leaveUnlessMapped(to, to.endOffset - 1, isPoint);
+  arrive(from, to, from.checkedPages, isPoint);
+}
 
+function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
+  if (!(checkedPages & pageBit(to.offset))) leaveUnlessMapped(to, to.offset, isPoint);
+  if (to.block.secondPage && !(checkedPages & pageBit(to.endOffset - 1)))
+    leaveUnlessMapped(to, to.endOffset - 1, isPoint);
   if (!to.isJoin) emitNode(to);
   else if (to.position <= from.position) {
     settle(to.observed);
@@ -174,10 +177,21 @@ function emitNode(node: Node): void {
   if (ending === Ending.FallThrough) follow(node, next, node.endOffset);
   else if (ending === Ending.Branch) emitBranch(node);
   else if (ending === Ending.Jump || node.taken) follow(node, node.taken, node.targetOffset);
-  else if (ending === Ending.Call)
-    leaveForOffset(node.targetOffset, isInterruptPoint(node.lastOffset, node.targetOffset));
-  else if (next) follow(node, next, next.offset, true);
-  else if (ending !== Ending.Routine) leaveForTarget();
+  else if (ending === Ending.Return && next) follow(node, next, next.offset, true);
+  else if (ending !== Ending.Routine) emitDeparture(node, ending === Ending.Call);
+}
+
+/** A call, a return or an indirect jump that goes outside the region. */
+function emitDeparture(node: Node, isDirect: bool): void {
+  const isPoint = !isDirect || isInterruptPoint(node.lastOffset, node.targetOffset);
+  const continuation = node.next;
+  if (isDirect) storeRip(node.targetOffset);
+  else storeTargetAsRip();
+  if (!continuation) leaveSettled(isPoint);
+  else {
+    callOut(continuation, isPoint);
+    arrive(node, continuation, pageBit(continuation.offset), false);
+  }
 }
 
 // @inline

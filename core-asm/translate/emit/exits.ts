@@ -4,8 +4,11 @@ import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
 import { allocateCleared } from '../../engine/arena';
 import { Exit, ExitKind, Outcome } from '../../engine/exit';
+import { shortcutKey } from '../../engine/shortcuts';
 import { Cpu } from '../../state/cpu';
 import { ALL_REGISTERS, FLAGS } from '../plan/liveness';
+import { Node } from '../plan/node';
+import { regionMode } from '../plan/pages';
 import {
   beginUnlikely,
   branch,
@@ -73,31 +76,54 @@ export function leaveIf(isWidenedCheck: bool = false): void {
   exit.kind = u8(isWidenedCheck ? ExitKind.WidenedCheck : ExitKind.Interpret);
   exit.instruction = site.instruction;
   exit.block = site.node.block;
+  exit.access = u8(site.access);
   end();
 }
 
-function storeRip(offset: i64): void {
+export function storeRip(offset: i64): void {
   constant(4, 0);
   getCodeAddress(offset);
   convert(pointerSize(), 8);
   storeValue(8, field(offsetof<Cpu>('rip')));
 }
 
-function leaveSettled(outcome: Outcome): void {
+export function storeTargetAsRip(): void {
+  storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
+}
+
+/** The common way out, once RIP is stored. It leaves nothing for the dispatcher to work out. */
+export function leaveSettled(isInterruptPoint: bool): void {
   settle();
-  constant(4, outcome);
+  constant(4, isInterruptPoint ? Outcome.InterruptPoint : Outcome.Continue);
   branch(site.exitLabel);
 }
 
-/** The common ways out, calls and returns, leave nothing for the dispatcher to work out. */
-export function leaveForOffset(offset: i64, isInterruptPoint: bool): void {
-  storeRip(offset);
-  leaveSettled(isInterruptPoint ? Outcome.InterruptPoint : Outcome.Continue);
+function handOver(): void {
+  settle();
+  storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
 }
 
-export function leaveForTarget(): void {
-  storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
-  leaveSettled(Outcome.InterruptPoint);
+/** Pops what a helper returned, and leaves unless it is 0. */
+function takeBack(registers: u32): void {
+  beginUnlikely();
+  constant(4, Outcome.Settled);
+  emit(Opcode.Return);
+  end();
+  loadFixed(8, field(offsetof<Cpu>('budget')));
+  set(BUDGET);
+  loadRegisters(registers);
+}
+
+/** Runs the callee at RIP, and goes on if it returns to `continuation`. */
+export function callOut(continuation: Node, isInterruptPoint: bool): void {
+  handOver();
+  getCodeAddress(continuation.offset);
+  convert(pointerSize(), 8);
+  constant(8, shortcutKey(continuation.block.address, regionMode));
+  constant(4, i64(isInterruptPoint));
+  callHelper(Helper.RunUntilReturn);
+  takeBack(continuation.live);
+  lag.clear();
 }
 
 /** The emitter for every instruction that has none of its own. */
@@ -105,22 +131,15 @@ export function callRoutine(instruction: Instruction): void {
   site.effect.mayLeave = true;
   site.effect.callsRoutine = true;
   noteWrite(ALL_REGISTERS | FLAGS);
-  settle();
+  handOver();
   storeRip(site.offset);
-  storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
   constant(4, changetype<usize>(instruction));
   callHelper(Helper.RunInstruction);
   if (instruction.row.flow !== Flow.Next) {
     emit(Opcode.Return);
     return;
   }
-  beginUnlikely();
-  constant(4, Outcome.AfterRoutine);
-  emit(Opcode.Return);
-  end();
-  loadFixed(8, field(offsetof<Cpu>('budget')));
-  set(BUDGET);
-  loadRegisters(site.effect.liveAfter);
+  takeBack(site.effect.liveAfter);
   // The routine has charged the tick that the caller is about to add.
   lag.ticks--;
 }

@@ -5,6 +5,7 @@
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../memory/tlb-entry';
+import { Access } from '../../memory/traps';
 import { DS, ES, FS, SS } from '../../state/bits';
 import { Segment, segment } from '../../state/cpu';
 import { PAGE_MASK } from '../../state/layout';
@@ -175,7 +176,9 @@ export function locateOnStack(base: u32, distance: i32, length: u32, write: bool
 export function locateMemory(instruction: Instruction, length: u32, write: bool): void {
   const displacement = displacementOf(instruction);
   if (instruction.addressSize === pointerSize() && abs(displacement) < 0x7fff_0000 && displacement !== i64.MIN_VALUE) {
+    if (length <= 8 && isFlat(instruction.segment)) site.access = write ? Access.Write : Access.Read;
     locateInWindow(operandKey(instruction), i32(displacement), length, write);
+    site.access = 0;
     return;
   }
   getOffset(instruction);

@@ -59,6 +59,8 @@ class Site {
   /** The instruction's distance from the region's base. */
   offset: i32;
   effect: Effect;
+  /** For `Exit.access`, while the check of a plain operand is written. */
+  access: u32;
   /** Emitters run twice. The first time only notes each instruction's effect, and its code is thrown away. */
   isTrial: bool;
   /** The block that takes what the function returns. */

@@ -59,7 +59,7 @@ function inlineCall(call: Node): bool {
     expand(node);
     const ending = endingOf(node.block.last);
     if (ending === Ending.Return && node.caller === call) returns = true;
-    if (ending === Ending.IndirectCall || (ending === Ending.Call && !node.taken)) callsOut = true;
+    if (node.callsOut) callsOut = true;
   }
   const fits = returns && !isFull;
   limit = limitBefore;
@@ -78,7 +78,7 @@ function inlineCall(call: Node): bool {
     const node = nodeAt(index);
     if (node.caller === call && endingOf(node.block.last) === Ending.Return) node.next = continuation;
   }
-  // After a call that leaves the region, the callee's own translation runs the rest of it and returns here.
+  // If an inner call is unwound, the callee's own translation runs the rest of it and returns here.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
   return true;
 }
@@ -89,10 +89,11 @@ function expand(node: Node): void {
   const ending = endingOf(node.block.last);
   if (ending === Ending.Jump || ending === Ending.Branch) node.taken = nodeFor(node.targetOffset, node.caller);
   if (ending === Ending.FallThrough || ending === Ending.Branch) node.next = nodeFor(node.endOffset, node.caller);
-  const callsOut = ending === Ending.IndirectCall || (ending === Ending.Call && !inlineCall(node));
-  if (!callsOut || node.caller) return;
-  const continuation = nodeFor(node.endOffset, null);
-  if (continuation) continuation.isEntry = true;
+  node.callsOut = ending === Ending.IndirectCall || (ending === Ending.Call && !inlineCall(node));
+  if (!node.callsOut) return;
+  const continuation = nodeFor(node.endOffset, node.caller);
+  node.next = continuation;
+  if (continuation && !node.caller) continuation.isEntry = true;
 }
 
 /** Builds the graph, whose first node is the seed. It fails if the seed is no longer mapped at `linear`. */

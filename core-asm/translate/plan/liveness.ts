@@ -88,7 +88,7 @@ function observedAtEnd(node: Node): u32 {
 function propagateBack(node: Node): bool {
   const taken = node.taken;
   const next = node.next;
-  let live = (taken ? taken.live : 0) | (next ? next.live : 0);
+  let live = node.callsOut ? 0 : (taken ? taken.live : 0) | (next ? next.live : 0);
   let observed = observedAtEnd(node);
   for (let index = i32(node.block.instructionCount) - 1; index >= 0; index--) {
     const effect = effectAt(node.firstEffect + index);
@@ -106,7 +106,7 @@ function propagateBack(node: Node): bool {
 function propagatePages(from: Node, to: Node | null): bool {
   if (!to) return false;
   const before = to.checkedPages;
-  to.checkedPages &= from.checkedPages | pagesOf(to);
+  to.checkedPages &= (from.callsOut ? 0 : from.checkedPages) | pagesOf(to);
   return to.checkedPages !== before;
 }
 

@@ -20,6 +20,8 @@ export class Node {
   next: Node | null;
   predecessors: u32;
   isExpanded: bool;
+  /** It ends with a call of code outside the region, which returns to `next`. */
+  callsOut: bool;
   /** The dispatcher can start the region here. */
   isEntry: bool;
   isLoopHead: bool;

@@ -55,6 +55,7 @@ function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, i
     if (step === LOST) return;
     moved += step;
   }
+  if (node.callsOut) return;
   const taken = node.taken;
   const next = node.next;
   if (next && !next.isJoin) scan(window, next, 0, moved, false);

@@ -12,6 +12,7 @@ let depth: u32 = 0;
 
 export const enum Type {
   Void = 0x40,
+  Function = 0x60,
   V128 = 0x7b,
   F64 = 0x7c,
   F32 = 0x7d,

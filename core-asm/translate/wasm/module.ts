@@ -13,39 +13,11 @@ export const enum Helper {
   Condition,
   ReadFlags,
   ProductOverflows,
+  RunUntilReturn,
 }
-const HELPER_NAMES: string[] = ['runInstruction', 'condition', 'readFlags', 'signedProductOverflows'];
-/** The types of the helpers in order, and then that of a region. */
-const TYPES: u8[] = [
-  5,
-  0x60,
-  1,
-  u8(Type.I32),
-  1,
-  u8(Type.I32),
-  0x60,
-  1,
-  u8(Type.I32),
-  1,
-  u8(Type.I32),
-  0x60,
-  0,
-  1,
-  u8(Type.I32),
-  0x60,
-  3,
-  u8(Type.I32),
-  u8(Type.I64),
-  u8(Type.I64),
-  1,
-  u8(Type.I32),
-  0x60,
-  2,
-  u8(Type.I32),
-  u8(Type.I64),
-  1,
-  u8(Type.I32),
-];
+const HELPER_NAMES: string[] = ['runInstruction', 'condition', 'readFlags', 'signedProductOverflows', 'runUntilReturn'];
+/** The parameters of the helpers in order, and then those of a region, with `j` for an i64. All return an i32. */
+const PARAMETERS: string[] = ['i', 'i', '', 'ijj', 'jji', 'ij'];
 
 const enum Section {
   Custom = 0,
@@ -115,6 +87,22 @@ function endWithFunctions(start: usize, entries: Buffer): void {
   output.endSized(start);
 }
 
+function writeTypes(): void {
+  const start = beginSection(Section.Type);
+  output.byte(PARAMETERS.length);
+  for (let type = 0; type < PARAMETERS.length; type++) {
+    const parameters = PARAMETERS[type];
+    output.byte(Type.Function);
+    output.byte(parameters.length);
+    for (let index = 0; index < parameters.length; index++) {
+      output.byte(parameters.charCodeAt(index) === 'j'.charCodeAt(0) ? Type.I64 : Type.I32);
+    }
+    output.byte(1);
+    output.byte(Type.I32);
+  }
+  output.endSized(start);
+}
+
 function writeImports(): void {
   const start = beginSection(Section.Import);
   output.byte(HELPER_NAMES.length + 1);
@@ -137,11 +125,9 @@ export function endModule(): void {
   if (!functions) return;
   store<u64>(output.end, 0x0000_0001_6d73_6100);
   output.end += 8;
-  let start = beginSection(Section.Type);
-  for (let index = 0; index < TYPES.length; index++) output.byte(TYPES[index]);
-  output.endSized(start);
+  writeTypes();
   writeImports();
-  start = beginSection(Section.Function);
+  let start = beginSection(Section.Function);
   output.unsigned(functions);
   for (let index: u32 = 0; index < functions; index++) output.byte(HELPER_NAMES.length);
   output.endSized(start);
