@@ -12,6 +12,8 @@ const CASES_FRAME = CODE_FRAME + SPACE.codeSize;
 const RAM = 0x800000;
 /** Linux lets user code raise only these with INT. */
 const USER_VECTORS = [3, 4];
+/** Outcomes are fetched in pieces that the allocator can reuse, as fresh pages cost more than the copying. */
+const PIECE = 0x8000;
 const INSTRUCTIONS_PER_CASE = 10_000;
 
 /** Runs cases on one of the engines, through driver.s, in an address space like the native harness's. */
@@ -67,7 +69,9 @@ export class EmulatedCpu implements Runner {
       const code = offset >= 0 ? cases.bytes.subarray(offset, offset + 15).toString('hex') : '';
       throw new Error(`the ${this.name} stopped for '${stop}' at 0x${rip.toString(16)} ${code}`);
     }
-    this.#outcomes.bytes.set(core.memory.read(CODE_FRAME, cases.used.length));
+    for (let start = SPACE.codeSize, end = cases.used.length; start < end; start += PIECE) {
+      this.#outcomes.bytes.set(core.memory.read(CODE_FRAME + start, Math.min(PIECE, end - start)), start);
+    }
     this.#outcomes.count = cases.count;
     return this.#outcomes;
   }

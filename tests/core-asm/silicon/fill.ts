@@ -6,7 +6,18 @@ import { chooseAddress, chooseWindow } from './placement.js';
 import { CLUSTER_SIZE, edgyInteger, type Values } from './values.js';
 
 export const [RAX, RCX, RDX, RBX, RSP, RBP, RSI, RDI] = [0, 1, 2, 3, 4, 5, 6, 7];
-export const FLAG = { c: 0x1, p: 0x4, a: 0x10, z: 0x40, s: 0x80, d: 0x400, o: 0x800, status: 0x8d5, ac: 0x40000 };
+export const FLAG = {
+  c: 0x1,
+  p: 0x4,
+  a: 0x10,
+  z: 0x40,
+  s: 0x80,
+  d: 0x400,
+  o: 0x800,
+  status: 0x8d5,
+  nt: 0x4000,
+  ac: 0x40000,
+};
 
 /** They need not for an unaligned vector, or for the stack pointer that ENTER leaves. */
 function vendorsAgreeOnAlignment({ address, extent, row }: Encoded): boolean {

@@ -1,5 +1,6 @@
-// Runs a batch of cases on the host CPU: `harness FILE` reads the code area and the cases from FILE, and puts each
-// case's outcome in its place. The RECORD_ and SPACE_ constants come from layout.ts.
+// Runs batches of cases on the host CPU. For each 32-bit count on its standard input, `harness FILE` takes the code
+// area and that many cases from FILE, puts each case's outcome in its place, and answers with one byte.
+// The RECORD_ and SPACE_ constants come from layout.ts.
 //
 // The kernel does the hard part. Returning from a signal handler loads every register, and the exception that ends a
 // case saves them all again and names the vector.
@@ -10,7 +11,6 @@
 #include <stdint.h>
 #include <stdio.h>
 #include <stdlib.h>
-#include <string.h>
 #include <sys/mman.h>
 #include <sys/stat.h>
 #include <sys/syscall.h>
@@ -22,12 +22,12 @@ enum { FXSAVE_USED = 416, PAGE_FAULT = 14, WATCHDOG_SECONDS = 120 };
 static const int REGISTERS[16] = {REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP, REG_RSI, REG_RDI,
                                   REG_R8,  REG_R9,  REG_R10, REG_R11, REG_R12, REG_R13, REG_R14, REG_R15};
 
-static uint8_t *current, *next, *end;
+static uint8_t *batch, *current, *next, *end;
 static uint8_t signal_stack[1 << 17];
 
 // FS belongs to the cases, so nothing that runs after start-up may touch libc's thread data.
-static long system_call(long number, long first, long second) {
-  __asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second) : "rcx", "r11", "memory");
+static long system_call(long number, long first, long second, long third) {
+  __asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second), "d"(third) : "rcx", "r11", "memory");
   return number;
 }
 
@@ -59,12 +59,27 @@ static void load_case(mcontext_t *context) {
   copy((void *)*field(RECORD_window), field(RECORD_memory), SPACE_windowSize);
 }
 
+static void await_batch(void) {
+  static const uint8_t zeros[SPACE_dataSize];
+  uint32_t cases;
+  system_call(SYS_alarm, 0, 0, 0);
+  if (current) system_call(SYS_write, 1, (long)zeros, 1);
+  if (system_call(SYS_read, 0, (long)&cases, sizeof cases) != sizeof cases) system_call(SYS_exit_group, 0, 0, 0);
+  system_call(SYS_alarm, WATCHDOG_SECONDS, 0, 0);
+  system_call(SYS_mprotect, SPACE_code, SPACE_codeSize, PROT_READ | PROT_WRITE);
+  copy((void *)SPACE_code, batch, SPACE_codeSize);
+  system_call(SYS_mprotect, SPACE_code, SPACE_codeSize, PROT_READ | PROT_EXEC);
+  copy((void *)SPACE_data, zeros, SPACE_dataSize);
+  next = batch + SPACE_codeSize;
+  end = next + cases * RECORD_size;
+}
+
 static void on_exception(int signal, siginfo_t *info, void *pointer) {
   // The kernel leaves the case's AC set here, and would pass its NT and ID on to the next. The red zone is stepped over.
   __asm__ volatile("lea -128(%%rsp), %%rsp; pushq $0x202; popfq; lea 128(%%rsp), %%rsp" : : : "memory");
   mcontext_t *context = &((ucontext_t *)pointer)->uc_mcontext;
   if (current) save_outcome(context);
-  if (next == end) system_call(SYS_exit_group, 0, 0);
+  if (next == end) await_batch();
   current = next;
   next += RECORD_size;
   load_case(context);
@@ -80,24 +95,19 @@ int main(int count, char **arguments) {
   struct stat status;
   int file = count == 2 ? open(arguments[1], O_RDWR) : -1;
   if (file < 0 || fstat(file, &status) < 0) check(MAP_FAILED, "the batch file");
-  uint8_t *batch = check(mmap(0, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED | MAP_POPULATE, file, 0), "batch");
-  next = batch + SPACE_codeSize;
-  end = batch + status.st_size;
+  batch = check(mmap(0, status.st_size, PROT_READ | PROT_WRITE, MAP_SHARED, file, 0), "the batch file");
 
-  int fixed = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE | MAP_POPULATE;
-  void *code = check(mmap((void *)SPACE_code, SPACE_codeSize, PROT_READ | PROT_WRITE, fixed, -1, 0), "code area");
-  memcpy(code, batch, SPACE_codeSize);
-  if (mprotect(code, SPACE_codeSize, PROT_READ | PROT_EXEC) < 0) check(MAP_FAILED, "code area");
+  int fixed = MAP_PRIVATE | MAP_ANONYMOUS | MAP_FIXED_NOREPLACE;
+  check(mmap((void *)SPACE_code, SPACE_codeSize, PROT_READ, fixed, -1, 0), "code area");
   check(mmap((void *)SPACE_data, SPACE_dataSize, PROT_READ | PROT_WRITE, fixed, -1, 0), "data area");
 
   sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, 0);
   struct sigaction action = {.sa_sigaction = on_exception, .sa_flags = SA_SIGINFO | SA_ONSTACK};
   static const int signals[] = {SIGTRAP, SIGILL, SIGSEGV, SIGBUS, SIGFPE};
   for (size_t i = 0; i < sizeof signals / sizeof *signals; i++) sigaction(signals[i], &action, 0);
-  alarm(WATCHDOG_SECONDS);
 
-  system_call(SYS_arch_prctl, ARCH_SET_GS, SPACE_gsBase);
-  system_call(SYS_arch_prctl, ARCH_SET_FS, SPACE_fsBase);
+  system_call(SYS_arch_prctl, ARCH_SET_GS, SPACE_gsBase, 0);
+  system_call(SYS_arch_prctl, ARCH_SET_FS, SPACE_fsBase, 0);
   __asm__ volatile("int3" : : : "memory");
   __builtin_unreachable();
 }

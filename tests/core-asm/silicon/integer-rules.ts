@@ -91,6 +91,8 @@ function forgiveLongDoubleShift(outcomes: Outcomes): void {
 export const INTEGER_RULES: Rules = [
   ['push|pop|pushf|popf|call|ret', { prepare: aimStack }],
   ['enter', { prepare: aimFrame }],
+  // The host can lose NT on the way to the signal handler.
+  ['popf', { forgive: (outcomes) => outcomes.forgiveFlags(FLAG.nt) }],
   ['call|jmp', { prepare: prepareIndirect }],
   ['call|enter', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],
   ['ret', { prepare: (filling) => filling.poke64(filling.target.register(RSP), jumpTarget(filling)) }],

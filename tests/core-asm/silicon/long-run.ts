@@ -3,7 +3,8 @@ import { parseArgs } from 'node:util';
 import { Differential } from './differential.js';
 import { instructionTable, runsOnHost } from './table.js';
 
-const ROUND = { encodings: 16, cases: 32 };
+/** Translating an instruction costs as much as running dozens of cases of it. */
+const ROUND = { encodings: 8, cases: 128 };
 
 const { values: options } = parseArgs({
   options: {
@@ -16,14 +17,17 @@ const rows = instructionTable().filter((row) => runsOnHost(row) && new RegExp(op
 if (rows.length === 0) throw new Error(`no row that the host can run matches ${options.rows}`);
 
 const differential = new Differential();
+const reported = new Set<string>();
 let cases = 0;
 for (let seed = Number(options.seed); cases < Number(options.cases); seed++) {
   differential.run(rows, { seed, ...ROUND });
   cases += rows.length * ROUND.encodings * ROUND.cases;
-  if (process.stderr.isTTY) process.stderr.write(`${cases} cases\r`);
+  for (const { example } of differential.results.values()) {
+    if (!example || reported.has(example)) continue;
+    reported.add(example);
+    console.log(`Seed ${seed}: ${example}\n`);
+  }
+  console.log(`${cases} cases of ${rows.length} rows, and ${reported.size} rows with a mismatch`);
 }
 differential.close();
-const { mismatches } = differential;
-for (const mismatch of mismatches) console.log(`${mismatch}\n`);
-console.log(`${cases} cases of ${rows.length} rows, and ${mismatches.length} rows with a mismatch`);
-process.exitCode = mismatches.length > 0 ? 1 : 0;
+process.exitCode = reported.size > 0 ? 1 : 0;

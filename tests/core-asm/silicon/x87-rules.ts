@@ -1,6 +1,5 @@
 import type { Random } from '../support/random.js';
 import type { Filling } from './fill.js';
-import { HOST_IS_INTEL } from './host-cpu.js';
 import { FXSAVE, RECORD } from './layout.js';
 import type { Outcomes, Rules } from './outcome.js';
 import type { Row } from './table.js';
@@ -83,7 +82,7 @@ function forgiveSavedPointers(outcomes: Outcomes): void {
 export const X87_RULES: Rules = [
   ['f2xm1|fyl2x|fyl2xp1|fptan|fpatan|fsin|fcos|fsincos', { forgive: forgiveLastPlaces }],
   // Intel's manual clears C1, and AMD's CPUs leave it.
-  ['fu?comip?', { forgive: (outcomes) => outcomes.forgiveBits(STATUS, HOST_IS_INTEL ? 0 : C1) }],
+  ['fu?comip?', { forgive: (outcomes) => outcomes.forgiveBits(STATUS, C1) }],
   ['fnstenv|fnsave', { forgive: forgiveSavedPointers }],
   ['fldenv|frstor|fnstenv|fnsave|fxsave|fxrstor', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],
   [
