@@ -1,6 +1,7 @@
 /** INT 16h. The machine's only input is its serial console, so that is where keys come from. */
 import { littleEndian } from '../../bytes.js';
 import { BIOS_DATA_AREA } from '../../layout.js';
+import { TICKS_PER_SECOND } from '../../time.js';
 import type { BiosCall, BiosFunction, Service } from '../call.js';
 import { readDataArea, updateDataArea } from '../data-area.js';
 
@@ -21,6 +22,8 @@ const AS_TYPED = new Map([
   [0x7f, 0x08],
 ]);
 const CONTROL_OFFSET = 0x40;
+/** A menu that polls for a key until its timeout would otherwise cost the host millions of calls. */
+const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
 
 function scanCode(character: number): number | undefined {
   for (const [first, ...levels] of KEY_ROWS) {
@@ -73,7 +76,8 @@ const checkKey: BiosFunction = {
   name: 'check for key',
   run(call) {
     const key = nextKey(call);
-    if (key !== undefined) call.set({ ax: key });
+    if (key === undefined) call.platform.idle(EMPTY_CHECK_TICKS);
+    else call.set({ ax: key });
     call.setFlag('zf', key === undefined);
   },
 };

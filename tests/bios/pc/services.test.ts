@@ -138,6 +138,13 @@ test('INT 16h waits for a key from the console, and a check leaves it there', ()
   expect(int(0x16, { ax: 0x1000 }).ax).toBe(0x1c0d);
 });
 
+test('a guest that polls for a key gets through a second in about a thousand calls', () => {
+  // mov ah, 1; int 0x16; jz back
+  execute('b401 cd16 74fa');
+  expect(pc.trace.length).toBeGreaterThan(900);
+  expect(pc.trace.length).toBeLessThan(1100);
+});
+
 test('INT 14h sends on COM1, and times out on a port that is not there', () => {
   int(0x14, { ax: 0x00e3, dx: 0 });
   expect(int(0x14, { ax: 0x0121, dx: 0 }).ah & 0x80).toBe(0);
