@@ -1,5 +1,6 @@
+import { InputError } from '../../bios/input-error.js';
 import { MIB, PAGE } from '../../bios/numbers.js';
-import type { Machine } from '../board/machine.js';
+import type { MachineState } from '../board/config.js';
 import type { Timeline } from '../replay/timeline.js';
 
 const MOST_CHECKPOINTS = 64;
@@ -8,7 +9,7 @@ const ZERO_PAGE = new Uint8Array(PAGE);
 
 interface Checkpoint {
   instructions: number;
-  state: ReturnType<Machine['save']>;
+  state: MachineState;
   cursor: number;
   /** The pages written since the checkpoint before, by physical address. */
   pages: Map<number, Uint8Array>;
@@ -17,30 +18,37 @@ interface Checkpoint {
 /** Moments of a run that the machine can be put back to: many of late, and fewer the longer ago. */
 export class Checkpoints {
   #list: Checkpoint[] = [];
+  /** Whether the list's moments still lead to the present. Its pages are needed either way. */
+  #leadsHere = false;
 
   constructor(private readonly timeline: Timeline) {
-    this.startOver();
+    this.take();
   }
 
-  /** The instruction count where history begins. */
+  /** The instruction count where history begins, or Infinity while there is none. */
   get earliest(): number {
-    return this.#list[0].instructions;
+    return this.#leadsHere ? this.#list[0].instructions : Number.POSITIVE_INFINITY;
   }
 
-  /** Makes the present the beginning of history. */
+  /** Makes the next checkpoint the beginning of history. */
   startOver(): void {
-    const { memory } = this.timeline.machine.core;
-    const first = this.#list.length === 0;
-    const recent = memory.takeRecentlyWrittenPages();
-    this.#add(first ? memory.writtenPages() : recent);
-    while (this.#list.length > 1) this.#mergeIntoNext(0);
+    this.#leadsHere = false;
   }
 
-  take(): void {
-    this.#add(this.timeline.machine.core.memory.takeRecentlyWrittenPages());
+  /** Fails while the machine cannot be saved, as when the UEFI is in the middle of a call to the guest. */
+  take(): boolean {
+    try {
+      this.#add(this.timeline.machine.save());
+    } catch (error) {
+      if (error instanceof InputError) return false;
+      throw error;
+    }
+    while (!this.#leadsHere && this.#list.length > 1) this.#mergeIntoNext(0);
+    this.#leadsHere = true;
     while (this.#list.length > 2 && (this.#list.length > MOST_CHECKPOINTS || this.#pageCount() > MOST_PAGES)) {
       this.#mergeIntoNext(this.#leastUseful());
     }
+    return true;
   }
 
   /** Goes back to the last checkpoint at or before an instruction count, or else the first, and drops the later ones. */
@@ -61,10 +69,12 @@ export class Checkpoints {
     this.timeline.cursor = this.#list[index].cursor;
   }
 
-  #add(addresses: number[]): void {
-    const { machine, cursor } = this.timeline;
-    const pages = new Map(addresses.map((address) => [address, machine.core.memory.read(address, PAGE)]));
-    this.#list.push({ instructions: machine.core.instructions, state: machine.save(), cursor, pages });
+  #add(state: MachineState): void {
+    const { memory, instructions } = this.timeline.machine.core;
+    const recent = memory.takeRecentlyWrittenPages();
+    const addresses = this.#list.length > 0 ? recent : memory.writtenPages();
+    const pages = new Map(addresses.map((address) => [address, memory.read(address, PAGE)]));
+    this.#list.push({ instructions, state, cursor: this.timeline.cursor, pages });
   }
 
   #pageCount(): number {

@@ -49,6 +49,7 @@ export class History {
   startOver(): void {
     this.timeline.forgetInputs();
     this.#checkpoints.startOver();
+    this.#checkpoint();
     this.#horizon = this.#core.instructions;
   }
 
@@ -93,7 +94,7 @@ export class History {
       }
       end = start;
     }
-    this.#rewind(0);
+    if (this.#core.instructions > this.#checkpoints.earliest) this.#rewind(0);
     return { kind: 'history-begin' };
   }
 
@@ -142,7 +143,6 @@ export class History {
   }
 
   #checkpoint(): void {
-    this.#checkpoints.take();
-    this.#sinceCheckpoint = 0;
+    this.#sinceCheckpoint = this.#checkpoints.take() ? 0 : CHECKPOINT_MILLISECONDS;
   }
 }

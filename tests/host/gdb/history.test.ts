@@ -1,5 +1,6 @@
 import fc from 'fast-check';
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { InputError } from '../../../bios/input-error.js';
 import { Checkpoints } from '../../../host/gdb/checkpoints.js';
 import { History } from '../../../host/gdb/history.js';
 import { Timeline } from '../../../host/replay/timeline.js';
@@ -92,4 +93,24 @@ test('old checkpoints are thinned, and those that stay are whole', async () => {
   }
   expect(kept).toHaveLength(64);
   expect(kept.slice(0, 3)).toEqual([1000, 995, 990]);
+});
+
+test('while the machine cannot be saved, history waits to begin', async () => {
+  const { machine, core, timeline, history, look } = await debugged();
+  const advance = () => {
+    timeline.run(FOREVER, core.instructions + 1000);
+    history.advanced(0);
+    return look();
+  };
+  advance();
+  const save = vi.spyOn(machine, 'save').mockImplementation(() => {
+    throw new InputError('not now');
+  });
+  history.startOver();
+  const unsaved = advance();
+  expect([finish(history.continueBack([])), look()]).toEqual([{ kind: 'history-begin' }, unsaved]);
+  save.mockRestore();
+  const beginning = advance();
+  advance();
+  expect([finish(history.continueBack([])), look()]).toEqual([{ kind: 'history-begin' }, beginning]);
 });
