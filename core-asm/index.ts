@@ -22,11 +22,7 @@ import { hasInterruptToTake } from './system/events';
 import { resetCpu } from './system/reset';
 import { enableTranslator } from './translate/translator';
 
-// For translated code.
-export { runUntilReturn } from './engine/dispatch';
-export { runInstruction } from './engine/interpreter';
-export { signedProductOverflows } from './interpret/multiply';
-export { condition, readFlags } from './state/flags';
+export * from './translate/helpers';
 
 export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
   buildTable();

@@ -1,7 +1,6 @@
 // Running decoded instructions, and the rule that says where interrupts may be taken.
 
 import { Instruction } from '../decode/instruction';
-import { Flow } from '../decode/row';
 import { effectiveAddress } from '../interpret/operands';
 import { kindOfTable, restOfPage } from '../memory/linear';
 import { postPageFault } from '../memory/tlb';
@@ -9,7 +8,6 @@ import { Access } from '../memory/traps';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
-import { Outcome } from './exit';
 
 /**
  * Besides the instructions that say so themselves, an interrupt point follows any that continues at or before its own
@@ -33,14 +31,6 @@ export function execute(instruction: Instruction): void {
 export function finish(): void {
   if (isInterruptPoint(cpu.codeBase + cpu.rip, cpu.codeBase + cpu.nextRip)) cpu.atInterruptPoint = true;
   cpu.rip = cpu.is64 ? cpu.nextRip : u64(u32(cpu.nextRip));
-}
-
-/** For translated code: runs the instruction at RIP, and returns the region's outcome, or 0 if it may go on. */
-export function runInstruction(instruction: Instruction): u32 {
-  execute(instruction);
-  if (!cpu.leaving && instruction.row.flow === Flow.Next) return 0;
-  finish();
-  return Outcome.Settled;
 }
 
 /**

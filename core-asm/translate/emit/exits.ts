@@ -98,11 +98,6 @@ export function leaveSettled(isInterruptPoint: bool): void {
   branch(site.exitLabel);
 }
 
-function handOver(): void {
-  settle();
-  storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
-}
-
 /** Pops what a helper returned, and leaves unless it is 0. */
 function takeBack(registers: u32): void {
   beginUnlikely();
@@ -116,7 +111,8 @@ function takeBack(registers: u32): void {
 
 /** Runs the callee at RIP, and goes on if it returns to `continuation`. */
 export function callOut(continuation: Node, isInterruptPoint: bool): void {
-  handOver();
+  settle();
+  storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
   getCodeAddress(continuation.offset);
   convert(pointerSize(), 8);
   constant(8, shortcutKey(continuation.block.address, regionMode));
@@ -131,8 +127,10 @@ export function callRoutine(instruction: Instruction): void {
   site.effect.mayLeave = true;
   site.effect.callsRoutine = true;
   noteWrite(ALL_REGISTERS | FLAGS);
-  handOver();
-  storeRip(site.offset);
+  settle();
+  getCodeAddress(site.offset);
+  convert(pointerSize(), 8);
+  get(BUDGET);
   constant(4, changetype<usize>(instruction));
   callHelper(Helper.RunInstruction);
   if (instruction.row.flow !== Flow.Next) {

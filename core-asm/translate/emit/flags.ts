@@ -25,7 +25,7 @@ import {
   truncate,
 } from '../wasm/code';
 import { CARRY, CARRY_IN, OVERFLOW, Paired, sized } from '../wasm/locals';
-import { callHelper, Helper } from '../wasm/module';
+import { askHelper, callHelper, Helper } from '../wasm/module';
 import { field, isObserved, lag, noteRead, noteWrite } from './site';
 
 // @inline
@@ -161,9 +161,9 @@ function compareOperands(op: Op, signed: bool = false): void {
 function deriveProductOverflow(): void {
   const size: u32 = lag.size;
   if (size === 8) {
-    constant(4, 8);
     getLeft();
     getRight();
+    constant(4, size);
     callHelper(Helper.ProductOverflows);
     return;
   }
@@ -325,8 +325,7 @@ export function getCondition(opcode: u32): void {
   noteRead(test === Test.Below ? CARRY_FLAG : test === Test.BelowOrEqual ? FLAGS : OTHER_FLAGS);
   if (shape() === Shape.Stored && test !== Test.Below) {
     storeFlags(FLAGS);
-    constant(4, opcode & 15);
-    callHelper(Helper.Condition);
+    askHelper(Helper.TestCondition, opcode & 15);
     return;
   }
   getTest(test);

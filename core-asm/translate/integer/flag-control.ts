@@ -20,7 +20,7 @@ import { field, site } from '../emit/site';
 import { FLAGS } from '../plan/liveness';
 import { regionMode } from '../plan/pages';
 import { constant, convert, loadFixed, Op, operate, operateWith, storeValue } from '../wasm/code';
-import { callHelper, Helper } from '../wasm/module';
+import { askHelper, Helper } from '../wasm/module';
 import { locatePush, putOnStack } from './stack';
 
 function changeFlag(flag: u32, isSet: bool): void {
@@ -34,7 +34,7 @@ function changeFlag(flag: u32, isSet: bool): void {
 function emitPushFlags(instruction: Instruction): void {
   locatePush(instruction.size);
   storeFlags(FLAGS);
-  callHelper(Helper.ReadFlags);
+  askHelper(Helper.ReadAllFlags);
   convert(4, instruction.size);
   putOnStack(instruction.size);
 }

@@ -4,20 +4,28 @@ import { compile } from '../../host';
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { count, Statistic } from '../../state/statistics';
 import { Buffer } from './buffer';
-import { beginBody, code, emit, hintCount, hints, Opcode, Type } from './code';
+import { beginBody, code, constant, emit, hintCount, hints, Opcode, Type } from './code';
 import { declareLocals } from './locals';
 
-/** The core's exports that translated code calls, in the order of `HELPER_NAMES`. */
+/** See ../helpers.ts. Each takes two i64s and an i32, and returns an i32. */
 export const enum Helper {
-  RunInstruction,
-  Condition,
-  ReadFlags,
-  ProductOverflows,
   RunUntilReturn,
+  RunInstruction,
+  TestCondition,
+  ReadAllFlags,
+  ProductOverflows,
 }
-const HELPER_NAMES: string[] = ['runInstruction', 'condition', 'readFlags', 'signedProductOverflows', 'runUntilReturn'];
-/** The parameters of the helpers in order, and then those of a region, with `j` for an i64. All return an i32. */
-const PARAMETERS: string[] = ['i', 'i', '', 'ijj', 'jji', 'ij'];
+const HELPER_NAMES: string[] = [
+  'runUntilReturn',
+  'runInstruction',
+  'testCondition',
+  'readAllFlags',
+  'productOverflows',
+];
+const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32];
+const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
+const HELPER_TYPE: u32 = 0;
+const REGION_TYPE: u32 = 1;
 
 const enum Section {
   Custom = 0,
@@ -41,6 +49,14 @@ let bodyStart: usize = 0;
 export function callHelper(helper: Helper): void {
   emit(Opcode.Call);
   emit(helper);
+}
+
+/** For the helpers that take only the i32. */
+export function askHelper(helper: Helper, argument: u32 = 0): void {
+  constant(8, 0);
+  constant(8, 0);
+  constant(4, argument);
+  callHelper(helper);
 }
 
 export function beginModule(): void {
@@ -87,19 +103,19 @@ function endWithFunctions(start: usize, entries: Buffer): void {
   output.endSized(start);
 }
 
+function writeType(parameters: StaticArray<Type>): void {
+  output.byte(Type.Function);
+  output.byte(parameters.length);
+  for (let index = 0; index < parameters.length; index++) output.byte(parameters[index]);
+  output.byte(1);
+  output.byte(Type.I32);
+}
+
 function writeTypes(): void {
   const start = beginSection(Section.Type);
-  output.byte(PARAMETERS.length);
-  for (let type = 0; type < PARAMETERS.length; type++) {
-    const parameters = PARAMETERS[type];
-    output.byte(Type.Function);
-    output.byte(parameters.length);
-    for (let index = 0; index < parameters.length; index++) {
-      output.byte(parameters.charCodeAt(index) === 'j'.charCodeAt(0) ? Type.I64 : Type.I32);
-    }
-    output.byte(1);
-    output.byte(Type.I32);
-  }
+  output.byte(2);
+  writeType(HELPER_PARAMETERS);
+  writeType(REGION_PARAMETERS);
   output.endSized(start);
 }
 
@@ -110,7 +126,7 @@ function writeImports(): void {
     output.name('core');
     output.name(HELPER_NAMES[helper]);
     output.byte(0);
-    output.byte(helper);
+    output.byte(HELPER_TYPE);
   }
   output.name('env');
   output.name('memory');
@@ -129,7 +145,7 @@ export function endModule(): void {
   writeImports();
   let start = beginSection(Section.Function);
   output.unsigned(functions);
-  for (let index: u32 = 0; index < functions; index++) output.byte(HELPER_NAMES.length);
+  for (let index: u32 = 0; index < functions; index++) output.byte(REGION_TYPE);
   output.endSized(start);
   endWithFunctions(beginSection(Section.Export), exportSection);
   start = beginSection(Section.Custom);

@@ -1,0 +1,34 @@
+// What translated code calls in the core, in the order of `Helper`. All have one signature, as V8 compiles a wrapper
+// for each imported signature in every module, used or not.
+
+import { Instruction } from '../decode/instruction';
+import { Flow } from '../decode/row';
+import { Outcome } from '../engine/exit';
+import { execute, finish } from '../engine/interpreter';
+import { signedProductOverflows } from '../interpret/multiply';
+import { cpu } from '../state/cpu';
+import { condition, readFlags } from '../state/flags';
+
+export { runUntilReturn } from '../engine/dispatch';
+
+/** Returns the region's outcome, or 0 if it may go on. */
+export function runInstruction(rip: u64, budget: i64, instruction: Instruction): u32 {
+  cpu.rip = rip;
+  cpu.budget = budget;
+  execute(instruction);
+  if (!cpu.leaving && instruction.row.flow === Flow.Next) return 0;
+  finish();
+  return Outcome.Settled;
+}
+
+export function testCondition(_left: u64, _right: u64, code: u32): bool {
+  return condition(code);
+}
+
+export function readAllFlags(_left: u64, _right: u64, _code: u32): u32 {
+  return readFlags();
+}
+
+export function productOverflows(left: u64, right: u64, size: u32): bool {
+  return signedProductOverflows(size, left, right);
+}
