@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
 import { openShare } from '../../host/node/share.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
@@ -129,7 +130,9 @@ function weigh(value: unknown): number {
   return 1;
 }
 
-test.each(SEEDS)('random traffic breaks nothing, and a restored board goes on alike (seed %i)', (seed) => {
+test.each(SEEDS)('random traffic breaks nothing, and a restored board goes on alike (seed %i)', async (seed) => {
+  // Vitest gives up on a worker whose event loop stands still for a minute.
+  await setImmediate();
   const root = scratchFolder();
   scratchFile('file', 'text', root);
   const vandal = new Vandal(Math.imul(seed, 0x9e37_79b9), root);
