@@ -1,0 +1,139 @@
+import { describe, expect, test } from 'vitest';
+import { assemble } from '../support/assemble.js';
+import { BARE, BareCore, PAGE } from '../support/bare-core.js';
+
+const LONG_ENOUGH = 2e9;
+
+/** Runs a program on the translator, and checks that the interpreter ends in the same state. */
+function run(source, prepare = (_bare) => {}, options = {}) {
+  const code = assemble(source, options.mode === 'protected' ? 32 : 64, BARE.code);
+  const [reference, bare] = ['interpreter', 'jit'].map((engine) => {
+    const bare = new BareCore({ engine, translateAfter: 2, ...options });
+    prepare(bare);
+    expect(bare.execute(code, LONG_ENOUGH)).toBe('halted');
+    return bare;
+  });
+  expect(bare.core.cpu.save()).toEqual(reference.core.cpu.save());
+  expect(bare.exceptions).toEqual(reference.exceptions);
+  return { bare, cpu: bare.core.cpu, statistics: bare.core.statistics() };
+}
+
+describe('control flow', () => {
+  test('a loop with two ways in sums correctly', () => {
+    const { cpu, statistics } = run(`
+      xor eax, eax; mov ebx, 1000
+      1: mov ecx, 10; test bl, 1; jz 3f
+      2: add eax, 3
+      3: inc eax; dec ecx; jnz 2b
+      dec ebx; jnz 1b`);
+    expect(cpu.get('rax')).toBe(BigInt(500 * 40 + 500 * 37));
+    expect(statistics.translatedInstructions).toBeGreaterThan(10 * statistics.interpretedInstructions);
+  });
+
+  test.each(['long', 'protected'])('recursion 50,000 calls deep does not exhaust the host stack (%s)', (mode) => {
+    const { cpu } = run(
+      `mov esp, 0x1ff000; xor eax, eax; mov ecx, 50000; call 1f; hlt
+       1: dec ecx; jz 2f; call 1b
+       2: inc eax; ret`,
+      undefined,
+      { mode },
+    );
+    expect(cpu.get('rax')).toBe(50000n);
+  });
+
+  test('a callee that changes its return address is followed, though it was copied into its caller', () => {
+    const { cpu } = run(`
+      xor eax, eax; mov ecx, 1000
+      1: call 3f; inc eax
+      dec ecx; jnz 1b; hlt
+      3: mov edx, ecx; and edx, 1; add edx, edx; add [rsp], rdx; ret`);
+    expect(cpu.get('rax')).toBe(500n);
+  });
+
+  test('a fault in a hot loop sees the registers and flags of the instruction before it', () => {
+    const { bare, cpu } = run('mov esi, 0x1f0000; 1: add rsi, 8; cmp rsi, 0x200000; mov rax, [rsi]; jmp 1b');
+    expect(bare.exceptions.map(({ vector }) => vector)).toEqual([14]);
+    expect(cpu.get('cr2')).toBe(0x200000n);
+    // RF, ZF, PF and the bit that is always set.
+    expect(bare.read64(Number(cpu.get('rsp')) + 24)).toBe(0x10046n);
+  });
+
+  test('accesses that share a check still work when they lie across two pages, and stop leaving the region', () => {
+    const { cpu, statistics } = run(`
+      mov esi, 0x100ff8; mov ecx, 100000
+      1: add qword ptr [rsi], 1; add qword ptr [rsi + 8], 2; dec ecx; jnz 1b
+      mov rax, [rsi]; mov rbx, [rsi + 8]`);
+    expect([cpu.get('rax'), cpu.get('rbx')]).toEqual([100000n, 200000n]);
+    expect(statistics.slowExits).toBeLessThan(100);
+  });
+});
+
+describe('the code cache', () => {
+  test('a hot loop that rewrites its own immediate runs the new bytes at once', () => {
+    const { cpu } = run(`
+      xor eax, eax; mov ecx, 300
+      1: cmp ecx, 100; jne 2f; mov byte ptr [2f + 2], 5
+      2: add eax, 1; dec ecx; jnz 1b`);
+    expect(cpu.get('rax')).toBe(200n + 100n * 5n);
+  });
+
+  test('a write to data beside code discards nothing', () => {
+    const { statistics } = run('mov ecx, 100; 1: inc dword ptr [2f]; dec ecx; jnz 1b; hlt; 2: .long 0');
+    expect(statistics).toMatchObject({ translatedRegions: 1, invalidatedRegions: 0 });
+  });
+
+  test('one translation serves every address that its page is mapped at', () => {
+    const routine = assemble('mov ecx, 100; 1: lea rdx, [rip]; dec ecx; jnz 1b; add rax, rdx; ret');
+    const { cpu, statistics } = run(
+      'xor eax, eax; mov ebx, 0x40000000; call rbx; mov ebx, 0x50000000; call rbx',
+      (bare) => {
+        bare.core.memory.write(BARE.free, routine);
+        for (const linear of [0x40000000n, 0x50000000n]) bare.map(linear, BARE.free, 0x1000, PAGE.all);
+      },
+    );
+    expect(cpu.get('rax')).toBe(0x90000000n + 2n * 12n);
+    expect(statistics.translatedRegions).toBe(1);
+  });
+
+  test('a callee on another page is looked up again after that page is remapped', () => {
+    const source = (entry) => `
+      xor eax, eax; mov ecx, 200
+      1: call 0x180000; cmp ecx, 100; jne 2f
+      mov qword ptr [${entry}], 0x181007; invlpg [0x180000]
+      2: dec ecx; jnz 1b`;
+    const { cpu } = run(source(new BareCore().pageEntry(0x180000n)), (bare) => {
+      bare.core.memory.write(0x180000, assemble('inc eax; ret'));
+      bare.core.memory.write(0x181000, assemble('add eax, 1000; ret'));
+    });
+    expect(cpu.get('rax')).toBe(101n + 99n * 1000n);
+  });
+
+  test('more hot routines than it has room for evict the oldest', () => {
+    const routines = 20000;
+    const { cpu, statistics } = run(
+      `xor eax, eax; mov edx, 40
+       1: mov ebx, ${BARE.free}
+       2: call rbx; add ebx, 4; cmp ebx, ${BARE.free + 4 * routines}; jne 2b
+       dec edx; jnz 1b`,
+      // INC RAX and RET.
+      (bare) => bare.core.memory.write(BARE.free, new Uint8Array(new Uint32Array(routines).fill(0xc3c0ff48).buffer)),
+    );
+    expect(cpu.get('rax')).toBe(BigInt(40 * routines));
+    expect(statistics.evictedRegions).toBeGreaterThan(0);
+  });
+
+  test('more code than it has room for is dropped and decoded again', () => {
+    const length = 2 << 20;
+    const { cpu, statistics } = run(
+      `xor eax, eax; mov ebx, ${BARE.free}; call ebx; call ebx`,
+      (bare) => {
+        // INC EAX, in 32-bit code.
+        bare.core.memory.fill(BARE.free, length, 0x40);
+        bare.core.memory.write(BARE.free + length, Uint8Array.of(0xc3));
+      },
+      { mode: 'protected', ram: 4 << 20 },
+    );
+    expect(cpu.get('rax')).toBe(BigInt(2 * length));
+    expect(statistics.cacheFlushes).toBeGreaterThan(0);
+  });
+});
