@@ -41,7 +41,8 @@ const GPT = 2;
 
 const memoryMapped = struct({ type: u32(0), first: address64(4), last: address64(12) });
 
-const MAX_NODES = 256;
+const MAX_NODES = 64;
+const MAX_BYTES = 8192;
 
 export function vendorNode(kind: number, guid: Guid): PathNode {
   return { kind, data: encodeGuid(guid) };
@@ -84,13 +85,13 @@ export function readNode(guest: AddressSpace, address: number): PathNode {
 
 export function readPath(guest: AddressSpace, address: number): DevicePath {
   const path: PathNode[] = [];
-  for (let at = address; path.length <= MAX_NODES; ) {
+  for (let at = address; path.length <= MAX_NODES && at - address <= MAX_BYTES; ) {
     const node = readNode(guest, at);
     if (node.kind === NodeKind.end) return path;
     path.push(node);
     at += pathLength([node]);
   }
-  throw new Refusal('INVALID_PARAMETER', `a device path has more than ${MAX_NODES} nodes`);
+  throw new Refusal('INVALID_PARAMETER', `a device path has more than ${MAX_NODES} nodes or ${MAX_BYTES} bytes`);
 }
 
 export function startsWith(path: DevicePath, prefix: DevicePath): boolean {

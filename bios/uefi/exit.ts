@@ -2,7 +2,7 @@
 import { enableInterrupts } from './call/convention.js';
 import { handle, word } from './call/parameters.js';
 import { service } from './call/service.js';
-import { runNotifications, signalGroup } from './events/events.js';
+import { runNotifications, signalGroup, Tpl } from './events/events.js';
 import { stopTick } from './events/timer.js';
 import { GUIDS } from './guid.js';
 import { describeRefusedExits } from './image/run.js';
@@ -36,6 +36,7 @@ export const exitBootServices = service('ExitBootServices', { image: handle, key
   state.phase = 'runtime';
   state.watchdog = null;
   state.events.queue = [];
+  state.events.tpl = Tpl.application;
   efi.pending.splice(0);
   enableInterrupts(efi, false);
   updateSystemTable(efi, {

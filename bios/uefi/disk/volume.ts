@@ -14,6 +14,7 @@ export const ROOT = 0;
 export const WRITE_CAPACITY = 256 * MIB;
 const MAX_NODES = 20_000;
 const MAX_NAME_LENGTH = 255;
+const MAX_PATH_LENGTH = 1024;
 
 export interface FileNode {
   id: number;
@@ -104,6 +105,7 @@ export class Volume {
 
   /** A relative path starts at `from`, or beside it if that is a file. Nothing lies above the root. */
   find(from: FileNode, path: string): FileNode | undefined {
+    if (path.length > MAX_PATH_LENGTH) throw new Refusal('INVALID_PARAMETER');
     let node: FileNode | undefined = this.node(
       path.startsWith('\\') ? ROOT : isDirectory(from) ? from.id : from.parent,
     );

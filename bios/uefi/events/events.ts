@@ -23,8 +23,8 @@ export interface EfiEvent {
 
 export interface EventState {
   all: EfiEvent[];
-  /** The keys of the events whose functions are waiting to run, oldest first. */
-  queue: number[];
+  /** The events whose functions are waiting to run, oldest first. */
+  queue: { key: number; tpl: number }[];
   tpl: number;
 }
 
@@ -47,13 +47,13 @@ export function findEvent(efi: Efi, key: number): EfiEvent {
 export function removeEvent(efi: Efi, event: EfiEvent): void {
   const { events, handles } = efi.state;
   events.all = events.all.filter((it) => it !== event);
-  events.queue = events.queue.filter((key) => key !== event.key);
+  events.queue = events.queue.filter(({ key }) => key !== event.key);
   handles.registrations = handles.registrations.filter((it) => it.event !== event.key);
 }
 
 export function queueNotification(efi: Efi, event: EfiEvent): void {
   const { queue } = efi.state.events;
-  if (!queue.includes(event.key)) queue.push(event.key);
+  if (!queue.some(({ key }) => key === event.key)) queue.push({ key: event.key, tpl: event.tpl });
 }
 
 function mark(efi: Efi, event: EfiEvent): void {
@@ -83,9 +83,10 @@ export function* runNotifications(efi: Efi): Steps<void> {
   const { events } = efi.state;
   const level = events.tpl;
   while (events.queue.length > 0) {
-    const event = events.queue.map((key) => findEvent(efi, key)).reduce((best, it) => (it.tpl > best.tpl ? it : best));
-    if (event.tpl <= level) return;
-    events.queue = events.queue.filter((key) => key !== event.key);
+    const next = events.queue.reduce((best, it) => (it.tpl > best.tpl ? it : best));
+    if (next.tpl <= level) return;
+    events.queue.splice(events.queue.indexOf(next), 1);
+    const event = findEvent(efi, next.key);
     if (event.type & EventType.notifySignal) event.signaled = false;
     setTpl(efi, event.tpl);
     yield* callGuest(event.notify, event.key, event.context);

@@ -35,6 +35,8 @@ const MEMORY_TYPES = {
 } as const;
 
 const MAX_IMAGES = 64;
+/** These are kept on the host for as long as the driver is loaded. */
+const MAX_RUNTIME_FIXUPS = 16384;
 
 /** Where StartImage goes on when the image ends. */
 export interface Starter extends Continuation {
@@ -97,6 +99,10 @@ export function loadImage(efi: Efi, pe: PeImage, origin: Origin): LoadedImage {
     throw new Refusal('UNSUPPORTED', `${pe.name} is a ${pe.bits}-bit program, and the firmware has ${efi.bits} bits`);
   }
   if (state.images.length >= MAX_IMAGES) throw new Refusal('OUT_OF_RESOURCES', `${MAX_IMAGES} images are loaded`);
+  const fixups = pe.kind === 'runtime driver' ? pe.fixups : [];
+  if (fixups.length > MAX_RUNTIME_FIXUPS) {
+    throw new Refusal('OUT_OF_RESOURCES', `a runtime driver may have ${MAX_RUNTIME_FIXUPS} relocations at most`);
+  }
 
   const base = reserve(efi, pe);
   guest.fill(base, pe.size, 0);
@@ -136,7 +142,7 @@ export function loadImage(efi: Efi, pe: PeImage, origin: Origin): LoadedImage {
     blocks: [wholePath, filePath],
     started: false,
     starter: null,
-    fixups: pe.kind === 'runtime driver' ? pe.fixups : [],
+    fixups,
   };
   state.images.push(image);
   return image;

@@ -41,7 +41,7 @@ const RELOCATION_DIRECTORY = 5;
 /** By relocation type: ABSOLUTE, which is padding, HIGHLOW and DIR64. */
 const FIXUP_SIZES: Record<number, number> = { 0: 0, 3: 4, 10: 8 };
 const MAX_SECTIONS = 256;
-const MAX_FIXUPS = 2 ** 20;
+const MAX_FIXUPS = 2 ** 18;
 
 export interface Section {
   name: string;

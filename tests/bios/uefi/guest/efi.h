@@ -23,7 +23,7 @@ typedef struct { char signature[8]; uint32_t revision, size, crc, reserved; } he
 #define ABORTED ERROR(21)
 
 enum { ANY_PAGES, MAX_ADDRESS, EXACT_ADDRESS };
-enum { LOADER_CODE = 1, LOADER_DATA, CONVENTIONAL = 7 };
+enum { LOADER_CODE = 1, LOADER_DATA, RUNTIME_CODE = 5, CONVENTIONAL = 7 };
 enum { TPL_APPLICATION = 4, TPL_CALLBACK = 8, TPL_NOTIFY = 16, TPL_HIGH = 31 };
 enum { CANCEL, PERIODIC, RELATIVE };
 #define TIMER 0x80000000u

@@ -9,8 +9,9 @@ static void check_graphics(void) {
   OK(screen->QueryMode, screen, 0, &size, &mode);
   EQUAL(size, 36);
   OK(screen->Blt, screen, &colour, FILL, 0, 0, 10, 10, 3, 3, 0);
-  OK(screen->Blt, screen, square, BUFFER_TO_VIDEO, 1, 0, 10, 10, 1, 2, sizeof square[0]);
-  OK(screen->Blt, screen, 0, VIDEO_TO_VIDEO, 10, 10, 11, 11, 1, 2, 0);
+  OK(screen->Blt, screen, square, BUFFER_TO_VIDEO, 1, 0, 11, 11, 1, 2, sizeof square[0]);
+  // Upwards, as OVMF is a row out when it copies downwards.
+  OK(screen->Blt, screen, 0, VIDEO_TO_VIDEO, 11, 11, 10, 10, 1, 2, 0);
   OK(screen->Blt, screen, seen, VIDEO_TO_BUFFER, 10, 10, 1, 0, 3, 3, sizeof seen[0]);
   TRUE(seen[0][0] == 0 && seen[0][1] == 2 && seen[1][1] == 4 && seen[1][2] == 2 && seen[2][2] == 4);
   EQUAL(seen[2][3], colour);

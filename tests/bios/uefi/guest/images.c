@@ -6,6 +6,8 @@ static const guid IMAGE_PATH = {0xbc62157e, 0x3e33, 0x4fec, {0x99, 0x20, 0x2d, 0
 
 /* Right only if the loader has relocated the copy that reads it. */
 static word *volatile relocated = &checks;
+/* The protocol by which a runtime driver shows where its `relocated` is. */
+static const guid RUNTIME_POINTER = {0x12345678, 1, 2, {5}};
 static uint8_t *program;
 static word program_size;
 
@@ -32,6 +34,8 @@ static word run_as_child(const char16 *role) {
     CALL(bs->CopyMem, data, L"bye", 8);
     __asm__ volatile("xor %%ebx, %%ebx; xor %%esi, %%esi; xor %%edi, %%edi" : : : "ebx", "esi", "edi");
     return CALL(bs->Exit, image, ABORTED, 8, data);
+  case 'p':
+    return CALL(bs->InstallProtocolInterface, &image, &RUNTIME_POINTER, 0, &relocated);
   case 'u':
     loaded(image)->unload = agree_to_unload;
   }
@@ -85,6 +89,10 @@ static void check_images(void) {
   EQUAL(start_child(handle, L"u", 0, 0), SUCCESS);
   OK(bs->UnloadImage, handle);
   EQUAL(loaded(handle), 0);
+  *subsystem = 12;
+  OK(bs->LoadImage, 0, image, 0, program, program_size, &handle);
+  EQUAL(start_child(handle, L"p", 0, 0), SUCCESS);
+  EQUAL(type_at((word)loaded(handle)->base), RUNTIME_CODE);
   *subsystem = 3;
   GIVES(UNSUPPORTED, bs->LoadImage, 0, image, 0, program, program_size, &handle);
 }

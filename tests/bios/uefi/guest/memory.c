@@ -10,6 +10,10 @@ static void check_memory(void) {
   CALL(bs->RaiseTPL, TPL_NOTIFY);
   OK(bs->AllocatePages, ANY_PAGES, LOADER_DATA, 3, &address);
   EQUAL(type_at(address), LOADER_DATA);
+  // Low down, where the firmware will not take a freed page for its own records.
+  address = 0x7ffff;
+  OK(bs->AllocatePages, MAX_ADDRESS, LOADER_DATA, 3, &address);
+  TRUE(address <= 0x7d000);
   again = address;
   GIVES(NOT_FOUND, bs->AllocatePages, EXACT_ADDRESS, LOADER_DATA, 1, &again);
   OK(bs->FreePages, WIDE(address + 4096), 1);
@@ -22,9 +26,6 @@ static void check_memory(void) {
   OK(bs->FreePages, WIDE(address), 1);
   OK(bs->FreePages, WIDE(address + 8192), 1);
 
-  address = 0x8ffff;
-  OK(bs->AllocatePages, MAX_ADDRESS, LOADER_DATA, 1, &address);
-  TRUE(address <= 0x8f000);
   address = 0xa0000;
   GIVES(NOT_FOUND, bs->AllocatePages, EXACT_ADDRESS, LOADER_DATA, 1, &address);
   GIVES(INVALID_PARAMETER, bs->AllocatePages, 3, LOADER_DATA, 1, &address);

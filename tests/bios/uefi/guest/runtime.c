@@ -74,6 +74,9 @@ static void check_exit(void) {
   word event, converted = rt, size = 1;
   uint64_t page;
   char data[8];
+  word *in_driver;
+  OK(bs->LocateProtocol, &RUNTIME_POINTER, 0, &in_driver);
+  word before = *in_driver;
   OK(bs->CreateEvent, 0x201, TPL_NOTIFY, note, 6, &event);
   OK(bs->CreateEvent, 0x60000202, TPL_NOTIFY, convert, &converted, &event);
   read_map();
@@ -91,6 +94,7 @@ static void check_exit(void) {
   word get_time = rt->GetTime;
   OK(rt->SetVirtualAddressMap, map.size, map.stride, map.version, map.bytes);
   EQUAL(converted, (word)rt + offset);
+  EQUAL(*in_driver, before + offset);
   EQUAL(st->runtime, converted);
   rt = st->runtime;
   EQUAL(rt->GetTime, get_time + offset);
