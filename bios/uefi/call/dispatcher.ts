@@ -18,6 +18,8 @@ const MAX_PENDING_CALLS = 256;
 export function dispatch(efi: Efi): void {
   const name = trappedStub(efi);
   if (name === undefined) return;
+  // Only what this trap moves is charged: a count left from power-on would be state that no snapshot holds.
+  efi.guest.takeBytesMoved();
   try {
     enter(efi, name);
   } catch (thrown) {

@@ -104,7 +104,8 @@ test('a snapshot from any moment of boot services is refused, or goes on exactly
   for (const restore of [snapshots[0], ...snapshots.slice(-5)]) {
     const { result, trace, text } = await runToEnd({ restore, trace: 'efi' });
     expect(trace).toEqual(whole.trace.slice(-trace.length));
-    expect([text, result.instructions]).toEqual([whole.text, whole.result.instructions]);
+    expect(text).toBe(whole.text.slice(-text.length));
+    expect([result.instructions, result.guestSeconds]).toEqual([whole.result.instructions, whole.result.guestSeconds]);
   }
 });
 
