@@ -1,3 +1,4 @@
+import type { NamedBytes } from '../../bios/firmware.js';
 import { boot, namesNoGuest } from '../node/boot.js';
 import type { BootOptions } from '../options/options.js';
 import { withProgress } from '../terminal/progress.js';
@@ -10,7 +11,7 @@ const NEWLINE = 0x0a;
 const TERMINAL_DEFAULTS: BootOptions = { clock: 'real', timeout: 0 };
 
 /** Runs a guest with its console on our standard streams, and gives the exit status. */
-export async function bootOnStdio(options: BootOptions): Promise<number> {
+export async function bootOnStdio(options: BootOptions, kernelFile?: NamedBytes): Promise<number> {
   const takesInput = options.replay === undefined;
   const interactive = takesInput && ownsTerminal();
   const unwatched = new AbortController();
@@ -26,7 +27,7 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
   const vm = await boot(
     { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
-    { showProgress },
+    { showProgress, kernelFile },
   );
   if (interactive) {
     terminal = attachTerminal({
@@ -57,8 +58,8 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
 
 /** Whether the run is worth finishing once nobody reads its console. */
 function servesMoreThanStdout(options: BootOptions): boolean {
-  const { expect, expectRegex, failOn, golden, successCode, result, log, save, record, diskRw, shareRw } = options;
-  return [expect, expectRegex, failOn, golden, successCode, result, log, save, record, diskRw, shareRw].some(Boolean);
+  const { expect = [], failOn, golden, successCode, result, log, save, record, diskRw, shareRw } = options;
+  return [expect, failOn, golden, successCode, result, log, save, record, diskRw, shareRw].flat().some(Boolean);
 }
 
 /** The last line from a fetch stays, as it may say that another guest is booting. */

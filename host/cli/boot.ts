@@ -1,5 +1,8 @@
 import type { Command } from 'commander';
+import { MAX_KERNEL_SIZE } from '../../bios/firmware.js';
+import { readInBackground } from '../node/files.js';
 import type { BootOptions } from '../options/options.js';
+import { checkOption } from '../options/settings.js';
 import { addBootOptions } from './options.js';
 
 const MORE_HELP = `
@@ -22,8 +25,18 @@ export function register(program: Command): void {
     .description('boot an image and judge the run')
     .argument('[KERNEL]', "a bzImage, vmlinux, Multiboot image or EFI program; by default Debian's kernel with a shell")
     .addHelpText('after', MORE_HELP);
+  // The two options make one list, in the order of the command line.
+  const expect: (string | RegExp)[] = [];
+  command.on('option:expect', (text: string) => expect.push(text));
+  command.on('option:expect-regex', (source: string) =>
+    expect.push(...(checkOption('expectRegex', source) as RegExp[])),
+  );
   addBootOptions(command).action(async (kernel: string | undefined, options: BootOptions) => {
-    const { bootOnStdio } = await import('./boot-on-stdio.js');
-    process.exitCode = await bootOnStdio({ ...options, kernel });
+    // Reading a kernel takes about as long as loading the emulator, so the two go on at once.
+    const [kernelFile, { bootOnStdio }] = await Promise.all([
+      kernel === undefined ? undefined : readInBackground(kernel, MAX_KERNEL_SIZE),
+      import('./boot-on-stdio.js'),
+    ]);
+    process.exitCode = await bootOnStdio({ ...options, kernel, expect, expectRegex: undefined }, kernelFile);
   });
 }

@@ -41,6 +41,13 @@ export class Ram implements GuestMemory {
     return bytes;
   }
 
+  /** A range that is all RAM, in place and only for reading. */
+  view(address: number, length: number): Uint8Array {
+    const offset = address < HIGH_RAM_START ? address : address - HIGH_RAM_START + this.lowSize;
+    this.fetch(offset, length);
+    return this.#bytes.subarray(offset, offset + length);
+  }
+
   write(address: number, bytes: Uint8Array): void {
     this.#eachPart(address, bytes.length, (offset, skipped, size) => {
       this.fetch(offset, size);

@@ -1,8 +1,10 @@
 /** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
+
+import type { NamedBytes } from '../../bios/firmware.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOptions, type Settings } from '../options/settings.js';
 import type { Recording } from '../replay/format.js';
-import { bootRequest } from '../vm/request.js';
+import { bootRequest, type FileReader } from '../vm/request.js';
 import type { SessionHooks } from '../vm/session.js';
 import { type Materials, readMaterials, startVm, type Timekeeping } from '../vm/start.js';
 import type { Vm } from '../vm/vm.js';
@@ -13,6 +15,8 @@ import { openSnapshotFile } from './snapshot-file.js';
 import { say, writeWithPace } from './streams.js';
 
 export interface BootHooks extends Pick<SessionHooks, 'auxiliaryOutput'> {
+  /** The kernel's file, if the caller has already read it. */
+  kernelFile?: NamedBytes;
   /** Wraps the fetch of the default guest, which can be slow. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
@@ -32,6 +36,8 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   const settings = namesNoGuest(given) ? await withDefaultGuest(given, hooks) : { ...given };
   const startedAt = performance.now();
 
+  const read: FileReader = (path, limit) =>
+    path === hooks.kernelFile?.name ? hooks.kernelFile : readInput(path, limit);
   const opened: Closable[] = [];
   const release = (): void => {
     for (const resource of opened.splice(0)) resource.close();
@@ -39,7 +45,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   try {
     const esp = settings.esp && (await (await import('./esp.js')).readEsp(settings.esp, given.onMessage));
     const files = {
-      request: bootRequest(settings, readInput, esp || undefined),
+      request: bootRequest(settings, read, esp || undefined),
       ...readMaterials(settings, readInput, openSnapshotFile),
     };
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);

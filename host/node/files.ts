@@ -1,6 +1,7 @@
 /** Reading and writing the files that a user names, with errors that say what is wrong. */
 import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
+import { promisify } from 'node:util';
 import { MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { InputError } from '../../bios/input-error.js';
 import { formatSize, MIB } from '../../bios/numbers.js';
@@ -44,6 +45,23 @@ export function readInput(path: string, limit: number = MAX_FILE_SIZE): NamedByt
     const buffer = status.isFile() ? fs.readFileSync(path) : readPipe(path, limit);
     return { name: path, bytes: new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length) };
   });
+}
+
+/** Reads a regular file on another thread. It gives nothing for any other, or on an error: `readInput` explains those. */
+export async function readInBackground(path: string, limit: number): Promise<NamedBytes | undefined> {
+  let descriptor: number | undefined;
+  try {
+    const status = fs.statSync(path);
+    if (!status.isFile() || status.size > limit) return undefined;
+    const bytes = new Uint8Array(status.size);
+    descriptor = fs.openSync(path, 'r');
+    const { bytesRead } = await promisify(fs.read)(descriptor, bytes, 0, bytes.length, 0);
+    return bytesRead === bytes.length && bytesRead > 0 ? { name: path, bytes } : undefined;
+  } catch {
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
+  }
 }
 
 function readPipe(path: string, limit: number): Buffer {

@@ -1,12 +1,15 @@
 import type { BootOptions } from './options.js';
-import { flagOf, OPTION_ROWS } from './table.js';
+import { expectationOrder } from './settings.js';
+import { flagOf, OPTION_ROWS, OPTIONS } from './table.js';
 
 /** The arguments of `zeropage boot` that give these options, which must be text, numbers and switches. */
 export function toArguments(options: BootOptions): string[] {
-  return OPTION_ROWS.flatMap(([name, row]) =>
+  const order = expectationOrder(options);
+  const names = OPTION_ROWS.map(([name]) => (name === 'expect' ? order[0] : name === 'expectRegex' ? order[1] : name));
+  return names.flatMap((name) =>
     [options[name] ?? []].flat().flatMap((value: unknown) => {
       if (name === 'kernel') return [String(value).replace(/^-/, './-')];
-      if (!row.value) return value ? [flagOf(name)] : [];
+      if (!('value' in OPTIONS[name])) return value ? [flagOf(name)] : [];
       return [flagOf(name), String(value)];
     }),
   );

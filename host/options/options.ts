@@ -49,7 +49,7 @@ export interface BootOptions {
 
   /** Text that must appear, in order. The run passes and ends once this and `expectRegex` are met. */
   expect?: OneOrMore<string | RegExp>;
-  /** Patterns that must match, in order, after those of `expect`. */
+  /** Patterns that must match, in order. Of this and `expect`, the one that is written first comes first. */
   expectRegex?: OneOrMore<string | RegExp>;
   /** Text that fails the run. */
   failOn?: OneOrMore<string | RegExp>;

@@ -21,6 +21,8 @@ export type Settings = Checked &
   Pick<BootOptions, (typeof API_ONLY)[number]> & {
     /** The options that did not come from a default. */
     given: ReadonlySet<OptionName>;
+    /** Those of `expect` and `expectRegex`, in order. */
+    expectations: (string | RegExp)[];
     /** With the default line and `append` joined. */
     commandLine: string;
     memory: number;
@@ -75,6 +77,7 @@ export function checkOptions(options: BootOptions): Settings {
     ...options,
     ...checked,
     given,
+    expectations: expectationOrder(options).flatMap((name) => checked[name]),
     commandLine: checked.cmdline ?? [DEFAULT_COMMAND_LINE, checked.append].filter(Boolean).join(' '),
     memory: checked.memory ?? DEFAULT_MEMORY,
     engine: checked.engine ?? 'jit',
@@ -83,6 +86,12 @@ export function checkOptions(options: BootOptions): Settings {
     timeout: checked.timeout ?? (supervised ? Number.POSITIVE_INFINITY : DEFAULT_TIMEOUT),
     guestTimeout: checked.guestTimeout ?? Number.POSITIVE_INFINITY,
   };
+}
+
+/** Of the two lists, the one that was written first is looked for first. */
+export function expectationOrder(options: BootOptions): ('expect' | 'expectRegex')[] {
+  const names = Object.keys(options);
+  return names.indexOf('expectRegex') < names.indexOf('expect') ? ['expectRegex', 'expect'] : ['expect', 'expectRegex'];
 }
 
 /** One option's value as `Settings` has it, or an `InputError`. */

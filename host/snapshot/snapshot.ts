@@ -28,11 +28,11 @@ export interface Snapshot extends Pick<Contents, 'assembly' | 'state'> {
 
 /** It has copied the machine by the time that it returns its promise. */
 export async function saveSnapshot(
-  machine: Machine,
+  { machine, stage }: { machine: Machine; stage: string },
   assembly: Assembly,
   loadCodec: () => Promise<Codec>,
 ): Promise<Uint8Array> {
-  const state = machine.save();
+  const state = { ...machine.save(), stage };
   const ram = copyRam(machine.core.memory);
   const attached: Uint8Array[] = [];
   let attachedSize = 0;

@@ -57,6 +57,7 @@ export class Session {
   readonly #alarm = new Alarm();
   readonly #stop = new AbortController();
   readonly #guestDeadline: number;
+  readonly #firstInstruction: number;
   #failure: { error: unknown } | undefined;
   #state: 'paused' | 'running' | 'ending' = 'paused';
   #spentMilliseconds = 0;
@@ -82,6 +83,7 @@ export class Session {
       pending: () => machine.unreadInput(),
       send: (bytes) => this.send(bytes),
     });
+    this.#firstInstruction = machine.core.instructions;
     const limit = machine.ticks + settings.guestTimeout * TICKS_PER_SECOND;
     this.#guestDeadline = Math.min(limit, LONGEST_GUEST_SECONDS * TICKS_PER_SECOND);
     this.ended = new Promise((resolve) => {
@@ -93,6 +95,16 @@ export class Session {
 
   get transcript(): Transcript {
     return this.#referee.transcript;
+  }
+
+  /** How far the boot has come. */
+  get stage(): string {
+    return this.#referee.stage;
+  }
+
+  /** Whether the run was cut short with no result. */
+  get failed(): boolean {
+    return this.#failure !== undefined;
   }
 
   /** Hands the machine to another driver, before it has run. */
@@ -307,6 +319,12 @@ export class Session {
     return undefined;
   }
 
+  /** The core takes all that it has not interpreted for translated, which would include a snapshot's past. */
+  #statistics(): Record<string, number> {
+    const counters = this.machine.core.statistics();
+    return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };
+  }
+
   async #end({ report, ...ending }: Ending & { report?: FailureReport }): Promise<Result> {
     const { core } = this.machine;
     this.settings.signal?.removeEventListener('abort', this.#abort);
@@ -322,7 +340,7 @@ export class Session {
         guestSeconds: core.ticks / TICKS_PER_SECOND,
         wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
         ...(report && { report }),
-        ...(this.settings.stats && { statistics: core.statistics() }),
+        ...(this.settings.stats && { statistics: this.#statistics() }),
       };
       await this.hooks.publish?.(result);
       this.result = result;

@@ -69,8 +69,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
 
   const config = { module, firmware, engine: settings.engine, seed: resumed.seed, debugcon, startTime, disks, share };
   const create = (host: MachineHost): Machine => new Machine(config, host, snapshot?.state);
-  const save = async (): Promise<Uint8Array> =>
-    saveSnapshot(session.machine, assemblyOf(resumed, { disks, share }), codec);
+  const save = async (): Promise<Uint8Array> => saveSnapshot(session, assemblyOf(resumed, { disks, share }), codec);
   const { publish } = materials;
   const hooks: SessionHooks = {
     auxiliaryOutput,

@@ -164,7 +164,8 @@ export class Vm implements AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    await this.stop();
+    // The calls that were in progress have already given the error that cut a run short.
+    await (this.#session?.failed ? this.stop().catch(() => {}) : this.stop());
   }
 
   get #live(): Session {

@@ -44,10 +44,8 @@ export class KernelLog {
     const { memory } = this.core;
     this.#places = [];
     for (const page of memory.writtenPages()) {
-      const words = new Uint32Array(memory.read(page, PAGE + 16).buffer);
-      for (let index = 0; index < PAGE / 4; index++) {
-        if (!isCountBits(words[index]) || (words[index + 1] < 2 ** 30 && words[index + 3] < 2 ** 31)) continue;
-        const address = page + 4 * index;
+      for (const offset of likelyRings(memory.view(page, PAGE))) {
+        const address = page + offset;
         if (this.#records(address).length > 0 && this.#places.push(address) === CANDIDATE_LIMIT) return;
       }
     }
@@ -91,6 +89,18 @@ export class KernelLog {
       .split('\n')
       .map((line) => `${stamp} ${line}`);
   }
+}
+
+/** Where a page has a count of bits and then a kernel pointer of either size, or ends too soon to tell. */
+function likelyRings(page: Uint8Array): number[] {
+  const words = new Int32Array(page.buffer, page.byteOffset, PAGE / 4);
+  const offsets: number[] = [];
+  for (let index = 0; index < words.length; index++) {
+    if (!isCountBits(words[index])) continue;
+    const isNarrow = words[index + 1] >>> 30 !== 0 && words[index + 2] >>> 30 !== 0;
+    if (index + 3 >= words.length || isNarrow || words[index + 3] >> 16 === -1) offsets.push(4 * index);
+  }
+  return offsets;
 }
 
 function isCountBits(value: number): boolean {

@@ -12,7 +12,7 @@ const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
 /** That of printk, with its prefix. */
 const LINE_LIMIT = 1100;
 
-export type JudgeSettings = Pick<Settings, 'expect' | 'expectRegex' | 'failOn' | 'allowOops'>;
+type JudgeSettings = Pick<Settings, 'expectations' | 'failOn' | 'allowOops'>;
 
 /** Decides from the console's text alone whether a run has passed or failed. */
 export class ConsoleJudge {
@@ -35,7 +35,7 @@ export class ConsoleJudge {
     settings: JudgeSettings,
     private readonly onKernelLine: (line: string) => void,
   ) {
-    this.#patterns = [...settings.expect, ...settings.expectRegex];
+    this.#patterns = settings.expectations;
     this.#expectations = new Expectations(transcript, this.#patterns);
     this.#forbidden = settings.failOn.map((pattern) => [pattern, search(transcript, pattern, 0)]);
     this.#kernel = new TroubleReader(settings.allowOops ?? false);

@@ -70,6 +70,10 @@ export class Referee {
     return this.#quiet;
   }
 
+  get stage(): string {
+    return this.#stages.stage ?? this.machine.stage;
+  }
+
   get lastByteAt(): number {
     return this.#lastByteAt;
   }
@@ -130,7 +134,8 @@ export class Referee {
       this.verdict ?? endingOf(conclusion ?? { kind: 'quit' }, this.machine, { unmet: this.#judge.unmet, successCode });
 
     const hiddenOopsIsPossible = end.reason === 'poweroff' && this.machine.ticks - this.#lastByteAt > QUIET_TICKS;
-    const { log, trouble } = end.verdict !== 'pass' || hiddenOopsIsPossible ? this.#silentKernel.lastWords() : {};
+    const isUnexplained = end.verdict !== 'pass' && !this.failing;
+    const { log, trouble } = isUnexplained || hiddenOopsIsPossible ? this.#silentKernel.lastWords() : {};
     if (trouble && !this.verdict) end = ending('fail', trouble.reason, trouble.message);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     return { ...end, report: await this.#report(end, log) };
@@ -174,6 +179,6 @@ export class Referee {
   }
 
   #basics(): Pick<FailureReport, 'stage' | 'consoleTail'> {
-    return { stage: this.#stages.stage ?? this.machine.stage, consoleTail: excerpt(this.transcript.tail(TRACE_LINES)) };
+    return { stage: this.stage, consoleTail: excerpt(this.transcript.tail(TRACE_LINES)) };
   }
 }

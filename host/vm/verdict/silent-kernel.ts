@@ -4,7 +4,9 @@ import { KernelLog } from '../report/kernel-log.js';
 import { screenLines } from '../report/report.js';
 import { type Trouble, TroubleReader } from './kernel-trouble.js';
 
-export const LOOK_INTERVAL = TICKS_PER_SECOND / 4;
+export const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
+/** The smallest that Linux gives a task. */
+const STACK_SIZE = 8192n;
 const CR0_PAGING = 1n << 31n;
 /** Linux runs above this with every address split, and its decompressor below. */
 const KERNEL_SPACE = { long: 2n ** 63n, legacy: 2n ** 30n };
@@ -13,6 +15,7 @@ const KERNEL_SPACE = { long: 2n ** 63n, legacy: 2n ** 30n };
 export class SilentKernel {
   readonly #log: KernelLog;
   #looks = 0;
+  #lastStack: bigint | undefined;
   #lastLine: string | undefined;
 
   constructor(
@@ -24,7 +27,7 @@ export class SilentKernel {
 
   /** For a guest that is busy and silent, as a panicked one stays for ever. Gives trouble whose trace is whole. */
   look(): Trouble | undefined {
-    if (!this.#isInKernel()) return undefined;
+    if (!this.#seemsStuck()) return undefined;
     this.#looks++;
     // A kernel other than Linux has no log, so the search for one is made ever more rarely.
     if (!this.#log.located && Number.isInteger(Math.log2(this.#looks))) this.#log.locate();
@@ -40,6 +43,13 @@ export class SilentKernel {
     if (!this.#log.located) this.#log.locate();
     const log = this.#log.read();
     return { log, trouble: this.#troubleIn(log.length > 0 ? log : screenLines(this.machine)) };
+  }
+
+  /** In the kernel and on the same stack as at the last look. This spares most busy guests the search of their RAM. */
+  #seemsStuck(): boolean {
+    const before = this.#lastStack;
+    this.#lastStack = this.#isInKernel() ? this.machine.core.cpu.get('rsp') / STACK_SIZE : undefined;
+    return before !== undefined && before === this.#lastStack;
   }
 
   #isInKernel(): boolean {

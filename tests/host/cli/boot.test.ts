@@ -49,6 +49,13 @@ describe('zeropage boot', () => {
     child.stdin.end();
   });
 
+  it('looks for texts and patterns in the order given', async () => {
+    const args = ['--expect', 'probe kernel', '--expect-regex', '^cmdline: \\w+', '--expect', 'probe done'];
+    expect((await zeropage(['boot', PROBE, ...args])).stderr).toContain(
+      'pass (expected): the console showed "probe done"',
+    );
+  });
+
   it('exits with the status of its verdict', async () => {
     expect((await zeropage(['boot', PROBE, '--append', 'probe=debug-exit'])).status).toBe(0x21);
     expect((await zeropage(['boot', PROBE, '--append', 'probe=spin', '--timeout', '0.1'])).status).toBe(124);

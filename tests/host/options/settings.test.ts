@@ -63,6 +63,12 @@ describe('the command line for some options', () => {
     expect(toArguments(options).join(' ')).toBe('./-k --initrd a --initrd b --allow-oops --guest-timeout 2');
   });
 
+  it('keeps the order in which the expectations were written', () => {
+    const options = { expectRegex: 'a+', expect: 'b' };
+    expect(checkOptions(options).expectations).toEqual([/a+/, 'b']);
+    expect(toArguments(options)).toEqual(['--expect-regex', 'a+', '--expect', 'b']);
+  });
+
   it('comes through a shell unchanged', () => {
     const words = fc.sample(fc.string(), { numRuns: 200, seed: 1 });
     const printed = execFileSync('sh', ['-c', `printf '%s\\n' ${words.map(shellQuote).join(' ')}`]).toString();

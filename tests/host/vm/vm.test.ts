@@ -44,7 +44,7 @@ describe('a machine', () => {
 
   it('is ended by its own signal', async () => {
     const controller = new AbortController();
-    const vm = await boot(probe('spin', { signal: controller.signal }));
+    await using vm = await boot(probe('spin', { signal: controller.signal }));
     setTimeout(() => controller.abort(new Error('enough')), 20);
     await expect(vm.wait()).rejects.toThrow('enough');
     await expect(boot(probe('', { signal: controller.signal }))).rejects.toThrow('enough');

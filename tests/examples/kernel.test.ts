@@ -1,0 +1,43 @@
+// A test of a kernel, to copy into your own project. It needs `npm install --save-dev vitest zeropage`.
+import { execSync } from 'node:child_process';
+import { beforeAll, expect, onTestFinished, test } from 'vitest';
+import { boot, restore } from 'zeropage';
+
+// Put the paths of your own build here.
+const kernel = execSync('npx zeropage images path cloud-amd64').toString().trim();
+const initrd = execSync('npx zeropage images path cloud-amd64 --initrd').toString().trim();
+
+let version: string;
+let atPrompt: Uint8Array;
+
+// Boot once. Each test then starts from the same snapshot, so none can disturb another.
+beforeAll(async () => {
+  const vm = await boot({ kernel, initrd, memory: '256M' });
+  [, version] = await vm.waitFor(/Linux version (\S+)/);
+  await vm.waitFor('/ # ');
+  atPrompt = await vm.snapshot();
+  await vm.stop();
+}, 300_000);
+
+async function shell() {
+  const vm = await restore(atPrompt);
+  onTestFinished(async () => void (await vm.stop()));
+  return vm;
+}
+
+test('uname gives the version of the banner', async () => {
+  const vm = await shell();
+  expect(await vm.exec('uname -r')).toEqual({ stdout: `${version}\n`, stderr: '', status: 0 });
+});
+
+test('the kernel is not tainted after a minute', async () => {
+  const vm = await shell();
+  await vm.runFor(60);
+  expect((await vm.exec('cat /proc/sys/kernel/tainted')).stdout).toBe('0\n');
+});
+
+test('SysRq c crashes it', async () => {
+  const vm = await shell();
+  vm.type('echo c > /proc/sysrq-trigger\n');
+  expect(await vm.wait()).toMatchObject({ verdict: 'fail', reason: 'panic' });
+});
