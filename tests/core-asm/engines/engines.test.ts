@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { expect, test } from 'vitest';
 import { requireTool } from '../../support/tools.js';
 import { instructionTable } from '../silicon/table.js';
@@ -6,13 +7,15 @@ import { BARE, BareCore } from '../support/bare-core.js';
 import { type Engine, findDivergence } from './bisect.js';
 import { compareProgram } from './compare-program.js';
 
-test('random programs with faults, interrupts, remapping and patched code run alike on both engines', (context) => {
+test('random programs with faults, interrupts, remapping and patched code run alike on both engines', async (context) => {
   requireTool(context, 'as', 'binutils');
   const table = instructionTable();
   const total = { faults: 0, interrupts: 0, translated: 0, interpreted: 0 };
   for (let seed = 1; seed <= 60; seed++) {
     const { mismatch, guest } = compareProgram(table, seed);
     expect(mismatch).toBeUndefined();
+    // The test runner gives up on a worker that does not answer for a minute.
+    await setImmediate();
     total.faults += guest.faults;
     total.interrupts += guest.interrupts;
     total.translated += guest.core.statistics().translatedInstructions;
@@ -31,7 +34,11 @@ test('the search marks the instruction at which two runs part', (context) => {
     core.memory.write(BARE.code, code);
     core.memory.write(BARE.free, Uint8Array.of(engine === 'jit' ? 1 : 2));
     core.memory.takeRecentlyWrittenPages();
-    return { core, runTo: (ticks: number, limit?: number) => void (core.ticks < ticks && core.run(ticks, limit)) };
+    let atInterruptPoint = true;
+    const runTo = (ticks: number, limit?: number) => {
+      if (!atInterruptPoint || core.ticks < ticks) atInterruptPoint = core.run(ticks, limit) === 'deadline';
+    };
+    return { core, runTo };
   };
   const { differences, trace } = findDivergence(start, 100_000, 10_000);
   expect(differences).toEqual(['rbx: interpreter 2, translator 1']);

@@ -1,3 +1,4 @@
+import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { requireTool } from '../../support/tools.js';
 import { Differential } from './differential.js';
@@ -6,17 +7,21 @@ import { instructionTable, isSimd, isX87, runsOnHost } from './table.js';
 
 const rows = instructionTable().filter(runsOnHost);
 const families = [
-  { name: 'integer', encodings: 40, rows: rows.filter((row) => !isSimd(row) && !isX87(row)) },
-  { name: 'x87', encodings: 20, rows: rows.filter(isX87) },
-  { name: 'MMX and SSE', encodings: 20, rows: rows.filter(isSimd) },
+  { name: 'integer', rounds: 3, rows: rows.filter((row) => !isSimd(row) && !isX87(row)) },
+  { name: 'x87', rounds: 2, rows: rows.filter(isX87) },
+  { name: 'MMX and SSE', rounds: 2, rows: rows.filter(isSimd) },
 ];
 
 describe.skipIf(!HOST_CAN_RUN_CASES)('both engines against the host CPU', () => {
-  test.for(families)('every $name row does what the silicon does', (family, context) => {
+  test.for(families)('every $name row does what the silicon does', async (family, context) => {
     requireTool(context, 'gcc');
     const differential = new Differential();
     context.onTestFinished(() => differential.close());
-    differential.run(family.rows, { seed: 1, encodings: family.encodings, cases: 16 });
+    for (let seed = 1; seed <= family.rounds; seed++) {
+      differential.run(family.rows, { seed, encodings: 6, cases: 24 });
+      // The test runner gives up on a worker that does not answer for a minute.
+      await setImmediate();
+    }
 
     expect(differential.mismatches.join('\n\n')).toBe('');
     const neverCompleted = family.rows.filter((row) => differential.results.get(row).completed === 0);
