@@ -1,8 +1,10 @@
+export const USER_SPACE = 'user space';
+
 /** The lines by which Linux shows how far it has come, in order. */
 const MILESTONES: [RegExp, string][] = [
   [/Decompressing Linux/, 'decompressor'],
   [/Booting the kernel|Linux version /, 'kernel'],
-  [/Run \S+ as init process/, 'user space'],
+  [/Run \S+ as init process/, USER_SPACE],
 ];
 
 /** Follows a boot beyond the point at which the firmware let go of it. */

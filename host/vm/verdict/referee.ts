@@ -5,7 +5,7 @@ import { TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
 import { buildReport, excerpt, TRACE_LINES } from '../report/report.js';
-import { StageTracker } from '../report/stage.js';
+import { StageTracker, USER_SPACE } from '../report/stage.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, ending, type FailureReport } from '../result.js';
 import { ConsoleJudge } from './console-judge.js';
@@ -109,7 +109,8 @@ export class Referee {
     if (ticks >= this.#judge.deadline) this.#judge.afterEnd();
     if (ticks < this.#nextLook || this.verdict) return;
     this.#nextLook = ticks + LOOK_INTERVAL;
-    const trouble = busy ? this.#silentKernel.look() : undefined;
+    // A kernel that has announced its init on the serial line will announce a panic there too.
+    const trouble = busy && this.stage !== USER_SPACE ? this.#silentKernel.look() : undefined;
     if (trouble) this.#verdict = ending('fail', trouble.reason, trouble.message);
   }
 
