@@ -25,6 +25,7 @@ import { nodeAt, nodeCount } from './plan/node';
 import { orderNodes } from './plan/order';
 import { addSimdEmitters } from './simd/emitters';
 import { beginModule, endModule, isModuleFull } from './wasm/module';
+import { addX87Emitters } from './x87';
 
 const QUEUE_CAPACITY: u32 = 256;
 /** Each waiting block, and then the linear address that it ran at. */
@@ -53,6 +54,7 @@ export function enableTranslator(runs: u32): void {
   addBranchEmitters();
   addFlagEmitters();
   addSimdEmitters();
+  addX87Emitters();
 }
 
 export function forgetHotBlocks(): void {

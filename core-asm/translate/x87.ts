@@ -33,8 +33,10 @@ function needsOther(instruction: Instruction): u32 {
 
 /** Pops the helper's operand. Its result stays in the local A. */
 function callOrdinary(request: u32): void {
+  convert(4, 8);
+  constant(8, 0);
   constant(4, request);
-  callHelper(Helper.RunOrdinaryX87);
+  callHelper(Helper.RunX87);
   tee(sized(4, Paired.A));
   operateWith(4, Op.Less, 0);
   leaveIf();

@@ -176,9 +176,7 @@ export function locateOnStack(base: u32, distance: i32, length: u32, write: bool
 export function locateMemory(instruction: Instruction, length: u32, write: bool): void {
   const displacement = displacementOf(instruction);
   if (instruction.addressSize === pointerSize() && abs(displacement) < 0x7fff_0000 && displacement !== i64.MIN_VALUE) {
-    if (length <= 8 && isFlat(instruction.segment)) site.access = write ? Access.Write : Access.Read;
     locateInWindow(operandKey(instruction), i32(displacement), length, write);
-    site.access = 0;
     return;
   }
   getOffset(instruction);
@@ -186,11 +184,18 @@ export function locateMemory(instruction: Instruction, length: u32, write: bool)
   locate(instruction.segment, length, write);
 }
 
-/** Locates the instruction's memory operand, if it has one. `writesFirst` says that operand 0 will be written. */
+/**
+ * Locates the memory operand, if there is one, of an instruction that raises nothing before it is accessed.
+ * `writesFirst` says that operand 0 will be written.
+ */
 export function locateOperand(instruction: Instruction, writesFirst: bool): void {
   for (let position: u32 = 0; position < 2; position++) {
     const operand = instruction.operand(position);
-    if (operand.isMemory) locateMemory(instruction, operand.size, writesFirst && position === 0);
+    if (!operand.isMemory) continue;
+    const write = writesFirst && position === 0;
+    if (operand.size <= 8 && isFlat(instruction.segment)) site.access = write ? Access.Write : Access.Read;
+    locateMemory(instruction, operand.size, write);
+    site.access = 0;
   }
 }
 

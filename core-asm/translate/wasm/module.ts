@@ -14,6 +14,7 @@ export const enum Helper {
   TestCondition,
   ReadAllFlags,
   ProductOverflows,
+  RunX87,
 }
 const HELPER_NAMES: string[] = [
   'runUntilReturn',
@@ -21,6 +22,7 @@ const HELPER_NAMES: string[] = [
   'testCondition',
   'readAllFlags',
   'productOverflows',
+  'runX87',
 ];
 const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32];
 const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
