@@ -3,6 +3,7 @@
 import { Instruction } from '../decode/instruction';
 import { BLOCK_HASH } from '../state/layout';
 import { Region, RegionLink } from './region';
+import { Targets } from './targets';
 
 /** Straight-line code within one page, or one instruction that lies across two. Its instructions follow it. */
 @unmanaged
@@ -33,7 +34,8 @@ export class Block {
   /** Its accesses lie across pages too often to share a TLB check with later ones. */
   hasNarrowChecks: bool;
   padding: u8;
-  morePadding: u32;
+  /** Of the indirect jump that ends it. */
+  targets: Targets | null;
 
   // @inline
   get first(): Instruction {

@@ -8,7 +8,8 @@ import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { cpu } from '../state/cpu';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
-import { noteFailedCheck, noteJump, noteRun } from '../translate/translator';
+import { noteFailedCheck, noteIndirectJump, noteJump } from '../translate/retranslate';
+import { noteRun } from '../translate/translator';
 import { completeExit, Exit, ExitKind, Outcome } from './exit';
 import { blockAtRip } from './fetch';
 import { interpret, postFaultOfOperand } from './interpreter';
@@ -21,6 +22,7 @@ let needsStep: bool = false;
 function takeExit(exit: Exit, base: u64): void {
   completeExit(exit, base);
   if (exit.kind === ExitKind.Jump) noteJump(exit, base);
+  else if (exit.kind === ExitKind.IndirectJump) noteIndirectJump(exit, base);
   if (exit.kind < u8(ExitKind.Interpret)) return;
   count(Statistic.SlowExits);
   if (exit.kind === ExitKind.WidenedCheck) noteFailedCheck(exit, base);

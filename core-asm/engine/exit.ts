@@ -68,6 +68,8 @@ export const enum ExitKind {
   Pause,
   /** To code outside the region. */
   Jump,
+  /** RIP is stored already, and `offset` is that of the jump's block. */
+  IndirectJump,
   Interpret,
   /** The same, after a TLB check that was meant to serve later accesses too. */
   WidenedCheck,
@@ -112,7 +114,7 @@ function workOutFlags(pending: PendingFlags): void {
 
 export function completeExit(exit: Exit, base: u64): void {
   cpu.budget -= exit.ticks;
-  cpu.rip = cpu.is64 ? base + exit.offset : u64(u32(base + exit.offset));
+  if (exit.kind !== ExitKind.IndirectJump) cpu.rip = cpu.is64 ? base + exit.offset : u64(u32(base + exit.offset));
   cpu.atInterruptPoint = exit.isInterruptPoint;
   const carry = cpu.carry;
   const overflow = cpu.overflowOverride;

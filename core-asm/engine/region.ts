@@ -8,6 +8,8 @@ import { removeShortcut } from './shortcuts';
 
 @unmanaged
 export class Region {
+  /** An estimate of the time spent in it. */
+  ticks: u64;
   slot: u32;
   /** The block that it grew from. The region's base address is the start of that block's page. */
   seed: Block;
@@ -18,6 +20,8 @@ export class Region {
   /** It has as many instructions as a region may have. */
   isFull: bool;
   isDead: bool;
+  /** It has a direct call of code outside it. */
+  callsOut: bool;
   /** How many blocks still lead into it. */
   liveEntries: u16;
   entries: RegionLink | null;

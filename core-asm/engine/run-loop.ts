@@ -7,6 +7,7 @@ import { raisedErrorCode, raisedVector, takePostedFault, Vector } from '../state
 import { PAGE_SIZE } from '../state/layout';
 import { instructionCount, now, setBudget } from '../state/time';
 import { deliverDebugTraps, deliverFault, hasInterruptToTake, takeInterrupt } from '../system/events';
+import { noteTimeSpent } from '../translate/retranslate';
 import { dispatch } from './dispatch';
 import { codeAddress, linearRip } from './fetch';
 import { step } from './step';
@@ -17,6 +18,7 @@ const LONGEST_STRETCH: i64 = PAGE_SIZE + 1;
 /** V8 switches to optimised code only at a function's next entry, so even an endless loop returns this often. */
 const LONGEST_BUDGET: i64 = 1 << 18;
 
+let sampledAt: i64 = 0;
 let deadline: i64 = 0;
 let instructionLimit: i64 = 0;
 /** The instruction count and address of the last stop at a breakpoint, which the next run passes. */
@@ -50,6 +52,12 @@ function needsStep(): bool {
   return (cpu.rflags & RF) !== 0;
 }
 
+function sampleTime(): void {
+  if (u64(instructionCount() - sampledAt) < u64(LONGEST_BUDGET)) return;
+  sampledAt = instructionCount();
+  noteTimeSpent(u32(LONGEST_BUDGET));
+}
+
 function runUntilStop(): Stop {
   while (true) {
     if (takePostedFault() && !deliverFault(raisedVector, raisedErrorCode)) return Stop.TripleFault;
@@ -63,6 +71,7 @@ function runUntilStop(): Stop {
     }
     cpu.atInterruptPoint = false;
 
+    sampleTime();
     const untilLimit = instructionLimit - instructionCount() - LONGEST_STRETCH;
     setBudget(hasInterruptToTake() ? 0 : min(min(deadline - now(), untilLimit), LONGEST_BUDGET));
     if (!needsStep() && dispatch()) continue;

@@ -1,16 +1,12 @@
 // When to translate: hot blocks wait in a queue, and become the regions of one module.
 
 import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
-import { Block, findBlock } from '../engine/block';
+import { Block } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
-import { Exit } from '../engine/exit';
-import { addCopy, assignSlot, discardRegion, Region } from '../engine/region';
-import { tagOf, tlbEntry } from '../memory/tlb-entry';
+import { addCopy, assignSlot, Region } from '../engine/region';
 import { cpu } from '../state/cpu';
-import { PAGE_MASK } from '../state/layout';
 import { Mode } from '../state/mode';
 import { count, counted, Statistic } from '../state/statistics';
-import { now } from '../state/time';
 import { emitRegion } from './emit/body';
 import { addArithmeticEmitters } from './integer/arithmetic';
 import { addBitEmitters } from './integer/bit';
@@ -21,7 +17,7 @@ import { addMultiplyEmitters } from './integer/multiply';
 import { addShiftEmitters } from './integer/shift';
 import { addStackEmitters } from './integer/stack';
 import { growRegion, instructionTotal, isFull } from './plan/grow';
-import { nodeAt, nodeCount } from './plan/node';
+import { Ending, endingOf, nodeAt, nodeCount } from './plan/node';
 import { orderNodes } from './plan/order';
 import { addSimdEmitters } from './simd/emitters';
 import { beginModule, endModule, isModuleFull } from './wasm/module';
@@ -32,14 +28,11 @@ const QUEUE_CAPACITY: u32 = 256;
 const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 /** A module is worth its fixed cost once this many instructions, for each run that makes a block hot, have waited. */
 const WAITING_PER_RUN: u32 = 100;
-/** Two regions are merged once the jumps between them have cost about what compiling them again does. */
-const JUMPS_PER_INSTRUCTION_AND_RUN: u32 = 3;
 /** A block joins a region if it has run at least this share of the times that make one hot. */
 const WARM_SHARE: u32 = 64;
-const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
 
 /** How many runs make a block hot, or 0 with the translator off. */
-let threshold: u32 = 0;
+export let threshold: u32 = 0;
 let queueLength: u32 = 0;
 let instructionsWaiting: u32 = 0;
 
@@ -62,7 +55,8 @@ export function forgetHotBlocks(): void {
   instructionsWaiting = 0;
 }
 
-function translateRegion(seed: Block, linear: u64, generation: u32): void {
+/** Adds a region to the open module. One of a later generation takes in other regions and larger callees. */
+export function translateRegion(seed: Block, linear: u64, generation: u32): void {
   if (!growRegion(seed, linear, generation > 0, threshold / WARM_SHARE)) return;
   orderNodes();
   const region = allocateCleared<Region>();
@@ -71,7 +65,11 @@ function translateRegion(seed: Block, linear: u64, generation: u32): void {
   region.size = instructionTotal;
   region.isFull = isFull && generation > 0;
   assignSlot(region);
-  for (let index: u32 = 0; index < nodeCount; index++) addCopy(region, nodeAt(index).block);
+  for (let index: u32 = 0; index < nodeCount; index++) {
+    const node = nodeAt(index);
+    addCopy(region, node.block);
+    if (node.callsOut && endingOf(node.block.last) === Ending.Call) region.callsOut = true;
+  }
   emitRegion(region);
   count(Statistic.TranslatedRegions);
   count(Statistic.InstructionsInRegions, instructionTotal);
@@ -110,41 +108,4 @@ function noteHotRun(block: Block): bool {
   const before = counted(Statistic.TranslatedRegions);
   translateQueue();
   return counted(Statistic.TranslatedRegions) !== before || flushIfFull();
-}
-
-function translateAgain(region: Region, base: u64, generation: u32): void {
-  beginModule();
-  translateRegion(region.seed, base + (region.seed.address & PAGE_MASK), generation);
-  endModule();
-}
-
-/** Counts a jump out of a region whose base is `base`, and merges the region with the one that it keeps going to. */
-// @inline
-export function noteJump(exit: Exit, base: u64): void {
-  if (!(++exit.uses & (threshold === 1 ? 0 : 1023))) considerMerging(exit, base);
-}
-
-function considerMerging(exit: Exit, base: u64): void {
-  const from = exit.region;
-  const page = tlbEntry(cpu.fetchTlb, cpu.rip);
-  const target = page.readTag === tagOf(cpu.rip) ? findBlock(u32(cpu.rip) + page.addend, cpu.mode) : null;
-  const to = target ? target.region : null;
-  if (!to || from.isDead || from.isFull) return;
-  const generation = min<u32>(max(from.generation, to.generation), 16);
-  const needed = u64((from.size + to.size) * threshold * JUMPS_PER_INSTRUCTION_AND_RUN) << u64(generation >> 1);
-  if (u64(exit.uses) < needed) return;
-  exit.uses = 0;
-  if (!flushIfFull()) translateAgain(from, base, generation + 1);
-}
-
-/** Gives up on a block's widened checks once their failures cost more than a tenth of the time. */
-export function noteFailedCheck(exit: Exit, base: u64): void {
-  if (++exit.uses < threshold) return;
-  const isFrequent = u32(now()) - exit.since < threshold * TICKS_PER_TOLERABLE_FAILURE;
-  exit.uses = 0;
-  exit.since = u32(now());
-  if (!isFrequent || exit.region.isDead) return;
-  exit.block.hasNarrowChecks = true;
-  discardRegion(exit.region);
-  if (!isArenaNearlyFull()) translateAgain(exit.region, base, exit.region.generation);
 }

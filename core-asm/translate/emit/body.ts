@@ -34,7 +34,7 @@ import {
   Type,
   tee,
 } from '../wasm/code';
-import { BUDGET, DESTINATION, HOST, LINEAR } from '../wasm/locals';
+import { BASE, BUDGET, DESTINATION, HOST, LINEAR, TARGET } from '../wasm/locals';
 import { beginFunction, endFunction } from '../wasm/module';
 import { callOut, callRoutine, exitTo, leaveSettled, settle, storeRip, storeTargetAsRip } from './exits';
 import { Test } from './flags';
@@ -45,11 +45,17 @@ import { field, LAG_SIZE, Lag, lag, site } from './site';
 /** The lag at each branch whose second side is still to be written. */
 const SAVED_LAGS: usize = memory.data(i32(MAX_NODES * LAG_SIZE), 8);
 
+function saveLag(node: Node): Lag {
+  const saved = changetype<Lag>(SAVED_LAGS + node.position * LAG_SIZE);
+  saved.assign(lag);
+  return saved;
+}
+
 function emitInstructions(node: Node): void {
   let instruction: Instruction = node.block.first;
   site.node = node;
   site.offset = node.offset;
-  for (let index: u32 = 0; index < u32(node.block.instructionCount); index++) {
+  for (let index: u32 = 0; index < node.instructionCount; index++) {
     site.instruction = instruction;
     site.effect = effectAt(node.firstEffect + index);
     site.index = index;
@@ -70,7 +76,7 @@ function noteEffects(): void {
   for (let index: u32 = 0; index < nodeCount; index++) {
     const node = nodeAt(index);
     node.firstEffect = effects;
-    effects += node.block.instructionCount;
+    effects += node.instructionCount;
     lag.clear();
     emitInstructions(node);
     code.end = start;
@@ -154,9 +160,8 @@ function learnFromBranch(opcode: u32, isTaken: bool): void {
 
 function emitBranch(node: Node): void {
   const opcode: u32 = node.block.last.opcode;
-  const saved = changetype<Lag>(SAVED_LAGS + node.position * LAG_SIZE);
+  const saved = saveLag(node);
   const leavesIfNotTaken = node.taken !== null && !node.next;
-  saved.assign(lag);
   if (leavesIfNotTaken) operate(4, Op.IsZero);
   if (node.taken && node.next) begin(Opcode.If);
   else beginUnlikely();
@@ -169,6 +174,33 @@ function emitBranch(node: Node): void {
   }
 }
 
+function emitIndirectJump(node: Node): void {
+  const taken = node.taken;
+  const next = node.next;
+  const targets = node.block.targets;
+  if (taken) {
+    const saved = saveLag(node);
+    get(TARGET);
+    convert(8, pointerSize());
+    get(BASE);
+    convert(8, pointerSize());
+    operate(pointerSize(), Op.Subtract);
+    operateWith(pointerSize(), Op.Equal, taken.offset);
+    begin(Opcode.If);
+    follow(node, taken, taken.offset, true);
+    end();
+    lag.assign(saved);
+  }
+  if (next) emitNode(next);
+  else if (targets !== null && targets.isComplete) emitDeparture(node, false);
+  else {
+    storeTargetAsRip();
+    const exit = exitTo(node.offset, true);
+    exit.kind = u8(ExitKind.IndirectJump);
+    exit.block = node.block;
+  }
+}
+
 /** Writes a node and all that only it leads to. Control never falls out of the end. */
 function emitNode(node: Node): void {
   emitInstructions(node);
@@ -176,6 +208,7 @@ function emitNode(node: Node): void {
   const next = node.next;
   if (ending === Ending.FallThrough) follow(node, next, node.endOffset);
   else if (ending === Ending.Branch) emitBranch(node);
+  else if (ending === Ending.IndirectJump) emitIndirectJump(node);
   else if (ending === Ending.Jump || node.taken) follow(node, node.taken, node.targetOffset);
   else if (ending === Ending.Return && next) follow(node, next, next.offset, true);
   else if (ending !== Ending.Routine) emitDeparture(node, ending === Ending.Call);

@@ -11,6 +11,8 @@ const MERGED_LIMIT: u32 = 1200;
 const FIRST_CALLEE_LIMIT: u32 = 24;
 const MERGED_CALLEE_LIMIT: u32 = 100;
 const MAX_CALL_DEPTH: u32 = 3;
+/** A target of an indirect jump gets a guard if it is taken once in this many times. */
+const RAREST_TARGET: u32 = 200;
 
 export let instructionTotal: u32 = 0;
 /** A block was left out for lack of room. */
@@ -22,7 +24,8 @@ let leastRuns: u32 = 0;
 
 function nodeFor(offset: i64, caller: Node | null): Node | null {
   for (let index: u32 = 0; index < nodeCount; index++) {
-    if (nodeAt(index).offset === offset && nodeAt(index).caller === caller) return nodeAt(index);
+    const node = nodeAt(index);
+    if (node.offset === offset && node.caller === caller && !node.isGuard) return node;
   }
   const block = blockAt(offset);
   if (!block || block.runs < leastRuns || (block.slot && !merges && !caller)) return null;
@@ -83,12 +86,35 @@ function inlineCall(call: Node): bool {
   return true;
 }
 
+/** Follows an indirect jump by a chain of guards, one for each of its common targets. */
+function addGuards(jump: Node): void {
+  const targets = jump.block.targets;
+  if (!targets || !targets.isComplete) return;
+  let last = jump;
+  for (
+    let index: u32 = 0;
+    index < targets.length && targets.countAt(index) * RAREST_TARGET >= targets.samples;
+    index++
+  ) {
+    if (nodeCount + 2 > MAX_NODES) return;
+    const target = nodeFor(i64(jump.offset) + targets.distanceAt(index), jump.caller);
+    if (!target) continue;
+    const guard = addNode(jump.block, jump.offset, jump.caller);
+    guard.isGuard = true;
+    guard.isExpanded = true;
+    guard.taken = target;
+    last.next = guard;
+    last = guard;
+  }
+}
+
 function expand(node: Node): void {
   if (node.isExpanded) return;
   node.isExpanded = true;
   const ending = endingOf(node.block.last);
   if (ending === Ending.Jump || ending === Ending.Branch) node.taken = nodeFor(node.targetOffset, node.caller);
   if (ending === Ending.FallThrough || ending === Ending.Branch) node.next = nodeFor(node.endOffset, node.caller);
+  if (ending === Ending.IndirectJump) addGuards(node);
   node.callsOut = ending === Ending.IndirectCall || (ending === Ending.Call && !inlineCall(node));
   if (!node.callsOut) return;
   const continuation = nodeFor(node.endOffset, node.caller);

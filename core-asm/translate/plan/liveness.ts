@@ -90,7 +90,7 @@ function propagateBack(node: Node): bool {
   const next = node.next;
   let live = node.callsOut ? 0 : (taken ? taken.live : 0) | (next ? next.live : 0);
   let observed = observedAtEnd(node);
-  for (let index = i32(node.block.instructionCount) - 1; index >= 0; index--) {
+  for (let index = i32(node.instructionCount) - 1; index >= 0; index--) {
     const effect = effectAt(node.firstEffect + index);
     effect.liveAfter = live;
     effect.observedAfter = observed;

@@ -20,6 +20,8 @@ export class Node {
   next: Node | null;
   predecessors: u32;
   isExpanded: bool;
+  /** It has no instructions. It follows its block's indirect jump, and goes to `taken` if that is the target. */
+  isGuard: bool;
   /** It ends with a call of code outside the region, which returns to `next`. */
   callsOut: bool;
   /** The dispatcher can start the region here. */
@@ -52,6 +54,11 @@ export class Node {
   // @inline
   get isJoin(): bool {
     return this.isEntry || this.predecessors !== 1;
+  }
+
+  // @inline
+  get instructionCount(): u32 {
+    return this.isGuard ? 0 : this.block.instructionCount;
   }
 
   // @inline

@@ -46,7 +46,7 @@ function include(window: Window, touch: Touch, moved: i32, mayUpgrade: bool): vo
 function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, isSure: bool): void {
   if (!node) return;
   let moved = movedBefore;
-  for (let index = first; index < u32(node.block.instructionCount); index++) {
+  for (let index = first; index < node.instructionCount; index++) {
     const effect = effectAt(node.firstEffect + index);
     if (!instructionsLeft || effect.callsRoutine) return;
     instructionsLeft--;

@@ -1,0 +1,101 @@
+// When to translate a region again. Each rule waits until the cost seen is about that of compiling, in units of the
+// runs that make a block hot.
+
+import { isArenaNearlyFull } from '../engine/arena';
+import { Block, findBlock } from '../engine/block';
+import { flushIfFull } from '../engine/cache';
+import { Exit } from '../engine/exit';
+import { discardRegion, Region } from '../engine/region';
+import { Targets } from '../engine/targets';
+import { tagOf, tlbEntry } from '../memory/tlb-entry';
+import { cpu } from '../state/cpu';
+import { PAGE_MASK } from '../state/layout';
+import { now } from '../state/time';
+import { threshold, translateRegion } from './translator';
+import { beginModule, endModule } from './wasm/module';
+
+const JUMPS_PER_INSTRUCTION: u32 = 3;
+/** What an indirect jump's targets are taken to add to a region, in instructions. */
+const SIZE_OF_TARGETS: u32 = 300;
+const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
+const TICKS_PER_INSTRUCTION: u32 = 1000;
+
+function translateAgain(region: Region, base: u64, generation: u32): void {
+  beginModule();
+  translateRegion(region.seed, base + (region.seed.address & PAGE_MASK), generation);
+  endModule();
+}
+
+/** Whether this use of an exit is one of the few that are looked at. A prime stride falls in step with no cycle. */
+// @inline
+function isSampled(exit: Exit): bool {
+  return ++exit.uses % 61 === 0 || threshold === 1;
+}
+
+function isWorthMerging(exit: Exit, addedSize: u32, generation: u32): bool {
+  const needed =
+    u64((exit.region.size + addedSize) * threshold * JUMPS_PER_INSTRUCTION) << u64(min<u32>(generation, 32) >> 1);
+  return u64(exit.uses) >= needed && !exit.region.isDead;
+}
+
+function blockAtRipIfKnown(): Block | null {
+  const page = tlbEntry(cpu.fetchTlb, cpu.rip);
+  return page.readTag === tagOf(cpu.rip) ? findBlock(u32(cpu.rip) + page.addend, cpu.mode) : null;
+}
+
+/** Counts a jump out of a region whose base is `base`, and merges the region with one that it keeps going to. */
+// @inline
+export function noteJump(exit: Exit, base: u64): void {
+  if (isSampled(exit)) considerMerging(exit, base);
+}
+
+function considerMerging(exit: Exit, base: u64): void {
+  const target = blockAtRipIfKnown();
+  const to = target ? target.region : null;
+  if (!to || exit.region.isFull) return;
+  const generation = max(exit.region.generation, to.generation);
+  if (!isWorthMerging(exit, to.size, generation)) return;
+  exit.uses = 0;
+  if (!flushIfFull()) translateAgain(exit.region, base, generation + 1);
+}
+
+/** Learns the targets of an indirect jump, and then takes the common ones into its region. */
+// @inline
+export function noteIndirectJump(exit: Exit, base: u64): void {
+  if (isSampled(exit)) sampleTarget(exit, base);
+}
+
+function sampleTarget(exit: Exit, base: u64): void {
+  if (flushIfFull()) return;
+  let targets = exit.block.targets;
+  if (!targets) targets = Targets.create();
+  exit.block.targets = targets;
+  targets.note(i64(cpu.rip - base) - exit.offset);
+  if (!isWorthMerging(exit, SIZE_OF_TARGETS, exit.region.generation)) return;
+  exit.uses = 0;
+  targets.isComplete = true;
+  translateAgain(exit.region, base, exit.region.generation + 1);
+}
+
+/** Gives up on a block's widened checks once their failures cost more than a tenth of the time. */
+export function noteFailedCheck(exit: Exit, base: u64): void {
+  if (++exit.uses < threshold) return;
+  const isFrequent = u32(now()) - exit.since < threshold * TICKS_PER_TOLERABLE_FAILURE;
+  exit.uses = 0;
+  exit.since = u32(now());
+  if (!isFrequent || exit.region.isDead) return;
+  exit.block.hasNarrowChecks = true;
+  discardRegion(exit.region);
+  if (!isArenaNearlyFull()) translateAgain(exit.region, base, exit.region.generation);
+}
+
+/** Credits the region at RIP with time that was run. One that takes much of it gets copies of larger callees. */
+export function noteTimeSpent(ticks: u32): void {
+  const block = blockAtRipIfKnown();
+  const region = block ? block.region : null;
+  if (!block || !region || region.generation || !region.callsOut) return;
+  region.ticks += ticks;
+  if (region.ticks < u64(region.size * threshold) * TICKS_PER_INSTRUCTION) return;
+  region.ticks = 0;
+  if (!flushIfFull()) translateAgain(region, cpu.rip - i64(block.offset), 1);
+}
