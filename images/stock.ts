@@ -16,7 +16,7 @@ export const STOCK_IMAGES = {
 
 export type StockName = keyof typeof STOCK_IMAGES;
 
-export const STOCK_NAMES = Object.keys(STOCK_IMAGES) as StockName[];
+export const STOCK_NAMES = Object.keys(STOCK_IMAGES).sort() as StockName[];
 export const DEFAULT_IMAGE: StockName = 'cloud-amd64';
 
 export interface StockImage {

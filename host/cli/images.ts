@@ -1,18 +1,16 @@
 import { Argument, type Command, Option } from 'commander';
+import { say } from './stdio.js';
 
 const EXAMPLES = `
 Examples:
   zeropage images fetch amd64 686
   zeropage boot "$(zeropage images path amd64)" --initrd "$(zeropage images path amd64 --initrd)"`;
 
-function progress(line: string): void {
-  process.stderr.write(`zeropage: ${line}\n`);
-}
-
 async function list(): Promise<void> {
-  const { STOCK_IMAGES } = await import('../../images/stock.js');
+  const { STOCK_IMAGES, STOCK_NAMES } = await import('../../images/stock.js');
   const { cachedPackage } = await import('../../images/debian/packages.js');
-  for (const [name, { architecture, about }] of Object.entries(STOCK_IMAGES)) {
+  for (const name of STOCK_NAMES) {
+    const { architecture, about } = STOCK_IMAGES[name];
     const version = cachedPackage(`linux-image-${name}`, architecture)?.version ?? 'not fetched';
     process.stdout.write(`${name.padEnd(13)}${version.padEnd(22)}${about}\n`);
   }
@@ -21,8 +19,8 @@ async function list(): Promise<void> {
 async function fetch(names: string[], { refresh }: { refresh?: boolean }): Promise<void> {
   const { STOCK_NAMES, stockImage } = await import('../../images/stock.js');
   for (const name of names.flatMap((name) => (name === 'all' ? STOCK_NAMES : [name]))) {
-    const { release } = await stockImage(name, { progress, refresh });
-    progress(`${name} is ready (${release})`);
+    const { release } = await stockImage(name, { progress: say, refresh });
+    say(`${name} is ready (${release})`);
   }
 }
 
@@ -30,7 +28,7 @@ async function path(name: string, part: { initrd?: boolean; modules?: boolean })
   const { stockImage } = await import('../../images/stock.js');
   const { probeKernel } = await import('../../images/default-guest.js');
   const key = part.initrd ? 'initrd' : part.modules ? 'modules' : 'kernel';
-  const file = name === 'probe' && key === 'kernel' ? probeKernel() : (await stockImage(name, { progress }))[key];
+  const file = name === 'probe' && key === 'kernel' ? probeKernel() : (await stockImage(name, { progress: say }))[key];
   process.stdout.write(`${file}\n`);
 }
 
