@@ -39,7 +39,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   // The EFI stub reads the files that `initrd=` names itself, from the ESP.
   const parts = initrdParts(handover ? allInitrds(request) : request.initrds).filter(({ length }) => length > 0);
   const initrd = parts.length > 1 ? concat(parts) : (parts.at(0) ?? null);
-  checkMemory(request.memory, pe, linux, initrd);
+  checkMemory(request, pe, linux, initrd);
 
   return planOf({
     bits,
@@ -90,10 +90,28 @@ function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
   return bits;
 }
 
-/** What is certain to be needed. A program that needs more finds that out from the allocator. */
-function checkMemory(memory: number, pe: PeImage, linux: LinuxImage | undefined, initrd: Uint8Array | null): void {
-  const program = Math.max(pe.size, linux?.header.initSize ?? 0);
-  const needed = alignUp(FIRMWARE_MEMORY + program + (initrd?.length ?? 0), MIB);
+/**
+ * A kernel whose PE image has no room for it to unpack in takes that room from the allocator, at or above its preferred
+ * address. Linux 6.1 does not notice if there is none, and unpacks over the firmware.
+ */
+function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
+  const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;
+  return linux && elsewhere ? { start: linux.header.prefAddress, size: linux.header.initSize } : { start: 0, size: 0 };
+}
+
+/** A program that needs more than this finds that out from the allocator. */
+function checkMemory(
+  request: BootRequest,
+  pe: PeImage,
+  linux: LinuxImage | undefined,
+  initrd: Uint8Array | null,
+): void {
+  const { memory, efi } = request;
+  const area = unpackingArea(linux);
+  const initrdSize = initrd?.length ?? 0;
+  const inAll = FIRMWARE_MEMORY + pe.size + area.size + Math.max(area.start, initrdSize);
+  const inOneHalf = Math.max(pe.size, initrdSize, area.start + area.size) + MIB;
+  const needed = alignUp(Math.max(inAll, efi?.quirks?.includes('load-high') ? 2 * inOneHalf : 0), MIB);
   if (needed <= memory) return;
   const subject = `${pe.name}${initrd ? ' with its initrd' : ''}`;
   const roomy = Math.min(2 ** Math.ceil(Math.log2(2 * needed)), MAX_MEMORY);

@@ -83,6 +83,17 @@ describe('the EFI stub', () => {
     expect(trace.some((line) => line.startsWith('LoadFile2'))).toBe(entry === 'efi');
   });
 
+  test.each([{ entry: 'efi' }, { entry: 'efi-handover' }, { efiQuirk: 'load-high' }])(
+    'gets as far as ExitBootServices in the least memory that we ask for, with %o',
+    async (options) => {
+      const { kernel } = await stockImage('cloud-amd64');
+      const error = await start({ kernel, ...options, memory: 64 }).catch((thrown) => thrown);
+      const memory = /needs (\d+) MiB to load, and the guest has 64 MiB/.exec(error.message)[1];
+      const { trace } = await runToEnd({ kernel, ...options, memory, trace: 'efi', expect: 'Linux version' });
+      expect(trace).toContainEqual(expect.stringMatching(/^ExitBootServices.* -> SUCCESS/));
+    },
+  );
+
   test('gives the same bytes on each run, and after a snapshot', async () => {
     const options = { ...(await guestOf('cloud-amd64')), entry: 'efi', timeout: 280 };
     const whole = await bootLinux(options);
