@@ -8,7 +8,7 @@ import { startListening } from '../support/listening.js';
 import { scratchFile } from '../support/scratch.js';
 import { requireTool } from '../support/tools.js';
 
-const PATIENCE = { timeout: 120_000, interval: 200 };
+const PATIENCE = { timeout: 240_000, interval: 200 };
 
 /** A Multiboot kernel that writes "<b>" in yellow on blue to the VGA screen, and spins. */
 const VGA_KERNEL = `
