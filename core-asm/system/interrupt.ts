@@ -163,7 +163,10 @@ function interruptOnOverflow(_instruction: Instruction): void {
   allowInterrupts();
 }
 
+/** A breakpoint that a load of SS held back joins this #DB. A second one would overwrite its frame on an IST stack. */
 function debugInterrupt(_instruction: Instruction): void {
+  cpu.dr6 |= cpu.debugTraps & ~DR6_BS;
+  cpu.debugTraps = 0;
   interrupt(Vector.Debug, Cause.Event);
 }
 

@@ -8,9 +8,9 @@ import { execute, finish } from '../engine/interpreter';
 import { signedProductOverflows } from '../interpret/multiply';
 import { cpu } from '../state/cpu';
 import { condition, readFlags } from '../state/flags';
-import { runOrdinaryX87 } from '../x87/ordinary';
 
 export { runUntilReturn } from '../engine/dispatch';
+export { runX87 } from '../x87/ordinary';
 
 /** Returns the region's outcome, or 0 if it may go on. */
 export function runInstruction(rip: u64, budget: i64, instruction: Instruction): u32 {
@@ -32,8 +32,4 @@ export function readAllFlags(_left: u64, _right: u64, _code: u32): u32 {
 
 export function productOverflows(left: u64, right: u64, size: u32): bool {
   return signedProductOverflows(size, left, right);
-}
-
-export function runX87(operand: u64, _right: u64, request: u32): i32 {
-  return runOrdinaryX87(u32(operand), request);
 }

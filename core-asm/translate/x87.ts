@@ -4,7 +4,7 @@
 import { Instruction } from '../decode/instruction';
 import { Shape } from '../engine/exit';
 import { ONE, ZERO } from '../float/constants';
-import { CS } from '../state/bits';
+import { CR0_EM, CR0_TS } from '../state/bits';
 import { Cpu, Segment, segment } from '../state/cpu';
 import { combineIntoOther, combineIntoTop, combineWithMemory, Operation } from '../x87/arithmetic';
 import { compareWithMemory, compareWithRegister, POPS_AGAIN, SETS_FLAGS } from '../x87/compare';
@@ -14,13 +14,14 @@ import { INTEGER, POPS } from '../x87/memory-operand';
 import { CLEARS_SIGN, changeSign, duplicate, exchange, loadConstant, moveIf, storeToRegister } from '../x87/move';
 import { Action, Request } from '../x87/ordinary';
 import { operandIndex } from '../x87/stack';
+import { ERROR_SUMMARY } from '../x87/status';
 import { callRoutine, leaveIf } from './emit/exits';
 import { getCondition, recordLeft } from './emit/flags';
 import { getHost, getOffset, hostOffset, locateMemory } from './emit/memory';
 import { translates } from './emit/operands';
 import { getCodeAddress, pointerSize } from './emit/registers';
 import { field, site } from './emit/site';
-import { constant, convert, get, loadFixed, Op, operateWith, storeValue, tee } from './wasm/code';
+import { constant, convert, get, loadFixed, Op, operate, operateWith, storeValue, tee } from './wasm/code';
 import { Paired, sized } from './wasm/locals';
 import { callHelper, Helper } from './wasm/module';
 
@@ -31,11 +32,15 @@ function needsOther(instruction: Instruction): u32 {
   return instruction.modrm < 0xc0 ? 0 : NEEDS_TOP << operandIndex(instruction);
 }
 
-/** Pops the helper's operand. Its result stays in the local A. */
-function callOrdinary(request: u32): void {
+function getRip(): void {
+  getCodeAddress(site.offset);
+  convert(pointerSize(), 8);
+}
+
+/** Pops the operand, an i32, and below it RIP. The helper's result stays in the local A. */
+function callOrdinary(instruction: Instruction, request: u32): void {
   convert(4, 8);
-  constant(8, 0);
-  constant(4, request);
+  constant(4, request | (operandIndex(instruction) << Request.IndexShift));
   callHelper(Helper.RunX87);
   tee(sized(4, Paired.A));
   operateWith(4, Op.Less, 0);
@@ -43,49 +48,45 @@ function callOrdinary(request: u32): void {
 }
 
 function emitWithMemory(instruction: Instruction, request: u32, writes: bool): void {
+  // Locating the operand can raise a page fault, and #NM and #MF come before that.
+  loadFixed(4, field(offsetof<Cpu>('cr0')));
+  operateWith(4, Op.And, i32(CR0_EM | CR0_TS));
+  loadFixed(2, field(offsetof<Cpu>('fpuStatus')));
+  operateWith(4, Op.And, ERROR_SUMMARY);
+  operate(4, Op.Or);
+  leaveIf();
   locateMemory(instruction, instruction.size, writes);
+  getRip();
   getHost();
   operateWith(4, Op.Add, hostOffset);
-  callOrdinary(request | (u32(instruction.size) << Request.SizeShift));
+  callOrdinary(instruction, request | (u32(instruction.size) << Request.SizeShift));
 }
 
-function copySelector(to: usize, number: u32): void {
-  constant(4, 0);
-  loadFixed(2, changetype<usize>(segment(number)) + offsetof<Segment>('selector'));
-  storeValue(2, field(to));
-}
-
-function emitRecordPointers(instruction: Instruction): void {
-  constant(4, 0);
-  getCodeAddress(site.offset);
-  convert(pointerSize(), 8);
-  storeValue(8, field(offsetof<Cpu>('fpuIp')));
-  copySelector(offsetof<Cpu>('fpuCs'), CS);
-  if (instruction.modrm >= 0xc0) return;
+function emitRecordDataPointer(instruction: Instruction): void {
   constant(4, 0);
   getOffset(instruction);
   convert(instruction.addressSize, 8);
   storeValue(8, field(offsetof<Cpu>('fpuDp')));
-  copySelector(offsetof<Cpu>('fpuDs'), instruction.segment);
+  constant(4, 0);
+  loadFixed(2, changetype<usize>(segment(instruction.segment)) + offsetof<Segment>('selector'));
+  storeValue(2, field(offsetof<Cpu>('fpuDs')));
 }
 
-/** Pops the helper's operand. */
-function emitWithValue(instruction: Instruction, request: u32): void {
-  callOrdinary(request | (operandIndex(instruction) << Request.IndexShift));
-  emitRecordPointers(instruction);
+function emitWithValue(instruction: Instruction, request: u32, value: i32): void {
+  getRip();
+  constant(4, value);
+  callOrdinary(instruction, request);
 }
 
 function emitRequest(instruction: Instruction, request: u32): void {
   const variant = instruction.row.variant;
   if (variant & POPS) request |= Request.Pops;
   if (variant & INTEGER) request |= Request.Integer;
-  if (instruction.modrm >= 0xc0) {
-    constant(4, 0);
-    emitWithValue(instruction, request);
-    return;
+  if (instruction.modrm >= 0xc0) emitWithValue(instruction, request, 0);
+  else {
+    emitWithMemory(instruction, request, (request & 15) === Action.Store);
+    emitRecordDataPointer(instruction);
   }
-  emitWithMemory(instruction, request, (request & 15) === Action.Store);
-  emitRecordPointers(instruction);
 }
 
 function emitArithmetic(instruction: Instruction): void {
@@ -129,8 +130,7 @@ function emitLoadConstant(instruction: Instruction): void {
     callRoutine(instruction);
     return;
   }
-  constant(4, i32(isOne));
-  emitWithValue(instruction, Action.LoadZeroOrOne | Request.Pushes);
+  emitWithValue(instruction, Action.LoadZeroOrOne | Request.Pushes, i32(isOne));
 }
 
 function emitExchange(instruction: Instruction): void {
@@ -138,8 +138,9 @@ function emitExchange(instruction: Instruction): void {
 }
 
 function emitMoveIf(instruction: Instruction): void {
+  getRip();
   getCondition(instruction.row.variant);
-  emitWithValue(instruction, Action.MoveIf | NEEDS_TOP | needsOther(instruction));
+  callOrdinary(instruction, Action.MoveIf | NEEDS_TOP | needsOther(instruction));
 }
 
 function emitChangeSign(instruction: Instruction): void {

@@ -18,8 +18,8 @@ import {
 } from '../float/ordinary';
 import { INTEGER_BIT } from '../float/real';
 import { loadSized } from '../memory/physical';
-import { CF, CR0_EM, CR0_TS, signExtend, ZF } from '../state/bits';
-import { cpu, fpuAddress } from '../state/cpu';
+import { CF, CR0_EM, CR0_TS, CS, signExtend, ZF } from '../state/bits';
+import { cpu, fpuAddress, segment } from '../state/cpu';
 import { copyBits } from './stack';
 import { C0, C1, C2, C3, ERROR_SUMMARY, loadWords, precision, TOP_SHIFT } from './status';
 
@@ -106,10 +106,11 @@ function calculate(request: u32, top: usize, other: usize): i32 {
 }
 
 /**
- * `operand` is where the memory operand lies in the Wasm memory, or else FCMOV's condition or the constant to load.
+ * The operand is where the memory operand lies in the Wasm memory, or else FCMOV's condition or the constant to load.
  * Returns DECLINED, or FCOMI's flags, or 0.
  */
-export function runOrdinaryX87(operand: usize, request: u32): i32 {
+export function runX87(rip: u64, wideOperand: u64, request: u32): i32 {
+  const operand = usize(wideOperand);
   let status: u32 = cpu.fpuStatus;
   let tags: u32 = cpu.fpuTags;
   let number = (status >> TOP_SHIFT) & 7;
@@ -154,7 +155,8 @@ export function runOrdinaryX87(operand: usize, request: u32): i32 {
       break;
     case Action.MoveIf:
       copyBits(top, operand ? other : top);
-      return 0;
+      report = status & C1;
+      break;
     case Action.Negate:
     case Action.Absolute:
       store<u16>(top, i32(load<u16>(top, 8)) ^ (action === Action.Negate ? EXTENDED_SIGN : signAt(top)), 8);
@@ -172,6 +174,8 @@ export function runOrdinaryX87(operand: usize, request: u32): i32 {
 
   if (request & Request.Pops) tags &= ~(1 << number++);
   if (request & Request.Pushes) tags |= 1 << (--number & 7);
+  cpu.fpuIp = rip;
+  cpu.fpuCs = segment(CS).selector;
   cpu.fpuTags = u8(tags);
   cpu.fpuStatus = u16((status & ~(C1 | (7 << TOP_SHIFT))) | ((number & 7) << TOP_SHIFT) | report);
   return flags;

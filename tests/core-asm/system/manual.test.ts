@@ -44,6 +44,14 @@ describe.each(['interpreter', 'jit'] as const)('%s', (engine) => {
     expect([...machine.core.memory.read(0xfffc, 4)]).toEqual([0x55, 0x55, 0x55, 0x55]);
   });
 
+  test('a data breakpoint on MOV SS joins the #DB of a following INT1', () => {
+    const machine = machineWith();
+    const watch = `mov ebx, ${HANDLER}; mov [rbx], ss; mov dr0, rbx; mov eax, 0x70002; mov dr7, rax`;
+    machine.execute(assemble(`${watch}; mov ss, [rbx]; int1`));
+    expect(machine.core.cpu.get('rsp')).toBe(BigInt(BARE.stack - 5 * 8));
+    expect(machine.core.cpu.get('dr6') & 15n).toBe(1n);
+  });
+
   test('an NMI inside its own handler waits for IRET, and a third is lost', () => {
     const log: string[] = [];
     const writePort = (port: number) => {
