@@ -48,9 +48,14 @@ const ADVICE: [flags: string, advice: string][] = [
   ['-M -machine -cpu -device', 'There is one model of machine and CPU, with the exit port 0xf4: leave it out.'],
 ];
 
+function adviceFor(word: string): string | undefined {
+  return ADVICE.find(([flags]) => flags.split(' ').includes(word))?.[1];
+}
+
 /** A line that begins with one of QEMU's options is taken as `boot`. */
 export function translateQemuOptions(args: readonly string[], program: Command): string[] {
-  const line = args[0] === '-m' || Object.hasOwn(SAME, args[0]) ? ['boot', ...args] : [...args];
+  if (args[0] === '-help' || args[0] === '-version') return [`-${args[0]}`];
+  const line = args[0] === '-m' || Object.hasOwn(SAME, args[0]) || adviceFor(args[0]) ? ['boot', ...args] : [...args];
   const command = program.commands.find((each) => each.name() === line[0]);
   if (!command?.options.some(({ long }) => long === '--initrd')) return line;
 
@@ -63,7 +68,9 @@ export function translateQemuOptions(args: readonly string[], program: Command):
       line.splice(0, 2);
       continue;
     }
-    const advice = ADVICE.find(([flags]) => flags.split(' ').includes(word))?.[1];
+    if (/^--?kernel$/.test(word) && (value ?? '-').startsWith('-'))
+      throw new InputError(`${word} needs a file after it.`);
+    const advice = adviceFor(word);
     if (advice) throw new InputError(`${word} is an option of QEMU's. ${advice}`);
     const ours = Object.hasOwn(SAME, word) ? SAME[word] : [word];
     translated.push(...ours, ...line.splice(0, takesValue(ours.at(-1)) ? 2 : 1).slice(1));

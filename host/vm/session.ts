@@ -60,7 +60,8 @@ export class Session {
   readonly #firstInstruction: number;
   #failure: { error: unknown } | undefined;
   #state: 'paused' | 'running' | 'ending' = 'paused';
-  #spentMilliseconds = 0;
+  /** On loading and running the guest, up to the last pause. */
+  #spentMilliseconds: number;
   #runningSince = 0;
   #lastTurn = 0;
   #settle!: (outcome: Promise<Result>) => void;
@@ -83,6 +84,7 @@ export class Session {
       pending: () => machine.unreadInput(),
       send: (bytes) => this.send(bytes),
     });
+    this.#spentMilliseconds = performance.now() - startedAt;
     this.#firstInstruction = machine.core.instructions;
     const limit = machine.ticks + settings.guestTimeout * TICKS_PER_SECOND;
     this.#guestDeadline = Math.min(limit, LONGEST_GUEST_SECONDS * TICKS_PER_SECOND);

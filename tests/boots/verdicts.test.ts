@@ -1,11 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { beforeAll, describe, expect, it } from 'vitest';
+import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { fromHex } from '../../bios/bytes.js';
-import type { Machine } from '../../host/board/machine.js';
+import { Machine } from '../../host/board/machine.js';
 import { type BootOptions, boot, restore } from '../../host/index.js';
-import { loadCoreModule } from '../../host/node/core-module.js';
-import { bootBytes } from '../../host/vm/start.js';
-import { VirtualDriver } from '../../host/vm/virtual-driver.js';
 import { runToEnd } from '../host/vm/tiny-guests.js';
 import { stockImage } from '../support/guests.js';
 
@@ -40,16 +37,12 @@ function typed(line: string, options: BootOptions = {}) {
 /** Gives the kernel a real bug: one of its functions begins with `ud2`. */
 async function broken(snapshot: Uint8Array, name: string, options: BootOptions) {
   const address = BigInt(`0x${new RegExp(`^(\\w+) . ${name}$`, 'm').exec(kallsyms)?.[1]}`);
-  const attachDriver = (machine: Machine) => {
-    machine.core.memory.write(machine.core.cpu.translate(address) as number, fromHex('0f 0b'));
-    return new VirtualDriver(machine);
-  };
-  await using vm = await bootBytes(
-    loadCoreModule(),
-    { restore: snapshot, guestTimeout: 5, ...options },
-    { attachDriver },
-  );
-  return { ...(await vm.wait()), address };
+  const run = vi.spyOn(Machine.prototype, 'run').mockImplementationOnce(function (this: Machine, until) {
+    run.mockRestore();
+    this.core.memory.write(this.core.cpu.translate(address) as number, fromHex('0f 0b'));
+    return this.run(until);
+  });
+  return { ...(await runToEnd({ restore: snapshot, guestTimeout: 5, ...options })), address };
 }
 
 describe('Linux ends with the true reason', () => {

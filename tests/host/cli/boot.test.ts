@@ -87,6 +87,7 @@ describe('bad input gets one line and status 2', () => {
     ['a mistyped flag', () => [PROBE, '--memroy', '1'], 'Did you mean --memory?'],
     ['a bad value', () => [PROBE, '-m', 'big'], '--memory takes a size'],
     ['a flag of QEMU that we lack', () => [PROBE, '-hda', 'x'], 'Use --disk FILE'],
+    ['-kernel with no file', () => ['-kernel', '-nographic'], '-kernel needs a file'],
     ['an output in a missing folder', () => [PROBE, '--result', 'no/where'], 'its folder does not exist'],
   ])('%s', async (_name, args, cause) => {
     const { status, stdout, stderr } = await zeropage(['boot', ...args()]);
