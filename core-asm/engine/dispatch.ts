@@ -5,7 +5,9 @@
 // looked up like any other jump.
 
 import { tagOf, tlbEntry } from '../memory/tlb-entry';
-import { cpu } from '../state/cpu';
+import { CS } from '../state/bits';
+import { cpu, segment } from '../state/cpu';
+import { Mode } from '../state/mode';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
 import { noteFailedCheck, noteIndirectJump, noteJump } from '../translate/retranslate';
@@ -13,6 +15,7 @@ import { noteRun } from '../translate/translator';
 import { completeExit, Exit, ExitKind, Outcome } from './exit';
 import { blockAtRip } from './fetch';
 import { interpret, postFaultOfOperand } from './interpreter';
+import { Region } from './region';
 import { addShortcut, shortcutFor, shortcutKey } from './shortcuts';
 
 const MAX_DEPTH: u32 = 96;
@@ -29,6 +32,12 @@ function takeExit(exit: Exit, base: u64): void {
   if (!postFaultOfOperand(exit.instruction, exit.access)) interpret(exit.instruction);
 }
 
+/** Jumps within a region check no limit, and do not wrap around at 64 KiB. */
+function fitsCodeSegment(region: Region, base: i64): bool {
+  const limit = cpu.mode & Mode.Code32 ? segment(CS).limit : min<u32>(segment(CS).limit, 0xffff);
+  return base + region.start >= 0 && base + region.end - 1 <= i64(limit);
+}
+
 /** Runs the block at RIP, or the region that starts there. */
 function runBlock(): void {
   const block = blockAtRip();
@@ -40,6 +49,10 @@ function runBlock(): void {
     if (!noteRun(block)) interpret(block.first);
   } else if (!addShortcut(block)) {
     const base = cpu.rip - i64(block.offset);
+    if (!(block.mode & Mode.Flat) && !fitsCodeSegment(block.region as Region, base)) {
+      interpret(block.first);
+      return;
+    }
     const outcome = call_indirect<u32>(block.slot, block.entry, base);
     if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
     else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base);
@@ -61,6 +74,7 @@ export function runUntilReturn(returnAddress: u64, returnKey: u64, isInterruptPo
     cpu.atInterruptPoint = false;
     const rip = cpu.rip;
     const page = tlbEntry(cpu.fetchTlb, rip);
+    // Only flat code has shortcuts and calls of this loop, so RIP can stand for the linear address.
     if (page.readTag === tagOf(rip)) {
       const address = u32(rip) + page.addend;
       const key = shortcutKey(address, cpu.mode);

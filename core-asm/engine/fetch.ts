@@ -88,9 +88,9 @@ function checkedBlock(address: usize, linear: u64): Block | null {
 // @inline
 export function blockAtRip(): Block | null {
   const mode = cpu.mode;
-  const linear = mode & Mode.Translatable ? cpu.rip : linearRip();
+  const linear = mode & Mode.Flat ? cpu.rip : linearRip();
   const address = codeAddress(linear);
   if (!address) return null;
   const block = findBlock(address, mode);
-  return block && mode & Mode.Translatable && !block.secondPage ? block : checkedBlock(address, linear);
+  return block && mode & Mode.Flat && !block.secondPage ? block : checkedBlock(address, linear);
 }

@@ -15,6 +15,9 @@ export class Region {
   seed: Block;
   /** In instructions. */
   size: u32;
+  /** The offsets from its base that its code lies between. */
+  start: i32;
+  end: i32;
   /** How often it, and those that it replaced, were translated again to take in more code. */
   generation: u32;
   /** It has as many instructions as a region may have. */

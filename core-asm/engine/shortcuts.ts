@@ -2,6 +2,7 @@
 // the block table would touch two that lie far apart.
 
 import { SHORTCUTS } from '../state/layout';
+import { Mode } from '../state/mode';
 import { Block } from './block';
 
 @unmanaged
@@ -27,7 +28,7 @@ export function shortcutKey(address: usize, mode: u32): u64 {
 
 /** Returns false for a block that needs more checks than a shortcut has. */
 export function addShortcut(block: Block): bool {
-  if (block.secondPage) return false;
+  if (block.secondPage || !(block.mode & Mode.Flat)) return false;
   const shortcut = shortcutFor(block.address);
   shortcut.key = shortcutKey(block.address, block.mode);
   shortcut.slot = u16(block.slot);

@@ -53,7 +53,7 @@ export function step(): void {
     deliverDebugTraps();
     return;
   }
-  if (cpu.mode & Mode.Translatable && postPageFault(cpu.rip, kindOfTable(cpu.fetchTlb), false)) return;
+  if (cpu.mode & Mode.Flat && postPageFault(cpu.rip, kindOfTable(cpu.fetchTlb), false)) return;
   fetchAndDecode();
   cpu.budget++;
   if (cpu.rflags & TF) cpu.debugTraps |= DR6_BS;

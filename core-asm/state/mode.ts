@@ -31,8 +31,8 @@ import { leaveEngine } from './time';
 export const enum Mode {
   Code32 = 1,
   Code64 = 2,
-  /** CS and SS are 32 bits wide and flat, or the code is 64-bit; and alignment is not checked. */
-  Translatable = 4,
+  /** CS and SS are 32 bits wide and cover all memory from 0, or the code is 64-bit. */
+  Flat = 4,
   /** DS and ES cover all memory from 0 and are writable. */
   FlatData = 8,
   /** SSE instructions raise neither #UD nor #NM. */
@@ -40,6 +40,8 @@ export const enum Mode {
   User = 32,
   /** SMAP is lifted by RFLAGS.AC. */
   UserAccess = 64,
+  /** Such code is only interpreted. */
+  ChecksAlignment = 128,
 }
 
 const FOUR_GIB: u64 = 0x1_0000_0000;
@@ -112,13 +114,13 @@ export function updateMode(): void {
 
   let mode: u32 = 0;
   if (is64) {
-    mode = Mode.Code64 | Mode.Translatable | Mode.FlatData;
+    mode = Mode.Code64 | Mode.Flat | Mode.FlatData;
   } else if (code.attributes & SEG_BIG) {
     mode = Mode.Code32;
-    if (cpu.codeBase === 0 && code.limit === u32.MAX_VALUE && stackIsBig && isFlatData(SS)) mode |= Mode.Translatable;
+    if (cpu.codeBase === 0 && code.limit === u32.MAX_VALUE && stackIsBig && isFlatData(SS)) mode |= Mode.Flat;
     if (isFlatData(DS) && isFlatData(ES)) mode |= Mode.FlatData;
   }
-  if (cpu.checksAlignment) mode &= ~Mode.Translatable;
+  if (cpu.checksAlignment) mode |= Mode.ChecksAlignment;
   if (cpu.cr4 & CR4_OSFXSR && !(cpu.cr0 & (CR0_EM | CR0_TS))) mode |= Mode.SseEnabled;
   if (cpu.privilege === 3) mode |= Mode.User;
   else if (cpu.rflags & AC && cpu.cr4 & CR4_SMAP) mode |= Mode.UserAccess;

@@ -5,6 +5,7 @@ import { isArenaNearlyFull } from '../engine/arena';
 import { Block, findBlock } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
 import { Exit } from '../engine/exit';
+import { linearRip } from '../engine/fetch';
 import { discardRegion, Region } from '../engine/region';
 import { Targets } from '../engine/targets';
 import { tagOf, tlbEntry } from '../memory/tlb-entry';
@@ -22,7 +23,7 @@ const TICKS_PER_INSTRUCTION: u32 = 1000;
 
 function translateAgain(region: Region, base: u64, generation: u32): void {
   beginModule();
-  translateRegion(region.seed, base + (region.seed.address & PAGE_MASK), generation);
+  translateRegion(region.seed, cpu.codeBase + base + (region.seed.address & PAGE_MASK), generation);
   endModule();
 }
 
@@ -39,8 +40,9 @@ function isWorthMerging(exit: Exit, addedSize: u32, generation: u32): bool {
 }
 
 function blockAtRipIfKnown(): Block | null {
-  const page = tlbEntry(cpu.fetchTlb, cpu.rip);
-  return page.readTag === tagOf(cpu.rip) ? findBlock(u32(cpu.rip) + page.addend, cpu.mode) : null;
+  const linear = linearRip();
+  const page = tlbEntry(cpu.fetchTlb, linear);
+  return page.readTag === tagOf(linear) ? findBlock(u32(linear) + page.addend, cpu.mode) : null;
 }
 
 /** Counts a jump out of a region whose base is `base`, and merges the region with one that it keeps going to. */

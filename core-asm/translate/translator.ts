@@ -3,8 +3,8 @@
 import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
 import { Block } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
+import { linearRip } from '../engine/fetch';
 import { addCopy, assignSlot, Region } from '../engine/region';
-import { cpu } from '../state/cpu';
 import { Mode } from '../state/mode';
 import { count, counted, Statistic } from '../state/statistics';
 import { emitRegion } from './emit/body';
@@ -64,10 +64,13 @@ export function translateRegion(seed: Block, linear: u64, generation: u32): void
   region.generation = generation;
   region.size = instructionTotal;
   region.isFull = isFull && generation > 0;
+  region.start = i32.MAX_VALUE;
   assignSlot(region);
   for (let index: u32 = 0; index < nodeCount; index++) {
     const node = nodeAt(index);
     addCopy(region, node.block);
+    region.start = min(region.start, node.offset);
+    region.end = max(region.end, node.endOffset);
     if (node.callsOut && endingOf(node.block.last) === Ending.Call) region.callsOut = true;
   }
   emitRegion(region);
@@ -97,11 +100,11 @@ export function noteRun(block: Block): bool {
 }
 
 function noteHotRun(block: Block): bool {
-  if (!(block.mode & Mode.Translatable)) return false;
+  if (block.mode & Mode.ChecksAlignment || (block.secondPage && !(block.mode & Mode.Flat))) return false;
   if (!block.isQueued) {
     block.isQueued = true;
     store<Block>(QUEUE + queueLength * 16, block);
-    store<u64>(QUEUE + queueLength++ * 16, cpu.rip, 8);
+    store<u64>(QUEUE + queueLength++ * 16, linearRip(), 8);
   }
   instructionsWaiting += block.instructionCount;
   if (queueLength < QUEUE_CAPACITY && instructionsWaiting < (threshold - 1) * WAITING_PER_RUN) return false;

@@ -11,7 +11,7 @@ import { fetchTlbFor } from '../../state/mode';
 import { analyse, effectAt } from '../plan/liveness';
 import { Ending, endingOf, MAX_NODES, Node, nodeAt, nodeCount } from '../plan/node';
 import { nodeInOrder, outermostEntered } from '../plan/order';
-import { hostPageAt, pageBit, regionMode } from '../plan/pages';
+import { hostPageAt, isRegionFlat, pageBit, regionMode } from '../plan/pages';
 import {
   begin,
   beginUnlikely,
@@ -36,11 +36,26 @@ import {
 } from '../wasm/code';
 import { BASE, BUDGET, DESTINATION, HOST, LINEAR, TARGET } from '../wasm/locals';
 import { beginFunction, endFunction } from '../wasm/module';
-import { callOut, callRoutine, exitTo, leaveSettled, settle, storeRip, storeTargetAsRip } from './exits';
+import {
+  callOut,
+  callRoutine,
+  exitTo,
+  leaveSettled,
+  leaveToInterpreter,
+  settle,
+  storeRip,
+  storeTargetAsRip,
+} from './exits';
 import { Test } from './flags';
 import { indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { field, LAG_SIZE, Lag, lag, site } from './site';
+
+const enum Edge {
+  Onward,
+  Relative,
+  Indirect,
+}
 
 /** The lag at each branch whose second side is still to be written. */
 const SAVED_LAGS: usize = memory.data(i32(MAX_NODES * LAG_SIZE), 8);
@@ -122,8 +137,14 @@ function enterJoin(from: Node | null, to: Node): void {
   branch(outer.label);
 }
 
-function follow(from: Node, to: Node | null, offset: i64, isIndirect: bool = false): void {
-  const isPoint = isIndirect || isInterruptPoint(from.lastOffset, offset);
+function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
+  const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
+  if (!to && !isRegionFlat() && edge === Edge.Relative) {
+    // Only the routine checks a target against the segment's limit. A jump changes nothing else, so it can run again.
+    lag.ticks--;
+    leaveToInterpreter(from.block, from.block.last, from.lastOffset);
+    return;
+  }
   if (!to) {
     exitTo(offset, isPoint).kind = u8(ExitKind.Jump);
     return;
@@ -169,7 +190,12 @@ function emitBranch(node: Node): void {
     const isTaken = bool(side) === leavesIfNotTaken;
     lag.assign(saved);
     learnFromBranch(opcode, isTaken);
-    follow(node, isTaken ? node.taken : node.next, isTaken ? node.targetOffset : node.endOffset);
+    follow(
+      node,
+      isTaken ? node.taken : node.next,
+      isTaken ? node.targetOffset : node.endOffset,
+      isTaken ? Edge.Relative : Edge.Onward,
+    );
     if (side === 0) end();
   }
 }
@@ -187,7 +213,7 @@ function emitIndirectJump(node: Node): void {
     operate(pointerSize(), Op.Subtract);
     operateWith(pointerSize(), Op.Equal, taken.offset);
     begin(Opcode.If);
-    follow(node, taken, taken.offset, true);
+    follow(node, taken, taken.offset, Edge.Indirect);
     end();
     lag.assign(saved);
   }
@@ -206,11 +232,11 @@ function emitNode(node: Node): void {
   emitInstructions(node);
   const ending = endingOf(node.block.last);
   const next = node.next;
-  if (ending === Ending.FallThrough) follow(node, next, node.endOffset);
+  if (ending === Ending.FallThrough) follow(node, next, node.endOffset, Edge.Onward);
   else if (ending === Ending.Branch) emitBranch(node);
   else if (ending === Ending.IndirectJump) emitIndirectJump(node);
-  else if (ending === Ending.Jump || node.taken) follow(node, node.taken, node.targetOffset);
-  else if (ending === Ending.Return && next) follow(node, next, next.offset, true);
+  else if (ending === Ending.Jump || node.taken) follow(node, node.taken, node.targetOffset, Edge.Relative);
+  else if (ending === Ending.Return && next) follow(node, next, next.offset, Edge.Indirect);
   else if (ending !== Ending.Routine) emitDeparture(node, ending === Ending.Call);
 }
 

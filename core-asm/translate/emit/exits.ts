@@ -3,6 +3,7 @@
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
 import { allocateCleared } from '../../engine/arena';
+import { Block } from '../../engine/block';
 import { Exit, ExitKind, Outcome } from '../../engine/exit';
 import { shortcutKey } from '../../engine/shortcuts';
 import { Cpu } from '../../state/cpu';
@@ -61,6 +62,14 @@ export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
   return exit;
 }
 
+export function leaveToInterpreter(block: Block, instruction: Instruction, offset: i32): Exit {
+  const exit = exitTo(offset, false);
+  exit.kind = u8(ExitKind.Interpret);
+  exit.instruction = instruction;
+  exit.block = block;
+  return exit;
+}
+
 /** Pops a condition. If it holds, the interpreter takes over at the present instruction, which has changed nothing. */
 export function leaveIf(isWidenedCheck: bool = false): void {
   if (site.isTrial) {
@@ -72,10 +81,8 @@ export function leaveIf(isWidenedCheck: bool = false): void {
     lag.dirty = 0;
   }
   beginUnlikely();
-  const exit = exitTo(site.offset, false);
-  exit.kind = u8(isWidenedCheck ? ExitKind.WidenedCheck : ExitKind.Interpret);
-  exit.instruction = site.instruction;
-  exit.block = site.node.block;
+  const exit = leaveToInterpreter(site.node.block, site.instruction, site.offset);
+  if (isWidenedCheck) exit.kind = u8(ExitKind.WidenedCheck);
   exit.access = u8(site.access);
   end();
 }

@@ -11,7 +11,7 @@ import { Segment, segment } from '../../state/cpu';
 import { PAGE_MASK } from '../../state/layout';
 import { dataTlbFor, Mode } from '../../state/mode';
 import { Effect } from '../plan/liveness';
-import { isRegion64, regionMode } from '../plan/pages';
+import { isRegion64, isRegionFlat, regionMode } from '../plan/pages';
 import { LOST, movement, registersOf, widen } from '../plan/reach';
 import {
   constant,
@@ -82,7 +82,7 @@ export function getOffset(instruction: Instruction, size: u32 = instruction.addr
 
 function isFlat(number: u32): bool {
   if (isRegion64()) return number < FS;
-  return number === SS || ((regionMode & Mode.FlatData) !== 0 && (number === DS || number === ES));
+  return (number === SS && isRegionFlat()) || ((regionMode & Mode.FlatData) !== 0 && (number === DS || number === ES));
 }
 
 /** Replaces an i64 offset by its linear address. */

@@ -18,7 +18,7 @@ import { setCarrySource, storeFlags } from '../emit/flags';
 import { translates } from '../emit/operands';
 import { field, site } from '../emit/site';
 import { FLAGS } from '../plan/liveness';
-import { regionMode } from '../plan/pages';
+import { isRegionFlat, regionMode } from '../plan/pages';
 import { constant, convert, loadFixed, Op, operate, operateWith, storeValue } from '../wasm/code';
 import { askHelper, Helper } from '../wasm/module';
 import { locatePush, putOnStack } from './stack';
@@ -30,8 +30,12 @@ function changeFlag(flag: u32, isSet: bool): void {
   storeValue(4, field(offsetof<Cpu>('rflags')));
 }
 
-/** RF and VM are always clear in translated code. */
+/** RF and VM are always clear in flat translated code. */
 function emitPushFlags(instruction: Instruction): void {
+  if (!isRegionFlat()) {
+    callRoutine(instruction);
+    return;
+  }
   locatePush(instruction.size);
   storeFlags(FLAGS);
   askHelper(Helper.ReadAllFlags);

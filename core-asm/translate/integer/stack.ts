@@ -8,6 +8,7 @@ import { locateOnStack, locateOperand } from '../emit/memory';
 import { getMemory, getOperand, putMemory, putOperand, translates } from '../emit/operands';
 import { getRegister, pointerSize, putRegister } from '../emit/registers';
 import { noteStep } from '../emit/site';
+import { isRegionFlat } from '../plan/pages';
 import { get, Op, operateWith, set } from '../wasm/code';
 import { Paired, sized } from '../wasm/locals';
 
@@ -36,6 +37,10 @@ export function moveStackPointer(from: u32, distance: i64): void {
 }
 
 function emitPush(instruction: Instruction): void {
+  if (!isRegionFlat()) {
+    callRoutine(instruction);
+    return;
+  }
   const size: u32 = instruction.size;
   locateOperand(instruction, false);
   getOperand(instruction, 0);
@@ -46,7 +51,7 @@ function emitPush(instruction: Instruction): void {
 }
 
 function emitPop(instruction: Instruction): void {
-  if (instruction.operand(0).isMemory || instruction.operand(0).register === RSP) {
+  if (!isRegionFlat() || instruction.operand(0).isMemory || instruction.operand(0).register === RSP) {
     callRoutine(instruction);
     return;
   }
@@ -56,6 +61,10 @@ function emitPop(instruction: Instruction): void {
 }
 
 function emitLeave(instruction: Instruction): void {
+  if (!isRegionFlat()) {
+    callRoutine(instruction);
+    return;
+  }
   getFromStack(RBP, instruction.size);
   moveStackPointer(RBP, instruction.size);
   putRegister(RBP, instruction.size);

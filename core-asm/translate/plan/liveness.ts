@@ -4,7 +4,7 @@
 import { isInterruptPoint } from '../../engine/interpreter';
 import { TRANSLATOR_SCRATCH } from '../../state/layout';
 import { Ending, endingOf, Node, nodeCount } from './node';
-import { nodeInOrder } from './order';
+import { nodeInOrder, outermostEntered } from './order';
 import { pageBit } from './pages';
 
 export const ALL_REGISTERS: u32 = 0xffff;
@@ -74,7 +74,8 @@ export function pagesOf(node: Node): u32 {
 
 function observedOnEdge(from: Node, to: Node | null): u32 {
   if (!to || to.block.secondPage || isInterruptPoint(from.lastOffset, to.offset)) return EVERYTHING;
-  return to.observed;
+  // A jump into the middle of a loop passes its registers through the CPU's state.
+  return outermostEntered(from, to) === to ? to.observed : to.observed | to.live;
 }
 
 function observedAtEnd(node: Node): u32 {

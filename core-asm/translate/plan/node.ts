@@ -5,6 +5,8 @@ import { Flow } from '../../decode/row';
 import { Block } from '../../engine/block';
 import { isRelative } from '../../interpret/branch';
 import { TRANSLATOR_SCRATCH } from '../../state/layout';
+import { Mode } from '../../state/mode';
+import { isRegionFlat, regionMode } from './pages';
 
 export const MAX_NODES: u32 = 512;
 
@@ -94,7 +96,9 @@ export const enum Ending {
 export function endingOf(last: Instruction): Ending {
   const flow = last.row.flow;
   if (flow === Flow.Next) return Ending.FallThrough;
-  if (!last.row.emitter || last.operandSize === 2) return Ending.Routine;
+  const wrapsAt64KiB = last.operandSize === 2 && (regionMode & Mode.Code32) !== 0;
+  if (!last.row.emitter || wrapsAt64KiB) return Ending.Routine;
+  if (!isRegionFlat() && (flow === Flow.Call || flow === Flow.Return || !isRelative(last))) return Ending.Routine;
   if (flow === Flow.Branch) return Ending.Branch;
   if (flow === Flow.Return) return Ending.Return;
   if (flow === Flow.Jump) return isRelative(last) ? Ending.Jump : Ending.IndirectJump;

@@ -31,6 +31,12 @@ export function isRegion64(): bool {
   return (regionMode & Mode.Code64) !== 0;
 }
 
+/** Other code is translated a page at a time, and leaves calls, returns and its stack to the routines. */
+// @inline
+export function isRegionFlat(): bool {
+  return (regionMode & Mode.Flat) !== 0;
+}
+
 function findPage(offset: i32): u32 {
   let index: u32 = 0;
   while (index < pageCount && load<i32>(PAGES + index * 8) !== (offset & ~PAGE_MASK)) index++;
@@ -48,7 +54,7 @@ export function hostPageAt(offset: i32): usize {
   if (index < pageCount) return load<usize>(PAGES + index * 8, 4);
   const linear = base + i64(offset & ~PAGE_MASK);
   const physical = peekPhysical(isRegion64() ? linear : u64(u32(linear)));
-  const host = physical < 0 || pageCount === MAX_PAGES ? 0 : hostAddress(physical);
+  const host = physical < 0 || pageCount === (isRegionFlat() ? MAX_PAGES : 1) ? 0 : hostAddress(physical);
   if (!host) return 0;
   store<i32>(PAGES + index * 8, offset & ~PAGE_MASK);
   store<usize>(PAGES + index * 8, host, 4);

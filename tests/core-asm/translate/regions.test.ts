@@ -1,12 +1,13 @@
+import { crc32 } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, PAGE } from '../support/bare-core.js';
 
-const LONG_ENOUGH = 2e9;
+const LONG_ENOUGH = 1e8;
 
 /** Runs a program on the translator, and checks that the interpreter ends in the same state. */
 function run(source, prepare = (_bare) => {}, options = {}) {
-  const code = assemble(source, options.mode === 'protected' ? 32 : 64, BARE.code);
+  const code = assemble(source, { real: 16, protected: 32 }[options.mode] ?? 64, BARE.code);
   const [reference, bare] = ['interpreter', 'jit'].map((engine) => {
     const bare = new BareCore({ engine, translateAfter: 2, ...options });
     prepare(bare);
@@ -28,6 +29,22 @@ describe('control flow', () => {
       dec ebx; jnz 1b`);
     expect(cpu.get('rax')).toBe(BigInt(500 * 40 + 500 * 37));
     expect(statistics.translatedInstructions).toBeGreaterThan(10 * statistics.interpretedInstructions);
+  });
+
+  test.each([2, 3, 5, 8, 13, 50])('a bitwise CRC is right when hot after %i runs', (translateAfter) => {
+    const data = Uint8Array.from({ length: 2000 }, (_, index) => index * index);
+    const { cpu } = run(
+      `mov eax, -1; mov esi, ${BARE.free}; mov ecx, ${data.length}; xor edx, edx
+       1: cmp rcx, rdx; je 4f
+       movzx edi, byte ptr [rsi + rdx]; xor eax, edi; mov edi, 8
+       2: mov r8d, eax; and r8d, 1; je 3f; mov r8d, 0xedb88320
+       3: shr eax, 1; xor eax, r8d; dec edi; jne 2b
+       inc rdx; jmp 1b
+       4: not eax`,
+      (bare) => bare.core.memory.write(BARE.free, data),
+      { translateAfter },
+    );
+    expect(cpu.get('rax')).toBe(BigInt(crc32(data)));
   });
 
   test.each(['long', 'protected'])('recursion 50,000 calls deep does not exhaust the host stack (%s)', (mode) => {
@@ -135,5 +152,28 @@ describe('the code cache', () => {
     );
     expect(cpu.get('rax')).toBe(BigInt(2 * length));
     expect(statistics.cacheFlushes).toBeGreaterThan(0);
+  });
+});
+
+describe('segmented code', () => {
+  test('a real-mode loop is translated, and its 16-bit addresses wrap', () => {
+    const { cpu, statistics } = run(
+      `mov ax, 0x2000; mov ds, ax; mov bx, 0xff00; mov cx, 0x200
+       1: mov [bx], cl; inc bx; dec cx; jnz 1b
+       mov al, [0]; mov ah, [0xff]`,
+      undefined,
+      { mode: 'real' },
+    );
+    expect(cpu.get('rax')).toBe(0x0100n);
+    expect(statistics.translatedInstructions).toBeGreaterThan(1500);
+  });
+
+  test('a hot jump beyond the limit of CS faults at the jump', () => {
+    const { bare } = run(
+      'mov ecx, 500; 1: dec ecx; jz 2f; jmp 1b; .org 0x200; 2: hlt',
+      ({ core: { cpu } }) => cpu.setSegment('cs', { ...cpu.segment('cs'), limit: BARE.code + 0xff }),
+      { mode: 'protected' },
+    );
+    expect(bare.exceptions).toEqual([{ vector: 13, errorCode: 0, rip: BigInt(BARE.code + 6) }]);
   });
 });
