@@ -37,7 +37,7 @@ function start(engine: Engine) {
 
 let progress = '';
 const divergence = findDivergence(start, Number(options.until) * TICKS_PER_SECOND, STRIDE, (core) => {
-  progress = `The engines agree for ${core.instructions} instructions, to ${(core.ticks / TICKS_PER_SECOND).toFixed(3)} s.`;
+  progress = `The engines agree up to instruction ${core.instructions}, at ${(core.ticks / TICKS_PER_SECOND).toFixed(3)} s.`;
   if (process.stderr.isTTY) process.stderr.write(`${progress}\r`);
   return true;
 });
