@@ -3,7 +3,7 @@ import { chmodSync, readFileSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import type { TestContext } from 'vitest';
 import { CLI, ROOT } from '../support/cli.js';
-import { stockImage } from '../support/guests.js';
+import { debianPackage, stockImage } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { requireTool } from '../support/tools.js';
 
@@ -13,8 +13,11 @@ const SUITE = 'tests:\n  - { name: boots, kernel: bzImage, expect: Linux version
 export async function sampleProject(context: TestContext): Promise<string> {
   const cwd = scratchFolder();
   const { kernel, initrd } = await stockImage('cloud-amd64');
-  for (const name of ['bzImage', 'build/bzImage']) scratchFile(name, readFileSync(kernel), cwd);
+  for (const name of ['bzImage', 'build/bzImage', 'esp/bzImage']) scratchFile(name, readFileSync(kernel), cwd);
   scratchFile('rootfs.cpio', readFileSync(initrd), cwd);
+  const loader = join((await debianPackage('systemd-boot-efi')).root, 'usr/lib/systemd/boot/efi/systemd-bootx64.efi');
+  scratchFile('esp/EFI/BOOT/BOOTX64.EFI', readFileSync(loader), cwd);
+  scratchFile('esp/loader/entries/linux.conf', 'linux /bzImage\noptions console=ttyS0\n', cwd);
   scratchFile('boots.yaml', SUITE, cwd);
   scratchFile('package.json', '{ "type": "module" }', cwd);
   execFileSync(requireTool(context, 'mke2fs', 'e2fsprogs'), ['-qt', 'ext4', 'disk.img', '16M'], { cwd, stdio: 'pipe' });
