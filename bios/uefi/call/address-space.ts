@@ -108,7 +108,7 @@ export class AddressSpace {
     const parts: { address: number; offset: number; size: number }[] = [];
     for (let offset = 0; offset < length; ) {
       const at = pointer + offset;
-      const size = Math.min(length - offset, PAGE - Number(BigInt(at) & BigInt(PAGE - 1)));
+      const size = Math.min(length - offset, PAGE - (at - alignDown(at, PAGE)));
       if (offset >= MAX_TRANSFER) throw new Refusal('BAD_BUFFER_SIZE', 'a buffer is larger than the limit of 1 GiB');
       const address = at === 0 ? undefined : this.cpu.translate(BigInt.asUintN(64, BigInt(at)));
       if (address === undefined || !this.memory.contains(address, size)) {
