@@ -41,12 +41,16 @@ import {
 
 /** Accessed, writable data at privilege level 3. */
 const VIRTUAL_8086_ATTRIBUTES: u32 = 0xf3;
+/** A far transfer in real mode makes CS writable data too. */
+const REAL_MODE_CODE_ACCESS: u32 = 0x93;
 
-/** Real mode changes only the base, which is how a 4 GiB limit from protected mode survives. */
+/** Real mode leaves the limit alone, which is how a 4 GiB limit from protected mode survives. */
 export function loadParagraph(number: u32, selector: u32): void {
   const target = segment(number);
   if (inVirtual8086()) {
     setSegment(target, selector, selector << 4, 0xffff, VIRTUAL_8086_ATTRIBUTES);
+  } else if (number === CS) {
+    setSegment(target, selector, selector << 4, target.limit, (target.attributes & 0xff00) | REAL_MODE_CODE_ACCESS);
   } else {
     target.selector = u16(selector);
     target.base = selector << 4;
