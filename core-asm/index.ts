@@ -3,7 +3,6 @@
 import { rows } from './decode/row';
 import { buildTable, missing } from './decode/table';
 import { flushCodeCache } from './engine/cache';
-import { reserveSlots } from './engine/region';
 import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
 import { restOfPage } from './memory/linear';
 import { peekPhysical } from './memory/paging';
@@ -27,7 +26,6 @@ export * from './translate/helpers';
 export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
   buildTable();
   nameFields();
-  reserveSlots();
   if (translateAfter) enableTranslator(translateAfter);
   configureMemory(u64(lowRam), u64(highRam), romSize);
   cpu.randomState = seed;

@@ -40,12 +40,11 @@ export class RegionLink {
 /** The most regions that are kept. Slots are used in turn, so a new region evicts the oldest. */
 const SLOTS: u32 = 16384;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);
+/** The table grows by this much at a time, as making all its slots at once would slow every start. */
+const SLOTS_AT_ONCE: u32 = 2048;
 let firstSlot: u32 = 0;
+let slotCount: u32 = 0;
 let nextSlot: u32 = 0;
-
-export function reserveSlots(): void {
-  firstSlot = growTable(SLOTS);
-}
 
 function link(region: Region, block: Block, next: RegionLink | null): RegionLink {
   const added = changetype<RegionLink>(allocate(offsetof<RegionLink>()));
@@ -56,6 +55,10 @@ function link(region: Region, block: Block, next: RegionLink | null): RegionLink
 }
 
 export function assignSlot(region: Region): void {
+  if (nextSlot === slotCount) {
+    firstSlot = growTable(SLOTS_AT_ONCE) - slotCount;
+    slotCount += SLOTS_AT_ONCE;
+  }
   const owner = load<Region | null>(SLOT_OWNERS + nextSlot * 4);
   if (owner) {
     discardRegion(owner);
