@@ -200,6 +200,12 @@ describe('from an ESP', () => {
     expect((await bootLinux({ esp })).text).toContain(`line: BOOT_IMAGE=/vmlinuz ${LINE}\r\n`);
   });
 
+  test('iPXE, a driver and a program in one, reaches its banner', async () => {
+    const esp = espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(await fileOf('ipxe', 'boot/ipxe.efi')) });
+    const { result } = await runToEnd({ esp, cmdline: '', expect: 'Features:', guestTimeout: 2 });
+    expect(result.reason).toBe('expected');
+  });
+
   test('memtest86+ starts its tests', async () => {
     const esp = espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(await fileOf('memtest86+', 'boot/memtest86+x64.efi')) });
     const expected = ['Memtest86+ v', '[Address test, walking ones', 'Errors: 0'];
