@@ -19,13 +19,13 @@ const SEGMENT_BIG = 0x4000;
 /** The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so none is repeated here. */
 export class Registers implements Processor {
   readonly #fields = new Map<string, Field>();
-  readonly #bytes: Uint8Array;
+  readonly #view: DataView;
 
   constructor(
     private readonly core: CoreExports,
     memory: WebAssembly.Memory,
   ) {
-    this.#bytes = new Uint8Array(memory.buffer, 0, core.ramBase());
+    this.#view = new DataView(memory.buffer);
     for (let index = 0; index < core.fieldCount(); index++) {
       const field = { address: core.fieldAddress(index), size: core.fieldSize(index) };
       this.#fields.set(readString(memory, core.fieldName(index)), field);
@@ -44,8 +44,9 @@ export class Registers implements Processor {
   field(name: string): bigint {
     const { address, size } = this.#find(name);
     this.core.settleState();
+    if (size === 8) return this.#view.getBigUint64(address, true);
     let value = 0n;
-    for (let index = size - 1; index >= 0; index--) value = (value << 8n) | BigInt(this.#bytes[address + index]);
+    for (let index = size - 1; index >= 0; index--) value = (value << 8n) | BigInt(this.#view.getUint8(address + index));
     return value;
   }
 
@@ -105,7 +106,7 @@ export class Registers implements Processor {
     for (const [name, value] of Object.entries(values)) {
       const { address, size } = this.#find(name);
       for (let index = 0; index < size; index++) {
-        this.#bytes[address + index] = Number((value >> BigInt(8 * index)) & 0xffn);
+        this.#view.setUint8(address + index, Number((value >> BigInt(8 * index)) & 0xffn));
       }
     }
     this.core.stateChanged(Object.keys(values).some((name) => PAGING_REGISTERS.has(name)));
