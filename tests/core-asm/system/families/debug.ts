@@ -52,6 +52,8 @@ export const breakpoints: Family = (random) => {
     'rep stosw',
     'nop; nop; nop',
   ]);
+  // The manual sets RF for a trap between two repetitions, and Bochs does not.
+  if (s.source.startsWith('rep')) s.ignoreFlags(FLAG.rf);
   if (s.cpl === 0 && random.oneIn(8)) {
     control = 0x400 | GENERAL_DETECT;
     s.flags &= ~FLAG.tf;
