@@ -101,6 +101,11 @@ export class Filling {
         offset += target.register(index) << BigInt(scale);
       }
       const value = (this.chooseAddress(encoded.extent) - encoded.segmentBase - offset) / factor;
+      // `finish` would move such a stack pointer, and the operand with it.
+      if (solved === RSP && BigInt.asIntN(48, value) !== value) {
+        this.#aim();
+        return;
+      }
       target.setRegister(solved, this.asOffset(value));
       offset += value * factor;
     }
