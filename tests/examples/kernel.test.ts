@@ -1,18 +1,16 @@
 // A test of a kernel, to copy into your own project. It needs `npm install --save-dev vitest zeropage`.
-import { execSync } from 'node:child_process';
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
-import { boot, restore } from 'zeropage';
+import { type BootOptions, boot, restore } from 'zeropage';
 
-// Put the paths of your own build here.
-const kernel = execSync('npx zeropage images path cloud-amd64').toString().trim();
-const initrd = execSync('npx zeropage images path cloud-amd64 --initrd').toString().trim();
+// Add your own build: `kernel: 'build/bzImage', initrd: 'build/rootfs.cpio'`. Without it, this boots Debian's kernel.
+const guest: BootOptions = { memory: '256M' };
 
 let version: string;
 let atPrompt: Uint8Array;
 
 // Boot once. Each test then starts from the same snapshot, so none can disturb another.
 beforeAll(async () => {
-  const vm = await boot({ kernel, initrd, memory: '256M' });
+  const vm = await boot(guest);
   [, version] = await vm.waitFor(/Linux version (\S+)/);
   await vm.waitFor('/ # ');
   atPrompt = await vm.snapshot();
