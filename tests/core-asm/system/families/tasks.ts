@@ -15,6 +15,11 @@ function writeTask(s: Scenario, width: 2 | 4): void {
   let code = suspect === 'code' ? landing(s, level) : { selector: sound(TYPE.code - 1), offset: AT.landing };
   level = code.selector & 3;
   const own = suspect === 'stack' ? stack(s, level, AT.innerStack) : { selector: sound(TYPE.data), pointer: 0x5800 };
+  const stackAccess = s.descriptorAddress(own.selector & 0x3ff) + 5;
+  const isOtherLevel = (own.selector & 3) !== level || ((s.read(stackAccess, 1) >> 5) & 3) !== level;
+  // A stack of another level is at least present, for the same reason.
+  if (isOtherLevel && stackAccess < AT.tss && s.read(stackAccess, 1))
+    s.write(stackAccess, 1, s.read(stackAccess, 1) | 0x80);
   if (virtual) code = { selector: AT.landing >> 4, offset: 0 };
   const segments = [sound(TYPE.data - 1), code.selector, own.selector, ...Array(width - 1).fill(0)];
   if (suspect === 'data') {
