@@ -50,7 +50,9 @@ test.each(KERNELS)(
     expect(ramdiskEnd(log)).toBe(0x80000000);
     expect(log).toContain('DMI: zeropage PC');
     expect(log).not.toMatch(/Firmware (Bug|Warn)|ACPI (BIOS )?(Error|Warning)/);
-    expect(/<warnings>(.*)<\/warnings>/s.exec(log)?.[1].trim()).toBe('');
+    // The CPU has no machine-check architecture, and kernels that are built for one say so.
+    const warnings = /<warnings>(.*)<\/warnings>/s.exec(log)?.[1].replace(/^.*mce: Unable to init.*$/m, '');
+    expect(warnings?.trim()).toBe('');
   },
 );
 

@@ -1,5 +1,5 @@
 /** Small kernels from Debian's linux-source. One cached tree serves them all, so each rebuilds only what differs. */
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
+import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
 import { cacheFolder, makeStagingFolder, publish } from '../../images/cache.js';
@@ -44,21 +44,31 @@ export async function compressions() {
   return [...kconfig.matchAll(/select HAVE_KERNEL_(\w+)/g)].map(([, name]) => name);
 }
 
-export async function buildKernel(changes: Config = {}) {
-  const tree = await sourceTree();
+async function configure(tree: string, changes: Config) {
+  const [active, tiny] = [join(tree, '.config'), join(tree, '.config.tiny')];
+  if (!existsSync(tiny)) {
+    await run(tree, 'make', 'tinyconfig');
+    copyFileSync(active, tiny);
+  }
   const config: Config = {
     ...Object.fromEntries(BASE.map((name) => [name, true])),
     VT: false,
     RELOCATABLE: true,
     ...changes,
   };
-  const flags = Object.entries(config).flatMap(([name, value]) =>
-    typeof value === 'string' ? ['--set-str', name, value] : [value ? '--enable' : '--disable', name],
+  const lines = Object.entries(config).map(([name, value]) =>
+    value ? `CONFIG_${name}=${value === true ? 'y' : `"${value}"`}` : `# CONFIG_${name} is not set`,
   );
-  await run(tree, 'make', 'tinyconfig');
-  await run(tree, 'scripts/config', ...flags);
+  // The last line about an option is the one that counts.
+  writeFileSync(active, `${readFileSync(tiny, 'utf8')}${lines.join('\n')}\n`);
   await run(tree, 'make', 'olddefconfig');
-  await run(tree, 'make', `-j${availableParallelism()}`, 'bzImage');
+}
+
+/** `repack` keeps the vmlinux of the build before, which is enough where only the compression differs. */
+export async function buildKernel(changes: Config = {}, { repack = false } = {}) {
+  const tree = await sourceTree();
+  await configure(tree, changes);
+  await run(tree, 'make', `-j${availableParallelism()}`, ...(repack ? ['--old-file=vmlinux'] : []), 'bzImage');
   const copy = (name: string, path: string) => scratchFile(name, readFileSync(join(tree, path)));
   return { bzImage: copy('bzImage', 'arch/x86/boot/bzImage'), vmlinux: copy('vmlinux', 'vmlinux') };
 }

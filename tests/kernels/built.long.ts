@@ -17,8 +17,11 @@ const TOOLS = {
 };
 const COMPRESSORS = { BZIP2: 'bzip2', LZ4: 'lz4', LZO: 'lzop', ZSTD: 'zstd' };
 
-beforeEach((context) => {
+let plain: Awaited<ReturnType<typeof buildKernel>>;
+
+beforeEach(async (context) => {
   for (const [tool, pack] of Object.entries(TOOLS)) requireTool(context, tool, pack);
+  plain ??= await buildKernel();
 });
 
 async function bootToInit(kernel: string, ...more: string[]) {
@@ -42,18 +45,18 @@ async function inspect(kernel: string) {
   return JSON.parse((await zeropage(['inspect', kernel, '--json'])).stdout);
 }
 
-test.for(await compressions())('a kernel compressed with %s boots', async (name, context) => {
-  if (name in COMPRESSORS) requireTool(context, COMPRESSORS[name]);
-  const { bzImage } = await buildKernel({ KERNEL_XZ: false, [`KERNEL_${name}`]: true });
-  expect(await inspect(bzImage)).toMatchObject({ compression: name.toLowerCase(), crc32: { status: 'valid' } });
-  await bootToInit(bzImage);
-});
-
 test('a vmlinux boots, and its bzImage boots at another address', async () => {
-  const { vmlinux, bzImage } = await buildKernel();
+  const { vmlinux, bzImage } = plain;
   expect(await inspect(vmlinux)).toMatchObject({ kind: 'vmlinux', version: expect.stringMatching(/^\d+\.\d+/) });
   await bootToInit(vmlinux);
   await bootToInit(bzImage, '--load-address', '0x4200000');
+});
+
+test.for(await compressions())('a kernel compressed with %s boots', async (name, context) => {
+  if (name in COMPRESSORS) requireTool(context, COMPRESSORS[name]);
+  const { bzImage } = await buildKernel({ KERNEL_XZ: false, [`KERNEL_${name}`]: true }, { repack: true });
+  expect(await inspect(bzImage)).toMatchObject({ compression: name.toLowerCase(), crc32: { status: 'valid' } });
+  await bootToInit(bzImage);
 });
 
 test('a built-in command line goes before ours', async () => {

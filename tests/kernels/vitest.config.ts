@@ -6,5 +6,6 @@ export default defineConfig({
     env: { ZEROPAGE_ALL_KERNELS: '1' },
     globalSetup: 'tests/support/global-setup.ts',
     testTimeout: 3_600_000,
+    hookTimeout: 3_600_000,
   },
 });
