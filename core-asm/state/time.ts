@@ -4,6 +4,11 @@
 import { cpu } from './cpu';
 
 export const TICKS_PER_MICROSECOND: u32 = 4000;
+/**
+ * For exceptions, TLB flushes and writes to control and debug registers. They are slow on silicon and slower here, and
+ * a guest that did nothing else would keep the host from looking at its timeout.
+ */
+export const SERIALISING_TICKS: u32 = 400;
 
 // @inline
 export function now(): i64 {

@@ -20,6 +20,7 @@ import {
   CR0_WP,
   CR4_DE,
   CR4_FSGSBASE,
+  CR4_MCE,
   CR4_OSFXSR,
   CR4_OSXMMEXCPT,
   CR4_PAE,
@@ -43,13 +44,14 @@ import {
 import { cpu, DEBUG_ADDRESSES, debugAddress, register, segment, setRegister } from '../state/cpu';
 import { invalidOpcode, protectionFault, raise, Vector } from '../state/fault';
 import { inLongMode, requireRing0, updateMode } from '../state/mode';
-import { allowInterrupts } from '../state/time';
+import { allowInterrupts, SERIALISING_TICKS, stall } from '../state/time';
 import { SystemType, TSS_BUSY } from './descriptors';
 
 const CR0_MACHINE_STATUS: u64 = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CR0_WRITABLE: u64 = CR0_MACHINE_STATUS | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD | CR0_PG;
 const CR4_PAGING: u64 = CR4_PSE | CR4_PAE | CR4_PGE | CR4_SMEP | CR4_SMAP;
-const CR4_WRITABLE: u64 = CR4_PAGING | CR4_TSD | CR4_DE | CR4_PCE | CR4_OSFXSR | CR4_OSXMMEXCPT | CR4_FSGSBASE;
+const CR4_WRITABLE: u64 =
+  CR4_PAGING | CR4_TSD | CR4_DE | CR4_MCE | CR4_PCE | CR4_OSFXSR | CR4_OSXMMEXCPT | CR4_FSGSBASE;
 export const DR6_ALWAYS_SET: u64 = 0xffff_0ff0;
 const DR6_WRITABLE: u64 = 0xe00f;
 export const DR7_ALWAYS_SET: u64 = 0x400;
@@ -113,6 +115,7 @@ function controlNumber(instruction: Instruction, position: u32): u32 {
 function moveToControl(instruction: Instruction): void {
   const number = controlNumber(instruction, 0);
   const value = wholeRegister(instruction, 1);
+  stall(SERIALISING_TICKS);
   if (number === 0) writeCr0(value);
   else if (number === 2) cpu.cr2 = value;
   else if (number === 3) writeCr3(value);
@@ -146,6 +149,7 @@ function debugNumber(instruction: Instruction, position: u32): u32 {
 function moveToDebug(instruction: Instruction): void {
   const number = debugNumber(instruction, 0);
   const value = wholeRegister(instruction, 1);
+  stall(SERIALISING_TICKS);
   if (number >= 6 && value >> 32) protectionFault();
   if (number < 4) store<u64>(DEBUG_ADDRESSES + number * 8, value);
   else if (number === 6) cpu.dr6 = (value & DR6_WRITABLE) | DR6_ALWAYS_SET;
@@ -175,6 +179,7 @@ function clearTaskSwitched(_instruction: Instruction): void {
 
 function invalidateTlbEntry(instruction: Instruction): void {
   requireRing0();
+  stall(SERIALISING_TICKS);
   const base = cpu.is64 && instruction.segment < u8(FS) ? 0 : segment(instruction.segment).base;
   invalidatePage((base + effectiveAddress(instruction)) & sizeMask(cpu.is64 ? 8 : 4));
 }

@@ -5,6 +5,7 @@ import { DR7_GD, IF } from '../state/bits';
 import { cpu, Shadow } from '../state/cpu';
 import { NO_ERROR_CODE, Vector } from '../state/fault';
 import { count, Statistic } from '../state/statistics';
+import { SERIALISING_TICKS, stall } from '../state/time';
 import { setExternal } from './descriptors';
 import { Cause, interrupt } from './interrupt';
 
@@ -35,6 +36,7 @@ function endChain(): void {
 
 function deliverException(vector: u32, cause: Cause, errorCode: i32): void {
   count(Statistic.Exceptions);
+  stall(SERIALISING_TICKS);
   reportException(vector, errorCode, depth++);
   delivering = vector;
   if (vector === Vector.Debug) cpu.dr7 &= ~DR7_GD;

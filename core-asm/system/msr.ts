@@ -32,6 +32,8 @@ const ARCH_CAPABILITIES: u32 = 0x10a;
 const SYSENTER_CS: u32 = 0x174;
 const SYSENTER_ESP: u32 = 0x175;
 const SYSENTER_EIP: u32 = 0x176;
+const MCG_CAP: u32 = 0x179;
+const MCG_STATUS: u32 = 0x17a;
 const MISC_ENABLE: u32 = 0x1a0;
 const DEBUGCTL: u32 = 0x1d9;
 const PAT: u32 = 0x277;
@@ -67,6 +69,9 @@ function readModelRegister(index: u32): u64 {
   switch (index) {
     case TSC:
       return now() + cpu.tscOffset;
+    // The machine-check architecture has no banks, as nothing here can fail.
+    case MCG_CAP:
+    case MCG_STATUS:
     case PLATFORM_ID:
       return 0;
     case MICROCODE_REVISION:
@@ -134,7 +139,7 @@ function deadlineInTicks(timeStamp: u64): u64 {
 
 function writeModelRegister(index: u32, value: u64): void {
   if (index === TSC) cpu.tscOffset = value - now();
-  else if (index === MICROCODE_REVISION) return;
+  else if (index === MICROCODE_REVISION || (index === MCG_STATUS && !value)) return;
   else if (index === SYSENTER_CS) cpu.sysenterCs = u32(value);
   else if (index === SYSENTER_ESP) cpu.sysenterEsp = canonical(value);
   else if (index === SYSENTER_EIP) cpu.sysenterEip = canonical(value);

@@ -50,8 +50,7 @@ test.each(KERNELS)(
     expect(ramdiskEnd(log)).toBe(0x80000000);
     expect(log).toContain('DMI: zeropage PC');
     expect(log).not.toMatch(/Firmware (Bug|Warn)|ACPI (BIOS )?(Error|Warning)/);
-    // The CPU has no machine-check architecture, and kernels that are built for one say so.
-    const warnings = /<warnings>(.*)<\/warnings>/s.exec(log)?.[1].replace(/^.*mce: Unable to init.*$/m, '');
+    const warnings = /<warnings>(.*)<\/warnings>/s.exec(log)?.[1];
     expect(warnings?.trim()).toBe('');
   },
 );
