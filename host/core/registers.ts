@@ -46,7 +46,8 @@ export class Registers implements Processor {
     this.core.settleState();
     if (size === 8) return this.#view.getBigUint64(address, true);
     let value = 0n;
-    for (let index = size - 1; index >= 0; index--) value = (value << 8n) | BigInt(this.#view.getUint8(address + index));
+    for (let index = size - 1; index >= 0; index--)
+      value = (value << 8n) | BigInt(this.#view.getUint8(address + index));
     return value;
   }
 
