@@ -30,7 +30,9 @@ const plain = (...languages: string[]) =>
 
 async function shell(script: string, cwd: string, words: string[] = [], env = {}): Promise<string> {
   const PATH = `${cwd}/node_modules/.bin:${process.env.PATH}`;
-  const run = await runProgram('bash', ['-ec', script], { cwd, env: { PATH, ...env }, input: 'poweroff -f\n' });
+  // A sample that waits for no text is left at a shell, where its reader would type.
+  const input = script.includes('--expect') ? '' : 'poweroff -f\n';
+  const run = await runProgram('bash', ['-ec', script], { cwd, env: { PATH, ...env }, input });
   const status = Number(words.find((word) => word.startsWith('status='))?.slice(7) ?? 0);
   expect(run.status, `${script}\n${run.stdout.slice(-1000)}\n${run.stderr}`).toBe(status);
   return run.stdout;
