@@ -18,7 +18,7 @@ describe('the default guest at a terminal', { sequential: true }, () => {
     const folder = scratchFolder();
     [recording, log] = [join(folder, 'run.rec'), join(folder, 'run.log')];
     pty = new Pty([process.execPath, CLI, 'boot', '--record', recording, '--log', log]);
-    await pty.waitFor(/ #\s*$/);
+    await pty.waitFor(/\n\/ #\s*$/);
   });
   afterAll(() => pty.close());
 
@@ -50,7 +50,7 @@ describe('the default guest at a terminal', { sequential: true }, () => {
     pty.type(`osecond${ESC}`);
     await pty.waitFor(/^first\nsecond\nthird\n.*^- /ms);
     pty.type(':wq\r');
-    await pty.waitFor(/ #\s*$/);
+    await pty.waitFor(/\n\/ #\s*$/);
     expect(await pty.run('cat /tmp/note')).toBe('first\nsecond\nthird');
   });
 
