@@ -7,10 +7,6 @@ import { Format, pack, unpack } from './formats';
 import { Kind, noteDenormals, propagateNan, REAL_SIZE, Real } from './real';
 import * as rounder from './round';
 
-export { Order } from './arithmetic';
-export { beginSse, Exception, Rounding, reportedExceptions } from './environment';
-export { Format } from './formats';
-
 const first = Real.at(memory.data(REAL_SIZE, 8));
 const second = Real.at(memory.data(REAL_SIZE, 8));
 

@@ -1,4 +1,4 @@
-/** Small kernels from Debian's linux-source. One cached tree serves them all, so each rebuilds only what differs. */
+/** Small kernels from Debian's linux-source. One cached tree serves all of a width, so each rebuilds only what differs. */
 import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
@@ -22,13 +22,13 @@ const BASE = [
 type Config = Record<string, boolean | string>;
 
 async function run(cwd: string, ...command: string[]) {
-  const { status, stderr } = await runProgram('nice', ['-n', '19', ...command], { cwd, env: { ARCH: 'x86_64' } });
+  const { status, stderr } = await runProgram(command[0], command.slice(1), { cwd, env: { ARCH: 'x86' } });
   if (status !== 0) throw new Error(`${command.join(' ')} failed:\n${stderr}`);
 }
 
-async function sourceTree() {
+async function sourceTree(suffix = '') {
   const { root, version } = await debianPackage('linux-source');
-  const tree = join(cacheFolder(), 'kernel-trees', version);
+  const tree = join(cacheFolder(), 'kernel-trees', version + suffix);
   if (!existsSync(tree)) {
     const staging = makeStagingFolder();
     const archive = readdirSync(join(root, 'usr/src')).find((name) => name.startsWith('linux-source-'));
@@ -66,7 +66,7 @@ async function configure(tree: string, changes: Config) {
 
 /** `repack` keeps the vmlinux of the build before, which is enough where only the compression differs. */
 export async function buildKernel(changes: Config = {}, { repack = false } = {}) {
-  const tree = await sourceTree();
+  const tree = await sourceTree(changes['64BIT'] === false ? '-i386' : '');
   await configure(tree, changes);
   await run(tree, 'make', `-j${availableParallelism()}`, ...(repack ? ['--old-file=vmlinux'] : []), 'bzImage');
   const copy = (name: string, path: string) => scratchFile(name, readFileSync(join(tree, path)));
