@@ -3,7 +3,10 @@ import { type IPty, spawn } from 'node-pty';
 
 const PATIENCE_MILLISECONDS = 240_000;
 
-/** A program on a real pseudo-terminal, with a terminal emulator as its screen. */
+/**
+ * A program on a real pseudo-terminal, with a terminal emulator as its screen. It answers no query: a test types faster
+ * than a person, and busybox drops keys that follow a late cursor report.
+ */
 export class Pty {
   readonly screen: xterm.Terminal;
   readonly exited: Promise<number>;
@@ -16,7 +19,6 @@ export class Pty {
     this.screen = new xterm.Terminal({ rows, cols, scrollback: 5000, allowProposedApi: true });
     this.#pty = spawn(program, args, { rows, cols, name: 'xterm-256color' });
     this.#pty.onData((text) => this.screen.write(text, () => this.#look()));
-    this.screen.onData((reply) => this.type(reply));
     this.exited = new Promise((resolve) => {
       this.#pty.onExit(({ exitCode }) =>
         this.screen.write('', () => {
