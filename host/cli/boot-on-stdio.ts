@@ -1,5 +1,6 @@
 import type { NamedBytes } from '../../bios/firmware.js';
 import { boot, namesNoGuest } from '../node/boot.js';
+import { tuneV8 } from '../node/tune.js';
 import type { BootOptions } from '../options/options.js';
 import { withProgress } from '../terminal/progress.js';
 import { attachTerminal, ownsTerminal, type Terminal } from '../terminal/terminal.js';
@@ -29,6 +30,8 @@ export async function bootOnStdio(options: BootOptions, kernelFile?: NamedBytes)
     { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
     { showProgress, kernelFile },
   );
+  // Only now, as a changed flag makes Node compile its own modules afresh.
+  await tuneV8();
   if (interactive) {
     terminal = attachTerminal({
       send: (bytes, port) => vm.type(bytes, port),

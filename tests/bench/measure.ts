@@ -26,6 +26,8 @@ export interface Sample {
 
 const CLOCK_TICKS_PER_SECOND = 100;
 const LIMIT_MS = 30 * 60_000;
+/** Where a host sets this, Node parses the certificates at every start, though nothing here uses a network. */
+const ENVIRONMENT = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
 function usage(pid: number) {
   const fields = readFileSync(`/proc/${pid}/stat`, 'utf8').split(') ')[1].split(' ');
@@ -39,7 +41,7 @@ export function measure({ argv, input, cwd }: Command, spans: Span[]): Promise<S
   const marks = spans.flatMap(({ from, to }) => (from ? [from, to] : [to]));
   const seen = new Map<string, { wall: number; cpu: number; memory: number; at: number }>();
   const started = performance.now();
-  const child = spawn(argv[0], argv.slice(1), { cwd, timeout: LIMIT_MS, killSignal: 'SIGKILL' });
+  const child = spawn(argv[0], argv.slice(1), { cwd, env: ENVIRONMENT, timeout: LIMIT_MS, killSignal: 'SIGKILL' });
   let output = '';
   let errors = '';
   child.stdin.on('error', () => {}).write(input ?? '');
