@@ -65,16 +65,6 @@ function servesMoreThanStdout(options: BootOptions): boolean {
   return [expect, failOn, golden, successCode, result, log, save, record, diskRw, shareRw].flat().some(Boolean);
 }
 
-/** The last line from a fetch stays, as it may say that another guest is booting. */
-async function showProgress<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T> {
-  if (!process.stderr.isTTY) return work(say);
-  let last: string | undefined;
-  const done = await withProgress('the default guest', (update) =>
-    work((stage) => {
-      last = stage;
-      update(stage);
-    }),
-  );
-  if (last) say(last);
-  return done;
+function showProgress<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T> {
+  return process.stderr.isTTY ? withProgress('the default guest', work) : work(say);
 }

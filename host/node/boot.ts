@@ -77,7 +77,9 @@ export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios
 /** The user's own initrd takes the place of the shell's. */
 async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
   const { defaultGuest } = await import('../../images/default-guest.js');
-  const { kernel, initrd } = await (showProgress?.(defaultGuest) ?? defaultGuest(settings.onMessage ?? say));
+  const tell = settings.onMessage ?? say;
+  const { kernel, initrd, notice } = await (showProgress?.(defaultGuest) ?? defaultGuest(tell));
+  if (notice) tell(notice);
   if (settings.signal?.aborted) throw settings.signal.reason;
   return { ...settings, kernel, initrd: settings.initrd.length > 0 ? settings.initrd : initrd };
 }
