@@ -4,13 +4,16 @@
  */
 import type { BoardLayout } from '../devices/layout.js';
 import type { GuestMemory, Processor } from '../devices/processor.js';
+import type { Unread } from './content.js';
 import type { RamSplit } from './memory-map.js';
 import type { EfiOptions } from './uefi/options.js';
 
 /** A file's content, with the name that messages call it by. */
 export interface NamedBytes {
   name: string;
-  bytes: Uint8Array;
+  readonly bytes: Uint8Array;
+  /** The same content, where asking for `bytes` would read the whole file. */
+  unread?: Unread;
 }
 
 /** The largest files that are accepted. The second is also the most that Node reads at once. */

@@ -2,28 +2,32 @@
 
 import { rows } from './decode/row';
 import { buildTable, missing } from './decode/table';
+import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
 import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
-import { restOfPage } from './memory/linear';
+import { forgetRecentWrites, frameOf } from './memory/frames';
 import { peekPhysical } from './memory/paging';
-import { configureMemory, noteWrite, PageUse, ramPages } from './memory/physical';
+import { configureMemory, noteWrite } from './memory/physical';
 import { disarmTlb, flushTlb } from './memory/tlb';
 import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from './memory/traps';
 import { ALL_FLAGS, ES, GS } from './state/bits';
 import { cpu, segment } from './state/cpu';
 import { fields, nameFields } from './state/fields';
 import { readFlags, setStatusFlags } from './state/flags';
-import { PAGE_USE, RAM } from './state/layout';
+import { FRONTIERS } from './state/frontier';
+import { FRAME_TABLE, FRAMES, PAGE_USE } from './state/layout';
 import { describeSegment, updateMode } from './state/mode';
 import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
 import { hasInterruptToTake } from './system/events';
 import { resetCpu } from './system/reset';
 import { enableTranslator } from './translate/translator';
+import { declareMemoryShared } from './translate/wasm/module';
 
 export * from './translate/helpers';
 
 export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
+  emptyArena();
   buildTable();
   nameFields();
   if (translateAfter) enableTranslator(translateAfter);
@@ -32,8 +36,18 @@ export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfte
   resetCpu();
 }
 
-export function ramBase(): usize {
-  return RAM;
+/** Says that the memory is shared, and returns where its frontiers are. */
+export function shareMemory(): usize {
+  declareMemoryShared();
+  return FRONTIERS;
+}
+
+export function frameTable(): usize {
+  return FRAME_TABLE;
+}
+
+export function firstFrame(): usize {
+  return FRAMES;
 }
 
 export function pageUse(): usize {
@@ -124,18 +138,14 @@ export function physicalAddress(linear: u64): f64 {
   return f64(peekPhysical(linear));
 }
 
-export function ramWritten(offset: u32, length: u32): void {
-  for (let done: u32 = 0; done < length; ) {
-    const part = min(length - done, restOfPage(offset + done));
-    noteWrite(RAM + offset + done, part);
-    done += part;
-  }
+export function prepareWrite(page: u32, offset: u32, length: u32): usize {
+  const host = frameOf(page) + offset;
+  noteWrite(host, length);
+  return host;
 }
 
 export function watchForWrites(): void {
-  for (let page: u32 = 0; page < ramPages(); page++) {
-    store<u8>(page, load<u8>(page, PAGE_USE) & u8(~PageUse.WrittenRecently), PAGE_USE);
-  }
+  forgetRecentWrites();
   disarmTlb();
 }
 

@@ -1,5 +1,6 @@
 /** Reads a bzImage or a zImage. */
 import { hasMagic } from '../bytes.js';
+import { bytesOf, type Content, contentOf, tailOf } from '../content.js';
 import type { Entry, NamedBytes } from '../firmware.js';
 import { InputError } from '../input-error.js';
 import { SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
@@ -29,12 +30,13 @@ export interface LinuxImage {
   /** The boot sector and the real-mode code. */
   setup: Uint8Array;
   /** The protected-mode part, with anything appended to it, such as a signature. */
-  kernel: Uint8Array;
+  kernel: Content;
   /** The first is the default. */
   entries: Entry[];
 }
 
 const SMALLEST_SETUP = 2 * SECTOR;
+const LARGEST_STATED_SETUP = 256 * SECTOR;
 export const MAX_SETUP_SIZE = 0x8000;
 
 export function hasSetupHeader(bytes: Uint8Array): boolean {
@@ -52,9 +54,11 @@ export function isOldKernel(bytes: Uint8Array): boolean {
 }
 
 export function readLinuxImage(file: NamedBytes): LinuxImage {
-  const { name, bytes } = file;
+  const { name } = file;
+  const content = contentOf(file);
+  const bytes = bytesOf(content, 0, LARGEST_STATED_SETUP);
   const truncated = (size: number): InputError =>
-    new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its header needs ${size}.`);
+    new InputError(`${name} is truncated: it has ${content.length} bytes, and its header needs ${size}.`);
 
   if (bytes.length < SMALLEST_SETUP) throw truncated(SMALLEST_SETUP);
   const version = hasSetupHeader(bytes) ? setupHeader.read(bytes).version : OLD_PROTOCOL;
@@ -68,9 +72,9 @@ export function readLinuxImage(file: NamedBytes): LinuxImage {
   const statedSize = statedKernelSize({ kind, version, header });
   // The last paragraph may be partial, as it is in memtest86+ and iPXE.
   const tooShort = kernelOffset + Math.max(statedSize - PARAGRAPH, 0);
-  if (bytes.length <= tooShort) throw truncated(kernelOffset + (statedSize || 1));
+  if (content.length <= tooShort) throw truncated(kernelOffset + (statedSize || 1));
 
-  const kernel = bytes.subarray(kernelOffset);
+  const kernel = tailOf(content, kernelOffset);
   const image = { kind, file, version, header, setup: bytes.subarray(0, kernelOffset), kernel } as const;
   return { ...image, info: readKernelInfo(header, kernel), entries: entriesOf(image) };
 }
@@ -89,13 +93,13 @@ function setupSize({ setupSects }: SetupHeader): number {
   return (1 + (setupSects || 4)) * SECTOR;
 }
 
-function readKernelInfo({ kernelInfoOffset }: SetupHeader, kernel: Uint8Array): KernelInfo | undefined {
+function readKernelInfo({ kernelInfoOffset }: SetupHeader, kernel: Content): KernelInfo | undefined {
   if (kernelInfoOffset === 0 || kernelInfoOffset + kernelInfo.size > kernel.length) return undefined;
-  const info = kernelInfo.read(kernel, kernelInfoOffset);
+  const info = kernelInfo.read(bytesOf(kernel, kernelInfoOffset, kernelInfo.size));
   return info.header === 'LToP' && info.size >= kernelInfo.size ? info : undefined;
 }
 
-function entriesOf({ kind, file, version, header }: Omit<LinuxImage, 'entries'>): Entry[] {
+function entriesOf({ kind, setup, version, header }: Omit<LinuxImage, 'entries'>): Entry[] {
   // Without setup code, cmd_line_ptr is the only way to the command line. iPXE leaves code32_start at zero.
   const protectedMode = kind === 'bzImage' && version >= 0x202 && header.code32Start !== 0;
   const handover = XLOADFLAGS.EFI_HANDOVER_32 | XLOADFLAGS.EFI_HANDOVER_64;
@@ -103,7 +107,7 @@ function entriesOf({ kind, file, version, header }: Omit<LinuxImage, 'entries'>)
     ['16', true],
     ['32', protectedMode],
     ['64', protectedMode && header.xloadflags & XLOADFLAGS.KERNEL_64],
-    ['efi', isPe(file.bytes)],
+    ['efi', isPe(setup)],
     ['efi-handover', header.handoverOffset !== 0 && header.xloadflags & handover],
   ];
   return supported.filter(([, present]) => present).map(([entry]) => entry);

@@ -1,10 +1,11 @@
 /** Recognises a kernel by its content. */
+import { bytesOf, contentOf } from '../content.js';
 import { type Entry, MAX_KERNEL_SIZE, type NamedBytes } from '../firmware.js';
 import { InputError } from '../input-error.js';
 import { hasSetupHeader, isOldKernel, type LinuxImage, readLinuxImage } from '../linux/image.js';
 import { readVmlinux, type VmlinuxImage } from '../linux/vmlinux.js';
 import { findMultibootHeader, type MultibootImage, readMultiboot } from '../multiboot/image.js';
-import { formatSize } from '../numbers.js';
+import { formatSize, PAGE } from '../numbers.js';
 import { foreignKernel, isElf, isPe, whyNotAKernel } from '../signatures.js';
 
 /** A PE file that is no bzImage. The UEFI reads the rest of it. */
@@ -18,15 +19,17 @@ export type BiosImage = LinuxImage | VmlinuxImage | MultibootImage;
 export type KernelImage = BiosImage | EfiProgram;
 
 export function readImage(file: NamedBytes): KernelImage {
-  const { name, bytes } = file;
-  if (bytes.length === 0) throw new InputError(`${name} is empty.`);
-  if (bytes.length > MAX_KERNEL_SIZE) {
+  const { name } = file;
+  const content = contentOf(file);
+  if (content.length === 0) throw new InputError(`${name} is empty.`);
+  if (content.length > MAX_KERNEL_SIZE) {
     throw new InputError(
-      `${name} has ${formatSize(bytes.length)}, and the limit for a kernel is ${formatSize(MAX_KERNEL_SIZE)}.`,
+      `${name} has ${formatSize(content.length)}, and the limit for a kernel is ${formatSize(MAX_KERNEL_SIZE)}.`,
     );
   }
-  if (hasSetupHeader(bytes)) return readLinuxImage(file);
+  if (hasSetupHeader(bytesOf(content, 0, PAGE))) return readLinuxImage(file);
 
+  const { bytes } = file;
   const foreign = foreignKernel(bytes);
   if (foreign)
     throw new InputError(`${name} is ${foreign}, and zeropage is an x86 PC. Build the kernel with ARCH=x86.`);

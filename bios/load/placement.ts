@@ -1,3 +1,4 @@
+import type { Content } from '../content.js';
 import { InputError } from '../input-error.js';
 import { EXTENDED_MEMORY, HIGH_MEMORY, REAL_MODE_HOOK } from '../layout.js';
 import { memoryMap, type RamSplit, type Range } from '../memory-map.js';
@@ -62,7 +63,7 @@ export class Placement {
     this.#regions.push(region);
   }
 
-  putBytes(name: string, start: number, bytes: Uint8Array): void {
+  putBytes(name: string, start: number, bytes: Content): void {
     this.put({ name, start, size: bytes.length, content: [bytes] });
   }
 
@@ -72,7 +73,7 @@ export class Placement {
   }
 
   /** Takes the highest pages above 1 MiB that hold `content`, and returns their address. */
-  putHigh(name: string, content: readonly Uint8Array[], ceiling: Ceiling): number {
+  putHigh(name: string, content: readonly Content[], ceiling: Ceiling): number {
     const size = totalLength(content);
     for (const free of this.#free.toReversed()) {
       const start = alignDown(Math.min(endOf(free), ceiling.address) - size, PAGE);
@@ -84,7 +85,7 @@ export class Placement {
   }
 
   /** Takes the lowest pages from `floor` up that hold `content`, and returns their address. */
-  putLow(name: string, content: readonly Uint8Array[], floor: number): number {
+  putLow(name: string, content: readonly Content[], floor: number): number {
     const size = totalLength(content);
     for (const free of this.#free) {
       const start = alignUp(Math.max(free.start, floor), PAGE);

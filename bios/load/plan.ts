@@ -1,11 +1,12 @@
 /** What loading an image comes down to: regions of memory, and the state in which the CPU enters it. */
 import type { GuestMemory } from '../../devices/processor.js';
+import { type Content, piecesOf } from '../content.js';
 import type { Range } from '../memory-map.js';
 
 export interface Region extends Range {
   name: string;
   /** Written one after another, and followed by zeros. A region without content is only kept free. */
-  content?: readonly Uint8Array[];
+  content?: readonly Content[];
 }
 
 /** Plain data, as a snapshot can be taken before the entry. General registers that it does not name are zero. */
@@ -21,7 +22,7 @@ export interface LoadPlan {
   stage: string;
 }
 
-export function totalLength(parts: readonly Uint8Array[]): number {
+export function totalLength(parts: readonly Content[]): number {
   return parts.reduce((sum, part) => sum + part.length, 0);
 }
 
@@ -30,8 +31,10 @@ export function writeRegions(memory: GuestMemory, regions: readonly Region[]): v
     if (!content) continue;
     let address = start;
     for (const part of content) {
-      memory.write(address, part);
-      address += part.length;
+      for (const piece of piecesOf(part)) {
+        memory.write(address, piece);
+        address += piece.length;
+      }
     }
     memory.fill(address, start + size - address, 0);
   }

@@ -1,5 +1,6 @@
 /** Plans a boot by UEFI: checks the request, and chooses the firmware's width and the split of RAM. */
 import { concat } from '../bytes.js';
+import { bytesOf } from '../content.js';
 import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes } from '../firmware.js';
 import { initrdParts } from '../initrd.js';
 import { InputError } from '../input-error.js';
@@ -37,7 +38,9 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   if (handover) videoMode(request.commandLine);
   const keepsOwnLine = options.defaultCommandLine && pe.sections.some(({ name }) => name === '.cmdline');
   // The EFI stub reads the files that `initrd=` names itself, from the ESP.
-  const parts = initrdParts(handover ? allInitrds(request) : request.initrds).filter(({ length }) => length > 0);
+  const parts = initrdParts(handover ? allInitrds(request) : request.initrds)
+    .filter(({ length }) => length > 0)
+    .map((part) => bytesOf(part));
   const initrd = parts.length > 1 ? concat(parts) : (parts.at(0) ?? null);
   checkMemory(request, pe, linux, initrd);
 

@@ -1,24 +1,21 @@
 // The memory of the code cache. Nothing in it is freed alone: when it is nearly full, all of it is dropped.
 
+import { arenaFrontier } from '../state/frontier';
 import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
 /** More than one block, or one batch of regions, can need. */
 const RESERVE: usize = 8 << 20;
 
-let next: usize = CODE_ARENA;
-
 /** Where the next allocation will start. A block is decoded in place there before its size is known. */
 // @inline
 export function arenaTop(): usize {
-  return next;
+  return arenaFrontier.next;
 }
 
 /** The bytes are not cleared. */
 // @inline
 export function allocate(bytes: usize): usize {
-  const start = next;
-  next += (bytes + 7) & ~7;
-  return start;
+  return arenaFrontier.take((bytes + 7) & ~7);
 }
 
 export function allocateCleared<T>(): T {
@@ -29,9 +26,9 @@ export function allocateCleared<T>(): T {
 
 // @inline
 export function isArenaNearlyFull(): bool {
-  return next > CODE_ARENA_END - RESERVE;
+  return arenaFrontier.next > CODE_ARENA_END - RESERVE;
 }
 
 export function emptyArena(): void {
-  next = CODE_ARENA;
+  arenaFrontier.open(CODE_ARENA, CODE_ARENA_END);
 }

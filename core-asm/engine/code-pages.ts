@@ -1,8 +1,8 @@
 // Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which looks here, byte by byte.
 
-import { PageUse, pageUse, ramPages, setPageUse } from '../memory/physical';
+import { framesInUse, PageUse, pageUse, setPageUse } from '../memory/frames';
 import { disarmWrites } from '../memory/tlb';
-import { CODE_PAGES, PAGE_MASK, PAGE_SIZE, RAM } from '../state/layout';
+import { CODE_PAGES, FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
 import { allocate } from './arena';
@@ -25,7 +25,7 @@ const FIRST_PATIENCE: u32 = 256;
 
 // @inline
 function pageSlot(host: usize): usize {
-  return CODE_PAGES + (((host - RAM) >> 12) << 2);
+  return CODE_PAGES + (((host - FRAMES) >> 12) << 2);
 }
 
 // @inline
@@ -151,8 +151,8 @@ export function overwriteCode(host: usize, length: u32): void {
 }
 
 export function forgetCodePages(): void {
-  for (let index: u32 = 0; index < ramPages(); index++) {
-    const host = RAM + (index << 12);
+  for (let index: u32 = 0; index < framesInUse(); index++) {
+    const host = FRAMES + (index << 12);
     if (!load<usize>(pageSlot(host))) continue;
     store<usize>(pageSlot(host), 0);
     setPageUse(host, pageUse(host) & ~PageUse.Code);

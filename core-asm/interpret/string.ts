@@ -4,9 +4,10 @@
 import { Instruction, Repeat } from '../decode/instruction';
 import { row } from '../decode/row';
 import { linearAddress, probeWrite, readMemory, segmentAllows, writeMemory } from '../memory/access';
+import { isRom } from '../memory/frames';
 import { armedAddress, kindOfTable, restOfPage } from '../memory/linear';
 import { pageOf } from '../memory/paging';
-import { hostAddress, isRom, noteWrite } from '../memory/physical';
+import { hostAddress, noteWrite } from '../memory/physical';
 import { translate } from '../memory/tlb';
 import { Access, isPageTrapped } from '../memory/traps';
 import { DF, ES, FS, RAX, RCX, RDI, RDX, RF, RSI, sizeMask, TF } from '../state/bits';

@@ -16,7 +16,8 @@ import {
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { inLongMode } from '../state/mode';
-import { applyA20, hostAddress, isRom, loadSized, noteWrite } from './physical';
+import { isRom } from './frames';
+import { applyA20, hostAddress, loadSized, noteWrite } from './physical';
 import { PageBit, TlbKind } from './tlb-entry';
 
 const PRESENT: u64 = 1 << 0;

@@ -1,22 +1,12 @@
 // The physical address space: where RAM and ROM lie in the Wasm memory, and the way out to devices.
 
 import { overwriteCode } from '../engine/code-pages';
-import { fetchPage, readMmio, writeMmio } from '../host';
+import { readMmio, writeMmio } from '../host';
 import { sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
-import { PAGE_USE, RAM } from '../state/layout';
-
-/** Bits of a RAM page's byte in `PAGE_USE`. The host reads the first two and sets the last. */
-export const enum PageUse {
-  WrittenEver = 1,
-  WrittenRecently = 2,
-  /** A TLB entry may be armed to write it. */
-  Armed = 4,
-  /** It holds decoded code. */
-  Code = 8,
-  /** The host has yet to put its content there. */
-  Deferred = 16,
-}
+import { frameFrontier } from '../state/frontier';
+import { FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
+import { frameOf, isRom, PageUse, pageUse, setPageUse } from './frames';
 
 const ONE_MIB: u64 = 1 << 20;
 const FOUR_GIB: u64 = 0x1_0000_0000;
@@ -29,10 +19,8 @@ export function configureMemory(low: u64, high: u64, rom: u64): void {
   lowRam = low;
   highRam = high;
   romSize = rom;
-}
-
-export function ramPages(): u32 {
-  return u32((lowRam + highRam) >> 12);
+  frameFrontier.open(FRAMES, FRAMES + usize(low + high));
+  for (let at = ONE_MIB - rom; at < ONE_MIB; at += PAGE_SIZE) setPageUse(hostAddress(at), PageUse.Rom);
 }
 
 // @inline
@@ -42,32 +30,13 @@ export function applyA20(physical: u64): u64 {
 
 /** Where a physical address is in the Wasm memory, or 0 if it belongs to a device. */
 export function hostAddress(physical: u64): usize {
-  const host = locate(physical);
-  if (host && pageUse(host) & PageUse.Deferred) fetchPage(u32(host - RAM));
-  return host;
-}
-
-// @inline
-function locate(physical: u64): usize {
-  if (physical < lowRam) return RAM + usize(physical);
-  if (physical - FOUR_GIB < highRam) return RAM + usize(lowRam + physical - FOUR_GIB);
-  if (physical < FOUR_GIB && physical >= FOUR_GIB - romSize) return RAM + usize(physical - FOUR_GIB + ONE_MIB);
-  return 0;
-}
-
-// @inline
-export function isRom(host: usize): bool {
-  return host - (RAM + usize(ONE_MIB - romSize)) < usize(romSize);
-}
-
-// @inline
-export function pageUse(host: usize): u32 {
-  return load<u8>((host - RAM) >> 12, PAGE_USE);
-}
-
-// @inline
-export function setPageUse(host: usize, use: u32): void {
-  store<u8>((host - RAM) >> 12, u8(use), PAGE_USE);
+  let offset = physical;
+  if (physical >= lowRam) {
+    if (physical - FOUR_GIB < highRam) offset = lowRam + physical - FOUR_GIB;
+    else if (physical < FOUR_GIB && physical >= FOUR_GIB - romSize) offset = physical - FOUR_GIB + ONE_MIB;
+    else return 0;
+  }
+  return frameOf(u32(offset >> 12)) + (u32(offset) & PAGE_MASK);
 }
 
 /** Call before any write to RAM that does not go through an armed TLB entry. The range lies within one page. */

@@ -6,8 +6,9 @@ import { post, raise, Vector } from '../state/fault';
 import { PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
+import { PageUse, pageUse, setPageUse } from './frames';
 import { pageOf, walk, walkPages } from './paging';
-import { hostAddress, isRom, PageUse, pageUse, setPageUse } from './physical';
+import { hostAddress } from './physical';
 import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
 import { Access, isPageTrapped } from './traps';
 
@@ -132,7 +133,7 @@ function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
   // A page that is only read stays unmarked, so that snapshots can leave it out.
   const use = pageUse(host);
   const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
-  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & PageUse.Code || isRom(host)) return;
+  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom)) return;
   setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
   entry.writeTag = tagOf(page);
 }

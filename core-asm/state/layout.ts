@@ -6,9 +6,9 @@ const MIB: usize = 1 << 20;
 export const CPU_STATE: usize = 0;
 export const TLB_TABLES: usize = 8 * MIB;
 export const TLB_FILL_LISTS: usize = 14 * MIB;
-/** One byte for each page of RAM. */
+/** One byte for each frame. */
 export const PAGE_USE: usize = 15 * MIB;
-/** One pointer for each page of RAM. */
+/** One pointer for each frame. */
 export const CODE_PAGES: usize = 16 * MIB;
 export const BLOCK_HASH: usize = 20 * MIB;
 export const SHORTCUTS: usize = 21 * MIB;
@@ -17,7 +17,9 @@ export const TRANSLATOR_OUTPUT: usize = 24 * MIB;
 /** Decoded blocks, and what is known of their translations. */
 export const CODE_ARENA: usize = 64 * MIB;
 export const CODE_ARENA_END: usize = 128 * MIB;
-export const RAM: usize = 256 * MIB;
+/** One pointer for each page of RAM: see memory/frames.ts. */
+export const FRAME_TABLE: usize = 128 * MIB;
+export const FRAMES: usize = 256 * MIB;
 
 export const PAGE_SIZE: u32 = 4096;
 export const PAGE_MASK: u32 = PAGE_SIZE - 1;

@@ -2,6 +2,7 @@ import type { FirmwarePlan, FirmwareState, Platform } from '../../bios/firmware.
 import type { BoardState } from '../../devices/board.js';
 import type { SharedFolder } from '../../devices/ninep/folder.js';
 import type { DiskImage } from '../../devices/virtio/disk.js';
+import type { MemoryHelper } from '../core/core.js';
 import type { CpuState } from '../core/registers.js';
 import type { FinalEvent } from './events.js';
 
@@ -16,6 +17,7 @@ export interface MachineConfig {
   seed: bigint;
   /** See `CoreConfig`. */
   translateAfter?: number;
+  memoryHelper?: MemoryHelper;
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
   /** A port whose bytes join COM1's. */

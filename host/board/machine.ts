@@ -32,22 +32,15 @@ export class Machine {
     private readonly host: MachineHost,
     state?: MachineState,
   ) {
-    const {
-      module,
-      firmware,
-      engine,
-      seed,
-      translateAfter,
-      disks = [],
-      share,
-      startTime = DEFAULT_START_TIME,
-    } = config;
+    const { module, firmware, engine, seed, translateAfter, memoryHelper } = config;
+    const { disks = [], share, startTime = DEFAULT_START_TIME } = config;
     if (disks.length > MAX_DISKS)
       throw new InputError(`${disks.length} disks were given, and the limit is ${MAX_DISKS}.`);
     const ram = { lowRam: firmware.ram.low, highRam: firmware.ram.high };
     this.#board = new Board({ ...ram, startTime, disks, share }, this.#boardWiring());
     this.#mapHostPorts(config.debugcon);
-    this.core = new Core(module, { ...ram, romSize: firmware.romSize, engine, seed, translateAfter }, this.#coreBus());
+    const { romSize } = firmware;
+    this.core = new Core(module, { ...ram, romSize, engine, seed, translateAfter, memoryHelper }, this.#coreBus());
     this.#random = new SeededRandom(seed);
     this.#firmware = firmware.create(this.#platform());
     if (state) this.load(state);

@@ -1,5 +1,5 @@
-import type { NamedBytes } from '../../bios/firmware.js';
 import { boot, namesNoGuest } from '../node/boot.js';
+import { toucher } from '../node/toucher.js';
 import { tuneV8 } from '../node/tune.js';
 import type { BootOptions } from '../options/options.js';
 import { withProgress } from '../terminal/progress.js';
@@ -12,7 +12,7 @@ const NEWLINE = 0x0a;
 const TERMINAL_DEFAULTS: BootOptions = { clock: 'real', timeout: 0 };
 
 /** Runs a guest with its console on our standard streams, and gives the exit status. */
-export async function bootOnStdio(options: BootOptions, kernelFile?: NamedBytes): Promise<number> {
+export async function bootOnStdio(options: BootOptions): Promise<number> {
   const takesInput = options.replay === undefined;
   const interactive = takesInput && ownsTerminal();
   const unwatched = new AbortController();
@@ -28,7 +28,7 @@ export async function bootOnStdio(options: BootOptions, kernelFile?: NamedBytes)
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
   const vm = await boot(
     { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
-    { showProgress, kernelFile },
+    { showProgress, memoryHelper: toucher() },
   );
   // Only now, as a changed flag makes Node compile its own modules afresh.
   await tuneV8();

@@ -1,6 +1,4 @@
 import type { Command } from 'commander';
-import { MAX_KERNEL_SIZE } from '../../bios/firmware.js';
-import { readInBackground } from '../node/files.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOption } from '../options/settings.js';
 import { addBootOptions } from './options.js';
@@ -32,11 +30,7 @@ export function register(program: Command): void {
     expect.push(...(checkOption('expectRegex', source) as RegExp[])),
   );
   addBootOptions(command).action(async (kernel: string | undefined, options: BootOptions) => {
-    // Reading a kernel takes about as long as loading the emulator, so the two go on at once.
-    const [kernelFile, { bootOnStdio }] = await Promise.all([
-      kernel === undefined ? undefined : readInBackground(kernel, MAX_KERNEL_SIZE),
-      import('./boot-on-stdio.js'),
-    ]);
-    process.exitCode = await bootOnStdio({ ...options, kernel, expect, expectRegex: undefined }, kernelFile);
+    const { bootOnStdio } = await import('./boot-on-stdio.js');
+    process.exitCode = await bootOnStdio({ ...options, kernel, expect, expectRegex: undefined });
   });
 }

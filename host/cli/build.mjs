@@ -1,22 +1,33 @@
-// Replaces the command line's entry with a bundle. Start-up is part of every boot, and Node takes a millisecond or
-// two for each module. What the source imports lazily stays in chunks of its own.
-import { rmSync } from 'node:fs';
-import { build } from 'esbuild';
+// Bundles the command line, as start-up is part of every boot. What the source imports lazily stays in chunks of its
+// own. esbuild splits only ES modules, and Node starts CommonJS much sooner, so each chunk is converted.
+import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { build, transform } from 'esbuild';
 
-rmSync('dist/host/cli/bundle', { recursive: true, force: true });
-await build({
-  // The suite looks for its worker beside its own chunk.
-  entryPoints: { main: 'host/cli/main.ts', 'bundle/worker': 'host/suite/worker.ts' },
-  outdir: 'dist/host/cli',
-  chunkNames: 'bundle/[name]-[hash]',
+const CHUNK_URL = "const chunkUrl = require('node:url').pathToFileURL(__filename).href;";
+const OUTPUT = { platform: 'node', target: 'node20.19', minifyWhitespace: true, minifySyntax: true, lineLimit: 200 };
+
+const { outputFiles } = await build({
+  ...OUTPUT,
+  entryPoints: { main: 'host/cli/main.ts', worker: 'host/suite/worker.ts' },
+  outdir: 'dist/bin',
+  outExtension: { '.js': '.cjs' },
   bundle: true,
   splitting: true,
   packages: 'external',
-  platform: 'node',
   format: 'esm',
-  target: 'node20.19',
-  minifyWhitespace: true,
-  minifySyntax: true,
-  lineLimit: 200,
+  write: false,
   logLevel: 'warning',
 });
+
+rmSync('dist/bin', { recursive: true, force: true });
+mkdirSync('dist/bin');
+for (const { path, text } of outputFiles) {
+  const { code } = await transform(text, {
+    ...OUTPUT,
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': 'chunkUrl' },
+    banner: `'use strict';${text.includes('import.meta.url') ? CHUNK_URL : ''}`,
+  });
+  writeFileSync(path, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 });
+}

@@ -1,63 +1,6 @@
 #!/usr/bin/env node
-import { createRequire } from 'node:module';
-import { Command, CommanderError } from 'commander';
-import { InputError } from '../../bios/input-error.js';
-import { EXIT_STATUS } from '../vm/result.js';
-import { register as boot } from './boot.js';
-import { register as images } from './images.js';
-import { register as inspect } from './inspect.js';
-import { translateQemuOptions } from './qemu.js';
-import { register as run } from './run.js';
-import { register as serve } from './serve.js';
-import { guardStdio, say } from './stdio.js';
-import { register as test } from './test.js';
+import { toucher } from '../node/toucher.js';
 
-const COMMANDS = [boot, run, test, inspect, images, serve];
-
-const EXAMPLES = `
-Examples:
-  zeropage boot                                a Linux shell
-  zeropage boot bzImage --expect 'login:'      pass or fail, and why
-  zeropage run bzImage -- uname -r             one command in the guest
-  zeropage test boots.yaml --junit boots.xml   a suite of boots
-  zeropage boot --help                         a command's options`;
-
-function createProgram(): Command {
-  const { version } = createRequire(import.meta.url)('#package.json');
-  const program = new Command('zeropage')
-    .description('An x86 PC emulator that boots real kernels, repeats every run, and says why a boot failed.')
-    .version(version)
-    .addHelpText('after', EXAMPLES)
-    .enablePositionalOptions()
-    .exitOverride()
-    .configureOutput({
-      outputError: (text) =>
-        say(
-          text
-            .replace(/^error: /, '')
-            .trim()
-            .replace('\n', ' '),
-        ),
-    });
-  for (const register of COMMANDS) register(program);
-  return program;
-}
-
-function exitStatusFor(error: unknown): number {
-  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.badInput;
-  if (error instanceof InputError || (error instanceof Error && error.name === 'FetchError')) {
-    say(error.message);
-    return EXIT_STATUS.badInput;
-  }
-  say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
-  return EXIT_STATUS.error;
-}
-
-guardStdio();
-process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
-try {
-  const program = createProgram();
-  await program.parseAsync(translateQemuOptions(process.argv.slice(2), program), { from: 'user' });
-} catch (error) {
-  process.exitCode = exitStatusFor(error);
-}
+// Its thread takes as long to start as the rest of the program does to load.
+if (['boot', 'run'].includes(process.argv[2])) toucher();
+void import('./program.js').then(({ runProgram }) => runProgram());

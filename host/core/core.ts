@@ -30,6 +30,9 @@ export interface CoreBus {
   exception(vector: number, errorCode: number | undefined, depth: number): void;
 }
 
+/** Hands the Wasm memory to another thread, with the address of core-asm/state/frontier.ts's record in it. */
+export type MemoryHelper = (buffer: ArrayBufferLike, frontiers: number) => void;
+
 export interface CoreConfig {
   /** Bytes of RAM from address 0, and from 4 GiB. Both are multiples of 4 KiB, and the first is at least 1 MiB. */
   lowRam: number;
@@ -41,6 +44,8 @@ export interface CoreConfig {
   seed: bigint;
   /** Runs of a block before it is translated. Tests use 1, which also translates at once and not in batches. */
   translateAfter?: number;
+  /** With this the memory is shared, and the module has to import it as such. */
+  memoryHelper?: MemoryHelper;
 }
 
 /** Why `run` returned, in the order of `Stop` in core-asm/engine/stop.ts. */
@@ -84,13 +89,18 @@ export class Core {
 
   constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
     const pages = CORE_PAGES + Math.ceil((config.lowRam + config.highRam) / WASM_PAGE) + 1;
-    const memory = new WebAssembly.Memory({ initial: pages, maximum: pages });
+    const memory = new WebAssembly.Memory({
+      initial: pages,
+      maximum: pages,
+      shared: config.memoryHelper !== undefined,
+    });
     this.#wasmMemory = memory;
     const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
     this.#wasm.start();
     const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
     this.#wasm.configure(config.lowRam, config.highRam, config.romSize, translateAfter, config.seed);
+    config.memoryHelper?.(memory.buffer, this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
     this.memory = new Ram(this.#wasm, memory, config.lowRam, config.highRam);
   }
@@ -206,7 +216,7 @@ export class Core {
       writeTaskPriority: (value: number) => bus.writeTaskPriority(value),
       reportException: (vector: number, errorCode: number, depth: number) =>
         bus.exception(vector, errorCode < 0 ? undefined : errorCode, depth),
-      fetchPage: (offset: number) => this.memory.fetch(offset >>> 0, 1),
+      fetchPage: (page: number) => this.memory.fetch(page),
       unwind: () => {
         throw UNWIND;
       },

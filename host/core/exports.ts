@@ -3,7 +3,9 @@ export interface CoreExports {
   readonly table: WebAssembly.Table;
   start(): void;
   configure(lowRam: number, highRam: number, romSize: number, translateAfter: number, seed: bigint): void;
-  ramBase(): number;
+  shareMemory(): number;
+  frameTable(): number;
+  firstFrame(): number;
   pageUse(): number;
   reset(): void;
 
@@ -26,7 +28,7 @@ export interface CoreExports {
   settleState(): void;
   stateChanged(paging: boolean): void;
   physicalAddress(linear: bigint): number;
-  ramWritten(offset: number, length: number): void;
+  prepareWrite(page: number, offset: number, length: number): number;
   watchForWrites(): void;
 
   clearHostTraps(): void;

@@ -5,14 +5,20 @@ export const PAGE_SIZE = 4096;
 const HIGH_RAM_START = 2 ** 32;
 const WRITTEN_EVER = 1;
 const WRITTEN_RECENTLY = 2;
-const DEFERRED = 16;
+const DEFERRED = 1;
 
-/** Guest RAM: one run of bytes in the Wasm memory, holding the low range and then the range above 4 GiB. */
+/**
+ * Guest RAM: the low range and then the range above 4 GiB, as pages that are numbered throughout. Each lies where
+ * core-asm/memory/frames.ts has put it.
+ */
 export class Ram implements GuestMemory {
   readonly #bytes: Uint8Array;
+  readonly #frames: Uint32Array;
+  readonly #firstFrame: number;
   readonly #pageUse: Uint8Array;
   /** By the number of each page that waits for its content. */
   readonly #deferred = new Map<number, () => void>();
+  #deferredAreRecent = true;
 
   constructor(
     private readonly core: CoreExports,
@@ -20,8 +26,11 @@ export class Ram implements GuestMemory {
     readonly lowSize: number,
     readonly highSize: number,
   ) {
-    this.#bytes = new Uint8Array(memory.buffer, core.ramBase(), lowSize + highSize);
-    this.#pageUse = new Uint8Array(memory.buffer, core.pageUse(), (lowSize + highSize) / PAGE_SIZE);
+    const pages = (lowSize + highSize) / PAGE_SIZE;
+    this.#bytes = new Uint8Array(memory.buffer);
+    this.#frames = new Uint32Array(memory.buffer, core.frameTable(), pages);
+    this.#firstFrame = core.firstFrame();
+    this.#pageUse = new Uint8Array(memory.buffer, core.pageUse(), pages);
   }
 
   contains(address: number, length: number): boolean {
@@ -33,34 +42,35 @@ export class Ram implements GuestMemory {
 
   read(address: number, length: number): Uint8Array {
     const bytes = new Uint8Array(length);
-    if (!this.contains(address, length)) bytes.fill(0xff);
-    this.#eachPart(address, length, (offset, skipped, size) => {
-      this.fetch(offset, size);
-      bytes.set(this.#bytes.subarray(offset, offset + size), skipped);
+    const isAllRam = this.contains(address, length);
+    if (!isAllRam) bytes.fill(0xff);
+    this.#eachPage(address, length, (page, offset, skipped, size) => {
+      this.fetch(page);
+      const start = this.#frames[page] + offset;
+      if (this.#frames[page]) bytes.set(this.#bytes.subarray(start, start + size), skipped);
+      else if (!isAllRam) bytes.fill(0, skipped, skipped + size);
     });
     return bytes;
   }
 
-  /** A range that is all RAM, in place and only for reading. */
-  view(address: number, length: number): Uint8Array {
-    const offset = address < HIGH_RAM_START ? address : address - HIGH_RAM_START + this.lowSize;
-    this.fetch(offset, length);
-    return this.#bytes.subarray(offset, offset + length);
+  /** One of `writtenPages`, in place and only for reading. */
+  viewPage(address: number): Uint8Array {
+    const page = (address < HIGH_RAM_START ? address : address - HIGH_RAM_START + this.lowSize) / PAGE_SIZE;
+    this.fetch(page);
+    return this.#bytes.subarray(this.#frames[page], this.#frames[page] + PAGE_SIZE);
   }
 
   write(address: number, bytes: Uint8Array): void {
-    this.#eachPart(address, bytes.length, (offset, skipped, size) => {
-      this.fetch(offset, size);
-      this.core.ramWritten(offset, size);
-      this.#bytes.set(bytes.subarray(skipped, skipped + size), offset);
+    this.#eachPage(address, bytes.length, (page, offset, skipped, size) => {
+      this.#bytes.set(bytes.subarray(skipped, skipped + size), this.core.prepareWrite(page, offset, size) >>> 0);
     });
   }
 
   fill(address: number, length: number, value: number): void {
-    this.#eachPart(address, length, (offset, _skipped, size) => {
-      this.fetch(offset, size);
-      this.core.ramWritten(offset, size);
-      this.#bytes.fill(value, offset, offset + size);
+    this.#eachPage(address, length, (page, offset, _skipped, size) => {
+      if (value === 0 && !this.#frames[page]) return;
+      const start = this.core.prepareWrite(page, offset, size) >>> 0;
+      this.#bytes.fill(value, start, start + size);
     });
   }
 
@@ -69,59 +79,73 @@ export class Ram implements GuestMemory {
    * one of them. A restored guest needs few of its pages.
    */
   defer(address: number, length: number, content: () => Uint8Array): void {
-    this.#eachPart(address, length, (offset, skipped, size) => {
-      const [first, end] = [offset / PAGE_SIZE, (offset + size) / PAGE_SIZE];
-      const load = (): void => {
-        this.#bytes.set(content().subarray(skipped, skipped + size), offset);
-        for (let page = first; page < end; page++) {
-          this.#pageUse[page] &= ~DEFERRED;
-          this.#deferred.delete(page);
-        }
-      };
-      for (let page = first; page < end; page++) {
-        this.#pageUse[page] |= WRITTEN_EVER | WRITTEN_RECENTLY | DEFERRED;
-        this.#deferred.set(page, load);
+    const pages: number[] = [];
+    this.#eachPage(address, length, (page) => pages.push(page));
+    // The ROM has its frames from the start.
+    if (pages.some((page) => this.#frames[page])) {
+      this.write(address, content());
+      return;
+    }
+    const load = (): void => {
+      const bytes = content();
+      for (const page of pages) {
+        this.#frames[page] = 0;
+        this.#deferred.delete(page);
       }
-    });
+      this.write(address, bytes);
+    };
+    for (const page of pages) {
+      this.#frames[page] = DEFERRED;
+      this.#deferred.set(page, load);
+    }
   }
 
-  /** Brings in the deferred pages of a range, given by its offset in RAM. */
-  fetch(offset: number, length: number): void {
-    if (this.#deferred.size === 0) return;
-    for (let page = Math.floor(offset / PAGE_SIZE); page * PAGE_SIZE < offset + length; page++) {
-      this.#deferred.get(page)?.();
-    }
+  /** Brings in a page's content, if that was deferred. */
+  fetch(page: number): void {
+    if (this.#frames[page] === DEFERRED) this.#deferred.get(page)?.();
   }
 
   /** The physical addresses of the pages that may have been written. All others are zero. */
   writtenPages(): number[] {
-    return this.#pagesWith(WRITTEN_EVER);
+    return this.#pagesWith(WRITTEN_EVER, true);
   }
 
   /** Like `writtenPages`, but only since the last call: for incremental snapshots. */
   takeRecentlyWrittenPages(): number[] {
-    const pages = this.#pagesWith(WRITTEN_RECENTLY);
+    const pages = this.#pagesWith(WRITTEN_RECENTLY, this.#deferredAreRecent);
+    this.#deferredAreRecent = false;
     this.core.watchForWrites();
     return pages;
   }
 
-  #pagesWith(use: number): number[] {
+  #pagesWith(use: number, withDeferred: boolean): number[] {
     const pages: number[] = [];
-    for (let page = 0; page < this.#pageUse.length; page++) {
-      if (!(this.#pageUse[page] & use)) continue;
+    for (let page = 0; page < this.#frames.length; page++) {
+      const frame = this.#frames[page];
+      if (!frame) continue;
+      if (frame === DEFERRED ? !withDeferred : !(this.#pageUse[(frame - this.#firstFrame) / PAGE_SIZE] & use)) continue;
       const offset = page * PAGE_SIZE;
       pages.push(offset < this.lowSize ? offset : offset - this.lowSize + HIGH_RAM_START);
     }
     return pages;
   }
 
-  #eachPart(address: number, length: number, visit: (offset: number, skipped: number, size: number) => void): void {
-    const overlap = (start: number, size: number, offset: number): void => {
-      const from = Math.max(address, start);
-      const to = Math.min(address + length, start + size);
-      if (from < to) visit(offset + from - start, from - address, to - from);
+  /** Visits the parts of a range that are RAM. `skipped` counts the range's bytes before a part. */
+  #eachPage(
+    address: number,
+    length: number,
+    visit: (page: number, offset: number, skipped: number, size: number) => void,
+  ): void {
+    const overlap = (start: number, size: number, firstPage: number): void => {
+      const end = Math.min(address + length, start + size);
+      for (let at = Math.max(address, start); at < end; ) {
+        const offset = at % PAGE_SIZE;
+        const part = Math.min(end - at, PAGE_SIZE - offset);
+        visit(firstPage + (at - offset - start) / PAGE_SIZE, offset, at - address, part);
+        at += part;
+      }
     };
     overlap(0, this.lowSize, 0);
-    overlap(HIGH_RAM_START, this.highSize, this.lowSize);
+    overlap(HIGH_RAM_START, this.highSize, this.lowSize / PAGE_SIZE);
   }
 }

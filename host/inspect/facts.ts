@@ -1,5 +1,7 @@
 /** What each kind of image says about itself. */
+
 import { hasMagic } from '../../bios/bytes.js';
+import { bytesOf } from '../../bios/content.js';
 import {
   kernelInfo,
   LOADFLAGS,
@@ -56,7 +58,7 @@ function linuxFacts(image: LinuxImage): ImageFacts {
   return {
     version: (header.kernelVersion && textAt(setup, SECTOR + header.kernelVersion)) || undefined,
     protocol: protocolName(version),
-    compression: header.payloadOffset ? payloadCompression(kernel.subarray(header.payloadOffset)) : undefined,
+    compression: header.payloadOffset ? payloadCompression(bytesOf(kernel, header.payloadOffset)) : undefined,
     crc32: checkCrc(image),
     excess: stated ? kernel.length - stated : undefined,
     fields,

@@ -1,22 +1,19 @@
 /** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
 
-import type { NamedBytes } from '../../bios/firmware.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOptions, type Settings } from '../options/settings.js';
 import type { Recording } from '../replay/format.js';
+import type { Images } from '../replay/guest.js';
 import { bootRequest, type FileReader } from '../vm/request.js';
-import type { SessionHooks } from '../vm/session.js';
 import { type Materials, readMaterials, startVm, type Timekeeping } from '../vm/start.js';
 import type { Vm } from '../vm/vm.js';
-import { loadCoreModule } from './core-module.js';
-import { readInput } from './files.js';
+import { loadCoreModule, loadSharingCoreModule } from './core-module.js';
+import { openInput, readInput } from './files.js';
 import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
 import { openSnapshotFile } from './snapshot-file.js';
 import { say, writeWithPace } from './streams.js';
 
-export interface BootHooks extends Pick<SessionHooks, 'auxiliaryOutput'> {
-  /** The kernel's file, if the caller has already read it. */
-  kernelFile?: NamedBytes;
+export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'memoryHelper'> {
   /** Wraps the fetch of the default guest, which can be slow. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
@@ -36,9 +33,15 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   const settings = namesNoGuest(given) ? await withDefaultGuest(given, hooks) : { ...given };
   const startedAt = performance.now();
 
-  const read: FileReader = (path, limit) =>
-    path === hooks.kernelFile?.name ? hooks.kernelFile : readInput(path, limit);
   const opened: Closable[] = [];
+  // A machine that loads its files again, or hashes them, has to find the same bytes, whatever became of the files.
+  const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
+  const read: FileReader = (path, limit) => {
+    if (!loadsOnce) return readInput(path, limit);
+    const file = openInput(path, limit);
+    opened.push(file);
+    return file;
+  };
   const release = (): void => {
     for (const resource of opened.splice(0)) resource.close();
   };
@@ -54,7 +57,8 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       ...files,
       ...(await openStorage(settings, opened)),
       ...(await timekeeping(given, files, replay?.recording)),
-      module: loadCoreModule(),
+      module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
+      memoryHelper: hooks.memoryHelper,
       golden,
       codec: async () => (await import('./codec.js')).nodeCodec,
       auxiliaryOutput: hooks.auxiliaryOutput,
@@ -115,21 +119,24 @@ async function openStorage(settings: Settings, opened: Closable[]): Promise<Pick
   return storage;
 }
 
+function usesTimeline({ record, replay, gdb }: Settings): boolean {
+  return [record, replay, gdb].some((value) => value !== undefined);
+}
+
 async function timekeeping(
   settings: Settings,
   files: Pick<Materials, 'request' | 'snapshot'>,
   recording?: Recording,
 ): Promise<Timekeeping> {
-  const { clock, record, replay, gdb } = settings;
-  if (clock === 'virtual' && [record, replay, gdb].every((value) => value === undefined)) return {};
+  if (settings.clock === 'virtual' && !usesTimeline(settings)) return {};
   const { kernel, initrds, rom } = files.request;
   const { prepareDriver } = await import('../replay/open.js');
-  const images = {
+  const images = (): Images => ({
     kernel: kernel?.bytes,
     initrd: initrds.map(({ bytes }) => bytes),
     bios: rom?.bytes,
     restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
-  };
+  });
   const { startTime, attach } = prepareDriver(settings, images, recording);
   return { startTime, attachDriver: attach };
 }

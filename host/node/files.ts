@@ -1,7 +1,7 @@
 /** Reading and writing the files that a user names, with errors that say what is wrong. */
 import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { promisify } from 'node:util';
+import { bytesOf } from '../../bios/content.js';
 import { MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { InputError } from '../../bios/input-error.js';
 import { formatSize, MIB } from '../../bios/numbers.js';
@@ -47,21 +47,33 @@ export function readInput(path: string, limit: number = MAX_FILE_SIZE): NamedByt
   });
 }
 
-/** Reads a regular file on another thread. It gives nothing for any other, or on an error: `readInput` explains those. */
-export async function readInBackground(path: string, limit: number): Promise<NamedBytes | undefined> {
-  let descriptor: number | undefined;
-  try {
-    const status = fs.statSync(path);
-    if (!status.isFile() || status.size > limit) return undefined;
-    const bytes = new Uint8Array(status.size);
-    descriptor = fs.openSync(path, 'r');
-    const { bytesRead } = await promisify(fs.read)(descriptor, bytes, 0, bytes.length, 0);
-    return bytesRead === bytes.length && bytesRead > 0 ? { name: path, bytes } : undefined;
-  } catch {
-    return undefined;
-  } finally {
-    if (descriptor !== undefined) fs.closeSync(descriptor);
-  }
+export interface OpenInput extends NamedBytes {
+  close(): void;
+}
+
+/** Like `readInput`, but a large regular file is read only as it is used, until `close`. */
+export function openInput(path: string, limit: number): OpenInput {
+  const status = onFile(path, 'read', () => fs.statSync(path));
+  if (!status.isFile() || status.size < MIB || status.size > limit) return { ...readInput(path, limit), close() {} };
+  const descriptor = onFile(path, 'read', () => fs.openSync(path, 'r'));
+  const read = (start: number, into: Uint8Array): void => {
+    for (let done = 0; done < into.length; ) {
+      const count = onFile(path, 'read', () => fs.readSync(descriptor, into, done, into.length - done, start + done));
+      if (count === 0) throw new InputError(`${path} became shorter while it was being read.`);
+      done += count;
+    }
+  };
+  const unread = { length: status.size, read };
+  let whole: Uint8Array | undefined;
+  return {
+    name: path,
+    unread,
+    get bytes() {
+      whole ??= bytesOf(unread);
+      return whole;
+    },
+    close: () => fs.closeSync(descriptor),
+  };
 }
 
 function readPipe(path: string, limit: number): Buffer {

@@ -27,11 +27,11 @@ export function openReplay(options: BootOptions): { options: BootOptions; record
   return { options: completeOptions(options, recording.header), recording };
 }
 
-export function prepareDriver(settings: Settings, images: Images, recording?: Recording): PreparedDriver {
+export function prepareDriver(settings: Settings, images: () => Images, recording?: Recording): PreparedDriver {
   const { record, replay, gdb, clock } = settings;
   const say = (line: string): void => settings.onMessage?.(line);
   if (replay && recording) {
-    checkSameGuest(replay, recording.header, describeGuest(settings, images));
+    checkSameGuest(replay, recording.header, describeGuest(settings, images()));
     if (!recording.complete) say(`${replay} is cut short, so the replay ends at its last whole input.`);
   }
   const startTime = recording ? recording.header.startTime : clock === 'real' ? Date.now() : undefined;
@@ -41,12 +41,12 @@ export function prepareDriver(settings: Settings, images: Images, recording?: Re
     const endRecording =
       record === undefined
         ? undefined
-        : startRecording(record, { startTime, ...describeGuest(settings, images) }, timeline);
+        : startRecording(record, { startTime, ...describeGuest(settings, images()) }, timeline);
     const driver = new TimelineDriver(timeline, recording ? 'replay' : clock, endRecording);
     if (gdb === undefined) return driver;
     const { serveGdb } = await import('../gdb/server.js');
     const reversible = settings.diskRw.length === 0 && settings.shareRw === undefined;
-    return serveGdb(driver, { port: gdb, kernel: images.kernel, reversible, editable: !recording, say });
+    return serveGdb(driver, { port: gdb, kernel: images().kernel, reversible, editable: !recording, say });
   }
   return { startTime, attach };
 }

@@ -2,6 +2,8 @@ import { BROKEN_PIPE_STATUS, pipedInput, stdoutFailure, useColor, writeStdout } 
 import { boot } from '../node/boot.js';
 import { checkWritable, writeAtomically } from '../node/files.js';
 import { writeWithPace } from '../node/streams.js';
+import { toucher } from '../node/toucher.js';
+import { tuneV8 } from '../node/tune.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOptions } from '../options/settings.js';
 import { ownsTerminal } from '../terminal/terminal.js';
@@ -71,8 +73,9 @@ export async function runCommand(
         tail = (tail + Buffer.from(bytes).toString('latin1')).slice(-TAIL_CHARACTERS);
       },
     },
-    { auxiliaryOutput: (byte, port) => receivers[port].put(byte) },
+    { auxiliaryOutput: (byte, port) => receivers[port].put(byte), memoryHelper: toucher() },
   );
+  await tuneV8();
 
   const run = await vm.wait().finally(() => process.stdin.destroy());
   await Promise.all([output.flush(), errors.flush()]);

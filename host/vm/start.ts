@@ -29,6 +29,7 @@ export interface Timekeeping {
 /** Everything that the settings name, read or opened. */
 export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'release'> {
   module: WebAssembly.Module;
+  memoryHelper?: MachineConfig['memoryHelper'];
   request: BootRequest;
   snapshot?: SnapshotFile;
   symbols?: NamedBytes;
@@ -67,10 +68,10 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const { memory, seed, debugcon } = snapshot?.assembly ?? settings;
   const resumed = { ...settings, memory, seed: BigInt(seed), debugcon };
 
+  const { memoryHelper, publish } = materials;
   const config = { module, firmware, engine: settings.engine, seed: resumed.seed, debugcon, startTime, disks, share };
-  const create = (host: MachineHost): Machine => new Machine(config, host, snapshot?.state);
+  const create = (host: MachineHost): Machine => new Machine({ ...config, memoryHelper }, host, snapshot?.state);
   const save = async (): Promise<Uint8Array> => saveSnapshot(session, assemblyOf(resumed, { disks, share }), codec);
-  const { publish } = materials;
   const hooks: SessionHooks = {
     auxiliaryOutput,
     release,

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { fileURLToPath } from 'node:url';
 
 export const ROOT = fileURLToPath(new URL('../../', import.meta.url));
-export const CLI = `${ROOT}dist/host/cli/main.js`;
+export const CLI = `${ROOT}dist/bin/main.cjs`;
 
 export interface RunOptions {
   input?: string | Uint8Array;

@@ -1,5 +1,7 @@
 /** Linux's EFI handover protocol, where the boot loader places the kernel and fills boot_params itself. */
+
 import { cString } from '../../bytes.js';
+import { bytesOf } from '../../content.js';
 import { InputError } from '../../input-error.js';
 import { HIGH_MEMORY } from '../../layout.js';
 import { memoryLimit, videoMode } from '../../linux/command-line.js';
@@ -37,7 +39,7 @@ export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
     alignment,
     relocatable: relocatableKernel !== 0,
     headers: new Uint8Array(),
-    sections: [{ name: 'kernel', address: 0, size, bytes: kernel }],
+    sections: [{ name: 'kernel', address: 0, size, bytes: bytesOf(kernel) }],
     fixups: [],
   };
 }

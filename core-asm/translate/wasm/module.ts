@@ -48,6 +48,16 @@ const output: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 let functions: u32 = 0;
 let bodyStart: usize = 0;
 
+const enum Limits {
+  HasMaximum = 1,
+  Shared = 2,
+}
+let memoryLimits: u32 = Limits.HasMaximum;
+
+export function declareMemoryShared(): void {
+  memoryLimits |= Limits.Shared;
+}
+
 export function callHelper(helper: Helper): void {
   emit(Opcode.Call);
   emit(helper);
@@ -133,7 +143,8 @@ function writeImports(): void {
   output.name('env');
   output.name('memory');
   output.byte(2);
-  output.byte(0);
+  output.byte(memoryLimits);
+  output.unsigned(memory.size());
   output.unsigned(memory.size());
   output.endSized(start);
 }

@@ -44,7 +44,7 @@ export class KernelLog {
     const { memory } = this.core;
     this.#places = [];
     for (const page of memory.writtenPages()) {
-      for (const offset of likelyRings(memory.view(page, PAGE))) {
+      for (const offset of likelyRings(memory.viewPage(page))) {
         const address = page + offset;
         if (this.#records(address).length > 0 && this.#places.push(address) === CANDIDATE_LIMIT) return;
       }

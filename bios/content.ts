@@ -1,0 +1,44 @@
+/** Large files go to guest RAM in pieces. Holding one whole as well would cost its size again in page faults. */
+import type { NamedBytes } from './firmware.js';
+
+/** Bytes that are read only when they are needed. */
+export interface Unread {
+  readonly length: number;
+  /** The range lies within `length`. */
+  read(start: number, into: Uint8Array): void;
+}
+
+export type Content = Uint8Array | Unread;
+
+const PIECE_SIZE = 2 ** 17;
+
+export function contentOf(file: NamedBytes): Content {
+  return file.unread ?? file.bytes;
+}
+
+/** Up to `length` bytes, fewer where the content ends. */
+export function bytesOf(content: Content, start = 0, length = content.length): Uint8Array {
+  if (!('read' in content)) return content.subarray(start, start + length);
+  const bytes = new Uint8Array(Math.max(Math.min(length, content.length - start), 0));
+  if (bytes.length > 0) content.read(start, bytes);
+  return bytes;
+}
+
+export function tailOf(content: Content, start: number): Content {
+  if (!('read' in content)) return content.subarray(start);
+  return { length: content.length - start, read: (offset, into) => content.read(start + offset, into) };
+}
+
+/** Each piece is valid until the next is taken. */
+export function* piecesOf(content: Content): Generator<Uint8Array> {
+  if (!('read' in content)) {
+    yield content;
+    return;
+  }
+  const scratch = new Uint8Array(Math.min(PIECE_SIZE, content.length));
+  for (let start = 0; start < content.length; start += PIECE_SIZE) {
+    const piece = scratch.subarray(0, content.length - start);
+    content.read(start, piece);
+    yield piece;
+  }
+}
