@@ -63,7 +63,7 @@ function runBlock(): void {
  * Runs from RIP until it is `returnAddress`, with `returnKey` as its shortcut key. Returns 0 then, and otherwise
  * `Outcome.Settled` when the run loop is needed.
  */
-export function runUntilReturn(returnAddress: u64, returnKey: u64, isInterruptPoint: bool): u32 {
+export function runUntilReturn(returnAddress: u64, returnKey: u64, isInterruptPoint: bool, _: v128): u32 {
   if (++depth > MAX_DEPTH) leaveEngine();
   cpu.atInterruptPoint = isInterruptPoint;
   while (true) {
@@ -100,6 +100,6 @@ export function dispatch(): bool {
   depth = 0;
   needsStep = false;
   cpu.leaving = false;
-  runUntilReturn(0, u64.MAX_VALUE, false);
+  runUntilReturn(0, u64.MAX_VALUE, false, i32x4.splat(0));
   return !needsStep;
 }

@@ -1,5 +1,5 @@
-// What translated code calls in the core, in the order of `Helper`. All have one signature, as V8 compiles a wrapper
-// for each imported signature in every module, used or not.
+// What translated code calls in the core, in the order of `Helper`. Each takes a vector that it ignores: for an import
+// that JavaScript could supply, Node 20 compiles a wrapper in every module, used or not.
 
 import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';
@@ -13,7 +13,7 @@ export { runUntilReturn } from '../engine/dispatch';
 export { runX87 } from '../x87/ordinary';
 
 /** Returns the region's outcome, or 0 if it may go on. */
-export function runInstruction(rip: u64, budget: i64, instruction: Instruction): u32 {
+export function runInstruction(rip: u64, budget: i64, instruction: Instruction, _: v128): u32 {
   cpu.rip = rip;
   cpu.budget = budget;
   execute(instruction);
@@ -22,14 +22,14 @@ export function runInstruction(rip: u64, budget: i64, instruction: Instruction):
   return Outcome.Settled;
 }
 
-export function testCondition(_left: u64, _right: u64, code: u32): bool {
+export function testCondition(_left: u64, _right: u64, code: u32, _: v128): bool {
   return condition(code);
 }
 
-export function readAllFlags(_left: u64, _right: u64, _code: u32): u32 {
+export function readAllFlags(_left: u64, _right: u64, _code: u32, _: v128): u32 {
   return readFlags();
 }
 
-export function productOverflows(left: u64, right: u64, size: u32): bool {
+export function productOverflows(left: u64, right: u64, size: u32, _: v128): bool {
   return signedProductOverflows(size, left, right);
 }

@@ -109,7 +109,7 @@ function calculate(request: u32, top: usize, other: usize): i32 {
  * The operand is where the memory operand lies in the Wasm memory, or else FCMOV's condition or the constant to load.
  * Returns DECLINED, or FCOMI's flags, or 0.
  */
-export function runX87(rip: u64, wideOperand: u64, request: u32): i32 {
+export function runX87(rip: u64, wideOperand: u64, request: u32, _: v128): i32 {
   const operand = usize(wideOperand);
   let status: u32 = cpu.fpuStatus;
   let tags: u32 = cpu.fpuTags;

@@ -30,7 +30,6 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
     { showProgress, memoryHelper: toucher() },
   );
-  // Only now, as a changed flag makes Node compile its own modules afresh.
   await tuneV8();
   if (interactive) {
     terminal = attachTerminal({

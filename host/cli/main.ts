@@ -1,6 +1,10 @@
 #!/usr/bin/env node
 import { toucher } from '../node/toucher.js';
+import { putCompilersLast } from '../node/tune.js';
 
-// Its thread takes as long to start as the rest of the program does to load.
-if (['boot', 'run'].includes(process.argv[2])) toucher();
+if (['boot', 'run'].includes(process.argv[2])) {
+  putCompilersLast();
+  // Its thread takes as long to start as the rest of the program does to load.
+  toucher();
+}
 void import('./program.js').then(({ runProgram }) => runProgram());

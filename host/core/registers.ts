@@ -19,6 +19,8 @@ const SEGMENT_BIG = 0x4000;
 /** The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so none is repeated here. */
 export class Registers implements Processor {
   readonly #fields = new Map<string, Field>();
+  /** The addresses of their parts, as a guest has them read at each fault of its kernel. */
+  readonly #segments = new Map<SegmentName, number[]>();
   readonly #view: DataView;
 
   constructor(
@@ -56,11 +58,17 @@ export class Registers implements Processor {
   }
 
   segment(name: SegmentName): Segment {
+    let addresses = this.#segments.get(name);
+    if (!addresses) {
+      addresses = ['selector', 'base', 'limit', 'attributes'].map((part) => this.#find(`${name}.${part}`).address);
+      this.#segments.set(name, addresses);
+    }
+    const [selector, base, limit, attributes] = addresses;
     return {
-      selector: Number(this.field(`${name}.selector`)),
-      base: this.field(`${name}.base`),
-      limit: Number(this.field(`${name}.limit`)),
-      attributes: Number(this.field(`${name}.attributes`)),
+      selector: this.#view.getUint16(selector, true),
+      base: this.#view.getBigUint64(base, true),
+      limit: this.#view.getUint32(limit, true),
+      attributes: this.#view.getUint16(attributes, true),
     };
   }
 

@@ -19,7 +19,7 @@ function touchAhead(port: MessagePort): void {
       const [start, next, end] = [1, 2, 3].map((field) => Atomics.load(words, signal + index * 3 + field) >>> 0);
       // Once the core has caught up, the two threads take turns, and do not both wait for the same page.
       const from = touched[index] > next ? touched[index] : next + 2 * STRIDE - (next % PAGE);
-      const to = Math.min(from + STRIDE, end, next + Math.min((next - start) / 4 + 8 * STRIDE, LONGEST_LEAD));
+      const to = Math.min(from + STRIDE, end, next + Math.min((end - start) / 32, LONGEST_LEAD));
       for (let at = from; at + PAGE <= to; at += PAGE) {
         Atomics.or(words, at / 4, 0);
         touched[index] = at + PAGE;

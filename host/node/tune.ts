@@ -1,8 +1,44 @@
-/** Node 20's V8 optimises a Wasm function seven times sooner than later ones do, and so keeps the other core too busy. */
+/** Settings of the whole process, for the commands that own one. The API leaves them alone. */
+import { readdirSync } from 'node:fs';
+import { getPriority, setPriority } from 'node:os';
+
+const NICENESS_OF_COMPILERS = 10;
+const LARGEST_NICENESS = 19;
+
+/** By the major version of V8, as it prints an error for a flag that it lacks. */
+const FLAGS: Record<string, string[]> = {
+  11: [
+    // It optimises much sooner than later versions do, and so keeps the other core too busy.
+    '--wasm-tiering-budget=6000000',
+    '--interrupt-budget=1500000',
+    // Translated functions are validated when they are first compiled, not once more before that.
+    '--wasm-lazy-validation',
+    '--experimental-wasm-branch-hinting',
+  ],
+  12: ['--experimental-wasm-branch-hinting'],
+  13: ['--experimental-wasm-branch-hinting'],
+};
+
+/** Call it late: after a change of flags, Node compiles its own modules afresh. */
 export async function tuneV8(): Promise<void> {
-  if (!process.versions.v8.startsWith('11.')) return;
+  const flags = FLAGS[process.versions.v8.split('.')[0]];
+  if (!flags) return;
   const { setFlagsFromString } = await import('node:v8');
-  setFlagsFromString('--wasm-tiering-budget=6000000');
-  // Translated functions are validated when they are first compiled, not once more before that.
-  setFlagsFromString('--wasm-lazy-validation');
+  for (const flag of flags) setFlagsFromString(flag);
+}
+
+/**
+ * V8 has four threads to optimise with, which crowd the guest's off a small host. Call it while they are the only
+ * others. On Linux each thread has a priority of its own.
+ */
+export function putCompilersLast(): void {
+  if (process.platform !== 'linux') return;
+  try {
+    const niceness = Math.min(getPriority() + NICENESS_OF_COMPILERS, LARGEST_NICENESS);
+    for (const thread of readdirSync('/proc/self/task').map(Number)) {
+      if (thread !== process.pid) setPriority(thread, niceness);
+    }
+  } catch {
+    // A sandbox may hide the threads, and then the guest only runs slower.
+  }
 }

@@ -1,6 +1,7 @@
 /** The entry of a worker process: takes one test, answers with its outcome, and ends with its channel. */
 import { InputError } from '../../bios/input-error.js';
 import { guardStdio, writeStdout } from '../cli/stdio.js';
+import { tuneV8 } from '../node/tune.js';
 import { runCase } from './run-case.js';
 import { errorOutcome, type TestCase } from './test-case.js';
 
@@ -12,6 +13,7 @@ export interface Assignment {
 guardStdio();
 process.on('disconnect', () => process.exit());
 process.once('message', async ({ test, showConsole }: Assignment) => {
+  await tuneV8();
   const outcome = await runCase(test, showConsole ? writeStdout : undefined).catch((error: Error) =>
     errorOutcome(error instanceof InputError ? 'bad-input' : 'emulator-error', error.message, process.uptime()),
   );

@@ -5,6 +5,8 @@ import { Buffer } from './buffer';
 export const code: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 /** The branch hints of the function being written, as the hint section holds them. */
 export const hints: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
+/** The address of each byte of that function that names a local. */
+export const localUses: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 export let hintCount: u32 = 0;
 let functionStart: usize = 0;
 /** How many blocks are open. A label is the depth just inside its block. */
@@ -77,6 +79,7 @@ export function beginBody(): void {
   depth = 0;
   hintCount = 0;
   hints.end = hints.start;
+  localUses.end = localUses.start;
 }
 
 // @inline
@@ -100,19 +103,26 @@ export function operateWith(size: u32, op: Op, value: i64): void {
   operate(size, op);
 }
 
+// @inline
+function nameLocal(local: u32): void {
+  store<usize>(localUses.end, code.end);
+  localUses.end += 4;
+  emit(local);
+}
+
 export function get(local: u32): void {
   emit(0x20);
-  emit(local);
+  nameLocal(local);
 }
 
 export function set(local: u32): void {
   emit(0x21);
-  emit(local);
+  nameLocal(local);
 }
 
 export function tee(local: u32): void {
   emit(0x22);
-  emit(local);
+  nameLocal(local);
 }
 
 /** A load or store by its opcode, with no promise of alignment. */

@@ -1,6 +1,6 @@
 // The locals of a region's function. Its parameters come first.
 
-import { code, Type } from './code';
+import { localUses, Type } from './code';
 
 /** Which entry to start at. Afterwards, which block inside a loop a jump is heading for, or 0. */
 export const DESTINATION: u32 = 0;
@@ -49,12 +49,31 @@ export function sized(size: u32, local: Paired): u32 {
   return (size === 8 ? FIRST_I64_PAIRED : FIRST_I32_PAIRED) + local;
 }
 
-export function declareLocals(): void {
-  code.byte(3);
-  code.byte(FIRST_I32_PAIRED - FIRST_REGISTER);
-  code.byte(Type.I64);
-  code.byte(FIRST_VECTOR - FIRST_I32_PAIRED);
-  code.byte(Type.I32);
-  code.byte(VECTORS);
-  code.byte(Type.V128);
+const LOCALS: u32 = FIRST_VECTOR + VECTORS;
+const NUMBERS: usize = memory.data(LOCALS);
+export const DECLARATION_SIZE: u32 = 7;
+
+/** Gives the used ones of a range of locals their numbers from `next` on, and returns the number after them. */
+function declareGroup(at: usize, first: u32, end: u32, type: Type, next: u32): u32 {
+  let number = next;
+  for (let local = first; local < end; local++) {
+    if (load<u8>(NUMBERS + local)) store<u8>(NUMBERS + local, number++);
+  }
+  store<u8>(at, number - next);
+  store<u8>(at, type, 1);
+  return number;
+}
+
+/** Declares only the locals that the function uses, and renumbers them: V8's baseline compiler pays for each. */
+export function declareLocals(at: usize): void {
+  memory.fill(NUMBERS, 0, LOCALS);
+  for (let use = localUses.start; use < localUses.end; use += 4) store<u8>(NUMBERS + load<u8>(load<usize>(use)), 1);
+  for (let local: u32 = 0; local < FIRST_REGISTER; local++) store<u8>(NUMBERS + local, local);
+  store<u8>(at, 3);
+  let next = declareGroup(at + 1, FIRST_REGISTER, FIRST_I32_PAIRED, Type.I64, FIRST_REGISTER);
+  next = declareGroup(at + 3, FIRST_I32_PAIRED, FIRST_VECTOR, Type.I32, next);
+  declareGroup(at + 5, FIRST_VECTOR, LOCALS, Type.V128, next);
+  for (let use = localUses.start; use < localUses.end; use += 4) {
+    store<u8>(load<usize>(use), load<u8>(NUMBERS + load<u8>(load<usize>(use))));
+  }
 }

@@ -3,11 +3,12 @@
 import { compile } from '../../host';
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { count, Statistic } from '../../state/statistics';
+import { zeroVector } from '../simd/code';
 import { Buffer } from './buffer';
-import { beginBody, code, constant, emit, hintCount, hints, Opcode, Type } from './code';
-import { declareLocals } from './locals';
+import { beginBody, code, constant, emit, hintCount, hints, localUses, Opcode, Type } from './code';
+import { DECLARATION_SIZE, declareLocals } from './locals';
 
-/** See ../helpers.ts. Each takes two i64s and an i32, and returns an i32. */
+/** See ../helpers.ts. Each takes two i64s, an i32 and a vector that it ignores, and returns an i32. */
 export const enum Helper {
   RunUntilReturn,
   RunInstruction,
@@ -24,7 +25,7 @@ const HELPER_NAMES: string[] = [
   'productOverflows',
   'runX87',
 ];
-const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32];
+const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32, Type.V128];
 const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
 const HELPER_TYPE: u32 = 0;
 const REGION_TYPE: u32 = 1;
@@ -59,6 +60,7 @@ export function declareMemoryShared(): void {
 }
 
 export function callHelper(helper: Helper): void {
+  zeroVector();
   emit(Opcode.Call);
   emit(helper);
 }
@@ -76,7 +78,8 @@ export function beginModule(): void {
   hints.open(TRANSLATOR_OUTPUT + SPACE);
   hintSection.open(TRANSLATOR_OUTPUT + SPACE * 2);
   exportSection.open(TRANSLATOR_OUTPUT + SPACE * 3);
-  output.open(TRANSLATOR_OUTPUT + SPACE * 4);
+  localUses.open(TRANSLATOR_OUTPUT + SPACE * 4);
+  output.open(TRANSLATOR_OUTPUT + SPACE * 6);
   functions = 0;
 }
 
@@ -87,13 +90,14 @@ export function isModuleFull(): bool {
 export function beginFunction(): void {
   bodyStart = code.beginSized();
   beginBody();
-  declareLocals();
+  code.end += DECLARATION_SIZE;
 }
 
 /** The function is exported under the number of its table slot. */
 export function endFunction(slot: u32): void {
   emit(Opcode.End);
   code.endSized(bodyStart);
+  declareLocals(bodyStart);
   const index = HELPER_NAMES.length + functions++;
   hintSection.unsigned(index);
   hintSection.unsigned(hintCount);
