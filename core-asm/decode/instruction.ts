@@ -54,7 +54,9 @@ export class Instruction {
   immediate: u64;
   row: Row;
   /** The table index of the row's routine. */
-  routine: u32;
+  routine: u16;
+  /** See engine/short-forms.ts. Only the instructions of blocks have one. */
+  shortForm: u16;
   length: u8;
   /** The size of the first operand, or `operandSize` where there is none. */
   size: u8;

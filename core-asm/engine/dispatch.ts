@@ -14,7 +14,7 @@ import { noteFailedCheck, noteIndirectJump, noteJump } from '../translate/retran
 import { noteRun } from '../translate/translator';
 import { completeExit, Exit, ExitKind, Outcome } from './exit';
 import { blockAtRip } from './fetch';
-import { interpret, postFaultOfOperand } from './interpreter';
+import { interpret, interpretAfterMiss } from './interpreter';
 import { Region } from './region';
 import { addShortcut, shortcutFor, shortcutKey } from './shortcuts';
 
@@ -29,7 +29,7 @@ function takeExit(exit: Exit, base: u64): void {
   if (exit.kind < u8(ExitKind.Interpret)) return;
   count(Statistic.SlowExits);
   if (exit.kind === ExitKind.WidenedCheck) noteFailedCheck(exit, base);
-  if (!postFaultOfOperand(exit.instruction, exit.access)) interpret(exit.instruction);
+  interpretAfterMiss(exit.instruction, exit.access);
 }
 
 /** Jumps within a region check no limit, and do not wrap around at 64 KiB. */

@@ -13,6 +13,7 @@ import { allocate, allocateCleared, arenaTop } from './arena';
 import { Block, findBlock, insertBlock } from './block';
 import { flushIfFull } from './cache';
 import { discardBlock, watchBlock } from './code-pages';
+import { chooseShortForm } from './short-forms';
 
 const MAX_BLOCK_INSTRUCTIONS: u16 = 48;
 const JOINED_BYTES: usize = memory.data(48, 8);
@@ -64,6 +65,10 @@ function decodeBlock(address: usize, linear: u64): Block | null {
   }
   if (!block.instructionCount) return null;
   block.last.endsBlock = true;
+  for (let instruction = block.first; ; instruction = instruction.following) {
+    chooseShortForm(instruction, block.mode);
+    if (instruction.endsBlock) break;
+  }
   insertBlock(block);
   watchBlock(block);
   count(Statistic.DecodedBlocks);

@@ -8,6 +8,7 @@ import { Access } from '../memory/traps';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
+import { accessOfShortForm, runShortForm } from './short-forms';
 
 /**
  * Besides the instructions that say so themselves, an interrupt point follows any that continues at or before its own
@@ -19,10 +20,15 @@ export function isInterruptPoint(from: i64, to: i64): bool {
 }
 
 // @inline
-export function execute(instruction: Instruction): void {
+function begin(instruction: Instruction): void {
   cpu.budget--;
   cpu.nextRip = cpu.rip + instruction.length;
   count(Statistic.InterpretedInstructions);
+}
+
+// @inline
+export function execute(instruction: Instruction): void {
+  begin(instruction);
   call_indirect<void>(instruction.routine, instruction);
 }
 
@@ -34,24 +40,33 @@ export function finish(): void {
 }
 
 /**
- * Most page faults come from a plain operand in translated code, where nothing else can fault first. Finding them
- * before the routine starts saves unwinding it. `access` is 0 for any other case.
+ * Most page faults come from a plain operand, where nothing else can fault first. Finding them before the routine
+ * starts saves unwinding it. `access` is 0 for any other case.
  */
-export function postFaultOfOperand(instruction: Instruction, access: u32): bool {
+function postFaultOfOperand(instruction: Instruction, access: u32): bool {
   if (!access) return false;
-  cpu.nextRip = cpu.rip + instruction.length;
   const linear = effectiveAddress(instruction);
-  if (restOfPage(linear) < 8 || !postPageFault(linear, kindOfTable(cpu.dataTlb), access === Access.Write)) return false;
-  cpu.budget--;
-  return true;
+  return restOfPage(linear) >= 8 && postPageFault(linear, kindOfTable(cpu.dataTlb), access === Access.Write);
 }
 
 /** Runs from an instruction at RIP to the end of its block. */
 export function interpret(first: Instruction): void {
   for (let instruction = first; ; instruction = instruction.following) {
-    execute(instruction);
-    if (instruction.endsBlock || cpu.leaving) break;
+    begin(instruction);
+    if (!runShortForm(instruction)) {
+      if (instruction.shortForm && postFaultOfOperand(instruction, accessOfShortForm(instruction))) return;
+      call_indirect<void>(instruction.routine, instruction);
+      if (cpu.leaving) break;
+    }
+    if (instruction.endsBlock) break;
     cpu.rip = cpu.nextRip;
   }
   finish();
+}
+
+/** Takes over from translated code, which knows the `access` of more instructions than have a short form. */
+export function interpretAfterMiss(first: Instruction, access: u32): void {
+  cpu.nextRip = cpu.rip + first.length;
+  if (postFaultOfOperand(first, access)) cpu.budget--;
+  else interpret(first);
 }

@@ -12,11 +12,17 @@ function addressRegister(number: u32): u64 {
   return select<u64>(register(number & 15), 0, number < u32(NO_REGISTER));
 }
 
-/** The memory operand's offset in `instruction.segment`. */
-export function effectiveAddress(instruction: Instruction): u64 {
+/** `effectiveAddress`, without the call. */
+// @inline
+export function offsetOfOperand(instruction: Instruction): u64 {
   const base = select<u64>(cpu.nextRip, addressRegister(instruction.base), instruction.base === RIP_RELATIVE);
   const offset = base + (addressRegister(instruction.index) << instruction.scale) + instruction.displacement;
   return offset & sizeMask(instruction.addressSize);
+}
+
+/** The memory operand's offset in `instruction.segment`. */
+export function effectiveAddress(instruction: Instruction): u64 {
+  return offsetOfOperand(instruction);
 }
 
 /** The offset of a later part of the memory operand. */

@@ -1,4 +1,4 @@
-import { describe, expect, test } from 'vitest';
+import { describe, expect, test, vi } from 'vitest';
 import { assemble } from '../../core-asm/support/assemble.js';
 import { BARE, BareCore } from '../../core-asm/support/bare-core.js';
 
@@ -65,6 +65,34 @@ test('memory outside RAM reads as ones and drops writes', () => {
   const { memory } = new BareCore({ ram: 0x200000 }).core;
   memory.write(0x1ffffe, Uint8Array.of(1, 2, 3, 4));
   expect([...memory.read(0x1ffffe, 4)]).toEqual([1, 2, 0xff, 0xff]);
+});
+
+test('pages keep their content in whatever order they are first used', () => {
+  const { memory } = new BareCore({ ram: 0x800000 }).core;
+  const bytes = Uint8Array.from({ length: 0x2800 }, (_, index) => index % 251);
+  memory.write(0x403000, Uint8Array.of(1));
+  memory.write(0x401000, Uint8Array.of(1));
+  memory.write(0x400c00, bytes);
+  expect(memory.read(0x400c00, bytes.length)).toEqual(bytes);
+  expect(memory.read(0x403400, 0x2000)).toEqual(new Uint8Array(0x2000));
+});
+
+test('reading and clearing RAM that was never used leaves it unused', () => {
+  const { memory } = new BareCore({ ram: 0x800000 }).core;
+  memory.read(0x400000, 0x100000);
+  memory.fill(0x500000, 0x100000, 0);
+  expect(memory.writtenPages().filter((page) => page >= 0x400000)).toEqual([]);
+});
+
+test('deferred pages count as written, and are fetched once, when the guest first touches one', () => {
+  const { core } = new BareCore({ ram: 0x800000 });
+  const content = vi.fn(() => new Uint8Array(0x2000).fill(7));
+  core.memory.defer(0x400000, 0x2000, content);
+  core.memory.write(BARE.code, assemble('mov al, [0x401fff]; add al, [0x400000]; hlt', 64, BARE.code));
+  expect(core.memory.writtenPages()).toEqual(expect.arrayContaining([0x400000, 0x401000]));
+  expect(content).not.toHaveBeenCalled();
+  core.run(FOREVER);
+  expect([core.cpu.get('rax'), content.mock.calls.length]).toEqual([14n, 1]);
 });
 
 test('an unknown register is named in the error', () => {

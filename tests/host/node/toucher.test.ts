@@ -1,0 +1,16 @@
+import { availableParallelism } from 'node:os';
+import { expect, test } from 'vitest';
+import { boot } from '../../../host/node/boot.js';
+import { toucher } from '../../../host/node/toucher.js';
+import { stockImage } from '../../support/guests.js';
+
+test.runIf(availableParallelism() > 1)('a kernel unpacks to the same snapshot with pages touched ahead', async () => {
+  const { kernel } = await stockImage('cloud-amd64');
+  const snapshots: Uint8Array[] = [];
+  for (const memoryHelper of [undefined, toucher()]) {
+    await using vm = await boot({ kernel }, { memoryHelper });
+    await vm.waitFor('Linux version');
+    snapshots.push(await vm.snapshot());
+  }
+  expect(Buffer.compare(snapshots[0], snapshots[1])).toBe(0);
+});
