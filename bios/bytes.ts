@@ -14,7 +14,9 @@ export function fromHex(digits: string): Uint8Array {
 }
 
 export function littleEndian(value: number | bigint, size: number): Uint8Array {
-  return Uint8Array.from({ length: size }, (_, index) => Number((BigInt(value) >> BigInt(8 * index)) & 0xffn));
+  const bytes = new Uint8Array(size);
+  for (let index = 0, rest = BigInt(value); index < size; index++, rest >>= 8n) bytes[index] = Number(rest & 0xffn);
+  return bytes;
 }
 
 export function concat(parts: readonly ArrayLike<number>[]): Uint8Array {

@@ -26,11 +26,11 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     return writeStdout(bytes);
   };
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
+  await tuneV8();
   const vm = await boot(
     { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
     { showProgress, memoryHelper: toucher() },
   );
-  await tuneV8();
   if (interactive) {
     terminal = attachTerminal({
       send: (bytes, port) => vm.type(bytes, port),

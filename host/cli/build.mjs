@@ -1,6 +1,6 @@
 // Bundles the command line, as start-up is part of every boot. What the source imports lazily stays in chunks of its
 // own. esbuild splits only ES modules, and Node starts CommonJS much sooner, so each chunk is converted.
-import { mkdirSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { build, transform } from 'esbuild';
 
 const CHUNK_URL = "const chunkUrl = require('node:url').pathToFileURL(__filename).href;";
@@ -11,6 +11,7 @@ const { outputFiles } = await build({
   entryPoints: { main: 'host/cli/main.ts', worker: 'host/suite/worker.ts' },
   outdir: 'dist/bin',
   outExtension: { '.js': '.cjs' },
+  define: { BUNDLED_IMPORTS: JSON.stringify(JSON.parse(readFileSync('package.json', 'utf8')).imports) },
   bundle: true,
   splitting: true,
   packages: 'external',

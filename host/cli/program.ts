@@ -1,6 +1,7 @@
-import { createRequire } from 'node:module';
+import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../../bios/input-error.js';
+import { packageFile } from '../node/package-files.js';
 import { EXIT_STATUS } from '../vm/result.js';
 import { register as boot } from './boot.js';
 import { register as images } from './images.js';
@@ -22,7 +23,7 @@ Examples:
   zeropage boot --help                         a command's options`;
 
 function createProgram(): Command {
-  const { version } = createRequire(import.meta.url)('#package.json');
+  const { version } = JSON.parse(readFileSync(packageFile('#package.json'), 'utf8'));
   const program = new Command('zeropage')
     .description('An x86 PC emulator that boots real kernels, repeats every run, and says why a boot failed.')
     .version(version)

@@ -1,5 +1,5 @@
 import { readFileSync } from 'node:fs';
-import { createRequire } from 'node:module';
+import { packageFile } from './package-files.js';
 
 /** The import of the memory, up to its limits' flags. */
 const MEMORY_IMPORT = '\x03env\x06memory\x02';
@@ -8,7 +8,7 @@ const SHARED = 2;
 let compiled: WebAssembly.Module | undefined;
 
 function readCore(): Buffer<ArrayBuffer> {
-  return readFileSync(createRequire(import.meta.url).resolve('#core.wasm'));
+  return readFileSync(packageFile('#core.wasm'));
 }
 
 /** The built core, compiled once for all machines of this thread. */

@@ -2,7 +2,7 @@
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 
-const NICENESS_OF_COMPILERS = 10;
+const NICENESS_OF_OTHERS = 10;
 const LARGEST_NICENESS = 19;
 
 /** By the major version of V8, as it prints an error for a flag that it lacks. */
@@ -19,7 +19,7 @@ const FLAGS: Record<string, string[]> = {
   13: ['--experimental-wasm-branch-hinting'],
 };
 
-/** Call it late: after a change of flags, Node compiles its own modules afresh. */
+/** Call it just before the core is made: after a change of flags, Node compiles its own modules afresh. */
 export async function tuneV8(): Promise<void> {
   const flags = FLAGS[process.versions.v8.split('.')[0]];
   if (!flags) return;
@@ -27,14 +27,11 @@ export async function tuneV8(): Promise<void> {
   for (const flag of flags) setFlagsFromString(flag);
 }
 
-/**
- * V8 has four threads to optimise with, which crowd the guest's off a small host. Call it while they are the only
- * others. On Linux each thread has a priority of its own.
- */
-export function putCompilersLast(): void {
+/** V8 has four threads to optimise with, which would crowd the guest's off a small host. Only Linux ranks threads. */
+export function putOtherThreadsLast(): void {
   if (process.platform !== 'linux') return;
   try {
-    const niceness = Math.min(getPriority() + NICENESS_OF_COMPILERS, LARGEST_NICENESS);
+    const niceness = Math.min(getPriority() + NICENESS_OF_OTHERS, LARGEST_NICENESS);
     for (const thread of readdirSync('/proc/self/task').map(Number)) {
       if (thread !== process.pid) setPriority(thread, niceness);
     }

@@ -63,6 +63,7 @@ export async function runCommand(
     [PORTS.control]: control,
   };
   let tail = '';
+  await tuneV8();
   const vm: Vm = await boot(
     {
       ...(ownsTerminal() && { clock: 'real', timeout: 0 }),
@@ -75,7 +76,6 @@ export async function runCommand(
     },
     { auxiliaryOutput: (byte, port) => receivers[port].put(byte), memoryHelper: toucher() },
   );
-  await tuneV8();
 
   const run = await vm.wait().finally(() => process.stdin.destroy());
   await Promise.all([output.flush(), errors.flush()]);

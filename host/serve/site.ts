@@ -1,6 +1,5 @@
 /** What `zeropage serve` gives out: the page, and the images that were named. */
 import { readFileSync, statSync } from 'node:fs';
-import { createRequire } from 'node:module';
 import type { AddressInfo } from 'node:net';
 import { basename, dirname, join } from 'node:path';
 import { InputError } from '../../bios/input-error.js';
@@ -8,6 +7,7 @@ import { readImage } from '../../bios/load/image.js';
 import { KIB, MIB } from '../../bios/numbers.js';
 import { defaultGuest } from '../../images/default-guest.js';
 import { readInput } from '../node/files.js';
+import { packageFile } from '../node/package-files.js';
 import { say } from '../node/streams.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOptions, type Settings } from '../options/settings.js';
@@ -42,7 +42,7 @@ function imageResource(path: string, check?: (bytes: Uint8Array) => void): Resou
 }
 
 function siteResources(files: GuestFiles, settings: Settings): Map<string, Resource> {
-  const dist = dirname(createRequire(import.meta.url).resolve('#core.wasm'));
+  const dist = dirname(packageFile('#core.wasm'));
   const resources = new Map<string, Resource>();
   for (const [url, [file, type]] of Object.entries(PAGE_FILES)) {
     resources.set(url, { type, read: () => readFileSync(join(dist, file)) });

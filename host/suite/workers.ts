@@ -1,5 +1,5 @@
 import { fork } from 'node:child_process';
-import { createRequire } from 'node:module';
+import { packageFile } from '../node/package-files.js';
 import { checkOptions } from '../options/settings.js';
 import { errorOutcome, type Outcome } from './test-case.js';
 import type { Assignment } from './worker.js';
@@ -12,7 +12,7 @@ const LONGEST_TIMER_MS = 2 ** 31 - 1;
 export function runInWorker(assignment: Assignment): Promise<Outcome> {
   const started = performance.now();
   const limit = (checkOptions(assignment.test.options).timeout + GRACE_SECONDS) * 1000;
-  const worker = fork(createRequire(import.meta.url).resolve('#worker'), {
+  const worker = fork(packageFile('#worker'), {
     stdio: ['ignore', 'inherit', 'inherit', 'ipc'],
     timeout: limit < LONGEST_TIMER_MS ? Math.ceil(limit) : undefined,
     killSignal: 'SIGKILL',

@@ -1,0 +1,11 @@
+import { createRequire } from 'node:module';
+import { join } from 'node:path';
+
+/** The command line's bundle defines this from package.json's `imports`, which spares it loading Node's resolver. */
+declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
+
+/** The path of a file that ships in the package. */
+export function packageFile(name: '#core.wasm' | '#probe' | '#worker' | '#package.json'): string {
+  if (typeof BUNDLED_IMPORTS === 'undefined') return createRequire(import.meta.url).resolve(name);
+  return join(__dirname, '../..', BUNDLED_IMPORTS[name]);
+}
