@@ -18,8 +18,8 @@ export const PROGRAMS: Workloads = {
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;
 
-/** The shorter run is long enough to fill the code cache once. */
-export const SCALING: Workloads = { '100 new programs': newPrograms(100), '1,000 new programs': newPrograms(1000) };
+/** The shorter run is long enough to fill the code cache, and for V8 to collect what was evicted. */
+export const SCALING: Workloads = { '300 new programs': newPrograms(300), '3,000 new programs': newPrograms(3000) };
 
 export const DISK: Workloads = {
   'read 256 MiB': 'dd if=/dev/vda of=/dev/null bs=1M count=256 iflag=direct 2>&1 | head -2',

@@ -6,6 +6,7 @@ import { cacheFolder, makeStagingFolder, publish } from '../../images/cache.js';
 import { runProgram } from '../support/cli.js';
 import { debianPackage } from '../support/guests.js';
 import { scratchFile } from '../support/scratch.js';
+import { requireTool } from '../support/tools.js';
 
 /** What tinyconfig lacks to print and to run a static program. */
 const BASE = [
@@ -18,6 +19,20 @@ const BASE = [
   'BLK_DEV_INITRD',
   'BINFMT_ELF',
 ];
+
+const TOOLS = {
+  gcc: 'gcc',
+  make: 'make',
+  flex: 'flex',
+  bison: 'bison',
+  bc: 'bc',
+  '/usr/include/libelf.h': 'libelf-dev',
+  xz: 'xz-utils',
+};
+
+export function requireBuildTools(context: Parameters<typeof requireTool>[0]) {
+  for (const [tool, pack] of Object.entries(TOOLS)) requireTool(context, tool, pack);
+}
 
 type Config = Record<string, boolean | string>;
 

@@ -2,25 +2,16 @@ import { beforeEach, expect, test } from 'vitest';
 import { zeropage } from '../support/cli.js';
 import { stockImage } from '../support/guests.js';
 import { requireTool } from '../support/tools.js';
-import { buildKernel, compressions } from './build.js';
+import { buildKernel, compressions, requireBuildTools } from './build.js';
 
 /** These kernels have no ACPI, /proc or scripts, so init only prints. */
 const ECHO = 'rdinit=/bin/busybox -- echo init says hello';
-const TOOLS = {
-  gcc: 'gcc',
-  make: 'make',
-  flex: 'flex',
-  bison: 'bison',
-  bc: 'bc',
-  '/usr/include/libelf.h': 'libelf-dev',
-  xz: 'xz-utils',
-};
 const COMPRESSORS = { BZIP2: 'bzip2', LZ4: 'lz4', LZO: 'lzop', ZSTD: 'zstd' };
 
 let plain: Awaited<ReturnType<typeof buildKernel>>;
 
 beforeEach(async (context) => {
-  for (const [tool, pack] of Object.entries(TOOLS)) requireTool(context, tool, pack);
+  requireBuildTools(context);
   plain ??= await buildKernel();
 });
 

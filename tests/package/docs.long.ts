@@ -1,7 +1,7 @@
 /**
  * Runs the fenced samples of README.md and docs/, each in a new project. Words after the language say how:
  * `status=N` expects that exit status, `manual` and `fragment` leave a sample out, and `github`, `gitlab` and `bisect`
- * name a recipe.
+ * name a recipe. `npm run test:kernels` runs the one marked `kunit`.
  */
 import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -24,7 +24,7 @@ function samplesOf(page: string) {
 const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
 const samples = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap(samplesOf);
 const marked = (...marks: string[]) => samples.filter(({ words }) => words.some((word) => marks.includes(word)));
-const apart = marked('manual', 'fragment', 'github', 'gitlab', 'bisect');
+const apart = marked('manual', 'fragment', 'kunit', 'github', 'gitlab', 'bisect');
 const plain = (...languages: string[]) =>
   samples.filter((sample) => languages.includes(sample.language) && !apart.includes(sample));
 
