@@ -1,5 +1,6 @@
 import { MmioBus, type MmioDevice, PortBus } from './bus.js';
 import { Clock, type TimeSource } from './clock.js';
+import { type DmaMemory, dmaMemory } from './dma.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { type CpuPins, InterruptRouter } from './interrupts/router.js';
 import { SharedIrq } from './interrupts/shared-irq.js';
@@ -28,6 +29,8 @@ export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-re
 export const MAX_DISKS = LAYOUT.pci.slots - 2;
 
 export interface BoardConfig extends RtcConfig {
+  /** The bytes below 1 MiB that devices cannot write. By default, those of the largest ROM. */
+  romSize?: number;
   disks?: readonly DiskImage[];
   share?: SharedFolder;
 }
@@ -59,6 +62,7 @@ export class Board {
   readonly rtc: Rtc;
   readonly vga: Vga;
   readonly #system: SystemControl;
+  readonly #dma: DmaMemory;
   readonly #devices = new Map<string, Device>();
   readonly #sharedIrqs = new Map<number, SharedIrq>();
 
@@ -66,6 +70,7 @@ export class Board {
     config: BoardConfig,
     private readonly wiring: BoardWiring,
   ) {
+    this.#dma = dmaMemory(() => wiring.memory(), config.romSize ?? LAYOUT.rom.largestSize);
     this.clock = this.#add('timers', new Clock(wiring));
     this.interrupts = this.#addInterruptControllers();
     this.serial = this.#addSerialPorts();
@@ -186,7 +191,7 @@ export class Board {
     const transport = new VirtioPci(device, {
       name,
       clock: this.clock,
-      memory: () => this.wiring.memory(),
+      memory: this.#dma,
       barAddress: memoryWindow.address + slot * BAR_SIZE,
       irqNumber,
       irq: this.#sharedIrq(irqNumber),

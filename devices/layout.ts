@@ -13,6 +13,7 @@ export const BOARD_LAYOUT = {
   rtc: { port: 0x70, irq: 8, centuryIndex: 0x32 },
   keyboard: { dataPort: 0x60, commandPort: 0x64, irq: 1, auxIrq: 12 },
   vga: { port: 0x3c0, textAddress: 0xb8000 },
+  rom: { end: 0x10_0000, largestSize: 0x4_0000 },
   localApic: { address: 0xfee0_0000, id: 0 },
   ioApic: { address: 0xfec0_0000, id: 1, pins: 24 },
   /**

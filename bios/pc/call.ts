@@ -1,7 +1,7 @@
 /** One call of a BIOS service: the caller's registers and flags, and the machine behind them. */
 import type { GuestMemory, RegisterName, SegmentName } from '../../devices/processor.js';
-import { littleEndian } from '../bytes.js';
 import type { Platform } from '../firmware.js';
+import { BIOS_ROM, EXTENDED_MEMORY } from '../layout.js';
 import type { RamSplit } from '../memory-map.js';
 import { hex } from '../numbers.js';
 
@@ -62,7 +62,7 @@ export class BiosCall {
   setFlag(name: keyof typeof FLAGS, on: boolean): void {
     const address = this.#physical('ss', Number(this.platform.cpu.get('rsp') & 0xffffn) + FLAGS_ON_STACK);
     const [flags] = this.memory.read(address, 1);
-    this.memory.write(address, littleEndian(on ? flags | FLAGS[name] : flags & ~FLAGS[name], 1));
+    this.store(address, Uint8Array.of(on ? flags | FLAGS[name] : flags & ~FLAGS[name]));
     this.#outputs.set(name, Number(on));
   }
 
@@ -80,6 +80,14 @@ export class BiosCall {
   pointer(offset: 'si' | 'di' | 'bp'): number {
     this.#inputs.set('es', this.platform.cpu.segment('es').selector);
     return this.#physical('es', this.get(offset));
+  }
+
+  /** Writes where the caller points. `memory` could write the ROM, which the caller must not. */
+  store(address: number, bytes: Uint8Array): void {
+    for (const [index, byte] of bytes.entries()) {
+      const at = address + index;
+      if (at < BIOS_ROM || at >= EXTENDED_MEMORY) this.memory.fill(at, 1, byte);
+    }
   }
 
   /** For the trace: the registers that the service read, and those that it wrote. */

@@ -1,8 +1,9 @@
 import { type AccessSize, extractBytes, type MmioDevice } from '../bus.js';
 import type { Clock, Timer } from '../clock.js';
+import type { DmaMemory } from '../dma.js';
 import { readNumber } from '../little-endian.js';
 import { CAPABILITIES, type PciFunction, PciHeader, type PciResources } from '../pci/header.js';
-import { type GuestMemory, TICKS_PER_SECOND } from '../processor.js';
+import { TICKS_PER_SECOND } from '../processor.js';
 import { type DeviceState, PlainDevice } from '../state.js';
 import { COMMON_SIZE, STRUCTURE_SIZE, STRUCTURES, VirtioCapabilities } from './capabilities.js';
 import type { VirtioDevice } from './device.js';
@@ -54,7 +55,7 @@ type TransportState = {
 export interface TransportWiring extends PciResources {
   name: string;
   clock: Clock;
-  memory(): GuestMemory;
+  memory: DmaMemory;
 }
 
 /** The virtio 1.x PCI transport, with split queues and INTx, for any kind of device. */
@@ -219,8 +220,7 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
     const { state } = this;
     if ((state.status & (STATUS_DRIVER_OK | STATUS_NEEDS_RESET)) !== STATUS_DRIVER_OK) return;
     try {
-      for (const queue of state.queues)
-        if (queue.enabled) this.#serveQueue(new SplitQueue(this.wiring.memory(), queue));
+      for (const queue of state.queues) if (queue.enabled) this.#serveQueue(new SplitQueue(this.wiring.memory, queue));
     } catch (error) {
       if (!(error instanceof DriverError)) throw error;
       state.status |= STATUS_NEEDS_RESET;

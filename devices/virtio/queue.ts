@@ -1,5 +1,5 @@
+import type { DmaMemory } from '../dma.js';
 import { bytesOfNumber, readNumber } from '../little-endian.js';
-import type { GuestMemory } from '../processor.js';
 
 export const MAX_QUEUE_SIZE = 256;
 /** The most that one request's buffers may hold together. */
@@ -47,7 +47,7 @@ export class Request {
   written = 0;
 
   constructor(
-    private readonly memory: GuestMemory,
+    private readonly memory: DmaMemory,
     readonly head: number,
     private readonly readable: Buffer[],
     private readonly writable: Buffer[],
@@ -90,7 +90,7 @@ export class SplitQueue {
   readonly #used: number;
 
   constructor(
-    private readonly memory: GuestMemory,
+    private readonly memory: DmaMemory,
     private readonly state: QueueState,
   ) {
     const address = (index: number): number => state.addressWords[index] + state.addressWords[index + 1] * 2 ** 32;

@@ -22,7 +22,7 @@ function nextRange(call: BiosCall): void {
     call.fail(UNSUPPORTED);
     return;
   }
-  call.memory.write(call.pointer('di'), encodeE820(map[index]));
+  call.store(call.pointer('di'), encodeE820(map[index]));
   call.succeed({ eax: SMAP, ebx: (index + 1) % map.length, ecx: e820Entry.size });
 }
 

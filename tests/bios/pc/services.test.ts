@@ -52,6 +52,17 @@ describe('memory', () => {
     ]);
   });
 
+  test('a buffer or a stack in ROM is not written', () => {
+    const rom = peek(0xf0000, 0x10000);
+    const e820 = { ax: 0xe820, bx: 0, cx: 20, dx: SMAP, di: 0 };
+    // push 0xefff; pop es; int 15h
+    execute('68 ffef 07 cd 15', e820);
+    expect(peek(0xefff0, 16).toString('hex')).toBe('000000000000000000fc090000000000');
+    // push 0xf000; pop ss; int 15h, which fails and so sets the carry flag
+    execute('68 00f0 17 bc 0001 cd 15', { ax: 0xc000 });
+    expect(peek(0xf0000, 0x10000).equals(rom)).toBe(true);
+  });
+
   test('E820 writes 20 bytes, ends with EBX = 0, and refuses a bad signature, buffer or index', () => {
     const good = { ax: 0xe820, bx: 0, cx: 24, dx: SMAP, di: 0x8000 };
     pc.machine.core.memory.fill(DATA + 0x8000, 24, 0xee);
