@@ -6,9 +6,9 @@ const TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
   return remainder;
 });
 
-/** The CRC-32 of zlib and UEFI: it starts from all ones, and the result is inverted. */
-export function crc32(bytes: Uint8Array): number {
-  let remainder = -1;
+/** The CRC-32 of zlib and UEFI. `earlier` is that of the bytes before these. */
+export function crc32(bytes: Uint8Array, earlier = 0): number {
+  let remainder = ~earlier;
   for (let index = 0; index < bytes.length; index++) {
     remainder = TABLE[(remainder ^ bytes[index]) & 0xff] ^ (remainder >>> 8);
   }

@@ -1,6 +1,7 @@
 /** The services that belong to no group. */
 import { crc32 } from '../crc32.js';
 import { buffer, cell32, enumeration, size, status } from './call/parameters.js';
+import { inPieces } from './call/pieces.js';
 import { NO_RETURN, service } from './call/service.js';
 
 const RESET_KINDS = ['Cold', 'Warm', 'Shutdown', 'PlatformSpecific'];
@@ -8,7 +9,14 @@ const RESET_KINDS = ['Cold', 'Warm', 'Shutdown', 'PlatformSpecific'];
 export const calculateCrc32 = service(
   'CalculateCrc32',
   { data: buffer, size, crc: cell32 },
-  (efi, { data, size, crc }) => (size === 0 ? 'INVALID_PARAMETER' : crc.set(crc32(efi.guest.read(data, size)))),
+  function* ({ guest }, { data, size, crc }) {
+    if (size === 0) return 'INVALID_PARAMETER';
+    let soFar = 0;
+    yield* inPieces(size, (done, length) => {
+      soFar = crc32(guest.read(data + done, length), soFar);
+    });
+    return crc.set(soFar);
+  },
 );
 
 export const getNextMonotonicCount = service('GetNextMonotonicCount', { count: buffer }, (efi, { count }) => {

@@ -1,7 +1,8 @@
 /** The boot services for memory. */
-import { MIB, PAGE } from '../../numbers.js';
+import { PAGE } from '../../numbers.js';
 import { address64, struct, u32, u64 } from '../../struct.js';
 import { cell, cell32, cell64, enumeration, optional, pointer, size, uint8, uint64 } from '../call/parameters.js';
+import { inPieces } from '../call/pieces.js';
 import { service } from '../call/service.js';
 import type { Efi } from '../efi.js';
 import { checkAllocatable, isRuntimeType, MEMORY_TYPE_NAMES } from './pages.js';
@@ -88,15 +89,14 @@ export const freePool = service('FreePool', { address: pointer }, (efi, { addres
   address === 0 ? 'INVALID_PARAMETER' : efi.pool.free(address),
 );
 
-export const copyMem = service('CopyMem', { to: pointer, from: pointer, size }, ({ guest }, { to, from, size }) => {
-  // In parts, to bound the host's memory, and from the end where that keeps an overlap intact.
-  for (let done = 0; done < size; done += MIB) {
-    const length = Math.min(MIB, size - done);
+export const copyMem = service('CopyMem', { to: pointer, from: pointer, size }, ({ guest }, { to, from, size }) =>
+  inPieces(size, (done, length) => {
+    // From the end, where that keeps an overlap intact.
     const offset = to > from ? size - done - length : done;
     guest.write(to + offset, guest.read(from + offset, length));
-  }
-});
+  }),
+);
 
-export const setMem = service('SetMem', { to: pointer, size, value: uint8 }, (efi, { to, size, value }) =>
-  efi.guest.fill(to, size, value),
+export const setMem = service('SetMem', { to: pointer, size, value: uint8 }, ({ guest }, { to, size, value }) =>
+  inPieces(size, (done, length) => guest.fill(to + done, length, value)),
 );

@@ -2,6 +2,7 @@
 import { MIB } from '../../numbers.js';
 import { address64, struct, u8, u32 } from '../../struct.js';
 import { pointer, self, size, uint32, uint64 } from '../call/parameters.js';
+import { inPieces } from '../call/pieces.js';
 import { type Service, service } from '../call/service.js';
 import { NodeKind, partitionNode, vendorNode } from '../device-path.js';
 import { BLOCK_SIZE, readDisk, type SparseDisk } from '../disk/extents.js';
@@ -68,12 +69,10 @@ function transfer(name: string, guid: Guid, unit: number, direction: 'read' | 'w
     if (size % unit !== 0) return 'BAD_BUFFER_SIZE';
     if (buffer === 0 || args.position * unit + size > blocks * BLOCK_SIZE) return 'INVALID_PARAMETER';
     const offset = args.position * unit + (isPartition ? PARTITION_START * BLOCK_SIZE : 0);
-    for (let done = 0; done < size; done += MIB) {
-      const length = Math.min(MIB, size - done);
+    return inPieces(size, (done, length) => {
       if (direction === 'read') efi.guest.write(buffer + done, read(efi, offset + done, length));
       else write(efi, offset + done, efi.guest.read(buffer + done, length));
-    }
-    return 'SUCCESS';
+    });
   });
 }
 

@@ -18,7 +18,15 @@ import {
 } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import { BLOCK_SIZE } from '../disk/extents.js';
-import { FILE_TIME, FileAttribute, type FileNode, isDirectory, ROOT, VOLUME_LABEL } from '../disk/volume.js';
+import {
+  FILE_TIME,
+  FileAttribute,
+  type FileNode,
+  isDirectory,
+  ROOT,
+  VOLUME_LABEL,
+  WRITE_CAPACITY,
+} from '../disk/volume.js';
 import type { Efi } from '../efi.js';
 import { GUIDS } from '../guid.js';
 import { install } from '../handles/install.js';
@@ -161,12 +169,22 @@ const read = service('File.Read', { file, size: cell, buffer: pointer }, (efi, {
   return 'SUCCESS';
 });
 
+/** Changes a file's size with no bytes from the guest. That takes guest time, as moving as many would. */
+function setSize(efi: Efi, node: FileNode, size: number): void {
+  const change = Math.abs(size - node.size);
+  efi.volume.resize(node, size);
+  efi.platform.idle(change);
+}
+
 const write = service('File.Write', { file, size: cell, buffer: pointer }, (efi, { file, size, buffer }) => {
   const node = efi.volume.node(file.node);
   if (isDirectory(node)) return 'UNSUPPORTED';
   if (!file.writable) return 'ACCESS_DENIED';
-  const bytes = efi.guest.read(buffer, size.get());
+  const length = size.get();
   size.set(0);
+  if (file.position + length > WRITE_CAPACITY) return 'VOLUME_FULL';
+  const bytes = efi.guest.read(buffer, length);
+  if (file.position > node.size) setSize(efi, node, file.position);
   efi.volume.resize(node, Math.max(node.size, file.position + bytes.length)).set(bytes, file.position);
   file.position += bytes.length;
   return size.set(bytes.length);
@@ -202,7 +220,7 @@ const setInfo = service('File.SetInfo', { file, guid, size, buffer }, (efi, { fi
   if ((resized || name !== node.name) && !file.writable) return 'ACCESS_DENIED';
   if (resized && isDirectory(node)) return 'ACCESS_DENIED';
   if (name !== node.name) efi.volume.rename(node, name);
-  if (resized) efi.volume.resize(node, fileSize);
+  if (resized) setSize(efi, node, fileSize);
   node.attributes = attributes;
   return 'SUCCESS';
 });

@@ -1,4 +1,5 @@
 import { readFileSync } from 'node:fs';
+import { crc32 } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
 import { InputError } from '../../../host/index.js';
 import { probeKernel } from '../../support/guests.js';
@@ -59,6 +60,29 @@ describe.each([64, 32])('on %i-bit firmware', (bits) => {
     expect(text).toBe('survived');
     expect(messages.length).toBeLessThanOrEqual(51);
   });
+});
+
+test('calls over much memory give the run loop its turn every 16 MiB, and the right result', async (context) => {
+  const { vm, finish } = await start({ kernel: efiProgram(context, 'scenarios'), cmdline: 'much', memory: 128 });
+  let longest = 0;
+  while (!vm.result) {
+    const before = vm.guestSeconds;
+    await vm.runFor(0.001).catch(() => {});
+    longest = Math.max(longest, vm.guestSeconds - before);
+  }
+  // Reading and writing 16 MiB, at a tick a byte, takes 8.4 ms.
+  expect(longest).toBeLessThan(0.01);
+  const block = Buffer.alloc(100 << 20, 0x5a);
+  for (let at = 0; at < block.length; at += 1 << 20) block[at] = at >> 20;
+  block.copyWithin(3, 0).copyWithin(0, 5);
+  expect((await finish()).text).toBe(crc32(block).toString(16));
+});
+
+test('resizing a file costs a tick a byte, and a write that cannot fit is refused unread', async (context) => {
+  const esp = espOf({ name: '' });
+  const { result } = await runToEnd({ kernel: efiProgram(context, 'scenarios'), cmdline: 'resize', memory: 16, esp });
+  expect(result.message).toContain('returned VOLUME_FULL');
+  expect(result.guestSeconds).toBeCloseTo(0.02, 2);
 });
 
 test("a terminal's bytes become keys", async (context) => {

@@ -62,13 +62,20 @@ static word count_boots(void) {
   return SUCCESS;
 }
 
-/* Calls the services and those of a file, with arguments drawn from values that are likely to mean something. */
-static word call_at_random(void) {
+typedef struct { uint64_t revision; word functions[10]; } interface;
+
+static interface *open_volume(void) {
   static const guid FILE_SYSTEM = {0x964e5b22, 0x6459, 0x11d2, {0x8e, 0x39, 0x00, 0xa0, 0xc9, 0x69, 0x72, 0x3b}};
-  static word scratch[16384];
-  struct { uint64_t revision; word functions[10]; } *volume, *root;
+  interface *volume, *root;
   CALL(bs->HandleProtocol, loaded(image)->device, &FILE_SYSTEM, &volume);
   CALL(volume->functions[0], volume, &root);
+  return root;
+}
+
+/* Calls the services and those of a file, with arguments drawn from values that are likely to mean something. */
+static word call_at_random(void) {
+  static word scratch[16384];
+  interface *root = open_volume();
   // These would end the run, wait, run the scratch data or write over this program, and that is their job.
   word left_out[] = {bs->Exit, bs->ExitBootServices, bs->Stall, bs->WaitForEvent, bs->SetWatchdogTimer, bs->CopyMem,
                      bs->SetMem, bs->RaiseTPL, bs->RestoreTPL, bs->CalculateCrc32, rt->ResetSystem, root->functions[1],
@@ -93,6 +100,39 @@ static word call_at_random(void) {
   return CALL(rt->ResetSystem, 2, SUCCESS, 0, 0);
 }
 
+/* Single calls over 100 MiB, with overlaps both ways. It prints the CRC of what they leave. */
+static word move_much(void) {
+  const word size = 100 << 20;
+  uint8_t *block;
+  uint32_t crc;
+  CALL(bs->AllocatePool, LOADER_DATA, size, &block);
+  CALL(bs->SetMem, block, size, 0x5a);
+  for (word at = 0; at < size; at += 1 << 20) block[at] = at >> 20;
+  CALL(bs->CopyMem, block + 3, block, size - 3);
+  CALL(bs->CopyMem, block, block + 5, size - 5);
+  CALL(bs->CalculateCrc32, block, size, &crc);
+  print_hex(crc);
+  return SUCCESS;
+}
+
+/* Makes a file 40 MB long by a write past its end, and empties it again. Then it writes more than there is room for. */
+static word resize_file(void) {
+  enum { OPEN, WRITE = 4, SET_POSITION = 6, GET_INFO, SET_INFO };
+  static const guid FILE_INFO = {0x09576e92, 0x6d3f, 0x11d2, {0x8e, 0x39, 0x00, 0xa0, 0xc9, 0x69, 0x72, 0x3b}};
+  static uint64_t info[32];
+  interface *root = open_volume(), *file;
+  word size = 1;
+  CALL(root->functions[OPEN], root, &file, L"name", WIDE(3), WIDE(0));
+  CALL(file->functions[SET_POSITION], file, WIDE(40000000));
+  CALL(file->functions[WRITE], file, &size, info);
+  size = sizeof info;
+  CALL(file->functions[GET_INFO], file, &FILE_INFO, &size, info);
+  info[1] = 0;
+  CALL(file->functions[SET_INFO], file, &FILE_INFO, size, info);
+  size = 1 << 30;
+  return CALL(file->functions[WRITE], file, &size, info);
+}
+
 static word run(const char16 *options) {
   word event;
   if (same(options, L"keys")) return echo_keys();
@@ -100,6 +140,8 @@ static word run(const char16 *options) {
   if (same(options, L"rules")) return break_rules();
   if (same(options, L"boots")) return count_boots();
   if (same(options, L"random")) return call_at_random();
+  if (same(options, L"much")) return move_much();
+  if (same(options, L"resize")) return resize_file();
   if (same(options, L"fail")) return CALL(bs->Exit, image, NOT_FOUND, 22, L"no\033[2Jluck");
   if (same(options, L"fault")) __builtin_trap();
   if (same(options, L"insist")) for (;;) read_map(), CALL(bs->ExitBootServices, image, map.key);

@@ -1,0 +1,13 @@
+import { MIB } from '../../numbers.js';
+import type { Steps } from './service.js';
+
+const PIECE_SIZE = MIB;
+const BYTES_PER_PAUSE = 16 * MIB;
+
+/** Work on as many bytes as the guest asks for. The pieces bound the host's memory, and the pauses its time. */
+export function* inPieces(size: number, work: (done: number, length: number) => void): Steps<void> {
+  for (let done = 0; done < size; done += PIECE_SIZE) {
+    if (done > 0 && done % BYTES_PER_PAUSE === 0) yield { kind: 'pause' };
+    work(done, Math.min(PIECE_SIZE, size - done));
+  }
+}
