@@ -6,7 +6,7 @@ import { type LoadPlan, writeRegions } from '../load/plan.js';
 import type { RamSplit } from '../memory-map.js';
 import { powerOnSelfTest } from './post.js';
 import { TIMER_VECTOR, TRAP_SIZE, vectorAt, WAIT_OFFSET } from './rom-image.js';
-import { advanceTimer, startTimer } from './services/clock.js';
+import { advanceTimer } from './services/clock.js';
 import { serve } from './services/index.js';
 
 /** What happens when the CPU next comes to the POST entry. Once the image has started, that is a warm boot. */
@@ -30,7 +30,6 @@ class PcBios implements Firmware {
     const { platform, plan } = this;
     platform.stage('BIOS');
     powerOnSelfTest(platform, this.ram);
-    startTimer(platform);
     if (plan) writeRegions(platform.memory, plan.regions);
     this.#atPost = plan ? { entry: plan.entry, stage: plan.stage } : 'halt';
   }

@@ -1,5 +1,6 @@
 /** What the BIOS does at power-on: it writes its ROM, tables and data, and starts the devices that it uses. */
 import { buildAcpi } from '../acpi/index.js';
+import { startPics } from '../chipset.js';
 import type { Platform } from '../firmware.js';
 import {
   ACPI_RSDP,
@@ -17,6 +18,7 @@ import { KIB } from '../numbers.js';
 import { buildSmbios } from '../smbios.js';
 import { updateDataArea } from './data-area.js';
 import { interruptVectorTable, MASTER_VECTORS, romImage, SLAVE_VECTORS } from './rom-image.js';
+import { startTimer } from './services/clock.js';
 import { BOOT_VECTORS } from './services/index.js';
 import { KEY_QUEUE } from './services/keyboard.js';
 import { TextScreen } from './text-screen.js';
@@ -24,17 +26,13 @@ import { TextScreen } from './text-screen.js';
 /** An x87, a PS/2 mouse port, an 80-column colour display and two serial ports. */
 const EQUIPMENT = (1 << 1) | (1 << 2) | (2 << 4) | (2 << 9);
 
-const [ICW1_CASCADED, ICW4_8086, CASCADE_IRQ] = [0x11, 0x01, 2];
-const PIT_COMMAND = 3;
-/** Counter 0, low byte and then high, as a square wave. */
-const PIT_SYSTEM_TIMER = 0x36;
-
 export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {
   platform.memory.write(BIOS_ROM, romImage(BOOT_VECTORS));
   writeTables(platform, ram);
   writeDataAreas(platform);
   TextScreen.setMode(platform, true);
-  startTimerInterrupt(platform);
+  startPics(platform, { master: MASTER_VECTORS, slave: SLAVE_VECTORS, cascade: true });
+  startTimer(platform);
 }
 
 function writeTables({ memory, board }: Platform, ram: RamSplit): void {
@@ -64,18 +62,4 @@ function writeDataAreas({ memory, board }: Platform): void {
     keyQueueStart: KEY_QUEUE.start,
     keyQueueEnd: KEY_QUEUE.end,
   });
-}
-
-/** IRQ 0 at 18.2 Hz, with every other IRQ masked. */
-function startTimerInterrupt(platform: Platform): void {
-  const { pic, pit } = platform.board;
-  const send = (port: number, ...bytes: number[]): void => {
-    for (const byte of bytes) platform.writePort(port, 1, byte);
-  };
-  send(pic.masterPort, ICW1_CASCADED);
-  send(pic.masterPort + 1, MASTER_VECTORS, 1 << CASCADE_IRQ, ICW4_8086, 0xff & ~(1 << pit.irq) & ~(1 << CASCADE_IRQ));
-  send(pic.slavePort, ICW1_CASCADED);
-  send(pic.slavePort + 1, SLAVE_VECTORS, CASCADE_IRQ, ICW4_8086, 0xff);
-  send(pit.port + PIT_COMMAND, PIT_SYSTEM_TIMER);
-  send(pit.port, 0, 0);
 }

@@ -1,5 +1,6 @@
 /** The ROM's real code: small stubs, so that a guest can hook any vector and chain to it. */
 import { concat, littleEndian, utf8 } from '../bytes.js';
+import { END_OF_INTERRUPT } from '../chipset.js';
 import { BIOS_ROM, BIOS_ROM_SIZE, BIOS_STUBS, FIRMWARE_PORT, POST_ENTRY, RESET_VECTOR } from '../layout.js';
 import { FIRMWARE_DATE } from '../smbios.js';
 
@@ -15,7 +16,7 @@ const NULL_VECTORS = [0x1d, 0x1e, 0x1f, 0x41, 0x43, 0x46, 0x60, 0x61, 0x62, 0x63
 
 const [PUSH_AX, POP_AX, MOV_AL, INT, IRET] = [0x50, 0x58, 0xb0, 0xcd, 0xcf];
 const [OUT_AL, JMP_FAR, JMP_SHORT, HLT, CLI, STI] = [0xe6, 0xea, 0xeb, 0xf4, 0xfa, 0xfb];
-const [MASTER_PIC, SLAVE_PIC, END_OF_INTERRUPT] = [0x20, 0xa0, 0x20];
+const [MASTER_PIC, SLAVE_PIC] = [0x20, 0xa0];
 const MODEL_AT = 0xfc;
 
 const TRAP = [OUT_AL, FIRMWARE_PORT];

@@ -1,9 +1,9 @@
 /** ExitBootServices. */
+import { stopTick } from '../chipset.js';
 import { enableInterrupts } from './call/convention.js';
 import { handle, word } from './call/parameters.js';
 import { service } from './call/service.js';
 import { runNotifications, signalGroup, Tpl } from './events/events.js';
-import { stopTick } from './events/timer.js';
 import { GUIDS } from './guid.js';
 import { describeRefusedExits } from './image/run.js';
 import { MemoryType } from './memory/pages.js';
@@ -27,7 +27,7 @@ export const exitBootServices = service('ExitBootServices', { image: handle, key
     return 'INVALID_PARAMETER';
   }
 
-  stopTick(efi);
+  stopTick(efi.platform);
   signalGroup(efi, GUIDS.ExitBootServices);
   yield* runNotifications(efi);
   if (key !== efi.pages.key) efi.warn('ExitBootServices: a function that it notified has changed the memory map');

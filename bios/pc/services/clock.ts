@@ -1,10 +1,11 @@
 /** INT 1Ah, and the timer tick that it counts. */
 import type { GuestMemory } from '../../../devices/processor.js';
+import { PIT_HERTZ, readCmos, startTick, writeCmos } from '../../chipset.js';
 import type { Platform } from '../../firmware.js';
 import type { BiosCall, BiosFunction, CallRegister, Service } from '../call.js';
 import { readDataArea, updateDataArea } from '../data-area.js';
 
-export const TIMER_HERTZ = 1_193_182 / 0x10000;
+export const TIMER_HERTZ = PIT_HERTZ / 0x10000;
 const TIMER_TICKS_PER_DAY = 0x1800b0;
 const SECONDS_PER_DAY = 86_400;
 
@@ -15,6 +16,7 @@ const TIME: ClockRegisters = () => ({ ch: 0x04, cl: 0x02, dh: 0x00 });
 const DATE: ClockRegisters = ({ board }) => ({ ch: board.rtc.centuryIndex, cl: 0x09, dh: 0x08, dl: 0x07 });
 
 export function startTimer(platform: Platform): void {
+  startTick(platform, 'squareWave', TIMER_HERTZ);
   const sinceMidnight = (platform.wallClock() / 1000) % SECONDS_PER_DAY;
   updateDataArea(platform.memory, { timerTicks: Math.floor(sinceMidnight * TIMER_HERTZ) % TIMER_TICKS_PER_DAY });
 }
@@ -39,11 +41,9 @@ function setTimer(call: BiosCall): void {
 function transfer(verb: 'read' | 'set', what: string, registers: ClockRegisters): BiosFunction {
   const run = (call: BiosCall): void => {
     const { platform } = call;
-    const { port } = platform.board.rtc;
     for (const [register, index] of Object.entries(registers(platform))) {
-      platform.writePort(port, 1, index);
-      if (verb === 'set') platform.writePort(port + 1, 1, call.get(register as CallRegister));
-      else call.set({ [register]: platform.readPort(port + 1, 1) });
+      if (verb === 'set') writeCmos(platform, index, call.get(register as CallRegister));
+      else call.set({ [register]: readCmos(platform, index) });
     }
     // DL says that daylight saving is off.
     call.succeed(verb === 'read' && registers === TIME ? { dl: 0 } : {});

@@ -1,4 +1,5 @@
 /** Time during boot services: the 8254's tick, timer events, Stall and the watchdog. */
+import { acknowledgeTick, startPics, startTick } from '../../chipset.js';
 import { TICKS_PER_SECOND } from '../../time.js';
 import { enumeration, named, pointer, size, uint64 } from '../call/parameters.js';
 import { NO_RETURN, type Outcome, type Steps, service } from '../call/service.js';
@@ -11,42 +12,17 @@ export const TIMER_VECTOR = 0x20;
 export const SPURIOUS_VECTOR = TIMER_VECTOR + 7;
 
 const TICK_HERTZ = 100;
-const PIT_HERTZ = 1_193_182;
-const PIT_COMMAND = 3;
-const PIT_RATE_GENERATOR = 0x34;
-const PIT_ONE_SHOT = 0x30;
-const PIC_INITIALIZE = 0x11;
-const PIC_8086_MODE = 0x01;
-const PIC_END_OF_INTERRUPT = 0x20;
-const ALL_MASKED = 0xff;
 
 /** The boot manager must arm the watchdog for this long before it starts an image. */
 export const BOOT_WATCHDOG_SECONDS = 300;
 
-function writeBytes(efi: Efi, port: number, ...values: number[]): void {
-  for (const value of values) efi.platform.writePort(port, 1, value);
-}
-
-export function startTick(efi: Efi): void {
-  const { pic, pit } = efi.platform.board;
-  writeBytes(efi, pic.masterPort, PIC_INITIALIZE);
-  writeBytes(efi, pic.masterPort + 1, TIMER_VECTOR, 1 << 2, PIC_8086_MODE, ALL_MASKED & ~1);
-  writeBytes(efi, pic.slavePort, PIC_INITIALIZE);
-  writeBytes(efi, pic.slavePort + 1, TIMER_VECTOR + 8, 2, PIC_8086_MODE, ALL_MASKED);
-  const divisor = Math.round(PIT_HERTZ / TICK_HERTZ);
-  writeBytes(efi, pit.port + PIT_COMMAND, PIT_RATE_GENERATOR);
-  writeBytes(efi, pit.port, divisor & 0xff, divisor >> 8);
-}
-
-export function stopTick(efi: Efi): void {
-  const { pic, pit } = efi.platform.board;
-  writeBytes(efi, pic.masterPort + 1, ALL_MASKED);
-  // A counter that is given a mode and no count stands still.
-  writeBytes(efi, pit.port + PIT_COMMAND, PIT_ONE_SHOT);
+export function startTimer({ platform }: Efi): void {
+  startPics(platform, { master: TIMER_VECTOR, slave: TIMER_VECTOR + 8, cascade: false });
+  startTick(platform, 'rate', TICK_HERTZ);
 }
 
 export function* timerInterrupt(efi: Efi): Steps<Outcome> {
-  writeBytes(efi, efi.platform.board.pic.masterPort, PIC_END_OF_INTERRUPT);
+  acknowledgeTick(efi.platform);
   if (efi.state.phase !== 'boot') return;
   const { watchdog } = efi.state;
   if (watchdog && efi.platform.ticks() >= watchdog.due) {

@@ -1,4 +1,5 @@
 /** The runtime services for the time of day, over the board's RTC. */
+import { readCmos, writeCmos } from '../../chipset.js';
 import { struct, u8, u16, u32 } from '../../struct.js';
 import { buffer, pointer } from '../call/parameters.js';
 import { service } from '../call/service.js';
@@ -63,17 +64,12 @@ export const setTime = service('SetTime', { time: buffer }, (efi, args) => {
 });
 
 function setRtc({ platform }: Efi, date: Date): void {
-  const { port, centuryIndex } = platform.board.rtc;
-  const write = (index: number, value: number): void => {
-    platform.writePort(port, 1, index);
-    platform.writePort(port + 1, 1, value);
-  };
-  platform.writePort(port, 1, RTC.control);
-  const control = (platform.readPort(port + 1, 1) & ~RTC_BINARY) | RTC_24_HOURS;
-  const writeDigits = (index: number, value: number): void => write(index, Number.parseInt(`${value % 100}`, 16));
+  const control = (readCmos(platform, RTC.control) & ~RTC_BINARY) | RTC_24_HOURS;
+  const writeDigits = (index: number, value: number): void =>
+    writeCmos(platform, index, Number.parseInt(`${value % 100}`, 16));
   const time = { ...calendar(date), weekday: date.getUTCDay() + 1 };
-  write(RTC.control, control | RTC_HOLD);
+  writeCmos(platform, RTC.control, control | RTC_HOLD);
   for (const [name, value] of Object.entries(time)) writeDigits(RTC[name as keyof typeof time], value);
-  writeDigits(centuryIndex, Math.floor(time.year / 100));
-  write(RTC.control, control & ~RTC_HOLD);
+  writeDigits(platform.board.rtc.centuryIndex, Math.floor(time.year / 100));
+  writeCmos(platform, RTC.control, control & ~RTC_HOLD);
 }

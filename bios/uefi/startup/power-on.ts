@@ -10,7 +10,7 @@ import { BOOT_SERVICES, RUNTIME_SERVICES, SERVICES } from '../catalog.js';
 import { NodeKind, vendorNode } from '../device-path.js';
 import { Efi } from '../efi.js';
 import { Tpl } from '../events/events.js';
-import { startTick } from '../events/timer.js';
+import { startTimer } from '../events/timer.js';
 import { GUIDS } from '../guid.js';
 import { installDevice } from '../handles/install.js';
 import { MemoryType } from '../memory/pages.js';
@@ -85,7 +85,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
     efi.state.partition = installDisk(efi);
     installFileSystem(efi, efi.state.partition);
   }
-  startTick(efi);
+  startTimer(efi);
   return efi;
 }
 

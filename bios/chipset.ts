@@ -1,0 +1,52 @@
+/** How both firmwares drive the 8259s, the 8254 and the RTC: through their ports, as a guest would. */
+import type { Platform } from './firmware.js';
+
+export const PIT_HERTZ = 1_193_182;
+export const END_OF_INTERRUPT = 0x20;
+
+const [ICW1_CASCADED, ICW4_8086, CASCADE_IRQ, ALL_MASKED] = [0x11, 0x01, 2, 0xff];
+const PIT_COMMAND = 3;
+/** For counter 0, with the count's low byte first and then its high one. */
+const PIT_MODES = { oneShot: 0x30, rate: 0x34, squareWave: 0x36 } as const;
+
+function send(platform: Platform, port: number, ...bytes: number[]): void {
+  for (const byte of bytes) platform.writePort(port, 1, byte);
+}
+
+/** Gives each 8259 its first vector, and masks all but the timer and, if asked, the cascade. */
+export function startPics(platform: Platform, setup: { master: number; slave: number; cascade: boolean }): void {
+  const { pic, pit } = platform.board;
+  const unmasked = (1 << pit.irq) | (setup.cascade ? 1 << CASCADE_IRQ : 0);
+  send(platform, pic.masterPort, ICW1_CASCADED);
+  send(platform, pic.masterPort + 1, setup.master, 1 << CASCADE_IRQ, ICW4_8086, ALL_MASKED & ~unmasked);
+  send(platform, pic.slavePort, ICW1_CASCADED);
+  send(platform, pic.slavePort + 1, setup.slave, CASCADE_IRQ, ICW4_8086, ALL_MASKED);
+}
+
+export function startTick(platform: Platform, mode: 'rate' | 'squareWave', hertz: number): void {
+  const { port } = platform.board.pit;
+  const divisor = Math.round(PIT_HERTZ / hertz);
+  send(platform, port + PIT_COMMAND, PIT_MODES[mode]);
+  send(platform, port, divisor & 0xff, (divisor >> 8) & 0xff);
+}
+
+export function acknowledgeTick(platform: Platform): void {
+  send(platform, platform.board.pic.masterPort, END_OF_INTERRUPT);
+}
+
+export function stopTick(platform: Platform): void {
+  const { pic, pit } = platform.board;
+  send(platform, pic.masterPort + 1, ALL_MASKED);
+  // A counter that is given a mode and no count stands still.
+  send(platform, pit.port + PIT_COMMAND, PIT_MODES.oneShot);
+}
+
+export function readCmos(platform: Platform, index: number): number {
+  send(platform, platform.board.rtc.port, index);
+  return platform.readPort(platform.board.rtc.port + 1, 1);
+}
+
+export function writeCmos(platform: Platform, index: number, value: number): void {
+  send(platform, platform.board.rtc.port, index);
+  send(platform, platform.board.rtc.port + 1, value);
+}
