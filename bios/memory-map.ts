@@ -11,7 +11,7 @@ import {
   HIGH_MEMORY,
   LOW_RAM_LIMIT,
 } from './layout.js';
-import { alignDown, formatSize, MIB, PAGE } from './numbers.js';
+import { alignDown, formatSize, KIB, MIB, PAGE } from './numbers.js';
 import { address64, struct, u32 } from './struct.js';
 
 /** Bytes of RAM from address 0, and from 4 GiB. */
@@ -25,7 +25,7 @@ export interface Range {
   size: number;
 }
 
-export const E820_TYPES = { usable: 1, reserved: 2, 'ACPI data': 3, 'ACPI NVS': 4 } as const;
+const E820_TYPES = { usable: 1, reserved: 2, 'ACPI data': 3, 'ACPI NVS': 4 } as const;
 
 export interface MemoryRange extends Range {
   type: keyof typeof E820_TYPES;
@@ -43,6 +43,19 @@ export function splitRam(memory: number): RamSplit {
   const total = alignDown(memory, PAGE);
   const low = Math.min(total, LOW_RAM_LIMIT);
   return { low, high: total - low };
+}
+
+/** All are in bytes. The advice is the power of two at or above `roomy`. */
+export function tooLittleMemory(
+  name: string,
+  { withInitrd, needed, roomy, memory }: { withInitrd: boolean; needed: number; roomy: number; memory: number },
+): InputError {
+  const subject = `${name}${withInitrd ? ' with its initrd' : ''}`;
+  const advised = Math.min(2 ** Math.ceil(Math.log2(roomy)), MAX_MEMORY);
+  const advice = needed <= MAX_MEMORY ? ` Try --memory ${advised / MIB}M.` : '';
+  return new InputError(
+    `${subject} needs ${needed / MIB} MiB to load, and the guest has ${formatSize(memory)}.${advice}`,
+  );
 }
 
 /** The address of the ACPI tables, which is also where usable low RAM ends. */
@@ -72,6 +85,11 @@ export function memoryMap(ram: RamSplit): MemoryRange[] {
 /** Usable bytes from 1 MiB up to the first hole: all that the services older than E820 can describe. */
 export function extendedMemorySize(ram: RamSplit): number {
   return acpiTablesAddress(ram) - EXTENDED_MEMORY;
+}
+
+/** What INT 15h, AH=88h reports: like SeaBIOS and many real BIOSes, at most 64 MiB in all. */
+export function shortExtendedKib(ram: RamSplit): number {
+  return Math.min(extendedMemorySize(ram) / KIB, 0xfc00);
 }
 
 export function encodeE820(range: MemoryRange): Uint8Array {

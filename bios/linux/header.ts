@@ -64,6 +64,9 @@ export const XLOADFLAGS = {
   MEM_ENCRYPTION: 0x80,
 };
 
+/** How far startup_64 is past startup_32, and the 64-bit handover entry past the 32-bit one. */
+export const ENTRY_64_OFFSET = 0x200;
+
 export const BOOT_FLAG = 0xaa55;
 
 /** The type_of_loader of a loader that has been assigned no ID. */

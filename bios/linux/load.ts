@@ -9,6 +9,7 @@ import type { RamSplit } from '../memory-map.js';
 import { placeAttachments } from './attachments.js';
 import { encodeCommandLine, videoMode } from './command-line.js';
 import {
+  ENTRY_64_OFFSET,
   LOADFLAGS,
   OLD_COMMAND_LINE_MAGIC,
   oldCommandLine,
@@ -32,8 +33,6 @@ interface Segment {
 
 const LOW_SEGMENT: Segment = { base: SETUP_LOW, heapEnd: 0xe000, ceiling: EXTENDED_BIOS_DATA_AREA };
 const HIGH_SEGMENT: Segment = { base: SETUP_HIGH, heapEnd: 0x9800, ceiling: SETUP_HIGH_END };
-
-const ENTRY_64_OFFSET = 0x200;
 
 export function planLinux(image: LinuxImage, request: BootRequest, ram: RamSplit, bits: 16 | 32 | 64): LoadPlan {
   const { file, version, header } = image;

@@ -2,7 +2,7 @@
 import { InputError } from '../input-error.js';
 import { EXTENDED_MEMORY, HIGH_MEMORY, SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
 import type { Placement } from '../load/placement.js';
-import { alignUp, formatSize, hex } from '../numbers.js';
+import { alignUp, formatSize, hex, isPowerOfTwo } from '../numbers.js';
 import { type SetupHeader, XLOADFLAGS } from './header.js';
 import type { LinuxImage } from './image.js';
 
@@ -23,7 +23,7 @@ export function placeKernel(placement: Placement, image: LinuxImage, bits: numbe
 
   const standard = image.kind === 'zImage' ? ZIMAGE_KERNEL : EXTENDED_MEMORY;
   const relocatable = image.kind === 'bzImage' && header.relocatableKernel !== 0;
-  if (relocatable && !Number.isInteger(Math.log2(header.kernelAlignment))) {
+  if (relocatable && !isPowerOfTwo(header.kernelAlignment)) {
     throw new InputError(
       `${file.name} has a damaged header: kernel_alignment ${hex(header.kernelAlignment)} is no power of two.`,
     );

@@ -1,6 +1,13 @@
 /** boot_params, the "zero page": what the setup code would have collected, for the entries that skip it. */
 import { ACPI_RSDP } from '../layout.js';
-import { e820Entry, encodeE820, extendedMemorySize, memoryMap, type RamSplit } from '../memory-map.js';
+import {
+  e820Entry,
+  encodeE820,
+  extendedMemorySize,
+  memoryMap,
+  type RamSplit,
+  shortExtendedKib,
+} from '../memory-map.js';
 import { KIB, PAGE } from '../numbers.js';
 import { address64, struct, u8, u16, u32 } from '../struct.js';
 import { setupHeader } from './header.js';
@@ -38,15 +45,14 @@ export function zeroPageWithHeader(image: Uint8Array): Uint8Array {
 /** Adds the screen, the memory map and the ACPI root, as the PC BIOS has them. */
 export function describeMachine(page: Uint8Array, ram: RamSplit): void {
   const map = memoryMap(ram);
-  const extendedKib = extendedMemorySize(ram) / KIB;
   bootParams.write(page, {
     origVideoMode: 3,
     origVideoCols: 80,
     origVideoLines: 25,
     origVideoIsVga: 1,
     origVideoPoints: 16,
-    extMemK: Math.min(extendedKib, 0xfc00),
-    altMemK: extendedKib,
+    extMemK: shortExtendedKib(ram),
+    altMemK: extendedMemorySize(ram) / KIB,
     acpiRsdpAddr: ACPI_RSDP,
     e820Entries: map.length,
   });

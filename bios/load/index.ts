@@ -4,9 +4,9 @@ import { InputError } from '../input-error.js';
 import { allInitrds } from '../linux/command-line.js';
 import { planLinux } from '../linux/load.js';
 import { planVmlinux } from '../linux/vmlinux.js';
-import { MAX_MEMORY, MIN_MEMORY, splitRam } from '../memory-map.js';
+import { MAX_MEMORY, MIN_MEMORY, splitRam, tooLittleMemory } from '../memory-map.js';
 import { planMultiboot } from '../multiboot/load.js';
-import { formatSize, MIB } from '../numbers.js';
+import { MIB } from '../numbers.js';
 import { type BiosImage, chooseEntry } from './image.js';
 import { NoRoom } from './placement.js';
 import type { LoadPlan } from './plan.js';
@@ -29,12 +29,9 @@ export class Loader {
   plan(memory: number): LoadPlan {
     const plan = this.#attempt(memory);
     if (!(plan instanceof NoRoom)) return plan;
-    const least = this.leastMemory();
-    const subject = `${this.image.file.name}${this.#request.initrds.length ? ' with its initrd' : ''}`;
-    const roomy = Math.min(2 ** Math.ceil(Math.log2(least * 1.5)), MAX_MEMORY);
-    throw new InputError(
-      `${subject} needs ${least / MIB} MiB to load, and the guest has ${formatSize(memory)}. Try --memory ${roomy / MIB}M.`,
-    );
+    const needed = this.leastMemory();
+    const withInitrd = this.#request.initrds.length > 0;
+    throw tooLittleMemory(this.image.file.name, { withInitrd, needed, roomy: 1.5 * needed, memory });
   }
 
   /** The smallest whole number of MiB, in bytes, that has room for every region. It throws if no guest has. */

@@ -5,17 +5,16 @@ import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes } from '../fi
 import { initrdParts } from '../initrd.js';
 import { InputError } from '../input-error.js';
 import { allInitrds, encodeCommandLine, videoMode } from '../linux/command-line.js';
-import type { LinuxImage } from '../linux/image.js';
 import { chooseEntry, type KernelImage } from '../load/image.js';
-import { MAX_MEMORY, type RamSplit, splitRam } from '../memory-map.js';
-import { alignDown, alignUp, formatSize, KIB, MIB } from '../numbers.js';
+import { type RamSplit, splitRam } from '../memory-map.js';
+import { alignDown, KIB, MIB } from '../numbers.js';
 import { Volume, volumeOf } from './disk/volume.js';
 import { type SavedUefi, Uefi } from './firmware.js';
 import { handoverImage } from './image/handover.js';
 import { type PeImage, parsePe } from './image/pe.js';
 import type { EfiOptions } from './options.js';
 import { DEFAULT_PROGRAMS, fileInEsp } from './startup/boot-manager.js';
-import { FIRMWARE_MEMORY } from './startup/memory.js';
+import { checkMemory } from './startup/least-memory.js';
 import type { BootInput } from './state.js';
 import type { Bits } from './status.js';
 
@@ -34,6 +33,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   const pe = linux && handover ? handoverImage(linux) : parsePe(file);
   const bits = chooseBits(pe, options);
 
+  // These are called for what they refuse: the line itself is placed after power-on.
   encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
   if (handover) videoMode(request.commandLine);
   const keepsOwnLine = options.defaultCommandLine && pe.sections.some(({ name }) => name === '.cmdline');
@@ -91,37 +91,6 @@ function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
     throw new InputError(`the quirk load-high cannot put ${pe.name} above 4 GiB: ${cause}.`);
   }
   return bits;
-}
-
-/**
- * A kernel whose PE image has no room for it to unpack in takes that room from the allocator, at or above its preferred
- * address. Linux 6.1 does not notice if there is none, and unpacks over the firmware.
- */
-function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
-  const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;
-  return linux && elsewhere ? { start: linux.header.prefAddress, size: linux.header.initSize } : { start: 0, size: 0 };
-}
-
-/** A program that needs more than this finds that out from the allocator. */
-function checkMemory(
-  request: BootRequest,
-  pe: PeImage,
-  linux: LinuxImage | undefined,
-  initrd: Uint8Array | null,
-): void {
-  const { memory, efi } = request;
-  const area = unpackingArea(linux);
-  const initrdSize = initrd?.length ?? 0;
-  const inAll = FIRMWARE_MEMORY + pe.size + area.size + Math.max(area.start, initrdSize);
-  const inOneHalf = Math.max(pe.size, initrdSize, area.start + area.size) + MIB;
-  const needed = alignUp(Math.max(inAll, efi?.quirks?.includes('load-high') ? 2 * inOneHalf : 0), MIB);
-  if (needed <= memory) return;
-  const subject = `${pe.name}${initrd ? ' with its initrd' : ''}`;
-  const roomy = Math.min(2 ** Math.ceil(Math.log2(2 * needed)), MAX_MEMORY);
-  const advice = needed <= MAX_MEMORY ? ` Try --memory ${roomy / MIB}M.` : '';
-  throw new InputError(
-    `${subject} needs ${needed / MIB} MiB to load, and the guest has ${formatSize(memory)}.${advice}`,
-  );
 }
 
 function splitInHalves(memory: number): RamSplit {

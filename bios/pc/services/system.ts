@@ -1,6 +1,6 @@
 /** INT 15h: the memory map, A20 and waiting. */
 import { EXTENDED_MEMORY } from '../../layout.js';
-import { e820Entry, encodeE820, extendedMemorySize, memoryMap } from '../../memory-map.js';
+import { e820Entry, encodeE820, extendedMemorySize, memoryMap, shortExtendedKib } from '../../memory-map.js';
 import { KIB, MIB } from '../../numbers.js';
 import { TICKS_PER_SECOND } from '../../time.js';
 import type { BiosCall, Service } from '../call.js';
@@ -9,8 +9,7 @@ import { advanceTimer, TIMER_HERTZ } from './clock.js';
 const UNSUPPORTED = 0x86;
 const SMAP = 0x534d4150;
 const ISA_MEMORY_END = 16 * MIB;
-/** What SeaBIOS and many real BIOSes give: 64 MiB in all. */
-const MOST_EXTENDED_KIB = 0xfc00;
+
 const FAST_RESET = 1;
 const FAST_A20 = 2;
 const A20_BY_8042_AND_PORT_92 = 3;
@@ -60,7 +59,7 @@ export const system: Service = {
     '86h': { name: 'wait', run: wait },
     '88h': {
       name: 'extended memory size',
-      run: (call) => call.succeed({ ax: Math.min(extendedMemorySize(call.ram) / KIB, MOST_EXTENDED_KIB) }),
+      run: (call) => call.succeed({ ax: shortExtendedKib(call.ram) }),
     },
     E801h: { name: 'memory sizes', run: memorySizes },
     E820h: { name: 'memory map', run: nextRange },

@@ -5,24 +5,21 @@ import { bytesOf } from '../../content.js';
 import { InputError } from '../../input-error.js';
 import { HIGH_MEMORY } from '../../layout.js';
 import { memoryLimit, videoMode } from '../../linux/command-line.js';
-import { setupHeader, UNDEFINED_LOADER, XLOADFLAGS } from '../../linux/header.js';
+import { ENTRY_64_OFFSET, setupHeader, UNDEFINED_LOADER, XLOADFLAGS } from '../../linux/header.js';
 import type { LinuxImage } from '../../linux/image.js';
 import { zeroPageWithHeader } from '../../linux/zero-page.js';
-import { PAGE } from '../../numbers.js';
+import { isPowerOfTwo, PAGE } from '../../numbers.js';
 import type { Efi } from '../efi.js';
 import { MemoryType, pagesFor } from '../memory/pages.js';
 import type { LoadedImage } from './load.js';
 import type { PeImage } from './pe.js';
 import { runImage } from './run.js';
 
-/** The 64-bit entry is this far past the 32-bit one, as startup_64 is past startup_32. */
-const ENTRY_64_OFFSET = 0x200;
-
 /** The protected-mode part as an image of one section, so that it is placed and gets a handle like any other. */
 export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
   const { xloadflags, handoverOffset, relocatableKernel, kernelAlignment } = header;
   const alignment = relocatableKernel ? kernelAlignment : PAGE;
-  if (handoverOffset >= kernel.length || !Number.isInteger(Math.log2(alignment))) {
+  if (handoverOffset >= kernel.length || !isPowerOfTwo(alignment)) {
     throw new InputError(`${file.name} has a damaged header: its handover_offset or kernel_alignment is impossible.`);
   }
   const size = Math.max(header.initSize, kernel.length);

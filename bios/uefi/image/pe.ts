@@ -2,7 +2,7 @@
 import { hasMagic } from '../../bytes.js';
 import type { NamedBytes } from '../../firmware.js';
 import { InputError } from '../../input-error.js';
-import { hex } from '../../numbers.js';
+import { hex, isPowerOfTwo } from '../../numbers.js';
 import { address64, ascii, type Fields, type Struct, struct, u8, u16, u32, type Values } from '../../struct.js';
 import type { Bits } from '../status.js';
 
@@ -101,7 +101,7 @@ export function parsePe(file: NamedBytes): PeImage {
   if (layout.size + header.directories * dataDirectory.size > coff.optionalSize) {
     throw damaged(file, `its optional header is too short for its ${header.directories} data directories`);
   }
-  if (!Number.isInteger(Math.log2(header.alignment))) {
+  if (!isPowerOfTwo(header.alignment)) {
     throw damaged(file, `its section alignment, ${hex(header.alignment)}, is not a power of two`);
   }
   if (header.headersSize > Math.min(bytes.length, header.size))

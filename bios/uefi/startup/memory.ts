@@ -1,15 +1,12 @@
 /** The memory map at power-on. */
 import { CONVENTIONAL_END, EXTENDED_MEMORY, HIGH_MEMORY } from '../../layout.js';
 import type { RamSplit } from '../../memory-map.js';
-import { MIB, PAGE } from '../../numbers.js';
+import { PAGE } from '../../numbers.js';
 import type { Efi } from '../efi.js';
 import { freeMemory, MemoryType, type PageState, pagesFor } from '../memory/pages.js';
 
 /** Each adds two ranges to the e820 map, and boot_params holds 128. */
 const FRAGMENTS = 80;
-
-/** More than the firmware takes for itself, with the first MiB, which no large allocation can use. */
-export const FIRMWARE_MEMORY = 3 * MIB;
 
 export function ramAtPowerOn({ low, high }: RamSplit): PageState {
   return freeMemory([

@@ -1,0 +1,35 @@
+/** Refuses, while planning, a guest that is too small for its first program. */
+import type { BootRequest } from '../../firmware.js';
+import type { LinuxImage } from '../../linux/image.js';
+import { tooLittleMemory } from '../../memory-map.js';
+import { alignUp, MIB } from '../../numbers.js';
+import { type PeImage, parsePe } from '../image/pe.js';
+
+/** More than the firmware takes for itself, with the first MiB, which no large allocation can use. */
+const FIRMWARE_MEMORY = 3 * MIB;
+
+/**
+ * A kernel whose PE image has no room for it to unpack in takes that room from the allocator, at or above its preferred
+ * address. Linux 6.1 does not notice if there is none, and unpacks over the firmware.
+ */
+function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
+  const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;
+  return linux && elsewhere ? { start: linux.header.prefAddress, size: linux.header.initSize } : { start: 0, size: 0 };
+}
+
+/** A program that needs more than this finds that out from the allocator. */
+export function checkMemory(
+  request: BootRequest,
+  pe: PeImage,
+  linux: LinuxImage | undefined,
+  initrd: Uint8Array | null,
+): void {
+  const { memory, efi } = request;
+  const area = unpackingArea(linux);
+  const initrdSize = initrd?.length ?? 0;
+  const inAll = FIRMWARE_MEMORY + pe.size + area.size + Math.max(area.start, initrdSize);
+  const inOneHalf = Math.max(pe.size, initrdSize, area.start + area.size) + MIB;
+  const needed = alignUp(Math.max(inAll, efi?.quirks?.includes('load-high') ? 2 * inOneHalf : 0), MIB);
+  if (needed > memory)
+    throw tooLittleMemory(pe.name, { withInitrd: initrd !== null, needed, roomy: 2 * needed, memory });
+}
