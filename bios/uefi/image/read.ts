@@ -5,7 +5,8 @@ import type { Efi } from '../efi.js';
 import { encodeGuid, GUIDS } from '../guid.js';
 import { locateDevice } from '../handles/locate.js';
 import { MemoryType } from '../memory/pages.js';
-import { FileMode, fileInfo } from '../protocols/file.js';
+import { FileMode } from '../protocols/file.js';
+import { fileInfo } from '../protocols/file-info.js';
 import { Refusal, type Result } from '../status.js';
 import { encodeUcs2 } from '../ucs2.js';
 

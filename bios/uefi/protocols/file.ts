@@ -1,7 +1,5 @@
 /** SimpleFileSystem and its files, over the ESP. */
-import { concat } from '../../bytes.js';
-import { alignUp } from '../../numbers.js';
-import { address64, byteArray, struct, u8, u32 } from '../../struct.js';
+import { hex } from '../../numbers.js';
 import {
   buffer,
   type Cell,
@@ -17,22 +15,13 @@ import {
   uint64,
 } from '../call/parameters.js';
 import { service } from '../call/service.js';
-import { BLOCK_SIZE } from '../disk/extents.js';
-import {
-  FILE_TIME,
-  FileAttribute,
-  type FileNode,
-  isDirectory,
-  ROOT,
-  VOLUME_LABEL,
-  WRITE_CAPACITY,
-} from '../disk/volume.js';
+import { FileAttribute, type FileNode, isDirectory, ROOT, VOLUME_LABEL, WRITE_CAPACITY } from '../disk/volume.js';
 import type { Efi } from '../efi.js';
 import { GUIDS } from '../guid.js';
 import { install } from '../handles/install.js';
-import { efiTime, UNSPECIFIED_TIME_ZONE } from '../runtime/time.js';
 import { Refusal } from '../status.js';
 import { encodeUcs2, quote } from '../ucs2.js';
+import { describeFile, describeVolume, directoryEntry, fileInfo } from './file-info.js';
 
 export interface OpenFile {
   /** Of its interface, which is the guest's handle for it. */
@@ -55,26 +44,6 @@ const END_OF_FILE = 2 ** 64;
 /** The first revision, which has no asynchronous functions. */
 const REVISION = 0x10000;
 const MAX_OPEN_FILES = 1024;
-
-/** The name follows. */
-export const fileInfo = struct({
-  size: address64(0),
-  fileSize: address64(8),
-  physicalSize: address64(16),
-  times: byteArray(24, 3 * efiTime.size),
-  attributes: address64(72),
-});
-
-/** The label follows. */
-const fileSystemInfo = struct({
-  size: address64(0),
-  readOnly: u8(8),
-  volumeSize: address64(16),
-  free: address64(24),
-  blockSize: u32(32),
-});
-
-const TIMES = concat(Array(3).fill(efiTime.encode({ ...FILE_TIME, timeZone: UNSPECIFIED_TIME_ZONE })));
 
 const file: Parameter<OpenFile> = {
   read(efi, args) {
@@ -100,35 +69,14 @@ function closeFile(efi: Efi, open: OpenFile): void {
   efi.pool.release(open.address);
 }
 
-function describe({ size: fileSize, attributes, name }: FileNode, shownName: string = name): Uint8Array {
-  const encodedName = encodeUcs2(shownName);
-  const size = fileInfo.size + encodedName.length;
-  const physicalSize = alignUp(fileSize, BLOCK_SIZE);
-  return concat([fileInfo.encode({ size, fileSize, physicalSize, times: TIMES, attributes }), encodedName]);
-}
-
-function describeVolume({ volume }: Efi): Uint8Array {
-  const label = encodeUcs2(VOLUME_LABEL);
-  const free = volume.freeBytes;
-  const fields = { size: fileSystemInfo.size + label.length, volumeSize: volume.usedBytes + free, free };
-  return concat([fileSystemInfo.encode({ ...fields, blockSize: BLOCK_SIZE }), label]);
-}
-
 function deliver(efi: Efi, bytes: Uint8Array, size: Cell, buffer: number): void {
   size.require(bytes.length);
   efi.guest.write(buffer, bytes);
 }
 
-/** As on FAT, a folder other than the root lists itself and its parent first. */
-function directoryEntry({ volume }: Efi, directory: FileNode, position: number): Uint8Array | undefined {
-  const index = directory.id === ROOT ? position : position - 2;
-  if (index < 0) return position === 0 ? describe(directory, '.') : describe(volume.node(directory.parent), '..');
-  return index < directory.children.length ? describe(volume.node(directory.children[index])) : undefined;
-}
-
 const mode = named(
   (_, args) => args.wide(),
-  (mode) => MODE_NAMES.get(mode) ?? `0x${mode.toString(16)}`,
+  (mode) => MODE_NAMES.get(mode) ?? hex(mode),
 );
 
 const open = service(
@@ -157,7 +105,7 @@ const remove = service('File.Delete', { file }, (efi, { file }) => {
 const read = service('File.Read', { file, size: cell, buffer: pointer }, (efi, { file, size, buffer }) => {
   const node = efi.volume.node(file.node);
   if (isDirectory(node)) {
-    const entry = directoryEntry(efi, node, file.position);
+    const entry = directoryEntry(efi.volume, node, file.position);
     deliver(efi, entry ?? new Uint8Array(), size, buffer);
     if (entry) file.position++;
     return 'SUCCESS';
@@ -203,8 +151,8 @@ const setPosition = service('File.SetPosition', { file, position: uint64 }, (efi
 
 const getInfo = service('File.GetInfo', { file, guid, size: cell, buffer: pointer }, (efi, args) => {
   const give = (bytes: Uint8Array): void => deliver(efi, bytes, args.size, args.buffer);
-  if (args.guid === GUIDS.FileInfo) return give(describe(efi.volume.node(args.file.node)));
-  if (args.guid === GUIDS.FileSystemInfo) return give(describeVolume(efi));
+  if (args.guid === GUIDS.FileInfo) return give(describeFile(efi.volume.node(args.file.node)));
+  if (args.guid === GUIDS.FileSystemInfo) return give(describeVolume(efi.volume));
   return args.guid === GUIDS.VolumeLabel ? give(encodeUcs2(VOLUME_LABEL)) : 'UNSUPPORTED';
 });
 
