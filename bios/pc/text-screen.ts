@@ -8,8 +8,8 @@ export interface Position {
   column: number;
 }
 
-export const GREY_ON_BLACK = 0x07;
-export const PAGES = 8;
+const GREY_ON_BLACK = 0x07;
+const PAGES = 8;
 
 const COLOUR_80_BY_25 = 3;
 const SCAN_LINES = 400;

@@ -5,7 +5,7 @@ const ZEROS = new Uint8Array(BLOCK_SIZE);
 /** About what a map's entry takes. */
 const ZERO_BLOCK_COST = 256;
 
-export const OVERLAY_LIMIT = 2 * 2 ** 30;
+const OVERLAY_LIMIT = 2 * 2 ** 30;
 
 export type OverlayState = { numbers: number[]; blocks: Uint8Array[]; zeroNumbers: number[] };
 

@@ -19,7 +19,10 @@ import {
 import { expireTimers } from './timer.js';
 
 /** Types from before event groups, each of which stands for one. */
-const GROUP_TYPES: Record<number, Guid> = { 513: GUIDS.ExitBootServices, 1610613250: GUIDS.VirtualAddressChange };
+const GROUP_TYPES = new Map<number, Guid>([
+  [0x0000_0201, GUIDS.ExitBootServices],
+  [0x6000_0202, GUIDS.VirtualAddressChange],
+]);
 const NOTIFYING = EventType.notifyWait | EventType.notifySignal;
 const MAX_EVENTS_PER_WAIT = 1024;
 
@@ -36,10 +39,10 @@ function create(
     event,
   }: Record<keyof typeof description, number> & { group?: Guid; event: Cell },
 ): void {
-  const known = type in GROUP_TYPES ? !group : (type & ~(EventType.timer | EventType.runtime | NOTIFYING)) === 0;
+  const known = GROUP_TYPES.has(type) ? !group : (type & ~(EventType.timer | EventType.runtime | NOTIFYING)) === 0;
   const canNotify = notify !== 0 && tpl > Tpl.application && tpl < Tpl.high && (type & NOTIFYING) !== NOTIFYING;
   if (!known || (type & NOTIFYING && !canNotify)) throw new Refusal('INVALID_PARAMETER');
-  event.set(addEvent(efi, { type, tpl, notify, context, group: group ?? GROUP_TYPES[type] ?? null }));
+  event.set(addEvent(efi, { type, tpl, notify, context, group: group ?? GROUP_TYPES.get(type) ?? null }));
 }
 
 export const createEvent = service('CreateEvent', { ...description, event: cell }, create);

@@ -26,15 +26,18 @@ const relocationBlock = struct({ page: u32(0), size: u32(4) });
 /** Linux's `.compat` section lists entry points for firmware of another width. */
 const compatEntry = struct({ type: u8(0), size: u8(1), machine: u16(2), entry: u32(4) });
 
-const MACHINE_BITS: Record<number, Bits> = { 332: 32, 34404: 64 };
-const OTHER_MACHINES: Record<number, string> = {
-  450: 'ARM',
-  43620: 'ARM64',
-  512: 'Itanium',
-  3772: 'EFI byte code',
-  20580: 'RISC-V',
-  25188: 'LoongArch',
-};
+const MACHINE_BITS = new Map<number, Bits>([
+  [0x014c, 32],
+  [0x8664, 64],
+]);
+const OTHER_MACHINES = new Map([
+  [0x01c2, 'ARM'],
+  [0xaa64, 'ARM64'],
+  [0x0200, 'Itanium'],
+  [0x0ebc, 'EFI byte code'],
+  [0x5064, 'RISC-V'],
+  [0x6264, 'LoongArch'],
+]);
 const SUBSYSTEMS: Record<number, PeImage['kind']> = { 10: 'application', 11: 'boot driver', 12: 'runtime driver' };
 const RELOCATIONS_STRIPPED = 1;
 const RELOCATION_DIRECTORY = 5;
@@ -82,9 +85,9 @@ export function parsePe(file: NamedBytes): PeImage {
   const { peOffset } = readAt(file, dosHeader, 0, 'DOS header');
   const coff = readAt(file, coffHeader, peOffset, 'PE header');
   if (!hasMagic(bytes, peOffset, 'PE\0\0')) throw new InputError(`${name} is not an EFI program: it has no PE header.`);
-  const bits = MACHINE_BITS[coff.machine];
+  const bits = MACHINE_BITS.get(coff.machine);
   if (!bits) {
-    const machine = OTHER_MACHINES[coff.machine] ?? `machine type ${hex(coff.machine)}`;
+    const machine = OTHER_MACHINES.get(coff.machine) ?? `machine type ${hex(coff.machine)}`;
     throw new UnsupportedImage(`${name} is built for ${machine}, and this machine is an x86.`);
   }
 
@@ -175,7 +178,8 @@ function compatEntries(sections: readonly Section[]): PeImage['entries'] {
   for (let at = 0; at + compatEntry.size <= bytes.length; ) {
     const { type, size, machine, entry } = compatEntry.read(bytes, at);
     if (type === 0 || size < compatEntry.size) break;
-    if (type === 1 && machine in MACHINE_BITS) entries[MACHINE_BITS[machine]] = entry;
+    const bits = MACHINE_BITS.get(machine);
+    if (type === 1 && bits) entries[bits] = entry;
     at += size;
   }
   return entries;
