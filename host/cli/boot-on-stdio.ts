@@ -1,15 +1,23 @@
 import { boot, namesNoGuest } from '../node/boot.js';
+import {
+  BROKEN_PIPE_STATUS,
+  flushStdout,
+  pipedInput,
+  stdoutFailed,
+  stdoutLostData,
+  useColor,
+  writeStdout,
+} from '../node/stdio.js';
+import { say } from '../node/streams.js';
 import { toucher } from '../node/toucher.js';
 import { tuneV8 } from '../node/tune.js';
 import type { BootOptions } from '../options/options.js';
 import { withProgress } from '../terminal/progress.js';
-import { attachTerminal, ownsTerminal, type Terminal } from '../terminal/terminal.js';
+import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '../terminal/terminal.js';
 import { formatResult } from '../vm/format.js';
 import { EXIT_STATUS, type Result } from '../vm/result.js';
-import { BROKEN_PIPE_STATUS, pipedInput, say, stdoutFailure, useColor, writeStdout } from './stdio.js';
 
 const NEWLINE = 0x0a;
-const TERMINAL_DEFAULTS: BootOptions = { clock: 'real', timeout: 0 };
 
 /** Runs a guest with its console on our standard streams, and gives the exit status. */
 export async function bootOnStdio(options: BootOptions): Promise<number> {
@@ -20,7 +28,7 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   let atLineStart = true;
 
   const onOutput = (bytes: Uint8Array): unknown => {
-    if (stdoutFailure() && !servesMoreThanStdout(options)) unwatched.abort();
+    if (stdoutFailed() && !servesMoreThanStdout(options)) unwatched.abort();
     terminal?.observe(bytes);
     atLineStart = bytes.at(-1) === NEWLINE;
     return writeStdout(bytes);
@@ -51,11 +59,12 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     if (input) process.stdin.destroy();
   }
   // Where both streams go to one place, the verdict comes after the last of the console.
-  await new Promise((resolve) => process.stdout.write('', resolve));
+  await flushStdout();
   if (result)
     process.stderr.write(`${atLineStart ? '' : '\n'}${formatResult(result, { color: useColor(process.stderr) })}\n`);
-  const lost = stdoutFailure();
-  return result?.exitStatus || (lost && lost.code !== 'EPIPE' ? EXIT_STATUS.badInput : result ? 0 : BROKEN_PIPE_STATUS);
+  if (result?.exitStatus) return result.exitStatus;
+  if (stdoutLostData()) return EXIT_STATUS.badInput;
+  return result ? EXIT_STATUS.pass : BROKEN_PIPE_STATUS;
 }
 
 /** Whether the run is worth finishing once nobody reads its console. */

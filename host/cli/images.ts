@@ -1,5 +1,5 @@
 import { Argument, type Command, Option } from 'commander';
-import { say } from './stdio.js';
+import { say } from '../node/streams.js';
 
 const EXAMPLES = `
 Examples:

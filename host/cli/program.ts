@@ -2,6 +2,8 @@ import { readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../../bios/input-error.js';
 import { packageFile } from '../node/package-files.js';
+import { guardStdio } from '../node/stdio.js';
+import { say } from '../node/streams.js';
 import { EXIT_STATUS } from '../vm/result.js';
 import { register as boot } from './boot.js';
 import { register as images } from './images.js';
@@ -9,7 +11,6 @@ import { register as inspect } from './inspect.js';
 import { translateQemuOptions } from './qemu.js';
 import { register as run } from './run.js';
 import { register as serve } from './serve.js';
-import { guardStdio, say } from './stdio.js';
 import { register as test } from './test.js';
 
 const COMMANDS = [boot, run, test, inspect, images, serve];

@@ -4,7 +4,7 @@ import { InputError } from '../../bios/input-error.js';
 import { busyboxInitramfs, SEARCH_PATH } from '../../images/busybox.js';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { busyboxPackage, DEFAULT_IMAGE } from '../../images/stock.js';
-import { say } from '../cli/stdio.js';
+import { say } from '../node/streams.js';
 import type { Settings } from '../options/settings.js';
 import { initScript, SHARE_MOUNT, type Task } from './init-script.js';
 import { findKernel, type Kernel } from './kernel.js';

@@ -5,8 +5,8 @@ import { setupHeader, XLOADFLAGS } from '../../bios/linux/header.js';
 import { GIB } from '../../bios/numbers.js';
 import type { Architecture } from '../../images/debian/packages.js';
 import { isStockName, stockImage } from '../../images/stock.js';
-import { say } from '../cli/stdio.js';
 import { readInput } from '../node/files.js';
+import { say } from '../node/streams.js';
 
 export interface Kernel {
   path: string;

@@ -1,12 +1,20 @@
-import { BROKEN_PIPE_STATUS, pipedInput, stdoutFailure, useColor, writeStdout } from '../cli/stdio.js';
 import { boot } from '../node/boot.js';
 import { checkWritable, writeAtomically } from '../node/files.js';
+import {
+  BROKEN_PIPE_STATUS,
+  flushStdout,
+  pipedInput,
+  stdoutFailed,
+  stdoutLostData,
+  useColor,
+  writeStdout,
+} from '../node/stdio.js';
 import { writeWithPace } from '../node/streams.js';
 import { toucher } from '../node/toucher.js';
 import { tuneV8 } from '../node/tune.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOptions } from '../options/settings.js';
-import { ownsTerminal } from '../terminal/terminal.js';
+import { ownsTerminal, TERMINAL_DEFAULTS } from '../terminal/terminal.js';
 import { formatResult } from '../vm/format.js';
 import { EXIT_STATUS, type Result } from '../vm/result.js';
 import type { Vm } from '../vm/vm.js';
@@ -29,7 +37,7 @@ function conclude(run: Result, control: ControlLine, failures: string[], tail: s
     return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus, message };
   };
   if (status !== undefined) return failed(status, `the command exited with ${status}`);
-  if (stdoutFailure()) return failed(BROKEN_PIPE_STATUS, 'the command was stopped, as nothing takes its output');
+  if (stdoutFailed()) return failed(BROKEN_PIPE_STATUS, 'the command was stopped, as nothing takes its output');
   const message = failures[failedStep ?? -1] ?? `the run ended (${run.reason}) before the command had`;
   const consoleTail = tail
     .replace(/[^\n -~]/g, '')
@@ -50,7 +58,7 @@ export async function runCommand(
   const { failures, ...guest } = await buildGuest(kernel, command, settings, { copy, env, modules, load });
 
   const stop = (): void => void vm.stop().catch(() => {});
-  const output = new Outlet((bytes) => (stdoutFailure() ? void stop() : writeStdout(bytes)));
+  const output = new Outlet((bytes) => (stdoutFailed() ? void stop() : writeStdout(bytes)));
   const errors = new Outlet((bytes) => writeWithPace(process.stderr, bytes));
   const control = new ControlLine(pipedInput(), {
     send: (bytes) => vm.type(bytes, PORTS.inAndOut),
@@ -66,7 +74,7 @@ export async function runCommand(
   await tuneV8();
   const vm: Vm = await boot(
     {
-      ...(ownsTerminal() && { clock: 'real', timeout: 0 }),
+      ...(ownsTerminal() && TERMINAL_DEFAULTS),
       ...options,
       kernel: guest.kernel,
       initrd: [...settings.initrd, guest.initrd],
@@ -79,12 +87,11 @@ export async function runCommand(
 
   const run = await vm.wait().finally(() => process.stdin.destroy());
   await Promise.all([output.flush(), errors.flush()]);
-  await new Promise((resolve) => process.stdout.write('', resolve));
+  await flushStdout();
   const result = conclude(run, control, failures, tail);
   if (resultFile !== undefined) writeAtomically(resultFile, `${JSON.stringify(result, null, 2)}\n`);
   if (result.report || result.statistics) {
     process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
   }
-  const lost = stdoutFailure();
-  return lost && lost.code !== 'EPIPE' ? EXIT_STATUS.badInput : result.exitStatus;
+  return stdoutLostData() ? EXIT_STATUS.badInput : result.exitStatus;
 }

@@ -1,6 +1,6 @@
 /** The entry of a worker process: takes one test, answers with its outcome, and ends with its channel. */
 import { InputError } from '../../bios/input-error.js';
-import { guardStdio, writeStdout } from '../cli/stdio.js';
+import { flushStdout, guardStdio, writeStdout } from '../node/stdio.js';
 import { tuneV8 } from '../node/tune.js';
 import { runCase } from './run-case.js';
 import { errorOutcome, type TestCase } from './test-case.js';
@@ -17,5 +17,6 @@ process.once('message', async ({ test, showConsole }: Assignment) => {
   const outcome = await runCase(test, showConsole ? writeStdout : undefined).catch((error: Error) =>
     errorOutcome(error instanceof InputError ? 'bad-input' : 'emulator-error', error.message, process.uptime()),
   );
-  process.stdout.write('', () => process.send?.(outcome));
+  await flushStdout();
+  process.send?.(outcome);
 });

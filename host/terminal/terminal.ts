@@ -19,6 +19,9 @@ export interface Terminal {
   restore(): void;
 }
 
+/** The options of a run that a person attends. */
+export const TERMINAL_DEFAULTS = { clock: 'real', timeout: 0 } as const;
+
 const ENDING_SIGNALS = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM'] as const;
 
 /** Whether standard input is a terminal that we may take. A background job would be stopped for touching it. */
@@ -46,7 +49,11 @@ export function attachTerminal(guest: TerminalGuest): Terminal {
   });
   const removers: (() => void)[] = [];
 
-  function listen<Args extends unknown[]>(source: NodeJS.EventEmitter, event: string, handle: (...args: Args) => void) {
+  function listen<Args extends unknown[]>(
+    source: NodeJS.EventEmitter,
+    event: string,
+    handle: (...args: Args) => void,
+  ): void {
     const listener = handle as (...args: unknown[]) => void;
     source.on(event, listener);
     removers.push(() => source.off(event, listener));

@@ -1,7 +1,6 @@
+/** The standard streams, for the commands that own them. The API leaves them alone. */
 import { fstatSync, readSync } from 'node:fs';
-import { say, writeWithPace } from '../node/streams.js';
-
-export { say };
+import { say, writeWithPace } from './streams.js';
 
 /** What a shell reports for a program that SIGPIPE has ended. */
 export const BROKEN_PIPE_STATUS = 141;
@@ -21,14 +20,24 @@ export function guardStdio(): void {
   });
 }
 
-/** Why standard output takes no more, if it does not. */
-export function stdoutFailure(): NodeJS.ErrnoException | undefined {
-  return stdoutError;
+/** Whether standard output takes no more. */
+export function stdoutFailed(): boolean {
+  return stdoutError !== undefined;
+}
+
+/** Whether output was lost that a reader still wanted, as on a full disk. */
+export function stdoutLostData(): boolean {
+  return stdoutError !== undefined && stdoutError.code !== 'EPIPE';
 }
 
 /** Gives a promise while the reader is behind. */
 export function writeStdout(bytes: Uint8Array): Promise<void> | undefined {
   return stdoutError ? undefined : writeWithPace(process.stdout, bytes);
+}
+
+/** Resolves once all that was written has left the process. */
+export function flushStdout(): Promise<unknown> {
+  return new Promise((resolve) => process.stdout.write('', resolve));
 }
 
 /** Standard input that is no terminal. A file is read without a wait, so that a slow disk cannot change a run. */
