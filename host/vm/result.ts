@@ -84,6 +84,8 @@ export interface CpuReport {
 /** The part of a result that says why the run ended. */
 export type Ending = Pick<Result, 'verdict' | 'reason' | 'message' | 'exitStatus'>;
 
+export type ExplainedEnding = Ending & Pick<Result, 'report'>;
+
 export function ending(verdict: Verdict, reason: Reason, message: string): Ending {
   return { verdict, reason, message, exitStatus: EXIT_STATUS[verdict] };
 }

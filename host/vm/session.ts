@@ -5,11 +5,13 @@ import type { Machine } from '../board/machine.js';
 import type { Settings } from '../options/settings.js';
 import type { Transcript } from './console/transcript.js';
 import type { Driver, DriverEvent } from './driver.js';
+import { type Goal, Goals } from './goals.js';
 import { InputFeed } from './input-feed.js';
 import { Output } from './output.js';
 import { Alarm, nextTurn } from './pause.js';
 import { codeAddress, exceptionChain, formatException } from './report/exceptions.js';
-import type { Ending, FailureReport, Result } from './result.js';
+import type { ExplainedEnding, Result } from './result.js';
+import { TimeLimits } from './time-limits.js';
 import type { Conclusion } from './verdict/endings.js';
 import { Referee, type References } from './verdict/referee.js';
 import { VirtualDriver } from './virtual-driver.js';
@@ -17,19 +19,8 @@ import { VirtualDriver } from './virtual-driver.js';
 const TURN_MILLISECONDS = 8;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
-/** Ticks are counted in a double, which is exact for 26 days. */
-const LONGEST_GUEST_SECONDS = 25 * 24 * 3600;
 /** A guest that has idled in silence for this long waits for input, and its clock need not race on. */
 const BORED_TICKS = 3600 * TICKS_PER_SECOND;
-
-/** Something that a caller waits for. The guest runs while there is one. */
-export interface Goal {
-  /** Asked after each byte of output and each stop of the machine. The guest stops where it first says yes. */
-  reached(quiet: boolean): boolean;
-  /** A guest time at which to ask. */
-  ticks?: number;
-  signal?: AbortSignal;
-}
 
 /** What the surroundings of a session add to it. */
 export interface SessionHooks {
@@ -53,16 +44,13 @@ export class Session {
   #driver: Driver;
   /** With a real clock or a debugger, the guest runs whether or not anyone waits for it. */
   #runsFreely = false;
-  readonly #goals = new Map<Goal, (reached: boolean) => void>();
+  readonly #goals: Goals;
   readonly #alarm = new Alarm();
   readonly #stop = new AbortController();
-  readonly #guestDeadline: number;
+  readonly #limits: TimeLimits;
   readonly #firstInstruction: number;
   #failure: { error: unknown } | undefined;
   #state: 'paused' | 'running' | 'ending' = 'paused';
-  /** On loading and running the guest, up to the last pause. */
-  #spentMilliseconds: number;
-  #runningSince = 0;
   #lastTurn = 0;
   #settle!: (outcome: Promise<Result>) => void;
 
@@ -84,14 +72,13 @@ export class Session {
       pending: () => machine.unreadInput(),
       send: (bytes) => this.send(bytes),
     });
-    this.#spentMilliseconds = performance.now() - startedAt;
+    this.#limits = new TimeLimits(settings, machine.ticks, startedAt);
     this.#firstInstruction = machine.core.instructions;
-    const limit = machine.ticks + settings.guestTimeout * TICKS_PER_SECOND;
-    this.#guestDeadline = Math.min(limit, LONGEST_GUEST_SECONDS * TICKS_PER_SECOND);
     this.ended = new Promise((resolve) => {
       this.#settle = resolve;
     });
     this.ended.catch(() => {});
+    this.#goals = new Goals(this.ended);
     settings.signal?.addEventListener('abort', this.#abort);
   }
 
@@ -136,18 +123,9 @@ export class Session {
     if (signal?.aborted) return Promise.reject(signal.reason);
     if (goal.reached(this.#referee.quiet)) return Promise.resolve(true);
     if (this.#state === 'ending') return this.ended.then(() => false);
-    return new Promise((resolve, reject) => {
-      const abort = (): void => {
-        this.#goals.delete(goal);
-        reject(signal?.reason);
-      };
-      signal?.addEventListener('abort', abort, { once: true });
-      this.#goals.set(goal, (reached: boolean) => {
-        signal?.removeEventListener('abort', abort);
-        resolve(reached || this.ended.then(() => false));
-      });
-      this.#start();
-    });
+    const settled = this.#goals.add(goal);
+    this.#start();
+    return settled;
   }
 
   stop(): Promise<Result> {
@@ -205,35 +183,30 @@ export class Session {
 
   /** Returns whether any was reached. */
   #settleGoals(): boolean {
-    const before = this.#goals.size;
-    for (const [goal, settle] of this.#goals) {
-      if (!goal.reached(this.#referee.quiet)) continue;
-      this.#goals.delete(goal);
-      this.#output.flush();
-      settle(true);
-      // The caller gets to act on it before the guest moves again.
-      this.#lastTurn = Number.NEGATIVE_INFINITY;
-    }
-    return this.#goals.size < before;
+    if (!this.#goals.settleReached(this.#referee.quiet)) return false;
+    this.#output.flush();
+    // The caller gets to act on it before the guest moves again.
+    this.#lastTurn = Number.NEGATIVE_INFINITY;
+    return true;
   }
 
   #start(): void {
     this.#alarm.ring();
     if (this.#state !== 'paused') return;
     this.#state = 'running';
-    this.#runningSince = performance.now();
+    this.#limits.resume();
     void this.#run();
   }
 
   async #run(): Promise<void> {
-    let judged: Ending & { report?: FailureReport };
+    let judged: ExplainedEnding;
     try {
       await nextTurn();
       let conclusion: Conclusion | undefined;
       while (!conclusion && !this.#referee.verdict) {
-        if (this.#goals.size === 0 && !this.#runsFreely && !this.#stop.signal.aborted) {
+        if (this.#goals.empty && !this.#runsFreely && !this.#stop.signal.aborted) {
           this.#state = 'paused';
-          this.#spentMilliseconds += performance.now() - this.#runningSince;
+          this.#limits.pause();
           return;
         }
         conclusion = this.#limitReached() ?? (await this.#step());
@@ -253,13 +226,7 @@ export class Session {
   }
 
   #limitReached(): Conclusion | undefined {
-    const { timeout, guestTimeout } = this.settings;
-    if (this.#stop.signal.aborted) return { kind: 'quit' };
-    if (this.machine.ticks >= this.#guestDeadline) {
-      return { kind: 'timeout', clock: 'guest', seconds: Math.min(guestTimeout, LONGEST_GUEST_SECONDS) };
-    }
-    const spent = this.#spentMilliseconds + performance.now() - this.#runningSince;
-    return spent >= 1000 * timeout ? { kind: 'timeout', clock: 'wall', seconds: timeout } : undefined;
+    return this.#stop.signal.aborted ? { kind: 'quit' } : this.#limits.exceeded(this.machine.ticks);
   }
 
   /** Runs the guest for a slice, or waits for what it needs. */
@@ -271,12 +238,8 @@ export class Session {
       await nextTurn();
       return undefined;
     }
-    const until = Math.min(this.#referee.nextCheck, this.#guestDeadline, this.#nextGoalTicks());
+    const until = Math.min(this.#referee.nextCheck, this.#limits.guestDeadline, this.#goals.nextTicks);
     return this.#react(await this.#driver.run(until));
-  }
-
-  #nextGoalTicks(): number {
-    return Math.min(...Array.from(this.#goals.keys(), ({ ticks }) => ticks ?? Number.POSITIVE_INFINITY));
   }
 
   async #react(event: DriverEvent): Promise<Conclusion | undefined> {
@@ -312,9 +275,9 @@ export class Session {
   async #awaitInput(): Promise<Conclusion | undefined> {
     this.#referee.fallQuiet();
     if (this.#settleGoals() || this.#referee.verdict || this.#runsFreely) return undefined;
-    const goalTicks = this.#nextGoalTicks();
+    const goalTicks = this.#goals.nextTicks;
     if (goalTicks < Number.POSITIVE_INFINITY) {
-      this.machine.idle(Math.min(goalTicks, this.#guestDeadline) - this.machine.ticks);
+      this.machine.idle(Math.min(goalTicks, this.#limits.guestDeadline) - this.machine.ticks);
       this.#settleGoals();
     } else if (this.#input.open && !this.#referee.failing) await this.#alarm.sleep(NAP_MILLISECONDS);
     else return { kind: 'starved' };
@@ -327,13 +290,12 @@ export class Session {
     return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };
   }
 
-  async #end({ report, ...ending }: Ending & { report?: FailureReport }): Promise<Result> {
+  async #end({ report, ...ending }: ExplainedEnding): Promise<Result> {
     const { core } = this.machine;
     this.settings.signal?.removeEventListener('abort', this.#abort);
     this.#input.close();
     this.#output.close();
-    for (const [goal, settle] of this.#goals) settle(goal.reached(true));
-    this.#goals.clear();
+    this.#goals.settleAll();
     try {
       if (this.#failure) throw this.#failure.error;
       const result: Result = {

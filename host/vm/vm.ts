@@ -6,11 +6,12 @@ import { describe, type Found, type Pattern, search } from './console/search.js'
 import { TRANSCRIPT_LIMIT } from './console/transcript.js';
 import { type ExecResult, shellCall } from './exec.js';
 import { formatResult } from './format.js';
+import type { Goal } from './goals.js';
 import { readLinear } from './memory.js';
 import { type Registers, readRegisters } from './registers.js';
 import { screenLines, TAIL_LINES } from './report/report.js';
 import type { Result } from './result.js';
-import type { Goal, Session } from './session.js';
+import type { Session } from './session.js';
 
 export interface WaitOptions {
   /** Seconds of wall time. The call then rejects with a `TimeoutError`, and the guest is left as it is. */

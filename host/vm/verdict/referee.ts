@@ -7,7 +7,7 @@ import { codeAddress, exceptionChain } from '../report/exceptions.js';
 import { buildReport, excerpt, TRACE_LINES } from '../report/report.js';
 import { StageTracker, USER_SPACE } from '../report/stage.js';
 import type { KernelSymbol } from '../report/symbols.js';
-import { type Ending, ending, type FailureReport } from '../result.js';
+import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
 import { ConsoleJudge } from './console-judge.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { goldenDiff } from './golden.js';
@@ -127,7 +127,7 @@ export class Referee {
   }
 
   /** Ends the run for the reason given, unless the console or the kernel's log has a better one. */
-  async conclude(conclusion: Conclusion | undefined): Promise<Ending & { report?: FailureReport }> {
+  async conclude(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
     if (conclusion?.kind === 'missing-instruction') return this.#missingInstruction();
     this.#judge.afterEnd();
     const { successCode } = this.settings;
@@ -143,20 +143,20 @@ export class Referee {
   }
 
   /** The ending for an exception from our own code. */
-  ownFault(error: unknown): Ending & { report: FailureReport } {
+  ownFault(error: unknown): ExplainedEnding {
     const stack = error instanceof Error ? error.stack : undefined;
     const message = `zeropage itself failed, and not the guest: ${error instanceof Error ? error.message : error}`;
     return { ...ending('error', 'emulator-error', message), report: { ...this.#basics(), stack } };
   }
 
-  async #missingInstruction(): Promise<Ending & { report: FailureReport }> {
+  async #missingInstruction(): Promise<ExplainedEnding> {
     const report = await this.#report(ending('error', 'emulator-error', ''));
     const { bytes, text } = report.cpu?.disassembly[0] ?? {};
     const message = `the instruction at ${codeAddress(this.machine.core.cpu)} is not implemented: ${bytes} (${text})`;
     return { ...ending('error', 'emulator-error', message), report };
   }
 
-  #compareWithGolden(pass: Ending): Ending & { report?: FailureReport } {
+  #compareWithGolden(pass: Ending): ExplainedEnding {
     const { golden: name } = this.settings;
     if (name === undefined) return pass;
     if (this.transcript.start > 0) {
