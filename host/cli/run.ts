@@ -1,7 +1,7 @@
 import type { Command } from 'commander';
 import { InputError } from '../../bios/input-error.js';
 import type { OptionName } from '../options/table.js';
-import { addBootOptions } from './options.js';
+import { addBootOptions, collect } from './options.js';
 
 /** Those that judge the console, or bring a guest or input of their own, have no meaning here. */
 const BOOT_OPTIONS: OptionName[] = [
@@ -17,8 +17,6 @@ Examples:
   zeropage run -- uname -a
   zeropage run bzImage --copy ./my-test:/usr/bin/ -- my-test --verbose
   zeropage run --share . -- ./my-test`;
-
-const collect = (next: string, earlier: string[] = []): string[] => [...earlier, next];
 
 /** The parser drops `--` from the operands, so its place is taken from the arguments as they were typed. */
 function splitOperands(operands: string[]): [kernel: string | undefined, command: string[]] {

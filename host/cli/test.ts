@@ -1,5 +1,6 @@
 import type { Command } from 'commander';
 import type { SuiteOptions } from '../suite/run-suite.js';
+import { collect } from './options.js';
 
 const EXAMPLES = `
 Examples:
@@ -21,7 +22,7 @@ export function register(program: Command): void {
     .argument('<SUITE>', 'a YAML file')
     .option('-j, --jobs <N>', 'how many tests run at once; by default one per core')
     .option('--shard <I/N>', 'run every Nth test, from the Ith')
-    .option('--only <NAME>', 'run this test alone; repeatable', (name, names: string[] = []) => [...names, name])
+    .option('--only <NAME>', 'run this test alone (repeatable)', collect)
     .option('--junit <FILE>', 'write a JUnit XML report')
     .option('--update', 'rewrite the golden files')
     .option('--console', 'copy each console to standard output, one test at a time')

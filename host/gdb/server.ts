@@ -1,13 +1,10 @@
-import { once } from 'node:events';
-import { type AddressInfo, createServer, type Socket } from 'node:net';
-import { InputError } from '../../bios/input-error.js';
+import { createServer, type Socket } from 'node:net';
+import { addressOf, listen } from '../node/listen.js';
 import type { TimelineDriver } from '../replay/driver.js';
 import type { Driver } from '../vm/driver.js';
 import { architectureFor } from './architecture.js';
 import { Debugger, type DebuggerLimits } from './debugger.js';
 import { Stub } from './stub.js';
-
-const LOOPBACK = '127.0.0.1';
 
 export interface GdbOptions extends DebuggerLimits {
   port: number;
@@ -45,14 +42,7 @@ export async function serveGdb(driver: TimelineDriver, options: GdbOptions): Pro
     });
   });
 
-  try {
-    await once(server.listen(options.port, LOOPBACK), 'listening');
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    const cause = code === 'EADDRINUSE' ? 'it is in use' : message;
-    throw new InputError(`cannot wait for gdb on port ${options.port}: ${cause}. Try --gdb 0 for a free one.`);
-  }
-  const { port } = server.address() as AddressInfo;
-  options.say(`waiting for gdb: target remote ${LOOPBACK}:${port}`);
+  await listen(server, [options.port], 'wait for gdb', '--gdb');
+  options.say(`waiting for gdb: target remote ${addressOf(server)}`);
   return target;
 }

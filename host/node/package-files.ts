@@ -5,7 +5,7 @@ import { join } from 'node:path';
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 
 /** The path of a file that ships in the package. */
-export function packageFile(name: '#core.wasm' | '#probe' | '#worker' | '#package.json'): string {
+export function packageFile(name: '#core.wasm' | '#worker' | '#package.json'): string {
   if (typeof BUNDLED_IMPORTS === 'undefined') return createRequire(import.meta.url).resolve(name);
   return join(__dirname, '../..', BUNDLED_IMPORTS[name]);
 }

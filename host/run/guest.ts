@@ -2,7 +2,7 @@ import { existsSync, statSync } from 'node:fs';
 import { posix } from 'node:path';
 import { InputError } from '../../bios/input-error.js';
 import { busyboxInitramfs, SEARCH_PATH } from '../../images/busybox.js';
-import { collectModules, loadModulesScript } from '../../images/modules.js';
+import { collectModules, loadModulesScript, type ModuleSet } from '../../images/modules.js';
 import { busyboxPackage, DEFAULT_IMAGE } from '../../images/stock.js';
 import { say } from '../node/streams.js';
 import type { Settings } from '../options/settings.js';
@@ -29,7 +29,11 @@ function readEnvironment(assignments: string[]): string[] {
 }
 
 /** With no modules folder, the drivers may well be built in: the guest will tell. */
-function findModules(kernel: Kernel, settings: Settings, { modules = kernel.modules, load = [] }: TaskOptions) {
+function findModules(
+  kernel: Kernel,
+  settings: Settings,
+  { modules = kernel.modules, load = [] }: TaskOptions,
+): ModuleSet {
   if (modules !== undefined && !(existsSync(modules) && statSync(modules).isDirectory())) {
     throw new InputError(`--modules: ${modules} is not a folder.`);
   }
@@ -62,7 +66,7 @@ export async function buildGuest(
   command: string[],
   settings: Settings,
   options: TaskOptions,
-) {
+): Promise<{ kernel: string; initrd: Uint8Array; failures: string[] }> {
   const share = settings.share ?? settings.shareRw;
   const environment = readEnvironment(options.env ?? []);
   const payload = new Payload(settings.memory, say);

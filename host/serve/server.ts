@@ -1,8 +1,6 @@
-import { once } from 'node:events';
 import { createServer, type IncomingMessage, type Server, type ServerResponse } from 'node:http';
 import { InputError } from '../../bios/input-error.js';
-
-export const LOOPBACK = '127.0.0.1';
+import { listen } from '../node/listen.js';
 
 export interface Resource {
   type: string;
@@ -40,7 +38,7 @@ function answer(resources: ReadonlyMap<string, Resource>, request: IncomingMessa
   };
   const resource = resources.get(request.url?.split('?')[0] ?? '');
   if (!LOOPBACK_HOST.test(request.headers.host ?? '')) {
-    send(403, `This server answers only as localhost or ${LOOPBACK}.`);
+    send(403, 'This server answers only as localhost or 127.0.0.1.');
   } else if (request.method !== 'GET' && request.method !== 'HEAD') {
     response.setHeader('Allow', 'GET, HEAD');
     send(405, 'This server takes only GET and HEAD.');
@@ -58,15 +56,6 @@ function answer(resources: ReadonlyMap<string, Resource>, request: IncomingMessa
 /** Serves these resources, by their exact paths, and nothing else. It takes the first of the ports that is free. */
 export async function serve(resources: ReadonlyMap<string, Resource>, ports: readonly number[]): Promise<Server> {
   const server = createServer((request, response) => answer(resources, request, response));
-  let cause = '';
-  for (const port of ports) {
-    try {
-      await once(server.listen(port, LOOPBACK), 'listening');
-      return server;
-    } catch (error) {
-      const { code, message } = error as NodeJS.ErrnoException;
-      cause = `port ${port}: ${code === 'EADDRINUSE' ? 'it is in use' : message}`;
-    }
-  }
-  throw new InputError(`cannot serve on ${cause}. Try --port 0 for a free one.`);
+  await listen(server, ports, 'serve', '--port');
+  return server;
 }

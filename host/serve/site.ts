@@ -1,19 +1,19 @@
 /** What `zeropage serve` gives out: the page, and the images that were named. */
 import { readFileSync, statSync } from 'node:fs';
-import type { AddressInfo } from 'node:net';
 import { basename, dirname, join } from 'node:path';
 import { InputError } from '../../bios/input-error.js';
 import { readImage } from '../../bios/load/image.js';
 import { KIB, MIB } from '../../bios/numbers.js';
 import { defaultGuest } from '../../images/default-guest.js';
 import { readInput } from '../node/files.js';
+import { addressOf } from '../node/listen.js';
 import { packageFile } from '../node/package-files.js';
 import { say } from '../node/streams.js';
 import type { BootOptions } from '../options/options.js';
 import { checkOptions, type Settings } from '../options/settings.js';
 import { BadValue, integer } from '../options/values.js';
 import type { ServedGuest, ServedImage } from '../web/page/messages.js';
-import { LOOPBACK, type Resource, serve } from './server.js';
+import { type Resource, serve } from './server.js';
 
 const DEFAULT_PORT = 8086;
 const SCRIPT = 'text/javascript; charset=utf-8';
@@ -88,5 +88,5 @@ export async function servePage(options: BootOptions, port: string | undefined):
   const ports = portsFor(port);
   const settings = checkOptions(options);
   const server = await serve(siteResources(await guestFiles(settings), settings), ports);
-  say(`open http://${LOOPBACK}:${(server.address() as AddressInfo).port}/ in a browser. Ctrl-C stops the server.`);
+  say(`open http://${addressOf(server)}/ in a browser. Ctrl-C stops the server.`);
 }

@@ -23,14 +23,8 @@ export function checkAssembly(name: string, saved: Assembly, now: Assembly, give
   if (given.has('debugcon') && now.debugcon !== saved.debugcon) {
     refuse(saved.debugcon === undefined ? 'no --debugcon' : `--debugcon ${hex(saved.debugcon)}`);
   }
-  if (
-    storageOptions(now)
-      .map(([flag]) => flag)
-      .join() !==
-    storageOptions(saved)
-      .map(([flag]) => flag)
-      .join()
-  ) {
+  const flagsOf = (assembly: Assembly): string => String(storageOptions(assembly).map(([flag]) => flag));
+  if (flagsOf(now) !== flagsOf(saved)) {
     refuse(storageOptions(saved).flat().map(shellQuote).join(' ') || 'no disk and no shared folder');
   }
   const changed = now.disks.find(({ fingerprint }, index) => fingerprint !== saved.disks[index].fingerprint);

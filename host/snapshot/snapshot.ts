@@ -7,6 +7,7 @@ import { alignDown, PAGE } from '../../bios/numbers.js';
 import type { MachineState } from '../board/config.js';
 import type { Machine } from '../board/machine.js';
 import type { Ram } from '../core/ram.js';
+import { mapInParallel } from '../parallel.js';
 import type { Assembly } from './assembly.js';
 import type { Codec } from './codec.js';
 import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from './container.js';
@@ -48,10 +49,10 @@ export async function saveSnapshot(
 
   const codec = await loadCodec();
   const plain = [utf8(json), concat(attached), ...ram.map(({ bytes }) => bytes)];
-  const parts: { stored: Uint8Array; size: number }[] = [];
-  await inParallel(plain.length, async (index) => {
-    parts[index] = { stored: await codec.deflate(plain[index]), size: plain[index].length };
-  });
+  const parts = await mapInParallel(plain, PARTS_AT_ONCE, async (bytes) => ({
+    stored: await codec.deflate(bytes),
+    size: bytes.length,
+  }));
   return packParts(parts);
 }
 
@@ -116,12 +117,4 @@ function isZero(page: Uint8Array): boolean {
   const words = new Int32Array(page.buffer, page.byteOffset, PAGE / 4);
   for (let index = 0; index < words.length; index++) if (words[index] !== 0) return false;
   return true;
-}
-
-async function inParallel(count: number, work: (index: number) => Promise<void>): Promise<void> {
-  let next = 0;
-  const worker = async (): Promise<void> => {
-    while (next < count) await work(next++);
-  };
-  await Promise.all(Array.from({ length: PARTS_AT_ONCE }, worker));
 }

@@ -1,6 +1,6 @@
 import { formatResult } from '../vm/format.js';
 import type { Subtest } from './ktap.js';
-import { plainText } from './plain-text.js';
+import { printable } from './printable.js';
 import type { FinishedTest } from './test-case.js';
 
 interface Case {
@@ -10,7 +10,7 @@ interface Case {
 }
 
 function escaped(text: string): string {
-  return plainText(text).replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
+  return printable(text).replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
 }
 
 function element(name: string, attributes: Record<string, string | number>, content = ''): string {

@@ -1,7 +1,7 @@
 import { styleText } from 'node:util';
 import { formatResult } from '../vm/format.js';
 import type { Subtest } from './ktap.js';
-import { plainText } from './plain-text.js';
+import { printable } from './printable.js';
 import type { FinishedTest, TestCase } from './test-case.js';
 
 const CLEAR_LINE = '\r\x1b[K';
@@ -26,7 +26,7 @@ function explanation({ outcome: { message, result, subtests, consoleTail }, repe
   if (failed.length > SHOWN_SUBTESTS) lines.push(`and ${failed.length - SHOWN_SUBTESTS} more`);
   if (result?.report) lines.push(...quoted(formatResult(result)));
   else if (failed.length === 0) lines.push(...quoted(consoleTail.trimEnd()).slice(-SHOWN_CONSOLE_LINES));
-  return [...lines, `To repeat: ${repeat}`].map((line) => `      ${plainText(line)}`.trimEnd());
+  return [...lines, `To repeat: ${repeat}`].map((line) => `      ${printable(line)}`.trimEnd());
 }
 
 /** Prints each test as it ends. Where it is `live`, a last line shows what is running. */

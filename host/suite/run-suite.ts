@@ -9,13 +9,14 @@ import { checkWritable, onFile, readInput, writeAtomically } from '../node/files
 import { useColor } from '../node/stdio.js';
 import { say } from '../node/streams.js';
 import { shellQuote, toArguments } from '../options/arguments.js';
+import { mapInParallel } from '../parallel.js';
 import { EXIT_STATUS } from '../vm/result.js';
 import { junitXml } from './junit.js';
 import { Reporter } from './reporter.js';
 import { selectTests } from './select.js';
 import { OUTPUT_KEYS, parseSuite } from './suite.js';
 import type { FinishedTest, Outcome, TestCase } from './test-case.js';
-import { mapInParallel, runInWorker } from './workers.js';
+import { runInWorker } from './workers.js';
 
 export interface SuiteOptions {
   jobs?: string;

@@ -5,7 +5,7 @@ const COLOURS_AND_RETURNS = /\x1b\[[\d;?]*[A-Za-z]|\r/g;
 const UNPRINTABLE = /[^\t\n\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
 
 /** A guest's text, safe for a terminal and for XML. What is not printable is spelled out, as in `\x00`. */
-export function plainText(text: string): string {
+export function printable(text: string): string {
   return text.replace(COLOURS_AND_RETURNS, '').replace(UNPRINTABLE, (character) => {
     const code = character.charCodeAt(0);
     return `${code > 0xff ? '\\u' : '\\x'}${code.toString(16).padStart(2, '0')}`;

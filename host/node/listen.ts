@@ -1,0 +1,26 @@
+import { once } from 'node:events';
+import type { AddressInfo, Server } from 'node:net';
+import { InputError } from '../../bios/input-error.js';
+
+const LOOPBACK = '127.0.0.1';
+
+/** Takes the first of the ports that is free, on loopback alone. `job` and `flag` are for the error where none is. */
+export async function listen(server: Server, ports: readonly number[], job: string, flag: string): Promise<void> {
+  let cause = '';
+  for (const port of ports) {
+    try {
+      await once(server.listen(port, LOOPBACK), 'listening');
+      return;
+    } catch (error) {
+      const { code, message } = error as NodeJS.ErrnoException;
+      cause = `port ${port}: ${code === 'EADDRINUSE' ? 'it is in use' : message}`;
+    }
+  }
+  throw new InputError(`cannot ${job} on ${cause}. Try ${flag} 0 for a free one.`);
+}
+
+/** As `HOST:PORT`. */
+export function addressOf(server: Server): string {
+  const { address, port } = server.address() as AddressInfo;
+  return `${address}:${port}`;
+}
