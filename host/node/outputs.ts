@@ -4,29 +4,42 @@ import { InputError } from '../../bios/input-error.js';
 import { labelOf, type Settings } from '../options/settings.js';
 import { OPTION_ROWS, type OptionName } from '../options/table.js';
 import { decodeText } from '../options/text-file.js';
+import type { Result } from '../vm/result.js';
 import type { Materials } from '../vm/start.js';
 import { goldenText } from '../vm/verdict/golden.js';
 import { checkWritable, isStreamName, onFile, readInput, writeAtomically } from './files.js';
 
 const GOLDEN_LIMIT = 64 * 2 ** 20;
+const OUTPUTS: OptionName[] = ['result', 'log', 'save', 'record'];
 
-/** Refuses, before the run, an output that cannot be written or that would destroy another of the run's files. */
-export function checkOutputs(settings: Settings): void {
-  const outputs: OptionName[] = ['result', 'log', 'save', 'record', ...(settings.update ? (['golden'] as const) : [])];
-  for (const name of outputs) {
-    const path = settings[name];
-    if (typeof path !== 'string') continue;
-    checkWritable(path);
-    const own = identity(path);
-    for (const [other, { isPath }] of OPTION_ROWS) {
-      if (!isPath || other === name || (name === 'save' && other === 'restore')) continue;
-      const paths = other === 'setupData' ? settings.setupData.map(({ file }) => file) : [settings[other]].flat();
-      if (own && paths.some((each) => typeof each === 'string' && identity(each) === own)) {
-        throw new InputError(
-          `${path} is given for both ${labelOf(other)} and ${labelOf(name)}, which would overwrite it.`,
-        );
-      }
-    }
+/** A path, and the word by which the user gave it. */
+export interface GivenFile {
+  label: string;
+  path: string;
+}
+
+/** Every file and folder that the settings name by a path. */
+export function filesOf(settings: Settings): (GivenFile & { name: OptionName })[] {
+  return OPTION_ROWS.flatMap(([name, { isPath }]) => {
+    const sources = name === 'setupData' ? settings.setupData.map(({ file }) => file) : [settings[name]].flat();
+    return sources.flatMap((path) => (isPath && typeof path === 'string' ? { name, label: labelOf(name), path } : []));
+  });
+}
+
+/** Refuses an output that cannot be written, or that would destroy one of the other files. */
+export function checkOutput({ label, path }: GivenFile, others: GivenFile[]): void {
+  checkWritable(path);
+  const own = identity(path);
+  const same = own && others.find((other) => identity(other.path) === own);
+  if (same) throw new InputError(`${path} is given for both ${same.label} and ${label}, which would overwrite it.`);
+}
+
+/** Checks each output of a run, before it starts. `inputs` are the command's files that are not in the settings. */
+export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void {
+  const files = filesOf(settings);
+  for (const output of files.filter(({ name }) => OUTPUTS.includes(name) || (name === 'golden' && settings.update))) {
+    const others = files.filter((file) => file !== output && !(output.name === 'save' && file.name === 'restore'));
+    checkOutput(output, [...others, ...inputs]);
   }
 }
 
@@ -52,8 +65,12 @@ export function publisher({ golden, update, save, result: resultPath, onMessage 
       for (const path of [update && golden, save])
         if (path) onMessage?.(`${path} is not written, as the run did not pass.`);
     }
-    if (resultPath) writeAtomically(resultPath, `${JSON.stringify(result, null, 2)}\n`);
+    if (resultPath) writeResult(resultPath, result);
   };
+}
+
+export function writeResult(path: string, result: Result): void {
+  writeAtomically(path, `${JSON.stringify(result, null, 2)}\n`);
 }
 
 /** A copy of the console. Nothing is held back, so it is whole however the process ends. */

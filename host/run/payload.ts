@@ -5,6 +5,14 @@ import { formatSize, GIB } from '../../bios/numbers.js';
 import type { CpioEntry } from '../../images/cpio.js';
 import { Libraries } from './libraries.js';
 
+/** The value of `--copy`: `HOST:GUEST`, or `HOST` alone. */
+export function splitCopy(argument: string): { host: string; guest?: string } {
+  const colon = argument.lastIndexOf(':');
+  const parts = colon < 0 ? { host: argument } : { host: argument.slice(0, colon), guest: argument.slice(colon + 1) };
+  if (parts.host === '' || parts.guest === '') throw new InputError(`--copy takes HOST:GUEST, not "${argument}".`);
+  return parts;
+}
+
 /** What `run` puts in the guest's initramfs besides busybox. */
 export class Payload {
   private readonly copies: CpioEntry[] = [];
@@ -33,12 +41,11 @@ export class Payload {
 
   /** `HOST:GUEST`. A GUEST that ends in a slash, or is left out, is the folder to put HOST in. */
   copy(argument: string): void {
-    const colon = argument.lastIndexOf(':');
-    const [host, guest] = colon < 0 ? [argument, '/'] : [argument.slice(0, colon), argument.slice(colon + 1)];
-    if (!host || !guest) throw new InputError(`--copy takes HOST:GUEST, not "${argument}".`);
+    const { host, guest } = splitCopy(argument);
     try {
-      const intoFolder = guest.endsWith('/') && !(guest === '/' && colon >= 0 && statSync(host).isDirectory());
-      this.add(host, posix.resolve('/', guest, intoFolder ? basename(host) : '.'), true);
+      const intoFolder =
+        guest === undefined || (guest.endsWith('/') && !(guest === '/' && statSync(host).isDirectory()));
+      this.add(host, posix.resolve('/', guest ?? '', intoFolder ? basename(host) : '.'), true);
     } catch (error) {
       const { code, path } = error as NodeJS.ErrnoException;
       if (!code) throw error;

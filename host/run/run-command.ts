@@ -1,5 +1,5 @@
 import { boot } from '../node/boot.js';
-import { checkWritable, writeAtomically } from '../node/files.js';
+import { checkOutputs, writeResult } from '../node/outputs.js';
 import {
   BROKEN_PIPE_STATUS,
   flushStdout,
@@ -22,6 +22,7 @@ import { ControlLine } from './control-line.js';
 import { buildGuest, type TaskOptions } from './guest.js';
 import { PORTS } from './init-script.js';
 import { Outlet } from './outlet.js';
+import { splitCopy } from './payload.js';
 
 const GUEST_FAILED = 125;
 const TAIL_CHARACTERS = 2000;
@@ -53,8 +54,9 @@ export async function runCommand(
   command: string[],
   { copy, env, modules, load, result: resultFile, ...options }: BootOptions & TaskOptions,
 ): Promise<number> {
-  const settings = checkOptions(options);
-  if (resultFile !== undefined) checkWritable(resultFile);
+  const settings = checkOptions({ ...options, kernel, result: resultFile });
+  const copies = (copy ?? []).map((argument) => ({ label: '--copy', path: splitCopy(argument).host }));
+  checkOutputs(settings, copies);
   const { failures, ...guest } = await buildGuest(kernel, command, settings, { copy, env, modules, load });
 
   const stop = (): void => void vm.stop().catch(() => {});
@@ -89,7 +91,7 @@ export async function runCommand(
   await Promise.all([output.flush(), errors.flush()]);
   await flushStdout();
   const result = conclude(run, control, failures, tail);
-  if (resultFile !== undefined) writeAtomically(resultFile, `${JSON.stringify(result, null, 2)}\n`);
+  if (resultFile !== undefined) writeResult(resultFile, result);
   if (result.report || result.statistics) {
     process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
   }

@@ -5,10 +5,12 @@ import { InputError } from '../../bios/input-error.js';
 import { MIB } from '../../bios/numbers.js';
 import { DEFAULT_IMAGE, stockImage } from '../../images/stock.js';
 import { namesNoGuest } from '../node/boot.js';
-import { checkWritable, onFile, readInput, writeAtomically } from '../node/files.js';
+import { onFile, readInput, writeAtomically } from '../node/files.js';
+import { checkOutput, filesOf } from '../node/outputs.js';
 import { useColor } from '../node/stdio.js';
 import { say } from '../node/streams.js';
 import { shellQuote, toArguments } from '../options/arguments.js';
+import { checkOptions } from '../options/settings.js';
 import { mapInParallel } from '../parallel.js';
 import { EXIT_STATUS } from '../vm/result.js';
 import { junitXml } from './junit.js';
@@ -58,12 +60,14 @@ function repeatCommand(file: string, test: TestCase, { result, message }: Outcom
 }
 
 /** The report and the files that tests write may lie in folders that a fresh checkout lacks. */
-function makeFolders(tests: TestCase[], { junit, update }: SuiteOptions): void {
+function prepareOutputs(file: string, tests: TestCase[], { junit, update }: SuiteOptions): void {
   const outputs = tests.flatMap(({ options }) => [...OUTPUT_KEYS.map((key) => options[key]), update && options.golden]);
   for (const path of [junit, ...outputs]) {
     if (path) onFile(path, 'written', () => mkdirSync(dirname(path), { recursive: true }));
   }
-  if (junit !== undefined) checkWritable(junit);
+  if (junit === undefined) return;
+  const others = tests.flatMap(({ options }) => filesOf(checkOptions(options)));
+  checkOutput({ label: '--junit', path: junit }, [{ label: 'SUITE', path: file }, ...others]);
 }
 
 /** `zeropage test`. Gives the exit status. */
@@ -74,7 +78,7 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
     process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
     return EXIT_STATUS.pass;
   }
-  makeFolders(selected, options);
+  prepareOutputs(file, selected, options);
   const tests = await mapInParallel(selected, 1, withImage);
 
   const showConsole = options.console ?? false;

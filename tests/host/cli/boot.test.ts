@@ -103,6 +103,24 @@ describe('bad input gets one line and status 2', () => {
     expect([status, readFileSync(kernel)]).toEqual([2, readFileSync(PROBE)]);
     expect(stderr).toContain('would overwrite it');
   });
+
+  it.each([
+    ['run kernel --result kernel -- true', 'KERNEL and --result'],
+    ['run kernel --disk data --result data -- true', '--disk and --result'],
+    ['run kernel --copy data:/tmp/ --log data -- true', '--copy and --log'],
+    ['test suite.yaml --junit suite.yaml', 'SUITE and --junit'],
+    ['test suite.yaml --junit kernel', 'KERNEL and --junit'],
+  ])('%s, which would overwrite an input', async (line, both) => {
+    const cwd = scratchFolder();
+    const files = { kernel: readFileSync(PROBE), data: 'data', 'suite.yaml': 'tests: [{ name: a, kernel: kernel }]' };
+    for (const [name, content] of Object.entries(files)) scratchFile(name, content, cwd);
+    const { status, stderr } = await zeropage(line.split(' '), { cwd });
+    expect(status).toBe(2);
+    expect(stderr).toContain(`is given for both ${both}`);
+    for (const [name, content] of Object.entries(files)) {
+      expect(readFileSync(join(cwd, name))).toEqual(Buffer.from(content));
+    }
+  });
 });
 
 describe('standard output', () => {
