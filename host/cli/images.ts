@@ -1,4 +1,5 @@
 import { Argument, type Command, Option } from 'commander';
+import { InputError } from '../../bios/input-error.js';
 import { say } from '../node/streams.js';
 
 const EXAMPLES = `
@@ -28,7 +29,8 @@ async function path(name: string, part: { initrd?: boolean; modules?: boolean })
   const { stockImage } = await import('../../images/stock.js');
   const { probeKernel } = await import('../../images/default-guest.js');
   const key = part.initrd ? 'initrd' : part.modules ? 'modules' : 'kernel';
-  const file = name === 'probe' && key === 'kernel' ? probeKernel() : (await stockImage(name, { progress: say }))[key];
+  if (name === 'probe' && key !== 'kernel') throw new InputError(`the probe is a kernel alone, and has no ${key}.`);
+  const file = name === 'probe' ? probeKernel() : (await stockImage(name, { progress: say }))[key];
   process.stdout.write(`${file}\n`);
 }
 
@@ -36,18 +38,18 @@ export function register(program: Command): void {
   const images = program
     .command('images')
     .description("Debian's stock kernels and a busybox initramfs, cached per user")
-    .addHelpText('after', EXAMPLES);
-  images.command('list', { isDefault: true }).description('show the names, and the versions in the cache').action(list);
+    .addHelpText('afterAll', EXAMPLES);
+  images.command('list').description('show the names, and the versions in the cache').action(list);
   images
     .command('fetch')
     .description('put images into the cache')
-    .addArgument(new Argument('<name...>', 'a name from the list, or "all"'))
+    .addArgument(new Argument('<NAME...>', 'a name from the list, or "all"'))
     .option('--refresh', 'replace a cached image if Debian has another version')
     .action(fetch);
   images
     .command('path')
     .description("print the path of an image's kernel, fetching it if need be")
-    .addArgument(new Argument('<name>', 'a name from the list, or "probe"'))
+    .addArgument(new Argument('<NAME>', 'a name from the list, or "probe"'))
     .addOption(new Option('--initrd', 'its busybox initramfs instead').conflicts('modules'))
     .option('--modules', 'its modules folder instead')
     .action(path);

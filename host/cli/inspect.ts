@@ -26,7 +26,7 @@ export function register(program: Command): void {
   const command = program
     .command('inspect')
     .description("explain an image's headers, and where each part would be loaded")
-    .argument('<kernel>', 'a bzImage, zImage, vmlinux, Multiboot image or EFI program')
+    .argument('<KERNEL>', 'a bzImage, zImage, vmlinux, Multiboot image or EFI program')
     .option('--json', 'print JSON')
     .addHelpText('after', EXAMPLES)
     .action(explain);

@@ -59,7 +59,10 @@ export async function runProgram(): Promise<void> {
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
   try {
     const program = createProgram();
-    await program.parseAsync(translateQemuOptions(process.argv.slice(2), program), { from: 'user' });
+    const args = translateQemuOptions(process.argv.slice(2), program);
+    // Were `list` the parser's default command, it would take a mistyped one for its argument.
+    if (args.length === 1 && args[0] === 'images') args.push('list');
+    await program.parseAsync(args, { from: 'user' });
   } catch (error) {
     process.exitCode = exitStatusFor(error);
   }

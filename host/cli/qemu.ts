@@ -72,6 +72,10 @@ export function translateQemuOptions(args: readonly string[], program: Command):
       throw new InputError(`${word} needs a file after it.`);
     const advice = adviceFor(word);
     if (advice) throw new InputError(`${word} is an option of QEMU's. ${advice}`);
+    // The parser would read -memory as -m with the value "emory".
+    if (!Object.hasOwn(SAME, word) && command.options.some(({ long }) => long === `-${word}`)) {
+      throw new InputError(`unknown option '${word}' (Did you mean -${word}?)`);
+    }
     const ours = Object.hasOwn(SAME, word) ? SAME[word] : [word];
     translated.push(...ours, ...line.splice(0, takesValue(ours.at(-1)) ? 2 : 1).slice(1));
   }

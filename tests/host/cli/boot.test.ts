@@ -85,6 +85,7 @@ describe('bad input gets one line and status 2', () => {
     ['an endless device', () => ['/dev/zero'], 'is a device'],
     ['a file that is no kernel', () => [`${ROOT}package.json`], 'package.json'],
     ['a mistyped flag', () => [PROBE, '--memroy', '1'], 'Did you mean --memory?'],
+    ['a flag with one dash', () => [PROBE, '-memory', '64'], 'Did you mean --memory?'],
     ['a bad value', () => [PROBE, '-m', 'big'], '--memory takes a size'],
     ['a flag of QEMU that we lack', () => [PROBE, '-hda', 'x'], 'Use --disk FILE'],
     ['-kernel with no file', () => ['-kernel', '-nographic'], '-kernel needs a file'],
@@ -92,6 +93,17 @@ describe('bad input gets one line and status 2', () => {
   ])('%s', async (_name, args, cause) => {
     const { status, stdout, stderr } = await zeropage(['boot', ...args()]);
     expect([status, stdout]).toEqual([2, '']);
+    expect(stderr).toMatch(/^zeropage: .*\n$/);
+    expect(stderr).toContain(cause);
+  });
+
+  it.each([
+    ['bot', 'Did you mean boot?'],
+    ['images lst', 'Did you mean list?'],
+    ['images path probe --initrd', 'has no initrd'],
+  ])('zeropage %s', async (line, cause) => {
+    const { status, stderr } = await zeropage(line.split(' '));
+    expect(status).toBe(2);
     expect(stderr).toMatch(/^zeropage: .*\n$/);
     expect(stderr).toContain(cause);
   });
@@ -153,7 +165,13 @@ describe('standard output', () => {
 it('--version is that of the package, and every command has examples in its help', async () => {
   const { version } = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8'));
   expect((await zeropage(['--version'])).stdout).toBe(`${version}\n`);
-  for (const command of ['boot', 'run', 'test', 'inspect', 'images', 'serve']) {
-    expect((await zeropage([command, '--help'])).stdout).toMatch(new RegExp(`Examples:\\n.*zeropage ${command}`));
+  for (const command of ['boot', 'run', 'test', 'inspect', 'images', 'images fetch', 'serve']) {
+    expect((await zeropage([...command.split(' '), '--help'])).stdout).toMatch(
+      new RegExp(`Examples:\\n.*zeropage ${command}`),
+    );
   }
+});
+
+it('images with no command lists them', async () => {
+  expect(await zeropage(['images'])).toMatchObject({ status: 0, stdout: expect.stringMatching(/^cloud-amd64 /m) });
 });
