@@ -1,20 +1,17 @@
-/** From settings to a `Vm`, on any platform. host/node/boot.ts adds the host's files. */
+/** From settings to a `Vm`, on any platform. host/node/boot.ts and host/web/boot-bytes.ts supply the files. */
 import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
-import { InputError } from '../../bios/input-error.js';
 import { planFirmware, resumeFirmware } from '../../bios/plan.js';
 import type { DiskImage } from '../../devices/virtio/disk.js';
 import type { MachineConfig, MachineHost } from '../board/config.js';
 import { Machine } from '../board/machine.js';
-import type { BootOptions } from '../options/options.js';
-import { checkOptions, labelOf, type Settings } from '../options/settings.js';
-import { OPTION_ROWS } from '../options/table.js';
+import type { Settings } from '../options/settings.js';
 import { type Assembly, checkAssembly } from '../snapshot/assembly.js';
-import { type Codec, webCodec } from '../snapshot/codec.js';
+import type { Codec } from '../snapshot/codec.js';
 import { inMemory, type SnapshotFile } from '../snapshot/container.js';
 import { openSnapshot, saveSnapshot } from '../snapshot/snapshot.js';
 import type { Driver } from './driver.js';
 import { readSymbols } from './report/symbols.js';
-import { bootRequest, type FileReader, loadFile } from './request.js';
+import { type FileReader, loadFile } from './request.js';
 import type { Result } from './result.js';
 import { Session, type SessionHooks } from './session.js';
 import { Vm } from './vm.js';
@@ -83,21 +80,6 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
   return new Vm(session, { save, close: () => file?.close?.() });
-}
-
-/** Boots where there is no file system: every file is given as bytes. */
-export async function bootBytes(module: WebAssembly.Module, options: BootOptions, time: Timekeeping = {}): Promise<Vm> {
-  const settings = checkOptions(options);
-  for (const [name, { isPath }] of OPTION_ROWS) {
-    if (isPath && name !== 'setupData' && [settings[name]].flat().some((value) => typeof value === 'string')) {
-      throw new InputError(`${labelOf(name)} names a file, and there is no file system here.`);
-    }
-  }
-  const read: FileReader = (path) => {
-    throw new InputError(`${path} cannot be read, as there is no file system here.`);
-  };
-  const request = bootRequest(settings, read);
-  return startVm(settings, { ...time, ...readMaterials(settings, read), module, request, codec: async () => webCodec });
 }
 
 function assemblyOf(settings: Settings, { disks = [], share }: Pick<Materials, 'disks' | 'share'>): Assembly {

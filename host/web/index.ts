@@ -2,13 +2,15 @@
 import { InputError } from '../../bios/input-error.js';
 import type { BootOptions } from '../options/options.js';
 import { realClockDriver } from '../replay/driver.js';
-import { bootBytes } from '../vm/start.js';
 import type { Vm } from '../vm/vm.js';
+import { bootBytes } from './boot-bytes.js';
 
 export { InputError } from '../../bios/input-error.js';
+export type { ExecResult } from '../vm/exec.js';
 export { formatResult } from '../vm/format.js';
-export type { Result } from '../vm/result.js';
-export type { Vm };
+export type { Registers } from '../vm/registers.js';
+export type { FailureReport, Reason, Result, Verdict } from '../vm/result.js';
+export { GuestEndedError, type Vm, type WaitOptions } from '../vm/vm.js';
 
 /** The options of Node's `boot` that need no file system, with each file given as bytes. */
 export interface WebOptions extends BootOptions {

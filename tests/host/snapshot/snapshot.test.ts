@@ -8,7 +8,7 @@ import { beforeAll, describe, expect, it } from 'vitest';
 import { boot, InputError, restore } from '../../../host/index.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
 import { checksum } from '../../../host/snapshot/checksum.js';
-import { bootBytes } from '../../../host/vm/start.js';
+import { bootBytes } from '../../../host/web/boot-bytes.js';
 import { CLI } from '../../support/cli.js';
 import { probeKernel } from '../../support/guests.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';

@@ -2,8 +2,8 @@ import { describe, expect, it } from 'vitest';
 import type { Machine } from '../../../host/board/machine.js';
 import { boot, formatResult } from '../../../host/index.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
-import { bootBytes } from '../../../host/vm/start.js';
 import { VirtualDriver } from '../../../host/vm/virtual-driver.js';
+import { bootBytes } from '../../../host/web/boot-bytes.js';
 import { printing, probe, runToEnd, THEN } from './tiny-guests.js';
 
 describe('the probe kernel', () => {
