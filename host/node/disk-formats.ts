@@ -1,5 +1,3 @@
-import { shellQuote } from '../options/arguments.js';
-
 interface Container {
   name: string;
   /** Bytes, one to a character. */
@@ -39,11 +37,15 @@ const CONTAINERS = [
   compressed('bzip2', '1AY&SY', 4),
 ];
 
+function quote(path: string): string {
+  return /^[\w./+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
+}
+
 /** If a file is no raw image, a message that says what it is and how to convert it. */
 export function describeContainer(path: string, firstSector: Uint8Array): string | undefined {
   const start = String.fromCharCode(...firstSector);
   const container = CONTAINERS.find(({ magic, offset }) => start.startsWith(magic, offset));
   if (!container) return undefined;
-  const command = container.convert(shellQuote(path), shellQuote(`${path}.raw`));
+  const command = container.convert(quote(path), quote(`${path}.raw`));
   return `${path} is ${container.name}, and a disk must be a raw image. Convert it: ${command}`;
 }
