@@ -3,6 +3,7 @@
 
 import { Instruction, OperandKind } from '../decode/instruction';
 import { row } from '../decode/row';
+import { divide128, multiplyHigh } from '../float/integer';
 import { RAX, RDX, signBit, signExtend, sizeMask } from '../state/bits';
 import { register, setRegisterPart } from '../state/cpu';
 import { raise, Vector } from '../state/fault';
@@ -10,14 +11,6 @@ import { recordResult, setCarry, setOverflow } from '../state/flags';
 import { read, write } from './operands';
 
 export const SIGNED: u32 = 1;
-
-function multiplyHigh(left: u64, right: u64): u64 {
-  const leftLow = u64(u32(left));
-  const rightLow = u64(u32(right));
-  const middle = (left >> 32) * rightLow + ((leftLow * rightLow) >> 32);
-  const other = leftLow * (right >> 32) + u64(u32(middle));
-  return (left >> 32) * (right >> 32) + (middle >> 32) + (other >> 32);
-}
 
 /** The upper half of the product of two numbers of `size` bytes. */
 function productHigh(size: u32, left: u64, right: u64, signed: bool): u64 {
@@ -68,27 +61,11 @@ export function multiply(instruction: Instruction): void {
   write(instruction, 0, left * right);
 }
 
-/** `high:low / divisor`, where `high < divisor`: long division with two 32-bit digits (Knuth's algorithm D). */
-function divide128(high: u64, low: u64, divisor: u64): u64 {
+/** `high:low / divisor`, where `high < divisor`. */
+function quotientOfPair(high: u64, low: u64, divisor: u64): u64 {
   if (high === 0) return low / divisor;
   const shift = clz(divisor);
-  const scaled = divisor << shift;
-  let rest = shift ? (high << shift) | (low >> (64 - shift)) : high;
-  let digits = low << shift;
-  let quotient: u64 = 0;
-  for (let round = 0; round < 2; round++) {
-    const digit = digits >> 32;
-    let guess = rest / (scaled >> 32);
-    let slack = rest - guess * (scaled >> 32);
-    while (slack >> 32 === 0 && (guess >> 32 !== 0 || guess * u64(u32(scaled)) > ((slack << 32) | digit))) {
-      guess--;
-      slack += scaled >> 32;
-    }
-    rest = ((rest << 32) | digit) - guess * scaled;
-    quotient = (quotient << 32) | guess;
-    digits <<= 32;
-  }
-  return quotient;
+  return divide128((high << shift) | ((low >> 1) >> (63 - shift)), low << shift, divisor << shift);
 }
 
 export function divide(instruction: Instruction): void {
@@ -108,7 +85,7 @@ export function divide(instruction: Instruction): void {
   if (negativeDivisor) divisor = (0 - divisor) & mask;
   if (high >= divisor) raise(Vector.DivideError);
 
-  const quotient = size === 8 ? divide128(high, low, divisor) : ((high << u64(size * 8)) | low) / divisor;
+  const quotient = size === 8 ? quotientOfPair(high, low, divisor) : ((high << u64(size * 8)) | low) / divisor;
   const remainder = low - quotient * divisor;
   const negativeQuotient = negativeDividend !== negativeDivisor;
   if (signed && quotient > (mask >> 1) + u64(negativeQuotient)) raise(Vector.DivideError);

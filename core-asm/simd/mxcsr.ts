@@ -9,7 +9,7 @@ import { cpu } from '../state/cpu';
 import { protectionFault, raise, Vector } from '../state/fault';
 import { requireSse } from './operands';
 
-const DEFINED_BITS: u64 = 0xffff;
+export const MXCSR_WRITABLE: u32 = 0xffff;
 const MASKS_SHIFT: u32 = 7;
 export const ROUNDING_BITS: u32 = 0x6000;
 
@@ -37,7 +37,7 @@ export function reportExceptions(): void {
 function loadMxcsr(instruction: Instruction): void {
   requireSse();
   const value = read(instruction, 0);
-  if (value & ~DEFINED_BITS) protectionFault();
+  if (u32(value) & ~MXCSR_WRITABLE) protectionFault();
   cpu.mxcsr = u32(value);
 }
 

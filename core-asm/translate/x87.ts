@@ -15,8 +15,9 @@ import { CLEARS_SIGN, changeSign, duplicate, exchange, loadConstant, moveIf, sto
 import { Action, Request } from '../x87/ordinary';
 import { operandIndex } from '../x87/stack';
 import { ERROR_SUMMARY } from '../x87/status';
+import { getCondition } from './emit/conditions';
 import { callRoutine, leaveIf } from './emit/exits';
-import { getCondition, recordLeft } from './emit/flags';
+import { recordLeft } from './emit/flags';
 import { getHost, getOffset, hostOffset, locateMemory } from './emit/memory';
 import { translates } from './emit/operands';
 import { getCodeAddress, pointerSize } from './emit/registers';

@@ -3,6 +3,7 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { effectiveAddress } from '../interpret/operands';
 import { probeWrite, readBytes, requireAligned16, writeBytes } from '../memory/access';
+import { MXCSR_WRITABLE } from '../simd/mxcsr';
 import { CR4_OSFXSR } from '../state/bits';
 import { cpu, XMM_REGISTERS } from '../state/cpu';
 import { protectionFault } from '../state/fault';
@@ -26,7 +27,6 @@ const IMAGE_SIZE: u32 = 512;
 const SLOT_SIZE: u32 = 16;
 const STACK_OFFSET: u32 = 32;
 const XMM_OFFSET: u32 = 160;
-const MXCSR_WRITABLE: u32 = 0xffff;
 
 const image: usize = memory.data(IMAGE_SIZE, 16);
 const header = changetype<Header>(image);

@@ -28,9 +28,9 @@ import {
 } from '../wasm/code';
 import { BUDGET, TARGET } from '../wasm/locals';
 import { callHelper, Helper } from '../wasm/module';
-import { storeFlagLocals, storeFlags } from './flags';
 import { getCodeAddress, loadRegisters, pointerSize, storeRegisters } from './registers';
 import { field, lag, noteWrite, site } from './site';
+import { storeFlagLocals, storeFlags } from './store-flags';
 
 /** Each side exit repeats the stores of all dirty registers. Beyond this many, storing them once is the better deal. */
 const MAX_DEFERRED_STORES: u32 = 4;

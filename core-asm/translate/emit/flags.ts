@@ -1,17 +1,14 @@
-// The status flags in translated code. An instruction only keeps its operands in locals and notes its `Shape`.
-// A condition is then made from those directly, and the CPU's state gets the flags only where it could be seen.
+// The status flags in translated code. An instruction only keeps its operands in locals and notes its `Shape`, and a
+// flag is derived from those when it is needed.
 
 import { Carry, Shape } from '../../engine/exit';
-import { AF, OF, PF, SF, ZF } from '../../state/bits';
+import { OF } from '../../state/bits';
 import { Cpu } from '../../state/cpu';
-import { FlagSource, OVERRIDDEN } from '../../state/flags';
-import { CARRY_FLAG, FLAGS, OTHER_FLAGS } from '../plan/liveness';
+import { CARRY_FLAG, OTHER_FLAGS } from '../plan/liveness';
 import {
-  begin,
   constant,
   convert,
   emit,
-  end,
   get,
   loadFixed,
   Op,
@@ -20,16 +17,14 @@ import {
   operateWith,
   set,
   spread,
-  storeFixed,
-  storeValue,
   truncate,
 } from '../wasm/code';
 import { CARRY, CARRY_IN, OVERFLOW, Paired, sized } from '../wasm/locals';
-import { askHelper, callHelper, Helper } from '../wasm/module';
+import { callHelper, Helper } from '../wasm/module';
 import { field, isObserved, lag, noteRead, noteWrite } from './site';
 
 // @inline
-function shape(): Shape {
+export function shape(): Shape {
   return lag.shape;
 }
 
@@ -89,11 +84,11 @@ export function putOverflow(): void {
 }
 
 // @inline
-function getLeft(): void {
+export function getLeft(): void {
   get(sized(lag.size, Paired.FlagLeft));
 }
 
-function getRight(): void {
+export function getRight(): void {
   if (lag.hasConstant) constant(lag.size, lag.constant);
   else get(sized(lag.size, Paired.FlagRight));
 }
@@ -135,7 +130,7 @@ export function getResult(): void {
 }
 
 // @inline
-function takesCarryIn(): bool {
+export function takesCarryIn(): bool {
   return shape() === Shape.AddWithCarry || shape() === Shape.SubtractWithBorrow;
 }
 
@@ -150,7 +145,7 @@ export function takeLowBit(size: u32): void {
   operateWith(4, Op.And, 1);
 }
 
-function compareOperands(op: Op, signed: bool = false): void {
+export function compareOperands(op: Op, signed: bool = false): void {
   getLeft();
   if (signed) spread(lag.size);
   getRight();
@@ -222,13 +217,13 @@ export function getCarry(): void {
   else constant(4, lag.carry);
 }
 
-function getExplicit(flag: u32): void {
+export function getExplicit(flag: u32): void {
   getLeft();
   operateWith(4, Op.ShiftRight, ctz(flag));
   takeLowBit(4);
 }
 
-function getOverflow(): void {
+export function getOverflow(): void {
   const size: u32 = lag.size;
   if (lag.hasOverflow) get(OVERFLOW);
   else if (shape() === Shape.Explicit) getExplicit(OF);
@@ -250,177 +245,4 @@ function getOverflow(): void {
     operate(size, Op.And);
     takeSign(size);
   }
-}
-
-function getZero(): void {
-  if (shape() === Shape.Explicit) getExplicit(ZF);
-  else if (shape() === Shape.Subtract) compareOperands(Op.Equal);
-  else {
-    getResult();
-    truncate(lag.size);
-    operate(lag.size, Op.IsZero);
-  }
-}
-
-function getSign(): void {
-  if (shape() === Shape.Explicit) getExplicit(SF);
-  else {
-    getResult();
-    takeSign(lag.size);
-  }
-}
-
-function getParity(): void {
-  if (shape() === Shape.Explicit) getExplicit(PF);
-  else {
-    getResult();
-    convert(lag.size, 4);
-    truncate(1);
-    operate(4, Op.CountOnes);
-    takeLowBit(4);
-    operate(4, Op.IsZero);
-  }
-}
-
-/** The conditions of Jcc, SETcc and CMOVcc, by bits 1 to 3 of the opcode. */
-export const enum Test {
-  Overflow,
-  Below,
-  Equal,
-  BelowOrEqual,
-  Sign,
-  Parity,
-  Less,
-  LessOrEqual,
-}
-
-function getTest(test: Test): void {
-  const isComparison = shape() === Shape.Subtract;
-  if (test === Test.Below) getCarry();
-  else if (test === Test.Overflow) getOverflow();
-  else if (test === Test.Equal) getZero();
-  else if (test === Test.Sign) getSign();
-  else if (test === Test.Parity) getParity();
-  else if (test === Test.BelowOrEqual && isComparison && lag.carry === Carry.Derived) compareOperands(Op.BelowOrEqual);
-  else if (test !== Test.BelowOrEqual && isComparison && !lag.hasOverflow) {
-    compareOperands(test === Test.Less ? Op.Less : Op.LessOrEqual, true);
-  } else if (test !== Test.BelowOrEqual && shape() === Shape.Result && !lag.hasOverflow) {
-    getResult();
-    spread(lag.size);
-    operateWith(lag.size, test === Test.Less ? Op.Less : Op.LessOrEqual, 0);
-  } else if (test === Test.Less) {
-    getSign();
-    getOverflow();
-    operate(4, Op.Xor);
-  } else {
-    getTest(test === Test.BelowOrEqual ? Test.Below : Test.Less);
-    getZero();
-    operate(4, Op.Or);
-  }
-}
-
-/** Pushes 1 if the condition in an opcode's low four bits holds, and otherwise 0. */
-export function getCondition(opcode: u32): void {
-  const test: Test = (opcode >> 1) & 7;
-  noteRead(test === Test.Below ? CARRY_FLAG : test === Test.BelowOrEqual ? FLAGS : OTHER_FLAGS);
-  if (shape() === Shape.Stored && test !== Test.Below) {
-    storeFlags(FLAGS);
-    askHelper(Helper.TestCondition, opcode & 15);
-    return;
-  }
-  getTest(test);
-  if (opcode & 1) operate(4, Op.IsZero);
-}
-
-function storeOverride(): void {
-  constant(4, 0);
-  get(OVERFLOW);
-  operateWith(4, Op.Add, OVERRIDDEN);
-  storeValue(1, field(offsetof<Cpu>('overflowOverride')));
-}
-
-/** Stores the operands, and then the word that holds CF, the source and the override. */
-function storeOperation(withCarry: bool): void {
-  const size: u32 = lag.size;
-  const isSum = shape() >= Shape.Add && shape() <= Shape.SubtractWithBorrow;
-  constant(4, 0);
-  if (isSum) getLeft();
-  else getResult();
-  if (shape() === Shape.Explicit) operateWith(4, Op.And, PF | AF | ZF | SF | OF);
-  storeValue(shape() === Shape.Explicit || size < 8 ? 4 : 8, field(offsetof<Cpu>('flagLeft')));
-  if (isSum) {
-    constant(4, 0);
-    getRight();
-    storeValue(max<u32>(size, 4), field(offsetof<Cpu>('flagRight')));
-  }
-
-  const adds = shape() === Shape.Add || shape() === Shape.AddWithCarry;
-  let source = isSum ? (adds ? FlagSource.Add : FlagSource.Subtract) : FlagSource.Result;
-  if (shape() === Shape.Explicit) source = FlagSource.Explicit;
-  const shift = withCarry ? 8 : 0;
-  const overrides = lag.hasOverflow || shape() >= Shape.Product;
-  constant(4, 0);
-  constant(4, ((source + ctz(size)) | (overrides ? OVERRIDDEN << 8 : 0)) << shift);
-  if (takesCarryIn()) {
-    get(CARRY_IN);
-    operateWith(4, Op.ShiftLeft, shift + 2);
-    operate(4, Op.Add);
-  }
-  if (overrides) {
-    getOverflow();
-    operateWith(4, Op.ShiftLeft, shift + 8);
-    operate(4, Op.Add);
-  }
-  if (withCarry) {
-    getCarry();
-    operate(4, Op.Add);
-  }
-  storeValue(withCarry ? 4 : 2, field(withCarry ? offsetof<Cpu>('carry') : offsetof<Cpu>('flagSource')));
-}
-
-/** Brings the CPU's state up to date for the flags in `needed`, and forgets the others. */
-export function storeFlags(needed: u32): void {
-  const withCarry = (needed & CARRY_FLAG) !== 0 && lag.carry !== Carry.Stored;
-  if (needed & OTHER_FLAGS && shape() !== Shape.Stored) storeOperation(withCarry);
-  else {
-    if (needed & OTHER_FLAGS && lag.hasOverflow) storeOverride();
-    if (withCarry) {
-      constant(4, 0);
-      getCarry();
-      storeValue(1, field(offsetof<Cpu>('carry')));
-    }
-  }
-  lag.shape = u8(Shape.Stored);
-  lag.carry = u8(Carry.Stored);
-  lag.hasOverflow = false;
-}
-
-/** Stores only the locals, for an `Exit` to work the flags out from. */
-export function storeFlagLocals(): void {
-  const size: u32 = lag.size;
-  if (shape() !== Shape.Stored)
-    storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagLeft')), sized(size, Paired.FlagLeft));
-  if (shape() > Shape.Result && !lag.hasConstant) {
-    storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagRight')), sized(size, Paired.FlagRight));
-  }
-  if (takesCarryIn()) storeFixed(1, field(offsetof<Cpu>('carryIn')), CARRY_IN);
-  if (lag.carry === Carry.InLocal) storeFixed(1, field(offsetof<Cpu>('carry')), CARRY);
-  if (lag.hasOverflow) storeOverride();
-}
-
-/**
- * For a shift by CL, which changes flags only if the count in an i32 local is not 0. Where this returns true, record
- * the new flags and call `endOptionalFlags`. Otherwise nothing will look at them.
- */
-export function beginOptionalFlags(count: u32): bool {
-  if (!isObserved(FLAGS)) return false;
-  storeFlags(FLAGS);
-  get(count);
-  begin(Opcode.If);
-  return true;
-}
-
-export function endOptionalFlags(): void {
-  storeFlags(FLAGS);
-  end();
 }

@@ -13,10 +13,10 @@ import {
 } from '../../interpret/arithmetic';
 import { RAX } from '../../state/bits';
 import { FlagSource } from '../../state/flags';
+import { getCondition } from '../emit/conditions';
 import { callRoutine } from '../emit/exits';
 import {
   getCarry,
-  getCondition,
   getResult,
   recordConstantRight,
   recordLeft,

@@ -4,8 +4,8 @@
 import { Instruction } from '../../decode/instruction';
 import { call, isRelative, jump, jumpIf, returnNear } from '../../interpret/branch';
 import { RSP } from '../../state/bits';
+import { getCondition } from '../emit/conditions';
 import { leaveIf } from '../emit/exits';
-import { getCondition } from '../emit/flags';
 import { locateOperand } from '../emit/memory';
 import { getOperand, translates } from '../emit/operands';
 import { getCodeAddress, pointerSize } from '../emit/registers';

@@ -16,7 +16,7 @@ import {
 } from '../../interpret/move';
 import { RAX, RDX } from '../../state/bits';
 import { Cpu } from '../../state/cpu';
-import { getCondition } from '../emit/flags';
+import { getCondition } from '../emit/conditions';
 import { getOffset, locateOperand } from '../emit/memory';
 import { getOperand, putOperand, translates } from '../emit/operands';
 import { getRegister, putRegister } from '../emit/registers';

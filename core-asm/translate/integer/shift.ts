@@ -6,8 +6,6 @@ import { countMask, rotate, Shift, shift, shiftDouble } from '../../interpret/sh
 import { RCX } from '../../state/bits';
 import { callRoutine } from '../emit/exits';
 import {
-  beginOptionalFlags,
-  endOptionalFlags,
   putCarry,
   putOverflow,
   recordConstantRight,
@@ -19,6 +17,7 @@ import {
 import { locateOperand } from '../emit/memory';
 import { getOperand, putOperand, translates } from '../emit/operands';
 import { getRegister } from '../emit/registers';
+import { beginOptionalFlags, endOptionalFlags } from '../emit/store-flags';
 import { constant, convert, get, Op, operate, operateWith, set, spread, tee } from '../wasm/code';
 import { Paired, sized } from '../wasm/locals';
 

@@ -1,0 +1,104 @@
+// Passing the flags on to the CPU's state, which gets them only where they could be seen.
+
+import { Carry, Shape } from '../../engine/exit';
+import { AF, OF, PF, SF, ZF } from '../../state/bits';
+import { Cpu } from '../../state/cpu';
+import { FlagSource, OVERRIDDEN } from '../../state/flags';
+import { CARRY_FLAG, FLAGS, OTHER_FLAGS } from '../plan/liveness';
+import { begin, constant, end, get, Op, Opcode, operate, operateWith, storeFixed, storeValue } from '../wasm/code';
+import { CARRY, CARRY_IN, OVERFLOW, Paired, sized } from '../wasm/locals';
+import { getCarry, getLeft, getOverflow, getResult, getRight, shape, takesCarryIn } from './flags';
+import { field, isObserved, lag } from './site';
+
+function storeOverride(): void {
+  constant(4, 0);
+  get(OVERFLOW);
+  operateWith(4, Op.Add, OVERRIDDEN);
+  storeValue(1, field(offsetof<Cpu>('overflowOverride')));
+}
+
+/** Stores the operands, and then the word that holds CF, the source and the override. */
+function storeOperation(withCarry: bool): void {
+  const size: u32 = lag.size;
+  const isSum = shape() >= Shape.Add && shape() <= Shape.SubtractWithBorrow;
+  constant(4, 0);
+  if (isSum) getLeft();
+  else getResult();
+  if (shape() === Shape.Explicit) operateWith(4, Op.And, PF | AF | ZF | SF | OF);
+  storeValue(shape() === Shape.Explicit || size < 8 ? 4 : 8, field(offsetof<Cpu>('flagLeft')));
+  if (isSum) {
+    constant(4, 0);
+    getRight();
+    storeValue(max<u32>(size, 4), field(offsetof<Cpu>('flagRight')));
+  }
+
+  const adds = shape() === Shape.Add || shape() === Shape.AddWithCarry;
+  let source = isSum ? (adds ? FlagSource.Add : FlagSource.Subtract) : FlagSource.Result;
+  if (shape() === Shape.Explicit) source = FlagSource.Explicit;
+  const shift = withCarry ? 8 : 0;
+  const overrides = lag.hasOverflow || shape() >= Shape.Product;
+  constant(4, 0);
+  constant(4, ((source + ctz(size)) | (overrides ? OVERRIDDEN << 8 : 0)) << shift);
+  if (takesCarryIn()) {
+    get(CARRY_IN);
+    operateWith(4, Op.ShiftLeft, shift + 2);
+    operate(4, Op.Add);
+  }
+  if (overrides) {
+    getOverflow();
+    operateWith(4, Op.ShiftLeft, shift + 8);
+    operate(4, Op.Add);
+  }
+  if (withCarry) {
+    getCarry();
+    operate(4, Op.Add);
+  }
+  storeValue(withCarry ? 4 : 2, field(withCarry ? offsetof<Cpu>('carry') : offsetof<Cpu>('flagSource')));
+}
+
+/** Brings the CPU's state up to date for the flags in `needed`, and forgets the others. */
+export function storeFlags(needed: u32): void {
+  const withCarry = (needed & CARRY_FLAG) !== 0 && lag.carry !== Carry.Stored;
+  if (needed & OTHER_FLAGS && shape() !== Shape.Stored) storeOperation(withCarry);
+  else {
+    if (needed & OTHER_FLAGS && lag.hasOverflow) storeOverride();
+    if (withCarry) {
+      constant(4, 0);
+      getCarry();
+      storeValue(1, field(offsetof<Cpu>('carry')));
+    }
+  }
+  lag.shape = u8(Shape.Stored);
+  lag.carry = u8(Carry.Stored);
+  lag.hasOverflow = false;
+}
+
+/** Stores only the locals, for an `Exit` to work the flags out from. */
+export function storeFlagLocals(): void {
+  const size: u32 = lag.size;
+  if (shape() !== Shape.Stored)
+    storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagLeft')), sized(size, Paired.FlagLeft));
+  if (shape() > Shape.Result && !lag.hasConstant) {
+    storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagRight')), sized(size, Paired.FlagRight));
+  }
+  if (takesCarryIn()) storeFixed(1, field(offsetof<Cpu>('carryIn')), CARRY_IN);
+  if (lag.carry === Carry.InLocal) storeFixed(1, field(offsetof<Cpu>('carry')), CARRY);
+  if (lag.hasOverflow) storeOverride();
+}
+
+/**
+ * For a shift by CL, which changes flags only if the count in an i32 local is not 0. Where this returns true, record
+ * the new flags and call `endOptionalFlags`. Otherwise nothing will look at them.
+ */
+export function beginOptionalFlags(count: u32): bool {
+  if (!isObserved(FLAGS)) return false;
+  storeFlags(FLAGS);
+  get(count);
+  begin(Opcode.If);
+  return true;
+}
+
+export function endOptionalFlags(): void {
+  storeFlags(FLAGS);
+  end();
+}
