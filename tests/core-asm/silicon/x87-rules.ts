@@ -11,6 +11,9 @@ const [C0, C1, C2, C3] = [0x100, 0x200, 0x400, 0x4000];
 const UNDERFLOW = 0x10;
 const EXCEPTIONS = 0x3f;
 const SUMMARY_AND_BUSY = 0x8080;
+const LEAST_NORMAL = 0x0001_8000_0000_0000_0000n;
+/** One place below it, as an unmasked underflow delivers that: with 24,576 added to the exponent. */
+const WRAPPED_BELOW_LEAST_NORMAL = 0x6000_ffff_ffff_ffff_ffffn;
 
 function chooseControl(random: Random): number {
   const masks = random.oneIn(5) ? random.next() & EXCEPTIONS : EXCEPTIONS;
@@ -64,7 +67,13 @@ export function x87Forgiver(row: Row): (outcomes: Outcomes) => void {
 function forgiveLastPlaces(outcomes: Outcomes): void {
   const ordinal = (bits: bigint) => ((bits >> 64n) << 63n) | BigInt.asUintN(63, bits);
   for (const start of [ST, ST + 16]) {
-    const distance = ordinal(outcomes.silicon.get(start, 10)) - ordinal(outcomes.ours.get(start, 10));
+    const [silicon, ours] = [outcomes.silicon.get(start, 10), outcomes.ours.get(start, 10)];
+    const sign = ours & (1n << 79n);
+    if (ours === sign + LEAST_NORMAL && silicon === sign + WRAPPED_BELOW_LEAST_NORMAL) {
+      outcomes.forgive(start, 10);
+      outcomes.forgiveBits(STATUS, UNDERFLOW | SUMMARY_AND_BUSY);
+    }
+    const distance = ordinal(silicon) - ordinal(ours);
     if (distance !== -1n && distance !== 1n) continue;
     outcomes.forgive(start, 10);
     // That one place can be the step from the least normal number down.
