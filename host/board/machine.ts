@@ -36,11 +36,10 @@ export class Machine {
     const { disks = [], share, startTime = DEFAULT_START_TIME } = config;
     if (disks.length > MAX_DISKS)
       throw new InputError(`${disks.length} disks were given, and the limit is ${MAX_DISKS}.`);
-    const ram = { lowRam: firmware.ram.low, highRam: firmware.ram.high };
-    this.#board = new Board({ ...ram, startTime, disks, share }, this.#boardWiring());
+    const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
+    this.#board = new Board({ ...sizes, startTime, disks, share }, this.#boardWiring());
     this.#mapHostPorts(config.debugcon);
-    const { romSize } = firmware;
-    this.core = new Core(module, { ...ram, romSize, engine, seed, translateAfter, memoryHelper }, this.#coreBus());
+    this.core = new Core(module, { ...sizes, engine, seed, translateAfter, memoryHelper }, this.#coreBus());
     this.#random = new SeededRandom(seed);
     this.#firmware = firmware.create(this.#platform());
     if (state) this.load(state);

@@ -1,5 +1,6 @@
 import { concat } from '../../bios/bytes.js';
-import { GIB, KIB, MIB, PAGE } from '../../bios/numbers.js';
+import { GIB, MIB, PAGE } from '../../bios/numbers.js';
+import { BOARD_LAYOUT } from '../../devices/layout.js';
 import type { Core } from '../core/core.js';
 
 export type AddressSpace = 'virtual' | 'physical';
@@ -9,7 +10,7 @@ interface Run {
   length: number;
 }
 
-const LARGEST_ROM = 256 * KIB;
+const LARGEST_ROM = BOARD_LAYOUT.rom.largestSize;
 
 /** The CPU starts in the ROM's mirror below 4 GiB, and `core.memory` knows the ROM only below 1 MiB. */
 function unmirror(physical: number): number {
