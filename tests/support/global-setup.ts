@@ -1,4 +1,4 @@
-import { mkdtempSync, rmSync } from 'node:fs';
+import { chmodSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestProject } from 'vitest/node';
@@ -9,8 +9,19 @@ declare module 'vitest' {
   }
 }
 
+/** Guests take rights away from shared folders, and only root could remove those as they are. */
+function unlock(folder: Buffer) {
+  chmodSync(folder, 0o700);
+  for (const entry of readdirSync(folder, { withFileTypes: true, encoding: 'buffer' })) {
+    if (entry.isDirectory()) unlock(Buffer.concat([folder, Buffer.from('/'), Buffer.from(entry.name)]));
+  }
+}
+
 export default function setup(project: TestProject) {
   const scratch = mkdtempSync(join(tmpdir(), 'zeropage-test-'));
   project.provide('scratch', scratch);
-  return () => rmSync(scratch, { recursive: true, force: true });
+  return () => {
+    unlock(Buffer.from(scratch));
+    rmSync(scratch, { recursive: true, force: true });
+  };
 }
