@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
-import { findTool } from '../support/tools.js';
+import { findTool, isLinuxOnX64 } from '../support/tools.js';
 import { type Ran, runInGuest } from './run-in-guest.js';
 
 const [perl, xz, gzip, sha256sum, seq] = ['perl', 'xz', 'gzip', 'sha256sum', 'seq'].map(findTool);
@@ -37,7 +37,7 @@ function withLibraries(program: string): string[] {
   return [program, ...execFileSync('ldd', [program], { encoding: 'utf8' }).match(/\/\S+/g)];
 }
 
-describe.runIf(process.platform === 'linux' && process.arch === 'x64')('dynamic programs copied from the host', () => {
+describe.runIf(isLinuxOnX64())('dynamic programs copied from the host', () => {
   let results: Map<string, Ran>;
   beforeAll(async () => {
     const paths = new Set([perl, xz, gzip, sha256sum, seq, node].flatMap(withLibraries));

@@ -20,3 +20,13 @@ export function requireTool(context: { skip(note?: string): never }, name: strin
   console.warn(`Skipped a test that ${note}.`);
   return context.skip(note);
 }
+
+/** For `runIf`: whether the host has what some tests need. Where it does not, that is said; under CI it fails. */
+export function hostHas(what: string, isThere: boolean): boolean {
+  if (isThere) return true;
+  if (process.env.CI) throw new Error(`These tests need ${what}.`);
+  console.warn(`Skipped tests that need ${what}.`);
+  return false;
+}
+
+export const isLinuxOnX64 = () => hostHas('Linux on x86-64', process.platform === 'linux' && process.arch === 'x64');

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { scratchFolder } from '../../support/scratch.js';
+import { isLinuxOnX64 } from '../../support/tools.js';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore } from '../support/bare-core.js';
 import { Random } from '../support/random.js';
@@ -52,7 +53,7 @@ function compute(mnemonic: string, rounding: number): Uint8Array {
   return machine.core.memory.read(BARE.free, records.length);
 }
 
-describe.runIf(process.platform === 'linux' && process.arch === 'x64')('against libquadmath', () => {
+describe.runIf(isLinuxOnX64())('against libquadmath', () => {
   let reference: string;
   beforeAll(() => {
     reference = join(scratchFolder(), 'reference');

@@ -1,8 +1,7 @@
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { requireTool } from '../../support/tools.js';
+import { isLinuxOnX64, requireTool } from '../../support/tools.js';
 import { Differential } from './differential.js';
-import { HOST_CAN_RUN_CASES } from './host-cpu.js';
 import { instructionTable, isSimd, isX87, runsOnHost } from './table.js';
 
 const rows = instructionTable().filter(runsOnHost);
@@ -12,7 +11,7 @@ const families = [
   { name: 'MMX and SSE', rounds: 2, rows: rows.filter(isSimd) },
 ];
 
-describe.skipIf(!HOST_CAN_RUN_CASES)('both engines against the host CPU', () => {
+describe.runIf(isLinuxOnX64())('both engines against the host CPU', () => {
   test.for(families)('every $name row does what the silicon does', async (family, context) => {
     requireTool(context, 'gcc');
     const differential = new Differential();

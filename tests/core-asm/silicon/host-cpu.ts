@@ -6,8 +6,6 @@ import { fileURLToPath } from 'node:url';
 import { Batch, type Runner } from './batch.js';
 import { constants } from './layout.js';
 
-export const HOST_CAN_RUN_CASES = process.platform === 'linux' && process.arch === 'x64';
-
 /** Both ends of a new pipe, as blocking descriptors. Node's own pipes to a child are asynchronous. */
 function pipe(path: string): { reader: number; writer: number } {
   execFileSync('mkfifo', [path]);

@@ -7,7 +7,7 @@ import { FileDisk, openDisk } from '../../../host/node/disk.js';
 import { Bench } from '../../devices/support/bench.js';
 import { VirtioDriver } from '../../devices/support/virtio-driver.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
-import { requireTool } from '../../support/tools.js';
+import { hostHas, requireTool } from '../../support/tools.js';
 
 function opened(path: string, writeThrough = false) {
   const disk = openDisk(path, { writeThrough });
@@ -33,7 +33,9 @@ test('the far end of a 20 GiB sparse image works, and only that block is held', 
   expect(fs.statSync(path).blocks).toBe(0);
 });
 
-test.runIf(fs.existsSync('/dev/full'))('a full host disk is an I/O error in the guest, and is named once', () => {
+const hasFullDisk = hostHas('/dev/full', fs.existsSync('/dev/full'));
+
+test.runIf(hasFullDisk)('a full host disk is an I/O error in the guest, and is named once', () => {
   const disk = Object.assign(new FileDisk('full.img', fs.openSync('/dev/full', 'r+'), true), { size: 4096 });
   onTestFinished(() => disk.close());
   const bench = new Bench({ disks: [disk] });

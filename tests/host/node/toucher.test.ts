@@ -3,8 +3,11 @@ import { expect, test } from 'vitest';
 import { boot } from '../../../host/node/boot.js';
 import { toucher } from '../../../host/node/toucher.js';
 import { stockImage } from '../../support/guests.js';
+import { hostHas } from '../../support/tools.js';
 
-test.runIf(availableParallelism() > 1)('a kernel unpacks to the same snapshot with pages touched ahead', async () => {
+const hasTwoCores = hostHas('two cores', availableParallelism() > 1);
+
+test.runIf(hasTwoCores)('a kernel unpacks to the same snapshot with pages touched ahead', async () => {
   const { kernel } = await stockImage('cloud-amd64');
   const snapshots: Uint8Array[] = [];
   for (const memoryHelper of [undefined, toucher()]) {
