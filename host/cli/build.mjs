@@ -1,20 +1,45 @@
 // Bundles the command line, as start-up is part of every boot. What the source imports lazily stays in chunks of its
 // own. esbuild splits only ES modules, and Node starts CommonJS much sooner, so each chunk is converted.
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { relative, resolve, sep } from 'node:path';
 import { build, transform } from 'esbuild';
 
+const PROGRAM = 'host/cli/program.js';
+const BOOT = 'host/cli/boot-on-stdio.js';
 const CHUNK_URL = "const chunkUrl = require('node:url').pathToFileURL(__filename).href;";
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const OUTPUT = { platform: 'node', target: 'node20.19', minifyWhitespace: true, minifySyntax: true, lineLimit: 200 };
+
+/**
+ * esbuild makes a chunk for each set of lazy imports that reach a file, and Node pays for each chunk that it loads.
+ * So every lazy import is made to reach all that a boot needs, which keeps that in two.
+ */
+const fewChunks = {
+  name: 'few-chunks',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\./ }, ({ kind, path, resolveDir }) => {
+      if (kind !== 'dynamic-import') return undefined;
+      const file = relative('.', resolve(resolveDir, path)).replaceAll(sep, '/');
+      return file === PROGRAM ? undefined : { namespace: 'lazy', path: file };
+    });
+    bundler.onResolve({ filter: /^lazy:/ }, ({ path }) => ({ namespace: 'lazy', path: path.slice('lazy:'.length) }));
+    bundler.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
+      contents: `import './${PROGRAM}'; import './${BOOT}'; export * from './${path}';`,
+      resolveDir: '.',
+    }));
+  },
+};
 
 const { outputFiles } = await build({
   ...OUTPUT,
-  entryPoints: { main: 'host/cli/main.ts', worker: 'host/suite/worker.ts' },
+  entryPoints: { main: 'host/cli/main.ts', worker: 'lazy:host/suite/worker.js' },
   outdir: 'dist/bin',
   outExtension: { '.js': '.cjs' },
-  define: { BUNDLED_IMPORTS: JSON.stringify(JSON.parse(readFileSync('package.json', 'utf8')).imports) },
+  define: { BUNDLED_IMPORTS: JSON.stringify(manifest.imports) },
   bundle: true,
   splitting: true,
-  packages: 'external',
+  external: Object.keys(manifest.dependencies),
+  plugins: [fewChunks],
   format: 'esm',
   write: false,
   logLevel: 'warning',
@@ -32,3 +57,4 @@ for (const { path, text } of outputFiles) {
   });
   writeFileSync(path, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 });
 }
+copyFileSync('node_modules/commander/LICENSE', 'dist/bin/commander.LICENSE');
