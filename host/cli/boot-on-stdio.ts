@@ -37,7 +37,7 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   await tuneV8();
   const vm = await boot(
     { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
-    { showProgress, memoryHelper: toucher() },
+    { showProgress, inputOpenSince: 0, memoryHelper: toucher() },
   );
   if (interactive) {
     terminal = attachTerminal({

@@ -13,7 +13,7 @@ import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
 import { openSnapshotFile } from './snapshot-file.js';
 import { say, writeWithPace } from './streams.js';
 
-export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'memoryHelper'> {
+export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
   /** Wraps the fetch of the default guest, which can be slow. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
@@ -62,6 +62,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       golden,
       codec: async () => (await import('./codec.js')).nodeCodec,
       auxiliaryOutput: hooks.auxiliaryOutput,
+      inputOpenSince: hooks.inputOpenSince,
       publish: publisher(settings),
       release,
       startedAt,

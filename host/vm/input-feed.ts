@@ -21,6 +21,8 @@ export class InputFeed {
   constructor(
     input: AsyncIterable<Uint8Array | string> | undefined,
     private readonly target: InputTarget,
+    /** Since when the source could have given its first chunk, if that was before it is asked. */
+    private openSince?: number,
   ) {
     this.#source = input?.[Symbol.asyncIterator]();
   }
@@ -33,8 +35,9 @@ export class InputFeed {
   /** Reads on if the queue is low. Returns the milliseconds for which the guest should wait for that. */
   topUp(): number {
     if (!this.#source || this.target.pending() >= LOW_WATER) return 0;
-    if (this.#readingSince === undefined) this.#read(this.#source);
-    return Math.max(0, (this.#readingSince ?? 0) + GRACE_MILLISECONDS - performance.now());
+    const begins = this.#readingSince === undefined;
+    if (begins) this.#read(this.#source);
+    return Math.max(begins ? 1 : 0, (this.#readingSince ?? 0) + GRACE_MILLISECONDS - performance.now());
   }
 
   close(): void {
@@ -43,7 +46,8 @@ export class InputFeed {
   }
 
   async #read(source: AsyncIterator<Uint8Array | string>): Promise<void> {
-    this.#readingSince = performance.now();
+    this.#readingSince = this.openSince ?? performance.now();
+    this.openSince = undefined;
     try {
       const { done, value } = await source.next();
       if (done) this.#source = undefined;

@@ -26,6 +26,8 @@ const BORED_TICKS = 3600 * TICKS_PER_SECOND;
 export interface SessionHooks {
   /** A byte from COM2 to COM4, as ports 1 to 3, in the middle of the run. The guest waits for a promise from it. */
   auxiliaryOutput?(byte: number, port: number): unknown;
+  /** By `performance.now()`, for input that is ready at once if it is ready at all, as a pipe is. */
+  inputOpenSince?: number;
   /** Stores what the run leaves behind. The machine is as the guest left it. */
   publish?(result: Result): Promise<void>;
   /** Called last, however the run has ended. */
@@ -67,11 +69,8 @@ export class Session {
     this.machine = machine;
     this.#driver = new VirtualDriver(machine);
     this.#referee = new Referee(machine, settings, references);
-    this.#input = new InputFeed(settings.input, {
-      ...events,
-      pending: () => machine.unreadInput(),
-      send: (bytes) => this.send(bytes),
-    });
+    const target = { ...events, pending: () => machine.unreadInput(), send: (bytes: Uint8Array) => this.send(bytes) };
+    this.#input = new InputFeed(settings.input, target, hooks.inputOpenSince);
     this.#limits = new TimeLimits(settings, machine.ticks, startedAt);
     this.#firstInstruction = machine.core.instructions;
     this.ended = new Promise((resolve) => {

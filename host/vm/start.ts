@@ -24,7 +24,7 @@ export interface Timekeeping {
 }
 
 /** Everything that the settings name, read or opened. */
-export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'release'> {
+export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'release'> {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
   request: BootRequest;
@@ -71,6 +71,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const save = async (): Promise<Uint8Array> => saveSnapshot(session, assemblyOf(resumed, { disks, share }), codec);
   const hooks: SessionHooks = {
     auxiliaryOutput,
+    inputOpenSince: materials.inputOpenSince,
     release,
     publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
   };
