@@ -5,7 +5,7 @@ import { buildTable, missing } from './decode/table';
 import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
 import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
-import { forgetRecentWrites, frameOf } from './memory/frames';
+import { forgetRecentWrites, frameForHost } from './memory/frames';
 import { peekPhysical } from './memory/paging';
 import { configureMemory, noteWrite } from './memory/physical';
 import { disarmTlb, flushTlb } from './memory/tlb';
@@ -15,7 +15,7 @@ import { cpu, segment } from './state/cpu';
 import { fields, nameFields } from './state/fields';
 import { readFlags, setStatusFlags } from './state/flags';
 import { FRONTIERS } from './state/frontier';
-import { FRAME_TABLE, FRAMES, PAGE_USE } from './state/layout';
+import { FRAME_TABLE, PAGE_USE } from './state/layout';
 import { describeSegment, updateMode } from './state/mode';
 import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
@@ -44,10 +44,6 @@ export function shareMemory(): usize {
 
 export function frameTable(): usize {
   return FRAME_TABLE;
-}
-
-export function firstFrame(): usize {
-  return FRAMES;
 }
 
 export function pageUse(): usize {
@@ -139,7 +135,7 @@ export function physicalAddress(linear: u64): f64 {
 }
 
 export function prepareWrite(page: u32, offset: u32, length: u32): usize {
-  const host = frameOf(page) + offset;
+  const host = frameForHost(page) + offset;
   noteWrite(host, length);
   return host;
 }

@@ -3,19 +3,15 @@
 
 import { Instruction, Repeat } from '../decode/instruction';
 import { row } from '../decode/row';
-import { linearAddress, probeWrite, readMemory, segmentAllows, writeMemory } from '../memory/access';
-import { isRom } from '../memory/frames';
-import { armedAddress, kindOfTable, restOfPage } from '../memory/linear';
-import { pageOf } from '../memory/paging';
-import { hostAddress, noteWrite } from '../memory/physical';
-import { translate } from '../memory/tlb';
-import { Access, isPageTrapped } from '../memory/traps';
+import { probeWrite, readMemory, writeMemory } from '../memory/access';
+import { restOfPage } from '../memory/linear';
 import { DF, ES, FS, RAX, RCX, RDI, RDX, RF, RSI, sizeMask, TF } from '../state/bits';
 import { cpu, register, segment, setRegisterPart } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { allowInterrupts, stall } from '../state/time';
 import { checkPortAccess, portIn, portOut } from '../system/ports';
 import { subtract } from './arithmetic';
+import { moveInBulk, storeInBulk } from './bulk';
 
 /** What an instruction uses, and then each instruction as a set of those. */
 const enum Kind {
@@ -89,60 +85,17 @@ function elementsInPage(number: u32, offset: u64, size: u32): u32 {
   return (cpu.rflags & DF ? (u32(linear) & PAGE_MASK) + size : restOfPage(linear)) >> ctz(size);
 }
 
-/** Where in the Wasm memory the elements from a pointer on lie, or 0 if they need to be taken one by one. */
-function bulkAddress(instruction: Instruction, number: u32, offset: u64, bytes: u32, write: bool): usize {
-  const start = cpu.rflags & DF ? offset + instruction.size - bytes : offset;
-  if (start > offset || start + bytes - 1 > sizeMask(instruction.addressSize)) return 0;
-  if (!cpu.is64 && !segmentAllows(segment(number), start, bytes, write)) return 0;
-  const first = linearAddress(number, offset, instruction.size, write);
-  const linear = first - (offset - start);
-  const armed = armedAddress(cpu.dataTlb, linear, bytes, write);
-  if (armed) return armed;
-  const host = hostAddress(translate(first, kindOfTable(cpu.dataTlb), write) - (offset - start));
-  if (!host || isRom(host) || isPageTrapped(pageOf(linear), Access.Read | Access.Write)) return 0;
-  if (write) noteWrite(host, bytes);
-  return host;
-}
-
-/** `memory.copy` and `memory.fill` are calls out of Wasm, which pay only for longer runs. */
-const SHORT_RUN: u32 = 96;
-
-function copyRun(to: usize, from: usize, bytes: u32): void {
-  if (bytes > SHORT_RUN || to - from < usize(bytes)) {
-    memory.copy(to, from, bytes);
-    return;
-  }
-  let done: u32 = 0;
-  for (; done + 8 <= bytes; done += 8) store<u64>(to + done, load<u64>(from + done));
-  for (; done < bytes; done++) store<u8>(to + done, load<u8>(from + done));
-}
-
-function fillRun(to: usize, size: u32, bytes: u32): void {
-  const pattern = (register(RAX) & sizeMask(size)) * (u64.MAX_VALUE / sizeMask(size));
-  if (bytes > SHORT_RUN && pattern === rotl<u64>(pattern, 8)) {
-    memory.fill(to, u8(pattern), bytes);
-    return;
-  }
-  let done: u32 = 0;
-  for (; done + 8 <= bytes; done += 8) store<u64>(to + done, pattern);
-  for (; done < bytes; done++) store<u8>(to + done, u8(pattern >> u64((done & 7) * 8)));
-}
-
 function runInBulk(instruction: Instruction, elements: u32): bool {
-  const moves = instruction.row.variant === Kind.Move;
-  if ((!moves && instruction.row.variant !== Kind.Store) || cpu.checksAlignment) return false;
+  const kind: Kind = instruction.row.variant;
+  if ((kind !== Kind.Move && kind !== Kind.Store) || cpu.checksAlignment) return false;
   const bytes = elements * instruction.size;
-  const from = moves ? bulkAddress(instruction, instruction.segment, pointer(instruction, RSI), bytes, false) : 0;
-  if (moves && !from) return false;
-  const to = bulkAddress(instruction, ES, pointer(instruction, RDI), bytes, true);
-  if (!to) return false;
-  if (moves) {
-    // A copy that runs into its own output repeats a pattern.
-    if ((cpu.rflags & DF ? from - to : to - from) < usize(bytes)) return false;
-    copyRun(to, from, bytes);
-  } else fillRun(to, instruction.size, bytes);
-  advance(instruction, elements);
-  return true;
+  const destination = pointer(instruction, RDI);
+  const isDone =
+    kind === Kind.Move
+      ? moveInBulk(instruction, pointer(instruction, RSI), destination, bytes)
+      : storeInBulk(instruction, register(RAX) & sizeMask(instruction.size), destination, bytes);
+  if (isDone) advance(instruction, elements);
+  return isDone;
 }
 
 function runString(instruction: Instruction): void {

@@ -6,7 +6,7 @@ import { sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { frameFrontier } from '../state/frontier';
 import { FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
-import { frameOf, isRom, PageUse, pageUse, setPageUse } from './frames';
+import { endLoan, frameOf, isRom, isUnused, PageUse, pageUse, setPageUse } from './frames';
 
 const ONE_MIB: u64 = 1 << 20;
 const FOUR_GIB: u64 = 0x1_0000_0000;
@@ -28,19 +28,30 @@ export function applyA20(physical: u64): u64 {
   return cpu.a20 ? physical : physical & ~ONE_MIB;
 }
 
+const NO_RAM: u32 = u32.MAX_VALUE;
+
+// @inline
+export function pageOfRam(physical: u64): u32 {
+  if (physical < lowRam) return u32(physical >> 12);
+  if (physical - FOUR_GIB < highRam) return u32((lowRam + physical - FOUR_GIB) >> 12);
+  return physical < FOUR_GIB && physical >= FOUR_GIB - romSize ? u32((physical - FOUR_GIB + ONE_MIB) >> 12) : NO_RAM;
+}
+
 /** Where a physical address is in the Wasm memory, or 0 if it belongs to a device. */
 export function hostAddress(physical: u64): usize {
-  let offset = physical;
-  if (physical >= lowRam) {
-    if (physical - FOUR_GIB < highRam) offset = lowRam + physical - FOUR_GIB;
-    else if (physical < FOUR_GIB && physical >= FOUR_GIB - romSize) offset = physical - FOUR_GIB + ONE_MIB;
-    else return 0;
-  }
-  return frameOf(u32(offset >> 12)) + (u32(offset) & PAGE_MASK);
+  const page = pageOfRam(physical);
+  return page === NO_RAM ? 0 : frameOf(page) + (u32(physical) & PAGE_MASK);
+}
+
+/** Whether this is RAM that has no frame, and so is all zeros. */
+export function isUnusedRam(physical: u64): bool {
+  const page = pageOfRam(physical);
+  return page !== NO_RAM && isUnused(page);
 }
 
 /** Call before any write to RAM that does not go through an armed TLB entry. The range lies within one page. */
 export function noteWrite(host: usize, length: u32): void {
+  if (pageUse(host) & PageUse.Lent) endLoan(host & ~PAGE_MASK);
   const use = pageUse(host);
   setPageUse(host, use | PageUse.WrittenEver | PageUse.WrittenRecently);
   if (use & PageUse.Code) overwriteCode(host, length);

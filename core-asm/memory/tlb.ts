@@ -113,6 +113,21 @@ export function disarmWrites(hostPage: usize): void {
   disarmListed(globalFills, hostPage);
 }
 
+function disarmSpareIn(list: FillList): void {
+  for (let index: u32 = 0; index < list.length; index++) {
+    const entry = list.at(index);
+    if (!entry.readTag || !(pageUse(u32(entry.readTag) + entry.addend) & PageUse.Spare)) continue;
+    entry.readTag = 0;
+    entry.writeTag = 0;
+  }
+}
+
+/** Sends the next access to each page that has lost its frame down the slow path. */
+export function disarmSpareFrames(): void {
+  disarmSpareIn(localFills);
+  disarmSpareIn(globalFills);
+}
+
 function fill(entry: TlbEntry, linear: u64): void {
   const list = walk.bits & PageBit.Global ? globalFills : localFills;
   if (list.length === FILL_LIST_CAPACITY) flushTlb();
@@ -131,15 +146,16 @@ function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
   entry.addend = u32(host) - u32(page);
   entry.readTag = tagOf(page);
   // A page that is only read stays unmarked, so that snapshots can leave it out.
-  const use = pageUse(host);
+  const use = pageUse(host) | PageUse.Reachable;
+  setPageUse(host, use);
   const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
-  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom)) return;
+  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom | PageUse.Lent)) return;
   setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
   entry.writeTag = tagOf(page);
 }
 
-/** Brings a page into the TLB, and arms it where it can. On a page fault it returns null, with the cause in `walk`. */
-export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
+// @inline
+function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
   const entry = tlbEntry(tlbTable(kind), linear);
   const needed = u64(write ? PageBit.Valid | PageBit.Writable : PageBit.Valid);
   if (pageOf(entry.page) !== pageOf(linear) || (entry.page & needed) !== needed) {
@@ -151,7 +167,13 @@ export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null
     }
     fill(entry, linear);
   }
-  arm(entry, kind, write);
+  return entry;
+}
+
+/** Brings a page into the TLB, and arms it where it can. On a page fault it returns null, with the cause in `walk`. */
+export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
+  const entry = bringIn(linear, kind, write);
+  if (entry) arm(entry, kind, write);
   return entry;
 }
 
@@ -163,9 +185,9 @@ export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
   return true;
 }
 
-/** The physical address of an access, or a page fault. */
-export function translate(linear: u64, kind: TlbKind, write: bool): u64 {
-  const entry = lookUp(linear, kind, write);
+/** The physical address of an access, or a page fault. Arming gives the page a frame. */
+export function translate(linear: u64, kind: TlbKind, write: bool, arms: bool = true): u64 {
+  const entry = arms ? lookUp(linear, kind, write) : bringIn(linear, kind, write);
   if (entry) return (u64(entry.frame) << 12) | (linear & PAGE_MASK);
   cpu.cr2 = linear;
   raise(Vector.PageFault, walk.errorCode);

@@ -19,6 +19,11 @@ export const CODE_ARENA: usize = 64 * MIB;
 export const CODE_ARENA_END: usize = 128 * MIB;
 /** One pointer for each page of RAM: see memory/frames.ts. */
 export const FRAME_TABLE: usize = 128 * MIB;
+/** One byte for each page of RAM: see memory/recycling.ts. */
+export const RECYCLED_PAGES: usize = 132 * MIB;
+/** The number of a page for each frame that is lent. */
+export const LENDERS: usize = 133 * MIB;
+/** host/core/memory.ts knows this too. */
 export const FRAMES: usize = 256 * MIB;
 
 export const PAGE_SIZE: u32 = 4096;

@@ -2,7 +2,7 @@ import type { FirmwarePlan, FirmwareState, Platform } from '../../bios/firmware.
 import type { BoardState } from '../../devices/board.js';
 import type { SharedFolder } from '../../devices/ninep/folder.js';
 import type { DiskImage } from '../../devices/virtio/disk.js';
-import type { MemoryHelper } from '../core/core.js';
+import type { MemoryHelper } from '../core/memory.js';
 import type { CpuState } from '../core/registers.js';
 import type { FinalEvent } from './events.js';
 

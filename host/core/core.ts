@@ -1,4 +1,5 @@
 import { type CoreExports, readString } from './exports.js';
+import { type MemoryHelper, memoryFor } from './memory.js';
 import { Ram } from './ram.js';
 import { Registers } from './registers.js';
 
@@ -29,9 +30,6 @@ export interface CoreBus {
    */
   exception(vector: number, errorCode: number | undefined, depth: number): void;
 }
-
-/** Hands the Wasm memory to another thread, with the address of core-asm/state/frontier.ts's record in it. */
-export type MemoryHelper = (buffer: ArrayBufferLike, frontiers: number) => void;
 
 export interface CoreConfig {
   /** Bytes of RAM from address 0, and from 4 GiB. Both are multiples of 4 KiB, and the first is at least 1 MiB. */
@@ -73,8 +71,6 @@ export interface Trap {
   kind: keyof typeof TRAP_ACCESS;
 }
 
-const WASM_PAGE = 65536;
-const CORE_PAGES = 4096;
 const DEFAULT_TRANSLATE_AFTER = 200;
 /** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
 const UNWIND = Symbol('guest fault');
@@ -88,19 +84,14 @@ export class Core {
   #compileMilliseconds = 0;
 
   constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
-    const pages = CORE_PAGES + Math.ceil((config.lowRam + config.highRam) / WASM_PAGE) + 1;
-    const memory = new WebAssembly.Memory({
-      initial: pages,
-      maximum: pages,
-      shared: config.memoryHelper !== undefined,
-    });
+    const memory = memoryFor(config.lowRam + config.highRam, config.memoryHelper);
     this.#wasmMemory = memory;
     const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
     this.#wasm.start();
     const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
     this.#wasm.configure(config.lowRam, config.highRam, config.romSize, translateAfter, config.seed);
-    config.memoryHelper?.(memory.buffer, this.#wasm.shareMemory());
+    config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
     this.memory = new Ram(this.#wasm, memory, config.lowRam, config.highRam);
   }

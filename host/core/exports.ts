@@ -5,7 +5,6 @@ export interface CoreExports {
   configure(lowRam: number, highRam: number, romSize: number, translateAfter: number, seed: bigint): void;
   shareMemory(): number;
   frameTable(): number;
-  firstFrame(): number;
   pageUse(): number;
   reset(): void;
 

@@ -1,5 +1,6 @@
 import type { GuestMemory } from '../../devices/processor.js';
 import type { CoreExports } from './exports.js';
+import { FIRST_FRAME } from './memory.js';
 
 export const PAGE_SIZE = 4096;
 const HIGH_RAM_START = 2 ** 32;
@@ -14,7 +15,6 @@ const DEFERRED = 1;
 export class Ram implements GuestMemory {
   readonly #bytes: Uint8Array;
   readonly #frames: Uint32Array;
-  readonly #firstFrame: number;
   readonly #pageUse: Uint8Array;
   /** By the number of each page that waits for its content. */
   readonly #deferred = new Map<number, () => void>();
@@ -29,7 +29,6 @@ export class Ram implements GuestMemory {
     const pages = (lowSize + highSize) / PAGE_SIZE;
     this.#bytes = new Uint8Array(memory.buffer);
     this.#frames = new Uint32Array(memory.buffer, core.frameTable(), pages);
-    this.#firstFrame = core.firstFrame();
     this.#pageUse = new Uint8Array(memory.buffer, core.pageUse(), pages);
   }
 
@@ -46,7 +45,7 @@ export class Ram implements GuestMemory {
     if (!isAllRam) bytes.fill(0xff);
     this.#eachPage(address, length, (page, offset, skipped, size) => {
       this.fetch(page);
-      const start = this.#frames[page] + offset;
+      const start = this.#frameOf(page) + offset;
       if (this.#frames[page]) bytes.set(this.#bytes.subarray(start, start + size), skipped);
       else if (!isAllRam) bytes.fill(0, skipped, skipped + size);
     });
@@ -57,7 +56,7 @@ export class Ram implements GuestMemory {
   viewPage(address: number): Uint8Array {
     const page = (address < HIGH_RAM_START ? address : address - HIGH_RAM_START + this.lowSize) / PAGE_SIZE;
     this.fetch(page);
-    return this.#bytes.subarray(this.#frames[page], this.#frames[page] + PAGE_SIZE);
+    return this.#bytes.subarray(this.#frameOf(page), this.#frameOf(page) + PAGE_SIZE);
   }
 
   write(address: number, bytes: Uint8Array): void {
@@ -118,12 +117,19 @@ export class Ram implements GuestMemory {
     return pages;
   }
 
+  /** Where to read a page that is neither unused nor deferred. One that has lent its frame has that frame's number. */
+  #frameOf(page: number): number {
+    const entry = this.#frames[page];
+    return entry < FIRST_FRAME ? entry * PAGE_SIZE : entry;
+  }
+
   #pagesWith(use: number, withDeferred: boolean): number[] {
     const pages: number[] = [];
     for (let page = 0; page < this.#frames.length; page++) {
       const frame = this.#frames[page];
       if (!frame) continue;
-      if (frame === DEFERRED ? !withDeferred : !(this.#pageUse[(frame - this.#firstFrame) / PAGE_SIZE] & use)) continue;
+      const index = (this.#frameOf(page) - FIRST_FRAME) / PAGE_SIZE;
+      if (frame === DEFERRED ? !withDeferred : !(this.#pageUse[index] & use)) continue;
       const offset = page * PAGE_SIZE;
       pages.push(offset < this.lowSize ? offset : offset - this.lowSize + HIGH_RAM_START);
     }

@@ -4,22 +4,32 @@
  */
 import { availableParallelism } from 'node:os';
 import { type MessagePort, Worker } from 'node:worker_threads';
-import type { MemoryHelper } from '../core/core.js';
+import { FIRST_FRAME, growableMemory, type MemoryHelper } from '../core/memory.js';
+
+const LONGEST_LEAD = 16 * 2 ** 20;
+
+interface Brief {
+  buffer: ArrayBufferLike;
+  firstFrame: number;
+  longestLead: number;
+}
 
 /** The thread's whole program, so it may name nothing outside itself. See core-asm/state/frontier.ts. */
-function touchAhead(port: MessagePort): void {
+function touchAhead(port: MessagePort, { buffer, firstFrame, longestLead }: Brief): void {
   const PAGE = 4096;
-  const LONGEST_LEAD = 4096 * PAGE;
   const STRIDE = 16 * PAGE;
-  port.once('message', ({ buffer, frontiers }: { buffer: SharedArrayBuffer; frontiers: number }) => {
-    const words = new Int32Array(buffer);
+  // The kernel's file will go here, while the program is still loading. Backwards, the threads meet only once.
+  const firstFrames = new Int32Array(buffer, firstFrame);
+  for (let at = longestLead - PAGE; at >= 0; at -= PAGE) Atomics.or(firstFrames, at / 4, 0);
+  port.once('message', ({ grown, frontiers }: { grown: SharedArrayBuffer; frontiers: number }) => {
+    const words = new Int32Array(grown);
     const signal = frontiers / 4;
-    const touched = [0, 0];
+    const touched = [firstFrame + longestLead, 0];
     const advance = (index: number): boolean => {
       const [start, next, end] = [1, 2, 3].map((field) => Atomics.load(words, signal + index * 3 + field) >>> 0);
       // Once the core has caught up, the two threads take turns, and do not both wait for the same page.
       const from = touched[index] > next ? touched[index] : next + 2 * STRIDE - (next % PAGE);
-      const to = Math.min(from + STRIDE, end, next + Math.min((end - start) / 32, LONGEST_LEAD));
+      const to = Math.min(from + STRIDE, end, next + Math.min((end - start) / 32, longestLead));
       for (let at = from; at + PAGE <= to; at += PAGE) {
         Atomics.or(words, at / 4, 0);
         touched[index] = at + PAGE;
@@ -42,9 +52,11 @@ export function toucher(): MemoryHelper | undefined {
 }
 
 function startThread(): MemoryHelper {
-  const program = `(${touchAhead})(require('node:worker_threads').parentPort)`;
-  const worker = new Worker(program, { eval: true, env: {}, execArgv: [], stdout: true, stderr: true });
+  const memory = growableMemory(LONGEST_LEAD);
+  const workerData: Brief = { buffer: memory.buffer, firstFrame: FIRST_FRAME, longestLead: LONGEST_LEAD };
+  const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
+  const worker = new Worker(program, { eval: true, workerData, env: {}, execArgv: [], stdout: true, stderr: true });
   // Without the thread the guest only runs slower.
   worker.on('error', () => {}).unref();
-  return (buffer, frontiers) => worker.postMessage({ buffer, frontiers });
+  return { memory, follow: (frontiers) => worker.postMessage({ grown: memory.buffer, frontiers }) };
 }

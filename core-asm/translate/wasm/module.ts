@@ -53,6 +53,8 @@ const enum Limits {
   HasMaximum = 1,
   Shared = 2,
 }
+/** A shared memory is made before its size is known. */
+const MOST_PAGES: u32 = 65536;
 let memoryLimits: u32 = Limits.HasMaximum;
 
 export function declareMemoryShared(): void {
@@ -149,7 +151,7 @@ function writeImports(): void {
   output.byte(2);
   output.byte(memoryLimits);
   output.unsigned(memory.size());
-  output.unsigned(memory.size());
+  output.unsigned(memoryLimits & Limits.Shared ? MOST_PAGES : memory.size());
   output.endSized(start);
 }
 

@@ -1,0 +1,93 @@
+import { describe, expect, test } from 'vitest';
+import { assemble } from '../support/assemble.js';
+import { BARE, BareCore } from '../support/bare-core.js';
+import { Random } from '../support/random.js';
+
+const PAGE = 4096;
+const PAGES = 1024;
+/** Each ends at a HLT, and takes its arguments in RSI, RDI, RCX and AL. */
+const ROUTINES = {
+  copy: 'rep movsb',
+  copyBackwards: 'lea rsi, [rsi + rcx - 1]; lea rdi, [rdi + rcx - 1]; std; rep movsb; cld',
+  fill: 'rep stosb',
+  /** A byte on each page. */
+  poke: '1: mov [rdi], al; add rdi, 4096; loop 1b',
+  sum: 'xor eax, eax; 1: add al, [rsi]; add rsi, 4096; loop 1b',
+};
+const source = Object.values(ROUTINES).map((routine) => `.balign 64; ${routine}; hlt`);
+const CODE = assemble(source.join('\n'), 64, BARE.code);
+
+/** Addresses count from `BARE.free`. */
+function start(engine) {
+  const bare = new BareCore({ engine, ram: BARE.free + PAGES * PAGE });
+  const { cpu, memory } = bare.core;
+  memory.write(BARE.code, CODE);
+  const call = (routine, { from = 0, to = 0, count, value = 0 }) => {
+    const rip = BARE.code + 64 * Object.keys(ROUTINES).indexOf(routine);
+    const state = { rip, rsi: BARE.free + from, rdi: BARE.free + to, rcx: count, rax: value, halted: 0 };
+    for (const [name, number] of Object.entries(state)) cpu.set(name, BigInt(number));
+    expect(bare.run()).toBe('halted');
+    return Number(cpu.get('rax'));
+  };
+  const pagesInUse = () => memory.writtenPages().filter((page) => page >= BARE.free).length;
+  return { call, memory, pagesInUse };
+}
+
+describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
+  test('RAM that string instructions only clear, or copy zeros to, stays unused', () => {
+    const { call, pagesInUse } = start(engine);
+    call('fill', { count: 300 * PAGE });
+    call('copy', { from: 300 * PAGE + 5, to: 600 * PAGE, count: 200 * PAGE });
+    expect(pagesInUse()).toBe(0);
+  });
+
+  test('new pages that were given only zeros become unused again, but only once', () => {
+    const { call, pagesInUse } = start(engine);
+    const counts = [1, 2].map(() => {
+      call('poke', { count: 500 });
+      call('sum', { count: 1 });
+      return pagesInUse();
+    });
+    expect(counts).toEqual([0, 500]);
+  });
+
+  test.each([1, 2, 3, 4, 5, 6, 7, 8])('RAM acts as a plain array, and reports each change (seed %i)', (seed) => {
+    const random = new Random(seed);
+    const { call, memory } = start(engine);
+    const model = new Uint8Array(PAGES * PAGE);
+    const checkpoint = model.slice();
+    for (let turn = 0; turn < 60; turn++) {
+      const pages = random.oneIn(3) ? random.between(130, 200) : random.between(1, 20);
+      const count = pages * PAGE;
+      const place = (half) =>
+        (half * 512 + random.below(511 - pages)) * PAGE + (random.oneIn(4) ? random.below(PAGE) : 0);
+      const [from, to] = random.oneIn(2) ? [place(0), place(1)] : [place(1), place(0)];
+      const value = random.oneIn(2) ? 0 : random.below(256);
+      const action = random.pick(['copy', 'copyBackwards', 'fill', 'poke', 'poke', 'sum', 'load', 'checkpoint']);
+      if (action === 'load') {
+        const bytes = new Uint8Array(Uint32Array.from({ length: count / 4 }, () => random.next()).buffer);
+        memory.write(BARE.free + from, bytes);
+        model.set(bytes, from);
+        call('copy', { from, to, count });
+        model.set(bytes, to);
+      } else if (action === 'checkpoint') {
+        for (const page of memory.takeRecentlyWrittenPages()) {
+          if (page >= BARE.free) checkpoint.set(memory.read(page, PAGE), page - BARE.free);
+        }
+        expect(Buffer.compare(checkpoint, model)).toBe(0);
+      } else if (action === 'sum') {
+        let sum = 0;
+        for (let page = 0; page < pages; page++) sum += model[from + page * PAGE];
+        expect(call('sum', { from, count: pages })).toBe(sum % 256);
+      } else if (action === 'poke') {
+        call('poke', { to, count: pages, value });
+        for (let page = 0; page < pages; page++) model[to + page * PAGE] = value;
+      } else {
+        call(action, { from, to, count, value });
+        if (action === 'fill') model.fill(value, to, to + count);
+        else model.copyWithin(to, from, from + count);
+      }
+      expect(Buffer.compare(memory.read(BARE.free, model.length), model)).toBe(0);
+    }
+  });
+});
