@@ -85,7 +85,7 @@ function decodeParts(instruction: Instruction, isWide: bool): bool {
   if (!row) return false;
 
   instruction.row = row;
-  instruction.routine = u16(row.routine);
+  instruction.routine = row.routine;
   instruction.endsBlock = row.flow !== Flow.Next;
   instruction.operandSize = u8(operandSize(row.traits, isWide));
   instruction.addressSize = is64 ? (hasAddressPrefix ? 4 : 8) : isWide !== hasAddressPrefix ? 4 : 2;

@@ -54,9 +54,7 @@ export class Instruction {
   immediate: u64;
   row: Row;
   /** The table index of the row's routine. */
-  routine: u16;
-  /** See engine/short-forms.ts. Only the instructions of blocks have one. */
-  shortForm: u16;
+  routine: u32;
   length: u8;
   /** The size of the first operand, or `operandSize` where there is none. */
   size: u8;
@@ -84,7 +82,13 @@ export class Instruction {
     return changetype<Operand>(changetype<usize>(this) + offsetof<Instruction>('operandSpace0') + position * 4);
   }
 
-  /** The next instruction of the same block. */
+  copyTo(other: Instruction): void {
+    for (let at: usize = 0; at < offsetof<Instruction>(); at += 16) {
+      v128.store(changetype<usize>(other) + at, v128.load(changetype<usize>(this) + at));
+    }
+  }
+
+  /** The next of an array. */
   // @inline
   get following(): Instruction {
     return changetype<Instruction>(changetype<usize>(this) + offsetof<Instruction>());

@@ -1,16 +1,11 @@
 // The memory of the code cache. Nothing in it is freed alone: when it is nearly full, all of it is dropped.
 
+import { Instruction } from '../decode/instruction';
 import { arenaFrontier } from '../state/frontier';
 import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
 /** More than one block, or one batch of regions, can need. */
 const RESERVE: usize = 8 << 20;
-
-/** Where the next allocation will start. A block is decoded in place there before its size is known. */
-// @inline
-export function arenaTop(): usize {
-  return arenaFrontier.next;
-}
 
 /** The bytes are not cleared. */
 // @inline
@@ -31,4 +26,10 @@ export function isArenaNearlyFull(): bool {
 
 export function emptyArena(): void {
   arenaFrontier.open(CODE_ARENA, CODE_ARENA_END);
+}
+
+export function keepInstruction(instruction: Instruction): Instruction {
+  const kept = changetype<Instruction>(allocate(offsetof<Instruction>()));
+  instruction.copyTo(kept);
+  return kept;
 }

@@ -1,56 +1,69 @@
 // Decoded blocks, found by where their bytes are in RAM and by the mode. So they outlive a change of address space.
 
+import { decode } from '../decode/decoder';
 import { Instruction } from '../decode/instruction';
 import { BLOCK_HASH } from '../state/layout';
+import { Form, ShortForm } from './forms/short-form';
 import { Region, RegionLink } from './region';
 import { Targets } from './targets';
 
-/** Straight-line code within one page, or one instruction that lies across two. Its instructions follow it. */
+/**
+ * Straight-line code within one page, or one instruction that lies across two. Its short forms follow it, and what
+ * the interpreter reads lies next to them.
+ */
 @unmanaged
 export class Block {
-  /** Where it is in the Wasm memory. */
-  address: usize;
-  mode: u32;
-  nextInBucket: Block | null;
-  /** For an instruction across two pages, where the second is in the Wasm memory; otherwise 0. */
-  secondPage: usize;
-  /** The table slot of the region that can be entered here, or 0; and the number of this entry in it. */
-  slot: u32;
+  /** The number of this entry in its region, and its distance from that region's base. */
   entry: u32;
-  /** Its distance from that region's base. */
   offset: i32;
   region: Region | null;
-  /** How often it was interpreted: in all, and since a region last took it in. */
-  runs: u32;
-  heat: u32;
   /** All regions that hold a copy of it. */
   copies: RegionLink | null;
   nextInPage: Block | null;
   nextInSecondPage: Block | null;
-  length: u16;
-  instructionCount: u16;
+  /** Of the indirect jump that ends it. */
+  targets: Targets | null;
+  /** For an instruction across two pages, where the second is in the Wasm memory; otherwise 0. */
+  secondPage: usize;
+  nextInBucket: Block | null;
+  /** Where it is in the Wasm memory. */
+  address: usize;
+  /** Where the interpreter last went from it, by a jump and by a branch that was not taken. */
+  lastTaken: Block | null;
+  lastOnward: Block | null;
+  /** How often it was interpreted: in all, and since a region last took it in. */
+  runs: u32;
+  heat: u32;
+  /** The table slot of the region that can be entered here, or 0. */
+  slot: u16;
+  mode: u8;
+  length: u8;
+  instructionCount: u8;
   isDead: bool;
   isQueued: bool;
   /** Its accesses lie across pages too often to share a TLB check with later ones. */
   hasNarrowChecks: bool;
-  padding: u8;
-  /** Of the indirect jump that ends it. */
-  targets: Targets | null;
 
   // @inline
-  get first(): Instruction {
-    return changetype<Instruction>(changetype<usize>(this) + offsetof<Block>());
+  get first(): ShortForm {
+    return changetype<ShortForm>(changetype<usize>(this) + offsetof<Block>());
   }
 
+  /** Where one of its instructions starts, from its own start. */
   // @inline
-  get last(): Instruction {
-    return changetype<Instruction>(
-      changetype<usize>(this.first) + (u32(this.instructionCount) - 1) * offsetof<Instruction>(),
-    );
+  startOf(short: ShortForm): u32 {
+    return select<u32>(0, short.plus(-1).end, short === this.first);
+  }
+
+  /** Gives the whole of one of its instructions. Its bytes are still there, as a change to them kills the block. */
+  decode(short: ShortForm, into: Instruction): void {
+    const start = this.startOf(short);
+    if (short.form === Form.Routine) short.instruction.copyTo(into);
+    else decode(into, this.address + start, short.end - start, this.mode);
   }
 }
 
-const BUCKETS: u32 = 1 << 17;
+const BUCKETS: u32 = 1 << 18;
 
 /** Neighbouring blocks share a cache line of the table. */
 // @inline
@@ -62,7 +75,7 @@ function bucket(address: usize): usize {
 export function findBlock(address: usize, mode: u32): Block | null {
   let block = load<Block | null>(bucket(address));
   while (block) {
-    if (!((block.address ^ address) | (block.mode ^ mode))) break;
+    if (!((block.address ^ address) | (u32(block.mode) ^ mode))) break;
     block = block.nextInBucket;
   }
   return block;

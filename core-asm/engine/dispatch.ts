@@ -22,14 +22,14 @@ const MAX_DEPTH: u32 = 96;
 let depth: u32 = 0;
 let needsStep: bool = false;
 
-function takeExit(exit: Exit, base: u64): void {
+function takeExit(exit: Exit, base: u64, returnAddress: u64): void {
   completeExit(exit, base);
   if (exit.kind === ExitKind.Jump) noteJump(exit, base);
   else if (exit.kind === ExitKind.IndirectJump) noteIndirectJump(exit, base);
   if (exit.kind < u8(ExitKind.Interpret)) return;
   count(Statistic.SlowExits);
   if (exit.kind === ExitKind.WidenedCheck) noteFailedCheck(exit, base);
-  interpretAfterMiss(exit.instruction, exit.access);
+  interpretAfterMiss(exit.block, exit.instruction, exit.access, returnAddress);
 }
 
 /** Jumps within a region check no limit, and do not wrap around at 64 KiB. */
@@ -39,23 +39,23 @@ function fitsCodeSegment(region: Region, base: i64): bool {
 }
 
 /** Runs the block at RIP, or the region that starts there. */
-function runBlock(): void {
+function runBlock(returnAddress: u64): void {
   const block = blockAtRip();
   if (!block) {
     needsStep = true;
     leaveEngine();
   } else if (cpu.leaving) return;
   else if (!block.slot) {
-    if (!noteRun(block)) interpret(block.first);
+    if (!noteRun(block)) interpret(block, block.first, returnAddress);
   } else if (!addShortcut(block)) {
     const base = cpu.rip - i64(block.offset);
     if (!(block.mode & Mode.Flat) && !fitsCodeSegment(block.region as Region, base)) {
-      interpret(block.first);
+      interpret(block, block.first, returnAddress);
       return;
     }
     const outcome = call_indirect<u32>(block.slot, block.entry, base);
     if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
-    else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base);
+    else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base, returnAddress);
   }
 }
 
@@ -84,12 +84,12 @@ export function runUntilReturn(returnAddress: u64, returnKey: u64, isInterruptPo
         const base = rip - i64(shortcut.offset);
         const outcome = call_indirect<u32>(shortcut.slot, u32(shortcut.entry), base);
         if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
-        else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base);
+        else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base, returnAddress);
         continue;
       }
     }
     // Through the table, so that the optimiser does not fold all the rare work into this loop.
-    call_indirect<void>(runBlock.index);
+    call_indirect<void>(runBlock.index, returnAddress);
   }
   depth--;
   return 0;

@@ -1,7 +1,6 @@
 // How a region hands control back. On its rare ways out it stores as little as it can, and returns an `Exit` that
 // says how to work out the rest.
 
-import { Instruction } from '../decode/instruction';
 import { add, subtract } from '../interpret/arithmetic';
 import { recordProduct, signedProductOverflows } from '../interpret/multiply';
 import { recordShift, Shift, shifted } from '../interpret/shift';
@@ -9,6 +8,7 @@ import { CF, sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { recordResult, setCarry, setStatusFlags } from '../state/flags';
 import { Block } from './block';
+import { ShortForm } from './forms/short-form';
 import { Region } from './region';
 
 /** What a region returns when the state is complete. Any other value is an `Exit`. */
@@ -87,7 +87,7 @@ export class Exit extends PendingFlags {
   offset: i64;
   region: Region;
   /** For the interpreter: the instruction there, and its block. */
-  instruction: Instruction;
+  instruction: ShortForm;
   block: Block;
   /** How often it was taken, since which tick. */
   uses: u32;

@@ -9,13 +9,16 @@ import { CS, isCanonical } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { Mode } from '../state/mode';
 import { count, Statistic } from '../state/statistics';
-import { allocate, allocateCleared, arenaTop } from './arena';
+import { allocate, allocateCleared, keepInstruction } from './arena';
 import { Block, findBlock, insertBlock } from './block';
 import { flushIfFull } from './cache';
 import { discardBlock, watchBlock } from './code-pages';
-import { chooseShortForm } from './short-forms';
+import { hasShortForms, writeOnward, writeShortForm } from './forms/choose';
+import { Form, ShortForm } from './forms/short-form';
 
-const MAX_BLOCK_INSTRUCTIONS: u16 = 48;
+const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
+const MAX_BLOCK_LENGTH: u32 = 255;
+const DECODED: usize = memory.data(i32(MAX_BLOCK_INSTRUCTIONS * offsetof<Instruction>()), 16);
 const JOINED_BYTES: usize = memory.data(48, 8);
 
 // @inline
@@ -36,39 +39,49 @@ export function codeAddress(linear: u64): usize {
   return entry.readTag === tagOf(linear) ? u32(linear) + entry.addend : armCodePage(linear);
 }
 
-function decodeAcrossPages(block: Block, linear: u64): void {
+function decodeAcrossPages(block: Block, linear: u64): Decoded {
   const head = restOfPage(linear);
   block.secondPage = codeAddress(nextPage(linear));
-  if (!block.secondPage) return;
+  if (!block.secondPage) return Decoded.Incomplete;
   memory.copy(JOINED_BYTES, block.address, head);
   memory.copy(JOINED_BYTES + head, block.secondPage, MAX_INSTRUCTION_LENGTH);
-  if (decode(block.first, JOINED_BYTES, MAX_INSTRUCTION_LENGTH, block.mode) !== Decoded.Valid) return;
-  block.length = block.first.length;
-  block.instructionCount = 1;
+  return decode(decodedAt(0), JOINED_BYTES, MAX_INSTRUCTION_LENGTH, block.mode);
+}
+
+// @inline
+function decodedAt(index: u32): Instruction {
+  return changetype<Instruction>(DECODED + index * offsetof<Instruction>());
+}
+
+/** Adds what has to follow its short forms. */
+function completeBlock(block: Block): void {
+  const last = decodedAt(block.instructionCount - 1);
+  if (!hasShortForms(block)) last.endsBlock = true;
+  if (!last.endsBlock) writeOnward(changetype<ShortForm>(allocate(offsetof<ShortForm>())), block, last);
+  for (let index: u32 = 0; index < block.instructionCount; index++) {
+    const short = block.first.plus(index);
+    if (short.form === Form.Routine) short.immediate = changetype<i32>(keepInstruction(decodedAt(index)));
+  }
 }
 
 function decodeBlock(address: usize, linear: u64): Block | null {
   flushIfFull();
   const block = allocateCleared<Block>();
   block.address = address;
-  block.mode = cpu.mode;
-  const available = restOfPage(linear);
-  while (u32(block.length) < available && block.instructionCount < MAX_BLOCK_INSTRUCTIONS) {
-    const instruction = changetype<Instruction>(arenaTop());
-    const decoded = decode(instruction, address + block.length, available - block.length, block.mode);
-    if (decoded === Decoded.Incomplete && !block.length) decodeAcrossPages(block, linear);
-    if (decoded === Decoded.Valid || block.secondPage) allocate(offsetof<Instruction>());
+  block.mode = u8(cpu.mode);
+  const available = min(restOfPage(linear), MAX_BLOCK_LENGTH);
+  while (u32(block.length) < available && u32(block.instructionCount) < MAX_BLOCK_INSTRUCTIONS) {
+    const instruction = decodedAt(block.instructionCount);
+    let decoded = decode(instruction, address + block.length, available - block.length, block.mode);
+    if (decoded === Decoded.Incomplete && !block.length) decoded = decodeAcrossPages(block, linear);
     if (decoded !== Decoded.Valid) break;
     block.length += instruction.length;
     block.instructionCount++;
+    writeShortForm(changetype<ShortForm>(allocate(offsetof<ShortForm>())), block, instruction);
     if (instruction.endsBlock) break;
   }
   if (!block.instructionCount) return null;
-  block.last.endsBlock = true;
-  for (let instruction = block.first; ; instruction = instruction.following) {
-    chooseShortForm(instruction, block.mode);
-    if (instruction.endsBlock) break;
-  }
+  completeBlock(block);
   insertBlock(block);
   watchBlock(block);
   count(Statistic.DecodedBlocks);

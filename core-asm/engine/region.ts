@@ -83,7 +83,7 @@ export function addEntry(region: Region, block: Block, entry: u32, offset: i32):
   removeShortcut(block);
   block.offset = offset;
   block.region = region;
-  block.slot = region.slot;
+  block.slot = u16(region.slot);
   block.entry = entry;
   region.entries = link(region, block, region.entries);
   region.liveEntries++;

@@ -31,7 +31,7 @@ export function addShortcut(block: Block): bool {
   if (block.secondPage || !(block.mode & Mode.Flat)) return false;
   const shortcut = shortcutFor(block.address);
   shortcut.key = shortcutKey(block.address, block.mode);
-  shortcut.slot = u16(block.slot);
+  shortcut.slot = block.slot;
   shortcut.entry = u16(block.entry);
   shortcut.offset = block.offset;
   return true;

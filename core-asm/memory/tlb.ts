@@ -3,7 +3,7 @@
 import { isCanonical } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { post, raise, Vector } from '../state/fault';
-import { PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
+import { FRAMES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS, WRITERS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
 import { PageUse, pageUse, setPageUse } from './frames';
@@ -90,11 +90,29 @@ export function invalidatePage(linear: u64): void {
   leaveEngine();
 }
 
+/** It holds the one entry that may be armed to write a frame, or null if there may be several. */
+// @inline
+function writerSlot(hostPage: usize): usize {
+  return WRITERS + (((hostPage - FRAMES) >> 12) << 2);
+}
+
+// @inline
+function writesTo(entry: TlbEntry, hostPage: usize): bool {
+  return entry.writeTag !== 0 && u32(pageOf(entry.page)) + entry.addend === hostPage;
+}
+
+function noteWriter(entry: TlbEntry, hostPage: usize): void {
+  const only = load<TlbEntry | null>(writerSlot(hostPage));
+  const isAlone =
+    !(pageUse(hostPage) & PageUse.Armed) || only === entry || (only !== null && !writesTo(only, hostPage));
+  store<usize>(writerSlot(hostPage), isAlone ? changetype<usize>(entry) : 0);
+}
+
 function disarmListed(list: FillList, hostPage: usize): void {
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
     if (!hostPage) entry.readTag = 0;
-    if (!hostPage || u32(pageOf(entry.page)) + entry.addend === hostPage) entry.writeTag = 0;
+    if (!hostPage || writesTo(entry, hostPage)) entry.writeTag = 0;
   }
 }
 
@@ -109,6 +127,11 @@ export function disarmTlb(): void {
 export function disarmWrites(hostPage: usize): void {
   if (!(pageUse(hostPage) & PageUse.Armed)) return;
   setPageUse(hostPage, pageUse(hostPage) & ~PageUse.Armed);
+  const only = load<TlbEntry | null>(writerSlot(hostPage));
+  if (only) {
+    if (writesTo(only, hostPage)) only.writeTag = 0;
+    return;
+  }
   disarmListed(localFills, hostPage);
   disarmListed(globalFills, hostPage);
 }
@@ -150,6 +173,7 @@ function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
   setPageUse(host, use);
   const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
   if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom | PageUse.Lent)) return;
+  noteWriter(entry, host);
   setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
   entry.writeTag = tagOf(page);
 }

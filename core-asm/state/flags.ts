@@ -92,9 +92,28 @@ const TESTED_FLAGS: usize = memory.data<u16>([
   u16(LESS | ZF),
 ]);
 
-/** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
-export function condition(code: u32): bool {
+// @inline
+function holds(code: u32, flags: u32): bool {
+  return ((flags & load<u16>(TESTED_FLAGS + (code & 14))) !== 0) !== bool(code & 1);
+}
+
+function anyCondition(code: u32): bool {
   const flags = statusFlags();
-  const withLess = flags | ((((flags >> 7) ^ (flags >> 11)) & 1) * LESS);
-  return ((withLess & load<u16>(TESTED_FLAGS + (code & 14))) !== 0) !== bool(code & 1);
+  return holds(code, flags | ((((flags >> 7) ^ (flags >> 11)) & 1) * LESS));
+}
+
+/** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
+// @inline
+export function condition(code: u32): bool {
+  // Most follow a comparison, or a result that can be compared with 0, and test neither OF nor PF.
+  const source: FlagSource = cpu.flagSource & ~3;
+  const isUnusual = u32(source !== FlagSource.Subtract) & u32(source !== FlagSource.Result);
+  if (isUnusual | cpu.overflowOverride | (load<u16>(TESTED_FLAGS + (code & 14)) & (OF | PF))) return anyCondition(code);
+  const unused = u64(64 - (8 << (cpu.flagSource & 3)));
+  const left = i64(cpu.flagLeft << unused);
+  const right = select<i64>(cpu.flagRight << unused, 0, source === FlagSource.Subtract);
+  return holds(
+    code,
+    cpu.carry | (u32(left === right) * ZF) | (u32(left - right < 0) * SF) | (u32(left < right) * LESS),
+  );
 }

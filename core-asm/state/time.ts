@@ -2,6 +2,7 @@
 // `budget` down, and come back to the run loop at the first interrupt point where it is used up.
 
 import { cpu } from './cpu';
+import { PAGE_MASK } from './layout';
 
 export const TICKS_PER_MICROSECOND: u32 = 4000;
 /**
@@ -44,4 +45,13 @@ export function leaveEngine(): void {
 export function allowInterrupts(): void {
   cpu.atInterruptPoint = true;
   cpu.leaving = true;
+}
+
+/**
+ * Besides the instructions that say so themselves, an interrupt point follows any that continues at or before its own
+ * address, or on another page. Every loop has one, and they are at most a page of instructions apart.
+ */
+// @inline
+export function isInterruptPoint(from: i64, to: i64): bool {
+  return to <= from || u64(to ^ from) > u64(PAGE_MASK);
 }

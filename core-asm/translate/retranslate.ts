@@ -1,5 +1,4 @@
-// When to translate a region again. Each rule waits until the cost seen is about that of compiling, in units of the
-// runs that make a block hot.
+// When to translate a region again. Each rule waits until the cost seen is about that of compiling.
 
 import { isArenaNearlyFull } from '../engine/arena';
 import { Block, findBlock } from '../engine/block';
@@ -21,6 +20,12 @@ const SIZE_OF_TARGETS: u32 = 300;
 const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
 const TICKS_PER_INSTRUCTION: u32 = 1000;
 
+/** The rules' patience goes with the translator's, so that tests reach them soon. */
+// @inline
+function unit(): u32 {
+  return (threshold + 7) / 8;
+}
+
 function translateAgain(region: Region, base: u64, generation: u32): void {
   beginModule();
   translateRegion(region.seed, cpu.codeBase + base + (region.seed.address & PAGE_MASK), generation);
@@ -35,7 +40,7 @@ function isSampled(exit: Exit): bool {
 
 function isWorthMerging(exit: Exit, addedSize: u32, generation: u32): bool {
   const needed =
-    u64((exit.region.size + addedSize) * threshold * JUMPS_PER_INSTRUCTION) << u64(min<u32>(generation, 32) >> 1);
+    u64((exit.region.size + addedSize) * unit() * JUMPS_PER_INSTRUCTION) << u64(min<u32>(generation, 32) >> 1);
   return u64(exit.uses) >= needed && !exit.region.isDead;
 }
 
@@ -81,8 +86,8 @@ function sampleTarget(exit: Exit, base: u64): void {
 
 /** Gives up on a block's widened checks once their failures cost more than a tenth of the time. */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  if (++exit.uses < threshold) return;
-  const isFrequent = u32(now()) - exit.since < threshold * TICKS_PER_TOLERABLE_FAILURE;
+  if (++exit.uses < unit()) return;
+  const isFrequent = u32(now()) - exit.since < unit() * TICKS_PER_TOLERABLE_FAILURE;
   exit.uses = 0;
   exit.since = u32(now());
   if (!isFrequent || exit.region.isDead) return;
@@ -97,7 +102,7 @@ export function noteTimeSpent(ticks: u32): void {
   const region = block ? block.region : null;
   if (!block || !region || region.generation || !region.callsOut) return;
   region.ticks += ticks;
-  if (region.ticks < u64(region.size * threshold) * TICKS_PER_INSTRUCTION) return;
+  if (region.ticks < u64(region.size * unit()) * TICKS_PER_INSTRUCTION) return;
   region.ticks = 0;
   if (!flushIfFull()) translateAgain(region, cpu.rip - i64(block.offset), 1);
 }

@@ -27,9 +27,9 @@ const QUEUE_CAPACITY: u32 = 256;
 /** Each waiting block, and then the linear address that it ran at. */
 const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 /** A module is worth its fixed cost once this many instructions, for each run that makes a block hot, have waited. */
-const WAITING_PER_RUN: u32 = 100;
+const WAITING_PER_RUN: u32 = 50;
 /** A block joins a region if it has run at least this share of the times that make one hot. */
-const WARM_SHARE: u32 = 64;
+const WARM_SHARE: u32 = 16;
 
 /** How many runs make a block hot, or 0 with the translator off. */
 export let threshold: u32 = 0;
@@ -71,7 +71,7 @@ export function translateRegion(seed: Block, linear: u64, generation: u32): void
     addCopy(region, node.block);
     region.start = min(region.start, node.offset);
     region.end = max(region.end, node.endOffset);
-    if (node.callsOut && endingOf(node.block.last) === Ending.Call) region.callsOut = true;
+    if (node.callsOut && endingOf(node.last) === Ending.Call) region.callsOut = true;
   }
   emitRegion(region);
   count(Statistic.TranslatedRegions);
@@ -92,11 +92,23 @@ function translateQueue(): void {
   endModule();
 }
 
+// @inline
+export function countRun(block: Block): void {
+  block.runs += u32(block.runs !== u32.MAX_VALUE);
+  block.heat++;
+}
+
+/** Whether the block is to be interpreted once more, with no need of `noteRun`. */
+// @inline
+export function staysCold(block: Block): bool {
+  return bool(u32(!block.slot) & u32(block.heat < threshold - 1));
+}
+
 /** Counts a run of the block at RIP. Returns true if code was translated, and the block has to be looked up again. */
 // @inline
 export function noteRun(block: Block): bool {
-  block.runs += u32(block.runs !== u32.MAX_VALUE);
-  return ++block.heat >= threshold && threshold !== 0 && noteHotRun(block);
+  countRun(block);
+  return block.heat >= threshold && threshold !== 0 && noteHotRun(block);
 }
 
 function noteHotRun(block: Block): bool {

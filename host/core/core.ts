@@ -71,7 +71,7 @@ export interface Trap {
   kind: keyof typeof TRAP_ACCESS;
 }
 
-const DEFAULT_TRANSLATE_AFTER = 200;
+const DEFAULT_TRANSLATE_AFTER = 800;
 /** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
 const UNWIND = Symbol('guest fault');
 

@@ -13,6 +13,9 @@ const FLAGS: Record<string, string[]> = {
     '--interrupt-budget=1500000',
     // Translated functions are validated when they are first compiled, not once more before that.
     '--wasm-lazy-validation',
+    // Copies of a guest's loops take longer to optimise, and run no faster.
+    '--no-wasm-loop-unrolling',
+    '--no-wasm-loop-peeling',
     '--experimental-wasm-branch-hinting',
   ],
   12: ['--experimental-wasm-branch-hinting'],

@@ -61,7 +61,10 @@ function emitJoins(start: u32, stop: u32): void {
     end();
     lag.clear();
     if (node.isLoopHead) emitLoop(node);
-    else emitNode(node);
+    else {
+      if (!node.isEntry && !node.isJoinedFromOutside) lag.margin = node.margin;
+      emitNode(node);
+    }
   }
 }
 

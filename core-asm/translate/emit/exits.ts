@@ -2,7 +2,7 @@
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
-import { allocateCleared } from '../../engine/arena';
+import { allocateCleared, keepInstruction } from '../../engine/arena';
 import { Block } from '../../engine/block';
 import { Exit, ExitKind, Outcome } from '../../engine/exit';
 import { shortcutKey } from '../../engine/shortcuts';
@@ -33,7 +33,7 @@ import { field, lag, noteWrite, site } from './site';
 import { storeFlagLocals, storeFlags } from './store-flags';
 
 /** Each side exit repeats the stores of all dirty registers. Beyond this many, storing them once is the better deal. */
-const MAX_DEFERRED_STORES: u32 = 4;
+const MAX_DEFERRED_STORES: u32 = 3;
 
 /** Brings the CPU's state up to date for the values in `needed`, and the budget's local too. */
 export function settle(needed: u32 = ALL_REGISTERS | FLAGS): void {
@@ -44,6 +44,7 @@ export function settle(needed: u32 = ALL_REGISTERS | FLAGS): void {
   get(BUDGET);
   operateWith(8, Op.Subtract, lag.ticks);
   set(BUDGET);
+  lag.margin -= min(lag.margin, lag.ticks);
   lag.ticks = 0;
 }
 
@@ -62,10 +63,10 @@ export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
   return exit;
 }
 
-export function leaveToInterpreter(block: Block, instruction: Instruction, offset: i32): Exit {
+export function leaveToInterpreter(block: Block, index: u32, offset: i32): Exit {
   const exit = exitTo(offset, false);
   exit.kind = u8(ExitKind.Interpret);
-  exit.instruction = instruction;
+  exit.instruction = block.first.plus(index);
   exit.block = block;
   return exit;
 }
@@ -81,7 +82,7 @@ export function leaveIf(isWidenedCheck: bool = false): void {
     lag.dirty = 0;
   }
   beginUnlikely();
-  const exit = leaveToInterpreter(site.node.block, site.instruction, site.offset);
+  const exit = leaveToInterpreter(site.node.block, site.index, site.offset);
   if (isWidenedCheck) exit.kind = u8(ExitKind.WidenedCheck);
   exit.access = u8(site.access);
   end();
@@ -113,6 +114,7 @@ function takeBack(registers: u32): void {
   end();
   loadFixed(8, field(offsetof<Cpu>('budget')));
   set(BUDGET);
+  lag.margin = 0;
   loadRegisters(registers);
 }
 
@@ -138,7 +140,7 @@ export function callRoutine(instruction: Instruction): void {
   getCodeAddress(site.offset);
   convert(pointerSize(), 8);
   get(BUDGET);
-  constant(4, changetype<usize>(instruction));
+  constant(4, site.isTrial ? 0 : changetype<usize>(keepInstruction(instruction)));
   callHelper(Helper.RunInstruction);
   if (instruction.row.flow !== Flow.Next) {
     emit(Opcode.Return);

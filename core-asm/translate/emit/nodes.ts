@@ -2,10 +2,10 @@
 
 import { Instruction } from '../../decode/instruction';
 import { Carry, ExitKind } from '../../engine/exit';
-import { isInterruptPoint } from '../../engine/interpreter';
 import { TlbEntry } from '../../memory/tlb-entry';
 import { PAGE_MASK } from '../../state/layout';
 import { fetchTlbFor } from '../../state/mode';
+import { isInterruptPoint } from '../../state/time';
 import { effectAt } from '../plan/liveness';
 import { Ending, endingOf, MAX_NODES, Node } from '../plan/node';
 import { outermostEntered } from '../plan/order';
@@ -42,6 +42,9 @@ import { indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { LAG_SIZE, Lag, lag, site } from './site';
 
+/** A check of the budget looks this far ahead, and so serves the next interrupt points too. Leaving early does no harm. */
+const TICKS_AHEAD: u32 = 40;
+
 const enum Edge {
   Onward,
   Relative,
@@ -58,11 +61,10 @@ function saveLag(node: Node): Lag {
 }
 
 export function emitInstructions(node: Node): void {
-  let instruction: Instruction = node.block.first;
+  let instruction: Instruction = node.first;
   site.node = node;
   site.offset = node.offset;
   for (let index: u32 = 0; index < node.instructionCount; index++) {
-    site.instruction = instruction;
     site.effect = effectAt(node.firstEffect + index);
     site.index = index;
     if (site.isTrial) site.effect.clear();
@@ -118,16 +120,17 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
     // Only the routine checks a target against the segment's limit. A jump changes nothing else, so it can run again.
     lag.ticks--;
-    leaveToInterpreter(from.block, from.block.last, from.lastOffset);
+    leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
   if (!to) {
     exitTo(offset, isPoint).kind = u8(ExitKind.Jump);
     return;
   }
-  if (isPoint) {
+  if (isPoint && lag.margin <= lag.ticks) {
+    lag.margin = lag.ticks + 1 + (to.position > from.position ? TICKS_AHEAD : 0);
     get(BUDGET);
-    operateWith(8, Op.LessOrEqual, lag.ticks);
+    operateWith(8, Op.Less, lag.margin);
     beginUnlikely();
     exitTo(offset, true);
     end();
@@ -146,6 +149,7 @@ function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
   } else {
     if (outermostEntered(from, to) === to) settle(to.observed);
     else settle();
+    to.margin = min(to.margin, lag.margin);
     enterJoin(from, to);
   }
 }
@@ -156,7 +160,7 @@ function learnFromBranch(opcode: u32, isTaken: bool): void {
 }
 
 function emitBranch(node: Node): void {
-  const opcode: u32 = node.block.last.opcode;
+  const opcode: u32 = node.last.opcode;
   const saved = saveLag(node);
   const leavesIfNotTaken = node.taken !== null && !node.next;
   if (leavesIfNotTaken) operate(4, Op.IsZero);
@@ -206,7 +210,7 @@ function emitIndirectJump(node: Node): void {
 /** Writes a node and all that only it leads to. Control never falls out of the end. */
 export function emitNode(node: Node): void {
   emitInstructions(node);
-  const ending = endingOf(node.block.last);
+  const ending = endingOf(node.last);
   const next = node.next;
   if (ending === Ending.FallThrough) follow(node, next, node.endOffset, Edge.Onward);
   else if (ending === Ending.Branch) emitBranch(node);

@@ -1,6 +1,5 @@
 // What the translator knows at the point where it is writing code.
 
-import { Instruction } from '../../decode/instruction';
 import { Carry, PendingFlags, Shape } from '../../engine/exit';
 import { Region } from '../../engine/region';
 import { CPU_FIELDS } from '../../state/cpu';
@@ -16,6 +15,8 @@ export class Lag extends PendingFlags {
   dirty: u32;
   /** Ticks that the budget has not been charged yet. */
   ticks: u32;
+  /** The budget's local is known to be at least this, unless it is 0. */
+  margin: u32;
   /** The window to reuse when all are open. The windows follow. */
   oldestWindow: u32;
 
@@ -43,6 +44,7 @@ export class Lag extends PendingFlags {
     this.hasOverflow = false;
     this.dirty = 0;
     this.ticks = 0;
+    this.margin = 0;
     for (let number: u32 = 0; number < WINDOWS; number++) this.window(number).key = 0;
   }
 }
@@ -53,8 +55,7 @@ export const LAG_SIZE: usize = 96;
 class Site {
   region: Region;
   node: Node;
-  instruction: Instruction;
-  /** Its place in the node. */
+  /** The instruction's place in the node. */
   index: u32;
   /** The instruction's distance from the region's base. */
   offset: i32;

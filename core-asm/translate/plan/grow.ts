@@ -2,7 +2,7 @@
 
 import { Block } from '../../engine/block';
 import { PAGE_MASK } from '../../state/layout';
-import { addNode, Ending, endingOf, keepNodes, MAX_NODES, Node, nodeAt, nodeCount } from './node';
+import { addGuard, addNode, Ending, endingOf, keepNodes, MAX_NODES, Node, nodeAt, nodeCount } from './node';
 import { beginPages, blockAt, keepPages, pageCount } from './pages';
 
 /** V8's optimising compiler slows down faster than functions grow, so only code that has proved itself gets more. */
@@ -60,7 +60,7 @@ function inlineCall(call: Node): bool {
   for (let index = first; index < nodeCount && !isFull; index++) {
     const node = nodeAt(index);
     expand(node);
-    const ending = endingOf(node.block.last);
+    const ending = endingOf(node.last);
     if (ending === Ending.Return && node.caller === call) returns = true;
     if (node.callsOut) callsOut = true;
   }
@@ -79,7 +79,7 @@ function inlineCall(call: Node): bool {
   const continuation = nodeFor(call.endOffset, call.caller);
   for (let index = first; index < last; index++) {
     const node = nodeAt(index);
-    if (node.caller === call && endingOf(node.block.last) === Ending.Return) node.next = continuation;
+    if (node.caller === call && endingOf(node.last) === Ending.Return) node.next = continuation;
   }
   // If an inner call is unwound, the callee's own translation runs the rest of it and returns here.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
@@ -99,9 +99,7 @@ function addGuards(jump: Node): void {
     if (nodeCount + 2 > MAX_NODES) return;
     const target = nodeFor(i64(jump.offset) + targets.distanceAt(index), jump.caller);
     if (!target) continue;
-    const guard = addNode(jump.block, jump.offset, jump.caller);
-    guard.isGuard = true;
-    guard.isExpanded = true;
+    const guard = addGuard(jump);
     guard.taken = target;
     last.next = guard;
     last = guard;
@@ -111,7 +109,7 @@ function addGuards(jump: Node): void {
 function expand(node: Node): void {
   if (node.isExpanded) return;
   node.isExpanded = true;
-  const ending = endingOf(node.block.last);
+  const ending = endingOf(node.last);
   if (ending === Ending.Jump || ending === Ending.Branch) node.taken = nodeFor(node.targetOffset, node.caller);
   if (ending === Ending.FallThrough || ending === Ending.Branch) node.next = nodeFor(node.endOffset, node.caller);
   if (ending === Ending.IndirectJump) addGuards(node);

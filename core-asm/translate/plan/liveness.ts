@@ -1,8 +1,8 @@
 // Which values each point of a region still needs. Sets have a bit for each general register, and two for the flags.
 // A register is *live* while its local will be read, and a value is *observed* while the CPU's state must get it.
 
-import { isInterruptPoint } from '../../engine/interpreter';
 import { TRANSLATOR_SCRATCH } from '../../state/layout';
+import { isInterruptPoint } from '../../state/time';
 import { Ending, endingOf, Node, nodeCount } from './node';
 import { nodeInOrder, outermostEntered } from './order';
 import { pageBit } from './pages';
@@ -79,7 +79,7 @@ function observedOnEdge(from: Node, to: Node | null): u32 {
 }
 
 function observedAtEnd(node: Node): u32 {
-  const ending = endingOf(node.block.last);
+  const ending = endingOf(node.last);
   if (ending === Ending.FallThrough) return observedOnEdge(node, node.next);
   if (ending === Ending.Jump || ending === Ending.Call) return observedOnEdge(node, node.taken);
   return ending === Ending.Branch ? observedOnEdge(node, node.next) | observedOnEdge(node, node.taken) : EVERYTHING;

@@ -13,6 +13,9 @@ export const MAX_NODES: u32 = 512;
 @unmanaged
 export class Node {
   block: Block;
+  /** Its block's instructions, decoded in full. */
+  first: Instruction;
+  last: Instruction;
   /** Its distance from the region's base, which is the start of the seed's page. */
   offset: i32;
   /** In a copy of a callee, the node that calls it. */
@@ -45,6 +48,9 @@ export class Node {
   label: u32;
   loopLabel: u32;
 
+  /** The least `Lag.margin` of the ways into it that have been written. */
+  margin: u32;
+
   // See liveness.ts.
   firstEffect: u32;
   live: u32;
@@ -70,13 +76,13 @@ export class Node {
 
   // @inline
   get lastOffset(): i32 {
-    return this.endOffset - this.block.last.length;
+    return this.endOffset - this.last.length;
   }
 
   /** Where its last instruction goes, if that is a relative jump or call. */
   // @inline
   get targetOffset(): i64 {
-    return i64(this.endOffset) + i64(this.block.last.immediate);
+    return i64(this.endOffset) + i64(this.last.immediate);
   }
 }
 
@@ -105,22 +111,47 @@ export function endingOf(last: Instruction): Ending {
   return isRelative(last) ? Ending.Call : Ending.IndirectCall;
 }
 
+const INSTRUCTIONS: usize = TRANSLATOR_SCRATCH + (1 << 18);
+
 export let nodeCount: u32 = 0;
+let nextInstruction: usize = INSTRUCTIONS;
 
 // @inline
 export function nodeAt(index: u32): Node {
   return changetype<Node>(TRANSLATOR_SCRATCH + index * offsetof<Node>());
 }
 
-export function addNode(block: Block, offset: i32, caller: Node | null): Node {
+function addBareNode(block: Block, offset: i32, caller: Node | null): Node {
   const node = nodeAt(nodeCount++);
   for (let at: usize = 0; at < offsetof<Node>(); at += 4) store<u32>(changetype<usize>(node) + at, 0);
   node.block = block;
   node.offset = offset;
   node.caller = caller;
+  node.margin = u32.MAX_VALUE;
   return node;
 }
 
+export function addNode(block: Block, offset: i32, caller: Node | null): Node {
+  const node = addBareNode(block, offset, caller);
+  node.first = changetype<Instruction>(nextInstruction);
+  for (let index: u32 = 0; index < block.instructionCount; index++) {
+    node.last = changetype<Instruction>(nextInstruction);
+    block.decode(block.first.plus(index), node.last);
+    nextInstruction += offsetof<Instruction>();
+  }
+  return node;
+}
+
+export function addGuard(jump: Node): Node {
+  const guard = addBareNode(jump.block, jump.offset, jump.caller);
+  guard.first = changetype<Instruction>(nextInstruction);
+  guard.last = jump.last;
+  guard.isGuard = true;
+  guard.isExpanded = true;
+  return guard;
+}
+
 export function keepNodes(count: u32): void {
+  if (count < nodeCount) nextInstruction = changetype<usize>(nodeAt(count).first);
   nodeCount = count;
 }
