@@ -22,7 +22,7 @@ import {
 } from '../wasm/code';
 import { BUDGET, DESTINATION } from '../wasm/locals';
 import { beginFunction, endFunction } from '../wasm/module';
-import { emitInstructions, emitNode, enterJoin } from './nodes';
+import { beginJoin, emitInstructions, emitNode, enterJoin } from './nodes';
 import { loadRegisters } from './registers';
 import { field, lag, site } from './site';
 
@@ -59,12 +59,9 @@ function emitJoins(start: u32, stop: u32): void {
     const node = nodeInOrder(position);
     if (!node.isJoin) continue;
     end();
-    lag.clear();
+    beginJoin(node);
     if (node.isLoopHead) emitLoop(node);
-    else {
-      if (!node.isEntry && !node.isJoinedFromOutside) lag.margin = node.margin;
-      emitNode(node);
-    }
+    else emitNode(node);
   }
 }
 

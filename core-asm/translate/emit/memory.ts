@@ -4,6 +4,7 @@
 // within it cost nothing more, until the registers change or ways join.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
+import { move } from '../../interpret/move';
 import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../memory/tlb-entry';
 import { Access } from '../../memory/traps';
 import { DS, ES, FS, SS } from '../../state/bits';
@@ -104,18 +105,21 @@ function applySegment(number: u32, length: u32, write: bool): void {
   convert(4, 8);
 }
 
-/** Replaces an i64 linear address, which it keeps in LINEAR, by its entry's offset in a TLB table. */
-export function indexTlb(): void {
-  tee(LINEAR);
-  convert(8, 4);
+function selectTlbEntry(): void {
   operateWith(4, Op.ShiftRight, TLB_INDEX_SHIFT);
   operateWith(4, Op.And, TLB_INDEX_MASK);
 }
 
-function checkRange(segmentNumber: u32, length: u32, write: bool, local: u32, isWidened: bool): void {
+/** Replaces an i64 linear address, which it keeps in LINEAR, by its entry's offset in a TLB table. */
+export function indexTlb(): void {
+  tee(LINEAR);
+  convert(8, 4);
+  selectTlbEntry();
+}
+
+/** Pops the offset of a TLB entry, and locates the range at LINEAR by it. */
+function checkRange(length: u32, write: bool, local: u32, isWidened: bool): void {
   const table = dataTlbFor(regionMode);
-  applySegment(segmentNumber, length, write);
-  indexTlb();
   tee(HOST);
   loadValue(8, table + (write ? offsetof<TlbEntry>('writeTag') : offsetof<TlbEntry>('readTag')));
   get(LINEAR);
@@ -135,7 +139,17 @@ function checkRange(segmentNumber: u32, length: u32, write: bool, local: u32, is
 
 /** Pops an i64 offset, and locates the memory there. */
 export function locate(segmentNumber: u32, length: u32, write: bool): void {
-  checkRange(segmentNumber, length, write, HOST, false);
+  applySegment(segmentNumber, length, write);
+  indexTlb();
+  checkRange(length, write, HOST, false);
+}
+
+/**
+ * A table that a byte indexes mostly lies in one page. Its TLB entry is then found from its start, without waiting for
+ * the index, which in a checksum or a cipher comes from the lookup before.
+ */
+function looksUpByByte(key: u32): bool {
+  return (lag.bytes & (1 << ((key >> 5) & 31))) !== 0 && isFlat((key >> 12) - 1) && !site.node.block.hasNarrowChecks;
 }
 
 function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): void {
@@ -163,7 +177,17 @@ function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): 
   const span = u32(window.high - window.low);
   getSum(key, window.low, pointerSize());
   convert(pointerSize(), 8);
-  checkRange((key >> 12) - 1, span, window.isWritable, FIRST_WINDOW + number, span > length);
+  const isTable = looksUpByByte(key);
+  if (isTable) {
+    set(LINEAR);
+    getSum(keyOf(DS, key & 31, NO_REGISTER, 0), window.low, pointerSize());
+    convert(pointerSize(), 4);
+    selectTlbEntry();
+  } else {
+    applySegment((key >> 12) - 1, span, window.isWritable);
+    indexTlb();
+  }
+  checkRange(span, window.isWritable, FIRST_WINDOW + number, isTable || span > length);
   hostOffset = displacement - window.low;
 }
 
@@ -208,4 +232,11 @@ export function moveWindows(effect: Effect): void {
     window.low -= step;
     window.high -= step;
   }
+}
+
+/** Follows which registers hold only a byte. */
+export function followBytes(instruction: Instruction, effect: Effect): void {
+  lag.bytes &= ~effect.writes;
+  const extendsByte = instruction.routine === move.index && instruction.size >= 4 && instruction.operand(1).size === 1;
+  if (extendsByte) lag.bytes |= 1 << instruction.operand(0).register;
 }

@@ -38,7 +38,7 @@ import {
   storeRip,
   storeTargetAsRip,
 } from './exits';
-import { indexTlb, moveWindows } from './memory';
+import { followBytes, indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { LAG_SIZE, Lag, lag, site } from './site';
 
@@ -60,6 +60,19 @@ function saveLag(node: Node): Lag {
   return saved;
 }
 
+/** What holds on all the ways into a join that have been written. */
+const JOINING_LAGS: usize = memory.data(i32(MAX_NODES * LAG_SIZE), 8);
+
+// @inline
+function joiningLag(node: Node): Lag {
+  return changetype<Lag>(JOINING_LAGS + node.position * LAG_SIZE);
+}
+
+export function beginJoin(node: Node): void {
+  if (node.hasArrivals && node.isPlainJoin) lag.assign(joiningLag(node));
+  else lag.clear();
+}
+
 export function emitInstructions(node: Node): void {
   let instruction: Instruction = node.first;
   site.node = node;
@@ -71,6 +84,7 @@ export function emitInstructions(node: Node): void {
     if (!instruction.row.emitter || endingOf(instruction) === Ending.Routine) callRoutine(instruction);
     else call_indirect<void>(instruction.row.emitter, instruction);
     moveWindows(site.effect);
+    followBytes(instruction, site.effect);
     lag.ticks++;
     site.offset += instruction.length;
     instruction = instruction.following;
@@ -149,7 +163,9 @@ function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
   } else {
     if (outermostEntered(from, to) === to) settle(to.observed);
     else settle();
-    to.margin = min(to.margin, lag.margin);
+    if (to.hasArrivals) joiningLag(to).meet(lag);
+    else joiningLag(to).assign(lag);
+    to.hasArrivals = true;
     enterJoin(from, to);
   }
 }

@@ -17,6 +17,8 @@ export class Lag extends PendingFlags {
   ticks: u32;
   /** The budget's local is known to be at least this, unless it is 0. */
   margin: u32;
+  /** Registers that are known to be below 256. */
+  bytes: u32;
   /** The window to reuse when all are open. The windows follow. */
   oldestWindow: u32;
 
@@ -38,6 +40,19 @@ export class Lag extends PendingFlags {
     }
   }
 
+  /** Keeps what is also known in another, where two settled ways join. */
+  meet(other: Lag): void {
+    this.margin = min(this.margin, other.margin);
+    this.bytes &= other.bytes;
+    for (let number: u32 = 0; number < WINDOWS; number++) {
+      const mine = this.window(number);
+      const theirs = other.window(number);
+      if (mine.key !== theirs.key || mine.low !== theirs.low) mine.key = 0;
+      mine.high = min(mine.high, theirs.high);
+      mine.isWritable = mine.isWritable && theirs.isWritable;
+    }
+  }
+
   clear(): void {
     this.shape = u8(Shape.Stored);
     this.carry = u8(Carry.Stored);
@@ -45,6 +60,7 @@ export class Lag extends PendingFlags {
     this.dirty = 0;
     this.ticks = 0;
     this.margin = 0;
+    this.bytes = 0;
     for (let number: u32 = 0; number < WINDOWS; number++) this.window(number).key = 0;
   }
 }

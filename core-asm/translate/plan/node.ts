@@ -48,8 +48,8 @@ export class Node {
   label: u32;
   loopLabel: u32;
 
-  /** The least `Lag.margin` of the ways into it that have been written. */
-  margin: u32;
+  /** A forward jump to it has been written. */
+  hasArrivals: bool;
 
   // See liveness.ts.
   firstEffect: u32;
@@ -62,6 +62,12 @@ export class Node {
   // @inline
   get isJoin(): bool {
     return this.isEntry || this.predecessors !== 1;
+  }
+
+  /** Every way into it is a forward jump that goes straight there. */
+  // @inline
+  get isPlainJoin(): bool {
+    return !this.isEntry && !this.isLoopHead && !this.isJoinedFromOutside;
   }
 
   // @inline
@@ -127,7 +133,6 @@ function addBareNode(block: Block, offset: i32, caller: Node | null): Node {
   node.block = block;
   node.offset = offset;
   node.caller = caller;
-  node.margin = u32.MAX_VALUE;
   return node;
 }
 

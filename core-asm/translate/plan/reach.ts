@@ -58,8 +58,8 @@ function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, i
   if (node.callsOut) return;
   const taken = node.taken;
   const next = node.next;
-  if (next && !next.isJoin) scan(window, next, 0, moved, false);
-  if (taken && !taken.isJoin) scan(window, taken, 0, moved, false);
+  if (next && next.isPlainJoin) scan(window, next, 0, moved, false);
+  if (taken && taken.isPlainJoin) scan(window, taken, 0, moved, false);
 }
 
 /** Widens a window that starts as one access of an instruction. */
