@@ -14,5 +14,6 @@ export declare function fetchPage(page: u32): void;
 /** Never returns: the host drops the Wasm stack and calls `resume`. */
 export declare function unwind(): void;
 export declare function compile(address: usize, length: usize): void;
+export declare function compileInBackground(address: usize, length: usize, slot: u32): void;
 export declare function release(slot: u32): void;
 export declare function growTable(slots: u32): u32;

@@ -4,6 +4,7 @@ import { rows } from './decode/row';
 import { buildTable, missing } from './decode/table';
 import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
+import { openRegion, regionInSlot } from './engine/region';
 import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
 import { forgetRecentWrites, frameForHost } from './memory/frames';
 import { peekPhysical } from './memory/paging';
@@ -25,6 +26,7 @@ import { enableTranslator } from './translate/translator';
 import { declareMemoryShared } from './translate/wasm/module';
 
 export * from './translate/helpers';
+export { enableBackgroundCompiling } from './translate/retranslate';
 
 export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
   emptyArena();
@@ -40,6 +42,10 @@ export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfte
 export function shareMemory(): usize {
   declareMemoryShared();
   return FRONTIERS;
+}
+
+export function openSlot(slot: u32): void {
+  openRegion(regionInSlot(slot));
 }
 
 export function frameTable(): usize {

@@ -19,6 +19,8 @@ import { Region } from './region';
 import { addShortcut, shortcutFor, shortcutKey } from './shortcuts';
 
 const MAX_DEPTH: u32 = 96;
+/** Were RIP ever this, the run loop would only be visited once more. */
+const NOWHERE: u64 = 1 << 63;
 let depth: u32 = 0;
 let needsStep: bool = false;
 
@@ -60,36 +62,44 @@ function runBlock(returnAddress: u64): void {
 }
 
 /**
- * Runs from RIP until it is `returnAddress`, with `returnKey` as its shortcut key. Returns 0 then, and otherwise
- * `Outcome.Settled` when the run loop is needed.
+ * Runs from `start` until RIP is `returnAddress`. Returns 0 then, and otherwise `Outcome.Settled` when the run loop is
+ * needed. That is after any change of the mode or of how code is mapped, so a caller finds both as it left them.
  */
-export function runUntilReturn(returnAddress: u64, returnKey: u64, isInterruptPoint: bool, _: v128): u32 {
-  if (++depth > MAX_DEPTH) leaveEngine();
-  cpu.atInterruptPoint = isInterruptPoint;
+export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterruptPoint: bool, _: v128): u32 {
+  let rip = start;
+  cpu.rip = rip;
+  if (u32(cpu.budget <= 0) | u32(++depth > MAX_DEPTH)) {
+    cpu.atInterruptPoint = startsAtInterruptPoint;
+    if (depth > MAX_DEPTH) leaveEngine();
+    if (startsAtInterruptPoint || cpu.leaving) return Outcome.Settled;
+  }
   while (true) {
+    const page = tlbEntry(cpu.fetchTlb, rip);
+    // Only flat code has shortcuts and calls of this loop, so RIP can stand for the linear address.
+    const address = u32(rip) + page.addend;
+    const shortcut = shortcutFor(address);
+    if ((page.readTag ^ tagOf(rip)) | (shortcut.key ^ shortcutKey(address, cpu.mode))) {
+      // Through the table, so that the optimiser does not fold all the rare work into this loop.
+      call_indirect<void>(runBlock.index, returnAddress);
+    } else {
+      const base = rip - i64(shortcut.offset);
+      const outcome = call_indirect<u32>(shortcut.slot, u32(shortcut.entry), base);
+      if (outcome < u32(Outcome.Settled)) {
+        rip = cpu.rip;
+        if (cpu.budget > 0) {
+          if (rip === returnAddress) break;
+          continue;
+        }
+        cpu.atInterruptPoint = outcome === Outcome.InterruptPoint;
+      } else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base, returnAddress);
+    }
     if (cpu.budget <= 0) {
       if (cpu.atInterruptPoint) return Outcome.Settled;
     }
     if (cpu.leaving) return Outcome.Settled;
     cpu.atInterruptPoint = false;
-    const rip = cpu.rip;
-    const page = tlbEntry(cpu.fetchTlb, rip);
-    // Only flat code has shortcuts and calls of this loop, so RIP can stand for the linear address.
-    if (page.readTag === tagOf(rip)) {
-      const address = u32(rip) + page.addend;
-      const key = shortcutKey(address, cpu.mode);
-      if (!((key ^ returnKey) | (rip ^ returnAddress))) break;
-      const shortcut = shortcutFor(address);
-      if (shortcut.key === key) {
-        const base = rip - i64(shortcut.offset);
-        const outcome = call_indirect<u32>(shortcut.slot, u32(shortcut.entry), base);
-        if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
-        else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base, returnAddress);
-        continue;
-      }
-    }
-    // Through the table, so that the optimiser does not fold all the rare work into this loop.
-    call_indirect<void>(runBlock.index, returnAddress);
+    rip = cpu.rip;
+    if (rip === returnAddress) break;
   }
   depth--;
   return 0;
@@ -100,6 +110,6 @@ export function dispatch(): bool {
   depth = 0;
   needsStep = false;
   cpu.leaving = false;
-  runUntilReturn(0, u64.MAX_VALUE, false, i32x4.splat(0));
+  runUntilReturn(NOWHERE, cpu.rip, false, i32x4.splat(0));
   return !needsStep;
 }

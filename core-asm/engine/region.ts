@@ -25,15 +25,26 @@ export class Region {
   isDead: bool;
   /** It has a direct call of code outside it. */
   callsOut: bool;
+  /** The host is still compiling it, and no block leads into it yet. */
+  isPending: bool;
   /** How many blocks still lead into it. */
   liveEntries: u16;
-  entries: RegionLink | null;
+  entries: Entry | null;
+  /** A later region that takes in some of its entries. */
+  successor: Region | null;
+}
+
+@unmanaged
+class Entry {
+  block: Block;
+  number: u32;
+  offset: i32;
+  next: Entry | null;
 }
 
 @unmanaged
 export class RegionLink {
   region: Region;
-  block: Block;
   next: RegionLink | null;
 }
 
@@ -45,14 +56,7 @@ const SLOTS_AT_ONCE: u32 = 2048;
 let firstSlot: u32 = 0;
 let slotCount: u32 = 0;
 let nextSlot: u32 = 0;
-
-function link(region: Region, block: Block, next: RegionLink | null): RegionLink {
-  const added = changetype<RegionLink>(allocate(offsetof<RegionLink>()));
-  added.region = region;
-  added.block = block;
-  added.next = next;
-  return added;
-}
+export let pendingRegions: u32 = 0;
 
 export function assignSlot(region: Region): void {
   if (nextSlot === slotCount) {
@@ -74,25 +78,54 @@ export function addCopy(region: Region, block: Block): void {
   block.heat = 0;
   let copies = block.copies;
   while (copies && copies.region.isDead) copies = copies.next;
-  if (!copies || copies.region !== region) block.copies = link(region, block, copies);
+  if (copies && copies.region === region) return;
+  const added = changetype<RegionLink>(allocate(offsetof<RegionLink>()));
+  added.region = region;
+  added.next = copies;
+  block.copies = added;
 }
 
-/** From now on the block leads into this region, and not into any earlier one. */
-export function addEntry(region: Region, block: Block, entry: u32, offset: i32): void {
-  const earlier = block.region;
-  removeShortcut(block);
-  block.offset = offset;
-  block.region = region;
-  block.slot = u16(region.slot);
-  block.entry = entry;
-  region.entries = link(region, block, region.entries);
-  region.liveEntries++;
-  if (earlier && --earlier.liveEntries === 0) discardRegion(earlier);
+export function addEntry(region: Region, block: Block, number: u32, offset: i32): void {
+  const entry = changetype<Entry>(allocate(offsetof<Entry>()));
+  entry.block = block;
+  entry.number = number;
+  entry.offset = offset;
+  entry.next = region.entries;
+  region.entries = entry;
+  if (block.region) (block.region as Region).successor = region;
+}
+
+export function setPending(region: Region, isPending: bool): void {
+  pendingRegions += u32(isPending) - u32(region.isPending);
+  region.isPending = isPending;
+}
+
+/** From now on its entries lead into it, and not into any earlier region. */
+export function openRegion(region: Region): void {
+  setPending(region, false);
+  let entry = region.entries;
+  while (entry) {
+    const block = entry.block;
+    const earlier = block.region;
+    removeShortcut(block);
+    block.offset = entry.offset;
+    block.region = region;
+    block.slot = u16(region.slot);
+    block.entry = entry.number;
+    region.liveEntries++;
+    if (earlier && --earlier.liveEntries === 0) discardRegion(earlier);
+    entry = entry.next;
+  }
+}
+
+export function regionInSlot(slot: u32): Region {
+  return load<Region>(SLOT_OWNERS + (slot - firstSlot) * 4);
 }
 
 /** Its entries go back to the interpreter, and have to become hot again. */
 export function discardRegion(region: Region): void {
   region.isDead = true;
+  setPending(region, false);
   store<u32>(SLOT_OWNERS + (region.slot - firstSlot) * 4, 0);
   release(region.slot);
   let entry = region.entries;

@@ -189,6 +189,8 @@ function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
       dropPage(pageOf(linear));
       return null;
     }
+    // Translated code that waits for a call to return counts on the entries of its pages.
+    if (kind >= TlbKind.SupervisorFetch && entry.page) leaveEngine();
     fill(entry, linear);
   }
   return entry;

@@ -5,20 +5,23 @@ import { Block, findBlock } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
 import { Exit } from '../engine/exit';
 import { linearRip } from '../engine/fetch';
-import { discardRegion, Region } from '../engine/region';
+import { discardRegion, openRegion, pendingRegions, Region, setPending } from '../engine/region';
 import { Targets } from '../engine/targets';
 import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { now } from '../state/time';
 import { threshold, translateRegion } from './translator';
-import { beginModule, endModule } from './wasm/module';
+import { beginModule, endModule, endModuleInBackground } from './wasm/module';
 
 const JUMPS_PER_INSTRUCTION: u32 = 3;
 /** What an indirect jump's targets are taken to add to a region, in instructions. */
 const SIZE_OF_TARGETS: u32 = 300;
 const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
 const TICKS_PER_INSTRUCTION: u32 = 1000;
+const MOST_PENDING: u32 = 4;
+
+let compilesInBackground: bool = false;
 
 /** The rules' patience goes with the translator's, so that tests reach them soon. */
 // @inline
@@ -26,10 +29,28 @@ function unit(): u32 {
   return (threshold + 7) / 8;
 }
 
+/** For a host that can compile a function straight to optimised code, on another thread. */
+export function enableBackgroundCompiling(): void {
+  compilesInBackground = true;
+}
+
+/** In the background, the optimised regions that it replaces run on until it is optimised too. */
 function translateAgain(region: Region, base: u64, generation: u32): void {
   beginModule();
-  translateRegion(region.seed, cpu.codeBase + base + (region.seed.address & PAGE_MASK), generation);
-  endModule();
+  const next = translateRegion(region.seed, cpu.codeBase + base + (region.seed.address & PAGE_MASK), generation);
+  if (!next) return;
+  if (compilesInBackground && !region.isDead) {
+    setPending(next, true);
+    endModuleInBackground(next.slot);
+  } else {
+    openRegion(next);
+    endModule();
+  }
+}
+
+function canBeReplaced(region: Region): bool {
+  const successor = region.successor;
+  return !region.isDead && pendingRegions < MOST_PENDING && !(successor && successor.isPending);
 }
 
 /** Whether this use of an exit is one of the few that are looked at. A prime stride falls in step with no cycle. */
@@ -41,7 +62,7 @@ function isSampled(exit: Exit): bool {
 function isWorthMerging(exit: Exit, addedSize: u32, generation: u32): bool {
   const needed =
     u64((exit.region.size + addedSize) * unit() * JUMPS_PER_INSTRUCTION) << u64(min<u32>(generation, 32) >> 1);
-  return u64(exit.uses) >= needed && !exit.region.isDead;
+  return u64(exit.uses) >= needed && canBeReplaced(exit.region);
 }
 
 function blockAtRipIfKnown(): Block | null {
@@ -102,7 +123,7 @@ export function noteTimeSpent(ticks: u32): void {
   const region = block ? block.region : null;
   if (!block || !region || region.generation || !region.callsOut) return;
   region.ticks += ticks;
-  if (region.ticks < u64(region.size * unit()) * TICKS_PER_INSTRUCTION) return;
+  if (region.ticks < u64(region.size * unit()) * TICKS_PER_INSTRUCTION || !canBeReplaced(region)) return;
   region.ticks = 0;
   if (!flushIfFull()) translateAgain(region, cpu.rip - i64(block.offset), 1);
 }

@@ -4,7 +4,7 @@ import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
 import { Block } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
 import { linearRip } from '../engine/fetch';
-import { addCopy, assignSlot, Region } from '../engine/region';
+import { addCopy, assignSlot, openRegion, Region } from '../engine/region';
 import { Mode } from '../state/mode';
 import { count, counted, Statistic } from '../state/statistics';
 import { emitRegion } from './emit/body';
@@ -55,9 +55,12 @@ export function forgetHotBlocks(): void {
   instructionsWaiting = 0;
 }
 
-/** Adds a region to the open module. One of a later generation takes in other regions and larger callees. */
-export function translateRegion(seed: Block, linear: u64, generation: u32): void {
-  if (!growRegion(seed, linear, generation > 0, threshold / WARM_SHARE)) return;
+/**
+ * Adds a region to the open module, for the caller to open. One of a later generation takes in other regions and
+ * larger callees.
+ */
+export function translateRegion(seed: Block, linear: u64, generation: u32): Region | null {
+  if (!growRegion(seed, linear, generation > 0, threshold / WARM_SHARE)) return null;
   orderNodes();
   const region = allocateCleared<Region>();
   region.seed = seed;
@@ -76,6 +79,7 @@ export function translateRegion(seed: Block, linear: u64, generation: u32): void
   emitRegion(region);
   count(Statistic.TranslatedRegions);
   count(Statistic.InstructionsInRegions, instructionTotal);
+  return region;
 }
 
 function translateQueue(): void {
@@ -86,7 +90,9 @@ function translateQueue(): void {
     const isDue = block.heat >= threshold && !block.isDead && !isModuleFull() && !isArenaNearlyFull();
     block.isQueued = false;
     block.heat = 0;
-    if (isDue) translateRegion(block, load<u64>(QUEUE + index * 16, 8), 0);
+    if (!isDue) continue;
+    const region = translateRegion(block, load<u64>(QUEUE + index * 16, 8), 0);
+    if (region) openRegion(region);
   }
   forgetHotBlocks();
   endModule();

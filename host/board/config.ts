@@ -18,6 +18,7 @@ export interface MachineConfig {
   /** See `CoreConfig`. */
   translateAfter?: number;
   memoryHelper?: MemoryHelper;
+  compilesInBackground?: boolean;
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
   /** A port whose bytes join COM1's. */

@@ -32,14 +32,15 @@ export class Machine {
     private readonly host: MachineHost,
     state?: MachineState,
   ) {
-    const { module, firmware, engine, seed, translateAfter, memoryHelper } = config;
+    const { module, firmware, engine, seed, translateAfter, memoryHelper, compilesInBackground } = config;
     const { disks = [], share, startTime = DEFAULT_START_TIME } = config;
     if (disks.length > MAX_DISKS)
       throw new InputError(`${disks.length} disks were given, and the limit is ${MAX_DISKS}.`);
     const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
     this.#board = new Board({ ...sizes, startTime, disks, share }, this.#boardWiring());
     this.#mapHostPorts(config.debugcon);
-    this.core = new Core(module, { ...sizes, engine, seed, translateAfter, memoryHelper }, this.#coreBus());
+    const coreConfig = { ...sizes, engine, seed, translateAfter, memoryHelper, compilesInBackground };
+    this.core = new Core(module, coreConfig, this.#coreBus());
     this.#random = new SeededRandom(seed);
     this.#firmware = firmware.create(this.#platform());
     if (state) this.load(state);

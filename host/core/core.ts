@@ -1,3 +1,4 @@
+import { Compiler } from './compiler.js';
 import { type CoreExports, readString } from './exports.js';
 import { type MemoryHelper, memoryFor } from './memory.js';
 import { Ram } from './ram.js';
@@ -44,6 +45,8 @@ export interface CoreConfig {
   translateAfter?: number;
   /** With this the memory is shared, and the module has to import it as such. */
   memoryHelper?: MemoryHelper;
+  /** For a V8 that follows compilation hints. Such code arrives only when the event loop has a turn. */
+  compilesInBackground?: boolean;
 }
 
 /** Why `run` returned, in the order of `Stop` in core-asm/engine/stop.ts. */
@@ -81,16 +84,18 @@ export class Core {
   readonly memory: Ram;
   readonly #wasm: CoreExports;
   readonly #wasmMemory: WebAssembly.Memory;
-  #compileMilliseconds = 0;
+  readonly #compiler: Compiler;
 
   constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
     const memory = memoryFor(config.lowRam + config.highRam, config.memoryHelper);
     this.#wasmMemory = memory;
     const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
+    this.#compiler = new Compiler(this.#wasm, memory);
     this.#wasm.start();
     const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
     this.#wasm.configure(config.lowRam, config.highRam, config.romSize, translateAfter, config.seed);
+    if (config.compilesInBackground) this.#wasm.enableBackgroundCompiling();
     config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
     this.memory = new Ram(this.#wasm, memory, config.lowRam, config.highRam);
@@ -102,6 +107,7 @@ export class Core {
    * A breakpoint at the very first instruction is reported, unless the last stop was for it.
    */
   run(deadline: number, instructionLimit: number = Number.POSITIVE_INFINITY): Stop {
+    this.#compiler.throwIfFailed();
     for (let faulted = false; ; faulted = true) {
       try {
         return STOPS[faulted ? this.#wasm.resume() : this.#wasm.run(deadline, instructionLimit)];
@@ -174,7 +180,7 @@ export class Core {
       counters[this.#string(this.#wasm.statisticName(index))] = this.#wasm.statistic(index);
     }
     counters.translatedInstructions = this.instructions - counters.interpretedInstructions;
-    counters.compileMilliseconds = this.#compileMilliseconds;
+    counters.compileMilliseconds = this.#compiler.milliseconds;
     return counters;
   }
 
@@ -211,20 +217,12 @@ export class Core {
       unwind: () => {
         throw UNWIND;
       },
-      compile: (address: number, length: number) => this.#compile(address, length),
-      release: (slot: number) => this.#wasm.table.set(slot, null),
+      compile: (address: number, length: number) => this.#compiler.compile(address, length),
+      compileInBackground: (address: number, length: number, slot: number) =>
+        this.#compiler.compileInBackground(address, length, slot),
+      release: (slot: number) => this.#compiler.release(slot),
       growTable: (slots: number) => this.#wasm.table.grow(slots),
     };
-  }
-
-  /** Each export of a translated module is named after the table slot that it goes to. */
-  #compile(address: number, length: number): void {
-    const started = performance.now();
-    const module = new WebAssembly.Module(new Uint8Array(this.#wasmMemory.buffer, address, length));
-    const core = this.#wasm as unknown as WebAssembly.ModuleImports;
-    const { exports } = new WebAssembly.Instance(module, { env: { memory: this.#wasmMemory }, core });
-    for (const [slot, region] of Object.entries(exports)) this.#wasm.table.set(Number(slot), region);
-    this.#compileMilliseconds += performance.now() - started;
   }
 
   #abort(message: number, file: number, line: number): never {

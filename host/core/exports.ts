@@ -4,6 +4,8 @@ export interface CoreExports {
   start(): void;
   configure(lowRam: number, highRam: number, romSize: number, translateAfter: number, seed: bigint): void;
   shareMemory(): number;
+  enableBackgroundCompiling(): void;
+  openSlot(slot: number): void;
   frameTable(): number;
   pageUse(): number;
   reset(): void;

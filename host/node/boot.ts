@@ -12,6 +12,7 @@ import { openInput, readInput } from './files.js';
 import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
 import { openSnapshotFile } from './snapshot-file.js';
 import { say, writeWithPace } from './streams.js';
+import { followsCompilationHints } from './tune.js';
 
 export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
   /** Wraps the fetch of the default guest, which can be slow. */
@@ -59,6 +60,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       ...(await timekeeping(given, files, replay?.recording)),
       module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper: hooks.memoryHelper,
+      compilesInBackground: followsCompilationHints(),
       golden,
       codec: async () => (await import('./codec.js')).nodeCodec,
       auxiliaryOutput: hooks.auxiliaryOutput,

@@ -5,6 +5,8 @@ import { getPriority, setPriority } from 'node:os';
 const NICENESS_OF_OTHERS = 10;
 const LARGEST_NICENESS = 19;
 
+const HINTS = ['--experimental-wasm-branch-hinting', '--experimental-wasm-compilation-hints'];
+
 /** By the major version of V8, as it prints an error for a flag that it lacks. */
 const FLAGS: Record<string, string[]> = {
   11: [
@@ -16,11 +18,17 @@ const FLAGS: Record<string, string[]> = {
     // Copies of a guest's loops take longer to optimise, and run no faster.
     '--no-wasm-loop-unrolling',
     '--no-wasm-loop-peeling',
-    '--experimental-wasm-branch-hinting',
+    ...HINTS,
   ],
-  12: ['--experimental-wasm-branch-hinting'],
-  13: ['--experimental-wasm-branch-hinting'],
+  12: HINTS,
+  13: HINTS,
 };
+
+let isTuned = false;
+
+export function followsCompilationHints(): boolean {
+  return isTuned;
+}
 
 /** Call it just before the core is made: after a change of flags, Node compiles its own modules afresh. */
 export async function tuneV8(): Promise<void> {
@@ -28,6 +36,7 @@ export async function tuneV8(): Promise<void> {
   if (!flags) return;
   const { setFlagsFromString } = await import('node:v8');
   for (const flag of flags) setFlagsFromString(flag);
+  isTuned = true;
 }
 
 /** V8 has four threads to optimise with, which would crowd the guest's off a small host. Only Linux ranks threads. */

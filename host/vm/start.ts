@@ -27,6 +27,7 @@ export interface Timekeeping {
 export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'release'> {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
+  compilesInBackground?: boolean;
   request: BootRequest;
   snapshot?: SnapshotFile;
   symbols?: NamedBytes;
@@ -65,9 +66,10 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const { memory, seed, debugcon } = snapshot?.assembly ?? settings;
   const resumed = { ...settings, memory, seed: BigInt(seed), debugcon };
 
-  const { memoryHelper, publish } = materials;
+  const { memoryHelper, compilesInBackground, publish } = materials;
   const config = { module, firmware, engine: settings.engine, seed: resumed.seed, debugcon, startTime, disks, share };
-  const create = (host: MachineHost): Machine => new Machine({ ...config, memoryHelper }, host, snapshot?.state);
+  const create = (host: MachineHost): Machine =>
+    new Machine({ ...config, memoryHelper, compilesInBackground }, host, snapshot?.state);
   const save = async (): Promise<Uint8Array> => saveSnapshot(session, assemblyOf(resumed, { disks, share }), codec);
   const hooks: SessionHooks = {
     auxiliaryOutput,

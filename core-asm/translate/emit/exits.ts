@@ -5,11 +5,9 @@ import { Flow } from '../../decode/row';
 import { allocateCleared, keepInstruction } from '../../engine/arena';
 import { Block } from '../../engine/block';
 import { Exit, ExitKind, Outcome } from '../../engine/exit';
-import { shortcutKey } from '../../engine/shortcuts';
 import { Cpu } from '../../state/cpu';
 import { ALL_REGISTERS, FLAGS } from '../plan/liveness';
 import { Node } from '../plan/node';
-import { regionMode } from '../plan/pages';
 import {
   beginUnlikely,
   branch,
@@ -24,7 +22,6 @@ import {
   operateWith,
   set,
   storeFixed,
-  storeValue,
 } from '../wasm/code';
 import { BUDGET, TARGET } from '../wasm/locals';
 import { callHelper, Helper } from '../wasm/module';
@@ -88,19 +85,19 @@ export function leaveIf(isWidenedCheck: bool = false): void {
   end();
 }
 
-export function storeRip(offset: i64): void {
-  constant(4, 0);
+export function setTarget(offset: i64): void {
   getCodeAddress(offset);
   convert(pointerSize(), 8);
-  storeValue(8, field(offsetof<Cpu>('rip')));
+  set(TARGET);
 }
 
 export function storeTargetAsRip(): void {
   storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
 }
 
-/** The common way out, once RIP is stored. It leaves nothing for the dispatcher to work out. */
+/** The common way out, to TARGET. It leaves nothing for the dispatcher to work out. */
 export function leaveSettled(isInterruptPoint: bool): void {
+  storeTargetAsRip();
   settle();
   constant(4, isInterruptPoint ? Outcome.InterruptPoint : Outcome.Continue);
   branch(site.exitLabel);
@@ -118,13 +115,13 @@ function takeBack(registers: u32): void {
   loadRegisters(registers);
 }
 
-/** Runs the callee at RIP, and goes on if it returns to `continuation`. */
+/** Runs the callee at TARGET, and goes on if it returns to `continuation`. */
 export function callOut(continuation: Node, isInterruptPoint: bool): void {
   settle();
   storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
   getCodeAddress(continuation.offset);
   convert(pointerSize(), 8);
-  constant(8, shortcutKey(continuation.block.address, regionMode));
+  get(TARGET);
   constant(4, i64(isInterruptPoint));
   callHelper(Helper.RunUntilReturn);
   takeBack(continuation.live);

@@ -9,7 +9,7 @@ import { isInterruptPoint } from '../../state/time';
 import { effectAt } from '../plan/liveness';
 import { Ending, endingOf, MAX_NODES, Node } from '../plan/node';
 import { outermostEntered } from '../plan/order';
-import { hostPageAt, isRegionFlat, pageBit, regionMode } from '../plan/pages';
+import { blockAt, hostPageAt, isRegionFlat, pageBit, regionMode } from '../plan/pages';
 import {
   begin,
   beginUnlikely,
@@ -34,8 +34,8 @@ import {
   exitTo,
   leaveSettled,
   leaveToInterpreter,
+  setTarget,
   settle,
-  storeRip,
   storeTargetAsRip,
 } from './exits';
 import { followBytes, indexTlb, moveWindows } from './memory';
@@ -129,12 +129,22 @@ export function enterJoin(from: Node | null, to: Node): void {
   branch(outer.label);
 }
 
+function leadsToRegion(offset: i64): bool {
+  const block = blockAt(offset);
+  return block !== null && block.slot !== 0;
+}
+
 function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
     // Only the routine checks a target against the segment's limit. A jump changes nothing else, so it can run again.
     lag.ticks--;
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
+    return;
+  }
+  if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
+    setTarget(offset);
+    leaveSettled(isPoint);
     return;
   }
   if (!to) {
@@ -240,11 +250,10 @@ export function emitNode(node: Node): void {
 function emitDeparture(node: Node, isDirect: bool): void {
   const isPoint = !isDirect || isInterruptPoint(node.lastOffset, node.targetOffset);
   const continuation = node.next;
-  if (isDirect) storeRip(node.targetOffset);
-  else storeTargetAsRip();
+  if (isDirect) setTarget(node.targetOffset);
   if (!continuation) leaveSettled(isPoint);
   else {
     callOut(continuation, isPoint);
-    arrive(node, continuation, pageBit(continuation.offset), false);
+    arrive(node, continuation, node.checkedPages, false);
   }
 }

@@ -107,7 +107,7 @@ function propagateBack(node: Node): bool {
 function propagatePages(from: Node, to: Node | null): bool {
   if (!to) return false;
   const before = to.checkedPages;
-  to.checkedPages &= (from.callsOut ? 0 : from.checkedPages) | pagesOf(to);
+  to.checkedPages &= from.checkedPages | pagesOf(to);
   return to.checkedPages !== before;
 }
 

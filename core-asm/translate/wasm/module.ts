@@ -1,6 +1,6 @@
 // A batch of regions as one Wasm module. It imports no table, as V8 before Node 24 would copy that for each module.
 
-import { compile } from '../../host';
+import { compile, compileInBackground } from '../../host';
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { count, Statistic } from '../../state/statistics';
 import { zeroVector } from '../simd/code';
@@ -29,6 +29,8 @@ const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32, Type
 const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
 const HELPER_TYPE: u32 = 0;
 const REGION_TYPE: u32 = 1;
+/** Two bits each for the strategy, the first tier and the last. */
+const EAGER_AND_OPTIMISED: u32 = 0b10_10_10;
 
 const enum Section {
   Custom = 0,
@@ -155,9 +157,16 @@ function writeImports(): void {
   output.endSized(start);
 }
 
-/** Compiles the module and puts its functions in the table. */
-export function endModule(): void {
-  if (!functions) return;
+/** V8's own section, by which it compiles each function at once, and only with its optimiser. */
+function writeCompilationHints(): void {
+  const start = beginSection(Section.Custom);
+  output.name('compilationHints');
+  output.unsigned(functions);
+  for (let index: u32 = 0; index < functions; index++) output.byte(EAGER_AND_OPTIMISED);
+  output.endSized(start);
+}
+
+function writeModule(isOptimised: bool): void {
   store<u64>(output.end, 0x0000_0001_6d73_6100);
   output.end += 8;
   writeTypes();
@@ -170,9 +179,22 @@ export function endModule(): void {
   start = beginSection(Section.Custom);
   output.name('metadata.code.branch_hint');
   endWithFunctions(start, hintSection);
+  if (isOptimised) writeCompilationHints();
   endWithFunctions(beginSection(Section.Code), code);
 
   count(Statistic.Modules);
   count(Statistic.ModuleBytes, output.length);
+}
+
+/** Compiles the module and puts its functions in the table. */
+export function endModule(): void {
+  if (!functions) return;
+  writeModule(false);
   compile(output.start, output.length);
+}
+
+/** For a module of one function. The host calls `openSlot` when that is in the table, unless it is released first. */
+export function endModuleInBackground(slot: u32): void {
+  writeModule(true);
+  compileInBackground(output.start, output.length, slot);
 }

@@ -21,6 +21,7 @@ export interface Recipe {
   bits: 32 | 64;
   user: boolean;
   translateAfter: number;
+  compilesInBackground?: boolean;
   /** The most ticks from one interrupt to the next. */
   interruptPeriod: number;
   /** For FS and GS, and in 32-bit mode sometimes for ES. */
@@ -65,9 +66,14 @@ export class RandomGuest implements Subject {
     private readonly recipe: Recipe,
     engine: Engine,
   ) {
-    const { bits, user, translateAfter } = recipe;
+    const { bits, user, translateAfter, compilesInBackground } = recipe;
     const options = { engine, user, translateAfter, ram: RAM, paging: true, systemBase: BigInt(PLACE.system) };
-    const machine = new BareCore({ ...options, mode: bits === 64 ? 'long' : 'protected', bus: this.#bus() });
+    const machine = new BareCore({
+      ...options,
+      compilesInBackground,
+      mode: bits === 64 ? 'long' : 'protected',
+      bus: this.#bus(),
+    });
     this.core = machine.core;
     const { cpu, memory } = this.core;
     machine.map(BigInt(PLACE.system), 0, RAM, PAGE.present | PAGE.writable);

@@ -8,6 +8,7 @@ export interface BareOptions {
   mode?: BareMode;
   engine?: 'jit' | 'interpreter';
   translateAfter?: number;
+  compilesInBackground?: boolean;
   /** Starts at privilege level 3. */
   user?: boolean;
   /** PAE paging outside long mode, which always has it. */
@@ -95,7 +96,12 @@ export class BareCore {
     this.#mode = mode;
     this.#long = mode === 'long' || mode === 'compatibility';
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
-    this.core = new Core(loadCoreModule(), config, { ...this.#quietBus(), ...options.bus });
+    const { compilesInBackground } = options;
+    this.core = new Core(
+      loadCoreModule(),
+      { ...config, compilesInBackground },
+      { ...this.#quietBus(), ...options.bus },
+    );
     const { cpu, memory } = this.core;
     const paging = this.#long || options.paging;
     memory.fill(BARE.handlers, 256, HLT);

@@ -83,6 +83,30 @@ describe('control flow', () => {
     expect([cpu.get('rax'), cpu.get('rbx')]).toEqual([100000n, 200000n]);
     expect(statistics.slowExits).toBeLessThan(100);
   });
+
+  test.each([0x100, 0xe00])('a table at page offset %i is read through the page that each entry is on', (offset) => {
+    const table = new Uint8Array(Uint32Array.from({ length: 256 }, (_, index) => index * index).buffer);
+    const { cpu, statistics } = run(
+      `xor eax, eax; mov esi, ${0x40000000 + offset}; mov ecx, 25600
+       1: movzx edx, cl; add eax, [rsi + rdx * 4]; dec ecx; jnz 1b`,
+      (bare) => {
+        bare.map(0x40000000n, 0x182000, 0x1000, PAGE.all);
+        bare.map(0x40001000n, 0x180000, 0x1000, PAGE.all);
+        bare.core.memory.write(0x182000 + offset, table.subarray(0, 0x1000 - offset));
+        bare.core.memory.write(0x180000, table.subarray(0x1000 - offset));
+      },
+    );
+    expect(cpu.get('rax')).toBe(BigInt((100 * 255 * 256 * 511) / 6));
+    expect(statistics.slowExits).toBeLessThan(100);
+  });
+
+  test('a pointer that only one of two joining ways has moved is checked again', () => {
+    const { cpu } = run(`
+      xor eax, eax; mov ecx, 1000; mov qword ptr [0x100000], 1; mov qword ptr [0x100008], 1000
+      1: mov esi, 0x100000; add rax, [rsi]; test cl, 1; jz 2f; add rsi, 8
+      2: add rax, [rsi]; dec ecx; jnz 1b`);
+    expect(cpu.get('rax')).toBe(1000n + 500n + 500n * 1000n);
+  });
 });
 
 describe('the code cache', () => {
@@ -123,6 +147,23 @@ describe('the code cache', () => {
       bare.core.memory.write(0x181000, assemble('add eax, 1000; ret'));
     });
     expect(cpu.get('rax')).toBe(101n + 99n * 1000n);
+  });
+
+  test('a caller whose TLB entry its callee displaced returns to what is mapped now', () => {
+    // These addresses are 128 MiB apart, and so share an entry.
+    const [caller, callee] = [0x40000000, 0x48000000];
+    const entry = new BareCore().pageEntry(BigInt(caller));
+    const loop = (step) =>
+      assemble(`1: call rbx; add eax, ${step}; cmp ecx, 100; jne 2f; mov qword ptr [${entry}], 0x181007
+                2: dec ecx; jnz 1b; ret`);
+    const { cpu } = run(`xor eax, eax; mov ecx, 200; mov ebx, ${callee}; mov edx, ${caller}; call rdx`, (bare) => {
+      bare.map(BigInt(caller), 0x180000, 0x1000, PAGE.all);
+      bare.map(BigInt(callee), 0x182000, 0x1000, PAGE.all);
+      for (const [index, code] of [loop(1), loop(100), assemble('ret')].entries()) {
+        bare.core.memory.write(0x180000 + index * 0x1000, code);
+      }
+    });
+    expect(cpu.get('rax')).toBe(101n + 99n * 100n);
   });
 
   test('more hot routines than it has room for evict the oldest', () => {

@@ -1,0 +1,56 @@
+import type { CoreExports } from './exports.js';
+
+/** Compiles the translator's modules. Each export of one is named after the table slot that it goes to. */
+export class Compiler {
+  /** The time for which the guest has waited. */
+  milliseconds = 0;
+  readonly #pending = new Map<number, Promise<WebAssembly.Module>>();
+  #failure: { error: unknown } | undefined;
+
+  constructor(
+    private readonly core: CoreExports,
+    private readonly memory: WebAssembly.Memory,
+  ) {}
+
+  compile(address: number, length: number): void {
+    const started = performance.now();
+    this.#install(new WebAssembly.Module(this.#bytes(address, length)), started);
+  }
+
+  /** The module has one function, which the core gets between two runs. */
+  compileInBackground(address: number, length: number, slot: number): void {
+    const compiled = WebAssembly.compile(this.#bytes(address, length));
+    this.#pending.set(slot, compiled);
+    compiled
+      .then((module) => {
+        if (this.#pending.get(slot) !== compiled) return;
+        this.#pending.delete(slot);
+        this.#install(module, performance.now());
+        this.core.openSlot(slot);
+      })
+      .catch((error: unknown) => {
+        this.#failure ??= { error };
+      });
+  }
+
+  release(slot: number): void {
+    this.#pending.delete(slot);
+    this.core.table.set(slot, null);
+  }
+
+  /** Throws what went wrong in the background, where the run's owner can catch it. */
+  throwIfFailed(): void {
+    if (this.#failure) throw this.#failure.error;
+  }
+
+  #bytes(address: number, length: number): Uint8Array<ArrayBuffer> {
+    return new Uint8Array(this.memory.buffer, address, length);
+  }
+
+  #install(module: WebAssembly.Module, started: number): void {
+    const core = this.core as unknown as WebAssembly.ModuleImports;
+    const { exports } = new WebAssembly.Instance(module, { env: { memory: this.memory }, core });
+    for (const [slot, region] of Object.entries(exports)) this.core.table.set(Number(slot), region);
+    this.milliseconds += performance.now() - started;
+  }
+}
