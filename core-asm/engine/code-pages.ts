@@ -1,6 +1,6 @@
 // Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which looks here, byte by byte.
 
-import { framesInUse, PageUse, pageUse, setPageUse } from '../memory/frames';
+import { framesInUse, PageUse, pageUse, setPageUse, wordOf } from '../memory/frames';
 import { disarmWrites } from '../memory/tlb';
 import { CODE_PAGES, FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
@@ -25,7 +25,7 @@ const FIRST_PATIENCE: u32 = 256;
 
 // @inline
 function pageSlot(host: usize): usize {
-  return CODE_PAGES + (((host - FRAMES) >> 12) << 2);
+  return wordOf(host, CODE_PAGES);
 }
 
 // @inline

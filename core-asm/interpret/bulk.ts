@@ -2,56 +2,74 @@
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';
-import { canLend, isRom, lendFrame } from '../memory/frames';
+import { frameOf, isUnused } from '../memory/frames';
 import { armedAddress, kindOfTable } from '../memory/linear';
+import { copyPage } from '../memory/loans';
 import { pageOf } from '../memory/paging';
-import { hostAddress, isUnusedRam, noteWrite, pageOfRam } from '../memory/physical';
-import { translate } from '../memory/tlb';
+import { isRomAt, NO_RAM, noteWrite, pageOfRam } from '../memory/physical';
+import { lookUp, translate } from '../memory/tlb';
 import { Access, isPageTrapped } from '../memory/traps';
 import { DF, ES, sizeMask } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
-import { PAGE_SIZE } from '../state/layout';
+import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
 
 /** `memory.copy` and `memory.fill` are calls out of Wasm, which pay only for longer runs. */
 const SHORT_RUN: u32 = 96;
+/** Only in a copy as long as this are most pages left alone afterwards, so that lending their frames pays. */
+const LONG_COPY: u32 = 1 << 18;
 /** In place of an address: RAM that has no frame, and needs none. */
 const UNUSED: usize = 1;
 
 const enum Use {
   Read,
   Write,
-  /** A write that needs no frame where the RAM is unused. */
-  Replace,
+  Clear,
 }
 
-/** Of the last run that was located without an armed TLB entry. */
-let physical: u64 = 0;
+// @inline
+function segmentOf(instruction: Instruction, write: bool): u32 {
+  return write ? ES : instruction.segment;
+}
+
+/** How far the run starts below its first element. */
+// @inline
+function reachBelow(instruction: Instruction, bytes: u32): u32 {
+  return cpu.rflags & DF ? bytes - instruction.size : 0;
+}
 
 // @inline
-function isLendable(host: usize, bytes: u32): bool {
-  return bytes === PAGE_SIZE && canLend(host);
+function fitsSegment(instruction: Instruction, offset: u64, bytes: u32, write: bool): bool {
+  const start = offset - reachBelow(instruction, bytes);
+  if (start > offset || start + bytes - 1 > sizeMask(instruction.addressSize)) return false;
+  return cpu.is64 || segmentAllows(segment(segmentOf(instruction, write)), start, bytes, write);
+}
+
+/** The page of RAM that an element is on, or `NO_RAM` if it needs care. It does not arm the TLB. */
+function plainPageAt(linear: u64, write: bool): u32 {
+  const physical = translate(linear, kindOfTable(cpu.dataTlb), write, false);
+  return isPageTrapped(pageOf(linear), Access.Read | Access.Write) || isRomAt(physical) ? NO_RAM : pageOfRam(physical);
 }
 
 /** Where in the Wasm memory the elements from a pointer on lie, or 0 if they need to be taken one by one. */
 function locate(instruction: Instruction, offset: u64, bytes: u32, use: Use): usize {
   const write = use !== Use.Read;
-  const number: u32 = write ? ES : instruction.segment;
-  const start = cpu.rflags & DF ? offset + instruction.size - bytes : offset;
-  if (start > offset || start + bytes - 1 > sizeMask(instruction.addressSize)) return 0;
-  if (!cpu.is64 && !segmentAllows(segment(number), start, bytes, write)) return 0;
-  const first = linearAddress(number, offset, instruction.size, write);
-  const linear = first - (offset - start);
+  if (!fitsSegment(instruction, offset, bytes, write)) return 0;
+  const first = linearAddress(segmentOf(instruction, write), offset, instruction.size, write);
+  const linear = first - reachBelow(instruction, bytes);
   const armed = armedAddress(cpu.dataTlb, linear, bytes, write);
   if (armed) return armed;
-  const kind = kindOfTable(cpu.dataTlb);
-  physical = translate(first, kind, write, false) - (offset - start);
-  if (isPageTrapped(pageOf(linear), Access.Read | Access.Write)) return 0;
-  if (use !== Use.Write && isUnusedRam(physical)) return UNUSED;
-  const host = hostAddress(physical);
-  if (!host || isRom(host)) return 0;
-  if (write || !isLendable(host, bytes)) translate(first, kind, write);
+  const page = plainPageAt(first, write);
+  if (page === NO_RAM) return 0;
+  if (use !== Use.Write && isUnused(page)) return UNUSED;
+  const host = frameOf(page) + (u32(linear) & PAGE_MASK);
   if (write) noteWrite(host, bytes);
+  lookUp(first, kindOfTable(cpu.dataTlb), write);
   return host;
+}
+
+function locatePage(instruction: Instruction, offset: u64, write: bool): u32 {
+  if (!fitsSegment(instruction, offset, PAGE_SIZE, write)) return NO_RAM;
+  return plainPageAt(linearAddress(segmentOf(instruction, write), offset, instruction.size, write), write);
 }
 
 function copyRun(to: usize, from: usize, bytes: u32): void {
@@ -76,22 +94,23 @@ function fillRun(to: usize, pattern: u64, bytes: u32): void {
 
 /** Returns false, with nothing written, if the elements need to be taken one by one. */
 export function storeInBulk(instruction: Instruction, value: u64, destination: u64, bytes: u32): bool {
-  const to = locate(instruction, destination, bytes, value ? Use.Write : Use.Replace);
+  const to = locate(instruction, destination, bytes, value ? Use.Write : Use.Clear);
   if (to > UNUSED) fillRun(to, value ? value * (u64.MAX_VALUE / sizeMask(instruction.size)) : 0, bytes);
   return to !== 0;
 }
 
-/** The same for a copy. */
-export function moveInBulk(instruction: Instruction, source: u64, destination: u64, bytes: u32): bool {
+/** The same for a copy, of which `left` elements remain. */
+export function moveInBulk(instruction: Instruction, source: u64, destination: u64, bytes: u32, left: u64): bool {
+  if (bytes === PAGE_SIZE && left >= u64(LONG_COPY >> ctz<u32>(instruction.size))) {
+    const fromPage = locatePage(instruction, source, false);
+    const toPage = fromPage === NO_RAM ? NO_RAM : locatePage(instruction, destination, true);
+    if (toPage !== NO_RAM) copyPage(fromPage, toPage);
+    return toPage !== NO_RAM;
+  }
   const from = locate(instruction, source, bytes, Use.Read);
   if (!from) return false;
   if (from === UNUSED) return storeInBulk(instruction, 0, destination, bytes);
-  const origin = physical;
-  const to = locate(instruction, destination, bytes, isLendable(from, bytes) ? Use.Replace : Use.Write);
-  if (to === UNUSED) {
-    lendFrame(pageOfRam(origin), pageOfRam(physical));
-    return true;
-  }
+  const to = locate(instruction, destination, bytes, Use.Write);
   // A copy that runs into its own output repeats a pattern.
   if (!to || (cpu.rflags & DF ? from - to : to - from) < usize(bytes)) return false;
   copyRun(to, from, bytes);

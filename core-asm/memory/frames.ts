@@ -3,7 +3,8 @@
 
 import { fetchPage } from '../host';
 import { frameFrontier } from '../state/frontier';
-import { FRAME_TABLE, FRAMES, LENDERS, PAGE_SIZE, PAGE_USE } from '../state/layout';
+import { FRAME_TABLE, FRAMES, PAGE_SIZE, PAGE_USE } from '../state/layout';
+import { endLoan } from './loans';
 import { forgetNewPages, noteNewPage } from './recycling';
 
 /** Bits of a frame's byte in `PAGE_USE`. The host reads the first two. */
@@ -17,9 +18,9 @@ export const enum PageUse {
   Rom = 16,
   /** It belongs to no page. */
   Spare = 32,
-  /** A TLB entry may be armed to read it. */
-  Reachable = 64,
-  /** It also stands for the page that it came from: see `lendFrame`. */
+  /** A TLB entry may be armed to fetch from it. */
+  Fetched = 64,
+  /** It also stands for the page that it came from: see loans.ts. */
   Lent = 128,
 }
 
@@ -48,6 +49,28 @@ export function isUnused(page: u32): bool {
   return !load<usize>(page << 2, FRAME_TABLE);
 }
 
+// @inline
+export function setFrame(page: u32, frame: usize): void {
+  store<usize>(page << 2, frame, FRAME_TABLE);
+}
+
+// @inline
+export function setLentFrame(page: u32, frame: usize): void {
+  setFrame(page, frame >> 12);
+}
+
+/** The frame that a page has lent, or 0. */
+export function lentFrameOf(page: u32): usize {
+  const entry = load<usize>(page << 2, FRAME_TABLE);
+  return entry > DEFERRED && entry < FRAMES ? entry << 12 : 0;
+}
+
+/** A frame's word in a table that has one for each. */
+// @inline
+export function wordOf(frame: usize, table: usize): usize {
+  return table + (((frame - FRAMES) >> 12) << 2);
+}
+
 function addFrame(page: u32): usize {
   if (isUnused(page)) noteNewPage(page);
   return frameForHost(page);
@@ -57,12 +80,12 @@ function addFrame(page: u32): usize {
 export function frameForHost(page: u32): usize {
   if (load<usize>(page << 2, FRAME_TABLE) === DEFERRED) fetchPage(page);
   const entry = load<usize>(page << 2, FRAME_TABLE);
-  if (!entry) store<usize>(page << 2, takeFrame(), FRAME_TABLE);
-  else if (entry < FRAMES) endLoan(entry << 12);
+  if (!entry) setFrame(page, takeFrame());
+  else if (lentFrameOf(page)) endLoan(lentFrameOf(page));
   return load<usize>(page << 2, FRAME_TABLE);
 }
 
-function takeFrame(): usize {
+export function takeFrame(): usize {
   const frame = spareFrame;
   if (!frame) return frameFrontier.take(PAGE_SIZE);
   spareFrame = load<usize>(frame);
@@ -74,40 +97,10 @@ function takeFrame(): usize {
 /** The page has to be all zeros, which is how it reads without a frame. */
 export function releaseFrame(page: u32): void {
   const frame = frameOf(page);
-  store<usize>(page << 2, 0, FRAME_TABLE);
+  setFrame(page, 0);
   store<usize>(frame, spareFrame);
   setPageUse(frame, PageUse.Spare);
   spareFrame = frame;
-}
-
-// @inline
-function lenderSlot(frame: usize): usize {
-  return LENDERS + (((frame - FRAMES) >> 12) << 2);
-}
-
-// @inline
-export function canLend(frame: usize): bool {
-  return !(pageUse(frame) & (PageUse.Reachable | PageUse.Lent | PageUse.Rom));
-}
-
-/**
- * Copies a page to an unused one by handing over its frame. The real copy is put off until the first is used or the
- * second is written, which for a file that a kernel moves before unpacking it is often never.
- */
-export function lendFrame(from: u32, to: u32): void {
-  const frame = frameOf(from);
-  store<usize>(from << 2, frame >> 12, FRAME_TABLE);
-  store<usize>(to << 2, frame, FRAME_TABLE);
-  store<u32>(lenderSlot(frame), from);
-  setPageUse(frame, PageUse.Lent | PageUse.WrittenEver | PageUse.WrittenRecently);
-}
-
-export function endLoan(frame: usize): void {
-  const copy = takeFrame();
-  memory.copy(copy, frame, PAGE_SIZE);
-  store<usize>(load<u32>(lenderSlot(frame)) << 2, copy, FRAME_TABLE);
-  setPageUse(copy, pageUse(frame) & (PageUse.WrittenEver | PageUse.WrittenRecently));
-  setPageUse(frame, pageUse(frame) & ~PageUse.Lent);
 }
 
 // @inline
@@ -125,7 +118,11 @@ export function isRom(host: usize): bool {
   return (pageUse(host) & PageUse.Rom) !== 0;
 }
 
+/** The host asks which pages have changed, and a page without a frame cannot tell it. */
+export let isWatched: bool = false;
+
 export function forgetRecentWrites(): void {
+  isWatched = true;
   forgetNewPages();
   for (let frame = FRAMES; frame < frameFrontier.next; frame += PAGE_SIZE) {
     setPageUse(frame, pageUse(frame) & ~PageUse.WrittenRecently);

@@ -6,7 +6,8 @@ import { sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { frameFrontier } from '../state/frontier';
 import { FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
-import { endLoan, frameOf, isRom, isUnused, PageUse, pageUse, setPageUse } from './frames';
+import { frameOf, isRom, PageUse, pageUse, setPageUse } from './frames';
+import { endLoan } from './loans';
 
 const ONE_MIB: u64 = 1 << 20;
 const FOUR_GIB: u64 = 0x1_0000_0000;
@@ -28,7 +29,7 @@ export function applyA20(physical: u64): u64 {
   return cpu.a20 ? physical : physical & ~ONE_MIB;
 }
 
-const NO_RAM: u32 = u32.MAX_VALUE;
+export const NO_RAM: u32 = u32.MAX_VALUE;
 
 // @inline
 export function pageOfRam(physical: u64): u32 {
@@ -43,10 +44,8 @@ export function hostAddress(physical: u64): usize {
   return page === NO_RAM ? 0 : frameOf(page) + (u32(physical) & PAGE_MASK);
 }
 
-/** Whether this is RAM that has no frame, and so is all zeros. */
-export function isUnusedRam(physical: u64): bool {
-  const page = pageOfRam(physical);
-  return page !== NO_RAM && isUnused(page);
+export function isRomAt(physical: u64): bool {
+  return u64(pageOfRam(physical)) - ((ONE_MIB - romSize) >> 12) < romSize >> 12;
 }
 
 /** Call before any write to RAM that does not go through an armed TLB entry. The range lies within one page. */

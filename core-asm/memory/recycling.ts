@@ -2,7 +2,7 @@
 // unpacks is such padding, and a frame's first touch costs the host far more than a look at it does.
 
 import { PAGE_SIZE, RECYCLED_PAGES } from '../state/layout';
-import { frameOf, PageUse, pageUse, releaseFrame } from './frames';
+import { frameOf, isUnused, lentFrameOf, PageUse, pageUse, releaseFrame } from './frames';
 import { disarmSpareFrames } from './tlb';
 
 const CAPACITY: u32 = 1024;
@@ -34,6 +34,7 @@ export function recycleBlankFrames(): void {
   let hasReleased = false;
   for (let index: u32 = 0; index < newPageCount; index++) {
     const page = load<u32>(NEW_PAGES + index * 4);
+    if (isUnused(page) || lentFrameOf(page)) continue;
     if (pageUse(frameOf(page)) & (PageUse.Code | PageUse.Rom | PageUse.Lent) || !isBlank(frameOf(page))) continue;
     store<u8>(page, 1, RECYCLED_PAGES);
     releaseFrame(page);

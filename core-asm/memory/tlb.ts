@@ -3,10 +3,10 @@
 import { isCanonical } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { post, raise, Vector } from '../state/fault';
-import { FRAMES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS, WRITERS } from '../state/layout';
+import { DATA_ENTRIES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
-import { PageUse, pageUse, setPageUse } from './frames';
+import { PageUse, pageUse, setPageUse, wordOf } from './frames';
 import { pageOf, walk, walkPages } from './paging';
 import { hostAddress } from './physical';
 import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
@@ -49,9 +49,14 @@ function hugePageMark(linear: u64): usize {
 }
 
 // @inline
-function clear(entry: TlbEntry): void {
+function disarm(entry: TlbEntry): void {
   entry.readTag = 0;
   entry.writeTag = 0;
+}
+
+// @inline
+function clear(entry: TlbEntry): void {
+  disarm(entry);
   entry.page = 0;
 }
 
@@ -90,29 +95,33 @@ export function invalidatePage(linear: u64): void {
   leaveEngine();
 }
 
-/** It holds the one entry that may be armed to write a frame, or null if there may be several. */
-// @inline
-function writerSlot(hostPage: usize): usize {
-  return WRITERS + (((hostPage - FRAMES) >> 12) << 2);
-}
+/** For each frame, `DATA_ENTRIES` holds the one entry that may be armed for its data, or 0, or this. */
+const SEVERAL: usize = 1;
 
 // @inline
-function writesTo(entry: TlbEntry, hostPage: usize): bool {
-  return entry.writeTag !== 0 && u32(pageOf(entry.page)) + entry.addend === hostPage;
+function leadsTo(entry: TlbEntry, hostPage: usize): bool {
+  return entry.readTag !== 0 && u32(pageOf(entry.page)) + entry.addend === hostPage;
 }
 
-function noteWriter(entry: TlbEntry, hostPage: usize): void {
-  const only = load<TlbEntry | null>(writerSlot(hostPage));
-  const isAlone =
-    !(pageUse(hostPage) & PageUse.Armed) || only === entry || (only !== null && !writesTo(only, hostPage));
-  store<usize>(writerSlot(hostPage), isAlone ? changetype<usize>(entry) : 0);
+function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
+  const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
+  if (known === SEVERAL || known === changetype<usize>(entry)) return;
+  const isAlone = !known || !leadsTo(changetype<TlbEntry>(known), hostPage);
+  store<usize>(wordOf(hostPage, DATA_ENTRIES), isAlone ? changetype<usize>(entry) : SEVERAL);
+}
+
+/** Sends the next accesses to a frame's data down the slow path, unless that would take a search. */
+export function disarmFrame(hostPage: usize): bool {
+  const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
+  if (known > SEVERAL && leadsTo(changetype<TlbEntry>(known), hostPage)) disarm(changetype<TlbEntry>(known));
+  return known !== SEVERAL;
 }
 
 function disarmListed(list: FillList, hostPage: usize): void {
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
-    if (!hostPage) entry.readTag = 0;
-    if (!hostPage || writesTo(entry, hostPage)) entry.writeTag = 0;
+    if (!hostPage) disarm(entry);
+    else if (leadsTo(entry, hostPage)) entry.writeTag = 0;
   }
 }
 
@@ -127,11 +136,7 @@ export function disarmTlb(): void {
 export function disarmWrites(hostPage: usize): void {
   if (!(pageUse(hostPage) & PageUse.Armed)) return;
   setPageUse(hostPage, pageUse(hostPage) & ~PageUse.Armed);
-  const only = load<TlbEntry | null>(writerSlot(hostPage));
-  if (only) {
-    if (writesTo(only, hostPage)) only.writeTag = 0;
-    return;
-  }
+  if (disarmFrame(hostPage)) return;
   disarmListed(localFills, hostPage);
   disarmListed(globalFills, hostPage);
 }
@@ -139,9 +144,7 @@ export function disarmWrites(hostPage: usize): void {
 function disarmSpareIn(list: FillList): void {
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
-    if (!entry.readTag || !(pageUse(u32(entry.readTag) + entry.addend) & PageUse.Spare)) continue;
-    entry.readTag = 0;
-    entry.writeTag = 0;
+    if (entry.readTag && pageUse(u32(entry.readTag) + entry.addend) & PageUse.Spare) disarm(entry);
   }
 }
 
@@ -164,16 +167,19 @@ function fill(entry: TlbEntry, linear: u64): void {
 function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
   const host = hostAddress(u64(entry.frame) << 12);
   const page = pageOf(entry.page);
-  if (!host || isPageTrapped(page, kind >= TlbKind.SupervisorFetch ? Access.Execute : Access.Read | Access.Write))
-    return;
+  const isFetch = kind >= TlbKind.SupervisorFetch;
+  if (!host || isPageTrapped(page, isFetch ? Access.Execute : Access.Read | Access.Write)) return;
   entry.addend = u32(host) - u32(page);
   entry.readTag = tagOf(page);
+  if (isFetch) {
+    setPageUse(host, pageUse(host) | PageUse.Fetched);
+    return;
+  }
+  noteDataEntry(entry, host);
   // A page that is only read stays unmarked, so that snapshots can leave it out.
-  const use = pageUse(host) | PageUse.Reachable;
-  setPageUse(host, use);
+  const use = pageUse(host);
   const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
   if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom | PageUse.Lent)) return;
-  noteWriter(entry, host);
   setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
   entry.writeTag = tagOf(page);
 }

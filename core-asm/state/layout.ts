@@ -24,7 +24,7 @@ export const RECYCLED_PAGES: usize = 132 * MIB;
 /** The number of a page for each frame that is lent. */
 export const LENDERS: usize = 133 * MIB;
 /** A TLB entry for each frame: see memory/tlb.ts. */
-export const WRITERS: usize = 137 * MIB;
+export const DATA_ENTRIES: usize = 137 * MIB;
 /** host/core/memory.ts knows this too. */
 export const FRAMES: usize = 256 * MIB;
 

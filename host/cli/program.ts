@@ -13,7 +13,7 @@ import { register as run } from './run.js';
 import { register as serve } from './serve.js';
 import { register as test } from './test.js';
 
-const COMMANDS = [boot, run, test, inspect, images, serve];
+const COMMANDS = new Map(Object.entries({ boot, run, test, inspect, images, serve }));
 
 const EXAMPLES = `
 Examples:
@@ -23,7 +23,8 @@ Examples:
   zeropage test boots.yaml --junit boots.xml   a suite of boots
   zeropage boot --help                         a command's options`;
 
-function createProgram(): Command {
+/** Where the line names a command, it spares the start-up all others. */
+function createProgram(name: string): Command {
   const { version } = JSON.parse(readFileSync(packageFile('#package.json'), 'utf8'));
   const program = new Command('zeropage')
     .description('An x86 PC emulator that boots real kernels, repeats every run, and says why a boot failed.')
@@ -40,7 +41,8 @@ function createProgram(): Command {
             .replace('\n', ' '),
         ),
     });
-  for (const register of COMMANDS) register(program);
+  const named = COMMANDS.get(name);
+  for (const register of named ? [named] : COMMANDS.values()) register(program);
   return program;
 }
 
@@ -58,7 +60,7 @@ export async function runProgram(): Promise<void> {
   guardStdio();
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
   try {
-    const program = createProgram();
+    const program = createProgram(process.argv[2]);
     const args = translateQemuOptions(process.argv.slice(2), program);
     // Were `list` the parser's default command, it would take a mistyped one for its argument.
     if (args.length === 1 && args[0] === 'images') args.push('list');

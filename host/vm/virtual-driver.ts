@@ -4,7 +4,8 @@ import type { Driver } from './driver.js';
 
 /** Few enough for the interpreter to stay responsive, and enough for a return to JavaScript to cost nothing. */
 const STEP_TICKS = 1_000_000;
-const SLICE_MILLISECONDS = 10;
+/** Output is passed on between slices. */
+const SLICE_MILLISECONDS = 4;
 
 /** Runs the machine as fast as it goes, with no regard to the wall's clock. */
 export class VirtualDriver implements Driver {

@@ -57,20 +57,36 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
     const model = new Uint8Array(PAGES * PAGE);
     const checkpoint = model.slice();
     for (let turn = 0; turn < 60; turn++) {
-      const pages = random.oneIn(3) ? random.between(130, 200) : random.between(1, 20);
+      const pages = random.oneIn(2) ? random.between(130, 200) : random.between(1, 20);
       const count = pages * PAGE;
       const place = (half) =>
         (half * 512 + random.below(511 - pages)) * PAGE + (random.oneIn(4) ? random.below(PAGE) : 0);
       const [from, to] = random.oneIn(2) ? [place(0), place(1)] : [place(1), place(0)];
       const value = random.oneIn(2) ? 0 : random.below(256);
-      const action = random.pick(['copy', 'copyBackwards', 'fill', 'poke', 'poke', 'sum', 'load', 'checkpoint']);
+      const action = random.pick([
+        'copy',
+        'copyBackwards',
+        'fill',
+        'poke',
+        'poke',
+        'sum',
+        'load',
+        'slide',
+        'checkpoint',
+      ]);
       if (action === 'load') {
         const bytes = new Uint8Array(Uint32Array.from({ length: count / 4 }, () => random.next()).buffer);
         memory.write(BARE.free + from, bytes);
         model.set(bytes, from);
         call('copy', { from, to, count });
         model.set(bytes, to);
+      } else if (action === 'slide') {
+        const lower = Math.max(from - random.between(0, 9) * PAGE, 0);
+        call('copy', { from, to: lower, count });
+        model.copyWithin(lower, from, from + count);
       } else if (action === 'checkpoint') {
+        // Without checkpoints, the core takes more liberties.
+        if (seed % 2) continue;
         for (const page of memory.takeRecentlyWrittenPages()) {
           if (page >= BARE.free) checkpoint.set(memory.read(page, PAGE), page - BARE.free);
         }
