@@ -10,6 +10,7 @@ export declare function writeMsr(index: u32, value: u64): bool;
 export declare function readTaskPriority(): u32;
 export declare function writeTaskPriority(value: u32): void;
 export declare function reportException(vector: u32, errorCode: i32, depth: u32): void;
+export declare function reportEffort(): void;
 export declare function fetchPage(page: u32): void;
 /** Never returns: the host drops the Wasm stack and calls `resume`. */
 export declare function unwind(): void;

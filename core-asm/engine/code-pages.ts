@@ -2,6 +2,7 @@
 
 import { framesInUse, PageUse, pageUse, setPageUse, wordOf } from '../memory/frames';
 import { disarmWrites } from '../memory/tlb';
+import { noteEffort } from '../state/effort';
 import { CODE_PAGES, FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
@@ -22,6 +23,7 @@ class CodePage {
 
 const BITMAP_BYTES: u32 = PAGE_SIZE / 8;
 const FIRST_PATIENCE: u32 = 256;
+const STEPS_TO_DECODE_AGAIN: u32 = 200;
 
 // @inline
 function pageSlot(host: usize): usize {
@@ -110,9 +112,11 @@ export function discardBlock(block: Block): void {
 /** Discards the blocks that overlap a range, and lists and marks the others anew. */
 function discardRange(page: CodePage, start: u32, end: u32): void {
   memory.fill(bitmap(page), 0, BITMAP_BYTES);
+  noteEffort(STEPS_TO_DECODE_AGAIN);
   let block = page.blocks;
   page.blocks = null;
   while (block) {
+    noteEffort(1);
     const next = block.nextInPage;
     if (startOf(block) < end && endOf(block) > start) discardBlock(block);
     if (!block.isDead) {

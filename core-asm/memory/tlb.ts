@@ -2,6 +2,7 @@
 
 import { isCanonical } from '../state/bits';
 import { cpu } from '../state/cpu';
+import { noteEffort } from '../state/effort';
 import { post, raise, Vector } from '../state/fault';
 import { DATA_ENTRIES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
@@ -118,6 +119,7 @@ export function disarmFrame(hostPage: usize): bool {
 }
 
 function disarmListed(list: FillList, hostPage: usize): void {
+  if (hostPage) noteEffort(list.length);
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
     if (!hostPage) disarm(entry);

@@ -19,7 +19,7 @@ export type MachineEvent =
   | FinalEvent
   /** The time is up, and the CPU is running. */
   | { kind: 'deadline' }
-  /** `requestStop` was called. */
+  /** `requestStop` was called, or the guest's ticks are so dear that the caller should look at the clock. */
   | { kind: 'stopped' }
   /**
    * The CPU is halted. With `wakeAt` (in ticks), the time is up before the next timer. Without, only serial input can

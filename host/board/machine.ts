@@ -232,6 +232,7 @@ export class Machine {
         localApic.taskPriority = value << 4;
       },
       exception: (vector, errorCode, depth) => this.#noteException(vector, errorCode, depth),
+      busy: () => this.requestStop(),
     };
   }
 

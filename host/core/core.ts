@@ -30,6 +30,8 @@ export interface CoreBus {
    * `depth` is 0 for the first, and counts up for each that arises while the one before is delivered.
    */
   exception(vector: number, errorCode: number | undefined, depth: number): void;
+  /** The core has worked for some milliseconds with little guest time passing. */
+  busy?(): void;
 }
 
 export interface CoreConfig {
@@ -213,6 +215,7 @@ export class Core {
       writeTaskPriority: (value: number) => bus.writeTaskPriority(value),
       reportException: (vector: number, errorCode: number, depth: number) =>
         bus.exception(vector, errorCode < 0 ? undefined : errorCode, depth),
+      reportEffort: () => bus.busy?.(),
       fetchPage: (page: number) => this.memory.fetch(page),
       unwind: () => {
         throw UNWIND;

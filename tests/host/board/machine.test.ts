@@ -137,3 +137,17 @@ test('the guest cannot tell how its run was cut, saved and restored, or by which
     { seed: 1, numRuns: 12, endOnFailure: true },
   );
 });
+
+test('a guest that keeps rewriting its code gives the host a turn, and runs on as if it had not', async () => {
+  // INC BYTE PTR [0x7005]; MOV AL, 0; and a jump back.
+  const loop = [0xfe, 0x06, 0x05, 0x70, 0xb0, 0x00, 0xeb, 0xf8].map(
+    (byte, at) => `mov byte ptr [0x7000 + ${at}], ${byte}`,
+  );
+  const { machine } = (await guest(`${loop.join('\n')}; jmp 0:0x7000`))();
+  const kinds = [];
+  while (kinds.at(-1) !== 'deadline') kinds.push(machine.run(100_000).kind);
+  expect(kinds.length).toBeGreaterThan(3);
+  expect(new Set(kinds.slice(0, -1))).toEqual(new Set(['stopped']));
+  expect(machine.core.memory.read(0x7005, 1)[0]).toBe(Number(machine.core.cpu.get('rax') & 0xffn));
+  expect(machine.ticks).toBeLessThan(100_003);
+});
