@@ -13,6 +13,12 @@ function costOf(block: Uint8Array | undefined): number {
   return block === undefined ? 0 : block === ZEROS ? ZERO_BLOCK_COST : BLOCK_SIZE;
 }
 
+function isZero(block: Uint8Array): boolean {
+  const words = new DataView(block.buffer, block.byteOffset, BLOCK_SIZE);
+  for (let at = 0; at < BLOCK_SIZE; at += 4) if (words.getInt32(at) !== 0) return false;
+  return true;
+}
+
 /** A disk whose writes stay in memory. A block is replaced and never changed, so saved states can share blocks. */
 export class Overlay {
   readonly #blocks = new Map<number, Uint8Array>();
@@ -43,10 +49,14 @@ export class Overlay {
     for (let start = offset - (offset % BLOCK_SIZE); start < end; start += BLOCK_SIZE) {
       const from = Math.max(start, offset);
       const part = bytes.subarray(from - offset, Math.min(start + BLOCK_SIZE, end) - offset);
+      if (part.length === BLOCK_SIZE) {
+        this.#put(start / BLOCK_SIZE, isZero(part) ? ZEROS : new Uint8Array(part));
+        continue;
+      }
       const block = new Uint8Array(BLOCK_SIZE);
-      if (part.length < BLOCK_SIZE) this.read(start, block.subarray(0, this.image.size - start));
+      this.read(start, block.subarray(0, this.image.size - start));
       block.set(part, from - start);
-      this.#put(start / BLOCK_SIZE, new Int32Array(block.buffer).some((word) => word !== 0) ? block : ZEROS);
+      this.#put(start / BLOCK_SIZE, isZero(block) ? ZEROS : block);
     }
   }
 
