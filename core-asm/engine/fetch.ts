@@ -17,6 +17,7 @@ import { hasShortForms, writeOnward, writeShortForm } from './forms/choose';
 import { Form, ShortForm } from './forms/short-form';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
+/** Offsets in a block are bytes. */
 const MAX_BLOCK_LENGTH: u32 = 255;
 const DECODED: usize = memory.data(i32(MAX_BLOCK_INSTRUCTIONS * offsetof<Instruction>()), 16);
 const JOINED_BYTES: usize = memory.data(48, 8);

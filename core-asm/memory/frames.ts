@@ -1,5 +1,5 @@
 // Each page of RAM gets a frame of the Wasm memory when it is first used. Frames are handed out in order, so the host
-// can prepare the next ones whatever addresses the guest picks.
+// can prepare the next ones whatever addresses the guest picks. recycling.ts and loans.ts save some of them.
 
 import { fetchPage } from '../host';
 import { frameFrontier } from '../state/frontier';

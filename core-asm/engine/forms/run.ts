@@ -2,6 +2,7 @@
 
 import { recordShift, Shift, shifted } from '../../interpret/shift';
 import { armedAddress } from '../../memory/linear';
+import { storeSized } from '../../memory/physical';
 import { RSP, signExtend } from '../../state/bits';
 import { cpu, register, setRegister } from '../../state/cpu';
 import { FlagSource, recordOperation, recordResult, setCarry } from '../../state/flags';
@@ -41,25 +42,18 @@ function putInTarget(short: ShortForm, size: u32, value: u64): void {
   setRegister(short.target, (register(short.target) & load<u64>(size << 3, KEPT)) | value);
 }
 
-/** In flat code, addresses are as wide as the stack pointer. */
 // @inline
 export function noteMiss(address: u64, write: bool): void {
   miss.linear = address & cpu.stackMask;
   miss.isWrite = write;
 }
 
+/** In flat code, addresses are as wide as the stack pointer. */
 // @inline
 function locate(address: u64, size: u32, write: bool): usize {
   const host = armedAddress(cpu.dataTlb, address & cpu.stackMask, size, write);
   if (!host) noteMiss(address, write);
   return host;
-}
-
-/** It writes the bytes after the value back as they are, which is cheaper than a branch on the size. */
-// @inline
-function put(host: usize, size: u32, value: u64): void {
-  const old = load<u64>(host);
-  store<u64>(host, old ^ ((old ^ value) & maskOf(size)));
 }
 
 // @inline
@@ -101,7 +95,7 @@ export function runLoad(short: ShortForm, isSigned: bool): bool {
 // @inline
 export function runStore(short: ShortForm): bool {
   const host = locate(addressOf(short), short.size, true);
-  if (host) put(host, short.size, wholeValue(short));
+  if (host) storeSized(host, short.size, wholeValue(short));
   return host !== 0;
 }
 
@@ -132,7 +126,7 @@ export function runOnMemory(short: ShortForm, isSum: bool, writes: bool): bool {
   const host = locate(addressOf(short), short.size, writes);
   if (!host) return false;
   const result = combine(short, isSum, load<u64>(host), wholeValue(short));
-  if (writes) put(host, short.size, result);
+  if (writes) storeSized(host, short.size, result);
   return true;
 }
 

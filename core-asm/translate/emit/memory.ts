@@ -1,7 +1,7 @@
 // Memory operands: the address, and the TLB's fast path. Anything else is left to the interpreter.
 //
 // One check opens a *window*: a range around some registers that is known to lie in one armed page. Later accesses
-// within it cost nothing more, until the registers change or ways join.
+// within it cost nothing more, until the registers change, a loop begins or something is called.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { move } from '../../interpret/move';

@@ -142,6 +142,7 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
+  // A full region merges with no other, so it has no use for an `Exit` that counts.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveSettled(isPoint);
