@@ -1,3 +1,4 @@
+import { isZero } from '../zeros.js';
 import type { DiskImage } from './disk.js';
 
 const BLOCK_SIZE = 4096;
@@ -11,12 +12,6 @@ export type OverlayState = { numbers: number[]; blocks: Uint8Array[]; zeroNumber
 
 function costOf(block: Uint8Array | undefined): number {
   return block === undefined ? 0 : block === ZEROS ? ZERO_BLOCK_COST : BLOCK_SIZE;
-}
-
-function isZero(block: Uint8Array): boolean {
-  const words = new DataView(block.buffer, block.byteOffset, BLOCK_SIZE);
-  for (let at = 0; at < BLOCK_SIZE; at += 4) if (words.getInt32(at) !== 0) return false;
-  return true;
 }
 
 /** A disk whose writes stay in memory. A block is replaced and never changed, so saved states can share blocks. */

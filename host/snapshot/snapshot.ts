@@ -4,6 +4,7 @@
  */
 import { concat, utf8 } from '../../bios/bytes.js';
 import { alignDown, PAGE } from '../../bios/numbers.js';
+import { isZero } from '../../devices/zeros.js';
 import type { MachineState } from '../board/config.js';
 import type { Machine } from '../board/machine.js';
 import type { Ram } from '../core/ram.js';
@@ -111,10 +112,4 @@ function copyRam(memory: Ram): { address: number; bytes: Uint8Array }[] {
     while (start < end && isBlank(end - PAGE)) end -= PAGE;
     return start < end ? [{ address: window + start, bytes: bytes.subarray(start, end) }] : [];
   });
-}
-
-function isZero(page: Uint8Array): boolean {
-  const words = new Int32Array(page.buffer, page.byteOffset, PAGE / 4);
-  for (let index = 0; index < words.length; index++) if (words[index] !== 0) return false;
-  return true;
 }
