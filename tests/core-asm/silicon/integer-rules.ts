@@ -41,6 +41,17 @@ function prepareString(filling: Filling): void {
   filling.setRegister(RAX, 0x0101010101010101n * BigInt(byte));
 }
 
+/** Where neither operand of CMPS can be read, which one faults differs from model to model. */
+function forgiveOrderOfComparedOperands(outcomes: Outcomes): void {
+  const { addressSize, segmentBase, size } = outcomes.filling.encoded;
+  const isUnmapped = (register: number, base: bigint) => {
+    const offset = BigInt.asUintN(8 * addressSize, outcomes.silicon.register(register));
+    const address = BigInt.asUintN(64, offset + base);
+    return address < SPACE.data || address > SPACE.data + SPACE.dataSize - size;
+  };
+  if (isUnmapped(RSI, segmentBase) && isUnmapped(RDI, 0n)) outcomes.forgiveOrderOfAccesses();
+}
+
 /** Makes the quotient fit more often than chance would. */
 function prepareDivision(filling: Filling): void {
   const { target, random, encoded } = filling;
@@ -100,6 +111,7 @@ export const INTEGER_RULES: Rules = [
   ['(movs|cmps|scas|lods|stos)b?', { prepare: prepareString }],
   // At a fault Intel puts back the flags from before the first round.
   ['(cmps|scas)b?', { forgive: (outcomes) => outcomes.completed || outcomes.forgiveFlags(FLAG.status) }],
+  ['cmpsb?', { forgive: forgiveOrderOfComparedOperands }],
   [
     'xlat',
     {
