@@ -1,4 +1,4 @@
-// The memory of the code cache. Nothing in it is freed alone: when it is nearly full, all of it is dropped.
+// The memory of the code cache. Nothing in it is freed alone: when it is nearly full, it grows or all of it is dropped.
 
 import { Instruction } from '../decode/instruction';
 import { arenaFrontier } from '../state/frontier';
@@ -6,6 +6,8 @@ import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
 /** More than one block, or one batch of regions, can need. */
 const RESERVE: usize = 8 << 20;
+const FIRST_SIZE: usize = 64 << 20;
+const GROWTH: usize = 16 << 20;
 
 /** The bytes are not cleared. */
 // @inline
@@ -21,11 +23,18 @@ export function allocateCleared<T>(): T {
 
 // @inline
 export function isArenaNearlyFull(): bool {
-  return arenaFrontier.next > CODE_ARENA_END - RESERVE;
+  return arenaFrontier.next > arenaFrontier.end - RESERVE;
+}
+
+/** Returns false if it is as large as it can be. */
+export function growArena(): bool {
+  if (arenaFrontier.end === CODE_ARENA_END) return false;
+  arenaFrontier.end += GROWTH;
+  return true;
 }
 
 export function emptyArena(): void {
-  arenaFrontier.open(CODE_ARENA, CODE_ARENA_END);
+  arenaFrontier.open(CODE_ARENA, CODE_ARENA + FIRST_SIZE);
 }
 
 export function keepInstruction(instruction: Instruction): Instruction {

@@ -65,6 +65,13 @@ export class Block {
 
 const BUCKETS: u32 = 1 << 18;
 
+/** How many blocks the table holds, less how many were removed from it. */
+let surplusOfLive: i32 = 0;
+
+export function areMostBlocksLive(): bool {
+  return surplusOfLive > 0;
+}
+
 /** Neighbouring blocks share a cache line of the table. */
 // @inline
 function bucket(address: usize): usize {
@@ -84,14 +91,17 @@ export function findBlock(address: usize, mode: u32): Block | null {
 export function insertBlock(block: Block): void {
   block.nextInBucket = load<Block | null>(bucket(block.address));
   store<Block>(bucket(block.address), block);
+  surplusOfLive++;
 }
 
 export function removeBlock(block: Block): void {
   let link = bucket(block.address);
   while (load<Block>(link) !== block) link = load<usize>(link) + offsetof<Block>('nextInBucket');
   store<Block | null>(link, block.nextInBucket);
+  surplusOfLive -= 2;
 }
 
 export function removeAllBlocks(): void {
   memory.fill(BLOCK_HASH, 0, BUCKETS * 4);
+  surplusOfLive = 0;
 }

@@ -1,8 +1,8 @@
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
 import { forgetHotBlocks } from '../translate/translator';
-import { emptyArena, isArenaNearlyFull } from './arena';
-import { removeAllBlocks } from './block';
+import { emptyArena, growArena, isArenaNearlyFull } from './arena';
+import { areMostBlocksLive, removeAllBlocks } from './block';
 import { forgetCodePages } from './code-pages';
 import { discardAllRegions } from './region';
 
@@ -17,8 +17,9 @@ export function flushCodeCache(): void {
   count(Statistic.CacheFlushes);
 }
 
+/** A cache that is full of code which is still there grows instead, or a large program would warm up again and again. */
 export function flushIfFull(): bool {
-  const isFull = isArenaNearlyFull();
+  const isFull = isArenaNearlyFull() && !(areMostBlocksLive() && growArena());
   if (isFull) flushCodeCache();
   return isFull;
 }

@@ -48,27 +48,36 @@ export class RegionLink {
   next: RegionLink | null;
 }
 
-/** The most regions that are kept. Slots are used in turn, so a new region evicts the oldest. */
+/** The most regions that are kept. Slots are used in turn. */
 const SLOTS: u32 = 16384;
+/** With fewer free slots, a new region evicts the next. So one batch never comes round to a slot that it has taken. */
+const FEWEST_FREE: u32 = 512;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);
 /** The table grows by this much at a time, as making all its slots at once would slow every start. */
 const SLOTS_AT_ONCE: u32 = 2048;
 let firstSlot: u32 = 0;
 let slotCount: u32 = 0;
 let nextSlot: u32 = 0;
+let usedSlots: u32 = 0;
 export let pendingRegions: u32 = 0;
 
+function ownerAt(index: u32): Region | null {
+  return load<Region | null>(SLOT_OWNERS + index * 4);
+}
+
 export function assignSlot(region: Region): void {
+  while (SLOTS - usedSlots >= FEWEST_FREE && ownerAt(nextSlot)) nextSlot = (nextSlot + 1) % SLOTS;
   if (nextSlot === slotCount) {
     firstSlot = growTable(SLOTS_AT_ONCE) - slotCount;
     slotCount += SLOTS_AT_ONCE;
   }
-  const owner = load<Region | null>(SLOT_OWNERS + nextSlot * 4);
+  const owner = ownerAt(nextSlot);
   if (owner) {
     discardRegion(owner);
     count(Statistic.EvictedRegions);
   }
   store<Region>(SLOT_OWNERS + nextSlot * 4, region);
+  usedSlots++;
   region.slot = firstSlot + nextSlot;
   nextSlot = (nextSlot + 1) % SLOTS;
 }
@@ -127,6 +136,7 @@ export function discardRegion(region: Region): void {
   region.isDead = true;
   setPending(region, false);
   store<u32>(SLOT_OWNERS + (region.slot - firstSlot) * 4, 0);
+  usedSlots--;
   release(region.slot);
   let entry = region.entries;
   while (entry) {
@@ -141,7 +151,7 @@ export function discardRegion(region: Region): void {
 
 export function discardAllRegions(): void {
   for (let index: u32 = 0; index < SLOTS; index++) {
-    const owner = load<Region | null>(SLOT_OWNERS + index * 4);
+    const owner = ownerAt(index);
     if (!owner) continue;
     discardRegion(owner);
     count(Statistic.EvictedRegions);

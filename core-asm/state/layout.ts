@@ -14,17 +14,17 @@ export const BLOCK_HASH: usize = 20 * MIB;
 export const SHORTCUTS: usize = 21 * MIB;
 export const TRANSLATOR_SCRATCH: usize = 22 * MIB;
 export const TRANSLATOR_OUTPUT: usize = 24 * MIB;
-/** Decoded blocks, and what is known of their translations. */
-export const CODE_ARENA: usize = 64 * MIB;
-export const CODE_ARENA_END: usize = 128 * MIB;
 /** One pointer for each page of RAM: see memory/frames.ts. */
-export const FRAME_TABLE: usize = 128 * MIB;
+export const FRAME_TABLE: usize = 64 * MIB;
 /** One byte for each page of RAM: see memory/recycling.ts. */
-export const RECYCLED_PAGES: usize = 132 * MIB;
+export const RECYCLED_PAGES: usize = 68 * MIB;
 /** The number of a page for each frame that is lent. */
-export const LENDERS: usize = 133 * MIB;
+export const LENDERS: usize = 69 * MIB;
 /** A TLB entry for each frame: see memory/tlb.ts. */
-export const DATA_ENTRIES: usize = 137 * MIB;
+export const DATA_ENTRIES: usize = 73 * MIB;
+/** Decoded blocks, and what is known of their translations. */
+export const CODE_ARENA: usize = 80 * MIB;
+export const CODE_ARENA_END: usize = 256 * MIB;
 /** host/core/memory.ts knows this too. */
 export const FRAMES: usize = 256 * MIB;
 

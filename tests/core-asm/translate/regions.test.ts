@@ -166,6 +166,20 @@ describe('the code cache', () => {
     expect(cpu.get('rax')).toBe(101n + 99n * 100n);
   });
 
+  test('code that is rewritten over and over evicts none that stays', () => {
+    const { cpu, statistics } = run(
+      `xor eax, eax; mov ebx, ${BARE.free}; mov edx, 18000
+       1: mov [rbx + 1], edx; mov ecx, 50
+       2: call rbx; dec ecx; jnz 2b
+       dec edx; jnz 1b`,
+      // ADD EAX with a constant, and RET.
+      (bare) => bare.core.memory.write(BARE.free, Uint8Array.of(0x05, 0, 0, 0, 0, 0xc3)),
+    );
+    expect(cpu.get('rax')).toBe(BigInt.asUintN(32, (50n * 18000n * 18001n) / 2n));
+    expect(statistics.translatedRegions).toBeGreaterThan(16384);
+    expect(statistics.evictedRegions).toBe(0);
+  });
+
   test('more hot routines than it has room for evict the oldest', () => {
     const routines = 20000;
     const { cpu, statistics } = run(
@@ -180,8 +194,10 @@ describe('the code cache', () => {
     expect(statistics.evictedRegions).toBeGreaterThan(0);
   });
 
-  test('more code than it has room for is dropped and decoded again', () => {
-    const length = 2 << 20;
+  test.each([
+    ['a large program makes the cache grow', 1 << 20, false],
+    ['more code than it can ever hold is dropped and decoded again', 3 << 20, true],
+  ])('%s', (_, length, isDropped) => {
     const { cpu, statistics } = run(
       `xor eax, eax; mov ebx, ${BARE.free}; call ebx; call ebx`,
       (bare) => {
@@ -189,10 +205,23 @@ describe('the code cache', () => {
         bare.core.memory.fill(BARE.free, length, 0x40);
         bare.core.memory.write(BARE.free + length, Uint8Array.of(0xc3));
       },
-      { mode: 'protected', ram: 4 << 20 },
+      { mode: 'protected', ram: 8 << 20, translateAfter: 3 },
     );
     expect(cpu.get('rax')).toBe(BigInt(2 * length));
-    expect(statistics.cacheFlushes).toBeGreaterThan(0);
+    expect(statistics.cacheFlushes > 0).toBe(isDropped);
+  });
+
+  test('a cache full of overwritten code is dropped, and does not grow', () => {
+    const length = 1 << 16;
+    const { cpu, statistics } = run(
+      `xor esi, esi; mov ebx, ${BARE.free}; mov edx, 16
+       1: mov edi, ebx; mov ecx, ${length}; mov al, 0x46; rep stosb; mov byte ptr [edi], 0xc3
+       call ebx; dec edx; jnz 1b`,
+      undefined,
+      { mode: 'protected' },
+    );
+    expect(cpu.get('rsi')).toBe(BigInt(16 * length));
+    expect(statistics.cacheFlushes).toBe(1);
   });
 });
 
