@@ -89,9 +89,8 @@ export class Exit extends PendingFlags {
   /** For the interpreter: the instruction there, and its block. */
   instruction: ShortForm;
   block: Block;
-  /** How often it was taken, since which tick. */
+  /** How often it was taken. */
   uses: u32;
-  since: u32;
 }
 
 function workOutFlags(pending: PendingFlags): void {

@@ -20,6 +20,8 @@ export class Region {
   end: i32;
   /** How often it, and those that it replaced, were translated again to take in more code. */
   generation: u32;
+  /** How often its widened TLB checks have failed. */
+  failedChecks: u32;
   /** It has as many instructions as a region may have. */
   isFull: bool;
   isDead: bool;

@@ -10,18 +10,18 @@ import { Targets } from '../engine/targets';
 import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
-import { now } from '../state/time';
+import { counted, Statistic } from '../state/statistics';
 import { threshold, translateRegion } from './translator';
 import { beginModule, endModule, endModuleInBackground } from './wasm/module';
 
 const JUMPS_PER_INSTRUCTION: u32 = 3;
 /** What an indirect jump's targets are taken to add to a region, in instructions. */
 const SIZE_OF_TARGETS: u32 = 300;
-const TICKS_PER_TOLERABLE_FAILURE: u32 = 4000;
 const TICKS_PER_INSTRUCTION: u32 = 1000;
 const MOST_PENDING: u32 = 4;
 
 let compilesInBackground: bool = false;
+let missesAtLastFailure: u64 = 0;
 
 /** The rules' patience goes with the translator's, so that tests reach them soon. */
 // @inline
@@ -105,16 +105,19 @@ function sampleTarget(exit: Exit, base: u64): void {
   translateAgain(exit.region, base, exit.region.generation + 1);
 }
 
-/** Gives up on a block's widened checks once their failures cost more than a tenth of the time. */
+/** Gives up on the widened checks that keep failing, once all of a region's failures add up. */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  if (++exit.uses < unit()) return;
-  const isFrequent = u32(now()) - exit.since < unit() * TICKS_PER_TOLERABLE_FAILURE;
-  exit.uses = 0;
-  exit.since = u32(now());
-  if (!isFrequent || exit.region.isDead) return;
+  // After a miss in the TLB, narrow checks might have failed too.
+  const misses = counted(Statistic.TlbMisses);
+  const isNeedless = misses === missesAtLastFailure;
+  missesAtLastFailure = misses;
+  if (!isNeedless) return;
+  const region = exit.region;
+  if (++exit.uses >= unit()) exit.block.hasNarrowChecks = true;
+  if (++region.failedChecks < region.size * unit() || region.isDead) return;
   exit.block.hasNarrowChecks = true;
-  discardRegion(exit.region);
-  if (!isArenaNearlyFull()) translateAgain(exit.region, base, exit.region.generation);
+  discardRegion(region);
+  if (!isArenaNearlyFull()) translateAgain(region, base, region.generation);
 }
 
 /** Credits the region at RIP with time that was run. One that takes much of it gets copies of larger callees. */

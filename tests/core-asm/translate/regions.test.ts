@@ -84,6 +84,17 @@ describe('control flow', () => {
     expect(statistics.slowExits).toBeLessThan(100);
   });
 
+  test('shared checks that each fail seldom, but often in all, stop leaving the region too', () => {
+    const crossing = 'add qword ptr [rsi], 1; add qword ptr [rsi + 8], 2; mov ecx, 200; 2: dec ecx; jnz 2b';
+    const { cpu, statistics } = run(`
+      mov esi, 0x100ff8; mov edx, 2000
+      1: ${Array(12).fill(crossing).join('\n')}
+      dec edx; jnz 1b
+      mov rax, [rsi]; mov rbx, [rsi + 8]`);
+    expect([cpu.get('rax'), cpu.get('rbx')]).toEqual([24000n, 48000n]);
+    expect(statistics.slowExits).toBeLessThan(1000);
+  });
+
   test.each([0x100, 0xe00])('a table at page offset %i is read through the page that each entry is on', (offset) => {
     const table = new Uint8Array(Uint32Array.from({ length: 256 }, (_, index) => index * index).buffer);
     const { cpu, statistics } = run(
