@@ -241,7 +241,7 @@ export function emitNode(node: Node): void {
   const next = node.next;
   if (ending === Ending.FallThrough) follow(node, next, node.endOffset, Edge.Onward);
   else if (ending === Ending.Branch) emitBranch(node);
-  else if (ending === Ending.IndirectJump) emitIndirectJump(node);
+  else if (ending === Ending.IndirectJump && !node.callsOut) emitIndirectJump(node);
   else if (ending === Ending.Jump || node.taken) follow(node, node.taken, node.targetOffset, Edge.Relative);
   else if (ending === Ending.Return && next) follow(node, next, next.offset, Edge.Indirect);
   else if (ending !== Ending.Routine) emitDeparture(node, ending === Ending.Call);

@@ -10,6 +10,7 @@ const FIRST_LIMIT: u32 = 300;
 const MERGED_LIMIT: u32 = 1200;
 const FIRST_CALLEE_LIMIT: u32 = 24;
 const MERGED_CALLEE_LIMIT: u32 = 100;
+const STUB_LIMIT: u32 = 2;
 const MAX_CALL_DEPTH: u32 = 3;
 /** A target of an indirect jump gets a guard if it is taken once in this many times. */
 const RAREST_TARGET: u32 = 200;
@@ -86,6 +87,32 @@ function inlineCall(call: Node): bool {
   return true;
 }
 
+/** Copies in a stub that jumps through a pointer, as one for a shared library does. Its jump then stands for the call. */
+function inlineStub(call: Node): bool {
+  const first = nodeCount;
+  const firstPage = pageCount;
+  const block = blockAt(call.targetOffset);
+  const stub = block && block.instructionCount <= STUB_LIMIT ? nodeFor(call.targetOffset, call) : null;
+  if (!stub || endingOf(stub.last) !== Ending.IndirectJump) {
+    if (stub) instructionTotal -= stub.instructionCount;
+    keepNodes(first);
+    keepPages(firstPage);
+    return false;
+  }
+  call.taken = stub;
+  stub.isExpanded = true;
+  callOut(stub, call);
+  return true;
+}
+
+/** Makes a node leave for a callee, which returns behind `call`. */
+function callOut(node: Node, call: Node): void {
+  const continuation = nodeFor(call.endOffset, call.caller);
+  node.callsOut = true;
+  node.next = continuation;
+  if (continuation && !call.caller) continuation.isEntry = true;
+}
+
 /** Follows an indirect jump by a chain of guards, one for each of its common targets. */
 function addGuards(jump: Node): void {
   const targets = jump.block.targets;
@@ -113,11 +140,8 @@ function expand(node: Node): void {
   if (ending === Ending.Jump || ending === Ending.Branch) node.taken = nodeFor(node.targetOffset, node.caller);
   if (ending === Ending.FallThrough || ending === Ending.Branch) node.next = nodeFor(node.endOffset, node.caller);
   if (ending === Ending.IndirectJump) addGuards(node);
-  node.callsOut = ending === Ending.IndirectCall || (ending === Ending.Call && !inlineCall(node));
-  if (!node.callsOut) return;
-  const continuation = nodeFor(node.endOffset, node.caller);
-  node.next = continuation;
-  if (continuation && !node.caller) continuation.isEntry = true;
+  const isCopied = ending === Ending.Call && (inlineCall(node) || inlineStub(node));
+  if (ending === Ending.IndirectCall || (ending === Ending.Call && !isCopied)) callOut(node, node);
 }
 
 /** Builds the graph, whose first node is the seed. It fails if the seed is no longer mapped at `linear`. */

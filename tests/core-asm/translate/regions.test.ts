@@ -67,6 +67,23 @@ describe('control flow', () => {
     expect(cpu.get('rax')).toBe(500n);
   });
 
+  test('a call through a stub follows its pointer, and faults in the stub once that is not canonical', () => {
+    const { bare, cpu } = run(`
+      xor eax, eax; mov ebx, ${BARE.free}; mov qword ptr [rbx], offset 3f
+      1: mov ecx, 1000
+      2: call 5f; 6: dec ecx; jnz 2b
+      mov qword ptr [rbx], offset 4f; cmp eax, 1000; je 1b
+      mov byte ptr [rbx + 7], 0x80; mov esi, offset 5f; mov edi, offset 6b; jmp 1b
+      3: inc eax; ret
+      4: add eax, 100; ret
+      5: jmp [rbx]`);
+    expect(cpu.get('rax')).toBe(101000n);
+    expect(bare.exceptions.map(({ vector }) => vector)).toEqual([13]);
+    const frame = Number(cpu.get('rsp'));
+    expect(bare.read64(frame + 8)).toBe(cpu.get('rsi'));
+    expect(bare.read64(Number(bare.read64(frame + 32)))).toBe(cpu.get('rdi'));
+  });
+
   test('a fault in a hot loop sees the registers and flags of the instruction before it', () => {
     const { bare, cpu } = run('mov esi, 0x1f0000; 1: add rsi, 8; cmp rsi, 0x200000; mov rax, [rsi]; jmp 1b');
     expect(bare.exceptions.map(({ vector }) => vector)).toEqual([14]);

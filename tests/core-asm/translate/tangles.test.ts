@@ -14,7 +14,9 @@ function tangle(random, bits) {
   const blocks = random.between(4, 16);
   const register = () => random.pick(REGISTERS);
   const label = () => `block${random.below(blocks)}`;
-  const slot = () => `[ebp + ${4 * random.below(8)}]`.replace('e', bits === 64 ? 'r' : 'e');
+  const [frame, pointerSize] = bits === 64 ? ['rbp', 'qword'] : ['ebp', 'dword'];
+  const slot = () => `[${frame} + ${4 * random.below(8)}]`;
+  const aimStub = () => `mov ${pointerSize} ptr [${frame} + 32], offset ${random.pick(['leaf', 'outer'])}`;
   const instruction = () =>
     random.pick([
       `mov ${register()}, ${random.below(9)}`,
@@ -26,6 +28,7 @@ function tangle(random, bits) {
       `cmov${random.pick(CONDITIONS)} ${register()}, ${register()}`,
       `set${random.pick(CONDITIONS)} ${random.pick(['al', 'ch'])}`,
       random.pick([`mov ${slot()}, ${register()}`, `add ${register()}, ${slot()}`, 'call leaf', 'call outer', 'nop']),
+      random.pick(['call stub', 'call relay', aimStub()]),
     ]);
   const straight = () => Array.from({ length: random.below(4) }, instruction).join('\n');
   const leafBody = () => straight().replace(/call \w+/g, 'nop');
@@ -45,7 +48,10 @@ function tangle(random, bits) {
       random.oneIn(3) ? table(index) : '',
     ]);
   const body = Array.from({ length: blocks }, (_, index) => `block${index}:\n${straight()}\n${ending(index)}`);
-  return `mov ebp, ${BARE.free}; jmp block0; .org ${0x1000 - random.below(300)}
+  return `mov ebp, ${BARE.free}; ${aimStub()}; jmp block0
+    stub: ${random.pick(['', 'inc edx'])}\n jmp [${frame} + 32]
+    relay: call stub; adc esi, edx; ret
+    .org ${0x1000 - random.below(300)}
     ${body.join('\n')}
     block${blocks}: jmp block0
     leaf: ${leafBody()}\n jc 1f\n ${leafBody()}\n 1: ret
