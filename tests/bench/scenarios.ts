@@ -3,12 +3,25 @@ import { copyFileSync, mkdirSync, readFileSync, truncateSync, writeFileSync } fr
 import { join } from 'node:path';
 import { busyboxInitramfs, INIT_BANNER } from '../../images/busybox.js';
 import type { CpioEntry } from '../../images/cpio.js';
+import { debianPackage } from '../../images/debian/packages.js';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { busyboxPackage, type StockName, stockImage } from '../../images/stock.js';
 import { CLI, ROOT } from '../support/cli.js';
+import { withLibraries } from '../support/host-programs.js';
+import { findTool } from '../support/tools.js';
 import { type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
 import type { Command, Span } from './measure.js';
-import { DISK, PROGRAMS, SCALING, SHARE, timedScript, unsortedLines, WAIT, type Workloads } from './workloads.js';
+import {
+  DISK,
+  largePrograms,
+  PROGRAMS,
+  SCALING,
+  SHARE,
+  timedScript,
+  unsortedLines,
+  WAIT,
+  type Workloads,
+} from './workloads.js';
 
 export const PEERS = ['qemu', 'v86', 'native'] as const;
 export type Peer = (typeof PEERS)[number];
@@ -61,6 +74,20 @@ async function work(folder: string, name: StockName, workloads: Workloads): Prom
   return scenario;
 }
 
+/** The compiler's input is one of zlib's examples. */
+async function large(folder: string): Promise<Scenario> {
+  const gcc = (...args: string[]) => execFileSync('gcc', args, { encoding: 'utf8' });
+  const { root } = await debianPackage('zlib1g-dev');
+  const source = gcc('-E', '-I', join(root, 'usr/include'), join(root, 'usr/share/doc/zlib1g-dev/examples/gun.c'));
+  writeFileSync(join(folder, 'source.i'), source);
+  const [bash, perl, compiler] = [findTool('bash'), findTool('perl'), gcc('-print-prog-name=cc1').trim()];
+  const { script, spans } = timedScript(largePrograms(bash, perl, compiler));
+  const files = [...withLibraries([bash, perl, compiler]), { path: 'tmp/source.i', data: source }];
+  const scenario = emulated(await makeGuest(folder, 'cloud-amd64', `dmesg -n 1; cd /tmp\n${script}`, files), spans);
+  scenario.peers.native = async () => ({ argv: ['env', '-i', '/bin/sh', '-c', script], cwd: folder });
+  return scenario;
+}
+
 async function io(folder: string, modules: string[], setup: string, workloads: Workloads, extra: Partial<Guest>) {
   const { script, spans } = timedScript(workloads);
   const set = collectModules((await stockImage('amd64')).modules, ['virtio_pci', ...modules]);
@@ -104,6 +131,7 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
   'efi-amd64': (folder) => boot(folder, 'amd64', { efi: true }),
   'work-amd64': (folder) => work(folder, 'cloud-amd64', PROGRAMS),
   'work-686': (folder) => work(folder, '686', PROGRAMS),
+  'work-large': large,
   restore,
   disk: (folder) => io(folder, ['virtio_blk'], 'true', DISK, { disk: sparseFile(join(folder, 'disk'), 256) }),
   share: (folder) =>

@@ -14,6 +14,17 @@ export const PROGRAMS: Workloads = {
   'floating point (float.c)': './float',
 };
 
+/** Dynamically linked programs of the host's, by their paths. The compiler reads `source.i`. */
+export function largePrograms(bash: string, perl: string, compiler: string): Workloads {
+  const compile = `${compiler} -fpreprocessed -quiet -O2 source.i -o source.s`;
+  return {
+    bash: `${bash} -c 'for ((i = 0; i < 60000; i++)); do a[i % 100]=x\${i//1/22}; done; echo \${a[5]}'`,
+    perl: `${perl} -e '$seen{sprintf "%x", $_ * $_ % 1009}++ for 1 .. 1000000; print scalar keys %seen'`,
+    'gcc -O2, first run': `${compile}; md5sum source.s`,
+    'gcc -O2, next 9 runs': `${repeat(9, compile)}; md5sum source.s`,
+  };
+}
+
 /** Each copy of busybox lies in new pages, so its code has to be translated anew. */
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;

@@ -1,6 +1,6 @@
 import { execFileSync } from 'node:child_process';
-import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
+import { withLibraries } from '../support/host-programs.js';
 import { findTool, isLinuxOnX64 } from '../support/tools.js';
 import { type Ran, runInGuest } from './run-in-guest.js';
 
@@ -33,15 +33,10 @@ const COMMANDS = {
   jit: `${node} --allow-natives-syntax -e '${JAVASCRIPT}'`,
 };
 
-function withLibraries(program: string): string[] {
-  return [program, ...execFileSync('ldd', [program], { encoding: 'utf8' }).match(/\/\S+/g)];
-}
-
 describe.runIf(isLinuxOnX64())('dynamic programs copied from the host', () => {
   let results: Map<string, Ran>;
   beforeAll(async () => {
-    const paths = new Set([perl, xz, gzip, sha256sum, seq, node].flatMap(withLibraries));
-    const files = [...paths].map((path) => ({ path, data: readFileSync(path), mode: 0o755 }));
+    const files = withLibraries([perl, xz, gzip, sha256sum, seq, node]);
     results = await runInGuest('cloud-amd64', COMMANDS, files, ['--memory', '1G']);
   });
 
