@@ -1,7 +1,7 @@
 /** How both firmwares drive the 8259s, the 8254 and the RTC: through their ports, as a guest would. */
+import { PIT_HERTZ } from '../common/time.js';
 import type { Platform } from './firmware.js';
 
-export const PIT_HERTZ = 1_193_182;
 export const END_OF_INTERRUPT = 0x20;
 
 const [ICW1_CASCADED, ICW4_8086, CASCADE_IRQ, ALL_MASKED] = [0x11, 0x01, 2, 0xff];

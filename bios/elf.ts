@@ -1,9 +1,10 @@
 /** Reads what a loader needs of an x86 ELF file: its entry and the segments to load. */
+
+import { InputError } from '../common/input-error.js';
+import { hex } from '../common/numbers.js';
+import { address64, type StructValues, struct, u8, u16, u32, u64 } from '../common/struct.js';
 import type { NamedBytes } from './firmware.js';
-import { InputError } from './input-error.js';
 import type { Region } from './load/plan.js';
-import { hex } from './numbers.js';
-import { address64, type StructValues, struct, u8, u16, u32, u64 } from './struct.js';
 
 export interface ElfFile {
   bits: 32 | 64;

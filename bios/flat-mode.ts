@@ -1,7 +1,8 @@
 /** Flat segments, with memory mapped onto itself: the CPU as the 32-bit and 64-bit entries and the UEFI set it up. */
+
+import { GIB, MIB, PAGE } from '../common/numbers.js';
+import { struct, u16 } from '../common/struct.js';
 import type { Processor, Segment } from '../devices/processor.js';
-import { GIB, MIB, PAGE } from './numbers.js';
-import { struct, u16 } from './struct.js';
 
 export const CR0 = { pe: 1n, mp: 2n, et: 0x10n, ne: 0x20n, wp: 1n << 16n, pg: 1n << 31n } as const;
 export const CR4 = { pae: 0x20n, osfxsr: 0x200n, osxmmexcpt: 0x400n } as const;

@@ -1,6 +1,6 @@
+import { alignUp } from '../common/numbers.js';
 import { type Content, contentOf } from './content.js';
 import type { NamedBytes } from './firmware.js';
-import { alignUp } from './numbers.js';
 
 /** The parts of one initrd, not yet copied together. The kernel looks for each archive at a multiple of 4 bytes. */
 export function initrdParts(initrds: readonly NamedBytes[]): Content[] {

@@ -31,7 +31,6 @@ export const SETUP_HIGH_END = 0x9a000;
 /** The last KiB of conventional memory. INT 12h reports what lies below it. */
 export const EXTENDED_BIOS_DATA_AREA = 0x9fc00;
 export const CONVENTIONAL_END = 0xa0000;
-export const VGA_TEXT = 0xb8000;
 export const VGA_END = 0xc0000;
 
 export const BIOS_ROM = 0xf0000;
@@ -52,6 +51,5 @@ export const ACPI_TABLES_SIZE = 0xf000;
 export const ACPI_NVS_SIZE = 0x1000;
 /** The GiB above this is kept for devices. More RAM than fits below it continues at `HIGH_MEMORY`. */
 export const LOW_RAM_LIMIT = 0xc0000000;
-export const HIGH_MEMORY = 0x1_0000_0000;
 /** UEFI's handles and events count up from here. They look like pointers, and no RAM lies behind them. */
 export const FIRST_EFI_KEY = LOW_RAM_LIMIT;

@@ -1,5 +1,9 @@
 /** The one memory map behind INT 12h, INT 15h, the zero page and Multiboot. */
-import { InputError } from './input-error.js';
+
+import { InputError } from '../common/input-error.js';
+import { alignDown, formatSize, KIB, MIB, PAGE } from '../common/numbers.js';
+import { HIGH_MEMORY, MAX_MEMORY, MIN_MEMORY } from '../common/physical-map.js';
+import { address64, struct, u32 } from '../common/struct.js';
 import {
   ACPI_NVS_SIZE,
   ACPI_TABLES_SIZE,
@@ -8,11 +12,8 @@ import {
   CONVENTIONAL_END,
   EXTENDED_BIOS_DATA_AREA,
   EXTENDED_MEMORY,
-  HIGH_MEMORY,
   LOW_RAM_LIMIT,
 } from './layout.js';
-import { alignDown, formatSize, KIB, MIB, PAGE } from './numbers.js';
-import { address64, struct, u32 } from './struct.js';
 
 /** Bytes of RAM from address 0, and from 4 GiB. */
 export interface RamSplit {
@@ -32,9 +33,6 @@ export interface MemoryRange extends Range {
 }
 
 export const e820Entry = struct({ start: address64(0), size: address64(8), type: u32(16) });
-
-export const MIN_MEMORY = 2 * MIB;
-export const MAX_MEMORY = 3584 * MIB;
 
 export function splitRam(memory: number): RamSplit {
   if (memory < MIN_MEMORY) {

@@ -1,6 +1,7 @@
 /** Picks the firmware for a request or a snapshot. The UEFI is loaded only when it is the one. */
+
+import { InputError } from '../common/input-error.js';
 import type { BootRequest, FirmwarePlan, FirmwareState } from './firmware.js';
-import { InputError } from './input-error.js';
 import { chooseEntry, readImage } from './load/image.js';
 import { Loader } from './load/index.js';
 import { splitRam } from './memory-map.js';

@@ -1,12 +1,13 @@
 /** `--bios`: the user's own ROM at the reset vector, with none of our services or tables. */
+
+import { InputError } from '../common/input-error.js';
+import { alignUp, KIB, PAGE } from '../common/numbers.js';
+import { LARGEST_ROM } from '../common/physical-map.js';
 import type { BootRequest, Firmware, FirmwarePlan, FirmwareState, NamedBytes, Platform } from './firmware.js';
-import { InputError } from './input-error.js';
 import { EXTENDED_MEMORY } from './layout.js';
 import { splitRam } from './memory-map.js';
-import { alignUp, KIB, PAGE } from './numbers.js';
 
 const SMALLEST_ROM = 64 * KIB;
-const LARGEST_ROM = 256 * KIB;
 
 export function planRom({ name, bytes }: NamedBytes, request: BootRequest): FirmwarePlan {
   if (bytes.length < SMALLEST_ROM || bytes.length > LARGEST_ROM) {

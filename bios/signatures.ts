@@ -1,5 +1,5 @@
 /** Tells files apart by their first bytes. */
-import { hasMagic } from './bytes.js';
+import { hasMagic } from '../common/bytes.js';
 
 const COMPRESSIONS = {
   '\x1f\x8b': 'gzip',

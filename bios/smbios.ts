@@ -1,10 +1,10 @@
 /** SMBIOS 2.8: the structures that name the machine and describe its processor and memory. */
-import { checksum, concat, cString, fromHex, littleEndian } from './bytes.js';
-import { HIGH_MEMORY } from './layout.js';
+import { checksum, concat, cString, fromHex, littleEndian } from '../common/bytes.js';
+import { KIB, MIB } from '../common/numbers.js';
+import { HIGH_MEMORY } from '../common/physical-map.js';
+import { ascii, struct, u8, u16, u32 } from '../common/struct.js';
+import { TICKS_PER_SECOND } from '../common/time.js';
 import type { RamSplit } from './memory-map.js';
-import { KIB, MIB } from './numbers.js';
-import { ascii, struct, u8, u16, u32 } from './struct.js';
-import { TICKS_PER_SECOND } from './time.js';
 
 export interface SmbiosTables {
   entryPoint: Uint8Array;

@@ -1,4 +1,4 @@
-// The core's exports. host/core/core.ts describes what they mean.
+// The core's exports. host/machine/core/core.ts describes what they mean.
 
 import { rows } from './decode/row';
 import { buildTable, missing } from './decode/table';
@@ -6,17 +6,17 @@ import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
 import { openRegion, regionInSlot } from './engine/region';
 import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
-import { forgetRecentWrites, frameForHost } from './memory/frames';
+import { forgetRecentWrites, hostPageForHost } from './memory/host-pages';
 import { peekPhysical } from './memory/paging';
 import { configureMemory, noteWrite } from './memory/physical';
-import { disarmTlb, flushTlb } from './memory/tlb';
+import { disableAllFastPaths, flushTlb } from './memory/tlb';
 import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from './memory/traps';
 import { ALL_FLAGS, ES, GS } from './state/bits';
+import { ALLOCATORS } from './state/bump-allocator';
 import { cpu, segment } from './state/cpu';
 import { fields, nameFields } from './state/fields';
 import { readFlags, setStatusFlags } from './state/flags';
-import { FRONTIERS } from './state/frontier';
-import { FRAME_TABLE, PAGE_USE } from './state/layout';
+import { HOST_PAGE_TABLE, PAGE_USE } from './state/layout';
 import { describeSegment, updateMode } from './state/mode';
 import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
@@ -41,15 +41,15 @@ export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfte
 /** Says that the memory is shared, and returns where its frontiers are. */
 export function shareMemory(): usize {
   declareMemoryShared();
-  return FRONTIERS;
+  return ALLOCATORS;
 }
 
 export function openSlot(slot: u32): void {
   openRegion(regionInSlot(slot));
 }
 
-export function frameTable(): usize {
-  return FRAME_TABLE;
+export function hostPageTable(): usize {
+  return HOST_PAGE_TABLE;
 }
 
 export function pageUse(): usize {
@@ -121,7 +121,7 @@ export function fieldSize(index: u32): u32 {
 }
 
 /** Brings what is kept lazily into the named fields. */
-export function settleState(): void {
+export function writeBackState(): void {
   cpu.rflags = readFlags();
   setBudget(0);
 }
@@ -141,14 +141,14 @@ export function physicalAddress(linear: u64): f64 {
 }
 
 export function prepareWrite(page: u32, offset: u32, length: u32): usize {
-  const host = frameForHost(page) + offset;
+  const host = hostPageForHost(page) + offset;
   noteWrite(host, length);
   return host;
 }
 
 export function watchForWrites(): void {
   forgetRecentWrites();
-  disarmTlb();
+  disableAllFastPaths();
 }
 
 export function clearHostTraps(): void {
@@ -156,7 +156,7 @@ export function clearHostTraps(): void {
 }
 
 export function addHostTrap(linear: u64, length: u32, access: u32): bool {
-  disarmTlb();
+  disableAllFastPaths();
   return insertHostTrap(linear, length, access);
 }
 

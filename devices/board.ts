@@ -15,11 +15,11 @@ import type { GuestMemory } from './processor.js';
 import { Rtc, type RtcConfig } from './rtc.js';
 import { Uart } from './serial/uart.js';
 import type { Device, DeviceState } from './state.js';
+import type { DiskImage } from './storage/disk.js';
 import { SystemControl } from './system-control.js';
 import { Vga } from './vga.js';
 import { VirtioBlock } from './virtio/block.js';
 import type { VirtioDevice } from './virtio/device.js';
-import type { DiskImage } from './virtio/disk.js';
 import { VirtioPci } from './virtio/pci-transport.js';
 import { VirtioShare } from './virtio/share.js';
 

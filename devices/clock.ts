@@ -1,4 +1,4 @@
-import { TICKS_PER_SECOND } from './processor.js';
+import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Device, DeviceState } from './state.js';
 
 /** About 25 days. Ticks are doubles, and stay exact a little beyond this. A timer set for later never fires. */

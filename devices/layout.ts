@@ -1,3 +1,5 @@
+import { LARGEST_ROM, ROM_END, VGA_TEXT } from '../common/physical-map.js';
+
 /** Where the board's devices sit. Firmware is handed this, and describes it to the guest in its tables. */
 export const BOARD_LAYOUT = {
   serial: { port: 0x3f8, irq: 4 },
@@ -12,8 +14,8 @@ export const BOARD_LAYOUT = {
   pit: { port: 0x40, controlPort: 0x61, irq: 0, gsi: 2 },
   rtc: { port: 0x70, irq: 8, centuryIndex: 0x32 },
   keyboard: { dataPort: 0x60, commandPort: 0x64, irq: 1, auxIrq: 12 },
-  vga: { port: 0x3c0, textAddress: 0xb8000 },
-  rom: { end: 0x10_0000, largestSize: 0x4_0000 },
+  vga: { port: 0x3c0, textAddress: VGA_TEXT },
+  rom: { end: ROM_END, largestSize: LARGEST_ROM },
   localApic: { address: 0xfee0_0000, id: 0 },
   ioApic: { address: 0xfec0_0000, id: 1, pins: 24 },
   /**

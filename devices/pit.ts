@@ -1,9 +1,9 @@
-import { fromBcd, toBcd } from './bcd.js';
+import { fromBcd, toBcd } from '../common/bcd.js';
+import { PIT_HERTZ } from '../common/time.js';
 import { type Clock, cyclesIn, type Timer, ticksFor } from './clock.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { PlainDevice } from './state.js';
 
-const HERTZ = 1_193_182;
 const CONTROL = 3;
 const ACCESS = { latch: 0, low: 1, high: 2, both: 3 } as const;
 const MODE = { terminalCount: 0, oneShot: 1, rate: 2, squareWave: 3, softwareStrobe: 4, hardwareStrobe: 5 } as const;
@@ -118,7 +118,7 @@ export class Pit extends PlainDevice<PitState> {
   }
 
   readPortB(): number {
-    const refresh = Math.floor(cyclesIn(this.clock.now, HERTZ) / REFRESH_CYCLES) % 2 ? PORT_B_REFRESH : 0;
+    const refresh = Math.floor(cyclesIn(this.clock.now, PIT_HERTZ) / REFRESH_CYCLES) % 2 ? PORT_B_REFRESH : 0;
     return this.state.portB | refresh | (this.#output(this.state.counters[2]) ? PORT_B_OUTPUT : 0);
   }
 
@@ -170,7 +170,7 @@ export class Pit extends PlainDevice<PitState> {
   }
 
   #cycles({ startedAt, earlierCycles }: Counter): number {
-    return earlierCycles + (startedAt === null ? 0 : cyclesIn(this.clock.now - startedAt, HERTZ));
+    return earlierCycles + (startedAt === null ? 0 : cyclesIn(this.clock.now - startedAt, PIT_HERTZ));
   }
 
   #count(counter: Counter): number {
@@ -204,6 +204,6 @@ export class Pit extends PlainDevice<PitState> {
     let edge = modeOf(counter) === MODE.softwareStrobe ? reload + 1 : reload;
     if (isPeriodic(counter)) edge = cycles - (cycles % reload) + reload;
     if (startedAt === null || edge <= cycles) this.#timer.cancel();
-    else this.#timer.set(startedAt + ticksFor(edge, HERTZ));
+    else this.#timer.set(startedAt + ticksFor(edge, PIT_HERTZ));
   }
 }

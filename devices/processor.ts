@@ -1,8 +1,5 @@
 /** What firmware and devices may know of the CPU and of memory. The host implements these. */
 
-/** The guest's clock rate. An ordinary instruction takes one tick, and the TSC counts ticks. */
-export const TICKS_PER_SECOND = 4_000_000_000;
-
 /** In encoding order. */
 export const GENERAL_REGISTERS = [
   'rax',

@@ -1,8 +1,8 @@
-import { fromBcd, toBcd } from './bcd.js';
+import { fromBcd, toBcd } from '../common/bcd.js';
+import { TICKS_PER_SECOND } from '../common/time.js';
 import { type Clock, cyclesIn, type Timer, ticksFor } from './clock.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { BOARD_LAYOUT } from './layout.js';
-import { TICKS_PER_SECOND } from './processor.js';
 import { PlainDevice } from './state.js';
 
 const SECONDS = 0x00;

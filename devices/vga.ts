@@ -1,6 +1,7 @@
+import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Clock } from './clock.js';
 import { BOARD_LAYOUT } from './layout.js';
-import { type GuestMemory, TICKS_PER_SECOND } from './processor.js';
+import type { GuestMemory } from './processor.js';
 import { PlainDevice } from './state.js';
 
 /** Offsets from port 0x3C0. */

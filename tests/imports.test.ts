@@ -43,12 +43,17 @@ function loadedBy(entry: string, follow: (found: Import) => boolean): Import[] {
 
 const show = (imports: Import[]) => imports.map(({ file, target }) => `${file} imports ${target}`);
 
+/** `common/`, or a library that also runs in a browser. */
+const isPortable = ({ target, relative }: Import) =>
+  relative ? target.startsWith('common/') : !target.startsWith('node:');
+
 const MAY_IMPORT: Record<string, (found: Import) => boolean> = {
   'core-asm': () => false,
-  devices: () => false,
-  bios: ({ target, typeOnly }) => typeOnly && target.startsWith('devices/'),
-  images: ({ target }) => target.startsWith('node:'),
-  host: ({ target, relative }) => !relative || /^(bios|devices|images)\//.test(target),
+  common: ({ target, relative }) => !relative && !target.startsWith('node:'),
+  devices: (found) => isPortable(found),
+  bios: (found) => isPortable(found) || (found.typeOnly && found.target.startsWith('devices/')),
+  images: ({ target, relative }) => !relative || target.startsWith('common/'),
+  host: ({ target, relative }) => !relative || /^(common|bios|devices|images)\//.test(target),
 };
 
 test.each(Object.keys(MAY_IMPORT))('%s imports only what its layer may', (folder) => {
@@ -58,14 +63,26 @@ test.each(Object.keys(MAY_IMPORT))('%s imports only what its layer may', (folder
   expect(show(outside.filter((found) => !MAY_IMPORT[folder](found)))).toEqual([]);
 });
 
+/** From the lowest to the highest. A group may import those before it. */
+const HOST_GROUPS = ['machine', 'options', 'node', 'backends', 'judge', 'session', 'tools', 'frontends', 'index.ts'];
+
+test('imports point one way through the groups of host/', () => {
+  expect(readdirSync(join(ROOT, 'host')).sort()).toEqual(HOST_GROUPS.toSorted());
+  const rank = (path: string) => HOST_GROUPS.indexOf(path.split('/')[1]);
+  const inside = importsUnder('host').filter(({ target }) => target.startsWith('host/'));
+  expect(show(inside.filter(({ file, target }) => rank(target) > rank(file)))).toEqual([]);
+});
+
 test('the machine for browsers loads nothing of Node', () => {
-  const imports = loadedBy('host/web/index.ts', () => true);
-  expect(imports.map(({ target }) => target)).toContain('host/board/machine.ts');
+  const imports = loadedBy('host/frontends/web/index.ts', () => true);
+  expect(imports.map(({ target }) => target)).toContain('host/machine/machine.ts');
   expect(show(imports.filter(({ target }) => target.startsWith('node:')))).toEqual([]);
 });
 
 test('a plain boot starts without the parts that it does not need', () => {
-  const imports = ['main', 'boot-on-stdio'].flatMap((name) => loadedBy(`host/cli/${name}.ts`, ({ lazy }) => !lazy));
-  const heavy = /^(yaml|iced-x86|host\/(gdb|run|serve|suite|web)\/|bios\/uefi\/(?!options))/;
+  const imports = ['main', 'boot-on-stdio'].flatMap((name) =>
+    loadedBy(`host/frontends/cli/${name}.ts`, ({ lazy }) => !lazy),
+  );
+  const heavy = /^(yaml|iced-x86|host\/(tools\/gdb|frontends\/(run|serve|suite|web))\/|bios\/uefi\/(?!options))/;
   expect(show(imports.filter(({ target }) => heavy.test(target)))).toEqual([]);
 });

@@ -1,5 +1,5 @@
 /** Encoders for the part of ACPI Machine Language that a DSDT without methods needs. */
-import { concat, littleEndian, utf8 } from '../bytes.js';
+import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 
 export type Aml = Uint8Array;
 

@@ -1,5 +1,5 @@
+import { concat } from '../../common/bytes.js';
 import type { BoardLayout } from '../../devices/layout.js';
-import { concat } from '../bytes.js';
 import { CONVENTIONAL_END, VGA_END } from '../layout.js';
 import { type Aml, device, eisaId, integer, name, packageOf, scope, string } from './aml.js';
 import {

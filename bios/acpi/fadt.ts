@@ -1,6 +1,6 @@
+import { concat, littleEndian } from '../../common/bytes.js';
+import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { BoardLayout } from '../../devices/layout.js';
-import { concat, littleEndian } from '../bytes.js';
-import { address64, byteArray, struct, u8, u16, u32 } from '../struct.js';
 
 /** Revision 6, from the start of the table. The 32-bit port fields make their extended twins unnecessary. */
 const fadt = struct(

@@ -1,8 +1,9 @@
 /** The ACPI tables, linked together. The PC BIOS and the UEFI differ only in where they put them. */
+
+import { checksum, concat, littleEndian } from '../../common/bytes.js';
+import { alignUp } from '../../common/numbers.js';
+import { address64, ascii, struct, u8, u32 } from '../../common/struct.js';
 import type { BoardLayout } from '../../devices/layout.js';
-import { checksum, concat, littleEndian } from '../bytes.js';
-import { alignUp } from '../numbers.js';
-import { address64, ascii, struct, u8, u32 } from '../struct.js';
 import { definitionBlock } from './dsdt.js';
 import { fixedDescription } from './fadt.js';
 import { interruptControllers } from './madt.js';

@@ -1,5 +1,5 @@
+import { concat, littleEndian } from '../../common/bytes.js';
 import type { BoardLayout } from '../../devices/layout.js';
-import { concat, littleEndian } from '../bytes.js';
 
 const HAS_8259S = 1;
 const ENABLED = 1;

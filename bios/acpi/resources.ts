@@ -1,5 +1,5 @@
 /** The resource descriptors of a _CRS object. */
-import { concat, littleEndian } from '../bytes.js';
+import { concat, littleEndian } from '../../common/bytes.js';
 import { type Aml, buffer } from './aml.js';
 
 export type Resource = Uint8Array;

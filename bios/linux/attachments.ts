@@ -1,12 +1,12 @@
 /** What goes with a kernel at the top of memory: its initrd and its setup_data. */
-import { hasMagic } from '../bytes.js';
+import { hasMagic } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
+import { hex } from '../../common/numbers.js';
+import { struct, u32, u64 } from '../../common/struct.js';
 import type { BootRequest, NamedBytes } from '../firmware.js';
 import { initrdParts } from '../initrd.js';
-import { InputError } from '../input-error.js';
 import { BELOW_4_GIB, type Ceiling, type Placement } from '../load/placement.js';
 import { totalLength } from '../load/plan.js';
-import { hex } from '../numbers.js';
-import { struct, u32, u64 } from '../struct.js';
 import { memoryLimit } from './command-line.js';
 import type { SetupHeader } from './header.js';
 import { type LinuxImage, requireProtocol } from './image.js';

@@ -1,7 +1,7 @@
 /** The kernel's command line, and the three options on it that are also meant for the loader. */
-import { cString } from '../bytes.js';
+import { cString } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
 import type { BootRequest, NamedBytes } from '../firmware.js';
-import { InputError } from '../input-error.js';
 
 const VIDEO_MODES = new Map([
   ['normal', 0xffff],

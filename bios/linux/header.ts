@@ -1,5 +1,5 @@
 /** The setup header of the Linux/x86 boot protocol. Offsets count from the start of the image, or of boot_params. */
-import { address64, ascii, type StructValues, struct, u8, u16, u32, u64 } from '../struct.js';
+import { address64, ascii, type StructValues, struct, u8, u16, u32, u64 } from '../../common/struct.js';
 
 /** Stands for the version of an image without "HdrS". */
 export const OLD_PROTOCOL = 0;

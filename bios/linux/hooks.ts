@@ -1,7 +1,7 @@
 /** The boot protocol's two loader hooks. */
-import { concat, littleEndian } from '../bytes.js';
+import { concat, littleEndian } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
 import type { BootHooks } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import { CODE32_HOOK, HOOK_SIZE, REAL_MODE_HOOK } from '../layout.js';
 import type { Placement } from '../load/placement.js';
 import type { SetupHeader } from './header.js';

@@ -1,10 +1,10 @@
 /** Reads a bzImage or a zImage. */
-import { hasMagic } from '../bytes.js';
+import { hasMagic } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
+import { hex } from '../../common/numbers.js';
 import { bytesOf, type Content, contentOf, tailOf } from '../content.js';
 import type { Entry, NamedBytes } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import { SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
-import { hex } from '../numbers.js';
 import { isPe } from '../signatures.js';
 import {
   BOOT_FLAG,

@@ -1,6 +1,7 @@
 /** Plans a bzImage or a zImage for the 16-bit, 32-bit or 64-bit entry. */
+
+import { InputError } from '../../common/input-error.js';
 import type { BootRequest } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import { BOOT_PARAMS, EXTENDED_BIOS_DATA_AREA, SETUP_HIGH, SETUP_HIGH_END, SETUP_LOW } from '../layout.js';
 import { placeEntryTables } from '../load/enter.js';
 import { Placement } from '../load/placement.js';

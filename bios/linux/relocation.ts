@@ -1,8 +1,9 @@
 /** Decides where the protected-mode part is loaded, and keeps free the memory that it unpacks into. */
-import { InputError } from '../input-error.js';
-import { EXTENDED_MEMORY, HIGH_MEMORY, SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
+import { InputError } from '../../common/input-error.js';
+import { alignUp, formatSize, hex, isPowerOfTwo } from '../../common/numbers.js';
+import { HIGH_MEMORY } from '../../common/physical-map.js';
+import { EXTENDED_MEMORY, SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
 import type { Placement } from '../load/placement.js';
-import { alignUp, formatSize, hex, isPowerOfTwo } from '../numbers.js';
 import { type SetupHeader, XLOADFLAGS } from './header.js';
 import type { LinuxImage } from './image.js';
 

@@ -1,4 +1,6 @@
 /** An unpacked kernel: an ELF file that is entered as the decompressor would enter it, with boot_params. */
+
+import { alignUp, MIB } from '../../common/numbers.js';
 import { type ElfFile, readElf } from '../elf.js';
 import type { BootRequest, Entry, NamedBytes } from '../firmware.js';
 import { BOOT_PARAMS, SETUP_LOW } from '../layout.js';
@@ -6,7 +8,6 @@ import { placeEntryTables } from '../load/enter.js';
 import { endOf, Placement } from '../load/placement.js';
 import type { LoadPlan } from '../load/plan.js';
 import type { RamSplit } from '../memory-map.js';
-import { alignUp, MIB } from '../numbers.js';
 import { placeAttachments } from './attachments.js';
 import { encodeCommandLine, videoMode } from './command-line.js';
 import { BOOT_FLAG, LOADFLAGS, setupHeader, UNDEFINED_LOADER } from './header.js';

@@ -1,4 +1,7 @@
 /** boot_params, the "zero page": what the setup code would have collected, for the entries that skip it. */
+
+import { KIB, PAGE } from '../../common/numbers.js';
+import { address64, struct, u8, u16, u32 } from '../../common/struct.js';
 import { ACPI_RSDP } from '../layout.js';
 import {
   e820Entry,
@@ -8,8 +11,6 @@ import {
   type RamSplit,
   shortExtendedKib,
 } from '../memory-map.js';
-import { KIB, PAGE } from '../numbers.js';
-import { address64, struct, u8, u16, u32 } from '../struct.js';
 import { setupHeader } from './header.js';
 
 export const bootParams = struct(

@@ -1,11 +1,12 @@
 /** Recognises a kernel by its content. */
+
+import { InputError } from '../../common/input-error.js';
+import { formatSize, PAGE } from '../../common/numbers.js';
 import { bytesOf, contentOf } from '../content.js';
 import { type Entry, MAX_KERNEL_SIZE, type NamedBytes } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import { hasSetupHeader, isOldKernel, type LinuxImage, readLinuxImage } from '../linux/image.js';
 import { readVmlinux, type VmlinuxImage } from '../linux/vmlinux.js';
 import { findMultibootHeader, type MultibootImage, readMultiboot } from '../multiboot/image.js';
-import { formatSize, PAGE } from '../numbers.js';
 import { foreignKernel, isElf, isPe, whyNotAKernel } from '../signatures.js';
 
 /** A PE file that is no bzImage. The UEFI reads the rest of it. */

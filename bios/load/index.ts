@@ -1,12 +1,14 @@
 /** Plans the layout of any image that the PC BIOS starts. Nothing here touches a machine. */
+
+import { InputError } from '../../common/input-error.js';
+import { MIB } from '../../common/numbers.js';
+import { MAX_MEMORY, MIN_MEMORY } from '../../common/physical-map.js';
 import type { BootRequest } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import { allInitrds } from '../linux/command-line.js';
 import { planLinux } from '../linux/load.js';
 import { planVmlinux } from '../linux/vmlinux.js';
-import { MAX_MEMORY, MIN_MEMORY, splitRam, tooLittleMemory } from '../memory-map.js';
+import { splitRam, tooLittleMemory } from '../memory-map.js';
 import { planMultiboot } from '../multiboot/load.js';
-import { MIB } from '../numbers.js';
 import { type BiosImage, chooseEntry } from './image.js';
 import { NoRoom } from './placement.js';
 import type { LoadPlan } from './plan.js';

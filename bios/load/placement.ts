@@ -1,8 +1,9 @@
+import { InputError } from '../../common/input-error.js';
+import { alignDown, alignUp, formatSize, hex, PAGE } from '../../common/numbers.js';
+import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { Content } from '../content.js';
-import { InputError } from '../input-error.js';
-import { EXTENDED_MEMORY, HIGH_MEMORY, REAL_MODE_HOOK } from '../layout.js';
+import { EXTENDED_MEMORY, REAL_MODE_HOOK } from '../layout.js';
 import { memoryMap, type RamSplit, type Range } from '../memory-map.js';
-import { alignDown, alignUp, formatSize, hex, PAGE } from '../numbers.js';
 import { type Region, totalLength } from './plan.js';
 
 /** A region has no place in this guest's RAM. It may have one in a larger guest's. */

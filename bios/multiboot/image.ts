@@ -1,11 +1,12 @@
 /** Reads a Multiboot 1 kernel. */
+
+import { InputError } from '../../common/input-error.js';
+import { hex } from '../../common/numbers.js';
+import { type StructValues, struct, u32 } from '../../common/struct.js';
 import { readElf } from '../elf.js';
 import type { Entry, NamedBytes } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import type { Region } from '../load/plan.js';
-import { hex } from '../numbers.js';
 import { isElf } from '../signatures.js';
-import { type StructValues, struct, u32 } from '../struct.js';
 
 export const multibootHeader = struct({
   magic: u32(0, { meaning: 'signature' }),

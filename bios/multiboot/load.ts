@@ -1,15 +1,16 @@
 /** Plans a Multiboot kernel, its modules and the information that it is handed. */
-import { concat, cString, littleEndian } from '../bytes.js';
+import { concat, cString, littleEndian } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
+import { KIB } from '../../common/numbers.js';
+import { HIGH_MEMORY, VGA_TEXT } from '../../common/physical-map.js';
+import { address64, struct, u8, u32 } from '../../common/struct.js';
 import type { BootRequest, NamedBytes } from '../firmware.js';
-import { InputError } from '../input-error.js';
-import { BOOT_PARAMS, EXTENDED_BIOS_DATA_AREA, EXTENDED_MEMORY, HIGH_MEMORY, VGA_TEXT } from '../layout.js';
+import { BOOT_PARAMS, EXTENDED_BIOS_DATA_AREA, EXTENDED_MEMORY } from '../layout.js';
 import { encodeCommandLine } from '../linux/command-line.js';
 import { placeEntryTables } from '../load/enter.js';
 import { endOf, Placement } from '../load/placement.js';
 import type { LoadPlan } from '../load/plan.js';
 import { e820Entry, encodeE820, extendedMemorySize, memoryMap, type RamSplit } from '../memory-map.js';
-import { KIB } from '../numbers.js';
-import { address64, struct, u8, u32 } from '../struct.js';
 import type { MultibootImage } from './image.js';
 
 const information = struct(

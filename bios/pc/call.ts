@@ -1,9 +1,10 @@
 /** One call of a BIOS service: the caller's registers and flags, and the machine behind them. */
+
+import { hex } from '../../common/numbers.js';
 import type { GuestMemory, RegisterName, SegmentName } from '../../devices/processor.js';
 import type { Platform } from '../firmware.js';
 import { BIOS_ROM, EXTENDED_MEMORY } from '../layout.js';
 import type { RamSplit } from '../memory-map.js';
-import { hex } from '../numbers.js';
 
 type Letter = 'a' | 'b' | 'c' | 'd';
 export type CallRegister = `${Letter}${'l' | 'h' | 'x'}` | `e${Letter}x` | 'si' | 'di' | 'bp';

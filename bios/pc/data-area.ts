@@ -1,7 +1,8 @@
 /** The BIOS data area. It is all the state that the services have, as guests read and change it directly. */
+
+import { byteArray, type StructValues, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { GuestMemory } from '../../devices/processor.js';
 import { BIOS_DATA_AREA, BIOS_DATA_SIZE } from '../layout.js';
-import { byteArray, type StructValues, struct, u8, u16, u32 } from '../struct.js';
 
 const dataArea = struct(
   {

@@ -1,4 +1,6 @@
 /** What the BIOS does at power-on: it writes its ROM, tables and data, and starts the devices that it uses. */
+
+import { KIB } from '../../common/numbers.js';
 import { buildAcpi } from '../acpi/index.js';
 import { startPics } from '../chipset.js';
 import type { Platform } from '../firmware.js';
@@ -14,7 +16,6 @@ import {
   SMBIOS_TABLE,
 } from '../layout.js';
 import { acpiTablesAddress, facsAddress, type RamSplit } from '../memory-map.js';
-import { KIB } from '../numbers.js';
 import { buildSmbios } from '../smbios.js';
 import { updateDataArea } from './data-area.js';
 import { interruptVectorTable, MASTER_VECTORS, romImage, SLAVE_VECTORS } from './rom-image.js';

@@ -1,5 +1,5 @@
 /** The ROM's real code: small stubs, so that a guest can hook any vector and chain to it. */
-import { concat, littleEndian, utf8 } from '../bytes.js';
+import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 import { END_OF_INTERRUPT } from '../chipset.js';
 import { BIOS_ROM, BIOS_ROM_SIZE, BIOS_STUBS, FIRMWARE_PORT, POST_ENTRY, RESET_VECTOR } from '../layout.js';
 import { FIRMWARE_DATE } from '../smbios.js';

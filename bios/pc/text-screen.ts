@@ -1,6 +1,8 @@
 /** The VGA text screen, as the BIOS data area describes it. */
+
+import { VGA_TEXT } from '../../common/physical-map.js';
 import type { Platform } from '../firmware.js';
-import { VGA_END, VGA_TEXT } from '../layout.js';
+import { VGA_END } from '../layout.js';
 import { type DataArea, readDataArea, updateDataArea } from './data-area.js';
 
 export interface Position {

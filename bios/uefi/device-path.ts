@@ -1,7 +1,7 @@
 /** Device paths, as lists of nodes without the end node. */
-import { concat } from '../bytes.js';
-import { hex } from '../numbers.js';
-import { address64, byteArray, struct, u8, u16, u32 } from '../struct.js';
+import { concat } from '../../common/bytes.js';
+import { hex } from '../../common/numbers.js';
+import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { AddressSpace } from './call/address-space.js';
 import { decodeGuid, encodeGuid, GUID_SIZE, type Guid } from './guid.js';
 import { Refusal } from './status.js';

@@ -1,7 +1,8 @@
 /** The firmware between one reset and the next: what every service is handed. */
+
+import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { Processor } from '../../devices/processor.js';
 import type { Platform } from '../firmware.js';
-import { HIGH_MEMORY } from '../layout.js';
 import { AddressSpace } from './call/address-space.js';
 import type { Continuation } from './call/convention.js';
 import type { Outcome, Service, Steps } from './call/service.js';

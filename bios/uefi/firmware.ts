@@ -1,6 +1,7 @@
 /** The UEFI as the board sees it. */
+
+import { InputError } from '../../common/input-error.js';
 import type { Firmware, FirmwareState, Platform } from '../firmware.js';
-import { InputError } from '../input-error.js';
 import { dispatch } from './call/dispatcher.js';
 import { volumeOf } from './disk/volume.js';
 import { Efi } from './efi.js';

@@ -1,5 +1,5 @@
 /** GUIDs are held as their usual lower-case text. */
-import { fromHex } from '../bytes.js';
+import { fromHex } from '../../common/bytes.js';
 
 export type Guid = string;
 

@@ -1,13 +1,13 @@
 /** Plans a boot by UEFI: checks the request, and chooses the firmware's width and the split of RAM. */
-import { concat } from '../bytes.js';
+import { concat } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
+import { alignDown, KIB, MIB } from '../../common/numbers.js';
 import { bytesOf } from '../content.js';
 import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes } from '../firmware.js';
 import { initrdParts } from '../initrd.js';
-import { InputError } from '../input-error.js';
 import { allInitrds, encodeCommandLine, videoMode } from '../linux/command-line.js';
 import { chooseEntry, type KernelImage } from '../load/image.js';
 import { type RamSplit, splitRam } from '../memory-map.js';
-import { alignDown, KIB, MIB } from '../numbers.js';
 import { Volume, volumeOf } from './disk/volume.js';
 import { type SavedUefi, Uefi } from './firmware.js';
 import { handoverImage } from './image/handover.js';

@@ -1,5 +1,5 @@
 /** The services that belong to no group. */
-import { crc32 } from '../crc32.js';
+import { crc32 } from '../../common/crc32.js';
 import { buffer, cell32, enumeration, size, status } from './call/parameters.js';
 import { inPieces } from './call/pieces.js';
 import { NO_RETURN, service } from './call/service.js';

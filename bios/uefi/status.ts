@@ -1,5 +1,5 @@
 /** EFI_STATUS, by name. */
-import { hex } from '../numbers.js';
+import { hex } from '../../common/numbers.js';
 
 const ERRORS = {
   LOAD_ERROR: 1,

@@ -1,7 +1,7 @@
 /** The system table, the two tables of services, and the configuration tables. */
-import { concat } from '../bytes.js';
-import { crc32 } from '../crc32.js';
-import { ascii, struct, u32 } from '../struct.js';
+import { concat } from '../../common/bytes.js';
+import { crc32 } from '../../common/crc32.js';
+import { ascii, struct, u32 } from '../../common/struct.js';
 import { nativeStruct } from './call/native-struct.js';
 import { guid, pointer } from './call/parameters.js';
 import { service } from './call/service.js';

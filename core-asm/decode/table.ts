@@ -1,15 +1,15 @@
 // The whole instruction table, family by family.
 
-import { addArithmeticRows } from '../interpret/arithmetic';
-import { addBitRows } from '../interpret/bit';
-import { addBranchRows } from '../interpret/branch';
-import { addFlagRows } from '../interpret/flag-control';
-import { addLegacyRows } from '../interpret/legacy';
-import { addMoveRows } from '../interpret/move';
-import { addMultiplyRows } from '../interpret/multiply';
-import { addShiftRows } from '../interpret/shift';
-import { addStackRows } from '../interpret/stack';
-import { addStringRows } from '../interpret/string';
+import { addArithmeticRows } from '../integer/arithmetic';
+import { addBitRows } from '../integer/bit';
+import { addBranchRows } from '../integer/branch';
+import { addFlagRows } from '../integer/flag-control';
+import { addLegacyRows } from '../integer/legacy';
+import { addMoveRows } from '../integer/move';
+import { addMultiplyRows } from '../integer/multiply';
+import { addShiftRows } from '../integer/shift';
+import { addStackRows } from '../integer/stack';
+import { addStringRows } from '../integer/string';
 import { addSimdRows } from '../simd/rows';
 import { raise, Vector } from '../state/fault';
 import { addControlRows } from '../system/control';

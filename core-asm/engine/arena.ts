@@ -1,7 +1,7 @@
 // The memory of the code cache. Nothing in it is freed alone: when it is nearly full, it grows or all of it is dropped.
 
 import { Instruction } from '../decode/instruction';
-import { arenaFrontier } from '../state/frontier';
+import { arenaAllocator } from '../state/bump-allocator';
 import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
 /** More than one block, or one batch of regions, can need. */
@@ -12,7 +12,7 @@ const GROWTH: usize = 16 << 20;
 /** The bytes are not cleared. */
 // @inline
 export function allocate(bytes: usize): usize {
-  return arenaFrontier.take((bytes + 7) & ~7);
+  return arenaAllocator.take((bytes + 7) & ~7);
 }
 
 export function allocateCleared<T>(): T {
@@ -23,18 +23,18 @@ export function allocateCleared<T>(): T {
 
 // @inline
 export function isArenaNearlyFull(): bool {
-  return arenaFrontier.next > arenaFrontier.end - RESERVE;
+  return arenaAllocator.next > arenaAllocator.end - RESERVE;
 }
 
 /** Returns false if it is as large as it can be. */
 export function growArena(): bool {
-  if (arenaFrontier.end === CODE_ARENA_END) return false;
-  arenaFrontier.end += GROWTH;
+  if (arenaAllocator.end === CODE_ARENA_END) return false;
+  arenaAllocator.end += GROWTH;
   return true;
 }
 
 export function emptyArena(): void {
-  arenaFrontier.open(CODE_ARENA, CODE_ARENA + FIRST_SIZE);
+  arenaAllocator.open(CODE_ARENA, CODE_ARENA + FIRST_SIZE);
 }
 
 export function keepInstruction(instruction: Instruction): Instruction {

@@ -3,7 +3,7 @@
 import { decode } from '../decode/decoder';
 import { Instruction } from '../decode/instruction';
 import { BLOCK_HASH } from '../state/layout';
-import { Form, ShortForm } from './forms/short-form';
+import { Form, MicroOp } from './micro-ops/micro-op';
 import { Region, RegionLink } from './region';
 import { Targets } from './targets';
 
@@ -45,18 +45,18 @@ export class Block {
   hasNarrowChecks: bool;
 
   // @inline
-  get first(): ShortForm {
-    return changetype<ShortForm>(changetype<usize>(this) + offsetof<Block>());
+  get first(): MicroOp {
+    return changetype<MicroOp>(changetype<usize>(this) + offsetof<Block>());
   }
 
   /** Where one of its instructions starts, from its own start. */
   // @inline
-  startOf(short: ShortForm): u32 {
+  startOf(short: MicroOp): u32 {
     return select<u32>(0, short.plus(-1).end, short === this.first);
   }
 
   /** Gives the whole of one of its instructions. Its bytes are still there, as a change to them kills the block. */
-  decode(short: ShortForm, into: Instruction): void {
+  decode(short: MicroOp, into: Instruction): void {
     const start = this.startOf(short);
     if (short.form === Form.Routine) short.instruction.copyTo(into);
     else decode(into, this.address + start, short.end - start, this.mode);

@@ -1,9 +1,9 @@
 // Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which looks here, byte by byte.
 
-import { framesInUse, PageUse, pageUse, setPageUse, wordOf } from '../memory/frames';
-import { disarmWrites } from '../memory/tlb';
+import { hostPagesInUse, PageUse, pageUse, setPageUse, wordOf } from '../memory/host-pages';
+import { disableFastWrites } from '../memory/tlb';
 import { noteEffort } from '../state/effort';
-import { CODE_PAGES, FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
+import { CODE_PAGES, HOST_PAGES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
 import { allocate } from './arena';
@@ -64,7 +64,7 @@ function protect(host: usize): CodePage {
     store<usize>(pageSlot(host), added);
   }
   if (!(pageUse(host) & PageUse.Code)) {
-    disarmWrites(host & ~PAGE_MASK);
+    disableFastWrites(host & ~PAGE_MASK);
     setPageUse(host, pageUse(host) | PageUse.Code);
   }
   return load<CodePage>(pageSlot(host));
@@ -155,8 +155,8 @@ export function overwriteCode(host: usize, length: u32): void {
 }
 
 export function forgetCodePages(): void {
-  for (let index: u32 = 0; index < framesInUse(); index++) {
-    const host = FRAMES + (index << 12);
+  for (let index: u32 = 0; index < hostPagesInUse(); index++) {
+    const host = HOST_PAGES + (index << 12);
     if (!load<usize>(pageSlot(host))) continue;
     store<usize>(pageSlot(host), 0);
     setPageUse(host, pageUse(host) & ~PageUse.Code);

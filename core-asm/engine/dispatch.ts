@@ -15,8 +15,8 @@ import { noteRun } from '../translate/translator';
 import { completeExit, Exit, ExitKind, Outcome } from './exit';
 import { blockAtRip } from './fetch';
 import { interpret, interpretAfterMiss } from './interpreter';
+import { addToJumpCache, jumpCacheEntry, jumpCacheKey } from './jump-cache';
 import { Region } from './region';
-import { addShortcut, shortcutFor, shortcutKey } from './shortcuts';
 
 const MAX_DEPTH: u32 = 96;
 /** Were RIP ever this, the run loop would only be visited once more. */
@@ -49,7 +49,7 @@ function runBlock(returnAddress: u64): void {
   } else if (cpu.leaving) return;
   else if (!block.slot) {
     if (!noteRun(block)) interpret(block, block.first, returnAddress);
-  } else if (!addShortcut(block)) {
+  } else if (!addToJumpCache(block)) {
     const base = cpu.rip - i64(block.offset);
     if (!(block.mode & Mode.Flat) && !fitsCodeSegment(block.region as Region, base)) {
       interpret(block, block.first, returnAddress);
@@ -57,7 +57,7 @@ function runBlock(returnAddress: u64): void {
     }
     const outcome = call_indirect<u32>(block.slot, block.entry, base);
     if (outcome === Outcome.InterruptPoint) cpu.atInterruptPoint = true;
-    else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base, returnAddress);
+    else if (outcome > u32(Outcome.WrittenBack)) takeExit(changetype<Exit>(outcome), base, returnAddress);
   }
 }
 
@@ -71,32 +71,32 @@ export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterrupt
   if (u32(cpu.budget <= 0) | u32(++depth > MAX_DEPTH)) {
     cpu.atInterruptPoint = startsAtInterruptPoint;
     if (depth > MAX_DEPTH) leaveEngine();
-    if (startsAtInterruptPoint || cpu.leaving) return Outcome.Settled;
+    if (startsAtInterruptPoint || cpu.leaving) return Outcome.WrittenBack;
   }
   while (true) {
     const page = tlbEntry(cpu.fetchTlb, rip);
     // Only flat code has shortcuts and calls of this loop, so RIP can stand for the linear address.
     const address = u32(rip) + page.addend;
-    const shortcut = shortcutFor(address);
-    if ((page.readTag ^ tagOf(rip)) | (shortcut.key ^ shortcutKey(address, cpu.mode))) {
+    const cached = jumpCacheEntry(address);
+    if ((page.readTag ^ tagOf(rip)) | (cached.key ^ jumpCacheKey(address, cpu.mode))) {
       // Through the table, so that the optimiser does not fold all the rare work into this loop.
       call_indirect<void>(runBlock.index, returnAddress);
     } else {
-      const base = rip - i64(shortcut.offset);
-      const outcome = call_indirect<u32>(shortcut.slot, u32(shortcut.entry), base);
-      if (outcome < u32(Outcome.Settled)) {
+      const base = rip - i64(cached.offset);
+      const outcome = call_indirect<u32>(cached.slot, u32(cached.entry), base);
+      if (outcome < u32(Outcome.WrittenBack)) {
         rip = cpu.rip;
         if (cpu.budget > 0) {
           if (rip === returnAddress) break;
           continue;
         }
         cpu.atInterruptPoint = outcome === Outcome.InterruptPoint;
-      } else if (outcome > u32(Outcome.Settled)) takeExit(changetype<Exit>(outcome), base, returnAddress);
+      } else if (outcome > u32(Outcome.WrittenBack)) takeExit(changetype<Exit>(outcome), base, returnAddress);
     }
     if (cpu.budget <= 0) {
-      if (cpu.atInterruptPoint) return Outcome.Settled;
+      if (cpu.atInterruptPoint) return Outcome.WrittenBack;
     }
-    if (cpu.leaving) return Outcome.Settled;
+    if (cpu.leaving) return Outcome.WrittenBack;
     cpu.atInterruptPoint = false;
     rip = cpu.rip;
     if (rip === returnAddress) break;

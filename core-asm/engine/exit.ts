@@ -1,14 +1,14 @@
 // How a region hands control back. On its rare ways out it stores as little as it can, and returns an `Exit` that
 // says how to work out the rest.
 
-import { add, subtract } from '../interpret/arithmetic';
-import { recordProduct, signedProductOverflows } from '../interpret/multiply';
-import { recordShift, Shift, shifted } from '../interpret/shift';
+import { add, subtract } from '../integer/arithmetic';
+import { recordProduct, signedProductOverflows } from '../integer/multiply';
+import { recordShift, Shift, shifted } from '../integer/shift';
 import { CF, sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { recordResult, setCarry, setStatusFlags } from '../state/flags';
 import { Block } from './block';
-import { ShortForm } from './forms/short-form';
+import { MicroOp } from './micro-ops/micro-op';
 import { Region } from './region';
 
 /** What a region returns when the state is complete. Any other value is an `Exit`. */
@@ -16,7 +16,7 @@ export const enum Outcome {
   InterruptPoint,
   Continue,
   /** What it called has set `atInterruptPoint` and `leaving` already. */
-  Settled,
+  WrittenBack,
 }
 
 /** The operation whose flags have not been worked out yet. Its operands are called left and right. */
@@ -87,7 +87,7 @@ export class Exit extends PendingFlags {
   offset: i64;
   region: Region;
   /** For the interpreter: the instruction there, and its block. */
-  instruction: ShortForm;
+  instruction: MicroOp;
   block: Block;
   /** How often it was taken. */
   uses: u32;

@@ -13,8 +13,8 @@ import { allocate, allocateCleared, keepInstruction } from './arena';
 import { Block, findBlock, insertBlock } from './block';
 import { flushIfFull } from './cache';
 import { discardBlock, watchBlock } from './code-pages';
-import { hasShortForms, writeOnward, writeShortForm } from './forms/choose';
-import { Form, ShortForm } from './forms/short-form';
+import { hasMicroOps, writeMicroOp, writeOnward } from './micro-ops/choose';
+import { Form, MicroOp } from './micro-ops/micro-op';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
 /** Offsets in a block are bytes. */
@@ -27,7 +27,7 @@ export function linearRip(): u64 {
   return cpu.is64 ? cpu.rip : u64(u32(cpu.codeBase + cpu.rip));
 }
 
-function armCodePage(linear: u64): usize {
+function enableCodeFastPath(linear: u64): usize {
   if (!isCanonical(linear)) return 0;
   const entry = lookUp(linear, kindOfTable(cpu.fetchTlb), false);
   return entry && entry.readTag ? u32(linear) + entry.addend : 0;
@@ -37,7 +37,7 @@ function armCodePage(linear: u64): usize {
 // @inline
 export function codeAddress(linear: u64): usize {
   const entry = tlbEntry(cpu.fetchTlb, linear);
-  return entry.readTag === tagOf(linear) ? u32(linear) + entry.addend : armCodePage(linear);
+  return entry.readTag === tagOf(linear) ? u32(linear) + entry.addend : enableCodeFastPath(linear);
 }
 
 function decodeAcrossPages(block: Block, linear: u64): Decoded {
@@ -57,8 +57,8 @@ function decodedAt(index: u32): Instruction {
 /** Adds what has to follow its short forms. */
 function completeBlock(block: Block): void {
   const last = decodedAt(block.instructionCount - 1);
-  if (!hasShortForms(block)) last.endsBlock = true;
-  if (!last.endsBlock) writeOnward(changetype<ShortForm>(allocate(offsetof<ShortForm>())), block, last);
+  if (!hasMicroOps(block)) last.endsBlock = true;
+  if (!last.endsBlock) writeOnward(changetype<MicroOp>(allocate(offsetof<MicroOp>())), block, last);
   for (let index: u32 = 0; index < block.instructionCount; index++) {
     const short = block.first.plus(index);
     if (short.form === Form.Routine) short.immediate = changetype<i32>(keepInstruction(decodedAt(index)));
@@ -78,7 +78,7 @@ function decodeBlock(address: usize, linear: u64): Block | null {
     if (decoded !== Decoded.Valid) break;
     block.length += instruction.length;
     block.instructionCount++;
-    writeShortForm(changetype<ShortForm>(allocate(offsetof<ShortForm>())), block, instruction);
+    writeMicroOp(changetype<MicroOp>(allocate(offsetof<MicroOp>())), block, instruction);
     if (instruction.endsBlock) break;
   }
   if (!block.instructionCount) return null;

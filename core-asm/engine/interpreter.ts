@@ -1,8 +1,8 @@
 // Running decoded blocks, each straight after the other for as long as they are cold.
 
 import { Instruction } from '../decode/instruction';
-import { effectiveAddress } from '../interpret/operands';
-import { armedAddress, kindOfTable, restOfPage } from '../memory/linear';
+import { effectiveAddress } from '../integer/operands';
+import { fastPathAddress, kindOfTable, restOfPage } from '../memory/linear';
 import { postPageFault } from '../memory/tlb';
 import { Access } from '../memory/traps';
 import { isCanonical, RSP } from '../state/bits';
@@ -13,6 +13,7 @@ import { count, Statistic } from '../state/statistics';
 import { isInterruptPoint } from '../state/time';
 import { countRun, staysCold } from '../translate/translator';
 import { Block, findBlock } from './block';
+import { BLOCK_SLOT, Form, MicroOp } from './micro-ops/micro-op';
 import {
   dropTop,
   locateTop,
@@ -28,8 +29,7 @@ import {
   runPush,
   runShift,
   runStore,
-} from './forms/run';
-import { BLOCK_SLOT, Form, ShortForm } from './forms/short-form';
+} from './micro-ops/run';
 
 const DECODED: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 8));
 
@@ -72,12 +72,12 @@ const enum Next {
 }
 
 /** Does the instruction at RIP without its short form, unless that only needed the TLB armed. */
-function runInFull(block: Block, short: ShortForm): Next {
+function runInFull(block: Block, short: MicroOp): Next {
   let instruction = short.instruction;
   if (short.form !== Form.Routine) {
-    if (!armedAddress(cpu.dataTlb, miss.linear, short.size, miss.isWrite)) {
+    if (!fastPathAddress(cpu.dataTlb, miss.linear, short.size, miss.isWrite)) {
       if (postFaultOfOperand(miss.linear, miss.isWrite)) return Next.Dispatcher;
-      if (armedAddress(cpu.dataTlb, miss.linear, short.size, miss.isWrite) && !cpu.leaving) return Next.Same;
+      if (fastPathAddress(cpu.dataTlb, miss.linear, short.size, miss.isWrite) && !cpu.leaving) return Next.Same;
     }
     instruction = DECODED;
     block.decode(short, instruction);
@@ -91,7 +91,7 @@ function runInFull(block: Block, short: ShortForm): Next {
 /** The block at `rip`, if there is one. `link` is where the block before remembers it. */
 // @inline
 function successorAt(rip: u64, link: usize): Block | null {
-  const address = armedAddress(cpu.fetchTlb, rip, 1, false);
+  const address = fastPathAddress(cpu.fetchTlb, rip, 1, false);
   const last = load<Block | null>(link);
   if (last) {
     if (!((last.address ^ address) | u32(last.isDead))) return last;
@@ -103,7 +103,7 @@ function successorAt(rip: u64, link: usize): Block | null {
 }
 
 /** Runs from an instruction at RIP, until the dispatcher is needed or RIP is `stopAt`. */
-export function interpret(start: Block, first: ShortForm, stopAt: u64): void {
+export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
   let block = start;
   let short = first;
   /** The first instruction that has not been charged. */
@@ -214,7 +214,7 @@ export function interpret(start: Block, first: ShortForm, stopAt: u64): void {
       }
     }
 
-    charge((changetype<usize>(short.plus(i32(hasJumped))) - changetype<usize>(uncharged)) / offsetof<ShortForm>());
+    charge((changetype<usize>(short.plus(i32(hasJumped))) - changetype<usize>(uncharged)) / offsetof<MicroOp>());
     if (hasJumped) rip &= cpu.stackMask;
     else {
       cpu.rip = register(BLOCK_SLOT) + block.startOf(short);
@@ -245,7 +245,7 @@ export function interpret(start: Block, first: ShortForm, stopAt: u64): void {
 }
 
 /** Takes over from translated code, which knows the `access` of more instructions than have a short form. */
-export function interpretAfterMiss(block: Block, first: ShortForm, access: u32, stopAt: u64): void {
+export function interpretAfterMiss(block: Block, first: MicroOp, access: u32, stopAt: u64): void {
   if (access && first.form === Form.Routine) {
     cpu.nextRip = cpu.rip + first.instruction.length;
     if (postFaultOfOperand(effectiveAddress(first.instruction), access === Access.Write)) return;

@@ -4,7 +4,7 @@ import { growTable, release } from '../host';
 import { count, Statistic } from '../state/statistics';
 import { allocate } from './arena';
 import { Block } from './block';
-import { removeShortcut } from './shortcuts';
+import { removeFromJumpCache } from './jump-cache';
 
 @unmanaged
 export class Region {
@@ -118,7 +118,7 @@ export function openRegion(region: Region): void {
   while (entry) {
     const block = entry.block;
     const earlier = block.region;
-    removeShortcut(block);
+    removeFromJumpCache(block);
     block.offset = entry.offset;
     block.region = region;
     block.slot = u16(region.slot);
@@ -145,7 +145,7 @@ export function discardRegion(region: Region): void {
     const block = entry.block;
     entry = entry.next;
     if (block.region !== region) continue;
-    removeShortcut(block);
+    removeFromJumpCache(block);
     block.region = null;
     block.slot = 0;
   }

@@ -1,6 +1,6 @@
 // The outer loop: deadlines, interrupts, exceptions and the debugger.
 
-import { recycleBlankFrames } from '../memory/recycling';
+import { recycleBlankHostPages } from '../memory/recycling';
 import { Access, hitsHostTrap, takeWatchpointHit } from '../memory/traps';
 import { RF, TF } from '../state/bits';
 import { cpu, Shadow } from '../state/cpu';
@@ -73,7 +73,7 @@ function runUntilStop(): Stop {
     cpu.atInterruptPoint = false;
 
     sampleTime();
-    recycleBlankFrames();
+    recycleBlankHostPages();
     const untilLimit = instructionLimit - instructionCount() - LONGEST_STRETCH;
     setBudget(hasInterruptToTake() ? 0 : min(min(deadline - now(), untilLimit), LONGEST_BUDGET));
     if (!needsStep() && dispatch()) continue;

@@ -1,4 +1,4 @@
-/** Why the run loop returned to the host. host/core/core.ts describes each. */
+/** Why the run loop returned to the host. host/machine/core/core.ts describes each. */
 export const enum Stop {
   Deadline,
   Halted,

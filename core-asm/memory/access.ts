@@ -13,7 +13,7 @@ import {
 import { cpu, Segment, segment } from '../state/cpu';
 import { raise, Vector } from '../state/fault';
 import { usesParagraphs } from '../state/mode';
-import { armedAddress, probeLinear, readLinear, transfer, writeLinear } from './linear';
+import { fastPathAddress, probeLinear, readLinear, transfer, writeLinear } from './linear';
 
 const VECTOR: usize = memory.data(16, 16);
 
@@ -98,7 +98,7 @@ export function requireAligned16(number: u32, offset: u64): void {
 
 export function readVector(number: u32, offset: u64): v128 {
   const linear = linearAddress(number, offset, 16, false);
-  const host = armedAddress(cpu.dataTlb, linear, 16, false);
+  const host = fastPathAddress(cpu.dataTlb, linear, 16, false);
   if (host) return v128.load(host);
   transfer(cpu.dataTlb, linear, 16, VECTOR, false);
   return v128.load(VECTOR);
@@ -106,7 +106,7 @@ export function readVector(number: u32, offset: u64): v128 {
 
 export function writeVector(number: u32, offset: u64, value: v128): void {
   const linear = linearAddress(number, offset, 16, true);
-  const host = armedAddress(cpu.dataTlb, linear, 16, true);
+  const host = fastPathAddress(cpu.dataTlb, linear, 16, true);
   v128.store(host ? host : VECTOR, value);
   if (!host) transfer(cpu.dataTlb, linear, 16, VECTOR, true);
 }

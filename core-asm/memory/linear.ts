@@ -29,7 +29,7 @@ export function nextPage(linear: u64): u64 {
 
 /** Where a range is in the Wasm memory, if the TLB is armed for it; otherwise 0. */
 // @inline
-export function armedAddress(table: usize, linear: u64, length: u32, write: bool): usize {
+export function fastPathAddress(table: usize, linear: u64, length: u32, write: bool): usize {
   const entry = tlbEntry(table, linear);
   return (write ? entry.writeTag : entry.readTag) === tagOf(linear + length - 1) ? u32(linear) + entry.addend : 0;
 }
@@ -50,14 +50,14 @@ export function transfer(table: usize, linear: u64, length: u32, buffer: usize, 
 
 /** Raises the page fault that writing the range would. */
 export function probeLinear(table: usize, linear: u64, length: u32): void {
-  if (armedAddress(table, linear, length, true)) return;
+  if (fastPathAddress(table, linear, length, true)) return;
   translate(linear, kindOfTable(table), true);
   if (length > restOfPage(linear)) translate(nextPage(linear), kindOfTable(table), true);
 }
 
 // @inline
 export function readLinear(table: usize, linear: u64, size: u32): u64 {
-  let host = armedAddress(table, linear, size, false);
+  let host = fastPathAddress(table, linear, size, false);
   if (!host) {
     host = VALUE;
     transfer(table, linear, size, VALUE, false);
@@ -67,7 +67,7 @@ export function readLinear(table: usize, linear: u64, size: u32): u64 {
 
 // @inline
 export function writeLinear(table: usize, linear: u64, size: u32, value: u64): void {
-  const host = armedAddress(table, linear, size, true);
+  const host = fastPathAddress(table, linear, size, true);
   if (host) {
     storeSized(host, size, value);
   } else {

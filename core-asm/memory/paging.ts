@@ -16,7 +16,7 @@ import {
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { inLongMode } from '../state/mode';
-import { isRom } from './frames';
+import { isRom } from './host-pages';
 import { applyA20, hostAddress, loadSized, noteWrite } from './physical';
 import { PageBit, TlbKind } from './tlb-entry';
 

@@ -3,11 +3,11 @@
 import { overwriteCode } from '../engine/code-pages';
 import { readMmio, writeMmio } from '../host';
 import { sizeMask } from '../state/bits';
+import { hostPageAllocator } from '../state/bump-allocator';
 import { cpu } from '../state/cpu';
-import { frameFrontier } from '../state/frontier';
-import { FRAMES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
-import { frameOf, isRom, PageUse, pageUse, setPageUse } from './frames';
-import { endLoan } from './loans';
+import { HOST_PAGES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
+import { endCopyOnWrite } from './copy-on-write';
+import { hostPageOf, isRom, PageUse, pageUse, setPageUse } from './host-pages';
 
 const ONE_MIB: u64 = 1 << 20;
 const FOUR_GIB: u64 = 0x1_0000_0000;
@@ -20,7 +20,7 @@ export function configureMemory(low: u64, high: u64, rom: u64): void {
   lowRam = low;
   highRam = high;
   romSize = rom;
-  frameFrontier.open(FRAMES, FRAMES + usize(low + high));
+  hostPageAllocator.open(HOST_PAGES, HOST_PAGES + usize(low + high));
   for (let at = ONE_MIB - rom; at < ONE_MIB; at += PAGE_SIZE) setPageUse(hostAddress(at), PageUse.Rom);
 }
 
@@ -41,7 +41,7 @@ export function pageOfRam(physical: u64): u32 {
 /** Where a physical address is in the Wasm memory, or 0 if it belongs to a device. */
 export function hostAddress(physical: u64): usize {
   const page = pageOfRam(physical);
-  return page === NO_RAM ? 0 : frameOf(page) + (u32(physical) & PAGE_MASK);
+  return page === NO_RAM ? 0 : hostPageOf(page) + (u32(physical) & PAGE_MASK);
 }
 
 export function isRomAt(physical: u64): bool {
@@ -50,7 +50,7 @@ export function isRomAt(physical: u64): bool {
 
 /** Call before any write to RAM that does not go through an armed TLB entry. The range lies within one page. */
 export function noteWrite(host: usize, length: u32): void {
-  if (pageUse(host) & PageUse.Lent) endLoan(host & ~PAGE_MASK);
+  if (pageUse(host) & PageUse.CopyOnWrite) endCopyOnWrite(host & ~PAGE_MASK);
   const use = pageUse(host);
   setPageUse(host, use | PageUse.WrittenEver | PageUse.WrittenRecently);
   if (use & PageUse.Code) overwriteCode(host, length);

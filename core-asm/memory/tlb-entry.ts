@@ -13,7 +13,7 @@ export const enum TlbKind {
 export const TLB_KINDS: u32 = 5;
 
 /**
- * `page` and `frame` are the translation. The two tags arm it for the fast path, which holds only for plain RAM with
+ * `page` and `host page` are the translation. The two tags arm it for the fast path, which holds only for plain RAM with
  * no watchpoint and, for writes, no decoded code. Disarming keeps the translation, so the guest cannot notice it.
  */
 @unmanaged
@@ -25,7 +25,7 @@ export class TlbEntry {
   /** Added to the low half of a linear address, it gives the address in the Wasm memory. */
   addend: u32;
   /** The physical page's number. */
-  frame: u32;
+  hostPage: u32;
 }
 
 export const enum PageBit {

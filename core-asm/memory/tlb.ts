@@ -7,7 +7,7 @@ import { post, raise, Vector } from '../state/fault';
 import { DATA_ENTRIES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
-import { PageUse, pageUse, setPageUse, wordOf } from './frames';
+import { PageUse, pageUse, setPageUse, wordOf } from './host-pages';
 import { pageOf, walk, walkPages } from './paging';
 import { hostAddress } from './physical';
 import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
@@ -50,14 +50,14 @@ function hugePageMark(linear: u64): usize {
 }
 
 // @inline
-function disarm(entry: TlbEntry): void {
+function disableFastPath(entry: TlbEntry): void {
   entry.readTag = 0;
   entry.writeTag = 0;
 }
 
 // @inline
 function clear(entry: TlbEntry): void {
-  disarm(entry);
+  disableFastPath(entry);
   entry.page = 0;
 }
 
@@ -96,7 +96,7 @@ export function invalidatePage(linear: u64): void {
   leaveEngine();
 }
 
-/** For each frame, `DATA_ENTRIES` holds the one entry that may be armed for its data, or 0, or this. */
+/** For each host page, `DATA_ENTRIES` holds the one entry that may be armed for its data, or 0, or this. */
 const SEVERAL: usize = 1;
 
 // @inline
@@ -111,49 +111,49 @@ function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
   store<usize>(wordOf(hostPage, DATA_ENTRIES), isAlone ? changetype<usize>(entry) : SEVERAL);
 }
 
-/** Sends the next accesses to a frame's data down the slow path, unless that would take a search. */
-export function disarmFrame(hostPage: usize): bool {
+/** Sends the next accesses to a host page's data down the slow path, unless that would take a search. */
+export function disableFastPathsTo(hostPage: usize): bool {
   const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
-  if (known > SEVERAL && leadsTo(changetype<TlbEntry>(known), hostPage)) disarm(changetype<TlbEntry>(known));
+  if (known > SEVERAL && leadsTo(changetype<TlbEntry>(known), hostPage)) disableFastPath(changetype<TlbEntry>(known));
   return known !== SEVERAL;
 }
 
-function disarmListed(list: FillList, hostPage: usize): void {
+function disableListedFastPaths(list: FillList, hostPage: usize): void {
   if (hostPage) noteEffort(list.length);
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
-    if (!hostPage) disarm(entry);
+    if (!hostPage) disableFastPath(entry);
     else if (leadsTo(entry, hostPage)) entry.writeTag = 0;
   }
 }
 
 /** Sends the next access to each page down the slow path. */
-export function disarmTlb(): void {
-  disarmListed(localFills, 0);
-  disarmListed(globalFills, 0);
+export function disableAllFastPaths(): void {
+  disableListedFastPaths(localFills, 0);
+  disableListedFastPaths(globalFills, 0);
   leaveEngine();
 }
 
 /** Sends the next writes to one page of RAM down the slow path. */
-export function disarmWrites(hostPage: usize): void {
+export function disableFastWrites(hostPage: usize): void {
   if (!(pageUse(hostPage) & PageUse.Armed)) return;
   setPageUse(hostPage, pageUse(hostPage) & ~PageUse.Armed);
-  if (disarmFrame(hostPage)) return;
-  disarmListed(localFills, hostPage);
-  disarmListed(globalFills, hostPage);
+  if (disableFastPathsTo(hostPage)) return;
+  disableListedFastPaths(localFills, hostPage);
+  disableListedFastPaths(globalFills, hostPage);
 }
 
-function disarmSpareIn(list: FillList): void {
+function disableSpareFastPathsIn(list: FillList): void {
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
-    if (entry.readTag && pageUse(u32(entry.readTag) + entry.addend) & PageUse.Spare) disarm(entry);
+    if (entry.readTag && pageUse(u32(entry.readTag) + entry.addend) & PageUse.Spare) disableFastPath(entry);
   }
 }
 
-/** Sends the next access to each page that has lost its frame down the slow path. */
-export function disarmSpareFrames(): void {
-  disarmSpareIn(localFills);
-  disarmSpareIn(globalFills);
+/** Sends the next access to each page that has lost its host page down the slow path. */
+export function disableSpareFastPaths(): void {
+  disableSpareFastPathsIn(localFills);
+  disableSpareFastPathsIn(globalFills);
 }
 
 function fill(entry: TlbEntry, linear: u64): void {
@@ -163,11 +163,11 @@ function fill(entry: TlbEntry, linear: u64): void {
   if (walk.pageShift > 12) store<u8>(walk.pageShift === 30 ? hugePageMark(linear) : largePageMark(linear), 1);
   clear(entry);
   entry.page = pageOf(linear) | walk.bits;
-  entry.frame = u32(walk.physical >> 12);
+  entry.hostPage = u32(walk.physical >> 12);
 }
 
-function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
-  const host = hostAddress(u64(entry.frame) << 12);
+function enableFastPath(entry: TlbEntry, kind: TlbKind, write: bool): void {
+  const host = hostAddress(u64(entry.hostPage) << 12);
   const page = pageOf(entry.page);
   const isFetch = kind >= TlbKind.SupervisorFetch;
   if (!host || isPageTrapped(page, isFetch ? Access.Execute : Access.Read | Access.Write)) return;
@@ -181,7 +181,8 @@ function arm(entry: TlbEntry, kind: TlbKind, write: bool): void {
   // A page that is only read stays unmarked, so that snapshots can leave it out.
   const use = pageUse(host);
   const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
-  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom | PageUse.Lent)) return;
+  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom | PageUse.CopyOnWrite))
+    return;
   setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
   entry.writeTag = tagOf(page);
 }
@@ -207,7 +208,7 @@ function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
 /** Brings a page into the TLB, and arms it where it can. On a page fault it returns null, with the cause in `walk`. */
 export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
   const entry = bringIn(linear, kind, write);
-  if (entry) arm(entry, kind, write);
+  if (entry) enableFastPath(entry, kind, write);
   return entry;
 }
 
@@ -219,10 +220,10 @@ export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
   return true;
 }
 
-/** The physical address of an access, or a page fault. Arming gives the page a frame. */
-export function translate(linear: u64, kind: TlbKind, write: bool, arms: bool = true): u64 {
-  const entry = arms ? lookUp(linear, kind, write) : bringIn(linear, kind, write);
-  if (entry) return (u64(entry.frame) << 12) | (linear & PAGE_MASK);
+/** The physical address of an access, or a page fault. Arming gives the page a host page. */
+export function translate(linear: u64, kind: TlbKind, write: bool, enablesFastPath: bool = true): u64 {
+  const entry = enablesFastPath ? lookUp(linear, kind, write) : bringIn(linear, kind, write);
+  if (entry) return (u64(entry.hostPage) << 12) | (linear & PAGE_MASK);
   cpu.cr2 = linear;
   raise(Vector.PageFault, walk.errorCode);
   return 0;

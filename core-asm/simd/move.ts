@@ -2,7 +2,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { write } from '../interpret/operands';
+import { write } from '../integer/operands';
 import { checkAlignment, linearAddress, probeWrite, writeMemory } from '../memory/access';
 import { RDI, sizeMask } from '../state/bits';
 import { register } from '../state/cpu';

@@ -3,7 +3,7 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { Exception, reportedExceptions } from '../float/environment';
-import { read, write } from '../interpret/operands';
+import { read, write } from '../integer/operands';
 import { CR4_OSXMMEXCPT } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { protectionFault, raise, Vector } from '../state/fault';

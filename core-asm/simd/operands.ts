@@ -1,7 +1,7 @@
 // Loading and writing back the operands of MMX and SSE instructions. Every operand travels as a v128.
 
 import { Instruction, OperandKind } from '../decode/instruction';
-import { effectiveAddress, read, write } from '../interpret/operands';
+import { effectiveAddress, read, write } from '../integer/operands';
 import { readVector, requireAligned16, writeVector } from '../memory/access';
 import { CR0_EM, CR0_TS, CR4_OSFXSR } from '../state/bits';
 import { cpu, fpuAddress, xmmAddress } from '../state/cpu';

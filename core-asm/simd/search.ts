@@ -2,7 +2,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { read, write } from '../interpret/operands';
+import { read, write } from '../integer/operands';
 import { CF, OF, RAX, RCX, RDX, SF, signExtend, ZF } from '../state/bits';
 import { register, setRegister, xmmAddress } from '../state/cpu';
 import { setStatusFlags } from '../state/flags';

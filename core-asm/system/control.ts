@@ -3,9 +3,9 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readTaskPriority, writeTaskPriority } from '../host';
-import { effectiveAddress, read, write } from '../interpret/operands';
+import { effectiveAddress, read, write } from '../integer/operands';
 import { arePaePointersValid } from '../memory/paging';
-import { disarmTlb, flushLocalPages, flushTlb, invalidatePage } from '../memory/tlb';
+import { disableAllFastPaths, flushLocalPages, flushTlb, invalidatePage } from '../memory/tlb';
 import {
   CR0_AM,
   CR0_CD,
@@ -154,7 +154,7 @@ function moveToDebug(instruction: Instruction): void {
   if (number < 4) store<u64>(DEBUG_ADDRESSES + number * 8, value);
   else if (number === 6) cpu.dr6 = (value & DR6_WRITABLE) | DR6_ALWAYS_SET;
   else cpu.dr7 = (value & DR7_WRITABLE) | DR7_ALWAYS_SET;
-  if (number !== 6 && cpu.dr7 & 0xff) disarmTlb();
+  if (number !== 6 && cpu.dr7 & 0xff) disableAllFastPaths();
 }
 
 function moveFromDebug(instruction: Instruction): void {

@@ -2,7 +2,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { write } from '../interpret/operands';
+import { write } from '../integer/operands';
 import { CF, PHYSICAL_ADDRESS_BITS, RAX, RBX, RCX, RDX } from '../state/bits';
 import { cpu, register, setRegister } from '../state/cpu';
 import { invalidOpcode } from '../state/fault';

@@ -2,8 +2,8 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { read } from '../interpret/operands';
-import { peek } from '../interpret/stack';
+import { read } from '../integer/operands';
+import { peek } from '../integer/stack';
 import { CS, RSP, SEG_NOT_SYSTEM, SS } from '../state/bits';
 import { cpu, register, segment } from '../state/cpu';
 import { protectionFault, Vector } from '../state/fault';

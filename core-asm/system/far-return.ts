@@ -2,8 +2,8 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { requireIoplInVirtual8086, writableFlags, writeFlags } from '../interpret/flag-control';
-import { drop, peek, setStackPointer } from '../interpret/stack';
+import { requireIoplInVirtual8086, writableFlags, writeFlags } from '../integer/flag-control';
+import { drop, peek, setStackPointer } from '../integer/stack';
 import { readSystem } from '../memory/linear';
 import { ALL_FLAGS, CS, DS, ES, FS, GS, NT, RSP, SS, TR, VIF, VIP, VM } from '../state/bits';
 import { cpu, register, segment, setRegister } from '../state/cpu';

@@ -3,7 +3,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { requireIoplInVirtual8086 } from '../interpret/flag-control';
+import { requireIoplInVirtual8086 } from '../integer/flag-control';
 import { readSystem } from '../memory/linear';
 import { AC, CS, DR6_BS, DS, ES, FS, GS, IDTR, IF, NT, OF, RF, RSP, SS, TF, TR, VM } from '../state/bits';
 import { cpu, register, segment } from '../state/cpu';

@@ -3,7 +3,7 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readMsr, writeMsr } from '../host';
-import { read, write } from '../interpret/operands';
+import { read, write } from '../integer/operands';
 import { flushTlb } from '../memory/tlb';
 import {
   CR0_PG,

@@ -3,7 +3,7 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readPort, writePort } from '../host';
-import { read, write } from '../interpret/operands';
+import { read, write } from '../integer/operands';
 import { readSystem } from '../memory/linear';
 import { Access, matchDebugRegisters } from '../memory/traps';
 import { CR4_DE, TR } from '../state/bits';

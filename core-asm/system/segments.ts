@@ -2,8 +2,8 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { addressPlus, read, write } from '../interpret/operands';
-import { drop, peek, setStackPointer, stackOffset } from '../interpret/stack';
+import { addressPlus, read, write } from '../integer/operands';
+import { drop, peek, setStackPointer, stackOffset } from '../integer/stack';
 import { readMemory, writeMemory } from '../memory/access';
 import {
   CS,

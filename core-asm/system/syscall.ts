@@ -2,7 +2,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { writeFlags } from '../interpret/flag-control';
+import { writeFlags } from '../integer/flag-control';
 import {
   ALL_FLAGS,
   CS,

@@ -2,7 +2,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { addressPlus, effectiveAddress, read, readForUpdate, write } from '../interpret/operands';
+import { addressPlus, effectiveAddress, read, readForUpdate, write } from '../integer/operands';
 import { probeWrite, readMemory, writeMemory } from '../memory/access';
 import { readSystem } from '../memory/linear';
 import { GDTR, IDTR, isCanonical, LDTR, SEG_NOT_SYSTEM, TR } from '../state/bits';

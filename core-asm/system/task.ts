@@ -1,6 +1,6 @@
 // Hardware task switches, between 16-bit and 32-bit TSSs.
 
-import { writeFlags } from '../interpret/flag-control';
+import { writeFlags } from '../integer/flag-control';
 import { probeSystem, readSystem, writeSystem } from '../memory/linear';
 import { flushLocalPages } from '../memory/tlb';
 import { ALL_FLAGS, CR0_PG, CR0_TS, CS, DR6_BT, ES, GS, LDTR, NT, SS, TR } from '../state/bits';

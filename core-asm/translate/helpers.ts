@@ -5,7 +5,7 @@ import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';
 import { Outcome } from '../engine/exit';
 import { execute, finish } from '../engine/interpreter';
-import { signedProductOverflows } from '../interpret/multiply';
+import { signedProductOverflows } from '../integer/multiply';
 import { cpu } from '../state/cpu';
 import { condition, readFlags } from '../state/flags';
 
@@ -19,7 +19,7 @@ export function runInstruction(rip: u64, budget: i64, instruction: Instruction, 
   execute(instruction);
   if (!cpu.leaving && instruction.row.flow === Flow.Next) return 0;
   finish();
-  return Outcome.Settled;
+  return Outcome.WrittenBack;
 }
 
 export function testCondition(_left: u64, _right: u64, code: u32, _: v128): bool {

@@ -2,7 +2,7 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { Exception } from '../float/environment';
-import { read, write } from '../interpret/operands';
+import { read, write } from '../integer/operands';
 import { CR0_MP, CR0_TS, RAX } from '../state/bits';
 import { cpu, setRegisterPart } from '../state/cpu';
 import { raise, Vector } from '../state/fault';

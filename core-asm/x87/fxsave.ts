@@ -1,7 +1,7 @@
 // FXSAVE and FXRSTOR, which cover the x87, MMX and SSE state together.
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
-import { effectiveAddress } from '../interpret/operands';
+import { effectiveAddress } from '../integer/operands';
 import { probeWrite, readBytes, requireAligned16, writeBytes } from '../memory/access';
 import { MXCSR_WRITABLE } from '../simd/mxcsr';
 import { CR4_OSFXSR } from '../state/bits';

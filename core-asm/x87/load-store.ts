@@ -6,7 +6,7 @@ import { pack } from '../float/formats';
 import { packDecimal, unpackDecimal } from '../float/packed-decimal';
 import { noteDenormals, propagateNan } from '../float/real';
 import { toInteger } from '../float/round';
-import { effectiveAddress } from '../interpret/operands';
+import { effectiveAddress } from '../integer/operands';
 import { checkAlignment, linearAddress, probeWrite, readBytes, writeBytes, writeMemory } from '../memory/access';
 import { INTEGER, POPS, readNumber } from './memory-operand';
 import {

@@ -2,7 +2,7 @@
 import { Instruction } from '../decode/instruction';
 import { unpack } from '../float/formats';
 import { Real } from '../float/real';
-import { effectiveAddress } from '../interpret/operands';
+import { effectiveAddress } from '../integer/operands';
 import { readMemory } from '../memory/access';
 import { signExtend } from '../state/bits';
 

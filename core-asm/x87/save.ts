@@ -4,7 +4,7 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { Exception } from '../float/environment';
 import { Kind } from '../float/real';
-import { effectiveAddress } from '../interpret/operands';
+import { effectiveAddress } from '../integer/operands';
 import { readBytes, writeBytes } from '../memory/access';
 import { cpu, fpuAddress } from '../state/cpu';
 import { usesParagraphs } from '../state/mode';

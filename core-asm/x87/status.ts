@@ -1,7 +1,7 @@
 // The control and status words, and the steps with which x87 instructions begin and end.
 import { Instruction } from '../decode/instruction';
 import { beginX87, Exception, operandsTrap, reportedExceptions, roundedUp } from '../float/environment';
-import { effectiveAddress } from '../interpret/operands';
+import { effectiveAddress } from '../integer/operands';
 import { CR0_EM, CR0_NE, CR0_TS, CS } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { raise, Vector } from '../state/fault';

@@ -1,5 +1,5 @@
+import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Clock, Timer } from '../clock.js';
-import { TICKS_PER_SECOND } from '../processor.js';
 import { PlainDevice } from '../state.js';
 import { ENTRY_MASKED } from './irq.js';
 

@@ -1,6 +1,6 @@
+import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Clock, Timer } from '../clock.js';
 import type { IrqLine } from '../interrupts/irq.js';
-import { TICKS_PER_SECOND } from '../processor.js';
 import { type DeviceState, PlainDevice } from '../state.js';
 import { BREAK, InputQueue, type InputQueueState } from './input-queue.js';
 

@@ -1,9 +1,9 @@
-import { bytesOfNumber, readNumber } from '../little-endian.js';
-import { TICKS_PER_SECOND } from '../processor.js';
+import { bytesOfNumber, readNumber } from '../../common/little-endian.js';
+import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { DeviceState } from '../state.js';
+import { type DiskImage, SECTOR_SIZE } from '../storage/disk.js';
+import { Overlay } from '../storage/overlay.js';
 import type { VirtioDevice } from './device.js';
-import { type DiskImage, SECTOR_SIZE } from './disk.js';
-import { Overlay } from './overlay.js';
 import { DriverError, MAX_QUEUE_SIZE, MAX_REQUEST_BYTES, type Request } from './queue.js';
 
 const FEATURE_SIZE_MAX = 1 << 1;

@@ -1,9 +1,9 @@
+import { readNumber } from '../../common/little-endian.js';
+import { TICKS_PER_SECOND } from '../../common/time.js';
 import { type AccessSize, extractBytes, type MmioDevice } from '../bus.js';
 import type { Clock, Timer } from '../clock.js';
 import type { DmaMemory } from '../dma.js';
-import { readNumber } from '../little-endian.js';
 import { CAPABILITIES, type PciFunction, PciHeader, type PciResources } from '../pci/header.js';
-import { TICKS_PER_SECOND } from '../processor.js';
 import { type DeviceState, PlainDevice } from '../state.js';
 import { COMMON_SIZE, STRUCTURE_SIZE, STRUCTURES, VirtioCapabilities } from './capabilities.js';
 import type { VirtioDevice } from './device.js';

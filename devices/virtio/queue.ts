@@ -1,5 +1,5 @@
+import { bytesOfNumber, readNumber } from '../../common/little-endian.js';
 import type { DmaMemory } from '../dma.js';
-import { bytesOfNumber, readNumber } from '../little-endian.js';
 
 export const MAX_QUEUE_SIZE = 256;
 /** The most that one request's buffers may hold together. */

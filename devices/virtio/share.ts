@@ -1,6 +1,6 @@
+import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { SharedFolder } from '../ninep/folder.js';
 import { MAX_MESSAGE_SIZE, NinePServer } from '../ninep/server.js';
-import { TICKS_PER_SECOND } from '../processor.js';
 import type { DeviceState } from '../state.js';
 import type { VirtioDevice } from './device.js';
 import { DriverError, type Request } from './queue.js';

@@ -1,6 +1,6 @@
 import { promisify } from 'node:util';
 import { constants, deflateRaw, inflateRawSync } from 'node:zlib';
-import type { Codec } from '../snapshot/codec.js';
+import type { Codec } from '../machine/snapshot/codec.js';
 
 /** With a chunk that holds the whole result, nothing is copied. */
 function inflateAtOnce(bytes: Uint8Array, size: number): Uint8Array {

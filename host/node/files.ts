@@ -3,8 +3,8 @@ import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
 import { bytesOf } from '../../bios/content.js';
 import { MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
-import { InputError } from '../../bios/input-error.js';
-import { formatSize, MIB } from '../../bios/numbers.js';
+import { InputError } from '../../common/input-error.js';
+import { formatSize, MIB } from '../../common/numbers.js';
 
 const CAUSES: Record<string, string> = {
   EACCES: 'permission is denied',

@@ -1,6 +1,6 @@
 import { once } from 'node:events';
 import type { AddressInfo, Server } from 'node:net';
-import { InputError } from '../../bios/input-error.js';
+import { InputError } from '../../common/input-error.js';
 
 const LOOPBACK = '127.0.0.1';
 

@@ -1,5 +1,5 @@
 import { closeSync, openSync, readSync, statSync } from 'node:fs';
-import { inMemory, type SnapshotFile } from '../snapshot/container.js';
+import { inMemory, type SnapshotFile } from '../machine/snapshot/container.js';
 import { onFile, readInput } from './files.js';
 
 const READ_AHEAD = 256 * 1024;

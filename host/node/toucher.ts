@@ -4,27 +4,27 @@
  */
 import { availableParallelism } from 'node:os';
 import { type MessagePort, Worker } from 'node:worker_threads';
-import { FIRST_FRAME, growableMemory, type MemoryHelper } from '../core/memory.js';
+import { FIRST_HOST_PAGE, growableMemory, type MemoryHelper } from '../machine/core/memory.js';
 
 const LONGEST_LEAD = 16 * 2 ** 20;
 
 interface Brief {
   buffer: ArrayBufferLike;
-  firstFrame: number;
+  firstHostPage: number;
   longestLead: number;
 }
 
-/** The thread's whole program, so it may name nothing outside itself. See core-asm/state/frontier.ts. */
-function touchAhead(port: MessagePort, { buffer, firstFrame, longestLead }: Brief): void {
+/** The thread's whole program, so it may name nothing outside itself. See core-asm/state/bump-allocator.ts. */
+function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: Brief): void {
   const PAGE = 4096;
   const STRIDE = 16 * PAGE;
   // The kernel's file will go here, while the program is still loading. Backwards, the threads meet only once.
-  const firstFrames = new Int32Array(buffer, firstFrame);
-  for (let at = longestLead - PAGE; at >= 0; at -= PAGE) Atomics.or(firstFrames, at / 4, 0);
-  port.once('message', ({ grown, frontiers }: { grown: SharedArrayBuffer; frontiers: number }) => {
+  const firstHostPages = new Int32Array(buffer, firstHostPage);
+  for (let at = longestLead - PAGE; at >= 0; at -= PAGE) Atomics.or(firstHostPages, at / 4, 0);
+  port.once('message', ({ grown, allocators }: { grown: SharedArrayBuffer; allocators: number }) => {
     const words = new Int32Array(grown);
-    const signal = frontiers / 4;
-    const touched = [firstFrame + longestLead, 0];
+    const signal = allocators / 4;
+    const touched = [firstHostPage + longestLead, 0];
     const advance = (index: number): boolean => {
       const [start, next, end] = [1, 2, 3].map((field) => Atomics.load(words, signal + index * 3 + field) >>> 0);
       // Once the core has caught up, the two threads take turns, and do not both wait for the same page.
@@ -53,10 +53,10 @@ export function toucher(): MemoryHelper | undefined {
 
 function startThread(): MemoryHelper {
   const memory = growableMemory(LONGEST_LEAD);
-  const workerData: Brief = { buffer: memory.buffer, firstFrame: FIRST_FRAME, longestLead: LONGEST_LEAD };
+  const workerData: Brief = { buffer: memory.buffer, firstHostPage: FIRST_HOST_PAGE, longestLead: LONGEST_LEAD };
   const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
   const worker = new Worker(program, { eval: true, workerData, env: {}, execArgv: [], stdout: true, stderr: true });
   // Without the thread the guest only runs slower.
   worker.on('error', () => {}).unref();
-  return { memory, follow: (frontiers) => worker.postMessage({ grown: memory.buffer, frontiers }) };
+  return { memory, follow: (allocators) => worker.postMessage({ grown: memory.buffer, allocators }) };
 }

@@ -1,5 +1,5 @@
-import { InputError } from '../../bios/input-error.js';
-import { MIB } from '../../bios/numbers.js';
+import { InputError } from '../../common/input-error.js';
+import { MIB } from '../../common/numbers.js';
 import type { BootOptions } from './options.js';
 import { suggest } from './suggest.js';
 import { API_ONLY, flagOf, OPTION_ROWS, OPTIONS, type OptionName, type OptionRow } from './table.js';

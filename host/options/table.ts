@@ -1,6 +1,5 @@
-import { MIB } from '../../bios/numbers.js';
 import { EFI_QUIRKS } from '../../bios/uefi/options.js';
-import { MAX_RAM } from '../core/core.js';
+import { MAX_MEMORY, MIN_MEMORY } from '../../common/physical-map.js';
 import type { BootOptions } from './options.js';
 import * as read from './values.js';
 
@@ -76,7 +75,7 @@ export const OPTIONS = {
   memory: {
     value: 'SIZE',
     short: 'm',
-    read: read.size(2 * MIB, MAX_RAM),
+    read: read.size(MIN_MEMORY, MAX_MEMORY),
     group: 'machine',
     help: '512M by default; a bare number is MiB',
   },

@@ -1,5 +1,5 @@
 /** Readers for the kinds of value that options take. Each accepts the API's form and the command line's text. */
-import { formatSize, GIB, KIB, MIB, PAGE } from '../../bios/numbers.js';
+import { formatSize, GIB, KIB, MIB, PAGE } from '../../common/numbers.js';
 import type { FileSource } from './options.js';
 
 /** Its message completes the sentence "The option takes ...". */

@@ -1,8 +1,8 @@
 /** Runs firmware on a bare machine, and reads what the probe kernel prints. */
 import type { BootRequest } from '../../bios/firmware.js';
 import { planFirmware } from '../../bios/plan.js';
-import { TICKS_PER_SECOND } from '../../devices/processor.js';
-import { Machine } from '../../host/board/machine.js';
+import { TICKS_PER_SECOND } from '../../common/time.js';
+import { Machine } from '../../host/machine/machine.js';
 import { loadCoreModule } from '../../host/node/core-module.js';
 
 export async function powerOn(request: BootRequest) {

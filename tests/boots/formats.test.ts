@@ -4,7 +4,7 @@ import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
-import { TICKS_PER_SECOND } from '../../devices/processor.js';
+import { TICKS_PER_SECOND } from '../../common/time.js';
 import { file, MIB, multibootElf, multibootFlat, request, vmlinux } from '../bios/images.js';
 import { fnv1a, parseProbe, powerOn, runProbe } from '../bios/machine.js';
 import { runProgram, zeropage } from '../support/cli.js';

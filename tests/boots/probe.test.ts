@@ -28,7 +28,7 @@ const initrd = file('initrd', 'thirteen long');
 test('the committed probe kernel is what its source builds', async (context) => {
   for (const tool of ['as', 'ld']) requireTool(context, tool, 'binutils');
   const built = scratchFile('probe', '');
-  const { status, stderr } = await runProgram(process.execPath, [`${ROOT}images/probe/build.mjs`, built]);
+  const { status, stderr } = await runProgram(process.execPath, [`${ROOT}scripts/build-probe.mjs`, built]);
   expect({ status, stderr }).toEqual({ status: 0, stderr: '' });
   expect(readFileSync(built).equals(PROBE)).toBe(true);
 });

@@ -48,7 +48,7 @@ test.each(COMPARED)(
 );
 
 test('with no terminal, the start script runs a few commands in Linux and powers off', async () => {
-  const { status, stdout } = await runProgram(process.execPath, ['.ci/start.mjs'], { cwd: ROOT });
+  const { status, stdout } = await runProgram(process.execPath, ['scripts/start.mjs'], { cwd: ROOT });
   expect(stdout).toMatch(/^Linux .* x86_64 GNU\/Linux/m);
   expect(stdout).toContain('reboot: Power down');
   expect(status).toBe(0);

@@ -1,10 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { fromHex } from '../../bios/bytes.js';
-import { Machine } from '../../host/board/machine.js';
+import { fromHex } from '../../common/bytes.js';
 import { type BootOptions, boot, restore } from '../../host/index.js';
-import { runToEnd } from '../host/vm/tiny-guests.js';
+import { Machine } from '../../host/machine/machine.js';
 import { stockImage } from '../support/guests.js';
+import { runToEnd } from '../support/tiny-guests.js';
 
 const PROMPT = '/ # ';
 

@@ -1,6 +1,6 @@
 import { setImmediate } from 'node:timers/promises';
 import { expect, onTestFinished, test } from 'vitest';
-import { openShare } from '../../host/node/share.js';
+import { openShare } from '../../host/backends/share/folder.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { Bench, MICROSECOND, RAM_SIZE, SECOND } from './support/bench.js';
 import { type Descriptor, MemoryDisk, VirtioDriver } from './support/virtio-driver.js';

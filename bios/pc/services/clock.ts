@@ -1,6 +1,8 @@
 /** INT 1Ah, and the timer tick that it counts. */
+
+import { PIT_HERTZ } from '../../../common/time.js';
 import type { GuestMemory } from '../../../devices/processor.js';
-import { PIT_HERTZ, readCmos, startTick, writeCmos } from '../../chipset.js';
+import { readCmos, startTick, writeCmos } from '../../chipset.js';
 import type { Platform } from '../../firmware.js';
 import type { BiosCall, BiosFunction, CallRegister, Service } from '../call.js';
 import { readDataArea, updateDataArea } from '../data-area.js';

@@ -1,7 +1,7 @@
 /** INT 16h. The machine's only input is its serial console, so that is where keys come from. */
-import { littleEndian } from '../../bytes.js';
+import { littleEndian } from '../../../common/bytes.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { BIOS_DATA_AREA } from '../../layout.js';
-import { TICKS_PER_SECOND } from '../../time.js';
 import type { BiosCall, BiosFunction, Service } from '../call.js';
 import { readDataArea, updateDataArea } from '../data-area.js';
 

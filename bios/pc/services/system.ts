@@ -1,8 +1,9 @@
 /** INT 15h: the memory map, A20 and waiting. */
+
+import { KIB, MIB } from '../../../common/numbers.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { EXTENDED_MEMORY } from '../../layout.js';
 import { e820Entry, encodeE820, extendedMemorySize, memoryMap, shortExtendedKib } from '../../memory-map.js';
-import { KIB, MIB } from '../../numbers.js';
-import { TICKS_PER_SECOND } from '../../time.js';
 import type { BiosCall, Service } from '../call.js';
 import { advanceTimer, TIMER_HERTZ } from './clock.js';
 

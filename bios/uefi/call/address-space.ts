@@ -1,8 +1,9 @@
 /** Guest memory as the caller of a service sees it: through its page tables. */
+
+import { concat, littleEndian } from '../../../common/bytes.js';
+import { alignDown, GIB, hex, PAGE } from '../../../common/numbers.js';
+import type { Fields, Struct, Values } from '../../../common/struct.js';
 import type { GuestMemory, Processor } from '../../../devices/processor.js';
-import { concat, littleEndian } from '../../bytes.js';
-import { alignDown, GIB, hex, PAGE } from '../../numbers.js';
-import type { Fields, Struct, Values } from '../../struct.js';
 import { decodeGuid, GUID_SIZE, type Guid } from '../guid.js';
 import { type Bits, Refusal } from '../status.js';
 import { decodeUcs2 } from '../ucs2.js';

@@ -1,5 +1,5 @@
 /** EFIAPI: Microsoft's calling convention on x64, and cdecl on IA-32. */
-import { alignDown } from '../../numbers.js';
+import { alignDown } from '../../../common/numbers.js';
 import type { Efi } from '../efi.js';
 import type { Arguments } from './parameters.js';
 

@@ -1,6 +1,6 @@
 /** Structures that hold pointers, and so have one layout for IA-32 and another for x64. */
-import { alignUp } from '../../numbers.js';
-import { address64, type Field, type Struct, struct, u8, u32 } from '../../struct.js';
+import { alignUp } from '../../../common/numbers.js';
+import { address64, type Field, type Struct, struct, u8, u32 } from '../../../common/struct.js';
 import type { Bits } from '../status.js';
 
 export type NativeStruct<Name extends string> = Record<Bits, Struct<Record<Name, Field<number>>>>;

@@ -1,5 +1,5 @@
 /** The kinds of argument that services take: how each is read, checked and shown in the trace. */
-import { hex } from '../../numbers.js';
+import { hex } from '../../../common/numbers.js';
 import type { Efi } from '../efi.js';
 import { type Guid, showGuid } from '../guid.js';
 import { decodeResult, Refusal, type Result, showResult } from '../status.js';

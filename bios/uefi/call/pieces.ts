@@ -1,4 +1,4 @@
-import { MIB } from '../../numbers.js';
+import { MIB } from '../../../common/numbers.js';
 import type { Steps } from './service.js';
 
 const PIECE_SIZE = MIB;

@@ -1,5 +1,5 @@
 /** The firmware's machine code: a stub for each service, which traps to the host with an OUT. */
-import { concat, fromHex } from '../../bytes.js';
+import { concat, fromHex } from '../../../common/bytes.js';
 import { FIRMWARE_PORT } from '../../layout.js';
 import type { Bits } from '../status.js';
 

@@ -1,6 +1,6 @@
 /** The ESP as a FAT32 volume, for loaders such as GRUB that bring their own file system driver. No file is copied. */
-import { concat, fromHex } from '../../bytes.js';
-import { ascii, byteArray, struct, u8, u16, u32 } from '../../struct.js';
+import { concat, fromHex } from '../../../common/bytes.js';
+import { ascii, byteArray, struct, u8, u16, u32 } from '../../../common/struct.js';
 import { encodeUcs2 } from '../ucs2.js';
 import { BLOCK_SIZE, type Extent, type SparseDisk } from './extents.js';
 import { FILE_TIME, type FileNode, isDirectory, ROOT, VOLUME_LABEL, type Volume } from './volume.js';

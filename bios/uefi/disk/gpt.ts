@@ -1,6 +1,6 @@
 /** A GUID partition table around the ESP. */
-import { crc32 } from '../../crc32.js';
-import { address64, ascii, byteArray, struct, u8, u16, u32 } from '../../struct.js';
+import { crc32 } from '../../../common/crc32.js';
+import { address64, ascii, byteArray, struct, u8, u16, u32 } from '../../../common/struct.js';
 import { encodeGuid, GUID_SIZE, GUIDS } from '../guid.js';
 import { encodeUcs2 } from '../ucs2.js';
 import { BLOCK_SIZE, type SparseDisk } from './extents.js';

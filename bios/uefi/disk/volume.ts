@@ -1,6 +1,6 @@
 /** The ESP as a tree in memory, with FAT's rules for names. A file is copied when the guest first changes it. */
-import { InputError } from '../../input-error.js';
-import { MIB } from '../../numbers.js';
+import { InputError } from '../../../common/input-error.js';
+import { MIB } from '../../../common/numbers.js';
 import type { EspEntry } from '../options.js';
 import { Refusal } from '../status.js';
 

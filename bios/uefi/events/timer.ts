@@ -1,6 +1,7 @@
 /** Time during boot services: the 8254's tick, timer events, Stall and the watchdog. */
+
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { acknowledgeTick, startPics, startTick } from '../../chipset.js';
-import { TICKS_PER_SECOND } from '../../time.js';
 import { enumeration, named, pointer, size, uint64 } from '../call/parameters.js';
 import { NO_RETURN, type Outcome, type Steps, service } from '../call/service.js';
 import type { Efi } from '../efi.js';

@@ -1,5 +1,5 @@
 /** Finding handles and protocols. */
-import { concat } from '../../bytes.js';
+import { concat } from '../../../common/bytes.js';
 import { cell, enumeration, guid, handle, optional, pointer } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import { type DevicePath, pathLength, readPath, startsWith } from '../device-path.js';

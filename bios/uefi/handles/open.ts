@@ -1,5 +1,5 @@
 /** Opening and closing protocols. */
-import { concat } from '../../bytes.js';
+import { concat } from '../../../common/bytes.js';
 import { nativeStruct } from '../call/native-struct.js';
 import { cell, guid, handle, optional, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';

@@ -1,14 +1,14 @@
 /** Linux's EFI handover protocol, where the boot loader places the kernel and fills boot_params itself. */
 
-import { cString } from '../../bytes.js';
+import { cString } from '../../../common/bytes.js';
+import { InputError } from '../../../common/input-error.js';
+import { isPowerOfTwo, PAGE } from '../../../common/numbers.js';
+import { HIGH_MEMORY } from '../../../common/physical-map.js';
 import { bytesOf } from '../../content.js';
-import { InputError } from '../../input-error.js';
-import { HIGH_MEMORY } from '../../layout.js';
 import { memoryLimit, videoMode } from '../../linux/command-line.js';
 import { ENTRY_64_OFFSET, setupHeader, UNDEFINED_LOADER, XLOADFLAGS } from '../../linux/header.js';
 import type { LinuxImage } from '../../linux/image.js';
 import { zeroPageWithHeader } from '../../linux/zero-page.js';
-import { isPowerOfTwo, PAGE } from '../../numbers.js';
 import type { Efi } from '../efi.js';
 import { MemoryType, pagesFor } from '../memory/pages.js';
 import type { LoadedImage } from './load.js';

@@ -1,6 +1,7 @@
 /** Puts an image in memory and gives it a handle, and takes both away again. */
-import { HIGH_MEMORY } from '../../layout.js';
-import { hex, PAGE } from '../../numbers.js';
+
+import { hex, PAGE } from '../../../common/numbers.js';
+import { HIGH_MEMORY } from '../../../common/physical-map.js';
 import type { Continuation } from '../call/convention.js';
 import { nativeStruct } from '../call/native-struct.js';
 import { type DevicePath, encodePath } from '../device-path.js';

@@ -1,9 +1,19 @@
 /** Reads and checks a PE/COFF image. It touches no machine. */
-import { hasMagic } from '../../bytes.js';
+import { hasMagic } from '../../../common/bytes.js';
+import { InputError } from '../../../common/input-error.js';
+import { hex, isPowerOfTwo } from '../../../common/numbers.js';
+import {
+  address64,
+  ascii,
+  type Fields,
+  type Struct,
+  struct,
+  u8,
+  u16,
+  u32,
+  type Values,
+} from '../../../common/struct.js';
 import type { NamedBytes } from '../../firmware.js';
-import { InputError } from '../../input-error.js';
-import { hex, isPowerOfTwo } from '../../numbers.js';
-import { address64, ascii, type Fields, type Struct, struct, u8, u16, u32, type Values } from '../../struct.js';
 import type { Bits } from '../status.js';
 
 const dosHeader = struct({ peOffset: u32(0x3c) });

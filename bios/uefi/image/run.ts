@@ -2,7 +2,7 @@
  * Starting and ending images. No call stays pending while an image runs: where its starter goes on is plain data, so a
  * snapshot can be taken inside a loader.
  */
-import { hex } from '../../numbers.js';
+import { hex } from '../../../common/numbers.js';
 import { continueAt, currentPlace, enterGuest } from '../call/convention.js';
 import { NO_RETURN } from '../call/service.js';
 import type { Efi } from '../efi.js';

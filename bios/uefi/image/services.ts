@@ -1,5 +1,5 @@
 /** The boot services for images. */
-import { InputError } from '../../input-error.js';
+import { InputError } from '../../../common/input-error.js';
 import { boolean, cell, handle, optional, pointer, size, status } from '../call/parameters.js';
 import { callGuest, service } from '../call/service.js';
 import { fileName } from '../device-path.js';

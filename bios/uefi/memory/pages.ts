@@ -1,5 +1,5 @@
 /** The page allocator, whose state is the memory map. */
-import { alignDown, hex, PAGE } from '../../numbers.js';
+import { alignDown, hex, PAGE } from '../../../common/numbers.js';
 import { Refusal } from '../status.js';
 
 export const MEMORY_TYPE_NAMES = [

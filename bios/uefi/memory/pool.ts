@@ -1,5 +1,5 @@
 /** AllocatePool. Its records are on the host, so no stray write by the guest can corrupt them. */
-import { alignDown, PAGE } from '../../numbers.js';
+import { alignDown, PAGE } from '../../../common/numbers.js';
 import { showPointer } from '../call/address-space.js';
 import { Refusal } from '../status.js';
 import { type PageAllocator, pagesFor } from './pages.js';

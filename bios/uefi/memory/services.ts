@@ -1,6 +1,6 @@
 /** The boot services for memory. */
-import { PAGE } from '../../numbers.js';
-import { address64, struct, u32, u64 } from '../../struct.js';
+import { PAGE } from '../../../common/numbers.js';
+import { address64, struct, u32, u64 } from '../../../common/struct.js';
 import { cell, cell32, cell64, enumeration, optional, pointer, size, uint8, uint64 } from '../call/parameters.js';
 import { inPieces } from '../call/pieces.js';
 import { service } from '../call/service.js';

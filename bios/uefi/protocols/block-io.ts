@@ -1,6 +1,6 @@
 /** BlockIo and DiskIo, for the disk and its one partition. They show the folder as it was given. */
-import { MIB } from '../../numbers.js';
-import { address64, struct, u8, u32 } from '../../struct.js';
+import { MIB } from '../../../common/numbers.js';
+import { address64, struct, u8, u32 } from '../../../common/struct.js';
 import { pointer, self, size, uint32, uint64 } from '../call/parameters.js';
 import { inPieces } from '../call/pieces.js';
 import { type Service, service } from '../call/service.js';

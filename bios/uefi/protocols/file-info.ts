@@ -1,7 +1,7 @@
 /** The records in which the file protocol describes a file and the volume. */
-import { concat } from '../../bytes.js';
-import { alignUp } from '../../numbers.js';
-import { address64, byteArray, struct, u8, u32 } from '../../struct.js';
+import { concat } from '../../../common/bytes.js';
+import { alignUp } from '../../../common/numbers.js';
+import { address64, byteArray, struct, u8, u32 } from '../../../common/struct.js';
 import { BLOCK_SIZE } from '../disk/extents.js';
 import { FILE_TIME, type FileNode, ROOT, VOLUME_LABEL, type Volume } from '../disk/volume.js';
 import { efiTime, UNSPECIFIED_TIME_ZONE } from '../runtime/time.js';

@@ -1,5 +1,5 @@
 /** SimpleFileSystem and its files, over the ESP. */
-import { hex } from '../../numbers.js';
+import { hex } from '../../../common/numbers.js';
 import {
   buffer,
   type Cell,

@@ -2,7 +2,7 @@
  * GraphicsOutput with no frame buffer, as on a virtio GPU: it can only be drawn on with Blt, and no monitor shows it.
  * Kernels pass over such a device, but memtest86+ will not start on a machine that has none at all.
  */
-import { struct, u32 } from '../../struct.js';
+import { struct, u32 } from '../../../common/struct.js';
 import { nativeStruct } from '../call/native-struct.js';
 import { cell, enumeration, pointer, self, size, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';

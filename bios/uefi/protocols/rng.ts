@@ -1,5 +1,5 @@
 /** The RNG protocol, which gives bytes from the run's seed. */
-import { KIB } from '../../numbers.js';
+import { KIB } from '../../../common/numbers.js';
 import { buffer, cell, guid, optional, pointer, self, size } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import type { Efi } from '../efi.js';

@@ -1,6 +1,6 @@
 /** SimpleTextInput and SimpleTextInputEx, from the serial console. Bytes are taken only when a key is asked for. */
-import { struct, u16 } from '../../struct.js';
-import { TICKS_PER_SECOND } from '../../time.js';
+import { struct, u16 } from '../../../common/struct.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { buffer, cell, pointer, self } from '../call/parameters.js';
 import { callGuest, type Service, type Steps, service } from '../call/service.js';
 import type { Efi } from '../efi.js';

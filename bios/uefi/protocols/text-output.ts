@@ -1,6 +1,6 @@
 /** SimpleTextOutput: UTF-8 and ANSI sequences on the serial console. Only a change sends a sequence. */
-import { utf8 } from '../../bytes.js';
-import { type StructValues, struct, u8, u32 } from '../../struct.js';
+import { utf8 } from '../../../common/bytes.js';
+import { type StructValues, struct, u8, u32 } from '../../../common/struct.js';
 import { boolean, cell, self, size, text, word } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import type { Efi } from '../efi.js';

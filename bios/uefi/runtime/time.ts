@@ -1,6 +1,7 @@
 /** The runtime services for the time of day, over the board's RTC. */
+
+import { struct, u8, u16, u32 } from '../../../common/struct.js';
 import { readCmos, writeCmos } from '../../chipset.js';
-import { struct, u8, u16, u32 } from '../../struct.js';
 import { buffer, pointer } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import type { Efi } from '../efi.js';

@@ -1,6 +1,6 @@
 /** The rules of UEFI variables, apart from guest memory. */
-import { concat } from '../../bytes.js';
-import { KIB } from '../../numbers.js';
+import { concat } from '../../../common/bytes.js';
+import { KIB } from '../../../common/numbers.js';
 import type { Guid } from '../guid.js';
 import { Refusal } from '../status.js';
 

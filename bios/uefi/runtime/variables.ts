@@ -1,5 +1,5 @@
 /** The runtime services for variables. */
-import { cString } from '../../bytes.js';
+import { cString } from '../../../common/bytes.js';
 import { buffer, cell, cell32, cell64, guid, optional, pointer, size, text, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import type { Efi } from '../efi.js';

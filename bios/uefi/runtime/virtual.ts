@@ -1,5 +1,5 @@
 /** SetVirtualAddressMap. The services run on the host, so only the pointers that the guest reads have to move. */
-import { hex, PAGE } from '../../numbers.js';
+import { hex, PAGE } from '../../../common/numbers.js';
 import { buffer, cell, size, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import type { Efi } from '../efi.js';

@@ -1,6 +1,7 @@
 /** Loads and starts the first program. */
+
+import { InputError } from '../../../common/input-error.js';
 import type { NamedBytes } from '../../firmware.js';
-import { InputError } from '../../input-error.js';
 import { readLinuxImage } from '../../linux/image.js';
 import { fileNode, NodeKind, vendorNode } from '../device-path.js';
 import { ROOT, type Volume } from '../disk/volume.js';

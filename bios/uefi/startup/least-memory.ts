@@ -1,8 +1,9 @@
 /** Refuses, while planning, a guest that is too small for its first program. */
+
+import { alignUp, MIB } from '../../../common/numbers.js';
 import type { BootRequest } from '../../firmware.js';
 import type { LinuxImage } from '../../linux/image.js';
 import { tooLittleMemory } from '../../memory-map.js';
-import { alignUp, MIB } from '../../numbers.js';
 import { type PeImage, parsePe } from '../image/pe.js';
 
 /** More than the firmware takes for itself, with the first MiB, which no large allocation can use. */

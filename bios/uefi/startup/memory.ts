@@ -1,7 +1,9 @@
 /** The memory map at power-on. */
-import { CONVENTIONAL_END, EXTENDED_MEMORY, HIGH_MEMORY } from '../../layout.js';
+
+import { PAGE } from '../../../common/numbers.js';
+import { HIGH_MEMORY } from '../../../common/physical-map.js';
+import { CONVENTIONAL_END, EXTENDED_MEMORY } from '../../layout.js';
 import type { RamSplit } from '../../memory-map.js';
-import { PAGE } from '../../numbers.js';
 import type { Efi } from '../efi.js';
 import { freeMemory, MemoryType, type PageState, pagesFor } from '../memory/pages.js';
 

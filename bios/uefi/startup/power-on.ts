@@ -1,8 +1,9 @@
 /** Brings the firmware up after a reset: its code, its tables and its devices. */
+
+import { PAGE } from '../../../common/numbers.js';
 import { buildAcpi } from '../../acpi/index.js';
 import type { Platform } from '../../firmware.js';
 import { ACPI_NVS_SIZE, ACPI_TABLES_SIZE, FIRST_EFI_KEY } from '../../layout.js';
-import { PAGE } from '../../numbers.js';
 import { buildSmbios } from '../../smbios.js';
 import type { Service } from '../call/service.js';
 import { assembleStubs, INTERNAL_STUBS } from '../call/stubs.js';

@@ -1,8 +1,9 @@
 /** The CPU as UEFI hands it to a program: flat segments, SSE on, and on x64 all of memory mapped onto itself. */
+
+import { GIB, KIB } from '../../../common/numbers.js';
+import { HIGH_MEMORY } from '../../../common/physical-map.js';
+import { struct, u8, u16 } from '../../../common/struct.js';
 import { CR0, CR4, EFER_LONG_MODE, flatGdt, identityMap, identityMapSize, loadFlatSegments } from '../../flat-mode.js';
-import { HIGH_MEMORY } from '../../layout.js';
-import { GIB, KIB } from '../../numbers.js';
-import { struct, u8, u16 } from '../../struct.js';
 import type { Efi } from '../efi.js';
 import { SPURIOUS_VECTOR, TIMER_VECTOR } from '../events/timer.js';
 import { MemoryType } from '../memory/pages.js';

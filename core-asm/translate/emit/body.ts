@@ -24,7 +24,7 @@ import { BUDGET, DESTINATION } from '../wasm/locals';
 import { beginFunction, endFunction } from '../wasm/module';
 import { beginJoin, emitInstructions, emitNode, enterJoin } from './nodes';
 import { loadRegisters } from './registers';
-import { field, lag, site } from './site';
+import { deferred, field, site } from './site';
 
 function noteEffects(): void {
   const start = code.end;
@@ -34,7 +34,7 @@ function noteEffects(): void {
     const node = nodeAt(index);
     node.firstEffect = effects;
     effects += node.instructionCount;
-    lag.clear();
+    deferred.clear();
     emitInstructions(node);
     code.end = start;
   }

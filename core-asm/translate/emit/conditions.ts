@@ -6,7 +6,7 @@ import { CARRY_FLAG, FLAGS, OTHER_FLAGS } from '../plan/liveness';
 import { convert, Op, operate, operateWith, spread, truncate } from '../wasm/code';
 import { askHelper, Helper } from '../wasm/module';
 import { compareOperands, getCarry, getExplicit, getOverflow, getResult, shape, takeLowBit, takeSign } from './flags';
-import { lag, noteRead } from './site';
+import { deferred, noteRead } from './site';
 import { storeFlags } from './store-flags';
 
 function getZero(): void {
@@ -14,8 +14,8 @@ function getZero(): void {
   else if (shape() === Shape.Subtract) compareOperands(Op.Equal);
   else {
     getResult();
-    truncate(lag.size);
-    operate(lag.size, Op.IsZero);
+    truncate(deferred.size);
+    operate(deferred.size, Op.IsZero);
   }
 }
 
@@ -23,7 +23,7 @@ function getSign(): void {
   if (shape() === Shape.Explicit) getExplicit(SF);
   else {
     getResult();
-    takeSign(lag.size);
+    takeSign(deferred.size);
   }
 }
 
@@ -31,7 +31,7 @@ function getParity(): void {
   if (shape() === Shape.Explicit) getExplicit(PF);
   else {
     getResult();
-    convert(lag.size, 4);
+    convert(deferred.size, 4);
     truncate(1);
     operate(4, Op.CountOnes);
     takeLowBit(4);
@@ -58,13 +58,14 @@ function getTest(test: Test): void {
   else if (test === Test.Equal) getZero();
   else if (test === Test.Sign) getSign();
   else if (test === Test.Parity) getParity();
-  else if (test === Test.BelowOrEqual && isComparison && lag.carry === Carry.Derived) compareOperands(Op.BelowOrEqual);
-  else if (test !== Test.BelowOrEqual && isComparison && !lag.hasOverflow) {
+  else if (test === Test.BelowOrEqual && isComparison && deferred.carry === Carry.Derived)
+    compareOperands(Op.BelowOrEqual);
+  else if (test !== Test.BelowOrEqual && isComparison && !deferred.hasOverflow) {
     compareOperands(test === Test.Less ? Op.Less : Op.LessOrEqual, true);
-  } else if (test !== Test.BelowOrEqual && shape() === Shape.Result && !lag.hasOverflow) {
+  } else if (test !== Test.BelowOrEqual && shape() === Shape.Result && !deferred.hasOverflow) {
     getResult();
-    spread(lag.size);
-    operateWith(lag.size, test === Test.Less ? Op.Less : Op.LessOrEqual, 0);
+    spread(deferred.size);
+    operateWith(deferred.size, test === Test.Less ? Op.Less : Op.LessOrEqual, 0);
   } else if (test === Test.Less) {
     getSign();
     getOverflow();

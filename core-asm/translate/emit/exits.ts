@@ -26,34 +26,34 @@ import {
 import { BUDGET, TARGET } from '../wasm/locals';
 import { callHelper, Helper } from '../wasm/module';
 import { getCodeAddress, loadRegisters, pointerSize, storeRegisters } from './registers';
-import { field, lag, noteWrite, site } from './site';
+import { deferred, field, noteWrite, site } from './site';
 import { storeFlagLocals, storeFlags } from './store-flags';
 
 /** Each side exit repeats the stores of all dirty registers. Beyond this many, storing them once is the better deal. */
 const MAX_DEFERRED_STORES: u32 = 3;
 
 /** Brings the CPU's state up to date for the values in `needed`, and the budget's local too. */
-export function settle(needed: u32 = ALL_REGISTERS | FLAGS): void {
-  storeRegisters(lag.dirty & needed);
-  lag.dirty = 0;
+export function writeBack(needed: u32 = ALL_REGISTERS | FLAGS): void {
+  storeRegisters(deferred.dirty & needed);
+  deferred.dirty = 0;
   storeFlags(needed);
-  if (!lag.ticks) return;
+  if (!deferred.ticks) return;
   get(BUDGET);
-  operateWith(8, Op.Subtract, lag.ticks);
+  operateWith(8, Op.Subtract, deferred.ticks);
   set(BUDGET);
-  lag.margin -= min(lag.margin, lag.ticks);
-  lag.ticks = 0;
+  deferred.margin -= min(deferred.margin, deferred.ticks);
+  deferred.ticks = 0;
 }
 
 /** Leaves through an `Exit`, which the caller completes. It changes nothing for the code that follows. */
 export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
   const exit = allocateCleared<Exit>();
-  lag.copyTo(exit);
+  deferred.copyTo(exit);
   exit.region = site.region;
-  exit.ticks = lag.ticks;
+  exit.ticks = deferred.ticks;
   exit.offset = offset;
   exit.isInterruptPoint = isInterruptPoint;
-  storeRegisters(lag.dirty);
+  storeRegisters(deferred.dirty);
   storeFlagLocals();
   constant(4, changetype<usize>(exit));
   branch(site.exitLabel);
@@ -74,9 +74,9 @@ export function leaveIf(isWidenedCheck: bool = false): void {
     site.effect.mayLeave = true;
     return;
   }
-  if (popcnt(lag.dirty) > MAX_DEFERRED_STORES) {
-    storeRegisters(lag.dirty);
-    lag.dirty = 0;
+  if (popcnt(deferred.dirty) > MAX_DEFERRED_STORES) {
+    storeRegisters(deferred.dirty);
+    deferred.dirty = 0;
   }
   beginUnlikely();
   const exit = leaveToInterpreter(site.node.block, site.index, site.offset);
@@ -96,9 +96,9 @@ export function storeTargetAsRip(): void {
 }
 
 /** The common way out, to TARGET. It leaves nothing for the dispatcher to work out. */
-export function leaveSettled(isInterruptPoint: bool): void {
+export function leaveWrittenBack(isInterruptPoint: bool): void {
   storeTargetAsRip();
-  settle();
+  writeBack();
   constant(4, isInterruptPoint ? Outcome.InterruptPoint : Outcome.Continue);
   branch(site.exitLabel);
 }
@@ -106,18 +106,18 @@ export function leaveSettled(isInterruptPoint: bool): void {
 /** Pops what a helper returned, and leaves unless it is 0. */
 function takeBack(registers: u32): void {
   beginUnlikely();
-  constant(4, Outcome.Settled);
+  constant(4, Outcome.WrittenBack);
   emit(Opcode.Return);
   end();
   loadFixed(8, field(offsetof<Cpu>('budget')));
   set(BUDGET);
-  lag.margin = 0;
+  deferred.margin = 0;
   loadRegisters(registers);
 }
 
 /** Runs the callee at TARGET, and goes on if it returns to `continuation`. */
 export function callOut(continuation: Node, isInterruptPoint: bool): void {
-  settle();
+  writeBack();
   storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
   getCodeAddress(continuation.offset);
   convert(pointerSize(), 8);
@@ -125,7 +125,7 @@ export function callOut(continuation: Node, isInterruptPoint: bool): void {
   constant(4, i64(isInterruptPoint));
   callHelper(Helper.RunUntilReturn);
   takeBack(continuation.live);
-  lag.clear();
+  deferred.clear();
 }
 
 /** The emitter for every instruction that has none of its own. */
@@ -133,7 +133,7 @@ export function callRoutine(instruction: Instruction): void {
   site.effect.mayLeave = true;
   site.effect.callsRoutine = true;
   noteWrite(ALL_REGISTERS | FLAGS);
-  settle();
+  writeBack();
   getCodeAddress(site.offset);
   convert(pointerSize(), 8);
   get(BUDGET);
@@ -145,5 +145,5 @@ export function callRoutine(instruction: Instruction): void {
   }
   takeBack(site.effect.liveAfter);
   // The routine has charged the tick that the caller is about to add.
-  lag.ticks--;
+  deferred.ticks--;
 }

@@ -21,23 +21,23 @@ import {
 } from '../wasm/code';
 import { CARRY, CARRY_IN, OVERFLOW, Paired, sized } from '../wasm/locals';
 import { callHelper, Helper } from '../wasm/module';
-import { field, isObserved, lag, noteRead, noteWrite } from './site';
+import { deferred, field, isObserved, noteRead, noteWrite } from './site';
 
 // @inline
 export function shape(): Shape {
-  return lag.shape;
+  return deferred.shape;
 }
 
 function setShape(newShape: Shape, size: u32): void {
   noteWrite(OTHER_FLAGS);
-  lag.shape = u8(newShape);
-  lag.size = u8(size);
-  lag.hasOverflow = false;
+  deferred.shape = u8(newShape);
+  deferred.size = u8(size);
+  deferred.hasOverflow = false;
 }
 
 export function setCarrySource(source: Carry): void {
   noteWrite(CARRY_FLAG);
-  lag.carry = u8(source);
+  deferred.carry = u8(source);
 }
 
 /** Pops the left operand, and makes all flags those of an operation on it. A binary one needs its right operand too. */
@@ -49,12 +49,12 @@ export function recordLeft(newShape: Shape, size: u32): void {
 
 /** The same, but CF stays as it is. */
 export function recordLeftKeepingCarry(newShape: Shape, size: u32): void {
-  if (lag.carry === Carry.Derived) {
+  if (deferred.carry === Carry.Derived) {
     if (isObserved(CARRY_FLAG)) {
       deriveCarry();
       set(CARRY);
     }
-    lag.carry = u8(isObserved(CARRY_FLAG) ? Carry.InLocal : Carry.Stored);
+    deferred.carry = u8(isObserved(CARRY_FLAG) ? Carry.InLocal : Carry.Stored);
   }
   set(sized(size, Paired.FlagLeft));
   setShape(newShape, size);
@@ -62,13 +62,13 @@ export function recordLeftKeepingCarry(newShape: Shape, size: u32): void {
 
 /** Pops the right operand. */
 export function recordRight(): void {
-  set(sized(lag.size, Paired.FlagRight));
-  lag.hasConstant = false;
+  set(sized(deferred.size, Paired.FlagRight));
+  deferred.hasConstant = false;
 }
 
 export function recordConstantRight(value: i32): void {
-  lag.constant = value;
-  lag.hasConstant = true;
+  deferred.constant = value;
+  deferred.hasConstant = true;
 }
 
 /** Pops CF, which is 0 or 1. */
@@ -80,34 +80,34 @@ export function putCarry(): void {
 /** Pops OF, which is 0 or 1. */
 export function putOverflow(): void {
   set(OVERFLOW);
-  lag.hasOverflow = true;
+  deferred.hasOverflow = true;
 }
 
 // @inline
 export function getLeft(): void {
-  get(sized(lag.size, Paired.FlagLeft));
+  get(sized(deferred.size, Paired.FlagLeft));
 }
 
 export function getRight(): void {
-  if (lag.hasConstant) constant(lag.size, lag.constant);
-  else get(sized(lag.size, Paired.FlagRight));
+  if (deferred.hasConstant) constant(deferred.size, deferred.constant);
+  else get(sized(deferred.size, Paired.FlagRight));
 }
 
 function getCarryIn(): void {
   get(CARRY_IN);
-  convert(4, lag.size);
+  convert(4, deferred.size);
 }
 
 function getShifted(stepsShort: i32): void {
   getLeft();
-  if (shape() === Shape.ShiftArithmetic) spread(lag.size);
-  if (lag.hasConstant) constant(lag.size, lag.constant - stepsShort);
+  if (shape() === Shape.ShiftArithmetic) spread(deferred.size);
+  if (deferred.hasConstant) constant(deferred.size, deferred.constant - stepsShort);
   else {
     getRight();
-    operateWith(lag.size, Op.Add, -stepsShort);
+    operateWith(deferred.size, Op.Add, -stepsShort);
   }
   operate(
-    lag.size,
+    deferred.size,
     shape() === Shape.ShiftLeft ? Op.ShiftLeft : shape() === Shape.ShiftRight ? Op.ShiftRight : Op.ShiftRightSigned,
   );
 }
@@ -123,10 +123,10 @@ export function getResult(): void {
   const adds = shape() === Shape.Add || shape() === Shape.AddWithCarry;
   const op = shape() === Shape.Product ? Op.Multiply : adds ? Op.Add : Op.Subtract;
   getRight();
-  operate(lag.size, op);
+  operate(deferred.size, op);
   if (!takesCarryIn()) return;
   getCarryIn();
-  operate(lag.size, op);
+  operate(deferred.size, op);
 }
 
 // @inline
@@ -147,14 +147,14 @@ export function takeLowBit(size: u32): void {
 
 export function compareOperands(op: Op, signed: bool = false): void {
   getLeft();
-  if (signed) spread(lag.size);
+  if (signed) spread(deferred.size);
   getRight();
-  if (signed) spread(lag.size);
-  operate(lag.size, op);
+  if (signed) spread(deferred.size);
+  operate(deferred.size, op);
 }
 
 function deriveProductOverflow(): void {
-  const size: u32 = lag.size;
+  const size: u32 = deferred.size;
   if (size === 8) {
     getLeft();
     getRight();
@@ -176,7 +176,7 @@ function deriveProductOverflow(): void {
 }
 
 function deriveCarry(): void {
-  const size: u32 = lag.size;
+  const size: u32 = deferred.size;
   if (shape() === Shape.Explicit) {
     getLeft();
     takeLowBit(size);
@@ -211,10 +211,10 @@ function deriveCarry(): void {
 /** Pushes CF as 0 or 1. */
 export function getCarry(): void {
   noteRead(CARRY_FLAG);
-  if (lag.carry === Carry.Derived) deriveCarry();
-  else if (lag.carry === Carry.InLocal) get(CARRY);
-  else if (lag.carry === Carry.Stored) loadFixed(1, field(offsetof<Cpu>('carry')));
-  else constant(4, lag.carry);
+  if (deferred.carry === Carry.Derived) deriveCarry();
+  else if (deferred.carry === Carry.InLocal) get(CARRY);
+  else if (deferred.carry === Carry.Stored) loadFixed(1, field(offsetof<Cpu>('carry')));
+  else constant(4, deferred.carry);
 }
 
 export function getExplicit(flag: u32): void {
@@ -224,8 +224,8 @@ export function getExplicit(flag: u32): void {
 }
 
 export function getOverflow(): void {
-  const size: u32 = lag.size;
-  if (lag.hasOverflow) get(OVERFLOW);
+  const size: u32 = deferred.size;
+  if (deferred.hasOverflow) get(OVERFLOW);
   else if (shape() === Shape.Explicit) getExplicit(OF);
   else if (shape() === Shape.Result) constant(4, 0);
   else if (shape() === Shape.Product) deriveProductOverflow();

@@ -4,7 +4,7 @@
 // within it cost nothing more, until the registers change, a loop begins or something is called.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
-import { move } from '../../interpret/move';
+import { move } from '../../integer/move';
 import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../memory/tlb-entry';
 import { Access } from '../../memory/traps';
 import { DS, ES, FS, SS } from '../../state/bits';
@@ -30,7 +30,7 @@ import {
 import { BASE, FIRST_WINDOW, HOST, LINEAR, WINDOWS } from '../wasm/locals';
 import { leaveIf } from './exits';
 import { getRegister, pointerSize } from './registers';
-import { lag, noteRead, site } from './site';
+import { deferred, noteRead, site } from './site';
 
 /** The memory that was located last is at this local plus `hostOffset`. */
 let hostLocal: u32 = HOST;
@@ -149,7 +149,9 @@ export function locate(segmentNumber: u32, length: u32, write: bool): void {
  * the index, which in a checksum or a cipher comes from the lookup before.
  */
 function looksUpByByte(key: u32): bool {
-  return (lag.bytes & (1 << ((key >> 5) & 31))) !== 0 && isFlat((key >> 12) - 1) && !site.node.block.hasNarrowChecks;
+  return (
+    (deferred.bytes & (1 << ((key >> 5) & 31))) !== 0 && isFlat((key >> 12) - 1) && !site.node.block.hasNarrowChecks
+  );
 }
 
 function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): void {
@@ -159,7 +161,7 @@ function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): 
     return;
   }
   for (let number: u32 = 0; number < WINDOWS; number++) {
-    const open = lag.window(number);
+    const open = deferred.window(number);
     if (open.key !== key || displacement < open.low || displacement + i32(length) > open.high) continue;
     if (write && !open.isWritable) continue;
     hostLocal = FIRST_WINDOW + number;
@@ -167,8 +169,8 @@ function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): 
     return;
   }
 
-  const number = lag.takeWindow();
-  const window = lag.window(number);
+  const number = deferred.takeWindow();
+  const window = deferred.window(number);
   window.key = key;
   window.low = displacement;
   window.high = displacement + length;
@@ -226,7 +228,7 @@ export function locateOperand(instruction: Instruction, writesFirst: bool): void
 /** Follows an instruction's changes to the registers that the open windows hang on. */
 export function moveWindows(effect: Effect): void {
   for (let number: u32 = 0; number < WINDOWS; number++) {
-    const window = lag.window(number);
+    const window = deferred.window(number);
     const step = movement(window.key, effect.writes, effect.stepped, effect.step);
     if (step === LOST || effect.callsRoutine) window.key = 0;
     window.low -= step;
@@ -236,7 +238,7 @@ export function moveWindows(effect: Effect): void {
 
 /** Follows which registers hold only a byte. */
 export function followBytes(instruction: Instruction, effect: Effect): void {
-  lag.bytes &= ~effect.writes;
+  deferred.bytes &= ~effect.writes;
   const extendsByte = instruction.routine === move.index && instruction.size >= 4 && instruction.operand(1).size === 1;
-  if (extendsByte) lag.bytes |= 1 << instruction.operand(0).register;
+  if (extendsByte) deferred.bytes |= 1 << instruction.operand(0).register;
 }

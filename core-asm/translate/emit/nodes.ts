@@ -32,15 +32,15 @@ import {
   callOut,
   callRoutine,
   exitTo,
-  leaveSettled,
   leaveToInterpreter,
+  leaveWrittenBack,
   setTarget,
-  settle,
   storeTargetAsRip,
+  writeBack,
 } from './exits';
 import { followBytes, indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
-import { LAG_SIZE, Lag, lag, site } from './site';
+import { DEFERRED_STATE_SIZE, DeferredState, deferred, site } from './site';
 
 /** A check of the budget looks this far ahead, and so serves the next interrupt points too. Leaving early does no harm. */
 const TICKS_AHEAD: u32 = 40;
@@ -52,25 +52,25 @@ const enum Edge {
 }
 
 /** The lag at each branch whose second side is still to be written. */
-const SAVED_LAGS: usize = memory.data(i32(MAX_NODES * LAG_SIZE), 8);
+const SAVED_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
-function saveLag(node: Node): Lag {
-  const saved = changetype<Lag>(SAVED_LAGS + node.position * LAG_SIZE);
-  saved.assign(lag);
+function saveDeferredState(node: Node): DeferredState {
+  const saved = changetype<DeferredState>(SAVED_STATES + node.position * DEFERRED_STATE_SIZE);
+  saved.assign(deferred);
   return saved;
 }
 
 /** What holds on all the ways into a join that have been written. */
-const JOINING_LAGS: usize = memory.data(i32(MAX_NODES * LAG_SIZE), 8);
+const JOIN_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
 // @inline
-function joiningLag(node: Node): Lag {
-  return changetype<Lag>(JOINING_LAGS + node.position * LAG_SIZE);
+function joinState(node: Node): DeferredState {
+  return changetype<DeferredState>(JOIN_STATES + node.position * DEFERRED_STATE_SIZE);
 }
 
 export function beginJoin(node: Node): void {
-  if (node.hasArrivals && node.isPlainJoin) lag.assign(joiningLag(node));
-  else lag.clear();
+  if (node.hasArrivals && node.isPlainJoin) deferred.assign(joinState(node));
+  else deferred.clear();
 }
 
 export function emitInstructions(node: Node): void {
@@ -85,7 +85,7 @@ export function emitInstructions(node: Node): void {
     else call_indirect<void>(instruction.row.emitter, instruction);
     moveWindows(site.effect);
     followBytes(instruction, site.effect);
-    lag.ticks++;
+    deferred.ticks++;
     site.offset += instruction.length;
     instruction = instruction.following;
   }
@@ -138,24 +138,24 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
     // Only the routine checks a target against the segment's limit. A jump changes nothing else, so it can run again.
-    lag.ticks--;
+    deferred.ticks--;
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
   // A full region merges with no other, so it has no use for an `Exit` that counts.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
-    leaveSettled(isPoint);
+    leaveWrittenBack(isPoint);
     return;
   }
   if (!to) {
     exitTo(offset, isPoint).kind = u8(ExitKind.Jump);
     return;
   }
-  if (isPoint && lag.margin <= lag.ticks) {
-    lag.margin = lag.ticks + 1 + (to.position > from.position ? TICKS_AHEAD : 0);
+  if (isPoint && deferred.margin <= deferred.ticks) {
+    deferred.margin = deferred.ticks + 1 + (to.position > from.position ? TICKS_AHEAD : 0);
     get(BUDGET);
-    operateWith(8, Op.Less, lag.margin);
+    operateWith(8, Op.Less, deferred.margin);
     beginUnlikely();
     exitTo(offset, true);
     end();
@@ -169,13 +169,13 @@ function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
     leaveUnlessMapped(to, to.endOffset - 1, isPoint);
   if (!to.isJoin) emitNode(to);
   else if (to.position <= from.position) {
-    settle(to.observed);
+    writeBack(to.observed);
     branch(to.loopLabel);
   } else {
-    if (outermostEntered(from, to) === to) settle(to.observed);
-    else settle();
-    if (to.hasArrivals) joiningLag(to).meet(lag);
-    else joiningLag(to).assign(lag);
+    if (outermostEntered(from, to) === to) writeBack(to.observed);
+    else writeBack();
+    if (to.hasArrivals) joinState(to).meet(deferred);
+    else joinState(to).assign(deferred);
     to.hasArrivals = true;
     enterJoin(from, to);
   }
@@ -183,19 +183,20 @@ function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
 
 /** On each side of a jump on CF alone, CF is known. */
 function learnFromBranch(opcode: u32, isTaken: bool): void {
-  if (((opcode >> 1) & 7) === Test.Below && lag.carry !== Carry.Stored) lag.carry = u8(isTaken !== bool(opcode & 1));
+  if (((opcode >> 1) & 7) === Test.Below && deferred.carry !== Carry.Stored)
+    deferred.carry = u8(isTaken !== bool(opcode & 1));
 }
 
 function emitBranch(node: Node): void {
   const opcode: u32 = node.last.opcode;
-  const saved = saveLag(node);
+  const saved = saveDeferredState(node);
   const leavesIfNotTaken = node.taken !== null && !node.next;
   if (leavesIfNotTaken) operate(4, Op.IsZero);
   if (node.taken && node.next) begin(Opcode.If);
   else beginUnlikely();
   for (let side = 0; side < 2; side++) {
     const isTaken = bool(side) === leavesIfNotTaken;
-    lag.assign(saved);
+    deferred.assign(saved);
     learnFromBranch(opcode, isTaken);
     follow(
       node,
@@ -212,7 +213,7 @@ function emitIndirectJump(node: Node): void {
   const next = node.next;
   const targets = node.block.targets;
   if (taken) {
-    const saved = saveLag(node);
+    const saved = saveDeferredState(node);
     get(TARGET);
     convert(8, pointerSize());
     get(BASE);
@@ -222,7 +223,7 @@ function emitIndirectJump(node: Node): void {
     begin(Opcode.If);
     follow(node, taken, taken.offset, Edge.Indirect);
     end();
-    lag.assign(saved);
+    deferred.assign(saved);
   }
   if (next) emitNode(next);
   else if (targets !== null && targets.isComplete) emitDeparture(node, false);
@@ -252,7 +253,7 @@ function emitDeparture(node: Node, isDirect: bool): void {
   const isPoint = !isDirect || isInterruptPoint(node.lastOffset, node.targetOffset);
   const continuation = node.next;
   if (isDirect) setTarget(node.targetOffset);
-  if (!continuation) leaveSettled(isPoint);
+  if (!continuation) leaveWrittenBack(isPoint);
   else {
     callOut(continuation, isPoint);
     arrive(node, continuation, node.checkedPages, false);

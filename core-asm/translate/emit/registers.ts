@@ -4,7 +4,7 @@ import { REGISTERS } from '../../state/cpu';
 import { isRegion64 } from '../plan/pages';
 import { convert, get, loadFixed, Op, operate, operateWith, set, storeFixed, truncate } from '../wasm/code';
 import { BASE, FIRST_REGISTER } from '../wasm/locals';
-import { lag, noteRead, noteWrite } from './site';
+import { deferred, noteRead, noteWrite } from './site';
 
 /** Pushes the low `size` bytes, with zeros above. */
 export function getRegister(number: u32, size: u32): void {
@@ -34,7 +34,7 @@ export function putRegister(number: u32, size: u32): void {
   convert(size, 8);
   set(FIRST_REGISTER + number);
   noteWrite(1 << number);
-  lag.dirty |= 1 << number;
+  deferred.dirty |= 1 << number;
 }
 
 export function storeRegisters(registers: u32): void {

@@ -10,7 +10,7 @@ import { WINDOWS } from '../wasm/locals';
 
 /** How the CPU's state lags behind the guest. It is carried along edges, and settled where they join. */
 @unmanaged
-export class Lag extends PendingFlags {
+export class DeferredState extends PendingFlags {
   /** Registers whose locals are newer than the state. */
   dirty: u32;
   /** Ticks that the budget has not been charged yet. */
@@ -24,7 +24,7 @@ export class Lag extends PendingFlags {
 
   // @inline
   window(number: u32): Window {
-    return changetype<Window>(changetype<usize>(this) + offsetof<Lag>() + number * 16);
+    return changetype<Window>(changetype<usize>(this) + offsetof<DeferredState>() + number * 16);
   }
 
   takeWindow(): u32 {
@@ -34,14 +34,14 @@ export class Lag extends PendingFlags {
     return this.oldestWindow++ % WINDOWS;
   }
 
-  assign(other: Lag): void {
-    for (let at: usize = 0; at < LAG_SIZE; at += 8) {
+  assign(other: DeferredState): void {
+    for (let at: usize = 0; at < DEFERRED_STATE_SIZE; at += 8) {
       store<u64>(changetype<usize>(this) + at, load<u64>(changetype<usize>(other) + at));
     }
   }
 
   /** Keeps what is also known in another, where two settled ways join. */
-  meet(other: Lag): void {
+  meet(other: DeferredState): void {
     this.margin = min(this.margin, other.margin);
     this.bytes &= other.bytes;
     for (let number: u32 = 0; number < WINDOWS; number++) {
@@ -65,7 +65,7 @@ export class Lag extends PendingFlags {
   }
 }
 
-export const LAG_SIZE: usize = 96;
+export const DEFERRED_STATE_SIZE: usize = 96;
 
 @unmanaged
 class Site {
@@ -85,7 +85,7 @@ class Site {
 }
 
 export const site: Site = changetype<Site>(memory.data(offsetof<Site>(), 8));
-export const lag: Lag = changetype<Lag>(memory.data(i32(LAG_SIZE), 8));
+export const deferred: DeferredState = changetype<DeferredState>(memory.data(i32(DEFERRED_STATE_SIZE), 8));
 
 // @inline
 export function noteRead(values: u32): void {

@@ -8,7 +8,7 @@ import { CARRY_FLAG, FLAGS, OTHER_FLAGS } from '../plan/liveness';
 import { begin, constant, end, get, Op, Opcode, operate, operateWith, storeFixed, storeValue } from '../wasm/code';
 import { CARRY, CARRY_IN, OVERFLOW, Paired, sized } from '../wasm/locals';
 import { getCarry, getLeft, getOverflow, getResult, getRight, shape, takesCarryIn } from './flags';
-import { field, isObserved, lag } from './site';
+import { deferred, field, isObserved } from './site';
 
 function storeOverride(): void {
   constant(4, 0);
@@ -19,7 +19,7 @@ function storeOverride(): void {
 
 /** Stores the operands, and then the word that holds CF, the source and the override. */
 function storeOperation(withCarry: bool): void {
-  const size: u32 = lag.size;
+  const size: u32 = deferred.size;
   const isSum = shape() >= Shape.Add && shape() <= Shape.SubtractWithBorrow;
   constant(4, 0);
   if (isSum) getLeft();
@@ -36,7 +36,7 @@ function storeOperation(withCarry: bool): void {
   let source = isSum ? (adds ? FlagSource.Add : FlagSource.Subtract) : FlagSource.Result;
   if (shape() === Shape.Explicit) source = FlagSource.Explicit;
   const shift = withCarry ? 8 : 0;
-  const overrides = lag.hasOverflow || shape() >= Shape.Product;
+  const overrides = deferred.hasOverflow || shape() >= Shape.Product;
   constant(4, 0);
   constant(4, ((source + ctz(size)) | (overrides ? OVERRIDDEN << 8 : 0)) << shift);
   if (takesCarryIn()) {
@@ -58,32 +58,32 @@ function storeOperation(withCarry: bool): void {
 
 /** Brings the CPU's state up to date for the flags in `needed`, and forgets the others. */
 export function storeFlags(needed: u32): void {
-  const withCarry = (needed & CARRY_FLAG) !== 0 && lag.carry !== Carry.Stored;
+  const withCarry = (needed & CARRY_FLAG) !== 0 && deferred.carry !== Carry.Stored;
   if (needed & OTHER_FLAGS && shape() !== Shape.Stored) storeOperation(withCarry);
   else {
-    if (needed & OTHER_FLAGS && lag.hasOverflow) storeOverride();
+    if (needed & OTHER_FLAGS && deferred.hasOverflow) storeOverride();
     if (withCarry) {
       constant(4, 0);
       getCarry();
       storeValue(1, field(offsetof<Cpu>('carry')));
     }
   }
-  lag.shape = u8(Shape.Stored);
-  lag.carry = u8(Carry.Stored);
-  lag.hasOverflow = false;
+  deferred.shape = u8(Shape.Stored);
+  deferred.carry = u8(Carry.Stored);
+  deferred.hasOverflow = false;
 }
 
 /** Stores only the locals, for an `Exit` to work the flags out from. */
 export function storeFlagLocals(): void {
-  const size: u32 = lag.size;
+  const size: u32 = deferred.size;
   if (shape() !== Shape.Stored)
     storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagLeft')), sized(size, Paired.FlagLeft));
-  if (shape() > Shape.Result && !lag.hasConstant) {
+  if (shape() > Shape.Result && !deferred.hasConstant) {
     storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagRight')), sized(size, Paired.FlagRight));
   }
   if (takesCarryIn()) storeFixed(1, field(offsetof<Cpu>('carryIn')), CARRY_IN);
-  if (lag.carry === Carry.InLocal) storeFixed(1, field(offsetof<Cpu>('carry')), CARRY);
-  if (lag.hasOverflow) storeOverride();
+  if (deferred.carry === Carry.InLocal) storeFixed(1, field(offsetof<Cpu>('carry')), CARRY);
+  if (deferred.hasOverflow) storeOverride();
 }
 
 /**

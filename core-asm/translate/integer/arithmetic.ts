@@ -10,7 +10,7 @@ import {
   invert,
   negate,
   Operation,
-} from '../../interpret/arithmetic';
+} from '../../integer/arithmetic';
 import { RAX } from '../../state/bits';
 import { FlagSource } from '../../state/flags';
 import { getCondition } from '../emit/conditions';

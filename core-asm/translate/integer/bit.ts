@@ -2,7 +2,7 @@
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
-import { BitChange, countBits, REVERSE, scanBits, swapBytes, testBit } from '../../interpret/bit';
+import { BitChange, countBits, REVERSE, scanBits, swapBytes, testBit } from '../../integer/bit';
 import { ZF } from '../../state/bits';
 import { callRoutine } from '../emit/exits';
 import { getResult, putCarry, recordLeft } from '../emit/flags';

@@ -2,7 +2,7 @@
 // a conditional jump leaves its condition on Wasm's stack, and an indirect one leaves its target in TARGET.
 
 import { Instruction } from '../../decode/instruction';
-import { call, isRelative, jump, jumpIf, returnNear } from '../../interpret/branch';
+import { call, isRelative, jump, jumpIf, returnNear } from '../../integer/branch';
 import { RSP } from '../../state/bits';
 import { getCondition } from '../emit/conditions';
 import { leaveIf } from '../emit/exits';

@@ -8,7 +8,7 @@ import {
   disableInterrupts,
   enableInterrupts,
   pushFlags,
-} from '../../interpret/flag-control';
+} from '../../integer/flag-control';
 import { DF, IF } from '../../state/bits';
 import { Cpu } from '../../state/cpu';
 import { PAGE_MASK } from '../../state/layout';

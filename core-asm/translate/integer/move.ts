@@ -13,14 +13,14 @@ import {
   setIf,
   spreadSign,
   widenAccumulator,
-} from '../../interpret/move';
+} from '../../integer/move';
 import { RAX, RDX } from '../../state/bits';
 import { Cpu } from '../../state/cpu';
 import { getCondition } from '../emit/conditions';
 import { getOffset, locateOperand } from '../emit/memory';
 import { getOperand, putOperand, translates } from '../emit/operands';
 import { getRegister, putRegister } from '../emit/registers';
-import { field, lag } from '../emit/site';
+import { deferred, field } from '../emit/site';
 import { constant, convert, emit, loadFixed, Op, Opcode, operateWith, spread, storeValue } from '../wasm/code';
 
 function emitMove(instruction: Instruction): void {
@@ -93,7 +93,7 @@ function emitPause(_instruction: Instruction): void {
   loadFixed(8, stalledTicks);
   operateWith(8, Op.Add, PAUSE_TICKS);
   storeValue(8, stalledTicks);
-  lag.ticks += PAUSE_TICKS;
+  deferred.ticks += PAUSE_TICKS;
 }
 
 export function addMoveEmitters(): void {

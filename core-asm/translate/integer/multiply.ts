@@ -2,7 +2,7 @@
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
-import { divide, multiply, multiplyWide, SIGNED } from '../../interpret/multiply';
+import { divide, multiply, multiplyWide, SIGNED } from '../../integer/multiply';
 import { RAX, RDX } from '../../state/bits';
 import { callRoutine, leaveIf } from '../emit/exits';
 import { getResult, putCarry, putOverflow, recordLeft, recordRight } from '../emit/flags';

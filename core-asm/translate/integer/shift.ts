@@ -2,7 +2,7 @@
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
-import { countMask, rotate, Shift, shift, shiftDouble } from '../../interpret/shift';
+import { countMask, rotate, Shift, shift, shiftDouble } from '../../integer/shift';
 import { RCX } from '../../state/bits';
 import { callRoutine } from '../emit/exits';
 import {

@@ -1,7 +1,7 @@
 // Emitters for interpret/stack.ts.
 
 import { Instruction } from '../../decode/instruction';
-import { leave, pop, push } from '../../interpret/stack';
+import { leave, pop, push } from '../../integer/stack';
 import { RBP, RSP } from '../../state/bits';
 import { callRoutine } from '../emit/exits';
 import { locateOnStack, locateOperand } from '../emit/memory';

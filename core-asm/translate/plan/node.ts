@@ -3,7 +3,7 @@
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
 import { Block } from '../../engine/block';
-import { isRelative } from '../../interpret/branch';
+import { isRelative } from '../../integer/branch';
 import { TRANSLATOR_SCRATCH } from '../../state/layout';
 import { Mode } from '../../state/mode';
 import { isRegionFlat, regionMode } from './pages';

@@ -21,14 +21,14 @@ import {
 } from './code';
 import { loadSource, putResult, shapeOf } from './float';
 import {
-  alsoDoubtNan,
-  alsoDoubtNotFinite,
+  alsoFallBackOnNan,
+  alsoFallBackOnNotFinite,
   beginExactnessCheck,
   compareLocals,
   compareWithZero,
-  doubtTiny,
   endExactnessCheck,
   takeCondition,
+  tinyFallbackMask,
 } from './guards';
 import { getVector, putVector, RESULT, RIGHT } from './operands';
 import { recipe } from './recipe';
@@ -45,8 +45,8 @@ function truncateToInteger(format: Format, size: u32): void {
 function emitWiden(instruction: Instruction, _: u32): void {
   const shape = shapeOf(instruction);
   loadSource(instruction, shape.lanes * Format.Single);
-  doubtTiny(Format.Single, RIGHT, 1);
-  alsoDoubtNan(Format.Single, RIGHT);
+  tinyFallbackMask(Format.Single, RIGHT, 1);
+  alsoFallBackOnNan(Format.Single, RIGHT);
   takeCondition(Format.Single, shape.lanes);
   leaveIf();
   get(RIGHT);
@@ -61,8 +61,8 @@ function emitNarrow(instruction: Instruction, _: u32): void {
   get(RIGHT);
   simd(Simd.Demote);
   set(RESULT);
-  doubtTiny(Format.Single, RESULT, 1);
-  alsoDoubtNotFinite(Format.Single, RESULT);
+  tinyFallbackMask(Format.Single, RESULT, 1);
+  alsoFallBackOnNotFinite(Format.Single, RESULT);
   takeCondition(Format.Single, shape.lanes);
   // A zero that was none has underflowed.
   get(RESULT);

@@ -12,14 +12,14 @@ import { recordLeft } from '../emit/flags';
 import { get, Op, operate, operateWith, set } from '../wasm/code';
 import { Float, operateOnFloats, roundFloats, Simd, shuffle, simd, vectorConstant, zeroVector } from './code';
 import {
-  alsoDoubtNan,
-  alsoDoubtNotFinite,
+  alsoFallBackOnNan,
+  alsoFallBackOnNotFinite,
   beginExactnessCheck,
   compareLocals,
   compareWithZero,
-  doubtTiny,
   endExactnessCheck,
   takeCondition,
+  tinyFallbackMask,
 } from './guards';
 import { getVector, LEFT, putVector, RESULT, RIGHT } from './operands';
 import { recipe, VectorEmitter } from './recipe';
@@ -57,7 +57,7 @@ export function putResult(instruction: Instruction, shape: Shape): void {
 }
 
 /** Adds to the doubt on the stack a zero result that does not come from a zero operand. */
-function alsoDoubtUnderflow(format: Format, op: Float): void {
+function alsoFallBackOnUnderflow(format: Format, op: Float): void {
   get(RESULT);
   compareWithZero(format, Float.Equal);
   for (let local = LEFT; local <= (op === Float.Multiply ? RIGHT : LEFT); local++) {
@@ -69,7 +69,7 @@ function alsoDoubtUnderflow(format: Format, op: Float): void {
 }
 
 /** Pushes a doubt that `product` is exactly `first` times `second`, which it can be shown to be if both are short. */
-function doubtProduct(format: Format, first: u32, second: u32, product: u32): void {
+function productFallbackMask(format: Format, first: u32, second: u32, product: u32): void {
   compareLocals(format, first, Float.Multiply, second);
   get(product);
   operateOnFloats(format, Float.Unequal);
@@ -85,7 +85,7 @@ function doubtProduct(format: Format, first: u32, second: u32, product: u32): vo
 }
 
 /** Taking the larger term from a rounded sum is exact, so both terms come back only if nothing was lost. */
-function doubtSum(format: Format, op: Float): void {
+function sumFallbackMask(format: Format, op: Float): void {
   compareLocals(format, RESULT, op === Float.Add ? Float.Subtract : Float.Add, RIGHT);
   get(LEFT);
   operateOnFloats(format, Float.Unequal);
@@ -109,16 +109,16 @@ function emitArithmetic(instruction: Instruction, detail: u32): void {
   operateOnFloats(format, op);
   set(RESULT);
 
-  if (op === Float.SquareRoot) doubtTiny(format, RIGHT, 1);
-  else doubtTiny(format, LEFT, 3);
-  alsoDoubtNotFinite(format, RESULT);
-  if (op === Float.Multiply || op === Float.Divide) alsoDoubtUnderflow(format, op);
+  if (op === Float.SquareRoot) tinyFallbackMask(format, RIGHT, 1);
+  else tinyFallbackMask(format, LEFT, 3);
+  alsoFallBackOnNotFinite(format, RESULT);
+  if (op === Float.Multiply || op === Float.Divide) alsoFallBackOnUnderflow(format, op);
   takeCondition(format, shape.lanes);
   beginExactnessCheck();
-  if (op === Float.Multiply) doubtProduct(format, LEFT, RIGHT, RESULT);
-  else if (op === Float.Divide) doubtProduct(format, RESULT, RIGHT, LEFT);
-  else if (op === Float.SquareRoot) doubtProduct(format, RESULT, RESULT, RIGHT);
-  else doubtSum(format, op);
+  if (op === Float.Multiply) productFallbackMask(format, LEFT, RIGHT, RESULT);
+  else if (op === Float.Divide) productFallbackMask(format, RESULT, RIGHT, LEFT);
+  else if (op === Float.SquareRoot) productFallbackMask(format, RESULT, RESULT, RIGHT);
+  else sumFallbackMask(format, op);
   takeCondition(format, shape.lanes);
   endExactnessCheck();
   putResult(instruction, shape);
@@ -127,9 +127,9 @@ function emitArithmetic(instruction: Instruction, detail: u32): void {
 /** Comparing numbers that are neither NaNs nor denormals raises nothing, whatever MXCSR says. */
 function loadComparable(instruction: Instruction, format: Format, lanes: u32): void {
   loadBoth(instruction, lanes * format);
-  doubtTiny(format, LEFT, 2);
-  alsoDoubtNan(format, LEFT);
-  alsoDoubtNan(format, RIGHT);
+  tinyFallbackMask(format, LEFT, 2);
+  alsoFallBackOnNan(format, LEFT);
+  alsoFallBackOnNan(format, RIGHT);
   takeCondition(format, lanes);
   leaveIf();
 }
@@ -174,8 +174,8 @@ function emitRound(instruction: Instruction, _: u32): void {
   get(RIGHT);
   roundFloats(format, control & ROUNDS_AS_MXCSR ? Rounding.Nearest : u32(control) & 3);
   set(RESULT);
-  doubtTiny(format, RIGHT, 1);
-  alsoDoubtNan(format, RIGHT);
+  tinyFallbackMask(format, RIGHT, 1);
+  alsoFallBackOnNan(format, RIGHT);
   takeCondition(format, shape.lanes);
   if ((control & (ROUNDS_AS_MXCSR | KEEPS_QUIET)) === KEEPS_QUIET) leaveIf();
   else {

@@ -38,7 +38,7 @@ function takeKeys(format: Format): void {
  * Pushes a doubt about denormals in `count` locals from `first` on. It includes the least normal number, which a tiny
  * result can round to. The upper half of a double's key decides.
  */
-export function doubtTiny(format: Format, first: u32, count: u32): void {
+export function tinyFallbackMask(format: Format, first: u32, count: u32): void {
   for (let local = first; local < first + count; local++) {
     get(local);
     takeKeys(format);
@@ -61,13 +61,13 @@ export function compareWithZero(format: Format, op: Float): void {
 }
 
 /** Adds NaNs to the doubt on the stack. */
-export function alsoDoubtNan(format: Format, local: u32): void {
+export function alsoFallBackOnNan(format: Format, local: u32): void {
   compareLocals(format, local, Float.Unequal, local);
   simd(Simd.Or);
 }
 
 /** Adds NaNs and infinities to the doubt on the stack. */
-export function alsoDoubtNotFinite(format: Format, local: u32): void {
+export function alsoFallBackOnNotFinite(format: Format, local: u32): void {
   compareLocals(format, local, Float.Subtract, local);
   compareWithZero(format, Float.Unequal);
   simd(Simd.Or);

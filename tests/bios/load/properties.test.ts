@@ -1,13 +1,13 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import type { BootRequest } from '../../../bios/firmware.js';
-import { InputError } from '../../../bios/input-error.js';
 import { readImage } from '../../../bios/load/image.js';
 import { Loader } from '../../../bios/load/index.js';
 import { type LoadPlan, totalLength } from '../../../bios/load/plan.js';
 import { memoryMap, splitRam } from '../../../bios/memory-map.js';
-import { inspect } from '../../../host/inspect/index.js';
-import { formatInspection } from '../../../host/inspect/text.js';
+import { InputError } from '../../../common/input-error.js';
+import { inspect } from '../../../host/tools/inspect/index.js';
+import { formatInspection } from '../../../host/tools/inspect/text.js';
 import {
   file,
   MIB,

@@ -1,8 +1,8 @@
 import { gzipSync } from 'node:zlib';
 import { expect, test } from 'vitest';
 import type { BootRequest } from '../../../bios/firmware.js';
-import { InputError } from '../../../bios/input-error.js';
 import { planFirmware } from '../../../bios/plan.js';
+import { InputError } from '../../../common/input-error.js';
 import {
   elf,
   file,

@@ -1,8 +1,8 @@
 /** The BIOS through its real stubs. Expected values are those of the IBM PC/AT and of the ACPI specification's E820. */
 import { beforeEach, describe, expect, test } from 'vitest';
 import { resumeFirmware } from '../../../bios/plan.js';
-import { TICKS_PER_SECOND } from '../../../devices/processor.js';
-import { Machine } from '../../../host/board/machine.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+import { Machine } from '../../../host/machine/machine.js';
 import { PROBE, request } from '../images.js';
 import { powerOn } from '../machine.js';
 

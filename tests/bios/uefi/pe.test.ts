@@ -2,8 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { InputError } from '../../../bios/input-error.js';
 import { type PeImage, parsePe } from '../../../bios/uefi/image/pe.js';
+import { InputError } from '../../../common/input-error.js';
 import { requireTool } from '../../support/tools.js';
 import { efiProgram } from './programs.js';
 

@@ -1,5 +1,5 @@
-import type { Core } from '../../../host/core/core.js';
-import { PAGE_SIZE } from '../../../host/core/ram.js';
+import type { Core } from '../../../host/machine/core/core.js';
+import { PAGE_SIZE } from '../../../host/machine/core/ram.js';
 import { disassemble } from '../support/disassemble.js';
 
 export type Engine = 'jit' | 'interpreter';

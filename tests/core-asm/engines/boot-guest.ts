@@ -1,8 +1,8 @@
 import type { FirmwarePlan } from '../../../bios/firmware.js';
-import type { MachineState } from '../../../host/board/config.js';
-import { Machine } from '../../../host/board/machine.js';
-import type { Core } from '../../../host/core/core.js';
-import { PAGE_SIZE } from '../../../host/core/ram.js';
+import type { MachineState } from '../../../host/machine/config.js';
+import type { Core } from '../../../host/machine/core/core.js';
+import { PAGE_SIZE } from '../../../host/machine/core/ram.js';
+import { Machine } from '../../../host/machine/machine.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
 import type { Engine, Subject } from './bisect.js';
 

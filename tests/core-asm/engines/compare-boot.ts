@@ -4,7 +4,7 @@
 import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { planFirmware } from '../../../bios/plan.js';
-import { TICKS_PER_SECOND } from '../../../devices/processor.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { describeDivergence, type Engine, findDivergence } from './bisect.js';
 import { BootGuest } from './boot-guest.js';
 

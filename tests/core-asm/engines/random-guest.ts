@@ -1,5 +1,5 @@
 import { Decoder, DecoderOptions } from 'iced-x86';
-import type { Core, CoreBus } from '../../../host/core/core.js';
+import type { Core, CoreBus } from '../../../host/machine/core/core.js';
 import type { Row } from '../silicon/table.js';
 import { CLUSTER_SIZE, type Kind, Values } from '../silicon/values.js';
 import { assemble } from '../support/assemble.js';

@@ -1,5 +1,5 @@
 import type { Segment } from '../../../devices/processor.js';
-import { Core, type CoreBus, type Stop } from '../../../host/core/core.js';
+import { Core, type CoreBus, type Stop } from '../../../host/machine/core/core.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
 
 export type BareMode = 'real' | 'virtual-8086' | 'protected-16' | 'protected' | 'compatibility' | 'long';

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { MAX_OPEN_FILES } from '../../../devices/ninep/fids.js';
-import { openShare } from '../../../host/node/share.js';
+import { openShare } from '../../../host/backends/share/folder.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
 import { Bench } from '../support/bench.js';
 import { encode, MESSAGES, type MessageName, NinePClient, ROOT } from '../support/ninep-client.js';

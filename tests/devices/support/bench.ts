@@ -1,5 +1,6 @@
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { Board, type BoardConfig } from '../../../devices/board.js';
-import { type GuestMemory, TICKS_PER_SECOND } from '../../../devices/processor.js';
+import type { GuestMemory } from '../../../devices/processor.js';
 
 export const SECOND = TICKS_PER_SECOND;
 export const MILLISECOND = SECOND / 1e3;

@@ -1,4 +1,4 @@
-import type { DiskImage } from '../../../devices/virtio/disk.js';
+import type { DiskImage } from '../../../devices/storage/disk.js';
 import type { Bench } from './bench.js';
 
 export const NEXT = 1;

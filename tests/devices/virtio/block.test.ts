@@ -1,6 +1,6 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { Overlay } from '../../../devices/virtio/overlay.js';
+import { Overlay } from '../../../devices/storage/overlay.js';
 import { Bench } from '../support/bench.js';
 import { MemoryDisk, VirtioDriver } from '../support/virtio-driver.js';
 

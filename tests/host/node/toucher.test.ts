@@ -1,6 +1,6 @@
 import { availableParallelism } from 'node:os';
 import { expect, test } from 'vitest';
-import { boot } from '../../../host/node/boot.js';
+import { boot } from '../../../host/frontends/api/boot.js';
 import { toucher } from '../../../host/node/toucher.js';
 import { stockImage } from '../../support/guests.js';
 import { hostHas } from '../../support/tools.js';

@@ -1,0 +1,15 @@
+/** The parts of the physical address space that the firmware, the devices and the host all have to agree on. */
+import { GIB, KIB, MIB } from './numbers.js';
+
+export const MIN_MEMORY = 2 * MIB;
+/** RAM shares a 32-bit Wasm memory with the core's own tables. */
+export const MAX_MEMORY = 3.5 * GIB;
+
+/** RAM that does not fit below the devices' addresses continues here. */
+export const HIGH_MEMORY = 4 * GIB;
+
+/** The BIOS ROM ends at 1 MiB, and is mirrored just below 4 GiB. */
+export const ROM_END = MIB;
+export const LARGEST_ROM = 256 * KIB;
+
+export const VGA_TEXT = 0xb8000;

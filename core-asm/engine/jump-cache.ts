@@ -1,0 +1,42 @@
+// A small direct-mapped cache of region entries. Going from region to region through it touches one cache line, where
+// the block table would touch two that lie far apart.
+
+import { JUMP_CACHE } from '../state/layout';
+import { Mode } from '../state/mode';
+import { Block } from './block';
+
+@unmanaged
+export class JumpCacheEntry {
+  /** See `jumpCacheKey`. */
+  key: u64;
+  slot: u16;
+  entry: u16;
+  offset: i32;
+}
+
+const COUNT: u32 = 8192;
+
+// @inline
+export function jumpCacheEntry(address: usize): JumpCacheEntry {
+  return changetype<JumpCacheEntry>(JUMP_CACHE + (((address ^ (address >> 13)) & (COUNT - 1)) << 4));
+}
+
+// @inline
+export function jumpCacheKey(address: usize, mode: u32): u64 {
+  return (u64(mode) << 32) | address;
+}
+
+/** Returns false for a block that needs more checks than a shortcut has. */
+export function addToJumpCache(block: Block): bool {
+  if (block.secondPage || !(block.mode & Mode.Flat)) return false;
+  const cached = jumpCacheEntry(block.address);
+  cached.key = jumpCacheKey(block.address, block.mode);
+  cached.slot = block.slot;
+  cached.entry = u16(block.entry);
+  cached.offset = block.offset;
+  return true;
+}
+
+export function removeFromJumpCache(block: Block): void {
+  jumpCacheEntry(block.address).key = 0;
+}

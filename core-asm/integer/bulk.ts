@@ -1,0 +1,118 @@
+// `rep movs` and `rep stos` on all their elements within a page at once. Zeros that go to unused RAM leave it unused.
+
+import { Instruction } from '../decode/instruction';
+import { linearAddress, segmentAllows } from '../memory/access';
+import { copyPage } from '../memory/copy-on-write';
+import { hostPageOf, isUnused } from '../memory/host-pages';
+import { fastPathAddress, kindOfTable } from '../memory/linear';
+import { pageOf } from '../memory/paging';
+import { isRomAt, NO_RAM, noteWrite, pageOfRam } from '../memory/physical';
+import { lookUp, translate } from '../memory/tlb';
+import { Access, isPageTrapped } from '../memory/traps';
+import { DF, ES, sizeMask } from '../state/bits';
+import { cpu, segment } from '../state/cpu';
+import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
+
+/** `memory.copy` and `memory.fill` are calls out of Wasm, which pay only for longer runs. */
+const SHORT_RUN: u32 = 96;
+/** Only in a copy as long as this are most pages left alone afterwards, so that lending their host pages pays. */
+const LONG_COPY: u32 = 1 << 18;
+/** In place of an address: RAM that has no host page, and needs none. */
+const UNUSED: usize = 1;
+
+const enum Use {
+  Read,
+  Write,
+  Clear,
+}
+
+// @inline
+function segmentOf(instruction: Instruction, write: bool): u32 {
+  return write ? ES : instruction.segment;
+}
+
+/** How far the run starts below its first element. */
+// @inline
+function reachBelow(instruction: Instruction, bytes: u32): u32 {
+  return cpu.rflags & DF ? bytes - instruction.size : 0;
+}
+
+// @inline
+function fitsSegment(instruction: Instruction, offset: u64, bytes: u32, write: bool): bool {
+  const start = offset - reachBelow(instruction, bytes);
+  if (start > offset || start + bytes - 1 > sizeMask(instruction.addressSize)) return false;
+  return cpu.is64 || segmentAllows(segment(segmentOf(instruction, write)), start, bytes, write);
+}
+
+/** The page of RAM that an element is on, or `NO_RAM` if it needs care. It does not arm the TLB. */
+function plainPageAt(linear: u64, write: bool): u32 {
+  const physical = translate(linear, kindOfTable(cpu.dataTlb), write, false);
+  return isPageTrapped(pageOf(linear), Access.Read | Access.Write) || isRomAt(physical) ? NO_RAM : pageOfRam(physical);
+}
+
+/** Where in the Wasm memory the elements from a pointer on lie, or 0 if they need to be taken one by one. */
+function locate(instruction: Instruction, offset: u64, bytes: u32, use: Use): usize {
+  const write = use !== Use.Read;
+  if (!fitsSegment(instruction, offset, bytes, write)) return 0;
+  const first = linearAddress(segmentOf(instruction, write), offset, instruction.size, write);
+  const linear = first - reachBelow(instruction, bytes);
+  const armed = fastPathAddress(cpu.dataTlb, linear, bytes, write);
+  if (armed) return armed;
+  const page = plainPageAt(first, write);
+  if (page === NO_RAM) return 0;
+  if (use !== Use.Write && isUnused(page)) return UNUSED;
+  const host = hostPageOf(page) + (u32(linear) & PAGE_MASK);
+  if (write) noteWrite(host, bytes);
+  lookUp(first, kindOfTable(cpu.dataTlb), write);
+  return host;
+}
+
+function locatePage(instruction: Instruction, offset: u64, write: bool): u32 {
+  if (!fitsSegment(instruction, offset, PAGE_SIZE, write)) return NO_RAM;
+  return plainPageAt(linearAddress(segmentOf(instruction, write), offset, instruction.size, write), write);
+}
+
+function copyRun(to: usize, from: usize, bytes: u32): void {
+  if (bytes > SHORT_RUN || to - from < usize(bytes)) {
+    memory.copy(to, from, bytes);
+    return;
+  }
+  let done: u32 = 0;
+  for (; done + 8 <= bytes; done += 8) store<u64>(to + done, load<u64>(from + done));
+  for (; done < bytes; done++) store<u8>(to + done, load<u8>(from + done));
+}
+
+function fillRun(to: usize, pattern: u64, bytes: u32): void {
+  if (bytes > SHORT_RUN && pattern === rotl<u64>(pattern, 8)) {
+    memory.fill(to, u8(pattern), bytes);
+    return;
+  }
+  let done: u32 = 0;
+  for (; done + 8 <= bytes; done += 8) store<u64>(to + done, pattern);
+  for (; done < bytes; done++) store<u8>(to + done, u8(pattern >> u64((done & 7) * 8)));
+}
+
+/** Returns false, with nothing written, if the elements need to be taken one by one. */
+export function storeInBulk(instruction: Instruction, value: u64, destination: u64, bytes: u32): bool {
+  const to = locate(instruction, destination, bytes, value ? Use.Write : Use.Clear);
+  if (to > UNUSED) fillRun(to, value ? value * (u64.MAX_VALUE / sizeMask(instruction.size)) : 0, bytes);
+  return to !== 0;
+}
+
+/** The same for a copy, of which `left` elements remain. */
+export function moveInBulk(instruction: Instruction, source: u64, destination: u64, bytes: u32, left: u64): bool {
+  if (bytes === PAGE_SIZE && left >= u64(LONG_COPY >> ctz<u32>(instruction.size))) {
+    const fromPage = locatePage(instruction, source, false);
+    const toPage = fromPage === NO_RAM ? NO_RAM : locatePage(instruction, destination, true);
+    if (toPage !== NO_RAM) copyPage(fromPage, toPage);
+    return toPage !== NO_RAM;
+  }
+  const from = locate(instruction, source, bytes, Use.Read);
+  if (!from) return false;
+  if (from === UNUSED) return storeInBulk(instruction, 0, destination, bytes);
+  const to = locate(instruction, destination, bytes, Use.Write);
+  // A copy that runs into its own output repeats a pattern.
+  if (!to || (cpu.rflags & DF ? from - to : to - from) < usize(bytes)) return false;
+  copyRun(to, from, bytes);
+  return true;
+}

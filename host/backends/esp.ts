@@ -1,0 +1,79 @@
+/** Reads the folder behind `--esp` once, at the start. The firmware gets only bytes, so the guest cannot reach a file. */
+import { readdir, readFile, realpath, stat } from 'node:fs/promises';
+import { isAbsolute, join, relative, sep } from 'node:path';
+import type { EspEntry } from '../../bios/uefi/options.js';
+import { InputError } from '../../common/input-error.js';
+import { formatSize, GIB } from '../../common/numbers.js';
+
+const MAX_BYTES = GIB;
+const MAX_ENTRIES = 10_000;
+
+interface Found {
+  path: string;
+  source: string;
+  /** Absent for a folder. */
+  size?: number;
+}
+
+/** Links are followed while they stay inside the folder. What is left out is named through `warn`. */
+export async function readEsp(folder: string, warn: (line: string) => void): Promise<EspEntry[]> {
+  try {
+    const root = await realpath(folder);
+    if (!(await stat(root)).isDirectory()) throw new InputError(`${folder} is a file, and --esp takes a folder.`);
+    const found = await survey(folder, root, warn);
+    const total = found.reduce((sum, { size = 0 }) => sum + size, 0);
+    if (total > MAX_BYTES) {
+      throw new InputError(
+        `${folder} holds ${formatSize(total)}, and the limit for --esp is ${formatSize(MAX_BYTES)}.`,
+      );
+    }
+    const entries: EspEntry[] = [];
+    for (const { path, source, size } of found) {
+      entries.push(size === undefined ? { path } : { path, bytes: plainBytes(await readFile(source)) });
+    }
+    return entries;
+  } catch (error) {
+    const { code, path } = error as NodeJS.ErrnoException;
+    if (code === undefined) throw error;
+    const cause = code === 'ENOENT' ? 'does not exist' : `cannot be read (${code})`;
+    throw new InputError(`${path ?? folder} ${cause}, and --esp needs it.`);
+  }
+}
+
+/** A Buffer's `slice` shares memory, where that of a Uint8Array copies. */
+function plainBytes(buffer: Buffer): Uint8Array {
+  return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
+}
+
+async function survey(folder: string, root: string, warn: (line: string) => void): Promise<Found[]> {
+  const found: Found[] = [];
+  const visit = async (parents: readonly string[], prefix: string): Promise<void> => {
+    const parent = parents[parents.length - 1];
+    for (const name of (await readdir(parent)).sort()) {
+      const path = prefix + name;
+      const source = await realpath(join(parent, name)).catch(() => undefined);
+      const status = source && isInside(root, source) ? await stat(source) : undefined;
+      if (!source || !status) {
+        warn(`${join(folder, path)} is left out of the ESP: it is a link that leads to nothing inside the folder.`);
+      } else if (status.isFile()) {
+        found.push({ path, source, size: status.size });
+      } else if (status.isDirectory() && !parents.includes(source)) {
+        found.push({ path, source });
+        await visit([...parents, source], `${path}/`);
+      } else {
+        const cause = status.isDirectory() ? 'a link to a folder that holds it' : 'neither a file nor a folder';
+        warn(`${join(folder, path)} is left out of the ESP: it is ${cause}.`);
+      }
+      if (found.length > MAX_ENTRIES) {
+        throw new InputError(`${folder} holds more than ${MAX_ENTRIES} files and folders, the limit for --esp.`);
+      }
+    }
+  };
+  await visit([root], '');
+  return found;
+}
+
+function isInside(root: string, path: string): boolean {
+  const route = relative(root, path);
+  return route.split(sep)[0] !== '..' && !isAbsolute(route);
+}

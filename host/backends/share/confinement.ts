@@ -1,0 +1,69 @@
+import { closeSync, existsSync, openSync, readlinkSync, realpathSync } from 'node:fs';
+import { sep } from 'node:path';
+import { FileError } from '../../../devices/ninep/errors.js';
+import { parentOf } from '../../../devices/ninep/paths.js';
+
+/** Linux's flag for a handle on a file that does not open the file itself. */
+const O_PATH = 0o10000000;
+const HANDLES = '/proc/self/fd';
+
+/** Paths hold a byte in each character, so that names which are not UTF-8 survive. */
+export function bytesOf(path: string): Buffer {
+  return Buffer.from(path, 'latin1');
+}
+
+/**
+ * Turns the guest's paths into the host's, without ever passing through a symbolic link. A path is good if it is its
+ * own real path. On Linux the file is held while it is checked and used, so that no other process, such as a second
+ * guest, can put a link in its place between the two. Node has no `openat`, and /proc/self/fd stands in for it.
+ */
+export class Confinement {
+  readonly #root: string;
+
+  constructor(
+    root: string,
+    private readonly canHold = process.platform === 'linux' && existsSync(HANDLES),
+  ) {
+    this.#root = realpathSync.native(root, 'latin1');
+  }
+
+  /** Gives `use` a name for the file at `path`, which is no link and lies behind none. */
+  at<Result>(path: string, use: (hostPath: string) => Result): Result {
+    const wanted = this.#hostPath(path);
+    if (!this.canHold) {
+      if (orNotFound(() => realpathSync.native(bytesOf(wanted), 'latin1')) !== wanted) throw new FileError('ENOENT');
+      return use(wanted);
+    }
+    const handle = orNotFound(() => openSync(bytesOf(wanted), O_PATH));
+    try {
+      const held = `${HANDLES}/${handle}`;
+      if (readlinkSync(held, 'latin1') !== wanted) throw new FileError('ENOENT');
+      return use(held);
+    } finally {
+      closeSync(handle);
+    }
+  }
+
+  /** Like `at`, but the last name may be missing or a link, so `use` must not follow it. */
+  entry<Result>(path: string, use: (hostPath: Buffer) => Result): Result {
+    const name = path.slice(path.lastIndexOf('/') + 1);
+    // On Windows these would separate names, or name a drive or a stream.
+    if (sep !== '/' && /[\\:]/.test(name)) throw new FileError('EINVAL');
+    return this.at(parentOf(path), (parent) => use(bytesOf(`${parent}${sep}${name || '.'}`)));
+  }
+
+  #hostPath(path: string): string {
+    if (path === '') return this.#root;
+    return `${this.#root.endsWith(sep) ? this.#root : this.#root + sep}${path.replaceAll('/', sep)}`;
+  }
+}
+
+/** The search may have followed a link out of the folder, so why it failed is not the guest's to know. */
+function orNotFound<Result>(search: () => Result): Result {
+  try {
+    return search();
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    throw code === 'EMFILE' || code === 'ENFILE' ? error : new FileError('ENOENT');
+  }
+}

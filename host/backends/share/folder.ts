@@ -1,0 +1,164 @@
+import * as fs from 'node:fs';
+import { InputError } from '../../../common/input-error.js';
+import { FileError } from '../../../devices/ninep/errors.js';
+import type {
+  FileStatus,
+  FileTimes,
+  OpenFile,
+  OpenOptions,
+  SharedFolder,
+  Space,
+} from '../../../devices/ninep/folder.js';
+import { bytesOf, Confinement } from './confinement.js';
+
+const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_NOFOLLOW, O_NONBLOCK } = fs.constants;
+const BIG = { bigint: true } as const;
+const DEVICE_MIX = 0x9e37_79b9_7f4a_7c15n;
+
+/** A folder of the host's, as a guest may see it. */
+export class HostFolder implements SharedFolder {
+  readonly #device: bigint;
+  readonly #descriptors = new Set<number>();
+
+  constructor(
+    private readonly inside: Confinement,
+    readonly writable: boolean,
+  ) {
+    this.#device = this.#lstat('').dev;
+  }
+
+  stat(path: string): FileStatus {
+    return this.#describe(this.#lstat(path));
+  }
+
+  list(path: string): string[] {
+    return this.inside.at(path, (folder) => fs.readdirSync(bytesOf(folder), 'latin1'));
+  }
+
+  readLink(path: string): string {
+    return this.inside.entry(path, (link) => fs.readlinkSync(link, 'latin1'));
+  }
+
+  /** A read-only share tells nothing, as the host's free space would make each run differ. */
+  space(): Space {
+    if (!this.writable) return { total: 0n, free: 0n };
+    const { bsize, blocks, bavail } = this.inside.at('', (root) => fs.statfsSync(bytesOf(root), BIG));
+    return { total: blocks * bsize, free: bavail * bsize };
+  }
+
+  open(path: string, { read, write, truncate, create }: OpenOptions): OpenFile {
+    let flags = (write ? (read ? O_RDWR : O_WRONLY) : O_RDONLY) | (truncate ? O_TRUNC : 0) | O_NOFOLLOW | O_NONBLOCK;
+    if (create) flags |= O_CREAT | (create.exclusive ? O_EXCL : 0);
+    const descriptor = this.inside.entry(path, (file) => {
+      // Merely opening a device or a FIFO can have effects.
+      const existing = fs.lstatSync(file, { throwIfNoEntry: false });
+      if (existing && !existing.isFile()) throw new FileError(refusal(existing, create?.exclusive));
+      return fs.openSync(file, flags, create?.mode);
+    });
+    if (!fs.fstatSync(descriptor).isFile()) {
+      fs.closeSync(descriptor);
+      throw new FileError('EACCES');
+    }
+    return this.#openFile(descriptor);
+  }
+
+  makeFolder(path: string, mode: number): void {
+    this.inside.entry(path, (folder) => fs.mkdirSync(folder, mode));
+  }
+
+  makeSymlink(path: string, target: string): void {
+    this.inside.entry(path, (link) => fs.symlinkSync(bytesOf(target), link));
+  }
+
+  /** Only to a regular file, as some systems would follow a symbolic link. */
+  makeLink(path: string, existing: string): void {
+    this.inside.entry(existing, (file) => {
+      if (!fs.lstatSync(file).isFile()) throw new FileError('EPERM');
+      this.inside.entry(path, (link) => fs.linkSync(file, link));
+    });
+  }
+
+  rename(from: string, to: string): void {
+    this.inside.entry(from, (source) => this.inside.entry(to, (target) => fs.renameSync(source, target)));
+  }
+
+  removeFile(path: string): void {
+    this.inside.entry(path, (file) => fs.unlinkSync(file));
+  }
+
+  removeFolder(path: string): void {
+    this.inside.entry(path, (folder) => fs.rmdirSync(folder));
+  }
+
+  setMode(path: string, mode: number): void {
+    this.inside.at(path, (file) => fs.chmodSync(bytesOf(file), mode));
+  }
+
+  setTimes(path: string, { accessed, modified }: FileTimes): void {
+    // Node reads a negative number as the present, and a string of digits as it stands.
+    const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);
+    this.inside.entry(path, (file) => {
+      const { atimeNs, mtimeNs } = fs.lstatSync(file, BIG);
+      fs.lutimesSync(file, seconds(accessed ?? atimeNs), seconds(modified ?? mtimeNs));
+    });
+  }
+
+  /** Closes the files that the guest left open. */
+  close(): void {
+    for (const descriptor of this.#descriptors) fs.closeSync(descriptor);
+    this.#descriptors.clear();
+  }
+
+  #lstat(path: string): fs.BigIntStats {
+    return this.inside.entry(path, (file) => fs.lstatSync(file, BIG));
+  }
+
+  /** Reading a file can change its access time, which would make the next run differ. A read-only share hides it. */
+  #describe({ dev, ino, mode, nlink, size, atimeNs, mtimeNs, ctimeNs }: fs.BigIntStats): FileStatus {
+    return {
+      id: BigInt.asUintN(64, ino ^ ((dev - this.#device) * DEVICE_MIX)),
+      mode: Number(mode),
+      links: nlink,
+      size,
+      accessed: this.writable ? atimeNs : mtimeNs,
+      modified: mtimeNs,
+      changed: ctimeNs,
+    };
+  }
+
+  #openFile(descriptor: number): OpenFile {
+    this.#descriptors.add(descriptor);
+    return {
+      read: (offset, into) => fs.readSync(descriptor, into, 0, into.length, offset),
+      write: (offset, bytes) => fs.writeSync(descriptor, bytes, 0, bytes.length, offset),
+      stat: () => this.#describe(fs.fstatSync(descriptor, BIG)),
+      truncate: (size) => fs.ftruncateSync(descriptor, size),
+      sync: () => fs.fsyncSync(descriptor),
+      close: () => {
+        if (this.#descriptors.delete(descriptor)) fs.closeSync(descriptor);
+      },
+    };
+  }
+}
+
+function refusal(existing: fs.Stats, exclusive = false): FileError['code'] {
+  if (exclusive) return 'EEXIST';
+  if (existing.isDirectory()) return 'EISDIR';
+  return existing.isSymbolicLink() ? 'ELOOP' : 'EACCES';
+}
+
+/** Opens the folder behind `--share` or `--share-rw`, or throws an `InputError`. */
+export function openShare(path: string, { writable = false } = {}): HostFolder {
+  try {
+    if (!fs.statSync(path).isDirectory())
+      throw new InputError(`${path} is a file, and a share is a folder. Try --disk.`);
+    fs.accessSync(path, fs.constants.R_OK | fs.constants.X_OK);
+    return new HostFolder(new Confinement(path), writable);
+  } catch (error) {
+    const { code } = error as NodeJS.ErrnoException;
+    if (code === undefined) throw error;
+    throw new InputError(
+      `${path} ${code === 'ENOENT' ? 'does not exist' : `cannot be read (${code})`}, so it cannot be shared.`,
+    );
+  }
+}

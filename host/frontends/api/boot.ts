@@ -1,0 +1,145 @@
+/** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
+
+import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
+import { openInput, readInput } from '../../node/files.js';
+import { openSnapshotFile } from '../../node/snapshot-file.js';
+import { say, writeWithPace } from '../../node/streams.js';
+import { followsCompilationHints } from '../../node/tune.js';
+import type { BootOptions } from '../../options/options.js';
+import { checkOptions, type Settings } from '../../options/settings.js';
+import { bootRequest, type FileReader } from '../../session/request.js';
+import { type Materials, readMaterials, startVm, type Timekeeping } from '../../session/start.js';
+import type { Vm } from '../../session/vm.js';
+import type { Recording } from '../../tools/replay/format.js';
+import type { Images } from '../../tools/replay/guest.js';
+import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
+
+export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
+  /** Wraps the fetch of the default guest, which can be slow. */
+  showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
+}
+
+interface Closable {
+  close(): void;
+}
+
+export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
+  const replay = options?.replay ? (await import('../../tools/replay/open.js')).openReplay(options) : undefined;
+  const given = checkOptions(replay?.options ?? options);
+  given.signal?.throwIfAborted();
+  given.onMessage ??= say;
+  given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
+  checkOutputs(given);
+  const golden = readGolden(given);
+  const settings = namesNoGuest(given) ? await withDefaultGuest(given, hooks) : { ...given };
+  const startedAt = performance.now();
+
+  const opened: Closable[] = [];
+  // A machine that loads its files again, or hashes them, has to find the same bytes, whatever became of the files.
+  const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
+  const read: FileReader = (path, limit) => {
+    if (!loadsOnce) return readInput(path, limit);
+    const file = openInput(path, limit);
+    opened.push(file);
+    return file;
+  };
+  const release = (): void => {
+    for (const resource of opened.splice(0)) resource.close();
+  };
+  try {
+    const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, given.onMessage));
+    const files = {
+      request: bootRequest(settings, read, esp || undefined),
+      ...readMaterials(settings, readInput, openSnapshotFile),
+    };
+    const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
+    if (log) opened.push(log);
+    const vm = await startVm(settings, {
+      ...files,
+      ...(await openStorage(settings, opened)),
+      ...(await timekeeping(given, files, replay?.recording)),
+      module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
+      memoryHelper: hooks.memoryHelper,
+      compilesInBackground: followsCompilationHints(),
+      golden,
+      codec: async () => (await import('../../node/codec.js')).nodeCodec,
+      auxiliaryOutput: hooks.auxiliaryOutput,
+      inputOpenSince: hooks.inputOpenSince,
+      publish: publisher(settings),
+      release,
+      startedAt,
+    });
+    log?.open();
+    return vm;
+  } catch (error) {
+    release();
+    throw error;
+  }
+}
+
+export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios' | 'restore'>): boolean {
+  return [options.kernel, options.esp, options.bios, options.restore].every((source) => source === undefined);
+}
+
+/** The user's own initrd takes the place of the shell's. */
+async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
+  const { defaultGuest } = await import('../../../images/default-guest.js');
+  const tell = settings.onMessage ?? say;
+  const { kernel, initrd, notice } = await (showProgress?.(defaultGuest) ?? defaultGuest(tell));
+  if (notice) tell(notice);
+  if (settings.signal?.aborted) throw settings.signal.reason;
+  return { ...settings, kernel, initrd: settings.initrd.length > 0 ? settings.initrd : initrd };
+}
+
+function attachLog(settings: Settings, path: string): LogFile {
+  const log = new LogFile(path);
+  const { onOutput } = settings;
+  settings.onOutput = (bytes) => {
+    log.write(bytes);
+    return onOutput?.(bytes);
+  };
+  return log;
+}
+
+async function openStorage(settings: Settings, opened: Closable[]): Promise<Pick<Materials, 'disks' | 'share'>> {
+  const keep = <T extends Closable>(resource: T): T => {
+    opened.push(resource);
+    return resource;
+  };
+  const storage: Pick<Materials, 'disks' | 'share'> = {};
+  if (settings.disk.length + settings.diskRw.length > 0) {
+    const { openDisk } = await import('../../backends/disk/file.js');
+    storage.disks = [
+      ...settings.disk.map((path) => keep(openDisk(path))),
+      ...settings.diskRw.map((path) => keep(openDisk(path, { writeThrough: true }))),
+    ];
+  }
+  const folder = settings.share ?? settings.shareRw;
+  if (folder) {
+    const { openShare } = await import('../../backends/share/folder.js');
+    storage.share = keep(openShare(folder, { writable: settings.shareRw !== undefined }));
+  }
+  return storage;
+}
+
+function usesTimeline({ record, replay, gdb }: Settings): boolean {
+  return [record, replay, gdb].some((value) => value !== undefined);
+}
+
+async function timekeeping(
+  settings: Settings,
+  files: Pick<Materials, 'request' | 'snapshot'>,
+  recording?: Recording,
+): Promise<Timekeeping> {
+  if (settings.clock === 'virtual' && !usesTimeline(settings)) return {};
+  const { kernel, initrds, rom } = files.request;
+  const { prepareDriver } = await import('../../tools/replay/open.js');
+  const images = (): Images => ({
+    kernel: kernel?.bytes,
+    initrd: initrds.map(({ bytes }) => bytes),
+    bios: rom?.bytes,
+    restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
+  });
+  const { startTime, attach } = prepareDriver(settings, images, recording);
+  return { startTime, attachDriver: attach };
+}

@@ -1,0 +1,78 @@
+import { formatResult } from '../../judge/format.js';
+import { EXIT_STATUS, type Result } from '../../judge/result.js';
+import {
+  BROKEN_PIPE_STATUS,
+  flushStdout,
+  pipedInput,
+  stdoutFailed,
+  stdoutLostData,
+  useColor,
+  writeStdout,
+} from '../../node/stdio.js';
+import { say } from '../../node/streams.js';
+import { toucher } from '../../node/toucher.js';
+import { tuneV8 } from '../../node/tune.js';
+import type { BootOptions } from '../../options/options.js';
+import { boot, namesNoGuest } from '../api/boot.js';
+import { withProgress } from '../terminal/progress.js';
+import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '../terminal/terminal.js';
+
+const NEWLINE = 0x0a;
+
+/** Runs a guest with its console on our standard streams, and gives the exit status. */
+export async function bootOnStdio(options: BootOptions): Promise<number> {
+  const takesInput = options.replay === undefined;
+  const interactive = takesInput && ownsTerminal();
+  const unwatched = new AbortController();
+  let terminal: Terminal | undefined;
+  let atLineStart = true;
+
+  const onOutput = (bytes: Uint8Array): unknown => {
+    if (stdoutFailed() && !servesMoreThanStdout(options)) unwatched.abort();
+    terminal?.observe(bytes);
+    atLineStart = bytes.at(-1) === NEWLINE;
+    return writeStdout(bytes);
+  };
+  const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
+  await tuneV8();
+  const vm = await boot(
+    { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
+    { showProgress, inputOpenSince: 0, memoryHelper: toucher() },
+  );
+  if (interactive) {
+    terminal = attachTerminal({
+      send: (bytes, port) => vm.type(bytes, port),
+      sendBreak: () => vm.sendBreak(),
+      quit: () => void vm.stop().catch(() => {}),
+      sendsSize: namesNoGuest(options) && options.initrd === undefined,
+    });
+  }
+
+  let result: Result | undefined;
+  try {
+    result = await vm.wait();
+  } catch (error) {
+    if (error !== unwatched.signal.reason) throw error;
+  } finally {
+    terminal?.restore();
+    // A read that is still pending would keep the process alive.
+    if (input) process.stdin.destroy();
+  }
+  // Where both streams go to one place, the verdict comes after the last of the console.
+  await flushStdout();
+  if (result)
+    process.stderr.write(`${atLineStart ? '' : '\n'}${formatResult(result, { color: useColor(process.stderr) })}\n`);
+  if (result?.exitStatus) return result.exitStatus;
+  if (stdoutLostData()) return EXIT_STATUS.badInput;
+  return result ? EXIT_STATUS.pass : BROKEN_PIPE_STATUS;
+}
+
+/** Whether the run is worth finishing once nobody reads its console. */
+function servesMoreThanStdout(options: BootOptions): boolean {
+  const { expect = [], failOn, golden, successCode, result, log, save, record, diskRw, shareRw } = options;
+  return [expect, failOn, golden, successCode, result, log, save, record, diskRw, shareRw].flat().some(Boolean);
+}
+
+function showProgress<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T> {
+  return process.stderr.isTTY ? withProgress('the default guest', work) : work(say);
+}

@@ -1,0 +1,71 @@
+import { readFileSync } from 'node:fs';
+import { Command, CommanderError } from 'commander';
+import { InputError } from '../../../common/input-error.js';
+import { EXIT_STATUS } from '../../judge/result.js';
+import { packageFile } from '../../node/package-files.js';
+import { guardStdio } from '../../node/stdio.js';
+import { say } from '../../node/streams.js';
+import { register as boot } from './boot.js';
+import { register as images } from './images.js';
+import { register as inspect } from './inspect.js';
+import { translateQemuOptions } from './qemu.js';
+import { register as run } from './run.js';
+import { register as serve } from './serve.js';
+import { register as test } from './test.js';
+
+const COMMANDS = new Map(Object.entries({ boot, run, test, inspect, images, serve }));
+
+const EXAMPLES = `
+Examples:
+  zeropage boot                                a Linux shell
+  zeropage boot bzImage --expect 'login:'      pass or fail, and why
+  zeropage run bzImage -- uname -r             one command in the guest
+  zeropage test boots.yaml --junit boots.xml   a suite of boots
+  zeropage boot --help                         a command's options`;
+
+/** Where the line names a command, it spares the start-up all others. */
+function createProgram(name: string): Command {
+  const { version } = JSON.parse(readFileSync(packageFile('#package.json'), 'utf8'));
+  const program = new Command('zeropage')
+    .description('An x86 PC emulator that boots real kernels, repeats every run, and says why a boot failed.')
+    .version(version)
+    .addHelpText('after', EXAMPLES)
+    .enablePositionalOptions()
+    .exitOverride()
+    .configureOutput({
+      outputError: (text) =>
+        say(
+          text
+            .replace(/^error: /, '')
+            .trim()
+            .replace('\n', ' '),
+        ),
+    });
+  const named = COMMANDS.get(name);
+  for (const register of named ? [named] : COMMANDS.values()) register(program);
+  return program;
+}
+
+function exitStatusFor(error: unknown): number {
+  if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.badInput;
+  if (error instanceof InputError || (error instanceof Error && error.name === 'FetchError')) {
+    say(error.message);
+    return EXIT_STATUS.badInput;
+  }
+  say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
+  return EXIT_STATUS.error;
+}
+
+export async function runProgram(): Promise<void> {
+  guardStdio();
+  process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
+  try {
+    const program = createProgram(process.argv[2]);
+    const args = translateQemuOptions(process.argv.slice(2), program);
+    // Were `list` the parser's default command, it would take a mistyped one for its argument.
+    if (args.length === 1 && args[0] === 'images') args.push('list');
+    await program.parseAsync(args, { from: 'user' });
+  } catch (error) {
+    process.exitCode = exitStatusFor(error);
+  }
+}

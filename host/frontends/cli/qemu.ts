@@ -1,0 +1,83 @@
+/** For hands that know QEMU: its options that we can honour are translated, and for others we name our own word. */
+import type { Command } from 'commander';
+import { InputError } from '../../../common/input-error.js';
+
+/** What each becomes. Its value, if it has one, follows as it is. */
+const SAME: Record<string, string[]> = {
+  '-kernel': [],
+  '--kernel': [],
+  '-initrd': ['--initrd'],
+  '-append': ['--append'],
+  '-bios': ['--bios'],
+  '-dtb': ['--dtb'],
+  '-s': ['--gdb', '1234'],
+  // These are how zeropage always behaves.
+  '-nographic': [],
+  '--nographic': [],
+  '-no-reboot': [],
+  '-nodefaults': [],
+  '-snapshot': [],
+  '-S': [],
+};
+
+/** These too, with just these values. */
+const IMPLIED: Record<string, RegExp> = {
+  '-serial': /^(mon:)?stdio$/,
+  '-display': /^none$/,
+  '-monitor': /^none$/,
+  '-smp': /^1$/,
+  '-accel': /^tcg$/,
+  '-net': /^none$/,
+  '-nic': /^none$/,
+  '-device': /^isa-debug-exit,iobase=0xf4\b/,
+};
+
+const ADVICE: [flags: string, advice: string][] = [
+  ['-drive -hda -hdb -blockdev -cdrom', 'Use --disk FILE, or --disk-rw FILE to write through.'],
+  ['-virtfs -fsdev', 'Use --share DIR, or --share-rw DIR to let the guest write.'],
+  ['-serial -chardev -display -vga -monitor', 'The serial console is standard input and output; --log FILE copies it.'],
+  ['-gdb', 'Use --gdb PORT.'],
+  ['-d -D', 'Use --trace exceptions, --trace bios or --trace efi.'],
+  ['-debugcon', 'Use --debugcon 0xe9.'],
+  ['-loadvm', 'Use --save FILE and --restore FILE.'],
+  ['-pflash', 'A UEFI is built in: use --entry efi, or --esp DIR.'],
+  ['-icount -rtc', 'Guest time is always the instruction count; see --clock and --seed.'],
+  ['-smp', 'There is one CPU.'],
+  ['-net -nic -netdev', 'There is no network.'],
+  ['-enable-kvm -accel', 'No hypervisor is used: leave it out.'],
+  ['-M -machine -cpu -device', 'There is one model of machine and CPU, with the exit port 0xf4: leave it out.'],
+];
+
+function adviceFor(word: string): string | undefined {
+  return ADVICE.find(([flags]) => flags.split(' ').includes(word))?.[1];
+}
+
+/** A line that begins with one of QEMU's options is taken as `boot`. */
+export function translateQemuOptions(args: readonly string[], program: Command): string[] {
+  if (args[0] === '-help' || args[0] === '-version') return [`-${args[0]}`];
+  const line = args[0] === '-m' || Object.hasOwn(SAME, args[0]) || adviceFor(args[0]) ? ['boot', ...args] : [...args];
+  const command = program.commands.find((each) => each.name() === line[0]);
+  if (!command?.options.some(({ long }) => long === '--initrd')) return line;
+
+  const takesValue = (word = ''): boolean =>
+    command.options.some(({ long, short, required }) => required && (word === long || word === short));
+  const translated: string[] = [];
+  while (line.length > 0 && line[0] !== '--') {
+    const [word, value] = line;
+    if (Object.hasOwn(IMPLIED, word) && IMPLIED[word].test(value)) {
+      line.splice(0, 2);
+      continue;
+    }
+    if (/^--?kernel$/.test(word) && (value ?? '-').startsWith('-'))
+      throw new InputError(`${word} needs a file after it.`);
+    const advice = adviceFor(word);
+    if (advice) throw new InputError(`${word} is an option of QEMU's. ${advice}`);
+    // The parser would read -memory as -m with the value "emory".
+    if (!Object.hasOwn(SAME, word) && command.options.some(({ long }) => long === `-${word}`)) {
+      throw new InputError(`unknown option '${word}' (Did you mean -${word}?)`);
+    }
+    const ours = Object.hasOwn(SAME, word) ? SAME[word] : [word];
+    translated.push(...ours, ...line.splice(0, takesValue(ours.at(-1)) ? 2 : 1).slice(1));
+  }
+  return [...translated, ...line];
+}

@@ -1,0 +1,47 @@
+import type { Command } from 'commander';
+import { InputError } from '../../../common/input-error.js';
+import type { OptionName } from '../../options/table.js';
+import { addBootOptions, collect } from './options.js';
+
+/** Those that judge the console, or bring a guest or input of their own, have no meaning here. */
+const BOOT_OPTIONS: OptionName[] = [
+  ...(['initrd', 'append', 'cmdline', 'entry', 'memory', 'disk', 'diskRw', 'share', 'shareRw'] as const),
+  ...(['efiBits', 'efiQuirk', 'engine', 'seed', 'clock', 'allowOops', 'timeout', 'guestTimeout'] as const),
+  ...(['result', 'log', 'symbols', 'trace', 'gdb', 'stats'] as const),
+];
+
+const MORE_HELP = `
+Exit status: the command's; 125 if the guest failed around it, 124 if it timed out.
+
+Examples:
+  zeropage run -- uname -a
+  zeropage run bzImage --copy ./my-test:/usr/bin/ -- my-test --verbose
+  zeropage run --share . -- ./my-test`;
+
+/** The parser drops `--` from the operands, so its place is taken from the arguments as they were typed. */
+function splitOperands(operands: string[]): [kernel: string | undefined, command: string[]] {
+  const dashes = process.argv.indexOf('--', 2);
+  const length = dashes < 0 ? 0 : process.argv.length - dashes - 1;
+  if (length === 0) throw new InputError('run needs a command after --, as in: zeropage run bzImage -- uname -r');
+  const kernels = operands.slice(0, -length);
+  if (kernels.length > 1) throw new InputError(`run takes one kernel before --, not "${kernels.join(' ')}".`);
+  return [kernels[0], operands.slice(-length)];
+}
+
+export function register(program: Command): void {
+  const command = program
+    .command('run')
+    .description('run one command in a guest; its streams and exit status become ours')
+    .usage('[options] [KERNEL] -- CMD [ARG...]')
+    .argument('[KERNEL]', "a kernel or a stock image's name; by default Debian's")
+    .argument('[CMD...]', 'the command and its arguments, after --')
+    .option('--copy <HOST:GUEST>', 'put a file or folder in the guest, with its libraries (repeatable)', collect)
+    .option('--env <NAME=VALUE>', 'set a variable for the command (repeatable)', collect)
+    .option('--load <MODULE>', 'load a kernel module, after those it depends on (repeatable)', collect)
+    .option('--modules <DIR>', "the kernel's modules; found unasked for a packaged kernel")
+    .addHelpText('after', MORE_HELP);
+  addBootOptions(command, BOOT_OPTIONS).action(async () => {
+    const { runCommand } = await import('../run/run-command.js');
+    process.exitCode = await runCommand(...splitOperands(command.args), command.opts());
+  });
+}

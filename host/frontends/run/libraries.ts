@@ -1,0 +1,118 @@
+/** Finds what a dynamically linked program needs, as the host's loader would, without running anything. */
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { readProgramHeaders } from '../../../bios/elf.js';
+import { InputError } from '../../../common/input-error.js';
+import { address64, struct, u32 } from '../../../common/struct.js';
+
+interface Linkage {
+  bits: 32 | 64;
+  interpreter?: string;
+  needed: string[];
+  searchPath: string[];
+}
+
+const PT = { LOAD: 1, DYNAMIC: 2, INTERP: 3 };
+const DT = { NULL: 0, NEEDED: 1, STRTAB: 5, RPATH: 15, RUNPATH: 29 };
+const DYNAMIC_ENTRY = {
+  32: struct({ tag: u32(0), value: u32(4) }),
+  64: struct({ tag: address64(0), value: address64(8) }),
+};
+const TRUSTED_FOLDERS = ['lib/x86_64-linux-gnu', 'lib/i386-linux-gnu', 'lib64', 'lib32', 'lib'].flatMap((folder) => [
+  `/${folder}`,
+  `/usr/${folder}`,
+]);
+
+/** What nearly every program needs. glibc opens libgcc_s by itself, to cancel a thread or to unwind. */
+const RUNTIME = ['libc.so.6', 'libm.so.6', 'libgcc_s.so.1'];
+const LOADERS = { 32: '/lib/ld-linux.so.2', 64: '/lib64/ld-linux-x86-64.so.2' };
+
+/** Nothing for a file that is no x86 ELF file. */
+function readLinkage(path: string, bytes: Buffer): Linkage | undefined {
+  if (bytes.toString('latin1', 0, 4) !== '\x7fELF') return undefined;
+  try {
+    const { bits, headers } = readProgramHeaders({ name: path, bytes });
+    const stringAt = (offset: number): string => bytes.toString('utf8', offset, bytes.indexOf(0, offset));
+    const [dynamic, interpreter] = [PT.DYNAMIC, PT.INTERP].map((type) => headers.find((each) => each.type === type));
+
+    const entries: { tag: number; value: number }[] = [];
+    const format = DYNAMIC_ENTRY[bits];
+    for (let at = 0; dynamic && at < dynamic.fileSize && entries.at(-1)?.tag !== DT.NULL; at += format.size) {
+      entries.push(format.read(bytes, dynamic.offset + at));
+    }
+    const table = entries.find(({ tag }) => tag === DT.STRTAB)?.value ?? 0;
+    const holder = headers.findLast(({ type, virtual }) => type === PT.LOAD && virtual <= table);
+    const tableOffset = holder ? holder.offset + table - Number(holder.virtual) : 0;
+    const strings = (...tags: number[]): string[] =>
+      entries.filter(({ tag }) => tags.includes(tag)).map(({ value }) => stringAt(tableOffset + value));
+
+    const origin = dirname(realpathSync(path));
+    const searchPath = strings(DT.RPATH, DT.RUNPATH).flatMap((list) => list.split(':'));
+    return {
+      bits,
+      interpreter: interpreter?.fileSize ? stringAt(interpreter.offset) : undefined,
+      needed: strings(DT.NEEDED),
+      searchPath: searchPath.map((folder) => folder.replace(/\$ORIGIN|\$\{ORIGIN\}/g, () => origin)),
+    };
+  } catch (error) {
+    if (error instanceof InputError || error instanceof RangeError) return undefined;
+    throw error;
+  }
+}
+
+function configuredFolders(): string[] {
+  const parts = '/etc/ld.so.conf.d';
+  const files = ['/etc/ld.so.conf', ...(existsSync(parts) ? readdirSync(parts).map((name) => join(parts, name)) : [])];
+  return files
+    .filter((file) => file.endsWith('.conf') && existsSync(file))
+    .flatMap((file) => readFileSync(file, 'utf8').match(/^\/\S*/gm) ?? []);
+}
+
+/** The shared libraries of any number of programs, by their paths on the host. */
+export class Libraries {
+  readonly files = new Map<string, Buffer>();
+  /** Where they were found, for the guest's LD_LIBRARY_PATH: its loader has no cache to ask. */
+  readonly folders = new Set<string>();
+  private readonly userFolders = (process.env.LD_LIBRARY_PATH ?? '').split(':').filter(Boolean);
+  private readonly systemFolders = [...configuredFolders(), ...TRUSTED_FOLDERS];
+
+  constructor(private readonly warn: (line: string) => void) {}
+
+  addFor(path: string, bytes: Buffer): void {
+    const linkage = readLinkage(path, bytes);
+    if (!linkage) return;
+    const { interpreter } = linkage;
+    if (interpreter) this.addRuntime(linkage.bits);
+    const loader = interpreter && isAbsolute(interpreter) ? [interpreter] : [];
+    this.addNeeded(path, { ...linkage, needed: [...loader, ...linkage.needed] }, []);
+  }
+
+  /** The C runtime, as far as the host has it. */
+  addRuntime(bits: 32 | 64): void {
+    for (const name of [LOADERS[bits], ...RUNTIME]) this.add(name, bits, []);
+  }
+
+  private addNeeded(user: string, { bits, needed, searchPath }: Linkage, inherited: string[]): void {
+    for (const name of needed) {
+      if (this.add(name, bits, [...searchPath, ...inherited])) continue;
+      this.warn(`${user} needs ${name}, which is not on this machine. Set LD_LIBRARY_PATH, or link it statically.`);
+    }
+  }
+
+  private add(name: string, bits: number, searchPath: string[]): boolean {
+    const folders = name.includes('/') ? ['.'] : [...this.userFolders, ...searchPath, ...this.systemFolders];
+    for (const path of folders.map((folder) => resolve(folder, name))) {
+      if (!existsSync(path) || !statSync(path).isFile()) continue;
+      const known = this.files.get(path);
+      const bytes = known ?? readFileSync(path);
+      const linkage = readLinkage(path, bytes);
+      if (linkage?.bits !== bits) continue;
+      if (known) return true;
+      this.files.set(path, bytes);
+      if (!name.includes('/')) this.folders.add(dirname(path));
+      this.addNeeded(path, linkage, searchPath);
+      return true;
+    }
+    return false;
+  }
+}

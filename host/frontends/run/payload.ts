@@ -1,0 +1,103 @@
+import { constants, lstatSync, readdirSync, readFileSync, readlinkSync, statSync } from 'node:fs';
+import { basename, join, posix } from 'node:path';
+import { InputError } from '../../../common/input-error.js';
+import { formatSize, GIB } from '../../../common/numbers.js';
+import type { CpioEntry } from '../../../images/cpio.js';
+import { Libraries } from './libraries.js';
+
+/** The value of `--copy`: `HOST:GUEST`, or `HOST` alone. */
+export function splitCopy(argument: string): { host: string; guest?: string } {
+  const colon = argument.lastIndexOf(':');
+  const parts = colon < 0 ? { host: argument } : { host: argument.slice(0, colon), guest: argument.slice(colon + 1) };
+  if (parts.host === '' || parts.guest === '') throw new InputError(`--copy takes HOST:GUEST, not "${argument}".`);
+  return parts;
+}
+
+/** What `run` puts in the guest's initramfs besides busybox. */
+export class Payload {
+  private readonly copies: CpioEntry[] = [];
+  private readonly libraries: Libraries;
+  private size = 0;
+
+  constructor(
+    private readonly memory: number,
+    private readonly warn: (line: string) => void,
+  ) {
+    this.libraries = new Libraries(warn);
+  }
+
+  /** What the user copied comes last, and so replaces a library of the same path. */
+  get entries(): CpioEntry[] {
+    return [...[...this.libraries.files].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
+  }
+
+  get libraryPath(): string {
+    return [...this.libraries.folders].join(':');
+  }
+
+  has(guestPath: string): boolean {
+    return this.copies.some(({ path }) => path === guestPath);
+  }
+
+  /** `HOST:GUEST`. A GUEST that ends in a slash, or is left out, is the folder to put HOST in. */
+  copy(argument: string): void {
+    const { host, guest } = splitCopy(argument);
+    try {
+      const intoFolder =
+        guest === undefined || (guest.endsWith('/') && !(guest === '/' && statSync(host).isDirectory()));
+      this.add(host, posix.resolve('/', guest ?? '', intoFolder ? basename(host) : '.'), true);
+    } catch (error) {
+      const { code, path } = error as NodeJS.ErrnoException;
+      if (!code) throw error;
+      const cause = { ENOENT: 'does not exist', EACCES: 'may not be read' }[code] ?? `cannot be read (${code})`;
+      throw new InputError(`--copy: ${path ?? host} ${cause}.`);
+    }
+  }
+
+  /** The C runtime, for any program in the shared folder, and the libraries of those that the command names. */
+  addLibrariesForShare(share: string, command: string[], bits: 32 | 64): void {
+    this.libraries.addRuntime(bits);
+    for (const path of new Set(command.join(' ').match(/[^\s;&|<>()'"]+/g)).add(command[0])) {
+      try {
+        const program = join(share, path);
+        const { mode, size } = statSync(program);
+        if ((mode & constants.S_IFMT) === constants.S_IFREG && mode & 0o111 && size < GIB) {
+          this.libraries.addFor(program, readFileSync(program));
+        }
+      } catch (error) {
+        // Most words name no file.
+        if (!(error as NodeJS.ErrnoException).code) throw error;
+      }
+    }
+  }
+
+  /** Links inside a folder stay links, so they bring in nothing from outside it. */
+  private add(host: string, path: string, named = false): void {
+    const stats = named ? statSync(host) : lstatSync(host);
+    const mode = stats.mode & 0o7777;
+    if (/^\/(init$|(proc|sys|dev)\/)/.test(path)) {
+      throw new InputError(`--copy cannot write ${path}: /init, /dev, /proc and /sys are the guest's own.`);
+    }
+    if (stats.isSymbolicLink()) {
+      this.copies.push({ path, link: readlinkSync(host) });
+    } else if (stats.isDirectory()) {
+      this.copies.push({ path, folder: true, mode });
+      for (const name of readdirSync(host).sort()) this.add(join(host, name), posix.join(path, name));
+    } else if (stats.isFile()) {
+      this.reserve(stats.size);
+      const data = readFileSync(host);
+      this.copies.push({ path, data, mode });
+      this.libraries.addFor(host, data);
+    } else {
+      this.warn(`--copy leaves out ${host}, which is not a file, folder or link.`);
+    }
+  }
+
+  /** The kernel holds the archive and its unpacked files at once, and needs room of its own. */
+  private reserve(size: number): void {
+    this.size += size;
+    if (this.size <= this.memory / 3) return;
+    const memory = formatSize(this.memory);
+    throw new InputError(`--copy is limited to a third of the guest's ${memory}. Raise --memory, or use --share.`);
+  }
+}

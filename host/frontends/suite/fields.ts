@@ -1,0 +1,82 @@
+/** The keys of a test, and what each one's value means. */
+import { isAbsolute, join } from 'node:path';
+import { isStockName, STOCK_NAMES } from '../../../images/stock.js';
+import { REASONS, type Reason } from '../../judge/result.js';
+import { checkOption } from '../../options/settings.js';
+import { OPTION_ROWS, OPTIONS, type OptionName, type OptionRow } from '../../options/table.js';
+import type { Located } from './document.js';
+import type { Step, TestCase } from './test-case.js';
+
+/** `--update` is given for the whole suite, and nobody is there to attach a debugger. */
+const BOOT_KEYS = OPTION_ROWS.map(([name]) => name).filter((name) => name !== 'update' && name !== 'gdb');
+
+export const VALUE_KEYS = [...BOOT_KEYS, 'image', 'steps', 'expectFailure', 'ktap'];
+
+/** What `expectFailure: true` accepts: the guest's own failures, and not a timeout or a fault of ours. */
+const FAILURES = REASONS.filter((reason) => !['expected', 'timeout', 'emulator-error'].includes(reason));
+
+export interface FieldContext {
+  /** The suite's folder, to which its paths are relative. */
+  folder: string;
+  /** Puts the matrix's values in place of `${key}`. */
+  substitute(text: string): string;
+}
+
+function asSwitch(field: Located): boolean | undefined {
+  if (typeof field.value !== 'string') return undefined;
+  return /^(true|yes|on)$/i.test(field.value) ? true : /^(false|no|off)$/i.test(field.value) ? false : undefined;
+}
+
+function readSwitch(key: string, field: Located): boolean {
+  return asSwitch(field) ?? field.fail(`"${key}" takes true or false.`);
+}
+
+function readOption(key: OptionName, field: Located, { folder, substitute }: FieldContext): unknown {
+  const row: OptionRow = OPTIONS[key];
+  if (!row.value) return readSwitch(key, field);
+  if (!row.repeatable && Array.isArray(field.value))
+    field.fail(`"${key}" takes one value. To try several, use "matrix".`);
+  const values = field.items().map((item) => {
+    const text = substitute(item.text(`"${key}"`));
+    item.attempt(() => checkOption(key, text));
+    if (!row.isPath) return text;
+    const prefix = key === 'setupData' ? text.slice(0, text.indexOf(':') + 1) : '';
+    const path = text.slice(prefix.length);
+    return prefix + (isAbsolute(path) ? path : join(folder, path));
+  });
+  return row.repeatable ? values : values[0];
+}
+
+function readStep(step: Located, { substitute }: FieldContext): Step[] {
+  return [...step.fields('a step', ['send', 'type', 'expect', 'expectRegex'])].map(([key, field]) => {
+    const text = substitute(field.text(`"${key}"`));
+    if (key === 'send') return { type: /[\r\n]$/.test(text) ? text : `${text}\n` };
+    if (key === 'type') return { type: text };
+    field.attempt(() => checkOption(key as OptionName, text));
+    return key === 'expect' ? { expect: text } : { expectRegex: text };
+  });
+}
+
+function readExpectedFailure(field: Located): Reason[] {
+  const all = asSwitch(field);
+  if (all !== undefined) return all ? FAILURES : [];
+  const known: Reason[] = [...FAILURES, 'timeout'];
+  return field
+    .items()
+    .map(
+      (item) =>
+        known.find((reason) => reason === item.value) ??
+        item.fail(`"expectFailure" takes true, or reasons from ${known.join(', ')}.`),
+    );
+}
+
+/** Checks one key's value and puts it in the test. */
+export function applyField(test: TestCase, key: string, field: Located, context: FieldContext): void {
+  if (key === 'steps') test.steps = field.items().flatMap((step) => readStep(step, context));
+  else if (key === 'expectFailure') test.expectFailure = readExpectedFailure(field);
+  else if (key === 'ktap') test.ktap = readSwitch(key, field);
+  else if (key === 'image') {
+    const name = field.text('"image"');
+    test.image = isStockName(name) ? name : field.fail(`"image" takes ${STOCK_NAMES.join(', ')}, not "${name}".`);
+  } else Object.assign(test.options, { [key]: readOption(key as OptionName, field, context) });
+}

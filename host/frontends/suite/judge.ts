@@ -1,0 +1,32 @@
+import type { Result } from '../../judge/result.js';
+import type { Subtest } from './ktap.js';
+import type { Outcome, TestCase } from './test-case.js';
+
+type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
+
+function judgeRun(
+  test: TestCase,
+  { verdict, reason, message }: Result,
+  subtests: Subtest[],
+  unmet?: string,
+): Judgement {
+  if (verdict === 'error') return { status: 'error', reason, message };
+  if (verdict !== 'pass') return { status: 'fail', reason, message: unmet ? `${message} (${unmet})` : message };
+  const failed = (why: string): Judgement => ({ status: 'fail', reason: 'test-failed', message: why });
+  if (unmet) return failed(`the run ended (${reason}) while ${unmet}`);
+  const failures = subtests.filter(({ status }) => status === 'fail').length;
+  if (failures > 0) return failed(`${failures} of the guest's ${subtests.length} tests failed`);
+  if (test.ktap && subtests.length === 0) return failed('the guest printed no KTAP results');
+  return { status: 'pass', reason, message };
+}
+
+/** A test's verdict from its run, its KTAP results, the step that it never got past, and what it expects. */
+export function judge(test: TestCase, result: Result, subtests: Subtest[], unmetStep?: string): Judgement {
+  const run = judgeRun(test, result, subtests, unmetStep);
+  if (test.expectFailure.length === 0 || run.status === 'error') return run;
+  if (run.status === 'pass') return { status: 'fail', reason: 'test-failed', message: 'it passed, but should fail' };
+  if (test.expectFailure.some((reason) => reason === run.reason)) {
+    return { ...run, status: 'pass', message: `failed as expected: ${run.message}` };
+  }
+  return { ...run, message: `it failed for another reason than expected: ${run.message}` };
+}

@@ -1,0 +1,47 @@
+import { formatResult } from '../../judge/format.js';
+import type { Subtest } from './ktap.js';
+import { printable } from './printable.js';
+import type { FinishedTest } from './test-case.js';
+
+interface Case {
+  /** The element that marks a case that did not pass. */
+  mark?: 'failure' | 'error' | 'skipped';
+  xml: string;
+}
+
+function escaped(text: string): string {
+  return printable(text).replace(/[&<>"]/g, (character) => `&#${character.charCodeAt(0)};`);
+}
+
+function element(name: string, attributes: Record<string, string | number>, content = ''): string {
+  const pairs = Object.entries(attributes).map(([key, value]) => ` ${key}="${escaped(String(value))}"`);
+  return `<${name}${pairs.join('')}${content ? `>${content}</${name}>` : '/>'}\n`;
+}
+
+function testCase(suite: string, { test, outcome, repeat }: FinishedTest): Case {
+  const { status, reason, message, result, consoleTail, seconds } = outcome;
+  const mark = ({ pass: undefined, fail: 'failure', error: 'error' } as const)[status];
+  const report = result?.report ? formatResult(result) : message;
+  const problem = mark ? element(mark, { message, type: reason }, escaped(`${report}\nTo repeat: ${repeat}`)) : '';
+  const content = problem + element('system-out', {}, escaped(consoleTail));
+  return { mark, xml: element('testcase', { classname: suite, name: test.name, time: seconds.toFixed(3) }, content) };
+}
+
+/** A failure inside a test that was expected to fail must not turn the report red. */
+function subtestCase({ test, outcome }: FinishedTest, { name, status, message }: Subtest): Case {
+  const mark = status === 'pass' ? undefined : status === 'skip' || outcome.status === 'pass' ? 'skipped' : 'failure';
+  const content = mark && element(mark, { message: message.split('\n').at(-1) ?? '' }, escaped(message));
+  return { mark, xml: element('testcase', { classname: test.name, name, time: 0 }, content) };
+}
+
+export function junitXml(suite: string, finished: FinishedTest[], seconds: number): string {
+  const cases = finished.flatMap((each) => [
+    testCase(suite, each),
+    ...each.outcome.subtests.map((subtest) => subtestCase(each, subtest)),
+  ]);
+  const count = (mark: Case['mark']): number => cases.filter((each) => each.mark === mark).length;
+  const totals = { tests: cases.length, failures: count('failure'), errors: count('error'), time: seconds.toFixed(3) };
+  const body = `\n${cases.map(({ xml }) => xml).join('')}`;
+  const testsuite = element('testsuite', { name: suite, ...totals, skipped: count('skipped') }, body);
+  return `<?xml version="1.0" encoding="UTF-8"?>\n${element('testsuites', totals, `\n${testsuite}`)}`;
+}

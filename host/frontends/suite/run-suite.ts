@@ -1,0 +1,100 @@
+import { mkdirSync } from 'node:fs';
+import { availableParallelism } from 'node:os';
+import { dirname } from 'node:path';
+import { InputError } from '../../../common/input-error.js';
+import { MIB } from '../../../common/numbers.js';
+import { mapInParallel } from '../../../common/parallel.js';
+import { DEFAULT_IMAGE, stockImage } from '../../../images/stock.js';
+import { EXIT_STATUS } from '../../judge/result.js';
+import { onFile, readInput, writeAtomically } from '../../node/files.js';
+import { useColor } from '../../node/stdio.js';
+import { say } from '../../node/streams.js';
+import { shellQuote, toArguments } from '../../options/arguments.js';
+import { checkOptions } from '../../options/settings.js';
+import { namesNoGuest } from '../api/boot.js';
+import { checkOutput, filesOf } from '../api/outputs.js';
+import { junitXml } from './junit.js';
+import { Reporter } from './reporter.js';
+import { selectTests } from './select.js';
+import { OUTPUT_KEYS, parseSuite } from './suite.js';
+import type { FinishedTest, Outcome, TestCase } from './test-case.js';
+import { runInWorker } from './workers.js';
+
+export interface SuiteOptions {
+  jobs?: string;
+  shard?: string;
+  only?: string[];
+  junit?: string;
+  update?: boolean;
+  list?: boolean;
+  console?: boolean;
+}
+
+const MAX_SUITE_BYTES = 4 * MIB;
+
+function readJobs(jobs: string): number {
+  if (!/^[1-9]\d*$/.test(jobs)) throw new InputError(`--jobs takes a whole number from 1, not "${jobs}".`);
+  return Number(jobs);
+}
+
+/**
+ * Turns `image` into paths, fetching here so that workers do not each do it. A test with nothing to boot gets the
+ * default guest, and never the probe kernel in its place: that would pass a test of something else.
+ */
+async function withImage(test: TestCase): Promise<TestCase> {
+  const { kernel, initrd = [] } = test.options;
+  const name = test.image ?? (namesNoGuest(test.options) ? DEFAULT_IMAGE : undefined);
+  if (!name) return test;
+  const image = await stockImage(name, { progress: say });
+  const shell = test.image || initrd.length === 0 ? [image.initrd] : [];
+  return { ...test, options: { ...test.options, kernel: kernel ?? image.kernel, initrd: [shell, initrd].flat() } };
+}
+
+/** A plain `zeropage boot` where that shows the same failure. At a terminal, its clock would be the real one. */
+function repeatCommand(file: string, test: TestCase, { result, message }: Outcome): string {
+  const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
+  const words = bootAlone
+    ? ['boot', ...toArguments({ clock: 'virtual', ...test.options })]
+    : ['test', file, '--only', test.name, '--console'];
+  return ['zeropage', ...words].map(shellQuote).join(' ');
+}
+
+/** The report and the files that tests write may lie in folders that a fresh checkout lacks. */
+function prepareOutputs(file: string, tests: TestCase[], { junit, update }: SuiteOptions): void {
+  const outputs = tests.flatMap(({ options }) => [...OUTPUT_KEYS.map((key) => options[key]), update && options.golden]);
+  for (const path of [junit, ...outputs]) {
+    if (path) onFile(path, 'written', () => mkdirSync(dirname(path), { recursive: true }));
+  }
+  if (junit === undefined) return;
+  const others = tests.flatMap(({ options }) => filesOf(checkOptions(options)));
+  checkOutput({ label: '--junit', path: junit }, [{ label: 'SUITE', path: file }, ...others]);
+}
+
+/** `zeropage test`. Gives the exit status. */
+export async function runSuite(file: string, options: SuiteOptions): Promise<number> {
+  const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
+  const selected = selectTests(parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes), options);
+  if (options.list) {
+    process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
+    return EXIT_STATUS.pass;
+  }
+  prepareOutputs(file, selected, options);
+  const tests = await mapInParallel(selected, 1, withImage);
+
+  const showConsole = options.console ?? false;
+  const live = process.stderr.isTTY && process.env.TERM !== 'dumb' && !showConsole;
+  const reporter = new Reporter(tests.length, process.stderr, { live, color: useColor(process.stderr) });
+  const finished = await mapInParallel(tests, showConsole ? 1 : jobs, async (test): Promise<FinishedTest> => {
+    reporter.begin(test);
+    const update = Boolean(options.update && test.options.golden);
+    const outcome = await runInWorker({ test: { ...test, options: { ...test.options, update } }, showConsole });
+    const ended = { test, outcome, repeat: repeatCommand(file, test, outcome) };
+    reporter.end(ended);
+    return ended;
+  });
+  reporter.summarize();
+  if (options.junit) writeAtomically(options.junit, junitXml(file, finished, reporter.seconds));
+
+  if (finished.some(({ outcome }) => outcome.reason === 'bad-input')) return EXIT_STATUS.badInput;
+  return finished.every(({ outcome }) => outcome.status === 'pass') ? EXIT_STATUS.pass : EXIT_STATUS.fail;
+}

@@ -1,0 +1,44 @@
+import type { StockName } from '../../../images/stock.js';
+import type { Reason, Result } from '../../judge/result.js';
+import type { BootOptions } from '../../options/options.js';
+import type { Subtest } from './ktap.js';
+
+export type Step = { type: string } | { expect: string } | { expectRegex: string };
+
+/** One boot of a suite, with its defaults and matrix applied. It survives JSON. */
+export interface TestCase {
+  name: string;
+  /** The name as written, which all cases of a matrix share. */
+  baseName: string;
+  /** Paths are relative to the working folder. */
+  options: BootOptions;
+  image?: StockName;
+  steps: Step[];
+  /** The reasons for which the run has to fail. Empty where it has to pass. */
+  expectFailure: Reason[];
+  /** Whether KTAP results are required or ignored. By default they count where there are any. */
+  ktap?: boolean;
+}
+
+export interface Outcome {
+  /** `error` is a test that gave no verdict on its guest. */
+  status: 'pass' | 'fail' | 'error';
+  reason: Reason | 'bad-input' | 'worker-died';
+  message: string;
+  seconds: number;
+  /** As `zeropage boot` would have it, before steps, KTAP and `expectFailure` had their say. */
+  result?: Result;
+  subtests: Subtest[];
+  consoleTail: string;
+}
+
+export interface FinishedTest {
+  test: TestCase;
+  outcome: Outcome;
+  /** The shell command that runs it again. */
+  repeat: string;
+}
+
+export function errorOutcome(reason: Outcome['reason'], message: string, seconds: number): Outcome {
+  return { status: 'error', reason, message, seconds, subtests: [], consoleTail: '' };
+}

@@ -1,0 +1,24 @@
+import { InputError } from '../../../common/input-error.js';
+import { webCodec } from '../../machine/snapshot/codec.js';
+import type { BootOptions } from '../../options/options.js';
+import { checkOptions, labelOf } from '../../options/settings.js';
+import { OPTION_ROWS } from '../../options/table.js';
+import { bootRequest, type FileReader } from '../../session/request.js';
+import { readMaterials, startVm, type Timekeeping } from '../../session/start.js';
+import type { Vm } from '../../session/vm.js';
+
+/** Boots where there is no file system: every file is given as bytes. */
+export async function bootBytes(module: WebAssembly.Module, options: BootOptions, time: Timekeeping = {}): Promise<Vm> {
+  const settings = checkOptions(options);
+  for (const [name, { isPath }] of OPTION_ROWS) {
+    if (isPath && name !== 'setupData' && [settings[name]].flat().some((value) => typeof value === 'string')) {
+      throw new InputError(`${labelOf(name)} names a file, and there is no file system here.`);
+    }
+  }
+  if (settings.gdb !== undefined) throw new InputError('--gdb listens on a port, and there is none here.');
+  const read: FileReader = (path) => {
+    throw new InputError(`${path} cannot be read, as there is no file system here.`);
+  };
+  const request = bootRequest(settings, read);
+  return startVm(settings, { ...time, ...readMaterials(settings, read), module, request, codec: async () => webCodec });
+}

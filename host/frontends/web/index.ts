@@ -1,0 +1,35 @@
+/** `zeropage/web`: the machine for a browser's page or worker. */
+import { InputError } from '../../../common/input-error.js';
+import type { BootOptions } from '../../options/options.js';
+import { realClockDriver } from '../../session/drivers/timeline.js';
+import type { Vm } from '../../session/vm.js';
+import { bootBytes } from './boot-bytes.js';
+
+export { InputError } from '../../../common/input-error.js';
+export { formatResult } from '../../judge/format.js';
+export type { FailureReport, Reason, Result, Verdict } from '../../judge/result.js';
+export type { Registers } from '../../machine/registers.js';
+export type { ExecResult } from '../../session/exec.js';
+export { GuestEndedError, type Vm, type WaitOptions } from '../../session/vm.js';
+
+/** The options of Node's `boot` that need no file system, with each file given as bytes. */
+export interface WebOptions extends BootOptions {
+  /** Where the package's dist/core.wasm is served, if your bundler does not follow `new URL(…, import.meta.url)`. */
+  core?: string | URL | WebAssembly.Module;
+}
+
+async function compileCore(url: string | URL): Promise<WebAssembly.Module> {
+  const response = await fetch(url);
+  if (!response.ok) {
+    throw new InputError(`${url} answers ${response.status}. Serve zeropage's dist/core.wasm, and name it in "core".`);
+  }
+  return WebAssembly.compile(await response.arrayBuffer());
+}
+
+/** Starts a machine on the calling thread. In a Web Worker it leaves the page free. */
+export async function boot({ core, ...options }: WebOptions): Promise<Vm> {
+  const source = core ?? new URL('../../../core.wasm', import.meta.url);
+  const module = source instanceof WebAssembly.Module ? source : await compileCore(source);
+  const realClock = { startTime: Date.now(), attachDriver: realClockDriver };
+  return bootBytes(module, options, options.clock === 'real' ? realClock : undefined);
+}

@@ -1,0 +1,67 @@
+import { utf8 } from '../../../common/bytes.js';
+
+const BELL = 0x07;
+const TAB = 0x09;
+const NEWLINE = 0x0a;
+const ESCAPE = 0x1b;
+const DELETE = 0x7f;
+const LAST_C1_CONTROL = 0x9f;
+
+/**
+ * Turns a console's bytes into text, a byte at a time: it decodes UTF-8, and drops escape sequences and every control
+ * code but tab and newline. A newline ends any sequence, so a stray escape hides no more than the rest of its line.
+ */
+export class PlainTextFilter {
+  #state: 'text' | 'escape' | 'intermediate' | 'control-sequence' | 'command-string' = 'text';
+  readonly #decoder = new TextDecoder('utf-8', { ignoreBOM: true });
+  #decoding = false;
+
+  /** `emit` takes UTF-16 code units. */
+  constructor(private readonly emit: (code: number) => void) {}
+
+  push(byte: number): void {
+    if (byte > DELETE) {
+      if (this.#state === 'command-string') return;
+      this.#state = 'text';
+      this.#decoding = true;
+      this.#emitDecoded(this.#decoder.decode(Uint8Array.of(byte), { stream: true }));
+      return;
+    }
+    if (this.#decoding) {
+      this.#decoding = false;
+      this.#emitDecoded(this.#decoder.decode());
+    }
+    if (byte === ESCAPE) this.#state = 'escape';
+    else if (byte === NEWLINE) {
+      this.#state = 'text';
+      this.emit(byte);
+    } else if (this.#state !== 'text') this.#continueSequence(byte);
+    else if (byte === TAB || (byte >= 0x20 && byte !== DELETE)) this.emit(byte);
+  }
+
+  /** The byte ranges are those of ECMA-48. */
+  #continueSequence(byte: number): void {
+    if (this.#state === 'command-string') {
+      if (byte === BELL) this.#state = 'text';
+    } else if (this.#state === 'control-sequence') {
+      if (byte >= 0x40) this.#state = 'text';
+    } else if (this.#state === 'escape' && byte === 0x5b) this.#state = 'control-sequence';
+    else if (this.#state === 'escape' && (byte === 0x5d || byte === 0x50)) this.#state = 'command-string';
+    else this.#state = byte < 0x30 ? 'intermediate' : 'text';
+  }
+
+  #emitDecoded(text: string): void {
+    for (let index = 0; index < text.length; index++) {
+      if (text.charCodeAt(index) > LAST_C1_CONTROL) this.emit(text.charCodeAt(index));
+    }
+  }
+}
+
+export function plainText(source: string | Uint8Array): string {
+  let text = '';
+  const filter = new PlainTextFilter((code) => {
+    text += String.fromCharCode(code);
+  });
+  for (const byte of typeof source === 'string' ? utf8(source) : source) filter.push(byte);
+  return text;
+}

@@ -1,0 +1,74 @@
+import { hex } from '../../../common/numbers.js';
+import type { Machine } from '../../machine/machine.js';
+import { backtrace } from '../linux/backtrace.js';
+import { TroubleReader } from '../linux/kernel-trouble.js';
+import type { CpuReport, FailureReport, Reason } from '../result.js';
+import { type CpuSample, sampleCpu } from './cpu-sample.js';
+import { disassemble } from './disassemble.js';
+import { exceptionChain } from './exceptions.js';
+import type { KernelSymbol } from './symbols.js';
+
+export const TAIL_LINES = 20;
+/** Enough for an oops and the panic after it. */
+export const TRACE_LINES = 200;
+const LINES_BEFORE_TRACE = 8;
+
+/** For these the console says it all, and the CPU is wherever it happened to be. */
+const TOLD_BY_THE_CONSOLE: Reason[] = ['golden', 'fail-on', 'test-failed', 'poweroff', 'quit', 'efi-exit'];
+
+export interface Evidence {
+  stage: string;
+  consoleTail: string[];
+  /** The exception behind a panic or an oops. */
+  fault?: CpuSample;
+  /** What the kernel logged, where the serial line did not get it. */
+  unseenLog?: string[];
+  symbols?: KernelSymbol[];
+}
+
+export async function buildReport(reason: Reason, machine: Machine, evidence: Evidence): Promise<FailureReport> {
+  const { stage, consoleTail, unseenLog } = evidence;
+  const report: FailureReport = { stage, consoleTail };
+  if (reason === 'triple-fault') report.exceptions = exceptionChain(machine);
+  if (!TOLD_BY_THE_CONSOLE.includes(reason)) report.cpu = await reportCpu(machine, evidence);
+  if (unseenLog) report.kernelLog = excerpt(unseenLog);
+  if (unseenLog || consoleTail.length === 0) {
+    const screen = screenLines(machine);
+    if (screen.length > 0) report.screen = screen;
+  }
+  return report;
+}
+
+/** The last lines, and if there is a panic or an oops among the rest, all from just before it. */
+export function excerpt(lines: string[]): string[] {
+  const recent = lines.slice(-TRACE_LINES);
+  const reader = new TroubleReader(false);
+  const first = recent.findIndex((line) => {
+    reader.read(line);
+    return reader.trouble;
+  });
+  const tailStart = recent.length - TAIL_LINES;
+  return recent.slice(Math.max(0, first < 0 ? tailStart : Math.min(first - LINES_BEFORE_TRACE, tailStart)));
+}
+
+/** The VGA text screen, without the blanks at the end of each line and at the bottom. */
+export function screenLines(machine: Machine): string[] {
+  const lines = machine.screen().lines.map((line) => line.trimEnd());
+  return lines.slice(0, lines.findLastIndex(Boolean) + 1);
+}
+
+async function reportCpu({ core }: Machine, { fault, symbols }: Evidence): Promise<CpuReport> {
+  const sample = fault ?? sampleCpu(core);
+  const { exception, mode, privilegeLevel } = sample;
+  const isLong = mode === 'long';
+  const registers = Object.entries(sample.registers).filter(([name]) => isLong || !/^r\d/.test(name));
+  const digits = (name: string): number => (/^.s$/.test(name) ? 4 : isLong ? 16 : 8);
+  return {
+    exception,
+    mode,
+    privilegeLevel,
+    registers: Object.fromEntries(registers.map(([name, value]) => [name, hex(value, digits(name))])),
+    disassembly: await disassemble(sample),
+    backtrace: symbols && backtrace(core, sample, symbols),
+  };
+}

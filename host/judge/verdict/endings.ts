@@ -1,0 +1,55 @@
+import { hex } from '../../../common/numbers.js';
+import type { FinalEvent, ResetCause } from '../../machine/events.js';
+import type { Machine } from '../../machine/machine.js';
+import { describe, type Pattern } from '../console/search.js';
+import { codeAddress, exceptionChain, formatException } from '../report/exceptions.js';
+import { type Ending, ending, type Reason } from '../result.js';
+
+/** Whatever ends a run, other than the console's text. */
+export type Conclusion =
+  FinalEvent | { kind: 'halt' | 'starved' | 'quit' } | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest' };
+
+const RESET_CAUSES: Record<ResetCause, string> = {
+  'keyboard-controller': 'through the keyboard controller',
+  'reset-control': 'through port 0xcf9',
+  'fast-reset': 'through port 0x92',
+  init: 'with an INIT',
+  firmware: 'through the firmware',
+};
+
+export function endingOf(
+  event: Exclude<Conclusion, { kind: 'missing-instruction' }>,
+  machine: Machine,
+  { unmet, successCode }: { unmet?: Pattern; successCode?: number },
+): Ending {
+  const waiting = unmet === undefined ? '' : `, and the console has not shown ${describe(unmet)}`;
+  const fail = (reason: Reason, message: string): Ending => ending('fail', reason, message + waiting);
+  const passIfMet = (reason: Reason, message: string): Ending =>
+    unmet === undefined ? ending('pass', reason, message) : fail(reason, message);
+
+  switch (event.kind) {
+    case 'poweroff':
+      return passIfMet('poweroff', 'the guest switched off');
+    case 'quit':
+      return passIfMet('quit', 'the guest was stopped');
+    case 'debug-exit': {
+      const message = `the guest wrote ${hex(event.value)} to port 0xf4`;
+      if (event.value === successCode) return passIfMet('debug-exit', message);
+      return { ...fail('debug-exit', message), exitStatus: ((event.value << 1) | 1) & 0xff };
+    }
+    case 'efi-exit':
+      return (event.success ? passIfMet : fail)('efi-exit', event.message.replace(/\.$/, ''));
+    case 'reset':
+      return fail('reset', `the guest reset the machine ${RESET_CAUSES[event.cause]}`);
+    case 'triple-fault': {
+      const chain = exceptionChain(machine).map(formatException).join(', then ');
+      return fail('triple-fault', `the CPU shut down at ${codeAddress(machine.core.cpu)}${chain && ` after ${chain}`}`);
+    }
+    case 'halt':
+      return fail('halt', `the CPU halted at ${codeAddress(machine.core.cpu)} with nothing to wake it`);
+    case 'starved':
+      return fail('halt', 'the guest waits for input, of which there is no more');
+    case 'timeout':
+      return ending('timeout', 'timeout', `${event.seconds} s of ${event.clock} time ran out${waiting}`);
+  }
+}

@@ -1,0 +1,234 @@
+import type { AccessSize } from '../../../devices/bus.js';
+import { Compiler } from './compiler.js';
+import { type CoreExports, readString } from './exports.js';
+import { type MemoryHelper, memoryFor } from './memory.js';
+import { Ram } from './ram.js';
+import { Registers } from './registers.js';
+
+/** Everything outside the CPU. Handlers may read `Core.ticks`, which is exact, and call any method but `run`. */
+export interface CoreBus {
+  readPort(port: number, size: AccessSize): number;
+  /** During OUT, RIP is already at the next instruction, and the handler may change any register: firmware does. */
+  writePort(port: number, size: AccessSize, value: number): void;
+  /** Physical addresses outside RAM and ROM. Wider accesses arrive in 4-byte parts. */
+  readMmio(address: number, size: AccessSize): number;
+  writeMmio(address: number, size: AccessSize, value: number): void;
+  /** The CPU takes the interrupt that `setInterruptLine` announced. Returns its vector. */
+  acknowledgeInterrupt(): number;
+  /** MSRs that the CPU does not hold itself, such as IA32_APIC_BASE. `undefined` or `false` raises #GP. */
+  readMsr(index: number): bigint | undefined;
+  writeMsr(index: number, value: bigint): boolean;
+  /** CR8: bits 7 to 4 of the local APIC's task priority. */
+  readTaskPriority(): number;
+  writeTaskPriority(value: number): void;
+  /**
+   * An exception is about to be delivered, and the registers are still those of the interrupted code.
+   * `depth` is 0 for the first, and counts up for each that arises while the one before is delivered.
+   */
+  exception(vector: number, errorCode: number | undefined, depth: number): void;
+  /** The core has worked for some milliseconds with little guest time passing. */
+  busy?(): void;
+}
+
+export interface CoreConfig {
+  /** Bytes of RAM from address 0, and from 4 GiB. Both are multiples of 4 KiB, and the first is at least 1 MiB. */
+  lowRam: number;
+  highRam: number;
+  /** This many bytes below 1 MiB are read-only to the guest, and appear again just below 4 GiB. At most 256 KiB. */
+  romSize: number;
+  engine: 'jit' | 'interpreter';
+  /** Seeds RDRAND. */
+  seed: bigint;
+  /** Runs of a block before it is translated. Tests use 1, which also translates at once and not in batches. */
+  translateAfter?: number;
+  /** With this the memory is shared, and the module has to import it as such. */
+  memoryHelper?: MemoryHelper;
+  /** For a V8 that follows compilation hints. Such code arrives only when the event loop has a turn. */
+  compilesInBackground?: boolean;
+}
+
+/** Why `run` returned, in the order of `Stop` in core-asm/engine/stop.ts. */
+const STOPS = [
+  /** The deadline passed, or `requestStop` was called. The CPU is at an interrupt point. */
+  'deadline',
+  /** HLT, with nothing to wake it yet: `idle` to the next timer. */
+  'halted',
+  'triple-fault',
+  /** An instruction that CPUID promises is not implemented. RIP is at it. */
+  'missing-instruction',
+  /** These three can fall between interrupt points. To keep the run the same, fire no timer and give no input. */
+  'instruction-limit',
+  'breakpoint',
+  'watchpoint',
+] as const;
+export type Stop = (typeof STOPS)[number];
+
+const TRAP_ACCESS = { read: 1, write: 2, access: 3, execute: 4 } as const;
+
+/** A debugger's breakpoint or watchpoint, which the guest cannot see. */
+export interface Trap {
+  linear: bigint;
+  length: number;
+  kind: keyof typeof TRAP_ACCESS;
+}
+
+const DEFAULT_TRANSLATE_AFTER = 800;
+/** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
+const UNWIND = Symbol('guest fault');
+
+/** One CPU with its RAM: the binding to core-asm. */
+export class Core {
+  readonly cpu: Registers;
+  readonly memory: Ram;
+  readonly #wasm: CoreExports;
+  readonly #wasmMemory: WebAssembly.Memory;
+  readonly #compiler: Compiler;
+
+  constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
+    const memory = memoryFor(config.lowRam + config.highRam, config.memoryHelper);
+    this.#wasmMemory = memory;
+    const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
+    this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
+    this.#compiler = new Compiler(this.#wasm, memory);
+    this.#wasm.start();
+    const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
+    this.#wasm.configure(config.lowRam, config.highRam, config.romSize, translateAfter, config.seed);
+    if (config.compilesInBackground) this.#wasm.enableBackgroundCompiling();
+    config.memoryHelper?.follow(this.#wasm.shareMemory());
+    this.cpu = new Registers(this.#wasm, memory);
+    this.memory = new Ram(this.#wasm, memory, config.lowRam, config.highRam);
+  }
+
+  /**
+   * Runs to the first interrupt point at or after `deadline` (in ticks). Stopping there and going on changes nothing
+   * for the guest. It stops exactly when `instructions` reaches `instructionLimit`: one more than now is a single step.
+   * A breakpoint at the very first instruction is reported, unless the last stop was for it.
+   */
+  run(deadline: number, instructionLimit: number = Number.POSITIVE_INFINITY): Stop {
+    this.#compiler.throwIfFailed();
+    for (let faulted = false; ; faulted = true) {
+      try {
+        return STOPS[faulted ? this.#wasm.resume() : this.#wasm.run(deadline, instructionLimit)];
+      } catch (thrown) {
+        if (thrown !== UNWIND) throw thrown;
+      }
+    }
+  }
+
+  /** Brings the current run's deadline forward, for a timer that a bus handler has just set. */
+  shorten(deadline: number): void {
+    this.#wasm.shorten(deadline);
+  }
+
+  /** Ends the current run at the next interrupt point. There is one right after each port access. */
+  requestStop(): void {
+    this.#wasm.requestStop();
+  }
+
+  /** Guest time. */
+  get ticks(): number {
+    return this.#wasm.ticks();
+  }
+
+  /** Instructions begun, counting those that faulted. A long `rep` counts once for each page that it works on. */
+  get instructions(): number {
+    return this.#wasm.instructions();
+  }
+
+  /** Lets guest time pass with no instruction run. */
+  idle(ticks: number): void {
+    this.#wasm.idle(ticks);
+  }
+
+  setInterruptLine(level: boolean): void {
+    this.#wasm.setInterruptLine(level);
+  }
+
+  raiseNmi(): void {
+    this.#wasm.raiseNmi();
+  }
+
+  /** Enabled at power-on. */
+  setA20(enabled: boolean): void {
+    this.#wasm.setA20(enabled);
+  }
+
+  /** Puts the CPU at the reset vector, as it is when new. Time, counts and RAM carry on. Not for bus handlers. */
+  reset(): void {
+    this.#wasm.reset();
+  }
+
+  /** Replaces all traps. A breakpoint stops before its instruction, and a watchpoint after the access's. */
+  setTraps(traps: readonly Trap[]): void {
+    this.#wasm.clearHostTraps();
+    for (const { linear, length, kind } of traps) {
+      if (!this.#wasm.addHostTrap(linear, length, TRAP_ACCESS[kind])) throw new RangeError('too many breakpoints');
+    }
+  }
+
+  /** The `linear` of the trap behind the last breakpoint or watchpoint stop. */
+  get trapAddress(): bigint {
+    return BigInt.asUintN(64, this.#wasm.hostTrapAddress());
+  }
+
+  /** Counters of the engines' work, by name. */
+  statistics(): Record<string, number> {
+    const counters: Record<string, number> = {};
+    for (let index = 0; index < this.#wasm.statisticCount(); index++) {
+      counters[this.#string(this.#wasm.statisticName(index))] = this.#wasm.statistic(index);
+    }
+    counters.translatedInstructions = this.instructions - counters.interpretedInstructions;
+    counters.compileMilliseconds = this.#compiler.milliseconds;
+    return counters;
+  }
+
+  /** The rows of the decoder's table, as `encoding|form|traits`: see core-asm/decode/row.ts. */
+  instructionTable(): string[] {
+    return Array.from({ length: this.#wasm.rowCount() }, (_, index) => this.#string(this.#wasm.rowText(index)));
+  }
+
+  /** Treats an instruction as not implemented, to find where a guest uses it and to test that report. */
+  withdrawInstruction(mnemonic: string): void {
+    this.instructionTable().forEach((row, index) => {
+      if (row.split('|')[1].split(' ')[0] === mnemonic) this.#wasm.withdrawRow(index);
+    });
+  }
+
+  #hostImports(bus: CoreBus): WebAssembly.ModuleImports {
+    return {
+      readPort: (port: number, size: AccessSize) => bus.readPort(port, size),
+      writePort: (port: number, size: AccessSize, value: number) => bus.writePort(port, size, value >>> 0),
+      readMmio: (address: number, size: AccessSize) => bus.readMmio(address, size),
+      writeMmio: (address: number, size: AccessSize, value: number) => bus.writeMmio(address, size, value >>> 0),
+      acknowledgeInterrupt: () => bus.acknowledgeInterrupt(),
+      readMsr: (index: number, result: number) => {
+        const value = bus.readMsr(index >>> 0);
+        if (value !== undefined) new DataView(this.#wasmMemory.buffer).setBigUint64(result, value, true);
+        return value !== undefined;
+      },
+      writeMsr: (index: number, value: bigint) => bus.writeMsr(index >>> 0, BigInt.asUintN(64, value)),
+      readTaskPriority: () => bus.readTaskPriority(),
+      writeTaskPriority: (value: number) => bus.writeTaskPriority(value),
+      reportException: (vector: number, errorCode: number, depth: number) =>
+        bus.exception(vector, errorCode < 0 ? undefined : errorCode, depth),
+      reportEffort: () => bus.busy?.(),
+      fetchPage: (page: number) => this.memory.fetch(page),
+      unwind: () => {
+        throw UNWIND;
+      },
+      compile: (address: number, length: number) => this.#compiler.compile(address, length),
+      compileInBackground: (address: number, length: number, slot: number) =>
+        this.#compiler.compileInBackground(address, length, slot),
+      release: (slot: number) => this.#compiler.release(slot),
+      growTable: (slots: number) => this.#wasm.table.grow(slots),
+    };
+  }
+
+  #abort(message: number, file: number, line: number): never {
+    throw new Error(`the core failed at ${this.#string(file)}:${line}: ${message ? this.#string(message) : ''}`);
+  }
+
+  #string(address: number): string {
+    return readString(this.#wasmMemory, address);
+  }
+}

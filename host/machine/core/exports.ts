@@ -1,0 +1,52 @@
+/** The functions that core-asm/index.ts exports. Addresses are offsets in the Wasm memory unless they say otherwise. */
+export interface CoreExports {
+  readonly table: WebAssembly.Table;
+  start(): void;
+  configure(lowRam: number, highRam: number, romSize: number, translateAfter: number, seed: bigint): void;
+  shareMemory(): number;
+  enableBackgroundCompiling(): void;
+  openSlot(slot: number): void;
+  hostPageTable(): number;
+  pageUse(): number;
+  reset(): void;
+
+  run(deadline: number, instructionLimit: number): number;
+  resume(): number;
+  shorten(deadline: number): void;
+  requestStop(): void;
+  ticks(): number;
+  instructions(): number;
+  idle(ticks: number): void;
+
+  setInterruptLine(level: boolean): void;
+  raiseNmi(): void;
+  setA20(enabled: boolean): void;
+
+  fieldCount(): number;
+  fieldName(index: number): number;
+  fieldAddress(index: number): number;
+  fieldSize(index: number): number;
+  writeBackState(): void;
+  stateChanged(paging: boolean): void;
+  physicalAddress(linear: bigint): number;
+  prepareWrite(page: number, offset: number, length: number): number;
+  watchForWrites(): void;
+
+  clearHostTraps(): void;
+  addHostTrap(linear: bigint, length: number, access: number): boolean;
+  hostTrapAddress(): bigint;
+
+  statisticCount(): number;
+  statisticName(index: number): number;
+  statistic(index: number): number;
+
+  rowCount(): number;
+  rowText(index: number): number;
+  withdrawRow(index: number): void;
+}
+
+/** Reads an AssemblyScript string: UTF-16, with its byte length in the word before it. */
+export function readString(memory: WebAssembly.Memory, address: number): string {
+  const length = new DataView(memory.buffer).getUint32(address - 4, true);
+  return String.fromCharCode(...new Uint16Array(memory.buffer, address, length / 2));
+}

@@ -1,0 +1,266 @@
+import type { Firmware, Platform } from '../../bios/firmware.js';
+import { FIRMWARE_PORT } from '../../bios/layout.js';
+import { InputError } from '../../common/input-error.js';
+import { Board, type BoardWiring, MAX_DISKS } from '../../devices/board.js';
+import { BOARD_LAYOUT } from '../../devices/layout.js';
+import type { TextScreen } from '../../devices/vga.js';
+import { DEFAULT_START_TIME, type MachineConfig, type MachineHost, type MachineState } from './config.js';
+import { Core, type CoreBus } from './core/core.js';
+import type { FinalEvent, GuestException, MachineEvent } from './events.js';
+import { SeededRandom } from './random.js';
+
+const RFLAGS_IF = 0x200n;
+const PAGE_FAULT = 14;
+/** What Bochs and QEMU answer at the port, so that a guest can tell that it is there. */
+const DEBUGCON_SIGNATURE = 0xe9;
+
+/** A whole PC: the core, the board and the firmware, with the loop that runs them. */
+export class Machine {
+  readonly core: Core;
+  readonly #board: Board;
+  readonly #firmware: Firmware;
+  readonly #random: SeededRandom;
+  #stage = 'firmware';
+  #ended: FinalEvent | null = null;
+  #stopRequested = false;
+  #atInterruptPoint = true;
+  readonly #exceptions: GuestException[] = [];
+
+  /** With `state`, the firmware is not installed: the caller fills RAM, ROM included, through `core.memory`. */
+  constructor(
+    config: MachineConfig,
+    private readonly host: MachineHost,
+    state?: MachineState,
+  ) {
+    const { module, firmware, engine, seed, translateAfter, memoryHelper, compilesInBackground } = config;
+    const { disks = [], share, startTime = DEFAULT_START_TIME } = config;
+    if (disks.length > MAX_DISKS)
+      throw new InputError(`${disks.length} disks were given, and the limit is ${MAX_DISKS}.`);
+    const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
+    this.#board = new Board({ ...sizes, startTime, disks, share }, this.#boardWiring());
+    this.#mapHostPorts(config.debugcon);
+    const coreConfig = { ...sizes, engine, seed, translateAfter, memoryHelper, compilesInBackground };
+    this.core = new Core(module, coreConfig, this.#coreBus());
+    this.#random = new SeededRandom(seed);
+    this.#firmware = firmware.create(this.#platform());
+    if (state) this.load(state);
+    else this.#firmware.powerOn();
+  }
+
+  get ticks(): number {
+    return this.core.ticks;
+  }
+
+  /** When the next timer falls due, in ticks, or Infinity. */
+  get nextDeadline(): number {
+    return this.#board.clock.nextDeadline;
+  }
+
+  /** How far the boot has come, in the firmware's words. */
+  get stage(): string {
+    return this.#stage;
+  }
+
+  /** The last exception, after those whose delivery led to it. After a triple fault, RIP is still at their cause. */
+  get exceptionChain(): GuestException[] {
+    return [...this.#exceptions];
+  }
+
+  /**
+   * Runs to the first interrupt point at or after `untilTicks`, or to an event, and skips the time that the CPU is
+   * halted. How a run is cut into calls never shows in the guest.
+   */
+  run(untilTicks: number, instructionLimit: number = Number.POSITIVE_INFINITY): MachineEvent {
+    const { core } = this;
+    const { clock } = this.#board;
+    const until = Math.ceil(untilTicks);
+    for (;;) {
+      if (this.#ended) return this.#ended;
+      if (this.#stopRequested) {
+        this.#stopRequested = false;
+        return { kind: 'stopped' };
+      }
+      if (this.#atInterruptPoint && core.ticks >= until) return { kind: 'deadline' };
+      const stop = core.run(Math.min(until, clock.nextDeadline), instructionLimit);
+      this.#atInterruptPoint = stop === 'deadline' || stop === 'halted';
+      if (stop === 'deadline') clock.fireDue();
+      else if (stop === 'halted') {
+        const event = this.#waitInHalt(until);
+        if (event) return event;
+      } else if (stop === 'triple-fault' || stop === 'missing-instruction') this.#ended ??= { kind: stop };
+      else return { kind: stop };
+    }
+  }
+
+  /** Lets time pass with no instruction run. Timers that fall due fire in the next `run`, once each. */
+  idle(ticks: number): void {
+    if (ticks >= 1) this.core.idle(Math.floor(ticks));
+  }
+
+  /** Makes `run` return at the next interrupt point. From an output callback, that is right after the guest's OUT. */
+  requestStop(): void {
+    this.#stopRequested = true;
+    this.core.requestStop();
+  }
+
+  /** Reboots. Time, RAM, the RTC, the disks and unread input carry on. */
+  reset(): void {
+    this.core.reset();
+    this.#board.reset();
+    this.#stage = 'firmware';
+    this.#ended = null;
+    this.#atInterruptPoint = true;
+    this.#exceptions.length = 0;
+    this.#firmware.powerOn();
+  }
+
+  /** Queues input for a serial port, 0 being COM1. The guest gets all of it, from when it listens, at its own pace. */
+  serialInput(bytes: Uint8Array, port = 0): void {
+    this.#board.serial[port].receive(bytes);
+  }
+
+  /** Queues a break for COM1, in order with the bytes. */
+  serialBreak(): void {
+    this.#board.serial[0].receiveBreak();
+  }
+
+  /** How much of a port's input the guest has yet to read. */
+  unreadInput(port = 0): number {
+    return this.#board.serial[port].pendingInput;
+  }
+
+  /** Whether COM1's transmit interrupt is on. Under Linux that tells a tty's output from the kernel's, which polls. */
+  get serialInterruptDriven(): boolean {
+    return this.#board.serial[0].transmitsByInterrupt;
+  }
+
+  screen(): TextScreen {
+    return this.#board.vga.screen(this.core.memory);
+  }
+
+  save(): MachineState {
+    return {
+      cpu: this.core.cpu.save(),
+      devices: this.#board.save(),
+      firmware: this.#firmware.save(),
+      stage: this.#stage,
+      randomPosition: this.#random.position,
+      atInterruptPoint: this.#atInterruptPoint,
+      ended: this.#ended && { ...this.#ended },
+    };
+  }
+
+  /** Goes to a saved state, earlier or later, of a machine with the same configuration. RAM is the caller's to restore. */
+  load(state: MachineState): void {
+    this.core.cpu.load(state.cpu);
+    this.#board.load(state.devices);
+    this.#firmware.load(state.firmware);
+    this.#stage = state.stage;
+    this.#random.position = state.randomPosition;
+    this.#atInterruptPoint = state.atInterruptPoint;
+    this.#ended = state.ended && { ...state.ended };
+    this.#stopRequested = false;
+    this.#exceptions.length = 0;
+  }
+
+  /** Moves time to the timer that wakes the CPU. Returns an event if there is none before `until`. */
+  #waitInHalt(until: number): MachineEvent | undefined {
+    const { clock, serial } = this.#board;
+    const wakeAt = clock.nextWake;
+    if (wakeAt === Number.POSITIVE_INFINITY)
+      return { kind: serial.some((uart) => uart.inputWakesCpu) ? 'idle' : 'halt' };
+    this.idle(Math.min(wakeAt, until) - this.ticks);
+    if (wakeAt > this.ticks) return { kind: 'idle', wakeAt };
+    clock.fireDue();
+    return undefined;
+  }
+
+  #end(event: FinalEvent): void {
+    this.#ended ??= event;
+    this.core.requestStop();
+  }
+
+  #noteException(vector: number, errorCode: number | undefined, depth: number): void {
+    if (depth === 0) this.#exceptions.length = 0;
+    this.#exceptions.push({ vector, errorCode, address: vector === PAGE_FAULT ? this.core.cpu.get('cr2') : undefined });
+    this.host.exception?.(vector, errorCode, depth);
+  }
+
+  #mapHostPorts(debugcon: number | undefined): void {
+    const { ports } = this.#board;
+    ports.mapWide('the firmware', FIRMWARE_PORT, 1, { read: () => 0xff, write: () => this.#firmware.trap() });
+    if (debugcon === undefined) return;
+    const owner = ports.ownerOf(debugcon);
+    if (owner) throw new InputError(`port 0x${debugcon.toString(16)} belongs to ${owner}. Try --debugcon 0xe9.`);
+    ports.map('debugcon', debugcon, 1, {
+      read: () => DEBUGCON_SIGNATURE,
+      write: (_offset, byte) => this.host.serialOutput(byte),
+    });
+  }
+
+  #boardWiring(): BoardWiring {
+    const { host } = this;
+    return {
+      ticks: () => this.core.ticks,
+      shorten: (deadline) => this.core.shorten(deadline),
+      setInterruptLine: (level) => this.core.setInterruptLine(level),
+      nmi: () => this.core.raiseNmi(),
+      interruptsEnabled: () => (this.core.cpu.get('rflags') & RFLAGS_IF) !== 0n,
+      memory: () => this.core.memory,
+      warn: (line) => host.warn?.(line),
+      setA20: (enabled) => this.core.setA20(enabled),
+      serialOutput: (byte, port) => (port === 0 ? host.serialOutput(byte) : host.auxiliaryOutput?.(byte, port)),
+      reset: (cause) => this.#end({ kind: 'reset', cause }),
+      powerOff: () => this.#end({ kind: 'poweroff' }),
+      debugExit: (value) => this.#end({ kind: 'debug-exit', value }),
+    };
+  }
+
+  #coreBus(): CoreBus {
+    const { ports, mmio, interrupts } = this.#board;
+    const { localApic } = interrupts;
+    return {
+      readPort: (port, size) => ports.read(port, size),
+      writePort: (port, size, value) => ports.write(port, size, value),
+      readMmio: (address, size) => mmio.read(address, size),
+      writeMmio: (address, size, value) => mmio.write(address, size, value),
+      acknowledgeInterrupt: () => interrupts.acknowledge(),
+      readMsr: (index) => localApic.readMsr(index),
+      writeMsr: (index, value) => localApic.writeMsr(index, value),
+      readTaskPriority: () => localApic.taskPriority >> 4,
+      writeTaskPriority: (value) => {
+        localApic.taskPriority = value << 4;
+      },
+      exception: (vector, errorCode, depth) => this.#noteException(vector, errorCode, depth),
+      busy: () => this.requestStop(),
+    };
+  }
+
+  #platform(): Platform {
+    const { core, host } = this;
+    const { ports, serial, rtc } = this.#board;
+    return {
+      cpu: core.cpu,
+      memory: core.memory,
+      board: BOARD_LAYOUT,
+      readPort: (port, size) => ports.read(port, size),
+      writePort: (port, size, value) => ports.write(port, size, value),
+      writeSerial: (bytes) => {
+        for (const byte of bytes) host.serialOutput(byte);
+      },
+      readSerial: () => serial[0].takeInput(),
+      ticks: () => core.ticks,
+      wallClock: () => rtc.time,
+      idle: (ticks) => this.idle(ticks),
+      randomBytes: (count) => this.#random.bytes(count),
+      reset: () => this.#end({ kind: 'reset', cause: 'firmware' }),
+      powerOff: () => this.#end({ kind: 'poweroff' }),
+      efiExit: (success, message) => this.#end({ kind: 'efi-exit', success, message }),
+      stage: (name) => {
+        this.#stage = name;
+      },
+      warn: (line) => host.warn?.(line),
+      trace: host.trace ?? {},
+    };
+  }
+}

@@ -1,0 +1,110 @@
+/**
+ * The outside of a snapshot file, all little-endian:
+ *
+ *     0   "ZPSNAP\r\n"   the line ending shows a file that went through a text conversion
+ *     8   u32 version
+ *     12  u32 number of parts
+ *     16  u32 checksum of the table
+ *     20  the table; for each part: u32 stored size, u32 size, u32 checksum of what is stored
+ *         then the parts, each a raw deflate stream of its own, so that each unpacks alone
+ */
+
+import type { NamedBytes } from '../../../bios/firmware.js';
+import { concat, hasMagic, utf8 } from '../../../common/bytes.js';
+import { InputError } from '../../../common/input-error.js';
+import { viewOf } from '../linear-memory.js';
+import { checksum } from './checksum.js';
+
+const SNAPSHOT_VERSION = 1;
+const MAGIC = 'ZPSNAP\r\n';
+const AT = { version: 8, partCount: 12, checksum: 16, table: 20 };
+const ENTRY = { storedSize: 0, size: 4, checksum: 8, length: 12 };
+
+/** A snapshot's bytes, which need not be in memory. */
+export interface SnapshotFile {
+  name: string;
+  size: number;
+  /** The result is good until the next call. */
+  read(offset: number, length: number): Uint8Array;
+  close?(): void;
+}
+
+export interface Part {
+  /** Once unpacked. */
+  size: number;
+  stored(): Uint8Array;
+}
+
+export function inMemory({ name, bytes }: NamedBytes): SnapshotFile {
+  return { name, size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
+}
+
+export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array {
+  const head = new Uint8Array(AT.table + ENTRY.length * parts.length);
+  const view = viewOf(head);
+  for (const [index, { stored, size }] of parts.entries()) {
+    const entry = AT.table + ENTRY.length * index;
+    view.setUint32(entry + ENTRY.storedSize, stored.length, true);
+    view.setUint32(entry + ENTRY.size, size, true);
+    view.setUint32(entry + ENTRY.checksum, checksum(stored), true);
+  }
+  head.set(utf8(MAGIC));
+  view.setUint32(AT.version, SNAPSHOT_VERSION, true);
+  view.setUint32(AT.partCount, parts.length, true);
+  view.setUint32(AT.checksum, checksum(head.subarray(AT.table)), true);
+  return concat([head, ...parts.map(({ stored }) => stored)]);
+}
+
+/** Checks the whole file now, and each part again when it is read, as the file may have changed by then. */
+export function unpackParts(file: SnapshotFile): Part[] {
+  const table = viewOf(readTable(file));
+  const parts: Part[] = [];
+  let end = AT.table + table.byteLength;
+  for (let entry = 0; entry < table.byteLength; entry += ENTRY.length) {
+    const [offset, length] = [end, table.getUint32(entry + ENTRY.storedSize, true)];
+    const stored = (): Uint8Array => verified(file, offset, length, table.getUint32(entry + ENTRY.checksum, true));
+    parts.push({ size: table.getUint32(entry + ENTRY.size, true), stored });
+    end += length;
+  }
+  requireSize(file, end);
+  if (end < file.size) throw damaged(file.name, 'it has bytes after its end');
+  for (const part of parts) part.stored();
+  return parts;
+}
+
+export function damaged(name: string, cause: string): InputError {
+  return new InputError(`${name} is damaged: ${cause}. Save the snapshot again.`);
+}
+
+function readTable(file: SnapshotFile): Uint8Array {
+  const { name, size } = file;
+  const header = new Uint8Array(file.read(0, Math.min(size, AT.table)));
+  if (size === 0) throw new InputError(`${name} is empty, and not a snapshot.`);
+  if (!hasMagic(header, 0, MAGIC.trimEnd().slice(0, size))) {
+    throw new InputError(`${name} is not a snapshot. --restore takes a file that --save wrote.`);
+  }
+  requireSize(file, AT.table);
+  if (!hasMagic(header, 0, MAGIC)) throw damaged(name, 'its line endings were converted');
+
+  const view = viewOf(header);
+  const version = view.getUint32(AT.version, true);
+  if (version === 0) throw damaged(name, 'it has no format version');
+  if (version > SNAPSHOT_VERSION) {
+    throw new InputError(
+      `${name} is a snapshot of a newer format, version ${version}, and this zeropage reads up to ${SNAPSHOT_VERSION}. Upgrade zeropage.`,
+    );
+  }
+  const length = ENTRY.length * view.getUint32(AT.partCount, true);
+  requireSize(file, AT.table + length);
+  return new Uint8Array(verified(file, AT.table, length, view.getUint32(AT.checksum, true)));
+}
+
+function requireSize({ name, size }: SnapshotFile, needed: number): void {
+  if (size < needed) throw new InputError(`${name} is cut short: it has ${size} bytes, and needs at least ${needed}.`);
+}
+
+function verified(file: SnapshotFile, offset: number, length: number, expected: number): Uint8Array {
+  const bytes = file.read(offset, length);
+  if (checksum(bytes) !== expected) throw damaged(file.name, `its checksum does not hold at byte ${offset}`);
+  return bytes;
+}

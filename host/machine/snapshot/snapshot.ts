@@ -1,0 +1,115 @@
+/**
+ * The inside of a snapshot. Part 0 is JSON, with all state by name. In it, `{ "$bytes": [offset, length] }` stands for
+ * a range of part 1. Each further part is a run of whole pages of RAM, at the place that the JSON lists for it.
+ */
+import { concat, utf8 } from '../../../common/bytes.js';
+import { alignDown, PAGE } from '../../../common/numbers.js';
+import { mapInParallel } from '../../../common/parallel.js';
+import { isZero } from '../../../common/zeros.js';
+import type { Assembly } from '../../session/assembly.js';
+import type { MachineState } from '../config.js';
+import type { Ram } from '../core/ram.js';
+import type { Machine } from '../machine.js';
+import type { Codec } from './codec.js';
+import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from './container.js';
+
+/** Small, as a restored guest unpacks a whole part for each page that it touches. */
+const PART_SIZE = 4 * PAGE;
+const PARTS_AT_ONCE = 4;
+
+interface Contents {
+  assembly: Assembly;
+  state: MachineState;
+  /** For each part of RAM, the number of its first page. All other pages are zero. */
+  ram: number[];
+}
+
+export interface Snapshot extends Pick<Contents, 'assembly' | 'state'> {
+  fillMemory(memory: Ram): Promise<void>;
+}
+
+/** It has copied the machine by the time that it returns its promise. */
+export async function saveSnapshot(
+  { machine, stage }: { machine: Machine; stage: string },
+  assembly: Assembly,
+  loadCodec: () => Promise<Codec>,
+): Promise<Uint8Array> {
+  const state = { ...machine.save(), stage };
+  const ram = copyRam(machine.core.memory);
+  const attached: Uint8Array[] = [];
+  let attachedSize = 0;
+  const contents: Contents = { assembly, state, ram: ram.map(({ address }) => address / PAGE) };
+  const json = JSON.stringify(contents, function (this: Record<string, unknown>, key, value: unknown) {
+    // A Buffer has turned itself into JSON before a replacer sees it.
+    const original = this[key];
+    if (!(original instanceof Uint8Array)) return value;
+    attached.push(original);
+    attachedSize += original.length;
+    return { $bytes: [attachedSize - original.length, original.length] };
+  });
+
+  const codec = await loadCodec();
+  const plain = [utf8(json), concat(attached), ...ram.map(({ bytes }) => bytes)];
+  const parts = await mapInParallel(plain, PARTS_AT_ONCE, async (bytes) => ({
+    stored: await codec.deflate(bytes),
+    size: bytes.length,
+  }));
+  return packParts(parts);
+}
+
+/** Throws an `InputError` that names the cause for a file that is not a whole snapshot. */
+export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Snapshot> {
+  const [jsonPart, attachedPart, ...ramParts] = unpackParts(file);
+  const refuse = (): never => {
+    throw damaged(file.name, 'a part of it does not unpack');
+  };
+  const checked = (bytes: Uint8Array | undefined, part: Part): Uint8Array =>
+    bytes?.length === part.size ? bytes : refuse();
+  const unpack = async (part: Part = refuse()): Promise<Uint8Array> =>
+    checked(await codec.inflate(part.stored(), part.size).catch(refuse), part);
+  const unpackAtOnce = (part: Part): Uint8Array => {
+    const stored = part.stored();
+    try {
+      return checked(codec.inflateAtOnce?.(stored, part.size), part);
+    } catch {
+      return refuse();
+    }
+  };
+
+  const { assembly, state, ram } = parseContents(file.name, await unpack(jsonPart), await unpack(attachedPart));
+  if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > PART_SIZE)) refuse();
+  const fillMemory = async (memory: Ram): Promise<void> => {
+    for (const [index, part] of ramParts.entries()) {
+      if (codec.inflateAtOnce) memory.defer(ram[index] * PAGE, part.size, () => unpackAtOnce(part));
+      else memory.write(ram[index] * PAGE, await unpack(part));
+    }
+  };
+  return { assembly, state, fillMemory };
+}
+
+function parseContents(name: string, json: Uint8Array, attached: Uint8Array): Contents {
+  try {
+    const contents: Contents = JSON.parse(new TextDecoder().decode(json), (_key, value) => {
+      const [offset, length] = value?.$bytes ?? [];
+      return offset === undefined ? value : new Uint8Array(attached.subarray(offset, offset + length));
+    });
+    if (contents.state.firmware.ram && contents.assembly.disks && contents.ram) return contents;
+  } catch {
+    // Any fault in it gets the one message below.
+  }
+  throw damaged(name, 'its state cannot be read');
+}
+
+/** Each part lies within one aligned window, from its first page that is not zero to its last. */
+function copyRam(memory: Ram): { address: number; bytes: Uint8Array }[] {
+  const windows = new Set(memory.writtenPages().map((address) => alignDown(address, PART_SIZE)));
+  return [...windows].flatMap((window) => {
+    const bytes = memory.read(window, PART_SIZE);
+    const isBlank = (offset: number): boolean =>
+      !memory.contains(window + offset, PAGE) || isZero(bytes.subarray(offset, offset + PAGE));
+    let [start, end] = [0, PART_SIZE];
+    while (start < end && isBlank(start)) start += PAGE;
+    while (start < end && isBlank(end - PAGE)) end -= PAGE;
+    return start < end ? [{ address: window + start, bytes: bytes.subarray(start, end) }] : [];
+  });
+}

@@ -1,0 +1,82 @@
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+import type { MachineEvent } from '../events.js';
+import type { Timeline } from './timeline.js';
+
+const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000;
+/** How far the CPU runs between looks at the wall: enough to serve a timer interrupt and get some work done. */
+const STRIDE = 50_000;
+/** A smaller lag is not worth a line in a recording. */
+const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
+/** A lag like this means that the host was suspended. The guest learns of it at one go. */
+const SUSPENSION = 60 * TICKS_PER_SECOND;
+/** A guest that leaves an interrupt waiting for this long, such as a decompressor, does not count timer ticks. */
+const DEAFNESS = 20 * TICKS_PER_MILLISECOND;
+
+/**
+ * Keeps guest time with the wall's. It never lets the guest get ahead. The host is seldom as fast as the guest's
+ * 4 GHz, so a busy guest falls behind, and is then stalled: its time passes with no instruction run.
+ */
+export class RealClock {
+  /** Guest ticks less wall ticks. */
+  #offset: number | undefined;
+  /** The ticks run while an interrupt was seen waiting. */
+  #ignoredFor = 0;
+
+  constructor(
+    private readonly timeline: Timeline,
+    private readonly now: () => number = () => performance.now(),
+  ) {}
+
+  /** Leaves out the wall time from here to the next run. */
+  pause(): void {
+    this.#offset = undefined;
+  }
+
+  /** Wall milliseconds until the guest's clock is due to show `ticks`. */
+  millisecondsTo(ticks: number): number {
+    return (ticks - this.#wallTicks()) / TICKS_PER_MILLISECOND;
+  }
+
+  /** Runs until the guest has reached the wall's time or `untilTicks`, or for about `milliseconds`. */
+  run(untilTicks: number, instructionLimit: number | undefined, milliseconds: number): MachineEvent {
+    const { timeline } = this;
+    const { machine } = timeline;
+    const stopAt = this.now() + milliseconds;
+    for (;;) {
+      const due = Math.min(untilTicks, this.#wallTicks());
+      let event = timeline.run(Math.min(due, machine.ticks + STRIDE), instructionLimit);
+      const lag = due - machine.ticks;
+      if (lag <= 0) return event;
+      if (event.kind === 'idle') {
+        if (event.wakeAt === undefined) machine.idle(lag);
+        else event = timeline.run(Math.min(due, event.wakeAt), instructionLimit);
+      } else if (event.kind === 'deadline' && lag >= LEAST_LAG) {
+        const duration = this.#harmlessStall(lag);
+        if (duration > 0) timeline.give({ kind: 'stall', duration });
+      }
+      const goesOn = event.kind === 'deadline' || (event.kind === 'idle' && machine.ticks < due);
+      if (!goesOn || this.now() >= stopAt) return event;
+    }
+  }
+
+  /**
+   * A kernel that loses timer ticks distrusts its TSC, and may even panic. So a stall ends at the next timer, and
+   * there is none until the guest has taken that timer's interrupt.
+   */
+  #harmlessStall(lag: number): number {
+    const { machine } = this.timeline;
+    if (lag >= SUSPENSION) return lag;
+    if (machine.core.cpu.field('interruptLine') === 0n) {
+      this.#ignoredFor = 0;
+      return Math.min(lag, machine.nextDeadline - machine.ticks);
+    }
+    this.#ignoredFor += STRIDE;
+    return this.#ignoredFor >= DEAFNESS ? lag : 0;
+  }
+
+  #wallTicks(): number {
+    const wall = Math.floor(this.now() * TICKS_PER_MILLISECOND);
+    this.#offset ??= this.timeline.machine.ticks - wall;
+    return wall + this.#offset;
+  }
+}

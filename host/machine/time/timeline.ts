@@ -1,0 +1,92 @@
+import { InputError } from '../../../common/input-error.js';
+import type { MachineEvent } from '../events.js';
+import type { Machine } from '../machine.js';
+
+/** Everything that reaches a machine from outside. The rest of a run follows from its options. */
+export type Input =
+  | { kind: 'serial'; port: number; bytes: Uint8Array }
+  | { kind: 'break' }
+  /** Guest time passed while the CPU stood still, as the real clock caught up with the wall. */
+  | { kind: 'stall'; duration: number }
+  | { kind: 'end' };
+
+export interface Moment {
+  instructions: number;
+  ticks: number;
+}
+
+export type TimedInput = Moment & Input;
+
+/** Whether the CPU stopped at an interrupt point, where alone it may be given input. */
+export function takesInput(event: MachineEvent): boolean {
+  return event.kind === 'deadline' || event.kind === 'idle';
+}
+
+/** Runs a machine through a list of inputs, each at its moment, and adds new ones at the list's end. */
+export class Timeline {
+  /** How many of the inputs the machine has had. Whoever rewinds the machine rewinds this with it. */
+  cursor = 0;
+  /** Whether new inputs stay in the list, for a rewind. */
+  keepsInputs = false;
+  onInput: ((input: TimedInput) => void) | undefined;
+
+  constructor(
+    readonly machine: Machine,
+    private readonly inputs: TimedInput[] = [],
+  ) {}
+
+  get hasInputsAhead(): boolean {
+    return this.cursor < this.inputs.length;
+  }
+
+  get ended(): boolean {
+    return this.inputs[this.cursor - 1]?.kind === 'end';
+  }
+
+  /** Like `Machine.run`, but it also returns after each listed input. */
+  run(untilTicks: number, instructionLimit?: number): MachineEvent {
+    const { machine } = this;
+    const next = this.inputs.at(this.cursor);
+    if (!next) return machine.run(untilTicks, instructionLimit);
+
+    const until = Math.min(untilTicks, next.ticks);
+    const event = machine.run(until, instructionLimit);
+    if (!takesInput(event)) return event;
+    if (machine.ticks < until) machine.idle(until - machine.ticks);
+    if (machine.ticks < next.ticks) {
+      return event.kind === 'idle' ? { kind: 'idle', wakeAt: Math.min(event.wakeAt ?? next.ticks, next.ticks) } : event;
+    }
+    this.#checkArrival(next);
+    this.cursor++;
+    this.#apply(next);
+    return { kind: 'deadline' };
+  }
+
+  /** Gives a new input now. The last run must have ended in an event that `takesInput`. */
+  give(input: Input): void {
+    const timed = { instructions: this.machine.core.instructions, ticks: this.machine.ticks, ...input };
+    if (this.keepsInputs) this.cursor = this.inputs.push(timed);
+    this.onInput?.(timed);
+    this.#apply(input);
+  }
+
+  forgetInputs(): void {
+    this.inputs.length = 0;
+    this.cursor = 0;
+  }
+
+  #apply(input: Input): void {
+    if (input.kind === 'serial') this.machine.serialInput(input.bytes, input.port);
+    else if (input.kind === 'break') this.machine.serialBreak();
+    else if (input.kind === 'stall') this.machine.idle(input.duration);
+  }
+
+  #checkArrival(expected: Moment): void {
+    const { instructions } = this.machine.core;
+    if (instructions === expected.instructions && this.machine.ticks === expected.ticks) return;
+    throw new InputError(
+      `the run has left its recording: the input due after ${expected.instructions} instructions came after ` +
+        `${instructions}. A replay needs the same version of zeropage, and the same disks and folders.`,
+    );
+  }
+}

@@ -1,0 +1,37 @@
+import type { MachineEvent } from '../../machine/events.js';
+import type { Machine } from '../../machine/machine.js';
+import type { Driver } from './driver.js';
+
+/** Few enough for the interpreter to stay responsive, and enough for a return to JavaScript to cost nothing. */
+const STEP_TICKS = 1_000_000;
+/** Output is passed on between slices. */
+const SLICE_MILLISECONDS = 4;
+
+/** Runs the machine as fast as it goes, with no regard to the wall's clock. */
+export class VirtualDriver implements Driver {
+  readonly repeating = false;
+
+  constructor(private readonly machine: Machine) {}
+
+  run(untilTicks: number): MachineEvent {
+    const { machine } = this;
+    const sliceEnd = performance.now() + SLICE_MILLISECONDS;
+    for (let from = machine.ticks; ; ) {
+      const event = machine.run(Math.min(untilTicks, from + STEP_TICKS));
+      if (event.kind === 'deadline') from = machine.ticks;
+      else if (event.kind === 'idle' && event.wakeAt !== undefined) from = event.wakeAt;
+      else return event;
+      if (machine.ticks >= untilTicks || performance.now() >= sliceEnd) return event;
+    }
+  }
+
+  send(bytes: Uint8Array, port?: number): void {
+    this.machine.serialInput(bytes, port);
+  }
+
+  sendBreak(): void {
+    this.machine.serialBreak();
+  }
+
+  async finish(): Promise<void> {}
+}

@@ -1,0 +1,51 @@
+/** Running a command in a POSIX shell that is at its prompt on the console. */
+import { utf8 } from '../../common/bytes.js';
+
+export interface ExecResult {
+  stdout: string;
+  stderr: string;
+  status: number;
+}
+
+/** Busybox cuts an edited line at 1,024 bytes, and an escaped byte takes four. */
+const BYTES_PER_LINE = 200;
+
+export interface ShellCall {
+  /** The keys to type. */
+  script: string;
+  /** What the shell prints before and after the answer. Neither is in the echo of the keys. */
+  opening: string;
+  closing: string;
+  parse(answer: string): ExecResult;
+}
+
+/**
+ * The shell gathers both streams and prints them in one go, which keeps the kernel's messages out of them, and the
+ * command sees no terminal. It takes only `printf`, `eval` and `echo`, and no file system.
+ */
+export function shellCall(command: string, tag: string): ShellCall {
+  const bytes = utf8(command);
+  const lines = ['zp='];
+  for (let start = 0; start < bytes.length; start += BYTES_PER_LINE) {
+    lines.push(`zp=$zp'${Array.from(bytes.subarray(start, start + BYTES_PER_LINE), escapeByte).join('')}'`);
+  }
+  const run = `: | (eval "$(printf "$zp")") 2>&1 >&3 3>&- && echo :0 || echo :$?`;
+  const gather = `zp=$({ zp=$(${run}); printf '<%s|%s' ${tag} "$zp"; } 3>&1)`;
+  lines.push(`${gather}; printf '<%s[%s<%s]\\n' ${tag} "$zp" ${tag}`);
+  return {
+    script: `${lines.join('\n')}\n`,
+    opening: `<${tag}[`,
+    closing: `<${tag}]\n`,
+    parse(answer) {
+      const [stdout, rest = ''] = answer.split(`<${tag}|`);
+      const colon = rest.lastIndexOf(':');
+      return { stdout, stderr: rest.slice(0, colon), status: Number(rest.slice(colon + 1)) };
+    },
+  };
+}
+
+/** For printf's format. A tab would start completion, and a leading hyphen would be an option. */
+function escapeByte(byte: number): string {
+  const character = String.fromCharCode(byte);
+  return /[\w ./=:,;|&<>$"()*]/.test(character) ? character : `\\${byte.toString(8).padStart(3, '0')}`;
+}

@@ -1,0 +1,61 @@
+import { utf8 } from '../../common/bytes.js';
+
+/** Far more than the guest can read in one slice of a run, so that it never sees where the chunks were cut. */
+const LOW_WATER = 128 * 1024;
+/** How long the guest waits for a chunk that is probably on its way. */
+const GRACE_MILLISECONDS = 20;
+
+export interface InputTarget {
+  pending(): number;
+  send(bytes: Uint8Array): void;
+  /** The feed's state has changed. */
+  wake(): void;
+  fail(error: unknown): void;
+}
+
+/** Keeps the guest's input queue filled from a stream, in bounded memory. */
+export class InputFeed {
+  #source: AsyncIterator<Uint8Array | string> | undefined;
+  #readingSince: number | undefined;
+
+  constructor(
+    input: AsyncIterable<Uint8Array | string> | undefined,
+    private readonly target: InputTarget,
+    /** Since when the source could have given its first chunk, if that was before it is asked. */
+    private openSince?: number,
+  ) {
+    this.#source = input?.[Symbol.asyncIterator]();
+  }
+
+  /** Whether more may come. */
+  get open(): boolean {
+    return this.#source !== undefined;
+  }
+
+  /** Reads on if the queue is low. Returns the milliseconds for which the guest should wait for that. */
+  topUp(): number {
+    if (!this.#source || this.target.pending() >= LOW_WATER) return 0;
+    const begins = this.#readingSince === undefined;
+    if (begins) this.#read(this.#source);
+    return Math.max(begins ? 1 : 0, (this.#readingSince ?? 0) + GRACE_MILLISECONDS - performance.now());
+  }
+
+  close(): void {
+    this.#source?.return?.().catch(() => {});
+    this.#source = undefined;
+  }
+
+  async #read(source: AsyncIterator<Uint8Array | string>): Promise<void> {
+    this.#readingSince = this.openSince ?? performance.now();
+    this.openSince = undefined;
+    try {
+      const { done, value } = await source.next();
+      if (done) this.#source = undefined;
+      else if (this.open) this.target.send(typeof value === 'string' ? utf8(value) : value);
+    } catch (error) {
+      if (this.open) this.target.fail(error);
+    }
+    this.#readingSince = undefined;
+    this.target.wake();
+  }
+}

@@ -1,0 +1,315 @@
+import { InputError } from '../../common/input-error.js';
+import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { Transcript } from '../judge/console/transcript.js';
+import { codeAddress, exceptionChain, formatException } from '../judge/report/exceptions.js';
+import type { ExplainedEnding, Result } from '../judge/result.js';
+import type { Conclusion } from '../judge/verdict/endings.js';
+import { Referee, type References } from '../judge/verdict/referee.js';
+import type { MachineHost } from '../machine/config.js';
+import type { Machine } from '../machine/machine.js';
+import type { Settings } from '../options/settings.js';
+import type { Driver, DriverEvent } from './drivers/driver.js';
+import { VirtualDriver } from './drivers/virtual.js';
+import { type Goal, Goals } from './goals.js';
+import { InputFeed } from './input-feed.js';
+import { Output } from './output.js';
+import { Alarm, nextTurn } from './pause.js';
+import { TimeLimits } from './time-limits.js';
+
+const TURN_MILLISECONDS = 8;
+/** How often a waiting session looks at its time limits. */
+const NAP_MILLISECONDS = 50;
+/** A guest that has idled in silence for this long waits for input, and its clock need not race on. */
+const BORED_TICKS = 3600 * TICKS_PER_SECOND;
+
+/** What the surroundings of a session add to it. */
+export interface SessionHooks {
+  /** A byte from COM2 to COM4, as ports 1 to 3, in the middle of the run. The guest waits for a promise from it. */
+  auxiliaryOutput?(byte: number, port: number): unknown;
+  /** By `performance.now()`, for input that is ready at once if it is ready at all, as a pipe is. */
+  inputOpenSince?: number;
+  /** Stores what the run leaves behind. The machine is as the guest left it. */
+  publish?(result: Result): Promise<void>;
+  /** Called last, however the run has ended. */
+  release?(): void;
+}
+
+/** One run of a machine, from its first instruction to its result. */
+export class Session {
+  readonly machine: Machine;
+  /** Rejects where the run was cut short by an abort, a consumer's error or bad input. */
+  readonly ended: Promise<Result>;
+  result: Result | undefined;
+  readonly #referee: Referee;
+  readonly #output: Output;
+  readonly #input: InputFeed;
+  #driver: Driver;
+  /** With a real clock or a debugger, the guest runs whether or not anyone waits for it. */
+  #runsFreely = false;
+  readonly #goals: Goals;
+  readonly #alarm = new Alarm();
+  readonly #stop = new AbortController();
+  readonly #limits: TimeLimits;
+  readonly #firstInstruction: number;
+  #failure: { error: unknown } | undefined;
+  #state: 'paused' | 'running' | 'ending' = 'paused';
+  #lastTurn = 0;
+  #settle!: (outcome: Promise<Result>) => void;
+
+  constructor(
+    private readonly settings: Settings,
+    createMachine: (host: MachineHost) => Machine,
+    references: References,
+    private readonly hooks: SessionHooks,
+    private readonly startedAt = performance.now(),
+  ) {
+    const events = { wake: () => this.#alarm.ring(), fail: (error: unknown) => this.fail(error) };
+    this.#output = new Output(settings.onOutput, events);
+    const machine = createMachine(this.#machineHost());
+    this.machine = machine;
+    this.#driver = new VirtualDriver(machine);
+    this.#referee = new Referee(machine, settings, references);
+    const target = { ...events, pending: () => machine.unreadInput(), send: (bytes: Uint8Array) => this.send(bytes) };
+    this.#input = new InputFeed(settings.input, target, hooks.inputOpenSince);
+    this.#limits = new TimeLimits(settings, machine.ticks, startedAt);
+    this.#firstInstruction = machine.core.instructions;
+    this.ended = new Promise((resolve) => {
+      this.#settle = resolve;
+    });
+    this.ended.catch(() => {});
+    this.#goals = new Goals(this.ended);
+    settings.signal?.addEventListener('abort', this.#abort);
+  }
+
+  get transcript(): Transcript {
+    return this.#referee.transcript;
+  }
+
+  /** How far the boot has come. */
+  get stage(): string {
+    return this.#referee.stage;
+  }
+
+  /** Whether the run was cut short with no result. */
+  get failed(): boolean {
+    return this.#failure !== undefined;
+  }
+
+  /** Hands the machine to another driver, before it has run. */
+  useDriver(driver: Driver, runsFreely: boolean): void {
+    this.#driver = driver;
+    this.#runsFreely = runsFreely;
+    if (runsFreely) this.#start();
+  }
+
+  send(bytes: Uint8Array, port?: number): void {
+    this.#driver.send(bytes, port);
+    this.#alarm.ring();
+  }
+
+  sendBreak(): void {
+    this.#driver.sendBreak();
+    this.#alarm.ring();
+  }
+
+  stream(): ReadableStream<Uint8Array> {
+    return this.#output.stream();
+  }
+
+  /** Runs the guest. Resolves to true at the goal, and to false if the run has ended first. */
+  pursue(goal: Goal): Promise<boolean> {
+    const { signal } = goal;
+    if (signal?.aborted) return Promise.reject(signal.reason);
+    if (goal.reached(this.#referee.quiet)) return Promise.resolve(true);
+    if (this.#state === 'ending') return this.ended.then(() => false);
+    const settled = this.#goals.add(goal);
+    this.#start();
+    return settled;
+  }
+
+  stop(): Promise<Result> {
+    this.#stop.abort();
+    this.machine.requestStop();
+    this.#start();
+    return this.ended;
+  }
+
+  /** Cuts the run short with no result. */
+  fail(error: unknown): void {
+    this.#failure ??= { error };
+    this.stop();
+  }
+
+  readonly #abort = (): void => this.fail(this.settings.signal?.reason);
+
+  #machineHost(): MachineHost {
+    const { trace, onTrace, onMessage } = this.settings;
+    const deliver = (consume: () => unknown): void => {
+      if (!this.#driver.repeating && this.#output.deliver(consume)) this.machine.requestStop();
+    };
+    const traceLine = (line: string): void => {
+      this.#output.flush();
+      deliver(() => onTrace?.(line));
+    };
+    return {
+      serialOutput: (byte) => this.#consoleByte(byte),
+      auxiliaryOutput: (byte, port) => deliver(() => this.hooks.auxiliaryOutput?.(byte, port)),
+      exception: (vector, errorCode) => {
+        if (this.#driver.repeating) return;
+        this.#referee.exception(vector, errorCode);
+        if (!trace.includes('exceptions')) return;
+        const chain = exceptionChain(this.machine).map(formatException).reverse().join(' while delivering ');
+        traceLine(`exception at ${codeAddress(this.machine.core.cpu)}: ${chain}`);
+      },
+      warn: (line) => {
+        this.#output.flush();
+        onMessage?.(line);
+      },
+      trace: {
+        bios: trace.includes('bios') ? traceLine : undefined,
+        efi: trace.includes('efi') ? traceLine : undefined,
+      },
+    };
+  }
+
+  #consoleByte(byte: number): void {
+    // Firmware writes many bytes in one instruction, and those after the verdict are no part of the run.
+    if (this.#driver.repeating || this.#referee.verdict) return;
+    this.#output.push(byte);
+    this.#referee.consoleByte(byte);
+    if (this.#settleGoals()) this.machine.requestStop();
+  }
+
+  /** Returns whether any was reached. */
+  #settleGoals(): boolean {
+    if (!this.#goals.settleReached(this.#referee.quiet)) return false;
+    this.#output.flush();
+    // The caller gets to act on it before the guest moves again.
+    this.#lastTurn = Number.NEGATIVE_INFINITY;
+    return true;
+  }
+
+  #start(): void {
+    this.#alarm.ring();
+    if (this.#state !== 'paused') return;
+    this.#state = 'running';
+    this.#limits.resume();
+    void this.#run();
+  }
+
+  async #run(): Promise<void> {
+    let judged: ExplainedEnding;
+    try {
+      await nextTurn();
+      let conclusion: Conclusion | undefined;
+      while (!conclusion && !this.#referee.verdict) {
+        if (this.#goals.empty && !this.#runsFreely && !this.#stop.signal.aborted) {
+          this.#state = 'paused';
+          this.#limits.pause();
+          return;
+        }
+        conclusion = this.#limitReached() ?? (await this.#step());
+        this.#output.flush();
+        if (performance.now() - this.#lastTurn < TURN_MILLISECONDS) continue;
+        await nextTurn();
+        this.#lastTurn = performance.now();
+      }
+      this.#state = 'ending';
+      judged = await this.#referee.conclude(conclusion);
+    } catch (error) {
+      this.#state = 'ending';
+      if (error instanceof InputError) this.#failure ??= { error };
+      judged = this.#referee.ownFault(error);
+    }
+    this.#settle(this.#end(judged));
+  }
+
+  #limitReached(): Conclusion | undefined {
+    return this.#stop.signal.aborted ? { kind: 'quit' } : this.#limits.exceeded(this.machine.ticks);
+  }
+
+  /** Runs the guest for a slice, or waits for what it needs. */
+  async #step(): Promise<Conclusion | undefined> {
+    const wait = this.#output.blocked ? NAP_MILLISECONDS : this.#input.topUp();
+    if (wait > 0) {
+      await this.#alarm.sleep(wait);
+      // After a stall of the whole process, timers run before the reads that are ready.
+      await nextTurn();
+      return undefined;
+    }
+    const until = Math.min(this.#referee.nextCheck, this.#limits.guestDeadline, this.#goals.nextTicks);
+    return this.#react(await this.#driver.run(until));
+  }
+
+  async #react(event: DriverEvent): Promise<Conclusion | undefined> {
+    switch (event.kind) {
+      case 'stopped':
+      case 'instruction-limit':
+      case 'breakpoint':
+      case 'watchpoint':
+        return undefined;
+      case 'deadline':
+      case 'idle':
+        if (event.kind === 'idle' && event.wakeAt === undefined) return this.#awaitInput();
+        this.#referee.check(event.kind === 'deadline');
+        this.#settleGoals();
+        if (event.kind === 'idle' && this.#isBored()) await this.#alarm.sleep(NAP_MILLISECONDS);
+        return undefined;
+      case 'reset':
+      case 'triple-fault':
+        if (!this.#referee.allowsReboot()) return event;
+        this.machine.reset();
+        return undefined;
+      default:
+        return event as Conclusion;
+    }
+  }
+
+  #isBored(): boolean {
+    const silence = this.machine.ticks - this.#referee.lastByteAt;
+    return this.#input.open && !this.#runsFreely && silence > BORED_TICKS;
+  }
+
+  /** No timer is set, so guest time stands still until there is input. */
+  async #awaitInput(): Promise<Conclusion | undefined> {
+    this.#referee.fallQuiet();
+    if (this.#settleGoals() || this.#referee.verdict || this.#runsFreely) return undefined;
+    const goalTicks = this.#goals.nextTicks;
+    if (goalTicks < Number.POSITIVE_INFINITY) {
+      this.machine.idle(Math.min(goalTicks, this.#limits.guestDeadline) - this.machine.ticks);
+      this.#settleGoals();
+    } else if (this.#input.open && !this.#referee.failing) await this.#alarm.sleep(NAP_MILLISECONDS);
+    else return { kind: 'starved' };
+    return undefined;
+  }
+
+  /** The core takes all that it has not interpreted for translated, which would include a snapshot's past. */
+  #statistics(): Record<string, number> {
+    const counters = this.machine.core.statistics();
+    return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };
+  }
+
+  async #end({ report, ...ending }: ExplainedEnding): Promise<Result> {
+    const { core } = this.machine;
+    this.settings.signal?.removeEventListener('abort', this.#abort);
+    this.#input.close();
+    this.#output.close();
+    this.#goals.settleAll();
+    try {
+      if (this.#failure) throw this.#failure.error;
+      const result: Result = {
+        ...ending,
+        instructions: core.instructions,
+        guestSeconds: core.ticks / TICKS_PER_SECOND,
+        wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
+        ...(report && { report }),
+        ...(this.settings.stats && { statistics: this.#statistics() }),
+      };
+      await this.hooks.publish?.(result);
+      this.result = result;
+      return result;
+    } finally {
+      await this.#driver.finish(this.result, this.#stop.signal).finally(() => this.hooks.release?.());
+    }
+  }
+}

@@ -1,0 +1,96 @@
+/** From settings to a `Vm`, on any platform. host/frontends/api/boot.ts and host/frontends/web/boot-bytes.ts supply the files. */
+import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
+import { planFirmware, resumeFirmware } from '../../bios/plan.js';
+import type { DiskImage } from '../../devices/storage/disk.js';
+import { readSymbols } from '../judge/report/symbols.js';
+import type { Result } from '../judge/result.js';
+import type { MachineConfig, MachineHost } from '../machine/config.js';
+import { Machine } from '../machine/machine.js';
+import type { Codec } from '../machine/snapshot/codec.js';
+import { inMemory, type SnapshotFile } from '../machine/snapshot/container.js';
+import { openSnapshot, saveSnapshot } from '../machine/snapshot/snapshot.js';
+import type { Settings } from '../options/settings.js';
+import { type Assembly, checkAssembly } from './assembly.js';
+import type { Driver } from './drivers/driver.js';
+import { type FileReader, loadFile } from './request.js';
+import { Session, type SessionHooks } from './session.js';
+import { Vm } from './vm.js';
+
+export interface Timekeeping {
+  /** The RTC's date at power-on, in milliseconds since 1970. */
+  startTime?: number;
+  /** Takes the place of the virtual clock. The guest then runs whether or not a call is awaited. */
+  attachDriver?(machine: Machine): Driver | Promise<Driver>;
+}
+
+/** Everything that the settings name, read or opened. */
+export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'release'> {
+  module: WebAssembly.Module;
+  memoryHelper?: MachineConfig['memoryHelper'];
+  compilesInBackground?: boolean;
+  request: BootRequest;
+  snapshot?: SnapshotFile;
+  symbols?: NamedBytes;
+  golden?: string;
+  disks?: readonly (DiskImage & { fingerprint(): string })[];
+  share?: MachineConfig['share'];
+  codec(): Promise<Codec>;
+  /** Stores what the run leaves behind. */
+  publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array> }): Promise<void>;
+  /** By `performance.now()`. */
+  startedAt?: number;
+}
+
+export function readMaterials(
+  { restore, symbols }: Settings,
+  read: FileReader,
+  openSnapshotFile = (path: string): SnapshotFile => inMemory(read(path, MAX_FILE_SIZE)),
+): Pick<Materials, 'snapshot' | 'symbols'> {
+  return {
+    symbols: symbols ? loadFile(symbols, 'the symbol file', read) : undefined,
+    snapshot:
+      typeof restore === 'string'
+        ? openSnapshotFile(restore)
+        : restore && inMemory({ name: 'the snapshot', bytes: restore }),
+  };
+}
+
+export async function startVm(settings: Settings, materials: Materials): Promise<Vm> {
+  const { module, snapshot: file, startTime, disks, share, golden, codec, auxiliaryOutput, release } = materials;
+  const symbols = materials.symbols && readSymbols(materials.symbols);
+  const snapshot = file && (await openSnapshot(file, await codec()));
+  if (file && snapshot) checkAssembly(file.name, snapshot.assembly, assemblyOf(settings, materials), settings.given);
+  const firmware: FirmwarePlan = await (snapshot
+    ? resumeFirmware(snapshot.state.firmware)
+    : planFirmware(materials.request));
+  const { memory, seed, debugcon } = snapshot?.assembly ?? settings;
+  const resumed = { ...settings, memory, seed: BigInt(seed), debugcon };
+
+  const { memoryHelper, compilesInBackground, publish } = materials;
+  const config = { module, firmware, engine: settings.engine, seed: resumed.seed, debugcon, startTime, disks, share };
+  const create = (host: MachineHost): Machine =>
+    new Machine({ ...config, memoryHelper, compilesInBackground }, host, snapshot?.state);
+  const save = async (): Promise<Uint8Array> => saveSnapshot(session, assemblyOf(resumed, { disks, share }), codec);
+  const hooks: SessionHooks = {
+    auxiliaryOutput,
+    inputOpenSince: materials.inputOpenSince,
+    release,
+    publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
+  };
+  const session: Session = new Session(settings, create, { golden, symbols }, hooks, materials.startedAt);
+  await snapshot?.fillMemory(session.machine.core.memory);
+  settings.signal?.throwIfAborted();
+  const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
+  if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
+  return new Vm(session, { save, close: () => file?.close?.() });
+}
+
+function assemblyOf(settings: Settings, { disks = [], share }: Pick<Materials, 'disks' | 'share'>): Assembly {
+  return {
+    memory: settings.memory,
+    seed: String(settings.seed),
+    debugcon: settings.debugcon,
+    disks: disks.map((disk) => ({ path: disk.name, writeThrough: disk.writeThrough, fingerprint: disk.fingerprint() })),
+    share: share && { path: settings.share ?? settings.shareRw ?? '', writable: share.writable },
+  };
+}

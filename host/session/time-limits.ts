@@ -1,0 +1,44 @@
+import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { Conclusion } from '../judge/verdict/endings.js';
+import type { Settings } from '../options/settings.js';
+
+/** Ticks are counted in a double, which is exact for 26 days. */
+const LONGEST_GUEST_SECONDS = 25 * 24 * 3600;
+
+/** A run's two timeouts. Wall time counts while the guest is loaded or run, and not while it is paused. */
+export class TimeLimits {
+  /** In ticks. */
+  readonly guestDeadline: number;
+  /** Up to the last pause. */
+  #spentMilliseconds: number;
+  #runningSince = 0;
+
+  /** It starts paused. `startedAt` is when loading began, by `performance.now()`. */
+  constructor(
+    private readonly settings: Pick<Settings, 'timeout' | 'guestTimeout'>,
+    firstTick: number,
+    startedAt: number,
+  ) {
+    const limit = firstTick + settings.guestTimeout * TICKS_PER_SECOND;
+    this.guestDeadline = Math.min(limit, LONGEST_GUEST_SECONDS * TICKS_PER_SECOND);
+    this.#spentMilliseconds = performance.now() - startedAt;
+  }
+
+  resume(): void {
+    this.#runningSince = performance.now();
+  }
+
+  pause(): void {
+    this.#spentMilliseconds += performance.now() - this.#runningSince;
+  }
+
+  /** For a running guest: the limit that has run out, if one has. */
+  exceeded(ticks: number): Conclusion | undefined {
+    const { timeout, guestTimeout } = this.settings;
+    if (ticks >= this.guestDeadline) {
+      return { kind: 'timeout', clock: 'guest', seconds: Math.min(guestTimeout, LONGEST_GUEST_SECONDS) };
+    }
+    const spent = this.#spentMilliseconds + performance.now() - this.#runningSince;
+    return spent >= 1000 * timeout ? { kind: 'timeout', clock: 'wall', seconds: timeout } : undefined;
+  }
+}

@@ -1,0 +1,222 @@
+import { utf8 } from '../../common/bytes.js';
+import { hex } from '../../common/numbers.js';
+import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { TextScreen } from '../../devices/vga.js';
+import { describe, type Found, type Pattern, search } from '../judge/console/search.js';
+import { TRANSCRIPT_LIMIT } from '../judge/console/transcript.js';
+import { formatResult } from '../judge/format.js';
+import { screenLines, TAIL_LINES } from '../judge/report/report.js';
+import type { Result } from '../judge/result.js';
+import { readLinear } from '../machine/linear-memory.js';
+import { type Registers, readRegisters } from '../machine/registers.js';
+import { type ExecResult, shellCall } from './exec.js';
+import type { Goal } from './goals.js';
+import type { Session } from './session.js';
+
+export interface WaitOptions {
+  /** Seconds of wall time. The call then rejects with a `TimeoutError`, and the guest is left as it is. */
+  timeout?: number;
+  /** Rejects the call with the signal's reason, and leaves the guest as it is. */
+  signal?: AbortSignal;
+}
+
+/** The run ended before what a call was waiting for. */
+export class GuestEndedError extends Error {
+  override readonly name = 'GuestEndedError';
+
+  constructor(
+    awaited: string,
+    readonly result: Result,
+    consoleTail: string[],
+  ) {
+    const details = formatResult({ ...result, report: result.report ?? { stage: 'end', consoleTail } });
+    super(`the run ended before ${awaited}: ${result.reason}: ${result.message}\n${details.replace(/\n.*$/, '')}`);
+  }
+}
+
+interface Snapshots {
+  save(): Promise<Uint8Array>;
+  /** Lets go of the snapshot that the machine came from, which holds the pages that it has yet to touch. */
+  close(): void;
+}
+
+/** The longest delay that timers take. */
+const LONGEST_TIMEOUT = 2 ** 31 - 1;
+
+/** A running machine. On the virtual clock its guest moves only while one of these calls is awaited. */
+export class Vm implements AsyncDisposable {
+  #session: Session | undefined;
+  readonly #ended: Promise<Result>;
+  #result: Result | undefined;
+  #snapshots: Snapshots | undefined;
+  /** Where in the console the next `waitFor` starts to look. */
+  #cursor = 0;
+  #lastExec: Promise<unknown> = Promise.resolve();
+
+  /** @internal */
+  constructor(session: Session, snapshots: Snapshots) {
+    this.#session = session;
+    this.#ended = session.ended;
+    this.#snapshots = snapshots;
+  }
+
+  /** Set once the run has ended. */
+  get result(): Result | undefined {
+    return this.#session?.result ?? this.#result;
+  }
+
+  get instructions(): number {
+    return this.result?.instructions ?? this.#live.machine.core.instructions;
+  }
+
+  get guestSeconds(): number {
+    return this.result?.guestSeconds ?? this.#live.machine.ticks / TICKS_PER_SECOND;
+  }
+
+  /** @internal How many typed bytes the guest has yet to read. */
+  unreadInput(port = 0): number {
+    return this.#session?.machine.unreadInput(port) ?? 0;
+  }
+
+  /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */
+  async wait(): Promise<Result> {
+    await this.#session?.pursue({ reached: () => false });
+    return this.#ended;
+  }
+
+  /**
+   * Runs until the console shows the pattern, after the end of the last match. Colours and carriage returns do not
+   * count. Gives the matched text and its groups, or rejects with a `GuestEndedError`.
+   */
+  async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
+    return (await this.#find(pattern, `the console showed ${describe(pattern)}`, options)).match;
+  }
+
+  /** Runs for this much guest time. */
+  async runFor(guestSeconds: number, options: WaitOptions = {}): Promise<void> {
+    if (!(guestSeconds >= 0)) throw new RangeError(`runFor takes a number of seconds, not ${guestSeconds}`);
+    const { machine } = this.#live;
+    const ticks = machine.ticks + Math.ceil(guestSeconds * TICKS_PER_SECOND);
+    const reached = (): boolean => machine.ticks >= ticks;
+    await this.#pursue({ ticks, reached }, `${guestSeconds} s of guest time had passed`, options);
+  }
+
+  /** Queues keys for the console, or for COM2 to COM4 as ports 1 to 3. None is lost, however early they come. */
+  type(input: string | Uint8Array, port: number = 0): void {
+    if (![0, 1, 2, 3].includes(port)) throw new RangeError(`the serial ports are 0 to 3, not ${port}`);
+    this.#session?.send(typeof input === 'string' ? utf8(input) : input, port);
+  }
+
+  /** Sends a serial break, after which Linux takes the next key as SysRq. */
+  sendBreak(): void {
+    this.#session?.sendBreak();
+  }
+
+  /** Runs a command in a subshell of the console's shell, with empty input. Calls take their turns. */
+  exec(command: string, options: WaitOptions = {}): Promise<ExecResult> {
+    const done = this.#lastExec.then(() => this.#exec(command, options));
+    this.#lastExec = done.catch(() => {});
+    return done;
+  }
+
+  /** The console's bytes from now to the end of the run. The guest waits while 1 MiB of them is unread. */
+  console(): ReadableStream<Uint8Array> {
+    return this.#live.stream();
+  }
+
+  registers(): Registers {
+    return readRegisters(this.#live.machine.core.cpu);
+  }
+
+  /** Reads through the guest's page tables, unless `physical`. Throws a `RangeError` where there is no RAM or ROM. */
+  readMemory(address: number | bigint, length: number, { physical = false } = {}): Uint8Array {
+    const { core } = this.#live.machine;
+    if (physical && core.memory.contains(Number(address), length)) return core.memory.read(Number(address), length);
+    const bytes = physical ? undefined : readLinear(core, BigInt(address), length);
+    if (bytes?.length === length) return bytes;
+    throw new RangeError(`the guest has no memory for the ${length} bytes at ${hex(address)}`);
+  }
+
+  /** The lines of the VGA text screen. */
+  screen(): string[] {
+    return screenLines(this.#live.machine);
+  }
+
+  /** @internal The screen with its colours and cursor, for our own page. */
+  textScreen(): TextScreen {
+    return this.#live.machine.screen();
+  }
+
+  /** The whole machine, as the bytes of a snapshot file. The guest can go on afterwards. */
+  async snapshot(): Promise<Uint8Array> {
+    if (!this.#snapshots) throw stoppedError();
+    return this.#snapshots.save();
+  }
+
+  /** Ends the run if it is still going, and frees the machine. */
+  async stop(): Promise<Result> {
+    try {
+      this.#result = await (this.#session?.stop() ?? this.#ended);
+      return this.#result;
+    } finally {
+      this.#snapshots?.close();
+      this.#session = this.#snapshots = undefined;
+    }
+  }
+
+  async [Symbol.asyncDispose](): Promise<void> {
+    // The calls that were in progress have already given the error that cut a run short.
+    await (this.#session?.failed ? this.stop().catch(() => {}) : this.stop());
+  }
+
+  get #live(): Session {
+    if (!this.#session) throw stoppedError();
+    return this.#session;
+  }
+
+  async #exec(command: string, options: WaitOptions): Promise<ExecResult> {
+    const { transcript } = this.#live;
+    const { script, opening, closing, parse } = shellCall(command, `zp${this.instructions.toString(36)}`);
+    this.#cursor = transcript.end;
+    this.type(script);
+    const awaited = `${JSON.stringify(command)} had finished`;
+    const start = (await this.#find(opening, awaited, options)).end;
+    const { end } = await this.#find(closing, awaited, options);
+    if (start < transcript.start) throw new RangeError(`exec takes at most ${TRANSCRIPT_LIMIT} characters of output`);
+    return parse(transcript.slice(start, end - closing.length));
+  }
+
+  async #find(pattern: Pattern, awaited: string, options: WaitOptions): Promise<Found> {
+    const looking = search(this.#live.transcript, pattern, this.#cursor);
+    let found: Found | undefined;
+    const reached = (quiet: boolean): boolean => {
+      found = looking.advance(quiet);
+      this.#cursor = Math.max(this.#cursor, found?.end ?? 0);
+      return found !== undefined;
+    };
+    await this.#pursue({ reached }, awaited, options);
+    return found as Found;
+  }
+
+  async #pursue(goal: Goal, awaited: string, { timeout, signal }: WaitOptions): Promise<void> {
+    const session = this.#live;
+    const tail = (): string[] => session.transcript.tail(TAIL_LINES);
+    const limit = new AbortController();
+    const expire = (): void => {
+      const lines = [`${timeout} s ran out before ${awaited}. The end of the console:`, ...tail()];
+      limit.abort(new DOMException(lines.join('\n  '), 'TimeoutError'));
+    };
+    const timer = timeout ? setTimeout(expire, Math.min(1000 * timeout, LONGEST_TIMEOUT)) : undefined;
+    try {
+      const either = signal ? AbortSignal.any([signal, limit.signal]) : limit.signal;
+      if (await session.pursue({ ...goal, signal: either })) return;
+      throw new GuestEndedError(awaited, await session.ended, tail());
+    } finally {
+      clearTimeout(timer);
+    }
+  }
+}
+
+function stoppedError(): Error {
+  return new Error('this machine has been stopped');
+}

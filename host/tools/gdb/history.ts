@@ -1,0 +1,148 @@
+import type { Core, Trap } from '../../machine/core/core.js';
+import type { MachineEvent } from '../../machine/events.js';
+import type { Timeline } from '../../machine/time/timeline.js';
+import { Checkpoints } from './checkpoints.js';
+
+/** Guest time run at one go, between chances for gdb to interrupt. */
+const STRIDE = 2_000_000;
+/** Wall time of running between checkpoints, and so about what a first step back costs. */
+const CHECKPOINT_MILLISECONDS = 250;
+/** Steps back come in runs, so the first leaves a checkpoint this many instructions before its goal. */
+const STEPPING_ROOM = 20_000;
+/** The real clock stalls a busy guest up to a thousand times a second, and each stall is an input to keep. */
+const MOST_INPUTS = 2_000_000;
+
+export type TrapHit = { kind: 'breakpoint' } | { kind: 'watchpoint'; address: bigint };
+export type BackwardStop = TrapHit | { kind: 'step' } | { kind: 'history-begin' };
+
+/** Long work, which yields often. It may be dropped at any yield, and leaves the machine at some moment of the run. */
+export type Journey<Result> = Generator<void, Result, void>;
+
+/** Moves a machine through its own past. As runs repeat, going back is running on from an earlier checkpoint. */
+export class History {
+  readonly #core: Core;
+  readonly #checkpoints: Checkpoints;
+  #horizon: number;
+  #sinceCheckpoint = 0;
+
+  constructor(private readonly timeline: Timeline) {
+    timeline.keepsInputs = true;
+    this.#core = timeline.machine.core;
+    this.#checkpoints = new Checkpoints(timeline);
+    this.#horizon = this.#core.instructions;
+  }
+
+  /** Whether the next instruction has been run before. */
+  get inPast(): boolean {
+    return this.#core.instructions < this.#horizon;
+  }
+
+  /** Notes that the machine has run for this long. */
+  advanced(milliseconds: number): void {
+    this.#horizon = Math.max(this.#horizon, this.#core.instructions);
+    this.#sinceCheckpoint += milliseconds;
+    if (this.timeline.cursor > MOST_INPUTS && !this.inPast && !this.timeline.hasInputsAhead) this.startOver();
+    else if (this.#sinceCheckpoint >= CHECKPOINT_MILLISECONDS) this.#checkpoint();
+  }
+
+  /** Forgets the past and the old future, as when the debugger has changed the machine. */
+  startOver(): void {
+    this.timeline.forgetInputs();
+    this.#checkpoints.startOver();
+    this.#checkpoint();
+    this.#horizon = this.#core.instructions;
+  }
+
+  /** Runs one stride of the past again. */
+  repeat(instructionLimit: number): MachineEvent {
+    const { machine } = this.timeline;
+    const started = performance.now();
+    let event = this.timeline.run(machine.ticks + STRIDE, Math.min(instructionLimit, this.#horizon));
+    if (event.kind === 'idle' && event.wakeAt !== undefined) event = this.timeline.run(event.wakeAt, instructionLimit);
+    // The run went on after this, so the guest was booted again.
+    if (this.inPast && (event.kind === 'reset' || event.kind === 'triple-fault')) {
+      machine.reset();
+      event = { kind: 'deadline' };
+    }
+    this.advanced(performance.now() - started);
+    return event;
+  }
+
+  *stepBack(traps: readonly Trap[]): Journey<BackwardStop> {
+    const goal = this.#core.instructions - 1;
+    if (goal < this.#checkpoints.earliest) return { kind: 'history-begin' };
+    const watchpoints = traps.filter((trap) => trap.kind !== 'execute');
+    let hit: TrapHit | undefined;
+    if (watchpoints.length > 0) {
+      yield* this.#goTo(goal);
+      hit = (yield* this.#lastHit(watchpoints, goal + 1))?.hit;
+    }
+    yield* this.#goTo(goal);
+    return hit ?? { kind: 'step' };
+  }
+
+  /** Searches back a stretch at a time, each from a checkpoint to where the stretch before it began. */
+  *continueBack(traps: readonly Trap[]): Journey<BackwardStop> {
+    for (let end = this.#core.instructions; end > this.#checkpoints.earliest; ) {
+      this.#rewind(traps.length > 0 ? end - 1 : 0);
+      const start = this.#core.instructions;
+      const found = traps.length > 0 ? yield* this.#lastHit(traps, end) : undefined;
+      if (found) {
+        yield* this.#goTo(found.before);
+        if (found.hit.kind === 'breakpoint') yield* this.#enterHandler(traps);
+        return found.hit;
+      }
+      end = start;
+    }
+    if (this.#core.instructions > this.#checkpoints.earliest) this.#rewind(0);
+    return { kind: 'history-begin' };
+  }
+
+  /** Runs to `end`. Going backwards, a watchpoint stops before the instruction that made the access. */
+  *#lastHit(traps: readonly Trap[], end: number): Journey<{ hit: TrapHit; before: number } | undefined> {
+    let last: { hit: TrapHit; before: number } | undefined;
+    this.#core.setTraps(traps);
+    while (this.#core.instructions < end) {
+      const { kind } = this.repeat(end);
+      const { instructions, trapAddress } = this.#core;
+      if (kind === 'breakpoint' && instructions < end) last = { hit: { kind }, before: instructions };
+      if (kind === 'watchpoint') last = { hit: { kind, address: trapAddress }, before: instructions - 1 };
+      yield;
+    }
+    return last;
+  }
+
+  *#goTo(instructions: number): Journey<void> {
+    this.#rewind(instructions);
+    this.#core.setTraps([]);
+    if (instructions - this.#core.instructions > 2 * STEPPING_ROOM) {
+      yield* this.#runTo(instructions - STEPPING_ROOM);
+      this.#checkpoint();
+    }
+    yield* this.#runTo(instructions);
+  }
+
+  *#runTo(instructions: number): Journey<void> {
+    while (this.#core.instructions < instructions) {
+      this.repeat(instructions);
+      yield;
+    }
+  }
+
+  /** Taking an interrupt counts as no instruction, so a breakpoint on a handler lies a little past its count. */
+  *#enterHandler(traps: readonly Trap[]): Journey<void> {
+    const { instructions } = this.#core;
+    this.#core.setTraps(traps);
+    while (this.repeat(instructions + 1).kind !== 'breakpoint' && this.#core.instructions === instructions) yield;
+    if (this.#core.instructions > instructions) yield* this.#goTo(instructions);
+  }
+
+  #rewind(instructions: number): void {
+    this.#checkpoints.rewind(instructions);
+    this.#sinceCheckpoint = 0;
+  }
+
+  #checkpoint(): void {
+    this.#sinceCheckpoint = this.#checkpoints.take() ? 0 : CHECKPOINT_MILLISECONDS;
+  }
+}

@@ -1,0 +1,199 @@
+import { fromHex, littleEndian, utf8 } from '../../../common/bytes.js';
+import type { Trap } from '../../machine/core/core.js';
+import type { Debugger, Direction, Stop } from './debugger.js';
+import { describeTarget } from './description.js';
+import { readMemory, writeMemory } from './memory.js';
+import { runMonitorCommand, type View } from './monitor.js';
+import { MAX_PACKET, PacketLink, type Transport, toHex } from './packets.js';
+import { type Architecture, type GdbRegister, registersOf } from './registers.js';
+
+const FAILED = 'E01';
+const UNKNOWN = '';
+/** gdb's own numbering. */
+const SIGNALS = { SIGINT: '02', SIGILL: '04', SIGTRAP: '05', SIGABRT: '06', SIGSEGV: '0b' } as const;
+/** By the type in a Z packet. Software and hardware breakpoints are alike here, as neither touches memory. */
+const TRAP_KINDS = ['execute', 'execute', 'write', 'read', 'access'] as const;
+const WATCH_WORDS = { write: 'watch', read: 'rwatch', access: 'awatch' } as const;
+
+/** No reply means that it comes later, as a stop. */
+type Reply = string | undefined;
+type Command = [RegExp, (...parts: string[]) => Reply | Promise<Reply>];
+
+function number(digits: string): bigint {
+  return BigInt(`0x${digits}`);
+}
+
+/** One gdb connection: the commands of the remote protocol, on a debugger. */
+export class Stub {
+  readonly link: PacketLink;
+  readonly #view: View;
+  /** Those of the description that gdb last read. */
+  #registers: GdbRegister[];
+  #lastStop = `T${SIGNALS.SIGTRAP}thread:1;`;
+
+  constructor(
+    private readonly target: Debugger,
+    architecture: Architecture,
+    transport: Transport,
+  ) {
+    this.#view = { architecture, space: 'virtual' };
+    this.#registers = registersOf(architecture);
+    this.link = new PacketLink(transport, {
+      packet: (text) => void this.#answer(text),
+      interrupt: () => target.interrupt(),
+    });
+    target.interrupt();
+    target.onStop = (stop) => this.#report(stop);
+  }
+
+  readonly #commands: Command[] = [
+    [/^qSupported/, () => this.#features()],
+    [/^QStartNoAckMode$/, () => this.#stopAcknowledging()],
+    [/^qXfer:features:read:target\.xml:([\da-f]+),([\da-f]+)$/, (offset, length) => this.#describe(offset, length)],
+    [/^qRcmd,([\da-f]*)$/, (digits) => this.#monitor(new TextDecoder().decode(fromHex(digits)))],
+    [/^qAttached/, () => '1'],
+    [/^qC$/, () => 'QC1'],
+    [/^qfThreadInfo$/, () => 'm1'],
+    [/^qsThreadInfo$/, () => 'l'],
+    [/^[HT]/, () => 'OK'],
+    [/^\?$/, () => this.#lastStop],
+    [/^g$/, () => this.#registers.map((register) => this.#readRegister(register)).join('')],
+    [/^p([\da-f]+)$/, (index) => this.#withRegister(index, (register) => this.#readRegister(register))],
+    [
+      /^P([\da-f]+)=([\da-f]+)$/,
+      (index, value) => this.#withRegister(index, (each) => this.#writeRegister(each, value)),
+    ],
+    [/^m([\da-f]+),([\da-f]+)$/, (address, length) => this.#read(number(address), Number(number(length)))],
+    [/^M([\da-f]+),[\da-f]+:([\da-f]*)$/, (address, digits) => this.#write(number(address), fromHex(digits))],
+    [/^([Zz])([0-4]),([\da-f]+),([\da-f]+)$/, (letter, ...trap) => this.#changeTrap(letter === 'Z', trap)],
+    [/^vCont\?$/, () => 'vCont;c;C;s;S'],
+    [/^(?:vCont;[cC].*|c|C..)$/, () => this.#resume('continue')],
+    [/^(?:vCont;[sS].*|s|S..)$/, () => this.#resume('step')],
+    [/^bs$/, () => this.#resume('step-back')],
+    [/^bc$/, () => this.#resume('continue-back')],
+    [/^D/, () => this.#leave()],
+    [/^(?:k|vKill;.*)$/, () => this.#leave(() => this.target.kill())],
+  ];
+
+  async #answer(packet: string): Promise<void> {
+    // While the guest runs, gdb may only interrupt.
+    if (this.target.moving) return;
+    const command = this.#commands.find(([pattern]) => pattern.test(packet));
+    const reply = command ? await command[1](...(command[0].exec(packet)?.slice(1) ?? [])) : UNKNOWN;
+    if (reply !== undefined) this.link.send(reply);
+  }
+
+  #features(): string {
+    const features = ['qXfer:features:read', 'QStartNoAckMode', 'swbreak', 'hwbreak', 'vContSupported'];
+    if (this.target.limits.reversible) features.push('ReverseStep', 'ReverseContinue');
+    return [`PacketSize=${MAX_PACKET.toString(16)}`, ...features.map((feature) => `${feature}+`)].join(';');
+  }
+
+  #stopAcknowledging(): string {
+    this.link.acknowledges = false;
+    return 'OK';
+  }
+
+  #describe(offset: string, length: string): string {
+    this.#registers = registersOf(this.#view.architecture);
+    const xml = describeTarget(this.#view.architecture);
+    const end = Number(number(offset) + number(length));
+    return (end < xml.length ? 'm' : 'l') + xml.slice(Number(number(offset)), end);
+  }
+
+  async #monitor(command: string): Promise<string> {
+    for (const line of await runMonitorCommand(command, this.target.core, this.#view)) this.#print(line);
+    return 'OK';
+  }
+
+  #withRegister(index: string, use: (register: GdbRegister) => string): string {
+    const register = this.#registers.at(Number(number(index)));
+    return register ? use(register) : FAILED;
+  }
+
+  #readRegister(register: GdbRegister): string {
+    return toHex(littleEndian(register.get(this.target.core.cpu), register.bits / 8));
+  }
+
+  #writeRegister(register: GdbRegister, digits: string): string {
+    if (digits === this.#readRegister(register)) return 'OK';
+    if (digits.length !== register.bits / 4) return FAILED;
+    return this.#edit(() => {
+      register.set(this.target.core.cpu, number(toHex(fromHex(digits).reverse())));
+      return true;
+    });
+  }
+
+  #read(address: bigint, length: number): string {
+    return toHex(readMemory(this.target.core, this.#view.space, address, Math.min(length, MAX_PACKET / 2))) || FAILED;
+  }
+
+  #write(address: bigint, bytes: Uint8Array): string {
+    return this.#edit(() => writeMemory(this.target.core, this.#view.space, address, bytes));
+  }
+
+  #edit(change: () => boolean): string {
+    return this.target.edit(change) ? 'OK' : FAILED;
+  }
+
+  #changeTrap(add: boolean, [type, address, size]: string[]): string {
+    const kind = TRAP_KINDS[Number(type)];
+    const trap: Trap = { kind, linear: number(address), length: kind === 'execute' ? 1 : Number(number(size)) };
+    const { traps, core } = this.target;
+    if (!add) {
+      const index = traps.findIndex((it) => it.kind === kind && it.linear === trap.linear && it.length === trap.length);
+      if (index >= 0) traps.splice(index, 1);
+      return 'OK';
+    }
+    if (trap.length < 1 || trap.length >= 2 ** 31) return FAILED;
+    try {
+      core.setTraps([...traps, trap]);
+    } catch (error) {
+      if (error instanceof RangeError) return FAILED;
+      throw error;
+    }
+    traps.push(trap);
+    return 'OK';
+  }
+
+  #resume(direction: Direction): Reply {
+    this.target.resume(direction);
+    return this.target.moving ? undefined : FAILED;
+  }
+
+  #leave(action?: () => void): undefined {
+    action?.();
+    this.link.send('OK');
+    this.link.close();
+  }
+
+  #report(stop: Stop): void {
+    if (stop.kind === 'fault') this.#print(`zeropage: ${stop.message}`);
+    this.#lastStop =
+      stop.kind === 'exit' ? `W${toHex(Uint8Array.of(stop.status))}` : `T${this.#describeStop(stop)}thread:1;`;
+    this.link.send(this.#lastStop);
+  }
+
+  #describeStop(stop: Exclude<Stop, { kind: 'exit' }>): string {
+    switch (stop.kind) {
+      case 'interrupt':
+        return SIGNALS.SIGINT;
+      case 'fault':
+        return SIGNALS[stop.signal];
+      case 'step':
+        return SIGNALS.SIGTRAP;
+      case 'breakpoint':
+        return `${SIGNALS.SIGTRAP}hwbreak:;`;
+      case 'history-begin':
+        return `${SIGNALS.SIGTRAP}replaylog:begin;`;
+      case 'watchpoint': {
+        const kind = this.target.traps.find((it) => it.linear === stop.address && it.kind !== 'execute')?.kind;
+        return `${SIGNALS.SIGTRAP}${WATCH_WORDS[!kind || kind === 'execute' ? 'access' : kind]}:${stop.address.toString(16)};`;
+      }
+    }
+  }
+
+  #print(line: string): void {
+    this.link.send(`O${toHex(utf8(`${line}\n`))}`);
+  }
+}

@@ -1,0 +1,55 @@
+/** What `zeropage inspect` finds out about an image. It is also the format of `--json`. */
+import type { Entry } from '../../../bios/firmware.js';
+import type { KernelImage } from '../../../bios/load/image.js';
+import type { MemoryRange, Range } from '../../../bios/memory-map.js';
+
+export interface HeaderField {
+  /** As the specification spells it. */
+  name: string;
+  /** In the file. */
+  offset: number;
+  size: number;
+  /** A number too large for JSON is given as hexadecimal text. */
+  value: number | string;
+  meaning: string;
+  /** The value in words: flags by name, or a size. */
+  reading?: string;
+}
+
+export interface Checksum {
+  /** `signed` holds once the two fields that signing changes are read as zero. */
+  status: 'valid' | 'signed' | 'mismatch';
+  stored: number;
+  computed: number;
+}
+
+/** What the file alone says. */
+export interface ImageFacts {
+  version?: string;
+  protocol?: string;
+  compression?: string;
+  crc32?: Checksum;
+  /** How many bytes the file has beyond what its header says. It may be up to 15 short. */
+  excess?: number;
+  fields: HeaderField[];
+}
+
+export interface Layout {
+  memory: number;
+  entry: Entry;
+  entryAddress: number;
+  memoryMap: MemoryRange[];
+  regions: (Range & { name: string })[];
+}
+
+export interface Inspection extends ImageFacts {
+  file: string;
+  size: number;
+  kind: KernelImage['kind'];
+  entries: Entry[];
+  /** To load it with these options, in bytes. The UEFI allocates as it runs, so its entries have no figure or layout. */
+  leastMemory?: number;
+  layout?: Layout;
+  /** Why `zeropage boot` would refuse these options. */
+  problem?: string;
+}

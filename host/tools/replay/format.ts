@@ -1,0 +1,118 @@
+/** A recording is JSON Lines: a header, a line for each input, and a last line for the run's end. */
+import { InputError } from '../../../common/input-error.js';
+import { decodeText } from '../../../common/text-file.js';
+import type { TimedInput } from '../../machine/time/timeline.js';
+
+const FORMAT = 'zeropage-recording';
+const VERSION = 1;
+const SERIAL_PORTS = 4;
+
+export interface Header {
+  /** The date in the guest's RTC at power-on, in milliseconds since 1970, where it was not the default. */
+  startTime?: number;
+  /** The options that shape the run, each as text or a list of text, or a switch. */
+  options: Record<string, unknown>;
+  /** The SHA-256 of each image, by the name of its option. */
+  digests: Record<string, unknown>;
+}
+
+export interface Recording {
+  header: Header;
+  inputs: TimedInput[];
+  /** False where the recorder was killed. The run then ends at its last whole input. */
+  complete: boolean;
+}
+
+export function formatHeader(header: Header): string {
+  return `${JSON.stringify({ format: FORMAT, version: VERSION, ...header })}\n`;
+}
+
+export function formatInput(input: TimedInput): string {
+  const fields: unknown[] = [input.instructions, input.ticks, input.kind];
+  if (input.kind === 'stall') fields.push(input.duration);
+  if (input.kind === 'serial') {
+    fields.push(input.port, Array.from(input.bytes, (byte) => String.fromCharCode(byte)).join(''));
+  }
+  // Kept to ASCII, so that a file cut at any byte is still valid text.
+  return `${JSON.stringify(fields).replace(/[\x7f-\xff]/g, (wide) => `\\u00${wide.charCodeAt(0).toString(16)}`)}\n`;
+}
+
+export function parseRecording(name: string, bytes: Uint8Array): Recording {
+  const [first, ...lines] = decodeRecording(name, bytes).trimEnd().split('\n');
+  const header = parseHeader(name, first);
+  const inputs: TimedInput[] = [];
+  for (const [index, line] of lines.entries()) {
+    const input = parseInput(parseJson(line));
+    const before = inputs.at(-1);
+    if (!input && index === lines.length - 1) break;
+    if (!input || before?.kind === 'end' || input.ticks < (before?.ticks ?? 0)) {
+      throw new InputError(`${name}:${index + 2} is damaged: it is no input, or it is out of order.`);
+    }
+    inputs.push(input);
+  }
+  const last = inputs.at(-1);
+  if (!last) throw new InputError(`${name} is cut short before its first input. Record the run again.`);
+  if (last.kind === 'end') return { header, inputs, complete: true };
+  const ticks = last.ticks + (last.kind === 'stall' ? last.duration : 0);
+  inputs.push({ instructions: last.instructions, ticks, kind: 'end' });
+  return { header, inputs, complete: false };
+}
+
+function decodeRecording(name: string, bytes: Uint8Array): string {
+  // Checked first, so that a kernel given by mistake is not blamed for its encoding.
+  const start = String.fromCharCode(...bytes.subarray(0, 256).filter((byte) => byte !== 0));
+  if (!start.includes(FORMAT)) throw new InputError(`${name} is not a recording. Make one with --record FILE.`);
+  return decodeText(name, bytes);
+}
+
+function parseJson(line: string): unknown {
+  try {
+    return JSON.parse(line);
+  } catch {
+    return undefined;
+  }
+}
+
+function isObject(value: unknown): value is Record<string, unknown> {
+  return typeof value === 'object' && value !== null;
+}
+
+function isCount(value: unknown): value is number {
+  return Number.isSafeInteger(value) && (value as number) >= 0;
+}
+
+function parseHeader(name: string, line: string): Header {
+  const parsed = parseJson(line);
+  const { version, startTime, options, digests } = isObject(parsed) ? parsed : ({} as Record<string, unknown>);
+  if (isCount(version) && version > VERSION) {
+    throw new InputError(`${name} has format version ${version}, and we read up to ${VERSION}. Upgrade zeropage.`);
+  }
+  if (
+    version !== VERSION ||
+    !isObject(options) ||
+    !isObject(digests) ||
+    !(startTime === undefined || isCount(startTime))
+  ) {
+    throw new InputError(`${name}:1 is damaged: it is no header of a recording.`);
+  }
+  return { startTime, options, digests };
+}
+
+function parseInput(fields: unknown): TimedInput | undefined {
+  if (!Array.isArray(fields)) return undefined;
+  const [instructions, ticks, kind, value, text] = fields as unknown[];
+  if (!isCount(instructions) || !isCount(ticks)) return undefined;
+  if (kind === 'break' || kind === 'end') return { instructions, ticks, kind };
+  if (kind === 'stall' && isCount(value)) return { instructions, ticks, kind, duration: value };
+  if (
+    kind === 'serial' &&
+    isCount(value) &&
+    value < SERIAL_PORTS &&
+    typeof text === 'string' &&
+    !/[\u0100-\uffff]/.test(text)
+  ) {
+    const bytes = Uint8Array.from(text, (character) => character.charCodeAt(0));
+    return { instructions, ticks, kind, port: value, bytes };
+  }
+  return undefined;
+}

@@ -1,0 +1,94 @@
+/** What a recording notes of its guest, so that a replay can build the same one and refuse another. */
+import { createHash } from 'node:crypto';
+import { resolve } from 'node:path';
+import { InputError } from '../../../common/input-error.js';
+import { KIB } from '../../../common/numbers.js';
+import type { BootOptions, FileSource } from '../../options/options.js';
+import { DEFAULT_COMMAND_LINE, type Settings } from '../../options/settings.js';
+import { flagOf } from '../../options/table.js';
+import type { Header } from './format.js';
+
+export interface Images {
+  kernel?: Uint8Array;
+  initrd: Uint8Array[];
+  bios?: Uint8Array;
+  restore?: Uint8Array;
+}
+
+/** Checked by their content, so they may move. */
+const IMAGES = ['kernel', 'initrd', 'bios', 'restore'] as const;
+const VALUES = [
+  'cmdline',
+  'memory',
+  'seed',
+  'entry',
+  'loadAddress',
+  'debugcon',
+  'efiBits',
+  'efiQuirk',
+  'allowOops',
+  'allowReboot',
+] as const;
+/** Only counted. A recording may be a stranger's, so it must not be able to hand our files to its guest. */
+const ATTACHMENTS = ['disk', 'diskRw', 'share', 'shareRw', 'esp', 'setupData', 'dtb'] as const;
+
+function list<Item>(value: Item | Item[] | undefined): Item[] {
+  return value === undefined ? [] : Array.isArray(value) ? value : [value];
+}
+
+function pathsOf(sources: FileSource | FileSource[] | undefined): unknown {
+  if (!list(sources).every((source) => typeof source === 'string')) return undefined;
+  return Array.isArray(sources) ? sources.map((path) => resolve(String(path))) : sources && resolve(String(sources));
+}
+
+function valuesOf(settings: Settings): Record<string, unknown> {
+  const { commandLine, memory, seed, restore } = settings;
+  return {
+    ...Object.fromEntries(VALUES.map((name) => [name, settings[name] === false ? undefined : settings[name]])),
+    cmdline: commandLine === DEFAULT_COMMAND_LINE ? undefined : commandLine,
+    memory: restore ? undefined : `${memory / KIB}K`,
+    seed: seed === 0n ? undefined : String(seed),
+  };
+}
+
+export function describeGuest(settings: Settings, images: Images): Omit<Header, 'startTime'> {
+  const digest = (bytes: Uint8Array): string => createHash('sha256').update(bytes).digest('hex');
+  const given = (entries: [string, unknown][]): Record<string, unknown> =>
+    Object.fromEntries(entries.filter(([, value]) => list(value).length > 0));
+  return {
+    options: given([
+      ...IMAGES.map((name): [string, unknown] => [name, pathsOf(settings[name])]),
+      ...Object.entries(valuesOf(settings)),
+      ...ATTACHMENTS.map((name): [string, unknown] => [name, list<unknown>(settings[name]).length || undefined]),
+    ]),
+    digests: given(IMAGES.map((name) => [name, list(images[name]).map(digest)])),
+  };
+}
+
+/** Fills in what the user has left out from what the recording notes. */
+export function completeOptions(options: BootOptions, header: Header): BootOptions {
+  const missing = [...IMAGES, ...VALUES].filter(
+    (name) => list<unknown>(options[name]).length === 0 && !(name === 'cmdline' && options.append !== undefined),
+  );
+  return { ...options, ...Object.fromEntries(missing.map((name) => [name, header.options[name]])) };
+}
+
+export function checkSameGuest(path: string, recorded: Header, present: Omit<Header, 'startTime'>): void {
+  const differ = (one: unknown, other: unknown): boolean => JSON.stringify(one) !== JSON.stringify(other);
+  for (const name of IMAGES) {
+    if (!differ(recorded.digests[name], present.digests[name])) continue;
+    const what = { kernel: 'kernel', initrd: 'initrd', bios: 'ROM', restore: 'snapshot' }[name];
+    throw new InputError(`${path} was recorded with another ${what}. A replay needs the same bytes.`);
+  }
+  for (const name of VALUES) {
+    const value = recorded.options[name];
+    if (!differ(value, present.options[name])) continue;
+    const how = value === undefined ? `without ${flagOf(name)}` : `with ${flagOf(name)} ${JSON.stringify(value)}`;
+    throw new InputError(`${path} was recorded ${how}. Leave the option out, and the recording supplies it.`);
+  }
+  for (const name of ATTACHMENTS) {
+    if (!differ(recorded.options[name], present.options[name])) continue;
+    const count = Number(recorded.options[name] ?? 0);
+    throw new InputError(`${path} was recorded with ${count || 'no'} ${flagOf(name)}. Give the replay the same.`);
+  }
+}

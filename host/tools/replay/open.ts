@@ -1,0 +1,52 @@
+/** Builds the driver for a run on the real clock, or with `record`, `replay` or `gdb`. */
+import { MIB } from '../../../common/numbers.js';
+import type { Machine } from '../../machine/machine.js';
+import { Timeline } from '../../machine/time/timeline.js';
+import { readInput } from '../../node/files.js';
+import type { BootOptions } from '../../options/options.js';
+import { checkOption, type Settings } from '../../options/settings.js';
+import type { Driver } from '../../session/drivers/driver.js';
+import { TimelineDriver } from '../../session/drivers/timeline.js';
+import { parseRecording, type Recording } from './format.js';
+import { checkSameGuest, completeOptions, describeGuest, type Images } from './guest.js';
+import { startRecording } from './recorder.js';
+
+/** A little less than the longest string that V8 holds. */
+const MAX_RECORDING_SIZE = 500 * MIB;
+
+export interface PreparedDriver {
+  /** For the guest's RTC, in milliseconds since 1970. */
+  startTime?: number;
+  attach(machine: Machine): Promise<Driver>;
+}
+
+/** Reads the recording that `replay` names, and fills in the options that the user has left to it. */
+export function openReplay(options: BootOptions): { options: BootOptions; recording: Recording } {
+  const path = String(checkOption('replay', options.replay));
+  const recording = parseRecording(path, readInput(path, MAX_RECORDING_SIZE).bytes);
+  return { options: completeOptions(options, recording.header), recording };
+}
+
+export function prepareDriver(settings: Settings, images: () => Images, recording?: Recording): PreparedDriver {
+  const { record, replay, gdb, clock } = settings;
+  const say = (line: string): void => settings.onMessage?.(line);
+  if (replay && recording) {
+    checkSameGuest(replay, recording.header, describeGuest(settings, images()));
+    if (!recording.complete) say(`${replay} is cut short, so the replay ends at its last whole input.`);
+  }
+  const startTime = recording ? recording.header.startTime : clock === 'real' ? Date.now() : undefined;
+
+  async function attach(machine: Machine): Promise<Driver> {
+    const timeline = new Timeline(machine, recording?.inputs);
+    const endRecording =
+      record === undefined
+        ? undefined
+        : startRecording(record, { startTime, ...describeGuest(settings, images()) }, timeline);
+    const driver = new TimelineDriver(timeline, recording ? 'replay' : clock, endRecording);
+    if (gdb === undefined) return driver;
+    const { serveGdb } = await import('../gdb/server.js');
+    const reversible = settings.diskRw.length === 0 && settings.shareRw === undefined;
+    return serveGdb(driver, { port: gdb, kernel: images().kernel, reversible, editable: !recording, say });
+  }
+  return { startTime, attach };
+}

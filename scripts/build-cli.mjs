@@ -1,0 +1,60 @@
+// Bundles the command line, as start-up is part of every boot. What the source imports lazily stays in chunks of its
+// own. esbuild splits only ES modules, and Node starts CommonJS much sooner, so each chunk is converted.
+import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { relative, resolve, sep } from 'node:path';
+import { build, transform } from 'esbuild';
+
+const PROGRAM = 'host/frontends/cli/program.js';
+const BOOT = 'host/frontends/cli/boot-on-stdio.js';
+const CHUNK_URL = "const chunkUrl = require('node:url').pathToFileURL(__filename).href;";
+const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
+const OUTPUT = { platform: 'node', target: 'node20.19', minifyWhitespace: true, minifySyntax: true, lineLimit: 200 };
+
+/**
+ * esbuild makes a chunk for each set of lazy imports that reach a file, and Node pays for each chunk that it loads.
+ * So every lazy import is made to reach all that a boot needs, which keeps that in two.
+ */
+const fewChunks = {
+  name: 'few-chunks',
+  setup(bundler) {
+    bundler.onResolve({ filter: /^\./ }, ({ kind, path, resolveDir }) => {
+      if (kind !== 'dynamic-import') return undefined;
+      const file = relative('.', resolve(resolveDir, path)).replaceAll(sep, '/');
+      return file === PROGRAM ? undefined : { namespace: 'lazy', path: file };
+    });
+    bundler.onResolve({ filter: /^lazy:/ }, ({ path }) => ({ namespace: 'lazy', path: path.slice('lazy:'.length) }));
+    bundler.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
+      contents: `import './${PROGRAM}'; import './${BOOT}'; export * from './${path}';`,
+      resolveDir: '.',
+    }));
+  },
+};
+
+const { outputFiles } = await build({
+  ...OUTPUT,
+  entryPoints: { main: 'host/frontends/cli/main.ts', worker: 'lazy:host/frontends/suite/worker.js' },
+  outdir: 'dist/bin',
+  outExtension: { '.js': '.cjs' },
+  define: { BUNDLED_IMPORTS: JSON.stringify(manifest.imports) },
+  bundle: true,
+  splitting: true,
+  external: Object.keys(manifest.dependencies),
+  plugins: [fewChunks],
+  format: 'esm',
+  write: false,
+  logLevel: 'warning',
+});
+
+rmSync('dist/bin', { recursive: true, force: true });
+mkdirSync('dist/bin');
+for (const { path, text } of outputFiles) {
+  const { code } = await transform(text, {
+    ...OUTPUT,
+    format: 'cjs',
+    supported: { 'dynamic-import': false },
+    define: { 'import.meta.url': 'chunkUrl' },
+    banner: `'use strict';${text.includes('import.meta.url') ? CHUNK_URL : ''}`,
+  });
+  writeFileSync(path, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 });
+}
+copyFileSync('node_modules/commander/LICENSE', 'dist/bin/commander.LICENSE');

@@ -1,0 +1,33 @@
+// Compiles core-asm/ to dist/core.wasm. Optimising takes a while, so results are cached by their inputs' digest.
+import { createHash } from 'node:crypto';
+import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from 'node:fs';
+import { join, resolve } from 'node:path';
+
+const extraArguments = process.argv.slice(2);
+const sources = readdirSync('core-asm', { recursive: true })
+  .filter((name) => name.endsWith('.ts'))
+  .map((name) => join('core-asm', name))
+  .sort();
+const digest = createHash('sha256').update(extraArguments.join(' '));
+for (const file of ['asconfig.json', 'node_modules/assemblyscript/package.json', ...sources]) {
+  digest.update(file).update(readFileSync(file));
+}
+
+/** Biome cannot parse a decorator on a function, so the source spells it as the comment `// @inline`. */
+function readFile(name, folder) {
+  const path = resolve(folder, name);
+  return existsSync(path) ? readFileSync(path, 'utf8').replace(/^( *)\/\/ @inline$/gm, '$1@inline') : null;
+}
+
+const cache = process.env.ZEROPAGE_BUILD_CACHE ?? 'node_modules/.cache/zeropage';
+const cached = join(cache, `${digest.digest('hex').slice(0, 24)}.wasm`);
+if (!existsSync(cached)) {
+  const { main } = await import('assemblyscript/asc');
+  const partial = `${cached}.${process.pid}.wasm`;
+  mkdirSync(cache, { recursive: true });
+  const { error } = await main(['--outFile', partial, ...extraArguments], { stderr: process.stderr, readFile });
+  if (error) process.exit(1);
+  renameSync(partial, cached);
+}
+mkdirSync('dist', { recursive: true });
+copyFileSync(cached, 'dist/core.wasm');

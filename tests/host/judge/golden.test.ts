@@ -1,0 +1,80 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import fc from 'fast-check';
+import { describe, expect, it } from 'vitest';
+import { diffLines } from '../../../host/judge/verdict/diff.js';
+import { maskedLines } from '../../../host/judge/verdict/golden.js';
+import { scratchFile, scratchFolder } from '../../support/scratch.js';
+import { printing, runToEnd, THEN } from '../../support/tiny-guests.js';
+
+describe('masking', () => {
+  it.each([
+    ['[    0.004096] RAMDISK: [mem 0x1fe0a000-0x1ffdffff]', '[TIME] RAMDISK: [mem 0xADDR-0xADDR]'],
+    ['RSP: 0018:ffffb2a740013e18 EFLAGS: 00010246', 'RSP: 0018:ADDR EFLAGS: ADDR'],
+    [' panic+0x118/0x2f0', ' panic+0xADDR/0xADDR'],
+    ['setting system clock to 2026-01-01T00:00:01 UTC (1767225601)', 'setting system clock to TIME'],
+    ['Core revision 20220331, port 0x3f8, 42 pages', 'Core revision 20220331, port 0x3f8, 42 pages'],
+  ])('turns %j into %j, once and for all', (line, masked) => {
+    expect(maskedLines(line)).toEqual([masked]);
+    expect(maskedLines(masked)).toEqual([masked]);
+  });
+});
+
+describe('a diff', () => {
+  it('is what diff -U2 prints', () => {
+    expect(diffLines([...'abcdefghijkl'], [...'aBcdefghijklm'])).toEqual([
+      ...['@@ -1,4 +1,4 @@', ' a', '-b', '+B', ' c', ' d'],
+      ...['@@ -11,2 +11,3 @@', ' k', ' l', '+m'],
+    ]);
+  });
+
+  it('adds and removes what the lengths differ by, and is empty only for equal texts', () => {
+    const lines = fc.array(fc.constantFrom('a', 'b', 'c'), { maxLength: 12 });
+    fc.assert(
+      fc.property(lines, lines, (old, fresh) => {
+        const diff = diffLines(old, fresh);
+        const count = (mark: string) => diff.filter((line) => line[0] === mark).length;
+        expect(count('+') - count('-')).toBe(fresh.length - old.length);
+        expect(diff.length === 0).toBe(old.join() === fresh.join());
+      }),
+      { seed: 1 },
+    );
+  });
+});
+
+describe('a golden log', () => {
+  const guest = (text: string, options: object) => runToEnd(printing(text, THEN.powerOff, options));
+  const MASKED = '[TIME] né at 0xADDR\nready\n';
+
+  it('is written by update, and then passes a run with other times and addresses', async () => {
+    const golden = join(scratchFolder(), 'boot.log');
+    await guest('[    0.100000] né at 0x100000\r\nready\r\n', { golden, update: true });
+    expect(readFileSync(golden, 'utf8')).toBe(MASKED);
+    expect(await guest('[   12.345678] né at 0x7fff0000\r\nready\r\n', { golden })).toMatchObject({ verdict: 'pass' });
+  });
+
+  it('fails a run that differs, with a diff', async () => {
+    const result = await guest('[    0.100000] né at 0x100000\nbroken\n', { golden: scratchFile('boot.log', MASKED) });
+    expect(result).toMatchObject({ verdict: 'fail', reason: 'golden', exitStatus: 1 });
+    expect(result.report?.diff?.slice(-2)).toEqual(['-ready', '+broken']);
+  });
+
+  it.each([
+    ['a BOM', Buffer.from(`\ufeff${MASKED}`)],
+    ['UTF-16 and CRLF', Buffer.from(`\ufeff${MASKED.replaceAll('\n', '\r\n')}`, 'utf16le')],
+    ['no last newline', Buffer.from(MASKED.trimEnd())],
+  ])('with %s reads like a clean one', async (_name, content) => {
+    const result = await guest('[    0.100000] né at 0x100000\nready\n', { golden: scratchFile('boot.log', content) });
+    expect(result.verdict).toBe('pass');
+  });
+
+  it('is not rewritten by a run that fails', async () => {
+    const golden = scratchFile('boot.log', MASKED);
+    const result = await runToEnd(printing('other', THEN.halt, { golden, update: true, onMessage() {} }));
+    expect([result.reason, readFileSync(golden, 'utf8')]).toEqual(['halt', MASKED]);
+  });
+
+  it('must exist unless it is being written', async () => {
+    await expect(guest('', { golden: join(scratchFolder(), 'none') })).rejects.toThrow('Add --update');
+  });
+});
