@@ -1,14 +1,86 @@
-/** CPU features, by the names that Linux gives them in /proc/cpuinfo, and the models that are sets of them. */
+// CPU features, by the names that Linux gives them in /proc/cpuinfo, and the models that are sets of them.
+//
+// A feature is one row of FEATURES. The core derives from it the CPUID bit, the bits of CR4 and EFER that a guest may
+// set, and the MSRs that exist. A row of the instruction table that has the feature's name among its traits raises #UD
+// without it, and other code in the core can ask `hasFeature` (core-asm/state/features.ts).
 
-const names = (list: string): string[] => list.trim().split(/\s+/);
+/** Each model has all the features of those before it. Only `max` may grow between releases. */
+export const CPU_MODELS = ['x86-64-v2', 'x86-64-v3', 'max'] as const;
+export type CpuModel = (typeof CPU_MODELS)[number];
 
-/** The released CPU, which never changes. */
-const X86_64_V2 = names(`
-  fpu de pse tsc msr pae mce cx8 apic sep pge mca cmov pat pse36 clflush mmx fxsr sse sse2
-  pni ssse3 cx16 sse4_1 sse4_2 popcnt tsc_deadline_timer rdrand hypervisor
-  fsgsbase smep erms smap arch_capabilities
-  lahf_lm 3dnowprefetch syscall nx pdpe1gb rdtscp lm
-`);
+interface CpuidBit {
+  leaf: number;
+  subleaf: number;
+  /** 0 to 3 for EAX, EBX, ECX and EDX. */
+  register: number;
+  bit: number;
+}
+
+export interface Feature extends CpuidBit {
+  /** The first model that has it. Without one, only `+NAME` adds it. */
+  since?: CpuModel;
+  /** Every x86-64 CPU has it, and our firmware and board count on it, so it cannot be taken away. */
+  baseline?: true;
+  needs?: readonly string[];
+  /** The numbers of the bits that it makes valid. */
+  cr4?: readonly number[];
+  efer?: readonly number[];
+  /** The first and last index of each range of MSRs that raises #GP without it. */
+  msrs?: readonly (readonly [number, number])[];
+}
+
+const [EAX, EBX, ECX, EDX] = [0, 1, 2, 3];
+const basic = (register: number, bit: number): CpuidBit => ({ leaf: 1, subleaf: 0, register, bit });
+const structured = (register: number, bit: number): CpuidBit => ({ leaf: 7, subleaf: 0, register, bit });
+const extended = (register: number, bit: number): CpuidBit => ({ leaf: 0x80000001, subleaf: 0, register, bit });
+
+const V2 = { since: 'x86-64-v2' } as const;
+const BASELINE = { ...V2, baseline: true } as const;
+
+export const FEATURES: Readonly<Record<string, Feature>> = {
+  fpu: { ...basic(EDX, 0), ...BASELINE },
+  de: { ...basic(EDX, 2), ...V2, cr4: [3] },
+  pse: { ...basic(EDX, 3), ...V2, cr4: [4] },
+  tsc: { ...basic(EDX, 4), ...BASELINE, cr4: [2] },
+  msr: { ...basic(EDX, 5), ...BASELINE },
+  pae: { ...basic(EDX, 6), ...BASELINE, cr4: [5] },
+  mce: { ...basic(EDX, 7), ...V2, cr4: [6] },
+  cx8: { ...basic(EDX, 8), ...BASELINE },
+  apic: { ...basic(EDX, 9), ...BASELINE },
+  sep: { ...basic(EDX, 11), ...V2, msrs: [[0x174, 0x176]] },
+  pge: { ...basic(EDX, 13), ...V2, cr4: [7] },
+  mca: { ...basic(EDX, 14), ...V2, needs: ['mce'], msrs: [[0x179, 0x17a]] },
+  cmov: { ...basic(EDX, 15), ...BASELINE },
+  pat: { ...basic(EDX, 16), ...V2, msrs: [[0x277, 0x277]] },
+  pse36: { ...basic(EDX, 17), ...V2, needs: ['pse'] },
+  clflush: { ...basic(EDX, 19), ...V2 },
+  mmx: { ...basic(EDX, 23), ...BASELINE },
+  fxsr: { ...basic(EDX, 24), ...BASELINE, cr4: [9] },
+  sse: { ...basic(EDX, 25), ...BASELINE, cr4: [10] },
+  sse2: { ...basic(EDX, 26), ...BASELINE },
+  pni: { ...basic(ECX, 0), ...V2 },
+  ssse3: { ...basic(ECX, 9), ...V2, needs: ['pni'] },
+  cx16: { ...basic(ECX, 13), ...V2 },
+  sse4_1: { ...basic(ECX, 19), ...V2, needs: ['ssse3'] },
+  sse4_2: { ...basic(ECX, 20), ...V2, needs: ['sse4_1'] },
+  popcnt: { ...basic(ECX, 23), ...V2 },
+  tsc_deadline_timer: { ...basic(ECX, 24), ...V2, msrs: [[0x6e0, 0x6e0]] },
+  rdrand: { ...basic(ECX, 30), ...V2 },
+  hypervisor: { ...basic(ECX, 31), ...V2 },
+  fsgsbase: { ...structured(EBX, 0), ...V2, cr4: [16] },
+  smep: { ...structured(EBX, 7), ...V2, cr4: [20] },
+  erms: { ...structured(EBX, 9), ...V2 },
+  smap: { ...structured(EBX, 20), ...V2, cr4: [21] },
+  arch_capabilities: { ...structured(EDX, 29), ...V2, msrs: [[0x10a, 0x10a]] },
+  lahf_lm: { ...extended(ECX, 0), ...V2 },
+  '3dnowprefetch': { ...extended(ECX, 8), ...V2 },
+  syscall: { ...extended(EDX, 11), ...BASELINE, efer: [0] },
+  nx: { ...extended(EDX, 20), ...V2, efer: [11] },
+  pdpe1gb: { ...extended(EDX, 26), ...V2 },
+  rdtscp: { ...extended(EDX, 27), ...V2, msrs: [[0xc0000103, 0xc0000103]] },
+  lm: { ...extended(EDX, 29), ...BASELINE, efer: [8, 10] },
+  arat: { leaf: 6, subleaf: 0, register: EAX, bit: 2, ...V2 },
+};
 
 export interface CpuDescription {
   /** As `--cpu` spells it. Only `features` decides what the guest sees. */
@@ -16,10 +88,16 @@ export interface CpuDescription {
   features: string[];
 }
 
+export function featuresOf(model: CpuModel): string[] {
+  const models = CPU_MODELS.slice(0, CPU_MODELS.indexOf(model) + 1);
+  return Object.keys(FEATURES).filter((name) => models.some((included) => included === FEATURES[name]?.since));
+}
+
+/** The released CPU, which never changes. */
 export function defaultCpu(): CpuDescription {
-  return { model: 'x86-64-v2', features: [...X86_64_V2] };
+  return { model: 'x86-64-v2', features: featuresOf('x86-64-v2') };
 }
 
 export function isKnownFeature(name: string): boolean {
-  return X86_64_V2.includes(name);
+  return Object.hasOwn(FEATURES, name);
 }

@@ -14,6 +14,7 @@ import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from
 import { ALL_FLAGS, ES, GS } from './state/bits';
 import { ALLOCATORS } from './state/bump-allocator';
 import { cpu, segment } from './state/cpu';
+import { FEATURE_NAME } from './state/features';
 import { fields, nameFields } from './state/fields';
 import { readFlags, setStatusFlags } from './state/flags';
 import { HOST_PAGE_TABLE, PAGE_USE } from './state/layout';
@@ -25,8 +26,13 @@ import { resetCpu } from './system/reset';
 import { enableTranslator } from './translate/translator';
 import { declareMemoryShared } from './translate/wasm/module';
 
+export { declareAbsentMsrs, declareFeature } from './state/features';
 export * from './translate/helpers';
 export { enableBackgroundCompiling } from './translate/retranslate';
+
+export function featureNameAddress(): usize {
+  return FEATURE_NAME;
+}
 
 export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
   emptyArena();

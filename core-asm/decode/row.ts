@@ -1,7 +1,7 @@
 // The instruction table. Each family of instructions adds its rows at start-up, beside its routines:
 //
 //   row('0F AF', 'imul Gv,Ev', multiplyPair, 'undefined:szap');
-//   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4.1');
+//   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4_1');
 //
 // The encoding is the manual's, in hexadecimal, with one space between the parts:
 //   66 F2 F3 NP  first: a mandatory prefix, or none of them. A row without one takes them as ordinary prefixes.
@@ -30,8 +30,11 @@
 //   lock        takes LOCK when its first operand is memory
 //   anymod      the ModRM byte names a register whatever its mod field says
 //   jump branch call return system   how control leaves it: see `Flow`
-// Other words are for the tests: the CPUID feature, and `undefined:` with the initials of undefined flags.
+//   sse4_1      a feature of common/cpu-features.ts. Without it, the decoder does not know the row
+//   undefined:oa   for the tests: the initials of the flags that it leaves undefined
+// Any other word is an error.
 
+import { findFeature } from '../state/features';
 import { Routine } from './instruction';
 import { OperandCode, parseOperand, Source } from './operand-code';
 
@@ -90,6 +93,8 @@ export class Row {
   modrmValue: u32 = 0;
   /** The table index of the translator's emitter, or 0 where translated code calls the routine. */
   emitter: u32 = 0;
+  /** The name of a feature that it needs and the CPU lacks, or null. */
+  absentFeature: string | null = null;
 
   constructor(
     public encoding: string,
@@ -102,7 +107,9 @@ export class Row {
   ) {}
 }
 
+/** The rows that this CPU has, and those that it lacks a feature for. */
 export const rows: Row[] = [];
+export const absentRows: Row[] = [];
 /** The rows that share an opcode, indexed by `OpcodeMap` plus the opcode. */
 export const rowsByOpcode: StaticArray<Row[] | null> = new StaticArray<Row[] | null>(0x400);
 
@@ -110,8 +117,11 @@ export function row(encoding: string, form: string, routine: Routine, traits: st
   const added = new Row(encoding, form, routine.index, traits, variant);
   parseForm(added);
   parseTraits(added);
-  parseEncoding(added);
-  rows.push(added);
+  if (added.absentFeature) absentRows.push(added);
+  else {
+    parseEncoding(added);
+    rows.push(added);
+  }
 }
 
 /** Two hexadecimal digits, for rows that are added in a loop. */
@@ -134,13 +144,22 @@ function parseForm(added: Row): void {
   }
 }
 
+function parseTrait(added: Row, word: string): void {
+  const trait = TRAIT_WORDS.indexOf(word);
+  const flow = FLOW_WORDS.indexOf(word);
+  if (trait >= 0) added.traits |= 1 << trait;
+  else if (flow > 0) added.flow = flow;
+  else if (!word.startsWith('undefined:')) {
+    const feature = findFeature(word);
+    if (!feature) abort('unknown trait ' + word + ' in the row of ' + added.form);
+    else if (!feature.isPresent) added.absentFeature = word;
+  }
+}
+
 function parseTraits(added: Row): void {
   const words = added.traitWords.split(' ');
   for (let position = 0; position < words.length; position++) {
-    const trait = TRAIT_WORDS.indexOf(words[position]);
-    if (trait >= 0) added.traits |= 1 << trait;
-    const flow = FLOW_WORDS.indexOf(words[position]);
-    if (flow > 0) added.flow = flow;
+    if (words[position].length) parseTrait(added, words[position]);
   }
 }
 

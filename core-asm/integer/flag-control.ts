@@ -89,8 +89,11 @@ function storeAh(_instruction: Instruction): void {
 export function addFlagRows(): void {
   row('9C', 'pushf', pushFlags, 'd64');
   row('9D', 'popf', popFlags, 'd64');
-  row('9E', 'sahf', storeAh, 'lahf');
-  row('9F', 'lahf', loadAh, 'lahf');
+  // Only 64-bit mode can lack these two.
+  row('9E', 'sahf', storeAh, 'i64');
+  row('9F', 'lahf', loadAh, 'i64');
+  row('9E', 'sahf', storeAh, 'o64 lahf_lm');
+  row('9F', 'lahf', loadAh, 'o64 lahf_lm');
   row('F5', 'cmc', complementCarry);
   row('F8', 'clc', changeCarry);
   row('F9', 'stc', changeCarry, '', CF);

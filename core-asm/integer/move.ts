@@ -102,7 +102,7 @@ export function addMoveRows(): void {
 
   row('90', 'nop', doNothing, 'b0');
   row('F3 90', 'pause', pause, 'b0');
-  row('0F 0D', 'prefetchw M', doNothing, 'prefetchw');
+  row('0F 0D', 'prefetchw M', doNothing, '3dnowprefetch');
   // The prefetches, and hints such as ENDBR64 for features that this CPU lacks.
   for (let opcode = 0x18; opcode <= 0x1f; opcode++) row('0F ' + hex(opcode), 'nop Ev', doNothing);
   row('NP 0F AE =E8+r', 'lfence', doNothing, 'sse2');

@@ -14,6 +14,7 @@ import {
   sizeMask,
 } from '../state/bits';
 import { cpu } from '../state/cpu';
+import { hasGigabytePages, hasPse36 } from '../state/features';
 import { PAGE_MASK } from '../state/layout';
 import { inLongMode } from '../state/mode';
 import { isRom } from './host-pages';
@@ -114,7 +115,8 @@ function findPage(linear: u64): bool {
     const isLarge = shift > 12 && (entry & LARGE) !== 0 && (isWide || (cpu.cr4 & CR4_PSE) !== 0);
     if (isLarge) {
       // Bit 12 of a large page is its PAT bit. A 4 MiB page keeps address bits 32 to 39 above that (PSE-36).
-      reserved |= shift === 39 ? LARGE : isWide ? offsetMask & ~0x1fff : 1 << 21;
+      if (shift > 30 || (shift === 30 && !hasGigabytePages)) reserved |= LARGE;
+      reserved |= isWide || !hasPse36 ? offsetMask & ~0x1fff : 1 << 21;
       if (!isWide) table |= ((entry >> 13) & 0xff) << 32;
     }
     if (entry & reserved) return fail(FaultBit.Protection | FaultBit.Reserved);

@@ -65,10 +65,10 @@ export function addFloatRows(): void {
   fourRows('0F C2', 'cmp', compareByPredicate, ',Ib');
   singleRows('0F 52', 'rsqrt', (_format, _a, b) => reciprocalRoot(u32(b)));
   singleRows('0F 53', 'rcp', (_format, _a, b) => reciprocal(u32(b)));
-  lanewiseRow('66 0F 3A 08', 'roundps Vps,Wps,Ib', PACKED_SINGLES, roundLane, 'sse4.1');
-  lanewiseRow('66 0F 3A 09', 'roundpd Vpd,Wpd,Ib', PACKED_DOUBLES, roundLane, 'sse4.1');
-  lanewiseRow('66 0F 3A 0A', 'roundss Vss,Wss,Ib', SCALAR_SINGLE, roundLane, 'sse4.1');
-  lanewiseRow('66 0F 3A 0B', 'roundsd Vsd,Wsd,Ib', SCALAR_DOUBLE, roundLane, 'sse4.1');
+  lanewiseRow('66 0F 3A 08', 'roundps Vps,Wps,Ib', PACKED_SINGLES, roundLane, 'sse4_1');
+  lanewiseRow('66 0F 3A 09', 'roundpd Vpd,Wpd,Ib', PACKED_DOUBLES, roundLane, 'sse4_1');
+  lanewiseRow('66 0F 3A 0A', 'roundss Vss,Wss,Ib', SCALAR_SINGLE, roundLane, 'sse4_1');
+  lanewiseRow('66 0F 3A 0B', 'roundsd Vsd,Wsd,Ib', SCALAR_DOUBLE, roundLane, 'sse4_1');
   row('NP 0F 2E', 'ucomiss Vss,Wss', compareIntoFlags, 'sse');
   row('NP 0F 2F', 'comiss Vss,Wss', compareIntoFlags, 'sse');
   row('66 0F 2E', 'ucomisd Vsd,Wsd', compareIntoFlags, 'sse2');

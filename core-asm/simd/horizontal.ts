@@ -57,7 +57,7 @@ function dotProduct(instruction: Instruction): void {
 }
 
 function sse3Row(encoding: string, form: string, operation: Operation): void {
-  row(encoding, form, applyWithExceptions, 'sse3', operation.index);
+  row(encoding, form, applyWithExceptions, 'pni', operation.index);
 }
 
 export function addHorizontalRows(): void {
@@ -67,6 +67,6 @@ export function addHorizontalRows(): void {
   sse3Row('66 0F 7D', 'hsubpd Vpd,Wpd', (a, b) => differences(PACKED_DOUBLES, lowQwords(a, b), highQwords(a, b)));
   sse3Row('F2 0F D0', 'addsubps Vps,Wps', (a, b) => subtractEvenAddOdd(PACKED_SINGLES, a, b, i32x4(0, -1, 0, -1)));
   sse3Row('66 0F D0', 'addsubpd Vpd,Wpd', (a, b) => subtractEvenAddOdd(PACKED_DOUBLES, a, b, i64x2(0, -1)));
-  row('66 0F 3A 40', 'dpps Vps,Wps,Ib', dotProduct, 'sse4.1', changetype<u32>(PACKED_SINGLES));
-  row('66 0F 3A 41', 'dppd Vpd,Wpd,Ib', dotProduct, 'sse4.1', changetype<u32>(PACKED_DOUBLES));
+  row('66 0F 3A 40', 'dpps Vps,Wps,Ib', dotProduct, 'sse4_1', changetype<u32>(PACKED_SINGLES));
+  row('66 0F 3A 41', 'dppd Vpd,Wpd,Ib', dotProduct, 'sse4_1', changetype<u32>(PACKED_DOUBLES));
 }

@@ -24,7 +24,7 @@ function addSumRows(): void {
   twinRows('0F E0', 'pavgb', (a, b) => i8x16.avgr_u(a, b), 'sse');
   twinRows('0F E3', 'pavgw', (a, b) => i16x8.avgr_u(a, b), 'sse');
   twinRows('0F F6', 'psadbw', arithmetic.sumOfDistances, 'sse');
-  controlledRow('66 0F 3A 42', 'mpsadbw Vdq,Wdq,Ib', arithmetic.slidingDistances, 'sse4.1');
+  controlledRow('66 0F 3A 42', 'mpsadbw Vdq,Wdq,Ib', arithmetic.slidingDistances, 'sse4_1');
   narrowingRows('0F 38 01', 'phaddw', arithmetic.addWordPairs, 'ssse3');
   narrowingRows('0F 38 02', 'phaddd', arithmetic.addDwordPairs, 'ssse3');
   narrowingRows('0F 38 03', 'phaddsw', arithmetic.addWordPairsSaturated, 'ssse3');
@@ -41,8 +41,8 @@ function addProductRows(): void {
   twinRows('0F F4', 'pmuludq', arithmetic.multiplyEvenUnsigned, 'sse2');
   twinRows('0F F5', 'pmaddwd', (a, b) => i32x4.dot_i16x8_s(a, b), 'mmx');
   twinRows('0F 38 04', 'pmaddubsw', arithmetic.multiplyAddBytes, 'ssse3');
-  xmmRow('0F 38 28', 'pmuldq', arithmetic.multiplyEvenSigned, 'sse4.1');
-  xmmRow('0F 38 40', 'pmulld', (a, b) => i32x4.mul(a, b), 'sse4.1');
+  xmmRow('0F 38 28', 'pmuldq', arithmetic.multiplyEvenSigned, 'sse4_1');
+  xmmRow('0F 38 40', 'pmulld', (a, b) => i32x4.mul(a, b), 'sse4_1');
   twinRows('0F 38 08', 'psignb', (a, b) => arithmetic.applySign<i8>(a, b), 'ssse3');
   twinRows('0F 38 09', 'psignw', (a, b) => arithmetic.applySign<i16>(a, b), 'ssse3');
   twinRows('0F 38 0A', 'psignd', (a, b) => arithmetic.applySign<i32>(a, b), 'ssse3');
@@ -55,24 +55,24 @@ function addComparisonRows(): void {
   twinRows('0F 74', 'pcmpeqb', (a, b) => i8x16.eq(a, b), 'mmx');
   twinRows('0F 75', 'pcmpeqw', (a, b) => i16x8.eq(a, b), 'mmx');
   twinRows('0F 76', 'pcmpeqd', (a, b) => i32x4.eq(a, b), 'mmx');
-  xmmRow('0F 38 29', 'pcmpeqq', (a, b) => i64x2.eq(a, b), 'sse4.1');
+  xmmRow('0F 38 29', 'pcmpeqq', (a, b) => i64x2.eq(a, b), 'sse4_1');
   twinRows('0F 64', 'pcmpgtb', (a, b) => i8x16.gt_s(a, b), 'mmx');
   twinRows('0F 65', 'pcmpgtw', (a, b) => i16x8.gt_s(a, b), 'mmx');
   twinRows('0F 66', 'pcmpgtd', (a, b) => i32x4.gt_s(a, b), 'mmx');
-  xmmRow('0F 38 37', 'pcmpgtq', (a, b) => i64x2.gt_s(a, b), 'sse4.2');
+  xmmRow('0F 38 37', 'pcmpgtq', (a, b) => i64x2.gt_s(a, b), 'sse4_2');
   twinRows('0F DA', 'pminub', (a, b) => i8x16.min_u(a, b), 'sse');
   twinRows('0F DE', 'pmaxub', (a, b) => i8x16.max_u(a, b), 'sse');
   twinRows('0F EA', 'pminsw', (a, b) => i16x8.min_s(a, b), 'sse');
   twinRows('0F EE', 'pmaxsw', (a, b) => i16x8.max_s(a, b), 'sse');
-  xmmRow('0F 38 38', 'pminsb', (a, b) => i8x16.min_s(a, b), 'sse4.1');
-  xmmRow('0F 38 39', 'pminsd', (a, b) => i32x4.min_s(a, b), 'sse4.1');
-  xmmRow('0F 38 3A', 'pminuw', (a, b) => i16x8.min_u(a, b), 'sse4.1');
-  xmmRow('0F 38 3B', 'pminud', (a, b) => i32x4.min_u(a, b), 'sse4.1');
-  xmmRow('0F 38 3C', 'pmaxsb', (a, b) => i8x16.max_s(a, b), 'sse4.1');
-  xmmRow('0F 38 3D', 'pmaxsd', (a, b) => i32x4.max_s(a, b), 'sse4.1');
-  xmmRow('0F 38 3E', 'pmaxuw', (a, b) => i16x8.max_u(a, b), 'sse4.1');
-  xmmRow('0F 38 3F', 'pmaxud', (a, b) => i32x4.max_u(a, b), 'sse4.1');
-  xmmRow('0F 38 41', 'phminposuw', arithmetic.minimumAndPosition, 'sse4.1');
+  xmmRow('0F 38 38', 'pminsb', (a, b) => i8x16.min_s(a, b), 'sse4_1');
+  xmmRow('0F 38 39', 'pminsd', (a, b) => i32x4.min_s(a, b), 'sse4_1');
+  xmmRow('0F 38 3A', 'pminuw', (a, b) => i16x8.min_u(a, b), 'sse4_1');
+  xmmRow('0F 38 3B', 'pminud', (a, b) => i32x4.min_u(a, b), 'sse4_1');
+  xmmRow('0F 38 3C', 'pmaxsb', (a, b) => i8x16.max_s(a, b), 'sse4_1');
+  xmmRow('0F 38 3D', 'pmaxsd', (a, b) => i32x4.max_s(a, b), 'sse4_1');
+  xmmRow('0F 38 3E', 'pmaxuw', (a, b) => i16x8.max_u(a, b), 'sse4_1');
+  xmmRow('0F 38 3F', 'pmaxud', (a, b) => i32x4.max_u(a, b), 'sse4_1');
+  xmmRow('0F 38 41', 'phminposuw', arithmetic.minimumAndPosition, 'sse4_1');
 }
 
 /** The floating-point spellings of a logical operation do the same as the integer one. */

@@ -69,7 +69,7 @@ function addWholeRows(): void {
   row('66 0F 11', 'movupd Wpd,Vpd', moveUnaligned, 'sse2');
   row('F3 0F 6F', 'movdqu Vdq,Wdq', moveUnaligned, 'sse2');
   row('F3 0F 7F', 'movdqu Wdq,Vdq', moveUnaligned, 'sse2');
-  row('F2 0F F0', 'lddqu Vdq,Mdq', moveUnaligned, 'sse3');
+  row('F2 0F F0', 'lddqu Vdq,Mdq', moveUnaligned, 'pni');
   row('NP 0F 28', 'movaps Vps,Wps', move, 'sse');
   row('NP 0F 29', 'movaps Wps,Vps', move, 'sse');
   row('66 0F 28', 'movapd Vpd,Wpd', move, 'sse2');
@@ -79,7 +79,7 @@ function addWholeRows(): void {
   row('NP 0F 2B', 'movntps Mps,Vps', move, 'sse');
   row('66 0F 2B', 'movntpd Mpd,Vpd', move, 'sse2');
   row('66 0F E7', 'movntdq Mdq,Vdq', move, 'sse2');
-  row('66 0F 38 2A', 'movntdqa Vdq,Mdq', move, 'sse4.1');
+  row('66 0F 38 2A', 'movntdqa Vdq,Mdq', move, 'sse4_1');
   row('66 0F F7', 'maskmovdqu Vdq,Udq', storeMasked, 'sse2');
   row('NP 0F C3', 'movnti My,Gy', storeInteger, 'sse2');
 }

@@ -49,11 +49,11 @@ function accumulateCrc(instruction: Instruction): void {
 }
 
 export function addSearchRows(): void {
-  row('66 0F 38 17', 'ptest Vdq,Wdq', testBits, 'sse4.1');
-  row('66 0F 3A 60', 'pcmpestrm Vdq,Wdq,Ib', compareStrings, 'sse4.2');
-  row('66 0F 3A 61', 'pcmpestri Vdq,Wdq,Ib', compareStrings, 'sse4.2');
-  row('66 0F 3A 62', 'pcmpistrm Vdq,Wdq,Ib', compareStrings, 'sse4.2');
-  row('66 0F 3A 63', 'pcmpistri Vdq,Wdq,Ib', compareStrings, 'sse4.2');
-  row('F2 0F 38 F0', 'crc32 Gy,Eb', accumulateCrc, 'sse4.2');
-  row('F2 0F 38 F1', 'crc32 Gy,Ev', accumulateCrc, 'sse4.2');
+  row('66 0F 38 17', 'ptest Vdq,Wdq', testBits, 'sse4_1');
+  row('66 0F 3A 60', 'pcmpestrm Vdq,Wdq,Ib', compareStrings, 'sse4_2');
+  row('66 0F 3A 61', 'pcmpestri Vdq,Wdq,Ib', compareStrings, 'sse4_2');
+  row('66 0F 3A 62', 'pcmpistrm Vdq,Wdq,Ib', compareStrings, 'sse4_2');
+  row('66 0F 3A 63', 'pcmpistri Vdq,Wdq,Ib', compareStrings, 'sse4_2');
+  row('F2 0F 38 F0', 'crc32 Gy,Eb', accumulateCrc, 'sse4_2');
+  row('F2 0F 38 F1', 'crc32 Gy,Ev', accumulateCrc, 'sse4_2');
 }

@@ -19,17 +19,12 @@ import {
   CR0_TS,
   CR0_WP,
   CR4_DE,
-  CR4_FSGSBASE,
-  CR4_MCE,
-  CR4_OSFXSR,
-  CR4_OSXMMEXCPT,
   CR4_PAE,
   CR4_PCE,
   CR4_PGE,
   CR4_PSE,
   CR4_SMAP,
   CR4_SMEP,
-  CR4_TSD,
   CS,
   DR6_BD,
   DR7_GD,
@@ -43,6 +38,7 @@ import {
 } from '../state/bits';
 import { cpu, DEBUG_ADDRESSES, debugAddress, register, segment, setRegister } from '../state/cpu';
 import { invalidOpcode, protectionFault, raise, Vector } from '../state/fault';
+import { validCr4 } from '../state/features';
 import { inLongMode, requireRing0, updateMode } from '../state/mode';
 import { allowInterrupts, SERIALISING_TICKS, stall } from '../state/time';
 import { SystemType, TSS_BUSY } from './descriptors';
@@ -50,8 +46,6 @@ import { SystemType, TSS_BUSY } from './descriptors';
 const CR0_MACHINE_STATUS: u64 = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CR0_WRITABLE: u64 = CR0_MACHINE_STATUS | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD | CR0_PG;
 const CR4_PAGING: u64 = CR4_PSE | CR4_PAE | CR4_PGE | CR4_SMEP | CR4_SMAP;
-const CR4_WRITABLE: u64 =
-  CR4_PAGING | CR4_TSD | CR4_DE | CR4_MCE | CR4_PCE | CR4_OSFXSR | CR4_OSXMMEXCPT | CR4_FSGSBASE;
 export const DR6_ALWAYS_SET: u64 = 0xffff_0ff0;
 const DR6_WRITABLE: u64 = 0xe00f;
 export const DR7_ALWAYS_SET: u64 = 0x400;
@@ -86,7 +80,7 @@ function writeCr3(value: u64): void {
 }
 
 function writeCr4(value: u64): void {
-  if (value & ~CR4_WRITABLE || (inLongMode() && !(value & CR4_PAE))) protectionFault();
+  if (value & ~(validCr4 | CR4_PCE) || (inLongMode() && !(value & CR4_PAE))) protectionFault();
   const changesPaging = ((value ^ cpu.cr4) & CR4_PAGING) !== 0;
   if (changesPaging) checkPaePointers(cpu.cr0, cpu.cr3, value);
   cpu.cr4 = value;

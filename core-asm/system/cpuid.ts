@@ -1,4 +1,4 @@
-// What the CPU says of itself, and its random numbers.
+// CPUID and RDRAND.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -6,6 +6,7 @@ import { write } from '../integer/operands';
 import { CF, PHYSICAL_ADDRESS_BITS, RAX, RBX, RCX, RDX } from '../state/bits';
 import { cpu, register, setRegister } from '../state/cpu';
 import { invalidOpcode } from '../state/fault';
+import { featureBits } from '../state/features';
 import { setStatusFlags } from '../state/flags';
 import { TICKS_PER_MICROSECOND } from '../state/time';
 
@@ -18,20 +19,7 @@ const LAST_BASIC_LEAF: u32 = 0x16;
 const EXTENDED: u32 = 0x8000_0000;
 const CRYSTAL_MHZ: u32 = 1000;
 
-/** FPU DE PSE TSC MSR PAE MCE CX8 APIC SEP PGE MCA CMOV PAT PSE-36 CLFSH MMX FXSR SSE SSE2. */
-const FEATURES_EDX: u32 = 0x078b_ebfd;
-/** SSE3 SSSE3 CMPXCHG16B SSE4.1 SSE4.2 POPCNT TSC-deadline RDRAND, and that the machine is virtual. */
-const FEATURES_ECX: u32 = 0xc198_2201;
-/** FSGSBASE SMEP ERMS SMAP. */
-const STRUCTURED_EBX: u32 = 0x0010_0281;
-/** IA32_ARCH_CAPABILITIES. */
-const STRUCTURED_EDX: u32 = 1 << 29;
-/** LAHF and PREFETCHW. */
-const EXTENDED_ECX: u32 = 0x101;
-/** NX, 1 GiB pages, RDTSCP and long mode. */
-const EXTENDED_EDX: u32 = 0x2c10_0000;
 const SYSCALL: u32 = 1 << 11;
-const ALWAYS_RUNNING_APIC_TIMER: u32 = 1 << 2;
 const INVARIANT_TSC: u32 = 1 << 8;
 
 function answer(eax: u32, ebx: u32 = 0, ecx: u32 = 0, edx: u32 = 0): void {
@@ -41,7 +29,17 @@ function answer(eax: u32, ebx: u32 = 0, ecx: u32 = 0, edx: u32 = 0): void {
   setRegister(RDX, edx);
 }
 
-/** Four characters of a text, from the `index`th four on, with zeros past its end. */
+/** A leaf that holds feature bits, besides the given values. */
+function answerWithFeatures(leaf: u32, subleaf: u32, eax: u32 = 0, ebx: u32 = 0): void {
+  answer(
+    eax | featureBits(leaf, subleaf, 0),
+    ebx | featureBits(leaf, subleaf, 1),
+    featureBits(leaf, subleaf, 2),
+    featureBits(leaf, subleaf, 3),
+  );
+}
+
+/** The `index`th group of four characters in a text, padded with zeros. */
 function word(text: string, index: i32): u32 {
   let value: u32 = 0;
   for (let at = index * 4 + 3; at >= index * 4; at--)
@@ -64,16 +62,19 @@ function identify(_instruction: Instruction): void {
   const leaf = u32(register(RAX));
   const subleaf = u32(register(RCX));
   if (leaf === 0) answer(LAST_BASIC_LEAF, word(VENDOR, 0), word(VENDOR, 2), word(VENDOR, 1));
-  else if (leaf === 1) answer(SIGNATURE, 0x0001_0800, FEATURES_ECX, FEATURES_EDX);
+  else if (leaf === 1) answerWithFeatures(1, 0, SIGNATURE, 0x0001_0800);
   else if (leaf === 2) answer(0xff01);
   else if (leaf === 4) describeCache(subleaf);
-  else if (leaf === 6) answer(ALWAYS_RUNNING_APIC_TIMER);
-  else if (leaf === 7 && subleaf === 0) answer(0, STRUCTURED_EBX, 0, STRUCTURED_EDX);
+  else if (leaf === 6) answerWithFeatures(6, 0);
+  else if (leaf === 7) answerWithFeatures(7, subleaf);
   else if (leaf === 0x15) answer(1, TICKS_PER_MICROSECOND / CRYSTAL_MHZ, CRYSTAL_MHZ * 1_000_000);
   else if (leaf === 0x16) answer(TICKS_PER_MICROSECOND, TICKS_PER_MICROSECOND, CRYSTAL_MHZ);
   else if (leaf === EXTENDED) answer(EXTENDED + 8);
-  else if (leaf === EXTENDED + 1) answer(0, 0, EXTENDED_ECX, EXTENDED_EDX | (cpu.is64 ? SYSCALL : 0));
-  else if (leaf >= EXTENDED + 2 && leaf <= EXTENDED + 4) {
+  else if (leaf === EXTENDED + 1) {
+    answerWithFeatures(leaf, 0);
+    // Intel's CPUs report SYSCALL only in 64-bit mode.
+    if (!cpu.is64) setRegister(RDX, register(RDX) & ~SYSCALL);
+  } else if (leaf >= EXTENDED + 2 && leaf <= EXTENDED + 4) {
     const first = i32(leaf - EXTENDED - 2) * 4;
     answer(word(BRAND, first), word(BRAND, first + 1), word(BRAND, first + 2), word(BRAND, first + 3));
   } else if (leaf === EXTENDED + 6) answer(0, 0, (1024 << 16) | 0x6040);

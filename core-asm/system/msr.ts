@@ -12,7 +12,6 @@ import {
   EFER_LMA,
   EFER_LME,
   EFER_NXE,
-  EFER_SCE,
   FS,
   GS,
   isCanonical,
@@ -22,6 +21,7 @@ import {
 } from '../state/bits';
 import { cpu, register, segment, setRegisterPart } from '../state/cpu';
 import { invalidOpcode, protectionFault } from '../state/fault';
+import { isAbsentMsr, validEfer } from '../state/features';
 import { requireRing0 } from '../state/mode';
 import { allowInterrupts, now, stall, TICKS_PER_MICROSECOND } from '../state/time';
 
@@ -116,8 +116,7 @@ function readModelRegister(index: u32): u64 {
 
 function writeEfer(value: u64): void {
   const changed = value ^ cpu.efer;
-  if (value & ~(EFER_SCE | EFER_LME | EFER_LMA | EFER_NXE) || (changed & EFER_LME && cpu.cr0 & CR0_PG))
-    protectionFault();
+  if (value & ~validEfer || (changed & EFER_LME && cpu.cr0 & CR0_PG)) protectionFault();
   cpu.efer = (value & ~EFER_LMA) | (cpu.efer & EFER_LMA);
   if (changed & EFER_NXE) flushTlb();
 }
@@ -164,14 +163,20 @@ function returnPair(value: u64): void {
   setRegisterPart(RDX, 4, value >> 32);
 }
 
-function readFromMsr(_instruction: Instruction): void {
+/** The MSR that RDMSR or WRMSR names. */
+function msrIndex(): u32 {
   requireRing0();
-  returnPair(readModelRegister(u32(register(RCX))));
+  const index = u32(register(RCX));
+  if (isAbsentMsr(index)) protectionFault();
+  return index;
+}
+
+function readFromMsr(_instruction: Instruction): void {
+  returnPair(readModelRegister(msrIndex()));
 }
 
 function writeToMsr(_instruction: Instruction): void {
-  requireRing0();
-  writeModelRegister(u32(register(RCX)), (register(RDX) << 32) | u64(u32(register(RAX))));
+  writeModelRegister(msrIndex(), (register(RDX) << 32) | u64(u32(register(RAX))));
 }
 
 function readTimeStamp(_instruction: Instruction): void {

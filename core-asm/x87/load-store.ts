@@ -126,8 +126,8 @@ export function addLoadStoreRows(): void {
   row('DF /3', 'fistp Mw', storeNumber, 'fpu', INTEGER | POPS);
   row('DB /3', 'fistp Md', storeNumber, 'fpu', INTEGER | POPS);
   row('DF /7', 'fistp Mq', storeNumber, 'fpu', INTEGER | POPS);
-  row('DF /1', 'fisttp Mw', storeNumber, 'sse3', INTEGER | POPS | TRUNCATES);
-  row('DB /1', 'fisttp Md', storeNumber, 'sse3', INTEGER | POPS | TRUNCATES);
-  row('DD /1', 'fisttp Mq', storeNumber, 'sse3', INTEGER | POPS | TRUNCATES);
+  row('DF /1', 'fisttp Mw', storeNumber, 'pni', INTEGER | POPS | TRUNCATES);
+  row('DB /1', 'fisttp Md', storeNumber, 'pni', INTEGER | POPS | TRUNCATES);
+  row('DD /1', 'fisttp Mq', storeNumber, 'pni', INTEGER | POPS | TRUNCATES);
   row('DF /6', 'fbstp Mt', storeTenBytes, 'fpu', DECIMAL | POPS);
 }

@@ -1,7 +1,7 @@
 // Which emitter an SSE mnemonic has. The MMX forms, and the mnemonics with none, go to the interpreter's routine.
 
 import { Instruction } from '../../decode/instruction';
-import { rows } from '../../decode/row';
+import { absentRows, rows } from '../../decode/row';
 import { usesMmx } from '../../simd/operands';
 import { Mode } from '../../state/mode';
 import { callRoutine, leaveIf } from '../emit/exits';
@@ -54,8 +54,17 @@ function followRecipe(instruction: Instruction): void {
   found.emitter(instruction, found.detail);
 }
 
+/** A recipe whose mnemonic is in no row is an error: a typing mistake would otherwise only cost speed. */
 export function bindRecipes(): void {
+  const known = new Set<string>();
+  for (let index = 0; index < absentRows.length; index++) known.add(absentRows[index].mnemonic);
   for (let index = 0; index < rows.length; index++) {
-    if (recipes.has(rows[index].mnemonic)) rows[index].emitter = followRecipe.index;
+    if (!recipes.has(rows[index].mnemonic)) continue;
+    rows[index].emitter = followRecipe.index;
+    known.add(rows[index].mnemonic);
+  }
+  const mnemonics = recipes.keys();
+  for (let index = 0; index < mnemonics.length; index++) {
+    if (!known.has(mnemonics[index])) abort('a recipe has the unknown mnemonic ' + mnemonics[index]);
   }
 }

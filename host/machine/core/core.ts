@@ -1,6 +1,8 @@
+import { defaultCpu } from '../../../common/cpu-features.js';
 import type { AccessSize } from '../../../devices/bus.js';
 import { Compiler } from './compiler.js';
 import { type CoreExports, readString } from './exports.js';
+import { declareFeatures } from './features.js';
 import { type MemoryHelper, memoryFor } from './memory.js';
 import { Ram } from './ram.js';
 import { Registers } from './registers.js';
@@ -37,6 +39,8 @@ export interface CoreConfig {
   /** This many bytes below 1 MiB are read-only to the guest, and appear again just below 4 GiB. At most 256 KiB. */
   romSize: number;
   engine: 'jit' | 'interpreter';
+  /** Names from common/cpu-features.ts. By default, those of the released CPU. */
+  features?: readonly string[];
   /** Seeds RDRAND. */
   seed: bigint;
   /** Runs of a block before it is translated. Tests use 1, which also translates at once and not in batches. */
@@ -91,6 +95,7 @@ export class Core {
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
     this.#compiler = new Compiler(this.#wasm, memory);
     this.#wasm.start();
+    declareFeatures(this.#wasm, memory, config.features ?? defaultCpu().features);
     const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
     this.#wasm.configure(config.lowRam, config.highRam, config.romSize, translateAfter, config.seed);
     if (config.compilesInBackground) this.#wasm.enableBackgroundCompiling();

@@ -2,6 +2,18 @@
 export interface CoreExports {
   readonly table: WebAssembly.Table;
   start(): void;
+  featureNameAddress(): number;
+  declareFeature(
+    nameLength: number,
+    isPresent: boolean,
+    leaf: number,
+    subleaf: number,
+    register: number,
+    bit: number,
+    cr4: number,
+    efer: number,
+  ): void;
+  declareAbsentMsrs(first: number, last: number): void;
   configure(lowRam: number, highRam: number, romSize: number, translateAfter: number, seed: bigint): void;
   shareMemory(): number;
   enableBackgroundCompiling(): void;

@@ -1,11 +1,14 @@
 import type { Segment } from '../../../devices/processor.js';
 import { Core, type CoreBus, type Stop } from '../../../host/machine/core/core.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
+import { parseCpu } from '../../../host/options/cpu.js';
 
 export type BareMode = 'real' | 'virtual-8086' | 'protected-16' | 'protected' | 'compatibility' | 'long';
 
 export interface BareOptions {
   mode?: BareMode;
+  /** As `--cpu` takes it. */
+  cpu?: string;
   engine?: 'jit' | 'interpreter';
   translateAfter?: number;
   compilesInBackground?: boolean;
@@ -99,7 +102,7 @@ export class BareCore {
     const { compilesInBackground } = options;
     this.core = new Core(
       loadCoreModule(),
-      { ...config, compilesInBackground },
+      { ...config, compilesInBackground, features: parseCpu(options.cpu ?? 'x86-64-v2').features },
       { ...this.#quietBus(), ...options.bus },
     );
     const { cpu, memory } = this.core;

@@ -1,0 +1,74 @@
+import { CPU_MODELS, type CpuDescription, FEATURES, featuresOf, isKnownFeature } from '../../common/cpu-features.js';
+import { InputError } from '../../common/input-error.js';
+import { suggest } from './suggest.js';
+
+const NAMES = Object.keys(FEATURES);
+
+/** Names from the manuals, compilers and QEMU that are too far from Linux's for `suggest` to find. */
+const LINUX_NAMES = new Map([
+  ['sse3', 'pni'],
+  ['lzcnt', 'abm'],
+  ['sha', 'sha_ni'],
+  ['aesni', 'aes'],
+  ['aes-ni', 'aes'],
+  ['pclmul', 'pclmulqdq'],
+  ['prefetchw', '3dnowprefetch'],
+  ['tsc-deadline', 'tsc_deadline_timer'],
+  ['sahf', 'lahf_lm'],
+  ['mwait', 'monitor'],
+]);
+
+function refuseFeature(name: string): never {
+  const usual = LINUX_NAMES.get(name.toLowerCase());
+  const nearest = usual && isKnownFeature(usual) ? usual : suggest(name, NAMES);
+  const help = nearest ? `Did you mean ${nearest}?` : `There are ${NAMES.toSorted().join(', ')}.`;
+  throw new InputError(`no CPU feature is called "${name}". ${help}`);
+}
+
+/** All that a feature needs, directly or through another. */
+function requirementsOf(name: string): string[] {
+  return (FEATURES[name]?.needs ?? []).flatMap((needed) => [needed, ...requirementsOf(needed)]);
+}
+
+/** Refuses a set in which a feature lacks one that it needs. The suggested set keeps the user's removals. */
+function checkRequirements(text: string, features: ReadonlySet<string>, removed: ReadonlySet<string>): void {
+  const lacking = (name: string): string[] => requirementsOf(name).filter((needed) => !features.has(needed));
+  const broken = [...features].filter((name) => lacking(name).length > 0);
+  if (broken[0] === undefined) return;
+  const changes = broken.flatMap((name) =>
+    lacking(name).some((needed) => removed.has(needed)) ? `-${name}` : lacking(name).map((needed) => `+${needed}`),
+  );
+  const kept = text.split(',').filter((part) => !changes.includes(part.replace('+', '-')));
+  const nearest = [...kept, ...new Set(changes)].join(',');
+  throw new InputError(`${broken[0]} needs ${lacking(broken[0])[0]}. Try --cpu ${nearest}.`);
+}
+
+/** Reads `MODEL[,+FEATURE][,-FEATURE]`. The changes apply in order, and with no model they apply to the default one. */
+export function parseCpu(typed: string): CpuDescription {
+  const parts = typed.split(',').map((part) => part.trim());
+  if (/^[+-]/.test(parts[0] ?? '')) parts.unshift(CPU_MODELS[0]);
+  const [modelName = '', ...changes] = parts;
+  const model = CPU_MODELS.find((known) => known === modelName);
+  if (!model) {
+    const nearest = suggest(modelName, CPU_MODELS) ?? CPU_MODELS.find((known) => known.endsWith(`-${modelName}`));
+    const help = nearest ? `Did you mean ${nearest}?` : `There are ${CPU_MODELS.join(', ')}.`;
+    throw new InputError(`no CPU model is called "${modelName}". ${help}`);
+  }
+
+  const features = new Set(featuresOf(model));
+  const removed = new Set<string>();
+  for (const change of changes) {
+    const name = change.replace(/^[+-]/, '');
+    if (!isKnownFeature(name)) refuseFeature(name);
+    if (change === name) throw new InputError(`the CPU feature ${name} needs a sign: +${name} or -${name}.`);
+    if (change.startsWith('+')) features.add(name);
+    else if (FEATURES[name]?.baseline) throw new InputError(`every x86-64 CPU has ${name}, so it cannot be removed.`);
+    else {
+      features.delete(name);
+      removed.add(name);
+    }
+  }
+  const text = parts.join(',');
+  checkRequirements(text, features, removed);
+  return { model: text, features: NAMES.filter((name) => features.has(name)) };
+}
