@@ -5,6 +5,7 @@ import { row } from '../decode/row';
 import { AC, ALL_FLAGS, CF, DF, IF, IOPL, OF, RAX, RF, STATUS_FLAGS, sizeMask, TF, VIF, VIP, VM } from '../state/bits';
 import { cpu, register, Shadow, setRegisterPart } from '../state/cpu';
 import { invalidOpcode, protectionFault } from '../state/fault';
+import { hasFeature } from '../state/features';
 import { readFlags, setCarry, setStatusFlags, statusFlags } from '../state/flags';
 import { PAGE_MASK } from '../state/layout';
 import { inVirtual8086, ioPrivilege, updateMode } from '../state/mode';
@@ -89,11 +90,13 @@ function storeAh(_instruction: Instruction): void {
 export function addFlagRows(): void {
   row('9C', 'pushf', pushFlags, 'd64');
   row('9D', 'popf', popFlags, 'd64');
+  row('9E', 'sahf', storeAh, 'lahf_lm');
+  row('9F', 'lahf', loadAh, 'lahf_lm');
   // Only 64-bit mode can lack these two.
-  row('9E', 'sahf', storeAh, 'i64');
-  row('9F', 'lahf', loadAh, 'i64');
-  row('9E', 'sahf', storeAh, 'o64 lahf_lm');
-  row('9F', 'lahf', loadAh, 'o64 lahf_lm');
+  if (!hasFeature('lahf_lm')) {
+    row('9E', 'sahf', storeAh, 'i64');
+    row('9F', 'lahf', loadAh, 'i64');
+  }
   row('F5', 'cmc', complementCarry);
   row('F8', 'clc', changeCarry);
   row('F9', 'stc', changeCarry, '', CF);
