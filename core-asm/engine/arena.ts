@@ -1,4 +1,4 @@
-// The memory of the code cache. Nothing in it is freed alone: when it is nearly full, it grows or all of it is dropped.
+// The memory of the code cache. Single objects are never freed: when the arena is nearly full, it grows or is emptied.
 
 import { Instruction } from '../decode/instruction';
 import { arenaAllocator } from '../state/bump-allocator';

@@ -1,4 +1,5 @@
-// Decoded blocks, found by where their bytes are in RAM and by the mode. So they outlive a change of address space.
+// Decoded blocks. They are keyed by the Wasm address of their bytes and by the CPU mode, so they survive a change of
+// address space, and all CPUs share them.
 
 import { decode } from '../decode/decoder';
 import { Instruction } from '../decode/instruction';
@@ -8,8 +9,8 @@ import { Region, RegionLink } from './region';
 import { Targets } from './targets';
 
 /**
- * Straight-line code within one page, or one instruction that lies across two. Its short forms follow it, and what
- * the interpreter reads lies next to them.
+ * Straight-line code within one page, or a single instruction that crosses a page boundary. Its micro-ops follow it in
+ * memory. The fields that the interpreter reads come last, so that they share a cache line with the micro-ops.
  */
 @unmanaged
 export class Block {
@@ -21,17 +22,17 @@ export class Block {
   copies: RegionLink | null;
   nextInPage: Block | null;
   nextInSecondPage: Block | null;
-  /** Of the indirect jump that ends it. */
+  /** The usual targets of the indirect jump that ends the block. */
   targets: Targets | null;
   /** For an instruction across two pages, where the second is in the Wasm memory; otherwise 0. */
   secondPage: usize;
   nextInBucket: Block | null;
   /** Where it is in the Wasm memory. */
   address: usize;
-  /** Where the interpreter last went from it, by a jump and by a branch that was not taken. */
+  /** The last successor after a taken jump, and the last after falling through. */
   lastTaken: Block | null;
   lastOnward: Block | null;
-  /** How often it was interpreted: in all, and since a region last took it in. */
+  /** How often it was interpreted: in total, and since it was last included in a region. */
   runs: u32;
   heat: u32;
   /** The table slot of the region that can be entered here, or 0. */
@@ -41,7 +42,7 @@ export class Block {
   instructionCount: u8;
   isDead: bool;
   isQueued: bool;
-  /** Its accesses lie across pages too often to share a TLB check with later ones. */
+  /** Its widened TLB checks have crossed a page too often, so each access gets a check of its own. */
   hasNarrowChecks: bool;
 
   // @inline
@@ -51,21 +52,21 @@ export class Block {
 
   /** Where one of its instructions starts, from its own start. */
   // @inline
-  startOf(short: MicroOp): u32 {
-    return select<u32>(0, short.plus(-1).end, short === this.first);
+  startOf(op: MicroOp): u32 {
+    return select<u32>(0, op.plus(-1).end, op === this.first);
   }
 
-  /** Gives the whole of one of its instructions. Its bytes are still there, as a change to them kills the block. */
-  decode(short: MicroOp, into: Instruction): void {
-    const start = this.startOf(short);
-    if (short.form === Form.Routine) short.instruction.copyTo(into);
-    else decode(into, this.address + start, short.end - start, this.mode);
+  /** Decodes one of its instructions in full. The bytes are unchanged, because writing them discards the block. */
+  decode(op: MicroOp, into: Instruction): void {
+    const start = this.startOf(op);
+    if (op.form === Form.Routine) op.instruction.copyTo(into);
+    else decode(into, this.address + start, op.end - start, this.mode);
   }
 }
 
 const BUCKETS: u32 = 1 << 18;
 
-/** How many blocks the table holds, less how many were removed from it. */
+/** The number of blocks in the table, minus the number that have been removed from it. */
 let surplusOfLive: i32 = 0;
 
 export function areMostBlocksLive(): bool {

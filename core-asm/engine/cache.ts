@@ -17,7 +17,7 @@ export function flushCodeCache(): void {
   count(Statistic.CacheFlushes);
 }
 
-/** A cache that is full of code which is still there grows instead, or a large program would warm up again and again. */
+/** If most cached blocks are still live, the cache grows instead. Otherwise a large program would warm up repeatedly. */
 export function flushIfFull(): bool {
   const isFull = isArenaNearlyFull() && !(areMostBlocksLive() && growArena());
   if (isFull) flushCodeCache();

@@ -1,4 +1,5 @@
-// Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which looks here, byte by byte.
+// Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which checks here whether
+// they overlap a block.
 
 import { hostPagesInUse, PageUse, pageUse, setPageUse, wordOf } from '../memory/host-pages';
 import { disableFastWrites } from '../memory/tlb';
@@ -16,13 +17,13 @@ class CodePage {
   blocks: Block | null;
   /** Instructions that start on another page and end on this one. */
   tails: Block | null;
-  /** Writes beside the code, and how many of them it takes to conclude that the page now holds only data. */
+  /** The count of writes that hit no block, and the count at which we assume that the page now holds only data. */
   writes: u32;
-  patience: u32;
+  writeLimit: u32;
 }
 
 const BITMAP_BYTES: u32 = PAGE_SIZE / 8;
-const FIRST_PATIENCE: u32 = 256;
+const FIRST_WRITE_LIMIT: u32 = 256;
 const STEPS_TO_DECODE_AGAIN: u32 = 200;
 
 // @inline
@@ -35,7 +36,7 @@ function bitmap(page: CodePage): usize {
   return changetype<usize>(page) + offsetof<CodePage>();
 }
 
-/** The bits of the 64 from `word * 64` on that lie within a range. */
+/** The mask of the bits in one word of the bitmap that fall within a range of bytes. */
 // @inline
 function bitsInWord(word: u32, start: u32, end: u32): u64 {
   const from = max(start, word * 64) - word * 64;
@@ -60,7 +61,7 @@ function protect(host: usize): CodePage {
   if (!load<usize>(pageSlot(host))) {
     const added = allocate(offsetof<CodePage>() + BITMAP_BYTES);
     memory.fill(added, 0, offsetof<CodePage>() + BITMAP_BYTES);
-    changetype<CodePage>(added).patience = FIRST_PATIENCE;
+    changetype<CodePage>(added).writeLimit = FIRST_WRITE_LIMIT;
     store<usize>(pageSlot(host), added);
   }
   if (!(pageUse(host) & PageUse.Code)) {
@@ -75,7 +76,7 @@ function startOf(block: Block): u32 {
   return u32(block.address) & PAGE_MASK;
 }
 
-/** Past the page's size, for an instruction across two pages. */
+/** This exceeds the page size for an instruction that crosses into the next page. */
 // @inline
 function endOf(block: Block): u32 {
   return startOf(block) + block.length;
@@ -109,7 +110,7 @@ export function discardBlock(block: Block): void {
   leaveEngine();
 }
 
-/** Discards the blocks that overlap a range, and lists and marks the others anew. */
+/** Discards the blocks that overlap a range, and rebuilds the page's lists and bitmap from the others. */
 function discardRange(page: CodePage, start: u32, end: u32): void {
   memory.fill(bitmap(page), 0, BITMAP_BYTES);
   noteEffort(STEPS_TO_DECODE_AGAIN);
@@ -146,9 +147,9 @@ export function overwriteCode(host: usize, length: u32): void {
   const start = u32(host) & PAGE_MASK;
   if (isMarked(page, start, start + length)) {
     discardRange(page, start, start + length);
-  } else if (++page.writes === page.patience) {
+  } else if (++page.writes === page.writeLimit) {
     page.writes = 0;
-    page.patience *= 4;
+    page.writeLimit *= 4;
     discardRange(page, 0, PAGE_SIZE);
   }
   if (!page.blocks && !page.tails) setPageUse(host, pageUse(host) & ~PageUse.Code);

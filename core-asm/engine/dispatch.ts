@@ -1,8 +1,8 @@
 // The inner loop, from region to region and from block to block.
 //
-// A guest's call is a call of this loop, which returns when the guest does. That costs a return no lookup, and lets
-// the host predict it. Whatever needs the run loop unwinds all of these calls, and the guest's returns are then
-// looked up like any other jump.
+// A guest's CALL becomes a recursive call of this loop, which returns when the guest returns. A guest's RET then needs
+// no lookup, and the host CPU predicts it. Anything that needs the run loop unwinds all of these calls. The pending
+// returns are then looked up like any other jump.
 
 import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { CS } from '../state/bits';
@@ -19,7 +19,7 @@ import { addToJumpCache, jumpCacheEntry, jumpCacheKey } from './jump-cache';
 import { Region } from './region';
 
 const MAX_DEPTH: u32 = 96;
-/** Were RIP ever this, the run loop would only be visited once more. */
+/** A sentinel return address. It is non-canonical, and a match only costs one more pass of the run loop. */
 const NOWHERE: u64 = 1 << 63;
 let depth: u32 = 0;
 let needsStep: bool = false;
@@ -34,7 +34,7 @@ function takeExit(exit: Exit, base: u64, returnAddress: u64): void {
   interpretAfterMiss(exit.block, exit.instruction, exit.access, returnAddress);
 }
 
-/** Jumps within a region check no limit, and do not wrap around at 64 KiB. */
+/** Jumps within a region neither check CS's limit nor wrap at 64 KiB, so the whole region has to fit in the segment. */
 function fitsCodeSegment(region: Region, base: i64): bool {
   const limit = cpu.mode & Mode.Code32 ? segment(CS).limit : min<u32>(segment(CS).limit, 0xffff);
   return base + region.start >= 0 && base + region.end - 1 <= i64(limit);
@@ -62,8 +62,8 @@ function runBlock(returnAddress: u64): void {
 }
 
 /**
- * Runs from `start` until RIP is `returnAddress`. Returns 0 then, and otherwise `Outcome.Settled` when the run loop is
- * needed. That is after any change of the mode or of how code is mapped, so a caller finds both as it left them.
+ * Runs from `start`. Returns 0 when RIP reaches `returnAddress`, or `Outcome.WrittenBack` when the run loop is needed.
+ * Any change of the CPU mode or of a code mapping needs the run loop, so after a 0 both are as the caller left them.
  */
 export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterruptPoint: bool, _: v128): u32 {
   let rip = start;
@@ -75,11 +75,11 @@ export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterrupt
   }
   while (true) {
     const page = tlbEntry(cpu.fetchTlb, rip);
-    // Only flat code has shortcuts and calls of this loop, so RIP can stand for the linear address.
+    // Only flat code is in the jump cache or calls this loop, so RIP can serve as the linear address.
     const address = u32(rip) + page.addend;
     const cached = jumpCacheEntry(address);
     if ((page.readTag ^ tagOf(rip)) | (cached.key ^ jumpCacheKey(address, cpu.mode))) {
-      // Through the table, so that the optimiser does not fold all the rare work into this loop.
+      // An indirect call, so that the optimiser does not inline the rare paths into this loop.
       call_indirect<void>(runBlock.index, returnAddress);
     } else {
       const base = rip - i64(cached.offset);

@@ -1,5 +1,5 @@
-// How a region hands control back. On its rare ways out it stores as little as it can, and returns an `Exit` that
-// says how to work out the rest.
+// How a region returns to the dispatcher. On a rarely taken exit it stores as little state as it can, and returns an
+// `Exit` record from which the dispatcher computes the rest.
 
 import { add, subtract } from '../integer/arithmetic';
 import { recordProduct, signedProductOverflows } from '../integer/multiply';
@@ -15,15 +15,15 @@ import { Region } from './region';
 export const enum Outcome {
   InterruptPoint,
   Continue,
-  /** What it called has set `atInterruptPoint` and `leaving` already. */
+  /** A routine or callee has already set `atInterruptPoint` and `leaving`. */
   WrittenBack,
 }
 
-/** The operation whose flags have not been worked out yet. Its operands are called left and right. */
+/** The operation whose flags have not been computed yet. Its operands are called left and right. */
 export const enum Shape {
   /** None: the flags are in the CPU's state. */
   Stored,
-  /** The left operand is the flags, or a result. */
+  /** For these two, the left operand holds the flags themselves, or the result. */
   Explicit,
   Result,
   Add,
@@ -70,20 +70,21 @@ export const enum ExitKind {
   Jump,
   /** RIP is stored already, and `offset` is that of the jump's block. */
   IndirectJump,
+  /** The interpreter has to run the next instruction. */
   Interpret,
-  /** The same, after a TLB check that was meant to serve later accesses too. */
+  /** Like `Interpret`, after the failure of a TLB check that was widened to cover later accesses. */
   WidenedCheck,
 }
 
 @unmanaged
 export class Exit extends PendingFlags {
   kind: u8;
-  /** The `Access` to the instruction's memory operand, if that is what could not be done. */
+  /** The `Access` to the instruction's memory operand, if that access caused the exit. */
   access: u8;
   isInterruptPoint: bool;
-  /** Ticks that the budget has not been charged yet. */
+  /** Ticks that have not been taken from the budget yet. */
   ticks: u32;
-  /** Where to go on, from the region's base. */
+  /** Where execution continues, as an offset from the region's base. */
   offset: i64;
   region: Region;
   /** For the interpreter: the instruction there, and its block. */
@@ -93,7 +94,7 @@ export class Exit extends PendingFlags {
   uses: u32;
 }
 
-function workOutFlags(pending: PendingFlags): void {
+function computeFlags(pending: PendingFlags): void {
   const shape: Shape = pending.shape;
   const size: u32 = pending.size;
   const left = cpu.flagLeft & sizeMask(size);
@@ -117,7 +118,7 @@ export function completeExit(exit: Exit, base: u64): void {
   cpu.atInterruptPoint = exit.isInterruptPoint;
   const carry = cpu.carry;
   const overflow = cpu.overflowOverride;
-  if (exit.shape) workOutFlags(exit);
+  if (exit.shape) computeFlags(exit);
   if (exit.hasOverflow) cpu.overflowOverride = overflow;
   if (exit.carry !== Carry.Derived)
     setCarry((exit.carry === Carry.Clear || exit.carry === Carry.Set ? exit.carry : carry) === CF);

@@ -17,7 +17,7 @@ import { hasMicroOps, writeMicroOp, writeOnward } from './micro-ops/choose';
 import { Form, MicroOp } from './micro-ops/micro-op';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
-/** Offsets in a block are bytes. */
+/** An offset within a block has to fit in one byte. */
 const MAX_BLOCK_LENGTH: u32 = 255;
 const DECODED: usize = memory.data(i32(MAX_BLOCK_INSTRUCTIONS * offsetof<Instruction>()), 16);
 const JOINED_BYTES: usize = memory.data(48, 8);
@@ -33,7 +33,7 @@ function enableCodeFastPath(linear: u64): usize {
   return entry && entry.readTag ? u32(linear) + entry.addend : 0;
 }
 
-/** Where code is in the Wasm memory; or 0 if fetching it faults, or it is no RAM, or its page has a breakpoint. */
+/** The Wasm address of some code. It is 0 if the fetch would fault, the code is not in RAM, or its page has a breakpoint. */
 // @inline
 export function codeAddress(linear: u64): usize {
   const entry = tlbEntry(cpu.fetchTlb, linear);
@@ -54,14 +54,14 @@ function decodedAt(index: u32): Instruction {
   return changetype<Instruction>(DECODED + index * offsetof<Instruction>());
 }
 
-/** Adds what has to follow its short forms. */
+/** Appends the fall-through micro-op if one is needed, and the whole instructions that routines need. */
 function completeBlock(block: Block): void {
   const last = decodedAt(block.instructionCount - 1);
   if (!hasMicroOps(block)) last.endsBlock = true;
   if (!last.endsBlock) writeOnward(changetype<MicroOp>(allocate(offsetof<MicroOp>())), block, last);
   for (let index: u32 = 0; index < block.instructionCount; index++) {
-    const short = block.first.plus(index);
-    if (short.form === Form.Routine) short.immediate = changetype<i32>(keepInstruction(decodedAt(index)));
+    const op = block.first.plus(index);
+    if (op.form === Form.Routine) op.instruction = keepInstruction(decodedAt(index));
   }
 }
 
@@ -103,7 +103,7 @@ function checkedBlock(address: usize, linear: u64): Block | null {
   return block && (cpu.is64 || cpu.rip + block.length - 1 <= u64(segment(CS).limit)) ? block : null;
 }
 
-/** Returns null where the next instruction needs a careful step: it will fault, or cannot be kept. */
+/** Returns null if the next instruction needs `step`, because it will fault or cannot be cached. */
 // @inline
 export function blockAtRip(): Block | null {
   const mode = cpu.mode;

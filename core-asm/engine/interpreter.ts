@@ -1,4 +1,4 @@
-// Running decoded blocks, each straight after the other for as long as they are cold.
+// The block interpreter. It goes directly from one decoded block to the next for as long as they are cold.
 
 import { Instruction } from '../decode/instruction';
 import { effectiveAddress } from '../integer/operands';
@@ -46,7 +46,7 @@ export function execute(instruction: Instruction): void {
   call_indirect<void>(instruction.routine, instruction);
 }
 
-/** Moves on from the last instruction of a run. */
+/** Advances RIP past the instruction that has just run, and notes whether an interrupt point follows. */
 // @inline
 export function finish(): void {
   if (isInterruptPoint(cpu.codeBase + cpu.rip, cpu.codeBase + cpu.nextRip)) cpu.atInterruptPoint = true;
@@ -54,8 +54,8 @@ export function finish(): void {
 }
 
 /**
- * Most page faults come from a plain operand, where nothing else can fault first. Finding them before the routine
- * starts saves unwinding it. Where there is none, this arms the TLB if it can.
+ * Most page faults come from a simple memory operand, where nothing else can fault first. Detecting them before the
+ * routine starts avoids the cost of unwinding. If there is no fault, this enables the TLB's fast path where possible.
  */
 function postFaultOfOperand(linear: u64, write: bool): bool {
   if (restOfPage(linear) < 8 || !postPageFault(linear, kindOfTable(cpu.dataTlb), write)) return false;
@@ -63,6 +63,7 @@ function postFaultOfOperand(linear: u64, write: bool): bool {
   return true;
 }
 
+/** What the interpreter runs next. The first two values are distances in micro-ops. */
 const enum Next {
   Same,
   Following,
@@ -71,16 +72,16 @@ const enum Next {
   Dispatcher,
 }
 
-/** Does the instruction at RIP without its short form, unless that only needed the TLB armed. */
-function runInFull(block: Block, short: MicroOp): Next {
-  let instruction = short.instruction;
-  if (short.form !== Form.Routine) {
-    if (!fastPathAddress(cpu.dataTlb, miss.linear, short.size, miss.isWrite)) {
+/** Runs the instruction at RIP by its routine. If its micro-op only lacked the TLB's fast path, that is retried instead. */
+function runInFull(block: Block, op: MicroOp): Next {
+  let instruction = op.instruction;
+  if (op.form !== Form.Routine) {
+    if (!fastPathAddress(cpu.dataTlb, miss.linear, op.size, miss.isWrite)) {
       if (postFaultOfOperand(miss.linear, miss.isWrite)) return Next.Dispatcher;
-      if (fastPathAddress(cpu.dataTlb, miss.linear, short.size, miss.isWrite) && !cpu.leaving) return Next.Same;
+      if (fastPathAddress(cpu.dataTlb, miss.linear, op.size, miss.isWrite) && !cpu.leaving) return Next.Same;
     }
     instruction = DECODED;
-    block.decode(short, instruction);
+    block.decode(op, instruction);
   }
   execute(instruction);
   if (!cpu.leaving && !instruction.endsBlock) return Next.Following;
@@ -88,7 +89,7 @@ function runInFull(block: Block, short: MicroOp): Next {
   return cpu.leaving || !(cpu.mode & Mode.Flat) ? Next.Dispatcher : Next.Block;
 }
 
-/** The block at `rip`, if there is one. `link` is where the block before remembers it. */
+/** The block at `rip`, if there is one. `link` is the field in which the previous block caches it. */
 // @inline
 function successorAt(rip: u64, link: usize): Block | null {
   const address = fastPathAddress(cpu.fetchTlb, rip, 1, false);
@@ -105,8 +106,8 @@ function successorAt(rip: u64, link: usize): Block | null {
 /** Runs from an instruction at RIP, until the dispatcher is needed or RIP is `stopAt`. */
 export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
   let block = start;
-  let short = first;
-  /** The first instruction that has not been charged. */
+  let op = first;
+  /** The first instruction whose tick has not been taken from the budget yet. */
   let uncharged = first;
   setRegister(BLOCK_SLOT, cpu.rip - block.startOf(first));
   while (true) {
@@ -114,115 +115,115 @@ export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
     let isPoint = false;
     let link = offsetof<Block>('lastTaken');
     let hasJumped = false;
-    switch (i32(short.form)) {
+    switch (i32(op.form)) {
       case Form.Address:
-        runAddress(short, false);
-        short = short.plus(1);
+        runAddress(op, false);
+        op = op.plus(1);
         continue;
       case Form.SignedAddress:
-        runAddress(short, true);
-        short = short.plus(1);
+        runAddress(op, true);
+        op = op.plus(1);
         continue;
       case Form.Sum:
-        runOnRegister(short, true);
-        short = short.plus(1);
+        runOnRegister(op, true);
+        op = op.plus(1);
         continue;
       case Form.Logic:
-        runOnRegister(short, false);
-        short = short.plus(1);
+        runOnRegister(op, false);
+        op = op.plus(1);
         continue;
       case Form.Shift:
-        runShift(short);
-        short = short.plus(1);
+        runShift(op);
+        op = op.plus(1);
         continue;
       case Form.Load:
-        if (!runLoad(short, false)) break;
-        short = short.plus(1);
+        if (!runLoad(op, false)) break;
+        op = op.plus(1);
         continue;
       case Form.SignedLoad:
-        if (!runLoad(short, true)) break;
-        short = short.plus(1);
+        if (!runLoad(op, true)) break;
+        op = op.plus(1);
         continue;
       case Form.Store:
-        if (!runStore(short)) break;
-        short = short.plus(1);
+        if (!runStore(op)) break;
+        op = op.plus(1);
         continue;
       case Form.SumFromMemory:
-        if (!runFromMemory(short, true)) break;
-        short = short.plus(1);
+        if (!runFromMemory(op, true)) break;
+        op = op.plus(1);
         continue;
       case Form.LogicFromMemory:
-        if (!runFromMemory(short, false)) break;
-        short = short.plus(1);
+        if (!runFromMemory(op, false)) break;
+        op = op.plus(1);
         continue;
       case Form.SumToMemory:
-        if (!runOnMemory(short, true, true)) break;
-        short = short.plus(1);
+        if (!runOnMemory(op, true, true)) break;
+        op = op.plus(1);
         continue;
       case Form.LogicToMemory:
-        if (!runOnMemory(short, false, true)) break;
-        short = short.plus(1);
+        if (!runOnMemory(op, false, true)) break;
+        op = op.plus(1);
         continue;
       case Form.CompareMemory:
-        if (!runOnMemory(short, true, false)) break;
-        short = short.plus(1);
+        if (!runOnMemory(op, true, false)) break;
+        op = op.plus(1);
         continue;
       case Form.TestMemory:
-        if (!runOnMemory(short, false, false)) break;
-        short = short.plus(1);
+        if (!runOnMemory(op, false, false)) break;
+        op = op.plus(1);
         continue;
       case Form.Push:
-        if (!runPush(short)) break;
-        short = short.plus(1);
+        if (!runPush(op)) break;
+        op = op.plus(1);
         continue;
       case Form.Pop:
-        if (!runPop(short)) break;
-        short = short.plus(1);
+        if (!runPop(op)) break;
+        op = op.plus(1);
         continue;
       case Form.Branch:
-        // A real branch, so that the host runs ahead into the block that it predicts.
-        if (condition(short.target)) {
-          rip = register(BLOCK_SLOT) + i64(short.displacement);
-          isPoint = bool(short.base);
+        // An `if` and not a `select`, so that the host CPU can speculate into the predicted block.
+        if (condition(op.condition)) {
+          rip = register(BLOCK_SLOT) + i64(op.displacement);
+          isPoint = op.isPointIfTaken;
         } else {
-          rip = register(BLOCK_SLOT) + short.end;
-          isPoint = bool(short.index);
+          rip = register(BLOCK_SLOT) + op.end;
+          isPoint = op.isPointIfOnward;
           link = offsetof<Block>('lastOnward');
         }
         hasJumped = true;
         break;
       case Form.Onward:
         uncharged = uncharged.plus(1);
-        rip = register(BLOCK_SLOT) + short.end;
-        isPoint = bool(short.index);
+        rip = register(BLOCK_SLOT) + op.end;
+        isPoint = op.isPointIfOnward;
         hasJumped = true;
         break;
       case Form.Jump:
       case Form.Call:
-        hasJumped = short.form === Form.Jump || pushOnStack(short, register(BLOCK_SLOT) + short.end);
-        rip = register(BLOCK_SLOT) + i64(short.displacement);
-        isPoint = bool(short.base);
+        hasJumped = op.form === Form.Jump || pushOnStack(op, register(BLOCK_SLOT) + op.end);
+        rip = register(BLOCK_SLOT) + i64(op.displacement);
+        isPoint = op.isPointIfTaken;
         break;
       case Form.Return: {
-        const top = locateTop(short);
+        const top = locateTop(op);
         rip = load<u64>(top) & cpu.stackMask;
         hasJumped = top !== 0 && isCanonical(rip);
-        if (hasJumped) dropTop(short);
+        if (hasJumped) dropTop(op);
         else noteMiss(register(RSP), false);
         isPoint = true;
         break;
       }
     }
 
-    charge((changetype<usize>(short.plus(i32(hasJumped))) - changetype<usize>(uncharged)) / offsetof<MicroOp>());
+    charge((changetype<usize>(op.plus(i32(hasJumped))) - changetype<usize>(uncharged)) / offsetof<MicroOp>());
     if (hasJumped) rip &= cpu.stackMask;
     else {
-      cpu.rip = register(BLOCK_SLOT) + block.startOf(short);
-      const next = runInFull(block, short);
+      cpu.rip = register(BLOCK_SLOT) + block.startOf(op);
+      const next = runInFull(block, op);
       if (next === Next.Dispatcher) return;
       if (next !== Next.Block) {
-        short = short.plus(next);
-        uncharged = short;
+        op = op.plus(next);
+        uncharged = op;
         continue;
       }
       rip = cpu.rip;
@@ -238,13 +239,13 @@ export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
     }
     block = successor;
     countRun(block);
-    short = block.first;
-    uncharged = short;
+    op = block.first;
+    uncharged = op;
     setRegister(BLOCK_SLOT, rip);
   }
 }
 
-/** Takes over from translated code, which knows the `access` of more instructions than have a short form. */
+/** Takes over after translated code has missed the TLB. `access` lets it post the fault of an instruction with no micro-op. */
 export function interpretAfterMiss(block: Block, first: MicroOp, access: u32, stopAt: u64): void {
   if (access && first.form === Form.Routine) {
     cpu.nextRip = cpu.rip + first.instruction.length;

@@ -26,7 +26,7 @@ export function jumpCacheKey(address: usize, mode: u32): u64 {
   return (u64(mode) << 32) | address;
 }
 
-/** Returns false for a block that needs more checks than a shortcut has. */
+/** Returns false for a block that needs checks which the jump cache skips. */
 export function addToJumpCache(block: Block): bool {
   if (block.secondPage || !(block.mode & Mode.Flat)) return false;
   const cached = jumpCacheEntry(block.address);

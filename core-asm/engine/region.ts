@@ -15,10 +15,10 @@ export class Region {
   seed: Block;
   /** In instructions. */
   size: u32;
-  /** The offsets from its base that its code lies between. */
+  /** The range of its code, as offsets from its base. */
   start: i32;
   end: i32;
-  /** How often it, and those that it replaced, were translated again to take in more code. */
+  /** How many retranslations, each including more code, have led to this region. */
   generation: u32;
   /** How often its widened TLB checks have failed. */
   failedChecks: u32;
@@ -32,7 +32,7 @@ export class Region {
   /** How many blocks still lead into it. */
   liveEntries: u16;
   entries: Entry | null;
-  /** A later region that takes in some of its entries. */
+  /** A later region that includes some of its entry blocks. */
   successor: Region | null;
 }
 
@@ -52,7 +52,7 @@ export class RegionLink {
 
 /** The most regions that are kept. Slots are used in turn. */
 const SLOTS: u32 = 16384;
-/** With fewer free slots, a new region evicts the next. So one batch never comes round to a slot that it has taken. */
+/** With fewer free slots than this, a new region evicts an old one. So a batch never wraps round to one of its own slots. */
 const FEWEST_FREE: u32 = 512;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);
 /** The table grows by this much at a time, as making all its slots at once would slow every start. */
@@ -84,7 +84,7 @@ export function assignSlot(region: Region): void {
   nextSlot = (nextSlot + 1) % SLOTS;
 }
 
-/** Notes that the region must go when the block's bytes change. */
+/** Notes that the region must be discarded when the block's bytes change. */
 export function addCopy(region: Region, block: Block): void {
   block.heat = 0;
   let copies = block.copies;
@@ -111,7 +111,7 @@ export function setPending(region: Region, isPending: bool): void {
   region.isPending = isPending;
 }
 
-/** From now on its entries lead into it, and not into any earlier region. */
+/** Points the region's entry blocks at it, in place of any earlier region. */
 export function openRegion(region: Region): void {
   setPending(region, false);
   let entry = region.entries;

@@ -22,7 +22,7 @@ const LONGEST_BUDGET: i64 = 1 << 18;
 let sampledAt: i64 = 0;
 let deadline: i64 = 0;
 let instructionLimit: i64 = 0;
-/** The instruction count and address of the last stop at a breakpoint, which the next run passes. */
+/** The instruction count and address of the last stop at a breakpoint, so that the next run does not stop there again. */
 let stoppedAtCount: i64 = -1;
 let stoppedAtAddress: u64 = 0;
 
@@ -48,7 +48,7 @@ function stopsAtBreakpoint(): bool {
 
 function needsStep(): bool {
   if (cpu.shadow || cpu.rflags & TF || instructionLimit - instructionCount() <= LONGEST_STRETCH) return true;
-  // RF only holds back a breakpoint, and a page that can be armed has none.
+  // RF only suppresses an instruction breakpoint, and a page with a fast path has no breakpoint.
   if (cpu.rflags & RF && codeAddress(linearRip())) cpu.rflags &= ~RF;
   return (cpu.rflags & RF) !== 0;
 }

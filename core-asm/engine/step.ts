@@ -1,4 +1,5 @@
-// One instruction with every check, fetched and decoded afresh: for single steps, breakpoints, shadows and faults.
+// Fetches, decodes and runs one instruction with every check. It serves single steps, breakpoints, interrupt shadows and
+// faulting fetches.
 
 import { Decoded, decode } from '../decode/decoder';
 import { Instruction, MAX_INSTRUCTION_LENGTH } from '../decode/instruction';
@@ -61,6 +62,6 @@ export function step(): void {
   finish();
   if (!shadow) return;
   cpu.atInterruptPoint = true;
-  // Of several loads of SS in a row, only the first casts a shadow.
+  // Of several loads of SS in a row, only the first inhibits interrupts.
   if (cpu.shadow === shadow) cpu.shadow = u8(Shadow.None);
 }

@@ -10,7 +10,7 @@ const FARTHEST: i64 = 1 << 30;
 export class Targets {
   length: u32;
   samples: u32;
-  /** Enough has been seen, and translations use it. */
+  /** There are enough samples for the translator to use. */
   isComplete: bool;
 
   static create(): Targets {
@@ -34,7 +34,7 @@ export class Targets {
     return load<u32>(this.pair(index), 4);
   }
 
-  /** When the table is full, a newcomer takes the place of the rarest. */
+  /** When the table is full, a new target replaces the rarest one. */
   note(distance: i64): void {
     this.samples++;
     if (distance < -FARTHEST || distance > FARTHEST) return;

@@ -43,7 +43,7 @@ const enum FaultBit {
   Fetch = 16,
 }
 
-/** What the last walk found. */
+/** The result of the last walk. */
 @unmanaged
 class Walk {
   physical: u64;
@@ -177,7 +177,7 @@ export function walkPages(linear: u64, kind: TlbKind, write: bool): bool {
   return false;
 }
 
-/** The physical address that a linear one is mapped to, or -1. The guest cannot notice the look. */
+/** The physical address that a linear one is mapped to, or -1. It has no effect that the guest can see. */
 export function peekPhysical(linear: u64): i64 {
   if (inLongMode() ? !isCanonical(linear) : linear > sizeMask(4)) return -1;
   if (!(cpu.cr0 & CR0_PG)) return applyA20(linear);

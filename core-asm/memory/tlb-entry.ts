@@ -1,5 +1,6 @@
 // The software TLB's layout, which translated code reads inline.
 
+import { cpu } from '../state/cpu';
 import { PAGE_MASK, TLB_TABLES } from '../state/layout';
 
 /** Each kind of access has its own table, so a change of privilege flushes nothing. */
@@ -13,8 +14,8 @@ export const enum TlbKind {
 export const TLB_KINDS: u32 = 5;
 
 /**
- * `page` and `host page` are the translation. The two tags arm it for the fast path, which holds only for plain RAM with
- * no watchpoint and, for writes, no decoded code. Disarming keeps the translation, so the guest cannot notice it.
+ * `page` and `physicalPage` are the translation. The two tags enable the fast path, which is only for plain RAM with no
+ * watchpoint and, for writes, no decoded code. Disabling it keeps the translation, so the guest cannot notice.
  */
 @unmanaged
 export class TlbEntry {
@@ -24,8 +25,8 @@ export class TlbEntry {
   page: u64;
   /** Added to the low half of a linear address, it gives the address in the Wasm memory. */
   addend: u32;
-  /** The physical page's number. */
-  hostPage: u32;
+  /** The physical address divided by the page size. */
+  physicalPage: u32;
 }
 
 export const enum PageBit {
@@ -39,9 +40,18 @@ const TLB_ENTRIES: u32 = 32768;
 export const TLB_INDEX_SHIFT: u32 = 7;
 export const TLB_INDEX_MASK: u32 = (TLB_ENTRIES - 1) << 5;
 
+const TLB_TABLE_SIZE: u32 = TLB_ENTRIES << 5;
+
+/** A table of CPU 0. The same table of another CPU lies that CPU's `areaOffset` further on. */
+// @inline
+export function firstTlbTable(kind: TlbKind): usize {
+  return TLB_TABLES + kind * TLB_TABLE_SIZE;
+}
+
+/** A table of the running CPU. */
 // @inline
 export function tlbTable(kind: TlbKind): usize {
-  return TLB_TABLES + kind * (TLB_ENTRIES << 5);
+  return firstTlbTable(kind) + cpu.areaOffset;
 }
 
 // @inline

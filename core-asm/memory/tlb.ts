@@ -1,7 +1,11 @@
-// Filling, arming and flushing the software TLB.
+// Fills and flushes the software TLB, and enables and disables its fast paths.
+//
+// Each CPU has a TLB of its own, and a flush affects only the running CPU. Fast paths depend on the state of host pages,
+// which all CPUs share, so the functions that disable them cover every CPU.
 
 import { isCanonical } from '../state/bits';
 import { cpu } from '../state/cpu';
+import { areaOffsetOf, cpuCount } from '../state/cpus';
 import { noteEffort } from '../state/effort';
 import { post, raise, Vector } from '../state/fault';
 import { DATA_ENTRIES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
@@ -15,7 +19,7 @@ import { Access, isPageTrapped } from './traps';
 
 const FILL_LIST_CAPACITY: u32 = 0x1_0000;
 
-/** Entries that were filled, so that a flush costs only as much as was used. */
+/** The entries that have been filled, so that a flush visits only those. */
 @unmanaged
 class FillList {
   length: u32;
@@ -30,23 +34,37 @@ class FillList {
     store<TlbEntry>(changetype<usize>(this) + this.length++ * 4, entry, 4);
   }
 }
-const localFills: FillList = changetype<FillList>(TLB_FILL_LISTS);
-const globalFills: FillList = changetype<FillList>(TLB_FILL_LISTS + FILL_LIST_CAPACITY * 8);
+const FILL_LIST_SIZE: u32 = 4 + FILL_LIST_CAPACITY * 4;
+
+// @inline
+function localFills(areaOffset: usize = cpu.areaOffset): FillList {
+  return changetype<FillList>(TLB_FILL_LISTS + areaOffset);
+}
+
+// @inline
+function globalFills(areaOffset: usize = cpu.areaOffset): FillList {
+  return changetype<FillList>(TLB_FILL_LISTS + FILL_LIST_SIZE + areaOffset);
+}
+
+/** The lists of all CPUs are numbered from 0 to twice `cpuCount`. */
+function fillList(number: u32): FillList {
+  return number & 1 ? globalFills(areaOffsetOf(number >> 1)) : localFills(areaOffsetOf(number >> 1));
+}
 
 /**
- * A large page is entered 4 KiB at a time, but INVLPG has to drop all of it. This has a byte for each 4 MiB of linear
+ * A large page enters the TLB 4 KiB at a time, but INVLPG has to drop all of it. This has a byte for each 4 MiB of linear
  * addresses, hashed, that is set while a 2 or 4 MiB page there may have entries; and then the same for each 1 GiB.
  */
-const LARGE_PAGE_MARKS: usize = memory.data(2048 + 256);
+const LARGE_PAGE_MARKS: usize = TLB_FILL_LISTS + 2 * FILL_LIST_SIZE;
 
 // @inline
 function largePageMark(linear: u64): usize {
-  return LARGE_PAGE_MARKS + (usize((linear >> 22) ^ (linear >> 33) ^ (linear >> 44)) & 2047);
+  return LARGE_PAGE_MARKS + cpu.areaOffset + (usize((linear >> 22) ^ (linear >> 33) ^ (linear >> 44)) & 2047);
 }
 
 // @inline
 function hugePageMark(linear: u64): usize {
-  return LARGE_PAGE_MARKS + 2048 + (usize((linear >> 30) ^ (linear >> 38)) & 255);
+  return LARGE_PAGE_MARKS + cpu.areaOffset + 2048 + (usize((linear >> 30) ^ (linear >> 38)) & 255);
 }
 
 // @inline
@@ -63,19 +81,21 @@ function clear(entry: TlbEntry): void {
 
 /** What a write to CR3 does: global pages stay. */
 export function flushLocalPages(): void {
-  for (let index: u32 = 0; index < localFills.length; index++) {
-    const entry = localFills.at(index);
+  const list = localFills();
+  for (let index: u32 = 0; index < list.length; index++) {
+    const entry = list.at(index);
     if (!(entry.page & PageBit.Global)) clear(entry);
   }
-  localFills.length = 0;
+  list.length = 0;
   count(Statistic.TlbFlushes);
   leaveEngine();
 }
 
 export function flushTlb(): void {
-  for (let index: u32 = 0; index < globalFills.length; index++) clear(globalFills.at(index));
-  globalFills.length = 0;
-  memory.fill(LARGE_PAGE_MARKS, 0, 2048 + 256);
+  const list = globalFills();
+  for (let index: u32 = 0; index < list.length; index++) clear(list.at(index));
+  list.length = 0;
+  memory.fill(LARGE_PAGE_MARKS + cpu.areaOffset, 0, 2048 + 256);
   flushLocalPages();
 }
 
@@ -96,7 +116,7 @@ export function invalidatePage(linear: u64): void {
   leaveEngine();
 }
 
-/** For each host page, `DATA_ENTRIES` holds the one entry that may be armed for its data, or 0, or this. */
+/** For each host page, `DATA_ENTRIES` holds the only data entry that may have a fast path to it, or 0, or `SEVERAL`. */
 const SEVERAL: usize = 1;
 
 // @inline
@@ -111,7 +131,7 @@ function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
   store<usize>(wordOf(hostPage, DATA_ENTRIES), isAlone ? changetype<usize>(entry) : SEVERAL);
 }
 
-/** Sends the next accesses to a host page's data down the slow path, unless that would take a search. */
+/** Sends the next data accesses to a host page down the slow path. Returns false if that would need a search. */
 export function disableFastPathsTo(hostPage: usize): bool {
   const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
   if (known > SEVERAL && leadsTo(changetype<TlbEntry>(known), hostPage)) disableFastPath(changetype<TlbEntry>(known));
@@ -129,8 +149,7 @@ function disableListedFastPaths(list: FillList, hostPage: usize): void {
 
 /** Sends the next access to each page down the slow path. */
 export function disableAllFastPaths(): void {
-  disableListedFastPaths(localFills, 0);
-  disableListedFastPaths(globalFills, 0);
+  for (let list: u32 = 0; list < 2 * cpuCount; list++) disableListedFastPaths(fillList(list), 0);
   leaveEngine();
 }
 
@@ -139,8 +158,7 @@ export function disableFastWrites(hostPage: usize): void {
   if (!(pageUse(hostPage) & PageUse.Armed)) return;
   setPageUse(hostPage, pageUse(hostPage) & ~PageUse.Armed);
   if (disableFastPathsTo(hostPage)) return;
-  disableListedFastPaths(localFills, hostPage);
-  disableListedFastPaths(globalFills, hostPage);
+  for (let list: u32 = 0; list < 2 * cpuCount; list++) disableListedFastPaths(fillList(list), hostPage);
 }
 
 function disableSpareFastPathsIn(list: FillList): void {
@@ -152,22 +170,21 @@ function disableSpareFastPathsIn(list: FillList): void {
 
 /** Sends the next access to each page that has lost its host page down the slow path. */
 export function disableSpareFastPaths(): void {
-  disableSpareFastPathsIn(localFills);
-  disableSpareFastPathsIn(globalFills);
+  for (let list: u32 = 0; list < 2 * cpuCount; list++) disableSpareFastPathsIn(fillList(list));
 }
 
 function fill(entry: TlbEntry, linear: u64): void {
-  const list = walk.bits & PageBit.Global ? globalFills : localFills;
+  const list = walk.bits & PageBit.Global ? globalFills() : localFills();
   if (list.length === FILL_LIST_CAPACITY) flushTlb();
   if (!entry.page || (u32(entry.page) ^ walk.bits) & PageBit.Global) list.push(entry);
   if (walk.pageShift > 12) store<u8>(walk.pageShift === 30 ? hugePageMark(linear) : largePageMark(linear), 1);
   clear(entry);
   entry.page = pageOf(linear) | walk.bits;
-  entry.hostPage = u32(walk.physical >> 12);
+  entry.physicalPage = u32(walk.physical >> 12);
 }
 
 function enableFastPath(entry: TlbEntry, kind: TlbKind, write: bool): void {
-  const host = hostAddress(u64(entry.hostPage) << 12);
+  const host = hostAddress(u64(entry.physicalPage) << 12);
   const page = pageOf(entry.page);
   const isFetch = kind >= TlbKind.SupervisorFetch;
   if (!host || isPageTrapped(page, isFetch ? Access.Execute : Access.Read | Access.Write)) return;
@@ -198,14 +215,14 @@ function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
       dropPage(pageOf(linear));
       return null;
     }
-    // Translated code that waits for a call to return counts on the entries of its pages.
+    // A region that is waiting for a call to return assumes that the entries for its code pages are still there.
     if (kind >= TlbKind.SupervisorFetch && entry.page) leaveEngine();
     fill(entry, linear);
   }
   return entry;
 }
 
-/** Brings a page into the TLB, and arms it where it can. On a page fault it returns null, with the cause in `walk`. */
+/** Brings a page into the TLB, and enables its fast path if possible. Returns null on a page fault: see `walk`. */
 export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
   const entry = bringIn(linear, kind, write);
   if (entry) enableFastPath(entry, kind, write);
@@ -220,10 +237,10 @@ export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
   return true;
 }
 
-/** The physical address of an access, or a page fault. Arming gives the page a host page. */
+/** Returns the physical address of an access, or raises a page fault. Enabling the fast path allocates a host page. */
 export function translate(linear: u64, kind: TlbKind, write: bool, enablesFastPath: bool = true): u64 {
   const entry = enablesFastPath ? lookUp(linear, kind, write) : bringIn(linear, kind, write);
-  if (entry) return (u64(entry.hostPage) << 12) | (linear & PAGE_MASK);
+  if (entry) return (u64(entry.physicalPage) << 12) | (linear & PAGE_MASK);
   cpu.cr2 = linear;
   raise(Vector.PageFault, walk.errorCode);
   return 0;

@@ -22,7 +22,7 @@ export class Cpu {
   overflowOverride: u8;
   /** For an `Exit` after ADC or SBB. */
   carryIn: u8;
-  /** RFLAGS. Its status flags are valid only while the host looks. */
+  /** RFLAGS. Its status flags are valid only after `writeBackState`. */
   rflags: u32;
   flagLeft: u64;
   flagRight: u64;
@@ -45,12 +45,14 @@ export class Cpu {
   privilege: u32;
   codeBase: u64;
   stackMask: u64;
+  /** How far this CPU's TLB lies from that of CPU 0: see cpus.ts. */
+  areaOffset: usize;
   is64: bool;
   checksAlignment: bool;
 
   /** Interrupts may be taken before the next instruction. */
   atInterruptPoint: bool;
-  /** The engine must not go on from decoded or translated code without looking at the state again. */
+  /** Decoded or translated code has to return to the run loop after the current instruction. */
   leaving: bool;
   /** A `Shadow`. */
   shadow: u8;
@@ -59,6 +61,14 @@ export class Cpu {
   nmiPending: bool;
   nmiBlocked: bool;
   a20: bool;
+  /** An application processor after RESET or INIT. It runs nothing until it gets a startup IPI. */
+  waitsForStartup: bool;
+  /** An INIT has arrived while this CPU was running. It takes effect at the next interrupt point. */
+  initPending: bool;
+  /** IA32_APIC_BASE has its enable bit clear, which CPUID reports. */
+  apicDisabled: bool;
+  /** A `Wait`. */
+  wait: u8;
   /** DR6 bits for a debug trap that is due after the running instruction. */
   debugTraps: u32;
 
@@ -82,6 +92,12 @@ export class Cpu {
   miscEnable: u64;
   debugControl: u64;
   randomState: u64;
+  /** The physical address of the line that MONITOR watches, plus 1. It is 0 when the monitor is not armed. */
+  monitor: u64;
+  /** The operand that an interrupted read-modify-write instruction has already read: see engine/split-update.ts. */
+  splitAddress: u64;
+  splitValue: u64;
+  splitSize: u8;
 
   mxcsr: u32;
   fpuControl: u16;
@@ -96,7 +112,16 @@ export class Cpu {
   fpuTags: u8;
 }
 
-/** What holds events back for one instruction. */
+/** Why a CPU is `halted`, which decides what else can wake it. */
+export const enum Wait {
+  Halt,
+  /** MWAIT: also a write to the monitored line. */
+  Monitor,
+  /** MWAIT with ECX bit 0 set: also an interrupt while RFLAGS.IF is clear. */
+  MonitorOrMaskedInterrupt,
+}
+
+/** What inhibits events for one instruction. */
 export const enum Shadow {
   None,
   /** STI: interrupts. */

@@ -1,6 +1,6 @@
-// What follows from the segment, control and flags registers, kept ready for the engines.
+// State that is derived from the segment, control and flags registers, and cached for the engines.
 
-import { TlbKind, tlbTable } from '../memory/tlb-entry';
+import { firstTlbTable, TlbKind } from '../memory/tlb-entry';
 import {
   AC,
   CR0_AM,
@@ -27,7 +27,7 @@ import { cpu, Segment, segment } from './cpu';
 import { protectionFault } from './fault';
 import { leaveEngine } from './time';
 
-/** Bits of `Cpu.mode`: all that decoded and translated code may take for granted. */
+/** Bits of `Cpu.mode`: everything that decoded and translated code may assume. */
 export const enum Mode {
   Code32 = 1,
   Code64 = 2,
@@ -77,7 +77,7 @@ export function requireRing0(): void {
   if (cpu.privilege !== 0) protectionFault();
 }
 
-/** Works out `readEnd` and `writeEnd` after a segment's limit or attributes have changed. */
+/** Computes `readEnd` and `writeEnd` after a segment's limit or attributes have changed. */
 export function describeSegment(target: Segment): void {
   const attributes: u32 = target.attributes;
   const isCode = (attributes & SEG_CODE) !== 0;
@@ -92,13 +92,14 @@ function isFlatData(number: u32): bool {
   return u32(segment(number).base) === 0 && segment(number).writeEnd === FOUR_GIB;
 }
 
+/** This and `fetchTlbFor` give the tables of CPU 0. */
 export function dataTlbFor(mode: u32): usize {
-  if (mode & Mode.User) return tlbTable(TlbKind.User);
-  return tlbTable(mode & Mode.UserAccess ? TlbKind.SupervisorWithUserAccess : TlbKind.Supervisor);
+  if (mode & Mode.User) return firstTlbTable(TlbKind.User);
+  return firstTlbTable(mode & Mode.UserAccess ? TlbKind.SupervisorWithUserAccess : TlbKind.Supervisor);
 }
 
 export function fetchTlbFor(mode: u32): usize {
-  return tlbTable(mode & Mode.User ? TlbKind.UserFetch : TlbKind.SupervisorFetch);
+  return firstTlbTable(mode & Mode.User ? TlbKind.UserFetch : TlbKind.SupervisorFetch);
 }
 
 /** Call after any change to CS, SS, DS, ES, CR0, CR4, EFER or RFLAGS.AC. */
@@ -127,7 +128,7 @@ export function updateMode(): void {
 
   if (mode === cpu.mode) return;
   cpu.mode = mode;
-  cpu.dataTlb = dataTlbFor(mode);
-  cpu.fetchTlb = fetchTlbFor(mode);
+  cpu.dataTlb = dataTlbFor(mode) + cpu.areaOffset;
+  cpu.fetchTlb = fetchTlbFor(mode) + cpu.areaOffset;
   leaveEngine();
 }

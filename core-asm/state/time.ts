@@ -1,5 +1,6 @@
 // Guest time is a count of ticks: one for each instruction, and more where an instruction stalls. The engines count
-// `budget` down, and come back to the run loop at the first interrupt point where it is used up.
+// `budget` down, and return to the run loop at the first interrupt point where it is used up. There is one clock for the
+// whole machine, and it advances with whichever CPU is running.
 
 import { cpu } from './cpu';
 import { PAGE_MASK } from './layout';
@@ -7,7 +8,7 @@ import { PAGE_MASK } from './layout';
 export const TICKS_PER_MICROSECOND: u32 = 4000;
 /**
  * For exceptions, TLB flushes and writes to control and debug registers. They are slow on silicon and slower here, and
- * a guest that did nothing else would keep the host from looking at its timeout.
+ * without this cost a guest that did nothing else would keep the host from checking its timeout.
  */
 export const SERIALISING_TICKS: u32 = 400;
 
@@ -27,7 +28,7 @@ export function stall(ticks: i64): void {
   cpu.stalledTicks += ticks;
 }
 
-/** Changes when the run loop is next visited. Time stays as it is. */
+/** Sets when the engine next returns to the run loop. It does not change the time. */
 // @inline
 export function setBudget(ticks: i64): void {
   cpu.horizon = now() + ticks;
@@ -40,7 +41,7 @@ export function leaveEngine(): void {
   cpu.leaving = true;
 }
 
-/** Lets interrupts in after this instruction. Only the guest's own code and state may decide that. */
+/** Lets interrupts in after this instruction. Whether this is called must depend on the guest's code and state alone. */
 // @inline
 export function allowInterrupts(): void {
   cpu.atInterruptPoint = true;

@@ -1,5 +1,6 @@
-// What a block keeps of each instruction. Most of a guest's code never gets hot, so this is small, and for the common
-// instructions of flat code it is all that the interpreter needs. The others keep a whole `Instruction` too.
+// A micro-op is the 16 bytes that a decoded block keeps of each instruction. Most guest code never gets hot, so it pays
+// to keep this small. It is all that the interpreter needs for the common instructions of flat code. Any other
+// instruction also keeps a whole `Instruction`, for its routine.
 
 import { Instruction } from '../../decode/instruction';
 import { CPU_STATE_END } from '../../state/cpu';
@@ -10,12 +11,12 @@ import { CPU_STATE } from '../../state/layout';
  * instruction lacks is `ZERO_SLOT` or 0, so the interpreter does not branch on the kinds of operands.
  */
 export const enum Form {
-  /** `instruction` is for its routine. */
+  /** The interpreter calls the routine of `instruction`. */
   Routine,
-  /** `target` gets the address, cut to `size`. Moves between registers and of constants are this too. */
+  /** `target` gets the address, truncated to `size`. This covers LEA, register moves and constant loads. */
   Address,
   Load,
-  /** The same, with the sign of `size` bytes spread over `source` bytes. */
+  /** The same two, sign-extended from `size` to `targetSize` bytes. */
   SignedAddress,
   SignedLoad,
   Store,
@@ -33,25 +34,28 @@ export const enum Form {
   TestMemory,
   Push,
   Pop,
-  // These end a block. They go to `displacement` from its start, or else to `end`.
+  // These end a block. A taken jump goes to `displacement`, and one that is not taken to `end`. Both count from the
+  // start of the block.
   Branch,
   Jump,
   Call,
   Return,
-  /** No instruction: it follows the last one of a block that runs on into the next. */
+  /** Not an instruction. It ends a block that falls through into the next one. */
   Onward,
 }
 
-/** A slot is a word of the Wasm memory by its number, as the general registers are. These three follow the CPU's state. */
+// A slot is the number of an 8-byte word of the CPU's state, so slots 0 to 15 are the general registers. Three extra
+// slots follow that state.
+/** Always 0. */
 export const ZERO_SLOT: u8 = u8((CPU_STATE_END - CPU_STATE) / 8);
-/** The target of an instruction that has none. */
+/** Receives the result of an instruction that writes no register. */
 export const SINK_SLOT: u8 = ZERO_SLOT + 1;
 /** RIP at the start of the block. */
 export const BLOCK_SLOT: u8 = ZERO_SLOT + 2;
 
-// The two bits above `scale`, which shifts ignore.
+// These flags live in the top two bits of `scale`. A 64-bit Wasm shift ignores those bits of its count.
 export const SUBTRACTS: u8 = 0x40;
-/** A logical result has the bits that are set in both operands, or those set in only one, or all of these. */
+/** AND keeps the bits that are set in both operands, XOR those that are set in exactly one, and OR keeps both kinds. */
 export const KEEPS_COMMON: u8 = 0x40;
 export const KEEPS_ODD: u8 = 0x80;
 
@@ -62,20 +66,75 @@ export class MicroOp {
   size: u8;
   /** Where the next instruction starts in the block. */
   end: u8;
-  /** For a branch, its opcode. */
+  /** These four are slots. */
   target: u8;
-  /** Where `target` may be of another size than the operand, the bytes that are written. */
   source: u8;
-  /** For a jump, whether `displacement` and `end` are interrupt points. */
   base: u8;
   index: u8;
   scale: u8;
   displacement: i32;
   immediate: i32;
 
+  // Some forms need other fields. Each of these shares its storage with a field above that those forms do not use.
+
+  /** For `Form.Routine`. */
   // @inline
   get instruction(): Instruction {
     return changetype<Instruction>(this.immediate);
+  }
+  // @inline
+  set instruction(value: Instruction) {
+    this.immediate = changetype<i32>(value);
+  }
+
+  /** For moves and loads: how many bytes of `target` are written. */
+  // @inline
+  get targetSize(): u8 {
+    return this.source;
+  }
+  // @inline
+  set targetSize(value: u8) {
+    this.source = value;
+  }
+
+  /** For `Form.Shift`: a `Shift`. */
+  // @inline
+  get shiftKind(): u8 {
+    return this.scale;
+  }
+  // @inline
+  set shiftKind(value: u8) {
+    this.scale = value;
+  }
+
+  /** For `Form.Branch`: the opcode, whose low four bits are the condition. */
+  // @inline
+  get condition(): u8 {
+    return this.target;
+  }
+  // @inline
+  set condition(value: u8) {
+    this.target = value;
+  }
+
+  /** For jumps: whether an interrupt point follows when the jump is taken. */
+  // @inline
+  get isPointIfTaken(): bool {
+    return bool(this.base);
+  }
+  // @inline
+  set isPointIfTaken(value: bool) {
+    this.base = u8(value);
+  }
+
+  /** For jumps: whether an interrupt point follows when the jump is not taken. */
+  // @inline
+  get isPointIfOnward(): bool {
+    return bool(this.index);
+  }
+  // @inline
+  set isPointIfOnward(value: bool) {
+    this.index = u8(value);
   }
 
   // @inline

@@ -8,7 +8,8 @@ import { move } from '../../integer/move';
 import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../memory/tlb-entry';
 import { Access } from '../../memory/traps';
 import { DS, ES, FS, SS } from '../../state/bits';
-import { Segment, segment } from '../../state/cpu';
+import { Cpu, Segment, segment } from '../../state/cpu';
+import { cpuCount } from '../../state/cpus';
 import { PAGE_MASK } from '../../state/layout';
 import { dataTlbFor, Mode } from '../../state/mode';
 import { Effect } from '../plan/liveness';
@@ -30,7 +31,7 @@ import {
 import { BASE, FIRST_WINDOW, HOST, LINEAR, WINDOWS } from '../wasm/locals';
 import { leaveIf } from './exits';
 import { getRegister, pointerSize } from './registers';
-import { deferred, noteRead, site } from './site';
+import { deferred, field, noteRead, site } from './site';
 
 /** The memory that was located last is at this local plus `hostOffset`. */
 let hostLocal: u32 = HOST;
@@ -108,6 +109,10 @@ function applySegment(number: u32, length: u32, write: bool): void {
 function selectTlbEntry(): void {
   operateWith(4, Op.ShiftRight, TLB_INDEX_SHIFT);
   operateWith(4, Op.And, TLB_INDEX_MASK);
+  // All CPUs run the same translations, and each has its own TLB.
+  if (cpuCount === 1) return;
+  loadFixed(4, field(offsetof<Cpu>('areaOffset')));
+  operate(4, Op.Add);
 }
 
 /** Replaces an i64 linear address, which it keeps in LINEAR, by its entry's offset in a TLB table. */
