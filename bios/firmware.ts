@@ -2,8 +2,11 @@
  * How the board gets its firmware. `planFirmware` (bios/plan.ts) reads and checks the input and touches no machine.
  * The board builds a machine of the plan's sizes, calls `create`, and calls `powerOn` after each CPU reset.
  */
+import type { MachineDescription } from '../devices/description.js';
+import type { AcpiFragment } from '../devices/device-type.js';
 import type { BoardLayout } from '../devices/layout.js';
 import type { GuestMemory, Processor } from '../devices/processor.js';
+import type { Drive } from '../devices/storage/drive.js';
 import type { Unread } from './content.js';
 import type { RamSplit } from './memory-map.js';
 import type { EfiOptions } from './uefi/options.js';
@@ -50,11 +53,20 @@ export interface BootRequest {
   readFile?: (path: string) => NamedBytes;
 }
 
+/** What the firmware's tables are made from. */
+export interface MachineFacts {
+  readonly machine: MachineDescription;
+  readonly board: BoardLayout;
+  /** What each device adds to ACPI. */
+  readonly acpi: readonly AcpiFragment[];
+}
+
 /** The firmware's view of the machine. */
-export interface Platform {
+export interface Platform extends MachineFacts {
   readonly cpu: Processor;
   readonly memory: GuestMemory;
-  readonly board: BoardLayout;
+  /** The same objects that the controllers use, in the order of the description. */
+  readonly drives: readonly Drive[];
   /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
   readPort(port: number, size: 1 | 2 | 4): number;
   writePort(port: number, size: 1 | 2 | 4, value: number): void;

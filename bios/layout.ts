@@ -1,7 +1,6 @@
 /** Every fixed guest address that the firmware uses. Those of devices come from the board. */
 
-/** A ROM stub enters the firmware by writing to this port, which no PC device decodes. */
-export const FIRMWARE_PORT = 0xe2;
+export { FIRMWARE_PORT } from '../common/physical-map.js';
 
 export const INTERRUPT_VECTORS = 0;
 export const BIOS_DATA_AREA = 0x400;

@@ -31,3 +31,9 @@ export function formatSize(bytes: number): string {
   }
   return bytes === 1 ? '1 byte' : `${bytes} bytes`;
 }
+
+/** A size of whole KiB as options take it, with nothing rounded: "64 KiB", "3328 MiB". */
+export function exactSize(bytes: number): string {
+  if (bytes % GIB === 0) return `${bytes / GIB} GiB`;
+  return bytes % MIB === 0 ? `${bytes / MIB} MiB` : `${bytes / KIB} KiB`;
+}

@@ -1,4 +1,4 @@
-/** The parts of the physical address space that the firmware, the devices and the host all have to agree on. */
+/** The addresses that the firmware, the devices and the host all have to agree on. */
 import { GIB, KIB, MIB } from './numbers.js';
 
 export const MIN_MEMORY = 2 * MIB;
@@ -13,3 +13,6 @@ export const ROM_END = MIB;
 export const LARGEST_ROM = 256 * KIB;
 
 export const VGA_TEXT = 0xb8000;
+
+/** A ROM stub enters the firmware by writing to this port, which no PC device decodes. */
+export const FIRMWARE_PORT = 0xe2;

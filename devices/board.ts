@@ -1,38 +1,31 @@
-import { MmioBus, type MmioDevice, PortBus } from './bus.js';
+import { InputError } from '../common/input-error.js';
+import { LARGEST_ROM } from '../common/physical-map.js';
+import { MmioBus, PortBus } from './bus.js';
 import { Clock, type TimeSource } from './clock.js';
 import { type DmaMemory, dmaMemory } from './dma.js';
+import type { Hardware } from './hardware.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { type CpuPins, InterruptRouter } from './interrupts/router.js';
 import { SharedIrq } from './interrupts/shared-irq.js';
-import { KeyboardController } from './keyboard-controller.js';
-import { BOARD_LAYOUT as LAYOUT } from './layout.js';
-import type { SharedFolder } from './ninep/folder.js';
-import { BAR_SIZE } from './pci/header.js';
-import { PciHostBridge } from './pci/host-bridge.js';
-import { Pit } from './pit.js';
-import { PowerManagement } from './power.js';
+import type { BoardLayout } from './layout.js';
 import type { GuestMemory } from './processor.js';
-import { Rtc, type RtcConfig } from './rtc.js';
-import { Uart } from './serial/uart.js';
+import type { RtcConfig } from './rtc.js';
+import type { Uart } from './serial/uart.js';
 import type { Device, DeviceState } from './state.js';
 import type { DiskImage } from './storage/disk.js';
+import { Drive, type Media } from './storage/drive.js';
 import { SystemControl } from './system-control.js';
-import { Vga } from './vga.js';
-import { VirtioBlock } from './virtio/block.js';
-import type { VirtioDevice } from './virtio/device.js';
-import { VirtioPci } from './virtio/pci-transport.js';
-import { VirtioShare } from './virtio/share.js';
 
 export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init';
 
-/** The host bridge takes one of the 32 slots, and the share another. */
-export const MAX_DISKS = LAYOUT.pci.slots - 2;
+/** The host's side of each device that has one, such as a disk image or a shared folder, by the device's id. */
+export type Backends = Readonly<Record<string, object>>;
 
 export interface BoardConfig extends RtcConfig {
+  hardware: Hardware;
   /** The bytes below 1 MiB that devices cannot write. By default, those of the largest ROM. */
   romSize?: number;
-  disks?: readonly DiskImage[];
-  share?: SharedFolder;
+  backends?: Backends;
 }
 
 /** What the devices need from the CPU and the world. */
@@ -44,47 +37,96 @@ export interface BoardWiring extends TimeSource, Omit<CpuPins, 'init'> {
   reset(cause: BoardResetCause): void;
   powerOff(): void;
   debugExit(value: number): void;
+  callFirmware(): void;
   /** A line for the user. */
   warn(line: string): void;
+}
+
+/** A device that takes input from outside the machine, such as keys or packets. All of it comes by the timeline. */
+export interface InputSink {
+  receive(bytes: Uint8Array): void;
+  /** Whether input could end a halt as things stand. */
+  readonly inputWakesCpu: boolean;
 }
 
 /** Each device's state, by the device's name. */
 export type BoardState = Record<string, DeviceState>;
 
-/** All the devices, on their buses and interrupt lines. */
+/** The buses, the clock and the interrupt lines, with the devices of a description built onto them. */
 export class Board {
+  readonly layout: BoardLayout;
   readonly ports = new PortBus();
-  readonly mmio: MmioBus;
+  readonly mmio = new MmioBus();
   readonly clock: Clock;
   readonly interrupts: InterruptRouter;
-  /** COM1 to COM4. */
-  readonly serial: readonly Uart[];
-  readonly rtc: Rtc;
-  readonly vga: Vga;
-  readonly #system: SystemControl;
-  readonly #dma: DmaMemory;
+  readonly dma: DmaMemory;
+  /** COM1 to COM4, where the machine has them. */
+  readonly serial: (Uart | undefined)[] = [];
+  readonly drives: Drive[] = [];
+  /** By the id of each device. */
+  readonly inputs = new Map<string, InputSink>();
   readonly #devices = new Map<string, Device>();
   readonly #sharedIrqs = new Map<number, SharedIrq>();
 
   constructor(
-    config: BoardConfig,
-    private readonly wiring: BoardWiring,
+    readonly config: BoardConfig,
+    readonly wiring: BoardWiring,
   ) {
-    this.#dma = dmaMemory(() => wiring.memory(), config.romSize ?? LAYOUT.rom.largestSize);
-    this.clock = this.#add('timers', new Clock(wiring));
-    this.interrupts = this.#addInterruptControllers();
-    this.serial = this.#addSerialPorts();
-    this.rtc = this.#add('rtc', new Rtc(this.clock, this.interrupts.line(LAYOUT.rtc.irq), config));
-    this.ports.map('the RTC', LAYOUT.rtc.port, 2, this.rtc);
-    this.vga = this.#add('vga', new Vga(this.clock));
-    this.ports.map('the VGA', LAYOUT.vga.port, Vga.PORTS, this.vga);
-    this.#system = this.#add('systemControl', new SystemControl(wiring));
-    this.#addPit();
-    this.#addKeyboard();
-    const pciWindows = this.#addPci(config);
-    // After PCI, as the reset control register lies among its configuration ports.
-    this.#addPowerAndReset();
-    this.mmio = new MmioBus([this.interrupts.localApic, this.interrupts.ioApic, ...pciWindows]);
+    this.layout = config.hardware.layout;
+    this.dma = dmaMemory(() => wiring.memory(), config.romSize ?? LARGEST_ROM);
+    this.clock = this.add('timers', new Clock(wiring));
+    this.interrupts = new InterruptRouter(this.clock, this.layout, {
+      setInterruptLine: (level) => wiring.setInterruptLine(level),
+      nmi: () => wiring.nmi(),
+      init: () => wiring.reset('init'),
+      interruptsEnabled: () => wiring.interruptsEnabled(),
+    });
+    for (const { type, description } of config.hardware.devices) type.build(this, description);
+  }
+
+  /** Has the board reset, save and load a device. Snapshots store its state by `name`. */
+  add<Kind extends Device>(name: string, device: Kind): Kind {
+    if (this.#devices.has(name)) throw new InputError(`the machine has two devices called ${name}.`);
+    this.#devices.set(name, device);
+    return device;
+  }
+
+  /** The first device of a class. */
+  find<Kind extends Device>(kind: abstract new (...parameters: never[]) => Kind): Kind | undefined {
+    for (const device of this.#devices.values()) if (device instanceof kind) return device;
+    return undefined;
+  }
+
+  /** The same, for a device that the one called `dependant` cannot do without. */
+  need<Kind extends Device>(kind: abstract new (...parameters: never[]) => Kind, dependant: string): Kind {
+    const device = this.find(kind);
+    if (!device) throw new InputError(`${dependant} needs a device that the machine lacks.`);
+    return device;
+  }
+
+  backend<Kind extends object>(id: string): Kind {
+    const backend = this.config.backends?.[id];
+    if (!backend) throw new InputError(`the machine has the device ${id}, and nothing was given to attach to it.`);
+    return backend as Kind;
+  }
+
+  /** The drive over the disk image that is the back end of the device `id`. */
+  addDrive(id: string, media: Media): Drive {
+    const drive = this.add(`${id}.drive`, new Drive(id, media, this.backend<DiskImage>(id)));
+    this.drives.push(drive);
+    return drive;
+  }
+
+  /** One more connection to an IRQ that several devices may assert. */
+  sharedIrq(irq: number): IrqLine {
+    const shared = this.#sharedIrqs.get(irq) ?? this.add(`irq${irq}`, new SharedIrq(this.interrupts.line(irq)));
+    this.#sharedIrqs.set(irq, shared);
+    return shared.tap();
+  }
+
+  get inputWakesCpu(): boolean {
+    for (const sink of this.inputs.values()) if (sink.inputWakesCpu) return true;
+    return false;
   }
 
   reset(): void {
@@ -98,119 +140,16 @@ export class Board {
 
   /** Guest time must already be that of the state. */
   load(state: BoardState): void {
+    const stray = Object.keys(state).find((name) => !this.#devices.has(name));
+    if (stray !== undefined) {
+      throw new InputError(`the snapshot holds the device ${JSON.stringify(stray)}, which its machine does not have.`);
+    }
     for (const [name, device] of this.#devices) device.load(state[name] ?? {});
     this.#driveCpuPins();
   }
 
   #driveCpuPins(): void {
     this.interrupts.updateCpu();
-    this.wiring.setA20(this.#system.a20);
-  }
-
-  #add<Kind extends Device>(name: string, device: Kind): Kind {
-    this.#devices.set(name, device);
-    return device;
-  }
-
-  #mapPort(name: string, port: number, read: () => number, write: (value: number) => void): void {
-    this.ports.map(name, port, 1, { read, write: (_offset, value) => write(value) });
-  }
-
-  #sharedIrq(irq: number): IrqLine {
-    const shared = this.#sharedIrqs.get(irq) ?? this.#add(`irq${irq}`, new SharedIrq(this.interrupts.line(irq)));
-    this.#sharedIrqs.set(irq, shared);
-    return shared.tap();
-  }
-
-  #addInterruptControllers(): InterruptRouter {
-    const { wiring } = this;
-    const router = new InterruptRouter(this.clock, {
-      setInterruptLine: (level) => wiring.setInterruptLine(level),
-      nmi: () => wiring.nmi(),
-      init: () => wiring.reset('init'),
-      interruptsEnabled: () => wiring.interruptsEnabled(),
-    });
-    const pics = [router.master, router.slave];
-    this.ports.map('the master 8259', LAYOUT.pic.masterPort, 2, this.#add('masterPic', router.master));
-    this.ports.map('the slave 8259', LAYOUT.pic.slavePort, 2, this.#add('slavePic', router.slave));
-    this.ports.map('the ELCR', LAYOUT.pic.elcrPort, 2, {
-      read: (offset) => pics[offset].elcr,
-      write: (offset, value) => {
-        pics[offset].elcr = value;
-      },
-    });
-    this.#add('localApic', router.localApic);
-    this.#add('apicTimer', router.localApic.timer);
-    this.#add('ioApic', router.ioApic);
-    return router;
-  }
-
-  #addSerialPorts(): Uart[] {
-    return [LAYOUT.serial, LAYOUT.secondSerial, ...LAYOUT.extraSerial].map(({ port, irq }, index) => {
-      const name = `com${index + 1}`;
-      const uart = new Uart(name, this.clock, this.#sharedIrq(irq), (byte) => this.wiring.serialOutput(byte, index));
-      this.ports.map(name.toUpperCase(), port, 8, uart);
-      return this.#add(name, uart);
-    });
-  }
-
-  #addPit(): void {
-    const pit = this.#add('pit', new Pit(this.clock, this.interrupts.line(LAYOUT.pit.irq)));
-    this.ports.map('the 8254', LAYOUT.pit.port, 4, pit);
-    this.#mapPort('the 8254', LAYOUT.pit.controlPort, pit.readPortB.bind(pit), pit.writePortB.bind(pit));
-  }
-
-  #addKeyboard(): void {
-    const { dataPort, commandPort, irq, auxIrq } = LAYOUT.keyboard;
-    const chip = new KeyboardController({
-      keyboardIrq: this.interrupts.line(irq),
-      auxIrq: this.interrupts.line(auxIrq),
-      gate: this.#system,
-      reset: () => this.wiring.reset('keyboard-controller'),
-    });
-    this.#add('keyboard', chip);
-    this.#mapPort('the 8042', dataPort, chip.readData.bind(chip), chip.writeData.bind(chip));
-    this.#mapPort('the 8042', commandPort, chip.readStatus.bind(chip), chip.writeCommand.bind(chip));
-  }
-
-  #addPci({ disks = [], share }: BoardConfig): MmioDevice[] {
-    const bridge = this.#add('pciHostBridge', new PciHostBridge());
-    this.ports.mapWide('the PCI host bridge', LAYOUT.pci.configPort, 8, bridge.ports);
-    const windows = disks.map((image, index) => {
-      const name = `disk${index}`;
-      return this.#plugVirtio(bridge, name, new VirtioBlock(name, image, (line) => this.wiring.warn(line)));
-    });
-    if (share) windows.push(this.#plugVirtio(bridge, 'share', new VirtioShare(share)));
-    return [bridge.ecam, ...windows];
-  }
-
-  #plugVirtio(bridge: PciHostBridge, name: string, device: VirtioDevice): MmioDevice {
-    const { irqs, memoryWindow } = LAYOUT.pci;
-    const slot = bridge.freeSlot;
-    const irqNumber = irqs[slot % irqs.length];
-    const transport = new VirtioPci(device, {
-      name,
-      clock: this.clock,
-      memory: this.#dma,
-      barAddress: memoryWindow.address + slot * BAR_SIZE,
-      irqNumber,
-      irq: this.#sharedIrq(irqNumber),
-    });
-    bridge.plug(transport);
-    return this.#add(name, transport);
-  }
-
-  #addPowerAndReset(): void {
-    const { wiring } = this;
-    const system = this.#system;
-    const power = new PowerManagement(this.clock, this.interrupts.line(LAYOUT.power.sciIrq), () => wiring.powerOff());
-    this.ports.mapWide('ACPI', LAYOUT.power.eventPort, PowerManagement.PORTS, this.#add('power', power));
-    const { port, fastPort } = LAYOUT.reset;
-    this.#mapPort('the A20 gate', fastPort, system.readFastPort.bind(system), system.writeFastPort.bind(system));
-    this.#mapPort('reset control', port, system.readResetControl.bind(system), system.writeResetControl.bind(system));
-    this.ports.mapWide('the exit port', LAYOUT.debugExitPort, 4, {
-      read: () => 0,
-      write: (_offset, value) => wiring.debugExit(value),
-    });
+    this.wiring.setA20(this.find(SystemControl)?.a20 ?? true);
   }
 }

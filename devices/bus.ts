@@ -1,3 +1,6 @@
+import { InputError } from '../common/input-error.js';
+import { hex } from '../common/numbers.js';
+
 export type AccessSize = 1 | 2 | 4;
 
 /** What a read of `size` bytes gives where nothing answers, and the mask of such a value. */
@@ -33,19 +36,28 @@ interface PortRange {
 const PORTS = 0x10000;
 const OPEN_BUS: PortRange = { name: '', base: 0, wide: false, registers: { read: () => 0xff, write: () => {} } };
 
-/** The I/O address space. */
+/** Takes a mapping off its bus again. */
+export type Unmap = () => void;
+
+/** The I/O address space. A port has one owner, and a second is refused. */
 export class PortBus {
+  /** An entry that is unmapped becomes the open bus, and is used again. */
   readonly #ranges = [OPEN_BUS];
-  readonly #rangeAt = new Uint8Array(PORTS);
+  readonly #rangeAt = new Uint16Array(PORTS);
 
   /** Maps an 8-bit device. As on the ISA bus, a wider access becomes one for each byte, lowest first. */
-  map(name: string, base: number, count: number, registers: Registers): void {
-    this.#add({ name, base, registers, wide: false }, count);
+  map(name: string, base: number, count: number, registers: Registers): Unmap {
+    return this.#add({ name, base, registers, wide: false }, count);
   }
 
   /** Maps a device that takes whole any access that starts in its range. */
-  mapWide(name: string, base: number, count: number, registers: Registers): void {
-    this.#add({ name, base, registers, wide: true }, count);
+  mapWide(name: string, base: number, count: number, registers: Registers): Unmap {
+    return this.#add({ name, base, registers, wide: true }, count);
+  }
+
+  /** Maps one 8-bit register. */
+  mapByte(name: string, port: number, read: () => number, write: (value: number) => void): Unmap {
+    return this.map(name, port, 1, { read, write: (_offset, value) => write(value) });
   }
 
   /** The name of the device at a port, if there is one. */
@@ -67,12 +79,25 @@ export class PortBus {
     else for (let index = 0; index < size; index++) this.write((port + index) % PORTS, 1, value >>> (8 * index));
   }
 
-  #add(range: PortRange, count: number): void {
-    this.#rangeAt.fill(this.#ranges.push(range) - 1, range.base, range.base + count);
+  #add(range: PortRange, count: number): Unmap {
+    const { name, base } = range;
+    for (let port = base; port < base + count; port++) {
+      const owner = port < PORTS ? this.ownerOf(port) : 'no address space';
+      if (owner) throw new InputError(`port ${hex(port)} belongs to ${owner}, so ${name} cannot have it.`);
+    }
+    const unused = this.#ranges.indexOf(OPEN_BUS, 1);
+    const index = unused < 0 ? this.#ranges.length : unused;
+    this.#ranges[index] = range;
+    this.#rangeAt.fill(index, base, base + count);
+    return () => {
+      if (this.#ranges[index] !== range) return;
+      this.#ranges[index] = OPEN_BUS;
+      this.#rangeAt.fill(0, base, base + count);
+    };
   }
 }
 
-/** A memory-mapped device. It decodes its own address, as the guest can move or disable most of them. */
+/** A memory-mapped device that the guest can move or disable, and that therefore decodes its own address. */
 export interface MmioDevice extends Registers {
   /** The offset of a physical address in the device's window, or -1. */
   decode(address: number): number;
@@ -82,12 +107,40 @@ export function offsetInWindow(address: number, base: number, size: number): num
   return address >= base && address < base + size ? address - base : -1;
 }
 
-/** Physical addresses outside RAM and ROM. Where windows overlap, the earlier device answers. */
+/** Physical addresses outside RAM and ROM. Where the guest makes windows overlap, the earlier device answers. */
 export class MmioBus {
-  constructor(private readonly devices: readonly MmioDevice[]) {}
+  #devices: readonly MmioDevice[] = [];
+  readonly #fixed = new Set<{ name: string; base: number; size: number }>();
+
+  /** Maps a window at a fixed address. One that overlaps another such window is refused. */
+  map(name: string, base: number, size: number, registers: Registers): Unmap {
+    for (const other of this.#fixed) {
+      if (base >= other.base + other.size || other.base >= base + size) continue;
+      const address = hex(Math.max(base, other.base));
+      throw new InputError(`address ${address} belongs to ${other.name}, so ${name} cannot have it.`);
+    }
+    const window = { name, base, size };
+    this.#fixed.add(window);
+    const detach = this.attach({
+      decode: (address) => offsetInWindow(address, base, size),
+      read: (offset, width) => registers.read(offset, width),
+      write: (offset, value, width) => registers.write(offset, value, width),
+    });
+    return () => {
+      this.#fixed.delete(window);
+      detach();
+    };
+  }
+
+  attach(device: MmioDevice): Unmap {
+    this.#devices = [...this.#devices, device];
+    return () => {
+      this.#devices = this.#devices.filter((other) => other !== device);
+    };
+  }
 
   read(address: number, size: AccessSize): number {
-    for (const device of this.devices) {
+    for (const device of this.#devices) {
       const offset = device.decode(address);
       if (offset >= 0) return device.read(offset, size);
     }
@@ -95,7 +148,7 @@ export class MmioBus {
   }
 
   write(address: number, size: AccessSize, value: number): void {
-    for (const device of this.devices) {
+    for (const device of this.#devices) {
       const offset = device.decode(address);
       if (offset < 0) continue;
       device.write(offset, (value & allOnes(size)) >>> 0, size);

@@ -1,5 +1,7 @@
+import { deviceType, isaIrq, portNumber } from './device-type.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { PlainDevice } from './state.js';
+import { SystemControl } from './system-control.js';
 
 const STATUS_OUTPUT_FULL = 0x01;
 const STATUS_COMMAND = 0x08;
@@ -200,3 +202,24 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> {
     this.wiring.auxIrq.set(aux && (config & CONFIG_AUX_IRQ) !== 0);
   }
 }
+
+export const i8042 = deviceType({
+  properties: { port: portNumber, commandPort: portNumber, irq: isaIrq, auxIrq: isaIrq },
+  build(board, { id, port, commandPort, irq, auxIrq }) {
+    const chip = new KeyboardController({
+      keyboardIrq: board.interrupts.line(irq),
+      auxIrq: board.interrupts.line(auxIrq),
+      gate: board.need(SystemControl, id),
+      reset: () => board.wiring.reset('keyboard-controller'),
+    });
+    board.add(id, chip);
+    board.ports.mapByte('the 8042', port, chip.readData.bind(chip), chip.writeData.bind(chip));
+    board.ports.mapByte('the 8042', commandPort, chip.readStatus.bind(chip), chip.writeCommand.bind(chip));
+  },
+  acpi: ({ port, commandPort, irq, auxIrq }) => ({
+    devices: [
+      { name: 'KBD', hardwareId: 'PNP0303', resources: [{ port, count: 1 }, { port: commandPort, count: 1 }, { irq }] },
+      { name: 'MOU', hardwareId: 'PNP0F13', resources: [{ irq: auxIrq }] },
+    ],
+  }),
+});

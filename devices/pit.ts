@@ -1,6 +1,7 @@
 import { fromBcd, toBcd } from '../common/bcd.js';
 import { PIT_HERTZ } from '../common/time.js';
 import { type Clock, cyclesIn, type Timer, ticksFor } from './clock.js';
+import { deviceType, isaIrq, portNumber } from './device-type.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { PlainDevice } from './state.js';
 
@@ -207,3 +208,15 @@ export class Pit extends PlainDevice<PitState> {
     else this.#timer.set(startedAt + ticksFor(edge, PIT_HERTZ));
   }
 }
+
+export const i8254 = deviceType({
+  properties: { port: portNumber, controlPort: portNumber, irq: isaIrq },
+  build(board, { id, port, controlPort, irq }) {
+    const pit = board.add(id, new Pit(board.clock, board.interrupts.line(irq)));
+    board.ports.map('the 8254', port, 4, pit);
+    board.ports.mapByte('the 8254', controlPort, pit.readPortB.bind(pit), pit.writePortB.bind(pit));
+  },
+  acpi: ({ port, irq }) => ({
+    devices: [{ name: 'TIMR', hardwareId: 'PNP0100', resources: [{ port, count: 4 }, { irq }] }],
+  }),
+});

@@ -1,12 +1,12 @@
 import { type AccessSize, extractBytes, insertBytes } from './bus.js';
 import { type Clock, cyclesIn, type Timer, ticksFor } from './clock.js';
+import { deviceType, isaIrq, portNumber } from './device-type.js';
 import type { IrqLine } from './interrupts/irq.js';
-import { BOARD_LAYOUT } from './layout.js';
 import { PlainDevice } from './state.js';
 
-const { eventPort, controlPort, timerPort, softOffSleepType } = BOARD_LAYOUT.power;
-const CONTROL = controlPort - eventPort;
-const TIMER = timerPort - eventPort;
+/** Offsets from the event block's port. */
+const CONTROL = 4;
+const TIMER = 8;
 
 const TIMER_HERTZ = 3_579_545;
 /** TMR_STS is set each time the timer's top bit changes. */
@@ -20,7 +20,7 @@ const CONTROL_SLEEP = 0x2000;
 
 type PowerState = { enable: number; control: number; carriesSeen: number };
 
-/** ACPI's fixed registers: PM1 status, enable and control, and the PM timer. The only sleep state is S5. */
+/** ACPI's fixed registers: PM1 status, enable and control, and the 32-bit PM timer. The only sleep state is S5. */
 export class PowerManagement extends PlainDevice<PowerState> {
   static readonly PORTS = TIMER + 4;
   readonly #timer: Timer;
@@ -28,6 +28,7 @@ export class PowerManagement extends PlainDevice<PowerState> {
   constructor(
     private readonly clock: Clock,
     private readonly sci: IrqLine,
+    private readonly softOffSleepType: number,
     private readonly powerOff: () => void,
   ) {
     super(() => ({ enable: 0, control: 0, carriesSeen: 0 }));
@@ -59,7 +60,7 @@ export class PowerManagement extends PlainDevice<PowerState> {
     } else if (offset < TIMER) {
       const written = insertBytes(state.control, offset, size, value);
       state.control = written & CONTROL_WRITABLE;
-      if (written & CONTROL_SLEEP && ((written >> 10) & 7) === softOffSleepType) this.powerOff();
+      if (written & CONTROL_SLEEP && ((written >> 10) & 7) === this.softOffSleepType) this.powerOff();
     }
   }
 
@@ -80,3 +81,14 @@ export class PowerManagement extends PlainDevice<PowerState> {
     else this.#timer.set(ticksFor((this.#carries + 1) * CARRY_CYCLES, TIMER_HERTZ) + 1);
   }
 }
+
+export const acpiPower = deviceType({
+  properties: { port: portNumber, irq: isaIrq },
+  build(board, { id, port, irq }) {
+    const { clock, interrupts, layout, wiring } = board;
+    const power = new PowerManagement(clock, interrupts.line(irq), layout.power.softOffSleepType, () =>
+      wiring.powerOff(),
+    );
+    board.ports.mapWide('ACPI', port, PowerManagement.PORTS, board.add(id, power));
+  },
+});

@@ -1,8 +1,8 @@
 import { fromBcd, toBcd } from '../common/bcd.js';
 import { TICKS_PER_SECOND } from '../common/time.js';
 import { type Clock, cyclesIn, type Timer, ticksFor } from './clock.js';
+import { deviceType, isaIrq, portNumber } from './device-type.js';
 import type { IrqLine } from './interrupts/irq.js';
-import { BOARD_LAYOUT } from './layout.js';
 import { PlainDevice } from './state.js';
 
 const SECONDS = 0x00;
@@ -18,7 +18,8 @@ const REGISTER_A = 0x0a;
 const REGISTER_B = 0x0b;
 const REGISTER_C = 0x0c;
 const REGISTER_D = 0x0d;
-const CENTURY = BOARD_LAYOUT.rtc.centuryIndex;
+/** Where the IBM PC/AT keeps it. */
+export const CENTURY = 0x32;
 
 const A_UPDATE_IN_PROGRESS = 0x80;
 const A_DIVIDER_RESET = 0x60;
@@ -242,3 +243,13 @@ export class Rtc extends PlainDevice<RtcState> {
     );
   }
 }
+
+export const mc146818 = deviceType({
+  properties: { port: portNumber, irq: isaIrq },
+  build(board, { id, port, irq }) {
+    board.ports.map('the RTC', port, 2, board.add(id, new Rtc(board.clock, board.interrupts.line(irq), board.config)));
+  },
+  acpi: ({ port, irq }) => ({
+    devices: [{ name: 'RTC', hardwareId: 'PNP0B00', resources: [{ port, count: 2 }, { irq }] }],
+  }),
+});

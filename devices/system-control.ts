@@ -1,3 +1,4 @@
+import { deviceType, portNumber } from './device-type.js';
 import { PlainDevice } from './state.js';
 
 const FAST_RESET = 0x01;
@@ -47,3 +48,17 @@ export class SystemControl extends PlainDevice<SystemControlState> {
     if (value & RESET_CPU) this.wiring.reset('reset-control');
   }
 }
+
+export const systemControl = deviceType({
+  properties: { port: portNumber, resetPort: portNumber },
+  build(board, { id, port, resetPort }) {
+    const chip = board.add(id, new SystemControl(board.wiring));
+    board.ports.mapByte('the A20 gate', port, chip.readFastPort.bind(chip), chip.writeFastPort.bind(chip));
+    board.ports.mapByte(
+      'reset control',
+      resetPort,
+      chip.readResetControl.bind(chip),
+      chip.writeResetControl.bind(chip),
+    );
+  },
+});

@@ -1,6 +1,7 @@
+import { VGA_TEXT } from '../common/physical-map.js';
 import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Clock } from './clock.js';
-import { BOARD_LAYOUT } from './layout.js';
+import { deviceType, portNumber } from './device-type.js';
 import type { GuestMemory } from './processor.js';
 import { PlainDevice } from './state.js';
 
@@ -160,7 +161,7 @@ export class Vga extends PlainDevice<VgaState> {
     const scanLines = (crtc[CRTC_VERTICAL_END] | ((overflow & 0x02) << 7) | ((overflow & 0x40) << 3)) + 1;
     const rows = Math.floor(scanLines / ((crtc[CRTC_MAX_SCAN_LINE] & 0x1f) + 1));
     const columns = crtc[CRTC_DISPLAY_END] + 1;
-    const cells = memory.read(BOARD_LAYOUT.vga.textAddress, 2 * TEXT_CELLS);
+    const cells = memory.read(VGA_TEXT, 2 * TEXT_CELLS);
     const screen: TextScreen = { columns, rows, lines: [], attributes: new Uint8Array(rows * columns) };
     const cursorCell = crtc[CRTC_CURSOR_START] & CURSOR_OFF ? -1 : word(CRTC_CURSOR_ADDRESS);
     for (let row = 0; row < rows; row++) {
@@ -189,3 +190,10 @@ export class Vga extends PlainDevice<VgaState> {
     return lines % 1 >= 0.8 ? STATUS_BLANKING : 0;
   }
 }
+
+export const vgaText = deviceType({
+  properties: { port: portNumber },
+  build(board, { id, port }) {
+    board.ports.map('the VGA', port, Vga.PORTS, board.add(id, new Vga(board.clock)));
+  },
+});

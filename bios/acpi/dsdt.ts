@@ -1,5 +1,7 @@
 import { concat } from '../../common/bytes.js';
+import type { AcpiDevice, AcpiResource } from '../../devices/device-type.js';
 import type { BoardLayout } from '../../devices/layout.js';
+import type { MachineFacts } from '../firmware.js';
 import { CONVENTIONAL_END, VGA_END } from '../layout.js';
 import { type Aml, device, eisaId, integer, name, packageOf, scope, string } from './aml.js';
 import {
@@ -16,14 +18,18 @@ import {
 const PCI_CONFIG_PORTS = 8;
 const ANY_FUNCTION = 0xffff;
 const INTA = 0;
+/** As in PNP0501. An ACPI ID, such as MSFT0101, has one character more, and is stored as a string. */
+const EISA_ID_LENGTH = 7;
 
 /** The definition block: the processor, the PCI root bridge with the legacy devices below it, and soft-off. */
-export function definitionBlock(board: BoardLayout): Aml {
+export function definitionBlock({ board, acpi }: MachineFacts): Aml {
+  const devices = acpi.flatMap((fragment) => fragment.devices ?? []);
   const { softOffSleepType } = board.power;
   return concat([
     scope('\\_SB', [
       device('CPU0', [name('_HID', string('ACPI0007')), name('_UID', integer(0))]),
-      rootBridge(board),
+      rootBridge(board, devices.filter(({ isAtRoot }) => !isAtRoot).map(describedDevice)),
+      ...devices.filter(({ isAtRoot }) => isAtRoot).map(describedDevice),
       // Linux trusts the MCFG only where a motherboard device reserves its window.
       plugAndPlay('ECAM', 'PNP0C02', [fixedMemory(board.pci.ecam.address, board.pci.ecam.size)]),
     ]),
@@ -32,10 +38,11 @@ export function definitionBlock(board: BoardLayout): Aml {
 }
 
 function plugAndPlay(label: string, id: string, resources: readonly Resource[], more: readonly Aml[] = []): Aml {
-  return device(label, [name('_HID', eisaId(id)), name('_CRS', resourceTemplate(resources)), ...more]);
+  const hardwareId = id.length === EISA_ID_LENGTH ? eisaId(id) : string(id);
+  return device(label, [name('_HID', hardwareId), name('_CRS', resourceTemplate(resources)), ...more]);
 }
 
-function rootBridge(board: BoardLayout): Aml {
+function rootBridge(board: BoardLayout, children: readonly Aml[]): Aml {
   const { configPort, memoryWindow: bars } = board.pci;
   const resources = [
     busWindow(0, 0),
@@ -48,7 +55,7 @@ function rootBridge(board: BoardLayout): Aml {
   return plugAndPlay('PCI0', 'PNP0A03', resources, [
     name('_UID', integer(0)),
     name('_PRT', interruptRouting(board)),
-    ...legacyDevices(board),
+    ...children,
   ]);
 }
 
@@ -59,15 +66,12 @@ function interruptRouting({ pci }: BoardLayout): Aml {
   return packageOf(Array.from({ length: pci.slots }, (_, slot) => route(slot)));
 }
 
-function legacyDevices({ pic, pit, rtc, keyboard, serial, secondSerial }: BoardLayout): Aml[] {
-  return [
-    plugAndPlay('PIC', 'PNP0000', [ports(pic.masterPort, 2), ports(pic.slavePort, 2), ports(pic.elcrPort, 2)]),
-    plugAndPlay('TIMR', 'PNP0100', [ports(pit.port, 4), isaIrq(pit.irq)]),
-    plugAndPlay('RTC', 'PNP0B00', [ports(rtc.port, 2), isaIrq(rtc.irq)]),
-    plugAndPlay('KBD', 'PNP0303', [ports(keyboard.dataPort, 1), ports(keyboard.commandPort, 1), isaIrq(keyboard.irq)]),
-    plugAndPlay('MOU', 'PNP0F13', [isaIrq(keyboard.auxIrq)]),
-    ...[serial, secondSerial].map(({ port, irq }, index) =>
-      plugAndPlay(`COM${index + 1}`, 'PNP0501', [ports(port, 8), isaIrq(irq)], [name('_UID', integer(index + 1))]),
-    ),
-  ];
+function describedDevice({ name: label, hardwareId, uniqueId, resources }: AcpiDevice): Aml {
+  const more = uniqueId === undefined ? [] : [name('_UID', integer(uniqueId))];
+  return plugAndPlay(label, hardwareId, resources.map(encodeResource), more);
+}
+
+function encodeResource(resource: AcpiResource): Resource {
+  if ('irq' in resource) return isaIrq(resource.irq);
+  return 'port' in resource ? ports(resource.port, resource.count) : fixedMemory(resource.address, resource.size);
 }

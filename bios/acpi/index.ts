@@ -3,7 +3,7 @@
 import { checksum, concat, littleEndian } from '../../common/bytes.js';
 import { alignUp } from '../../common/numbers.js';
 import { address64, ascii, struct, u8, u32 } from '../../common/struct.js';
-import type { BoardLayout } from '../../devices/layout.js';
+import type { MachineFacts } from '../firmware.js';
 import { definitionBlock } from './dsdt.js';
 import { fixedDescription } from './fadt.js';
 import { interruptControllers } from './madt.js';
@@ -51,7 +51,8 @@ const pciConfiguration = struct({ address: address64(8) }, 24);
 const controlStructure = struct({ signature: ascii(0, 4), length: u32(4), version: u8(32) }, 64);
 
 /** Both addresses are below 4 GiB. */
-export function buildAcpi(board: BoardLayout, tablesAddress: number, facsAddress: number): AcpiTables {
+export function buildAcpi(facts: MachineFacts, tablesAddress: number, facsAddress: number): AcpiTables {
+  const { board, acpi } = facts;
   const tables: Uint8Array[] = [];
   let next = tablesAddress;
   const add = (signature: string, revision: number, body: Uint8Array): number => {
@@ -63,11 +64,12 @@ export function buildAcpi(board: BoardLayout, tablesAddress: number, facsAddress
     return address;
   };
 
-  const dsdt = add('DSDT', 2, definitionBlock(board));
+  const dsdt = add('DSDT', 2, definitionBlock(facts));
   const listed = [
     add('FACP', 6, fixedDescription(board, facsAddress, dsdt).subarray(tableHeader.size)),
     add('APIC', 4, interruptControllers(board)),
     add('MCFG', 1, pciConfiguration.encode({ address: board.pci.ecam.address })),
+    ...acpi.flatMap(({ tables = [] }) => tables).map(({ signature, revision, body }) => add(signature, revision, body)),
   ];
   const rsdt = add('RSDT', 1, concat(listed.map((address) => littleEndian(address, 4))));
   const xsdt = add('XSDT', 1, concat(listed.map((address) => littleEndian(address, 8))));

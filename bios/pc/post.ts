@@ -36,8 +36,9 @@ export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {
   startTimer(platform);
 }
 
-function writeTables({ memory, board }: Platform, ram: RamSplit): void {
-  const acpi = buildAcpi(board, acpiTablesAddress(ram), facsAddress(ram));
+function writeTables(platform: Platform, ram: RamSplit): void {
+  const { memory } = platform;
+  const acpi = buildAcpi(platform, acpiTablesAddress(ram), facsAddress(ram));
   memory.write(ACPI_RSDP, acpi.rsdp);
   memory.write(acpiTablesAddress(ram), acpi.tables);
   memory.write(facsAddress(ram), acpi.facs);
@@ -46,15 +47,17 @@ function writeTables({ memory, board }: Platform, ram: RamSplit): void {
   memory.write(SMBIOS_TABLE, smbios.table);
 }
 
-function writeDataAreas({ memory, board }: Platform): void {
+function writeDataAreas({ memory, machine }: Platform): void {
+  const uartPort = (index: number): number =>
+    Number(machine.devices.find((device) => device.type === 'uart' && device.index === index)?.port ?? 0);
   const extendedSize = CONVENTIONAL_END - EXTENDED_BIOS_DATA_AREA;
   memory.write(INTERRUPT_VECTORS, interruptVectorTable());
   memory.fill(BIOS_DATA_AREA, BIOS_DATA_SIZE, 0);
   memory.fill(EXTENDED_BIOS_DATA_AREA, extendedSize, 0);
   memory.write(EXTENDED_BIOS_DATA_AREA, Uint8Array.of(extendedSize / KIB));
   updateDataArea(memory, {
-    com1: board.serial.port,
-    com2: board.secondSerial.port,
+    com1: uartPort(0),
+    com2: uartPort(1),
     extendedAreaSegment: EXTENDED_BIOS_DATA_AREA >> 4,
     equipment: EQUIPMENT,
     conventionalKib: EXTENDED_BIOS_DATA_AREA / KIB,

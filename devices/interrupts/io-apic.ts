@@ -1,9 +1,8 @@
-import { type AccessSize, extractBytes, type MmioDevice, offsetInWindow } from '../bus.js';
-import { BOARD_LAYOUT } from '../layout.js';
+import { type AccessSize, extractBytes, type Registers } from '../bus.js';
 import { PlainDevice } from '../state.js';
 import { DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_MASKED } from './irq.js';
 
-const { address: ADDRESS, id: POWER_ON_ID, pins: PINS } = BOARD_LAYOUT.ioApic;
+const PINS = 24;
 const WINDOW_SIZE = 0x1000;
 const SELECT = 0x00;
 const DATA = 0x10;
@@ -28,14 +27,17 @@ export interface ApicBus {
 }
 
 /** Inputs are asserted or not, so an entry's polarity bit is kept and has no effect. */
-export class IoApic extends PlainDevice<IoApicState> implements MmioDevice {
+export class IoApic extends PlainDevice<IoApicState> implements Registers {
+  static readonly WINDOW_SIZE = WINDOW_SIZE;
+
   constructor(
+    id: number,
     private readonly bus: ApicBus,
     private readonly externalRouteChanged: () => void,
   ) {
     super(() => ({
       select: 0,
-      id: POWER_ON_ID,
+      id,
       inputs: 0,
       entries: new Array(PINS).fill(ENTRY_MASKED),
       destinations: new Array(PINS).fill(0),
@@ -65,10 +67,6 @@ export class IoApic extends PlainDevice<IoApicState> implements MmioDevice {
       entries[pin] &= ~ENTRY_REMOTE_IRR;
       this.#sendIfHeld(pin);
     }
-  }
-
-  decode(address: number): number {
-    return offsetInWindow(address, ADDRESS, WINDOW_SIZE);
   }
 
   read(offset: number, size: AccessSize): number {

@@ -1,6 +1,6 @@
 import { type AccessSize, extractBytes, type MmioDevice, offsetInWindow } from '../bus.js';
 import type { Clock } from '../clock.js';
-import { BOARD_LAYOUT } from '../layout.js';
+import type { BoardLayout } from '../layout.js';
 import { PlainDevice } from '../state.js';
 import { ApicTimer } from './apic-timer.js';
 import { DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_LOGICAL, ENTRY_MASKED } from './irq.js';
@@ -80,11 +80,11 @@ export interface LocalApicWiring {
 }
 
 /** The virtual-wire mode that firmware leaves: the 8259s on LINT0, and NMI on LINT1. */
-function virtualWire(): LocalApicState {
+function virtualWire({ address, id }: BoardLayout['localApic']): LocalApicState {
   return {
-    address: BOARD_LAYOUT.localApic.address,
+    address,
     enabled: true,
-    id: BOARD_LAYOUT.localApic.id,
+    id,
     tpr: 0,
     ldr: 0,
     dfr: 0xffff_ffff,
@@ -117,9 +117,10 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
 
   constructor(
     clock: Clock,
+    placement: BoardLayout['localApic'],
     private readonly wiring: LocalApicWiring,
   ) {
-    super(virtualWire);
+    super(() => virtualWire(placement));
     this.timer = new ApicTimer(clock, {
       interrupt: (vector) => this.#accept(vector, false),
       reachesCpu: (vector) => this.reachesCpu(vector),

@@ -1,15 +1,11 @@
 import type { Clock } from '../clock.js';
-import { BOARD_LAYOUT } from '../layout.js';
+import type { BoardLayout } from '../layout.js';
 import { IoApic } from './io-apic.js';
 import type { IrqLine } from './irq.js';
 import { LocalApic } from './local-apic.js';
 import { Pic, SPURIOUS_INPUT } from './pic.js';
 
 const CASCADE_INPUT = 2;
-const LEVEL_TRIGGERED_IRQS = [BOARD_LAYOUT.power.sciIrq, ...BOARD_LAYOUT.pci.irqs].reduce(
-  (mask, irq) => mask | (1 << irq),
-  0,
-);
 
 export interface CpuPins {
   setInterruptLine(level: boolean): void;
@@ -28,39 +24,41 @@ export class InterruptRouter {
 
   constructor(
     clock: Clock,
+    private readonly layout: BoardLayout,
     private readonly cpu: CpuPins,
   ) {
+    const levelTriggered = [layout.power.sciIrq, ...layout.pci.irqs].reduce((mask, irq) => mask | (1 << irq), 0);
     const changed = (): void => this.updateCpu();
     // The timer, the keyboard, the cascade, the RTC and the FPU error are always edge-triggered.
     this.master = new Pic({
       vectorBase: 0x08,
       slaves: 1 << CASCADE_INPUT,
       elcrMask: 0xf8,
-      elcr: LEVEL_TRIGGERED_IRQS & 0xff,
+      elcr: levelTriggered & 0xff,
       output: changed,
     });
     this.slave = new Pic({
       vectorBase: 0x70,
       slaves: 0,
       elcrMask: 0xde,
-      elcr: LEVEL_TRIGGERED_IRQS >> 8,
+      elcr: levelTriggered >> 8,
       output: (level) => this.master.setInput(CASCADE_INPUT, level),
     });
-    this.localApic = new LocalApic(clock, {
+    this.localApic = new LocalApic(clock, layout.localApic, {
       changed,
       nmi: () => cpu.nmi(),
       init: () => cpu.init(),
       interruptsEnabled: () => cpu.interruptsEnabled(),
       endOfInterrupt: (vector) => this.ioApic.endOfInterrupt(vector),
     });
-    this.ioApic = new IoApic(this.localApic, changed);
+    this.ioApic = new IoApic(layout.ioApic.id, this.localApic, changed);
   }
 
   line(irq: number): IrqLine {
     const { master, ioApic } = this;
     const pic = irq < 8 ? master : this.slave;
     const input = irq & 7;
-    const pin = irq === BOARD_LAYOUT.pit.irq ? BOARD_LAYOUT.pit.gsi : irq;
+    const pin = irq === this.layout.pit.irq ? this.layout.pit.gsi : irq;
     const passesPics = (): boolean => pic.wouldRequest(input) && (pic === master || master.wouldRequest(CASCADE_INPUT));
     return {
       set: (level) => {

@@ -1,9 +1,9 @@
-import { type AccessSize, allOnes, extractBytes, type MmioDevice, offsetInWindow, type Registers } from '../bus.js';
-import { BOARD_LAYOUT } from '../layout.js';
+import { InputError } from '../../common/input-error.js';
+import { type AccessSize, allOnes, extractBytes, type Registers } from '../bus.js';
+import { deviceType, pciSlot, physicalAddress, portNumber } from '../device-type.js';
 import { PlainDevice } from '../state.js';
 import { type PciFunction, readIdentity } from './header.js';
 
-const { ecam } = BOARD_LAYOUT.pci;
 const DATA_PORT = 4;
 const ADDRESS_WRITABLE = 0x80ff_fffc;
 const ADDRESS_ENABLED = 0x8000_0000;
@@ -32,8 +32,7 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
     },
   };
 
-  readonly ecam: MmioDevice = {
-    decode: (address) => offsetInWindow(address, ecam.address, ecam.size),
+  readonly ecam: Registers = {
     read: (offset, size) => this.#read(offset >> 12, offset & 0xfff, size),
     write: (offset, value, size) => this.#write(offset >> 12, offset & 0xfff, value, size),
   };
@@ -42,13 +41,9 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
     super(() => ({ address: 0 }));
   }
 
-  /** The slot that `plug` fills next. */
-  get freeSlot(): number {
-    return this.#slots.length;
-  }
-
-  plug(device: PciFunction): void {
-    this.#slots.push(device);
+  plug(slot: number, device: PciFunction): void {
+    if (this.#slots[slot]) throw new InputError(`the machine has two devices in PCI slot ${slot}.`);
+    this.#slots[slot] = device;
   }
 
   /** `target` is the bus, slot and function numbers, in 8, 5 and 3 bits. */
@@ -66,3 +61,18 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
     if (offset < CONFIG_SIZE) this.#find(target)?.writeConfig(offset, value, size);
   }
 }
+
+export const genericPciHost = deviceType({
+  properties: { slot: pciSlot, port: portNumber, address: physicalAddress },
+  build(board, { id, port, address }) {
+    const { ports, ecam } = board.add(id, new PciHostBridge());
+    const name = 'the PCI host bridge';
+    // The port after the first is the reset control register, which is another device's.
+    board.ports.mapWide(name, port, 1, ports);
+    board.ports.mapWide(name, port + 2, 6, {
+      read: (offset, size) => ports.read(offset + 2, size),
+      write: (offset, value, size) => ports.write(offset + 2, value, size),
+    });
+    board.mmio.map(name, address, board.layout.pci.ecam.size, ecam);
+  },
+});

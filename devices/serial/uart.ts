@@ -1,5 +1,6 @@
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Clock, Timer } from '../clock.js';
+import { deviceType, flag, isaIrq, portNumber, upTo } from '../device-type.js';
 import type { IrqLine } from '../interrupts/irq.js';
 import { type DeviceState, PlainDevice } from '../state.js';
 import { BREAK, InputQueue, type InputQueueState } from './input-queue.js';
@@ -312,3 +313,20 @@ export class Uart extends PlainDevice<UartState> {
     this.#scheduleInput();
   }
 }
+
+/** `index` is 0 for COM1. */
+export const uart16550 = deviceType({
+  properties: { index: upTo(3), port: portNumber, irq: isaIrq, inAcpi: flag },
+  build(board, { id, index, port, irq }) {
+    const uart = new Uart(id, board.clock, board.sharedIrq(irq), (byte) => board.wiring.serialOutput(byte, index));
+    board.ports.map(`COM${index + 1}`, port, 8, board.add(id, uart));
+    board.serial[index] = uart;
+    board.inputs.set(id, uart);
+  },
+  acpi({ index, port, irq, inAcpi }) {
+    const resources = [{ port, count: 8 }, { irq }];
+    return {
+      devices: inAcpi ? [{ name: `COM${index + 1}`, hardwareId: 'PNP0501', uniqueId: index + 1, resources }] : [],
+    };
+  },
+});

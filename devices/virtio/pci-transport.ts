@@ -1,9 +1,11 @@
 import { readNumber } from '../../common/little-endian.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { Board } from '../board.js';
 import { type AccessSize, extractBytes, type MmioDevice } from '../bus.js';
 import type { Clock, Timer } from '../clock.js';
 import type { DmaMemory } from '../dma.js';
-import { CAPABILITIES, type PciFunction, PciHeader, type PciResources } from '../pci/header.js';
+import { BAR_SIZE, CAPABILITIES, type PciFunction, PciHeader, type PciResources } from '../pci/header.js';
+import { PciHostBridge } from '../pci/host-bridge.js';
 import { type DeviceState, PlainDevice } from '../state.js';
 import { COMMON_SIZE, STRUCTURE_SIZE, STRUCTURES, VirtioCapabilities } from './capabilities.js';
 import type { VirtioDevice } from './device.js';
@@ -243,4 +245,20 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
       if (queue.wantsInterrupt) this.#setIsr(state.isr | ISR_QUEUE);
     }
   }
+}
+
+/** Puts a device in a slot, with the BAR and the interrupt line that the board gives that slot. */
+export function plugVirtio(board: Board, { id, slot }: { id: string; slot: number }, device: VirtioDevice): void {
+  const { irqs, memoryWindow } = board.layout.pci;
+  const irqNumber = irqs[slot % irqs.length];
+  const transport = new VirtioPci(device, {
+    name: id,
+    clock: board.clock,
+    memory: board.dma,
+    barAddress: memoryWindow.address + slot * BAR_SIZE,
+    irqNumber,
+    irq: board.sharedIrq(irqNumber),
+  });
+  board.need(PciHostBridge, id).plug(slot, transport);
+  board.mmio.attach(board.add(id, transport));
 }

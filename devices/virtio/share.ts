@@ -1,8 +1,10 @@
 import { TICKS_PER_SECOND } from '../../common/time.js';
+import { deviceType, pciSlot } from '../device-type.js';
 import type { SharedFolder } from '../ninep/folder.js';
 import { MAX_MESSAGE_SIZE, NinePServer } from '../ninep/server.js';
 import type { DeviceState } from '../state.js';
 import type { VirtioDevice } from './device.js';
+import { plugVirtio } from './pci-transport.js';
 import { DriverError, type Request } from './queue.js';
 
 const TAG = 'share';
@@ -41,3 +43,8 @@ export class VirtioShare implements VirtioDevice {
     this.#server.load(state);
   }
 }
+
+export const virtio9p = deviceType({
+  properties: { slot: pciSlot },
+  build: (board, device) => plugVirtio(board, device, new VirtioShare(board.backend<SharedFolder>(device.id))),
+});

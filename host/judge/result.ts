@@ -1,3 +1,4 @@
+import type { MachineDescription } from '../../devices/description.js';
 import type { CpuMode } from '../../devices/processor.js';
 
 export const REASONS = [
@@ -35,6 +36,8 @@ export interface Result {
   instructions: number;
   guestSeconds: number;
   wallSeconds: number;
+  /** The board, the CPUs, the RAM and each device with its addresses. */
+  machine: MachineDescription;
   /** Present unless the run passed. */
   report?: FailureReport;
   /** The engines' counters, under the `stats` option. */

@@ -1,7 +1,6 @@
 import type { FirmwarePlan, FirmwareState, Platform } from '../../bios/firmware.js';
-import type { BoardState } from '../../devices/board.js';
-import type { SharedFolder } from '../../devices/ninep/folder.js';
-import type { DiskImage } from '../../devices/storage/disk.js';
+import type { Backends, BoardState } from '../../devices/board.js';
+import type { Hardware } from '../../devices/hardware.js';
 import type { MemoryHelper } from './core/memory.js';
 import type { CpuState } from './core/registers.js';
 import type { FinalEvent } from './events.js';
@@ -12,6 +11,7 @@ export const DEFAULT_START_TIME = Date.UTC(2026, 0, 1);
 export interface MachineConfig {
   /** The compiled core. */
   module: WebAssembly.Module;
+  hardware: Hardware;
   firmware: FirmwarePlan;
   engine: 'jit' | 'interpreter';
   seed: bigint;
@@ -21,10 +21,7 @@ export interface MachineConfig {
   compilesInBackground?: boolean;
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
-  /** A port whose bytes join COM1's. */
-  debugcon?: number;
-  disks?: readonly DiskImage[];
-  share?: SharedFolder;
+  backends?: Backends;
 }
 
 /** Where the machine's output goes. These are called in the middle of `run`, and may call `requestStop`. */

@@ -1,18 +1,14 @@
-import { PAGE } from '../../common/numbers.js';
+import { concat } from '../../common/bytes.js';
+import { physicalRuns } from '../../common/linear-range.js';
 import type { Core } from './core/core.js';
 
 /** Reads through the guest's page tables as they stand. The result is short where the mapping or the RAM ends. */
 export function readLinear({ cpu, memory }: Core, address: bigint, length: number): Uint8Array {
-  const bytes = new Uint8Array(length);
-  for (let done = 0; done < length; ) {
-    const linear = BigInt.asUintN(64, address + BigInt(done));
-    const size = Math.min(length - done, PAGE - Number(linear % BigInt(PAGE)));
+  const runs = physicalRuns(address, length, (linear, size) => {
     const physical = cpu.translate(linear);
-    if (physical === undefined || !memory.contains(physical, size)) return bytes.subarray(0, done);
-    bytes.set(memory.read(physical, size), done);
-    done += size;
-  }
-  return bytes;
+    return physical !== undefined && memory.contains(physical, size) ? physical : undefined;
+  });
+  return concat(runs.map((run) => memory.read(run.address, run.size)));
 }
 
 export function viewOf(bytes: Uint8Array): DataView {

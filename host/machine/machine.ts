@@ -1,9 +1,9 @@
 import type { Firmware, Platform } from '../../bios/firmware.js';
-import { FIRMWARE_PORT } from '../../bios/layout.js';
 import { InputError } from '../../common/input-error.js';
-import { Board, type BoardWiring, MAX_DISKS } from '../../devices/board.js';
-import { BOARD_LAYOUT } from '../../devices/layout.js';
-import type { TextScreen } from '../../devices/vga.js';
+import { Board, type BoardWiring } from '../../devices/board.js';
+import type { MachineDescription } from '../../devices/description.js';
+import { Rtc } from '../../devices/rtc.js';
+import { type TextScreen, Vga } from '../../devices/vga.js';
 import { DEFAULT_START_TIME, type MachineConfig, type MachineHost, type MachineState } from './config.js';
 import { Core, type CoreBus } from './core/core.js';
 import type { FinalEvent, GuestException, MachineEvent } from './events.js';
@@ -11,11 +11,10 @@ import { SeededRandom } from './random.js';
 
 const RFLAGS_IF = 0x200n;
 const PAGE_FAULT = 14;
-/** What Bochs and QEMU answer at the port, so that a guest can tell that it is there. */
-const DEBUGCON_SIGNATURE = 0xe9;
 
 /** A whole PC: the core, the board and the firmware, with the loop that runs them. */
 export class Machine {
+  readonly description: MachineDescription;
   readonly core: Core;
   readonly #board: Board;
   readonly #firmware: Firmware;
@@ -33,12 +32,10 @@ export class Machine {
     state?: MachineState,
   ) {
     const { module, firmware, engine, seed, translateAfter, memoryHelper, compilesInBackground } = config;
-    const { disks = [], share, startTime = DEFAULT_START_TIME } = config;
-    if (disks.length > MAX_DISKS)
-      throw new InputError(`${disks.length} disks were given, and the limit is ${MAX_DISKS}.`);
+    const { hardware, backends, startTime = DEFAULT_START_TIME } = config;
+    this.description = hardware.description;
     const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
-    this.#board = new Board({ ...sizes, startTime, disks, share }, this.#boardWiring());
-    this.#mapHostPorts(config.debugcon);
+    this.#board = new Board({ ...sizes, startTime, hardware, backends }, this.#boardWiring());
     const coreConfig = { ...sizes, engine, seed, translateAfter, memoryHelper, compilesInBackground };
     this.core = new Core(module, coreConfig, this.#coreBus());
     this.#random = new SeededRandom(seed);
@@ -116,26 +113,33 @@ export class Machine {
 
   /** Queues input for a serial port, 0 being COM1. The guest gets all of it, from when it listens, at its own pace. */
   serialInput(bytes: Uint8Array, port = 0): void {
-    this.#board.serial[port].receive(bytes);
+    this.#board.serial[port]?.receive(bytes);
+  }
+
+  /** Gives a device what has come for it from outside, such as a key or a packet. */
+  deviceInput(id: string, bytes: Uint8Array): void {
+    const sink = this.#board.inputs.get(id);
+    if (!sink) throw new InputError(`there is input for ${JSON.stringify(id)}, and the machine has no such device.`);
+    sink.receive(bytes);
   }
 
   /** Queues a break for COM1, in order with the bytes. */
   serialBreak(): void {
-    this.#board.serial[0].receiveBreak();
+    this.#board.serial[0]?.receiveBreak();
   }
 
   /** How much of a port's input the guest has yet to read. */
   unreadInput(port = 0): number {
-    return this.#board.serial[port].pendingInput;
+    return this.#board.serial[port]?.pendingInput ?? 0;
   }
 
   /** Whether COM1's transmit interrupt is on. Under Linux that tells a tty's output from the kernel's, which polls. */
   get serialInterruptDriven(): boolean {
-    return this.#board.serial[0].transmitsByInterrupt;
+    return this.#board.serial[0]?.transmitsByInterrupt ?? false;
   }
 
   screen(): TextScreen {
-    return this.#board.vga.screen(this.core.memory);
+    return this.#board.need(Vga, 'the screen').screen(this.core.memory);
   }
 
   save(): MachineState {
@@ -165,10 +169,9 @@ export class Machine {
 
   /** Moves time to the timer that wakes the CPU. Returns an event if there is none before `until`. */
   #waitInHalt(until: number): MachineEvent | undefined {
-    const { clock, serial } = this.#board;
+    const { clock } = this.#board;
     const wakeAt = clock.nextWake;
-    if (wakeAt === Number.POSITIVE_INFINITY)
-      return { kind: serial.some((uart) => uart.inputWakesCpu) ? 'idle' : 'halt' };
+    if (wakeAt === Number.POSITIVE_INFINITY) return { kind: this.#board.inputWakesCpu ? 'idle' : 'halt' };
     this.idle(Math.min(wakeAt, until) - this.ticks);
     if (wakeAt > this.ticks) return { kind: 'idle', wakeAt };
     clock.fireDue();
@@ -186,18 +189,6 @@ export class Machine {
     this.host.exception?.(vector, errorCode, depth);
   }
 
-  #mapHostPorts(debugcon: number | undefined): void {
-    const { ports } = this.#board;
-    ports.mapWide('the firmware', FIRMWARE_PORT, 1, { read: () => 0xff, write: () => this.#firmware.trap() });
-    if (debugcon === undefined) return;
-    const owner = ports.ownerOf(debugcon);
-    if (owner) throw new InputError(`port 0x${debugcon.toString(16)} belongs to ${owner}. Try --debugcon 0xe9.`);
-    ports.map('debugcon', debugcon, 1, {
-      read: () => DEBUGCON_SIGNATURE,
-      write: (_offset, byte) => this.host.serialOutput(byte),
-    });
-  }
-
   #boardWiring(): BoardWiring {
     const { host } = this;
     return {
@@ -212,6 +203,7 @@ export class Machine {
       serialOutput: (byte, port) => (port === 0 ? host.serialOutput(byte) : host.auxiliaryOutput?.(byte, port)),
       reset: (cause) => this.#end({ kind: 'reset', cause }),
       powerOff: () => this.#end({ kind: 'poweroff' }),
+      callFirmware: () => this.#firmware.trap(),
       debugExit: (value) => this.#end({ kind: 'debug-exit', value }),
     };
   }
@@ -238,17 +230,21 @@ export class Machine {
 
   #platform(): Platform {
     const { core, host } = this;
-    const { ports, serial, rtc } = this.#board;
+    const { ports, serial, layout, drives, config } = this.#board;
+    const rtc = this.#board.need(Rtc, 'the firmware');
     return {
       cpu: core.cpu,
       memory: core.memory,
-      board: BOARD_LAYOUT,
+      machine: this.description,
+      board: layout,
+      acpi: config.hardware.acpi,
+      drives,
       readPort: (port, size) => ports.read(port, size),
       writePort: (port, size, value) => ports.write(port, size, value),
       writeSerial: (bytes) => {
         for (const byte of bytes) host.serialOutput(byte);
       },
-      readSerial: () => serial[0].takeInput(),
+      readSerial: () => serial[0]?.takeInput(),
       ticks: () => core.ticks,
       wallClock: () => rtc.time,
       idle: (ticks) => this.idle(ticks),

@@ -1,15 +1,14 @@
 import { InputError } from '../../common/input-error.js';
-import { MIB } from '../../common/numbers.js';
+import type { MachineDescription } from '../../devices/description.js';
+import { describeMachine } from './describe.js';
 import type { BootOptions } from './options.js';
 import { suggest } from './suggest.js';
-import { API_ONLY, flagOf, OPTION_ROWS, OPTIONS, type OptionName, type OptionRow } from './table.js';
+import { API_ONLY, flagOf, OPTION_ROWS, OPTIONS, type OptionName, type OptionRow, type Table } from './table.js';
 import { BadValue } from './values.js';
 
 export const DEFAULT_COMMAND_LINE = 'console=ttyS0 earlyprintk=ttyS0';
-const DEFAULT_MEMORY = 512 * MIB;
 const DEFAULT_TIMEOUT = 300;
 
-type Table = typeof OPTIONS;
 type Checked = {
   -readonly [Name in OptionName]: Table[Name] extends { repeatable: true }
     ? ReturnType<Table[Name]['read']>[]
@@ -25,6 +24,8 @@ export type Settings = Checked &
     expectations: (string | RegExp)[];
     /** With the default line and `append` joined. */
     commandLine: string;
+    /** The machine that these options ask for. A snapshot or a recording brings its own. */
+    description: MachineDescription;
     memory: number;
     engine: 'jit' | 'interpreter';
     seed: bigint;
@@ -32,34 +33,6 @@ export type Settings = Checked &
     timeout: number;
     guestTimeout: number;
   };
-
-/** A snapshot has already settled these. */
-const FIXED_BY_SNAPSHOT: OptionName[] = [
-  'kernel',
-  'initrd',
-  'append',
-  'cmdline',
-  'entry',
-  'loadAddress',
-  'setupData',
-  'dtb',
-  'esp',
-  'bios',
-  'efiBits',
-  'efiQuirk',
-];
-
-const EXCLUSIVE: [OptionName, OptionName, string][] = [
-  ['append', 'cmdline', '--cmdline is the whole line'],
-  ['share', 'shareRw', 'there is one shared folder'],
-  ['record', 'replay', 'a replay takes no new input'],
-  ['record', 'gdb', 'record the run first, then debug its replay'],
-  ...FIXED_BY_SNAPSHOT.map((name): [OptionName, OptionName, string] => [
-    name,
-    'restore',
-    'the snapshot holds the guest',
-  ]),
-];
 
 /** Checks options from any source and fills in the defaults. It opens no file. */
 export function checkOptions(options: BootOptions): Settings {
@@ -73,13 +46,15 @@ export function checkOptions(options: BootOptions): Settings {
   refuseConflicts(given);
   if (checked.update && !checked.golden) throw new InputError('--update needs --golden FILE, which it rewrites.');
   const supervised = checked.gdb !== undefined || checked.replay !== undefined;
+  const description = describeMachine(checked);
   return {
     ...options,
     ...checked,
     given,
     expectations: expectationOrder(options).flatMap((name) => checked[name]),
     commandLine: checked.cmdline ?? [DEFAULT_COMMAND_LINE, checked.append].filter(Boolean).join(' '),
-    memory: checked.memory ?? DEFAULT_MEMORY,
+    description,
+    memory: description.memory,
     engine: checked.engine ?? 'jit',
     seed: checked.seed ?? 0n,
     clock: checked.clock ?? 'virtual',
@@ -119,9 +94,11 @@ function refuseUnknown(names: string[]): void {
 }
 
 function refuseConflicts(given: ReadonlySet<OptionName>): void {
-  for (const [one, other, why] of EXCLUSIVE) {
-    if (given.has(one) && given.has(other)) {
-      throw new InputError(`${labelOf(one)} does not go with ${labelOf(other)}: ${why}.`);
+  for (const name of given) {
+    const { excludes, loadsGuest }: OptionRow = OPTIONS[name];
+    const conflicts = { ...excludes, ...(loadsGuest && { restore: 'the snapshot holds the guest' }) };
+    for (const [other, why] of Object.entries(conflicts) as [OptionName, string][]) {
+      if (given.has(other)) throw new InputError(`${labelOf(name)} does not go with ${labelOf(other)}: ${why}.`);
     }
   }
 }

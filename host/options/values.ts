@@ -1,32 +1,38 @@
 /** Readers for the kinds of value that options take. Each accepts the API's form and the command line's text. */
 import { formatSize, GIB, KIB, MIB, PAGE } from '../../common/numbers.js';
-import type { FileSource } from './options.js';
+
+/** A file's path, or its content. */
+export type FileSource = string | Uint8Array;
 
 /** Its message completes the sentence "The option takes ...". */
 export class BadValue extends Error {}
 
-export type Reader<T> = (value: unknown) => T;
+/** `accepts` is never set. It only carries the type that `BootOptions` declares for the option. */
+export type Reader<Checked, Given = Checked> = ((value: unknown) => Checked) & { readonly accepts?: Given };
 
-export function text(value: unknown): string {
+/** A choice that is made of digits may also be given as a number. */
+export type ChoiceReader<T extends string> = Reader<T, T | (T extends `${infer N extends number}` ? N : never)>;
+
+export const text: Reader<string> = (value) => {
   if (typeof value !== 'string') throw new BadValue('text');
   return value;
-}
+};
 
-export function path(value: unknown): string {
+export const path: Reader<string> = (value) => {
   if (typeof value !== 'string' || value === '' || value.includes('\0')) throw new BadValue('a path');
   return value;
-}
+};
 
-export function file(value: unknown): FileSource {
+export const file: Reader<FileSource> = (value) => {
   return value instanceof Uint8Array ? value : path(value);
-}
+};
 
-export function flag(value: unknown): boolean {
+export const flag: Reader<boolean> = (value) => {
   if (typeof value !== 'boolean') throw new BadValue('true or false');
   return value;
-}
+};
 
-export function choice<const T extends string>(choices: readonly T[]): Reader<T> {
+export function choice<const T extends string>(choices: readonly T[]): ChoiceReader<T> {
   return (value) => {
     const chosen = choices.find((known) => known === String(value));
     if (chosen === undefined) throw new BadValue(`${choices.slice(0, -1).join(', ')} or ${choices.at(-1)}`);
@@ -34,7 +40,7 @@ export function choice<const T extends string>(choices: readonly T[]): Reader<T>
   };
 }
 
-export function bigInteger(limit: bigint): Reader<bigint> {
+export function bigInteger(limit: bigint): Reader<bigint, number | bigint | string> {
   return (value) => {
     const digits = String(value).trim();
     if (!/^(\d+|0x[\da-f]+)$/i.test(digits) || BigInt(digits) > limit) {
@@ -44,22 +50,22 @@ export function bigInteger(limit: bigint): Reader<bigint> {
   };
 }
 
-export function integer(limit: number): Reader<number> {
+export function integer(limit: number): Reader<number, number | string> {
   return (value) => Number(bigInteger(BigInt(limit))(value));
 }
 
 /** Zero means no limit. */
-export function timeLimit(value: unknown): number {
+export const timeLimit: Reader<number, number | string> = (value) => {
   const digits = typeof value === 'string' ? /^\s*(\d*\.?\d+)\s*s?\s*$/.exec(value)?.[1] : undefined;
   const seconds = digits === undefined ? value : Number(digits);
   if (typeof seconds !== 'number' || !(seconds >= 0)) throw new BadValue('a number of seconds, or 0 for no limit');
   return seconds || Number.POSITIVE_INFINITY;
-}
+};
 
 const UNITS: Record<string, number> = { k: KIB, m: MIB, g: GIB, t: KIB * GIB };
 
 /** In bytes, rounded up to whole pages. Every unit is a power of 1024. */
-export function size(least: number, most: number): Reader<number> {
+export function size(least: number, most: number): Reader<number, number | string> {
   return (value) => {
     const [, amount, unit = 'm'] = /^(\d*\.?\d+)\s*(?:([kmgt])(?:i?b|i)?)?$/i.exec(String(value).trim()) ?? [];
     if (amount === undefined) throw new BadValue('a size such as 512M or 2G');
@@ -70,25 +76,27 @@ export function size(least: number, most: number): Reader<number> {
 }
 
 /** Empty text would match before the guest had run, and so pass a run with no evidence. */
-export function pattern(value: unknown): string | RegExp {
+export const pattern: Reader<string | RegExp> = (value) => {
   if (value instanceof RegExp) return value;
   if (typeof value !== 'string' || value.replaceAll('\r', '') === '') throw new BadValue('text that is not empty');
   return value;
-}
+};
 
-export function regex(value: unknown): RegExp {
+export const regex: Reader<RegExp, string | RegExp> = (value) => {
   const source = pattern(value);
   try {
     return new RegExp(source);
   } catch (error) {
     throw new BadValue(`a regular expression (${(error as Error).message.split(': ').at(-1)?.toLowerCase()})`);
   }
-}
+};
 
-export function setupData(value: unknown): { type: number; file: FileSource } {
+export const setupData: Reader<{ type: number; file: FileSource }, string | { type: number; file: FileSource }> = (
+  value,
+) => {
   const parts = typeof value === 'string' ? /^(?<type>\w+):(?<file>.+)$/s.exec(value)?.groups : value;
   if (typeof parts !== 'object' || parts === null || !('type' in parts && 'file' in parts)) {
     throw new BadValue('TYPE:FILE, where TYPE is a number');
   }
   return { type: integer(0xffff_ffff)(parts.type), file: file(parts.file) };
-}
+};

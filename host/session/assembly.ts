@@ -1,43 +1,52 @@
+/** What a snapshot notes of the host's side of its machine, and the check that a restore gives the same again. */
 import { InputError } from '../../common/input-error.js';
-import { formatSize, hex } from '../../common/numbers.js';
+import type { Assembly } from '../machine/snapshot/contents.js';
 import { shellQuote } from '../options/arguments.js';
 import type { Settings } from '../options/settings.js';
+import { flagOf, OPTION_ROWS, type OptionName } from '../options/table.js';
 
-/** How a machine was put together. A snapshot names the host's files in it, but opens none by itself. */
-export interface Assembly {
-  memory: number;
-  /** In decimal. */
-  seed: string;
-  debugcon?: number;
-  disks: { path: string; writeThrough: boolean; fingerprint: string }[];
-  share?: { path: string; writable: boolean };
+/** The host's side of one device. */
+export interface Attachment {
+  /** The device's id in the machine's description. */
+  id: string;
+  backend: object;
+  /** For a file or folder of the user's, which a restore has to be given again. */
+  source?: {
+    option: OptionName;
+    path: string;
+    /** Changes when the content does. */
+    fingerprint?(): string;
+  };
+}
+
+export function filesOf(attachments: readonly Attachment[]): Assembly['files'] {
+  return attachments.flatMap(({ source }) =>
+    source ? { option: source.option, path: source.path, fingerprint: source.fingerprint?.() } : [],
+  );
 }
 
 /** Refuses to resume a snapshot on a machine other than its own. What the user has not set comes from the snapshot. */
-export function checkAssembly(name: string, saved: Assembly, now: Assembly, given: Settings['given']): void {
+export function checkAssembly(name: string, saved: Assembly, settings: Settings, files: Assembly['files']): void {
   const refuse = (options: string): never => {
     throw new InputError(`${name} was saved with ${options}, and has to be restored in the same way.`);
   };
-  if (given.has('memory') && now.memory !== saved.memory) refuse(`--memory ${formatSize(saved.memory)}`);
-  if (given.has('seed') && now.seed !== saved.seed) refuse(`--seed ${saved.seed}`);
-  if (given.has('debugcon') && now.debugcon !== saved.debugcon) {
-    refuse(saved.debugcon === undefined ? 'no --debugcon' : `--debugcon ${hex(saved.debugcon)}`);
+  for (const [option, { machine }] of OPTION_ROWS) {
+    if (!machine?.get || !settings.given.has(option)) continue;
+    const value = machine.get(saved.machine);
+    if (value === machine.get(settings.description)) continue;
+    refuse(value === true ? flagOf(option) : value ? `${flagOf(option)} ${value}` : `no ${flagOf(option)}`);
   }
-  const flagsOf = (assembly: Assembly): string => String(storageOptions(assembly).map(([flag]) => flag));
-  if (flagsOf(now) !== flagsOf(saved)) {
-    refuse(storageOptions(saved).flat().map(shellQuote).join(' ') || 'no disk and no shared folder');
+  if (settings.given.has('seed') && String(settings.seed) !== saved.seed) refuse(`--seed ${saved.seed}`);
+
+  const optionsOf = (list: Assembly['files']): string => String(list.map(({ option }) => option));
+  if (optionsOf(files) !== optionsOf(saved.files)) {
+    const words = saved.files.map(({ option, path }) => `${flagOf(option)} ${shellQuote(path)}`);
+    refuse(words.join(' ') || 'no disk and no shared folder');
   }
-  const changed = now.disks.find(({ fingerprint }, index) => fingerprint !== saved.disks[index].fingerprint);
+  const changed = files.find(({ fingerprint }, index) => fingerprint !== saved.files[index].fingerprint);
   if (changed) {
     throw new InputError(
       `${changed.path} has changed since ${name} was saved, or is another image. Save the snapshot again.`,
     );
   }
-}
-
-function storageOptions({ disks, share }: Assembly): string[][] {
-  return [
-    ...disks.map(({ path, writeThrough }) => [writeThrough ? '--disk-rw' : '--disk', path]),
-    ...(share ? [[share.writable ? '--share-rw' : '--share', share.path]] : []),
-  ];
 }

@@ -7,6 +7,7 @@ import type { Conclusion } from '../judge/verdict/endings.js';
 import { Referee, type References } from '../judge/verdict/referee.js';
 import type { MachineHost } from '../machine/config.js';
 import type { Machine } from '../machine/machine.js';
+import type { Input } from '../machine/time/timeline.js';
 import type { Settings } from '../options/settings.js';
 import type { Driver, DriverEvent } from './drivers/driver.js';
 import { VirtualDriver } from './drivers/virtual.js';
@@ -102,14 +103,17 @@ export class Session {
     if (runsFreely) this.#start();
   }
 
-  send(bytes: Uint8Array, port?: number): void {
-    this.#driver.send(bytes, port);
+  give(input: Input): void {
+    this.#driver.give(input);
     this.#alarm.ring();
   }
 
+  send(bytes: Uint8Array, port = 0): void {
+    this.give({ kind: 'serial', port, bytes: new Uint8Array(bytes) });
+  }
+
   sendBreak(): void {
-    this.#driver.sendBreak();
-    this.#alarm.ring();
+    this.give({ kind: 'break' });
   }
 
   stream(): ReadableStream<Uint8Array> {
@@ -302,6 +306,7 @@ export class Session {
         instructions: core.instructions,
         guestSeconds: core.ticks / TICKS_PER_SECOND,
         wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
+        machine: this.machine.description,
         ...(report && { report }),
         ...(this.settings.stats && { statistics: this.#statistics() }),
       };

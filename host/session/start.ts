@@ -1,7 +1,8 @@
 /** From settings to a `Vm`, on any platform. host/frontends/api/boot.ts and host/frontends/web/boot-bytes.ts supply the files. */
 import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { planFirmware, resumeFirmware } from '../../bios/plan.js';
-import type { DiskImage } from '../../devices/storage/disk.js';
+import type { MachineDescription } from '../../devices/description.js';
+import { loadHardware } from '../../devices/hardware.js';
 import { readSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
 import type { MachineConfig, MachineHost } from '../machine/config.js';
@@ -10,7 +11,7 @@ import type { Codec } from '../machine/snapshot/codec.js';
 import { inMemory, type SnapshotFile } from '../machine/snapshot/container.js';
 import { openSnapshot, saveSnapshot } from '../machine/snapshot/snapshot.js';
 import type { Settings } from '../options/settings.js';
-import { type Assembly, checkAssembly } from './assembly.js';
+import { type Attachment, checkAssembly, filesOf } from './assembly.js';
 import type { Driver } from './drivers/driver.js';
 import { type FileReader, loadFile } from './request.js';
 import { Session, type SessionHooks } from './session.js';
@@ -32,8 +33,9 @@ export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOut
   snapshot?: SnapshotFile;
   symbols?: NamedBytes;
   golden?: string;
-  disks?: readonly (DiskImage & { fingerprint(): string })[];
-  share?: MachineConfig['share'];
+  attachments?: readonly Attachment[];
+  /** The machine that the recording of a replay describes. */
+  recorded?: { name: string; machine: MachineDescription };
   codec(): Promise<Codec>;
   /** Stores what the run leaves behind. */
   publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array> }): Promise<void>;
@@ -56,21 +58,34 @@ export function readMaterials(
 }
 
 export async function startVm(settings: Settings, materials: Materials): Promise<Vm> {
-  const { module, snapshot: file, startTime, disks, share, golden, codec, auxiliaryOutput, release } = materials;
+  const {
+    module,
+    snapshot: file,
+    startTime,
+    attachments = [],
+    recorded,
+    golden,
+    codec,
+    auxiliaryOutput,
+    release,
+  } = materials;
   const symbols = materials.symbols && readSymbols(materials.symbols);
   const snapshot = file && (await openSnapshot(file, await codec()));
-  if (file && snapshot) checkAssembly(file.name, snapshot.assembly, assemblyOf(settings, materials), settings.given);
+  const description = snapshot?.assembly.machine ?? recorded?.machine ?? settings.description;
+  const hardware = await loadHardware(description, file?.name ?? recorded?.name);
+  if (file && snapshot) checkAssembly(file.name, snapshot.assembly, settings, filesOf(attachments));
   const firmware: FirmwarePlan = await (snapshot
     ? resumeFirmware(snapshot.state.firmware)
     : planFirmware(materials.request));
-  const { memory, seed, debugcon } = snapshot?.assembly ?? settings;
-  const resumed = { ...settings, memory, seed: BigInt(seed), debugcon };
+  const seed = BigInt(snapshot?.assembly.seed ?? settings.seed);
 
   const { memoryHelper, compilesInBackground, publish } = materials;
-  const config = { module, firmware, engine: settings.engine, seed: resumed.seed, debugcon, startTime, disks, share };
+  const backends = Object.fromEntries(attachments.map(({ id, backend }) => [id, backend]));
+  const config = { module, hardware, firmware, engine: settings.engine, seed, startTime, backends };
   const create = (host: MachineHost): Machine =>
     new Machine({ ...config, memoryHelper, compilesInBackground }, host, snapshot?.state);
-  const save = async (): Promise<Uint8Array> => saveSnapshot(session, assemblyOf(resumed, { disks, share }), codec);
+  const save = async (): Promise<Uint8Array> =>
+    saveSnapshot(session, { machine: description, seed: String(seed), files: filesOf(attachments) }, codec);
   const hooks: SessionHooks = {
     auxiliaryOutput,
     inputOpenSince: materials.inputOpenSince,
@@ -83,14 +98,4 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
   return new Vm(session, { save, close: () => file?.close?.() });
-}
-
-function assemblyOf(settings: Settings, { disks = [], share }: Pick<Materials, 'disks' | 'share'>): Assembly {
-  return {
-    memory: settings.memory,
-    seed: String(settings.seed),
-    debugcon: settings.debugcon,
-    disks: disks.map((disk) => ({ path: disk.name, writeThrough: disk.writeThrough, fingerprint: disk.fingerprint() })),
-    share: share && { path: settings.share ?? settings.shareRw ?? '', writable: share.writable },
-  };
 }

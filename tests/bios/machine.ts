@@ -1,13 +1,21 @@
 /** Runs firmware on a bare machine, and reads what the probe kernel prints. */
+
 import type { BootRequest } from '../../bios/firmware.js';
 import { planFirmware } from '../../bios/plan.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import { Machine } from '../../host/machine/machine.js';
 import { loadCoreModule } from '../../host/node/core-module.js';
+import { DEFAULT_HARDWARE } from '../support/hardware.js';
 
 export async function powerOn(request: BootRequest) {
   const [serial, trace, warnings] = [[] as number[], [] as string[], [] as string[]];
-  const config = { module: loadCoreModule(), firmware: await planFirmware(request), engine: 'jit', seed: 0n } as const;
+  const config = {
+    module: loadCoreModule(),
+    hardware: DEFAULT_HARDWARE,
+    firmware: await planFirmware(request),
+    engine: 'jit',
+    seed: 0n,
+  } as const;
   const host = {
     serialOutput: (byte: number) => serial.push(byte),
     warn: (line: string) => warnings.push(line),

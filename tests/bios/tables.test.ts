@@ -3,14 +3,15 @@ import { describe, expect, test } from 'vitest';
 import { buildAcpi } from '../../bios/acpi/index.js';
 import { splitRam } from '../../bios/memory-map.js';
 import { buildSmbios } from '../../bios/smbios.js';
-import { BOARD_LAYOUT } from '../../devices/layout.js';
 import { runProgram } from '../support/cli.js';
+import { DEFAULT_HARDWARE } from '../support/hardware.js';
 import { scratchFile } from '../support/scratch.js';
 import { requireTool } from '../support/tools.js';
 
 const BASE = 0x1000000;
 const FACS = 0x2000000;
-const acpi = buildAcpi(BOARD_LAYOUT, BASE, FACS);
+const { description, layout, acpi: fragments } = DEFAULT_HARDWARE;
+const acpi = buildAcpi({ machine: description, board: layout, acpi: fragments }, BASE, FACS);
 const sum = (bytes: Uint8Array) => bytes.reduce((total, byte) => (total + byte) & 0xff, 0);
 
 function tableAt(address: number) {

@@ -93,7 +93,7 @@ describe('the VGA', () => {
     bench.memory.write(0xb8000 + 160, Uint8Array.of(0xc9, 0x1f, 0x41, 0x07, 0x7f, 7, 0xb0, 7, 0xe1, 7, 0xfe, 7));
     bench.outWide(0x3d4, 2, (80 << 8) | 0x0d);
     bench.outWide(0x3d4, 2, (163 << 8) | 0x0f);
-    const { rows, lines, attributes, cursor } = bench.board.vga.screen(bench.memory);
+    const { rows, lines, attributes, cursor } = bench.vga.screen(bench.memory);
     expect([rows, lines[0], attributes[0], cursor]).toEqual([25, '╔A⌂░ß■'.padEnd(80), 0x1f, { row: 1, column: 3 }]);
   });
 
@@ -101,7 +101,7 @@ describe('the VGA', () => {
     const bench = new Bench();
     bench.outWide(0x3d4, 2, 0x4709);
     bench.outWide(0x3d4, 2, 0x200a);
-    const { rows, cursor } = bench.board.vga.screen(bench.memory);
+    const { rows, cursor } = bench.vga.screen(bench.memory);
     expect([rows, cursor]).toEqual([50, undefined]);
   });
 

@@ -49,7 +49,7 @@ class Vandal {
     else if (choice < 920 && serial[0].pendingInput < 100) serial[0].receive(new Uint8Array(this.#below(40)));
     else if (choice < 922 && serial[0].pendingInput < 100) serial[0].receiveBreak();
     else if (choice < 923) bench.board.reset();
-    else if (choice < 924) this.#note(bench.board.vga.screen(bench.memory).rows, 2);
+    else if (choice < 924) this.#note(bench.vga.screen(bench.memory).rows, 2);
     else {
       bench.ticks += this.#below(this.#pick([10, 100 * MICROSECOND, SECOND])) * this.#pick([1, 1, 1, 1000]);
       clock.fireDue();

@@ -26,7 +26,7 @@ test('it starts at the given time, to the millisecond', () => {
   expect(date(bench)).toBe('2024022823595904');
   bench.wait(SECOND / 4);
   expect(date(bench)).toBe('2024022900000005');
-  expect(bench.board.rtc.time).toBe(Date.parse('2024-02-29T00:00:00Z'));
+  expect(bench.rtc.time).toBe(Date.parse('2024-02-29T00:00:00Z'));
 });
 
 test.each([

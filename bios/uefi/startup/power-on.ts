@@ -92,10 +92,10 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
 
 /** Returns the address of the RSDP. */
 function placeAcpi(efi: Efi): number {
-  const { memory, board } = efi.platform;
+  const { memory } = efi.platform;
   const facsAddress = reservePages(efi, MemoryType.AcpiNvs, ACPI_NVS_SIZE);
   const address = reservePages(efi, MemoryType.AcpiReclaim, ACPI_TABLES_SIZE + SLOT);
-  const { rsdp, tables, facs } = buildAcpi(board, address + SLOT, facsAddress);
+  const { rsdp, tables, facs } = buildAcpi(efi.platform, address + SLOT, facsAddress);
   memory.write(address, rsdp);
   memory.write(address + SLOT, tables);
   memory.write(facsAddress, facs);

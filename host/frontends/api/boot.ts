@@ -12,6 +12,7 @@ import { type Materials, readMaterials, startVm, type Timekeeping } from '../../
 import type { Vm } from '../../session/vm.js';
 import type { Recording } from '../../tools/replay/format.js';
 import type { Images } from '../../tools/replay/guest.js';
+import { type Keep, openAttachments } from './attachments.js';
 import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
 
 export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
@@ -38,10 +39,11 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   // A machine that loads its files again, or hashes them, has to find the same bytes, whatever became of the files.
   const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
   const read: FileReader = (path, limit) => {
-    if (!loadsOnce) return readInput(path, limit);
-    const file = openInput(path, limit);
-    opened.push(file);
-    return file;
+    return loadsOnce ? keep(openInput(path, limit)) : readInput(path, limit);
+  };
+  const keep: Keep = (resource) => {
+    opened.push(resource);
+    return resource;
   };
   const release = (): void => {
     for (const resource of opened.splice(0)) resource.close();
@@ -56,7 +58,11 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
     if (log) opened.push(log);
     const vm = await startVm(settings, {
       ...files,
-      ...(await openStorage(settings, opened)),
+      attachments: await openAttachments(settings, keep),
+      recorded: replay?.recording.header.machine && {
+        name: String(settings.replay),
+        machine: replay.recording.header.machine,
+      },
       ...(await timekeeping(given, files, replay?.recording)),
       module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper: hooks.memoryHelper,
@@ -99,27 +105,6 @@ function attachLog(settings: Settings, path: string): LogFile {
     return onOutput?.(bytes);
   };
   return log;
-}
-
-async function openStorage(settings: Settings, opened: Closable[]): Promise<Pick<Materials, 'disks' | 'share'>> {
-  const keep = <T extends Closable>(resource: T): T => {
-    opened.push(resource);
-    return resource;
-  };
-  const storage: Pick<Materials, 'disks' | 'share'> = {};
-  if (settings.disk.length + settings.diskRw.length > 0) {
-    const { openDisk } = await import('../../backends/disk/file.js');
-    storage.disks = [
-      ...settings.disk.map((path) => keep(openDisk(path))),
-      ...settings.diskRw.map((path) => keep(openDisk(path, { writeThrough: true }))),
-    ];
-  }
-  const folder = settings.share ?? settings.shareRw;
-  if (folder) {
-    const { openShare } = await import('../../backends/share/folder.js');
-    storage.share = keep(openShare(folder, { writable: settings.shareRw !== undefined }));
-  }
-  return storage;
 }
 
 function usesTimeline({ record, replay, gdb }: Settings): boolean {

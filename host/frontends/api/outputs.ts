@@ -6,11 +6,11 @@ import type { Result } from '../../judge/result.js';
 import { goldenText } from '../../judge/verdict/golden.js';
 import { checkWritable, isStreamName, onFile, readInput, writeAtomically } from '../../node/files.js';
 import { labelOf, type Settings } from '../../options/settings.js';
-import { OPTION_ROWS, type OptionName } from '../../options/table.js';
+import { OPTION_ROWS, type OptionName, optionsWhere } from '../../options/table.js';
 import type { Materials } from '../../session/start.js';
 
 const GOLDEN_LIMIT = 64 * 2 ** 20;
-const OUTPUTS: OptionName[] = ['result', 'log', 'save', 'record'];
+const OUTPUTS = optionsWhere((row) => row.isOutput);
 
 /** A path, and the word by which the user gave it. */
 export interface GivenFile {

@@ -13,6 +13,7 @@ import { say } from '../../node/streams.js';
 import { toucher } from '../../node/toucher.js';
 import { tuneV8 } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
+import { optionsWhere } from '../../options/table.js';
 import { boot, namesNoGuest } from '../api/boot.js';
 import { withProgress } from '../terminal/progress.js';
 import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '../terminal/terminal.js';
@@ -69,8 +70,7 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
 
 /** Whether the run is worth finishing once nobody reads its console. */
 function servesMoreThanStdout(options: BootOptions): boolean {
-  const { expect = [], failOn, golden, successCode, result, log, save, record, diskRw, shareRw } = options;
-  return [expect, failOn, golden, successCode, result, log, save, record, diskRw, shareRw].flat().some(Boolean);
+  return optionsWhere((row) => row.outlastsConsole).some((name) => [options[name]].flat().some(Boolean));
 }
 
 function showProgress<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T> {

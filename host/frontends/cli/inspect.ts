@@ -30,5 +30,5 @@ export function register(program: Command): void {
     .option('--json', 'print JSON')
     .addHelpText('after', EXAMPLES)
     .action(explain);
-  addBootOptions(command, ['initrd', 'append', 'cmdline', 'memory', 'entry', 'loadAddress', 'setupData', 'dtb']);
+  addBootOptions(command);
 }

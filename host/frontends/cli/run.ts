@@ -1,14 +1,6 @@
 import type { Command } from 'commander';
 import { InputError } from '../../../common/input-error.js';
-import type { OptionName } from '../../options/table.js';
 import { addBootOptions, collect } from './options.js';
-
-/** Those that judge the console, or bring a guest or input of their own, have no meaning here. */
-const BOOT_OPTIONS: OptionName[] = [
-  ...(['initrd', 'append', 'cmdline', 'entry', 'memory', 'disk', 'diskRw', 'share', 'shareRw'] as const),
-  ...(['efiBits', 'efiQuirk', 'engine', 'seed', 'clock', 'allowOops', 'timeout', 'guestTimeout'] as const),
-  ...(['result', 'log', 'symbols', 'trace', 'gdb', 'stats'] as const),
-];
 
 const MORE_HELP = `
 Exit status: the command's; 125 if the guest failed around it, 124 if it timed out.
@@ -40,7 +32,7 @@ export function register(program: Command): void {
     .option('--load <MODULE>', 'load a kernel module, after those it depends on (repeatable)', collect)
     .option('--modules <DIR>', "the kernel's modules; found unasked for a packaged kernel")
     .addHelpText('after', MORE_HELP);
-  addBootOptions(command, BOOT_OPTIONS).action(async () => {
+  addBootOptions(command).action(async () => {
     const { runCommand } = await import('../run/run-command.js');
     process.exitCode = await runCommand(...splitOperands(command.args), command.opts());
   });

@@ -14,7 +14,7 @@ export function register(program: Command): void {
     .argument('[KERNEL]', 'the kernel that the page starts with; by default the default guest')
     .option('--port <PORT>', 'a port on loopback: 8086 if it is free, and 0 takes any')
     .addHelpText('after', EXAMPLES);
-  addBootOptions(command, ['initrd', 'append', 'cmdline', 'entry', 'memory', 'engine', 'seed']).action(
+  addBootOptions(command).action(
     async (kernel: string | undefined, { port, ...options }: BootOptions & { port?: string }) => {
       const { servePage } = await import('../serve/site.js');
       await servePage({ ...options, kernel }, port);

@@ -3,14 +3,11 @@ import { isAbsolute, join } from 'node:path';
 import { isStockName, STOCK_NAMES } from '../../../images/stock.js';
 import { REASONS, type Reason } from '../../judge/result.js';
 import { checkOption } from '../../options/settings.js';
-import { OPTION_ROWS, OPTIONS, type OptionName, type OptionRow } from '../../options/table.js';
+import { OPTIONS, type OptionName, type OptionRow, optionsOf } from '../../options/table.js';
 import type { Located } from './document.js';
 import type { Step, TestCase } from './test-case.js';
 
-/** `--update` is given for the whole suite, and nobody is there to attach a debugger. */
-const BOOT_KEYS = OPTION_ROWS.map(([name]) => name).filter((name) => name !== 'update' && name !== 'gdb');
-
-export const VALUE_KEYS = [...BOOT_KEYS, 'image', 'steps', 'expectFailure', 'ktap'];
+export const VALUE_KEYS = [...optionsOf('test'), 'image', 'steps', 'expectFailure', 'ktap'];
 
 /** What `expectFailure: true` accepts: the guest's own failures, and not a timeout or a fault of ours. */
 const FAILURES = REASONS.filter((reason) => !['expected', 'timeout', 'emulator-error'].includes(reason));

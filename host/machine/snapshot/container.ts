@@ -15,7 +15,7 @@ import { InputError } from '../../../common/input-error.js';
 import { viewOf } from '../linear-memory.js';
 import { checksum } from './checksum.js';
 
-const SNAPSHOT_VERSION = 1;
+const SNAPSHOT_VERSION = 2;
 const MAGIC = 'ZPSNAP\r\n';
 const AT = { version: 8, partCount: 12, checksum: 16, table: 20 };
 const ENTRY = { storedSize: 0, size: 4, checksum: 8, length: 12 };
@@ -56,8 +56,8 @@ export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8A
 }
 
 /** Checks the whole file now, and each part again when it is read, as the file may have changed by then. */
-export function unpackParts(file: SnapshotFile): Part[] {
-  const table = viewOf(readTable(file));
+export function unpackParts(file: SnapshotFile): { version: number; parts: Part[] } {
+  const { version, table } = readTable(file);
   const parts: Part[] = [];
   let end = AT.table + table.byteLength;
   for (let entry = 0; entry < table.byteLength; entry += ENTRY.length) {
@@ -69,14 +69,14 @@ export function unpackParts(file: SnapshotFile): Part[] {
   requireSize(file, end);
   if (end < file.size) throw damaged(file.name, 'it has bytes after its end');
   for (const part of parts) part.stored();
-  return parts;
+  return { version, parts };
 }
 
 export function damaged(name: string, cause: string): InputError {
   return new InputError(`${name} is damaged: ${cause}. Save the snapshot again.`);
 }
 
-function readTable(file: SnapshotFile): Uint8Array {
+function readTable(file: SnapshotFile): { version: number; table: DataView } {
   const { name, size } = file;
   const header = new Uint8Array(file.read(0, Math.min(size, AT.table)));
   if (size === 0) throw new InputError(`${name} is empty, and not a snapshot.`);
@@ -96,7 +96,8 @@ function readTable(file: SnapshotFile): Uint8Array {
   }
   const length = ENTRY.length * view.getUint32(AT.partCount, true);
   requireSize(file, AT.table + length);
-  return new Uint8Array(verified(file, AT.table, length, view.getUint32(AT.checksum, true)));
+  const table = new Uint8Array(verified(file, AT.table, length, view.getUint32(AT.checksum, true)));
+  return { version, table: viewOf(table) };
 }
 
 function requireSize({ name, size }: SnapshotFile, needed: number): void {

@@ -6,23 +6,15 @@ import { concat, utf8 } from '../../../common/bytes.js';
 import { alignDown, PAGE } from '../../../common/numbers.js';
 import { mapInParallel } from '../../../common/parallel.js';
 import { isZero } from '../../../common/zeros.js';
-import type { Assembly } from '../../session/assembly.js';
-import type { MachineState } from '../config.js';
 import type { Ram } from '../core/ram.js';
 import type { Machine } from '../machine.js';
 import type { Codec } from './codec.js';
 import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from './container.js';
+import { type Assembly, type Contents, type ContentsOfVersion1, fromVersion1 } from './contents.js';
 
 /** Small, as a restored guest unpacks a whole part for each page that it touches. */
 const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
-
-interface Contents {
-  assembly: Assembly;
-  state: MachineState;
-  /** For each part of RAM, the number of its first page. All other pages are zero. */
-  ram: number[];
-}
 
 export interface Snapshot extends Pick<Contents, 'assembly' | 'state'> {
   fillMemory(memory: Ram): Promise<void>;
@@ -59,7 +51,8 @@ export async function saveSnapshot(
 
 /** Throws an `InputError` that names the cause for a file that is not a whole snapshot. */
 export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Snapshot> {
-  const [jsonPart, attachedPart, ...ramParts] = unpackParts(file);
+  const { version, parts } = unpackParts(file);
+  const [jsonPart, attachedPart, ...ramParts] = parts;
   const refuse = (): never => {
     throw damaged(file.name, 'a part of it does not unpack');
   };
@@ -76,7 +69,12 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
     }
   };
 
-  const { assembly, state, ram } = parseContents(file.name, await unpack(jsonPart), await unpack(attachedPart));
+  const { assembly, state, ram } = parseContents(
+    file.name,
+    version,
+    await unpack(jsonPart),
+    await unpack(attachedPart),
+  );
   if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > PART_SIZE)) refuse();
   const fillMemory = async (memory: Ram): Promise<void> => {
     for (const [index, part] of ramParts.entries()) {
@@ -87,13 +85,15 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
   return { assembly, state, fillMemory };
 }
 
-function parseContents(name: string, json: Uint8Array, attached: Uint8Array): Contents {
+function parseContents(name: string, version: number, json: Uint8Array, attached: Uint8Array): Contents {
   try {
-    const contents: Contents = JSON.parse(new TextDecoder().decode(json), (_key, value) => {
+    const parsed: unknown = JSON.parse(new TextDecoder().decode(json), (_key, value) => {
       const [offset, length] = value?.$bytes ?? [];
       return offset === undefined ? value : new Uint8Array(attached.subarray(offset, offset + length));
     });
-    if (contents.state.firmware.ram && contents.assembly.disks && contents.ram) return contents;
+    const contents = version === 1 ? fromVersion1(parsed as ContentsOfVersion1) : (parsed as Contents);
+    const { state, assembly, ram } = contents;
+    if (state.firmware.ram && assembly.machine && assembly.files && ram) return contents;
   } catch {
     // Any fault in it gets the one message below.
   }

@@ -6,6 +6,8 @@ import type { Machine } from '../machine.js';
 export type Input =
   | { kind: 'serial'; port: number; bytes: Uint8Array }
   | { kind: 'break' }
+  /** Such as a key or a packet, for the device with this id. */
+  | { kind: 'device'; id: string; bytes: Uint8Array }
   /** Guest time passed while the CPU stood still, as the real clock caught up with the wall. */
   | { kind: 'stall'; duration: number }
   | { kind: 'end' };
@@ -20,6 +22,13 @@ export type TimedInput = Moment & Input;
 /** Whether the CPU stopped at an interrupt point, where alone it may be given input. */
 export function takesInput(event: MachineEvent): boolean {
   return event.kind === 'deadline' || event.kind === 'idle';
+}
+
+export function applyInput(machine: Machine, input: Input): void {
+  if (input.kind === 'serial') machine.serialInput(input.bytes, input.port);
+  else if (input.kind === 'break') machine.serialBreak();
+  else if (input.kind === 'device') machine.deviceInput(input.id, input.bytes);
+  else if (input.kind === 'stall') machine.idle(input.duration);
 }
 
 /** Runs a machine through a list of inputs, each at its moment, and adds new ones at the list's end. */
@@ -58,7 +67,7 @@ export class Timeline {
     }
     this.#checkArrival(next);
     this.cursor++;
-    this.#apply(next);
+    applyInput(this.machine, next);
     return { kind: 'deadline' };
   }
 
@@ -67,7 +76,7 @@ export class Timeline {
     const timed = { instructions: this.machine.core.instructions, ticks: this.machine.ticks, ...input };
     if (this.keepsInputs) this.cursor = this.inputs.push(timed);
     this.onInput?.(timed);
-    this.#apply(input);
+    applyInput(this.machine, input);
   }
 
   forgetInputs(): void {
@@ -75,18 +84,12 @@ export class Timeline {
     this.cursor = 0;
   }
 
-  #apply(input: Input): void {
-    if (input.kind === 'serial') this.machine.serialInput(input.bytes, input.port);
-    else if (input.kind === 'break') this.machine.serialBreak();
-    else if (input.kind === 'stall') this.machine.idle(input.duration);
-  }
-
   #checkArrival(expected: Moment): void {
     const { instructions } = this.machine.core;
     if (instructions === expected.instructions && this.machine.ticks === expected.ticks) return;
     throw new InputError(
       `the run has left its recording: the input due after ${expected.instructions} instructions came after ` +
-        `${instructions}. A replay needs the same version of zeropage, and the same disks and folders.`,
+        `${instructions}. A replay needs the same disks and folders.`,
     );
   }
 }

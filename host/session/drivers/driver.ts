@@ -1,5 +1,6 @@
 import type { Result } from '../../judge/result.js';
 import type { MachineEvent } from '../../machine/events.js';
+import type { Input } from '../../machine/time/timeline.js';
 
 /** `quit` ends the run as `stop()` does: the debugger's kill, or the end of a replay. */
 export type DriverEvent = MachineEvent | { kind: 'quit' };
@@ -11,9 +12,8 @@ export interface Driver {
    * with an early `deadline` if need be. An `InputError` from it ends the run with status 2.
    */
   run(untilTicks: number): DriverEvent | Promise<DriverEvent>;
-  /** Callable at any time. */
-  send(bytes: Uint8Array, port?: number): void;
-  sendBreak(): void;
+  /** Callable at any time between runs. The driver may keep the input, so its bytes must not change afterwards. */
+  give(input: Input): void;
   /** True while a debugger runs the past again, whose output the session has already seen. */
   readonly repeating: boolean;
   /**

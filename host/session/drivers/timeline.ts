@@ -47,12 +47,10 @@ export class TimelineDriver implements Driver {
     return event;
   }
 
-  send(bytes: Uint8Array, port = 0): void {
-    this.#queue({ kind: 'serial', port, bytes: bytes.slice() });
-  }
-
-  sendBreak(): void {
-    this.#queue({ kind: 'break' });
+  give(input: Input): void {
+    if (this.mode === 'replay') return;
+    this.#waiting.push(input);
+    this.#alarm.ring();
   }
 
   /** The guest's time stands still from here to the next run. */
@@ -62,12 +60,6 @@ export class TimelineDriver implements Driver {
 
   async finish(): Promise<void> {
     this.onFinish?.();
-  }
-
-  #queue(input: Input): void {
-    if (this.mode === 'replay') return;
-    this.#waiting.push(input);
-    this.#alarm.ring();
   }
 
   #runFreely(untilTicks: number, instructionLimit: number | undefined): MachineEvent {

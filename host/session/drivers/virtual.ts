@@ -1,5 +1,6 @@
 import type { MachineEvent } from '../../machine/events.js';
 import type { Machine } from '../../machine/machine.js';
+import { applyInput, type Input } from '../../machine/time/timeline.js';
 import type { Driver } from './driver.js';
 
 /** Few enough for the interpreter to stay responsive, and enough for a return to JavaScript to cost nothing. */
@@ -25,12 +26,8 @@ export class VirtualDriver implements Driver {
     }
   }
 
-  send(bytes: Uint8Array, port?: number): void {
-    this.machine.serialInput(bytes, port);
-  }
-
-  sendBreak(): void {
-    this.machine.serialBreak();
+  give(input: Input): void {
+    applyInput(this.machine, input);
   }
 
   async finish(): Promise<void> {}

@@ -1,5 +1,6 @@
 import { EXIT_STATUS, type Result } from '../../judge/result.js';
 import type { Core, Trap } from '../../machine/core/core.js';
+import type { Input } from '../../machine/time/timeline.js';
 import type { Driver, DriverEvent } from '../../session/drivers/driver.js';
 import type { TimelineDriver } from '../../session/drivers/timeline.js';
 import { Alarm, nextTurn } from '../../session/pause.js';
@@ -109,12 +110,8 @@ export class Debugger implements Driver {
     return NO_NEWS;
   }
 
-  send(bytes: Uint8Array, port?: number): void {
-    this.driver.send(bytes, port);
-  }
-
-  sendBreak(): void {
-    this.driver.sendBreak();
+  give(input: Input): void {
+    this.driver.give(input);
   }
 
   async finish(result: Result | undefined, stopped: AbortSignal): Promise<void> {

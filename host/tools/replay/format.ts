@@ -1,15 +1,20 @@
 /** A recording is JSON Lines: a header, a line for each input, and a last line for the run's end. */
+
 import { InputError } from '../../../common/input-error.js';
 import { decodeText } from '../../../common/text-file.js';
+import type { MachineDescription } from '../../../devices/description.js';
 import type { TimedInput } from '../../machine/time/timeline.js';
 
 const FORMAT = 'zeropage-recording';
-const VERSION = 1;
+/** Version 1 has no `machine`, and no input for a device. */
+const VERSION = 2;
 const SERIAL_PORTS = 4;
 
 export interface Header {
   /** The date in the guest's RTC at power-on, in milliseconds since 1970, where it was not the default. */
   startTime?: number;
+  /** Absent where the options say it all: for the default board and CPU of format 1, or for a restored snapshot. */
+  machine?: MachineDescription;
   /** The options that shape the run, each as text or a list of text, or a switch. */
   options: Record<string, unknown>;
   /** The SHA-256 of each image, by the name of its option. */
@@ -30,11 +35,14 @@ export function formatHeader(header: Header): string {
 export function formatInput(input: TimedInput): string {
   const fields: unknown[] = [input.instructions, input.ticks, input.kind];
   if (input.kind === 'stall') fields.push(input.duration);
-  if (input.kind === 'serial') {
-    fields.push(input.port, Array.from(input.bytes, (byte) => String.fromCharCode(byte)).join(''));
-  }
+  if (input.kind === 'serial') fields.push(input.port, toLatin1(input.bytes));
+  if (input.kind === 'device') fields.push(input.id, toLatin1(input.bytes));
   // Kept to ASCII, so that a file cut at any byte is still valid text.
   return `${JSON.stringify(fields).replace(/[\x7f-\xff]/g, (wide) => `\\u00${wide.charCodeAt(0).toString(16)}`)}\n`;
+}
+
+function toLatin1(bytes: Uint8Array): string {
+  return Array.from(bytes, (byte) => String.fromCharCode(byte)).join('');
 }
 
 export function parseRecording(name: string, bytes: Uint8Array): Recording {
@@ -83,19 +91,21 @@ function isCount(value: unknown): value is number {
 
 function parseHeader(name: string, line: string): Header {
   const parsed = parseJson(line);
-  const { version, startTime, options, digests } = isObject(parsed) ? parsed : ({} as Record<string, unknown>);
+  const { version, startTime, machine, options, digests } = isObject(parsed) ? parsed : ({} as Record<string, unknown>);
   if (isCount(version) && version > VERSION) {
     throw new InputError(`${name} has format version ${version}, and we read up to ${VERSION}. Upgrade zeropage.`);
   }
   if (
-    version !== VERSION ||
+    !isCount(version) ||
+    version === 0 ||
+    !(machine === undefined || isObject(machine)) ||
     !isObject(options) ||
     !isObject(digests) ||
     !(startTime === undefined || isCount(startTime))
   ) {
     throw new InputError(`${name}:1 is damaged: it is no header of a recording.`);
   }
-  return { startTime, options, digests };
+  return { startTime, machine: machine as MachineDescription | undefined, options, digests };
 }
 
 function parseInput(fields: unknown): TimedInput | undefined {
@@ -104,15 +114,10 @@ function parseInput(fields: unknown): TimedInput | undefined {
   if (!isCount(instructions) || !isCount(ticks)) return undefined;
   if (kind === 'break' || kind === 'end') return { instructions, ticks, kind };
   if (kind === 'stall' && isCount(value)) return { instructions, ticks, kind, duration: value };
-  if (
-    kind === 'serial' &&
-    isCount(value) &&
-    value < SERIAL_PORTS &&
-    typeof text === 'string' &&
-    !/[\u0100-\uffff]/.test(text)
-  ) {
-    const bytes = Uint8Array.from(text, (character) => character.charCodeAt(0));
+  if (typeof text !== 'string' || /[\u0100-\uffff]/.test(text)) return undefined;
+  const bytes = Uint8Array.from(text, (character) => character.charCodeAt(0));
+  if (kind === 'serial' && isCount(value) && value < SERIAL_PORTS)
     return { instructions, ticks, kind, port: value, bytes };
-  }
+  if (kind === 'device' && typeof value === 'string') return { instructions, ticks, kind, id: value, bytes };
   return undefined;
 }

@@ -3,40 +3,25 @@ import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
 import { KIB } from '../../../common/numbers.js';
-import type { BootOptions, FileSource } from '../../options/options.js';
+import type { BootOptions } from '../../options/options.js';
 import { DEFAULT_COMMAND_LINE, type Settings } from '../../options/settings.js';
-import { flagOf } from '../../options/table.js';
+import { flagOf, type OptionName, optionsWhere } from '../../options/table.js';
 import type { Header } from './format.js';
 
-export interface Images {
-  kernel?: Uint8Array;
-  initrd: Uint8Array[];
-  bios?: Uint8Array;
-  restore?: Uint8Array;
-}
+/** The content of each option that is recorded by its digest. */
+export type Images = Partial<Record<OptionName, Uint8Array | Uint8Array[]>> & { kernel?: Uint8Array };
 
-/** Checked by their content, so they may move. */
-const IMAGES = ['kernel', 'initrd', 'bios', 'restore'] as const;
-const VALUES = [
-  'cmdline',
-  'memory',
-  'seed',
-  'entry',
-  'loadAddress',
-  'debugcon',
-  'efiBits',
-  'efiQuirk',
-  'allowOops',
-  'allowReboot',
-] as const;
-/** Only counted. A recording may be a stranger's, so it must not be able to hand our files to its guest. */
-const ATTACHMENTS = ['disk', 'diskRw', 'share', 'shareRw', 'esp', 'setupData', 'dtb'] as const;
+const IMAGES = optionsWhere(({ recorded }) => recorded === 'digest');
+const VALUES = optionsWhere(({ recorded, machine }) => (recorded ? recorded === 'value' : machine));
+const ATTACHMENTS = optionsWhere(({ recorded }) => recorded === 'count');
+
+const IMAGE_NAMES: Partial<Record<OptionName, string>> = { bios: 'ROM', restore: 'snapshot' };
 
 function list<Item>(value: Item | Item[] | undefined): Item[] {
   return value === undefined ? [] : Array.isArray(value) ? value : [value];
 }
 
-function pathsOf(sources: FileSource | FileSource[] | undefined): unknown {
+function pathsOf(sources: unknown): unknown {
   if (!list(sources).every((source) => typeof source === 'string')) return undefined;
   return Array.isArray(sources) ? sources.map((path) => resolve(String(path))) : sources && resolve(String(sources));
 }
@@ -56,6 +41,7 @@ export function describeGuest(settings: Settings, images: Images): Omit<Header, 
   const given = (entries: [string, unknown][]): Record<string, unknown> =>
     Object.fromEntries(entries.filter(([, value]) => list(value).length > 0));
   return {
+    machine: settings.restore ? undefined : settings.description,
     options: given([
       ...IMAGES.map((name): [string, unknown] => [name, pathsOf(settings[name])]),
       ...Object.entries(valuesOf(settings)),
@@ -67,6 +53,15 @@ export function describeGuest(settings: Settings, images: Images): Omit<Header, 
 
 /** Fills in what the user has left out from what the recording notes. */
 export function completeOptions(options: BootOptions, header: Header): BootOptions {
+  const unknown = Object.keys(header.options).find(
+    (name) => ![...IMAGES, ...VALUES, ...ATTACHMENTS].includes(name as OptionName),
+  );
+  if (unknown !== undefined) {
+    const flag = JSON.stringify(flagOf(unknown));
+    throw new InputError(
+      `${options.replay} was recorded with ${flag}, which this zeropage does not have. Upgrade zeropage.`,
+    );
+  }
   const missing = [...IMAGES, ...VALUES].filter(
     (name) => list<unknown>(options[name]).length === 0 && !(name === 'cmdline' && options.append !== undefined),
   );
@@ -77,7 +72,7 @@ export function checkSameGuest(path: string, recorded: Header, present: Omit<Hea
   const differ = (one: unknown, other: unknown): boolean => JSON.stringify(one) !== JSON.stringify(other);
   for (const name of IMAGES) {
     if (!differ(recorded.digests[name], present.digests[name])) continue;
-    const what = { kernel: 'kernel', initrd: 'initrd', bios: 'ROM', restore: 'snapshot' }[name];
+    const what = IMAGE_NAMES[name] ?? name;
     throw new InputError(`${path} was recorded with another ${what}. A replay needs the same bytes.`);
   }
   for (const name of VALUES) {

@@ -4,6 +4,7 @@ import type { Core } from '../../../host/machine/core/core.js';
 import { PAGE_SIZE } from '../../../host/machine/core/ram.js';
 import { Machine } from '../../../host/machine/machine.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
+import { DEFAULT_HARDWARE } from '../../support/hardware.js';
 import type { Engine, Subject } from './bisect.js';
 
 /** A whole machine from power-on, with no input. */
@@ -16,7 +17,11 @@ export class BootGuest implements Subject {
     engine: Engine,
     state?: MachineState,
   ) {
-    this.#machine = new Machine({ module: loadCoreModule(), firmware, engine, seed: 0n }, { serialOutput() {} }, state);
+    this.#machine = new Machine(
+      { module: loadCoreModule(), hardware: DEFAULT_HARDWARE, firmware, engine, seed: 0n },
+      { serialOutput() {} },
+      state,
+    );
     this.core = this.#machine.core;
   }
 

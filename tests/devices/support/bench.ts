@@ -1,6 +1,12 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { Board, type BoardConfig } from '../../../devices/board.js';
+import type { DeviceDescription } from '../../../devices/description.js';
+import type { SharedFolder } from '../../../devices/ninep/folder.js';
 import type { GuestMemory } from '../../../devices/processor.js';
+import { Rtc } from '../../../devices/rtc.js';
+import type { DiskImage } from '../../../devices/storage/disk.js';
+import { Vga } from '../../../devices/vga.js';
+import { hardwareWith } from '../../support/hardware.js';
 
 export const SECOND = TICKS_PER_SECOND;
 export const MILLISECOND = SECOND / 1e3;
@@ -36,6 +42,13 @@ class StrictMemory implements GuestMemory {
   }
 }
 
+interface BenchConfig extends Partial<BoardConfig> {
+  disks?: DiskImage[];
+  share?: SharedFolder;
+  /** Added to those of the default machine. */
+  devices?: DeviceDescription[];
+}
+
 /** The whole board, with the test in the CPU's socket. */
 export class Bench {
   readonly board: Board;
@@ -48,9 +61,18 @@ export class Bench {
   events: string[] = [];
   output: number[][] = [[], [], [], []];
 
-  constructor(config: Partial<BoardConfig> = {}) {
+  constructor({ disks = [], share, devices = [], ...config }: BenchConfig = {}) {
+    const plugged = [
+      ...disks.map((backend, index) => ({ type: 'virtio-blk', id: `disk${index}`, backend })),
+      ...(share ? [{ type: 'virtio-9p', id: 'share', backend: share }] : []),
+    ];
+    const hardware = hardwareWith([
+      ...plugged.map(({ type, id }, index) => ({ type, id, slot: index + 1 })),
+      ...devices,
+    ]);
+    const backends = Object.fromEntries(plugged.map(({ id, backend }) => [id, backend]));
     this.board = new Board(
-      { lowRam: RAM_SIZE, highRam: 0, startTime: Date.UTC(2026, 0, 1), ...config },
+      { lowRam: RAM_SIZE, highRam: 0, startTime: Date.UTC(2026, 0, 1), hardware, backends, ...config },
       {
         ticks: () => this.ticks,
         shorten: () => {},
@@ -67,9 +89,18 @@ export class Bench {
         reset: (cause) => this.events.push(`reset by ${cause}`),
         powerOff: () => this.events.push('poweroff'),
         debugExit: (value) => this.events.push(`exit ${value}`),
+        callFirmware: () => {},
         warn: (line) => this.events.push(line),
       },
     );
+  }
+
+  get rtc() {
+    return this.board.need(Rtc, 'the test');
+  }
+
+  get vga() {
+    return this.board.need(Vga, 'the test');
   }
 
   in(port: number, size: 1 | 2 | 4 = 1) {

@@ -29,7 +29,7 @@ test('the far end of a 20 GiB sparse image works, and only that block is held', 
   expect(bench.peek(driver.structures[4])).toBe(last + 1);
   driver.block(1, last, Buffer.alloc(512, 'z'));
   expect(driver.block(0, last - 1, 1024).data.toString()).toBe('z'.repeat(512).padStart(1024, '\0'));
-  expect(bench.board.save().disk0.device.blocks).toHaveLength(1);
+  expect(bench.board.save()['disk0.drive'].blocks).toHaveLength(1);
   expect(fs.statSync(path).blocks).toBe(0);
 });
 

@@ -6,6 +6,7 @@ import type { MachineConfig } from '../../../host/machine/config.js';
 import { Machine } from '../../../host/machine/machine.js';
 import { loadCoreModule } from '../../../host/node/core-module.js';
 import { assemble } from '../../core-asm/support/assemble.js';
+import { DEFAULT_HARDWARE, hardwareWith } from '../../support/hardware.js';
 
 const FOREVER = Number.POSITIVE_INFINITY;
 const MEMORY = 2 << 20;
@@ -32,7 +33,7 @@ async function guest(source: string) {
       onByte(byte);
     };
     const machine = new Machine(
-      { module: loadCoreModule(), firmware, engine: 'jit', seed: 0n, ...config },
+      { module: loadCoreModule(), hardware: DEFAULT_HARDWARE, firmware, engine: 'jit', seed: 0n, ...config },
       { serialOutput },
     );
     return { machine, output };
@@ -86,11 +87,12 @@ test('a triple fault keeps the exceptions that led to it', async () => {
 });
 
 test('the host can stop the run on a byte, from COM1 or from debugcon', async () => {
+  const withDebugcon = (port: number) => ({ hardware: hardwareWith([{ type: 'debugcon', id: 'debugcon', port }]) });
   const make = await guest('put 0x3f8, 1; put 0xe9, 2; in al, dx; out dx, al; hlt');
-  const { machine, output } = make({ debugcon: 0xe9 }, () => machine.requestStop());
+  const { machine, output } = make(withDebugcon(0xe9), () => machine.requestStop());
   const steps = [0, 1, 2, 3].map(() => `${machine.run(FOREVER).kind} ${output}`);
   expect(steps).toEqual(['stopped 1', 'stopped 1,2', 'stopped 1,2,233', 'halt 1,2,233']);
-  expect(() => make({ debugcon: 0x3f8 })).toThrow('port 0x3f8 belongs to COM1');
+  expect(() => make(withDebugcon(0x3f8))).toThrow('port 0x3f8 belongs to COM1');
 });
 
 test('the guest cannot tell how its run was cut, saved and restored, or by which engine it ran', async () => {

@@ -87,7 +87,7 @@ describe('a bad snapshot is refused with its cause', () => {
     ['is not a snapshot', () => readFileSync(probeKernel())],
     ['is cut short', () => snapshot.subarray(0, 18)],
     ['is cut short', () => snapshot.subarray(0, -1)],
-    ['newer format, version 2', () => changed(8, () => 2)],
+    ['newer format, version 3', () => changed(8, () => 3)],
     ['its checksum does not hold', () => changed(snapshot.length - 9, (byte) => byte ^ 1)],
     ['bytes after its end', () => Buffer.concat([snapshot, Uint8Array.of(0)])],
     ['line endings were converted', () => Buffer.concat([snapshot.subarray(0, 6), snapshot.subarray(7)])],

@@ -36,7 +36,7 @@ test('a recording that is cut short ends after its last whole input', () => {
 test.each([
   ['', /run\.rec is not a recording/],
   ['MZ\xff\xfe', /run\.rec is not a recording/],
-  [TEXT.replace('"version":1', '"version":2'), /format version 2.*Upgrade/],
+  [TEXT.replace('"version":2', '"version":3'), /format version 3.*Upgrade/],
   [TEXT.replace('"options"', '"o"'), /run\.rec:1 is damaged/],
   [TEXT.replace('break', 'brake'), /run\.rec:3 is damaged/],
   [TEXT.replace('[5,6', '[5,1'), /run\.rec:4 is damaged/],

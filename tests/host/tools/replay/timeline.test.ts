@@ -30,7 +30,7 @@ async function record(steps) {
 async function replay(inputs, stride) {
   const guest = await tickingGuest('interpreter');
   const driver = new TimelineDriver(new Timeline(guest.machine, inputs), 'replay');
-  driver.send(Uint8Array.of(1));
+  driver.give({ kind: 'serial', port: 0, bytes: Uint8Array.of(1) });
   const { core } = guest.machine;
   while ((await driver.run(core.ticks + 7 * stride, core.instructions + stride)).kind !== 'quit');
   return guest;

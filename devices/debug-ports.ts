@@ -1,0 +1,36 @@
+/** Ports with no state, by which a guest or its firmware speaks to the host. */
+import { InputError } from '../common/input-error.js';
+import { hex } from '../common/numbers.js';
+import { deviceType, portNumber } from './device-type.js';
+
+/** What Bochs and QEMU answer at the port, so that a guest can tell that it is there. */
+const DEBUGCON_SIGNATURE = 0xe9;
+
+/** Each byte that is written joins the console. */
+export const debugConsole = deviceType({
+  properties: { port: portNumber },
+  build({ ports, wiring }, { port }) {
+    const owner = ports.ownerOf(port);
+    if (owner) throw new InputError(`port ${hex(port)} belongs to ${owner}. Try --debugcon 0xe9.`);
+    ports.map('debugcon', port, 1, {
+      read: () => DEBUGCON_SIGNATURE,
+      write: (_offset, byte) => wiring.serialOutput(byte, 0),
+    });
+  },
+});
+
+/** QEMU's isa-debug-exit: a write ends the run with the value. */
+export const debugExit = deviceType({
+  properties: { port: portNumber },
+  build({ ports, wiring }, { port }) {
+    ports.mapWide('the exit port', port, 4, { read: () => 0, write: (_offset, value) => wiring.debugExit(value) });
+  },
+});
+
+/** The stubs in our firmware's ROM write to this port to call their TypeScript half. */
+export const firmwarePort = deviceType({
+  properties: { port: portNumber },
+  build({ ports, wiring }, { port }) {
+    ports.mapWide('the firmware', port, 1, { read: () => 0xff, write: () => wiring.callFirmware() });
+  },
+});

@@ -1,0 +1,31 @@
+/** Every type of device, by the name that descriptions use. One that the default machine lacks is loaded on use. */
+import { debugConsole, debugExit, firmwarePort } from './debug-ports.js';
+import type { DeviceType } from './device-type.js';
+import { i8259, ioApic, localApic } from './interrupts/types.js';
+import { i8042 } from './keyboard-controller.js';
+import { genericPciHost } from './pci/host-bridge.js';
+import { i8254 } from './pit.js';
+import { acpiPower } from './power.js';
+import { mc146818 } from './rtc.js';
+import { uart16550 } from './serial/uart.js';
+import { systemControl } from './system-control.js';
+import { vgaText } from './vga.js';
+
+export const DEVICE_TYPES: Record<string, DeviceType | (() => Promise<DeviceType>)> = {
+  'acpi-power': acpiPower,
+  'debug-exit': debugExit,
+  debugcon: debugConsole,
+  'firmware-port': firmwarePort,
+  i8042,
+  i8254,
+  i8259,
+  'io-apic': ioApic,
+  'local-apic': localApic,
+  'pci-host': genericPciHost,
+  rtc: mc146818,
+  'system-control': systemControl,
+  uart: uart16550,
+  'vga-text': vgaText,
+  'virtio-9p': async () => (await import('./virtio/share.js')).virtio9p,
+  'virtio-blk': async () => (await import('./virtio/block.js')).virtioBlk,
+};

@@ -1,0 +1,51 @@
+/** The JSON of a snapshot, and how that of an earlier format becomes it. */
+import { defaultCpu } from '../../../common/cpu-features.js';
+import { BOARDS } from '../../../devices/boards/index.js';
+import type { DeviceDescription, MachineDescription } from '../../../devices/description.js';
+import type { MachineState } from '../config.js';
+
+/** How a machine was put together. A snapshot names the host's files in it, but opens none by itself. */
+export interface Assembly {
+  machine: MachineDescription;
+  /** In decimal. */
+  seed: string;
+  files: { option: string; path: string; fingerprint?: string }[];
+}
+
+export interface Contents {
+  assembly: Assembly;
+  state: MachineState;
+  /** For each part of RAM, the number of its first page. All other pages are zero. */
+  ram: number[];
+}
+
+export interface ContentsOfVersion1 extends Omit<Contents, 'assembly'> {
+  assembly: {
+    memory: number;
+    seed: string;
+    debugcon?: number;
+    disks: { path: string; writeThrough: boolean; fingerprint: string }[];
+    share?: { path: string; writable: boolean };
+  };
+}
+
+/** Format 1 has no description, as there was only one machine. It keeps a disk's overlay inside the virtio device. */
+export function fromVersion1({ assembly, state, ram }: ContentsOfVersion1): Contents {
+  const { memory, seed, debugcon, disks, share } = assembly;
+  const devices: DeviceDescription[] = BOARDS.minimal.devices();
+  const files: Assembly['files'] = [];
+  for (const [index, { path, writeThrough, fingerprint }] of disks.entries()) {
+    const id = `disk${index}`;
+    devices.push({ type: 'virtio-blk', id, slot: index + 1 });
+    files.push({ option: writeThrough ? 'diskRw' : 'disk', path, fingerprint });
+    const { device, ...transport } = state.devices[id];
+    Object.assign(state.devices, { [id]: transport, [`${id}.drive`]: device });
+  }
+  if (share) {
+    devices.push({ type: 'virtio-9p', id: 'share', slot: disks.length + 1 });
+    files.push({ option: share.writable ? 'shareRw' : 'share', path: share.path });
+  }
+  if (debugcon !== undefined) devices.push({ type: 'debugcon', id: 'debugcon', port: debugcon });
+  const machine = { board: 'minimal', cpu: defaultCpu(), cpus: 1, memory, devices };
+  return { assembly: { machine, seed, files }, state, ram };
+}

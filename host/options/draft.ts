@@ -1,0 +1,48 @@
+import { type CpuDescription, defaultCpu } from '../../common/cpu-features.js';
+import { InputError } from '../../common/input-error.js';
+import { MIB } from '../../common/numbers.js';
+import { BOARDS, type BoardName } from '../../devices/boards/index.js';
+import type { DeviceDescription, MachineDescription } from '../../devices/description.js';
+
+export const DEFAULT_MEMORY = 512 * MIB;
+/** Of the 32 PCI slots, the host bridge takes one, and a shared folder another. */
+const MAX_DISKS = 30;
+
+/** A machine's description in the making. It starts as the default machine, and each machine option changes it. */
+export class MachineDraft {
+  board: BoardName = 'minimal';
+  cpu: CpuDescription = defaultCpu();
+  cpus = 1;
+  memory = DEFAULT_MEMORY;
+  /** Called for their devices once the board is known. `freeSlot` gives each PCI slot once. */
+  readonly #additions: ((freeSlot: () => number) => DeviceDescription)[] = [];
+  #disks = 0;
+
+  add(device: DeviceDescription): void {
+    this.#additions.push(() => device);
+  }
+
+  /** The device gets the lowest free slot. */
+  addPci(device: DeviceDescription): void {
+    this.#additions.push((freeSlot) => ({ ...device, slot: freeSlot() }));
+  }
+
+  addDisk(): void {
+    this.addPci({ type: 'virtio-blk', id: `disk${this.#disks++}` });
+  }
+
+  finish(): MachineDescription {
+    if (this.#disks > MAX_DISKS)
+      throw new InputError(`${this.#disks} disks were given, and the limit is ${MAX_DISKS}.`);
+    const { board, cpu, cpus, memory } = this;
+    const devices = BOARDS[board].devices();
+    const freeSlot = (): number => {
+      for (let slot = 0; slot < BOARDS[board].layout.pci.slots; slot++) {
+        if (!devices.some((device) => device.slot === slot)) return slot;
+      }
+      throw new InputError('the machine has more PCI devices than its board has slots. Give it fewer disks.');
+    };
+    for (const addition of this.#additions) devices.push(addition(freeSlot));
+    return { board, cpu, cpus, memory, devices };
+  }
+}

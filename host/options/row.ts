@@ -1,0 +1,56 @@
+/** One row of the options table says all that there is to know about an option. */
+import type { MachineDescription } from '../../devices/description.js';
+import type { MachineDraft } from './draft.js';
+import * as read from './values.js';
+
+export type CommandName = 'boot' | 'run' | 'test' | 'serve' | 'inspect';
+
+export interface OptionRow {
+  /** What `--help` calls the value. A switch has none. */
+  value?: string;
+  short?: string;
+  read: read.Reader<unknown, unknown>;
+  repeatable?: true;
+  help: string;
+  /** The commands that take it. The API takes those of `boot`, and the tests of a suite those of `test`. */
+  commands: readonly CommandName[];
+  /** The value is a path, or for `setupData` ends in one. */
+  isPath?: true;
+  /** The run replaces the file, so it is checked first and may not be one of the inputs. */
+  isOutput?: true;
+  /** With this option a run is worth finishing even when nobody reads its console any more. */
+  outlastsConsole?: true;
+  /** It says what to boot. A snapshot has already settled that, so it does not go with `restore`. */
+  loadsGuest?: true;
+  /** The options that it does not go with, each with the reason. */
+  excludes?: Record<string, string>;
+  /** Present where the option belongs to the machine. A restore then has to agree with the snapshot on it. */
+  machine?: {
+    /** Called for each value that is given, in the order of the table. A switch that is off is not given. */
+    set(draft: MachineDraft, value: never): void;
+    /** The value that gives this machine, as a user would type it: `true` for a switch, undefined for none. */
+    get?(machine: MachineDescription): string | boolean | undefined;
+  };
+  /**
+   * What a recording notes of it. A replay takes a `value` from the recording, which is the default for a machine
+   * option, and checks a file by its `digest`. A path that the guest could read is only a `count`, and has to be given
+   * again: a recording may be a stranger's, and must not be able to hand our files to its guest.
+   */
+  recorded?: 'value' | 'digest' | 'count';
+}
+
+export const FOR_BOOT = ['boot', 'test'] as const;
+export const FOR_BOOT_AND_RUN = [...FOR_BOOT, 'run'] as const;
+export const FOR_ALL = [...FOR_BOOT_AND_RUN, 'serve', 'inspect'] as const;
+
+export const FILE = { value: 'FILE', read: read.file, isPath: true } as const;
+export const PATH = { value: 'FILE', read: read.path, isPath: true } as const;
+export const OUTPUT = { ...PATH, isOutput: true, outlastsConsole: true } as const;
+export const FOLDER = { ...PATH, value: 'DIR' } as const;
+export const TEXT = { value: 'TEXT', read: read.text } as const;
+export const PORT = { value: 'PORT', read: read.integer(0xffff) } as const;
+export const SWITCH = { read: read.flag } as const;
+
+export function oneOf<const T extends string>(...choices: T[]): { value: string; read: read.ChoiceReader<T> } {
+  return { value: choices.join('|'), read: read.choice(choices) };
+}

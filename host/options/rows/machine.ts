@@ -1,0 +1,90 @@
+import { EFI_QUIRKS } from '../../../bios/uefi/options.js';
+import { exactSize, hex } from '../../../common/numbers.js';
+import { MAX_MEMORY, MIN_MEMORY } from '../../../common/physical-map.js';
+import { FOLDER, FOR_ALL, FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PATH, PORT } from '../row.js';
+import * as read from '../values.js';
+
+const DISK = {
+  ...PATH,
+  repeatable: true,
+  commands: FOR_BOOT_AND_RUN,
+  machine: { set: (draft) => draft.addDisk() },
+  recorded: 'count',
+} as const satisfies Partial<OptionRow>;
+
+const SHARE = {
+  ...FOLDER,
+  commands: FOR_BOOT_AND_RUN,
+  machine: { set: (draft) => draft.addPci({ type: 'virtio-9p', id: 'share' }) },
+  recorded: 'count',
+} as const satisfies Partial<OptionRow>;
+
+/** The machine. PCI slots go by the order of these rows, so a new device comes after the disks and the share. */
+export const MACHINE_OPTIONS = {
+  /** `'512M'` by default. A bare number is MiB. */
+  memory: {
+    value: 'SIZE',
+    short: 'm',
+    read: read.size(MIN_MEMORY, MAX_MEMORY),
+    commands: FOR_ALL,
+    machine: {
+      set(draft, bytes: number) {
+        draft.memory = bytes;
+      },
+      get: ({ memory }) => exactSize(memory),
+    },
+    help: '512M by default; a bare number is MiB',
+  },
+  /** Raw images for virtio-blk, whose writes stay in memory. */
+  disk: { ...DISK, help: 'a raw image as virtio-blk; writes stay in memory' },
+  /** Like `disk`, but writes reach the file. These come after the `disk`s. */
+  diskRw: { ...DISK, outlastsConsole: true, help: 'the same, but writes reach the file' },
+  /** A folder for virtio-9p, with the tag `share`, read-only. */
+  share: {
+    ...SHARE,
+    excludes: { shareRw: 'there is one shared folder' },
+    help: 'a folder as virtio-9p with the tag "share", read-only',
+  },
+  /** Like `share`, but the guest may write. */
+  shareRw: { ...SHARE, outlastsConsole: true, help: 'the same, but the guest may write' },
+  /** A port whose bytes join the console. */
+  debugcon: {
+    ...PORT,
+    commands: FOR_BOOT,
+    machine: {
+      set: (draft, port: number) => draft.add({ type: 'debugcon', id: 'debugcon', port }),
+      get: ({ devices }) => devices.flatMap(({ id, port }) => (id === 'debugcon' ? hex(Number(port)) : [])).at(0),
+    },
+    help: 'an I/O port whose bytes join the console, such as 0xe9',
+  },
+  efiBits: {
+    ...oneOf('32', '64'),
+    commands: FOR_BOOT_AND_RUN,
+    loadsGuest: true,
+    recorded: 'value',
+    help: "the UEFI firmware's width; by default the image's",
+  },
+  efiQuirk: {
+    value: 'NAME',
+    read: read.choice(EFI_QUIRKS),
+    repeatable: true,
+    commands: FOR_BOOT_AND_RUN,
+    loadsGuest: true,
+    recorded: 'value',
+    help: `a firmware oddity: ${EFI_QUIRKS.join(', ')}`,
+  },
+  engine: {
+    ...oneOf('jit', 'interpreter'),
+    commands: [...FOR_BOOT_AND_RUN, 'serve'],
+    help: 'jit by default; the guest cannot tell',
+  },
+  /** The source of all randomness: 0 by default. */
+  seed: {
+    value: 'N',
+    read: read.bigInteger(2n ** 64n - 1n),
+    commands: [...FOR_BOOT_AND_RUN, 'serve'],
+    recorded: 'value',
+    help: 'the source of all randomness; 0 by default',
+  },
+  clock: { ...oneOf('virtual', 'real'), commands: FOR_BOOT_AND_RUN, help: 'real by default only at a terminal' },
+} as const satisfies Record<string, OptionRow>;

@@ -1,0 +1,35 @@
+import { FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, PATH, SWITCH } from '../row.js';
+import * as read from '../values.js';
+
+const CHECK = { commands: FOR_BOOT, outlastsConsole: true } as const;
+const PATTERNS = { ...CHECK, value: 'TEXT', read: read.pattern, repeatable: true } as const;
+const SECONDS = { value: 'SECONDS', read: read.timeLimit, commands: FOR_BOOT_AND_RUN } as const;
+
+/** Judging the run. */
+export const VERDICT_OPTIONS = {
+  /** Text that must appear, in order. The run passes and ends once this and `expectRegex` are met. */
+  expect: { ...PATTERNS, help: 'pass once each text has appeared, in order' },
+  /** Patterns that must match, in order. Of this and `expect`, the one that is written first comes first. */
+  expectRegex: { ...PATTERNS, value: 'RE', read: read.regex, help: 'the same, for a pattern' },
+  /** Text that fails the run. */
+  failOn: { ...PATTERNS, help: 'fail if the text appears' },
+  /** A file that the console must equal, with timestamps and addresses masked. */
+  golden: { ...PATH, ...CHECK, help: 'compare the console, with timestamps and addresses masked' },
+  /** Rewrite the `golden` file when the run otherwise passes. */
+  update: { ...SWITCH, commands: ['boot'], help: 'rewrite the golden file' },
+  /** The value that means success when the guest writes it to port 0xF4. */
+  successCode: {
+    ...CHECK,
+    value: 'N',
+    read: read.integer(0xffff_ffff),
+    help: 'the value that means success at the exit port, 0xf4',
+  },
+  /** Go on after a kernel oops. */
+  allowOops: { ...SWITCH, commands: FOR_BOOT_AND_RUN, recorded: 'value', help: 'go on after a kernel oops' },
+  /** Boot again after a reset or a triple fault. */
+  allowReboot: { ...SWITCH, commands: FOR_BOOT, recorded: 'value', help: 'boot again after a reset or a triple fault' },
+  /** Seconds of wall time that the guest may run: 300 by default, and 0 for no limit. */
+  timeout: { ...SECONDS, help: 'wall time: 300 by default, none at a terminal or with 0' },
+  /** Seconds of guest time. */
+  guestTimeout: { ...SECONDS, help: 'a limit in guest time, which repeats exactly' },
+} as const satisfies Record<string, OptionRow>;
