@@ -12,13 +12,13 @@ import {
   RIP_RELATIVE,
 } from './instruction';
 import { OperandCode, Size, Source } from './operand-code';
-import { Flow, OpcodeMap, Prefix, Row, rowsByOpcode, Trait } from './row';
+import { Flow, OpcodeMap, Prefix, Row, RowIndex, rowIndex, Trait } from './row';
 
 export const enum Decoded {
   Valid,
   Invalid,
   TooLong,
-  /** It goes on past the bytes that were available. */
+  /** The instruction is longer than the bytes that were available. */
   Incomplete,
 }
 
@@ -27,6 +27,13 @@ const REX_X: u32 = 2;
 const REX_R: u32 = 4;
 const REX_W: u32 = 8;
 const NO_OVERRIDE: u32 = 0xff;
+/** By the pp field of a VEX prefix. */
+const IMPLIED_PREFIXES: usize = memory.data<u8>([
+  u8(Prefix.None),
+  u8(Prefix.OperandSize),
+  u8(Prefix.Repeat),
+  u8(Prefix.RepeatUnequal),
+]);
 
 let cursor: usize = 0;
 let end: usize = 0;
@@ -35,9 +42,15 @@ let rex: u32 = 0;
 let segmentOverride: u32 = NO_OVERRIDE;
 let hasSizePrefix: bool = false;
 let hasAddressPrefix: bool = false;
-let hasLock: bool = false;
+/** Whether the instruction that was decoded last has a LOCK prefix. */
+export let hasLock: bool = false;
+/** The `Prefix` that chooses among the rows of an opcode. */
+let mandatoryPrefix: u32 = Prefix.None;
+/** The traits of the rows that the VEX prefix rules out. */
+let excludedByVex: u32 = 0;
+let vvvv: u32 = 0;
 
-/** Past the end it gives zeros, and `decode` notices afterwards. */
+/** Reading past the end gives zeros. `decode` detects the overrun afterwards. */
 // @inline
 function nextByte(): u32 {
   const byte: u32 = cursor < end ? load<u8>(cursor) : 0;
@@ -57,17 +70,27 @@ function nextSigned(size: u32): i64 {
 }
 
 export function decode(instruction: Instruction, bytes: usize, available: u32, mode: u32): Decoded {
+  return decodeBy(rowIndex, instruction, bytes, available, mode);
+}
+
+// @inline
+export function decodeBy(index: RowIndex, instruction: Instruction, bytes: usize, available: u32, mode: u32): Decoded {
   cursor = bytes;
   end = bytes + min(available, MAX_INSTRUCTION_LENGTH);
   is64 = (mode & Mode.Code64) !== 0;
-  const valid = decodeParts(instruction, (mode & (Mode.Code32 | Mode.Code64)) !== 0);
+  const valid = decodeParts(index, instruction, mode);
   instruction.length = u8(min(cursor, end) - bytes);
   if (cursor > end) return available >= MAX_INSTRUCTION_LENGTH ? Decoded.TooLong : Decoded.Incomplete;
   return valid ? Decoded.Valid : Decoded.Invalid;
 }
 
-function decodeParts(instruction: Instruction, isWide: bool): bool {
+function decodeParts(index: RowIndex, instruction: Instruction, mode: u32): bool {
+  const isWide = (mode & (Mode.Code32 | Mode.Code64)) !== 0;
   let opcode = decodePrefixes(instruction);
+  mandatoryPrefix = hasSizePrefix ? Prefix.OperandSize : Prefix.None;
+  if (instruction.repeat)
+    mandatoryPrefix = instruction.repeat === Repeat.WhileEqual ? Prefix.Repeat : Prefix.RepeatUnequal;
+  excludedByVex = 0;
   let map: u32 = OpcodeMap.Plain;
   if (opcode === 0x0f) {
     map = OpcodeMap.Escape0F;
@@ -76,13 +99,17 @@ function decodeParts(instruction: Instruction, isWide: bool): bool {
       map = opcode === 0x38 ? OpcodeMap.Escape0F38 : OpcodeMap.Escape0F3A;
       opcode = nextByte();
     }
+  } else if ((opcode & 0xfe) === 0xc4 && index.hasVex && isVexPrefix(mode)) {
+    map = decodeVex(opcode === 0xc4);
+    if (map === OpcodeMap.Plain) return false;
+    opcode = nextByte();
   }
   instruction.opcode = u8(opcode);
-  const candidates = rowsByOpcode[map + opcode];
+  const candidates = index.byOpcode[map + opcode];
   if (!candidates) return false;
   instruction.modrm = candidates[0].traits & Trait.Modrm ? u8(nextByte()) : 0;
   const row = selectRow(candidates, instruction);
-  if (!row) return false;
+  if (!row || (excludedByVex && vvvv && !(row.traits & Trait.UsesVvvv))) return false;
 
   instruction.row = row;
   instruction.routine = row.routine;
@@ -97,8 +124,10 @@ function decodeParts(instruction: Instruction, isWide: bool): bool {
   instruction.immediate = 0;
   const usesMemory = (row.traits & (Trait.Modrm | Trait.AnyMod)) === Trait.Modrm && instruction.modrm < 0xc0;
   if (usesMemory) {
+    const isVsib = (row.traits & Trait.Vsib) !== 0;
+    if (isVsib && (instruction.addressSize === 2 || (instruction.modrm & 7) !== RSP)) return false;
     if (instruction.addressSize === 2) decodeAddress16(instruction);
-    else decodeAddress(instruction);
+    else decodeAddress(instruction, isVsib);
   }
   if (segmentOverride !== NO_OVERRIDE) instruction.segment = u8(segmentOverride);
 
@@ -114,7 +143,7 @@ function decodeParts(instruction: Instruction, isWide: bool): bool {
   return !hasLock || ((row.traits & Trait.Lockable) !== 0 && instruction.operand(0).isMemory);
 }
 
-/** Returns the first byte that is no prefix. */
+/** Returns the first byte that is not a prefix. */
 function decodePrefixes(instruction: Instruction): u32 {
   rex = 0;
   segmentOverride = NO_OVERRIDE;
@@ -143,17 +172,35 @@ function decodePrefixes(instruction: Instruction): u32 {
   }
 }
 
+/** Outside 64-bit mode, C4 and C5 are LES and LDS unless the next byte would name a register as their operand. */
+function isVexPrefix(mode: u32): bool {
+  return is64 || (!(mode & Mode.Paragraphs) && cursor < end && load<u8>(cursor) >= 0xc0);
+}
+
+/** Reads the rest of a VEX prefix. Returns its `OpcodeMap`, or `Plain` if it is invalid. */
+function decodeVex(hasThreeBytes: bool): u32 {
+  const isAfterOtherPrefix = rex !== 0 || hasLock || mandatoryPrefix !== Prefix.None;
+  // R, X, B and vvvv are stored inverted. The two-byte form implies map 1, and clear X, B and W.
+  const first = nextByte();
+  const last = hasThreeBytes ? nextByte() : first & 0x7f;
+  const mapNumber = hasThreeBytes ? first & 0x1f : 1;
+  const extensions = (~first >> 5) & (hasThreeBytes ? REX_R | REX_X | REX_B : REX_R);
+  rex = is64 ? extensions | (last & 0x80 ? REX_W : 0) : 0;
+  vvvv = (~last >> 3) & 15;
+  excludedByVex = (last & 0x80 ? Trait.VexW0 : Trait.VexW1) | (last & 4 ? Trait.Vex128 : Trait.Vex256);
+  mandatoryPrefix = load<u8>(IMPLIED_PREFIXES + (last & 3));
+  return isAfterOtherPrefix || mapNumber === 0 || mapNumber > 3 ? OpcodeMap.Plain : OpcodeMap.Vex + (mapNumber << 8);
+}
+
 function selectRow(candidates: Row[], instruction: Instruction): Row | null {
-  let prefix: u32 = hasSizePrefix ? Prefix.OperandSize : Prefix.None;
-  if (instruction.repeat) prefix = instruction.repeat === Repeat.WhileEqual ? Prefix.Repeat : Prefix.RepeatUnequal;
-  let excluded: u32 = is64 ? Trait.Invalid64 : Trait.Only64;
+  let excluded: u32 = excludedByVex | (is64 ? Trait.Invalid64 : Trait.Only64);
   excluded |= rex & REX_W ? Trait.NoRexW : Trait.RexW;
   excluded |= instruction.modrm >= 0xc0 ? Trait.MemoryOnly : Trait.RegisterOnly;
   if (rex & REX_B) excluded |= Trait.NoRexB;
   for (let index = candidates.length - 1; index >= 0; index--) {
     const row = candidates[index];
     if ((instruction.modrm & row.modrmMask) !== row.modrmValue || row.traits & excluded) continue;
-    if (row.prefix === Prefix.Any || row.prefix === prefix) return row;
+    if (row.prefix === Prefix.Any || row.prefix === mandatoryPrefix) return row;
   }
   return null;
 }
@@ -181,14 +228,14 @@ function decodeAddress16(instruction: Instruction): void {
   if (mod) instruction.displacement = nextSigned(mod);
 }
 
-function decodeAddress(instruction: Instruction): void {
+function decodeAddress(instruction: Instruction, isVsib: bool): void {
   const mod = instruction.modrm >> 6;
   let base: u32 = instruction.modrm & 7;
   const hasSib = base === RSP;
   if (hasSib) {
     const sib = nextByte();
     const index = ((sib >> 3) & 7) | (rex & REX_X ? 8 : 0);
-    if (index !== RSP) instruction.index = u8(index);
+    if (index !== RSP || isVsib) instruction.index = u8(index);
     instruction.scale = u8(sib >> 6);
     base = sib & 7;
   }
@@ -232,6 +279,12 @@ function decodeOperand(instruction: Instruction, operand: Operand, code: Operand
       break;
     case Source.Opcode:
       setRegisterOperand(operand, code, (instruction.opcode & 7) | rexB);
+      break;
+    case Source.Vvvv:
+      setRegisterOperand(operand, code, vvvv & (is64 ? 15 : 7));
+      break;
+    case Source.ImmediateRegister:
+      setRegisterOperand(operand, code, (nextByte() >> 4) & (is64 ? 15 : 7));
       break;
     case Source.Fixed:
       setRegisterOperand(operand, code, code.register);

@@ -8,17 +8,20 @@ export const enum OperandKind {
   HighByte,
   Memory,
   Immediate,
-  /** Any other register: XMM, MMX, x87, segment, control or debug. The row says which. */
+  /** Any other register: XMM, YMM, MMX, x87, segment, control or debug. The row says which. */
   Special,
 }
 
 @unmanaged
 export class Operand {
   kind: u8;
-  /** In bytes. For an XMM or MMX register, the size that the row names. */
+  /** In bytes. For a vector register, the size that the row names. */
   size: u8;
   register: u8;
-  padding: u8;
+
+  equals(other: Operand): bool {
+    return this.kind === other.kind && this.size === other.size && this.register === other.register;
+  }
 
   // @inline
   get isMemory(): bool {
@@ -72,6 +75,7 @@ export class Instruction {
   /** A `Repeat`. */
   repeat: u8;
   endsBlock: bool;
+  /** Room for four `Operand`s. */
   operandSpace0: u32;
   operandSpace1: u32;
   operandSpace2: u32;
@@ -79,7 +83,9 @@ export class Instruction {
   /** Operands count from 0, in the order of the row. */
   // @inline
   operand(position: u32): Operand {
-    return changetype<Operand>(changetype<usize>(this) + offsetof<Instruction>('operandSpace0') + position * 4);
+    return changetype<Operand>(
+      changetype<usize>(this) + offsetof<Instruction>('operandSpace0') + position * offsetof<Operand>(),
+    );
   }
 
   copyTo(other: Instruction): void {
@@ -88,7 +94,7 @@ export class Instruction {
     }
   }
 
-  /** The next of an array. */
+  /** The next instruction in an array of them. */
   // @inline
   get following(): Instruction {
     return changetype<Instruction>(changetype<usize>(this) + offsetof<Instruction>());

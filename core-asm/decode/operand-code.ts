@@ -14,18 +14,22 @@ export const enum Source {
   Offset,
   FarPointer,
   One,
+  /** The vvvv field of a VEX prefix. */
+  Vvvv,
+  /** The upper four bits of an immediate byte. */
+  ImmediateRegister,
 }
 
 /** Sizes that depend on the operand size. Any other value is a number of bytes. */
 export const enum Size {
-  Operand = 32,
+  Operand = 64,
   AtMost4,
   AtLeast4,
 }
 
 export class OperandCode {
   source: Source = Source.Fixed;
-  /** What it is when it is a register. */
+  /** Its kind, if the instruction names a register here and not memory. */
   kind: OperandKind = OperandKind.Register;
   /** REX does not extend the numbers of MMX, x87 and segment registers. */
   registerMask: u32 = 15;
@@ -34,10 +38,12 @@ export class OperandCode {
   memorySize: u32 = 0;
   memoryOnly: bool = false;
   registerOnly: bool = false;
+  /** Memory whose index is a vector register. */
+  isVsib: bool = false;
 }
 
-const SIZE_NAMES: string[] = ['', 'b', 'w', 'd', 'q', 't', 'dq', 'ss', 'sd', 'ps', 'pd', 'v', 'z', 'y'];
-const SIZES: u8[] = [0, 1, 2, 4, 8, 10, 16, 4, 8, 16, 16, u8(Size.Operand), u8(Size.AtMost4), u8(Size.AtLeast4)];
+const SIZE_NAMES: string[] = ['', 'b', 'w', 'd', 'q', 't', 'dq', 'qq', 'ss', 'sd', 'ps', 'pd', 'v', 'z', 'y'];
+const SIZES: u8[] = [0, 1, 2, 4, 8, 10, 16, 32, 4, 8, 16, 16, u8(Size.Operand), u8(Size.AtMost4), u8(Size.AtLeast4)];
 const SEGMENT_NAMES: string[] = ['ES', 'CS', 'SS', 'DS', 'FS', 'GS'];
 
 const parsed: Map<string, OperandCode> = new Map<string, OperandCode>();
@@ -91,13 +97,16 @@ function parseLetterAndSize(code: OperandCode, text: string): void {
   const sizes = text.substring(1).split('/');
   code.size = parseSize(sizes[0]);
   code.memorySize = parseSize(sizes[sizes.length - 1]);
-  code.memoryOnly = letter === 'M';
+  code.isVsib = letter === 'X';
+  code.memoryOnly = letter === 'M' || code.isVsib;
   code.registerOnly = 'RUN'.includes(letter);
-  if ('WVUQPNSCD'.includes(letter)) code.kind = OperandKind.Special;
+  if ('WVUHLQPNSCD'.includes(letter)) code.kind = OperandKind.Special;
   if ('QPNS'.includes(letter)) code.registerMask = 7;
 
-  if ('EMRWUQN'.includes(letter)) code.source = Source.Rm;
+  if ('EMXRWUQN'.includes(letter)) code.source = Source.Rm;
   else if ('GVPSCD'.includes(letter)) code.source = Source.Reg;
+  else if ('HB'.includes(letter)) code.source = Source.Vvvv;
+  else if (letter === 'L') code.source = Source.ImmediateRegister;
   else if (letter === 'Z') code.source = Source.Opcode;
   else if (letter === 'I') code.source = Source.Immediate;
   else if (letter === 'J') code.source = Source.Relative;

@@ -4,7 +4,8 @@
 //   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4_1');
 //
 // The encoding is the manual's, in hexadecimal, with one space between the parts:
-//   66 F2 F3 NP  first: a mandatory prefix, or none of them. A row without one takes them as ordinary prefixes.
+//   VEX.128      first, for a VEX prefix: also VEX.256, or VEX.LIG if it ignores L. `.W0` or `.W1` fixes VEX.W
+//   66 F2 F3 NP  then a mandatory prefix, or none of them. A row without one takes them as ordinary prefixes.
 //   50+r  70+cc  an opcode that holds a register, or a condition
 //   /3           the reg field of the ModRM byte
 //   =F8  =C0+r   the whole ModRM byte, or eight of them
@@ -12,11 +13,14 @@
 //
 // An operand is a letter and a size, as in the manual's opcode map:
 //   E G M R  general register or memory, reg field, memory only, register only
-//   W V U    the same for XMM registers, and Q P N for MMX
+//   W V U    the same for XMM and YMM registers, and Q P N for MMX
+//   H B L    vector register in VEX.vvvv, general register in VEX.vvvv, vector register in the immediate
+//   X        memory with a vector of indices (VSIB). Its size is that of one element
 //   S C D    segment, control and debug register
 //   Z        the general register in the opcode
 //   I J O A  immediate, relative jump, memory offset, far pointer
-//   b w d q t dq  1, 2, 4, 8, 10 and 16 bytes; ss sd ps pd are 4, 8, 16 and 16; with no size, the routine decides
+//   b w d q t dq qq  1, 2, 4, 8, 10, 16 and 32 bytes. With no size, the routine decides
+//   ss sd ps pd      4, 8, 16 and 16 bytes
 //   v z y    the operand size; the same but at most 4; the same but at least 4
 //   Ev/w     the size as a register, and then as memory
 //   Ib Is    a byte, extended with zeros or with its sign
@@ -25,7 +29,7 @@
 // Traits, with one space between them:
 //   d64 f64     in 64-bit mode the operand size is 8 by default, or always
 //   i64 o64     invalid in, or only in, 64-bit mode
-//   w0 w1 b0    REX.W is clear, or set; REX.B is clear
+//   w0 w1 b0    REX.W is clear, or set; REX.B is clear. VEX.W counts as REX.W in 64-bit mode only
 //   byte        the size is 1, though there is no operand to say so
 //   lock        takes LOCK when its first operand is memory
 //   anymod      the ModRM byte names a register whatever its mod field says
@@ -52,6 +56,13 @@ export const enum Trait {
   Modrm = 1 << 10,
   MemoryOnly = 1 << 11,
   RegisterOnly = 1 << 12,
+  Vex = 1 << 13,
+  Vex128 = 1 << 14,
+  Vex256 = 1 << 15,
+  VexW0 = 1 << 16,
+  VexW1 = 1 << 17,
+  UsesVvvv = 1 << 18,
+  Vsib = 1 << 19,
 }
 const TRAIT_WORDS: string[] = ['d64', 'f64', 'i64', 'o64', 'w0', 'w1', 'b0', 'byte', 'lock', 'anymod'];
 
@@ -81,6 +92,8 @@ export const enum OpcodeMap {
   Escape0F = 0x100,
   Escape0F38 = 0x200,
   Escape0F3A = 0x300,
+  /** Added to one of the three maps above for a VEX prefix. */
+  Vex = 0x300,
 }
 
 export class Row {
@@ -102,26 +115,43 @@ export class Row {
     /** The table index of the interpreter's routine. */
     public routine: u32,
     public traitWords: string,
-    /** For a routine that serves several rows: whatever tells them apart. */
+    /** For a routine that serves several rows: the value that tells them apart. */
     public variant: u32,
   ) {}
 }
 
-/** The rows that this CPU has, and those that it lacks a feature for. */
-export const rows: Row[] = [];
-export const absentRows: Row[] = [];
-/** The rows that share an opcode, indexed by `OpcodeMap` plus the opcode. */
-export const rowsByOpcode: StaticArray<Row[] | null> = new StaticArray<Row[] | null>(0x400);
+/** Rows, indexed for the decoder. */
+export class RowIndex {
+  /** The rows that share an opcode, at `OpcodeMap` plus the opcode. */
+  byOpcode: StaticArray<Row[] | null> = new StaticArray<Row[] | null>(0x700);
+  hasVex: bool = false;
+}
 
-export function row(encoding: string, form: string, routine: Routine, traits: string = '', variant: u32 = 0): void {
-  const added = new Row(encoding, form, routine.index, traits, variant);
+/** The rows that this CPU has. */
+export const rows: Row[] = [];
+export const rowIndex: RowIndex = new RowIndex();
+/** The rows that it lacks a feature for. */
+export const absentRows: Row[] = [];
+
+/** A row that is in no table: the operation behind another row. */
+export function detachedRow(form: string, routine: Routine, variant: u32 = 0): Row {
+  const detached = new Row('', form, routine.index, '', variant);
+  parseForm(detached);
+  return detached;
+}
+
+export function addRow(added: Row): void {
   parseForm(added);
   parseTraits(added);
   if (added.absentFeature) absentRows.push(added);
   else {
-    parseEncoding(added);
+    addToIndex(rowIndex, added);
     rows.push(added);
   }
+}
+
+export function row(encoding: string, form: string, routine: Routine, traits: string = '', variant: u32 = 0): void {
+  addRow(new Row(encoding, form, routine.index, traits, variant));
 }
 
 /** Two hexadecimal digits, for rows that are added in a loop. */
@@ -139,6 +169,8 @@ function parseForm(added: Row): void {
     const code = parseOperand(codes[position]);
     added.operands.push(code);
     if (code.source === Source.Reg || code.source === Source.Rm) added.traits |= Trait.Modrm;
+    if (code.source === Source.Vvvv) added.traits |= Trait.UsesVvvv;
+    if (code.isVsib) added.traits |= Trait.Vsib;
     if (code.memoryOnly) added.traits |= Trait.MemoryOnly;
     if (code.registerOnly) added.traits |= Trait.RegisterOnly;
   }
@@ -169,8 +201,23 @@ function byteAt(text: string, start: i32): u32 {
   return (((high & 15) + (high >> 6) * 9) << 4) | ((low & 15) + (low >> 6) * 9);
 }
 
-function parseEncoding(added: Row): void {
+function parseVex(added: Row, text: string): void {
+  const fields = text.split('.');
+  added.traits |= Trait.Vex;
+  for (let position = 1; position < fields.length; position++) {
+    const field = fields[position];
+    if (field === '128') added.traits |= Trait.Vex128;
+    else if (field === '256') added.traits |= Trait.Vex256;
+    else if (field === 'W0') added.traits |= Trait.VexW0;
+    else if (field === 'W1') added.traits |= Trait.VexW1;
+    else if (field !== 'LIG') abort('unknown VEX field ' + field + ' in the row of ' + added.form);
+  }
+}
+
+/** Parses the row's encoding, and files the row under each opcode that it covers. */
+export function addToIndex(index: RowIndex, added: Row): void {
   const parts = added.encoding.split(' ');
+  if (added.encoding.startsWith('VEX')) parseVex(added, parts.shift());
   const last = parts[parts.length - 1];
   if (last.startsWith('/') || last.startsWith('=')) {
     const isDigit = last.startsWith('/');
@@ -188,10 +235,14 @@ function parseEncoding(added: Row): void {
     else if (byte === 0x3a) map = OpcodeMap.Escape0F3A;
     else added.prefix = byte;
   }
+  if (added.traits & Trait.Vex) {
+    map += OpcodeMap.Vex;
+    index.hasVex = true;
+  }
   const first = map + byteAt(opcode, 0);
   const opcodes: u32 = opcode.endsWith('+cc') ? 16 : opcode.endsWith('+r') ? 8 : 1;
   for (let slot = first; slot < first + opcodes; slot++) {
-    if (!rowsByOpcode[slot]) rowsByOpcode[slot] = [];
-    (rowsByOpcode[slot] as Row[]).push(added);
+    if (!index.byOpcode[slot]) index.byOpcode[slot] = [];
+    (index.byOpcode[slot] as Row[]).push(added);
   }
 }

@@ -14,8 +14,12 @@ import { Targets } from './targets';
  */
 @unmanaged
 export class Block {
-  /** The number of this entry in its region, and its distance from that region's base. */
-  entry: u32;
+  /** The number of this entry in its region. */
+  entry: u16;
+  isQueued: bool;
+  /** Its widened TLB checks have crossed a page too often, so each access gets a check of its own. */
+  hasNarrowChecks: bool;
+  /** Its distance from that region's base. */
   offset: i32;
   region: Region | null;
   /** All regions that hold a copy of it. */
@@ -37,13 +41,11 @@ export class Block {
   heat: u32;
   /** The table slot of the region that can be entered here, or 0. */
   slot: u16;
-  mode: u8;
+  mode: u16;
   length: u8;
   instructionCount: u8;
   isDead: bool;
-  isQueued: bool;
-  /** Its widened TLB checks have crossed a page too often, so each access gets a check of its own. */
-  hasNarrowChecks: bool;
+  padding: u8;
 
   // @inline
   get first(): MicroOp {

@@ -69,7 +69,7 @@ function decodeBlock(address: usize, linear: u64): Block | null {
   flushIfFull();
   const block = allocateCleared<Block>();
   block.address = address;
-  block.mode = u8(cpu.mode);
+  block.mode = u16(cpu.mode);
   const available = min(restOfPage(linear), MAX_BLOCK_LENGTH);
   while (u32(block.length) < available && u32(block.instructionCount) < MAX_BLOCK_INSTRUCTIONS) {
     const instruction = decodedAt(block.instructionCount);

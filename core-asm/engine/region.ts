@@ -122,7 +122,7 @@ export function openRegion(region: Region): void {
     block.offset = entry.offset;
     block.region = region;
     block.slot = u16(region.slot);
-    block.entry = entry.number;
+    block.entry = u16(entry.number);
     region.liveEntries++;
     if (earlier && --earlier.liveEntries === 0) discardRegion(earlier);
     entry = entry.next;

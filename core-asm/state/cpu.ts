@@ -92,6 +92,8 @@ export class Cpu {
   miscEnable: u64;
   debugControl: u64;
   randomState: u64;
+  xcr0: u64;
+  pkru: u32;
   /** The physical address of the line that MONITOR watches, plus 1. It is 0 when the monitor is not armed. */
   monitor: u64;
   /** The operand that an interrupted read-modify-write instruction has already read: see engine/split-update.ts. */
@@ -135,8 +137,11 @@ export const CPU_FIELDS: usize = CPU_STATE + 128;
 export const SEGMENTS: usize = CPU_STATE + 640;
 export const DEBUG_ADDRESSES: usize = CPU_STATE + 960;
 export const XMM_REGISTERS: usize = CPU_STATE + 1024;
-export const FPU_REGISTERS: usize = CPU_STATE + 1280;
-export const CPU_STATE_END: usize = CPU_STATE + 1408;
+/** The upper halves of the YMM registers. They follow directly, so `xmmAddress(UPPER_HALF + n)` finds one. */
+export const YMM_UPPER_HALVES: usize = XMM_REGISTERS + 256;
+export const UPPER_HALF: u32 = 16;
+export const FPU_REGISTERS: usize = YMM_UPPER_HALVES + 256;
+export const CPU_STATE_END: usize = FPU_REGISTERS + 128;
 
 export const cpu: Cpu = changetype<Cpu>(CPU_FIELDS);
 

@@ -8,6 +8,7 @@ import {
   CR0_PE,
   CR0_TS,
   CR4_OSFXSR,
+  CR4_OSXSAVE,
   CR4_SMAP,
   CS,
   DS,
@@ -22,12 +23,13 @@ import {
   SEG_READ_WRITE,
   SS,
   VM,
+  XCR0_AVX,
 } from './bits';
 import { cpu, Segment, segment } from './cpu';
 import { protectionFault } from './fault';
 import { leaveEngine } from './time';
 
-/** Bits of `Cpu.mode`: everything that decoded and translated code may assume. */
+/** Bits of `Cpu.mode`: everything that decoded and translated code may assume. `Block.mode` has room for 16. */
 export const enum Mode {
   Code32 = 1,
   Code64 = 2,
@@ -42,6 +44,10 @@ export const enum Mode {
   UserAccess = 64,
   /** Such code is only interpreted. */
   ChecksAlignment = 128,
+  /** AVX instructions raise neither #UD nor #NM. */
+  AvxEnabled = 256,
+  /** Real or virtual-8086 mode, which have no VEX prefix. */
+  Paragraphs = 512,
 }
 
 const FOUR_GIB: u64 = 0x1_0000_0000;
@@ -102,7 +108,7 @@ export function fetchTlbFor(mode: u32): usize {
   return firstTlbTable(mode & Mode.User ? TlbKind.UserFetch : TlbKind.SupervisorFetch);
 }
 
-/** Call after any change to CS, SS, DS, ES, CR0, CR4, EFER or RFLAGS.AC. */
+/** Call after any change to CS, SS, DS, ES, CR0, CR4, XCR0, EFER or RFLAGS.AC. */
 export function updateMode(): void {
   const code = segment(CS);
   const stackIsBig = (segment(SS).attributes & SEG_BIG) !== 0;
@@ -123,6 +129,8 @@ export function updateMode(): void {
   }
   if (cpu.checksAlignment) mode |= Mode.ChecksAlignment;
   if (cpu.cr4 & CR4_OSFXSR && !(cpu.cr0 & (CR0_EM | CR0_TS))) mode |= Mode.SseEnabled;
+  if (cpu.cr4 & CR4_OSXSAVE && cpu.xcr0 & XCR0_AVX && !(cpu.cr0 & CR0_TS)) mode |= Mode.AvxEnabled;
+  if (usesParagraphs()) mode |= Mode.Paragraphs;
   if (cpu.privilege === 3) mode |= Mode.User;
   else if (cpu.rflags & AC && cpu.cr4 & CR4_SMAP) mode |= Mode.UserAccess;
 

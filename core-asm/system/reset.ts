@@ -1,5 +1,5 @@
 import { flushTlb } from '../memory/tlb';
-import { CR0_CD, CR0_ET, CR0_NW, CS, ES, GDTR, GS, IDTR, LDTR, RDX, TR } from '../state/bits';
+import { CR0_CD, CR0_ET, CR0_NW, CS, ES, GDTR, GS, IDTR, LDTR, RDX, TR, XCR0_X87 } from '../state/bits';
 import { CPU_STATE_END, cpu, segment, setRegister } from '../state/cpu';
 import { CPU_STATE } from '../state/layout';
 import { updateMode } from '../state/mode';
@@ -31,6 +31,7 @@ export function resetCpu(): void {
   cpu.dr7 = DR7_ALWAYS_SET;
   cpu.pat = 0x0007_0406_0007_0406;
   cpu.miscEnable = MISC_ENABLE_AT_RESET;
+  cpu.xcr0 = XCR0_X87;
   cpu.mxcsr = 0x1f80;
   cpu.fpuControl = 0x37f;
   setRegister(RDX, SIGNATURE);

@@ -51,7 +51,7 @@ function emitBinary(instruction: Instruction): void {
   const size: u32 = instruction.size;
   const writes = operation < Operation.Compare;
   locateOperand(instruction, writes);
-  if (operation === Operation.Xor && instruction.operandSpace0 === instruction.operandSpace1) {
+  if (operation === Operation.Xor && instruction.operand(0).equals(instruction.operand(1))) {
     constant(size, 0);
     recordLeft(Shape.Result, size);
   } else if (
