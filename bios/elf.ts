@@ -1,31 +1,17 @@
-/** Reads what a loader needs of an x86 ELF file: its entry and the segments to load. */
+/** The project's one ELF reader: the headers, sections, symbols and notes of a little-endian x86 file. */
 
+import { hasMagic } from '../common/bytes.js';
 import { InputError } from '../common/input-error.js';
-import { hex } from '../common/numbers.js';
+import { alignUp } from '../common/numbers.js';
 import { address64, type StructValues, struct, u8, u16, u32, u64 } from '../common/struct.js';
 import type { NamedBytes } from './firmware.js';
-import type { Region } from './load/plan.js';
-
-export interface ElfFile {
-  bits: 32 | 64;
-  /** A physical address. */
-  entry: number;
-  /** At their physical addresses. */
-  segments: Region[];
-}
-
-export interface ElfHeaders {
-  bits: 32 | 64;
-  type: number;
-  entry: number | bigint;
-  headers: StructValues<(typeof FORMATS)[32 | 64]['segment']>[];
-}
 
 const identity = struct({ class: u8(4), encoding: u8(5), type: u16(16), machine: u16(18) });
 
 const FORMATS = {
   32: {
     header: struct({ entry: u32(24), table: u32(28), stride: u16(42), count: u16(44) }),
+    sectionTable: struct({ table: u32(32), stride: u16(46), count: u16(48), namesIndex: u16(50) }),
     segment: struct({
       type: u32(0),
       offset: u32(4),
@@ -34,9 +20,15 @@ const FORMATS = {
       fileSize: u32(16),
       size: u32(20),
     }),
+    section: struct(
+      { name: u32(0), type: u32(4), flags: u32(8), address: u32(12), offset: u32(16), size: u32(20), link: u32(24) },
+      40,
+    ),
+    symbol: struct({ name: u32(0), address: u32(4), size: u32(8), info: u8(12), section: u16(14) }),
   },
   64: {
     header: struct({ entry: u64(24), table: address64(32), stride: u16(54), count: u16(56) }),
+    sectionTable: struct({ table: address64(40), stride: u16(58), count: u16(60), namesIndex: u16(62) }),
     segment: struct({
       type: u32(0),
       offset: address64(8),
@@ -45,69 +37,174 @@ const FORMATS = {
       fileSize: address64(32),
       size: address64(40),
     }),
+    section: struct(
+      {
+        name: u32(0),
+        type: u32(4),
+        flags: u32(8),
+        address: u64(16),
+        offset: address64(24),
+        size: address64(32),
+        link: u32(40),
+      },
+      64,
+    ),
+    symbol: struct({ name: u32(0), info: u8(4), section: u16(6), address: u64(8), size: address64(16) }),
   },
 };
 
-const CLASS_64 = 2;
-const LITTLE_ENDIAN = 1;
-const EXECUTABLE = 2;
-const X86_MACHINES = [3, 62];
-const OTHER_MACHINES: Record<number, string> = { 8: 'MIPS', 21: 'PowerPC', 40: 'ARM', 183: 'ARM64', 243: 'RISC-V' };
-const PT_LOAD = 1;
-/** An interpreter and thread-local storage: only programs have them. */
-const PROGRAM_SEGMENTS = [3, 7];
-const MAX_SEGMENTS = 256;
+const noteHeader = struct({ nameSize: u32(0), size: u32(4), type: u32(8) });
 
-function requireLength({ name, bytes }: NamedBytes, size: number): void {
-  if (size <= bytes.length) return;
-  throw new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its headers need ${size}.`);
+export const ET = { EXEC: 2, DYN: 3 } as const;
+export const PT = { LOAD: 1, DYNAMIC: 2, INTERP: 3, NOTE: 4, TLS: 7 } as const;
+export const SHT = { NULL: 0, SYMTAB: 2, NOBITS: 8 } as const;
+export const SHF = { ALLOC: 2, EXECINSTR: 4 } as const;
+export const STT = { NOTYPE: 0, OBJECT: 1, FUNC: 2 } as const;
+
+export type ProgramHeader = StructValues<(typeof FORMATS)[32 | 64]['segment']>;
+
+export interface ElfHeaders {
+  bits: 32 | 64;
+  type: number;
+  entry: number | bigint;
+  headers: ProgramHeader[];
 }
 
-function damaged({ name }: NamedBytes, cause: string): InputError {
+export interface ElfSection {
+  name: string;
+  type: number;
+  flags: number;
+  address: bigint;
+  offset: number;
+  size: number;
+  link: number;
+}
+
+export interface ElfSections {
+  bits: 32 | 64;
+  sections: ElfSection[];
+  /** The section header table as the file has it, and the size of one of its entries. */
+  table: Uint8Array;
+  stride: number;
+  /** The index of the section that holds the names of the sections. */
+  namesIndex: number;
+}
+
+export interface ElfSymbol {
+  name: string;
+  address: bigint;
+  size: number;
+  /** One of `STT`, or a higher value. */
+  type: number;
+  /** Absent for an undefined or absolute symbol. */
+  section?: ElfSection;
+}
+
+const CLASS_64 = 2;
+const LITTLE_ENDIAN = 1;
+const X86_MACHINES = [3, 62];
+const OTHER_MACHINES: Record<number, string> = { 8: 'MIPS', 21: 'PowerPC', 40: 'ARM', 183: 'ARM64', 243: 'RISC-V' };
+const MAX_SEGMENTS = 256;
+const MAX_NAME_LENGTH = 4096;
+
+/** Returns a range of the file, and refuses a file that ends before the range does. */
+export function elfBytes({ name, bytes }: NamedBytes, offset: number, size: number): Uint8Array {
+  if (size === 0 || offset + size <= bytes.length) return bytes.subarray(offset, offset + size);
+  throw new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its headers need ${offset + size}.`);
+}
+
+export function damagedElf({ name }: NamedBytes, cause: string): InputError {
   return new InputError(`${name} is a damaged ELF file: ${cause}.`);
 }
 
-/** The headers of any x86 ELF file, kernel or not. */
-export function readProgramHeaders(file: NamedBytes): ElfHeaders {
-  const { name, bytes } = file;
-  requireLength(file, FORMATS[64].header.size);
-  const { class: width, encoding, type, machine } = identity.read(bytes);
+function readIdentity(file: NamedBytes): { bits: 32 | 64; type: number } {
+  const { class: width, encoding, type, machine } = identity.read(elfBytes(file, 0, FORMATS[64].header.size));
   if (encoding !== LITTLE_ENDIAN || !X86_MACHINES.includes(machine)) {
     const architecture = OTHER_MACHINES[machine] ?? 'another architecture';
-    throw new InputError(`${name} is an ELF file for ${architecture}, and zeropage is an x86 PC.`);
+    throw new InputError(`${file.name} is an ELF file for ${architecture}, and zeropage is an x86 PC.`);
   }
-  const bits = width === CLASS_64 ? 64 : 32;
+  return { bits: width === CLASS_64 ? 64 : 32, type };
+}
+
+export function readProgramHeaders(file: NamedBytes): ElfHeaders {
+  const { bits, type } = readIdentity(file);
   const { header, segment } = FORMATS[bits];
-  const { entry, table, stride, count } = header.read(bytes);
-  if (count > MAX_SEGMENTS) throw damaged(file, `it has ${count} program headers, and the limit is ${MAX_SEGMENTS}`);
-  if (count > 0 && stride < segment.size) throw damaged(file, 'its program headers are too short');
-  requireLength(file, table + count * stride);
-  const headers = Array.from({ length: count }, (_, index) => segment.read(bytes, table + index * stride));
+  const { entry, table, stride, count } = header.read(file.bytes);
+  if (count > MAX_SEGMENTS) throw damagedElf(file, `it has ${count} program headers, and the limit is ${MAX_SEGMENTS}`);
+  if (count > 0 && stride < segment.size) throw damagedElf(file, 'its program headers are too short');
+  const bytes = elfBytes(file, table, count * stride);
+  const headers = Array.from({ length: count }, (_, index) => segment.read(bytes, index * stride));
   return { bits, type, entry, headers };
 }
 
-export function readElf(file: NamedBytes): ElfFile {
-  const { name, bytes } = file;
-  const { bits, type, entry, headers } = readProgramHeaders(file);
-  if (type !== EXECUTABLE || headers.some((header) => PROGRAM_SEGMENTS.includes(header.type))) {
-    throw new InputError(
-      `${name} is a program, library or object file, not a kernel. A program runs with zeropage run.`,
-    );
-  }
+const decoder = new TextDecoder();
 
-  const loaded = headers.filter(({ type, size }) => type === PT_LOAD && size > 0);
-  const segments = loaded.map(({ offset, physical, fileSize, size }, index): Region => {
-    if (fileSize > size) throw damaged(file, `segment ${index} is larger in the file than in memory`);
-    if (fileSize > 0) requireLength(file, offset + fileSize);
-    return { name: `segment ${index}`, start: physical, size, content: [bytes.subarray(offset, offset + fileSize)] };
+function stringAt(strings: Uint8Array, offset: number): string {
+  const bytes = strings.subarray(offset, offset + MAX_NAME_LENGTH);
+  const end = bytes.indexOf(0);
+  return decoder.decode(end < 0 ? bytes : bytes.subarray(0, end));
+}
+
+export function readSections(file: NamedBytes): ElfSections {
+  const { bits } = readIdentity(file);
+  const { sectionTable, section } = FORMATS[bits];
+  const { table: offset, stride, count, namesIndex } = sectionTable.read(elfBytes(file, 0, sectionTable.size));
+  if (count > 0 && stride < section.size) throw damagedElf(file, 'its section headers are too short');
+  const table = elfBytes(file, offset, count * stride);
+  const headers = Array.from({ length: count }, (_, index) => section.read(table, index * stride));
+  const names = headers[namesIndex] ? sectionBytes(file, headers[namesIndex]) : new Uint8Array();
+  const sections = headers.map((it) => ({ ...it, name: stringAt(names, it.name), address: BigInt(it.address) }));
+  return { bits, sections, table, stride, namesIndex };
+}
+
+/** The content of a section. It is empty for one such as .bss, which takes no room in the file. */
+export function sectionBytes(file: NamedBytes, section: Pick<ElfSection, 'type' | 'offset' | 'size'>): Uint8Array {
+  return elfBytes(file, section.offset, section.type === SHT.NOBITS || section.type === SHT.NULL ? 0 : section.size);
+}
+
+/** The entries of the symbol table. A stripped file has none. */
+export function readElfSymbols(file: NamedBytes): ElfSymbol[] {
+  const { bits, sections } = readSections(file);
+  const table = sections.find(({ type }) => type === SHT.SYMTAB);
+  if (!table || !sections[table.link]) return [];
+  const [entries, names] = [sectionBytes(file, table), sectionBytes(file, sections[table.link])];
+  const { fields, size: stride } = FORMATS[bits].symbol;
+  // A vmlinux has over 100,000 symbols, so the fields are read one by one, which is faster than `struct.read`.
+  const view = new DataView(entries.buffer, entries.byteOffset, entries.length);
+  return Array.from({ length: Math.floor(entries.length / stride) }, (_, index): ElfSymbol => {
+    const at = index * stride;
+    const section = fields.section.get(view, at + fields.section.offset);
+    return {
+      name: stringAt(names, fields.name.get(view, at + fields.name.offset)),
+      address: BigInt(fields.address.get(view, at + fields.address.offset)),
+      size: fields.size.get(view, at + fields.size.offset),
+      type: fields.info.get(view, at + fields.info.offset) & 0xf,
+      section: section === 0 ? undefined : sections[section],
+    };
   });
+}
 
-  // Linux gives its entry as a physical address, and most other kernels as a virtual one.
-  for (const base of ['physical', 'virtual'] as const) {
-    for (const segment of loaded) {
-      const offset = BigInt(entry) - BigInt(segment[base]);
-      if (offset >= 0 && offset < segment.size) return { bits, entry: segment.physical + Number(offset), segments };
-    }
+/** The content of the first note with this owner and type, from the file's PT_NOTE segments. */
+export function findNote(file: NamedBytes, owner: string, type: number): Uint8Array | undefined {
+  for (const segment of readProgramHeaders(file).headers.filter((header) => header.type === PT.NOTE)) {
+    const notes = file.bytes.subarray(segment.offset, segment.offset + segment.fileSize);
+    // Notes are padded to 4 or to 8 bytes, and p_align does not reliably say which.
+    const found = noteAmong(notes, 4, owner, type) ?? noteAmong(notes, 8, owner, type);
+    if (found) return found;
   }
-  throw damaged(file, `its entry point, ${hex(entry)}, is in none of its segments`);
+  return undefined;
+}
+
+const MAX_NOTES = 1024;
+
+function noteAmong(notes: Uint8Array, alignment: number, owner: string, type: number): Uint8Array | undefined {
+  for (let at = 0, count = 0; at + noteHeader.size <= notes.length && count < MAX_NOTES; count++) {
+    const note = noteHeader.read(notes, at);
+    const content = alignUp(at + noteHeader.size + note.nameSize, alignment);
+    if (note.type === type && hasMagic(notes, at + noteHeader.size, `${owner}\0`)) {
+      return notes.subarray(content, content + note.size);
+    }
+    at = alignUp(content + note.size, alignment);
+  }
+  return undefined;
 }

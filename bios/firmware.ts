@@ -23,7 +23,7 @@ export interface NamedBytes {
 export const MAX_KERNEL_SIZE = 2 ** 30;
 export const MAX_FILE_SIZE = 2 ** 31 - 1;
 
-export type Entry = '16' | '32' | '64' | 'efi' | 'efi-handover';
+export type Entry = '16' | '32' | '64' | 'efi' | 'efi-handover' | 'multiboot2' | 'pvh';
 
 /** Machine code for the boot protocol's two hooks. The loader places it and points the header at it. */
 export interface BootHooks {

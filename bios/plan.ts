@@ -1,36 +1,20 @@
-/** Picks the firmware for a request or a snapshot. The UEFI is loaded only when it is the one. */
+/** Plans the firmware for a request or a snapshot. The UEFI's code is loaded only when it is needed. */
 
-import { InputError } from '../common/input-error.js';
+import { chooseFirmware } from './choice.js';
 import type { BootRequest, FirmwarePlan, FirmwareState } from './firmware.js';
-import { chooseEntry, readImage } from './load/image.js';
+import { unpackKernel } from './load/gzip.js';
 import { Loader } from './load/index.js';
 import { splitRam } from './memory-map.js';
 import { pcPlan } from './pc/index.js';
 import { planRom, resumeRom } from './rom.js';
 
 /** Throws an `InputError` for anything that cannot boot. */
-export async function planFirmware(request: BootRequest): Promise<FirmwarePlan> {
-  const efiOption = givenEfiOption(request);
-  if (efiOption && (request.rom || request.entry?.startsWith('efi') === false)) {
-    const other = request.rom ? '--bios' : `--entry ${request.entry}`;
-    throw new InputError(`${efiOption} is for the built-in UEFI, and ${other} boots without it.`);
-  }
-  if (request.rom) return planRom(request.rom, request);
-  if (!request.kernel && !request.efi?.esp)
-    throw new InputError('there is nothing to boot. Give a kernel, --esp or --bios.');
-  const image = request.kernel && readImage(request.kernel);
-  const entry = request.entry ?? (efiOption ? 'efi' : undefined);
-  if (!image || image.kind === 'EFI program' || chooseEntry(image, entry).startsWith('efi')) {
-    return (await import('./uefi/index.js')).planUefi(request, image);
-  }
-  const load = new Loader(image, request).plan(request.memory);
-  return pcPlan(splitRam(request.memory), load);
-}
-
-function givenEfiOption({ efi }: BootRequest): string | undefined {
-  if (efi?.esp) return '--esp';
-  if (efi?.bits) return '--efi-bits';
-  return efi?.quirks?.length ? '--efi-quirk' : undefined;
+export async function planFirmware(given: BootRequest): Promise<FirmwarePlan> {
+  const request = { ...given, kernel: given.kernel && (await unpackKernel(given.kernel)) };
+  const choice = chooseFirmware(request);
+  if (choice.firmware === 'rom') return planRom(choice.rom, request);
+  if (choice.firmware === 'uefi') return (await import('./uefi/index.js')).planUefi(request, choice.image);
+  return pcPlan(splitRam(request.memory), new Loader(choice.image, request).plan(request.memory));
 }
 
 /** The firmware that saved `state`. Call `load(state)` on what it creates. */

@@ -1,4 +1,4 @@
-/** Tells files apart by their first bytes. */
+/** Tells files apart by their first bytes. All the sniffing of images is here. */
 import { hasMagic } from '../common/bytes.js';
 
 const COMPRESSIONS = {
@@ -14,9 +14,53 @@ const COMPRESSIONS = {
 };
 
 const PE_OFFSET_FIELD = 0x3c;
+const SETUP_HEADER_MAGIC = 0x202;
+
+/** Each version's header is some words that add up to zero, within so many bytes of the file's start. */
+const MULTIBOOT_HEADERS = {
+  1: { magic: 0x1badb002, words: 3, within: 8192, alignment: 4 },
+  2: { magic: 0xe85250d6, words: 4, within: 32768, alignment: 8 },
+};
+
+/** How much of a file's start the functions here need. */
+export const SIGNATURE_BYTES = 0x9000;
 
 export function compressionOf(bytes: Uint8Array): string | undefined {
   return Object.entries(COMPRESSIONS).find(([magic]) => hasMagic(bytes, 0, magic))?.[1];
+}
+
+export function isGzip(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, 0, '\x1f\x8b');
+}
+
+/** Whether the file has the Linux boot protocol's header, as a bzImage does. */
+export function hasSetupHeader(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, SETUP_HEADER_MAGIC, 'HdrS');
+}
+
+/** The offset of the Multiboot header, if there is one. */
+export function findMultibootHeader(bytes: Uint8Array, version: 1 | 2): number | undefined {
+  const { magic, words, within, alignment } = MULTIBOOT_HEADERS[version];
+  const view = new DataView(bytes.buffer, bytes.byteOffset, Math.min(bytes.length, within));
+  for (let offset = 0; offset + 4 * words <= view.byteLength; offset += alignment) {
+    if (view.getUint32(offset, true) !== magic) continue;
+    let sum = 0;
+    for (let word = 0; word < words; word++) sum += view.getUint32(offset + 4 * word, true);
+    if (sum >>> 0 === 0) return offset;
+  }
+  return undefined;
+}
+
+/** Whether a file starts like a bzImage, an ELF file, an EFI program or a Multiboot kernel. */
+export function looksLikeKernel(start: Uint8Array): boolean {
+  // An archive may have a kernel among its first files.
+  if (isCpio(start)) return false;
+  const isMultiboot = (findMultibootHeader(start, 1) ?? findMultibootHeader(start, 2)) !== undefined;
+  return isMultiboot || hasSetupHeader(start) || isElf(start) || hasMagic(start, 0, 'MZ');
+}
+
+function isCpio(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, 0, '0707');
 }
 
 export function isElf(bytes: Uint8Array): boolean {
@@ -65,7 +109,7 @@ const MISTAKES: readonly [offset: number, magic: string, verdict: string][] = [
 export function whyNotAKernel(bytes: Uint8Array): string {
   const compression = compressionOf(bytes);
   if (compression) {
-    return `is ${compression} data, not a kernel. Pass an initrd with --initrd, or unpack a compressed kernel first`;
+    return `is ${compression} data, not a kernel. Pass an initrd with --initrd, or unpack a compressed image first`;
   }
   const mistake = MISTAKES.find(([offset, magic]) => hasMagic(bytes, offset, magic));
   return mistake?.[2] ?? 'is not a kernel: it is no bzImage, zImage, vmlinux, Multiboot image or EFI program';

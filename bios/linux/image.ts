@@ -1,11 +1,10 @@
 /** Reads a bzImage or a zImage. */
-import { hasMagic } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
 import { hex } from '../../common/numbers.js';
 import { bytesOf, type Content, contentOf, tailOf } from '../content.js';
 import type { Entry, NamedBytes } from '../firmware.js';
 import { SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
-import { isPe } from '../signatures.js';
+import { hasSetupHeader, isPe } from '../signatures.js';
 import {
   BOOT_FLAG,
   type KernelInfo,
@@ -39,11 +38,7 @@ const SMALLEST_SETUP = 2 * SECTOR;
 const LARGEST_STATED_SETUP = 256 * SECTOR;
 export const MAX_SETUP_SIZE = 0x8000;
 
-export function hasSetupHeader(bytes: Uint8Array): boolean {
-  return hasMagic(bytes, setupHeader.fields.header.offset, 'HdrS');
-}
-
-/** A kernel from before "HdrS" differs from any other boot sector only in that its sizes add up to the file's. */
+/** A kernel older than protocol 2.00 has no signature. It is known by its header's sizes, which add up to the file's. */
 export function isOldKernel(bytes: Uint8Array): boolean {
   if (bytes.length < SMALLEST_SETUP) return false;
   const header = readHeader(bytes, OLD_PROTOCOL);
@@ -79,7 +74,7 @@ export function readLinuxImage(file: NamedBytes): LinuxImage {
   return { ...image, info: readKernelInfo(header, kernel), entries: entriesOf(image) };
 }
 
-/** Zero where the header cannot say: the two bytes that syssize had at first are too few for a bzImage. */
+/** Zero for a bzImage before protocol 2.04, where syssize has two bytes and so cannot hold the size. */
 export function statedKernelSize({ kind, version, header }: Pick<LinuxImage, 'kind' | 'version' | 'header'>): number {
   return kind === 'bzImage' && version < 0x204 ? 0 : header.syssize * PARAGRAPH;
 }

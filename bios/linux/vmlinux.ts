@@ -1,9 +1,9 @@
 /** An unpacked kernel: an ELF file that is entered as the decompressor would enter it, with boot_params. */
 
 import { alignUp, MIB } from '../../common/numbers.js';
-import { type ElfFile, readElf } from '../elf.js';
 import type { BootRequest, Entry, NamedBytes } from '../firmware.js';
 import { BOOT_PARAMS, SETUP_LOW } from '../layout.js';
+import { type ElfKernel, readElfKernel } from '../load/elf-kernel.js';
 import { placeEntryTables } from '../load/enter.js';
 import { endOf, Placement } from '../load/placement.js';
 import type { LoadPlan } from '../load/plan.js';
@@ -16,7 +16,7 @@ import { bootParams, describeMachine } from './zero-page.js';
 export interface VmlinuxImage {
   kind: 'vmlinux';
   file: NamedBytes;
-  elf: ElfFile;
+  elf: ElfKernel;
   entries: Entry[];
 }
 
@@ -33,7 +33,7 @@ const IMPLIED_HEADER = {
 };
 
 export function readVmlinux(file: NamedBytes): VmlinuxImage {
-  const elf = readElf(file);
+  const elf = readElfKernel(file);
   return { kind: 'vmlinux', file, elf, entries: [`${elf.bits}`] };
 }
 
@@ -47,7 +47,7 @@ export function planVmlinux({ file, elf }: VmlinuxImage, request: BootRequest, r
   placement.putBytes('boot_params', BOOT_PARAMS, page);
   placement.putBytes('command line', SETUP_LOW, encodeCommandLine(request.commandLine, header.cmdlineSize, file.name));
   for (const segment of elf.segments) placement.put(segment);
-  // Linux maps itself with large pages, and takes all of the last one for its own.
+  // Linux maps itself with large pages, and uses all of the last one.
   const start = Math.max(...elf.segments.map(endOf));
   placement.reserve('end of the kernel', { start, size: alignUp(start, header.kernelAlignment) - start });
 

@@ -1,19 +1,33 @@
 /** Puts the CPU into the state that a kernel's entry point asks for. */
 import type { Processor, Segment } from '../../devices/processor.js';
-import { CR0, CR4, DATA_SEGMENTS, EFER_LONG_MODE, flatGdt, identityMap, loadFlatSegments } from '../flat-mode.js';
+import {
+  CR0,
+  CR4,
+  DATA_SEGMENTS,
+  EFER_LONG_MODE,
+  flatGdt,
+  identityMap,
+  loadFlatSegments,
+  type Selectors,
+} from '../flat-mode.js';
 import { BOOT_GDT, BOOT_PAGE_TABLES, BOOT_STACK, BOOT_STACK_TOP } from '../layout.js';
 import type { Placement } from './placement.js';
-import type { EntryState } from './plan.js';
+import type { EntryState, EntryTables } from './plan.js';
 
 /** The boot protocol's __BOOT_CS and __BOOT_DS. */
-const SELECTORS = { code: 0x10, data: 0x18 };
+export const LINUX_SELECTORS: Selectors = { code: 0x10, data: 0x18 };
+/** Multiboot 1 and PVH leave the selectors undefined, but small kernels rely on those that QEMU happens to use. */
+export const QEMU_SELECTORS: Selectors = { code: 0x08, data: 0x10 };
+
+const FIXED_TABLES: EntryTables = { gdt: BOOT_GDT, stackTop: BOOT_STACK_TOP, selectors: LINUX_SELECTORS };
 const GDT_SIZE = 0x20;
+const STACK_SIZE = BOOT_STACK_TOP - BOOT_STACK;
 
 /** Descriptor bits 40 to 55. */
 const CODE_16 = 0x009b;
 const DATA_16 = 0x0093;
 
-/** Only the bit that is always set, so interrupts are off and strings go up. */
+/** Only the reserved bit is set, so IF and DF are clear. */
 const CLEAR_FLAGS = 2n;
 
 const MAPPED_GIB = 5;
@@ -23,9 +37,19 @@ const SETUP_ENTRY_PARAGRAPHS = 0x20;
 
 /** Places what `enter` needs in memory for a 32-bit or 64-bit entry. */
 export function placeEntryTables(placement: Placement, bits: 32 | 64): void {
-  placement.putBytes('GDT', BOOT_GDT, flatGdt(bits, SELECTORS));
+  placement.putBytes('GDT', BOOT_GDT, flatGdt(bits, LINUX_SELECTORS));
   if (bits === 64) placement.putBytes('page tables', BOOT_PAGE_TABLES, identityMap(BOOT_PAGE_TABLES, MAPPED_GIB));
-  placement.put({ name: 'stack', start: BOOT_STACK, size: BOOT_STACK_TOP - BOOT_STACK });
+  placement.put({ name: 'stack', start: BOOT_STACK, size: STACK_SIZE });
+}
+
+/** Places the GDT and the stack of a 32-bit entry in the first free pages from their usual addresses up. */
+export function placeMovableTables(placement: Placement, selectors: Selectors): EntryTables {
+  // 0x18 is flat data under both sets of selectors, so a kernel that reloads GRUB's data selector works too.
+  const table = flatGdt(32, LINUX_SELECTORS);
+  table.set(flatGdt(32, selectors));
+  const gdt = placement.putLow('GDT', [table], BOOT_GDT);
+  const stack = placement.putLow('stack', [new Uint8Array(STACK_SIZE)], BOOT_STACK);
+  return { gdt, stackTop: stack + STACK_SIZE, selectors };
 }
 
 /** The physical address of the first instruction. */
@@ -33,7 +57,7 @@ export function entryAddress(entry: EntryState): number {
   return entry.bits === 16 ? (entry.segment + SETUP_ENTRY_PARAGRAPHS) * 16 : entry.address;
 }
 
-/** The CPU has run nothing since its reset but the jump into the firmware. */
+/** Expects the CPU to be in its reset state, apart from the jump into the firmware. */
 export function enter(cpu: Processor, entry: EntryState): void {
   cpu.set('rflags', CLEAR_FLAGS);
   cpu.set('rdx', 0n);
@@ -46,18 +70,19 @@ export function enter(cpu: Processor, entry: EntryState): void {
     return;
   }
 
+  const { gdt, stackTop, selectors } = entry.tables ?? FIXED_TABLES;
   if (entry.bits === 64) {
     cpu.set('cr4', CR4.pae);
     cpu.set('cr3', BigInt(BOOT_PAGE_TABLES));
     cpu.set('efer', EFER_LONG_MODE);
   }
   cpu.set('cr0', CR0.et | CR0.pe | (entry.bits === 64 ? CR0.pg : 0n));
-  cpu.setSegment('gdtr', { selector: 0, base: BigInt(BOOT_GDT), limit: GDT_SIZE - 1, attributes: 0 });
+  cpu.setSegment('gdtr', { selector: 0, base: BigInt(gdt), limit: GDT_SIZE - 1, attributes: 0 });
   // With no IDT, an early exception is a triple fault at once, and not a jump through the real-mode vectors.
   cpu.setSegment('idtr', { selector: 0, base: 0n, limit: 0, attributes: 0 });
-  loadFlatSegments(cpu, entry.bits, SELECTORS);
+  loadFlatSegments(cpu, entry.bits, selectors);
   for (const name of ['rax', 'rbx', 'rsi'] as const) cpu.set(name, BigInt(entry[name] ?? 0));
-  cpu.set('rsp', BigInt(BOOT_STACK_TOP));
+  cpu.set('rsp', BigInt(stackTop));
   cpu.set('rip', BigInt(entry.address));
 }
 

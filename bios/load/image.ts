@@ -3,11 +3,16 @@
 import { InputError } from '../../common/input-error.js';
 import { formatSize, PAGE } from '../../common/numbers.js';
 import { bytesOf, contentOf } from '../content.js';
+import { readProgramHeaders } from '../elf.js';
 import { type Entry, MAX_KERNEL_SIZE, type NamedBytes } from '../firmware.js';
-import { hasSetupHeader, isOldKernel, type LinuxImage, readLinuxImage } from '../linux/image.js';
+import { XLOADFLAGS } from '../linux/header.js';
+import { isOldKernel, type LinuxImage, readLinuxImage } from '../linux/image.js';
 import { readVmlinux, type VmlinuxImage } from '../linux/vmlinux.js';
-import { findMultibootHeader, type MultibootImage, readMultiboot } from '../multiboot/image.js';
-import { foreignKernel, isElf, isPe, whyNotAKernel } from '../signatures.js';
+import { type MultibootImage, readMultiboot } from '../multiboot/image.js';
+import { type Multiboot2Image, readMultiboot2 } from '../multiboot/image2.js';
+import { findMultibootHeader, foreignKernel, hasSetupHeader, isElf, isPe, whyNotAKernel } from '../signatures.js';
+import { looksLikeProgram, notAKernel } from './elf-kernel.js';
+import { type PvhImage, pvhEntry, readPvh } from './pvh.js';
 
 /** A PE file that is no bzImage. The UEFI reads the rest of it. */
 export interface EfiProgram {
@@ -16,10 +21,47 @@ export interface EfiProgram {
   entries: Entry[];
 }
 
-export type BiosImage = LinuxImage | VmlinuxImage | MultibootImage;
+export type BiosImage = LinuxImage | VmlinuxImage | MultibootImage | Multiboot2Image | PvhImage;
 export type KernelImage = BiosImage | EfiProgram;
 
-export function readImage(file: NamedBytes): KernelImage {
+/** One way to read a file as a kernel. A file such as Xen's can be read in several. */
+interface Reading {
+  /** The entry that selects this reading when it is not the first. */
+  selectedBy?: Entry;
+  read(): KernelImage;
+}
+
+/** The ways in which a file with no Linux setup header can be read, the default first. */
+function readingsOf(file: NamedBytes): Reading[] {
+  const { bytes } = file;
+  const [multiboot, multiboot2] = [findMultibootHeader(bytes, 1), findMultibootHeader(bytes, 2)];
+  const readings: Reading[] = [];
+  if (multiboot !== undefined) readings.push({ read: () => readMultiboot(file, multiboot) });
+  if (isPe(bytes)) readings.push({ selectedBy: 'efi', read: () => ({ kind: 'EFI program', file, entries: ['efi'] }) });
+  if (multiboot2 !== undefined)
+    readings.push({ selectedBy: 'multiboot2', read: () => readMultiboot2(file, multiboot2) });
+  if (!isElf(bytes)) return readings;
+
+  if (readings.length === 0 && !looksLikeProgram(readProgramHeaders(file))) {
+    readings.push({ read: () => readVmlinux(file) });
+  }
+  const pvh = unlessRefused(() => pvhEntry(file));
+  if (pvh !== undefined) readings.push({ selectedBy: 'pvh', read: () => readPvh(file, pvh) });
+  if (readings.length === 0) throw notAKernel(file);
+  return readings;
+}
+
+function unlessRefused<T>(read: () => T): T | undefined {
+  try {
+    return read();
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+/** `entry` chooses among the protocols of a kernel that has several. `entries` lists those of all its protocols. */
+export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
   const { name } = file;
   const content = contentOf(file);
   if (content.length === 0) throw new InputError(`${name} is empty.`);
@@ -32,24 +74,36 @@ export function readImage(file: NamedBytes): KernelImage {
 
   const { bytes } = file;
   const foreign = foreignKernel(bytes);
-  if (foreign)
+  if (foreign) {
     throw new InputError(`${name} is ${foreign}, and zeropage is an x86 PC. Build the kernel with ARCH=x86.`);
-
-  const multiboot = findMultibootHeader(bytes, 1);
-  if (multiboot !== undefined) return readMultiboot(file, multiboot);
-  if (isPe(bytes)) return { kind: 'EFI program', file, entries: ['efi'] };
-  if (findMultibootHeader(bytes, 2) !== undefined) {
-    throw new InputError(
-      `${name} has only a Multiboot 2 header, and zeropage loads Multiboot 1. A kernel can have both.`,
-    );
   }
-  if (isElf(bytes)) return readVmlinux(file);
+
+  const readings = readingsOf(file);
+  const chosen = readings.find(({ selectedBy }) => entry && selectedBy === entry) ?? readings.at(0);
+  if (chosen) {
+    const image = chosen.read();
+    const others = readings.flatMap(({ selectedBy }) => selectedBy ?? []);
+    return { ...image, entries: [...new Set([...image.entries, ...others])] };
+  }
   if (isOldKernel(bytes)) return readLinuxImage(file);
   throw new InputError(`${name} ${whyNotAKernel(bytes)}.`);
 }
 
 export function chooseEntry({ file, entries }: KernelImage, requested: Entry | undefined): Entry {
   if (requested === undefined || entries.includes(requested)) return requested ?? entries[0];
-  const missing = requested.startsWith('efi') ? requested : `${requested}-bit`;
+  const missing = Number(requested) ? `${requested}-bit` : requested;
   throw new InputError(`${file.name} has no ${missing} entry. Try --entry ${entries.join(' or ')}.`);
+}
+
+/**
+ * Whether a kernel's own code is 32-bit or 64-bit. Before protocol 2.12 a bzImage does not say, and counts as `oldLinux`.
+ * Any other file counts as 64-bit.
+ */
+export function kernelBits(file: NamedBytes, oldLinux: 32 | 64): 32 | 64 {
+  const start = bytesOf(contentOf(file), 0, PAGE);
+  if (isElf(start)) return unlessRefused(() => readProgramHeaders(file).bits) ?? 64;
+  const linux = hasSetupHeader(start) ? unlessRefused(() => readLinuxImage(file)) : undefined;
+  if (!linux) return 64;
+  if (linux.version < 0x20c) return oldLinux;
+  return linux.header.xloadflags & XLOADFLAGS.KERNEL_64 ? 64 : 32;
 }

@@ -3,31 +3,33 @@
 import { InputError } from '../../common/input-error.js';
 import { MIB } from '../../common/numbers.js';
 import { MAX_MEMORY, MIN_MEMORY } from '../../common/physical-map.js';
-import type { BootRequest } from '../firmware.js';
+import type { BootRequest, Entry } from '../firmware.js';
 import { allInitrds } from '../linux/command-line.js';
 import { planLinux } from '../linux/load.js';
 import { planVmlinux } from '../linux/vmlinux.js';
 import { splitRam, tooLittleMemory } from '../memory-map.js';
 import { planMultiboot } from '../multiboot/load.js';
+import { planMultiboot2 } from '../multiboot/load2.js';
 import { type BiosImage, chooseEntry } from './image.js';
 import { NoRoom } from './placement.js';
 import type { LoadPlan } from './plan.js';
+import { planPvh } from './pvh.js';
 
 /** Plans one image and request for guests of any size. */
 export class Loader {
   readonly #request: BootRequest;
-  readonly #bits: 16 | 32 | 64;
+  readonly #entry: Entry;
 
   constructor(
     private readonly image: BiosImage,
     request: BootRequest,
   ) {
-    this.#bits = Number(chooseEntry(image, request.entry)) as 16 | 32 | 64;
+    this.#entry = chooseEntry(image, request.entry);
     refuseUnusedOptions(image, request);
-    this.#request = image.kind === 'Multiboot' ? request : { ...request, initrds: allInitrds(request) };
+    this.#request = image.kind.startsWith('Multiboot') ? request : { ...request, initrds: allInitrds(request) };
   }
 
-  /** Where only memory is short, the error says how much would do. */
+  /** If the guest has too little memory, the error says how much it needs. */
   plan(memory: number): LoadPlan {
     const plan = this.#attempt(memory);
     if (!(plan instanceof NoRoom)) return plan;
@@ -36,7 +38,7 @@ export class Loader {
     throw tooLittleMemory(this.image.file.name, { withInitrd, needed, roomy: 1.5 * needed, memory });
   }
 
-  /** The smallest whole number of MiB, in bytes, that has room for every region. It throws if no guest has. */
+  /** The smallest whole number of MiB, in bytes, that has room for every region. Throws if no size has. */
   leastMemory(): number {
     const largest = this.#attempt(MAX_MEMORY);
     if (largest instanceof NoRoom) throw largest;
@@ -55,8 +57,10 @@ export class Loader {
     const ram = splitRam(memory);
     try {
       if (image.kind === 'Multiboot') return planMultiboot(image, this.#request, ram);
+      if (image.kind === 'Multiboot 2') return planMultiboot2(image, this.#request, ram);
+      if (image.kind === 'PVH') return planPvh(image, this.#request, ram);
       if (image.kind === 'vmlinux') return planVmlinux(image, this.#request, ram);
-      return planLinux(image, this.#request, ram, this.#bits);
+      return planLinux(image, this.#request, ram, Number(this.#entry) as 16 | 32 | 64);
     } catch (error) {
       if (error instanceof NoRoom) return error;
       throw error;
@@ -67,8 +71,8 @@ export class Loader {
 function refuseUnusedOptions({ kind, file }: BiosImage, { loadAddress, hooks, setupData, dtb }: BootRequest): void {
   const refuse = (option: string): InputError =>
     new InputError(`${file.name} is a ${kind} kernel, which takes no ${option}.`);
-  if (kind !== 'Multiboot' && kind !== 'vmlinux') return;
+  if (kind === 'bzImage' || kind === 'zImage') return;
   if (loadAddress !== undefined) throw refuse('--load-address');
   if (hooks?.realmodeSwtch || hooks?.code32Start) throw refuse('hooks');
-  if (kind === 'Multiboot' && (setupData?.length || dtb)) throw refuse('setup_data');
+  if (kind !== 'vmlinux' && (setupData?.length || dtb)) throw refuse('setup_data');
 }

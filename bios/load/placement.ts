@@ -39,12 +39,14 @@ export class Placement {
   readonly #regions: Region[] = [];
   #free: Range[];
 
+  /** Memory below `floor` is not handed out. By default, that keeps the real-mode vectors and the BIOS data. */
   constructor(
     private readonly imageName: string,
     ram: RamSplit,
+    floor: number = REAL_MODE_HOOK,
   ) {
     const usable = memoryMap(ram).filter(({ type }) => type === 'usable');
-    this.#free = subtract(usable, { start: 0, size: REAL_MODE_HOOK });
+    this.#free = subtract(usable, { start: 0, size: floor });
   }
 
   get regions(): Region[] {

@@ -1,6 +1,7 @@
-/** What loading an image comes down to: regions of memory, and the state in which the CPU enters it. */
+/** The result of planning a load: regions of memory, and the state in which the CPU enters the image. */
 import type { GuestMemory } from '../../devices/processor.js';
 import { type Content, piecesOf } from '../content.js';
+import type { Selectors } from '../flat-mode.js';
 import type { Range } from '../memory-map.js';
 
 export interface Region extends Range {
@@ -9,14 +10,51 @@ export interface Region extends Range {
   content?: readonly Content[];
 }
 
-/** Plain data, as a snapshot can be taken before the entry. General registers that it does not name are zero. */
+/** Where the GDT and the stack of a protected-mode entry are, and which descriptors are loaded. */
+export interface EntryTables {
+  gdt: number;
+  stackTop: number;
+  selectors: Selectors;
+}
+
+/**
+ * Plain data, as a snapshot can be taken before the entry. General registers that it does not name are zero. Without
+ * `tables`, they are at their fixed addresses (bios/layout.ts) and have the selectors of the Linux boot protocol.
+ */
 export type EntryState =
   | { bits: 16; segment: number; stack: number }
-  | { bits: 32 | 64; address: number; rax?: number; rbx?: number; rsi?: number };
+  | { bits: 32 | 64; address: number; rax?: number; rbx?: number; rsi?: number; tables?: EntryTables };
+
+/** The graphics mode that a kernel prefers. A field of zero means no preference. */
+export interface VideoRequest {
+  width: number;
+  height: number;
+  depth: number;
+}
+
+export interface FrameBuffer extends VideoRequest {
+  address: number;
+  /** Bytes from one line to the next. */
+  pitch: number;
+  /** The bits of red, green and blue in a pixel. */
+  colours: { position: number; size: number }[];
+}
+
+export const RSDP_SIZE = 36;
+
+/** What the BIOS knows only once it has set up the machine. */
+export interface PowerOnFacts {
+  rsdp: Uint8Array;
+  /** Present if the plan asked for a graphics mode and the machine has a display for it. */
+  frameBuffer?: FrameBuffer;
+}
 
 export interface LoadPlan {
   /** In ascending order. None overlaps another, and all lie in usable RAM. */
   regions: Region[];
+  video?: VideoRequest;
+  /** A structure for the kernel that is written last, into one of the regions. */
+  information?: { address: number; build(facts: PowerOnFacts): Uint8Array };
   entry: EntryState;
   /** For failure reports: what runs first. */
   stage: string;

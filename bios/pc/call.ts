@@ -1,9 +1,10 @@
 /** One call of a BIOS service: the caller's registers and flags, and the machine behind them. */
 
 import { hex } from '../../common/numbers.js';
+import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { GuestMemory, RegisterName, SegmentName } from '../../devices/processor.js';
 import type { Platform } from '../firmware.js';
-import { BIOS_ROM, EXTENDED_MEMORY } from '../layout.js';
+import { BIOS_ROM, BIOS_ROM_SIZE, EXTENDED_MEMORY } from '../layout.js';
 import type { RamSplit } from '../memory-map.js';
 
 type Letter = 'a' | 'b' | 'c' | 'd';
@@ -16,6 +17,12 @@ export interface BiosFunction {
 
 /** Either one function, or several that AX (as in 'E820h') or else AH (as in '88h') selects. */
 export type Service = BiosFunction | { functions: Record<string, BiosFunction>; otherwise?(call: BiosCall): void };
+
+const WRITABLE = [
+  [0, BIOS_ROM],
+  [EXTENDED_MEMORY, HIGH_MEMORY - BIOS_ROM_SIZE],
+  [HIGH_MEMORY, Number.POSITIVE_INFINITY],
+];
 
 const FLAGS = { cf: 0x01, zf: 0x40 } as const;
 /** The interrupt pushed the flags, CS and IP. */
@@ -83,11 +90,11 @@ export class BiosCall {
     return this.#physical('es', this.get(offset));
   }
 
-  /** Writes where the caller points. `memory` could write the ROM, which the caller must not. */
+  /** Writes to an address that the caller chose. Unlike `memory.write`, it leaves the ROM and its mirror unchanged. */
   store(address: number, bytes: Uint8Array): void {
-    for (const [index, byte] of bytes.entries()) {
-      const at = address + index;
-      if (at < BIOS_ROM || at >= EXTENDED_MEMORY) this.memory.fill(at, 1, byte);
+    for (const [start, end] of WRITABLE) {
+      const [from, to] = [Math.max(address, start), Math.min(address + bytes.length, end)];
+      if (from < to) this.memory.write(from, bytes.subarray(from - address, to - address));
     }
   }
 

@@ -1,8 +1,8 @@
 /** The PC BIOS. It starts the planned image from the reset vector, and then serves its calls. */
 import type { Firmware, FirmwarePlan, FirmwareState, Platform } from '../firmware.js';
-import { BIOS_ROM_SIZE, POST_ENTRY } from '../layout.js';
+import { ACPI_RSDP, BIOS_ROM_SIZE, POST_ENTRY } from '../layout.js';
 import { enter } from '../load/enter.js';
-import { type LoadPlan, writeRegions } from '../load/plan.js';
+import { type LoadPlan, RSDP_SIZE, writeRegions } from '../load/plan.js';
 import type { RamSplit } from '../memory-map.js';
 import { powerOnSelfTest } from './post.js';
 import { TIMER_VECTOR, TRAP_SIZE, vectorAt, WAIT_OFFSET } from './rom-image.js';
@@ -31,6 +31,10 @@ class PcBios implements Firmware {
     platform.stage('BIOS');
     powerOnSelfTest(platform, this.ram);
     if (plan) writeRegions(platform.memory, plan.regions);
+    if (plan?.information) {
+      const rsdp = platform.memory.read(ACPI_RSDP, RSDP_SIZE);
+      platform.memory.write(plan.information.address, plan.information.build({ rsdp }));
+    }
     this.#atPost = plan ? { entry: plan.entry, stage: plan.stage } : 'halt';
   }
 

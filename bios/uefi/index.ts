@@ -8,6 +8,7 @@ import { initrdParts } from '../initrd.js';
 import { allInitrds, encodeCommandLine, videoMode } from '../linux/command-line.js';
 import { chooseEntry, type KernelImage } from '../load/image.js';
 import { type RamSplit, splitRam } from '../memory-map.js';
+import { hasSetupHeader } from '../signatures.js';
 import { Volume, volumeOf } from './disk/volume.js';
 import { type SavedUefi, Uefi } from './firmware.js';
 import { handoverImage } from './image/handover.js';
@@ -33,10 +34,9 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   const pe = linux && handover ? handoverImage(linux) : parsePe(file);
   const bits = chooseBits(pe, options);
 
-  // These are called for what they refuse: the line itself is placed after power-on.
+  // These two calls only check the line. It is placed after power-on.
   encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
   if (handover) videoMode(request.commandLine);
-  const keepsOwnLine = options.defaultCommandLine && pe.sections.some(({ name }) => name === '.cmdline');
   // The EFI stub reads the files that `initrd=` names itself, from the ESP.
   const parts = initrdParts(handover ? allInitrds(request) : request.initrds)
     .filter(({ length }) => length > 0)
@@ -50,10 +50,19 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
     quirks: [...(options.quirks ?? [])],
     program: image ? file : file.name,
     handover,
-    commandLine: keepsOwnLine ? null : request.commandLine,
+    commandLine: options.defaultCommandLine && !wantsDefaultLine(file, pe) ? null : request.commandLine,
     initrd,
     esp: options.esp ?? null,
   });
+}
+
+/**
+ * The default command line is Linux's. Other programs read their options differently: shim takes them for the name of
+ * the next loader. A unified kernel image that has a line of its own keeps that.
+ */
+function wantsDefaultLine({ bytes }: NamedBytes, { sections }: PeImage): boolean {
+  const has = (section: string): boolean => sections.some(({ name }) => name === section);
+  return hasSetupHeader(bytes) || (has('.linux') && !has('.cmdline'));
 }
 
 export function resumeUefi({ data }: FirmwareState): FirmwarePlan {

@@ -121,6 +121,28 @@ export function multibootFlat(addresses = [0x300000, 0x300000, 0, 0x310000, 0x30
   return Buffer.concat([Buffer.alloc(64, POISON), multibootHeader(0x10003, ...addresses), PROBE_CODE]);
 }
 
+/** Each tag is its type (with 0x10000 if it is optional) and then its words. */
+export function multiboot2Header(...tags: number[][]) {
+  const body = Buffer.concat(
+    [...tags, [0]].map(([type, ...rest]) => words(type, 8 + 4 * rest.length, ...rest, ...(rest.length % 2 ? [0] : []))),
+  );
+  const length = 16 + body.length;
+  return Buffer.concat([words(0xe85250d6, 0, length, -(0xe85250d6 + length)), body]);
+}
+
+/** Its code, at 0x200100, is HLT. The segment starts 84 bytes into the file, so four bytes align the header. */
+export function multiboot2Elf(...tags: number[][]) {
+  const bytes = Buffer.concat([Buffer.concat([words(0), multiboot2Header(...tags)], 0x100), Buffer.of(0xf4)]);
+  return elf(32, 0x200100n, [{ bytes, physical: 0x200000 }]);
+}
+
+/** A 64-bit vmlinux whose PVH note points at a HLT. */
+export function pvhKernel(options = {}) {
+  const note = Buffer.concat([words(4, 3, 1), Buffer.from('GNU\0abc\0'), words(4, 8, 18, 0x6e6558, 0x1000001, 0)]);
+  const code = { bytes: Buffer.of(0x90, 0xf4), physical: 0x1000000 };
+  return elf(64, 0x1000000n, [code, { bytes: note, physical: 0, type: 4 }], options);
+}
+
 export function file(name: string, content: string | Uint8Array) {
   return { name, bytes: typeof content === 'string' ? Buffer.from(content, 'latin1') : content };
 }

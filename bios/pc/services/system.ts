@@ -1,5 +1,6 @@
-/** INT 15h: the memory map, A20 and waiting. */
+/** INT 15h: the memory map, A20, block moves and waiting. */
 
+import { readNumber } from '../../../common/little-endian.js';
 import { KIB, MIB } from '../../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { EXTENDED_MEMORY } from '../../layout.js';
@@ -8,6 +9,8 @@ import type { BiosCall, Service } from '../call.js';
 import { advanceTimer, TIMER_HERTZ } from './clock.js';
 
 const UNSUPPORTED = 0x86;
+const EXCEPTION_IN_MOVE = 0x02;
+const SEGMENT_SIZE = 64 * KIB;
 const SMAP = 0x534d4150;
 const ISA_MEMORY_END = 16 * MIB;
 
@@ -51,6 +54,21 @@ function wait(call: BiosCall): void {
   call.succeed({ ah: 0 });
 }
 
+/** The caller's GDT has the source's descriptor at offset 0x10, and the destination's at 0x18. */
+function moveBlock(call: BiosCall): void {
+  const table = call.memory.read(call.pointer('si'), 0x20);
+  const baseAt = (offset: number): number => readNumber(table, offset + 2, 3) + table[offset + 7] * 2 ** 24;
+  const size = 2 * call.get('cx');
+  if (size > SEGMENT_SIZE) {
+    call.fail(EXCEPTION_IN_MOVE);
+    return;
+  }
+  call.store(baseAt(0x18), call.memory.read(baseAt(0x10), size));
+  call.platform.idle(size);
+  call.succeed({ ah: 0 });
+  call.setFlag('zf', true);
+}
+
 export const system: Service = {
   functions: {
     '2400h': { name: 'disable A20', run: (call) => setA20(call, false) },
@@ -58,6 +76,7 @@ export const system: Service = {
     '2402h': { name: 'A20 state', run: (call) => call.succeed({ ah: 0, al: readFastPort(call) & FAST_A20 ? 1 : 0 }) },
     '2403h': { name: 'A20 support', run: (call) => call.succeed({ ah: 0, bx: A20_BY_8042_AND_PORT_92 }) },
     '86h': { name: 'wait', run: wait },
+    '87h': { name: 'move block', run: moveBlock },
     '88h': {
       name: 'extended memory size',
       run: (call) => call.succeed({ ax: shortExtendedKib(call.ram) }),

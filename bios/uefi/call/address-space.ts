@@ -1,6 +1,7 @@
 /** Guest memory as the caller of a service sees it: through its page tables. */
 
 import { concat, littleEndian } from '../../../common/bytes.js';
+import { coveredBy, type PhysicalRun, physicalRuns } from '../../../common/linear-range.js';
 import { alignDown, GIB, hex, PAGE } from '../../../common/numbers.js';
 import type { Fields, Struct, Values } from '../../../common/struct.js';
 import type { GuestMemory, Processor } from '../../../devices/processor.js';
@@ -9,7 +10,7 @@ import { type Bits, Refusal } from '../status.js';
 import { decodeUcs2 } from '../ucs2.js';
 
 const MAX_TEXT_LENGTH = 65536;
-/** Page tables can make a little RAM look endless, and the host has to hold what it reads. */
+/** Page tables can map the same RAM any number of times, so a transfer needs a limit of its own. */
 const MAX_TRANSFER = GIB;
 const TEXT_CHUNK = 128;
 
@@ -105,22 +106,19 @@ export class AddressSpace {
   }
 
   /** The runs of physical memory behind a range. All of it is checked before any is touched. */
-  #parts(pointer: number, length: number): { address: number; offset: number; size: number }[] {
-    const parts: { address: number; offset: number; size: number }[] = [];
-    for (let offset = 0; offset < length; ) {
-      const at = pointer + offset;
-      const size = Math.min(length - offset, PAGE - (at - alignDown(at, PAGE)));
-      if (offset >= MAX_TRANSFER) throw new Refusal('BAD_BUFFER_SIZE', 'a buffer is larger than the limit of 1 GiB');
-      const address = at === 0 ? undefined : this.cpu.translate(BigInt.asUintN(64, BigInt(at)));
-      if (address === undefined || !this.memory.contains(address, size)) {
-        throw new Refusal('INVALID_PARAMETER', `it was given the address ${showPointer(at)}, where there is no memory`);
-      }
-      const last = parts.at(-1);
-      if (last && last.address + last.size === address) last.size += size;
-      else parts.push({ address, offset, size });
-      offset += size;
-      this.#bytesMoved += size;
+  #parts(pointer: number, length: number): PhysicalRun[] {
+    const reach = Math.min(length, MAX_TRANSFER);
+    const runs = physicalRuns(BigInt(pointer), reach, (linear, size) => {
+      const address = linear === 0n ? undefined : this.cpu.translate(linear);
+      return address !== undefined && this.memory.contains(address, size) ? address : undefined;
+    });
+    const covered = coveredBy(runs);
+    this.#bytesMoved += covered;
+    if (covered < reach) {
+      const missing = showPointer(pointer + covered);
+      throw new Refusal('INVALID_PARAMETER', `it was given the address ${missing}, where there is no memory`);
     }
-    return parts;
+    if (length > reach) throw new Refusal('BAD_BUFFER_SIZE', 'a buffer is larger than the limit of 1 GiB');
+    return runs;
   }
 }

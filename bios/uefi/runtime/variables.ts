@@ -15,8 +15,11 @@ function storeOf(efi: Efi): VariableStore {
 export function variablesAfterReset(before: readonly Variable[]): Variable[] {
   const own = {
     SecureBoot: Uint8Array.of(0),
+    // No platform key is enrolled, which the specification calls setup mode.
+    SetupMode: Uint8Array.of(1),
     OsIndicationsSupported: new Uint8Array(8),
     PlatformLangCodes: cString('en-US'),
+    PlatformLang: cString('en-US'),
   };
   const attributes = Attribute.bootAccess | Attribute.runtimeAccess;
   return [

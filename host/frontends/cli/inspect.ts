@@ -13,11 +13,12 @@ Examples:
 async function explain(kernel: string, { json, ...options }: BootOptions & { json?: boolean }): Promise<void> {
   const { inspect } = await import('../../tools/inspect/index.js');
   const { formatInspection } = await import('../../tools/inspect/text.js');
+  const { unpackKernel } = await import('../../../bios/load/gzip.js');
   const { readInput } = await import('../../node/files.js');
   const { checkOptions } = await import('../../options/settings.js');
   const { bootRequest } = await import('../../session/request.js');
   const request = bootRequest(checkOptions(options), readInput);
-  const inspection = inspect(readInput(kernel, MAX_KERNEL_SIZE), request);
+  const inspection = inspect(await unpackKernel(readInput(kernel, MAX_KERNEL_SIZE)), request);
   process.stdout.write(json ? `${JSON.stringify(inspection, null, 2)}\n` : formatInspection(inspection));
   if (inspection.problem) throw new InputError(inspection.problem);
 }

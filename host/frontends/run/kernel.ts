@@ -1,7 +1,6 @@
 import { existsSync, realpathSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
-import { setupHeader, XLOADFLAGS } from '../../../bios/linux/header.js';
-import { hasMagic } from '../../../common/bytes.js';
+import { kernelBits } from '../../../bios/load/image.js';
 import { GIB } from '../../../common/numbers.js';
 import type { Architecture } from '../../../images/debian/packages.js';
 import { isStockName, stockImage } from '../../../images/stock.js';
@@ -12,13 +11,6 @@ export interface Kernel {
   path: string;
   architecture: Architecture;
   modules?: string;
-}
-
-/** What is no kernel at all counts as 64-bit here, and the loader then says what is wrong with it. */
-function architectureOf(bytes: Uint8Array): Architecture {
-  if (hasMagic(bytes, 0, '\x7fELF\x01')) return 'i386';
-  if (bytes.length < setupHeader.size || !hasMagic(bytes, 0x202, 'HdrS')) return 'amd64';
-  return setupHeader.read(bytes).xloadflags & XLOADFLAGS.KERNEL_64 ? 'amd64' : 'i386';
 }
 
 /** An installed or unpacked package has boot/vmlinuz-RELEASE and lib/modules/RELEASE. */
@@ -35,5 +27,7 @@ export async function findKernel(name: string): Promise<Kernel> {
     const { kernel, architecture, modules } = await stockImage(name, { progress: say });
     return { path: kernel, architecture, modules };
   }
-  return { path: name, architecture: architectureOf(readInput(name, GIB).bytes), modules: modulesBeside(name) };
+  // A file that is no kernel counts as 64-bit here. The loader then says what is wrong with it.
+  const architecture = kernelBits(readInput(name, GIB), 32) === 32 ? 'i386' : 'amd64';
+  return { path: name, architecture, modules: modulesBeside(name) };
 }

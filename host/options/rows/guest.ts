@@ -27,11 +27,11 @@ export const GUEST_OPTIONS = {
   cmdline: { ...TEXT, ...EVERYWHERE, recorded: 'value', help: 'the whole command line, with nothing added' },
   /** For a bzImage 16 by default, so that all of its own boot code runs. */
   entry: {
-    ...oneOf('16', '32', '64', 'efi', 'efi-handover'),
+    ...oneOf('16', '32', '64', 'efi', 'efi-handover', 'multiboot2', 'pvh'),
     ...EVERYWHERE,
     value: 'ENTRY',
     recorded: 'value',
-    help: '16 (the default for a bzImage), 32, 64, efi or efi-handover',
+    help: '16 (the default for a bzImage), 32, 64, efi, efi-handover, multiboot2 or pvh',
   },
   /** Where a relocatable kernel goes. */
   loadAddress: {

@@ -1,6 +1,7 @@
 /** What each kind of image says about itself. */
 
 import { bytesOf } from '../../../bios/content.js';
+import type { NamedBytes } from '../../../bios/firmware.js';
 import {
   kernelInfo,
   LOADFLAGS,
@@ -11,9 +12,9 @@ import {
   XLOADFLAGS,
 } from '../../../bios/linux/header.js';
 import { type LinuxImage, statedKernelSize } from '../../../bios/linux/image.js';
-import type { VmlinuxImage } from '../../../bios/linux/vmlinux.js';
 import type { EfiProgram, KernelImage } from '../../../bios/load/image.js';
 import { addressFields, MULTIBOOT_FLAGS, type MultibootImage, multibootHeader } from '../../../bios/multiboot/image.js';
+import { type Multiboot2Image, multiboot2Header } from '../../../bios/multiboot/image2.js';
 import { compressionOf, isElf } from '../../../bios/signatures.js';
 import { parsePe } from '../../../bios/uefi/image/pe.js';
 import { hasMagic } from '../../../common/bytes.js';
@@ -41,7 +42,9 @@ const SETUP_READINGS: Readings<typeof setupHeader.fields> = {
 
 export function factsOf(image: KernelImage): ImageFacts {
   if (image.kind === 'Multiboot') return multibootFacts(image);
-  if (image.kind === 'vmlinux') return vmlinuxFacts(image);
+  if (image.kind === 'Multiboot 2') return multiboot2Facts(image);
+  if (image.kind === 'PVH') return { protocol: 'PVH', ...vmlinuxFacts(image.file) };
+  if (image.kind === 'vmlinux') return vmlinuxFacts(image.file);
   return image.kind === 'EFI program' ? efiFacts(image) : linuxFacts(image);
 }
 
@@ -69,9 +72,9 @@ function payloadCompression(payload: Uint8Array): string {
   return compressionOf(payload) ?? (isElf(payload) ? 'none' : 'unknown');
 }
 
-function vmlinuxFacts({ file: { bytes } }: VmlinuxImage): ImageFacts {
+function vmlinuxFacts({ bytes }: NamedBytes): ImageFacts {
   const first = BANNER.charCodeAt(0);
-  // A kernel is linked with a placeholder banner too, and then with the real one, which has the build's number.
+  // A vmlinux also holds a placeholder banner from an earlier link. Only the real one has a build number.
   for (let at = bytes.indexOf(first); at >= 0; at = bytes.indexOf(first, at + 1)) {
     if (bytes[at + 1] !== BANNER.charCodeAt(1) || !hasMagic(bytes, at, BANNER)) continue;
     const version = textAt(bytes, at + BANNER.length);
@@ -87,6 +90,10 @@ function multibootFacts({ file, header, headerOffset: offset }: MultibootImage):
     fields.push(...describeFields(addressFields, { values: addressFields.read(file.bytes, offset), offset }));
   }
   return { protocol: 'Multiboot 1', fields };
+}
+
+function multiboot2Facts({ header, headerOffset: offset }: Multiboot2Image): ImageFacts {
+  return { protocol: 'Multiboot 2', fields: describeFields(multiboot2Header, { values: header, offset }) };
 }
 
 function efiFacts({ file }: EfiProgram): ImageFacts {

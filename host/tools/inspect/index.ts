@@ -1,6 +1,7 @@
+import { chooseFirmware } from '../../../bios/choice.js';
 import type { BootRequest, NamedBytes } from '../../../bios/firmware.js';
 import { entryAddress } from '../../../bios/load/enter.js';
-import { chooseEntry, readImage } from '../../../bios/load/image.js';
+import { readImage } from '../../../bios/load/image.js';
 import { Loader } from '../../../bios/load/index.js';
 import { memoryMap, splitRam } from '../../../bios/memory-map.js';
 import { InputError } from '../../../common/input-error.js';
@@ -9,18 +10,18 @@ import type { Inspection } from './inspection.js';
 
 /** Throws an `InputError` for a file that is no kernel. One that cannot boot as requested is still explained. */
 export function inspect(kernel: NamedBytes, request: BootRequest): Inspection {
-  const image = readImage(kernel);
+  const image = readImage(kernel, request.entry);
   const { kind, entries } = image;
   const inspection: Inspection = { file: kernel.name, size: kernel.bytes.length, kind, entries, ...factsOf(image) };
   try {
-    const entry = chooseEntry(image, request.entry);
-    if (image.kind === 'EFI program' || entry.startsWith('efi')) return inspection;
-    const loader = new Loader(image, request);
+    const choice = chooseFirmware({ ...request, kernel });
+    if (choice.firmware !== 'pc') return inspection;
+    const loader = new Loader(choice.image, request);
     inspection.leastMemory = loader.leastMemory();
     const plan = loader.plan(request.memory);
     inspection.layout = {
       memory: request.memory,
-      entry,
+      entry: choice.entry,
       entryAddress: entryAddress(plan.entry),
       memoryMap: memoryMap(splitRam(request.memory)),
       regions: plan.regions.map(({ name, start, size }) => ({ name, start, size })),

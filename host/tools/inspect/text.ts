@@ -94,7 +94,7 @@ function drawLayout(layout: Layout): string[] {
   const digits = Math.max(8, endOf(downwards[0]).toString(16).length);
   const edge = (address: number): string => `${hex(address, digits)} +${'-'.repeat(width + 2)}+`;
   return [
-    `Layout in ${formatSize(layout.memory)}, for the ${layout.entry}-bit entry at ${hex(layout.entryAddress)}`,
+    `Layout in ${formatSize(layout.memory)}, for the ${Number(layout.entry) ? `${layout.entry}-bit` : layout.entry} entry at ${hex(layout.entryAddress)}`,
     edge(endOf(downwards[0])),
     ...downwards.flatMap(({ name, start, size }) => [
       `${' '.repeat(digits + 2)} | ${name.padEnd(width)} | ${formatSize(size)}`,

@@ -11,11 +11,13 @@ import { formatInspection } from '../../../host/tools/inspect/text.js';
 import {
   file,
   MIB,
+  multiboot2Elf,
   multibootElf,
   multibootFlat,
   OLD,
   PROBE,
   probeAs,
+  pvhKernel,
   request,
   VERSIONS,
   vmlinux,
@@ -75,9 +77,10 @@ function loaderFor(given: BootRequest) {
   return new Loader(image, given);
 }
 
-function expectSound({ regions }: LoadPlan, memory: number) {
+function expectSound({ regions, entry }: LoadPlan, memory: number) {
   const usable = memoryMap(splitRam(memory)).filter(({ type }) => type === 'usable');
-  let end = 0x500;
+  // Only a kernel that never runs in real mode may be linked over the BIOS's data.
+  let end = entry.bits === 32 && entry.tables ? 0 : 0x500;
   for (const { start, size, content = [] } of regions) {
     expect(start).toBeGreaterThanOrEqual(end);
     end = start + size;
@@ -89,7 +92,7 @@ function expectSound({ regions }: LoadPlan, memory: number) {
 test('no planned regions overlap or leave RAM, and the least memory is enough', () => {
   const image = fc.oneof(
     { arbitrary: linuxImage, weight: 4 },
-    fc.constantFrom(vmlinux(64), multibootElf(), multibootFlat()),
+    fc.constantFrom(vmlinux(64), multibootElf(), multibootFlat(), multiboot2Elf()),
   );
   let planned = 0;
   const property = fc.property(image, options, (kernel, more) => {
@@ -112,6 +115,8 @@ test.each([
   ['32-bit vmlinux', vmlinux(32), 4, 84],
   ['64-bit vmlinux', vmlinux(64), 4, 120],
   ['Multiboot ELF', multibootElf(), 4, 96],
+  ['Multiboot 2 kernel', multiboot2Elf([1, 4], [5, 640, 480, 32], [3, 0x200100]), 4, 170],
+  ['PVH kernel', pvhKernel({ type: 3 }), 4, 222],
   ['flat Multiboot kernel', multibootFlat(), 76, 96],
 ])('a %s with a damaged header gives a sound plan or one of our own errors', (_kind, original, min, max) => {
   const damage = fc.array(fc.tuple(fc.integer({ min, max }), fc.oneof(fc.nat(255), fc.constantFrom(0, 255))), {

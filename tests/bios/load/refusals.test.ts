@@ -7,6 +7,8 @@ import {
   elf,
   file,
   MIB,
+  multiboot2Elf,
+  multiboot2Header,
   multibootElf,
   multibootFlat,
   multibootHeader,
@@ -17,7 +19,6 @@ import {
   probeAs,
   request,
   vmlinux,
-  words,
   ZIMAGE,
 } from '../images.js';
 
@@ -39,7 +40,13 @@ const CASES: [string, Uint8Array, Partial<BootRequest>?][] = [
   ['is a cpio archive', withMagic(0, '070701')],
   ['is an ARM64 Image', withMagic(0x38, 'ARM\x64')],
   ['a disk image', withMagic(0x1fe, '\x55\xaa', MIB)],
-  ['only a Multiboot 2 header', words(0xe85250d6, 0, 16, -(0xe85250d6 + 16))],
+  ['is gzip data that is truncated or damaged', gzipSync(PROBE).subarray(0, -20)],
+  ['is no ELF file and has no address tag', multiboot2Header()],
+  ['header tag that does not exist: 77', multiboot2Elf([77])],
+  ['information that does not exist: tag 99', multiboot2Elf([1, 4, 99])],
+  ['tag 2 has a size of 12', multiboot2Elf([2, 0])],
+  ['has no pvh entry. Try --entry 64.', vmlinux(64), { entry: 'pvh' }],
+  ['has no multiboot2 entry', multibootElf(), { entry: 'multiboot2' }],
 
   [`it has ${PROBE.length - 16} bytes, and its header needs ${PROBE.length}`, PROBE.subarray(0, -16)],
   ['is truncated: it has 600 bytes', PROBE.subarray(0, 600)],

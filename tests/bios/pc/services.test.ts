@@ -52,6 +52,21 @@ describe('memory', () => {
     ]);
   });
 
+  test('INT 15h AH=87h moves words between any two addresses below 4 GiB, but not into the ROM', () => {
+    const descriptor = (base: number) => [0xff, 0xff, base, base >> 8, base >> 16, 0x93, 0, base >>> 24];
+    const move = (from: number, to: number, cx: number) => {
+      pc.machine.core.memory.write(DATA + 0x110, Uint8Array.from([...descriptor(from), ...descriptor(to)]));
+      return int(0x15, { ax: 0x8700, cx, si: 0x100 });
+    };
+    pc.machine.core.memory.write(0x20000, Buffer.from('abcdefgh'));
+    expect(move(0x20000, 0x2345678, 3)).toMatchObject({ ah: 0, cf: 0, zf: 1 });
+    expect(peek(0x2345678, 7).toString()).toBe('abcdef\0');
+    const rom = peek(0xf0000, 8);
+    for (const target of [0xf0000, 0xffff0000]) move(0x20000, target, 4);
+    expect(peek(0xf0000, 8)).toEqual(rom);
+    expect(move(0x20000, 0x300000, 0x8001)).toMatchObject({ ah: 2, cf: 1 });
+  });
+
   test('a buffer or a stack in ROM is not written', () => {
     const rom = peek(0xf0000, 0x10000);
     const e820 = { ax: 0xe820, bx: 0, cx: 20, dx: SMAP, di: 0 };

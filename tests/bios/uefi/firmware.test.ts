@@ -78,6 +78,15 @@ test('calls over much memory give the run loop its turn every 16 MiB, and the ri
   expect((await finish()).text).toBe(crc32(block).toString(16));
 });
 
+test("a program that is not Linux gets the user's line as its options, but not the default one", async (context) => {
+  const program = efiProgram(context, 'scenarios');
+  const esp = espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(program) });
+  for (const guest of [{ esp }, { kernel: program }]) {
+    expect((await runToEnd({ ...guest, memory: 16 })).text).toBe('');
+    expect((await runToEnd({ ...guest, memory: 16, cmdline: 'given' })).text).toBe('given');
+  }
+});
+
 test('resizing a file costs a tick a byte, and a write that cannot fit is refused unread', async (context) => {
   const esp = espOf({ name: '' });
   const { result } = await runToEnd({ kernel: efiProgram(context, 'scenarios'), cmdline: 'resize', memory: 16, esp });

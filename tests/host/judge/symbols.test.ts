@@ -16,7 +16,7 @@ it.for(['-m32', '-m64'])('an ELF file built with %s has the symbols that nm list
   const listed = read(execFileSync('nm', [`${source}.elf`]));
   expect(listed.map(({ name }) => name)).toEqual(expect.arrayContaining(['_start', 'inner', 'counter']));
   expect(new Set(read(elf))).toEqual(new Set(listed));
-  expect(() => read(elf.subarray(0, 200))).toThrow('damaged ELF file');
+  expect(() => read(elf.subarray(0, 200))).toThrow('is truncated');
 });
 
 it('a map saved as UTF-16 with CRLF reads like a clean one', () => {

@@ -1,4 +1,4 @@
-import { hasMagic } from '../../../../common/bytes.js';
+import { looksLikeKernel, SIGNATURE_BYTES } from '../../../../bios/signatures.js';
 import type { BootOptions } from '../../../options/options.js';
 import { element } from './dom.js';
 import type { ServedGuest, ServedImage } from './messages.js';
@@ -21,12 +21,8 @@ async function read(image: Image): Promise<Uint8Array> {
   return new Uint8Array(await response.arrayBuffer());
 }
 
-/** A bzImage, an ELF file, an EFI program or a Multiboot image. */
-async function looksLikeKernel(file: File): Promise<boolean> {
-  const start = new Uint8Array(await file.slice(0, 8192).arrayBuffer());
-  if (hasMagic(start, 0, '0707')) return false;
-  const isMultiboot = start.some((_, offset) => offset % 4 === 0 && hasMagic(start, offset, '\x02\xb0\xad\x1b'));
-  return isMultiboot || hasMagic(start, 0x202, 'HdrS') || hasMagic(start, 0, '\x7fELF') || hasMagic(start, 0, 'MZ');
+async function isKernelFile(file: File): Promise<boolean> {
+  return looksLikeKernel(new Uint8Array(await file.slice(0, SIGNATURE_BYTES).arrayBuffer()));
 }
 
 /** The choice of guest: images that are served, picked or dropped, and the fields beside them. */
@@ -105,7 +101,7 @@ export class GuestForm {
   }
 
   async #sortDropped(files: File[]): Promise<void> {
-    const isKernel = await Promise.all(files.map((file) => looksLikeKernel(file).catch(() => false)));
+    const isKernel = await Promise.all(files.map((file) => isKernelFile(file).catch(() => false)));
     const kernel = files[isKernel.indexOf(true)];
     const others = files.filter((file) => file !== kernel);
     if (kernel) this.#choose('kernel', [kernel]);

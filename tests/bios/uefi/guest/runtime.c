@@ -26,6 +26,12 @@ static void check_variables(void) {
   char data[8];
   word size = 1;
   uint32_t attributes;
+  static const guid GLOBAL = {0x8be4df61, 0x93ca, 0x11d2, {0xaa, 0x0d, 0x00, 0xe0, 0x98, 0x03, 0x2b, 0x8c}};
+  /* Firmware without Secure Boot may lack both variables, but none has only the first. */
+  if (CALL(rt->GetVariable, L"SecureBoot", &GLOBAL, 0, &size, data) == SUCCESS) {
+    OK(rt->GetVariable, L"SetupMode", &GLOBAL, &attributes, &size, data);
+    TRUE(size == 1 && data[0] == 1 && attributes == (BOOT_ACCESS | RUNTIME_ACCESS));
+  }
   GIVES(NOT_FOUND, rt->GetVariable, L"Kept", &OURS, 0, &size, data);
   GIVES(NOT_FOUND, rt->SetVariable, L"Kept", &OURS, ALL, 0, 0);
   GIVES(INVALID_PARAMETER, rt->SetVariable, L"", &OURS, ALL, 1, "a");

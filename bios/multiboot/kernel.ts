@@ -1,0 +1,74 @@
+/** What both versions of Multiboot have in common: placing the kernel and its modules, and describing the screen. */
+
+import { hasMagic } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
+import { HIGH_MEMORY, VGA_TEXT } from '../../common/physical-map.js';
+import { address64, struct, u8, u32 } from '../../common/struct.js';
+import type { NamedBytes } from '../firmware.js';
+import { EXTENDED_MEMORY } from '../layout.js';
+import { endOf, Placement } from '../load/placement.js';
+import type { FrameBuffer, Region } from '../load/plan.js';
+import type { RamSplit } from '../memory-map.js';
+
+export const MAX_COMMAND_LINE = 0xffff;
+
+export interface Module {
+  start: number;
+  end: number;
+  string: string;
+}
+
+/** Places the segments before anything else, so that a kernel may be linked at any address in RAM. */
+export function placeSegments(name: string, segments: readonly Region[], ram: RamSplit): Placement {
+  if (Math.max(...segments.map(endOf)) > HIGH_MEMORY) {
+    throw new InputError(`${name} loads above 4 GiB, which a kernel that starts in 32-bit mode cannot reach.`);
+  }
+  const placement = new Placement(name, ram, 0);
+  for (const segment of segments) placement.put(segment);
+  return placement;
+}
+
+/** Where the memory after a kernel begins. */
+export function endOfKernel(segments: readonly Region[]): number {
+  return Math.max(EXTENDED_MEMORY, ...segments.map(endOf));
+}
+
+/** Modules follow the kernel, as they do under GRUB and QEMU: small kernels map only the start of memory. */
+export function placeModules(placement: Placement, files: readonly NamedBytes[], floor: number): Module[] {
+  let end = floor;
+  return files.map(({ name, bytes }, index) => {
+    const start = placement.putLow(`module ${index}`, [bytes], end);
+    end = start + bytes.length;
+    // The string leaves out the folder, so that a run does not depend on where the file is kept.
+    return { start, end, string: name.split(/[/\\]/).at(-1) ?? '' };
+  });
+}
+
+/**
+ * GRUB 2 passes the command line as it is, and so do we. Most other loaders put the kernel's file name first. A kernel
+ * such as Xen therefore drops the first word unless it finds "GRUB " in the loader's name. Only a kernel that contains
+ * that string gets the longer name, as others may print the name into a golden log.
+ */
+export function loaderName({ bytes }: NamedBytes): string {
+  const first = 'G'.charCodeAt(0);
+  for (let at = bytes.indexOf(first); at >= 0; at = bytes.indexOf(first, at + 1)) {
+    if (bytes[at + 5] === 0 && hasMagic(bytes, at, 'GRUB ')) return 'zeropage (compatible with GRUB 2)';
+  }
+  return 'zeropage';
+}
+
+/** In both versions, the colour fields of an RGB frame buffer start 24 bytes in. */
+const framebuffer = struct(
+  { address: address64(0), pitch: u32(8), width: u32(12), height: u32(16), depth: u8(20), type: u8(21) },
+  24,
+);
+const [RGB, EGA_TEXT] = [1, 2];
+
+/** Describes the frame buffer, or the text screen if there is none. A kernel must accept text in place of graphics. */
+export function describeScreen(screen: FrameBuffer | undefined): number[] {
+  if (!screen) {
+    return [...framebuffer.encode({ address: VGA_TEXT, pitch: 160, width: 80, height: 25, depth: 16, type: EGA_TEXT })];
+  }
+  const colours = screen.colours.flatMap(({ position, size }) => [position, size]);
+  return [...framebuffer.encode({ ...screen, type: RGB }), ...colours];
+}
