@@ -1,6 +1,6 @@
 // Bundles the command line, as start-up is part of every boot. What the source imports lazily stays in chunks of its
 // own. esbuild splits only ES modules, and Node starts CommonJS much sooner, so each chunk is converted.
-import { copyFileSync, mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { relative, resolve, sep } from 'node:path';
 import { build, transform } from 'esbuild';
 
@@ -30,7 +30,7 @@ const fewChunks = {
   },
 };
 
-const { outputFiles } = await build({
+const { outputFiles, metafile } = await build({
   ...OUTPUT,
   entryPoints: { main: 'host/frontends/cli/main.ts', worker: 'lazy:host/frontends/suite/worker.js' },
   outdir: 'dist/bin',
@@ -42,6 +42,7 @@ const { outputFiles } = await build({
   plugins: [fewChunks],
   format: 'esm',
   write: false,
+  metafile: true,
   logLevel: 'warning',
 });
 
@@ -57,4 +58,5 @@ for (const { path, text } of outputFiles) {
   });
   writeFileSync(path, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 });
 }
-copyFileSync('node_modules/commander/LICENSE', 'dist/bin/commander.LICENSE');
+
+export const inputs = Object.keys(metafile.inputs);

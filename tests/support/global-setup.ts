@@ -2,6 +2,7 @@ import { chmodSync, mkdtempSync, readdirSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import type { TestProject } from 'vitest/node';
+import { useUnpackedTools } from './tools.js';
 
 declare module 'vitest' {
   interface ProvidedContext {
@@ -18,6 +19,7 @@ function unlock(folder: Buffer) {
 }
 
 export default function setup(project: TestProject) {
+  useUnpackedTools();
   const scratch = mkdtempSync(join(tmpdir(), 'zeropage-test-'));
   project.provide('scratch', scratch);
   return () => {

@@ -1,9 +1,34 @@
 import { existsSync } from 'node:fs';
 import { delimiter, isAbsolute, join } from 'node:path';
+import { cacheFolder } from '../../images/cache.js';
+
+/** Where scripts/test-tools.mjs unpacks the packages that it cannot install. */
+const UNPACKED = join(cacheFolder(), 'test-tools/root');
+
+/** Lets the unpacked programs, and those that they start, find their libraries and data. */
+export function useUnpackedTools(): void {
+  if (!existsSync(UNPACKED)) return;
+  const libraries = ['usr/lib/x86_64-linux-gnu', 'lib/x86_64-linux-gnu', 'usr/lib'];
+  const searchPaths = {
+    PATH: ['usr/bin', 'bin', 'usr/sbin', 'sbin'],
+    LD_LIBRARY_PATH: [...libraries, 'usr/lib/x86_64-linux-gnu/pulseaudio', 'usr/lib/x86_64-linux-gnu/swtpm'],
+    CPATH: ['usr/include', 'usr/include/x86_64-linux-gnu'],
+    LIBRARY_PATH: [...libraries, 'usr/lib32', 'usr/lib/gcc'],
+    LTDL_LIBRARY_PATH: ['usr/lib/x86_64-linux-gnu/bochs/plugins'],
+    QEMU_MODULE_DIR: ['usr/lib/x86_64-linux-gnu/qemu'],
+    FONTCONFIG_PATH: ['etc/fonts'],
+  };
+  for (const [name, folders] of Object.entries(searchPaths)) {
+    const present = folders.map((folder) => join(UNPACKED, folder)).filter((folder) => existsSync(folder));
+    if (present.length > 0) process.env[name] = [process.env[name] ?? [], present].flat().join(delimiter);
+  }
+  // Fontconfig looks for fonts below this.
+  if (existsSync(join(UNPACKED, 'usr/share/fonts'))) process.env.XDG_DATA_HOME = join(UNPACKED, 'usr/share');
+}
 
 /** Where a program is installed. Looks in the sbin folders too, which a user's PATH leaves out. */
 export function findTool(name: string): string | undefined {
-  if (isAbsolute(name)) return existsSync(name) ? name : undefined;
+  if (isAbsolute(name)) return [name, join(UNPACKED, name)].find((path) => existsSync(path));
   const folders = [...(process.env.PATH ?? '').split(delimiter), '/usr/sbin', '/sbin'];
   return folders.map((folder) => join(folder, name)).find((path) => existsSync(path));
 }

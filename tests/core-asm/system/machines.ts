@@ -2,6 +2,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 import { runProgram } from '../../support/cli.js';
+import { findTool } from '../../support/tools.js';
 import { assemble } from '../support/assemble.js';
 import { BareCore } from '../support/bare-core.js';
 import { BASELINE } from './arena.js';
@@ -83,7 +84,7 @@ const BOCHS_SETTINGS = `
 cpu: model=broadwell_ult, reset_on_triple_fault=0, ignore_bad_msrs=0
 memory: guest=${RAM_MIB}, host=${RAM_MIB}
 romimage: file=rom
-vgaromimage: file=/usr/share/bochs/VGABIOS-lgpl-latest
+vgaromimage: file=${findTool('/usr/share/vgabios/vgabios.bin')}
 optramimage1: file=program, address=${AT.arena}
 optramimage2: file=list, address=${AT.scenarios}
 display_library: term
