@@ -26,6 +26,8 @@ export interface BoardConfig extends RtcConfig {
   /** The bytes below 1 MiB that devices cannot write. By default, those of the largest ROM. */
   romSize?: number;
   backends?: Backends;
+  /** The firmware is a program such as SeaBIOS, which sets up the chipset and the PCI bus itself. */
+  hasStockFirmware?: boolean;
 }
 
 /** What the devices need from the CPU and the world. */
@@ -67,6 +69,7 @@ export class Board {
   readonly inputs = new Map<string, InputSink>();
   readonly #devices = new Map<string, Device>();
   readonly #sharedIrqs = new Map<number, SharedIrq>();
+  readonly #firmwareSteps: (() => void)[] = [];
 
   constructor(
     readonly config: BoardConfig,
@@ -82,6 +85,7 @@ export class Board {
       interruptsEnabled: () => wiring.interruptsEnabled(),
     });
     for (const { type, description } of config.hardware.devices) type.build(this, description);
+    this.#runFirmwareSteps();
   }
 
   /** Has the board reset, save and load a device. Snapshots store its state by `name`. */
@@ -89,6 +93,11 @@ export class Board {
     if (this.#devices.has(name)) throw new InputError(`the machine has two devices called ${name}.`);
     this.#devices.set(name, device);
     return device;
+  }
+
+  /** Adds set-up work that firmware does on a real PC, such as assigning BARs. It runs after each reset. */
+  addFirmwareStep(step: () => void): void {
+    this.#firmwareSteps.push(step);
   }
 
   /** The first device of a class. */
@@ -131,6 +140,7 @@ export class Board {
 
   reset(): void {
     for (const device of this.#devices.values()) device.reset();
+    this.#runFirmwareSteps();
     this.#driveCpuPins();
   }
 
@@ -146,6 +156,10 @@ export class Board {
     }
     for (const [name, device] of this.#devices) device.load(state[name] ?? {});
     this.#driveCpuPins();
+  }
+
+  #runFirmwareSteps(): void {
+    if (!this.config.hasStockFirmware) for (const step of this.#firmwareSteps) step();
   }
 
   #driveCpuPins(): void {

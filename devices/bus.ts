@@ -41,16 +41,17 @@ export type Unmap = () => void;
 
 /** The I/O address space. A port has one owner, and a second is refused. */
 export class PortBus {
-  /** An entry that is unmapped becomes the open bus, and is used again. */
+  /** Unmapping a range turns its entry into `OPEN_BUS`, which frees the entry for the next range. */
   readonly #ranges = [OPEN_BUS];
   readonly #rangeAt = new Uint16Array(PORTS);
+  readonly #movable: MmioDevice[] = [];
 
   /** Maps an 8-bit device. As on the ISA bus, a wider access becomes one for each byte, lowest first. */
   map(name: string, base: number, count: number, registers: Registers): Unmap {
     return this.#add({ name, base, registers, wide: false }, count);
   }
 
-  /** Maps a device that takes whole any access that starts in its range. */
+  /** Maps a device that gets each access at its full width, if the access starts in its range. */
   mapWide(name: string, base: number, count: number, registers: Registers): Unmap {
     return this.#add({ name, base, registers, wide: true }, count);
   }
@@ -60,6 +61,11 @@ export class PortBus {
     return this.map(name, port, 1, { read, write: (_offset, value) => write(value) });
   }
 
+  /** Adds a device that the guest can move. It gets accesses whole, at ports that no fixed device has. */
+  attach(device: MmioDevice): void {
+    this.#movable.push(device);
+  }
+
   /** The name of the device at a port, if there is one. */
   ownerOf(port: number): string | undefined {
     return this.#ranges[this.#rangeAt[port]].name || undefined;
@@ -67,6 +73,12 @@ export class PortBus {
 
   read(port: number, size: AccessSize): number {
     const range = this.#ranges[this.#rangeAt[port]];
+    if (range === OPEN_BUS) {
+      for (const device of this.#movable) {
+        const offset = device.decode(port);
+        if (offset >= 0) return device.read(offset, size);
+      }
+    }
     if (size === 1 || range.wide) return range.registers.read(port - range.base, size);
     let value = 0;
     for (let index = 0; index < size; index++) value |= this.read((port + index) % PORTS, 1) << (8 * index);
@@ -75,6 +87,14 @@ export class PortBus {
 
   write(port: number, size: AccessSize, value: number): void {
     const range = this.#ranges[this.#rangeAt[port]];
+    if (range === OPEN_BUS) {
+      for (const device of this.#movable) {
+        const offset = device.decode(port);
+        if (offset < 0) continue;
+        device.write(offset, (value & allOnes(size)) >>> 0, size);
+        return;
+      }
+    }
     if (size === 1 || range.wide) range.registers.write(port - range.base, (value & allOnes(size)) >>> 0, size);
     else for (let index = 0; index < size; index++) this.write((port + index) % PORTS, 1, value >>> (8 * index));
   }
@@ -97,9 +117,9 @@ export class PortBus {
   }
 }
 
-/** A memory-mapped device that the guest can move or disable, and that therefore decodes its own address. */
+/** A device that the guest can move or disable, and that therefore decodes its own addresses or ports. */
 export interface MmioDevice extends Registers {
-  /** The offset of a physical address in the device's window, or -1. */
+  /** The offset of an address in the device's window, or -1. */
   decode(address: number): number;
 }
 

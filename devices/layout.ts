@@ -16,6 +16,11 @@ export interface BoardLayout {
     slots: number;
     /** INTA of slot N is wired to `irqs[N % irqs.length]`: shared, level-triggered and active low. */
     irqs: readonly number[];
+    /** Where the firmware puts memory BARs. */
     memoryWindow: { address: number; size: number };
+    /** A first BAR of exactly this size gets a fixed address: that of the window, plus the size for each slot. */
+    slotBarSize?: number;
+    /** Whether our firmware leaves disk controllers as bus masters. */
+    storageIsBusMaster?: boolean;
   };
 }

@@ -22,6 +22,7 @@ const layout: BoardLayout = {
     slots: 32,
     irqs: [10, 11],
     memoryWindow: { address: 0xe000_0000, size: 0x1ec0_0000 },
+    slotBarSize: 0x4000,
   },
 };
 

@@ -1,21 +1,39 @@
 import { InputError } from '../../common/input-error.js';
+import type { Board } from '../board.js';
 import { type AccessSize, allOnes, extractBytes, type Registers } from '../bus.js';
 import { deviceType, pciSlot, physicalAddress, portNumber } from '../device-type.js';
+import type { IrqLine } from '../interrupts/irq.js';
 import { PlainDevice } from '../state.js';
-import { type PciFunction, readIdentity } from './header.js';
+import { CONFIG_SIZE, type ConfigTarget, HEADER } from './config-space.js';
+import type { PciFunction } from './function.js';
 
 const DATA_PORT = 4;
 const ADDRESS_WRITABLE = 0x80ff_fffc;
 const ADDRESS_ENABLED = 0x8000_0000;
-const CONFIG_SIZE = 0x100;
 const FUNCTIONS_PER_SLOT = 8;
+/** Bit 7 of the header type, as a bit of the word that holds it. */
+const MULTI_FUNCTION = 0x80_0000;
 
-/** The ID of a generic host bridge, which promises no chipset registers and sets off no driver's quirks. */
-const IDENTITY = { vendor: 0x1b36, device: 0x0008, classCode: 0x060000, revision: 0 };
+/** How the board wires the slots' interrupt pins. Pins are 1 to 4, for INTA to INTD. */
+export interface InterruptRouting {
+  /** One more connection to the wire that this pin shares with others. */
+  connect(slot: number, pin: number): IrqLine;
+  /** The IRQ that our firmware routes the pin to. */
+  irqOf(slot: number, pin: number): number;
+}
 
-/** Bus 0's configuration space, through ports 0xCF8 and 0xCFC and through memory. Each slot has one function. */
+export interface PluggedFunction {
+  slot: number;
+  function: number;
+  pci: PciFunction;
+}
+
+/** Bus 0's configuration space, through ports 0xCF8 and 0xCFC and through memory (ECAM). There is no other bus. */
 export class PciHostBridge extends PlainDevice<{ address: number }> {
-  readonly #slots: PciFunction[] = [{ readConfig: (offset) => readIdentity(IDENTITY, offset), writeConfig: () => {} }];
+  /** All that `plugPci` has put on the bus. */
+  readonly functions: PluggedFunction[] = [];
+  /** By slot and function number, in 5 and 3 bits. */
+  readonly #targets: (ConfigTarget | undefined)[] = [];
 
   readonly ports: Registers = {
     read: (offset, size) => {
@@ -37,42 +55,63 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
     write: (offset, value, size) => this.#write(offset >> 12, offset & 0xfff, value, size),
   };
 
-  constructor() {
+  constructor(readonly routing: InterruptRouting) {
     super(() => ({ address: 0 }));
   }
 
-  plug(slot: number, device: PciFunction): void {
-    if (this.#slots[slot]) throw new InputError(`the machine has two devices in PCI slot ${slot}.`);
-    this.#slots[slot] = device;
+  plug(slot: number, functionNumber: number, device: ConfigTarget): void {
+    const target = slot * FUNCTIONS_PER_SLOT + functionNumber;
+    if (this.#targets[target]) throw new InputError(`the machine has two devices in PCI slot ${slot}.`);
+    this.#targets[target] = device;
   }
 
-  /** `target` is the bus, slot and function numbers, in 8, 5 and 3 bits. */
-  #find(target: number): PciFunction | undefined {
-    return target % FUNCTIONS_PER_SLOT === 0 ? this.#slots[target / FUNCTIONS_PER_SLOT] : undefined;
-  }
-
-  #read(target: number, offset: number, size: AccessSize): number {
-    const device = this.#find(target);
-    if (!device) return allOnes(size);
-    return offset < CONFIG_SIZE ? extractBytes(device.readConfig(offset & ~3), offset, size) : 0;
-  }
-
-  #write(target: number, offset: number, value: number, size: AccessSize): void {
-    if (offset < CONFIG_SIZE) this.#find(target)?.writeConfig(offset, value, size);
-  }
-}
-
-export const genericPciHost = deviceType({
-  properties: { slot: pciSlot, port: portNumber, address: physicalAddress },
-  build(board, { id, port, address }) {
-    const { ports, ecam } = board.add(id, new PciHostBridge());
-    const name = 'the PCI host bridge';
-    // The port after the first is the reset control register, which is another device's.
-    board.ports.mapWide(name, port, 1, ports);
-    board.ports.mapWide(name, port + 2, 6, {
+  /** Maps the address and data ports. The port after the first is the reset control register, another device's. */
+  mapPorts({ ports: bus }: Board, port: number): void {
+    const { ports } = this;
+    bus.mapWide('the PCI host bridge', port, 1, ports);
+    bus.mapWide('the PCI host bridge', port + 2, 6, {
       read: (offset, size) => ports.read(offset + 2, size),
       write: (offset, value, size) => ports.write(offset + 2, value, size),
     });
-    board.mmio.map(name, address, board.layout.pci.ecam.size, ecam);
+  }
+
+  /** `target` is the bus, slot and function numbers, in 8, 5 and 3 bits. */
+  #read(target: number, offset: number, size: AccessSize): number {
+    const device = this.#targets[target];
+    if (!device) return allOnes(size);
+    if (offset >= CONFIG_SIZE) return 0;
+    const word = offset & ~3;
+    const flags = word === (HEADER.headerType & ~3) && this.#hasSiblings(target) ? MULTI_FUNCTION : 0;
+    return extractBytes(device.readConfig(word) | flags, offset, size);
+  }
+
+  #write(target: number, offset: number, value: number, size: AccessSize): void {
+    if (offset < CONFIG_SIZE) this.#targets[target]?.writeConfig(offset, value, size);
+  }
+
+  #hasSiblings(target: number): boolean {
+    return (
+      target % FUNCTIONS_PER_SLOT === 0 && this.#targets.slice(target + 1, target + FUNCTIONS_PER_SLOT).some(Boolean)
+    );
+  }
+}
+
+/** The configuration space of QEMU's generic host bridge, 1b36:0008. No driver expects chipset registers in it. */
+const GENERIC_BRIDGE: Record<number, number> = {
+  [HEADER.vendor]: 0x0008_1b36,
+  [HEADER.revision]: 0x0600_0000,
+  [HEADER.subsystemVendor]: 0x0008_1b36,
+};
+
+/** The host bridge of the `minimal` board, where each slot has one fixed IRQ for all of its pins. */
+export const genericPciHost = deviceType({
+  properties: { slot: pciSlot, port: portNumber, address: physicalAddress },
+  build(board, { id, slot, port, address }) {
+    const { irqs, ecam } = board.layout.pci;
+    const irqOf = (slot: number): number => irqs[slot % irqs.length];
+    const bridge = board.add(id, new PciHostBridge({ irqOf, connect: (slot) => board.sharedIrq(irqOf(slot)) }));
+    bridge.plug(slot, 0, { readConfig: (offset) => GENERIC_BRIDGE[offset] ?? 0, writeConfig: () => {} });
+    bridge.mapPorts(board, port);
+    board.mmio.map('the PCI host bridge', address, ecam.size, bridge.ecam);
   },
 });

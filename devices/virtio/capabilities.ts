@@ -1,7 +1,8 @@
-import { type AccessSize, allOnes, insertBytes, type Registers } from '../bus.js';
-import { BAR_SIZE, CAPABILITIES, type PciFunction } from '../pci/header.js';
-import { PlainDevice } from '../state.js';
+import { type AccessSize, allOnes, type Registers } from '../bus.js';
+import type { Capability } from '../pci/capability.js';
+import type { PciFunction } from '../pci/function.js';
 
+export const BAR_SIZE = 0x4000;
 /** Each structure has a page of the BAR. */
 export const STRUCTURE_SIZE = 0x1000;
 export const STRUCTURES = { common: 0x0000, isr: 0x1000, device: 0x2000, notify: 0x3000 } as const;
@@ -10,52 +11,58 @@ export const COMMON_SIZE = 0x38;
 const VENDOR_SPECIFIC = 0x09;
 /** Four words, and a fifth: a multiplier of 0 for the notify structure, and the data of the window. */
 const CAPABILITY_SIZE = 20;
-const LIST = [
-  { type: 1, offset: STRUCTURES.common, length: COMMON_SIZE },
-  { type: 2, offset: STRUCTURES.notify, length: 4 },
-  { type: 3, offset: STRUCTURES.isr, length: 1 },
-  { type: 4, offset: STRUCTURES.device, length: STRUCTURE_SIZE },
-  { type: 5, offset: 0, length: 0 },
-];
-/** The last capability is a window onto the BAR, for firmware that cannot map it. */
-const WINDOW = CAPABILITIES + (LIST.length - 1) * CAPABILITY_SIZE;
-const WINDOW_DATA = WINDOW + 16;
+const [BAR, OFFSET, LENGTH, DATA] = [4, 8, 12, 16];
 
-/** The window's BAR number, offset and length. */
-type WindowState = { words: number[] };
+function capability(type: number, offset: number, length: number, writable = 0): Capability {
+  const registers = [
+    { offset: 2, size: 2, value: (type << 8) | CAPABILITY_SIZE },
+    { offset: BAR, size: 4, writable },
+    { offset: OFFSET, size: 4, value: offset, writable },
+    { offset: LENGTH, size: 4, value: length, writable },
+  ];
+  return { id: VENDOR_SPECIFIC, size: CAPABILITY_SIZE, registers };
+}
 
 /** The PCI capabilities that tell a driver where the virtio structures are. */
-export class VirtioCapabilities extends PlainDevice<WindowState> implements PciFunction {
-  constructor(private readonly bar: Registers) {
-    super(() => ({ words: [0, 0, 0] }));
+export class VirtioCapabilities {
+  /** The last capability is a window onto the BAR, for firmware that cannot map it. */
+  readonly #window: Capability = {
+    ...capability(5, 0, 0, -1),
+    read: (offset) => {
+      const access = offset === DATA ? this.#windowAccess() : undefined;
+      return access && this.bar.read(access.offset, access.size);
+    },
+    written: (offset, value) => {
+      const access = offset === DATA ? this.#windowAccess() : undefined;
+      if (access) this.bar.write(access.offset, (value & allOnes(access.size)) >>> 0, access.size);
+    },
+  };
+
+  readonly list = [
+    capability(1, STRUCTURES.common, COMMON_SIZE),
+    capability(2, STRUCTURES.notify, 4),
+    capability(3, STRUCTURES.isr, 1),
+    capability(4, STRUCTURES.device, STRUCTURE_SIZE),
+    this.#window,
+  ];
+
+  constructor(
+    private readonly bar: Registers,
+    private readonly pci: () => PciFunction,
+  ) {}
+
+  /** The first release saved the window's BAR number, offset and length apart from configuration space. */
+  loadReleasedWindow(words: number[]): void {
+    const pci = this.pci();
+    for (const [index, word] of words.entries())
+      pci.loadRegister(pci.offsetOf(this.#window) + BAR + 4 * index, 4, word);
   }
 
-  readConfig(offset: number): number {
-    if (offset === WINDOW_DATA) return this.#windowOpen ? this.bar.read(this.state.words[1], this.#windowSize) : 0;
-    if (offset > WINDOW) return this.state.words[(offset - WINDOW) / 4 - 1] ?? 0;
-    const index = Math.floor((offset - CAPABILITIES) / CAPABILITY_SIZE);
-    const start = CAPABILITIES + index * CAPABILITY_SIZE;
-    const next = start === WINDOW ? 0 : start + CAPABILITY_SIZE;
-    const entry = LIST[index];
-    const header = (entry.type << 24) | (CAPABILITY_SIZE << 16) | (next << 8) | VENDOR_SPECIFIC;
-    return [header, 0, entry.offset, entry.length, 0][(offset - start) / 4];
-  }
-
-  writeConfig(offset: number, value: number, size: AccessSize): void {
-    const { words } = this.state;
-    const index = ((offset - WINDOW) >> 2) - 1;
-    if (index >= 0 && index < words.length) words[index] = insertBytes(words[index], offset, size, value);
-    else if (offset === WINDOW_DATA && this.#windowOpen) {
-      this.bar.write(words[1], (value & allOnes(this.#windowSize)) >>> 0, this.#windowSize);
-    }
-  }
-
-  get #windowSize(): AccessSize {
-    return this.state.words[2] as AccessSize;
-  }
-
-  get #windowOpen(): boolean {
-    const [bar, offset, length] = this.state.words;
-    return (bar & 0xff) === 0 && [1, 2, 4].includes(length) && offset % length === 0 && offset < BAR_SIZE;
+  /** The access that the driver has set the window to, if it is a valid one. */
+  #windowAccess(): { offset: number; size: AccessSize } | undefined {
+    const pci = this.pci();
+    const [bar, offset, size] = [BAR, OFFSET, LENGTH].map((at) => pci.config.get(pci.offsetOf(this.#window) + at, 4));
+    const isValid = (bar & 0xff) === 0 && [1, 2, 4].includes(size) && offset % size === 0 && offset < BAR_SIZE;
+    return isValid ? { offset, size: size as AccessSize } : undefined;
   }
 }

@@ -1,13 +1,14 @@
 import { readNumber } from '../../common/little-endian.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Board } from '../board.js';
-import { type AccessSize, extractBytes, type MmioDevice } from '../bus.js';
+import { type AccessSize, extractBytes, type Registers } from '../bus.js';
 import type { Clock, Timer } from '../clock.js';
 import type { DmaMemory } from '../dma.js';
-import { BAR_SIZE, CAPABILITIES, type PciFunction, PciHeader, type PciResources } from '../pci/header.js';
-import { PciHostBridge } from '../pci/host-bridge.js';
+import { COMMAND, HEADER, STATUS as PCI_STATUS } from '../pci/config-space.js';
+import type { PciFunction, PciFunctionSpec } from '../pci/function.js';
+import { type PciPlace, plugPci } from '../pci/plug.js';
 import { type DeviceState, PlainDevice } from '../state.js';
-import { COMMON_SIZE, STRUCTURE_SIZE, STRUCTURES, VirtioCapabilities } from './capabilities.js';
+import { BAR_SIZE, COMMON_SIZE, STRUCTURE_SIZE, STRUCTURES, VirtioCapabilities } from './capabilities.js';
 import type { VirtioDevice } from './device.js';
 import { DriverError, MAX_QUEUE_SIZE, newQueue, type QueueState, SplitQueue } from './queue.js';
 
@@ -54,16 +55,20 @@ type TransportState = {
   busyUntil: number;
 };
 
-export interface TransportWiring extends PciResources {
+export interface TransportWiring {
   name: string;
   clock: Clock;
   memory: DmaMemory;
+  plug(spec: PciFunctionSpec): PciFunction;
 }
 
+/** How the first release saved the configuration space. */
+type ReleasedHeader = { command: number; bar: number; interruptLine: number; interrupting: boolean };
+
 /** The virtio 1.x PCI transport, with split queues and INTx, for any kind of device. */
-export class VirtioPci extends PlainDevice<TransportState> implements PciFunction, MmioDevice {
-  readonly #header: PciHeader;
-  readonly #capabilities = new VirtioCapabilities(this);
+export class VirtioPci extends PlainDevice<TransportState> implements Registers {
+  readonly #pci: PciFunction;
+  readonly #capabilities = new VirtioCapabilities(this, () => this.#pci);
   readonly #backlog: Timer;
 
   constructor(
@@ -80,13 +85,21 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
       isr: 0,
       busyUntil: 0,
     }));
-    const identity = {
-      vendor: VENDOR,
-      device: FIRST_MODERN_DEVICE + device.id,
+    const ids = { vendor: VENDOR, device: FIRST_MODERN_DEVICE + device.id };
+    this.#pci = wiring.plug({
+      ...ids,
+      subsystem: ids,
       classCode: device.classCode,
       revision: 1,
-    };
-    this.#header = new PciHeader(identity, wiring);
+      interruptPin: 1,
+      bars: [{ index: 0, kind: 'memory32', size: BAR_SIZE, registers: this }],
+      capabilities: this.#capabilities.list,
+      // The default machine is frozen with fewer writable bits than other functions have.
+      registers: [
+        { offset: HEADER.command, size: 2, writable: COMMAND.memory | COMMAND.busMaster | COMMAND.interruptDisable },
+        { offset: HEADER.cacheLineSize, size: 1 },
+      ],
+    });
     // The backlog is finite, and has to be written even if the CPU never hears of it, so it always counts as a wake-up.
     this.#backlog = wiring.clock.timer(
       wiring.name,
@@ -97,38 +110,26 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
 
   override reset(): void {
     super.reset();
-    this.#header.reset();
-    this.#capabilities.reset();
     this.device.reset();
   }
 
   override save(): DeviceState {
-    return {
-      transport: super.save(),
-      header: this.#header.save(),
-      window: this.#capabilities.save(),
-      device: this.device.save(),
-    };
+    return { transport: super.save(), device: this.device.save() };
   }
 
   override load(state: DeviceState): void {
-    const { transport = {}, header = {}, window = {}, device = {} } = state as Record<string, DeviceState>;
+    const { transport = {}, header, window, device = {} } = state as Record<string, DeviceState>;
     super.load(transport);
-    this.#header.load(header);
-    this.#capabilities.load(window);
+    if (header) this.#loadReleasedHeader(header as ReleasedHeader);
+    if (window) this.#capabilities.loadReleasedWindow(window.words as number[]);
     this.device.load(device);
   }
 
-  readConfig(offset: number): number {
-    return (offset < CAPABILITIES ? this.#header : this.#capabilities).readConfig(offset);
-  }
-
-  writeConfig(offset: number, value: number, size: AccessSize): void {
-    (offset < CAPABILITIES ? this.#header : this.#capabilities).writeConfig(offset, value, size);
-  }
-
-  decode(address: number): number {
-    return this.#header.decode(address);
+  #loadReleasedHeader({ command, bar, interruptLine, interrupting }: ReleasedHeader): void {
+    this.#pci.loadRegister(HEADER.command, 2, command);
+    this.#pci.loadRegister(HEADER.status, 2, PCI_STATUS.capabilities | (interrupting ? PCI_STATUS.interrupt : 0));
+    this.#pci.loadRegister(HEADER.firstBar, 4, bar);
+    this.#pci.loadRegister(HEADER.interruptLine, 1, interruptLine);
   }
 
   read(offset: number, size: AccessSize): number {
@@ -215,7 +216,7 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
 
   #setIsr(value: number): void {
     this.state.isr = value;
-    this.#header.setInterrupt(value !== 0);
+    this.#pci.setInterrupt(value !== 0);
   }
 
   #serve(): void {
@@ -247,18 +248,8 @@ export class VirtioPci extends PlainDevice<TransportState> implements PciFunctio
   }
 }
 
-/** Puts a device in a slot, with the BAR and the interrupt line that the board gives that slot. */
-export function plugVirtio(board: Board, { id, slot }: { id: string; slot: number }, device: VirtioDevice): void {
-  const { irqs, memoryWindow } = board.layout.pci;
-  const irqNumber = irqs[slot % irqs.length];
-  const transport = new VirtioPci(device, {
-    name: id,
-    clock: board.clock,
-    memory: board.dma,
-    barAddress: memoryWindow.address + slot * BAR_SIZE,
-    irqNumber,
-    irq: board.sharedIrq(irqNumber),
-  });
-  board.need(PciHostBridge, id).plug(slot, transport);
-  board.mmio.attach(board.add(id, transport));
+export function plugVirtio(board: Board, place: PciPlace, device: VirtioDevice): void {
+  const { clock, dma } = board;
+  const plug = (spec: PciFunctionSpec): PciFunction => plugPci(board, place, spec);
+  board.add(place.id, new VirtioPci(device, { name: place.id, clock, memory: dma, plug }));
 }
