@@ -12,7 +12,7 @@ import {
   RIP_RELATIVE,
 } from './instruction';
 import { OperandCode, Size, Source } from './operand-code';
-import { Flow, OpcodeMap, Prefix, Row, RowIndex, rowIndex, Trait } from './row';
+import { Flow, OpcodeMap, Prefix, Row, RowIndex, rowIndex, Trait, VEX_MAPS } from './row';
 
 export const enum Decoded {
   Valid,
@@ -189,7 +189,7 @@ function decodeVex(hasThreeBytes: bool): u32 {
   vvvv = (~last >> 3) & 15;
   excludedByVex = (last & 0x80 ? Trait.VexW0 : Trait.VexW1) | (last & 4 ? Trait.Vex128 : Trait.Vex256);
   mandatoryPrefix = load<u8>(IMPLIED_PREFIXES + (last & 3));
-  return isAfterOtherPrefix || mapNumber === 0 || mapNumber > 3 ? OpcodeMap.Plain : OpcodeMap.Vex + (mapNumber << 8);
+  return isAfterOtherPrefix || mapNumber === 0 || mapNumber > 3 ? OpcodeMap.Plain : VEX_MAPS + (mapNumber << 8);
 }
 
 function selectRow(candidates: Row[], instruction: Instruction): Row | null {

@@ -92,9 +92,9 @@ export const enum OpcodeMap {
   Escape0F = 0x100,
   Escape0F38 = 0x200,
   Escape0F3A = 0x300,
-  /** Added to one of the three maps above for a VEX prefix. */
-  Vex = 0x300,
 }
+/** Added to one of the three escape maps for a VEX prefix. */
+export const VEX_MAPS: u32 = 0x300;
 
 export class Row {
   mnemonic: string = '';
@@ -236,7 +236,7 @@ export function addToIndex(index: RowIndex, added: Row): void {
     else added.prefix = byte;
   }
   if (added.traits & Trait.Vex) {
-    map += OpcodeMap.Vex;
+    map += VEX_MAPS;
     index.hasVex = true;
   }
   const first = map + byteAt(opcode, 0);

@@ -36,7 +36,8 @@ export class Machine {
     this.description = hardware.description;
     const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
     this.#board = new Board({ ...sizes, startTime, hardware, backends }, this.#boardWiring());
-    const coreConfig = { ...sizes, engine, seed, translateAfter, memoryHelper, compilesInBackground };
+    const { features } = this.description.cpu;
+    const coreConfig = { ...sizes, features, engine, seed, translateAfter, memoryHelper, compilesInBackground };
     this.core = new Core(module, coreConfig, this.#coreBus());
     this.#random = new SeededRandom(seed);
     this.#firmware = firmware.create(this.#platform());

@@ -1,6 +1,7 @@
 import { CPU_MODELS, type CpuDescription, FEATURES, featuresOf, isKnownFeature } from '../../common/cpu-features.js';
 import { InputError } from '../../common/input-error.js';
 import { suggest } from './suggest.js';
+import { type Reader, text as readText } from './values.js';
 
 const NAMES = Object.keys(FEATURES);
 
@@ -72,3 +73,6 @@ export function parseCpu(typed: string): CpuDescription {
   checkRequirements(text, features, removed);
   return { model: text, features: NAMES.filter((name) => features.has(name)) };
 }
+
+/** Checks the value of `--cpu`, and gives it in its full spelling. */
+export const readCpu: Reader<string, string> = (value) => parseCpu(readText(value)).model;

@@ -1,6 +1,7 @@
 import { EFI_QUIRKS } from '../../../bios/uefi/options.js';
 import { exactSize, hex } from '../../../common/numbers.js';
 import { MAX_MEMORY, MIN_MEMORY } from '../../../common/physical-map.js';
+import { parseCpu, readCpu } from '../cpu.js';
 import { FOLDER, FOR_ALL, FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PATH, PORT } from '../row.js';
 import * as read from '../values.js';
 
@@ -34,6 +35,19 @@ export const MACHINE_OPTIONS = {
       get: ({ memory }) => exactSize(memory),
     },
     help: '512M by default; a bare number is MiB',
+  },
+  /** `'x86-64-v2'` by default, `'x86-64-v3'` or `'max'`, with changes such as `'max,-avx2'`. */
+  cpu: {
+    value: 'MODEL[,+F][,-F]',
+    read: readCpu,
+    commands: FOR_ALL,
+    machine: {
+      set(draft, text: string) {
+        draft.cpu = parseCpu(text);
+      },
+      get: ({ cpu }) => cpu.model,
+    },
+    help: 'x86-64-v2 (the default), x86-64-v3 or max, with features added or removed',
   },
   /** Raw images for virtio-blk, whose writes stay in memory. */
   disk: { ...DISK, help: 'a raw image as virtio-blk; writes stay in memory' },
