@@ -12,6 +12,8 @@ export declare function writeTaskPriority(value: u32): void;
 export declare function reportException(vector: u32, errorCode: i32, depth: u32): void;
 export declare function reportEffort(): void;
 export declare function fetchPage(page: u32): void;
+export declare function evictPage(page: u32, hostPage: usize): void;
+export declare function expectMemoryUse(bytes: u32): void;
 /** Never returns: the host drops the Wasm stack and calls `resume`. */
 export declare function unwind(): void;
 export declare function compile(address: usize, length: usize): void;

@@ -6,9 +6,7 @@ import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
 import { openRegion, regionInSlot } from './engine/region';
 import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
-import { forgetRecentWrites, hostPageForHost } from './memory/host-pages';
 import { peekPhysical } from './memory/paging';
-import { configureMemory, noteWrite } from './memory/physical';
 import { disableAllFastPaths, flushTlb } from './memory/tlb';
 import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from './memory/traps';
 import { ALL_FLAGS, ES, GS } from './state/bits';
@@ -17,7 +15,6 @@ import { cpu, segment } from './state/cpu';
 import { FEATURE_NAME } from './state/features';
 import { fields, nameFields } from './state/fields';
 import { readFlags, setStatusFlags } from './state/flags';
-import { HOST_PAGE_TABLE, PAGE_USE } from './state/layout';
 import { describeSegment, updateMode } from './state/mode';
 import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
@@ -26,6 +23,7 @@ import { resetCpu } from './system/reset';
 import { enableTranslator } from './translate/translator';
 import { declareMemoryShared } from './translate/wasm/module';
 
+export * from './memory/exports';
 export { declareAbsentMsrs, declareFeature } from './state/features';
 export * from './translate/helpers';
 export { enableBackgroundCompiling } from './translate/retranslate';
@@ -34,17 +32,16 @@ export function featureNameAddress(): usize {
   return FEATURE_NAME;
 }
 
-export function configure(lowRam: f64, highRam: f64, romSize: u32, translateAfter: u32, seed: u64): void {
+export function configure(translateAfter: u32, seed: u64): void {
   emptyArena();
   buildTable();
   nameFields();
   if (translateAfter) enableTranslator(translateAfter);
-  configureMemory(u64(lowRam), u64(highRam), romSize);
   cpu.randomState = seed;
   resetCpu();
 }
 
-/** Says that the memory is shared, and returns where its frontiers are. */
+/** Says that the memory is shared, and returns where its bump allocators are. */
 export function shareMemory(): usize {
   declareMemoryShared();
   return ALLOCATORS;
@@ -52,14 +49,6 @@ export function shareMemory(): usize {
 
 export function openSlot(slot: u32): void {
   openRegion(regionInSlot(slot));
-}
-
-export function hostPageTable(): usize {
-  return HOST_PAGE_TABLE;
-}
-
-export function pageUse(): usize {
-  return PAGE_USE;
 }
 
 export function reset(): void {
@@ -144,17 +133,6 @@ export function stateChanged(paging: bool): void {
 
 export function physicalAddress(linear: u64): f64 {
   return f64(peekPhysical(linear));
-}
-
-export function prepareWrite(page: u32, offset: u32, length: u32): usize {
-  const host = hostPageForHost(page) + offset;
-  noteWrite(host, length);
-  return host;
-}
-
-export function watchForWrites(): void {
-  forgetRecentWrites();
-  disableAllFastPaths();
 }
 
 export function clearHostTraps(): void {

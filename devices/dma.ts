@@ -11,7 +11,7 @@ export function dmaMemory(memory: () => GuestMemory, romSize: number): DmaMemory
     contains: (address, length) => memory().contains(address, length),
     read: (address, length) => memory().read(address, length),
     write(address, bytes) {
-      if (address >= ROM_END) return memory().write(address, bytes);
+      if (address >= ROM_END) return memory().write(address, bytes, true);
       if (address < romStart) memory().write(address, bytes.subarray(0, romStart - address));
       if (address + bytes.length > ROM_END) memory().write(ROM_END, bytes.subarray(ROM_END - address));
     },

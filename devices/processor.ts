@@ -66,7 +66,7 @@ export interface GuestMemory {
   contains(address: number, length: number): boolean;
   /** A copy of the range. */
   read(address: number, length: number): Uint8Array;
-  /** Also writes ROM, and discards translations of the bytes that it replaces. */
-  write(address: number, bytes: Uint8Array): void;
+  /** It also changes ROM. With `asGuest`, the bytes go only to memory that the CPU's writes would go to. */
+  write(address: number, bytes: Uint8Array, asGuest?: boolean): void;
   fill(address: number, length: number, value: number): void;
 }

@@ -1,22 +1,35 @@
 // Compiles core-asm/ to dist/core.wasm. Optimising takes a while, so results are cached by their inputs' digest.
+// With --checked it builds the core with assertions and bounds checks, for tests, and prints that file's path.
 import { createHash } from 'node:crypto';
 import { copyFileSync, existsSync, mkdirSync, readdirSync, readFileSync, renameSync } from 'node:fs';
 import { join, resolve } from 'node:path';
 
-const extraArguments = process.argv.slice(2);
+const isChecked = process.argv.includes('--checked');
+const extraArguments = process.argv.slice(2).map((argument) => argument.replace(/^--checked$/, '--target=checked'));
 const sources = readdirSync('core-asm', { recursive: true })
   .filter((name) => name.endsWith('.ts'))
   .map((name) => join('core-asm', name))
   .sort();
 const digest = createHash('sha256').update(extraArguments.join(' '));
-for (const file of ['asconfig.json', 'node_modules/assemblyscript/package.json', ...sources]) {
+for (const file of [
+  'asconfig.json',
+  'scripts/build-core.mjs',
+  'node_modules/assemblyscript/package.json',
+  ...sources,
+]) {
   digest.update(file).update(readFileSync(file));
 }
 
-/** Biome cannot parse a decorator on a function, so the source spells it as the comment `// @inline`. */
+/**
+ * Biome cannot parse a decorator on a function, so the source spells it as the comment `// @inline`. And the compiler's
+ * `noAssert` still evaluates an assertion's condition, so each gets a guard that removes it from the release build.
+ */
 function readFile(name, folder) {
   const path = resolve(folder, name);
-  return existsSync(path) ? readFileSync(path, 'utf8').replace(/^( *)\/\/ @inline$/gm, '$1@inline') : null;
+  if (!existsSync(path)) return null;
+  return readFileSync(path, 'utf8')
+    .replace(/^( *)\/\/ @inline$/gm, '$1@inline')
+    .replace(/^( *)assert\(/gm, '$1if (!ASC_NO_ASSERT) assert(');
 }
 
 const cache = process.env.ZEROPAGE_BUILD_CACHE ?? 'node_modules/.cache/zeropage';
@@ -29,5 +42,9 @@ if (!existsSync(cached)) {
   if (error) process.exit(1);
   renameSync(partial, cached);
 }
-mkdirSync('dist', { recursive: true });
-copyFileSync(cached, 'dist/core.wasm');
+if (isChecked) {
+  console.log(resolve(cached));
+} else {
+  mkdirSync('dist', { recursive: true });
+  copyFileSync(cached, 'dist/core.wasm');
+}

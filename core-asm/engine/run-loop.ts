@@ -1,5 +1,6 @@
 // The outer loop: deadlines, interrupts, exceptions and the debugger.
 
+import { makeRoom } from '../memory/eviction';
 import { recycleBlankHostPages } from '../memory/recycling';
 import { Access, hitsHostTrap, takeWatchpointHit } from '../memory/traps';
 import { RF, TF } from '../state/bits';
@@ -74,6 +75,7 @@ function runUntilStop(): Stop {
 
     sampleTime();
     recycleBlankHostPages();
+    makeRoom();
     const untilLimit = instructionLimit - instructionCount() - LONGEST_STRETCH;
     setBudget(hasInterruptToTake() ? 0 : min(min(deadline - now(), untilLimit), LONGEST_BUDGET));
     if (!needsStep() && dispatch()) continue;

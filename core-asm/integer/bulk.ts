@@ -1,4 +1,5 @@
-// `rep movs` and `rep stos` on all their elements within a page at once. Zeros that go to unused RAM leave it unused.
+// `rep movs` and `rep stos`, on all their elements within a page at once. Writing zeros to a page that has no host page
+// yet does not give it one.
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';
@@ -6,7 +7,8 @@ import { copyPage } from '../memory/copy-on-write';
 import { hostPageOf, isUnused } from '../memory/host-pages';
 import { fastPathAddress, kindOfTable } from '../memory/linear';
 import { pageOf } from '../memory/paging';
-import { isRomAt, NO_RAM, noteWrite, pageOfRam } from '../memory/physical';
+import { noteWrite } from '../memory/physical';
+import { guestPageAt, isReadWrite } from '../memory/regions';
 import { lookUp, translate } from '../memory/tlb';
 import { Access, isPageTrapped } from '../memory/traps';
 import { DF, ES, sizeMask } from '../state/bits';
@@ -15,10 +17,12 @@ import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
 
 /** `memory.copy` and `memory.fill` are calls out of Wasm, which pay only for longer runs. */
 const SHORT_RUN: u32 = 96;
-/** Only in a copy as long as this are most pages left alone afterwards, so that lending their host pages pays. */
+/** Copy-on-write pays only for copies of at least this many bytes. The pages of shorter ones are soon used again. */
 const LONG_COPY: u32 = 1 << 18;
-/** In place of an address: RAM that has no host page, and needs none. */
+/** In place of an address: the page is all zeros, and needs no host page for this access. */
 const UNUSED: usize = 1;
+/** In place of a guest page: it is ROM or MMIO, or has a watchpoint. */
+const NO_RAM: u32 = u32.MAX_VALUE;
 
 const enum Use {
   Read,
@@ -31,7 +35,7 @@ function segmentOf(instruction: Instruction, write: bool): u32 {
   return write ? ES : instruction.segment;
 }
 
-/** How far the run starts below its first element. */
+/** How many bytes of the run lie below its first element. With DF set, it goes downwards. */
 // @inline
 function reachBelow(instruction: Instruction, bytes: u32): u32 {
   return cpu.rflags & DF ? bytes - instruction.size : 0;
@@ -44,20 +48,21 @@ function fitsSegment(instruction: Instruction, offset: u64, bytes: u32, write: b
   return cpu.is64 || segmentAllows(segment(segmentOf(instruction, write)), start, bytes, write);
 }
 
-/** The page of RAM that an element is on, or `NO_RAM` if it needs care. It does not arm the TLB. */
+/** The guest page of an element, or `NO_RAM`. It does not enable the TLB's fast path, which would take a host page. */
 function plainPageAt(linear: u64, write: bool): u32 {
   const physical = translate(linear, kindOfTable(cpu.dataTlb), write, false);
-  return isPageTrapped(pageOf(linear), Access.Read | Access.Write) || isRomAt(physical) ? NO_RAM : pageOfRam(physical);
+  const isPlain = isReadWrite(physical) && !isPageTrapped(pageOf(linear), Access.Read | Access.Write);
+  return isPlain ? guestPageAt(physical, write) : NO_RAM;
 }
 
-/** Where in the Wasm memory the elements from a pointer on lie, or 0 if they need to be taken one by one. */
+/** The lowest address of a run in the Wasm memory, or `UNUSED`, or 0 if its elements need to be taken one by one. */
 function locate(instruction: Instruction, offset: u64, bytes: u32, use: Use): usize {
   const write = use !== Use.Read;
   if (!fitsSegment(instruction, offset, bytes, write)) return 0;
   const first = linearAddress(segmentOf(instruction, write), offset, instruction.size, write);
   const linear = first - reachBelow(instruction, bytes);
-  const armed = fastPathAddress(cpu.dataTlb, linear, bytes, write);
-  if (armed) return armed;
+  const direct = fastPathAddress(cpu.dataTlb, linear, bytes, write);
+  if (direct) return direct;
   const page = plainPageAt(first, write);
   if (page === NO_RAM) return 0;
   if (use !== Use.Write && isUnused(page)) return UNUSED;
@@ -111,7 +116,7 @@ export function moveInBulk(instruction: Instruction, source: u64, destination: u
   if (!from) return false;
   if (from === UNUSED) return storeInBulk(instruction, 0, destination, bytes);
   const to = locate(instruction, destination, bytes, Use.Write);
-  // A copy that runs into its own output repeats a pattern.
+  // Where the destination overlaps source bytes that are yet to be read, the CPU repeats a pattern.
   if (!to || (cpu.rflags & DF ? from - to : to - from) < usize(bytes)) return false;
   copyRun(to, from, bytes);
   return true;

@@ -76,7 +76,7 @@ export function probeWrite(number: u32, offset: u64, length: u32): void {
   probeLinear(cpu.dataTlb, linearAddress(number, offset, length, true), length);
 }
 
-/** Copies up to a page to `buffer`. `alignment` is what #AC asks of it. */
+/** Copies up to a page to `buffer`. With alignment checks on, a range that lacks `alignment` raises #AC. */
 export function readBytes(number: u32, offset: u64, length: u32, buffer: usize, alignment: u32 = 1): void {
   const linear = linearAddress(number, offset, length, false);
   checkAlignment(linear, alignment);

@@ -1,15 +1,18 @@
-// Copying a whole page by lending its host page. The real copy is put off until the lender is used or the borrower is
-// written. A kernel moves both its file and its unpacked self, and for most of those pages neither ever happens.
+// Copy-on-write for whole pages. The destination of a copy takes over the source's host page, and the real copy is made
+// only when the destination is written or the source is accessed. A kernel moves both its compressed and its unpacked
+// image, and for most of those pages neither ever happens.
 
-import { COPY_SOURCES, PAGE_SIZE } from '../state/layout';
+import { COPY_SOURCES, PAGE_SIZE, RAM_POOL } from '../state/layout';
 import {
   hostPageOf,
   isUnused,
   isWatched,
+  PageState,
   PageUse,
   pageUse,
   releaseHostPage,
   setHostPage,
+  setPageState,
   setPageUse,
   setSharedHostPage,
   sharedHostPageOf,
@@ -19,28 +22,31 @@ import {
 import { noteWrite } from './physical';
 import { disableFastPathsTo } from './tlb';
 
-const WRITTEN: u32 = PageUse.WrittenEver | PageUse.WrittenRecently;
-
+/** Makes the real copy. The source gets the new host page, and the destination keeps the shared one. */
 export function endCopyOnWrite(hostPage: usize): void {
   const copy = takeHostPage();
   memory.copy(copy, hostPage, PAGE_SIZE);
   setHostPage(load<u32>(wordOf(hostPage, COPY_SOURCES)), copy);
-  setPageUse(copy, pageUse(hostPage) & WRITTEN);
+  setPageUse(copy, pageUse(hostPage) & PageUse.Written);
   setPageUse(hostPage, pageUse(hostPage) & ~PageUse.CopyOnWrite);
 }
 
-/** Makes sure that nothing but its page leads to a host page, if that is cheap. */
+/**
+ * Disables the fast paths to a host page, so that it can change owner. Returns false where that would be slow, and for
+ * a device's page, which has a fixed place.
+ */
 function detach(hostPage: usize): bool {
-  return !(pageUse(hostPage) & (PageUse.Code | PageUse.Fetched | PageUse.CopyOnWrite)) && disableFastPathsTo(hostPage);
+  if (hostPage < RAM_POOL || pageUse(hostPage) & (PageUse.Code | PageUse.Fetched | PageUse.CopyOnWrite)) return false;
+  return disableFastPathsTo(hostPage);
 }
 
-/** Makes a page unused, if that is cheap. */
+/** Drops a guest page's content and makes it unused. Returns false, and changes nothing, where that would be slow. */
 function vacate(page: u32): bool {
   if (isUnused(page)) return true;
-  const lent = sharedHostPageOf(page);
-  if (lent) {
-    setPageUse(lent, pageUse(lent) & ~PageUse.CopyOnWrite);
-    setHostPage(page, 0);
+  const shared = sharedHostPageOf(page);
+  if (shared) {
+    setPageUse(shared, pageUse(shared) & ~PageUse.CopyOnWrite);
+    setPageState(page, PageState.Unused);
     return true;
   }
   if (!detach(hostPageOf(page))) return false;
@@ -54,10 +60,10 @@ function copyOnWrite(from: u32, to: u32): void {
   setSharedHostPage(from, hostPage);
   setHostPage(to, hostPage);
   store<u32>(wordOf(hostPage, COPY_SOURCES), from);
-  setPageUse(hostPage, PageUse.CopyOnWrite | WRITTEN);
+  setPageUse(hostPage, PageUse.CopyOnWrite | PageUse.Written);
 }
 
-/** Neither page may be ROM. */
+/** Copies one guest page to another. */
 export function copyPage(from: u32, to: u32): void {
   if (from === to) return;
   if (isUnused(from)) {

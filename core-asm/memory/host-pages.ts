@@ -1,91 +1,161 @@
-// Each page of RAM gets a host page of the Wasm memory when it is first used. Host pages are handed out in order, so the host
-// can prepare the next ones whatever addresses the guest picks. recycling.ts and loans.ts save some of them.
+// A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets one from the pool when it is
+// first used. They are handed out in order, so another thread can prepare the next ones whatever addresses the guest
+// picks. recycling.ts and copy-on-write.ts avoid taking some, and eviction.ts takes them back when the pool is full.
 
 import { fetchPage } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
-import { HOST_PAGE_TABLE, HOST_PAGES, PAGE_SIZE, PAGE_USE } from '../state/layout';
+import { HOST_PAGE_TABLE, HOST_PAGES, PAGE_OWNERS, PAGE_SIZE, PAGE_USE } from '../state/layout';
+import { leaveEngine } from '../state/time';
 import { endCopyOnWrite } from './copy-on-write';
 import { forgetNewPages, noteNewPage } from './recycling';
+import { guestPages } from './regions';
 
-/** Bits of a host page's byte in `PAGE_USE`. The host reads the first two. */
+/** The bits of a host page's byte in `PAGE_USE`. */
 export const enum PageUse {
   WrittenEver = 1,
+  /** Written since the host last asked for changed pages, as it does for gdb's checkpoints. */
   WrittenRecently = 2,
-  /** A TLB entry may be armed to write it. */
-  Armed = 4,
+  /** Written since the device that owns the page last asked. */
+  Dirty = 4,
+  /** What a write sets. */
+  Written = WrittenEver | WrittenRecently | Dirty,
+  /** A TLB entry may have its fast path enabled for writes to it. */
+  FastWrites = 8,
+  /** A TLB entry may have its fast path enabled for fetches from it. */
+  Fetched = 16,
   /** It holds decoded code. */
-  Code = 8,
-  Rom = 16,
-  /** It belongs to no page. */
-  Spare = 32,
-  /** A TLB entry may be armed to fetch from it. */
-  Fetched = 64,
-  /** It also stands for the page that it came from: see loans.ts. */
+  Code = 32,
+  /** It is on the free list. */
+  Spare = 64,
+  /** Two guest pages share it: see copy-on-write.ts. */
   CopyOnWrite = 128,
 }
 
 /**
- * `HOST_PAGE_TABLE` holds 0 for a page of zeros, this where the host has its content, the number of the Wasm memory's page
- * that it has lent, or the address of its host page.
+ * A guest page's word in `HOST_PAGE_TABLE` is the address of its host page, or that address divided by the page size if
+ * it is the source of a copy-on-write, or one of these.
  */
-const DEFERRED: usize = 1;
+export const enum PageState {
+  /** It is all zeros. */
+  Unused,
+  /** The host has its content, as it was evicted or is still in a snapshot's file. */
+  Absent,
+  /** The same, and it counts as `WrittenRecently`. */
+  AbsentAndRecent,
+}
 
-/** A list of blank host pages, each with the address of the next in its first word. */
+/** The free list. Each page on it is all zeros, but for the address of the next in its first word. */
 let spareHostPage: usize = 0;
+/** The host pages of the pool that hold a guest page. */
+export let residentPages: u32 = 0;
+/** When that many are resident, the run loop has to call `makeRoom`. */
+export let residentLimit: u32 = 0;
 
+export function setResidentLimit(pages: u32): void {
+  residentLimit = pages;
+}
+
+/** No host page beyond this many has ever been used. */
 export function hostPagesInUse(): u32 {
   return u32((hostPageAllocator.next - HOST_PAGES) >> 12);
 }
 
-/** Where a page of RAM is in the Wasm memory. */
+// @inline
+function tableWord(page: u32): usize {
+  assert(page < guestPages, 'there is no such guest page');
+  return load<usize>(page << 2, HOST_PAGE_TABLE);
+}
+
+/** Where a guest page is in the Wasm memory. It is given a host page if it has none of its own. */
 // @inline
 export function hostPageOf(page: u32): usize {
-  const hostPage = load<usize>(page << 2, HOST_PAGE_TABLE);
-  return hostPage >= HOST_PAGES ? hostPage : addFrame(page);
+  const hostPage = tableWord(page);
+  return hostPage >= HOST_PAGES ? hostPage : addHostPage(page);
+}
+
+/** A guest page's own host page, or 0 if it has none now. */
+export function residentHostPageOf(page: u32): usize {
+  return tableWord(page) >= HOST_PAGES ? tableWord(page) : 0;
+}
+
+/** The host page that the source of a copy-on-write shares with its copy, or 0 for any other guest page. */
+export function sharedHostPageOf(page: u32): usize {
+  const word = tableWord(page);
+  return word > usize(PageState.AbsentAndRecent) && word < HOST_PAGES ? word << 12 : 0;
 }
 
 // @inline
 export function isUnused(page: u32): bool {
-  return !load<usize>(page << 2, HOST_PAGE_TABLE);
+  return tableWord(page) === PageState.Unused;
 }
 
 // @inline
+export function isAbsent(page: u32): bool {
+  return tableWord(page) === PageState.Absent || tableWord(page) === PageState.AbsentAndRecent;
+}
+
+// @inline
+export function setPageState(page: u32, state: PageState): void {
+  store<usize>(page << 2, state, HOST_PAGE_TABLE);
+}
+
 export function setHostPage(page: u32, hostPage: usize): void {
   store<usize>(page << 2, hostPage, HOST_PAGE_TABLE);
+  store<u32>(wordOf(hostPage, PAGE_OWNERS), page);
 }
 
 // @inline
 export function setSharedHostPage(page: u32, hostPage: usize): void {
-  setHostPage(page, hostPage >> 12);
+  store<usize>(page << 2, hostPage >> 12, HOST_PAGE_TABLE);
 }
 
-/** The host page that a page has lent, or 0. */
-export function sharedHostPageOf(page: u32): usize {
-  const entry = load<usize>(page << 2, HOST_PAGE_TABLE);
-  return entry > DEFERRED && entry < HOST_PAGES ? entry << 12 : 0;
-}
-
-/** A host page's word in a table that has one for each. */
+/** The address of a host page's word in a table that has one for each. */
 // @inline
 export function wordOf(hostPage: usize, table: usize): usize {
+  assertIsHostAddress(hostPage);
   return table + (((hostPage - HOST_PAGES) >> 12) << 2);
 }
 
-function addFrame(page: u32): usize {
+// @inline
+function assertIsHostAddress(host: usize): void {
+  assert(host >= HOST_PAGES && host < hostPageAllocator.next, 'the address is not in a host page');
+}
+
+function addHostPage(page: u32): usize {
   if (isUnused(page)) noteNewPage(page);
   return hostPageForHost(page);
 }
 
-/** Like `hostPageOf`, but a host page that this adds is kept for good. */
+/** Like `hostPageOf`, but a host page that this adds is never recycled. */
 export function hostPageForHost(page: u32): usize {
-  if (load<usize>(page << 2, HOST_PAGE_TABLE) === DEFERRED) fetchPage(page);
-  const entry = load<usize>(page << 2, HOST_PAGE_TABLE);
-  if (!entry) setHostPage(page, takeHostPage());
+  if (isAbsent(page)) fetchPage(page);
+  else if (isUnused(page)) setHostPage(page, takeHostPage());
   else if (sharedHostPageOf(page)) endCopyOnWrite(sharedHostPageOf(page));
-  return load<usize>(page << 2, HOST_PAGE_TABLE);
+  assert(tableWord(page) >= HOST_PAGES, 'the host did not supply an absent page');
+  return tableWord(page);
 }
 
+/** Gives an absent page a host page, and returns that for the host to fill. */
+export function restorePage(page: u32): usize {
+  assert(isAbsent(page));
+  const hostPage = takeHostPage();
+  setPageUse(hostPage, writtenBitsOf(page));
+  setHostPage(page, hostPage);
+  return hostPage;
+}
+
+/** The `PageUse.Written` bits of a guest page, wherever its content is. */
+export function writtenBitsOf(page: u32): u32 {
+  const word = tableWord(page);
+  if (word === PageState.Unused) return 0;
+  if (word === PageState.Absent) return PageUse.WrittenEver;
+  if (word === PageState.AbsentAndRecent) return PageUse.Written;
+  return pageUse(word < HOST_PAGES ? word << 12 : word) & PageUse.Written;
+}
+
+/** Returns a host page that is all zeros. */
 export function takeHostPage(): usize {
+  if (++residentPages >= residentLimit) leaveEngine();
   const hostPage = spareHostPage;
   if (!hostPage) return hostPageAllocator.take(PAGE_SIZE);
   spareHostPage = load<usize>(hostPage);
@@ -94,37 +164,48 @@ export function takeHostPage(): usize {
   return hostPage;
 }
 
-/** The page has to be all zeros, which is how it reads without a host page. */
-export function releaseHostPage(page: u32): void {
+/** Puts a guest page's host page, which has to be all zeros, on the free list. */
+export function releaseHostPage(page: u32, state: PageState = PageState.Unused): void {
   const hostPage = hostPageOf(page);
-  setHostPage(page, 0);
+  assert(isBlank(hostPage) && !(pageUse(hostPage) & (PageUse.Code | PageUse.CopyOnWrite | PageUse.Spare)));
+  setPageState(page, state);
   store<usize>(hostPage, spareHostPage);
   setPageUse(hostPage, PageUse.Spare);
   spareHostPage = hostPage;
+  residentPages--;
+}
+
+export function isBlank(hostPage: usize): bool {
+  for (let at = hostPage; at < hostPage + PAGE_SIZE; at += 32) {
+    if (v128.any_true(v128.or(v128.load(at), v128.load(at, 16)))) return false;
+  }
+  return true;
 }
 
 // @inline
 export function pageUse(host: usize): u32 {
+  assertIsHostAddress(host);
   return load<u8>((host - HOST_PAGES) >> 12, PAGE_USE);
 }
 
 // @inline
 export function setPageUse(host: usize, use: u32): void {
+  assertIsHostAddress(host);
   store<u8>((host - HOST_PAGES) >> 12, u8(use), PAGE_USE);
 }
 
-// @inline
-export function isRom(host: usize): bool {
-  return (pageUse(host) & PageUse.Rom) !== 0;
-}
-
-/** The host asks which pages have changed, and a page without a host page cannot tell it. */
+/**
+ * Whether the host asks for changed pages. If it does, a page that becomes all zeros has to keep its host page, as an
+ * unused page has nowhere to record the change.
+ */
 export let isWatched: bool = false;
 
 export function forgetRecentWrites(): void {
   isWatched = true;
   forgetNewPages();
-  for (let hostPage = HOST_PAGES; hostPage < hostPageAllocator.next; hostPage += PAGE_SIZE) {
-    setPageUse(hostPage, pageUse(hostPage) & ~PageUse.WrittenRecently);
+  for (let page: u32 = 0; page < guestPages; page++) {
+    const word = tableWord(page);
+    if (word >= HOST_PAGES) setPageUse(word, pageUse(word) & ~PageUse.WrittenRecently);
+    else if (word === PageState.AbsentAndRecent) setPageState(page, PageState.Absent);
   }
 }

@@ -27,7 +27,7 @@ export function nextPage(linear: u64): u64 {
   return next === 0x1_0000_0000 && !cpu.is64 ? 0 : next;
 }
 
-/** Where a range is in the Wasm memory, if the TLB is armed for it; otherwise 0. */
+/** Where a range is in the Wasm memory, if the TLB's fast path is enabled for it; otherwise 0. */
 // @inline
 export function fastPathAddress(table: usize, linear: u64, length: u32, write: bool): usize {
   const entry = tlbEntry(table, linear);

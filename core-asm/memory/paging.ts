@@ -17,8 +17,8 @@ import { cpu } from '../state/cpu';
 import { hasGigabytePages, hasPse36 } from '../state/features';
 import { PAGE_MASK } from '../state/layout';
 import { inLongMode } from '../state/mode';
-import { isRom } from './host-pages';
 import { applyA20, hostAddress, loadSized, noteWrite } from './physical';
+import { isReadWrite } from './regions';
 import { PageBit, TlbKind } from './tlb-entry';
 
 const PRESENT: u64 = 1 << 0;
@@ -59,13 +59,13 @@ class Walk {
   levels: u32;
 }
 export const walk: Walk = changetype<Walk>(memory.data(offsetof<Walk>(), 8));
-/** Where in the Wasm memory the entries of the last walk are. */
+/** Where in the Wasm memory the entries of the last walk are, or 0 for one in ROM. */
 const VISITED: usize = memory.data(16, 4);
 
 /** Tables outside RAM and ROM read as empty. */
 function readEntry(physical: u64, size: u32): u64 {
   const host = hostAddress(applyA20(physical));
-  store<u32>(VISITED + walk.levels * 4, host);
+  store<u32>(VISITED + walk.levels * 4, isReadWrite(applyA20(physical)) ? host : 0);
   return host ? loadSized(host, size) : 0;
 }
 
@@ -146,7 +146,7 @@ function markUsed(write: bool): void {
   for (let level: u32 = 0; level < walk.levels; level++) {
     const host = usize(load<u32>(VISITED + level * 4));
     const marks = u8(write && level === walk.levels - 1 ? ACCESSED | DIRTY : ACCESSED);
-    if ((load<u8>(host) & marks) === marks || isRom(host)) continue;
+    if (!host || (load<u8>(host) & marks) === marks) continue;
     noteWrite(host, 1);
     store<u8>(host, load<u8>(host) | marks);
   }

@@ -1,59 +1,54 @@
-// The physical address space: where RAM and ROM lie in the Wasm memory, and the way out to devices.
+// Accesses by physical address, to memory or to a device, as the table in regions.ts directs.
 
 import { overwriteCode } from '../engine/code-pages';
 import { readMmio, writeMmio } from '../host';
 import { sizeMask } from '../state/bits';
-import { hostPageAllocator } from '../state/bump-allocator';
 import { cpu } from '../state/cpu';
-import { HOST_PAGES, PAGE_MASK, PAGE_SIZE } from '../state/layout';
+import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { endCopyOnWrite } from './copy-on-write';
-import { hostPageOf, isRom, PageUse, pageUse, setPageUse } from './host-pages';
+import { hostPageOf, PageUse, pageUse, residentHostPageOf, setPageUse } from './host-pages';
+import { guestPageAt, IGNORE, isGuestPage, isReadWrite } from './regions';
 
-const ONE_MIB: u64 = 1 << 20;
-const FOUR_GIB: u64 = 0x1_0000_0000;
-
-let lowRam: u64 = 0;
-let highRam: u64 = 0;
-let romSize: u64 = 0;
-
-export function configureMemory(low: u64, high: u64, rom: u64): void {
-  lowRam = low;
-  highRam = high;
-  romSize = rom;
-  hostPageAllocator.open(HOST_PAGES, HOST_PAGES + usize(low + high));
-  for (let at = ONE_MIB - rom; at < ONE_MIB; at += PAGE_SIZE) setPageUse(hostAddress(at), PageUse.Rom);
-}
+const A20: u64 = 1 << 20;
 
 // @inline
 export function applyA20(physical: u64): u64 {
-  return cpu.a20 ? physical : physical & ~ONE_MIB;
+  return cpu.a20 ? physical : physical & ~A20;
 }
 
-export const NO_RAM: u32 = u32.MAX_VALUE;
-
-// @inline
-export function pageOfRam(physical: u64): u32 {
-  if (physical < lowRam) return u32(physical >> 12);
-  if (physical - FOUR_GIB < highRam) return u32((lowRam + physical - FOUR_GIB) >> 12);
-  return physical < FOUR_GIB && physical >= FOUR_GIB - romSize ? u32((physical - FOUR_GIB + ONE_MIB) >> 12) : NO_RAM;
-}
-
-/** Where a physical address is in the Wasm memory, or 0 if it belongs to a device. */
+/** Where a read of a physical address goes in the Wasm memory, or 0 if it goes to a device. */
 export function hostAddress(physical: u64): usize {
-  const page = pageOfRam(physical);
-  return page === NO_RAM ? 0 : hostPageOf(page) + (u32(physical) & PAGE_MASK);
+  const page = guestPageAt(physical, false);
+  return isGuestPage(page) ? hostPageOf(page) + (u32(physical) & PAGE_MASK) : 0;
 }
 
-export function isRomAt(physical: u64): bool {
-  return u64(pageOfRam(physical)) - ((ONE_MIB - romSize) >> 12) < romSize >> 12;
+/** The same, but it also returns 0 for a page that has no host page now. Such a page has no decoded code. */
+export function residentAddress(physical: u64): usize {
+  const page = guestPageAt(physical, false);
+  const hostPage = isGuestPage(page) ? residentHostPageOf(page) : 0;
+  return hostPage ? hostPage + (u32(physical) & PAGE_MASK) : 0;
 }
 
-/** Call before any write to RAM that does not go through an armed TLB entry. The range lies within one page. */
+/** Call it before any write to a host page that does not take the TLB's fast path. The range lies within one page. */
 export function noteWrite(host: usize, length: u32): void {
+  assert((u32(host) & PAGE_MASK) + length <= PAGE_SIZE);
   if (pageUse(host) & PageUse.CopyOnWrite) endCopyOnWrite(host & ~PAGE_MASK);
   const use = pageUse(host);
-  setPageUse(host, use | PageUse.WrittenEver | PageUse.WrittenRecently);
+  setPageUse(host, use | PageUse.Written);
   if (use & PageUse.Code) overwriteCode(host, length);
+}
+
+/**
+ * Whether a TLB entry may write a page by its fast path. If so, the page counts as written from now on. A read gets
+ * that right only for a page that already counts as written, so that snapshots can leave out what is only read.
+ */
+// @inline
+export function admitFastWrites(physical: u64, hostPage: usize, write: bool): bool {
+  const use = pageUse(hostPage);
+  if (!write && (use & PageUse.Written) !== PageUse.Written) return false;
+  if (use & (PageUse.Code | PageUse.CopyOnWrite) || !isReadWrite(physical)) return false;
+  setPageUse(hostPage, use | PageUse.FastWrites | PageUse.Written);
+  return true;
 }
 
 /** The widest part of a device access that the bus takes at once. */
@@ -78,9 +73,10 @@ export function readPhysical(physical: u64, length: u32, buffer: usize): void {
 
 /** Copies `buffer` to a range within one page. */
 export function writePhysical(physical: u64, length: u32, buffer: usize): void {
-  const host = hostAddress(physical);
-  if (host) {
-    if (isRom(host)) return;
+  const page = guestPageAt(physical, true);
+  if (page === IGNORE) return;
+  if (isGuestPage(page)) {
+    const host = hostPageOf(page) + (u32(physical) & PAGE_MASK);
     noteWrite(host, length);
     copyBytes(host, buffer, length);
     return;
@@ -99,13 +95,13 @@ function copyBytes(to: usize, from: usize, length: u32): void {
   for (; done < length; done++) store<u8>(to + done, load<u8>(from + done));
 }
 
-/** The Wasm memory has room for the eight bytes that this reads at the very end of RAM. */
+/** It always reads eight bytes. The Wasm memory has room for those after the last host page. */
 // @inline
 export function loadSized(address: usize, size: u32): u64 {
   return load<u64>(address) & sizeMask(size);
 }
 
-/** It writes the bytes after the value back as they are, which is cheaper than a branch on the size. */
+/** It always writes eight bytes, those after the value unchanged. That is cheaper than a branch on the size. */
 // @inline
 export function storeSized(address: usize, size: u32, value: u64): void {
   const old = load<u64>(address);

@@ -13,7 +13,7 @@ import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
 import { PageUse, pageUse, setPageUse, wordOf } from './host-pages';
 import { pageOf, walk, walkPages } from './paging';
-import { hostAddress } from './physical';
+import { admitFastWrites, hostAddress } from './physical';
 import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
 import { Access, isPageTrapped } from './traps';
 
@@ -155,8 +155,8 @@ export function disableAllFastPaths(): void {
 
 /** Sends the next writes to one page of RAM down the slow path. */
 export function disableFastWrites(hostPage: usize): void {
-  if (!(pageUse(hostPage) & PageUse.Armed)) return;
-  setPageUse(hostPage, pageUse(hostPage) & ~PageUse.Armed);
+  if (!(pageUse(hostPage) & PageUse.FastWrites)) return;
+  setPageUse(hostPage, pageUse(hostPage) & ~PageUse.FastWrites);
   if (disableFastPathsTo(hostPage)) return;
   for (let list: u32 = 0; list < 2 * cpuCount; list++) disableListedFastPaths(fillList(list), hostPage);
 }
@@ -184,7 +184,8 @@ function fill(entry: TlbEntry, linear: u64): void {
 }
 
 function enableFastPath(entry: TlbEntry, kind: TlbKind, write: bool): void {
-  const host = hostAddress(u64(entry.physicalPage) << 12);
+  const physical = u64(entry.physicalPage) << 12;
+  const host = hostAddress(physical);
   const page = pageOf(entry.page);
   const isFetch = kind >= TlbKind.SupervisorFetch;
   if (!host || isPageTrapped(page, isFetch ? Access.Execute : Access.Read | Access.Write)) return;
@@ -195,13 +196,7 @@ function enableFastPath(entry: TlbEntry, kind: TlbKind, write: bool): void {
     return;
   }
   noteDataEntry(entry, host);
-  // A page that is only read stays unmarked, so that snapshots can leave it out.
-  const use = pageUse(host);
-  const expectsWrites = write || (use & PageUse.WrittenRecently) !== 0;
-  if (!(entry.page & PageBit.Writable) || !expectsWrites || use & (PageUse.Code | PageUse.Rom | PageUse.CopyOnWrite))
-    return;
-  setPageUse(host, use | PageUse.Armed | PageUse.WrittenEver | PageUse.WrittenRecently);
-  entry.writeTag = tagOf(page);
+  if (entry.page & PageBit.Writable && admitFastWrites(physical, host, write)) entry.writeTag = tagOf(page);
 }
 
 // @inline

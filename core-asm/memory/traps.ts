@@ -1,5 +1,5 @@
 // Breakpoints and watchpoints: the guest's own in its debug registers, and the host's, which the guest cannot see.
-// A page with a trap is never armed in the TLB, so only the slow paths look here.
+// The TLB's fast path is never enabled for a page with a trap, so only the slow paths check for them.
 
 import { cpu, debugAddress } from '../state/cpu';
 import { PAGE_SIZE } from '../state/layout';

@@ -1,32 +1,53 @@
-// Where everything lies in the Wasm memory. Parts that are never touched cost the host nothing.
+// The layout of the Wasm memory. Each part starts where the one before it ends, and the file that owns a part asserts
+// that its content fits. Parts that are never touched cost the host nothing.
 
 const MIB: usize = 1 << 20;
 
-/** First, so that translated code reaches registers with short offsets. AssemblyScript's own data starts at 4 KiB. */
-export const CPU_STATE: usize = 0;
-export const TLB_TABLES: usize = 8 * MIB;
-export const TLB_FILL_LISTS: usize = 14 * MIB;
-/** One byte for each host page. */
-export const PAGE_USE: usize = 15 * MIB;
-/** One pointer for each host page. */
-export const CODE_PAGES: usize = 16 * MIB;
-export const BLOCK_HASH: usize = 20 * MIB;
-export const JUMP_CACHE: usize = 21 * MIB;
-export const TRANSLATOR_SCRATCH: usize = 22 * MIB;
-export const TRANSLATOR_OUTPUT: usize = 24 * MIB;
-/** One pointer for each page of RAM: see memory/host pages.ts. */
-export const HOST_PAGE_TABLE: usize = 64 * MIB;
-/** One byte for each page of RAM: see memory/recycling.ts. */
-export const RECYCLED_PAGES: usize = 68 * MIB;
-/** The number of a page for each host page that is lent. */
-export const COPY_SOURCES: usize = 69 * MIB;
-/** A TLB entry for each host page: see memory/tlb.ts. */
-export const DATA_ENTRIES: usize = 73 * MIB;
-/** Decoded blocks, and what is known of their translations. */
-export const CODE_ARENA: usize = 80 * MIB;
-export const CODE_ARENA_END: usize = 256 * MIB;
-/** host/machine/core/memory.ts knows this too. */
-export const HOST_PAGES: usize = 256 * MIB;
-
 export const PAGE_SIZE: u32 = 4096;
 export const PAGE_MASK: u32 = PAGE_SIZE - 1;
+/** No more host pages than this fit in a 32-bit Wasm memory. */
+const MAX_HOST_PAGES: usize = 1 << 20;
+/** 64 GiB. */
+export const MAX_RAM_PAGES: u32 = 1 << 24;
+/** For frame buffers, flash chips and the like, all together. */
+export const DEVICE_MEMORY_SIZE: usize = 64 * MIB;
+
+/** It comes first, so that translated code reaches registers with short offsets. */
+export const CPU_STATE: usize = 0;
+/** AssemblyScript's static data and heap lie between `memoryBase` in asconfig.json and here. */
+export const HEAP_END: usize = 8 * MIB;
+export const TLB_TABLES: usize = HEAP_END;
+export const TLB_FILL_LISTS: usize = TLB_TABLES + 6 * MIB;
+/** One byte for each host page: see memory/host-pages.ts. */
+export const PAGE_USE: usize = TLB_FILL_LISTS + MIB;
+/** One pointer for each host page: see engine/code-pages.ts. */
+export const CODE_PAGES: usize = PAGE_USE + MAX_HOST_PAGES;
+export const BLOCK_HASH: usize = CODE_PAGES + 4 * MAX_HOST_PAGES;
+export const JUMP_CACHE: usize = BLOCK_HASH + MIB;
+export const TRANSLATOR_SCRATCH: usize = JUMP_CACHE + MIB;
+export const TRANSLATOR_OUTPUT: usize = TRANSLATOR_SCRATCH + 2 * MIB;
+export const TRANSLATOR_OUTPUT_END: usize = TRANSLATOR_OUTPUT + 40 * MIB;
+/** For each host page, the number of the guest page that it holds. */
+export const PAGE_OWNERS: usize = TRANSLATOR_OUTPUT_END;
+/** For each host page that is shared, the number of the guest page that was copied: see memory/copy-on-write.ts. */
+export const COPY_SOURCES: usize = PAGE_OWNERS + 4 * MAX_HOST_PAGES;
+/** For each host page, a pointer to a TLB entry: see memory/tlb.ts. */
+export const DATA_ENTRIES: usize = COPY_SOURCES + 4 * MAX_HOST_PAGES;
+/** Decoded blocks, and what is known of their translations. */
+export const CODE_ARENA: usize = DATA_ENTRIES + 4 * MAX_HOST_PAGES;
+export const CODE_ARENA_END: usize = CODE_ARENA + 176 * MIB;
+/** One bit for each page of main RAM: see memory/recycling.ts. */
+export const RECYCLED_PAGES: usize = CODE_ARENA_END;
+/** One word for each guest page, of main RAM or of a device: see memory/host-pages.ts. */
+export const HOST_PAGE_TABLE: usize = RECYCLED_PAGES + MAX_RAM_PAGES / 8;
+const TABLES_END: usize = HOST_PAGE_TABLE + 4 * (MAX_RAM_PAGES + DEVICE_MEMORY_SIZE / PAGE_SIZE);
+
+/**
+ * The host pages of main RAM, to the end of the Wasm memory. The host needs this address before it has a core, so
+ * host/machine/core/memory.ts has it too, and `configureMemory` checks that the two agree.
+ */
+export const RAM_POOL: usize = 496 * MIB;
+/** The first host page. Those of devices come before those of main RAM. */
+export const HOST_PAGES: usize = RAM_POOL - DEVICE_MEMORY_SIZE;
+
+assert(TABLES_END <= HOST_PAGES, 'the tables run into the host pages');

@@ -4,7 +4,7 @@
  */
 import { availableParallelism } from 'node:os';
 import { type MessagePort, Worker } from 'node:worker_threads';
-import { FIRST_HOST_PAGE, growableMemory, type MemoryHelper } from '../machine/core/memory.js';
+import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
 
 const LONGEST_LEAD = 16 * 2 ** 20;
 
@@ -53,7 +53,7 @@ export function toucher(): MemoryHelper | undefined {
 
 function startThread(): MemoryHelper {
   const memory = growableMemory(LONGEST_LEAD);
-  const workerData: Brief = { buffer: memory.buffer, firstHostPage: FIRST_HOST_PAGE, longestLead: LONGEST_LEAD };
+  const workerData: Brief = { buffer: memory.buffer, firstHostPage: RAM_POOL, longestLead: LONGEST_LEAD };
   const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
   const worker = new Worker(program, { eval: true, workerData, env: {}, execArgv: [], stdout: true, stderr: true });
   // Without the thread the guest only runs slower.

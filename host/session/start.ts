@@ -93,7 +93,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
   };
   const session: Session = new Session(settings, create, { golden, symbols }, hooks, materials.startedAt);
-  await snapshot?.fillMemory(session.machine.core.memory);
+  await snapshot?.fillMemory(session.machine.core.ram);
   settings.signal?.throwIfAborted();
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);

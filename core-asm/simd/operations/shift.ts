@@ -7,7 +7,7 @@ function countOf(source: v128): u64 {
 }
 
 export function shiftLeft<Lane>(a: v128, count: v128): v128 {
-  return countOf(count) < <u64>(8 * sizeof<Lane>()) ? v128.shl<Lane>(a, <i32>countOf(count)) : i64x2.splat(0);
+  return countOf(count) < u64(8 * sizeof<Lane>()) ? v128.shl<Lane>(a, <i32>countOf(count)) : i64x2.splat(0);
 }
 
 /** Arithmetic if `Lane` is signed. */

@@ -3,7 +3,7 @@
 
 import { Block, findBlock } from '../../engine/block';
 import { peekPhysical } from '../../memory/paging';
-import { hostAddress } from '../../memory/physical';
+import { residentAddress } from '../../memory/physical';
 import { PAGE_MASK, PAGE_SIZE } from '../../state/layout';
 import { Mode } from '../../state/mode';
 
@@ -54,7 +54,7 @@ export function hostPageAt(offset: i32): usize {
   if (index < pageCount) return load<usize>(PAGES + index * 8, 4);
   const linear = base + i64(offset & ~PAGE_MASK);
   const physical = peekPhysical(isRegion64() ? linear : u64(u32(linear)));
-  const host = physical < 0 || pageCount === (isRegionFlat() ? MAX_PAGES : 1) ? 0 : hostAddress(physical);
+  const host = physical < 0 || pageCount === (isRegionFlat() ? MAX_PAGES : 1) ? 0 : residentAddress(physical);
   if (!host) return 0;
   store<i32>(PAGES + index * 8, offset & ~PAGE_MASK);
   store<usize>(PAGES + index * 8, host, 4);

@@ -41,10 +41,10 @@ export class KernelLog {
 
   /** Searches all RAM that has been written, which takes some tens of milliseconds. */
   locate(): void {
-    const { memory } = this.core;
+    const { ram } = this.core;
     this.#places = [];
-    for (const page of memory.writtenPages()) {
-      for (const offset of likelyRings(memory.viewPage(page))) {
+    for (const page of ram.writtenPages()) {
+      for (const offset of likelyRings(ram.viewPage(page))) {
         const address = page + offset;
         if (this.#records(address).length > 0 && this.#places.push(address) === CANDIDATE_LIMIT) return;
       }

@@ -1,9 +1,15 @@
 import { defaultCpu } from '../../../common/cpu-features.js';
+import { PAGE } from '../../../common/numbers.js';
 import type { AccessSize } from '../../../devices/bus.js';
+import type { MemoryMap } from '../../../devices/memory-map.js';
 import { Compiler } from './compiler.js';
 import { type CoreExports, readString } from './exports.js';
 import { declareFeatures } from './features.js';
-import { type MemoryHelper, memoryFor } from './memory.js';
+import { GuestPages } from './guest-pages.js';
+import { HostBudget } from './host-budget.js';
+import { LARGEST_POOL, type MemoryHelper, memoryFor, RAM_POOL } from './memory.js';
+import { CoreMemoryMap } from './memory-map.js';
+import { PhysicalMemory } from './physical-memory.js';
 import { Ram } from './ram.js';
 import { Registers } from './registers.js';
 
@@ -12,7 +18,7 @@ export interface CoreBus {
   readPort(port: number, size: AccessSize): number;
   /** During OUT, RIP is already at the next instruction, and the handler may change any register: firmware does. */
   writePort(port: number, size: AccessSize, value: number): void;
-  /** Physical addresses outside RAM and ROM. Wider accesses arrive in 4-byte parts. */
+  /** Physical addresses that lead to no memory. Wider accesses arrive in 4-byte parts. */
   readMmio(address: number, size: AccessSize): number;
   writeMmio(address: number, size: AccessSize, value: number): void;
   /** The CPU takes the interrupt that `setInterruptLine` announced. Returns its vector. */
@@ -38,6 +44,10 @@ export interface CoreConfig {
   highRam: number;
   /** This many bytes below 1 MiB are read-only to the guest, and appear again just below 4 GiB. At most 256 KiB. */
   romSize: number;
+  /** How much RAM the Wasm memory holds before pages are evicted. Tests lower it, to no less than 8 MiB. */
+  poolSize?: number;
+  /** How many more bytes the host can spare. With this, running out of them is an error and not a crash. */
+  availableMemory?: () => number;
   engine: 'jit' | 'interpreter';
   /** Names from common/cpu-features.ts. By default, those of the released CPU. */
   features?: readonly string[];
@@ -83,13 +93,19 @@ const UNWIND = Symbol('guest fault');
 /** One CPU with its RAM: the binding to core-asm. */
 export class Core {
   readonly cpu: Registers;
-  readonly memory: Ram;
+  readonly memory: PhysicalMemory;
+  readonly ram: Ram;
+  readonly memoryMap: MemoryMap;
+  readonly budget: HostBudget;
+  readonly #pages: GuestPages;
   readonly #wasm: CoreExports;
   readonly #wasmMemory: WebAssembly.Memory;
   readonly #compiler: Compiler;
 
   constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
-    const memory = memoryFor(config.lowRam + config.highRam, config.memoryHelper);
+    const ramSize = config.lowRam + config.highRam;
+    const poolSize = Math.min(ramSize, config.poolSize ?? LARGEST_POOL);
+    const memory = memoryFor(poolSize, config.memoryHelper);
     this.#wasmMemory = memory;
     const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
@@ -97,11 +113,16 @@ export class Core {
     this.#wasm.start();
     declareFeatures(this.#wasm, memory, config.features ?? defaultCpu().features);
     const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
-    this.#wasm.configure(config.lowRam, config.highRam, config.romSize, translateAfter, config.seed);
+    this.#wasm.configureMemory(config.lowRam, config.highRam, config.romSize, RAM_POOL, poolSize);
+    this.#wasm.configure(translateAfter, config.seed);
     if (config.compilesInBackground) this.#wasm.enableBackgroundCompiling();
     config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
-    this.memory = new Ram(this.#wasm, memory, config.lowRam, config.highRam);
+    this.budget = new HostBudget(ramSize, config.availableMemory);
+    this.#pages = new GuestPages(this.#wasm, memory, ramSize / PAGE, this.budget);
+    this.memory = new PhysicalMemory(this.#wasm, this.#pages);
+    this.ram = new Ram(this.#wasm, this.#pages);
+    this.memoryMap = new CoreMemoryMap(this.#wasm, memory, this.#pages);
   }
 
   /**
@@ -217,7 +238,9 @@ export class Core {
       reportException: (vector: number, errorCode: number, depth: number) =>
         bus.exception(vector, errorCode < 0 ? undefined : errorCode, depth),
       reportEffort: () => bus.busy?.(),
-      fetchPage: (page: number) => this.memory.fetch(page),
+      fetchPage: (page: number) => this.#pages.fetch(page),
+      evictPage: (page: number, hostPage: number) => this.#pages.evict(page, hostPage >>> 0),
+      expectMemoryUse: (bytes: number) => this.budget.expect(bytes),
       unwind: () => {
         throw UNWIND;
       },

@@ -1,5 +1,7 @@
+import type { MemoryExports } from './memory-exports.js';
+
 /** The functions that core-asm/index.ts exports. Addresses are offsets in the Wasm memory unless they say otherwise. */
-export interface CoreExports {
+export interface CoreExports extends MemoryExports {
   readonly table: WebAssembly.Table;
   start(): void;
   featureNameAddress(): number;
@@ -14,12 +16,10 @@ export interface CoreExports {
     efer: number,
   ): void;
   declareAbsentMsrs(first: number, last: number): void;
-  configure(lowRam: number, highRam: number, romSize: number, translateAfter: number, seed: bigint): void;
+  configure(translateAfter: number, seed: bigint): void;
   shareMemory(): number;
   enableBackgroundCompiling(): void;
   openSlot(slot: number): void;
-  hostPageTable(): number;
-  pageUse(): number;
   reset(): void;
 
   run(deadline: number, instructionLimit: number): number;
@@ -41,8 +41,6 @@ export interface CoreExports {
   writeBackState(): void;
   stateChanged(paging: boolean): void;
   physicalAddress(linear: bigint): number;
-  prepareWrite(page: number, offset: number, length: number): number;
-  watchForWrites(): void;
 
   clearHostTraps(): void;
   addHostTrap(linear: bigint, length: number, access: number): boolean;

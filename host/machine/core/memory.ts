@@ -1,29 +1,41 @@
-/** The Wasm memory: the core's own tables, and then the host pages of RAM. See core-asm/state/layout.ts. */
+/** The Wasm memory: the core's own tables, and then the pool of host pages for RAM. See core-asm/state/layout.ts. */
+import { InputError } from '../../../common/input-error.js';
+import { formatSize, GIB, MIB } from '../../../common/numbers.js';
 
-export const FIRST_HOST_PAGE = 256 * 2 ** 20;
+/** Where the pool starts. The core checks that it has the same address. */
+export const RAM_POOL = 496 * MIB;
+/** What fits in a 32-bit Wasm memory beside the tables. The rest of a larger guest's RAM is evicted to the host. */
+export const LARGEST_POOL = 3.5 * GIB;
 const WASM_PAGE = 65536;
 const MOST_PAGES = 65536;
 
-/** Another thread, which has the Wasm memory before a core does. It serves one core only. */
+/** Another thread, which creates the Wasm memory before there is a core. It serves one core only. */
 export interface MemoryHelper {
   readonly memory: WebAssembly.Memory;
-  /** Tells it the address of core-asm/state/bump-allocator.ts's record. */
+  /** Tells it where the allocators of core-asm/state/bump-allocator.ts are. */
   follow(allocators: number): void;
 }
 
-/** One page more, as the core reads eight bytes for a smaller access at the very end. */
-function pagesFor(ram: number): number {
-  return Math.ceil((FIRST_HOST_PAGE + ram) / WASM_PAGE) + 1;
+/** There is one Wasm page to spare, as the core reads eight bytes even for a smaller access at the very end. */
+function pagesFor(poolSize: number): number {
+  return Math.ceil((RAM_POOL + poolSize) / WASM_PAGE) + 1;
 }
 
 /** For a helper, which cannot know yet how much RAM the machine will have. */
-export function growableMemory(ram: number): WebAssembly.Memory {
-  return new WebAssembly.Memory({ initial: pagesFor(ram), maximum: MOST_PAGES, shared: true });
+export function growableMemory(poolSize: number): WebAssembly.Memory {
+  return new WebAssembly.Memory({ initial: pagesFor(poolSize), maximum: MOST_PAGES, shared: true });
 }
 
-export function memoryFor(ram: number, helper: MemoryHelper | undefined): WebAssembly.Memory {
-  const pages = pagesFor(ram);
-  if (!helper) return new WebAssembly.Memory({ initial: pages, maximum: pages });
-  helper.memory.grow(Math.max(pages - helper.memory.buffer.byteLength / WASM_PAGE, 0));
-  return helper.memory;
+export function memoryFor(poolSize: number, helper: MemoryHelper | undefined): WebAssembly.Memory {
+  const pages = pagesFor(poolSize);
+  try {
+    if (!helper) return new WebAssembly.Memory({ initial: pages, maximum: pages });
+    helper.memory.grow(Math.max(pages - helper.memory.buffer.byteLength / WASM_PAGE, 0));
+    return helper.memory;
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    throw new InputError(
+      `the host refused ${formatSize(pages * WASM_PAGE)} of address space for the guest. Try a smaller --memory, or raise ulimit -v.`,
+    );
+  }
 }

@@ -27,7 +27,7 @@ export async function saveSnapshot(
   loadCodec: () => Promise<Codec>,
 ): Promise<Uint8Array> {
   const state = { ...machine.save(), stage };
-  const ram = copyRam(machine.core.memory);
+  const ram = copyRam(machine.core.ram);
   const attached: Uint8Array[] = [];
   let attachedSize = 0;
   const contents: Contents = { assembly, state, ram: ram.map(({ address }) => address / PAGE) };
@@ -77,6 +77,7 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
   );
   if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > PART_SIZE)) refuse();
   const fillMemory = async (memory: Ram): Promise<void> => {
+    memory.clear();
     for (const [index, part] of ramParts.entries()) {
       if (codec.inflateAtOnce) memory.defer(ram[index] * PAGE, part.size, () => unpackAtOnce(part));
       else memory.write(ram[index] * PAGE, await unpack(part));

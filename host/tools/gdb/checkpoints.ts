@@ -11,7 +11,7 @@ interface Checkpoint {
   instructions: number;
   state: MachineState;
   cursor: number;
-  /** The pages written since the checkpoint before, by physical address. */
+  /** The pages written since the checkpoint before, by their addresses in `core.ram`. */
   pages: Map<number, Uint8Array>;
 }
 
@@ -54,26 +54,26 @@ export class Checkpoints {
   /** Goes back to the last checkpoint at or before an instruction count, or else the first, and drops the later ones. */
   rewind(instructions: number): void {
     const { machine } = this.timeline;
-    const { memory } = machine.core;
+    const { ram } = machine.core;
     const index = Math.max(
       0,
       this.#list.findLastIndex((checkpoint) => checkpoint.instructions <= instructions),
     );
-    const changed = new Set(memory.takeRecentlyWrittenPages());
+    const changed = new Set(ram.takeRecentlyWrittenPages());
     for (const later of this.#list.splice(index + 1)) for (const address of later.pages.keys()) changed.add(address);
     for (const address of changed) {
-      memory.write(address, this.#list.findLast(({ pages }) => pages.has(address))?.pages.get(address) ?? ZERO_PAGE);
+      ram.write(address, this.#list.findLast(({ pages }) => pages.has(address))?.pages.get(address) ?? ZERO_PAGE);
     }
-    memory.takeRecentlyWrittenPages();
+    ram.takeRecentlyWrittenPages();
     machine.load(this.#list[index].state);
     this.timeline.cursor = this.#list[index].cursor;
   }
 
   #add(state: MachineState): void {
-    const { memory, instructions } = this.timeline.machine.core;
-    const recent = memory.takeRecentlyWrittenPages();
-    const addresses = this.#list.length > 0 ? recent : memory.writtenPages();
-    const pages = new Map(addresses.map((address) => [address, memory.read(address, PAGE)]));
+    const { ram, instructions } = this.timeline.machine.core;
+    const recent = ram.takeRecentlyWrittenPages();
+    const addresses = this.#list.length > 0 ? recent : ram.writtenPages();
+    const pages = new Map(addresses.map((address) => [address, ram.read(address, PAGE)]));
     this.#list.push({ instructions, state, cursor: this.timeline.cursor, pages });
   }
 

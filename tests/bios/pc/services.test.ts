@@ -212,7 +212,7 @@ test('a machine restored before its first instruction boots with no kernel file,
   const { machine, config, host, output, warnings } = await powerOn(request(PROBE));
   const state = machine.save();
   const restored = new Machine({ ...config, firmware: await resumeFirmware(state.firmware) }, host, state);
-  for (const page of machine.core.memory.writtenPages())
+  for (const page of machine.core.ram.writtenPages())
     restored.core.memory.write(page, machine.core.memory.read(page, 4096));
   expect(restored.run(TICKS_PER_SECOND).kind).toBe('poweroff');
   expect(output()).toContain('probe done');

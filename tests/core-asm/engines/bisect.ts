@@ -27,8 +27,8 @@ function compare(reference: Core, translated: Core): Map<string, string> {
   const note = (name: string, a: string, b: string) => a !== b && found.set(name, `interpreter ${a}, translator ${b}`);
   const [expected, actual] = [reference.cpu.save(), translated.cpu.save()];
   for (const name of Object.keys(expected)) note(name, expected[name], actual[name]);
-  for (const page of new Set([reference, translated].flatMap(({ memory }) => memory.takeRecentlyWrittenPages()))) {
-    const [a, b] = [reference, translated].map(({ memory }) => Buffer.from(memory.read(page, PAGE_SIZE).buffer));
+  for (const page of new Set([reference, translated].flatMap(({ ram }) => ram.takeRecentlyWrittenPages()))) {
+    const [a, b] = [reference, translated].map(({ ram }) => Buffer.from(ram.read(page, PAGE_SIZE).buffer));
     if (a.equals(b)) continue;
     const offset = a.findIndex((byte, index) => byte !== b[index]) & -8;
     note(

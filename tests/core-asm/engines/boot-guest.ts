@@ -31,8 +31,8 @@ export class BootGuest implements Subject {
 
   fork(): Subject {
     const copy = new BootGuest(this.firmware, 'interpreter', this.#machine.save());
-    const { memory } = this.core;
-    for (const page of memory.writtenPages()) copy.core.memory.write(page, memory.read(page, PAGE_SIZE));
+    const { ram } = this.core;
+    for (const page of ram.writtenPages()) copy.core.ram.write(page, ram.read(page, PAGE_SIZE));
     return copy;
   }
 }

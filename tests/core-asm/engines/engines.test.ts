@@ -33,7 +33,7 @@ test('the search marks the instruction at which two runs part', (context) => {
     const { core } = new BareCore({ engine });
     core.memory.write(BARE.code, code);
     core.memory.write(BARE.free, Uint8Array.of(engine === 'jit' ? 1 : 2));
-    core.memory.takeRecentlyWrittenPages();
+    core.ram.takeRecentlyWrittenPages();
     let atInterruptPoint = true;
     const runTo = (ticks: number, limit?: number) => {
       if (!atInterruptPoint || core.ticks < ticks) atInterruptPoint = core.run(ticks, limit) === 'deadline';

@@ -5,6 +5,8 @@ import { Random } from '../support/random.js';
 
 const PAGE = 4096;
 const PAGES = 1024;
+/** It holds about a thousand pages, besides its reserve. */
+const SMALL_POOL = { poolSize: 8 << 20 };
 /** Each ends at a HLT, and takes its arguments in RSI, RDI, RCX and AL. */
 const ROUTINES = {
   copy: 'rep movsb',
@@ -18,9 +20,9 @@ const source = Object.values(ROUTINES).map((routine) => `.balign 64; ${routine};
 const CODE = assemble(source.join('\n'), 64, BARE.code);
 
 /** Addresses count from `BARE.free`. */
-function start(engine) {
-  const bare = new BareCore({ engine, ram: BARE.free + PAGES * PAGE });
-  const { cpu, memory } = bare.core;
+function start(engine, pages = PAGES, config = {}) {
+  const bare = new BareCore({ engine, ram: BARE.free + pages * PAGE, config });
+  const { cpu, memory, ram } = bare.core;
   memory.write(BARE.code, CODE);
   const call = (routine, { from = 0, to = 0, count, value = 0 }) => {
     const rip = BARE.code + 64 * Object.keys(ROUTINES).indexOf(routine);
@@ -29,8 +31,8 @@ function start(engine) {
     expect(bare.run()).toBe('halted');
     return Number(cpu.get('rax'));
   };
-  const pagesInUse = () => memory.writtenPages().filter((page) => page >= BARE.free).length;
-  return { call, memory, pagesInUse };
+  const pagesInUse = () => ram.writtenPages().filter((page) => page >= BARE.free).length;
+  return { bare, call, memory, ram, pagesInUse };
 }
 
 describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
@@ -51,9 +53,37 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
     expect(counts).toEqual([0, 500]);
   });
 
+  test('a guest with more RAM than the pool fills all of it, and reads it back', () => {
+    const { call, pagesInUse } = start(engine, 6000, SMALL_POOL);
+    for (let part = 0; part < 6; part++) call('poke', { to: part * 1000 * PAGE, count: 1000, value: part + 1 });
+    for (let part = 0; part < 6; part++)
+      expect(call('sum', { from: part * 1000 * PAGE, count: 999 })).toBe((999 * (part + 1)) % 256);
+    expect(pagesInUse()).toBe(6000);
+  });
+
+  test('code runs from more pages than the pool holds', () => {
+    const { bare, memory } = start(engine, 3000, SMALL_POOL);
+    const code = Buffer.from(assemble('add eax, 0x12345678; ret'));
+    for (let page = 0; page < 3000; page++) {
+      code.writeUInt32LE(page, 1);
+      memory.write(BARE.free + page * PAGE, code);
+    }
+    const calls = `mov ebx, ${BARE.free}; mov ecx, 3000; 1: call rbx; add ebx, 4096; loop 1b`;
+    expect(bare.execute(assemble(`xor eax, eax; .rept 3; ${calls}; .endr`))).toBe('halted');
+    expect(Number(bare.core.cpu.get('rax'))).toBe((3 * 2999 * 3000) / 2);
+  });
+
+  test('a host that has no memory left for evicted pages ends the run with an error', () => {
+    const { call } = start(engine, 6000, { ...SMALL_POOL, availableMemory: () => 100 << 20 });
+    expect(() => call('poke', { count: 6000, value: 1 })).toThrow(
+      "the host has run out of memory for the guest's 24.4 MiB of RAM (100 MiB is left). Try a smaller --memory.",
+    );
+  });
+
   test.each([1, 2, 3, 4, 5, 6, 7, 8])('RAM acts as a plain array, and reports each change (seed %i)', (seed) => {
     const random = new Random(seed);
-    const { call, memory } = start(engine);
+    const evicts = seed > 4;
+    const { call, memory, ram } = start(engine, 2200, evicts ? SMALL_POOL : {});
     const model = new Uint8Array(PAGES * PAGE);
     const checkpoint = model.slice();
     for (let turn = 0; turn < 60; turn++) {
@@ -87,8 +117,9 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
       } else if (action === 'checkpoint') {
         // Without checkpoints, the core takes more liberties.
         if (seed % 2) continue;
-        for (const page of memory.takeRecentlyWrittenPages()) {
-          if (page >= BARE.free) checkpoint.set(memory.read(page, PAGE), page - BARE.free);
+        for (const page of ram.takeRecentlyWrittenPages()) {
+          if (page >= BARE.free && page < BARE.free + model.length)
+            checkpoint.set(memory.read(page, PAGE), page - BARE.free);
         }
         expect(Buffer.compare(checkpoint, model)).toBe(0);
       } else if (action === 'sum') {
@@ -103,6 +134,7 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
         if (action === 'fill') model.fill(value, to, to + count);
         else model.copyWithin(to, from, from + count);
       }
+      if (evicts) call('poke', { to: (PAGES + random.below(500)) * PAGE, count: random.below(600) + 1, value: 1 });
       expect(Buffer.compare(memory.read(BARE.free, model.length), model)).toBe(0);
     }
   });

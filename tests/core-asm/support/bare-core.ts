@@ -1,7 +1,7 @@
 import type { Segment } from '../../../devices/processor.js';
-import { Core, type CoreBus, type Stop } from '../../../host/machine/core/core.js';
-import { loadCoreModule } from '../../../host/node/core-module.js';
+import { Core, type CoreBus, type CoreConfig, type Stop } from '../../../host/machine/core/core.js';
 import { parseCpu } from '../../../host/options/cpu.js';
+import { coreUnderTest } from '../../support/core.js';
 
 export type BareMode = 'real' | 'virtual-8086' | 'protected-16' | 'protected' | 'compatibility' | 'long';
 
@@ -18,6 +18,8 @@ export interface BareOptions {
   paging?: boolean;
   /** Bytes of RAM. */
   ram?: number;
+  /** Further settings of the core, such as a small `poolSize`. */
+  config?: Partial<CoreConfig>;
   /** Where the GDT, IDT, TSS, handlers and their stack are in the linear space. If set, nothing else is mapped. */
   systemBase?: bigint;
   bus?: Partial<CoreBus>;
@@ -101,8 +103,8 @@ export class BareCore {
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
     const { compilesInBackground } = options;
     this.core = new Core(
-      loadCoreModule(),
-      { ...config, compilesInBackground, features: parseCpu(options.cpu ?? 'x86-64-v2').features },
+      coreUnderTest(),
+      { ...config, ...options.config, compilesInBackground, features: parseCpu(options.cpu ?? 'x86-64-v2').features },
       { ...this.#quietBus(), ...options.bus },
     );
     const { cpu, memory } = this.core;

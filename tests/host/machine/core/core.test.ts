@@ -55,9 +55,9 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
   test('only the pages written since the last look count as recent', () => {
     const core = counting();
     core.run(30_000);
-    expect(core.memory.takeRecentlyWrittenPages()).toContain(BARE.code);
+    expect(core.ram.takeRecentlyWrittenPages()).toContain(BARE.code);
     core.run(60_000);
-    expect(core.memory.takeRecentlyWrittenPages()).toEqual([BARE.free]);
+    expect(core.ram.takeRecentlyWrittenPages()).toEqual([BARE.free]);
   });
 });
 
@@ -78,18 +78,18 @@ test('pages keep their content in whatever order they are first used', () => {
 });
 
 test('reading and clearing RAM that was never used leaves it unused', () => {
-  const { memory } = new BareCore({ ram: 0x800000 }).core;
+  const { memory, ram } = new BareCore({ ram: 0x800000 }).core;
   memory.read(0x400000, 0x100000);
   memory.fill(0x500000, 0x100000, 0);
-  expect(memory.writtenPages().filter((page) => page >= 0x400000)).toEqual([]);
+  expect(ram.writtenPages().filter((page) => page >= 0x400000)).toEqual([]);
 });
 
 test('deferred pages count as written, and are fetched once, when the guest first touches one', () => {
   const { core } = new BareCore({ ram: 0x800000 });
   const content = vi.fn(() => new Uint8Array(0x2000).fill(7));
-  core.memory.defer(0x400000, 0x2000, content);
+  core.ram.defer(0x400000, 0x2000, content);
   core.memory.write(BARE.code, assemble('mov al, [0x401fff]; add al, [0x400000]; hlt', 64, BARE.code));
-  expect(core.memory.writtenPages()).toEqual(expect.arrayContaining([0x400000, 0x401000]));
+  expect(core.ram.writtenPages()).toEqual(expect.arrayContaining([0x400000, 0x401000]));
   expect(content).not.toHaveBeenCalled();
   core.run(FOREVER);
   expect([core.cpu.get('rax'), content.mock.calls.length]).toEqual([14n, 1]);

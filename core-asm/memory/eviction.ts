@@ -1,0 +1,97 @@
+// Main RAM can be larger than the pool of host pages, which has to fit in Wasm's 4 GiB. When the pool is full, pages
+// move out to buffers that the host keeps, and come back when they are next used. The guest cannot notice it: its TLB
+// entries stay, and only lose their fast paths.
+//
+// Victims are taken round robin. A page that is in constant use therefore goes out and in once in each round of the
+// pool, which costs less than tracking use would.
+
+import { evictPage, expectMemoryUse } from '../host';
+import { hostPageAllocator } from '../state/bump-allocator';
+import { noteEffort } from '../state/effort';
+import { COPY_SOURCES, PAGE_OWNERS, PAGE_SIZE, RAM_POOL } from '../state/layout';
+import { leaveEngine } from '../state/time';
+import {
+  isBlank,
+  isWatched,
+  PageState,
+  PageUse,
+  pageUse,
+  releaseHostPage,
+  residentLimit,
+  residentPages,
+  setPageState,
+  setPageUse,
+  setResidentLimit,
+  wordOf,
+} from './host-pages';
+import { noteWrite } from './physical';
+import { ramPages } from './regions';
+import { disableSpareFastPaths } from './tlb';
+
+/** Eviction waits for the end of an instruction. This many host pages are kept free, far more than one can take. */
+const RESERVE: u32 = 1024;
+/** Each batch costs a pass over the TLB. */
+const LARGEST_BATCH: u32 = 4096;
+/** From 512 MiB on, the host is asked whether it can spare each further 64 MiB. */
+const FIRST_CHECK: u32 = 0x2_0000;
+const CHECK_INTERVAL: u32 = 0x4000;
+/** Copying a page takes about as long as this many steps of effort.ts. */
+const STEPS_PER_PAGE: u32 = 256;
+
+/** The number of resident pages at which eviction starts. */
+let capacity: u32 = 0;
+let nextVictim: usize = RAM_POOL;
+
+export function openPool(size: usize): void {
+  const pages = u32(size >> 12);
+  assert(pages >= ramPages || pages >= 2 * RESERVE, 'the pool is too small');
+  hostPageAllocator.open(RAM_POOL, RAM_POOL + size);
+  capacity = pages >= ramPages ? u32.MAX_VALUE : pages - RESERVE;
+  setResidentLimit(min(capacity, FIRST_CHECK));
+}
+
+function evict(hostPage: usize): void {
+  const page = load<u32>(wordOf(hostPage, PAGE_OWNERS));
+  const use = pageUse(hostPage);
+  const isRecent = (use & PageUse.WrittenRecently) !== 0;
+  let state = isRecent ? PageState.AbsentAndRecent : PageState.Absent;
+  if (!(isWatched && isRecent) && isBlank(hostPage)) state = PageState.Unused;
+  if (use & PageUse.CopyOnWrite) {
+    const source = load<u32>(wordOf(hostPage, COPY_SOURCES));
+    if (state !== PageState.Unused) evictPage(source, hostPage);
+    setPageState(source, state);
+    setPageUse(hostPage, use & ~PageUse.CopyOnWrite);
+  }
+  if (state !== PageState.Unused) evictPage(page, hostPage);
+  // This discards the page's blocks, which are found by its address in the Wasm memory.
+  noteWrite(hostPage, PAGE_SIZE);
+  memory.fill(hostPage, 0, PAGE_SIZE);
+  releaseHostPage(page, state);
+  noteEffort(STEPS_PER_PAGE);
+}
+
+function evictBatch(): void {
+  const goal = capacity - min(capacity / 4, LARGEST_BATCH);
+  const start = nextVictim;
+  // Pages with decoded code stay, unless a whole round frees too few others.
+  let kept = PageUse.Spare | PageUse.Code;
+  while (residentPages > goal) {
+    if (!(pageUse(nextVictim) & kept)) evict(nextVictim);
+    nextVictim += PAGE_SIZE;
+    if (nextVictim === hostPageAllocator.next) nextVictim = RAM_POOL;
+    if (nextVictim === start) kept = PageUse.Spare;
+  }
+  disableSpareFastPaths();
+  leaveEngine();
+}
+
+/** Call it only where nothing in the core holds the address of a host page: between instructions, or from the host. */
+export function makeRoom(): void {
+  if (residentPages < residentLimit) return;
+  if (residentPages >= capacity) {
+    evictBatch();
+  } else {
+    expectMemoryUse(CHECK_INTERVAL * PAGE_SIZE);
+    setResidentLimit(min(capacity, residentPages + CHECK_INTERVAL));
+  }
+}

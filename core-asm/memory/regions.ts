@@ -1,0 +1,157 @@
+// The table of memory regions, which says what each physical address leads to. The host asks here, and keeps no copy.
+//
+// A region leads to guest pages. Those are numbered through main RAM, first below and then above 4 GiB, and on through
+// the devices' memory. A guest page keeps its number wherever it is mapped.
+
+import { PAGE_SIZE } from '../state/layout';
+
+/** In place of a guest page: the access goes to the MMIO bus. */
+export const MMIO: u32 = u32.MAX_VALUE;
+/** In place of a guest page: the write is dropped. */
+export const IGNORE: u32 = MMIO - 1;
+
+// @inline
+export function isGuestPage(page: u32): bool {
+  return page < IGNORE;
+}
+
+/** Where regions overlap, the higher layer wins, and within a layer the later region. */
+export const enum Layer {
+  UnderRam,
+  Ram,
+  OverRam,
+}
+
+@unmanaged
+class Region {
+  start: u64;
+  size: u64;
+  /** The guest page that the first address leads to, or `MMIO`, or for writes `IGNORE`. */
+  readPage: u32;
+  writePage: u32;
+  layer: Layer;
+  padding: u32;
+}
+
+const ONE_MIB: u64 = 1 << 20;
+const FOUR_GIB: u64 = 0x1_0000_0000;
+/** Snapshots name a guest page by its home address. For a device's pages that lies beyond all physical addresses. */
+const DEVICE_HOME: u64 = u64(1) << 52;
+
+const MAX_REGIONS: u32 = 128;
+const REGIONS: usize = memory.data(i32(MAX_REGIONS * offsetof<Region>()), 8);
+/** The first two regions are main RAM, and never change. */
+const LOW_RAM: u32 = 0;
+const HIGH_RAM: u32 = 1;
+let regionCount: u32 = 0;
+
+/** This many bytes from 1 MiB on are main RAM that no other region covers. They need no search of the table. */
+let plainRamSize: u64 = 0;
+export let ramPages: u32 = 0;
+export let guestPages: u32 = 0;
+
+// @inline
+function regionAt(index: u32): Region {
+  return changetype<Region>(REGIONS + index * offsetof<Region>());
+}
+
+/** Returns the index of a new, empty region, or -1 if the table is full. */
+export function addRegion(layer: Layer): i32 {
+  if (regionCount === MAX_REGIONS) return -1;
+  regionAt(regionCount).layer = layer;
+  return regionCount++;
+}
+
+/** Returns whether anything changed. If so, the caller has to disable the TLB's fast paths. */
+export function setRegion(index: u32, start: u64, size: u64, readPage: u32, writePage: u32): bool {
+  assert(index < regionCount && readPage !== IGNORE);
+  const region = regionAt(index);
+  if (region.start === start && region.size === size && region.readPage === readPage && region.writePage === writePage)
+    return false;
+  region.start = start;
+  region.size = size;
+  region.readPage = readPage;
+  region.writePage = writePage;
+  let plainEnd = regionAt(LOW_RAM).size;
+  for (let other: u32 = 0; other < regionCount; other++) {
+    const cover = regionAt(other);
+    if (cover.layer === Layer.OverRam && cover.size && cover.start + cover.size > ONE_MIB)
+      plainEnd = min(plainEnd, cover.start);
+  }
+  plainRamSize = max(plainEnd, ONE_MIB) - ONE_MIB;
+  return true;
+}
+
+/** Maps main RAM. Its last `romSize` bytes below 1 MiB are the BIOS ROM, which also appears just below 4 GiB. */
+export function mapMainMemory(low: u64, high: u64, romSize: u64): void {
+  const firstHighPage = u32(low >> 12);
+  const firstRomPage = u32((ONE_MIB - romSize) >> 12);
+  ramPages = u32((low + high) >> 12);
+  guestPages = ramPages;
+  setRegion(addRegion(Layer.Ram), 0, low, 0, 0);
+  setRegion(addRegion(Layer.Ram), FOUR_GIB, high, firstHighPage, firstHighPage);
+  if (!romSize) return;
+  setRegion(addRegion(Layer.OverRam), ONE_MIB - romSize, romSize, firstRomPage, IGNORE);
+  setRegion(addRegion(Layer.OverRam), FOUR_GIB - romSize, romSize, firstRomPage, IGNORE);
+}
+
+/** Numbers guest pages for a device, and returns the first. */
+export function addDevicePages(count: u32): u32 {
+  guestPages += count;
+  return guestPages - count;
+}
+
+function searchRegions(physical: u64, write: bool): u32 {
+  let page = MMIO;
+  let layer = Layer.UnderRam;
+  for (let index: u32 = 0; index < regionCount; index++) {
+    const region = regionAt(index);
+    if (physical - region.start >= region.size || region.layer < layer) continue;
+    layer = region.layer;
+    page = write ? region.writePage : region.readPage;
+    if (isGuestPage(page)) page += u32((physical - region.start) >> 12);
+  }
+  return page;
+}
+
+/** The guest page that an access goes to, or `MMIO` or `IGNORE`. */
+// @inline
+export function guestPageAt(physical: u64, write: bool): u32 {
+  return physical - ONE_MIB < plainRamSize ? u32(physical >> 12) : searchRegions(physical, write);
+}
+
+/** Whether an address behaves as RAM does: reads and writes go to the same guest page. */
+// @inline
+export function isReadWrite(physical: u64): bool {
+  if (physical - ONE_MIB < plainRamSize) return true;
+  const page = searchRegions(physical, true);
+  return isGuestPage(page) && page === searchRegions(physical, false);
+}
+
+/** The first address after this one at which a region starts or ends. Up to there, guest pages are consecutive. */
+export function nextBoundary(physical: u64): u64 {
+  let boundary = u64.MAX_VALUE;
+  for (let index: u32 = 0; index < regionCount; index++) {
+    const region = regionAt(index);
+    const edge = region.start > physical ? region.start : region.start + region.size;
+    if (edge > physical) boundary = min(boundary, edge);
+  }
+  return boundary;
+}
+
+/** For a page of main RAM, its physical address, whether or not another region covers that. */
+export function homeOf(page: u32): u64 {
+  if (page >= ramPages) return DEVICE_HOME + u64(page - ramPages) * PAGE_SIZE;
+  const region = regionAt(page < regionAt(HIGH_RAM).readPage ? LOW_RAM : HIGH_RAM);
+  return region.start + u64(page - region.readPage) * PAGE_SIZE;
+}
+
+/** The inverse of `homeOf`. It returns `MMIO` for an address that is no page's home. */
+export function guestPageWithHome(address: u64): u32 {
+  for (let index = LOW_RAM; index <= HIGH_RAM; index++) {
+    const region = regionAt(index);
+    if (address - region.start < region.size) return region.readPage + u32((address - region.start) >> 12);
+  }
+  const devicePage = (address - DEVICE_HOME) >> 12;
+  return devicePage < u64(guestPages - ramPages) ? ramPages + u32(devicePage) : MMIO;
+}

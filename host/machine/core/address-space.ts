@@ -1,0 +1,66 @@
+import { PAGE } from '../../../common/numbers.js';
+import type { GuestMemory } from '../../../devices/processor.js';
+import type { GuestPages } from './guest-pages.js';
+import type { MemoryExports } from './memory-exports.js';
+
+/** The part of a range that lies in one guest page. `skipped` counts the range's bytes before it. */
+type PartVisitor = (page: number, offset: number, skipped: number, size: number) => void;
+
+/** Reads and writes ranges of addresses, which a subclass maps to guest pages. */
+export abstract class AddressSpace implements GuestMemory {
+  constructor(
+    protected readonly core: MemoryExports,
+    protected readonly pages: GuestPages,
+  ) {}
+
+  /** The guest page at an address, or a negative number. */
+  protected abstract pageAt(address: number): number;
+
+  /** An address after this one, before which all have guest pages or none does. */
+  protected abstract extentEnd(address: number): number;
+
+  contains(address: number, length: number): boolean {
+    if (!(address >= 0)) return false;
+    // An empty range may lie at the very end of memory.
+    if (length === 0) return this.pageAt(address) >= 0 || this.pageAt(address - 1) >= 0;
+    for (let at = address; at < address + length; at = this.extentEnd(at)) if (this.pageAt(at) < 0) return false;
+    // Far beyond all memory, adding a small length no longer changes a number.
+    return address + length > address;
+  }
+
+  read(address: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
+    const hasHoles = !this.contains(address, length);
+    if (hasHoles) bytes.fill(0xff);
+    this.eachPart(address, length, (page, offset, skipped, size) => {
+      const content = this.pages.view(page);
+      if (content) bytes.set(size === PAGE ? content : content.subarray(offset, offset + size), skipped);
+      else if (hasHoles) bytes.fill(0, skipped, skipped + size);
+    });
+    return bytes;
+  }
+
+  write(address: number, bytes: Uint8Array): void {
+    this.eachPart(address, bytes.length, this.writer(bytes));
+  }
+
+  fill(address: number, length: number, value: number): void {
+    this.eachPart(address, length, (page, offset, _skipped, size) => this.pages.fill(page, offset, size, value));
+  }
+
+  protected writer(bytes: Uint8Array): PartVisitor {
+    return (page, offset, skipped, size) => this.pages.write(page, offset, bytes.subarray(skipped, skipped + size));
+  }
+
+  /** Visits the parts of a range that have guest pages. */
+  protected eachPart(address: number, length: number, visit: PartVisitor, pageAt = (at: number) => this.pageAt(at)) {
+    const end = Math.min(address + length, Number.MAX_SAFE_INTEGER);
+    for (let at = Math.max(address, 0); at < end; ) {
+      const page = pageAt(at);
+      const offset = at % PAGE;
+      const next = page < 0 ? this.extentEnd(at) : Math.min(end, at - offset + PAGE);
+      if (page >= 0) visit(page, offset, at - address, next - at);
+      at = next;
+    }
+  }
+}
