@@ -31,7 +31,7 @@ export interface BoardConfig extends RtcConfig {
 }
 
 /** What the devices need from the CPU and the world. */
-export interface BoardWiring extends TimeSource, Omit<CpuPins, 'init'> {
+export interface BoardWiring extends TimeSource, CpuPins {
   memory(): GuestMemory;
   setA20(enabled: boolean): void;
   /** `port` is 0 for COM1. */
@@ -78,11 +78,10 @@ export class Board {
     this.layout = config.hardware.layout;
     this.dma = dmaMemory(() => wiring.memory(), config.romSize ?? LARGEST_ROM);
     this.clock = this.add('timers', new Clock(wiring));
-    this.interrupts = new InterruptRouter(this.clock, this.layout, {
-      setInterruptLine: (level) => wiring.setInterruptLine(level),
-      nmi: () => wiring.nmi(),
-      init: () => wiring.reset('init'),
-      interruptsEnabled: () => wiring.interruptsEnabled(),
+    this.interrupts = new InterruptRouter(this.clock, this.layout, config.hardware.description, {
+      ...wiring,
+      // The bootstrap processor would go to the reset vector, from where the firmware resets the machine.
+      init: (cpu) => (cpu === 0 ? wiring.reset('init') : wiring.init(cpu)),
     });
     for (const { type, description } of config.hardware.devices) type.build(this, description);
     this.#runFirmwareSteps();

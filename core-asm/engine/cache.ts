@@ -5,6 +5,7 @@ import { emptyArena, growArena, isArenaNearlyFull } from './arena';
 import { areMostBlocksLive, removeAllBlocks } from './block';
 import { forgetCodePages } from './code-pages';
 import { discardAllRegions } from './region';
+import { protectMonitoredLines } from './smp/wait';
 
 /** Drops every block and region. No block or region may be running. */
 export function flushCodeCache(): void {
@@ -13,6 +14,7 @@ export function flushCodeCache(): void {
   forgetCodePages();
   forgetHotBlocks();
   emptyArena();
+  protectMonitoredLines();
   leaveEngine();
   count(Statistic.CacheFlushes);
 }

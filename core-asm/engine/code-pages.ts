@@ -10,6 +10,7 @@ import { leaveEngine } from '../state/time';
 import { allocate } from './arena';
 import { Block, removeBlock } from './block';
 import { discardRegion } from './region';
+import { triggerMonitors } from './smp/monitored-lines';
 
 /** It is followed by one bit for each byte of the page, set where a block is. */
 @unmanaged
@@ -57,7 +58,8 @@ function isMarked(page: CodePage, start: u32, end: u32): bool {
   return false;
 }
 
-function protect(host: usize): CodePage {
+/** Sends every write to a host page through `overwriteCode`. */
+export function protectPage(host: usize): CodePage {
   if (!load<usize>(pageSlot(host))) {
     const added = allocate(offsetof<CodePage>() + BITMAP_BYTES);
     memory.fill(added, 0, offsetof<CodePage>() + BITMAP_BYTES);
@@ -83,12 +85,12 @@ function endOf(block: Block): u32 {
 }
 
 export function watchBlock(block: Block): void {
-  const page = protect(block.address);
+  const page = protectPage(block.address);
   block.nextInPage = page.blocks;
   page.blocks = block;
   mark(page, startOf(block), min(endOf(block), PAGE_SIZE));
   if (!block.secondPage) return;
-  const second = protect(block.secondPage);
+  const second = protectPage(block.secondPage);
   block.nextInSecondPage = second.tails;
   second.tails = block;
   mark(second, 0, endOf(block) - PAGE_SIZE);
@@ -152,7 +154,8 @@ export function overwriteCode(host: usize, length: u32): void {
     page.writeLimit *= 4;
     discardRange(page, 0, PAGE_SIZE);
   }
-  if (!page.blocks && !page.tails) setPageUse(host, pageUse(host) & ~PageUse.Code);
+  const isMonitored = triggerMonitors(host, length);
+  if (!page.blocks && !page.tails && !isMonitored) setPageUse(host, pageUse(host) & ~PageUse.Code);
 }
 
 export function forgetCodePages(): void {

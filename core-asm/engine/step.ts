@@ -14,6 +14,7 @@ import { Mode } from '../state/mode';
 import { deliverDebugTraps } from '../system/events';
 import { linearRip } from './fetch';
 import { execute, finish } from './interpreter';
+import { restoreSplitOperand, splitsUpdate } from './smp/split-update';
 
 const BYTES: usize = memory.data(32, 8);
 const instruction: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 8));
@@ -43,6 +44,9 @@ function fetchAndDecode(): void {
 
 export function step(): void {
   const shadow = cpu.shadow;
+  // The second half of a split instruction starts afresh, so nothing that lasts for one instruction may be pending.
+  const maySplit = !cpu.splitSize && !shadow && !(cpu.rflags & (RF | TF));
+  if (cpu.splitSize) restoreSplitOperand();
   const breakpoints =
     cpu.rflags & RF || shadow === Shadow.Stack ? 0 : matchDebugRegisters(linearRip(), 1, Access.Execute);
   cpu.shadow = u8(Shadow.None);
@@ -57,6 +61,7 @@ export function step(): void {
   if (cpu.mode & Mode.Flat && postPageFault(cpu.rip, kindOfTable(cpu.fetchTlb), false)) return;
   fetchAndDecode();
   cpu.budget++;
+  if (maySplit && splitsUpdate(instruction, BYTES)) return;
   if (cpu.rflags & TF) cpu.debugTraps |= DR6_BS;
   execute(instruction);
   finish();

@@ -21,6 +21,13 @@ function changed(change: BitChange, value: u64, bit: u64): u64 {
   return change === BitChange.Set ? value | bit : change === BitChange.Reset ? value & ~bit : value ^ bit;
 }
 
+/** Where the bit lies in memory. A bit number from a register is signed, and reaches beyond the operand. */
+export function bitOperandOffset(instruction: Instruction): u64 {
+  const size: u32 = instruction.size;
+  const reaches = instruction.operand(1).kind === OperandKind.Register;
+  return addressPlus(instruction, reaches ? (signExtend(read(instruction, 1), size) >> 3) & -i64(size) : 0);
+}
+
 export function testBit(instruction: Instruction): void {
   const change: BitChange = instruction.row.variant;
   const size: u32 = instruction.size;
@@ -28,9 +35,7 @@ export function testBit(instruction: Instruction): void {
   const bit = u64(1) << (number & (size * 8 - 1));
   let value: u64;
   if (instruction.operand(0).isMemory) {
-    // A bit number from a register is signed, and reaches beyond the operand.
-    const reaches = instruction.operand(1).kind === OperandKind.Register;
-    const offset = addressPlus(instruction, reaches ? (signExtend(number, size) >> 3) & -i64(size) : 0);
+    const offset = bitOperandOffset(instruction);
     if (change) probeWrite(instruction.segment, offset, size);
     value = readMemory(instruction.segment, offset, size);
     if (change) writeMemory(instruction.segment, offset, size, changed(change, value, bit));

@@ -65,8 +65,6 @@ export class Cpu {
   waitsForStartup: bool;
   /** An INIT has arrived while this CPU was running. It takes effect at the next interrupt point. */
   initPending: bool;
-  /** IA32_APIC_BASE has its enable bit clear, which CPUID reports. */
-  apicDisabled: bool;
   /** A `Wait`. */
   wait: u8;
   /** DR6 bits for a debug trap that is due after the running instruction. */
@@ -96,7 +94,7 @@ export class Cpu {
   pkru: u32;
   /** The physical address of the line that MONITOR watches, plus 1. It is 0 when the monitor is not armed. */
   monitor: u64;
-  /** The operand that an interrupted read-modify-write instruction has already read: see engine/split-update.ts. */
+  /** The operand that an interrupted read-modify-write instruction has already read: see engine/smp/split-update.ts. */
   splitAddress: u64;
   splitValue: u64;
   splitSize: u8;
@@ -141,7 +139,11 @@ export const XMM_REGISTERS: usize = CPU_STATE + 1024;
 export const YMM_UPPER_HALVES: usize = XMM_REGISTERS + 256;
 export const UPPER_HALF: u32 = 16;
 export const FPU_REGISTERS: usize = YMM_UPPER_HALVES + 256;
-export const CPU_STATE_END: usize = FPU_REGISTERS + 128;
+export const FIXED_MTRRS: i32 = 11;
+export const VARIABLE_MTRRS: i32 = 8;
+/** IA32_MTRR_DEF_TYPE, the fixed ranges, and then a base and a mask for each variable range. */
+export const MTRRS: usize = FPU_REGISTERS + 128;
+export const CPU_STATE_END: usize = MTRRS + (1 + FIXED_MTRRS + 2 * VARIABLE_MTRRS) * 8;
 
 export const cpu: Cpu = changetype<Cpu>(CPU_FIELDS);
 

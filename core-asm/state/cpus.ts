@@ -11,6 +11,7 @@ const STATE_SIZE: usize = CPU_STATE_END - CPU_STATE;
 /** After the TLB's fill lists. */
 const SAVED_STATE: usize = TLB_FILL_LISTS + (768 << 10);
 
+export const MOST_CPUS: u32 = 64;
 export let cpuCount: u32 = 1;
 /** The number of the running CPU, which is also its initial APIC ID. */
 export let currentCpu: u32 = 0;
@@ -18,7 +19,7 @@ let secondArea: usize = 0;
 let areaSize: usize = 0;
 
 export function configureCpus(count: u32, areas: usize, size: usize): void {
-  assert(SAVED_STATE + STATE_SIZE - TLB_TABLES <= size);
+  assert(count <= MOST_CPUS && SAVED_STATE + STATE_SIZE - TLB_TABLES <= size);
   cpuCount = count;
   secondArea = areas;
   areaSize = size;

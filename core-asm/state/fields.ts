@@ -1,6 +1,18 @@
 // The CPU's state by name, for the host. Snapshots store these names, so a name is never changed or reused.
 
-import { CPU_FIELDS, Cpu, DEBUG_ADDRESSES, fpuAddress, REGISTERS, Segment, segment, xmmAddress } from './cpu';
+import {
+  CPU_FIELDS,
+  Cpu,
+  DEBUG_ADDRESSES,
+  FIXED_MTRRS,
+  fpuAddress,
+  MTRRS,
+  REGISTERS,
+  Segment,
+  segment,
+  VARIABLE_MTRRS,
+  xmmAddress,
+} from './cpu';
 
 class Field {
   constructor(
@@ -34,6 +46,13 @@ export function nameFields(): void {
   for (let number = 0; number < 4; number++) add('dr' + number.toString(), DEBUG_ADDRESSES + number * 8, 8);
   for (let number = 0; number < 16; number++) add('xmm' + number.toString(), xmmAddress(number), 16);
   for (let number = 0; number < 8; number++) add('fpr' + number.toString(), fpuAddress(number), 10);
+  add('mtrrDefault', MTRRS, 8);
+  for (let number = 0; number < FIXED_MTRRS; number++) add('mtrrFixed' + number.toString(), MTRRS + 8 + number * 8, 8);
+  for (let number = 0; number < VARIABLE_MTRRS; number++) {
+    const address = MTRRS + (1 + FIXED_MTRRS + 2 * number) * 8;
+    add('mtrrBase' + number.toString(), address, 8);
+    add('mtrrMask' + number.toString(), address + 8, 8);
+  }
 
   member('rip', offsetof<Cpu>('rip'), 8);
   member('rflags', offsetof<Cpu>('rflags'), 4);
@@ -47,6 +66,13 @@ export function nameFields(): void {
   member('nmiPending', offsetof<Cpu>('nmiPending'), 1);
   member('nmiBlocked', offsetof<Cpu>('nmiBlocked'), 1);
   member('a20', offsetof<Cpu>('a20'), 1);
+  member('waitsForStartup', offsetof<Cpu>('waitsForStartup'), 1);
+  member('initPending', offsetof<Cpu>('initPending'), 1);
+  member('wait', offsetof<Cpu>('wait'), 1);
+  member('monitor', offsetof<Cpu>('monitor'), 8);
+  member('splitAddress', offsetof<Cpu>('splitAddress'), 8);
+  member('splitValue', offsetof<Cpu>('splitValue'), 8);
+  member('splitSize', offsetof<Cpu>('splitSize'), 1);
   member('debugTraps', offsetof<Cpu>('debugTraps'), 4);
   member('cr0', offsetof<Cpu>('cr0'), 8);
   member('cr2', offsetof<Cpu>('cr2'), 8);

@@ -35,6 +35,12 @@ export function setBudget(ticks: i64): void {
   cpu.budget = ticks;
 }
 
+/** Makes the engine return to the run loop at the next interrupt point. */
+// @inline
+export function exhaustBudget(): void {
+  if (cpu.budget > 0) setBudget(0);
+}
+
 /** Brings the engine back to the run loop after this instruction. The guest cannot notice. */
 // @inline
 export function leaveEngine(): void {

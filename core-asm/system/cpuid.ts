@@ -2,11 +2,13 @@
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
+import { readMsr } from '../host';
 import { write } from '../integer/operands';
 import { CF, PHYSICAL_ADDRESS_BITS, RAX, RBX, RCX, RDX } from '../state/bits';
 import { cpu, register, setRegister } from '../state/cpu';
+import { cpuCount, currentCpu } from '../state/cpus';
 import { invalidOpcode } from '../state/fault';
-import { featureBits } from '../state/features';
+import { featureBits, hasFeature } from '../state/features';
 import { setStatusFlags } from '../state/flags';
 import { TICKS_PER_MICROSECOND } from '../state/time';
 
@@ -19,6 +21,17 @@ const LAST_BASIC_LEAF: u32 = 0x16;
 const EXTENDED: u32 = 0x8000_0000;
 const CRYSTAL_MHZ: u32 = 1000;
 
+const LINE_SIZE: u32 = 64;
+/** MWAIT has extensions, and an interrupt can end it while RFLAGS.IF is clear. */
+const MWAIT_EXTENSIONS: u32 = 3;
+const ONE_C1_STATE: u32 = 1 << 4;
+
+const APIC_BASE: u32 = 0x1b;
+const APIC_BASE_ENABLED: u64 = 1 << 11;
+const APIC_BASE_VALUE: usize = memory.data(8, 8);
+
+const APIC: u32 = 1 << 9;
+const SEVERAL_PROCESSORS: u32 = 1 << 28;
 const SYSCALL: u32 = 1 << 11;
 const INVARIANT_TSC: u32 = 1 << 8;
 
@@ -47,6 +60,26 @@ function word(text: string, index: i32): u32 {
   return value;
 }
 
+/** The CPUs are the cores of one package, with one thread each. The package takes a power of two of APIC IDs. */
+function apicIdCount(): u32 {
+  return 1 << (32 - clz(cpuCount - 1));
+}
+
+/** Leaf 1. The APIC bit is clear while IA32_APIC_BASE disables the APIC. */
+function describeProcessor(): void {
+  answerWithFeatures(1, 0, SIGNATURE, (currentCpu << 24) | (apicIdCount() << 16) | ((LINE_SIZE / 8) << 8));
+  if (cpuCount > 1) setRegister(RDX, register(RDX) | SEVERAL_PROCESSORS);
+  const isDisabled = readMsr(APIC_BASE, APIC_BASE_VALUE) && !(load<u64>(APIC_BASE_VALUE) & APIC_BASE_ENABLED);
+  if (isDisabled) setRegister(RDX, register(RDX) & ~APIC);
+}
+
+/** Leaf 0xB: level 0 is the threads of a core, and level 1 the cores of the package. */
+function describeTopology(level: u32): void {
+  if (level === 0) answer(0, 1, 0x100, currentCpu);
+  else if (level === 1) answer(ctz(apicIdCount()), cpuCount, 0x201, currentCpu);
+  else answer(0, 0, level & 0xff, currentCpu);
+}
+
 /** No cache is emulated, but C libraries size their copies by these: 32 KiB twice, 1 MiB and 16 MiB, all 8-way. */
 function describeCache(index: u32): void {
   if (index > 3) {
@@ -55,18 +88,22 @@ function describeCache(index: u32): void {
   }
   const level = max<u32>(index, 1);
   const kibibytes: u32 = level === 1 ? 32 : level === 2 ? 1024 : 16384;
-  answer(0x100 | (level << 5) | min<u32>(index + 1, 3), (7 << 22) | 63, kibibytes * 2 - 1);
+  // Each core has its own first two levels, and all share the third.
+  const sharing = (apicIdCount() - 1) * ((1 << 26) | (level === 3 ? 1 << 14 : 0));
+  answer(sharing | 0x100 | (level << 5) | min<u32>(index + 1, 3), (7 << 22) | 63, kibibytes * 2 - 1);
 }
 
 function identify(_instruction: Instruction): void {
   const leaf = u32(register(RAX));
   const subleaf = u32(register(RCX));
   if (leaf === 0) answer(LAST_BASIC_LEAF, word(VENDOR, 0), word(VENDOR, 2), word(VENDOR, 1));
-  else if (leaf === 1) answerWithFeatures(1, 0, SIGNATURE, 0x0001_0800);
+  else if (leaf === 1) describeProcessor();
   else if (leaf === 2) answer(0xff01);
   else if (leaf === 4) describeCache(subleaf);
+  else if (leaf === 5 && hasFeature('monitor')) answer(LINE_SIZE, LINE_SIZE, MWAIT_EXTENSIONS, ONE_C1_STATE);
   else if (leaf === 6) answerWithFeatures(6, 0);
   else if (leaf === 7) answerWithFeatures(7, subleaf);
+  else if (leaf === 0xb && (cpuCount > 1 || hasFeature('x2apic'))) describeTopology(subleaf);
   else if (leaf === 0x15) answer(1, TICKS_PER_MICROSECOND / CRYSTAL_MHZ, CRYSTAL_MHZ * 1_000_000);
   else if (leaf === 0x16) answer(TICKS_PER_MICROSECOND, TICKS_PER_MICROSECOND, CRYSTAL_MHZ);
   else if (leaf === EXTENDED) answer(EXTENDED + 8);

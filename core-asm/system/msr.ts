@@ -24,6 +24,8 @@ import { invalidOpcode, protectionFault } from '../state/fault';
 import { isAbsentMsr, validEfer } from '../state/features';
 import { requireRing0 } from '../state/mode';
 import { allowInterrupts, now, stall, TICKS_PER_MICROSECOND } from '../state/time';
+import { isAssumedMsr, readAssumedMsr } from './assumed-msrs';
+import { isMtrr, readMtrr, writeMtrr } from './mtrr';
 
 const TSC: u32 = 0x10;
 const PLATFORM_ID: u32 = 0x17;
@@ -55,7 +57,7 @@ const TSC_AUX: u32 = 0xc000_0103;
 const NOT_VULNERABLE: u64 = 0x4000_0000_0d10_e179;
 /** Fast strings on; no branch trace store and no precise sampling. */
 export const MISC_ENABLE_AT_RESET: u64 = 0x1801;
-/** Slow as on silicon, so that delay loops need few rounds. */
+/** RDTSC is as slow as on silicon, so that delay loops need few iterations. */
 const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
 
 const BOARD_VALUE: usize = memory.data(8, 8);
@@ -109,7 +111,8 @@ function readModelRegister(index: u32): u64 {
     case TSC_AUX:
       return cpu.tscAux;
   }
-  if (!readMsr(index, BOARD_VALUE)) protectionFault();
+  if (isMtrr(index)) return readMtrr(index);
+  if (!readMsr(index, BOARD_VALUE)) return readAssumedMsr(index);
   const value = load<u64>(BOARD_VALUE);
   return index === TSC_DEADLINE && value ? value + cpu.tscOffset : value;
 }
@@ -129,7 +132,7 @@ function writePat(value: u64): void {
   cpu.pat = value;
 }
 
-/** The board counts in ticks, which the guest cannot set, and 0 disarms its timer. */
+/** Converts a TSC deadline to the board's ticks, which a write to the TSC does not move. 0 disarms the timer. */
 function deadlineInTicks(timeStamp: u64): u64 {
   if (!timeStamp) return 0;
   const present = readModelRegister(TSC);
@@ -154,8 +157,9 @@ function writeModelRegister(index: u32, value: u64): void {
   else if (index === GS_BASE) segment(GS).base = canonical(value);
   else if (index === KERNEL_GS_BASE) cpu.kernelGsBase = canonical(value);
   else if (index === TSC_AUX && !(value >> 32)) cpu.tscAux = value;
+  else if (isMtrr(index)) writeMtrr(index, value);
   else if (writeMsr(index, index === TSC_DEADLINE ? deadlineInTicks(value) : value)) allowInterrupts();
-  else protectionFault();
+  else if (!isAssumedMsr(index)) protectionFault();
 }
 
 function returnPair(value: u64): void {

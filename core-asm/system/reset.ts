@@ -1,6 +1,8 @@
 import { flushTlb } from '../memory/tlb';
 import { CR0_CD, CR0_ET, CR0_NW, CS, ES, GDTR, GS, IDTR, LDTR, RDX, TR, XCR0_X87 } from '../state/bits';
-import { CPU_STATE_END, cpu, segment, setRegister } from '../state/cpu';
+import { CPU_STATE_END, cpu, DEBUG_ADDRESSES, Shadow, segment, setRegister, Wait } from '../state/cpu';
+import { areaOffsetOf, currentCpu } from '../state/cpus';
+import { setStatusFlags } from '../state/flags';
 import { CPU_STATE } from '../state/layout';
 import { updateMode } from '../state/mode';
 import { now } from '../state/time';
@@ -9,7 +11,7 @@ import { SIGNATURE } from './cpuid';
 import { setSegment } from './descriptors';
 import { MISC_ENABLE_AT_RESET } from './msr';
 
-/** The manual's state after RESET, with the x87 as after FINIT. Time, the seed and the board's lines carry on. */
+/** The manual's state after RESET, with the x87 as after FINIT. Time, RDRAND's state and INTR are kept. */
 export function resetCpu(): void {
   const ticks = now();
   const stalledTicks = cpu.stalledTicks;
@@ -21,19 +23,44 @@ export function resetCpu(): void {
   cpu.tscOffset = -ticks;
   cpu.randomState = randomState;
   cpu.interruptLine = interruptLine;
+  cpu.areaOffset = areaOffsetOf(currentCpu);
 
   cpu.a20 = true;
-  cpu.atInterruptPoint = true;
-  cpu.rflags = 2;
-  cpu.rip = 0xfff0;
-  cpu.cr0 = CR0_CD | CR0_NW | CR0_ET;
-  cpu.dr6 = DR6_ALWAYS_SET;
-  cpu.dr7 = DR7_ALWAYS_SET;
+  cpu.cr0 = CR0_CD | CR0_NW;
   cpu.pat = 0x0007_0406_0007_0406;
   cpu.miscEnable = MISC_ENABLE_AT_RESET;
   cpu.xcr0 = XCR0_X87;
   cpu.mxcsr = 0x1f80;
   cpu.fpuControl = 0x37f;
+  initCpu();
+}
+
+/** INIT, which leaves the x87 and vector registers, the MTRRs and most other MSRs as they are. */
+export function initCpu(): void {
+  cpu.waitsForStartup = currentCpu !== 0;
+  cpu.halted = cpu.waitsForStartup;
+  cpu.atInterruptPoint = true;
+  cpu.initPending = false;
+  cpu.nmiPending = false;
+  cpu.nmiBlocked = false;
+  cpu.shadow = u8(Shadow.None);
+  cpu.wait = u8(Wait.Halt);
+  cpu.monitor = 0;
+  cpu.splitSize = 0;
+  cpu.debugTraps = 0;
+
+  cpu.rflags = 2;
+  setStatusFlags(0);
+  cpu.rip = 0xfff0;
+  cpu.cr0 = (cpu.cr0 & (CR0_CD | CR0_NW)) | CR0_ET;
+  cpu.cr2 = 0;
+  cpu.cr3 = 0;
+  cpu.cr4 = 0;
+  cpu.efer = 0;
+  cpu.dr6 = DR6_ALWAYS_SET;
+  cpu.dr7 = DR7_ALWAYS_SET;
+  memory.fill(DEBUG_ADDRESSES, 0, 4 * 8);
+  for (let number: u32 = 0; number < 16; number++) setRegister(number, 0);
   setRegister(RDX, SIGNATURE);
   for (let number = ES; number <= GS; number++) setSegment(segment(number), 0, 0, 0xffff, 0x93);
   setSegment(segment(CS), 0xf000, 0xffff_0000, 0xffff, 0x9b);

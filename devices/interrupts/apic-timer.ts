@@ -5,7 +5,7 @@ import { ENTRY_MASKED } from './irq.js';
 
 /** The undivided rate is the crystal's, which CPUID leaf 0x15 gives as 1 GHz. */
 const TICKS_PER_COUNT = TICKS_PER_SECOND / 1e9;
-/** Periods shorter than 1 µs merge, so that a guest cannot make time all but stand still. */
+/** Interrupts less than 1 µs apart are merged. Otherwise a guest could keep the host busy while no guest time passes. */
 const SHORTEST_GAP = TICKS_PER_SECOND / 1e6;
 const LVT_MODE = 3 << 17;
 const LVT_PERIODIC = 1 << 17;
@@ -17,7 +17,7 @@ type ApicTimerState = {
   lvt: number;
   divide: number;
   initialCount: number;
-  /** A tick at which the count reaches zero: the next one, or in periodic mode any one before. 0 when stopped. */
+  /** The tick at which the count reaches zero, or 0 when stopped. In periodic mode it may be that of an earlier period. */
   expiry: number;
   /** IA32_TSC_DEADLINE in ticks, as decimal digits, since it has 64 bits. */
   tscDeadline: string;
@@ -34,11 +34,12 @@ export class ApicTimer extends PlainDevice<ApicTimerState> {
 
   constructor(
     private readonly clock: Clock,
+    name: string,
     private readonly wiring: ApicTimerWiring,
   ) {
     super(() => ({ lvt: ENTRY_MASKED, divide: 0, initialCount: 0, expiry: 0, tscDeadline: '0' }));
     this.#timer = clock.timer(
-      'apicTimer',
+      name,
       () => this.#expire(),
       () => !(this.state.lvt & ENTRY_MASKED) && wiring.reachesCpu(this.state.lvt & 0xff),
     );

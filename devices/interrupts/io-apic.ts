@@ -1,6 +1,8 @@
 import { type AccessSize, extractBytes, type Registers } from '../bus.js';
 import { PlainDevice } from '../state.js';
-import { DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_MASKED } from './irq.js';
+import type { ApicBus } from './apic-bus.js';
+import { DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_MASKED, widenDestination } from './irq.js';
+import type { LocalApic } from './local-apic.js';
 
 const PINS = 24;
 const WINDOW_SIZE = 0x1000;
@@ -18,13 +20,6 @@ const ENTRY_WRITABLE = 0x1afff;
 const ENTRY_REMOTE_IRR = 1 << 14;
 
 type IoApicState = { select: number; id: number; inputs: number; entries: number[]; destinations: number[] };
-
-/** The local APIC's end of the APIC bus. */
-export interface ApicBus {
-  isDestination(entry: number, destination: number): boolean;
-  deliver(entry: number): boolean;
-  reachesCpu(entry: number): boolean;
-}
 
 /** Inputs are asserted or not, so an entry's polarity bit is kept and has no effect. */
 export class IoApic extends PlainDevice<IoApicState> implements Registers {
@@ -44,9 +39,12 @@ export class IoApic extends PlainDevice<IoApicState> implements Registers {
     }));
   }
 
-  /** Whether the 8259s, which are wired to pin 0, reach the CPU this way. */
-  get passesExternal(): boolean {
-    return deliveryMode(this.state.entries[0]) === DELIVERY.external && this.#canSend(0);
+  /** Whether the 8259s, which are wired to pin 0, reach an APIC's CPU this way. */
+  passesExternalTo(apic: LocalApic): boolean {
+    const entry = this.state.entries[0];
+    return (
+      deliveryMode(entry) === DELIVERY.external && this.#canSend(0) && apic.isDestination(entry, this.#destination(0))
+    );
   }
 
   setInput(pin: number, level: boolean): void {
@@ -57,7 +55,7 @@ export class IoApic extends PlainDevice<IoApicState> implements Registers {
   }
 
   reachesCpu(pin: number): boolean {
-    return this.#canSend(pin) && this.bus.reachesCpu(this.state.entries[pin]);
+    return this.#canSend(pin) && this.bus.reachesCpu(this.state.entries[pin], this.#destination(pin));
   }
 
   endOfInterrupt(vector: number): void {
@@ -104,7 +102,12 @@ export class IoApic extends PlainDevice<IoApicState> implements Registers {
 
   #canSend(pin: number): boolean {
     const entry = this.state.entries[pin];
-    return !(entry & (ENTRY_MASKED | ENTRY_REMOTE_IRR)) && this.bus.isDestination(entry, this.state.destinations[pin]);
+    // Only a local APIC can send a startup IPI.
+    return !(entry & (ENTRY_MASKED | ENTRY_REMOTE_IRR)) && deliveryMode(entry) !== DELIVERY.startup;
+  }
+
+  #destination(pin: number): number {
+    return widenDestination(this.state.destinations[pin]);
   }
 
   #sendIfHeld(pin: number): void {
@@ -113,7 +116,7 @@ export class IoApic extends PlainDevice<IoApicState> implements Registers {
 
   #send(pin: number): void {
     const { entries } = this.state;
-    const accepted = this.#canSend(pin) && this.bus.deliver(entries[pin]);
+    const accepted = this.#canSend(pin) && this.bus.send(entries[pin], this.#destination(pin));
     if (accepted && entries[pin] & ENTRY_LEVEL_TRIGGERED) entries[pin] |= ENTRY_REMOTE_IRR;
   }
 }

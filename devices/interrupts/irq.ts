@@ -1,11 +1,19 @@
 /** A device's interrupt request. True is asserted, whatever the polarity of the real wire. */
 export interface IrqLine {
   set(level: boolean): void;
-  /** Whether asserting it now would interrupt the CPU. */
+  /** Whether asserting it now would interrupt a CPU. */
   reachesCpu(): boolean;
 }
 
-export const DELIVERY = { fixed: 0, lowestPriority: 1, nmi: 4, init: 5, external: 7 } as const;
+export const DELIVERY = { fixed: 0, lowestPriority: 1, reserved: 3, nmi: 4, init: 5, startup: 6, external: 7 } as const;
+
+/** Destinations have 32 bits, as in x2APIC mode. This one names every local APIC. */
+export const BROADCAST = 0xffff_ffff;
+
+/** For the 8-bit destinations of the xAPIC, the I/O APIC and MSIs. */
+export function widenDestination(destination: number): number {
+  return destination === 0xff ? BROADCAST : destination;
+}
 
 /** The fields that an LVT entry, the ICR and a redirection entry have in common. */
 export const ENTRY_LOGICAL = 1 << 11;

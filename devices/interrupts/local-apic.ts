@@ -1,30 +1,42 @@
 import { type AccessSize, extractBytes, type MmioDevice, offsetInWindow } from '../bus.js';
 import type { Clock } from '../clock.js';
-import type { BoardLayout } from '../layout.js';
 import { PlainDevice } from '../state.js';
+import {
+  CURRENT_COUNT,
+  DFR,
+  DIVIDE,
+  EOI,
+  ESR,
+  ICR_HIGH,
+  ICR_LOW,
+  ID,
+  INITIAL_COUNT,
+  IRR,
+  ISR,
+  isValidMsrRead,
+  isValidMsrWrite,
+  LDR,
+  LVT_ERROR,
+  LVT_THERMAL,
+  LVT_TIMER,
+  PPR,
+  registerOfMsr,
+  SELF_IPI,
+  SVR,
+  TMR,
+  TPR,
+  VERSION,
+} from './apic-registers.js';
 import { ApicTimer } from './apic-timer.js';
-import { DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_LOGICAL, ENTRY_MASKED } from './irq.js';
-
-const ID = 0x20;
-const VERSION = 0x30;
-const TPR = 0x80;
-const PPR = 0xa0;
-const EOI = 0xb0;
-const LDR = 0xd0;
-const DFR = 0xe0;
-const SVR = 0xf0;
-const ISR = 0x100;
-const TMR = 0x180;
-const IRR = 0x200;
-const ESR = 0x280;
-const ICR_LOW = 0x300;
-const ICR_HIGH = 0x310;
-const LVT_TIMER = 0x320;
-const LVT_THERMAL = 0x330;
-const LVT_ERROR = 0x370;
-const INITIAL_COUNT = 0x380;
-const CURRENT_COUNT = 0x390;
-const DIVIDE = 0x3e0;
+import {
+  BROADCAST,
+  DELIVERY,
+  deliveryMode,
+  ENTRY_LEVEL_TRIGGERED,
+  ENTRY_LOGICAL,
+  ENTRY_MASKED,
+  widenDestination,
+} from './irq.js';
 
 /** The LVT after the timer's entry: thermal, performance counters, LINT0, LINT1 and error. */
 const LVT_WRITABLE = [0x107ff, 0x107ff, 0x1a7ff, 0x1a7ff, 0x100ff];
@@ -37,8 +49,6 @@ const VERSION_VALUE = 0x0005_0014;
 const SVR_ENABLED = 0x100;
 const ICR_WRITABLE = 0xccfff;
 const ICR_ASSERT = 1 << 14;
-const SHORTHAND = { none: 0, others: 3 } as const;
-const BROADCAST = 0xff;
 const ESR_SENT_ILLEGAL_VECTOR = 0x20;
 const ESR_RECEIVED_ILLEGAL_VECTOR = 0x40;
 const FIRST_VECTOR = 16;
@@ -46,12 +56,15 @@ const FIRST_VECTOR = 16;
 const MSR_APIC_BASE = 0x1b;
 const MSR_TSC_DEADLINE = 0x6e0;
 const BASE_BOOTSTRAP = 0x100n;
+const BASE_X2APIC = 0x400n;
 const BASE_ENABLED = 0x800n;
-const BASE_ADDRESS = 0xf_ffff_f000n;
+/** The CPU has 40 physical address bits. */
+const BASE_ADDRESS = 0xff_ffff_f000n;
 
 type LocalApicState = {
   address: number;
   enabled: boolean;
+  x2apic: boolean;
   id: number;
   tpr: number;
   ldr: number;
@@ -73,22 +86,39 @@ export interface LocalApicWiring {
   changed(): void;
   nmi(): void;
   init(): void;
+  startup(vector: number): void;
+  /** `command` is the low half of the ICR. */
+  sendIpi(command: number, destination: number): void;
   /** The end of a level-triggered interrupt, for the I/O APIC. */
   endOfInterrupt(vector: number): void;
-  /** RFLAGS.IF. */
+  /** Whether INTR would get this CPU's attention. */
   interruptsEnabled(): boolean;
 }
 
-/** The virtual-wire mode that firmware leaves: the 8259s on LINT0, and NMI on LINT1. */
-function virtualWire({ address, id }: BoardLayout['localApic']): LocalApicState {
+export interface LocalApicConfig {
+  /** The CPU's number, which is also its initial APIC ID. CPU 0 is the bootstrap processor. */
+  cpu: number;
+  address: number;
+  hasX2apic: boolean;
+}
+
+/** The name under which snapshots store one CPU's copy of a device or timer. */
+export function nameForCpu(name: string, cpu: number): string {
+  return cpu === 0 ? name : `${name}.${cpu}`;
+}
+
+/** CPU 0 starts in the virtual-wire mode that firmware leaves: the 8259s on LINT0, and NMI on LINT1. */
+function powerOnState({ cpu, address }: LocalApicConfig): LocalApicState {
+  const lint = cpu === 0 ? [DELIVERY.external << 8, DELIVERY.nmi << 8] : [ENTRY_MASKED, ENTRY_MASKED];
   return {
     address,
     enabled: true,
-    id,
+    x2apic: false,
+    id: cpu,
     tpr: 0,
     ldr: 0,
     dfr: 0xffff_ffff,
-    svr: SVR_ENABLED | 0xff,
+    svr: (cpu === 0 ? SVR_ENABLED : 0) | 0xff,
     isr: new Array(8).fill(0),
     tmr: new Array(8).fill(0),
     irr: new Array(8).fill(0),
@@ -96,11 +126,11 @@ function virtualWire({ address, id }: BoardLayout['localApic']): LocalApicState 
     newErrors: 0,
     icrLow: 0,
     icrHigh: 0,
-    lvt: [ENTRY_MASKED, ENTRY_MASKED, DELIVERY.external << 8, DELIVERY.nmi << 8, ENTRY_MASKED],
+    lvt: [ENTRY_MASKED, ENTRY_MASKED, ...lint, ENTRY_MASKED],
   };
 }
 
-/** 0 when no bit is set. */
+/** Returns 0 if no bit is set. */
 function highestVector(words: number[]): number {
   for (let index = 7; index >= 0; index--) if (words[index] !== 0) return index * 32 + 31 - Math.clz32(words[index]);
   return 0;
@@ -111,17 +141,17 @@ function setVector(words: number[], vector: number, value: boolean): void {
   else words[vector >> 5] &= ~(1 << vector);
 }
 
-/** The local APIC of the only CPU, in xAPIC mode. */
+/** One CPU's local APIC, in xAPIC or x2APIC mode. */
 export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice {
   readonly timer: ApicTimer;
 
   constructor(
     clock: Clock,
-    placement: BoardLayout['localApic'],
+    private readonly config: LocalApicConfig,
     private readonly wiring: LocalApicWiring,
   ) {
-    super(() => virtualWire(placement));
-    this.timer = new ApicTimer(clock, {
+    super(() => powerOnState(config));
+    this.timer = new ApicTimer(clock, nameForCpu('apicTimer', config.cpu), {
       interrupt: (vector) => this.#accept(vector, false),
       reachesCpu: (vector) => this.reachesCpu(vector),
     });
@@ -131,7 +161,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     return this.#outranksProcessor(highestVector(this.state.irr));
   }
 
-  /** Whether the 8259s reach the CPU: through LINT0, or directly while the APIC is disabled. */
+  /** Whether the 8259s reach this CPU: through LINT0, or directly while the APIC is disabled. */
   get passesExternal(): boolean {
     const lint0 = this.state.lvt[LINT0];
     return !this.state.enabled || (!(lint0 & ENTRY_MASKED) && deliveryMode(lint0) === DELIVERY.external);
@@ -158,9 +188,10 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
   }
 
   isDestination(entry: number, destination: number): boolean {
-    const { enabled, id, ldr, dfr } = this.state;
+    const { enabled, x2apic, id, ldr, dfr } = this.state;
     if (!enabled || destination === BROADCAST) return enabled;
     if (!(entry & ENTRY_LOGICAL)) return destination === id;
+    if (x2apic) return destination >>> 16 === ldr >>> 16 && (destination & ldr & 0xffff) !== 0;
     const logicalId = ldr >>> 24;
     const flatModel = dfr >>> 28 === 0xf;
     if (flatModel) return (destination & logicalId) !== 0;
@@ -171,7 +202,8 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
   deliver(entry: number): boolean {
     const mode = deliveryMode(entry);
     if (mode === DELIVERY.nmi) this.wiring.nmi();
-    else if (mode === DELIVERY.init) this.wiring.init();
+    else if (mode === DELIVERY.init) this.#init();
+    else if (mode === DELIVERY.startup) this.wiring.startup(entry & 0xff);
     return mode <= DELIVERY.lowestPriority && this.#accept(entry & 0xff, (entry & ENTRY_LEVEL_TRIGGERED) !== 0);
   }
 
@@ -179,13 +211,16 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
   reachesCpu(entry: number): boolean {
     const mode = deliveryMode(entry);
     if (mode > DELIVERY.lowestPriority) return mode === DELIVERY.nmi || mode === DELIVERY.init;
-    return this.#softwareEnabled && this.#outranksProcessor(entry & 0xff) && this.wiring.interruptsEnabled();
+    return this.softwareEnabled && this.#outranksProcessor(entry & 0xff) && this.wiring.interruptsEnabled();
   }
 
   readMsr(index: number): bigint | undefined {
     if (index === MSR_TSC_DEADLINE) return this.timer.tscDeadline;
-    if (index !== MSR_APIC_BASE) return undefined;
-    return BigInt(this.state.address) | BASE_BOOTSTRAP | (this.state.enabled ? BASE_ENABLED : 0n);
+    if (index === MSR_APIC_BASE) return this.#base;
+    const register = registerOfMsr(index);
+    if (register === undefined || !this.state.x2apic || !isValidMsrRead(register)) return undefined;
+    const high = register === ICR_LOW ? BigInt(this.state.icrHigh) << 32n : 0n;
+    return high | BigInt(this.#readRegister(register) >>> 0);
   }
 
   writeMsr(index: number, value: bigint): boolean {
@@ -193,20 +228,22 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
       this.timer.tscDeadline = value;
       return true;
     }
-    if (index !== MSR_APIC_BASE || value & ~(BASE_ADDRESS | BASE_ENABLED | BASE_BOOTSTRAP)) return false;
-    const enabled = (value & BASE_ENABLED) !== 0n;
-    if (!enabled) {
-      this.reset();
-      this.timer.reset();
-      this.#writeSvr(0xff);
+    if (index === MSR_APIC_BASE) return this.#writeBase(value);
+    const register = registerOfMsr(index);
+    if (register === undefined || !this.state.x2apic || !isValidMsrWrite(register, value)) return false;
+    const low = Number(value & 0xffff_ffffn);
+    if (register === SELF_IPI) this.#accept(low, false);
+    else if (register !== ICR_LOW) this.write(register, low, 4);
+    else {
+      this.state.icrHigh = Number(value >> 32n);
+      this.#send(low, this.state.icrHigh);
     }
-    Object.assign(this.state, { enabled, address: Number(value & BASE_ADDRESS) });
-    this.wiring.changed();
     return true;
   }
 
   decode(address: number): number {
-    return this.state.enabled ? offsetInWindow(address, this.state.address, WINDOW_SIZE) : -1;
+    const { enabled, x2apic } = this.state;
+    return enabled && !x2apic ? offsetInWindow(address, this.state.address, WINDOW_SIZE) : -1;
   }
 
   read(offset: number, size: AccessSize): number {
@@ -219,7 +256,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     const { state, timer } = this;
     if (offset === EOI) this.#endOfInterrupt();
     else if (offset === INITIAL_COUNT) timer.initialCount = value;
-    else if (offset === ICR_LOW) this.#send(value);
+    else if (offset === ICR_LOW) this.#send(value, widenDestination(state.icrHigh >>> 24));
     else if (offset === ICR_HIGH) state.icrHigh = (value & 0xff00_0000) >>> 0;
     else if (offset === TPR) state.tpr = value & 0xff;
     else if (offset === ID) state.id = value >>> 24;
@@ -241,7 +278,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     if (offset >= LVT_THERMAL && offset <= LVT_ERROR) return state.lvt[(offset - LVT_THERMAL) >> 4];
     switch (offset) {
       case ID:
-        return state.id << 24;
+        return state.x2apic ? state.id : state.id << 24;
       case VERSION:
         return VERSION_VALUE;
       case TPR:
@@ -273,7 +310,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     }
   }
 
-  get #softwareEnabled(): boolean {
+  get softwareEnabled(): boolean {
     return (this.state.svr & SVR_ENABLED) !== 0;
   }
 
@@ -286,7 +323,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
   }
 
   #accept(vector: number, levelTriggered: boolean): boolean {
-    if (!this.#softwareEnabled) return false;
+    if (!this.softwareEnabled) return false;
     if (vector < FIRST_VECTOR) {
       this.#reportError(ESR_RECEIVED_ILLEGAL_VECTOR);
       return false;
@@ -310,30 +347,63 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     if (tmr[vector >> 5] & (1 << vector)) this.wiring.endOfInterrupt(vector);
   }
 
-  #send(command: number): void {
+  #send(command: number, destination: number): void {
     this.state.icrLow = command & ICR_WRITABLE;
     const mode = deliveryMode(command);
     if (mode <= DELIVERY.lowestPriority && (command & 0xff) < FIRST_VECTOR) this.#reportError(ESR_SENT_ILLEGAL_VECTOR);
     // "INIT level de-assert" only synchronises arbitration IDs.
     if (mode === DELIVERY.init && !(command & ICR_ASSERT)) return;
-    const shorthand = (command >> 18) & 3;
-    const toSelf =
-      shorthand === SHORTHAND.none
-        ? this.isDestination(command, this.state.icrHigh >>> 24)
-        : shorthand !== SHORTHAND.others;
-    if (toSelf) this.deliver(command & ~ENTRY_LEVEL_TRIGGERED);
+    this.wiring.sendIpi(command, destination);
+  }
+
+  /** INIT resets all but the ID and IA32_APIC_BASE. On CPU 0 it resets the whole machine, and this APIC with it. */
+  #init(): void {
+    if (this.config.cpu !== 0) {
+      const { address, x2apic, id, ldr } = this.state;
+      this.#clear();
+      Object.assign(this.state, { address, x2apic, id, ldr: x2apic ? ldr : 0 });
+      this.wiring.changed();
+    }
+    this.wiring.init();
+  }
+
+  #clear(): void {
+    this.reset();
+    this.timer.reset();
+    this.#writeSvr(0xff);
+  }
+
+  get #base(): bigint {
+    const { address, enabled, x2apic } = this.state;
+    const mode = (enabled ? BASE_ENABLED : 0n) | (x2apic ? BASE_X2APIC : 0n);
+    return BigInt(address) | mode | (this.config.cpu === 0 ? BASE_BOOTSTRAP : 0n);
+  }
+
+  /** x2APIC mode can be entered only from xAPIC mode, and left only by disabling the APIC. */
+  #writeBase(value: bigint): boolean {
+    const { cpu, hasX2apic } = this.config;
+    if (value & ~(BASE_ADDRESS | BASE_ENABLED | BASE_BOOTSTRAP | (hasX2apic ? BASE_X2APIC : 0n))) return false;
+    const enabled = (value & BASE_ENABLED) !== 0n;
+    const x2apic = (value & BASE_X2APIC) !== 0n;
+    if (x2apic ? !enabled || !this.state.enabled : enabled && this.state.x2apic) return false;
+    if (!enabled) this.#clear();
+    // The x2APIC's IDs are read-only. The logical one is a cluster number, and one of 16 bits within the cluster.
+    if (x2apic) Object.assign(this.state, { id: cpu, ldr: ((cpu >> 4) << 16) | (1 << (cpu & 15)) });
+    Object.assign(this.state, { enabled, x2apic, address: Number(value & BASE_ADDRESS) });
+    this.wiring.changed();
+    return true;
   }
 
   #writeSvr(value: number): void {
     const { state } = this;
     state.svr = value & (SVR_ENABLED | 0xff);
-    if (this.#softwareEnabled) return;
+    if (this.softwareEnabled) return;
     state.lvt = state.lvt.map((entry) => entry | ENTRY_MASKED);
     this.timer.lvt |= ENTRY_MASKED;
   }
 
   #writeLvt(offset: number, value: number): void {
-    const entry = this.#softwareEnabled ? value : value | ENTRY_MASKED;
+    const entry = this.softwareEnabled ? value : value | ENTRY_MASKED;
     const index = (offset - LVT_THERMAL) >> 4;
     if (offset === LVT_TIMER) this.timer.lvt = entry;
     else this.state.lvt[index] = entry & LVT_WRITABLE[index];

@@ -1,31 +1,42 @@
 import type { Clock } from '../clock.js';
+import type { MachineDescription } from '../description.js';
 import type { BoardLayout } from '../layout.js';
+import { ApicBus } from './apic-bus.js';
 import { IoApic } from './io-apic.js';
 import type { IrqLine } from './irq.js';
-import { LocalApic } from './local-apic.js';
+import { LocalApic, type LocalApicWiring } from './local-apic.js';
 import { Pic, SPURIOUS_INPUT } from './pic.js';
 
 const CASCADE_INPUT = 2;
+const ISA_IRQS = 16;
 
+/** The CPUs, as the interrupt controllers see them. Each goes by its number. */
 export interface CpuPins {
-  setInterruptLine(level: boolean): void;
-  nmi(): void;
-  init(): void;
-  /** RFLAGS.IF. */
-  interruptsEnabled(): boolean;
+  setInterruptLine(level: boolean, cpu: number): void;
+  nmi(cpu: number): void;
+  init(cpu: number): void;
+  startup(cpu: number, vector: number): void;
+  /** Whether INTR would get the CPU's attention. Apart from MWAIT, this is RFLAGS.IF. */
+  interruptsEnabled(cpu: number): boolean;
+  /** The CPU that is making the present access. */
+  runningCpu(): number;
 }
 
-/** The four interrupt controllers, wired as in a PC: each IRQ goes to both an 8259 and the I/O APIC. */
+/** The interrupt controllers, wired as in a PC: each IRQ goes to both an 8259 and the I/O APIC. */
 export class InterruptRouter {
   readonly master: Pic;
   readonly slave: Pic;
-  readonly localApic: LocalApic;
+  /** By the number of each CPU. */
+  readonly localApics: readonly LocalApic[];
+  /** Devices deliver their MSIs with its `sendMsi`. */
+  readonly bus: ApicBus;
   readonly ioApic: IoApic;
 
   constructor(
     clock: Clock,
     private readonly layout: BoardLayout,
-    private readonly cpu: CpuPins,
+    machine: Pick<MachineDescription, 'cpu' | 'cpus'>,
+    private readonly pins: CpuPins,
   ) {
     const levelTriggered = [layout.power.sciIrq, ...layout.pci.irqs].reduce((mask, irq) => mask | (1 << irq), 0);
     const changed = (): void => this.updateCpu();
@@ -44,49 +55,82 @@ export class InterruptRouter {
       elcr: levelTriggered >> 8,
       output: (level) => this.master.setInput(CASCADE_INPUT, level),
     });
-    this.localApic = new LocalApic(clock, layout.localApic, {
-      changed,
-      nmi: () => cpu.nmi(),
-      init: () => cpu.init(),
-      interruptsEnabled: () => cpu.interruptsEnabled(),
-      endOfInterrupt: (vector) => this.ioApic.endOfInterrupt(vector),
-    });
-    this.ioApic = new IoApic(layout.ioApic.id, this.localApic, changed);
+    const apics: LocalApic[] = [];
+    this.localApics = apics;
+    this.bus = new ApicBus(apics);
+    this.ioApic = new IoApic(layout.ioApic.id, this.bus, changed);
+    const hasX2apic = machine.cpu.features.includes('x2apic');
+    for (let cpu = 0; cpu < machine.cpus; cpu++) {
+      apics.push(new LocalApic(clock, { cpu, address: layout.localApic.address, hasX2apic }, this.#wiringOf(cpu)));
+    }
   }
 
+  /** The running CPU's local APIC. */
+  get localApic(): LocalApic {
+    return this.localApics[this.#runningCpu];
+  }
+
+  /** Numbers from 16 on are inputs of the I/O APIC alone. */
   line(irq: number): IrqLine {
     const { master, ioApic } = this;
+    if (irq >= ISA_IRQS)
+      return { set: (level) => ioApic.setInput(irq, level), reachesCpu: () => ioApic.reachesCpu(irq) };
     const pic = irq < 8 ? master : this.slave;
     const input = irq & 7;
     const pin = irq === this.layout.pit.irq ? this.layout.pit.gsi : irq;
     const passesPics = (): boolean => pic.wouldRequest(input) && (pic === master || master.wouldRequest(CASCADE_INPUT));
+    const takesPics = (apic: LocalApic, cpu: number): boolean =>
+      this.#picsReach(apic) && this.pins.interruptsEnabled(cpu);
     return {
       set: (level) => {
         pic.setInput(input, level);
         ioApic.setInput(pin, level);
       },
-      reachesCpu: () => ioApic.reachesCpu(pin) || (this.#picsConnected && passesPics() && this.cpu.interruptsEnabled()),
+      reachesCpu: () => ioApic.reachesCpu(pin) || (passesPics() && this.localApics.some(takesPics)),
     };
   }
 
-  /** The CPU takes an interrupt. The 8259s bypass the local APIC's priorities, so they come first. */
+  /** The running CPU takes an interrupt. The 8259s bypass the local APIC's priorities, so they come first. */
   acknowledge(): number {
-    if (!this.#picsRequesting) return this.localApic.acknowledge();
+    const apic = this.localApic;
+    if (!this.#picsRequest(apic)) return apic.acknowledge();
     const input = this.master.acknowledge() ?? SPURIOUS_INPUT;
     if (input !== CASCADE_INPUT) return this.master.vectorOf(input);
     return this.slave.vectorOf(this.slave.acknowledge() ?? SPURIOUS_INPUT);
   }
 
-  /** Drives INTR. The controllers call this themselves, except on `reset` and `load`. */
+  /** Drives every CPU's INTR. The controllers call this themselves, except on `reset` and `load`. */
   updateCpu(): void {
-    this.cpu.setInterruptLine(this.#picsRequesting || this.localApic.requesting);
+    for (let cpu = 0; cpu < this.localApics.length; cpu++) this.#driveIntr(cpu);
   }
 
-  get #picsConnected(): boolean {
-    return this.localApic.passesExternal || this.ioApic.passesExternal;
+  get #runningCpu(): number {
+    return this.localApics.length === 1 ? 0 : this.pins.runningCpu();
   }
 
-  get #picsRequesting(): boolean {
-    return this.master.requesting && this.#picsConnected;
+  #wiringOf(cpu: number): LocalApicWiring {
+    const { pins } = this;
+    return {
+      changed: () => this.#driveIntr(cpu),
+      nmi: () => pins.nmi(cpu),
+      init: () => pins.init(cpu),
+      startup: (vector) => pins.startup(cpu, vector),
+      sendIpi: (command, destination) => this.bus.sendIpi(this.localApics[cpu], command, destination),
+      interruptsEnabled: () => pins.interruptsEnabled(cpu),
+      endOfInterrupt: (vector) => this.ioApic.endOfInterrupt(vector),
+    };
+  }
+
+  #driveIntr(cpu: number): void {
+    const apic = this.localApics[cpu];
+    this.pins.setInterruptLine(this.#picsRequest(apic) || apic.requesting, cpu);
+  }
+
+  #picsReach(apic: LocalApic): boolean {
+    return apic.passesExternal || this.ioApic.passesExternalTo(apic);
+  }
+
+  #picsRequest(apic: LocalApic): boolean {
+    return this.master.requesting && this.#picsReach(apic);
   }
 }

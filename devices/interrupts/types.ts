@@ -1,6 +1,7 @@
 /** The registry's entries for the interrupt controllers. The board's router builds and wires them; these map them. */
 import { deviceType, physicalAddress, portNumber } from '../device-type.js';
 import { IoApic } from './io-apic.js';
+import { nameForCpu } from './local-apic.js';
 
 export const i8259 = deviceType({
   properties: { port: portNumber, slavePort: portNumber, elcrPort: portNumber },
@@ -30,9 +31,17 @@ export const i8259 = deviceType({
 export const localApic = deviceType({
   properties: { address: physicalAddress },
   build(board, { id }) {
-    const { localApic } = board.interrupts;
-    board.mmio.attach(board.add(id, localApic));
-    board.add('apicTimer', localApic.timer);
+    const { interrupts } = board;
+    for (const [cpu, apic] of interrupts.localApics.entries()) {
+      board.add(nameForCpu(id, cpu), apic);
+      board.add(nameForCpu('apicTimer', cpu), apic.timer);
+    }
+    // Each CPU finds its own APIC in the window.
+    board.mmio.attach({
+      decode: (address) => interrupts.localApic.decode(address),
+      read: (offset, size) => interrupts.localApic.read(offset, size),
+      write: (offset, value, size) => interrupts.localApic.write(offset, value, size),
+    });
   },
 });
 

@@ -2,7 +2,7 @@
 import type { Board } from '../board.js';
 import { optional, pciSlot, upTo } from '../device-type.js';
 import { assignResources } from './assign.js';
-import { PciFunction, type PciFunctionSpec, type PciWiring } from './function.js';
+import { PciFunction, type PciFunctionSpec } from './function.js';
 import { PciHostBridge } from './host-bridge.js';
 
 /** The properties that place a device on bus 0. Spread them into those of its type. */
@@ -23,25 +23,14 @@ export function plugPci(board: Board, place: PciPlace, spec: PciFunctionSpec): P
   const bridge = board.need(PciHostBridge, id);
   const { interruptPin } = spec;
   const intx = interruptPin ? bridge.routing.connect(slot, interruptPin) : undefined;
-  const pci = board.add(`${id}.pci`, new PciFunction(spec, { intx, memory: board.dma, messages: messagesOf(board) }));
+  const pci = board.add(
+    `${id}.pci`,
+    new PciFunction(spec, { intx, memory: board.dma, messages: board.interrupts.bus }),
+  );
   bridge.plug(slot, place.function ?? 0, pci);
   for (const bar of pci.bars) (bar.spec.kind === 'io' ? board.ports : board.mmio).attach(bar);
   const { functions } = bridge;
   if (functions.length === 0) board.addFirmwareStep(() => assignResources(functions, board.layout, bridge.routing));
   functions.push({ slot, function: place.function ?? 0, pci });
   return pci;
-}
-
-/** Delivers MSIs to the one local APIC. */
-function messagesOf({ interrupts: { localApic } }: Board): PciWiring['messages'] {
-  const isInterrupt = (address: number): boolean => Math.floor(address / 2 ** 20) === 0xfee;
-  const isForApic = (address: number): boolean =>
-    isInterrupt(address) && localApic.isDestination((address & 4) << 9, (address >>> 12) & 0xff);
-  return {
-    sendMsi(address, data) {
-      if (isForApic(address)) localApic.deliver(data & 0x7ff);
-      return isInterrupt(address);
-    },
-    msiReachesCpu: (address, data) => isForApic(address) && localApic.reachesCpu(data & 0x7ff),
-  };
 }

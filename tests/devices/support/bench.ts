@@ -54,7 +54,9 @@ export class Bench {
   readonly board: Board;
   readonly memory = new StrictMemory();
   ticks = 0;
-  intr = false;
+  /** INTR of each CPU, and the CPU that makes the test's accesses. */
+  intrs = [false];
+  cpu = 0;
   a20 = true;
   interruptsEnabled = true;
   /** What the board has asked of the outside, in order. */
@@ -77,15 +79,18 @@ export class Bench {
         ticks: () => this.ticks,
         shorten: () => {},
         memory: () => this.memory,
-        setInterruptLine: (level) => {
-          this.intr = level;
+        setInterruptLine: (level, cpu) => {
+          this.intrs[cpu] = level;
         },
         setA20: (enabled) => {
           this.a20 = enabled;
         },
         interruptsEnabled: () => this.interruptsEnabled,
         serialOutput: (byte, port) => this.output[port].push(byte),
-        nmi: () => this.events.push('nmi'),
+        nmi: (cpu) => this.events.push(cpu ? `nmi ${cpu}` : 'nmi'),
+        init: (cpu) => this.events.push(`init ${cpu}`),
+        startup: (cpu, vector) => this.events.push(`startup ${cpu} at ${vector}`),
+        runningCpu: () => this.cpu,
         reset: (cause) => this.events.push(`reset by ${cause}`),
         powerOff: () => this.events.push('poweroff'),
         debugExit: (value) => this.events.push(`exit ${value}`),
@@ -101,6 +106,10 @@ export class Bench {
 
   get vga() {
     return this.board.need(Vga, 'the test');
+  }
+
+  get intr() {
+    return this.intrs[this.cpu];
   }
 
   in(port: number, size: 1 | 2 | 4 = 1) {

@@ -1,0 +1,33 @@
+// The core's exports for its CPUs. host/machine/core/cpus.ts describes what they mean.
+
+import { cpuAt, currentCpu } from '../../state/cpus';
+import { isAwake, respondsToInterrupts, TURN_FIELDS, turn } from './turn';
+
+export { configureCpus, switchTo } from '../../state/cpus';
+export { setSchedule } from './scheduler';
+export { raiseInit, raiseNmi, raiseStartup, setA20, setInterruptLine } from './signals';
+export { suspendMonitors } from './wait';
+
+export function runningCpu(): u32 {
+  return currentCpu;
+}
+
+export function isCpuAwake(number: u32): bool {
+  return isAwake(cpuAt(number));
+}
+
+export function cpuRespondsToInterrupts(number: u32): bool {
+  return respondsToInterrupts(cpuAt(number));
+}
+
+export function hasInterruptLine(number: u32): bool {
+  return cpuAt(number).interruptLine;
+}
+
+export function turnAddress(): usize {
+  return changetype<usize>(turn);
+}
+
+export function turnFields(): string {
+  return TURN_FIELDS;
+}

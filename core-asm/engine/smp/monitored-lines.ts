@@ -1,0 +1,50 @@
+// Notices writes to the cache lines that MONITOR watches. Their pages are protected like pages of code, so every write
+// to them, by a CPU or a device, takes the slow path and comes here.
+
+import { Cpu, Wait } from '../../state/cpu';
+import { cpuAt, cpuCount, MOST_CPUS } from '../../state/cpus';
+import { PAGE_MASK } from '../../state/layout';
+import { noteWakeUp } from './turn';
+
+export const LINE_SIZE: u32 = 64;
+/** For each CPU, the Wasm address of the line that it last watched, or 0. */
+const LINES: usize = memory.data(MOST_CPUS * 4, 4);
+let isAnyWatched: bool = false;
+
+export function watchLine(number: u32, host: usize): void {
+  store<usize>(LINES + number * 4, host);
+  isAnyWatched = true;
+}
+
+export function forgetLines(): void {
+  memory.fill(LINES, 0, MOST_CPUS * 4);
+  isAnyWatched = false;
+}
+
+/** Ends a HLT or an MWAIT. Each MWAIT needs a MONITOR of its own. */
+export function endWait(target: Cpu): void {
+  if (target.wait) target.monitor = 0;
+  target.wait = u8(Wait.Halt);
+  target.halted = false;
+}
+
+/**
+ * A range within a protected page is about to be written. Returns whether the page should stay protected. That holds
+ * after a monitor has fired too, as an idle loop soon watches the same line again.
+ */
+export function triggerMonitors(host: usize, length: u32): bool {
+  if (!isAnyWatched) return false;
+  let isPageWatched = false;
+  for (let number: u32 = 0; number < cpuCount; number++) {
+    const line = load<usize>(LINES + number * 4);
+    if ((line ^ host) > PAGE_MASK) continue;
+    isPageWatched = true;
+    if (host >= line + LINE_SIZE || host + length <= line) continue;
+    const target = cpuAt(number);
+    target.monitor = 0;
+    if (!target.wait) continue;
+    endWait(target);
+    noteWakeUp();
+  }
+  return isPageWatched;
+}

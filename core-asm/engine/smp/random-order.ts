@@ -1,0 +1,121 @@
+// The numbered schedules. Each number seeds a generator that picks the CPUs, the lengths of their turns and the moments
+// at which one is held back. Nothing here depends on the engine or the host.
+//
+// Users keep these numbers, and recordings store them. A change to any constant or draw here changes what they mean.
+//
+// Different races need different timing, so each schedule first draws its own character: how long turns can be, how
+// often a CPU is held back, and for how long. Within a schedule, phases of short turns alternate with phases of long ones.
+
+import { cpuAt, cpuCount, currentCpu } from '../../state/cpus';
+import { instructionCount, now } from '../../state/time';
+import { Ending, isReady, NEVER, turn } from './turn';
+
+// Lengths are drawn on a logarithmic scale, so these limits are powers of two.
+const SHORTEST_SCALE: u32 = 1;
+const LONGEST_SCALE: u32 = 17;
+const SHORTEST_HOLD: u32 = 8;
+/** 2 ms. Linux's watchdogs all wait for much longer. */
+const LONGEST_HOLD: u32 = 23;
+
+/** A turn of up to this many instructions runs in single steps. A longer one runs at full speed until near its end. */
+const MOST_STEPS: i64 = 32;
+
+// A switch and a single step cost the host as much as hundreds of translated instructions. Each is charged against a
+// credit that grows by one for each instruction run, which keeps a schedule's overhead to a fraction of a long run.
+const SWITCH_COST: i64 = 1024;
+const STEP_COST: i64 = 256;
+const MOST_CREDIT: i64 = 1 << 27;
+
+/** SplitMix64's output function. */
+function mix(state: u64): u64 {
+  let value = (state ^ (state >> 30)) * 0xbf58_476d_1ce4_e5b9;
+  value = (value ^ (value >> 27)) * 0x94d0_49bb_1331_11eb;
+  return value ^ (value >> 31);
+}
+
+/** A random number from 0 to `limit - 1`. */
+export function draw(limit: u32): u32 {
+  turn.random += 0x9e37_79b9_7f4a_7c15;
+  return u32(((mix(turn.random) >> 32) * limit) >> 32);
+}
+
+function drawBetween(lowest: u32, highest: u32): u32 {
+  return lowest + draw(highest - lowest + 1);
+}
+
+/** One of the values that stay the same throughout a schedule. */
+function trait(which: u64, lowest: u32, highest: u32): u32 {
+  return lowest + u32(mix(turn.schedule * 4 + which) % (highest - lowest + 1));
+}
+
+export function seedOrder(): void {
+  turn.random = mix(~turn.schedule);
+  turn.phaseTurns = 0;
+  turn.paidUntil = instructionCount() - MOST_CREDIT;
+  turn.longTurnsUntil = 0;
+  turn.heldUntil = 0;
+  turn.nextHoldAt = 0;
+}
+
+/** Kernels calibrate their clocks before they start a second CPU, and a hold would spoil that for no gain. */
+function hasSeveralStarted(): bool {
+  for (let number: u32 = 1; number < cpuCount; number++) if (!cpuAt(number).waitsForStartup) return true;
+  return false;
+}
+
+/** Sometimes holds back the CPU that was just preempted. Holds take up at most a third of guest time. */
+export function considerHold(): void {
+  if (now() < turn.nextHoldAt || !hasSeveralStarted() || draw(1 << trait(1, 1, 9))) return;
+  const scale = drawBetween(SHORTEST_HOLD, trait(2, SHORTEST_HOLD + 2, LONGEST_HOLD));
+  const length = i64(1 + draw(1 << scale));
+  turn.heldCpu = currentCpu;
+  turn.heldUntil = now() + length;
+  turn.nextHoldAt = now() + 3 * length;
+}
+
+/** Picks a ready CPU, or -1. The last one runs again only if no other is ready, or if its rivals have only just woken. */
+export function pickAtRandom(): i32 {
+  const mayRunAgain = turn.isAlone && turn.ending === Ending.Preempted;
+  let others: u32 = 0;
+  for (let number: u32 = 0; number < cpuCount; number++) others += u32(number !== currentCpu && isReady(number));
+  const isCurrentReady = isReady(currentCpu);
+  if (!others && !isCurrentReady) return -1;
+  turn.isAlone = u64(others + u32(isCurrentReady) === 1);
+  let chosen = draw(others + u32(isCurrentReady && mayRunAgain));
+  for (let number: u32 = 0; number < cpuCount; number++) {
+    if (number !== currentCpu && isReady(number) && chosen-- === 0) return number;
+  }
+  return currentCpu;
+}
+
+function nextScale(): u32 {
+  if (turn.isAlone || instructionCount() < turn.longTurnsUntil) return LONGEST_SCALE;
+  if (--turn.phaseTurns < 0) {
+    turn.phaseScale = drawBetween(SHORTEST_SCALE, trait(0, SHORTEST_SCALE + 3, LONGEST_SCALE));
+    turn.phaseTurns = 1 << draw(8);
+  }
+  return u32(turn.phaseScale);
+}
+
+/** Once the credit is spent, turns stay long until a random part of it has come back. */
+function charge(steps: i64): void {
+  const count = instructionCount();
+  turn.paidUntil = max(turn.paidUntil, count - MOST_CREDIT) + SWITCH_COST + steps * STEP_COST;
+  if (turn.paidUntil > count) turn.longTurnsUntil = turn.paidUntil + draw(u32(MOST_CREDIT / 8));
+}
+
+export function drawTurn(): void {
+  const length = i64(1 + draw(1 << nextScale()));
+  if (length <= MOST_STEPS) {
+    turn.endsAtTick = NEVER;
+    turn.endsAtInstruction = instructionCount() + length;
+    charge(length);
+    return;
+  }
+  // Interrupt points are usually a few instructions apart, but can be a whole page of instructions apart.
+  turn.extraSteps = draw(draw(256) ? u32(MOST_STEPS) : 4096);
+  turn.endsAtTick = now() + length;
+  // When a hold ends, the held CPU competes again.
+  if (turn.heldUntil > now()) turn.endsAtTick = min(turn.endsAtTick, turn.heldUntil);
+  charge(turn.extraSteps);
+}

@@ -1,0 +1,71 @@
+// Passes the turn from CPU to CPU. Schedule 0 is round robin with equal turns, and random-order.ts has the others.
+
+import { cpu } from '../../state/cpu';
+import { cpuCount, currentCpu, switchTo } from '../../state/cpus';
+import { allowInterrupts, instructionCount, now } from '../../state/time';
+import { considerHold, drawTurn, pickAtRandom, seedOrder } from './random-order';
+import { Ending, isAwake, isReady, NEVER, turn } from './turn';
+
+/** 33 µs: short beside a kernel's timer tick, and long enough for the cost of a switch not to matter. */
+const FAIR_TURN: i64 = 1 << 17;
+
+/** Makes the running CPU start a new turn, as after a reset. */
+export function restartTurn(): void {
+  turn.endsAtTick = cpuCount > 1 ? now() : NEVER;
+  turn.extraSteps = 0;
+  turn.endsAtInstruction = NEVER;
+  turn.ending = Ending.NotYet;
+  turn.isAlone = 0;
+}
+
+/** Follows a schedule from now on. Naming the one that is already in force changes nothing. */
+export function setSchedule(schedule: u32): void {
+  if (u64(schedule) === turn.schedule) return;
+  turn.schedule = schedule;
+  seedOrder();
+  restartTurn();
+}
+
+/** Notes in `turn.ending` whether the running CPU's turn is over. */
+export function checkTurn(isAtInterruptPoint: bool): void {
+  if (turn.ending) return;
+  if (isAtInterruptPoint && !isAwake(cpu)) turn.ending = Ending.GaveWay;
+  else {
+    if (isAtInterruptPoint && now() >= turn.endsAtTick) {
+      turn.endsAtTick = NEVER;
+      turn.endsAtInstruction = instructionCount() + turn.extraSteps;
+    }
+    if (instructionCount() >= turn.endsAtInstruction) turn.ending = Ending.Preempted;
+  }
+  if (turn.schedule && turn.ending === Ending.Preempted) considerHold();
+}
+
+/** The next ready CPU in order, which may be the running one, or -1. */
+function pickInOrder(): i32 {
+  for (let distance: u32 = 1; distance <= cpuCount; distance++) {
+    const number = (currentCpu + distance) % cpuCount;
+    if (isReady(number)) return number;
+  }
+  return -1;
+}
+
+/** Starts the next turn. Returns false if no CPU is ready. */
+export function passTurn(): bool {
+  const next = turn.schedule ? pickAtRandom() : pickInOrder();
+  if (next < 0) return false;
+  switchTo(next);
+  turn.ending = Ending.NotYet;
+  turn.extraSteps = 0;
+  turn.endsAtInstruction = NEVER;
+  if (turn.schedule) drawTurn();
+  else turn.endsAtTick = now() + FAIR_TURN;
+  return true;
+}
+
+/** For PAUSE: a spinning CPU is waiting for another, so it ends its turn if any other is ready. */
+export function giveWay(): void {
+  const next = pickInOrder();
+  if (next < 0 || u32(next) === currentCpu) return;
+  turn.ending = Ending.GaveWay;
+  allowInterrupts();
+}

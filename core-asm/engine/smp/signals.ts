@@ -1,0 +1,78 @@
+// The signals that the board sends to any CPU, running or not: INTR, NMI, INIT, the startup IPI and RESET.
+
+import { flushTlb } from '../../memory/tlb';
+import { CS } from '../../state/bits';
+import { cpu, segment } from '../../state/cpu';
+import { cpuAt, cpuCount, currentCpu, switchTo } from '../../state/cpus';
+import { updateMode } from '../../state/mode';
+import { exhaustBudget } from '../../state/time';
+import { hasInterruptToTake } from '../../system/events';
+import { initCpu, resetCpu } from '../../system/reset';
+import { restartTurn } from './scheduler';
+import { isAwake, noteWakeUp } from './turn';
+
+export function setInterruptLine(number: u32, level: bool): void {
+  const target = cpuAt(number);
+  const wasAwake = isAwake(target);
+  target.interruptLine = level;
+  if (!wasAwake && isAwake(target)) noteWakeUp();
+  if (number === currentCpu && hasInterruptToTake()) exhaustBudget();
+}
+
+/** A CPU that waits for a startup IPI ignores it. */
+export function raiseNmi(number: u32): void {
+  const target = cpuAt(number);
+  if (target.waitsForStartup) return;
+  const wasAwake = isAwake(target);
+  target.nmiPending = true;
+  if (!wasAwake && isAwake(target)) noteWakeUp();
+  if (number === currentCpu) exhaustBudget();
+}
+
+/** The running CPU may be in the middle of an instruction, so it takes INIT at its next interrupt point. */
+export function raiseInit(number: u32): void {
+  const running = currentCpu;
+  if (number === running) {
+    cpu.initPending = true;
+    exhaustBudget();
+    return;
+  }
+  switchTo(number);
+  initCpu();
+  switchTo(running);
+}
+
+/** Starts a CPU in real mode at the page that `vector` names. Any CPU that is not waiting for this ignores it. */
+export function raiseStartup(number: u32, vector: u32): void {
+  if (!cpuAt(number).waitsForStartup) return;
+  const running = currentCpu;
+  switchTo(number);
+  segment(CS).selector = u16(vector << 8);
+  segment(CS).base = vector << 12;
+  cpu.rip = 0;
+  cpu.waitsForStartup = false;
+  cpu.halted = false;
+  updateMode();
+  switchTo(running);
+  noteWakeUp();
+}
+
+export function setA20(enabled: bool): void {
+  if (enabled === cpu.a20) return;
+  cpu.a20 = enabled;
+  const running = currentCpu;
+  for (let number: u32 = 0; number < cpuCount; number++) {
+    switchTo(number);
+    flushTlb();
+  }
+  switchTo(running);
+}
+
+/** Leaves CPU 0 running, and the others waiting for a startup IPI. */
+export function resetAllCpus(): void {
+  for (let number = i32(cpuCount) - 1; number >= 0; number--) {
+    switchTo(number);
+    resetCpu();
+  }
+  restartTurn();
+}

@@ -1,0 +1,80 @@
+// Whose turn it is, and when that turn ends. This state belongs to the machine, and snapshots store it by name.
+
+import { IF } from '../../state/bits';
+import { Cpu, Wait } from '../../state/cpu';
+import { cpuAt, cpuCount } from '../../state/cpus';
+import { exhaustBudget, now } from '../../state/time';
+
+export const NEVER: i64 = i64.MAX_VALUE;
+
+/** Every member has 8 bytes, and `TURN_FIELDS` names them in order. */
+@unmanaged
+export class Turn {
+  /** 0 for the fair order. */
+  schedule: u64;
+  /** The turn ends at the first interrupt point from this tick on, or `extraSteps` instructions after that point. */
+  endsAtTick: i64;
+  extraSteps: i64;
+  /** The exact instruction count at which the turn ends. Unless this is `NEVER`, the CPU runs in single steps. */
+  endsAtInstruction: i64;
+  /** An `Ending`. */
+  ending: u64;
+
+  // The rest is for numbered schedules: see random-order.ts.
+  random: u64;
+  /** No other CPU was awake when the turn began. */
+  isAlone: u64;
+  /** Turns last up to 2 to this power, for the next `phaseTurns` turns. */
+  phaseScale: u64;
+  phaseTurns: i64;
+  /** Instruction counts that limit how much host time short turns may cost. */
+  paidUntil: i64;
+  longTurnsUntil: i64;
+  /** The CPU that is held back, until when, and the earliest tick for the next hold. */
+  heldCpu: u64;
+  heldUntil: i64;
+  nextHoldAt: i64;
+}
+
+export const TURN_FIELDS: string =
+  'schedule endsAtTick extraSteps endsAtInstruction ending random isAlone phaseScale phaseTurns paidUntil ' +
+  'longTurnsUntil heldCpu heldUntil nextHoldAt';
+
+/** Whether the turn is over, and why. */
+export const enum Ending {
+  NotYet,
+  /** The scheduler took the turn away. */
+  Preempted,
+  /** The CPU ran PAUSE or went to sleep. */
+  GaveWay,
+}
+
+export const turn: Turn = changetype<Turn>(memory.data(offsetof<Turn>(), 8));
+
+/** Whether a maskable interrupt would be taken, or would at least end an MWAIT. */
+export function respondsToInterrupts(target: Cpu): bool {
+  return !target.waitsForStartup && ((target.rflags & IF) !== 0 || target.wait === Wait.MonitorOrMaskedInterrupt);
+}
+
+/** Whether a CPU has anything to do. One that waits for a startup IPI counts as halted. */
+export function isAwake(target: Cpu): bool {
+  if (!target.halted || target.initPending) return true;
+  return (target.nmiPending && !target.nmiBlocked) || (target.interruptLine && respondsToInterrupts(target));
+}
+
+export function isAnyAwake(): bool {
+  for (let number: u32 = 0; number < cpuCount; number++) if (isAwake(cpuAt(number))) return true;
+  return false;
+}
+
+/** Whether a CPU may have the next turn. */
+export function isReady(number: u32): bool {
+  return isAwake(cpuAt(number)) && (u64(number) !== turn.heldCpu || now() >= turn.heldUntil);
+}
+
+/** A CPU has just woken. Under a numbered schedule, one that had the machine to itself now has to compete with it. */
+export function noteWakeUp(): void {
+  if (!turn.isAlone) return;
+  turn.endsAtTick = min(turn.endsAtTick, now());
+  exhaustBudget();
+}

@@ -1,0 +1,82 @@
+// The instructions with which a CPU waits for another: PAUSE, MONITOR and MWAIT.
+
+import { Instruction } from '../../decode/instruction';
+import { row } from '../../decode/row';
+import { pause } from '../../integer/move';
+import { linearAddress } from '../../memory/access';
+import { kindOfTable } from '../../memory/linear';
+import { hostAddress } from '../../memory/physical';
+import { translate } from '../../memory/tlb';
+import { RAX, RCX, sizeMask } from '../../state/bits';
+import { cpu, register, Wait } from '../../state/cpu';
+import { cpuAt, cpuCount, currentCpu } from '../../state/cpus';
+import { invalidOpcode, protectionFault } from '../../state/fault';
+import { allowInterrupts } from '../../state/time';
+import { protectPage } from '../code-pages';
+import { forgetLines, LINE_SIZE, watchLine } from './monitored-lines';
+import { giveWay } from './scheduler';
+
+/** MWAIT's only extension: an interrupt ends the wait even while RFLAGS.IF is clear. */
+const BREAK_ON_INTERRUPT: u64 = 1;
+
+function pauseAndGiveWay(instruction: Instruction): void {
+  pause(instruction);
+  giveWay();
+}
+
+function protectLine(number: u32): void {
+  const host = hostAddress(cpuAt(number).monitor - 1);
+  watchLine(number, host);
+  if (host) protectPage(host);
+}
+
+let areMonitorsSuspended: bool = false;
+
+/** The host is loading a saved state. Its writes to RAM from now until the next run must not wake a CPU. */
+export function suspendMonitors(): void {
+  forgetLines();
+  areMonitorsSuspended = true;
+}
+
+export function resumeMonitors(): void {
+  if (areMonitorsSuspended) protectMonitoredLines();
+  areMonitorsSuspended = false;
+}
+
+/** Flushing the code cache removes the protection of all pages, so that calls this too. */
+export function protectMonitoredLines(): void {
+  for (let number: u32 = 0; number < cpuCount; number++) if (cpuAt(number).monitor) protectLine(number);
+}
+
+/** Both instructions are for ring 0 only, and take their extensions in ECX. */
+function extensions(allowed: u64): u64 {
+  if (cpu.privilege !== 0) invalidOpcode();
+  const requested = register(RCX) & sizeMask(cpu.is64 ? 8 : 4);
+  if (requested & ~allowed) protectionFault();
+  return requested;
+}
+
+/** It faults as a one-byte load does. Only a line of RAM arms the monitor. */
+function monitor(instruction: Instruction): void {
+  extensions(0);
+  const linear = linearAddress(instruction.segment, register(RAX) & sizeMask(instruction.addressSize), 1, false);
+  const line = translate(linear, kindOfTable(cpu.dataTlb), false) & ~u64(LINE_SIZE - 1);
+  cpu.monitor = hostAddress(line) ? line + 1 : 0;
+  if (cpu.monitor) protectLine(currentCpu);
+}
+
+/** It does nothing unless the monitor is still armed. The hints in EAX choose a power state, and are ignored. */
+function monitorWait(_instruction: Instruction): void {
+  const breaksOnInterrupt = extensions(BREAK_ON_INTERRUPT) !== 0;
+  allowInterrupts();
+  if (!cpu.monitor) return;
+  cpu.halted = true;
+  cpu.wait = u8(breaksOnInterrupt ? Wait.MonitorOrMaskedInterrupt : Wait.Monitor);
+}
+
+export function addWaitRows(): void {
+  // This replaces the plain PAUSE. It has no emitter, so translated code calls it too.
+  if (cpuCount > 1) row('F3 90', 'pause', pauseAndGiveWay, 'b0');
+  row('NP 0F 01 =C8', 'monitor', monitor, 'system monitor');
+  row('NP 0F 01 =C9', 'mwait', monitorWait, 'system monitor');
+}
