@@ -33,8 +33,11 @@ const [EAX, EBX, ECX, EDX] = [0, 1, 2, 3];
 const basic = (register: number, bit: number): CpuidBit => ({ leaf: 1, subleaf: 0, register, bit });
 const structured = (register: number, bit: number): CpuidBit => ({ leaf: 7, subleaf: 0, register, bit });
 const extended = (register: number, bit: number): CpuidBit => ({ leaf: 0x80000001, subleaf: 0, register, bit });
+const xsaveLeaf = (bit: number): CpuidBit => ({ leaf: 0xd, subleaf: 1, register: EAX, bit });
 
 const V2 = { since: 'x86-64-v2' } as const;
+const V3 = { since: 'x86-64-v3' } as const;
+const MAX = { since: 'max' } as const;
 const BASELINE = { ...V2, baseline: true } as const;
 
 export const FEATURES: Readonly<Record<string, Feature>> = {
@@ -80,6 +83,28 @@ export const FEATURES: Readonly<Record<string, Feature>> = {
   rdtscp: { ...extended(EDX, 27), ...V2, msrs: [[0xc0000103, 0xc0000103]] },
   lm: { ...extended(EDX, 29), ...BASELINE, efer: [8, 10] },
   arat: { leaf: 6, subleaf: 0, register: EAX, bit: 2, ...V2 },
+
+  xsave: { ...basic(ECX, 26), ...V3, cr4: [18] },
+  avx: { ...basic(ECX, 28), ...V3, needs: ['xsave', 'sse4_2'] },
+  avx2: { ...structured(EBX, 5), ...V3, needs: ['avx'] },
+  fma: { ...basic(ECX, 12), ...V3, needs: ['avx'] },
+  f16c: { ...basic(ECX, 29), ...V3, needs: ['avx'] },
+  bmi1: { ...structured(EBX, 3), ...V3 },
+  bmi2: { ...structured(EBX, 8), ...V3 },
+  abm: { ...extended(ECX, 5), ...V3 },
+  movbe: { ...basic(ECX, 22), ...V3 },
+
+  aes: { ...basic(ECX, 25), ...MAX },
+  pclmulqdq: { ...basic(ECX, 1), ...MAX },
+  sha_ni: { ...structured(EBX, 29), ...MAX },
+  adx: { ...structured(EBX, 19), ...MAX },
+  rdseed: { ...structured(EBX, 18), ...MAX },
+  xsaveopt: { ...xsaveLeaf(0), ...MAX, needs: ['xsave'] },
+  xsavec: { ...xsaveLeaf(1), ...MAX, needs: ['xsave'] },
+  pcid: { ...basic(ECX, 17), ...MAX, cr4: [17] },
+  invpcid: { ...structured(EBX, 10), ...MAX },
+  umip: { ...structured(ECX, 2), ...MAX, cr4: [11] },
+  pku: { ...structured(ECX, 3), ...MAX, needs: ['xsave'], cr4: [22] },
 };
 
 export interface CpuDescription {

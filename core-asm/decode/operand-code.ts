@@ -38,6 +38,8 @@ export class OperandCode {
   memorySize: u32 = 0;
   memoryOnly: bool = false;
   registerOnly: bool = false;
+  /** An XMM or YMM register, if the instruction names a register here. */
+  isVector: bool = false;
   /** Memory whose index is a vector register. */
   isVsib: bool = false;
 }
@@ -70,7 +72,10 @@ function parseFixed(code: OperandCode, text: string): bool {
   if (text === 'DX') return fix(code, OperandKind.Register, 2, 2);
   if (text === 'rAX') return fix(code, OperandKind.Register, 0, Size.Operand);
   if (text === 'eAX') return fix(code, OperandKind.Register, 0, Size.AtMost4);
-  if (text === 'XMM0') return fix(code, OperandKind.Special, 0, 16);
+  if (text === 'XMM0') {
+    code.isVector = true;
+    return fix(code, OperandKind.Special, 0, 16);
+  }
   if (text === 'ST') return fix(code, OperandKind.Special, 0, 10);
   if (SEGMENT_NAMES.includes(text)) return fix(code, OperandKind.Special, SEGMENT_NAMES.indexOf(text), Size.Operand);
   if (text === 'STi') {
@@ -101,6 +106,7 @@ function parseLetterAndSize(code: OperandCode, text: string): void {
   code.memoryOnly = letter === 'M' || code.isVsib;
   code.registerOnly = 'RUN'.includes(letter);
   if ('WVUHLQPNSCD'.includes(letter)) code.kind = OperandKind.Special;
+  code.isVector = 'WVUHL'.includes(letter);
   if ('QPNS'.includes(letter)) code.registerMask = 7;
 
   if ('EMXRWUQN'.includes(letter)) code.source = Source.Rm;

@@ -2,6 +2,7 @@
 
 import { addArithmeticRows } from '../integer/arithmetic';
 import { addBitRows } from '../integer/bit';
+import { addBmiRows } from '../integer/bmi';
 import { addBranchRows } from '../integer/branch';
 import { addFlagRows } from '../integer/flag-control';
 import { addLegacyRows } from '../integer/legacy';
@@ -10,8 +11,10 @@ import { addMultiplyRows } from '../integer/multiply';
 import { addShiftRows } from '../integer/shift';
 import { addStackRows } from '../integer/stack';
 import { addStringRows } from '../integer/string';
+import { addAvxRows } from '../simd/avx/rows';
 import { addSimdRows } from '../simd/rows';
 import { raise, Vector } from '../state/fault';
+import { hasFeature } from '../state/features';
 import { addControlRows } from '../system/control';
 import { addIdentityRows } from '../system/cpuid';
 import { addFarBranchRows } from '../system/far-branch';
@@ -19,9 +22,11 @@ import { addFarReturnRows } from '../system/far-return';
 import { addInterruptRows } from '../system/interrupt';
 import { addMsrRows } from '../system/msr';
 import { addPortRows } from '../system/ports';
+import { addProtectionKeyRows } from '../system/protection-keys';
 import { addSegmentRows } from '../system/segments';
 import { addSystemCallRows } from '../system/syscall';
 import { addTableRows } from '../system/tables';
+import { addXsaveRows } from '../system/xsave';
 import { addX87Rows } from '../x87/rows';
 import { Instruction } from './instruction';
 
@@ -35,6 +40,7 @@ export function buildTable(): void {
   addMultiplyRows();
   addShiftRows();
   addBitRows();
+  addBmiRows();
   addMoveRows();
   addStackRows();
   addBranchRows();
@@ -53,4 +59,7 @@ export function buildTable(): void {
   addPortRows();
   addX87Rows();
   addSimdRows();
+  addXsaveRows();
+  addProtectionKeyRows();
+  if (hasFeature('avx')) addAvxRows();
 }

@@ -50,6 +50,17 @@ export function beginSse(mxcsr: u32): void {
   raised = 0;
 }
 
+/** The conversions to and from half precision ignore DAZ and FTZ for their 16-bit side. */
+export function setDenormalControls(areZero: bool, flushes: bool): void {
+  denormalsAreZero = areZero;
+  flushToZero = flushes;
+}
+
+/** For an instruction whose immediate overrides MXCSR. */
+export function setRounding(mode: Rounding): void {
+  rounding = mode;
+}
+
 // @inline
 export function beginX87(controlWord: u32): void {
   rounding = (controlWord >> 10) & 3;

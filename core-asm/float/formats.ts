@@ -1,10 +1,11 @@
-// Between a Real and the bits of the 32-, 64- and 80-bit formats.
+// Between a Real and the bits of the 16-, 32-, 64- and 80-bit formats.
 import { denormalsAreZero, Exception, raise } from './environment';
 import { INTEGER_BIT, Kind, QUIET_BIT, Real } from './real';
 import { round } from './round';
 
 /** The formats with a hidden integer bit, by their size in bytes. Their bits travel in the low end of a u64. */
 export const enum Format {
+  Half = 2,
   Single = 4,
   Double = 8,
 }
@@ -15,12 +16,12 @@ export const EXTENDED_SIGN = 0x8000;
 
 // @inline
 export function precisionOf(format: Format): i32 {
-  return format === Format.Single ? 24 : 53;
+  return format === Format.Single ? 24 : format === Format.Double ? 53 : 11;
 }
 
 // @inline
 export function biasOf(format: Format): i32 {
-  return format === Format.Single ? 127 : 1023;
+  return format === Format.Single ? 127 : format === Format.Double ? 1023 : 15;
 }
 
 // @inline

@@ -2,13 +2,23 @@
 // `reportedExceptions()` then gives the flags for MXCSR; if one of them is unmasked, discard the results and raise #XM.
 import * as arithmetic from './arithmetic';
 import { Order } from './arithmetic';
-import { denormalsAreZero, Exception, Rounding, raise, rounding } from './environment';
+import {
+  denormalsAreZero,
+  Exception,
+  Rounding,
+  raise,
+  rounding,
+  setDenormalControls,
+  setRounding,
+} from './environment';
 import { Format, pack, unpack } from './formats';
+import * as fused from './fused';
 import { Kind, noteDenormals, propagateNan, REAL_SIZE, Real } from './real';
 import * as rounder from './round';
 
 const first = Real.at(memory.data(REAL_SIZE, 8));
 const second = Real.at(memory.data(REAL_SIZE, 8));
+const third = Real.at(memory.data(REAL_SIZE, 8));
 
 function unpackBoth(format: Format, a: u64, b: u64): void {
   unpack(first, format, a);
@@ -30,6 +40,16 @@ export function subtract(format: Format, a: u64, b: u64): u64 {
 export function multiply(format: Format, a: u64, b: u64): u64 {
   unpackBoth(format, a, b);
   arithmetic.multiply(first, second);
+  return pack(first, format);
+}
+
+/** `a * b + c`, rounded once. Negation leaves a NaN as it is. */
+export function multiplyAdd(format: Format, a: u64, b: u64, c: u64, negatesProduct: bool, subtracts: bool): u64 {
+  unpackBoth(format, a, b);
+  unpack(third, format, c);
+  if (negatesProduct && !first.isNan) first.negative = !first.negative;
+  if (subtracts && !third.isNan) third.negative = !third.negative;
+  fused.multiplyAdd(first, second, third);
   return pack(first, format);
 }
 
@@ -68,6 +88,21 @@ export function convert(from: Format, to: Format, a: u64): u64 {
   unpack(first, from, a);
   if (!propagateNan(first)) noteDenormals(first, first);
   return pack(first, to);
+}
+
+/** A denormal half raises no exception. */
+export function fromHalf(a: u64): u64 {
+  setDenormalControls(false, false);
+  unpack(first, Format.Half, a);
+  propagateNan(first);
+  return pack(first, Format.Single);
+}
+
+/** `control` is VCVTPS2PH's immediate: a rounding mode, or 4 for that of MXCSR. */
+export function toHalf(a: u64, control: u32): u64 {
+  setDenormalControls(denormalsAreZero, false);
+  if (!(control & 4)) setRounding(control & 3);
+  return convert(Format.Single, Format.Half, a);
 }
 
 export function fromInteger(format: Format, value: i64): u64 {

@@ -2,7 +2,7 @@
 
 import { Instruction } from '../decode/instruction';
 import { hex, row } from '../decode/row';
-import { probeWrite, readMemory, readVector, requireAligned16, writeMemory, writeVector } from '../memory/access';
+import { probeWrite, readMemory, readVector, requireAligned, writeMemory, writeVector } from '../memory/access';
 import { RAX, RBX, RCX, RDX, sizeMask } from '../state/bits';
 import { cpu, register, setRegister, setRegisterPart } from '../state/cpu';
 import { FlagSource, recordOperation, recordResult, setCarry, setZeroFlag } from '../state/flags';
@@ -117,7 +117,7 @@ function compareAndExchange8(instruction: Instruction): void {
 
 function compareAndExchange16(instruction: Instruction): void {
   const offset = effectiveAddress(instruction);
-  requireAligned16(instruction.segment, offset);
+  requireAligned(instruction.segment, offset, 16);
   probeWrite(instruction.segment, offset, 16);
   const found = readVector(instruction.segment, offset);
   const low = u64(i64x2.extract_lane(found, 0));

@@ -90,10 +90,11 @@ export function writeBytes(number: u32, offset: u64, length: u32, buffer: usize,
   transfer(cpu.dataTlb, linear, length, buffer, true);
 }
 
-/** Raises #GP unless the operand lies on a 16-byte boundary. */
+/** Raises #GP unless the operand's linear address is a multiple of `alignment`, which is a power of two. */
 // @inline
-export function requireAligned16(number: u32, offset: u64): void {
-  if (u32(cpu.is64 && number < FS ? offset : segment(number).base + offset) & 15) raise(Vector.GeneralProtection, 0);
+export function requireAligned(number: u32, offset: u64, alignment: u32): void {
+  const linear = cpu.is64 && number < FS ? offset : segment(number).base + offset;
+  if (u32(linear) & (alignment - 1)) raise(Vector.GeneralProtection, 0);
 }
 
 export function readVector(number: u32, offset: u64): v128 {

@@ -1,10 +1,12 @@
-// The page walk, for 32-bit, PAE and 4-level paging.
+// The page walk, for 32-bit, PAE, 4-level and 5-level paging.
 
 import {
   CR0_PG,
   CR0_WP,
+  CR4_LA57,
   CR4_PAE,
   CR4_PGE,
+  CR4_PKE,
   CR4_PSE,
   CR4_SMAP,
   CR4_SMEP,
@@ -35,12 +37,16 @@ const RESERVED_4_LEVEL: u64 = (u64(1) << 52) - (u64(1) << PHYSICAL_ADDRESS_BITS)
 const RESERVED_PAE: u64 = NO_EXECUTE - (u64(1) << PHYSICAL_ADDRESS_BITS);
 const RESERVED_PAE_POINTER: u64 = RESERVED_PAE | NO_EXECUTE | 0x1e6;
 
+const KEY_DISABLES_ACCESS: u32 = 1;
+const KEY_DISABLES_WRITES: u32 = 2;
+
 const enum FaultBit {
   Protection = 1,
   Write = 2,
   User = 4,
   Reserved = 8,
   Fetch = 16,
+  ProtectionKey = 32,
 }
 
 /** The result of the last walk. */
@@ -60,7 +66,7 @@ class Walk {
 }
 export const walk: Walk = changetype<Walk>(memory.data(offsetof<Walk>(), 8));
 /** Where in the Wasm memory the entries of the last walk are, or 0 for one in ROM. */
-const VISITED: usize = memory.data(16, 4);
+const VISITED: usize = memory.data(5 * 4, 4);
 
 /** Tables outside RAM and ROM read as empty. */
 function readEntry(physical: u64, size: u32): u64 {
@@ -96,7 +102,7 @@ function findPage(linear: u64): bool {
   walk.rights = WRITABLE | USER;
   if (inLongMode()) {
     reserved |= RESERVED_4_LEVEL;
-    shift = 39;
+    shift = cpu.cr4 & CR4_LA57 ? 48 : 39;
   } else if (isWide) {
     const pointer = readEntry((cpu.cr3 & 0xffff_ffe0) + (linear >> 30) * 8, 8);
     if (!(pointer & PRESENT)) return fail(0);
@@ -130,6 +136,14 @@ function findPage(linear: u64): bool {
   }
 }
 
+/** The two bits of PKRU for the page that was found. Keys apply only to data accesses to user pages, in long mode. */
+// @inline
+function keyRestrictions(kind: TlbKind): u32 {
+  if (!(cpu.cr4 & CR4_PKE) || kind >= TlbKind.SupervisorFetch || !(walk.rights & USER) || !inLongMode()) return 0;
+  const restrictions = (cpu.pkru >> (u32(walk.leaf >> 58) & 30)) & (KEY_DISABLES_ACCESS | KEY_DISABLES_WRITES);
+  return kind === TlbKind.User || cpu.cr0 & CR0_WP ? restrictions : restrictions & KEY_DISABLES_ACCESS;
+}
+
 function mayWrite(kind: TlbKind): bool {
   return (walk.rights & WRITABLE) !== 0 || (kind !== TlbKind.User && !(cpu.cr0 & CR0_WP));
 }
@@ -161,14 +175,16 @@ export function walkPages(linear: u64, kind: TlbKind, write: bool): bool {
     return true;
   }
   if (findPage(linear)) {
-    if (mayAccess(kind) && (!write || mayWrite(kind))) {
+    const restrictions = keyRestrictions(kind);
+    const isDeniedByKey = (write ? restrictions : restrictions & KEY_DISABLES_ACCESS) !== 0;
+    if (!isDeniedByKey && mayAccess(kind) && (!write || mayWrite(kind))) {
       markUsed(write);
       walk.bits = PageBit.Valid;
-      if (mayWrite(kind) && (write || walk.leaf & DIRTY)) walk.bits |= PageBit.Writable;
+      if (!restrictions && mayWrite(kind) && (write || walk.leaf & DIRTY)) walk.bits |= PageBit.Writable;
       if (walk.leaf & GLOBAL && cpu.cr4 & CR4_PGE) walk.bits |= PageBit.Global;
       return true;
     }
-    walk.errorCode = FaultBit.Protection;
+    walk.errorCode = FaultBit.Protection | (isDeniedByKey ? FaultBit.ProtectionKey : 0);
   }
   if (write) walk.errorCode |= FaultBit.Write;
   if (kind === TlbKind.User || kind === TlbKind.UserFetch) walk.errorCode |= FaultBit.User;

@@ -13,7 +13,7 @@ export function operate(instruction: Instruction, a: v128, b: v128): v128 {
   return call_indirect<v128>(instruction.row.variant, a, b);
 }
 
-function apply(instruction: Instruction): void {
+export function apply(instruction: Instruction): void {
   requireUnits(instruction);
   writeDestination(instruction, operate(instruction, readDestination(instruction), readLanes(instruction, 1)));
 }

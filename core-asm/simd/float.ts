@@ -12,25 +12,28 @@ import { setStatusFlags } from '../state/flags';
 import * as lane from './float-lane';
 import { LaneOperation, lanewiseRow, PACKED_DOUBLES, PACKED_SINGLES, SCALAR_DOUBLE, SCALAR_SINGLE } from './lanewise';
 import { reportExceptions } from './mxcsr';
-import { readLanes, requireSse } from './operands';
+import { readLanes, requireVectorUnit } from './operands';
 import { reciprocal, reciprocalRoot } from './operations/estimate';
 
 /** COMISS differs from UCOMISS in this bit of the opcode. */
 const SIGNALS: u32 = 1;
 
-/** The predicates are EQ, LT, LE and UNORD, and then their negations. */
-function compareByPredicate(format: Format, a: u64, b: u64, predicate: u32): u64 {
+/**
+ * The two lowest bits of the predicate choose EQ, LT, LE or UNORD. Bit 2 negates the result, bit 3 negates it for
+ * unordered operands only, and bit 4 swaps whether a quiet NaN is invalid.
+ */
+export function compareByPredicate(format: Format, a: u64, b: u64, predicate: u32): u64 {
   const relation = predicate & 3;
-  const order = software.compare(format, a, b, relation === 1 || relation === 2);
-  let holds = order === Order.Unordered;
-  if (relation === 0) holds = order === Order.Equal;
-  if (relation === 1) holds = order === Order.Less;
-  if (relation === 2) holds = order === Order.Less || order === Order.Equal;
+  const order = software.compare(format, a, b, (relation === 1 || relation === 2) !== ((predicate & 16) !== 0));
+  let holds = relation === 0 || relation === 2;
+  if (order === Order.Unordered) holds = (relation === 3) !== ((predicate & 8) !== 0);
+  else if (order === Order.Less) holds = relation === 1 || relation === 2;
+  else if (order === Order.Greater) holds = false;
   return holds !== ((predicate & 4) !== 0) ? u64.MAX_VALUE : 0;
 }
 
 function compareIntoFlags(instruction: Instruction): void {
-  requireSse();
+  requireVectorUnit(instruction);
   const a = i64x2.extract_lane(readLanes(instruction, 0), 0);
   const b = i64x2.extract_lane(readLanes(instruction, 1), 0);
   beginSse(cpu.mxcsr);
@@ -62,7 +65,7 @@ export function addFloatRows(): void {
   fourRows('0F 51', 'sqrt', (format, _, b) => lane.squareRoot(format, b));
   fourRows('0F 5D', 'min', (format, a, b) => software.minimum(format, a, b));
   fourRows('0F 5F', 'max', (format, a, b) => software.maximum(format, a, b));
-  fourRows('0F C2', 'cmp', compareByPredicate, ',Ib');
+  fourRows('0F C2', 'cmp', (format, a, b, predicate) => compareByPredicate(format, a, b, predicate & 7), ',Ib');
   singleRows('0F 52', 'rsqrt', (_format, _a, b) => reciprocalRoot(u32(b)));
   singleRows('0F 53', 'rcp', (_format, _a, b) => reciprocal(u32(b)));
   lanewiseRow('66 0F 3A 08', 'roundps Vps,Wps,Ib', PACKED_SINGLES, roundLane, 'sse4_1');

@@ -9,7 +9,7 @@ import { Operation, operate } from './apply';
 import * as lane from './float-lane';
 import { mapLanes, PACKED_DOUBLES, PACKED_SINGLES, Shape } from './lanewise';
 import { reportExceptions } from './mxcsr';
-import { readLanes, requireSse, writeDestination } from './operands';
+import { readLanes, requireVectorUnit, writeDestination } from './operands';
 import { evenDwords, highQwords, laneMask, lowQwords, oddDwords } from './operations/shuffle';
 
 function sums(shape: Shape, a: v128, b: v128): v128 {
@@ -21,7 +21,7 @@ function differences(shape: Shape, a: v128, b: v128): v128 {
 }
 
 function applyWithExceptions(instruction: Instruction): void {
-  requireSse();
+  requireVectorUnit(instruction);
   const b = readLanes(instruction, 1);
   beginSse(cpu.mxcsr);
   const result = operate(instruction, readLanes(instruction, 0), b);
@@ -29,22 +29,18 @@ function applyWithExceptions(instruction: Instruction): void {
   writeDestination(instruction, result);
 }
 
-/** Each half sees zeros in the other's lanes, which raise nothing. */
+/** The addition gets zeros in the lanes that are subtracted, and the other way round, as zeros raise no exception. */
 function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
   const added = sums(shape, v128.and(a, odd), v128.and(b, odd));
   return v128.bitselect(added, differences(shape, v128.andnot(a, odd), v128.andnot(b, odd)), odd);
 }
 
 /** The products, and then each round of sums, can fault on their own. */
-function dotProduct(instruction: Instruction): void {
-  requireSse();
-  const shape = changetype<Shape>(instruction.row.variant);
+export function dotProductOf(shape: Shape, left: v128, right: v128, control: u32): v128 {
   const isSingle = shape.sourceSize === Format.Single;
-  const control = u32(instruction.immediate);
   const inputs = isSingle ? laneMask<u32>(control >> 4) : laneMask<u64>(control >> 4);
-  const a = v128.and(readLanes(instruction, 0), inputs);
-  const b = v128.and(readLanes(instruction, 1), inputs);
-  beginSse(cpu.mxcsr);
+  const a = v128.and(left, inputs);
+  const b = v128.and(right, inputs);
   let terms = mapLanes(shape, (format, x, y) => lane.multiply(format, x, y), a, b);
   reportExceptions();
   if (isSingle) {
@@ -53,7 +49,15 @@ function dotProduct(instruction: Instruction): void {
     terms = sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
   } else terms = sums(shape, lowQwords(terms, terms), highQwords(terms, terms));
   reportExceptions();
-  writeDestination(instruction, v128.and(terms, isSingle ? laneMask<u32>(control) : laneMask<u64>(control)));
+  return v128.and(terms, isSingle ? laneMask<u32>(control) : laneMask<u64>(control));
+}
+
+export function dotProduct(instruction: Instruction): void {
+  requireVectorUnit(instruction);
+  const shape = changetype<Shape>(instruction.row.variant);
+  const b = readLanes(instruction, 1);
+  beginSse(cpu.mxcsr);
+  writeDestination(instruction, dotProductOf(shape, readLanes(instruction, 0), b, u32(instruction.immediate)));
 }
 
 function sse3Row(encoding: string, form: string, operation: Operation): void {

@@ -58,7 +58,7 @@ export function mapLanes(shape: Shape, operation: LaneOperation, a: v128, b: v12
   return v128.load(RESULT);
 }
 
-function applyLanewise(instruction: Instruction): void {
+export function applyLanewise(instruction: Instruction): void {
   requireUnits(instruction);
   const lanewise = changetype<Lanewise>(instruction.row.variant);
   const a = readDestination(instruction);

@@ -17,7 +17,7 @@ export function move(instruction: Instruction): void {
   writeDestination(instruction, readLanes(instruction, 1));
 }
 
-function moveUnaligned(instruction: Instruction): void {
+export function moveUnaligned(instruction: Instruction): void {
   requireUnits(instruction);
   writeDestination(instruction, readLanes(instruction, 1, false), false);
 }

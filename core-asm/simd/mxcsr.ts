@@ -7,9 +7,10 @@ import { read, write } from '../integer/operands';
 import { CR4_OSXMMEXCPT } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { protectionFault, raise, Vector } from '../state/fault';
-import { requireSse } from './operands';
+import { requireVectorUnit } from './operands';
 
 export const MXCSR_WRITABLE: u32 = 0xffff;
+export const MXCSR_AT_RESET: u32 = 0x1f80;
 const MASKS_SHIFT: u32 = 7;
 export const ROUNDING_BITS: u32 = 0x6000;
 
@@ -35,14 +36,14 @@ export function reportExceptions(): void {
 }
 
 function loadMxcsr(instruction: Instruction): void {
-  requireSse();
+  requireVectorUnit(instruction);
   const value = read(instruction, 0);
   if (u32(value) & ~MXCSR_WRITABLE) protectionFault();
   cpu.mxcsr = u32(value);
 }
 
 function storeMxcsr(instruction: Instruction): void {
-  requireSse();
+  requireVectorUnit(instruction);
   write(instruction, 0, cpu.mxcsr);
 }
 

@@ -1,9 +1,10 @@
 // Loading and writing back the operands of MMX and SSE instructions. Every operand travels as a v128.
 
 import { Instruction, OperandKind } from '../decode/instruction';
+import { Row, Trait } from '../decode/row';
 import { effectiveAddress, read, write } from '../integer/operands';
-import { readVector, requireAligned16, writeVector } from '../memory/access';
-import { CR0_EM, CR0_TS, CR4_OSFXSR } from '../state/bits';
+import { readVector, requireAligned, writeVector } from '../memory/access';
+import { CR0_EM, CR0_TS, CR4_OSFXSR, CR4_OSXSAVE, XCR0_AVX } from '../state/bits';
 import { cpu, fpuAddress, xmmAddress } from '../state/cpu';
 import { invalidOpcode, raise, Vector } from '../state/fault';
 import { Mode } from '../state/mode';
@@ -24,30 +25,36 @@ export function usesMmx(instruction: Instruction): bool {
   return isMmx(instruction, 0) || isMmx(instruction, 1);
 }
 
-/** Whether the row names an XMM register here, even if this instruction has memory in its place. */
-// @inline
-function isXmm(instruction: Instruction, position: u32): bool {
-  const code = instruction.row.operands[position];
-  return code.kind === OperandKind.Special && code.registerMask !== 7;
-}
-
 export function requireMmx(): void {
   if (cpu.cr0 & CR0_EM) invalidOpcode();
   if (cpu.cr0 & CR0_TS) raise(Vector.DeviceNotAvailable);
   raisePendingException();
 }
 
-// @inline
-export function requireSse(): void {
-  if (!(cpu.mode & Mode.SseEnabled)) {
-    raise(cpu.cr0 & CR0_EM || !(cpu.cr4 & CR4_OSFXSR) ? Vector.InvalidOpcode : Vector.DeviceNotAvailable);
-  }
+function raiseUnitDisabled(isAvx: bool): void {
+  const isEnabled = isAvx
+    ? (cpu.cr4 & CR4_OSXSAVE) !== 0 && (cpu.xcr0 & XCR0_AVX) !== 0
+    : (cpu.cr4 & CR4_OSFXSR) !== 0 && !(cpu.cr0 & CR0_EM);
+  raise(isEnabled ? Vector.DeviceNotAvailable : Vector.InvalidOpcode);
 }
 
-/** Raises what keeps the instruction from using its register files. */
+/** The `Mode` bit without which an SSE or AVX row raises #UD or #NM. */
+// @inline
+export function enablingMode(row: Row): u32 {
+  return row.traits & Trait.Vex ? Mode.AvxEnabled : Mode.SseEnabled;
+}
+
+// @inline
+export function requireVectorUnit(instruction: Instruction): void {
+  const needed = enablingMode(instruction.row);
+  if (!(cpu.mode & needed)) raiseUnitDisabled(needed === Mode.AvxEnabled);
+}
+
+/** Raises #UD, #NM or #MF if the instruction may not use the XMM or MMX registers that its row names. */
 // @inline
 export function requireUnits(instruction: Instruction): void {
-  if (isXmm(instruction, 0) || isXmm(instruction, 1)) requireSse();
+  const codes = instruction.row.operands;
+  if (codes[0].isVector || codes[1].isVector) requireVectorUnit(instruction);
   if (usesMmx(instruction)) requireMmx();
 }
 
@@ -60,7 +67,7 @@ export function claimFpuRegisters(inUse: bool): void {
 // @inline
 function vectorOffset(instruction: Instruction, aligned: bool): u64 {
   const offset = effectiveAddress(instruction);
-  if (aligned) requireAligned16(instruction.segment, offset);
+  if (aligned) requireAligned(instruction.segment, offset, 16);
   return offset;
 }
 

@@ -1,5 +1,6 @@
 import { addArrangeRows } from './arrange';
 import { addConversionRows } from './convert';
+import { addCryptoRows } from './crypto';
 import { addFloatRows } from './float';
 import { addHorizontalRows } from './horizontal';
 import { addPackedIntegerRows } from './integer';
@@ -7,7 +8,7 @@ import { addVectorMoveRows } from './move';
 import { addMxcsrRows } from './mxcsr';
 import { addSearchRows } from './search';
 
-/** MMX, and SSE up to 4.2. */
+/** MMX, SSE up to 4.2, and the cryptographic instructions. */
 export function addSimdRows(): void {
   addVectorMoveRows();
   addPackedIntegerRows();
@@ -17,4 +18,5 @@ export function addSimdRows(): void {
   addConversionRows();
   addSearchRows();
   addMxcsrRows();
+  addCryptoRows();
 }

@@ -1,12 +1,12 @@
 // The instructions that examine data and answer in the flags or a general register: PTEST, string compares, CRC32.
 
 import { Instruction } from '../decode/instruction';
-import { row } from '../decode/row';
+import { row, Trait } from '../decode/row';
 import { read, write } from '../integer/operands';
 import { CF, OF, RAX, RCX, RDX, SF, signExtend, ZF } from '../state/bits';
-import { register, setRegister, xmmAddress } from '../state/cpu';
+import { register, setRegister, UPPER_HALF, xmmAddress } from '../state/cpu';
 import { setStatusFlags } from '../state/flags';
-import { readLanes, requireSse } from './operands';
+import { readLanes, requireVectorUnit } from './operands';
 import { crc32 } from './operations/crc32';
 import { elementCount, explicitLength, implicitLength, matches, matchIndex, matchMask } from './operations/text';
 
@@ -15,7 +15,7 @@ const GIVES_INDEX: u32 = 1;
 const IMPLICIT_LENGTH: u32 = 2;
 
 function testBits(instruction: Instruction): void {
-  requireSse();
+  requireVectorUnit(instruction);
   const a = readLanes(instruction, 0);
   const b = readLanes(instruction, 1);
   setStatusFlags((v128.any_true(v128.and(a, b)) ? 0 : ZF) | (v128.any_true(v128.andnot(b, a)) ? 0 : CF));
@@ -28,7 +28,7 @@ function lengthOf(instruction: Instruction, text: v128, lengthRegister: u32): i3
 }
 
 function compareStrings(instruction: Instruction): void {
-  requireSse();
+  requireVectorUnit(instruction);
   const control = u32(instruction.immediate);
   const pattern = readLanes(instruction, 0);
   const text = readLanes(instruction, 1, false);
@@ -36,14 +36,17 @@ function compareStrings(instruction: Instruction): void {
   const textLength = lengthOf(instruction, text, RDX);
   const found = matches(pattern, patternLength, text, textLength, control);
   if (instruction.opcode & GIVES_INDEX) setRegister(RCX, matchIndex(found, control));
-  else v128.store(xmmAddress(0), matchMask(found, control));
+  else {
+    v128.store(xmmAddress(0), matchMask(found, control));
+    if (instruction.row.traits & Trait.Vex) v128.store(xmmAddress(UPPER_HALF), i64x2.splat(0));
+  }
   const whole = elementCount(control);
   setStatusFlags(
     (found ? CF : 0) | (textLength < whole ? ZF : 0) | (patternLength < whole ? SF : 0) | ((found & 1) * OF),
   );
 }
 
-/** It uses no vector register, so CR0 and CR4 have no say. */
+/** It uses no vector register, so it works whatever CR0 and CR4 say. */
 function accumulateCrc(instruction: Instruction): void {
   write(instruction, 0, crc32(u32(read(instruction, 0)), read(instruction, 1), instruction.operand(1).size));
 }

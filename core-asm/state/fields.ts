@@ -10,9 +10,12 @@ import {
   REGISTERS,
   Segment,
   segment,
+  UPPER_HALF,
   VARIABLE_MTRRS,
   xmmAddress,
 } from './cpu';
+
+import { hasFeature } from './features';
 
 class Field {
   constructor(
@@ -103,4 +106,12 @@ export function nameFields(): void {
   member('fpuCs', offsetof<Cpu>('fpuCs'), 2);
   member('fpuDs', offsetof<Cpu>('fpuDs'), 2);
   member('fpuOpcode', offsetof<Cpu>('fpuOpcode'), 2);
+
+  // A CPU has these only with their feature.
+  if (hasFeature('xsave')) member('xcr0', offsetof<Cpu>('xcr0'), 8);
+  if (hasFeature('pku')) member('pkru', offsetof<Cpu>('pkru'), 4);
+  if (hasFeature('avx')) {
+    for (let number = 0; number < 16; number++)
+      add('ymm' + number.toString() + 'h', xmmAddress(UPPER_HALF + number), 16);
+  }
 }

@@ -10,6 +10,7 @@ import {
   CR4_OSFXSR,
   CR4_OSXSAVE,
   CR4_SMAP,
+  CR4_UMIP,
   CS,
   DS,
   EFER_LMA,
@@ -77,6 +78,11 @@ export function inLongMode(): bool {
 // @inline
 export function ioPrivilege(): u32 {
   return (cpu.rflags & IOPL) >> 12;
+}
+
+/** With CR4.UMIP, only the kernel may run SGDT, SIDT, SLDT, SMSW and STR. */
+export function checkUmip(): void {
+  if (cpu.cr4 & CR4_UMIP) requireRing0();
 }
 
 export function requireRing0(): void {

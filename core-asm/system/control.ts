@@ -4,6 +4,7 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readTaskPriority, writeTaskPriority } from '../host';
 import { effectiveAddress, read, write } from '../integer/operands';
+import { readVector } from '../memory/access';
 import { arePaePointersValid } from '../memory/paging';
 import { disableAllFastPaths, flushLocalPages, flushTlb, invalidatePage } from '../memory/tlb';
 import {
@@ -19,9 +20,12 @@ import {
   CR0_TS,
   CR0_WP,
   CR4_DE,
+  CR4_LA57,
   CR4_PAE,
   CR4_PCE,
+  CR4_PCIDE,
   CR4_PGE,
+  CR4_PKE,
   CR4_PSE,
   CR4_SMAP,
   CR4_SMEP,
@@ -31,6 +35,7 @@ import {
   EFER_LMA,
   EFER_LME,
   FS,
+  isCanonical,
   PHYSICAL_ADDRESS_BITS,
   SEG_LONG,
   sizeMask,
@@ -39,13 +44,16 @@ import {
 import { cpu, DEBUG_ADDRESSES, debugAddress, register, segment, setRegister } from '../state/cpu';
 import { invalidOpcode, protectionFault, raise, Vector } from '../state/fault';
 import { validCr4 } from '../state/features';
-import { inLongMode, requireRing0, updateMode } from '../state/mode';
+import { checkUmip, inLongMode, requireRing0, updateMode } from '../state/mode';
 import { allowInterrupts, SERIALISING_TICKS, stall } from '../state/time';
 import { SystemType, TSS_BUSY } from './descriptors';
 
 const CR0_MACHINE_STATUS: u64 = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CR0_WRITABLE: u64 = CR0_MACHINE_STATUS | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD | CR0_PG;
-const CR4_PAGING: u64 = CR4_PSE | CR4_PAE | CR4_PGE | CR4_SMEP | CR4_SMAP;
+const CR4_PAGING: u64 = CR4_PSE | CR4_PAE | CR4_PGE | CR4_SMEP | CR4_SMAP | CR4_PCIDE | CR4_PKE | CR4_LA57;
+/** With CR4.PCIDE, the low bits of CR3 are the PCID, and a write with this bit set need not flush. */
+const PCID_MASK: u64 = 0xfff;
+const CR3_NO_FLUSH: u64 = 0x8000_0000_0000_0000;
 export const DR6_ALWAYS_SET: u64 = 0xffff_0ff0;
 const DR6_WRITABLE: u64 = 0xe00f;
 export const DR7_ALWAYS_SET: u64 = 0x400;
@@ -64,6 +72,7 @@ function writeCr0(value: u64): void {
     if (cpu.is64 || (entersLongMode && (!(cpu.cr4 & CR4_PAE) || segment(CS).attributes & SEG_LONG || hasOldTask))) {
       protectionFault();
     }
+    if (cpu.cr4 & CR4_PCIDE) protectionFault();
     checkPaePointers(value, cpu.cr3, cpu.cr4);
     cpu.efer = entersLongMode ? cpu.efer | EFER_LMA : cpu.efer & ~EFER_LMA;
   }
@@ -72,7 +81,9 @@ function writeCr0(value: u64): void {
   updateMode();
 }
 
+/** The TLB holds the entries of one PCID only, so every write flushes it. The manual allows that. */
 function writeCr3(value: u64): void {
+  if (cpu.cr4 & CR4_PCIDE) value &= ~CR3_NO_FLUSH;
   if (value >> PHYSICAL_ADDRESS_BITS) protectionFault();
   checkPaePointers(cpu.cr0, value, cpu.cr4);
   cpu.cr3 = value;
@@ -81,7 +92,10 @@ function writeCr3(value: u64): void {
 
 function writeCr4(value: u64): void {
   if (value & ~(validCr4 | CR4_PCE) || (inLongMode() && !(value & CR4_PAE))) protectionFault();
-  const changesPaging = ((value ^ cpu.cr4) & CR4_PAGING) !== 0;
+  const changed = value ^ cpu.cr4;
+  if (changed & value & CR4_PCIDE && (!inLongMode() || cpu.cr3 & PCID_MASK)) protectionFault();
+  if (changed & CR4_LA57 && inLongMode()) protectionFault();
+  const changesPaging = (changed & CR4_PAGING) !== 0;
   if (changesPaging) checkPaePointers(cpu.cr0, cpu.cr3, value);
   cpu.cr4 = value;
   if (changesPaging) flushTlb();
@@ -163,6 +177,7 @@ function loadMachineStatus(instruction: Instruction): void {
 }
 
 function storeMachineStatus(instruction: Instruction): void {
+  checkUmip();
   write(instruction, 0, cpu.cr0);
 }
 
@@ -176,6 +191,32 @@ function invalidateTlbEntry(instruction: Instruction): void {
   stall(SERIALISING_TICKS);
   const base = cpu.is64 && instruction.segment < u8(FS) ? 0 : segment(instruction.segment).base;
   invalidatePage((base + effectiveAddress(instruction)) & sizeMask(cpu.is64 ? 8 : 4));
+}
+
+/** The types of INVPCID. */
+const enum Invalidation {
+  Address,
+  Context,
+  All,
+  AllButGlobal,
+}
+
+function invalidateByPcid(instruction: Instruction): void {
+  requireRing0();
+  const descriptor = readVector(instruction.segment, effectiveAddress(instruction));
+  const pcid: u64 = i64x2.extract_lane(descriptor, 0);
+  const address: u64 = i64x2.extract_lane(descriptor, 1);
+  const number = read(instruction, 0);
+  if (number > u64(Invalidation.AllButGlobal) || pcid > PCID_MASK) protectionFault();
+  const type: Invalidation = i32(number);
+  const hasPcids = (cpu.cr4 & CR4_PCIDE) !== 0;
+  if (type <= Invalidation.Context && pcid && !hasPcids) protectionFault();
+  if (type === Invalidation.Address && !isCanonical(address)) protectionFault();
+  stall(SERIALISING_TICKS);
+  if (type <= Invalidation.Context && hasPcids && pcid !== (cpu.cr3 & PCID_MASK)) return;
+  if (type === Invalidation.Address) invalidatePage(address);
+  else if (type === Invalidation.All) flushTlb();
+  else flushLocalPages();
 }
 
 /** There is no cache to write back. */
@@ -192,6 +233,7 @@ export function addControlRows(): void {
   row('0F 01 /6', 'lmsw Ew', loadMachineStatus);
   row('0F 06', 'clts', clearTaskSwitched);
   row('0F 01 /7', 'invlpg M', invalidateTlbEntry);
+  row('66 0F 38 82', 'invpcid Gy,Mdq', invalidateByPcid, 'f64 invpcid');
   row('0F 08', 'invd', invalidateCaches);
   row('0F 09', 'wbinvd', invalidateCaches);
 }

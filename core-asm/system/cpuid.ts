@@ -1,16 +1,17 @@
-// CPUID and RDRAND.
+// CPUID, RDRAND and RDSEED.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readMsr } from '../host';
 import { write } from '../integer/operands';
-import { CF, PHYSICAL_ADDRESS_BITS, RAX, RBX, RCX, RDX } from '../state/bits';
+import { CF, CR4_LA57, CR4_OSXSAVE, CR4_PKE, PHYSICAL_ADDRESS_BITS, RAX, RBX, RCX, RDX } from '../state/bits';
 import { cpu, register, setRegister } from '../state/cpu';
 import { cpuCount, currentCpu } from '../state/cpus';
 import { invalidOpcode } from '../state/fault';
-import { featureBits, hasFeature } from '../state/features';
+import { featureBits, hasFeature, validCr4 } from '../state/features';
 import { setStatusFlags } from '../state/flags';
 import { TICKS_PER_MICROSECOND } from '../state/time';
+import { compactedSize, componentSize, standardOffset, standardSize, supportedComponents } from '../state/xstate';
 
 /** Family 6, model 0x36, stepping 1: an in-order core, which operating systems know not to speculate. */
 export const SIGNATURE: u32 = 0x0003_0661;
@@ -32,6 +33,8 @@ const APIC_BASE_VALUE: usize = memory.data(8, 8);
 
 const APIC: u32 = 1 << 9;
 const SEVERAL_PROCESSORS: u32 = 1 << 28;
+const OSXSAVE: u32 = 1 << 27;
+const OSPKE: u32 = 1 << 4;
 const SYSCALL: u32 = 1 << 11;
 const INVARIANT_TSC: u32 = 1 << 8;
 
@@ -93,6 +96,22 @@ function describeCache(index: u32): void {
   answer(sharing | 0x100 | (level << 5) | min<u32>(index + 1, 3), (7 << 22) | 63, kibibytes * 2 - 1);
 }
 
+/** Leaf 0xD: the state components of XSAVE. */
+function describeXsave(subleaf: u32): void {
+  const supported = supportedComponents();
+  const component = subleaf < 64 ? supported & (u64(1) << subleaf) : 0;
+  if (!component) answer(0);
+  else if (subleaf === 0) answer(u32(supported), standardSize(cpu.xcr0), standardSize(supported));
+  else if (subleaf === 1) answerWithFeatures(0xd, 1, 0, hasFeature('xsavec') ? compactedSize(cpu.xcr0) : 0);
+  else answer(componentSize(component), standardOffset(component));
+}
+
+/** OSXSAVE and OSPKE tell user mode what the kernel has enabled in CR4. */
+function reportCr4(leaf: u32, subleaf: u32): void {
+  if (leaf === 1 && cpu.cr4 & CR4_OSXSAVE) setRegister(RCX, register(RCX) | OSXSAVE);
+  if (leaf === 7 && subleaf === 0 && cpu.cr4 & CR4_PKE) setRegister(RCX, register(RCX) | OSPKE);
+}
+
 function identify(_instruction: Instruction): void {
   const leaf = u32(register(RAX));
   const subleaf = u32(register(RCX));
@@ -104,6 +123,7 @@ function identify(_instruction: Instruction): void {
   else if (leaf === 6) answerWithFeatures(6, 0);
   else if (leaf === 7) answerWithFeatures(7, subleaf);
   else if (leaf === 0xb && (cpuCount > 1 || hasFeature('x2apic'))) describeTopology(subleaf);
+  else if (leaf === 0xd) describeXsave(subleaf);
   else if (leaf === 0x15) answer(1, TICKS_PER_MICROSECOND / CRYSTAL_MHZ, CRYSTAL_MHZ * 1_000_000);
   else if (leaf === 0x16) answer(TICKS_PER_MICROSECOND, TICKS_PER_MICROSECOND, CRYSTAL_MHZ);
   else if (leaf === EXTENDED) answer(EXTENDED + 8);
@@ -116,8 +136,9 @@ function identify(_instruction: Instruction): void {
     answer(word(BRAND, first), word(BRAND, first + 1), word(BRAND, first + 2), word(BRAND, first + 3));
   } else if (leaf === EXTENDED + 6) answer(0, 0, (1024 << 16) | 0x6040);
   else if (leaf === EXTENDED + 7) answer(0, 0, 0, INVARIANT_TSC);
-  else if (leaf === EXTENDED + 8) answer((48 << 8) | PHYSICAL_ADDRESS_BITS);
+  else if (leaf === EXTENDED + 8) answer(((validCr4 & CR4_LA57 ? 57 : 48) << 8) | PHYSICAL_ADDRESS_BITS);
   else answer(0);
+  reportCr4(leaf, subleaf);
 }
 
 /** SplitMix64, from the run's seed. */
@@ -134,4 +155,5 @@ function readRandom(instruction: Instruction): void {
 export function addIdentityRows(): void {
   row('0F A2', 'cpuid', identify);
   row('0F C7 /6', 'rdrand Rv', readRandom, 'rdrand');
+  row('0F C7 /7', 'rdseed Rv', readRandom, 'rdseed');
 }

@@ -9,7 +9,7 @@ import { GDTR, IDTR, isCanonical, LDTR, SEG_NOT_SYSTEM, TR } from '../state/bits
 import { cpu, segment } from '../state/cpu';
 import { invalidOpcode, protectionFault, Vector } from '../state/fault';
 import { setZeroFlag } from '../state/flags';
-import { inLongMode, requireRing0, usesParagraphs } from '../state/mode';
+import { checkUmip, inLongMode, requireRing0, usesParagraphs } from '../state/mode';
 import {
   attributesOf,
   baseOf,
@@ -59,6 +59,7 @@ function loadTable(instruction: Instruction): void {
 }
 
 function storeTable(instruction: Instruction): void {
+  checkUmip();
   const table = segment(instruction.row.variant);
   const baseSize: u32 = cpu.is64 ? 8 : 4;
   probeWrite(instruction.segment, effectiveAddress(instruction), 2);
@@ -91,6 +92,7 @@ function loadSystemSegment(instruction: Instruction): void {
 
 function storeSystemSelector(instruction: Instruction): void {
   requireProtectedMode();
+  checkUmip();
   write(instruction, 0, segment(instruction.row.variant).selector);
 }
 

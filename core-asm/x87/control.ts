@@ -9,7 +9,7 @@ import { raise, Vector } from '../state/fault';
 import { begin, loadWords, raisePendingException, requireFpu, STACK_FAULT } from './status';
 
 /** All exceptions masked, 64 bits, round to nearest. */
-const DEFAULT_CONTROL: u32 = 0x37f;
+export const DEFAULT_CONTROL: u32 = 0x37f;
 
 /** The registers keep their bits. */
 export function initializeFpu(): void {

@@ -2,11 +2,12 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { effectiveAddress } from '../integer/operands';
-import { probeWrite, readBytes, requireAligned16, writeBytes } from '../memory/access';
+import { probeWrite, readBytes, requireAligned, writeBytes } from '../memory/access';
 import { MXCSR_WRITABLE } from '../simd/mxcsr';
 import { CR4_OSFXSR } from '../state/bits';
-import { cpu, XMM_REGISTERS } from '../state/cpu';
+import { cpu, FPU_REGISTERS, fpuAddress, XMM_REGISTERS } from '../state/cpu';
 import { protectionFault } from '../state/fault';
+import { DEFAULT_CONTROL, initializeFpu } from './control';
 import { copyBits, stackAddress } from './stack';
 import { loadWords, OPCODE_MASK, requireFpu } from './status';
 
@@ -25,13 +26,13 @@ class Header {
 
 const IMAGE_SIZE: u32 = 512;
 const SLOT_SIZE: u32 = 16;
-const STACK_OFFSET: u32 = 32;
-const XMM_OFFSET: u32 = 160;
+export const MXCSR_OFFSET: u32 = 24;
+export const STACK_OFFSET: u32 = 32;
+export const XMM_OFFSET: u32 = 160;
 
-const image: usize = memory.data(IMAGE_SIZE, 16);
-const header = changetype<Header>(image);
+const IMAGE: usize = memory.data(IMAGE_SIZE, 16);
 
-/** The rest of the image is left alone. */
+/** How many bytes of XMM registers the image holds in this mode. The rest of the image is left alone. */
 function xmmBytes(): u32 {
   if (!(cpu.cr4 & CR4_OSFXSR)) return 0;
   return (cpu.is64 ? 16 : 8) * SLOT_SIZE;
@@ -40,7 +41,7 @@ function xmmBytes(): u32 {
 function imageOffset(instruction: Instruction): u64 {
   requireFpu();
   const offset = effectiveAddress(instruction);
-  requireAligned16(instruction.segment, offset);
+  requireAligned(instruction.segment, offset, 16);
   return offset;
 }
 
@@ -48,10 +49,9 @@ function farPointer(selector: u16, offset: u64): u64 {
   return (u64(selector) << 32) | u64(u32(offset));
 }
 
-function save(instruction: Instruction): void {
-  const offset = imageOffset(instruction);
-  const wide = instruction.operandSize === 8;
-  probeWrite(instruction.segment, offset, IMAGE_SIZE);
+/** Fills in all of an image before the XMM registers. `wide` is for 64-bit pointers. */
+export function storeFpuImage(image: usize, wide: bool): void {
+  const header = changetype<Header>(image);
   header.control = cpu.fpuControl;
   header.status = cpu.fpuStatus;
   header.tags = cpu.fpuTags;
@@ -65,17 +65,11 @@ function save(instruction: Instruction): void {
     store<u64>(slot, 0, 8);
     copyBits(slot, stackAddress(index));
   }
-  memory.copy(image + XMM_OFFSET, XMM_REGISTERS, xmmBytes());
-  writeBytes(instruction.segment, offset, XMM_OFFSET + xmmBytes(), image);
 }
 
-function restore(instruction: Instruction): void {
-  readBytes(instruction.segment, imageOffset(instruction), IMAGE_SIZE, image);
-  if (cpu.cr4 & CR4_OSFXSR) {
-    if (header.mxcsr & ~MXCSR_WRITABLE) protectionFault();
-    cpu.mxcsr = header.mxcsr;
-  }
-  const wide = instruction.operandSize === 8;
+/** Loads the x87's state from an image. MXCSR is not part of that. */
+export function loadFpuImage(image: usize, wide: bool): void {
+  const header = changetype<Header>(image);
   loadWords(header.control, header.status);
   cpu.fpuTags = u8(header.tags);
   cpu.fpuOpcode = u16(header.opcode & OPCODE_MASK);
@@ -84,7 +78,37 @@ function restore(instruction: Instruction): void {
   cpu.fpuCs = wide ? 0 : u16(header.codePointer >> 32);
   cpu.fpuDs = wide ? 0 : u16(header.dataPointer >> 32);
   for (let index: u32 = 0; index < 8; index++) copyBits(stackAddress(index), image + STACK_OFFSET + index * SLOT_SIZE);
-  memory.copy(XMM_REGISTERS, image + XMM_OFFSET, xmmBytes());
+}
+
+/** XSAVE's initial state of the x87: as after FINIT, and with zeros in the registers. */
+export function resetFpu(): void {
+  initializeFpu();
+  memory.fill(FPU_REGISTERS, 0, 8 * SLOT_SIZE);
+}
+
+export function isFpuInitial(): bool {
+  let bits = cpu.fpuIp | cpu.fpuDp | cpu.fpuStatus | cpu.fpuTags | cpu.fpuOpcode | cpu.fpuCs | cpu.fpuDs;
+  for (let index: u32 = 0; index < 8; index++) bits |= load<u64>(fpuAddress(index)) | load<u16>(fpuAddress(index), 8);
+  return !bits && cpu.fpuControl === DEFAULT_CONTROL;
+}
+
+function save(instruction: Instruction): void {
+  const offset = imageOffset(instruction);
+  probeWrite(instruction.segment, offset, IMAGE_SIZE);
+  storeFpuImage(IMAGE, instruction.operandSize === 8);
+  memory.copy(IMAGE + XMM_OFFSET, XMM_REGISTERS, xmmBytes());
+  writeBytes(instruction.segment, offset, XMM_OFFSET + xmmBytes(), IMAGE);
+}
+
+function restore(instruction: Instruction): void {
+  readBytes(instruction.segment, imageOffset(instruction), IMAGE_SIZE, IMAGE);
+  if (cpu.cr4 & CR4_OSFXSR) {
+    const mxcsr = load<u32>(IMAGE + MXCSR_OFFSET);
+    if (mxcsr & ~MXCSR_WRITABLE) protectionFault();
+    cpu.mxcsr = mxcsr;
+  }
+  loadFpuImage(IMAGE, instruction.operandSize === 8);
+  memory.copy(XMM_REGISTERS, IMAGE + XMM_OFFSET, xmmBytes());
 }
 
 export function addFxsaveRows(): void {

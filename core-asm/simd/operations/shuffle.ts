@@ -89,6 +89,17 @@ export function shuffleDwords(_: v128, b: v128, order: u32): v128 {
   return i8x16.swizzle(b, i32x4.add(i32x4.mul(fieldsOf(order), i32x4.splat(0x04040404)), i32x4.splat(0x03020100)));
 }
 
+/** VPERMILPS: the two lowest bits of each dword of `indices` choose a dword of `a`. */
+export function selectDwords(a: v128, indices: v128): v128 {
+  const starts = i32x4.mul(v128.and(indices, i32x4.splat(3)), i32x4.splat(0x04040404));
+  return i8x16.swizzle(a, i32x4.add(starts, i32x4.splat(0x03020100)));
+}
+
+/** VPERMILPD: bit 1 of each qword of `indices` chooses a qword of `a`. */
+export function selectQwords(a: v128, indices: v128): v128 {
+  return v128.bitselect(highQwords(a, a), lowQwords(a, a), i64x2.shr_s(i64x2.shl(indices, 62), 63));
+}
+
 export function shuffleLowWords(_: v128, b: v128, order: u32): v128 {
   const fields = evenWords(fieldsOf(order), fieldsOf(order));
   return joinQwords(i8x16.swizzle(b, i16x8.add(i16x8.mul(fields, i16x8.splat(0x0202)), i16x8.splat(0x0100))), b);

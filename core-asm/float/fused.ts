@@ -1,0 +1,33 @@
+// The fused multiply-add, which keeps all bits of the product and so is rounded only once.
+import { add, multiply } from './arithmetic';
+import { Exception, Rounding, raise, rounding } from './environment';
+import { Kind, noteDenormals, propagateNan, Real } from './real';
+import { addWide } from './wide';
+
+function isInvalid(a: Real, b: Real, c: Real): bool {
+  if (a.kind !== Kind.Infinite && b.kind !== Kind.Infinite) return false;
+  if (a.kind === Kind.Zero || b.kind === Kind.Zero) return true;
+  return c.kind === Kind.Infinite && c.negative !== (a.negative !== b.negative);
+}
+
+/** Leaves `a * b + c` in `a`. The operands have at most 53 bits, so that their product fits in a Real. */
+export function multiplyAdd(a: Real, b: Real, c: Real): void {
+  if (a.isNan || b.isNan || c.isNan) {
+    // The first NaN is the result, and it hides a product of zero and infinity.
+    if (b.kind === Kind.SignallingNan || c.kind === Kind.SignallingNan) raise(Exception.Invalid);
+    if (!a.isNan) a.copy(b.isNan ? b : c);
+    propagateNan(a);
+    return;
+  }
+  if (isInvalid(a, b, c)) {
+    a.invalidate();
+    return;
+  }
+  noteDenormals(c, c);
+  multiply(a, b);
+  if (a.kind !== Kind.Finite || c.kind !== Kind.Finite) add(a, c);
+  else {
+    addWide(a, c);
+    if (a.kind === Kind.Zero) a.setZero(rounding === Rounding.Down);
+  }
+}

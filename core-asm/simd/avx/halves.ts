@@ -1,0 +1,108 @@
+// Most AVX instructions apply a 128-bit operation to each half of their operands on its own. The operation is a row in
+// SSE's form, with two operands: usually the very row of the SSE instruction.
+
+import { Instruction } from '../../decode/instruction';
+import { OperandCode, Source } from '../../decode/operand-code';
+import { addRow, Row } from '../../decode/row';
+import { beginSse } from '../../float/environment';
+import { cpu } from '../../state/cpu';
+import { applyControlled } from '../apply';
+import { dotProduct, dotProductOf } from '../horizontal';
+import { applyLanewise, Lanewise, mapLanes, Shape } from '../lanewise';
+import { move, moveUnaligned } from '../move';
+import { reportExceptions } from '../mxcsr';
+import { bytesFrom, lowQwords } from '../operations/shuffle';
+import { beginAvx, isWide, readHalf, writeHalves } from './operands';
+
+/** What the upper half takes as its second source. */
+export const enum Upper {
+  /** The upper half of a 32-byte source. */
+  OwnHalf,
+  /** The same as the lower half: a shift count, or a value to broadcast. */
+  Same,
+  /** The upper half of a narrower source, whose lanes are being widened. */
+  RestOfSource,
+}
+
+/** A row's variant. */
+export class Halves {
+  /** The operand that plays the part of SSE's destination as a source, or 0 if the operation has no such source. */
+  first: u32 = 0;
+  /** The operand that plays the part of SSE's source. */
+  second: u32 = 1;
+
+  constructor(
+    public operation: Row,
+    public upper: Upper,
+    /** How far the immediate is shifted right for the upper half. */
+    public immediateShift: u32,
+  ) {}
+
+  /** Only the moves that say so in their names need aligned memory. */
+  // @inline
+  get isAligned(): bool {
+    return this.operation.routine === move.index;
+  }
+}
+
+// @inline
+export function halvesOf(row: Row): Halves {
+  return changetype<Halves>(row.variant);
+}
+
+/** Whether each half gives 8 bytes of a 16-byte result. */
+export function joinsHalves(row: Row): bool {
+  return isWide(row) && row.operands[0].size === 16;
+}
+
+/** Floating-point exceptions gather until `reportExceptions`. */
+function compute(operation: Row, a: v128, b: v128, immediate: u32): v128 {
+  const routine = operation.routine;
+  if (routine === move.index || routine === moveUnaligned.index) return b;
+  if (routine === applyControlled.index) return call_indirect<v128>(operation.variant, a, b, immediate);
+  if (routine === dotProduct.index) return dotProductOf(changetype<Shape>(operation.variant), a, b, immediate);
+  if (routine !== applyLanewise.index) return call_indirect<v128>(operation.variant, a, b);
+  const lanewise = changetype<Lanewise>(operation.variant);
+  return mapLanes(lanewise.shape, lanewise.operation, a, b, immediate);
+}
+
+function computeHalf(instruction: Instruction, half: u32): v128 {
+  const halves = halvesOf(instruction.row);
+  const a = halves.first ? readHalf(instruction, halves.first, half) : i64x2.splat(0);
+  let b = readHalf(instruction, halves.second, halves.upper === Upper.OwnHalf ? half : 0);
+  if (half && halves.upper === Upper.RestOfSource) b = bytesFrom(b, instruction.operand(halves.second).size >> 1);
+  return compute(halves.operation, a, b, u32(instruction.immediate) >> (half * halves.immediateShift));
+}
+
+export function applyToHalves(instruction: Instruction): void {
+  const aligned = halvesOf(instruction.row).isAligned;
+  beginAvx(instruction, aligned);
+  beginSse(cpu.mxcsr);
+  const low = computeHalf(instruction, 0);
+  const high = isWide(instruction.row) ? computeHalf(instruction, 1) : i64x2.splat(0);
+  reportExceptions();
+  writeHalves(instruction, joinsHalves(instruction.row) ? lowQwords(low, high) : low, high, aligned);
+}
+
+// @inline
+function isVvvv(code: OperandCode): bool {
+  return code.source === Source.Vvvv;
+}
+
+export function halvesRow(
+  encoding: string,
+  form: string,
+  traits: string,
+  operation: Row,
+  upper: Upper = Upper.OwnHalf,
+  immediateShift: u32 = 0,
+): void {
+  const halves = new Halves(operation, upper, immediateShift);
+  const added = new Row(encoding, form, applyToHalves.index, traits, changetype<u32>(halves));
+  addRow(added);
+  // A shift by an immediate has its destination in vvvv, and the value to shift after that.
+  if (isVvvv(added.operands[0]) || isVvvv(added.operands[1])) {
+    halves.first = 1;
+    halves.second = 2;
+  }
+}
