@@ -1,11 +1,10 @@
-import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync } from 'node:fs';
+import { existsSync, mkdirSync, mkdtempSync, readdirSync, renameSync, rmSync, statSync, writeFileSync } from 'node:fs';
 import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
+import { InputError } from '../common/input-error.js';
 
-/** A guest or package could not be had. The message names the cause and the way out. */
-export class FetchError extends Error {
-  override name = 'FetchError';
-}
+/** A guest or package could not be fetched. The message names the cause and the way out. */
+export class FetchError extends InputError {}
 
 /** Receives one line for each slow step. */
 export type Progress = (line: string) => void;
@@ -43,6 +42,17 @@ export function publish(staged: string, target: string): void {
     renameSync(staged, target);
   } catch (error) {
     if (!existsSync(target)) throw error;
+  }
+}
+
+/** Writes a file of the cache whole or not at all. */
+export function storeFile(target: string, content: Uint8Array | string): void {
+  const staging = makeStagingFolder();
+  try {
+    writeFileSync(join(staging, 'file'), content);
+    publish(join(staging, 'file'), target);
+  } finally {
+    remove(staging);
   }
 }
 

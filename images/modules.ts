@@ -1,74 +1,90 @@
-import { execFileSync } from 'node:child_process';
-import { existsSync, readdirSync, readFileSync } from 'node:fs';
-import { basename, join } from 'node:path';
-import { gunzipSync } from 'node:zlib';
-import { FetchError } from './cache.js';
-import type { CpioEntry } from './cpio.js';
+import { join } from 'node:path';
+import { moduleName, readModule } from './modules/file.js';
+import { ModuleFolder } from './modules/folder.js';
 
-const MODULE_FILE = /\.ko(\.gz|\.xz|\.zst)?$/;
-
-/** The kernel treats - and _ in a module's name alike. */
-function moduleName(file: string): string {
-  return basename(file).replace(MODULE_FILE, '').replaceAll('-', '_');
-}
-
-function* moduleFiles(folder: string): Generator<string> {
-  for (const entry of readdirSync(folder, { withFileTypes: true })) {
-    if (entry.isDirectory()) yield* moduleFiles(join(folder, entry.name));
-    else if (MODULE_FILE.test(entry.name)) yield join(folder, entry.name);
-  }
-}
-
-function readModule(path: string): Buffer {
-  const tool = path.endsWith('.xz') ? 'xz' : path.endsWith('.zst') ? 'zstd' : undefined;
-  try {
-    if (tool) return execFileSync(tool, ['-dc', '--', path], { maxBuffer: 1 << 30, stdio: 'pipe' });
-    return path.endsWith('.gz') ? gunzipSync(readFileSync(path)) : readFileSync(path);
-  } catch (error) {
-    const { code, message } = error as NodeJS.ErrnoException;
-    const cause = tool && code === 'ENOENT' ? `${tool} is not installed` : message.trim().split('\n').at(-1);
-    throw new FetchError(`cannot read the module ${path}: ${cause}`);
-  }
-}
-
-/** Debian's packages ship no modules.dep, so dependencies come from the module's own .modinfo strings. */
-function dependencies(module: Buffer): string[] {
-  const key = '\0depends=';
-  const start = module.indexOf(key);
-  if (start < 0) return [];
-  const names = module.toString('latin1', start + key.length, module.indexOf(0, start + 1));
-  return names.split(',').filter(Boolean).map(moduleName);
+/** A module to load. `path` and `data` also make it an entry of an initramfs. */
+export interface Module {
+  name: string;
+  path: string;
+  data: Uint8Array;
+  /** It is wanted only as a soft dependency, so a failure to load it does not count. */
+  optional: boolean;
 }
 
 export interface ModuleSet {
-  /** For an initramfs, each after those it depends on. */
-  files: Extract<CpioEntry, { data: unknown }>[];
+  /** In the order of loading. */
+  files: Module[];
   /** Names that are neither in the folder nor listed there as built in. */
   missing: string[];
 }
 
-/** Collects kernel modules, with all that they depend on, from an installed modules folder or a build tree. */
-export function collectModules(folder: string, wanted: string[]): ModuleSet {
-  const paths = new Map([...moduleFiles(folder)].map((path) => [moduleName(path), path]));
-  const builtinList = join(folder, 'modules.builtin');
-  const builtin = existsSync(builtinList) ? readFileSync(builtinList, 'utf8').split('\n') : [];
-  const handled = new Set(builtin.map(moduleName));
-  const set: ModuleSet = { files: [], missing: [] };
+type ModuleFile = Awaited<ReturnType<typeof readModule>>;
 
-  const add = (name: string): void => {
-    if (handled.has(name)) return;
-    handled.add(name);
-    const path = paths.get(name);
-    if (!path) return void set.missing.push(name);
-    const data = readModule(path);
-    dependencies(data).forEach(add);
-    set.files.push({ path: `/lib/modules/${name}.ko`, data });
-  };
-  wanted.map(moduleName).forEach(add);
-  return set;
+/** Puts modules in the order in which modprobe would load them: dependencies, soft ones too, come first. */
+export class ModuleCollector {
+  readonly #given = new Map<string, ModuleFile>();
+  readonly #seen = new Map<string, { module: Module; depends: string[] }>();
+
+  constructor(private readonly folder?: ModuleFolder) {}
+
+  /** Makes a file take the place of the folder's module of the same name. Returns that name. */
+  async useFile(path: string): Promise<string> {
+    const file = await readModule(path);
+    const name = moduleName(file.info.name ?? path);
+    this.#given.set(name, file);
+    return name;
+  }
+
+  /** Leaves out the modules that an earlier call has returned. */
+  async collect(wanted: string[]): Promise<ModuleSet> {
+    const set: ModuleSet = { files: [], missing: [] };
+    for (const name of wanted.map(moduleName)) await this.#add(name, false, set);
+    return set;
+  }
+
+  async #add(name: string, optional: boolean, set: ModuleSet): Promise<void> {
+    const seen = this.#seen.get(name);
+    if (seen) {
+      if (optional || !seen.module.optional) return;
+      seen.module.optional = false;
+      for (const dependency of seen.depends) await this.#add(dependency, false, set);
+      return;
+    }
+    if (!this.#given.has(name) && this.folder?.builtIn.has(name)) return;
+    const file = this.#given.get(name) ?? (await this.#read(name));
+    if (!file) {
+      if (!optional && !set.missing.includes(name)) set.missing.push(name);
+      return;
+    }
+    const { depends, pre, post } = file.info;
+    const module = { name, path: `/lib/modules/${name}.ko`, data: file.data, optional };
+    this.#seen.set(name, { module, depends });
+    for (const dependency of depends) await this.#add(dependency, optional, set);
+    await this.#addSoft(pre, set);
+    set.files.push(module);
+    await this.#addSoft(post, set);
+  }
+
+  async #addSoft(words: string[], set: ModuleSet): Promise<void> {
+    for (const word of words) {
+      const names = this.#given.has(moduleName(word)) ? [moduleName(word)] : await this.folder?.resolve(word);
+      for (const name of names ?? []) await this.#add(name, true, set);
+    }
+  }
+
+  async #read(name: string): Promise<ModuleFile | undefined> {
+    const path = this.folder?.paths.get(name);
+    return this.folder && path ? readModule(join(this.folder.path, path)) : undefined;
+  }
 }
 
-/** A line of shell that loads the set, and fails at the first module that does not load. */
+/** Collects kernel modules, with all that they depend on, from an installed modules folder or a build tree. */
+export function collectModules(folder: string, wanted: string[]): Promise<ModuleSet> {
+  return new ModuleCollector(new ModuleFolder(folder)).collect(wanted);
+}
+
+/** A line of shell that loads the set, and fails at the first module that is needed and does not load. */
 export function loadModulesScript({ files }: ModuleSet): string {
-  return files.map(({ path }) => `insmod ${path}`).join(' && ') || 'true';
+  const commands = files.map(({ path, optional }) => (optional ? `{ insmod ${path} || true; }` : `insmod ${path}`));
+  return commands.join(' && ') || 'true';
 }

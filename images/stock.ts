@@ -1,8 +1,8 @@
 import { createHash } from 'node:crypto';
-import { existsSync, readdirSync, writeFileSync } from 'node:fs';
+import { existsSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { busyboxInitramfs, INTERACTIVE_SHELL } from './busybox.js';
-import { cacheFolder, FetchError, makeStagingFolder, publish, remove } from './cache.js';
+import { cacheFolder, FetchError, storeFile } from './cache.js';
 import { type Architecture, type DebianPackage, debianPackage, type FetchOptions } from './debian/packages.js';
 
 /** Each name is that of Debian's meta-package, after `linux-image-`. */
@@ -39,17 +39,12 @@ export function busyboxPackage(architecture: Architecture, options?: FetchOption
   return debianPackage('busybox-static', architecture, options);
 }
 
-/** The file is named after its content, so a new busybox or a new init never meets a stale one. */
+/** The file is named after its content, so a new busybox or a new init gets a new file. */
 function shellInitrd(busybox: DebianPackage): string {
   const archive = busyboxInitramfs(busybox, INTERACTIVE_SHELL);
   const digest = createHash('sha256').update(archive).digest('hex').slice(0, 16);
   const path = join(cacheFolder(), 'initramfs', `busybox-${digest}.cpio`);
-  if (!existsSync(path)) {
-    const staging = makeStagingFolder();
-    writeFileSync(join(staging, 'initrd'), archive);
-    publish(join(staging, 'initrd'), path);
-    remove(staging);
-  }
+  if (!existsSync(path)) storeFile(path, archive);
   return path;
 }
 

@@ -20,7 +20,7 @@ export function nextFid({ request, fids }: Call): Readonly<Fid> {
   return fids.get(request.u32());
 }
 
-/** An open file still answers after it is unlinked. */
+/** An open file is asked directly, as its name may be gone or may belong to another file. */
 export function statusOf({ folder, fids }: Call, fid: Fid): FileStatus {
-  return fid.access ? fids.fileOf(fid).stat() : folder.stat(fid.path);
+  return fids.openFileOf(fid)?.stat() ?? folder.stat(fid.path);
 }

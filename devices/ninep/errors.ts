@@ -27,6 +27,7 @@ const ERRNO = {
   EPROTO: 71,
   EMSGSIZE: 90,
   ENOTSUP: 95,
+  ESTALE: 116,
   EDQUOT: 122,
 } as const;
 

@@ -1,8 +1,8 @@
 import { FileError } from './errors.js';
 import type { OpenFile, OpenOptions, SharedFolder } from './folder.js';
+import { type Access, OpenFiles } from './open-files.js';
 
-/** What a guest may make the host hold: open files, and bytes of fids and of the listings being read. */
-export const MAX_OPEN_FILES = 900;
+/** The most memory that a guest may make the host use for fids and for the listings being read. */
 const MAX_BYTES = 64 * 2 ** 20;
 const BYTES_PER_FID = 256;
 const BYTES_PER_NAME = 32;
@@ -11,9 +11,13 @@ const BYTES_PER_NAME = 32;
 export type Fid = {
   number: number;
   path: string;
+  /** The identity of the file that `path` named when the fid was made. The path may name another file by now. */
+  id?: string;
+  /** Set in a snapshot for an open file that had lost its name, and so cannot be opened again. */
+  lost?: boolean;
   /** How a regular file was opened. */
-  access: { read: boolean; write: boolean } | null;
-  /** A folder's names as they were when reading began, so that places in it hold while files come and go. */
+  access: Access | null;
+  /** A folder's names as they were when reading began, so that offsets stay valid while files come and go. */
   listing: string[] | null;
 };
 
@@ -21,10 +25,12 @@ function costOf({ path, listing }: Fid): number {
   return (listing ?? []).reduce((sum, name) => sum + BYTES_PER_NAME + name.length, BYTES_PER_FID + path.length);
 }
 
+/** The guest's fids. While a file is open, every fid on it keeps reaching it, whatever becomes of its name. */
 export class FidTable {
   readonly #fids = new Map<number, Fid>();
-  readonly #files = new Map<number, OpenFile>();
+  readonly #files = new OpenFiles();
   #bytes = 0;
+  #needsReopening = false;
 
   constructor(private readonly folder: SharedFolder) {}
 
@@ -33,14 +39,15 @@ export class FidTable {
   }
 
   get(number: number): Readonly<Fid> {
+    if (this.#needsReopening) this.#reopenAll();
     const fid = this.#fids.get(number);
     if (!fid) throw new FileError('EBADF');
     return fid;
   }
 
-  add(number: number, path: string): void {
+  add(number: number, path: string, id?: string): void {
     if (this.#fids.has(number)) throw new FileError('EBADF');
-    this.#put({ number, path, access: null, listing: null });
+    this.#put({ number, path, id, access: null, listing: null });
   }
 
   update(fid: Fid, changes: Partial<Fid>): void {
@@ -48,29 +55,33 @@ export class FidTable {
   }
 
   remove(fid: Fid): void {
-    const file = this.#files.get(fid.number);
     this.#bytes -= costOf(fid);
     this.#fids.delete(fid.number);
-    this.#files.delete(fid.number);
-    file?.close();
+    this.#files.close(fid.number);
   }
 
   /** Makes `fid` stand for the file at `path`, opened. */
   open(fid: Fid, path: string, options: OpenOptions): OpenFile {
     if (fid.access) throw new FileError('EBADF');
-    this.update(fid, { path, access: { read: options.read, write: options.write } });
-    try {
-      return this.#openFile(fid.number, path, options);
-    } catch (error) {
-      this.#put(fid);
-      throw error;
-    }
+    const access = { read: options.read, write: options.write };
+    this.#checkRoom(path.length - fid.path.length);
+    if (!options.create && this.#hasLostName(fid)) return this.#openNameless(fid, access, options.truncate);
+    const { file, id } = this.#files.open(fid.number, access, () => this.folder.open(path, options));
+    this.update(fid, { path, id, access });
+    return file;
   }
 
-  /** After `load`, a file is opened again at its first use. */
-  fileOf({ number, path, access }: Fid): OpenFile {
+  /** The file that was opened through this fid. */
+  fileOf({ number, path, id, access, lost }: Fid): OpenFile {
     if (!access) throw new FileError('EBADF');
-    return this.#files.get(number) ?? this.#openFile(number, path, access);
+    if (lost) throw new FileError('ESTALE');
+    return (this.#files.of(number) ?? this.#files.open(number, access, () => this.folder.open(path, access), id)).file;
+  }
+
+  /** The fid's file if it is open with this access, through any fid. Linux asks about an open file by a second fid. */
+  openFileOf(fid: Fid, wanted: Partial<Access> = {}): OpenFile | undefined {
+    if (fid.access && (fid.access.write || !wanted.write)) return this.fileOf(fid);
+    return this.#files.find(fid.id, wanted)?.file;
   }
 
   /** Renames a file or a folder. Fids follow their files, and their longer paths count towards the limit. */
@@ -85,7 +96,9 @@ export class FidTable {
   }
 
   save(): Fid[] {
-    return structuredClone([...this.#fids.values()]);
+    return [...this.#fids.values()].map((fid) =>
+      structuredClone(this.#hasLostName(fid) ? { ...fid, lost: true } : fid),
+    );
   }
 
   load(fids: Fid[]): void {
@@ -100,13 +113,39 @@ export class FidTable {
       this.#fids.set(fid.number, fid);
       this.#bytes += costOf(fid);
     }
+    this.#needsReopening = fids.length > 0;
   }
 
-  #openFile(number: number, path: string, options: OpenOptions): OpenFile {
-    if (this.#files.size >= MAX_OPEN_FILES) throw new FileError('ENFILE');
-    const file = this.folder.open(path, options);
-    this.#files.set(number, file);
-    return file;
+  /** After `load`, and before the first request can take a name away. */
+  #reopenAll(): void {
+    this.#needsReopening = false;
+    for (const fid of this.#fids.values()) {
+      try {
+        if (fid.access) this.fileOf(fid);
+      } catch {
+        // The guest gets the same error when it uses this fid.
+      }
+    }
+  }
+
+  /** Whether the fid's file is open, and its path no longer leads to it. */
+  #hasLostName({ id, path }: Fid): boolean {
+    const file = this.#files.find(id)?.file;
+    if (!file) return false;
+    try {
+      return this.folder.stat(path).id !== file.stat().id;
+    } catch {
+      return true;
+    }
+  }
+
+  /** As through /proc/self/fd. The host cannot open such a file again, so the fid shares a handle that it has. */
+  #openNameless(fid: Fid, access: Access, truncate = false): OpenFile {
+    const handle = this.#files.find(fid.id, access);
+    if (!handle) throw new FileError('EACCES');
+    if (truncate) handle.file.truncate(0);
+    this.update(fid, { access });
+    return this.#files.share(fid.number, handle).file;
   }
 
   #checkRoom(growth: number): void {

@@ -1,10 +1,10 @@
 /**
- * The host's side of a shared folder. Names are bytes, held one to a character. A path is names joined by `/`, with
- * the folder itself as the empty path, and the server lets through no name that is empty, `.` or `..`. No method may
- * follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as their `code`.
+ * The host's side of a shared folder. Names are Latin-1 strings, with one byte in each character. A path is names
+ * joined by `/`, and the empty path is the folder itself. The server never passes a name that is empty, `.` or `..`.
+ * No method may follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as `code`.
  */
 export interface SharedFolder {
-  /** If not, the server calls no method that changes anything. */
+  /** If false, the server calls no method that changes anything. */
   readonly writable: boolean;
   stat(path: string): FileStatus;
   /** In any order. */
@@ -36,13 +36,15 @@ export interface OpenFile {
   write(offset: number, bytes: Uint8Array): number;
   stat(): FileStatus;
   truncate(size: number): void;
+  setMode(mode: number): void;
+  setTimes(times: FileTimes): void;
   sync(): void;
   close(): void;
 }
 
 /** Times are in nanoseconds since 1970. */
 export interface FileStatus {
-  /** Tells the file from every other in the folder. */
+  /** Unique among the files of the share, like an inode number. */
   id: bigint;
   /** The type and the permissions, as in `st_mode`. */
   mode: number;

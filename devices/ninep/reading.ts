@@ -15,7 +15,7 @@ const ATTRIBUTES_BASIC = 0x7ffn;
 const PREFERRED_IO_SIZE = 0x20000n;
 const BLOCK_SIZE = 4096n;
 const V9FS_MAGIC = 0x0102_1997;
-/** A qid, the place of the next entry, a type and the length of the name. */
+/** A qid, the offset of the next entry, a type and the length of the name. */
 const ENTRY_SIZE = QID_SIZE + 8 + 1 + 2;
 const LOCK_GRANTED = 0;
 const LOCK_NONE = 2;
@@ -56,8 +56,9 @@ function walk(call: Call): void {
   reply.u16(passed.length);
   for (const status of passed) reply.qid(status);
   if (passed.length < count) return;
-  if (target === fid.number) fids.update(fid, { path, listing: null });
-  else fids.add(target, path);
+  const id = count > 0 ? String(passed[count - 1].id) : fid.id;
+  if (target === fid.number) fids.update(fid, { path, id, listing: null });
+  else fids.add(target, path, id);
 }
 
 function open(call: Call): void {
@@ -66,7 +67,7 @@ function open(call: Call): void {
   const options = openOptions(request.u32());
   const changes = options.write || options.truncate;
   if (changes && !folder.writable) throw new FileError('EROFS');
-  const status = folder.stat(fid.path);
+  const status = statusOf(call, fid);
   if (isFolder(status) && changes) throw new FileError('EISDIR');
   reply.qid(status).u32(0);
   if (!isFolder(status)) fids.open(fid, fid.path, options);
@@ -101,7 +102,7 @@ function readFolder(call: Call): void {
   });
 }
 
-/** Nothing for a file that has gone since the folder was listed. */
+/** Returns undefined for a file that has gone since the folder was listed. */
 function statusOfEntry({ folder }: Call, path: string, name: string): FileStatus | undefined {
   try {
     return folder.stat(step(path, name));
@@ -139,7 +140,7 @@ function sync(call: Call): void {
   call.fids.fileOf(fid).sync();
 }
 
-/** The guest's kernel keeps its own processes apart, and locks do not reach the host. */
+/** Always granted: the guest's kernel enforces locks among its own processes, and they do not reach the host. */
 function lock(call: Call): void {
   nextFid(call);
   call.reply.u8(LOCK_GRANTED);

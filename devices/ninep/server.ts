@@ -24,7 +24,7 @@ export class NinePServer {
     this.#fids = new FidTable(folder);
   }
 
-  /** `room` is the space that the client gave for the reply, which holds until the next call. For `steps`, see `Call`. */
+  /** `room` is the size of the client's reply buffer. The reply is valid until the next call. For `steps`, see `Call`. */
   answer(message: Uint8Array, room: number): { reply: Uint8Array; steps: number } {
     this.#buffer ??= new Uint8Array(MAX_MESSAGE_SIZE);
     const request = new Reader(message);

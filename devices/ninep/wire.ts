@@ -33,7 +33,7 @@ export class Reader {
     return this.#view.getBigUint64(this.#take(8), true);
   }
 
-  /** A size or a place in a file. */
+  /** A size or an offset in a file. */
   offset(): number {
     const value = Number(this.u64());
     if (value > 2 ** 52) throw new FileError('EFBIG');

@@ -90,7 +90,7 @@ function unlinkAt(call: Call): void {
   else call.folder.removeFile(path);
 }
 
-/** The fid goes even if the file stays. */
+/** 9P releases the fid even if the file cannot be removed. */
 function remove(call: Call): void {
   const { folder, fids } = call;
   const fid = nextFid(call);
@@ -100,11 +100,12 @@ function remove(call: Call): void {
 }
 
 function truncate({ folder, fids }: Call, fid: Fid, size: number): void {
-  const file = fid.access?.write ? fids.fileOf(fid) : folder.open(fid.path, { read: false, write: true });
+  const held = fids.openFileOf(fid, { write: true });
+  const file = held ?? folder.open(fid.path, { read: false, write: true });
   try {
     file.truncate(size);
   } finally {
-    if (!fid.access?.write) file.close();
+    if (!held) file.close();
   }
 }
 
@@ -121,10 +122,16 @@ function setAttributes(call: Call): void {
   const accessed = nextTime(SET.accessed, SET.accessedGiven);
   const modified = nextTime(SET.modified, SET.modifiedGiven);
   if (valid & SET.size) truncate(call, fid, size);
-  if (valid & SET.mode) folder.setMode(fid.path, mode & PERMISSIONS);
-  // Truncating has already set the time, and works on a file that no longer has a path.
+  const file = call.fids.openFileOf(fid);
+  if (valid & SET.mode) {
+    if (file) file.setMode(mode & PERMISSIONS);
+    else folder.setMode(fid.path, mode & PERMISSIONS);
+  }
+  // Truncating has already set the time, which a user who does not own the file could not do.
   const timeIsSet = valid & SET.size && modified === 'now' && accessed === undefined;
-  if (valid & (SET.accessed | SET.modified) && !timeIsSet) folder.setTimes(fid.path, { accessed, modified });
+  if (!(valid & (SET.accessed | SET.modified)) || timeIsSet) return;
+  if (file) file.setTimes({ accessed, modified });
+  else folder.setTimes(fid.path, { accessed, modified });
 }
 
 export const WRITING: Handlers = {

@@ -90,7 +90,7 @@ async function large(folder: string): Promise<Scenario> {
 
 async function io(folder: string, modules: string[], setup: string, workloads: Workloads, extra: Partial<Guest>) {
   const { script, spans } = timedScript(workloads);
-  const set = collectModules((await stockImage('amd64')).modules, ['virtio_pci', ...modules]);
+  const set = await collectModules((await stockImage('amd64')).modules, ['virtio_pci', ...modules]);
   const init = `dmesg -n 1; ${loadModulesScript(set)} && ${setup} || exit\n${script}`;
   return emulated({ ...(await makeGuest(folder, 'amd64', init, set.files)), ...extra }, spans);
 }

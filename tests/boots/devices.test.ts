@@ -7,7 +7,7 @@ import { scratchFile } from '../support/scratch.js';
 
 /** Runs a script on the cloud kernel, with a disk of one sector, and returns the console. */
 async function runScript(append: string, script: string, input = '') {
-  const modules = collectModules((await stockImage('cloud-amd64')).modules, ['virtio_pci', 'virtio_blk']);
+  const modules = await collectModules((await stockImage('cloud-amd64')).modules, ['virtio_pci', 'virtio_blk']);
   const guest = await scriptedGuest('cloud-amd64', `${loadModulesScript(modules)}\n${script}`, modules.files);
   let text = '';
   const vm = await boot({

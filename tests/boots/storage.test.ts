@@ -28,7 +28,7 @@ function ext4Image(context: TestContext) {
 }
 
 async function guestWith(name: StockName, wanted: string[], script: string) {
-  const modules = collectModules((await stockImage(name)).modules, wanted);
+  const modules = await collectModules((await stockImage(name)).modules, wanted);
   return scriptedGuest(name, `${loadModulesScript(modules)}\n${script}`, modules.files);
 }
 

@@ -26,7 +26,7 @@ echo "line: $(cat /proc/cmdline)"
 echo "vendor: $(cat /sys/class/dmi/id/sys_vendor)"`;
 
 async function guestOf(name: StockName, script = '') {
-  const modules = collectModules((await stockImage(name)).modules, ['efivarfs']);
+  const modules = await collectModules((await stockImage(name)).modules, ['efivarfs']);
   const { kernel, initrd } = await scriptedGuest(
     name,
     `${loadModulesScript(modules)}${SCRIPT}\n${script}`,

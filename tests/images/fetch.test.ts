@@ -39,10 +39,12 @@ test('after a fetch was killed, two at once both give the whole image', async ()
   expect((await zeropage(args, { env: { ...env, PATH: '' } })).stdout).toBe(one.stdout);
 });
 
-test('without apt, the default guest is the probe kernel, and a line says so', async () => {
-  const { stdout, stderr } = await zeropage(['boot'], { env: { ZEROPAGE_CACHE: scratchFolder(), PATH: '' } });
-  expect(stderr).toMatch(/probe kernel in place of Linux: .*apt-get, which is not installed/);
-  expect(stdout).toContain('console=ttyS0');
+test('a default guest that cannot be fetched gives status 2, and no other guest boots', async () => {
+  const env = { ZEROPAGE_CACHE: scratchFolder(), ZEROPAGE_MIRROR: 'file:///nonexistent' };
+  for (const args of [['boot'], ['run', '--', 'true'], ['serve']]) {
+    const run = await zeropage(args, { env, input: 'exit 1\n' });
+    expect(run).toMatchObject({ status: 2, stdout: '', stderr: expect.stringContaining('nonexistent') });
+  }
 });
 
 test.each([

@@ -3,6 +3,7 @@ import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, wri
 import { InputError } from '../../../common/input-error.js';
 import { type DiskImage, SECTOR_SIZE } from '../../../devices/storage/disk.js';
 import { describeContainer } from './formats.js';
+import { type ImageLock, lockImage } from './lock.js';
 
 const MIB = 2 ** 20;
 /** Up to this size, a fingerprint covers every byte. */
@@ -17,6 +18,7 @@ export class FileDisk implements DiskImage {
     readonly name: string,
     descriptor: number,
     readonly writeThrough: boolean,
+    private readonly lock?: ImageLock,
   ) {
     this.#descriptor = descriptor;
     this.size = Math.ceil(fstatSync(descriptor).size / SECTOR_SIZE) * SECTOR_SIZE;
@@ -57,7 +59,9 @@ export class FileDisk implements DiskImage {
   }
 
   close(): void {
-    if (this.#descriptor >= 0) closeSync(this.#descriptor);
+    if (this.#descriptor < 0) return;
+    closeSync(this.#descriptor);
+    this.lock?.release();
     this.#descriptor = -1;
   }
 }
@@ -65,12 +69,14 @@ export class FileDisk implements DiskImage {
 /** Opens the image behind `--disk` or `--disk-rw`, or throws an `InputError`. */
 export function openDisk(path: string, { writeThrough = false } = {}): FileDisk {
   const descriptor = openImage(path, writeThrough);
+  let lock: ImageLock | undefined;
   try {
     const status = fstatSync(descriptor);
     if (status.isDirectory()) throw folderError(path);
     if (!status.isFile()) throw new InputError(`${path} is not a regular file, and a disk must be a raw image in one.`);
     if (status.size === 0) throw new InputError(`${path} is empty. Give it a size first, as with truncate -s 1G.`);
-    const disk = new FileDisk(path, descriptor, writeThrough);
+    lock = lockImage(path, descriptor, writeThrough);
+    const disk = new FileDisk(path, descriptor, writeThrough, lock);
     const firstSector = new Uint8Array(SECTOR_SIZE);
     disk.read(0, firstSector);
     const container = describeContainer(path, firstSector);
@@ -78,6 +84,7 @@ export function openDisk(path: string, { writeThrough = false } = {}): FileDisk 
     return disk;
   } catch (error) {
     closeSync(descriptor);
+    lock?.release();
     throw error;
   }
 }

@@ -13,8 +13,8 @@ export function bytesOf(path: string): Buffer {
 }
 
 /**
- * Turns the guest's paths into the host's, without ever passing through a symbolic link. A path is good if it is its
- * own real path. On Linux the file is held while it is checked and used, so that no other process, such as a second
+ * Turns the guest's paths into the host's, without ever passing through a symbolic link. A path is accepted only if
+ * it equals its real path. On Linux the file is held open while it is checked and used, so that no other process, such as a second
  * guest, can put a link in its place between the two. Node has no `openat`, and /proc/self/fd stands in for it.
  */
 export class Confinement {
@@ -27,7 +27,7 @@ export class Confinement {
     this.#root = realpathSync.native(root, 'latin1');
   }
 
-  /** Gives `use` a name for the file at `path`, which is no link and lies behind none. */
+  /** Calls `use` with a host path for the file at `path`. No part of `path` may be a symbolic link. */
   at<Result>(path: string, use: (hostPath: string) => Result): Result {
     const wanted = this.#hostPath(path);
     if (!this.canHold) {
@@ -58,7 +58,7 @@ export class Confinement {
   }
 }
 
-/** The search may have followed a link out of the folder, so why it failed is not the guest's to know. */
+/** Reports every failure as ENOENT: the lookup may have followed a link, and its error would reveal outside files. */
 function orNotFound<Result>(search: () => Result): Result {
   try {
     return search();

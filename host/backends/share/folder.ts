@@ -39,7 +39,7 @@ export class HostFolder implements SharedFolder {
     return this.inside.entry(path, (link) => fs.readlinkSync(link, 'latin1'));
   }
 
-  /** A read-only share tells nothing, as the host's free space would make each run differ. */
+  /** A read-only share reports zeros, as the host's free space would make each run differ. */
   space(): Space {
     if (!this.writable) return { total: 0n, free: 0n };
     const { bsize, blocks, bavail } = this.inside.at('', (root) => fs.statfsSync(bytesOf(root), BIG));
@@ -94,13 +94,8 @@ export class HostFolder implements SharedFolder {
     this.inside.at(path, (file) => fs.chmodSync(bytesOf(file), mode));
   }
 
-  setTimes(path: string, { accessed, modified }: FileTimes): void {
-    // Node reads a negative number as the present, and a string of digits as it stands.
-    const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);
-    this.inside.entry(path, (file) => {
-      const { atimeNs, mtimeNs } = fs.lstatSync(file, BIG);
-      fs.lutimesSync(file, seconds(accessed ?? atimeNs), seconds(modified ?? mtimeNs));
-    });
+  setTimes(path: string, times: FileTimes): void {
+    this.inside.entry(path, (file) => fs.lutimesSync(file, ...timeArguments(times, fs.lstatSync(file, BIG))));
   }
 
   /** Closes the files that the guest left open. */
@@ -133,12 +128,20 @@ export class HostFolder implements SharedFolder {
       write: (offset, bytes) => fs.writeSync(descriptor, bytes, 0, bytes.length, offset),
       stat: () => this.#describe(fs.fstatSync(descriptor, BIG)),
       truncate: (size) => fs.ftruncateSync(descriptor, size),
+      setMode: (mode) => fs.fchmodSync(descriptor, mode),
+      setTimes: (times) => fs.futimesSync(descriptor, ...timeArguments(times, fs.fstatSync(descriptor, BIG))),
       sync: () => fs.fsyncSync(descriptor),
       close: () => {
         if (this.#descriptors.delete(descriptor)) fs.closeSync(descriptor);
       },
     };
   }
+}
+
+/** Node takes a negative number for the present time, so the times are given as strings of seconds. */
+function timeArguments({ accessed, modified }: FileTimes, { atimeNs, mtimeNs }: fs.BigIntStats): [string, string] {
+  const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);
+  return [seconds(accessed ?? atimeNs), seconds(modified ?? mtimeNs)];
 }
 
 function refusal(existing: fs.Stats, exclusive = false): FileError['code'] {

@@ -91,8 +91,7 @@ export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios
 async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
   const { defaultGuest } = await import('../../../images/default-guest.js');
   const tell = settings.onMessage ?? say;
-  const { kernel, initrd, notice } = await (showProgress?.(defaultGuest) ?? defaultGuest(tell));
-  if (notice) tell(notice);
+  const { kernel, initrd } = await (showProgress?.(defaultGuest) ?? defaultGuest(tell));
   if (settings.signal?.aborted) throw settings.signal.reason;
   return { ...settings, kernel, initrd: settings.initrd.length > 0 ? settings.initrd : initrd };
 }

@@ -29,11 +29,11 @@ function readEnvironment(assignments: string[]): string[] {
 }
 
 /** With no modules folder, the drivers may well be built in: the guest will tell. */
-function findModules(
+async function findModules(
   kernel: Kernel,
   settings: Settings,
   { modules = kernel.modules, load = [] }: TaskOptions,
-): ModuleSet {
+): Promise<ModuleSet> {
   if (modules !== undefined && !(existsSync(modules) && statSync(modules).isDirectory())) {
     throw new InputError(`--modules: ${modules} is not a folder.`);
   }
@@ -43,7 +43,7 @@ function findModules(
   const wanted = [...forShare, ...forDisks, ...load];
   if (modules === undefined || wanted.length === 0) return { files: [], missing: [] };
 
-  const set = collectModules(modules, wanted);
+  const set = await collectModules(modules, wanted);
   if (set.missing.some((name) => forShare.includes(name))) {
     throw new InputError(
       `${kernel.path} cannot mount a share: it has no ${set.missing.join(' or ')} module. ` +
@@ -76,7 +76,7 @@ export async function buildGuest(
   const kernel = await findKernel(name ?? (share ? 'amd64' : DEFAULT_IMAGE));
   if (share) payload.addLibrariesForShare(share, command, kernel.architecture === 'amd64' ? 64 : 32);
   if (payload.libraryPath) environment.unshift(`LD_LIBRARY_PATH=${payload.libraryPath}`);
-  const modules = findModules(kernel, settings, options);
+  const modules = await findModules(kernel, settings, options);
   const setup: Task['setup'] = [{ script: loadModulesScript(modules), failure: 'the kernel refused a module' }];
   if (share) {
     const flags = `trans=virtio,version=9p2000.L,msize=512000,cache=mmap${settings.share ? ',ro' : ''}`;

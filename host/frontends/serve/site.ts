@@ -72,7 +72,6 @@ async function guestFiles(settings: Settings): Promise<GuestFiles> {
   const initrd = settings.initrd.map(String);
   if (settings.kernel !== undefined) return { kernel: String(settings.kernel), initrd, sendsSize: false };
   const stock = await defaultGuest(say);
-  if (stock.notice) say(stock.notice);
   return initrd.length > 0 ? { kernel: stock.kernel, initrd, sendsSize: false } : { ...stock, sendsSize: true };
 }
 

@@ -2,7 +2,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
 import { describe, expect, onTestFinished, test } from 'vitest';
-import { MAX_OPEN_FILES } from '../../../devices/ninep/fids.js';
+import { MAX_OPEN_FILES } from '../../../devices/ninep/open-files.js';
 import { openShare } from '../../../host/backends/share/folder.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
 import { Bench } from '../support/bench.js';

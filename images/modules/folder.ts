@@ -1,0 +1,94 @@
+import { createHash } from 'node:crypto';
+import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
+import { join } from 'node:path';
+import { cacheFolder, type Progress, storeFile } from '../cache.js';
+import { MODULE_FILE, type ModuleInfo, moduleName, readModuleInfo } from './file.js';
+
+/** Reading this many compressed modules takes long enough to be announced. */
+const MANY = 200;
+
+/** By a module's path in the folder. The stamp changes whenever its file does. */
+type Index = Record<string, { stamp: string; info: ModuleInfo }>;
+
+/** A kernel's modules: an installed lib/modules/RELEASE, or a build tree. Neither needs to have had depmod run on it. */
+export class ModuleFolder {
+  /** By the module's name: its path in the folder, with `/` between names. */
+  readonly paths: Map<string, string>;
+  readonly builtIn: Set<string>;
+  #allInfo?: Promise<Map<string, ModuleInfo>>;
+
+  constructor(
+    readonly path: string,
+    private readonly progress: Progress = () => {},
+  ) {
+    this.paths = new Map(this.#files().map((file) => [moduleName(file), file]));
+    this.builtIn = new Set(this.lines('modules.builtin').map(moduleName));
+  }
+
+  /** The lines of a text file in the folder, or none if it is not there. */
+  lines(name: string): string[] {
+    const path = join(this.path, name);
+    return existsSync(path) ? readFileSync(path, 'utf8').split('\n').filter(Boolean) : [];
+  }
+
+  /** The modules that a name stands for: the one with that name, or else all that have it as an alias. */
+  async resolve(word: string): Promise<string[]> {
+    const name = word.replaceAll('-', '_');
+    if (this.paths.has(name) || this.builtIn.has(name)) return [name];
+    const hasAlias = ({ aliases }: ModuleInfo): boolean => aliases.some((alias) => alias.replaceAll('-', '_') === name);
+    return [...(await this.allInfo())].filter(([, info]) => hasAlias(info)).map(([found]) => found);
+  }
+
+  /** Of every module that can be read, by name. The cache keeps it, so only changed files are read again. */
+  allInfo(): Promise<Map<string, ModuleInfo>> {
+    this.#allInfo ??= this.#readAll();
+    return this.#allInfo;
+  }
+
+  async #readAll(): Promise<Map<string, ModuleInfo>> {
+    const digest = createHash('sha256').update(realpathSync(this.path)).digest('hex').slice(0, 16);
+    const cached = join(cacheFolder(), 'modules', `${digest}.json`);
+    const old = readIndex(cached);
+    const index: Index = {};
+    let fresh = 0;
+    for (const file of this.paths.values()) {
+      try {
+        const { ino, size, ctimeMs } = statSync(join(this.path, file));
+        const stamp = `${ino} ${size} ${ctimeMs}`;
+        const known = old[file]?.stamp === stamp;
+        if (!known && ++fresh === MANY && !file.endsWith('.ko')) this.progress(`indexing the modules in ${this.path}`);
+        index[file] = known ? old[file] : { stamp, info: await readModuleInfo(join(this.path, file)) };
+      } catch {
+        // Like depmod, pass over a damaged module. Loading it by name reports the cause.
+      }
+    }
+    try {
+      if (fresh > 0) storeFile(cached, JSON.stringify(index));
+    } catch {
+      // A cache that cannot be written only costs time.
+    }
+    return new Map(Object.entries(index).map(([file, { info }]) => [moduleName(file), info]));
+  }
+
+  /** A build tree lists its modules, which spares a long walk and leaves out those of an earlier configuration. */
+  #files(): string[] {
+    const listed = existsSync(join(this.path, '.config')) ? this.lines('modules.order') : [];
+    const built = listed.map((file) => file.replace(/\.o$/, '.ko')).filter((file) => existsSync(join(this.path, file)));
+    return built.length > 0 ? built : [...walk(this.path, '')].sort();
+  }
+}
+
+function* walk(top: string, folder: string): Generator<string> {
+  for (const entry of readdirSync(join(top, folder), { withFileTypes: true })) {
+    if (entry.isDirectory()) yield* walk(top, `${folder}${entry.name}/`);
+    else if (MODULE_FILE.test(entry.name)) yield folder + entry.name;
+  }
+}
+
+function readIndex(path: string): Index {
+  try {
+    return JSON.parse(readFileSync(path, 'utf8')) ?? {};
+  } catch {
+    return {};
+  }
+}
