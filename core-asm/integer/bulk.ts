@@ -3,7 +3,6 @@
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';
-import { copyPage } from '../memory/copy-on-write';
 import { hostPageOf, isUnused } from '../memory/host-pages';
 import { fastPathAddress, kindOfTable } from '../memory/linear';
 import { pageOf } from '../memory/paging';
@@ -13,12 +12,10 @@ import { lookUp, translate } from '../memory/tlb';
 import { Access, isPageTrapped } from '../memory/traps';
 import { DF, ES, sizeMask } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
-import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
+import { PAGE_MASK } from '../state/layout';
 
 /** `memory.copy` and `memory.fill` are calls out of Wasm, which pay only for longer runs. */
 const SHORT_RUN: u32 = 96;
-/** Copy-on-write pays only for copies of at least this many bytes. The pages of shorter ones are soon used again. */
-const LONG_COPY: u32 = 1 << 18;
 /** In place of an address: the page is all zeros, and needs no host page for this access. */
 const UNUSED: usize = 1;
 /** In place of a guest page: it is ROM or MMIO, or has a watchpoint. */
@@ -72,11 +69,6 @@ function locate(instruction: Instruction, offset: u64, bytes: u32, use: Use): us
   return host;
 }
 
-function locatePage(instruction: Instruction, offset: u64, write: bool): u32 {
-  if (!fitsSegment(instruction, offset, PAGE_SIZE, write)) return NO_RAM;
-  return plainPageAt(linearAddress(segmentOf(instruction, write), offset, instruction.size, write), write);
-}
-
 function copyRun(to: usize, from: usize, bytes: u32): void {
   if (bytes > SHORT_RUN || to - from < usize(bytes)) {
     memory.copy(to, from, bytes);
@@ -104,14 +96,8 @@ export function storeInBulk(instruction: Instruction, value: u64, destination: u
   return to !== 0;
 }
 
-/** The same for a copy, of which `left` elements remain. */
-export function moveInBulk(instruction: Instruction, source: u64, destination: u64, bytes: u32, left: u64): bool {
-  if (bytes === PAGE_SIZE && left >= u64(LONG_COPY >> ctz<u32>(instruction.size))) {
-    const fromPage = locatePage(instruction, source, false);
-    const toPage = fromPage === NO_RAM ? NO_RAM : locatePage(instruction, destination, true);
-    if (toPage !== NO_RAM) copyPage(fromPage, toPage);
-    return toPage !== NO_RAM;
-  }
+/** The same for a copy. */
+export function moveInBulk(instruction: Instruction, source: u64, destination: u64, bytes: u32): bool {
   const from = locate(instruction, source, bytes, Use.Read);
   if (!from) return false;
   if (from === UNUSED) return storeInBulk(instruction, 0, destination, bytes);

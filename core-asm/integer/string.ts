@@ -92,7 +92,7 @@ function runInBulk(instruction: Instruction, elements: u32): bool {
   const destination = pointer(instruction, RDI);
   const isDone =
     kind === Kind.Move
-      ? moveInBulk(instruction, pointer(instruction, RSI), destination, bytes, pointer(instruction, RCX))
+      ? moveInBulk(instruction, pointer(instruction, RSI), destination, bytes)
       : storeInBulk(instruction, register(RAX) & sizeMask(instruction.size), destination, bytes);
   if (isDone) advance(instruction, elements);
   return isDone;

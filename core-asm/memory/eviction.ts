@@ -8,7 +8,7 @@
 import { evictPage, expectMemoryUse } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
 import { noteEffort } from '../state/effort';
-import { COPY_SOURCES, PAGE_OWNERS, PAGE_SIZE, RAM_POOL } from '../state/layout';
+import { PAGE_OWNERS, PAGE_SIZE, RAM_POOL } from '../state/layout';
 import { leaveEngine } from '../state/time';
 import {
   isBlank,
@@ -19,8 +19,6 @@ import {
   releaseHostPage,
   residentLimit,
   residentPages,
-  setPageState,
-  setPageUse,
   setResidentLimit,
   wordOf,
 } from './host-pages';
@@ -52,16 +50,9 @@ export function openPool(size: usize): void {
 
 function evict(hostPage: usize): void {
   const page = load<u32>(wordOf(hostPage, PAGE_OWNERS));
-  const use = pageUse(hostPage);
-  const isRecent = (use & PageUse.WrittenRecently) !== 0;
+  const isRecent = (pageUse(hostPage) & PageUse.WrittenRecently) !== 0;
   let state = isRecent ? PageState.AbsentAndRecent : PageState.Absent;
   if (!(isWatched && isRecent) && isBlank(hostPage)) state = PageState.Unused;
-  if (use & PageUse.CopyOnWrite) {
-    const source = load<u32>(wordOf(hostPage, COPY_SOURCES));
-    if (state !== PageState.Unused) evictPage(source, hostPage);
-    setPageState(source, state);
-    setPageUse(hostPage, use & ~PageUse.CopyOnWrite);
-  }
   if (state !== PageState.Unused) evictPage(page, hostPage);
   // This discards the page's blocks, which are found by its address in the Wasm memory.
   noteWrite(hostPage, PAGE_SIZE);

@@ -15,7 +15,6 @@ import {
   setHostPage,
   setPageState,
   setPageUse,
-  sharedHostPageOf,
   writtenBitsOf,
 } from './host-pages';
 import { noteWrite } from './physical';
@@ -86,7 +85,7 @@ export function markPageAbsent(page: u32): void {
 }
 
 export function locatePage(page: u32): usize {
-  return residentHostPageOf(page) | sharedHostPageOf(page);
+  return residentHostPageOf(page);
 }
 
 export function prepareWrite(page: u32, offset: u32, length: u32): usize {

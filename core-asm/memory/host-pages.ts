@@ -1,12 +1,11 @@
 // A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets one from the pool when it is
 // first used. They are handed out in order, so another thread can prepare the next ones whatever addresses the guest
-// picks. recycling.ts and copy-on-write.ts avoid taking some, and eviction.ts takes them back when the pool is full.
+// picks. recycling.ts reuses those that hold only zeros, and eviction.ts takes others back when the pool is full.
 
 import { fetchPage } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
 import { HOST_PAGE_TABLE, HOST_PAGES, PAGE_OWNERS, PAGE_SIZE, PAGE_USE } from '../state/layout';
 import { leaveEngine } from '../state/time';
-import { endCopyOnWrite } from './copy-on-write';
 import { forgetNewPages, noteNewPage } from './recycling';
 import { guestPages } from './regions';
 
@@ -27,14 +26,9 @@ export const enum PageUse {
   Code = 32,
   /** It is on the free list. */
   Spare = 64,
-  /** Two guest pages share it: see copy-on-write.ts. */
-  CopyOnWrite = 128,
 }
 
-/**
- * A guest page's word in `HOST_PAGE_TABLE` is the address of its host page, or that address divided by the page size if
- * it is the source of a copy-on-write, or one of these.
- */
+/** A guest page's word in `HOST_PAGE_TABLE` is the address of its host page, or else one of these. */
 export const enum PageState {
   /** It is all zeros. */
   Unused,
@@ -66,22 +60,16 @@ function tableWord(page: u32): usize {
   return load<usize>(page << 2, HOST_PAGE_TABLE);
 }
 
-/** Where a guest page is in the Wasm memory. It is given a host page if it has none of its own. */
+/** Where a guest page is in the Wasm memory. It is given a host page if it has none. */
 // @inline
 export function hostPageOf(page: u32): usize {
   const hostPage = tableWord(page);
   return hostPage >= HOST_PAGES ? hostPage : addHostPage(page);
 }
 
-/** A guest page's own host page, or 0 if it has none now. */
+/** A guest page's host page, or 0 if it has none now. */
 export function residentHostPageOf(page: u32): usize {
   return tableWord(page) >= HOST_PAGES ? tableWord(page) : 0;
-}
-
-/** The host page that the source of a copy-on-write shares with its copy, or 0 for any other guest page. */
-export function sharedHostPageOf(page: u32): usize {
-  const word = tableWord(page);
-  return word > usize(PageState.AbsentAndRecent) && word < HOST_PAGES ? word << 12 : 0;
 }
 
 // @inline
@@ -102,11 +90,6 @@ export function setPageState(page: u32, state: PageState): void {
 export function setHostPage(page: u32, hostPage: usize): void {
   store<usize>(page << 2, hostPage, HOST_PAGE_TABLE);
   store<u32>(wordOf(hostPage, PAGE_OWNERS), page);
-}
-
-// @inline
-export function setSharedHostPage(page: u32, hostPage: usize): void {
-  store<usize>(page << 2, hostPage >> 12, HOST_PAGE_TABLE);
 }
 
 /** The address of a host page's word in a table that has one for each. */
@@ -130,7 +113,6 @@ function addHostPage(page: u32): usize {
 export function hostPageForHost(page: u32): usize {
   if (isAbsent(page)) fetchPage(page);
   else if (isUnused(page)) setHostPage(page, takeHostPage());
-  else if (sharedHostPageOf(page)) endCopyOnWrite(sharedHostPageOf(page));
   assert(tableWord(page) >= HOST_PAGES, 'the host did not supply an absent page');
   return tableWord(page);
 }
@@ -150,15 +132,15 @@ export function writtenBitsOf(page: u32): u32 {
   if (word === PageState.Unused) return 0;
   if (word === PageState.Absent) return PageUse.WrittenEver;
   if (word === PageState.AbsentAndRecent) return PageUse.Written;
-  return pageUse(word < HOST_PAGES ? word << 12 : word) & PageUse.Written;
+  return pageUse(word) & PageUse.Written;
 }
 
 /** Returns a host page that is all zeros. */
-export function takeHostPage(): usize {
+function takeHostPage(): usize {
   if (++residentPages >= residentLimit) leaveEngine();
-  const hostPage = spareHostPage;
-  if (!hostPage) return hostPageAllocator.take(PAGE_SIZE);
-  spareHostPage = load<usize>(hostPage);
+  const hostPage = spareHostPage ? spareHostPage : hostPageAllocator.take(PAGE_SIZE);
+  if (spareHostPage) spareHostPage = load<usize>(hostPage);
+  // This clears the link. It also makes a fresh page's first access a write, where a read would cost a second fault.
   store<usize>(hostPage, 0);
   setPageUse(hostPage, 0);
   return hostPage;
@@ -167,7 +149,7 @@ export function takeHostPage(): usize {
 /** Puts a guest page's host page, which has to be all zeros, on the free list. */
 export function releaseHostPage(page: u32, state: PageState = PageState.Unused): void {
   const hostPage = hostPageOf(page);
-  assert(isBlank(hostPage) && !(pageUse(hostPage) & (PageUse.Code | PageUse.CopyOnWrite | PageUse.Spare)));
+  assert(isBlank(hostPage) && !(pageUse(hostPage) & (PageUse.Code | PageUse.Spare)));
   setPageState(page, state);
   store<usize>(hostPage, spareHostPage);
   setPageUse(hostPage, PageUse.Spare);

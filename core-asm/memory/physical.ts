@@ -5,7 +5,6 @@ import { readMmio, writeMmio } from '../host';
 import { sizeMask } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
-import { endCopyOnWrite } from './copy-on-write';
 import { hostPageOf, PageUse, pageUse, residentHostPageOf, setPageUse } from './host-pages';
 import { guestPageAt, IGNORE, isGuestPage, isReadWrite } from './regions';
 
@@ -32,7 +31,6 @@ export function residentAddress(physical: u64): usize {
 /** Call it before any write to a host page that does not take the TLB's fast path. The range lies within one page. */
 export function noteWrite(host: usize, length: u32): void {
   assert((u32(host) & PAGE_MASK) + length <= PAGE_SIZE);
-  if (pageUse(host) & PageUse.CopyOnWrite) endCopyOnWrite(host & ~PAGE_MASK);
   const use = pageUse(host);
   setPageUse(host, use | PageUse.Written);
   if (use & PageUse.Code) overwriteCode(host, length);
@@ -46,7 +44,7 @@ export function noteWrite(host: usize, length: u32): void {
 export function admitFastWrites(physical: u64, hostPage: usize, write: bool): bool {
   const use = pageUse(hostPage);
   if (!write && (use & PageUse.Written) !== PageUse.Written) return false;
-  if (use & (PageUse.Code | PageUse.CopyOnWrite) || !isReadWrite(physical)) return false;
+  if (use & PageUse.Code || !isReadWrite(physical)) return false;
   setPageUse(hostPage, use | PageUse.FastWrites | PageUse.Written);
   return true;
 }

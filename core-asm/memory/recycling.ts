@@ -29,7 +29,7 @@ export function recycleBlankHostPages(): void {
   for (let index: u32 = 0; index < newPageCount; index++) {
     const page = load<u32>(NEW_PAGES + index * 4);
     const hostPage = residentHostPageOf(page);
-    if (!hostPage || pageUse(hostPage) & (PageUse.Code | PageUse.CopyOnWrite) || !isBlank(hostPage)) continue;
+    if (!hostPage || pageUse(hostPage) & PageUse.Code || !isBlank(hostPage)) continue;
     store<u8>(page >> 3, load<u8>(page >> 3, RECYCLED_PAGES) | (1 << u8(page & 7)), RECYCLED_PAGES);
     releaseHostPage(page);
     hasReleased = true;

@@ -29,10 +29,8 @@ export const TRANSLATOR_OUTPUT: usize = TRANSLATOR_SCRATCH + 2 * MIB;
 export const TRANSLATOR_OUTPUT_END: usize = TRANSLATOR_OUTPUT + 40 * MIB;
 /** For each host page, the number of the guest page that it holds. */
 export const PAGE_OWNERS: usize = TRANSLATOR_OUTPUT_END;
-/** For each host page that is shared, the number of the guest page that was copied: see memory/copy-on-write.ts. */
-export const COPY_SOURCES: usize = PAGE_OWNERS + 4 * MAX_HOST_PAGES;
 /** For each host page, a pointer to a TLB entry: see memory/tlb.ts. */
-export const DATA_ENTRIES: usize = COPY_SOURCES + 4 * MAX_HOST_PAGES;
+export const DATA_ENTRIES: usize = PAGE_OWNERS + 4 * MAX_HOST_PAGES;
 /** Decoded blocks, and what is known of their translations. */
 export const CODE_ARENA: usize = DATA_ENTRIES + 4 * MAX_HOST_PAGES;
 export const CODE_ARENA_END: usize = CODE_ARENA + 176 * MIB;

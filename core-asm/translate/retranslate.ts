@@ -60,8 +60,7 @@ function isSampled(exit: Exit): bool {
 }
 
 function isWorthMerging(exit: Exit, addedSize: u32, generation: u32): bool {
-  const needed =
-    u64((exit.region.size + addedSize) * unit() * JUMPS_PER_INSTRUCTION) << u64(min<u32>(generation, 32) >> 1);
+  const needed = u64((exit.region.size + addedSize) * unit() * JUMPS_PER_INSTRUCTION) << u64(min(generation, 32) >> 1);
   return u64(exit.uses) >= needed && canBeReplaced(exit.region);
 }
 

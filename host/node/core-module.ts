@@ -1,9 +1,6 @@
 import { readFileSync } from 'node:fs';
+import { importSharedMemory } from '../machine/core/shared-import.js';
 import { packageFile } from './package-files.js';
-
-/** The import of the memory, up to its limits' flags. */
-const MEMORY_IMPORT = '\x03env\x06memory\x02';
-const SHARED = 2;
 
 let compiled: WebAssembly.Module | undefined;
 
@@ -17,9 +14,7 @@ export function loadCoreModule(): WebAssembly.Module {
   return compiled;
 }
 
-/** The same for a shared memory. That is not the default, as the size of one does not urge V8 to collect it. */
+/** The same for a shared memory. That is not the default, as V8 ignores such a memory's size when it schedules GC. */
 export function loadSharingCoreModule(): WebAssembly.Module {
-  const bytes = readCore();
-  bytes[bytes.indexOf(MEMORY_IMPORT, 0, 'latin1') + MEMORY_IMPORT.length] |= SHARED;
-  return new WebAssembly.Module(bytes);
+  return new WebAssembly.Module(importSharedMemory(readCore()));
 }

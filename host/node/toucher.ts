@@ -1,24 +1,28 @@
 /**
- * A thread that touches the core's memory just before the core needs it. Wasm memory cannot ask for huge pages, and
- * a boot's forty thousand page faults would otherwise take up to half a second of the guest's thread.
+ * A thread that takes the host's page faults on the Wasm memory just before the core would. Wasm memory cannot ask for
+ * huge pages, and a boot touches some thirty thousand small ones. docs/performance.md has the measurements.
  */
 import { availableParallelism } from 'node:os';
 import { type MessagePort, Worker } from 'node:worker_threads';
 import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
 
+/** How far the thread runs ahead of the core, at most. */
 const LONGEST_LEAD = 16 * 2 ** 20;
 
-interface Brief {
+interface ThreadData {
   buffer: ArrayBufferLike;
   firstHostPage: number;
   longestLead: number;
 }
 
-/** The thread's whole program, so it may name nothing outside itself. See core-asm/state/bump-allocator.ts. */
-function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: Brief): void {
+/**
+ * The thread's whole program. It is passed as source text, so it may use nothing from outside itself. It follows the
+ * allocators of core-asm/state/bump-allocator.ts, and touches a page with an atomic write that changes no bit.
+ */
+function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: ThreadData): void {
   const PAGE = 4096;
   const STRIDE = 16 * PAGE;
-  // The kernel's file will go here, while the program is still loading. Backwards, the threads meet only once.
+  // The kernel's file will be loaded here. That goes upwards and this goes downwards, so the threads meet only once.
   const firstHostPages = new Int32Array(buffer, firstHostPage);
   for (let at = longestLead - PAGE; at >= 0; at -= PAGE) Atomics.or(firstHostPages, at / 4, 0);
   port.once('message', ({ grown, allocators }: { grown: SharedArrayBuffer; allocators: number }) => {
@@ -27,7 +31,7 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: B
     const touched = [firstHostPage + longestLead, 0];
     const advance = (index: number): boolean => {
       const [start, next, end] = [1, 2, 3].map((field) => Atomics.load(words, signal + index * 3 + field) >>> 0);
-      // Once the core has caught up, the two threads take turns, and do not both wait for the same page.
+      // If the core has caught up, skip ahead of it, so that the two threads do not fault on the same pages.
       const from = touched[index] > next ? touched[index] : next + 2 * STRIDE - (next % PAGE);
       const to = Math.min(from + STRIDE, end, next + Math.min((end - start) / 32, longestLead));
       for (let at = from; at + PAGE <= to; at += PAGE) {
@@ -47,16 +51,16 @@ let helper: MemoryHelper | undefined;
 
 /** Starts the thread, if it has not been. It serves the one machine of a process, until the process ends. */
 export function toucher(): MemoryHelper | undefined {
-  if (availableParallelism() > 1) helper ??= startThread();
+  if (availableParallelism() > 1) helper ??= startToucher();
   return helper;
 }
 
-function startThread(): MemoryHelper {
+/** Without the thread a guest only runs slower, so by default its failure is ignored. */
+export function startToucher(onError: (error: Error) => void = () => {}): MemoryHelper {
   const memory = growableMemory(LONGEST_LEAD);
-  const workerData: Brief = { buffer: memory.buffer, firstHostPage: RAM_POOL, longestLead: LONGEST_LEAD };
+  const workerData: ThreadData = { buffer: memory.buffer, firstHostPage: RAM_POOL, longestLead: LONGEST_LEAD };
   const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
   const worker = new Worker(program, { eval: true, workerData, env: {}, execArgv: [], stdout: true, stderr: true });
-  // Without the thread the guest only runs slower.
-  worker.on('error', () => {}).unref();
+  worker.on('error', onError).unref();
   return { memory, follow: (allocators) => worker.postMessage({ grown: memory.buffer, allocators }) };
 }

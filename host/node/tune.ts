@@ -1,4 +1,4 @@
-/** Settings of the whole process, for the commands that own one. The API leaves them alone. */
+/** Settings that affect the whole process. The command line makes them, and the API does not. */
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 
@@ -7,15 +7,15 @@ const LARGEST_NICENESS = 19;
 
 const HINTS = ['--experimental-wasm-branch-hinting', '--experimental-wasm-compilation-hints'];
 
-/** By the major version of V8, as it prints an error for a flag that it lacks. */
+/** The flags for each major version of V8, which prints an error for a flag that it does not know. */
 const FLAGS: Record<string, string[]> = {
   11: [
-    // It optimises much sooner than later versions do, and so keeps the other core too busy.
+    // By default V8 11 optimises much sooner than later versions do, which keeps the second core too busy.
     '--wasm-tiering-budget=6000000',
     '--interrupt-budget=1500000',
-    // Translated functions are validated when they are first compiled, not once more before that.
+    // Validate a translated function when it is first compiled, and not in an extra pass before that.
     '--wasm-lazy-validation',
-    // Copies of a guest's loops take longer to optimise, and run no faster.
+    // Unrolled or peeled guest loops take longer to optimise, and run no faster.
     '--no-wasm-loop-unrolling',
     '--no-wasm-loop-peeling',
     ...HINTS,
@@ -30,7 +30,7 @@ export function followsCompilationHints(): boolean {
   return isTuned;
 }
 
-/** Call it just before the core is made: after a change of flags, Node compiles its own modules afresh. */
+/** Call it as late as possible. A change of flags invalidates the code cache of Node's built-in modules. */
 export async function tuneV8(): Promise<void> {
   const flags = FLAGS[process.versions.v8.split('.')[0]];
   if (!flags) return;
@@ -39,7 +39,10 @@ export async function tuneV8(): Promise<void> {
   isTuned = true;
 }
 
-/** V8 has four threads to optimise with, which would crowd the guest's off a small host. Only Linux ranks threads. */
+/**
+ * Lowers the priority of all threads but the guest's. V8's four compiler threads would otherwise take CPU time from it
+ * on a small host. Only Linux has priorities for single threads.
+ */
 export function putOtherThreadsLast(): void {
   if (process.platform !== 'linux') return;
   try {

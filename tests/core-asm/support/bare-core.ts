@@ -20,6 +20,7 @@ export interface BareOptions {
   ram?: number;
   /** Further settings of the core, such as a small `poolSize`. */
   config?: Partial<CoreConfig>;
+  module?: WebAssembly.Module;
   /** Where the GDT, IDT, TSS, handlers and their stack are in the linear space. If set, nothing else is mapped. */
   systemBase?: bigint;
   bus?: Partial<CoreBus>;
@@ -103,7 +104,7 @@ export class BareCore {
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
     const { compilesInBackground } = options;
     this.core = new Core(
-      coreUnderTest(),
+      options.module ?? coreUnderTest(),
       { ...config, ...options.config, compilesInBackground, features: parseCpu(options.cpu ?? 'x86-64-v2').features },
       { ...this.#quietBus(), ...options.bus },
     );
