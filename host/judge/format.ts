@@ -11,6 +11,7 @@ export function formatResult(result: Result, { color = false }: { color?: boolea
   const paint: Paint = (name, text) => (color ? `\x1b[${COLORS[name]}m${text}\x1b[0m` : text);
   const { verdict, reason, message, report, statistics } = result;
   const sections: [string, string[] | undefined][] = [
+    ['The likeliest cause', report?.cause === undefined ? undefined : causeLines(report.cause, message)],
     ...(report ? reportSections(report, paint) : []),
     ['Statistics', statistics && statisticLines(result, statistics)],
   ];
@@ -22,6 +23,12 @@ export function formatResult(result: Result, { color = false }: { color?: boolea
   return [...body, `zeropage: ${label}: ${message} [${report ? `stage: ${report.stage}; ` : ''}${times}]`].join('\n');
 }
 
+/** The cause, and then what it led to. The message of a panic already begins with its cause. */
+function causeLines(cause: string, message: string): string[] {
+  const opening = `${cause}; then `;
+  return [cause, `then ${message.startsWith(opening) ? message.slice(opening.length) : message}`];
+}
+
 function reportSections(report: FailureReport, paint: Paint): [string, string[] | undefined][] {
   const { cpu, consoleTail, diff } = report;
   const tail = consoleTail.length > 0 ? consoleTail : ['(nothing)'];
@@ -31,7 +38,7 @@ function reportSections(report: FailureReport, paint: Paint): [string, string[] 
     ['The end of the console', diff ? undefined : tail],
     ['From the golden file (-) to the console (+)', diff?.map(paintChange)],
     ['The VGA screen', report.screen],
-    ["The end of the kernel's log, from guest memory", report.kernelLog],
+    ["The kernel's log, from guest memory", report.kernelLog],
     ['Exceptions, from the first', report.exceptions?.map(formatException)],
     [`The CPU${moment}, in ${cpu?.mode} mode, ring ${cpu?.privilegeLevel}`, cpu && registerLines(cpu)],
     ['Code', cpu && codeLines(cpu)],

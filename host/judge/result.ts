@@ -17,6 +17,7 @@ export const REASONS = [
   'test-failed',
   'timeout',
   'emulator-error',
+  'interrupted',
 ] as const;
 
 export type Reason = (typeof REASONS)[number];
@@ -24,7 +25,7 @@ export type Verdict = 'pass' | 'fail' | 'timeout' | 'error';
 
 export const EXIT_STATUS = { pass: 0, fail: 1, badInput: 2, error: 70, timeout: 124 } as const;
 
-/** How a run ended. It survives JSON. */
+/** How a run ended. It is plain data, which JSON can hold. */
 export interface Result {
   verdict: Verdict;
   reason: Reason;
@@ -46,6 +47,8 @@ export interface Result {
 
 /** Addresses and registers are hexadecimal text, as JSON has no 64-bit numbers. */
 export interface FailureReport {
+  /** An earlier message that most likely explains the failure, such as that the initrd did not unpack. */
+  cause?: string;
   /** How far the boot got. */
   stage: string;
   /** The last lines, without colours and control codes. */
@@ -56,7 +59,7 @@ export interface FailureReport {
   exceptions?: ReportedException[];
   /** At the fault if there was one, and otherwise at the end. */
   cpu?: CpuReport;
-  /** Where the serial line was silent: the VGA text screen, and the end of the kernel's log as it stands in memory. */
+  /** Where the console did not show the failure: the VGA text screen, and the kernel's log from guest memory. */
   screen?: string[];
   kernelLog?: string[];
   /** For `emulator-error`: our own stack trace. */

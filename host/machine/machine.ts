@@ -54,6 +54,12 @@ export class Machine {
     return this.#board.clock.nextDeadline;
   }
 
+  /** Whether neither a timer nor input can ever take the CPU out of the code that it is running. */
+  get nothingCanInterrupt(): boolean {
+    const isAlone = this.description.cpus === 1;
+    return isAlone && this.#board.clock.nextWake === Number.POSITIVE_INFINITY && !this.#board.inputWakesCpu;
+  }
+
   /** How far the boot has come, in the firmware's words. */
   get stage(): string {
     return this.#stage;

@@ -7,9 +7,18 @@ export interface Goal {
   signal?: AbortSignal;
 }
 
+/** An error from a goal rejects the call that waits for it, and leaves the run alone. */
+function ask(goal: Goal, quiet: boolean): boolean | Promise<never> {
+  try {
+    return goal.reached(quiet);
+  } catch (error) {
+    return Promise.reject(error);
+  }
+}
+
 /** The goals that callers are waiting for. */
 export class Goals {
-  readonly #waiting = new Map<Goal, (reached: boolean) => void>();
+  readonly #waiting = new Map<Goal, (reached: boolean | Promise<never>) => void>();
 
   /** `ended` settles when the run's result is complete. */
   constructor(private readonly ended: Promise<unknown>) {}
@@ -43,16 +52,17 @@ export class Goals {
   settleReached(quiet: boolean): boolean {
     const before = this.#waiting.size;
     for (const [goal, settle] of this.#waiting) {
-      if (!goal.reached(quiet)) continue;
+      const reached = ask(goal, quiet);
+      if (!reached) continue;
       this.#waiting.delete(goal);
-      settle(true);
+      settle(reached);
     }
     return this.#waiting.size < before;
   }
 
-  /** The guest will print no more, so each has its last chance. */
+  /** The guest will print no more, so each goal is asked one last time. */
   settleAll(): void {
-    for (const [goal, settle] of this.#waiting) settle(goal.reached(true));
+    for (const [goal, settle] of this.#waiting) settle(ask(goal, true));
     this.#waiting.clear();
   }
 }

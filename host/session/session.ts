@@ -1,6 +1,8 @@
 import { InputError } from '../../common/input-error.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
-import type { Transcript } from '../judge/console/transcript.js';
+import type { TypedText } from '../judge/console/echo.js';
+import { NEWLINE, type Transcript } from '../judge/console/transcript.js';
+import type { LogLocation } from '../judge/linux/index.js';
 import { codeAddress, exceptionChain, formatException } from '../judge/report/exceptions.js';
 import type { ExplainedEnding, Result } from '../judge/result.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
@@ -20,14 +22,14 @@ import { TimeLimits } from './time-limits.js';
 const TURN_MILLISECONDS = 8;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
-/** A guest that has idled in silence for this long waits for input, and its clock need not race on. */
-const BORED_TICKS = 3600 * TICKS_PER_SECOND;
+/** A guest that has idled in silence for this long is waiting for input, so its clock is slowed down. */
+const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
 /** What the surroundings of a session add to it. */
 export interface SessionHooks {
   /** A byte from COM2 to COM4, as ports 1 to 3, in the middle of the run. The guest waits for a promise from it. */
   auxiliaryOutput?(byte: number, port: number): unknown;
-  /** By `performance.now()`, for input that is ready at once if it is ready at all, as a pipe is. */
+  /** When the input was opened, by `performance.now()`. Data that a pipe held then is ready with no further wait. */
   inputOpenSince?: number;
   /** Stores what the run leaves behind. The machine is as the guest left it. */
   publish?(result: Result): Promise<void>;
@@ -52,6 +54,8 @@ export class Session {
   readonly #stop = new AbortController();
   readonly #limits: TimeLimits;
   readonly #firstInstruction: number;
+  /** Why the run is being stopped, where that is not a plain `stop()`. */
+  #interruption: Conclusion | undefined;
   #failure: { error: unknown } | undefined;
   #state: 'paused' | 'running' | 'ending' = 'paused';
   #lastTurn = 0;
@@ -91,6 +95,24 @@ export class Session {
     return this.#referee.stage;
   }
 
+  get typed(): TypedText {
+    return this.#referee.typed;
+  }
+
+  get logLocation(): LogLocation | undefined {
+    return this.#referee.logLocation;
+  }
+
+  /** How much of the wall timeout is left. */
+  get millisecondsLeft(): number {
+    return this.#limits.millisecondsLeft;
+  }
+
+  /** Call once a snapshot's RAM is in place. */
+  restored(): void {
+    this.#referee.restored();
+  }
+
   /** Whether the run was cut short with no result. */
   get failed(): boolean {
     return this.#failure !== undefined;
@@ -104,6 +126,7 @@ export class Session {
   }
 
   give(input: Input): void {
+    if (input.kind === 'serial' && input.port === 0) this.#referee.typed.add(input.bytes);
     this.#driver.give(input);
     this.#alarm.ring();
   }
@@ -136,6 +159,12 @@ export class Session {
     this.machine.requestStop();
     this.#start();
     return this.ended;
+  }
+
+  /** Ends the run for a signal. Unlike `stop`, this never passes. */
+  interrupt(signal: string, exitStatus: number): Promise<Result> {
+    if (!this.#stop.signal.aborted) this.#interruption = { kind: 'interrupted', signal, exitStatus };
+    return this.stop();
   }
 
   /** Cuts the run short with no result. */
@@ -181,10 +210,11 @@ export class Session {
     if (this.#driver.repeating || this.#referee.verdict) return;
     this.#output.push(byte);
     this.#referee.consoleByte(byte);
-    if (this.#settleGoals()) this.machine.requestStop();
+    // Slow patterns can make one slice of the run last long, so the wall timeout is checked at each line too.
+    if (this.#settleGoals() || (byte === NEWLINE && this.#limits.millisecondsLeft <= 0)) this.machine.requestStop();
   }
 
-  /** Returns whether any was reached. */
+  /** Returns whether any goal was reached. */
   #settleGoals(): boolean {
     if (!this.#goals.settleReached(this.#referee.quiet)) return false;
     this.#output.flush();
@@ -229,7 +259,8 @@ export class Session {
   }
 
   #limitReached(): Conclusion | undefined {
-    return this.#stop.signal.aborted ? { kind: 'quit' } : this.#limits.exceeded(this.machine.ticks);
+    if (this.#stop.signal.aborted) return this.#interruption ?? { kind: 'quit' };
+    return this.#limits.exceeded(this.machine.ticks);
   }
 
   /** Runs the guest for a slice, or waits for what it needs. */
@@ -256,8 +287,8 @@ export class Session {
       case 'idle':
         if (event.kind === 'idle' && event.wakeAt === undefined) return this.#awaitInput();
         this.#referee.check(event.kind === 'deadline');
-        this.#settleGoals();
-        if (event.kind === 'idle' && this.#isBored()) await this.#alarm.sleep(NAP_MILLISECONDS);
+        if (!this.#settleGoals() && this.#endsAsStuck()) return { kind: 'stuck', hasTimeLimit: this.#limits.areSet };
+        if (event.kind === 'idle' && this.#hasIdledLong()) await this.#alarm.sleep(NAP_MILLISECONDS);
         return undefined;
       case 'reset':
       case 'triple-fault':
@@ -269,14 +300,20 @@ export class Session {
     }
   }
 
-  #isBored(): boolean {
+  /** A debugger can move a stuck CPU, a replay ends where its recording does, and `runFor` ends by itself. */
+  #endsAsStuck(): boolean {
+    const isSupervised = this.settings.gdb !== undefined || this.settings.replay !== undefined;
+    return this.#referee.isStuck && !isSupervised && this.#goals.nextTicks === Number.POSITIVE_INFINITY;
+  }
+
+  #hasIdledLong(): boolean {
     const silence = this.machine.ticks - this.#referee.lastByteAt;
-    return this.#input.open && !this.#runsFreely && silence > BORED_TICKS;
+    return this.#input.open && !this.#runsFreely && silence > LONG_IDLE_TICKS;
   }
 
   /** No timer is set, so guest time stands still until there is input. */
   async #awaitInput(): Promise<Conclusion | undefined> {
-    this.#referee.fallQuiet();
+    this.#referee.idle();
     if (this.#settleGoals() || this.#referee.verdict || this.#runsFreely) return undefined;
     const goalTicks = this.#goals.nextTicks;
     if (goalTicks < Number.POSITIVE_INFINITY) {
@@ -287,7 +324,7 @@ export class Session {
     return undefined;
   }
 
-  /** The core takes all that it has not interpreted for translated, which would include a snapshot's past. */
+  /** The core counts every instruction that it did not interpret as translated, even those from before a snapshot. */
   #statistics(): Record<string, number> {
     const counters = this.machine.core.statistics();
     return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };

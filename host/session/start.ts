@@ -1,10 +1,13 @@
 /** From settings to a `Vm`, on any platform. host/frontends/api/boot.ts and host/frontends/web/boot-bytes.ts supply the files. */
 import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
+import { initrdWarnings } from '../../bios/linux/initrd-format.js';
 import { planFirmware, resumeFirmware } from '../../bios/plan.js';
 import type { MachineDescription } from '../../devices/description.js';
 import { loadHardware } from '../../devices/hardware.js';
+import type { LogLocation } from '../judge/linux/index.js';
 import { readSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
+import type { References } from '../judge/verdict/referee.js';
 import type { MachineConfig, MachineHost } from '../machine/config.js';
 import { Machine } from '../machine/machine.js';
 import type { Codec } from '../machine/snapshot/codec.js';
@@ -17,14 +20,14 @@ import { type FileReader, loadFile } from './request.js';
 import { Session, type SessionHooks } from './session.js';
 import { Vm } from './vm.js';
 
-export interface Timekeeping {
+export interface Timekeeping extends Pick<References, 'reviseEnding'> {
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
   /** Takes the place of the virtual clock. The guest then runs whether or not a call is awaited. */
   attachDriver?(machine: Machine): Driver | Promise<Driver>;
 }
 
-/** Everything that the settings name, read or opened. */
+/** Everything that the settings name, already read or opened. */
 export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'release'> {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
@@ -33,6 +36,8 @@ export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOut
   snapshot?: SnapshotFile;
   symbols?: NamedBytes;
   golden?: string;
+  /** Applies `failOn` to every line of the kernel's log in memory, and not only to its reports. */
+  failOnWholeLog?: boolean;
   attachments?: readonly Attachment[];
   /** The machine that the recording of a replay describes. */
   recorded?: { name: string; machine: MachineDescription };
@@ -92,8 +97,19 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     release,
     publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
   };
-  const session: Session = new Session(settings, create, { golden, symbols }, hooks, materials.startedAt);
+  const warnings = initrdWarnings(materials.request);
+  for (const warning of warnings) settings.onMessage?.(warning.endsWith('?') ? warning : `${warning}.`);
+  const references: References = {
+    golden,
+    symbols,
+    knownCause: warnings[0]?.split('. ')[0],
+    failOnWholeLog: materials.failOnWholeLog,
+    logLocation: snapshot?.logLocation as LogLocation | undefined,
+    reviseEnding: materials.reviseEnding,
+  };
+  const session: Session = new Session(settings, create, references, hooks, materials.startedAt);
   await snapshot?.fillMemory(session.machine.core.ram);
+  if (snapshot) session.restored();
   settings.signal?.throwIfAborted();
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);

@@ -9,9 +9,9 @@ const LONGEST_GUEST_SECONDS = 25 * 24 * 3600;
 export class TimeLimits {
   /** In ticks. */
   readonly guestDeadline: number;
-  /** Up to the last pause. */
+  /** The wall time that was used up to the last pause. */
   #spentMilliseconds: number;
-  #runningSince = 0;
+  #runningSince: number | undefined;
 
   /** It starts paused. `startedAt` is when loading began, by `performance.now()`. */
   constructor(
@@ -24,12 +24,22 @@ export class TimeLimits {
     this.#spentMilliseconds = performance.now() - startedAt;
   }
 
+  get areSet(): boolean {
+    return Number.isFinite(Math.min(this.settings.timeout, this.settings.guestTimeout));
+  }
+
+  get millisecondsLeft(): number {
+    const running = this.#runningSince === undefined ? 0 : performance.now() - this.#runningSince;
+    return 1000 * this.settings.timeout - this.#spentMilliseconds - running;
+  }
+
   resume(): void {
     this.#runningSince = performance.now();
   }
 
   pause(): void {
-    this.#spentMilliseconds += performance.now() - this.#runningSince;
+    this.#spentMilliseconds += performance.now() - (this.#runningSince ?? performance.now());
+    this.#runningSince = undefined;
   }
 
   /** For a running guest: the limit that has run out, if one has. */
@@ -38,7 +48,6 @@ export class TimeLimits {
     if (ticks >= this.guestDeadline) {
       return { kind: 'timeout', clock: 'guest', seconds: Math.min(guestTimeout, LONGEST_GUEST_SECONDS) };
     }
-    const spent = this.#spentMilliseconds + performance.now() - this.#runningSince;
-    return spent >= 1000 * timeout ? { kind: 'timeout', clock: 'wall', seconds: timeout } : undefined;
+    return this.millisecondsLeft <= 0 ? { kind: 'timeout', clock: 'wall', seconds: timeout } : undefined;
   }
 }

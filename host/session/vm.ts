@@ -2,11 +2,14 @@ import { utf8 } from '../../common/bytes.js';
 import { hex } from '../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { TextScreen } from '../../devices/vga.js';
-import { describe, type Found, type Pattern, search } from '../judge/console/search.js';
-import { TRANSCRIPT_LIMIT } from '../judge/console/transcript.js';
+import type { TypedText } from '../judge/console/echo.js';
+import { describe, type Found, type Pattern } from '../judge/console/search.js';
+import { TRANSCRIPT_LIMIT, type Transcript } from '../judge/console/transcript.js';
 import { formatResult } from '../judge/format.js';
-import { screenLines, TAIL_LINES } from '../judge/report/report.js';
+import { TAIL_LINES } from '../judge/report/excerpt.js';
+import { screenLines } from '../judge/report/report.js';
 import type { Result } from '../judge/result.js';
+import { searchPastEcho } from '../judge/verdict/expectations.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
 import { type ExecResult, shellCall } from './exec.js';
@@ -78,6 +81,27 @@ export class Vm implements AsyncDisposable {
     return this.#session?.machine.unreadInput(port) ?? 0;
   }
 
+  /** @internal The console so far, and what was typed at it. */
+  get history(): { transcript: Transcript; typed: TypedText } {
+    const { transcript, typed } = this.#live;
+    return { transcript, typed };
+  }
+
+  /** @internal How much of the wall timeout is left. It keeps counting down after the run has ended. */
+  get millisecondsLeft(): number {
+    return this.#session?.millisecondsLeft ?? Number.POSITIVE_INFINITY;
+  }
+
+  /** @internal Ends the run for a signal. The call that waits for the run gets the result. */
+  interrupt(signal: string, exitStatus: number): void {
+    this.#session?.interrupt(signal, exitStatus);
+  }
+
+  /** @internal Like `waitFor`, but the echo of a typed command's argument does not count. */
+  async waitPastEcho(pattern: string | RegExp): Promise<void> {
+    await this.#find(pattern, `the console showed ${describe(pattern)}`, {}, this.#live.typed);
+  }
+
   /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */
   async wait(): Promise<Result> {
     await this.#session?.pursue({ reached: () => false });
@@ -112,7 +136,7 @@ export class Vm implements AsyncDisposable {
     this.#session?.sendBreak();
   }
 
-  /** Runs a command in a subshell of the console's shell, with empty input. Calls take their turns. */
+  /** Runs a command in a subshell of the console's shell, with empty input. Calls run one after the other. */
   exec(command: string, options: WaitOptions = {}): Promise<ExecResult> {
     const done = this.#lastExec.then(() => this.#exec(command, options));
     this.#lastExec = done.catch(() => {});
@@ -183,11 +207,12 @@ export class Vm implements AsyncDisposable {
     const start = (await this.#find(opening, awaited, options)).end;
     const { end } = await this.#find(closing, awaited, options);
     if (start < transcript.start) throw new RangeError(`exec takes at most ${TRANSCRIPT_LIMIT} characters of output`);
-    return parse(transcript.slice(start, end - closing.length));
+    // Only the shell's own stream is taken, as a printk may have landed inside the answer.
+    return parse(transcript.slice(start, end, transcript.streamAt(start - 1)).slice(0, -closing.length));
   }
 
-  async #find(pattern: Pattern, awaited: string, options: WaitOptions): Promise<Found> {
-    const looking = search(this.#live.transcript, pattern, this.#cursor);
+  async #find(pattern: Pattern, awaited: string, options: WaitOptions, typed?: TypedText): Promise<Found> {
+    const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, typed);
     let found: Found | undefined;
     const reached = (quiet: boolean): boolean => {
       found = looking.advance(quiet);

@@ -40,9 +40,9 @@ test('a replay refuses another guest, and attaches no file by itself', async () 
 });
 
 test.each([
-  ['SIGTERM', /quit/],
-  ['SIGKILL', /cut short.*quit/s],
-])('a run that %s ends still replays', async (signal, message) => {
+  ['SIGTERM', 0, /quit/],
+  ['SIGKILL', 2, /error \(interrupted\): .* is cut short/],
+])('a run that %s ends still replays', async (signal, expected, message) => {
   const recording = join(scratchFolder(), 'run.rec');
   const pty = new Pty([process.execPath, CLI, 'boot', probeKernel(), ...ECHO, '--record', recording]);
   onTestFinished(() => pty.close());
@@ -54,5 +54,9 @@ test.each([
   process.kill(pty.pid, signal);
   await pty.exited;
   const { status, stdout, stderr } = await zeropage(['boot', '--replay', recording]);
-  expect([status, stdout, stderr]).toEqual([0, expect.stringMatching(/done\s+one/), expect.stringMatching(message)]);
+  expect([status, stdout, stderr]).toEqual([
+    expected,
+    expect.stringMatching(/done\s+one/),
+    expect.stringMatching(message),
+  ]);
 });

@@ -1,9 +1,8 @@
 import { readFileSync } from 'node:fs';
-import { beforeAll, describe, expect, it, vi } from 'vitest';
-import { fromHex } from '../../common/bytes.js';
+import { beforeAll, describe, expect, it } from 'vitest';
 import { type BootOptions, boot, restore } from '../../host/index.js';
-import { Machine } from '../../host/machine/machine.js';
 import { stockImage } from '../support/guests.js';
+import { addressOf, BUGS, plantBug } from '../support/kernel-bugs.js';
 import { runToEnd } from '../support/tiny-guests.js';
 
 const PROMPT = '/ # ';
@@ -36,12 +35,8 @@ function typed(line: string, options: BootOptions = {}) {
 
 /** Gives the kernel a real bug: one of its functions begins with `ud2`. */
 async function broken(snapshot: Uint8Array, name: string, options: BootOptions) {
-  const address = BigInt(`0x${new RegExp(`^(\\w+) . ${name}$`, 'm').exec(kallsyms)?.[1]}`);
-  const run = vi.spyOn(Machine.prototype, 'run').mockImplementationOnce(function (this: Machine, until) {
-    run.mockRestore();
-    this.core.memory.write(this.core.cpu.translate(address) as number, fromHex('0f 0b'));
-    return this.run(until);
-  });
+  const address = addressOf(name, kallsyms);
+  plantBug(address, BUGS.invalidOpcode);
   return { ...(await runToEnd({ restore: snapshot, guestTimeout: 5, ...options })), address };
 }
 

@@ -15,7 +15,8 @@ import type { Images } from '../../tools/replay/guest.js';
 import { type Keep, openAttachments } from './attachments.js';
 import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
 
-export interface BootHooks extends Pick<Materials, 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
+export interface BootHooks
+  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
   /** Wraps the fetch of the default guest, which can be slow. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
@@ -70,6 +71,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       golden,
       codec: async () => (await import('../../node/codec.js')).nodeCodec,
       auxiliaryOutput: hooks.auxiliaryOutput,
+      failOnWholeLog: hooks.failOnWholeLog,
       inputOpenSince: hooks.inputOpenSince,
       publish: publisher(settings),
       release,
@@ -124,6 +126,5 @@ async function timekeeping(
     bios: rom?.bytes,
     restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
   });
-  const { startTime, attach } = prepareDriver(settings, images, recording);
-  return { startTime, attachDriver: attach };
+  return prepareDriver(settings, images, recording);
 }

@@ -58,6 +58,7 @@ export class PlainTextFilter {
 }
 
 export function plainText(source: string | Uint8Array): string {
+  if (typeof source === 'string' && !/[^\n\t -~]/.test(source)) return source;
   let text = '';
   const filter = new PlainTextFilter((code) => {
     text += String.fromCharCode(code);

@@ -1,17 +1,21 @@
 import { InputError } from '../../../common/input-error.js';
+import { BoundedRegex } from './bounded-regex.js';
 import { plainText } from './plain-text.js';
-import { NEWLINE, type Transcript } from './transcript.js';
+import { NEWLINE, type Stream, type Transcript } from './transcript.js';
 
 export type Pattern = string | RegExp;
 
 export interface Found {
   /** The matched text and its groups. */
   match: RegExpMatchArray;
-  /** The transcript's position after it. */
+  /** The position in the transcript just after the match. */
   end: number;
 }
 
-/** Looks for one pattern in a growing transcript, in time linear in the text. */
+/**
+ * Looks for one pattern in a growing transcript, in time linear in the text. It looks in each stream alone, so that a
+ * printk inside a program's line hides nothing, and in the two together, for a pattern that runs from one to the other.
+ */
 export interface Search {
   /** Reads on to the transcript's end. `quiet` says that the guest has stopped printing, perhaps at a prompt. */
   advance(quiet: boolean): Found | undefined;
@@ -24,7 +28,17 @@ export function search(transcript: Transcript, pattern: Pattern, from: number): 
     : new RegexSearch(transcript, pattern, start);
 }
 
-export function searchableText(pattern: string): string {
+/** A test for a pattern in single lines that are not on the console. */
+export function lineMatcher(pattern: Pattern): (line: string) => boolean {
+  if (typeof pattern === 'string') {
+    const text = searchableText(pattern);
+    return (line) => `${line}\n`.includes(text);
+  }
+  const regex = compile(pattern);
+  return (line) => regex.exec(line) !== null;
+}
+
+function searchableText(pattern: string): string {
   const text = plainText(pattern);
   if (text === '') {
     throw new InputError(
@@ -38,11 +52,12 @@ export function describe(pattern: Pattern): string {
   return typeof pattern === 'string' ? JSON.stringify(pattern) : String(pattern);
 }
 
-/** Knuth, Morris and Pratt. */
+/** The Knuth-Morris-Pratt algorithm. */
 class TextSearch implements Search {
-  /** For each matched length, that of the longest proper suffix which is also a prefix. */
+  /** For each length of prefix, the length of its longest proper suffix that is also a prefix. */
   readonly #fallback = [0, 0];
-  #matched = 0;
+  /** How many characters of the text have matched so far. */
+  readonly #matched = { kernel: 0, program: 0, both: 0 };
 
   constructor(
     private readonly transcript: Transcript,
@@ -55,9 +70,14 @@ class TextSearch implements Search {
   }
 
   advance(): Found | undefined {
-    while (this.position < this.transcript.end) {
-      this.#matched = this.#extend(this.#matched, this.transcript.codeAt(this.position++));
-      if (this.#matched === this.text.length) return { match: [this.text], end: this.position };
+    const { transcript, text } = this;
+    const matched = this.#matched;
+    while (this.position < transcript.end) {
+      const stream = transcript.streamAt(this.position);
+      const code = transcript.codeAt(this.position++);
+      matched.both = this.#extend(matched.both, code);
+      matched[stream] = this.#extend(matched[stream], code);
+      if (matched.both === text.length || matched[stream] === text.length) return { match: [text], end: this.position };
     }
     return undefined;
   }
@@ -71,48 +91,106 @@ class TextSearch implements Search {
 
 /** The longest match that is sure to be found. */
 const REACH = 2048;
-/** A pattern that names a newline, or whose dot takes one, is shown the lines before the last as well. */
+/** A pattern that names a newline is also shown the lines before the current one. */
 const SPANS_LINES = /\\n|\\s\\S|\\S\\s|\[\^\]/;
 
+/** The transcript has no carriage returns, so `\r\n` in a pattern is taken as `\n`. */
+function compile({ source, flags }: RegExp): BoundedRegex {
+  return new BoundedRegex(new RegExp(source.replace(/\\r\??(?=\\n)/g, ''), `${flags.replace(/[gmy]/g, '')}gm`));
+}
+
+/** The most recent characters of one stream, or of both, each with its position in the transcript. */
+class Window {
+  text = '';
+  positions: number[] = [];
+  /** How many characters have come since the pattern was last tried here. */
+  untried = 0;
+
+  push(code: number, position: number): void {
+    this.text += String.fromCharCode(code);
+    if (this.positions.push(position) > 3 * REACH) this.keepLast(2 * REACH);
+  }
+
+  keepLast(count: number): void {
+    const dropped = Math.max(0, this.text.length - count);
+    this.text = this.text.slice(dropped);
+    this.positions = this.positions.slice(dropped);
+  }
+}
+
 /**
- * A pattern is tried when a line ends or the guest goes quiet. Tried at each byte, `version (\S+)` would stop at the
- * version's first digit.
+ * A regular expression is tried when a line ends or the guest goes quiet. If it were tried after each byte,
+ * `version (\S+)` would stop at the version's first digit.
  */
 class RegexSearch implements Search {
-  readonly #regex: RegExp;
+  readonly #regex: BoundedRegex;
   readonly #spansLines: boolean;
+  readonly #windows: Record<Stream | 'both', Window> = {
+    kernel: new Window(),
+    program: new Window(),
+    both: new Window(),
+  };
   #position: number;
-  #triedTo: number;
 
   constructor(
     private readonly transcript: Transcript,
     pattern: RegExp,
     private readonly from: number,
   ) {
-    const source = pattern.source.replace(/\\r\??(?=\\n)/g, '');
-    this.#regex = new RegExp(source, `${pattern.flags.replace(/[gmy]/g, '')}gm`);
-    this.#spansLines = pattern.dotAll || SPANS_LINES.test(source.replaceAll('[^\\n]', ''));
-    this.#position = this.#triedTo = from;
+    this.#regex = compile(pattern);
+    this.#spansLines = pattern.dotAll || SPANS_LINES.test(pattern.source.replaceAll('[^\\n]', ''));
+    // The text before `from` cannot match, but `^` has to know where its line began.
+    this.#position = Math.max(transcript.start, from - 2 * REACH);
   }
 
   advance(quiet: boolean): Found | undefined {
     const { transcript } = this;
+    const windows = this.#windows;
     while (this.#position < transcript.end) {
-      const lineEnded = transcript.codeAt(this.#position++) === NEWLINE;
-      const found = (lineEnded || this.#position - this.#triedTo >= REACH) && this.#attempt(lineEnded);
-      if (found) return found;
+      const position = this.#position++;
+      const code = transcript.codeAt(position);
+      const found = this.#read(windows[transcript.streamAt(position)], code, position);
+      const foundInBoth = this.#read(windows.both, code, position);
+      if (found || foundInBoth) return found ?? foundInBoth;
     }
-    return quiet && this.#triedTo < this.#position ? this.#attempt(false) : undefined;
+    if (!quiet) return undefined;
+    return this.#attempt(windows.program) ?? this.#attempt(windows.kernel) ?? this.#attempt(windows.both);
   }
 
-  #attempt(lineEnded: boolean): Found | undefined {
+  #read(window: Window, code: number, position: number): Found | undefined {
+    if (position >= this.from) window.untried++;
+    if (code !== NEWLINE || this.#spansLines) window.push(code, position);
+    if (code !== NEWLINE) return window.untried >= REACH ? this.#attempt(window) : undefined;
+    const found = this.#attempt(window);
+    // What is kept begins at the start of a line, unless that line is very long.
+    const { text } = window;
+    if (!this.#spansLines) window.keepLast(0);
+    else if (text.length > REACH) window.keepLast(text.length - text.lastIndexOf('\n', text.length - REACH - 1) - 1);
+    return found;
+  }
+
+  #attempt(window: Window): Found | undefined {
+    if (window.untried === 0) return undefined;
+    window.untried = 0;
+    const { text, positions } = window;
+    const isBoth = window === this.#windows.both;
+    if (isBoth && !this.#hasBothStreams(positions)) return undefined;
+    const first = positions.findIndex((position) => position >= this.from);
+    let match = this.#regex.exec(text, first < 0 ? text.length : first);
+    // A match within one stream is for that stream's window to find. Here, `^` may be the other stream's newline.
+    while (isBoth && match && !this.#hasBothStreams(positions.slice(match.index, match.index + match[0].length))) {
+      match = this.#regex.exec(text, match.index + Math.max(1, match[0].length));
+    }
+    if (!match) return undefined;
+    return {
+      match,
+      end: Math.max(this.from, (positions[match.index + match[0].length - 1] ?? this.#position - 2) + 1),
+    };
+  }
+
+  #hasBothStreams(positions: number[]): boolean {
     const { transcript } = this;
-    const end = lineEnded && !this.#spansLines ? this.#position - 1 : this.#position;
-    const last = this.#spansLines ? Math.max(transcript.start, end - REACH) : end;
-    const start = transcript.lineStart(last, 2 * REACH);
-    this.#triedTo = this.#position;
-    this.#regex.lastIndex = Math.max(0, this.from - start);
-    const match = this.#regex.exec(transcript.slice(start, end));
-    return match ? { match, end: start + match.index + match[0].length } : undefined;
+    const first = transcript.streamAt(positions[0] ?? 0);
+    return positions.some((position) => transcript.streamAt(position) !== first);
   }
 }

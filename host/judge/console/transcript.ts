@@ -4,23 +4,29 @@ import { PlainTextFilter } from './plain-text.js';
 export const TRANSCRIPT_LIMIT = 2 ** 22;
 export const NEWLINE = 0x0a;
 
-const TAIL_CHARACTERS = 32_768;
-const TAIL_LINE_LIMIT = 500;
+/**
+ * Two streams share the console. printk polls the UART, while a program's output goes through a tty, which uses the
+ * transmit interrupt. Firmware and small kernels also poll, so all of their output counts as `kernel`.
+ */
+export type Stream = 'kernel' | 'program';
+export const STREAMS: readonly Stream[] = ['kernel', 'program'];
+
+const EXCERPT_CHARACTERS = 131_072;
+const EXCERPT_LINE_LIMIT = 500;
+/** How many arguments one call of `String.fromCharCode` is given. */
 const ARGUMENT_LIMIT = 8192;
 
 /** The console as plain text, in bounded memory. A position counts characters from the start of the run. */
 export class Transcript {
-  /** Doubles up to the limit, and then wraps. */
-  #ring = new Uint16Array(4096);
+  /** Both buffers double in size up to the limit, and then wrap around. */
+  #codes = new Uint16Array(4096);
+  #streams = new Uint8Array(4096);
   #end = 0;
-  readonly #filter = new PlainTextFilter((code) => {
-    if (this.#end === this.#ring.length && this.#end < TRANSCRIPT_LIMIT) {
-      const full = this.#ring;
-      this.#ring = new Uint16Array(2 * full.length);
-      this.#ring.set(full);
-    }
-    this.#ring[this.#end++ % TRANSCRIPT_LIMIT] = code;
-  });
+  /** One filter per stream, as a printk can land inside a program's escape sequence or UTF-8 character. */
+  readonly #filters = {
+    kernel: new PlainTextFilter((code) => this.#append(code, 0)),
+    program: new PlainTextFilter((code) => this.#append(code, 1)),
+  };
 
   /** The oldest position that is still held. */
   get start(): number {
@@ -31,41 +37,60 @@ export class Transcript {
     return this.#end;
   }
 
-  push(byte: number): void {
-    this.#filter.push(byte);
+  push(byte: number, stream: Stream = 'kernel'): void {
+    this.#filters[stream].push(byte);
   }
 
   codeAt(position: number): number {
-    return this.#ring[position % TRANSCRIPT_LIMIT];
+    return this.#codes[position % TRANSCRIPT_LIMIT];
   }
 
-  /** What is still held of the range. */
-  slice(from: number, to = this.#end): string {
+  streamAt(position: number): Stream {
+    return STREAMS[this.#streams[position % TRANSCRIPT_LIMIT]];
+  }
+
+  /** The part of the range that is still held. With `stream`, only the characters of that stream. */
+  slice(from: number, to = this.#end, stream?: Stream): string {
     let text = '';
     for (let position = Math.max(from, this.start); position < to; ) {
       const offset = position % TRANSCRIPT_LIMIT;
-      const part = this.#ring.subarray(offset, offset + Math.min(to - position, ARGUMENT_LIMIT));
-      text += Reflect.apply(String.fromCharCode, undefined, part);
+      const part = this.#codes.subarray(offset, offset + Math.min(to - position, ARGUMENT_LIMIT));
+      const wanted = stream ? part.filter((_, index) => this.streamAt(offset + index) === stream) : part;
+      text += Reflect.apply(String.fromCharCode, undefined, wanted);
       position += part.length;
     }
     return text;
   }
 
-  /** Where the line that `position` is in begins, looking back at most `limit` characters. */
-  lineStart(position: number, limit: number): number {
-    const earliest = Math.max(this.start, position - limit);
-    let start = position;
-    while (start > earliest && this.codeAt(start - 1) !== NEWLINE) start--;
-    return start;
+  /** The last `count` lines before `end` that are not blank. */
+  tail(count: number, end = this.#end): string[] {
+    return this.#lines(end - EXCERPT_CHARACTERS, end).slice(-count);
   }
 
-  /** The last lines that are not blank. Of a very long one, only its end. */
-  tail(count: number): string[] {
-    return this.slice(this.#end - TAIL_CHARACTERS)
+  /** The first `count` lines from `start` that are not blank. */
+  head(count: number, start: number): string[] {
+    return this.#lines(start, Math.min(start + EXCERPT_CHARACTERS, this.#end)).slice(0, count);
+  }
+
+  /** A very long line is cut down to its end. */
+  #lines(from: number, to: number): string[] {
+    return this.slice(from, to)
       .split('\n')
       .map((line) => line.trimEnd())
       .filter(Boolean)
-      .slice(-count)
-      .map((line) => (line.length > TAIL_LINE_LIMIT ? `...${line.slice(-TAIL_LINE_LIMIT)}` : line));
+      .map((line) => (line.length > EXCERPT_LINE_LIMIT ? `...${line.slice(-EXCERPT_LINE_LIMIT)}` : line));
+  }
+
+  #append(code: number, streamIndex: number): void {
+    if (this.#end === this.#codes.length && this.#end < TRANSCRIPT_LIMIT) {
+      const [codes, streams] = [this.#codes, this.#streams];
+      this.#codes = new Uint16Array(2 * codes.length);
+      this.#streams = new Uint8Array(2 * codes.length);
+      this.#codes.set(codes);
+      this.#streams.set(streams);
+    }
+    const offset = this.#end++ % TRANSCRIPT_LIMIT;
+    this.#codes[offset] = code;
+    this.#streams[offset] = streamIndex;
   }
 }

@@ -9,7 +9,7 @@ import type { CpuReport } from '../result.js';
 const FRAME_LIMIT = 24;
 /** KASLR moves the kernel by whole MiB, within 1 GiB. */
 const SLIDE_STEPS = 1024;
-/** Where the last symbol before a gap is taken to end. */
+/** An address further than this from the symbol before it is taken to be in no function. */
 const LONGEST_FUNCTION = 0x1_0000n;
 const BANNER = 'Linux version ';
 const LONGEST_CALL = 7;
@@ -26,14 +26,14 @@ export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]
   const stack = viewOf(sample.stack);
   for (let offset = 0; offset + word <= stack.byteLength && frames.length < FRAME_LIMIT; offset += word) {
     const address = wordAt(stack, offset, word);
-    // A call that never returns may be its function's last instruction, so it is the byte before that is named.
+    // A call that never returns may be its function's last instruction, so the byte before the address is looked up.
     const symbol = nameOf(symbols, address - slide, 1n);
     if (symbol && followsCall(core, address)) frames.push({ address: hex(address), symbol });
   }
   return frames;
 }
 
-/** How far Linux is from where its symbols say, found by its banner. Any other kernel is taken to be in place. */
+/** The KASLR offset, found by searching for the text of `linux_banner`. It is 0 for any other kernel. */
 function findSlide(core: Core, symbols: KernelSymbol[]): bigint {
   const banner = symbols.find(({ name }) => name === 'linux_banner');
   for (let step = 0; banner && step < SLIDE_STEPS; step++) {

@@ -1,19 +1,13 @@
 import { hex } from '../../../common/numbers.js';
 import type { Machine } from '../../machine/machine.js';
-import { backtrace } from '../linux/backtrace.js';
-import { TroubleReader } from '../linux/kernel-trouble.js';
+import { backtrace } from '../linux/index.js';
 import type { CpuReport, FailureReport, Reason } from '../result.js';
 import { type CpuSample, sampleCpu } from './cpu-sample.js';
 import { disassemble } from './disassemble.js';
 import { exceptionChain } from './exceptions.js';
 import type { KernelSymbol } from './symbols.js';
 
-export const TAIL_LINES = 20;
-/** Enough for an oops and the panic after it. */
-export const TRACE_LINES = 200;
-const LINES_BEFORE_TRACE = 8;
-
-/** For these the console says it all, and the CPU is wherever it happened to be. */
+/** For these reasons the CPU's state is left out, as it has nothing to do with the failure. */
 const TOLD_BY_THE_CONSOLE: Reason[] = ['golden', 'fail-on', 'test-failed', 'poweroff', 'quit', 'efi-exit'];
 
 export interface Evidence {
@@ -31,24 +25,12 @@ export async function buildReport(reason: Reason, machine: Machine, evidence: Ev
   const report: FailureReport = { stage, consoleTail };
   if (reason === 'triple-fault') report.exceptions = exceptionChain(machine);
   if (!TOLD_BY_THE_CONSOLE.includes(reason)) report.cpu = await reportCpu(machine, evidence);
-  if (unseenLog) report.kernelLog = excerpt(unseenLog);
+  if (unseenLog) report.kernelLog = unseenLog;
   if (unseenLog || consoleTail.length === 0) {
     const screen = screenLines(machine);
     if (screen.length > 0) report.screen = screen;
   }
   return report;
-}
-
-/** The last lines, and if there is a panic or an oops among the rest, all from just before it. */
-export function excerpt(lines: string[]): string[] {
-  const recent = lines.slice(-TRACE_LINES);
-  const reader = new TroubleReader(false);
-  const first = recent.findIndex((line) => {
-    reader.read(line);
-    return reader.trouble;
-  });
-  const tailStart = recent.length - TAIL_LINES;
-  return recent.slice(Math.max(0, first < 0 ? tailStart : Math.min(first - LINES_BEFORE_TRACE, tailStart)));
 }
 
 /** The VGA text screen, without the blanks at the end of each line and at the bottom. */

@@ -1,113 +1,133 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Settings } from '../../options/settings.js';
+import type { TypedText } from '../console/echo.js';
+import { LineReader } from '../console/lines.js';
 import { describe, type Pattern, type Search, search } from '../console/search.js';
-import { NEWLINE, type Transcript } from '../console/transcript.js';
-import { PANIC_WORDS, type Trouble, TroubleReader } from '../linux/kernel-trouble.js';
+import { NEWLINE, type Stream, type Transcript } from '../console/transcript.js';
+import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js';
 import { type Ending, ending } from '../result.js';
 import { Expectations } from './expectations.js';
 
-/** A failing guest has finished its trace when it has been silent for this long, or has gone on for the longest. */
-const TRACE_PAUSE = TICKS_PER_SECOND / 10;
-const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
-/** That of printk, with its prefix. */
-const LINE_LIMIT = 1100;
-
-type JudgeSettings = Pick<Settings, 'expectations' | 'failOn' | 'allowOops'>;
+/** A failing guest has finished its trace once it has been silent for this long. */
+export const TRACE_PAUSE = TICKS_PER_SECOND / 10;
+/** A failing guest that never pauses is stopped after this long. */
+export const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
 
 /** Decides from the console's text alone whether a run has passed or failed. */
 export class ConsoleJudge {
   /** Set once the run has to end. */
   verdict: Ending | undefined;
-  /** The guest time at which to give up waiting for the rest of a trace. */
+  /** The guest time at which to stop waiting for the rest of a trace. */
   deadline = Number.POSITIVE_INFINITY;
+  /** The run has passed because it expected the kernel to crash. */
+  expectedTheCrash = false;
   readonly #patterns: Pattern[];
   readonly #expectations: Expectations;
   readonly #forbidden: [Pattern, Search][];
-  readonly #kernel: TroubleReader;
-  #forbiddenSeen: Pattern | undefined;
+  readonly #lines: LineReader;
+  #forbiddenSeen: { pattern: Pattern; stream: Stream; report?: number } | undefined;
   #failingSince: number | undefined;
-  /** Where the kernel's own part of the current line begins, if it has one. */
-  #kernelLineStart: number | undefined;
+  #lastKernelLine = '';
   #position = 0;
+  #ticks = 0;
 
   constructor(
     private readonly transcript: Transcript,
-    settings: JudgeSettings,
-    private readonly onKernelLine: (line: string) => void,
+    { expectations, failOn }: Pick<Settings, 'expectations' | 'failOn'>,
+    private readonly linux: LinuxObserver,
+    typed?: TypedText,
   ) {
-    this.#patterns = settings.expectations;
-    this.#expectations = new Expectations(transcript, this.#patterns);
-    this.#forbidden = settings.failOn.map((pattern) => [pattern, search(transcript, pattern, 0)]);
-    this.#kernel = new TroubleReader(settings.allowOops ?? false);
+    this.#patterns = expectations;
+    this.#expectations = new Expectations(transcript, expectations, typed);
+    this.#forbidden = failOn.map((pattern) => [pattern, search(transcript, pattern, 0)]);
+    this.#lines = new LineReader(transcript, (line) => {
+      if (line.stream === 'kernel') this.#lastKernelLine = line.text;
+      linux.readConsoleLine(line);
+    });
   }
 
   get unmet(): Pattern | undefined {
     return this.#expectations.unmet;
   }
 
-  get trouble(): Trouble | undefined {
-    return this.#kernel.trouble;
-  }
-
   /** A failure that is certain, though the guest may still be printing about it. */
   get failure(): Ending | undefined {
-    if (this.trouble) return ending('fail', this.trouble.reason, this.trouble.message);
-    if (this.#forbiddenSeen === undefined) return undefined;
-    return ending('fail', 'fail-on', `the console showed ${describe(this.#forbiddenSeen)}`);
+    if (this.#crash) return ending('fail', this.#crash.reason, this.#crash.message);
+    if (!this.#forbiddenSeen) return undefined;
+    return ending('fail', 'fail-on', `the console showed ${describe(this.#forbiddenSeen.pattern)}`);
   }
 
-  /** Call after each byte. `polled` says that it was written as printk writes, and not through a tty. */
-  afterByte(ticks: number, polled: boolean): void {
+  /** Where in the transcript the kernel's report of the failure begins. */
+  get reportStart(): number | undefined {
+    return this.#forbiddenSeen?.report ?? this.#crash?.position;
+  }
+
+  /** Call after each byte that the transcript has been given. */
+  afterByte(ticks: number, stream: Stream): void {
     const { end } = this.transcript;
     if (this.verdict || end === this.#position) return;
-    if (polled) this.#kernelLineStart ??= this.#position;
     this.#position = end;
-    const lineEnded = this.transcript.codeAt(end - 1) === NEWLINE;
-    if (lineEnded) this.#readKernelLine();
-    this.#match(false, polled);
-    if (this.verdict || (!this.trouble && this.#forbiddenSeen === undefined)) return;
+    this.#ticks = ticks;
+    const reportBefore = this.#openReport;
+    this.#lines.advance();
+    this.#match(false);
+    const crash = this.#crash;
+    const forbidden = this.#forbiddenSeen;
+    if (this.verdict || !(crash || forbidden)) return;
 
-    this.#failingSince ??= ticks;
-    if (polled || !this.trouble) this.deadline = Math.min(ticks + TRACE_PAUSE, this.#failingSince + LONGEST_TRACE);
-    const traceIsOver = this.trouble ? this.trouble.reason === 'panic' && this.trouble.closed : !this.#kernel.inTrace;
-    if (lineEnded && traceIsOver) this.verdict = this.failure;
+    const report = this.#openReport;
+    if (forbidden) forbidden.report ??= reportBefore ?? report;
+    // A program that prints all the while must not keep a finished report open.
+    if (this.#failingSince === undefined || stream === 'kernel' || !(crash || report !== undefined)) {
+      this.#failingSince ??= ticks;
+      const pause = !crash && report !== undefined ? REPORT_PAUSE : TRACE_PAUSE;
+      this.deadline = Math.min(ticks + pause, this.#failingSince + LONGEST_TRACE);
+    }
+    if (this.transcript.codeAt(end - 1) !== NEWLINE) return;
+    // After an oops the run goes on until the deadline, as a panic may follow.
+    const isOver = crash ? crash.reason === 'panic' && crash.closed : report === undefined;
+    if (isOver && (crash || stream === forbidden?.stream)) this.verdict = this.failure;
   }
 
   /** The guest has stopped printing, so a line that it has not ended counts as it stands. */
   afterQuiet(): void {
     if (this.verdict) return;
-    this.#match(true, this.#kernelLineStart !== undefined);
-    if (!this.trouble) this.verdict ??= this.failure;
+    const failedBefore = this.#forbiddenSeen !== undefined;
+    this.#match(true);
+    if (!this.#crash && !(failedBefore && this.#openReport !== undefined)) this.verdict ??= this.failure;
   }
 
   /** The guest will print no more. */
   afterEnd(): void {
-    this.#readKernelLine();
+    this.#lines.finish();
     this.afterQuiet();
     this.verdict ??= this.failure;
   }
 
-  #readKernelLine(): void {
-    if (this.#kernelLineStart === undefined) return;
-    const end = Math.min(this.transcript.end, this.#kernelLineStart + LINE_LIMIT);
-    const line = this.transcript.slice(this.#kernelLineStart, end).trimEnd();
-    this.#kernelLineStart = undefined;
-    this.#kernel.read(line);
-    this.onKernelLine(line);
+  get #crash(): Crash | undefined {
+    return this.linux.console.crash;
   }
 
-  #match(quiet: boolean, polled: boolean): void {
-    const met = this.#expectations.advance(quiet);
-    // A pass in the middle of a line must not get ahead of a forbidden pattern in the same line.
-    this.#forbiddenSeen ??= this.#forbidden.find(([, search]) => search.advance(quiet || met))?.[0];
-    if (met && this.#forbiddenSeen === undefined && (!this.trouble || (polled && this.#isInTroubleText()))) {
-      this.verdict = ending('pass', 'expected', `the console showed ${describe(this.#patterns.at(-1) ?? '')}`);
+  get #openReport(): number | undefined {
+    return this.linux.console.openReport(this.#ticks);
+  }
+
+  #match(quiet: boolean): void {
+    const isMet = this.#expectations.advance(quiet);
+    for (const [pattern, search] of this.#forbidden) {
+      // When an expectation is met in the middle of a line, the line so far is searched for forbidden patterns first.
+      const found = this.#forbiddenSeen ? undefined : search.advance(quiet || isMet);
+      if (found) this.#forbiddenSeen = { pattern, stream: this.transcript.streamAt(Math.max(0, found.end - 1)) };
     }
-  }
-
-  /** A test may expect a panic or an oops by its words. What a guest prints after surviving one proves nothing. */
-  #isInTroubleText(): boolean {
-    if (this.trouble?.reason === 'panic' || !this.trouble?.closed) return true;
-    return this.transcript.slice(this.#kernelLineStart ?? this.transcript.end).includes(PANIC_WORDS);
+    if (!isMet || this.#forbiddenSeen) return;
+    const unfinished = this.#lines.unfinished('kernel');
+    if (this.linux.console.isCrashing(unfinished)) {
+      const { met } = this.#expectations;
+      const isFromKernel = this.transcript.streamAt(met[met.length - 1].end - 1) === 'kernel';
+      const texts = met.map(({ match }) => match[0]);
+      if (!isFromKernel || !this.linux.console.isExpectedCrash(texts, unfinished || this.#lastKernelLine)) return;
+      this.expectedTheCrash = true;
+    }
+    this.verdict = ending('pass', 'expected', `the console showed ${describe(this.#patterns.at(-1) ?? '')}`);
   }
 }

@@ -7,7 +7,12 @@ import { type Ending, ending, type Reason } from '../result.js';
 
 /** Whatever ends a run, other than the console's text. */
 export type Conclusion =
-  FinalEvent | { kind: 'halt' | 'starved' | 'quit' } | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest' };
+  | FinalEvent
+  | { kind: 'halt' | 'starved' | 'quit' }
+  /** The CPU can never leave its loop. Under a time limit, that is a timeout which need not be waited for. */
+  | { kind: 'stuck'; hasTimeLimit: boolean }
+  | { kind: 'interrupted'; signal: string; exitStatus: number }
+  | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest' };
 
 const RESET_CAUSES: Record<ResetCause, string> = {
   'keyboard-controller': 'through the keyboard controller',
@@ -20,7 +25,7 @@ const RESET_CAUSES: Record<ResetCause, string> = {
 export function endingOf(
   event: Exclude<Conclusion, { kind: 'missing-instruction' }>,
   machine: Machine,
-  { unmet, successCode }: { unmet?: Pattern; successCode?: number },
+  { unmet, spin, successCode }: { unmet?: Pattern; spin?: string; successCode?: number },
 ): Ending {
   const waiting = unmet === undefined ? '' : `, and the console has not shown ${describe(unmet)}`;
   const fail = (reason: Reason, message: string): Ending => ending('fail', reason, message + waiting);
@@ -49,7 +54,18 @@ export function endingOf(
       return fail('halt', `the CPU halted at ${codeAddress(machine.core.cpu)} with nothing to wake it`);
     case 'starved':
       return fail('halt', 'the guest waits for input, of which there is no more');
-    case 'timeout':
-      return ending('timeout', 'timeout', `${event.seconds} s of ${event.clock} time ran out${waiting}`);
+    case 'stuck': {
+      const message = `${spin}, in a loop that it can never leave`;
+      return event.hasTimeLimit ? ending('timeout', 'timeout', message + waiting) : fail('halt', message);
+    }
+    case 'interrupted':
+      return {
+        ...ending('error', 'interrupted', `${event.signal} ended the run${waiting}`),
+        exitStatus: event.exitStatus,
+      };
+    case 'timeout': {
+      const message = `${event.seconds} s of ${event.clock} time ran out${waiting}`;
+      return ending('timeout', 'timeout', spin ? `${message}; ${spin}` : message);
+    }
   }
 }

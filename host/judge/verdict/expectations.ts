@@ -1,27 +1,50 @@
-import { type Pattern, type Search, search } from '../console/search.js';
+import type { TypedText } from '../console/echo.js';
+import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
+
+/** Like `search`, but it passes over a match that is only the echo of a typed command's argument. */
+export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: number, typed?: TypedText): Search {
+  let current = search(transcript, pattern, from);
+  return {
+    advance(quiet) {
+      let found = current.advance(quiet);
+      while (found && typed?.isEchoedArgument(transcript, found.end, found.match[0].length)) {
+        current = search(transcript, pattern, found.end);
+        found = current.advance(quiet);
+      }
+      return found;
+    },
+  };
+}
+
+/** A pattern that is given twice in a row is the user's own way past the echo, so its first match may be the echo. */
+export function isRepeated(pattern: Pattern, next: Pattern | undefined): boolean {
+  return next !== undefined && describe(pattern) === describe(next);
+}
 
 /** Patterns that must appear one after the other. */
 export class Expectations {
-  #met = 0;
+  /** The matches so far. */
+  readonly met: Found[] = [];
   #search: Search | undefined;
 
   constructor(
     private readonly transcript: Transcript,
     private readonly patterns: readonly Pattern[],
+    private readonly typed?: TypedText,
   ) {
     this.#lookFrom(0);
   }
 
-  /** The first that has yet to appear. */
+  /** The first pattern that has yet to appear. */
   get unmet(): Pattern | undefined {
-    return this.patterns[this.#met];
+    return this.patterns[this.met.length];
   }
 
-  /** Whether the text that has come since the last call completes the last of them. */
+  /** Whether the text that has come since the last call completes the last pattern. */
   advance(quiet: boolean): boolean {
     for (let found = this.#search?.advance(quiet); found; found = this.#search?.advance(quiet)) {
-      this.#met++;
+      this.met.push(found);
       this.#lookFrom(found.end);
       if (!this.#search) return true;
     }
@@ -29,6 +52,8 @@ export class Expectations {
   }
 
   #lookFrom(position: number): void {
-    this.#search = this.unmet === undefined ? undefined : search(this.transcript, this.unmet, position);
+    const { unmet } = this;
+    const typed = unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.typed;
+    this.#search = unmet === undefined ? undefined : searchPastEcho(this.transcript, unmet, position, typed);
   }
 }

@@ -1,4 +1,6 @@
+import { untangledText } from '../console/lines.js';
 import { plainText } from '../console/plain-text.js';
+import type { Transcript } from '../console/transcript.js';
 import { diffLines } from './diff.js';
 
 /** What changes from one build, seed or day to the next while the guest's behaviour stays the same. */
@@ -27,7 +29,10 @@ export function goldenText(console: string): string {
     .join('');
 }
 
-/** Empty where the console matches. */
-export function goldenDiff(golden: string, console: string): string[] {
-  return diffLines(maskedLines(golden), maskedLines(console));
+/** Empty where the console matches, either as it was printed or with the kernel's lines moved out of a program's. */
+export async function goldenDiff(golden: string, transcript: Transcript): Promise<string[]> {
+  const wanted = maskedLines(golden);
+  const printed = maskedLines(transcript.slice(0));
+  const isEqual = (lines: string[]): boolean => lines.join('\n') === wanted.join('\n');
+  return isEqual(printed) || isEqual(maskedLines(untangledText(transcript))) ? [] : diffLines(wanted, printed);
 }

@@ -1,68 +1,91 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
-import { TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
-import { LOOK_INTERVAL, SilentKernel } from '../linux/silent-kernel.js';
-import { StageTracker, USER_SPACE } from '../linux/stage.js';
+import { TypedText } from '../console/echo.js';
+import { type Stream, TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
+import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
-import { buildReport, excerpt, TRACE_LINES } from '../report/report.js';
+import { consoleExcerpt, REPORT_LINES } from '../report/excerpt.js';
+import { buildReport, screenLines } from '../report/report.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
 import { ConsoleJudge } from './console-judge.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { goldenDiff } from './golden.js';
+import { LogJudge, type LogOptions } from './log-judge.js';
+import { SpinWatch } from './spin.js';
 
-/** After this long with no output, the guest is taken to wait at a prompt. */
+/** After this long with no output, the guest is taken to be waiting at a prompt. */
 const QUIET_TICKS = TICKS_PER_SECOND / 50;
+/** How often a silent guest is checked for being stuck. */
+const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
 const PAGE_FAULT = 14;
 const FAULT_IN_USER_MODE = 4;
 /** #DB, #BP and #NM, which a kernel takes often and on purpose. */
 const ROUTINE_VECTORS = [1, 3, 7];
-/** A log whose last few lines are not on the console did not reach it. The very last may be below its level. */
+/** If none of the log's last few lines is on the console, the report shows the log too. */
 const LOG_LINES_TO_FIND = 5;
 
-export interface References {
+/** What the referee needs besides the settings. */
+export interface References extends LogOptions {
   /** The text that the console must equal. */
   golden?: string;
   symbols?: KernelSymbol[];
+  /** Has the last word on how the run has ended. A replay uses this. */
+  reviseEnding?(ending: Ending): Ending;
+  /** What is already known to be wrong with the guest's files. */
+  knownCause?: string;
 }
 
 /**
  * Watches a run, says when and how it has ended, and explains a failure. It acts only on bytes and at moments of guest
- * time, so that a verdict falls on the same instruction in every run.
+ * time, so a verdict falls on the same instruction in every run.
  */
 export class Referee {
   readonly transcript = new Transcript();
-  readonly #judge: ConsoleJudge;
-  readonly #stages = new StageTracker();
-  #silentKernel: SilentKernel;
-  #verdict: Ending | undefined;
+  readonly typed = new TypedText();
+  readonly #console: ConsoleJudge;
+  readonly #log: LogJudge;
+  readonly #linux: LinuxObserver;
+  readonly #spin: SpinWatch;
+  #logVerdict: Ending | undefined;
+  #isStuck = false;
   #lastByteAt: number;
   #quiet = true;
   #nextLook: number;
+  #lastScreen = '';
   #lastKernelFault: CpuSample | undefined;
-  #troubleFault: CpuSample | undefined;
+  #crashFault: CpuSample | undefined;
 
   constructor(
     private readonly machine: Machine,
     private readonly settings: Settings,
     private readonly references: References,
   ) {
-    this.#judge = new ConsoleJudge(this.transcript, settings, (line) => this.#stages.read(line));
-    this.#silentKernel = new SilentKernel(machine, settings.allowOops ?? false);
+    this.#log = new LogJudge(machine, settings, references);
+    this.#linux = this.#log.linux;
+    // A golden log ends where the run that wrote it did, which may be in an echo. It is evidence enough by itself.
+    const typed = settings.golden === undefined ? this.typed : undefined;
+    this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, typed);
+    this.#spin = new SpinWatch(machine);
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
   }
 
   /** Set once the run has to end. */
   get verdict(): Ending | undefined {
-    return this.#verdict ?? this.#judge.verdict;
+    return this.#console.verdict ?? this.#logVerdict;
   }
 
   /** Whether a failure is certain, though the guest may still be printing about it. */
   get failing(): boolean {
-    return this.#judge.failure !== undefined;
+    return (this.#console.failure ?? this.#log.failure) !== undefined;
+  }
+
+  /** Whether the CPU is in a loop that it can never leave. */
+  get isStuck(): boolean {
+    return this.#isStuck;
   }
 
   /** Whether the guest has stopped printing. */
@@ -71,75 +94,90 @@ export class Referee {
   }
 
   get stage(): string {
-    return this.#stages.stage ?? this.machine.stage;
+    return this.#linux.stage ?? this.machine.stage;
   }
 
   get lastByteAt(): number {
     return this.#lastByteAt;
   }
 
+  get logLocation(): LogLocation | undefined {
+    return this.#linux.logLocation;
+  }
+
   /** The guest time by which `check` is next due. */
   get nextCheck(): number {
-    return Math.min(this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS, this.#judge.deadline);
+    const look = this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS;
+    return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline);
   }
 
-  consoleByte(byte: number): void {
-    const { machine } = this;
+  /** Call once a snapshot's RAM is in place. */
+  restored(): void {
+    this.#log.readThePast();
+  }
+
+  consoleByte(byte: number, stream: Stream = this.machine.serialInterruptDriven ? 'program' : 'kernel'): void {
     const due = this.nextCheck;
     this.#quiet = false;
-    this.#lastByteAt = machine.ticks;
+    this.#lastByteAt = this.machine.ticks;
     this.#nextLook = this.#lastByteAt + LOOK_INTERVAL;
-    this.transcript.push(byte);
-    this.#judge.afterByte(this.#lastByteAt, !machine.serialInterruptDriven);
-    if (this.#judge.trouble?.fromException) this.#troubleFault ??= this.#lastKernelFault;
-    if (this.verdict || this.nextCheck < due) machine.requestStop();
+    this.transcript.push(byte, stream);
+    this.#console.afterByte(this.#lastByteAt, stream);
+    this.#keepCrashFault();
+    if (this.verdict || this.nextCheck < due) this.machine.requestStop();
   }
 
-  /** By the time that a kernel has printed an oops, the registers of its cause are gone. */
+  /** Samples the CPU at each exception in the kernel, as those registers are gone once an oops has been printed. */
   exception(vector: number, errorCode: number | undefined): void {
     if (ROUTINE_VECTORS.includes(vector) || (vector === PAGE_FAULT && (errorCode ?? 0) & FAULT_IN_USER_MODE)) return;
-    const { core } = this.machine;
-    if (core.cpu.privilegeLevel === 0) this.#lastKernelFault = sampleCpu(core, exceptionChain(this.machine).at(-1));
+    const { machine } = this;
+    if (machine.core.cpu.privilegeLevel !== 0) return;
+    const due = this.nextCheck;
+    this.#linux.kernelException();
+    this.#keepCrashFault();
+    this.#lastKernelFault = sampleCpu(machine.core, exceptionChain(machine).at(-1));
+    if (this.nextCheck < due) machine.requestStop();
   }
 
-  /** Call whenever the machine has stopped and could go on. `busy` is false while the CPU is halted. */
-  check(busy: boolean): void {
+  /** Call whenever the machine has stopped and could go on. `isRunning` is false while the CPU is halted. */
+  check(isRunning: boolean): void {
     const { ticks } = this.machine;
-    if (ticks >= this.#lastByteAt + QUIET_TICKS) this.fallQuiet();
-    if (ticks >= this.#judge.deadline) this.#judge.afterEnd();
+    if (ticks >= this.#lastByteAt + QUIET_TICKS) this.#fallQuiet();
+    if (ticks >= this.#console.deadline) this.#console.afterEnd();
+    if (ticks >= Math.min(this.#linux.nextRead, this.#logDeadline)) this.#readLog();
+    if (ticks >= this.#logDeadline) this.#logVerdict = this.#log.failure;
     if (ticks < this.#nextLook || this.verdict) return;
     this.#nextLook = ticks + LOOK_INTERVAL;
-    // A kernel that has announced its init on the serial line will announce a panic there too.
-    const trouble = busy && this.stage !== USER_SPACE ? this.#silentKernel.look() : undefined;
-    if (trouble) this.#verdict = ending('fail', trouble.reason, trouble.message);
+    this.#isStuck = this.#spin.look(isRunning);
+    if (isRunning && !this.logLocation) this.#readStillScreen();
   }
 
-  fallQuiet(): void {
-    if (!this.#quiet) this.#judge.afterQuiet();
-    this.#quiet = true;
+  /** Call when the CPU has halted with no timer set, so that guest time stands still. */
+  idle(): void {
+    this.#fallQuiet();
+    this.#readLog();
   }
 
-  /** Whether a guest that has reset may boot again: one that panicked first may not. */
+  /** Whether a guest that has reset may boot again. One that crashed first may not. */
   allowsReboot(): boolean {
-    if (!this.settings.allowReboot || this.failing || this.#silentKernel.lastWords().trouble) return false;
-    this.#silentKernel = new SilentKernel(this.machine, this.settings.allowOops ?? false);
+    if (!this.settings.allowReboot || this.failing) return false;
+    this.#finishLog();
+    if (this.failing) return false;
+    this.#linux.reboot();
     return true;
   }
 
   /** Ends the run for the reason given, unless the console or the kernel's log has a better one. */
   async conclude(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
     if (conclusion?.kind === 'missing-instruction') return this.#missingInstruction();
-    this.#judge.afterEnd();
-    const { successCode } = this.settings;
-    let end =
-      this.verdict ?? endingOf(conclusion ?? { kind: 'quit' }, this.machine, { unmet: this.#judge.unmet, successCode });
-
-    const hiddenOopsIsPossible = end.reason === 'poweroff' && this.machine.ticks - this.#lastByteAt > QUIET_TICKS;
-    const isUnexplained = end.verdict !== 'pass' && !this.failing;
-    const { log, trouble } = isUnexplained || hiddenOopsIsPossible ? this.#silentKernel.lastWords() : {};
-    if (trouble && !this.verdict) end = ending('fail', trouble.reason, trouble.message);
+    this.#console.afterEnd();
+    this.#finishLog();
+    const judged = this.#ending(conclusion ?? { kind: 'quit' });
+    const end = this.references.reviseEnding?.(judged) ?? judged;
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
-    return { ...end, report: await this.#report(end, log) };
+    const report = await this.#report(end);
+    const leadsToPanic = report.cause !== undefined && end.reason === 'panic';
+    return { ...end, message: leadsToPanic ? `${report.cause}; then ${end.message}` : end.message, report };
   }
 
   /** The ending for an exception from our own code. */
@@ -149,6 +187,50 @@ export class Referee {
     return { ...ending('error', 'emulator-error', message), report: { ...this.#basics(), stack } };
   }
 
+  /** While the console shows a failure too, it is the console that says when the report is whole. */
+  get #logDeadline(): number {
+    const { deadline } = this.#log;
+    return deadline < Number.POSITIVE_INFINITY && this.#console.failure ? Number.POSITIVE_INFINITY : deadline;
+  }
+
+  #fallQuiet(): void {
+    if (!this.#quiet) this.#console.afterQuiet();
+    this.#quiet = true;
+  }
+
+  #readLog(): void {
+    this.#linux.readLog();
+    this.#keepCrashFault();
+  }
+
+  #finishLog(): void {
+    this.#linux.finishLog();
+    if (!this.logLocation && !this.failing) this.#linux.readScreen(screenLines(this.machine));
+    this.#keepCrashFault();
+  }
+
+  /** Where there is no log to read, a panic can still be seen on a screen that has stopped changing. */
+  #readStillScreen(): void {
+    const lines = screenLines(this.machine);
+    const text = lines.join('\n');
+    if (text === this.#lastScreen && !this.failing) this.#linux.readScreen(lines);
+    this.#lastScreen = text;
+  }
+
+  #keepCrashFault(): void {
+    const { console, log } = this.#linux;
+    if (console.crash?.fromException || log.crash?.fromException) this.#crashFault ??= this.#lastKernelFault;
+  }
+
+  #ending(conclusion: Exclude<Conclusion, { kind: 'missing-instruction' }>): Ending {
+    const { verdict, expectedTheCrash, unmet } = this.#console;
+    const logged = this.#log.failure;
+    const isMoreSerious = verdict?.verdict === 'pass' ? !expectedTheCrash : verdict === undefined;
+    if (logged && isMoreSerious) return logged;
+    const spin = this.#spin.describe(this.#lastByteAt);
+    return verdict ?? endingOf(conclusion, this.machine, { unmet, spin, successCode: this.settings.successCode });
+  }
+
   async #missingInstruction(): Promise<ExplainedEnding> {
     const report = await this.#report(ending('error', 'emulator-error', ''));
     const { bytes, text } = report.cpu?.disassembly[0] ?? {};
@@ -156,7 +238,7 @@ export class Referee {
     return { ...ending('error', 'emulator-error', message), report };
   }
 
-  #compareWithGolden(pass: Ending): ExplainedEnding {
+  async #compareWithGolden(pass: Ending): Promise<ExplainedEnding> {
     const { golden: name } = this.settings;
     if (name === undefined) return pass;
     if (this.transcript.start > 0) {
@@ -164,22 +246,26 @@ export class Referee {
       return { ...ending('fail', 'golden', message), report: this.#basics() };
     }
     const { golden } = this.references;
-    const diff = golden === undefined ? [] : goldenDiff(golden, this.transcript.slice(0));
+    const diff = golden === undefined ? [] : await goldenDiff(golden, this.transcript);
     if (diff.length === 0) return pass;
     const message = `the console differs from ${name}; --update rewrites that file`;
     return { ...ending('fail', 'golden', message), report: { ...this.#basics(), diff } };
   }
 
-  #report({ reason }: Ending, log: string[] = []): Promise<FailureReport> {
-    const recent = this.transcript.tail(TRACE_LINES).join('\n');
-    const wasShown = (line: string): boolean => recent.includes(line.replace(/^.*?\] /, '').trim() || line);
-    const unseenLog = log.length > 0 && !log.slice(-LOG_LINES_TO_FIND).some(wasShown) ? log : undefined;
-    for (const line of log) this.#stages.read(line);
-    const fault = reason === 'panic' || reason === 'oops' ? this.#troubleFault : undefined;
-    return buildReport(reason, this.machine, { ...this.#basics(), fault, unseenLog, symbols: this.references.symbols });
+  async #report({ reason }: Ending): Promise<FailureReport> {
+    const log = this.#log.excerpt;
+    const recent = this.transcript.tail(REPORT_LINES).join('\n');
+    const wasShown = (line: string): boolean => recent.includes(withoutPrefix(line) || line);
+    const isNeeded = this.#log.failure || !log.slice(-LOG_LINES_TO_FIND).some(wasShown);
+    const unseenLog = log.length > 0 && !this.#console.failure && isNeeded ? log : undefined;
+    const fault = reason === 'panic' || reason === 'oops' ? this.#crashFault : undefined;
+    const { symbols, knownCause } = this.references;
+    const report = await buildReport(reason, this.machine, { ...this.#basics(), fault, unseenLog, symbols });
+    const cause = [knownCause, this.#linux.likelyCause].filter(Boolean).join('; ');
+    return cause && reason !== 'oops' && reason !== 'fail-on' ? { cause, ...report } : report;
   }
 
   #basics(): Pick<FailureReport, 'stage' | 'consoleTail'> {
-    return { stage: this.stage, consoleTail: excerpt(this.transcript.tail(TRACE_LINES)) };
+    return { stage: this.stage, consoleTail: consoleExcerpt(this.transcript, this.#console.reportStart) };
   }
 }

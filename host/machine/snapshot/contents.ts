@@ -15,6 +15,8 @@ export interface Assembly {
 export interface Contents {
   assembly: Assembly;
   state: MachineState;
+  /** Where the judge has found the kernel's log. Without it, the judge searches again. */
+  logLocation?: unknown;
   /** For each part of RAM, the number of its first page. All other pages are zero. */
   ram: number[];
 }

@@ -16,13 +16,13 @@ import { type Assembly, type Contents, type ContentsOfVersion1, fromVersion1 } f
 const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
 
-export interface Snapshot extends Pick<Contents, 'assembly' | 'state'> {
+export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLocation'> {
   fillMemory(memory: Ram): Promise<void>;
 }
 
 /** It has copied the machine by the time that it returns its promise. */
 export async function saveSnapshot(
-  { machine, stage }: { machine: Machine; stage: string },
+  { machine, stage, logLocation }: { machine: Machine; stage: string; logLocation?: unknown },
   assembly: Assembly,
   loadCodec: () => Promise<Codec>,
 ): Promise<Uint8Array> {
@@ -30,7 +30,7 @@ export async function saveSnapshot(
   const ram = copyRam(machine.core.ram);
   const attached: Uint8Array[] = [];
   let attachedSize = 0;
-  const contents: Contents = { assembly, state, ram: ram.map(({ address }) => address / PAGE) };
+  const contents: Contents = { assembly, state, logLocation, ram: ram.map(({ address }) => address / PAGE) };
   const json = JSON.stringify(contents, function (this: Record<string, unknown>, key, value: unknown) {
     // A Buffer has turned itself into JSON before a replacer sees it.
     const original = this[key];
@@ -69,7 +69,7 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
     }
   };
 
-  const { assembly, state, ram } = parseContents(
+  const { assembly, state, logLocation, ram } = parseContents(
     file.name,
     version,
     await unpack(jsonPart),
@@ -83,7 +83,7 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
       else memory.write(ram[index] * PAGE, await unpack(part));
     }
   };
-  return { assembly, state, fillMemory };
+  return { assembly, state, logLocation, fillMemory };
 }
 
 function parseContents(name: string, version: number, json: Uint8Array, attached: Uint8Array): Contents {

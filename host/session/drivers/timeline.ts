@@ -1,3 +1,4 @@
+import type { Result } from '../../judge/result.js';
 import type { MachineEvent } from '../../machine/events.js';
 import type { Machine } from '../../machine/machine.js';
 import { RealClock } from '../../machine/time/real-clock.js';
@@ -8,7 +9,7 @@ import type { Driver, DriverEvent } from './driver.js';
 /** Wall time run at one go. Keys are read, and output is written, only in between. */
 const TURN_MILLISECONDS = 4;
 const LONGEST_SLEEP = 100;
-/** Guest time run between looks at the wall, on the virtual clock. */
+/** On the virtual clock, the wall time is checked after each stretch of this many ticks. */
 const STRIDE = 500_000;
 
 /** Runs a machine on the real or the virtual clock, or through a recording, with every input on its timeline. */
@@ -21,7 +22,7 @@ export class TimelineDriver implements Driver {
   constructor(
     readonly timeline: Timeline,
     private readonly mode: 'real' | 'virtual' | 'replay',
-    private readonly onFinish?: () => void,
+    private readonly onFinish?: (result?: Result) => void,
   ) {
     this.#clock = mode === 'real' ? new RealClock(timeline) : undefined;
   }
@@ -58,8 +59,8 @@ export class TimelineDriver implements Driver {
     this.#clock?.pause();
   }
 
-  async finish(): Promise<void> {
-    this.onFinish?.();
+  async finish(result?: Result): Promise<void> {
+    this.onFinish?.(result);
   }
 
   #runFreely(untilTicks: number, instructionLimit: number | undefined): MachineEvent {

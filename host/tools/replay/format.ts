@@ -3,6 +3,8 @@
 import { InputError } from '../../../common/input-error.js';
 import { decodeText } from '../../../common/text-file.js';
 import type { MachineDescription } from '../../../devices/description.js';
+import { plainText } from '../../judge/console/plain-text.js';
+import { REASONS, type Result } from '../../judge/result.js';
 import type { TimedInput } from '../../machine/time/timeline.js';
 
 const FORMAT = 'zeropage-recording';
@@ -21,24 +23,30 @@ export interface Header {
   digests: Record<string, unknown>;
 }
 
+type Failure = Pick<Result, 'reason' | 'message'>;
+
 export interface Recording {
   header: Header;
   inputs: TimedInput[];
-  /** False where the recorder was killed. The run then ends at its last whole input. */
+  /** False where the file is cut short, as when the recorder was killed. The replay then ends at its last whole input. */
   complete: boolean;
+  /** Why the recorded run did not pass, if it did not. */
+  failure?: Failure;
 }
 
 export function formatHeader(header: Header): string {
   return `${JSON.stringify({ format: FORMAT, version: VERSION, ...header })}\n`;
 }
 
-export function formatInput(input: TimedInput): string {
+/** `failure` goes into the last line. */
+export function formatInput(input: TimedInput, failure?: Failure): string {
   const fields: unknown[] = [input.instructions, input.ticks, input.kind];
   if (input.kind === 'stall') fields.push(input.duration);
+  if (input.kind === 'end' && failure?.reason) fields.push(failure.reason, failure.message);
   if (input.kind === 'serial') fields.push(input.port, toLatin1(input.bytes));
   if (input.kind === 'device') fields.push(input.id, toLatin1(input.bytes));
   // Kept to ASCII, so that a file cut at any byte is still valid text.
-  return `${JSON.stringify(fields).replace(/[\x7f-\xff]/g, (wide) => `\\u00${wide.charCodeAt(0).toString(16)}`)}\n`;
+  return `${JSON.stringify(fields).replace(/[\x7f-\uffff]/g, (wide) => `\\u${wide.charCodeAt(0).toString(16).padStart(4, '0')}`)}\n`;
 }
 
 function toLatin1(bytes: Uint8Array): string {
@@ -60,10 +68,18 @@ export function parseRecording(name: string, bytes: Uint8Array): Recording {
   }
   const last = inputs.at(-1);
   if (!last) throw new InputError(`${name} is cut short before its first input. Record the run again.`);
-  if (last.kind === 'end') return { header, inputs, complete: true };
+  if (last.kind === 'end') return { header, inputs, complete: true, failure: parseFailure(lines[inputs.length - 1]) };
   const ticks = last.ticks + (last.kind === 'stall' ? last.duration : 0);
   inputs.push({ instructions: last.instructions, ticks, kind: 'end' });
   return { header, inputs, complete: false };
+}
+
+function parseFailure(lastLine: string): Failure | undefined {
+  const [, , , name, message] = parseJson(lastLine) as unknown[];
+  if (name === undefined) return undefined;
+  // A later release may have more reasons, and its failure is still one.
+  const reason = REASONS.find((known) => known === name) ?? 'test-failed';
+  return { reason, message: plainText(String(message)).replaceAll('\n', ' ') };
 }
 
 function decodeRecording(name: string, bytes: Uint8Array): string {

@@ -1,5 +1,6 @@
 /** Builds the driver for a run on the real clock, or with `record`, `replay` or `gdb`. */
 import { MIB } from '../../../common/numbers.js';
+import type { Ending } from '../../judge/result.js';
 import type { Machine } from '../../machine/machine.js';
 import { Timeline } from '../../machine/time/timeline.js';
 import { readInput } from '../../node/files.js';
@@ -7,6 +8,7 @@ import type { BootOptions } from '../../options/options.js';
 import { checkOption, type Settings } from '../../options/settings.js';
 import type { Driver } from '../../session/drivers/driver.js';
 import { TimelineDriver } from '../../session/drivers/timeline.js';
+import { replayEnding } from './ending.js';
 import { parseRecording, type Recording } from './format.js';
 import { checkSameGuest, completeOptions, describeGuest, type Images } from './guest.js';
 import { startRecording } from './recorder.js';
@@ -17,7 +19,8 @@ const MAX_RECORDING_SIZE = 500 * MIB;
 export interface PreparedDriver {
   /** For the guest's RTC, in milliseconds since 1970. */
   startTime?: number;
-  attach(machine: Machine): Promise<Driver>;
+  attachDriver(machine: Machine): Promise<Driver>;
+  reviseEnding?(judged: Ending): Ending;
 }
 
 /** Reads the recording that `replay` names, and fills in the options that the user has left to it. */
@@ -36,8 +39,10 @@ export function prepareDriver(settings: Settings, images: () => Images, recordin
   }
   const startTime = recording ? recording.header.startTime : clock === 'real' ? Date.now() : undefined;
 
-  async function attach(machine: Machine): Promise<Driver> {
-    const timeline = new Timeline(machine, recording?.inputs);
+  let timeline: Timeline | undefined;
+
+  async function attachDriver(machine: Machine): Promise<Driver> {
+    timeline = new Timeline(machine, recording?.inputs);
     const endRecording =
       record === undefined
         ? undefined
@@ -48,5 +53,7 @@ export function prepareDriver(settings: Settings, images: () => Images, recordin
     const reversible = settings.diskRw.length === 0 && settings.shareRw === undefined;
     return serveGdb(driver, { port: gdb, kernel: images().kernel, reversible, editable: !recording, say });
   }
-  return { startTime, attach };
+  if (!replay || !recording) return { startTime, attachDriver };
+  const reviseEnding = (judged: Ending): Ending => replayEnding(replay, recording, judged, timeline?.ended ?? false);
+  return { startTime, attachDriver, reviseEnding };
 }

@@ -1,23 +1,31 @@
 import { closeSync, openSync, writeFileSync } from 'node:fs';
+import type { Result } from '../../judge/result.js';
 import type { Timeline } from '../../machine/time/timeline.js';
 import { onFile } from '../../node/files.js';
 import { formatHeader, formatInput, type Header } from './format.js';
 
-/** Stalls come by the thousand, so they wait for a key or for this much text. */
+/** Stalls come by the thousand, so they are written only with the next key, or once they add up to this much text. */
 const BUFFER_LENGTH = 16_384;
 
 /** Writes a timeline's inputs to a file as they come, and returns the function that ends the recording. */
-export function startRecording(path: string, header: Header, timeline: Timeline): () => void {
+export function startRecording(path: string, header: Header, timeline: Timeline): (result?: Result) => void {
   const file = onFile(path, 'written', () => openSync(path, 'w'));
   let unwritten = formatHeader(header);
+  let failure: Result | undefined;
 
   function flush(): void {
     onFile(path, 'written', () => writeFileSync(file, unwritten));
     unwritten = '';
   }
 
-  function end(): void {
-    process.off('exit', end);
+  function endAtExit(): void {
+    end();
+  }
+
+  function end(result?: Result): void {
+    process.off('exit', endAtExit);
+    // A run that a signal has ended had not failed, and its replay stops as after Ctrl-A x.
+    if (result?.verdict === 'fail' || result?.verdict === 'timeout') failure = result;
     try {
       timeline.give({ kind: 'end' });
     } finally {
@@ -27,9 +35,9 @@ export function startRecording(path: string, header: Header, timeline: Timeline)
 
   flush();
   timeline.onInput = (input) => {
-    unwritten += formatInput(input);
+    unwritten += formatInput(input, failure);
     if (input.kind !== 'stall' || unwritten.length >= BUFFER_LENGTH) flush();
   };
-  process.on('exit', end);
+  process.on('exit', endAtExit);
   return end;
 }

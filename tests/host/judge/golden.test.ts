@@ -21,18 +21,18 @@ describe('masking', () => {
 });
 
 describe('a diff', () => {
-  it('is what diff -U2 prints', () => {
-    expect(diffLines([...'abcdefghijkl'], [...'aBcdefghijklm'])).toEqual([
+  it('is what diff -U2 prints', async () => {
+    expect(await diffLines([...'abcdefghijkl'], [...'aBcdefghijklm'])).toEqual([
       ...['@@ -1,4 +1,4 @@', ' a', '-b', '+B', ' c', ' d'],
       ...['@@ -11,2 +11,3 @@', ' k', ' l', '+m'],
     ]);
   });
 
-  it('adds and removes what the lengths differ by, and is empty only for equal texts', () => {
+  it('adds and removes what the lengths differ by, and is empty only for equal texts', async () => {
     const lines = fc.array(fc.constantFrom('a', 'b', 'c'), { maxLength: 12 });
-    fc.assert(
-      fc.property(lines, lines, (old, fresh) => {
-        const diff = diffLines(old, fresh);
+    await fc.assert(
+      fc.asyncProperty(lines, lines, async (old, fresh) => {
+        const diff = await diffLines(old, fresh);
         const count = (mark: string) => diff.filter((line) => line[0] === mark).length;
         expect(count('+') - count('-')).toBe(fresh.length - old.length);
         expect(diff.length === 0).toBe(old.join() === fresh.join());

@@ -1,0 +1,52 @@
+/** Says what an initrd is when it is plainly nothing that Linux can unpack or mount. */
+import { hasMagic } from '../../common/bytes.js';
+import { bytesOf, contentOf } from '../content.js';
+import type { BootRequest } from '../firmware.js';
+import { compressionOf, findMultibootHeader, hasSetupHeader, isElf, SIGNATURE_BYTES } from '../signatures.js';
+
+/** Enough to tell text from a file system. */
+const START_BYTES = 4096;
+
+const MISTAKES: readonly [offset: number, magic: string, what: string][] = [
+  [0, '070707', 'a cpio archive in the odc format, which Linux cannot read. Make it with cpio -H newc'],
+  [0, '\xc7\x71', 'a cpio archive in the old binary format, which Linux cannot read. Make it with cpio -H newc'],
+  [0x101, 'ustar', 'a tar archive, not a cpio archive'],
+  [0, 'PK\x03\x04', 'a zip archive, not a cpio archive. Unzip it first'],
+  [0, '!<arch>\n', 'a Debian package or an ar archive, not a cpio archive'],
+  [0, '\x27\x05\x19\x56', 'a U-Boot image. Cut off its header of 64 bytes'],
+  [0, 'QFI\xfb', 'a qcow2 disk image, not an archive'],
+  [0, '\x7fELF', 'an ELF program, not an archive. Put it in a cpio archive as /init'],
+  [0x202, 'HdrS', 'a kernel, not an archive'],
+];
+
+const TEXTS: readonly [RegExp, string][] = [
+  [/^\s*(?:<!doctype html|<html|<head|<body)|<\/html>/i, 'an HTML page, not an archive. Did its download fail?'],
+  [/^\s*</, 'an XML or HTML document, not an archive. Did its download fail?'],
+  [/^version https:\S+git-lfs/, 'a Git LFS pointer, not an archive. Run git lfs pull'],
+  [/^\s*[{[]/, 'JSON text, not an archive. Did its download fail?'],
+  [/^#!/, 'a script, not an archive. Put it in a cpio archive as /init'],
+  [/^/, 'text, not an archive'],
+];
+
+/** Ends the sentence "FILE is ...", given the file's start. */
+export function whyNotAnInitrd(start: Uint8Array): string | undefined {
+  if (start.length === 0) return 'empty';
+  if (hasMagic(start, 0, '070701') || hasMagic(start, 0, '070702') || compressionOf(start)) return undefined;
+  const mistake = MISTAKES.find(([offset, magic]) => hasMagic(start, offset, magic));
+  if (mistake) return mistake[2];
+  const encoding = hasMagic(start, 0, '\xff\xfe') ? 'utf-16le' : hasMagic(start, 0, '\xfe\xff') ? 'utf-16be' : 'utf-8';
+  const text = new TextDecoder(encoding).decode(start);
+  return /[^\P{Cc}\s]/u.test(text) ? undefined : TEXTS.find(([pattern]) => pattern.test(text))?.[1];
+}
+
+/** One sentence for each initrd that Linux will not take. The modules of a Multiboot kernel may be anything. */
+export function initrdWarnings({ kernel, initrds }: Pick<BootRequest, 'kernel' | 'initrds'>): string[] {
+  const warnings = initrds.flatMap((file) => {
+    const what = whyNotAnInitrd(bytesOf(contentOf(file), 0, START_BYTES));
+    return what ? `${file.name} is ${what}` : [];
+  });
+  if (!kernel || warnings.length === 0) return [];
+  const start = bytesOf(contentOf(kernel), 0, SIGNATURE_BYTES);
+  const isMultiboot = (findMultibootHeader(start, 1) ?? findMultibootHeader(start, 2)) !== undefined;
+  return hasSetupHeader(start) || (isElf(start) && !isMultiboot) ? warnings : [];
+}

@@ -1,0 +1,61 @@
+import { InputError } from '../../../common/input-error.js';
+
+/** A match that may take more steps than this runs under a watchdog, which costs about 0.1 ms. */
+const UNWATCHED_STEPS = 5_000_000;
+const WATCHDOG_MILLISECONDS = 500;
+/** A second try tells a slow pattern from a process that the host had suspended. */
+const TRIES = 2;
+
+/** Node can interrupt a script, and a browser cannot. */
+const nodeVm = (): typeof import('node:vm') | undefined => globalThis.process?.getBuiltinModule?.('node:vm');
+
+/**
+ * A user's regular expression, run on a guest's text. One such as `(.*\s*)*x` backtracks for longer than any timeout,
+ * and nothing else on the thread runs meanwhile, so it is interrupted and refused.
+ */
+export class BoundedRegex {
+  /** Trying it on N characters takes at most about N to this power steps. */
+  readonly #degree: number;
+  /** How many ways there are through its alternatives and optional parts. */
+  readonly #paths: number;
+  #watched: { context: { text: string }; run(): RegExpExecArray | null } | undefined;
+
+  constructor(private readonly regex: RegExp) {
+    const shape = regex.source.replace(/\\./gs, 'x').replace(/\[[^\]]*\]/g, 'x');
+    const count = (pattern: RegExp): number => shape.match(pattern)?.length ?? 0;
+    this.#degree = /\)[*+{]/.test(shape) ? Number.POSITIVE_INFINITY : 1 + count(/[*+{]/g);
+    this.#paths = 2 ** count(/[|?]/g);
+  }
+
+  /** Throws an `InputError` if the match takes too long. */
+  exec(text: string, from = 0): RegExpExecArray | null {
+    const { regex } = this;
+    const isCheap = this.#paths * (text.length + 2) ** this.#degree < UNWATCHED_STEPS;
+    const watched = isCheap ? undefined : this.#watch();
+    for (let tried = 0; tried < TRIES; tried++) {
+      regex.lastIndex = from;
+      if (!watched) return regex.exec(text);
+      watched.context.text = text;
+      try {
+        return watched.run();
+      } catch (error) {
+        if ((error as NodeJS.ErrnoException).code !== 'ERR_SCRIPT_EXECUTION_TIMEOUT') throw error;
+      }
+    }
+    throw new InputError(
+      `the pattern /${regex.source}/ backtracks too much: it took over ${WATCHDOG_MILLISECONDS} ms on ${text.length} characters. ` +
+        'Take out a repeat that stands inside or beside another, as in (.*)* or .*.*',
+    );
+  }
+
+  #watch(): { context: { text: string }; run(): RegExpExecArray | null } | undefined {
+    const vm = this.#watched ? undefined : nodeVm();
+    if (vm) {
+      const context = { regex: this.regex, text: '' };
+      vm.createContext(context);
+      const script = new vm.Script('regex.exec(text)');
+      this.#watched = { context, run: () => script.runInContext(context, { timeout: WATCHDOG_MILLISECONDS }) };
+    }
+    return this.#watched;
+  }
+}

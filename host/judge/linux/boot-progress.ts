@@ -1,0 +1,47 @@
+import { withoutPrefix } from './messages.js';
+
+/** The lines by which Linux shows how far it has come, in order. */
+const MILESTONES: [RegExp, string][] = [
+  [/Decompressing Linux/, 'decompressor'],
+  [/Booting the kernel|Linux version /, 'kernel'],
+  [/Run \S+ as init process/, 'user space'],
+];
+
+/** Lines after which a boot goes on and then fails with words that do not name the cause. The likeliest is first. */
+const CAUSES = [
+  /Initramfs unpacking failed|rootfs image is not initramfs|initrd .*(?:overwritten|too large)|RAMDISK: Couldn't find/,
+  /^(?:Failed to execute \S+ \(error|Starting init: .* couldn't execute it)/,
+  /: error while loading shared libraries: |^FATAL: kernel too old|CPU does not support x86-64-v\d|CPU ISA level is/,
+  /^(?:traps: )?\S+\[1\]:? (?:segfault at|trap |general protection)/,
+  /^Out of memory: Kill/,
+  /^This kernel requires (?:an? \S+ CPU|the following features)/,
+  /^\w+-compressed data is corrupt|^(?:Decoding failed|uncompression error|Out of memory while allocating)/,
+];
+const ANY_CAUSE = new RegExp(CAUSES.map(({ source }) => source).join('|'));
+const CAUSE_LIMIT = 300;
+
+/** Follows a boot from the point where the firmware hands over to the kernel. */
+export class BootProgress {
+  /** The line that most likely explains a failure that comes later. */
+  cause: string | undefined;
+  #causeRank = CAUSES.length;
+  #reached = -1;
+
+  get stage(): string | undefined {
+    return MILESTONES[this.#reached]?.[1];
+  }
+
+  readKernelLine(line: string): void {
+    for (let next = this.#reached + 1; next < MILESTONES.length; next++) {
+      if (MILESTONES[next][0].test(line)) this.#reached = next;
+    }
+    this.readForCause(withoutPrefix(line));
+  }
+
+  readForCause(text: string): void {
+    const rank = ANY_CAUSE.test(text) ? CAUSES.findIndex((pattern) => pattern.test(text)) : CAUSES.length;
+    if (rank >= this.#causeRank) return;
+    this.#causeRank = rank;
+    this.cause = text.slice(0, CAUSE_LIMIT);
+  }
+}

@@ -1,0 +1,66 @@
+/**
+ * Finds the kernel's log in guest memory, with no symbols and no help from the guest. The search starts at the IDT,
+ * which Linux keeps at the start of its .bss. The log is nearby: in .data just below, or further up in .bss.
+ */
+import { MIB, PAGE } from '../../../common/numbers.js';
+import type { Core } from '../../machine/core/core.js';
+import { OOPS } from './messages.js';
+import { type PrintkRing, ringsInPage } from './printk-ring.js';
+
+const CR0_PAGING = 1n << 31n;
+const EFER_LONG_MODE_ACTIVE = 1n << 10n;
+/** By word size. Linux runs above this address with every memory split, and its decompressor runs below. */
+const KERNEL_SPACE = { 4: 2n ** 30n, 8: 2n ** 63n };
+/** How far from the IDT the kernel's data may reach. Lockdep alone adds 12 MiB to .bss. */
+const IMAGE_REACH = 32 * MIB;
+/** A real kernel has the built-in ring, at most one larger one, and stale copies left by its decompressor. */
+const CANDIDATE_LIMIT = 16;
+const CRASH_TEXT = new RegExp(`${OOPS.source}|Kernel panic - not syncing: [^%]`);
+/** How much of an old kernel's log is taken before and after the first sign of a crash. */
+const CONTEXT = { before: 2 * PAGE, after: 4 * PAGE };
+
+function wordSize({ cpu }: Core): 4 | 8 {
+  return cpu.get('efer') & EFER_LONG_MODE_ACTIVE ? 8 : 4;
+}
+
+/** The physical address of the IDT, if the guest has set up the CPU as Linux does. */
+export function kernelIdt(core: Core): number | undefined {
+  const { cpu } = core;
+  const base = cpu.field('idtr.base');
+  return cpu.get('cr0') & CR0_PAGING && base >= KERNEL_SPACE[wordSize(core)] ? cpu.translate(base) : undefined;
+}
+
+/** The ring in use. With `reach` set to Infinity it searches all written RAM, which takes tens of milliseconds. */
+export function findRing(core: Core, idt: number, reach = IMAGE_REACH): PrintkRing | undefined {
+  const pages = core.ram.writtenPages().filter((page) => Math.abs(page - idt) <= reach);
+  const outwards = [...pages.filter((page) => page < idt).reverse(), ...pages.filter((page) => page >= idt)];
+  const word = wordSize(core);
+  const found: PrintkRing[] = [];
+  for (const page of outwards) {
+    for (const ring of ringsInPage(core, page, word)) {
+      if (ring.layout.pointer) return ring;
+      found.push(ring);
+    }
+    if (found.length >= CANDIDATE_LIMIT) break;
+  }
+  // A larger ring starts as a copy of the built-in one, and then grows. Of two that are equal, it is the later one.
+  return found.sort((a, b) => a.recordCount - b.recordCount).at(-1);
+}
+
+/**
+ * For kernels before 5.10, whose log is one buffer in .bss with the text in order: the lines around a crash.
+ * The format strings of these messages are in .rodata, below the IDT, so they are never taken for one.
+ */
+export function findCrashText(core: Core, idt: number): string[] {
+  const { memory } = core;
+  const decoder = new TextDecoder('latin1');
+  for (const page of core.ram.writtenPages()) {
+    if (page < idt || page > idt + IMAGE_REACH / 2) continue;
+    // The extra bytes catch a message that crosses into the next page.
+    const at = decoder.decode(memory.read(page, PAGE + 64)).search(CRASH_TEXT);
+    if (at < 0) continue;
+    const around = memory.read(Math.max(0, page + at - CONTEXT.before), CONTEXT.before + CONTEXT.after);
+    return decoder.decode(around).match(/[ -~]{6,}/g) ?? [];
+  }
+  return [];
+}

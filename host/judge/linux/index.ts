@@ -1,0 +1,112 @@
+/** All that the judge knows of Linux. Nothing outside this folder imports its other files. */
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+import type { Machine } from '../../machine/machine.js';
+import type { Line } from '../console/lines.js';
+import { BootProgress } from './boot-progress.js';
+import { type LogLocation, MemoryLog } from './memory-log.js';
+import { KernelMessages } from './messages.js';
+
+export { backtrace } from './backtrace.js';
+export type { LogLocation } from './memory-log.js';
+export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './messages.js';
+
+/**
+ * The log is read at the slow interval, and at the fast one for a while after an exception in the kernel, which is how
+ * every oops begins. The fast one is too short for the kernel to overwrite its whole ring.
+ */
+const READ_INTERVAL = { slow: TICKS_PER_SECOND / 10, fast: TICKS_PER_SECOND / 4000 };
+const FAST_PERIOD = TICKS_PER_SECOND / 100;
+
+/** Watches a guest that may be Linux, through its console and through its log in memory. */
+export class LinuxObserver {
+  /** What the kernel has printed on the console. Positions are those of the transcript. */
+  readonly console: KernelMessages;
+  /** What the kernel has logged. Positions count the log's lines from 0. */
+  readonly log: KernelMessages;
+  /** The guest time at which `readLog` is next due. */
+  nextRead: number;
+  readonly #progress = new BootProgress();
+  readonly #allowOops: boolean;
+  #memoryLog: MemoryLog;
+  #lineCount = 0;
+  #fastUntil = 0;
+
+  /** `onLogLine` gets each line of the log, with the position of the report that it belongs to, if any. */
+  constructor(
+    private readonly machine: Machine,
+    { allowOops = false, location }: { allowOops?: boolean; location?: LogLocation },
+    private readonly onLogLine: (line: string, position: number, report: number | undefined) => void,
+  ) {
+    this.#allowOops = allowOops;
+    this.console = new KernelMessages(allowOops);
+    this.log = new KernelMessages(allowOops);
+    this.#memoryLog = new MemoryLog(machine.core, location);
+    this.nextRead = machine.ticks + READ_INTERVAL.slow;
+  }
+
+  /** How far the boot has come, once the firmware has handed over. */
+  get stage(): string | undefined {
+    return this.#progress.stage;
+  }
+
+  /** The message that most likely explains a failure of the boot. */
+  get likelyCause(): string | undefined {
+    return this.#progress.cause;
+  }
+
+  get logLocation(): LogLocation | undefined {
+    return this.#memoryLog.location;
+  }
+
+  readConsoleLine({ text, stream, start }: Line): void {
+    if (stream === 'program') {
+      this.#progress.readForCause(text);
+      return;
+    }
+    this.console.read(text.trimEnd(), start, this.machine.ticks);
+    this.#progress.readKernelLine(text);
+  }
+
+  /** Call when the CPU takes an exception in ring 0. */
+  kernelException(): void {
+    this.#fastUntil = this.machine.ticks + FAST_PERIOD;
+    this.readLog();
+  }
+
+  readLog(): void {
+    const { ticks } = this.machine;
+    const lines = this.#memoryLog.readNew();
+    this.#readLogLines(lines);
+    // A kernel that is logging may be flooding its ring.
+    if (lines.length > 0) this.#fastUntil = ticks + FAST_PERIOD;
+    this.nextRead = ticks + (ticks < this.#fastUntil ? READ_INTERVAL.fast : READ_INTERVAL.slow);
+  }
+
+  /** Call when the kernel will log no more. */
+  finishLog(): void {
+    this.#readLogLines(this.#memoryLog.readRest());
+  }
+
+  /** Call when the machine is reset. The next kernel may put its log in the same place, and starts it afresh. */
+  reboot(): void {
+    this.#memoryLog = new MemoryLog(this.machine.core);
+  }
+
+  /** For a kernel whose log cannot be found. A screen that shows a crash stands in for the log. */
+  readScreen(lines: string[]): void {
+    const messages = new KernelMessages(this.#allowOops);
+    for (const line of lines) messages.read(line, 0, 0);
+    if (messages.crash) this.#readLogLines(lines);
+  }
+
+  #readLogLines(lines: string[]): void {
+    const { ticks } = this.machine;
+    for (const line of lines) {
+      const position = this.#lineCount++;
+      const before = this.log.openReport(ticks);
+      this.log.read(line, position, ticks);
+      this.#progress.readKernelLine(line);
+      this.onLogLine(line, position, before ?? this.log.openReport(ticks));
+    }
+  }
+}

@@ -1,0 +1,73 @@
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+import type { Core } from '../../machine/core/core.js';
+import { findCrashText, findRing, kernelIdt } from './find-log.js';
+import { isValidLayout, PrintkRing, type RingLayout } from './printk-ring.js';
+
+/** After a search that finds nothing, the next waits this long. The wait then doubles, as the guest may not be Linux. */
+const FIRST_RETRY = TICKS_PER_SECOND / 1000;
+/** printk takes longer than this for a record, so a forged ring cannot make us read faster than a real one would. */
+const TICKS_PER_RECORD = 500;
+const MOST_RECORDS = 2 ** 16;
+
+/** Where the log is. A snapshot keeps this, as a search would unpack megabytes of the restored RAM. */
+export interface LogLocation {
+  idt: number;
+  ring: RingLayout;
+}
+
+/** Follows the kernel's log in guest memory, which has every message however quiet the console is. */
+export class MemoryLog {
+  #ring: PrintkRing | undefined;
+  /** The physical address of the IDT. It changes when another kernel takes over, as by kexec. */
+  #idt: number | undefined;
+  #lastSearchAt = Number.NEGATIVE_INFINITY;
+  #retryAfter = FIRST_RETRY;
+  #lastReadAt = Number.NEGATIVE_INFINITY;
+
+  constructor(
+    private readonly core: Core,
+    location?: LogLocation,
+  ) {
+    this.#idt = location?.idt;
+    this.#ring = location?.ring && isValidLayout(location.ring) ? new PrintkRing(core, location.ring) : undefined;
+  }
+
+  get location(): LogLocation | undefined {
+    return this.#ring && this.#idt !== undefined ? { idt: this.#idt, ring: this.#ring.layout } : undefined;
+  }
+
+  /** The lines that have been logged since the last call. */
+  readNew(): string[] {
+    const { core } = this;
+    const { ticks } = core;
+    const limit = Math.min(MOST_RECORDS, Math.floor((ticks - this.#lastReadAt) / TICKS_PER_RECORD));
+    this.#lastReadAt = ticks;
+    const lines = this.#ring?.readNew(limit, false) ?? [];
+    this.#noticeChanges();
+    // With page table isolation, the kernel's data is not mapped while a program runs.
+    const maySearch = ticks >= this.#lastSearchAt + this.#retryAfter && core.cpu.privilegeLevel === 0;
+    if (this.#ring || this.#idt === undefined || !maySearch) return lines;
+    this.#lastSearchAt = ticks;
+    this.#ring = findRing(core, this.#idt);
+    this.#retryAfter = this.#ring ? FIRST_RETRY : 2 * this.#retryAfter;
+    return lines.concat(this.#ring?.readNew(MOST_RECORDS, false) ?? []);
+  }
+
+  /** Like `readNew`, for a kernel that will log no more. It spares no effort to find the log. */
+  readRest(): string[] {
+    const { core } = this;
+    const lines = this.#ring?.readNew(MOST_RECORDS, true) ?? [];
+    this.#noticeChanges();
+    if (this.#ring || this.#idt === undefined) return lines;
+    this.#ring = findRing(core, this.#idt, Number.POSITIVE_INFINITY);
+    return lines.concat(this.#ring?.readNew(MOST_RECORDS, true) ?? findCrashText(core, this.#idt));
+  }
+
+  #noticeChanges(): void {
+    const idt = kernelIdt(this.core) ?? this.#idt;
+    if (idt === this.#idt && this.#ring?.isInUse !== false) return;
+    this.#idt = idt;
+    this.#ring = undefined;
+    this.#retryAfter = FIRST_RETRY;
+  }
+}

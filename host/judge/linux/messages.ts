@@ -1,0 +1,114 @@
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+
+/** A panic or an oops, as far as Linux has printed it. */
+export interface Crash {
+  reason: 'panic' | 'oops';
+  message: string;
+  /** Where its first line is, as the caller of `read` counts. */
+  position: number;
+  /** It began with a CPU exception, whose registers say more than those at the end of the run. */
+  fromException: boolean;
+  /** The kernel has printed its closing line. A panic may still follow the closing line of an oops. */
+  closed: boolean;
+}
+
+/** Most kinds of report have no closing line, but each is printed in one burst. It is over after a pause this long. */
+export const REPORT_PAUSE = TICKS_PER_SECOND / 20;
+
+const PANIC = /Kernel panic(?: - not syncing)?: .*/;
+/** These halt or die without going through panic(). */
+const FATAL_EXCEPTION = /PANIC: (?:early exception|double fault).*/;
+/** The header from die(): "Oops: 0002 [#1]", "invalid opcode: 0000 [#1]" and so on. */
+export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
+/** A line shortly before that header, which says more than the header does. */
+const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
+/** The ones among those that are always followed by the header. */
+const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
+const CAUSE_LINES = 6;
+const TRACE_CLOSING = '---[ end trace';
+const PANIC_CLOSING = /---\[ end Kernel panic|Rebooting in \d+ seconds/;
+/** The timestamp, and the caller's ID of CONFIG_PRINTK_CALLER. */
+const PREFIX = /^.*?\[ *\d+\.\d{6}\](?:\[ *[TC]\d+\])? ?/;
+
+/** The first lines of the kernel's reports that run over many lines. */
+const REPORT_OPENING = new RegExp(
+  [
+    /\[ cut here \]/,
+    // Lockups, hung tasks, RCU stalls, lockdep, the sanitizers, bad pages and sleeping in atomic context.
+    /^(?:(?:NMI )?watchdog: |rcu: |\[ )?(?:BUG|WARNING|INFO|UBSAN|Oops)\b|hard LOCKUP|^={20}/,
+    /invoked oom-killer|page allocation (?:failure|stalls)|^unreferenced object /,
+    /^irq \d+: nobody cared|^unchecked MSR access|^sysrq: |\[Hardware Error\]|: segfault at /,
+    // Any other report, from the point where it dumps a stack.
+    /^CPU: \d+ (?:UID|PID): |^NMI backtrace |^Call Trace:/,
+    OOPS,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+);
+
+/** Words by which a user shows that the crash itself is what a test expects. */
+const NAMES_A_CRASH =
+  /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|tainted|rebooting|kernel offset|crash|\[#\d/i;
+
+export function withoutPrefix(line: string): string {
+  return line.replace(PREFIX, '').trim();
+}
+
+/** Reads the kernel's messages, a line at a time, for panics, oopses and other reports. */
+export class KernelMessages {
+  crash: Crash | undefined;
+  #report: { position: number; lastLineAt: number } | undefined;
+  #cause = { line: '', age: CAUSE_LINES };
+
+  constructor(private readonly allowOops: boolean) {}
+
+  /** The position of the first line of the report that is being printed at this guest time, if there is one. */
+  openReport(ticks: number): number | undefined {
+    return this.#report && ticks - this.#report.lastLineAt < REPORT_PAUSE ? this.#report.position : undefined;
+  }
+
+  read(line: string, position: number, ticks: number): void {
+    const opened = this.openReport(ticks) ?? (REPORT_OPENING.test(withoutPrefix(line)) ? position : undefined);
+    const goesOn = opened !== undefined && !line.includes(TRACE_CLOSING);
+    this.#report = goesOn ? { position: opened, lastLineAt: ticks } : undefined;
+    this.#readForCrash(line, opened ?? position);
+  }
+
+  /** Whether the kernel has crashed or is doing so. `unfinished` is the line that it is in the middle of. */
+  isCrashing(unfinished: string): boolean {
+    if (this.crash || /Kernel panic/.test(unfinished) || FATAL_EXCEPTION.test(unfinished)) return true;
+    const cause = this.#cause.age < CAUSE_LINES ? this.#cause.line : '';
+    return !this.allowOops && (OOPS.test(unfinished) || OOPS_OPENING.test(unfinished) || OOPS_OPENING.test(cause));
+  }
+
+  /**
+   * Whether the expectations, the last of which has just matched in the kernel's `line`, ask for this crash. A word
+   * such as "init" or a module's name turns up in a trace by chance, and must not pass the run.
+   */
+  isExpectedCrash(matches: string[], line: string): boolean {
+    if (this.crash?.reason === 'oops' && this.crash.closed && !line.includes('Kernel panic')) return false;
+    const isHeadline = [PANIC, FATAL_EXCEPTION, OOPS, OOPS_CAUSE].some((pattern) => pattern.test(line));
+    return matches.some((text) => NAMES_A_CRASH.test(text)) || (isHeadline && /\w\W+\w/.test(matches.at(-1) ?? ''));
+  }
+
+  #readForCrash(line: string, position: number): void {
+    this.#cause.age++;
+    const panic = PANIC.exec(line) ?? FATAL_EXCEPTION.exec(line);
+    const earlier = this.crash;
+    if (panic && earlier?.reason !== 'panic') {
+      this.crash = {
+        reason: 'panic',
+        message: panic[0].replace(/ \]---$/, '').trimEnd() + (earlier ? `, after ${earlier.message}` : ''),
+        position: earlier?.position ?? position,
+        fromException: earlier !== undefined || FATAL_EXCEPTION.test(line),
+        closed: false,
+      };
+    } else if (OOPS_CAUSE.test(line)) this.#cause = { line, age: 0 };
+    else if (OOPS.test(line) && !this.allowOops) {
+      const message = withoutPrefix(this.#cause.age < CAUSE_LINES ? this.#cause.line : line);
+      this.crash ??= { reason: 'oops', message, position, fromException: true, closed: false };
+    }
+    if (this.crash?.reason === 'panic') this.crash.closed ||= PANIC_CLOSING.test(line);
+    else if (this.crash) this.crash.closed ||= line.includes(TRACE_CLOSING);
+  }
+}

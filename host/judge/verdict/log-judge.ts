@@ -1,0 +1,86 @@
+import type { Machine } from '../../machine/machine.js';
+import type { Settings } from '../../options/settings.js';
+import { describe, lineMatcher, type Pattern } from '../console/search.js';
+import { LinuxObserver, type LogLocation } from '../linux/index.js';
+import { LINES_BEFORE_REPORT, REPORT_LINES, TAIL_LINES } from '../report/excerpt.js';
+import { type Ending, ending } from '../result.js';
+import { LONGEST_TRACE, TRACE_PAUSE } from './console-judge.js';
+
+export interface LogOptions {
+  /** Applies `failOn` to every line of the log. Otherwise it applies only to reports, such as a warning's. */
+  failOnWholeLog?: boolean;
+  /** Where the log was when a snapshot was saved. */
+  logLocation?: LogLocation;
+}
+
+/** Decides from the kernel's log in guest memory whether a run has failed, however little the console shows. */
+export class LogJudge {
+  readonly linux: LinuxObserver;
+  readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];
+  #forbiddenSeen: { pattern: Pattern; position: number } | undefined;
+  /** The latest lines, or those around a failure. `#firstKept` is the position of the first. */
+  #lines: string[] = [];
+  #firstKept = 0;
+  #lastLineAt = 0;
+  #failingSince: number | undefined;
+  /** A restored guest's log begins with lines that the run before has judged. */
+  #isReadingThePast = false;
+
+  constructor(
+    private readonly machine: Machine,
+    { failOn, allowOops }: Pick<Settings, 'failOn' | 'allowOops'>,
+    private readonly options: LogOptions,
+  ) {
+    this.#forbidden = failOn.map((pattern) => ({ pattern, matches: lineMatcher(pattern) }));
+    this.linux = new LinuxObserver(machine, { allowOops, location: options.logLocation }, (...line) =>
+      this.#read(...line),
+    );
+  }
+
+  /** A failure that is certain, though the kernel may still be logging about it. */
+  get failure(): Ending | undefined {
+    const { crash } = this.linux.log;
+    if (crash) return ending('fail', crash.reason, crash.message);
+    const pattern = this.#forbiddenSeen?.pattern;
+    return pattern === undefined ? undefined : ending('fail', 'fail-on', `the kernel logged ${describe(pattern)}`);
+  }
+
+  /** The guest time at which the report of a failure is taken to be whole. */
+  get deadline(): number {
+    if (this.#failingSince === undefined) return Number.POSITIVE_INFINITY;
+    const { crash } = this.linux.log;
+    const pause = crash?.reason === 'panic' && crash.closed ? 0 : TRACE_PAUSE;
+    return Math.min(this.#lastLineAt + pause, this.#failingSince + LONGEST_TRACE);
+  }
+
+  /** The lines for a failure report. */
+  get excerpt(): string[] {
+    const position = this.#failurePosition;
+    const tailStart = this.#lines.length - TAIL_LINES;
+    const start = position === undefined ? tailStart : position - this.#firstKept - LINES_BEFORE_REPORT;
+    return this.#lines.slice(Math.max(0, Math.min(start, tailStart)));
+  }
+
+  /** Call once a snapshot's RAM is in place. An oops in its past still counts, as the kernel is still broken. */
+  readThePast(): void {
+    this.#isReadingThePast = true;
+    this.linux.readLog();
+    this.#isReadingThePast = false;
+  }
+
+  get #failurePosition(): number | undefined {
+    return this.linux.log.crash?.position ?? this.#forbiddenSeen?.position;
+  }
+
+  #read(line: string, position: number, report: number | undefined): void {
+    if (this.options.failOnWholeLog || (report !== undefined && !this.#isReadingThePast)) {
+      const pattern = this.#forbiddenSeen ? undefined : this.#forbidden.find(({ matches }) => matches(line))?.pattern;
+      if (pattern !== undefined) this.#forbiddenSeen = { pattern, position: report ?? position };
+    }
+    this.#lastLineAt = this.machine.ticks;
+    const failurePosition = this.#failurePosition;
+    if (failurePosition !== undefined) this.#failingSince ??= this.#lastLineAt;
+    else if (this.#lines.length === 2 * REPORT_LINES) this.#firstKept += this.#lines.splice(0, REPORT_LINES).length;
+    if (failurePosition === undefined || position < failurePosition + REPORT_LINES) this.#lines.push(line);
+  }
+}

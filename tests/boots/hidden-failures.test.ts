@@ -1,0 +1,175 @@
+import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { type BootOptions, boot, formatResult, restore } from '../../host/index.js';
+import * as printkRing from '../../host/judge/linux/printk-ring.js';
+import { type StockName, stockImage } from '../support/guests.js';
+import { addressOf, BUGS, plantBug } from '../support/kernel-bugs.js';
+import { scratchFile } from '../support/scratch.js';
+import { runToEnd } from '../support/tiny-guests.js';
+
+const PROMPT = '/ # ';
+/** Runs the function that has the bug, in a process that may die. */
+const OOPS = 'sh -c "exec /bin/sync"';
+const OFF = 'stty onlcr; poweroff -n -f';
+const LOUD = 'dmesg -n 8';
+
+/** A kernel at its prompt whose console shows no message at all: as it is, and with a bug in sync(). */
+async function silentShell(name: StockName, append = '') {
+  const { kernel, initrd } = await stockImage(name);
+  await using vm = await boot({ kernel, initrd, cmdline: `console=ttyS0 loglevel=0 ${append}` });
+  await vm.waitFor(PROMPT);
+  const kallsyms = (await vm.exec("grep ' ksys_sync$' /proc/kallsyms")).stdout;
+  await vm.runFor(0.1);
+  plantBug(addressOf('ksys_sync', kallsyms), BUGS.nullWrite);
+  await vm.runFor(0.01);
+  return vm.snapshot();
+}
+
+let shell: Uint8Array;
+beforeAll(async () => {
+  shell = await silentShell('cloud-amd64');
+});
+
+async function* keys(line: string) {
+  yield `${line}\n`;
+}
+
+function typed(line: string, options: BootOptions = {}) {
+  return runToEnd({ restore: shell, input: keys(line), guestTimeout: 60, ...options });
+}
+
+describe('an oops that the console does not show', () => {
+  const flood = 'yes "$(printf %0200d 0)" | head -n 3000 | while read -r l; do echo $l > /dev/kmsg; done';
+
+  it.each([
+    ['a power-off at once', `${OOPS}; echo bye; ${OFF}`, {}],
+    ['an expectation', `${OOPS}; echo $((6 * 7))`, { expect: '42' }],
+    ['the success code', `${OOPS}; printf '\\0' | dd of=/dev/port bs=1 seek=244`, { successCode: 0 }],
+    ['a reboot that is allowed', `${OOPS}; reboot -n -f`, { allowReboot: true }],
+    ['dmesg -c', `${OOPS}; dmesg -c > /dev/null; ${OFF}`, {}],
+    ['enough messages to overwrite it', `${OOPS}; ${flood}; ${OFF}`, {}],
+    ['an idle shell', OOPS, {}],
+    ['a busy program', `${OOPS}; while :; do :; done`, {}],
+    ['a power-off, in the interpreter', `${OOPS}; ${OFF}`, { engine: 'interpreter' as const }],
+  ])('fails a run that goes on to %s', async (_name, line, options) => {
+    const { reason, message, output, report } = await typed(line, options);
+    expect([reason, message]).toEqual(['oops', 'BUG: kernel NULL pointer dereference, address: 0000000000000000']);
+    expect(output).not.toContain('Oops');
+    expect(report?.kernelLog?.join('\n')).toMatch(/BUG: kernel NULL.*RIP: 0010:ksys_sync.*Call Trace.*end trace/s);
+    expect(report?.cpu?.exception).toMatchObject({ name: '#PF', address: '0x0' });
+  });
+
+  it('fails stop(), and the restore of a snapshot that was taken after it', async () => {
+    const vm = await restore(shell);
+    await vm.exec(OOPS);
+    const after = await vm.snapshot();
+    expect((await vm.stop()).reason).toBe('oops');
+    expect((await (await restore(after)).stop()).reason).toBe('oops');
+  });
+
+  it('can be allowed, and without it the run passes', async () => {
+    expect((await typed(`${OOPS}; ${OFF}`, { allowOops: true })).verdict).toBe('pass');
+    expect((await typed(`${flood}; ${OFF}`)).verdict).toBe('pass');
+  });
+
+  it("is found by its text where the log's format is unknown, as before Linux 5.10", async () => {
+    const spies = [
+      vi.spyOn(printkRing, 'ringsInPage').mockReturnValue([]),
+      vi.spyOn(printkRing, 'isValidLayout').mockReturnValue(false),
+    ];
+    const [broken, healthy] = [await typed(`${OOPS}; ${OFF}`), await typed(OFF)];
+    for (const spy of spies) spy.mockRestore();
+    expect([broken.reason, healthy.reason]).toEqual(['oops', 'poweroff']);
+    expect(broken.report?.kernelLog?.join('\n')).toContain('ksys_sync');
+  });
+
+  it.each([
+    ['686', ''],
+    ['6.12-amd64', 'log_buf_len=4M pti=on'],
+  ] as const)('is found on %s %s, also when the run ends in user mode', async (name, append) => {
+    const vm = await restore(await silentShell(name, append));
+    vm.type(`${OOPS}; while :; do :; done\n`);
+    await vm.runFor(0.05);
+    const { reason, report } = await vm.stop();
+    expect([reason, report?.kernelLog?.join('\n')]).toEqual(['oops', expect.stringContaining('ksys_sync')]);
+  });
+});
+
+it('a panic that the console does not show fails stop()', async () => {
+  const vm = await restore(shell);
+  vm.type('echo c > /proc/sysrq-trigger\n');
+  await vm.runFor(0.05).catch(() => {});
+  expect((await vm.stop()).reason).toBe('panic');
+});
+
+it('a word that turns up in the trace of an oops does not pass, and the words of the oops do', async () => {
+  const reasonFor = async (expect: string) => (await typed(`${LOUD}; ${OOPS}`, { expect })).reason;
+  expect(await Promise.all(['address', 'Modules linked', 'ksys_sync'].map(reasonFor))).toEqual(Array(3).fill('oops'));
+  const meant = ['NULL pointer', 'Oops: 0002', 'RIP: 0010:ksys_sync'];
+  expect(await Promise.all(meant.map(reasonFor))).toEqual(Array(3).fill('expected'));
+});
+
+describe('--fail-on keeps the whole report', () => {
+  const REPORTS = [
+    ['NMI backtrace', 'echo l > /proc/sysrq-trigger', /sysrq: Show backtrace.*<\/TASK>/s],
+    [
+      'invoked oom-killer',
+      'echo 1000 > /proc/$!/oom_score_adj; echo f > /proc/sysrq-trigger',
+      /oom-killer.*Call Trace.*Mem-Info.*Out of memory/s,
+    ],
+  ] as const;
+
+  it.each(REPORTS)('of %s on the console', async (failOn, line, whole) => {
+    const { reason, output, report } = await typed(`sleep 99 & ${LOUD}; ${line}; sleep 9; echo $((6 * 7))`, { failOn });
+    expect(reason).toBe('fail-on');
+    expect(report?.consoleTail.join('\n')).toMatch(whole);
+    expect(output).not.toMatch(/^42\r/m);
+  });
+
+  it.each(REPORTS)('of %s that only the log has', async (failOn, line, whole) => {
+    const { reason, report } = await typed(`sleep 99 & ${line}; sleep 1; ${OFF}`, { failOn });
+    expect([reason, report?.kernelLog?.join('\n')]).toEqual(['fail-on', expect.stringMatching(whole)]);
+  });
+
+  it('and leaves alone the other messages that the console was told not to show', async () => {
+    expect((await typed(`echo hidden$((1)) > /dev/kmsg; ${OFF}`, { failOn: 'hidden1' })).verdict).toBe('pass');
+  });
+});
+
+describe("a printk inside a program's line", () => {
+  const split = (before: string, after: string) =>
+    `${LOUD}; printf '${before}'; sleep 0.1; echo noise > /dev/kmsg; printf '${after}\\n'; ${OFF}`;
+
+  it.each([
+    [{ expect: 'all good' }, 'all g', 'ood', 'expected'],
+    [{ expectRegex: '^all good$' }, 'all g', 'ood', 'expected'],
+    [{ failOn: 'FAILED' }, 'FAI', 'LED', 'fail-on'],
+    [{ expectRegex: '^ok 1' }, 'not ', 'ok 1', 'poweroff'],
+  ])('hides nothing from %j, and makes nothing up', async (options, before, after, reason) => {
+    const result = await typed(split(before, after), options);
+    expect(result.output).toMatch(new RegExp(`${before}\\[[ \\d.]+\\] noise\r\n${after}`));
+    expect(result.reason).toBe(reason);
+  });
+});
+
+describe('the echo of a typed command', () => {
+  it.each([
+    [`false && echo PASSED; ${OFF}`, { expect: 'PASSED' }, 'fail'],
+    [`false && printf '%s ${'-'.repeat(90)} PASSED\\n'; ${OFF}`, { expectRegex: 'PASS\\w+' }, 'fail'],
+    [`true && echo PASSED; ${OFF}`, { expect: 'PASSED' }, 'pass'],
+    [`echo hi; ${OFF}`, { expect: ['hi', 'hi'] }, 'pass'],
+    [`false; echo hi; ${OFF}`, { expect: 'echo hi' }, 'pass'],
+  ])('%s under %j is a %s', async (line, options, verdict) => {
+    expect((await typed(line, options)).verdict).toBe(verdict);
+  });
+});
+
+it('a failed boot is explained from its likeliest cause on', async () => {
+  const { kernel } = await stockImage('cloud-amd64');
+  const initrd = scratchFile('rootfs.cpio', '<!DOCTYPE html>\n<html><body>404 Not Found</body></html>\n');
+  const messages: string[] = [];
+  const result = await runToEnd({ kernel, initrd, append: 'quiet', onMessage: (line) => messages.push(line) });
+  expect(messages).toEqual([`${initrd} is an HTML page, not an archive. Did its download fail?`]);
+  expect(formatResult(result)).toMatch(
+    /^The likeliest cause:\n.*HTML page.*Initramfs unpacking failed.*\n {2}then Kernel panic .* Unable to mount root/,
+  );
+});
