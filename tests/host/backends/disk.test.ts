@@ -56,9 +56,11 @@ test('a fingerprint follows the content of a small image, and any change to a la
   const path = scratchFile('large.img', '');
   fs.truncateSync(path, 2 ** 30);
   fs.utimesSync(path, 1, 1);
+  const reader = opened(path);
+  const before = reader.fingerprint();
+  reader.close();
   const large = opened(path, true);
-  const before = large.fingerprint();
-  expect(opened(path).fingerprint()).toBe(before);
+  expect(large.fingerprint()).toBe(before);
   large.write(2 ** 29, Uint8Array.of(1));
   expect(large.fingerprint()).not.toBe(before);
 });
