@@ -4,6 +4,7 @@ import { InputError } from '../common/input-error.js';
 import { alignDown, formatSize, KIB, MIB, PAGE } from '../common/numbers.js';
 import { HIGH_MEMORY, MAX_MEMORY, MIN_MEMORY } from '../common/physical-map.js';
 import { address64, struct, u32 } from '../common/struct.js';
+import type { RamRule } from '../devices/layout.js';
 import {
   ACPI_NVS_SIZE,
   ACPI_TABLES_SIZE,
@@ -34,12 +35,13 @@ export interface MemoryRange extends Range {
 
 export const e820Entry = struct({ start: address64(0), size: address64(8), type: u32(16) });
 
-export function splitRam(memory: number): RamSplit {
+/** Without a rule, it splits as the default board does. */
+export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, low: LOW_RAM_LIMIT }): RamSplit {
   if (memory < MIN_MEMORY) {
     throw new InputError(`the firmware needs 2 MiB, and the guest has ${formatSize(memory)}. Try --memory 2M.`);
   }
   const total = alignDown(memory, PAGE);
-  const low = Math.min(total, LOW_RAM_LIMIT);
+  const low = total < rule.from ? total : rule.low;
   return { low, high: total - low };
 }
 

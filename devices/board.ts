@@ -1,5 +1,4 @@
 import { InputError } from '../common/input-error.js';
-import { LARGEST_ROM } from '../common/physical-map.js';
 import { MmioBus, PortBus } from './bus.js';
 import { Clock, type TimeSource } from './clock.js';
 import { type DmaMemory, dmaMemory } from './dma.js';
@@ -7,7 +6,8 @@ import type { Hardware } from './hardware.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { type CpuPins, InterruptRouter } from './interrupts/router.js';
 import { SharedIrq } from './interrupts/shared-irq.js';
-import type { BoardLayout } from './layout.js';
+import type { AddressRange, BoardLayout } from './layout.js';
+import type { MemoryMap } from './memory-map.js';
 import type { GuestMemory } from './processor.js';
 import type { RtcConfig } from './rtc.js';
 import type { Uart } from './serial/uart.js';
@@ -21,18 +21,34 @@ export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-re
 /** The host's side of each device that has one, such as a disk image or a shared folder, by the device's id. */
 export type Backends = Readonly<Record<string, object>>;
 
+/** What the board has to provide for stock firmware. The firmware's plan fills the two chips. */
+export interface StockFirmware {
+  romSize: number;
+  /** The size of the flash for UEFI variables, or 0. */
+  variablesSize: number;
+  /** The display's expansion ROM. */
+  vgaRom?: Uint8Array;
+}
+
+/** Where the guest or its firmware has put the movable parts of the chipset. One that is off has no address. */
+export interface ProgrammedAddresses {
+  powerPort?: number;
+  ecam?: AddressRange;
+}
+
 export interface BoardConfig extends RtcConfig {
   hardware: Hardware;
-  /** The bytes below 1 MiB that devices cannot write. By default, those of the largest ROM. */
+  /** The bytes below 1 MiB that the core keeps write-protected. */
   romSize?: number;
   backends?: Backends;
-  /** The firmware is a program such as SeaBIOS, which sets up the chipset and the PCI bus itself. */
-  hasStockFirmware?: boolean;
+  /** Present when the firmware is a program such as SeaBIOS, which sets up the chipset and the PCI bus itself. */
+  stockFirmware?: StockFirmware;
 }
 
 /** What the devices need from the CPU and the world. */
 export interface BoardWiring extends TimeSource, CpuPins {
   memory(): GuestMemory;
+  readonly memoryMap: MemoryMap;
   setA20(enabled: boolean): void;
   /** `port` is 0 for COM1. */
   serialOutput(byte: number, port: number): void;
@@ -67,6 +83,9 @@ export class Board {
   readonly drives: Drive[] = [];
   /** By the id of each device. */
   readonly inputs = new Map<string, InputSink>();
+  readonly programmed: ProgrammedAddresses = {};
+  /** Set by the HPET while it has taken over the IRQs of the PIT and the RTC. */
+  areLegacyTimersReplaced = false;
   readonly #devices = new Map<string, Device>();
   readonly #sharedIrqs = new Map<number, SharedIrq>();
   readonly #firmwareSteps: (() => void)[] = [];
@@ -76,7 +95,7 @@ export class Board {
     readonly wiring: BoardWiring,
   ) {
     this.layout = config.hardware.layout;
-    this.dma = dmaMemory(() => wiring.memory(), config.romSize ?? LARGEST_ROM);
+    this.dma = dmaMemory(() => wiring.memory());
     this.clock = this.add('timers', new Clock(wiring));
     this.interrupts = new InterruptRouter(this.clock, this.layout, config.hardware.description, {
       ...wiring,
@@ -132,6 +151,17 @@ export class Board {
     return shared.tap();
   }
 
+  /** The IRQ of the PIT or the RTC, which the HPET can disconnect. */
+  legacyTimerIrq(irq: number): IrqLine {
+    const line = this.interrupts.line(irq);
+    return {
+      set: (level) => {
+        if (!this.areLegacyTimersReplaced) line.set(level);
+      },
+      reachesCpu: () => !this.areLegacyTimersReplaced && line.reachesCpu(),
+    };
+  }
+
   get inputWakesCpu(): boolean {
     for (const sink of this.inputs.values()) if (sink.inputWakesCpu) return true;
     return false;
@@ -158,7 +188,7 @@ export class Board {
   }
 
   #runFirmwareSteps(): void {
-    if (!this.config.hasStockFirmware) for (const step of this.#firmwareSteps) step();
+    if (!this.config.stockFirmware) for (const step of this.#firmwareSteps) step();
   }
 
   #driveCpuPins(): void {

@@ -1,26 +1,59 @@
+export interface AddressRange {
+  address: number;
+  size: number;
+}
+
+/** A chipset's PCI interrupt router. */
+export interface PirqLayout {
+  /** The slot of the ISA bridge, whose function 0 holds the routing registers. */
+  slot: number;
+  /** For each PIRQ line, the offset of its routing register in configuration space. */
+  registers: readonly number[];
+  /** For each PIRQ line, the IRQ that our firmware routes it to. */
+  irqs: readonly number[];
+  /** Where each line also has a pin of the I/O APIC to itself: the first line's pin. */
+  firstGsi?: number;
+  /** The PIRQ line that a slot's pin is wired to. Pins are 1 to 4, for INTA to INTD. */
+  lineOf(slot: number, pin: number): number;
+}
+
+/** A machine with `from` bytes or more has only `low` of them below 4 GiB, and the rest above. */
+export interface RamRule {
+  from: number;
+  low: number;
+}
+
 /** Where a board's chipset has its parts. The firmware programs them by this, and describes them in its tables. */
 export interface BoardLayout {
+  ram: RamRule;
   pic: { masterPort: number; slavePort: number; elcrPort: number };
   /** `gsi` is the I/O APIC's pin for the timer's IRQ. Each other IRQ uses the pin of its own number. */
   pit: { port: number; controlPort: number; irq: number; gsi: number };
   rtc: { port: number; irq: number; centuryIndex: number };
   localApic: { address: number; id: number };
   ioApic: { address: number; id: number };
-  /** ACPI's fixed hardware. */
-  power: { eventPort: number; controlPort: number; timerPort: number; sciIrq: number; softOffSleepType: number };
+  /** ACPI's fixed hardware. PM1 control follows the event block at offset 4, and the timer at offset 8. */
+  power: { eventPort: number; sciIrq: number; softOffSleepType: number; timerBits: 24 | 32; hasButton: boolean };
   reset: { port: number; value: number; fastPort: number };
   pci: {
     configPort: number;
     /** Memory-mapped configuration space. */
-    ecam: { address: number; size: number };
+    ecam?: AddressRange;
     slots: number;
-    /** INTA of slot N is wired to `irqs[N % irqs.length]`: shared, level-triggered and active low. */
+    /** The IRQs that PCI devices use, which are shared, level-triggered and active low. */
     irqs: readonly number[];
-    /** Where the firmware puts memory BARs. */
-    memoryWindow: { address: number; size: number };
+    /** Without a router, all pins of slot N are wired to `irqs[N % irqs.length]`. */
+    pirq?: PirqLayout;
+    /** Where our firmware puts memory BARs. */
+    memoryWindow: AddressRange;
     /** A first BAR of exactly this size gets a fixed address: that of the window, plus the size for each slot. */
     slotBarSize?: number;
     /** Whether our firmware leaves disk controllers as bus masters. */
     storageIsBusMaster?: boolean;
   };
+}
+
+/** The IRQ of a slot's pin, as our firmware routes it. */
+export function pciIrq({ pci }: BoardLayout, slot: number, pin: number): number {
+  return pci.pirq ? pci.pirq.irqs[pci.pirq.lineOf(slot, pin)] : pci.irqs[slot % pci.irqs.length];
 }

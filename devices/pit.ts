@@ -212,7 +212,7 @@ export class Pit extends PlainDevice<PitState> {
 export const i8254 = deviceType({
   properties: { port: portNumber, controlPort: portNumber, irq: isaIrq },
   build(board, { id, port, controlPort, irq }) {
-    const pit = board.add(id, new Pit(board.clock, board.interrupts.line(irq)));
+    const pit = board.add(id, new Pit(board.clock, board.legacyTimerIrq(irq)));
     board.ports.map('the 8254', port, 4, pit);
     board.ports.mapByte('the 8254', controlPort, pit.readPortB.bind(pit), pit.writePortB.bind(pit));
   },

@@ -247,7 +247,7 @@ export class Rtc extends PlainDevice<RtcState> {
 export const mc146818 = deviceType({
   properties: { port: portNumber, irq: isaIrq },
   build(board, { id, port, irq }) {
-    board.ports.map('the RTC', port, 2, board.add(id, new Rtc(board.clock, board.interrupts.line(irq), board.config)));
+    board.ports.map('the RTC', port, 2, board.add(id, new Rtc(board.clock, board.legacyTimerIrq(irq), board.config)));
   },
   acpi: ({ port, irq }) => ({
     devices: [{ name: 'RTC', hardwareId: 'PNP0B00', resources: [{ port, count: 2 }, { irq }] }],

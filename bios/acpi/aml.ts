@@ -1,4 +1,4 @@
-/** Encoders for the part of ACPI Machine Language that a DSDT without methods needs. */
+/** Encoders for the part of ACPI Machine Language that our DSDT uses (ACPI 6.5, chapter 20). */
 import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 
 export type Aml = Uint8Array;
@@ -12,21 +12,44 @@ const DWORD_PREFIX = 0x0c;
 const SCOPE_OP = 0x10;
 const BUFFER_OP = 0x11;
 const PACKAGE_OP = 0x12;
+const METHOD_OP = 0x14;
+const MULTI_NAME_PREFIX = 0x2f;
+const STORE_OP = 0x70;
+const OR_OP = 0x7d;
+const CREATE_DWORD_FIELD_OP = 0x8a;
+const LESS_OP = 0x95;
+const IF_OP = 0xa0;
+const RETURN_OP = 0xa4;
+const REGION_OP = [0x5b, 0x80];
+const FIELD_OP = [0x5b, 0x81];
 const DEVICE_OP = [0x5b, 0x82];
 
-/** A length counts its own bytes. Past 63, the first holds the number of those that follow and the low four bits. */
-function withLength(parts: readonly ArrayLike<number>[]): Aml {
-  const body = concat(parts);
-  if (body.length + 1 < 64) return concat([[body.length + 1], body]);
-  let extra = 1;
-  while (body.length + 1 + extra >= 2 ** (4 + 8 * extra)) extra++;
-  const length = body.length + 1 + extra;
-  return concat([[(extra << 6) | (length & 0xf)], littleEndian(length >> 4, extra), body]);
+const SERIALIZED = 0x08;
+const PCI_CONFIG_SPACE = 2;
+const BYTE_ACCESS = 1;
+const RESERVED_FIELD = 0;
+
+/** A method's first argument. */
+export const ARG0: Aml = Uint8Array.of(0x68);
+
+/** A PkgLength. Up to 63 it is one byte. Above, the first byte has the count of further bytes and the low four bits. */
+function packageLength(length: number, extraBytes: number): Aml {
+  if (extraBytes === 0) return Uint8Array.of(length);
+  return concat([[(extraBytes << 6) | (length & 0xf)], littleEndian(length >> 4, extraBytes)]);
 }
 
-/** One name segment, which may follow a backslash for the root. */
-function nameString(text: string): Aml {
-  return utf8(text.padEnd(text.startsWith('\\') ? 5 : 4, '_'));
+/** Puts a length before the parts. The length includes its own bytes. */
+function withLength(parts: readonly ArrayLike<number>[]): Aml {
+  const body = concat(parts);
+  let extra = body.length + 1 < 64 ? 0 : 1;
+  while (extra > 0 && body.length + 1 + extra >= 2 ** (4 + 8 * extra)) extra++;
+  return concat([packageLength(body.length + 1 + extra, extra), body]);
+}
+
+/** A name such as `PCI0` or `PCI0.ISA.PIRQ`. A name of one segment may follow a backslash, for the root. */
+export function path(text: string): Aml {
+  const segments = text.split('.').map((segment) => utf8(segment.padEnd(segment.startsWith('\\') ? 5 : 4, '_')));
+  return segments.length === 1 ? segments[0] : concat([[MULTI_NAME_PREFIX, segments.length], ...segments]);
 }
 
 export function integer(value: number): Aml {
@@ -48,7 +71,7 @@ export function eisaId(id: string): Aml {
 }
 
 export function name(text: string, value: Aml): Aml {
-  return concat([[NAME_OP], nameString(text), value]);
+  return concat([[NAME_OP], path(text), value]);
 }
 
 export function packageOf(elements: readonly Aml[]): Aml {
@@ -60,9 +83,54 @@ export function buffer(bytes: Uint8Array): Aml {
 }
 
 export function scope(text: string, terms: readonly Aml[]): Aml {
-  return concat([[SCOPE_OP], withLength([nameString(text), ...terms])]);
+  return concat([[SCOPE_OP], withLength([path(text), ...terms])]);
 }
 
 export function device(text: string, terms: readonly Aml[]): Aml {
-  return concat([DEVICE_OP, withLength([nameString(text), ...terms])]);
+  return concat([DEVICE_OP, withLength([path(text), ...terms])]);
+}
+
+export function method(text: string, argumentCount: number, terms: readonly Aml[]): Aml {
+  return concat([[METHOD_OP], withLength([path(text), [argumentCount | SERIALIZED], ...terms])]);
+}
+
+/** ASL's `If`. */
+export function when(condition: Aml, terms: readonly Aml[]): Aml {
+  return concat([[IF_OP], withLength([condition, ...terms])]);
+}
+
+export function returns(value: Aml): Aml {
+  return concat([[RETURN_OP], value]);
+}
+
+export function store(value: Aml, target: Aml): Aml {
+  return concat([[STORE_OP], value, target]);
+}
+
+export function or(left: Aml, right: Aml, target: Aml): Aml {
+  return concat([[OR_OP], left, right, target]);
+}
+
+export function isLess(left: Aml, right: Aml): Aml {
+  return concat([[LESS_OP], left, right]);
+}
+
+/** Names four bytes of a buffer. */
+export function dwordField(source: Aml, offset: number, text: string): Aml {
+  return concat([[CREATE_DWORD_FIELD_OP], source, integer(offset), path(text)]);
+}
+
+/** A part of the configuration space of the PCI device in whose scope it stands. */
+export function pciConfigRegion(text: string, offset: number, size: number): Aml {
+  return concat([REGION_OP, path(text), [PCI_CONFIG_SPACE], integer(offset), integer(size)]);
+}
+
+/** Names single bytes of a region. The offsets have to ascend. */
+export function byteFields(region: string, fields: readonly { name: string; offset: number }[]): Aml {
+  const list = fields.flatMap((field, index) => {
+    const gapBits = 8 * (field.offset - (index === 0 ? 0 : fields[index - 1].offset + 1));
+    const gap = gapBits === 0 ? [] : [concat([[RESERVED_FIELD], packageLength(gapBits, 1)])];
+    return [...gap, path(field.name), packageLength(8, 0)];
+  });
+  return concat([FIELD_OP, withLength([path(region), [BYTE_ACCESS], ...list])]);
 }

@@ -1,9 +1,13 @@
 import { concat } from '../../common/bytes.js';
+import { alignUp, GIB, MIB } from '../../common/numbers.js';
+import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { AcpiDevice, AcpiResource } from '../../devices/device-type.js';
 import type { BoardLayout } from '../../devices/layout.js';
 import type { MachineFacts } from '../firmware.js';
 import { CONVENTIONAL_END, VGA_END } from '../layout.js';
+import { splitRam } from '../memory-map.js';
 import { type Aml, device, eisaId, integer, name, packageOf, scope, string } from './aml.js';
+import { pciRouting } from './pci-routing.js';
 import {
   busWindow,
   fixedMemory,
@@ -16,25 +20,41 @@ import {
 } from './resources.js';
 
 const PCI_CONFIG_PORTS = 8;
-const ANY_FUNCTION = 0xffff;
-const INTA = 0;
+const ECAM_BYTES_PER_BUS = MIB;
+/** The CPU has 40 physical address bits. */
+const ADDRESS_SPACE_END = 2 ** 40;
 /** As in PNP0501. An ACPI ID, such as MSFT0101, has one character more, and is stored as a string. */
 const EISA_ID_LENGTH = 7;
 
-/** The definition block: the processor, the PCI root bridge with the legacy devices below it, and soft-off. */
-export function definitionBlock({ board, acpi }: MachineFacts): Aml {
+/** The definition block: the processors, the PCI root bridge with the legacy devices below it, and soft-off. */
+export function definitionBlock(facts: MachineFacts): Aml {
+  const { board, acpi, machine } = facts;
   const devices = acpi.flatMap((fragment) => fragment.devices ?? []);
   const { softOffSleepType } = board.power;
+  const { ecam } = board.pci;
+  const routing = pciRouting(board);
   return concat([
+    ...routing.atRoot,
     scope('\\_SB', [
-      device('CPU0', [name('_HID', string('ACPI0007')), name('_UID', integer(0))]),
-      rootBridge(board, devices.filter(({ isAtRoot }) => !isAtRoot).map(describedDevice)),
+      ...Array.from({ length: machine.cpus }, (_, cpu) => processor(cpu)),
+      rootBridge(facts, [...routing.inBridge, ...devices.filter(({ isAtRoot }) => !isAtRoot).map(describedDevice)]),
+      ...routing.inSystemBus,
       ...devices.filter(({ isAtRoot }) => isAtRoot).map(describedDevice),
       // Linux trusts the MCFG only where a motherboard device reserves its window.
-      plugAndPlay('ECAM', 'PNP0C02', [fixedMemory(board.pci.ecam.address, board.pci.ecam.size)]),
+      ...(ecam ? [plugAndPlay('ECAM', 'PNP0C02', [fixedMemory(ecam.address, ecam.size)])] : []),
     ]),
     name('\\_S5', packageOf([softOffSleepType, softOffSleepType, 0, 0].map(integer))),
   ]);
+}
+
+/** The highest PCI bus number that configuration accesses can reach. */
+export function lastBus({ pci: { ecam } }: BoardLayout): number {
+  return ecam ? ecam.size / ECAM_BYTES_PER_BUS - 1 : 0xff;
+}
+
+function processor(cpu: number): Aml {
+  const label = cpu === 0 ? 'CPU0' : `C${cpu.toString(16).toUpperCase().padStart(3, '0')}`;
+  return device(label, [name('_HID', string('ACPI0007')), name('_UID', integer(cpu))]);
 }
 
 function plugAndPlay(label: string, id: string, resources: readonly Resource[], more: readonly Aml[] = []): Aml {
@@ -42,28 +62,33 @@ function plugAndPlay(label: string, id: string, resources: readonly Resource[], 
   return device(label, [name('_HID', hardwareId), name('_CRS', resourceTemplate(resources)), ...more]);
 }
 
-function rootBridge(board: BoardLayout, children: readonly Aml[]): Aml {
-  const { configPort, memoryWindow: bars } = board.pci;
+function rootBridge(facts: MachineFacts, children: readonly Aml[]): Aml {
+  const { configPort, ecam, pirq } = facts.board.pci;
   const resources = [
-    busWindow(0, 0),
+    busWindow(0, lastBus(facts.board)),
     ports(configPort, PCI_CONFIG_PORTS),
     portWindow(0, configPort - 1),
     portWindow(configPort + PCI_CONFIG_PORTS, 0xffff),
     memoryWindow(CONVENTIONAL_END, VGA_END - 1),
-    memoryWindow(bars.address, bars.address + bars.size - 1),
+    ...barWindows(facts).flatMap(([start, end]) => (start < end ? [memoryWindow(start, end - 1)] : [])),
   ];
-  return plugAndPlay('PCI0', 'PNP0A03', resources, [
-    name('_UID', integer(0)),
-    name('_PRT', interruptRouting(board)),
-    ...children,
-  ]);
+  const more = [name('_UID', integer(0)), ...children];
+  if (!(ecam && pirq)) return plugAndPlay('PCI0', 'PNP0A03', resources, more);
+  return plugAndPlay('PCI0', 'PNP0A08', resources, [name('_CID', eisaId('PNP0A03')), ...more]);
 }
 
-/** A source of zero makes the last element a global system interrupt, which holds for the 8259s and the I/O APIC. */
-function interruptRouting({ pci }: BoardLayout): Aml {
-  const route = (slot: number): Aml =>
-    packageOf([(slot << 16) | ANY_FUNCTION, INTA, 0, pci.irqs[slot % pci.irqs.length]].map(integer));
-  return packageOf(Array.from({ length: pci.slots }, (_, slot) => route(slot)));
+/** Where memory BARs may lie, each as its start and its end. With a chipset, stock firmware may use any free address. */
+function barWindows({ board, machine }: MachineFacts): [number, number][] {
+  const { memoryWindow: own, ecam, pirq } = board.pci;
+  const end = own.address + own.size;
+  if (!pirq) return [[own.address, end]];
+  const { low, high } = splitRam(machine.memory, board.ram);
+  const { address: gapStart, size: gapSize } = ecam ?? { address: end, size: 0 };
+  return [
+    [alignUp(low, MIB), gapStart],
+    [gapStart + gapSize, end],
+    [alignUp(HIGH_MEMORY + high, GIB), ADDRESS_SPACE_END],
+  ];
 }
 
 function describedDevice({ name: label, hardwareId, uniqueId, resources }: AcpiDevice): Aml {

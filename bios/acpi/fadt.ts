@@ -1,8 +1,9 @@
 import { concat, littleEndian } from '../../common/bytes.js';
 import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { BoardLayout } from '../../devices/layout.js';
+import { PM_PORTS } from '../../devices/power.js';
 
-/** Revision 6, from the start of the table. The 32-bit port fields make their extended twins unnecessary. */
+/** The FADT of revision 6. Offsets count from the header. The X_ fields for ports stay zero, as the 32-bit ones are set. */
 const fadt = struct(
   {
     facs: u32(36),
@@ -48,15 +49,15 @@ function bytePort(port: number): Uint8Array {
 
 /** The whole table, with its header still zero. */
 export function fixedDescription({ power, reset, rtc }: BoardLayout, facs: number, dsdt: number): Uint8Array {
-  const absent = NO_FIXED_POWER_BUTTON | NO_FIXED_SLEEP_BUTTON | NO_FIXED_RTC_WAKE;
+  const absent = (power.hasButton ? 0 : NO_FIXED_POWER_BUTTON) | NO_FIXED_SLEEP_BUTTON | NO_FIXED_RTC_WAKE;
   return fadt.encode({
     facs,
     dsdt,
     extendedDsdt: dsdt,
     sciInterrupt: power.sciIrq,
     pm1aEventBlock: power.eventPort,
-    pm1aControlBlock: power.controlPort,
-    pmTimerBlock: power.timerPort,
+    pm1aControlBlock: power.eventPort + PM_PORTS.control,
+    pmTimerBlock: power.eventPort + PM_PORTS.timer,
     pm1EventLength: 4,
     pm1ControlLength: 2,
     pmTimerLength: 4,
@@ -64,7 +65,7 @@ export function fixedDescription({ power, reset, rtc }: BoardLayout, facs: numbe
     c3Latency: NO_C3,
     century: rtc.centuryIndex,
     bootArchitecture: LEGACY_DEVICES | HAS_8042,
-    flags: WBINVD | C1_SUPPORTED | TIMER_32_BITS | RESET_REGISTER | absent,
+    flags: WBINVD | C1_SUPPORTED | (power.timerBits === 32 ? TIMER_32_BITS : 0) | RESET_REGISTER | absent,
     resetRegister: bytePort(reset.port),
     resetValue: reset.value,
   });

@@ -4,7 +4,7 @@ import { checksum, concat, littleEndian } from '../../common/bytes.js';
 import { alignUp } from '../../common/numbers.js';
 import { address64, ascii, struct, u8, u32 } from '../../common/struct.js';
 import type { MachineFacts } from '../firmware.js';
-import { definitionBlock } from './dsdt.js';
+import { definitionBlock, lastBus } from './dsdt.js';
 import { fixedDescription } from './fadt.js';
 import { interruptControllers } from './madt.js';
 
@@ -45,14 +45,15 @@ const rootPointer = struct(
   36,
 );
 
-/** The MCFG after its header, for bus 0 of segment 0 alone. */
-const pciConfiguration = struct({ address: address64(8) }, 24);
+/** The MCFG after its header, with one entry for segment 0. */
+const pciConfiguration = struct({ address: address64(8), lastBus: u8(19) }, 24);
 
 const controlStructure = struct({ signature: ascii(0, 4), length: u32(4), version: u8(32) }, 64);
 
 /** Both addresses are below 4 GiB. */
 export function buildAcpi(facts: MachineFacts, tablesAddress: number, facsAddress: number): AcpiTables {
   const { board, acpi } = facts;
+  const { ecam } = board.pci;
   const tables: Uint8Array[] = [];
   let next = tablesAddress;
   const add = (signature: string, revision: number, body: Uint8Array): number => {
@@ -68,7 +69,7 @@ export function buildAcpi(facts: MachineFacts, tablesAddress: number, facsAddres
   const listed = [
     add('FACP', 6, fixedDescription(board, facsAddress, dsdt).subarray(tableHeader.size)),
     add('APIC', 4, interruptControllers(board)),
-    add('MCFG', 1, pciConfiguration.encode({ address: board.pci.ecam.address })),
+    ...(ecam ? [add('MCFG', 1, pciConfiguration.encode({ address: ecam.address, lastBus: lastBus(board) }))] : []),
     ...acpi.flatMap(({ tables = [] }) => tables).map(({ signature, revision, body }) => add(signature, revision, body)),
   ];
   const rsdt = add('RSDT', 1, concat(listed.map((address) => littleEndian(address, 4))));

@@ -5,10 +5,12 @@ import { type Aml, buffer } from './aml.js';
 export type Resource = Uint8Array;
 
 const END_TAG = [0x79, 0];
+/** The address space descriptors, by the bytes in each of their addresses. */
+const WINDOW_TAGS = { 2: 0x88, 4: 0x87, 8: 0x8a };
 const DECODES_16_BITS = 1;
 const READ_WRITE = 1;
 const ISA_AND_OTHER_PORTS = 3;
-/** Made available to the devices below, with both ends fixed. */
+/** The flags of a window that the bridge passes on to the devices below it, and whose two ends cannot move. */
 const FIXED_PRODUCER = 0x0c;
 
 export function resourceTemplate(resources: readonly Resource[]): Aml {
@@ -24,18 +26,27 @@ export function isaIrq(irq: number): Resource {
   return concat([[0x22], littleEndian(1 << irq, 2)]);
 }
 
+/** Where the first IRQ lies in what `pciIrqs` returns. */
+export const PCI_IRQ_OFFSET = 5;
+
+/** A choice of IRQs that are level-triggered, active low and shared. */
+export function pciIrqs(irqs: readonly number[]): Resource {
+  const flags = 0x0d;
+  return concat([[0x89, 2 + 4 * irqs.length, 0, flags, irqs.length], ...irqs.map((irq) => littleEndian(irq, 4))]);
+}
+
 export function fixedMemory(address: number, size: number): Resource {
   return concat([[0x86, 9, 0, READ_WRITE], littleEndian(address, 4), littleEndian(size, 4)]);
 }
 
-function window(space: number, flags: number, width: 2 | 4, first: number, last: number): Resource {
+function window(space: number, flags: number, width: 2 | 4 | 8, first: number, last: number): Resource {
   const [granularity, translation] = [0, 0];
   const values = [granularity, first, last, translation, last - first + 1].map((value) => littleEndian(value, width));
-  return concat([[width === 2 ? 0x88 : 0x87, 3 + 5 * width, 0, space, FIXED_PRODUCER, flags], ...values]);
+  return concat([[WINDOW_TAGS[width], 3 + 5 * width, 0, space, FIXED_PRODUCER, flags], ...values]);
 }
 
 export function memoryWindow(first: number, last: number): Resource {
-  return window(0, READ_WRITE, 4, first, last);
+  return window(0, READ_WRITE, last < 2 ** 32 ? 4 : 8, first, last);
 }
 
 export function portWindow(first: number, last: number): Resource {

@@ -2,6 +2,7 @@
 import type { DeviceDescription } from '../description.js';
 import type { BoardLayout } from '../layout.js';
 import { minimal } from './minimal.js';
+import { pc, q35 } from './qemu.js';
 
 export interface BoardType {
   layout: BoardLayout;
@@ -9,7 +10,7 @@ export interface BoardType {
   devices(): DeviceDescription[];
 }
 
-export const BOARDS = { minimal } satisfies Record<string, BoardType>;
+export const BOARDS = { minimal, pc, q35 } satisfies Record<string, BoardType>;
 
 export type BoardName = keyof typeof BOARDS;
 

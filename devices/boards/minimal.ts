@@ -1,24 +1,23 @@
 /** The default board. Users' golden logs and recordings depend on all of it, so nothing here may change. */
 
-import { FIRMWARE_PORT } from '../../common/physical-map.js';
+import { GIB } from '../../common/numbers.js';
 import type { DeviceDescription } from '../description.js';
 import type { BoardLayout } from '../layout.js';
-import { CENTURY } from '../rtc.js';
+import { LEGACY_LAYOUT, legacyDevices } from './legacy.js';
+
+const ECAM = { address: 0xd000_0000, size: 0x10_0000 };
 
 const layout: BoardLayout = {
-  pic: { masterPort: 0x20, slavePort: 0xa0, elcrPort: 0x4d0 },
-  pit: { port: 0x40, controlPort: 0x61, irq: 0, gsi: 2 },
-  rtc: { port: 0x70, irq: 8, centuryIndex: CENTURY },
-  localApic: { address: 0xfee0_0000, id: 0 },
+  ...LEGACY_LAYOUT,
+  ram: { from: 3 * GIB, low: 3 * GIB },
   ioApic: { address: 0xfec0_0000, id: 1 },
   // Always in ACPI mode, with no SMI command port and no GPE block. The ports and the sleep type are QEMU's, so that
   // the well-known `outw(0x604, 0x2000)` switches off.
-  power: { eventPort: 0x600, controlPort: 0x604, timerPort: 0x608, sciIrq: 9, softOffSleepType: 0 },
-  reset: { port: 0xcf9, value: 0x06, fastPort: 0x92 },
+  power: { eventPort: 0x600, sciIrq: 9, softOffSleepType: 0, timerBits: 32, hasButton: false },
   // One bus, whose BARs and interrupt lines are assigned at power-on.
   pci: {
     configPort: 0xcf8,
-    ecam: { address: 0xd000_0000, size: 0x10_0000 },
+    ecam: ECAM,
     slots: 32,
     irqs: [10, 11],
     memoryWindow: { address: 0xe000_0000, size: 0x1ec0_0000 },
@@ -27,23 +26,11 @@ const layout: BoardLayout = {
 };
 
 function devices(): DeviceDescription[] {
-  const { pic, pit, rtc, localApic, ioApic, power, reset, pci } = layout;
+  const { power, pci } = layout;
   return [
-    { type: 'firmware-port', id: 'firmware', port: FIRMWARE_PORT },
-    { type: 'i8259', id: 'pic', port: pic.masterPort, slavePort: pic.slavePort, elcrPort: pic.elcrPort },
-    { type: 'local-apic', id: 'localApic', address: localApic.address },
-    { type: 'io-apic', id: 'ioApic', address: ioApic.address },
-    { type: 'i8254', id: 'pit', port: pit.port, controlPort: pit.controlPort, irq: pit.irq },
-    { type: 'rtc', id: 'rtc', port: rtc.port, irq: rtc.irq },
-    { type: 'system-control', id: 'systemControl', port: reset.fastPort, resetPort: reset.port },
-    { type: 'i8042', id: 'keyboard', port: 0x60, commandPort: 0x64, irq: 1, auxIrq: 12 },
-    { type: 'uart', id: 'com1', index: 0, port: 0x3f8, irq: 4, inAcpi: true },
-    { type: 'uart', id: 'com2', index: 1, port: 0x2f8, irq: 3, inAcpi: true },
-    // Drivers find these two by probing.
-    { type: 'uart', id: 'com3', index: 2, port: 0x3e8, irq: 4, inAcpi: false },
-    { type: 'uart', id: 'com4', index: 3, port: 0x2e8, irq: 3, inAcpi: false },
+    ...legacyDevices(layout),
     { type: 'vga-text', id: 'vga', port: 0x3c0 },
-    { type: 'pci-host', id: 'pciHostBridge', slot: 0, port: pci.configPort, address: pci.ecam.address },
+    { type: 'pci-host', id: 'pciHostBridge', slot: 0, port: pci.configPort, address: ECAM.address },
     { type: 'acpi-power', id: 'power', port: power.eventPort, irq: power.sciIrq },
     { type: 'debug-exit', id: 'debugExit', port: 0xf4 },
   ];

@@ -1,10 +1,10 @@
 /** The firmware's work on the PCI bus: it gives each BAR an address and each function its IRQ, and turns decoding on. */
 import { InputError } from '../../common/input-error.js';
 import { alignDown } from '../../common/numbers.js';
-import type { BoardLayout } from '../layout.js';
+import { type BoardLayout, pciIrq } from '../layout.js';
 import type { Bar } from './bar.js';
 import { COMMAND, HEADER } from './config-space.js';
-import type { InterruptRouting, PluggedFunction } from './host-bridge.js';
+import type { PluggedFunction } from './host-bridge.js';
 
 /** The ports below this are left to ISA devices and the chipset, as SeaBIOS leaves them. */
 const IO_WINDOW = { start: 0xc000, end: 0x1_0000 };
@@ -12,11 +12,7 @@ const IO_WINDOW = { start: 0xc000, end: 0x1_0000 };
 const LEAST_MEMORY = 0x1000;
 const MASS_STORAGE_CLASS = 0x01;
 
-export function assignResources(
-  functions: readonly PluggedFunction[],
-  layout: BoardLayout,
-  routing: InterruptRouting,
-): void {
+export function assignResources(functions: readonly PluggedFunction[], layout: BoardLayout): void {
   const { memoryWindow, slotBarSize = 0 } = layout.pci;
   const floating: Bar[] = [];
   for (const { slot, function: number, pci } of functions) {
@@ -46,7 +42,7 @@ export function assignResources(
 
   for (const { slot, pci } of functions) {
     const { interruptPin, classCode } = pci.spec;
-    if (interruptPin) pci.writeConfig(HEADER.interruptLine, routing.irqOf(slot, interruptPin), 1);
+    if (interruptPin) pci.writeConfig(HEADER.interruptLine, pciIrq(layout, slot, interruptPin), 1);
     // SeaBIOS leaves the disk controllers that it drives as bus masters, and small kernels rely on that.
     const isMaster = layout.pci.storageIsBusMaster && classCode >> 16 === MASS_STORAGE_CLASS;
     pci.writeConfig(HEADER.command, COMMAND.io | COMMAND.memory | COMMAND.serr | (isMaster ? COMMAND.busMaster : 0), 2);

@@ -46,6 +46,12 @@ export interface ConfigRegister {
   clearable?: number;
 }
 
+/** Makes every byte after the header hold what is written, as it does in QEMU's chipset functions. */
+export function scratchRegisters(): ConfigRegister[] {
+  const words = (CONFIG_SIZE - HEADER.end) / 4;
+  return Array.from({ length: words }, (_, index) => ({ offset: HEADER.end + 4 * index, size: 4, writable: -1 }));
+}
+
 /** The 256 bytes of configuration space, with a mask of what the guest may change. */
 export class ConfigSpace {
   readonly bytes = new Uint8Array(CONFIG_SIZE);

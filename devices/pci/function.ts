@@ -32,7 +32,7 @@ export interface PciFunctionSpec {
   /** The device's own registers. They also replace those of the header. */
   registers?: ConfigRegister[];
   /** Called after each write to configuration space, each reset and each load. It must be safe to repeat. */
-  configChanged?(): void;
+  configChanged?(config: ConfigSpace): void;
 }
 
 export interface PciWiring {
@@ -169,7 +169,7 @@ export class PciFunction implements Device, ConfigTarget {
 
   #followConfig(): void {
     for (const bar of this.bars) bar.update();
-    this.spec.configChanged?.();
+    this.spec.configChanged?.(this.config);
   }
 
   #driveInterruptPin(): void {

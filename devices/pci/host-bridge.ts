@@ -3,6 +3,7 @@ import type { Board } from '../board.js';
 import { type AccessSize, allOnes, extractBytes, type Registers } from '../bus.js';
 import { deviceType, pciSlot, physicalAddress, portNumber } from '../device-type.js';
 import type { IrqLine } from '../interrupts/irq.js';
+import { pciIrq } from '../layout.js';
 import { PlainDevice } from '../state.js';
 import { CONFIG_SIZE, type ConfigTarget, HEADER } from './config-space.js';
 import type { PciFunction } from './function.js';
@@ -11,6 +12,7 @@ const DATA_PORT = 4;
 const ADDRESS_WRITABLE = 0x80ff_fffc;
 const ADDRESS_ENABLED = 0x8000_0000;
 const FUNCTIONS_PER_SLOT = 8;
+const ECAM_BYTES_PER_BUS = 0x10_0000;
 /** Bit 7 of the header type, as a bit of the word that holds it. */
 const MULTI_FUNCTION = 0x80_0000;
 
@@ -18,8 +20,6 @@ const MULTI_FUNCTION = 0x80_0000;
 export interface InterruptRouting {
   /** One more connection to the wire that this pin shares with others. */
   connect(slot: number, pin: number): IrqLine;
-  /** The IRQ that our firmware routes the pin to. */
-  irqOf(slot: number, pin: number): number;
 }
 
 export interface PluggedFunction {
@@ -107,11 +107,10 @@ const GENERIC_BRIDGE: Record<number, number> = {
 export const genericPciHost = deviceType({
   properties: { slot: pciSlot, port: portNumber, address: physicalAddress },
   build(board, { id, slot, port, address }) {
-    const { irqs, ecam } = board.layout.pci;
-    const irqOf = (slot: number): number => irqs[slot % irqs.length];
-    const bridge = board.add(id, new PciHostBridge({ irqOf, connect: (slot) => board.sharedIrq(irqOf(slot)) }));
+    const connect = (slot: number, pin: number): IrqLine => board.sharedIrq(pciIrq(board.layout, slot, pin));
+    const bridge = board.add(id, new PciHostBridge({ connect }));
     bridge.plug(slot, 0, { readConfig: (offset) => GENERIC_BRIDGE[offset] ?? 0, writeConfig: () => {} });
     bridge.mapPorts(board, port);
-    board.mmio.map('the PCI host bridge', address, ecam.size, bridge.ecam);
+    board.mmio.map('the PCI host bridge', address, ECAM_BYTES_PER_BUS, bridge.ecam);
   },
 });

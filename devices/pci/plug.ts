@@ -30,7 +30,7 @@ export function plugPci(board: Board, place: PciPlace, spec: PciFunctionSpec): P
   bridge.plug(slot, place.function ?? 0, pci);
   for (const bar of pci.bars) (bar.spec.kind === 'io' ? board.ports : board.mmio).attach(bar);
   const { functions } = bridge;
-  if (functions.length === 0) board.addFirmwareStep(() => assignResources(functions, board.layout, bridge.routing));
+  if (functions.length === 0) board.addFirmwareStep(() => assignResources(functions, board.layout));
   functions.push({ slot, function: place.function ?? 0, pci });
   return pci;
 }

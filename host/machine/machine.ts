@@ -35,10 +35,10 @@ export class Machine {
     const { hardware, backends, startTime = DEFAULT_START_TIME } = config;
     this.description = hardware.description;
     const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
-    this.#board = new Board({ ...sizes, startTime, hardware, backends }, this.#boardWiring());
     const { features } = this.description.cpu;
     const coreConfig = { ...sizes, features, engine, seed, translateAfter, memoryHelper, compilesInBackground };
     this.core = new Core(module, coreConfig, this.#coreBus());
+    this.#board = new Board({ ...sizes, startTime, hardware, backends }, this.#boardWiring());
     this.#random = new SeededRandom(seed);
     this.#firmware = firmware.create(this.#platform());
     if (state) this.load(state);
@@ -208,6 +208,7 @@ export class Machine {
       runningCpu: () => 0,
       interruptsEnabled: () => (this.core.cpu.get('rflags') & RFLAGS_IF) !== 0n,
       memory: () => this.core.memory,
+      memoryMap: this.core.memoryMap,
       warn: (line) => host.warn?.(line),
       setA20: (enabled) => this.core.setA20(enabled),
       serialOutput: (byte, port) => (port === 0 ? host.serialOutput(byte) : host.auxiliaryOutput?.(byte, port)),
@@ -218,20 +219,19 @@ export class Machine {
     };
   }
 
+  /** The core is built before the board, whose devices map memory into it. */
   #coreBus(): CoreBus {
-    const { ports, mmio, interrupts } = this.#board;
-    const { localApic } = interrupts;
     return {
-      readPort: (port, size) => ports.read(port, size),
-      writePort: (port, size, value) => ports.write(port, size, value),
-      readMmio: (address, size) => mmio.read(address, size),
-      writeMmio: (address, size, value) => mmio.write(address, size, value),
-      acknowledgeInterrupt: () => interrupts.acknowledge(),
-      readMsr: (index) => localApic.readMsr(index),
-      writeMsr: (index, value) => localApic.writeMsr(index, value),
-      readTaskPriority: () => localApic.taskPriority >> 4,
+      readPort: (port, size) => this.#board.ports.read(port, size),
+      writePort: (port, size, value) => this.#board.ports.write(port, size, value),
+      readMmio: (address, size) => this.#board.mmio.read(address, size),
+      writeMmio: (address, size, value) => this.#board.mmio.write(address, size, value),
+      acknowledgeInterrupt: () => this.#board.interrupts.acknowledge(),
+      readMsr: (index) => this.#board.interrupts.localApic.readMsr(index),
+      writeMsr: (index, value) => this.#board.interrupts.localApic.writeMsr(index, value),
+      readTaskPriority: () => this.#board.interrupts.localApic.taskPriority >> 4,
       writeTaskPriority: (value) => {
-        localApic.taskPriority = value << 4;
+        this.#board.interrupts.localApic.taskPriority = value << 4;
       },
       exception: (vector, errorCode, depth) => this.#noteException(vector, errorCode, depth),
       busy: () => this.requestStop(),

@@ -6,6 +6,8 @@ import type { GuestMemory } from '../../../devices/processor.js';
 import { Rtc } from '../../../devices/rtc.js';
 import type { DiskImage } from '../../../devices/storage/disk.js';
 import { Vga } from '../../../devices/vga.js';
+import type { Core } from '../../../host/machine/core/core.js';
+import { BareCore } from '../../core-asm/support/bare-core.js';
 import { hardwareWith } from '../../support/hardware.js';
 
 export const SECOND = TICKS_PER_SECOND;
@@ -53,6 +55,7 @@ interface BenchConfig extends Partial<BoardConfig> {
 export class Bench {
   readonly board: Board;
   readonly memory = new StrictMemory();
+  #core?: Core;
   ticks = 0;
   /** INTR of each CPU, and the CPU that makes the test's accesses. */
   intrs = [false];
@@ -79,6 +82,10 @@ export class Bench {
         ticks: () => this.ticks,
         shorten: () => {},
         memory: () => this.memory,
+        memoryMap: {
+          createBlock: (name, size) => this.core.memoryMap.createBlock(name, size),
+          createWindow: (layer) => this.core.memoryMap.createWindow(layer),
+        },
         setInterruptLine: (level, cpu) => {
           this.intrs[cpu] = level;
         },
@@ -98,6 +105,12 @@ export class Bench {
         warn: (line) => this.events.push(line),
       },
     );
+  }
+
+  /** Holds the memory of devices, and their windows. It is built on first use, and its RAM is not `memory`. */
+  get core() {
+    this.#core ??= new BareCore({ mode: 'real', ram: RAM_SIZE }).core;
+    return this.#core;
   }
 
   get rtc() {

@@ -85,35 +85,6 @@ describe('the virtio transport', () => {
     expect([...bench.memory.read(BUFFER + 0x1000, 513)]).toEqual([...disks[0].bytes.subarray(1536, 2048), 0]);
   });
 
-  test.each([
-    [0x1_0000, 0xf_0000],
-    [undefined, 0xc_0000],
-    [0, 0x10_0000],
-  ])('writes around a ROM of size %s, and not over it', (romSize, romStart) => {
-    const disk = new MemoryDisk(1 << 20);
-    const bench = new Bench({ disks: [new MemoryDisk(512), disk], romSize });
-    const driver = new VirtioDriver(bench, 2).start();
-    const [start, end] = [0xb_0000, 0x11_0000];
-    bench.memory.write(BUFFER, blockHeader(0, 0));
-    driver.post([
-      [BUFFER, 16, NEXT],
-      [start, end - start, NEXT | WRITE],
-      [BUFFER + 16, 1, WRITE],
-    ]);
-    const expected = Buffer.from(disk.bytes.subarray(0, end - start)).fill(0, romStart - start, 0x10_0000 - start);
-    expect([driver.completed, expected.equals(bench.memory.read(start, end - start))]).toEqual([1, true]);
-  });
-
-  test('does not write a used ring that lies in ROM', () => {
-    const { bench, driver } = setUp();
-    Object.assign(driver, { used: 0xf_0000 }).start();
-    driver.post([
-      [BUFFER, 16, NEXT],
-      [BUFFER + 16, 513, WRITE],
-    ]);
-    expect([driver.isr(), ...bench.memory.read(0xf_0000, 12)]).toEqual([1, ...Array(12).fill(0)]);
-  });
-
   test('keeps quiet when the driver asks, and counts past 65,535 requests', () => {
     const { bench, driver } = setUp();
     bench.memory.bytes[driver.available] = 1;

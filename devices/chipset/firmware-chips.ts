@@ -1,0 +1,26 @@
+/** The chips that hold stock firmware. The ROM ends at 4 GiB, and the flash for UEFI variables lies just below it. */
+import { KIB } from '../../common/numbers.js';
+import { HIGH_MEMORY, ROM_END } from '../../common/physical-map.js';
+import type { Board, StockFirmware } from '../board.js';
+import type { MemoryTarget } from '../memory-map.js';
+import { Flash } from './flash.js';
+
+/** This much of the ROM's end also appears below 1 MiB. */
+const LOW_ALIAS_SIZE = 128 * KIB;
+
+/** Maps both chips, which start empty. Returns what the bus has at an address below 1 MiB. */
+export function mapFirmwareChips(
+  board: Board,
+  { romSize, variablesSize }: StockFirmware,
+): (address: number) => MemoryTarget {
+  const { memoryMap } = board.wiring;
+  const block = memoryMap.createBlock('the firmware', romSize);
+  const base = HIGH_MEMORY - romSize;
+  memoryMap.createWindow('over-ram').map({ base, size: romSize, read: { block }, write: 'ignore' });
+  if (variablesSize > 0) {
+    const flash = board.add('flash', new Flash(memoryMap, base - variablesSize, variablesSize));
+    board.mmio.map('the flash', base - variablesSize, variablesSize, flash);
+  }
+  return (address) =>
+    ROM_END - address <= Math.min(romSize, LOW_ALIAS_SIZE) ? { block, offset: romSize - (ROM_END - address) } : 'mmio';
+}
