@@ -102,3 +102,5 @@ export class Instruction {
 }
 
 export type Routine = (instruction: Instruction) => void;
+
+assert(offsetof<Instruction>() % 16 === 0, '`copyTo` copies 16 bytes at a time');

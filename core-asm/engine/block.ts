@@ -3,7 +3,7 @@
 
 import { decode } from '../decode/decoder';
 import { Instruction } from '../decode/instruction';
-import { BLOCK_HASH } from '../state/layout';
+import { BLOCK_HASH, JUMP_CACHE } from '../state/layout';
 import { Form, MicroOp } from './micro-ops/micro-op';
 import { Region, RegionLink } from './region';
 import { Targets } from './targets';
@@ -67,6 +67,7 @@ export class Block {
 }
 
 const BUCKETS: u32 = 1 << 18;
+assert(BLOCK_HASH + BUCKETS * 4 <= JUMP_CACHE);
 
 /** The number of blocks in the table, minus the number that have been removed from it. */
 let surplusOfLive: i32 = 0;

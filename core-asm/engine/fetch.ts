@@ -70,6 +70,7 @@ function decodeBlock(address: usize, linear: u64): Block | null {
   const block = allocateCleared<Block>();
   block.address = address;
   block.mode = u16(cpu.mode);
+  assert(u32(block.mode) === cpu.mode, 'a bit of the mode does not fit in a block');
   const available = min(restOfPage(linear), MAX_BLOCK_LENGTH);
   while (u32(block.length) < available && u32(block.instructionCount) < MAX_BLOCK_INSTRUCTIONS) {
     const instruction = decodedAt(block.instructionCount);

@@ -112,9 +112,9 @@ export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
   setRegister(BLOCK_SLOT, cpu.rip - block.startOf(first));
   while (true) {
     let rip: u64 = 0;
-    let isPoint = false;
+    let isPoint: bool = false;
     let link = offsetof<Block>('lastTaken');
-    let hasJumped = false;
+    let hasJumped: bool = false;
     switch (i32(op.form)) {
       case Form.Address:
         runAddress(op, false);

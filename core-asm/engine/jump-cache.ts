@@ -1,7 +1,7 @@
 // A small direct-mapped cache of region entries. Going from region to region through it touches one cache line, where
 // the block table would touch two that lie far apart.
 
-import { JUMP_CACHE } from '../state/layout';
+import { JUMP_CACHE, TRANSLATOR_SCRATCH } from '../state/layout';
 import { Mode } from '../state/mode';
 import { Block } from './block';
 
@@ -15,6 +15,7 @@ export class JumpCacheEntry {
 }
 
 const COUNT: u32 = 8192;
+assert(offsetof<JumpCacheEntry>() === 16 && JUMP_CACHE + COUNT * 16 <= TRANSLATOR_SCRATCH);
 
 // @inline
 export function jumpCacheEntry(address: usize): JumpCacheEntry {

@@ -123,7 +123,7 @@ export function compare(a: Real, b: Real, signalling: bool): Order {
   noteDenormals(a, b);
   if (a.kind === Kind.Zero && b.kind === Kind.Zero) return Order.Equal;
   if (a.negative !== b.negative) return a.negative ? Order.Less : Order.Greater;
-  let smaller = a.kind === Kind.Zero || b.kind === Kind.Infinite;
+  let smaller: bool = a.kind === Kind.Zero || b.kind === Kind.Infinite;
   if (a.kind === b.kind) {
     if (a.kind === Kind.Infinite || (a.exponent === b.exponent && a.significand === b.significand)) return Order.Equal;
     smaller = smallerMagnitude(a, b);

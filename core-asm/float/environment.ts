@@ -33,13 +33,13 @@ export const enum NanRule {
 export let rounding: Rounding = Rounding.Nearest;
 export let masked: u32 = Exception.All;
 export let nanRule: NanRule = NanRule.First;
-export let denormalsAreZero = false;
-export let flushToZero = false;
+export let denormalsAreZero: bool = false;
+export let flushToZero: bool = false;
 
 /** The exceptions raised since `beginSse` or `beginX87`. */
 export let raised: u32 = 0;
 /** Whether the last rounding went away from zero, which the x87 reports in C1. */
-export let roundedUp = false;
+export let roundedUp: bool = false;
 
 export function beginSse(mxcsr: u32): void {
   rounding = (mxcsr >> 13) & 3;

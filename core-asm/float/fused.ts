@@ -28,6 +28,6 @@ export function multiplyAdd(a: Real, b: Real, c: Real): void {
   if (a.kind !== Kind.Finite || c.kind !== Kind.Finite) add(a, c);
   else {
     addWide(a, c);
-    if (a.kind === Kind.Zero) a.setZero(rounding === Rounding.Down);
+    if ((a.kind as Kind) === Kind.Zero) a.setZero(rounding === Rounding.Down);
   }
 }

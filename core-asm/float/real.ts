@@ -146,3 +146,5 @@ function outranks(a: Real, b: Real): bool {
 export function noteDenormals(a: Real, b: Real): void {
   if (a.denormal || b.denormal) raise(Exception.Denormal);
 }
+
+assert(offsetof<Real>() <= usize(REAL_SIZE));

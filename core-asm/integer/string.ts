@@ -9,9 +9,9 @@ import { DF, ES, FS, RAX, RCX, RDI, RDX, RF, RSI, sizeMask, TF } from '../state/
 import { cpu, register, segment, setRegisterPart } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { allowInterrupts, stall } from '../state/time';
-import { checkPortAccess, portIn, portOut } from '../system/ports';
 import { subtract } from './arithmetic';
 import { moveInBulk, storeInBulk } from './bulk';
+import { checkPortAccess, portIn, portOut } from './ports';
 
 /** What an instruction uses, and then each instruction as a set of those. */
 const enum Kind {
@@ -113,7 +113,7 @@ function runString(instruction: Instruction): void {
     elements = min(elements, elementsInPage(instruction.segment, pointer(instruction, RSI), size));
   if (kind & Kind.Destination) elements = min(elements, elementsInPage(ES, pointer(instruction, RDI), size));
 
-  let ended = false;
+  let ended: bool = false;
   let done: u32 = 0;
   if (elements && runInBulk(instruction, elements)) done = elements;
   else {

@@ -4,12 +4,11 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { Exception, reportedExceptions } from '../float/environment';
 import { read, write } from '../integer/operands';
-import { CR4_OSXMMEXCPT } from '../state/bits';
+import { CR4_OSXMMEXCPT, MXCSR_WRITABLE } from '../state/bits';
 import { cpu } from '../state/cpu';
 import { protectionFault, raise, Vector } from '../state/fault';
 import { requireVectorUnit } from './operands';
 
-export const MXCSR_WRITABLE: u32 = 0xffff;
 export const MXCSR_AT_RESET: u32 = 0x1f80;
 const MASKS_SHIFT: u32 = 7;
 export const ROUNDING_BITS: u32 = 0x6000;

@@ -101,6 +101,22 @@ export const SEG_GRANULAR: u32 = 1 << 15;
 
 export const PHYSICAL_ADDRESS_BITS: u32 = 40;
 
+/** The type field and the S bit of a system descriptor. In long mode the 32-bit types are the 64-bit ones. */
+export const enum SystemType {
+  Tss16 = 1,
+  Ldt = 2,
+  CallGate16 = 4,
+  TaskGate = 5,
+  InterruptGate16 = 6,
+  TrapGate16 = 7,
+  Tss32 = 9,
+  CallGate32 = 12,
+  InterruptGate32 = 14,
+  TrapGate32 = 15,
+}
+
+export const MXCSR_WRITABLE: u32 = 0xffff;
+
 /** The low `size` bytes set, for a size of 1 to 8. */
 // @inline
 export function sizeMask(size: u32): u64 {

@@ -1,4 +1,4 @@
-import { sizeMask } from './bits';
+import { IDTR, sizeMask } from './bits';
 import { CPU_STATE } from './layout';
 
 /** A segment or table register with its hidden part. */
@@ -144,6 +144,10 @@ export const VARIABLE_MTRRS: i32 = 8;
 /** IA32_MTRR_DEF_TYPE, the fixed ranges, and then a base and a mask for each variable range. */
 export const MTRRS: usize = FPU_REGISTERS + 128;
 export const CPU_STATE_END: usize = MTRRS + (1 + FIXED_MTRRS + 2 * VARIABLE_MTRRS) * 8;
+
+assert(CPU_FIELDS + offsetof<Cpu>() <= SEGMENTS, 'the fields of the CPU run into its segments');
+assert(SEGMENTS + (IDTR + 1) * offsetof<Segment>() <= DEBUG_ADDRESSES, 'the segments run into the debug registers');
+assert(CPU_STATE_END <= usize(ASC_MEMORY_BASE), "the state of the CPU runs into AssemblyScript's data");
 
 export const cpu: Cpu = changetype<Cpu>(CPU_FIELDS);
 

@@ -34,7 +34,9 @@ export const STATISTIC_NAMES: string[] = [
   'exceptions',
 ];
 
-const COUNTERS: usize = memory.data(256, 8);
+const MAX_COUNTERS = 32;
+const COUNTERS: usize = memory.data(MAX_COUNTERS * 8, 8);
+assert(STATISTIC_NAMES.length <= MAX_COUNTERS);
 
 // @inline
 export function counted(statistic: Statistic): u64 {

@@ -38,6 +38,7 @@ import {
   isCanonical,
   PHYSICAL_ADDRESS_BITS,
   SEG_LONG,
+  SystemType,
   sizeMask,
   TR,
 } from '../state/bits';
@@ -46,7 +47,7 @@ import { invalidOpcode, protectionFault, raise, Vector } from '../state/fault';
 import { validCr4 } from '../state/features';
 import { checkUmip, inLongMode, requireRing0, updateMode } from '../state/mode';
 import { allowInterrupts, SERIALISING_TICKS, stall } from '../state/time';
-import { SystemType, TSS_BUSY } from './descriptors';
+import { TSS_BUSY } from './descriptors';
 
 const CR0_MACHINE_STATUS: u64 = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CR0_WRITABLE: u64 = CR0_MACHINE_STATUS | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD | CR0_PG;

@@ -16,19 +16,6 @@ import { Segment, segment } from '../state/cpu';
 import { raise } from '../state/fault';
 import { describeSegment } from '../state/mode';
 
-/** The type field and the S bit of a system descriptor. In long mode the 32-bit types are the 64-bit ones. */
-export const enum SystemType {
-  Tss16 = 1,
-  Ldt = 2,
-  CallGate16 = 4,
-  TaskGate = 5,
-  InterruptGate16 = 6,
-  TrapGate16 = 7,
-  Tss32 = 9,
-  CallGate32 = 12,
-  InterruptGate32 = 14,
-  TrapGate32 = 15,
-}
 export const TSS_BUSY: u32 = 2;
 /** Tells a 32-bit TSS or gate from a 16-bit one. */
 export const SYSTEM_32: u32 = 8;

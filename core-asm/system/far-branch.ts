@@ -4,7 +4,7 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { read } from '../integer/operands';
 import { peek } from '../integer/stack';
-import { CS, RSP, SEG_NOT_SYSTEM, SS } from '../state/bits';
+import { CS, RSP, SEG_NOT_SYSTEM, SS, SystemType } from '../state/bits';
 import { cpu, register, segment } from '../state/cpu';
 import { protectionFault, Vector } from '../state/fault';
 import { inLongMode, updateMode, usesParagraphs } from '../state/mode';
@@ -19,7 +19,6 @@ import {
   isPresent,
   privilegeOf,
   SYSTEM_32,
-  SystemType,
   selectorFault,
   typeOf,
 } from './descriptors';

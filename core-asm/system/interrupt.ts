@@ -5,7 +5,7 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { requireIoplInVirtual8086 } from '../integer/flag-control';
 import { readSystem } from '../memory/linear';
-import { AC, CS, DR6_BS, DS, ES, FS, GS, IDTR, IF, NT, OF, RF, RSP, SS, TF, TR, VM } from '../state/bits';
+import { AC, CS, DR6_BS, DS, ES, FS, GS, IDTR, IF, NT, OF, RF, RSP, SS, SystemType, TF, TR, VM } from '../state/bits';
 import { cpu, register, segment } from '../state/cpu';
 import { invalidOpcode, NO_ERROR_CODE, raise, Vector } from '../state/fault';
 import { readFlags, statusFlags } from '../state/flags';
@@ -18,7 +18,6 @@ import {
   isPresent,
   privilegeOf,
   SYSTEM_32,
-  SystemType,
   selectorFault,
   setExternal,
   typeOf,

@@ -5,7 +5,7 @@ import { row } from '../decode/row';
 import { addressPlus, effectiveAddress, read, readForUpdate, write } from '../integer/operands';
 import { probeWrite, readMemory, writeMemory } from '../memory/access';
 import { readSystem } from '../memory/linear';
-import { GDTR, IDTR, isCanonical, LDTR, SEG_NOT_SYSTEM, TR } from '../state/bits';
+import { GDTR, IDTR, isCanonical, LDTR, SEG_NOT_SYSTEM, SystemType, TR } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { invalidOpcode, protectionFault, Vector } from '../state/fault';
 import { setZeroFlag } from '../state/flags';
@@ -25,7 +25,6 @@ import {
   limitOf,
   privilegeOf,
   SELECTOR_LOCAL,
-  SystemType,
   selectorFault,
   setSegment,
   TSS_BUSY,

@@ -3,7 +3,7 @@
 import { writeFlags } from '../integer/flag-control';
 import { probeSystem, readSystem, writeSystem } from '../memory/linear';
 import { flushLocalPages } from '../memory/tlb';
-import { ALL_FLAGS, CR0_PG, CR0_TS, CS, DR6_BT, ES, GS, LDTR, NT, SS, TR } from '../state/bits';
+import { ALL_FLAGS, CR0_PG, CR0_TS, CS, DR6_BT, ES, GS, LDTR, NT, SS, SystemType, TR } from '../state/bits';
 import { cpu, register, segment, setRegister } from '../state/cpu';
 import { Vector } from '../state/fault';
 import { readFlags } from '../state/flags';
@@ -22,7 +22,6 @@ import {
   privilegeOf,
   SELECTOR_LOCAL,
   SYSTEM_32,
-  SystemType,
   selectorFault,
   setFromDescriptor,
   setSegment,

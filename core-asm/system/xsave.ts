@@ -4,8 +4,20 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { effectiveAddress } from '../integer/operands';
 import { probeWrite, readBytes, requireAligned, writeBytes } from '../memory/access';
-import { MXCSR_AT_RESET, MXCSR_WRITABLE } from '../simd/mxcsr';
-import { CR0_TS, CR4_OSXSAVE, RAX, RCX, RDX, sizeMask, XCR0_AVX, XCR0_PKRU, XCR0_SSE, XCR0_X87 } from '../state/bits';
+import { MXCSR_AT_RESET } from '../simd/mxcsr';
+import {
+  CR0_TS,
+  CR4_OSXSAVE,
+  MXCSR_WRITABLE,
+  RAX,
+  RCX,
+  RDX,
+  sizeMask,
+  XCR0_AVX,
+  XCR0_PKRU,
+  XCR0_SSE,
+  XCR0_X87,
+} from '../state/bits';
 import { cpu, register, setRegisterPart, XMM_REGISTERS, YMM_UPPER_HALVES } from '../state/cpu';
 import { invalidOpcode, protectionFault, raise, Vector } from '../state/fault';
 import { hasFeature } from '../state/features';

@@ -24,7 +24,7 @@ export class DeferredState extends PendingFlags {
 
   // @inline
   window(number: u32): Window {
-    return changetype<Window>(changetype<usize>(this) + offsetof<DeferredState>() + number * 16);
+    return changetype<Window>(changetype<usize>(this) + offsetof<DeferredState>() + number * WINDOW_SIZE);
   }
 
   takeWindow(): u32 {
@@ -65,7 +65,10 @@ export class DeferredState extends PendingFlags {
   }
 }
 
-export const DEFERRED_STATE_SIZE: usize = 96;
+const WINDOW_SIZE: usize = 16;
+assert(offsetof<Window>() <= WINDOW_SIZE);
+/** With its windows, and rounded up because `assign` copies 8 bytes at a time. */
+export const DEFERRED_STATE_SIZE: usize = (offsetof<DeferredState>() + WINDOWS * WINDOW_SIZE + 7) & ~7;
 
 @unmanaged
 class Site {

@@ -1,9 +1,9 @@
 // Which values each point of a region still needs. Sets have a bit for each general register, and two for the flags.
 // A register is *live* while its local will be read, and a value is *observed* while the CPU's state must get it.
 
-import { TRANSLATOR_SCRATCH } from '../../state/layout';
+import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { isInterruptPoint } from '../../state/time';
-import { Ending, endingOf, Node, nodeCount } from './node';
+import { Ending, endingOf, INSTRUCTIONS_END, Node, nodeCount } from './node';
 import { nodeInOrder, outermostEntered } from './order';
 import { pageBit } from './pages';
 
@@ -60,11 +60,13 @@ export class Effect {
 
 const MAX_TOUCHES: usize = 2;
 
-const EFFECTS: usize = TRANSLATOR_SCRATCH + (1 << 20);
+const EFFECTS: usize = INSTRUCTIONS_END;
+const EFFECT_SIZE: usize = offsetof<Effect>() + MAX_TOUCHES * offsetof<Touch>();
 
 // @inline
 export function effectAt(index: u32): Effect {
-  return changetype<Effect>(EFFECTS + index * (offsetof<Effect>() + MAX_TOUCHES * offsetof<Touch>()));
+  assert(EFFECTS + (index + 1) * EFFECT_SIZE <= TRANSLATOR_OUTPUT);
+  return changetype<Effect>(EFFECTS + index * EFFECT_SIZE);
 }
 
 /** The pages that a node's bytes are on. */

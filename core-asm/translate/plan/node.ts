@@ -118,12 +118,14 @@ export function endingOf(last: Instruction): Ending {
 }
 
 const INSTRUCTIONS: usize = TRANSLATOR_SCRATCH + (1 << 18);
+export const INSTRUCTIONS_END: usize = TRANSLATOR_SCRATCH + (1 << 20);
 
 export let nodeCount: u32 = 0;
 let nextInstruction: usize = INSTRUCTIONS;
 
 // @inline
 export function nodeAt(index: u32): Node {
+  assert(TRANSLATOR_SCRATCH + (index + 1) * offsetof<Node>() <= INSTRUCTIONS);
   return changetype<Node>(TRANSLATOR_SCRATCH + index * offsetof<Node>());
 }
 
@@ -140,6 +142,7 @@ export function addNode(block: Block, offset: i32, caller: Node | null): Node {
   const node = addBareNode(block, offset, caller);
   node.first = changetype<Instruction>(nextInstruction);
   for (let index: u32 = 0; index < block.instructionCount; index++) {
+    assert(nextInstruction + offsetof<Instruction>() <= INSTRUCTIONS_END);
     node.last = changetype<Instruction>(nextInstruction);
     block.decode(block.first.plus(index), node.last);
     nextInstruction += offsetof<Instruction>();

@@ -3,15 +3,14 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readPort, writePort } from '../host';
-import { read, write } from '../integer/operands';
 import { readSystem } from '../memory/linear';
 import { Access, matchDebugRegisters } from '../memory/traps';
-import { CR4_DE, TR } from '../state/bits';
+import { CR4_DE, SystemType, TR } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { protectionFault } from '../state/fault';
 import { inVirtual8086, ioPrivilege } from '../state/mode';
 import { allowInterrupts, stall, TICKS_PER_MICROSECOND } from '../state/time';
-import { SystemType } from './descriptors';
+import { read, write } from './operands';
 
 const TSS_IO_MAP_BASE: u32 = 0x66;
 
