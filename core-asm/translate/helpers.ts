@@ -33,3 +33,16 @@ export function readAllFlags(_left: u64, _right: u64, _code: u32, _: v128): u32 
 export function productOverflows(left: u64, right: u64, size: u32, _: v128): bool {
   return signedProductOverflows(size, left, right);
 }
+
+const OPERATION_RESULT: usize = memory.data(16, 16);
+
+/**
+ * Applies a function of simd/apply.ts to the register at `first` and to `b`. `immediate` is negative if the function
+ * takes none. Returns the address of the result.
+ */
+export function runOperation(first: u64, immediate: i64, operation: u32, b: v128): usize {
+  const a = v128.load(usize(first));
+  if (immediate < 0) v128.store(OPERATION_RESULT, call_indirect<v128>(operation, a, b));
+  else v128.store(OPERATION_RESULT, call_indirect<v128>(operation, a, b, u32(immediate)));
+  return OPERATION_RESULT;
+}

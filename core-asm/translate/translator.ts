@@ -5,11 +5,14 @@ import { Block } from '../engine/block';
 import { flushIfFull } from '../engine/cache';
 import { linearRip } from '../engine/fetch';
 import { addCopy, assignSlot, openRegion, Region } from '../engine/region';
+import { hasFeature } from '../state/features';
 import { Mode } from '../state/mode';
 import { count, counted, Statistic } from '../state/statistics';
+import { addAvxEmitters } from './avx/emitters';
 import { emitRegion } from './emit/body';
 import { addArithmeticEmitters } from './integer/arithmetic';
 import { addBitEmitters } from './integer/bit';
+import { addBmiEmitters } from './integer/bmi';
 import { addBranchEmitters } from './integer/branch';
 import { addFlagEmitters } from './integer/flag-control';
 import { addMoveEmitters } from './integer/move';
@@ -46,7 +49,9 @@ export function enableTranslator(runs: u32): void {
   addStackEmitters();
   addBranchEmitters();
   addFlagEmitters();
+  addBmiEmitters();
   addSimdEmitters();
+  if (hasFeature('avx')) addAvxEmitters();
   addX87Emitters();
 }
 

@@ -11,6 +11,7 @@ import * as lanes from '../operations/shuffle';
 import { halvesRow, Upper } from './halves';
 import { beginAvx, readHalf, writeHalves } from './operands';
 
+/** The mnemonic chooses the translator's recipe, and may be that of an SSE instruction which it treats alike. */
 function operation(mnemonic: string, body: Operation): Row {
   return detachedRow(mnemonic + ' Vdq,Wdq', apply, body.index);
 }
@@ -24,7 +25,7 @@ function conversion(mnemonic: string, shape: Shape, body: LaneOperation): Row {
 }
 
 /** The operand codes for 128 or 256 bits, from those in which `x` stands for the size. */
-export function sized(form: string, isWide: bool): string {
+function sized(form: string, isWide: bool): string {
   const space = form.indexOf(' ');
   return form.substring(0, space) + form.substring(space).replaceAll('x', isWide ? 'qq' : 'dq');
 }
@@ -54,11 +55,12 @@ function addPermuteRows(): void {
   bothWidths('.W0 66 0F 3A 02', 'vpblendd Vx,Hx,Wx,Ib', 'avx2', blend, Upper.OwnHalf, 4);
 }
 
+/** A broadcast only moves bytes, so it is translated as MOVDDUP is. */
 function addBroadcastRows(): void {
-  const bytes = operation('vpbroadcast', (_, b) => i8x16.splat(i8x16.extract_lane_s(b, 0)));
-  const words = operation('vpbroadcast', (_, b) => i16x8.splat(i16x8.extract_lane_s(b, 0)));
-  const dwords = operation('vpbroadcast', (_, b) => i32x4.splat(i32x4.extract_lane(b, 0)));
-  const qwords = operation('vpbroadcast', (_, b) => lanes.lowQwords(b, b));
+  const bytes = operation('movddup', (_, b) => i8x16.splat(i8x16.extract_lane_s(b, 0)));
+  const words = operation('movddup', (_, b) => i16x8.splat(i16x8.extract_lane_s(b, 0)));
+  const dwords = operation('movddup', (_, b) => i32x4.splat(i32x4.extract_lane(b, 0)));
+  const qwords = operation('movddup', (_, b) => lanes.lowQwords(b, b));
   const whole = detachedRow('movdqu Vdq,Wdq', moveUnaligned);
   bothWidths('.W0 66 0F 38 78', 'vpbroadcastb Vx,Wb', 'avx2', bytes, Upper.Same);
   bothWidths('.W0 66 0F 38 79', 'vpbroadcastw Vx,Ww', 'avx2', words, Upper.Same);

@@ -81,7 +81,8 @@ function getTest(test: Test): void {
 export function getCondition(opcode: u32): void {
   const test: Test = (opcode >> 1) & 7;
   noteRead(test === Test.Below ? CARRY_FLAG : test === Test.BelowOrEqual ? FLAGS : OTHER_FLAGS);
-  if (shape() === Shape.Stored && test !== Test.Below) {
+  const isKnown = test === Test.Below || (test === Test.Overflow && deferred.hasOverflow);
+  if (shape() === Shape.Stored && !isKnown) {
     storeFlags(FLAGS);
     askHelper(Helper.TestCondition, opcode & 15);
     return;

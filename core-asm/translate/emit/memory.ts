@@ -220,7 +220,7 @@ export function locateMemory(instruction: Instruction, length: u32, write: bool)
  * `writesFirst` says that operand 0 will be written.
  */
 export function locateOperand(instruction: Instruction, writesFirst: bool): void {
-  for (let position: u32 = 0; position < 2; position++) {
+  for (let position: u32 = 0; position < 3; position++) {
     const operand = instruction.operand(position);
     if (!operand.isMemory) continue;
     const write = writesFirst && position === 0;

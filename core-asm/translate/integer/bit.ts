@@ -119,6 +119,13 @@ function swapGroups(size: u32, bits: u32, mask: i64): void {
   operate(size, Op.Or);
 }
 
+/** Reverses the bytes of the value on the stack. */
+export function swapBytesOnStack(size: u32): void {
+  swapGroups(size, 8, 0x00ff_00ff_00ff_00ff);
+  if (size === 8) swapGroups(size, 16, 0x0000_ffff_0000_ffff);
+  if (size > 2) operateWith(size, Op.RotateLeft, size * 4);
+}
+
 function emitSwapBytes(instruction: Instruction): void {
   const size: u32 = instruction.size;
   if (size === 2) {
@@ -126,9 +133,7 @@ function emitSwapBytes(instruction: Instruction): void {
     return;
   }
   getOperand(instruction, 0);
-  swapGroups(size, 8, 0x00ff_00ff_00ff_00ff);
-  if (size === 8) swapGroups(size, 16, 0x0000_ffff_0000_ffff);
-  operateWith(size, Op.RotateLeft, size * 4);
+  swapBytesOnStack(size);
   putOperand(instruction, 0);
 }
 

@@ -40,7 +40,7 @@ function getPartialProduct(left: u32, leftUpper: bool, right: u32, rightUpper: b
 }
 
 /** Wasm has no high multiply, so this joins four products of halves. */
-function getHighProduct(left: u32, right: u32): void {
+function getHighProduct64(left: u32, right: u32): void {
   const middle = sized(8, Paired.C);
   getPartialProduct(left, false, right, false);
   operateWith(8, Op.ShiftRight, 32);
@@ -66,6 +66,23 @@ function correctForSign(factor: u32, other: u32): void {
   operate(8, Op.Subtract);
 }
 
+/** Pushes the upper half of the product of two locals of 4 or 8 bytes. */
+export function getHighProduct(size: u32, left: u32, right: u32, signed: bool): void {
+  if (size === 8) {
+    getHighProduct64(left, right);
+    if (signed) correctForSign(left, right);
+    if (signed) correctForSign(right, left);
+  } else {
+    get(left);
+    emit(signed ? Opcode.ExtendSigned : Opcode.ExtendUnsigned);
+    get(right);
+    emit(signed ? Opcode.ExtendSigned : Opcode.ExtendUnsigned);
+    operate(8, Op.Multiply);
+    operateWith(8, Op.ShiftRight, 32);
+    convert(8, 4);
+  }
+}
+
 function emitMultiplyWide(instruction: Instruction): void {
   const size: u32 = instruction.size;
   if (size < 4) {
@@ -80,19 +97,7 @@ function emitMultiplyWide(instruction: Instruction): void {
   set(left);
   getOperand(instruction, 0);
   set(right);
-  if (size === 8) {
-    getHighProduct(left, right);
-    if (signed) correctForSign(left, right);
-    if (signed) correctForSign(right, left);
-  } else {
-    get(left);
-    emit(signed ? Opcode.ExtendSigned : Opcode.ExtendUnsigned);
-    get(right);
-    emit(signed ? Opcode.ExtendSigned : Opcode.ExtendUnsigned);
-    operate(8, Op.Multiply);
-    operateWith(8, Op.ShiftRight, 32);
-    convert(8, 4);
-  }
+  getHighProduct(size, left, right, signed);
   putRegister(RDX, size);
 
   get(left);

@@ -6,7 +6,7 @@ import { move } from '../../simd/move';
 import { byteIndices } from '../../simd/operations/shuffle';
 import { xmmAddress } from '../../state/cpu';
 import { getOperand, putOperand } from '../emit/operands';
-import { constant, loadFixed } from '../wasm/code';
+import { loadFixed } from '../wasm/code';
 import {
   Integer,
   integerLane,
@@ -16,6 +16,7 @@ import {
   Simd,
   shuffle,
   simd,
+  spreadSigns,
   vectorConstant,
   zeroVector,
 } from './code';
@@ -90,8 +91,7 @@ function emitBlendByXmm0(instruction: Instruction, laneSize: u32): void {
   getVector(instruction, 1);
   getVector(instruction, 0);
   loadFixedVector(xmmAddress(0));
-  constant(4, laneSize * 8 - 1);
-  operateOnIntegers(laneSize, Integer.ShiftRightSigned);
+  spreadSigns(laneSize);
   simd(Simd.Select);
   putVector(instruction);
 }

@@ -13,6 +13,7 @@ export const enum Simd {
   Shuffle = 0x0d,
   Swizzle = 0x0e,
   Equal8 = 0x23,
+  Less8 = 0x25,
   Greater8 = 0x27,
   Equal16 = 0x2d,
   Greater16 = 0x31,
@@ -33,6 +34,7 @@ export const enum Simd {
   Promote = 0x5f,
   Dot = 0xba,
   Equal64 = 0xd6,
+  Less64 = 0xd8,
   Greater64 = 0xd9,
   SinglesToIntegers = 0xf8,
   IntegersToSingles = 0xfa,
@@ -74,6 +76,7 @@ export const enum Float {
   Less = 0x43,
   LessOrEqual = 0x45,
   Absolute = 0xe0,
+  Negate = 0xe1,
   SquareRoot = 0xe3,
   Add = 0xe4,
   Subtract = 0xe5,
@@ -109,6 +112,18 @@ export function forLanes(op: Integer, laneSize: u32): u32 {
 
 export function operateOnIntegers(laneSize: u32, op: Integer): void {
   simd(forLanes(op, laneSize));
+}
+
+/** Fills each lane of the vector on the stack with its sign. */
+export function spreadSigns(laneSize: u32): void {
+  if (laneSize === 4) {
+    constant(4, 31);
+    operateOnIntegers(4, Integer.ShiftRightSigned);
+  } else {
+    // The host has no arithmetic shift of bytes or of qwords.
+    zeroVector();
+    simd(laneSize === 1 ? Simd.Less8 : Simd.Less64);
+  }
 }
 
 export function operateOnFloats(format: Format, op: Float): void {

@@ -6,6 +6,7 @@ import { Format } from '../../float/formats';
 import { leaveIf } from '../emit/exits';
 import { getOperand, putOperand } from '../emit/operands';
 import { constant, emit, get, Op, operate, operateWith, set, tee } from '../wasm/code';
+import { Vector } from '../wasm/locals';
 import {
   extractLane,
   Float,
@@ -24,13 +25,13 @@ import {
   alsoFallBackOnNan,
   alsoFallBackOnNotFinite,
   beginExactnessCheck,
-  compareLocals,
   compareWithZero,
   endExactnessCheck,
+  operateOnLocals,
   takeCondition,
   tinyFallbackMask,
 } from './guards';
-import { getVector, putVector, RESULT, RIGHT } from './operands';
+import { getVector, putVector } from './operands';
 import { recipe } from './recipe';
 
 /** Wasm's scalar conversions of signed integers, by the sizes of the two sides. */
@@ -45,38 +46,38 @@ function truncateToInteger(format: Format, size: u32): void {
 function emitWiden(instruction: Instruction, _: u32): void {
   const shape = shapeOf(instruction);
   loadSource(instruction, shape.lanes * Format.Single);
-  tinyFallbackMask(Format.Single, RIGHT, 1);
-  alsoFallBackOnNan(Format.Single, RIGHT);
+  tinyFallbackMask(Format.Single, Vector.Right, 1);
+  alsoFallBackOnNan(Format.Single, Vector.Right);
   takeCondition(Format.Single, shape.lanes);
   leaveIf();
-  get(RIGHT);
+  get(Vector.Right);
   simd(Simd.Promote);
-  set(RESULT);
+  set(Vector.Result);
   putResult(instruction, shape);
 }
 
 function emitNarrow(instruction: Instruction, _: u32): void {
   const shape = shapeOf(instruction);
   loadSource(instruction, shape.lanes * Format.Double);
-  get(RIGHT);
+  get(Vector.Right);
   simd(Simd.Demote);
-  set(RESULT);
-  tinyFallbackMask(Format.Single, RESULT, 1);
-  alsoFallBackOnNotFinite(Format.Single, RESULT);
+  set(Vector.Result);
+  tinyFallbackMask(Format.Single, Vector.Result, 1);
+  alsoFallBackOnNotFinite(Format.Single, Vector.Result);
   takeCondition(Format.Single, shape.lanes);
   // A zero that was none has underflowed.
-  get(RESULT);
+  get(Vector.Result);
   simd(Simd.Promote);
   compareWithZero(Format.Double, Float.Equal);
-  get(RIGHT);
+  get(Vector.Right);
   compareWithZero(Format.Double, Float.Unequal);
   simd(Simd.And);
   takeCondition(Format.Double, shape.lanes);
   operate(4, Op.Or);
   beginExactnessCheck();
-  get(RESULT);
+  get(Vector.Result);
   simd(Simd.Promote);
-  get(RIGHT);
+  get(Vector.Right);
   operateOnFloats(Format.Double, Float.Unequal);
   takeCondition(Format.Double, shape.lanes);
   endExactnessCheck();
@@ -127,19 +128,19 @@ function emitToInteger(instruction: Instruction, rounding: u32): void {
   const format: Format = shape.sourceSize;
   const tooLarge = f64(u64(1) << (shape.resultSize * 8 - 1));
   loadSource(instruction, shape.lanes * format);
-  get(RIGHT);
+  get(Vector.Right);
   roundFloats(format, rounding);
-  tee(RESULT);
+  tee(Vector.Result);
   operateOnFloats(format, Float.Absolute);
   vectorConstant(format === Format.Single ? f32x4.splat(f32(tooLarge)) : f64x2.splat(tooLarge));
   operateOnFloats(format, Float.Less);
   simd(Simd.Not);
   takeCondition(format, shape.lanes);
   beginExactnessCheck();
-  compareLocals(format, RESULT, Float.Unequal, RIGHT);
+  operateOnLocals(format, Vector.Result, Float.Unequal, Vector.Right);
   takeCondition(format, shape.lanes);
   endExactnessCheck();
-  get(RESULT);
+  get(Vector.Result);
   if (shape.lanes === 1) {
     extractLane(floatLane(format));
     truncateToInteger(format, shape.resultSize);

@@ -1,8 +1,10 @@
+import { hasFeature } from '../../state/features';
+import { addAesRecipes } from './aes';
 import { addArrangeRecipes } from './arrange';
 import { addConversionRecipes } from './convert';
 import { addFloatRecipes } from './float';
 import { addIntegerRecipes } from './integer';
-import { bindRecipes } from './recipe';
+import { bindRecipes, shareRecipesWithAvx } from './recipe';
 import { addTextRecipes } from './text';
 
 export function addSimdEmitters(): void {
@@ -11,5 +13,7 @@ export function addSimdEmitters(): void {
   addTextRecipes();
   addFloatRecipes();
   addConversionRecipes();
+  addAesRecipes();
+  if (hasFeature('avx')) shareRecipesWithAvx('comiss comisd ucomiss ucomisd pcmpistri');
   bindRecipes();
 }

@@ -10,18 +10,19 @@ import { ZF } from '../../state/bits';
 import { leaveIf } from '../emit/exits';
 import { recordLeft } from '../emit/flags';
 import { get, Op, operate, operateWith, set } from '../wasm/code';
+import { Vector } from '../wasm/locals';
 import { Float, operateOnFloats, roundFloats, Simd, shuffle, simd, vectorConstant, zeroVector } from './code';
 import {
   alsoFallBackOnNan,
   alsoFallBackOnNotFinite,
   beginExactnessCheck,
-  compareLocals,
   compareWithZero,
   endExactnessCheck,
+  operateOnLocals,
   takeCondition,
   tinyFallbackMask,
 } from './guards';
-import { getVector, LEFT, putVector, RESULT, RIGHT } from './operands';
+import { getVector, putVector } from './operands';
 import { recipe, VectorEmitter } from './recipe';
 
 /** Bits of the immediate of ROUNDSS and its kin. */
@@ -33,34 +34,39 @@ export function shapeOf(instruction: Instruction): Shape {
   return changetype<Lanewise>(instruction.row.variant).shape;
 }
 
-/** Loads the source into RIGHT. */
+/** Loads the source into Vector.Right. */
 export function loadSource(instruction: Instruction, size: u32): void {
   getVector(instruction, 1, size);
-  set(RIGHT);
+  set(Vector.Right);
 }
 
 function loadBoth(instruction: Instruction, size: u32): void {
   getVector(instruction, 0, size);
-  set(LEFT);
+  set(Vector.Left);
   loadSource(instruction, size);
 }
 
-/** Writes RESULT to the destination, or only its lowest lane for a scalar. */
+/** Pops a vector and, below it, another. Pushes the first with the low `size` bytes of the second. */
+export function mergeLowLane(size: u32): void {
+  const kept = i8x16.ge_u(byteIndices(), i8x16.splat(i8(size)));
+  shuffle(v128.or(byteIndices(), v128.and(kept, i8x16.splat(16))));
+}
+
+/** Writes Vector.Result to the destination, or only its lowest lane for a scalar. */
 export function putResult(instruction: Instruction, shape: Shape): void {
-  get(RESULT);
+  get(Vector.Result);
   if (shape.merges) {
-    const kept = i8x16.ge_u(byteIndices(), i8x16.splat(i8(shape.resultSize)));
     getVector(instruction, 0);
-    shuffle(v128.or(byteIndices(), v128.and(kept, i8x16.splat(16))));
+    mergeLowLane(shape.resultSize);
   }
   putVector(instruction);
 }
 
 /** Adds to the doubt on the stack a zero result that does not come from a zero operand. */
 function alsoFallBackOnUnderflow(format: Format, op: Float): void {
-  get(RESULT);
+  get(Vector.Result);
   compareWithZero(format, Float.Equal);
-  for (let local = LEFT; local <= (op === Float.Multiply ? RIGHT : LEFT); local++) {
+  for (let local = Vector.Left; local <= (op === Float.Multiply ? Vector.Right : Vector.Left); local++) {
     get(local);
     compareWithZero(format, Float.Unequal);
     simd(Simd.And);
@@ -70,7 +76,7 @@ function alsoFallBackOnUnderflow(format: Format, op: Float): void {
 
 /** Pushes a doubt that `product` is exactly `first` times `second`, which it can be shown to be if both are short. */
 function productFallbackMask(format: Format, first: u32, second: u32, product: u32): void {
-  compareLocals(format, first, Float.Multiply, second);
+  operateOnLocals(format, first, Float.Multiply, second);
   get(product);
   operateOnFloats(format, Float.Unequal);
   get(first);
@@ -86,12 +92,12 @@ function productFallbackMask(format: Format, first: u32, second: u32, product: u
 
 /** Taking the larger term from a rounded sum is exact, so both terms come back only if nothing was lost. */
 function sumFallbackMask(format: Format, op: Float): void {
-  compareLocals(format, RESULT, op === Float.Add ? Float.Subtract : Float.Add, RIGHT);
-  get(LEFT);
+  operateOnLocals(format, Vector.Result, op === Float.Add ? Float.Subtract : Float.Add, Vector.Right);
+  get(Vector.Left);
   operateOnFloats(format, Float.Unequal);
-  if (op === Float.Add) compareLocals(format, RESULT, Float.Subtract, LEFT);
-  else compareLocals(format, LEFT, Float.Subtract, RESULT);
-  get(RIGHT);
+  if (op === Float.Add) operateOnLocals(format, Vector.Result, Float.Subtract, Vector.Left);
+  else operateOnLocals(format, Vector.Left, Float.Subtract, Vector.Result);
+  get(Vector.Right);
   operateOnFloats(format, Float.Unequal);
   simd(Simd.Or);
 }
@@ -103,21 +109,21 @@ function emitArithmetic(instruction: Instruction, detail: u32): void {
   if (op === Float.SquareRoot) loadSource(instruction, shape.lanes * format);
   else {
     loadBoth(instruction, shape.lanes * format);
-    get(LEFT);
+    get(Vector.Left);
   }
-  get(RIGHT);
+  get(Vector.Right);
   operateOnFloats(format, op);
-  set(RESULT);
+  set(Vector.Result);
 
-  if (op === Float.SquareRoot) tinyFallbackMask(format, RIGHT, 1);
-  else tinyFallbackMask(format, LEFT, 3);
-  alsoFallBackOnNotFinite(format, RESULT);
+  if (op === Float.SquareRoot) tinyFallbackMask(format, Vector.Right, 1);
+  else tinyFallbackMask(format, Vector.Left, 3);
+  alsoFallBackOnNotFinite(format, Vector.Result);
   if (op === Float.Multiply || op === Float.Divide) alsoFallBackOnUnderflow(format, op);
   takeCondition(format, shape.lanes);
   beginExactnessCheck();
-  if (op === Float.Multiply) productFallbackMask(format, LEFT, RIGHT, RESULT);
-  else if (op === Float.Divide) productFallbackMask(format, RESULT, RIGHT, LEFT);
-  else if (op === Float.SquareRoot) productFallbackMask(format, RESULT, RESULT, RIGHT);
+  if (op === Float.Multiply) productFallbackMask(format, Vector.Left, Vector.Right, Vector.Result);
+  else if (op === Float.Divide) productFallbackMask(format, Vector.Result, Vector.Right, Vector.Left);
+  else if (op === Float.SquareRoot) productFallbackMask(format, Vector.Result, Vector.Result, Vector.Right);
   else sumFallbackMask(format, op);
   takeCondition(format, shape.lanes);
   endExactnessCheck();
@@ -127,9 +133,9 @@ function emitArithmetic(instruction: Instruction, detail: u32): void {
 /** Comparing numbers that are neither NaNs nor denormals raises nothing, whatever MXCSR says. */
 function loadComparable(instruction: Instruction, format: Format, lanes: u32): void {
   loadBoth(instruction, lanes * format);
-  tinyFallbackMask(format, LEFT, 2);
-  alsoFallBackOnNan(format, LEFT);
-  alsoFallBackOnNan(format, RIGHT);
+  tinyFallbackMask(format, Vector.Left, 2);
+  alsoFallBackOnNan(format, Vector.Left);
+  alsoFallBackOnNan(format, Vector.Right);
   takeCondition(format, lanes);
   leaveIf();
 }
@@ -137,8 +143,8 @@ function loadComparable(instruction: Instruction, format: Format, lanes: u32): v
 function emitExtreme(instruction: Instruction, op: u32): void {
   const shape = shapeOf(instruction);
   loadComparable(instruction, shape.sourceSize, shape.lanes);
-  compareLocals(shape.sourceSize, RIGHT, op, LEFT);
-  set(RESULT);
+  operateOnLocals(shape.sourceSize, Vector.Right, op, Vector.Left);
+  set(Vector.Result);
   putResult(instruction, shape);
 }
 
@@ -148,19 +154,19 @@ function emitCompare(instruction: Instruction, _: u32): void {
   const op = relation === 0 ? Float.Equal : relation === 1 ? Float.Less : Float.LessOrEqual;
   loadComparable(instruction, shape.sourceSize, shape.lanes);
   if (relation === 3) zeroVector();
-  else compareLocals(shape.sourceSize, LEFT, op, RIGHT);
+  else operateOnLocals(shape.sourceSize, Vector.Left, op, Vector.Right);
   if (instruction.immediate & 4) simd(Simd.Not);
-  set(RESULT);
+  set(Vector.Result);
   putResult(instruction, shape);
 }
 
 function emitCompareIntoFlags(instruction: Instruction, _: u32): void {
   const format: Format = instruction.size;
   loadComparable(instruction, format, 1);
-  compareLocals(format, LEFT, Float.Equal, RIGHT);
+  operateOnLocals(format, Vector.Left, Float.Equal, Vector.Right);
   takeCondition(format, 1);
   operateWith(4, Op.ShiftLeft, ctz(ZF));
-  compareLocals(format, LEFT, Float.Less, RIGHT);
+  operateOnLocals(format, Vector.Left, Float.Less, Vector.Right);
   takeCondition(format, 1);
   operate(4, Op.Or);
   recordLeft(FlagShape.Explicit, 4);
@@ -171,16 +177,16 @@ function emitRound(instruction: Instruction, _: u32): void {
   const format: Format = shape.sourceSize;
   const control = instruction.immediate;
   loadSource(instruction, shape.lanes * format);
-  get(RIGHT);
+  get(Vector.Right);
   roundFloats(format, control & ROUNDS_AS_MXCSR ? Rounding.Nearest : u32(control) & 3);
-  set(RESULT);
-  tinyFallbackMask(format, RIGHT, 1);
-  alsoFallBackOnNan(format, RIGHT);
+  set(Vector.Result);
+  tinyFallbackMask(format, Vector.Right, 1);
+  alsoFallBackOnNan(format, Vector.Right);
   takeCondition(format, shape.lanes);
   if ((control & (ROUNDS_AS_MXCSR | KEEPS_QUIET)) === KEEPS_QUIET) leaveIf();
   else {
     beginExactnessCheck();
-    compareLocals(format, RESULT, Float.Unequal, RIGHT);
+    operateOnLocals(format, Vector.Result, Float.Unequal, Vector.Right);
     takeCondition(format, shape.lanes);
     endExactnessCheck();
   }

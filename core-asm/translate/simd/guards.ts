@@ -22,34 +22,39 @@ const TINY_KEYS: usize = memory.data<u32>(
 );
 
 // @inline
-function getConstant(table: usize, format: Format): void {
-  loadFixedVector(table + (format === Format.Single ? 0 : 16));
+function constantFor(table: usize, format: Format): usize {
+  return table + (format === Format.Single ? 0 : 16);
 }
 
 /** Replaces floats by integers that grow with their magnitude, except that zero has the greatest. */
 function takeKeys(format: Format): void {
   constant(4, 1);
   operateOnIntegers(format, Integer.ShiftLeft);
-  getConstant(GREATEST_INTEGERS, format);
+  loadFixedVector(constantFor(GREATEST_INTEGERS, format));
   operateOnIntegers(format, Integer.Add);
 }
 
 /**
- * Pushes a doubt about denormals in `count` locals from `first` on. It includes the least normal number, which a tiny
- * result can round to. The upper half of a double's key decides.
+ * Pushes a fallback mask for the numbers other than zero whose magnitude is at most a limit, in `count` locals from
+ * `first` on. `limit` is the address of a vector of keys. For doubles, only the upper 32 bits of a key are compared.
  */
-export function tinyFallbackMask(format: Format, first: u32, count: u32): void {
+export function smallFallbackMask(format: Format, first: u32, count: u32, limit: usize): void {
   for (let local = first; local < first + count; local++) {
     get(local);
     takeKeys(format);
     if (local > first) operateOnIntegers(4, Integer.Minimum);
   }
-  getConstant(TINY_KEYS, format);
+  loadFixedVector(limit);
   simd(Simd.Less32);
 }
 
-/** Pushes the lanes in which two locals compare so. */
-export function compareLocals(format: Format, left: u32, op: Float, right: u32): void {
+/** The same for denormals. It includes the least normal number, as a tiny result can round to that. */
+export function tinyFallbackMask(format: Format, first: u32, count: u32): void {
+  smallFallbackMask(format, first, count, constantFor(TINY_KEYS, format));
+}
+
+/** Pushes the result of an operator, or of a comparison, on two locals. */
+export function operateOnLocals(format: Format, left: u32, op: Float, right: u32): void {
   get(left);
   get(right);
   operateOnFloats(format, op);
@@ -62,13 +67,13 @@ export function compareWithZero(format: Format, op: Float): void {
 
 /** Adds NaNs to the doubt on the stack. */
 export function alsoFallBackOnNan(format: Format, local: u32): void {
-  compareLocals(format, local, Float.Unequal, local);
+  operateOnLocals(format, local, Float.Unequal, local);
   simd(Simd.Or);
 }
 
 /** Adds NaNs and infinities to the doubt on the stack. */
 export function alsoFallBackOnNotFinite(format: Format, local: u32): void {
-  compareLocals(format, local, Float.Subtract, local);
+  operateOnLocals(format, local, Float.Subtract, local);
   compareWithZero(format, Float.Unequal);
   simd(Simd.Or);
 }

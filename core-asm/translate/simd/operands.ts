@@ -2,30 +2,53 @@
 // forwards a store only to a load that lies within it.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
+import { byteIndices } from '../../simd/operations/shuffle';
 import { xmmAddress } from '../../state/cpu';
 import { getHost, hostOffset } from '../emit/memory';
 import { getOperand, putOperand } from '../emit/operands';
 import { constant, get, set } from '../wasm/code';
-import { FIRST_VECTOR } from '../wasm/locals';
-import { extractLane, integerLane, loadFixedVector, loadVector, replaceLane, storeVector, zeroVector } from './code';
+import { Vector } from '../wasm/locals';
+import {
+  extractLane,
+  integerLane,
+  loadFixedVector,
+  loadVector,
+  replaceLane,
+  shuffle,
+  storeVector,
+  zeroVector,
+} from './code';
 
-/** The v128 locals: the destination's old value, the source, and the result. */
-export const LEFT: u32 = FIRST_VECTOR;
-export const RIGHT: u32 = FIRST_VECTOR + 1;
-export const RESULT: u32 = FIRST_VECTOR + 2;
+let resultLocal: u32 = 0;
+let memoryOffset: u32 = 0;
+let skippedBytes: u32 = 0;
+
+/**
+ * Lets an SSE emitter write half of an AVX instruction. `putVector` then sets a local and not the destination. The
+ * source is read `offset` bytes further into memory, or without its first `skipped` bytes. A local of 0 ends this.
+ */
+export function redirectOperands(local: u32, offset: u32 = 0, skipped: u32 = 0): void {
+  resultLocal = local;
+  memoryOffset = offset;
+  skippedBytes = skipped;
+}
 
 /** Pushes an operand as `readLanes` gives it, or only the low `size` bytes of an XMM register. */
 export function getVector(instruction: Instruction, position: u32, size: u32 = 16): void {
   const operand = instruction.operand(position);
-  if (operand.kind === OperandKind.Special) loadFixedVector(xmmAddress(operand.register), size);
+  const skipped = position === 1 ? skippedBytes : 0;
+  if (operand.kind === OperandKind.Special) loadFixedVector(xmmAddress(operand.register), skipped ? 16 : size);
   else if (operand.isMemory && operand.size >= 4) {
     getHost();
-    loadVector(operand.size, hostOffset);
+    loadVector(operand.size, hostOffset + memoryOffset);
   } else {
     zeroVector();
     getOperand(instruction, position);
     replaceLane(integerLane(operand.size));
   }
+  if (!skipped) return;
+  zeroVector();
+  shuffle(i8x16.add(byteIndices(), i8x16.splat(i8(skipped))));
 }
 
 export function getBoth(instruction: Instruction): void {
@@ -35,15 +58,19 @@ export function getBoth(instruction: Instruction): void {
 
 /** Pops a vector into the destination, as `writeDestination` does. */
 export function putVector(instruction: Instruction): void {
+  if (resultLocal) {
+    set(resultLocal);
+    return;
+  }
   const operand = instruction.operand(0);
   if (operand.kind !== OperandKind.Special && operand.size < 16) {
     extractLane(integerLane(operand.size));
     putOperand(instruction, 0);
     return;
   }
-  set(RESULT);
+  set(Vector.Result);
   if (operand.isMemory) getHost();
   else constant(4, 0);
-  get(RESULT);
+  get(Vector.Result);
   storeVector(operand.isMemory ? hostOffset : xmmAddress(operand.register));
 }

@@ -1,19 +1,24 @@
-// Which emitter an SSE mnemonic has. The MMX forms, and the mnemonics with none, go to the interpreter's routine.
+// Chooses the emitter of an SSE instruction, by its mnemonic. MMX instructions always call their routine.
 
-import { Instruction } from '../../decode/instruction';
-import { absentRows, rows } from '../../decode/row';
-import { usesMmx } from '../../simd/operands';
-import { Mode } from '../../state/mode';
+import { Instruction, OperandKind } from '../../decode/instruction';
+import { absentRows, Row, rows } from '../../decode/row';
+import { apply, applyControlled } from '../../simd/apply';
+import { enablingMode, usesMmx } from '../../simd/operands';
+import { xmmAddress } from '../../state/cpu';
 import { callRoutine, leaveIf } from '../emit/exits';
 import { getHost, hostOffset, locateOperand } from '../emit/memory';
 import { regionMode } from '../plan/pages';
-import { Op, operateWith } from '../wasm/code';
 
-/** Its memory operand has been located. `detail` tells apart the mnemonics that share it. */
+import { constant, Op, operateWith } from '../wasm/code';
+import { callHelperWithVector, Helper } from '../wasm/module';
+import { loadVector, vectorConstant } from './code';
+import { getVector, putVector } from './operands';
+
+/** The memory operand has been located when this is called. `detail` tells apart the mnemonics that share it. */
 export type VectorEmitter = (instruction: Instruction, detail: u32) => void;
 
 export class Recipe {
-  /** Whether the emitter knows this form of the instruction. */
+  /** Whether the emitter handles this form of the instruction. */
   accepts: (instruction: Instruction) => bool = () => true;
 
   constructor(
@@ -25,7 +30,7 @@ export class Recipe {
 
 const recipes: Map<string, Recipe> = new Map<string, Recipe>();
 
-/** `mnemonics` has one space between them. `aligned` applies to 16 bytes of memory. */
+/** `mnemonics` are separated by spaces. `aligned` says whether a 16-byte memory operand has to be aligned. */
 export function recipe(mnemonics: string, emitter: VectorEmitter, detail: u32 = 0, aligned: bool = true): Recipe {
   const names = mnemonics.split(' ');
   const shared = new Recipe(emitter, detail, aligned);
@@ -33,24 +38,50 @@ export function recipe(mnemonics: string, emitter: VectorEmitter, detail: u32 = 
   return shared;
 }
 
-// @inline
-function isVectorInMemory(instruction: Instruction, position: u32): bool {
-  return instruction.operand(position).isMemory && instruction.operand(position).size === 16;
+/** Calls the row's pure function. That is much cheaper than its routine, as no register or flag is written back. */
+function emitOperationCall(instruction: Instruction, _: u32): void {
+  const first = instruction.operand(0);
+  constant(8, xmmAddress(first.kind === OperandKind.Special ? first.register : 0));
+  constant(8, instruction.routine === applyControlled.index ? i64(instruction.immediate) : -1);
+  constant(4, instruction.row.variant);
+  if (instruction.operand(1).isImmediate) vectorConstant(i64x2(instruction.immediate, 0));
+  else getVector(instruction, 1);
+  callHelperWithVector(Helper.RunOperation);
+  loadVector(16);
+  putVector(instruction);
+}
+
+const OPERATION_CALL: Recipe = new Recipe(emitOperationCall, 0, true);
+
+function isPure(row: Row): bool {
+  return row.routine === apply.index || row.routine === applyControlled.index;
+}
+
+/** How to translate an instruction in SSE's form, or null if it has to call its routine. */
+export function recipeFor(instruction: Instruction): Recipe | null {
+  const mnemonic = instruction.row.mnemonic;
+  if (recipes.has(mnemonic) && recipes.get(mnemonic).accepts(instruction)) return recipes.get(mnemonic);
+  return isPure(instruction.row) ? OPERATION_CALL : null;
+}
+
+/** Leaves the region if the located memory is a whole vector that is not aligned to its size. */
+export function leaveUnlessAligned(instruction: Instruction): void {
+  const operand = instruction.operand(instruction.operand(0).isMemory ? 0 : 1);
+  if (!operand.isMemory || operand.size < 16) return;
+  getHost();
+  operateWith(4, Op.Add, hostOffset);
+  operateWith(4, Op.And, operand.size - 1);
+  leaveIf();
 }
 
 function followRecipe(instruction: Instruction): void {
-  const found = recipes.get(instruction.row.mnemonic);
-  if (!(regionMode & Mode.SseEnabled) || usesMmx(instruction) || !found.accepts(instruction)) {
+  const found = regionMode & enablingMode(instruction.row) && !usesMmx(instruction) ? recipeFor(instruction) : null;
+  if (!found) {
     callRoutine(instruction);
     return;
   }
   locateOperand(instruction, true);
-  if (found.aligned && (isVectorInMemory(instruction, 0) || isVectorInMemory(instruction, 1))) {
-    getHost();
-    operateWith(4, Op.Add, hostOffset);
-    operateWith(4, Op.And, 15);
-    leaveIf();
-  }
+  if (found.aligned) leaveUnlessAligned(instruction);
   found.emitter(instruction, found.detail);
 }
 
@@ -59,12 +90,19 @@ export function bindRecipes(): void {
   const known = new Set<string>();
   for (let index = 0; index < absentRows.length; index++) known.add(absentRows[index].mnemonic);
   for (let index = 0; index < rows.length; index++) {
-    if (!recipes.has(rows[index].mnemonic)) continue;
-    rows[index].emitter = followRecipe.index;
-    known.add(rows[index].mnemonic);
+    const row = rows[index];
+    const hasRecipe = recipes.has(row.mnemonic);
+    if (hasRecipe) known.add(row.mnemonic);
+    if (hasRecipe || isPure(row)) row.emitter = followRecipe.index;
   }
   const mnemonics = recipes.keys();
   for (let index = 0; index < mnemonics.length; index++) {
     if (!known.has(mnemonics[index])) abort('a recipe has the unknown mnemonic ' + mnemonics[index]);
   }
+}
+
+/** Gives the AVX forms that keep their SSE routine the same recipes. */
+export function shareRecipesWithAvx(mnemonics: string): void {
+  const names = mnemonics.split(' ');
+  for (let index = 0; index < names.length; index++) recipes.set('v' + names[index], recipes.get(names[index]));
 }

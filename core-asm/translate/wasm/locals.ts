@@ -40,16 +40,29 @@ export const OVERFLOW: u32 = HOST + 3;
 export const FIRST_WINDOW: u32 = HOST + 4;
 export const WINDOWS: u32 = 4;
 
-/** Three v128s, free for an emitter within one instruction. */
-export const FIRST_VECTOR: u32 = FIRST_WINDOW + WINDOWS;
-const VECTORS: u32 = 3;
+const FIRST_VECTOR: u32 = FIRST_WINDOW + WINDOWS;
+
+/** The v128 locals. None keeps its value from one instruction to the next. Guards check runs of neighbouring ones. */
+export const enum Vector {
+  /** The third source of a fused multiply-add. */
+  // biome-ignore lint/style/useLiteralEnumMembers: the numbers follow those of the other locals.
+  Addend = FIRST_VECTOR,
+  Left,
+  Right,
+  Result,
+  /** The halves of an AVX result, until both are complete. */
+  Low,
+  High,
+  /** The first of six more. */
+  Scratch,
+}
 
 // @inline
 export function sized(size: u32, local: Paired): u32 {
   return (size === 8 ? FIRST_I64_PAIRED : FIRST_I32_PAIRED) + local;
 }
 
-const LOCALS: u32 = FIRST_VECTOR + VECTORS;
+const LOCALS: u32 = Vector.Scratch + 6;
 const NUMBERS: usize = memory.data(LOCALS);
 export const DECLARATION_SIZE: u32 = 7;
 

@@ -8,7 +8,7 @@ import { Buffer } from './buffer';
 import { beginBody, code, constant, emit, hintCount, hints, localUses, Opcode, Type } from './code';
 import { DECLARATION_SIZE, declareLocals } from './locals';
 
-/** See ../helpers.ts. Each takes two i64s, an i32 and a vector that it ignores, and returns an i32. */
+/** See ../helpers.ts. Each takes two i64s, an i32 and a vector, and returns an i32. */
 export const enum Helper {
   RunUntilReturn,
   RunInstruction,
@@ -16,6 +16,7 @@ export const enum Helper {
   ReadAllFlags,
   ProductOverflows,
   RunX87,
+  RunOperation,
 }
 const HELPER_NAMES: string[] = [
   'runUntilReturn',
@@ -24,6 +25,7 @@ const HELPER_NAMES: string[] = [
   'readAllFlags',
   'productOverflows',
   'runX87',
+  'runOperation',
 ];
 const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32, Type.V128];
 const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
@@ -63,10 +65,15 @@ export function declareMemoryShared(): void {
   memoryLimits |= Limits.Shared;
 }
 
-export function callHelper(helper: Helper): void {
-  zeroVector();
+export function callHelperWithVector(helper: Helper): void {
   emit(Opcode.Call);
   emit(helper);
+}
+
+/** For the helpers that ignore their vector. */
+export function callHelper(helper: Helper): void {
+  zeroVector();
+  callHelperWithVector(helper);
 }
 
 /** For the helpers that take only the i32. */

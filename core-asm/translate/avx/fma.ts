@@ -1,0 +1,253 @@
+// The emitter for fused multiply-add. Wasm has no such instruction with defined rounding, so this computes the once-
+// rounded result from ordinary operations, and leaves the few cases where that could be wrong to the interpreter.
+
+import { Instruction } from '../../decode/instruction';
+import { Format } from '../../float/formats';
+import { Fused, Lanes } from '../../simd/avx/fma';
+import { isWide } from '../../simd/avx/operands';
+import {
+  Float,
+  Integer,
+  loadFixedVector,
+  operateOnFloats,
+  operateOnIntegers,
+  Simd,
+  shuffle,
+  simd,
+  vectorConstant,
+  zeroVector,
+} from '../simd/code';
+import { mergeLowLane } from '../simd/float';
+import {
+  alsoFallBackOnNotFinite,
+  beginExactnessCheck,
+  compareWithZero,
+  endExactnessCheck,
+  operateOnLocals,
+  smallFallbackMask,
+  takeCondition,
+  tinyFallbackMask,
+} from '../simd/guards';
+import { constant, get, Op, operate, set, tee } from '../wasm/code';
+import { Vector } from '../wasm/locals';
+import { beginAvx, getHalf, putHalves } from './operands';
+
+/** Adding the first to a double's bits and masking with the second rounds it to 26 significant bits. */
+const SPLIT_ROUNDING: usize = memory.data<u64>([0x400_0000, 0x400_0000], 16);
+const SPLIT_MASK: usize = memory.data<i64>([-0x800_0000, -0x800_0000], 16);
+/** The keys, for `smallFallbackMask`, of the doubles 2^-450 and 2^-125. */
+const LEAST_SAFE_OPERAND: usize = memory.data<u32>([0, 0xc7a0_0000, 0, 0xc7a0_0000], 16);
+const LEAST_SAFE_SINGLE: usize = memory.data<u32>([0, 0xf040_0000, 0, 0xf040_0000], 16);
+const SIGN_BITS: usize = memory.data<u32>([0, 0x8000_0000, 0, 0x8000_0000], 16);
+
+const PRODUCT: u32 = Vector.Scratch;
+
+// @inline
+function getDoubles(left: u32, op: Float, right: u32): void {
+  operateOnLocals(Format.Double, left, op, right);
+}
+
+/** Applies an operator to the doubles on the stack and a local. */
+function operateWithLocal(op: Float, right: u32): void {
+  get(right);
+  operateOnFloats(Format.Double, op);
+}
+
+function getIsNotZero(local: u32): void {
+  get(local);
+  compareWithZero(Format.Double, Float.Unequal);
+}
+
+/** Splits doubles into two parts of 26 bits, in `parts` and the local after it. */
+function split(value: u32, parts: u32): void {
+  get(value);
+  get(value);
+  loadFixedVector(SPLIT_ROUNDING);
+  operateOnIntegers(8, Integer.Add);
+  loadFixedVector(SPLIT_MASK);
+  simd(Simd.And);
+  tee(parts);
+  operateOnFloats(Format.Double, Float.Subtract);
+  set(parts + 1);
+}
+
+/** Dekker's exact product: leaves the rounded product in PRODUCT, and pushes what rounding took from it. */
+function getProductError(): void {
+  const left = PRODUCT + 1;
+  const right = PRODUCT + 3;
+  split(Vector.Left, left);
+  split(Vector.Right, right);
+  getDoubles(left, Float.Multiply, right);
+  getDoubles(Vector.Left, Float.Multiply, Vector.Right);
+  tee(PRODUCT);
+  operateOnFloats(Format.Double, Float.Subtract);
+  for (let parts: u32 = 1; parts < 4; parts++) {
+    getDoubles(left + (parts >> 1), Float.Multiply, right + (parts & 1));
+    operateOnFloats(Format.Double, Float.Add);
+  }
+}
+
+/** Knuth's exact sum of PRODUCT and the addend: leaves the rounded sum in `sum`, and pushes its error. */
+function getSumError(sum: u32, scratch: u32): void {
+  get(PRODUCT);
+  getDoubles(PRODUCT, Float.Add, Vector.Addend);
+  tee(sum);
+  getDoubles(sum, Float.Subtract, PRODUCT);
+  tee(scratch);
+  operateOnFloats(Format.Double, Float.Subtract);
+  operateOnFloats(Format.Double, Float.Subtract);
+  getDoubles(Vector.Addend, Float.Subtract, scratch);
+  operateOnFloats(Format.Double, Float.Add);
+}
+
+/**
+ * The exact result is the rounded sum plus the two errors. Adding the errors first rounds them once too often, and that
+ * changes the result only if it lands them exactly on a rounding boundary. Seen from the sum, each boundary in reach is
+ * a number of at most three significant bits, so those fall back unless one error is zero.
+ * Operands that are zero or at least 2^-450 keep every step clear of underflow.
+ */
+function computeDoubles(lanes: u32): void {
+  const productError = PRODUCT + 1;
+  const sumError = PRODUCT + 2;
+  const sum = PRODUCT + 3;
+  const error = PRODUCT + 4;
+  getProductError();
+  set(productError);
+  getSumError(sum, sumError);
+  set(sumError);
+  // Subtracting the negated error keeps the sign of a sum that is zero, which adding a zero would lose.
+  get(sum);
+  zeroVector();
+  getDoubles(productError, Float.Add, sumError);
+  tee(error);
+  operateOnFloats(Format.Double, Float.Subtract);
+  operateOnFloats(Format.Double, Float.Subtract);
+  set(Vector.Result);
+
+  get(error);
+  constant(4, 14);
+  operateOnIntegers(8, Integer.ShiftLeft);
+  zeroVector();
+  simd(Simd.Equal64);
+  getIsNotZero(productError);
+  simd(Simd.And);
+  getIsNotZero(sumError);
+  simd(Simd.And);
+  smallFallbackMask(Format.Double, Vector.Addend, 3, LEAST_SAFE_OPERAND);
+  simd(Simd.Or);
+  alsoFallBackOnNotFinite(Format.Double, Vector.Result);
+  takeCondition(Format.Double, lanes);
+  beginExactnessCheck();
+  getIsNotZero(productError);
+  getIsNotZero(sumError);
+  simd(Simd.Or);
+  takeCondition(Format.Double, lanes);
+  endExactnessCheck();
+}
+
+/** Pushes the lower or the upper pair of four singles as doubles. */
+function getPair(local: u32, pair: u32): void {
+  get(local);
+  if (pair) {
+    get(local);
+    shuffle(i32x4(0x0b0a0908, 0x0f0e0d0c, 0x0b0a0908, 0x0f0e0d0c));
+  }
+  simd(Simd.Promote);
+}
+
+/**
+ * The product of two singles is exact as a double. Rounding the sum to a double and then to a single is wrong only if
+ * the first rounding lands it halfway between two singles. This pushes the condition for falling back.
+ */
+function computePair(pair: u32, sum: u32, isInexact: u32): void {
+  const addend = PRODUCT + 5;
+  getPair(Vector.Left, pair);
+  getPair(Vector.Right, pair);
+  operateOnFloats(Format.Double, Float.Multiply);
+  tee(PRODUCT);
+  getPair(Vector.Addend, pair);
+  tee(addend);
+  operateOnFloats(Format.Double, Float.Add);
+  tee(sum);
+  operateWithLocal(Float.Subtract, PRODUCT);
+  operateWithLocal(Float.Unequal, addend);
+  getDoubles(sum, Float.Subtract, addend);
+  operateWithLocal(Float.Unequal, PRODUCT);
+  simd(Simd.Or);
+  tee(isInexact);
+  get(sum);
+  constant(4, 35);
+  operateOnIntegers(8, Integer.ShiftLeft);
+  loadFixedVector(SIGN_BITS);
+  simd(Simd.Equal64);
+  simd(Simd.And);
+  smallFallbackMask(Format.Double, sum, 1, LEAST_SAFE_SINGLE);
+  simd(Simd.Or);
+  takeCondition(Format.Double, 2);
+}
+
+function computeSingles(lanes: u32): void {
+  const sums = PRODUCT + 1;
+  const areInexact = PRODUCT + 3;
+  const pairs = (lanes + 1) >> 1;
+  for (let pair: u32 = 0; pair < pairs; pair++) {
+    computePair(pair, sums + pair, areInexact + pair);
+    if (pair) operate(4, Op.Or);
+  }
+  for (let pair: u32 = 0; pair < pairs; pair++) {
+    get(sums + pair);
+    simd(Simd.Demote);
+    if (pair) shuffle(i32x4(0x03020100, 0x07060504, 0x13121110, 0x17161514));
+  }
+  set(Vector.Result);
+  tinyFallbackMask(Format.Single, Vector.Addend, 3);
+  alsoFallBackOnNotFinite(Format.Single, Vector.Result);
+  takeCondition(Format.Single, lanes);
+  operate(4, Op.Or);
+  beginExactnessCheck();
+  for (let pair: u32 = 0; pair < pairs; pair++) {
+    getPair(Vector.Result, pair);
+    operateWithLocal(Float.Unequal, sums + pair);
+    get(areInexact + pair);
+    simd(Simd.Or);
+    if (pair) simd(Simd.Or);
+  }
+  takeCondition(Format.Double, 2);
+  endExactnessCheck();
+}
+
+function negate(format: Format, lanes: Lanes): void {
+  if (lanes === Lanes.All) operateOnFloats(format, Float.Negate);
+  else if (lanes !== Lanes.None) {
+    const even = format === Format.Single ? i32x4(i32.MIN_VALUE, 0, i32.MIN_VALUE, 0) : i64x2(i64.MIN_VALUE, 0);
+    const odd = format === Format.Single ? i64x2.splat(i64.MIN_VALUE) : i64x2(0, i64.MIN_VALUE);
+    vectorConstant(lanes === Lanes.Even ? even : odd);
+    simd(Simd.Xor);
+  }
+}
+
+export function emitMultiplyAdd(instruction: Instruction): void {
+  if (!beginAvx(instruction)) return;
+  const fused = changetype<Fused>(instruction.row.variant);
+  const format = fused.format;
+  const size: u32 = fused.isScalar ? format : 16;
+  for (let half: u32 = 0; half <= u32(isWide(instruction.row)); half++) {
+    getHalf(instruction, fused.left, half, size);
+    negate(format, fused.negatesProduct ? Lanes.All : Lanes.None);
+    set(Vector.Left);
+    getHalf(instruction, fused.right, half, size);
+    set(Vector.Right);
+    getHalf(instruction, fused.addend, half, size);
+    negate(format, fused.subtracts);
+    set(Vector.Addend);
+    if (format === Format.Single) computeSingles(size / format);
+    else computeDoubles(size / format);
+    get(Vector.Result);
+    if (fused.isScalar) {
+      getHalf(instruction, 0, 0);
+      mergeLowLane(size);
+    }
+    set(Vector.Low + half);
+  }
+  putHalves(instruction);
+}

@@ -1,0 +1,72 @@
+// The emitter for the rows of simd/avx/halves.ts. It presents each half to the SSE emitter as an SSE instruction.
+
+import { Instruction, OperandKind } from '../../decode/instruction';
+import { halvesOf, joinsHalves, Upper } from '../../simd/avx/halves';
+import { isWide } from '../../simd/avx/operands';
+import { UPPER_HALF } from '../../state/cpu';
+import { callRoutine } from '../emit/exits';
+import { shuffle } from '../simd/code';
+import { redirectOperands } from '../simd/operands';
+import { leaveUnlessAligned, recipeFor } from '../simd/recipe';
+import { get, set } from '../wasm/code';
+import { Vector } from '../wasm/locals';
+import { beginAvx, putHalves } from './operands';
+
+const sse: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 16));
+
+function copyOperand(to: u32, instruction: Instruction, from: u32, half: u32): void {
+  const operand = instruction.operand(from);
+  const copy = sse.operand(to);
+  copy.kind = operand.kind;
+  copy.size = min<u8>(operand.size, 16);
+  copy.register = operand.register + u8(half * UPPER_HALF);
+}
+
+/** Operand 0 of the SSE instruction is the first source. `redirectOperands` keeps the result from being stored there. */
+function describeHalf(instruction: Instruction, half: u32): void {
+  const halves = halvesOf(instruction.row);
+  instruction.copyTo(sse);
+  sse.row = halves.operation;
+  sse.routine = halves.operation.routine;
+  sse.immediate >>= half * halves.immediateShift;
+  copyOperand(0, instruction, halves.first, half);
+  copyOperand(1, instruction, halves.second, halves.upper === Upper.OwnHalf ? half : 0);
+}
+
+export function emitHalves(instruction: Instruction): void {
+  const halves = halvesOf(instruction.row);
+  describeHalf(instruction, 0);
+  const recipe = recipeFor(sse);
+  if (!recipe) {
+    callRoutine(instruction);
+    return;
+  }
+  if (!beginAvx(instruction)) return;
+  if (halves.isAligned) leaveUnlessAligned(instruction);
+  const destination = instruction.operand(0);
+  if (destination.kind !== OperandKind.Special && destination.size < 16) {
+    recipe.emitter(sse, recipe.detail);
+    return;
+  }
+
+  redirectOperands(Vector.Low);
+  recipe.emitter(sse, recipe.detail);
+  const isBroadcast = halves.upper === Upper.Same && !halves.first;
+  if (isBroadcast) {
+    get(Vector.Low);
+    set(Vector.High);
+  } else if (isWide(instruction.row)) {
+    describeHalf(instruction, 1);
+    const skipped: u32 = halves.upper === Upper.RestOfSource ? instruction.operand(halves.second).size >> 1 : 0;
+    redirectOperands(Vector.High, halves.upper === Upper.OwnHalf ? 16 : 0, skipped);
+    recipe.emitter(sse, recipe.detail);
+  }
+  redirectOperands(0);
+  if (joinsHalves(instruction.row)) {
+    get(Vector.Low);
+    get(Vector.High);
+    shuffle(i32x4(0x03020100, 0x07060504, 0x13121110, 0x17161514));
+    set(Vector.Low);
+  }
+  putHalves(instruction);
+}

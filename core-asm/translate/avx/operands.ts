@@ -1,0 +1,53 @@
+// The operands of AVX instructions. Both halves of a result are computed into locals before either is stored, so a
+// guard that fails in the upper half leaves the guest's state unchanged, and a destination may also be a source.
+
+import { Instruction, OperandKind } from '../../decode/instruction';
+import { halfAddress } from '../../simd/avx/operands';
+import { Mode } from '../../state/mode';
+import { callRoutine } from '../emit/exits';
+import { getHost, hostOffset, locateOperand } from '../emit/memory';
+import { regionMode } from '../plan/pages';
+import { loadFixedVector, loadVector, storeVector, zeroVector } from '../simd/code';
+import { constant, get } from '../wasm/code';
+import { Vector } from '../wasm/locals';
+
+/** Emits a call of the routine, which will fault, if AVX is disabled. Returns whether it did. */
+export function faultsAsDisabled(instruction: Instruction): bool {
+  if (regionMode & Mode.AvxEnabled) return false;
+  callRoutine(instruction);
+  return true;
+}
+
+/** Locates the memory operand. Returns false if the emitter has nothing more to do. */
+export function beginAvx(instruction: Instruction): bool {
+  if (faultsAsDisabled(instruction)) return false;
+  locateOperand(instruction, true);
+  return true;
+}
+
+/** Pushes half of a vector register or of the located memory, or only its low `size` bytes. */
+export function getHalf(instruction: Instruction, position: u32, half: u32, size: u32 = 16): void {
+  const operand = instruction.operand(position);
+  if (operand.isMemory) {
+    getHost();
+    loadVector(size, hostOffset + half * 16);
+  } else loadFixedVector(halfAddress(operand.register, half), size);
+}
+
+export function clearHalf(register: u32, half: u32): void {
+  constant(4, 0);
+  zeroVector();
+  storeVector(halfAddress(register, half));
+}
+
+/** Writes `Vector.Low` to the destination, and `Vector.High` too if that has 32 bytes. */
+export function putHalves(instruction: Instruction): void {
+  const operand = instruction.operand(0);
+  for (let half: u32 = 0; half < (operand.size === 32 ? 2 : 1); half++) {
+    if (operand.isMemory) getHost();
+    else constant(4, 0);
+    get(Vector.Low + half);
+    storeVector(operand.isMemory ? hostOffset + half * 16 : halfAddress(operand.register, half));
+  }
+  if (operand.kind === OperandKind.Special && operand.size < 32) clearHalf(operand.register, 1);
+}
