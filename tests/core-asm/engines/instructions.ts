@@ -1,5 +1,6 @@
 import { isSimd, isX87, operandBytes, type Row } from '../silicon/table.js';
 import { edgyInteger } from '../silicon/values.js';
+import { usesVvvv, vexAndOpcode } from '../silicon/vex.js';
 import type { Random } from '../support/random.js';
 import { PLACE } from './space.js';
 
@@ -7,7 +8,8 @@ const [RSP, RBP] = [4, 5];
 const NAMES = ['ax', 'cx', 'dx', 'bx', 'sp', 'bp', 'si', 'di'];
 const CHANGES_FLOW = /^(jump|branch|call|return|system)$/;
 /** These use the stack, which has to stay balanced, or need operands that chance does not give. */
-const NEEDS_CARE = /^(push.*|pop[af]?|enter|leave|l[defgs]s|(mov|cmp|lod|sto|sca|in|out)sb?|cli|fxrstor|wr.sbase)$/;
+const NEEDS_CARE =
+  /^(push.*|pop[af]?|enter|leave|l[defgs]s|(mov|cmp|lod|sto|sca|in|out)sb?|cli|f?xrstor|xsetbv|monitor|mwait|wr.sbase)$/;
 const VERY_COMMON = /^(mov|movzx|movsx.?|lea|add|sub|adc|sbb|and|or|xor|cmp|test|inc|dec|sh[lr]|sar|cmov.*|set.*)$/;
 
 function bytesOf(value: bigint, size: number): number[] {
@@ -33,7 +35,8 @@ export class Instructions {
     const integer = rows.filter((row) => !isSimd(row) && !isX87(row));
     const common = integer.filter((row) => VERY_COMMON.test(row.mnemonic));
     const sse = rows.filter((row) => isSimd(row) && !row.operands.some((code) => /^[QPN]/.test(code)));
-    const others = [[], [integer], [integer, sse, sse, sse], [integer, rows]];
+    const bmi = integer.filter((row) => row.traits.some((word) => /^(bmi.|abm|movbe|adx)$/.test(word)));
+    const others = [[], [integer], [bmi], [integer, sse, sse, sse], [integer, rows]];
     this.#families = [common, common, ...random.pick(others)];
   }
 
@@ -73,9 +76,12 @@ export class Instructions {
     if (random.oneIn(30)) bytes.push(random.pick([0x26, 0x36, 0x64, 0x65]));
     if (bits === 64 && random.oneIn(30) && !row.operands.some((code) => code[0] === 'O')) bytes.push(0x67);
     if (row.traits.includes('lock') && operand?.mod < 3 && random.oneIn(5)) bytes.push(0xf0);
-    if (row.prefix && row.prefix !== 'NP') bytes.push(Number.parseInt(row.prefix, 16));
-    if (rex && !row.traits.includes('b0')) bytes.push(0x40 | rex);
-    bytes.push(...row.opcode.slice(0, -1), row.opcode.at(-1) + (row.opcodeCount === 8 ? inOpcode & 7 : inOpcode));
+    if (row.vex) bytes.push(...vexAndOpcode(row, rex, usesVvvv(row) ? this.number() : 0, random));
+    else {
+      if (row.prefix && row.prefix !== 'NP') bytes.push(Number.parseInt(row.prefix, 16));
+      if (rex && !row.traits.includes('b0')) bytes.push(0x40 | rex);
+      bytes.push(...row.opcode.slice(0, -1), row.opcode.at(-1) + (row.opcodeCount === 8 ? inOpcode & 7 : inOpcode));
+    }
     if (operand) {
       const modrm = (operand.mod << 6) | ((reg & 7) << 3) | (operand.rm & 7);
       bytes.push((modrm & ~row.modrm.mask) | row.modrm.value, ...(operand.rest ?? []));
@@ -83,6 +89,7 @@ export class Instructions {
     for (const code of row.operands) {
       const size = operandBytes(code, operandSize);
       if (code[0] === 'I') bytes.push(...bytesOf(edgyInteger(random, 8 * size), size));
+      if (code[0] === 'L') bytes.push(random.below(256));
       if (code[0] === 'O') bytes.push(...bytesOf(BigInt(PLACE.data + this.dataOffset()), bits / 8));
     }
     return `${operand?.setUp ?? ''}\n.byte ${bytes.join()}`;
@@ -92,6 +99,13 @@ export class Instructions {
     const { random } = this;
     const inRegister = row.modrm.mask >= 0xc0 || row.operands.some((code) => /^[RUN][a-z]/.test(code));
     const rm = this.number();
+    if (row.mnemonic.includes('gather')) {
+      // Small indices in XMM `rm`, and often a mask in which every element is selected.
+      const masks = Array.from({ length: random.oneIn(2) ? 8 : 0 }, (_, n) => `vpcmpeqd ymm${n}, ymm0, ymm0\n`);
+      const setUp = `${masks.join('')}vpsrlq ymm${rm}, ymm${rm}, 58`;
+      const sib = (random.below(4) << 6) | ((rm & 7) << 3) | RBP;
+      return { mod: 2, rm: 4, index: rm, rest: [sib, ...bytesOf(BigInt(this.dataOffset()), 4)], setUp };
+    }
     if (inRegister || (!row.operands.some((code) => code[0] === 'M') && !random.oneIn(3))) return { mod: 3, rm };
     const offset = this.dataOffset();
     const plain = (rm & 7) === RSP ? 3 : rm;

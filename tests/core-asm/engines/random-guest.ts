@@ -67,7 +67,15 @@ export class RandomGuest implements Subject {
     engine: Engine,
   ) {
     const { bits, user, translateAfter, compilesInBackground } = recipe;
-    const options = { engine, user, translateAfter, ram: RAM, paging: true, systemBase: BigInt(PLACE.system) };
+    const options = {
+      cpu: 'max',
+      engine,
+      user,
+      translateAfter,
+      ram: RAM,
+      paging: true,
+      systemBase: BigInt(PLACE.system),
+    };
     const machine = new BareCore({
       ...options,
       compilesInBackground,

@@ -43,7 +43,7 @@ function systemInstructions(bits: 16 | 32 | 64): Uint8Array[] {
 
 test('each row of the table has cases on the silicon, or in a system scenario', (context) => {
   requireTool(context, 'as', 'binutils');
-  let uncovered = instructionTable().filter((row) => !runsOnHost(row));
+  let uncovered = instructionTable('x86-64-v2').filter((row) => !runsOnHost(row));
   for (const bits of [16, 32, 64] as const) {
     const instructions = systemInstructions(bits);
     uncovered = uncovered.filter((row) => !instructions.some((code) => isOf(row, code, bits)));

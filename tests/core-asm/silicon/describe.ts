@@ -17,6 +17,7 @@ const FIELDS: Field[] = [
   ...(['control', 'status', 'tags', 'mxcsr'] as const).map((name): Field => [name, RECORD.fpu + FXSAVE[name], 2]),
   ...series(8, (index) => [`st${index}`, RECORD.fpu + FXSAVE.st + 16 * index, 16]),
   ...series(16, (index) => [`xmm${index}`, RECORD.fpu + FXSAVE.xmm + 16 * index, 16]),
+  ...series(16, (index) => [`ymm${index}h`, RECORD.upperHalves + 16 * index, 16]),
   ...series(SPACE.windowSize / 16, (index) => [`window+${(16 * index).toString(16)}`, RECORD.memory + 16 * index, 16]),
 ];
 
@@ -25,7 +26,12 @@ function inputs({ target, encoded, address, window }: Filling, assembly: string)
   const { row, reg, rm, extent } = encoded;
   const names = ['rflags'];
   if (isX87(row)) names.push('control', 'status', 'tags', 'st0', 'st1', `st${rm & 7}`);
-  else if (isSimd(row)) names.push('mxcsr', 'status', ...(assembly.match(/xmm\d+/g) ?? []));
+  else if (isSimd(row))
+    names.push(
+      'mxcsr',
+      'status',
+      ...[...assembly.matchAll(/[xy]mm(\d+)/g)].flatMap(([, n]) => [`xmm${n}`, `ymm${n}h`]),
+    );
   if (!isX87(row)) names.push('rax', 'rcx', 'rdx', 'rsp', GENERAL_REGISTERS[reg], GENERAL_REGISTERS[rm]);
   if (!row.modrm && !isX87(row)) names.push('rbp', 'rsi', 'rdi');
   const shown = FIELDS.filter(([name]) => names.includes(name));

@@ -2,13 +2,14 @@ import { setImmediate } from 'node:timers/promises';
 import { describe, expect, test } from 'vitest';
 import { isLinuxOnX64, requireTool } from '../../support/tools.js';
 import { Differential } from './differential.js';
-import { instructionTable, isSimd, isX87, runsOnHost } from './table.js';
+import { hostRows, isSimd, isX87 } from './table.js';
 
-const rows = instructionTable().filter(runsOnHost);
+const rows = hostRows();
 const families = [
   { name: 'integer', rounds: 3, rows: rows.filter((row) => !isSimd(row) && !isX87(row)) },
   { name: 'x87', rounds: 2, rows: rows.filter(isX87) },
-  { name: 'MMX and SSE', rounds: 2, rows: rows.filter(isSimd) },
+  { name: 'MMX and SSE', rounds: 2, rows: rows.filter((row) => isSimd(row) && !row.vex) },
+  { name: 'AVX', rounds: 1, rows: rows.filter((row) => isSimd(row) && row.vex) },
 ];
 
 describe.runIf(isLinuxOnX64())('both engines against the host CPU', () => {

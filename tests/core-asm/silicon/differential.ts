@@ -2,7 +2,7 @@ import { Random } from '../support/random.js';
 import { Batch, type Case } from './batch.js';
 import { describeMismatch } from './describe.js';
 import { EmulatedCpu } from './emulated-cpu.js';
-import { encode } from './encode.js';
+import { type Encoded, encode } from './encode.js';
 import { Filling } from './fill.js';
 import { HostCpu } from './host-cpu.js';
 import { RECORD } from './layout.js';
@@ -74,7 +74,9 @@ export class Differential {
     const batch = this.#batch;
     if (!batch.hasRoom(cases)) this.#flush();
     const prelude = random.oneIn(3) ? flagSetter(random) : [];
-    const encoded = encode(row, random, batch.nextAddress + prelude.length);
+    let encoded: Encoded;
+    do encoded = encode(row, random, batch.nextAddress + prelude.length);
+    while (rules.some((rule) => rule.accepts?.(encoded) === false));
     const start = batch.addCode([...prelude, ...encoded.bytes]);
     for (let count = 0; count < cases; count++) {
       const filling = new Filling(batch.addCase(start), encoded, random, values);

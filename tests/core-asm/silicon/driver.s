@@ -50,6 +50,9 @@ load_case:
   mov ecx, SPACE_windowSize / 8
   rep movsq
   fxrstor64 [rbx + RECORD_fpu]
+  .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    vinsertf128 ymm\n, ymm\n, [rbx + RECORD_upperHalves + 16 * \n], 1
+  .endr
   push USER_DATA
   push [rbx + RECORD_registers + 4 * 8]
   push [rbx + RECORD_rflags]
@@ -79,6 +82,9 @@ save_outcome:
 1:
   mov [rbx + RECORD_faultAddress], rax
   fxsave64 [rbx + RECORD_fpu]
+  .irp n, 0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15
+    vextractf128 [rbx + RECORD_upperHalves + 16 * \n], ymm\n, 1
+  .endr
 
   cld
   mov rsi, [rbx + RECORD_window]

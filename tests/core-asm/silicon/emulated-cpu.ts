@@ -28,7 +28,7 @@ export class EmulatedCpu implements Runner {
       this.machine.core.requestStop();
     };
     const bus = { writePort, exception: () => {} };
-    const machine = new BareCore({ engine: name, ram: RAM, systemBase: SYSTEM, bus });
+    const machine = new BareCore({ cpu: 'max', engine: name, ram: RAM, systemBase: SYSTEM, bus });
     this.machine = machine;
     machine.map(SYSTEM, 0, RAM, PAGE.present | PAGE.writable);
     machine.map(BigInt(SPACE.code), CODE_FRAME, SPACE.codeSize, PAGE.present | PAGE.user);

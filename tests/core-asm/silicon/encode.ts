@@ -3,11 +3,14 @@ import { SPACE } from './layout.js';
 import { chooseAddress, chooseWindow } from './placement.js';
 import { operandBytes, type Row } from './table.js';
 import { edgyInteger } from './values.js';
+import { usesVvvv, vexAndOpcode } from './vex.js';
 
 /** A memory operand. With neither register, `displacement` is the whole offset. */
 export interface Address {
   base?: number;
   index?: number;
+  /** For a gather. */
+  vectorIndex?: number;
   scale: number;
   displacement: bigint;
 }
@@ -28,6 +31,7 @@ export interface Encoded {
   /** The registers in the ModRM byte, extended by REX. */
   reg?: number;
   rm?: number;
+  vvvv?: number;
   address?: Address;
   /** The bytes that the memory operand spans. */
   extent: number;
@@ -41,8 +45,20 @@ const REX_R = 4;
 const REX_X = 2;
 const REX_B = 1;
 const LOCK = 0xf0;
+const INVALID_BEFORE_VEX = [LOCK, 0x66, 0xf2, 0xf3, 0x40];
 const IGNORED_SEGMENTS = [0x26, 0x2e, 0x36, 0x3e];
-const EXTENTS = { fxsave: 512, fxrstor: 512, fnsave: 108, frstor: 108, fnstenv: 28, fldenv: 28 };
+const EXTENTS = {
+  fxsave: 512,
+  fxrstor: 512,
+  fnsave: 108,
+  frstor: 108,
+  fnstenv: 28,
+  fldenv: 28,
+  xsave: 832,
+  xsaveopt: 832,
+  xsavec: 832,
+  xrstor: 832,
+};
 
 function littleEndian(value: bigint, size: number): number[] {
   return Array.from({ length: size }, (_, index) => Number((value >> BigInt(8 * index)) & 0xffn));
@@ -55,7 +71,16 @@ function chooseRex(row: Row, random: Random): number {
   return row.traits.includes('b0') ? rex & ~REX_B : rex;
 }
 
+/** Any prefix but those of a segment and of the address size makes VEX invalid. */
+function choosePrefixesBeforeVex(random: Random): number[] {
+  const prefixes = random.oneIn(8) ? [0x67] : [];
+  if (random.oneIn(6)) prefixes.push(random.pick([0x64, 0x65, random.pick(IGNORED_SEGMENTS)]));
+  if (random.oneIn(60)) prefixes.push(random.pick(INVALID_BEFORE_VEX));
+  return prefixes;
+}
+
 function choosePrefixes(row: Row, random: Random): number[] {
+  if (row.vex) return choosePrefixesBeforeVex(random);
   const prefixes: number[] = [];
   const isString = /^(movs|cmps|scas|lods|stos)/.test(row.mnemonic) && !row.modrm;
   // On AMD, 66 shortens a near branch and not the source of MOVSXD. On Intel it is the other way round.
@@ -73,11 +98,13 @@ function choosePrefixes(row: Row, random: Random): number[] {
   return [...(prefixes.length > 0 && random.oneIn(20) ? [0x4f] : []), ...shuffled.map(([, byte]) => byte)];
 }
 
+const isGather = (row: Row) => row.mnemonic.includes('gather');
+
 function chooseModrm(row: Row, random: Random): number {
-  const memoryOnly = row.operands.some((code) => code[0] === 'M');
+  const memoryOnly = row.operands.some((code) => code[0] === 'M') || isGather(row);
   const registerOnly = row.operands.some((code) => /^[RUN][a-z]/.test(code));
   const mod = !memoryOnly && (registerOnly || random.oneIn(2)) ? 3 : random.below(3);
-  const rm = mod !== 3 && random.oneIn(3) ? 4 : random.below(8);
+  const rm = isGather(row) || (mod !== 3 && random.oneIn(3)) ? 4 : random.below(8);
   return (((mod << 6) | (random.below(8) << 3) | rm) & ~row.modrm.mask) | row.modrm.value;
 }
 
@@ -85,7 +112,7 @@ function chooseModrm(row: Row, random: Random): number {
 function aimFixed(encoded: Encoded, random: Random, bits: number): bigint {
   encoded.window = chooseWindow(random);
   const offset = chooseAddress(random, encoded.window, encoded.extent) - encoded.segmentBase;
-  encoded.address = { scale: 0, displacement: BigInt.asIntN(bits, offset) };
+  encoded.address = { scale: 0, ...encoded.address, displacement: BigInt.asIntN(bits, offset) };
   return encoded.address.displacement;
 }
 
@@ -99,9 +126,11 @@ function appendAddress(encoded: Encoded, modrm: number, random: Random): boolean
     const sib = random.below(256);
     const index = ((sib >> 3) & 7) | (rex & REX_X ? 8 : 0);
     Object.assign(address, { base: sib & 7, index: index === 4 ? undefined : index, scale: sib >> 6 });
+    if (isGather(encoded.row)) Object.assign(address, { index: undefined, vectorIndex: index });
     bytes.push(sib);
   }
   address.base = mod === 0 && address.base === 5 ? undefined : address.base | (rex & REX_B ? 8 : 0);
+  encoded.address = address;
   if (address.base === undefined && address.index === undefined) {
     bytes.push(...littleEndian(aimFixed(encoded, random, 32), 4));
     return !hasSib;
@@ -110,7 +139,6 @@ function appendAddress(encoded: Encoded, modrm: number, random: Random): boolean
   if (size) address.displacement = BigInt.asIntN(8 * size, edgyInteger(random, 8 * size));
   if (address.base === undefined) address.displacement &= -8n;
   bytes.push(...littleEndian(address.displacement, size));
-  encoded.address = address;
   return false;
 }
 
@@ -122,9 +150,10 @@ function chooseDistance(size: number, random: Random): bigint {
 
 function appendImmediates(encoded: Encoded, random: Random): void {
   for (const code of encoded.row.operands) {
-    const size = code[0] === 'O' ? encoded.addressSize : operandBytes(code, encoded.operandSize);
+    const size = code[0] === 'O' ? encoded.addressSize : code[0] === 'L' ? 1 : operandBytes(code, encoded.operandSize);
     let value: bigint;
     if (code[0] === 'I') value = size === 1 && random.oneIn(2) ? random.bits(8) : edgyInteger(random, 8 * size);
+    else if (code[0] === 'L') value = random.bits(8);
     else if (code[0] === 'J') value = chooseDistance(size, random);
     else if (code[0] === 'O') value = aimFixed(encoded, random, 8 * size);
     else continue;
@@ -144,14 +173,17 @@ export function encode(row: Row, random: Random, rip: number): Encoded {
   const rex = chooseRex(row, random);
   const operandSize = operandSizeOf(row, prefixes, rex);
   const modrm = row.modrm && chooseModrm(row, random);
-  const memoryCode = row.operands.find((code) => /^[EMWQO][a-z/]*$/.test(code)) ?? 'M';
+  const memoryCode = row.operands.find((code) => /^[EMWQOX][a-z/]*$/.test(code)) ?? 'M';
   const firstSize = operandBytes(row.operands[0] ?? 'Ev', operandSize, modrm < 0xc0);
+  const hasStrayVvvv = row.vex && !usesVvvv(row) && random.oneIn(60);
+  const vvvv = usesVvvv(row) || hasStrayVvvv ? random.below(16) : 0;
   const encoded: Encoded = {
     row,
     rip,
     rex,
     operandSize,
-    bytes: [...prefixes, ...(rex ? [rex] : []), ...row.opcode],
+    vvvv,
+    bytes: [...prefixes, ...(row.vex ? vexAndOpcode(row, rex, vvvv, random) : [...(rex ? [rex] : []), ...row.opcode])],
     addressSize: prefixes.includes(0x67) ? 4 : 8,
     size: row.traits.includes('byte') ? 1 : firstSize,
     repeats: prefixes.includes(0xf2) || prefixes.includes(0xf3),
@@ -172,7 +204,11 @@ export function encode(row: Row, random: Random, rip: number): Encoded {
   appendImmediates(encoded, random);
 
   // With two faults to choose from, too long and invalid, the vendors need not agree.
-  const isInvalid = prefixes.includes(LOCK) || row.mnemonic.startsWith('ud');
+  const isInvalid =
+    prefixes.some((byte) => (row.vex ? INVALID_BEFORE_VEX.includes(byte) : byte === LOCK)) ||
+    hasStrayVvvv ||
+    isGather(row) ||
+    row.mnemonic.startsWith('ud');
   const padding = random.oneIn(40) && !isInvalid ? random.pick([15, 16]) - bytes.length : 0;
   const length = bytes.length + Math.max(padding, 0);
   if (relativeAt) bytes.splice(relativeAt, 4, ...littleEndian(encoded.address.displacement - BigInt(rip + length), 4));

@@ -19,9 +19,9 @@ export const FLAG = {
   ac: 0x40000,
 };
 
-/** They need not for an unaligned vector, or for the stack pointer that ENTER leaves. */
+/** The vendors may differ on #AC for a vector, a gather, or the stack pointer that ENTER leaves. */
 function vendorsAgreeOnAlignment({ address, extent, row }: Encoded): boolean {
-  return !(address && extent === 16) && row.mnemonic !== 'maskmovdqu' && row.mnemonic !== 'enter';
+  return !(address && extent >= 16) && !/maskmovdqu|gather|enter/.test(row.mnemonic);
 }
 
 /** A case in the making. It starts with random registers, flags and memory, and its memory operand aimed. */
@@ -39,8 +39,7 @@ export class Filling {
     this.window = encoded.window ?? chooseWindow(random);
     const cluster = values.cluster('register');
     this.put(RECORD.registers, cluster.subarray(0, 128));
-    this.put(RECORD.memory, cluster);
-    this.put(RECORD.memory + CLUSTER_SIZE, cluster);
+    for (let start = 0; start < SPACE.windowSize; start += CLUSTER_SIZE) this.put(RECORD.memory + start, cluster);
     target.set32(RECORD.window, this.window);
     target.set32(RECORD.rflags, 0x202 | (random.next() & (FLAG.status | FLAG.d)));
     if (encoded.address) this.#aim();

@@ -17,12 +17,14 @@
 #include <ucontext.h>
 #include <unistd.h>
 
+enum { XSTATE_BV = 512, AVX_STATE = 576, AVX_SIZE = 256, X87_SSE_AVX = 7 };
 enum { FXSAVE_USED = 416, PAGE_FAULT = 14, WATCHDOG_SECONDS = 120 };
 
 static const int REGISTERS[16] = {REG_RAX, REG_RCX, REG_RDX, REG_RBX, REG_RSP, REG_RBP, REG_RSI, REG_RDI,
                                   REG_R8,  REG_R9,  REG_R10, REG_R11, REG_R12, REG_R13, REG_R14, REG_R15};
 
 static uint8_t *batch, *current, *next, *end;
+static int has_avx;
 static uint8_t signal_stack[1 << 17];
 
 // FS belongs to the cases, so nothing that runs after start-up may touch libc's thread data.
@@ -47,6 +49,7 @@ static void save_outcome(const mcontext_t *context) {
   *field(RECORD_errorCode) = context->gregs[REG_ERR];
   *field(RECORD_faultAddress) = context->gregs[REG_TRAPNO] == PAGE_FAULT ? context->gregs[REG_CR2] : 0;
   copy(field(RECORD_fpu), context->fpregs, FXSAVE_USED);
+  if (has_avx) copy(field(RECORD_upperHalves), (uint8_t *)context->fpregs + AVX_STATE, AVX_SIZE);
   copy(field(RECORD_memory), window, SPACE_windowSize);
   copy(window, zeros, SPACE_windowSize);
 }
@@ -56,6 +59,10 @@ static void load_case(mcontext_t *context) {
   context->gregs[REG_RIP] = *field(RECORD_rip);
   context->gregs[REG_EFL] = *field(RECORD_rflags);
   copy(context->fpregs, field(RECORD_fpu), FXSAVE_USED);
+  if (has_avx) {
+    copy((uint8_t *)context->fpregs + AVX_STATE, field(RECORD_upperHalves), AVX_SIZE);
+    ((uint8_t *)context->fpregs)[XSTATE_BV] = X87_SSE_AVX;
+  }
   copy((void *)*field(RECORD_window), field(RECORD_memory), SPACE_windowSize);
 }
 
@@ -101,6 +108,7 @@ int main(int count, char **arguments) {
   check(mmap((void *)SPACE_code, SPACE_codeSize, PROT_READ, fixed, -1, 0), "code area");
   check(mmap((void *)SPACE_data, SPACE_dataSize, PROT_READ | PROT_WRITE, fixed, -1, 0), "data area");
 
+  has_avx = __builtin_cpu_supports("avx");
   sigaltstack(&(stack_t){.ss_sp = signal_stack, .ss_size = sizeof signal_stack}, 0);
   struct sigaction action = {.sa_sigaction = on_exception, .sa_flags = SA_SIGINFO | SA_ONSTACK};
   static const int signals[] = {SIGTRAP, SIGILL, SIGSEGV, SIGBUS, SIGFPE};

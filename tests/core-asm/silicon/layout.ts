@@ -14,8 +14,10 @@ export const RECORD = {
   faultAddress: 168,
   /** An FXSAVE image. */
   fpu: 176,
-  memory: 688,
-  size: 1200,
+  /** The upper halves of the YMM registers. */
+  upperHalves: 688,
+  memory: 944,
+  size: 1968,
 } as const;
 
 /** Byte offsets in an FXSAVE image. */
@@ -31,6 +33,11 @@ export const FXSAVE = {
   end: 416,
 };
 
+/** Where a byte of a YMM register is in a case. */
+export function vectorOffset(register: number, byte = 0): number {
+  return (byte < 16 ? RECORD.fpu + FXSAVE.xmm : RECORD.upperHalves - 16) + 16 * register + byte;
+}
+
 /** The address space of a case. All else is unmapped, and both areas lie below 2 GiB for 32-bit addressing. */
 export const SPACE = {
   /** Readable and executable, and INT3 wherever there is no code. */
@@ -39,10 +46,10 @@ export const SPACE = {
   /** Readable and writable, and zero outside the window. */
   data: 0x32000000,
   dataSize: 0x2000,
-  windowSize: 512,
+  windowSize: 1024,
   fsBase: 0x01230000,
   gsBase: 0x00456000,
-  maxCases: 4096,
+  maxCases: 3072,
 } as const;
 
 /** Each piece of code stands in the middle of a slot, so that a short jump from it lands on an INT3. */

@@ -1,7 +1,7 @@
 // The long differential run: npm run test:silicon -- [--cases N] [--seed N] [--rows PATTERN]
 import { parseArgs } from 'node:util';
 import { Differential } from './differential.js';
-import { instructionTable, runsOnHost } from './table.js';
+import { hostRows } from './table.js';
 
 /** Translating an instruction costs as much as running dozens of cases of it. */
 const ROUND = { encodings: 8, cases: 128 };
@@ -13,7 +13,7 @@ const { values: options } = parseArgs({
     rows: { type: 'string', default: '' },
   },
 });
-const rows = instructionTable().filter((row) => runsOnHost(row) && new RegExp(options.rows).test(row.text));
+const rows = hostRows().filter((row) => new RegExp(options.rows).test(row.text));
 if (rows.length === 0) throw new Error(`no row that the host can run matches ${options.rows}`);
 
 const differential = new Differential();

@@ -1,4 +1,5 @@
 import type { Case } from './batch.js';
+import type { Encoded } from './encode.js';
 import type { Filling } from './fill.js';
 import { RECORD, SPACE } from './layout.js';
 
@@ -60,6 +61,8 @@ export class Outcomes {
 
 /** What the cases of some instructions need beyond what their rows say. */
 export interface Rule {
+  /** Returns false for an encoding that the cases cannot be made for. */
+  accepts?(encoded: Encoded): boolean;
   prepare?(filling: Filling): void;
   /** Forgives what the manual leaves undefined, or what the vendors do differently. */
   forgive?(outcomes: Outcomes): void;

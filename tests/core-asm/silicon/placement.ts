@@ -20,5 +20,5 @@ export function chooseAddress(random: Random, window: number, size: number): big
   }
   const margin = Math.min(64, room >> 1);
   const offset = random.between(margin, room - margin);
-  return BigInt(window + (random.oneIn(5) ? offset : offset & -16));
+  return BigInt(window + (random.oneIn(5) ? offset : offset & (size > 512 ? -64 : size === 32 ? -32 : -16)));
 }

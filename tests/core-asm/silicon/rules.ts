@@ -1,9 +1,10 @@
+import { AVX_RULES, XSAVE_RULES } from './avx-rules.js';
 import { FLAG } from './fill.js';
 import { INTEGER_RULES, undefinedShiftFlags } from './integer-rules.js';
 import { FXSAVE, RECORD } from './layout.js';
 import { type Outcomes, type Rule, VECTOR } from './outcome.js';
 import { SIMD_RULES, vectorFiller } from './simd-rules.js';
-import { isSimd, isX87, type Row } from './table.js';
+import { isSimd, isX87, isXsave, type Row } from './table.js';
 import { X87_RULES, x87Filler, x87Forgiver } from './x87-rules.js';
 
 const PAGE_FAULT_WRITE_OR_FETCH = 0x12;
@@ -32,8 +33,8 @@ export function rulesFor(row: Row): Rule[] {
   const [family, special] = isX87(row)
     ? [{ prepare: x87Filler(row), forgive: x87Forgiver(row) }, X87_RULES]
     : isSimd(row)
-      ? [{ prepare: vectorFiller(row) }, SIMD_RULES]
-      : [{}, INTEGER_RULES];
+      ? [{ prepare: vectorFiller(row) }, [...SIMD_RULES, ...AVX_RULES]]
+      : [{}, isXsave(row) ? XSAVE_RULES : INTEGER_RULES];
   const matching = special.filter(([pattern]) => new RegExp(`^(${pattern})$`).test(row.mnemonic));
   return [{ forgive: forgiveHostDetails }, { forgive: flagForgiver(row) }, family, ...matching.map(([, rule]) => rule)];
 }

@@ -1,7 +1,7 @@
 import type { Random } from '../support/random.js';
 import { type Filling, RAX, RDI, RDX } from './fill.js';
-import { FXSAVE, RECORD } from './layout.js';
-import type { Outcomes, Rules } from './outcome.js';
+import { FXSAVE, RECORD, vectorOffset } from './layout.js';
+import { type Outcomes, type Rules, VECTOR } from './outcome.js';
 import type { Row } from './table.js';
 import type { Kind } from './values.js';
 import { fillFpu } from './x87-rules.js';
@@ -20,7 +20,10 @@ export function chooseMxcsr(random: Random): number {
 
 const INTEGERS: Kind[] = ['byte', 'word', 'dword', 'qword'];
 
-function sourceKinds({ mnemonic }: Row): Kind[] {
+function sourceKinds(row: Row): Kind[] {
+  const mnemonic = row.mnemonic.replace(/^v/, '');
+  if (mnemonic === 'cvtph2ps') return ['half'];
+  if (mnemonic === 'cvtps2ph') return ['single', 'nearHalf', 'nearHalf'];
   if (/^pcmp.str/.test(mnemonic)) return ['text', 'text', 'wideText', 'byte', 'word'];
   const source = /^cvtt?(..)2/.exec(mnemonic)?.[1] ?? (mnemonic[0] === 'p' ? '' : mnemonic.slice(-2));
   if (source === 'ps' || source === 'ss') return ['single', 'single', 'plainSingle'];
@@ -33,12 +36,14 @@ export function vectorFiller(row: Row): (filling: Filling) => void {
   const usesMmx = row.operands.some((code) => /^[QPN]/.test(code)) || row.mnemonic === 'emms';
   return (filling) => {
     const { random, values, target } = filling;
-    const cluster = values.cluster(random.pick(kinds));
+    const kind = random.pick(kinds);
+    const cluster = values.cluster(kind);
     filling.put(XMM, cluster);
+    filling.put(RECORD.upperHalves, values.cluster(kind));
     target.set32(RECORD.fpu + FXSAVE.mxcsr, chooseMxcsr(random));
     if (filling.address !== undefined) {
-      const start = 16 * random.below(16);
-      filling.poke(filling.address, cluster.subarray(start, start + 16));
+      const start = 16 * random.below(15);
+      filling.poke(filling.address, cluster.subarray(start, start + 32));
     }
     if (!usesMmx) return;
     fillFpu(filling);
@@ -50,7 +55,7 @@ export function vectorFiller(row: Row): (filling: Filling) => void {
 
 function prepareShiftCounts(filling: Filling): void {
   const { encoded, random, target } = filling;
-  if (encoded.row.operands[1] === 'Ib' || random.oneIn(4)) return;
+  if (encoded.row.operands.includes('Ib') || random.oneIn(4)) return;
   const count = BigInt(random.below(random.pick([17, 70])));
   if (filling.address !== undefined) filling.poke64(filling.address, count);
   else if (encoded.row.prefix === '66') target.set(XMM + 16 * encoded.rm, count);
@@ -58,8 +63,8 @@ function prepareShiftCounts(filling: Filling): void {
 }
 
 function forgiveLanes(outcomes: Outcomes, size: 4 | 8, isClose: (silicon: number, ours: number) => boolean): void {
-  const start = XMM + 16 * outcomes.filling.encoded.reg;
-  for (let offset = start; offset < start + 16; offset += size) {
+  for (let byte = 0; byte < 32; byte += size) {
+    const offset = vectorOffset(outcomes.filling.encoded.reg, byte);
     const [silicon, ours] = [outcomes.silicon, outcomes.ours].map(({ batch, start }) =>
       size === 4 ? batch.view.getFloat32(start + offset, true) : batch.view.getFloat64(start + offset, true),
     );
@@ -73,12 +78,18 @@ function areCloseEstimates(silicon: number, ours: number): boolean {
   return Math.abs(silicon / ours - 1) <= 3 * 2 ** -12;
 }
 
+function forgiveAlignmentFault(outcomes: Outcomes): void {
+  const { address } = outcomes.filling;
+  if (address !== undefined && address & 15n && outcomes.ours.vector === VECTOR.protection)
+    outcomes.forgive(0, RECORD.size);
+}
+
 const bothNan = (silicon: number, ours: number) => Number.isNaN(silicon) && Number.isNaN(ours);
 
 export const SIMD_RULES: Rules = [
-  ['ps(ll|rl|ra)[wdq]', { prepare: prepareShiftCounts }],
+  ['v?ps(ll|rl|ra)[wdq]', { prepare: prepareShiftCounts }],
   [
-    'pcmpestr.',
+    'v?pcmpestr.',
     {
       prepare(filling) {
         for (const length of [RAX, RDX]) {
@@ -88,7 +99,7 @@ export const SIMD_RULES: Rules = [
     },
   ],
   [
-    'maskmov.*',
+    'v?maskmov(q|dqu)',
     {
       // What faults when its byte is masked off is the vendor's choice, so all bytes are mapped.
       prepare(filling) {
@@ -100,7 +111,7 @@ export const SIMD_RULES: Rules = [
   // AMD has switched to MMX by the time that it raises #AC.
   ['maskmovq', { forgive: (outcomes) => outcomes.completed || outcomes.forgive(RECORD.fpu, FXSAVE.xmm) }],
   [
-    'ldmxcsr',
+    'v?ldmxcsr',
     {
       // Bit 17 is reserved only on Intel.
       prepare(filling) {
@@ -109,8 +120,10 @@ export const SIMD_RULES: Rules = [
       },
     },
   ],
-  ['(rcp|rsqrt).s', { forgive: (outcomes) => forgiveLanes(outcomes, 4, areCloseEstimates) }],
+  ['v?(rcp|rsqrt).s', { forgive: (outcomes) => forgiveLanes(outcomes, 4, areCloseEstimates) }],
+  // Intel's manual raises #GP for an unaligned operand of a SHA instruction, and AMD's CPUs do not.
+  ['sha.*', { forgive: forgiveAlignmentFault }],
   // The manual leaves open which of several NaNs a dot product gives.
-  ['dpps', { forgive: (outcomes) => forgiveLanes(outcomes, 4, bothNan) }],
-  ['dppd', { forgive: (outcomes) => forgiveLanes(outcomes, 8, bothNan) }],
+  ['v?dpps', { forgive: (outcomes) => forgiveLanes(outcomes, 4, bothNan) }],
+  ['v?dppd', { forgive: (outcomes) => forgiveLanes(outcomes, 8, bothNan) }],
 ];

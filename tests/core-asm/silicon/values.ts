@@ -62,6 +62,11 @@ function plainFloat(random: Random, size: 4 | 8): bigint {
   return new BigUint64Array(Float64Array.of(value).buffer)[0];
 }
 
+/** A single in the range of half precision, or just outside it. */
+function singleNearHalf(random: Random): bigint {
+  return (floatValue(random, 8, 23) & ~0x7f800000n) | (BigInt(127 + random.between(-27, 17)) << 23n);
+}
+
 function packedDecimal(random: Random): bigint {
   const digits = Array.from({ length: random.between(1, 18) }, () => random.pick([0, 9, random.below(10)]));
   return BigInt(`0x${digits.join('')}`) | (BigInt(random.below(2)) << 79n);
@@ -82,6 +87,8 @@ const KINDS = {
   qword: { stride: 8, signBit: 63, make: (random) => edgyInteger(random, 64) },
   text: { stride: 1, signBit: 7, make: (random) => (random.oneIn(20) ? 0n : random.pick([0x61n, 0x62n, 0xe1n])) },
   wideText: { stride: 2, signBit: 15, make: (random) => (random.oneIn(12) ? 0n : random.pick([1n, 0x100n, 0x8001n])) },
+  half: { stride: 2, signBit: 15, make: (random) => floatValue(random, 5, 10) },
+  nearHalf: { stride: 4, signBit: 31, make: singleNearHalf },
   single: { stride: 4, signBit: 31, make: (random) => floatValue(random, 8, 23) },
   double: { stride: 8, signBit: 63, make: (random) => floatValue(random, 11, 52) },
   plainSingle: { stride: 4, signBit: 31, make: (random) => plainFloat(random, 4) },

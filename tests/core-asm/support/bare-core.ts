@@ -80,13 +80,14 @@ const CR0_MP_ET_NE_WP_AM = 0x50032n;
 const CR0_PG = 1n << 31n;
 const CR4_PAE = 0x20n;
 const CR4_OSFXSR_OSXMMEXCPT = 0x600n;
+const CR4_OSXSAVE = 0x40000n;
 const EFER_LME_LMA = 0x500n;
 const EFER_NXE = 0x800n;
 const RFLAGS_VM = 0x20000n;
 const FRAME = 0xffffffffff000n;
 
 /**
- * A CPU with no board, ready to run at `BARE.code` with flat segments and SSE on. RAM is mapped one to one and open to
+ * A CPU with no board, ready to run at `BARE.code` with flat segments, and SSE and any AVX on. RAM is mapped one to one and open to
  * the user. Every vector leads to a HLT at level 0.
  */
 export class BareCore {
@@ -103,9 +104,10 @@ export class BareCore {
     this.#long = mode === 'long' || mode === 'compatibility';
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
     const { compilesInBackground } = options;
+    const { features } = parseCpu(options.cpu ?? 'x86-64-v2');
     this.core = new Core(
       options.module ?? coreUnderTest(),
-      { ...config, ...options.config, compilesInBackground, features: parseCpu(options.cpu ?? 'x86-64-v2').features },
+      { ...config, ...options.config, compilesInBackground, features },
       { ...this.#quietBus(), ...options.bus },
     );
     const { cpu, memory } = this.core;
@@ -120,6 +122,10 @@ export class BareCore {
 
     cpu.set('cr3', BigInt(BARE.pageTables));
     cpu.set('cr4', CR4_OSFXSR_OSXMMEXCPT | (paging ? CR4_PAE : 0n));
+    if (features.includes('xsave')) {
+      cpu.set('cr4', cpu.get('cr4') | CR4_OSXSAVE);
+      cpu.setField('xcr0', features.includes('avx') ? 7n : 3n);
+    }
     cpu.set('efer', EFER_NXE | (this.#long ? EFER_LME_LMA : 0n));
     cpu.set('cr0', CR0_MP_ET_NE_WP_AM | (mode === 'real' ? 0n : CR0_PE) | (paging ? CR0_PG : 0n));
     cpu.set('rflags', mode === 'virtual-8086' ? RFLAGS_VM | 2n : 2n);
