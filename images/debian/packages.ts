@@ -1,7 +1,9 @@
-import { existsSync, mkdirSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
+import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { cacheFolder, makeStagingFolder, type Progress, publish, remove } from '../cache.js';
-import type { Candidate, PrivateApt } from './apt.js';
+import { GIB, MIB } from '../../common/numbers.js';
+import { cacheFolder, FetchError, makeStagingFolder, type Progress, publish, remove } from '../cache.js';
+import type { Archive } from './archive.js';
+import type { PackageRecord } from './suite.js';
 
 export type Architecture = 'amd64' | 'i386';
 
@@ -17,7 +19,13 @@ export interface FetchOptions {
   refresh?: boolean;
 }
 
-const indexes = new Map<string, Promise<PrivateApt>>();
+/** A meta-package holds no files. By its name, this finds the dependency that does. */
+const META_PACKAGES = [
+  { name: /^linux-/, dependency: /^linux-(image|source)-\d/ },
+  { name: /^xen-system-/, dependency: /^xen-hypervisor-\d/ },
+];
+
+const archives = new Map<string, Promise<Archive>>();
 
 function packageFolder(name: string, architecture: Architecture): string {
   return join(cacheFolder(), 'packages', `${name}_${architecture}`);
@@ -29,22 +37,25 @@ export function cachedPackage(name: string, architecture: Architecture): DebianP
   return { version: readFileSync(join(folder, 'version'), 'utf8'), root: join(folder, 'root') };
 }
 
-function openIndex(architecture: Architecture, progress: Progress): Promise<PrivateApt> {
+/** Each index is fetched once in a process. The code that does it is loaded only then. */
+function openArchive(architecture: Architecture, progress: Progress): Promise<Archive> {
   const key = `${cacheFolder()} ${architecture}`;
-  let index = indexes.get(key);
-  if (!index) {
-    index = import('./apt.js').then(({ PrivateApt }) => PrivateApt.open(architecture, progress));
-    index.catch(() => indexes.delete(key));
-    indexes.set(key, index);
+  let archive = archives.get(key);
+  if (!archive) {
+    archive = Promise.all([import('./archive.js'), import('./mirrors.js')]).then(([{ Archive }, { chooseMirrors }]) =>
+      Archive.open(chooseMirrors(), architecture, progress),
+    );
+    archive.catch(() => archives.delete(key));
+    archives.set(key, archive);
   }
-  return index;
+  return archive;
 }
 
-/** A kernel's or a kernel source's meta-package holds no files: it depends on the versioned package that does. */
-async function resolveMetaPackage(apt: PrivateApt, name: string): Promise<Candidate> {
-  const candidate = await apt.candidate(name);
-  const real = candidate.depends.find((dependency) => /^linux-(image|source)-\d/.test(dependency));
-  return real && name.startsWith('linux-') ? apt.candidate(real) : candidate;
+async function resolveMetaPackage(archive: Archive, name: string, progress: Progress): Promise<PackageRecord> {
+  const record = await archive.find(name, progress);
+  const pattern = META_PACKAGES.find((meta) => meta.name.test(name))?.dependency;
+  const real = record.depends.find((dependency) => pattern?.test(dependency));
+  return real ? archive.find(real, progress) : record;
 }
 
 /** Gives the unpacked files of a Debian package (without its dependencies), fetching them on first use. */
@@ -56,25 +67,23 @@ export async function debianPackage(
   const cached = cachedPackage(name, architecture);
   if (cached && !refresh) return cached;
 
-  const apt = await openIndex(architecture, progress);
-  const candidate = await resolveMetaPackage(apt, name);
-  if (cached?.version === candidate.version) return cached;
-
-  const { runTool } = await import('./tool.js');
-  const folder = packageFolder(name, architecture);
   const staging = makeStagingFolder();
   try {
-    progress(`fetching ${candidate.name} (${Math.ceil(candidate.size / 2 ** 20)} MiB)`);
-    const archive = await apt.download(candidate.name, staging);
-    progress(`unpacking ${candidate.name}`);
-    const unpacked = join(staging, 'unpacked');
-    mkdirSync(unpacked);
-    await runTool('dpkg-deb', ['--extract', archive, join(unpacked, 'root')]);
-    writeFileSync(join(unpacked, 'version'), candidate.version);
+    const record = await resolveMetaPackage(await openArchive(architecture, progress), name, progress);
+    if (cached?.version === record.version) return cached;
+    progress(`fetching ${record.name} (${Math.ceil(record.size / MIB)} MiB)`);
+    const deb = await record.suite.fetch(record, record.name, progress, 2 * GIB);
+    progress(`unpacking ${record.name}`);
+    const [unpacked, folder] = [join(staging, 'unpacked'), packageFolder(name, architecture)];
+    const { extractDeb } = await import('./deb.js');
+    await extractDeb(deb, join(unpacked, 'root')).catch(({ message }) => {
+      throw new FetchError(`cannot unpack ${record.name} into ${cacheFolder()}: ${message}.`);
+    });
+    writeFileSync(join(unpacked, 'version'), record.version);
     if (cached && existsSync(folder)) renameSync(folder, join(staging, 'replaced'));
     publish(unpacked, folder);
+    return { version: record.version, root: join(folder, 'root') };
   } finally {
     remove(staging);
   }
-  return { version: candidate.version, root: join(folder, 'root') };
 }

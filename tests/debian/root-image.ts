@@ -2,7 +2,8 @@ import { execFileSync } from 'node:child_process';
 import { copyFileSync, existsSync, mkdirSync, realpathSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { cacheFolder, makeStagingFolder, publish, remove } from '../../images/cache.js';
-import { sourcesList } from '../../images/debian/sources.js';
+import { firstSuite } from '../../images/debian/archive.js';
+import { chooseMirrors, RELEASE } from '../../images/debian/mirrors.js';
 import { findTool } from '../support/tools.js';
 
 export const HOSTNAME = 'debian';
@@ -15,11 +16,12 @@ function run(name: string, debianPackage: string, args: string[]) {
 
 async function build(folder: string) {
   if (process.getuid() !== 0) throw new Error('debootstrap has to run as root.');
-  const [, mirror, release] = /\] (\S+) (\w+) main/.exec(await sourcesList());
+  const { main, areGuesses } = chooseMirrors();
+  const { mirror } = await firstSuite(main, RELEASE, areGuesses, console.log);
   const staging = makeStagingFolder();
   const [root, made] = [join(staging, 'root'), join(staging, 'made')];
   const packages = 'linux-image-amd64,systemd-sysv,udev';
-  run('debootstrap', 'debootstrap', ['--variant=minbase', `--include=${packages}`, release, root, mirror]);
+  run('debootstrap', 'debootstrap', ['--variant=minbase', `--include=${packages}`, RELEASE, root, mirror]);
   writeFileSync(join(root, 'etc/hostname'), `${HOSTNAME}\n`);
   writeFileSync(join(root, 'etc/fstab'), '/dev/vda / ext4 defaults 0 1\n');
   run('chroot', 'coreutils', [root, 'passwd', '--delete', 'root']);
