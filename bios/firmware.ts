@@ -5,7 +5,7 @@
 import type { MachineDescription } from '../devices/description.js';
 import type { AcpiFragment } from '../devices/device-type.js';
 import type { BoardLayout } from '../devices/layout.js';
-import type { GuestMemory, Processor } from '../devices/processor.js';
+import type { GuestMemory, Processor, Processors } from '../devices/processor.js';
 import type { Drive } from '../devices/storage/drive.js';
 import type { Unread } from './content.js';
 import type { RamSplit } from './memory-map.js';
@@ -63,7 +63,9 @@ export interface MachineFacts {
 
 /** The firmware's view of the machine. */
 export interface Platform extends MachineFacts {
+  /** The running CPU. */
   readonly cpu: Processor;
+  readonly cpus: Processors;
   readonly memory: GuestMemory;
   /** The same objects that the controllers use, in the order of the description. */
   readonly drives: readonly Drive[];

@@ -38,6 +38,8 @@ export const BIOS_ROM_SIZE = 0x10000;
 export const ACPI_RSDP = 0xf8000;
 export const SMBIOS_ENTRY_POINT = 0xf8040;
 export const SMBIOS_TABLE = 0xf8080;
+/** Only on a machine with several CPUs. */
+export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
 /** The reset vector jumps here, as on the IBM PC. */
 export const POST_ENTRY = 0xfe05b;

@@ -106,8 +106,9 @@ function systemInformation(): Uint8Array[] {
   ];
 }
 
-function processorInformation(): Uint8Array {
-  const [centralProcessor, populatedAndEnabled, has64Bits] = [3, 0x41, 1 << 2];
+/** The CPUs are the cores of one socket. */
+function processorInformation(cpus: number): Uint8Array {
+  const [centralProcessor, populatedAndEnabled, has64Bits, multiCore] = [3, 0x41, 1 << 2, 1 << 3];
   const megahertz = word(TICKS_PER_SECOND / 1e6);
   return structure(4, {
     socket: 'CPU 0',
@@ -126,8 +127,8 @@ function processorInformation(): Uint8Array {
     serialNumber: '',
     assetTag: '',
     partNumber: '',
-    coresEnabledAndThreads: [1, 1, 1],
-    characteristics: word(has64Bits),
+    coresEnabledAndThreads: [cpus, cpus, cpus],
+    characteristics: word(has64Bits | (cpus > 1 ? multiCore : 0)),
     family2: word(OTHER),
   });
 }
@@ -181,11 +182,15 @@ function memoryInformation(ram: RamSplit): Uint8Array[] {
   return [array, device, mapped(0, ram.low, 0), ...(ram.high ? [mapped(HIGH_MEMORY, ram.high, 1)] : [])];
 }
 
-export function buildSmbios(ram: RamSplit, tableAddress: number, { uefi }: { uefi: boolean }): SmbiosTables {
+export function buildSmbios(
+  ram: RamSplit,
+  tableAddress: number,
+  { uefi, cpus = 1 }: { uefi: boolean; cpus?: number },
+): SmbiosTables {
   const structures = [
     firmwareInformation(uefi),
     ...systemInformation(),
-    processorInformation(),
+    processorInformation(cpus),
     ...memoryInformation(ram),
     structure(32, { reserved: littleEndian(0, 6), bootStatus: [0] }),
     structure(127, {}),

@@ -94,9 +94,9 @@ export const FEATURES: Readonly<Record<string, Feature>> = {
   abm: { ...extended(ECX, 5), ...V3 },
   movbe: { ...basic(ECX, 22), ...V3 },
 
-  x2apic: { ...basic(ECX, 21), msrs: [[0x800, 0x8ff]] },
-  monitor: { ...basic(ECX, 3) },
-  mtrr: { ...basic(EDX, 12) },
+  x2apic: { ...basic(ECX, 21), ...MAX, msrs: [[0x800, 0x8ff]] },
+  monitor: { ...basic(ECX, 3), ...MAX },
+  mtrr: { ...basic(EDX, 12), ...MAX },
 
   aes: { ...basic(ECX, 25), ...MAX },
   pclmulqdq: { ...basic(ECX, 1), ...MAX },

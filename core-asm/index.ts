@@ -5,7 +5,9 @@ import { buildTable, missing } from './decode/table';
 import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
 import { openRegion, regionInSlot } from './engine/region';
-import { exhaustBudget, resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
+import { resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
+import { resetAllCpus } from './engine/smp/signals';
+import { addWaitRows } from './engine/smp/wait';
 import { peekPhysical } from './memory/paging';
 import { disableAllFastPaths, flushTlb } from './memory/tlb';
 import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from './memory/traps';
@@ -18,11 +20,10 @@ import { readFlags, setStatusFlags } from './state/flags';
 import { describeSegment, updateMode } from './state/mode';
 import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
-import { hasInterruptToTake } from './system/events';
-import { resetCpu } from './system/reset';
 import { enableTranslator } from './translate/translator';
 import { declareMemoryShared } from './translate/wasm/module';
 
+export * from './engine/smp/exports';
 export * from './memory/exports';
 export { declareAbsentMsrs, declareFeature } from './state/features';
 export * from './translate/helpers';
@@ -35,10 +36,11 @@ export function featureNameAddress(): usize {
 export function configure(translateAfter: u32, seed: u64): void {
   emptyArena();
   buildTable();
+  addWaitRows();
   nameFields();
   if (translateAfter) enableTranslator(translateAfter);
   cpu.randomState = seed;
-  resetCpu();
+  resetAllCpus();
 }
 
 /** Says that the memory is shared, and returns where its bump allocators are. */
@@ -52,7 +54,7 @@ export function openSlot(slot: u32): void {
 }
 
 export function reset(): void {
-  resetCpu();
+  resetAllCpus();
 }
 
 /** The conversion saturates, so Infinity is never. */
@@ -84,21 +86,6 @@ export function idle(duration: f64): void {
   stall(i64(duration));
 }
 
-export function setInterruptLine(level: bool): void {
-  cpu.interruptLine = level;
-  if (hasInterruptToTake()) exhaustBudget();
-}
-
-export function raiseNmi(): void {
-  cpu.nmiPending = true;
-  exhaustBudget();
-}
-
-export function setA20(enabled: bool): void {
-  if (enabled !== cpu.a20) flushTlb();
-  cpu.a20 = enabled;
-}
-
 export function fieldCount(): u32 {
   return fields.length;
 }
@@ -115,13 +102,13 @@ export function fieldSize(index: u32): u32 {
   return fields[index].size;
 }
 
-/** Brings what is kept lazily into the named fields. */
+/** Writes lazily kept state into the named fields. */
 export function writeBackState(): void {
   cpu.rflags = readFlags();
   setBudget(0);
 }
 
-/** Derives the rest again from the named fields. */
+/** Recomputes the derived state after the host has changed named fields. */
 export function stateChanged(paging: bool): void {
   cpu.rflags = (cpu.rflags & ALL_FLAGS) | 2;
   setStatusFlags(cpu.rflags);

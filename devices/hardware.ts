@@ -8,7 +8,7 @@ import { type AcpiFragment, type DeviceType, text, upTo } from './device-type.js
 import type { BoardLayout } from './layout.js';
 import { DEVICE_TYPES } from './registry.js';
 
-const MAX_CPUS = 1;
+export const MAX_CPUS = 64;
 const MAX_DEVICES = 256;
 
 /** A description that is known to be whole, with all that is needed to build it. */

@@ -31,6 +31,8 @@ export type RegisterName =
   | 'efer'
   | 'dr6'
   | 'dr7'
+  | 'mtrrDefault'
+  | `mtrr${'Fixed' | 'Base' | 'Mask'}${number}`
   | 'kernelGsBase';
 
 export type SegmentName = 'es' | 'cs' | 'ss' | 'ds' | 'fs' | 'gs' | 'ldtr' | 'tr' | 'gdtr' | 'idtr';
@@ -58,6 +60,21 @@ export interface Processor {
   readonly privilegeLevel: number;
   /** The physical address behind a linear one, if it is mapped. It checks no rights and sets no accessed bit. */
   translate(linear: bigint): number | undefined;
+}
+
+/** All the CPUs, by number. They take turns, and a `Processor` is always the one that is running. */
+export interface Processors {
+  readonly count: number;
+  /** The CPU that is running, or that ran last. */
+  readonly running: number;
+  /** During `action`, the `Processor` is another CPU. This works in the middle of a run too. */
+  visit<Result>(cpu: number, action: () => Result): Result;
+  /** Visits each CPU in order. */
+  map<Result>(action: (cpu: number) => Result): Result[];
+  /** Puts an application processor back to waiting for a startup IPI. Its local APIC is left as it is. */
+  init(cpu: number): void;
+  /** Starts a waiting CPU in real mode at the address `vector * 4096`. To start it elsewhere, `visit` it next. */
+  startup(cpu: number, vector: number): void;
 }
 
 /** Guest RAM and ROM by physical address. Bytes outside them read as 0xff, and writes there are dropped. */

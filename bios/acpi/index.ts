@@ -68,7 +68,7 @@ export function buildAcpi(facts: MachineFacts, tablesAddress: number, facsAddres
   const dsdt = add('DSDT', 2, definitionBlock(facts));
   const listed = [
     add('FACP', 6, fixedDescription(board, facsAddress, dsdt).subarray(tableHeader.size)),
-    add('APIC', 4, interruptControllers(board)),
+    add('APIC', 4, interruptControllers(board, facts.machine.cpus)),
     ...(ecam ? [add('MCFG', 1, pciConfiguration.encode({ address: ecam.address, lastBus: lastBus(board) }))] : []),
     ...acpi.flatMap(({ tables = [] }) => tables).map(({ signature, revision, body }) => add(signature, revision, body)),
   ];

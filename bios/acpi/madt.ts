@@ -21,12 +21,13 @@ function override(irq: number, gsi: number, flags: number): Uint8Array {
 }
 
 /** The MADT after its header. */
-export function interruptControllers({ localApic, ioApic, pit, power, pci }: BoardLayout): Uint8Array {
-  const [processorUid, firstGsi] = [0, 0];
+export function interruptControllers({ localApic, ioApic, pit, power, pci }: BoardLayout, cpus: number): Uint8Array {
+  const firstGsi = 0;
   return concat([
     littleEndian(localApic.address, 4),
     littleEndian(HAS_8259S, 4),
-    entry('localApic', [processorUid, localApic.id], littleEndian(ENABLED, 4)),
+    // A CPU's number is both its UID and its APIC ID.
+    ...Array.from({ length: cpus }, (_, cpu) => entry('localApic', [cpu, cpu], littleEndian(ENABLED, 4))),
     entry('ioApic', [ioApic.id, 0], littleEndian(ioApic.address, 4), littleEndian(firstGsi, 4)),
     override(pit.irq, pit.gsi, AS_THE_BUS_HAS_IT),
     ...[power.sciIrq, ...pci.irqs].map((irq) => override(irq, irq, LEVEL_ACTIVE_LOW)),

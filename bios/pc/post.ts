@@ -12,10 +12,13 @@ import {
   CONVENTIONAL_END,
   EXTENDED_BIOS_DATA_AREA,
   INTERRUPT_VECTORS,
+  MP_TABLE,
   SMBIOS_ENTRY_POINT,
   SMBIOS_TABLE,
 } from '../layout.js';
 import { acpiTablesAddress, facsAddress, type RamSplit } from '../memory-map.js';
+import { buildMpTable } from '../mp-table.js';
+import { programMtrrs } from '../mtrr.js';
 import { buildSmbios } from '../smbios.js';
 import { updateDataArea } from './data-area.js';
 import { interruptVectorTable, MASTER_VECTORS, romImage, SLAVE_VECTORS } from './rom-image.js';
@@ -30,6 +33,7 @@ const EQUIPMENT = (1 << 1) | (1 << 2) | (2 << 4) | (2 << 9);
 export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {
   platform.memory.write(BIOS_ROM, romImage(BOOT_VECTORS));
   writeTables(platform, ram);
+  programMtrrs(platform);
   writeDataAreas(platform);
   TextScreen.setMode(platform, true);
   startPics(platform, { master: MASTER_VECTORS, slave: SLAVE_VECTORS, cascade: true });
@@ -42,9 +46,10 @@ function writeTables(platform: Platform, ram: RamSplit): void {
   memory.write(ACPI_RSDP, acpi.rsdp);
   memory.write(acpiTablesAddress(ram), acpi.tables);
   memory.write(facsAddress(ram), acpi.facs);
-  const smbios = buildSmbios(ram, SMBIOS_TABLE, { uefi: false });
+  const smbios = buildSmbios(ram, SMBIOS_TABLE, { uefi: false, cpus: platform.machine.cpus });
   memory.write(SMBIOS_ENTRY_POINT, smbios.entryPoint);
   memory.write(SMBIOS_TABLE, smbios.table);
+  if (platform.machine.cpus > 1) memory.write(MP_TABLE, buildMpTable(platform, MP_TABLE));
 }
 
 function writeDataAreas({ memory, machine }: Platform): void {

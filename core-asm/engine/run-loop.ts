@@ -1,17 +1,23 @@
-// The outer loop: deadlines, interrupts, exceptions and the debugger.
+// The outer loop: deadlines, interrupts, exceptions, the debugger, and passing the turn from CPU to CPU.
 
 import { makeRoom } from '../memory/eviction';
 import { recycleBlankHostPages } from '../memory/recycling';
 import { Access, hitsHostTrap, takeWatchpointHit } from '../memory/traps';
 import { RF, TF } from '../state/bits';
 import { cpu, Shadow } from '../state/cpu';
+import { cpuCount } from '../state/cpus';
 import { raisedErrorCode, raisedVector, takePostedFault, Vector } from '../state/fault';
 import { PAGE_SIZE } from '../state/layout';
-import { instructionCount, now, setBudget } from '../state/time';
+import { instructionCount, now, setBudget, stall } from '../state/time';
 import { deliverDebugTraps, deliverFault, hasInterruptToTake, takeInterrupt } from '../system/events';
+import { initCpu } from '../system/reset';
 import { noteTimeSpent } from '../translate/retranslate';
 import { dispatch } from './dispatch';
 import { codeAddress, linearRip } from './fetch';
+import { endWait } from './smp/monitored-lines';
+import { checkTurn, passTurn } from './smp/scheduler';
+import { isAnyAwake, NEVER, turn } from './smp/turn';
+import { resumeMonitors } from './smp/wait';
 import { step } from './step';
 import { Stop } from './stop';
 
@@ -27,11 +33,6 @@ let instructionLimit: i64 = 0;
 let stoppedAtCount: i64 = -1;
 let stoppedAtAddress: u64 = 0;
 
-/** Makes the engine come back at the next interrupt point. */
-export function exhaustBudget(): void {
-  if (cpu.budget > 0) setBudget(0);
-}
-
 export function shortenDeadline(ticks: i64): void {
   deadline = min(deadline, ticks);
   if (deadline < cpu.horizon) setBudget(deadline - now());
@@ -41,13 +42,14 @@ function stopsAtBreakpoint(): bool {
   const linear = linearRip();
   const wasReported = stoppedAtCount === instructionCount() && stoppedAtAddress === linear;
   stoppedAtCount = -1;
-  if (wasReported || !hitsHostTrap(linear, 1, Access.Execute)) return false;
+  if (wasReported || cpu.splitSize || !hitsHostTrap(linear, 1, Access.Execute)) return false;
   stoppedAtCount = instructionCount();
   stoppedAtAddress = linear;
   return true;
 }
 
 function needsStep(): bool {
+  if (turn.endsAtInstruction !== NEVER || cpu.splitSize) return true;
   if (cpu.shadow || cpu.rflags & TF || instructionLimit - instructionCount() <= LONGEST_STRETCH) return true;
   // RF only suppresses an instruction breakpoint, and a page with a fast path has no breakpoint.
   if (cpu.rflags & RF && codeAddress(linearRip())) cpu.rflags &= ~RF;
@@ -66,9 +68,22 @@ function runUntilStop(): Stop {
     if (takeWatchpointHit()) return Stop.Watchpoint;
     if (cpu.debugTraps && cpu.shadow !== Shadow.Stack) deliverDebugTraps();
     if (instructionCount() >= instructionLimit) return Stop.InstructionLimit;
-    if (cpu.atInterruptPoint && !cpu.shadow) {
-      if (cpu.halted && !hasInterruptToTake()) return Stop.Halted;
+    const isAtInterruptPoint = cpu.atInterruptPoint && !cpu.shadow;
+    if (cpuCount > 1) checkTurn(isAtInterruptPoint);
+    // The host may fire timers and give input between two turns as well, as that moment depends on the guest alone.
+    if (isAtInterruptPoint || turn.ending) {
+      if (cpu.initPending) {
+        initCpu();
+        continue;
+      }
+      if (cpu.halted && !isAnyAwake()) return Stop.Halted;
       if (now() >= deadline) return Stop.Deadline;
+      if (turn.ending) {
+        // If the only CPU that is awake is being held back, time passes until its hold ends or a timer is due.
+        if (!passTurn()) stall(min(deadline, turn.heldUntil) - now());
+        continue;
+      }
+      if (cpu.halted) endWait(cpu);
       if (hasInterruptToTake()) takeInterrupt();
     }
     cpu.atInterruptPoint = false;
@@ -77,7 +92,8 @@ function runUntilStop(): Stop {
     recycleBlankHostPages();
     makeRoom();
     const untilLimit = instructionLimit - instructionCount() - LONGEST_STRETCH;
-    setBudget(hasInterruptToTake() ? 0 : min(min(deadline - now(), untilLimit), LONGEST_BUDGET));
+    const untilStop = min(deadline, turn.endsAtTick) - now();
+    setBudget(hasInterruptToTake() ? 0 : min(min(untilStop, untilLimit), LONGEST_BUDGET));
     if (!needsStep() && dispatch()) continue;
     if (stopsAtBreakpoint()) return Stop.Breakpoint;
     step();
@@ -87,6 +103,7 @@ function runUntilStop(): Stop {
 export function runCpu(until: i64, limit: i64): Stop {
   deadline = until;
   instructionLimit = limit;
+  resumeMonitors();
   return runUntilStop();
 }
 

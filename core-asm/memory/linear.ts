@@ -1,18 +1,18 @@
 // Accesses by linear address. One that crosses a page translates both pages first, so a fault leaves no partial effect.
 
 import { cpu } from '../state/cpu';
-import { PAGE_MASK, PAGE_SIZE, TLB_TABLES } from '../state/layout';
+import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { inLongMode } from '../state/mode';
 import { loadSized, readPhysical, storeSized, writePhysical } from './physical';
 import { translate } from './tlb';
-import { TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
+import { firstTlbTable, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
 import { Access, watchAccess } from './traps';
 
 const VALUE: usize = memory.data(16, 8);
 
 // @inline
 export function kindOfTable(table: usize): TlbKind {
-  return (table - TLB_TABLES) / (tlbTable(1) - TLB_TABLES);
+  return (table - tlbTable(0)) / (firstTlbTable(1) - firstTlbTable(0));
 }
 
 /** The bytes from `linear` to the end of its page. */

@@ -17,11 +17,11 @@ import { admitFastWrites, hostAddress } from './physical';
 import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
 import { Access, isPageTrapped } from './traps';
 
-const FILL_LIST_CAPACITY: u32 = 0x1_0000;
+export const FILL_LIST_CAPACITY: u32 = 0x1_0000;
 
 /** The entries that have been filled, so that a flush visits only those. */
 @unmanaged
-class FillList {
+export class FillList {
   length: u32;
 
   // @inline
@@ -37,12 +37,12 @@ class FillList {
 const FILL_LIST_SIZE: u32 = 4 + FILL_LIST_CAPACITY * 4;
 
 // @inline
-function localFills(areaOffset: usize = cpu.areaOffset): FillList {
+export function localFills(areaOffset: usize = cpu.areaOffset): FillList {
   return changetype<FillList>(TLB_FILL_LISTS + areaOffset);
 }
 
 // @inline
-function globalFills(areaOffset: usize = cpu.areaOffset): FillList {
+export function globalFills(areaOffset: usize = cpu.areaOffset): FillList {
   return changetype<FillList>(TLB_FILL_LISTS + FILL_LIST_SIZE + areaOffset);
 }
 
@@ -55,7 +55,8 @@ function fillList(number: u32): FillList {
  * A large page enters the TLB 4 KiB at a time, but INVLPG has to drop all of it. This has a byte for each 4 MiB of linear
  * addresses, hashed, that is set while a 2 or 4 MiB page there may have entries; and then the same for each 1 GiB.
  */
-const LARGE_PAGE_MARKS: usize = TLB_FILL_LISTS + 2 * FILL_LIST_SIZE;
+export const LARGE_PAGE_MARKS: usize = TLB_FILL_LISTS + 2 * FILL_LIST_SIZE;
+export const LARGE_PAGE_MARKS_SIZE: usize = 2048 + 256;
 
 // @inline
 function largePageMark(linear: u64): usize {
@@ -95,7 +96,7 @@ export function flushTlb(): void {
   const list = globalFills();
   for (let index: u32 = 0; index < list.length; index++) clear(list.at(index));
   list.length = 0;
-  memory.fill(LARGE_PAGE_MARKS + cpu.areaOffset, 0, 2048 + 256);
+  memory.fill(LARGE_PAGE_MARKS + cpu.areaOffset, 0, LARGE_PAGE_MARKS_SIZE);
   flushLocalPages();
 }
 

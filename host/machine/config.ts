@@ -1,6 +1,7 @@
 import type { FirmwarePlan, FirmwareState, Platform } from '../../bios/firmware.js';
 import type { Backends, BoardState } from '../../devices/board.js';
 import type { Hardware } from '../../devices/hardware.js';
+import type { SmpState } from './core/cpus.js';
 import type { MemoryHelper } from './core/memory.js';
 import type { CpuState } from './core/registers.js';
 import type { FinalEvent } from './events.js';
@@ -39,7 +40,9 @@ export interface MachineHost {
 
 /** All of a machine but its RAM, as plain data. */
 export interface MachineState {
+  /** CPU 0. */
   cpu: CpuState;
+  smp?: SmpState;
   devices: BoardState;
   firmware: FirmwareState;
   stage: string;

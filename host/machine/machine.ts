@@ -9,7 +9,6 @@ import { Core, type CoreBus } from './core/core.js';
 import type { FinalEvent, GuestException, MachineEvent } from './events.js';
 import { SeededRandom } from './random.js';
 
-const RFLAGS_IF = 0x200n;
 const PAGE_FAULT = 14;
 
 /** A whole PC: the core, the board and the firmware, with the loop that runs them. */
@@ -36,7 +35,16 @@ export class Machine {
     this.description = hardware.description;
     const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
     const { features } = this.description.cpu;
-    const coreConfig = { ...sizes, features, engine, seed, translateAfter, memoryHelper, compilesInBackground };
+    const coreConfig = {
+      ...sizes,
+      features,
+      cpus: this.description.cpus,
+      engine,
+      seed,
+      translateAfter,
+      memoryHelper,
+      compilesInBackground,
+    };
     this.core = new Core(module, coreConfig, this.#coreBus());
     this.#board = new Board({ ...sizes, startTime, hardware, backends }, this.#boardWiring());
     this.#random = new SeededRandom(seed);
@@ -96,6 +104,11 @@ export class Machine {
     }
   }
 
+  /** Interleaves the CPUs by a numbered schedule from now on. With one CPU it has no effect. */
+  setSchedule(schedule: number): void {
+    this.core.cpus.schedule = schedule;
+  }
+
   /** Lets time pass with no instruction run. Timers that fall due fire in the next `run`, once each. */
   idle(ticks: number): void {
     if (ticks >= 1) this.core.idle(Math.floor(ticks));
@@ -151,7 +164,7 @@ export class Machine {
 
   save(): MachineState {
     return {
-      cpu: this.core.cpu.save(),
+      ...this.core.cpus.save(),
       devices: this.#board.save(),
       firmware: this.#firmware.save(),
       stage: this.#stage,
@@ -163,7 +176,7 @@ export class Machine {
 
   /** Goes to a saved state, earlier or later, of a machine with the same configuration. RAM is the caller's to restore. */
   load(state: MachineState): void {
-    this.core.cpu.load(state.cpu);
+    this.core.cpus.load(state);
     this.#board.load(state.devices);
     this.#firmware.load(state.firmware);
     this.#stage = state.stage;
@@ -201,12 +214,12 @@ export class Machine {
     return {
       ticks: () => this.core.ticks,
       shorten: (deadline) => this.core.shorten(deadline),
-      setInterruptLine: (level) => this.core.setInterruptLine(level),
-      nmi: () => this.core.raiseNmi(),
-      init: () => {},
-      startup: () => {},
-      runningCpu: () => 0,
-      interruptsEnabled: () => (this.core.cpu.get('rflags') & RFLAGS_IF) !== 0n,
+      setInterruptLine: (level, cpu) => this.core.setInterruptLine(level, cpu),
+      nmi: (cpu) => this.core.raiseNmi(cpu),
+      init: (cpu) => this.core.cpus.init(cpu),
+      startup: (cpu, vector) => this.core.cpus.startup(cpu, vector),
+      runningCpu: () => this.core.cpus.running,
+      interruptsEnabled: (cpu) => this.core.cpus.respondsToInterrupts(cpu),
       memory: () => this.core.memory,
       memoryMap: this.core.memoryMap,
       warn: (line) => host.warn?.(line),
@@ -244,6 +257,7 @@ export class Machine {
     const rtc = this.#board.need(Rtc, 'the firmware');
     return {
       cpu: core.cpu,
+      cpus: core.cpus,
       memory: core.memory,
       machine: this.description,
       board: layout,

@@ -2,6 +2,7 @@
 import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { initrdWarnings } from '../../bios/linux/initrd-format.js';
 import { planFirmware, resumeFirmware } from '../../bios/plan.js';
+import { InputError } from '../../common/input-error.js';
 import type { MachineDescription } from '../../devices/description.js';
 import { loadHardware } from '../../devices/hardware.js';
 import type { LogLocation } from '../judge/linux/index.js';
@@ -82,6 +83,9 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const firmware: FirmwarePlan = await (snapshot
     ? resumeFirmware(snapshot.state.firmware)
     : planFirmware(materials.request));
+  if (settings.schedule && description.cpus === 1) {
+    throw new InputError('a schedule interleaves several CPUs, and this machine has one. Add --cpus 2.');
+  }
   const seed = BigInt(snapshot?.assembly.seed ?? settings.seed);
 
   const { memoryHelper, compilesInBackground, publish } = materials;
@@ -111,6 +115,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   await snapshot?.fillMemory(session.machine.core.ram);
   if (snapshot) session.restored();
   settings.signal?.throwIfAborted();
+  if (settings.schedule !== undefined) session.machine.setSchedule(settings.schedule);
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
   return new Vm(session, { save, close: () => file?.close?.() });

@@ -4,6 +4,7 @@ import { PAGE } from '../../../common/numbers.js';
 import { buildAcpi } from '../../acpi/index.js';
 import type { Platform } from '../../firmware.js';
 import { ACPI_NVS_SIZE, ACPI_TABLES_SIZE, FIRST_EFI_KEY } from '../../layout.js';
+import { programMtrrs } from '../../mtrr.js';
 import { buildSmbios } from '../../smbios.js';
 import type { Service } from '../call/service.js';
 import { assembleStubs, INTERNAL_STUBS } from '../call/stubs.js';
@@ -72,6 +73,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   efi.state.tables.system = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
   efi.state.tables.configuration = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
   setUpProcessor(efi);
+  programMtrrs(platform);
   if (efi.hasQuirk('fragmented-map')) fragmentMap(efi);
 
   writeServiceTables(efi);
@@ -105,7 +107,10 @@ function placeAcpi(efi: Efi): number {
 /** Returns the address of the entry point. */
 function placeSmbios(efi: Efi): number {
   const address = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
-  const { entryPoint, table } = buildSmbios(efi.input.ram, address + SLOT, { uefi: true });
+  const { entryPoint, table } = buildSmbios(efi.input.ram, address + SLOT, {
+    uefi: true,
+    cpus: efi.platform.machine.cpus,
+  });
   efi.platform.memory.write(address, entryPoint);
   efi.platform.memory.write(address + SLOT, table);
   return address;

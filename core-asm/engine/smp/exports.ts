@@ -3,6 +3,7 @@
 import { cpuAt, currentCpu } from '../../state/cpus';
 import { isAwake, respondsToInterrupts, TURN_FIELDS, turn } from './turn';
 
+export { largestTlbImage, loadTlb, saveTlb, tlbImageAddress } from '../../memory/tlb-image';
 export { configureCpus, switchTo } from '../../state/cpus';
 export { setSchedule } from './scheduler';
 export { raiseInit, raiseNmi, raiseStartup, setA20, setInterruptLine } from './signals';

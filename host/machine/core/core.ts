@@ -3,6 +3,7 @@ import { PAGE } from '../../../common/numbers.js';
 import type { AccessSize } from '../../../devices/bus.js';
 import type { MemoryMap } from '../../../devices/memory-map.js';
 import { Compiler } from './compiler.js';
+import { CPU_AREA_SIZE, Cpus } from './cpus.js';
 import { type CoreExports, readString } from './exports.js';
 import { declareFeatures } from './features.js';
 import { GuestPages } from './guest-pages.js';
@@ -48,6 +49,8 @@ export interface CoreConfig {
   poolSize?: number;
   /** How many more bytes the host can spare. With this, running out of them is an error and not a crash. */
   availableMemory?: () => number;
+  /** 1 by default. */
+  cpus?: number;
   engine: 'jit' | 'interpreter';
   /** Names from common/cpu-features.ts. By default, those of the released CPU. */
   features?: readonly string[];
@@ -65,7 +68,7 @@ export interface CoreConfig {
 const STOPS = [
   /** The deadline passed, or `requestStop` was called. The CPU is at an interrupt point. */
   'deadline',
-  /** HLT, with nothing to wake it yet: `idle` to the next timer. */
+  /** Every CPU is halted, with nothing to wake it yet: `idle` to the next timer. */
   'halted',
   'triple-fault',
   /** An instruction that CPUID promises is not implemented. RIP is at it. */
@@ -90,9 +93,11 @@ const DEFAULT_TRANSLATE_AFTER = 800;
 /** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
 const UNWIND = Symbol('guest fault');
 
-/** One CPU with its RAM: the binding to core-asm. */
+/** The CPUs with their RAM: the binding to core-asm. */
 export class Core {
+  /** The CPU that is running, or that ran last. */
   readonly cpu: Registers;
+  readonly cpus: Cpus;
   readonly memory: PhysicalMemory;
   readonly ram: Ram;
   readonly memoryMap: MemoryMap;
@@ -104,8 +109,10 @@ export class Core {
 
   constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
     const ramSize = config.lowRam + config.highRam;
-    const poolSize = Math.min(ramSize, config.poolSize ?? LARGEST_POOL);
-    const memory = memoryFor(poolSize, config.memoryHelper);
+    const { cpus = 1 } = config;
+    const cpuAreas = (cpus - 1) * CPU_AREA_SIZE;
+    const poolSize = Math.min(ramSize, config.poolSize ?? LARGEST_POOL - cpuAreas);
+    const memory = memoryFor(poolSize + cpuAreas, config.memoryHelper);
     this.#wasmMemory = memory;
     const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
@@ -113,11 +120,13 @@ export class Core {
     this.#wasm.start();
     declareFeatures(this.#wasm, memory, config.features ?? defaultCpu().features);
     const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
+    this.#wasm.configureCpus(cpus, RAM_POOL + poolSize, CPU_AREA_SIZE);
     this.#wasm.configureMemory(config.lowRam, config.highRam, config.romSize, RAM_POOL, poolSize);
     this.#wasm.configure(translateAfter, config.seed);
     if (config.compilesInBackground) this.#wasm.enableBackgroundCompiling();
     config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
+    this.cpus = new Cpus(cpus, this.#wasm, this.cpu, memory);
     this.budget = new HostBudget(ramSize, config.availableMemory);
     this.#pages = new GuestPages(this.#wasm, memory, ramSize / PAGE, this.budget);
     this.memory = new PhysicalMemory(this.#wasm, this.#pages);
@@ -166,12 +175,12 @@ export class Core {
     this.#wasm.idle(ticks);
   }
 
-  setInterruptLine(level: boolean): void {
-    this.#wasm.setInterruptLine(level);
+  setInterruptLine(level: boolean, cpu = 0): void {
+    this.#wasm.setInterruptLine(cpu, level);
   }
 
-  raiseNmi(): void {
-    this.#wasm.raiseNmi();
+  raiseNmi(cpu = 0): void {
+    this.#wasm.raiseNmi(cpu);
   }
 
   /** Enabled at power-on. */
@@ -179,7 +188,7 @@ export class Core {
     this.#wasm.setA20(enabled);
   }
 
-  /** Puts the CPU at the reset vector, as it is when new. Time, counts and RAM carry on. Not for bus handlers. */
+  /** Puts CPU 0 at the reset vector, and the others to wait for a startup IPI. Time, counts and RAM carry on. Not for bus handlers. */
   reset(): void {
     this.#wasm.reset();
   }

@@ -30,8 +30,25 @@ export interface CoreExports extends MemoryExports {
   instructions(): number;
   idle(ticks: number): void;
 
-  setInterruptLine(level: boolean): void;
-  raiseNmi(): void;
+  configureCpus(count: number, areas: number, areaSize: number): void;
+  runningCpu(): number;
+  switchTo(cpu: number): void;
+  isCpuAwake(cpu: number): number;
+  cpuRespondsToInterrupts(cpu: number): number;
+  hasInterruptLine(cpu: number): number;
+  setSchedule(schedule: number): void;
+  turnAddress(): number;
+  turnFields(): number;
+  suspendMonitors(): void;
+  tlbImageAddress(): number;
+  largestTlbImage(): number;
+  saveTlb(): number;
+  loadTlb(size: number): number;
+
+  setInterruptLine(cpu: number, level: boolean): void;
+  raiseNmi(cpu: number): void;
+  raiseInit(cpu: number): void;
+  raiseStartup(cpu: number, vector: number): void;
   setA20(enabled: boolean): void;
 
   fieldCount(): number;

@@ -1,3 +1,4 @@
+import { InputError } from '../../../common/input-error.js';
 import type { CpuMode, Processor, RegisterName, Segment, SegmentName } from '../../../devices/processor.js';
 import { type CoreExports, readString } from './exports.js';
 
@@ -19,7 +20,7 @@ const SEGMENT_BIG = 0x4000;
 /** The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so none is repeated here. */
 export class Registers implements Processor {
   readonly #fields = new Map<string, Field>();
-  /** The addresses of their parts, as a guest has them read at each fault of its kernel. */
+  /** The addresses of each segment's fields. They are cached, as the judge reads segments at every fault in a kernel. */
   readonly #segments = new Map<SegmentName, number[]>();
   readonly #view: DataView;
 
@@ -107,6 +108,12 @@ export class Registers implements Processor {
 
   /** Fields that `state` lacks keep their values, so state from before a field existed still loads. */
   load(state: CpuState): void {
+    const unknown = Object.keys(state).find((name) => !this.#fields.has(name));
+    if (unknown !== undefined) {
+      throw new InputError(
+        `the snapshot holds the CPU register ${JSON.stringify(unknown)}, which this zeropage does not have. Upgrade zeropage.`,
+      );
+    }
     this.#update(Object.fromEntries(Object.entries(state).map(([name, digits]) => [name, BigInt(`0x${digits}`)])));
   }
 

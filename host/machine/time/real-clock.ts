@@ -3,21 +3,21 @@ import type { MachineEvent } from '../events.js';
 import type { Timeline } from './timeline.js';
 
 const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000;
-/** How far the CPU runs between looks at the wall: enough to serve a timer interrupt and get some work done. */
+/** How far the CPU runs between checks of the wall clock: enough to serve a timer interrupt and get some work done. */
 const STRIDE = 50_000;
-/** A smaller lag is not worth a line in a recording. */
+/** A smaller lag is not corrected, because each correction adds an entry to a recording. */
 const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
-/** A lag like this means that the host was suspended. The guest learns of it at one go. */
+/** A lag this long means that the host was suspended. The guest's clock then jumps by all of it. */
 const SUSPENSION = 60 * TICKS_PER_SECOND;
-/** A guest that leaves an interrupt waiting for this long, such as a decompressor, does not count timer ticks. */
-const DEAFNESS = 20 * TICKS_PER_MILLISECOND;
+/** A guest that leaves an interrupt waiting for this long, such as a decompressor, is not counting timer ticks. */
+const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 
 /**
- * Keeps guest time with the wall's. It never lets the guest get ahead. The host is seldom as fast as the guest's
+ * Keeps guest time in step with wall time. It never lets the guest get ahead. The host is seldom as fast as the guest's
  * 4 GHz, so a busy guest falls behind, and is then stalled: its time passes with no instruction run.
  */
 export class RealClock {
-  /** Guest ticks less wall ticks. */
+  /** Guest ticks minus wall ticks. */
   #offset: number | undefined;
   /** The ticks run while an interrupt was seen waiting. */
   #ignoredFor = 0;
@@ -66,12 +66,12 @@ export class RealClock {
   #harmlessStall(lag: number): number {
     const { machine } = this.timeline;
     if (lag >= SUSPENSION) return lag;
-    if (machine.core.cpu.field('interruptLine') === 0n) {
+    if (!machine.core.cpus.hasWaitingInterrupt) {
       this.#ignoredFor = 0;
       return Math.min(lag, machine.nextDeadline - machine.ticks);
     }
     this.#ignoredFor += STRIDE;
-    return this.#ignoredFor >= DEAFNESS ? lag : 0;
+    return this.#ignoredFor >= IGNORES_TIMERS_AFTER ? lag : 0;
   }
 
   #wallTicks(): number {

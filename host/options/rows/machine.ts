@@ -4,6 +4,7 @@ import { MAX_MEMORY, MIN_MEMORY } from '../../../common/physical-map.js';
 import { parseCpu, readCpu } from '../cpu.js';
 import { FOLDER, FOR_ALL, FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PATH, PORT } from '../row.js';
 import * as read from '../values.js';
+import { CPU_OPTIONS } from './cpus.js';
 
 const DISK = {
   ...PATH,
@@ -49,6 +50,7 @@ export const MACHINE_OPTIONS = {
     },
     help: 'x86-64-v2 (the default), x86-64-v3 or max, with features added or removed',
   },
+  ...CPU_OPTIONS,
   /** Raw images for virtio-blk, whose writes stay in memory. */
   disk: { ...DISK, help: 'a raw image as virtio-blk; writes stay in memory' },
   /** Like `disk`, but writes reach the file. These come after the `disk`s. */

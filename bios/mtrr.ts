@@ -1,0 +1,26 @@
+/** Sets the memory types as a PC's firmware does, the same on every CPU. */
+import { HIGH_MEMORY } from '../common/physical-map.js';
+import type { Platform } from './firmware.js';
+import { LOW_RAM_LIMIT } from './layout.js';
+
+const [UNCACHEABLE, WRITE_PROTECTED, WRITE_BACK] = [0n, 5n, 6n];
+const EVERY_BYTE = 0x0101_0101_0101_0101n;
+/** The MTRRs as a whole, and the fixed ranges. */
+const ENABLED = 3n << 10n;
+const RANGE_VALID = 1n << 11n;
+const ADDRESS_SPACE = 1n << 40n;
+
+/** The eleven fixed registers cover conventional memory with two, the VGA window with one, and the ROM area with eight. */
+const FIXED_TYPES = [WRITE_BACK, WRITE_BACK, UNCACHEABLE, ...Array<bigint>(8).fill(WRITE_PROTECTED)];
+
+/** All is write-back, except the legacy areas and the devices below 4 GiB. */
+export function programMtrrs({ machine, cpu, cpus }: Platform): void {
+  if (!machine.cpu.features.includes('mtrr')) return;
+  const program = (): void => {
+    cpu.set('mtrrDefault', ENABLED | WRITE_BACK);
+    for (const [index, type] of FIXED_TYPES.entries()) cpu.set(`mtrrFixed${index}`, type * EVERY_BYTE);
+    cpu.set('mtrrBase0', BigInt(LOW_RAM_LIMIT) | UNCACHEABLE);
+    cpu.set('mtrrMask0', (ADDRESS_SPACE - BigInt(HIGH_MEMORY - LOW_RAM_LIMIT)) | RANGE_VALID);
+  };
+  cpus.map(program);
+}

@@ -1,0 +1,65 @@
+// The running CPU's TLB as bytes, for saved states. A guest that misses a shootdown depends on its stale entries, and has
+// to find them again after a restore or a step backwards.
+//
+// An image is the large-page marks, and then a `Record` for each item of the two fill lists.
+
+import { cpu } from '../state/cpu';
+import { TRANSLATOR_OUTPUT } from '../state/layout';
+import { FILL_LIST_CAPACITY, flushTlb, globalFills, LARGE_PAGE_MARKS, LARGE_PAGE_MARKS_SIZE, localFills } from './tlb';
+import { TLB_KINDS, TlbEntry, tlbTable } from './tlb-entry';
+
+@unmanaged
+class Record {
+  page: u64;
+  physicalPage: u32;
+  /** The entry's number across all tables, times two, plus one if the item is in the global list. */
+  position: u32;
+}
+
+/** The translator does not need its buffer between runs. */
+const IMAGE: usize = TRANSLATOR_OUTPUT;
+const RECORDS: usize = IMAGE + LARGE_PAGE_MARKS_SIZE;
+
+export function tlbImageAddress(): usize {
+  return IMAGE;
+}
+
+export function largestTlbImage(): usize {
+  return LARGE_PAGE_MARKS_SIZE + 2 * FILL_LIST_CAPACITY * offsetof<Record>();
+}
+
+/** Returns the image's size. */
+export function saveTlb(): usize {
+  memory.copy(IMAGE, LARGE_PAGE_MARKS + cpu.areaOffset, LARGE_PAGE_MARKS_SIZE);
+  let at = RECORDS;
+  for (let isGlobal: u32 = 0; isGlobal < 2; isGlobal++) {
+    const list = isGlobal ? globalFills() : localFills();
+    for (let index: u32 = 0; index < list.length; index++) {
+      const entry = list.at(index);
+      const record = changetype<Record>(at);
+      record.page = entry.page;
+      record.physicalPage = entry.physicalPage;
+      record.position = u32((changetype<usize>(entry) - tlbTable(0)) / offsetof<TlbEntry>()) * 2 + isGlobal;
+      at += offsetof<Record>();
+    }
+  }
+  return at - IMAGE;
+}
+
+/** Returns false if the image is malformed. */
+export function loadTlb(size: usize): bool {
+  flushTlb();
+  memory.copy(LARGE_PAGE_MARKS + cpu.areaOffset, IMAGE, LARGE_PAGE_MARKS_SIZE);
+  const entries = u32((tlbTable(TLB_KINDS) - tlbTable(0)) / offsetof<TlbEntry>());
+  let at = RECORDS;
+  for (; at < IMAGE + size; at += offsetof<Record>()) {
+    const record = changetype<Record>(at);
+    const list = record.position & 1 ? globalFills() : localFills();
+    if (record.position >> 1 >= entries || list.length === FILL_LIST_CAPACITY) return false;
+    const entry = changetype<TlbEntry>(tlbTable(0) + (record.position >> 1) * offsetof<TlbEntry>());
+    entry.page = record.page;
+    entry.physicalPage = record.physicalPage;
+    list.push(entry);
+  }
+  return at === IMAGE + size;
+}

@@ -1,0 +1,35 @@
+import { MAX_CPUS } from '../../../devices/hardware.js';
+import { FOR_BOOT_AND_RUN, type OptionRow } from '../row.js';
+import * as read from '../values.js';
+
+const LAST_SCHEDULE = 2 ** 32 - 1;
+
+const readCount: read.Reader<number, number | string> = (value) => {
+  const count = /^\d+$/.test(String(value)) ? Number(value) : 0;
+  if (count < 1 || count > MAX_CPUS) throw new read.BadValue(`a number from 1 to ${MAX_CPUS}`);
+  return count;
+};
+
+export const CPU_OPTIONS = {
+  /** 1 by default, and at most 64. */
+  cpus: {
+    value: 'N',
+    read: readCount,
+    commands: [...FOR_BOOT_AND_RUN, 'serve'],
+    machine: {
+      set(draft, count: number) {
+        draft.cpus = count;
+      },
+      get: ({ cpus }) => String(cpus),
+    },
+    help: `how many CPUs: 1 by default, at most ${MAX_CPUS}`,
+  },
+  /** How the CPUs interleave. 0, the default, is a fair order. Each other number gives an interleaving of its own. */
+  schedule: {
+    value: 'N',
+    read: read.integer(LAST_SCHEDULE),
+    commands: [...FOR_BOOT_AND_RUN, 'serve'],
+    recorded: 'value',
+    help: 'how the CPUs interleave; 0, the default, is a fair order',
+  },
+} as const satisfies Record<string, OptionRow>;
