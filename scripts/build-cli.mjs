@@ -38,7 +38,8 @@ const { outputFiles, metafile } = await build({
   define: { BUNDLED_IMPORTS: JSON.stringify(manifest.imports) },
   bundle: true,
   splitting: true,
-  external: Object.keys(manifest.dependencies),
+  // Options are checked synchronously, so this one cannot be loaded on use. It is 1 KB, and cheaper to bundle than to find.
+  external: Object.keys(manifest.dependencies).filter((name) => name !== 'fastest-levenshtein'),
   plugins: [fewChunks],
   format: 'esm',
   write: false,

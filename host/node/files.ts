@@ -5,6 +5,7 @@ import { bytesOf } from '../../bios/content.js';
 import { MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { InputError } from '../../common/input-error.js';
 import { formatSize, MIB } from '../../common/numbers.js';
+import { openForWriting, readPipe, writeAll } from './pipes.js';
 
 const CAUSES: Record<string, string> = {
   EACCES: 'permission is denied',
@@ -19,7 +20,7 @@ const CAUSES: Record<string, string> = {
   EROFS: 'the file system is read-only',
 };
 
-/** Gives the system's errors as an `InputError`, and lets any other through. */
+/** Turns a system call's error into an `InputError`, and lets any other error through. */
 export function onFile<T>(path: string, verb: 'read' | 'written', work: () => T): T {
   try {
     return work();
@@ -42,7 +43,7 @@ export function readInput(path: string, limit: number = MAX_FILE_SIZE): NamedByt
     if (!status.isFile() && !status.isFIFO() && !status.isSocket()) {
       throw new InputError(`${path} is a device, and a file is needed.`);
     }
-    const buffer = status.isFile() ? fs.readFileSync(path) : readPipe(path, limit);
+    const buffer = status.isFile() ? fs.readFileSync(path) : readWholePipe(path, limit);
     return { name: path, bytes: new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length) };
   });
 }
@@ -76,21 +77,15 @@ export function openInput(path: string, limit: number): OpenInput {
   };
 }
 
-function readPipe(path: string, limit: number): Buffer {
-  const descriptor = fs.openSync(path, 'r');
-  try {
-    const scratch = Buffer.alloc(MIB);
-    const chunks: Buffer[] = [];
-    for (let total = 0; total <= limit; ) {
-      const count = fs.readSync(descriptor, scratch);
-      if (count === 0) return Buffer.concat(chunks);
-      chunks.push(Buffer.from(scratch.subarray(0, count)));
-      total += count;
-    }
-    throw new InputError(`${path} gives more than the limit of ${formatSize(limit)}.`);
-  } finally {
-    fs.closeSync(descriptor);
+function readWholePipe(path: string, limit: number): Buffer {
+  const chunks: Buffer[] = [];
+  let total = 0;
+  for (const piece of readPipe(path, !isStreamName(path))) {
+    total += piece.length;
+    if (total > limit) throw new InputError(`${path} gives more than the limit of ${formatSize(limit)}.`);
+    chunks.push(Buffer.from(piece));
   }
+  return Buffer.concat(chunks);
 }
 
 /** Finds out before a long run, and without touching the file, whether it can be written afterwards. */
@@ -107,7 +102,7 @@ export function checkWritable(path: string): void {
 export function writeAtomically(path: string, content: Uint8Array | string): void {
   onFile(path, 'written', () => {
     const old = fs.statSync(path, { throwIfNoEntry: false });
-    if (old && (!old.isFile() || isStreamName(path))) return fs.appendFileSync(path, content);
+    if (old && (!old.isFile() || isStreamName(path))) return appendTo(path, content);
     const target = old ? fs.realpathSync(path) : path;
     const temporary = join(
       dirname(target),
@@ -122,7 +117,16 @@ export function writeAtomically(path: string, content: Uint8Array | string): voi
   });
 }
 
-/** Such a name may lead to a regular file, which has to stay the one that the shell opened. */
+function appendTo(path: string, content: Uint8Array | string): void {
+  const descriptor = openForWriting(path, 'append');
+  try {
+    writeAll(path, descriptor, content);
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}
+
+/** A name such as /dev/stdout. It may lead to a regular file that the shell has opened, which must not be replaced. */
 export function isStreamName(path: string): boolean {
   return /^\/(dev\/(std|fd\/)|proc\/)/.test(resolve(path));
 }

@@ -1,5 +1,6 @@
 /** The standard streams, for the commands that own them. The API leaves them alone. */
 import { fstatSync, readSync } from 'node:fs';
+import { untilTimeout } from './pipes.js';
 import { say, writeWithPace } from './streams.js';
 
 /** What a shell reports for a program that SIGPIPE has ended. */
@@ -8,6 +9,7 @@ const STDIN = 0;
 const FILE_CHUNK = 64 * 1024;
 
 let stdoutError: NodeJS.ErrnoException | undefined;
+let hasStalled = false;
 
 /** Without these listeners, a reader that goes away would end us with a stack trace. */
 export function guardStdio(): void {
@@ -30,17 +32,41 @@ export function stdoutLostData(): boolean {
   return stdoutError !== undefined && stdoutError.code !== 'EPIPE';
 }
 
-/** Gives a promise while the reader is behind. */
+/** Returns a promise while the reader is behind. */
 export function writeStdout(bytes: Uint8Array): Promise<void> | undefined {
   return stdoutError ? undefined : writeWithPace(process.stdout, bytes);
 }
 
-/** Resolves once all that was written has left the process. */
-export function flushStdout(): Promise<unknown> {
-  return new Promise((resolve) => process.stdout.write('', resolve));
+/** Whether `flushStdout` has given up on a reader that takes nothing. */
+export function stdoutStalled(): boolean {
+  return hasStalled;
 }
 
-/** Standard input that is no terminal. A file is read without a wait, so that a slow disk cannot change a run. */
+/** Resolves to true once all that was written has left the process, or to false when the wall timeout has run out. */
+async function flush(stream: NodeJS.WriteStream): Promise<boolean> {
+  const flushed = new Promise((resolve) => stream.write('', resolve));
+  return untilTimeout(flushed);
+}
+
+export async function flushStdout(): Promise<void> {
+  if (hasStalled || (await flush(process.stdout))) return;
+  hasStalled = true;
+  say('nothing reads standard output, so the rest of it is lost.');
+}
+
+export function flushStderr(): Promise<boolean> {
+  return flush(process.stderr);
+}
+
+/** Node writes to a terminal with a blocking call, which never returns after Ctrl-S or if nobody reads the terminal. */
+export function unblockTerminal(): void {
+  for (const stream of [process.stdout, process.stderr]) {
+    const { _handle: handle } = stream as { _handle?: { setBlocking?(isBlocking: boolean): void } };
+    if (stream.isTTY && process.platform === 'linux') handle?.setBlocking?.(false);
+  }
+}
+
+/** Standard input, when it is not a terminal. A file is read synchronously, so that a slow disk cannot change a run. */
 export async function* pipedInput(): AsyncGenerator<Uint8Array> {
   if (!fstatSync(STDIN).isFile()) {
     yield* process.stdin;

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 
 const draining = new WeakMap<Writable, Promise<void>>();
 
-/** Writes, and if the reader is behind, gives a promise for when it has caught up or gone away. */
+/** Writes. If the reader is behind, it returns a promise that resolves when the reader has caught up or gone away. */
 export function writeWithPace(stream: Writable, content: Uint8Array | string): Promise<void> | undefined {
   if (stream.write(content) || stream.destroyed) return undefined;
   if (!draining.has(stream)) {

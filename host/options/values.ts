@@ -84,12 +84,20 @@ export const pattern: Reader<string | RegExp> = (value) => {
 
 export const regex: Reader<RegExp, string | RegExp> = (value) => {
   const source = pattern(value);
+  const compiled = compileRegex(source);
+  // One such as `login:|` or `(error)?` would match at once, whatever the guest prints.
+  if (compiled.exec('\uffff')?.[0] === '' && compiled.test(''))
+    throw new BadValue('a pattern that empty text does not match');
+  return compiled;
+};
+
+function compileRegex(source: string | RegExp): RegExp {
   try {
     return new RegExp(source);
   } catch (error) {
     throw new BadValue(`a regular expression (${(error as Error).message.split(': ').at(-1)?.toLowerCase()})`);
   }
-};
+}
 
 export const setupData: Reader<{ type: number; file: FileSource }, string | { type: number; file: FileSource }> = (
   value,

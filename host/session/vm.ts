@@ -54,6 +54,8 @@ export class Vm implements AsyncDisposable {
   #snapshots: Snapshots | undefined;
   /** Where in the console the next `waitFor` starts to look. */
   #cursor = 0;
+  /** When the wall timeout runs out, by `performance.now()`. It is set when the session is let go. */
+  #deadline = Number.POSITIVE_INFINITY;
   #lastExec: Promise<unknown> = Promise.resolve();
 
   /** @internal */
@@ -89,7 +91,7 @@ export class Vm implements AsyncDisposable {
 
   /** @internal How much of the wall timeout is left. It keeps counting down after the run has ended. */
   get millisecondsLeft(): number {
-    return this.#session?.millisecondsLeft ?? Number.POSITIVE_INFINITY;
+    return this.#session?.millisecondsLeft ?? this.#deadline - performance.now();
   }
 
   /** @internal Ends the run for a signal. The call that waits for the run gets the result. */
@@ -183,6 +185,7 @@ export class Vm implements AsyncDisposable {
       this.#result = await (this.#session?.stop() ?? this.#ended);
       return this.#result;
     } finally {
+      this.#deadline = performance.now() + this.millisecondsLeft;
       this.#snapshots?.close();
       this.#session = this.#snapshots = undefined;
     }

@@ -2,10 +2,12 @@
 
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
 import { openInput, readInput } from '../../node/files.js';
+import { BlockedError, untilTimeout, withPipeLimit } from '../../node/pipes.js';
 import { openSnapshotFile } from '../../node/snapshot-file.js';
 import { say, writeWithPace } from '../../node/streams.js';
 import { followsCompilationHints } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
+import { patternWarnings } from '../../options/pattern-warnings.js';
 import { checkOptions, type Settings } from '../../options/settings.js';
 import { bootRequest, type FileReader } from '../../session/request.js';
 import { type Materials, readMaterials, startVm, type Timekeeping } from '../../session/start.js';
@@ -13,7 +15,8 @@ import type { Vm } from '../../session/vm.js';
 import type { Recording } from '../../tools/replay/format.js';
 import type { Images } from '../../tools/replay/guest.js';
 import { type Keep, openAttachments } from './attachments.js';
-import { checkOutputs, LogFile, publisher, readGolden } from './outputs.js';
+import { LogFile } from './log-file.js';
+import { checkOutputs, publisher, readGolden } from './outputs.js';
 
 export interface BootHooks
   extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
@@ -31,13 +34,17 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   given.signal?.throwIfAborted();
   given.onMessage ??= say;
   given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
+  for (const warning of patternWarnings(given)) given.onMessage(warning);
   checkOutputs(given);
   const golden = readGolden(given);
   const settings = namesNoGuest(given) ? await withDefaultGuest(given, hooks) : { ...given };
   const startedAt = performance.now();
 
+  let vm: Vm | undefined;
+  const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
+  const timeLeft = (): number => vm?.millisecondsLeft ?? timeToLoad();
   const opened: Closable[] = [];
-  // A machine that loads its files again, or hashes them, has to find the same bytes, whatever became of the files.
+  // A reboot loads the files again and a recording hashes them. Both need the same bytes, so those are read whole.
   const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
   const read: FileReader = (path, limit) => {
     return loadsOnce ? keep(openInput(path, limit)) : readInput(path, limit);
@@ -51,13 +58,14 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   };
   try {
     const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, given.onMessage));
-    const files = {
+    const files = withPipeLimit(timeToLoad, () => ({
       request: bootRequest(settings, read, esp || undefined),
       ...readMaterials(settings, readInput, openSnapshotFile),
-    };
+    }));
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
     if (log) opened.push(log);
-    const vm = await startVm(settings, {
+    const publish = publisher(settings);
+    vm = await startVm(settings, {
       ...files,
       attachments: await openAttachments(settings, keep),
       recorded: replay?.recording.header.machine && {
@@ -73,11 +81,16 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       auxiliaryOutput: hooks.auxiliaryOutput,
       failOnWholeLog: hooks.failOnWholeLog,
       inputOpenSince: hooks.inputOpenSince,
-      publish: publisher(settings),
+      publish: async (result, run) => {
+        const hasFailed = result.verdict !== 'pass';
+        const isLogWhole = !log?.drained || (await untilTimeout(log.drained, hasFailed ? () => 0 : timeLeft));
+        if (log && !isLogWhole && !hasFailed) throw new BlockedError(log.path, 'reads');
+        await publish?.(result, run);
+      },
       release,
       startedAt,
     });
-    log?.open();
+    withPipeLimit(timeToLoad, () => log?.open());
     return vm;
   } catch (error) {
     release();
@@ -102,8 +115,9 @@ function attachLog(settings: Settings, path: string): LogFile {
   const log = new LogFile(path);
   const { onOutput } = settings;
   settings.onOutput = (bytes) => {
-    log.write(bytes);
-    return onOutput?.(bytes);
+    const logged = log.write(bytes);
+    const passedOn = onOutput?.(bytes);
+    return logged ? Promise.all([logged, passedOn]) : passedOn;
   };
   return log;
 }

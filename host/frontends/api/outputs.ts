@@ -1,10 +1,10 @@
-import { closeSync, existsSync, openSync, statSync, writeFileSync } from 'node:fs';
+import { existsSync, statSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
 import { decodeText } from '../../../common/text-file.js';
 import type { Result } from '../../judge/result.js';
 import { goldenText } from '../../judge/verdict/golden.js';
-import { checkWritable, isStreamName, onFile, readInput, writeAtomically } from '../../node/files.js';
+import { checkWritable, isStreamName, readInput, writeAtomically } from '../../node/files.js';
 import { labelOf, type Settings } from '../../options/settings.js';
 import { OPTION_ROWS, type OptionName, optionsWhere } from '../../options/table.js';
 import type { Materials } from '../../session/start.js';
@@ -43,7 +43,7 @@ export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void
   }
 }
 
-/** The same for every name of one file. Streams and devices, which can be shared, have none. */
+/** A key that is equal for all names of one file. Streams and devices can be shared, so they have none. */
 function identity(path: string): string | undefined {
   if (!existsSync(path)) return resolve(path);
   const status = statSync(path, { bigint: true });
@@ -71,27 +71,4 @@ export function publisher({ golden, update, save, result: resultPath, onMessage 
 
 export function writeResult(path: string, result: Result): void {
   writeAtomically(path, `${JSON.stringify(result, null, 2)}\n`);
-}
-
-/** A copy of the console. Nothing is held back, so it is whole however the process ends. */
-export class LogFile {
-  #descriptor: number | undefined;
-
-  constructor(private readonly path: string) {}
-
-  /** Apart from the constructor, so that a run which is refused leaves the last one's log alone. */
-  open(): number {
-    const { path } = this;
-    this.#descriptor ??= onFile(path, 'written', () => openSync(path, isStreamName(path) ? 'a' : 'w'));
-    return this.#descriptor;
-  }
-
-  write(bytes: Uint8Array): void {
-    onFile(this.path, 'written', () => writeFileSync(this.open(), bytes));
-  }
-
-  close(): void {
-    if (this.#descriptor !== undefined) closeSync(this.#descriptor);
-    this.#descriptor = undefined;
-  }
 }

@@ -13,10 +13,12 @@ import { say } from '../../node/streams.js';
 import { toucher } from '../../node/toucher.js';
 import { tuneV8 } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
+import { checkOptions } from '../../options/settings.js';
 import { optionsWhere } from '../../options/table.js';
 import { boot, namesNoGuest } from '../api/boot.js';
 import { withProgress } from '../terminal/progress.js';
 import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '../terminal/terminal.js';
+import { startTimeout, supervise } from './supervise.js';
 
 const NEWLINE = 0x0a;
 
@@ -35,11 +37,14 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     return writeStdout(bytes);
   };
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
+  const defaults = interactive ? TERMINAL_DEFAULTS : {};
+  startTimeout(timeoutOf({ ...defaults, ...options }));
   await tuneV8();
   const vm = await boot(
-    { ...(interactive && TERMINAL_DEFAULTS), ...options, input, onOutput, signal: unwatched.signal },
+    { ...defaults, ...options, input, onOutput, signal: unwatched.signal },
     { showProgress, inputOpenSince: 0, memoryHelper: toucher() },
   );
+  supervise(vm);
   if (interactive) {
     terminal = attachTerminal({
       send: (bytes, port) => vm.type(bytes, port),
@@ -66,6 +71,10 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   if (result?.exitStatus) return result.exitStatus;
   if (stdoutLostData()) return EXIT_STATUS.badInput;
   return result ? EXIT_STATUS.pass : BROKEN_PIPE_STATUS;
+}
+
+function timeoutOf({ timeout, gdb, replay }: BootOptions): number {
+  return checkOptions({ timeout, gdb, replay }).timeout;
 }
 
 /** Whether the run is worth finishing once nobody reads its console. */

@@ -1,10 +1,29 @@
 import { type Command, Option } from 'commander';
+import { InputError } from '../../../common/input-error.js';
 import type { CommandName } from '../../options/row.js';
 import { flagOf, GROUPS } from '../../options/table.js';
 
 /** The parser of a repeatable option. */
 export function collect(next: string, earlier: string[] = []): string[] {
   return [...earlier, next];
+}
+
+function joinWords(next: string, earlier?: string): string {
+  return earlier === undefined ? next : `${earlier} ${next}`;
+}
+
+/** Refuses a second value for an option that takes one. The parser would keep the last, and drop the first in silence. */
+export function refuseRepeats(command: Command): void {
+  for (const option of command.options) {
+    if (option.isBoolean() || option.negate || option.parseArg === collect || option.parseArg === joinWords) continue;
+    let first: string | undefined;
+    command.on(`option:${option.name()}`, (value: string) => {
+      first ??= value;
+      if (value !== first)
+        throw new InputError(`${option.long} takes one value, and was given "${first}" and "${value}".`);
+    });
+  }
+  for (const subcommand of command.commands) refuseRepeats(subcommand);
 }
 
 /** Adds the rows of the options table that name this command. Its `opts()` are then `BootOptions`. */
@@ -16,6 +35,7 @@ export function addBootOptions(command: Command): Command {
       const flags = `${short ? `-${short}, ` : ''}${flagOf(name)}${value ? ` <${value}>` : ''}`;
       const option = new Option(flags, repeatable ? `${help} (repeatable)` : help).helpGroup(`${heading}:`);
       if (repeatable) option.argParser(collect);
+      if (name === 'append') option.argParser(joinWords);
       command.addOption(option);
     }
   }

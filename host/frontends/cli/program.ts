@@ -3,14 +3,17 @@ import { Command, CommanderError } from 'commander';
 import { InputError } from '../../../common/input-error.js';
 import { EXIT_STATUS } from '../../judge/result.js';
 import { packageFile } from '../../node/package-files.js';
+import { BlockedError } from '../../node/pipes.js';
 import { guardStdio } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { register as boot } from './boot.js';
 import { register as images } from './images.js';
 import { register as inspect } from './inspect.js';
+import { refuseRepeats } from './options.js';
 import { translateQemuOptions } from './qemu.js';
 import { register as run } from './run.js';
 import { register as serve } from './serve.js';
+import { endProcess } from './supervise.js';
 import { register as test } from './test.js';
 
 const COMMANDS = new Map(Object.entries({ boot, run, test, inspect, images, serve }));
@@ -23,7 +26,7 @@ Examples:
   zeropage test boots.yaml --junit boots.xml   a suite of boots
   zeropage boot --help                         a command's options`;
 
-/** Where the line names a command, it spares the start-up all others. */
+/** If the command line names a command, only that one is set up, which shortens the start-up. */
 function createProgram(name: string): Command {
   const { version } = JSON.parse(readFileSync(packageFile('#package.json'), 'utf8'));
   const program = new Command('zeropage')
@@ -43,6 +46,7 @@ function createProgram(name: string): Command {
     });
   const named = COMMANDS.get(name);
   for (const register of named ? [named] : COMMANDS.values()) register(program);
+  for (const command of program.commands) refuseRepeats(command);
   return program;
 }
 
@@ -50,7 +54,7 @@ function exitStatusFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.badInput;
   if (error instanceof InputError || (error instanceof Error && error.name === 'FetchError')) {
     say(error.message);
-    return EXIT_STATUS.badInput;
+    return error instanceof BlockedError ? EXIT_STATUS.timeout : EXIT_STATUS.badInput;
   }
   say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
   return EXIT_STATUS.error;
@@ -62,10 +66,11 @@ export async function runProgram(): Promise<void> {
   try {
     const program = createProgram(process.argv[2]);
     const args = translateQemuOptions(process.argv.slice(2), program);
-    // Were `list` the parser's default command, it would take a mistyped one for its argument.
+    // `list` is not the parser's default command, as it would then take a mistyped command for its argument.
     if (args.length === 1 && args[0] === 'images') args.push('list');
     await program.parseAsync(args, { from: 'user' });
   } catch (error) {
     process.exitCode = exitStatusFor(error);
   }
+  await endProcess();
 }

@@ -1,13 +1,95 @@
-import { isAlias, isMap, isNode, isScalar, isSeq, LineCounter, parseDocument, type YAMLError } from 'yaml';
+import {
+  type Alias,
+  type Document,
+  isAlias,
+  isMap,
+  isNode,
+  isScalar,
+  isSeq,
+  LineCounter,
+  parseDocument,
+  visit,
+} from 'yaml';
 import { InputError } from '../../../common/input-error.js';
 import { suggest } from '../../options/suggest.js';
+import { misreading } from './misreadings.js';
+import { explainYamlError, singleQuoted } from './yaml-errors.js';
 
-/** Text pasted from a page brings faults that the parser's own words do not point to. */
-function explain({ code, message, pos }: YAMLError, text: string): string {
-  const line = text.slice(text.lastIndexOf('\n', pos[0]) + 1).split('\n', 1)[0];
-  if (code === 'MULTIPLE_DOCS') return 'a suite is one YAML document.';
-  if (line.startsWith('```')) return 'this line is a Markdown fence, not YAML. Delete it.';
-  return line.includes('\xa0') ? 'this line has a no-break space. Type a plain one in its place.' : `${message}.`;
+/** The YAML library takes time that grows with the square of each of these. */
+const MAX_KEYS_IN_A_MAPPING = 200;
+const MAX_ALIASES = 10_000;
+
+/** The file that values come from. */
+class Source {
+  readonly lines = new LineCounter();
+  readonly usedAnchors = new Set<string>();
+  readonly #targets = new Map<Alias, unknown>();
+  readonly #warnings = new Set<string>();
+
+  constructor(
+    readonly file: string,
+    readonly text: string,
+    private readonly onWarning: (line: string) => void,
+  ) {}
+
+  fail(offset: number, message: string): never {
+    throw new InputError(this.#located(offset, message));
+  }
+
+  /** A matrix reads a value once for each case, and its warning is given once. */
+  warn(offset: number, message: string): void {
+    const line = this.#located(offset, message);
+    if (!this.#warnings.has(line)) this.onWarning(line);
+    this.#warnings.add(line);
+  }
+
+  /** The node that an alias stands for, or the node itself. */
+  resolve(node: unknown): unknown {
+    return isAlias(node) ? this.#targets.get(node) : node;
+  }
+
+  /** Checks the limits and that keys are unique, and notes what each alias stands for. */
+  check(document: Document): void {
+    const anchors = new Map<string, unknown>();
+    visit(document, (_key, node) => {
+      if (!isNode(node)) return;
+      const offset = offsetOf(node) ?? 0;
+      if (isMap(node)) this.#checkKeys(node.items.map(({ key }) => key));
+      if (!isAlias(node)) {
+        if (node.anchor) anchors.set(node.anchor, node);
+        return;
+      }
+      if (!anchors.has(node.source)) {
+        const quoted = singleQuoted(`*${node.source}`);
+        this.fail(offset, `a word that begins with * is an alias, and this has no anchor. For text, type ${quoted}.`);
+      }
+      this.usedAnchors.add(node.source);
+      if (this.#targets.set(node, anchors.get(node.source)).size > MAX_ALIASES) {
+        this.fail(offset, `a suite has at most ${MAX_ALIASES} aliases.`);
+      }
+    });
+  }
+
+  #checkKeys(keys: unknown[]): void {
+    if (keys.length > MAX_KEYS_IN_A_MAPPING) {
+      const message = `a mapping has at most ${MAX_KEYS_IN_A_MAPPING} keys, and this one has ${keys.length}.`;
+      this.fail(offsetOf(keys[0]) ?? 0, message);
+    }
+    const seen = new Set<unknown>();
+    for (const key of keys.filter(isScalar)) {
+      const message = `"${String(key.value)}" is given twice. Give it once, with a list such as [a, b] for several values.`;
+      if (seen.has(key.value)) this.fail(offsetOf(key) ?? 0, message);
+      seen.add(key.value);
+    }
+  }
+
+  #located(offset: number, message: string): string {
+    return `${this.file}:${this.lines.linePos(offset).line}: ${message}`;
+  }
+}
+
+function offsetOf(node: unknown): number | undefined {
+  return isNode(node) ? node.range?.[0] : undefined;
 }
 
 /** A value of a YAML file that knows its line. Every scalar is text, so `6.10` and `007` stay as they were typed. */
@@ -16,29 +98,38 @@ export class Located {
     readonly value: unknown,
     private readonly node: unknown,
     private readonly offset: number,
-    private readonly source: { file: string; lines: LineCounter; resolve(node: unknown): unknown },
+    private readonly source: Source,
   ) {}
 
-  static parse(file: string, text: string): Located {
-    const lines = new LineCounter();
-    const document = parseDocument(text, { schema: 'failsafe', merge: true, lineCounter: lines, prettyErrors: false });
-    const source = { file, lines, resolve: (node: unknown) => (isAlias(node) ? node.resolve(document) : node) };
+  static parse(file: string, text: string, onWarning: (line: string) => void): Located {
+    const source = new Source(file, text, onWarning);
+    const options = {
+      schema: 'failsafe',
+      merge: true,
+      uniqueKeys: false,
+      prettyErrors: false,
+      logLevel: 'error',
+    } as const;
+    const document = parseDocument(text, { ...options, lineCounter: source.lines });
     const [error] = document.errors;
-    if (error) {
-      new Located(undefined, undefined, error.pos[0], source).fail(explain(error, text));
-    }
+    if (error) source.fail(error.pos[0], explainYamlError(error, text));
     try {
-      return new Located(document.toJS({ maxAliasCount: 10_000 }), document.contents, 0, source);
+      source.check(document);
+      return new Located(document.toJS({ maxAliasCount: MAX_ALIASES }), document.contents, 0, source);
     } catch (cause) {
-      throw new InputError(`${file}: ${(cause as Error).message}.`);
+      throw cause instanceof InputError ? cause : new InputError(`${file}: ${(cause as Error).message}.`);
     }
   }
 
   fail(message: string): never {
-    throw new InputError(`${this.source.file}:${this.source.lines.linePos(this.offset).line}: ${message}`);
+    return this.source.fail(this.offset, message);
   }
 
-  /** Gives this line to an `InputError` from `check`. */
+  warn(message: string): void {
+    this.source.warn(this.offset, message);
+  }
+
+  /** Adds this value's line to an `InputError` from `check`. */
   attempt<T>(check: () => T): T {
     try {
       return check();
@@ -48,10 +139,20 @@ export class Located {
     }
   }
 
+  /** Refuses a value that YAML has read as less than was typed, or warns where that is not certain. */
+  checkAsTyped(key: string): void {
+    const found = misreading(key, this.source.resolve(this.node), this.source);
+    if (found?.isCertain) this.fail(found.message);
+    if (found) this.warn(found.message);
+  }
+
   text(what: string): string {
     if (typeof this.value === 'string') return this.value;
     if (this.value === null) this.fail(`${what} has no value.`);
-    this.fail(`${what} takes text. Put it in quotes if it has ": " in it or begins with a bracket.`);
+    const [start, end] = (isNode(this.node) && this.node.range) || [0, 0];
+    const typed = this.source.text.slice(start, end).trim();
+    const example = typed === '' || typed.includes('\n') ? '.' : `: ${singleQuoted(typed)}`;
+    this.fail(`${what} takes text. Put it in quotes if it has ": " in it or begins with a bracket${example}`);
   }
 
   /** The items of a list. A single value counts as a list of one. */
@@ -60,7 +161,7 @@ export class Located {
     const sequence = this.source.resolve(this.node);
     return this.value.map((value, index) => {
       const node = isSeq(sequence) ? sequence.items[index] : undefined;
-      return this.child(value, node, node);
+      return this.#child(value, node, node);
     });
   }
 
@@ -69,12 +170,10 @@ export class Located {
     if (typeof this.value !== 'object' || this.value === null || Array.isArray(this.value)) {
       this.fail(`${what} must be a mapping, with keys such as "${known[0]}".`);
     }
-    const mapping = this.source.resolve(this.node);
-    const pairs = isMap(mapping) ? mapping.items : [];
     const fields = new Map<string, Located>();
     for (const [key, value] of Object.entries(this.value)) {
-      const pair = pairs.find((each) => isScalar(each.key) && each.key.value === key);
-      const field = this.child(value, pair?.value, pair?.key);
+      const pair = this.#findPair(this.node, key);
+      const field = this.#child(value, pair?.value, pair?.key);
       if (!known.includes(key)) {
         const likely = suggest(key, known);
         const hint = likely ? ` Did you mean "${likely}"?` : known.length < 8 ? ` It takes ${known.join(', ')}.` : '';
@@ -85,7 +184,19 @@ export class Located {
     return fields;
   }
 
-  private child(value: unknown, node: unknown, start: unknown): Located {
-    return new Located(value, node, (isNode(start) ? start.range?.[0] : undefined) ?? this.offset, this.source);
+  /** Looks in a mapping, and then in those that its `<<` merges in. */
+  #findPair(node: unknown, key: string, seen = new Set<unknown>()): { key: unknown; value: unknown } | undefined {
+    const target = this.source.resolve(node);
+    if (seen.has(target)) return undefined;
+    seen.add(target);
+    const pairs = isMap(target) ? target.items : [];
+    const named = (name: string): typeof pairs =>
+      pairs.filter((pair) => isScalar(pair.key) && pair.key.source === name);
+    const merged = isSeq(target) ? target.items : named('<<').map(({ value }) => value);
+    return named(key)[0] ?? merged.map((each) => this.#findPair(each, key, seen)).find(Boolean);
+  }
+
+  #child(value: unknown, node: unknown, start: unknown): Located {
+    return new Located(value, node, offsetOf(start) ?? this.offset, this.source);
   }
 }

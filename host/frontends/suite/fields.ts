@@ -3,6 +3,7 @@ import { isAbsolute, join } from 'node:path';
 import { isStockName, STOCK_NAMES } from '../../../images/stock.js';
 import { REASONS, type Reason } from '../../judge/result.js';
 import { checkOption } from '../../options/settings.js';
+import { suggest } from '../../options/suggest.js';
 import { OPTIONS, type OptionName, type OptionRow, optionsOf } from '../../options/table.js';
 import type { Located } from './document.js';
 import type { Step, TestCase } from './test-case.js';
@@ -10,13 +11,17 @@ import type { Step, TestCase } from './test-case.js';
 export const VALUE_KEYS = [...optionsOf('test'), 'image', 'steps', 'expectFailure', 'ktap'];
 
 /** What `expectFailure: true` accepts: the guest's own failures, and not a timeout or a fault of ours. */
-const FAILURES = REASONS.filter((reason) => !['expected', 'timeout', 'emulator-error'].includes(reason));
+const FAILURES = REASONS.filter((reason) => !['expected', 'timeout', 'emulator-error', 'interrupted'].includes(reason));
+
+/** The keys whose text is free, and decides what a test checks. */
+const FREE_TEXT_KEYS = ['expect', 'expectRegex', 'failOn', 'send', 'type', 'append', 'cmdline'];
 
 export interface FieldContext {
   /** The suite's folder, to which its paths are relative. */
   folder: string;
   /** Puts the matrix's values in place of `${key}`. */
   substitute(text: string): string;
+  matrixKeys: string[];
 }
 
 function asSwitch(field: Located): boolean | undefined {
@@ -28,25 +33,38 @@ function readSwitch(key: string, field: Located): boolean {
   return asSwitch(field) ?? field.fail(`"${key}" takes true or false.`);
 }
 
-function readOption(key: OptionName, field: Located, { folder, substitute }: FieldContext): unknown {
+function readText(key: string, field: Located, { substitute, matrixKeys }: FieldContext): string {
+  const text = substitute(field.text(`"${key}"`));
+  if (FREE_TEXT_KEYS.includes(key)) field.checkAsTyped(key);
+  // A mistyped placeholder stays as it is. In most keys that makes the test fail, but here it would switch a check off.
+  const placeholder = key === 'failOn' ? /\$\{(\w+)\}/.exec(text)?.[1] : undefined;
+  const likely = placeholder && suggest(placeholder, matrixKeys);
+  if (likely) field.fail(`the matrix has no key "${placeholder}". Did you mean "${likely}"?`);
+  return text;
+}
+
+function readOption(key: OptionName, field: Located, context: FieldContext): unknown {
   const row: OptionRow = OPTIONS[key];
   if (!row.value) return readSwitch(key, field);
   if (!row.repeatable && Array.isArray(field.value))
     field.fail(`"${key}" takes one value. To try several, use "matrix".`);
+  if (Array.isArray(field.value) && FREE_TEXT_KEYS.includes(key)) field.checkAsTyped(key);
   const values = field.items().map((item) => {
-    const text = substitute(item.text(`"${key}"`));
+    const text = readText(key, item, context);
     item.attempt(() => checkOption(key, text));
     if (!row.isPath) return text;
     const prefix = key === 'setupData' ? text.slice(0, text.indexOf(':') + 1) : '';
     const path = text.slice(prefix.length);
-    return prefix + (isAbsolute(path) ? path : join(folder, path));
+    return prefix + (isAbsolute(path) ? path : join(context.folder, path));
   });
   return row.repeatable ? values : values[0];
 }
 
-function readStep(step: Located, { substitute }: FieldContext): Step[] {
-  return [...step.fields('a step', ['send', 'type', 'expect', 'expectRegex'])].map(([key, field]) => {
-    const text = substitute(field.text(`"${key}"`));
+function readStep(step: Located, context: FieldContext): Step[] {
+  const fields = step.fields('a step', ['send', 'type', 'expect', 'expectRegex']);
+  if (fields.size === 0) step.fail('this step is empty. Give it "send", "type", "expect" or "expectRegex".');
+  return [...fields].map(([key, field]) => {
+    const text = readText(key, field, context);
     if (key === 'send') return { type: /[\r\n]$/.test(text) ? text : `${text}\n` };
     if (key === 'type') return { type: text };
     field.attempt(() => checkOption(key as OptionName, text));

@@ -1,5 +1,5 @@
 import type { Result } from '../../judge/result.js';
-import type { Subtest } from './ktap.js';
+import type { Subtest } from '../../judge/tap/line.js';
 import type { Outcome, TestCase } from './test-case.js';
 
 type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;

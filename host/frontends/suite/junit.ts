@@ -1,12 +1,15 @@
 import { formatResult } from '../../judge/format.js';
-import type { Subtest } from './ktap.js';
+import type { Subtest } from '../../judge/tap/line.js';
 import { printable } from './printable.js';
-import type { FinishedTest } from './test-case.js';
+import type { FinishedTest, TestCase } from './test-case.js';
 
 interface Case {
   /** The element that marks a case that did not pass. */
   mark?: 'failure' | 'error' | 'skipped';
-  xml: string;
+  classname: string;
+  name: string;
+  time: string;
+  content?: string;
 }
 
 function escaped(text: string): string {
@@ -24,24 +27,47 @@ function testCase(suite: string, { test, outcome, repeat }: FinishedTest): Case 
   const report = result?.report ? formatResult(result) : message;
   const problem = mark ? element(mark, { message, type: reason }, escaped(`${report}\nTo repeat: ${repeat}`)) : '';
   const content = problem + element('system-out', {}, escaped(consoleTail));
-  return { mark, xml: element('testcase', { classname: suite, name: test.name, time: seconds.toFixed(3) }, content) };
+  return { mark, classname: suite, name: test.name, time: seconds.toFixed(3), content };
 }
 
 /** A failure inside a test that was expected to fail must not turn the report red. */
 function subtestCase({ test, outcome }: FinishedTest, { name, status, message }: Subtest): Case {
   const mark = status === 'pass' ? undefined : status === 'skip' || outcome.status === 'pass' ? 'skipped' : 'failure';
   const content = mark && element(mark, { message: message.split('\n').at(-1) ?? '' }, escaped(message));
-  return { mark, xml: element('testcase', { classname: test.name, name, time: 0 }, content) };
+  return { mark, classname: test.name, name, time: '0', content };
 }
 
-export function junitXml(suite: string, finished: FinishedTest[], seconds: number): string {
+function notRunCase(suite: string, { name }: TestCase): Case {
+  const content = element('skipped', { message: 'the suite was interrupted before this test' });
+  return { mark: 'skipped', classname: suite, name, time: '0', content };
+}
+
+/** Viewers merge cases that have one class and name, which can hide a failure. Later ones get " (2)" and so on. */
+function withUniqueNames(cases: Case[]): Case[] {
+  const keyOf = (classname: string, name: string): string => JSON.stringify([classname, name].map(printable));
+  const taken = new Set(cases.map(({ classname, name }) => keyOf(classname, name)));
+  const lastNumber = new Map<string, number>();
+  return cases.map((each) => {
+    const key = keyOf(each.classname, each.name);
+    let number = (lastNumber.get(key) ?? 0) + 1;
+    while (number > 1 && taken.has(keyOf(each.classname, `${each.name} (${number})`))) number++;
+    lastNumber.set(key, number);
+    return number === 1 ? each : { ...each, name: `${each.name} (${number})` };
+  });
+}
+
+export function junitXml(suite: string, finished: FinishedTest[], seconds: number, notRun: TestCase[] = []): string {
   const cases = finished.flatMap((each) => [
     testCase(suite, each),
     ...each.outcome.subtests.map((subtest) => subtestCase(each, subtest)),
   ]);
+  for (const test of notRun) cases.push(notRunCase(suite, test));
   const count = (mark: Case['mark']): number => cases.filter((each) => each.mark === mark).length;
   const totals = { tests: cases.length, failures: count('failure'), errors: count('error'), time: seconds.toFixed(3) };
-  const body = `\n${cases.map(({ xml }) => xml).join('')}`;
+  const elements = withUniqueNames(cases).map(({ classname, name, time, content }) =>
+    element('testcase', { classname, name, time }, content),
+  );
+  const body = `\n${elements.join('')}`;
   const testsuite = element('testsuite', { name: suite, ...totals, skipped: count('skipped') }, body);
   return `<?xml version="1.0" encoding="UTF-8"?>\n${element('testsuites', totals, `\n${testsuite}`)}`;
 }

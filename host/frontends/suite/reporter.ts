@@ -1,6 +1,6 @@
 import { styleText } from 'node:util';
 import { formatResult } from '../../judge/format.js';
-import type { Subtest } from './ktap.js';
+import type { Subtest } from '../../judge/tap/line.js';
 import { printable } from './printable.js';
 import type { FinishedTest, TestCase } from './test-case.js';
 
@@ -8,7 +8,7 @@ const CLEAR_LINE = '\r\x1b[K';
 const SHOWN_SUBTESTS = 20;
 const SHOWN_CONSOLE_LINES = 10;
 
-/** The bar keeps a guest from starting a line, where a CI runner would take `::` as a command. */
+/** A CI runner takes a line that begins with `::` as a command, so the guest's lines get a bar in front. */
 function quoted(text: string): string[] {
   return text ? text.split('\n').map((line) => `  | ${line}`) : [];
 }
@@ -67,7 +67,9 @@ export class Reporter {
 
   summarize(): void {
     clearInterval(this.timer);
-    this.print([this.paint(this.failed === 0, `${this.passed} passed, ${this.failed} failed`)]);
+    const notRun = this.total - this.passed - this.failed;
+    const counts = `${this.passed} passed, ${this.failed} failed${notRun > 0 ? `, ${notRun} not run` : ''}`;
+    this.print([this.paint(this.passed === this.total, counts)]);
   }
 
   private paint(good: boolean, text: string): string {

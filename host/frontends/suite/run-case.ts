@@ -1,21 +1,32 @@
+import type { Pattern } from '../../judge/console/search.js';
+import { ConsoleTests } from '../../judge/tap/console-tests.js';
+import { isRepeated } from '../../judge/verdict/expectations.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
 import { boot } from '../api/boot.js';
 import { judge } from './judge.js';
-import { KtapParser } from './ktap.js';
 import type { Outcome, Step, TestCase } from './test-case.js';
 
 const TAIL_CHARACTERS = 65_536;
 
-/** Gives what the steps were waiting for, if the guest ended before them. */
-async function takeSteps(vm: Vm, steps: Step[]): Promise<string | undefined> {
-  for (const step of steps) {
-    if ('type' in step) {
-      vm.type(step.type);
-      continue;
-    }
-    const pattern = 'expect' in step ? step.expect : new RegExp(step.expectRegex);
+interface CaseHooks {
+  onBoot?(vm: Vm): void;
+  onOutput?(bytes: Uint8Array): unknown;
+}
+
+function patternOf(step: Step | undefined): Pattern | undefined {
+  if (!step || 'type' in step) return undefined;
+  return 'expect' in step ? step.expect : new RegExp(step.expectRegex);
+}
+
+/** If the guest ends before the steps do, this returns what they were waiting for. */
+async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<string | undefined> {
+  for (const [index, step] of steps.entries()) {
+    if ('type' in step) vm.type(step.type);
+    const pattern = patternOf(step);
+    if (pattern === undefined) continue;
+    const mayBeEcho = options.golden !== undefined || isRepeated(pattern, patternOf(steps[index + 1]));
     try {
-      await vm.waitFor(pattern);
+      await (mayBeEcho ? vm.waitFor(pattern) : vm.waitPastEcho(pattern));
     } catch (error) {
       if (!(error instanceof GuestEndedError)) throw error;
       return `a step was waiting for ${'expect' in step ? JSON.stringify(pattern) : pattern}`;
@@ -24,29 +35,30 @@ async function takeSteps(vm: Vm, steps: Step[]): Promise<string | undefined> {
   return undefined;
 }
 
-/** A last step that waits for text is the test's evidence, unless the options ask for more. */
+/** The run ends at a last step that waits for text, unless the test expects something more. */
 function endsWithSteps({ steps, options, expectFailure }: TestCase): boolean {
-  const last = steps.at(-1);
-  const more = [options.expect ?? [], options.expectRegex ?? [], expectFailure].flat().length > 0;
-  return last !== undefined && !('type' in last) && !more;
+  const expectsMore = [options.expect ?? [], options.expectRegex ?? [], expectFailure].flat().length > 0;
+  return patternOf(steps.at(-1)) !== undefined && !expectsMore;
 }
 
-export async function runCase(test: TestCase, echo?: (bytes: Uint8Array) => unknown): Promise<Outcome> {
+export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Outcome> {
   const started = performance.now();
-  const ktap = test.ktap === false ? undefined : new KtapParser();
   const decoder = new TextDecoder();
+  let consoleTests: ConsoleTests | undefined;
   let tail = '';
   const onOutput = (bytes: Uint8Array): unknown => {
-    ktap?.write(bytes);
+    consoleTests?.advance();
     tail += decoder.decode(bytes, { stream: true });
     if (tail.length > 2 * TAIL_CHARACTERS) tail = tail.slice(-TAIL_CHARACTERS);
-    return echo?.(bytes);
+    return hooks.onOutput?.(bytes);
   };
 
   const vm = await boot({ ...test.options, onOutput });
-  const unmetStep = await takeSteps(vm, test.steps);
+  hooks.onBoot?.(vm);
+  if (test.ktap !== false) consoleTests = new ConsoleTests(vm.history.transcript, vm.history.typed);
+  const unmetStep = await takeSteps(vm, test);
   const result = await (endsWithSteps(test) ? vm.stop() : vm.wait());
-  const subtests = ktap?.end() ?? [];
+  const subtests = consoleTests?.end() ?? [];
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
   return { ...judge(test, result, subtests, unmetStep), seconds, result, subtests, consoleTail };

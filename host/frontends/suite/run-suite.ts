@@ -1,3 +1,4 @@
+import { once, setMaxListeners } from 'node:events';
 import { mkdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { dirname } from 'node:path';
@@ -7,6 +8,8 @@ import { mapInParallel } from '../../../common/parallel.js';
 import { DEFAULT_IMAGE, stockImage } from '../../../images/stock.js';
 import { EXIT_STATUS } from '../../judge/result.js';
 import { onFile, readInput, writeAtomically } from '../../node/files.js';
+import { limitPipeWaits } from '../../node/pipes.js';
+import { onEndingSignal, receivedSignal } from '../../node/signals.js';
 import { useColor } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
@@ -50,7 +53,7 @@ async function withImage(test: TestCase): Promise<TestCase> {
   return { ...test, options: { ...test.options, kernel: kernel ?? image.kernel, initrd: [shell, initrd].flat() } };
 }
 
-/** A plain `zeropage boot` where that shows the same failure. At a terminal, its clock would be the real one. */
+/** A plain `zeropage boot` if that shows the same failure. It names the clock, whose default at a terminal is `real`. */
 function repeatCommand(file: string, test: TestCase, { result, message }: Outcome): string {
   const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
   const words = bootAlone
@@ -70,31 +73,54 @@ function prepareOutputs(file: string, tests: TestCase[], { junit, update }: Suit
   checkOutput({ label: '--junit', path: junit }, [{ label: 'SUITE', path: file }, ...others]);
 }
 
-/** `zeropage test`. Gives the exit status. */
+/** After a signal, the tests that are running are stopped, no more are started, and the report is still written. */
+function cancelOnSignal(): AbortSignal {
+  const controller = new AbortController();
+  setMaxListeners(0, controller.signal);
+  onEndingSignal((signal) => {
+    limitPipeWaits(() => 0);
+    controller.abort(signal);
+  });
+  return controller.signal;
+}
+
+/** `zeropage test`. Returns the exit status. */
 export async function runSuite(file: string, options: SuiteOptions): Promise<number> {
   const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
-  const selected = selectTests(parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes), options);
+  const selected = selectTests(parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, say), options);
   if (options.list) {
     process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
     return EXIT_STATUS.pass;
   }
   prepareOutputs(file, selected, options);
-  const tests = await mapInParallel(selected, 1, withImage);
+  const cancelled = cancelOnSignal();
+  const tests = await Promise.race([
+    mapInParallel(selected, 1, withImage),
+    once(cancelled, 'abort').then(() => selected),
+  ]);
 
   const showConsole = options.console ?? false;
   const live = process.stderr.isTTY && process.env.TERM !== 'dumb' && !showConsole;
   const reporter = new Reporter(tests.length, process.stderr, { live, color: useColor(process.stderr) });
-  const finished = await mapInParallel(tests, showConsole ? 1 : jobs, async (test): Promise<FinishedTest> => {
+  const outcomes = await mapInParallel(tests, showConsole ? 1 : jobs, async (test): Promise<FinishedTest[]> => {
+    if (cancelled.aborted) return [];
     reporter.begin(test);
     const update = Boolean(options.update && test.options.golden);
-    const outcome = await runInWorker({ test: { ...test, options: { ...test.options, update } }, showConsole });
+    const outcome = await runInWorker(
+      { test: { ...test, options: { ...test.options, update } }, showConsole },
+      cancelled,
+    );
     const ended = { test, outcome, repeat: repeatCommand(file, test, outcome) };
     reporter.end(ended);
-    return ended;
+    return [ended];
   });
+  const finished = outcomes.flat();
+  const notRun = tests.filter((_, index) => outcomes[index].length === 0);
   reporter.summarize();
-  if (options.junit) writeAtomically(options.junit, junitXml(file, finished, reporter.seconds));
+  if (options.junit) writeAtomically(options.junit, junitXml(file, finished, reporter.seconds, notRun));
 
+  const received = receivedSignal();
+  if (received) return received.exitStatus;
   if (finished.some(({ outcome }) => outcome.reason === 'bad-input')) return EXIT_STATUS.badInput;
   return finished.every(({ outcome }) => outcome.status === 'pass') ? EXIT_STATUS.pass : EXIT_STATUS.fail;
 }

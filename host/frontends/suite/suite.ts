@@ -63,13 +63,14 @@ function buildCase(baseName: string, values: Fields, chosen: Fields, folder: str
       const value = chosen.get(key);
       return value ? label(value) : whole;
     });
-  for (const [key, field] of [...values, ...chosen]) applyField(test, key, field, { folder, substitute });
+  const matrixKeys = [...chosen.keys()];
+  for (const [key, field] of [...values, ...chosen]) applyField(test, key, field, { folder, substitute, matrixKeys });
   return test;
 }
 
 /** Reads a suite into its cases, in order. A fault is an `InputError` that gives the line. */
-export function parseSuite(file: string, bytes: Uint8Array): TestCase[] {
-  const root: Located = Located.parse(file, decodeText(file, bytes));
+export function parseSuite(file: string, bytes: Uint8Array, onWarning = (_line: string): void => {}): TestCase[] {
+  const root: Located = Located.parse(file, decodeText(file, bytes), onWarning);
   const top = root.fields('a suite', ['tests', 'defaults']);
   const defaults = readSection(top.get('defaults')?.fields('"defaults"', [...VALUE_KEYS, 'matrix']) ?? new Map());
   const tests = top.get('tests');

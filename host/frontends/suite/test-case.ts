@@ -1,11 +1,11 @@
 import type { StockName } from '../../../images/stock.js';
 import type { Reason, Result } from '../../judge/result.js';
+import type { Subtest } from '../../judge/tap/line.js';
 import type { BootOptions } from '../../options/options.js';
-import type { Subtest } from './ktap.js';
 
 export type Step = { type: string } | { expect: string } | { expectRegex: string };
 
-/** One boot of a suite, with its defaults and matrix applied. It survives JSON. */
+/** One boot of a suite, with its defaults and matrix applied. It is plain data, which JSON can hold. */
 export interface TestCase {
   name: string;
   /** The name as written, which all cases of a matrix share. */
@@ -20,13 +20,19 @@ export interface TestCase {
   ktap?: boolean;
 }
 
+/** What a worker process is sent. */
+export interface Assignment {
+  test: TestCase;
+  showConsole: boolean;
+}
+
 export interface Outcome {
   /** `error` is a test that gave no verdict on its guest. */
   status: 'pass' | 'fail' | 'error';
   reason: Reason | 'bad-input' | 'worker-died';
   message: string;
   seconds: number;
-  /** As `zeropage boot` would have it, before steps, KTAP and `expectFailure` had their say. */
+  /** The result that `zeropage boot` would give, which takes no account of steps, KTAP or `expectFailure`. */
   result?: Result;
   subtests: Subtest[];
   consoleTail: string;

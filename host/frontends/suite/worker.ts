@@ -1,21 +1,24 @@
-/** The entry of a worker process: takes one test, answers with its outcome, and ends with its channel. */
+/** The entry point of a worker process. It takes one test, answers with its outcome, and exits when its channel closes. */
 import { InputError } from '../../../common/input-error.js';
+import { BlockedError } from '../../node/pipes.js';
 import { flushStdout, guardStdio, writeStdout } from '../../node/stdio.js';
 import { tuneV8 } from '../../node/tune.js';
+import { checkOptions } from '../../options/settings.js';
+import { startTimeout, supervise } from '../cli/supervise.js';
 import { runCase } from './run-case.js';
-import { errorOutcome, type TestCase } from './test-case.js';
+import { type Assignment, errorOutcome, type Outcome } from './test-case.js';
 
-export interface Assignment {
-  test: TestCase;
-  showConsole: boolean;
+function reasonFor(error: Error): Outcome['reason'] {
+  return error instanceof BlockedError ? 'timeout' : error instanceof InputError ? 'bad-input' : 'emulator-error';
 }
 
 guardStdio();
 process.on('disconnect', () => process.exit());
 process.once('message', async ({ test, showConsole }: Assignment) => {
   await tuneV8();
-  const outcome = await runCase(test, showConsole ? writeStdout : undefined).catch((error: Error) =>
-    errorOutcome(error instanceof InputError ? 'bad-input' : 'emulator-error', error.message, process.uptime()),
+  startTimeout(checkOptions(test.options).timeout);
+  const outcome = await runCase(test, { onBoot: supervise, onOutput: showConsole ? writeStdout : undefined }).catch(
+    (error: Error) => errorOutcome(reasonFor(error), error.message, process.uptime()),
   );
   await flushStdout();
   process.send?.(outcome);

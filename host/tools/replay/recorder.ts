@@ -1,7 +1,8 @@
-import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync } from 'node:fs';
 import type { Result } from '../../judge/result.js';
 import type { Timeline } from '../../machine/time/timeline.js';
 import { onFile } from '../../node/files.js';
+import { openForWriting, writeAll } from '../../node/pipes.js';
 import { formatHeader, formatInput, type Header } from './format.js';
 
 /** Stalls come by the thousand, so they are written only with the next key, or once they add up to this much text. */
@@ -9,12 +10,12 @@ const BUFFER_LENGTH = 16_384;
 
 /** Writes a timeline's inputs to a file as they come, and returns the function that ends the recording. */
 export function startRecording(path: string, header: Header, timeline: Timeline): (result?: Result) => void {
-  const file = onFile(path, 'written', () => openSync(path, 'w'));
+  const file = onFile(path, 'written', () => openForWriting(path, 'replace'));
   let unwritten = formatHeader(header);
   let failure: Result | undefined;
 
   function flush(): void {
-    onFile(path, 'written', () => writeFileSync(file, unwritten));
+    onFile(path, 'written', () => writeAll(path, file, unwritten));
     unwritten = '';
   }
 

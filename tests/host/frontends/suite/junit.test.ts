@@ -24,3 +24,12 @@ test('an inner failure that was expected leaves the report green', (context) => 
   const [suite] = parseXml(requireTool(context, 'python3'), junitXml('s', [finished('pass', 'a')], 1)).children;
   expect(suite.attributes).toMatchObject({ tests: '2', failures: '0', errors: '0', skipped: '1' });
 });
+
+test('no two cases have one name', (context) => {
+  const test = finished('fail', 't');
+  const names = ['a', 'a', 'a (2)', 'a', '\x01', '\\x01'];
+  test.outcome.subtests = names.map((name) => ({ name, status: 'fail', message: '' }));
+  const [suite] = parseXml(requireTool(context, 'python3'), junitXml('s', [test], 1)).children;
+  const written = suite.children.map(({ attributes }) => attributes.name);
+  expect(written).toEqual(['t', 'a', 'a (3)', 'a (2)', 'a (4)', '\\x01', '\\x01 (2)']);
+});

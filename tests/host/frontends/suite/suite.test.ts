@@ -89,13 +89,75 @@ test.each([
   ['tests:\n- name: a\n- kernel: b', '3: a test needs a "name"'],
   ['tests:\n- name: a\n- name: a', '3: two tests are named "a"'],
   ['tests:\n- name: a\n  log: l\n  matrix: { seed: [1, 2] }', '2: ci/l would be written twice'],
-  ['tests:\n- name: a\n  name: b', '3: Map keys must be unique'],
-  ['tests:\n- name: a\n\tkernel: b', '3: Tab'],
+  ['tests:\n- name: a\n  name: b', '3: "name" is given twice'],
+  ['tests:\n- name: a\n\tkernel: b', '3: this line is indented with a tab'],
   ['tests:\n- name:\xa0a\n  kernel: b', '2: this line has a no-break space'],
   ['```yaml\ntests:\n- name: a\n```', '1: this line is a Markdown fence'],
   [`tests:\n- name: a\n  matrix: { seed: ${hundreds}, timeout: ${hundreds} }`, '3: the matrix has more than 10000'],
 ])('a fault is given with its line (%#)', (text, message) => {
   expect(() => parse(text)).toThrow(`ci/s.yaml:${message}`);
+});
+
+const withLine = (line: string) => `tests:\n- name: a\n  ${line}\n`;
+
+test.each([
+  ['expect: / # ', `reads this as "/", as " #" begins a comment. To keep all of it, type expect: '/ # '`],
+  ['expect: root@box:~ #', "type expect: 'root@box:~ #'"],
+  ['expect: Linux #1 SMP', "type expect: 'Linux #1 SMP'"],
+  ['expect: ok 1 # SKIP', "type expect: 'ok 1 # SKIP'"],
+  ['expect:\n  - / # the prompt', "type expect: '/ # the prompt'"],
+  ['steps:\n  - expect: / # ', "type expect: '/ # '"],
+  ['matrix:\n    expect:\n    - ~ # ', "type expect: '~ # '"],
+  ['<<:\n    expect: / # ', "type expect: '/ # '"],
+  ['expect: [  OK  ]', "type expect: '[  OK  ]'"],
+  ['expectRegex: [0-9]', "type expectRegex: '[0-9]'"],
+  ['steps:\n  - send: ! grep error log', "type send: '! grep error log'"],
+  ['expect: !ready now', "type expect: '!ready now'"],
+  ['failOn: “BUG”', "Type failOn: 'BUG'"],
+  ['failOn:\n    BUG\n    WARNING', 'makes these lines one text'],
+  ['failOn:\n  - BUG\n    - WARNING', 'makes these lines one text'],
+  ['failOn: e=${entyr}\n  matrix: { entry: [16] }', 'Did you mean "entry"?'],
+  ['expectRegex: "\\bok"', 'is a backspace'],
+  ['expectRegex: login|', 'a pattern that empty text does not match'],
+  ['steps: [{}]', 'this step is empty'],
+])('%j would check less than it says, and is refused', (line, message) => {
+  expect(() => parse(withLine(line))).toThrow(message);
+});
+
+test.each([
+  ['expect: Linux version # the banner', 1],
+  ['expect: [DONE]', 1],
+  ['expect: &x y', 1],
+  ['expect: Linux version  # the banner', 0],
+  ['expect: "/ # " # the prompt', 0],
+  ['memory: 256M # enough', 0],
+  ['expect: [Linux version]', 0],
+])('%j may be meant as YAML reads it, and gets %i warnings', (line, count) => {
+  const warnings: string[] = [];
+  parseSuite('s.yaml', Buffer.from(withLine(line)), (warning) => warnings.push(warning));
+  expect(warnings).toHaveLength(count);
+});
+
+test.each([
+  ['expect: Error: none', "Put the value in single quotes: expect: 'Error: none'"],
+  ['expect: login:', "expect: 'login:'"],
+  ['expect: [ OK ] Started', "expect: '[ OK ] Started'"],
+  ['expect: @home', "expect: '@home'"],
+  ['expect: *done*', "type '*done*'"],
+  ['expect: > ready', "expect: '> ready'"],
+  ['expectRegex: "\\d+"', 'a backslash begins an escape'],
+  ['expect: "open', 'Add the closing "'],
+  ['expect: [a, b', 'Add the ]'],
+  ['memory:256M\n  seed: 1', 'a key needs a space after its colon'],
+  ['seed: 1\n memory: 2', 'the indentation is wrong'],
+])('the YAML error in %j says what to type', (line, message) => {
+  expect(() => parse(withLine(line))).toThrow(message);
+});
+
+test('a mapping of 60,000 keys and a flood of aliases are refused by their limits', () => {
+  const keys = Array.from({ length: 60_000 }, (_, index) => `k${index}: v\n`).join('');
+  expect(() => parse(keys)).toThrow('1: a mapping has at most 200 keys, and this one has 60000');
+  expect(() => parse(`a: &a x\nb: [${'*a,'.repeat(10_001)}]`)).toThrow('at most 10000 aliases');
 });
 
 test('shards share out every test once', () => {

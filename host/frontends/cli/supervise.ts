@@ -1,0 +1,33 @@
+/** Makes a command end on time whatever blocks, and end in good order on a signal. */
+import { EXIT_STATUS } from '../../judge/result.js';
+import { limitPipeWaits } from '../../node/pipes.js';
+import { onEndingSignal, receivedSignal } from '../../node/signals.js';
+import { flushStderr, flushStdout, stdoutStalled, unblockTerminal } from '../../node/stdio.js';
+import type { Vm } from '../../session/vm.js';
+
+/** Call before the first file is read. `seconds` is the wall timeout, or Infinity. */
+export function startTimeout(seconds: number): void {
+  const deadline = performance.now() + 1000 * seconds;
+  limitPipeWaits(() => deadline - performance.now());
+  if (Number.isFinite(seconds)) unblockTerminal();
+}
+
+/** Call once the guest is loaded. A signal then ends the run with a result, whose reason is `interrupted`. */
+export function supervise(vm: Vm): void {
+  limitPipeWaits(() => (receivedSignal() ? 0 : vm.millisecondsLeft));
+  onEndingSignal((signal, exitStatus) => vm.interrupt(signal, exitStatus));
+}
+
+/** Call last. Output that nobody reads would keep the process alive, and a parent should see a signal as the cause. */
+export async function endProcess(): Promise<void> {
+  if (process.stdout.writableLength > 0) await flushStdout();
+  const isFlushed = (process.stderr.writableLength === 0 || (await flushStderr())) && !stdoutStalled();
+  const received = receivedSignal();
+  if (received) {
+    process.removeAllListeners(received.signal);
+    // At a terminal the exit status alone stands for the signal, so that the shell adds no message of its own.
+    if (!process.stdin.isTTY) process.kill(process.pid, received.signal);
+    process.exit(received.exitStatus);
+  }
+  if (!isFlushed) process.exit(process.exitCode || EXIT_STATUS.timeout);
+}

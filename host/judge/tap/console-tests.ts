@@ -1,0 +1,60 @@
+import type { TypedText } from '../console/echo.js';
+import { type Line, LineReader } from '../console/lines.js';
+import type { Transcript } from '../console/transcript.js';
+import { parseLine, type Subtest, strayFailures, withoutLogPrefix } from './line.js';
+import { TapParser } from './parser.js';
+
+const MAX_STRAYS = 1000;
+/** How much of what stands in front of a `not ok` is compared with what was typed. */
+const ECHO_CONTEXT = 6;
+/** The kernel prints its command line, and then the words of it that it passes on to init. */
+const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
+
+/** Collects the results of the tests that a guest reports on its console. */
+export class ConsoleTests {
+  readonly #lines: LineReader;
+  /** KUnit reports through printk while a program reports through its tty, each with a plan of its own. */
+  readonly #parsers = { kernel: new TapParser(), program: new TapParser() };
+  /** Failures that are plainly on the console, in a line that does not parse. */
+  readonly #strays: Subtest[] = [];
+
+  constructor(
+    transcript: Transcript,
+    private readonly typed?: TypedText,
+  ) {
+    this.#lines = new LineReader(transcript, (line) => this.#read(line));
+  }
+
+  /** Reads on to the transcript's end. Call it before the transcript can have wrapped around. */
+  advance(): void {
+    this.#lines.advance();
+  }
+
+  end(): Subtest[] {
+    this.#lines.finish();
+    return [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#strays];
+  }
+
+  #read({ text, stream }: Line): void {
+    const own = this.#parsers[stream];
+    const other = this.#parsers[stream === 'kernel' ? 'program' : 'kernel'];
+    const parsed = parseLine(text, own.prefix);
+    // A program may print its plan to its tty and its results to /dev/kmsg.
+    const isShared = !own.hasStarted && other.hasStarted && parsed?.kind !== 'version';
+    const parser = isShared ? other : own;
+    if (parsed) parser.read(parsed);
+    else parser.readOther(withoutLogPrefix(text));
+
+    const hasFailed = parsed?.kind === 'bail-out' || (parsed?.kind === 'result' && parsed.result.status === 'fail');
+    if (hasFailed || this.#strays.length === MAX_STRAYS) return;
+    const offset = strayFailures(text).find((each) => !this.#isEcho(text, each));
+    if (offset === undefined || (stream === 'kernel' && COMMAND_LINE.test(withoutLogPrefix(text)))) return;
+    this.#strays.push({ name: text.slice(offset, offset + 200).trimEnd(), status: 'fail', message: text });
+  }
+
+  /** Whether the failure is only the terminal's echo of a command such as `./test || echo not ok 1`. */
+  #isEcho(text: string, offset: number): boolean {
+    const context = text.slice(Math.max(0, offset - ECHO_CONTEXT));
+    return text.slice(0, offset).trim() !== '' && (this.typed?.includes(context) ?? false);
+  }
+}

@@ -1,0 +1,86 @@
+/** The lines of TAP (testanything.org) and of its kernel dialect (Documentation/dev-tools/ktap.rst). */
+
+export interface Subtest {
+  /** With the names of the tests around it: "suite > case". */
+  name: string;
+  status: 'pass' | 'fail' | 'skip';
+  /** The reason for a skip, or what the guest printed before a failure. */
+  message: string;
+}
+
+/** `depth` is the width of the indentation, which is spaces in KUnit and "# " in kselftest. */
+export type TapLine = { depth: number } & (
+  | { kind: 'version'; prefix: string }
+  | { kind: 'plan'; count: number }
+  /** The name is empty where the line has none. */
+  | { kind: 'result'; number?: number; result: Subtest }
+  | { kind: 'bail-out'; text: string }
+);
+
+const MAX_NAME = 200;
+
+/** What printk, dmesg, a syslog daemon, systemd or a timestamping filter puts in front of a line. */
+const LOG_PREFIX = /^(?:<\d+>|\[[^\]]{1,40}\] ?|\d{4}-\d\d-\d\d[T ][\d:.,+Z-]+ |[\w./@-]+\[\d+\]: )/;
+/** A shell's prompt, after which a job in the background goes on to print. */
+const PROMPT = /^(?:[^\s#]\S* ?[#$]|\$) /;
+const VERSION = /^(.*?)(K?TAP version \d+)$/;
+const INDENTATION = /(?:[ \t]|# )*/y;
+const PLAN = /^1\.\.(\d+)(?:\s*#.*)?$/;
+const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
+const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)\w*(.*)$/i;
+
+function parseResult(text: string, depth: number): TapLine | undefined {
+  const [matched, failed, digits, rest = ''] = RESULT.exec(text) ?? [];
+  if (!matched) return undefined;
+  const [, directive, reason = ''] = DIRECTIVE.exec(rest) ?? [];
+  const name = rest
+    .split(/(?:^|\s)#/)[0]
+    .trim()
+    .slice(0, MAX_NAME);
+  const isSkipped = directive !== undefined && (failed !== undefined || directive.toUpperCase() === 'SKIP');
+  const status = isSkipped ? 'skip' : failed ? 'fail' : 'pass';
+  const result: Subtest = { name, status, message: isSkipped ? reason.trim() : '' };
+  return { kind: 'result', depth, number: digits === undefined ? undefined : Number(digits), result };
+}
+
+function parseBare(line: string): TapLine | undefined {
+  INDENTATION.lastIndex = 0;
+  const depth = INDENTATION.exec(line)?.[0].length ?? 0;
+  const text = line.slice(depth);
+  if (/^K?TAP version \d+$/.test(text)) return { kind: 'version', depth, prefix: '' };
+  const plan = PLAN.exec(text);
+  if (plan) return { kind: 'plan', depth, count: Number(plan[1]) };
+  return text.startsWith('Bail out!') ? { kind: 'bail-out', depth, text } : parseResult(text, depth);
+}
+
+export function withoutLogPrefix(line: string): string {
+  let text = line.trimEnd();
+  while (LOG_PREFIX.test(text)) text = text.replace(LOG_PREFIX, '');
+  return text;
+}
+
+/** `knownPrefix` is what stood in front of the version line, as a filter such as `sed 's/^/mytest: /'` puts it there. */
+export function parseLine(line: string, knownPrefix: string): TapLine | undefined {
+  const text = withoutLogPrefix(line);
+  const afterPrompt = withoutLogPrefix(text.replace(PROMPT, ''));
+  const parsed = parseBare(text) ?? parseBare(afterPrompt);
+  if (parsed) return parsed;
+  const withKnownPrefix =
+    knownPrefix === '' ? undefined : [text, afterPrompt].find((each) => each.startsWith(knownPrefix));
+  const inner = withKnownPrefix && parseBare(withKnownPrefix.slice(knownPrefix.length));
+  if (inner) return inner.kind === 'version' ? { ...inner, prefix: knownPrefix } : inner;
+  const prefix = VERSION.exec(afterPrompt)?.[1];
+  return prefix === undefined ? undefined : { kind: 'version', depth: 0, prefix };
+}
+
+/**
+ * Finds a failure in the middle of a line. With a number or a dash, `not ok` is a result whatever stands in front of
+ * it. Without, it could be prose ("the link is not ok"), so it has to follow punctuation such as a prompt's.
+ */
+const STRAY_FAILURE = /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=[^\w\s,]\s*)not\s+ok(?=\s|$)|Bail out!/g;
+
+/** The offsets in a line at which a failure begins, other than one that is marked as known. */
+export function strayFailures(line: string): number[] {
+  const offsets = Array.from(line.matchAll(STRAY_FAILURE), ({ index }) => index);
+  return offsets.filter((offset, index) => !DIRECTIVE.test(line.slice(offset, offsets[index + 1])));
+}

@@ -1,0 +1,110 @@
+import type { Subtest, TapLine } from './line.js';
+
+/** The results at one depth of nesting. */
+interface Level {
+  depth: number;
+  planned?: number;
+  /** The numbers of the results so far. One that is printed twice does not make up for one that is missing. */
+  seen: Set<number>;
+  lastNumber: number;
+  subtests: Subtest[];
+}
+
+// The guest is untrusted, so all that is kept of its output is bounded.
+const MAX_MESSAGE = 1000;
+const MAX_LEVELS = 8;
+const MAX_SUBTESTS = 100_000;
+
+function shortfall({ planned = 0, seen }: Level): Subtest[] {
+  const message = `planned ${planned} tests and ran ${seen.size}`;
+  return seen.size < planned ? [{ name: 'plan', status: 'fail', message }] : [];
+}
+
+/** Builds nested results from the lines of one TAP or KTAP stream. */
+export class TapParser {
+  /** Whether there has been a version line, a plan or a failure. Before that, a line such as "ok" is no result. */
+  hasStarted = false;
+  /** What stood in front of the last version line. */
+  prefix = '';
+  readonly #levels: Level[] = [];
+  #diagnostics = '';
+  #count = 0;
+  /** A version line has announced tests, and nothing has come of it yet. */
+  #isAwaitingTests = false;
+
+  read(line: TapLine): void {
+    this.hasStarted ||= line.kind !== 'result' || line.result.status === 'fail';
+    if (!this.hasStarted || this.#count > MAX_SUBTESTS) return;
+    const { depth } = line;
+    this.#isAwaitingTests = line.kind === 'version' && depth === 0;
+    if (line.kind === 'version') {
+      this.prefix = line.prefix;
+      this.#restart(depth);
+    } else if (line.kind === 'plan') this.#plan(depth, line.count);
+    else if (line.kind === 'result') this.#add(depth, line.result, line.number);
+    else this.#keep(depth, [{ name: 'bail out', status: 'fail', message: line.text }]);
+  }
+
+  /** Takes a line that is not TAP. The last such lines become the message of the next failure. */
+  readOther(text: string): void {
+    if (this.hasStarted) this.#diagnostics = `${this.#diagnostics}${text}\n`.slice(-MAX_MESSAGE);
+  }
+
+  /** The innermost tests, in order. A test that has subtests appears only where they do not explain its status. */
+  end(): Subtest[] {
+    const subtests = this.#closeDeeperThan(-1);
+    const fail = (name: string, message: string): number => subtests.push({ name, status: 'fail', message });
+    if (this.#isAwaitingTests) fail('plan', 'no plan and no result followed the version line');
+    if (this.#count > MAX_SUBTESTS) fail('limit', `more than ${MAX_SUBTESTS} results`);
+    return subtests;
+  }
+
+  /** A second stream follows the first at the same depth, as when one KUnit module is loaded after another. */
+  #restart(depth: number): void {
+    const level = this.#levelAt(depth);
+    this.#keep(depth, shortfall(level));
+    Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0 });
+  }
+
+  #plan(depth: number, planned: number): void {
+    if (this.#levelAt(depth).planned !== undefined) this.#restart(depth);
+    this.#levelAt(depth).planned = planned;
+  }
+
+  #add(depth: number, result: Subtest, number: number | undefined): void {
+    const inner = this.#closeDeeperThan(depth, result.status === 'skip');
+    const level = this.#levelAt(depth);
+    level.lastNumber = number ?? level.lastNumber + 1;
+    if (level.seen.size <= MAX_SUBTESTS) level.seen.add(level.lastNumber);
+    const name = result.name || `test ${level.lastNumber}`;
+    const message = result.status === 'fail' ? this.#diagnostics.trimEnd() : result.message;
+    this.#diagnostics = '';
+    for (const subtest of inner) level.subtests.push({ ...subtest, name: `${name} > ${subtest.name}` });
+    const isExplained =
+      result.status === 'pass' ? inner.length > 0 : inner.some(({ status }) => status === result.status);
+    if (!isExplained) this.#keep(depth, [{ name, status: result.status, message }]);
+  }
+
+  #keep(depth: number, subtests: Subtest[]): void {
+    this.#count += subtests.length;
+    this.#levelAt(depth).subtests.push(...subtests);
+  }
+
+  #levelAt(depth: number): Level {
+    const levels = this.#levels;
+    const same = levels.find((level) => level.depth === depth);
+    if (same) return same;
+    if (levels.length === MAX_LEVELS) return levels[MAX_LEVELS - 1];
+    const level: Level = { depth, seen: new Set(), lastNumber: 0, subtests: [] };
+    levels.push(level);
+    levels.sort((a, b) => a.depth - b.depth);
+    return level;
+  }
+
+  /** A test that is skipped need not have met the plan of its subtests. */
+  #closeDeeperThan(depth: number, isSkipped = false): Subtest[] {
+    const closed = this.#levels.splice(this.#levels.filter((level) => level.depth <= depth).length);
+    this.#count += closed.flatMap(shortfall).length;
+    return closed.flatMap((level) => [...level.subtests, ...(isSkipped ? [] : shortfall(level))]);
+  }
+}

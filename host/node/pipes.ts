@@ -1,0 +1,125 @@
+/**
+ * Files that can block for ever: a FIFO, a terminal, or the shell's `<(...)`. No timer runs during a blocking system
+ * call, so these are opened non-blocking and polled until the wall timeout.
+ */
+import * as fs from 'node:fs';
+import { InputError } from '../../common/input-error.js';
+
+export const POLL_MILLISECONDS = 5;
+/** Even after the timeout, the other end gets this long, so that a timeout's own report is not lost. */
+const GRACE_MILLISECONDS = 1000;
+
+/** The wall timeout ran out while a file blocked. The command line exits with 124. */
+export class BlockedError extends InputError {
+  constructor(path: string, verb: 'reads' | 'writes') {
+    super(`the timeout ran out while waiting for ${path}: nothing ${verb} its other end.`);
+  }
+}
+
+let millisecondsLeft = (): number => Number.POSITIVE_INFINITY;
+
+/** Sets how long any wait for a pipe may last from now on. Returns the setting that it replaces. */
+export function limitPipeWaits(left: () => number): () => number {
+  const before = millisecondsLeft;
+  millisecondsLeft = left;
+  return before;
+}
+
+/** Runs synchronous work under its own limit, as one process may have several machines. */
+export function withPipeLimit<T>(left: () => number, work: () => T): T {
+  const before = limitPipeWaits(left);
+  try {
+    return work();
+  } finally {
+    limitPipeWaits(before);
+  }
+}
+
+/** Starts a wait. The function that it returns says whether that wait has to be given up. */
+export function startWait(left = (): number => millisecondsLeft()): () => boolean {
+  const started = performance.now();
+  return () => left() <= 0 && performance.now() - started >= GRACE_MILLISECONDS;
+}
+
+/** Resolves to true when the promise settles, or to false when the time has run out. */
+export function untilTimeout(promise: Promise<unknown>, left?: () => number): Promise<boolean> {
+  const isOver = startWait(left);
+  return new Promise((resolve, reject) => {
+    const timer = setInterval(() => {
+      if (!isOver()) return;
+      clearInterval(timer);
+      resolve(false);
+    }, 10 * POLL_MILLISECONDS);
+    promise.then(() => resolve(true), reject).finally(() => clearInterval(timer));
+  });
+}
+
+/** Repeats `attempt` until it returns a value. */
+function poll<T>(path: string, verb: 'reads' | 'writes', isOver: () => boolean, attempt: () => T | undefined): T {
+  for (let delay = 0.05; ; delay = Math.min(2 * delay, POLL_MILLISECONDS)) {
+    const value = attempt();
+    if (value !== undefined) return value;
+    if (isOver()) throw new BlockedError(path, verb);
+    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+  }
+}
+
+function unless<T>(code: string, work: () => T): T | undefined {
+  try {
+    return work();
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === code) return undefined;
+    throw error;
+  }
+}
+
+/** Opens a file of any kind for writing. A FIFO opens only once it has a reader. */
+export function openForWriting(path: string, mode: 'append' | 'replace'): number {
+  const { O_WRONLY, O_CREAT, O_APPEND, O_TRUNC, O_NONBLOCK = 0 } = fs.constants;
+  const open = (): number =>
+    fs.openSync(path, O_WRONLY | O_CREAT | O_NONBLOCK | (mode === 'append' ? O_APPEND : O_TRUNC));
+  if (!fs.statSync(path, { throwIfNoEntry: false })?.isFIFO()) return open();
+  return poll(path, 'reads', startWait(), () => unless('ENXIO', open));
+}
+
+/** Writes what the file takes without blocking, and returns the rest. */
+export function writeSome(descriptor: number, bytes: Uint8Array): Uint8Array {
+  let rest = bytes;
+  while (rest.length > 0) {
+    const count = unless('EAGAIN', () => fs.writeSync(descriptor, rest));
+    if (!count) break;
+    rest = rest.subarray(count);
+  }
+  return rest;
+}
+
+export function writeAll(path: string, descriptor: number, content: Uint8Array | string): void {
+  let rest = typeof content === 'string' ? Buffer.from(content) : content;
+  poll(path, 'reads', startWait(), () => {
+    rest = writeSome(descriptor, rest);
+    return rest.length === 0 || undefined;
+  });
+}
+
+/** Yields a pipe's content to its end. Each piece is valid until the next is taken. */
+export function* readPipe(path: string, isNamed: boolean): Generator<Uint8Array> {
+  // Opened non-blocking, a named FIFO that has no writer yet reads as empty. With no timeout, `open` may wait for one.
+  const mayBlock = millisecondsLeft() === Number.POSITIVE_INFINITY;
+  const descriptor = fs.openSync(path, fs.constants.O_RDONLY | (mayBlock ? 0 : (fs.constants.O_NONBLOCK ?? 0)));
+  const scratch = new Uint8Array(2 ** 20);
+  const isOver = startWait();
+  let hasHadWriter = mayBlock || !isNamed;
+  try {
+    for (;;) {
+      const count = poll(path, 'writes', isOver, () => {
+        const read = unless('EAGAIN', () => fs.readSync(descriptor, scratch));
+        hasHadWriter ||= read !== 0;
+        return hasHadWriter ? read : undefined;
+      });
+      if (count === 0) return;
+      yield scratch.subarray(0, count);
+    }
+  } finally {
+    fs.closeSync(descriptor);
+  }
+}

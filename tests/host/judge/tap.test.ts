@@ -1,0 +1,207 @@
+import fc from 'fast-check';
+import { expect, test } from 'vitest';
+import { TypedText } from '../../../host/judge/console/echo.js';
+import { type Stream, Transcript } from '../../../host/judge/console/transcript.js';
+import { ConsoleTests } from '../../../host/judge/tap/console-tests.js';
+
+function parsePieces(pieces: [Stream, string | Uint8Array][], chunkSize = Number.MAX_SAFE_INTEGER, keys = '') {
+  const transcript = new Transcript();
+  const typed = new TypedText();
+  typed.add(Buffer.from(keys));
+  const tests = new ConsoleTests(transcript, typed);
+  let count = 0;
+  for (const [stream, piece] of pieces) {
+    for (const byte of Buffer.from(piece)) {
+      transcript.push(byte, stream);
+      if (++count % chunkSize === 0) tests.advance();
+    }
+  }
+  return tests.end();
+}
+
+const parse = (text: string, chunkSize?: number) => parsePieces([['program', text]], chunkSize);
+const fails = (subtests: { status: string }[]) => subtests.some(({ status }) => status === 'fail');
+
+const summary = (text: string) => parse(text).map(({ name, status }) => `${status} ${name}`);
+
+const KUNIT = [
+  'KTAP version 1',
+  '1..2',
+  '    KTAP version 1',
+  '    # Subtest: list',
+  '    1..3',
+  '    ok 1 adds',
+  '    # removes: EXPECTATION FAILED at lib/list-test.c:7',
+  '    not ok 2 removes',
+  '        KTAP version 1',
+  '        # Subtest: sorts',
+  '        ok 1 größe=0',
+  '        ok 2 größe=1 # SKIP too slow',
+  '    ok 3 sorts',
+  '# list: pass:2 fail:1 skip:0 total:3',
+  'not ok 1 list',
+  'ok 2 - alone',
+]
+  .map((line) => `[    1.234567] ${line}\r\n`)
+  .join('');
+
+test('KUnit output behind timestamps becomes nested subtests', () => {
+  expect(parse(KUNIT)).toEqual([
+    { name: 'list > adds', status: 'pass', message: '' },
+    { name: 'list > removes', status: 'fail', message: expect.stringContaining('EXPECTATION FAILED') },
+    { name: 'list > sorts > größe=0', status: 'pass', message: '' },
+    { name: 'list > sorts > größe=1', status: 'skip', message: 'too slow' },
+    { name: 'alone', status: 'pass', message: '' },
+  ]);
+});
+
+test('the size of chunks makes no difference', () => {
+  const property = fc.property(fc.integer({ min: 1, max: 90 }), (size) => {
+    expect(parse(KUNIT, size)).toEqual(parse(KUNIT));
+  });
+  fc.assert(property, { seed: 1 });
+});
+
+test('kselftest nests behind "# ", and an inner failure counts under a passing parent', () => {
+  const log = `TAP version 13
+1..3
+# selftests: x86: a
+# TAP version 13
+# 1..2
+# ok 1 first
+# not ok 2 second
+ok 1 selftests: x86: a
+# TAP version 13
+# 1..9
+ok 2 selftests: x86: b # SKIP
+not ok 3 selftests: x86: c # exit=1`;
+  expect(summary(log)).toEqual([
+    'pass selftests: x86: a > first',
+    'fail selftests: x86: a > second',
+    'skip selftests: x86: b',
+    'fail selftests: x86: c',
+  ]);
+});
+
+test.each([
+  ['a parent that fails after its subtests passed', '  ok 1 a\nnot ok 1 p', ['pass p > a', 'fail p']],
+  ['a stream that stops short', '1..2\nok 1 a', ['pass a', 'fail plan']],
+  ['a short stream before another', '1..2\nok 1 a\nKTAP version 1\n1..1\nok 1 b', ['pass a', 'fail plan', 'pass b']],
+  ['a failure whose parent never ends', '  not ok 1 a', ['fail a']],
+  ['a bail-out', 'Bail out! no memory', ['fail bail out']],
+  ['known failures', 'not ok 1 a # TODO\nok 2 b # XFAIL', ['skip a', 'pass b']],
+  ['a result with no name, in colour', '\x1b[31mnot ok 4\x1b[0m', ['fail test 4']],
+  ['a plan that comes last', 'ok 1 a\n1..1', ['pass a']],
+])('%s', (_, log, expected) => {
+  expect(summary(`KTAP version 1\n${log}`)).toEqual(expected);
+});
+
+test.each([
+  ["bash's bracketed paste", '\x1b[?2004l\rTAP version 13\n1..1\nnot ok 1 x\n'],
+  ['no number', 'TAP version 13\nok 1 x\nnot ok - y\n'],
+  ['no number and no name', 'TAP version 13\nnot ok\n'],
+  ['no version line', '1..1\nnot ok 1 x\n'],
+  ['no version line and no plan', 'not ok 1 x\n'],
+  ['no version line, and a plan that is not met', '1..2\nok 1 x\n'],
+  ['a prompt in front', '/ # not ok 1 x\n'],
+  ['a prompt in front, and no number', 'TAP version 13\n1..1\nok 1\nroot@box:~# not ok x\n'],
+  ['a progress bar in front', '50%\rnot ok 1 x\n'],
+  ['output with no newline in front', 'TAP version 13\n1..1\nok 1 xnot ok 2 y\n'],
+  ['a very long line in front', `${'x'.repeat(4797)}not ok 1 x\n`],
+  ['a prefix of its own, and a plan that is not met', 'unit: TAP version 13\nunit: 1..2\nunit: ok 1\n'],
+  ['tabs', 'TAP version 13\nnot ok\t1\tx\n'],
+  ['a result twice in place of another', 'TAP version 13\n1..2\nok 1 x\nok 1 x\n'],
+  ['nothing after the version line', 'TAP version 13\nSegmentation fault\n'],
+  ['a bail-out behind a prefix', 'test: Bail out! no disk\n'],
+  ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
+])('a failure with %s fails', (_, text) => {
+  expect(fails(parse(text))).toBe(true);
+});
+
+test.each([
+  'ok\nok 1 chatter\n',
+  'the link is not ok, retrying\nnot okay\n',
+  'TAP version 13\n1..2\nok - handles not ok lines\nok\n',
+  'TAP version 13\n1..1\nprefix> not ok 7 later # TODO\nok 1\n',
+  'TAP version 13\n1..0 # SKIP nothing to do\n',
+])('%j does not fail', (text) => {
+  expect(fails(parse(text))).toBe(false);
+});
+
+test('KTAP from printk counts after a prompt with no newline', () => {
+  const subtests = parsePieces([
+    ['program', '/ # '],
+    ['kernel', KUNIT],
+  ]);
+  expect(subtests).toEqual(parse(KUNIT));
+});
+
+test("the echo of a typed command and the kernel's command line are no failure, and the command's output is", () => {
+  const keys = "./test || echo 'not ok 1 x'\n";
+  const shown: [Stream, string][] = [
+    ['kernel', '[    0.000000] Command line: say="not ok 1"\n'],
+    ['program', `/ # ${keys}`],
+  ];
+  expect(fails(parsePieces(shown, 1, keys))).toBe(false);
+  expect(fails(parsePieces([...shown, ['program', '/ # not ok 1 x\n']], 1, keys))).toBe(true);
+});
+
+test('the results are the same whatever is woven into them', () => {
+  const RESULTS = { pass: 'ok', fail: 'not ok', skip: 'ok' };
+  const CODES = ['\x1b[?2004l\r', '\x1b[1;31m', '\x1b[0m', '\x1b]0;title\x07', '\x1b[K', '\x1b(B', '\r', '\0', '\x07'];
+  const PRINTKS = ['[    1.500000] eth0: link up\r\n', 'né\r\n', '[    2.000000][  T12] \x1b[1mloud\r\n'];
+  const PREFIXES = [
+    '',
+    '# ',
+    '    ',
+    '[   12.345678] ',
+    '<6>[    1.000000][    T1] ',
+    'test.sh[42]: ',
+    'unit: ',
+    '2026-01-01T00:00:00Z ',
+  ];
+  const insertions = (choices: string[]) =>
+    fc.array(fc.tuple(fc.nat(), fc.constantFrom(...choices)), { maxLength: 12 });
+  const scenario = fc.record({
+    statuses: fc.array(fc.constantFrom('pass', 'pass', 'pass', 'skip', 'fail'), { minLength: 1, maxLength: 5 }),
+    missing: fc.constantFrom(0, 0, 0, 1),
+    isNumbered: fc.boolean(),
+    prefix: fc.constantFrom(...PREFIXES),
+    prompt: fc.constantFrom('', '/ # ', 'root@box:~# ', '$ '),
+    newline: fc.constantFrom('\n', '\r\n'),
+    codes: insertions(CODES),
+    printks: insertions(PRINTKS),
+    hasKunit: fc.boolean(),
+    chunkSize: fc.integer({ min: 1, max: 200 }),
+  });
+  const property = fc.property(scenario, (given) => {
+    const { statuses, missing, isNumbered, prefix, prompt, newline, codes, printks, hasKunit, chunkSize } = given;
+    const results = statuses.map(
+      (status, index) =>
+        `${RESULTS[status]} ${isNumbered ? index + 1 : '-'} größe${index}${status === 'skip' ? ' # SKIP' : ''}`,
+    );
+    const lines = ['TAP version 13', `1..${statuses.length + missing}`, ...results];
+    const characters = [...(prompt + lines.map((line) => prefix + line + newline).join(''))];
+    for (const [at, code] of codes) characters[at % characters.length] = code + characters[at % characters.length];
+    // A printk can land between any two bytes, even inside a character or an escape sequence.
+    const pieces = Array.from(Buffer.from(characters.join('')), (byte): [Stream, Uint8Array | string] => [
+      'program',
+      Uint8Array.of(byte),
+    ]);
+    const kunit = hasKunit ? [[codes[0]?.[0] ?? 0, 'KTAP version 1\r\n1..1\r\nok 1 kunit\r\n'] as const] : [];
+    for (const [at, text] of [...printks, ...kunit]) pieces.splice(at % pieces.length, 0, ['kernel', text]);
+
+    expect(parsePieces(pieces, chunkSize).map(({ status, name }) => `${status} ${name}`)).toEqual([
+      ...kunit.map(() => 'pass kunit'),
+      ...statuses.map((status, index) => `${status} größe${index}`),
+      ...(missing ? ['fail plan'] : []),
+    ]);
+  });
+  fc.assert(property, { seed: 1, numRuns: 1000 });
+});
+
+test('an endless stream of results is cut off, and fails', () => {
+  const subtests = parse(`KTAP version 1\n${'ok 1 a\n'.repeat(150_000)}`, 65_536);
+  expect(subtests.length).toBeLessThan(100_010);
+  expect(subtests.at(-1)?.status).toBe('fail');
+});
