@@ -35,29 +35,37 @@ function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
   return v128.bitselect(added, differences(shape, v128.andnot(a, odd), v128.andnot(b, odd)), odd);
 }
 
-/** The products, and then each round of sums, can fault on their own. */
-export function dotProductOf(shape: Shape, left: v128, right: v128, control: u32): v128 {
-  const isSingle = shape.sourceSize === Format.Single;
-  const inputs = isSingle ? laneMask<u32>(control >> 4) : laneMask<u64>(control >> 4);
-  const a = v128.and(left, inputs);
-  const b = v128.and(right, inputs);
-  let terms = mapLanes(shape, (format, x, y) => lane.multiply(format, x, y), a, b);
-  reportExceptions();
-  if (isSingle) {
-    terms = sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
-    reportExceptions();
-    terms = sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
-  } else terms = sums(shape, lowQwords(terms, terms), highQwords(terms, terms));
-  reportExceptions();
-  return v128.and(terms, isSingle ? laneMask<u32>(control) : laneMask<u64>(control));
+/** The lanes that the low bits of `bits` select. */
+export function selectedLanes(shape: Shape, bits: u32): v128 {
+  return shape.sourceSize === Format.Single ? laneMask<u32>(bits) : laneMask<u64>(bits);
 }
 
-export function dotProduct(instruction: Instruction): void {
+/** The first step of a dot product. */
+export function selectedProducts(shape: Shape, a: v128, b: v128, control: u32): v128 {
+  const inputs = selectedLanes(shape, control >> 4);
+  return mapLanes(shape, (format, x, y) => lane.multiply(format, x, y), v128.and(a, inputs), v128.and(b, inputs));
+}
+
+/** A later step: adds neighbouring terms, and repeats the sums to fill the vector. */
+export function addNeighbours(shape: Shape, terms: v128): v128 {
+  if (shape.sourceSize === Format.Single) return sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
+  return sums(shape, lowQwords(terms, terms), highQwords(terms, terms));
+}
+
+/** The products, and then each round of sums, can fault on their own. */
+function dotProduct(instruction: Instruction): void {
   requireVectorUnit(instruction);
   const shape = changetype<Shape>(instruction.row.variant);
+  const control = u32(instruction.immediate);
   const b = readLanes(instruction, 1);
   beginSse(cpu.mxcsr);
-  writeDestination(instruction, dotProductOf(shape, readLanes(instruction, 0), b, u32(instruction.immediate)));
+  let terms = selectedProducts(shape, readLanes(instruction, 0), b, control);
+  reportExceptions();
+  for (let count = shape.lanes; count > 1; count >>= 1) {
+    terms = addNeighbours(shape, terms);
+    reportExceptions();
+  }
+  writeDestination(instruction, v128.and(terms, selectedLanes(shape, control)));
 }
 
 function sse3Row(encoding: string, form: string, operation: Operation): void {

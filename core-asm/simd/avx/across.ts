@@ -1,11 +1,15 @@
-// The AVX instructions whose result depends on both halves of a source, and those that clear the registers.
+// The AVX instructions in which the two halves of an operand affect each other, and those that clear the registers.
 
 import { Instruction } from '../../decode/instruction';
 import { row } from '../../decode/row';
+import { beginSse } from '../../float/environment';
 import { write } from '../../integer/operands';
 import { CF, ZF } from '../../state/bits';
 import { cpu, XMM_REGISTERS, YMM_UPPER_HALVES } from '../../state/cpu';
 import { setStatusFlags } from '../../state/flags';
+import { addNeighbours, selectedLanes, selectedProducts } from '../horizontal';
+import { PACKED_DOUBLES, PACKED_SINGLES, Shape } from '../lanewise';
+import { reportExceptions } from '../mxcsr';
 import { requireVectorUnit } from '../operands';
 import { selectDwords, shuffleDoubles } from '../operations/shuffle';
 import { beginAvx, isWide, readHalf, writeHalves } from './operands';
@@ -85,6 +89,26 @@ export function testHalves(instruction: Instruction): void {
   setStatusFlags(flags);
 }
 
+/** Each half has its own dot product, but an exception in one step of either stops both. */
+function dotProducts(instruction: Instruction): void {
+  beginAvx(instruction);
+  const shape = changetype<Shape>(instruction.row.variant);
+  const control = u32(instruction.immediate);
+  beginSse(cpu.mxcsr);
+  let low = selectedProducts(shape, readHalf(instruction, 1, 0), readHalf(instruction, 2, 0), control);
+  let high = i64x2.splat(0);
+  if (isWide(instruction.row))
+    high = selectedProducts(shape, readHalf(instruction, 1, 1), readHalf(instruction, 2, 1), control);
+  reportExceptions();
+  for (let count = shape.lanes; count > 1; count >>= 1) {
+    low = addNeighbours(shape, low);
+    high = addNeighbours(shape, high);
+    reportExceptions();
+  }
+  const outputs = selectedLanes(shape, control);
+  writeHalves(instruction, v128.and(low, outputs), v128.and(high, outputs));
+}
+
 /** VZEROUPPER and VZEROALL. Outside 64-bit mode they leave registers 8 to 15 alone. */
 export function clearRegisters(instruction: Instruction): void {
   requireVectorUnit(instruction);
@@ -112,6 +136,9 @@ export function addAcrossRows(): void {
   row('VEX.256 66 0F D7', 'vpmovmskb Gd,Uqq', collectSigns, 'avx2', 1);
   row('VEX.256 NP 0F 50', 'vmovmskps Gd,Uqq', collectSigns, 'avx', 4);
   row('VEX.256 66 0F 50', 'vmovmskpd Gd,Uqq', collectSigns, 'avx', 8);
+  row('VEX.128 66 0F 3A 40', 'vdpps Vps,Hps,Wps,Ib', dotProducts, 'avx', changetype<u32>(PACKED_SINGLES));
+  row('VEX.256 66 0F 3A 40', 'vdpps Vqq,Hqq,Wqq,Ib', dotProducts, 'avx', changetype<u32>(PACKED_SINGLES));
+  row('VEX.128 66 0F 3A 41', 'vdppd Vpd,Hpd,Wpd,Ib', dotProducts, 'avx', changetype<u32>(PACKED_DOUBLES));
   testRows(' 66 0F 38 17', 'vptest', 0);
   testRows('.W0 66 0F 38 0E', 'vtestps', 4);
   testRows('.W0 66 0F 38 0F', 'vtestpd', 8);

@@ -4,15 +4,14 @@
 import { Instruction } from '../../decode/instruction';
 import { OperandCode, Source } from '../../decode/operand-code';
 import { addRow, Row } from '../../decode/row';
-import { beginSse } from '../../float/environment';
+import { beginSse, raised } from '../../float/environment';
 import { cpu } from '../../state/cpu';
 import { applyControlled } from '../apply';
-import { dotProduct, dotProductOf } from '../horizontal';
-import { applyLanewise, Lanewise, mapLanes, Shape } from '../lanewise';
+import { applyLanewise, Lanewise, mapLanes } from '../lanewise';
 import { move, moveUnaligned } from '../move';
 import { reportExceptions } from '../mxcsr';
 import { bytesFrom, lowQwords } from '../operations/shuffle';
-import { beginAvx, isWide, readHalf, writeHalves } from './operands';
+import { beginAvx, isWide, probeDestination, readHalf, writeHalves } from './operands';
 
 /** What the upper half takes as its second source. */
 export const enum Upper {
@@ -60,7 +59,6 @@ function compute(operation: Row, a: v128, b: v128, immediate: u32): v128 {
   const routine = operation.routine;
   if (routine === move.index || routine === moveUnaligned.index) return b;
   if (routine === applyControlled.index) return call_indirect<v128>(operation.variant, a, b, immediate);
-  if (routine === dotProduct.index) return dotProductOf(changetype<Shape>(operation.variant), a, b, immediate);
   if (routine !== applyLanewise.index) return call_indirect<v128>(operation.variant, a, b);
   const lanewise = changetype<Lanewise>(operation.variant);
   return mapLanes(lanewise.shape, lanewise.operation, a, b, immediate);
@@ -80,6 +78,8 @@ export function applyToHalves(instruction: Instruction): void {
   beginSse(cpu.mxcsr);
   const low = computeHalf(instruction, 0);
   const high = isWide(instruction.row) ? computeHalf(instruction, 1) : i64x2.splat(0);
+  // A fault in the store of VCVTPS2PH comes before its floating-point exceptions.
+  if (raised) probeDestination(instruction);
   reportExceptions();
   writeHalves(instruction, joinsHalves(instruction.row) ? lowQwords(low, high) : low, high, aligned);
 }

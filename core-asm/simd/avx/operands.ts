@@ -3,7 +3,7 @@
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Row, Trait } from '../../decode/row';
 import { effectiveAddress, read, write } from '../../integer/operands';
-import { readBytes, requireAligned, writeBytes } from '../../memory/access';
+import { checkAlignment, linearAddress, probeWrite, readBytes, requireAligned, writeBytes } from '../../memory/access';
 import { UPPER_HALF, xmmAddress } from '../../state/cpu';
 import { requireVectorUnit } from '../operands';
 
@@ -45,7 +45,16 @@ export function readHalf(instruction: Instruction, position: u32, half: u32): v1
   return operand.isMemory ? v128.load(MEMORY + half * 16) : i64x2(read(instruction, position), 0);
 }
 
-export function writeYmm(register: u32, low: v128, high: v128): void {
+/** Raises any fault that writing the destination would. */
+export function probeDestination(instruction: Instruction): void {
+  if (!instruction.operand(0).isMemory) return;
+  const offset = effectiveAddress(instruction);
+  const size: u32 = instruction.size;
+  if (size <= 8) checkAlignment(linearAddress(instruction.segment, offset, size, true), size);
+  probeWrite(instruction.segment, offset, size);
+}
+
+function writeYmm(register: u32, low: v128, high: v128): void {
   v128.store(halfAddress(register, 0), low);
   v128.store(halfAddress(register, 1), high);
 }

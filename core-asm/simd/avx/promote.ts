@@ -14,13 +14,13 @@ const WITHOUT_FIRST_SOURCE =
   ' movq movddup movsldup movshdup pshufd pshuflw pshufhw pabsb pabsw pabsd phminposuw aesimc aeskeygenassist' +
   ' sqrtps sqrtpd rsqrtps rcpps roundps roundpd cvtps2pd cvtpd2ps cvtdq2ps cvtdq2pd cvtps2dq cvttps2dq cvtpd2dq cvttpd2dq ';
 const ONLY_128 =
-  ' movd movq movlps movlpd movhps movhpd movhlps movlhps insertps extractps dppd phminposuw pclmulqdq' +
+  ' movd movq movlps movlpd movhps movhpd movhlps movlhps insertps extractps phminposuw pclmulqdq' +
   ' pinsrb pinsrw pinsrd pinsrq pextrb pextrw pextrd pextrq pmovmskb movmskps movmskpd ';
 /** These write only flags, a general register or memory, so the SSE routine serves as it is. */
 const SAME_ROUTINE =
   ' comiss comisd ucomiss ucomisd pcmpestri pcmpestrm pcmpistri pcmpistrm maskmovdqu ldmxcsr stmxcsr ';
 /** These have other opcodes or other routines under AVX, or no AVX form. */
-const NOT_PROMOTED = ' pblendvb blendvps blendvpd ptest ';
+const NOT_PROMOTED = ' pblendvb blendvps blendvpd ptest dpps dppd ';
 const SHIFTS = ' psllw pslld psllq psrlw psrld psrlq psraw psrad ';
 const WIDENING = ' cvtps2pd cvtdq2pd ';
 const NARROWING = ' cvtpd2ps cvtpd2dq cvttpd2dq ';
