@@ -1,13 +1,13 @@
 // The core's exports. host/machine/core/core.ts describes what they mean.
 
 import { rows } from './decode/row';
-import { buildTable, missing } from './decode/table';
 import { emptyArena } from './engine/arena';
 import { flushCodeCache } from './engine/cache';
 import { openRegion, regionInSlot } from './engine/region';
 import { resumeAfterFault, runCpu, shortenDeadline } from './engine/run-loop';
 import { resetAllCpus } from './engine/smp/signals';
 import { addWaitRows } from './engine/smp/wait';
+import { buildTable, missing } from './instruction-set';
 import { peekPhysical } from './memory/paging';
 import { disableAllFastPaths, flushTlb } from './memory/tlb';
 import { insertHostTrap, hostTrapAddress as lastHostTrap, removeHostTraps } from './memory/traps';
@@ -17,6 +17,7 @@ import { cpu, segment } from './state/cpu';
 import { FEATURE_NAME } from './state/features';
 import { fields, nameFields } from './state/fields';
 import { readFlags, setStatusFlags } from './state/flags';
+import { HEAP_END } from './state/layout';
 import { describeSegment, updateMode } from './state/mode';
 import { counted, STATISTIC_NAMES } from './state/statistics';
 import { instructionCount, leaveEngine, now, setBudget, stall } from './state/time';
@@ -41,6 +42,7 @@ export function configure(translateAfter: u32, seed: u64): void {
   if (translateAfter) enableTranslator(translateAfter);
   cpu.randomState = seed;
   resetAllCpus();
+  assert(heap.alloc(0) <= HEAP_END, "AssemblyScript's heap runs into the TLB");
 }
 
 /** Says that the memory is shared, and returns where its bump allocators are. */

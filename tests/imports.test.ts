@@ -73,6 +73,27 @@ test('imports point one way through the groups of host/', () => {
   expect(show(inside.filter(({ file, target }) => rank(target) > rank(file)))).toEqual([]);
 });
 
+/** From the lowest to the highest. A part may import those before it. */
+const CORE_PARTS =
+  'host state float memory decode integer x87 simd system engine translate instruction-set index'.split(' ');
+
+/** The imports that point upwards, because the problem itself is circular. */
+const INHERENT_CIRCLES = [
+  // Self-modifying code. Decoding reads memory, and a write has to discard decoded code before it takes effect.
+  /^core-asm\/memory\/physical.ts imports core-asm\/engine\/code-pages$/,
+  // Tiered execution. Translated code is made from the engine's blocks and exits to it, and the engine reports what is hot.
+  /^core-asm\/engine\/.* imports core-asm\/translate\/(re)?translat(e|or)$/,
+];
+
+test('imports point one way through the parts of core-asm/', () => {
+  const rank = (path: string) => CORE_PARTS.indexOf(path.split('/')[1].replace(/\.ts$/, ''));
+  const imports = importsUnder('core-asm');
+  expect(imports.flatMap(({ file, target }) => [file, target]).filter((path) => rank(path) < 0)).toEqual([]);
+  const upwards = show(imports.filter(({ file, target }) => rank(target) > rank(file)));
+  expect(upwards.filter((line) => !INHERENT_CIRCLES.some((circle) => circle.test(line)))).toEqual([]);
+  expect(INHERENT_CIRCLES.filter((circle) => !upwards.some((line) => circle.test(line)))).toEqual([]);
+});
+
 test('the machine for browsers loads nothing of Node', () => {
   const imports = loadedBy('host/frontends/web/index.ts', () => true);
   expect(imports.map(({ target }) => target)).toContain('host/machine/machine.ts');

@@ -4,12 +4,12 @@
 // no lookup, and the host CPU predicts it. Anything that needs the run loop unwinds all of these calls. The pending
 // returns are then looked up like any other jump.
 
-import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { CS } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { Mode } from '../state/mode';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
+import { tagOf, tlbEntry } from '../state/tlb-entry';
 import { noteFailedCheck, noteIndirectJump, noteJump } from '../translate/retranslate';
 import { noteRun } from '../translate/translator';
 import { completeExit, Exit, ExitKind, Outcome } from './exit';

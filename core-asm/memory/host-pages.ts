@@ -20,12 +20,10 @@ export const enum PageUse {
   Written = WrittenEver | WrittenRecently | Dirty,
   /** A TLB entry may have its fast path enabled for writes to it. */
   FastWrites = 8,
-  /** A TLB entry may have its fast path enabled for fetches from it. */
-  Fetched = 16,
   /** It holds decoded code. */
-  Code = 32,
+  Code = 16,
   /** It is on the free list. */
-  Spare = 64,
+  Spare = 32,
 }
 
 /** A guest page's word in `HOST_PAGE_TABLE` is the address of its host page, or else one of these. */

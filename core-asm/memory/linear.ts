@@ -3,9 +3,9 @@
 import { cpu } from '../state/cpu';
 import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { inLongMode } from '../state/mode';
+import { firstTlbTable, TlbKind, tagOf, tlbEntry, tlbTable } from '../state/tlb-entry';
 import { loadSized, readPhysical, storeSized, writePhysical } from './physical';
 import { translate } from './tlb';
-import { firstTlbTable, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
 import { Access, watchAccess } from './traps';
 
 const VALUE: usize = memory.data(16, 8);

@@ -19,9 +19,9 @@ import { cpu } from '../state/cpu';
 import { hasGigabytePages, hasPse36 } from '../state/features';
 import { PAGE_MASK } from '../state/layout';
 import { inLongMode } from '../state/mode';
+import { PageBit, TlbKind } from '../state/tlb-entry';
 import { applyA20, hostAddress, loadSized, noteWrite } from './physical';
 import { isReadWrite } from './regions';
-import { PageBit, TlbKind } from './tlb-entry';
 
 const PRESENT: u64 = 1 << 0;
 const WRITABLE: u64 = 1 << 1;

@@ -5,8 +5,8 @@
 
 import { cpu } from '../state/cpu';
 import { TRANSLATOR_OUTPUT } from '../state/layout';
+import { TLB_KINDS, TlbEntry, tlbTable } from '../state/tlb-entry';
 import { FILL_LIST_CAPACITY, flushTlb, globalFills, LARGE_PAGE_MARKS, LARGE_PAGE_MARKS_SIZE, localFills } from './tlb';
-import { TLB_KINDS, TlbEntry, tlbTable } from './tlb-entry';
 
 @unmanaged
 class Record {

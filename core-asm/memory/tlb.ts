@@ -11,10 +11,10 @@ import { post, raise, Vector } from '../state/fault';
 import { DATA_ENTRIES, PAGE_MASK, PAGE_SIZE, TLB_FILL_LISTS } from '../state/layout';
 import { count, Statistic } from '../state/statistics';
 import { leaveEngine } from '../state/time';
+import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from '../state/tlb-entry';
 import { PageUse, pageUse, setPageUse, wordOf } from './host-pages';
 import { pageOf, walk, walkPages } from './paging';
 import { admitFastWrites, hostAddress } from './physical';
-import { PageBit, TLB_KINDS, TlbEntry, TlbKind, tagOf, tlbEntry, tlbTable } from './tlb-entry';
 import { Access, isPageTrapped } from './traps';
 
 export const FILL_LIST_CAPACITY: u32 = 0x1_0000;
@@ -133,7 +133,7 @@ function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
 }
 
 /** Sends the next data accesses to a host page down the slow path. Returns false if that would need a search. */
-export function disableFastPathsTo(hostPage: usize): bool {
+function disableFastPathsTo(hostPage: usize): bool {
   const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
   if (known > SEVERAL && leadsTo(changetype<TlbEntry>(known), hostPage)) disableFastPath(changetype<TlbEntry>(known));
   return known !== SEVERAL;
@@ -192,10 +192,7 @@ function enableFastPath(entry: TlbEntry, kind: TlbKind, write: bool): void {
   if (!host || isPageTrapped(page, isFetch ? Access.Execute : Access.Read | Access.Write)) return;
   entry.addend = u32(host) - u32(page);
   entry.readTag = tagOf(page);
-  if (isFetch) {
-    setPageUse(host, pageUse(host) | PageUse.Fetched);
-    return;
-  }
+  if (isFetch) return;
   noteDataEntry(entry, host);
   if (entry.page & PageBit.Writable && admitFastWrites(physical, host, write)) entry.writeTag = tagOf(page);
 }

@@ -1,6 +1,5 @@
 // State that is derived from the segment, control and flags registers, and cached for the engines.
 
-import { firstTlbTable, TlbKind } from '../memory/tlb-entry';
 import {
   AC,
   CR0_AM,
@@ -29,6 +28,7 @@ import {
 import { cpu, Segment, segment } from './cpu';
 import { protectionFault } from './fault';
 import { leaveEngine } from './time';
+import { firstTlbTable, TlbKind } from './tlb-entry';
 
 /** Bits of `Cpu.mode`: everything that decoded and translated code may assume. `Block.mode` has room for 16. */
 export const enum Mode {

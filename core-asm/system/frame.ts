@@ -3,10 +3,10 @@
 
 import { checkAlignment, segmentAllows } from '../memory/access';
 import { readSystem, writeLinear } from '../memory/linear';
-import { TlbKind, tlbTable } from '../memory/tlb-entry';
 import { isCanonical, RSP, SEG_BIG, SS, TR } from '../state/bits';
 import { cpu, register, Segment, segment, setRegister } from '../state/cpu';
 import { Vector } from '../state/fault';
+import { TlbKind, tlbTable } from '../state/tlb-entry';
 import { SYSTEM_32, selectorFault, setFromDescriptor, setSegment } from './descriptors';
 import { fetchStackSegment } from './segments';
 

@@ -7,10 +7,10 @@ import { Exit } from '../engine/exit';
 import { linearRip } from '../engine/fetch';
 import { discardRegion, openRegion, pendingRegions, Region, setPending } from '../engine/region';
 import { Targets } from '../engine/targets';
-import { tagOf, tlbEntry } from '../memory/tlb-entry';
 import { cpu } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 import { counted, Statistic } from '../state/statistics';
+import { tagOf, tlbEntry } from '../state/tlb-entry';
 import { threshold, translateRegion } from './translator';
 import { beginModule, endModule, endModuleInBackground } from './wasm/module';
 

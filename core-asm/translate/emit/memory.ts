@@ -5,13 +5,13 @@
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { move } from '../../integer/move';
-import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../memory/tlb-entry';
 import { Access } from '../../memory/traps';
 import { DS, ES, FS, SS } from '../../state/bits';
 import { Cpu, Segment, segment } from '../../state/cpu';
 import { cpuCount } from '../../state/cpus';
 import { PAGE_MASK } from '../../state/layout';
 import { dataTlbFor, Mode } from '../../state/mode';
+import { TLB_INDEX_MASK, TLB_INDEX_SHIFT, TlbEntry } from '../../state/tlb-entry';
 import { Effect } from '../plan/liveness';
 import { isRegion64, isRegionFlat, regionMode } from '../plan/pages';
 import { LOST, movement, registersOf, widen } from '../plan/reach';

@@ -2,10 +2,10 @@
 
 import { Instruction } from '../../decode/instruction';
 import { Carry, ExitKind } from '../../engine/exit';
-import { TlbEntry } from '../../memory/tlb-entry';
 import { PAGE_MASK } from '../../state/layout';
 import { fetchTlbFor } from '../../state/mode';
 import { isInterruptPoint } from '../../state/time';
+import { TlbEntry } from '../../state/tlb-entry';
 import { effectAt } from '../plan/liveness';
 import { Ending, endingOf, MAX_NODES, Node } from '../plan/node';
 import { outermostEntered } from '../plan/order';

@@ -1,7 +1,7 @@
 // A batch of regions as one Wasm module. It imports no table, as V8 before Node 24 would copy that for each module.
 
 import { compile, compileInBackground } from '../../host';
-import { TRANSLATOR_OUTPUT } from '../../state/layout';
+import { TRANSLATOR_OUTPUT, TRANSLATOR_OUTPUT_END } from '../../state/layout';
 import { count, Statistic } from '../../state/statistics';
 import { zeroVector } from '../simd/code';
 import { Buffer } from './buffer';
@@ -91,6 +91,7 @@ export function beginModule(): void {
   exportSection.open(TRANSLATOR_OUTPUT + SPACE * 3);
   localUses.open(TRANSLATOR_OUTPUT + SPACE * 4);
   output.open(TRANSLATOR_OUTPUT + SPACE * 6);
+  assert(output.start + SPACE * 4 <= TRANSLATOR_OUTPUT_END, 'the module has no room for the sections before it');
   functions = 0;
 }
 

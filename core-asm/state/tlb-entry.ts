@@ -1,7 +1,7 @@
 // The software TLB's layout, which translated code reads inline.
 
-import { cpu } from '../state/cpu';
-import { PAGE_MASK, TLB_TABLES } from '../state/layout';
+import { cpu } from './cpu';
+import { PAGE_MASK, TLB_FILL_LISTS, TLB_TABLES } from './layout';
 
 /** Each kind of access has its own table, so a change of privilege flushes nothing. */
 export const enum TlbKind {
@@ -41,6 +41,7 @@ export const TLB_INDEX_SHIFT: u32 = 7;
 export const TLB_INDEX_MASK: u32 = (TLB_ENTRIES - 1) << 5;
 
 const TLB_TABLE_SIZE: u32 = TLB_ENTRIES << 5;
+assert(offsetof<TlbEntry>() === 1 << 5 && TLB_TABLES + TLB_KINDS * TLB_TABLE_SIZE <= TLB_FILL_LISTS);
 
 /** A table of CPU 0. The same table of another CPU lies that CPU's `areaOffset` further on. */
 // @inline
