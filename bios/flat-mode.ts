@@ -51,12 +51,15 @@ export function identityMapSize(gibibytes: number): number {
   return (2 + gibibytes) * PAGE;
 }
 
-/** Page tables that are to lie at `address`. */
-export function identityMap(address: number, gibibytes: number): Uint8Array {
+/** Page tables that are to lie at `address`. They map `gibibytes` with 2 MiB pages, and on to `end` with 1 GiB pages. */
+export function identityMap(address: number, gibibytes: number, end = 0): Uint8Array {
   const entries = new BigUint64Array(identityMapSize(gibibytes) / 8);
   const pointTo = (table: number): bigint => BigInt(address + table * PAGE + PRESENT_WRITABLE);
   entries[0] = pointTo(1);
   for (let gib = 0; gib < gibibytes; gib++) entries[ENTRIES_PER_TABLE + gib] = pointTo(2 + gib);
+  for (let gib = gibibytes; gib * GIB < end; gib++) {
+    entries[ENTRIES_PER_TABLE + gib] = BigInt(gib * GIB + LARGE_PAGE + PRESENT_WRITABLE);
+  }
   for (let page = 0; page < (gibibytes * GIB) / LARGE_PAGE_SIZE; page++) {
     entries[2 * ENTRIES_PER_TABLE + page] = BigInt(page * LARGE_PAGE_SIZE + LARGE_PAGE + PRESENT_WRITABLE);
   }

@@ -13,7 +13,7 @@ export const HOOK_SIZE = 0x400;
 
 /** For kernels entered in protected or long mode. Linux leaves all below 64 KiB alone until it has its own. */
 export const BOOT_GDT = 0x1000;
-/** A PML4, a PDPT and five page directories, which map the first 5 GiB, and so all RAM, onto themselves. */
+/** A PML4, a PDPT and five page directories, which map the first 5 GiB, and any RAM above, onto themselves. */
 export const BOOT_PAGE_TABLES = 0x2000;
 export const BOOT_PARAMS = 0x9000;
 export const BOOT_STACK = 0xa000;

@@ -133,9 +133,13 @@ function processorInformation(cpus: number): Uint8Array {
   });
 }
 
+/** A memory device's size has 15 bits. This value says that the real one is in the Extended Size field. */
+const SEE_EXTENDED_SIZE = 0x7fff;
+
 function memoryInformation(ram: RamSplit): Uint8Array[] {
   const [systemMemory, dimm, randomAccess] = [3, 9, 7];
   const total = ram.low + ram.high;
+  const mebibytes = Math.floor(total / MIB);
   const array = structure(MEMORY_ARRAY, {
     location: [OTHER],
     use: [systemMemory],
@@ -150,7 +154,7 @@ function memoryInformation(ram: RamSplit): Uint8Array[] {
     errors: NO_ERROR_STRUCTURE,
     totalWidth: word(64),
     dataWidth: word(64),
-    size: word(Math.floor(total / MIB)),
+    size: word(Math.min(mebibytes, SEE_EXTENDED_SIZE)),
     formFactor: [dimm],
     set: [0],
     locator: 'DIMM 0',
@@ -163,7 +167,7 @@ function memoryInformation(ram: RamSplit): Uint8Array[] {
     assetTag: '',
     partNumber: '',
     rank: [0],
-    extendedSize: dword(0),
+    extendedSize: dword(mebibytes < SEE_EXTENDED_SIZE ? 0 : mebibytes),
     configuredSpeed: word(0),
     voltages: littleEndian(0, 6),
   });

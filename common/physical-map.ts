@@ -2,8 +2,8 @@
 import { GIB, KIB, MIB } from './numbers.js';
 
 export const MIN_MEMORY = 2 * MIB;
-/** RAM shares a 32-bit Wasm memory with the core's own tables. */
-export const MAX_MEMORY = 3.5 * GIB;
+/** The core's table of pages has room for this much: see core-asm/state/layout.ts. */
+export const MAX_MEMORY = 64 * GIB;
 
 /** RAM that does not fit below the devices' addresses continues here. */
 export const HIGH_MEMORY = 4 * GIB;

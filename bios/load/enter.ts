@@ -1,4 +1,5 @@
 /** Puts the CPU into the state that a kernel's entry point asks for. */
+import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { Processor, Segment } from '../../devices/processor.js';
 import {
   CR0,
@@ -30,7 +31,8 @@ const DATA_16 = 0x0093;
 /** Only the reserved bit is set, so IF and DF are clear. */
 const CLEAR_FLAGS = 2n;
 
-const MAPPED_GIB = 5;
+/** Low memory has room for this many page directories. RAM beyond their reach is mapped with 1 GiB pages. */
+const PAGE_DIRECTORIES = 5;
 
 /** The real-mode entry is the paragraph after the boot sector. */
 const SETUP_ENTRY_PARAGRAPHS = 0x20;
@@ -38,7 +40,10 @@ const SETUP_ENTRY_PARAGRAPHS = 0x20;
 /** Places what `enter` needs in memory for a 32-bit or 64-bit entry. */
 export function placeEntryTables(placement: Placement, bits: 32 | 64): void {
   placement.putBytes('GDT', BOOT_GDT, flatGdt(bits, LINUX_SELECTORS));
-  if (bits === 64) placement.putBytes('page tables', BOOT_PAGE_TABLES, identityMap(BOOT_PAGE_TABLES, MAPPED_GIB));
+  if (bits === 64) {
+    const tables = identityMap(BOOT_PAGE_TABLES, PAGE_DIRECTORIES, HIGH_MEMORY + placement.ram.high);
+    placement.putBytes('page tables', BOOT_PAGE_TABLES, tables);
+  }
   placement.put({ name: 'stack', start: BOOT_STACK, size: STACK_SIZE });
 }
 

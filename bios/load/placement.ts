@@ -42,7 +42,7 @@ export class Placement {
   /** Memory below `floor` is not handed out. By default, that keeps the real-mode vectors and the BIOS data. */
   constructor(
     private readonly imageName: string,
-    ram: RamSplit,
+    readonly ram: RamSplit,
     floor: number = REAL_MODE_HOOK,
   ) {
     const usable = memoryMap(ram).filter(({ type }) => type === 'usable');

@@ -19,6 +19,8 @@ export interface MachineConfig {
   /** See `CoreConfig`. */
   translateAfter?: number;
   memoryHelper?: MemoryHelper;
+  /** How many more bytes the host can spare. */
+  availableMemory?: () => number;
   compilesInBackground?: boolean;
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;

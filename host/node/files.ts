@@ -99,17 +99,18 @@ export function checkWritable(path: string): void {
 }
 
 /** Whatever happens meanwhile, the file has either its old content or all of the new. */
-export function writeAtomically(path: string, content: Uint8Array | string): void {
+export function writeAtomically(path: string, content: Uint8Array | string | Uint8Array[]): void {
+  const pieces = Array.isArray(content) ? content : [content];
   onFile(path, 'written', () => {
     const old = fs.statSync(path, { throwIfNoEntry: false });
-    if (old && (!old.isFile() || isStreamName(path))) return appendTo(path, content);
+    if (old && (!old.isFile() || isStreamName(path))) return appendTo(path, pieces);
     const target = old ? fs.realpathSync(path) : path;
     const temporary = join(
       dirname(target),
       `.${basename(target).slice(0, 50)}.${Math.random().toString(36).slice(2)}.tmp`,
     );
     try {
-      fs.writeFileSync(temporary, content, { flag: 'wx', flush: true, mode: old?.mode });
+      createDurably(temporary, pieces, old?.mode);
       fs.renameSync(temporary, target);
     } finally {
       fs.rmSync(temporary, { force: true });
@@ -117,10 +118,10 @@ export function writeAtomically(path: string, content: Uint8Array | string): voi
   });
 }
 
-function appendTo(path: string, content: Uint8Array | string): void {
+function appendTo(path: string, pieces: (Uint8Array | string)[]): void {
   const descriptor = openForWriting(path, 'append');
   try {
-    writeAll(path, descriptor, content);
+    for (const piece of pieces) writeAll(path, descriptor, piece);
   } finally {
     fs.closeSync(descriptor);
   }
@@ -129,4 +130,14 @@ function appendTo(path: string, content: Uint8Array | string): void {
 /** A name such as /dev/stdout. It may lead to a regular file that the shell has opened, which must not be replaced. */
 export function isStreamName(path: string): boolean {
   return /^\/(dev\/(std|fd\/)|proc\/)/.test(resolve(path));
+}
+
+function createDurably(path: string, pieces: (Uint8Array | string)[], mode: number | undefined): void {
+  const descriptor = fs.openSync(path, 'wx', mode);
+  try {
+    for (const piece of pieces) fs.writeFileSync(descriptor, piece);
+    fs.fsyncSync(descriptor);
+  } finally {
+    fs.closeSync(descriptor);
+  }
 }

@@ -22,9 +22,11 @@ interface ThreadData {
 function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: ThreadData): void {
   const PAGE = 4096;
   const STRIDE = 16 * PAGE;
+  // `Atomics.or` would read the page before it writes it, and so cost two page faults.
+  const touch = (words: Int32Array, at: number): number => Atomics.compareExchange(words, at / 4, 0, 0);
   // The kernel's file will be loaded here. That goes upwards and this goes downwards, so the threads meet only once.
   const firstHostPages = new Int32Array(buffer, firstHostPage);
-  for (let at = longestLead - PAGE; at >= 0; at -= PAGE) Atomics.or(firstHostPages, at / 4, 0);
+  for (let at = longestLead - PAGE; at >= 0; at -= PAGE) touch(firstHostPages, at);
   port.once('message', ({ grown, allocators }: { grown: SharedArrayBuffer; allocators: number }) => {
     const words = new Int32Array(grown);
     const signal = allocators / 4;
@@ -35,7 +37,7 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
       const from = touched[index] > next ? touched[index] : next + 2 * STRIDE - (next % PAGE);
       const to = Math.min(from + STRIDE, end, next + Math.min((end - start) / 32, longestLead));
       for (let at = from; at + PAGE <= to; at += PAGE) {
-        Atomics.or(words, at / 4, 0);
+        touch(words, at);
         touched[index] = at + PAGE;
       }
       return from + PAGE <= to;

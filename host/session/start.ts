@@ -32,6 +32,7 @@ export interface Timekeeping extends Pick<References, 'reviseEnding'> {
 export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'release'> {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
+  availableMemory?: MachineConfig['availableMemory'];
   compilesInBackground?: boolean;
   request: BootRequest;
   snapshot?: SnapshotFile;
@@ -44,7 +45,7 @@ export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOut
   recorded?: { name: string; machine: MachineDescription };
   codec(): Promise<Codec>;
   /** Stores what the run leaves behind. */
-  publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array> }): Promise<void>;
+  publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array[]> }): Promise<void>;
   /** By `performance.now()`. */
   startedAt?: number;
 }
@@ -88,12 +89,12 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   }
   const seed = BigInt(snapshot?.assembly.seed ?? settings.seed);
 
-  const { memoryHelper, compilesInBackground, publish } = materials;
+  const { memoryHelper, availableMemory, compilesInBackground, publish } = materials;
   const backends = Object.fromEntries(attachments.map(({ id, backend }) => [id, backend]));
   const config = { module, hardware, firmware, engine: settings.engine, seed, startTime, backends };
   const create = (host: MachineHost): Machine =>
-    new Machine({ ...config, memoryHelper, compilesInBackground }, host, snapshot?.state);
-  const save = async (): Promise<Uint8Array> =>
+    new Machine({ ...config, memoryHelper, availableMemory, compilesInBackground }, host, snapshot?.state);
+  const save = async (): Promise<Uint8Array[]> =>
     saveSnapshot(session, { machine: description, seed: String(seed), files: filesOf(attachments) }, codec);
   const hooks: SessionHooks = {
     auxiliaryOutput,

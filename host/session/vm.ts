@@ -12,6 +12,7 @@ import type { Result } from '../judge/result.js';
 import { searchPastEcho } from '../judge/verdict/expectations.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
+import { joinPieces } from '../machine/snapshot/container.js';
 import { type ExecResult, shellCall } from './exec.js';
 import type { Goal } from './goals.js';
 import type { Session } from './session.js';
@@ -38,7 +39,7 @@ export class GuestEndedError extends Error {
 }
 
 interface Snapshots {
-  save(): Promise<Uint8Array>;
+  save(): Promise<Uint8Array[]>;
   /** Lets go of the snapshot that the machine came from, which holds the pages that it has yet to touch. */
   close(): void;
 }
@@ -176,7 +177,7 @@ export class Vm implements AsyncDisposable {
   /** The whole machine, as the bytes of a snapshot file. The guest can go on afterwards. */
   async snapshot(): Promise<Uint8Array> {
     if (!this.#snapshots) throw stoppedError();
-    return this.#snapshots.save();
+    return joinPieces(await this.#snapshots.save());
   }
 
   /** Ends the run if it is still going, and frees the machine. */

@@ -4,13 +4,13 @@ import type { BootRequest } from '../../bios/firmware.js';
 import { planFirmware } from '../../bios/plan.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import { Machine } from '../../host/machine/machine.js';
-import { loadCoreModule } from '../../host/node/core-module.js';
+import { coreUnderTest } from '../support/core.js';
 import { DEFAULT_HARDWARE } from '../support/hardware.js';
 
 export async function powerOn(request: BootRequest) {
   const [serial, trace, warnings] = [[] as number[], [] as string[], [] as string[]];
   const config = {
-    module: loadCoreModule(),
+    module: coreUnderTest(),
     hardware: DEFAULT_HARDWARE,
     firmware: await planFirmware(request),
     engine: 'jit',

@@ -92,3 +92,11 @@ test('dmidecode reads every SMBIOS structure, and the RAM on both sides of 4 GiB
     expect(stdout).toContain(phrase);
   }
 });
+
+test.for([31, 32, 64])('dmidecode finds a memory device of %i GiB', async (gibibytes, context) => {
+  const { entryPoint, table } = buildSmbios(splitRam(gibibytes * 2 ** 30), 32, { uefi: false });
+  const dump = scratchFile('dump', Buffer.concat([entryPoint, Buffer.alloc(1), table]));
+  const { stdout } = await runProgram(requireTool(context, 'dmidecode'), ['--from-dump', dump]);
+  expect(stdout).toContain(`\tSize: ${gibibytes} GB`);
+  expect(stdout).toContain(`Range Size: ${gibibytes - 3} GB`);
+});

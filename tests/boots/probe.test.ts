@@ -125,6 +125,12 @@ describe('relocation', () => {
     expect(probe.one('entry64').rip).toBe(0x11ff00200);
     expect(probe.all('e820').at(-1)).toEqual({ start: 2 ** 32, size: 512 * MIB, type: 1 });
   });
+
+  test('and at the top of the largest RAM', async () => {
+    const probe = await runProbe(request(PROBE, { entry: '64', memory: 65536 * MIB, loadAddress: 0x103ff00000 }));
+    expect(probe.one('entry64').rip).toBe(0x103ff00200);
+    expect(probe.all('e820').at(-1)).toEqual({ start: 2 ** 32, size: 61 * 1024 * MIB, type: 1 });
+  });
 });
 
 describe('initrds', () => {

@@ -87,6 +87,11 @@ test.each([
   expect(bench.halt() / SECOND).toBe(seconds);
 });
 
+test('the memory holds the RAM above 4 GiB in three bytes, in units of 64 KiB', () => {
+  const bench = new Bench({ lowRam: 3 * 2 ** 30, highRam: 61 * 2 ** 30 });
+  expect([0x5b, 0x5c, 0x5d].map((index) => cmos(bench, index))).toEqual([0x00, 0x40, 0x0f]);
+});
+
 test('the memory holds the size of RAM, and keeps its bytes over a reset', () => {
   const bench = new Bench({ lowRam: 3 * 2 ** 30, highRam: 2 ** 29 });
   const word = (index: number) => cmos(bench, index) | (cmos(bench, index + 1) << 8);

@@ -1,5 +1,6 @@
 /** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
 
+import { availableMemory } from '../../node/available-memory.js';
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
 import { openInput, readInput } from '../../node/files.js';
 import { BlockedError, untilTimeout, withPipeLimit } from '../../node/pipes.js';
@@ -75,6 +76,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       ...(await timekeeping(given, files, replay?.recording)),
       module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper: hooks.memoryHelper,
+      availableMemory,
       compilesInBackground: followsCompilationHints(),
       golden,
       codec: async () => (await import('../../node/codec.js')).nodeCodec,

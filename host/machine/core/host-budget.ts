@@ -2,7 +2,7 @@ import { InputError } from '../../../common/input-error.js';
 import { formatSize, MIB } from '../../../common/numbers.js';
 
 /** Left to the rest of the process, and to others. */
-const MARGIN = 256 * MIB;
+const MARGIN = 64 * MIB;
 
 /** Ends a run with an error before the host runs out of memory. Linux would kill the process without a word. */
 export class HostBudget {

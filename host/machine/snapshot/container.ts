@@ -12,6 +12,7 @@
 import type { NamedBytes } from '../../../bios/firmware.js';
 import { concat, hasMagic, utf8 } from '../../../common/bytes.js';
 import { InputError } from '../../../common/input-error.js';
+import { formatSize } from '../../../common/numbers.js';
 import { viewOf } from '../linear-memory.js';
 import { checksum } from './checksum.js';
 
@@ -39,7 +40,8 @@ export function inMemory({ name, bytes }: NamedBytes): SnapshotFile {
   return { name, size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
 }
 
-export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array {
+/** Returns the file in pieces, as a large guest's does not fit in one array. */
+export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array[] {
   const head = new Uint8Array(AT.table + ENTRY.length * parts.length);
   const view = viewOf(head);
   for (const [index, { stored, size }] of parts.entries()) {
@@ -52,7 +54,17 @@ export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8A
   view.setUint32(AT.version, SNAPSHOT_VERSION, true);
   view.setUint32(AT.partCount, parts.length, true);
   view.setUint32(AT.checksum, checksum(head.subarray(AT.table)), true);
-  return concat([head, ...parts.map(({ stored }) => stored)]);
+  return [head, ...parts.map(({ stored }) => stored)];
+}
+
+export function joinPieces(pieces: Uint8Array[]): Uint8Array {
+  try {
+    return concat(pieces);
+  } catch (error) {
+    if (!(error instanceof RangeError)) throw error;
+    const size = formatSize(pieces.reduce((sum, { length }) => sum + length, 0));
+    throw new InputError(`the snapshot has ${size}, which is too much for one array. Use the save option.`);
+  }
 }
 
 /** Checks the whole file now, and each part again when it is read, as the file may have changed by then. */

@@ -6,6 +6,7 @@ import { concat, utf8 } from '../../../common/bytes.js';
 import { alignDown, PAGE } from '../../../common/numbers.js';
 import { mapInParallel } from '../../../common/parallel.js';
 import { isZero } from '../../../common/zeros.js';
+import type { Core } from '../core/core.js';
 import type { Ram } from '../core/ram.js';
 import type { Machine } from '../machine.js';
 import type { Codec } from './codec.js';
@@ -20,14 +21,14 @@ export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLoca
   fillMemory(memory: Ram): Promise<void>;
 }
 
-/** It has copied the machine by the time that it returns its promise. */
+/** Gives the file in pieces. It has copied the machine by the time that it returns its promise. */
 export async function saveSnapshot(
   { machine, stage, logLocation }: { machine: Machine; stage: string; logLocation?: unknown },
   assembly: Assembly,
   loadCodec: () => Promise<Codec>,
-): Promise<Uint8Array> {
+): Promise<Uint8Array[]> {
   const state = { ...machine.save(), stage };
-  const ram = copyRam(machine.core.ram);
+  const ram = copyRam(machine.core);
   const attached: Uint8Array[] = [];
   let attachedSize = 0;
   const contents: Contents = { assembly, state, logLocation, ram: ram.map(({ address }) => address / PAGE) };
@@ -41,11 +42,13 @@ export async function saveSnapshot(
   });
 
   const codec = await loadCodec();
-  const plain = [utf8(json), concat(attached), ...ram.map(({ bytes }) => bytes)];
-  const parts = await mapInParallel(plain, PARTS_AT_ONCE, async (bytes) => ({
-    stored: await codec.deflate(bytes),
-    size: bytes.length,
-  }));
+  const plain = [{ bytes: utf8(json) }, { bytes: concat(attached) }, ...ram];
+  const parts = await mapInParallel(plain, PARTS_AT_ONCE, async (part) => {
+    const { bytes } = part;
+    // Each copy of RAM is freed once it is packed. zlib's result is copied, as it is a view of a larger buffer.
+    part.bytes = new Uint8Array();
+    return { stored: new Uint8Array(await codec.deflate(bytes)), size: bytes.length };
+  });
   return packParts(parts);
 }
 
@@ -102,8 +105,9 @@ function parseContents(name: string, version: number, json: Uint8Array, attached
 }
 
 /** Each part lies within one aligned window, from its first page that is not zero to its last. */
-function copyRam(memory: Ram): { address: number; bytes: Uint8Array }[] {
+function copyRam({ ram: memory, budget }: Core): { address: number; bytes: Uint8Array }[] {
   const windows = new Set(memory.writtenPages().map((address) => alignDown(address, PART_SIZE)));
+  budget.expect(windows.size * PART_SIZE, "a snapshot, which starts with a copy of the guest's RAM");
   return [...windows].flatMap((window) => {
     const bytes = memory.read(window, PART_SIZE);
     const isBlank = (offset: number): boolean =>

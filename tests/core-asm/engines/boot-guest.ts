@@ -3,7 +3,7 @@ import type { MachineState } from '../../../host/machine/config.js';
 import type { Core } from '../../../host/machine/core/core.js';
 import { PAGE_SIZE } from '../../../host/machine/core/ram.js';
 import { Machine } from '../../../host/machine/machine.js';
-import { loadCoreModule } from '../../../host/node/core-module.js';
+import { coreUnderTest } from '../../support/core.js';
 import { DEFAULT_HARDWARE } from '../../support/hardware.js';
 import type { Engine, Subject } from './bisect.js';
 
@@ -18,7 +18,7 @@ export class BootGuest implements Subject {
     state?: MachineState,
   ) {
     this.#machine = new Machine(
-      { module: loadCoreModule(), hardware: DEFAULT_HARDWARE, firmware, engine, seed: 0n },
+      { module: coreUnderTest(), hardware: DEFAULT_HARDWARE, firmware, engine, seed: 0n },
       { serialOutput() {} },
       state,
     );

@@ -15,7 +15,7 @@ async function editedSnapshot(change: (contents) => void) {
   const contents = JSON.parse(inflateRawSync(json.stored).toString());
   change(contents);
   const text = Buffer.from(JSON.stringify(contents));
-  return packParts([{ size: text.length, stored: deflateRawSync(text) }, ...rest]);
+  return Buffer.concat(packParts([{ size: text.length, stored: deflateRawSync(text) }, ...rest]));
 }
 
 test('the result describes the machine, also after a restore', async () => {

@@ -4,8 +4,8 @@ import { planFirmware } from '../../../bios/plan.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { MachineConfig } from '../../../host/machine/config.js';
 import { Machine } from '../../../host/machine/machine.js';
-import { loadCoreModule } from '../../../host/node/core-module.js';
 import { assemble } from '../../core-asm/support/assemble.js';
+import { coreUnderTest } from '../../support/core.js';
 import { DEFAULT_HARDWARE, hardwareWith } from '../../support/hardware.js';
 
 const FOREVER = Number.POSITIVE_INFINITY;
@@ -33,7 +33,7 @@ async function guest(source: string) {
       onByte(byte);
     };
     const machine = new Machine(
-      { module: loadCoreModule(), hardware: DEFAULT_HARDWARE, firmware, engine: 'jit', seed: 0n, ...config },
+      { module: coreUnderTest(), hardware: DEFAULT_HARDWARE, firmware, engine: 'jit', seed: 0n, ...config },
       { serialOutput },
     );
     return { machine, output };

@@ -38,8 +38,8 @@ describe('options', () => {
 
   it.each([
     [{ memory: 'lots' }, '--memory takes a size such as 512M or 2G, not "lots".'],
-    [{ memory: '8G' }, '--memory takes a size from 2 MiB to 3.5 GiB, not "8G".'],
-    [{ entry: 48 }, '--entry takes 16, 32, 64, efi or efi-handover, not 48.'],
+    [{ memory: '65G' }, '--memory takes a size from 2 MiB to 64 GiB, not "65G".'],
+    [{ entry: 48 }, '--entry takes 16, 32, 64, efi, efi-handover, multiboot2 or pvh, not 48.'],
     [{ timeout: -1 }, '--timeout takes a number of seconds, or 0 for no limit, not -1.'],
     [{ timeout: '' }, '--timeout takes a number of seconds'],
     [{ seed: 1.5 }, '--seed takes a whole number'],

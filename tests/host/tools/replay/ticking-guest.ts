@@ -1,7 +1,7 @@
 import { planFirmware } from '../../../../bios/plan.js';
 import { Machine } from '../../../../host/machine/machine.js';
-import { loadCoreModule } from '../../../../host/node/core-module.js';
 import { assemble } from '../../../core-asm/support/assemble.js';
+import { coreUnderTest } from '../../../support/core.js';
 import { DEFAULT_HARDWARE } from '../../../support/hardware.js';
 
 const ROM = 0xf0000;
@@ -75,7 +75,7 @@ export async function tickingGuest(engine: 'jit' | 'interpreter' = 'jit') {
   });
   const output: number[] = [];
   const machine = new Machine(
-    { module: loadCoreModule(), hardware: DEFAULT_HARDWARE, firmware, engine, seed: 0n },
+    { module: coreUnderTest(), hardware: DEFAULT_HARDWARE, firmware, engine, seed: 0n },
     { serialOutput: (byte) => output.push(byte) },
   );
   /** All that the guest could tell of the moment. */
