@@ -2,11 +2,14 @@
  * How the board gets its firmware. `planFirmware` (bios/plan.ts) reads and checks the input and touches no machine.
  * The board builds a machine of the plan's sizes, calls `create`, and calls `powerOn` after each CPU reset.
  */
+import type { LaunchOptions } from '../common/txt/options.js';
 import type { MachineDescription } from '../devices/description.js';
 import type { AcpiFragment } from '../devices/device-type.js';
 import type { BoardLayout } from '../devices/layout.js';
 import type { GuestMemory, Processor, Processors } from '../devices/processor.js';
 import type { Drive } from '../devices/storage/drive.js';
+import type { Tpm } from '../devices/tpm/tpm.js';
+import type { TxtChipset } from '../devices/txt/chipset.js';
 import type { Unread } from './content.js';
 import type { RamSplit } from './memory-map.js';
 import type { EfiOptions } from './uefi/options.js';
@@ -47,6 +50,9 @@ export interface BootRequest {
   dtb?: NamedBytes;
   hooks?: BootHooks;
   efi?: EfiOptions;
+  /** The machine has Intel TXT, and with `launch` the kernel is started by it. */
+  txt?: boolean;
+  launch?: LaunchOptions;
   /** A ROM in place of our firmware. */
   rom?: NamedBytes;
   /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
@@ -69,6 +75,8 @@ export interface Platform extends MachineFacts {
   readonly memory: GuestMemory;
   /** The same objects that the controllers use, in the order of the description. */
   readonly drives: readonly Drive[];
+  readonly tpm?: Tpm;
+  readonly txt?: TxtChipset;
   /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
   readPort(port: number, size: 1 | 2 | 4): number;
   writePort(port: number, size: 1 | 2 | 4, value: number): void;
@@ -91,7 +99,7 @@ export interface Platform extends MachineFacts {
   /** A line for the user, always shown. */
   warn(line: string): void;
   /** Each is present only under its `--trace`, so `trace.bios?.(...)` costs nothing otherwise. */
-  readonly trace: { bios?: (line: string) => void; efi?: (line: string) => void };
+  readonly trace: Partial<Record<'bios' | 'efi' | 'tpm' | 'launch', (line: string) => void>>;
 }
 
 /** Plain data: what JSON holds, and runs of bytes. `kind` tells `resumeFirmware` which firmware it is for. */

@@ -4,6 +4,7 @@ import { InputError } from '../common/input-error.js';
 import { alignDown, formatSize, KIB, MIB, PAGE } from '../common/numbers.js';
 import { HIGH_MEMORY, MAX_MEMORY, MIN_MEMORY } from '../common/physical-map.js';
 import { address64, struct, u32 } from '../common/struct.js';
+import { TXT_REGION } from '../common/txt/region.js';
 import type { RamRule } from '../devices/layout.js';
 import {
   ACPI_NVS_SIZE,
@@ -20,6 +21,8 @@ import {
 export interface RamSplit {
   low: number;
   high: number;
+  /** The top of low RAM is set aside for Intel TXT. */
+  txt?: true;
 }
 
 export interface Range {
@@ -64,7 +67,16 @@ export function acpiTablesAddress(ram: RamSplit): number {
 }
 
 export function facsAddress(ram: RamSplit): number {
-  return ram.low - ACPI_NVS_SIZE;
+  return txtRegionAddress(ram) - ACPI_NVS_SIZE;
+}
+
+/** Without TXT, the region is empty. */
+export function txtRegionAddress({ low, txt }: RamSplit): number {
+  return txt ? low - TXT_REGION.size : low;
+}
+
+export function withTxt(ram: RamSplit, { txt }: { txt?: boolean }): RamSplit {
+  return txt ? { ...ram, txt } : ram;
 }
 
 /** In ascending order. */
@@ -76,6 +88,7 @@ export function memoryMap(ram: RamSplit): MemoryRange[] {
     { start: EXTENDED_MEMORY, size: acpiTablesAddress(ram) - EXTENDED_MEMORY, type: 'usable' },
     { start: acpiTablesAddress(ram), size: ACPI_TABLES_SIZE, type: 'ACPI data' },
     { start: facsAddress(ram), size: ACPI_NVS_SIZE, type: 'ACPI NVS' },
+    { start: txtRegionAddress(ram), size: ram.low - txtRegionAddress(ram), type: 'reserved' },
     { start: HIGH_MEMORY - BIOS_ROM_SIZE, size: BIOS_ROM_SIZE, type: 'reserved' },
     { start: HIGH_MEMORY, size: ram.high, type: 'usable' },
   ];

@@ -15,6 +15,8 @@ import type { Device, DeviceState } from './state.js';
 import type { DiskImage } from './storage/disk.js';
 import { Drive, type Media } from './storage/drive.js';
 import { SystemControl } from './system-control.js';
+import type { Tpm } from './tpm/tpm.js';
+import type { Txt, TxtWiring } from './txt/index.js';
 
 export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init';
 
@@ -46,7 +48,7 @@ export interface BoardConfig extends RtcConfig {
 }
 
 /** What the devices need from the CPU and the world. */
-export interface BoardWiring extends TimeSource, CpuPins {
+export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   memory(): GuestMemory;
   readonly memoryMap: MemoryMap;
   setA20(enabled: boolean): void;
@@ -58,6 +60,10 @@ export interface BoardWiring extends TimeSource, CpuPins {
   callFirmware(): void;
   /** A line for the user. */
   warn(line: string): void;
+  /** From the run's seed. */
+  randomBytes(count: number): Uint8Array;
+  /** Each is present only under its `--trace`. */
+  readonly trace: { tpm?: (line: string) => void; launch?: (line: string) => void };
 }
 
 /** A device that takes input from outside the machine, such as keys or packets. All of it comes by the timeline. */
@@ -86,6 +92,9 @@ export class Board {
   readonly programmed: ProgrammedAddresses = {};
   /** Set by the HPET while it has taken over the IRQs of the PIT and the RTC. */
   areLegacyTimersReplaced = false;
+  /** Set by these devices, which the firmware, the CPU and the result reach directly. */
+  tpm: Tpm | undefined;
+  txt: Txt | undefined;
   readonly #devices = new Map<string, Device>();
   readonly #sharedIrqs = new Map<number, SharedIrq>();
   readonly #firmwareSteps: (() => void)[] = [];

@@ -87,3 +87,7 @@ export interface GuestMemory {
   write(address: number, bytes: Uint8Array, asGuest?: boolean): void;
   fill(address: number, length: number, value: number): void;
 }
+
+/** How GETSEC has ended, in the order of `Outcome` in core-asm/system/smx.ts. */
+export const GETSEC_OUTCOMES = ['done', 'invalid-opcode', 'protection-fault', 'no-chipset'] as const;
+export type GetsecOutcome = (typeof GETSEC_OUTCOMES)[number];

@@ -31,6 +31,8 @@ export const DEVICE_TYPES: Record<string, DeviceType | (() => Promise<DeviceType
   'q35-mch': async () => (await import('./chipset/north-bridge.js')).q35Mch,
   rtc: mc146818,
   'system-control': systemControl,
+  'tpm-tis': async () => (await import('./tpm/tis.js')).tpmTis,
+  txt: async () => (await import('./txt/index.js')).intelTxt,
   uart: uart16550,
   'vga-text': vgaText,
   'virtio-9p': async () => (await import('./virtio/share.js')).virtio9p,

@@ -16,7 +16,7 @@ import {
   SMBIOS_ENTRY_POINT,
   SMBIOS_TABLE,
 } from '../layout.js';
-import { acpiTablesAddress, facsAddress, type RamSplit } from '../memory-map.js';
+import { acpiTablesAddress, facsAddress, type RamSplit, txtRegionAddress } from '../memory-map.js';
 import { buildMpTable } from '../mp-table.js';
 import { programMtrrs } from '../mtrr.js';
 import { buildSmbios } from '../smbios.js';
@@ -34,6 +34,8 @@ export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {
   platform.memory.write(BIOS_ROM, romImage(BOOT_VECTORS));
   writeTables(platform, ram);
   programMtrrs(platform);
+  platform.tpm?.startUp();
+  platform.txt?.configure(txtRegionAddress(ram));
   writeDataAreas(platform);
   TextScreen.setMode(platform, true);
   startPics(platform, { master: MASTER_VECTORS, slave: SLAVE_VECTORS, cascade: true });

@@ -8,6 +8,8 @@ export type FinalEvent =
   | { kind: 'poweroff' }
   | { kind: 'reset'; cause: ResetCause }
   | { kind: 'triple-fault' }
+  /** Intel TXT has reset the machine. `detail` is what the check that failed has to add to the code. */
+  | { kind: 'txt-reset'; errorCode: number; detail: string | null }
   | { kind: 'debug-exit'; value: number }
   /** The first EFI program has returned, or the firmware cannot go on. */
   | { kind: 'efi-exit'; success: boolean; message: string }

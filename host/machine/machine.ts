@@ -3,6 +3,8 @@ import { InputError } from '../../common/input-error.js';
 import { Board, type BoardWiring } from '../../devices/board.js';
 import type { MachineDescription } from '../../devices/description.js';
 import { Rtc } from '../../devices/rtc.js';
+import type { Tpm } from '../../devices/tpm/tpm.js';
+import type { TxtChipset } from '../../devices/txt/chipset.js';
 import { type TextScreen, Vga } from '../../devices/vga.js';
 import { DEFAULT_START_TIME, type MachineConfig, type MachineHost, type MachineState } from './config.js';
 import { Core, type CoreBus } from './core/core.js';
@@ -51,6 +53,14 @@ export class Machine {
     this.#firmware = firmware.create(this.#platform());
     if (state) this.load(state);
     else this.#firmware.powerOn();
+  }
+
+  get tpm(): Tpm | undefined {
+    return this.#board.tpm;
+  }
+
+  get txt(): TxtChipset | undefined {
+    return this.#board.txt?.chipset;
   }
 
   get ticks(): number {
@@ -216,8 +226,12 @@ export class Machine {
       shorten: (deadline) => this.core.shorten(deadline),
       setInterruptLine: (level, cpu) => this.core.setInterruptLine(level, cpu),
       nmi: (cpu) => this.core.raiseNmi(cpu),
-      init: (cpu) => this.core.cpus.init(cpu),
-      startup: (cpu, vector) => this.core.cpus.startup(cpu, vector),
+      init: (cpu) => {
+        if (this.#board.txt?.smx.allowsInit(cpu) !== false) this.core.cpus.init(cpu);
+      },
+      startup: (cpu, vector) => {
+        if (!this.txt?.isMeasured) this.core.cpus.startup(cpu, vector);
+      },
       runningCpu: () => this.core.cpus.running,
       interruptsEnabled: (cpu) => this.core.cpus.respondsToInterrupts(cpu),
       memory: () => this.core.memory,
@@ -227,6 +241,11 @@ export class Machine {
       serialOutput: (byte, port) => (port === 0 ? host.serialOutput(byte) : host.auxiliaryOutput?.(byte, port)),
       reset: (cause) => this.#end({ kind: 'reset', cause }),
       powerOff: () => this.#end({ kind: 'poweroff' }),
+      randomBytes: (count) => this.#random.bytes(count),
+      trace: host.trace ?? {},
+      processor: this.core.cpu,
+      processors: this.core.cpus,
+      txtReset: (errorCode, detail) => this.#end({ kind: 'txt-reset', errorCode, detail: detail ?? null }),
       callFirmware: () => this.#firmware.trap(),
       debugExit: (value) => this.#end({ kind: 'debug-exit', value }),
     };
@@ -240,7 +259,7 @@ export class Machine {
       readMmio: (address, size) => this.#board.mmio.read(address, size),
       writeMmio: (address, size, value) => this.#board.mmio.write(address, size, value),
       acknowledgeInterrupt: () => this.#board.interrupts.acknowledge(),
-      readMsr: (index) => this.#board.interrupts.localApic.readMsr(index),
+      readMsr: (index) => this.#board.interrupts.localApic.readMsr(index) ?? this.#board.txt?.smx.readMsr(index),
       writeMsr: (index, value) => this.#board.interrupts.localApic.writeMsr(index, value),
       readTaskPriority: () => this.#board.interrupts.localApic.taskPriority >> 4,
       writeTaskPriority: (value) => {
@@ -263,6 +282,8 @@ export class Machine {
       board: layout,
       acpi: config.hardware.acpi,
       drives,
+      tpm: this.tpm,
+      txt: this.txt,
       readPort: (port, size) => ports.read(port, size),
       writePort: (port, size, value) => ports.write(port, size, value),
       writeSerial: (bytes) => {

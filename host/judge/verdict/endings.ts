@@ -1,4 +1,5 @@
 import { hex } from '../../../common/numbers.js';
+import { describeTxtReset } from '../../../common/txt/errors.js';
 import type { FinalEvent, ResetCause } from '../../machine/events.js';
 import type { Machine } from '../../machine/machine.js';
 import { describe, type Pattern } from '../console/search.js';
@@ -46,6 +47,8 @@ export function endingOf(
       return (event.success ? passIfMet : fail)('efi-exit', event.message.replace(/\.$/, ''));
     case 'reset':
       return fail('reset', `the guest reset the machine ${RESET_CAUSES[event.cause]}`);
+    case 'txt-reset':
+      return fail('reset', describeTxtReset(event));
     case 'triple-fault': {
       const chain = exceptionChain(machine).map(formatException).join(', then ');
       return fail('triple-fault', `the CPU shut down at ${codeAddress(machine.core.cpu)}${chain && ` after ${chain}`}`);

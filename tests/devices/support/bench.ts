@@ -81,6 +81,8 @@ export class Bench {
       {
         ticks: () => this.ticks,
         shorten: () => {},
+        randomBytes: (count) => new Uint8Array(count),
+        trace: {},
         memory: () => this.memory,
         memoryMap: {
           createBlock: (name, size) => this.core.memoryMap.createBlock(name, size),

@@ -1,0 +1,12 @@
+import { KIB, MIB, PAGE } from '../numbers.js';
+
+/** The top of low RAM, which the firmware sets aside on a machine with TXT. The rest are offsets in it, and sizes. */
+export const TXT_REGION = {
+  size: MIB,
+  sinit: { offset: 0, size: 128 * KIB },
+  heap: { offset: 128 * KIB, size: 768 * KIB },
+  /** What our own loader needs to keep in reserved memory. */
+  slrt: { offset: 896 * KIB, size: PAGE },
+  code: { offset: 900 * KIB, size: PAGE },
+  log: { offset: 928 * KIB, size: 64 * KIB },
+} as const;

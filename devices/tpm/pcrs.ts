@@ -1,0 +1,67 @@
+/** The PCRs, with the attributes that the TCG PC Client Platform TPM Profile gives them. */
+import { sha1 } from '@noble/hashes/legacy';
+import { sha256 } from '@noble/hashes/sha2';
+import { BANKS, type BankName, type Digests, forEachBank, PCR_COUNT } from '../../common/tcg/banks.js';
+
+export type PcrValues = Record<BankName, Uint8Array[]>;
+
+export interface PcrAttributes {
+  /** A bit for each locality that may extend the PCR, and for each that may reset it. */
+  extend: number;
+  reset: number;
+}
+
+export const DYNAMIC_LAUNCH_PCR = 17;
+/** Shutdown(STATE) saves the PCRs below this. */
+export const FIRST_UNSAVED_PCR = 16;
+const ANY_LOCALITY = 0b11111;
+
+const RESETTABLE: Record<number, PcrAttributes> = {
+  16: { extend: ANY_LOCALITY, reset: 0b01111 },
+  17: { extend: 0b11100, reset: 0b10000 },
+  18: { extend: 0b11100, reset: 0b10000 },
+  19: { extend: 0b01100, reset: 0b10000 },
+  20: { extend: 0b01110, reset: 0b10100 },
+  21: { extend: 0b00100, reset: 0b10100 },
+  22: { extend: 0b00100, reset: 0b10100 },
+  23: { extend: ANY_LOCALITY, reset: 0b01111 },
+};
+
+export const ALL_PCRS = Array.from({ length: PCR_COUNT }, (_, pcr) => pcr);
+
+export function attributesOf(pcr: number): PcrAttributes {
+  return RESETTABLE[pcr] ?? { extend: ANY_LOCALITY, reset: 0 };
+}
+
+/** These start as all ones, and only a dynamic launch makes all of them zero. */
+export function isDynamic(pcr: number): boolean {
+  return pcr >= DYNAMIC_LAUNCH_PCR && pcr <= 22;
+}
+
+/** A change to any other PCR raises the update counter. */
+export function isUncounted(pcr: number): boolean {
+  return pcr === 16 || pcr >= 21;
+}
+
+export function initialPcrs(): PcrValues {
+  return forEachBank(({ size }) => ALL_PCRS.map((pcr) => new Uint8Array(size).fill(isDynamic(pcr) ? 0xff : 0)));
+}
+
+const HASHES = { sha1, sha256 };
+
+/** The digests of the parts, joined. */
+export function hash(parts: Iterable<Uint8Array>): Digests {
+  const running = forEachBank(({ name }) => HASHES[name].create());
+  for (const part of parts) for (const { name } of BANKS) running[name].update(part);
+  return forEachBank(({ name }) => running[name].digest());
+}
+
+export function extended(bank: BankName, value: Uint8Array, digest: Uint8Array): Uint8Array {
+  return HASHES[bank].create().update(value).update(digest).digest();
+}
+
+/** A TPMS_PCR_SELECT: its size, and a bit for each PCR. */
+export function encodeSelection(pcrs: readonly number[]): Uint8Array {
+  const bits = pcrs.reduce((all, pcr) => all | (1 << pcr), 0);
+  return Uint8Array.of(PCR_COUNT / 8, bits, bits >> 8, bits >> 16);
+}

@@ -1,0 +1,159 @@
+/** A TPM 2.0 with PCRs and a random number generator. It has no keys, no sessions and no NV indices. */
+import { toHex } from '../../common/bytes.js';
+import { BANKS, type Digests, forEachBank } from '../../common/tcg/banks.js';
+import { PlainDevice } from '../state.js';
+import { MANUFACTURER } from './capabilities.js';
+import { execute } from './execute.js';
+import {
+  ALL_PCRS,
+  DYNAMIC_LAUNCH_PCR,
+  extended,
+  FIRST_UNSAVED_PCR,
+  hash,
+  initialPcrs,
+  isDynamic,
+  isUncounted,
+  type PcrValues,
+} from './pcrs.js';
+import { BUFFER_SIZE, showResponseCode } from './wire.js';
+
+type StartupType = 'CLEAR' | 'STATE';
+
+type TpmState = {
+  isStarted: boolean;
+  pcrs: PcrValues;
+  updateCount: number;
+  /** What the last Shutdown left in non-volatile memory. Only Shutdown(STATE) saves the PCRs. */
+  shutdown: { pcrs: PcrValues | null; updateCount: number; locality: number } | null;
+  startupLocality: number;
+  wasOrderly: boolean;
+  firmwareLog: Uint8Array[];
+};
+
+export interface TpmWiring {
+  randomBytes(count: number): Uint8Array;
+  trace?(line: string): void;
+}
+
+export class Tpm extends PlainDevice<TpmState> {
+  readonly manufacturer = MANUFACTURER;
+  readonly bufferSize = BUFFER_SIZE;
+  /** For the firmware, which so needs no hash library of its own. */
+  readonly hash = hash;
+
+  constructor(private readonly wiring: TpmWiring) {
+    super(() => ({
+      isStarted: false,
+      pcrs: initialPcrs(),
+      updateCount: 0,
+      shutdown: null,
+      startupLocality: 0,
+      wasOrderly: true,
+      firmwareLog: [],
+    }));
+  }
+
+  get isStarted(): boolean {
+    return this.state.isStarted;
+  }
+
+  get pcrs(): Readonly<PcrValues> {
+    return this.state.pcrs;
+  }
+
+  get updateCount(): number {
+    return this.state.updateCount;
+  }
+
+  get wasOrderly(): boolean {
+    return this.state.wasOrderly;
+  }
+
+  /** Where there is saved state, Startup(STATE) has to come from the locality of the Startup before. */
+  get resumeLocality(): number | undefined {
+    const { shutdown } = this.state;
+    return shutdown?.pcrs ? shutdown.locality : undefined;
+  }
+
+  /** The firmware adds each record of its log here, for the run's result: the guest reuses the memory of its own copy. */
+  get firmwareLog(): Uint8Array[] {
+    return this.state.firmwareLog;
+  }
+
+  override reset(): void {
+    const { shutdown, isStarted, wasOrderly } = this.state;
+    super.reset();
+    Object.assign(this.state, { shutdown, wasOrderly: isStarted ? shutdown !== null : wasOrderly });
+  }
+
+  /** Runs any bytes as a command, and returns the response. */
+  execute(command: Uint8Array, locality: number): Uint8Array {
+    const { response, code, shown } = execute(this, command, locality);
+    this.wiring.trace?.(`TPM locality ${locality}: ${shown} -> ${showResponseCode(code)}`);
+    return response;
+  }
+
+  randomBytes(count: number): Uint8Array {
+    return this.wiring.randomBytes(count);
+  }
+
+  startUp(type: StartupType = 'CLEAR', locality = 0): void {
+    const { state } = this;
+    const saved = type === 'STATE' ? state.shutdown?.pcrs : undefined;
+    state.pcrs = initialPcrs();
+    for (const { name, size } of BANKS) {
+      if (saved) state.pcrs[name].splice(0, FIRST_UNSAVED_PCR, ...saved[name].slice(0, FIRST_UNSAVED_PCR));
+      else state.pcrs[name][0][size - 1] = locality;
+    }
+    // Each PCR that is initialized counts as an update.
+    const initialized = ALL_PCRS.filter((pcr) => !isUncounted(pcr) && !(saved && pcr < FIRST_UNSAVED_PCR));
+    state.updateCount = (state.shutdown?.updateCount ?? 0) + initialized.length;
+    state.shutdown = null;
+    state.startupLocality = locality;
+    state.isStarted = true;
+  }
+
+  shutDown(type: StartupType): void {
+    const { pcrs, updateCount, startupLocality: locality } = this.state;
+    this.state.shutdown =
+      type === 'STATE'
+        ? { pcrs: forEachBank(({ name }) => [...pcrs[name]]), updateCount, locality }
+        : { pcrs: null, updateCount: 0, locality };
+  }
+
+  /** Extends the banks that there is a digest for. The caller has checked the locality. */
+  extend(pcr: number, digests: Partial<Digests>): void {
+    const { state } = this;
+    for (const { name } of BANKS) {
+      const digest = digests[name];
+      if (!digest) continue;
+      state.pcrs[name][pcr] = extended(name, state.pcrs[name][pcr], digest);
+      this.#countUpdate(pcr);
+    }
+    // What Shutdown has saved is now out of date.
+    if (pcr < FIRST_UNSAVED_PCR) state.shutdown = null;
+  }
+
+  /** The same, for the firmware and SINIT, which send no command for the trace to show. */
+  measure(pcr: number, digests: Digests, what: string): void {
+    this.extend(pcr, digests);
+    this.wiring.trace?.(`TPM: PCR ${pcr} measures ${what}, sha256:${toHex(digests.sha256)}`);
+  }
+
+  resetPcr(pcr: number): void {
+    for (const { name, size } of BANKS) this.state.pcrs[name][pcr] = new Uint8Array(size);
+    this.#countUpdate(pcr);
+  }
+
+  /** Locality 4's hash sequence after Startup: zeroes PCRs 17 to 22, and extends PCR 17 with the data's digests. */
+  beginDynamicLaunch(digests: Digests): void {
+    for (const pcr of ALL_PCRS.filter(isDynamic)) {
+      for (const { name, size } of BANKS) this.state.pcrs[name][pcr] = new Uint8Array(size);
+    }
+    this.measure(DYNAMIC_LAUNCH_PCR, digests, "locality 4's hash sequence");
+  }
+
+  #countUpdate(pcr: number): void {
+    if (!isUncounted(pcr)) this.state.updateCount = (this.state.updateCount + 1) >>> 0;
+  }
+}
