@@ -1,5 +1,6 @@
 /** The one table of options. The command line, the API, suites, snapshots and recordings all work from it. */
 import type { CommandName, OptionRow } from './row.js';
+import { BOARD_OPTIONS } from './rows/board.js';
 import { DEBUG_OPTIONS } from './rows/debug.js';
 import { FILE_OPTIONS } from './rows/files.js';
 import { GUEST_OPTIONS } from './rows/guest.js';
@@ -11,13 +12,14 @@ export type { OptionRow } from './row.js';
 /** By their headings in `--help`. */
 export const GROUPS: Record<string, Record<string, OptionRow>> = {
   'What to boot': GUEST_OPTIONS,
-  'The machine': MACHINE_OPTIONS,
+  'The machine': { ...BOARD_OPTIONS, ...MACHINE_OPTIONS },
   'Judging the run': VERDICT_OPTIONS,
   Files: FILE_OPTIONS,
   Debugging: DEBUG_OPTIONS,
 };
 
 export type Table = typeof GUEST_OPTIONS &
+  typeof BOARD_OPTIONS &
   typeof MACHINE_OPTIONS &
   typeof VERDICT_OPTIONS &
   typeof FILE_OPTIONS &
