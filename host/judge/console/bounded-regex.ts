@@ -1,3 +1,4 @@
+import type * as vm from 'node:vm';
 import { InputError } from '../../../common/input-error.js';
 
 /** A match that may take more steps than this runs under a watchdog, which costs about 0.1 ms. */
@@ -6,8 +7,10 @@ const WATCHDOG_MILLISECONDS = 500;
 /** A second try tells a slow pattern from a process that the host had suspended. */
 const TRIES = 2;
 
+type NodeVm = typeof vm;
+
 /** Node can interrupt a script, and a browser cannot. */
-const nodeVm = (): typeof import('node:vm') | undefined => globalThis.process?.getBuiltinModule?.('node:vm');
+const nodeVm = (): NodeVm | undefined => globalThis.process?.getBuiltinModule?.('node:vm');
 
 /**
  * A user's regular expression, run on a guest's text. One such as `(.*\s*)*x` backtracks for longer than any timeout,
@@ -49,11 +52,11 @@ export class BoundedRegex {
   }
 
   #watch(): { context: { text: string }; run(): RegExpExecArray | null } | undefined {
-    const vm = this.#watched ? undefined : nodeVm();
-    if (vm) {
+    const scripts = this.#watched ? undefined : nodeVm();
+    if (scripts) {
       const context = { regex: this.regex, text: '' };
-      vm.createContext(context);
-      const script = new vm.Script('regex.exec(text)');
+      scripts.createContext(context);
+      const script = new scripts.Script('regex.exec(text)');
       this.#watched = { context, run: () => script.runInContext(context, { timeout: WATCHDOG_MILLISECONDS }) };
     }
     return this.#watched;
