@@ -1,4 +1,4 @@
-import { type Architecture, type GdbRegister, registersOf } from './registers.js';
+import type { Architecture, GdbRegister } from './registers.js';
 
 const FLAG_BITS = { CF: 0, PF: 2, AF: 4, ZF: 6, SF: 7, TF: 8, IF: 9, DF: 10, OF: 11, NT: 14, RF: 16, VM: 17, AC: 18 };
 
@@ -30,13 +30,15 @@ const FEATURES: Record<GdbRegister['feature'], { name: string; types: string[] }
       '<field name="uint128" type="uint128"/></union>',
     ],
   },
+  avx: { name: 'org.gnu.gdb.i386.avx', types: [] },
+  pkeys: { name: 'org.gnu.gdb.i386.pkeys', types: [] },
   system: { name: 'zeropage.system', types: [] },
 };
 
 /** The target description: the XML from which gdb learns the registers. */
-export function describeTarget(architecture: Architecture): string {
-  const registers = registersOf(architecture);
-  const features = Object.entries(FEATURES).flatMap(([feature, { name, types }]) => [
+export function describeTarget(architecture: Architecture, registers: readonly GdbRegister[]): string {
+  const present = Object.entries(FEATURES).filter(([name]) => registers.some(({ feature }) => feature === name));
+  const features = present.flatMap(([feature, { name, types }]) => [
     `<feature name="${name}">`,
     ...types,
     ...registers

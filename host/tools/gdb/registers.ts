@@ -16,7 +16,7 @@ export interface GdbRegister extends RegisterAccess {
   bits: number;
   /** A type that gdb knows, or one that description.ts defines. */
   type: string;
-  feature: 'core' | 'sse' | 'system';
+  feature: 'core' | 'sse' | 'avx' | 'pkeys' | 'system';
 }
 
 const SELECTORS = ['cs', 'ss', 'ds', 'es', 'fs', 'gs'] as const;
@@ -69,7 +69,9 @@ function numbered<Item>(count: number, make: (index: number) => Item): Item[] {
 }
 
 /** The registers that gdb sees under an architecture, in the order of their numbers. */
-export function registersOf(architecture: Architecture): GdbRegister[] {
+export function registersOf(architecture: Architecture, cpu: Registers): GdbRegister[] {
+  const fields = cpu.save();
+  const ifPresent = (registers: GdbRegister[]): GdbRegister[] => registers.filter(({ name }) => name in fields);
   const long = architecture === 'i386:x86-64';
   const word = long ? 64 : 32;
   const sized = (name: string): string => (long ? name : name.replace(/^r/, 'e'));
@@ -82,7 +84,7 @@ export function registersOf(architecture: Architecture): GdbRegister[] {
       feature,
       ...access,
     });
-  const [core, sse, system] = [maker('core'), maker('sse'), maker('system')];
+  const [core, sse, avx, system] = [maker('core'), maker('sse'), maker('avx'), maker('system')];
   const general = long ? LONG_ORDER : GENERAL_REGISTERS.slice(0, 8);
   return [
     ...general.map((name) => core(sized(name), word, field(name), /^r[sb]p$/.test(name) ? 'data_ptr' : `int${word}`)),
@@ -93,6 +95,9 @@ export function registersOf(architecture: Architecture): GdbRegister[] {
     ...Object.entries(X87_CONTROL).map(([name, access]) => core(name, 32, access)),
     ...numbered(long ? 16 : 8, (index) => sse(`xmm${index}`, 128, field(`xmm${index}`), 'vec128')),
     sse('mxcsr', 32, field('mxcsr')),
+    // gdb joins each upper half and its XMM register into a YMM register.
+    ...ifPresent(numbered(long ? 16 : 8, (index) => avx(`ymm${index}h`, 128, field(`ymm${index}h`)))),
+    ...ifPresent([maker('pkeys')('pkru', 32, field('pkru')), system('xcr0', 64, field('xcr0'))]),
     system('ip_offset', word, field('rip')),
     ...SELECTORS.map((name) => system(`${name}_base`, word, field(`${name}.base`))),
     system('k_gs_base', 64, field('kernelGsBase')),

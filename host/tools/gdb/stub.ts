@@ -37,7 +37,7 @@ export class Stub {
     transport: Transport,
   ) {
     this.#view = { architecture, space: 'virtual' };
-    this.#registers = registersOf(architecture);
+    this.#registers = registersOf(architecture, target.core.cpu);
     this.link = new PacketLink(transport, {
       packet: (text) => void this.#answer(text),
       interrupt: () => target.interrupt(),
@@ -95,8 +95,8 @@ export class Stub {
   }
 
   #describe(offset: string, length: string): string {
-    this.#registers = registersOf(this.#view.architecture);
-    const xml = describeTarget(this.#view.architecture);
+    this.#registers = registersOf(this.#view.architecture, this.target.core.cpu);
+    const xml = describeTarget(this.#view.architecture, this.#registers);
     const end = Number(number(offset) + number(length));
     return (end < xml.length ? 'm' : 'l') + xml.slice(Number(number(offset)), end);
   }
