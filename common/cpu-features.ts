@@ -108,6 +108,7 @@ export const FEATURES: Readonly<Record<string, Feature>> = {
   pcid: { ...basic(ECX, 17), ...MAX, cr4: [17] },
   invpcid: { ...structured(EBX, 10), ...MAX },
   umip: { ...structured(ECX, 2), ...MAX, cr4: [11] },
+  la57: { ...structured(ECX, 16), ...MAX, cr4: [12] },
   pku: { ...structured(ECX, 3), ...MAX, needs: ['xsave'], cr4: [22] },
 };
 

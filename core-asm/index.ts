@@ -26,6 +26,7 @@ import { declareMemoryShared } from './translate/wasm/module';
 
 export * from './engine/smp/exports';
 export * from './memory/exports';
+export * from './missing-feature';
 export { declareAbsentMsrs, declareFeature } from './state/features';
 export * from './translate/helpers';
 export { enableBackgroundCompiling } from './translate/retranslate';

@@ -2,8 +2,8 @@
 
 import { Instruction, OperandKind } from '../decode/instruction';
 import { row } from '../decode/row';
-import { CS, isCanonical, RCX, sizeMask, ZF } from '../state/bits';
-import { cpu, register, segment, setRegisterPart } from '../state/cpu';
+import { CS, RCX, sizeMask, ZF } from '../state/bits';
+import { cpu, isCanonical, register, segment, setRegisterPart } from '../state/cpu';
 import { protectionFault } from '../state/fault';
 import { condition, statusFlags } from '../state/flags';
 import { read } from './operands';

@@ -1,16 +1,7 @@
 // Accesses by segment and offset, as instructions make them.
 
-import {
-  FS,
-  isCanonical,
-  SEG_BIG,
-  SEG_CODE,
-  SEG_DOWN_CONFORMING,
-  SEG_PRESENT,
-  SEG_READ_WRITE,
-  SS,
-} from '../state/bits';
-import { cpu, Segment, segment } from '../state/cpu';
+import { FS, SEG_BIG, SEG_CODE, SEG_DOWN_CONFORMING, SEG_PRESENT, SEG_READ_WRITE, SS } from '../state/bits';
+import { cpu, isCanonical, Segment, segment } from '../state/cpu';
 import { raise, Vector } from '../state/fault';
 import { usesParagraphs } from '../state/mode';
 import { fastPathAddress, probeLinear, readLinear, transfer, writeLinear } from './linear';

@@ -11,11 +11,10 @@ import {
   CR4_SMAP,
   CR4_SMEP,
   EFER_NXE,
-  isCanonical,
   PHYSICAL_ADDRESS_BITS,
   sizeMask,
 } from '../state/bits';
-import { cpu } from '../state/cpu';
+import { cpu, isCanonical } from '../state/cpu';
 import { hasGigabytePages, hasPse36 } from '../state/features';
 import { PAGE_MASK } from '../state/layout';
 import { inLongMode } from '../state/mode';

@@ -3,8 +3,7 @@
 // Each CPU has a TLB of its own, and a flush affects only the running CPU. Fast paths depend on the state of host pages,
 // which all CPUs share, so the functions that disable them cover every CPU.
 
-import { isCanonical } from '../state/bits';
-import { cpu } from '../state/cpu';
+import { cpu, isCanonical } from '../state/cpu';
 import { areaOffsetOf, cpuCount } from '../state/cpus';
 import { noteEffort } from '../state/effort';
 import { post, raise, Vector } from '../state/fault';

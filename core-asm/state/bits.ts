@@ -134,7 +134,8 @@ export function signBit(value: u64, size: u32): bool {
   return bool((value >> u64(size * 8 - 1)) & 1);
 }
 
+/** Whether all bits above the lowest `bits` repeat the highest of those. */
 // @inline
-export function isCanonical(address: u64): bool {
-  return u64(signExtend(address, 6)) === address;
+export function fitsLinearAddress(address: u64, bits: i64): bool {
+  return u64((i64(address) << (64 - bits)) >> (64 - bits)) === address;
 }

@@ -1,4 +1,4 @@
-import { IDTR, sizeMask } from './bits';
+import { CR4_LA57, fitsLinearAddress, IDTR, sizeMask } from './bits';
 import { CPU_STATE } from './layout';
 
 /** A segment or table register with its hidden part. */
@@ -166,6 +166,11 @@ export function setRegister(number: u32, value: u64): void {
 export function setRegisterPart(number: u32, size: u32, value: u64, shift: u64 = 0): void {
   const mask = sizeMask(size) << shift;
   setRegister(number, select<u64>(0, register(number) & ~mask, size === 4) | ((value << shift) & mask));
+}
+
+// @inline
+export function isCanonical(address: u64): bool {
+  return fitsLinearAddress(address, 48) || ((cpu.cr4 & CR4_LA57) !== 0 && fitsLinearAddress(address, 57));
 }
 
 // @inline

@@ -35,14 +35,13 @@ import {
   EFER_LMA,
   EFER_LME,
   FS,
-  isCanonical,
   PHYSICAL_ADDRESS_BITS,
   SEG_LONG,
   SystemType,
   sizeMask,
   TR,
 } from '../state/bits';
-import { cpu, DEBUG_ADDRESSES, debugAddress, register, segment, setRegister } from '../state/cpu';
+import { cpu, DEBUG_ADDRESSES, debugAddress, isCanonical, register, segment, setRegister } from '../state/cpu';
 import { invalidOpcode, protectionFault, raise, Vector } from '../state/fault';
 import { validCr4 } from '../state/features';
 import { checkUmip, inLongMode, requireRing0, updateMode } from '../state/mode';

@@ -3,8 +3,8 @@
 
 import { checkAlignment, segmentAllows } from '../memory/access';
 import { readSystem, writeLinear } from '../memory/linear';
-import { isCanonical, RSP, SEG_BIG, SS, TR } from '../state/bits';
-import { cpu, register, Segment, segment, setRegister } from '../state/cpu';
+import { RSP, SEG_BIG, SS, TR } from '../state/bits';
+import { cpu, isCanonical, register, Segment, segment, setRegister } from '../state/cpu';
 import { Vector } from '../state/fault';
 import { TlbKind, tlbTable } from '../state/tlb-entry';
 import { SYSTEM_32, selectorFault, setFromDescriptor, setSegment } from './descriptors';

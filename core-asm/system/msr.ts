@@ -8,20 +8,21 @@ import { flushTlb } from '../memory/tlb';
 import {
   CR0_PG,
   CR4_FSGSBASE,
+  CR4_LA57,
   CR4_TSD,
   EFER_LMA,
   EFER_LME,
   EFER_NXE,
   FS,
+  fitsLinearAddress,
   GS,
-  isCanonical,
   RAX,
   RCX,
   RDX,
 } from '../state/bits';
-import { cpu, register, segment, setRegisterPart } from '../state/cpu';
+import { cpu, isCanonical, register, segment, setRegisterPart } from '../state/cpu';
 import { invalidOpcode, protectionFault } from '../state/fault';
-import { isAbsentMsr, validEfer } from '../state/features';
+import { isAbsentMsr, validCr4, validEfer } from '../state/features';
 import { requireRing0 } from '../state/mode';
 import { allowInterrupts, now, stall, TICKS_PER_MICROSECOND } from '../state/time';
 import { isAssumedMsr, readAssumedMsr } from './assumed-msrs';
@@ -62,8 +63,9 @@ const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
 
 const BOARD_VALUE: usize = memory.data(8, 8);
 
+/** An address in an MSR has to fit the widest paging that the CPU has, whichever is in use. */
 function canonical(address: u64): u64 {
-  if (!isCanonical(address)) protectionFault();
+  if (!fitsLinearAddress(address, validCr4 & CR4_LA57 ? 57 : 48)) protectionFault();
   return address;
 }
 
@@ -213,7 +215,9 @@ function readBase(instruction: Instruction): void {
 
 function writeBase(instruction: Instruction): void {
   if (!(cpu.cr4 & CR4_FSGSBASE)) invalidOpcode();
-  segment(instruction.row.variant).base = canonical(read(instruction, 0));
+  const base = read(instruction, 0);
+  if (!isCanonical(base)) protectionFault();
+  segment(instruction.row.variant).base = base;
 }
 
 export function addMsrRows(): void {

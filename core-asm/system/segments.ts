@@ -5,21 +5,8 @@ import { row } from '../decode/row';
 import { addressPlus, read, write } from '../integer/operands';
 import { drop, peek, setStackPointer, stackOffset } from '../integer/stack';
 import { readMemory, writeMemory } from '../memory/access';
-import {
-  CS,
-  DS,
-  ES,
-  FS,
-  GS,
-  isCanonical,
-  SEG_BIG,
-  SEG_CODE,
-  SEG_DOWN_CONFORMING,
-  SEG_LONG,
-  SEG_PRESENT,
-  SS,
-} from '../state/bits';
-import { cpu, Shadow, segment } from '../state/cpu';
+import { CS, DS, ES, FS, GS, SEG_BIG, SEG_CODE, SEG_DOWN_CONFORMING, SEG_LONG, SEG_PRESENT, SS } from '../state/bits';
+import { cpu, isCanonical, Shadow, segment } from '../state/cpu';
 import { invalidOpcode, Vector } from '../state/fault';
 import { inLongMode, inVirtual8086, updateMode, usesParagraphs } from '../state/mode';
 import { leaveEngine } from '../state/time';

@@ -3,23 +3,8 @@
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { writeFlags } from '../integer/flag-control';
-import {
-  ALL_FLAGS,
-  CS,
-  DR6_BS,
-  EFER_SCE,
-  IF,
-  isCanonical,
-  RCX,
-  RDX,
-  RF,
-  RSP,
-  SS,
-  sizeMask,
-  TF,
-  VM,
-} from '../state/bits';
-import { cpu, register, segment, setRegister } from '../state/cpu';
+import { ALL_FLAGS, CS, DR6_BS, EFER_SCE, IF, RCX, RDX, RF, RSP, SS, sizeMask, TF, VM } from '../state/bits';
+import { cpu, isCanonical, register, segment, setRegister } from '../state/cpu';
 import { invalidOpcode, protectionFault } from '../state/fault';
 import { readFlags } from '../state/flags';
 import { inLongMode, inRealMode, requireRing0, updateMode } from '../state/mode';

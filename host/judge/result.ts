@@ -1,5 +1,6 @@
 import type { MachineDescription } from '../../devices/description.js';
 import type { CpuMode } from '../../devices/processor.js';
+import type { MissingFeature } from './report/missing-feature.js';
 
 export const REASONS = [
   'expected',
@@ -41,6 +42,8 @@ export interface Result {
   machine: MachineDescription;
   /** Present unless the run passed. */
   report?: FailureReport;
+  /** The last instruction that raised #UD for want of a CPU feature, if there was one. */
+  missingFeature?: MissingFeature;
   /** The engines' counters, under the `stats` option. */
   statistics?: Record<string, number>;
 }
@@ -90,7 +93,7 @@ export interface CpuReport {
 /** The part of a result that says why the run ended. */
 export type Ending = Pick<Result, 'verdict' | 'reason' | 'message' | 'exitStatus'>;
 
-export type ExplainedEnding = Ending & Pick<Result, 'report'>;
+export type ExplainedEnding = Ending & Pick<Result, 'report' | 'missingFeature'>;
 
 export function ending(verdict: Verdict, reason: Reason, message: string): Ending {
   return { verdict, reason, message, exitStatus: EXIT_STATUS[verdict] };

@@ -7,6 +7,7 @@ import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/in
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
 import { consoleExcerpt, REPORT_LINES } from '../report/excerpt.js';
+import { describeMissingFeature, findMissingFeature, type MissingFeature } from '../report/missing-feature.js';
 import { buildReport, screenLines } from '../report/report.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
@@ -21,6 +22,7 @@ const QUIET_TICKS = TICKS_PER_SECOND / 50;
 /** How often a silent guest is checked for being stuck. */
 const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
 const PAGE_FAULT = 14;
+const INVALID_OPCODE = 6;
 const FAULT_IN_USER_MODE = 4;
 /** #DB, #BP and #NM, which a kernel takes often and on purpose. */
 const ROUTINE_VECTORS = [1, 3, 7];
@@ -55,6 +57,7 @@ export class Referee {
   #quiet = true;
   #nextLook: number;
   #lastScreen = '';
+  #missingFeature: MissingFeature | undefined;
   #lastKernelFault: CpuSample | undefined;
   #crashFault: CpuSample | undefined;
 
@@ -129,6 +132,7 @@ export class Referee {
 
   /** Samples the CPU at each exception in the kernel, as those registers are gone once an oops has been printed. */
   exception(vector: number, errorCode: number | undefined): void {
+    if (vector === INVALID_OPCODE) this.#missingFeature = findMissingFeature(this.machine) ?? this.#missingFeature;
     if (ROUTINE_VECTORS.includes(vector) || (vector === PAGE_FAULT && (errorCode ?? 0) & FAULT_IN_USER_MODE)) return;
     const { machine } = this;
     if (machine.core.cpu.privilegeLevel !== 0) return;
@@ -169,6 +173,14 @@ export class Referee {
 
   /** Ends the run for the reason given, unless the console or the kernel's log has a better one. */
   async conclude(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
+    const end = await this.#explain(conclusion);
+    const missingFeature = this.#missingFeature;
+    if (!missingFeature) return end;
+    const message = end.verdict === 'pass' ? end.message : `${end.message}; ${describeMissingFeature(missingFeature)}`;
+    return { ...end, message, missingFeature };
+  }
+
+  async #explain(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
     if (conclusion?.kind === 'missing-instruction') return this.#missingInstruction();
     this.#console.afterEnd();
     this.#finishLog();

@@ -222,6 +222,14 @@ export class Core {
     return Array.from({ length: this.#wasm.rowCount() }, (_, index) => this.#string(this.#wasm.rowText(index)));
   }
 
+  /** The row that these bytes would belong to, in the running CPU's mode, if the CPU did not lack a feature for it. */
+  findAbsentRow(bytes: Uint8Array): { mnemonic: string; traits: string[] } | undefined {
+    new Uint8Array(this.#wasmMemory.buffer).set(bytes, this.#wasm.invalidOpcodeAddress());
+    const mnemonic = this.#wasm.absentMnemonic(bytes.length);
+    if (!mnemonic) return undefined;
+    return { mnemonic: this.#string(mnemonic), traits: this.#string(this.#wasm.absentTraits()).split(' ') };
+  }
+
   /** Treats an instruction as not implemented, to find where a guest uses it and to test that report. */
   withdrawInstruction(mnemonic: string): void {
     this.instructionTable().forEach((row, index) => {
@@ -262,7 +270,8 @@ export class Core {
   }
 
   #abort(message: number, file: number, line: number): never {
-    throw new Error(`the core failed at ${this.#string(file)}:${line}: ${message ? this.#string(message) : ''}`);
+    const place = file ? ` at ${this.#string(file)}:${line}` : '';
+    throw new Error(`the core failed${place}: ${message ? this.#string(message) : ''}`);
   }
 
   #string(address: number): string {

@@ -16,6 +16,9 @@ export interface CoreExports extends MemoryExports {
     efer: number,
   ): void;
   declareAbsentMsrs(first: number, last: number): void;
+  invalidOpcodeAddress(): number;
+  absentMnemonic(length: number): number;
+  absentTraits(): number;
   configure(translateAfter: number, seed: bigint): void;
   shareMemory(): number;
   enableBackgroundCompiling(): void;

@@ -1,0 +1,40 @@
+// Tells the host which feature an invalid opcode would have needed, by decoding it with the rows that the CPU lacks.
+
+import { Decoded, decodeBy } from './decode/decoder';
+import { Instruction } from './decode/instruction';
+import { absentRows, addToIndex, RowIndex } from './decode/row';
+import { addAvxRows } from './simd/avx/rows';
+import { cpu } from './state/cpu';
+
+/** The decoder reads a little past an instruction's end. */
+const BYTES: usize = memory.data(32, 8);
+const instruction: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 16));
+let absent: RowIndex | null = null;
+
+function indexAbsentRows(): RowIndex {
+  const index = new RowIndex();
+  addAvxRows();
+  for (let position = 0; position < absentRows.length; position++) addToIndex(index, absentRows[position]);
+  return index;
+}
+
+/** Where the host puts the bytes for `absentMnemonic`. */
+export function invalidOpcodeAddress(): usize {
+  return BYTES;
+}
+
+function decodesAsAbsent(length: u32): bool {
+  const index = absent ? changetype<RowIndex>(absent) : indexAbsentRows();
+  absent = index;
+  return decodeBy(index, instruction, BYTES, length, cpu.mode) === Decoded.Valid;
+}
+
+/** The mnemonic of the absent row that the bytes belong to in the CPU's present mode, or null. */
+export function absentMnemonic(length: u32): string | null {
+  return decodesAsAbsent(length) ? instruction.row.mnemonic : null;
+}
+
+/** The trait words of the row that `absentMnemonic` has just found. They include the features that it needs. */
+export function absentTraits(): string {
+  return instruction.row.traitWords;
+}
