@@ -2,7 +2,7 @@ import type { CoreExports } from './exports.js';
 
 /** Compiles the translator's modules. Each export of one is named after the table slot that it goes to. */
 export class Compiler {
-  /** The time for which the guest has waited. */
+  /** The time spent compiling on the guest's thread. */
   milliseconds = 0;
   readonly #pending = new Map<number, Promise<WebAssembly.Module>>();
   #failure: { error: unknown } | undefined;
@@ -17,7 +17,7 @@ export class Compiler {
     this.#install(new WebAssembly.Module(this.#bytes(address, length)), started);
   }
 
-  /** The module has one function, which the core gets between two runs. */
+  /** The module has one function. It is installed when the event loop next has a turn, so never during a run. */
   compileInBackground(address: number, length: number, slot: number): void {
     const compiled = WebAssembly.compile(this.#bytes(address, length));
     this.#pending.set(slot, compiled);
@@ -38,7 +38,7 @@ export class Compiler {
     this.core.table.set(slot, null);
   }
 
-  /** Throws what went wrong in the background, where the run's owner can catch it. */
+  /** Rethrows an error from a background compilation, so that the caller of `run` can catch it. */
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure.error;
   }
