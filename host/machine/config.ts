@@ -21,6 +21,8 @@ export interface MachineConfig {
   memoryHelper?: MemoryHelper;
   /** How many more bytes the host can spare. */
   availableMemory?: () => number;
+  /** For tests of eviction: see `CoreConfig`. */
+  poolSize?: number;
   compilesInBackground?: boolean;
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;

@@ -45,6 +45,8 @@ export class Machine {
       seed,
       translateAfter,
       memoryHelper,
+      availableMemory: config.availableMemory,
+      poolSize: config.poolSize,
       compilesInBackground,
     };
     this.core = new Core(module, coreConfig, this.#coreBus());
