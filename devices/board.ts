@@ -13,7 +13,7 @@ import type { RtcConfig } from './rtc.js';
 import type { Uart } from './serial/uart.js';
 import type { Device, DeviceState } from './state.js';
 import type { DiskImage } from './storage/disk.js';
-import { Drive, type Media } from './storage/drive.js';
+import { Drive, type DriveOptions, type Media } from './storage/drive.js';
 import { SystemControl } from './system-control.js';
 import type { Tpm } from './tpm/tpm.js';
 import type { Txt, TxtWiring } from './txt/index.js';
@@ -133,10 +133,14 @@ export class Board {
     return undefined;
   }
 
-  /** The same, for a device that the one called `dependant` cannot do without. */
-  need<Kind extends Device>(kind: abstract new (...parameters: never[]) => Kind, dependant: string): Kind {
-    const device = this.find(kind);
-    if (!device) throw new InputError(`${dependant} needs a device that the machine lacks.`);
+  /** The same, for a device that the one called `dependant` cannot do without. With `name`, it has to be that one. */
+  need<Kind extends Device>(
+    kind: abstract new (...parameters: never[]) => Kind,
+    dependant: string,
+    name?: string,
+  ): Kind {
+    const device = name === undefined ? this.find(kind) : this.#devices.get(name);
+    if (!(device instanceof kind)) throw new InputError(`${dependant} needs a device that the machine lacks.`);
     return device;
   }
 
@@ -147,8 +151,9 @@ export class Board {
   }
 
   /** The drive over the disk image that is the back end of the device `id`. */
-  addDrive(id: string, media: Media): Drive {
-    const drive = this.add(`${id}.drive`, new Drive(id, media, this.backend<DiskImage>(id)));
+  addDrive(id: string, media: Media, options: DriveOptions = {}): Drive {
+    const warn = (line: string): void => this.wiring.warn(line);
+    const drive = this.add(`${id}.drive`, new Drive(id, media, this.backend<DiskImage>(id), options, warn));
     this.drives.push(drive);
     return drive;
   }

@@ -3,21 +3,44 @@ import type { DiskImage } from './disk.js';
 import { Overlay } from './overlay.js';
 
 export type Media = 'disk' | 'cdrom' | 'floppy';
+export type DiskBus = 'virtio' | 'ide' | 'ahci' | 'nvme' | 'scsi';
+
+/** Where the guest finds a drive: its controller's PCI address, and its unit, port, target or namespace there. */
+export interface DrivePlace {
+  bus: DiskBus;
+  slot: number;
+  function: number;
+  unit: number;
+}
+
+export interface DriveOptions {
+  /** A drive that only the firmware reaches has none. */
+  place?: DrivePlace;
+  /** A CD always is. */
+  readOnly?: boolean;
+}
 
 /**
  * An image as the guest sees it, with the writes that stay in memory. Its controller and the firmware both use this
  * one object, so each sees the other's writes. Ranges are always inside it, and a method that throws is an I/O error.
  */
 export class Drive implements Device {
+  readonly place: DrivePlace | undefined;
+  readonly readOnly: boolean;
+  #hasWarned = false;
   readonly #overlay: Overlay | undefined;
   readonly #store: Pick<DiskImage, 'read' | 'write' | 'flush'>;
 
-  /** `id` is that of the device that holds it. */
+  /** `id` is that of the device that holds it. `warn` hears of the first failure on the host's side. */
   constructor(
     readonly id: string,
     readonly media: Media,
     private readonly image: DiskImage,
+    { place, readOnly = false }: DriveOptions,
+    private readonly warn: (line: string) => void,
   ) {
+    this.place = place;
+    this.readOnly = readOnly || media === 'cdrom';
     this.#overlay = image.writeThrough ? undefined : new Overlay(image);
     this.#store = this.#overlay ?? image;
   }
@@ -36,11 +59,24 @@ export class Drive implements Device {
   }
 
   write(offset: number, bytes: Uint8Array): void {
+    if (this.readOnly) throw new Error('it is read-only');
     this.#store.write(offset, bytes);
   }
 
   flush(): void {
     this.#store.flush();
+  }
+
+  /** Runs calls of the three methods above. Returns false for an I/O error. */
+  attempt(work: () => void): boolean {
+    try {
+      work();
+      return true;
+    } catch (error) {
+      if (!this.#hasWarned) this.warn(`${this.name} gave the guest an I/O error: ${(error as Error).message}`);
+      this.#hasWarned = true;
+      return false;
+    }
   }
 
   /** What was written outlasts a reboot. */

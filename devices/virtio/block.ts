@@ -1,39 +1,41 @@
 import { bytesOfNumber, readNumber } from '../../common/little-endian.js';
-import { TICKS_PER_SECOND } from '../../common/time.js';
-import { deviceType, pciSlot } from '../device-type.js';
+import { deviceType } from '../device-type.js';
 import type { DeviceState } from '../state.js';
 import { SECTOR_SIZE } from '../storage/disk.js';
 import type { Drive } from '../storage/drive.js';
+import { FLUSH_TICKS } from '../storage/pacer.js';
+import { driveProperties } from '../storage/unit.js';
 import type { VirtioDevice } from './device.js';
-import { plugVirtio } from './pci-transport.js';
+import { plugReleasedVirtio, virtioProperties } from './pci.js';
 import { DriverError, MAX_QUEUE_SIZE, MAX_REQUEST_BYTES, type Request } from './queue.js';
 
 const FEATURE_SIZE_MAX = 1 << 1;
 const FEATURE_SEG_MAX = 1 << 2;
+const FEATURE_READ_ONLY = 1 << 5;
 const FEATURE_FLUSH = 1 << 9;
 
 const HEADER_SIZE = 16;
 const TYPE = { read: 0, write: 1, flush: 4, getId: 8 } as const;
 const STATUS = { ok: 0, ioError: 1, unsupported: 2 } as const;
+/** With the fields of the features that are not offered, which stay zero. */
+const CONFIG_SIZE = 60;
 const ID_SIZE = 20;
-const FLUSH_TICKS = 1e-3 * TICKS_PER_SECOND;
 
 /** virtio-blk over a drive. */
 export class VirtioBlock implements VirtioDevice {
   readonly id = 2;
-  readonly classCode = 0x018000;
-  readonly features = FEATURE_SIZE_MAX | FEATURE_SEG_MAX | FEATURE_FLUSH;
+  readonly legacyId = 0x1001;
+  readonly classCode = 0x010000;
+  readonly features: number;
   readonly queues = 1;
-  readonly config = new Uint8Array(16);
+  readonly config = new Uint8Array(CONFIG_SIZE);
   #readBuffer = new Uint8Array(0);
-  #warned = false;
 
-  /** `name` is its serial number. `warn` hears of the first failure on the host's side. */
   constructor(
-    private readonly name: string,
+    private readonly serial: string,
     private readonly drive: Drive,
-    private readonly warn: (line: string) => void,
   ) {
+    this.features = FEATURE_SIZE_MAX | FEATURE_SEG_MAX | FEATURE_FLUSH | (drive.readOnly ? FEATURE_READ_ONLY : 0);
     this.config.set(bytesOfNumber(drive.size / SECTOR_SIZE, 8), 0);
     // The largest segment, and how many fit beside the header and the status.
     this.config.set(bytesOfNumber(MAX_REQUEST_BYTES / MAX_QUEUE_SIZE, 4), 8);
@@ -50,14 +52,11 @@ export class VirtioBlock implements VirtioDevice {
     // A driver that cannot ask for a flush is promised that each write is stable.
     const flushes = type === TYPE.flush || (type === TYPE.write && !(features & FEATURE_FLUSH));
     let status: number = STATUS.ioError;
-    try {
+    this.drive.attempt(() => {
       const outcome = this.#perform(type, offset, input, request);
       if (flushes) this.drive.flush();
       status = outcome;
-    } catch (error) {
-      if (!this.#warned) this.warn(`${this.drive.name} gave the guest an I/O error: ${(error as Error).message}`);
-      this.#warned = true;
-    }
+    });
     request.write(request.outputLength - 1, Uint8Array.of(status));
     return flushes ? FLUSH_TICKS : 0;
   }
@@ -81,19 +80,23 @@ export class VirtioBlock implements VirtioDevice {
       request.write(0, bytes);
     } else if (type === TYPE.write) {
       const data = input.subarray(HEADER_SIZE);
-      if (!fits(data.length)) return STATUS.ioError;
+      if (!fits(data.length) || this.drive.readOnly) return STATUS.ioError;
       this.drive.write(offset, data);
     } else if (type === TYPE.getId) {
-      request.write(0, new TextEncoder().encode(this.name.padEnd(ID_SIZE, '\0')).subarray(0, room));
+      request.write(
+        0,
+        new TextEncoder().encode(this.serial.padEnd(ID_SIZE, '\0')).subarray(0, Math.min(room, ID_SIZE)),
+      );
     } else if (type !== TYPE.flush) return STATUS.unsupported;
     return STATUS.ok;
   }
 }
 
 export const virtioBlk = deviceType({
-  properties: { slot: pciSlot },
+  properties: { ...virtioProperties, ...driveProperties },
   build(board, device) {
-    const drive = board.addDrive(device.id, 'disk');
-    plugVirtio(board, device, new VirtioBlock(device.id, drive, (line) => board.wiring.warn(line)));
+    const { id, slot, serial = id, readOnly } = device;
+    const place = { bus: 'virtio', slot, function: device.function ?? 0, unit: 0 } as const;
+    plugReleasedVirtio(board, device, new VirtioBlock(serial, board.addDrive(id, 'disk', { place, readOnly })));
   },
 });

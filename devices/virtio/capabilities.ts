@@ -13,10 +13,10 @@ const VENDOR_SPECIFIC = 0x09;
 const CAPABILITY_SIZE = 20;
 const [BAR, OFFSET, LENGTH, DATA] = [4, 8, 12, 16];
 
-function capability(type: number, offset: number, length: number, writable = 0): Capability {
+function capability(type: number, bar: number, offset: number, length: number, writable = 0): Capability {
   const registers = [
     { offset: 2, size: 2, value: (type << 8) | CAPABILITY_SIZE },
-    { offset: BAR, size: 4, writable },
+    { offset: BAR, size: 4, value: bar, writable },
     { offset: OFFSET, size: 4, value: offset, writable },
     { offset: LENGTH, size: 4, value: length, writable },
   ];
@@ -27,7 +27,7 @@ function capability(type: number, offset: number, length: number, writable = 0):
 export class VirtioCapabilities {
   /** The last capability is a window onto the BAR, for firmware that cannot map it. */
   readonly #window: Capability = {
-    ...capability(5, 0, 0, -1),
+    ...capability(5, 0, 0, 0, -1),
     read: (offset) => {
       const access = offset === DATA ? this.#windowAccess() : undefined;
       return access && this.bar.read(access.offset, access.size);
@@ -38,18 +38,22 @@ export class VirtioCapabilities {
     },
   };
 
-  readonly list = [
-    capability(1, STRUCTURES.common, COMMON_SIZE),
-    capability(2, STRUCTURES.notify, 4),
-    capability(3, STRUCTURES.isr, 1),
-    capability(4, STRUCTURES.device, STRUCTURE_SIZE),
-    this.#window,
-  ];
+  readonly list: Capability[];
 
+  /** `barIndex` is the number of the BAR that holds the structures. */
   constructor(
+    private readonly barIndex: number,
     private readonly bar: Registers,
     private readonly pci: () => PciFunction,
-  ) {}
+  ) {
+    this.list = [
+      capability(1, barIndex, STRUCTURES.common, COMMON_SIZE),
+      capability(2, barIndex, STRUCTURES.notify, 4),
+      capability(3, barIndex, STRUCTURES.isr, 1),
+      capability(4, barIndex, STRUCTURES.device, STRUCTURE_SIZE),
+      this.#window,
+    ];
+  }
 
   /** The first release saved the window's BAR number, offset and length apart from configuration space. */
   loadReleasedWindow(words: number[]): void {
@@ -62,7 +66,8 @@ export class VirtioCapabilities {
   #windowAccess(): { offset: number; size: AccessSize } | undefined {
     const pci = this.pci();
     const [bar, offset, size] = [BAR, OFFSET, LENGTH].map((at) => pci.config.get(pci.offsetOf(this.#window) + at, 4));
-    const isValid = (bar & 0xff) === 0 && [1, 2, 4].includes(size) && offset % size === 0 && offset < BAR_SIZE;
+    const isValid =
+      (bar & 0xff) === this.barIndex && [1, 2, 4].includes(size) && offset % size === 0 && offset < BAR_SIZE;
     return isValid ? { offset, size: size as AccessSize } : undefined;
   }
 }

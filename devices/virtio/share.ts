@@ -1,10 +1,10 @@
 import { TICKS_PER_SECOND } from '../../common/time.js';
-import { deviceType, pciSlot } from '../device-type.js';
+import { deviceType } from '../device-type.js';
 import type { SharedFolder } from '../ninep/folder.js';
 import { MAX_MESSAGE_SIZE, NinePServer } from '../ninep/server.js';
 import type { DeviceState } from '../state.js';
 import type { VirtioDevice } from './device.js';
-import { plugVirtio } from './pci-transport.js';
+import { plugReleasedVirtio, virtioProperties } from './pci.js';
 import { DriverError, type Request } from './queue.js';
 
 const TAG = 'share';
@@ -14,7 +14,8 @@ const TICKS_PER_STEP = 5e-6 * TICKS_PER_SECOND;
 /** virtio-9p: carries 9P messages between the guest and the server. */
 export class VirtioShare implements VirtioDevice {
   readonly id = 9;
-  readonly classCode = 0x018000;
+  readonly legacyId = 0x1009;
+  readonly classCode = 0x000200;
   readonly features = FEATURE_MOUNT_TAG;
   readonly queues = 1;
   readonly config = Uint8Array.of(TAG.length, 0, ...new TextEncoder().encode(TAG));
@@ -45,6 +46,6 @@ export class VirtioShare implements VirtioDevice {
 }
 
 export const virtio9p = deviceType({
-  properties: { slot: pciSlot },
-  build: (board, device) => plugVirtio(board, device, new VirtioShare(board.backend<SharedFolder>(device.id))),
+  properties: virtioProperties,
+  build: (board, device) => plugReleasedVirtio(board, device, new VirtioShare(board.backend<SharedFolder>(device.id))),
 });

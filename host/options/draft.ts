@@ -3,6 +3,8 @@ import { InputError } from '../../common/input-error.js';
 import { MIB } from '../../common/numbers.js';
 import { BOARDS, type BoardName } from '../../devices/boards/index.js';
 import type { DeviceDescription, MachineDescription } from '../../devices/description.js';
+import type { DiskBus } from '../../devices/storage/drive.js';
+import { addDrives } from './drives.js';
 
 export const DEFAULT_MEMORY = 512 * MIB;
 /** Of the 32 PCI slots, the host bridge takes one, and a shared folder another. */
@@ -14,9 +16,13 @@ export class MachineDraft {
   cpu: CpuDescription = defaultCpu();
   cpus = 1;
   memory = DEFAULT_MEMORY;
+  /** As `--disk-bus` chose it. */
+  diskBus: DiskBus | undefined;
+  /** Without `diskBus`, these disks go on the board's own controller and not on virtio, as boot images expect. */
+  readonly bootDisks = new Set<string>();
   /** Called for their devices once the board is known. `freeSlot` gives each PCI slot once. */
   readonly #additions: ((freeSlot: () => number) => DeviceDescription)[] = [];
-  #disks = 0;
+  readonly #drives: { id: string; media: 'disk' | 'cdrom' }[] = [];
 
   add(device: DeviceDescription): void {
     this.#additions.push(() => device);
@@ -27,13 +33,18 @@ export class MachineDraft {
     this.#additions.push((freeSlot) => ({ ...device, slot: freeSlot() }));
   }
 
-  addDisk(): void {
-    this.addPci({ type: 'virtio-blk', id: `disk${this.#disks++}` });
+  /** Its id is `disk0`, `disk1`, `cdrom0` and so on. Drives get their PCI slots before all other devices. */
+  addDrive(media: 'disk' | 'cdrom'): void {
+    this.#drives.push({ id: `${media}${this.#count(media)}`, media });
+  }
+
+  #count(media: 'disk' | 'cdrom'): number {
+    return this.#drives.filter((drive) => drive.media === media).length;
   }
 
   finish(): MachineDescription {
-    if (this.#disks > MAX_DISKS)
-      throw new InputError(`${this.#disks} disks were given, and the limit is ${MAX_DISKS}.`);
+    const disks = this.#count('disk');
+    if (disks > MAX_DISKS) throw new InputError(`${disks} disks were given, and the limit is ${MAX_DISKS}.`);
     const { board, cpu, cpus, memory } = this;
     const devices = BOARDS[board].devices();
     const freeSlot = (): number => {
@@ -42,6 +53,12 @@ export class MachineDraft {
       }
       throw new InputError('the machine has more PCI devices than its board has slots. Give it fewer disks.');
     };
+    const busOf = (id: string): DiskBus | undefined => this.diskBus ?? (this.bootDisks.has(id) ? undefined : 'virtio');
+    addDrives(
+      this.#drives.map((drive) => ({ ...drive, bus: busOf(drive.id) })),
+      devices,
+      freeSlot,
+    );
     for (const addition of this.#additions) devices.push(addition(freeSlot));
     return { board, cpu, cpus, memory, devices };
   }

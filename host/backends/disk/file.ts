@@ -1,41 +1,59 @@
 import { createHash } from 'node:crypto';
 import { closeSync, constants, fdatasyncSync, fstatSync, openSync, readSync, writeSync } from 'node:fs';
 import { InputError } from '../../../common/input-error.js';
-import { type DiskImage, SECTOR_SIZE } from '../../../devices/storage/disk.js';
-import { describeContainer } from './formats.js';
+import { MIB } from '../../../common/numbers.js';
 import { type ImageLock, lockImage } from './lock.js';
 
-const MIB = 2 ** 20;
 /** Up to this size, a fingerprint covers every byte. */
 const FULLY_HASHED = 256 * MIB;
 
-/** A raw image in a file, read on demand. A last sector that the file does not fill ends in zeros. */
-export class FileDisk implements DiskImage {
-  readonly size: number;
+/** The open and locked file of a disk image, in any format. */
+export class ImageFile {
+  length: number;
   #descriptor: number;
+  readonly #lock: ImageLock;
 
+  /** Throws an `InputError` for a file that cannot be an image. */
   constructor(
-    readonly name: string,
-    descriptor: number,
-    readonly writeThrough: boolean,
-    private readonly lock?: ImageLock,
+    readonly path: string,
+    readonly isWritable: boolean,
   ) {
-    this.#descriptor = descriptor;
-    this.size = Math.ceil(fstatSync(descriptor).size / SECTOR_SIZE) * SECTOR_SIZE;
+    this.#descriptor = openImage(path, isWritable);
+    try {
+      const status = fstatSync(this.#descriptor);
+      if (status.isDirectory()) throw folderError(path);
+      if (!status.isFile()) throw new InputError(`${path} is not a regular file, and a disk must be an image in one.`);
+      if (status.size === 0) throw new InputError(`${path} is empty. Give it a size first, as with truncate -s 1G.`);
+      this.length = status.size;
+      this.#lock = lockImage(path, this.#descriptor, isWritable);
+    } catch (error) {
+      closeSync(this.#descriptor);
+      throw error;
+    }
   }
 
+  /** What lies past the end reads as zeros. */
   read(offset: number, into: Uint8Array): void {
-    for (let done = 0; done < into.length; ) {
+    let done = 0;
+    while (done < into.length) {
       const count = readSync(this.#descriptor, into, done, into.length - done, offset + done);
-      if (count === 0) into.fill(0, done);
-      done += count || into.length;
+      if (count === 0) break;
+      done += count;
     }
+    into.fill(0, done);
+  }
+
+  bytesAt(offset: number, length: number): Buffer {
+    const bytes = Buffer.alloc(length);
+    this.read(offset, bytes);
+    return bytes;
   }
 
   write(offset: number, bytes: Uint8Array): void {
     for (let done = 0; done < bytes.length; ) {
       done += writeSync(this.#descriptor, bytes, done, bytes.length - done, offset + done);
     }
+    this.length = Math.max(this.length, offset + bytes.length);
   }
 
   flush(): void {
@@ -43,7 +61,7 @@ export class FileDisk implements DiskImage {
   }
 
   /**
-   * Changes when the image does. A small image is hashed whole, so a copy of it matches. A large one is known by its
+   * Changes when the file does. A small one is hashed whole, so a copy of it matches. A large one is known by its
    * size, its first MiB and its time of modification.
    */
   fingerprint(): string {
@@ -61,47 +79,24 @@ export class FileDisk implements DiskImage {
   close(): void {
     if (this.#descriptor < 0) return;
     closeSync(this.#descriptor);
-    this.lock?.release();
+    this.#lock.release();
     this.#descriptor = -1;
   }
 }
 
-/** Opens the image behind `--disk` or `--disk-rw`, or throws an `InputError`. */
-export function openDisk(path: string, { writeThrough = false } = {}): FileDisk {
-  const descriptor = openImage(path, writeThrough);
-  let lock: ImageLock | undefined;
-  try {
-    const status = fstatSync(descriptor);
-    if (status.isDirectory()) throw folderError(path);
-    if (!status.isFile()) throw new InputError(`${path} is not a regular file, and a disk must be a raw image in one.`);
-    if (status.size === 0) throw new InputError(`${path} is empty. Give it a size first, as with truncate -s 1G.`);
-    lock = lockImage(path, descriptor, writeThrough);
-    const disk = new FileDisk(path, descriptor, writeThrough, lock);
-    const firstSector = new Uint8Array(SECTOR_SIZE);
-    disk.read(0, firstSector);
-    const container = describeContainer(path, firstSector);
-    if (container) throw new InputError(container);
-    return disk;
-  } catch (error) {
-    closeSync(descriptor);
-    lock?.release();
-    throw error;
-  }
-}
-
-function openImage(path: string, writeThrough: boolean): number {
+function openImage(path: string, isWritable: boolean): number {
   try {
     // Without O_NONBLOCK, opening a FIFO would wait for ever.
-    return openSync(path, (writeThrough ? constants.O_RDWR : constants.O_RDONLY) | constants.O_NONBLOCK);
+    return openSync(path, (isWritable ? constants.O_RDWR : constants.O_RDONLY) | constants.O_NONBLOCK);
   } catch (error) {
     const { code } = error as NodeJS.ErrnoException;
     if (code === 'EISDIR') throw folderError(path);
     if (code === 'ENOENT') throw new InputError(`${path} does not exist, and the guest needs it as a disk.`);
-    if (!writeThrough) throw new InputError(`${path} cannot be read (${code}).`);
+    if (!isWritable) throw new InputError(`${path} cannot be read (${code}).`);
     throw new InputError(`${path} cannot be opened for writing (${code}). With --disk, writes stay in memory.`);
   }
 }
 
 function folderError(path: string): InputError {
-  return new InputError(`${path} is a folder, and a disk is a raw image. Try --share.`);
+  return new InputError(`${path} is a folder, and a disk is an image in a file. Try --share.`);
 }

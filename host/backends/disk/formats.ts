@@ -1,3 +1,5 @@
+import { hasMagic } from '../../../common/bytes.js';
+
 interface Container {
   name: string;
   /** Bytes, one to a character. */
@@ -22,7 +24,6 @@ function compressed(tool: string, magic: string, offset = 0): Container {
 
 const CONTAINERS = [
   qemuFormat('qcow', 'QFI\xfb\0\0\0\x01'),
-  qemuFormat('qcow2', 'QFI\xfb'),
   qemuFormat('QED', 'QED\0'),
   qemuFormat('VMDK', 'KDMV'),
   qemuFormat('VMDK', '# Disk DescriptorFile'),
@@ -41,11 +42,20 @@ function quote(path: string): string {
   return /^[\w./+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
 }
 
-/** If a file is no raw image, a message that says what it is and how to convert it. */
+/** The first qcow format has the same magic, with version 1. */
+export function isQcow2(start: Uint8Array): boolean {
+  return hasMagic(start, 0, 'QFI\xfb') && !hasMagic(start, 4, '\0\0\0\x01');
+}
+
+export function conversionLine(path: string, format: string): string {
+  return qemuFormat(format, '').convert(quote(path), quote(`${path}.raw`));
+}
+
+/** If a file is in a format that we do not read, a message that says what it is and how to convert it. */
 export function describeContainer(path: string, firstSector: Uint8Array): string | undefined {
   const start = String.fromCharCode(...firstSector);
   const container = CONTAINERS.find(({ magic, offset }) => start.startsWith(magic, offset));
   if (!container) return undefined;
   const command = container.convert(quote(path), quote(`${path}.raw`));
-  return `${path} is ${container.name}, and a disk must be a raw image. Convert it: ${command}`;
+  return `${path} is ${container.name}, and a disk must be a raw, ISO or qcow2 image. Convert it: ${command}`;
 }

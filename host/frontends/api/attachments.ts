@@ -10,12 +10,17 @@ export async function openAttachments(settings: Settings, keep: Keep): Promise<A
 }
 
 async function openDisks(settings: Settings, keep: Keep): Promise<Attachment[]> {
-  const sources = (['disk', 'diskRw'] as const).flatMap((option) => settings[option].map((path) => ({ option, path })));
-  if (sources.length === 0) return [];
-  const { openDisk } = await import('../../backends/disk/file.js');
-  return sources.map(({ option, path }, index) => {
-    const backend = keep(openDisk(path, { writeThrough: option === 'diskRw' }));
-    return { id: `disk${index}`, backend, source: { option, path, fingerprint: () => backend.fingerprint() } };
+  const numbered = (media: string, options: readonly ('disk' | 'diskRw' | 'cdrom')[]) =>
+    options
+      .flatMap((option) => settings[option].map((source) => ({ option, source })))
+      .map((drive, index) => ({ ...drive, id: `${media}${index}` }));
+  const drives = [...numbered('disk', ['disk', 'diskRw']), ...numbered('cdrom', ['cdrom'])];
+  if (drives.length === 0) return [];
+  const { openDisk, openDiskBytes } = await import('../../backends/disk/open.js');
+  return drives.map(({ id, option, source }) => {
+    const options = { writeThrough: option === 'diskRw', allowedBacking: settings.allowBacking };
+    const backend = keep(typeof source === 'string' ? openDisk(source, options) : openDiskBytes(id, source));
+    return { id, backend, source: { option, path: backend.name, fingerprint: () => backend.fingerprint() } };
   });
 }
 

@@ -2,24 +2,10 @@ import { EFI_QUIRKS } from '../../../bios/uefi/options.js';
 import { exactSize, hex } from '../../../common/numbers.js';
 import { MAX_MEMORY, MIN_MEMORY } from '../../../common/physical-map.js';
 import { parseCpu, readCpu } from '../cpu.js';
-import { FOLDER, FOR_ALL, FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PATH, PORT } from '../row.js';
+import { FOR_ALL, FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PORT } from '../row.js';
 import * as read from '../values.js';
 import { CPU_OPTIONS } from './cpus.js';
-
-const DISK = {
-  ...PATH,
-  repeatable: true,
-  commands: FOR_BOOT_AND_RUN,
-  machine: { set: (draft) => draft.addDisk() },
-  recorded: 'count',
-} as const satisfies Partial<OptionRow>;
-
-const SHARE = {
-  ...FOLDER,
-  commands: FOR_BOOT_AND_RUN,
-  machine: { set: (draft) => draft.addPci({ type: 'virtio-9p', id: 'share' }) },
-  recorded: 'count',
-} as const satisfies Partial<OptionRow>;
+import { STORAGE_OPTIONS } from './storage.js';
 
 /** The machine. PCI slots go by the order of these rows, so a new device comes after the disks and the share. */
 export const MACHINE_OPTIONS = {
@@ -51,18 +37,7 @@ export const MACHINE_OPTIONS = {
     help: 'x86-64-v2 (the default), x86-64-v3 or max, with features added or removed',
   },
   ...CPU_OPTIONS,
-  /** Raw images for virtio-blk, whose writes stay in memory. */
-  disk: { ...DISK, help: 'a raw image as virtio-blk; writes stay in memory' },
-  /** Like `disk`, but writes reach the file. These come after the `disk`s. */
-  diskRw: { ...DISK, outlastsConsole: true, help: 'the same, but writes reach the file' },
-  /** A folder for virtio-9p, with the tag `share`, read-only. */
-  share: {
-    ...SHARE,
-    excludes: { shareRw: 'there is one shared folder' },
-    help: 'a folder as virtio-9p with the tag "share", read-only',
-  },
-  /** Like `share`, but the guest may write. */
-  shareRw: { ...SHARE, outlastsConsole: true, help: 'the same, but the guest may write' },
+  ...STORAGE_OPTIONS,
   /** A port whose bytes join the console. */
   debugcon: {
     ...PORT,

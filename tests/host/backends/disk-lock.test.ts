@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import * as fs from 'node:fs';
 import { expect, onTestFinished, test } from 'vitest';
-import { openDisk } from '../../../host/backends/disk/file.js';
+import { openDisk } from '../../../host/backends/disk/open.js';
 import { CLI, zeropage } from '../../support/cli.js';
 import { probeKernel } from '../../support/guests.js';
 import { scratchFile } from '../../support/scratch.js';

@@ -3,7 +3,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { expect, onTestFinished, test } from 'vitest';
-import { FileDisk, openDisk } from '../../../host/backends/disk/file.js';
+import { FileDisk, openDisk } from '../../../host/backends/disk/open.js';
 import { Bench } from '../../devices/support/bench.js';
 import { VirtioDriver } from '../../devices/support/virtio-driver.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';

@@ -1,0 +1,36 @@
+/** SCSI's numbers are big-endian. */
+
+export function bigEndian(value: number, size: number): number[] {
+  return Array.from({ length: size }, (_, index) => Math.floor(value / 256 ** (size - 1 - index)) % 256);
+}
+
+export function field(cdb: Uint8Array, offset: number, size: number): number {
+  return cdb.subarray(offset, offset + size).reduce((value, byte) => value * 256 + byte, 0);
+}
+
+export function zeros(count: number): number[] {
+  return new Array(count).fill(0);
+}
+
+/** Data that starts with its own length, in a field that does not count itself. */
+export function withLength(size: number, body: readonly number[]): Uint8Array {
+  return Uint8Array.from([...bigEndian(body.length, size), ...body]);
+}
+
+/** Each is a sense key in the high byte, and an additional sense code in the low one. */
+export const SENSE = {
+  none: 0,
+  noMedium: 0x023a,
+  readError: 0x0311,
+  writeError: 0x030c,
+  invalidOpcode: 0x0520,
+  outOfRange: 0x0521,
+  invalidField: 0x0524,
+  noSuchLun: 0x0525,
+  writeProtected: 0x0727,
+} as const;
+
+/** In the fixed format (SPC-3, section 4.5.3). */
+export function senseData(sense: number): Uint8Array {
+  return Uint8Array.from([0x70, 0, sense >> 8, ...zeros(4), 10, ...zeros(4), sense & 0xff, ...zeros(5)]);
+}

@@ -1,0 +1,84 @@
+/** The data phase of a command, for every controller. It is plain data, so a snapshot can hold one that is under way. */
+import type { DmaMemory } from '../dma.js';
+import type { Drive } from './drive.js';
+
+export type Transfer = {
+  direction: 'toGuest' | 'toDevice';
+  length: number;
+  /** Where the data lies on the drive. With null it is `reply`, or it is parameters that the device ignores. */
+  offset: number | null;
+  reply: Uint8Array | null;
+  /** The command completes only once the drive has been flushed. */
+  flushes: boolean;
+};
+
+export const NO_DATA: Transfer = { direction: 'toGuest', length: 0, offset: null, reply: null, flushes: false };
+export const FLUSH: Transfer = { ...NO_DATA, flushes: true };
+
+/** An answer that is cut to the length that the guest has room for. */
+export function replyWith(reply: Uint8Array, room = reply.length): Transfer {
+  return { ...NO_DATA, length: Math.min(reply.length, room), reply };
+}
+
+export function onDrive(direction: Transfer['direction'], offset: number, length: number, flushes = false): Transfer {
+  return { direction, length, offset, reply: null, flushes };
+}
+
+/** Moves the part from `start` on, into or out of `bytes`. Returns false for an I/O error on the host. */
+export function movePart(drive: Drive | undefined, transfer: Transfer, start: number, bytes: Uint8Array): boolean {
+  const { direction, offset, reply } = transfer;
+  if (reply) bytes.set(reply.subarray(start, start + bytes.length));
+  if (offset === null || !drive) return true;
+  return drive.attempt(() =>
+    direction === 'toGuest' ? drive.read(offset + start, bytes) : drive.write(offset + start, bytes),
+  );
+}
+
+/** Call after the last part. Returns false for an I/O error on the host. */
+export function finishTransfer(drive: Drive | undefined, { flushes }: Transfer): boolean {
+  return !flushes || !drive || drive.attempt(() => drive.flush());
+}
+
+export interface Segment {
+  address: number;
+  length: number;
+}
+
+export function totalLength(segments: readonly Segment[]): number {
+  return segments.reduce((sum, { length }) => sum + length, 0);
+}
+
+const CHUNK_SIZE = 2 ** 20;
+let chunk: Uint8Array | undefined;
+
+/** Carries out as much of a transfer as the segments hold, by DMA. Nothing moves if one of them is outside RAM. */
+export function moveByDma(
+  drive: Drive | undefined,
+  transfer: Transfer,
+  segments: readonly Segment[],
+  memory: DmaMemory,
+): 'done' | 'bad address' | 'I/O error' {
+  if (!segments.every(({ address, length }) => memory.contains(address, length))) return 'bad address';
+  const length = Math.min(transfer.length, totalLength(segments));
+  const toGuest = transfer.direction === 'toGuest';
+  let [index, used] = [0, 0];
+  const copy = (bytes: Uint8Array): void => {
+    for (let done = 0; done < bytes.length; ) {
+      const size = Math.min(segments[index].length - used, bytes.length - done);
+      const address = segments[index].address + used;
+      if (toGuest) memory.write(address, bytes.subarray(done, done + size));
+      else bytes.set(memory.read(address, size), done);
+      done += size;
+      used += size;
+      if (used === segments[index].length) [index, used] = [index + 1, 0];
+    }
+  };
+  chunk ??= new Uint8Array(CHUNK_SIZE);
+  for (let start = 0; start < length; start += CHUNK_SIZE) {
+    const bytes = chunk.subarray(0, Math.min(CHUNK_SIZE, length - start));
+    if (!toGuest) copy(bytes);
+    if (!movePart(drive, transfer, start, bytes)) return 'I/O error';
+    if (toGuest) copy(bytes);
+  }
+  return finishTransfer(drive, transfer) ? 'done' : 'I/O error';
+}

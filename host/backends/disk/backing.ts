@@ -1,0 +1,81 @@
+/** A backing file's name comes from inside an image, which may be a stranger's. This decides what it can reach. */
+import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
+import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
+import { hasMagic } from '../../../common/bytes.js';
+import { InputError } from '../../../common/input-error.js';
+import { SECTOR_SIZE } from '../../../devices/storage/disk.js';
+import { isQcow2 } from './formats.js';
+
+const IMAGE_EXTENSION = /\.(img|raw|iso|qcow2|disk|ext[234])$/i;
+/** Those of a boot sector, of ext2 to ext4, and of ISO 9660, by offset. */
+const SIGNATURES: [number, string][] = [
+  [510, '\x55\xaa'],
+  [0x438, '\x53\xef'],
+  [0x8001, 'CD001'],
+];
+
+/**
+ * The real path of an image's backing file. Unless the user allows it by name, it has to lie in the image's folder or
+ * below, with nothing hidden in its path, and plainly be a disk image. Otherwise an image that was saved to a home
+ * folder could hand the guest the keys beside it.
+ */
+export function findBackingFile(imagePath: string, name: string, allowed: readonly string[]): string {
+  const folder = realpathSync(dirname(imagePath));
+  const wanted = resolve(folder, name);
+  const isAllowed = (path: string): boolean => allowed.some((each) => below(realPath(each), path) !== undefined);
+  const isNear = (path: string): boolean => below(folder, path)?.every((part) => !part.startsWith('.')) ?? false;
+  // A name that points elsewhere is not even looked up, as on Windows that can contact another host.
+  const mayLook = isNear(wanted) || below(resolve(dirname(imagePath)), wanted) || allowed.length > 0;
+  const path = mayLook && !name.includes('\0') ? realPath(wanted) : wanted;
+  const quoted = JSON.stringify(name);
+  if (isAllowed(path) || isNear(path)) {
+    if (name.includes('\0') || !exists(path)) {
+      throw new InputError(`${imagePath} is based on the backing file ${quoted}, which does not exist.`);
+    }
+    if (isAllowed(path) || isDiskImage(path)) return path;
+  }
+  const why = isNear(path) ? 'does not look like a disk image' : 'is hidden, or lies outside its folder';
+  throw new InputError(
+    `${imagePath} names the backing file ${quoted}, which ${why}. If the guest may read it, add --allow-backing with its path.`,
+  );
+}
+
+function realPath(path: string): string {
+  try {
+    return realpathSync(path);
+  } catch {
+    return resolve(path);
+  }
+}
+
+function exists(path: string): boolean {
+  try {
+    return statSync(path).isFile();
+  } catch {
+    return false;
+  }
+}
+
+/** The names that lead from a folder to a path in it. There are none if the two are the same. */
+function below(folder: string, path: string): string[] | undefined {
+  const way = relative(folder, path);
+  const parts = way.split(sep).filter(Boolean);
+  return isAbsolute(way) || parts[0] === '..' ? undefined : parts;
+}
+
+function isDiskImage(path: string): boolean {
+  const start = new Uint8Array(0x8800);
+  try {
+    const descriptor = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK);
+    try {
+      readSync(descriptor, start);
+    } finally {
+      closeSync(descriptor);
+    }
+  } catch {
+    return false;
+  }
+  if (isQcow2(start)) return true;
+  const hasSignature = SIGNATURES.some(([offset, magic]) => hasMagic(start, offset, magic));
+  return statSync(path).size % SECTOR_SIZE === 0 && (hasSignature || IMAGE_EXTENSION.test(path));
+}

@@ -1,0 +1,23 @@
+import { alignUp } from '../../../common/numbers.js';
+import { SECTOR_SIZE } from '../../../devices/storage/disk.js';
+import type { ImageFile } from './file.js';
+import { isQcow2 } from './formats.js';
+import type { OpenImage } from './image.js';
+
+/** A raw image, read on demand. A last sector that the file does not fill ends in zeros. */
+export function rawImage(file: ImageFile, { isProbed }: { isProbed: boolean }): OpenImage {
+  return {
+    name: file.path,
+    size: alignUp(file.length, SECTOR_SIZE),
+    writeThrough: file.isWritable,
+    read: (offset, into) => file.read(offset, into),
+    write(offset, bytes) {
+      // The next run would take the image for qcow2, and follow a backing file's name that the guest has chosen.
+      if (isProbed && offset === 0 && isQcow2(bytes)) throw new Error('a raw image cannot be given a qcow2 header');
+      file.write(offset, bytes);
+    },
+    flush: () => file.flush(),
+    fingerprint: () => file.fingerprint(),
+    close: () => file.close(),
+  };
+}
