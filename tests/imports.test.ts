@@ -73,6 +73,24 @@ test('imports point one way through the groups of host/', () => {
   expect(show(inside.filter(({ file, target }) => rank(target) > rank(file)))).toEqual([]);
 });
 
+test('no files of host/ import each other in a circle', () => {
+  const imports = importsUnder('host').filter(({ target }) => target.startsWith('host/'));
+  // Imports of files that import nothing are taken away until only circles, and the ways into them, are left.
+  let left = imports;
+  for (let before = 0; left.length !== before; ) {
+    before = left.length;
+    const [importers, imported] = [new Set(left.map(({ file }) => file)), new Set(left.map(({ target }) => target))];
+    left = left.filter(({ file, target }) => importers.has(target) && imported.has(file));
+  }
+  expect(show(left)).toEqual([]);
+});
+
+test('what the judge knows of Linux is behind one interface', () => {
+  const fromOutside = importsUnder('host').filter(({ file }) => !file.startsWith('host/judge/linux/'));
+  const targets = fromOutside.map(({ target }) => target).filter((target) => target.startsWith('host/judge/linux/'));
+  expect([...new Set(targets)]).toEqual(['host/judge/linux/index.ts']);
+});
+
 /** From the lowest to the highest. A part may import those before it. */
 const CORE_PARTS =
   'host state float memory decode integer x87 simd system engine translate instruction-set index'.split(' ');
@@ -104,6 +122,6 @@ test('a plain boot starts without the parts that it does not need', () => {
   const imports = ['main', 'boot-on-stdio'].flatMap((name) =>
     loadedBy(`host/frontends/cli/${name}.ts`, ({ lazy }) => !lazy),
   );
-  const heavy = /^(yaml|iced-x86|host\/(tools\/gdb|frontends\/(run|serve|suite|web))\/|bios\/uefi\/(?!options))/;
+  const heavy = /^(yaml|diff$|iced-x86|host\/(tools\/gdb|frontends\/(run|serve|suite|web))\/|bios\/uefi\/(?!options))/;
   expect(show(imports.filter(({ target }) => heavy.test(target)))).toEqual([]);
 });

@@ -1,15 +1,11 @@
 import { GENERAL_REGISTERS, type SegmentName } from '../../../devices/processor.js';
 import type { Registers } from '../../machine/core/registers.js';
+import type { RegisterAccess } from './register-access.js';
 import { stackRegister, TAG_WORD } from './x87.js';
 
 /** gdb's names for the kinds of code that it can disassemble. It takes one for a whole description. */
 export const ARCHITECTURES = ['i8086', 'i386', 'i386:x86-64'] as const;
 export type Architecture = (typeof ARCHITECTURES)[number];
-
-export interface RegisterAccess {
-  get(cpu: Registers): bigint;
-  set(cpu: Registers, value: bigint): void;
-}
 
 export interface GdbRegister extends RegisterAccess {
   name: string;

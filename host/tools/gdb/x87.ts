@@ -1,6 +1,6 @@
 /** The x87 unit as gdb expects it: the registers in stack order, and the full tag word. */
 import type { Registers } from '../../machine/core/registers.js';
-import type { RegisterAccess } from './registers.js';
+import type { RegisterAccess } from './register-access.js';
 
 const TAG = { valid: 0n, zero: 1n, special: 2n, empty: 3n } as const;
 const INTEGER_BIT = 1n << 63n;

@@ -76,6 +76,7 @@ describe('the console', () => {
 [    1.000004] ---[ end trace 0000000000000000 ]---
 `;
   const PANIC = '[    2.000000] Kernel panic - not syncing: Fatal exception\n';
+  const NO_INIT = '[    2.000000] Kernel panic - not syncing: No working init found.\n';
   const WARNING = '------------[ cut here ]------------\nWARNING: CPU: 0\n trace\n---[ end trace 0 ]---\n';
 
   it('ends on the byte that completes the last expectation', async () => {
@@ -98,6 +99,26 @@ describe('the console', () => {
   });
 
   it.each([
+    'watchdog: BUG: soft lockup - CPU#0 stuck for 22s! [spinner:90]',
+    'INFO: task worker:91 blocked for more than 120 seconds.',
+    'rcu: INFO: rcu_preempt self-detected stall on CPU',
+    'BUG: KASAN: slab-out-of-bounds in culprit+0x5/0x20',
+    'BUG: sleeping function called from invalid context at mm/slab.h:1',
+    'UBSAN: shift-out-of-bounds in lib/x.c:1:2',
+    'WARNING: possible circular locking dependency detected',
+    'irq 5: nobody cared (try booting with the "irqpoll" option)',
+    'worker: page allocation failure: order:9, mode:0xcc0',
+  ])('keeps all of the report that opens with %j', async (opening) => {
+    const lines = [opening, ...Array.from({ length: 150 }, (_, index) => ` caller_${index}+0x1/0x2`), ' </TASK>'];
+    const text = lines.map((line) => `[    1.000000] ${line}\n`).join('');
+    const { reason, output, report } = await runToEnd(printing(text, THEN.spin, { failOn: opening.slice(5, 25) }));
+    expect([reason, output, report?.consoleTail.length]).toEqual(['fail-on', text, lines.length]);
+  });
+
+  it.each([
+    ['a word that is in the line of a panic by chance', NO_INIT, { expect: 'init' }, 'panic'],
+    ['the words of a panic', NO_INIT, { expect: 'No working init' }, 'expected'],
+    ['a name that is in the trace of an oops', OOPS, { expect: 'culprit' }, 'oops'],
     ['an oops and a power-off', OOPS, {}, 'oops'],
     ['an expectation after an oops', `${OOPS}all good`, { expect: 'all good' }, 'oops'],
     ['an allowed oops', OOPS, { allowOops: true }, 'poweroff'],
@@ -116,6 +137,51 @@ describe('the console', () => {
     const { message } = await runToEnd(printing(OOPS, THEN.halt));
     expect(message).toBe('BUG: kernel NULL pointer dereference, address: 0000000000000000');
   });
+});
+
+describe('a guest that spins with interrupts off', () => {
+  it.each([
+    ['jmp $', 'eb fe'],
+    ['cli; pause; jmp back', 'fa f3 90 eb fb'],
+    ['xor ax, ax; jz $', '31 c0 74 fe'],
+    ['a near jump', '90 e9 fcff'],
+  ])('in %s ends at once', async (_name, code) => {
+    const { reason, exitStatus, message, guestSeconds } = await runToEnd(printing('', code, { guestTimeout: 60 }));
+    expect([reason, exitStatus]).toEqual(['timeout', 124]);
+    expect(message).toMatch(/^the CPU spins at f000:001\w with interrupts off, in a loop that it can never leave$/);
+    expect(guestSeconds).toBeLessThan(0.5);
+  });
+
+  it('has halted, where no time limit is set', async () => {
+    expect((await runToEnd(printing('', THEN.spin, { timeout: 0 }))).reason).toBe('halt');
+  });
+
+  it('in a loop that it might leave is given its time, and then named', async () => {
+    // again: cmp byte [0x7000], 0; pause; jz again
+    const { message } = await runToEnd(printing('', '80 3e 0070 00 f3 90 74 f7', { guestTimeout: 0.25 }));
+    expect(message).toMatch(/^0.25 s of guest time ran out; the CPU spins at f000:001\w with interrupts off$/);
+  });
+});
+
+it.each([
+  ['', 'empty'],
+  ['<?xml version="1.0"?><Error>AccessDenied</Error>', 'an XML or HTML document'],
+  [Buffer.from('\ufeff<!DOCTYPE html><html></html>', 'utf16le'), 'an HTML page'],
+  ['{"message": "404 Not Found"}', 'JSON text'],
+  ['version https://git-lfs.example/spec/v1\noid sha256:0', 'a Git LFS pointer'],
+  ['Not Found', 'text'],
+  ['070707000', 'a cpio archive in the odc format'],
+  ['PK\x03\x04', 'a zip archive'],
+  [`${'\0'.repeat(257)}ustar`, 'a tar archive'],
+  ['07070100000000', undefined],
+  [Buffer.from([0x1f, 0x8b, 8]), undefined],
+  [Buffer.alloc(8192), undefined],
+])('initrd %# is named where it is no archive, and the boot goes on', async (content, what) => {
+  const messages: string[] = [];
+  const { verdict } = await runToEnd(
+    probe('', { initrd: Buffer.from(content), onMessage: (line) => messages.push(line) }),
+  );
+  expect([verdict, messages]).toEqual(['pass', what ? [expect.stringContaining(`the initrd is ${what}`)] : []]);
 });
 
 it('a guest that writes only to the screen has the screen in its report', async () => {

@@ -1,7 +1,6 @@
 import { spawn } from 'node:child_process';
-import { randomBytes } from 'node:crypto';
 import { once } from 'node:events';
-import { readdirSync, readFileSync, truncateSync, watch, writeFileSync } from 'node:fs';
+import { readdirSync, readFileSync, truncateSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import fc from 'fast-check';
 import { beforeAll, describe, expect, it } from 'vitest';
@@ -108,15 +107,20 @@ describe('a bad snapshot is refused with its cause', () => {
 
 it('a kill during --save leaves the old file whole', async () => {
   const save = scratchFile('probe.zps', snapshot);
-  const initrd = join(scratchFolder(), 'noise');
-  writeFileSync(initrd, randomBytes(32 * 2 ** 20));
-  const child = spawn(process.execPath, [CLI, 'boot', probeKernel(), '--initrd', initrd, '--save', save], {
+  // The process kills itself once half of the new snapshot is written, wherever that goes.
+  const killer = scratchFile(
+    'kill.cjs',
+    `const fs = require('node:fs');
+    const write = fs.writeFileSync;
+    fs.writeFileSync = (file, content, options) => {
+      write(file, content.subarray(0, content.length / 2), options);
+      process.kill(process.pid, 'SIGKILL');
+    };`,
+  );
+  const child = spawn(process.execPath, ['--require', killer, CLI, 'boot', probeKernel(), '--save', save], {
     stdio: 'ignore',
   });
-  const watcher = watch(dirname(save), () => child.kill('SIGKILL'));
-  await once(child, 'exit');
-  watcher.close();
-  // On a loaded host the kill can come after the rename, and then it is the new file that is whole.
-  if (readdirSync(dirname(save)).length > 1) expect(readFileSync(save).equals(snapshot)).toBe(true);
-  expect((await runToEnd({ restore: save })).reason).toBe('poweroff');
+  expect(await once(child, 'exit')).toEqual([null, 'SIGKILL']);
+  expect(readdirSync(dirname(save))).toHaveLength(2);
+  expect(readFileSync(save).equals(snapshot)).toBe(true);
 });
