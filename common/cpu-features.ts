@@ -94,6 +94,7 @@ export const FEATURES: Readonly<Record<string, Feature>> = {
   abm: { ...extended(ECX, 5), ...V3 },
   movbe: { ...basic(ECX, 22), ...V3 },
 
+  smx: { ...basic(ECX, 6), cr4: [14] },
   x2apic: { ...basic(ECX, 21), ...MAX, msrs: [[0x800, 0x8ff]] },
   monitor: { ...basic(ECX, 3), ...MAX },
   mtrr: { ...basic(EDX, 12), ...MAX },

@@ -7,6 +7,7 @@ export declare function writeMmio(address: f64, size: u32, value: u32): void;
 export declare function acknowledgeInterrupt(): u32;
 export declare function readMsr(index: u32, result: usize): bool;
 export declare function writeMsr(index: u32, value: u64): bool;
+export declare function getsec(): u32;
 export declare function readTaskPriority(): u32;
 export declare function writeTaskPriority(value: u32): void;
 export declare function reportException(vector: u32, errorCode: i32, depth: u32): void;

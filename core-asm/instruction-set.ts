@@ -25,6 +25,7 @@ import { addInterruptRows } from './system/interrupt';
 import { addMsrRows } from './system/msr';
 import { addProtectionKeyRows } from './system/protection-keys';
 import { addSegmentRows } from './system/segments';
+import { addSmxRows } from './system/smx';
 import { addSystemCallRows } from './system/syscall';
 import { addTableRows } from './system/tables';
 import { addXsaveRows } from './system/xsave';
@@ -57,6 +58,7 @@ export function buildTable(): void {
   addMsrRows();
   addIdentityRows();
   addPortRows();
+  addSmxRows();
   addX87Rows();
   addSimdRows();
   addXsaveRows();

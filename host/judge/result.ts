@@ -19,6 +19,9 @@ export const REASONS = [
   'timeout',
   'emulator-error',
   'interrupted',
+  'pcr',
+  'txt-reset',
+  'no-launch',
 ] as const;
 
 export type Reason = (typeof REASONS)[number];
@@ -40,12 +43,35 @@ export interface Result {
   wallSeconds: number;
   /** The board, the CPUs, the RAM and each device with its addresses. */
   machine: MachineDescription;
+  /** Present where the machine has a TPM. */
+  measurements?: Measurements;
   /** Present unless the run passed. */
   report?: FailureReport;
   /** The last instruction that raised #UD for want of a CPU feature, if there was one. */
   missingFeature?: MissingFeature;
   /** The engines' counters, under the `stats` option. */
   statistics?: Record<string, number>;
+}
+
+/** The TPM when the run ended. Digests and data are hexadecimal text. */
+export interface Measurements {
+  /** Each bank's 24 values. */
+  pcrs: Record<'sha1' | 'sha256', string[]>;
+  /** The built-in UEFI's log. */
+  eventLog: MeasuredEvent[];
+  /** After a launch by Intel TXT: its log, as it then stood in the guest's memory. */
+  launchLog?: MeasuredEvent[];
+}
+
+export interface MeasuredEvent {
+  pcr: number;
+  /** Such as `EV_SEPARATOR`, or a number in hexadecimal. */
+  type: string;
+  /** By the name of each bank. */
+  digests: Record<string, string>;
+  data: string;
+  /** What the data says, where it is text or has a name in it. */
+  text?: string;
 }
 
 /** Addresses and registers are hexadecimal text, as JSON has no 64-bit numbers. */

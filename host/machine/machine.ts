@@ -263,6 +263,7 @@ export class Machine {
       acknowledgeInterrupt: () => this.#board.interrupts.acknowledge(),
       readMsr: (index) => this.#board.interrupts.localApic.readMsr(index) ?? this.#board.txt?.smx.readMsr(index),
       writeMsr: (index, value) => this.#board.interrupts.localApic.writeMsr(index, value),
+      getsec: () => this.#board.txt?.smx.getsec(),
       readTaskPriority: () => this.#board.interrupts.localApic.taskPriority >> 4,
       writeTaskPriority: (value) => {
         this.#board.interrupts.localApic.taskPriority = value << 4;

@@ -201,6 +201,8 @@ export class Session {
       trace: {
         bios: trace.includes('bios') ? traceLine : undefined,
         efi: trace.includes('efi') ? traceLine : undefined,
+        tpm: trace.includes('tpm') ? traceLine : undefined,
+        launch: trace.includes('launch') ? traceLine : undefined,
       },
     };
   }
@@ -331,7 +333,7 @@ export class Session {
   }
 
   async #end({ report, ...ending }: ExplainedEnding): Promise<Result> {
-    const { core } = this.machine;
+    const { core, tpm, txt } = this.machine;
     this.settings.signal?.removeEventListener('abort', this.#abort);
     this.#input.close();
     this.#output.close();
@@ -344,6 +346,7 @@ export class Session {
         guestSeconds: core.ticks / TICKS_PER_SECOND,
         wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
         machine: this.machine.description,
+        ...(tpm && { measurements: (await import('../judge/measured/measurements.js')).measurementsOf(tpm, txt) }),
         ...(report && { report }),
         ...(this.settings.stats && { statistics: this.#statistics() }),
       };

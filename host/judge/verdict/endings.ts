@@ -48,7 +48,7 @@ export function endingOf(
     case 'reset':
       return fail('reset', `the guest reset the machine ${RESET_CAUSES[event.cause]}`);
     case 'txt-reset':
-      return fail('reset', describeTxtReset(event));
+      return fail('txt-reset', describeTxtReset(event));
     case 'triple-fault': {
       const chain = exceptionChain(machine).map(formatException).join(', then ');
       return fail('triple-fault', `the CPU shut down at ${codeAddress(machine.core.cpu)}${chain && ` after ${chain}`}`);

@@ -2,6 +2,7 @@ import { defaultCpu } from '../../../common/cpu-features.js';
 import { PAGE } from '../../../common/numbers.js';
 import type { AccessSize } from '../../../devices/bus.js';
 import type { MemoryMap } from '../../../devices/memory-map.js';
+import { GETSEC_OUTCOMES, type GetsecOutcome } from '../../../devices/processor.js';
 import { Compiler } from './compiler.js';
 import { CPU_AREA_SIZE, Cpus } from './cpus.js';
 import { type CoreExports, readString } from './exports.js';
@@ -27,6 +28,8 @@ export interface CoreBus {
   /** MSRs that the CPU does not hold itself, such as IA32_APIC_BASE. `undefined` or `false` raises #GP. */
   readMsr(index: number): bigint | undefined;
   writeMsr(index: number, value: bigint): boolean;
+  /** Carries out GETSEC. As during OUT, RIP is at the next instruction, and any register may be changed. */
+  getsec?(): GetsecOutcome | undefined;
   /** CR8: bits 7 to 4 of the local APIC's task priority. */
   readTaskPriority(): number;
   writeTaskPriority(value: number): void;
@@ -250,6 +253,7 @@ export class Core {
         return value !== undefined;
       },
       writeMsr: (index: number, value: bigint) => bus.writeMsr(index >>> 0, BigInt.asUintN(64, value)),
+      getsec: () => GETSEC_OUTCOMES.indexOf(bus.getsec?.() ?? 'no-chipset'),
       readTaskPriority: () => bus.readTaskPriority(),
       writeTaskPriority: (value: number) => bus.writeTaskPriority(value),
       reportException: (vector: number, errorCode: number, depth: number) =>
