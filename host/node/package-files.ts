@@ -4,8 +4,10 @@ import { join } from 'node:path';
 /** The command line's bundle defines this from package.json's `imports`, which spares it loading Node's resolver. */
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 
+type PackageFile = '#core.wasm' | '#worker' | '#package.json' | '#run.config' | '#agent.amd64' | '#agent.i386';
+
 /** The path of a file that ships in the package. */
-export function packageFile(name: '#core.wasm' | '#worker' | '#package.json'): string {
+export function packageFile(name: PackageFile): string {
   if (typeof BUNDLED_IMPORTS === 'undefined') return createRequire(import.meta.url).resolve(name);
   return join(__dirname, '../..', BUNDLED_IMPORTS[name]);
 }

@@ -31,6 +31,11 @@ export interface SessionHooks {
   auxiliaryOutput?(byte: number, port: number): unknown;
   /** When the input was opened, by `performance.now()`. Data that a pipe held then is ready with no further wait. */
   inputOpenSince?: number;
+  /**
+   * For a restored machine that stands in for a run from power-on: the last lines that its console had shown. A report
+   * may quote them, and the guest timeout counts from power-on.
+   */
+  earlierConsole?: Uint8Array;
   /** Stores what the run leaves behind. The machine is as the guest left it. */
   publish?(result: Result): Promise<void>;
   /** Called last, however the run has ended. */
@@ -76,7 +81,7 @@ export class Session {
     this.#referee = new Referee(machine, settings, references);
     const target = { ...events, pending: () => machine.unreadInput(), send: (bytes: Uint8Array) => this.send(bytes) };
     this.#input = new InputFeed(settings.input, target, hooks.inputOpenSince);
-    this.#limits = new TimeLimits(settings, machine.ticks, startedAt);
+    this.#limits = new TimeLimits(settings, hooks.earlierConsole ? 0 : machine.ticks, startedAt);
     this.#firstInstruction = machine.core.instructions;
     this.ended = new Promise((resolve) => {
       this.#settle = resolve;
@@ -111,6 +116,7 @@ export class Session {
   /** Call once a snapshot's RAM is in place. */
   restored(): void {
     this.#referee.restored();
+    for (const byte of this.hooks.earlierConsole ?? []) this.#referee.consoleByte(byte, 'kernel');
   }
 
   /** Whether the run was cut short with no result. */

@@ -29,7 +29,9 @@ export interface Timekeeping extends Pick<References, 'reviseEnding'> {
 }
 
 /** Everything that the settings name, already read or opened. */
-export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'release'> {
+export interface Materials
+  extends Timekeeping,
+    Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'earlierConsole' | 'release'> {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
   availableMemory?: MachineConfig['availableMemory'];
@@ -46,6 +48,8 @@ export interface Materials extends Timekeeping, Pick<SessionHooks, 'auxiliaryOut
   codec(): Promise<Codec>;
   /** Stores what the run leaves behind. */
   publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array[]> }): Promise<void>;
+  /** Called once the machine is loaded, before its first instruction. */
+  onSession?(session: Session): void;
   /** By `performance.now()`. */
   startedAt?: number;
 }
@@ -98,6 +102,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     saveSnapshot(session, { machine: description, seed: String(seed), files: filesOf(attachments) }, codec);
   const hooks: SessionHooks = {
     auxiliaryOutput,
+    earlierConsole: materials.earlierConsole,
     inputOpenSince: materials.inputOpenSince,
     release,
     publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
@@ -117,6 +122,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   if (snapshot) session.restored();
   settings.signal?.throwIfAborted();
   if (settings.schedule !== undefined) session.machine.setSchedule(settings.schedule);
+  materials.onSession?.(session);
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
   return new Vm(session, { save, close: () => file?.close?.() });

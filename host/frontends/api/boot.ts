@@ -1,5 +1,6 @@
 /** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
 
+import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
 import { openInput, readInput } from '../../node/files.js';
@@ -10,6 +11,7 @@ import { followsCompilationHints } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
 import { patternWarnings } from '../../options/pattern-warnings.js';
 import { checkOptions, type Settings } from '../../options/settings.js';
+import type { Attachment } from '../../session/assembly.js';
 import { bootRequest, type FileReader } from '../../session/request.js';
 import { type Materials, readMaterials, startVm, type Timekeeping } from '../../session/start.js';
 import type { Vm } from '../../session/vm.js';
@@ -20,7 +22,12 @@ import { LogFile } from './log-file.js';
 import { checkOutputs, publisher, readGolden } from './outputs.js';
 
 export interface BootHooks
-  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'> {
+  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'>,
+    Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt'> {
+  /** Gives the snapshot to resume from, in place of the option `restore`. */
+  openSnapshot?(): SnapshotFile;
+  /** May wrap or replace the back ends that the options have opened. */
+  adoptAttachments?(attachments: Attachment[]): Attachment[];
   /** Wraps the fetch of the default guest, which can be slow. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
@@ -38,8 +45,8 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
   for (const warning of patternWarnings(given)) given.onMessage(warning);
   checkOutputs(given);
   const golden = readGolden(given);
-  const settings = namesNoGuest(given) ? await withDefaultGuest(given, hooks) : { ...given };
-  const startedAt = performance.now();
+  const settings = namesNoGuest(given) && !hooks.openSnapshot ? await withDefaultGuest(given, hooks) : { ...given };
+  const { startedAt = performance.now(), adoptAttachments = (attachments) => attachments } = hooks;
 
   let vm: Vm | undefined;
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
@@ -62,13 +69,14 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
     const files = withPipeLimit(timeToLoad, () => ({
       request: bootRequest(settings, read, esp || undefined),
       ...readMaterials(settings, readInput, openSnapshotFile),
+      ...(hooks.openSnapshot && { snapshot: hooks.openSnapshot() }),
     }));
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
     if (log) opened.push(log);
     const publish = publisher(settings);
     vm = await startVm(settings, {
       ...files,
-      attachments: await openAttachments(settings, keep),
+      attachments: adoptAttachments(await openAttachments(settings, keep)),
       recorded: replay?.recording.header.machine && {
         name: String(settings.replay),
         machine: replay.recording.header.machine,
@@ -82,6 +90,8 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       codec: async () => (await import('../../node/codec.js')).nodeCodec,
       auxiliaryOutput: hooks.auxiliaryOutput,
       failOnWholeLog: hooks.failOnWholeLog,
+      earlierConsole: hooks.earlierConsole,
+      onSession: hooks.onSession,
       inputOpenSince: hooks.inputOpenSince,
       publish: async (result, run) => {
         const hasFailed = result.verdict !== 'pass';

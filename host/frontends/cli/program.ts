@@ -52,7 +52,7 @@ function createProgram(name: string): Command {
 
 function exitStatusFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.badInput;
-  if (error instanceof InputError || (error instanceof Error && error.name === 'FetchError')) {
+  if (error instanceof InputError) {
     say(error.message);
     return error instanceof BlockedError ? EXIT_STATUS.timeout : EXIT_STATUS.badInput;
   }
@@ -63,6 +63,10 @@ function exitStatusFor(error: unknown): number {
 export async function runProgram(): Promise<void> {
   guardStdio();
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
+  await parseAndRun();
+}
+
+async function parseAndRun(): Promise<void> {
   try {
     const program = createProgram(process.argv[2]);
     const args = translateQemuOptions(process.argv.slice(2), program);
@@ -70,6 +74,8 @@ export async function runProgram(): Promise<void> {
     if (args.length === 1 && args[0] === 'images') args.push('list');
     await program.parseAsync(args, { from: 'user' });
   } catch (error) {
+    const mayAsk = error instanceof InputError && process.stdin.isTTY;
+    if (mayAsk && (await (await import('./ask-mirror.js')).askForMirror(error))) return parseAndRun();
     process.exitCode = exitStatusFor(error);
   }
   await endProcess();

@@ -13,7 +13,7 @@ export function startTimeout(seconds: number): void {
 }
 
 /** Call once the guest is loaded. A signal then ends the run with a result, whose reason is `interrupted`. */
-export function supervise(vm: Vm): void {
+export function supervise(vm: Pick<Vm, 'millisecondsLeft' | 'interrupt'>): void {
   limitPipeWaits(() => (receivedSignal() ? 0 : vm.millisecondsLeft));
   onEndingSignal((signal, exitStatus) => vm.interrupt(signal, exitStatus));
 }

@@ -10,6 +10,8 @@ export type Input =
   | { kind: 'device'; id: string; bytes: Uint8Array }
   /** Guest time passed while the CPU stood still, as the real clock caught up with the wall. */
   | { kind: 'stall'; duration: number }
+  /** A change that the host makes by itself, the same each time. A debugger can repeat it, but no recording holds it. */
+  | { kind: 'host'; apply(machine: Machine): void }
   | { kind: 'end' };
 
 export interface Moment {
@@ -28,6 +30,7 @@ export function applyInput(machine: Machine, input: Input): void {
   if (input.kind === 'serial') machine.serialInput(input.bytes, input.port);
   else if (input.kind === 'break') machine.serialBreak();
   else if (input.kind === 'device') machine.deviceInput(input.id, input.bytes);
+  else if (input.kind === 'host') input.apply(machine);
   else if (input.kind === 'stall') machine.idle(input.duration);
 }
 

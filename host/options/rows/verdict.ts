@@ -12,7 +12,7 @@ export const VERDICT_OPTIONS = {
   /** Patterns that must match, in order. Of this and `expect`, the one that is written first comes first. */
   expectRegex: { ...PATTERNS, value: 'RE', read: read.regex, help: 'the same, for a pattern' },
   /** Text that fails the run. */
-  failOn: { ...PATTERNS, help: 'fail if the text appears' },
+  failOn: { ...PATTERNS, commands: FOR_BOOT_AND_RUN, help: 'fail if the text appears' },
   /** A file that the console must equal, with timestamps and addresses masked. */
   golden: { ...PATH, ...CHECK, help: 'compare the console, with timestamps and addresses masked' },
   /** Rewrite the `golden` file when the run otherwise passes. */

@@ -1,0 +1,96 @@
+/*
+ * The guest's side of `zeropage run`. It runs as process 1, which no signal from the command can reach, and needs no
+ * file once it has started. It asks the host for a task, carries out its steps, and runs the command that ends it.
+ * host/frontends/run/protocol.ts describes the messages, and task.ts the steps.
+ */
+#include "linux.h"
+#include "line.h"
+#include "command.h"
+
+enum { STEP_CALL, STEP_FILE, STEP_RUN };
+
+struct step {
+  u32 kind;
+  /* The size of the data that follows. */
+  u32 size;
+  /* For STEP_CALL: the system call, a bit for each errno that is no failure, and a bit for each argument that is an
+     offset in the data. Bit 0 of `tolerated` stands for every errno. */
+  u32 number, tolerated, pointers;
+  int arguments[5];
+};
+
+static u8 *heap;
+
+/* Each call replaces the memory of the last. */
+static void *resize_heap(u32 size) {
+  if (sys(brk, heap + size) != (long)(heap + size)) check(-ENOMEM);
+  return heap;
+}
+
+static void make_call(const struct step *call) {
+  long values[5];
+  for (int index = 0; index < 5; index++) {
+    values[index] = call->arguments[index] + (call->pointers >> index & 1 ? (long)heap : 0);
+  }
+  long result = syscall5(call->number, values[0], values[1], values[2], values[3], values[4]);
+  int is_tolerated = call->tolerated & 1 || (result < 0 && result > -32 && call->tolerated >> -result & 1);
+  if (!is_tolerated) check(result);
+}
+
+/* The data is the path. The content comes after the step. */
+static void write_file(u32 mode, u32 size) {
+  int file = check(sys(open, heap, O_WRONLY | O_CREAT | O_TRUNC | O_LARGEFILE, 0600));
+  take_task(0, file, size);
+  check(sys(fchmod, file, mode));
+  check(sys(close, file));
+}
+
+static int is_set(const char *variable, char **from, char **end) {
+  for (; from < end; from++) {
+    int index = 0;
+    while (variable[index] && variable[index] != '=' && variable[index] == (*from)[index]) index++;
+    if (variable[index] == '=' && (*from)[index] == '=') return 1;
+  }
+  return 0;
+}
+
+/* The data is three lists of strings, whose lengths are the first arguments. Our own variables fill in the third. */
+static _Noreturn void run(const struct step *last, char **inherited) {
+  const int *counts = last->arguments;
+  u32 pointers = counts[0] + counts[1] + counts[2] + 3, table = (last->size + 7) & ~7;
+  for (char **variable = inherited; *variable; variable++) pointers++;
+  char *text = resize_heap(table + pointers * sizeof(char *));
+  char **next = (char **)(text + table), **lists[3];
+  for (int list = 0; list < 3; list++) {
+    if (list > 0) *next++ = 0;
+    lists[list] = next;
+    for (int index = 0; index < counts[list]; index++) {
+      *next++ = text;
+      while (*text++) {}
+    }
+  }
+  for (; *inherited; inherited++) {
+    if (!is_set(*inherited, lists[2], next)) *next++ = *inherited;
+  }
+  *next = 0;
+  run_command(&(struct command){lists[0], lists[1], lists[2], counts[3]});
+}
+
+/* An argument means that the boot script has failed. */
+_Noreturn void start(long *stack) {
+  long argc = stack[0];
+  if (!open_line()) {
+    complain("zeropage: run needs a second serial port: CONFIG_SERIAL_8250_RUNTIME_UARTS of 2 or more, and devtmpfs\n");
+    sys(exit, 1);
+  }
+  if (argc > 1) check(-EIO);
+  heap = (u8 *)sys(brk, 0);
+  for (step = 0;; step++) {
+    struct step next;
+    take_task((u8 *)&next, -1, sizeof next);
+    take_task(resize_heap(next.size), -1, next.size);
+    if (next.kind == STEP_CALL) make_call(&next);
+    else if (next.kind == STEP_FILE) write_file(next.arguments[0], next.arguments[1]);
+    else run(&next, (char **)stack + argc + 2);
+  }
+}
