@@ -53,7 +53,11 @@ let helper: MemoryHelper | undefined;
 
 /** Starts the thread, if it has not been. It serves the one machine of a process, until the process ends. */
 export function toucher(): MemoryHelper | undefined {
-  if (availableParallelism() > 1) helper ??= startToucher();
+  try {
+    if (availableParallelism() > 1) helper ??= startToucher();
+  } catch {
+    // The core then creates its own memory, and gives a clear error if the host refuses that too.
+  }
   return helper;
 }
 

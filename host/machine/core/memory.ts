@@ -1,6 +1,6 @@
 /** The Wasm memory: the core's own tables, and then the pool of host pages for RAM. See core-asm/state/layout.ts. */
 import { InputError } from '../../../common/input-error.js';
-import { formatSize, GIB, MIB } from '../../../common/numbers.js';
+import { GIB, MIB } from '../../../common/numbers.js';
 
 /** Where the pool starts. The core checks that it has the same address. */
 export const RAM_POOL = 496 * MIB;
@@ -34,8 +34,6 @@ export function memoryFor(poolSize: number, helper: MemoryHelper | undefined): W
     return helper.memory;
   } catch (error) {
     if (!(error instanceof RangeError)) throw error;
-    throw new InputError(
-      `the host refused ${formatSize(pages * WASM_PAGE)} of address space for the guest. Try a smaller --memory, or raise ulimit -v.`,
-    );
+    throw new InputError("the host refused the address space for the guest's memory, about 10 GiB. Raise ulimit -v.");
   }
 }
