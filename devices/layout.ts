@@ -42,7 +42,8 @@ export interface BoardLayout {
     slots: number;
     /** The IRQs that PCI devices use, which are shared, level-triggered and active low. */
     irqs: readonly number[];
-    /** Without a router, all pins of slot N are wired to `irqs[N % irqs.length]`. */
+    /** The IRQ of a slot's pin, as our firmware routes it. Without a router, the wiring is fixed. */
+    irqOf(slot: number, pin: number): number;
     pirq?: PirqLayout;
     /** Where our firmware puts memory BARs. */
     memoryWindow: AddressRange;
@@ -51,9 +52,4 @@ export interface BoardLayout {
     /** Whether our firmware leaves disk controllers as bus masters. */
     storageIsBusMaster?: boolean;
   };
-}
-
-/** The IRQ of a slot's pin, as our firmware routes it. */
-export function pciIrq({ pci }: BoardLayout, slot: number, pin: number): number {
-  return pci.pirq ? pci.pirq.irqs[pci.pirq.lineOf(slot, pin)] : pci.irqs[slot % pci.irqs.length];
 }

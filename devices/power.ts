@@ -6,8 +6,8 @@ import type { BoardLayout } from './layout.js';
 import { PlainDevice } from './state.js';
 
 /** Offsets from the event block's port. */
-export const PM_PORTS = { control: 4, timer: 8 } as const;
-const { control: CONTROL, timer: TIMER } = PM_PORTS;
+const CONTROL = 4;
+const TIMER = 8;
 
 const TIMER_HERTZ = 3_579_545;
 const EVENT_TIMER = 0x0001;

@@ -39,6 +39,7 @@ export const DEVICE_TYPES: Record<string, DeviceType | (() => Promise<DeviceType
   'tpm-tis': async () => (await import('./tpm/tis.js')).tpmTis,
   txt: async () => (await import('./txt/index.js')).intelTxt,
   uart: uart16550,
+  vga: async () => (await import('./display/bochs.js')).bochsDisplay,
   'vga-text': vgaText,
   'virtio-9p': async () => (await import('./virtio/share.js')).virtio9p,
   'virtio-blk': async () => (await import('./virtio/block.js')).virtioBlk,

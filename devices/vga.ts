@@ -1,7 +1,9 @@
+import { CODE_PAGE_437 } from '../common/code-page-437.js';
 import { VGA_TEXT } from '../common/physical-map.js';
 import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Clock } from './clock.js';
 import { deviceType, portNumber } from './device-type.js';
+import { type Bank, geometry, isGraphicsMode, type Scanout, type VgaRegisters } from './display/registers.js';
 import type { GuestMemory } from './processor.js';
 import { PlainDevice } from './state.js';
 
@@ -19,16 +21,6 @@ const GRAPHICS = 0x0e;
 const CRTC = 0x14;
 const STATUS = 0x1a;
 
-const CRTC_DISPLAY_END = 0x01;
-const CRTC_OVERFLOW = 0x07;
-const CRTC_MAX_SCAN_LINE = 0x09;
-const CRTC_CURSOR_START = 0x0a;
-const CRTC_START_ADDRESS = 0x0c;
-const CRTC_CURSOR_ADDRESS = 0x0e;
-const CRTC_VERTICAL_END = 0x12;
-const CRTC_OFFSET = 0x13;
-const CURSOR_OFF = 0x20;
-
 const STATUS_BLANKING = 0x01;
 const STATUS_VERTICAL_RETRACE = 0x08;
 const TICKS_PER_LINE = Math.round(TICKS_PER_SECOND / 31_469);
@@ -37,29 +29,24 @@ const VISIBLE_LINES = 400;
 const TEXT_CELLS = 0x4000;
 const PALETTE_BYTES = 256 * 3;
 
-const CODE_PAGE_437 =
-  ' ☺☻♥♦♣♠•◘○◙♂♀♪♫☼►◄↕‼¶§▬↨↑↓→←∟↔▲▼' +
-  String.fromCharCode(...Array.from({ length: 95 }, (_, index) => 0x20 + index)) +
-  '⌂ÇüéâäàåçêëèïîìÄÅÉæÆôöòûùÿÖÜ¢£¥₧ƒáíóúñÑªº¿⌐¬½¼¡«»░▒▓│┤╡╢╖╕╣║╗╝╜╛┐└┴┬├─┼╞╟╚╔╩╦╠═╬╧╨╤╥╙╘╒╓╫╪┘┌█▄▌▐▀' +
-  'αßΓπΣσµτΦΘΩδ∞φε∩≡±≥≤⌠⌡÷≈°∙·√ⁿ²■ ';
-
-/** Registers behind an index port and a data port. */
-type Bank = { index: number; values: number[] };
-
-type VgaState = {
-  misc: number;
-  sequencer: Bank;
-  graphics: Bank;
-  crtc: Bank;
-  attribute: Bank;
-  /** The attribute controller has one port, for an index and data in turn. */
+type VgaState = VgaRegisters & {
+  /** The attribute controller has one port, which takes an index and then data. */
   attributeAwaitsData: boolean;
-  dacMask: number;
   dacReadPosition: number;
   dacWritePosition: number;
-  palette: Uint8Array;
 };
 
+/** What a display with its own memory and graphics modes adds to the registers. */
+export interface VgaAdapter {
+  /** The DAC's first colours at power-on. */
+  palette: Uint8Array;
+  hasEightBitDac(): boolean;
+  /** Called after a write that may have changed the mode. */
+  changed(): void;
+  scanout(): Omit<Scanout, 'registers'>;
+}
+
+/** In a graphics mode it has no rows. */
 export interface TextScreen {
   columns: number;
   rows: number;
@@ -72,7 +59,9 @@ export interface TextScreen {
 }
 
 /** Mode 3: 80 by 25 cells of 9 by 16 dots, in colour. */
-function textMode(): VgaState {
+function textMode(colours: ArrayLike<number> = []): VgaState {
+  const palette = new Uint8Array(PALETTE_BYTES);
+  palette.set(colours);
   const bank = (values: number[], index = 0): Bank => ({ index, values });
   return {
     misc: 0x67,
@@ -90,7 +79,7 @@ function textMode(): VgaState {
     dacMask: 0xff,
     dacReadPosition: 0,
     dacWritePosition: 0,
-    palette: new Uint8Array(PALETTE_BYTES),
+    palette,
   };
 }
 
@@ -98,12 +87,19 @@ function writeBank({ values }: Bank, index: number, value: number): void {
   if (index < values.length) values[index] = value;
 }
 
-/** The registers of a VGA in colour text mode. Its memory is plain RAM, and it has no graphics modes. */
+/** A VGA's registers, which start in colour text mode. Without an adapter, its memory is plain RAM and it shows only text. */
 export class Vga extends PlainDevice<VgaState> {
   static readonly PORTS = 0x20;
 
-  constructor(private readonly clock: Clock) {
-    super(textMode);
+  constructor(
+    private readonly clock: Clock,
+    private readonly adapter?: VgaAdapter,
+  ) {
+    super(() => textMode(adapter?.palette));
+  }
+
+  get registers(): VgaRegisters {
+    return this.state;
   }
 
   read(offset: number): number {
@@ -148,29 +144,29 @@ export class Vga extends PlainDevice<VgaState> {
     else if (offset === DAC_READ_INDEX) state.dacReadPosition = value * 3;
     else if (offset === DAC_WRITE_INDEX) state.dacWritePosition = value * 3;
     else if (offset === DAC_DATA) {
-      state.palette[state.dacWritePosition] = value & 0x3f;
+      state.palette[state.dacWritePosition] = value & (this.adapter?.hasEightBitDac() ? 0xff : 0x3f);
       state.dacWritePosition = (state.dacWritePosition + 1) % PALETTE_BYTES;
     }
+    if (offset === ATTRIBUTE_WRITE || offset === SEQUENCER + 1 || offset === GRAPHICS + 1) this.adapter?.changed();
   }
 
-  /** What a monitor would show. Linux scrolls by moving the start address, so that need not be the start of memory. */
+  scanout(memory: GuestMemory): Scanout {
+    return { registers: this.state, ...(this.adapter?.scanout() ?? { text: memory.read(VGA_TEXT, 2 * TEXT_CELLS) }) };
+  }
+
+  /** The text that a monitor would show. Linux scrolls by moving the start address, so that need not be zero. */
   screen(memory: GuestMemory): TextScreen {
-    const crtc = this.state.crtc.values;
-    const word = (index: number): number => (crtc[index] << 8) | crtc[index + 1];
-    const overflow = crtc[CRTC_OVERFLOW];
-    const scanLines = (crtc[CRTC_VERTICAL_END] | ((overflow & 0x02) << 7) | ((overflow & 0x40) << 3)) + 1;
-    const rows = Math.floor(scanLines / ((crtc[CRTC_MAX_SCAN_LINE] & 0x1f) + 1));
-    const columns = crtc[CRTC_DISPLAY_END] + 1;
-    const cells = memory.read(VGA_TEXT, 2 * TEXT_CELLS);
+    const { registers, text: cells, video, linear } = this.scanout(memory);
+    const { columns, scanLines, linesPerRow, start, pitch, cursorAddress } = geometry(registers);
+    const rows = linear || (video && isGraphicsMode(registers)) ? 0 : Math.floor(scanLines / linesPerRow);
     const screen: TextScreen = { columns, rows, lines: [], attributes: new Uint8Array(rows * columns) };
-    const cursorCell = crtc[CRTC_CURSOR_START] & CURSOR_OFF ? -1 : word(CRTC_CURSOR_ADDRESS);
     for (let row = 0; row < rows; row++) {
       let line = '';
       for (let column = 0; column < columns; column++) {
-        const cell = (word(CRTC_START_ADDRESS) + row * 2 * crtc[CRTC_OFFSET] + column) % TEXT_CELLS;
+        const cell = (start + row * pitch + column) % TEXT_CELLS;
         line += CODE_PAGE_437[cells[2 * cell]];
         screen.attributes[row * columns + column] = cells[2 * cell + 1];
-        if (cell === cursorCell) screen.cursor = { row, column };
+        if (cell === cursorAddress) screen.cursor = { row, column };
       }
       screen.lines.push(line);
     }

@@ -1,7 +1,6 @@
 import { concat, littleEndian } from '../../common/bytes.js';
 import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { BoardLayout } from '../../devices/layout.js';
-import { PM_PORTS } from '../../devices/power.js';
 
 /** The FADT of revision 6. Offsets count from the header. The X_ fields for ports stay zero, as the 32-bit ones are set. */
 const fadt = struct(
@@ -26,6 +25,9 @@ const fadt = struct(
   },
   276,
 );
+
+/** Offsets from the event block. See `BoardLayout.power`. */
+const PM_PORTS = { control: 4, timer: 8 };
 
 const LEGACY_DEVICES = 1 << 0;
 const HAS_8042 = 1 << 1;

@@ -1,5 +1,5 @@
 /** How the DSDT tells the operating system where each PCI interrupt pin leads. */
-import { type BoardLayout, type PirqLayout, pciIrq } from '../../devices/layout.js';
+import type { BoardLayout, PirqLayout } from '../../devices/layout.js';
 import * as aml from './aml.js';
 import { type Aml, integer, name, packageOf, path } from './aml.js';
 import { PCI_IRQ_OFFSET, pciIrqs, resourceTemplate } from './resources.js';
@@ -30,7 +30,7 @@ export function pciRouting(board: BoardLayout): PciRouting {
       ),
     );
   if (!pirq) {
-    const fixed = table([1], (slot, pin) => [0, pciIrq(board, slot, pin)].map(integer));
+    const fixed = table([1], (slot, pin) => [0, board.pci.irqOf(slot, pin)].map(integer));
     return { atRoot: [], inSystemBus: [], inBridge: [name('_PRT', fixed)] };
   }
 

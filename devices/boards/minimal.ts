@@ -20,6 +20,7 @@ const layout: BoardLayout = {
     ecam: ECAM,
     slots: 32,
     irqs: [10, 11],
+    irqOf: (slot) => 10 + (slot % 2),
     memoryWindow: { address: 0xe000_0000, size: 0x1ec0_0000 },
     slotBarSize: 0x4000,
   },

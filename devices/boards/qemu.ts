@@ -1,7 +1,7 @@
 /** QEMU's `pc` and `q35` boards, with its addresses and PCI slots, which guests hard-code. */
 import { GIB, MIB } from '../../common/numbers.js';
 import type { DeviceDescription } from '../description.js';
-import type { BoardLayout } from '../layout.js';
+import type { BoardLayout, PirqLayout } from '../layout.js';
 import type { BoardType } from './index.js';
 import { LEGACY_LAYOUT, legacyDevices } from './legacy.js';
 
@@ -12,49 +12,52 @@ const COMMON = {
   power: { eventPort: 0x600, sciIrq: 9, softOffSleepType: 0, timerBits: 24, hasButton: true },
 } as const;
 
-const PCI = {
-  configPort: 0xcf8,
-  slots: 32,
-  irqs: [10, 11],
-  memoryWindow: { address: 0xe000_0000, size: 0x1ec0_0000 },
-  storageIsBusMaster: true,
-};
+const CONFIG_PORT = 0xcf8;
+
+function pciLayout(pirq: PirqLayout): BoardLayout['pci'] {
+  return {
+    configPort: CONFIG_PORT,
+    slots: 32,
+    irqs: [...new Set(pirq.irqs)],
+    irqOf: (slot, pin) => pirq.irqs[pirq.lineOf(slot, pin)],
+    pirq,
+    memoryWindow: { address: 0xe000_0000, size: 0x1ec0_0000 },
+    storageIsBusMaster: true,
+  };
+}
 
 const PC_LAYOUT: BoardLayout = {
   ...COMMON,
   ram: { from: 3.5 * GIB, low: 3 * GIB },
-  pci: {
-    ...PCI,
-    pirq: {
-      slot: 1,
-      registers: [0x60, 0x61, 0x62, 0x63],
-      irqs: [10, 10, 11, 11],
-      lineOf: (slot, pin) => (slot + pin + 2) % 4,
-    },
-  },
+  pci: pciLayout({
+    slot: 1,
+    registers: [0x60, 0x61, 0x62, 0x63],
+    irqs: [10, 10, 11, 11],
+    // INTA of slot 1 is on PIRQA. Each further slot or pin moves on by one line.
+    lineOf: (slot, pin) => (slot + pin + 2) % 4,
+  }),
 };
 
 const Q35_LAYOUT: BoardLayout = {
   ...COMMON,
   ram: { from: 2.75 * GIB, low: 2 * GIB },
   pci: {
-    ...PCI,
-    ecam: { address: 0xb000_0000, size: 256 * MIB },
-    pirq: {
+    ...pciLayout({
       slot: 31,
       registers: [0x60, 0x61, 0x62, 0x63, 0x68, 0x69, 0x6a, 0x6b],
       irqs: [10, 10, 11, 11, 10, 10, 11, 11],
       firstGsi: 16,
-      // The ICH9's own devices are in slots 25 to 31. All but its PCI bridge, in slot 30, use PIRQA to PIRQD.
+      // The ICH9's own devices are in slots 25 to 31. They use PIRQA to PIRQD, except for its PCI bridge in slot 30.
       lineOf: (slot, pin) => (slot < 25 ? 4 + ((slot + pin - 1) % 4) : (slot === 30 ? 4 : 0) + pin - 1),
-    },
+    }),
+    ecam: { address: 0xb000_0000, size: 256 * MIB },
   },
 };
 
 /** The devices that are not part of either chipset. */
-function platformDevices(): DeviceDescription[] {
+function platformDevices(displaySlot: number): DeviceDescription[] {
   return [
-    { type: 'vga-text', id: 'vga', port: 0x3c0 },
+    { type: 'vga', id: 'vga', slot: displaySlot },
     { type: 'hpet', id: 'hpet', address: 0xfed0_0000 },
     { type: 'debug-exit', id: 'debugExit', port: 0xf4 },
   ];
@@ -64,11 +67,11 @@ export const pc: BoardType = {
   layout: PC_LAYOUT,
   devices: () => [
     ...legacyDevices(PC_LAYOUT),
-    { type: 'i440fx', id: 'pciHostBridge', slot: 0, port: PCI.configPort },
+    { type: 'i440fx', id: 'pciHostBridge', slot: 0, port: CONFIG_PORT },
     { type: 'piix3', id: 'isaBridge', slot: 1 },
     { type: 'piix-ide', id: 'ide', slot: 1, function: 1 },
     { type: 'piix4-pm', id: 'powerManagement', slot: 1, function: 3 },
-    ...platformDevices(),
+    ...platformDevices(2),
   ],
 };
 
@@ -76,10 +79,10 @@ export const q35: BoardType = {
   layout: Q35_LAYOUT,
   devices: () => [
     ...legacyDevices(Q35_LAYOUT),
-    { type: 'q35-mch', id: 'pciHostBridge', slot: 0, port: PCI.configPort },
+    { type: 'q35-mch', id: 'pciHostBridge', slot: 0, port: CONFIG_PORT },
     { type: 'ich9-lpc', id: 'isaBridge', slot: 31 },
     { type: 'ich9-ahci', id: 'ahci', slot: 31, function: 2 },
     { type: 'ich9-smbus', id: 'smbus', slot: 31, function: 3 },
-    ...platformDevices(),
+    ...platformDevices(1),
   ],
 };

@@ -1,7 +1,7 @@
 /** The firmware's work on the PCI bus: it gives each BAR an address and each function its IRQ, and turns decoding on. */
 import { InputError } from '../../common/input-error.js';
 import { alignDown } from '../../common/numbers.js';
-import { type BoardLayout, pciIrq } from '../layout.js';
+import type { BoardLayout } from '../layout.js';
 import type { Bar } from './bar.js';
 import { COMMAND, HEADER } from './config-space.js';
 import type { PluggedFunction } from './host-bridge.js';
@@ -42,7 +42,7 @@ export function assignResources(functions: readonly PluggedFunction[], layout: B
 
   for (const { slot, pci } of functions) {
     const { interruptPin, classCode } = pci.spec;
-    if (interruptPin) pci.writeConfig(HEADER.interruptLine, pciIrq(layout, slot, interruptPin), 1);
+    if (interruptPin) pci.writeConfig(HEADER.interruptLine, layout.pci.irqOf(slot, interruptPin), 1);
     // SeaBIOS leaves the disk controllers that it drives as bus masters, and small kernels rely on that.
     const isMaster = layout.pci.storageIsBusMaster && classCode >> 16 === MASS_STORAGE_CLASS;
     pci.writeConfig(HEADER.command, COMMAND.io | COMMAND.memory | COMMAND.serr | (isMaster ? COMMAND.busMaster : 0), 2);

@@ -3,7 +3,6 @@ import type { Board } from '../board.js';
 import { type AccessSize, allOnes, extractBytes, type Registers } from '../bus.js';
 import { deviceType, pciSlot, physicalAddress, portNumber } from '../device-type.js';
 import type { IrqLine } from '../interrupts/irq.js';
-import { pciIrq } from '../layout.js';
 import { PlainDevice } from '../state.js';
 import { CONFIG_SIZE, type ConfigTarget, HEADER } from './config-space.js';
 import type { PciFunction } from './function.js';
@@ -107,7 +106,7 @@ const GENERIC_BRIDGE: Record<number, number> = {
 export const genericPciHost = deviceType({
   properties: { slot: pciSlot, port: portNumber, address: physicalAddress },
   build(board, { id, slot, port, address }) {
-    const connect = (slot: number, pin: number): IrqLine => board.sharedIrq(pciIrq(board.layout, slot, pin));
+    const connect = (slot: number, pin: number): IrqLine => board.sharedIrq(board.layout.pci.irqOf(slot, pin));
     const bridge = board.add(id, new PciHostBridge({ connect }));
     bridge.plug(slot, 0, { readConfig: (offset) => GENERIC_BRIDGE[offset] ?? 0, writeConfig: () => {} });
     bridge.mapPorts(board, port);

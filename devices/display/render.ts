@@ -1,0 +1,174 @@
+/** Draws what a monitor would show. Nothing blinks, so the picture depends only on the machine's state. */
+import { readNumber } from '../../common/little-endian.js';
+import { GLYPH_HEIGHT, vgaFont } from '../../common/vga-font.js';
+import {
+  ATTRIBUTE,
+  CRTC,
+  egaPalette,
+  GRAPHICS,
+  geometry,
+  isGraphicsMode,
+  type LinearMode,
+  type Scanout,
+  SEQUENCER,
+} from './registers.js';
+import { FONT_PLANE, GLYPH_STRIDE } from './video-memory.js';
+
+export interface Picture {
+  width: number;
+  height: number;
+  /** Red, green, blue and an opaque alpha for each pixel, row by row. */
+  pixels: Uint8Array;
+}
+
+/** Gives a pixel's colour as 0xBBGGRR. */
+type Painter = (x: number, y: number) => number;
+
+const EIGHT_DOT_CELLS = 0x01;
+const SCREEN_OFF = 0x20;
+const PALETTE_IN_USE = 0x20;
+const DOUBLE_SCAN = 0x80;
+const LINE_GRAPHICS = 0x04;
+const BLINK = 0x08;
+const SHIFT = { cga: 1, packed: 2 };
+const TEXT_CELLS = 0x4000;
+const PLANE_SIZE = 0x1_0000;
+/** In the CGA's modes, the odd lines lie this far after the even ones. */
+const CGA_ODD_LINES = 0x2000;
+
+let ownFont: Uint8Array | undefined;
+
+export function render(scanout: Scanout): Picture {
+  const { registers, linear, video } = scanout;
+  const [width, height, paint] =
+    linear && video
+      ? linearMode(scanout, linear, video)
+      : video && isGraphicsMode(registers)
+        ? graphicsMode(scanout, video)
+        : textMode(scanout);
+  const isBlank =
+    registers.sequencer.values[SEQUENCER.clocking] & SCREEN_OFF ||
+    !(linear || registers.attribute.index & PALETTE_IN_USE);
+  const pixels = new Uint8Array(4 * width * height);
+  const view = new DataView(pixels.buffer);
+  for (let y = 0, at = 0; y < height; y++) {
+    for (let x = 0; x < width; x++, at += 4) view.setInt32(at, (isBlank ? 0 : paint(x, y)) | (0xff << 24), true);
+  }
+  return { width, height, pixels };
+}
+
+/** Widens a value of `bits` bits to 8, so that its largest becomes 255. */
+function toEightBits(value: number, bits: number): number {
+  const field = value & ((1 << bits) - 1);
+  return (field << (8 - bits)) | (field >> (2 * bits - 8));
+}
+
+function dacColours({ registers, video, hasEightBitDac }: Scanout): number[] {
+  // On the `minimal` board the DAC starts empty, and no firmware loads it.
+  const palette = video || registers.palette.some(Boolean) ? registers.palette : egaPalette();
+  const part = (position: number): number => toEightBits(palette[position], hasEightBitDac ? 8 : 6);
+  return Array.from({ length: 256 }, (_, index) => {
+    const red = 3 * (index & registers.dacMask);
+    return part(red) | (part(red + 1) << 8) | (part(red + 2) << 16);
+  });
+}
+
+/** The 16 colours that the attribute controller picks from the DAC. */
+function attributeColours(scanout: Scanout): number[] {
+  const { values } = scanout.registers.attribute;
+  const dac = dacColours(scanout);
+  const select = values[ATTRIBUTE.colourSelect] << 4;
+  // The top bit of the mode takes two more bits of the DAC's index from the colour select register.
+  const fromPalette = values[ATTRIBUTE.mode] & 0x80 ? 0x0f : 0x3f;
+  return values.slice(0, 16).map((entry) => dac[((entry & fromPalette) | (select & ~fromPalette)) & 0xff]);
+}
+
+function textMode(scanout: Scanout): [number, number, Painter] {
+  const { registers, text, video, hasFont } = scanout;
+  const { columns, scanLines, linesPerRow, start, pitch, cursorAddress } = geometry(registers);
+  const { crtc, sequencer, attribute: controller } = registers;
+  const mode = controller.values[ATTRIBUTE.mode];
+  const cellWidth = sequencer.values[SEQUENCER.clocking] & EIGHT_DOT_CELLS ? 8 : 9;
+  const colours = attributeColours(scanout);
+  const [cursorTop, cursorBottom] = [crtc.values[CRTC.cursorStart] & 0x1f, crtc.values[CRTC.cursorEnd] & 0x1f];
+  // Bit 3 of an attribute chooses between two fonts, each of which lies at one of eight places in the plane.
+  const select = sequencer.values[SEQUENCER.fontSelect];
+  const fonts = [select, select >> 2].map((bits, map) => (bits & 3) * 0x4000 + (select & (0x10 << map) ? 0x2000 : 0));
+  ownFont ??= vgaFont();
+  const font = ownFont;
+  const glyphLine = (code: number, attribute: number, line: number): number =>
+    video && hasFont
+      ? video[4 * (fonts[(attribute >> 3) & 1] + code * GLYPH_STRIDE + line) + FONT_PLANE]
+      : font[code * GLYPH_HEIGHT + Math.floor((line * GLYPH_HEIGHT) / linesPerRow)];
+
+  const paint: Painter = (x, y) => {
+    const [dot, line] = [x % cellWidth, y % linesPerRow];
+    const cell = (start + Math.floor(y / linesPerRow) * pitch + Math.floor(x / cellWidth)) % TEXT_CELLS;
+    const [code, attribute] = [text[2 * cell], text[2 * cell + 1]];
+    // The ninth dot is blank, except that box characters repeat their eighth so that they join.
+    const hasDot = dot < 8 || (mode & LINE_GRAPHICS && code >> 5 === 0xc0 >> 5);
+    const isCursor = cell === cursorAddress && line >= cursorTop && line <= cursorBottom;
+    const isLit = isCursor || (hasDot && glyphLine(code, attribute, line) & (0x80 >> Math.min(dot, 7)));
+    return colours[isLit ? attribute & 0xf : (attribute >> 4) & (mode & BLINK ? 7 : 0xf)];
+  };
+  return [columns * cellWidth, scanLines, paint];
+}
+
+/** The colour of pixel `x` in a line that starts at an offset in each plane. */
+function planarPixel(video: Uint8Array, offset: number, x: number): number {
+  const planes = readNumber(video, 4 * offset, 4) >>> (7 - (x & 7));
+  return (planes & 1) | ((planes >> 7) & 2) | ((planes >> 14) & 4) | ((planes >> 21) & 8);
+}
+
+/** The picture has the mode's own pixels, such as 320 by 200, where a monitor would double them. */
+function graphicsMode(scanout: Scanout, video: Uint8Array): [number, number, Painter] {
+  const { registers, text } = scanout;
+  const { columns, scanLines, linesPerRow, start, pitch } = geometry(registers);
+  const crtc = registers.crtc.values;
+  const isInterleaved = !(crtc[CRTC.mode] & 1);
+  const repeats = (crtc[CRTC.maxScanLine] & DOUBLE_SCAN ? 2 : 1) * (isInterleaved ? 1 : linesPerRow);
+  const height = Math.max(1, Math.floor(scanLines / repeats));
+  // After the scan line of the line compare register, the address starts again from zero: a split screen.
+  const compare = crtc[CRTC.lineCompare] | ((crtc[CRTC.overflow] & 0x10) << 4) | ((crtc[CRTC.maxScanLine] & 0x40) << 3);
+  const split = Math.floor(compare / repeats) + 1;
+  const rowStart = (y: number): number => {
+    if (isInterleaved) return start + (y >> 1) * pitch;
+    return y < split ? start + y * pitch : (y - split) * pitch;
+  };
+  const oddLines = (y: number): number => (isInterleaved && y & 1 ? CGA_ODD_LINES : 0);
+
+  const shift = (registers.graphics.values[GRAPHICS.mode] >> 5) & 3;
+  if (shift >= SHIFT.packed) {
+    const dac = dacColours(scanout);
+    return [4 * columns, height, (x, y) => dac[video[(4 * rowStart(y) + x) % (4 * PLANE_SIZE)]]];
+  }
+  const colours = attributeColours(scanout);
+  const enabled = registers.attribute.values[ATTRIBUTE.planeEnable] & 0xf;
+  const pixel: Painter =
+    shift === SHIFT.cga
+      ? (x, y) => (text[(2 * rowStart(y) + oddLines(y) + (x >> 2)) % text.length] >> (6 - 2 * (x & 3))) & 3
+      : (x, y) => planarPixel(video, (rowStart(y) + oddLines(y) + (x >> 3)) % PLANE_SIZE, x);
+  return [8 * columns, height, (x, y) => colours[pixel(x, y) & enabled]];
+}
+
+function linearMode(scanout: Scanout, mode: LinearMode, video: Uint8Array): [number, number, Painter] {
+  const { width, height, depth, start, pitch } = mode;
+  const size = Math.ceil(depth / 8);
+  const at = (x: number, y: number): number => start + y * pitch + x * size;
+  if (depth === 4) {
+    const colours = attributeColours(scanout);
+    return [width, height, (x, y) => colours[planarPixel(video, (at(0, y) >> 2) + (x >> 3), x)]];
+  }
+  if (depth === 8) {
+    const dac = dacColours(scanout);
+    return [width, height, (x, y) => dac[video[at(x, y)]]];
+  }
+  // Blue has the lowest bits.
+  const [sideBits, greenBits] = depth > 16 ? [8, 8] : [5, depth - 10];
+  const paint: Painter = (x, y) => {
+    const value = readNumber(video, at(x, y), Math.min(size, 3));
+    const [red, green] = [value >> (sideBits + greenBits), value >> sideBits];
+    return toEightBits(red, sideBits) | (toEightBits(green, greenBits) << 8) | (toEightBits(value, sideBits) << 16);
+  };
+  return [width, height, paint];
+}
