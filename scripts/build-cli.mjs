@@ -32,7 +32,11 @@ const fewChunks = {
 
 const { outputFiles, metafile } = await build({
   ...OUTPUT,
-  entryPoints: { main: 'host/frontends/cli/main.ts', worker: 'lazy:host/frontends/suite/worker.js' },
+  entryPoints: {
+    main: 'host/frontends/cli/main.ts',
+    worker: 'lazy:host/frontends/suite/worker.js',
+    'schedule-worker': 'lazy:host/frontends/cli/schedule-worker.js',
+  },
   outdir: 'dist/bin',
   outExtension: { '.js': '.cjs' },
   define: { BUNDLED_IMPORTS: JSON.stringify(manifest.imports) },

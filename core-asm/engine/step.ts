@@ -14,6 +14,7 @@ import { Mode } from '../state/mode';
 import { deliverDebugTraps } from '../system/events';
 import { linearRip } from './fetch';
 import { execute, finish } from './interpreter';
+import { seekAccess } from './smp/seek-access';
 import { restoreSplitOperand, splitsUpdate } from './smp/split-update';
 
 const BYTES: usize = memory.data(32, 8);
@@ -61,6 +62,7 @@ export function step(): void {
   if (cpu.mode & Mode.Flat && postPageFault(cpu.rip, kindOfTable(cpu.fetchTlb), false)) return;
   fetchAndDecode();
   cpu.budget++;
+  seekAccess(instruction);
   if (maySplit && splitsUpdate(instruction, BYTES)) return;
   if (cpu.rflags & TF) cpu.debugTraps |= DR6_BS;
   execute(instruction);

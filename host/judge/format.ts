@@ -1,8 +1,10 @@
 import { formatException } from './report/exceptions.js';
-import type { CpuReport, FailureReport, Result } from './result.js';
+import type { CpuReport, FailureReport, Result, ScheduleSearch } from './result.js';
 
 const COLORS = { pass: '32', fail: '31', timeout: '33', error: '35', heading: '1', '+': '32', '-': '31' };
 const WIDTH = 100;
+const OTHER_CPU_FRAMES = 6;
+const RFLAGS_IF = 0x200n;
 
 type Paint = (color: keyof typeof COLORS, text: string) => string;
 
@@ -20,7 +22,20 @@ export function formatResult(result: Result, { color = false }: { color?: boolea
   );
   const times = `${result.guestSeconds.toFixed(2)} s in the guest, ${result.wallSeconds.toFixed(2)} s in all`;
   const label = paint(verdict, verdict === reason ? verdict : `${verdict} (${reason})`);
-  return [...body, `zeropage: ${label}: ${message} [${report ? `stage: ${report.stage}; ` : ''}${times}]`].join('\n');
+  const search = result.schedules ? [`zeropage: ${describeSearch(result.schedules, result.schedule)}`] : [];
+  const notes = [
+    ...(report ? [`stage: ${report.stage}`] : []),
+    ...(result.schedule ? [`schedule ${result.schedule}`] : []),
+    times,
+  ];
+  return [...body, ...search, `zeropage: ${label}: ${message} [${notes.join('; ')}]`].join('\n');
+}
+
+export function describeSearch({ first, last, failed }: ScheduleSearch, lowest: number): string {
+  const total = last - first + 1;
+  return failed
+    ? `${failed} of ${total} schedules failed, and the lowest is ${lowest}`
+    : `all ${total} schedules passed`;
 }
 
 /** The cause, and then what it led to. The message of a panic already begins with its cause. */
@@ -33,17 +48,41 @@ function reportSections(report: FailureReport, paint: Paint): [string, string[] 
   const { cpu, consoleTail, diff } = report;
   const tail = consoleTail.length > 0 ? consoleTail : ['(nothing)'];
   const paintChange = (line: string): string => (line[0] === '+' || line[0] === '-' ? paint(line[0], line) : line);
-  const moment = cpu?.exception ? ` at the ${formatException(cpu.exception)}` : '';
   return [
     ['The end of the console', diff ? undefined : tail],
     ['From the golden file (-) to the console (+)', diff?.map(paintChange)],
     ['The VGA screen', report.screen],
     ["The kernel's log, from guest memory", report.kernelLog],
     ['Exceptions, from the first', report.exceptions?.map(formatException)],
-    [`The CPU${moment}, in ${cpu?.mode} mode, ring ${cpu?.privilegeLevel}`, cpu && registerLines(cpu)],
-    ['Code', cpu && codeLines(cpu)],
-    ['Backtrace', cpu?.backtrace?.map(({ address, symbol }) => `${address}  ${symbol}`)],
+    ...(cpu ? cpuSections(cpu) : []),
+    ['The other CPUs', report.otherCpus?.flatMap(otherCpuLines)],
     ['Our own stack', report.stack?.split('\n')],
+  ];
+}
+
+function cpuSections(cpu: CpuReport): [string, string[] | undefined][] {
+  const name = cpu.number === undefined ? 'The CPU' : `CPU ${cpu.number}`;
+  const moment = cpu.exception ? ` at the ${formatException(cpu.exception)}` : '';
+  return [
+    [`${name}${moment}, in ${cpu.mode} mode, ring ${cpu.privilegeLevel}`, registerLines(cpu)],
+    ['Code', codeLines(cpu)],
+    ['Backtrace', backtraceLines(cpu)],
+  ];
+}
+
+function backtraceLines({ backtrace }: CpuReport): string[] | undefined {
+  return backtrace?.map(({ address, symbol }) => `${address}  ${symbol}`);
+}
+
+/** Where the CPU is. Its registers are only in the result. */
+function otherCpuLines(cpu: CpuReport): string[] {
+  const { number, state, mode, privilegeLevel, registers, disassembly } = cpu;
+  if (state === 'not started') return [`CPU ${number} is not started`];
+  const interrupts = BigInt(registers.rflags) & RFLAGS_IF ? 'on' : 'off';
+  const next = disassembly[0] ? `: ${disassembly[0].text}` : '';
+  return [
+    `CPU ${number} is ${state} in ${mode} mode, ring ${privilegeLevel}, interrupts ${interrupts}, at ${registers.rip}${next}`,
+    ...(backtraceLines(cpu) ?? []).slice(0, OTHER_CPU_FRAMES).map((line) => `  ${line}`),
   ];
 }
 

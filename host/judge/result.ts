@@ -43,6 +43,10 @@ export interface Result {
   wallSeconds: number;
   /** The board, the CPUs, the RAM and each device with its addresses. */
   machine: MachineDescription;
+  /** How the CPUs were interleaved. It is 0 for the fair order, and with one CPU. */
+  schedule: number;
+  /** Under the `schedules` option. `schedule` is then the lowest that failed, or else the first. */
+  schedules?: ScheduleSearch;
   /** Present where the machine has a TPM. */
   measurements?: Measurements;
   /** Present unless the run passed. */
@@ -74,6 +78,13 @@ export interface MeasuredEvent {
   text?: string;
 }
 
+export interface ScheduleSearch {
+  first: number;
+  last: number;
+  /** How many of them did not pass. */
+  failed: number;
+}
+
 /** Addresses and registers are hexadecimal text, as JSON has no 64-bit numbers. */
 export interface FailureReport {
   /** An earlier message that most likely explains the failure, such as that the initrd did not unpack. */
@@ -88,6 +99,8 @@ export interface FailureReport {
   exceptions?: ReportedException[];
   /** At the fault if there was one, and otherwise at the end. */
   cpu?: CpuReport;
+  /** With several CPUs: all but the one in `cpu`, at the end of the run. */
+  otherCpus?: CpuReport[];
   /** Where the console did not show the failure: the VGA text screen, and the kernel's log from guest memory. */
   screen?: string[];
   kernelLog?: string[];
@@ -105,6 +118,9 @@ export interface ReportedException {
 }
 
 export interface CpuReport {
+  /** These two are present with several CPUs. */
+  number?: number;
+  state?: 'running' | 'halted' | 'not started';
   /** The exception that these registers belong to, if they are not those of the run's end. */
   exception?: ReportedException;
   mode: CpuMode;

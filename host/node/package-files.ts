@@ -4,7 +4,8 @@ import { join } from 'node:path';
 /** The command line's bundle defines this from package.json's `imports`, which spares it loading Node's resolver. */
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 
-type PackageFile = '#core.wasm' | '#worker' | '#package.json' | '#run.config' | '#agent.amd64' | '#agent.i386';
+type PackageFile =
+  '#core.wasm' | '#worker' | '#schedule-worker' | '#package.json' | '#run.config' | '#agent.amd64' | '#agent.i386';
 
 /** The path of a file that ships in the package. */
 export function packageFile(name: PackageFile): string {

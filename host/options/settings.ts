@@ -45,6 +45,12 @@ export function checkOptions(options: BootOptions): Settings {
   const given = new Set(OPTION_ROWS.map(([name]) => name).filter((name) => [checked[name] ?? []].flat().length > 0));
   refuseConflicts(given);
   if (checked.update && !checked.golden) throw new InputError('--update needs --golden FILE, which it rewrites.');
+  if (checked.schedules && checked.clock === 'real') {
+    throw new InputError('--schedules does not go with --clock real: no run would repeat.');
+  }
+  if (checked.schedules && !checked.restore && (checked.cpus ?? 1) === 1) {
+    throw new InputError('--schedules interleaves several CPUs, and this machine has one. Add --cpus 2.');
+  }
   const supervised = checked.gdb !== undefined || checked.replay !== undefined;
   const description = describeMachine(checked);
   return {

@@ -36,6 +36,8 @@ export interface SessionHooks {
    * may quote them, and the guest timeout counts from power-on.
    */
   earlierConsole?: Uint8Array;
+  /** Adds what only the caller knows, before the result is stored. */
+  amendResult?(result: Result): Result;
   /** Stores what the run leaves behind. The machine is as the guest left it. */
   publish?(result: Result): Promise<void>;
   /** Called last, however the run has ended. */
@@ -198,7 +200,9 @@ export class Session {
         this.#referee.exception(vector, errorCode);
         if (!trace.includes('exceptions')) return;
         const chain = exceptionChain(this.machine).map(formatException).reverse().join(' while delivering ');
-        traceLine(`exception at ${codeAddress(this.machine.core.cpu)}: ${chain}`);
+        const { cpu, cpus } = this.machine.core;
+        const where = cpus.count > 1 ? `on CPU ${cpus.running} ` : '';
+        traceLine(`exception ${where}at ${codeAddress(cpu)}: ${chain}`);
       },
       warn: (line) => {
         this.#output.flush();
@@ -346,16 +350,18 @@ export class Session {
     this.#goals.settleAll();
     try {
       if (this.#failure) throw this.#failure.error;
-      const result: Result = {
+      const judged: Result = {
         ...ending,
         instructions: core.instructions,
         guestSeconds: core.ticks / TICKS_PER_SECOND,
         wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
         machine: this.machine.description,
+        schedule: core.cpus.schedule,
         ...(tpm && { measurements: (await import('../judge/measured/measurements.js')).measurementsOf(tpm, txt) }),
         ...(report && { report }),
         ...(this.settings.stats && { statistics: this.#statistics() }),
       };
+      const result = this.hooks.amendResult?.(judged) ?? judged;
       await this.hooks.publish?.(result);
       this.result = result;
       return result;

@@ -31,7 +31,7 @@ export interface Timekeeping extends Pick<References, 'reviseEnding'> {
 /** Everything that the settings name, already read or opened. */
 export interface Materials
   extends Timekeeping,
-    Pick<SessionHooks, 'auxiliaryOutput' | 'inputOpenSince' | 'earlierConsole' | 'release'> {
+    Pick<SessionHooks, 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'earlierConsole' | 'release'> {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
   availableMemory?: MachineConfig['availableMemory'];
@@ -104,6 +104,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     auxiliaryOutput,
     earlierConsole: materials.earlierConsole,
     inputOpenSince: materials.inputOpenSince,
+    amendResult: materials.amendResult,
     release,
     publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
   };

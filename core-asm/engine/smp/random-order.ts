@@ -4,11 +4,12 @@
 // Users keep these numbers, and recordings store them. A change to any constant or draw here changes what they mean.
 //
 // Different races need different timing, so each schedule first draws its own character: how long turns can be, how
-// often a CPU is held back, and for how long. Within a schedule, phases of short turns alternate with phases of long ones.
+// many of them seek a rare access (seek-access.ts), how often a CPU is held back, and for how long.
+// Within a schedule, phases of short turns alternate with phases of long ones.
 
 import { cpuAt, cpuCount, currentCpu } from '../../state/cpus';
 import { instructionCount, now } from '../../state/time';
-import { Ending, isReady, NEVER, turn } from './turn';
+import { Ending, isReady, NEVER, Turn, turn } from './turn';
 
 // Lengths are drawn on a logarithmic scale, so these limits are powers of two.
 const SHORTEST_SCALE: u32 = 1;
@@ -19,6 +20,8 @@ const LONGEST_HOLD: u32 = 23;
 
 /** A turn of up to this many instructions runs in single steps. A longer one runs at full speed until near its end. */
 const MOST_STEPS: i64 = 32;
+/** A turn that seeks a rare access gives up after at most this many instructions. */
+const LONGEST_SEEK: u32 = 8192;
 
 // A switch and a single step cost the host as much as hundreds of translated instructions. Each is charged against a
 // credit that grows by one for each instruction run, which keeps a schedule's overhead to a fraction of a long run.
@@ -27,7 +30,7 @@ const STEP_COST: i64 = 256;
 const MOST_CREDIT: i64 = 1 << 27;
 
 /** SplitMix64's output function. */
-function mix(state: u64): u64 {
+export function mix(state: u64): u64 {
   let value = (state ^ (state >> 30)) * 0xbf58_476d_1ce4_e5b9;
   value = (value ^ (value >> 27)) * 0x94d0_49bb_1331_11eb;
   return value ^ (value >> 31);
@@ -49,12 +52,9 @@ function trait(which: u64, lowest: u32, highest: u32): u32 {
 }
 
 export function seedOrder(): void {
+  memory.fill(changetype<usize>(turn) + offsetof<Turn>('random'), 0, offsetof<Turn>() - offsetof<Turn>('random'));
   turn.random = mix(~turn.schedule);
-  turn.phaseTurns = 0;
   turn.paidUntil = instructionCount() - MOST_CREDIT;
-  turn.longTurnsUntil = 0;
-  turn.heldUntil = 0;
-  turn.nextHoldAt = 0;
 }
 
 /** Kernels calibrate their clocks before they start a second CPU, and a hold would spoil that for no gain. */
@@ -88,13 +88,15 @@ export function pickAtRandom(): i32 {
   return currentCpu;
 }
 
-function nextScale(): u32 {
-  if (turn.isAlone || instructionCount() < turn.longTurnsUntil) return LONGEST_SCALE;
-  if (--turn.phaseTurns < 0) {
-    turn.phaseScale = drawBetween(SHORTEST_SCALE, trait(0, SHORTEST_SCALE + 3, LONGEST_SCALE));
-    turn.phaseTurns = 1 << draw(8);
-  }
-  return u32(turn.phaseScale);
+function advancePhase(): void {
+  if (--turn.phaseTurns >= 0) return;
+  turn.phaseScale = drawBetween(SHORTEST_SCALE, trait(0, SHORTEST_SCALE + 3, LONGEST_SCALE));
+  turn.phaseTurns = 1 << draw(8);
+  turn.phaseSeeksAccess = u64(draw(2) < trait(3, 0, 2));
+}
+
+export function chargeStep(): void {
+  turn.paidUntil += STEP_COST;
 }
 
 /** Once the credit is spent, turns stay long until a random part of it has come back. */
@@ -105,7 +107,16 @@ function charge(steps: i64): void {
 }
 
 export function drawTurn(): void {
-  const length = i64(1 + draw(1 << nextScale()));
+  const isLong = turn.isAlone !== 0 || instructionCount() < turn.longTurnsUntil;
+  if (!isLong) advancePhase();
+  if (!isLong && turn.phaseSeeksAccess) {
+    turn.seeksAccess = 1;
+    turn.endsAtTick = NEVER;
+    turn.endsAtInstruction = instructionCount() + 1 + draw(LONGEST_SEEK);
+    charge(0);
+    return;
+  }
+  const length = i64(1 + draw(1 << (isLong ? LONGEST_SCALE : u32(turn.phaseScale))));
   if (length <= MOST_STEPS) {
     turn.endsAtTick = NEVER;
     turn.endsAtInstruction = instructionCount() + length;

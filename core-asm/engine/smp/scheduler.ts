@@ -14,6 +14,7 @@ export function restartTurn(): void {
   turn.endsAtTick = cpuCount > 1 ? now() : NEVER;
   turn.extraSteps = 0;
   turn.endsAtInstruction = NEVER;
+  turn.seeksAccess = 0;
   turn.ending = Ending.NotYet;
   turn.isAlone = 0;
 }
@@ -57,6 +58,7 @@ export function passTurn(): bool {
   turn.ending = Ending.NotYet;
   turn.extraSteps = 0;
   turn.endsAtInstruction = NEVER;
+  turn.seeksAccess = 0;
   if (turn.schedule) drawTurn();
   else turn.endsAtTick = now() + FAIR_TURN;
   return true;

@@ -6,6 +6,7 @@ import { cpuAt, cpuCount } from '../../state/cpus';
 import { exhaustBudget, now } from '../../state/time';
 
 export const NEVER: i64 = i64.MAX_VALUE;
+export const SEEN_BITS: u32 = 8 * 64;
 
 /** Every member has 8 bytes, and `TURN_FIELDS` names them in order. */
 @unmanaged
@@ -34,11 +35,24 @@ export class Turn {
   heldCpu: u64;
   heldUntil: i64;
   nextHoldAt: i64;
+  /** Whether this phase, and this turn, are of the kind in seek-access.ts. The rest is that file's bitmap. */
+  phaseSeeksAccess: u64;
+  seeksAccess: u64;
+  seenCount: u64;
+  seen0: u64;
+  seen1: u64;
+  seen2: u64;
+  seen3: u64;
+  seen4: u64;
+  seen5: u64;
+  seen6: u64;
+  seen7: u64;
 }
 
 export const TURN_FIELDS: string =
   'schedule endsAtTick extraSteps endsAtInstruction ending random isAlone phaseScale phaseTurns paidUntil ' +
-  'longTurnsUntil heldCpu heldUntil nextHoldAt';
+  'longTurnsUntil heldCpu heldUntil nextHoldAt phaseSeeksAccess seeksAccess seenCount ' +
+  'seen0 seen1 seen2 seen3 seen4 seen5 seen6 seen7';
 
 /** Whether the turn is over, and why. */
 export const enum Ending {

@@ -17,12 +17,14 @@ import { type Materials, readMaterials, startVm, type Timekeeping } from '../../
 import type { Vm } from '../../session/vm.js';
 import type { Recording } from '../../tools/replay/format.js';
 import type { Images } from '../../tools/replay/guest.js';
+import type { Chosen } from '../../tools/schedules/boots.js';
+import type { SearchOptions } from '../../tools/schedules/search.js';
 import { type Keep, openAttachments } from './attachments.js';
 import { LogFile } from './log-file.js';
 import { checkOutputs, publisher, readGolden } from './outputs.js';
 
 export interface BootHooks
-  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'inputOpenSince' | 'memoryHelper'>,
+  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'memoryHelper'>,
     Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt'> {
   /** Gives the snapshot to resume from, in place of the option `restore`. */
   openSnapshot?(): SnapshotFile;
@@ -37,6 +39,10 @@ interface Closable {
 }
 
 export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
+  if (options?.schedules !== undefined) {
+    const { options: chosen, amendResult } = await searchBoots(options, hooks);
+    return boot({ ...options, ...chosen }, { ...hooks, amendResult });
+  }
   const replay = options?.replay ? (await import('../../tools/replay/open.js')).openReplay(options) : undefined;
   const given = checkOptions(replay?.options ?? options);
   given.signal?.throwIfAborted();
@@ -93,6 +99,7 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
       earlierConsole: hooks.earlierConsole,
       onSession: hooks.onSession,
       inputOpenSince: hooks.inputOpenSince,
+      amendResult: hooks.amendResult,
       publish: async (result, run) => {
         const hasFailed = result.verdict !== 'pass';
         const isLogWhole = !log?.drained || (await untilTimeout(log.drained, hasFailed ? () => 0 : timeLeft));
@@ -108,6 +115,18 @@ export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Pr
     release();
     throw error;
   }
+}
+
+/** Picks the schedule to run. The outputs are checked and the default guest is fetched before the workers start. */
+export async function searchBoots(
+  options: BootOptions,
+  hooks: BootHooks,
+  onProgress?: SearchOptions['onProgress'],
+): Promise<Chosen> {
+  const settings = checkOptions(options);
+  checkOutputs(settings);
+  if (namesNoGuest(settings)) await withDefaultGuest(settings, hooks);
+  return (await import('../../tools/schedules/boots.js')).chooseSchedule(options, onProgress);
 }
 
 export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios' | 'restore'>): boolean {

@@ -15,7 +15,7 @@ import { tuneV8 } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
 import { checkOptions } from '../../options/settings.js';
 import { optionsWhere } from '../../options/table.js';
-import { boot, namesNoGuest } from '../api/boot.js';
+import { boot, namesNoGuest, searchBoots } from '../api/boot.js';
 import { withProgress } from '../terminal/progress.js';
 import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '../terminal/terminal.js';
 import { startTimeout, supervise } from './supervise.js';
@@ -25,7 +25,7 @@ const NEWLINE = 0x0a;
 /** Runs a guest with its console on our standard streams, and gives the exit status. */
 export async function bootOnStdio(options: BootOptions): Promise<number> {
   const takesInput = options.replay === undefined;
-  const interactive = takesInput && ownsTerminal();
+  const interactive = takesInput && options.schedules === undefined && ownsTerminal();
   const unwatched = new AbortController();
   let terminal: Terminal | undefined;
   let atLineStart = true;
@@ -37,12 +37,19 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     return writeStdout(bytes);
   };
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
-  const defaults = interactive ? TERMINAL_DEFAULTS : {};
+  // A schedule repeats only on the virtual clock.
+  const defaults = interactive
+    ? { ...TERMINAL_DEFAULTS, ...(options.schedule !== undefined && { clock: undefined }) }
+    : {};
+  const search = options.schedules === undefined ? undefined : await import('./schedules.js');
+  const chosen = await search
+    ?.withSearchProgress((onProgress) => searchBoots({ ...options, input }, {}, onProgress))
+    .finally(() => input && process.stdin.destroy());
   startTimeout(timeoutOf({ ...defaults, ...options }));
   await tuneV8();
   const vm = await boot(
-    { ...defaults, ...options, input, onOutput, signal: unwatched.signal },
-    { showProgress, inputOpenSince: 0, memoryHelper: toucher() },
+    { ...defaults, ...options, input, ...chosen?.options, onOutput, signal: unwatched.signal },
+    { showProgress, inputOpenSince: 0, memoryHelper: toucher(), amendResult: chosen?.amendResult },
   );
   supervise(vm);
   if (interactive) {
@@ -68,6 +75,7 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   await flushStdout();
   if (result)
     process.stderr.write(`${atLineStart ? '' : '\n'}${formatResult(result, { color: useColor(process.stderr) })}\n`);
+  if (result?.schedules?.failed) search?.sayHowToRepeat(result.schedule, Boolean(chosen?.hasInput));
   if (result?.exitStatus) return result.exitStatus;
   if (stdoutLostData()) return EXIT_STATUS.badInput;
   return result ? EXIT_STATUS.pass : BROKEN_PIPE_STATUS;

@@ -26,6 +26,7 @@ export function register(program: Command): void {
     .option('--junit <FILE>', 'write a JUnit XML report')
     .option('--update', 'rewrite the golden files')
     .option('--console', 'copy each console to standard output, one test at a time')
+    .option('--schedule <N>', "run under this schedule, in place of each test's own")
     .option('--list', 'check the suite and print the names of its tests')
     .addHelpText('after', EXAMPLES)
     .action(async (file: string, options: SuiteOptions) => {

@@ -13,11 +13,12 @@ import { onEndingSignal, receivedSignal } from '../../node/signals.js';
 import { useColor } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
-import { checkOptions } from '../../options/settings.js';
+import { checkOption, checkOptions } from '../../options/settings.js';
 import { namesNoGuest } from '../api/boot.js';
 import { checkOutput, filesOf } from '../api/outputs.js';
 import { junitXml } from './junit.js';
 import { Reporter } from './reporter.js';
+import { runUnderSchedules, underSchedule } from './schedules.js';
 import { selectTests } from './select.js';
 import { OUTPUT_KEYS, parseSuite } from './suite.js';
 import type { FinishedTest, Outcome, TestCase } from './test-case.js';
@@ -31,6 +32,7 @@ export interface SuiteOptions {
   update?: boolean;
   list?: boolean;
   console?: boolean;
+  schedule?: string;
 }
 
 const MAX_SUITE_BYTES = 4 * MIB;
@@ -56,9 +58,11 @@ async function withImage(test: TestCase): Promise<TestCase> {
 /** A plain `zeropage boot` if that shows the same failure. It names the clock, whose default at a terminal is `real`. */
 function repeatCommand(file: string, test: TestCase, { result, message }: Outcome): string {
   const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
+  const schedule = result && (result.schedule || result.schedules) ? String(result.schedule) : undefined;
+  const { options } = schedule ? underSchedule(test, schedule) : test;
   const words = bootAlone
-    ? ['boot', ...toArguments({ clock: 'virtual', ...test.options })]
-    : ['test', file, '--only', test.name, '--console'];
+    ? ['boot', ...toArguments({ clock: 'virtual', ...options })]
+    : ['test', file, '--only', test.name, '--console', ...(schedule ? ['--schedule', schedule] : [])];
   return ['zeropage', ...words].map(shellQuote).join(' ');
 }
 
@@ -87,6 +91,7 @@ function cancelOnSignal(): AbortSignal {
 /** `zeropage test`. Returns the exit status. */
 export async function runSuite(file: string, options: SuiteOptions): Promise<number> {
   const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
+  checkOption('schedule', options.schedule);
   const selected = selectTests(parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, say), options);
   if (options.list) {
     process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
@@ -106,10 +111,9 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
     if (cancelled.aborted) return [];
     reporter.begin(test);
     const update = Boolean(options.update && test.options.golden);
-    const outcome = await runInWorker(
-      { test: { ...test, options: { ...test.options, update } }, showConsole },
-      cancelled,
-    );
+    const updating = { ...test, options: { ...test.options, ...(update && { update }) } };
+    const chosen = options.schedule === undefined ? updating : underSchedule(updating, options.schedule);
+    const outcome = await runUnderSchedules(chosen, (test) => runInWorker({ test, showConsole }, cancelled), cancelled);
     const ended = { test, outcome, repeat: repeatCommand(file, test, outcome) };
     reporter.end(ended);
     return [ended];

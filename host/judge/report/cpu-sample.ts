@@ -2,13 +2,15 @@ import type { CpuMode, SegmentName } from '../../../devices/processor.js';
 import type { Core } from '../../machine/core/core.js';
 import { readLinear } from '../../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../../machine/registers.js';
-import type { ReportedException } from '../result.js';
+import type { CpuReport, ReportedException } from '../result.js';
 
 const CODE_BYTES = 64;
 const STACK_BYTES = 2048;
 
 /** The CPU at one moment, with the memory that a report about it needs. */
 export interface CpuSample {
+  number: number;
+  state: NonNullable<CpuReport['state']>;
   exception?: ReportedException;
   mode: CpuMode;
   codeBits: 16 | 32 | 64;
@@ -25,5 +27,7 @@ export function sampleCpu(core: Core, exception?: ReportedException): CpuSample 
     mode === 'long' ? offset : BigInt.asUintN(32, core.cpu.segment(segment).base + offset);
   const code = readLinear(core, linear('cs', registers.rip), CODE_BYTES);
   const stack = readLinear(core, linear('ss', registers.rsp), STACK_BYTES);
-  return { exception, mode, codeBits, privilegeLevel, registers, code, stack };
+  const number = core.cpus.running;
+  const state = core.cpus.isAwake(number) ? 'running' : core.cpu.field('waitsForStartup') ? 'not started' : 'halted';
+  return { number, state, exception, mode, codeBits, privilegeLevel, registers, code, stack };
 }

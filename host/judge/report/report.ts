@@ -1,4 +1,5 @@
 import { hex } from '../../../common/numbers.js';
+import type { Core } from '../../machine/core/core.js';
 import type { Machine } from '../../machine/machine.js';
 import { backtrace } from '../linux/index.js';
 import type { CpuReport, FailureReport, Reason } from '../result.js';
@@ -24,7 +25,7 @@ export async function buildReport(reason: Reason, machine: Machine, evidence: Ev
   const { stage, consoleTail, unseenLog } = evidence;
   const report: FailureReport = { stage, consoleTail };
   if (reason === 'triple-fault') report.exceptions = exceptionChain(machine);
-  if (!TOLD_BY_THE_CONSOLE.includes(reason)) report.cpu = await reportCpu(machine, evidence);
+  if (!TOLD_BY_THE_CONSOLE.includes(reason)) Object.assign(report, await reportCpus(machine, evidence));
   if (unseenLog) report.kernelLog = unseenLog;
   if (unseenLog || consoleTail.length === 0) {
     const screen = screenLines(machine);
@@ -39,18 +40,30 @@ export function screenLines(machine: Machine): string[] {
   return lines.slice(0, lines.findLastIndex(Boolean) + 1);
 }
 
-async function reportCpu({ core }: Machine, { fault, symbols }: Evidence): Promise<CpuReport> {
-  const sample = fault ?? sampleCpu(core);
+/** The guilty CPU is the one that faulted. Otherwise it is the one that ran last, which printed or did what ended the run. */
+async function reportCpus(
+  { core }: Machine,
+  { fault, symbols }: Evidence,
+): Promise<Pick<FailureReport, 'cpu' | 'otherCpus'>> {
+  const guilty = fault ?? sampleCpu(core);
+  const cpu = await reportCpu(core, guilty, symbols);
+  if (core.cpus.count === 1) return { cpu };
+  const others = core.cpus.map(() => sampleCpu(core)).filter(({ number }) => number !== guilty.number);
+  return { cpu, otherCpus: await Promise.all(others.map((sample) => reportCpu(core, sample, symbols))) };
+}
+
+async function reportCpu(core: Core, sample: CpuSample, symbols: Evidence['symbols']): Promise<CpuReport> {
   const { exception, mode, privilegeLevel } = sample;
   const isLong = mode === 'long';
   const registers = Object.entries(sample.registers).filter(([name]) => isLong || !/^r\d/.test(name));
   const digits = (name: string): number => (/^.s$/.test(name) ? 4 : isLong ? 16 : 8);
   return {
+    ...(core.cpus.count > 1 && { number: sample.number, state: sample.state }),
     exception,
     mode,
     privilegeLevel,
     registers: Object.fromEntries(registers.map(([name, value]) => [name, hex(value, digits(name))])),
     disassembly: await disassemble(sample),
-    backtrace: symbols && backtrace(core, sample, symbols),
+    backtrace: symbols && core.cpus.visit(sample.number, () => backtrace(core, sample, symbols)),
   };
 }

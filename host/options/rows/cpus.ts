@@ -10,6 +10,19 @@ const readCount: read.Reader<number, number | string> = (value) => {
   return count;
 };
 
+export interface ScheduleRange {
+  first: number;
+  last: number;
+}
+
+const readRange: read.Reader<ScheduleRange, string> = (value) => {
+  const [first, last] = /^(\d+)-(\d+)$/.exec(String(value))?.slice(1).map(Number) ?? [];
+  if (first <= last && last <= LAST_SCHEDULE) return { first, last };
+  throw new read.BadValue(`a range such as 1-200, up to ${LAST_SCHEDULE}`);
+};
+
+const OWN_WRITES = 'each schedule would see what the others wrote';
+
 export const CPU_OPTIONS = {
   /** 1 by default, and at most 64. */
   cpus: {
@@ -31,5 +44,19 @@ export const CPU_OPTIONS = {
     commands: [...FOR_BOOT_AND_RUN, 'serve'],
     recorded: 'value',
     help: 'how the CPUs interleave; 0, the default, is a fair order',
+  },
+  /** A range such as `'1-200'`. All are tried first, and the run is that of the lowest that fails, or else the first. */
+  schedules: {
+    value: 'A-B',
+    read: readRange,
+    commands: FOR_BOOT_AND_RUN,
+    excludes: {
+      schedule: 'one tries many schedules, and the other repeats one',
+      replay: 'a recording has its own schedule',
+      update: 'the schedules need not print the same',
+      diskRw: OWN_WRITES,
+      shareRw: OWN_WRITES,
+    },
+    help: 'try each schedule, and show the lowest that fails',
   },
 } as const satisfies Record<string, OptionRow>;

@@ -1,0 +1,43 @@
+// Turns that end right after a memory access which the CPU has not made lately.
+//
+// A race needs one CPU to stop between two of its accesses to shared data. If that code runs only once, a turn of random
+// length almost never ends there. These turns step past loops, calls and stack traffic, and stop at the rare accesses.
+
+import { Instruction } from '../../decode/instruction';
+import { doNothing, loadAddress } from '../../integer/move';
+import { SS } from '../../state/bits';
+import { cpu } from '../../state/cpu';
+import { currentCpu } from '../../state/cpus';
+import { instructionCount } from '../../state/time';
+import { chargeStep, draw, mix } from './random-order';
+import { SEEN_BITS, Turn, turn } from './turn';
+
+/** A bitmap of hashed instruction addresses. It is cleared when a quarter of its bits are set. */
+const SEEN: usize = changetype<usize>(turn) + offsetof<Turn>('seen0');
+
+function mayBeShared(instruction: Instruction): bool {
+  if (!instruction.operand(0).isMemory && !instruction.operand(1).isMemory) return false;
+  const routine: u32 = instruction.routine;
+  return u32(instruction.segment) !== SS && routine !== loadAddress.index && routine !== doNothing.index;
+}
+
+/** Notes the instruction at RIP, and returns whether it is new. */
+function isNewHere(): bool {
+  const bit = u32(mix((cpu.rip << 6) | currentCpu)) % SEEN_BITS;
+  const byte = SEEN + (bit >> 3);
+  const mask = u8(u32(1) << (bit & 7));
+  if (load<u8>(byte) & mask) return false;
+  if (++turn.seenCount > SEEN_BITS / 4) {
+    memory.fill(SEEN, 0, SEEN_BITS / 8);
+    turn.seenCount = 1;
+  }
+  store<u8>(byte, load<u8>(byte) | mask);
+  return true;
+}
+
+/** Called before each instruction that runs in a single step. It may make that instruction the last of the turn. */
+export function seekAccess(instruction: Instruction): void {
+  if (!turn.seeksAccess) return;
+  chargeStep();
+  if (mayBeShared(instruction) && isNewHere() && draw(2)) turn.endsAtInstruction = instructionCount() + 1;
+}

@@ -1,0 +1,44 @@
+/** The entry point of a worker of `--schedules`. It runs one job under each schedule that it is sent. */
+import { InputError } from '../../../common/input-error.js';
+import { GIB } from '../../../common/numbers.js';
+import { tuneV8 } from '../../node/tune.js';
+import type { BootJob } from '../../tools/schedules/boots.js';
+import { asInput } from '../../tools/schedules/input.js';
+import type { Answer, Trial } from '../../tools/schedules/search.js';
+import { boot } from '../api/boot.js';
+import type { CaseJob } from '../suite/schedules.js';
+
+/** A finished machine's memory is freed only when V8 gets round to it. */
+const RETIRE_ABOVE = GIB;
+
+type Job = BootJob | CaseJob;
+
+/** Gives how the run failed, or nothing if it passed. */
+async function attempt(job: Job, schedule: number): Promise<object | undefined> {
+  const onMessage = (): void => {};
+  if (job.kind === 'case') {
+    const { runCase } = await import('../suite/run-case.js');
+    const { status, reason, message } = await runCase({
+      ...job.test,
+      options: { ...job.test.options, schedule, onMessage },
+    });
+    return status === 'pass' ? undefined : { status, reason, message };
+  }
+  const vm = await boot({ ...job.options, schedule, onMessage, input: asInput(job.input) });
+  const { verdict, reason, message, exitStatus } = await vm.wait();
+  return verdict === 'pass' ? undefined : { verdict, reason, message, exitStatus };
+}
+
+let job: Job;
+process.on('disconnect', () => process.exit());
+process.on('message', async (trial: Trial<Job>) => {
+  if (trial.job) {
+    job = trial.job;
+    await tuneV8();
+  }
+  const answer: Answer<object> = await attempt(job, trial.schedule).then(
+    (failure) => ({ failure }),
+    (error: Error) => ({ error: error.message, isBadInput: error instanceof InputError }),
+  );
+  process.send?.({ ...answer, retires: process.memoryUsage.rss() > RETIRE_ABOVE });
+});

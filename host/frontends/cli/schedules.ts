@@ -1,0 +1,31 @@
+/** What the command line says during and after a search of schedules. */
+import { say } from '../../node/streams.js';
+import { shellQuote } from '../../options/arguments.js';
+import type { SearchOptions } from '../../tools/schedules/search.js';
+import { withProgress } from '../terminal/progress.js';
+
+/** At a terminal the progress is one live line. Elsewhere it is about ten lines in all. */
+export function withSearchProgress<Result>(
+  search: (onProgress: SearchOptions['onProgress']) => Promise<Result>,
+): Promise<Result> {
+  const isLive = process.stderr.isTTY && process.env.TERM !== 'dumb';
+  return withProgress('schedules', (update) =>
+    search((text, isMilestone) => {
+      if (isLive || isMilestone) update(text);
+    }),
+  );
+}
+
+/** Prints our own command line, with one schedule in place of the range. */
+export function sayHowToRepeat(schedule: number, hasInput: boolean): void {
+  const words = process.argv.slice(2);
+  const end = words.includes('--') ? words.indexOf('--') : words.length;
+  const at = words.slice(0, end).findLastIndex((word) => /^--schedules(=|$)/.test(word));
+  // The range is not on the command line where it came from the environment.
+  if (at < 0) {
+    say(`to repeat it, give --schedule ${schedule} in place of --schedules`);
+    return;
+  }
+  words.splice(at, words[at] === '--schedules' ? 2 : 1, '--schedule', String(schedule));
+  say(`to repeat it${hasInput ? ', with the same input' : ''}: ${['zeropage', ...words].map(shellQuote).join(' ')}`);
+}

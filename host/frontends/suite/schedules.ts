@@ -1,0 +1,49 @@
+/** A test with `schedules` has to pass under each of them. */
+import { InputError } from '../../../common/input-error.js';
+import { describeSearch } from '../../judge/format.js';
+import { checkOptions } from '../../options/settings.js';
+import { notRepeated, optionsForTrials } from '../../tools/schedules/boots.js';
+import { searchSchedules } from '../../tools/schedules/search.js';
+import { errorOutcome, type Outcome, type TestCase } from './test-case.js';
+
+export interface CaseJob {
+  kind: 'case';
+  test: TestCase;
+}
+
+type Failure = Pick<Outcome, 'status' | 'reason' | 'message'>;
+
+/** Each search uses all cores, so they take turns. */
+let lastSearch: Promise<unknown> = Promise.resolve();
+
+export function underSchedule(test: TestCase, schedule: number | string): TestCase {
+  return { ...test, options: { ...test.options, schedules: undefined, schedule } };
+}
+
+/** Searches, and then has `run` run the test once more under the lowest schedule that failed, or else the first. */
+export async function runUnderSchedules(
+  test: TestCase,
+  run: (test: TestCase) => Promise<Outcome>,
+  signal: AbortSignal,
+): Promise<Outcome> {
+  const started = performance.now();
+  const seconds = (): number => (performance.now() - started) / 1000;
+  try {
+    const { schedules, timeout } = checkOptions(test.options);
+    if (!schedules) return await run(test);
+    const job: CaseJob = { kind: 'case', test: { ...test, options: optionsForTrials(test.options) } };
+    const search = lastSearch.then(() => searchSchedules<CaseJob, Failure>(schedules, job, { timeout, signal }));
+    lastSearch = search.catch(() => {});
+    const { summary, schedule, failure } = await search;
+    const shown = await run(underSchedule(test, schedule));
+    const isLost = failure && shown.status === 'pass';
+    const { message, ...outcome } = isLost
+      ? { ...shown, ...failure, message: notRepeated(schedule, failure.message) }
+      : shown;
+    const result = shown.result && { ...shown.result, schedules: summary };
+    return { ...outcome, result, message: `${message}; ${describeSearch(summary, schedule)}`, seconds: seconds() };
+  } catch (error) {
+    if (signal.aborted) return errorOutcome('interrupted', `${signal.reason} ended the run`, seconds());
+    return errorOutcome(error instanceof InputError ? 'bad-input' : 'worker-died', (error as Error).message, seconds());
+  }
+}

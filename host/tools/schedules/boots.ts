@@ -1,0 +1,59 @@
+/** `--schedules` for a boot. The search only picks a schedule. The boot that the user sees then runs under that one. */
+import { type Ending, ending, type Result } from '../../judge/result.js';
+import type { BootOptions } from '../../options/options.js';
+import { checkOptions } from '../../options/settings.js';
+import { API_ONLY, optionsWhere } from '../../options/table.js';
+import { asInput, readWholeInput } from './input.js';
+import { type Findings, type SearchOptions, searchSchedules } from './search.js';
+
+/** These only watch or record a run, so the search goes without them. */
+const FOR_THE_SHOWN_RUN = [
+  ...optionsWhere(({ isOutput }) => isOutput),
+  ...API_ONLY.filter((name) => name !== 'hooks'),
+  ...['gdb', 'trace', 'stats', 'schedules'],
+];
+
+export interface BootJob {
+  kind: 'boot';
+  options: BootOptions;
+  input: Uint8Array;
+}
+
+export function optionsForTrials<Options extends BootOptions>(options: Options): Options {
+  return Object.fromEntries(Object.entries(options).filter(([name]) => !FOR_THE_SHOWN_RUN.includes(name))) as Options;
+}
+
+/** A failure that depends on the host, such as a wall timeout, may not come again. It still counts. */
+export function notRepeated(schedule: number, message: string): string {
+  return `schedule ${schedule} failed in the search, and passed when it was run again: ${message}`;
+}
+
+/** Adds the search to the result of the run that is shown. */
+export function withFindings(result: Result, { summary, schedule, failure }: Findings<Ending>): Result {
+  const stillFails = failure && result.verdict === 'pass';
+  const verdict = stillFails && ending('fail', failure.reason, notRepeated(schedule, failure.message));
+  return { ...result, ...verdict, schedules: summary };
+}
+
+export interface Chosen {
+  /** To be laid over the user's options. */
+  options: BootOptions;
+  hasInput: boolean;
+  amendResult(result: Result): Result;
+}
+
+export async function chooseSchedule(options: BootOptions, onProgress?: SearchOptions['onProgress']): Promise<Chosen> {
+  const trialOptions = optionsForTrials(options);
+  const { schedules, signal } = checkOptions(options);
+  if (!schedules) throw new Error('there are no schedules to choose from');
+  const input = await readWholeInput(options.input);
+  const job: BootJob = { kind: 'boot', options: trialOptions, input: input.bytes };
+  const { timeout } = checkOptions(trialOptions);
+  const findings = await searchSchedules<BootJob, Ending>(schedules, job, { timeout, signal, onProgress });
+  input.checkComplete();
+  return {
+    options: { schedules: undefined, schedule: findings.schedule, input: asInput(input.bytes) },
+    hasInput: input.bytes.length > 0,
+    amendResult: (result) => withFindings(result, findings),
+  };
+}

@@ -1,0 +1,51 @@
+/** Every schedule has to get the same input, so all of it is read before a search. */
+import { concat, utf8 } from '../../../common/bytes.js';
+import { InputError } from '../../../common/input-error.js';
+import { MIB } from '../../../common/numbers.js';
+
+const MOST_BYTES = 64 * MIB;
+/** A program that starts us often leaves our input open, and never writes to it. */
+const SILENCE_MILLISECONDS = 500;
+
+export interface WholeInput {
+  bytes: Uint8Array;
+  /** Call after the search. Throws if more has come that the schedules did not get. */
+  checkComplete(): void;
+}
+
+/** Reads until the source ends or falls silent. */
+export async function readWholeInput(input: AsyncIterable<Uint8Array | string> | undefined): Promise<WholeInput> {
+  const source = input?.[Symbol.asyncIterator]();
+  const chunks: Uint8Array[] = [];
+  let late: unknown;
+  for (let size = 0; source; ) {
+    const reading = source.next();
+    let timer: NodeJS.Timeout | undefined;
+    const silence = new Promise<undefined>((resolve) => {
+      // After a stall of the whole process, timers run before the reads that are ready.
+      timer = setTimeout(() => setImmediate(resolve, undefined), SILENCE_MILLISECONDS);
+    });
+    const read = await Promise.race([reading, silence]).finally(() => clearTimeout(timer));
+    if (read === undefined) {
+      const tooLate = new InputError('input came after --schedules had begun. Give it from a file, as in: < input.txt');
+      reading.then(
+        ({ done }) => (late = done ? undefined : tooLate),
+        (error) => (late = error),
+      );
+    }
+    if (!read || read.done) break;
+    chunks.push(typeof read.value === 'string' ? utf8(read.value) : read.value.slice());
+    size += chunks[chunks.length - 1].length;
+    if (size > MOST_BYTES) throw new InputError('--schedules keeps its input for each run, and takes at most 64 MiB.');
+  }
+  return {
+    bytes: concat(chunks),
+    checkComplete() {
+      if (late) throw late;
+    },
+  };
+}
+
+export async function* asInput(bytes: Uint8Array): AsyncGenerator<Uint8Array> {
+  if (bytes.length > 0) yield bytes;
+}
