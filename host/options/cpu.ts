@@ -51,7 +51,10 @@ export function parseCpu(typed: string): CpuDescription {
   const [modelName = '', ...changes] = parts;
   const model = CPU_MODELS.find((known) => known === modelName);
   if (!model) {
-    const nearest = suggest(modelName, CPU_MODELS) ?? CPU_MODELS.find((known) => known.endsWith(`-${modelName}`));
+    // Another level differs by one character, and is no typing mistake.
+    const isLevel = /^x86-64-v\d$/.test(modelName);
+    const byLevel = CPU_MODELS.find((known) => known.endsWith(`-${modelName}`));
+    const nearest = byLevel ?? (isLevel ? undefined : suggest(modelName, CPU_MODELS));
     const help = nearest ? `Did you mean ${nearest}?` : `There are ${CPU_MODELS.join(', ')}.`;
     throw new InputError(`no CPU model is called "${modelName}". ${help}`);
   }

@@ -12,6 +12,7 @@ import { findTool } from '../support/tools.js';
 import { type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
 import type { Command, Span } from './measure.js';
 import {
+  cryptography,
   DISK,
   largePrograms,
   PROGRAMS,
@@ -19,6 +20,7 @@ import {
   SHARE,
   timedScript,
   unsortedLines,
+  VECTOR,
   WAIT,
   type Workloads,
 } from './workloads.js';
@@ -53,7 +55,7 @@ async function boot(folder: string, name: StockName, extra: Partial<Guest> = {})
   return emulated({ ...(await makeGuest(folder, name, WAIT)), ...extra }, [TO_FIRST_LINE, TO_INIT], name === '686');
 }
 
-async function work(folder: string, name: StockName, workloads: Workloads): Promise<Scenario> {
+async function work(folder: string, name: StockName, workloads: Workloads, cpu?: 'max'): Promise<Scenario> {
   const { script, spans } = timedScript(workloads);
   const { architecture } = await stockImage(name);
   const busybox = join(folder, 'busybox');
@@ -67,15 +69,28 @@ async function work(folder: string, name: StockName, workloads: Workloads): Prom
     mode: 0o755,
   }));
   const guest = await makeGuest(folder, name, `dmesg -n 1; cd /tmp; cp /bin/busybox .\n${script}`, files);
-  const scenario = emulated(guest, spans, architecture === 'i386');
+  const scenario = emulated({ ...guest, cpu }, spans, architecture === 'i386');
   if (architecture === 'amd64') {
     scenario.peers.native = async () => ({ argv: [busybox, 'sh', '-c', script], cwd: folder });
   }
   return scenario;
 }
 
+/** A script that runs in the guest's /tmp, and natively in `folder`. */
+async function hostPrograms(
+  folder: string,
+  { script, spans }: ReturnType<typeof timedScript>,
+  files: CpioEntry[],
+  cpu?: 'max',
+): Promise<Scenario> {
+  const guest = await makeGuest(folder, 'cloud-amd64', `dmesg -n 1; cd /tmp\n${script}`, files);
+  const scenario = emulated({ ...guest, cpu }, spans);
+  scenario.peers.native = async () => ({ argv: ['env', '-i', '/bin/sh', '-c', script], cwd: folder });
+  return scenario;
+}
+
 /** The compiler's input is one of zlib's examples. */
-async function large(folder: string): Promise<Scenario> {
+async function large(folder: string, cpu?: 'max'): Promise<Scenario> {
   const gcc = (...args: string[]) => execFileSync('gcc', args, { encoding: 'utf8' });
   const { root } = await debianPackage('zlib1g-dev');
   const source = gcc('-E', '-I', join(root, 'usr/include'), join(root, 'usr/share/doc/zlib1g-dev/examples/gun.c'));
@@ -83,9 +98,20 @@ async function large(folder: string): Promise<Scenario> {
   const [bash, perl, compiler] = [findTool('bash'), findTool('perl'), gcc('-print-prog-name=cc1').trim()];
   const { script, spans } = timedScript(largePrograms(bash, perl, compiler));
   const files = [...withLibraries([bash, perl, compiler]), { path: 'tmp/source.i', data: source }];
-  const scenario = emulated(await makeGuest(folder, 'cloud-amd64', `dmesg -n 1; cd /tmp\n${script}`, files), spans);
-  scenario.peers.native = async () => ({ argv: ['env', '-i', '/bin/sh', '-c', script], cwd: folder });
-  return scenario;
+  return hostPrograms(folder, { script, spans }, files, cpu);
+}
+
+async function vector(folder: string): Promise<Scenario> {
+  execFileSync('gcc', ['-O3', '-march=x86-64-v3', '-static', `${ROOT}tests/bench/vector.c`, '-o', 'vector'], {
+    cwd: folder,
+  });
+  const files = [{ path: 'tmp/vector', data: readFileSync(join(folder, 'vector')), mode: 0o755 }];
+  return hostPrograms(folder, timedScript(VECTOR), files, 'max');
+}
+
+function openssl(folder: string, cpu?: 'max'): Promise<Scenario> {
+  const program = findTool('openssl');
+  return hostPrograms(folder, timedScript(cryptography(program)), withLibraries([program]), cpu);
 }
 
 async function io(folder: string, modules: string[], setup: string, workloads: Workloads, extra: Partial<Guest>) {
@@ -131,7 +157,13 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
   'efi-amd64': (folder) => boot(folder, 'amd64', { efi: true }),
   'work-amd64': (folder) => work(folder, 'cloud-amd64', PROGRAMS),
   'work-686': (folder) => work(folder, '686', PROGRAMS),
-  'work-large': large,
+  'work-large': (folder) => large(folder),
+  'work-openssl': (folder) => openssl(folder),
+  'max-boot': (folder) => boot(folder, 'cloud-amd64', { cpu: 'max' }),
+  'max-vector': vector,
+  'max-openssl': (folder) => openssl(folder, 'max'),
+  'max-work': (folder) => work(folder, 'cloud-amd64', PROGRAMS, 'max'),
+  'max-large': (folder) => large(folder, 'max'),
   restore,
   disk: (folder) => io(folder, ['virtio_blk'], 'true', DISK, { disk: sparseFile(join(folder, 'disk'), 256) }),
   share: (folder) =>

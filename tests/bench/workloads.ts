@@ -25,6 +25,31 @@ export function largePrograms(bash: string, perl: string, compiler: string): Wor
   };
 }
 
+/** Built for x86-64-v3. */
+export const VECTOR: Workloads = {
+  'AVX2 integers (vector.c)': './vector integers 3000',
+  'FMA on singles (vector.c)': './vector singles 100',
+  'FMA on doubles (vector.c)': './vector doubles 60',
+  'BMI (vector.c)': './vector bits 3000',
+};
+
+/** These pick their code by CPUID, so each runs on the default CPU and on `max`. */
+export function cryptography(openssl: string): Workloads {
+  const zeros = (mebibytes: number) => `dd if=/dev/zero bs=1M count=${mebibytes} 2>/dev/null`;
+  const cipher = (name: string, keyDigits: number) =>
+    `${zeros(128)} | ${openssl} enc -${name} -bufsize 65536 -K ${'5a'.repeat(keyDigits / 2)} -iv ${'a5'.repeat(16)} -out out; tail -c 64 out | md5sum; rm out`;
+  return {
+    'AES-128-CTR, 128 MiB': cipher('aes-128-ctr', 32),
+    'AES-256-CBC, 128 MiB': cipher('aes-256-cbc', 64),
+    'ChaCha20, 128 MiB': cipher('chacha20', 64),
+    'GMAC, 64 MiB': `${zeros(64)} | ${openssl} mac -cipher aes-128-gcm -macopt hexkey:${'5a'.repeat(16)} -macopt hexiv:${'a5'.repeat(12)} GMAC`,
+    'SHA-1, 128 MiB': `${zeros(128)} | ${openssl} sha1`,
+    'SHA-256, 128 MiB': `${zeros(128)} | ${openssl} sha256`,
+    'SHA-512, 128 MiB': `${zeros(128)} | ${openssl} sha512`,
+    'a primality test, 2,203 bits': `${openssl} prime -hex 7${'F'.repeat(550)} | tail -c 10`,
+  };
+}
+
 /** Each copy of busybox lies in new pages, so its code has to be translated anew. */
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;

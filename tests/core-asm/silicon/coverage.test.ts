@@ -1,3 +1,4 @@
+import { readdirSync, readFileSync } from 'node:fs';
 import { Decoder, DecoderOptions } from 'iced-x86';
 import { expect, test } from 'vitest';
 import { requireTool } from '../../support/tools.js';
@@ -49,4 +50,13 @@ test('each row of the table has cases on the silicon, or in a system scenario', 
     uncovered = uncovered.filter((row) => !instructions.some((code) => isOf(row, code, bits)));
   }
   expect(uncovered.map((row) => row.text)).toEqual([]);
+});
+
+test('each privileged row of a later model is run by a test of its own', () => {
+  const folder = new URL('..', import.meta.url);
+  const files = readdirSync(folder, { recursive: true, encoding: 'utf8' }).filter((name) => name.endsWith('.test.ts'));
+  const sources = files.map((name) => readFileSync(new URL(name, folder), 'utf8')).join('\n');
+  const released = new Set(instructionTable('x86-64-v2').map((row) => row.text));
+  const later = instructionTable().filter((row) => !released.has(row.text) && !runsOnHost(row));
+  expect(later.filter((row) => !new RegExp(`\\b${row.mnemonic}\\b`).test(sources)).map((row) => row.text)).toEqual([]);
 });

@@ -32,8 +32,29 @@ test.for([
     rax: 0xffff,
     flags: 0n,
   },
+  {
+    name: 'exact fused multiply-adds',
+    body: `vcvtsi2sd xmm1, xmm1, rcx; vbroadcastsd ymm1, xmm1; vfmadd231pd ymm0, ymm1, ymm1; vcvtpd2ps xmm2, ymm1
+      vfnmadd213ps xmm2, xmm2, xmm2; vextractf128 xmm3, ymm0, 1; vcvttsd2si rax, xmm3`,
+    rax: (ROUNDS * (ROUNDS + 1) * (2 * ROUNDS + 1)) / 6,
+    flags: 0n,
+  },
+  {
+    name: 'rounded fused multiply-adds',
+    body: `vcvtsi2sd xmm1, xmm1, rcx; vsqrtsd xmm1, xmm1, xmm1; vfmadd231sd xmm0, xmm1, xmm1; vcvtsd2ss xmm2, xmm2, xmm1
+      vfmadd231ss xmm3, xmm2, xmm2; vcvtsd2si rax, xmm0`,
+    rax: (ROUNDS * (ROUNDS + 1)) / 2,
+    flags: INEXACT,
+  },
+  {
+    name: 'gathers and masked moves',
+    body: `vpcmpeqd ymm1, ymm1, ymm1; vpmaskmovd [0x9000], ymm1, ymm1; vpgatherdd ymm2, [ymm0 + 0x9000], ymm1
+      vpmovmskb eax, ymm2`,
+    rax: 0xffffffff,
+    flags: 0n,
+  },
 ])('a loop over $name stays in translated code', ({ body, rax, flags }) => {
-  const machine = new BareCore({ engine: 'jit' });
+  const machine = new BareCore({ engine: 'jit', cpu: 'x86-64-v3' });
   machine.execute(assemble(`mov ebx, 3; mov ecx, ${ROUNDS}; 1: ${body}; dec ecx; jnz 1b`));
   expect(machine.core.cpu.get('rax')).toBe(BigInt(rax));
   expect(machine.core.cpu.field('mxcsr')).toBe(0x1f80n | flags);

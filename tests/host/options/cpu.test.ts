@@ -1,0 +1,66 @@
+import { expect, test } from 'vitest';
+import { FEATURES } from '../../../common/cpu-features.js';
+import { parseCpu } from '../../../host/options/cpu.js';
+import { printing, runToEnd } from '../../support/tiny-guests.js';
+
+test("x86-64-v3 adds exactly the features of the psABI's level", () => {
+  const added = parseCpu('x86-64-v3').features.filter((name) => !parseCpu('x86-64-v2').features.includes(name));
+  expect(added.sort()).toEqual(['abm', 'avx', 'avx2', 'bmi1', 'bmi2', 'f16c', 'fma', 'movbe', 'xsave']);
+});
+
+test('changes apply in order, and to the default model if there is none', () => {
+  expect(parseCpu('max,-aes,+aes').features).toEqual(parseCpu('max').features);
+  expect(parseCpu('+aes, -popcnt')).toMatchObject({ model: 'x86-64-v2,+aes,-popcnt' });
+});
+
+test.for([
+  ['x86-64-v4', 'There are x86-64-v2, x86-64-v3, max.'],
+  ['x86_64_v3', 'Did you mean x86-64-v3?'],
+  ['max,-sse4.2', 'Did you mean sse4_2?'],
+  ['max,-lzcnt', 'Did you mean abm?'],
+  ['max,+avx512f', 'no CPU feature is called "avx512f"'],
+  ['max,+constructor', 'no CPU feature is called "constructor"'],
+  ['max,aes', 'needs a sign: +aes or -aes'],
+  ['max,-sse2', 'every x86-64 CPU has sse2'],
+  ['x86-64-v3,-avx', 'avx2 needs avx. Try --cpu x86-64-v3,-avx,-avx2,-fma,-f16c.'],
+  ['+avx2', 'avx2 needs avx. Try --cpu x86-64-v2,+avx2,+avx,+xsave.'],
+])('%s is refused', ([text, message]) => {
+  expect(() => parseCpu(text)).toThrow(message);
+});
+
+test('the set that a refusal suggests is accepted', () => {
+  const names = Object.keys(FEATURES).filter((name) => !FEATURES[name].baseline);
+  const texts = names.flatMap((name) => [`max,-${name}`, `x86-64-v2,+${name}`, `x86-64-v2,-pni,+${name}`]);
+  const suggested = texts.flatMap((text) => {
+    try {
+      parseCpu(text);
+      return [];
+    } catch (error) {
+      return /Try --cpu (.*)\.$/.exec(error.message)[1];
+    }
+  });
+  expect(suggested.length).toBeGreaterThan(10);
+  for (const text of suggested) parseCpu(text);
+});
+
+// lidt cs:[0x200], which holds zeros, so that the invalid opcode ends in a triple fault.
+const NO_HANDLERS = '2e 0f01 1e 0002';
+
+test.for([
+  ['x86-64-v2', '0f38f0 07', 'movbe', 'movbe', 'x86-64-v3'],
+  ['x86-64-v3', '660f38dc c1', 'aesenc', 'aes', 'max'],
+  ['max,-popcnt,-smap', 'f30fb8 c1', 'popcnt', 'popcnt', 'max,-smap'],
+  ['x86-64-v2,-nx', '0fae 27', 'xsave', 'xsave', 'x86-64-v2,-nx,+xsave'],
+])('a guest on %s that dies of %s is told what it needs', async ([cpu, code, mnemonic, feature, better]) => {
+  const result = await runToEnd(printing('', `${NO_HANDLERS} ${code}`, { cpu }));
+  expect(result.message).toContain(
+    `${mnemonic} at 0xf0016, which needs the CPU feature ${feature}: try --cpu ${better}`,
+  );
+  expect(result.missingFeature).toEqual({ mnemonic, address: '0xf0016', features: [feature], cpu: better });
+});
+
+test('an opcode that no feature provides names none', async () => {
+  const result = await runToEnd(printing('', `${NO_HANDLERS} 0f0b`));
+  expect(result).toMatchObject({ reason: 'triple-fault' });
+  expect(result.missingFeature).toBeUndefined();
+});
