@@ -38,7 +38,7 @@ export interface CoreBus {
    * `depth` is 0 for the first, and counts up for each that arises while the one before is delivered.
    */
   exception(vector: number, errorCode: number | undefined, depth: number): void;
-  /** The core has worked for some milliseconds with little guest time passing. */
+  /** Called after some milliseconds of host work that took little guest time, so that timeouts can be checked. */
   busy?(): void;
 }
 
@@ -59,11 +59,11 @@ export interface CoreConfig {
   features?: readonly string[];
   /** Seeds RDRAND. */
   seed: bigint;
-  /** Runs of a block before it is translated. Tests use 1, which also translates at once and not in batches. */
+  /** How often a block runs before it is translated. Tests use 1, which also turns batching off. */
   translateAfter?: number;
   /** With this the memory is shared, and the module has to import it as such. */
   memoryHelper?: MemoryHelper;
-  /** For a V8 that follows compilation hints. Such code arrives only when the event loop has a turn. */
+  /** Compiles retranslations on another thread, which needs V8's compilation hints and turns of the event loop. */
   compilesInBackground?: boolean;
 }
 
@@ -71,12 +71,12 @@ export interface CoreConfig {
 const STOPS = [
   /** The deadline passed, or `requestStop` was called. The CPU is at an interrupt point. */
   'deadline',
-  /** Every CPU is halted, with nothing to wake it yet: `idle` to the next timer. */
+  /** Every CPU is halted, with nothing to wake it yet. The caller should `idle` until the next timer. */
   'halted',
   'triple-fault',
   /** An instruction that CPUID promises is not implemented. RIP is at it. */
   'missing-instruction',
-  /** These three can fall between interrupt points. To keep the run the same, fire no timer and give no input. */
+  /** These three can fall between interrupt points. A timer or an input at such a stop would change the run. */
   'instruction-limit',
   'breakpoint',
   'watchpoint',
@@ -196,7 +196,7 @@ export class Core {
     this.#wasm.reset();
   }
 
-  /** Replaces all traps. A breakpoint stops before its instruction, and a watchpoint after the access's. */
+  /** Replaces all traps. A breakpoint stops before its instruction, and a watchpoint after the one that hit it. */
   setTraps(traps: readonly Trap[]): void {
     this.#wasm.clearHostTraps();
     for (const { linear, length, kind } of traps) {
@@ -204,7 +204,7 @@ export class Core {
     }
   }
 
-  /** The `linear` of the trap behind the last breakpoint or watchpoint stop. */
+  /** The address of the breakpoint or watchpoint that caused the last stop. */
   get trapAddress(): bigint {
     return BigInt.asUintN(64, this.#wasm.hostTrapAddress());
   }

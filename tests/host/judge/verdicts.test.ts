@@ -2,8 +2,8 @@ import { describe, expect, it } from 'vitest';
 import { bootBytes } from '../../../host/frontends/web/boot-bytes.js';
 import { boot, formatResult } from '../../../host/index.js';
 import type { Machine } from '../../../host/machine/machine.js';
-import { loadCoreModule } from '../../../host/node/core-module.js';
 import { VirtualDriver } from '../../../host/session/drivers/virtual.js';
+import { coreUnderTest } from '../../support/core.js';
 import { printing, probe, runToEnd, THEN } from '../../support/tiny-guests.js';
 
 describe('the probe kernel', () => {
@@ -59,7 +59,7 @@ it('a missing instruction is our own fault, and is named with its address and by
     machine.core.withdrawInstruction('cpuid');
     return new VirtualDriver(machine);
   };
-  await using vm = await bootBytes(loadCoreModule(), printing('', '0f a2'), { attachDriver });
+  await using vm = await bootBytes(coreUnderTest(), printing('', '0f a2'), { attachDriver });
   expect(await vm.wait()).toMatchObject({
     verdict: 'error',
     reason: 'emulator-error',
