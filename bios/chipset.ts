@@ -4,7 +4,9 @@ import type { Platform } from './firmware.js';
 
 export const END_OF_INTERRUPT = 0x20;
 
-const [ICW1_CASCADED, ICW4_8086, CASCADE_IRQ, ALL_MASKED] = [0x11, 0x01, 2, 0xff];
+export const [KEYBOARD_IRQ, CASCADE_IRQ] = [1, 2];
+
+const [ICW1_CASCADED, ICW4_8086, ALL_MASKED] = [0x11, 0x01, 0xff];
 const PIT_COMMAND = 3;
 /** For counter 0, with the count's low byte first and then its high one. */
 const PIT_MODES = { oneShot: 0x30, rate: 0x34, squareWave: 0x36 } as const;
@@ -13,10 +15,10 @@ function send(platform: Platform, port: number, ...bytes: number[]): void {
   for (const byte of bytes) platform.writePort(port, 1, byte);
 }
 
-/** Gives each 8259 its first vector, and masks all but the timer and, if asked, the cascade. */
-export function startPics(platform: Platform, setup: { master: number; slave: number; cascade: boolean }): void {
+/** Gives each 8259 its first vector, and masks every IRQ but the timer's and those of the master that `irqs` lists. */
+export function startPics(platform: Platform, setup: { master: number; slave: number; irqs: number[] }): void {
   const { pic, pit } = platform.board;
-  const unmasked = (1 << pit.irq) | (setup.cascade ? 1 << CASCADE_IRQ : 0);
+  const unmasked = setup.irqs.reduce((mask, irq) => mask | (1 << irq), 1 << pit.irq);
   send(platform, pic.masterPort, ICW1_CASCADED);
   send(platform, pic.masterPort + 1, setup.master, 1 << CASCADE_IRQ, ICW4_8086, ALL_MASKED & ~unmasked);
   send(platform, pic.slavePort, ICW1_CASCADED);
@@ -37,7 +39,7 @@ export function acknowledgeTick(platform: Platform): void {
 export function stopTick(platform: Platform): void {
   const { pic, pit } = platform.board;
   send(platform, pic.masterPort + 1, ALL_MASKED);
-  // A counter that is given a mode and no count stands still.
+  // A counter stops when it is given a mode, until it is given a count.
   send(platform, pit.port + PIT_COMMAND, PIT_MODES.oneShot);
 }
 

@@ -1,13 +1,15 @@
 /** The one place that decides which firmware serves a request. It loads none of them. */
 
 import { InputError } from '../common/input-error.js';
+import type { MachineDescription } from '../devices/description.js';
 import type { BootRequest, Entry, NamedBytes } from './firmware.js';
 import { type BiosImage, chooseEntry, type KernelImage, readImage } from './load/image.js';
 
 export type FirmwareChoice =
   | { firmware: 'rom'; rom: NamedBytes }
   | { firmware: 'pc'; image: BiosImage; entry: Entry }
-  /** Without an image, the UEFI starts the default program of the ESP. */
+  | { firmware: 'pc'; image?: undefined }
+  /** Without an image, the UEFI starts the default program of the ESP, or boots the drives. */
   | { firmware: 'uefi'; image?: KernelImage };
 
 /** Throws an `InputError` for options that contradict each other or the image. */
@@ -19,6 +21,10 @@ export function chooseFirmware(request: BootRequest): FirmwareChoice {
     throw new InputError(`${efiOption} is for the built-in UEFI, and ${other} boots without it.`);
   }
   if (rom) return { firmware: 'rom', rom };
+  if (request.fromDrives) {
+    refuseKernelOptions(request);
+    return efiOption || request.entry === 'efi' ? { firmware: 'uefi' } : { firmware: 'pc' };
+  }
   if (!kernel && !request.efi?.esp) throw new InputError('there is nothing to boot. Give a kernel, --esp or --bios.');
   if (!kernel) return { firmware: 'uefi' };
 
@@ -27,6 +33,32 @@ export function chooseFirmware(request: BootRequest): FirmwareChoice {
   const entry = chooseEntry(image, requested);
   if (image.kind === 'EFI program' || entry.startsWith('efi')) return { firmware: 'uefi', image };
   return { firmware: 'pc', image, entry };
+}
+
+/** A drive's own boot loader chooses the kernel and what it gets, so these would be dropped unseen. */
+function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupData, dtb, hooks }: BootRequest): void {
+  const given = {
+    'a kernel': kernel,
+    '--esp': efi?.esp,
+    '--append or --cmdline': efi?.defaultCommandLine === false,
+    '--initrd': initrds.length,
+    [`--entry ${entry}`]: entry && entry !== '16' && entry !== 'efi',
+    '--load-address': loadAddress !== undefined,
+    '--setup-data': setupData?.length,
+    '--dtb': dtb,
+    'a boot hook': hooks?.realmodeSwtch ?? hooks?.code32Start,
+  };
+  const option = Object.entries(given).find(([, present]) => present)?.[0];
+  if (option)
+    throw new InputError(`${option} does not apply to a boot from a disk or a CD, which has its own boot loader.`);
+}
+
+/**
+ * Whether the firmware offers drives, PCI services and the PS/2 keyboard. It does not when a kernel is started directly
+ * on the board `minimal`: a kernel's log and instruction count there must stay as they were released.
+ */
+export function hasFullFirmware({ board, bootOrder }: MachineDescription): boolean {
+  return board !== 'minimal' || bootOrder !== undefined;
 }
 
 function givenEfiOption({ efi }: BootRequest): string | undefined {

@@ -53,6 +53,8 @@ export interface BootRequest {
   /** The machine has Intel TXT, and with `launch` the kernel is started by it. */
   txt?: boolean;
   launch?: LaunchOptions;
+  /** Boot the drives of the machine's boot order, in place of a kernel. */
+  fromDrives?: boolean;
   /** A ROM in place of our firmware. */
   rom?: NamedBytes;
   /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
@@ -80,6 +82,8 @@ export interface Platform extends MachineFacts {
   /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
   readPort(port: number, size: 1 | 2 | 4): number;
   writePort(port: number, size: 1 | 2 | 4, value: number): void;
+  readMmio(address: number, size: 1 | 2 | 4): number;
+  writeMmio(address: number, size: 1 | 2 | 4, value: number): void;
   /** Straight to and from the console, whatever state the UART is in. Reading takes a waiting byte, if any. */
   writeSerial(bytes: Uint8Array): void;
   readSerial(): number | undefined;
@@ -94,6 +98,8 @@ export interface Platform extends MachineFacts {
   powerOff(): void;
   /** The first EFI program has returned, or the firmware cannot go on. Ends the run. */
   efiExit(success: boolean, message: string): void;
+  /** No drive of the boot order has booted. Ends the run. */
+  bootFailed(message: string): void;
   /** Names the stage that the boot has reached, for failure reports. */
   stage(name: string): void;
   /** A line for the user, always shown. */

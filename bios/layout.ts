@@ -6,12 +6,15 @@ export const INTERRUPT_VECTORS = 0;
 export const BIOS_DATA_AREA = 0x400;
 export const BIOS_DATA_SIZE = 0x100;
 
+/** A boot sector is loaded here, and its stack grows down from here. */
+export const BOOT_SECTOR = 0x7c00;
+
 /** Code that the caller supplies for the boot protocol's hooks. It is below 0x1000, where a zImage moves itself. */
 export const REAL_MODE_HOOK = 0x800;
 export const CODE32_HOOK = 0xc00;
 export const HOOK_SIZE = 0x400;
 
-/** For kernels entered in protected or long mode. Linux leaves all below 64 KiB alone until it has its own. */
+/** For kernels entered in protected or long mode. Linux does not touch the first 64 KiB before it has loaded its own tables. */
 export const BOOT_GDT = 0x1000;
 /** A PML4, a PDPT and five page directories, which map the first 5 GiB, and any RAM above, onto themselves. */
 export const BOOT_PAGE_TABLES = 0x2000;
@@ -29,6 +32,8 @@ export const SETUP_HIGH_END = 0x9a000;
 
 /** The last KiB of conventional memory. INT 12h reports what lies below it. */
 export const EXTENDED_BIOS_DATA_AREA = 0x9fc00;
+/** The tables of the first two hard disks, which INT 41h and INT 46h point at. */
+export const FIXED_DISK_PARAMETERS = EXTENDED_BIOS_DATA_AREA + 0x3d;
 export const CONVENTIONAL_END = 0xa0000;
 export const VGA_END = 0xc0000;
 
@@ -41,6 +46,17 @@ export const SMBIOS_TABLE = 0xf8080;
 /** Only on a machine with several CPUs. */
 export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
+/** The BIOS32 Service Directory, which is found by a search, its entry point, and that of the 32-bit PCI BIOS. */
+export const BIOS_32_DIRECTORY = 0xfd000;
+export const BIOS_32_ENTRY = 0xfd010;
+export const PCI_BIOS_32_ENTRY = 0xfd020;
+/** These four are where the IBM PC/AT has them. */
+export const BIOS_CONFIGURATION = 0xfe6f5;
+export const KEYBOARD_SERVICE_ENTRY = 0xfe82e;
+export const KEYBOARD_HANDLER = 0xfe987;
+export const DISKETTE_PARAMETERS = 0xfefc7;
+/** Where the keyboard's interrupt handler passes a scan code to the firmware. */
+export const KEYBOARD_TRAP = KEYBOARD_HANDLER + 10;
 /** The reset vector jumps here, as on the IBM PC. */
 export const POST_ENTRY = 0xfe05b;
 export const RESET_VECTOR = 0xffff0;
@@ -52,5 +68,5 @@ export const ACPI_TABLES_SIZE = 0xf000;
 export const ACPI_NVS_SIZE = 0x1000;
 /** The GiB above this is kept for devices. More RAM than fits below it continues at `HIGH_MEMORY`. */
 export const LOW_RAM_LIMIT = 0xc0000000;
-/** UEFI's handles and events count up from here. They look like pointers, and no RAM lies behind them. */
+/** The values of UEFI handles and events count up from here. They look like pointers, but point at no RAM. */
 export const FIRST_EFI_KEY = LOW_RAM_LIMIT;

@@ -14,7 +14,10 @@ export async function planFirmware(given: BootRequest): Promise<FirmwarePlan> {
   const choice = chooseFirmware(request);
   if (choice.firmware === 'rom') return planRom(choice.rom, request);
   if (choice.firmware === 'uefi') return (await import('./uefi/index.js')).planUefi(request, choice.image);
-  return pcPlan(splitRam(request.memory), new Loader(choice.image, request).plan(request.memory));
+  return pcPlan(
+    splitRam(request.memory),
+    choice.image ? new Loader(choice.image, request).plan(request.memory) : 'drives',
+  );
 }
 
 /** The firmware that saved `state`. Call `load(state)` on what it creates. */

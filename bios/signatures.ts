@@ -59,6 +59,36 @@ export function looksLikeKernel(start: Uint8Array): boolean {
   return isMultiboot || hasSetupHeader(start) || isElf(start) || hasMagic(start, 0, 'MZ');
 }
 
+export function hasBootSignature(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, 0x1fe, '\x55\xaa');
+}
+
+export function isIso9660(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, 0x8001, 'CD001');
+}
+
+export function hasElToritoRecord(bytes: Uint8Array): boolean {
+  return hasMagic(bytes, 0x8800, '\0CD001\x01EL TORITO SPECIFICATION');
+}
+
+/** qcow, QED, VMDK, VHDX, VHD and Parallels. The disk's back end reads qcow2, and says how to convert the others. */
+const DISK_CONTAINERS = [
+  'QFI\xfb',
+  'QED\0',
+  'KDMV',
+  '# Disk DescriptorFile',
+  'vhdxfile',
+  'conectix',
+  'WithoutFreeSpace',
+  'WithouFreSpacExt',
+];
+const VDI_MAGIC = '\x7f\x10\xda\xbe';
+
+/** Whether the file holds a disk in a format other than raw. */
+export function isDiskContainer(bytes: Uint8Array): boolean {
+  return DISK_CONTAINERS.some((magic) => hasMagic(bytes, 0, magic)) || hasMagic(bytes, 0x40, VDI_MAGIC);
+}
+
 function isCpio(bytes: Uint8Array): boolean {
   return hasMagic(bytes, 0, '0707');
 }
@@ -89,20 +119,18 @@ export function foreignKernel(bytes: Uint8Array): string | undefined {
   return FOREIGN_KERNELS.find(([offset, magic]) => hasMagic(bytes, offset, magic))?.[2];
 }
 
+const AS_A_DRIVE = 'zeropage boot starts such an image if it is a regular file';
+
 const MISTAKES: readonly [offset: number, magic: string, verdict: string][] = [
   [0, '0707', 'is a cpio archive, not a kernel. Pass an initrd with --initrd'],
   [0, '!<arch>\ndebian', 'is a Debian package, not a kernel. Unpack it with dpkg-deb -x and boot its boot/vmlinuz'],
   [0, '\x27\x05\x19\x56', 'is a U-Boot uImage. Boot the kernel that it wraps'],
   [0, '\xd0\x0d\xfe\xed', 'is a device tree, not a kernel. Pass it with --dtb'],
-  [0, 'QFI\xfb', 'is a qcow2 disk image, not a kernel'],
+  [0, 'QFI\xfb', `is a qcow2 disk image, not a kernel. ${AS_A_DRIVE}`],
   [0, 'MZ', 'is truncated or damaged: it begins like a bzImage or an EFI program, but has the header of neither'],
-  [0x8001, 'CD001', 'is a CD image, not a kernel. Boot the kernel that is on it'],
+  [0x8001, 'CD001', `is a CD image, not a kernel. ${AS_A_DRIVE}`],
   [0x438, '\x53\xef', 'is an ext2, ext3 or ext4 file system, not a kernel. Attach it with --disk'],
-  [
-    0x1fe,
-    '\x55\xaa',
-    'has a boot sector but no kernel header: it is truncated, or a disk image, which goes with --disk',
-  ],
+  [0x1fe, '\x55\xaa', `is a disk image, not a kernel. ${AS_A_DRIVE}`],
 ];
 
 /** Ends the sentence "FILE ..." for a file that is no kernel. */
@@ -112,5 +140,8 @@ export function whyNotAKernel(bytes: Uint8Array): string {
     return `is ${compression} data, not a kernel. Pass an initrd with --initrd, or unpack a compressed image first`;
   }
   const mistake = MISTAKES.find(([offset, magic]) => hasMagic(bytes, offset, magic));
-  return mistake?.[2] ?? 'is not a kernel: it is no bzImage, zImage, vmlinux, Multiboot image or EFI program';
+  return (
+    mistake?.[2] ??
+    'is not a kernel (a bzImage, zImage, vmlinux, Multiboot image or EFI program), and no bootable disk: sector 0 has no 0xAA55'
+  );
 }

@@ -22,4 +22,9 @@ export interface MachineDescription {
   memory: number;
   /** In the order in which they are built: the board's own first. */
   devices: DeviceDescription[];
+  /**
+   * The only drives that firmware may boot, in order: each a drive's id, or `disk`, `cdrom` or `floppy` for all of that
+   * kind. It is absent where a kernel is started directly.
+   */
+  bootOrder?: string[];
 }

@@ -30,7 +30,7 @@ export async function loadHardware(description: MachineDescription, source = 'th
     throw new InputError(`${source} needs the ${what} ${quoted}, which this zeropage does not have. Upgrade zeropage.`);
   };
 
-  const { board, cpu, cpus, memory, devices: listed, ...rest } = description;
+  const { board, cpu, cpus, memory, devices: listed, bootOrder = [], ...rest } = description;
   for (const name of Object.keys(rest)) unknown('machine setting', name);
   if (!isBoardName(board)) return unknown('board', board);
   if (!text(cpu?.model) || !Array.isArray(cpu.features)) damaged('the CPU');
@@ -38,6 +38,7 @@ export async function loadHardware(description: MachineDescription, source = 'th
   if (!upTo(MAX_CPUS)(cpus) || cpus === 0) damaged('the number of CPUs');
   if (!upTo(MAX_MEMORY)(memory) || memory < MIN_MEMORY) damaged('the memory');
   if (!Array.isArray(listed) || listed.length > MAX_DEVICES) damaged('the devices');
+  if (!Array.isArray(bootOrder) || bootOrder.length > MAX_DEVICES || !bootOrder.every(text)) damaged('the boot order');
 
   const ids = new Set<string>();
   const devices: Hardware['devices'] = [];

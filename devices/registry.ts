@@ -19,6 +19,7 @@ export const DEVICE_TYPES: Record<string, DeviceType | (() => Promise<DeviceType
   'firmware-port': firmwarePort,
   hpet: async () => (await import('./hpet.js')).hpet,
   i440fx: async () => (await import('./chipset/north-bridge.js')).i440fx,
+  floppy: async () => (await import('./storage/floppy.js')).floppy,
   i8042,
   i8254,
   i8259,

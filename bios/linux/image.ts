@@ -39,11 +39,11 @@ const LARGEST_STATED_SETUP = 256 * SECTOR;
 export const MAX_SETUP_SIZE = 0x8000;
 
 /** A kernel older than protocol 2.00 has no signature. It is known by its header's sizes, which add up to the file's. */
-export function isOldKernel(bytes: Uint8Array): boolean {
+export function isOldKernel(bytes: Uint8Array, length: number = bytes.length): boolean {
   if (bytes.length < SMALLEST_SETUP) return false;
   const header = readHeader(bytes, OLD_PROTOCOL);
   const kernelSize = header.syssize * PARAGRAPH;
-  const excess = bytes.length - setupSize(header) - kernelSize;
+  const excess = length - setupSize(header) - kernelSize;
   const sizesFit = setupSize(header) <= MAX_SETUP_SIZE && kernelSize > 0 && kernelSize <= SETUP_HIGH - ZIMAGE_KERNEL;
   return header.bootFlag === BOOT_FLAG && sizesFit && excess > -PARAGRAPH && excess <= 2 * SECTOR;
 }

@@ -30,6 +30,7 @@ const DATA_16 = 0x0093;
 
 /** Only the reserved bit is set, so IF and DF are clear. */
 const CLEAR_FLAGS = 2n;
+const INTERRUPTS_ON = 0x200n;
 
 /** Low memory has room for this many page directories. RAM beyond their reach is mapped with 1 GiB pages. */
 const PAGE_DIRECTORIES = 5;
@@ -89,6 +90,20 @@ export function enter(cpu: Processor, entry: EntryState): void {
   for (const name of ['rax', 'rbx', 'rsi'] as const) cpu.set(name, BigInt(entry[name] ?? 0));
   cpu.set('rsp', BigInt(stackTop));
   cpu.set('rip', BigInt(entry.address));
+}
+
+/** Jumps to boot code as SeaBIOS does: with DL the drive, interrupts on, and the other segments at 0. */
+export function enterBootSector(cpu: Processor, address: number, drive: number, stack: number): void {
+  cpu.set('cr0', CR0.et);
+  cpu.set('rflags', CLEAR_FLAGS | INTERRUPTS_ON);
+  cpu.setSegment('idtr', { selector: 0, base: 0n, limit: 0x3ff, attributes: 0 });
+  for (const name of DATA_SEGMENTS) cpu.setSegment(name, realSegment(0, DATA_16));
+  cpu.setSegment('cs', realSegment((address >> 4) & 0xf000, CODE_16));
+  for (const name of ['rbx', 'rcx', 'rsi', 'rdi', 'rbp'] as const) cpu.set(name, 0n);
+  cpu.set('rax', 0xaa55n);
+  cpu.set('rdx', BigInt(drive));
+  cpu.set('rsp', BigInt(stack));
+  cpu.set('rip', BigInt(address & 0xffff));
 }
 
 function realSegment(selector: number, attributes: number): Segment {

@@ -1,14 +1,17 @@
-/** One call of a BIOS service: the caller's registers and flags, and the machine behind them. */
+/** One call of a BIOS service: the caller's registers, flags and memory, and the machine behind them. */
 
+import { type PhysicalRun, physicalRuns } from '../../common/linear-range.js';
 import { hex } from '../../common/numbers.js';
 import { HIGH_MEMORY } from '../../common/physical-map.js';
-import type { GuestMemory, RegisterName, SegmentName } from '../../devices/processor.js';
+import type { GuestMemory, RegisterName } from '../../devices/processor.js';
 import type { Platform } from '../firmware.js';
 import { BIOS_ROM, BIOS_ROM_SIZE, EXTENDED_MEMORY } from '../layout.js';
 import type { RamSplit } from '../memory-map.js';
+import type { BiosState } from './state.js';
 
 type Letter = 'a' | 'b' | 'c' | 'd';
-export type CallRegister = `${Letter}${'l' | 'h' | 'x'}` | `e${Letter}x` | 'si' | 'di' | 'bp';
+type OffsetRegister = 'bx' | 'dx' | 'si' | 'di' | 'bp';
+export type CallRegister = `${Letter}${'l' | 'h' | 'x'}` | `e${Letter}x` | OffsetRegister;
 
 export interface BiosFunction {
   name: string;
@@ -18,6 +21,14 @@ export interface BiosFunction {
 /** Either one function, or several that AX (as in 'E820h') or else AH (as in '88h') selects. */
 export type Service = BiosFunction | { functions: Record<string, BiosFunction>; otherwise?(call: BiosCall): void };
 
+/** What every service works on. */
+export interface Bios {
+  readonly platform: Platform;
+  readonly ram: RamSplit;
+  readonly state: BiosState;
+}
+
+/** All of memory but the ROM and its mirror. */
 const WRITABLE = [
   [0, BIOS_ROM],
   [EXTENDED_MEMORY, HIGH_MEMORY - BIOS_ROM_SIZE],
@@ -34,16 +45,24 @@ function locate(name: CallRegister): { register: RegisterName; shift: bigint; bi
   return { register, shift: part && name[1] === 'h' ? 8n : 0n, bits: part ? 8 : name.length === 3 ? 32 : 16 };
 }
 
-export class BiosCall {
+export class BiosCall implements Bios {
+  readonly platform: Platform;
+  readonly ram: RamSplit;
+  readonly state: BiosState;
   /** Set by a service that cannot answer yet. The stub then halts, and calls again after the next interrupt. */
   waiting = false;
   readonly #inputs = new Map<string, number>();
   readonly #outputs = new Map<string, number>();
 
+  /** An `interrupt` returns its flags on the stack, for IRET. A `far call` returns them in EFLAGS. */
   constructor(
-    readonly platform: Platform,
-    readonly ram: RamSplit,
-  ) {}
+    { platform, ram, state }: Bios,
+    private readonly entry: 'interrupt' | 'far call' = 'interrupt',
+  ) {
+    this.platform = platform;
+    this.ram = ram;
+    this.state = state;
+  }
 
   get memory(): GuestMemory {
     return this.platform.memory;
@@ -52,8 +71,13 @@ export class BiosCall {
   get(name: CallRegister): number {
     const { register, shift, bits } = locate(name);
     const value = Number(BigInt.asUintN(bits, this.platform.cpu.get(register) >> shift));
-    if (!this.#inputs.has(name)) this.#inputs.set(name, value);
+    this.note({ [name]: value });
     return value;
+  }
+
+  /** Adds inputs to the trace. */
+  note(values: Record<string, number>): void {
+    for (const [name, value] of Object.entries(values)) if (!this.#inputs.has(name)) this.#inputs.set(name, value);
   }
 
   set(values: Partial<Record<CallRegister, number>>): void {
@@ -66,11 +90,14 @@ export class BiosCall {
     }
   }
 
-  /** Changes the flags that the stub's IRET will restore. */
   setFlag(name: keyof typeof FLAGS, on: boolean): void {
-    const address = this.#physical('ss', Number(this.platform.cpu.get('rsp') & 0xffffn) + FLAGS_ON_STACK);
-    const [flags] = this.memory.read(address, 1);
-    this.store(address, Uint8Array.of(on ? flags | FLAGS[name] : flags & ~FLAGS[name]));
+    const { cpu } = this.platform;
+    const changed = (flags: number): number => (on ? flags | FLAGS[name] : flags & ~FLAGS[name]);
+    if (this.entry === 'far call') cpu.set('rflags', BigInt(changed(Number(cpu.get('rflags')))));
+    else {
+      const address = Number(cpu.segment('ss').base + ((cpu.get('rsp') + BigInt(FLAGS_ON_STACK)) & 0xffffn));
+      this.store(address, this.load(address, 1).map(changed));
+    }
     this.#outputs.set(name, Number(on));
   }
 
@@ -84,14 +111,37 @@ export class BiosCall {
     this.setFlag('cf', true);
   }
 
-  /** The physical address of a buffer at ES and this register. */
-  pointer(offset: 'si' | 'di' | 'bp'): number {
-    this.#inputs.set('es', this.platform.cpu.segment('es').selector);
-    return this.#physical('es', this.get(offset));
+  /** The linear address that a segment register and an offset register point at. */
+  pointer(offset: OffsetRegister, segment: 'es' | 'ds' = 'es'): number {
+    const { selector, base } = this.platform.cpu.segment(segment);
+    this.note({ [segment]: selector });
+    return Number(base) + this.get(offset);
+  }
+
+  /** Returns a real-mode pointer in ES and an offset register. */
+  setPointer(register: OffsetRegister, segment: number, offset: number): void {
+    const { cpu } = this.platform;
+    cpu.setSegment('es', { ...cpu.segment('es'), selector: segment, base: BigInt(segment * 16) });
+    this.#outputs.set('es', segment);
+    this.set({ [register]: offset });
+  }
+
+  /** Reads at a linear address. A caller in virtual-8086 mode may have paging on, and unmapped bytes read as zero. */
+  load(linear: number, length: number): Uint8Array {
+    const bytes = new Uint8Array(length);
+    for (const { address, offset, size } of this.#runs(linear, length))
+      bytes.set(this.memory.read(address, size), offset);
+    return bytes;
+  }
+
+  store(linear: number, bytes: Uint8Array): void {
+    for (const { address, offset, size } of this.#runs(linear, bytes.length)) {
+      this.storePhysical(address, bytes.subarray(offset, offset + size));
+    }
   }
 
   /** Writes to an address that the caller chose. Unlike `memory.write`, it leaves the ROM and its mirror unchanged. */
-  store(address: number, bytes: Uint8Array): void {
+  storePhysical(address: number, bytes: Uint8Array): void {
     for (const [start, end] of WRITABLE) {
       const [from, to] = [Math.max(address, start), Math.min(address + bytes.length, end)];
       if (from < to) this.memory.write(from, bytes.subarray(from - address, to - address));
@@ -105,9 +155,7 @@ export class BiosCall {
     return `(${list(this.#inputs)}) -> ${list(this.#outputs) || 'done'}`;
   }
 
-  #physical(segment: SegmentName, offset: number): number {
-    const { cpu } = this.platform;
-    const linear = cpu.segment(segment).base + BigInt(offset & 0xffff);
-    return cpu.translate(linear) ?? Number(linear);
+  #runs(linear: number, length: number): PhysicalRun[] {
+    return physicalRuns(BigInt(linear), length, (at) => this.platform.cpu.translate(at));
   }
 }

@@ -1,4 +1,4 @@
-/** The BIOS data area. It is all the state that the services have, as guests read and change it directly. */
+/** The BIOS data area. The services keep their state here, as guests read and change it directly. */
 
 import { byteArray, type StructValues, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { GuestMemory } from '../../devices/processor.js';
@@ -12,9 +12,11 @@ const dataArea = struct(
     equipment: u16(0x10),
     conventionalKib: u16(0x13),
     shiftFlags: u8(0x17),
+    heldKeys: u8(0x18),
     /** The keyboard queue's pointers are offsets in this area. */
     keyHead: u16(0x1a),
     keyTail: u16(0x1c),
+    floppyStatus: u8(0x41),
     videoMode: u8(0x49),
     columns: u16(0x4a),
     pageSize: u16(0x4c),
@@ -27,12 +29,14 @@ const dataArea = struct(
     timerTicks: u32(0x6c),
     passedMidnight: u8(0x70),
     diskStatus: u8(0x74),
+    hardDisks: u8(0x75),
     keyQueueStart: u16(0x80),
     keyQueueEnd: u16(0x82),
     lastRow: u8(0x84),
     characterHeight: u16(0x85),
     videoControl: u8(0x87),
     videoSwitches: u8(0x88),
+    keyboardMode: u8(0x96),
   },
   BIOS_DATA_SIZE,
 );

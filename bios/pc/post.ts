@@ -2,7 +2,8 @@
 
 import { KIB } from '../../common/numbers.js';
 import { buildAcpi } from '../acpi/index.js';
-import { startPics } from '../chipset.js';
+import { CASCADE_IRQ, KEYBOARD_IRQ, startPics } from '../chipset.js';
+import { hasFullFirmware } from '../choice.js';
 import type { Platform } from '../firmware.js';
 import {
   ACPI_RSDP,
@@ -21,11 +22,13 @@ import { buildMpTable } from '../mp-table.js';
 import { programMtrrs } from '../mtrr.js';
 import { buildSmbios } from '../smbios.js';
 import { updateDataArea } from './data-area.js';
+import { KEY_QUEUE } from './key-queue.js';
+import { MODE } from './keyboard-interrupt.js';
+import { writeRomExtras } from './rom-extras.js';
 import { interruptVectorTable, MASTER_VECTORS, romImage, SLAVE_VECTORS } from './rom-image.js';
 import { startTimer } from './services/clock.js';
 import { BOOT_VECTORS } from './services/index.js';
-import { KEY_QUEUE } from './services/keyboard.js';
-import { TextScreen } from './text-screen.js';
+import { setVgaMode, TEXT_MODE } from './vga-modes.js';
 
 /** An x87, a PS/2 mouse port, an 80-column colour display and two serial ports. */
 const EQUIPMENT = (1 << 1) | (1 << 2) | (2 << 4) | (2 << 9);
@@ -37,8 +40,14 @@ export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {
   platform.tpm?.startUp();
   platform.txt?.configure(txtRegionAddress(ram));
   writeDataAreas(platform);
-  TextScreen.setMode(platform, true);
-  startPics(platform, { master: MASTER_VECTORS, slave: SLAVE_VECTORS, cascade: true });
+  setVgaMode(platform, TEXT_MODE, true);
+  const isFull = hasFullFirmware(platform.machine);
+  if (isFull) {
+    writeRomExtras(platform.memory);
+    updateDataArea(platform.memory, { keyboardMode: MODE.enhanced });
+  }
+  const irqs = isFull ? [KEYBOARD_IRQ, CASCADE_IRQ] : [CASCADE_IRQ];
+  startPics(platform, { master: MASTER_VECTORS, slave: SLAVE_VECTORS, irqs });
   startTimer(platform);
 }
 

@@ -1,4 +1,4 @@
-/** The ROM's real code: small stubs, so that a guest can hook any vector and chain to it. */
+/** The ROM's machine code. Each vector has a small stub that traps to the host, so a guest can hook it and chain to it. */
 import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 import { END_OF_INTERRUPT } from '../chipset.js';
 import { BIOS_ROM, BIOS_ROM_SIZE, BIOS_STUBS, FIRMWARE_PORT, POST_ENTRY, RESET_VECTOR } from '../layout.js';
@@ -21,7 +21,7 @@ const MODEL_AT = 0xfc;
 
 const TRAP = [OUT_AL, FIRMWARE_PORT];
 export const TRAP_SIZE = TRAP.length;
-/** How far past the trap a service's stub waits for an interrupt, to call again. */
+/** A service that has to wait skips its stub's IRET. The code after it halts until an interrupt, and traps again. */
 export const WAIT_OFFSET = 1;
 
 function loop(body: readonly number[]): number[] {
@@ -40,15 +40,21 @@ function stub(vector: number, halts: boolean): number[] {
   return halts ? [...TRAP, ...loop([CLI, HLT])] : loop([...TRAP, IRET, STI, HLT, CLI]);
 }
 
-function farPointer(address: number): Uint8Array {
-  return concat([littleEndian(address - BIOS_ROM, 2), littleEndian(BIOS_ROM >> 4, 2)]);
+/** An offset and a segment. Addresses in the ROM get its segment, F000h. */
+export function farPointer(address: number): Uint8Array {
+  const segment = Math.min(address, BIOS_ROM) >> 4;
+  return concat([littleEndian(address - segment * 16, 2), littleEndian(segment, 2)]);
+}
+
+export function stubAddress(vector: number): number {
+  return BIOS_STUBS + vector * STUB_SIZE;
 }
 
 /** The stubs of `haltingVectors` never return. */
 export function romImage(haltingVectors: readonly number[]): Uint8Array {
   const rom = new Uint8Array(BIOS_ROM_SIZE);
   for (let vector = 0; vector < VECTORS; vector++) {
-    rom.set(stub(vector, haltingVectors.includes(vector)), BIOS_STUBS - BIOS_ROM + vector * STUB_SIZE);
+    rom.set(stub(vector, haltingVectors.includes(vector)), stubAddress(vector) - BIOS_ROM);
   }
   rom.set([...TRAP, ...loop([CLI, HLT])], POST_ENTRY - BIOS_ROM);
   const shortDate = utf8(FIRMWARE_DATE.slice(0, 6) + FIRMWARE_DATE.slice(8));
@@ -60,7 +66,7 @@ export function interruptVectorTable(): Uint8Array {
   const table = new DataView(new ArrayBuffer(4 * VECTORS));
   for (let vector = 0; vector < VECTORS; vector++) {
     if (NULL_VECTORS.includes(vector)) continue;
-    table.setUint16(4 * vector, BIOS_STUBS - BIOS_ROM + vector * STUB_SIZE, true);
+    table.setUint16(4 * vector, stubAddress(vector) - BIOS_ROM, true);
     table.setUint16(4 * vector + 2, BIOS_ROM >> 4, true);
   }
   return new Uint8Array(table.buffer);

@@ -1,4 +1,6 @@
 /** Every entry into the firmware, and the order of the two tables of services. */
+import type { MachineDescription } from '../../devices/description.js';
+import { hasFullFirmware } from '../choice.js';
 import { lacking, type Service } from './call/service.js';
 import * as events from './events/services.js';
 import * as timer from './events/timer.js';
@@ -15,6 +17,7 @@ import { DEVICE_PATH_SERVICES } from './protocols/device-path.js';
 import { FILE_SERVICES } from './protocols/file.js';
 import { GRAPHICS_SERVICES } from './protocols/graphics.js';
 import { INITRD_SERVICES } from './protocols/initrd.js';
+import { PCI_IO_SERVICES } from './protocols/pci-io.js';
 import { RNG_SERVICES } from './protocols/rng.js';
 import { TEXT_INPUT_SERVICES } from './protocols/text-input.js';
 import { TEXT_OUTPUT_SERVICES } from './protocols/text-output.js';
@@ -87,17 +90,28 @@ export const RUNTIME_SERVICES: readonly Service[] = [
   variables.queryVariableInfo,
 ];
 
+/** Each service has a stub in runtime memory. Adding to this list would change the memory map of every machine. */
+const BASIC_SERVICES = [
+  ...BOOT_SERVICES,
+  ...RUNTIME_SERVICES,
+  ...DEVICE_PATH_SERVICES,
+  ...DISK_SERVICES,
+  ...FILE_SERVICES,
+  ...GRAPHICS_SERVICES,
+  ...INITRD_SERVICES,
+  ...RNG_SERVICES,
+  ...TEXT_INPUT_SERVICES,
+  ...TEXT_OUTPUT_SERVICES,
+];
+
+/** The services that a machine with the full firmware has as well. */
+const FULL_SERVICES = [...PCI_IO_SERVICES];
+
 export const SERVICES: ReadonlyMap<string, Service> = new Map(
-  [
-    ...BOOT_SERVICES,
-    ...RUNTIME_SERVICES,
-    ...DEVICE_PATH_SERVICES,
-    ...DISK_SERVICES,
-    ...FILE_SERVICES,
-    ...GRAPHICS_SERVICES,
-    ...INITRD_SERVICES,
-    ...RNG_SERVICES,
-    ...TEXT_INPUT_SERVICES,
-    ...TEXT_OUTPUT_SERVICES,
-  ].map((service) => [service.name, service]),
+  [...BASIC_SERVICES, ...FULL_SERVICES].map((service) => [service.name, service]),
 );
+
+/** The names of the services that get a stub on this machine. */
+export function serviceNames(machine: MachineDescription): string[] {
+  return [...new Set([...BASIC_SERVICES, ...(hasFullFirmware(machine) ? FULL_SERVICES : [])].map(({ name }) => name))];
+}

@@ -1,7 +1,9 @@
 /** Device paths, as lists of nodes without the end node. */
-import { concat } from '../../common/bytes.js';
+import { concat, littleEndian } from '../../common/bytes.js';
+import { readNumber } from '../../common/little-endian.js';
 import { hex } from '../../common/numbers.js';
 import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
+import type { Partition } from '../media/partitions.js';
 import type { AddressSpace } from './call/address-space.js';
 import { decodeGuid, encodeGuid, GUID_SIZE, type Guid } from './guid.js';
 import { Refusal } from './status.js';
@@ -12,8 +14,12 @@ export const NodeKind = {
   pci: 0x0101,
   memoryMapped: 0x0301,
   hardwareVendor: 0x0401,
+  controller: 0x0501,
+  acpi: 0x0102,
+  acpiDisplay: 0x0302,
   messagingVendor: 0x0a03,
   hardDrive: 0x0104,
+  cdrom: 0x0204,
   mediaVendor: 0x0304,
   file: 0x0404,
   endOfInstance: 0x017f,
@@ -37,7 +43,15 @@ const hardDrive = struct({
   format: u8(36),
   signatureType: u8(37),
 });
-const GPT = 2;
+/** The values of both `format` and `signatureType`. */
+const SCHEMES = { MBR: 1, GPT: 2 } as const;
+
+const cdrom = struct({ entry: u32(0), start: address64(4), blocks: address64(12) });
+const acpi = struct({ hardwareId: u32(0), uniqueId: u32(4) });
+/** PNP0A03, as a compressed EISA id. */
+const PCI_ROOT = 0x0a0341d0;
+/** The _ADR of the first VGA output. */
+const VGA_OUTPUT = 0x8001_0100;
 
 const memoryMapped = struct({ type: u32(0), first: address64(4), last: address64(12) });
 
@@ -52,16 +66,38 @@ export function fileNode(path: string): PathNode {
   return { kind: NodeKind.file, data: encodeUcs2(path) };
 }
 
-export function partitionNode(partition: number, start: number, blocks: number, guid: Guid): PathNode {
+export function partitionNode({ scheme, number, start, sectors, signature }: Omit<Partition, 'isEsp'>): PathNode {
+  const format = SCHEMES[scheme];
   const data = hardDrive.encode({
-    partition,
+    partition: number,
     start,
-    blocks,
-    signature: encodeGuid(guid),
-    format: GPT,
-    signatureType: GPT,
+    blocks: sectors,
+    signature,
+    format,
+    signatureType: format,
   });
   return { kind: NodeKind.hardDrive, data };
+}
+
+/** A boot image of a CD. `entry` is its place in the boot catalog. */
+export function cdromNode(entry: number, start: number, blocks: number): PathNode {
+  return { kind: NodeKind.cdrom, data: cdrom.encode({ entry, start, blocks }) };
+}
+
+export function controllerNode(number: number): PathNode {
+  return { kind: NodeKind.controller, data: littleEndian(number, 4) };
+}
+
+export function displayNode(): PathNode {
+  return { kind: NodeKind.acpiDisplay, data: littleEndian(VGA_OUTPUT, 4) };
+}
+
+/** The path of the function with this address on bus 0. */
+export function pciPath(address: number): DevicePath {
+  return [
+    { kind: NodeKind.acpi, data: acpi.encode({ hardwareId: PCI_ROOT }) },
+    { kind: NodeKind.pci, data: Uint8Array.of(address & 7, address >> 3) },
+  ];
 }
 
 export function encodeNode({ kind, data }: PathNode): Uint8Array {
@@ -94,6 +130,19 @@ export function readPath(guest: AddressSpace, address: number): DevicePath {
   throw new Refusal('INVALID_PARAMETER', `a device path has more than ${MAX_NODES} nodes or ${MAX_BYTES} bytes`);
 }
 
+/** The first instance of a path in a variable. It is undefined if the bytes hold no whole one. */
+export function decodePath(bytes: Uint8Array): DevicePath | undefined {
+  const path: PathNode[] = [];
+  for (let at = 0; at + nodeHeader.size <= Math.min(bytes.length, MAX_BYTES) && path.length < MAX_NODES; ) {
+    const { kind, length } = nodeHeader.read(bytes, at);
+    if (kind === NodeKind.end || kind === NodeKind.endOfInstance) return path;
+    if (length < nodeHeader.size) break;
+    path.push({ kind, data: bytes.subarray(at + nodeHeader.size, at + length) });
+    at += length;
+  }
+  return undefined;
+}
+
 export function startsWith(path: DevicePath, prefix: DevicePath): boolean {
   return prefix.every(({ kind, data }, index) => {
     const node = path[index];
@@ -101,7 +150,7 @@ export function startsWith(path: DevicePath, prefix: DevicePath): boolean {
   });
 }
 
-/** The file that a path's file nodes name between them. */
+/** Joins the file nodes of a path into one file name. */
 export function fileName(path: DevicePath): string {
   const parts = path.filter(({ kind }) => kind === NodeKind.file).map(({ data }) => decodeUcs2(data));
   return parts.join('\\').replace(/\\+/g, '\\');
@@ -139,7 +188,20 @@ function nodeToText({ kind, data }: PathNode): string {
   }
   if (kind === NodeKind.hardDrive && data.length === hardDrive.size) {
     const { partition, start, blocks, signature, signatureType } = hardDrive.read(data);
-    if (signatureType === GPT) return `HD(${partition},GPT,${guid(signature)},${number(start)},${number(blocks)})`;
+    const range = `${number(start)},${number(blocks)}`;
+    const disk = hex(readNumber(signature, 0, 4), 8)
+      .slice(2)
+      .toUpperCase();
+    if (signatureType === SCHEMES.GPT) return `HD(${partition},GPT,${guid(signature)},${range})`;
+    if (signatureType === SCHEMES.MBR) return `HD(${partition},MBR,0x${disk},${range})`;
   }
+  if (kind === NodeKind.cdrom && data.length === cdrom.size) {
+    return `CDROM(${Object.values(cdrom.read(data)).map(number).join(',')})`;
+  }
+  if (kind === NodeKind.acpi && data.length === acpi.size && acpi.read(data).hardwareId === PCI_ROOT) {
+    return `PciRoot(${number(acpi.read(data).uniqueId)})`;
+  }
+  if (kind === NodeKind.controller && data.length === 4) return `Ctrl(${number(readNumber(data, 0, 4))})`;
+  if (kind === NodeKind.acpiDisplay && data.length === 4) return `AcpiAdr(${number(readNumber(data, 0, 4))})`;
   return `Path(${kind & 0xff},${kind >> 8}${tail(data)})`;
 }

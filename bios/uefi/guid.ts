@@ -18,6 +18,7 @@ export const GUIDS = {
   LoadedImageDevicePath: 'bc62157e-3e33-4fec-9920-2d3b36d750df',
   LoadFile: '56ec3091-954c-11d2-8e3f-00a0c969723b',
   LoadFile2: '4006c0c1-fcb3-403e-996d-4a6c8724e06d',
+  PciIo: '4cf5b200-68b8-4ca5-9eec-b23e3f50029a',
   Rng: '3152bca5-eade-433d-862e-c01cdc291f44',
   SimpleFileSystem: '964e5b22-6459-11d2-8e39-00a0c969723b',
   SimpleTextInput: '387477c1-69c7-11d2-8e39-00a0c969723b',
@@ -27,7 +28,6 @@ export const GUIDS = {
   // Protocols that loaders look for and this machine lacks, named for the trace.
   ConsoleControl: 'f42f7782-012e-4c12-9956-49f94304f721',
   MemoryAttribute: 'f4560cf6-40ec-4b4a-a192-bf1d57d0b189',
-  PciIo: '4cf5b200-68b8-4ca5-9eec-b23e3f50029a',
   SerialIo: 'bb25cf6f-f1d4-11d2-9a0c-0090273fc1fd',
   ShimLock: '605dab50-e046-4300-abb6-3dd810dd8b23',
   SimpleNetwork: 'a19832b9-ac25-11d3-9a2d-0090273fc14d',
@@ -60,11 +60,12 @@ export const GUIDS = {
   ZeropageEsp: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a03',
   ZeropageKernel: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a04',
   ZeropageGraphics: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a05',
+  ZeropageDrives: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a06',
 } as const;
 
 const NAMES = new Map<Guid, string>(Object.entries(GUIDS).map(([name, guid]) => [guid, name]));
 
-/** The first three groups are stored little-endian. The swap is its own inverse. */
+/** The first three groups are stored little-endian. The same order serves to encode and to decode. */
 const BYTE_ORDER = [3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15];
 
 export function encodeGuid(guid: Guid): Uint8Array {

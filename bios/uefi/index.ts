@@ -3,29 +3,33 @@ import { concat } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
 import { alignDown, KIB, MIB } from '../../common/numbers.js';
 import { bytesOf } from '../content.js';
-import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes } from '../firmware.js';
+import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes, Platform } from '../firmware.js';
 import { initrdParts } from '../initrd.js';
 import { allInitrds, encodeCommandLine, videoMode } from '../linux/command-line.js';
 import { chooseEntry, type KernelImage } from '../load/image.js';
-import { type RamSplit, splitRam } from '../memory-map.js';
+import { type RamSplit, splitRam, tooLittleMemory } from '../memory-map.js';
 import { hasSetupHeader } from '../signatures.js';
 import { Volume, volumeOf } from './disk/volume.js';
 import { type SavedUefi, Uefi } from './firmware.js';
 import { handoverImage } from './image/handover.js';
 import { type PeImage, parsePe } from './image/pe.js';
 import type { EfiOptions } from './options.js';
-import { DEFAULT_PROGRAMS, fileInEsp } from './startup/boot-manager.js';
+import { widthForDrives } from './startup/boot-drives.js';
+import { fileInEsp } from './startup/boot-manager.js';
+import { DEFAULT_PROGRAMS } from './startup/boot-options.js';
 import { checkMemory } from './startup/least-memory.js';
 import type { BootInput } from './state.js';
 import type { Bits } from './status.js';
 
 /** For a program that states no limit of its own. */
 const MAX_COMMAND_LINE = 32 * KIB;
+const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 
-/** Without an `image`, the program is the ESP's default one. */
+/** Without an `image`, the program is the ESP's default one, or comes from the drives. */
 export function planUefi(request: BootRequest, image: KernelImage | undefined): FirmwarePlan {
   refuseUnusedOptions(request);
   const options = request.efi ?? {};
+  if (request.fromDrives) return planDrives(request.memory, options);
   const volume = new Volume(volumeOf(options.esp ?? []), options.esp ?? []);
   const file = image?.file ?? defaultProgram(volume, options);
   const linux = image?.kind === 'bzImage' ? image : undefined;
@@ -46,7 +50,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
 
   return planOf({
     bits,
-    ram: options.quirks?.includes('load-high') ? splitInHalves(request.memory) : splitRam(request.memory),
+    ram: ramFor(request.memory, options),
     quirks: [...(options.quirks ?? [])],
     program: image ? file : file.name,
     handover,
@@ -54,6 +58,31 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
     initrd,
     esp: options.esp ?? null,
   });
+}
+
+/** The firmware's width depends on what the drives hold, so it is chosen once the machine has them. */
+function planDrives(memory: number, options: EfiOptions): FirmwarePlan {
+  if (memory < LEAST_MEMORY_FOR_DRIVES) {
+    const needed = LEAST_MEMORY_FOR_DRIVES;
+    throw tooLittleMemory('the UEFI', { withInitrd: false, needed, roomy: needed, memory });
+  }
+  const ram = ramFor(memory, options);
+  const quirks = [...(options.quirks ?? [])];
+  const create = (platform: Platform): Uefi => {
+    const bits = widthForDrives(platform, options.bits);
+    if (bits === 32 && quirks.includes('load-high')) throw new InputError('the quirk load-high needs 64-bit firmware.');
+    return new Uefi(platform, {
+      bits,
+      ram,
+      quirks,
+      program: null,
+      handover: false,
+      commandLine: null,
+      initrd: null,
+      esp: null,
+    });
+  };
+  return { ram, romSize: 0, create };
 }
 
 /**
@@ -102,8 +131,10 @@ function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
   return bits;
 }
 
-function splitInHalves(memory: number): RamSplit {
+/** The quirk load-high puts half of RAM above 4 GiB. */
+function ramFor(memory: number, { quirks }: EfiOptions): RamSplit {
   const { low, high } = splitRam(memory);
+  if (!quirks?.includes('load-high')) return { low, high };
   const half = alignDown((low + high) / 2, MIB);
   return { low: low + high - half, high: half };
 }

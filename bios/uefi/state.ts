@@ -1,6 +1,7 @@
 /** All that the firmware knows, as plain data for snapshots. */
 import type { NamedBytes } from '../firmware.js';
 import type { RamSplit } from '../memory-map.js';
+import type { BlockDevice } from './disk/drives.js';
 import type { VolumeState } from './disk/volume.js';
 import type { EventState } from './events/events.js';
 import type { Guid } from './guid.js';
@@ -10,8 +11,11 @@ import type { PageState } from './memory/pages.js';
 import type { PoolState } from './memory/pool.js';
 import type { EfiQuirk, EspEntry } from './options.js';
 import type { OpenFile } from './protocols/file.js';
+import type { DisplayState } from './protocols/graphics.js';
+import type { PciInterface } from './protocols/pci-io.js';
 import type { KeyboardState } from './protocols/text-input.js';
 import type { Variable } from './runtime/variable-store.js';
+import type { DriveBoot } from './startup/boot-drives.js';
 import type { Bits } from './status.js';
 
 /** What to boot, and how. It never changes. */
@@ -19,7 +23,10 @@ export interface BootInput {
   bits: Bits;
   ram: RamSplit;
   quirks: EfiQuirk[];
-  /** A file that is given directly, or a path in the ESP. A snapshot from after ExitBootServices has no boot files. */
+  /**
+   * A file that is given directly, or a path in the ESP. It is null for a boot from the drives, and in a snapshot from
+   * after ExitBootServices, which has no boot files.
+   */
   program: NamedBytes | string | null;
   handover: boolean;
   commandLine: string | null;
@@ -27,7 +34,7 @@ export interface BootInput {
   esp: readonly EspEntry[] | null;
 }
 
-/** What a reset leaves as it is. */
+/** What survives a reset. */
 export interface LastingState {
   variables: Variable[];
   volume: VolumeState;
@@ -41,7 +48,7 @@ export interface LastingState {
 
 export interface BootState {
   phase: 'boot' | 'runtime' | 'virtual';
-  /** The names go with the code in guest memory, so a snapshot outlives a change to the list. */
+  /** The names of the stubs in guest memory, in order. A snapshot keeps them, so it still works if the list changes. */
   stubs: { base: number; names: string[] };
   tables: { system: number; runtime: number; configuration: number; entries: { guid: Guid; address: number }[] };
   pages: PageState;
@@ -53,6 +60,11 @@ export interface BootState {
   running: number[];
   /** The handle of the ESP, or 0. */
   partition: number;
+  /** These four are absent on a machine that lacks what they describe. */
+  blockDevices?: BlockDevice[];
+  pciInterfaces?: PciInterface[];
+  display?: DisplayState;
+  driveBoot?: DriveBoot;
   files: OpenFile[];
   keyboard: KeyboardState;
   /** The address of the text console's mode structure. */

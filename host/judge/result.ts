@@ -13,6 +13,7 @@ export const REASONS = [
   'reset',
   'halt',
   'efi-exit',
+  'boot-failed',
   'fail-on',
   'golden',
   'test-failed',

@@ -13,6 +13,8 @@ export type FinalEvent =
   | { kind: 'debug-exit'; value: number }
   /** The first EFI program has returned, or the firmware cannot go on. */
   | { kind: 'efi-exit'; success: boolean; message: string }
+  /** The firmware has tried every drive of the boot order. */
+  | { kind: 'boot-failed'; message: string }
   /** An instruction that CPUID promises is not implemented. RIP is at it. */
   | { kind: 'missing-instruction' };
 

@@ -289,6 +289,8 @@ export class Machine {
       txt: this.txt,
       readPort: (port, size) => ports.read(port, size),
       writePort: (port, size, value) => ports.write(port, size, value),
+      readMmio: (address, size) => this.#board.mmio.read(address, size),
+      writeMmio: (address, size, value) => this.#board.mmio.write(address, size, value),
       writeSerial: (bytes) => {
         for (const byte of bytes) host.serialOutput(byte);
       },
@@ -300,6 +302,7 @@ export class Machine {
       reset: () => this.#end({ kind: 'reset', cause: 'firmware' }),
       powerOff: () => this.#end({ kind: 'poweroff' }),
       efiExit: (success, message) => this.#end({ kind: 'efi-exit', success, message }),
+      bootFailed: (message) => this.#end({ kind: 'boot-failed', message }),
       stage: (name) => {
         this.#stage = name;
       },

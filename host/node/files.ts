@@ -1,7 +1,7 @@
 /** Reading and writing the files that a user names, with errors that say what is wrong. */
 import * as fs from 'node:fs';
 import { basename, dirname, join, resolve } from 'node:path';
-import { bytesOf } from '../../bios/content.js';
+import { bytesOf, type Content } from '../../bios/content.js';
 import { MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { InputError } from '../../common/input-error.js';
 import { formatSize, MIB } from '../../common/numbers.js';
@@ -139,5 +139,22 @@ function createDurably(path: string, pieces: (Uint8Array | string)[], mode: numb
     fs.fsyncSync(descriptor);
   } finally {
     fs.closeSync(descriptor);
+  }
+}
+
+/** Lets `look` read parts of a regular file. Any other path gives undefined: whoever opens it later reports what is wrong. */
+export function peekFile<T>(path: string, look: (content: Content) => T): T | undefined {
+  let descriptor: number | undefined;
+  try {
+    const status = fs.statSync(path);
+    if (!status.isFile()) return undefined;
+    const opened = fs.openSync(path, 'r');
+    descriptor = opened;
+    return look({ length: status.size, read: (start, into) => void fs.readSync(opened, into, 0, into.length, start) });
+  } catch (error) {
+    if ((error as NodeJS.ErrnoException).code === undefined) throw error;
+    return undefined;
+  } finally {
+    if (descriptor !== undefined) fs.closeSync(descriptor);
   }
 }

@@ -1,3 +1,4 @@
+import { namesDrive } from '../../common/boot-order.js';
 import { type CpuDescription, defaultCpu } from '../../common/cpu-features.js';
 import { InputError } from '../../common/input-error.js';
 import { MIB } from '../../common/numbers.js';
@@ -9,6 +10,7 @@ import { addDrives } from './drives.js';
 export const DEFAULT_MEMORY = 512 * MIB;
 /** Of the 32 PCI slots, the host bridge takes one, and a shared folder another. */
 const MAX_DISKS = 30;
+const MAX_FLOPPIES = 2;
 
 /** A machine's description in the making. It starts as the default machine, and each machine option changes it. */
 export class MachineDraft {
@@ -18,11 +20,12 @@ export class MachineDraft {
   memory = DEFAULT_MEMORY;
   /** As `--disk-bus` chose it. */
   diskBus: DiskBus | undefined;
-  /** Without `diskBus`, these disks go on the board's own controller and not on virtio, as boot images expect. */
-  readonly bootDisks = new Set<string>();
+  /** Without `diskBus`, a disk that this names goes on the board's own controller and not on virtio. */
+  readonly bootOrder: string[] = [];
   /** Called for their devices once the board is known. `freeSlot` gives each PCI slot once. */
   readonly #additions: ((freeSlot: () => number) => DeviceDescription)[] = [];
   readonly #drives: { id: string; media: 'disk' | 'cdrom' }[] = [];
+  readonly #floppies: { id: string; media: 'floppy' }[] = [];
 
   add(device: DeviceDescription): void {
     this.#additions.push(() => device);
@@ -36,6 +39,14 @@ export class MachineDraft {
   /** Its id is `disk0`, `disk1`, `cdrom0` and so on. Drives get their PCI slots before all other devices. */
   addDrive(media: 'disk' | 'cdrom'): void {
     this.#drives.push({ id: `${media}${this.#count(media)}`, media });
+  }
+
+  addFloppy(): void {
+    if (this.#floppies.length === MAX_FLOPPIES)
+      throw new InputError(`a machine has at most ${MAX_FLOPPIES} floppy drives.`);
+    const id = `floppy${this.#floppies.length}`;
+    this.#floppies.push({ id, media: 'floppy' });
+    this.add({ type: 'floppy', id });
   }
 
   #count(media: 'disk' | 'cdrom'): number {
@@ -53,13 +64,26 @@ export class MachineDraft {
       }
       throw new InputError('the machine has more PCI devices than its board has slots. Give it fewer disks.');
     };
-    const busOf = (id: string): DiskBus | undefined => this.diskBus ?? (this.bootDisks.has(id) ? undefined : 'virtio');
+    const boots = (id: string): boolean => this.bootOrder.some((entry) => namesDrive(entry, { id, media: 'disk' }));
+    const busOf = (id: string): DiskBus | undefined => this.diskBus ?? (boots(id) ? undefined : 'virtio');
     addDrives(
       this.#drives.map((drive) => ({ ...drive, bus: busOf(drive.id) })),
       devices,
       freeSlot,
     );
     for (const addition of this.#additions) devices.push(addition(freeSlot));
-    return { board, cpu, cpus, memory, devices };
+    return { board, cpu, cpus, memory, devices, ...this.#checkedBootOrder() };
+  }
+
+  #checkedBootOrder(): Pick<MachineDescription, 'bootOrder'> {
+    const drives = [...this.#drives, ...this.#floppies];
+    const unknown = this.bootOrder.find((entry) => !drives.some((drive) => namesDrive(entry, drive)));
+    if (unknown !== undefined) {
+      const known = drives.map(({ id }) => id).join(', ') || 'no drive';
+      throw new InputError(
+        `the boot order names ${unknown}, and the machine has ${known}. Give it a --disk, --cdrom or --floppy.`,
+      );
+    }
+    return this.bootOrder.length > 0 ? { bootOrder: this.bootOrder } : {};
   }
 }

@@ -24,6 +24,7 @@ export function bootRequest(settings: Settings, read: FileReader, esp?: EspEntry
     initrds: settings.initrd.map((source) => loadFile(source, 'the initrd', read)),
     setupData: settings.setupData.map(({ type, file }) => ({ type, file: loadFile(file, 'the setup data', read) })),
     dtb: dtb ? loadFile(dtb, 'the device tree', read) : undefined,
+    fromDrives: settings.bootOrder.length > 0,
     rom: bios ? loadFile(bios, 'the ROM', read) : undefined,
     efi: {
       bits: efiBits && (efiBits === '32' ? 32 : 64),

@@ -23,18 +23,18 @@ async function build(folder: string) {
   const packages = 'linux-image-amd64,systemd-sysv,udev';
   run('debootstrap', 'debootstrap', ['--variant=minbase', `--include=${packages}`, RELEASE, root, mirror]);
   writeFileSync(join(root, 'etc/hostname'), `${HOSTNAME}\n`);
-  writeFileSync(join(root, 'etc/fstab'), '/dev/vda / ext4 defaults 0 1\n');
+  writeFileSync(join(root, 'etc/fstab'), 'LABEL=root / ext4 defaults 0 1\n');
   run('chroot', 'coreutils', [root, 'passwd', '--delete', 'root']);
   mkdirSync(made);
   for (const name of ['vmlinuz', 'initrd.img']) copyFileSync(realpathSync(join(root, name)), join(made, name));
-  run('mke2fs', 'e2fsprogs', ['-q', '-t', 'ext4', '-d', root, join(made, 'root.img'), '2G']);
+  run('mke2fs', 'e2fsprogs', ['-q', '-t', 'ext4', '-L', 'root', '-d', root, join(made, 'root.img'), '2G']);
   publish(made, folder);
   remove(staging);
 }
 
 /** A minimal Debian with systemd, and the kernel and initramfs that it installed. It is made once, in the cache. */
 export async function debianRoot() {
-  const folder = join(cacheFolder(), 'debian-root');
+  const folder = join(cacheFolder(), 'debian-system');
   if (!existsSync(folder)) await build(folder);
   return { kernel: join(folder, 'vmlinuz'), initrd: join(folder, 'initrd.img'), disk: join(folder, 'root.img') };
 }

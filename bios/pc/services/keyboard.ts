@@ -1,20 +1,10 @@
-/** INT 16h. The machine's only input is its serial console, so that is where keys come from. */
-import { littleEndian } from '../../../common/bytes.js';
+/** INT 16h. Keys come from the PS/2 keyboard by INT 09h, and from the serial console when the guest asks for one. */
 import { TICKS_PER_SECOND } from '../../../common/time.js';
-import { BIOS_DATA_AREA } from '../../layout.js';
+import { hasFullFirmware } from '../../choice.js';
+import { EXTENDED_PREFIX, scanCodeOf } from '../../keys.js';
 import type { BiosCall, BiosFunction, Service } from '../call.js';
-import { readDataArea, updateDataArea } from '../data-area.js';
-
-/** Offsets in the BIOS data area. */
-export const KEY_QUEUE = { start: 0x1e, end: 0x3e };
-
-/** A US keyboard: each row's first scan code, its characters, and those with Shift. */
-const KEY_ROWS: readonly [number, string, string][] = [
-  [0x01, '\x1b1234567890-=\b\tqwertyuiop[]\r', '\x1b!@#$%^&*()_+\b\tQWERTYUIOP{}\r'],
-  [0x1e, "asdfghjkl;'`", 'ASDFGHJKL:"~'],
-  [0x2b, '\\zxcvbnm,./', '|ZXCVBNM<>?'],
-  [0x39, ' ', ' '],
-];
+import { readDataArea } from '../data-area.js';
+import { dropKey, enqueueKey, peekKey } from '../key-queue.js';
 
 /** A pipe ends its lines with LF, and a terminal's Backspace sends DEL. */
 const AS_TYPED = new Map([
@@ -22,74 +12,66 @@ const AS_TYPED = new Map([
   [0x7f, 0x08],
 ]);
 const CONTROL_OFFSET = 0x40;
-/** A menu that polls for a key until its timeout would otherwise cost the host millions of calls. */
+/** A check that finds no key takes this long. A menu that polls until its timeout would otherwise make millions of calls. */
 const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
+/**
+ * A boot loader with no timeout still checks for a key a few times. That must not take a byte of the input that is meant
+ * for the kernel, so a check reads the console only after this many have found nothing.
+ */
+const CHECKS_BEFORE_CONSOLE = 32;
 
-function scanCode(character: number): number | undefined {
-  for (const [first, ...levels] of KEY_ROWS) {
-    const index = Math.max(...levels.map((keys) => keys.indexOf(String.fromCharCode(character))));
-    if (index >= 0) return first + index;
-  }
-  return undefined;
-}
-
-function keystroke(byte: number): number {
+function keystrokeOf(byte: number): number {
   const character = AS_TYPED.get(byte) ?? byte;
-  return ((scanCode(character) ?? scanCode(character + CONTROL_OFFSET) ?? 0) << 8) | character;
+  return ((scanCodeOf(character) ?? scanCodeOf(character + CONTROL_OFFSET) ?? 0) << 8) | character;
 }
 
-function following(offset: number): number {
-  return offset + 2 < KEY_QUEUE.end ? offset + 2 : KEY_QUEUE.start;
+/** The functions older than the 101-key keyboard report its extra cursor keys as those of the keypad. */
+function nextKey({ memory, platform }: BiosCall, enhanced: boolean, usesConsole: boolean): number | undefined {
+  const byte = usesConsole && peekKey(memory) === undefined ? platform.readSerial() : undefined;
+  if (byte !== undefined) enqueueKey(memory, keystrokeOf(byte));
+  const key = peekKey(memory);
+  return key !== undefined && !enhanced && key > 0xff && (key & 0xff) === EXTENDED_PREFIX ? key & 0xff00 : key;
 }
 
-function enqueue({ memory }: BiosCall, key: number): boolean {
-  const { keyHead, keyTail } = readDataArea(memory);
-  if (following(keyTail) === keyHead) return false;
-  memory.write(BIOS_DATA_AREA + keyTail, littleEndian(key, 2));
-  updateDataArea(memory, { keyTail: following(keyTail) });
-  return true;
-}
-
-/** It takes a byte from the console only when asked for a key, so input that is meant for the kernel stays there. */
-function nextKey(call: BiosCall): number | undefined {
-  const { keyHead, keyTail } = readDataArea(call.memory);
-  if (keyHead === keyTail) {
-    const byte = call.platform.readSerial();
-    if (byte === undefined || !enqueue(call, keystroke(byte))) return undefined;
-  }
-  const [character, scan] = call.memory.read(BIOS_DATA_AREA + keyHead, 2);
-  return (scan << 8) | character;
-}
-
-const readKey: BiosFunction = {
-  name: 'read key',
-  run(call) {
-    const key = nextKey(call);
+function readKey(enhanced: boolean): BiosFunction {
+  const run = (call: BiosCall): void => {
+    const key = nextKey(call, enhanced, true);
     call.waiting = key === undefined;
     if (key === undefined) return;
-    updateDataArea(call.memory, { keyHead: following(readDataArea(call.memory).keyHead) });
+    dropKey(call.memory);
     call.set({ ax: key });
-  },
-};
+  };
+  return { name: 'read key', run };
+}
 
-const checkKey: BiosFunction = {
-  name: 'check for key',
-  run(call) {
-    const key = nextKey(call);
-    if (key === undefined) call.platform.idle(EMPTY_CHECK_TICKS);
-    else call.set({ ax: key });
+function checkKey(enhanced: boolean): BiosFunction {
+  const run = (call: BiosCall): void => {
+    const { platform, state } = call;
+    const usesConsole = !hasFullFirmware(platform.machine) || state.emptyKeyChecks >= CHECKS_BEFORE_CONSOLE;
+    const key = nextKey(call, enhanced, usesConsole);
+    if (key === undefined) {
+      state.emptyKeyChecks++;
+      platform.idle(EMPTY_CHECK_TICKS);
+    } else call.set({ ax: key });
     call.setFlag('zf', key === undefined);
-  },
-};
+  };
+  return { name: 'check for key', run };
+}
+
+/** AH has the keys that are held: the left Ctrl and Alt, the right ones, and the three locks. */
+function extendedShiftState(call: BiosCall): void {
+  const { shiftFlags, heldKeys, keyboardMode } = readDataArea(call.memory);
+  call.set({ al: shiftFlags, ah: (heldKeys & 0x73) | (keyboardMode & 0x0c) });
+}
 
 export const keyboard: Service = {
   functions: {
-    '00h': readKey,
-    '01h': checkKey,
+    '00h': readKey(false),
+    '01h': checkKey(false),
     '02h': { name: 'shift state', run: (call) => call.set({ al: readDataArea(call.memory).shiftFlags }) },
-    '05h': { name: 'store key', run: (call) => call.set({ al: enqueue(call, call.get('cx')) ? 0 : 1 }) },
-    '10h': readKey,
-    '11h': checkKey,
-    '12h': { name: 'extended shift state', run: (call) => call.set({ ax: readDataArea(call.memory).shiftFlags }) },
+    '05h': { name: 'store key', run: (call) => call.set({ al: enqueueKey(call.memory, call.get('cx')) ? 0 : 1 }) },
+    '10h': readKey(true),
+    '11h': checkKey(true),
+    '12h': { name: 'extended shift state', run: extendedShiftState },
   },
 };

@@ -3,9 +3,10 @@
 import { readNumber } from '../../../common/little-endian.js';
 import { KIB, MIB } from '../../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
-import { EXTENDED_MEMORY } from '../../layout.js';
+import { BIOS_CONFIGURATION, BIOS_ROM, EXTENDED_MEMORY } from '../../layout.js';
 import { e820Entry, encodeE820, extendedMemorySize, memoryMap, shortExtendedKib } from '../../memory-map.js';
-import type { BiosCall, Service } from '../call.js';
+import type { BiosCall, BiosFunction, Service } from '../call.js';
+import { readDataArea } from '../data-area.js';
 import { advanceTimer, TIMER_HERTZ } from './clock.js';
 
 const UNSUPPORTED = 0x86;
@@ -56,14 +57,14 @@ function wait(call: BiosCall): void {
 
 /** The caller's GDT has the source's descriptor at offset 0x10, and the destination's at 0x18. */
 function moveBlock(call: BiosCall): void {
-  const table = call.memory.read(call.pointer('si'), 0x20);
+  const table = call.load(call.pointer('si'), 0x20);
   const baseAt = (offset: number): number => readNumber(table, offset + 2, 3) + table[offset + 7] * 2 ** 24;
   const size = 2 * call.get('cx');
   if (size > SEGMENT_SIZE) {
     call.fail(EXCEPTION_IN_MOVE);
     return;
   }
-  call.store(baseAt(0x18), call.memory.read(baseAt(0x10), size));
+  call.storePhysical(baseAt(0x18), call.memory.read(baseAt(0x10), size));
   call.platform.idle(size);
   call.succeed({ ah: 0 });
   call.setFlag('zf', true);
@@ -85,4 +86,18 @@ export const system: Service = {
     E820h: { name: 'memory map', run: nextRange },
   },
   otherwise: (call) => call.fail(UNSUPPORTED),
+};
+
+function returnPointer(call: BiosCall, segment: number, offset: number): void {
+  call.setPointer('bx', segment, offset);
+  call.succeed({ ah: 0 });
+}
+
+export const FULL_SYSTEM_FUNCTIONS: Record<string, BiosFunction> = {
+  '4Fh': { name: 'keyboard intercept', run: (call) => call.setFlag('cf', true) },
+  C0h: { name: 'configuration', run: (call) => returnPointer(call, BIOS_ROM >> 4, BIOS_CONFIGURATION - BIOS_ROM) },
+  C1h: {
+    name: 'EBDA segment',
+    run: (call) => returnPointer(call, readDataArea(call.memory).extendedAreaSegment, call.get('bx')),
+  },
 };

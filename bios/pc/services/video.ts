@@ -1,6 +1,8 @@
-/** INT 10h, for text. There is no VBE, so AX=4Fxxh comes back unchanged, which means "not supported". */
+/** INT 10h: modes, text and the palette. */
 import type { BiosCall, BiosFunction, Service } from '../call.js';
 import { type Position, TextScreen } from '../text-screen.js';
+import { setVgaMode } from '../vga-modes.js';
+import { VBE_FUNCTIONS } from './vbe.js';
 
 const KEEP_MEMORY = 0x80;
 const MOVES_CURSOR = 1;
@@ -32,7 +34,7 @@ function loadFont(height: number): BiosFunction {
 function writeString(screen: TextScreen, call: BiosCall): void {
   const [mode, page] = [call.get('al'), call.get('bh')];
   const stride = mode & HAS_ATTRIBUTES ? 2 : 1;
-  const text = call.memory.read(call.pointer('bp'), stride * Math.min(call.get('cx'), LONGEST_STRING));
+  const text = call.load(call.pointer('bp'), stride * Math.min(call.get('cx'), LONGEST_STRING));
   const attribute = call.get('bl');
   const before = screen.cursor(page);
   screen.moveCursor(page, position(call.get('dx')));
@@ -44,7 +46,10 @@ function writeString(screen: TextScreen, call: BiosCall): void {
 
 export const video: Service = {
   functions: {
-    '00h': { name: 'set mode', run: (call) => TextScreen.setMode(call.platform, !(call.get('al') & KEEP_MEMORY)) },
+    '00h': {
+      name: 'set mode',
+      run: (call) => void setVgaMode(call.platform, call.get('al') & ~KEEP_MEMORY, !(call.get('al') & KEEP_MEMORY)),
+    },
     '01h': onScreen('set cursor shape', (screen, call) => screen.setCursorShape(call.get('cx'))),
     '02h': onScreen('set cursor', (screen, call) => screen.moveCursor(call.get('bh'), position(call.get('dx')))),
     '03h': onScreen('get cursor', (screen, call) => {
@@ -70,6 +75,7 @@ export const video: Service = {
       call.set({ bh: 0, bl: (data.videoControl >> 5) & 3, cx: data.videoSwitches });
     }),
     '13h': onScreen('write string', writeString),
+    ...VBE_FUNCTIONS,
     '1A00h': { name: 'display combination', run: (call) => call.set({ al: 0x1a, bx: COLOUR_VGA }) },
   },
 };

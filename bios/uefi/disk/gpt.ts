@@ -1,7 +1,8 @@
 /** A GUID partition table around the ESP. */
 import { crc32 } from '../../../common/crc32.js';
-import { address64, ascii, byteArray, struct, u8, u16, u32 } from '../../../common/struct.js';
-import { encodeGuid, GUID_SIZE, GUIDS } from '../guid.js';
+import { struct, u8, u16, u32 } from '../../../common/struct.js';
+import { gptEntry as entry, gptHeader as header } from '../../media/partitions.js';
+import { encodeGuid, GUIDS } from '../guid.js';
 import { encodeUcs2 } from '../ucs2.js';
 import { BLOCK_SIZE, type SparseDisk } from './extents.js';
 
@@ -18,35 +19,6 @@ const protectiveMbr = struct({
   blocks: u32(458),
   signature: u16(510),
 });
-
-const header = struct({
-  signature: ascii(0, 8),
-  revision: u32(8),
-  size: u32(12),
-  crc: u32(16),
-  own: address64(24),
-  other: address64(32),
-  firstUsable: address64(40),
-  lastUsable: address64(48),
-  disk: byteArray(56, GUID_SIZE),
-  table: address64(72),
-  entryCount: u32(80),
-  entrySize: u32(84),
-  tableCrc: u32(88),
-});
-
-const entry = struct({
-  type: byteArray(0, GUID_SIZE),
-  partition: byteArray(16, GUID_SIZE),
-  first: address64(32),
-  last: address64(40),
-  name: byteArray(56, 72),
-});
-
-/** As much is left free after the partition as before it. */
-export function partitionBlocks(disk: SparseDisk): number {
-  return disk.blocks - 2 * PARTITION_START;
-}
 
 export function partitionedDisk(partition: SparseDisk): SparseDisk {
   const blocks = partition.blocks + 2 * PARTITION_START;

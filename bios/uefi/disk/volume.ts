@@ -3,26 +3,19 @@ import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
 import type { EspEntry } from '../options.js';
 import { Refusal } from '../status.js';
-
-export const FileAttribute = { readOnly: 1, directory: 0x10, archive: 0x20, all: 0x37 } as const;
+import { FileAttribute, type FileEntry, FileSystem, isDirectory, isLegalName, ROOT } from './file-system.js';
 
 export const VOLUME_LABEL = 'ZEROPAGE';
 /** Every file has this time, so that runs repeat wherever the folder was made. */
 export const FILE_TIME = { year: 2026, month: 1, day: 1 } as const;
-export const ROOT = 0;
 /** How much the guest may write, counting each changed file whole. */
 export const WRITE_CAPACITY = 256 * MIB;
 const MAX_NODES = 20_000;
-const MAX_NAME_LENGTH = 255;
-const MAX_PATH_LENGTH = 1024;
 
-export interface FileNode {
+export interface FileNode extends FileEntry {
   id: number;
   parent: number;
-  name: string;
-  attributes: number;
   children: number[];
-  size: number;
   /** The index of the entry that holds its bytes, or its own buffer, which may be longer than `size`. */
   content: number | Uint8Array;
 }
@@ -33,14 +26,6 @@ export interface VolumeState {
   lastId: number;
   /** The sum of the nodes' own buffers. */
   written: number;
-}
-
-export function isDirectory(node: FileNode): boolean {
-  return (node.attributes & FileAttribute.directory) !== 0;
-}
-
-function isLegalName(name: string): boolean {
-  return name.length <= MAX_NAME_LENGTH && /^[^\p{Cc}"*/:<>?\\|]+$/u.test(name) && name !== '.' && name !== '..';
 }
 
 function newNode(id: number, parent: number, name: string, attributes: number): FileNode {
@@ -78,11 +63,17 @@ export function volumeOf(entries: readonly EspEntry[]): VolumeState {
   return state;
 }
 
-export class Volume {
+export class Volume extends FileSystem<FileNode> {
+  readonly label = VOLUME_LABEL;
+  readonly readOnly = false;
+  readonly largestFile = WRITE_CAPACITY;
+
   constructor(
     private readonly state: VolumeState,
     private readonly entries: readonly EspEntry[],
-  ) {}
+  ) {
+    super();
+  }
 
   get freeBytes(): number {
     return WRITE_CAPACITY - this.state.written;
@@ -92,7 +83,6 @@ export class Volume {
     return Object.values(this.state.nodes).reduce((sum, { size }) => sum + size, 0);
   }
 
-  /** Refuses a file that has been deleted through another handle. */
   node(id: number): FileNode {
     const node = this.state.nodes[id];
     if (!node) throw new Refusal('DEVICE_ERROR');
@@ -103,23 +93,8 @@ export class Volume {
     return directory.children.map((id) => this.node(id));
   }
 
-  /** A relative path starts at `from`, or beside it if that is a file. Nothing lies above the root. */
-  find(from: FileNode, path: string): FileNode | undefined {
-    if (path.length > MAX_PATH_LENGTH) throw new Refusal('INVALID_PARAMETER');
-    let node: FileNode | undefined = this.node(
-      path.startsWith('\\') ? ROOT : isDirectory(from) ? from.id : from.parent,
-    );
-    for (const name of path.split('\\')) {
-      if (name === '') continue;
-      if (!node || !isDirectory(node)) return undefined;
-      if (name === '..') node = node.id === ROOT ? undefined : this.node(node.parent);
-      else if (name !== '.') node = this.#child(node, name);
-    }
-    return node;
-  }
-
   create(from: FileNode, path: string, attributes: number): FileNode {
-    const { parent, name } = this.#place(from, path);
+    const { parent, name } = this.place(from, path);
     if (this.state.count >= MAX_NODES) throw new Refusal('VOLUME_FULL');
     const node = newNode(++this.state.lastId, parent.id, name, attributes);
     this.state.nodes[node.id] = node;
@@ -128,7 +103,6 @@ export class Volume {
     return node;
   }
 
-  /** Only a file or an empty folder can go. */
   remove(node: FileNode): boolean {
     if (node.id === ROOT || node.children.length > 0) return false;
     this.#unlink(node);
@@ -137,24 +111,30 @@ export class Volume {
     return delete this.state.nodes[node.id];
   }
 
-  rename(node: FileNode, path: string): void {
-    const from = this.node(node.parent);
-    const { parent, name } = this.#place(from, path);
-    if ((this.#child(parent, name) ?? node) !== node) throw new Refusal('ACCESS_DENIED');
-    for (let above = parent; ; above = this.node(above.parent)) {
-      if (above === node) throw new Refusal('ACCESS_DENIED');
-      if (above.id === ROOT) break;
-    }
+  rename(node: FileNode, path: string): FileNode {
+    const { parent, name } = this.newPlace(node, path);
     this.#unlink(node);
     parent.children.push(node.id);
-    Object.assign(node, { parent: parent.id, name });
+    return Object.assign(node, { parent: parent.id, name });
+  }
+
+  setAttributes(node: FileNode, attributes: number): void {
+    node.attributes = attributes;
+  }
+
+  read(node: FileNode, position: number, length: number): Uint8Array {
+    return this.bytes(node).subarray(position, position + length);
+  }
+
+  write(node: FileNode, position: number, bytes: Uint8Array): void {
+    this.resize(node, Math.max(node.size, position + bytes.length)).set(bytes, position);
   }
 
   bytes({ content, size }: FileNode): Uint8Array {
     return (typeof content === 'number' ? (this.entries[content].bytes as Uint8Array) : content).subarray(0, size);
   }
 
-  /** Returns the file's bytes for writing. What it grows by is zero. */
+  /** Returns the file's bytes for writing. */
   resize(node: FileNode, size: number): Uint8Array {
     if (typeof node.content === 'number' || size > node.content.length) {
       const room = this.freeBytes + ownBytes(node);
@@ -167,19 +147,6 @@ export class Volume {
     node.content.fill(0, size, node.size);
     node.size = size;
     return this.bytes(node);
-  }
-
-  #child(directory: FileNode, name: string): FileNode | undefined {
-    const wanted = name.toUpperCase();
-    return this.children(directory).find((child) => child.name.toUpperCase() === wanted);
-  }
-
-  #place(from: FileNode, path: string): { parent: FileNode; name: string } {
-    const cut = path.lastIndexOf('\\') + 1;
-    const [parent, name] = [this.find(from, path.slice(0, cut)), path.slice(cut)];
-    if (!parent || !isDirectory(parent) || name === '..') throw new Refusal('NOT_FOUND');
-    if (!isLegalName(name)) throw new Refusal('INVALID_PARAMETER');
-    return { parent, name };
   }
 
   #unlink(node: FileNode): void {

@@ -18,7 +18,7 @@ const TICK_HERTZ = 100;
 export const BOOT_WATCHDOG_SECONDS = 300;
 
 export function startTimer({ platform }: Efi): void {
-  startPics(platform, { master: TIMER_VECTOR, slave: TIMER_VECTOR + 8, cascade: false });
+  startPics(platform, { master: TIMER_VECTOR, slave: TIMER_VECTOR + 8, irqs: [] });
   startTick(platform, 'rate', TICK_HERTZ);
 }
 

@@ -1,6 +1,6 @@
 /**
- * Starting and ending images. No call stays pending while an image runs: where its starter goes on is plain data, so a
- * snapshot can be taken inside a loader.
+ * Starting and ending images. StartImage does not stay pending while its image runs. The place that it returns to is
+ * kept as plain data, so a snapshot can be taken inside a loader.
  */
 import { hex } from '../../../common/numbers.js';
 import { continueAt, currentPlace, enterGuest } from '../call/convention.js';
@@ -52,6 +52,14 @@ export function endImage(efi: Efi, status: Result, data: ExitData = NO_EXIT_DATA
   efi.cpu.set('rax', encodeResult(status, efi.bits));
 
   const parent = state.running.at(-1);
+  if (parent === undefined && state.phase === 'boot' && state.driveBoot && isError(status, efi.bits)) {
+    // The boot manager goes on with the next boot option.
+    state.driveBoot.failures.push(describeEnd(efi, image, status, data));
+    setTpl(efi, starter.tpl);
+    discardImage(efi, image);
+    continueAt(efi, { ...starter, code: efi.stub('(boot)') });
+    return NO_RETURN;
+  }
   if (parent === undefined || state.phase !== 'boot') {
     const success = !isError(status, efi.bits) && state.phase === 'boot';
     efi.platform.efiExit(success, describeEnd(efi, image, status, data));

@@ -3,7 +3,8 @@ import { concat } from '../../../common/bytes.js';
 import { alignUp } from '../../../common/numbers.js';
 import { address64, byteArray, struct, u8, u32 } from '../../../common/struct.js';
 import { BLOCK_SIZE } from '../disk/extents.js';
-import { FILE_TIME, type FileNode, ROOT, VOLUME_LABEL, type Volume } from '../disk/volume.js';
+import { type FileEntry, type FileSystem, ROOT } from '../disk/file-system.js';
+import { FILE_TIME } from '../disk/volume.js';
 import { efiTime, UNSPECIFIED_TIME_ZONE } from '../runtime/time.js';
 import { encodeUcs2 } from '../ucs2.js';
 
@@ -25,26 +26,33 @@ const fileSystemInfo = struct({
   blockSize: u32(32),
 });
 
-const TIMES = concat(Array(3).fill(efiTime.encode({ ...FILE_TIME, timeZone: UNSPECIFIED_TIME_ZONE })));
-
-export function describeFile({ size: fileSize, attributes, name }: FileNode, shownName: string = name): Uint8Array {
-  const encodedName = encodeUcs2(shownName);
-  const size = fileInfo.size + encodedName.length;
+export function describeFile(entry: FileEntry, shownName: string = entry.name): Uint8Array {
+  const { size: fileSize, attributes, modified = FILE_TIME } = entry;
+  const name = encodeUcs2(shownName);
+  const times = concat(Array(3).fill(efiTime.encode({ ...modified, timeZone: UNSPECIFIED_TIME_ZONE })));
   const physicalSize = alignUp(fileSize, BLOCK_SIZE);
-  return concat([fileInfo.encode({ size, fileSize, physicalSize, times: TIMES, attributes }), encodedName]);
+  return concat([
+    fileInfo.encode({ size: fileInfo.size + name.length, fileSize, physicalSize, times, attributes }),
+    name,
+  ]);
 }
 
-export function describeVolume(volume: Volume): Uint8Array {
-  const label = encodeUcs2(VOLUME_LABEL);
+export function describeVolume(volume: FileSystem): Uint8Array {
+  const label = encodeUcs2(volume.label);
   const free = volume.freeBytes;
   const fields = { size: fileSystemInfo.size + label.length, volumeSize: volume.usedBytes + free, free };
-  return concat([fileSystemInfo.encode({ ...fields, blockSize: BLOCK_SIZE }), label]);
+  return concat([
+    fileSystemInfo.encode({ ...fields, readOnly: Number(volume.readOnly), blockSize: BLOCK_SIZE }),
+    label,
+  ]);
 }
 
 /** As on FAT, a folder other than the root lists itself and its parent first. */
-export function directoryEntry(volume: Volume, directory: FileNode, position: number): Uint8Array | undefined {
+export function directoryEntry(volume: FileSystem, directory: FileEntry, position: number): Uint8Array | undefined {
   const index = directory.id === ROOT ? position : position - 2;
-  if (index < 0)
+  if (index < 0) {
     return position === 0 ? describeFile(directory, '.') : describeFile(volume.node(directory.parent), '..');
-  return index < directory.children.length ? describeFile(volume.node(directory.children[index])) : undefined;
+  }
+  const child = volume.children(directory).at(index);
+  return child && describeFile(child);
 }

@@ -1,5 +1,5 @@
-/** SimpleFileSystem and its files, over the ESP. */
-import { hex } from '../../../common/numbers.js';
+/** SimpleFileSystem and its files, over the ESP folder and the FAT volumes of drives. */
+import { GIB, hex } from '../../../common/numbers.js';
 import {
   buffer,
   type Cell,
@@ -15,7 +15,8 @@ import {
   uint64,
 } from '../call/parameters.js';
 import { service } from '../call/service.js';
-import { FileAttribute, type FileNode, isDirectory, ROOT, VOLUME_LABEL, WRITE_CAPACITY } from '../disk/volume.js';
+import { deviceWith, volumeOn } from '../disk/drives.js';
+import { FileAttribute, type FileEntry, type FileSystem, isDirectory, ROOT } from '../disk/file-system.js';
 import type { Efi } from '../efi.js';
 import { GUIDS } from '../guid.js';
 import { install } from '../handles/install.js';
@@ -24,9 +25,11 @@ import { encodeUcs2, quote } from '../ucs2.js';
 import { describeFile, describeVolume, directoryEntry, fileInfo } from './file-info.js';
 
 export interface OpenFile {
-  /** Of its interface, which is the guest's handle for it. */
+  /** The address of its interface, which is the guest's handle for it. */
   address: number;
-  node: number;
+  /** The handle of its drive or partition. A file of the ESP folder has none. */
+  device?: number;
+  node: FileEntry['id'];
   /** In a folder, it counts entries. */
   position: number;
   writable: boolean;
@@ -44,6 +47,7 @@ const END_OF_FILE = 2 ** 64;
 /** The first revision, which has no asynchronous functions. */
 const REVISION = 0x10000;
 const MAX_OPEN_FILES = 1024;
+const MAX_READ = GIB;
 
 const file: Parameter<OpenFile> = {
   read(efi, args) {
@@ -52,15 +56,20 @@ const file: Parameter<OpenFile> = {
     if (!open) throw new Refusal('INVALID_PARAMETER', 'the file was closed already, or never opened');
     return open;
   },
-  show: (open, _, efi) => quote(efi.lasting.volume.nodes[open.node]?.name || '\\'),
+  show: ({ node }, _, efi) => quote(typeof node === 'string' ? node : efi.lasting.volume.nodes[node]?.name || '\\'),
 };
 
-function openNode(efi: Efi, node: FileNode, writable: boolean): number {
+function locate(efi: Efi, { device, node }: OpenFile): { volume: FileSystem; node: FileEntry } {
+  const volume = volumeOn(efi, device);
+  return { volume, node: volume.node(node) };
+}
+
+function openNode(efi: Efi, device: number | undefined, node: FileEntry['id'], writable: boolean): number {
   const { files } = efi.state;
   if (files.length >= MAX_OPEN_FILES)
     throw new Refusal('OUT_OF_RESOURCES', `${MAX_OPEN_FILES} files are open, the limit`);
   const address = efi.storeInterface([...efi.wide(REVISION), ...FILE]);
-  files.push({ address, node: node.id, position: 0, writable });
+  files.push({ address, device, node, position: 0, writable });
   return address;
 }
 
@@ -86,12 +95,12 @@ const open = service(
     const kind = MODE_NAMES.get(mode);
     const badAttributes = attributes > FileAttribute.all || attributes & (~FileAttribute.all | FileAttribute.readOnly);
     if (!kind || (kind === 'create' && badAttributes)) return 'INVALID_PARAMETER';
-    const from = efi.volume.node(file.node);
-    const node =
-      efi.volume.find(from, path) ?? (kind === 'create' ? efi.volume.create(from, path, attributes) : undefined);
+    const { volume, node: from } = locate(efi, file);
+    if (kind !== 'read' && volume.readOnly) return 'WRITE_PROTECTED';
+    const node = volume.find(from, path) ?? (kind === 'create' ? volume.create(from, path, attributes) : undefined);
     if (!node) return 'NOT_FOUND';
     if (kind !== 'read' && node.attributes & FileAttribute.readOnly) return 'ACCESS_DENIED';
-    return opened.set(openNode(efi, node, kind !== 'read'));
+    return opened.set(openNode(efi, file.device, node.id, kind !== 'read'));
   },
 );
 
@@ -99,51 +108,54 @@ const close = service('File.Close', { file }, (efi, { file }) => closeFile(efi, 
 
 const remove = service('File.Delete', { file }, (efi, { file }) => {
   closeFile(efi, file);
-  return file.writable && efi.volume.remove(efi.volume.node(file.node)) ? 'SUCCESS' : 'WARN_DELETE_FAILURE';
+  if (!file.writable) return 'WARN_DELETE_FAILURE';
+  const { volume, node } = locate(efi, file);
+  return volume.remove(node) ? 'SUCCESS' : 'WARN_DELETE_FAILURE';
 });
 
 const read = service('File.Read', { file, size: cell, buffer: pointer }, (efi, { file, size, buffer }) => {
-  const node = efi.volume.node(file.node);
+  const { volume, node } = locate(efi, file);
   if (isDirectory(node)) {
-    const entry = directoryEntry(efi.volume, node, file.position);
+    const entry = directoryEntry(volume, node, file.position);
     deliver(efi, entry ?? new Uint8Array(), size, buffer);
     if (entry) file.position++;
     return 'SUCCESS';
   }
   if (file.position > node.size) return 'DEVICE_ERROR';
-  const bytes = efi.volume.bytes(node).subarray(file.position, file.position + size.get());
+  if (Math.min(size.get(), node.size - file.position) > MAX_READ) return 'BAD_BUFFER_SIZE';
+  const bytes = volume.read(node, file.position, size.get());
   deliver(efi, bytes, size, buffer);
   file.position += bytes.length;
   return 'SUCCESS';
 });
 
 /** Changes a file's size with no bytes from the guest. That takes guest time, as moving as many would. */
-function setSize(efi: Efi, node: FileNode, size: number): void {
+function setSize(efi: Efi, volume: FileSystem, node: FileEntry, size: number): void {
   const change = Math.abs(size - node.size);
-  efi.volume.resize(node, size);
+  volume.resize(node, size);
   efi.platform.idle(change);
 }
 
 const write = service('File.Write', { file, size: cell, buffer: pointer }, (efi, { file, size, buffer }) => {
-  const node = efi.volume.node(file.node);
+  const { volume, node } = locate(efi, file);
   if (isDirectory(node)) return 'UNSUPPORTED';
   if (!file.writable) return 'ACCESS_DENIED';
   const length = size.get();
   size.set(0);
-  if (file.position + length > WRITE_CAPACITY) return 'VOLUME_FULL';
+  if (file.position + length > volume.largestFile) return 'VOLUME_FULL';
   const bytes = efi.guest.read(buffer, length);
-  if (file.position > node.size) setSize(efi, node, file.position);
-  efi.volume.resize(node, Math.max(node.size, file.position + bytes.length)).set(bytes, file.position);
+  if (file.position > node.size) setSize(efi, volume, node, file.position);
+  volume.write(node, file.position, bytes);
   file.position += bytes.length;
   return size.set(bytes.length);
 });
 
 const getPosition = service('File.GetPosition', { file, position: cell64 }, (efi, { file, position }) =>
-  isDirectory(efi.volume.node(file.node)) ? 'UNSUPPORTED' : position.set(file.position),
+  isDirectory(locate(efi, file).node) ? 'UNSUPPORTED' : position.set(file.position),
 );
 
 const setPosition = service('File.SetPosition', { file, position: uint64 }, (efi, { file, position }) => {
-  const node = efi.volume.node(file.node);
+  const { node } = locate(efi, file);
   if (isDirectory(node) && position !== 0) return 'UNSUPPORTED';
   file.position = position === END_OF_FILE ? node.size : position;
   return 'SUCCESS';
@@ -151,15 +163,24 @@ const setPosition = service('File.SetPosition', { file, position: uint64 }, (efi
 
 const getInfo = service('File.GetInfo', { file, guid, size: cell, buffer: pointer }, (efi, args) => {
   const give = (bytes: Uint8Array): void => deliver(efi, bytes, args.size, args.buffer);
-  if (args.guid === GUIDS.FileInfo) return give(describeFile(efi.volume.node(args.file.node)));
-  if (args.guid === GUIDS.FileSystemInfo) return give(describeVolume(efi.volume));
-  return args.guid === GUIDS.VolumeLabel ? give(encodeUcs2(VOLUME_LABEL)) : 'UNSUPPORTED';
+  if (args.guid === GUIDS.FileInfo) return give(describeFile(locate(efi, args.file).node));
+  if (args.guid === GUIDS.FileSystemInfo) return give(describeVolume(volumeOn(efi, args.file.device)));
+  return args.guid === GUIDS.VolumeLabel ? give(encodeUcs2(volumeOn(efi, args.file.device).label)) : 'UNSUPPORTED';
 });
+
+/** On a drive, a file's id is its path. The open files at or below a renamed entry get their new paths. */
+function followRename({ state }: Efi, { device, node: old }: OpenFile, id: FileEntry['id']): void {
+  if (typeof old !== 'string') return;
+  for (const open of state.files.filter((it) => it.device === device && `${it.node}\\`.startsWith(`${old}\\`))) {
+    open.node = id + String(open.node).slice(old.length);
+  }
+}
 
 const setInfo = service('File.SetInfo', { file, guid, size, buffer }, (efi, { file, guid, size, buffer }) => {
   if (guid !== GUIDS.FileInfo) throw new Refusal('UNSUPPORTED', 'only FileInfo can be set');
   if (size < fileInfo.size + 2) return 'BAD_BUFFER_SIZE';
-  const node = efi.volume.node(file.node);
+  const { volume, node } = locate(efi, file);
+  if (volume.readOnly) return 'WRITE_PROTECTED';
   const { fileSize, attributes } = efi.guest.readStruct(fileInfo, buffer);
   const name = efi.guest.readText(buffer + fileInfo.size);
   if (attributes > FileAttribute.all || attributes & ~FileAttribute.all) return 'INVALID_PARAMETER';
@@ -167,9 +188,10 @@ const setInfo = service('File.SetInfo', { file, guid, size, buffer }, (efi, { fi
   const resized = fileSize !== node.size;
   if ((resized || name !== node.name) && !file.writable) return 'ACCESS_DENIED';
   if (resized && isDirectory(node)) return 'ACCESS_DENIED';
-  if (name !== node.name) efi.volume.rename(node, name);
-  if (resized) setSize(efi, node, fileSize);
-  node.attributes = attributes;
+  const renamed = name === node.name ? node : volume.rename(node, name);
+  followRename(efi, file, renamed.id);
+  if (resized) setSize(efi, volume, renamed, fileSize);
+  volume.setAttributes(renamed, attributes);
   return 'SUCCESS';
 });
 
@@ -177,16 +199,14 @@ const flush = service('File.Flush', { file }, (_, { file }) => (file.writable ? 
 
 const FILE = [open, close, remove, read, write, getPosition, setPosition, getInfo, setInfo, flush];
 
-const openVolume = service('SimpleFileSystem.OpenVolume', { self, root: cell }, (efi, { root }) =>
-  root.set(openNode(efi, efi.volume.node(ROOT), true)),
+const openVolume = service('SimpleFileSystem.OpenVolume', { self, root: cell }, (efi, { self, root }) =>
+  root.set(openNode(efi, deviceWith(efi, self)?.handle, ROOT, true)),
 );
 
 export const FILE_SERVICES = [openVolume, ...FILE];
 
-export function installFileSystem(efi: Efi, partition: number): void {
-  install(efi, partition, [
-    [GUIDS.SimpleFileSystem, efi.storeInterface([...efi.wide(REVISION), openVolume])],
-    // This one has no interface: its presence marks the partition.
-    [GUIDS.EspPartition, 0],
-  ]);
+export function installFileSystem(efi: Efi, device: number, isEsp: boolean): void {
+  install(efi, device, [[GUIDS.SimpleFileSystem, efi.storeInterface([...efi.wide(REVISION), openVolume])]]);
+  // This protocol has no interface. It only marks the partition.
+  if (isEsp) install(efi, device, [[GUIDS.EspPartition, 0]]);
 }

@@ -1,28 +1,40 @@
 /**
- * GraphicsOutput with no frame buffer, as on a virtio GPU: it can only be drawn on with Blt, and no monitor shows it.
- * Kernels pass over such a device, but memtest86+ will not start on a machine that has none at all.
+ * GraphicsOutput, on the board's display. A board without one gets a device with no frame buffer, which can only be drawn
+ * on with Blt and which nothing shows. Kernels ignore such a device, but memtest86+ does not start without any.
  */
 import { struct, u32 } from '../../../common/struct.js';
+import { Display } from '../../display.js';
 import { nativeStruct } from '../call/native-struct.js';
 import { cell, enumeration, pointer, self, size, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';
-import { NodeKind, vendorNode } from '../device-path.js';
+import { displayNode, NodeKind, pciPath, vendorNode } from '../device-path.js';
 import type { Efi } from '../efi.js';
 import { GUIDS } from '../guid.js';
 import { installDevice } from '../handles/install.js';
 import { Refusal } from '../status.js';
 
-const [WIDTH, HEIGHT] = [640, 480];
+/** The state of a real display. */
+export interface DisplayState {
+  mode: number;
+  frameBuffer: number;
+  /** The address of the protocol's mode structure. */
+  description: number;
+}
+
+interface Size {
+  width: number;
+  height: number;
+}
+
+const sizes = (...pairs: number[][]): Size[] => pairs.map(([width, height]) => ({ width, height }));
+const HIDDEN_MODES = sizes([640, 480]);
+/** The first is the mode at power-on. */
+const DISPLAY_MODES = sizes([1024, 768], [640, 480], [800, 600], [1280, 720], [1280, 800], [1280, 1024], [1920, 1080]);
+
 const PIXEL = 4;
-const BLT_ONLY = 3;
+const FORMAT = { blueGreenRed: 1, bltOnly: 3 } as const;
 
-const MODE_INFO = struct({ width: u32(4), height: u32(8), format: u32(12), pixelsPerLine: u32(32) }).encode({
-  width: WIDTH,
-  height: HEIGHT,
-  format: BLT_ONLY,
-  pixelsPerLine: WIDTH,
-});
-
+const modeInfo = struct({ width: u32(4), height: u32(8), format: u32(12), pixelsPerLine: u32(32) });
 const graphicsMode = nativeStruct({
   modes: 'u32',
   mode: 'u32',
@@ -32,13 +44,46 @@ const graphicsMode = nativeStruct({
   frameBufferSize: 'word',
 });
 
-const OPERATIONS = ['Fill', 'VideoToBuffer', 'BufferToVideo', 'VideoToVideo'];
+const modesOf = ({ state }: Efi): Size[] => (state.display ? DISPLAY_MODES : HIDDEN_MODES);
 
-/** Where each row of a rectangle starts on the screen. */
-function screenRows(x: number, y: number, width: number, height: number): (row: number) => number {
-  if (x + width > WIDTH || y + height > HEIGHT) throw new Refusal('INVALID_PARAMETER');
-  return (row) => ((y + row) * WIDTH + x) * PIXEL;
+function describe({ state }: Efi, mode: Size): Uint8Array {
+  return modeInfo.encode({
+    ...mode,
+    format: state.display ? FORMAT.blueGreenRed : FORMAT.bltOnly,
+    pixelsPerLine: mode.width,
+  });
 }
+
+/** The pixels of the current mode. */
+interface Screen extends Size {
+  read(offset: number, length: number): Uint8Array;
+  write(offset: number, bytes: Uint8Array): void;
+}
+
+function screenOf({ state, platform }: Efi): Screen {
+  const { display } = state;
+  if (display) {
+    return {
+      ...DISPLAY_MODES[display.mode],
+      read: (offset, length) => platform.memory.read(display.frameBuffer + offset, length),
+      write(offset, bytes) {
+        platform.memory.write(display.frameBuffer + offset, bytes);
+        platform.idle(bytes.length);
+      },
+    };
+  }
+  const [{ width, height }] = HIDDEN_MODES;
+  state.pixels ??= new Uint8Array(width * height * PIXEL);
+  const { pixels } = state;
+  return {
+    width,
+    height,
+    read: (offset, length) => pixels.slice(offset, offset + length),
+    write: (offset, bytes) => pixels.set(bytes, offset),
+  };
+}
+
+const OPERATIONS = ['Fill', 'VideoToBuffer', 'BufferToVideo', 'VideoToVideo'];
 
 const blt = service(
   'GraphicsOutput.Blt',
@@ -54,13 +99,17 @@ const blt = service(
     height: size,
     delta: size,
   },
-  ({ guest, state }, { buffer, operation, fromX, fromY, toX, toY, width, height, delta }) => {
-    const kind = OPERATIONS[operation];
-    if (!kind || width === 0 || height === 0 || width > WIDTH || height > HEIGHT) return 'INVALID_PARAMETER';
-    state.pixels ??= new Uint8Array(WIDTH * HEIGHT * PIXEL);
-    const { pixels } = state;
+  (efi, { buffer, operation, fromX, fromY, toX, toY, width, height, delta }) => {
+    const [kind, screen, { guest }] = [OPERATIONS[operation], screenOf(efi), efi];
+    if (!kind || width === 0 || height === 0 || width > screen.width || height > screen.height)
+      return 'INVALID_PARAMETER';
     const length = width * PIXEL;
     const inBuffer = (x: number, y: number): number => buffer + y * (delta || length) + x * PIXEL;
+    /** Where each row of the rectangle starts on the screen. */
+    const onScreen = (x: number, y: number): ((row: number) => number) => {
+      if (x + width > screen.width || y + height > screen.height) throw new Refusal('INVALID_PARAMETER');
+      return (row) => ((y + row) * screen.width + x) * PIXEL;
+    };
 
     let rows: Uint8Array[];
     if (kind === 'Fill') {
@@ -69,35 +118,53 @@ const blt = service(
     } else if (kind === 'BufferToVideo') {
       rows = Array.from({ length: height }, (_, row) => guest.read(inBuffer(fromX, fromY + row), length));
     } else {
-      const start = screenRows(fromX, fromY, width, height);
-      rows = Array.from({ length: height }, (_, row) => pixels.slice(start(row), start(row) + length));
+      const start = onScreen(fromX, fromY);
+      rows = Array.from({ length: height }, (_, row) => screen.read(start(row), length));
     }
 
-    const start = kind === 'VideoToBuffer' ? undefined : screenRows(toX, toY, width, height);
+    const start = kind === 'VideoToBuffer' ? undefined : onScreen(toX, toY);
     for (const [row, bytes] of rows.entries()) {
-      if (start) pixels.set(bytes, start(row));
+      if (start) screen.write(start(row), bytes);
       else guest.write(inBuffer(toX, toY + row), bytes);
     }
     return 'SUCCESS';
   },
 );
 
+/** Sets a mode, which also clears the screen. */
+function setMode(efi: Efi, mode: number): void {
+  const { state, guest, bits } = efi;
+  state.pixels = null;
+  if (!state.display) return;
+  const { width, height } = DISPLAY_MODES[mode];
+  Display.find(efi.platform)?.setMode({ width, height, depth: 8 * PIXEL });
+  const { frameBuffer, description } = Object.assign(state.display, { mode });
+  guest.write(guest.readStruct(graphicsMode[bits], description).info, describe(efi, { width, height }));
+  guest.updateStruct(graphicsMode[bits], description, { mode, frameBuffer, frameBufferSize: width * height * PIXEL });
+}
+
 export const GRAPHICS_SERVICES = [
   service('GraphicsOutput.QueryMode', { self, mode: uint32, size: cell, info: cell }, (efi, { mode, size, info }) => {
-    if (mode !== 0) return 'INVALID_PARAMETER';
-    size.set(MODE_INFO.length);
-    return info.set(efi.store(MODE_INFO));
+    if (mode >= modesOf(efi).length) return 'INVALID_PARAMETER';
+    size.set(modeInfo.size);
+    return info.set(efi.store(describe(efi, modesOf(efi)[mode])));
   }),
-  service('GraphicsOutput.SetMode', { self, mode: uint32 }, ({ state }, { mode }) => {
-    if (mode !== 0) return 'UNSUPPORTED';
-    state.pixels = null;
-    return 'SUCCESS';
-  }),
+  service('GraphicsOutput.SetMode', { self, mode: uint32 }, (efi, { mode }) =>
+    mode < modesOf(efi).length ? setMode(efi, mode) : 'UNSUPPORTED',
+  ),
   blt,
 ];
 
 export function installGraphics(efi: Efi): void {
-  const mode = graphicsMode[efi.bits].encode({ modes: 1, info: efi.store(MODE_INFO), infoSize: MODE_INFO.length });
-  const path = [vendorNode(NodeKind.hardwareVendor, GUIDS.ZeropageGraphics)];
-  installDevice(efi, path, [[GUIDS.GraphicsOutput, efi.storeInterface([...GRAPHICS_SERVICES, efi.store(mode)])]]);
+  const display = Display.find(efi.platform);
+  const modes = display ? DISPLAY_MODES : HIDDEN_MODES;
+  const info = efi.store(describe(efi, modes[0]));
+  const description = efi.store(graphicsMode[efi.bits].encode({ modes: modes.length, info, infoSize: modeInfo.size }));
+  const path = display
+    ? [...pciPath(display.address), displayNode()]
+    : [vendorNode(NodeKind.hardwareVendor, GUIDS.ZeropageGraphics)];
+  installDevice(efi, path, [[GUIDS.GraphicsOutput, efi.storeInterface([...GRAPHICS_SERVICES, description])]]);
+  if (!display) return;
+  efi.state.display = { mode: 0, frameBuffer: display.frameBufferAddress, description };
+  setMode(efi, 0);
 }

@@ -1,10 +1,11 @@
-/** SimpleTextInput and SimpleTextInputEx, from the serial console. Bytes are taken only when a key is asked for. */
+/** SimpleTextInput and SimpleTextInputEx, from the serial console and the keyboard. Bytes are taken only when a key is asked for. */
 import { struct, u16 } from '../../../common/struct.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { buffer, cell, pointer, self } from '../call/parameters.js';
 import { callGuest, type Service, type Steps, service } from '../call/service.js';
 import type { Efi } from '../efi.js';
 import { addEvent } from '../events/events.js';
+import { type HeldKeys, readKeyboard } from './keyboard.js';
 import { decodeKey, interrupts, type Key } from './keys.js';
 
 export interface KeyboardState {
@@ -13,6 +14,8 @@ export interface KeyboardState {
   lastByteAt: number;
   afterReturn: boolean;
   keys: Key[];
+  /** Present where the firmware reads the PS/2 keyboard. */
+  held?: HeldKeys;
   /** The two WaitForKey events. */
   events: number[];
   listeners: (Key & { handle: number; notify: number })[];
@@ -30,7 +33,8 @@ const [CARRIAGE_RETURN, LINE_FEED] = [0x0d, 0x0a];
 
 /** The keys that the next bytes complete: none, one, or two where Escape turns out to have stood alone. */
 function readKeys({ platform, state: { keyboard } }: Efi): Key[] {
-  const keys: Key[] = [];
+  const pressed = keyboard.held && readKeyboard(platform, keyboard.held);
+  const keys: Key[] = pressed ? [pressed] : [];
   const settle = (paused: boolean): void => {
     const key = decodeKey(keyboard.bytes, paused);
     if (key !== 'more') keyboard.bytes = [];

@@ -35,7 +35,7 @@ const RTC_BINARY = 0x04;
 const RTC_24_HOURS = 0x02;
 const MINUTES_A_DAY = 1440;
 
-function calendar(date: Date): Record<'year' | 'month' | 'day' | 'hour' | 'minute' | 'second', number> {
+export function calendar(date: Date): Record<'year' | 'month' | 'day' | 'hour' | 'minute' | 'second', number> {
   return {
     year: date.getUTCFullYear(),
     month: date.getUTCMonth() + 1,

@@ -2,13 +2,14 @@
 
 import { PAGE } from '../../../common/numbers.js';
 import { buildAcpi } from '../../acpi/index.js';
+import { hasFullFirmware } from '../../choice.js';
 import type { Platform } from '../../firmware.js';
 import { ACPI_NVS_SIZE, ACPI_TABLES_SIZE, FIRST_EFI_KEY } from '../../layout.js';
 import { programMtrrs } from '../../mtrr.js';
 import { buildSmbios } from '../../smbios.js';
 import type { Service } from '../call/service.js';
 import { assembleStubs, INTERNAL_STUBS } from '../call/stubs.js';
-import { BOOT_SERVICES, RUNTIME_SERVICES, SERVICES } from '../catalog.js';
+import { BOOT_SERVICES, RUNTIME_SERVICES, serviceNames } from '../catalog.js';
 import { NodeKind, vendorNode } from '../device-path.js';
 import { Efi } from '../efi.js';
 import { Tpl } from '../events/events.js';
@@ -21,6 +22,8 @@ import { installDevicePathProtocols } from '../protocols/device-path.js';
 import { installFileSystem } from '../protocols/file.js';
 import { installGraphics } from '../protocols/graphics.js';
 import { installInitrd } from '../protocols/initrd.js';
+import { NO_HELD_KEYS } from '../protocols/keyboard.js';
+import { installPciDevices } from '../protocols/pci-io.js';
 import { installRng } from '../protocols/rng.js';
 import { createTextInput } from '../protocols/text-input.js';
 import { createTextOutput } from '../protocols/text-output.js';
@@ -28,6 +31,8 @@ import { variablesAfterReset } from '../runtime/variables.js';
 import type { BootInput, BootState, LastingState } from '../state.js';
 import { encodeTable, setConfigurationTable, updateSystemTable } from '../tables.js';
 import { encodeUcs2 } from '../ucs2.js';
+import { addDriveOptions } from './boot-options.js';
+import { installDrives } from './drives.js';
 import { fragmentMap, ramAtPowerOn, reserveFirstPage, reservePages } from './memory.js';
 import { setUpProcessor } from './processor.js';
 
@@ -36,10 +41,10 @@ const FIRMWARE_REVISION = 0x10000;
 /** Small structures that share a page are this far apart. */
 const SLOT = 256;
 
-function emptyState({ ram }: BootInput): BootState {
+function emptyState({ machine }: Platform, { ram }: BootInput): BootState {
   return {
     phase: 'boot',
-    stubs: { base: 0, names: [...INTERNAL_STUBS, ...SERVICES.keys()] },
+    stubs: { base: 0, names: [...INTERNAL_STUBS, ...serviceNames(machine)] },
     tables: { system: 0, runtime: 0, configuration: 0, entries: [] },
     pages: ramAtPowerOn(ram),
     pool: { slabs: [], blocks: 0 },
@@ -63,7 +68,7 @@ function emptyState({ ram }: BootInput): BootState {
 export function powerOn(platform: Platform, input: BootInput, lasting: LastingState): Efi {
   lasting.variables = variablesAfterReset(lasting.variables);
   lasting.highCount++;
-  const efi = new Efi(platform, input, lasting, emptyState(input));
+  const efi = new Efi(platform, input, lasting, emptyState(platform, input));
   platform.stage('UEFI start-up');
 
   reserveFirstPage(efi);
@@ -86,8 +91,14 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   if (input.initrd && !input.handover) installInitrd(efi);
   if (input.esp) {
     efi.state.partition = installDisk(efi);
-    installFileSystem(efi, efi.state.partition);
+    installFileSystem(efi, efi.state.partition, true);
   }
+  if (hasFullFirmware(platform.machine)) {
+    efi.state.keyboard.held = { ...NO_HELD_KEYS };
+    installPciDevices(efi);
+    installDrives(efi);
+  }
+  if (platform.machine.bootOrder) addDriveOptions(efi);
   startTimer(efi);
   return efi;
 }

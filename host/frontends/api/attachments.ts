@@ -10,11 +10,15 @@ export async function openAttachments(settings: Settings, keep: Keep): Promise<A
 }
 
 async function openDisks(settings: Settings, keep: Keep): Promise<Attachment[]> {
-  const numbered = (media: string, options: readonly ('disk' | 'diskRw' | 'cdrom')[]) =>
+  const numbered = (media: string, options: readonly ('disk' | 'diskRw' | 'cdrom' | 'floppy')[]) =>
     options
       .flatMap((option) => settings[option].map((source) => ({ option, source })))
       .map((drive, index) => ({ ...drive, id: `${media}${index}` }));
-  const drives = [...numbered('disk', ['disk', 'diskRw']), ...numbered('cdrom', ['cdrom'])];
+  const drives = [
+    ...numbered('disk', ['disk', 'diskRw']),
+    ...numbered('cdrom', ['cdrom']),
+    ...numbered('floppy', ['floppy']),
+  ];
   if (drives.length === 0) return [];
   const { openDisk, openDiskBytes } = await import('../../backends/disk/open.js');
   return drives.map(({ id, option, source }) => {

@@ -3,7 +3,7 @@
 import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
-import { openInput, readInput } from '../../node/files.js';
+import { openInput, peekFile, readInput } from '../../node/files.js';
 import { BlockedError, untilTimeout, withPipeLimit } from '../../node/pipes.js';
 import { openSnapshotFile } from '../../node/snapshot-file.js';
 import { say, writeWithPace } from '../../node/streams.js';
@@ -12,6 +12,7 @@ import type { BootOptions } from '../../options/options.js';
 import { patternWarnings } from '../../options/pattern-warnings.js';
 import { checkOptions, type Settings } from '../../options/settings.js';
 import type { Attachment } from '../../session/assembly.js';
+import { withBootMedium } from '../../session/boot-medium.js';
 import { bootRequest, type FileReader } from '../../session/request.js';
 import { type Materials, readMaterials, startVm, type Timekeeping } from '../../session/start.js';
 import type { Vm } from '../../session/vm.js';
@@ -38,7 +39,8 @@ interface Closable {
   close(): void;
 }
 
-export async function boot(options: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
+export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
+  const options = withBootMedium(asked, peekFile);
   if (options?.schedules !== undefined) {
     const { options: chosen, amendResult } = await searchBoots(options, hooks);
     return boot({ ...options, ...chosen }, { ...hooks, amendResult });
@@ -129,8 +131,9 @@ export async function searchBoots(
   return (await import('../../tools/schedules/boots.js')).chooseSchedule(options, onProgress);
 }
 
-export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios' | 'restore'>): boolean {
-  return [options.kernel, options.esp, options.bios, options.restore].every((source) => source === undefined);
+export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios' | 'restore' | 'bootOrder'>): boolean {
+  const { kernel, esp, bios, restore, bootOrder = [] } = options;
+  return [kernel, esp, bios, restore].every((source) => source === undefined) && bootOrder.length === 0;
 }
 
 /** The user's own initrd takes the place of the shell's. */

@@ -9,7 +9,15 @@ import { exceptionChain } from './exceptions.js';
 import type { KernelSymbol } from './symbols.js';
 
 /** For these reasons the CPU's state is left out, as it has nothing to do with the failure. */
-const TOLD_BY_THE_CONSOLE: Reason[] = ['golden', 'fail-on', 'test-failed', 'poweroff', 'quit', 'efi-exit'];
+const TOLD_BY_THE_CONSOLE: Reason[] = [
+  'golden',
+  'fail-on',
+  'test-failed',
+  'poweroff',
+  'quit',
+  'efi-exit',
+  'boot-failed',
+];
 
 export interface Evidence {
   stage: string;

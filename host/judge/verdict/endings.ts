@@ -45,6 +45,8 @@ export function endingOf(
     }
     case 'efi-exit':
       return (event.success ? passIfMet : fail)('efi-exit', event.message.replace(/\.$/, ''));
+    case 'boot-failed':
+      return fail('boot-failed', event.message);
     case 'reset':
       return fail('reset', `the guest reset the machine ${RESET_CAUSES[event.cause]}`);
     case 'txt-reset':

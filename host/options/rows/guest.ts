@@ -4,10 +4,18 @@ import * as read from '../values.js';
 const INSPECTED = { commands: [...FOR_BOOT, 'inspect'], loadsGuest: true } as const;
 const EVERYWHERE = { commands: FOR_ALL, loadsGuest: true } as const;
 
+const driveName: read.Reader<string, string> = (value) => {
+  if (typeof value === 'string' && /^(disk|cdrom|floppy)\d*$/.test(value)) return value;
+  throw new read.BadValue('disk, cdrom or floppy, or a drive such as disk1');
+};
+
 /** What to boot. */
 export const GUEST_OPTIONS = {
-  /** A bzImage, vmlinux, Multiboot image or EFI program. With no `kernel`, `esp`, `bios` or `restore`: the default guest. */
-  kernel: { ...FILE, ...EVERYWHERE, recorded: 'digest', help: 'a bzImage, vmlinux, Multiboot image or EFI program' },
+  /**
+   * A bzImage, vmlinux, Multiboot image or EFI program, or the image of a disk, a CD or a floppy. If nothing names a
+   * guest, the default one boots.
+   */
+  kernel: { ...FILE, ...EVERYWHERE, recorded: 'digest', help: 'a kernel, an EFI program, or a disk or CD image' },
   /** Joined in order. */
   initrd: {
     ...FILE,
@@ -62,6 +70,31 @@ export const GUEST_OPTIONS = {
     loadsGuest: true,
     recorded: 'digest',
     help: 'a ROM of 64 to 256 KiB in place of our firmware',
+  },
+  /** Boots these drives in turn, in place of a kernel: `disk`, `cdrom` or `floppy`, or one drive such as `disk1`. */
+  bootOrder: {
+    value: 'DRIVE',
+    read: driveName,
+    repeatable: true,
+    commands: FOR_BOOT,
+    machine: {
+      set(draft, drive: string) {
+        // The row of `machine` comes later in the table, so it can still choose another board.
+        draft.board = 'pc';
+        draft.bootOrder.push(drive);
+      },
+      get: ({ bootOrder }) => bootOrder?.join(' --boot-order '),
+    },
+    help: 'boot from disk, cdrom or floppy, or from one drive such as disk1',
+  },
+  /** Floppy images, which the guest reaches through the firmware. Writes stay in memory. */
+  floppy: {
+    ...FILE,
+    commands: FOR_BOOT,
+    repeatable: true,
+    recorded: 'count',
+    machine: { set: (draft) => draft.addFloppy() },
+    help: 'a floppy image, for the firmware to read and write in memory',
   },
   /** A snapshot to resume from. */
   restore: { ...FILE, commands: FOR_BOOT, recorded: 'digest', help: 'resume from a snapshot' },

@@ -15,7 +15,7 @@ export function inspect(kernel: NamedBytes, request: BootRequest): Inspection {
   const inspection: Inspection = { file: kernel.name, size: kernel.bytes.length, kind, entries, ...factsOf(image) };
   try {
     const choice = chooseFirmware({ ...request, kernel });
-    if (choice.firmware !== 'pc') return inspection;
+    if (choice.firmware !== 'pc' || !choice.image) return inspection;
     const loader = new Loader(choice.image, request);
     inspection.leastMemory = loader.leastMemory();
     const plan = loader.plan(request.memory);

@@ -1,7 +1,8 @@
 import { execFileSync } from 'node:child_process';
 import { expect, test } from 'vitest';
 import { fatVolume } from '../../../bios/uefi/disk/fat.js';
-import { ROOT, Volume, volumeOf, WRITE_CAPACITY } from '../../../bios/uefi/disk/volume.js';
+import { ROOT } from '../../../bios/uefi/disk/file-system.js';
+import { Volume, volumeOf, WRITE_CAPACITY } from '../../../bios/uefi/disk/volume.js';
 import { requireTool } from '../../support/tools.js';
 import { diskFile } from './programs.js';
 

@@ -1,0 +1,38 @@
+/** The cylinders, heads and sectors by which INT 13h addresses a drive. */
+
+import { SECTOR_SIZE } from './medium.js';
+import { mbrEntries } from './partitions.js';
+
+export interface Geometry {
+  cylinders: number;
+  heads: number;
+  /** Per track. */
+  sectors: number;
+}
+
+const MAX_CYLINDERS = 1024;
+const MAX_SECTORS = 63;
+
+/**
+ * A partition ends on the last head and sector of a cylinder if the tool that made it used a geometry, and boot code
+ * may then depend on that one. Any other disk gets the usual LBA-assisted translation.
+ */
+export function diskGeometry(size: number, firstSector: Uint8Array): Geometry {
+  const total = size / SECTOR_SIZE;
+  const withShape = (heads: number, sectors: number): Geometry => {
+    const cylinders = Math.min(Math.max(Math.floor(total / (heads * sectors)), 1), MAX_CYLINDERS);
+    return { cylinders, heads, sectors };
+  };
+  for (const { lastHead, lastSector, start, sectors: length } of mbrEntries(firstSector)) {
+    const [heads, sectors] = [lastHead + 1, lastSector & MAX_SECTORS];
+    if (heads > 1 && heads < 256 && sectors > 0 && (start + length) % (heads * sectors) === 0) {
+      return withShape(heads, sectors);
+    }
+  }
+  const heads = [16, 32, 64, 128].find((count) => total <= MAX_CYLINDERS * count * MAX_SECTORS) ?? 255;
+  return withShape(heads, MAX_SECTORS);
+}
+
+export function capacityOf({ cylinders, heads, sectors }: Geometry): number {
+  return cylinders * heads * sectors * SECTOR_SIZE;
+}

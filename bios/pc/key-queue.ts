@@ -1,0 +1,31 @@
+/** The ring of keystrokes in the BIOS data area. A keystroke has a scan code in its high byte, and a character in its low one. */
+import { littleEndian } from '../../common/bytes.js';
+import { readNumber } from '../../common/little-endian.js';
+import type { GuestMemory } from '../../devices/processor.js';
+import { BIOS_DATA_AREA } from '../layout.js';
+import { readDataArea, updateDataArea } from './data-area.js';
+
+/** Offsets in the BIOS data area. */
+export const KEY_QUEUE = { start: 0x1e, end: 0x3e };
+
+function following(offset: number): number {
+  return offset + 2 < KEY_QUEUE.end ? offset + 2 : KEY_QUEUE.start;
+}
+
+/** Returns false if the queue is full. */
+export function enqueueKey(memory: GuestMemory, key: number): boolean {
+  const { keyHead, keyTail } = readDataArea(memory);
+  if (following(keyTail) === keyHead) return false;
+  memory.write(BIOS_DATA_AREA + keyTail, littleEndian(key, 2));
+  updateDataArea(memory, { keyTail: following(keyTail) });
+  return true;
+}
+
+export function peekKey(memory: GuestMemory): number | undefined {
+  const { keyHead, keyTail } = readDataArea(memory);
+  return keyHead === keyTail ? undefined : readNumber(memory.read(BIOS_DATA_AREA + keyHead, 2), 0, 2);
+}
+
+export function dropKey(memory: GuestMemory): void {
+  updateDataArea(memory, { keyHead: following(readDataArea(memory).keyHead) });
+}

@@ -1,0 +1,26 @@
+import type { LoadPlan } from '../load/plan.js';
+import type { BiosDrive } from './drive-table.js';
+
+/** What the BIOS keeps on the host, as plain data for snapshots. The rest of its state is in the BIOS data area. */
+export interface BiosState {
+  /** What happens when the CPU next reaches the POST entry. Once a boot has begun, that is a warm reboot. */
+  atPost: Pick<LoadPlan, 'entry' | 'stage'> | 'drives' | 'reset' | 'halt';
+  drives: BiosDrive[];
+  /** For each drive of the boot order that has been tried, why it did not boot. */
+  failures: string[];
+  /** The id of the drive whose boot code is running. */
+  booted: string | null;
+  emptyKeyChecks: number;
+  waitsForKey: boolean;
+}
+
+export function initialState(): BiosState {
+  return {
+    atPost: 'halt',
+    drives: [],
+    failures: [],
+    booted: null,
+    emptyKeyChecks: 0,
+    waitsForKey: false,
+  };
+}

@@ -1,0 +1,164 @@
+/** The layout of a FAT12, FAT16 or FAT32 volume on a medium, and the chains of clusters in its allocation table. */
+import { bytesOfNumber, readNumber } from '../../../common/little-endian.js';
+import { alignDown, alignUp, isPowerOfTwo, PAGE } from '../../../common/numbers.js';
+import { type Medium, readAt } from '../../media/medium.js';
+import type { Range } from '../../memory-map.js';
+import { Refusal } from '../status.js';
+import { bootSector, ENTRY_SIZE, FIRST_CLUSTER, infoSector } from './fat-format.js';
+
+/** Offsets and sizes are in bytes. */
+export interface FatLayout {
+  bits: 12 | 16 | 32;
+  size: number;
+  clusterSize: number;
+  clusters: number;
+  /** Where each copy of the table starts. */
+  tables: number[];
+  /** FAT32 keeps the root folder in a chain, and the others in a fixed range. */
+  root: Range | number;
+  dataStart: number;
+  /** Where FAT32 keeps its count of free clusters. */
+  info?: number;
+}
+
+/** This bounds the time of one walk through the table. With clusters of 4 KiB it is a volume of 16 GiB. */
+const MAX_CLUSTERS = 2 ** 22;
+const FREE = 0;
+
+/** Undefined if the medium does not start with a FAT volume that fits in it. */
+export function readFatLayout(medium: Medium): FatLayout | undefined {
+  const boot = bootSector.read(readAt(medium, 0, bootSector.size));
+  const { blockSize, blocksPerCluster, reservedBlocks } = boot;
+  const isPlausible =
+    isPowerOfTwo(blockSize) && blockSize >= 512 && blockSize <= 4096 && isPowerOfTwo(blocksPerCluster);
+  if (!isPlausible || reservedBlocks === 0 || boot.tables === 0 || boot.tables > 4) return undefined;
+
+  const size = (boot.blocks16 || boot.blocks) * blockSize;
+  const tableSize = (boot.blocksPerTable16 || boot.blocksPerTable) * blockSize;
+  const tables = Array.from({ length: boot.tables }, (_, index) => reservedBlocks * blockSize + index * tableSize);
+  const root = { start: tables[0] + boot.tables * tableSize, size: boot.rootEntries * ENTRY_SIZE };
+  const dataStart = root.start + alignUp(root.size, blockSize);
+  const clusterSize = blocksPerCluster * blockSize;
+  const clusters = Math.floor((size - dataStart) / clusterSize);
+  // mkfs.fat makes FAT32 volumes with fewer clusters than the specification allows. They have no 16-bit table size.
+  const bits = boot.blocksPerTable16 === 0 ? 32 : clusters < 4085 ? 12 : 16;
+  const tableHoldsAll = (FIRST_CLUSTER + clusters) * bits <= 8 * tableSize;
+  if (size > medium.size || clusters < 1 || clusters > MAX_CLUSTERS || !tableHoldsAll) return undefined;
+  const layout = { bits, size, clusterSize, clusters, tables, dataStart } as const;
+  if (bits !== 32) return { ...layout, root };
+  const hasInfo = boot.infoBlock > 0 && boot.infoBlock < reservedBlocks;
+  return { ...layout, root: boot.rootCluster, info: hasInfo ? boot.infoBlock * blockSize : undefined };
+}
+
+/** It caches pages of the table, so it serves one call only: the guest can also write the medium through BlockIo. */
+export class FatTable {
+  readonly #pages = new Map<number, Uint8Array>();
+  readonly #endOfChain: number;
+
+  constructor(
+    private readonly medium: Medium,
+    readonly layout: FatLayout,
+  ) {
+    this.#endOfChain = 2 ** Math.min(layout.bits, 28) - 1;
+  }
+
+  get freeClusters(): number {
+    let free = 0;
+    for (let cluster = FIRST_CLUSTER; this.#exists(cluster); cluster++) if (this.#next(cluster) === FREE) free++;
+    return free;
+  }
+
+  /** Up to `limit` clusters of a chain. An empty file has 0 as its first. */
+  chain(first: number, limit: number = Number.POSITIVE_INFINITY): number[] {
+    const chain: number[] = [];
+    for (let cluster = first; first !== FREE && chain.length < limit && cluster < this.#endOfChain - 7; ) {
+      // A chain that is longer than the volume has a loop in it.
+      if (!this.#exists(cluster) || chain.length === this.layout.clusters) throw new Refusal('VOLUME_CORRUPTED');
+      chain.push(cluster);
+      cluster = this.#next(cluster);
+    }
+    return chain;
+  }
+
+  /** Where the clusters lie on the medium, with neighbours joined. */
+  rangesOf(chain: readonly number[]): Range[] {
+    const { dataStart, clusterSize } = this.layout;
+    const ranges: Range[] = [];
+    for (const cluster of chain) {
+      const start = dataStart + (cluster - FIRST_CLUSTER) * clusterSize;
+      const last = ranges.at(-1);
+      if (last && last.start + last.size === start) last.size += clusterSize;
+      else ranges.push({ start, size: clusterSize });
+    }
+    return ranges;
+  }
+
+  /** Returns the chain with this many clusters. If the volume has too few, it changes nothing. */
+  resize(chain: readonly number[], count: number): number[] {
+    const resized = chain.slice(0, count);
+    for (let cluster = FIRST_CLUSTER; resized.length < count; cluster++) {
+      if (!this.#exists(cluster)) throw new Refusal('VOLUME_FULL');
+      if (this.#next(cluster) === FREE) resized.push(cluster);
+    }
+    if (count === chain.length) return resized;
+    const changed = new Set<number>();
+    for (const cluster of chain.slice(count)) this.#set(cluster, FREE, changed);
+    for (let index = Math.max(Math.min(chain.length, count) - 1, 0); index < count; index++) {
+      this.#set(resized[index], resized[index + 1] ?? this.#endOfChain, changed);
+    }
+    this.#writeBack(changed);
+    this.#countFreed(chain.length - count);
+    return resized;
+  }
+
+  #exists(cluster: number): boolean {
+    return cluster >= FIRST_CLUSTER && cluster < FIRST_CLUSTER + this.layout.clusters;
+  }
+
+  /** A page starts on a whole entry. Three pages of FAT12 are read as one, as its entries straddle bytes. */
+  get #pageSize(): number {
+    return this.layout.bits === 12 ? 3 * PAGE : PAGE;
+  }
+
+  /** The page that holds an entry, the entry's first byte in that page, and how many bits into that byte it starts. */
+  #locate(cluster: number): { start: number; page: Uint8Array; at: number; shift: number } {
+    const bit = cluster * this.layout.bits;
+    const start = alignDown(bit / 8, this.#pageSize);
+    const tableLength = Math.ceil(((FIRST_CLUSTER + this.layout.clusters) * this.layout.bits) / 8);
+    const page =
+      this.#pages.get(start) ??
+      readAt(this.medium, this.layout.tables[0] + start, Math.min(this.#pageSize, tableLength - start));
+    this.#pages.set(start, page);
+    return { start, page, at: Math.floor(bit / 8) - start, shift: bit % 8 };
+  }
+
+  #next(cluster: number): number {
+    const { page, at, shift } = this.#locate(cluster);
+    return (readNumber(page, at, Math.ceil(this.layout.bits / 8)) >>> shift) & this.#endOfChain;
+  }
+
+  #set(cluster: number, value: number, changed: Set<number>): void {
+    const { start, page, at, shift } = this.#locate(cluster);
+    const size = Math.ceil(this.layout.bits / 8);
+    const others = readNumber(page, at, size) & ~(this.#endOfChain << shift);
+    page.set(bytesOfNumber((others | (value << shift)) >>> 0, size), at);
+    changed.add(start);
+  }
+
+  #writeBack(changed: ReadonlySet<number>): void {
+    for (const [start, page] of this.#pages) {
+      if (changed.has(start)) for (const table of this.layout.tables) this.medium.write(table + start, page);
+    }
+  }
+
+  #countFreed(count: number): void {
+    const { info, clusters } = this.layout;
+    if (info === undefined) return;
+    const sector = readAt(this.medium, info, infoSector.size);
+    const { lead, free } = infoSector.read(sector);
+    // A count above the number of clusters means "unknown".
+    if (lead !== 'RRaA' || free > clusters) return;
+    infoSector.write(sector, { free: free + count });
+    this.medium.write(info, sector);
+  }
+}

@@ -1,0 +1,99 @@
+/** What the file protocol needs of a volume. The ESP folder and the FAT volumes of drives both provide it. */
+import { Refusal } from '../status.js';
+
+export const FileAttribute = { readOnly: 1, directory: 0x10, archive: 0x20, all: 0x37 } as const;
+
+/** The id of the root folder. */
+export const ROOT = 0;
+const MAX_NAME_LENGTH = 255;
+const MAX_PATH_LENGTH = 1024;
+
+export interface FileTime {
+  year: number;
+  month: number;
+  day: number;
+  hour?: number;
+  minute?: number;
+  second?: number;
+}
+
+export interface FileEntry {
+  /** What an open file keeps, to find the entry again. */
+  id: number | string;
+  parent: number | string;
+  name: string;
+  attributes: number;
+  size: number;
+  modified?: FileTime;
+}
+
+export function isDirectory(entry: FileEntry): boolean {
+  return (entry.attributes & FileAttribute.directory) !== 0;
+}
+
+export function isLegalName(name: string): boolean {
+  return name.length <= MAX_NAME_LENGTH && /^[^\p{Cc}"*/:<>?\\|]+$/u.test(name) && name !== '.' && name !== '..';
+}
+
+/** Methods throw a `Refusal` with the status for the guest. */
+export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
+  abstract readonly label: string;
+  abstract readonly readOnly: boolean;
+  abstract readonly usedBytes: number;
+  abstract readonly freeBytes: number;
+  abstract readonly largestFile: number;
+
+  /** Refuses a file that has been deleted through another handle. */
+  abstract node(id: Entry['id']): Entry;
+  abstract children(directory: Entry): Entry[];
+  abstract create(from: Entry, path: string, attributes: number): Entry;
+  /** Returns false for the root, and for a folder that is not empty. */
+  abstract remove(entry: Entry): boolean;
+  /** Returns the entry under its new name. */
+  abstract rename(entry: Entry, path: string): Entry;
+  abstract setAttributes(entry: Entry, attributes: number): void;
+  /** Returns fewer bytes where the file ends. */
+  abstract read(file: Entry, position: number, length: number): Uint8Array;
+  /** `position` is at most the file's size. */
+  abstract write(file: Entry, position: number, bytes: Uint8Array): void;
+  /** A file grows by zeros. */
+  abstract resize(file: Entry, size: number): void;
+
+  /** A relative path starts at `from`, or in its folder if it is a file. Nothing lies above the root. */
+  find(from: Entry, path: string): Entry | undefined {
+    if (path.length > MAX_PATH_LENGTH) throw new Refusal('INVALID_PARAMETER');
+    let entry: Entry | undefined = this.node(path.startsWith('\\') ? ROOT : isDirectory(from) ? from.id : from.parent);
+    for (const name of path.split('\\')) {
+      if (name === '') continue;
+      if (!entry || !isDirectory(entry)) return undefined;
+      if (name === '..') entry = entry.id === ROOT ? undefined : this.node(entry.parent);
+      else if (name !== '.') entry = this.child(entry, name);
+    }
+    return entry;
+  }
+
+  /** Names match in any letter case. */
+  protected child(directory: Entry, name: string): Entry | undefined {
+    const wanted = name.toUpperCase();
+    return this.children(directory).find((child) => child.name.toUpperCase() === wanted);
+  }
+
+  /** The folder and the name that a new entry with this path would have. */
+  protected place(from: Entry, path: string): { parent: Entry; name: string } {
+    const cut = path.lastIndexOf('\\') + 1;
+    const [parent, name] = [this.find(from, path.slice(0, cut)), path.slice(cut)];
+    if (!parent || !isDirectory(parent) || name === '..') throw new Refusal('NOT_FOUND');
+    if (!isLegalName(name)) throw new Refusal('INVALID_PARAMETER');
+    return { parent, name };
+  }
+
+  /** The same for an entry that is renamed. It may neither replace another entry nor move into itself. */
+  protected newPlace(entry: Entry, path: string): { parent: Entry; name: string } {
+    const { parent, name } = this.place(this.node(entry.parent), path);
+    if ((this.child(parent, name) ?? entry).id !== entry.id) throw new Refusal('ACCESS_DENIED');
+    for (let above = parent; ; above = this.node(above.parent)) {
+      if (above.id === entry.id) throw new Refusal('ACCESS_DENIED');
+      if (above.id === ROOT) return { parent, name };
+    }
+  }
+}

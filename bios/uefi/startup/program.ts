@@ -1,0 +1,28 @@
+import type { NamedBytes } from '../../firmware.js';
+import { fileNode } from '../device-path.js';
+import type { Efi } from '../efi.js';
+import { devicePathOf } from '../handles/locate.js';
+import { type LoadedImage, loadedImageProtocol, loadImage, type Origin } from '../image/load.js';
+import { parsePe } from '../image/pe.js';
+
+/** The origin of a program that the boot manager loads from a file on a device. */
+export function originOn(efi: Efi, device: number, path: string): Origin {
+  const file = [fileNode(path)];
+  return { parent: 0, device, file, path: [...(devicePathOf(efi, device) ?? []), ...file] };
+}
+
+/** Loads a program for the boot manager, and gives it its options. */
+export function loadProgram(
+  efi: Efi,
+  file: NamedBytes,
+  device: number,
+  path: string,
+  options: Uint8Array,
+): LoadedImage {
+  const image = loadImage(efi, parsePe(file), originOn(efi, device, path));
+  if (options.length > 0) {
+    const fields = { options: efi.store(options), optionsSize: options.length };
+    efi.guest.updateStruct(loadedImageProtocol[efi.bits], image.protocol, fields);
+  }
+  return image;
+}

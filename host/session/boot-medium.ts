@@ -1,0 +1,44 @@
+/** Turns "boot this image" into the options that attach it as a drive and put it first in the boot order. */
+import type { Content } from '../../bios/content.js';
+import { mediaFor } from '../../bios/media/recognise.js';
+import type { Media } from '../../devices/storage/drive.js';
+import type { BootOptions, FileSource } from '../options/options.js';
+
+/** Gives the content of a file for a look at its start. It is undefined for one that cannot be read twice, such as a pipe. */
+export type Peek = <T>(path: string, look: (content: Content) => T) => T | undefined;
+
+const listOf = <T>(value: T | readonly T[] | undefined): T[] => (value === undefined ? [] : ([value].flat() as T[]));
+
+/** Options that name a kernel, or that are not valid, are returned as they are. */
+export function withBootMedium(options: BootOptions, peek?: Peek): BootOptions {
+  const mediaOf = (source: unknown): Media[] => {
+    if (source instanceof Uint8Array) return mediaFor(source);
+    return (typeof source === 'string' && peek?.(source, mediaFor)) || [];
+  };
+  const { kernel, ...rest } = options ?? {};
+  const media = mediaOf(kernel);
+  if (kernel !== undefined && media.length > 0) return attachFirst(rest, kernel, chooseMedia(media, options));
+
+  // With nothing else to boot, a bootable CD or floppy takes the place of the default guest.
+  const sources = [kernel, rest.esp, rest.bios, rest.restore, rest.replay, ...listOf(rest.bootOrder)];
+  if (sources.some((source) => source !== undefined)) return options;
+  const bootOrder = REMOVABLE.filter((kind) => mediaOf(listOf<unknown>(rest[kind])[0]).length > 0);
+  return bootOrder.length > 0 ? { ...options, bootOrder } : options;
+}
+
+const REMOVABLE = ['cdrom', 'floppy'] as const;
+
+/** A hybrid image is a CD and a disk at once. `--disk-bus` with no other disk can only be meant for the image. */
+function chooseMedia(media: Media[], { diskBus, disk, diskRw }: BootOptions): Media {
+  const wantsDisk = diskBus !== undefined && listOf(disk).length + listOf(diskRw).length === 0;
+  return wantsDisk && media.includes('disk') ? 'disk' : media[0];
+}
+
+function attachFirst(options: BootOptions, image: FileSource, media: Media): BootOptions {
+  const bootOrder = listOf(options.bootOrder);
+  return {
+    ...options,
+    [media]: [image, ...listOf<FileSource>(options[media])],
+    bootOrder: bootOrder.length > 0 ? bootOrder : [`${media}0`],
+  };
+}
