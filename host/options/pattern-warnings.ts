@@ -3,8 +3,23 @@ import type { Settings } from './settings.js';
 /** Alternatives, a repeat or a class, as a regular expression has them. */
 const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\\[dswb]|^\^\w|^\/.+\/i$/;
 
+/** Warns of checks that are weaker than they look. */
+export function patternWarnings(settings: Settings): string[] {
+  return [...regexAsText(settings), ...metByCommandLine(settings)];
+}
+
+/** With `init=/bin/echo hello`, the kernel prints "hello" long before init runs. A whole `name=value` is meant as such. */
+function metByCommandLine({ expectations, append, cmdline }: Settings): string[] {
+  const [text, ...later] = expectations;
+  const isMet =
+    typeof text === 'string' && later.length === 0 && !text.includes('=') && (cmdline ?? append)?.includes(text);
+  return isMet
+    ? [`${JSON.stringify(text)} is in the command line, which the kernel prints, so expecting it proves little.`]
+    : [];
+}
+
 /** `failOn` takes plain text. A regular expression given to it would never match, and the run would pass unchecked. */
-export function patternWarnings({ failOn }: Pick<Settings, 'failOn'>): string[] {
+function regexAsText({ failOn }: Settings): string[] {
   return failOn
     .filter((pattern) => typeof pattern === 'string' && LOOKS_LIKE_A_REGEX.test(pattern))
     .map(

@@ -1,6 +1,7 @@
 import { InputError } from '../../common/input-error.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { TypedText } from '../judge/console/echo.js';
+import type { Found } from '../judge/console/search.js';
 import { NEWLINE, type Transcript } from '../judge/console/transcript.js';
 import type { LogLocation } from '../judge/linux/index.js';
 import { codeAddress, exceptionChain, formatException } from '../judge/report/exceptions.js';
@@ -113,6 +114,10 @@ export class Session {
   /** How much of the wall timeout is left. */
   get millisecondsLeft(): number {
     return this.#limits.millisecondsLeft;
+  }
+
+  isSpoiledByCrash(found: Found): boolean {
+    return this.#referee.isSpoiledByCrash(found);
   }
 
   /** Call once a snapshot's RAM is in place. */

@@ -100,9 +100,10 @@ export class Vm implements AsyncDisposable {
     this.#session?.interrupt(signal, exitStatus);
   }
 
-  /** @internal Like `waitFor`, but the echo of a typed command's argument does not count. */
-  async waitPastEcho(pattern: string | RegExp): Promise<void> {
-    await this.#find(pattern, `the console showed ${describe(pattern)}`, {}, this.#live.typed);
+  /** @internal Like `waitFor`, but a typed command's echo does not count, and a chance match in a crash ends the run. */
+  async waitForEvidence(pattern: string | RegExp): Promise<void> {
+    const found = await this.#find(pattern, `the console showed ${describe(pattern)}`, {}, this.#live.typed);
+    if (this.#live.isSpoiledByCrash(found)) await this.wait();
   }
 
   /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */

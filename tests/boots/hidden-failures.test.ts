@@ -1,4 +1,5 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
+import { runCase } from '../../host/frontends/suite/run-case.js';
 import { type BootOptions, boot, formatResult, restore } from '../../host/index.js';
 import * as printkRing from '../../host/judge/linux/printk-ring.js';
 import { type StockName, stockImage } from '../support/guests.js';
@@ -106,6 +107,23 @@ it('a word that turns up in the trace of an oops does not pass, and the words of
   expect(await Promise.all(['address', 'Modules linked', 'ksys_sync'].map(reasonFor))).toEqual(Array(3).fill('oops'));
   const meant = ['NULL pointer', 'Oops: 0002', 'RIP: 0010:ksys_sync'];
   expect(await Promise.all(meant.map(reasonFor))).toEqual(Array(3).fill('expected'));
+});
+
+it.each([
+  ['a word in the first line of an oops', `${LOUD}; ${OOPS}`, 'address', 'fail'],
+  ['the words of an oops', `${LOUD}; ${OOPS}`, 'NULL pointer', 'pass'],
+  ['what follows a silent oops', `${OOPS}; echo $((6 * 7))`, '42', 'fail'],
+  ['the echo of its command', `false && echo PASSED; ${OFF}`, 'PASSED', 'fail'],
+  [
+    'KTAP from printk after a prompt',
+    `${LOUD}; printf '> '; sleep 0.1; echo not ok $((1)) x > /dev/kmsg; echo $((6 * 7))`,
+    '42',
+    'fail',
+  ],
+])("a suite's step that waits for %s", async (name, line, awaited, status) => {
+  const steps = [{ type: `${line}\n` }, { expect: awaited }];
+  const outcome = await runCase({ name, baseName: name, options: { restore: shell }, steps, expectFailure: [] });
+  expect(outcome.status).toBe(status);
 });
 
 describe('--fail-on keeps the whole report', () => {

@@ -26,7 +26,7 @@ async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<string |
     if (pattern === undefined) continue;
     const mayBeEcho = options.golden !== undefined || isRepeated(pattern, patternOf(steps[index + 1]));
     try {
-      await (mayBeEcho ? vm.waitFor(pattern) : vm.waitPastEcho(pattern));
+      await (mayBeEcho ? vm.waitFor(pattern) : vm.waitForEvidence(pattern));
     } catch (error) {
       if (!(error instanceof GuestEndedError)) throw error;
       return `a step was waiting for ${'expect' in step ? JSON.stringify(pattern) : pattern}`;

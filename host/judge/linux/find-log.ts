@@ -15,6 +15,8 @@ const KERNEL_SPACE = { 4: 2n ** 30n, 8: 2n ** 63n };
 const IMAGE_REACH = 32 * MIB;
 /** A real kernel has the built-in ring, at most one larger one, and stale copies left by its decompressor. */
 const CANDIDATE_LIMIT = 16;
+/** GCC aligns a structure of the ring's size so. A first pass tries only these places, to save most boots time. */
+const USUAL_ALIGNMENT = 32;
 const CRASH_TEXT = new RegExp(`${OOPS.source}|Kernel panic - not syncing: [^%]`);
 /** How much of an old kernel's log is taken before and after the first sign of a crash. */
 const CONTEXT = { before: 2 * PAGE, after: 4 * PAGE };
@@ -35,10 +37,17 @@ export function findRing(core: Core, idt: number, reach = IMAGE_REACH): PrintkRi
   const pages = core.ram.writtenPages().filter((page) => Math.abs(page - idt) <= reach);
   const outwards = [...pages.filter((page) => page < idt).reverse(), ...pages.filter((page) => page >= idt)];
   const word = wordSize(core);
+  return findAligned(core, outwards, USUAL_ALIGNMENT, true) ?? findAligned(core, outwards, word, false);
+}
+
+/** With `onlyBuiltIn`, it gives up once it has found that the built-in ring is no longer the one in use. */
+function findAligned(core: Core, pages: number[], alignment: number, onlyBuiltIn: boolean): PrintkRing | undefined {
+  const word = wordSize(core);
   const found: PrintkRing[] = [];
-  for (const page of outwards) {
-    for (const ring of ringsInPage(core, page, word)) {
+  for (const page of pages) {
+    for (const ring of ringsInPage(core, page, word, alignment)) {
       if (ring.layout.pointer) return ring;
+      if (onlyBuiltIn) return undefined;
       found.push(ring);
     }
     if (found.length >= CANDIDATE_LIMIT) break;

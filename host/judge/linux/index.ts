@@ -11,11 +11,12 @@ export type { LogLocation } from './memory-log.js';
 export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './messages.js';
 
 /**
- * The log is read at the slow interval, and at the fast one for a while after an exception in the kernel, which is how
- * every oops begins. The fast one is too short for the kernel to overwrite its whole ring.
+ * The log is read at the fast interval for a while after an exception in the kernel, which is how every oops begins,
+ * and while it is being flooded. That interval is too short for the kernel to overwrite its whole ring.
  */
-const READ_INTERVAL = { slow: TICKS_PER_SECOND / 10, fast: TICKS_PER_SECOND / 4000 };
-const FAST_PERIOD = TICKS_PER_SECOND / 100;
+const READ_INTERVAL = { idle: TICKS_PER_SECOND / 10, logging: TICKS_PER_SECOND / 200, fast: TICKS_PER_SECOND / 4000 };
+const FAST_PERIOD = TICKS_PER_SECOND / 200;
+const LINES_OF_A_FLOOD = 100;
 
 /** Watches a guest that may be Linux, through its console and through its log in memory. */
 export class LinuxObserver {
@@ -30,6 +31,7 @@ export class LinuxObserver {
   #memoryLog: MemoryLog;
   #lineCount = 0;
   #fastUntil = 0;
+  #loggingUntil = 0;
 
   /** `onLogLine` gets each line of the log, with the position of the report that it belongs to, if any. */
   constructor(
@@ -41,7 +43,7 @@ export class LinuxObserver {
     this.console = new KernelMessages(allowOops);
     this.log = new KernelMessages(allowOops);
     this.#memoryLog = new MemoryLog(machine.core, location);
-    this.nextRead = machine.ticks + READ_INTERVAL.slow;
+    this.nextRead = machine.ticks + READ_INTERVAL.idle;
   }
 
   /** How far the boot has come, once the firmware has handed over. */
@@ -77,9 +79,10 @@ export class LinuxObserver {
     const { ticks } = this.machine;
     const lines = this.#memoryLog.readNew();
     this.#readLogLines(lines);
-    // A kernel that is logging may be flooding its ring.
-    if (lines.length > 0) this.#fastUntil = ticks + FAST_PERIOD;
-    this.nextRead = ticks + (ticks < this.#fastUntil ? READ_INTERVAL.fast : READ_INTERVAL.slow);
+    if (lines.length >= LINES_OF_A_FLOOD) this.#fastUntil = ticks + FAST_PERIOD;
+    if (lines.length > 0) this.#loggingUntil = ticks + READ_INTERVAL.idle;
+    const pace = ticks < this.#fastUntil ? 'fast' : ticks < this.#loggingUntil ? 'logging' : 'idle';
+    this.nextRead = ticks + READ_INTERVAL[pace];
   }
 
   /** Call when the kernel will log no more. */

@@ -113,14 +113,14 @@ export class PrintkRing {
 }
 
 /** The rings that begin in a page of RAM. The kernel's page tables have to be loaded. */
-export function ringsInPage(core: Core, page: number, word: 4 | 8): PrintkRing[] {
+export function ringsInPage(core: Core, page: number, word: 4 | 8, alignment: number): PrintkRing[] {
   const bytes = core.ram.viewPage(page);
   const words = new Int32Array(bytes.buffer, bytes.byteOffset, PAGE / 4);
-  const step = word / 4;
+  const step = alignment / 4;
   const rings: PrintkRing[] = [];
   for (let index = 0; index < words.length; index += step) {
     // A ring begins with its count of bits and then a kernel pointer, which may lie in the next page.
-    if (!isCountBits(words[index]) || (words[index + 2 * step - 1] ?? -1) >>> 30 === 0) continue;
+    if (!isCountBits(words[index]) || (words[index + word / 2 - 1] ?? -1) >>> 30 === 0) continue;
     const layout = parseLayout(core, page + 4 * index, word);
     const ring = layout && new PrintkRing(core, layout);
     if (ring?.isConsistent) rings.push(ring);

@@ -2,7 +2,7 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Settings } from '../../options/settings.js';
 import type { TypedText } from '../console/echo.js';
 import { LineReader } from '../console/lines.js';
-import { describe, type Pattern, type Search, search } from '../console/search.js';
+import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import { NEWLINE, type Stream, type Transcript } from '../console/transcript.js';
 import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js';
 import { type Ending, ending } from '../result.js';
@@ -104,6 +104,19 @@ export class ConsoleJudge {
     this.verdict ??= this.failure;
   }
 
+  /** Whether the last of these matches, which has just been found, is only a chance match in or after a crash. */
+  isSpoiledByCrash(matches: Found[]): boolean {
+    if (!this.#isCrashing) return false;
+    const isFromKernel = this.transcript.streamAt(matches[matches.length - 1].end - 1) === 'kernel';
+    const texts = matches.map(({ match }) => match[0]);
+    const line = this.#lines.unfinished('kernel') || this.#lastKernelLine;
+    return !isFromKernel || !this.linux.console.isExpectedCrash(texts, line);
+  }
+
+  get #isCrashing(): boolean {
+    return this.linux.console.isCrashing(this.#lines.unfinished('kernel'));
+  }
+
   get #crash(): Crash | undefined {
     return this.linux.console.crash;
   }
@@ -120,14 +133,8 @@ export class ConsoleJudge {
       if (found) this.#forbiddenSeen = { pattern, stream: this.transcript.streamAt(Math.max(0, found.end - 1)) };
     }
     if (!isMet || this.#forbiddenSeen) return;
-    const unfinished = this.#lines.unfinished('kernel');
-    if (this.linux.console.isCrashing(unfinished)) {
-      const { met } = this.#expectations;
-      const isFromKernel = this.transcript.streamAt(met[met.length - 1].end - 1) === 'kernel';
-      const texts = met.map(({ match }) => match[0]);
-      if (!isFromKernel || !this.linux.console.isExpectedCrash(texts, unfinished || this.#lastKernelLine)) return;
-      this.expectedTheCrash = true;
-    }
+    if (this.isSpoiledByCrash(this.#expectations.met)) return;
+    this.expectedTheCrash = this.#isCrashing;
     this.verdict = ending('pass', 'expected', `the console showed ${describe(this.#patterns.at(-1) ?? '')}`);
   }
 }

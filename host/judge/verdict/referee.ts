@@ -2,6 +2,7 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { TypedText } from '../console/echo.js';
+import type { Found } from '../console/search.js';
 import { type Stream, TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
 import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
@@ -112,6 +113,11 @@ export class Referee {
   get nextCheck(): number {
     const look = this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS;
     return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline);
+  }
+
+  /** Whether a match that has just been found is only a chance match in or after a crash. */
+  isSpoiledByCrash(found: Found): boolean {
+    return this.#console.isSpoiledByCrash([found]);
   }
 
   /** Call once a snapshot's RAM is in place. */
