@@ -1,5 +1,5 @@
-// The basic operations. Each leaves its result in the first operand, exact enough for one rounding to any format.
-// Operands have no tail, and the second one may be overwritten.
+// The basic operations. Each leaves its result in the first operand, with enough bits to be rounded correctly to any
+// format. The operands' tails have to be 0, and the second operand may be overwritten.
 import { Exception, Rounding, raise, rounding } from './environment';
 import { divide128, multiplyHigh, squareRoot128 } from './integer';
 import { INTEGER_BIT, Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
@@ -81,7 +81,7 @@ export function divide(a: Real, b: Real): void {
   const quotient = divide128(a.significand >> u64(halve), low, divisor);
   const rest = low - quotient * divisor;
   a.set(Kind.Finite, a.negative !== b.negative, a.exponent - b.exponent - i32(!halve), quotient);
-  // A 64-bit quotient of 64-bit numbers is never followed by exactly one half.
+  // The remainder of a division of 64-bit numbers is never exactly half the divisor here, so there is no tie.
   a.tail = (rest > divisor - rest ? INTEGER_BIT : 0) | u64(rest !== 0);
 }
 

@@ -1,4 +1,5 @@
-// What steers an operation and what it reports. Each instruction sets this up afresh, so it is no part of the CPU's state.
+// The controls of a floating-point operation, and the exceptions that it raises. Each instruction sets these up afresh,
+// so they are not part of the CPU's state.
 
 /** The exception bits, in the order that MXCSR and the x87 status and control words share. */
 export const enum Exception {
@@ -94,7 +95,7 @@ export function reportedExceptions(): u32 {
   return operandsTrap() ? raised & ~Exception.OfResult : raised;
 }
 
-/** Takes back what a rounding reported, when its result is not delivered after all. */
+/** Cancels what rounding has reported, for a result that is not stored after all. */
 export function withdrawRounding(): void {
   raised &= ~Exception.Inexact;
   roundedUp = false;

@@ -8,7 +8,7 @@ import { roundToIntegral, wholeMagnitude } from './round';
 export const enum Quotient {
   /** The reduction has to be repeated. */
   Partial = 8,
-  /** The result is no number. */
+  /** The result is a NaN. */
   None = 16,
 }
 
@@ -29,7 +29,7 @@ export function remainder(a: Real, b: Real, nearest: bool): u32 {
     return 1;
   }
 
-  // One step takes between 32 and 63 bits off a greater distance, and leaves a multiple of 32.
+  // If the exponents are further apart, one step reduces their distance by 32 to 63, to a multiple of 32.
   const partial = distance > 63;
   const shift = partial ? (distance & 31) | 32 : distance;
   const low = a.significand << shift;

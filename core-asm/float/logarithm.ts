@@ -50,7 +50,7 @@ function logarithm(x: Real): void {
   addWide(x, scratch);
 }
 
-/** Multiplies the logarithm in `x` by `y`. Only a finite product is computed widely. */
+/** Multiplies the logarithm in `x` by `y`. A finite product is computed to 128 bits. */
 function finishProduct(x: Real, y: Real): void {
   if (x.kind !== Kind.Finite || y.kind !== Kind.Finite) {
     multiply(x, y);

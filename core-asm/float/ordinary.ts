@@ -1,5 +1,5 @@
-// Short cuts for the x87's usual case, on 80-bit numbers in memory: operands and results are zero or normal, and
-// rounding is to nearest. Each gives the status word's bits for its result, or DECLINED and then has changed nothing.
+// Fast paths for the x87's usual case, on 80-bit numbers in memory: the operands and the result are zero or normal, and
+// rounding is to nearest. Each returns the status word's bits for its result, or returns DECLINED and changes nothing.
 import { Exception } from './environment';
 import { biasOf, EXTENDED_BIAS, EXTENDED_EXPONENT_MASK, EXTENDED_SIGN, Format, precisionOf } from './formats';
 import { divide128, multiplyHigh } from './integer';
@@ -61,7 +61,7 @@ function roundInto(to: usize, precision: i32, sign: i32, exponent: i32, signific
   return report(fraction, up);
 }
 
-/** `bSign` stands in for the sign of `b`, so that this subtracts too. */
+/** `bSign` replaces the sign of `b`, so this function also subtracts. */
 // @inline
 export function addOrdinary(to: usize, precision: i32, a: usize, b: usize, bSign: i32): i32 {
   const swap = exponentAt(a) - exponentAt(b) < i32(significandAt(a) < significandAt(b));

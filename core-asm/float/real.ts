@@ -1,4 +1,4 @@
-// A number taken apart: the one form that all three formats compute in.
+// An unpacked floating-point number. All formats are computed in this one form.
 import { Exception, NanRule, nanRule, raise } from './environment';
 
 export const enum Kind {
@@ -23,7 +23,7 @@ export const REAL_SIZE = 32;
 @unmanaged
 export class Real {
   significand: u64;
-  /** The bits below the significand, until rounding. Its lowest bit also stands for all that are lower still. */
+  /** The bits below the significand, until rounding. Its lowest bit is sticky: it is set if any lower bit was. */
   tail: u64;
   exponent: i32;
   kind: Kind;
@@ -113,7 +113,7 @@ export class Real {
   }
 }
 
-/** If `a` is no number, turns it into the operation's result and returns true. */
+/** If `a` is a NaN or unsupported, turns it into the operation's result and returns true. */
 export function propagateNan(a: Real): bool {
   if (a.kind === Kind.Unsupported) a.invalidate();
   if (a.kind === Kind.SignallingNan) {
@@ -124,7 +124,7 @@ export function propagateNan(a: Real): bool {
   return a.isNan;
 }
 
-/** If either operand is no number, leaves the operation's result in `a` and returns true. */
+/** If either operand is a NaN or unsupported, leaves the operation's result in `a` and returns true. */
 export function propagateNans(a: Real, b: Real): bool {
   if (!a.isNan && !b.isNan) return false;
   if (a.kind === Kind.Unsupported || b.kind === Kind.Unsupported) {

@@ -45,7 +45,7 @@ function sineInQuadrant(x: Real, quadrant: u32): void {
   x.tail |= 1;
 }
 
-/** Raises what the operand calls for. Returns false if `x` is then no number, zero, or as good as zero. */
+/** Raises the operand's exceptions. Returns false if `x` is then a NaN, zero, or too small to need computing. */
 function needsSeries(x: Real): bool {
   if (x.kind === Kind.Infinite) x.invalidate();
   if (propagateNan(x) || x.kind === Kind.Zero) return false;

@@ -1,5 +1,6 @@
-// Arithmetic on all 128 bits of a Real, for the transcendental functions. Operands are finite or zero, the result
-// replaces the first, and the second stays as it is. Results are cut off, not rounded, and nothing is raised.
+// Arithmetic on all 128 bits of a Real, for the transcendental functions and FMA. Operands are finite or zero. The
+// result replaces the first, and the second is unchanged. Results are truncated and not rounded, and no exception is
+// raised.
 import { divide128, exceeds, multiplyHigh } from './integer';
 import { INTEGER_BIT, Kind, REAL_SIZE, Real } from './real';
 

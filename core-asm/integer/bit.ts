@@ -21,7 +21,7 @@ function changed(change: BitChange, value: u64, bit: u64): u64 {
   return change === BitChange.Set ? value | bit : change === BitChange.Reset ? value & ~bit : value ^ bit;
 }
 
-/** Where the bit lies in memory. A bit number from a register is signed, and reaches beyond the operand. */
+/** A bit number from a register is signed, and can address memory outside the operand. */
 export function bitOperandOffset(instruction: Instruction): u64 {
   const size: u32 = instruction.size;
   const reaches = instruction.operand(1).kind === OperandKind.Register;
@@ -74,7 +74,7 @@ export function addBitRows(): void {
   row('0F BA /5', 'bts Ev,Ib', testBit, 'lock undefined:osap', BitChange.Set);
   row('0F BA /6', 'btr Ev,Ib', testBit, 'lock undefined:osap', BitChange.Reset);
   row('0F BA /7', 'btc Ev,Ib', testBit, 'lock undefined:osap', BitChange.Complement);
-  // Without BMI1 and LZCNT, the F3 of TZCNT and LZCNT is ignored.
+  // On a CPU without BMI1 and LZCNT, these rows also run TZCNT and LZCNT, and ignore their F3.
   row('0F BC', 'bsf Gv,Ev', scanBits, 'undefined:osapc');
   row('0F BD', 'bsr Gv,Ev', scanBits, 'undefined:osapc', REVERSE);
   row('F3 0F B8', 'popcnt Gv,Ev', countBits, 'popcnt');

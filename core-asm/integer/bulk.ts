@@ -14,11 +14,11 @@ import { DF, ES, sizeMask } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 
-/** `memory.copy` and `memory.fill` are calls out of Wasm, which pay only for longer runs. */
+/** `memory.copy` and `memory.fill` call out of Wasm, which is worthwhile only for longer runs. */
 const SHORT_RUN: u32 = 96;
-/** In place of an address: the page is all zeros, and needs no host page for this access. */
+/** A sentinel address: the page is all zeros, and this access does not need a host page for it. */
 const UNUSED: usize = 1;
-/** In place of a guest page: it is ROM or MMIO, or has a watchpoint. */
+/** A sentinel guest page: the address is ROM or MMIO, or has a watchpoint. */
 const NO_RAM: u32 = u32.MAX_VALUE;
 
 const enum Use {

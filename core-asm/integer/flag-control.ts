@@ -12,7 +12,7 @@ import { inVirtual8086, ioPrivilege, updateMode } from '../state/mode';
 import { allowInterrupts, leaveEngine } from '../state/time';
 import { drop, peek, pushValue } from './stack';
 
-/** The flags that POPF and IRET may change at the present privilege level, VM, VIF and VIP aside. */
+/** The flags that POPF and IRET may change at the current privilege level, apart from VM, VIF and VIP. */
 export function writableFlags(size: u32): u32 {
   let writable = ALL_FLAGS & ~(VM | VIF | VIP) & u32(sizeMask(size));
   if (cpu.privilege > 0) writable &= ~IOPL;
@@ -26,7 +26,7 @@ export function writeFlags(flags: u32, writable: u32): void {
   setStatusFlags(flags);
 }
 
-/** Without VME, a virtual-8086 task below IOPL 3 leaves these instructions to its monitor. */
+/** There is no VME, so in virtual-8086 mode below IOPL 3 these instructions raise #GP for the monitor to emulate. */
 export function requireIoplInVirtual8086(): void {
   if (inVirtual8086() && ioPrivilege() < 3) protectionFault();
 }
@@ -50,7 +50,10 @@ export function disableInterrupts(_instruction: Instruction): void {
   cpu.rflags &= ~IF;
 }
 
-/** The shadow matters only where an interrupt could come at once: one is waiting, or a page ends here. */
+/**
+ * STI's shadow is set up only where an interrupt could otherwise be taken at once: if one is pending, or if a page ends
+ * here.
+ */
 export function enableInterrupts(_instruction: Instruction): void {
   if (cpu.privilege > ioPrivilege()) protectionFault();
   const endsPage = ((cpu.codeBase + cpu.rip) ^ (cpu.codeBase + cpu.nextRip)) > u64(PAGE_MASK);

@@ -11,10 +11,10 @@ import { condition } from '../state/flags';
 import { stall, TICKS_PER_MICROSECOND } from '../state/time';
 import { effectiveAddress, read, readForUpdate, write } from './operands';
 
-/** Slow as on silicon, so that delay loops need few rounds. */
+/** PAUSE is slow, as on silicon, so that a delay loop needs few iterations. */
 export const PAUSE_TICKS: u32 = TICKS_PER_MICROSECOND / 16;
 
-/** Also MOVZX, as operands are read with zeros above them. */
+/** This is also MOVZX, as operands are zero-extended when they are read. */
 export function move(instruction: Instruction): void {
   write(instruction, 0, read(instruction, 1));
 }

@@ -5,7 +5,8 @@ import { probeWrite, readMemory, writeMemory } from '../memory/access';
 import { sizeMask } from '../state/bits';
 import { cpu, register, setRegisterPart } from '../state/cpu';
 
-// The interpreter mostly runs code that the host's branch predictors have not seen, so these select and do not branch.
+// The interpreter mostly runs cold code, which the host's branch predictor has not seen, so these functions use
+// `select` in place of branches.
 
 // @inline
 function addressRegister(number: u32): u64 {
@@ -60,7 +61,7 @@ export function readForUpdate(instruction: Instruction, position: u32): u64 {
   return read(instruction, position);
 }
 
-/** The address is worked out again, so write memory before any register that it may use. */
+/** This computes the address again, so write memory before any register that the address may use. */
 // @inline
 export function write(instruction: Instruction, position: u32, value: u64): void {
   const operand = instruction.operand(position);

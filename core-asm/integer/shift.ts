@@ -1,5 +1,5 @@
-// Shifts and rotates. A count of 0 changes no flag. OF is defined only for a count of 1: a longer shift sets it as its
-// last step would, and a longer rotate leaves it alone.
+// Shifts and rotates. A count of 0 changes no flag. The manual defines OF only for a count of 1. For larger counts, a
+// shift here sets OF as its last one-bit step would, and a rotate leaves it unchanged.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -50,7 +50,8 @@ export function shift(instruction: Instruction): void {
 function doubleShifted(left: bool, size: u32, value: u64, fill: u64, count: u64): u64 {
   if (count === 0) return value;
   if (size === 2) {
-    // A count over 16 is undefined. Intel's CPUs go on into the destination again.
+    // The result of a 16-bit shift by more than 16 is undefined. Intel's CPUs shift in the destination's own bits after
+    // the source's.
     const joined = (value << 32) | (fill << 16) | value;
     return left ? joined >> (32 - count) : joined >> count;
   }

@@ -50,7 +50,7 @@ export function pop(instruction: Instruction): void {
     write(instruction, 0, value);
     return;
   }
-  // The address uses the raised stack pointer, which a fault must not leave behind.
+  // The address is computed with the incremented stack pointer. A fault has to leave the old one.
   const offset = effectiveAddress(instruction);
   setRegister(RSP, before);
   writeMemory(instruction.segment, offset, size, value);
@@ -80,7 +80,7 @@ function enter(instruction: Instruction): void {
   const nesting = instruction.displacement & 31;
   const pushed = (nesting + 1) * size;
   const frame = (register(RSP) & ~cpu.stackMask) | stackOffset(-size);
-  // It faults if a write at the final stack pointer would.
+  // ENTER faults if a write at the final stack pointer would.
   probeWrite(SS, stackOffset(-size), u32(size));
   probeWrite(SS, stackOffset(-pushed - instruction.immediate), u32(size));
   writeMemory(SS, stackOffset(-size), u32(size), register(RBP));

@@ -1,5 +1,6 @@
-// String instructions. With a repeat prefix, one run works up to the end of a page and then starts the instruction
-// again, so interrupts get in. How far it gets depends on the registers alone, never on the path taken.
+// String instructions. With a repeat prefix, the routine works up to the end of a page and then restarts the
+// instruction, so that interrupts can get in. Where it stops depends only on the registers, and not on whether the bulk
+// path was taken.
 
 import { Instruction, Repeat } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -13,7 +14,7 @@ import { subtract } from './arithmetic';
 import { moveInBulk, storeInBulk } from './bulk';
 import { checkPortAccess, portIn, portOut } from './ports';
 
-/** What an instruction uses, and then each instruction as a set of those. */
+/** A bit for each thing that a string instruction can use, and then each instruction as a set of those bits. */
 const enum Kind {
   Source = 1,
   Destination = 2,
@@ -123,7 +124,7 @@ function runString(instruction: Instruction): void {
   stall(kind === Kind.Move || kind === Kind.Store ? (done * size) / BYTES_PER_TICK : done);
   if (ended || u64(done) === count) return;
   cpu.nextRip = cpu.rip;
-  // Going on is not starting anew, so a breakpoint on the instruction must not fire again.
+  // A restart is not a new instruction, so a breakpoint on it must not fire again.
   if (cpu.dr7 & DR7_ENABLES) cpu.rflags |= RF;
   allowInterrupts();
 }

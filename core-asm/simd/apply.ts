@@ -4,7 +4,7 @@ import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { readDestination, readLanes, requireUnits, writeDestination } from './operands';
 
-/** From the destination `a` and the source `b` to the new destination. */
+/** Computes the new destination from its old value `a` and the source `b`. */
 export type Operation = (a: v128, b: v128) => v128;
 export type ControlledOperation = (a: v128, b: v128, immediate: u32) => v128;
 
@@ -43,20 +43,20 @@ export function xmmFeature(mmxFeature: string): string {
   return mmxFeature === 'ssse3' ? mmxFeature : 'sse2';
 }
 
-/** An MMX row and its XMM twin, for an operation in which the upper qword has no effect on the lower. */
+/** An MMX row and an XMM row, for an operation whose lower qword does not depend on the operands' upper qwords. */
 export function twinRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
   operationRow('NP ' + opcode, mnemonic + ' Pq,Qq', operation, feature);
   xmmRow(opcode, mnemonic, operation, xmmFeature(feature));
 }
 
-/** The lanes of both MMX operands fit in one vector, and the narrowed result in its lower qword. */
+/** Both MMX operands are joined into one vector, and the narrowed result is its lower qword. */
 function applyToJoined(instruction: Instruction): void {
   requireUnits(instruction);
   const joined = v128.shuffle<u64>(readLanes(instruction, 0), readLanes(instruction, 1), 0, 2);
   writeDestination(instruction, operate(instruction, joined, joined));
 }
 
-/** Twins for an operation that fills one half of the result from each operand. */
+/** An MMX row and an XMM row, for an operation that fills one half of the result from each operand. */
 export function narrowingRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
   row('NP ' + opcode, mnemonic + ' Pq,Qq', applyToJoined, feature, operation.index);
   xmmRow(opcode, mnemonic, operation, xmmFeature(feature));

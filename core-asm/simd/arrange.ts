@@ -8,7 +8,7 @@ import { readLanes, requireUnits, writeDestination } from './operands';
 import { alignRight } from './operations/shift';
 import * as lanes from './operations/shuffle';
 
-/** Two MMX registers interleaved fill a vector, whose upper qword comes from their upper halves. */
+/** Interleaving two whole MMX registers fills a vector. Its upper qword is the result for their upper halves. */
 function unpackHighMmx(instruction: Instruction): void {
   requireUnits(instruction);
   const all = operate(instruction, readLanes(instruction, 0), readLanes(instruction, 1));

@@ -1,11 +1,12 @@
-// One lane of floating-point arithmetic: on the host's FPU where that cannot be told apart, otherwise in software.
-// Singles are worked as doubles, which have enough bits that rounding twice gives the same result as rounding once.
+// One lane of floating-point arithmetic. It uses the host's FPU where the result and the flags are sure to be the same,
+// and software otherwise. Singles are computed as doubles, which have enough bits that rounding twice gives the same
+// result as rounding once.
 
 import { Format } from '../float/formats';
 import * as software from '../float/sse';
 import { roundsQuietly } from './mxcsr';
 
-/** The lane's value, or NaN for a denormal, so that the result of an operation on one is not ordinary. */
+/** The lane's value. A denormal gives NaN, so that `ordinary` rejects any result that depends on it. */
 // @inline
 function numberOf(format: Format, bits: u64): f64 {
   if (format === Format.Single) return (u32(bits) << 1) - 1 < 0xff_ffff ? NaN : f64(reinterpret<f32>(u32(bits)));
@@ -13,8 +14,8 @@ function numberOf(format: Format, bits: u64): f64 {
 }
 
 /**
- * The bits of a result that needs no exception and no other rounding, or else 0. It must exceed the least normal
- * number, which a tiny result can round to.
+ * The bits of a result that raises no exception and is rounded correctly, or else 0. It has to exceed the least normal
+ * number, as a tiny result can round to that.
  */
 // @inline
 function ordinary(format: Format, result: f64): u64 {

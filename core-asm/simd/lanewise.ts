@@ -22,7 +22,7 @@ export class Shape {
     public lanes: u32,
     public sourceSize: u32,
     public resultSize: u32,
-    /** Whether the rest of the destination stays. If not, it is cleared. */
+    /** Whether the rest of the destination is kept. If not, it is cleared. */
     public merges: bool,
   ) {}
 }
@@ -40,7 +40,7 @@ export class Lanewise {
   ) {}
 }
 
-/** The exceptions that it raises gather until `reportExceptions`. */
+/** Exceptions are collected until the caller calls `reportExceptions`. */
 export function mapLanes(shape: Shape, operation: LaneOperation, a: v128, b: v128, immediate: u32 = 0): v128 {
   const size = shape.sourceSize;
   v128.store(FIRST, a);
@@ -63,7 +63,7 @@ export function applyLanewise(instruction: Instruction): void {
   const lanewise = changetype<Lanewise>(instruction.row.variant);
   const a = readDestination(instruction);
   const b = readLanes(instruction, 1);
-  // The x87's registers change hands even if the instruction goes on to raise #XM.
+  // The switch to MMX state happens even if the instruction then raises #XM.
   if (usesMmx(instruction)) claimFpuRegisters(true);
   beginSse(cpu.mxcsr);
   const result = mapLanes(lanewise.shape, lanewise.operation, a, b, u32(instruction.immediate));

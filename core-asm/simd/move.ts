@@ -22,7 +22,7 @@ export function moveUnaligned(instruction: Instruction): void {
   writeDestination(instruction, readLanes(instruction, 1, false), false);
 }
 
-/** MOVNTI needs SSE2 only in name: it works whatever CR0 and CR4 say. */
+/** MOVNTI came with SSE2, but uses no vector register, so it works whatever CR0 and CR4 say. */
 function storeInteger(instruction: Instruction): void {
   write(instruction, 0, register(instruction.operand(1).register));
 }

@@ -14,8 +14,8 @@ const MASKS_SHIFT: u32 = 7;
 export const ROUNDING_BITS: u32 = 0x6000;
 
 /**
- * With these bits at this value, the host's own arithmetic is exact for ordinary numbers: it rounds to nearest, and
- * whether a result is inexact no longer shows, as that flag is masked and already set.
+ * When MXCSR's bits in QUIET_MASK equal QUIET_VALUE, the host's arithmetic is right for ordinary numbers: rounding is
+ * to nearest, and the inexact flag is masked and already set, so it does not matter whether a result is inexact.
  */
 export const QUIET_MASK: u32 = ROUNDING_BITS | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
 export const QUIET_VALUE: u32 = (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;

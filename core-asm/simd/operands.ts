@@ -1,4 +1,4 @@
-// Loading and writing back the operands of MMX and SSE instructions. Every operand travels as a v128.
+// Reads and writes the operands of MMX and SSE instructions. Every operand is passed as a v128.
 
 import { Instruction, OperandKind } from '../decode/instruction';
 import { Row, Trait } from '../decode/row';
@@ -58,7 +58,9 @@ export function requireUnits(instruction: Instruction): void {
   if (usesMmx(instruction)) requireMmx();
 }
 
-/** MMX takes over the x87's registers: the top of the stack goes to 0, and all are in use or all empty. */
+/**
+ * Switches the x87's registers to MMX: the top of the stack becomes 0, and all tags become valid, or empty for EMMS.
+ */
 export function claimFpuRegisters(inUse: bool): void {
   cpu.fpuStatus &= ~STACK_TOP;
   cpu.fpuTags = inUse ? 0xff : 0;
@@ -82,7 +84,7 @@ export function readLanes(instruction: Instruction, position: u32, aligned: bool
   return i64x2(read(instruction, position), 0);
 }
 
-/** What the destination holds. One that is no vector register is only ever written, and gives zero. */
+/** The old value of the destination. A destination that is not a vector register is never read, and gives zero. */
 // @inline
 export function readDestination(instruction: Instruction): v128 {
   return instruction.operand(0).kind === OperandKind.Special ? readLanes(instruction, 0) : i64x2.splat(0);

@@ -13,7 +13,7 @@ import { setStatusFlags } from '../state/flags';
 import { TICKS_PER_MICROSECOND } from '../state/time';
 import { compactedSize, componentSize, standardOffset, standardSize, supportedComponents } from '../state/xstate';
 
-/** Family 6, model 0x36, stepping 1: an in-order core, which operating systems know not to speculate. */
+/** Family 6, model 0x36, stepping 1: an in-order Atom, which operating systems know does not speculate. */
 export const SIGNATURE: u32 = 0x0003_0661;
 const VENDOR: string = 'GenuineIntel';
 const BRAND: string = 'zeropage virtual CPU';

@@ -1,5 +1,6 @@
-// What translated code calls in the core, in the order of `Helper`. Each takes a vector that it ignores: for an import
-// that JavaScript could supply, Node 20 compiles a wrapper in every module, used or not.
+// The functions of the core that translated code calls, in the order of `Helper`. Each has a v128 parameter, even if it
+// ignores it. JavaScript cannot supply such a function, and for any import that it could supply, Node 20 compiles a
+// wrapper in every module.
 
 import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';
@@ -12,7 +13,7 @@ import { condition, readFlags } from '../state/flags';
 export { runUntilReturn } from '../engine/dispatch';
 export { runX87 } from '../x87/ordinary';
 
-/** Returns the region's outcome, or 0 if it may go on. */
+/** Runs one instruction by its routine. Returns 0 if the region may continue, or else the `Outcome` to exit with. */
 export function runInstruction(rip: u64, budget: i64, instruction: Instruction, _: v128): u32 {
   cpu.rip = rip;
   cpu.budget = budget;

@@ -1,4 +1,4 @@
-// When to translate a region again. Each rule waits until the cost seen is about that of compiling.
+// When to translate a region again. Each rule waits until the time already lost is about what compiling would cost.
 
 import { isArenaNearlyFull } from '../engine/arena';
 import { Block, findBlock } from '../engine/block';
@@ -15,7 +15,7 @@ import { threshold, translateRegion } from './translator';
 import { beginModule, endModule, endModuleInBackground } from './wasm/module';
 
 const JUMPS_PER_INSTRUCTION: u32 = 3;
-/** What an indirect jump's targets are taken to add to a region, in instructions. */
+/** An estimate of how many instructions the targets of an indirect jump add to a region. */
 const SIZE_OF_TARGETS: u32 = 300;
 const TICKS_PER_INSTRUCTION: u32 = 1000;
 const MOST_PENDING: u32 = 4;
@@ -23,7 +23,7 @@ const MOST_PENDING: u32 = 4;
 let compilesInBackground: bool = false;
 let missesAtLastFailure: u64 = 0;
 
-/** The rules' patience goes with the translator's, so that tests reach them soon. */
+/** These thresholds scale with the hot threshold, so a test that lowers it triggers them early. */
 // @inline
 function unit(): u32 {
   return (threshold + 7) / 8;
@@ -34,7 +34,7 @@ export function enableBackgroundCompiling(): void {
   compilesInBackground = true;
 }
 
-/** In the background, the optimised regions that it replaces run on until it is optimised too. */
+/** When compiling in the background, the old regions keep running until the new one's optimised code is ready. */
 function translateAgain(region: Region, base: u64, generation: u32): void {
   beginModule();
   const next = translateRegion(region.seed, cpu.codeBase + base + (region.seed.address & PAGE_MASK), generation);
@@ -53,7 +53,10 @@ function canBeReplaced(region: Region): bool {
   return !region.isDead && pendingRegions < MOST_PENDING && !(successor && successor.isPending);
 }
 
-/** Whether this use of an exit is one of the few that are looked at. A prime stride falls in step with no cycle. */
+/**
+ * Counts a use of an exit, and says whether to sample it. The stride is prime, so that it does not fall in step with a
+ * cycle in the guest.
+ */
 // @inline
 function isSampled(exit: Exit): bool {
   return ++exit.uses % 61 === 0 || threshold === 1;
@@ -70,7 +73,7 @@ function blockAtRipIfKnown(): Block | null {
   return page.readTag === tagOf(linear) ? findBlock(u32(linear) + page.addend, cpu.mode) : null;
 }
 
-/** Counts a jump out of a region whose base is `base`, and merges the region with one that it keeps going to. */
+/** Counts a jump out of the region at `base`. If it often goes to the same other region, the two are merged. */
 // @inline
 export function noteJump(exit: Exit, base: u64): void {
   if (isSampled(exit)) considerMerging(exit, base);
@@ -86,7 +89,9 @@ function considerMerging(exit: Exit, base: u64): void {
   if (!flushIfFull()) translateAgain(exit.region, base, generation + 1);
 }
 
-/** Learns the targets of an indirect jump, and then takes the common ones into its region. */
+/**
+ * Samples the targets of an indirect jump. Once it is hot, the region is translated again with the common ones in it.
+ */
 // @inline
 export function noteIndirectJump(exit: Exit, base: u64): void {
   if (isSampled(exit)) sampleTarget(exit, base);
@@ -104,9 +109,12 @@ function sampleTarget(exit: Exit, base: u64): void {
   translateAgain(exit.region, base, exit.region.generation + 1);
 }
 
-/** Gives up on the widened checks that keep failing, once all of a region's failures add up. */
+/**
+ * Counts a failure of a widened TLB check. After enough of them, the region is translated again with a separate check
+ * for each access of the blocks that failed.
+ */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  // After a miss in the TLB, narrow checks might have failed too.
+  // If there was a TLB miss since the last failure, a narrow check might have failed too, so this one does not count.
   const misses = counted(Statistic.TlbMisses);
   const isNeedless = misses === missesAtLastFailure;
   missesAtLastFailure = misses;
@@ -119,7 +127,10 @@ export function noteFailedCheck(exit: Exit, base: u64): void {
   if (!isArenaNearlyFull()) translateAgain(region, base, region.generation);
 }
 
-/** Credits the region at RIP with time that was run. One that takes much of it gets copies of larger callees. */
+/**
+ * Attributes run time to the region at RIP. A region that takes much of the time is translated again, with larger
+ * callees inlined.
+ */
 export function noteTimeSpent(ticks: u32): void {
   const block = blockAtRipIfKnown();
   const region = block ? block.region : null;

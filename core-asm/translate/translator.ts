@@ -27,11 +27,14 @@ import { beginModule, endModule, isModuleFull } from './wasm/module';
 import { addX87Emitters } from './x87';
 
 const QUEUE_CAPACITY: u32 = 256;
-/** Each waiting block, and then the linear address that it ran at. */
+/** Each entry is 16 bytes: a hot block, and the linear address that it ran at. */
 const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
-/** A module is worth its fixed cost once this many instructions, for each run that makes a block hot, have waited. */
+/**
+ * A module has a fixed cost, so hot blocks wait for company. The queue is translated once its blocks have run this many
+ * instructions in the interpreter, times the hot threshold.
+ */
 const WAITING_PER_RUN: u32 = 50;
-/** A block joins a region if it has run at least this share of the times that make one hot. */
+/** A block joins a region if it has run at least the hot threshold divided by this. */
 const WARM_SHARE: u32 = 16;
 
 /** How many runs make a block hot, or 0 with the translator off. */
@@ -61,8 +64,8 @@ export function forgetHotBlocks(): void {
 }
 
 /**
- * Adds a region to the open module, for the caller to open. One of a later generation takes in other regions and
- * larger callees.
+ * Adds a region to the open module. The caller makes it reachable with `openRegion`. A region whose generation is above
+ * 0 absorbs other regions and inlines larger callees.
  */
 export function translateRegion(seed: Block, linear: u64, generation: u32): Region | null {
   if (!growRegion(seed, linear, generation > 0, threshold / WARM_SHARE)) return null;
@@ -91,7 +94,7 @@ function translateQueue(): void {
   beginModule();
   for (let index: u32 = 0; index < queueLength; index++) {
     const block = load<Block>(QUEUE + index * 16);
-    // A block that an earlier region of this batch took in is no longer hot.
+    // A block that an earlier region of this batch has absorbed has had its heat reset.
     const isDue = block.heat >= threshold && !block.isDead && !isModuleFull() && !isArenaNearlyFull();
     block.isQueued = false;
     block.heat = 0;
@@ -109,7 +112,7 @@ export function countRun(block: Block): void {
   block.heat++;
 }
 
-/** Whether the block is to be interpreted once more, with no need of `noteRun`. */
+/** Whether the block has no translation and will still be cold after one more run, so that `countRun` is enough. */
 // @inline
 export function staysCold(block: Block): bool {
   return bool(u32(!block.slot) & u32(block.heat < threshold - 1));

@@ -38,7 +38,10 @@ function getRip(): void {
   convert(pointerSize(), 8);
 }
 
-/** Pops the operand, an i32, and below it RIP. The helper's result stays in the local A. */
+/**
+ * Calls `runX87` with the two values on the stack: RIP, and above it the operand as an i32. Its result is kept in the
+ * local A.
+ */
 function callOrdinary(instruction: Instruction, request: u32): void {
   convert(4, 8);
   constant(4, request | (operandIndex(instruction) << Request.IndexShift));
@@ -49,7 +52,7 @@ function callOrdinary(instruction: Instruction, request: u32): void {
 }
 
 function emitWithMemory(instruction: Instruction, request: u32, writes: bool): void {
-  // Locating the operand can raise a page fault, and #NM and #MF come before that.
+  // #NM and #MF come before a page fault, so they are checked before the operand is located.
   loadFixed(4, field(offsetof<Cpu>('cr0')));
   operateWith(4, Op.And, i32(CR0_EM | CR0_TS));
   loadFixed(2, field(offsetof<Cpu>('fpuStatus')));

@@ -61,7 +61,7 @@ export function addArithmeticRows(): void {
     row('DA' + digit, 'fi' + name + ' Md', combineWithMemory, 'fpu', INTEGER);
     row('DE' + digit, 'fi' + name + ' Mw', combineWithMemory, 'fpu', INTEGER);
 
-    // Names are given from the destination's side, so with ST(i) as the destination they trade places.
+    // A mnemonic describes the destination, so with ST(i) as the destination the plain and reversed forms swap opcodes.
     const registers = ' =' + hex(0xc0 + 8 * operation) + '+r';
     const mirrored = NAMES[operation < Operation.Subtract ? operation : operation ^ 1];
     row('D8' + registers, 'f' + name + ' ST,STi', combineIntoTop, 'fpu');

@@ -11,7 +11,7 @@ import { begin, loadWords, raisePendingException, requireFpu, STACK_FAULT } from
 /** All exceptions masked, 64 bits, round to nearest. */
 export const DEFAULT_CONTROL: u32 = 0x37f;
 
-/** The registers keep their bits. */
+/** FINIT marks the registers empty, and leaves their contents. */
 export function initializeFpu(): void {
   loadWords(DEFAULT_CONTROL, 0);
   cpu.fpuTags = 0;

@@ -1,4 +1,4 @@
-// Between memory and the top of the stack.
+// Loads and stores between memory and the top of the stack.
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { Exception, masked, operandsTrap, Rounding, raised, rounding, withdrawRounding } from '../float/environment';
@@ -26,7 +26,7 @@ import { begin, finish } from './status';
 
 export const TRUNCATES: u32 = 1;
 export const DECIMAL: u32 = 2;
-/** What #AC asks of a ten-byte operand. */
+/** The alignment that #AC requires of a ten-byte operand. */
 const ALIGNMENT: u32 = 8;
 
 const buffer: usize = memory.data(16, 8);
@@ -63,7 +63,7 @@ export function loadTenBytes(instruction: Instruction): void {
   finish(instruction);
 }
 
-/** A store that an unmasked exception holds back still faults as if it were made. */
+/** If an unmasked exception suppresses a store, the store's memory faults are still raised. */
 function checkDestination(instruction: Instruction, alignment: u32): void {
   const offset = effectiveAddress(instruction);
   checkAlignment(linearAddress(instruction.segment, offset, instruction.size, true), alignment);

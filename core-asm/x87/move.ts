@@ -26,7 +26,7 @@ import {
 } from './stack';
 import { begin, finish, recordPointers } from './status';
 
-/** The conditions of FCMOV, numbered as those of Jcc. One more is the opposite. */
+/** The conditions of FCMOV, numbered as those of Jcc. Adding 1 negates one. */
 const enum Condition {
   Below = 2,
   Equal = 4,
@@ -94,7 +94,7 @@ export function exchange(instruction: Instruction): void {
   finish(instruction);
 }
 
-/** An empty register is a fault whether or not the condition holds. Only that changes C1. */
+/** An empty register is a stack fault whether or not the condition holds. C1 changes only in that case. */
 export function moveIf(instruction: Instruction): void {
   begin();
   const bits = fetchBits(operandIndex(instruction));

@@ -1,5 +1,5 @@
-// What translated code calls for the common x87 instructions. It cannot fault, and needs no register but the x87's.
-// Anything unusual it declines, and the instruction's routine then runs as ever.
+// The fast path that translated code calls for the common x87 instructions. It cannot fault, and uses only the x87's
+// state. It declines anything unusual, and the instruction's routine then runs in its place.
 import { Exception, Rounding } from '../float/environment';
 import { EXTENDED_BIAS, EXTENDED_SIGN, Format } from '../float/formats';
 import {
@@ -61,7 +61,7 @@ export const enum Request {
 
 const converted: usize = memory.data(16, 8);
 
-/** The rounding mode, or more than any mode while inexact results trap. */
+/** The rounding mode, or a value above all modes while the inexact exception is unmasked. */
 // @inline
 function usualRounding(): i32 {
   const control = i32(cpu.fpuControl);
@@ -106,8 +106,8 @@ function calculate(request: u32, top: usize, other: usize): i32 {
 }
 
 /**
- * The operand is where the memory operand lies in the Wasm memory, or else FCMOV's condition or the constant to load.
- * Returns DECLINED, or FCOMI's flags, or 0.
+ * `operand` is the Wasm address of the memory operand, or FCMOV's condition, or the constant to load. Returns DECLINED,
+ * or FCOMI's flags, or 0.
  */
 export function runX87(rip: u64, wideOperand: u64, request: u32, _: v128): i32 {
   const operand = usize(wideOperand);

@@ -17,7 +17,7 @@ const enum Field {
   Status,
   Tags,
   CodeOffset,
-  /** With the opcode, and in real mode the address's upper bits in place of a selector. */
+  /** This field also holds the opcode. In real mode it has the address's upper bits in place of a selector. */
   CodeSelector,
   DataOffset,
   DataSelector,

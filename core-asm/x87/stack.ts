@@ -9,7 +9,7 @@ import { C1, finish, STACK_FAULT, setConditions, TOP_SHIFT } from './status';
 export const REGISTER_SIZE: u32 = 10;
 export const FULL_PRECISION = 64;
 
-/** Room for an instruction's operands. */
+/** Scratch space for an instruction's operands. */
 export const first = Real.at(memory.data(REAL_SIZE, 8));
 export const second = Real.at(memory.data(REAL_SIZE, 8));
 
@@ -117,7 +117,7 @@ export function isFull(): bool {
   return !isEmpty(7);
 }
 
-/** Ends an instruction whose push finds the stack full, or its operand missing, with `results` default NaNs. */
+/** Ends an instruction whose push finds the stack full or its operand empty. Its `results` become default NaNs. */
 export function failPush(instruction: Instruction, results: u32, overflows: bool): void {
   raise(Exception.Invalid | STACK_FAULT);
   if (!operandsTrap()) {

@@ -9,7 +9,7 @@ const INDEFINITE: u32 = 0xffc00000;
 /** 2^126. From here on the reciprocal is too small to be normal, and becomes zero. */
 const TOO_LARGE: u32 = 0x7e800000;
 
-/** The middle of the numbers that agree with `bits` in all but their `ignored` lowest bits. */
+/** The midpoint of the interval of numbers that equal `bits` in all but their `ignored` lowest bits. */
 // @inline
 function middleOf(bits: u32, ignored: u32): f64 {
   return reinterpret<f32>(((bits >> (ignored - 1)) | 1) << (ignored - 1));

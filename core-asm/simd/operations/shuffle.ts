@@ -129,7 +129,7 @@ export function blend<Lane>(a: v128, b: v128, bits: u32): v128 {
   return v128.bitselect(b, a, laneMask<Lane>(bits));
 }
 
-/** Takes the lanes of `b` for which that of `selector` is negative. */
+/** Takes each lane from `b` where the lane of `selector` is negative, and from `a` elsewhere. */
 export function blendBySign<Lane>(a: v128, b: v128, selector: v128): v128 {
   return v128.bitselect(b, a, v128.shr<Lane>(selector, 8 * sizeof<Lane>() - 1));
 }
@@ -149,7 +149,7 @@ export function extend<From, To>(b: v128): v128 {
   return b;
 }
 
-/** Where a lane starts. Its number wraps around. */
+/** The byte offset of a lane. The lane number is taken modulo the number of lanes. */
 // @inline
 function laneOffset<Lane>(lane: u32): i32 {
   return (lane * sizeof<Lane>()) & 15;

@@ -8,7 +8,7 @@ export const enum Control {
   Aggregation = 0x0c,
   Negate = 0x10,
   OnlyValid = 0x20,
-  /** The last match for an index, and whole elements for a mask. */
+  /** For an index, gives the last match and not the first. For a mask, gives whole elements and not bits. */
   OtherOutput = 0x40,
 }
 

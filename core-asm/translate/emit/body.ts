@@ -46,7 +46,10 @@ function positionAfter(node: Node): u32 {
   return node.isLoopHead ? node.loopEnd : node.position + 1;
 }
 
-/** Opens a block for each join and loop in a range of positions. Each ends where its code is to start. */
+/**
+ * Opens a Wasm block for each join in a range of positions. A block ends just before its join's code, so a branch to it
+ * jumps forward to the join.
+ */
 function openLabels(start: u32, stop: u32, loop: Node | null): void {
   for (let position = stop; position > start; position--) {
     const node = nodeInOrder(position - 1);
@@ -70,7 +73,10 @@ function clearDestination(): void {
   set(DESTINATION);
 }
 
-/** Passes a jump that came in sideways on to its destination, or to the inner loop that holds it. */
+/**
+ * A Wasm loop can be entered only at its top. A jump from outside to another node of the loop enters "sideways": it
+ * sets DESTINATION and goes to the top, where this code passes it on to that node, or to the inner loop that holds it.
+ */
 function emitSidewaysDispatch(head: Node): void {
   get(DESTINATION);
   begin(Opcode.If);
@@ -124,7 +130,7 @@ function emitEntries(region: Region): void {
   }
 }
 
-/** Adds the planned region to the module, and makes its entries lead into it. */
+/** Adds the planned region to the module as one function, and registers the blocks at which it can be entered. */
 export function emitRegion(region: Region): void {
   site.region = region;
   noteEffects();

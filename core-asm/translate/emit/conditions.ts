@@ -3,7 +3,7 @@
 import { Carry, Shape } from '../../engine/exit';
 import { PF, SF, ZF } from '../../state/bits';
 import { CARRY_FLAG, FLAGS, OTHER_FLAGS } from '../plan/liveness';
-import { convert, Op, operate, operateWith, spread, truncate } from '../wasm/code';
+import { convert, Op, operate, operateWith, signExtendLow, truncate } from '../wasm/code';
 import { askHelper, Helper } from '../wasm/module';
 import { compareOperands, getCarry, getExplicit, getOverflow, getResult, shape, takeLowBit, takeSign } from './flags';
 import { deferred, noteRead } from './site';
@@ -39,7 +39,7 @@ function getParity(): void {
   }
 }
 
-/** By bits 1 to 3 of the opcode. */
+/** The conditions, numbered by bits 1 to 3 of the opcode. Bit 0 negates one. */
 export const enum Test {
   Overflow,
   Below,
@@ -64,7 +64,7 @@ function getTest(test: Test): void {
     compareOperands(test === Test.Less ? Op.Less : Op.LessOrEqual, true);
   } else if (test !== Test.BelowOrEqual && shape() === Shape.Result && !deferred.hasOverflow) {
     getResult();
-    spread(deferred.size);
+    signExtendLow(deferred.size);
     operateWith(deferred.size, test === Test.Less ? Op.Less : Op.LessOrEqual, 0);
   } else if (test === Test.Less) {
     getSign();

@@ -1,4 +1,4 @@
-// The ways out of a region, and calls to the interpreter's routines.
+// Exits from a region, and calls to the interpreter's routines.
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
@@ -29,10 +29,13 @@ import { getCodeAddress, loadRegisters, pointerSize, storeRegisters } from './re
 import { deferred, field, noteWrite, site } from './site';
 import { storeFlagLocals, storeFlags } from './store-flags';
 
-/** Each side exit repeats the stores of all dirty registers. Beyond this many, storing them once is the better deal. */
+/**
+ * Each side exit has its own copy of the stores of all dirty registers. With more dirty registers than this, they are
+ * stored once, before the exit's test.
+ */
 const MAX_DEFERRED_STORES: u32 = 3;
 
-/** Brings the CPU's state up to date for the values in `needed`, and the budget's local too. */
+/** Writes the deferred state back: the registers and flags in `needed` to the CPU's state, and the ticks to BUDGET. */
 export function writeBack(needed: u32 = ALL_REGISTERS | FLAGS): void {
   storeRegisters(deferred.dirty & needed);
   deferred.dirty = 0;
@@ -45,7 +48,10 @@ export function writeBack(needed: u32 = ALL_REGISTERS | FLAGS): void {
   deferred.ticks = 0;
 }
 
-/** Leaves through an `Exit`, which the caller completes. It changes nothing for the code that follows. */
+/**
+ * Emits a side exit, and returns its `Exit` for the caller to fill in. The deferred state stays as it is for the code
+ * that follows.
+ */
 export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
   const exit = allocateCleared<Exit>();
   deferred.copyTo(exit);
@@ -68,7 +74,10 @@ export function leaveToInterpreter(block: Block, index: u32, offset: i32): Exit 
   return exit;
 }
 
-/** Pops a condition. If it holds, the interpreter takes over at the present instruction, which has changed nothing. */
+/**
+ * Pops a condition. If it holds, the region exits and the interpreter runs the current instruction, so the emitter must
+ * not have changed any guest state yet.
+ */
 export function leaveIf(isWidenedCheck: bool = false): void {
   if (site.isTrial) {
     site.effect.mayLeave = true;
@@ -95,7 +104,7 @@ export function storeTargetAsRip(): void {
   storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
 }
 
-/** The common way out, to TARGET. It leaves nothing for the dispatcher to work out. */
+/** The usual exit, to the address in TARGET. It writes everything back, so the dispatcher needs no `Exit`. */
 export function leaveWrittenBack(isInterruptPoint: bool): void {
   storeTargetAsRip();
   writeBack();
@@ -103,8 +112,8 @@ export function leaveWrittenBack(isInterruptPoint: bool): void {
   branch(site.exitLabel);
 }
 
-/** Pops what a helper returned, and leaves unless it is 0. */
-function takeBack(registers: u32): void {
+/** Pops a helper's result, and exits unless it is 0. Otherwise it reloads the budget and the given registers. */
+function resumeAfterHelper(registers: u32): void {
   beginUnlikely();
   constant(4, Outcome.WrittenBack);
   emit(Opcode.Return);
@@ -115,7 +124,7 @@ function takeBack(registers: u32): void {
   loadRegisters(registers);
 }
 
-/** Runs the callee at TARGET, and goes on if it returns to `continuation`. */
+/** Emits a guest call as a call of the dispatcher. The region continues if the callee returns to `continuation`. */
 export function callOut(continuation: Node, isInterruptPoint: bool): void {
   writeBack();
   storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
@@ -124,11 +133,11 @@ export function callOut(continuation: Node, isInterruptPoint: bool): void {
   get(TARGET);
   constant(4, i64(isInterruptPoint));
   callHelper(Helper.RunUntilReturn);
-  takeBack(continuation.live);
+  resumeAfterHelper(continuation.live);
   deferred.clear();
 }
 
-/** The emitter for every instruction that has none of its own. */
+/** The fallback emitter. It writes the deferred state back and calls the interpreter's routine. */
 export function callRoutine(instruction: Instruction): void {
   site.effect.mayLeave = true;
   site.effect.callsRoutine = true;
@@ -143,7 +152,7 @@ export function callRoutine(instruction: Instruction): void {
     emit(Opcode.Return);
     return;
   }
-  takeBack(site.effect.liveAfter);
-  // The routine has charged the tick that the caller is about to add.
+  resumeAfterHelper(site.effect.liveAfter);
+  // The routine charges its own tick, so cancel the one that `emitInstructions` adds next.
   deferred.ticks--;
 }

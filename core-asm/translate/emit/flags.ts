@@ -1,5 +1,5 @@
-// The status flags in translated code. An instruction only keeps its operands in locals and notes its `Shape`, and a
-// flag is derived from those when it is needed.
+// Lazy flags in translated code. An instruction only keeps its operands in locals, and the translator remembers which
+// operation it was: its `Shape`. Code to compute a flag is emitted only where something reads that flag.
 
 import { Carry, Shape } from '../../engine/exit';
 import { OF } from '../../state/bits';
@@ -16,7 +16,7 @@ import {
   operate,
   operateWith,
   set,
-  spread,
+  signExtendLow,
   truncate,
 } from '../wasm/code';
 import { CARRY, CARRY_IN, OVERFLOW, Paired, sized } from '../wasm/locals';
@@ -40,14 +40,17 @@ export function setCarrySource(source: Carry): void {
   deferred.carry = u8(source);
 }
 
-/** Pops the left operand, and makes all flags those of an operation on it. A binary one needs its right operand too. */
+/**
+ * Pops the left operand of the operation that now defines all flags. For a binary operation, call `recordRight` or
+ * `recordConstantRight` next.
+ */
 export function recordLeft(newShape: Shape, size: u32): void {
   set(sized(size, Paired.FlagLeft));
   setShape(newShape, size);
   setCarrySource(newShape === Shape.Result ? Carry.Clear : Carry.Derived);
 }
 
-/** The same, but CF stays as it is. */
+/** Like `recordLeft`, but CF keeps its value, as for INC and DEC. */
 export function recordLeftKeepingCarry(newShape: Shape, size: u32): void {
   if (deferred.carry === Carry.Derived) {
     if (isObserved(CARRY_FLAG)) {
@@ -98,13 +101,13 @@ function getCarryIn(): void {
   convert(4, deferred.size);
 }
 
-function getShifted(stepsShort: i32): void {
+function getShifted(stepsBack: i32): void {
   getLeft();
-  if (shape() === Shape.ShiftArithmetic) spread(deferred.size);
-  if (deferred.hasConstant) constant(deferred.size, deferred.constant - stepsShort);
+  if (shape() === Shape.ShiftArithmetic) signExtendLow(deferred.size);
+  if (deferred.hasConstant) constant(deferred.size, deferred.constant - stepsBack);
   else {
     getRight();
-    operateWith(deferred.size, Op.Add, -stepsShort);
+    operateWith(deferred.size, Op.Add, -stepsBack);
   }
   operate(
     deferred.size,
@@ -112,7 +115,7 @@ function getShifted(stepsShort: i32): void {
   );
 }
 
-/** Pushes the result of the recorded operation, with anything above its size. */
+/** Pushes the result of the recorded operation. The bits above its size are undefined. */
 export function getResult(): void {
   if (shape() >= Shape.ShiftLeft) {
     getShifted(0);
@@ -136,7 +139,7 @@ export function takesCarryIn(): bool {
 
 /** Replaces a value by its sign bit. */
 export function takeSign(size: u32): void {
-  spread(size);
+  signExtendLow(size);
   operateWith(size, Op.Less, 0);
 }
 
@@ -147,9 +150,9 @@ export function takeLowBit(size: u32): void {
 
 export function compareOperands(op: Op, signed: bool = false): void {
   getLeft();
-  if (signed) spread(deferred.size);
+  if (signed) signExtendLow(deferred.size);
   getRight();
-  if (signed) spread(deferred.size);
+  if (signed) signExtendLow(deferred.size);
   operate(deferred.size, op);
 }
 
@@ -163,14 +166,14 @@ function deriveProductOverflow(): void {
     return;
   }
   getLeft();
-  spread(size);
+  signExtendLow(size);
   emit(Opcode.ExtendSigned);
   getRight();
-  spread(size);
+  signExtendLow(size);
   emit(Opcode.ExtendSigned);
   operate(8, Op.Multiply);
   getResult();
-  spread(size);
+  signExtendLow(size);
   emit(Opcode.ExtendSigned);
   operate(8, Op.Unequal);
 }
@@ -192,7 +195,7 @@ function deriveCarry(): void {
     getLeft();
     operate(size, Op.Below);
   } else {
-    // With a carry coming in, one goes out on equality as well.
+    // If a carry came in, equal values also mean a carry out. So this emits `below`, and then `equal` AND the carry in.
     const adds = shape() === Shape.AddWithCarry;
     for (let op = Op.Below; op >= Op.Equal; op -= Op.Below - Op.Equal) {
       if (adds) {

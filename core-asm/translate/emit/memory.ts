@@ -1,7 +1,9 @@
-// Memory operands: the address, and the TLB's fast path. Anything else is left to the interpreter.
+// Memory operands: computing the address, and checking the TLB's fast path. To *locate* an operand is to emit both. If
+// the check fails, the region exits and the interpreter does the access.
 //
-// One check opens a *window*: a range around some registers that is known to lie in one armed page. Later accesses
-// within it cost nothing more, until the registers change, a loop begins or something is called.
+// One check opens a *window*: a range of displacements from some registers that is known to lie in one page whose fast
+// path is enabled. Later accesses in that range need no check, until the registers change, a loop begins or something
+// is called.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { move } from '../../integer/move';
@@ -33,7 +35,7 @@ import { leaveIf } from './exits';
 import { getRegister, pointerSize } from './registers';
 import { deferred, field, noteRead, site } from './site';
 
-/** The memory that was located last is at this local plus `hostOffset`. */
+/** The Wasm address of the operand that was located last is this local plus `hostOffset`. */
 let hostLocal: u32 = HOST;
 export let hostOffset: u32 = 0;
 
@@ -42,7 +44,7 @@ export function getHost(): void {
   get(hostLocal);
 }
 
-/** An address without its displacement. It is never 0. */
+/** Packs the parts of an address other than its displacement into a key, which is never 0. */
 // @inline
 function keyOf(segmentNumber: u32, base: u32, index: u32, scale: u32): u32 {
   return base | (index << 5) | (scale << 10) | ((segmentNumber + 1) << 12);
@@ -72,12 +74,12 @@ function operandKey(instruction: Instruction): u32 {
   return keyOf(instruction.segment, instruction.base, instruction.index, instruction.scale);
 }
 
-/** For RIP, it counts from the region's base. */
+/** A RIP-relative displacement is converted to count from the region's base. */
 function displacementOf(instruction: Instruction): i64 {
   return instruction.displacement + (instruction.base === RIP_RELATIVE ? site.offset + instruction.length : 0);
 }
 
-/** Pushes the memory operand's offset, worked out in `size` bytes, which is at most its address size. */
+/** Pushes the memory operand's offset, computed in `size` bytes. That is at most the address size. */
 export function getOffset(instruction: Instruction, size: u32 = instruction.addressSize): void {
   getSum(operandKey(instruction), displacementOf(instruction), size);
 }
@@ -122,7 +124,7 @@ export function indexTlb(): void {
   selectTlbEntry();
 }
 
-/** Pops the offset of a TLB entry, and locates the range at LINEAR by it. */
+/** Pops the offset of a TLB entry, checks that it covers the range at LINEAR, and puts the Wasm address in `local`. */
 function checkRange(length: u32, write: bool, local: u32, isWidened: bool): void {
   const table = dataTlbFor(regionMode);
   tee(HOST);
@@ -150,8 +152,8 @@ export function locate(segmentNumber: u32, length: u32, write: bool): void {
 }
 
 /**
- * A table that a byte indexes mostly lies in one page. Its TLB entry is then found from its start, without waiting for
- * the index, which in a checksum or a cipher comes from the lookup before.
+ * A table with a byte as its index usually lies in one page, so the TLB entry can be chosen by the table's start. The
+ * host then need not wait for the index, which in a checksum or a cipher comes from the previous lookup.
  */
 function looksUpByByte(key: u32): bool {
   return (
@@ -162,7 +164,7 @@ function looksUpByByte(key: u32): bool {
 function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): void {
   if (site.isTrial) {
     noteRead(registersOf(key));
-    site.effect.addTouch(key, displacement, length, write);
+    site.effect.addAccess(key, displacement, length, write);
     return;
   }
   for (let number: u32 = 0; number < WINDOWS; number++) {
@@ -216,8 +218,8 @@ export function locateMemory(instruction: Instruction, length: u32, write: bool)
 }
 
 /**
- * Locates the memory operand, if there is one, of an instruction that raises nothing before it is accessed.
- * `writesFirst` says that operand 0 will be written.
+ * Locates the memory operand, if there is one. The instruction must have no exception that comes before the access.
+ * `writesFirst` says that it writes operand 0.
  */
 export function locateOperand(instruction: Instruction, writesFirst: bool): void {
   for (let position: u32 = 0; position < 3; position++) {
@@ -230,7 +232,7 @@ export function locateOperand(instruction: Instruction, writesFirst: bool): void
   }
 }
 
-/** Follows an instruction's changes to the registers that the open windows hang on. */
+/** Shifts or closes the open windows whose registers the instruction has changed. */
 export function moveWindows(effect: Effect): void {
   for (let number: u32 = 0; number < WINDOWS; number++) {
     const window = deferred.window(number);
@@ -241,7 +243,7 @@ export function moveWindows(effect: Effect): void {
   }
 }
 
-/** Follows which registers hold only a byte. */
+/** Tracks which registers are known to be below 256. */
 export function followBytes(instruction: Instruction, effect: Effect): void {
   deferred.bytes &= ~effect.writes;
   const extendsByte = instruction.routine === move.index && instruction.size >= 4 && instruction.operand(1).size === 1;

@@ -42,7 +42,10 @@ import { followBytes, indexTlb, moveWindows } from './memory';
 import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { DEFERRED_STATE_SIZE, DeferredState, deferred, site } from './site';
 
-/** A check of the budget looks this far ahead, and so serves the next interrupt points too. Leaving early does no harm. */
+/**
+ * A check of the budget demands this many spare ticks, so that the next few interrupt points need no check. Exiting a
+ * little early is harmless, as the interpreter then finds the exact point.
+ */
 const TICKS_AHEAD: u32 = 40;
 
 const enum Edge {
@@ -51,7 +54,7 @@ const enum Edge {
   Indirect,
 }
 
-/** The lag at each branch whose second side is still to be written. */
+/** For each conditional branch, the deferred state to start its second side from. */
 const SAVED_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
 function saveDeferredState(node: Node): DeferredState {
@@ -60,7 +63,7 @@ function saveDeferredState(node: Node): DeferredState {
   return saved;
 }
 
-/** What holds on all the ways into a join that have been written. */
+/** For each join, the facts that hold on every incoming edge that has been emitted so far. */
 const JOIN_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
 // @inline
@@ -91,7 +94,7 @@ export function emitInstructions(node: Node): void {
   }
 }
 
-/** Pushes whether fetching from an offset's page would reach anything but what was translated. */
+/** Pushes 1 unless the fetch TLB maps an offset's page to the host page that the code was translated from. */
 function getPageMismatch(offset: i32): void {
   const table = fetchTlbFor(regionMode);
   getCodeAddress(offset | PAGE_MASK);
@@ -119,7 +122,7 @@ function leaveUnlessMapped(to: Node, offset: i32, isPoint: bool): void {
   end();
 }
 
-/** Jumps forward to a join. One inside a loop is reached through the loop's head, which then loads the registers. */
+/** Jumps forward to a join. A join inside a loop is reached through the loop's head: see `emitSidewaysDispatch`. */
 export function enterJoin(from: Node | null, to: Node): void {
   const outer = outermostEntered(from, to);
   if (outer !== to) {
@@ -137,12 +140,13 @@ function leadsToRegion(offset: i64): bool {
 function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
-    // Only the routine checks a target against the segment's limit. A jump changes nothing else, so it can run again.
+    // Only the routine checks a target against the segment's limit. A jump has no other effect, so the interpreter can
+    // run it again.
     deferred.ticks--;
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
-  // A full region merges with no other, so it has no use for an `Exit` that counts.
+  // An `Exit` counts its uses to decide when to merge regions. A full region cannot grow, so it takes the cheaper exit.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveWrittenBack(isPoint);
@@ -181,7 +185,7 @@ function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
   }
 }
 
-/** On each side of a jump on CF alone, CF is known. */
+/** After JC or JNC, the value of CF is known on each side. */
 function learnFromBranch(opcode: u32, isTaken: bool): void {
   if (((opcode >> 1) & 7) === Test.Below && deferred.carry !== Carry.Stored)
     deferred.carry = u8(isTaken !== bool(opcode & 1));
@@ -235,7 +239,10 @@ function emitIndirectJump(node: Node): void {
   }
 }
 
-/** Writes a node and all that only it leads to. Control never falls out of the end. */
+/**
+ * Emits a node, followed inline by the nodes that have no other predecessor. Control never falls off the end of this
+ * code.
+ */
 export function emitNode(node: Node): void {
   emitInstructions(node);
   const ending = endingOf(node.last);

@@ -8,8 +8,8 @@ import { getHost, hostOffset } from './memory';
 import { getRegister, mergeIntoRegister, putRegister } from './registers';
 
 /**
- * Gives all rows of a routine an emitter, which writes code that does exactly what the routine does. It does all that
- * may leave the region before it changes anything, and may hand the forms that it does not know to `callRoutine`.
+ * Gives all rows of a routine an emitter, whose code has to do exactly what the routine does. The emitter puts every
+ * exit before its first change to guest state. It may pass forms that it does not handle to `callRoutine`.
  */
 export function translates(routine: Routine, emitter: Routine): void {
   for (let index = 0; index < rows.length; index++) {
@@ -17,7 +17,7 @@ export function translates(routine: Routine, emitter: Routine): void {
   }
 }
 
-/** Pushes an operand with zeros above it. An immediate has the instruction's size. */
+/** Pushes an operand, zero-extended. An immediate has the instruction's size. */
 export function getOperand(instruction: Instruction, position: u32): void {
   const operand = instruction.operand(position);
   if (operand.kind === OperandKind.Register) getRegister(operand.register, operand.size);
@@ -43,7 +43,7 @@ export function putMemory(size: u32): void {
   storeValue(size, hostOffset);
 }
 
-/** Pops a value into an operand. What it has above the operand's size does not matter. */
+/** Pops a value into an operand. Bits above the operand's size are ignored. */
 export function putOperand(instruction: Instruction, position: u32): void {
   const operand = instruction.operand(position);
   if (operand.kind === OperandKind.Register) putRegister(operand.register, operand.size);

@@ -6,7 +6,7 @@ import { convert, get, loadFixed, Op, operate, operateWith, set, storeFixed, tru
 import { BASE, FIRST_REGISTER } from '../wasm/locals';
 import { deferred, noteRead, noteWrite } from './site';
 
-/** Pushes the low `size` bytes, with zeros above. */
+/** Pushes the low `size` bytes of a register, zero-extended. */
 export function getRegister(number: u32, size: u32): void {
   noteRead(1 << number);
   get(FIRST_REGISTER + number);
@@ -25,7 +25,7 @@ export function mergeIntoRegister(number: u32, size: u32, shift: u32): void {
   putRegister(number, 8);
 }
 
-/** Pops a value and writes it as an instruction does. What it has above `size` bytes does not matter. */
+/** Pops a value into a register, by x86's rules for a write of `size` bytes. Bits above that size are ignored. */
 export function putRegister(number: u32, size: u32): void {
   if (size < 4) {
     mergeIntoRegister(number, size, 0);

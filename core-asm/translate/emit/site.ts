@@ -8,18 +8,21 @@ import { Node } from '../plan/node';
 import { Window } from '../plan/reach';
 import { WINDOWS } from '../wasm/locals';
 
-/** How the CPU's state lags behind the guest. It is carried along edges, and settled where they join. */
+/**
+ * What translated code has not yet written back to the CPU's state, and what is known at this point of it. It is
+ * carried along edges, and written back before a control-flow join.
+ */
 @unmanaged
 export class DeferredState extends PendingFlags {
   /** Registers whose locals are newer than the state. */
   dirty: u32;
   /** Ticks that the budget has not been charged yet. */
   ticks: u32;
-  /** The budget's local is known to be at least this, unless it is 0. */
+  /** A lower bound on BUDGET from an earlier check, or 0 if none is known. */
   margin: u32;
   /** Registers that are known to be below 256. */
   bytes: u32;
-  /** The window to reuse when all are open. The windows follow. */
+  /** The window to reuse when all are open. The `Window`s follow this field in memory. */
   oldestWindow: u32;
 
   // @inline
@@ -40,7 +43,7 @@ export class DeferredState extends PendingFlags {
     }
   }
 
-  /** Keeps what is also known in another, where two settled ways join. */
+  /** At a control-flow join, keeps only the facts that hold on both paths. Both states have been written back. */
   meet(other: DeferredState): void {
     this.margin = min(this.margin, other.margin);
     this.bytes &= other.bytes;
@@ -74,16 +77,19 @@ export const DEFERRED_STATE_SIZE: usize = (offsetof<DeferredState>() + WINDOWS *
 class Site {
   region: Region;
   node: Node;
-  /** The instruction's place in the node. */
+  /** The index of the current instruction in the node. */
   index: u32;
   /** The instruction's distance from the region's base. */
   offset: i32;
   effect: Effect;
-  /** For `Exit.access`, while the check of a plain operand is written. */
+  /** While the TLB check of a simple operand is emitted: the kind of access, for `Exit.access`. */
   access: u32;
-  /** Emitters run twice. The first time only notes each instruction's effect, and its code is thrown away. */
+  /**
+   * Emitters run twice. The first run is a trial: it only records each instruction's `Effect`, and its code is
+   * discarded.
+   */
   isTrial: bool;
-  /** The block that takes what the function returns. */
+  /** The label of the outermost Wasm block, whose value the function returns. */
   exitLabel: u32;
 }
 
@@ -100,14 +106,17 @@ export function noteWrite(values: u32): void {
   if (site.isTrial) site.effect.writes |= values;
 }
 
-/** Says that all the instruction does to a register is to add a constant, in the width of a pointer. */
+/**
+ * Records that the instruction only adds a constant to a register, at pointer width. Windows on that register then stay
+ * open.
+ */
 export function noteStep(number: u32, step: i64): void {
   if (!site.isTrial || abs(step) > 0x1000) return;
   site.effect.stepped = 1 << number;
   site.effect.step = i32(step);
 }
 
-/** Whether anything will see these flags as the present instruction leaves them. */
+/** Whether any later code, or an exit, can see these flags before they are overwritten. */
 // @inline
 export function isObserved(flags: u32): bool {
   return !site.isTrial && (site.effect.observedAfter & flags) !== 0;

@@ -1,4 +1,4 @@
-// Passing the flags on to the CPU's state, which gets them only where they could be seen.
+// Writes the flags back to the CPU's state. That happens only where they could be observed.
 
 import { Carry, Shape } from '../../engine/exit';
 import { AF, OF, PF, SF, ZF } from '../../state/bits';
@@ -17,7 +17,7 @@ function storeOverride(): void {
   storeValue(1, field(offsetof<Cpu>('overflowOverride')));
 }
 
-/** Stores the operands, and then the word that holds CF, the source and the override. */
+/** Stores the operands, and then `carry`, `flagSource` and `overflowOverride` as one word. */
 function storeOperation(withCarry: bool): void {
   const size: u32 = deferred.size;
   const isSum = shape() >= Shape.Add && shape() <= Shape.SubtractWithBorrow;
@@ -56,7 +56,7 @@ function storeOperation(withCarry: bool): void {
   storeValue(withCarry ? 4 : 2, field(withCarry ? offsetof<Cpu>('carry') : offsetof<Cpu>('flagSource')));
 }
 
-/** Brings the CPU's state up to date for the flags in `needed`, and forgets the others. */
+/** Writes back the flags in `needed`, and discards the others. */
 export function storeFlags(needed: u32): void {
   const withCarry = (needed & CARRY_FLAG) !== 0 && deferred.carry !== Carry.Stored;
   if (needed & OTHER_FLAGS && shape() !== Shape.Stored) storeOperation(withCarry);
@@ -73,7 +73,7 @@ export function storeFlags(needed: u32): void {
   deferred.hasOverflow = false;
 }
 
-/** Stores only the locals, for an `Exit` to work the flags out from. */
+/** For a side exit: stores only the raw locals. The dispatcher computes the flags from them and the `Exit`. */
 export function storeFlagLocals(): void {
   const size: u32 = deferred.size;
   if (shape() !== Shape.Stored)
@@ -87,8 +87,8 @@ export function storeFlagLocals(): void {
 }
 
 /**
- * For a shift by CL, which changes flags only if the count in an i32 local is not 0. Where this returns true, record
- * the new flags and call `endOptionalFlags`. Otherwise nothing will look at them.
+ * For a shift by CL, which changes the flags only if the count in the given i32 local is not 0. If this returns true,
+ * record the new flags and call `endOptionalFlags`. If it returns false, the flags are dead.
  */
 export function beginOptionalFlags(count: u32): bool {
   if (!isObserved(FLAGS)) return false;

@@ -1,4 +1,4 @@
-// Emitters for interpret/arithmetic.ts.
+// Emitters for integer/arithmetic.ts.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -32,7 +32,7 @@ import { CARRY_IN, Paired, sized } from '../wasm/locals';
 
 const IF_EQUAL: u32 = 4;
 
-/** Makes an operand the right one of the flags' operation. */
+/** Records an operand as the right operand of the operation that defines the flags. */
 export function recordRightOperand(instruction: Instruction, position: u32): void {
   if (instruction.operand(position).kind === OperandKind.Immediate) recordConstantRight(i32(instruction.immediate));
   else {
@@ -139,7 +139,7 @@ function emitCompareAndExchange(instruction: Instruction): void {
   emit(Opcode.Select);
   putOperand(instruction, 0);
   if (size === 4) {
-    // On success, the upper half of RAX stays.
+    // If the comparison succeeds, the upper half of RAX is kept.
     getRegister(RAX, 8);
     get(found);
     convert(4, 8);

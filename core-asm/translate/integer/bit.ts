@@ -1,4 +1,4 @@
-// Emitters for interpret/bit.ts.
+// Emitters for integer/bit.ts.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -19,19 +19,19 @@ import {
   operate,
   operateWith,
   set,
-  spread,
+  signExtendLow,
   tee,
   truncate,
 } from '../wasm/code';
 import { Paired, sized } from '../wasm/locals';
 
-/** A bit number from a register is signed, and reaches beyond the operand. */
+/** A bit number from a register is signed, and can address memory outside the operand. */
 function locateBit(instruction: Instruction, write: bool): void {
   const size: u32 = instruction.size;
   const addressSize: u32 = instruction.addressSize;
   getOffset(instruction);
   getOperand(instruction, 1);
-  spread(size);
+  signExtendLow(size);
   operateWith(size, Op.ShiftRightSigned, 3);
   operateWith(size, Op.And, -i64(size));
   if (size < 8 && addressSize === 8) emit(Opcode.ExtendSigned);

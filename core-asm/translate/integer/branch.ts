@@ -1,5 +1,5 @@
-// Emitters for interpret/branch.ts. They do an instruction's work on data, and emit/body.ts then follows the edge:
-// a conditional jump leaves its condition on Wasm's stack, and an indirect one leaves its target in TARGET.
+// Emitters for integer/branch.ts. They emit an instruction's effect on data, and emit/nodes.ts then follows the edge. A
+// conditional jump leaves its condition on Wasm's stack, and an indirect jump leaves its target in TARGET.
 
 import { Instruction } from '../../decode/instruction';
 import { call, isRelative, jump, jumpIf, returnNear } from '../../integer/branch';
@@ -15,7 +15,7 @@ import { convert, get, Op, operate, operateWith, set } from '../wasm/code';
 import { TARGET } from '../wasm/locals';
 import { getFromStack, locatePush, moveStackPointer, putOnStack } from './stack';
 
-/** Pops the target. One that is not canonical faults, which is the interpreter's job. */
+/** Pops the target. If it is not canonical, the region exits, and the interpreter raises the fault. */
 function putTarget(): void {
   convert(pointerSize(), 8);
   set(TARGET);

@@ -1,4 +1,4 @@
-// Emitters for interpret/flag-control.ts.
+// Emitters for integer/flag-control.ts.
 
 import { Instruction } from '../../decode/instruction';
 import { Carry } from '../../engine/exit';

@@ -1,4 +1,4 @@
-// Emitters for interpret/move.ts.
+// Emitters for integer/move.ts.
 
 import { Instruction } from '../../decode/instruction';
 import {
@@ -21,7 +21,7 @@ import { getOffset, locateOperand } from '../emit/memory';
 import { getOperand, putOperand, translates } from '../emit/operands';
 import { getRegister, putRegister } from '../emit/registers';
 import { deferred, field } from '../emit/site';
-import { constant, convert, emit, loadFixed, Op, Opcode, operateWith, spread, storeValue } from '../wasm/code';
+import { constant, convert, emit, loadFixed, Op, Opcode, operateWith, signExtendLow, storeValue } from '../wasm/code';
 
 function emitMove(instruction: Instruction): void {
   locateOperand(instruction, true);
@@ -32,7 +32,7 @@ function emitMove(instruction: Instruction): void {
 }
 
 function extendSign(from: u32, to: u32): void {
-  spread(from);
+  signExtendLow(from);
   if (to === 8) emit(Opcode.ExtendSigned);
 }
 
@@ -82,7 +82,7 @@ function emitWidenAccumulator(instruction: Instruction): void {
 function emitSpreadSign(instruction: Instruction): void {
   const size: u32 = instruction.size;
   getRegister(RAX, size);
-  spread(size);
+  signExtendLow(size);
   operateWith(size, Op.ShiftRightSigned, size * 8 - 1);
   putRegister(RDX, size);
 }

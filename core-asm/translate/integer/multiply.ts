@@ -1,4 +1,4 @@
-// Emitters for interpret/multiply.ts.
+// Emitters for integer/multiply.ts.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -57,7 +57,7 @@ function getHighProduct64(left: u32, right: u32): void {
   operate(8, Op.Add);
 }
 
-/** Taking a negative factor as unsigned made the high half too large by the other factor. */
+/** Corrects an unsigned high product for a signed factor: if `factor` is negative, it is too large by `other`. */
 function correctForSign(factor: u32, other: u32): void {
   get(factor);
   operateWith(8, Op.ShiftRightSigned, 63);
@@ -121,7 +121,9 @@ function emitMultiplyWide(instruction: Instruction): void {
   putRegister(RAX, size);
 }
 
-/** Only dividends that fit in one Wasm value are divided here, and nothing that could fault. */
+/**
+ * Divides inline only if the dividend fits in one Wasm value and the division cannot fault. Otherwise the region exits.
+ */
 function emitDivide(instruction: Instruction): void {
   const size: u32 = instruction.size;
   if (size < 4) {

@@ -1,4 +1,4 @@
-// Emitters for interpret/shift.ts.
+// Emitters for integer/shift.ts.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -18,7 +18,7 @@ import { locateOperand } from '../emit/memory';
 import { getOperand, putOperand, translates } from '../emit/operands';
 import { getRegister } from '../emit/registers';
 import { beginOptionalFlags, endOptionalFlags } from '../emit/store-flags';
-import { constant, convert, get, Op, operate, operateWith, set, spread, tee } from '../wasm/code';
+import { constant, convert, get, Op, operate, operateWith, set, signExtendLow, tee } from '../wasm/code';
 import { Paired, sized } from '../wasm/locals';
 
 const IN_CL: i32 = -1;
@@ -59,7 +59,7 @@ function emitShift(instruction: Instruction): void {
   const size: u32 = instruction.size;
   const count = prepare(instruction, 1);
   get(sized(size, Paired.A));
-  if (kind === Shift.Arithmetic) spread(size);
+  if (kind === Shift.Arithmetic) signExtendLow(size);
   getCount(size, count);
   operate(size, kind === Shift.Left ? Op.ShiftLeft : kind === Shift.Right ? Op.ShiftRight : Op.ShiftRightSigned);
   putOperand(instruction, 0);
@@ -79,7 +79,7 @@ function putCarryOut(size: u32, fromTop: bool): void {
   putCarry();
 }
 
-/** OF says whether the sign differs between two locals. */
+/** Sets OF if the signs of two locals differ. */
 function putSignChange(size: u32, before: u32, after: u32): void {
   get(before);
   get(after);
@@ -119,15 +119,15 @@ function emitRotate(instruction: Instruction): void {
   endFlags(count);
 }
 
-/** Pushes A shifted by `count - stepsShort` and filled from B. The fill moves in two steps, so a count of 0 works. */
-function getDoubleShifted(size: u32, left: bool, count: i32, stepsShort: i32): void {
+/** Pushes A shifted by `count - stepsBack` and filled from B. B is shifted in two steps, so that a count of 0 works. */
+function getDoubleShifted(size: u32, left: bool, count: i32, stepsBack: i32): void {
   get(sized(size, Paired.A));
   getCount(size, count);
-  operateWith(size, Op.Add, -stepsShort);
+  operateWith(size, Op.Add, -stepsBack);
   operate(size, left ? Op.ShiftLeft : Op.ShiftRight);
   get(sized(size, Paired.B));
   operateWith(size, left ? Op.ShiftRight : Op.ShiftLeft, 1);
-  constant(size, size * 8 - 1 + stepsShort);
+  constant(size, size * 8 - 1 + stepsBack);
   getCount(size, count);
   operate(size, Op.Subtract);
   operate(size, left ? Op.ShiftRight : Op.ShiftLeft);

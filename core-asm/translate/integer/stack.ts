@@ -1,4 +1,4 @@
-// Emitters for interpret/stack.ts.
+// Emitters for integer/stack.ts.
 
 import { Instruction } from '../../decode/instruction';
 import { leave, pop, push } from '../../integer/stack';

@@ -1,25 +1,28 @@
-// Choosing a region: the blocks that have run and can be reached from a hot one, with copies of small callees.
+// Chooses the blocks of a region: those that have run and can be reached from a hot one. Small callees are inlined.
 
 import { Block } from '../../engine/block';
 import { PAGE_MASK } from '../../state/layout';
 import { addGuard, addNode, Ending, endingOf, keepNodes, MAX_NODES, Node, nodeAt, nodeCount } from './node';
 import { beginPages, blockAt, keepPages, pageCount } from './pages';
 
-/** V8's optimising compiler slows down faster than functions grow, so only code that has proved itself gets more. */
+/**
+ * V8's optimising compiler takes more than linear time in a function's size. So a first translation is small, and only
+ * code that stays hot gets the larger limit.
+ */
 const FIRST_LIMIT: u32 = 300;
 const MERGED_LIMIT: u32 = 1200;
 const FIRST_CALLEE_LIMIT: u32 = 24;
 const MERGED_CALLEE_LIMIT: u32 = 100;
 const STUB_LIMIT: u32 = 2;
 const MAX_CALL_DEPTH: u32 = 3;
-/** A target of an indirect jump gets a guard if it is taken once in this many times. */
+/** A target of an indirect jump gets a guard if at least one in this many jumps goes there. */
 const RAREST_TARGET: u32 = 200;
 
 export let instructionTotal: u32 = 0;
 /** A block was left out for lack of room. */
 export let isFull: bool = false;
 let limit: u32 = 0;
-/** Other regions' entries are taken in, rather than jumped to. */
+/** Whether to absorb the blocks at which other regions are entered. If not, the region exits to them. */
 let merges: bool = false;
 let leastRuns: u32 = 0;
 
@@ -45,7 +48,10 @@ function callDepth(node: Node): u32 {
   return caller ? callDepth(caller) + 1 : 0;
 }
 
-/** Copies the callee in, if all of it that has run is small and it returns. Otherwise nothing changes. */
+/**
+ * Inlines the callee, if the part of it that has run is small and reaches a return. Otherwise the graph is left
+ * unchanged.
+ */
 function inlineCall(call: Node): bool {
   if (callDepth(call) === MAX_CALL_DEPTH) return false;
   const first = nodeCount;
@@ -82,12 +88,13 @@ function inlineCall(call: Node): bool {
     const node = nodeAt(index);
     if (node.caller === call && endingOf(node.last) === Ending.Return) node.next = continuation;
   }
-  // If an inner call is unwound, the callee's own translation runs the rest of it and returns here.
+  // If a call made by the callee is unwound, the callee's own translation runs the rest of it and returns here, so this
+  // has to be an entry.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
   return true;
 }
 
-/** Copies in a stub that jumps through a pointer, as one for a shared library does. Its jump then stands for the call. */
+/** Inlines a stub that jumps through a pointer, such as a PLT entry. Its jump is then translated as the call. */
 function inlineStub(call: Node): bool {
   const first = nodeCount;
   const firstPage = pageCount;
@@ -105,7 +112,7 @@ function inlineStub(call: Node): bool {
   return true;
 }
 
-/** Makes a node leave for a callee, which returns behind `call`. */
+/** Marks a node as calling code outside the region, which returns to the instruction after `call`. */
 function callOut(node: Node, call: Node): void {
   const continuation = nodeFor(call.endOffset, call.caller);
   node.callsOut = true;
@@ -113,7 +120,7 @@ function callOut(node: Node, call: Node): void {
   if (continuation && !call.caller) continuation.isEntry = true;
 }
 
-/** Follows an indirect jump by a chain of guards, one for each of its common targets. */
+/** Adds a chain of guards after an indirect jump, one for each of its common targets. */
 function addGuards(jump: Node): void {
   const targets = jump.block.targets;
   if (!targets || !targets.isComplete) return;

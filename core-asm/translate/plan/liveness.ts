@@ -1,5 +1,6 @@
-// Which values each point of a region still needs. Sets have a bit for each general register, and two for the flags.
-// A register is *live* while its local will be read, and a value is *observed* while the CPU's state must get it.
+// Liveness analysis. A set of values has a bit for each general register, one for CF and one for the other flags.
+// A register is *live* where its local will still be read. A value is *observed* where the CPU's state may still need
+// it, because an exit or a read comes before the next write.
 
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { isInterruptPoint } from '../../state/time';
@@ -13,9 +14,9 @@ export const OTHER_FLAGS: u32 = 1 << 17;
 export const FLAGS: u32 = CARRY_FLAG | OTHER_FLAGS;
 const EVERYTHING: u32 = ALL_REGISTERS | FLAGS;
 
-/** An access to memory, at a displacement from the segment and registers that `key` names. */
+/** One access to memory, at a displacement from the segment and registers that `key` names. */
 @unmanaged
-export class Touch {
+export class MemoryAccess {
   key: u32;
   displacement: i32;
   length: u16;
@@ -23,45 +24,47 @@ export class Touch {
   padding: u8;
 }
 
-/** What one instruction does, as noted by a trial run of its emitter, and what follows from that. */
+/**
+ * What one instruction reads and writes, as recorded by the trial run of its emitter, and the results of the analysis.
+ */
 @unmanaged
 export class Effect {
   reads: u32;
   writes: u32;
-  /** It may leave the region before it changes anything. */
+  /** The region may exit before this instruction, so all earlier values are observed. */
   mayLeave: bool;
   callsRoutine: bool;
-  /** The register, as a set, to which it only adds the constant `step`. */
+  /** The bit of the register to which it only adds the constant `step`, or 0. */
   stepped: u32;
   step: i32;
   liveAfter: u32;
   observedAfter: u32;
-  /** How many `Touch`es follow. */
-  touches: u32;
+  /** How many `MemoryAccess`es follow. */
+  accessCount: u32;
 
   clear(): void {
     for (let at: usize = 0; at < offsetof<Effect>(); at += 4) store<u32>(changetype<usize>(this) + at, 0);
   }
 
   // @inline
-  touch(number: u32): Touch {
-    return changetype<Touch>(changetype<usize>(this) + offsetof<Effect>() + number * offsetof<Touch>());
+  accessAt(number: u32): MemoryAccess {
+    return changetype<MemoryAccess>(changetype<usize>(this) + offsetof<Effect>() + number * offsetof<MemoryAccess>());
   }
 
-  addTouch(key: u32, displacement: i32, length: u32, isWrite: bool): void {
-    const touch = this.touch(this.touches++);
-    touch.key = key;
-    touch.displacement = displacement;
-    touch.length = u16(length);
-    touch.isWrite = isWrite;
+  addAccess(key: u32, displacement: i32, length: u32, isWrite: bool): void {
+    const access = this.accessAt(this.accessCount++);
+    access.key = key;
+    access.displacement = displacement;
+    access.length = u16(length);
+    access.isWrite = isWrite;
     this.mayLeave = true;
   }
 }
 
-const MAX_TOUCHES: usize = 2;
+const MAX_ACCESSES: usize = 2;
 
 const EFFECTS: usize = INSTRUCTIONS_END;
-const EFFECT_SIZE: usize = offsetof<Effect>() + MAX_TOUCHES * offsetof<Touch>();
+const EFFECT_SIZE: usize = offsetof<Effect>() + MAX_ACCESSES * offsetof<MemoryAccess>();
 
 // @inline
 export function effectAt(index: u32): Effect {

@@ -1,4 +1,5 @@
-// The graph of the region being translated. A node is one copy of a block.
+// The control-flow graph of the region being translated. A node is one copy of a block: an inlined callee has a copy
+// for each call.
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
@@ -18,23 +19,29 @@ export class Node {
   last: Instruction;
   /** Its distance from the region's base, which is the start of the seed's page. */
   offset: i32;
-  /** In a copy of a callee, the node that calls it. */
+  /** In an inlined callee, the node that calls it. */
   caller: Node | null;
-  /** Where a relative jump or call goes, and where control falls or returns to, if that is within the region. */
+  /**
+   * The successors: the target of a relative jump or call, and the node that control falls or returns to. Each is null
+   * if it lies outside the region.
+   */
   taken: Node | null;
   next: Node | null;
   predecessors: u32;
   isExpanded: bool;
-  /** It has no instructions. It follows its block's indirect jump, and goes to `taken` if that is the target. */
+  /**
+   * A guard has no instructions. It compares the target of its block's indirect jump with `taken`, and goes to `next`
+   * if they differ.
+   */
   isGuard: bool;
   /** It ends with a call of code outside the region, which returns to `next`. */
   callsOut: bool;
   /** The dispatcher can start the region here. */
   isEntry: bool;
   isLoopHead: bool;
-  /** A jump from outside this loop, or an entry, heads for a node inside it. */
+  /** For a loop's head: an entry, or a jump from outside the loop, goes to another node of the loop. */
   isEnteredSideways: bool;
-  /** It is such a node. */
+  /** An entry or a jump from outside a loop goes to this node, which is inside the loop and not its head. */
   isJoinedFromOutside: bool;
 
   // See order.ts.
@@ -44,27 +51,29 @@ export class Node {
   loopEnd: u32;
   /** The head of the innermost loop around it, not counting its own. */
   loop: Node | null;
-  /** The Wasm labels that lead forward to it and, for a loop's head, back to it. */
+  /** The Wasm label for forward jumps to it and, for a loop's head, the one for backward jumps. */
   label: u32;
   loopLabel: u32;
 
-  /** A forward jump to it has been written. */
+  /** Whether a forward jump to it has been emitted yet. */
   hasArrivals: bool;
 
   // See liveness.ts.
   firstEffect: u32;
   live: u32;
   observed: u32;
-  /** The region's pages, as bits, whose mapping has been checked on every way here. */
+  /** The region's pages, as bits, whose mapping has been checked on every path to this node. */
   checkedPages: u32;
 
-  /** A node that is reached in several ways. The others are written in place, inside their one predecessor. */
+  /**
+   * Whether it is an entry or has several predecessors. Any other node is emitted inline, after its one predecessor.
+   */
   // @inline
   get isJoin(): bool {
     return this.isEntry || this.predecessors !== 1;
   }
 
-  /** Every way into it is a forward jump that goes straight there. */
+  /** Whether every edge into it is a direct forward jump, so that facts from its predecessors can be kept. */
   // @inline
   get isPlainJoin(): bool {
     return !this.isEntry && !this.isLoopHead && !this.isJoinedFromOutside;
@@ -101,7 +110,7 @@ export const enum Ending {
   IndirectJump,
   IndirectCall,
   Return,
-  /** The interpreter's routine decides, and the region is left. */
+  /** The last instruction runs by its routine, and the region exits after it. */
   Routine,
 }
 

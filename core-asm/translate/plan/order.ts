@@ -1,5 +1,5 @@
-// Orders the nodes so that loops are contiguous and nest, and every edge goes forward or to the head of a loop around
-// it: Bourdoncle's weak topological order, which also copes with loops that have several ways in.
+// Orders the nodes so that loops are contiguous and nested, and every edge goes forward or back to the head of an
+// enclosing loop. This is Bourdoncle's weak topological order, which also handles loops with several entries.
 
 import { MAX_NODES, Node, nodeAt, nodeCount } from './node';
 
@@ -23,7 +23,7 @@ function place(node: Node, loop: Node | null): void {
   store<Node>(ORDER + node.position * 4, node);
 }
 
-/** Returns the earliest visit that can be reached from a successor. */
+/** Visits a successor if it is new. Returns the lowest visit number that can be reached from it. */
 function reach(successor: Node | null, loop: Node | null): u32 {
   if (!successor) return PLACED;
   return successor.visit ? successor.visit : visit(successor, loop);
@@ -43,7 +43,7 @@ function visit(node: Node, loop: Node | null): u32 {
     member.visit = 0;
   }
   if (earliest === own) {
-    // With its head taken out, the rest of the loop is ordered afresh.
+    // The node is the head of a loop. The loop's other nodes are ordered again without it, which finds the inner loops.
     node.isLoopHead = true;
     node.loopEnd = nextPosition;
     reach(node.taken, node);
@@ -58,7 +58,10 @@ export function isWithin(node: Node, head: Node): bool {
   return node.position >= head.position && node.position < head.loopEnd;
 }
 
-/** The outermost loop that a jump has to enter to reach `to`, or `to` itself. Entries come from nowhere. */
+/**
+ * The head of the outermost loop that an edge has to enter to reach `to`, or else `to` itself. `from` is null for an
+ * entry of the region.
+ */
 export function outermostEntered(from: Node | null, to: Node): Node {
   const loop = to.loop;
   if (!loop) return to;
@@ -83,7 +86,7 @@ export function orderNodes(): void {
   }
   for (let index: u32 = 0; index < nodeCount; index++) {
     const node = nodeAt(index);
-    // A loop that was left for an interrupt or a TLB miss is taken up again at its head.
+    // A loop's head is an entry, so that the region can be resumed there after an interrupt or a TLB miss.
     if (node.isLoopHead && !node.caller) node.isEntry = true;
     if (node.isEntry) markSideways(null, node);
     markSideways(node, node.taken);

@@ -1,5 +1,5 @@
-// The pages that a region's code lies on. Its code does not depend on where it is mapped, only on these lying at the
-// same distances from each other, which it checks as it moves between them.
+// The pages that a region's code lies on. A translation is position-independent: it only needs these pages to be mapped
+// at the same distances from each other, and checks that when control moves from one to another.
 
 import { Block, findBlock } from '../../engine/block';
 import { peekPhysical } from '../../memory/paging';
@@ -8,7 +8,7 @@ import { PAGE_MASK, PAGE_SIZE } from '../../state/layout';
 import { Mode } from '../../state/mode';
 
 const MAX_PAGES: u32 = 32;
-/** Each page's offset from the base, and then its address in the Wasm memory. */
+/** Each entry is 8 bytes: a page's offset from the region's base, and the address of its host page. */
 const PAGES: usize = memory.data(MAX_PAGES * 8, 4);
 const MAX_DISTANCE: i64 = 0x7000_0000;
 
@@ -31,7 +31,10 @@ export function isRegion64(): bool {
   return (regionMode & Mode.Code64) !== 0;
 }
 
-/** Other code is translated a page at a time, and leaves calls, returns and its stack to the routines. */
+/**
+ * If the segments are not flat, a region stays within one page, and calls, returns and stack operations use their
+ * routines.
+ */
 // @inline
 export function isRegionFlat(): bool {
   return (regionMode & Mode.Flat) !== 0;

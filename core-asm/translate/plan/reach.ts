@@ -1,9 +1,9 @@
-// How far the coming accesses through the same registers reach, so that one TLB check can serve them all.
+// Looks ahead for later accesses through the same registers, so that one TLB check can cover them all.
 
-import { effectAt, Touch } from './liveness';
+import { effectAt, MemoryAccess } from './liveness';
 import { Node } from './node';
 
-/** A wider check saves more, but fails more often for lying across two pages. */
+/** A wider window saves more checks, but is more likely to cross a page boundary and fail. */
 const MAX_SPAN: i32 = 256;
 const MAX_INSTRUCTIONS: u32 = 96;
 
@@ -32,17 +32,20 @@ export const LOST: i32 = i32.MIN_VALUE;
 
 let instructionsLeft: u32 = 0;
 
-function include(window: Window, touch: Touch, moved: i32, mayUpgrade: bool): void {
-  if (touch.key !== window.key || (touch.isWrite && !window.isWritable && !mayUpgrade)) return;
-  const low = min<i64>(window.low, i64(touch.displacement) + moved);
-  const high = max<i64>(window.high, i64(touch.displacement) + moved + touch.length);
+function include(window: Window, access: MemoryAccess, moved: i32, mayUpgrade: bool): void {
+  if (access.key !== window.key || (access.isWrite && !window.isWritable && !mayUpgrade)) return;
+  const low = min<i64>(window.low, i64(access.displacement) + moved);
+  const high = max<i64>(window.high, i64(access.displacement) + moved + access.length);
   if (high - low > MAX_SPAN) return;
   window.low = i32(low);
   window.high = i32(high);
-  if (touch.isWrite) window.isWritable = true;
+  if (access.isWrite) window.isWritable = true;
 }
 
-/** Only a write that is sure to come makes the window writable, as the page may be one that is never written. */
+/**
+ * Extends the window over the accesses from instruction `first` on. Only a write that is certain to happen makes it
+ * writable, because a check for writing would keep failing on a read-only page.
+ */
 function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, isSure: bool): void {
   if (!node) return;
   let moved = movedBefore;
@@ -50,7 +53,8 @@ function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, i
     const effect = effectAt(node.firstEffect + index);
     if (!instructionsLeft || effect.callsRoutine) return;
     instructionsLeft--;
-    for (let number: u32 = 0; number < effect.touches; number++) include(window, effect.touch(number), moved, isSure);
+    for (let number: u32 = 0; number < effect.accessCount; number++)
+      include(window, effect.accessAt(number), moved, isSure);
     const step = movement(window.key, effect.writes, effect.stepped, effect.step);
     if (step === LOST) return;
     moved += step;

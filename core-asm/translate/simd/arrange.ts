@@ -32,7 +32,10 @@ function emitMove(instruction: Instruction, _: u32): void {
   putVector(instruction);
 }
 
-/** Runs the row's own operation on bytes numbered from 1 to 32, to see where each goes. A cleared byte gives -1. */
+/**
+ * Finds where each byte of the result comes from, by running the row's operation on bytes numbered from 1 to 32. The
+ * answer is 0 to 15 for the destination, 16 to 31 for the source, and -1 for a cleared byte.
+ */
 function originsOf(instruction: Instruction): v128 {
   const a = i8x16.add(byteIndices(), i8x16.splat(1));
   const b = instruction.operand(1).isImmediate ? i64x2(instruction.immediate, 0) : i8x16.add(a, i8x16.splat(16));
@@ -44,8 +47,8 @@ function originsOf(instruction: Instruction): v128 {
 }
 
 /**
- * Takes the cleared bytes from a second vector of zeros, in step with the first byte that is kept. That makes a shift
- * or a blend, for which the host has one instruction.
+ * Turns origins into shuffle indices that take the cleared bytes from a second vector of zeros. Their indices continue
+ * the sequence of the first kept byte, so that V8 recognises a shift or a blend, which is one host instruction.
  */
 function withZeros(origins: v128, cleared: v128): v128 {
   const first = ctz(~i8x16.bitmask(cleared)) & 15;

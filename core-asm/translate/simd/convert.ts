@@ -65,7 +65,7 @@ function emitNarrow(instruction: Instruction, _: u32): void {
   tinyFallbackMask(Format.Single, Vector.Result, 1);
   alsoFallBackOnNotFinite(Format.Single, Vector.Result);
   takeCondition(Format.Single, shape.lanes);
-  // A zero that was none has underflowed.
+  // A zero result from a non-zero input means underflow.
   get(Vector.Result);
   simd(Simd.Promote);
   compareWithZero(Format.Double, Float.Equal);

@@ -1,4 +1,4 @@
-// Emitters for floating-point arithmetic and comparison. A scalar is worked as a vector with zeros above it.
+// Emitters for floating-point arithmetic and comparison. A scalar is loaded as a vector whose other lanes are zero.
 
 import { Instruction } from '../../decode/instruction';
 import { Shape as FlagShape } from '../../engine/exit';
@@ -27,14 +27,14 @@ import { recipe, VectorEmitter } from './recipe';
 
 /** Bits of the immediate of ROUNDSS and its kin. */
 const ROUNDS_AS_MXCSR: u64 = 4;
-const KEEPS_QUIET: u64 = 8;
+const SUPPRESSES_INEXACT: u64 = 8;
 
 // @inline
 export function shapeOf(instruction: Instruction): Shape {
   return changetype<Lanewise>(instruction.row.variant).shape;
 }
 
-/** Loads the source into Vector.Right. */
+/** Loads the source into `Vector.Right`. */
 export function loadSource(instruction: Instruction, size: u32): void {
   getVector(instruction, 1, size);
   set(Vector.Right);
@@ -52,7 +52,7 @@ export function mergeLowLane(size: u32): void {
   shuffle(v128.or(byteIndices(), v128.and(kept, i8x16.splat(16))));
 }
 
-/** Writes Vector.Result to the destination, or only its lowest lane for a scalar. */
+/** Writes `Vector.Result` to the destination, or only its lowest lane for a scalar. */
 export function putResult(instruction: Instruction, shape: Shape): void {
   get(Vector.Result);
   if (shape.merges) {
@@ -62,7 +62,10 @@ export function putResult(instruction: Instruction, shape: Shape): void {
   putVector(instruction);
 }
 
-/** Adds to the doubt on the stack a zero result that does not come from a zero operand. */
+/**
+ * Adds to the fallback mask on the stack the lanes that underflowed to zero: the result is zero, and no operand that
+ * could explain it is.
+ */
 function alsoFallBackOnUnderflow(format: Format, op: Float): void {
   get(Vector.Result);
   compareWithZero(format, Float.Equal);
@@ -74,7 +77,10 @@ function alsoFallBackOnUnderflow(format: Format, op: Float): void {
   simd(Simd.Or);
 }
 
-/** Pushes a doubt that `product` is exactly `first` times `second`, which it can be shown to be if both are short. */
+/**
+ * Pushes a fallback mask of the lanes in which `product` may not be exactly `first` times `second`. It is known to be
+ * exact if both factors use at most half of their significands.
+ */
 function productFallbackMask(format: Format, first: u32, second: u32, product: u32): void {
   operateOnLocals(format, first, Float.Multiply, second);
   get(product);
@@ -90,7 +96,10 @@ function productFallbackMask(format: Format, first: u32, second: u32, product: u
   simd(Simd.Or);
 }
 
-/** Taking the larger term from a rounded sum is exact, so both terms come back only if nothing was lost. */
+/**
+ * Pushes a fallback mask of the lanes whose sum or difference is inexact. Subtracting the larger term from a rounded
+ * sum is exact, so both terms can be recovered only if nothing was rounded away.
+ */
 function sumFallbackMask(format: Format, op: Float): void {
   operateOnLocals(format, Vector.Result, op === Float.Add ? Float.Subtract : Float.Add, Vector.Right);
   get(Vector.Left);
@@ -183,7 +192,7 @@ function emitRound(instruction: Instruction, _: u32): void {
   tinyFallbackMask(format, Vector.Right, 1);
   alsoFallBackOnNan(format, Vector.Right);
   takeCondition(format, shape.lanes);
-  if ((control & (ROUNDS_AS_MXCSR | KEEPS_QUIET)) === KEEPS_QUIET) leaveIf();
+  if ((control & (ROUNDS_AS_MXCSR | SUPPRESSES_INEXACT)) === SUPPRESSES_INEXACT) leaveIf();
   else {
     beginExactnessCheck();
     operateOnLocals(format, Vector.Result, Float.Unequal, Vector.Right);

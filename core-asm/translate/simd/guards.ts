@@ -1,6 +1,6 @@
-// Wasm's floating point rounds to nearest, keeps no flags, and has its own NaNs. So translated code works out a result
-// first, and leaves the instruction to the interpreter if anything about it could show the difference.
-// A *doubt* is a vector whose lanes are negative where that is so.
+// Wasm's floating point always rounds to nearest, keeps no exception flags, and has its own rules for NaNs. So
+// translated code computes a result first, and exits to the interpreter if x86 could differ in the result or in MXCSR.
+// A *fallback mask* is a vector whose lanes have their sign set where that is so.
 
 import { Format } from '../../float/formats';
 import { QUIET_MASK, QUIET_VALUE, ROUNDING_BITS } from '../../simd/mxcsr';
@@ -11,7 +11,7 @@ import { beginUnlikely, constant, end, get, loadFixed, Op, operate, operateWith,
 import { Paired, sized } from '../wasm/locals';
 import { Float, Integer, loadFixedVector, operateOnFloats, operateOnIntegers, Simd, simd, zeroVector } from './code';
 
-/** Constants are quicker to load than to build. Each comes for singles, and then for doubles. */
+/** Constants are quicker to load than to build. Each table has a vector for singles, and then one for doubles. */
 const GREATEST_INTEGERS: usize = memory.data<i32>(
   [0x7fffffff, 0x7fffffff, 0x7fffffff, 0x7fffffff, -1, 0x7fffffff, -1, 0x7fffffff],
   16,
@@ -26,7 +26,7 @@ function constantFor(table: usize, format: Format): usize {
   return table + (format === Format.Single ? 0 : 16);
 }
 
-/** Replaces floats by integers that grow with their magnitude, except that zero has the greatest. */
+/** Replaces floats by keys: signed integers that grow with the magnitude, except that zero gets the greatest key. */
 function takeKeys(format: Format): void {
   constant(4, 1);
   operateOnIntegers(format, Integer.ShiftLeft);
@@ -65,20 +65,20 @@ export function compareWithZero(format: Format, op: Float): void {
   operateOnFloats(format, op);
 }
 
-/** Adds NaNs to the doubt on the stack. */
+/** Adds a local's NaNs to the fallback mask on the stack. */
 export function alsoFallBackOnNan(format: Format, local: u32): void {
   operateOnLocals(format, local, Float.Unequal, local);
   simd(Simd.Or);
 }
 
-/** Adds NaNs and infinities to the doubt on the stack. */
+/** Adds a local's NaNs and infinities to the fallback mask on the stack. */
 export function alsoFallBackOnNotFinite(format: Format, local: u32): void {
   operateOnLocals(format, local, Float.Subtract, local);
   compareWithZero(format, Float.Unequal);
   simd(Simd.Or);
 }
 
-/** Replaces a doubt by a condition that is not 0 if it concerns one of the first `lanes`. */
+/** Replaces a fallback mask by an i32 that is not 0 if the mask is set in one of the first `lanes`. */
 export function takeCondition(format: Format, lanes: u32): void {
   operateOnIntegers(format, Integer.Signs);
   if (lanes * format < 16) operateWith(4, Op.And, (1 << lanes) - 1);
@@ -90,8 +90,9 @@ function getMxcsrBits(mask: u32): void {
 }
 
 /**
- * Pops a condition for leaving, and begins the code for an MXCSR that would show rounding. A program that has never
- * had an inexact result stays there. That code pushes a condition that is 0 only if the result is exact.
+ * Pops a condition for exiting, and opens a block that runs unless MXCSR rounds to nearest with the inexact flag
+ * already set and masked. A program that has never had an inexact result runs that block each time. The caller's code
+ * in it pushes a condition that is 0 only if the result is exact.
  */
 export function beginExactnessCheck(): void {
   set(sized(4, Paired.A));

@@ -79,7 +79,7 @@ function emitShift(instruction: Instruction, detail: u32): void {
   putVector(instruction);
 }
 
-/** `suffixes` has a letter for each lane size at which Wasm has the operation too. */
+/** Adds a recipe for each letter of `suffixes`, which names a lane size that Wasm has the operation for. */
 function laneRecipes(stem: string, suffixes: string, op: Integer, emitter: VectorEmitter = emitBinary): void {
   for (let index = 0; index < suffixes.length; index++) {
     const suffix = suffixes.charAt(index);

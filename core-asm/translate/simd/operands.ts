@@ -1,5 +1,5 @@
-// The operands of SSE instructions. XMM registers stay in the CPU's state, and are always stored whole: the host
-// forwards a store only to a load that lies within it.
+// The operands of SSE instructions. XMM registers stay in the CPU's state. They are always stored whole, because the
+// host forwards a store only to a load that lies within it.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { byteIndices } from '../../simd/operations/shuffle';

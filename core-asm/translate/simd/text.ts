@@ -1,4 +1,5 @@
-// The emitter for PCMPISTRI as strcmp and its kin use it: bytes, each against its counterpart, for the first match.
+// The emitter for PCMPISTRI in the mode that strcmp uses: it compares bytes at equal positions, and gives the index of
+// the first hit.
 
 import { Instruction } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -24,7 +25,7 @@ function takeEqualBytes(): void {
   operateOnIntegers(1, Integer.Signs);
 }
 
-/** Puts a bit for each byte before the string's end in a local, and all 32 bits if it does not end. */
+/** Sets a local to a mask of the bytes before the string's terminator, or to all 32 bits if there is none. */
 function findExtent(instruction: Instruction, position: u32, local: u32): void {
   getVector(instruction, position);
   zeroVector();
@@ -52,7 +53,7 @@ function emitCompareEach(instruction: Instruction, _: u32): void {
   const found = sized(4, Paired.C);
   findExtent(instruction, 0, inPattern);
   findExtent(instruction, 1, inText);
-  // Equal where both go on, or where both have ended.
+  // A position counts as equal if both strings have the same byte there, or if both have ended.
   getBoth(instruction);
   takeEqualBytes();
   get(inPattern);

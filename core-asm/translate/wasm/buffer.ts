@@ -1,4 +1,7 @@
-/** Bytes being written, with the encodings of the Wasm binary format. Its owner keeps it within its space. */
+/**
+ * An output buffer with the encodings of the Wasm binary format. It has no bounds check: its owner has to leave enough
+ * room.
+ */
 @unmanaged
 export class Buffer {
   start: usize;
@@ -41,7 +44,7 @@ export class Buffer {
     this.end += other.length;
   }
 
-  /** Leaves room for the length of what follows, and returns where that starts. */
+  /** Reserves four bytes for a length, which `endSized` fills in. Returns the address after them. */
   beginSized(): usize {
     this.end += 4;
     return this.end;

@@ -5,11 +5,11 @@ import { Buffer } from './buffer';
 export const code: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 /** The branch hints of the function being written, as the hint section holds them. */
 export const hints: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
-/** The address of each byte of that function that names a local. */
+/** The address of each local index in that function, so that `declareLocals` can renumber them. */
 export const localUses: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 export let hintCount: u32 = 0;
 let functionStart: usize = 0;
-/** How many blocks are open. A label is the depth just inside its block. */
+/** How many Wasm blocks are open. A label is the value of this just inside its block. */
 let depth: u32 = 0;
 
 export const enum Type {
@@ -125,14 +125,14 @@ export function tee(local: u32): void {
   nameLocal(local);
 }
 
-/** A load or store by its opcode, with no promise of alignment. */
+/** Emits a load or store with the given opcode and no alignment hint. */
 export function access(opcode: u32, offset: usize): void {
   emit(opcode);
   emit(0);
   code.unsigned(offset);
 }
 
-/** Pops an address and loads with zeros above. */
+/** Pops an address, and pushes the zero-extended value at it. */
 export function loadValue(size: u32, offset: usize = 0): void {
   access(size === 8 ? 0x29 : size === 4 ? 0x28 : size === 2 ? 0x2f : 0x2d, offset);
 }
@@ -158,8 +158,8 @@ export function truncate(size: u32): void {
   if (size < 4) operateWith(4, Op.And, size === 1 ? 0xff : 0xffff);
 }
 
-/** Fills an i32 with the sign of its low `size` bytes. */
-export function spread(size: u32): void {
+/** Sign-extends the low `size` bytes of the i32 on the stack. */
+export function signExtendLow(size: u32): void {
   if (size < 4) emit(size === 1 ? 0xc0 : 0xc1);
 }
 
@@ -176,7 +176,7 @@ export function begin(opcode: Opcode, result: Type = Type.Void): u32 {
   return ++depth;
 }
 
-/** Opens an `if` whose body the compiler should keep out of the way, along with the spills that it needs. */
+/** Opens an `if` with a branch hint, so that V8 moves its body, and the spills for it, off the hot path. */
 export function beginUnlikely(): void {
   hints.unsigned(code.end - functionStart);
   hints.byte(1);

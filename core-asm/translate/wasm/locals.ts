@@ -2,7 +2,10 @@
 
 import { localUses, Type } from './code';
 
-/** Which entry to start at. Afterwards, which block inside a loop a jump is heading for, or 0. */
+/**
+ * At the start, the number of the entry. After that, the position of the node that a sideways jump is heading for, or
+ * 0.
+ */
 export const DESTINATION: u32 = 0;
 /** The linear address that the region's code offsets count from. */
 export const BASE: u32 = 1;
@@ -19,9 +22,9 @@ const FIRST_I64_PAIRED: u32 = 21;
 export const enum Paired {
   FlagLeft,
   FlagRight,
-  /** `writeOperand` uses this. */
+  /** `putMemory` uses this. */
   Stored,
-  /** Free for an emitter within one instruction. */
+  /** Scratch locals, which an emitter may use within one instruction. */
   A,
   B,
   C,
@@ -30,7 +33,7 @@ export const enum Paired {
 const PAIRS: u32 = 7;
 const FIRST_I32_PAIRED: u32 = FIRST_I64_PAIRED + PAIRS;
 
-/** The offset of a TLB entry, and then where a lone access is in the Wasm memory. */
+/** During a TLB check, the offset of the entry. After it, the Wasm address of an access that has no window. */
 export const HOST: u32 = FIRST_I32_PAIRED + PAIRS;
 export const CARRY: u32 = HOST + 1;
 export const CARRY_IN: u32 = HOST + 2;
@@ -66,7 +69,7 @@ const LOCALS: u32 = Vector.Scratch + 6;
 const NUMBERS: usize = memory.data(LOCALS);
 export const DECLARATION_SIZE: u32 = 7;
 
-/** Gives the used ones of a range of locals their numbers from `next` on, and returns the number after them. */
+/** Declares the locals of a range that are used, numbering them from `next` on. Returns the next free number. */
 function declareGroup(at: usize, first: u32, end: u32, type: Type, next: u32): u32 {
   let number = next;
   for (let local = first; local < end; local++) {

@@ -57,7 +57,7 @@ const enum Limits {
   HasMaximum = 1,
   Shared = 2,
 }
-/** A shared memory is made before its size is known. */
+/** A shared memory is created before the size of RAM is known, so it has the largest maximum. */
 const MOST_PAGES: u32 = 65536;
 let memoryLimits: u32 = Limits.HasMaximum;
 
@@ -165,7 +165,7 @@ function writeImports(): void {
   output.endSized(start);
 }
 
-/** V8's own section, by which it compiles each function at once, and only with its optimiser. */
+/** A custom section of V8's. It makes V8 compile each function eagerly, and only with its optimising compiler. */
 function writeCompilationHints(): void {
   const start = beginSection(Section.Custom);
   output.name('compilationHints');
@@ -201,7 +201,10 @@ export function endModule(): void {
   compile(output.start, output.length);
 }
 
-/** For a module of one function. The host calls `openSlot` when that is in the table, unless it is released first. */
+/**
+ * Compiles a module of one function in the background. The host calls `openSlot` once the function is in the table,
+ * unless the slot has been released by then.
+ */
 export function endModuleInBackground(slot: u32): void {
   writeModule(true);
   compileInBackground(output.start, output.length, slot);
