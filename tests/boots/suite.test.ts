@@ -82,7 +82,7 @@ test('steps drive a shell, KTAP becomes subtests, and JUnit parses whatever the 
   expect(suite.attributes).toMatchObject({ tests: '4', failures: '2', errors: '0', skipped: '1' });
   expect(suite.children.map(({ attributes, children }) => [attributes.name, children[0]?.tag])).toEqual([
     ['a <b> & "c"', 'failure'],
-    [']]>\\x01', undefined],
+    [']]>', undefined],
     ['b', 'skipped'],
     ['c', 'failure'],
   ]);
