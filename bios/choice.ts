@@ -20,9 +20,13 @@ export function chooseFirmware(request: BootRequest): FirmwareChoice {
     const other = rom ? '--bios' : `--entry ${request.entry}`;
     throw new InputError(`${efiOption} is for the built-in UEFI, and ${other} boots without it.`);
   }
+  const companion = request.romVariables ? '--bios-vars' : request.vgaRom && '--vga-bios';
+  if (companion && !(rom && request.hasChipset)) {
+    throw new InputError(`${companion} is for stock firmware, so it needs --bios and --machine pc or q35.`);
+  }
+  if (request.fromDrives) refuseKernelOptions(request);
   if (rom) return { firmware: 'rom', rom };
   if (request.fromDrives) {
-    refuseKernelOptions(request);
     return efiOption || request.entry === 'efi' ? { firmware: 'uefi' } : { firmware: 'pc' };
   }
   if (!kernel && !request.efi?.esp) throw new InputError('there is nothing to boot. Give a kernel, --esp or --bios.');

@@ -3,9 +3,11 @@
  * The board builds a machine of the plan's sizes, calls `create`, and calls `powerOn` after each CPU reset.
  */
 import type { LaunchOptions } from '../common/txt/options.js';
+import type { ProgrammedAddresses, StockFirmware } from '../devices/board.js';
 import type { MachineDescription } from '../devices/description.js';
 import type { AcpiFragment } from '../devices/device-type.js';
-import type { BoardLayout } from '../devices/layout.js';
+import type { FwCfg } from '../devices/fw-cfg.js';
+import type { BoardLayout, RamRule } from '../devices/layout.js';
 import type { GuestMemory, Processor, Processors } from '../devices/processor.js';
 import type { Drive } from '../devices/storage/drive.js';
 import type { Tpm } from '../devices/tpm/tpm.js';
@@ -39,6 +41,10 @@ export interface BootHooks {
 export interface BootRequest {
   /** In bytes. */
   memory: number;
+  /** How the board splits its RAM around the addresses of devices. By default, as the `minimal` board does. */
+  ramRule?: RamRule;
+  /** Whether the board is one of QEMU's, on which `rom` is stock firmware. */
+  hasChipset?: boolean;
   kernel?: NamedBytes;
   initrds: readonly NamedBytes[];
   /** The whole line, defaults included. */
@@ -57,6 +63,9 @@ export interface BootRequest {
   fromDrives?: boolean;
   /** A ROM in place of our firmware. */
   rom?: NamedBytes;
+  /** For stock firmware: the first content of the flash for UEFI variables, and the display's expansion ROM. */
+  romVariables?: NamedBytes;
+  vgaRom?: NamedBytes;
   /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
   readFile?: (path: string) => NamedBytes;
 }
@@ -77,6 +86,8 @@ export interface Platform extends MachineFacts {
   readonly memory: GuestMemory;
   /** The same objects that the controllers use, in the order of the description. */
   readonly drives: readonly Drive[];
+  readonly fwCfg?: FwCfg;
+  readonly programmed: Readonly<ProgrammedAddresses>;
   readonly tpm?: Tpm;
   readonly txt?: TxtChipset;
   /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
@@ -110,7 +121,7 @@ export interface Platform extends MachineFacts {
 
 /** Plain data: what JSON holds, and runs of bytes. `kind` tells `resumeFirmware` which firmware it is for. */
 export interface FirmwareState {
-  kind: 'pc' | 'rom' | 'uefi';
+  kind: 'pc' | 'rom' | 'stock' | 'uefi';
   ram: RamSplit;
   romSize: number;
   data?: unknown;
@@ -131,5 +142,6 @@ export interface FirmwarePlan {
   ram: RamSplit;
   /** See `CoreConfig.romSize`. */
   romSize: number;
+  stockFirmware?: StockFirmware;
   create(platform: Platform): Firmware;
 }

@@ -1,4 +1,4 @@
-/** Plans the firmware for a request or a snapshot. The UEFI's code is loaded only when it is needed. */
+/** Plans the firmware for a request or a snapshot. The code for the UEFI and for stock firmware is loaded on use. */
 
 import { chooseFirmware } from './choice.js';
 import type { BootRequest, FirmwarePlan, FirmwareState } from './firmware.js';
@@ -12,10 +12,14 @@ import { planRom, resumeRom } from './rom.js';
 export async function planFirmware(given: BootRequest): Promise<FirmwarePlan> {
   const request = { ...given, kernel: given.kernel && (await unpackKernel(given.kernel)) };
   const choice = chooseFirmware(request);
-  if (choice.firmware === 'rom') return planRom(choice.rom, request);
+  if (choice.firmware === 'rom') {
+    return request.hasChipset
+      ? (await import('./stock/index.js')).planStock(choice.rom, request)
+      : planRom(choice.rom, request);
+  }
   if (choice.firmware === 'uefi') return (await import('./uefi/index.js')).planUefi(request, choice.image);
   return pcPlan(
-    splitRam(request.memory),
+    splitRam(request.memory, request.ramRule),
     choice.image ? new Loader(choice.image, request).plan(request.memory) : 'drives',
   );
 }
@@ -23,5 +27,6 @@ export async function planFirmware(given: BootRequest): Promise<FirmwarePlan> {
 /** The firmware that saved `state`. Call `load(state)` on what it creates. */
 export async function resumeFirmware(state: FirmwareState): Promise<FirmwarePlan> {
   if (state.kind === 'uefi') return (await import('./uefi/index.js')).resumeUefi(state);
+  if (state.kind === 'stock') return (await import('./stock/index.js')).resumeStock(state);
   return state.kind === 'rom' ? resumeRom(state) : pcPlan(state.ram);
 }

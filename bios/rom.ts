@@ -1,4 +1,4 @@
-/** `--bios`: the user's own ROM at the reset vector, with none of our services or tables. */
+/** `--bios` on the `minimal` board: the user's own ROM at the reset vector, with none of our services or tables. */
 
 import { InputError } from '../common/input-error.js';
 import { alignUp, KIB, PAGE } from '../common/numbers.js';
@@ -12,7 +12,8 @@ const SMALLEST_ROM = 64 * KIB;
 export function planRom({ name, bytes }: NamedBytes, request: BootRequest): FirmwarePlan {
   if (bytes.length < SMALLEST_ROM || bytes.length > LARGEST_ROM) {
     throw new InputError(
-      `${name} has ${bytes.length} bytes, and a ROM has 64 to 256 KiB, with the reset vector in its last 16 bytes.`,
+      `${name} has ${bytes.length} bytes, and a ROM has 64 to 256 KiB, with the reset vector in its last 16 bytes.` +
+        (bytes.length > LARGEST_ROM ? ' For larger firmware, such as OVMF, try --machine pc or q35.' : ''),
     );
   }
   const unloaded = request.kernel ?? request.initrds[0] ?? request.dtb ?? request.setupData?.[0]?.file;

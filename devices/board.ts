@@ -2,6 +2,7 @@ import { InputError } from '../common/input-error.js';
 import { MmioBus, PortBus } from './bus.js';
 import { Clock, type TimeSource } from './clock.js';
 import { type DmaMemory, dmaMemory } from './dma.js';
+import type { FwCfg } from './fw-cfg.js';
 import type { Hardware } from './hardware.js';
 import type { IrqLine } from './interrupts/irq.js';
 import { type CpuPins, InterruptRouter } from './interrupts/router.js';
@@ -57,6 +58,10 @@ export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   reset(cause: BoardResetCause): void;
   powerOff(): void;
   debugExit(value: number): void;
+  /** The guest's kernel has reported a panic. */
+  panic(): void;
+  /** Lets guest time pass during the current instruction, for work that takes the host long. */
+  stall(ticks: number): void;
   callFirmware(): void;
   /** A line for the user. */
   warn(line: string): void;
@@ -89,6 +94,7 @@ export class Board {
   readonly drives: Drive[] = [];
   /** By the id of each device. */
   readonly inputs = new Map<string, InputSink>();
+  fwCfg?: FwCfg;
   readonly programmed: ProgrammedAddresses = {};
   /** Set by the HPET while it has taken over the IRQs of the PIT and the RTC. */
   areLegacyTimersReplaced = false;

@@ -1,5 +1,10 @@
+import { concat } from '../common/bytes.js';
+import { TICKS_PER_SECOND } from '../common/time.js';
+import type { InputSink } from './board.js';
+import type { Clock, Timer } from './clock.js';
 import { deviceType, isaIrq, portNumber } from './device-type.js';
 import type { IrqLine } from './interrupts/irq.js';
+import { toSet2 } from './scan-codes.js';
 import { PlainDevice } from './state.js';
 import { SystemControl } from './system-control.js';
 
@@ -41,12 +46,24 @@ const COMMAND = {
   pulse: 0xf0,
 } as const;
 
-const KEYBOARD = { leds: 0xed, echo: 0xee, scanCodeSet: 0xf0, identify: 0xf2, typematic: 0xf3, reset: 0xff } as const;
+const KEYBOARD = {
+  leds: 0xed,
+  echo: 0xee,
+  scanCodeSet: 0xf0,
+  identify: 0xf2,
+  typematic: 0xf3,
+  enable: 0xf4,
+  disable: 0xf5,
+  defaults: 0xf6,
+  reset: 0xff,
+} as const;
 const ACK = 0xfa;
 const RESEND = 0xfe;
 const KEYBOARD_TEST_PASSED = 0xaa;
 const CONTROLLER_TEST_PASSED = 0x55;
 const BUFFER_SIZE = 16;
+/** From the guest's read of one typed byte to the next. That is slow enough for a BIOS's queue of 15 keys to be read. */
+const TICKS_BETWEEN_BYTES = TICKS_PER_SECOND / 200;
 
 type KeyboardControllerState = {
   config: number;
@@ -58,17 +75,26 @@ type KeyboardControllerState = {
   command: number | null;
   keyboardCommand: number | null;
   scanCodeSet: number;
+  isScanning: boolean;
+  /** Typed bytes, in set 1, that the keyboard has yet to send. */
+  typed: Uint8Array;
+  hasBeenTypedOn: boolean;
 };
 
 export interface KeyboardControllerWiring {
+  clock: Clock;
+  /** Whether a CPU that halts with the keyboard's IRQ open is waiting for a key, even before the first is typed. */
+  expectsKeys: boolean;
   keyboardIrq: IrqLine;
   auxIrq: IrqLine;
   gate: { a20: boolean };
   reset(): void;
 }
 
-/** The 8042, with a keyboard on which no key is ever pressed, and nothing in the mouse socket. */
-export class KeyboardController extends PlainDevice<KeyboardControllerState> {
+/** The 8042, with a keyboard and no mouse. Typed keys wait until the guest has read those before them. */
+export class KeyboardController extends PlainDevice<KeyboardControllerState> implements InputSink {
+  readonly #nextByte: Timer;
+
   constructor(private readonly wiring: KeyboardControllerWiring) {
     super(() => ({
       config: CONFIG_KEYBOARD_IRQ | CONFIG_SYSTEM | CONFIG_AUX_OFF | CONFIG_TRANSLATE,
@@ -78,7 +104,34 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> {
       command: null,
       keyboardCommand: null,
       scanCodeSet: 2,
+      isScanning: true,
+      typed: new Uint8Array(0),
+      hasBeenTypedOn: false,
     }));
+    const sendByte = (): void => this.#sendTypedByte();
+    this.#nextByte = wiring.clock.timer('keyboard', sendByte, () => wiring.keyboardIrq.reachesCpu());
+  }
+
+  /** Keys that the guest has yet to get survive a reboot, as unread serial input does. */
+  override reset(): void {
+    const { typed, hasBeenTypedOn } = this.state;
+    super.reset();
+    Object.assign(this.state, { typed, hasBeenTypedOn });
+    this.#scheduleTypedByte();
+  }
+
+  /** Takes scan codes of set 1. */
+  receive(bytes: Uint8Array): void {
+    const { state } = this;
+    state.typed = concat([state.typed, bytes]);
+    state.hasBeenTypedOn = true;
+    this.#scheduleTypedByte();
+  }
+
+  get inputWakesCpu(): boolean {
+    const { state, wiring } = this;
+    const isListening = this.#canSend && (state.config & CONFIG_KEYBOARD_IRQ) !== 0;
+    return (wiring.expectsKeys || state.hasBeenTypedOn) && isListening && wiring.keyboardIrq.reachesCpu();
   }
 
   readStatus(): number {
@@ -90,7 +143,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> {
   readData(): number {
     const { state, wiring } = this;
     state.lastByte = state.output.shift()?.byte ?? state.lastByte;
-    // The lines fall between bytes, so that each has its own edge.
+    // Both IRQs go low after each read, so that the next byte makes a new rising edge.
     wiring.keyboardIrq.set(false);
     wiring.auxIrq.set(false);
     this.#update();
@@ -179,6 +232,8 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> {
     if (keyboardCommand !== null) return [ACK];
     if (value === KEYBOARD.echo) return [value];
     if (value === KEYBOARD.identify) return [ACK, 0xab, translated ? 0x41 : 0x83];
+    if (value === KEYBOARD.disable) state.isScanning = false;
+    if (value === KEYBOARD.enable || value === KEYBOARD.defaults || value === KEYBOARD.reset) state.isScanning = true;
     if (value === KEYBOARD.reset) {
       state.scanCodeSet = 2;
       return [ACK, KEYBOARD_TEST_PASSED];
@@ -187,6 +242,26 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> {
       state.keyboardCommand = value;
     }
     return [value < KEYBOARD.leds ? RESEND : ACK];
+  }
+
+  get #canSend(): boolean {
+    const { isScanning, config, output, keyboardCommand } = this.state;
+    return isScanning && !(config & CONFIG_KEYBOARD_OFF) && output.length === 0 && keyboardCommand === null;
+  }
+
+  #scheduleTypedByte(): void {
+    if (this.state.typed.length === 0 || !this.#canSend || this.#nextByte.armed) return;
+    this.#nextByte.set(this.wiring.clock.now + TICKS_BETWEEN_BYTES);
+  }
+
+  /** A keyboard in set 3, which few real ones have, goes on sending set 2. */
+  #sendTypedByte(): void {
+    if (!this.#canSend) return;
+    const { state } = this;
+    const [byte] = state.typed;
+    state.typed = state.typed.subarray(1);
+    this.#reply(state.config & CONFIG_TRANSLATE || state.scanCodeSet === 1 ? [byte] : toSet2(byte));
+    this.#update();
   }
 
   #reply(bytes: number[], status = 0): void {
@@ -200,6 +275,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> {
     const aux = waiting && (output[0].status & STATUS_AUX) !== 0;
     this.wiring.keyboardIrq.set(waiting && !aux && (config & CONFIG_KEYBOARD_IRQ) !== 0);
     this.wiring.auxIrq.set(aux && (config & CONFIG_AUX_IRQ) !== 0);
+    this.#scheduleTypedByte();
   }
 }
 
@@ -207,12 +283,15 @@ export const i8042 = deviceType({
   properties: { port: portNumber, commandPort: portNumber, irq: isaIrq, auxIrq: isaIrq },
   build(board, { id, port, commandPort, irq, auxIrq }) {
     const chip = new KeyboardController({
+      clock: board.clock,
+      // On the default board such a halt has always ended the run, and scripts rely on that.
+      expectsKeys: board.config.hardware.description.board !== 'minimal',
       keyboardIrq: board.interrupts.line(irq),
       auxIrq: board.interrupts.line(auxIrq),
       gate: board.need(SystemControl, id),
       reset: () => board.wiring.reset('keyboard-controller'),
     });
-    board.add(id, chip);
+    board.inputs.set(id, board.add(id, chip));
     board.ports.mapByte('the 8042', port, chip.readData.bind(chip), chip.writeData.bind(chip));
     board.ports.mapByte('the 8042', commandPort, chip.readStatus.bind(chip), chip.writeCommand.bind(chip));
   },

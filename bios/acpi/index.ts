@@ -16,6 +16,7 @@ export interface AcpiTables {
   facs: Uint8Array;
 }
 
+export const TABLE_ALIGNMENT = 16;
 const OEM_ID = 'ZEROPG';
 const RSDP_V1_SIZE = 20;
 
@@ -58,7 +59,7 @@ export function buildAcpi(facts: MachineFacts, tablesAddress: number, facsAddres
   let next = tablesAddress;
   const add = (signature: string, revision: number, body: Uint8Array): number => {
     const address = next;
-    const padded = new Uint8Array(alignUp(tableHeader.size + body.length, 16));
+    const padded = new Uint8Array(alignUp(tableHeader.size + body.length, TABLE_ALIGNMENT));
     padded.set(table(signature, revision, body));
     tables.push(padded);
     next += padded.length;

@@ -54,7 +54,7 @@ export class Loader {
   #attempt(memory: number): LoadPlan | NoRoom {
     if (memory < MIN_MEMORY) return new NoRoom();
     const { image } = this;
-    const ram = splitRam(memory);
+    const ram = splitRam(memory, this.#request.ramRule);
     try {
       if (image.kind === 'Multiboot') return planMultiboot(image, this.#request, ram);
       if (image.kind === 'Multiboot 2') return planMultiboot2(image, this.#request, ram);

@@ -29,7 +29,7 @@ const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 export function planUefi(request: BootRequest, image: KernelImage | undefined): FirmwarePlan {
   refuseUnusedOptions(request);
   const options = request.efi ?? {};
-  if (request.fromDrives) return planDrives(request.memory, options);
+  if (request.fromDrives) return planDrives(request, options);
   const volume = new Volume(volumeOf(options.esp ?? []), options.esp ?? []);
   const file = image?.file ?? defaultProgram(volume, options);
   const linux = image?.kind === 'bzImage' ? image : undefined;
@@ -50,7 +50,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
 
   return planOf({
     bits,
-    ram: ramFor(request.memory, options),
+    ram: ramFor(request, options),
     quirks: [...(options.quirks ?? [])],
     program: image ? file : file.name,
     handover,
@@ -61,12 +61,13 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
 }
 
 /** The firmware's width depends on what the drives hold, so it is chosen once the machine has them. */
-function planDrives(memory: number, options: EfiOptions): FirmwarePlan {
+function planDrives(request: BootRequest, options: EfiOptions): FirmwarePlan {
+  const { memory } = request;
   if (memory < LEAST_MEMORY_FOR_DRIVES) {
     const needed = LEAST_MEMORY_FOR_DRIVES;
     throw tooLittleMemory('the UEFI', { withInitrd: false, needed, roomy: needed, memory });
   }
-  const ram = ramFor(memory, options);
+  const ram = ramFor(request, options);
   const quirks = [...(options.quirks ?? [])];
   const create = (platform: Platform): Uefi => {
     const bits = widthForDrives(platform, options.bits);
@@ -132,8 +133,8 @@ function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
 }
 
 /** The quirk load-high puts half of RAM above 4 GiB. */
-function ramFor(memory: number, { quirks }: EfiOptions): RamSplit {
-  const { low, high } = splitRam(memory);
+function ramFor({ memory, ramRule }: BootRequest, { quirks }: EfiOptions): RamSplit {
+  const { low, high } = splitRam(memory, ramRule);
   if (!quirks?.includes('load-high')) return { low, high };
   const half = alignDown((low + high) / 2, MIB);
   return { low: low + high - half, high: half };

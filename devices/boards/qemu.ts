@@ -59,6 +59,8 @@ function platformDevices(displaySlot: number): DeviceDescription[] {
   return [
     { type: 'vga', id: 'vga', slot: displaySlot },
     { type: 'hpet', id: 'hpet', address: 0xfed0_0000 },
+    { type: 'fw-cfg', id: 'fwCfg', port: 0x510 },
+    { type: 'pvpanic', id: 'pvpanic', port: 0x505 },
     { type: 'debug-exit', id: 'debugExit', port: 0xf4 },
   ];
 }

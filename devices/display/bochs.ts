@@ -12,6 +12,8 @@ import { LEGACY_WINDOW, VideoMemory } from './video-memory.js';
 const MEMORY_SIZE = 16 * MIB;
 const VGA_PORT = 0x3c0;
 const DISPI_PORT = 0x1ce;
+/** Clearing the screen stalls the CPU, which bounds the host's work in a span of guest time. */
+const CLEARED_BYTES_PER_TICK = 16;
 const NAME = 'the display';
 
 /** With bit 0 of the miscellaneous register clear, the CRTC and the status register answer at the MDA's ports. */
@@ -29,7 +31,11 @@ export const bochsDisplay = deviceType({
   build(board, place) {
     const { id } = place;
     const { memoryMap } = board.wiring;
-    const dispi = board.add(`${id}.dispi`, new Dispi(MEMORY_SIZE, (size) => memory.clear(size)));
+    const clear = (size: number): void => {
+      memory.clear(size);
+      board.wiring.stall(size / CLEARED_BYTES_PER_TICK);
+    };
+    const dispi = board.add(`${id}.dispi`, new Dispi(MEMORY_SIZE, clear));
     const vga: Vga = board.add(
       id,
       new Vga(board.clock, {

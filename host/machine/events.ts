@@ -11,6 +11,7 @@ export type FinalEvent =
   /** Intel TXT has reset the machine. `detail` is what the check that failed has to add to the code. */
   | { kind: 'txt-reset'; errorCode: number; detail: string | null }
   | { kind: 'debug-exit'; value: number }
+  | { kind: 'pvpanic' }
   /** The first EFI program has returned, or the firmware cannot go on. */
   | { kind: 'efi-exit'; success: boolean; message: string }
   /** The firmware has tried every drive of the boot order. */

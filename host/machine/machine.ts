@@ -2,6 +2,7 @@ import type { Firmware, Platform } from '../../bios/firmware.js';
 import { InputError } from '../../common/input-error.js';
 import { Board, type BoardWiring } from '../../devices/board.js';
 import type { MachineDescription } from '../../devices/description.js';
+import type { Scanout } from '../../devices/display/registers.js';
 import { Rtc } from '../../devices/rtc.js';
 import type { Tpm } from '../../devices/tpm/tpm.js';
 import type { TxtChipset } from '../../devices/txt/chipset.js';
@@ -12,6 +13,7 @@ import type { FinalEvent, GuestException, MachineEvent } from './events.js';
 import { SeededRandom } from './random.js';
 
 const PAGE_FAULT = 14;
+const NO_SCREEN: TextScreen = { columns: 0, rows: 0, lines: [], attributes: new Uint8Array(0) };
 
 /** A whole PC: the core, the board and the firmware, with the loop that runs them. */
 export class Machine {
@@ -50,7 +52,8 @@ export class Machine {
       compilesInBackground,
     };
     this.core = new Core(module, coreConfig, this.#coreBus());
-    this.#board = new Board({ ...sizes, startTime, hardware, backends }, this.#boardWiring());
+    const { stockFirmware } = firmware;
+    this.#board = new Board({ ...sizes, startTime, hardware, backends, stockFirmware }, this.#boardWiring());
     this.#random = new SeededRandom(seed);
     this.#firmware = firmware.create(this.#platform());
     if (state) this.load(state);
@@ -155,6 +158,11 @@ export class Machine {
     sink.receive(bytes);
   }
 
+  /** Whether the machine has a device with this id that takes input. */
+  takesInputFor(id: string): boolean {
+    return this.#board.inputs.has(id);
+  }
+
   /** Queues a break for COM1, in order with the bytes. */
   serialBreak(): void {
     this.#board.serial[0]?.receiveBreak();
@@ -171,7 +179,11 @@ export class Machine {
   }
 
   screen(): TextScreen {
-    return this.#board.need(Vga, 'the screen').screen(this.core.memory);
+    return this.#board.find(Vga)?.screen(this.core.memory) ?? NO_SCREEN;
+  }
+
+  scanout(): Scanout {
+    return this.#board.need(Vga, 'the screen').scanout(this.core.memory);
   }
 
   save(): MachineState {
@@ -249,6 +261,8 @@ export class Machine {
       processors: this.core.cpus,
       txtReset: (errorCode, detail) => this.#end({ kind: 'txt-reset', errorCode, detail: detail ?? null }),
       callFirmware: () => this.#firmware.trap(),
+      panic: () => this.#end({ kind: 'pvpanic' }),
+      stall: (ticks) => this.idle(ticks),
       debugExit: (value) => this.#end({ kind: 'debug-exit', value }),
     };
   }
@@ -285,6 +299,8 @@ export class Machine {
       board: layout,
       acpi: config.hardware.acpi,
       drives,
+      fwCfg: this.#board.fwCfg,
+      programmed: this.#board.programmed,
       tpm: this.tpm,
       txt: this.txt,
       readPort: (port, size) => ports.read(port, size),

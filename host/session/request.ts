@@ -1,5 +1,6 @@
 import { type BootRequest, MAX_FILE_SIZE, MAX_KERNEL_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import type { EspEntry } from '../../bios/uefi/options.js';
+import { BOARDS, type BoardName } from '../../devices/boards/index.js';
 import type { FileSource } from '../options/options.js';
 import type { Settings } from '../options/settings.js';
 
@@ -14,8 +15,12 @@ export function loadFile(source: FileSource, role: string, read: FileReader, lim
 /** What the firmware has to know of the settings, with their files read. */
 export function bootRequest(settings: Settings, read: FileReader, esp?: EspEntry[]): BootRequest {
   const { memory, commandLine, entry, loadAddress, hooks, efiBits, kernel, dtb, bios } = settings;
+  const { biosVars, vgaBios, description } = settings;
+  const { layout } = BOARDS[description.board as BoardName];
   return {
     memory,
+    ramRule: layout.ram,
+    hasChipset: layout.pci.pirq !== undefined,
     commandLine,
     entry,
     loadAddress,
@@ -26,6 +31,8 @@ export function bootRequest(settings: Settings, read: FileReader, esp?: EspEntry
     dtb: dtb ? loadFile(dtb, 'the device tree', read) : undefined,
     fromDrives: settings.bootOrder.length > 0,
     rom: bios ? loadFile(bios, 'the ROM', read) : undefined,
+    romVariables: biosVars ? loadFile(biosVars, 'the UEFI variables', read) : undefined,
+    vgaRom: vgaBios ? loadFile(vgaBios, 'the VGA BIOS', read) : undefined,
     efi: {
       bits: efiBits && (efiBits === '32' ? 32 : 64),
       quirks: settings.efiQuirk,

@@ -166,12 +166,14 @@ async function timekeeping(
   recording?: Recording,
 ): Promise<Timekeeping> {
   if (settings.clock === 'virtual' && !usesTimeline(settings)) return {};
-  const { kernel, initrds, rom } = files.request;
+  const { kernel, initrds, rom, romVariables, vgaRom } = files.request;
   const { prepareDriver } = await import('../../tools/replay/open.js');
   const images = (): Images => ({
     kernel: kernel?.bytes,
     initrd: initrds.map(({ bytes }) => bytes),
     bios: rom?.bytes,
+    biosVars: romVariables?.bytes,
+    vgaBios: vgaRom?.bytes,
     restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
   });
   return prepareDriver(settings, images, recording);

@@ -43,6 +43,8 @@ export function endingOf(
       if (event.value === successCode) return passIfMet('debug-exit', message);
       return { ...fail('debug-exit', message), exitStatus: ((event.value << 1) | 1) & 0xff };
     }
+    case 'pvpanic':
+      return fail('panic', 'the guest reported a panic through pvpanic');
     case 'efi-exit':
       return (event.success ? passIfMet : fail)('efi-exit', event.message.replace(/\.$/, ''));
     case 'boot-failed':

@@ -8,6 +8,7 @@ const driveName: read.Reader<string, string> = (value) => {
   if (typeof value === 'string' && /^(disk|cdrom|floppy)\d*$/.test(value)) return value;
   throw new read.BadValue('disk, cdrom or floppy, or a drive such as disk1');
 };
+const FIRMWARE_FILE = { ...FILE, commands: FOR_BOOT, loadsGuest: true, recorded: 'digest' } as const;
 
 /** What to boot. */
 export const GUEST_OPTIONS = {
@@ -63,14 +64,18 @@ export const GUEST_OPTIONS = {
   dtb: { ...FILE, ...INSPECTED, recorded: 'count', help: 'a device tree, passed as setup_data' },
   /** A folder that serves as the EFI system partition. */
   esp: { ...FOLDER, commands: FOR_BOOT, loadsGuest: true, recorded: 'count', help: 'the EFI system partition' },
-  /** A ROM of 64 to 256 KiB in place of our firmware. */
+  /** Replaces our firmware: with SeaBIOS, OVMF or U-Boot on `pc` and `q35`, or a ROM of 64 to 256 KiB on `minimal`. */
   bios: {
     ...FILE,
     commands: FOR_BOOT,
     loadsGuest: true,
     recorded: 'digest',
-    help: 'a ROM of 64 to 256 KiB in place of our firmware',
+    help: 'a ROM in place of our firmware; on pc and q35 also SeaBIOS, OVMF or U-Boot',
   },
+  /** The UEFI variables for `bios`, such as OVMF_VARS.fd. They go into flash, and writes stay in memory. */
+  biosVars: { ...FIRMWARE_FILE, help: 'the UEFI variables for --bios, as flash; writes stay in memory' },
+  /** The display's expansion ROM for `bios`, such as vgabios-stdvga.bin. */
+  vgaBios: { ...FIRMWARE_FILE, help: "the display's ROM for --bios, such as vgabios-stdvga.bin" },
   /** Boots these drives in turn, in place of a kernel: `disk`, `cdrom` or `floppy`, or one drive such as `disk1`. */
   bootOrder: {
     value: 'DRIVE',

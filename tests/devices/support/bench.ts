@@ -103,6 +103,10 @@ export class Bench {
         reset: (cause) => this.events.push(`reset by ${cause}`),
         powerOff: () => this.events.push('poweroff'),
         debugExit: (value) => this.events.push(`exit ${value}`),
+        panic: () => this.events.push('panic'),
+        stall: (ticks) => {
+          this.ticks += Math.floor(ticks);
+        },
         callFirmware: () => {},
         warn: (line) => this.events.push(line),
       },

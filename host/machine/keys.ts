@@ -1,0 +1,108 @@
+/** Turns text, names of keys and the browser's key codes into scan codes of set 1, for a US keyboard. */
+import { InputError } from '../../common/input-error.js';
+
+const RELEASE = 0x80;
+const EXTENDED = 0xe0;
+const SHIFT = 0x2a;
+
+/** Each row of character keys: its first scan code, its characters, and those with Shift. */
+const ROWS: [number, string, string][] = [
+  [0x02, '1234567890-=', '!@#$%^&*()_+'],
+  [0x10, 'qwertyuiop[]', 'QWERTYUIOP{}'],
+  [0x1e, "asdfghjkl;'`", 'ASDFGHJKL:"~'],
+  [0x2b, '\\zxcvbnm,./', '|ZXCVBNM<>?'],
+];
+const CONTROL_CHARACTERS: Record<string, string> = {
+  ' ': 'Space',
+  '\n': 'Enter',
+  '\r': 'Enter',
+  '\t': 'Tab',
+  '\b': 'Backspace',
+  '\x1b': 'Escape',
+};
+
+/**
+ * Runs of keys with consecutive scan codes, by their names in `KeyboardEvent.code`. A dot skips a code. Codes from
+ * 0xE000 on are sent with the prefix 0xE0.
+ */
+const RUNS: [number, string][] = [
+  [0x01, 'Escape . . . . . . . . . . Minus Equal Backspace Tab'],
+  [0x1a, 'BracketLeft BracketRight Enter ControlLeft'],
+  [0x27, 'Semicolon Quote Backquote ShiftLeft Backslash'],
+  [0x33, 'Comma Period Slash ShiftRight NumpadMultiply AltLeft Space CapsLock F1 F2 F3 F4 F5 F6 F7 F8 F9 F10 NumLock'],
+  [0x46, 'ScrollLock Numpad7 Numpad8 Numpad9 NumpadSubtract Numpad4 Numpad5 Numpad6 NumpadAdd Numpad1 Numpad2 Numpad3'],
+  [0x52, 'Numpad0 NumpadDecimal SysRq . IntlBackslash F11 F12'],
+  [0xe01c, 'NumpadEnter ControlRight'],
+  [0xe035, 'NumpadDivide . PrintScreen AltRight'],
+  [0xe047, 'Home ArrowUp PageUp . ArrowLeft . ArrowRight . End ArrowDown PageDown Insert Delete'],
+  [0xe05b, 'MetaLeft MetaRight ContextMenu'],
+];
+const SHORT_NAMES: Record<string, string> = {
+  ctrl: 'ControlLeft',
+  shift: 'ShiftLeft',
+  alt: 'AltLeft',
+  meta: 'MetaLeft',
+  esc: 'Escape',
+  up: 'ArrowUp',
+  down: 'ArrowDown',
+  left: 'ArrowLeft',
+  right: 'ArrowRight',
+};
+
+/** By names in lower case. A key that types a character also goes by that character. */
+const CODES = new Map<string, number>();
+for (const [first, names] of RUNS) {
+  for (const [index, name] of names.split(' ').entries())
+    if (name !== '.') CODES.set(name.toLowerCase(), first + index);
+}
+for (const [first, plain] of ROWS) {
+  for (const [index, character] of [...plain].entries()) {
+    CODES.set(character, first + index);
+    if (/\w/.test(character)) CODES.set(/\d/.test(character) ? `digit${character}` : `key${character}`, first + index);
+  }
+}
+
+function codeOf(name: string): number | undefined {
+  const lowerCase = name.toLowerCase();
+  return CODES.get(Object.hasOwn(SHORT_NAMES, lowerCase) ? SHORT_NAMES[lowerCase].toLowerCase() : lowerCase);
+}
+
+function bytesOf(code: number, isDown: boolean): number[] {
+  return [...(code > 0xff ? [EXTENDED] : []), (code & 0xff) | (isDown ? 0 : RELEASE)];
+}
+
+/** Presses the keys in order, and releases them in reverse. */
+function chord(codes: number[]): number[] {
+  return [
+    ...codes.flatMap((code) => bytesOf(code, true)),
+    ...codes.toReversed().flatMap((code) => bytesOf(code, false)),
+  ];
+}
+
+/** One key going down or up. A key that the keyboard lacks gives no bytes. */
+export function keyEvent(name: string, isDown: boolean): Uint8Array {
+  const code = codeOf(name);
+  return Uint8Array.from(code === undefined ? [] : bytesOf(code, isDown));
+}
+
+/** Keys that are held together, such as `Enter` or `Ctrl+Alt+Delete`. */
+export function keyCombination(keys: string): Uint8Array {
+  const codes = keys.split('+').map((name) => {
+    const code = codeOf(name.trim());
+    if (code !== undefined) return code;
+    throw new InputError(`the keyboard has no key ${JSON.stringify(name)}. Try a, Enter, F1, Up or Ctrl+Alt+Delete.`);
+  });
+  return Uint8Array.from(chord(codes));
+}
+
+export function keystrokes(text: string): Uint8Array {
+  const strokes = [...text.replaceAll('\r\n', '\n')].flatMap((character) => {
+    for (const [first, plain, shifted] of ROWS) {
+      if (plain.includes(character)) return chord([first + plain.indexOf(character)]);
+      if (shifted.includes(character)) return chord([SHIFT, first + shifted.indexOf(character)]);
+    }
+    if (character in CONTROL_CHARACTERS) return [...keyCombination(CONTROL_CHARACTERS[character])];
+    throw new InputError(`the US keyboard has no key for ${JSON.stringify(character)}.`);
+  });
+  return Uint8Array.from(strokes);
+}
