@@ -44,6 +44,7 @@ function buildNorthBridge(
   // Our own BIOS has no chip: its ROM is a write-protected part of RAM.
   const ownRom = (address: number): MemoryTarget => (address >= ROM_END - romSize ? { ram: address } : 'mmio');
   const shadow = new ShadowRam(board.wiring.memoryMap, stockFirmware ? mapFirmwareChips(board, stockFirmware) : ownRom);
+  shadow.follow(new Uint8Array(PAM_REGISTERS));
   const pci = plugPci(board, place, {
     vendor: INTEL,
     device: model.device,
