@@ -17,6 +17,7 @@ import { DEVICE_PATH_SERVICES } from './protocols/device-path.js';
 import { FILE_SERVICES } from './protocols/file.js';
 import { GRAPHICS_SERVICES } from './protocols/graphics.js';
 import { INITRD_SERVICES } from './protocols/initrd.js';
+import { MP_SERVICES } from './protocols/mp-services.js';
 import { PCI_IO_SERVICES } from './protocols/pci-io.js';
 import { RNG_SERVICES } from './protocols/rng.js';
 import { TEXT_INPUT_SERVICES } from './protocols/text-input.js';
@@ -108,10 +109,11 @@ const BASIC_SERVICES = [
 const FULL_SERVICES = [...PCI_IO_SERVICES];
 
 export const SERVICES: ReadonlyMap<string, Service> = new Map(
-  [...BASIC_SERVICES, ...FULL_SERVICES].map((service) => [service.name, service]),
+  [...BASIC_SERVICES, ...FULL_SERVICES, ...MP_SERVICES].map((service) => [service.name, service]),
 );
 
 /** The names of the services that get a stub on this machine. */
 export function serviceNames(machine: MachineDescription): string[] {
-  return [...new Set([...BASIC_SERVICES, ...(hasFullFirmware(machine) ? FULL_SERVICES : [])].map(({ name }) => name))];
+  const more = [...(hasFullFirmware(machine) ? FULL_SERVICES : []), ...(machine.cpus > 1 ? MP_SERVICES : [])];
+  return [...new Set([...BASIC_SERVICES, ...more].map(({ name }) => name))];
 }

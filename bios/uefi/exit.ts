@@ -7,6 +7,7 @@ import { runNotifications, signalGroup, Tpl } from './events/events.js';
 import { GUIDS } from './guid.js';
 import { describeRefusedExits } from './image/run.js';
 import { MemoryType } from './memory/pages.js';
+import { stopAps } from './protocols/mp-services.js';
 import { restoreTerminal } from './protocols/text-output.js';
 import { updateSystemTable } from './tables.js';
 
@@ -32,6 +33,7 @@ export const exitBootServices = service('ExitBootServices', { image: handle, key
   yield* runNotifications(efi);
   if (key !== efi.pages.key) efi.warn('ExitBootServices: a function that it notified has changed the memory map');
 
+  stopAps(efi);
   restoreTerminal(efi);
   state.phase = 'runtime';
   state.watchdog = null;

@@ -19,6 +19,7 @@ export const GUIDS = {
   LoadFile: '56ec3091-954c-11d2-8e3f-00a0c969723b',
   LoadFile2: '4006c0c1-fcb3-403e-996d-4a6c8724e06d',
   PciIo: '4cf5b200-68b8-4ca5-9eec-b23e3f50029a',
+  MpServices: '3fdda605-a76e-4f46-ad29-12f4531b3d08',
   Rng: '3152bca5-eade-433d-862e-c01cdc291f44',
   SimpleFileSystem: '964e5b22-6459-11d2-8e39-00a0c969723b',
   SimpleTextInput: '387477c1-69c7-11d2-8e39-00a0c969723b',

@@ -12,6 +12,7 @@ import type { PoolState } from './memory/pool.js';
 import type { EfiQuirk, EspEntry } from './options.js';
 import type { OpenFile } from './protocols/file.js';
 import type { DisplayState } from './protocols/graphics.js';
+import type { MpState } from './protocols/mp-services.js';
 import type { PciInterface } from './protocols/pci-io.js';
 import type { KeyboardState } from './protocols/text-input.js';
 import type { Variable } from './runtime/variable-store.js';
@@ -72,6 +73,8 @@ export interface BootState {
   /** What has been drawn with Blt. Null stands for black. */
   pixels: Uint8Array | null;
   watchdog: { due: number; seconds: number } | null;
+  /** Only with several CPUs. */
+  mp?: MpState;
   /** The last value given out as a handle, an event or a registration. */
   lastKey: number;
   exitAttempts: number;

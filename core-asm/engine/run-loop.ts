@@ -16,6 +16,7 @@ import { dispatch } from './dispatch';
 import { codeAddress, linearRip } from './fetch';
 import { endWait } from './smp/monitored-lines';
 import { checkTurn, passTurn } from './smp/scheduler';
+import { beginsStep, hasStepped, interruptStep } from './smp/single-step';
 import { isAnyAwake, NEVER, turn } from './smp/turn';
 import { resumeMonitors } from './smp/wait';
 import { step } from './step';
@@ -67,7 +68,7 @@ function runUntilStop(): Stop {
     if (takePostedFault() && !deliverFault(raisedVector, raisedErrorCode)) return Stop.TripleFault;
     if (takeWatchpointHit()) return Stop.Watchpoint;
     if (cpu.debugTraps && cpu.shadow !== Shadow.Stack) deliverDebugTraps();
-    if (instructionCount() >= instructionLimit) return Stop.InstructionLimit;
+    if (instructionCount() >= instructionLimit || hasStepped()) return Stop.InstructionLimit;
     const isAtInterruptPoint = cpu.atInterruptPoint && !cpu.shadow;
     if (cpuCount > 1) checkTurn(isAtInterruptPoint);
     // The host may fire timers and give input between two turns as well, as that moment depends on the guest alone.
@@ -80,6 +81,7 @@ function runUntilStop(): Stop {
       if (now() >= deadline) return Stop.Deadline;
       if (turn.ending) {
         // If the only CPU that is awake is being held back, time passes until its hold ends or a timer is due.
+        interruptStep();
         if (!passTurn()) stall(min(deadline, turn.heldUntil) - now());
         continue;
       }
@@ -94,7 +96,7 @@ function runUntilStop(): Stop {
     const untilLimit = instructionLimit - instructionCount() - LONGEST_STRETCH;
     const untilStop = min(deadline, turn.endsAtTick) - now();
     setBudget(hasInterruptToTake() ? 0 : min(min(untilStop, untilLimit), LONGEST_BUDGET));
-    if (!needsStep() && dispatch()) continue;
+    if (!beginsStep() && !needsStep() && dispatch()) continue;
     if (stopsAtBreakpoint()) return Stop.Breakpoint;
     step();
   }

@@ -94,6 +94,8 @@ export class Cpu {
   pkru: u32;
   /** The physical address of the line that MONITOR watches, plus 1. It is 0 when the monitor is not armed. */
   monitor: u64;
+  /** For stepping backwards: see `lastRanAt` in engine/smp/scheduler.ts. */
+  lastRanAt: i64;
   /** The operand that an interrupted read-modify-write instruction has already read: see engine/smp/split-update.ts. */
   splitAddress: u64;
   splitValue: u64;

@@ -73,6 +73,7 @@ export function nameFields(): void {
   member('initPending', offsetof<Cpu>('initPending'), 1);
   member('wait', offsetof<Cpu>('wait'), 1);
   member('monitor', offsetof<Cpu>('monitor'), 8);
+  member('lastRanAt', offsetof<Cpu>('lastRanAt'), 8);
   member('splitAddress', offsetof<Cpu>('splitAddress'), 8);
   member('splitValue', offsetof<Cpu>('splitValue'), 8);
   member('splitSize', offsetof<Cpu>('splitSize'), 1);

@@ -105,7 +105,8 @@ function* serve(efi: Efi, service: Service): Steps<Outcome> {
     return outcome;
   }
   efi.trace?.(`${service.name}(${shown.join(', ')}) -> ${showResult(outcome ?? 'SUCCESS')}${showOutputs(args)}`);
-  if (state.phase === 'boot') {
+  // Notification functions run on the bootstrap processor alone.
+  if (state.phase === 'boot' && efi.platform.cpus.running === 0) {
     if (efi.pages.key !== mapKey) signalGroup(efi, GUIDS.MemoryMapChange);
     yield* runNotifications(efi);
   }

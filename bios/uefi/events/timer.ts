@@ -5,6 +5,7 @@ import { acknowledgeTick, startPics, startTick } from '../../chipset.js';
 import { enumeration, named, pointer, size, uint64 } from '../call/parameters.js';
 import { NO_RETURN, type Outcome, type Steps, service } from '../call/service.js';
 import type { Efi } from '../efi.js';
+import { pollAps } from '../protocols/mp-services.js';
 import { pollKeysForListeners } from '../protocols/text-input.js';
 import { EventType, findEvent, runNotifications, signalEvent } from './events.js';
 
@@ -32,6 +33,7 @@ export function* timerInterrupt(efi: Efi): Steps<Outcome> {
     return NO_RETURN;
   }
   expireTimers(efi);
+  pollAps(efi);
   yield* pollKeysForListeners(efi);
   yield* runNotifications(efi);
 }

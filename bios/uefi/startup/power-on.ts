@@ -23,6 +23,7 @@ import { installFileSystem } from '../protocols/file.js';
 import { installGraphics } from '../protocols/graphics.js';
 import { installInitrd } from '../protocols/initrd.js';
 import { NO_HELD_KEYS } from '../protocols/keyboard.js';
+import { installMpServices } from '../protocols/mp-services.js';
 import { installPciDevices } from '../protocols/pci-io.js';
 import { installRng } from '../protocols/rng.js';
 import { createTextInput } from '../protocols/text-input.js';
@@ -88,6 +89,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   installDevicePathProtocols(efi);
   installGraphics(efi);
   installRng(efi);
+  if (platform.cpus.count > 1) installMpServices(efi);
   if (input.initrd && !input.handover) installInitrd(efi);
   if (input.esp) {
     efi.state.partition = installDisk(efi);

@@ -48,7 +48,7 @@ function drawBetween(lowest: u32, highest: u32): u32 {
 
 /** One of the values that stay the same throughout a schedule. */
 function trait(which: u64, lowest: u32, highest: u32): u32 {
-  return lowest + u32(mix(turn.schedule * 4 + which) % (highest - lowest + 1));
+  return lowest + u32(mix(turn.schedule * 8 + which) % (highest - lowest + 1));
 }
 
 export function seedOrder(): void {
@@ -92,7 +92,12 @@ function advancePhase(): void {
   if (--turn.phaseTurns >= 0) return;
   turn.phaseScale = drawBetween(SHORTEST_SCALE, trait(0, SHORTEST_SCALE + 3, LONGEST_SCALE));
   turn.phaseTurns = 1 << draw(8);
-  turn.phaseSeeksAccess = u64(draw(2) < trait(3, 0, 2));
+  turn.phaseSeeksAccess = u64(draw(2) < trait(3, 0, 4));
+}
+
+/** Whether a turn that seeks a rare access ends at this one. */
+export function stopsAtAccess(): bool {
+  return draw(trait(4, 2, 8)) === 0;
 }
 
 export function chargeStep(): void {

@@ -1,7 +1,7 @@
 // Passes the turn from CPU to CPU. Schedule 0 is round robin with equal turns, and random-order.ts has the others.
 
 import { cpu } from '../../state/cpu';
-import { cpuCount, currentCpu, switchTo } from '../../state/cpus';
+import { cpuAt, cpuCount, currentCpu, switchTo } from '../../state/cpus';
 import { allowInterrupts, instructionCount, now } from '../../state/time';
 import { considerHold, drawTurn, pickAtRandom, seedOrder } from './random-order';
 import { Ending, isAwake, isReady, NEVER, turn } from './turn';
@@ -50,10 +50,17 @@ function pickInOrder(): i32 {
   return -1;
 }
 
+/** The instruction count just after a CPU's latest instruction, or 0 if it has run none. */
+export function lastRanAt(number: u32): i64 {
+  return number === currentCpu && instructionCount() > turn.beganAt ? instructionCount() : cpuAt(number).lastRanAt;
+}
+
 /** Starts the next turn. Returns false if no CPU is ready. */
 export function passTurn(): bool {
   const next = turn.schedule ? pickAtRandom() : pickInOrder();
   if (next < 0) return false;
+  cpu.lastRanAt = lastRanAt(currentCpu);
+  turn.beganAt = instructionCount();
   switchTo(next);
   turn.ending = Ending.NotYet;
   turn.extraSteps = 0;

@@ -4,12 +4,13 @@
 // length almost never ends there. These turns step past loops, calls and stack traffic, and stop at the rare accesses.
 
 import { Instruction } from '../../decode/instruction';
+import { Flow } from '../../decode/row';
 import { doNothing, loadAddress } from '../../integer/move';
 import { SS } from '../../state/bits';
 import { cpu } from '../../state/cpu';
 import { currentCpu } from '../../state/cpus';
 import { instructionCount } from '../../state/time';
-import { chargeStep, draw, mix } from './random-order';
+import { chargeStep, mix, stopsAtAccess } from './random-order';
 import { SEEN_BITS, Turn, turn } from './turn';
 
 /** A bitmap of hashed instruction addresses. It is cleared when a quarter of its bits are set. */
@@ -17,13 +18,16 @@ const SEEN: usize = changetype<usize>(turn) + offsetof<Turn>('seen0');
 
 function mayBeShared(instruction: Instruction): bool {
   if (!instruction.operand(0).isMemory && !instruction.operand(1).isMemory) return false;
+  // Return addresses, jump tables and the stack are seldom shared.
+  if (instruction.row.flow !== Flow.Next) return false;
   const routine: u32 = instruction.routine;
   return u32(instruction.segment) !== SS && routine !== loadAddress.index && routine !== doNothing.index;
 }
 
 /** Notes the instruction at RIP, and returns whether it is new. */
 function isNewHere(): bool {
-  const bit = u32(mix((cpu.rip << 6) | currentCpu)) % SEEN_BITS;
+  // The hash differs from schedule to schedule, so that no access is always hidden by a collision.
+  const bit = u32(mix(((cpu.rip << 6) | currentCpu) ^ mix(turn.schedule))) % SEEN_BITS;
   const byte = SEEN + (bit >> 3);
   const mask = u8(u32(1) << (bit & 7));
   if (load<u8>(byte) & mask) return false;
@@ -39,5 +43,5 @@ function isNewHere(): bool {
 export function seekAccess(instruction: Instruction): void {
   if (!turn.seeksAccess) return;
   chargeStep();
-  if (mayBeShared(instruction) && isNewHere() && draw(2)) turn.endsAtInstruction = instructionCount() + 1;
+  if (mayBeShared(instruction) && isNewHere() && stopsAtAccess()) turn.endsAtInstruction = instructionCount() + 1;
 }

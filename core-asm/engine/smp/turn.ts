@@ -20,6 +20,8 @@ export class Turn {
   endsAtInstruction: i64;
   /** An `Ending`. */
   ending: u64;
+  /** The instruction count when the turn began. */
+  beganAt: i64;
 
   // The rest is for numbered schedules: see random-order.ts.
   random: u64;
@@ -50,7 +52,7 @@ export class Turn {
 }
 
 export const TURN_FIELDS: string =
-  'schedule endsAtTick extraSteps endsAtInstruction ending random isAlone phaseScale phaseTurns paidUntil ' +
+  'schedule endsAtTick extraSteps endsAtInstruction ending beganAt random isAlone phaseScale phaseTurns paidUntil ' +
   'longTurnsUntil heldCpu heldUntil nextHoldAt phaseSeeksAccess seeksAccess seenCount ' +
   'seen0 seen1 seen2 seen3 seen4 seen5 seen6 seen7';
 

@@ -28,6 +28,15 @@ export function sampleCpu(core: Core, exception?: ReportedException): CpuSample 
   const code = readLinear(core, linear('cs', registers.rip), CODE_BYTES);
   const stack = readLinear(core, linear('ss', registers.rsp), STACK_BYTES);
   const number = core.cpus.running;
-  const state = core.cpus.isAwake(number) ? 'running' : core.cpu.field('waitsForStartup') ? 'not started' : 'halted';
-  return { number, state, exception, mode, codeBits, privilegeLevel, registers, code, stack };
+  return {
+    number,
+    state: core.cpus.stateOf(number),
+    exception,
+    mode,
+    codeBits,
+    privilegeLevel,
+    registers,
+    code,
+    stack,
+  };
 }

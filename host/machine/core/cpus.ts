@@ -6,6 +6,8 @@ import type { CpuState, Registers } from './registers.js';
 /** The room that each CPU after the first needs in the Wasm memory, for its TLB and its state. */
 export const CPU_AREA_SIZE = 7 * 2 ** 20;
 
+export type CpuActivity = 'running' | 'halted' | 'not started';
+
 /** What a machine with several CPUs saves besides CPU 0. */
 export interface SmpState {
   /** CPU 1 and up. */
@@ -64,9 +66,10 @@ export class Cpus implements Processors {
     return Array.from({ length: this.count }, (_, cpu) => this.visit(cpu, () => action(cpu)));
   }
 
-  /** False for a CPU that is halted with nothing to wake it yet, or that waits for a startup IPI. */
-  isAwake(cpu: number): boolean {
-    return Boolean(this.core.isCpuAwake(cpu));
+  /** A CPU that is waiting for its turn counts as running. */
+  stateOf(cpu: number): CpuActivity {
+    if (this.core.isCpuAwake(cpu)) return 'running';
+    return this.visit(cpu, () => this.registers.field('waitsForStartup')) ? 'not started' : 'halted';
   }
 
   /** Whether INTR would get the CPU's attention. */
@@ -78,6 +81,20 @@ export class Cpus implements Processors {
   get hasWaitingInterrupt(): boolean {
     for (let cpu = 0; cpu < this.count; cpu++) if (this.core.hasInterruptLine(cpu)) return true;
     return false;
+  }
+
+  /** The instruction count just after the CPU's latest instruction, or 0 if it has run none. */
+  lastRanAt(cpu: number): number {
+    return this.core.cpuLastRanAt(cpu);
+  }
+
+  /** Makes runs stop, as at their instruction limit, once this CPU has run one more instruction. */
+  stopAfterStepOf(cpu: number | undefined): void {
+    this.core.setSteppedCpu(cpu ?? -1);
+  }
+
+  get hasStepped(): boolean {
+    return Boolean(this.core.hasStepped());
   }
 
   init(cpu: number): void {

@@ -39,6 +39,9 @@ export interface CoreExports extends MemoryExports {
   isCpuAwake(cpu: number): number;
   cpuRespondsToInterrupts(cpu: number): number;
   hasInterruptLine(cpu: number): number;
+  cpuLastRanAt(cpu: number): number;
+  setSteppedCpu(cpu: number): void;
+  hasStepped(): number;
   setSchedule(schedule: number): void;
   turnAddress(): number;
   turnFields(): number;

@@ -15,10 +15,10 @@ interface Checkpoint {
   pages: Map<number, Uint8Array>;
 }
 
-/** Moments of a run that the machine can be put back to: many of late, and fewer the longer ago. */
+/** Saved states that the machine can be rewound to. They are dense for the recent past, and sparser further back. */
 export class Checkpoints {
   #list: Checkpoint[] = [];
-  /** Whether the list's moments still lead to the present. Its pages are needed either way. */
+  /** Whether replaying from these checkpoints still leads to the present state. Their pages are needed either way. */
   #leadsHere = false;
 
   constructor(private readonly timeline: Timeline) {

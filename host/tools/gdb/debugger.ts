@@ -8,10 +8,10 @@ import { type BackwardStop, History, type Journey } from './history.js';
 
 const LONGEST_SLEEP = 100;
 const TURN_MILLISECONDS = 10;
-/** Tells the session nothing, so that it does not judge a machine that is paused or rewound. */
+/** An event that the session ignores, so that it does not judge a machine that is paused or rewound. */
 const NO_NEWS: DriverEvent = { kind: 'stopped' };
 
-/** The machine's endings that gdb is shown first, in time to look at them. */
+/** Endings that gdb is shown as a signal before the run ends, so that the user can inspect the machine. */
 const FAULTS: Partial<Record<DriverEvent['kind'], Fault>> = {
   'triple-fault': { kind: 'fault', signal: 'SIGSEGV', message: 'triple fault' },
   'missing-instruction': { kind: 'fault', signal: 'SIGILL', message: 'this instruction is not implemented' },
@@ -23,7 +23,8 @@ type Fault = { kind: 'fault'; signal: 'SIGSEGV' | 'SIGILL' | 'SIGABRT'; message:
 export type Stop = BackwardStop | Fault | { kind: 'interrupt' } | { kind: 'exit'; status: number };
 export type Direction = 'step' | 'continue' | 'step-back' | 'continue-back';
 
-type Motion = { instructionLimit: number } | { journey: Journey<BackwardStop> };
+/** Backwards there is a journey. Forwards there is none. */
+type Motion = { journey?: Journey<BackwardStop> };
 
 export interface DebuggerLimits {
   /** Whether the machine may be rewound. Writes to the host's files cannot be taken back. */
@@ -37,16 +38,17 @@ export class Debugger implements Driver {
   readonly core: Core;
   repeating = false;
   traps: Trap[] = [];
-  /** Hears of every stop, while a debugger is connected. */
+  /** Called at every stop, while a debugger is connected. */
   onStop: ((stop: Stop) => void) | undefined;
 
   readonly #history: History | undefined;
   readonly #alarm = new Alarm();
   #motion: Motion | undefined;
+  #onlyCpu: number | undefined;
   #killed = false;
-  /** The fault that the machine stands at, which the next move forward lets through. */
+  /** The fault that gdb has been shown. The next move forward lets it end the run. */
   #shownFault: Fault | undefined;
-  /** Set while a run that has already failed is held open for a look at its past. */
+  /** Set while a run that has already failed is kept open, so that the user can step back through it. */
   #failure: Fault | undefined;
 
   constructor(
@@ -62,15 +64,18 @@ export class Debugger implements Driver {
     return this.#motion !== undefined;
   }
 
-  resume(direction: Direction): void {
+  /** `cpu` is the one to step. With `alone`, gdb expects the other CPUs to stand still, so their traps are ignored. */
+  resume(direction: Direction, cpu = this.core.cpus.running, alone = false): void {
+    this.#onlyCpu = alone ? cpu : undefined;
     if (direction === 'step' || direction === 'continue') {
       this.core.setTraps(this.traps);
-      this.#motion = { instructionLimit: direction === 'step' ? this.core.instructions + 1 : Number.POSITIVE_INFINITY };
+      this.core.cpus.stopAfterStepOf(direction === 'step' ? cpu : undefined);
+      this.#motion = {};
     } else if (this.#history) {
       this.#shownFault = undefined;
       const history = this.#history;
       this.#motion = {
-        journey: direction === 'step-back' ? history.stepBack(this.traps) : history.continueBack(this.traps),
+        journey: direction === 'step-back' ? history.stepBack(this.traps, cpu) : history.continueBack(this.traps),
       };
     }
     this.#alarm.ring();
@@ -92,7 +97,7 @@ export class Debugger implements Driver {
     this.#alarm.ring();
   }
 
-  /** Changes the machine, if that is allowed and `change` succeeds. History begins anew there. */
+  /** Changes the machine, if that is allowed and `change` succeeds. The history then starts again from there. */
   edit(change: () => boolean): boolean {
     if (!this.limits.editable || this.#failure || !change()) return false;
     this.#history?.startOver();
@@ -102,9 +107,10 @@ export class Debugger implements Driver {
   async run(untilTicks: number): Promise<DriverEvent> {
     if (this.#killed) return { kind: 'quit' };
     const motion = this.#motion;
+    const journey = motion?.journey;
     if (!motion) await this.#alarm.sleep(LONGEST_SLEEP);
-    else if ('journey' in motion) this.#repeat(() => this.#travel(motion.journey));
-    else if (this.#history?.inPast) this.#repeat(() => this.#runPast(motion.instructionLimit));
+    else if (journey) this.#repeat(() => this.#travel(journey));
+    else if (this.#history?.inPast) this.#repeat(() => this.#runPast());
     else if (this.#failure) this.#meetFailure(this.#failure);
     else return this.#runPresent(untilTicks, motion);
     return NO_NEWS;
@@ -128,7 +134,7 @@ export class Debugger implements Driver {
     await this.driver.finish();
   }
 
-  /** Takes strides in the past for one turn, or until one returns false. */
+  /** Replays strides of the past for a few milliseconds, or until one returns false. */
   #repeat(stride: () => boolean): void {
     const stopAt = performance.now() + TURN_MILLISECONDS;
     this.driver.pause();
@@ -143,19 +149,19 @@ export class Debugger implements Driver {
     return !done;
   }
 
-  #runPast(instructionLimit: number): boolean {
+  #runPast(): boolean {
     if (!this.#history?.inPast) return false;
-    return !this.#stopsAt(this.#history.repeat(instructionLimit), instructionLimit);
+    return !this.#stopsAt(this.#history.repeat(Number.POSITIVE_INFINITY));
   }
 
-  async #runPresent(untilTicks: number, motion: { instructionLimit: number }): Promise<DriverEvent> {
+  async #runPresent(untilTicks: number, motion: Motion): Promise<DriverEvent> {
     const started = performance.now();
-    const running = this.driver.run(untilTicks, motion.instructionLimit);
+    const running = this.driver.run(untilTicks);
     // The machine has run by now, and what is left to await is sleep.
     this.#history?.advanced(performance.now() - started);
     const event = await running;
     if (this.#motion !== motion && (event.kind === 'idle' || event.kind === 'deadline')) return NO_NEWS;
-    if (this.#stopsAt(event, motion.instructionLimit)) return NO_NEWS;
+    if (this.#stopsAt(event)) return NO_NEWS;
     const fault = FAULTS[event.kind];
     if (fault && fault !== this.#shownFault && this.onStop) {
       this.#shownFault = fault;
@@ -172,16 +178,19 @@ export class Debugger implements Driver {
     this.#shownFault = failure;
   }
 
-  #stopsAt({ kind }: DriverEvent, instructionLimit: number): boolean {
-    if (kind === 'breakpoint') this.#stop({ kind });
-    else if (kind === 'watchpoint') this.#stop({ kind, address: this.core.trapAddress });
-    else if (kind === 'instruction-limit' && this.core.instructions >= instructionLimit) this.#stop({ kind: 'step' });
+  #stopsAt({ kind }: DriverEvent): boolean {
+    const { running: cpu, hasStepped } = this.core.cpus;
+    if (cpu !== (this.#onlyCpu ?? cpu)) return false;
+    if (kind === 'breakpoint') this.#stop({ kind, cpu });
+    else if (kind === 'watchpoint') this.#stop({ kind, address: this.core.trapAddress, cpu });
+    else if (kind === 'instruction-limit' && hasStepped) this.#stop({ kind: 'step', cpu });
     else return false;
     return true;
   }
 
   #stop(stop: Stop): void {
     this.#motion = undefined;
+    this.core.cpus.stopAfterStepOf(undefined);
     this.driver.pause();
     this.onStop?.(stop);
   }

@@ -3,25 +3,26 @@ import type { MachineEvent } from '../../machine/events.js';
 import type { Timeline } from '../../machine/time/timeline.js';
 import { Checkpoints } from './checkpoints.js';
 
-/** Guest time run at one go, between chances for gdb to interrupt. */
+/** How much guest time runs before gdb gets another chance to interrupt. */
 const STRIDE = 2_000_000;
-/** Wall time of running between checkpoints, and so about what a first step back costs. */
+/** The wall time between checkpoints, which is also about what a first step back costs. */
 const CHECKPOINT_MILLISECONDS = 250;
-/** Steps back come in runs, so the first leaves a checkpoint this many instructions before its goal. */
+/** One step back is usually followed by more, so the first leaves a checkpoint this many instructions before its goal. */
 const STEPPING_ROOM = 20_000;
 /** The real clock stalls a busy guest up to a thousand times a second, and each stall is an input to keep. */
 const MOST_INPUTS = 2_000_000;
 
-export type TrapHit = { kind: 'breakpoint' } | { kind: 'watchpoint'; address: bigint };
-export type BackwardStop = TrapHit | { kind: 'step' } | { kind: 'history-begin' };
+export type TrapHit = ({ kind: 'breakpoint' } | { kind: 'watchpoint'; address: bigint }) & { cpu: number };
+export type BackwardStop = TrapHit | { kind: 'step'; cpu: number } | { kind: 'history-begin' };
 
-/** Long work, which yields often. It may be dropped at any yield, and leaves the machine at some moment of the run. */
+/** A long operation that yields often. If it is abandoned at a yield, the machine is at some valid point of the run. */
 export type Journey<Result> = Generator<void, Result, void>;
 
-/** Moves a machine through its own past. As runs repeat, going back is running on from an earlier checkpoint. */
+/** Reverse execution. Runs are deterministic, so going back means restoring a checkpoint and running forward from it. */
 export class History {
   readonly #core: Core;
   readonly #checkpoints: Checkpoints;
+  /** The highest instruction count that the run has reached. */
   #horizon: number;
   #sinceCheckpoint = 0;
 
@@ -53,7 +54,7 @@ export class History {
     this.#horizon = this.#core.instructions;
   }
 
-  /** Runs one stride of the past again. */
+  /** Replays one stride of the past. */
   repeat(instructionLimit: number): MachineEvent {
     const { machine } = this.timeline;
     const started = performance.now();
@@ -68,8 +69,9 @@ export class History {
     return event;
   }
 
-  *stepBack(traps: readonly Trap[]): Journey<BackwardStop> {
-    const goal = this.#core.instructions - 1;
+  /** Goes to just before a CPU's latest instruction. That also undoes what the others have run since. */
+  *stepBack(traps: readonly Trap[], cpu = 0): Journey<BackwardStop> {
+    const goal = this.#core.cpus.lastRanAt(cpu) - 1;
     if (goal < this.#checkpoints.earliest) return { kind: 'history-begin' };
     const watchpoints = traps.filter((trap) => trap.kind !== 'execute');
     let hit: TrapHit | undefined;
@@ -78,10 +80,10 @@ export class History {
       hit = (yield* this.#lastHit(watchpoints, goal + 1))?.hit;
     }
     yield* this.#goTo(goal);
-    return hit ?? { kind: 'step' };
+    return hit ?? { kind: 'step', cpu };
   }
 
-  /** Searches back a stretch at a time, each from a checkpoint to where the stretch before it began. */
+  /** Searches backwards one checkpoint interval at a time, replaying each to find its last hit. */
   *continueBack(traps: readonly Trap[]): Journey<BackwardStop> {
     for (let end = this.#core.instructions; end > this.#checkpoints.earliest; ) {
       this.#rewind(traps.length > 0 ? end - 1 : 0);
@@ -105,8 +107,9 @@ export class History {
     while (this.#core.instructions < end) {
       const { kind } = this.repeat(end);
       const { instructions, trapAddress } = this.#core;
-      if (kind === 'breakpoint' && instructions < end) last = { hit: { kind }, before: instructions };
-      if (kind === 'watchpoint') last = { hit: { kind, address: trapAddress }, before: instructions - 1 };
+      const cpu = this.#core.cpus.running;
+      if (kind === 'breakpoint' && instructions < end) last = { hit: { kind, cpu }, before: instructions };
+      if (kind === 'watchpoint') last = { hit: { kind, address: trapAddress, cpu }, before: instructions - 1 };
       yield;
     }
     return last;
@@ -129,7 +132,7 @@ export class History {
     }
   }
 
-  /** Taking an interrupt counts as no instruction, so a breakpoint on a handler lies a little past its count. */
+  /** Taking an interrupt or switching CPUs does not advance the count, so the breakpoint may lie just after one of those. */
   *#enterHandler(traps: readonly Trap[]): Journey<void> {
     const { instructions } = this.#core;
     this.#core.setTraps(traps);

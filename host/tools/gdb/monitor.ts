@@ -1,4 +1,4 @@
-/** gdb's `monitor` commands: what its protocol has no words for. */
+/** gdb's `monitor` commands: features that its remote protocol has no packet for. */
 import { hex } from '../../../common/numbers.js';
 import { disassemble } from '../../judge/report/disassemble.js';
 import type { Core } from '../../machine/core/core.js';

@@ -15,7 +15,7 @@ const SIGNALS = { SIGINT: '02', SIGILL: '04', SIGTRAP: '05', SIGABRT: '06', SIGS
 const TRAP_KINDS = ['execute', 'execute', 'write', 'read', 'access'] as const;
 const WATCH_WORDS = { write: 'watch', read: 'rwatch', access: 'awatch' } as const;
 
-/** No reply means that it comes later, as a stop. */
+/** `undefined` means that the reply comes later, as a stop packet. */
 type Reply = string | undefined;
 type Command = [RegExp, (...parts: string[]) => Reply | Promise<Reply>];
 
@@ -23,19 +23,29 @@ function number(digits: string): bigint {
   return BigInt(`0x${digits}`);
 }
 
+/** Each CPU is a thread, and gdb counts those from 1. */
+function threadOf(cpu: number): string {
+  return (cpu + 1).toString(16);
+}
+
 /** One gdb connection: the commands of the remote protocol, on a debugger. */
 export class Stub {
   readonly link: PacketLink;
   readonly #view: View;
-  /** Those of the description that gdb last read. */
+  /** The registers of the target description that gdb last read. */
   #registers: GdbRegister[];
-  #lastStop = `T${SIGNALS.SIGTRAP}thread:1;`;
+  #lastStop: string;
+  /** The CPU whose registers and memory gdb reads, and the one that it has named for the next step, if any. */
+  #selected: number;
+  #toStep: number | undefined;
 
   constructor(
     private readonly target: Debugger,
     architecture: Architecture,
     transport: Transport,
   ) {
+    this.#selected = target.core.cpus.running;
+    this.#lastStop = `T${SIGNALS.SIGTRAP}thread:${threadOf(this.#selected)};`;
     this.#view = { architecture, space: 'virtual' };
     this.#registers = registersOf(architecture, target.core.cpu);
     this.link = new PacketLink(transport, {
@@ -52,10 +62,12 @@ export class Stub {
     [/^qXfer:features:read:target\.xml:([\da-f]+),([\da-f]+)$/, (offset, length) => this.#describe(offset, length)],
     [/^qRcmd,([\da-f]*)$/, (digits) => this.#monitor(new TextDecoder().decode(fromHex(digits)))],
     [/^qAttached/, () => '1'],
-    [/^qC$/, () => 'QC1'],
-    [/^qfThreadInfo$/, () => 'm1'],
+    [/^qC$/, () => `QC${threadOf(this.#selected)}`],
+    [/^qfThreadInfo$/, () => `m${this.target.core.cpus.map(threadOf).join(',')}`],
     [/^qsThreadInfo$/, () => 'l'],
-    [/^[HT]/, () => 'OK'],
+    [/^qThreadExtraInfo,([\da-f]+)$/, (thread) => this.#describeThread(thread)],
+    [/^H([cg])(-1|[\da-f]+)$/, (purpose, thread) => this.#select(purpose, thread)],
+    [/^T([\da-f]+)$/, (thread) => (this.#cpuOf(thread) === undefined ? FAILED : 'OK')],
     [/^\?$/, () => this.#lastStop],
     [/^g$/, () => this.#registers.map((register) => this.#readRegister(register)).join('')],
     [/^p([\da-f]+)$/, (index) => this.#withRegister(index, (register) => this.#readRegister(register))],
@@ -67,6 +79,8 @@ export class Stub {
     [/^M([\da-f]+),[\da-f]+:([\da-f]*)$/, (address, digits) => this.#write(number(address), fromHex(digits))],
     [/^([Zz])([0-4]),([\da-f]+),([\da-f]+)$/, (letter, ...trap) => this.#changeTrap(letter === 'Z', trap)],
     [/^vCont\?$/, () => 'vCont;c;C;s;S'],
+    [/^vCont;(?:.*;)?(?:s|S..):([\da-f]+)(;.*)?$/, (thread, others) => this.#resume('step', thread, !others)],
+    [/^vCont;(?:c|C..):([\da-f]+)$/, (thread) => this.#resume('continue', thread, true)],
     [/^(?:vCont;[cC].*|c|C..)$/, () => this.#resume('continue')],
     [/^(?:vCont;[sS].*|s|S..)$/, () => this.#resume('step')],
     [/^bs$/, () => this.#resume('step-back')],
@@ -89,6 +103,29 @@ export class Stub {
     return [`PacketSize=${MAX_PACKET.toString(16)}`, ...features.map((feature) => `${feature}+`)].join(';');
   }
 
+  /** Gives nothing for a thread that does not exist, or for 0 and -1, which mean any and all. */
+  #cpuOf(thread: string): number | undefined {
+    const cpu = Number.parseInt(thread, 16) - 1;
+    return cpu >= 0 && cpu < this.target.core.cpus.count ? cpu : undefined;
+  }
+
+  #select(purpose: string, thread: string): string {
+    const cpu = this.#cpuOf(thread);
+    if (cpu === undefined && Number.parseInt(thread, 16) > 0) return FAILED;
+    if (purpose === 'c') this.#toStep = cpu;
+    else this.#selected = cpu ?? this.#selected;
+    return 'OK';
+  }
+
+  #onSelected<Result>(action: () => Result): Result {
+    return this.target.core.cpus.visit(this.#selected, action);
+  }
+
+  #describeThread(thread: string): string {
+    const cpu = this.#cpuOf(thread);
+    return cpu === undefined ? FAILED : toHex(utf8(`CPU ${cpu}, ${this.target.core.cpus.stateOf(cpu)}`));
+  }
+
   #stopAcknowledging(): string {
     this.link.acknowledges = false;
     return 'OK';
@@ -102,7 +139,9 @@ export class Stub {
   }
 
   async #monitor(command: string): Promise<string> {
-    for (const line of await runMonitorCommand(command, this.target.core, this.#view)) this.#print(line);
+    // A command reads the CPU before its first await.
+    const lines = await this.#onSelected(() => runMonitorCommand(command, this.target.core, this.#view));
+    for (const line of lines) this.#print(line);
     return 'OK';
   }
 
@@ -112,7 +151,12 @@ export class Stub {
   }
 
   #readRegister(register: GdbRegister): string {
-    return toHex(littleEndian(register.get(this.target.core.cpu), register.bits / 8));
+    return toHex(
+      littleEndian(
+        this.#onSelected(() => register.get(this.target.core.cpu)),
+        register.bits / 8,
+      ),
+    );
   }
 
   #writeRegister(register: GdbRegister, digits: string): string {
@@ -125,7 +169,8 @@ export class Stub {
   }
 
   #read(address: bigint, length: number): string {
-    return toHex(readMemory(this.target.core, this.#view.space, address, Math.min(length, MAX_PACKET / 2))) || FAILED;
+    const most = Math.min(length, MAX_PACKET / 2);
+    return toHex(this.#onSelected(() => readMemory(this.target.core, this.#view.space, address, most))) || FAILED;
   }
 
   #write(address: bigint, bytes: Uint8Array): string {
@@ -133,7 +178,7 @@ export class Stub {
   }
 
   #edit(change: () => boolean): string {
-    return this.target.edit(change) ? 'OK' : FAILED;
+    return this.target.edit(() => this.#onSelected(change)) ? 'OK' : FAILED;
   }
 
   #changeTrap(add: boolean, [type, address, size]: string[]): string {
@@ -156,8 +201,8 @@ export class Stub {
     return 'OK';
   }
 
-  #resume(direction: Direction): Reply {
-    this.target.resume(direction);
+  #resume(direction: Direction, thread = '0', alone = false): Reply {
+    this.target.resume(direction, this.#cpuOf(thread) ?? this.#toStep ?? this.#selected, alone);
     return this.target.moving ? undefined : FAILED;
   }
 
@@ -169,8 +214,10 @@ export class Stub {
 
   #report(stop: Stop): void {
     if (stop.kind === 'fault') this.#print(`zeropage: ${stop.message}`);
+    this.#selected = 'cpu' in stop ? stop.cpu : this.target.core.cpus.running;
+    const thread = `thread:${threadOf(this.#selected)};`;
     this.#lastStop =
-      stop.kind === 'exit' ? `W${toHex(Uint8Array.of(stop.status))}` : `T${this.#describeStop(stop)}thread:1;`;
+      stop.kind === 'exit' ? `W${toHex(Uint8Array.of(stop.status))}` : `T${this.#describeStop(stop)}${thread}`;
     this.link.send(this.#lastStop);
   }
 

@@ -64,6 +64,7 @@ export async function searchSchedules<Job, Failure>(
     next = last + 1;
     for (const worker of workers) worker.close();
   };
+  onProgress?.(`0 of ${total} tried`, true);
   signal?.addEventListener('abort', stop);
   try {
     await Promise.all(workers.map(work));
