@@ -4,7 +4,7 @@ import { chooseFirmware } from './choice.js';
 import type { BootRequest, FirmwarePlan, FirmwareState } from './firmware.js';
 import { unpackKernel } from './load/gzip.js';
 import { Loader } from './load/index.js';
-import { splitRam } from './memory-map.js';
+import { splitRam, withTxt } from './memory-map.js';
 import { pcPlan } from './pc/index.js';
 import { planRom, resumeRom } from './rom.js';
 
@@ -18,10 +18,12 @@ export async function planFirmware(given: BootRequest): Promise<FirmwarePlan> {
       : planRom(choice.rom, request);
   }
   if (choice.firmware === 'uefi') return (await import('./uefi/index.js')).planUefi(request, choice.image);
-  return pcPlan(
-    splitRam(request.memory, request.ramRule),
-    choice.image ? new Loader(choice.image, request).plan(request.memory) : 'drives',
-  );
+  const ram = withTxt(splitRam(request.memory, request.ramRule), request);
+  if (request.launch) {
+    const { planPcLaunch } = await import('./launch/pc.js');
+    return pcPlan(ram, planPcLaunch(choice.image, request, request.launch, ram));
+  }
+  return pcPlan(ram, choice.image ? new Loader(choice.image, request).plan(request.memory) : 'drives');
 }
 
 /** The firmware that saved `state`. Call `load(state)` on what it creates. */

@@ -7,7 +7,7 @@ import type { BootRequest, Entry } from '../firmware.js';
 import { allInitrds } from '../linux/command-line.js';
 import { planLinux } from '../linux/load.js';
 import { planVmlinux } from '../linux/vmlinux.js';
-import { splitRam, tooLittleMemory } from '../memory-map.js';
+import { splitRam, tooLittleMemory, withTxt } from '../memory-map.js';
 import { planMultiboot } from '../multiboot/load.js';
 import { planMultiboot2 } from '../multiboot/load2.js';
 import { type BiosImage, chooseEntry } from './image.js';
@@ -54,7 +54,7 @@ export class Loader {
   #attempt(memory: number): LoadPlan | NoRoom {
     if (memory < MIN_MEMORY) return new NoRoom();
     const { image } = this;
-    const ram = splitRam(memory, this.#request.ramRule);
+    const ram = withTxt(splitRam(memory, this.#request.ramRule), this.#request);
     try {
       if (image.kind === 'Multiboot') return planMultiboot(image, this.#request, ram);
       if (image.kind === 'Multiboot 2') return planMultiboot2(image, this.#request, ram);

@@ -1,4 +1,5 @@
 /** Every entry into the firmware, and the order of the two tables of services. */
+
 import type { MachineDescription } from '../../devices/description.js';
 import { hasFullFirmware } from '../choice.js';
 import { lacking, type Service } from './call/service.js';
@@ -26,6 +27,7 @@ import * as time from './runtime/time.js';
 import * as variables from './runtime/variables.js';
 import * as virtual from './runtime/virtual.js';
 import { installConfigurationTable } from './tables.js';
+import { TCG2_SERVICES } from './tcg2/protocol.js';
 
 export const BOOT_SERVICES: readonly Service[] = [
   events.raiseTpl,
@@ -109,11 +111,15 @@ const BASIC_SERVICES = [
 const FULL_SERVICES = [...PCI_IO_SERVICES];
 
 export const SERVICES: ReadonlyMap<string, Service> = new Map(
-  [...BASIC_SERVICES, ...FULL_SERVICES, ...MP_SERVICES].map((service) => [service.name, service]),
+  [...BASIC_SERVICES, ...FULL_SERVICES, ...MP_SERVICES, ...TCG2_SERVICES].map((service) => [service.name, service]),
 );
 
 /** The names of the services that get a stub on this machine. */
 export function serviceNames(machine: MachineDescription): string[] {
-  const more = [...(hasFullFirmware(machine) ? FULL_SERVICES : []), ...(machine.cpus > 1 ? MP_SERVICES : [])];
+  const more = [
+    ...(hasFullFirmware(machine) ? FULL_SERVICES : []),
+    ...(machine.cpus > 1 ? MP_SERVICES : []),
+    ...(machine.devices.some(({ type }) => type === 'tpm-tis') ? TCG2_SERVICES : []),
+  ];
   return [...new Set([...BASIC_SERVICES, ...more].map(({ name }) => name))];
 }

@@ -47,7 +47,9 @@ export class Efi {
     this.bits = input.bits;
     this.cpu = platform.cpu;
     this.guest = new AddressSpace(platform.cpu, platform.memory, input.bits);
-    this.pages = new PageAllocator(state.pages, input.bits === 32 ? HIGH_MEMORY : Number.POSITIVE_INFINITY);
+    // A launched kernel takes only 32 bits of the address of its boot_params.
+    const staysLow = input.bits === 32 || input.launch !== undefined;
+    this.pages = new PageAllocator(state.pages, staysLow ? HIGH_MEMORY : Number.POSITIVE_INFINITY);
     this.pool = new Pool(state.pool, this.pages);
     this.handles = new HandleDatabase(state.handles);
     this.volume = new Volume(lasting.volume, input.esp ?? []);

@@ -1,4 +1,5 @@
 /** ExitBootServices. */
+
 import { stopTick } from '../chipset.js';
 import { enableInterrupts } from './call/convention.js';
 import { handle, word } from './call/parameters.js';
@@ -10,12 +11,14 @@ import { MemoryType } from './memory/pages.js';
 import { stopAps } from './protocols/mp-services.js';
 import { restoreTerminal } from './protocols/text-output.js';
 import { updateSystemTable } from './tables.js';
+import { measureExit } from './tcg2/measure.js';
 
 /** GRUB, for one, would try for ever. */
 const MAX_ATTEMPTS = 16;
 
 export const exitBootServices = service('ExitBootServices', { image: handle, key: word }, function* (efi, { key }) {
   const { state } = efi;
+  measureExit(efi, 'Invocation');
   if (state.exitAttempts++ === 0) {
     signalGroup(efi, GUIDS.BeforeExitBootServices);
     yield* runNotifications(efi);
@@ -24,6 +27,7 @@ export const exitBootServices = service('ExitBootServices', { image: handle, key
     }
   }
   if (key !== efi.pages.key || efi.hasQuirk('exit-always-fails')) {
+    measureExit(efi, 'Returned with Failure');
     if (state.exitAttempts === MAX_ATTEMPTS) efi.platform.efiExit(false, describeRefusedExits(efi));
     return 'INVALID_PARAMETER';
   }
@@ -34,6 +38,7 @@ export const exitBootServices = service('ExitBootServices', { image: handle, key
   if (key !== efi.pages.key) efi.warn('ExitBootServices: a function that it notified has changed the memory map');
 
   stopAps(efi);
+  measureExit(efi, 'Returned with Success');
   restoreTerminal(efi);
   state.phase = 'runtime';
   state.watchdog = null;

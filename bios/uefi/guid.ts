@@ -25,6 +25,7 @@ export const GUIDS = {
   SimpleTextInput: '387477c1-69c7-11d2-8e39-00a0c969723b',
   SimpleTextInputEx: 'dd9e7534-7762-4698-8c14-f58517a625aa',
   SimpleTextOutput: '387477c2-69c7-11d2-8e39-00a0c969723b',
+  Tcg2: '607f766c-7455-42be-930b-e4d76db2720f',
 
   // Protocols that loaders look for and this machine lacks, named for the trace.
   ConsoleControl: 'f42f7782-012e-4c12-9956-49f94304f721',
@@ -33,11 +34,12 @@ export const GUIDS = {
   ShimLock: '605dab50-e046-4300-abb6-3dd810dd8b23',
   SimpleNetwork: 'a19832b9-ac25-11d3-9a2d-0090273fc14d',
   Tcg: 'f541796d-a62e-4954-a775-9584f61b9cdd',
-  Tcg2: '607f766c-7455-42be-930b-e4d76db2720f',
   UgaDraw: '982c298b-f4fa-41cb-b838-77aa688fb839',
 
   // Configuration tables.
   Acpi20Table: '8868e871-e4f1-11d3-bc22-0080c73c8881',
+  SecureLaunchTable: '877a9b2a-0385-45d1-a034-9dac9c9e565f',
+  Tcg2FinalEvents: '1e2ed096-30e2-4254-bd89-863bbef82325',
   SmbiosTable: 'eb9d2d31-2d88-11d3-9a16-0090273fc14d',
 
   // Event groups.

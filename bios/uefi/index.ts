@@ -1,10 +1,12 @@
 /** Plans a boot by UEFI: checks the request, and chooses the firmware's width and the split of RAM. */
+
 import { concat } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
 import { alignDown, KIB, MIB } from '../../common/numbers.js';
 import { bytesOf } from '../content.js';
 import type { BootRequest, FirmwarePlan, FirmwareState, NamedBytes, Platform } from '../firmware.js';
 import { initrdParts } from '../initrd.js';
+import { planLaunch } from '../launch/mle.js';
 import { allInitrds, encodeCommandLine, videoMode } from '../linux/command-line.js';
 import { chooseEntry, type KernelImage } from '../load/image.js';
 import { type RamSplit, splitRam, tooLittleMemory } from '../memory-map.js';
@@ -13,6 +15,7 @@ import { Volume, volumeOf } from './disk/volume.js';
 import { type SavedUefi, Uefi } from './firmware.js';
 import { handoverImage } from './image/handover.js';
 import { type PeImage, parsePe } from './image/pe.js';
+import { planEfiLaunch } from './launch.js';
 import type { EfiOptions } from './options.js';
 import { widthForDrives } from './startup/boot-drives.js';
 import { fileInEsp } from './startup/boot-manager.js';
@@ -28,6 +31,7 @@ const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 /** Without an `image`, the program is the ESP's default one, or comes from the drives. */
 export function planUefi(request: BootRequest, image: KernelImage | undefined): FirmwarePlan {
   refuseUnusedOptions(request);
+  const launch = request.launch && planLaunch(image, request.launch);
   const options = request.efi ?? {};
   if (request.fromDrives) return planDrives(request, options);
   const volume = new Volume(volumeOf(options.esp ?? []), options.esp ?? []);
@@ -54,6 +58,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
     quirks: [...(options.quirks ?? [])],
     program: image ? file : file.name,
     handover,
+    ...(launch && { launch: planEfiLaunch(launch, pe, request) }),
     commandLine: options.defaultCommandLine && !wantsDefaultLine(file, pe) ? null : request.commandLine,
     initrd,
     esp: options.esp ?? null,

@@ -1,4 +1,5 @@
 /** All that the firmware knows, as plain data for snapshots. */
+
 import type { NamedBytes } from '../firmware.js';
 import type { RamSplit } from '../memory-map.js';
 import type { BlockDevice } from './disk/drives.js';
@@ -7,6 +8,7 @@ import type { EventState } from './events/events.js';
 import type { Guid } from './guid.js';
 import type { HandleState } from './handles/database.js';
 import type { LoadedImage } from './image/load.js';
+import type { EfiLaunch } from './launch.js';
 import type { PageState } from './memory/pages.js';
 import type { PoolState } from './memory/pool.js';
 import type { EfiQuirk, EspEntry } from './options.js';
@@ -18,6 +20,7 @@ import type { KeyboardState } from './protocols/text-input.js';
 import type { Variable } from './runtime/variable-store.js';
 import type { DriveBoot } from './startup/boot-drives.js';
 import type { Bits } from './status.js';
+import type { LogState } from './tcg2/log.js';
 
 /** What to boot, and how. It never changes. */
 export interface BootInput {
@@ -30,6 +33,7 @@ export interface BootInput {
    */
   program: NamedBytes | string | null;
   handover: boolean;
+  launch?: EfiLaunch;
   commandLine: string | null;
   initrd: Uint8Array | null;
   esp: readonly EspEntry[] | null;
@@ -78,6 +82,8 @@ export interface BootState {
   /** The last value given out as a handle, an event or a registration. */
   lastKey: number;
   exitAttempts: number;
+  /** Only on a machine with a TPM. */
+  eventLog?: LogState;
   monotonicCount: number;
   /** Only during SetVirtualAddressMap. */
   virtualMap: { start: number; end: number; virtualStart: number }[] | null;

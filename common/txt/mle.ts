@@ -1,12 +1,11 @@
 /** The header of a measured launched environment (Intel TXT Software Development Guide, "MLE Architecture Overview"). */
 import { fromHex } from '../bytes.js';
-import { byteArray, type StructValues, struct, u32 } from '../struct.js';
+import { type StructValues, struct, u32 } from '../struct.js';
 
 const MLE_UUID = fromHex('5aac8290 6f47a774 0f5c55a2 cb51b642');
 
 export const mleHeader = struct(
   {
-    uuid: byteArray(0, 16),
     length: u32(16, { meaning: 'size of this header' }),
     version: u32(20, { meaning: 'major and minor version' }),
     entry: u32(24, { meaning: "linear address of the entry point, by the MLE's page table" }),

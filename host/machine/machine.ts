@@ -112,7 +112,8 @@ export class Machine {
       this.#atInterruptPoint = stop === 'deadline' || stop === 'halted';
       if (stop === 'deadline') clock.fireDue();
       else if (stop === 'halted') {
-        const event = this.#waitInHalt(until);
+        // A write to a device's memory may have ended the run just before the HLT.
+        const event = this.#ended ?? this.#waitInHalt(until);
         if (event) return event;
       } else if (stop === 'triple-fault' || stop === 'missing-instruction') this.#ended ??= { kind: stop };
       else return { kind: stop };

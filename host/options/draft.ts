@@ -22,6 +22,7 @@ export class MachineDraft {
   diskBus: DiskBus | undefined;
   /** Without `diskBus`, a disk that this names goes on the board's own controller and not on virtio. */
   readonly bootOrder: string[] = [];
+  readonly #shared = new Map<string, DeviceDescription>();
   /** Called for their devices once the board is known. `freeSlot` gives each PCI slot once. */
   readonly #additions: ((freeSlot: () => number) => DeviceDescription)[] = [];
   readonly #drives: { id: string; media: 'disk' | 'cdrom' }[] = [];
@@ -29,6 +30,16 @@ export class MachineDraft {
 
   add(device: DeviceDescription): void {
     this.#additions.push(() => device);
+  }
+
+  /** For a device that several options imply or change. The first call adds it, and each returns the same object. */
+  shared(device: DeviceDescription): DeviceDescription {
+    const known = this.#shared.get(device.id);
+    if (known) return known;
+    const added = { ...device };
+    this.#shared.set(device.id, added);
+    this.add(added);
+    return added;
   }
 
   /** The device gets the lowest free slot. */

@@ -1,10 +1,12 @@
 /** The one table of options. The command line, the API, suites, snapshots and recordings all work from it. */
+
 import type { CommandName, OptionRow } from './row.js';
 import { BOARD_OPTIONS } from './rows/board.js';
 import { DEBUG_OPTIONS } from './rows/debug.js';
 import { FILE_OPTIONS } from './rows/files.js';
 import { GUEST_OPTIONS } from './rows/guest.js';
 import { MACHINE_OPTIONS } from './rows/machine.js';
+import { MEASURED_OPTIONS } from './rows/measured.js';
 import { VERDICT_OPTIONS } from './rows/verdict.js';
 
 export type { OptionRow } from './row.js';
@@ -13,6 +15,7 @@ export type { OptionRow } from './row.js';
 export const GROUPS: Record<string, Record<string, OptionRow>> = {
   'What to boot': GUEST_OPTIONS,
   'The machine': { ...BOARD_OPTIONS, ...MACHINE_OPTIONS },
+  'Measured boot': MEASURED_OPTIONS,
   'Judging the run': VERDICT_OPTIONS,
   Files: FILE_OPTIONS,
   Debugging: DEBUG_OPTIONS,
@@ -21,6 +24,7 @@ export const GROUPS: Record<string, Record<string, OptionRow>> = {
 export type Table = typeof GUEST_OPTIONS &
   typeof BOARD_OPTIONS &
   typeof MACHINE_OPTIONS &
+  typeof MEASURED_OPTIONS &
   typeof VERDICT_OPTIONS &
   typeof FILE_OPTIONS &
   typeof DEBUG_OPTIONS;

@@ -2,6 +2,7 @@ import { type BootRequest, MAX_FILE_SIZE, MAX_KERNEL_SIZE, type NamedBytes } fro
 import type { EspEntry } from '../../bios/uefi/options.js';
 import { BOARDS, type BoardName } from '../../devices/boards/index.js';
 import type { FileSource } from '../options/options.js';
+import { launchRequest } from '../options/rows/measured.js';
 import type { Settings } from '../options/settings.js';
 
 /** Reads a whole file, or throws an `InputError`. */
@@ -39,6 +40,7 @@ export function bootRequest(settings: Settings, read: FileReader, esp?: EspEntry
       esp,
       defaultCommandLine: settings.append === undefined && settings.cmdline === undefined,
     },
+    ...launchRequest(settings),
     readFile: (path) => read(path, MAX_FILE_SIZE),
   };
 }

@@ -1,12 +1,15 @@
 /** Takes the traps: runs a service, lets the guest run while it waits, and returns its result. */
+
 import { RUNTIME_SERVICES, SERVICES } from '../catalog.js';
 import type { Efi, PendingCall } from '../efi.js';
 import { runNotifications, signalGroup } from '../events/events.js';
 import { timerInterrupt } from '../events/timer.js';
 import { GUIDS } from '../guid.js';
 import { imageReturned } from '../image/run.js';
+import { handleLaunch, LAUNCH_HANDLER } from '../launch.js';
 import { startFirstProgram } from '../startup/boot-manager.js';
 import { decodeResult, encodeResult, Refusal, type Result, showResult } from '../status.js';
+import { measurePlatform } from '../tcg2/measure.js';
 import { showPointer } from './address-space.js';
 import { continueAt, currentPlace, enableInterrupts, enterGuest, incomingArguments } from './convention.js';
 import { Cell } from './parameters.js';
@@ -43,7 +46,10 @@ function enter(efi: Efi, name: string): void {
   else if (name === '(timer)') begin(efi, 'a timer event', timerInterrupt(efi));
   else if (name === '(resume)' || name === '(halt)') resume(efi);
   else if (name === '(image returned)') imageReturned(efi);
-  else if (name === '(boot)') startFirstProgram(efi);
+  else if (name === '(boot)') {
+    measurePlatform(efi);
+    startFirstProgram(efi);
+  } else if (name === LAUNCH_HANDLER) handleLaunch(efi);
 }
 
 function begin(efi: Efi, name: string, steps: Steps<Outcome>): void {

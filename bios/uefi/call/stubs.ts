@@ -8,7 +8,7 @@ export const STUB_SIZE = 128;
 
 /** Stubs that are not services. */
 export const INTERNAL_STUBS = ['(boot)', '(timer)', '(spurious)', '(resume)', '(halt)', '(image returned)'] as const;
-export type InternalStub = (typeof INTERNAL_STUBS)[number];
+export type InternalStub = (typeof INTERNAL_STUBS)[number] | '(launch handler)';
 
 const TRAP = `e6 ${FIRMWARE_PORT.toString(16)}`; // out FIRMWARE_PORT, al
 const RET = 'c3';

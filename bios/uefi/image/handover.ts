@@ -25,6 +25,7 @@ export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
   const size = Math.max(header.initSize, kernel.length);
   return {
     name: file.name,
+    file: file.bytes,
     bits: xloadflags & XLOADFLAGS.EFI_HANDOVER_64 ? 64 : 32,
     kind: 'application',
     entries: {

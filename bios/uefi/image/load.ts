@@ -8,8 +8,10 @@ import { type DevicePath, encodePath } from '../device-path.js';
 import type { Efi } from '../efi.js';
 import { GUIDS } from '../guid.js';
 import { install } from '../handles/install.js';
+import { prepareLaunch } from '../launch.js';
 import { MemoryType, pagesFor } from '../memory/pages.js';
 import { Refusal } from '../status.js';
+import { measureImage } from '../tcg2/measure.js';
 import type { Fixup, PeImage } from './pe.js';
 
 export const loadedImageProtocol = nativeStruct({
@@ -79,10 +81,10 @@ export function findImage(efi: Efi, handle: number): LoadedImage {
   return image;
 }
 
-function reserve(efi: Efi, pe: PeImage): number {
+function reserve(efi: Efi, pe: PeImage, address?: number): number {
   const request = { pages: pagesFor(pe.size), type: MEMORY_TYPES[pe.kind][0], owner: 'firmware' } as const;
   try {
-    if (!pe.relocatable) return efi.pages.allocateAt(request, pe.base);
+    if (address !== undefined || !pe.relocatable) return efi.pages.allocateAt(request, address ?? pe.base);
     // Many programs fail above 4 GiB, so most firmware keeps them below.
     const ceiling = efi.hasQuirk('load-high') ? undefined : HIGH_MEMORY;
     return efi.pages.allocate(request, ceiling, Math.max(PAGE, pe.alignment));
@@ -105,7 +107,9 @@ export function loadImage(efi: Efi, pe: PeImage, origin: Origin): LoadedImage {
     throw new Refusal('OUT_OF_RESOURCES', `a runtime driver may have ${MAX_RUNTIME_FIXUPS} relocations at most`);
   }
 
-  const base = reserve(efi, pe);
+  const { launch } = efi.input;
+  const base = reserve(efi, pe, launch && origin.parent === 0 ? prepareLaunch(efi, launch, pe) : undefined);
+  measureImage(efi, pe, base, origin.path);
   guest.fill(base, pe.size, 0);
   guest.write(base, pe.headers);
   for (const { address, bytes } of pe.sections) guest.write(base + address, bytes);

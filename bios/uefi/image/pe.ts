@@ -73,6 +73,8 @@ export interface Fixup {
 
 export interface PeImage {
   name: string;
+  /** The whole file, which measured boot hashes. */
+  file: Uint8Array;
   bits: Bits;
   kind: 'application' | 'boot driver' | 'runtime driver';
   /** The entry point for each width of firmware that can run the image. */
@@ -137,6 +139,7 @@ export function parsePe(file: NamedBytes): PeImage {
       : { address: 0, size: 0 };
   return {
     name,
+    file: bytes,
     bits,
     kind,
     entries,

@@ -1,6 +1,7 @@
 /** Brings the firmware up after a reset: its code, its tables and its devices. */
 
 import { PAGE } from '../../../common/numbers.js';
+import { TXT_REGION } from '../../../common/txt/region.js';
 import { buildAcpi } from '../../acpi/index.js';
 import { hasFullFirmware } from '../../choice.js';
 import type { Platform } from '../../firmware.js';
@@ -16,6 +17,7 @@ import { Tpl } from '../events/events.js';
 import { startTimer } from '../events/timer.js';
 import { GUIDS } from '../guid.js';
 import { installDevice } from '../handles/install.js';
+import { LAUNCH_HANDLER } from '../launch.js';
 import { MemoryType } from '../memory/pages.js';
 import { installDisk } from '../protocols/block-io.js';
 import { installDevicePathProtocols } from '../protocols/device-path.js';
@@ -31,6 +33,7 @@ import { createTextOutput } from '../protocols/text-output.js';
 import { variablesAfterReset } from '../runtime/variables.js';
 import type { BootInput, BootState, LastingState } from '../state.js';
 import { encodeTable, setConfigurationTable, updateSystemTable } from '../tables.js';
+import { startMeasuredBoot } from '../tcg2/protocol.js';
 import { encodeUcs2 } from '../ucs2.js';
 import { addDriveOptions } from './boot-options.js';
 import { installDrives } from './drives.js';
@@ -73,6 +76,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   platform.stage('UEFI start-up');
 
   reserveFirstPage(efi);
+  platform.txt?.configure(reservePages(efi, MemoryType.Reserved, TXT_REGION.size));
   const acpi = placeAcpi(efi);
   const smbios = placeSmbios(efi);
   placeStubs(efi);
@@ -89,6 +93,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   installDevicePathProtocols(efi);
   installGraphics(efi);
   installRng(efi);
+  startMeasuredBoot(efi);
   if (platform.cpus.count > 1) installMpServices(efi);
   if (input.initrd && !input.handover) installInitrd(efi);
   if (input.esp) {
@@ -131,6 +136,7 @@ function placeSmbios(efi: Efi): number {
 
 function placeStubs(efi: Efi): void {
   const { stubs } = efi.state;
+  if (efi.input.launch) stubs.names.push(LAUNCH_HANDLER);
   const code = assembleStubs(stubs.names, efi.bits);
   stubs.base = reservePages(efi, MemoryType.RuntimeServicesCode, code.length);
   efi.platform.memory.write(stubs.base, code);

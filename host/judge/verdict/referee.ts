@@ -5,6 +5,7 @@ import { TypedText } from '../console/echo.js';
 import type { Found } from '../console/search.js';
 import { type Stream, TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
 import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
+import { judgeMeasurements } from '../measured/verdict.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
 import { consoleExcerpt, REPORT_LINES } from '../report/excerpt.js';
@@ -191,7 +192,7 @@ export class Referee {
     this.#console.afterEnd();
     this.#finishLog();
     const judged = this.#ending(conclusion ?? { kind: 'quit' });
-    const end = this.references.reviseEnding?.(judged) ?? judged;
+    const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     const report = await this.#report(end);
     const leadsToPanic = report.cause !== undefined && end.reason === 'panic';

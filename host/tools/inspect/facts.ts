@@ -2,6 +2,7 @@
 
 import { bytesOf } from '../../../bios/content.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
+import { findMleHeader } from '../../../bios/launch/mle.js';
 import {
   kernelInfo,
   LOADFLAGS,
@@ -19,6 +20,7 @@ import { compressionOf, isElf } from '../../../bios/signatures.js';
 import { parsePe } from '../../../bios/uefi/image/pe.js';
 import { hasMagic } from '../../../common/bytes.js';
 import { formatSize } from '../../../common/numbers.js';
+import { mleHeader, TXT_CAPABILITIES } from '../../../common/txt/mle.js';
 import { checkCrc } from './checksum.js';
 import { describeFields, flagNames, type Readings, textAt } from './fields.js';
 import type { ImageFacts } from './inspection.js';
@@ -40,6 +42,12 @@ const SETUP_READINGS: Readings<typeof setupHeader.fields> = {
   initSize: size,
 };
 
+const MLE_READINGS: Readings<typeof mleHeader.fields> = {
+  version: (version) => `${version >>> 16}.${version & 0xffff}`,
+  end: size,
+  capabilities: flagNames(TXT_CAPABILITIES),
+};
+
 export function factsOf(image: KernelImage): ImageFacts {
   if (image.kind === 'Multiboot') return multibootFacts(image);
   if (image.kind === 'Multiboot 2') return multiboot2Facts(image);
@@ -56,6 +64,11 @@ function linuxFacts(image: LinuxImage): ImageFacts {
   if (info) {
     const offset = setup.length + header.kernelInfoOffset;
     fields.push(...describeFields(kernelInfo, { values: info, offset, prefix: 'kernel_info.' }));
+  }
+  const mle = findMleHeader(image);
+  if (mle) {
+    const source = { values: mle.header, offset: setup.length + mle.offset, readings: MLE_READINGS };
+    fields.push(...describeFields(mleHeader, { ...source, prefix: 'MLE header.' }));
   }
   const stated = statedKernelSize(image);
   return {

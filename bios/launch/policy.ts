@@ -1,0 +1,41 @@
+/** The measurement policy: what the launched kernel is to hash, and into which PCR. The order is GRUB's. */
+import { PAGE } from '../../common/numbers.js';
+import type { Range } from '../memory-map.js';
+import { ITEM_TYPES, type PolicyItem } from './slrt.js';
+
+/** PCR 17 takes code, and PCR 18 configuration. */
+const PCR = { code: 17, configuration: 18 } as const;
+/** The kernel works out the size of such an item by itself. */
+const IMPLICIT_SIZE = 2;
+const NOTHING: Range = { start: 0, size: 0 };
+
+/** An address of 0, or a missing range, stands for what the kernel was not given. */
+export interface Measured {
+  bootParams: number;
+  setupData?: number;
+  commandLine?: Range;
+  memoryMap?: Range;
+  initrd?: Range;
+}
+
+/** There is always the same number of items, so that the handler can fill them in where they are. */
+export function policyItems(slrt: number, osMle: number, measured: Measured): PolicyItem[] {
+  const item = (name: keyof typeof ITEM_TYPES, label: string, { start, size } = NOTHING): PolicyItem => ({
+    pcr: name === 'initrd' ? PCR.code : PCR.configuration,
+    // An EFI stub looks for the boot_params item, to store its address there.
+    type: start || name === 'bootParams' ? ITEM_TYPES[name] : ITEM_TYPES.unused,
+    flags: ['slrt', 'setupData', 'osMle'].includes(name) ? IMPLICIT_SIZE : 0,
+    address: start,
+    size,
+    label,
+  });
+  return [
+    item('slrt', 'SLRT', { start: slrt, size: 0 }),
+    item('bootParams', 'boot_params', { start: measured.bootParams, size: PAGE }),
+    item('setupData', 'setup_data', { start: measured.setupData ?? 0, size: 0 }),
+    item('commandLine', 'command line', measured.commandLine),
+    item('memoryMap', 'EFI memory map', measured.memoryMap),
+    item('initrd', 'initrd', measured.initrd),
+    item('osMle', 'OS-to-MLE table', { start: osMle, size: 0 }),
+  ];
+}

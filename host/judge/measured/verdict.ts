@@ -1,0 +1,21 @@
+/** What the TPM and Intel TXT have to say about how a run has ended. */
+import { toHex } from '../../../common/bytes.js';
+import type { Machine } from '../../machine/machine.js';
+import type { Settings } from '../../options/settings.js';
+import { type Ending, ending } from '../result.js';
+
+/** A run that would pass fails if the launch that was asked for has not happened, or a PCR has another value. */
+export function judgeMeasurements(end: Ending, { tpm, txt }: Machine, { expectPcr }: Settings): Ending {
+  if (txt?.expectsLaunch && !txt.launch && end.reason !== 'txt-reset' && end.verdict !== 'error') {
+    const message = `${end.message}, but no Secure Launch has taken place`;
+    if (end.verdict === 'pass') return ending('fail', 'no-launch', message);
+    return { ...end, message: `${end.message}; no Secure Launch has taken place` };
+  }
+  if (end.verdict !== 'pass') return end;
+  for (const { pcr, bank, value } of expectPcr) {
+    if (!tpm) return ending('fail', 'pcr', `PCR ${pcr} was to be checked, and the machine has no TPM`);
+    const actual = toHex(tpm.pcrs[bank][pcr]);
+    if (actual !== value) return ending('fail', 'pcr', `PCR ${pcr} (${bank}) is ${actual}, and not ${value}`);
+  }
+  return end;
+}
