@@ -103,6 +103,10 @@ export class Session {
     return this.#referee.stage;
   }
 
+  get screen(): Pick<Referee, 'screenLooks' | 'screenText'> {
+    return this.#referee;
+  }
+
   get typed(): TypedText {
     return this.#referee.typed;
   }

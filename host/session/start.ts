@@ -47,7 +47,10 @@ export interface Materials
   recorded?: { name: string; machine: MachineDescription };
   codec(): Promise<Codec>;
   /** Stores what the run leaves behind. */
-  publish?(result: Result, run: { console(): string; snapshot(): Promise<Uint8Array[]> }): Promise<void>;
+  publish?(
+    result: Result,
+    run: { console(): string; snapshot(): Promise<Uint8Array[]>; machine: Machine },
+  ): Promise<void>;
   /** Called once the machine is loaded, before its first instruction. */
   onSession?(session: Session): void;
   /** By `performance.now()`. */
@@ -106,7 +109,10 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     inputOpenSince: materials.inputOpenSince,
     amendResult: materials.amendResult,
     release,
-    publish: publish && ((result) => publish(result, { console: () => session.transcript.slice(0), snapshot: save })),
+    publish:
+      publish &&
+      ((result) =>
+        publish(result, { console: () => session.transcript.slice(0), snapshot: save, machine: session.machine })),
   };
   const warnings = initrdWarnings(materials.request);
   for (const warning of warnings) settings.onMessage?.(warning.endsWith('?') ? warning : `${warning}.`);

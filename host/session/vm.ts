@@ -1,8 +1,11 @@
 import { utf8 } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
 import { hex } from '../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { Scanout } from '../../devices/display/registers.js';
 import type { TextScreen } from '../../devices/vga.js';
 import type { TypedText } from '../judge/console/echo.js';
+import { ScreenSearch } from '../judge/console/screen-search.js';
 import { describe, type Found, type Pattern } from '../judge/console/search.js';
 import { TRANSCRIPT_LIMIT, type Transcript } from '../judge/console/transcript.js';
 import { formatResult } from '../judge/format.js';
@@ -10,6 +13,7 @@ import { TAIL_LINES } from '../judge/report/excerpt.js';
 import { screenLines } from '../judge/report/report.js';
 import type { Result } from '../judge/result.js';
 import { searchPastEcho } from '../judge/verdict/expectations.js';
+import { keyCombination, keyEvent, keystrokes } from '../machine/keys.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
 import { joinPieces } from '../machine/snapshot/container.js';
@@ -57,6 +61,9 @@ export class Vm implements AsyncDisposable {
   #cursor = 0;
   /** When the wall timeout runs out, by `performance.now()`. It is set when the session is let go. */
   #deadline = Number.POSITIVE_INFINITY;
+  readonly #screenSearch = new ScreenSearch();
+  /** The guest time of the last search of the screen. */
+  #lookedAt = -1;
   #lastExec: Promise<unknown> = Promise.resolve();
 
   /** @internal */
@@ -102,7 +109,12 @@ export class Vm implements AsyncDisposable {
 
   /** @internal Like `waitFor`, but a typed command's echo does not count, and a chance match in a crash ends the run. */
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
-    const found = await this.#find(pattern, `the console showed ${describe(pattern)}`, {}, this.#live.typed);
+    const found = await this.#find(
+      pattern,
+      `the console showed ${describe(pattern)}`,
+      {},
+      { typed: this.#live.typed, onScreen: true },
+    );
     if (this.#live.isSpoiledByCrash(found)) await this.wait();
   }
 
@@ -113,11 +125,11 @@ export class Vm implements AsyncDisposable {
   }
 
   /**
-   * Runs until the console shows the pattern, after the end of the last match. Colours and carriage returns do not
+   * Runs until the console or the text screen shows the pattern, after the end of the last match. Colours and carriage returns do not
    * count. Gives the matched text and its groups, or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
-    return (await this.#find(pattern, `the console showed ${describe(pattern)}`, options)).match;
+    return (await this.#find(pattern, `the console showed ${describe(pattern)}`, options, { onScreen: true })).match;
   }
 
   /** Runs for this much guest time. */
@@ -133,6 +145,26 @@ export class Vm implements AsyncDisposable {
   type(input: string | Uint8Array, port: number = 0): void {
     if (![0, 1, 2, 3].includes(port)) throw new RangeError(`the serial ports are 0 to 3, not ${port}`);
     this.#session?.send(typeof input === 'string' ? utf8(input) : input, port);
+  }
+
+  /** Types text on the PS/2 keyboard, which has the US layout. A driver that starts later drops these keys. */
+  typeKeys(text: string): void {
+    this.#giveDevice('keyboard', keystrokes(text));
+  }
+
+  /** Presses and releases keys on the PS/2 keyboard, such as `'Enter'` or `'Ctrl+Alt+Delete'`. */
+  press(keys: string): void {
+    this.#giveDevice('keyboard', keyCombination(keys));
+  }
+
+  /** @internal Moves one key, named as in the browser's `KeyboardEvent.code`. */
+  moveKey(code: string, isDown: boolean): void {
+    this.#giveDevice('keyboard', keyEvent(code, isDown));
+  }
+
+  /** Presses the ACPI power button of a `pc` or `q35` board. What follows is up to the guest. */
+  pressPowerButton(): void {
+    this.#giveDevice('power', Uint8Array.of(1));
   }
 
   /** Sends a serial break, after which Linux takes the next key as SysRq. */
@@ -175,6 +207,17 @@ export class Vm implements AsyncDisposable {
     return this.#live.machine.screen();
   }
 
+  /** @internal What the display shows, for our own page to draw. */
+  scanout(): Scanout {
+    return this.#live.machine.scanout();
+  }
+
+  /** The display, as the bytes of a PNG file. */
+  async screenshot(): Promise<Uint8Array> {
+    const { machine } = this.#live;
+    return (await import('../machine/screenshot.js')).screenshot(machine);
+  }
+
   /** The whole machine, as the bytes of a snapshot file. The guest can go on afterwards. */
   async snapshot(): Promise<Uint8Array> {
     if (!this.#snapshots) throw stoppedError();
@@ -203,6 +246,13 @@ export class Vm implements AsyncDisposable {
     return this.#session;
   }
 
+  #giveDevice(id: 'keyboard' | 'power', bytes: Uint8Array): void {
+    if (this.#session?.machine.takesInputFor(id) === false) {
+      throw new InputError(`the machine has no ${id === 'power' ? 'power button. Try --machine pc' : id}.`);
+    }
+    this.#session?.give({ kind: 'device', id, bytes });
+  }
+
   async #exec(command: string, options: WaitOptions): Promise<ExecResult> {
     const { transcript } = this.#live;
     const { script, opening, closing, parse } = shellCall(command, `zp${this.instructions.toString(36)}`);
@@ -216,11 +266,25 @@ export class Vm implements AsyncDisposable {
     return parse(transcript.slice(start, end, transcript.streamAt(start - 1)).slice(0, -closing.length));
   }
 
-  async #find(pattern: Pattern, awaited: string, options: WaitOptions, typed?: TypedText): Promise<Found> {
+  async #find(
+    pattern: Pattern,
+    awaited: string,
+    options: WaitOptions,
+    { typed, onScreen }: { typed?: TypedText; onScreen?: boolean } = {},
+  ): Promise<Found> {
+    const { screen, machine } = this.#live;
+    // If the guest has not moved since the last look, what that look saw still counts.
+    let lastLook = this.#lookedAt === machine.ticks ? -1 : screen.screenLooks;
     const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, typed);
     let found: Found | undefined;
     const reached = (quiet: boolean): boolean => {
       found = looking.advance(quiet);
+      if (!found && onScreen && lastLook !== screen.screenLooks) {
+        lastLook = screen.screenLooks;
+        this.#lookedAt = machine.ticks;
+        const match = this.#screenSearch.find(screen.screenText, pattern);
+        found = match && { match, end: this.#cursor };
+      }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);
       return found !== undefined;
     };

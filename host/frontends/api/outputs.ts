@@ -56,7 +56,14 @@ export function readGolden({ golden, update }: Settings): string | undefined {
   return decodeText(golden, readInput(golden, GOLDEN_LIMIT).bytes);
 }
 
-export function publisher({ golden, update, save, result: resultPath, onMessage }: Settings): Materials['publish'] {
+export function publisher({
+  golden,
+  update,
+  save,
+  screenshot,
+  result: resultPath,
+  onMessage,
+}: Settings): Materials['publish'] {
   return async (result, run) => {
     if (result.verdict === 'pass') {
       if (golden && update) writeAtomically(golden, goldenText(run.console()));
@@ -65,6 +72,7 @@ export function publisher({ golden, update, save, result: resultPath, onMessage 
       for (const path of [update && golden, save])
         if (path) onMessage?.(`${path} is not written, as the run did not pass.`);
     }
+    if (screenshot) writeAtomically(screenshot, (await import('../../machine/screenshot.js')).screenshot(run.machine));
     if (resultPath) writeResult(resultPath, result);
   };
 }

@@ -2,6 +2,7 @@
 import { isAbsolute, join } from 'node:path';
 import { isStockName, STOCK_NAMES } from '../../../images/stock.js';
 import { REASONS, type Reason } from '../../judge/result.js';
+import { keyCombination, keystrokes } from '../../machine/keys.js';
 import { checkOption } from '../../options/settings.js';
 import { suggest } from '../../options/suggest.js';
 import { OPTIONS, type OptionName, type OptionRow, optionsOf } from '../../options/table.js';
@@ -61,12 +62,17 @@ function readOption(key: OptionName, field: Located, context: FieldContext): unk
 }
 
 function readStep(step: Located, context: FieldContext): Step[] {
-  const fields = step.fields('a step', ['send', 'type', 'expect', 'expectRegex']);
-  if (fields.size === 0) step.fail('this step is empty. Give it "send", "type", "expect" or "expectRegex".');
+  const fields = step.fields('a step', ['send', 'type', 'keys', 'press', 'expect', 'expectRegex']);
+  if (fields.size === 0)
+    step.fail('this step is empty. Give it "send", "type", "keys", "press", "expect" or "expectRegex".');
   return [...fields].map(([key, field]) => {
     const text = readText(key, field, context);
     if (key === 'send') return { type: /[\r\n]$/.test(text) ? text : `${text}\n` };
     if (key === 'type') return { type: text };
+    if (key === 'keys' || key === 'press') {
+      field.attempt(() => (key === 'keys' ? keystrokes : keyCombination)(text));
+      return key === 'keys' ? { keys: text } : { press: text };
+    }
     field.attempt(() => checkOption(key as OptionName, text));
     return key === 'expect' ? { expect: text } : { expectRegex: text };
   });

@@ -14,14 +14,16 @@ interface CaseHooks {
 }
 
 function patternOf(step: Step | undefined): Pattern | undefined {
-  if (!step || 'type' in step) return undefined;
-  return 'expect' in step ? step.expect : new RegExp(step.expectRegex);
+  if (step && 'expect' in step) return step.expect;
+  return step && 'expectRegex' in step ? new RegExp(step.expectRegex) : undefined;
 }
 
 /** If the guest ends before the steps do, this returns what they were waiting for. */
 async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<string | undefined> {
   for (const [index, step] of steps.entries()) {
     if ('type' in step) vm.type(step.type);
+    if ('keys' in step) vm.typeKeys(step.keys);
+    if ('press' in step) vm.press(step.press);
     const pattern = patternOf(step);
     if (pattern === undefined) continue;
     const mayBeEcho = options.golden !== undefined || isRepeated(pattern, patternOf(steps[index + 1]));

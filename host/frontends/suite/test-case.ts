@@ -3,7 +3,8 @@ import type { Reason, Result } from '../../judge/result.js';
 import type { Subtest } from '../../judge/tap/line.js';
 import type { BootOptions } from '../../options/options.js';
 
-export type Step = { type: string } | { expect: string } | { expectRegex: string };
+export type Step =
+  { type: string } | { keys: string } | { press: string } | { expect: string } | { expectRegex: string };
 
 /** One boot of a suite, with its defaults and matrix applied. It is plain data, which JSON can hold. */
 export interface TestCase {

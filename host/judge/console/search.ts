@@ -38,7 +38,7 @@ export function lineMatcher(pattern: Pattern): (line: string) => boolean {
   return (line) => regex.exec(line) !== null;
 }
 
-function searchableText(pattern: string): string {
+export function searchableText(pattern: string): string {
   const text = plainText(pattern);
   if (text === '') {
     throw new InputError(
@@ -95,7 +95,7 @@ const REACH = 2048;
 const SPANS_LINES = /\\n|\\s\\S|\\S\\s|\[\^\]/;
 
 /** The transcript has no carriage returns, so `\r\n` in a pattern is taken as `\n`. */
-function compile({ source, flags }: RegExp): BoundedRegex {
+export function compile({ source, flags }: RegExp): BoundedRegex {
   return new BoundedRegex(new RegExp(source.replace(/\\r\??(?=\\n)/g, ''), `${flags.replace(/[gmy]/g, '')}gm`));
 }
 

@@ -2,6 +2,7 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Settings } from '../../options/settings.js';
 import type { TypedText } from '../console/echo.js';
 import { LineReader } from '../console/lines.js';
+import { matchOnScreen } from '../console/screen-search.js';
 import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import { NEWLINE, type Stream, type Transcript } from '../console/transcript.js';
 import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js';
@@ -13,7 +14,7 @@ export const TRACE_PAUSE = TICKS_PER_SECOND / 10;
 /** A failing guest that never pauses is stopped after this long. */
 export const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
 
-/** Decides from the console's text alone whether a run has passed or failed. */
+/** Decides from the text of the console and the screen whether a run has passed or failed. */
 export class ConsoleJudge {
   /** Set once the run has to end. */
   verdict: Ending | undefined;
@@ -95,6 +96,20 @@ export class ConsoleJudge {
     const failedBefore = this.#forbiddenSeen !== undefined;
     this.#match(true);
     if (!this.#crash && !(failedBefore && this.#openReport !== undefined)) this.verdict ??= this.failure;
+  }
+
+  /** Whether there is a pattern that the screen could still match. */
+  get wantsScreen(): boolean {
+    return !this.verdict && !this.failure && (this.unmet !== undefined || this.#forbidden.length > 0);
+  }
+
+  /** Call with the text that only the screen shows, while the console is quiet and the guest has not crashed. */
+  afterScreen(screen: string): void {
+    const forbidden = this.#forbidden.find(([pattern]) => matchOnScreen(screen, pattern))?.[0];
+    if (forbidden !== undefined) this.verdict = ending('fail', 'fail-on', `the screen showed ${describe(forbidden)}`);
+    else if (this.#expectations.advanceOnScreen(screen)) {
+      this.verdict = ending('pass', 'expected', `the screen showed ${describe(this.#patterns.at(-1) ?? '')}`);
+    } else this.afterQuiet();
   }
 
   /** The guest will print no more. */

@@ -1,4 +1,5 @@
 import type { TypedText } from '../console/echo.js';
+import { ScreenSearch } from '../console/screen-search.js';
 import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
 
@@ -26,6 +27,7 @@ export function isRepeated(pattern: Pattern, next: Pattern | undefined): boolean
 export class Expectations {
   /** The matches so far. */
   readonly met: Found[] = [];
+  readonly #screen = new ScreenSearch();
   #search: Search | undefined;
 
   constructor(
@@ -46,6 +48,19 @@ export class Expectations {
     for (let found = this.#search?.advance(quiet); found; found = this.#search?.advance(quiet)) {
       this.met.push(found);
       this.#lookFrom(found.end);
+      if (!this.#search) return true;
+    }
+    return false;
+  }
+
+  /** Like `advance`, for the text that only the screen shows. The console is searched on from where it was. */
+  advanceOnScreen(screen: string): boolean {
+    for (let { unmet } = this; unmet !== undefined; { unmet } = this) {
+      const match = this.#screen.find(screen, unmet);
+      if (!match) return false;
+      const end = this.met.at(-1)?.end ?? 0;
+      this.met.push({ match, end });
+      this.#lookFrom(end);
       if (!this.#search) return true;
     }
     return false;

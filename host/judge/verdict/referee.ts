@@ -2,6 +2,7 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { TypedText } from '../console/echo.js';
+import { screenOnlyText } from '../console/screen-search.js';
 import type { Found } from '../console/search.js';
 import { type Stream, TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
 import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
@@ -59,6 +60,7 @@ export class Referee {
   #quiet = true;
   #nextLook: number;
   #lastScreen = '';
+  #screenLooks = 0;
   #missingFeature: MissingFeature | undefined;
   #lastKernelFault: CpuSample | undefined;
   #crashFault: CpuSample | undefined;
@@ -96,6 +98,16 @@ export class Referee {
   /** Whether the guest has stopped printing. */
   get quiet(): boolean {
     return this.#quiet;
+  }
+
+  /** Counts the moments at which the screen is searched: while the console is silent, at a halt, and at the end. */
+  get screenLooks(): number {
+    return this.#screenLooks;
+  }
+
+  /** The text that the screen shows and the console has not. It is empty once the guest has crashed. */
+  get screenText(): string {
+    return this.failing ? '' : screenOnlyText(this.machine.screen().lines, this.transcript);
   }
 
   get stage(): string {
@@ -161,12 +173,14 @@ export class Referee {
     this.#nextLook = ticks + LOOK_INTERVAL;
     this.#isStuck = this.#spin.look(isRunning);
     if (isRunning && !this.logLocation) this.#readStillScreen();
+    this.#searchScreen();
   }
 
   /** Call when the CPU has halted with no timer set, so that guest time stands still. */
   idle(): void {
     this.#fallQuiet();
     this.#readLog();
+    this.#searchScreen();
   }
 
   /** Whether a guest that has reset may boot again. One that crashed first may not. */
@@ -191,6 +205,8 @@ export class Referee {
     if (conclusion?.kind === 'missing-instruction') return this.#missingInstruction();
     this.#console.afterEnd();
     this.#finishLog();
+    // A wall timeout or a signal can fall on any instruction, and a verdict must not depend on that.
+    if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
     const judged = this.#ending(conclusion ?? { kind: 'quit' });
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
@@ -226,6 +242,13 @@ export class Referee {
     this.#linux.finishLog();
     if (!this.logLocation && !this.failing) this.#linux.readScreen(screenLines(this.machine));
     this.#keepCrashFault();
+  }
+
+  #searchScreen(): void {
+    this.#screenLooks++;
+    if (!this.#console.wantsScreen) return;
+    const { screenText } = this;
+    if (screenText.trim() !== '') this.#console.afterScreen(screenText);
   }
 
   /** Where there is no log to read, a panic can still be seen on a screen that has stopped changing. */
