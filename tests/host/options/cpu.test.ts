@@ -1,6 +1,9 @@
+import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { FEATURES } from '../../../common/cpu-features.js';
 import { parseCpu } from '../../../host/options/cpu.js';
+import { avxRom } from '../../support/avx-rom.js';
+import { scratchFolder } from '../../support/scratch.js';
 import { printing, runToEnd } from '../../support/tiny-guests.js';
 
 test("x86-64-v3 adds exactly the features of the psABI's level", () => {
@@ -63,4 +66,12 @@ test('an opcode that no feature provides names none', async () => {
   const result = await runToEnd(printing('', `${NO_HANDLERS} 0f0b`));
   expect(result).toMatchObject({ reason: 'triple-fault' });
   expect(result.missingFeature).toBeUndefined();
+});
+
+test('a snapshot keeps the CPU model, XCR0 and the YMM registers', async () => {
+  const save = join(scratchFolder(), 'avx.zps');
+  const before = await runToEnd({ bios: avxRom(), memory: 16, cpu: 'x86-64-v3', expect: 'r', save });
+  const after = await runToEnd({ restore: save });
+  expect([before.output, after.output, after.machine.cpu.model]).toEqual(['r', 's', 'x86-64-v3']);
+  await expect(runToEnd({ restore: save, cpu: 'max' })).rejects.toThrow('x86-64-v3');
 });
