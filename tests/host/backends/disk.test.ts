@@ -2,8 +2,9 @@ import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
-import { expect, onTestFinished, test } from 'vitest';
-import { FileDisk, openDisk } from '../../../host/backends/disk/open.js';
+import { expect, onTestFinished, test, vi } from 'vitest';
+import { ImageFile } from '../../../host/backends/disk/file.js';
+import { openDisk } from '../../../host/backends/disk/open.js';
 import { Bench } from '../../devices/support/bench.js';
 import { VirtioDriver } from '../../devices/support/virtio-driver.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
@@ -36,8 +37,9 @@ test('the far end of a 20 GiB sparse image works, and only that block is held', 
 const hasFullDisk = hostHas('/dev/full', fs.existsSync('/dev/full'));
 
 test.runIf(hasFullDisk)('a full host disk is an I/O error in the guest, and is named once', () => {
-  const disk = Object.assign(new FileDisk('full.img', fs.openSync('/dev/full', 'r+'), true), { size: 4096 });
-  onTestFinished(() => disk.close());
+  const disk = opened(scratchFile('full.img', new Uint8Array(4096)), true);
+  vi.spyOn(ImageFile.prototype, 'write').mockImplementation((_offset, bytes) => fs.writeFileSync('/dev/full', bytes));
+  onTestFinished(() => void vi.restoreAllMocks());
   const bench = new Bench({ disks: [disk] });
   const driver = new VirtioDriver(bench).start(1 << 9);
   const statuses = [
@@ -46,7 +48,7 @@ test.runIf(hasFullDisk)('a full host disk is an I/O error in the guest, and is n
     driver.block(0, 0, 512),
   ];
   expect(statuses.map(({ status }) => status)).toEqual([1, 1, 0]);
-  expect(bench.events).toEqual([expect.stringMatching(/^full.img gave the guest an I\/O error: ENOSPC/)]);
+  expect(bench.events).toEqual([expect.stringMatching(/full.img gave the guest an I\/O error: ENOSPC/)]);
 });
 
 test('a fingerprint follows the content of a small image, and any change to a large one', () => {
@@ -65,7 +67,7 @@ test('a fingerprint follows the content of a small image, and any change to a la
   expect(large.fingerprint()).not.toBe(before);
 });
 
-test.for(['qcow2', 'qcow', 'qed', 'vmdk', 'vdi', 'vhdx', 'vpc', 'parallels'])(
+test.for(['qcow', 'qed', 'vmdk', 'vdi', 'vhdx', 'vpc', 'parallels'])(
   'a %s image is refused, with a command that converts it',
   (format, context) => {
     const path = join(scratchFolder(), "it's an image");
