@@ -10,6 +10,7 @@ const SAME: Record<string, string[]> = {
   '-append': ['--append'],
   '-bios': ['--bios'],
   '-dtb': ['--dtb'],
+  '-smp': ['--cpus'],
   '-s': ['--gdb', '1234'],
   // These are how zeropage always behaves.
   '-nographic': [],
@@ -25,7 +26,6 @@ const IMPLIED: Record<string, RegExp> = {
   '-serial': /^(mon:)?stdio$/,
   '-display': /^none$/,
   '-monitor': /^none$/,
-  '-smp': /^1$/,
   '-accel': /^tcg$/,
   '-net': /^none$/,
   '-nic': /^none$/,
@@ -42,7 +42,6 @@ const ADVICE: [flags: string, advice: string][] = [
   ['-loadvm', 'Use --save FILE and --restore FILE.'],
   ['-pflash', 'A UEFI is built in: use --entry efi, or --esp DIR.'],
   ['-icount -rtc', 'Guest time is always the instruction count; see --clock and --seed.'],
-  ['-smp', 'There is one CPU.'],
   ['-net -nic -netdev', 'There is no network.'],
   ['-enable-kvm -accel', 'No hypervisor is used: leave it out.'],
   ['-M -machine -cpu -device', 'There is one model of machine and CPU, with the exit port 0xf4: leave it out.'],

@@ -17,7 +17,7 @@ export function withSearchProgress<Result>(
 }
 
 /** Prints our own command line, with one schedule in place of the range. */
-export function sayHowToRepeat(schedule: number, hasInput: boolean): void {
+export function sayHowToRepeat(schedule: number, hasInput: boolean, redirection = ''): void {
   const words = process.argv.slice(2);
   const end = words.includes('--') ? words.indexOf('--') : words.length;
   const at = words.slice(0, end).findLastIndex((word) => /^--schedules(=|$)/.test(word));
@@ -27,5 +27,7 @@ export function sayHowToRepeat(schedule: number, hasInput: boolean): void {
     return;
   }
   words.splice(at, words[at] === '--schedules' ? 2 : 1, '--schedule', String(schedule));
-  say(`to repeat it${hasInput ? ', with the same input' : ''}: ${['zeropage', ...words].map(shellQuote).join(' ')}`);
+  say(
+    `to repeat it${hasInput ? ', with the same input' : ''}: ${['zeropage', ...words].map(shellQuote).join(' ')}${redirection}`,
+  );
 }

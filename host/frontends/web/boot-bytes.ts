@@ -18,6 +18,8 @@ export async function bootBytes(module: WebAssembly.Module, options: BootOptions
     }
   }
   if (settings.gdb !== undefined) throw new InputError('--gdb listens on a port, and there is none here.');
+  if (settings.schedules)
+    throw new InputError('--schedules starts processes, and there are none here. Loop over --schedule.');
   const read: FileReader = (path) => {
     throw new InputError(`${path} cannot be read, as there is no file system here.`);
   };

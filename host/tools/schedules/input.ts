@@ -9,6 +9,8 @@ const SILENCE_MILLISECONDS = 500;
 
 export interface WholeInput {
   bytes: Uint8Array;
+  /** False where the source is still open, or there is none. */
+  hasEnded: boolean;
   /** Call after the search. Throws if more has come that the schedules did not get. */
   checkComplete(): void;
 }
@@ -18,6 +20,7 @@ export async function readWholeInput(input: AsyncIterable<Uint8Array | string> |
   const source = input?.[Symbol.asyncIterator]();
   const chunks: Uint8Array[] = [];
   let late: unknown;
+  let hasEnded = false;
   for (let size = 0; source; ) {
     const reading = source.next();
     let timer: NodeJS.Timeout | undefined;
@@ -33,6 +36,7 @@ export async function readWholeInput(input: AsyncIterable<Uint8Array | string> |
         (error) => (late = error),
       );
     }
+    hasEnded = Boolean(read?.done);
     if (!read || read.done) break;
     chunks.push(typeof read.value === 'string' ? utf8(read.value) : read.value.slice());
     size += chunks[chunks.length - 1].length;
@@ -40,6 +44,7 @@ export async function readWholeInput(input: AsyncIterable<Uint8Array | string> |
   }
   return {
     bytes: concat(chunks),
+    hasEnded,
     checkComplete() {
       if (late) throw late;
     },

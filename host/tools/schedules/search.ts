@@ -25,6 +25,8 @@ export interface SearchOptions {
   /** Called after each schedule. `isMilestone` is true about ten times in a search. */
   onProgress?(text: string, isMilestone: boolean): void;
   signal?: AbortSignal;
+  /** The other schedules start only once the first has finished. */
+  firstAlone?: boolean;
 }
 
 export interface Findings<Failure> {
@@ -39,7 +41,7 @@ export interface Findings<Failure> {
 export async function searchSchedules<Job, Failure>(
   { first, last }: ScheduleRange,
   job: Job,
-  { timeout, onProgress, signal }: SearchOptions,
+  { timeout, onProgress, signal, firstAlone }: SearchOptions,
 ): Promise<Findings<Failure>> {
   signal?.throwIfAborted();
   const total = last - first + 1;
@@ -48,8 +50,8 @@ export async function searchSchedules<Job, Failure>(
   let next = first;
   let done = 0;
 
-  const work = async (worker: Worker<Job, Failure>): Promise<void> => {
-    while (next <= last) {
+  const work = async (worker: Worker<Job, Failure>, upTo = last): Promise<void> => {
+    while (next <= upTo) {
       const schedule = next++;
       const failure = await worker.run(schedule, timeout);
       const isLowest = findings.summary.failed === 0 || schedule < findings.schedule;
@@ -67,7 +69,8 @@ export async function searchSchedules<Job, Failure>(
   onProgress?.(`0 of ${total} tried`, true);
   signal?.addEventListener('abort', stop);
   try {
-    await Promise.all(workers.map(work));
+    if (firstAlone) await work(workers[0], first);
+    await Promise.all(workers.map((worker) => work(worker)));
     return findings;
   } finally {
     stop();

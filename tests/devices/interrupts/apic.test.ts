@@ -1,4 +1,5 @@
 import { describe, expect, test } from 'vitest';
+import { DEFAULT_HARDWARE } from '../../support/hardware.js';
 import { Bench, MILLISECOND, SECOND } from '../support/bench.js';
 
 const [TPR, PPR, EOI, LDR, SVR, ESR, ICR, ICR_HIGH] = [0x80, 0xa0, 0xb0, 0xd0, 0xf0, 0x280, 0x300, 0x310];
@@ -182,4 +183,39 @@ describe('the I/O APIC', () => {
     bench.wait(bench.board.clock.nextWake);
     expect(bench.events).toEqual(['nmi']);
   });
+});
+
+test('IA32_APIC_BASE takes all 40 physical address bits, and no more', () => {
+  const { localApic } = new Bench().board.interrupts;
+  expect(localApic.writeMsr(0x1b, 0xff_fee0_0900n)).toBe(true);
+  expect(localApic.decode(0xff_fee0_0030)).toBe(0x30);
+  expect(localApic.writeMsr(0x1b, 0x100_fee0_0900n)).toBe(false);
+});
+
+test('an MSI reaches the CPUs that its address names', () => {
+  const bench = new Bench({
+    hardware: { ...DEFAULT_HARDWARE, description: { ...DEFAULT_HARDWARE.description, cpus: 3 } },
+  });
+  for (bench.cpu = 0; bench.cpu < 3; bench.cpu++) {
+    bench.apic(SVR, 0x1ff);
+    bench.apic(LDR, 0x100_0000 << bench.cpu);
+    bench.apic(TPR, bench.cpu === 2 ? 0 : 0x10);
+  }
+  const takers = (address: number, data: number) => {
+    bench.board.interrupts.bus.sendMsi(address, data);
+    return [0, 1, 2].filter((cpu) => {
+      bench.cpu = cpu;
+      const vector = bench.take();
+      bench.apic(EOI, 0);
+      return vector === 0x50;
+    });
+  };
+  expect(takers(0xfee0_1000, 0x50)).toEqual([1]);
+  expect(takers(0xfeef_f000, 0x50)).toEqual([0, 1, 2]);
+  expect(takers(0xfee0_5004, 0x50)).toEqual([0, 2]);
+  expect(takers(0xfee0_7004, 0x150)).toEqual([2]);
+  expect(takers(0xfed0_1000, 0x50)).toEqual([]);
+  takers(0xfee0_1000, 0x600);
+  takers(0xfee0_1000, 0x400);
+  expect(bench.events).toEqual(['nmi 1']);
 });

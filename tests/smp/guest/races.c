@@ -91,9 +91,7 @@ static void enable_paging(void) {
 static void missing_shootdown(u32 cpu) {
   if (cpu) {
     asm volatile("sti");
-    for (int twice = 0; twice < 2; twice++) {
-      if (*WINDOW != 42) fail("a stale translation was used");
-    }
+    if (*WINDOW + *WINDOW + *WINDOW + *WINDOW + *WINDOW + *WINDOW != 6 * 42) fail("a stale translation was used");
     while (fixed && !shot_down) pause();
     return;
   }
