@@ -132,3 +132,8 @@ export function defaultCpu(): CpuDescription {
 export function isKnownFeature(name: string): boolean {
   return Object.hasOwn(FEATURES, name);
 }
+
+/** All that a feature needs, directly or through another. */
+export function requirementsOf(name: string): string[] {
+  return (FEATURES[name]?.needs ?? []).flatMap((needed) => [needed, ...requirementsOf(needed)]);
+}

@@ -1,4 +1,11 @@
-import { CPU_MODELS, type CpuDescription, FEATURES, featuresOf, isKnownFeature } from '../../common/cpu-features.js';
+import {
+  CPU_MODELS,
+  type CpuDescription,
+  FEATURES,
+  featuresOf,
+  isKnownFeature,
+  requirementsOf,
+} from '../../common/cpu-features.js';
 import { InputError } from '../../common/input-error.js';
 import { suggest } from './suggest.js';
 import { type Reader, text as readText } from './values.js';
@@ -24,11 +31,6 @@ function refuseFeature(name: string): never {
   const nearest = usual && isKnownFeature(usual) ? usual : suggest(name, NAMES);
   const help = nearest ? `Did you mean ${nearest}?` : `There are ${NAMES.toSorted().join(', ')}.`;
   throw new InputError(`no CPU feature is called "${name}". ${help}`);
-}
-
-/** All that a feature needs, directly or through another. */
-function requirementsOf(name: string): string[] {
-  return (FEATURES[name]?.needs ?? []).flatMap((needed) => [needed, ...requirementsOf(needed)]);
 }
 
 /** Refuses a set in which a feature lacks one that it needs. The suggested set keeps the user's removals. */

@@ -1,4 +1,4 @@
-import { CPU_MODELS, FEATURES, featuresOf, isKnownFeature } from '../../../common/cpu-features.js';
+import { CPU_MODELS, featuresOf, isKnownFeature, requirementsOf } from '../../../common/cpu-features.js';
 import { hex } from '../../../common/numbers.js';
 import { readLinear } from '../../machine/linear-memory.js';
 import type { Machine } from '../../machine/machine.js';
@@ -16,13 +16,9 @@ export interface MissingFeature {
   cpu: string;
 }
 
-function withRequirements(name: string): string[] {
-  return [name, ...(FEATURES[name]?.needs ?? []).flatMap(withRequirements)];
-}
-
 /** The first model that adds the features and takes none away, or else the same CPU with them added. */
 function cpuWith(needed: readonly string[], { model, features }: Machine['description']['cpu']): string {
-  const added = [...new Set(needed.flatMap(withRequirements))].filter((name) => !features.includes(name));
+  const added = [...new Set([...needed, ...needed.flatMap(requirementsOf)])].filter((name) => !features.includes(name));
   const whole = CPU_MODELS.find((known) => [...features, ...added].every((name) => featuresOf(known).includes(name)));
   if (whole && !model.includes(',')) return whole;
   const parts = model.split(',');

@@ -227,7 +227,7 @@ export class Core {
 
   /** The row that these bytes would belong to, in the running CPU's mode, if the CPU did not lack a feature for it. */
   findAbsentRow(bytes: Uint8Array): { mnemonic: string; traits: string[] } | undefined {
-    new Uint8Array(this.#wasmMemory.buffer).set(bytes, this.#wasm.invalidOpcodeAddress());
+    new Uint8Array(this.#wasmMemory.buffer, this.#wasm.invalidOpcodeAddress(), bytes.length).set(bytes);
     const mnemonic = this.#wasm.absentMnemonic(bytes.length);
     if (!mnemonic) return undefined;
     return { mnemonic: this.#string(mnemonic), traits: this.#string(this.#wasm.absentTraits()).split(' ') };

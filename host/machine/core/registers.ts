@@ -10,7 +10,7 @@ interface Field {
   size: number;
 }
 
-const PAGING_REGISTERS: ReadonlySet<string> = new Set(['cr0', 'cr3', 'cr4', 'efer']);
+const PAGING_REGISTERS: ReadonlySet<string> = new Set(['cr0', 'cr3', 'cr4', 'efer', 'pkru']);
 const CR0_PE = 1n;
 const EFER_LMA = 1n << 10n;
 const RFLAGS_VM = 1n << 17n;
