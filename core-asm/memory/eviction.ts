@@ -26,11 +26,8 @@ import { noteWrite } from './physical';
 import { ramPages } from './regions';
 import { disableSpareFastPaths } from './tlb';
 
-/**
- * Eviction waits for the end of an instruction, so a 64th of the pool is kept free, and at least this many pages. That
- * covers a gather whose every access, and every level of its page walks, loads a 64-page part of a snapshot.
- */
-const LEAST_RESERVE: u32 = 1024;
+/** Eviction waits for the end of an instruction. This many host pages are kept free, far more than one can take. */
+const RESERVE: u32 = 1024;
 /** Each batch costs a pass over the TLB. */
 const LARGEST_BATCH: u32 = 4096;
 /** From 512 MiB on, the host is asked whether it can spare each further 64 MiB. */
@@ -45,9 +42,9 @@ let nextVictim: usize = RAM_POOL;
 
 export function openPool(size: usize): void {
   const pages = u32(size >> 12);
-  assert(pages >= ramPages || pages >= 2 * LEAST_RESERVE, 'the pool is too small');
+  assert(pages >= ramPages || pages >= 2 * RESERVE, 'the pool is too small');
   hostPageAllocator.open(RAM_POOL, RAM_POOL + size);
-  capacity = pages >= ramPages ? u32.MAX_VALUE : pages - max(pages / 64, LEAST_RESERVE);
+  capacity = pages >= ramPages ? u32.MAX_VALUE : pages - RESERVE;
   setResidentLimit(min(capacity, FIRST_CHECK));
 }
 

@@ -14,10 +14,7 @@ import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from '.
 import { type Assembly, type Contents, type ContentsOfVersion1, fromVersion1 } from './contents.js';
 
 /** Small, as a restored guest unpacks a whole part for each page that it touches. */
-const SMALL_PART = 4 * PAGE;
-/** For a guest that has written more than 512 MiB. With small parts, garbage collection would take most of the time. */
-const LARGE_PART = 64 * PAGE;
-const MOST_PAGES_IN_SMALL_PARTS = 2 ** 17;
+const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
 
 export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLocation'> {
@@ -81,7 +78,7 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
     await unpack(jsonPart),
     await unpack(attachedPart),
   );
-  if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > LARGE_PART)) refuse();
+  if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > PART_SIZE)) refuse();
   const fillMemory = async (memory: Ram): Promise<void> => {
     memory.clear();
     for (const [index, part] of ramParts.entries()) {
@@ -109,15 +106,13 @@ function parseContents(name: string, version: number, json: Uint8Array, attached
 
 /** Each part lies within one aligned window, from its first page that is not zero to its last. */
 function copyRam({ ram: memory, budget }: Core): { address: number; bytes: Uint8Array }[] {
-  const written = memory.writtenPages();
-  const partSize = written.length > MOST_PAGES_IN_SMALL_PARTS ? LARGE_PART : SMALL_PART;
-  const windows = new Set(written.map((address) => alignDown(address, partSize)));
-  budget.expect(windows.size * partSize, "a snapshot, which starts with a copy of the guest's RAM");
+  const windows = new Set(memory.writtenPages().map((address) => alignDown(address, PART_SIZE)));
+  budget.expect(windows.size * PART_SIZE, "a snapshot, which starts with a copy of the guest's RAM");
   return [...windows].flatMap((window) => {
-    const bytes = memory.read(window, partSize);
+    const bytes = memory.read(window, PART_SIZE);
     const isBlank = (offset: number): boolean =>
       !memory.contains(window + offset, PAGE) || isZero(bytes.subarray(offset, offset + PAGE));
-    let [start, end] = [0, partSize];
+    let [start, end] = [0, PART_SIZE];
     while (start < end && isBlank(start)) start += PAGE;
     while (start < end && isBlank(end - PAGE)) end -= PAGE;
     return start < end ? [{ address: window + start, bytes: bytes.subarray(start, end) }] : [];
