@@ -5,6 +5,7 @@ import { MIB } from '../../common/numbers.js';
 import { BOARDS, type BoardName } from '../../devices/boards/index.js';
 import type { DeviceDescription, MachineDescription } from '../../devices/description.js';
 import type { DiskBus } from '../../devices/storage/drive.js';
+import { parseCpu } from './cpu.js';
 import { addDrives } from './drives.js';
 
 export const DEFAULT_MEMORY = 512 * MIB;
@@ -18,6 +19,8 @@ export class MachineDraft {
   cpu: CpuDescription = defaultCpu();
   cpus = 1;
   memory = DEFAULT_MEMORY;
+  /** Whether `--bios` replaces our firmware. */
+  hasUsersRom = false;
   /** As `--disk-bus` chose it. */
   diskBus: DiskBus | undefined;
   /** Without `diskBus`, a disk that this names goes on the board's own controller and not on virtio. */
@@ -67,7 +70,8 @@ export class MachineDraft {
   finish(): MachineDescription {
     const disks = this.#count('disk');
     if (disks > MAX_DISKS) throw new InputError(`${disks} disks were given, and the limit is ${MAX_DISKS}.`);
-    const { board, cpu, cpus, memory } = this;
+    const { board, cpus, memory } = this;
+    const cpu = this.#cpuForFirmware();
     const devices = BOARDS[board].devices();
     const freeSlot = (): number => {
       for (let slot = 0; slot < BOARDS[board].layout.pci.slots; slot++) {
@@ -84,6 +88,13 @@ export class MachineDraft {
     );
     for (const addition of this.#additions) devices.push(addition(freeSlot));
     return { board, cpu, cpus, memory, devices, ...this.#checkedBootOrder() };
+  }
+
+  /** Every CPU of QEMU has MTRRs, and U-Boot stops without them. */
+  #cpuForFirmware(): CpuDescription {
+    const { cpu } = this;
+    const isSettled = cpu.features.includes('mtrr') || cpu.model.includes('-mtrr');
+    return this.hasUsersRom && this.board !== 'minimal' && !isSettled ? parseCpu(`${cpu.model},+mtrr`) : cpu;
   }
 
   #checkedBootOrder(): Pick<MachineDescription, 'bootOrder'> {

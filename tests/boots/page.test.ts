@@ -17,6 +17,17 @@ start:  mov dword ptr [0xb8000], 0x1e621e3c
         mov word ptr [0xb8004], 0x1e3e
         jmp .`;
 
+/** A Multiboot kernel that sets a mode of 64 by 32 pixels, waits for a key, and makes the first pixel's red its scan code. */
+const PAINTER = `
+header: .long 0x1badb002, 0x10000, -(0x1badb002 + 0x10000), header, header, 0, 0, start
+start:  .irp pair, 0x400001, 0x200002, 0x200003, 0x410004
+        mov dx, 0x1ce; mov eax, \\pair; out dx, ax; inc dx; shr eax, 16; out dx, ax
+        .endr
+poll:   in al, 0x64; test al, 1; jz poll
+        in al, 0x60
+        mov [0xfd000002], al
+idle:   in al, 0x64; jmp idle`;
+
 async function newPage(context) {
   const executablePath = requireTool(context, 'chromium');
   const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
@@ -92,6 +103,15 @@ test('the form chooses the guest, and the page shows how it ended', async (conte
   await shows('#vga', /^<b>/);
   const cell = await page.locator('#vga span').first().getAttribute('style');
   expect(cell).toBe('color: rgb(255, 255, 85); background: rgb(0, 0, 170);');
+
+  await page.setInputFiles('#kernel', scratchFile('painter', assemble(PAINTER, 32, 0x100000)));
+  await page.selectOption('#machine', 'pc');
+  await page.click('#restart');
+  await page.locator('#picture').waitFor({ timeout: PATIENCE.timeout });
+  await page.keyboard.press('q');
+  const picture = () =>
+    page.locator('#picture').evaluate((it) => [it.width, ...it.getContext('2d').getImageData(0, 0, 1, 1).data]);
+  await expect.poll(picture, PATIENCE).toEqual([64, 0x10, 0, 0, 255]);
 
   await page.click('#stop');
   await shows('#state', /^pass: quit$/);

@@ -2,6 +2,7 @@
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { readImage } from '../../../bios/load/image.js';
+import { mediaFor } from '../../../bios/media/recognise.js';
 import { InputError } from '../../../common/input-error.js';
 import { KIB, MIB } from '../../../common/numbers.js';
 import { defaultGuest } from '../../../images/default-guest.js';
@@ -51,9 +52,13 @@ function siteResources(files: GuestFiles, settings: Settings): Map<string, Resou
     resources.set(url, imageResource(path, check));
     return { name: basename(path), url };
   };
-  const { commandLine, entry, memory, engine, seed } = settings;
+  const { commandLine, entry, memory, machine, engine, seed, cpu, cpus, schedule } = settings;
   const guest: ServedGuest = {
-    kernel: offer('/images/kernel', files.kernel, (bytes) => readImage({ name: files.kernel, bytes })),
+    kernel: offer(
+      '/images/kernel',
+      files.kernel,
+      (bytes) => mediaFor(bytes).length > 0 || readImage({ name: files.kernel, bytes }),
+    ),
     initrd: files.initrd.map((path, index) => ({
       ...offer(`/images/initrd-${index}`, path),
       ...(files.sendsSize && { name: 'busybox shell' }),
@@ -62,8 +67,8 @@ function siteResources(files: GuestFiles, settings: Settings): Map<string, Resou
     cmdline: commandLine,
     entry: entry ?? '',
     memory: memory % MIB === 0 ? `${memory / MIB}M` : `${memory / KIB}K`,
-    engine,
-    seed: String(seed),
+    machine: machine ?? '',
+    others: { engine, seed: String(seed), cpu, cpus, schedule },
   };
   return resources.set('/guest.json', { type: 'application/json', read: () => JSON.stringify(guest) });
 }

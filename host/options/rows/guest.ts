@@ -70,6 +70,11 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     loadsGuest: true,
     recorded: 'digest',
+    machine: {
+      set(draft) {
+        draft.hasUsersRom = true;
+      },
+    },
     help: 'a ROM in place of our firmware; on pc and q35 also SeaBIOS, OVMF or U-Boot',
   },
   /** The UEFI variables for `bios`, such as OVMF_VARS.fd. They go into flash, and writes stay in memory. */

@@ -23,7 +23,7 @@ export function inspect(kernel: NamedBytes, request: BootRequest): Inspection {
       memory: request.memory,
       entry: choice.entry,
       entryAddress: entryAddress(plan.entry),
-      memoryMap: memoryMap(splitRam(request.memory)),
+      memoryMap: memoryMap(splitRam(request.memory, request.ramRule)),
       regions: plan.regions.map(({ name, start, size }) => ({ name, start, size })),
     };
   } catch (error) {

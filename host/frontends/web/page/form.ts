@@ -1,7 +1,11 @@
+import { mediaFor } from '../../../../bios/media/recognise.js';
 import { looksLikeKernel, SIGNATURE_BYTES } from '../../../../bios/signatures.js';
 import type { BootOptions } from '../../../options/options.js';
 import { element } from './dom.js';
 import type { ServedGuest, ServedImage } from './messages.js';
+
+/** Enough of an image to hold its partition table or its volume descriptors. */
+const MEDIUM_BYTES = 2 ** 20;
 
 type Image = File | ServedImage;
 type Slot = 'kernel' | 'initrd';
@@ -21,8 +25,9 @@ async function read(image: Image): Promise<Uint8Array> {
   return new Uint8Array(await response.arrayBuffer());
 }
 
-async function isKernelFile(file: File): Promise<boolean> {
-  return looksLikeKernel(new Uint8Array(await file.slice(0, SIGNATURE_BYTES).arrayBuffer()));
+async function isBootable(file: File): Promise<boolean> {
+  const start = new Uint8Array(await file.slice(0, Math.max(SIGNATURE_BYTES, MEDIUM_BYTES)).arrayBuffer());
+  return looksLikeKernel(start) || mediaFor(start).length > 0;
 }
 
 /** The choice of guest: images that are served, picked or dropped, and the fields beside them. */
@@ -35,7 +40,8 @@ export class GuestForm {
   ) {
     this.#choose('kernel', [served.kernel]);
     this.#choose('initrd', served.initrd);
-    for (const name of ['cmdline', 'entry', 'memory'] as const) element<HTMLInputElement>(name).value = served[name];
+    for (const name of ['cmdline', 'entry', 'memory', 'machine'] as const)
+      element<HTMLInputElement>(name).value = served[name];
 
     for (const slot of ['kernel', 'initrd'] as const) {
       const picker = element<HTMLInputElement>(slot);
@@ -63,14 +69,19 @@ export class GuestForm {
 
   async options(): Promise<BootOptions> {
     const value = (id: string): string => element<HTMLInputElement>(id).value;
-    return {
-      kernel: await read(this.#images.kernel[0]),
+    const kernel = await read(this.#images.kernel[0]);
+    // A disk or a CD has its own boot loader, which chooses the initrd and the command line.
+    const forKernel = mediaFor(kernel).length === 0 && {
       initrd: await Promise.all(this.#images.initrd.map(read)),
       cmdline: value('cmdline').replaceAll('\n', ' '),
+    };
+    return {
+      ...this.served.others,
+      ...forKernel,
+      kernel,
       entry: (value('entry') || undefined) as BootOptions['entry'],
       memory: value('memory'),
-      engine: this.served.engine,
-      seed: this.served.seed,
+      machine: (value('machine') || undefined) as BootOptions['machine'],
     };
   }
 
@@ -101,7 +112,7 @@ export class GuestForm {
   }
 
   async #sortDropped(files: File[]): Promise<void> {
-    const isKernel = await Promise.all(files.map((file) => isKernelFile(file).catch(() => false)));
+    const isKernel = await Promise.all(files.map((file) => isBootable(file).catch(() => false)));
     const kernel = files[isKernel.indexOf(true)];
     const others = files.filter((file) => file !== kernel);
     if (kernel) this.#choose('kernel', [kernel]);

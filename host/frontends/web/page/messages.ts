@@ -1,5 +1,6 @@
 /** What the server, the page and its worker say to each other. */
 
+import type { Picture } from '../../../../devices/display/render.js';
 import type { TextScreen } from '../../../../devices/vga.js';
 import type { Result } from '../../../judge/result.js';
 import type { BootOptions } from '../../../options/options.js';
@@ -18,20 +19,24 @@ export interface ServedGuest {
   cmdline: string;
   entry: string;
   memory: string;
-  engine: 'jit' | 'interpreter';
-  seed: string;
+  machine: string;
+  /** The options that the form has no field for. */
+  others: Pick<BootOptions, 'engine' | 'seed' | 'cpu' | 'cpus' | 'schedule'>;
 }
 
 export interface Status {
   instructions: number;
   guestSeconds: number;
-  screen: TextScreen;
 }
 
 export type ToWorker =
   | { kind: 'boot'; options: BootOptions }
   | { kind: 'input'; bytes: Uint8Array; port: number }
   | { kind: 'break' }
+  /** `code` is that of a `KeyboardEvent`. */
+  | { kind: 'key'; code: string; isDown: boolean }
+  /** Asks for one `display` message. The page asks only while it shows the display, and when it has drawn the last. */
+  | { kind: 'look' }
   /** The terminal has drawn the last output, and can take more. */
   | { kind: 'drawn' }
   | { kind: 'stop' };
@@ -39,5 +44,7 @@ export type ToWorker =
 export type FromWorker =
   | { kind: 'output'; bytes: Uint8Array }
   | { kind: 'status'; status: Status }
+  /** There is a picture only in a graphics mode. */
+  | { kind: 'display'; screen: TextScreen; picture?: Picture }
   | { kind: 'ended'; result: Result; report: string }
   | { kind: 'error'; message: string };

@@ -2,6 +2,7 @@ import { FitAddon } from '@xterm/addon-fit';
 import { Terminal } from '@xterm/xterm';
 import { utf8 } from '../../../../common/bytes.js';
 import { SIZE_PORT, sizeMessage } from '../../terminal/size.js';
+import { DisplayView } from './display.js';
 import { element } from './dom.js';
 import { GuestForm } from './form.js';
 import type { FromWorker, ServedGuest, ToWorker } from './messages.js';
@@ -19,6 +20,7 @@ const terminal = new Terminal({
 });
 const fit = new FitAddon();
 const form = new GuestForm((await (await fetch('/guest.json')).json()) as ServedGuest, restart);
+const display = new DisplayView(tell);
 
 let worker: Worker | undefined;
 let sendsSize = false;
@@ -38,6 +40,9 @@ function hear(message: FromWorker, from: Worker, view: StatusView): void {
       break;
     case 'status':
       view.update(message.status);
+      break;
+    case 'display':
+      display.draw(message);
       break;
     case 'ended':
       view.end(message.result.verdict, `${message.result.verdict}: ${message.result.reason}`, message.report);
@@ -63,7 +68,8 @@ async function restart(): Promise<void> {
     view.setState('running');
     sendsSize = form.sendsSize;
     sendSize();
-    terminal.focus();
+    display.restart();
+    focusPanel();
   } catch (error) {
     if (worker === started) view.end('error', 'error', (error as Error).message);
   }
@@ -74,7 +80,13 @@ function showTab(shown: 'serial' | 'vga'): void {
     element(`${name}-tab`).ariaSelected = String(name === shown);
     element(`${name}-panel`).classList.toggle('shown', name === shown);
   }
-  if (shown === 'serial') terminal.focus();
+  display.requestFrame();
+  focusPanel();
+}
+
+function focusPanel(): void {
+  if (element('vga-panel').classList.contains('shown')) element('vga-panel').focus();
+  else terminal.focus();
 }
 
 terminal.loadAddon(fit);

@@ -1,19 +1,17 @@
 import { element } from './dom.js';
 import type { Status } from './messages.js';
-import { drawScreen } from './vga.js';
 
 export type State = 'starting' | 'running' | 'pass' | 'fail' | 'timeout' | 'error';
 
 const COUNT = new Intl.NumberFormat('en', { notation: 'compact', maximumSignificantDigits: 3 });
 
-/** The page's read-outs: the state, the counters, the verdict and the VGA screen. */
+/** The page's read-outs: the state, the counters and the verdict. */
 export class StatusView {
   #last = { instructions: 0, time: performance.now() };
 
   constructor() {
     this.setState('starting');
     for (const id of ['speed', 'instructions', 'time']) element(id).textContent = '–';
-    element('vga').replaceChildren();
     element('verdict').hidden = true;
   }
 
@@ -23,13 +21,12 @@ export class StatusView {
     for (const id of ['stop', 'break']) element<HTMLButtonElement>(id).disabled = state !== 'running';
   }
 
-  update({ instructions, guestSeconds, screen }: Status): void {
+  update({ instructions, guestSeconds }: Status): void {
     const time = performance.now();
     this.#showSpeed(instructions - this.#last.instructions, (time - this.#last.time) / 1000);
     this.#last = { instructions, time };
     element('instructions').textContent = COUNT.format(instructions).replace('B', 'G');
     element('time').textContent = `${guestSeconds.toFixed(1)} s`;
-    drawScreen(element('vga'), screen);
   }
 
   end(state: State, label: string, report: string): void {

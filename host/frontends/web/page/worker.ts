@@ -1,4 +1,5 @@
 /** Runs one machine for the page. A restart takes a new worker, which frees the old one's memory. */
+import { render } from '../../../../devices/display/render.js';
 import { boot, formatResult, type Vm } from '../index.js';
 import type { FromWorker, ToWorker } from './messages.js';
 
@@ -20,12 +21,18 @@ function onOutput(bytes: Uint8Array): Promise<void> | undefined {
   return ++undrawn < MOST_UNDRAWN ? undefined : new Promise((resolve) => waitingForRoom.push(resolve));
 }
 
+function tellDisplay(vm: Vm): void {
+  // Stopping frees the machine, with its display.
+  if (stopped) return;
+  const screen = vm.textScreen();
+  tell({ kind: 'display', screen, picture: screen.rows === 0 ? render(vm.scanout()) : undefined });
+}
+
 async function follow(vm: Vm): Promise<void> {
   const tellStatus = (): void => {
-    // Stopping frees the machine, screen and all.
     if (stopped) return;
     const { instructions, guestSeconds } = vm;
-    tell({ kind: 'status', status: { instructions, guestSeconds, screen: vm.textScreen() } });
+    tell({ kind: 'status', status: { instructions, guestSeconds } });
   };
   const timer = setInterval(tellStatus, STATUS_MILLISECONDS);
   const result = await vm.wait().finally(() => clearInterval(timer));
@@ -45,10 +52,13 @@ async function handle(message: ToWorker): Promise<void> {
     return;
   }
   const vm = await machine;
+  if (vm && message.kind === 'look') return tellDisplay(vm);
   if (!vm || vm.result) return;
   if (message.kind === 'input') vm.type(message.bytes, message.port);
   else if (message.kind === 'break') vm.sendBreak();
-  else {
+  else if (message.kind === 'key') vm.moveKey(message.code, message.isDown);
+  else if (message.kind === 'stop') {
+    tellDisplay(vm);
     stopped = true;
     await vm.stop();
   }

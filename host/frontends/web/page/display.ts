@@ -1,0 +1,64 @@
+import { element } from './dom.js';
+import type { FromWorker, ToWorker } from './messages.js';
+import { drawScreen } from './vga.js';
+
+/** The pause between one frame's drawing and the request for the next. */
+const FRAME_MILLISECONDS = 60;
+
+/** The display's panel. It shows text as text, so that it can be selected, and graphics on a canvas. It takes keys. */
+export class DisplayView {
+  readonly #panel = element('vga-panel');
+  readonly #heldKeys = new Set<string>();
+  #awaitsFrame = false;
+
+  constructor(private readonly tell: (message: ToWorker) => void) {
+    this.#panel.tabIndex = 0;
+    this.#panel.addEventListener('keydown', (event) => {
+      // Shift+Tab moves the focus out, for those without a mouse.
+      if (event.code === 'Tab' && event.shiftKey) return;
+      event.preventDefault();
+      this.#heldKeys.add(event.code);
+      tell({ kind: 'key', code: event.code, isDown: true });
+    });
+    this.#panel.addEventListener('keyup', ({ code }) => this.#release(code));
+    // The panel would not hear of a release that comes after it has lost the focus.
+    this.#panel.addEventListener('blur', () => {
+      for (const code of this.#heldKeys) this.#release(code);
+    });
+  }
+
+  /** Call once a new machine has been told to boot. */
+  restart(): void {
+    element('vga').replaceChildren();
+    element('picture').hidden = true;
+    this.#awaitsFrame = false;
+    this.requestFrame();
+  }
+
+  requestFrame(): void {
+    if (this.#awaitsFrame || !this.#panel.classList.contains('shown')) return;
+    this.#awaitsFrame = true;
+    this.tell({ kind: 'look' });
+  }
+
+  draw({ screen, picture }: FromWorker & { kind: 'display' }): void {
+    const canvas = element<HTMLCanvasElement>('picture');
+    canvas.hidden = !picture;
+    element('vga').hidden = !!picture;
+    drawScreen(element('vga'), screen);
+    if (picture) {
+      const { width, height, pixels } = picture;
+      Object.assign(canvas, { width, height });
+      const data = new Uint8ClampedArray(pixels.buffer as ArrayBuffer);
+      canvas.getContext('2d')?.putImageData(new ImageData(data, width, height), 0, 0);
+    }
+    setTimeout(() => {
+      this.#awaitsFrame = false;
+      this.requestFrame();
+    }, FRAME_MILLISECONDS);
+  }
+
+  #release(code: string): void {
+    if (this.#heldKeys.delete(code)) this.tell({ kind: 'key', code, isDown: false });
+  }
+}
