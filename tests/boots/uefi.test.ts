@@ -7,6 +7,7 @@ import { cpio } from '../../images/cpio.js';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { espOf, runToEnd, start } from '../bios/uefi/programs.js';
 import { zeropage } from '../support/cli.js';
+import { digest, replay } from '../support/event-log.js';
 import { debianPackage, INIT_BANNER, type StockName, scriptedGuest, stockImage } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { requireTool } from '../support/tools.js';
@@ -164,6 +165,12 @@ describe('from an ESP', () => {
     return espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(loader), ...linux, ...files });
   }
 
+  /** The text of each event that a loader has added to a PCR, once the log is found to account for that PCR. */
+  function measuredInto(pcr, { measurements: { eventLog, pcrs } }) {
+    expect(pcrs.sha256[pcr]).toBe(replay(eventLog, pcr));
+    return eventLog.filter((event) => event.pcr === pcr).map(({ text, digests }) => `${text} ${digests.sha256}`);
+  }
+
   test('systemd-boot boots Linux, and tells it the partition', async () => {
     const loader = await fileOf('systemd-boot-efi', 'usr/lib/systemd/boot/efi/systemd-bootx64.efi');
     const esp = await espWith(loader, {
@@ -190,14 +197,20 @@ describe('from an ESP', () => {
     ]);
     const unified = join(scratchFolder(), 'linux.efi');
     execFileSync(requireTool(context, 'objcopy', 'binutils'), [...sections, stub, unified]);
-    const { text } = await bootLinux({ esp: espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(unified) }) });
+    const { text, result } = await bootLinux({
+      esp: espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(unified) }),
+      tpm: true,
+    });
+    expect(measuredInto(11, result)).toContain(`.cmdline ${digest('sha256', LINE)}`);
     expect(text).toContain(`line: ${LINE}\r\n`);
   });
 
   test('GRUB reads the partition with its own FAT driver, and boots Linux', async () => {
     const loader = await fileOf('grub-efi-amd64-bin', 'usr/lib/grub/x86_64-efi/monolithic/grubx64.efi');
     const esp = await espWith(loader, { 'EFI/BOOT/grub.cfg': `linux /vmlinuz ${LINE}\ninitrd /initrd.img\nboot\n` });
-    expect((await bootLinux({ esp })).text).toContain(`line: BOOT_IMAGE=/vmlinuz ${LINE}\r\n`);
+    const { text, result } = await bootLinux({ esp, tpm: true });
+    expect(measuredInto(8, result)).toContain(`grub_cmd: boot ${digest('sha256', 'boot')}`);
+    expect(text).toContain(`line: BOOT_IMAGE=/vmlinuz ${LINE}\r\n`);
   });
 
   test('iPXE, a driver and a program in one, reaches its banner', async () => {

@@ -16,6 +16,8 @@ const TOLD_BY_THE_CONSOLE: Reason[] = [
   'poweroff',
   'quit',
   'efi-exit',
+  'pcr',
+  'no-launch',
   'boot-failed',
 ];
 

@@ -148,12 +148,9 @@ test('a suite asserts a PCR, and inspect shows the MLE header', async (context) 
     { name: 'right', ...shared, expectPcr: `17=${pcrs[17].toUpperCase()}` },
     { name: 'wrong', ...shared, expectPcr: [`17=${pcrs[17]}`, `18=${'0'.repeat(40)}`] },
   ];
-  const { status, stdout, stderr } = await zeropage([
-    'test',
-    scratchFile('suite.yaml', JSON.stringify({ tests }), folder),
-  ]);
-  expect(stdout, stderr).toMatch(/PCR 18 \(sha1\) is [\da-f]{40}, and not 0{40}/);
-  expect(stdout).toMatch(/1 passed.*1 failed/);
+  const { status, stderr } = await zeropage(['test', scratchFile('suite.yaml', JSON.stringify({ tests }), folder)]);
+  expect(stderr).toMatch(/PCR 18 \(sha1\) is [\da-f]{40}, and not 0{40}/);
+  expect(stderr).toMatch(/1 passed.*1 failed/);
   expect(status).toBe(1);
   expect((await zeropage(['inspect', kernel])).stdout).toMatch(/MLE header\.entry +0x1000 /);
 });
