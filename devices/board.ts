@@ -63,6 +63,8 @@ export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   /** Lets guest time pass during the current instruction, for work that takes the host long. */
   stall(ticks: number): void;
   callFirmware(): void;
+  /** What the device `id` sends to its back end's peer, which answers by the timeline. A replay of the past sends nothing. */
+  output(id: string, message: object): void;
   /** A line for the user. */
   warn(line: string): void;
   /** From the run's seed. */

@@ -8,6 +8,7 @@ export { formatResult } from './judge/format.js';
 export type { FailureReport, Reason, Result, Verdict } from './judge/result.js';
 export type { Registers } from './machine/registers.js';
 export type { BootOptions, FileSource } from './options/options.js';
+export type { GuestConnection } from './session/connection.js';
 export type { ExecResult } from './session/exec.js';
 export { GuestEndedError, type Vm, type WaitOptions } from './session/vm.js';
 

@@ -37,6 +37,8 @@ export interface MachineHost {
   auxiliaryOutput?(byte: number, port: number): void;
   /** An exception is about to be delivered, and the registers are still those of the interrupted code. */
   exception?(vector: number, errorCode: number | undefined, depth: number): void;
+  /** What the device `id` sends to its peer. */
+  deviceOutput?(id: string, message: object): void;
   /** A line from the firmware or a device for the user. */
   warn?(line: string): void;
   trace?: Platform['trace'];

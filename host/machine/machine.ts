@@ -261,6 +261,7 @@ export class Machine {
       processor: this.core.cpu,
       processors: this.core.cpus,
       txtReset: (errorCode, detail) => this.#end({ kind: 'txt-reset', errorCode, detail: detail ?? null }),
+      output: (id, message) => host.deviceOutput?.(id, message),
       callFirmware: () => this.#firmware.trap(),
       panic: () => this.#end({ kind: 'pvpanic' }),
       stall: (ticks) => this.idle(ticks),

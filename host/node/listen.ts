@@ -4,8 +4,14 @@ import { InputError } from '../../common/input-error.js';
 
 const LOOPBACK = '127.0.0.1';
 
-/** Takes the first of the ports that is free, on loopback alone. `job` and `flag` are for the error where none is. */
-export async function listen(server: Server, ports: readonly number[], job: string, flag: string): Promise<void> {
+/** Takes the first of the ports that is free, on loopback alone. The rest are for the error where none is. */
+export async function listen(
+  server: Server,
+  ports: readonly number[],
+  job: string,
+  flag: string,
+  any = '0',
+): Promise<void> {
   let cause = '';
   for (const port of ports) {
     try {
@@ -16,7 +22,7 @@ export async function listen(server: Server, ports: readonly number[], job: stri
       cause = `port ${port}: ${code === 'EADDRINUSE' ? 'it is in use' : message}`;
     }
   }
-  throw new InputError(`cannot ${job} on ${cause}. Try ${flag} 0 for a free one.`);
+  throw new InputError(`cannot ${job} on ${cause}. Try ${flag} ${any} for a free one.`);
 }
 
 /** As `HOST:PORT`. */

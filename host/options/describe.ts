@@ -6,7 +6,8 @@ import { OPTION_ROWS, type OptionName } from './table.js';
 export function describeMachine(options: Partial<Record<OptionName, unknown>>): MachineDescription {
   const draft = new MachineDraft();
   for (const [name, { machine }] of OPTION_ROWS) {
-    for (const value of [options[name] ?? []].flat()) if (value !== false) machine?.set(draft, value as never);
+    for (const value of [options[name] ?? []].flat())
+      if (value !== false) machine?.set?.(draft, value as never, options);
   }
   return draft.finish();
 }

@@ -24,10 +24,12 @@ export interface OptionRow {
   loadsGuest?: true;
   /** The options that it does not go with, each with the reason. */
   excludes?: Record<string, string>;
+  /** What the machine has to have for the option to mean anything, and the options that give it that. */
+  needs?: { holds(machine: MachineDescription): unknown; options: string };
   /** Present where the option belongs to the machine. A restore then has to agree with the snapshot on it. */
   machine?: {
     /** Called for each value that is given, in the order of the table. A switch that is off is not given. */
-    set(draft: MachineDraft, value: never): void;
+    set?(draft: MachineDraft, value: never, options: Readonly<Record<string, unknown>>): void;
     /** The value that gives this machine, as a user would type it: `true` for a switch, undefined for none. */
     get?(machine: MachineDescription): string | boolean | undefined;
   };

@@ -53,6 +53,10 @@ export function checkOptions(options: BootOptions): Settings {
   }
   const supervised = checked.gdb !== undefined || checked.replay !== undefined;
   const description = describeMachine(checked);
+  for (const name of given) {
+    const { needs }: OptionRow = OPTIONS[name];
+    if (needs && !needs.holds(description)) throw new InputError(`${labelOf(name)} needs ${needs.options}.`);
+  }
   return {
     ...options,
     ...checked,

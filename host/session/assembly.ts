@@ -1,5 +1,7 @@
 /** What a snapshot notes of the host's side of its machine, and the check that a restore gives the same again. */
+
 import { InputError } from '../../common/input-error.js';
+import type { Peer } from '../backends/peer.js';
 import type { Assembly } from '../machine/snapshot/contents.js';
 import { shellQuote } from '../options/arguments.js';
 import type { Settings } from '../options/settings.js';
@@ -10,6 +12,8 @@ export interface Attachment {
   /** The device's id in the machine's description. */
   id: string;
   backend: object;
+  /** Where it talks with the device while the guest runs. */
+  peer?: Peer;
   /** For a file or folder of the user's, which a restore has to be given again. */
   source?: {
     option: OptionName;

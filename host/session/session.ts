@@ -1,5 +1,6 @@
 import { InputError } from '../../common/input-error.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { Peer } from '../backends/peer.js';
 import type { TypedText } from '../judge/console/echo.js';
 import type { Found } from '../judge/console/search.js';
 import { NEWLINE, type Transcript } from '../judge/console/transcript.js';
@@ -18,11 +19,14 @@ import { type Goal, Goals } from './goals.js';
 import { InputFeed } from './input-feed.js';
 import { Output } from './output.js';
 import { Alarm, nextTurn } from './pause.js';
+import { Peers } from './peers.js';
 import { TimeLimits } from './time-limits.js';
 
 const TURN_MILLISECONDS = 8;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
+/** How long a guest waits whose clock has caught up with the wall's, unless a peer sends something. */
+const PEER_NAP_MILLISECONDS = 2;
 /** A guest that has idled in silence for this long is waiting for input, so its clock is slowed down. */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
@@ -51,6 +55,7 @@ export class Session {
   /** Rejects where the run was cut short by an abort, a consumer's error or bad input. */
   readonly ended: Promise<Result>;
   result: Result | undefined;
+  readonly peers = new Peers();
   readonly #referee: Referee;
   readonly #output: Output;
   readonly #input: InputFeed;
@@ -142,6 +147,12 @@ export class Session {
     if (runsFreely) this.#start();
   }
 
+  /** Joins a device to its peer, before the guest runs. */
+  addPeer(id: string, peer: Peer, isRestored: boolean): void {
+    this.peers.add(id, peer);
+    peer.attach((bytes) => this.#state !== 'ending' && this.give({ kind: 'device', id, bytes }), isRestored);
+  }
+
   give(input: Input): void {
     if (input.kind === 'serial' && input.port === 0) this.#referee.typed.add(input.bytes);
     this.#driver.give(input);
@@ -204,6 +215,11 @@ export class Session {
     return {
       serialOutput: (byte) => this.#consoleByte(byte),
       auxiliaryOutput: (byte, port) => deliver(() => this.hooks.auxiliaryOutput?.(byte, port)),
+      deviceOutput: (id, message) => {
+        if (this.#driver.repeating) return;
+        this.peers.get(id)?.receive(message);
+        if (this.#settleGoals()) this.machine.requestStop();
+      },
       exception: (vector, errorCode) => {
         if (this.#driver.repeating) return;
         this.#referee.exception(vector, errorCode);
@@ -294,7 +310,10 @@ export class Session {
       return undefined;
     }
     const until = Math.min(this.#referee.nextCheck, this.#limits.guestDeadline, this.#goals.nextTicks);
-    return this.#react(await this.#driver.run(until));
+    const allowed = this.settings.clock === 'real' ? until : this.peers.limit(this.machine.ticks);
+    const event = await this.#driver.run(Math.min(until, allowed));
+    if (allowed < until && this.machine.ticks >= allowed) await this.#alarm.sleep(PEER_NAP_MILLISECONDS);
+    return this.#react(event);
   }
 
   async #react(event: DriverEvent): Promise<Conclusion | undefined> {
@@ -340,8 +359,9 @@ export class Session {
     if (goalTicks < Number.POSITIVE_INFINITY) {
       this.machine.idle(Math.min(goalTicks, this.#limits.guestDeadline) - this.machine.ticks);
       this.#settleGoals();
-    } else if (this.#input.open && !this.#referee.failing) await this.#alarm.sleep(NAP_MILLISECONDS);
-    else return { kind: 'starved' };
+    } else if ((this.#input.open || this.peers.areAwaited) && !this.#referee.failing) {
+      await this.#alarm.sleep(NAP_MILLISECONDS);
+    } else return { kind: 'starved' };
     return undefined;
   }
 

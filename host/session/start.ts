@@ -72,21 +72,12 @@ export function readMaterials(
 }
 
 export async function startVm(settings: Settings, materials: Materials): Promise<Vm> {
-  const {
-    module,
-    snapshot: file,
-    startTime,
-    attachments = [],
-    recorded,
-    golden,
-    codec,
-    auxiliaryOutput,
-    release,
-  } = materials;
+  const { module, snapshot: file, startTime, recorded, golden, codec, auxiliaryOutput, release } = materials;
   const symbols = materials.symbols && readSymbols(materials.symbols);
   const snapshot = file && (await openSnapshot(file, await codec()));
   const description = snapshot?.assembly.machine ?? recorded?.machine ?? settings.description;
   const hardware = await loadHardware(description, file?.name ?? recorded?.name);
+  const attachments = await withNetworks(materials.attachments ?? [], description);
   if (file && snapshot) checkAssembly(file.name, snapshot.assembly, settings, filesOf(attachments));
   const firmware: FirmwarePlan = await (snapshot
     ? resumeFirmware(snapshot.state.firmware)
@@ -101,8 +92,10 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const config = { module, hardware, firmware, engine: settings.engine, seed, startTime, backends };
   const create = (host: MachineHost): Machine =>
     new Machine({ ...config, memoryHelper, availableMemory, compilesInBackground }, host, snapshot?.state);
-  const save = async (): Promise<Uint8Array[]> =>
-    saveSnapshot(session, { machine: description, seed: String(seed), files: filesOf(attachments) }, codec);
+  const save = async (): Promise<Uint8Array[]> => {
+    for (const { peer } of attachments) if (peer?.snapshotWarning) settings.onMessage?.(peer.snapshotWarning);
+    return saveSnapshot(session, { machine: description, seed: String(seed), files: filesOf(attachments) }, codec);
+  };
   const hooks: SessionHooks = {
     auxiliaryOutput,
     earlierConsole: materials.earlierConsole,
@@ -132,5 +125,17 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   materials.onSession?.(session);
   const onlyRecords = settings.record !== undefined && settings.clock === 'virtual';
   if (materials.attachDriver) session.useDriver(await materials.attachDriver(session.machine), !onlyRecords);
+  for (const { id, peer } of attachments) if (peer) session.addPeer(id, peer, snapshot !== undefined);
   return new Vm(session, { save, close: () => file?.close?.() });
+}
+
+/** A network for which nothing was opened on the host, as in a browser, gets a link that reaches nothing. */
+async function withNetworks(given: readonly Attachment[], { devices }: MachineDescription): Promise<Attachment[]> {
+  const attachments = [...given];
+  for (const { type, id } of devices) {
+    if (type !== 'user-net' || given.some((attachment) => attachment.id === id)) continue;
+    const link = new (await import('../backends/network/link.js')).NetworkLink();
+    attachments.push({ id, backend: link, peer: link });
+  }
+  return attachments;
 }

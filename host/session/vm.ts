@@ -4,6 +4,7 @@ import { hex } from '../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Scanout } from '../../devices/display/registers.js';
 import type { TextScreen } from '../../devices/vga.js';
+import type { NetworkLink } from '../backends/network/link.js';
 import type { TypedText } from '../judge/console/echo.js';
 import { ScreenSearch } from '../judge/console/screen-search.js';
 import { describe, type Found, type Pattern } from '../judge/console/search.js';
@@ -17,6 +18,7 @@ import { keyCombination, keyEvent, keystrokes } from '../machine/keys.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
 import { joinPieces } from '../machine/snapshot/container.js';
+import type { GuestConnection, RunUntil } from './connection.js';
 import { type ExecResult, shellCall } from './exec.js';
 import type { Goal } from './goals.js';
 import type { Session } from './session.js';
@@ -139,6 +141,20 @@ export class Vm implements AsyncDisposable {
     const ticks = machine.ticks + Math.ceil(guestSeconds * TICKS_PER_SECOND);
     const reached = (): boolean => machine.ticks >= ticks;
     await this.#pursue({ ticks, reached }, `${guestSeconds} s of guest time had passed`, options);
+  }
+
+  /** Opens a TCP connection to a port of the guest, with no port on the host. It needs the option `net`. */
+  async connect(port: number, options: WaitOptions = {}): Promise<GuestConnection> {
+    if (!Number.isInteger(port) || port < 1 || port > 0xffff) throw new RangeError(`${port} is not a TCP port`);
+    const { machine, peers } = this.#live;
+    const network = machine.description.devices.find(({ type }) => type === 'user-net');
+    if (!network) throw new InputError("connect needs a network. Boot with net: 'isolated'.");
+    const { Connection } = await import('./connection.js');
+    const runUntil: RunUntil = (reached, awaited, limits) => this.#pursue({ reached }, awaited, limits);
+    const link = peers.get(network.id) as NetworkLink;
+    const connection = link.call(port, (reply) => new Connection(port, reply, runUntil));
+    await connection.accepted(options);
+    return connection;
   }
 
   /** Queues keys for the console, or for COM2 to COM4 as ports 1 to 3. None is lost, however early they come. */

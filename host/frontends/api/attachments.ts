@@ -6,7 +6,12 @@ import type { Attachment } from '../../session/assembly.js';
 export type Keep = <Resource extends { close(): void }>(resource: Resource) => Resource;
 
 export async function openAttachments(settings: Settings, keep: Keep): Promise<Attachment[]> {
-  return [...(await openDisks(settings, keep)), ...(await openShare(settings, keep))];
+  const hasNetwork = settings.net !== undefined && settings.net !== 'none';
+  return [
+    ...(await openDisks(settings, keep)),
+    ...(await openShare(settings, keep)),
+    ...(hasNetwork ? await (await import('./network.js')).openNetwork(settings, keep) : []),
+  ];
 }
 
 async function openDisks(settings: Settings, keep: Keep): Promise<Attachment[]> {

@@ -9,6 +9,7 @@ export { InputError } from '../../../common/input-error.js';
 export { formatResult } from '../../judge/format.js';
 export type { FailureReport, Reason, Result, Verdict } from '../../judge/result.js';
 export type { Registers } from '../../machine/registers.js';
+export type { GuestConnection } from '../../session/connection.js';
 export type { ExecResult } from '../../session/exec.js';
 export { GuestEndedError, type Vm, type WaitOptions } from '../../session/vm.js';
 

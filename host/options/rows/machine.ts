@@ -5,6 +5,7 @@ import { parseCpu, readCpu } from '../cpu.js';
 import { FOR_ALL, FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PORT } from '../row.js';
 import * as read from '../values.js';
 import { CPU_OPTIONS } from './cpus.js';
+import { NETWORK_OPTIONS } from './network.js';
 import { STORAGE_OPTIONS } from './storage.js';
 
 /** The machine. PCI slots go by the order of these rows, so a new device comes after the disks and the share. */
@@ -38,6 +39,7 @@ export const MACHINE_OPTIONS = {
   },
   ...CPU_OPTIONS,
   ...STORAGE_OPTIONS,
+  ...NETWORK_OPTIONS,
   /** A port whose bytes join the console. */
   debugcon: {
     ...PORT,

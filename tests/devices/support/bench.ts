@@ -64,6 +64,8 @@ export class Bench {
   interruptsEnabled = true;
   /** What the board has asked of the outside, in order. */
   events: string[] = [];
+  /** What devices have sent to their peers. */
+  sent = [];
   output: number[][] = [[], [], [], []];
 
   constructor({ disks = [], share, devices = [], ...config }: BenchConfig = {}) {
@@ -107,6 +109,7 @@ export class Bench {
         stall: (ticks) => {
           this.ticks += Math.floor(ticks);
         },
+        output: (_id, message) => this.sent.push(message),
         callFirmware: () => {},
         warn: (line) => this.events.push(line),
       },

@@ -1,0 +1,48 @@
+/** The cable between a network card and a network. */
+import { optional, type Property, text } from '../device-type.js';
+import type { Device, DeviceState } from '../state.js';
+
+/** Without the frame check sequence, which no frame here has. */
+export const LARGEST_FRAME = 1514;
+export const SMALLEST_FRAME = 60;
+/** A TCP segment that stands for many, where the driver leaves segmentation to the card. */
+export const LARGEST_OFFLOADED_FRAME = 14 + 0xffff;
+export const DEFAULT_MAC = '52:54:00:12:34:56';
+
+const macAddress: Property<string> = (value): value is string =>
+  text(value) && /^([\da-f]{2}:){5}[\da-f]{2}$/i.test(value);
+
+/** `network` is the id of the network's device. A card with none has no cable. */
+export const cardProperties = { network: optional(text), mac: optional(macAddress) };
+
+export function parseMac(mac: string): Uint8Array {
+  return Uint8Array.from(mac.split(':'), (pair) => Number.parseInt(pair, 16));
+}
+
+export interface Card {
+  readonly mac: Uint8Array;
+  /** The network has frames. The card takes as many as it has buffers for, now and as it gets more. */
+  receive(): void;
+  /** Whether a frame would interrupt the CPU as things stand. */
+  readonly wakesCpu: boolean;
+}
+
+export interface ReceivedFrame {
+  bytes: Uint8Array;
+  /** For a TCP segment that stands for several of this size. Its TCP checksum is then left out. */
+  segmentSize?: number;
+}
+
+/** A network holds frames back until the card asks for them, so none is lost for want of a buffer. */
+export abstract class Network implements Device {
+  card: Card | undefined;
+
+  abstract get hasFrame(): boolean;
+  /** With `offloads`, the frame may be larger than `LARGEST_FRAME`. */
+  abstract takeFrame(offloads: boolean): ReceivedFrame;
+  /** With `isOffloaded`, the card was to make the checksums, so they are not checked. */
+  abstract send(frame: Uint8Array, isOffloaded: boolean): void;
+  abstract reset(): void;
+  abstract save(): DeviceState;
+  abstract load(state: DeviceState): void;
+}

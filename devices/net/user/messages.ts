@@ -1,0 +1,72 @@
+/**
+ * What the network inside the machine and the host's sockets say to each other. An id names a TCP connection or a UDP
+ * flow. The network gives out even ids, and the host odd ones.
+ */
+import { concat } from '../../../common/bytes.js';
+import { bytesOfNumber, readNumber } from '../../../common/little-endian.js';
+
+/** The most bytes of a connection that may wait for the other side, in each direction. */
+export const WINDOW = 512 * 1024;
+export const MOST_CONNECTIONS = 256;
+
+/** Addresses are numbers, as the guest gave them. */
+export type ToHost =
+  | { kind: 'connect'; id: number; address: number; port: number }
+  | { kind: 'datagram'; id: number; address: number; port: number; bytes: Uint8Array }
+  /** The guest has accepted a connection from the host. */
+  | { kind: 'accepted' | 'end'; id: number }
+  | { kind: 'data'; id: number; bytes: Uint8Array }
+  /** The guest has acknowledged this many more bytes. */
+  | { kind: 'taken'; id: number; count: number }
+  /** Nothing more comes with this id. Without `isClean`, the connection was refused or reset. */
+  | { kind: 'close'; id: number; isClean: boolean }
+  /** For a capture. */
+  | { kind: 'frame'; ticks: number; bytes: Uint8Array };
+
+/** A recording holds these by their numbers. */
+export const FROM_HOST = {
+  connected: 1,
+  data: 2,
+  end: 3,
+  reset: 4,
+  /** `value` more bytes have left the host. */
+  written: 5,
+  /** A connection to the guest's port `value`. */
+  incoming: 6,
+  /** From the port `value`. */
+  datagram: 7,
+  /** The machine was restored from a snapshot, so the host has none of its connections. */
+  restored: 8,
+} as const;
+
+export interface FromHost {
+  kind: number;
+  id: number;
+  value: number;
+  bytes: Uint8Array;
+}
+
+const HEADER_SIZE = 9;
+
+export function encodeInput(kind: number, id: number, value = 0, bytes: Uint8Array = new Uint8Array(0)): Uint8Array {
+  return concat([[kind], bytesOfNumber(id, 4), bytesOfNumber(value, 4), bytes]);
+}
+
+export function decodeInput(input: Uint8Array): FromHost {
+  const [id, value] = [readNumber(input, 1, 4), readNumber(input, 5, 4)];
+  return { kind: input[0], id, value, bytes: input.subarray(HEADER_SIZE) };
+}
+
+/** The host's side of the network, as far as it is not on the timeline. */
+export interface NetworkBackend {
+  /** Whether each frame is wanted, for a capture. */
+  readonly captures: boolean;
+  readonly tftp?: TftpFiles;
+}
+
+export interface TftpFiles {
+  /** Undefined for a name that the guest may not read. */
+  size(name: string): number | undefined;
+  /** Fewer bytes at the file's end. */
+  read(name: string, offset: number, length: number): Uint8Array | undefined;
+}

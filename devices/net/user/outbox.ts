@@ -1,0 +1,93 @@
+/** Frames on their way to the guest. TCP's data is not among them: it is cut into frames only as the card takes them. */
+import { PlainDevice } from '../../state.js';
+import { LARGEST_FRAME, SMALLEST_FRAME } from '../link.js';
+import * as packets from './packets.js';
+
+const { ETHERNET_HEADER, IP_HEADER, PROTOCOL, be16, be32 } = packets;
+
+export const ETHER_TYPE = { ip: 0x0800, arp: 0x0806 };
+const MOST_FRAMES = 512;
+const LARGEST_FRAGMENT = LARGEST_FRAME - ETHERNET_HEADER - IP_HEADER;
+
+/** As in QEMU, each of our addresses has a MAC address that ends with it. */
+export function macFor(address: number): number[] {
+  return [0x52, 0x55, ...be32(address)];
+}
+
+type OutboxState = { frames: Uint8Array[]; guestMac: Uint8Array | null; identification: number };
+
+export class Outbox extends PlainDevice<OutboxState> {
+  constructor(
+    private readonly gateway: number,
+    private readonly cardMac: () => Uint8Array | undefined,
+  ) {
+    super(() => ({ frames: [], guestMac: null, identification: 0 }));
+  }
+
+  get hasFrame(): boolean {
+    return this.state.frames.length > 0;
+  }
+
+  take(): Uint8Array | undefined {
+    return this.state.frames.shift();
+  }
+
+  /** The guest may have given its card another address. */
+  learnMac(mac: Uint8Array): void {
+    if (!this.state.guestMac?.every((byte, index) => byte === mac[index])) this.state.guestMac = mac.slice();
+  }
+
+  /** Beyond the limit a frame is dropped, as a switch would drop it. */
+  add(frame: Uint8Array): void {
+    if (this.state.frames.length < MOST_FRAMES) this.state.frames.push(frame);
+  }
+
+  /** A frame with its header, and room for `length` bytes. */
+  newFrame(type: number, length: number, { isBroadcast = false, from = this.gateway } = {}): Uint8Array {
+    const frame = new Uint8Array(Math.max(ETHERNET_HEADER + length, SMALLEST_FRAME));
+    const to = isBroadcast ? undefined : (this.state.guestMac ?? this.cardMac());
+    frame.set([...(to ?? new Array(6).fill(0xff)), ...macFor(from), ...be16(type)]);
+    return frame;
+  }
+
+  /** In fragments, if it does not fit a frame. */
+  addPacket(route: packets.Route, protocol: number, payload: Uint8Array): void {
+    this.state.identification = (this.state.identification + 1) & 0xffff;
+    const isBroadcast = route.destination === packets.BROADCAST;
+    for (let start = 0; start < payload.length; start += LARGEST_FRAGMENT) {
+      const part = payload.subarray(start, start + LARGEST_FRAGMENT);
+      const frame = this.newFrame(ETHER_TYPE.ip, IP_HEADER + part.length, { isBroadcast });
+      const packet = frame.subarray(ETHERNET_HEADER, ETHERNET_HEADER + IP_HEADER + part.length);
+      const fragment = start / 8 + (start + part.length < payload.length ? packets.MORE_FRAGMENTS : 0);
+      packet.set(part, IP_HEADER);
+      packets.putIpHeader(packet, route, protocol, this.state.identification, fragment);
+      this.add(frame);
+    }
+  }
+
+  addDatagram(ends: packets.Endpoints, data: ArrayLike<number>): void {
+    this.addPacket(ends, PROTOCOL.udp, packets.buildUdp(ends, data));
+  }
+
+  /** A segment that stands for several has no TCP checksum, as the driver is told not to check it. */
+  tcpFrame(
+    ends: packets.Endpoints,
+    header: packets.TcpHeader,
+    data: readonly Uint8Array[],
+    isSegmented = false,
+  ): Uint8Array {
+    const parts = [packets.tcpHeader(ends, header), ...data];
+    const length = parts.reduce((sum, part) => sum + part.length, IP_HEADER);
+    const frame = this.newFrame(ETHER_TYPE.ip, length);
+    const packet = frame.subarray(ETHERNET_HEADER, ETHERNET_HEADER + length);
+    let at = IP_HEADER;
+    for (const part of parts) {
+      packet.set(part, at);
+      at += part.length;
+    }
+    const segment = packet.subarray(IP_HEADER);
+    if (!isSegmented) segment.set(be16(packets.transportChecksum(ends, PROTOCOL.tcp, segment)), 16);
+    packets.putIpHeader(packet, ends, PROTOCOL.tcp);
+    return frame;
+  }
+}

@@ -1,0 +1,191 @@
+/**
+ * Our end of one TCP connection with the guest (RFC 9293). The cable neither loses nor reorders, so there is no
+ * congestion control, and a segment out of order is dropped. What we send is counted by its offset from our initial
+ * sequence number: the SYN is at 0, the data follows, and the FIN comes last.
+ */
+import { type ToHost, WINDOW } from './messages.js';
+import { type Endpoints, TCP, type TcpHeader, type TcpSegment } from './packets.js';
+
+export const SEGMENT_SIZE = 1460;
+const DEFAULT_SEGMENT_SIZE = 536;
+const SMALLEST_SEGMENT_SIZE = 64;
+const OUR_WINDOW_SCALE = 4;
+const LARGEST_WINDOW_SCALE = 14;
+
+export type Connection = {
+  id: number;
+  /** As in the segments that we send: the guest is the destination. */
+  ends: Endpoints;
+  /** `connecting` waits for the host's socket. `answering` has the guest's SYN, and `calling` has sent the first one. */
+  phase: 'connecting' | 'answering' | 'calling' | 'open';
+  initialSequence: number;
+  /** Offsets: what the guest has acknowledged, what to send next, the furthest sent, and the end of the data. */
+  acknowledged: number;
+  next: number;
+  furthest: number;
+  dataEnd: number;
+  /** The data from `acknowledged` on. */
+  unacknowledged: Uint8Array[];
+  hasHostEnded: boolean;
+  guestWindow: number;
+  /** Null where the guest does not scale windows, and so we do not. */
+  guestScale: number | null;
+  segmentSize: number;
+  /** The sequence number that the guest sends next. */
+  expected: number;
+  /** Bytes from the guest that the host has yet to write. */
+  unwritten: number;
+  hasGuestEnded: boolean;
+  owes: 'nothing' | 'ack' | 'probe';
+  /** Ticks of the retransmission timer since the guest last answered. */
+  silence: number;
+};
+
+export function newConnection(id: number, ends: Endpoints, phase: 'connecting' | 'calling'): Connection {
+  const sending = { acknowledged: 0, next: 0, furthest: 0, dataEnd: 1, unacknowledged: [], hasHostEnded: false };
+  const guest = { guestWindow: 0, guestScale: 0, segmentSize: DEFAULT_SEGMENT_SIZE };
+  const receiving = { expected: 0, unwritten: 0, hasGuestEnded: false };
+  // Successive connections start far apart, so that the guest does not take a new one for an old one.
+  const initialSequence = Math.imul(id, 0x0400_0001) >>> 0;
+  return { id, ends, phase, initialSequence, ...sending, ...guest, ...receiving, owes: 'nothing', silence: 0 };
+}
+
+export function takeSyn(connection: Connection, { sequence, window, segmentSize, windowScale }: TcpSegment): void {
+  connection.expected = (sequence + 1) >>> 0;
+  connection.guestWindow = window;
+  connection.guestScale = windowScale === undefined ? null : Math.min(windowScale, LARGEST_WINDOW_SCALE);
+  connection.segmentSize = Math.max(Math.min(segmentSize ?? DEFAULT_SEGMENT_SIZE, SEGMENT_SIZE), SMALLEST_SEGMENT_SIZE);
+}
+
+/** Takes a segment that is not a reset. */
+export function takeSegment(connection: Connection, segment: TcpSegment, tell: (message: ToHost) => void): void {
+  const { id, phase } = connection;
+  if (phase === 'connecting') return;
+  const newlyAcknowledged = (segment.acknowledged - connection.initialSequence - connection.acknowledged) | 0;
+  const isAck = segment.flags & TCP.ack && connection.acknowledged + newlyAcknowledged <= connection.furthest;
+  if (phase !== 'open') {
+    // The guest repeats its SYN if it has missed our answer.
+    if (phase === 'answering' && segment.flags & TCP.syn) connection.next = 0;
+    if (!isAck || newlyAcknowledged !== 1 || (phase === 'calling') !== !!(segment.flags & TCP.syn)) return;
+    Object.assign(connection, { phase: 'open', acknowledged: 1, next: 1, silence: 0 });
+    if (phase === 'calling') {
+      takeSyn(connection, segment);
+      connection.owes = 'ack';
+      tell({ kind: 'accepted', id });
+      return;
+    }
+  } else if (segment.flags & TCP.syn || !isAck) {
+    connection.owes = 'ack';
+    return;
+  } else if (newlyAcknowledged > 0) acknowledge(connection, newlyAcknowledged, tell);
+
+  if (newlyAcknowledged >= 0) connection.guestWindow = segment.window * 2 ** (connection.guestScale ?? 0);
+  if (connection.guestWindow === 0) connection.silence = 0;
+  takeData(connection, segment, tell);
+}
+
+function acknowledge(connection: Connection, length: number, tell: (message: ToHost) => void): void {
+  const { unacknowledged } = connection;
+  const count = Math.min(length, connection.dataEnd - connection.acknowledged);
+  connection.acknowledged += length;
+  connection.next = Math.max(connection.next, connection.acknowledged);
+  connection.silence = 0;
+  for (let left = count; left > 0; ) {
+    const [first] = unacknowledged;
+    if (first.length > left) unacknowledged[0] = first.subarray(left);
+    else unacknowledged.shift();
+    left -= first.length;
+  }
+  if (count > 0) tell({ kind: 'taken', id: connection.id, count });
+}
+
+function takeData(
+  connection: Connection,
+  { sequence, flags, data }: TcpSegment,
+  tell: (message: ToHost) => void,
+): void {
+  const { id } = connection;
+  const alreadyHave = (connection.expected - sequence) | 0;
+  if (data.length > 0 || flags & TCP.fin || alreadyHave !== 0) connection.owes = 'ack';
+  if (alreadyHave < 0 || alreadyHave > data.length || connection.hasGuestEnded) return;
+  const bytes = data.subarray(alreadyHave, alreadyHave + WINDOW - connection.unwritten);
+  connection.unwritten += bytes.length;
+  connection.hasGuestEnded = (flags & TCP.fin) !== 0 && alreadyHave + bytes.length === data.length;
+  connection.expected = (connection.expected + bytes.length + Number(connection.hasGuestEnded)) >>> 0;
+  if (bytes.length > 0) tell({ kind: 'data', id, bytes });
+  if (connection.hasGuestEnded) tell({ kind: 'end', id });
+}
+
+/** The host has written more of the guest's data. The guest hears of the room only if it may have been waiting for it. */
+export function noteWritten(connection: Connection, count: number): void {
+  if (connection.unwritten > WINDOW / 2 && !connection.hasGuestEnded) connection.owes = 'ack';
+  connection.unwritten = Math.max(connection.unwritten - count, 0);
+}
+
+/** Both sides have ended, and each has all that the other sent. */
+export function isFinished({ hasGuestEnded, acknowledged, dataEnd, unwritten, owes }: Connection): boolean {
+  return hasGuestEnded && acknowledged > dataEnd && unwritten === 0 && owes === 'nothing';
+}
+
+/** Whether the guest has to answer before more can be sent. */
+export function awaitsGuest({ acknowledged, furthest, dataEnd }: Connection): boolean {
+  return acknowledged < furthest || (acknowledged > 0 && acknowledged < dataEnd);
+}
+
+/** The retransmission timer has run out. A closed window is probed, as the news that it has opened may be lost. */
+export function retransmit(connection: Connection): void {
+  connection.next = connection.acknowledged;
+  if (connection.phase === 'open' && connection.guestWindow === 0) connection.owes = 'probe';
+}
+
+function sendableData({ next, acknowledged, dataEnd, guestWindow }: Connection): number {
+  return Math.max(Math.min(dataEnd, acknowledged + guestWindow) - next, 0);
+}
+
+export function hasSegment(connection: Connection): boolean {
+  const { phase, next, dataEnd, hasHostEnded, owes } = connection;
+  if (phase !== 'open') return phase !== 'connecting' && next === 0;
+  return owes !== 'nothing' || sendableData(connection) > 0 || (hasHostEnded && next === dataEnd);
+}
+
+/** The next segment, with at most `room` bytes of data, as the parts that it is made of. */
+export function nextSegment(connection: Connection, room: number): { header: TcpHeader; data: Uint8Array[] } {
+  const { phase, next, dataEnd, guestScale, owes } = connection;
+  const scale = phase === 'open' && guestScale !== null ? OUR_WINDOW_SCALE : 0;
+  const header: TcpHeader = {
+    sequence: (connection.initialSequence + next) >>> 0,
+    acknowledged: connection.expected,
+    flags: phase === 'calling' ? 0 : TCP.ack,
+    window: Math.min((WINDOW - connection.unwritten) >> scale, 0xffff),
+  };
+  let data: Uint8Array[] = [];
+  if (phase !== 'open') {
+    header.flags |= TCP.syn;
+    Object.assign(header, {
+      segmentSize: SEGMENT_SIZE,
+      windowScale: guestScale === null ? undefined : OUR_WINDOW_SCALE,
+    });
+    connection.next = 1;
+  } else if (owes === 'probe') {
+    // A sequence number that the guest already has makes it answer with its window.
+    header.sequence = (connection.initialSequence + connection.acknowledged - 1) >>> 0;
+  } else {
+    const length = Math.min(sendableData(connection), room);
+    data = slice(connection.unacknowledged, next - connection.acknowledged, length);
+    const ends = connection.hasHostEnded && next + length === dataEnd;
+    header.flags |= (length > 0 && next + length === dataEnd ? TCP.push : 0) | (ends ? TCP.fin : 0);
+    connection.next += length + Number(ends);
+  }
+  connection.furthest = Math.max(connection.furthest, connection.next);
+  connection.owes = 'nothing';
+  return { header, data };
+}
+
+function slice(chunks: readonly Uint8Array[], start: number, length: number): Uint8Array[] {
+  const parts: Uint8Array[] = [];
+  for (let index = 0, at = 0; at < start + length && length > 0; at += chunks[index++].length) {
+    if (at + chunks[index].length > start)
+      parts.push(chunks[index].subarray(Math.max(start - at, 0), start + length - at));
+  }
+  return parts;
+}

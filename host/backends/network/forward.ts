@@ -1,0 +1,20 @@
+import { type AddressInfo, createServer } from 'node:net';
+import { MOST_CONNECTIONS } from '../../../devices/net/user/messages.js';
+import { listen } from '../../node/listen.js';
+import type { NetworkLink } from './link.js';
+import { socketEnd } from './sockets.js';
+
+/** Joins each connection to a loopback port of the host to a port of the guest. Port 0 takes any that is free. */
+export async function forwardPort(
+  link: NetworkLink,
+  hostPort: number,
+  guestPort: number,
+): Promise<{ port: number; close(): void }> {
+  const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
+    link.call(guestPort, (reply) => socketEnd(socket, reply));
+  });
+  server.maxConnections = MOST_CONNECTIONS;
+  await listen(server, [hostPort], 'forward to the guest', '--forward', `0:${guestPort}`);
+  link.isListening = true;
+  return { port: (server.address() as AddressInfo).port, close: () => void server.close() };
+}

@@ -1,0 +1,35 @@
+import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { concat } from '../../../common/bytes.js';
+import { bytesOfNumber } from '../../../common/little-endian.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+import { onFile } from '../../node/files.js';
+
+const MAGIC = 0xa1b2_c3d4;
+/** Version 2.4, as two halves of a word. */
+const VERSION = 0x4_0002;
+const [LONGEST_FRAME, ETHERNET] = [0x4_0000, 1];
+
+const words = (...values: number[]): Uint8Array => concat(values.map((value) => bytesOfNumber(value, 4)));
+
+/** A capture in libpcap's format. Its times count from power-on. Nothing is held back, so a kill leaves it whole. */
+export class PcapFile {
+  readonly #descriptor: number;
+
+  constructor(private readonly path: string) {
+    this.#descriptor = onFile(path, 'written', () => openSync(path, 'w'));
+    this.#write(words(MAGIC, VERSION, 0, 0, LONGEST_FRAME, ETHERNET));
+  }
+
+  add(ticks: number, frame: Uint8Array): void {
+    const microseconds = Math.floor(((ticks % TICKS_PER_SECOND) * 1e6) / TICKS_PER_SECOND);
+    this.#write(concat([words(Math.floor(ticks / TICKS_PER_SECOND), microseconds, frame.length, frame.length), frame]));
+  }
+
+  close(): void {
+    closeSync(this.#descriptor);
+  }
+
+  #write(bytes: Uint8Array): void {
+    onFile(this.path, 'written', () => writeFileSync(this.#descriptor, bytes));
+  }
+}

@@ -1,0 +1,36 @@
+/** Opens what the network's options ask for on the host. */
+import { addressesOf } from '../../../devices/net/user/addresses.js';
+import { forwardPort } from '../../backends/network/forward.js';
+import { NetworkLink } from '../../backends/network/link.js';
+import { PcapFile } from '../../backends/network/pcap.js';
+import { dialler } from '../../backends/network/sockets.js';
+import { openTftpFolder } from '../../backends/network/tftp-folder.js';
+import { NETWORK_ID } from '../../options/rows/network.js';
+import type { Settings } from '../../options/settings.js';
+import type { Attachment } from '../../session/assembly.js';
+import type { Keep } from './attachments.js';
+
+export async function openNetwork(settings: Settings, keep: Keep): Promise<Attachment[]> {
+  const { net, tftp, pcap, forward, replay, description } = settings;
+  const addresses = addressesOf(description.devices.find(({ id }) => id === NETWORK_ID) ?? {});
+  let capture: PcapFile | undefined;
+  const link = keep(
+    new NetworkLink({
+      // Only the option opens sockets, and never what a snapshot or a recording says.
+      dial: net === 'host' && replay === undefined ? dialler(addresses) : undefined,
+      tftp: tftp === undefined ? undefined : openTftpFolder(tftp),
+      capture: pcap === undefined ? undefined : (ticks, frame) => capture?.add(ticks, frame),
+    }),
+  );
+  for (const { hostPort, guestPort } of forward) {
+    const { port } = keep(await forwardPort(link, hostPort, guestPort));
+    if (hostPort === 0) settings.onMessage?.(`forwarding 127.0.0.1:${port} to the guest's port ${guestPort}`);
+  }
+  if (pcap !== undefined) capture = keep(new PcapFile(pcap));
+
+  // A restore has to be given these two again, as they let the guest reach the host.
+  const reach = net === 'host' ? ({ option: 'net', path: net } as const) : undefined;
+  const network: Attachment = { id: NETWORK_ID, backend: link, peer: link, source: reach };
+  if (tftp === undefined) return [network];
+  return [network, { id: `${NETWORK_ID}.tftp`, backend: link, source: { option: 'tftp', path: tftp } }];
+}

@@ -1,0 +1,97 @@
+import { concat, utf8 } from '../../common/bytes.js';
+import { FROM_HOST, WINDOW } from '../../devices/net/user/messages.js';
+import type { ConnectionMessage, FarEnd, Reply } from '../backends/network/link.js';
+import type { WaitOptions } from './vm.js';
+
+/** A TCP connection to a port of the guest. As with a `Vm`, the guest runs while one of these calls is awaited. */
+export interface GuestConnection extends AsyncIterable<Uint8Array> {
+  /** Resolves once the guest has acknowledged all of it. */
+  write(data: string | Uint8Array, options?: WaitOptions): Promise<void>;
+  /** The bytes that have come, once there are some, or undefined when the guest has ended its side. */
+  read(options?: WaitOptions): Promise<Uint8Array | undefined>;
+  /** Ends our side. The guest can still send. */
+  end(): void;
+  /** Resets the connection. */
+  close(): void;
+}
+
+/** Runs the guest until something is true. `awaited` says what, for an error. */
+export type RunUntil = (reached: () => boolean, awaited: string, options: WaitOptions) => Promise<void>;
+
+export class Connection implements GuestConnection, FarEnd {
+  /** No real time passes at this end, so the guest's clock need not wait for it. */
+  readonly isAwaited = false;
+  readonly #received: Uint8Array[] = [];
+  #untaken = 0;
+  #isAccepted = false;
+  #hasGuestEnded = false;
+  #isClosed = false;
+  #lastWrite: Promise<unknown> = Promise.resolve();
+
+  constructor(
+    private readonly port: number,
+    private readonly reply: Reply,
+    private readonly runUntil: RunUntil,
+  ) {}
+
+  async accepted(options: WaitOptions): Promise<void> {
+    try {
+      await this.runUntil(() => this.#isAccepted || this.#isClosed, `port ${this.port} had answered`, options);
+    } finally {
+      if (!this.#isAccepted) this.close();
+    }
+    if (!this.#isAccepted) throw this.#error('refused', 'ECONNREFUSED');
+  }
+
+  receive(message: ConnectionMessage): void {
+    if (message.kind === 'accepted') this.#isAccepted = true;
+    else if (message.kind === 'data') this.#received.push(message.bytes);
+    else if (message.kind === 'taken') this.#untaken -= message.count;
+    else if (message.kind === 'end') this.#hasGuestEnded = true;
+    else if (message.kind === 'close') this.#isClosed = true;
+  }
+
+  write(data: string | Uint8Array, options: WaitOptions = {}): Promise<void> {
+    const bytes = typeof data === 'string' ? utf8(data) : data.slice();
+    const written = this.#lastWrite.then(() => this.#write(bytes, options));
+    this.#lastWrite = written.catch(() => {});
+    return written;
+  }
+
+  async read(options: WaitOptions = {}): Promise<Uint8Array | undefined> {
+    const hasNews = (): boolean => this.#received.length > 0 || this.#hasGuestEnded || this.#isClosed;
+    if (!hasNews()) await this.runUntil(hasNews, `port ${this.port} had sent more`, options);
+    const bytes = concat(this.#received.splice(0));
+    if (bytes.length === 0 && !this.#hasGuestEnded) throw this.#error('reset', 'ECONNRESET');
+    if (bytes.length > 0) this.reply(FROM_HOST.written, bytes.length);
+    return bytes.length > 0 ? bytes : undefined;
+  }
+
+  end(): void {
+    void this.#lastWrite.then(() => this.reply(FROM_HOST.end));
+  }
+
+  close(): void {
+    if (!this.#isClosed) this.reply(FROM_HOST.reset);
+    this.#isClosed = true;
+  }
+
+  async *[Symbol.asyncIterator](): AsyncIterator<Uint8Array> {
+    for (let bytes = await this.read(); bytes; bytes = await this.read()) yield bytes;
+  }
+
+  async #write(bytes: Uint8Array, options: WaitOptions): Promise<void> {
+    for (let start = 0; start < bytes.length; start += WINDOW) {
+      const part = bytes.subarray(start, start + WINDOW);
+      this.#untaken += part.length;
+      this.reply(FROM_HOST.data, 0, part);
+      await this.runUntil(() => this.#untaken <= 0 || this.#isClosed, `port ${this.port} had taken the data`, options);
+      if (this.#untaken > 0) throw this.#error('reset', 'ECONNRESET');
+    }
+  }
+
+  /** With the code that Node's own sockets would give. */
+  #error(what: string, code: string): Error {
+    return Object.assign(new Error(`the connection to the guest's port ${this.port} was ${what}`), { code });
+  }
+}

@@ -1,0 +1,40 @@
+import { TICKS_PER_SECOND } from '../../common/time.js';
+import type { Peer } from '../backends/peer.js';
+
+/** The most that the guest's clock may move at one go while a peer is awaited. */
+const LONGEST_STEP = 0.02 * TICKS_PER_SECOND;
+
+/**
+ * The peers of a machine's devices. On the virtual clock an idle guest skips to its next timer, and would time a real
+ * server out before that could answer. So while a peer is awaited, guest time passes no faster than the wall's.
+ */
+export class Peers {
+  readonly #byDevice = new Map<string, Peer>();
+  #allowed: { ticks: number; at: number } | undefined;
+
+  get(id: string): Peer | undefined {
+    return this.#byDevice.get(id);
+  }
+
+  add(id: string, peer: Peer): void {
+    this.#byDevice.set(id, peer);
+  }
+
+  get areAwaited(): boolean {
+    for (const peer of this.#byDevice.values()) if (peer.isAwaited) return true;
+    return false;
+  }
+
+  /** The guest time up to which a machine that is now at `ticks` may run. It changes nothing that the guest can see. */
+  limit(ticks: number): number {
+    if (!this.areAwaited) {
+      this.#allowed = undefined;
+      return Number.POSITIVE_INFINITY;
+    }
+    const now = performance.now();
+    const { ticks: before, at } = this.#allowed ?? { ticks: ticks + LONGEST_STEP, at: now };
+    const allowed = Math.min(before + Math.ceil(((now - at) * TICKS_PER_SECOND) / 1000), ticks + LONGEST_STEP);
+    this.#allowed = { ticks: allowed, at: now };
+    return allowed;
+  }
+}
