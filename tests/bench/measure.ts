@@ -5,7 +5,11 @@ export interface Command {
   argv: string[];
   input?: string;
   cwd?: string;
+  /** It is measured up to its exit, after which `EXITED` is printed. Its memory is not known then. */
+  exits?: true;
 }
+
+export const EXITED = 'exited with 0';
 
 /** A stretch of a run between two texts on its standard output. Without `from`, it begins at process start. */
 export interface Span {
@@ -37,7 +41,8 @@ function usage(pid: number) {
 }
 
 /** Runs a process until the last span has ended, and kills it. The process has to stay alive until then. */
-export function measure({ argv, input, cwd }: Command, spans: Span[]): Promise<Sample[]> {
+export function measure({ argv: own, input, cwd, exits }: Command, spans: Span[]): Promise<Sample[]> {
+  const argv = exits ? ['sh', '-c', `"$@" </dev/null && echo ${EXITED} && read -r _`, 'sh', ...own] : own;
   const marks = spans.flatMap(({ from, to }) => (from ? [from, to] : [to]));
   const seen = new Map<string, { wall: number; cpu: number; memory: number; at: number }>();
   const started = performance.now();
@@ -70,7 +75,7 @@ export function measure({ argv, input, cwd }: Command, spans: Span[]): Promise<S
         return {
           wall: end.wall - (begin?.wall ?? 0),
           cpu: end.cpu - (begin?.cpu ?? 0),
-          memory: end.memory,
+          memory: exits ? Number.NaN : end.memory,
           output: begin ? output.slice(begin.at, end.at).replaceAll('\r', '') : '',
         };
       });

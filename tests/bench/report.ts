@@ -33,7 +33,7 @@ export function report(results: Results, ours: string[], allPeers: string[]): st
         const [own, peer] = pair.map(values);
         return own && peer ? median(own.map((value, turn) => value / peer[turn])).toFixed(2) : '';
       });
-      return [row, ...medians, ...ratios];
+      return [row, ...[...medians, ...ratios].map((cell) => (cell === 'NaN' ? '' : cell))];
     });
     return markdownTable([title, ...ours, ...peers, ...pairs.map((pair) => pair.join(' ÷ '))], rows);
   });

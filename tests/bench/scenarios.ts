@@ -10,7 +10,7 @@ import { CLI, ROOT } from '../support/cli.js';
 import { withLibraries } from '../support/host-programs.js';
 import { findTool } from '../support/tools.js';
 import { type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
-import type { Command, Span } from './measure.js';
+import { type Command, EXITED, type Span } from './measure.js';
 import {
   cryptography,
   DISK,
@@ -25,7 +25,7 @@ import {
   type Workloads,
 } from './workloads.js';
 
-export const PEERS = ['qemu', 'v86', 'native'] as const;
+export const PEERS = ['qemu', 'v86', 'native', 'cold'] as const;
 export type Peer = (typeof PEERS)[number];
 
 /** One process per contender, which yields a row for each span. zeropage's `argv` leaves out `node`. */
@@ -148,6 +148,17 @@ async function restore(folder: string): Promise<Scenario> {
   };
 }
 
+/** The peer is the same run with no cache. */
+async function warmRun(): Promise<Scenario> {
+  const argv = [CLI, 'run', '--', 'true'];
+  execFileSync(process.execPath, argv, { stdio: 'pipe' });
+  const cold = async (): Promise<Command> => ({
+    argv: [process.execPath, ...argv.toSpliced(2, 0, '--no-cache')],
+    exits: true,
+  });
+  return { spans: [{ row: 'run -- true', to: EXITED }], zeropage: { argv, exits: true }, peers: { cold } };
+}
+
 /** Each is given an empty folder for its files. */
 export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = {
   'boot-amd64': (folder) => boot(folder, 'amd64'),
@@ -165,6 +176,7 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
   'max-work': (folder) => work(folder, 'cloud-amd64', PROGRAMS, 'max'),
   'max-large': (folder) => large(folder, 'max'),
   restore,
+  'warm-run': warmRun,
   disk: (folder) => io(folder, ['virtio_blk'], 'true', DISK, { disk: sparseFile(join(folder, 'disk'), 256) }),
   share: (folder) =>
     io(folder, ['9pnet_virtio', '9p'], 'mount -t 9p -o trans=virtio,msize=512000 share /mnt', SHARE, {
