@@ -39,6 +39,8 @@ export const VGA_END = 0xc0000;
 
 export const BIOS_ROM = 0xf0000;
 export const BIOS_ROM_SIZE = 0x10000;
+/** Three fonts, which take 9.5 KiB. */
+export const ROM_FONTS = 0xf0000;
 /** Operating systems search the ROM's 16-byte boundaries for these two. */
 export const ACPI_RSDP = 0xf8000;
 export const SMBIOS_ENTRY_POINT = 0xf8040;
@@ -50,11 +52,12 @@ export const BIOS_STUBS = 0xfc000;
 export const BIOS_32_DIRECTORY = 0xfd000;
 export const BIOS_32_ENTRY = 0xfd010;
 export const PCI_BIOS_32_ENTRY = 0xfd020;
-/** These four are where the IBM PC/AT has them. */
+/** These five are where the IBM PC/AT has them. */
 export const BIOS_CONFIGURATION = 0xfe6f5;
 export const KEYBOARD_SERVICE_ENTRY = 0xfe82e;
 export const KEYBOARD_HANDLER = 0xfe987;
 export const DISKETTE_PARAMETERS = 0xfefc7;
+export const CGA_FONT = 0xffa6e;
 /** Where the keyboard's interrupt handler passes a scan code to the firmware. */
 export const KEYBOARD_TRAP = KEYBOARD_HANDLER + 10;
 /** The reset vector jumps here, as on the IBM PC. */

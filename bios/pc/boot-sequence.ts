@@ -24,7 +24,7 @@ export function whyNothingBoots(platform: Platform): string | undefined {
 
 export function bootNextDrive(platform: Platform, state: BiosState): void {
   const drives = bootDrives(platform);
-  if (state.booted !== null) state.failures.push(describeGivingUp(platform, drives[state.failures.length]));
+  if (state.booted !== null) state.failures.push(describeGivingUp(platform, state, drives[state.failures.length]));
   state.booted = null;
   for (const drive of drives.slice(state.failures.length)) {
     const record = readBootRecord(drive);
@@ -42,6 +42,7 @@ function start(platform: Platform, state: BiosState, drive: Drive, { address, co
   state.drives = numberDrives(platform, drive, entry);
   publishDrives(platform, state.drives);
   platform.memory.write(address, code);
+  state.oldScreenLine = lastScreenLine(platform);
   platform.trace.bios?.(`booting ${drive.id} as drive 0x${state.drives[0].number.toString(16)}`);
   platform.stage(bootStage(state));
   enterBootSector(platform.cpu, address, state.drives[0].number, BOOT_SECTOR);
@@ -51,8 +52,9 @@ export function bootStage({ booted, waitsForKey }: BiosState): string {
   return `boot code of ${booted}${waitsForKey ? ', waiting for a key' : ''}`;
 }
 
-function describeGivingUp(platform: Platform, drive: Drive): string {
-  const text = lastScreenLine(platform);
+function describeGivingUp(platform: Platform, { oldScreenLine }: BiosState, drive: Drive): string {
+  const line = lastScreenLine(platform);
+  const text = line === oldScreenLine ? '' : line;
   const advice = hasEsp(drive) ? '. It has an EFI system partition: try --entry efi' : '';
   return `its boot code gave up${text && `, saying "${text}"`}${advice}`;
 }

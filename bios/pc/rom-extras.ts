@@ -12,6 +12,7 @@ import {
   KEYBOARD_SERVICE_ENTRY,
   PCI_BIOS_32_ENTRY,
 } from '../layout.js';
+import { writeFonts } from './fonts.js';
 import { farPointer, stubAddress } from './rom-image.js';
 
 const TRAP = `e6 ${FIRMWARE_PORT.toString(16)}`;
@@ -46,6 +47,7 @@ export function writeRomExtras(memory: GuestMemory): void {
   memory.write(INTERRUPT_VECTORS + 4 * KEYBOARD_SERVICE_VECTOR, farPointer(KEYBOARD_SERVICE_ENTRY));
 
   memory.write(BIOS_CONFIGURATION, CONFIGURATION);
+  writeFonts(memory);
 
   const directory = bios32Directory.encode({ signature: '_32_', entry: BIOS_32_ENTRY, paragraphs: 1 });
   bios32Directory.write(directory, { checksum: checksum(directory) });

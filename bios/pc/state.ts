@@ -10,6 +10,8 @@ export interface BiosState {
   failures: string[];
   /** The id of the drive whose boot code is running. */
   booted: string | null;
+  /** The last line on the screen when that code started. */
+  oldScreenLine: string;
   emptyKeyChecks: number;
   waitsForKey: boolean;
 }
@@ -20,6 +22,7 @@ export function initialState(): BiosState {
     drives: [],
     failures: [],
     booted: null,
+    oldScreenLine: '',
     emptyKeyChecks: 0,
     waitsForKey: false,
   };

@@ -24,16 +24,21 @@ const [BELL, BACKSPACE, LINE_FEED, CARRIAGE_RETURN, SPACE] = [0x07, 0x08, 0x0a, 
 export class TextScreen {
   readonly data: DataArea;
 
-  constructor(private readonly platform: Platform) {
+  constructor(protected readonly platform: Platform) {
     this.data = readDataArea(platform.memory);
   }
 
-  /** Mode 3, the only one. */
-  static setMode(platform: Platform, clear: boolean): void {
+  /** Sets up the data area and the cursor for a text mode. */
+  static setMode(
+    platform: Platform,
+    clear: boolean,
+    videoMode: number = COLOUR_80_BY_25,
+    columns: number = COLUMNS,
+  ): void {
     const screen = new TextScreen(platform);
     screen.#update({
-      videoMode: COLOUR_80_BY_25,
-      columns: COLUMNS,
+      videoMode,
+      columns,
       crtcPort: CRTC_PORT,
       cursors: new Uint8Array(2 * PAGES),
       // 256 KiB of video memory, and the switch setting of a colour display.
@@ -52,7 +57,7 @@ export class TextScreen {
     this.#writeCrtc(CRTC.maxScanLine, MAX_SCAN_LINE_FLAGS | (characterHeight - 1));
   }
 
-  /** Its first and last scan line. Callers count in a cell of 8 lines, as on the CGA. */
+  /** The shape is the cursor's first and last scan line. Callers assume a cell of 8 lines, as on the CGA. */
   setCursorShape(cursorShape: number): void {
     this.#update({ cursorShape });
     const scale = (line: number): number => (line < 8 ? Math.floor((line * this.data.characterHeight) / 8) : line);
@@ -109,7 +114,7 @@ export class TextScreen {
     }
     if (row > lastRow) {
       row = lastRow;
-      this.scroll(page, { row: 0, column: 0 }, { row, column: columns - 1 }, 1, GREY_ON_BLACK);
+      this.scroll(page, { row: 0, column: 0 }, { row, column: columns - 1 }, 1, this.blank);
     }
     this.moveCursor(page, { row, column });
   }
@@ -128,11 +133,16 @@ export class TextScreen {
     }
   }
 
+  /** The attribute of the line that scrolling brings in. */
+  protected get blank(): number {
+    return GREY_ON_BLACK;
+  }
+
   #address(page: number, { row, column }: Position): number {
     return VGA_TEXT + (page % PAGES) * this.data.pageSize + 2 * (row * this.data.columns + column);
   }
 
-  /** The guest chooses the positions and counts, and the firmware could otherwise write over its own ROM. */
+  /** Stops at the end of video memory. The guest chooses positions and counts, and could otherwise overwrite the ROM. */
   #write(address: number, bytes: Uint8Array): void {
     if (address < VGA_END) this.platform.memory.write(address, bytes.subarray(0, VGA_END - address));
   }

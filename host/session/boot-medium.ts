@@ -1,8 +1,13 @@
 /** Turns "boot this image" into the options that attach it as a drive and put it first in the boot order. */
 import type { Content } from '../../bios/content.js';
+import { readAt } from '../../bios/media/medium.js';
 import { mediaFor } from '../../bios/media/recognise.js';
+import { inBootOrder } from '../../common/boot-order.js';
+import { MIB } from '../../common/numbers.js';
+import type { DiskImage } from '../../devices/storage/disk.js';
 import type { Media } from '../../devices/storage/drive.js';
 import type { BootOptions, FileSource } from '../options/options.js';
+import type { Attachment } from './assembly.js';
 
 /** Gives the content of a file for a look at its start. It is undefined for one that cannot be read twice, such as a pipe. */
 export type Peek = <T>(path: string, look: (content: Content) => T) => T | undefined;
@@ -41,4 +46,16 @@ function attachFirst(options: BootOptions, image: FileSource, media: Media): Boo
     [media]: [image, ...listOf<FileSource>(options[media])],
     bootOrder: bootOrder.length > 0 ? bootOrder : [`${media}0`],
   };
+}
+
+const IDENTIFYING_BYTES = 64 * MIB;
+
+/** What a recording knows each drive of the boot order by: the start of its image. A copy of the image has the same. */
+export function startsOfBootDrives(order: readonly string[], attachments: readonly Attachment[] = []): Uint8Array[] {
+  const drives = attachments.map(({ id, backend }) => ({
+    id,
+    media: id.replace(/\d+$/, ''),
+    image: backend as DiskImage,
+  }));
+  return inBootOrder(drives, order).map(({ image }) => readAt(image, 0, Math.min(image.size, IDENTIFYING_BYTES)));
 }

@@ -1,7 +1,8 @@
-/** `npm run test:debian`: boots a root image from debootstrap under systemd, logs in, and switches off. */
+/** `npm run test:debian`: boots Debian under systemd, directly and then from a whole disk with GRUB by both firmwares. */
 import assert from 'node:assert/strict';
 import { boot } from '../../host/index.js';
 import { debianRoot, HOSTNAME } from './root-image.js';
+import { wholeDisk } from './whole-disk.js';
 
 const { kernel, initrd, disk } = await debianRoot();
 const vm = await boot({
@@ -23,3 +24,10 @@ assert.equal(reason, 'poweroff');
 console.log(
   `\nDebian booted and shut down in ${guestSeconds.toFixed(1)} s of its time and ${wallSeconds.toFixed(1)} s of ours.`,
 );
+
+for (const entry of ['16', 'efi'] as const) {
+  const fromDisk = await boot({ kernel: wholeDisk(disk), entry, timeout: 1800, expect: `${HOSTNAME} login: ` });
+  const result = await fromDisk.wait();
+  assert.equal(result.verdict, 'pass', result.message);
+  console.log(`The whole disk reached its login prompt with --entry ${entry}.`);
+}

@@ -7,6 +7,7 @@ import { readDataArea } from '../data-area.js';
 import { clock } from './clock.js';
 import { disk } from './disk.js';
 import { keyboard } from './keyboard.js';
+import { PALETTE_FUNCTIONS } from './palette.js';
 import { findBios32Service, PCI_FUNCTIONS } from './pci.js';
 import { serial } from './serial.js';
 import { FULL_SYSTEM_FUNCTIONS, system } from './system.js';
@@ -41,6 +42,7 @@ const SERVICES: Partial<Record<string, Service>> = {
 
 /** The functions that only the full firmware has, by vector. */
 const EXTRA_FUNCTIONS: Partial<Record<string, Record<string, BiosFunction>>> = {
+  '10h': PALETTE_FUNCTIONS,
   '15h': FULL_SYSTEM_FUNCTIONS,
   '1Ah': PCI_FUNCTIONS,
 };

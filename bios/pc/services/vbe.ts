@@ -7,7 +7,8 @@ import { CONVENTIONAL_END } from '../../layout.js';
 import type { FrameBuffer, VideoRequest } from '../../load/plan.js';
 import type { Bios, BiosCall, BiosFunction } from '../call.js';
 import { readDataArea } from '../data-area.js';
-import { prepareForVbe, readPalette, setVgaMode, writePalette } from '../vga-modes.js';
+import { prepareForVbe, setVgaMode } from '../vga-modes.js';
+import { readPalette, writePalette } from '../vga-palette.js';
 
 /** VESA numbered the modes below 140h. The others have the numbers that QEMU's VGA BIOS gives them. */
 const MODES = new Map<number, VideoRequest>(

@@ -1,6 +1,12 @@
-/** INT 10h: modes, text and the palette. */
+/** INT 10h: modes, text and pixels. */
+
+import { hasFullFirmware } from '../../choice.js';
+import { BIOS_ROM } from '../../layout.js';
 import type { BiosCall, BiosFunction, Service } from '../call.js';
+import { FONT_VECTOR, fontAddress, UPPER_FONT_VECTOR, vectorTarget } from '../fonts.js';
+import { GraphicsScreen } from '../graphics-screen.js';
 import { type Position, TextScreen } from '../text-screen.js';
+import { VGA_MODES } from '../vga-mode-table.js';
 import { setVgaMode } from '../vga-modes.js';
 import { VBE_FUNCTIONS } from './vbe.js';
 
@@ -12,8 +18,34 @@ const COLOUR_VGA = 0x08;
 /** More than any screen holds. It bounds the host's time in one call. */
 const LONGEST_STRING = 4096;
 
+function screenOf({ platform }: BiosCall): TextScreen {
+  const text = new TextScreen(platform);
+  const mode = VGA_MODES.get(text.data.videoMode);
+  return mode?.format ? new GraphicsScreen(platform, mode) : text;
+}
+
 function onScreen(name: string, run: (screen: TextScreen, call: BiosCall) => void): BiosFunction {
-  return { name, run: (call) => run(new TextScreen(call.platform), call) };
+  return { name, run: (call) => run(screenOf(call), call) };
+}
+
+function onPixels(name: string, run: (screen: GraphicsScreen, call: BiosCall) => void): BiosFunction {
+  return onScreen(name, (screen, call) => screen instanceof GraphicsScreen && run(screen, call));
+}
+
+/** BL is the colour only in a graphics mode. In text, a cell keeps its attribute. */
+function colourOf(screen: TextScreen, call: BiosCall): number | undefined {
+  return screen instanceof GraphicsScreen ? call.get('bl') : undefined;
+}
+
+/** BH selects a font: 0 and 1 those of the two vectors, and then 14 lines, 8, the upper half of 8, 14 and 16. */
+function fontInformation({ data }: TextScreen, call: BiosCall): void {
+  call.set({ cx: data.characterHeight, dl: data.lastRow });
+  if (!hasFullFirmware(call.platform.machine)) return;
+  const vectors = [UPPER_FONT_VECTOR, FONT_VECTOR].map((vector) => vectorTarget(call.memory, vector));
+  const fonts = [...vectors, fontAddress(14), fontAddress(8), fontAddress(8) + 8 * 128, fontAddress(14)];
+  const address = fonts[call.get('bh')] ?? fontAddress(16);
+  const segment = Math.min(address, BIOS_ROM) >> 4;
+  call.setPointer('bp', segment, address - segment * 16);
 }
 
 function position(word: number): Position {
@@ -63,13 +95,19 @@ export const video: Service = {
     '09h': onScreen('write cells', (screen, call) =>
       screen.fill(call.get('bh'), call.get('cx'), call.get('al'), call.get('bl')),
     ),
-    '0Ah': onScreen('write characters', (screen, call) => screen.fill(call.get('bh'), call.get('cx'), call.get('al'))),
-    '0Eh': onScreen('teletype', (screen, call) => screen.print(screen.data.page, call.get('al'))),
+    '0Ah': onScreen('write characters', (screen, call) =>
+      screen.fill(call.get('bh'), call.get('cx'), call.get('al'), colourOf(screen, call)),
+    ),
+    '0Ch': onPixels('write pixel', (screen, call) => screen.putPixel(call.get('cx'), call.get('dx'), call.get('al'))),
+    '0Dh': onPixels('read pixel', (screen, call) => call.set({ al: screen.getPixel(call.get('cx'), call.get('dx')) })),
+    '0Eh': onScreen('teletype', (screen, call) =>
+      screen.print(screen.data.page, call.get('al'), colourOf(screen, call)),
+    ),
     '0Fh': onScreen('get mode', ({ data }, call) => call.set({ al: data.videoMode, ah: data.columns, bh: data.page })),
     '1111h': loadFont(14),
     '1112h': loadFont(8),
     '1114h': loadFont(16),
-    '1130h': onScreen('font information', ({ data }, call) => call.set({ cx: data.characterHeight, dl: data.lastRow })),
+    '1130h': onScreen('font information', fontInformation),
     '12h': onScreen('alternate select', ({ data }, call) => {
       if (call.get('bl') !== ADAPTER_INFORMATION) return;
       call.set({ bh: 0, bl: (data.videoControl >> 5) & 3, cx: data.videoSwitches });

@@ -244,6 +244,7 @@ export class FatVolume extends FileSystem<FatEntry> {
   #update({ parent, record }: FatEntry, fields: Partial<ShortEntry>): void {
     if (!record) throw new Refusal('ACCESS_DENIED');
     this.#updateSlot(this.node(parent), record.slot, fields);
+    Object.assign(record.short, fields);
   }
 
   #eraseRecord({ parent, record }: FatEntry): void {

@@ -39,9 +39,15 @@ export const getVariable = service(
   { name: text, guid, attributes: optional(cell32), size: cell, data: pointer },
   (efi, { name, guid, attributes, size, data }) => {
     const variable = storeOf(efi).get({ name, guid });
+    efi.platform.idle(efi.guest.takeBytesMoved());
     attributes?.set(variable.attributes);
     size.require(variable.data.length);
-    return data === 0 ? 'INVALID_PARAMETER' : efi.guest.write(data, variable.data);
+    if (data === 0) return 'INVALID_PARAMETER';
+    efi.guest.write(data, variable.data);
+    // Linux's EFI stub reads SetupMode on every boot. The first release lacked it, and the answer must take no more
+    // guest time than NOT_FOUND did there, or a kernel's instruction count would change.
+    if (name === 'SetupMode') efi.guest.takeBytesMoved();
+    return 'SUCCESS';
   },
 );
 

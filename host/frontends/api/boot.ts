@@ -12,7 +12,7 @@ import type { BootOptions } from '../../options/options.js';
 import { patternWarnings } from '../../options/pattern-warnings.js';
 import { checkOptions, type Settings } from '../../options/settings.js';
 import type { Attachment } from '../../session/assembly.js';
-import { withBootMedium } from '../../session/boot-medium.js';
+import { startsOfBootDrives, withBootMedium } from '../../session/boot-medium.js';
 import { bootRequest, type FileReader } from '../../session/request.js';
 import { type Materials, readMaterials, startVm, type Timekeeping } from '../../session/start.js';
 import type { Vm } from '../../session/vm.js';
@@ -82,14 +82,15 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
     if (log) opened.push(log);
     const publish = publisher(settings);
+    const attachments = adoptAttachments(await openAttachments(settings, keep));
     vm = await startVm(settings, {
       ...files,
-      attachments: adoptAttachments(await openAttachments(settings, keep)),
+      attachments,
       recorded: replay?.recording.header.machine && {
         name: String(settings.replay),
         machine: replay.recording.header.machine,
       },
-      ...(await timekeeping(given, files, replay?.recording)),
+      ...(await timekeeping(given, { ...files, attachments }, replay?.recording)),
       module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper: hooks.memoryHelper,
       availableMemory,
@@ -132,8 +133,9 @@ export async function searchBoots(
 }
 
 export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios' | 'restore' | 'bootOrder'>): boolean {
-  const { kernel, esp, bios, restore, bootOrder = [] } = options;
-  return [kernel, esp, bios, restore].every((source) => source === undefined) && bootOrder.length === 0;
+  if (options.kernel !== undefined) return false;
+  const { esp, bios, restore, bootOrder = [] } = withBootMedium(options, peekFile);
+  return [esp, bios, restore].every((source) => source === undefined) && bootOrder.length === 0;
 }
 
 /** The user's own initrd takes the place of the shell's. */
@@ -162,7 +164,7 @@ function usesTimeline({ record, replay, gdb }: Settings): boolean {
 
 async function timekeeping(
   settings: Settings,
-  files: Pick<Materials, 'request' | 'snapshot'>,
+  files: Pick<Materials, 'request' | 'snapshot' | 'attachments'>,
   recording?: Recording,
 ): Promise<Timekeeping> {
   if (settings.clock === 'virtual' && !usesTimeline(settings)) return {};
@@ -172,6 +174,7 @@ async function timekeeping(
     kernel: kernel?.bytes,
     initrd: initrds.map(({ bytes }) => bytes),
     bios: rom?.bytes,
+    bootOrder: startsOfBootDrives(settings.bootOrder, files.attachments),
     biosVars: romVariables?.bytes,
     vgaBios: vgaRom?.bytes,
     restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),

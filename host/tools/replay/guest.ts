@@ -15,7 +15,10 @@ const IMAGES = optionsWhere(({ recorded }) => recorded === 'digest');
 const VALUES = optionsWhere(({ recorded, machine }) => (recorded ? recorded === 'value' : machine));
 const ATTACHMENTS = optionsWhere(({ recorded }) => recorded === 'count');
 
-const IMAGE_NAMES: Partial<Record<OptionName, string>> = { bios: 'ROM', restore: 'snapshot' };
+/** `bootOrder` is recorded by its value, and also by the digests of the drives that it names. */
+const DIGESTS: OptionName[] = [...IMAGES, 'bootOrder'];
+
+const IMAGE_NAMES: Partial<Record<OptionName, string>> = { bootOrder: 'boot image', bios: 'ROM', restore: 'snapshot' };
 
 function list<Item>(value: Item | Item[] | undefined): Item[] {
   return value === undefined ? [] : Array.isArray(value) ? value : [value];
@@ -47,7 +50,7 @@ export function describeGuest(settings: Settings, images: Images): Omit<Header, 
       ...Object.entries(valuesOf(settings)),
       ...ATTACHMENTS.map((name): [string, unknown] => [name, list<unknown>(settings[name]).length || undefined]),
     ]),
-    digests: given(IMAGES.map((name) => [name, list(images[name]).map(digest)])),
+    digests: given(DIGESTS.map((name) => [name, list(images[name]).map(digest)])),
   };
 }
 
@@ -70,7 +73,7 @@ export function completeOptions(options: BootOptions, header: Header): BootOptio
 
 export function checkSameGuest(path: string, recorded: Header, present: Omit<Header, 'startTime'>): void {
   const differ = (one: unknown, other: unknown): boolean => JSON.stringify(one) !== JSON.stringify(other);
-  for (const name of IMAGES) {
+  for (const name of DIGESTS) {
     if (!differ(recorded.digests[name], present.digests[name])) continue;
     const what = IMAGE_NAMES[name] ?? name;
     throw new InputError(`${path} was recorded with another ${what}. A replay needs the same bytes.`);

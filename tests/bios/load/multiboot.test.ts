@@ -74,7 +74,7 @@ describe('Multiboot 1', () => {
   });
 
   test.each(['32', 'multiboot2'])("Debian's gzipped Xen gets its whole line by entry %s", async (entry) => {
-    const folder = join((await debianPackage('xen-hypervisor-4.17-amd64')).root, 'boot');
+    const folder = join((await debianPackage('xen-system-amd64')).root, 'boot');
     const xen = join(folder, readdirSync(folder).find((name) => name.endsWith('.gz')) ?? '');
     const line = 'console=com1 com1=115200';
     const module = ['--initrd', scratchFile('dom0', readFileSync(xen).subarray(0, 16))];

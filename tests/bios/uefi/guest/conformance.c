@@ -40,6 +40,7 @@ static int is_sealed(header *table) {
 #include "images.c"
 #include "files.c"
 #include "graphics.c"
+#include "pci.c"
 #include "runtime.c"
 
 static word run(const char16 *options) {
@@ -54,6 +55,7 @@ static word run(const char16 *options) {
   check_blocks();
   check_images();
   check_graphics();
+  check_pci();
   check_tables();
   check_variables();
   check_time();

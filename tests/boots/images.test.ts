@@ -1,0 +1,96 @@
+/** Real boot loaders start a stock kernel from disks and CDs, by both of our firmwares. */
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { bootSector, cdImage } from '../bios/pc/booted.js';
+import { grubRescueImage, runTool, syslinuxImage } from '../support/boot-images.js';
+import { zeropage } from '../support/cli.js';
+import { INIT_BANNER, stockImage } from '../support/guests.js';
+import { scratchFile, scratchFolder } from '../support/scratch.js';
+import { requireTool } from '../support/tools.js';
+
+const toolsOf = (context) => (name: string, from: string) => requireTool(context, name, from);
+const made = new Map<unknown, string>();
+
+async function imageBy(context, make: typeof grubRescueImage) {
+  const { kernel, initrd } = await stockImage('cloud-amd64');
+  const image = made.get(make) ?? make(toolsOf(context), scratchFolder(), { kernel, initrd, line: 'console=ttyS0' });
+  made.set(make, image);
+  return image;
+}
+
+async function expectInit(args: string[]) {
+  const { status, stdout, stderr } = await zeropage(['boot', ...args, '--expect', INIT_BANNER]);
+  expect(status, stderr).toBe(0);
+  expect(stdout.includes('efi: EFI v2.')).toBe(args.includes('efi'));
+}
+
+describe.each(['16', 'efi'])('with --entry %s', (entry) => {
+  test.for([
+    ['a CD', []],
+    ['a disk', ['--disk-bus', 'virtio']],
+  ])("grub-mkrescue's image boots to init as %s", async ([, more], context) => {
+    await expectInit([await imageBy(context, grubRescueImage), '--entry', entry, ...more]);
+  });
+
+  test('a SYSLINUX disk boots to init as compressed qcow2', async (context) => {
+    const [raw, qcow2] = [await imageBy(context, syslinuxImage), join(scratchFolder(), 'disk.qcow2')];
+    runTool(toolsOf(context), 'qemu-img', 'qemu-utils', ['convert', '-c', '-O', 'qcow2', raw, qcow2]);
+    await expectInit([qcow2, '--entry', entry]);
+  });
+});
+
+describe('zeropage boot IMAGE', () => {
+  /** Writes the high four bits of DL to the exit port. */
+  const code = '88 d0 c0 e8 04 e6 f4';
+  const statusFor = (drive: number) => (drive >> 3) | 1;
+  const floppy = Buffer.concat([bootSector(code)], 1440 * 1024);
+  const hybrid = cdImage({ image: bootSector(code) });
+  bootSector(code).copy(hybrid);
+
+  test.each([
+    ['a lone boot sector', bootSector(code), [], 0x80],
+    ['a floppy', floppy, [], 0x00],
+    ['a floppy with --disk-bus', floppy, ['--disk-bus', 'ide'], 0x80],
+    ['a hybrid image', hybrid, ['--machine', 'q35'], 0xe0],
+    ['a hybrid image on the minimal board', hybrid, ['--machine', 'minimal'], 0xe0],
+    ['a hybrid image given only as --cdrom', hybrid, ['--cdrom'], 0xe0],
+  ])('%s gets its drive number', async (_name, image, more, drive) => {
+    const { status, stderr } = await zeropage(['boot', ...more, scratchFile('image', image)]);
+    expect(status, stderr).toBe(statusFor(drive));
+  });
+
+  test.each([
+    ['--append or --cmdline does not apply', ['--append', 'quiet']],
+    ['--entry 64 does not apply', ['--entry', '64']],
+    ['the boot order names cdrom, and the machine has disk0', ['--boot-order', 'cdrom']],
+  ])('refuses with "%s"', async (message, more) => {
+    const { status, stderr } = await zeropage(['boot', scratchFile('image', bootSector()), ...more]);
+    expect([status, stderr]).toEqual([2, expect.stringContaining(message)]);
+  });
+
+  test('a run is saved, restored and replayed with its image, and no other', async () => {
+    // Prints "a", reads its second sector and a key, prints both, and switches off.
+    const sector = bootSector(
+      'ba f803 b0 61 ee b8 0102 bb 007e b9 0200 ba 8000 cd 13 b4 00 cd 16 ba f803 ee a0 007e ee ba 0406 b8 0020 ef f4',
+    );
+    const [image, other] = ['b', 'c'].map((text) => scratchFile('image', Buffer.concat([sector, Buffer.from(text)])));
+    const [snapshot, recording, result] = ['snapshot', 'recording', 'result'].map((name) =>
+      join(scratchFolder(), name),
+    );
+    await zeropage(['boot', image, '--expect', 'a', '--save', snapshot, '--result', result]);
+    expect(JSON.parse(readFileSync(result, 'utf8')).machine).toMatchObject({ board: 'pc', bootOrder: ['disk0'] });
+    expect(await zeropage(['boot', image, '--restore', snapshot], { input: 'k' })).toMatchObject({
+      status: 0,
+      stdout: 'kb',
+    });
+    await zeropage(['boot', image, '--record', recording], { input: 'k' });
+    expect(await zeropage(['boot', image, '--replay', recording])).toMatchObject({ status: 0, stdout: 'akb' });
+    for (const use of [
+      ['--restore', snapshot],
+      ['--replay', recording],
+    ]) {
+      expect((await zeropage(['boot', other, ...use])).status).toBe(2);
+    }
+  });
+});
