@@ -77,9 +77,11 @@ export class Machine {
     return this.#board.clock.nextDeadline;
   }
 
-  /** Whether neither a timer nor input can ever take the CPU out of the code that it is running. */
+  /** Whether no timer, input or other CPU can ever take the CPU out of the code that it is running. */
   get nothingCanInterrupt(): boolean {
-    const isAlone = this.description.cpus === 1;
+    const { cpus } = this.core;
+    const { running } = cpus;
+    const isAlone = cpus.map((cpu) => cpu === running || cpus.stateOf(cpu) !== 'running').every(Boolean);
     return isAlone && this.#board.clock.nextWake === Number.POSITIVE_INFINITY && !this.#board.inputWakesCpu;
   }
 

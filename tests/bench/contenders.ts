@@ -9,6 +9,7 @@ export interface Guest {
   memory?: number;
   /** A model that QEMU calls by the same name. */
   cpu?: 'max';
+  cpus?: number;
   efi?: boolean;
   disk?: string;
   share?: string;
@@ -18,21 +19,32 @@ const CMDLINE = 'console=ttyS0 earlyprintk=ttyS0';
 const MEMORY_MIB = 512;
 
 /** The arguments of `node`. */
-export function zeropageArguments({ kernel, initrd, memory = MEMORY_MIB, cpu, efi, disk, share }: Guest): string[] {
+export function zeropageArguments({
+  kernel,
+  initrd,
+  memory = MEMORY_MIB,
+  cpu,
+  cpus,
+  efi,
+  disk,
+  share,
+}: Guest): string[] {
   return [
     ...[CLI, 'boot', kernel, '--initrd', initrd, '--cmdline', CMDLINE, '--memory', `${memory}M`, '--timeout', '1800'],
     ...(cpu ? ['--cpu', cpu] : []),
+    ...(cpus ? ['--cpus', String(cpus)] : []),
     ...(efi ? ['--entry', 'efi'] : []),
     ...(disk ? ['--disk', disk] : []),
     ...(share ? ['--share', share] : []),
   ];
 }
 
-export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, cpu, efi, disk, share }: Guest) {
+export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, cpu, cpus, efi, disk, share }: Guest) {
   return [
     ...['qemu-system-x86_64', '-accel', 'tcg', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot'],
     ...['-kernel', kernel, '-initrd', initrd, '-append', CMDLINE, '-m', `${memory}M`],
     ...(cpu ? ['-cpu', cpu] : []),
+    ...(cpus ? ['-smp', String(cpus)] : []),
     ...(efi ? ['-bios', join((await debianPackage('ovmf')).root, 'usr/share/ovmf/OVMF.fd')] : []),
     ...(disk ? ['-drive', `file=${disk},format=raw,if=virtio,snapshot=on`] : []),
     ...(share ? ['-virtfs', `local,path=${share},mount_tag=share,security_model=none,readonly=on`] : []),

@@ -2,12 +2,14 @@
 
 import { cpu } from '../../state/cpu';
 import { cpuAt, cpuCount, currentCpu, switchTo } from '../../state/cpus';
-import { allowInterrupts, instructionCount, now } from '../../state/time';
+import { allowInterrupts, instructionCount, now, stall, TICKS_PER_MICROSECOND } from '../../state/time';
 import { considerHold, drawTurn, pickAtRandom, seedOrder } from './random-order';
 import { Ending, isAwake, isReady, NEVER, turn } from './turn';
 
 /** 33 µs: short beside a kernel's timer tick, and long enough for the cost of a switch not to matter. */
 const FAIR_TURN: i64 = 1 << 17;
+/** A switch is slow on the host, so it takes guest time too. Otherwise a delay loop on several CPUs would crawl. */
+const GIVE_WAY_TICKS: u32 = TICKS_PER_MICROSECOND / 2;
 
 /** Makes the running CPU start a new turn, as after a reset. */
 export function restartTurn(): void {
@@ -75,6 +77,7 @@ export function passTurn(): bool {
 export function giveWay(): void {
   const next = pickInOrder();
   if (next < 0 || u32(next) === currentCpu) return;
+  stall(GIVE_WAY_TICKS);
   turn.ending = Ending.GaveWay;
   allowInterrupts();
 }

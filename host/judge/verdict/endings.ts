@@ -32,6 +32,7 @@ export function endingOf(
   const fail = (reason: Reason, message: string): Ending => ending('fail', reason, message + waiting);
   const passIfMet = (reason: Reason, message: string): Ending =>
     unmet === undefined ? ending('pass', reason, message) : fail(reason, message);
+  const name = machine.core.cpus.count > 1 ? `CPU ${machine.core.cpus.running}` : 'the CPU';
 
   switch (event.kind) {
     case 'poweroff':
@@ -55,10 +56,13 @@ export function endingOf(
       return fail('txt-reset', describeTxtReset(event));
     case 'triple-fault': {
       const chain = exceptionChain(machine).map(formatException).join(', then ');
-      return fail('triple-fault', `the CPU shut down at ${codeAddress(machine.core.cpu)}${chain && ` after ${chain}`}`);
+      return fail('triple-fault', `${name} shut down at ${codeAddress(machine.core.cpu)}${chain && ` after ${chain}`}`);
     }
-    case 'halt':
-      return fail('halt', `the CPU halted at ${codeAddress(machine.core.cpu)} with nothing to wake it`);
+    case 'halt': {
+      const { cpu, cpus } = machine.core;
+      const others = cpus.count > 1 ? ', as the last of all CPUs' : '';
+      return fail('halt', `${name} halted at ${codeAddress(cpu)} with nothing to wake it${others}`);
+    }
     case 'starved':
       return fail('halt', 'the guest waits for input, of which there is no more');
     case 'stuck': {

@@ -63,6 +63,8 @@ export class Referee {
   #screenLooks = 0;
   #missingFeature: MissingFeature | undefined;
   #lastKernelFault: CpuSample | undefined;
+  /** The same by CPU. Another CPU may take a harmless fault while one is about to print its oops. */
+  readonly #lastFaultOn: CpuSample[] = [];
   #crashFault: CpuSample | undefined;
 
   constructor(
@@ -145,7 +147,7 @@ export class Referee {
     this.#nextLook = this.#lastByteAt + LOOK_INTERVAL;
     this.transcript.push(byte, stream);
     this.#console.afterByte(this.#lastByteAt, stream);
-    this.#keepCrashFault();
+    this.#keepCrashFault(this.#lastFaultOn[this.machine.core.cpus.running]);
     if (this.verdict || this.nextCheck < due) this.machine.requestStop();
   }
 
@@ -159,6 +161,7 @@ export class Referee {
     this.#linux.kernelException();
     this.#keepCrashFault();
     this.#lastKernelFault = sampleCpu(machine.core, exceptionChain(machine).at(-1));
+    this.#lastFaultOn[this.#lastKernelFault.number] = this.#lastKernelFault;
     if (this.nextCheck < due) machine.requestStop();
   }
 
@@ -259,9 +262,9 @@ export class Referee {
     this.#lastScreen = text;
   }
 
-  #keepCrashFault(): void {
+  #keepCrashFault(fault = this.#lastKernelFault): void {
     const { console, log } = this.#linux;
-    if (console.crash?.fromException || log.crash?.fromException) this.#crashFault ??= this.#lastKernelFault;
+    if (console.crash?.fromException || log.crash?.fromException) this.#crashFault ??= fault;
   }
 
   #ending(conclusion: Exclude<Conclusion, { kind: 'missing-instruction' }>): Ending {
