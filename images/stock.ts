@@ -48,17 +48,22 @@ function shellInitrd(busybox: DebianPackage): string {
   return path;
 }
 
-/** Gives the paths of a stock guest, fetching it on first use. */
-export async function stockImage(name: string, options?: FetchOptions): Promise<StockImage> {
+/** A stock guest without its initramfs. */
+export async function stockKernel(name: string, options?: FetchOptions): Promise<Omit<StockImage, 'initrd'>> {
   if (!isStockName(name)) throw new FetchError(`there is no image "${name}". Choose from ${STOCK_NAMES.join(', ')}.`);
   const { architecture } = STOCK_IMAGES[name];
   const { root } = await debianPackage(`linux-image-${name}`, architecture, options);
-  const busybox = await busyboxPackage(architecture, options);
 
   const boot = join(root, 'boot');
   const file = existsSync(boot) ? readdirSync(boot).find((entry) => entry.startsWith('vmlinuz-')) : undefined;
   if (!file) throw new FetchError(`${boot} has no kernel. Delete ${join(root, '..')} to fetch it again.`);
   const release = file.slice('vmlinuz-'.length);
   const modules = join(root, existsSync(join(root, 'lib/modules')) ? 'lib/modules' : 'usr/lib/modules', release);
-  return { name, architecture, release, kernel: join(boot, file), initrd: shellInitrd(busybox), modules };
+  return { name, architecture, release, kernel: join(boot, file), modules };
+}
+
+/** Gives the paths of a stock guest, fetching it on first use. */
+export async function stockImage(name: string, options?: FetchOptions): Promise<StockImage> {
+  const kernel = await stockKernel(name, options);
+  return { ...kernel, initrd: shellInitrd(await busyboxPackage(kernel.architecture, options)) };
 }

@@ -12,7 +12,7 @@ export type Fid = {
   number: number;
   path: string;
   /** The identity of the file that `path` named when the fid was made. The path may name another file by now. */
-  id?: string;
+  id: string;
   /** Set in a snapshot for an open file that had lost its name, and so cannot be opened again. */
   lost?: boolean;
   /** How a regular file was opened. */
@@ -45,7 +45,7 @@ export class FidTable {
     return fid;
   }
 
-  add(number: number, path: string, id?: string): void {
+  add(number: number, path: string, id: string): void {
     if (this.#fids.has(number)) throw new FileError('EBADF');
     this.#put({ number, path, id, access: null, listing: null });
   }
@@ -110,7 +110,8 @@ export class FidTable {
       }
     }
     for (const fid of structuredClone(fids)) {
-      this.#fids.set(fid.number, fid);
+      // Older snapshots have no identities.
+      this.#fids.set(fid.number, { ...fid, id: fid.id ?? '' });
       this.#bytes += costOf(fid);
     }
     this.#needsReopening = fids.length > 0;

@@ -23,8 +23,8 @@ export class OpenFiles {
   }
 
   /** Any handle on the file that allows at least this access. */
-  find(id: string | undefined, { read = false, write = false }: Partial<Access> = {}): Handle | undefined {
-    for (const handle of this.#byId.get(id ?? '') ?? []) {
+  find(id: string, { read = false, write = false }: Partial<Access> = {}): Handle | undefined {
+    for (const handle of this.#byId.get(id) ?? []) {
       if ((handle.access.read || !read) && (handle.access.write || !write)) return handle;
     }
     return undefined;
@@ -34,7 +34,7 @@ export class OpenFiles {
   open(fid: number, access: Access, openFile: () => OpenFile, id?: string): Handle {
     if (this.#byFid.size >= MAX_OPEN_FILES) throw new FileError('ENFILE');
     const file = openFile();
-    const handle = { file, id: id ?? String(file.stat().id), access, users: 0 };
+    const handle = { file, id: id || String(file.stat().id), access, users: 0 };
     this.#byId.set(handle.id, (this.#byId.get(handle.id) ?? new Set<Handle>()).add(handle));
     return this.share(fid, handle);
   }

@@ -29,8 +29,9 @@ export function openOptions(flags: number): OpenOptions {
 
 function attach({ request, reply, folder, fids }: Call): void {
   const number = request.u32();
-  reply.qid(folder.stat(''));
-  fids.add(number, '');
+  const status = folder.stat('');
+  reply.qid(status);
+  fids.add(number, '', String(status.id));
 }
 
 /** A walk that fails after its first name reports how far it came, and makes no fid. */

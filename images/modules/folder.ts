@@ -25,6 +25,11 @@ export class ModuleFolder {
     this.builtIn = new Set(this.lines('modules.builtin').map(moduleName));
   }
 
+  /** Names the folder in the cache. */
+  get id(): string {
+    return createHash('sha256').update(realpathSync(this.path)).digest('hex').slice(0, 16);
+  }
+
   /** The lines of a text file in the folder, or none if it is not there. */
   lines(name: string): string[] {
     const path = join(this.path, name);
@@ -46,8 +51,7 @@ export class ModuleFolder {
   }
 
   async #readAll(): Promise<Map<string, ModuleInfo>> {
-    const digest = createHash('sha256').update(realpathSync(this.path)).digest('hex').slice(0, 16);
-    const cached = join(cacheFolder(), 'modules', `${digest}.json`);
+    const cached = join(cacheFolder(), 'modules', `${this.id}.json`);
     const old = readIndex(cached);
     const index: Index = {};
     let fresh = 0;

@@ -1,11 +1,11 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { existsSync, mkdirSync, readFileSync } from 'node:fs';
-import { join } from 'node:path';
+import { chmodSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
-import { CLI, zeropage } from '../support/cli.js';
-import { stockImage } from '../support/guests.js';
+import { CLI, ROOT, runProgram, zeropage } from '../support/cli.js';
+import { type StockName, stockImage } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { requireTool } from '../support/tools.js';
 
@@ -69,12 +69,13 @@ test('--share runs a program just built on the host, and returns its status', as
   expect(run).toMatchObject({ stdout: 'ran\n', stderr: '', status: 42 });
 });
 
-test('--share-rw writes through, with compressed modules found beside the kernel', async (context) => {
-  requireTool(context, 'xz', 'xz-utils');
+test('--share-rw writes through, with compressed modules found beside the kernel, and open files outlive their names', async () => {
   const { kernel, release } = await stockImage('6.12-amd64');
   const folder = scratchFolder();
-  const run = await zeropage(['run', kernel, '--share-rw', folder, '--', 'sh', '-c', 'uname -r >out']);
-  expect(run.status, run.stderr).toBe(0);
+  const script = `uname -r >out; echo new >a; echo old content >b; exec 3<b; mv a b; stat -Lc %s /dev/fd/3; cat <&3; cat b
+    exec 4>gone; rm gone; echo nameless >&4; chmod 600 /dev/fd/4; stat -Lc '%s %a' /dev/fd/4`;
+  const run = await zeropage(['run', kernel, '--share-rw', folder, '--', 'sh', '-c', script], { env: { PATH: '' } });
+  expect(run).toMatchObject({ stdout: '12\nold content\nnew\n9 600\n', stderr: '', status: 0 });
   expect(readFileSync(join(folder, 'out'), 'utf8')).toBe(`${release}\n`);
 });
 
@@ -110,6 +111,8 @@ test.each([
   [['--copy', `${process.execPath}:/node`, '-m', '64M', '--', 'true'], /a third of the guest's 64 MiB/],
   [['--env', 'a b', '--', 'true'], /NAME=VALUE/],
   [['--load', 'absent', '--', 'true'], /has no module absent/],
+  [['--load', './absent.ko', '--', 'true'], /absent.ko does not exist/],
+  [['--load', '8250 nr_uarts=2', '--', 'true'], /8250 is built in/],
   [['absent', '--', 'true'], /absent/],
   [['uname', '-a'], /unknown option/],
   [['uname'], /after --/],
@@ -118,4 +121,135 @@ test.each([
   const { status, stderr } = await zeropage(['run', ...args]);
   expect(stderr).toMatch(message);
   expect(status).toBe(2);
+});
+
+const sh = (script: string, options: string[] = [], input?: string) =>
+  zeropage(['run', ...options, '--', 'sh', '-c', script], { input });
+
+test('/dev/stdin opens after all of the input has come', async () => {
+  expect(await sh('sleep 1; cat /dev/stdin; echo end', [], 'pear\n')).toMatchObject({
+    stdout: 'pear\nend\n',
+    status: 0,
+  });
+});
+
+test.each([
+  'trap "" TERM; sleep 9 & kill 0; sleep 0.2',
+  'kill -KILL -1; kill -KILL 1; kill -TERM $PPID',
+  'sleep 9 & kill -STOP -1',
+  'killall -q cat dd init busybox',
+  'umount -l /dev /proc; rm -rf /bin /lib /init',
+  'exec 2>&-',
+  'exec 3<>/dev/ttyS1',
+  'yes | head -1 >/dev/null; (sleep 0.1 &); sleep 0.2',
+])('the streams and the status survive: %s', async (script) => {
+  const run = await sh(`${script}; read -r word; echo $word; exit 3`, [], 'pear\n');
+  expect(run).toMatchObject({ stdout: 'pear\n', status: 3 });
+});
+
+test('the command starts as on a host: with three descriptors, and no signal ignored or blocked', async () => {
+  const { stdout } = await sh(
+    'ls /proc/$$/fd; grep -E "Sig(Ign|Blk)" /proc/self/status | cut -f2; kill -0 -- -$$ && umask',
+  );
+  expect(stdout.split('\n')).toEqual(['0', '1', '2', '0'.repeat(16), '0'.repeat(16), '0022', '']);
+});
+
+test('output and errors keep their order where both go to one place', async () => {
+  const script = 'for i in 1 2 3; do echo out$i; echo err$i >&2; done';
+  const { stdout } = await runProgram('sh', [
+    '-c',
+    '"$@" 2>&1',
+    'sh',
+    process.execPath,
+    CLI,
+    'run',
+    '--',
+    'sh',
+    '-c',
+    script,
+  ]);
+  expect(stdout).toBe('out1\nerr1\nout2\nerr2\nout3\nerr3\n');
+});
+
+test('a signal, a folder and a script with no #! line give the statuses of a shell', async () => {
+  const script = scratchFile('script', 'exit $1');
+  chmodSync(script, 0o755);
+  const runs = [
+    sh('kill -SEGV $$'),
+    zeropage(['run', '--', '/etc']),
+    zeropage(['run', '--copy', script, '--', '/script', '5']),
+  ];
+  expect((await Promise.all(runs)).map(({ status }) => status)).toEqual([139, 126, 5]);
+});
+
+test('a large file arrives whole, and one in the place of an applet leaves busybox alone', async () => {
+  const content = createHash('shake256', { outputLength: 5_000_001 }).digest();
+  const run = await sh('md5sum </bin/ls', ['--copy', `${scratchFile('big', content)}:/bin/ls`]);
+  expect(run.stdout).toBe(`${createHash('md5').update(content).digest('hex')}  -\n`);
+});
+
+test("--fail-on applies to the kernel's log however quiet the console is, and not to the command's output", async () => {
+  const options = ['--fail-on', 'WARNING:', '--append', 'loglevel=0'];
+  expect(await sh('echo WARNING: >/dev/kmsg', options)).toMatchObject({
+    status: 125,
+    stderr: expect.stringContaining('fail-on'),
+  });
+  expect(await sh('echo WARNING:', options)).toMatchObject({ status: 0, stdout: 'WARNING:\n' });
+});
+
+test('what the command prints just before a panic arrives', async () => {
+  expect(await sh('echo last words; echo c >/proc/sysrq-trigger')).toMatchObject({
+    stdout: 'last words\n',
+    status: 125,
+  });
+});
+
+test('the timeout holds while nothing reads the output', async () => {
+  await sh('true');
+  const child = spawn(process.execPath, [CLI, 'run', '--timeout', '3', '--', 'yes'], {
+    stdio: ['ignore', 'pipe', 'ignore'],
+  });
+  expect(await once(child, 'exit')).toEqual([124, null]);
+});
+
+test('SIGTERM writes the result', async () => {
+  const file = join(scratchFolder(), 'result.json');
+  const child = spawn(process.execPath, [CLI, 'run', '--result', file, '--', 'sh', '-c', 'echo; while :; do :; done']);
+  await once(child.stdout, 'data');
+  child.kill('SIGTERM');
+  expect(await once(child, 'exit')).toEqual([null, 'SIGTERM']);
+  expect(JSON.parse(readFileSync(file, 'utf8'))).toMatchObject({ reason: 'interrupted' });
+});
+
+test('ext4 mounts, for which a soft dependency has to be loaded', async (context) => {
+  const files = dirname(scratchFile('hello', 'from ext4\n'));
+  const disk = join(scratchFolder(), 'ext4.img');
+  execFileSync(requireTool(context, 'mke2fs', 'e2fsprogs'), ['-q', '-t', 'ext4', '-d', files, disk, '8M']);
+  const run = await sh('mount /dev/vda /tmp && cat /tmp/hello', ['amd64', '--disk', disk, '--load', 'ext4']);
+  expect(run).toMatchObject({ stdout: 'from ext4\n', status: 0 });
+});
+
+test('--load takes a file and its parameters, and a module that the kernel refuses gives 125', async () => {
+  const dummy = async (name: StockName) =>
+    scratchFile('just built.ko', readFileSync(join((await stockImage(name)).modules, 'kernel/drivers/net/dummy.ko')));
+  const run = await sh('echo /sys/class/net/d*', ['--load', `${await dummy('cloud-amd64')} numdummies=2`]);
+  expect(run).toMatchObject({ stdout: '/sys/class/net/dummy0 /sys/class/net/dummy1\n', status: 0 });
+  const refused = await sh('echo ran', ['--load', await dummy('686')]);
+  expect(refused).toMatchObject({
+    stdout: '',
+    status: 125,
+    stderr: expect.stringMatching(/refused the module dummy \(ENOEXEC/),
+  });
+});
+
+test('the committed agents are what their source builds', async (context) => {
+  const gcc = requireTool(context, 'gcc');
+  // Another version of the compiler gives other bytes.
+  if (!execFileSync(gcc, ['--version'], { encoding: 'utf8' }).includes('(Debian 12.'))
+    context.skip("needs Debian 12's GCC");
+  const built = scratchFolder();
+  execFileSync(process.execPath, [`${ROOT}scripts/build-agent.mjs`, built]);
+  for (const name of ['agent.amd64', 'agent.i386']) {
+    expect(readFileSync(join(built, name)).equals(readFileSync(`${ROOT}images/agent/${name}`)), name).toBe(true);
+  }
 });

@@ -112,7 +112,8 @@ export class HostFolder implements SharedFolder {
   #describe({ dev, ino, mode, nlink, size, atimeNs, mtimeNs, ctimeNs }: fs.BigIntStats): FileStatus {
     return {
       id: BigInt.asUintN(64, ino ^ ((dev - this.#device) * DEVICE_MIX)),
-      mode: Number(mode),
+      // Windows has no permission to execute, and the guest could run nothing.
+      mode: Number(mode) | (process.platform === 'win32' ? 0o111 : 0),
       links: nlink,
       size,
       accessed: this.writable ? atimeNs : mtimeNs,

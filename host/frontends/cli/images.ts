@@ -1,5 +1,6 @@
 import { Argument, type Command, Option } from 'commander';
 import { InputError } from '../../../common/input-error.js';
+import { packageFile } from '../../node/package-files.js';
 import { say } from '../../node/streams.js';
 
 const EXAMPLES = `
@@ -29,8 +30,9 @@ async function path(name: string, part: { initrd?: boolean; modules?: boolean })
   const { stockImage } = await import('../../../images/stock.js');
   const { probeKernel } = await import('../../../images/default-guest.js');
   const key = part.initrd ? 'initrd' : part.modules ? 'modules' : 'kernel';
-  if (name === 'probe' && key !== 'kernel') throw new InputError(`the probe is a kernel alone, and has no ${key}.`);
-  const file = name === 'probe' ? probeKernel() : (await stockImage(name, { progress: say }))[key];
+  const ownFile = name === 'probe' ? probeKernel() : name === 'config' ? packageFile('#run.config') : undefined;
+  if (ownFile && key !== 'kernel') throw new InputError(`the ${name} is one file, and has no ${key}.`);
+  const file = ownFile ?? (await stockImage(name, { progress: say }))[key];
   process.stdout.write(`${file}\n`);
 }
 
@@ -49,7 +51,9 @@ export function register(program: Command): void {
   images
     .command('path')
     .description("print the path of an image's kernel, fetching it if need be")
-    .addArgument(new Argument('<NAME>', 'a name from the list, or "probe"'))
+    .addArgument(
+      new Argument('<NAME>', 'a name from the list, "probe", or "config" for the kernel options that run needs'),
+    )
     .addOption(new Option('--initrd', 'its busybox initramfs instead').conflicts('modules'))
     .option('--modules', 'its modules folder instead')
     .action(path);

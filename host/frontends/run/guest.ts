@@ -1,100 +1,116 @@
-import { existsSync, statSync } from 'node:fs';
+/** Turns the options of `run` into what the machine boots, and the task that its agent gets after the boot. */
+import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
 import { busyboxInitramfs, SEARCH_PATH } from '../../../images/busybox.js';
-import { collectModules, loadModulesScript, type ModuleSet } from '../../../images/modules.js';
+import { loadModulesScript, type ModuleSet } from '../../../images/modules.js';
 import { busyboxPackage, DEFAULT_IMAGE } from '../../../images/stock.js';
+import { packageFile } from '../../node/package-files.js';
 import { say } from '../../node/streams.js';
-import type { Settings } from '../../options/settings.js';
-import { initScript, SHARE_MOUNT, type Task } from './init-script.js';
+import type { BootOptions } from '../../options/options.js';
+import { checkOptions } from '../../options/settings.js';
+import type { Attachment } from '../../session/assembly.js';
+import { type Task, TaskWriter } from './agent/task.js';
 import { findKernel, type Kernel } from './kernel.js';
+import { describeMissingOptions, type Feature } from './kernel-config.js';
+import { loadModules, planModules } from './modules.js';
+import { mountShare, SHARE_MOUNT } from './mounts.js';
+import type { TaskOptions } from './options.js';
 import { Payload } from './payload.js';
 
-/** The options that `run` has and `boot` has not. */
-export interface TaskOptions {
-  copy?: string[];
-  env?: string[];
-  modules?: string;
-  load?: string[];
+export interface Guest {
+  /** What to boot. They do not depend on the command, its environment or its files. */
+  options: BootOptions;
+  /** Made anew for each run, as it may hold the time of day. */
+  task(): Task;
+  /** Puts the run's own back ends in the place of those that the options have opened. */
+  adopt(attachments: Attachment[]): Attachment[];
+  /** Words to add to the message of a failure, where the kernel's configuration explains it. */
+  missingOptions(): string;
 }
 
-const SHARE_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
-const DISK_MODULES = ['virtio_pci', 'virtio_blk'];
-const SHARE_CONFIG = 'CONFIG_VIRTIO_PCI, CONFIG_NET_9P_VIRTIO and CONFIG_9P_FS';
+const AGENT = '/lib/zeropage/init';
 
-function readEnvironment(assignments: string[]): string[] {
-  const bad = assignments.find((assignment) => !/^[A-Za-z_]\w*=/.test(assignment));
-  if (bad !== undefined) throw new InputError(`--env takes NAME=VALUE, not "${bad}".`);
-  return assignments;
+/** The environment by name. A later value replaces an earlier one. */
+function readEnvironment(assignments: string[]): Map<string, string> {
+  return new Map(
+    assignments.map((assignment) => {
+      const [, name, value] = /^([A-Za-z_]\w*)=(.*)$/s.exec(assignment) ?? [];
+      if (!name) throw new InputError(`--env takes NAME=VALUE, not "${assignment}".`);
+      return [name, value];
+    }),
+  );
 }
 
-/** With no modules folder, the drivers may well be built in: the guest will tell. */
-async function findModules(
-  kernel: Kernel,
-  settings: Settings,
-  { modules = kernel.modules, load = [] }: TaskOptions,
-): Promise<ModuleSet> {
-  if (modules !== undefined && !(existsSync(modules) && statSync(modules).isDirectory())) {
-    throw new InputError(`--modules: ${modules} is not a folder.`);
-  }
-  if (modules === undefined && load.length > 0) throw new InputError('--load needs --modules DIR for this kernel.');
-  const forShare = settings.share || settings.shareRw ? SHARE_MODULES : [];
-  const forDisks = settings.disk.length + settings.diskRw.length > 0 ? DISK_MODULES : [];
-  const wanted = [...forShare, ...forDisks, ...load];
-  if (modules === undefined || wanted.length === 0) return { files: [], missing: [] };
-
-  const set = await collectModules(modules, wanted);
-  if (set.missing.some((name) => forShare.includes(name))) {
-    throw new InputError(
-      `${kernel.path} cannot mount a share: it has no ${set.missing.join(' or ')} module. ` +
-        `Use --copy, the stock image amd64, or a kernel with ${SHARE_CONFIG}.`,
-    );
-  }
-  if (set.missing.length > 0) throw new InputError(`${modules} has no module ${set.missing.join(' or ')}.`);
-  return set;
+/** Where to look for a program. Our own folders come last, so that `--env PATH=…` does not hide busybox. */
+function pathsOf(program: string, searchPath: string): string[] {
+  if (program.includes('/')) return [program];
+  const folders = new Set(`${searchPath}:${SEARCH_PATH}`.split(':'));
+  return program === '' ? [] : [...folders].map((folder) => posix.join(folder, program));
 }
 
-/** Busybox's shell prefers its own applet to a program on the PATH, so a copied program is named in full. */
-function resolveProgram(name: string, payload: Payload): string {
-  const candidates = name.includes('/') ? [] : SEARCH_PATH.split(':').map((folder) => posix.join(folder, name));
-  return candidates.find((path) => payload.has(path)) ?? name;
+/** Its init prepares /dev, loads the modules, and becomes the agent. An argument tells the agent that a module failed. */
+async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet): Promise<Uint8Array> {
+  const script = `ln -s /proc/self/fd /dev/fd; ln -s fd/0 /dev/stdin; ln -s fd/1 /dev/stdout; ln -s fd/2 /dev/stderr
+mkdir /dev/pts /dev/shm; mount -t devpts devpts /dev/pts; mount -t tmpfs tmpfs /dev/shm
+ip link set lo up
+${loadModulesScript(modules)} && exec ${AGENT}
+exec ${AGENT} failed`;
+  const agent = { path: AGENT, data: readFileSync(packageFile(`#agent.${architecture}`)), mode: 0o755 };
+  return busyboxInitramfs(await busyboxPackage(architecture, { progress: say }), script, [...modules.files, agent]);
 }
 
-/** The kernel, and an initramfs that runs the command. `failures` holds the message for each step of its setup. */
+/** An empty `command` means a shell on a terminal. */
 export async function buildGuest(
   name: string | undefined,
   command: string[],
-  settings: Settings,
-  options: TaskOptions,
-): Promise<{ kernel: string; initrd: Uint8Array; failures: string[] }> {
+  options: BootOptions,
+  taskOptions: TaskOptions,
+): Promise<Guest> {
+  const settings = checkOptions(options);
   const share = settings.share ?? settings.shareRw;
-  const environment = readEnvironment(options.env ?? []);
-  const payload = new Payload(settings.memory, say);
-  for (const argument of options.copy ?? []) payload.copy(argument);
+  const variables = readEnvironment(taskOptions.env ?? []);
+  const root = taskOptions.root === undefined ? undefined : new (await import('./root.js')).Root(taskOptions.root);
+  const payload = new Payload(settings.memory, say, !root);
+  for (const argument of taskOptions.copy ?? []) payload.copy(argument);
 
   // The default image has no 9p.
-  const kernel = await findKernel(name ?? (share ? 'amd64' : DEFAULT_IMAGE));
+  const kernel = await findKernel(name ?? (share || root ? 'amd64' : DEFAULT_IMAGE));
   if (share) payload.addLibrariesForShare(share, command, kernel.architecture === 'amd64' ? 64 : 32);
-  if (payload.libraryPath) environment.unshift(`LD_LIBRARY_PATH=${payload.libraryPath}`);
-  const modules = await findModules(kernel, settings, options);
-  const setup: Task['setup'] = [{ script: loadModulesScript(modules), failure: 'the kernel refused a module' }];
-  if (share) {
-    const flags = `trans=virtio,version=9p2000.L,msize=512000,cache=mmap${settings.share ? ',ro' : ''}`;
-    setup.push({
-      script: `mkdir -p ${SHARE_MOUNT} && mount -t 9p -o ${flags} share ${SHARE_MOUNT} && cd ${SHARE_MOUNT}`,
-      failure: `the kernel cannot mount the share. It needs ${SHARE_CONFIG}, built in or from --modules DIR`,
-    });
-  }
+  const modules = await planModules(kernel, settings, taskOptions);
+  await root?.useModules(modules.folder);
 
-  const script = initScript({
-    command: [resolveProgram(command[0], payload), ...command.slice(1)],
-    environment,
-    setup,
-  });
-  const busybox = await busyboxPackage(kernel.architecture, { progress: say });
+  const onTerminal = command.length === 0;
+  const argv = onTerminal && root ? root.shell() : command;
+  const folder = share ? SHARE_MOUNT : (root?.startFolder() ?? '/');
+  const environment = new Map([
+    ...Object.entries({ PATH: root?.searchPath ?? SEARCH_PATH, PWD: folder }),
+    ...(payload.libraryPath ? [['LD_LIBRARY_PATH', payload.libraryPath] as const] : []),
+    ...(onTerminal ? Object.entries({ TERM: 'xterm-256color', LANG: 'C.UTF-8' }) : []),
+    ...variables,
+  ]);
+
+  const task = (): Task => {
+    const writer = new TaskWriter(kernel.architecture);
+    // A booted machine comes from the virtual clock, and from another day.
+    if (settings.clock === 'real') writer.setClock(Date.now());
+    root?.enter(writer, settings);
+    for (const entry of [...(root ? [] : modules.afterBoot), ...payload.entries]) writer.put(entry);
+    loadModules(writer, modules);
+    if (share && !root) mountShare(writer, SHARE_MOUNT, { cache: 'mmap', writable: settings.shareRw !== undefined });
+    writer.call('chdir', [folder], { text: `the command cannot start in ${folder}` });
+    const paths = pathsOf(argv[0], environment.get('PATH') ?? '');
+    return writer.finish({ paths, argv, environment: [...environment].map((pair) => pair.join('=')), onTerminal });
+  };
+
+  const used = { always: true, share: share ?? root, root, load: modules.afterBoot.length > 0 };
+  const features = (Object.keys(used) as Feature[]).filter((feature) => used[feature]);
+  const initrd = [...settings.initrd, await bootInitramfs(kernel, modules.duringBoot)];
   return {
-    kernel: kernel.path,
-    initrd: busyboxInitramfs(busybox, script, [...modules.files, ...payload.entries]),
-    failures: setup.map(({ failure }) => failure),
+    // The root comes through the share's device.
+    options: { ...options, kernel: kernel.path, initrd, ...(root && !share && { share: root.path }) },
+    task,
+    adopt: (attachments) => root?.adopt(attachments, share !== undefined) ?? attachments,
+    missingOptions: () => describeMissingOptions(kernel.config, features),
   };
 }

@@ -3,31 +3,47 @@ import { basename, dirname, join } from 'node:path';
 import { kernelBits } from '../../../bios/load/image.js';
 import { GIB } from '../../../common/numbers.js';
 import type { Architecture } from '../../../images/debian/packages.js';
-import { isStockName, stockImage } from '../../../images/stock.js';
-import { readInput } from '../../node/files.js';
+import { isStockName, stockKernel } from '../../../images/stock.js';
+import { openInput } from '../../node/files.js';
 import { say } from '../../node/streams.js';
 
 export interface Kernel {
   path: string;
   architecture: Architecture;
+  /** The folder of its modules, and the file of its configuration, where those can be found. */
   modules?: string;
+  config?: string;
 }
 
-/** An installed or unpacked package has boot/vmlinuz-RELEASE and lib/modules/RELEASE. */
-function modulesBeside(kernel: string): string | undefined {
-  const path = realpathSync(kernel);
+/** An installed or unpacked package has boot/vmlinuz-RELEASE, boot/config-RELEASE and lib/modules/RELEASE. */
+function packageAround(path: string): Pick<Kernel, 'modules' | 'config'> | undefined {
   const release = /^vmlinuz-(.+)$/.exec(basename(path))?.[1];
   if (!release) return undefined;
-  return ['lib', 'usr/lib'].map((lib) => join(dirname(path), '..', lib, 'modules', release)).find(existsSync);
+  const modules = ['lib', 'usr/lib'].map((lib) => join(dirname(path), '..', lib, 'modules', release)).find(existsSync);
+  return { modules, config: join(dirname(path), `config-${release}`) };
+}
+
+/** A build tree has vmlinux and .config at its top, and arch/x86/boot/bzImage. */
+function buildTreeAround(path: string): Pick<Kernel, 'modules' | 'config'> | undefined {
+  const top = dirname(path).replace(/[/\\]arch[/\\]x86[/\\]boot$/, '');
+  const config = join(top, '.config');
+  if (!existsSync(config)) return undefined;
+  return { modules: existsSync(join(top, 'modules.builtin')) ? top : undefined, config };
 }
 
 /** A file, or where there is none of that name, a stock image. */
 export async function findKernel(name: string): Promise<Kernel> {
   if (isStockName(name) && !existsSync(name)) {
-    const { kernel, architecture, modules } = await stockImage(name, { progress: say });
-    return { path: kernel, architecture, modules };
+    const { kernel, architecture } = await stockKernel(name, { progress: say });
+    return { path: kernel, architecture, ...packageAround(kernel) };
   }
-  // A file that is no kernel counts as 64-bit here. The loader then says what is wrong with it.
-  const architecture = kernelBits(readInput(name, GIB), 32) === 32 ? 'i386' : 'amd64';
-  return { path: name, architecture, modules: modulesBeside(name) };
+  const file = openInput(name, GIB);
+  try {
+    // A file that is no kernel counts as 64-bit here. The loader then says what is wrong with it.
+    const architecture = kernelBits(file, 32) === 32 ? 'i386' : 'amd64';
+    const real = realpathSync(name);
+    return { path: name, architecture, ...(packageAround(real) ?? buildTreeAround(real)) };
+  } finally {
+    file.close();
+  }
 }

@@ -5,38 +5,37 @@ import { formatSize, GIB } from '../../../common/numbers.js';
 import type { CpioEntry } from '../../../images/cpio.js';
 import { Libraries } from './libraries.js';
 
-/** The value of `--copy`: `HOST:GUEST`, or `HOST` alone. */
+/** The value of `--copy`: `HOST:GUEST`, or `HOST` alone. On Windows, the colon after a drive's letter is part of HOST. */
 export function splitCopy(argument: string): { host: string; guest?: string } {
-  const colon = argument.lastIndexOf(':');
+  const last = argument.lastIndexOf(':');
+  const colon = last === 1 && process.platform === 'win32' && /^[a-z]:[\\/]/i.test(argument) ? -1 : last;
   const parts = colon < 0 ? { host: argument } : { host: argument.slice(0, colon), guest: argument.slice(colon + 1) };
   if (parts.host === '' || parts.guest === '') throw new InputError(`--copy takes HOST:GUEST, not "${argument}".`);
   return parts;
 }
 
-/** What `run` puts in the guest's initramfs besides busybox. */
+/** The files that `run` puts in the guest. */
 export class Payload {
   private readonly copies: CpioEntry[] = [];
-  private readonly libraries: Libraries;
+  private readonly libraries?: Libraries;
   private size = 0;
 
+  /** With `--root`, programs find their libraries in the root, and bring none. */
   constructor(
     private readonly memory: number,
     private readonly warn: (line: string) => void,
+    bringsLibraries: boolean,
   ) {
-    this.libraries = new Libraries(warn);
+    if (bringsLibraries) this.libraries = new Libraries(warn);
   }
 
   /** What the user copied comes last, and so replaces a library of the same path. */
   get entries(): CpioEntry[] {
-    return [...[...this.libraries.files].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
+    return [...[...(this.libraries?.files ?? [])].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
   }
 
   get libraryPath(): string {
-    return [...this.libraries.folders].join(':');
-  }
-
-  has(guestPath: string): boolean {
-    return this.copies.some(({ path }) => path === guestPath);
+    return [...(this.libraries?.folders ?? [])].join(':');
   }
 
   /** `HOST:GUEST`. A GUEST that ends in a slash, or is left out, is the folder to put HOST in. */
@@ -56,6 +55,7 @@ export class Payload {
 
   /** The C runtime, for any program in the shared folder, and the libraries of those that the command names. */
   addLibrariesForShare(share: string, command: string[], bits: 32 | 64): void {
+    if (!this.libraries) return;
     this.libraries.addRuntime(bits);
     for (const path of new Set(command.join(' ').match(/[^\s;&|<>()'"]+/g)).add(command[0])) {
       try {
@@ -74,7 +74,7 @@ export class Payload {
   /** Links inside a folder stay links, so they bring in nothing from outside it. */
   private add(host: string, path: string, named = false): void {
     const stats = named ? statSync(host) : lstatSync(host);
-    const mode = stats.mode & 0o7777;
+    const mode = process.platform === 'win32' ? 0o755 : stats.mode & 0o7777;
     if (/^\/(init$|(proc|sys|dev)\/)/.test(path)) {
       throw new InputError(`--copy cannot write ${path}: /init, /dev, /proc and /sys are the guest's own.`);
     }
@@ -87,13 +87,13 @@ export class Payload {
       this.reserve(stats.size);
       const data = readFileSync(host);
       this.copies.push({ path, data, mode });
-      this.libraries.addFor(host, data);
+      this.libraries?.addFor(host, data);
     } else {
       this.warn(`--copy leaves out ${host}, which is not a file, folder or link.`);
     }
   }
 
-  /** The kernel holds the archive and its unpacked files at once, and needs room of its own. */
+  /** The guest's root may fill half of its memory, and the command needs room to write too. */
   private reserve(size: number): void {
     this.size += size;
     if (this.size <= this.memory / 3) return;

@@ -1,99 +1,116 @@
+import { InputError } from '../../../common/input-error.js';
 import { formatResult } from '../../judge/format.js';
 import { EXIT_STATUS, type Result } from '../../judge/result.js';
+import { BlockedError, untilTimeout } from '../../node/pipes.js';
+import { receivedSignal } from '../../node/signals.js';
 import {
   BROKEN_PIPE_STATUS,
   flushStdout,
-  pipedInput,
   stdoutFailed,
   stdoutLostData,
+  stdoutStalled,
   useColor,
-  writeStdout,
 } from '../../node/stdio.js';
-import { writeWithPace } from '../../node/streams.js';
-import { toucher } from '../../node/toucher.js';
+import { say } from '../../node/streams.js';
 import { tuneV8 } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
 import { checkOptions } from '../../options/settings.js';
 import type { Vm } from '../../session/vm.js';
-import { boot } from '../api/boot.js';
+import { LogFile } from '../api/log-file.js';
 import { checkOutputs, writeResult } from '../api/outputs.js';
+import { startTimeout, supervise } from '../cli/supervise.js';
 import { ownsTerminal, TERMINAL_DEFAULTS } from '../terminal/terminal.js';
-import { ControlLine } from './control-line.js';
-import { buildGuest, type TaskOptions } from './guest.js';
-import { PORTS } from './init-script.js';
-import { Outlet } from './outlet.js';
+import { buildGuest, type Guest } from './guest.js';
+import { splitLoad } from './modules.js';
+import type { TaskOptions } from './options.js';
 import { splitCopy } from './payload.js';
+import { type RunHost, runTask } from './run-task.js';
+import { pipedStreams, terminalStreams } from './streams.js';
+import { runWithCache } from './warm/start.js';
 
-const GUEST_FAILED = 125;
-const TAIL_CHARACTERS = 2000;
-
-/** The run's result with the command's fate in it. `tail` is the end of the kernel's console. */
-function conclude(run: Result, control: ControlLine, failures: string[], tail: string): Result {
-  const { status, failedStep } = control;
-  if (run.verdict === 'timeout' || run.verdict === 'error') return run;
-  if (run.verdict === 'fail') return { ...run, exitStatus: GUEST_FAILED };
-  if (status === 0) return { ...run, reason: 'expected', message: 'the command exited with 0' };
-
-  const failed = (exitStatus: number, message: string): Result => {
-    return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus, message };
-  };
-  if (status !== undefined) return failed(status, `the command exited with ${status}`);
-  if (stdoutFailed()) return failed(BROKEN_PIPE_STATUS, 'the command was stopped, as nothing takes its output');
-  const message = failures[failedStep ?? -1] ?? `the run ended (${run.reason}) before the command had`;
-  const consoleTail = tail
-    .replace(/[^\n -~]/g, '')
-    .trimEnd()
-    .split('\n')
-    .slice(-10);
-  return { ...failed(GUEST_FAILED, message), report: { stage: 'init', consoleTail } };
-}
-
-/** `zeropage run`. Gives the exit status. */
+/** `zeropage run`. An empty `command` means a shell. Returns the exit status. */
 export async function runCommand(
   kernel: string | undefined,
   command: string[],
-  { copy, env, modules, load, result: resultFile, ...options }: BootOptions & TaskOptions,
+  { copy, env, modules, load, root, cache, ...given }: BootOptions & TaskOptions,
 ): Promise<number> {
-  const settings = checkOptions({ ...options, kernel, result: resultFile });
-  const copies = (copy ?? []).map((argument) => ({ label: '--copy', path: splitCopy(argument).host }));
-  checkOutputs(settings, copies);
-  const { failures, ...guest } = await buildGuest(kernel, command, settings, { copy, env, modules, load });
-
-  const stop = (): void => void vm.stop().catch(() => {});
-  const output = new Outlet((bytes) => (stdoutFailed() ? void stop() : writeStdout(bytes)));
-  const errors = new Outlet((bytes) => writeWithPace(process.stderr, bytes));
-  const control = new ControlLine(pipedInput(), {
-    send: (bytes) => vm.type(bytes, PORTS.inAndOut),
-    hasUnreadInput: () => vm.unreadInput(PORTS.inAndOut) > 0,
-    stop,
-  });
-  const receivers: Record<number, { put(byte: number): unknown }> = {
-    [PORTS.inAndOut]: output,
-    [PORTS.errors]: errors,
-    [PORTS.control]: control,
-  };
-  let tail = '';
+  if (command.length === 0 && !(ownsTerminal() && process.stdout.isTTY)) {
+    throw new InputError('run needs a command after --. It gives a shell only at a terminal.');
+  }
+  // A run may use two machines, one that boots and one that goes on, so it writes these two files itself.
+  const { result: resultFile, log: logFile, ...options } = { ...(ownsTerminal() && TERMINAL_DEFAULTS), ...given };
+  const settings = checkOptions({ ...options, kernel, result: resultFile, log: logFile });
+  checkOutputs(settings, [
+    ...(copy ?? []).map((argument) => ({ label: '--copy', path: splitCopy(argument).host })),
+    ...(load ?? []).map(splitLoad).flatMap(({ module, isFile }) => (isFile ? { label: '--load', path: module } : [])),
+  ]);
+  startTimeout(settings.timeout);
   await tuneV8();
-  const vm: Vm = await boot(
-    {
-      ...(ownsTerminal() && TERMINAL_DEFAULTS),
-      ...options,
-      kernel: guest.kernel,
-      initrd: [...settings.initrd, guest.initrd],
-      onOutput: (bytes) => {
-        tail = (tail + Buffer.from(bytes).toString('latin1')).slice(-TAIL_CHARACTERS);
-      },
-    },
-    { auxiliaryOutput: (byte, port) => receivers[port].put(byte), memoryHelper: toucher() },
-  );
+  const guest = await buildGuest(kernel, command, options, { copy, env, modules, load, root });
+  const log = logFile === undefined ? undefined : new LogFile(logFile);
+  const start = cache === false ? runTask : runWithCache;
+  const result = await runOnStdio(guest, start, { onTerminal: command.length === 0, log, timeout: settings.timeout });
 
-  const run = await vm.wait().finally(() => process.stdin.destroy());
-  await Promise.all([output.flush(), errors.flush()]);
-  await flushStdout();
-  const result = conclude(run, control, failures, tail);
   if (resultFile !== undefined) writeResult(resultFile, result);
   if (result.report || result.statistics) {
     process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
-  }
+  } else if (result.missingFeature && result.verdict === 'fail') say(result.message);
   return stdoutLostData() ? EXIT_STATUS.badInput : result.exitStatus;
+}
+
+async function runOnStdio(
+  guest: Guest,
+  start: (guest: Guest, host: RunHost) => Promise<Result>,
+  { onTerminal, log, timeout }: { onTerminal: boolean; log?: LogFile; timeout: number },
+): Promise<Result> {
+  const startedAt = performance.now();
+  let current: Vm | undefined;
+  let wasStopped = false;
+  const streams = (onTerminal ? terminalStreams : pipedStreams)(() => {
+    wasStopped = true;
+    current?.interrupt('SIGPIPE', BROKEN_PIPE_STATUS);
+  });
+  const interrupt = (): void => {
+    const received = receivedSignal();
+    if (received) current?.interrupt(received.signal, received.exitStatus);
+  };
+  supervise({
+    get millisecondsLeft() {
+      return startedAt + 1000 * timeout - performance.now();
+    },
+    interrupt,
+  });
+  const started: RunHost['started'] = (vm, line) => {
+    current = vm;
+    log?.open();
+    if (line) streams.connect(line);
+    // A signal may have come between two machines.
+    interrupt();
+  };
+
+  try {
+    const result = await start(guest, { ...streams, console: (bytes) => log?.write(bytes), started, startedAt });
+    await flushStdout();
+    if (log?.drained && !(await untilTimeout(log.drained)) && result.verdict === 'pass') {
+      throw new BlockedError(log.path, 'reads');
+    }
+    return wasStopped && result.reason === 'interrupted' ? stopped(result) : unlessStalled(result);
+  } finally {
+    streams.close();
+    log?.close();
+  }
+}
+
+/** The result of a run that we ended, as its output had no reader or the user quit. */
+function stopped({ report: _, ...run }: Result): Result {
+  if (!stdoutFailed()) return { ...run, verdict: 'pass', reason: 'quit', exitStatus: 0, message: 'the shell was quit' };
+  const message = 'the command was stopped, as nothing takes its output';
+  return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus: BROKEN_PIPE_STATUS, message };
+}
+
+/** A command whose output was lost has not passed. */
+function unlessStalled(result: Result): Result {
+  if (!stdoutStalled() || result.verdict !== 'pass') return result;
+  const message = "the timeout ran out while nothing read the command's output";
+  return { ...result, verdict: 'timeout', reason: 'timeout', exitStatus: EXIT_STATUS.timeout, message };
 }

@@ -1,0 +1,118 @@
+import type { Machine } from '../../../machine/machine.js';
+import type { Session } from '../../../session/session.js';
+import { AGENT_PORT, type AgentMessage, MAX_INPUT, MessageReader, toAgent } from './protocol.js';
+import type { Task } from './task.js';
+import type { Window } from './window.js';
+
+/** The host's side of the command's standard streams. The guest waits for a promise from a writer. */
+export interface Streams {
+  input: AsyncIterable<Uint8Array>;
+  /** How many milliseconds the guest is held for its next piece of input, before it runs on without it. */
+  patience(): number;
+  output(bytes: Uint8Array): unknown;
+  errors(bytes: Uint8Array): unknown;
+}
+
+export type TaskRequest = Extract<AgentMessage, { type: 'want-task' }>;
+
+/** Answers the agent in one run. */
+export class AgentLine {
+  /** The agent's last message, once it has sent that. */
+  outcome: Extract<AgentMessage, { type: 'exited' | 'failed' }> | undefined;
+  /** Whether the agent has asked for its task. */
+  isReady = false;
+  readonly #reader = new MessageReader();
+  readonly #input: AsyncIterator<Uint8Array>;
+  #inputLeft: Uint8Array = new Uint8Array();
+  #isFeeding = false;
+  #hasStarted = false;
+  #terminalSize: Uint8Array | undefined;
+
+  /** `atReadyPoint` is called just before the first piece of the task arrives. */
+  constructor(
+    private readonly session: Session,
+    readonly task: Task,
+    private readonly window: Window,
+    private readonly streams: Streams,
+    private readonly atReadyPoint: (machine: Machine) => void,
+  ) {
+    this.#input = streams.input[Symbol.asyncIterator]();
+  }
+
+  /** Takes a byte from the agent. The guest waits for a promise that this returns. */
+  put(byte: number): unknown {
+    const message = this.#reader.put(byte);
+    return message && !this.outcome ? this.#handle(message) : undefined;
+  }
+
+  /** Call once the run has ended. */
+  flush(): void {
+    const message = this.#reader.take();
+    if (message && 'bytes' in message && !this.outcome) this.#handle(message);
+  }
+
+  /** Call only while the machine is stopped. */
+  sendTask({ request, offset }: TaskRequest): void {
+    const isFirst = !this.isReady;
+    this.isReady = true;
+    const apply = (machine: Machine): void => {
+      if (isFirst) this.atReadyPoint(machine);
+      const length = this.window.fill(machine.core.ram, request, this.task.bytes.subarray(offset));
+      machine.serialInput(toAgent.taskPiece(length), AGENT_PORT);
+    };
+    this.session.give({ kind: 'host', apply });
+  }
+
+  /** The agent takes this only once the command has started. */
+  resizeTerminal(rows: number, columns: number): void {
+    this.#terminalSize = toAgent.terminalSize(rows, columns);
+    if (this.#hasStarted) this.session.send(this.#terminalSize, AGENT_PORT);
+  }
+
+  #handle(message: AgentMessage): unknown {
+    // A guest that asks without reading gets nothing, and so cannot fill the host's memory.
+    const mayAsk = this.session.machine.unreadInput(AGENT_PORT) === 0 || this.#terminalSize !== undefined;
+    switch (message.type) {
+      case 'output':
+      case 'errors':
+        return this.streams[message.type](message.bytes);
+      case 'want-task':
+        // The message ends in the middle of an instruction. The promise stops the machine first.
+        return this.#hasStarted ? undefined : Promise.resolve().then(() => this.sendTask(message));
+      case 'want-input':
+        return mayAsk && !this.#isFeeding ? Promise.resolve().then(() => this.#feed()) : undefined;
+      default:
+        this.outcome = message;
+        this.session.stop().catch(() => {});
+        return undefined;
+    }
+  }
+
+  /** Input that is ready reaches the guest at the instruction at which it asked, so such a run repeats exactly. */
+  #feed(): Promise<void> {
+    if (!this.#hasStarted && this.#terminalSize) this.session.send(this.#terminalSize, AGENT_PORT);
+    this.#hasStarted = this.#isFeeding = true;
+    return new Promise((resume) => {
+      const timer = setTimeout(resume, this.streams.patience());
+      this.#nextPiece().then((piece) => {
+        // Nothing follows the end of the input.
+        this.#isFeeding = piece.length === 0;
+        if (!this.session.result) this.session.send(toAgent.input(piece), AGENT_PORT);
+        clearTimeout(timer);
+        resume();
+      });
+    });
+  }
+
+  /** Input that cannot be read, such as a closed descriptor, has ended. */
+  async #nextPiece(): Promise<Uint8Array> {
+    while (this.#inputLeft.length === 0) {
+      const next = await this.#input.next().catch(() => undefined);
+      if (!next || next.done) break;
+      this.#inputLeft = next.value;
+    }
+    const piece = this.#inputLeft.subarray(0, MAX_INPUT);
+    this.#inputLeft = this.#inputLeft.subarray(MAX_INPUT);
+    return piece;
+  }
+}

@@ -1,0 +1,162 @@
+/**
+ * A task is all that the agent does after the boot: a list of steps, the last of which runs the command. Each step is a
+ * `struct step` of images/agent/agent.c, followed by its data.
+ */
+import { concat, utf8 } from '../../../../common/bytes.js';
+import type { CpioEntry } from '../../../../images/cpio.js';
+import type { Architecture } from '../../../../images/debian/packages.js';
+import { STEP } from './protocol.js';
+
+/** Linux's numbers for x86-64 and for i386. On i386, `clock_settime` takes 32-bit seconds. */
+const SYSTEM_CALLS = {
+  chdir: [80, 12],
+  chmod: [90, 15],
+  chroot: [161, 61],
+  clock_settime: [227, 264],
+  clock_settime64: [227, 404],
+  init_module: [175, 128],
+  mkdir: [83, 39],
+  mount: [165, 21],
+  rmdir: [84, 40],
+  symlink: [88, 83],
+  umount2: [166, 52],
+  unlink: [87, 10],
+} as const;
+
+/** Linux's numbers, with what each means for the calls above. */
+const ERRORS = {
+  EPERM: [1, 'it is not permitted'],
+  ENOENT: [2, 'something that it needs is not there'],
+  EIO: [5, 'an I/O error'],
+  ENOEXEC: [8, 'its format is invalid, or it is built for another kernel'],
+  ENOMEM: [12, 'the guest is out of memory; raise --memory'],
+  EBUSY: [16, 'it is busy'],
+  EEXIST: [17, 'it is there already'],
+  ENODEV: [19, 'no such device'],
+  ENOTDIR: [20, 'a part of its path is not a folder'],
+  EISDIR: [21, 'it is a folder'],
+  EINVAL: [22, 'an argument is invalid'],
+  ENOSPC: [28, 'the guest is out of space; raise --memory'],
+  ENOSYS: [38, 'the kernel is built without that call'],
+} as const;
+
+export type ErrorName = keyof typeof ERRORS;
+
+const KIND = { call: 0, file: 1, run: 2 };
+const MAX_ARGUMENTS = 5;
+
+/** What to say if a step fails. `advice` takes the place of an errno's general meaning. */
+export interface Failure {
+  text: string;
+  advice?: Partial<Record<ErrorName | 'other', string>>;
+}
+
+export interface Task {
+  bytes: Uint8Array;
+  /** By step. */
+  failures: Failure[];
+}
+
+export interface Command {
+  /** The places at which to look for the program. */
+  paths: string[];
+  argv: string[];
+  /** NAME=VALUE. The command also gets those variables of init's that are not named here. */
+  environment: string[];
+  onTerminal: boolean;
+}
+
+/** A string or bytes are passed by their address. */
+type Argument = number | string | Uint8Array;
+
+const terminated = (text: string): Uint8Array => utf8(`${text}\0`);
+
+export class TaskWriter {
+  readonly #parts: Uint8Array[] = [];
+  readonly #failures: Failure[] = [];
+  readonly #folders = new Set(['']);
+
+  constructor(private readonly architecture: Architecture) {}
+
+  /** With no `failure`, the call may fail in any way. */
+  call(name: keyof typeof SYSTEM_CALLS, values: Argument[], failure?: Failure, tolerated: ErrorName[] = []): void {
+    const data: Uint8Array[] = [];
+    let [size, pointers] = [0, 0];
+    const numbers = values.map((value, index) => {
+      if (typeof value === 'number') return value;
+      const bytes = typeof value === 'string' ? terminated(value) : value;
+      pointers |= 1 << index;
+      data.push(bytes);
+      size += bytes.length;
+      return size - bytes.length;
+    });
+    const number = SYSTEM_CALLS[name][this.architecture === 'amd64' ? 0 : 1];
+    const mask = failure ? tolerated.reduce((bits, error) => bits | (1 << ERRORS[error][0]), 0) : 1;
+    this.#step(KIND.call, [number, mask, pointers], numbers, data, failure ?? { text: name });
+  }
+
+  /** Makes a folder and those above it, where they are missing. */
+  makeFolders(path: string): void {
+    if (this.#folders.has(path)) return;
+    this.makeFolders(path.slice(0, path.lastIndexOf('/')));
+    this.#folders.add(path);
+    this.call('mkdir', [path, 0o755]);
+  }
+
+  /** Call after a change of root. */
+  forgetFolders(): void {
+    this.#folders.clear();
+    this.#folders.add('');
+  }
+
+  /** Replaces a file or a link that has the same path. */
+  put(entry: CpioEntry): void {
+    const { path } = entry;
+    const failure = { text: `${path} cannot be put in the guest` };
+    if (path === '/') return;
+    this.makeFolders('folder' in entry ? path : path.slice(0, path.lastIndexOf('/')));
+    if ('folder' in entry) {
+      this.call('chmod', [`${path}/.`, entry.mode ?? 0o755], failure);
+      return;
+    }
+    this.call('unlink', [path]);
+    // A folder of the guest's own, such as /bin, stays where a copied tree has a link.
+    if ('link' in entry) this.call('symlink', [entry.link, path], failure, ['EEXIST']);
+    if (!('data' in entry)) return;
+    const content = typeof entry.data === 'string' ? utf8(entry.data) : entry.data;
+    this.#step(KIND.file, [0, 0, 0], [entry.mode ?? 0o644, content.length], [terminated(path)], failure);
+    this.#parts.push(content);
+  }
+
+  /** `milliseconds` count from 1970. */
+  setClock(milliseconds: number): void {
+    const time = [Math.floor(milliseconds / 1000), (milliseconds % 1000) * 1e6];
+    if (this.architecture === 'i386') this.call('clock_settime', [0, new Uint8Array(Int32Array.from(time).buffer)]);
+    this.call('clock_settime64', [0, new Uint8Array(BigInt64Array.from(time, BigInt).buffer)]);
+  }
+
+  finish({ paths, argv, environment, onTerminal }: Command): Task {
+    const lists = [paths, argv, environment];
+    const advice = onTerminal ? { ENOENT: 'a terminal needs CONFIG_UNIX98_PTYS' } : {};
+    const counts = [...lists.map(({ length }) => length), Number(onTerminal)];
+    this.#step(KIND.run, [0, 0, 0], counts, lists.flat().map(terminated), { text: 'the command cannot start', advice });
+    return { bytes: concat(this.#parts), failures: this.#failures };
+  }
+
+  #step(kind: number, call: number[], numbers: number[], data: Uint8Array[], failure: Failure): void {
+    const size = data.reduce((sum, { length }) => sum + length, 0);
+    const padding = new Array<number>(MAX_ARGUMENTS - numbers.length).fill(0);
+    this.#parts.push(new Uint8Array(Int32Array.of(kind, size, ...call, ...numbers, ...padding).buffer), concat(data));
+    this.#failures.push(failure);
+  }
+}
+
+/** The message for a `failed` from the agent. */
+export function describeFailure(failures: Failure[], step: number, errno: number): string {
+  if (step === STEP.boot) return 'the kernel refused a module that the share needs';
+  const failure = failures[step];
+  if (!failure) return 'the command and its files could not be written into the guest';
+  const [name, [, meaning] = []] = Object.entries(ERRORS).find(([, [number]]) => number === errno) ?? [];
+  const cause = failure.advice?.[name as ErrorName] ?? failure.advice?.other ?? meaning;
+  return `${failure.text} (${name ?? `errno ${errno}`})${cause ? `: ${cause}` : ''}`;
+}

@@ -1,0 +1,47 @@
+/**
+ * The window is a buffer of the agent's that the host writes to directly. A serial line is too slow for files, and any
+ * faster device would need a driver that the kernel may lack. The agent stamps each page, so the host can find it in RAM.
+ */
+import { MIB, PAGE } from '../../../../common/numbers.js';
+import type { Ram } from '../../../machine/core/ram.js';
+
+const WINDOW_SIZE = MIB;
+const STAMP = new Uint32Array(new TextEncoder().encode('zeropage').buffer);
+/** A search reads all of RAM, so a guest must not be able to ask for many. */
+const MAX_SEARCHES = 32;
+
+/** The page's index in the window, or -1. A stamp is "zeropage", the number of the request, and the index. */
+function stampedIndex(page: Uint8Array, request: number): number {
+  if (page[0] !== (STAMP[0] & 0xff)) return -1;
+  const [low, high, stamped, index] = new Int32Array(page.slice(0, 16).buffer);
+  const matches = low === STAMP[0] && high === STAMP[1] && stamped === request;
+  return matches && index >= 0 && index < WINDOW_SIZE / PAGE ? index : -1;
+}
+
+export class Window {
+  #searches = 0;
+
+  /** `pages` holds each page's address where it was last found. Two, if the kernel was moving the page just then. */
+  constructor(public pages: number[][] = []) {}
+
+  locate(ram: Ram, request: number): void {
+    if (++this.#searches > MAX_SEARCHES) return;
+    this.pages = Array.from({ length: WINDOW_SIZE / PAGE }, () => []);
+    for (const address of ram.writtenPages()) this.pages[stampedIndex(ram.viewPage(address), request)]?.push(address);
+  }
+
+  /** Writes as much of `bytes` as fits, only to pages that have their stamp. Returns the length of the piece. */
+  fill(ram: Ram, request: number, bytes: Uint8Array): number {
+    const piece = bytes.subarray(0, WINDOW_SIZE);
+    const indexes = Array.from({ length: Math.ceil(piece.length / PAGE) }, (_, index) => index);
+    const addressesOf = (index: number): number[] =>
+      (this.pages[index] ?? []).filter((address) => stampedIndex(ram.read(address, 16), request) === index);
+    if (indexes.some((index) => addressesOf(index).length === 0)) this.locate(ram, request);
+    for (const index of indexes) {
+      const page = new Uint8Array(PAGE);
+      page.set(piece.subarray(index * PAGE, (index + 1) * PAGE));
+      for (const address of addressesOf(index)) ram.write(address, page);
+    }
+    return piece.length;
+  }
+}

@@ -1,0 +1,44 @@
+/** The kernel options that `run` needs. images/run.config has them all. */
+import { readFileSync } from 'node:fs';
+
+export const NEEDED_OPTIONS = {
+  always: [
+    ...['BLK_DEV_INITRD', 'BINFMT_ELF', 'BINFMT_SCRIPT', 'PROC_FS', 'DEVTMPFS'],
+    ...['PRINTK', 'TTY', 'SERIAL_8250', 'SERIAL_8250_CONSOLE'],
+  ],
+  share: ['PCI', 'VIRTIO_PCI', 'NET', 'NET_9P', 'NET_9P_VIRTIO', '9P_FS'],
+  root: ['OVERLAY_FS', 'SHMEM', 'TMPFS'],
+  load: ['MODULES'],
+};
+
+export type Feature = keyof typeof NEEDED_OPTIONS;
+
+const OPTION_OF_MODULE: Record<string, string> = {
+  '9pnet_virtio': 'NET_9P_VIRTIO',
+  '9p': '9P_FS',
+  overlay: 'OVERLAY_FS',
+};
+
+const listed = (names: string[]): string => new Intl.ListFormat('en-GB').format(names.map((name) => `CONFIG_${name}`));
+
+/** The options that build these modules, as words for a message. */
+export function optionsFor(modules: string[]): string {
+  return listed(modules.map((name) => OPTION_OF_MODULE[name] ?? name.toUpperCase()));
+}
+
+/**
+ * Words to add to the message of a failure, or none. The file only ever explains a failure and never causes one, as a
+ * build tree's configuration may be newer than its kernel.
+ */
+export function describeMissingOptions(configFile: string | undefined, features: Feature[]): string {
+  let config: string;
+  try {
+    config = readFileSync(configFile ?? '', 'latin1');
+  } catch {
+    return '';
+  }
+  const needed = features.flatMap((feature) => NEEDED_OPTIONS[feature]);
+  const missing = needed.filter((name) => !new RegExp(`^CONFIG_${name}=[ym]`, 'm').test(config));
+  if (missing.length === 0) return '';
+  return `. ${configFile} lacks ${listed(missing)}; "zeropage images path config" names a fragment with all that run needs`;
+}

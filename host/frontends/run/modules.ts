@@ -1,0 +1,85 @@
+/** Which modules a run loads, and when. */
+import { existsSync, statSync } from 'node:fs';
+import { InputError } from '../../../common/input-error.js';
+import { MODULE_FILE, moduleName } from '../../../images/modules/file.js';
+import { ModuleFolder } from '../../../images/modules/folder.js';
+import { type Module, ModuleCollector, type ModuleSet } from '../../../images/modules.js';
+import { say } from '../../node/streams.js';
+import type { Settings } from '../../options/settings.js';
+import type { TaskWriter } from './agent/task.js';
+import { driversOf, ROOT_MODULES, SHARE_MODULES } from './drivers.js';
+import type { Kernel } from './kernel.js';
+import { optionsFor } from './kernel-config.js';
+import type { TaskOptions } from './options.js';
+
+export interface ModulePlan {
+  /** Undefined where the run needs no module, or no folder is known. */
+  folder?: ModuleFolder;
+  duringBoot: ModuleSet;
+  afterBoot: (Module & { parameters: string })[];
+}
+
+/** The value of `--load`: a name or a file, and then the module's parameters. */
+export function splitLoad(argument: string): { module: string; isFile: boolean; parameters: string } {
+  const [, module, parameters = ''] = /^(.*?\.ko(?:\.\w+)?|\S*)(?:\s+(.*))?$/s.exec(argument.trim()) ?? [];
+  if (!module) throw new InputError('--load takes the name or the file of a module.');
+  return { module, isFile: MODULE_FILE.test(module) && (existsSync(module) || /[/\\]/.test(module)), parameters };
+}
+
+/** As modprobe does, this passes on the words MODULE.PARAMETER=VALUE of the kernel's command line. */
+function parametersOnCommandLine(name: string, commandLine: string): string[] {
+  const words = commandLine.match(/(?:[^\s"]|"[^"]*")+/g) ?? [];
+  return words.flatMap((word) => {
+    const [, module = '', parameter] = /^([\w-]+)\.(.+)/.exec(word) ?? [];
+    return moduleName(module) === name ? parameter : [];
+  });
+}
+
+export async function planModules(kernel: Kernel, settings: Settings, options: TaskOptions): Promise<ModulePlan> {
+  const { modules: path = kernel.modules, root } = options;
+  if (path !== undefined && !statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
+    throw new InputError(`--modules: ${path} is not a folder.`);
+  }
+  const loads = (options.load ?? []).map(splitLoad);
+  const forMounts = root ? ROOT_MODULES : settings.share || settings.shareRw ? SHARE_MODULES : [];
+  const drivers = driversOf(settings.description);
+  const needsAny = forMounts.length + drivers.length + loads.length > 0;
+  const folder = path !== undefined && needsAny ? new ModuleFolder(path, say) : undefined;
+  const collector = new ModuleCollector(folder);
+  const names: string[] = [];
+  for (const { module, isFile } of loads) names.push(isFile ? await collector.useFile(module) : moduleName(module));
+
+  // With no folder, the drivers may well be built in. If they are not, the guest says so.
+  const duringBoot = await collector.collect(forMounts);
+  if (folder && duringBoot.missing.length > 0) {
+    throw new InputError(
+      `${kernel.path} cannot mount ${root ? 'a root' : 'a share'}: it has no ${duringBoot.missing.join(' or ')} module. ` +
+        `Use ${root ? '' : '--copy, '}the stock image amd64, or a kernel with ${optionsFor(duringBoot.missing)}.`,
+    );
+  }
+  const [forDevices, asked] = [await collector.collect(drivers), await collector.collect(names)];
+  const missing = [...(folder ? forDevices.missing : []), ...asked.missing].join(' or ');
+  if (missing && folder) throw new InputError(`${path} has no module ${missing}.`);
+  if (missing) throw new InputError(`--load needs --modules DIR for this kernel, to find ${missing}.`);
+
+  const afterBoot = [...forDevices.files, ...asked.files].map((module) => {
+    const given = loads.filter((_, index) => names[index] === module.name).map(({ parameters }) => parameters);
+    const parameters = [...parametersOnCommandLine(module.name, settings.commandLine), ...given];
+    return { ...module, parameters: parameters.join(' ').trim() };
+  });
+  const idle = loads.find(
+    ({ parameters }, index) => parameters && !afterBoot.some(({ name }) => name === names[index]),
+  );
+  if (idle) {
+    throw new InputError(`${idle.module} is built in or loaded during the boot, so --load cannot set its parameters.`);
+  }
+  return { folder, duringBoot, afterBoot };
+}
+
+export function loadModules(task: TaskWriter, { afterBoot }: ModulePlan): void {
+  for (const { name, data, parameters, optional } of afterBoot) {
+    const advice = { ENOENT: 'it needs a symbol that the kernel lacks' };
+    const failure = optional ? undefined : { text: `the kernel refused the module ${name}`, advice };
+    task.call('init_module', [data, data.length, parameters], failure);
+  }
+}

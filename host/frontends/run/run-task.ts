@@ -1,0 +1,127 @@
+/** One run of the command, from power-on or from a booted machine. The guest cannot tell which. */
+import type { Transcript } from '../../judge/console/transcript.js';
+import { describeMissingFeature } from '../../judge/report/missing-feature.js';
+import type { Result } from '../../judge/result.js';
+import type { Machine } from '../../machine/machine.js';
+import { toucher } from '../../node/toucher.js';
+import type { BootOptions } from '../../options/options.js';
+import { optionsWhere } from '../../options/table.js';
+import type { Session } from '../../session/session.js';
+import type { Vm } from '../../session/vm.js';
+import { type BootHooks, boot } from '../api/boot.js';
+import { AgentLine, type Streams } from './agent/line.js';
+import { AGENT_PORT } from './agent/protocol.js';
+import { describeFailure, type Task } from './agent/task.js';
+import { Window } from './agent/window.js';
+import type { Guest } from './guest.js';
+import type { Booted } from './warm/cache.js';
+import { fingerprintedBy } from './warm/storage.js';
+
+const GUEST_FAILED = 125;
+const TAIL_LINES = 10;
+/** Of a boot's console, a failure report can show no more than this. */
+const EARLIER_CONSOLE_LINES = 50;
+
+/** What a run is connected to. */
+export interface RunHost extends Streams {
+  /** The kernel's console. The guest waits for a promise from it. */
+  console(bytes: Uint8Array): unknown;
+  /** Called for each machine, before it runs. There is no `line` for one that only boots. */
+  started(vm: Vm, line?: AgentLine): void;
+  /** When the wall timeout began, by `performance.now()`. */
+  startedAt: number;
+}
+
+export async function startMachine(
+  options: BootOptions,
+  host: RunHost,
+  hooks: BootHooks,
+  line?: () => AgentLine,
+): Promise<Vm> {
+  const onSession = (session: Session): void => {
+    // Every boot has the plain schedule, so that one booted machine serves all. The user's starts at the ready point.
+    if (!hooks.openSnapshot) session.machine.setSchedule(0);
+    hooks.onSession?.(session);
+  };
+  const vm = await boot(options, {
+    ...hooks,
+    onSession,
+    failOnWholeLog: true,
+    // The helper serves one machine in a process, and a restored one touches few pages.
+    memoryHelper: hooks.openSnapshot ? undefined : toucher(),
+    startedAt: host.startedAt,
+  });
+  host.started(vm, line?.());
+  return vm;
+}
+
+function atReadyPoint(machine: Machine, schedule: number): void {
+  // A restored machine has an empty TLB. Loading its own state gives a machine that has just booted the same.
+  machine.load(machine.save());
+  machine.setSchedule(schedule);
+}
+
+/** The options and hooks that continue a boot. */
+function resuming(guest: Guest, booted: Booted): { options: BootOptions; hooks: BootHooks } {
+  const settled = Object.fromEntries(optionsWhere((row) => row.loadsGuest).map((name) => [name, undefined]));
+  const lastLines = booted.console.split('\n').slice(-EARLIER_CONSOLE_LINES).join('\n');
+  return {
+    options: { ...guest.options, ...settled },
+    hooks: {
+      openSnapshot: booted.openSnapshot,
+      earlierConsole: Buffer.from(lastLines, 'latin1'),
+      adoptAttachments: (attachments) =>
+        guest.adopt(attachments).map((each) => fingerprintedBy(booted.diskReads, each)),
+    },
+  };
+}
+
+export async function runTask(guest: Guest, host: RunHost, booted?: Booted): Promise<Result> {
+  const { options, hooks } = booted
+    ? resuming(guest, booted)
+    : { options: guest.options, hooks: { adoptAttachments: guest.adopt } };
+  let line!: AgentLine;
+  const onSession = (session: Session): void => {
+    line = new AgentLine(session, guest.task(), new Window(booted?.window), host, (machine) =>
+      atReadyPoint(machine, Number(options.schedule ?? 0)),
+    );
+    if (booted) line.sendTask(booted.request);
+  };
+  const auxiliaryOutput = (byte: number, port: number): unknown => (port === AGENT_PORT ? line.put(byte) : undefined);
+  const onOutput = host.console;
+  const vm = await startMachine({ ...options, onOutput }, host, { ...hooks, onSession, auxiliaryOutput }, () => line);
+  const result = await vm.wait();
+  line.flush();
+  const { transcript } = vm.history;
+  await vm.stop();
+  return conclude(result, guest, line, transcript);
+}
+
+/** Adds the command's fate to the machine's result. */
+export function conclude(
+  run: Result,
+  guest: Guest,
+  { outcome, isReady, task }: Pick<AgentLine, 'outcome' | 'isReady'> & { task?: Task },
+  transcript: Transcript,
+): Result {
+  if (run.verdict === 'error' || run.reason === 'interrupted') return run;
+  const hint = isReady && outcome?.type !== 'failed' ? '' : guest.missingOptions();
+  if (run.verdict === 'timeout') return { ...run, message: run.message + hint };
+  if (run.verdict === 'fail') return { ...run, message: run.message + hint, exitStatus: GUEST_FAILED };
+
+  const failed = (exitStatus: number, message: string): Result => {
+    return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus, message };
+  };
+  if (outcome?.type === 'exited') {
+    const feature = outcome.status !== 0 && run.missingFeature ? `; ${describeMissingFeature(run.missingFeature)}` : '';
+    const message = `the command exited with ${outcome.status}${feature}`;
+    return outcome.status === 0 ? { ...run, reason: 'expected', message } : failed(outcome.status, message);
+  }
+  const message = outcome
+    ? describeFailure(task?.failures ?? [], outcome.step, outcome.errno)
+    : `the run ended (${run.reason}) before the command had`;
+  return {
+    ...failed(GUEST_FAILED, message + hint),
+    report: { stage: 'init', consoleTail: transcript.tail(TAIL_LINES) },
+  };
+}

@@ -1,0 +1,71 @@
+/** The command's standard streams, joined to ours. */
+import { PassThrough } from 'node:stream';
+import { pipedInput, stdoutFailed, writeStdout } from '../../node/stdio.js';
+import { writeWithPace } from '../../node/streams.js';
+import { SIZE_PORT } from '../terminal/size.js';
+import { attachTerminal, type Terminal } from '../terminal/terminal.js';
+import type { AgentLine, Streams } from './agent/line.js';
+
+/** A file or a full pipe answers well within this, so the guest gets each piece at the instruction at which it asked. */
+const PATIENCE_MS = 250;
+
+export interface StandardStreams extends Streams {
+  /** Call when the machine that runs the command starts. */
+  connect(line: AgentLine): void;
+  close(): void;
+}
+
+/** The first read starts now, so that the wait for it overlaps the start of the machine. */
+function readAhead(input: AsyncGenerator<Uint8Array>): AsyncIterable<Uint8Array> {
+  const first = input.next();
+  first.catch(() => {});
+  return (async function* () {
+    const { value } = await first;
+    if (!value) return;
+    yield value;
+    yield* input;
+  })();
+}
+
+const errors = (bytes: Uint8Array): unknown => writeWithPace(process.stderr, bytes);
+
+/** `stop` ends the run. */
+export function pipedStreams(stop: () => void): StandardStreams {
+  let askedAt: number | undefined = performance.now();
+  return {
+    input: readAhead(pipedInput()),
+    patience() {
+      const waited = performance.now() - (askedAt ?? performance.now());
+      askedAt = undefined;
+      return process.stdin.isTTY ? 0 : Math.max(0, PATIENCE_MS - waited);
+    },
+    output: (bytes) => (stdoutFailed() ? stop() : writeStdout(bytes)),
+    errors,
+    connect() {},
+    // A read that is still pending would keep the process alive.
+    close: () => void process.stdin.destroy(),
+  };
+}
+
+/** For a shell: our terminal is raw, and the guest's pseudo-terminal does the editing. */
+export function terminalStreams(stop: () => void): StandardStreams {
+  const keys = new PassThrough();
+  let terminal: Terminal | undefined;
+  return {
+    input: keys,
+    patience: () => 0,
+    output(bytes) {
+      terminal?.observe(bytes);
+      return stdoutFailed() ? stop() : writeStdout(bytes);
+    },
+    errors,
+    connect(line) {
+      const send = (bytes: Uint8Array, port?: number): void => {
+        if (port === SIZE_PORT) line.resizeTerminal(process.stdout.rows, process.stdout.columns);
+        else keys.write(bytes);
+      };
+      terminal = attachTerminal({ send, sendBreak() {}, quit: stop, sendsSize: true });
+    },
+    close: () => terminal?.restore(),
+  };
+}

@@ -1,0 +1,66 @@
+import { TICKS_PER_SECOND } from '../../../../common/time.js';
+import type { Result } from '../../../judge/result.js';
+import type { Session } from '../../../session/session.js';
+import type { AgentLine, TaskRequest } from '../agent/line.js';
+import { AGENT_PORT, MessageReader } from '../agent/protocol.js';
+import { Window } from '../agent/window.js';
+import type { Guest } from '../guest.js';
+import { conclude, type RunHost, startMachine } from '../run-task.js';
+import type { BootRecord } from './cache.js';
+import { StorageWatch } from './storage.js';
+
+/** A boot that prints more than this is not worth keeping. */
+const MAX_CONSOLE = 2 ** 24;
+
+export type BootOutcome =
+  | { record: BootRecord; snapshot: Uint8Array; isRepeatable: boolean }
+  /** The run has ended before the agent asked for its task. */
+  | { result: Result };
+
+/** Boots up to the ready point, where the agent asks for its task. Up to there, the command has had no part in the run. */
+export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutcome> {
+  const storage = new StorageWatch();
+  const reader = new MessageReader();
+  const window = new Window();
+  let session: Session;
+  let console = '';
+  let outcome: AgentLine['outcome'];
+  let ready: { request: TaskRequest; guestSeconds: number; snapshot: Promise<Uint8Array> } | undefined;
+
+  const save = (request: TaskRequest): void => {
+    window.locate(session.machine.core.ram, request.request);
+    ready = { request, guestSeconds: session.machine.ticks / TICKS_PER_SECOND, snapshot: vm.snapshot() };
+    ready.snapshot.catch(() => {});
+    session.stop().catch(() => {});
+  };
+  const onOutput = (bytes: Uint8Array): unknown => {
+    if (console.length < MAX_CONSOLE) console += Buffer.from(bytes).toString('latin1');
+    return host.console(bytes);
+  };
+  const vm = await startMachine({ ...guest.options, clock: 'virtual', onOutput }, host, {
+    adoptAttachments: (attachments) => guest.adopt(attachments).map((attachment) => storage.watch(attachment)),
+    onSession: (started) => {
+      session = started;
+    },
+    auxiliaryOutput: (byte, port) => {
+      const message = port === AGENT_PORT ? reader.put(byte) : undefined;
+      // The message ends in the middle of an instruction. The promise stops the machine first.
+      if (message?.type === 'want-task') return Promise.resolve(message).then(save);
+      if (message?.type !== 'failed') return undefined;
+      outcome = message;
+      return void session.stop().catch(() => {});
+    },
+  });
+  const result = await vm.wait();
+  const { transcript } = vm.history;
+  await vm.stop();
+  if (!ready || result.verdict !== 'pass') {
+    return { result: conclude(result, guest, { outcome, isReady: ready !== undefined }, transcript) };
+  }
+  const { request, guestSeconds } = ready;
+  return {
+    record: { console, guestSeconds, request, window: window.pages, diskReads: storage.reads },
+    snapshot: await ready.snapshot,
+    isRepeatable: storage.isRepeatable && console.length < MAX_CONSOLE,
+  };
+}

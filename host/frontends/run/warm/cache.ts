@@ -1,0 +1,126 @@
+/**
+ * The booted machines in the cache, one file for each key. A file is a header and then a snapshot. It appears by a
+ * rename, and whoever has it open keeps it, so runs in parallel need no lock.
+ */
+import { createHash } from 'node:crypto';
+import { readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { join } from 'node:path';
+import { InputError } from '../../../../common/input-error.js';
+import { GIB, MIB } from '../../../../common/numbers.js';
+import { cacheFolder, storeFile } from '../../../../images/cache.js';
+import { inMemory, type SnapshotFile } from '../../../machine/snapshot/container.js';
+import { openSnapshotFile } from '../../../node/snapshot-file.js';
+import { BadValue, size } from '../../../options/values.js';
+import type { TaskRequest } from '../agent/line.js';
+import type { DiskReads } from './storage.js';
+
+/** What a run needs to know of the boot that it continues, besides the snapshot. */
+export interface BootRecord {
+  /** All of the console, with a byte in each character. */
+  console: string;
+  guestSeconds: number;
+  request: TaskRequest;
+  window: number[][];
+  diskReads: DiskReads;
+}
+
+/** A machine whose agent has just asked for its task. Any number of runs may start from it. */
+export interface Booted extends BootRecord {
+  /** Each call gives a file of its own. */
+  openSnapshot(): SnapshotFile;
+}
+
+/** The header: the length of a JSON `BootRecord` in 4 bytes, its SHA-256 hash, and the record. */
+const RECORD_AT = 4 + 32;
+const DEFAULT_LIMIT = GIB;
+
+const folder = (): string => join(cacheFolder(), 'warm');
+const sha256 = (bytes: Uint8Array): Buffer => createHash('sha256').update(bytes).digest();
+
+function sizeLimit(): number {
+  const text = process.env.ZEROPAGE_WARM_LIMIT;
+  try {
+    return text ? size(MIB, 1024 * GIB)(text) : DEFAULT_LIMIT;
+  } catch (error) {
+    if (!(error instanceof BadValue)) throw error;
+    throw new InputError(`ZEROPAGE_WARM_LIMIT takes ${error.message}, not "${text}".`);
+  }
+}
+
+/** Returns the record's bytes, and the file's snapshot. Throws if the header is damaged. */
+function openEntry(path: string): { record: Buffer; snapshot: SnapshotFile } {
+  const file = openSnapshotFile(path);
+  try {
+    const start = Buffer.from(file.read(0, RECORD_AT));
+    const length = start.readUInt32LE();
+    const record = Buffer.from(file.read(RECORD_AT, Math.min(length, file.size)));
+    if (!sha256(record).equals(start.subarray(4))) throw new InputError(`${path} is damaged.`);
+    const skip = RECORD_AT + length;
+    const read: SnapshotFile['read'] = (offset, count) => file.read(skip + offset, count);
+    return { record, snapshot: { name: path, size: file.size - skip, read, close: () => file.close?.() } };
+  } catch (error) {
+    file.close?.();
+    throw error instanceof RangeError ? new InputError(`${path} is cut short.`) : error;
+  }
+}
+
+/** Returns undefined if there is none. Its snapshot is checked when it is restored. */
+export function findBooted(key: string): Booted | undefined {
+  const path = join(folder(), key);
+  try {
+    const { record, snapshot } = openEntry(path);
+    snapshot.close?.();
+    markUsed(path);
+    const openSnapshot = (): SnapshotFile => {
+      const again = openEntry(path);
+      if (again.record.equals(record)) return again.snapshot;
+      again.snapshot.close?.();
+      throw new InputError(`${path} has been replaced by another run.`);
+    };
+    return { ...JSON.parse(record.toString()), openSnapshot };
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
+export function bootedInMemory(record: BootRecord, snapshot: Uint8Array): Booted {
+  return { ...record, openSnapshot: () => inMemory({ name: 'the booted machine', bytes: snapshot }) };
+}
+
+/** Makes room by removing the entries that were used longest ago. Returns why the entry was not kept, if it was not. */
+export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array): string | undefined {
+  const record = Buffer.from(JSON.stringify(boot));
+  const length = Buffer.alloc(4);
+  length.writeUInt32LE(record.length);
+  const entry = Buffer.concat([length, sha256(record), record, snapshot]);
+  const limit = sizeLimit();
+  if (entry.length > limit) return 'it is larger than ZEROPAGE_WARM_LIMIT';
+  try {
+    storeFile(join(folder(), key), entry);
+    trim(limit);
+    return undefined;
+  } catch (error) {
+    return (error as Error).message;
+  }
+}
+
+function markUsed(path: string): void {
+  try {
+    utimesSync(path, new Date(), new Date());
+  } catch {
+    // A read-only cache still serves.
+  }
+}
+
+function trim(limit: number): void {
+  const entries = readdirSync(folder()).flatMap((name) => {
+    const status = statSync(join(folder(), name), { throwIfNoEntry: false });
+    return status ? { name, status } : [];
+  });
+  let total = 0;
+  for (const { name, status } of entries.sort((a, b) => b.status.mtimeMs - a.status.mtimeMs)) {
+    total += status.size;
+    if (total > limit) rmSync(join(folder(), name), { force: true });
+  }
+}

@@ -1,0 +1,47 @@
+import { InputError } from '../../../../common/input-error.js';
+import type { Result } from '../../../judge/result.js';
+import { say } from '../../../node/streams.js';
+import { checkOptions } from '../../../options/settings.js';
+import type { Guest } from '../guest.js';
+import { type RunHost, runTask } from '../run-task.js';
+import { bootToReady } from './boot-to-ready.js';
+import { type Booted, bootedInMemory, findBooted, keepBooted } from './cache.js';
+import { warmKey } from './key.js';
+
+/** Boots, and keeps the machine under `key` if there is one. The boot's console goes to `host`. */
+export async function bootAndKeep(guest: Guest, host: RunHost, key?: string): Promise<Booted | Result> {
+  const outcome = await bootToReady(guest, host);
+  if ('result' in outcome) return outcome.result;
+  const { record, snapshot, isRepeatable } = outcome;
+  // A build may have replaced the kernel between the making of the key and the boot.
+  if (key && isRepeatable && key === warmKey(checkOptions(guest.options))) {
+    const cause = keepBooted(key, record, snapshot);
+    if (cause) say(`the booted machine is not kept, so the next run boots again: ${cause}`);
+  }
+  return bootedInMemory(record, snapshot);
+}
+
+/** Runs the task from a booted machine in the cache, and boots one first if need be. */
+export async function runWithCache(guest: Guest, host: RunHost): Promise<Result> {
+  const settings = checkOptions(guest.options);
+  const key = warmKey(settings);
+  if (!key) return runTask(guest, host);
+  const cached = findBooted(key);
+  if (cached && cached.guestSeconds >= settings.guestTimeout) return runTask(guest, host);
+  if (cached) {
+    let hasStarted = false;
+    const started: RunHost['started'] = (...run) => {
+      hasStarted = true;
+      host.started(...run);
+      void host.console(Buffer.from(cached.console, 'latin1'));
+    };
+    try {
+      return await runTask(guest, { ...host, started }, cached);
+    } catch (error) {
+      // The entry is damaged or gone, or a disk differs. If the fault is the user's, the boot finds it too.
+      if (hasStarted || !(error instanceof InputError)) throw error;
+    }
+  }
+  const booted = await bootAndKeep(guest, host, key);
+  return 'verdict' in booted ? booted : runTask(guest, host, booted);
+}
