@@ -2,13 +2,19 @@
 import { InputError } from '../../common/input-error.js';
 import { readNumber } from '../../common/little-endian.js';
 import { formatSize, hex } from '../../common/numbers.js';
-import { type MleHeader, mleHeader, readMleHeader, TXT_CAPABILITIES, WAKE_METHODS } from '../../common/txt/mle.js';
+import {
+  MAX_MLE_SIZE,
+  type MleHeader,
+  mleHeader,
+  readMleHeader,
+  TXT_CAPABILITIES,
+  WAKE_METHODS,
+} from '../../common/txt/mle.js';
 import { LAUNCH_WAKES, type LaunchOptions } from '../../common/txt/options.js';
 import { bytesOf } from '../content.js';
 import { kernelInfo } from '../linux/header.js';
 import type { LinuxImage } from '../linux/image.js';
 import type { KernelImage } from '../load/image.js';
-import { MAX_MLE_SIZE } from './layout.js';
 
 /** Plain data, as the UEFI keeps it in snapshots. Offsets count from the start of the protected-mode part. */
 export interface LaunchPlan extends LaunchOptions {

@@ -1,6 +1,10 @@
 /** The header of a measured launched environment (Intel TXT Software Development Guide, "MLE Architecture Overview"). */
 import { fromHex } from '../bytes.js';
+import { MIB } from '../numbers.js';
 import { type StructValues, struct, u32 } from '../struct.js';
+
+/** A limit of our own, as the host hashes an MLE in one go. */
+export const MAX_MLE_SIZE = 128 * MIB;
 
 const MLE_UUID = fromHex('5aac8290 6f47a774 0f5c55a2 cb51b642');
 

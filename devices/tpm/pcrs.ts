@@ -49,11 +49,22 @@ export function initialPcrs(): PcrValues {
 
 const HASHES = { sha1, sha256 };
 
+/** Hashes data for every bank, as it comes. */
+export function startHash(): { update(part: Uint8Array): void; finish(): Digests } {
+  const running = forEachBank(({ name }) => HASHES[name].create());
+  return {
+    update(part) {
+      for (const { name } of BANKS) running[name].update(part);
+    },
+    finish: () => forEachBank(({ name }) => running[name].digest()),
+  };
+}
+
 /** The digests of the parts, joined. */
 export function hash(parts: Iterable<Uint8Array>): Digests {
-  const running = forEachBank(({ name }) => HASHES[name].create());
-  for (const part of parts) for (const { name } of BANKS) running[name].update(part);
-  return forEachBank(({ name }) => running[name].digest());
+  const running = startHash();
+  for (const part of parts) running.update(part);
+  return running.finish();
 }
 
 export function extended(bank: BankName, value: Uint8Array, digest: Uint8Array): Uint8Array {

@@ -14,6 +14,7 @@ import {
   isDynamic,
   isUncounted,
   type PcrValues,
+  startHash,
 } from './pcrs.js';
 import { BUFFER_SIZE, showResponseCode } from './wire.js';
 
@@ -38,8 +39,9 @@ export interface TpmWiring {
 export class Tpm extends PlainDevice<TpmState> {
   readonly manufacturer = MANUFACTURER;
   readonly bufferSize = BUFFER_SIZE;
-  /** For the firmware, which so needs no hash library of its own. */
+  /** The firmware hashes with these, so that a machine with no TPM never loads the hash library. */
   readonly hash = hash;
+  readonly startHash = startHash;
 
   constructor(private readonly wiring: TpmWiring) {
     super(() => ({

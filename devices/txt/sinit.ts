@@ -17,7 +17,7 @@ import {
   sinitMleData,
   TABLE_LENGTH_SIZE,
 } from '../../common/txt/heap.js';
-import { mleHeader, readMleHeader, TXT_CAPABILITIES, WAKE_METHODS } from '../../common/txt/mle.js';
+import { MAX_MLE_SIZE, mleHeader, readMleHeader, TXT_CAPABILITIES, WAKE_METHODS } from '../../common/txt/mle.js';
 import type { GuestMemory } from '../processor.js';
 import { DYNAMIC_LAUNCH_PCR } from '../tpm/pcrs.js';
 import type { Tpm } from '../tpm/tpm.js';
@@ -101,7 +101,7 @@ function checkRequest({ version, capabilities, policySize, mleSize }: Request): 
   check(wake !== 0 && wake !== ANY_WAKE, 'osSinitData', 'it does not choose exactly one way to wake the other CPUs');
   check(capabilities & TXT_CAPABILITIES.TCG_EVENT_LOG, 'osSinitData', "it does not choose the TCG's log format");
   check(policySize === 0, 'osSinitData', 'it has a launch control policy, which this model cannot apply');
-  check(mleSize > 0 && mleSize < 4 * GIB, 'osSinitData', `the MLE's size is ${hex(mleSize)}`);
+  check(mleSize > 0 && mleSize <= MAX_MLE_SIZE, 'osSinitData', `the MLE has ${mleSize} bytes, of at most 128 MiB`);
 }
 
 /** The MLE and its page table have to lie in usable RAM that the low PMR keeps from DMA. */

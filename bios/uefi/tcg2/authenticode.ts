@@ -26,6 +26,8 @@ export function authenticodeParts(file: Uint8Array): Uint8Array[] {
     .map((header) => ({ start: u32(header + 20), size: u32(header + 16) }))
     .sort((left, right) => left.start - right.start);
   const hashed = sections.reduce((sum, { size }) => sum + size, headersEnd);
+  // Sections that overlap in the file could have it hashed hundreds of times. Such a file is hashed once, whole.
+  if (hashed > 2 * file.length) return [file];
   return [
     file.subarray(0, optional + CHECKSUM),
     file.subarray(optional + CHECKSUM + 4, entry),

@@ -2,10 +2,10 @@
 import { InputError } from '../../../common/input-error.js';
 import { hex, MIB } from '../../../common/numbers.js';
 import { struct, u8, u16, u32 } from '../../../common/struct.js';
-import { BANKS, PCR_COUNT } from '../../../common/tcg/banks.js';
+import { BANKS, type Digests, PCR_COUNT } from '../../../common/tcg/banks.js';
 import { EVENT_TYPES } from '../../../common/tcg/event-log.js';
 import { buffer, cell32, optional, pointer, self, uint32, uint64 } from '../call/parameters.js';
-import { service } from '../call/service.js';
+import { type Steps, service } from '../call/service.js';
 import type { Efi } from '../efi.js';
 import { GUIDS } from '../guid.js';
 import { install } from '../handles/install.js';
@@ -42,12 +42,14 @@ const VERSIONS = { old: 0x0001, current: 0x0101 };
 
 const eventHeader = struct({ size: u32(0), headerSize: u32(4), version: u16(8), pcr: u32(10), type: u32(14) });
 
-function* chunksOf(efi: Efi, address: number, length: number): Generator<Uint8Array> {
-  // Page tables can make a little RAM look endless.
-  if (length > efi.input.ram.low + efi.input.ram.high) throw new Refusal('INVALID_PARAMETER');
+/** The host gets a turn after each piece, so a long buffer cannot keep it from its time limit. */
+function* hashBuffer(efi: Efi, address: number, length: number): Steps<Digests> {
+  const running = measuredBoot(efi).tpm.startHash();
   for (let done = 0; done < length; done += HASHED_AT_ONCE) {
-    yield efi.guest.read(address + done, Math.min(HASHED_AT_ONCE, length - done));
+    if (done > 0) yield { kind: 'pause' };
+    running.update(efi.guest.read(address + done, Math.min(HASHED_AT_ONCE, length - done)));
   }
+  return running.finish();
 }
 
 function imageParts(bytes: Uint8Array): Uint8Array[] {
@@ -102,7 +104,7 @@ export const TCG2_SERVICES = [
   service(
     'Tcg2.HashLogExtendEvent',
     { self, flags: uint64, address: uint64, length: uint64, event: buffer },
-    (efi, { flags, address, length, event }) => {
+    function* (efi, { flags, address, length, event }) {
       const { tpm } = measuredBoot(efi);
       const { size, headerSize, pcr, type } = efi.guest.readStruct(eventHeader, event);
       const dataOffset = eventHeader.fields.headerSize.offset + headerSize;
@@ -111,9 +113,10 @@ export const TCG2_SERVICES = [
       if (!isNoAction && pcr >= DYNAMIC_PCRS.first && pcr <= DYNAMIC_PCRS.last) return 'DEVICE_ERROR';
       const data = efi.guest.read(event + dataOffset, Math.min(size - dataOffset, LOG_SIZE));
 
-      const digests = tpm.hash(
-        flags & PE_COFF_IMAGE ? imageParts(efi.guest.read(address, length)) : chunksOf(efi, address, length),
-      );
+      const digests =
+        flags & PE_COFF_IMAGE
+          ? tpm.hash(imageParts(efi.guest.read(address, length)))
+          : yield* hashBuffer(efi, address, length);
       if (isNoAction) for (const digest of Object.values(digests)) digest.fill(0);
       else tpm.measure(pcr, digests, `${length} bytes for an event of type ${hex(type)}`);
       return flags & EXTEND_ONLY || logEvent(efi, { pcr, type, digests, data }) ? 'SUCCESS' : 'VOLUME_FULL';

@@ -1,4 +1,5 @@
 import { InputError } from '../../../common/input-error.js';
+import { MIB } from '../../../common/numbers.js';
 import { BANKS, type BankName, PCR_COUNT } from '../../../common/tcg/banks.js';
 import {
   LAUNCH_FAULTS,
@@ -17,6 +18,7 @@ const TPM = { type: 'tpm-tis', id: 'tpm', address: 0xfed4_0000 };
 const TXT = { type: 'txt', id: 'txt', address: 0xfed2_0000 };
 /** The loader sets MTRRs for SINIT, and the kernel parks the other CPUs in MWAIT by their x2APIC IDs. */
 const TXT_FEATURES = ['smx', 'mtrr', 'monitor', 'x2apic'];
+const LEAST_TXT_MEMORY = 4 * MIB;
 
 /** The value's length tells the bank. */
 const pcrValue: Reader<{ pcr: number; bank: BankName; value: string }, string> = (given) => {
@@ -37,6 +39,7 @@ function addTxt(draft: MachineDraft): DeviceDescription {
   const { model, features } = draft.cpu;
   const removed = TXT_FEATURES.find((name) => !features.includes(name) && model.split(',').includes(`-${name}`));
   if (removed) throw new InputError(`Intel TXT needs the CPU feature ${removed}, which --cpu has removed.`);
+  if (draft.memory < LEAST_TXT_MEMORY) throw new InputError('Intel TXT needs 4 MiB of RAM. Try --memory 4M.');
   draft.cpu = { model, features: [...new Set([...features, ...TXT_FEATURES])] };
   draft.shared(TPM);
   return draft.shared(TXT);
@@ -48,11 +51,16 @@ interface LaunchSettings {
   launchLayout?: LaunchOptions['layout'];
   launchWake?: LaunchOptions['wake'];
   launchFault: LaunchFault[];
+  expectPcr: unknown[];
+  restore?: unknown;
 }
 
-/** What the firmware has to know of these options. */
+/** What the firmware has to know of these options. It refuses one that would have no effect. */
 export function launchRequest(settings: LaunchSettings): { txt: boolean; launch?: LaunchOptions } {
   const { description, secureLaunch, launchLayout: layout, launchWake: wake, launchFault: faults } = settings;
+  if (settings.expectPcr.length > 0 && !settings.restore && !find(description, TPM)) {
+    throw new InputError('--expect-pcr needs --tpm.');
+  }
   const txt = find(description, TXT) !== undefined;
   if (secureLaunch) return { txt, launch: { layout: layout ?? 'v12', ...(wake && { wake }), faults } };
   const stray = (layout && '--launch-layout') || (wake && '--launch-wake') || (faults[0] && '--launch-fault');

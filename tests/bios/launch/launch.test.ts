@@ -4,6 +4,7 @@ import { zeropage } from '../../support/cli.js';
 import { digest, replay } from '../../support/event-log.js';
 import { probeKernel } from '../../support/guests.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
+import { printing } from '../../support/tiny-guests.js';
 import { runToEnd, start } from '../uefi/programs.js';
 import { AT, launchKernel, SETUP_SIZE } from './kernel.js';
 
@@ -88,10 +89,13 @@ describe.for(['32', 'efi'] as const)('by --entry %s', (entry) => {
     expect(result.instructions).toBe(whole.result.instructions);
   });
 
-  test('a machine with RAM above 4 GiB launches too', async (context) => {
-    const { text } = await launch(context, { entry, memory: '3400M' });
-    expect(text).toMatch(/^launched\n(?!.*FAIL).*left\n$/s);
-  });
+  test.for(['minimal', 'pc', 'q35'] as const)(
+    'the board %s launches, with RAM above 4 GiB',
+    async (machine, context) => {
+      const { text } = await launch(context, { entry, machine, memory: '5G' });
+      expect(text).toMatch(/^launched\n(?!.*FAIL).*left\n$/s);
+    },
+  );
 });
 
 test('setup_data is measured', async (context) => {
@@ -169,6 +173,8 @@ test.for([
   [{ entry: 'efi', efiQuirk: 'load-high' }, 'below 4 GiB'],
   [{ cpu: 'max,-x2apic' }, 'needs the CPU feature x2apic'],
   [{ secureLaunch: false, launchLayout: 'v9' }, '--launch-layout needs --secure-launch'],
+  [{ memory: 2 }, 'needs 4 MiB'],
+  [{ secureLaunch: false, expectPcr: `0=${'0'.repeat(40)}` }, '--expect-pcr needs --tpm'],
   [{ expectPcr: '24=00' }, 'a PCR from 0 to 23'],
 ] as const)('%j is refused', async ([more, words], context) => {
   await expect(boot(options(context, more))).rejects.toThrow(words);
@@ -177,4 +183,12 @@ test.for([
 test('a way to wake the other CPUs that the MLE lacks is refused', async (context) => {
   const kernel = launchKernel(context, 'v12', 0x225);
   await expect(boot(options(context, { kernel, launchWake: 'monitor' }))).rejects.toThrow('by monitor');
+});
+
+test('without the chipset, GETSEC has only the leaf that says so', async () => {
+  // mov eax, cr4; or ax, SMXE; mov cr4, eax; mov eax, LEAF; getsec; out 0xf4, al
+  const guest = (leaf: string) => printing('', `0f20e0 0d0040 0f22e0 66b8 ${leaf}000000 0f37 e6f4`, { cpu: '+smx' });
+  expect((await runToEnd(guest('00'))).result.message).toBe('the guest wrote 0x0 to port 0xf4');
+  const { trace } = await runToEnd({ ...guest('06'), trace: 'exceptions', guestTimeout: 1e-5 });
+  expect(trace[0]).toContain('#UD');
 });
