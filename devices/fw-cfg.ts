@@ -112,7 +112,7 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
     const reads = (control & DMA.read) !== 0;
     // No item is writable.
     const fails = length > 0 && (reads ? !dma.contains(address, length) : (control & DMA.write) !== 0);
-    if (reads && !fails) this.#copyOut(address, length);
+    if (reads && length > 0 && !fails) this.#copyOut(address, length);
     if (control & (DMA.read | DMA.write | DMA.skip)) {
       this.state.position = Math.min(this.state.position + length, this.#selected.length);
     }
