@@ -1,10 +1,10 @@
-/** Large files go to guest RAM in pieces. Holding one whole as well would cost its size again in page faults. */
+/** Large files are copied to guest RAM in pieces. Reading one whole first would double the host's page faults. */
 import type { NamedBytes } from './firmware.js';
 
 /** Bytes that are read only when they are needed. */
 export interface Unread {
   readonly length: number;
-  /** The range lies within `length`. */
+  /** The caller keeps the range within `length`. */
   read(start: number, into: Uint8Array): void;
 }
 
@@ -29,7 +29,7 @@ export function tailOf(content: Content, start: number): Content {
   return { length: content.length - start, read: (offset, into) => content.read(start + offset, into) };
 }
 
-/** Each piece is valid until the next is taken. */
+/** The pieces share one buffer, so each is valid only until the next is taken. */
 export function* piecesOf(content: Content): Generator<Uint8Array> {
   if (!('read' in content)) {
     yield content;

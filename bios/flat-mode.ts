@@ -1,4 +1,4 @@
-/** Flat segments, with memory mapped onto itself: the CPU as the 32-bit and 64-bit entries and the UEFI set it up. */
+/** Flat segments and identity-mapped page tables, for the 32-bit and 64-bit kernel entries and for the UEFI. */
 
 import { GIB, MIB, PAGE } from '../common/numbers.js';
 import { struct, u16 } from '../common/struct.js';
@@ -51,7 +51,7 @@ export function identityMapSize(gibibytes: number): number {
   return (2 + gibibytes) * PAGE;
 }
 
-/** Page tables that are to lie at `address`. They map `gibibytes` with 2 MiB pages, and on to `end` with 1 GiB pages. */
+/** Page tables that identity-map the first `gibibytes` with 2 MiB pages. They must be placed at `address`. They map `gibibytes` with 2 MiB pages, and on to `end` with 1 GiB pages. */
 export function identityMap(address: number, gibibytes: number, end = 0): Uint8Array {
   const entries = new BigUint64Array(identityMapSize(gibibytes) / 8);
   const pointTo = (table: number): bigint => BigInt(address + table * PAGE + PRESENT_WRITABLE);

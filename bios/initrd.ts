@@ -2,7 +2,7 @@ import { alignUp } from '../common/numbers.js';
 import { type Content, contentOf } from './content.js';
 import type { NamedBytes } from './firmware.js';
 
-/** The parts of one initrd, not yet copied together. The kernel looks for each archive at a multiple of 4 bytes. */
+/** The initrds with padding between them, as the kernel expects each archive to start at a multiple of 4 bytes. */
 export function initrdParts(initrds: readonly NamedBytes[]): Content[] {
   return initrds
     .map(contentOf)

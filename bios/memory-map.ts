@@ -48,7 +48,7 @@ export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, 
   return { low, high: total - low };
 }
 
-/** All are in bytes. The advice is the power of two at or above `roomy`. */
+/** Sizes are in bytes. The message suggests `roomy`, rounded up to a power of two. */
 export function tooLittleMemory(
   name: string,
   { withInitrd, needed, roomy, memory }: { withInitrd: boolean; needed: number; roomy: number; memory: number },
@@ -95,7 +95,7 @@ export function memoryMap(ram: RamSplit): MemoryRange[] {
   return map.filter(({ size }) => size > 0);
 }
 
-/** Usable bytes from 1 MiB up to the first hole: all that the services older than E820 can describe. */
+/** The usable bytes from 1 MiB to the first hole. The services older than E820 can report only this range. */
 export function extendedMemorySize(ram: RamSplit): number {
   return acpiTablesAddress(ram) - EXTENDED_MEMORY;
 }

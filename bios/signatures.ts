@@ -16,7 +16,7 @@ const COMPRESSIONS = {
 const PE_OFFSET_FIELD = 0x3c;
 const SETUP_HEADER_MAGIC = 0x202;
 
-/** Each version's header is some words that add up to zero, within so many bytes of the file's start. */
+/** A header is `words` 32-bit words whose sum is zero. It must lie in the file's first `within` bytes. */
 const MULTIBOOT_HEADERS = {
   1: { magic: 0x1badb002, words: 3, within: 8192, alignment: 4 },
   2: { magic: 0xe85250d6, words: 4, within: 32768, alignment: 8 },
@@ -133,7 +133,7 @@ const MISTAKES: readonly [offset: number, magic: string, verdict: string][] = [
   [0x1fe, '\x55\xaa', `is a disk image, not a kernel. ${AS_A_DRIVE}`],
 ];
 
-/** Ends the sentence "FILE ..." for a file that is no kernel. */
+/** Says why a file is not a kernel. The text follows the file's name in a message. */
 export function whyNotAKernel(bytes: Uint8Array): string {
   const compression = compressionOf(bytes);
   if (compression) {

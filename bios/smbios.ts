@@ -52,7 +52,7 @@ function handle(type: number, index = 0): Uint8Array {
   return word((type << 8) | index);
 }
 
-/** The names in `fields` only say what each is: their order is the layout. */
+/** The fields are laid out in the order given. Their names are only for the reader. */
 function structure(type: number, fields: Record<string, Value>, index = 0): Uint8Array {
   const strings: Uint8Array[] = [];
   const body = concat(

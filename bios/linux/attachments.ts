@@ -1,4 +1,4 @@
-/** What goes with a kernel at the top of memory: its initrd and its setup_data. */
+/** Places a kernel's initrd and setup_data at the top of memory. */
 import { hasMagic } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
 import { hex } from '../../common/numbers.js';
@@ -43,7 +43,7 @@ function placeInitrd(
   return { ramdiskImage: placement.putHigh('initrd', parts, ceiling), ramdiskSize };
 }
 
-/** Our nodes go, in the order given, in front of any list that the header already points at. */
+/** The nodes keep their order, and come before any list that the header already points at. */
 function placeSetupData(
   placement: Placement,
   image: Recipient,

@@ -21,7 +21,7 @@ export function encodeCommandLine(line: string, limit: number, imageName: string
   return bytes;
 }
 
-/** The values of one option, split as the kernel does it: quotes hold spaces, and all after `--` is for init. */
+/** The values of one option. As in the kernel, quotes protect spaces, and everything after `--` belongs to init. */
 function valuesOf(line: string, option: string): string[] {
   const words = (line.match(/(?:[^\t-\r "]|"[^"]*"?)+/g) ?? []).map((word) => word.replaceAll('"', ''));
   const end = words.includes('--') ? words.indexOf('--') : words.length;
@@ -53,7 +53,7 @@ export function videoMode(line: string): number | undefined {
   return mode;
 }
 
-/** Where `mem=` ends memory. Like the kernel, it takes the lowest, and passes over zero and `mem=nopentium`. */
+/** The address at which `mem=` ends memory. As in the kernel, the lowest counts, and 0 and `nopentium` are ignored. */
 export function memoryLimit(line: string): number {
   const limits = valuesOf(line, 'mem').map((text) => {
     const { value, rest } = leadingNumber(text) ?? { value: 0, rest: '' };

@@ -1,7 +1,7 @@
 /** The setup header of the Linux/x86 boot protocol. Offsets count from the start of the image, or of boot_params. */
 import { address64, ascii, type StructValues, struct, u8, u16, u32, u64 } from '../../common/struct.js';
 
-/** Stands for the version of an image without "HdrS". */
+/** The version number that we give to an image without "HdrS". */
 export const OLD_PROTOCOL = 0;
 
 export const SECTOR = 512;
@@ -64,7 +64,7 @@ export const XLOADFLAGS = {
   MEM_ENCRYPTION: 0x80,
 };
 
-/** How far startup_64 is past startup_32, and the 64-bit handover entry past the 32-bit one. */
+/** The distance from startup_32 to startup_64, and from the 32-bit handover entry to the 64-bit one. */
 export const ENTRY_64_OFFSET = 0x200;
 
 export const BOOT_FLAG = 0xaa55;

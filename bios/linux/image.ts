@@ -95,7 +95,7 @@ function readKernelInfo({ kernelInfoOffset }: SetupHeader, kernel: Content): Ker
 }
 
 function entriesOf({ kind, setup, version, header }: Omit<LinuxImage, 'entries'>): Entry[] {
-  // Without setup code, cmd_line_ptr is the only way to the command line. iPXE leaves code32_start at zero.
+  // The 32-bit entry needs cmd_line_ptr, which came with 2.02. iPXE has no such entry, and leaves code32_start at 0.
   const protectedMode = kind === 'bzImage' && version >= 0x202 && header.code32Start !== 0;
   const handover = XLOADFLAGS.EFI_HANDOVER_32 | XLOADFLAGS.EFI_HANDOVER_64;
   const supported: [Entry, unknown][] = [

@@ -92,7 +92,7 @@ function placeSetup(
     setupHeader.write(setup, { setupMoveSize: heapEnd + lineSize }, 0, version);
   }
   placement.putBytes('setup code', base, setup);
-  // The oldest kernels count on finding this zero.
+  // The oldest kernels expect the heap to be zeroed.
   placement.put({
     name: 'setup heap and stack',
     start: base + setup.length,

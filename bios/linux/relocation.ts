@@ -9,7 +9,7 @@ import type { LinuxImage } from './image.js';
 
 export interface KernelPlace {
   address: number;
-  /** What the header has to say after a relocation. */
+  /** The header fields that a relocation changes. */
   fields: Partial<SetupHeader>;
 }
 
@@ -65,7 +65,7 @@ function checkReach({ file, header }: LinuxImage, bits: number, address: number)
   if (bits !== 64) throw refuse('only --entry 64 reaches above 4 GiB');
 }
 
-/** The largest alignment that the address has, from kernel_alignment down to min_alignment. */
+/** The largest alignment of the address between min_alignment and kernel_alignment. */
 function alignmentAt({ file, header }: LinuxImage, address: number): number {
   const least = header.minAlignment
     ? Math.min(2 ** header.minAlignment, header.kernelAlignment)

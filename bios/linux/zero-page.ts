@@ -1,4 +1,4 @@
-/** boot_params, the "zero page": what the setup code would have collected, for the entries that skip it. */
+/** boot_params, the "zero page". The setup code normally fills it in, so we do that for the entries that skip it. */
 
 import { KIB, PAGE } from '../../common/numbers.js';
 import { address64, struct, u8, u16, u32 } from '../../common/struct.js';
@@ -34,7 +34,7 @@ export const bootParams = struct(
 const E820_TABLE = 0x2d0;
 const HEADER_ROOM_END = 0x290;
 
-/** A page of zeros with the image's setup header in it. The header ends where its jump lands. */
+/** A page of zeros with the image's setup header in it. The header ends at the target of its jump instruction. */
 export function zeroPageWithHeader(image: Uint8Array): Uint8Array {
   const { setupSects, jump } = setupHeader.fields;
   const end = Math.min(jump.offset + jump.size + image[jump.offset + 1], HEADER_ROOM_END);

@@ -6,10 +6,10 @@ import { EXTENDED_MEMORY, REAL_MODE_HOOK } from '../layout.js';
 import { memoryMap, type RamSplit, type Range } from '../memory-map.js';
 import { type Region, totalLength } from './plan.js';
 
-/** A region has no place in this guest's RAM. It may have one in a larger guest's. */
+/** A region does not fit in this guest's RAM. It might fit if the guest had more. */
 export class NoRoom extends InputError {}
 
-/** The address that a region has to end by, and what sets it. */
+/** The highest address at which a region may end, and the reason for that limit. */
 export interface Ceiling {
   address: number;
   reason: string;
@@ -53,7 +53,7 @@ export class Placement {
     return this.#regions.toSorted((a, b) => a.start - b.start);
   }
 
-  /** Takes a region at its own address. */
+  /** Places a region at its fixed address. */
   put(region: Region): void {
     if (region.size === 0) return;
     if (!this.#free.some((free) => free.start <= region.start && endOf(region) <= endOf(free))) {
@@ -70,12 +70,12 @@ export class Placement {
     this.put({ name, start, size: bytes.length, content: [bytes] });
   }
 
-  /** Keeps a range free of all that is placed later. It may include regions that are placed already. */
+  /** Keeps later regions out of a range. The range may overlap regions that are already placed. */
   reserve(name: string, range: Range): void {
     for (const part of this.#regions.reduce(subtract, [range])) this.put({ name, ...part });
   }
 
-  /** Takes the highest pages above 1 MiB that hold `content`, and returns their address. */
+  /** Places `content` in the highest free pages above 1 MiB, and returns its address. */
   putHigh(name: string, content: readonly Content[], ceiling: Ceiling): number {
     const size = totalLength(content);
     for (const free of this.#free.toReversed()) {
@@ -87,7 +87,7 @@ export class Placement {
     throw this.#noRoom(name, size, ceiling);
   }
 
-  /** Takes the lowest pages from `floor` up that hold `content`, and returns their address. */
+  /** Places `content` in the lowest free pages at or above `floor`, and returns its address. */
   putLow(name: string, content: readonly Content[], floor: number): number {
     const size = totalLength(content);
     for (const free of this.#free) {

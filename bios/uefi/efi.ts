@@ -1,4 +1,4 @@
-/** The firmware between one reset and the next: what every service is handed. */
+/** The firmware from one reset to the next. Every service gets this object. */
 
 import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { Processor } from '../../devices/processor.js';
@@ -20,7 +20,7 @@ export interface PendingCall {
   name: string;
   steps: Steps<Outcome>;
   caller: Continuation;
-  /** The stack pointer that tells this call's return to the firmware from any other's. */
+  /** The stack pointer at which the guest returns to this call. It identifies the call among those that are pending. */
   resumeStack: number;
 }
 
@@ -70,7 +70,7 @@ export class Efi {
     this.platform.warn(`UEFI: ${this.#warnings.size > MAX_WARNINGS ? 'further warnings are left out' : line}`);
   }
 
-  /** A value for a handle, an event or a registration. None is used twice, so a stale one is always caught. */
+  /** A value for a handle, an event or a registration. Values are never reused, so a stale one is always detected. */
   newKey(): number {
     if (this.state.lastKey + 4 >= HIGH_MEMORY) throw new Refusal('OUT_OF_RESOURCES');
     this.state.lastKey += 4;
@@ -90,12 +90,12 @@ export class Efi {
     return address;
   }
 
-  /** Builds a protocol's interface in the pool, a word for each member. */
+  /** Builds a protocol's interface in the pool. Each member takes one word. */
   storeInterface(members: readonly (Service | number)[]): number {
     return this.store(this.guest.encodeWords(members.map((it) => (typeof it === 'number' ? it : this.stub(it)))));
   }
 
-  /** The words that hold a small 64-bit value, such as a revision. */
+  /** A small 64-bit value, such as a revision, as native words: one on x64 and two on IA-32. */
   wide(value: number): number[] {
     return this.bits === 64 ? [value] : [value, 0];
   }

@@ -13,7 +13,7 @@ import { restoreTerminal } from './protocols/text-output.js';
 import { updateSystemTable } from './tables.js';
 import { measureExit } from './tcg2/measure.js';
 
-/** GRUB, for one, would try for ever. */
+/** Some loaders, such as GRUB, would retry for ever. */
 const MAX_ATTEMPTS = 16;
 
 export const exitBootServices = service('ExitBootServices', { image: handle, key: word }, function* (efi, { key }) {

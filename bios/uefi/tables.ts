@@ -33,7 +33,7 @@ const systemTable = nativeStruct({
 
 export type SystemTable = ReturnType<(typeof systemTable)[64]['read']>;
 
-/** They fit a page, which is all that they have, as runtime memory must not move. */
+/** The array has one page and cannot grow, as runtime memory must not move. */
 const MAX_CONFIGURATION_TABLES = 128;
 
 export function encodeTable(signature: string, body: Uint8Array): Uint8Array {

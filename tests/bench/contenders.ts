@@ -11,11 +11,13 @@ export interface Guest {
   cpu?: 'max';
   cpus?: number;
   efi?: boolean;
+  /** A CD whose boot loader starts the kernel with the initrd and the line. */
+  cdrom?: string;
   disk?: string;
   share?: string;
 }
 
-const CMDLINE = 'console=ttyS0 earlyprintk=ttyS0';
+export const CMDLINE = 'console=ttyS0 earlyprintk=ttyS0';
 const MEMORY_MIB = 512;
 
 /** The arguments of `node`. */
@@ -26,11 +28,13 @@ export function zeropageArguments({
   cpu,
   cpus,
   efi,
+  cdrom,
   disk,
   share,
 }: Guest): string[] {
   return [
-    ...[CLI, 'boot', kernel, '--initrd', initrd, '--cmdline', CMDLINE, '--memory', `${memory}M`, '--timeout', '1800'],
+    ...[CLI, 'boot', ...(cdrom ? [cdrom] : [kernel, '--initrd', initrd, '--cmdline', CMDLINE])],
+    ...['--memory', `${memory}M`, '--timeout', '1800'],
     ...(cpu ? ['--cpu', cpu] : []),
     ...(cpus ? ['--cpus', String(cpus)] : []),
     ...(efi ? ['--entry', 'efi'] : []),
@@ -39,10 +43,11 @@ export function zeropageArguments({
   ];
 }
 
-export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, cpu, cpus, efi, disk, share }: Guest) {
+export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, cpu, cpus, efi, cdrom, disk, share }: Guest) {
   return [
     ...['qemu-system-x86_64', '-accel', 'tcg', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot'],
-    ...['-kernel', kernel, '-initrd', initrd, '-append', CMDLINE, '-m', `${memory}M`],
+    ...(cdrom ? ['-cdrom', cdrom, '-vga', 'std'] : ['-kernel', kernel, '-initrd', initrd, '-append', CMDLINE]),
+    ...['-m', `${memory}M`],
     ...(cpu ? ['-cpu', cpu] : []),
     ...(cpus ? ['-smp', String(cpus)] : []),
     ...(efi ? ['-bios', join((await debianPackage('ovmf')).root, 'usr/share/ovmf/OVMF.fd')] : []),

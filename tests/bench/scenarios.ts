@@ -6,10 +6,11 @@ import type { CpioEntry } from '../../images/cpio.js';
 import { debianPackage } from '../../images/debian/packages.js';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { busyboxPackage, type StockName, stockImage } from '../../images/stock.js';
+import { grubRescueImage } from '../support/boot-images.js';
 import { CLI, ROOT } from '../support/cli.js';
 import { withLibraries } from '../support/host-programs.js';
-import { findTool } from '../support/tools.js';
-import { type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
+import { findTool, needTool } from '../support/tools.js';
+import { CMDLINE, type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
 import { type Command, EXITED, type Span } from './measure.js';
 import {
   cryptography,
@@ -53,6 +54,13 @@ function emulated(guest: Guest, spans: Span[], withV86 = false): Scenario {
 
 async function boot(folder: string, name: StockName, extra: Partial<Guest> = {}): Promise<Scenario> {
   return emulated({ ...(await makeGuest(folder, name, WAIT)), ...extra }, [TO_FIRST_LINE, TO_INIT], name === '686');
+}
+
+/** GRUB on a CD starts the cloud kernel. QEMU's side has SeaBIOS or OVMF. */
+async function bootCd(folder: string, efi: boolean): Promise<Scenario> {
+  const guest = await makeGuest(folder, 'cloud-amd64', WAIT);
+  const cdrom = grubRescueImage(needTool, folder, { ...guest, line: CMDLINE });
+  return emulated({ ...guest, cdrom, efi }, [TO_FIRST_LINE, TO_INIT]);
 }
 
 async function work(folder: string, name: StockName, workloads: Workloads, cpu?: 'max'): Promise<Scenario> {
@@ -166,6 +174,8 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
   'boot-6.12-amd64': (folder) => boot(folder, '6.12-amd64'),
   'boot-686': (folder) => boot(folder, '686'),
   'efi-amd64': (folder) => boot(folder, 'amd64', { efi: true }),
+  'cd-bios': (folder) => bootCd(folder, false),
+  'cd-efi': (folder) => bootCd(folder, true),
   'work-amd64': (folder) => work(folder, 'cloud-amd64', PROGRAMS),
   'work-686': (folder) => work(folder, '686', PROGRAMS),
   'work-large': (folder) => large(folder),

@@ -7,9 +7,8 @@ import { grubRescueImage, runTool, syslinuxImage } from '../support/boot-images.
 import { zeropage } from '../support/cli.js';
 import { INIT_BANNER, stockImage } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
-import { requireTool } from '../support/tools.js';
+import { toolsOf } from '../support/tools.js';
 
-const toolsOf = (context) => (name: string, from: string) => requireTool(context, name, from);
 const made = new Map<unknown, string>();
 
 async function imageBy(context, make: typeof grubRescueImage) {

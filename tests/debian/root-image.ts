@@ -4,14 +4,12 @@ import { join } from 'node:path';
 import { cacheFolder, makeStagingFolder, publish, remove } from '../../images/cache.js';
 import { firstSuite } from '../../images/debian/archive.js';
 import { chooseMirrors, RELEASE } from '../../images/debian/mirrors.js';
-import { findTool } from '../support/tools.js';
+import { needTool } from '../support/tools.js';
 
 export const HOSTNAME = 'debian';
 
 function run(name: string, debianPackage: string, args: string[]) {
-  const tool = findTool(name);
-  if (!tool) throw new Error(`This needs ${name}, from the Debian package ${debianPackage}.`);
-  execFileSync(tool, args, { stdio: ['ignore', 'inherit', 'inherit'] });
+  execFileSync(needTool(name, debianPackage), args, { stdio: ['ignore', 'inherit', 'inherit'] });
 }
 
 async function build(folder: string) {

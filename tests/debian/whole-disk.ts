@@ -1,8 +1,8 @@
 import { existsSync, readFileSync, renameSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { makeStagingFolder, remove } from '../../images/cache.js';
-import { fatImage, partitionedImage, patch, runTool, type ToolFinder } from '../support/boot-images.js';
-import { findTool } from '../support/tools.js';
+import { fatImage, partitionedImage, patch, runTool } from '../support/boot-images.js';
+import { needTool as tool } from '../support/tools.js';
 
 const MODULES = ['part_msdos', 'fat', 'ext2', 'search', 'linux', 'normal', 'gzio'];
 const CONFIGURATION = `
@@ -13,12 +13,6 @@ menuentry Debian {
   initrd /initrd.img
 }
 `;
-
-const tool: ToolFinder = (name, debianPackage) => {
-  const path = findTool(name);
-  if (!path) throw new Error(`This needs ${name}, from the Debian package ${debianPackage}.`);
-  return path;
-};
 
 /** A disk with an ESP, the root file system, and GRUB for both kinds of firmware. It is made once, beside the root. */
 export function wholeDisk(root: string): string {

@@ -46,6 +46,18 @@ export function requireTool(context: { skip(note?: string): never }, name: strin
   return context.skip(note);
 }
 
+/** `requireTool`, for a helper that needs several. */
+export function toolsOf(context: Parameters<typeof requireTool>[0]): typeof needTool {
+  return (name, debianPackage) => requireTool(context, name, debianPackage);
+}
+
+/** The same for a script, which has nothing to skip. */
+export function needTool(name: string, debianPackage = name): string {
+  const path = findTool(name);
+  if (!path) throw new Error(`This needs ${name}, from the Debian package ${debianPackage}.`);
+  return path;
+}
+
 /** For `runIf`: whether the host has what some tests need. Where it does not, that is said; under CI it fails. */
 export function hostHas(what: string, isThere: boolean): boolean {
   if (isThere) return true;

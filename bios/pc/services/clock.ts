@@ -11,7 +11,7 @@ export const TIMER_HERTZ = PIT_HERTZ / 0x10000;
 const TIMER_TICKS_PER_DAY = 0x1800b0;
 const SECONDS_PER_DAY = 86_400;
 
-/** Which CMOS register each CPU register holds. All are in BCD, which is how the RTC starts. */
+/** Maps each CPU register to the CMOS register that it carries. The values are BCD, as the RTC is in that mode. */
 type ClockRegisters = (platform: Platform) => Partial<Record<CallRegister, number>>;
 
 const TIME: ClockRegisters = () => ({ ch: 0x04, cl: 0x02, dh: 0x00 });

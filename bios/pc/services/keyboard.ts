@@ -12,6 +12,7 @@ const AS_TYPED = new Map([
   [0x7f, 0x08],
 ]);
 const CONTROL_OFFSET = 0x40;
+const RFLAGS_IF = 0x200n;
 /** A check that finds no key takes this long. A menu that polls until its timeout would otherwise make millions of calls. */
 const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
 /**
@@ -52,6 +53,8 @@ function checkKey(enhanced: boolean): BiosFunction {
     if (key === undefined) {
       state.emptyKeyChecks++;
       platform.idle(EMPTY_CHECK_TICKS);
+      // As in a real BIOS, interrupts are on while it waits. A timeout's report would otherwise blame the guest for a hang.
+      if (hasFullFirmware(platform.machine)) platform.cpu.set('rflags', platform.cpu.get('rflags') | RFLAGS_IF);
     } else call.set({ ax: key });
     call.setFlag('zf', key === undefined);
   };

@@ -50,7 +50,7 @@ function setA20(call: BiosCall, enabled: boolean): void {
 function wait(call: BiosCall): void {
   const seconds = (call.get('cx') * 0x10000 + call.get('dx')) / 1e6;
   call.platform.idle(Math.round(seconds * TICKS_PER_SECOND));
-  // The 8259 remembers only one of the timer interrupts that fall in the wait.
+  // The 8259 latches only one timer interrupt during the wait, so the others are counted here.
   advanceTimer(call.memory, Math.max(Math.floor(seconds * TIMER_HERTZ) - 1, 0));
   call.succeed({ ah: 0 });
 }

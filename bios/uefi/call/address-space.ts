@@ -18,7 +18,7 @@ export function showPointer(pointer: number): string {
   return hex(BigInt.asUintN(64, BigInt(pointer)));
 }
 
-/** Pointers are signed numbers, so that a kernel's upper-half addresses are exact. A bad one throws a `Refusal`. */
+/** Pointers are signed numbers, so that a double holds a kernel's upper-half addresses exactly. A bad one throws a `Refusal`. */
 export class AddressSpace {
   readonly wordSize: number;
   #bytesMoved = 0;
@@ -105,7 +105,7 @@ export class AddressSpace {
     throw new Refusal('INVALID_PARAMETER', `the string at ${showPointer(pointer)} has no end`);
   }
 
-  /** The runs of physical memory behind a range. All of it is checked before any is touched. */
+  /** The runs of physical memory behind a range. The whole range is checked before any of it is accessed. */
   #parts(pointer: number, length: number): PhysicalRun[] {
     const reach = Math.min(length, MAX_TRANSFER);
     const runs = physicalRuns(BigInt(pointer), reach, (linear, size) => {

@@ -6,7 +6,7 @@ import type { Arguments } from './parameters.js';
 const ARGUMENT_REGISTERS = ['rcx', 'rdx', 'r8', 'r9'] as const;
 const RFLAGS_IF = 1n << 9n;
 
-/** A place in guest code to go on from. */
+/** The stack pointer and instruction pointer at which the guest resumes. */
 export interface Continuation {
   stack: number;
   code: number;

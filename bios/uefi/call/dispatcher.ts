@@ -1,4 +1,4 @@
-/** Takes the traps: runs a service, lets the guest run while it waits, and returns its result. */
+/** Handles the stubs' traps: runs a service, lets the guest run while the service waits, and returns the result. */
 
 import { RUNTIME_SERVICES, SERVICES } from '../catalog.js';
 import type { Efi, PendingCall } from '../efi.js';
@@ -21,12 +21,12 @@ const MAX_PENDING_CALLS = 256;
 export function dispatch(efi: Efi): void {
   const name = trappedStub(efi);
   if (name === undefined) return;
-  // Only what this trap moves is charged: a count left from power-on would be state that no snapshot holds.
+  // Discard any count of bytes left from power-on. Snapshots do not save it, so charging it would not repeat.
   efi.guest.takeBytesMoved();
   try {
     enter(efi, name);
   } catch (thrown) {
-    // A service turns its refusals into a status. This one has no caller to go to.
+    // A refusal inside a service becomes its status. This one came from elsewhere, so there is no caller to tell.
     if (!(thrown instanceof Refusal)) throw thrown;
     efi.platform.efiExit(false, `the firmware cannot go on: ${thrown.warning ?? showResult(thrown.status)}`);
   }
@@ -82,7 +82,7 @@ function advance(efi: Efi, call: PendingCall, reply: Result): void {
 
 function startWait(efi: Efi, stack: number, wait: Wait): number {
   if (wait.kind === 'call') return enterGuest(efi, stack, wait.address, wait.args, efi.stub('(resume)'));
-  // The stub's STI lets the tick in only once HLT has begun, so it cannot be missed.
+  // The stub runs STI; HLT. With interrupts off until then, a tick cannot arrive before the HLT and be missed.
   if (wait.kind === 'halt') enableInterrupts(efi, false);
   continueAt(efi, { stack, code: efi.stub(wait.kind === 'halt' ? '(halt)' : '(resume)') });
   return stack;

@@ -29,7 +29,7 @@ export const word = named((_, args) => Number(args.word()), hex);
 export const uint8 = named((_, args) => Number(args.word() & 0xffn), hex);
 export const uint16 = named((_, args) => Number(args.word() & 0xffffn), hex);
 export const uint32 = named((_, args) => Number(args.word() & 0xffff_ffffn), hex);
-/** Exact up to 2^53, and at least that for any greater value. */
+/** Exact up to 2^53. A larger value is rounded, but is still too large for any use. */
 export const uint64 = named((_, args) => Number(args.wide()), hex);
 export const boolean = named((_, args) => (args.word() & 0xffn) !== 0n, String);
 export const status = named<Result>((efi, args) => decodeResult(args.word(), efi.bits), showResult);

@@ -3,12 +3,12 @@ import type { Efi } from '../efi.js';
 import type { Result } from '../status.js';
 import type { Parameter } from './parameters.js';
 
-/** What a service waits for. The guest runs meanwhile, and the service goes on when it comes back. */
+/** What a service waits for. The guest runs meanwhile, and the service resumes when the guest traps back. */
 export type Wait =
   | { kind: 'call'; address: number; args: readonly number[] }
   /** HLT, until the next timer tick. */
   | { kind: 'halt' }
-  /** Just long enough for a pending interrupt, and for the host to end its time slice. */
+  /** Returns to the guest for a moment, so that a pending interrupt is taken and the host can end its time slice. */
   | { kind: 'pause' };
 
 /** Work that may wait. Each `yield` gives back what the guest left in RAX. */
@@ -17,7 +17,7 @@ export type Steps<T> = Generator<Wait, T, Result>;
 /** The service has sent the CPU elsewhere, and does not return to its caller now. */
 export const NO_RETURN = Symbol('no return');
 
-/** Nothing stands for SUCCESS. */
+/** A service that returns nothing has succeeded. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a service that can only succeed has no return statement.
 export type Outcome = Result | typeof NO_RETURN | void;
 

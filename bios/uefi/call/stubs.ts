@@ -3,7 +3,7 @@ import { concat, fromHex } from '../../../common/bytes.js';
 import { FIRMWARE_PORT } from '../../layout.js';
 import type { Bits } from '../status.js';
 
-/** Each stub has a slot of this size, so the address of an OUT tells which it is. */
+/** Each stub has a slot of this size, so the address of its OUT identifies the stub. */
 export const STUB_SIZE = 128;
 
 /** Stubs that are not services. */
@@ -17,7 +17,7 @@ const INT3 = 0xcc;
 /** How far above the frame pointer the StartImage stub leaves its return address. */
 export const SAVED_REGISTERS_SIZE = { 32: 6 * 4, 64: 14 * 8 } as const;
 
-/** A trap that keeps all registers but RAX, even if the stack pointer is all that is left of them when it returns. */
+/** A trap that saves all registers but RAX on the stack. Only the stack pointer has to be intact when it returns. */
 function preservingTrap(bits: Bits): string[] {
   const wide = bits === 64 ? '48' : '';
   return [

@@ -78,7 +78,7 @@ export function setTpl(efi: Efi, tpl: number): void {
   if (efi.state.phase === 'boot') enableInterrupts(efi, tpl < Tpl.high);
 }
 
-/** Runs the queued functions whose level is above the current one, the highest first. */
+/** Runs the queued notification functions whose TPL is above the current one, the highest first. */
 export function* runNotifications(efi: Efi): Steps<void> {
   const { events } = efi.state;
   const level = events.tpl;

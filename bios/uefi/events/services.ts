@@ -18,7 +18,7 @@ import {
 } from './events.js';
 import { expireTimers } from './timer.js';
 
-/** Types from before event groups, each of which stands for one. */
+/** These two event types are older than event groups. Each is the same as joining a group. */
 const GROUP_TYPES = new Map<number, Guid>([
   [0x0000_0201, GUIDS.ExitBootServices],
   [0x6000_0202, GUIDS.VirtualAddressChange],

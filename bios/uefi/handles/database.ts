@@ -24,7 +24,7 @@ export interface Registration {
   key: number;
   guid: Guid;
   event: number;
-  /** The serial of the last interface that it has been given. */
+  /** The serial of the last interface that was reported to it. */
   seen: number;
 }
 
@@ -92,7 +92,7 @@ export class HandleDatabase {
     for (const entry of this.state.installed) entry.openings = entry.openings.filter((it) => it.agent !== agent);
   }
 
-  /** The oldest interface that a registration has not been given yet. */
+  /** The oldest interface that has not yet been reported to this registration. */
   nextFor({ guid, seen }: Registration): Installed | undefined {
     const unseen = this.withProtocol(guid).filter(({ serial }) => serial > seen);
     return unseen.sort((left, right) => left.serial - right.serial)[0];

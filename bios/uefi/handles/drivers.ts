@@ -39,7 +39,7 @@ function* startDrivers(efi: Efi, controller: number, preferred: readonly number[
     const { address, supported, start } = waiting[index];
     if ((yield* callGuest(supported, address, controller, path)) !== 'SUCCESS') continue;
     if ((yield* callGuest(start, address, controller, path)) === 'SUCCESS') started = true;
-    // What this driver installed may suit one that has declined.
+    // Start over: a driver that declined may accept the protocols that this one has installed.
     waiting.splice(index, 1);
     index = -1;
   }
@@ -54,7 +54,7 @@ export function* connect(
   recursive: boolean,
 ): Steps<Status> {
   const started = yield* startDrivers(efi, controller, preferred, path);
-  // A set visits what is added to it meanwhile, and each handle only once.
+  // Iterating a Set also visits the members that are added during the loop, each of them once.
   const family = new Set(recursive ? [controller] : []);
   for (const member of family) {
     if (member !== controller) yield* startDrivers(efi, member, [], 0);

@@ -39,7 +39,7 @@ function announce(efi: Efi, guid: Guid): void {
   }
 }
 
-/** Stops the drivers that use an interface, or refuses if one of them stays. */
+/** Disconnects the drivers that use an interface. Refuses if it is still open afterwards. */
 function* release(efi: Efi, target: number, guid: Guid, address: number): Steps<Installed> {
   efi.handles.check(target);
   const entry = efi.handles.find(target, guid);

@@ -17,7 +17,7 @@ export function devicePathOf(efi: Efi, device: number): DevicePath | undefined {
   return address ? readPath(efi.guest, address) : undefined;
 }
 
-/** Of the devices with a protocol, the one whose path is the longest start of `path`. */
+/** Among the devices with a protocol, finds the one whose path is the longest prefix of `path`. */
 export function locateDevice(efi: Efi, guid: Guid, path: DevicePath): (Installed & { rest: DevicePath }) | undefined {
   let best: (Installed & { rest: DevicePath }) | undefined;
   for (const entry of efi.handles.withProtocol(guid)) {
@@ -35,7 +35,7 @@ function findRegistration(efi: Efi, key: number): Registration {
   return registration;
 }
 
-/** Calls `deliver` with what a search finds. A registration moves on only if that succeeds. */
+/** Calls `deliver` with the handles that a search finds. A registration advances only if `deliver` does not throw. */
 function search(efi: Efi, type: number, guid: Guid | undefined, key: number, deliver: (found: number[]) => void): void {
   const deliverSome = (found: number[]): void => {
     if (found.length === 0) throw new Refusal('NOT_FOUND');

@@ -1,4 +1,4 @@
-/** Puts an image in memory and gives it a handle, and takes both away again. */
+/** Loads an image into memory and gives it a handle, and unloads it. */
 
 import { hex, PAGE } from '../../../common/numbers.js';
 import { HIGH_MEMORY } from '../../../common/physical-map.js';
@@ -41,9 +41,9 @@ const MAX_IMAGES = 64;
 /** These are kept on the host for as long as the driver is loaded. */
 const MAX_RUNTIME_FIXUPS = 16384;
 
-/** Where StartImage goes on when the image ends. */
+/** Where StartImage returns to when the image ends. */
 export interface Starter extends Continuation {
-  /** How many calls were pending, and at what level. */
+  /** The number of pending calls and the TPL when the image started. */
   depth: number;
   tpl: number;
   /** The caller's two out-parameters, or 0. */
@@ -58,7 +58,7 @@ export interface LoadedImage {
   base: number;
   size: number;
   entry: number;
-  /** The addresses of its LoadedImage protocol and of the other pool blocks that go when it does. */
+  /** The addresses of its LoadedImage protocol, and of the other pool blocks that are freed with it. */
   protocol: number;
   blocks: number[];
   started: boolean;

@@ -58,7 +58,7 @@ const MAX_FIXUPS = 2 ** 18;
 
 export interface Section {
   name: string;
-  /** From the image's base, as all addresses here are. */
+  /** Relative to the image's base, like all addresses in this file. */
   address: number;
   size: number;
   /** The rest of the section is zero. */
@@ -88,7 +88,7 @@ export interface PeImage {
   fixups: Fixup[];
 }
 
-/** A sound image that is not for this firmware. */
+/** The image is well-formed, but is for another machine or subsystem. */
 export class UnsupportedImage extends InputError {}
 
 export function parsePe(file: NamedBytes): PeImage {

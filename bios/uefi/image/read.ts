@@ -16,7 +16,7 @@ export interface Fetched {
   file: DevicePath;
 }
 
-/** The places of the functions that are called here, counted after an interface's revision. */
+/** The indices of the functions in their interfaces, counted from the word after the revision. */
 const OPEN_VOLUME = 0;
 const FILE = { open: 0, close: 1, read: 3, getInfo: 7 } as const;
 const INFO_BUFFER_SIZE = 1024;

@@ -27,7 +27,7 @@ export const MemoryType = Object.fromEntries(MEMORY_TYPE_NAMES.map((name, value)
 const FIRST_VENDOR_TYPE = 0x7000_0000;
 export const MAX_RANGES = 4096;
 
-/** Who may free a range: FreePages frees only what is the guest's. */
+/** Who may free a range. FreePages frees only ranges that the guest owns. */
 export type Owner = 'nobody' | 'guest' | 'pool' | 'firmware';
 
 export interface Descriptor {
@@ -73,7 +73,7 @@ export function freeMemory(ram: readonly { start: number; end: number }[]): Page
 }
 
 export class PageAllocator {
-  /** `limit` is the end of what the firmware can address. Memory above it is in the map, and is given only by address. */
+  /** The firmware cannot address memory above `limit`. That memory is in the map, but is allocated only by its address. */
   constructor(
     private readonly state: PageState,
     private readonly limit: number,
@@ -136,7 +136,7 @@ export class PageAllocator {
       ...above.map((range) => ({ ...range, start: Math.max(range.start, changed.end) })),
     ];
     const merged = merge(parts, (left, right) => left.type === right.type && left.owner === right.owner);
-    // The pool and the images free whole allocations, whose number has its own limit. They must always succeed.
+    // A free by the pool or the image loader must always succeed. Their allocations have limits of their own.
     if (merged.length > Math.max(MAX_RANGES, ranges.length) && !this.#isInternalFree(changed)) {
       throw new Refusal('OUT_OF_RESOURCES', `the memory map is at its limit of ${MAX_RANGES} ranges`);
     }

@@ -50,7 +50,7 @@ export class Pool {
     }
   }
 
-  /** Frees the block if it is one: for the firmware's own blocks, which the guest may have freed behind its back. */
+  /** Frees a block if it is still allocated. The firmware uses this for its own blocks, which the guest may have freed. */
   release(address: number): boolean {
     const { slabs } = this.state;
     const index = slabs.findLastIndex(({ start }) => start === alignDown(address, PAGE));

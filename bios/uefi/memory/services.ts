@@ -85,13 +85,13 @@ export const allocatePool = service(
 );
 
 export const freePool = service('FreePool', { address: pointer }, (efi, { address }) =>
-  // Linux frees NULL on an ordinary path, so that earns no warning.
+  // Linux frees NULL in normal operation, so that gets no warning.
   address === 0 ? 'INVALID_PARAMETER' : efi.pool.free(address),
 );
 
 export const copyMem = service('CopyMem', { to: pointer, from: pointer, size }, ({ guest }, { to, from, size }) =>
   inPieces(size, (done, length) => {
-    // From the end, where that keeps an overlap intact.
+    // When copying upwards, start at the end, in case the ranges overlap.
     const offset = to > from ? size - done - length : done;
     guest.write(to + offset, guest.read(from + offset, length));
   }),

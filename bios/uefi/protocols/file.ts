@@ -42,7 +42,7 @@ const MODE_NAMES = new Map([
   [3n, 'write'],
   [CREATE | 3n, 'create'],
 ]);
-/** UINT64_MAX, as a number rounds it. */
+/** UINT64_MAX, after rounding to a double. */
 const END_OF_FILE = 2 ** 64;
 /** The first revision, which has no asynchronous functions. */
 const REVISION = 0x10000;
@@ -129,7 +129,7 @@ const read = service('File.Read', { file, size: cell, buffer: pointer }, (efi, {
   return 'SUCCESS';
 });
 
-/** Changes a file's size with no bytes from the guest. That takes guest time, as moving as many would. */
+/** Changes a file's size. Each byte added or removed takes a tick, like a byte that is copied. */
 function setSize(efi: Efi, volume: FileSystem, node: FileEntry, size: number): void {
   const change = Math.abs(size - node.size);
   volume.resize(node, size);

@@ -1,6 +1,6 @@
 /** Turns the bytes that a terminal sends into UEFI's keys. */
 
-/** One of the two is 0. */
+/** A key has either a scan code or a character. The other field is 0. */
 export interface Key {
   scan: number;
   character: number;
@@ -20,7 +20,7 @@ const CONTROLS: Record<number, number> = { 10: 0x0d, 127: 0x08 };
 
 /**
  * The key that `bytes` make up, `'more'` if they are only its start, or `'none'` if they mean nothing to UEFI.
- * `paused` says that nothing has followed for a while, which is all that tells Escape from the start of a sequence.
+ * `paused` means that no byte has followed for a while. Only that distinguishes the Escape key from a sequence's start.
  */
 export function decodeKey(bytes: readonly number[], paused: boolean): Key | 'more' | 'none' {
   const unfinished = paused || bytes.length >= MAX_SEQUENCE ? 'none' : 'more';
@@ -37,7 +37,7 @@ export function decodeKey(bytes: readonly number[], paused: boolean): Key | 'mor
   return text.length > 1 || character === 0xfffd ? 'none' : { scan: 0, character: CONTROLS[character] ?? character };
 }
 
-/** Whether `byte` starts a new key though `bytes` are unfinished: after Escape, all but the two introducers do. */
+/** Whether `byte` starts a new key. After a lone ESC, any byte does but `[` and `O`, which continue a sequence. */
 export function interrupts(bytes: readonly number[], byte: number): boolean {
   return bytes.length === 1 && bytes[0] === ESCAPE && !'[O'.includes(String.fromCharCode(byte));
 }

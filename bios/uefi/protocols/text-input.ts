@@ -9,7 +9,7 @@ import { type HeldKeys, readKeyboard } from './keyboard.js';
 import { decodeKey, interrupts, type Key } from './keys.js';
 
 export interface KeyboardState {
-  /** The start of a key, and when its last byte came. */
+  /** The bytes of an unfinished key, and the time at which the last of them arrived. */
   bytes: number[];
   lastByteAt: number;
   afterReturn: boolean;
@@ -22,7 +22,7 @@ export interface KeyboardState {
 }
 
 const inputKey = struct({ scan: u16(0), character: u16(2) });
-/** The key, and then shift and toggle states that a serial line cannot tell. */
+/** The key is followed by its shift and toggle states, which are left zero. */
 const keyData = struct(inputKey.fields, 12);
 
 const PAUSE_TICKS = TICKS_PER_SECOND / 20;
@@ -31,7 +31,7 @@ const MAX_LISTENERS = 64;
 const MAX_BYTES_PER_POLL = 64;
 const [CARRIAGE_RETURN, LINE_FEED] = [0x0d, 0x0a];
 
-/** The keys that the next bytes complete: none, one, or two where Escape turns out to have stood alone. */
+/** Reads until a key is complete. It returns two keys if a byte shows that the ESC before it was the Escape key. */
 function readKeys({ platform, state: { keyboard } }: Efi): Key[] {
   const pressed = keyboard.held && readKeyboard(platform, keyboard.held);
   const keys: Key[] = pressed ? [pressed] : [];
@@ -92,7 +92,7 @@ function readKeyStroke(name: string, layout: typeof inputKey): Service {
   });
 }
 
-/** What the console has not handed over yet stays there, so that input from a script is not lost. */
+/** Drops only the keys that are already decoded. Unread console input stays, so that a script's input is not lost. */
 const reset = service('TextInput.Reset', { self }, (efi) => {
   efi.state.keyboard.keys.splice(0);
 });

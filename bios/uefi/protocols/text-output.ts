@@ -81,7 +81,7 @@ function showCursor(efi: Efi, visible: boolean): void {
   if (cursorVisible !== currentMode(efi).cursorVisible) send(efi, `${CSI}?25${visible ? 'h' : 'l'}`, { cursorVisible });
 }
 
-/** Undoes what a loader did to the terminal, as the kernel's serial console will not. */
+/** Restores the terminal's colours and cursor after a loader, because the kernel's serial console will not. */
 export function restoreTerminal(efi: Efi): void {
   setColours(efi, GREY_ON_BLACK);
   showCursor(efi, true);

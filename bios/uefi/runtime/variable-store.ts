@@ -1,4 +1,4 @@
-/** The rules of UEFI variables, apart from guest memory. */
+/** The rules for reading and writing UEFI variables. Nothing here touches guest memory. */
 import { concat } from '../../../common/bytes.js';
 import { KIB } from '../../../common/numbers.js';
 import type { Guid } from '../guid.js';

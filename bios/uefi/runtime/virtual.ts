@@ -45,7 +45,7 @@ function movePointers(efi: Efi, map: VirtualMap): void {
 
   for (const { base, size, fixups } of state.images) {
     for (const fixup of fixups) {
-      // One that points outside the image has been changed since loading, and is the driver's own to convert.
+      // A pointer that now points outside the image was changed by the driver, which has to convert it itself.
       const value = Number(guest.readInteger(base + fixup.address, fixup.size));
       if (base <= value && value < base + size) guest.writeInteger(base + fixup.address, fixup.size, moved(value));
     }

@@ -6,7 +6,7 @@ import type { LinuxImage } from '../../linux/image.js';
 import { tooLittleMemory } from '../../memory-map.js';
 import { type PeImage, parsePe } from '../image/pe.js';
 
-/** More than the firmware takes for itself, with the first MiB, which no large allocation can use. */
+/** An upper bound on the firmware's own memory. It includes the first MiB, which no large allocation can use. */
 const FIRMWARE_MEMORY = 3 * MIB;
 
 /**

@@ -26,12 +26,12 @@ export function reservePages(efi: Efi, type: number, size: number): number {
   return address;
 }
 
-/** So that no allocation can look like NULL. */
+/** Page 0 is reserved so that no allocation can have the address NULL. */
 export function reserveFirstPage(efi: Efi): void {
   efi.pages.allocateAt({ pages: 1, type: MemoryType.BootServicesData, owner: 'firmware' }, 0);
 }
 
-/** The pages between the reserved ones are boot services' own: free ones would fill up, and change nothing for e820. */
+/** Alternates reserved pages with boot services' pages, which e820 shows as usable. Free pages would soon be allocated. */
 export function fragmentMap(efi: Efi): void {
   for (let count = 0; count < FRAGMENTS; count++) {
     reservePages(efi, MemoryType.Reserved, PAGE);

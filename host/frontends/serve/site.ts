@@ -3,6 +3,7 @@ import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { readImage } from '../../../bios/load/image.js';
 import { mediaFor } from '../../../bios/media/recognise.js';
+import { isGzip } from '../../../bios/signatures.js';
 import { InputError } from '../../../common/input-error.js';
 import { KIB, MIB } from '../../../common/numbers.js';
 import { defaultGuest } from '../../../images/default-guest.js';
@@ -57,7 +58,7 @@ function siteResources(files: GuestFiles, settings: Settings): Map<string, Resou
     kernel: offer(
       '/images/kernel',
       files.kernel,
-      (bytes) => mediaFor(bytes).length > 0 || readImage({ name: files.kernel, bytes }),
+      (bytes) => mediaFor(bytes).length > 0 || isGzip(bytes) || readImage({ name: files.kernel, bytes }),
     ),
     initrd: files.initrd.map((path, index) => ({
       ...offer(`/images/initrd-${index}`, path),

@@ -103,6 +103,7 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     repeatable: true,
     recorded: 'count',
+    excludes: { bios: 'the machine has no floppy controller, so only our own firmware can read a floppy' },
     machine: { set: (draft) => draft.addFloppy() },
     help: 'a floppy image, for the firmware to read and write in memory',
   },

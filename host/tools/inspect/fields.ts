@@ -1,4 +1,4 @@
-/** Turns the structures that the loader reads into rows for people. */
+/** Turns the structures that the loader reads into the rows of a table. */
 import { hex } from '../../../common/numbers.js';
 import { existsIn, type Fields, type Struct, type Values } from '../../../common/struct.js';
 import type { HeaderField } from './inspection.js';
@@ -43,7 +43,7 @@ export function flagNames(flags: Record<string, number>): (value: number) => str
 
 const LONGEST_TEXT = 512;
 
-/** The line of text at an offset, with nothing in it that a terminal would act on. */
+/** The line of text at an offset, with control characters replaced. */
 export function textAt(bytes: Uint8Array, offset: number): string {
   const [line] = new TextDecoder().decode(bytes.subarray(offset, offset + LONGEST_TEXT)).split(/[\0\n]/);
   return line.replace(/\p{C}/gu, '?');

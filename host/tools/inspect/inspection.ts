@@ -17,19 +17,19 @@ export interface HeaderField {
 }
 
 export interface Checksum {
-  /** `signed` holds once the two fields that signing changes are read as zero. */
+  /** `signed` means that the CRC is right if the two fields that signing changes are read as zero. */
   status: 'valid' | 'signed' | 'mismatch';
   stored: number;
   computed: number;
 }
 
-/** What the file alone says. */
+/** The facts that do not depend on any option. */
 export interface ImageFacts {
   version?: string;
   protocol?: string;
   compression?: string;
   crc32?: Checksum;
-  /** How many bytes the file has beyond what its header says. It may be up to 15 short. */
+  /** How many more bytes the file has than its header says. It may be as low as -15. */
   excess?: number;
   fields: HeaderField[];
 }
@@ -47,7 +47,7 @@ export interface Inspection extends ImageFacts {
   size: number;
   kind: KernelImage['kind'];
   entries: Entry[];
-  /** To load it with these options, in bytes. The UEFI allocates as it runs, so its entries have no figure or layout. */
+  /** The bytes of RAM needed to load it with these options. An EFI entry has neither this nor a layout. */
   leastMemory?: number;
   layout?: Layout;
   /** Why `zeropage boot` would refuse these options. */

@@ -4,12 +4,11 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { fatImage, partitionedImage, runTool } from '../../support/boot-images.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
-import { requireTool } from '../../support/tools.js';
+import { toolsOf } from '../../support/tools.js';
 import { MIB } from '../images.js';
 import { bootSector, cdImage } from '../pc/booted.js';
 import { efiProgram, runToEnd } from './programs.js';
 
-const toolsOf = (context) => (name: string, from: string) => requireTool(context, name, from);
 const volumeWith = (context, files, size = MIB, options: string[] = []) =>
   fatImage(toolsOf(context), join(scratchFolder(), 'fat'), size, files, options);
 const DEFAULT_PROGRAM = { 64: 'EFI/BOOT/BOOTX64.EFI', 32: 'EFI/BOOT/BOOTIA32.EFI' };

@@ -11,11 +11,9 @@ import { isDirectory, ROOT } from '../../../bios/uefi/disk/file-system.js';
 import { Refusal } from '../../../bios/uefi/status.js';
 import { emptyImage, fatImage, runTool } from '../../support/boot-images.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
-import { requireTool } from '../../support/tools.js';
+import { toolsOf } from '../../support/tools.js';
 import { MIB } from '../images.js';
 import { cdImage } from '../pc/booted.js';
-
-const toolsOf = (context) => (name: string, from: string) => requireTool(context, name, from);
 
 /** It throws a RangeError for an access outside the image, which no reader may make. */
 function mediumOver(bytes: Buffer) {
