@@ -8,7 +8,7 @@ export const INIT_BANNER = 'zeropage: init is running';
 
 export const SEARCH_PATH = '/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin';
 
-/** Debian's busybox runs its applets through /proc/self/exe, so /proc comes first. */
+/** Debian's busybox runs its applets through /proc/self/exe, so /proc is mounted first. */
 const SETUP = `#!/bin/busybox sh
 echo '${INIT_BANNER}'
 /bin/busybox mount -t proc proc /proc

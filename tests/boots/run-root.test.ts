@@ -23,15 +23,18 @@ async function smallRoot() {
 
 const listing = (root: string) => ['.', 'bin', 'usr/lib'].map((folder) => fs.readdirSync(join(root, folder)));
 
-test.runIf(isLinuxOnX64())("the host's programs run, modprobe works, and the host is unchanged", async (context) => {
-  requireTool(context, '/usr/bin/python3', 'python3');
-  const cwd = fs.realpathSync(scratchFolder());
-  const script = `set -e; python3 -c "print(6 * 7)"; modprobe dummy; ls -d /sys/module/dummy; pwd
-    touch /etc/zeropage-test here; unshare --user true; /dev/.busybox ip link add type vcan`;
-  const run = await zeropage(['run', 'amd64', '--root', '/', '--', 'sh', '-c', script], { cwd });
-  expect(run).toMatchObject({ stdout: `42\n/sys/module/dummy\n${cwd}\n`, stderr: '', status: 0 });
-  expect([fs.existsSync('/etc/zeropage-test'), fs.readdirSync(cwd)]).toEqual([false, []]);
-});
+test.runIf(isLinuxOnX64())(
+  "the host's programs run, modprobe works, modules load on demand, and the host is unchanged",
+  async (context) => {
+    requireTool(context, '/usr/bin/python3', 'python3');
+    const cwd = fs.realpathSync(scratchFolder());
+    const script = `set -e; python3 -c "print(6 * 7)"; modprobe dummy; ls -d /sys/module/dummy; pwd
+    touch /etc/zeropage-test here; unshare --user true; mount -t hfs none /mnt 2>/dev/null || ls -d /sys/module/hfs`;
+    const run = await zeropage(['run', 'amd64', '--root', '/', '--', 'sh', '-c', script], { cwd });
+    expect(run).toMatchObject({ stdout: `42\n/sys/module/dummy\n${cwd}\n/sys/module/hfs\n`, stderr: '', status: 0 });
+    expect([fs.existsSync('/etc/zeropage-test'), fs.readdirSync(cwd)]).toEqual([false, []]);
+  },
+);
 
 test('a small root takes writes, copies, modules and a writable share, and only the share changes', async () => {
   const [root, share] = [await smallRoot(), scratchFolder()];

@@ -66,7 +66,9 @@ test('the guest timeout counts from power-on', async () => {
 test('a damaged entry is rebuilt', async () => {
   const path = join(warm, fs.readdirSync(warm)[0]);
   const whole = fs.readFileSync(path);
+  const { atime, mtime } = fs.statSync(path);
   fs.writeFileSync(path, Buffer.from(whole).fill(0x55, whole.length >> 1, (whole.length >> 1) + 8));
+  fs.utimesSync(path, atime, mtime);
   const { status, log } = await run('true');
   expect([status, log.match(/init is running/g)?.length]).toEqual([0, 1]);
   expect(fs.readFileSync(path).equals(whole)).toBe(true);

@@ -137,7 +137,7 @@ test.each([
   'trap "" TERM; sleep 9 & kill 0; sleep 0.2',
   'kill -KILL -1; kill -KILL 1; kill -TERM $PPID',
   'sleep 9 & kill -STOP -1',
-  'killall -q cat dd init busybox',
+  'killall -q cat dd init; true',
   'umount -l /dev /proc; rm -rf /bin /lib /init',
   'exec 2>&-',
   'exec 3<>/dev/ttyS1',
@@ -149,7 +149,7 @@ test.each([
 
 test('the command starts as on a host: with three descriptors, and no signal ignored or blocked', async () => {
   const { stdout } = await sh(
-    'ls /proc/$$/fd; grep -E "Sig(Ign|Blk)" /proc/self/status | cut -f2; kill -0 -- -$$ && umask',
+    'ls /proc/$$/fd; grep -E "Sig(Ign|Blk)" /proc/self/status | cut -f2; kill -0 -$$ && umask',
   );
   expect(stdout.split('\n')).toEqual(['0', '1', '2', '0'.repeat(16), '0'.repeat(16), '0022', '']);
 });

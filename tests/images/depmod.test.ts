@@ -22,7 +22,7 @@ test("modprobe finds the same modules through our index as through depmod's", as
   });
   execFileSync(depmod, ['-b', theirs, release]);
   const pci = 'pci:v00001AF4d00001001sv00001AF4sd00000002bc01sc00i00';
-  for (const name of ['dummy', 'nfsd', 'btrfs', 'fs-xfs', 'rtnl-link-vxlan', 'dm-crypt', 'ext4', 'fs-ext4', pci]) {
+  for (const name of ['dummy', 'nfsd', 'raid456', 'fs-xfs', 'rtnl-link-vxlan', 'dm-crypt', 'ext4', 'fs-ext4', pci]) {
     const [found, expected] = [ours, theirs].map((top) => {
       const args = ['-C', '/dev/null', '-d', top, '-S', release, '--show-depends', name];
       return execFileSync(modprobe, args, { encoding: 'utf8' }).replaceAll(top, '').trim().split(/ *\n/);

@@ -1,6 +1,6 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { existsSync, readdirSync, readFileSync, readlinkSync } from 'node:fs';
+import { existsSync, readdirSync, readFileSync, readlinkSync, rmSync } from 'node:fs';
 import { join } from 'node:path';
 import { gzipSync } from 'node:zlib';
 import { describe, expect, test } from 'vitest';
@@ -8,6 +8,7 @@ import { compareVersions } from '../../images/debian/control.js';
 import { extractDeb } from '../../images/debian/deb.js';
 import { CLI, zeropage } from '../support/cli.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
+import { Pty } from '../support/terminal.js';
 import { requireTool } from '../support/tools.js';
 import { deb, isolated, serve, stockPackages, suite } from './mock-mirror.js';
 
@@ -185,4 +186,19 @@ test('versions are in the order that dpkg gives them', (context) => {
   for (const [index, later] of sorted.slice(1).entries()) {
     expect(() => execFileSync(dpkg, ['--compare-versions', sorted[index], 'lt', later]), later).not.toThrow();
   }
+});
+
+test('with no mirror known, a terminal is asked until it names one, and that one is remembered', async () => {
+  const { url } = await serve(await suite(stockPackages()));
+  const env = isolated();
+  const variables = Object.entries(env).flatMap(([name, value]) => (value === undefined ? [] : `${name}=${value}`));
+  const pty = new Pty(['env', '-i', ...variables, process.execPath, CLI, ...PATH], { cols: 200 });
+  await pty.waitFor(/give up:/);
+  pty.type(`${url}/wrong\r`);
+  await pty.waitFor(/not on the mirror.*give up:/s);
+  pty.type(`${url}/debian\r`);
+  await pty.waitFor(/vmlinuz-6\.1$/);
+  expect(await pty.exited).toBe(0);
+  rmSync(join(env.ZEROPAGE_CACHE, 'packages'), { recursive: true });
+  expect(await fetchedKernel(env)).toBe('a kernel');
 });

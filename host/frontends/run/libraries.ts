@@ -27,7 +27,7 @@ const TRUSTED_FOLDERS = ['lib/x86_64-linux-gnu', 'lib/i386-linux-gnu', 'lib64', 
 const RUNTIME = ['libc.so.6', 'libm.so.6', 'libgcc_s.so.1'];
 const LOADERS = { 32: '/lib/ld-linux.so.2', 64: '/lib64/ld-linux-x86-64.so.2' };
 
-/** Nothing for a file that is no x86 ELF file. */
+/** Returns undefined unless the file is an x86 ELF file. */
 function readLinkage(path: string, bytes: Buffer): Linkage | undefined {
   if (bytes.toString('latin1', 0, 4) !== '\x7fELF') return undefined;
   try {
@@ -71,7 +71,7 @@ function configuredFolders(): string[] {
 /** The shared libraries of any number of programs, by their paths on the host. */
 export class Libraries {
   readonly files = new Map<string, Buffer>();
-  /** Where they were found, for the guest's LD_LIBRARY_PATH: its loader has no cache to ask. */
+  /** Where they were found. This becomes the guest's LD_LIBRARY_PATH, as the guest has no ld.so.cache. */
   readonly folders = new Set<string>();
   private readonly userFolders = (process.env.LD_LIBRARY_PATH ?? '').split(':').filter(Boolean);
   private readonly systemFolders = [...configuredFolders(), ...TRUSTED_FOLDERS];
@@ -87,7 +87,7 @@ export class Libraries {
     this.addNeeded(path, { ...linkage, needed: [...loader, ...linkage.needed] }, []);
   }
 
-  /** The C runtime, as far as the host has it. */
+  /** Adds those parts of the C runtime that the host has. */
   addRuntime(bits: 32 | 64): void {
     for (const name of [LOADERS[bits], ...RUNTIME]) this.add(name, bits, []);
   }

@@ -71,7 +71,7 @@ export class Payload {
     }
   }
 
-  /** Links inside a folder stay links, so they bring in nothing from outside it. */
+  /** A symbolic link inside a copied folder is copied as a link, so no file from outside the folder comes with it. */
   private add(host: string, path: string, named = false): void {
     const stats = named ? statSync(host) : lstatSync(host);
     const mode = process.platform === 'win32' ? 0o755 : stats.mode & 0o7777;

@@ -25,6 +25,8 @@ const ENTRY = { storedSize: 0, size: 4, checksum: 8, length: 12 };
 export interface SnapshotFile {
   name: string;
   size: number;
+  /** The file has not changed since it was written or last checked, so each part is checked only when it is read. */
+  wasChecked?: boolean;
   /** The result is good until the next call. */
   read(offset: number, length: number): Uint8Array;
   close?(): void;
@@ -80,7 +82,7 @@ export function unpackParts(file: SnapshotFile): { version: number; parts: Part[
   }
   requireSize(file, end);
   if (end < file.size) throw damaged(file.name, 'it has bytes after its end');
-  for (const part of parts) part.stored();
+  if (!file.wasChecked) for (const part of parts) part.stored();
   return { version, parts };
 }
 

@@ -3,7 +3,7 @@
  * rename, and whoever has it open keeps it, so runs in parallel need no lock.
  */
 import { createHash } from 'node:crypto';
-import { readdirSync, rmSync, statSync, utimesSync } from 'node:fs';
+import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { InputError } from '../../../../common/input-error.js';
 import { GIB, MIB } from '../../../../common/numbers.js';
@@ -35,6 +35,8 @@ const RECORD_AT = 4 + 32;
 const DEFAULT_LIMIT = GIB;
 
 const folder = (): string => join(cacheFolder(), 'warm');
+/** For each entry, the stamp that its file had when it was last known to be whole. */
+const stamps = (): string => join(cacheFolder(), 'warm-checked');
 const sha256 = (bytes: Uint8Array): Buffer => createHash('sha256').update(bytes).digest();
 
 function sizeLimit(): number {
@@ -70,10 +72,9 @@ export function findBooted(key: string): Booted | undefined {
   try {
     const { record, snapshot } = openEntry(path);
     snapshot.close?.();
-    markUsed(path);
     const openSnapshot = (): SnapshotFile => {
       const again = openEntry(path);
-      if (again.record.equals(record)) return again.snapshot;
+      if (again.record.equals(record)) return { ...again.snapshot, wasChecked: isUnchanged(key) };
       again.snapshot.close?.();
       throw new InputError(`${path} has been replaced by another run.`);
     };
@@ -98,6 +99,7 @@ export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array):
   if (entry.length > limit) return 'it is larger than ZEROPAGE_WARM_LIMIT';
   try {
     storeFile(join(folder(), key), entry);
+    markUsed(key);
     trim(limit);
     return undefined;
   } catch (error) {
@@ -105,12 +107,39 @@ export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array):
   }
 }
 
-function markUsed(path: string): void {
+/** Every write to a file changes its ctime, and no program can set that back. */
+function stampOf(key: string): string {
+  const { ino, size, ctimeNs } = statSync(join(folder(), key), { bigint: true });
+  return `${ino} ${size} ${ctimeNs}`;
+}
+
+/** Checking every byte of an entry would take an eighth of a warm run, so that is done only after a change. */
+function isUnchanged(key: string): boolean {
   try {
-    utimesSync(path, new Date(), new Date());
+    return readFileSync(join(stamps(), key), 'latin1') === stampOf(key);
+  } catch {
+    return false;
+  }
+}
+
+/** Call for an entry that has just been written or restored. */
+export function markUsed(key: string): void {
+  try {
+    utimesSync(join(folder(), key), new Date(), new Date());
+    mkdirSync(stamps(), { recursive: true });
+    writeFileSync(join(stamps(), key), stampOf(key));
   } catch {
     // A read-only cache still serves.
   }
+}
+
+/** Whether an error is about an entry's file. */
+export function isAboutEntry(error: Error, key: string): boolean {
+  return error.message.startsWith(join(folder(), key));
+}
+
+export function removeBooted(key: string): void {
+  for (const parent of [folder(), stamps()]) rmSync(join(parent, key), { force: true });
 }
 
 function trim(limit: number): void {
@@ -121,6 +150,6 @@ function trim(limit: number): void {
   let total = 0;
   for (const { name, status } of entries.sort((a, b) => b.status.mtimeMs - a.status.mtimeMs)) {
     total += status.size;
-    if (total > limit) rmSync(join(folder(), name), { force: true });
+    if (total > limit) removeBooted(name);
   }
 }

@@ -5,7 +5,7 @@ import { checkOptions } from '../../../options/settings.js';
 import type { Guest } from '../guest.js';
 import { type RunHost, runTask } from '../run-task.js';
 import { bootToReady } from './boot-to-ready.js';
-import { type Booted, bootedInMemory, findBooted, keepBooted } from './cache.js';
+import { type Booted, bootedInMemory, findBooted, isAboutEntry, keepBooted, markUsed, removeBooted } from './cache.js';
 import { warmKey } from './key.js';
 
 /** Boots, and keeps the machine under `key` if there is one. The boot's console goes to `host`. */
@@ -32,14 +32,20 @@ export async function runWithCache(guest: Guest, host: RunHost): Promise<Result>
     let hasStarted = false;
     const started: RunHost['started'] = (...run) => {
       hasStarted = true;
+      markUsed(key);
       host.started(...run);
       void host.console(Buffer.from(cached.console, 'latin1'));
     };
     try {
       return await runTask(guest, { ...host, started }, cached);
     } catch (error) {
-      // The entry is damaged or gone, or a disk differs. If the fault is the user's, the boot finds it too.
-      if (hasStarted || !(error instanceof InputError)) throw error;
+      if (!(error instanceof InputError)) throw error;
+      if (hasStarted && isAboutEntry(error, key)) {
+        removeBooted(key);
+        throw new InputError('the booted machine in the cache has decayed on the disk, and is removed. Run again.');
+      }
+      // Otherwise the entry is damaged or gone, or a disk differs. If the fault is the user's, the boot finds it too.
+      if (hasStarted) throw error;
     }
   }
   const booted = await bootAndKeep(guest, host, key);
