@@ -3,6 +3,9 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { toArguments } from '../../host/options/arguments.js';
+import { smpGuest } from '../smp/guests.js';
+import { runMachine } from '../smp/machine.js';
 import { zeropage } from '../support/cli.js';
 import { probeKernel, scriptedGuest } from '../support/guests.js';
 import { startListening } from '../support/listening.js';
@@ -219,4 +222,45 @@ test('the guest waits through a look at its port, and a port in use is refused',
   const second = await zeropage(['boot', probeKernel(), '--gdb', String(port)]);
   expect(second).toMatchObject({ status: 2, stderr: expect.stringContaining('it is in use') });
   expect(streams.stdout).toBe('');
+});
+
+test('gdb sees CPUs as threads, steps each, and goes back to the write of another', async (context) => {
+  const guest = { ...smpGuest(context, 'races'), append: 'use-after-free' };
+  const run = await runMachine(guest);
+  let schedule = 1;
+  while (run(schedule).kind === 'poweroff') schedule++;
+  const { transcript, status } = await debug(
+    context,
+    toArguments({ ...guest, schedule }),
+    `symbol-file ${guest.kernel}
+     info threads
+     break fail
+     continue
+     watch object.value
+     reverse-continue
+     p object.value
+     delete
+     set scheduler-locking on
+     thread 1
+     set $before = $pc
+     reverse-stepi
+     p $_thread * 10 + ($pc != $before)
+     stepi
+     p $_thread * 10 + ($pc == $before)
+     set scheduler-locking off
+     continue
+     continue`,
+  );
+  expectInOrder(
+    transcript,
+    'CPU 0, running',
+    'CPU 1, not started',
+    'Thread 1 hit Breakpoint 1',
+    /Thread 2 hit Hardware watchpoint 2/,
+    'object.value = 0xdead',
+    '$1 = 42',
+    '$2 = 11',
+    '$3 = 11',
+  );
+  expect(status).toBe(3);
 });

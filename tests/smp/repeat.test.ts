@@ -1,9 +1,12 @@
+import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { boot as bootInBrowser } from '../../host/frontends/web/index.js';
 import { boot, restore } from '../../host/index.js';
+import { loadCoreModule } from '../../host/node/core-module.js';
 import { assemble } from '../core-asm/support/assemble.js';
 import { scratchFolder } from '../support/scratch.js';
-import { runToEnd } from '../support/tiny-guests.js';
+import { printing, runToEnd, THEN } from '../support/tiny-guests.js';
 import { smpGuest } from './guests.js';
 import { buildMachine, finish, keepState, runMachine } from './machine.js';
 
@@ -101,4 +104,19 @@ test('a run on the real clock replays exactly, with its CPUs and schedule', asyn
   const replayed = await runToEnd({ replay: record });
   expect(live.output).toContain('digest');
   expect([replayed.output, replayed.instructions, replayed.schedule]).toEqual([live.output, live.instructions, 2]);
+});
+
+test("the browser's entry point runs the same schedule, and refuses a search", async (context) => {
+  const guest = { ...smpGuest(context, 'busy'), schedule: 5 };
+  const options = { ...guest, core: loadCoreModule(), kernel: readFileSync(guest.kernel) };
+  const result = await (await bootInBrowser(options)).wait();
+  expect([result.verdict, result.instructions]).toEqual(['pass', (await runToEnd(guest)).instructions]);
+  await expect(bootInBrowser({ ...options, schedule: undefined, schedules: '1-2' })).rejects.toThrow(
+    'starts processes',
+  );
+});
+
+test('a loop with interrupts off is known to be stuck while the other CPUs sleep', async () => {
+  const { reason, message } = await runToEnd(printing('', `fa ${THEN.spin}`, { cpus: 4, timeout: 0, guestTimeout: 0 }));
+  expect([reason, message]).toEqual(['halt', expect.stringContaining('can never leave')]);
 });
