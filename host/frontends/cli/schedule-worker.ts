@@ -1,17 +1,21 @@
 /** The entry point of a worker of `--schedules`. It runs one job under each schedule that it is sent. */
 import { InputError } from '../../../common/input-error.js';
 import { GIB } from '../../../common/numbers.js';
+import type { Result } from '../../judge/result.js';
 import { tuneV8 } from '../../node/tune.js';
 import type { BootJob } from '../../tools/schedules/boots.js';
 import { asInput } from '../../tools/schedules/input.js';
 import type { Answer, Trial } from '../../tools/schedules/search.js';
 import { boot } from '../api/boot.js';
+import type { RunJob } from '../run/schedules.js';
 import type { CaseJob } from '../suite/schedules.js';
 
 /** A finished machine's memory is freed only when V8 gets round to it. */
 const RETIRE_ABOVE = GIB;
 
-type Job = BootJob | CaseJob;
+type Job = BootJob | CaseJob | RunJob;
+
+let runCommand: ((schedule: number) => Promise<Result>) | undefined;
 
 /** Gives how the run failed, or nothing if it passed. */
 async function attempt(job: Job, schedule: number): Promise<object | undefined> {
@@ -24,8 +28,9 @@ async function attempt(job: Job, schedule: number): Promise<object | undefined> 
     });
     return status === 'pass' ? undefined : { status, reason, message };
   }
-  const vm = await boot({ ...job.options, schedule, onMessage, input: asInput(job.input) });
-  const { verdict, reason, message, exitStatus } = await vm.wait();
+  if (job.kind === 'run') runCommand ??= await (await import('../run/schedules.js')).prepareRuns(job);
+  const { verdict, reason, message, exitStatus } = await (runCommand?.(schedule) ??
+    boot({ ...job.options, schedule, onMessage, input: asInput(job.input) }).then((vm) => vm.wait()));
   return verdict === 'pass' ? undefined : { verdict, reason, message, exitStatus };
 }
 

@@ -28,6 +28,12 @@ import { type RunHost, runTask } from './run-task.js';
 import { pipedStreams, terminalStreams } from './streams.js';
 import { runWithCache } from './warm/start.js';
 
+/** A schedule repeats only on the virtual clock, and a search needs its timeout. */
+function terminalDefaults({ schedule, schedules }: BootOptions): BootOptions {
+  if (!ownsTerminal() || schedules !== undefined) return {};
+  return { ...TERMINAL_DEFAULTS, ...(schedule !== undefined && { clock: undefined }) };
+}
+
 /** `zeropage run`. An empty `command` means a shell. Returns the exit status. */
 export async function runCommand(
   kernel: string | undefined,
@@ -38,38 +44,51 @@ export async function runCommand(
     throw new InputError('run needs a command after --. It gives a shell only at a terminal.');
   }
   // A run may use two machines, one that boots and one that goes on, so it writes these two files itself.
-  const { result: resultFile, log: logFile, ...options } = { ...(ownsTerminal() && TERMINAL_DEFAULTS), ...given };
+  const { result: resultFile, log: logFile, ...options } = { ...terminalDefaults(given), ...given };
   const settings = checkOptions({ ...options, kernel, result: resultFile, log: logFile });
   checkOutputs(settings, [
     ...(copy ?? []).map((argument) => ({ label: '--copy', path: splitCopy(argument).host })),
     ...(load ?? []).map(splitLoad).flatMap(({ module, isFile }) => (isFile ? { label: '--load', path: module } : [])),
   ]);
+  const taskOptions = { copy, env, modules, load, root, cache };
+  const search = settings.schedules && (await import('./schedules.js'));
+  const chosen = await search?.searchRuns({ kernel, command, options, taskOptions });
+  if (chosen) Object.assign(options, { schedules: undefined, schedule: chosen.schedule });
   startTimeout(settings.timeout);
   await tuneV8();
-  const guest = await buildGuest(kernel, command, options, { copy, env, modules, load, root });
+  const guest = await buildGuest(kernel, command, options, taskOptions);
   const log = logFile === undefined ? undefined : new LogFile(logFile);
   const start = cache === false ? runTask : runWithCache;
-  const result = await runOnStdio(guest, start, { onTerminal: command.length === 0, log, timeout: settings.timeout });
+  const { timeout } = settings;
+  const ran = await runOnStdio(guest, start, { onTerminal: command.length === 0, log, timeout, input: chosen?.input });
+  const result = chosen?.amendResult(ran) ?? ran;
 
   if (resultFile !== undefined) writeResult(resultFile, result);
-  if (result.report || result.statistics) {
+  if (result.report || result.statistics || chosen) {
     process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
   } else if (result.missingFeature && result.verdict === 'fail') say(result.message);
+  if (result.schedules?.failed) chosen?.sayHowToRepeat();
   return stdoutLostData() ? EXIT_STATUS.badInput : result.exitStatus;
 }
 
 async function runOnStdio(
   guest: Guest,
   start: (guest: Guest, host: RunHost) => Promise<Result>,
-  { onTerminal, log, timeout }: { onTerminal: boolean; log?: LogFile; timeout: number },
+  {
+    onTerminal,
+    log,
+    timeout,
+    input,
+  }: { onTerminal: boolean; log?: LogFile; timeout: number; input?: AsyncGenerator<Uint8Array> },
 ): Promise<Result> {
   const startedAt = performance.now();
   let current: Vm | undefined;
   let wasStopped = false;
-  const streams = (onTerminal ? terminalStreams : pipedStreams)(() => {
+  const stop = (): void => {
     wasStopped = true;
     current?.interrupt('SIGPIPE', BROKEN_PIPE_STATUS);
-  });
+  };
+  const streams = onTerminal ? terminalStreams(stop) : pipedStreams(stop, input);
   const interrupt = (): void => {
     const received = receivedSignal();
     if (received) current?.interrupt(received.signal, received.exitStatus);

@@ -30,10 +30,10 @@ function readAhead(input: AsyncGenerator<Uint8Array>): AsyncIterable<Uint8Array>
 const errors = (bytes: Uint8Array): unknown => writeWithPace(process.stderr, bytes);
 
 /** `stop` ends the run. */
-export function pipedStreams(stop: () => void): StandardStreams {
+export function pipedStreams(stop: () => void, input = pipedInput()): StandardStreams {
   let askedAt: number | undefined = performance.now();
   return {
-    input: readAhead(pipedInput()),
+    input: readAhead(input),
     patience() {
       const waited = performance.now() - (askedAt ?? performance.now());
       askedAt = undefined;

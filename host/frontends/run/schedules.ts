@@ -1,0 +1,90 @@
+/** `run --schedules`. The machine boots once, and each schedule runs the command from there. */
+import { InputError } from '../../../common/input-error.js';
+import type { Ending, Result } from '../../judge/result.js';
+import { pipedInput } from '../../node/stdio.js';
+import type { BootOptions } from '../../options/options.js';
+import { checkOptions } from '../../options/settings.js';
+import { optionsForTrials, withFindings } from '../../tools/schedules/boots.js';
+import { asInput, readWholeInput } from '../../tools/schedules/input.js';
+import { searchSchedules } from '../../tools/schedules/search.js';
+import { sayHowToRepeat, withSearchProgress } from '../cli/schedules.js';
+import { buildGuest, type Guest } from './guest.js';
+import type { TaskOptions } from './options.js';
+import { type RunHost, runTask } from './run-task.js';
+import type { Booted } from './warm/cache.js';
+import { warmKey } from './warm/key.js';
+import { bootAndKeep, runWithCache } from './warm/start.js';
+
+/** The input is in memory, so this is never used up. */
+const PATIENCE_MS = 60_000;
+
+export interface RunJob {
+  kind: 'run';
+  kernel: string | undefined;
+  command: string[];
+  options: BootOptions;
+  taskOptions: TaskOptions;
+  input: Uint8Array;
+}
+
+export interface ChosenForRun {
+  schedule: number;
+  /** What the schedules got, for the run that the user sees. */
+  input: AsyncGenerator<Uint8Array>;
+  amendResult(result: Result): Result;
+  sayHowToRepeat(): void;
+}
+
+export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'input'>): Promise<ChosenForRun> {
+  const { schedules, timeout } = checkOptions(options);
+  if (!schedules || task.command.length === 0) throw new InputError('--schedules needs a command after --.');
+  try {
+    const input = await readWholeInput(process.stdin.isTTY ? undefined : pipedInput());
+    const job: RunJob = { kind: 'run', ...task, options: optionsForTrials(options), input: input.bytes };
+    // The first schedule fills the cache of booted machines for the others.
+    const findings = await withSearchProgress((onProgress) =>
+      searchSchedules<RunJob, Ending>(schedules, job, { timeout, onProgress, firstAlone: true }),
+    );
+    input.checkComplete();
+    // The guest is told when its input ends, so that is part of the interleaving.
+    const redirection = input.hasEnded || input.bytes.length > 0 ? '' : ' < /dev/null';
+    return {
+      schedule: findings.schedule,
+      input: asInput(input.bytes),
+      amendResult: (result) => withFindings(result, findings),
+      sayHowToRepeat: () => sayHowToRepeat(findings.schedule, input.bytes.length > 0, redirection),
+    };
+  } finally {
+    // A read that is still pending would keep the process alive.
+    process.stdin.destroy();
+  }
+}
+
+/** For a worker: gives the function that runs the command under one schedule, with its output thrown away. */
+export async function prepareRuns({
+  kernel,
+  command,
+  options,
+  taskOptions,
+  input,
+}: RunJob): Promise<(schedule: number) => Promise<Result>> {
+  const guest = await buildGuest(kernel, command, options, taskOptions);
+  const drop = (): void => {};
+  const host = (): RunHost => ({
+    input: asInput(input),
+    patience: () => PATIENCE_MS,
+    output: drop,
+    errors: drop,
+    console: drop,
+    started: drop,
+    startedAt: performance.now(),
+  });
+  const usesCache = taskOptions.cache !== false && warmKey(checkOptions(guest.options)) !== undefined;
+  let booted: Booted | Result | undefined;
+  return async (schedule) => {
+    const scheduled: Guest = { ...guest, options: { ...guest.options, schedule, onMessage: drop } };
+    if (usesCache) return runWithCache(scheduled, host());
+    booted ??= await bootAndKeep(guest, host());
+    return 'verdict' in booted ? booted : runTask(scheduled, host(), booted);
+  };
+}
