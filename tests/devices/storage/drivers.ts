@@ -22,7 +22,7 @@ export class Rig {
   }
 
   newBench() {
-    return new Bench({ devices: this.devices, backends: { disk: this.disk } });
+    return new Bench({ devices: this.devices, backends: { disk: this.disk, net: {} } });
   }
 
   get ram() {
