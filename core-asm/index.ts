@@ -24,6 +24,7 @@ import { instructionCount, leaveEngine, now, setBudget, stall } from './state/ti
 import { enableTranslator } from './translate/translator';
 import { declareMemoryShared } from './translate/wasm/module';
 
+export { enableCoverage, enableSampling, peekAddress } from './engine/observers';
 export * from './engine/smp/exports';
 export * from './memory/exports';
 export * from './missing-feature';

@@ -15,6 +15,7 @@ import { flushIfFull } from './cache';
 import { discardBlock, watchBlock } from './code-pages';
 import { hasMicroOps, writeMicroOp, writeOnward } from './micro-ops/choose';
 import { Form, MicroOp } from './micro-ops/micro-op';
+import { awaitsCoverage } from './observers';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
 /** An offset within a block has to fit in one byte. */
@@ -66,6 +67,7 @@ function completeBlock(block: Block): void {
 }
 
 function decodeBlock(address: usize, linear: u64): Block | null {
+  if (awaitsCoverage(address, linear)) return null;
   flushIfFull();
   const block = allocateCleared<Block>();
   block.address = address;
@@ -81,6 +83,7 @@ function decodeBlock(address: usize, linear: u64): Block | null {
     block.instructionCount++;
     writeMicroOp(changetype<MicroOp>(allocate(offsetof<MicroOp>())), block, instruction);
     if (instruction.endsBlock) break;
+    if (u32(block.length) < available && awaitsCoverage(address + block.length, linear + block.length)) break;
   }
   if (!block.instructionCount) return null;
   completeBlock(block);
@@ -104,7 +107,7 @@ function checkedBlock(address: usize, linear: u64): Block | null {
   return block && (cpu.is64 || cpu.rip + block.length - 1 <= u64(segment(CS).limit)) ? block : null;
 }
 
-/** Returns null if the next instruction needs `step`, because it will fault or cannot be cached. */
+/** Returns null if the next instruction needs `step`, because it will fault, cannot be cached or awaits coverage. */
 // @inline
 export function blockAtRip(): Block | null {
   const mode = cpu.mode;

@@ -14,6 +14,7 @@ import { initCpu } from '../system/reset';
 import { noteTimeSpent } from '../translate/retranslate';
 import { dispatch } from './dispatch';
 import { codeAddress, linearRip } from './fetch';
+import { nextSample, sampleStack } from './observers';
 import { endWait } from './smp/monitored-lines';
 import { checkTurn, passTurn } from './smp/scheduler';
 import { beginsStep, hasStepped, interruptStep } from './smp/single-step';
@@ -49,9 +50,15 @@ function stopsAtBreakpoint(): bool {
   return true;
 }
 
+/** How many instructions may run before one at which the run loop has to have control. */
+// @inline
+function untilExactStop(): i64 {
+  return min(instructionLimit, nextSample) - instructionCount();
+}
+
 function needsStep(): bool {
   if (turn.endsAtInstruction !== NEVER || cpu.splitSize) return true;
-  if (cpu.shadow || cpu.rflags & TF || instructionLimit - instructionCount() <= LONGEST_STRETCH) return true;
+  if (cpu.shadow || cpu.rflags & TF || untilExactStop() <= LONGEST_STRETCH) return true;
   // RF only suppresses an instruction breakpoint, and a page with a fast path has no breakpoint.
   if (cpu.rflags & RF && codeAddress(linearRip())) cpu.rflags &= ~RF;
   return (cpu.rflags & RF) !== 0;
@@ -90,10 +97,11 @@ function runUntilStop(): Stop {
     }
     cpu.atInterruptPoint = false;
 
+    if (instructionCount() >= nextSample) sampleStack();
     sampleTime();
     recycleBlankHostPages();
     makeRoom();
-    const untilLimit = instructionLimit - instructionCount() - LONGEST_STRETCH;
+    const untilLimit = untilExactStop() - LONGEST_STRETCH;
     const untilStop = min(deadline, turn.endsAtTick) - now();
     setBudget(hasInterruptToTake() ? 0 : min(min(untilStop, untilLimit), LONGEST_BUDGET));
     if (!beginsStep() && !needsStep() && dispatch()) continue;

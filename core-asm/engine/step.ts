@@ -14,15 +14,19 @@ import { Mode } from '../state/mode';
 import { deliverDebugTraps } from '../system/events';
 import { linearRip } from './fetch';
 import { execute, finish } from './interpreter';
+import { coverInstruction, isCovering } from './observers';
 import { seekAccess } from './smp/seek-access';
 import { restoreSplitOperand, splitsUpdate } from './smp/split-update';
 
 const BYTES: usize = memory.data(32, 8);
 const instruction: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 8));
 
-function fetch(linear: u64, length: u32, buffer: usize): void {
+/** Returns the physical address. */
+function fetch(linear: u64, length: u32, buffer: usize): u64 {
   if (!isCanonical(linear)) protectionFault();
-  readPhysical(translate(linear, kindOfTable(cpu.fetchTlb), false), length, buffer);
+  const physical = translate(linear, kindOfTable(cpu.fetchTlb), false);
+  readPhysical(physical, length, buffer);
+  return physical;
 }
 
 /** The next page is touched only if the instruction really reaches it. */
@@ -33,7 +37,8 @@ function fetchAndDecode(): void {
   const allowed = isUnlimited ? MAX_INSTRUCTION_LENGTH : u32(min<u64>(limit - cpu.rip + 1, MAX_INSTRUCTION_LENGTH));
   const linear = linearRip();
   const head = min(allowed, restOfPage(linear));
-  fetch(linear, head, BYTES);
+  const physical = fetch(linear, head, BYTES);
+  if (isCovering) coverInstruction(linear, physical);
   let decoded = decode(instruction, BYTES, head, cpu.mode);
   if (decoded === Decoded.Incomplete && head < allowed) {
     fetch(nextPage(linear), allowed - head, BYTES + head);

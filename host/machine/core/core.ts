@@ -11,6 +11,7 @@ import { GuestPages } from './guest-pages.js';
 import { HostBudget } from './host-budget.js';
 import { LARGEST_POOL, type MemoryHelper, memoryFor, RAM_POOL } from './memory.js';
 import { CoreMemoryMap } from './memory-map.js';
+import { Observers } from './observers.js';
 import { PhysicalMemory } from './physical-memory.js';
 import { Ram } from './ram.js';
 import { Registers } from './registers.js';
@@ -105,6 +106,7 @@ export class Core {
   readonly ram: Ram;
   readonly memoryMap: MemoryMap;
   readonly budget: HostBudget;
+  readonly observers: Observers;
   readonly #pages: GuestPages;
   readonly #wasm: CoreExports;
   readonly #wasmMemory: WebAssembly.Memory;
@@ -130,6 +132,7 @@ export class Core {
     config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
     this.cpus = new Cpus(cpus, this.#wasm, this.cpu, memory);
+    this.observers = new Observers(this.#wasm, memory);
     this.budget = new HostBudget(ramSize, config.availableMemory);
     this.#pages = new GuestPages(this.#wasm, memory, ramSize / PAGE, this.budget);
     this.memory = new PhysicalMemory(this.#wasm, this.#pages);
@@ -259,6 +262,9 @@ export class Core {
       reportException: (vector: number, errorCode: number, depth: number) =>
         bus.exception(vector, errorCode < 0 ? undefined : errorCode, depth),
       reportEffort: () => bus.busy?.(),
+      hasCodeRun: (address: number, linear: bigint) => this.observers.code?.hasRun(address >>> 0, linear),
+      reportCodeRun: (address: number, linear: bigint) => this.observers.code?.onRun(address >>> 0, linear),
+      takeSample: () => this.observers.sampler?.(),
       fetchPage: (page: number) => this.#pages.fetch(page),
       evictPage: (page: number, hostPage: number) => this.#pages.evict(page, hostPage >>> 0),
       expectMemoryUse: (bytes: number) => this.budget.expect(bytes),

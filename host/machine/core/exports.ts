@@ -69,6 +69,10 @@ export interface CoreExports extends MemoryExports {
   addHostTrap(linear: bigint, length: number, access: number): boolean;
   hostTrapAddress(): bigint;
 
+  enableCoverage(): void;
+  enableSampling(): void;
+  peekAddress(linear: bigint): number;
+
   statisticCount(): number;
   statisticName(index: number): number;
   statistic(index: number): number;

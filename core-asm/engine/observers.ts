@@ -1,0 +1,44 @@
+// The hooks for coverage and profiling. Both work by making the run loop single-step, which the guest cannot notice.
+//
+// Coverage: an instruction that the host has not yet seen run is kept out of every decoded block, so `step` runs it and
+// reports it. From then on it is decoded and translated as usual, and neither engine has any coverage code in it.
+
+import { hasCodeRun, reportCodeRun, takeSample } from '../host';
+import { peekPhysical } from '../memory/paging';
+import { residentAddress } from '../memory/physical';
+
+export let isCovering: bool = false;
+/** The instruction count at which the profiler takes its next sample. */
+export let nextSample: i64 = i64.MAX_VALUE;
+
+/** `address` is where the instruction is in the Wasm memory. */
+// @inline
+export function awaitsCoverage(address: usize, linear: u64): bool {
+  return isCovering && !hasCodeRun(address, linear);
+}
+
+/** Reports the instruction that `step` is about to run. Code that is fetched from a device is left out. */
+export function coverInstruction(linear: u64, physical: u64): void {
+  const address = residentAddress(physical);
+  if (address) reportCodeRun(address, linear);
+}
+
+export function sampleStack(): void {
+  nextSample = i64(takeSample());
+}
+
+/** Call it before the first instruction, while no block has been decoded. */
+export function enableCoverage(): void {
+  isCovering = true;
+}
+
+/** The first sample is taken at the next instruction. */
+export function enableSampling(): void {
+  nextSample = 0;
+}
+
+/** Where a linear address is in the Wasm memory, or 0 if it is unmapped or has no host page. It has no side effects. */
+export function peekAddress(linear: u64): usize {
+  const physical = peekPhysical(linear);
+  return physical < 0 ? 0 : residentAddress(physical);
+}
