@@ -76,7 +76,7 @@ export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
 /** A device that takes input from outside the machine, such as keys or packets. All of it comes by the timeline. */
 export interface InputSink {
   receive(bytes: Uint8Array): void;
-  /** Whether input could end a halt as things stand. */
+  /** Whether new input would wake a halted CPU, given the current masks and priorities. */
   readonly inputWakesCpu: boolean;
 }
 
@@ -123,7 +123,7 @@ export class Board {
     this.#runFirmwareSteps();
   }
 
-  /** Has the board reset, save and load a device. Snapshots store its state by `name`. */
+  /** Registers a device, so that the board resets, saves and loads it. Snapshots store its state under `name`. */
   add<Kind extends Device>(name: string, device: Kind): Kind {
     if (this.#devices.has(name)) throw new InputError(`the machine has two devices called ${name}.`);
     this.#devices.set(name, device);
@@ -141,7 +141,7 @@ export class Board {
     return undefined;
   }
 
-  /** The same, for a device that the one called `dependant` cannot do without. With `name`, it has to be that one. */
+  /** Like `find`, but throws an error that names `dependant` if there is none. `name` asks for one device in particular. */
   need<Kind extends Device>(
     kind: abstract new (...parameters: never[]) => Kind,
     dependant: string,
@@ -158,7 +158,7 @@ export class Board {
     return backend as Kind;
   }
 
-  /** The drive over the disk image that is the back end of the device `id`. */
+  /** Creates the drive of the device `id`, whose back end is a disk image. */
   addDrive(id: string, media: Media, options: DriveOptions = {}): Drive {
     const warn = (line: string): void => this.wiring.warn(line);
     const drive = this.add(`${id}.drive`, new Drive(id, media, this.backend<DiskImage>(id), options, warn));
@@ -199,7 +199,7 @@ export class Board {
     return Object.fromEntries([...this.#devices].map(([name, device]) => [name, device.save()]));
   }
 
-  /** Guest time must already be that of the state. */
+  /** Restore the CPU first: devices read the guest time while they load. */
   load(state: BoardState): void {
     const stray = Object.keys(state).find((name) => !this.#devices.has(name));
     if (stray !== undefined) {

@@ -3,7 +3,7 @@ import { hex } from '../common/numbers.js';
 
 export type AccessSize = 1 | 2 | 4;
 
-/** What a read of `size` bytes gives where nothing answers, and the mask of such a value. */
+/** A value of `size` bytes with every bit set. It serves as a mask, and as what a read gives where no device answers. */
 export function allOnes(size: number): number {
   return size === 4 ? 0xffff_ffff : (1 << (8 * size)) - 1;
 }
@@ -39,7 +39,7 @@ const OPEN_BUS: PortRange = { name: '', base: 0, wide: false, registers: { read:
 /** Takes a mapping off its bus again. */
 export type Unmap = () => void;
 
-/** The I/O address space. A port has one owner, and a second is refused. */
+/** The I/O address space. Mapping a second device at a fixed port is an error. */
 export class PortBus {
   /** Unmapping a range turns its entry into `OPEN_BUS`, which frees the entry for the next range. */
   readonly #ranges = [OPEN_BUS];

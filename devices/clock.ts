@@ -5,7 +5,7 @@ import type { Device, DeviceState } from './state.js';
 const END_OF_TIME = 2 ** 53 - 2 ** 48;
 const NEVER = Number.POSITIVE_INFINITY;
 
-/** Whole cycles of an oscillator in a span of ticks. Seconds are split off, to keep the product exact. */
+/** How many whole cycles an oscillator makes in `ticks`. Whole seconds are counted apart, to keep the product exact. */
 export function cyclesIn(ticks: number, hertz: number): number {
   const seconds = Math.floor(ticks / TICKS_PER_SECOND);
   return seconds * hertz + Math.floor(((ticks - seconds * TICKS_PER_SECOND) * hertz) / TICKS_PER_SECOND);
@@ -17,14 +17,14 @@ export function ticksFor(cycles: number, hertz: number): number {
   return seconds * TICKS_PER_SECOND + Math.ceil(((cycles - seconds * hertz) * TICKS_PER_SECOND) / hertz);
 }
 
-/** The CPU, whose work is what makes time pass. */
+/** The source of guest time, which advances as the CPU runs instructions. */
 export interface TimeSource {
   ticks(): number;
-  /** Asks for `Clock.fireDue` to be called no later than the first interrupt point from `deadline` on. */
+  /** Ends the CPU's run at the first interrupt point at or after `deadline`, so that `Clock.fireDue` gets called. */
   shorten(deadline: number): void;
 }
 
-/** A one-shot alarm. Its owner sets it again for each period, from the present, so missed periods merge. */
+/** A one-shot timer. A periodic device sets it again each time that it fires, so missed periods give one interrupt. */
 export class Timer {
   #deadline = NEVER;
 
@@ -32,7 +32,7 @@ export class Timer {
     private readonly source: TimeSource,
     readonly name: string,
     private readonly fire: () => void,
-    /** Whether firing could get an interrupt through to the CPU as things stand. */
+    /** Whether its interrupt would reach the CPU, given the current masks and priorities. */
     readonly wakesCpu: () => boolean,
   ) {}
 
@@ -53,7 +53,7 @@ export class Timer {
     this.#deadline = NEVER;
   }
 
-  /** Timers fire at interrupt points, so a register access can find one overdue. A device calls this first. */
+  /** Timers fire only at interrupt points, so one can be overdue during a register access. Devices call this first. */
   fireIfDue(): void {
     if (this.#deadline > this.source.ticks()) return;
     this.#deadline = NEVER;
@@ -84,7 +84,7 @@ export class Clock implements Device {
     return next;
   }
 
-  /** The first deadline that could end a halt, or Infinity. The other timers can wait for it. */
+  /** The first deadline that could wake a halted CPU, or Infinity. Earlier timers fire late, together with that one. */
   get nextWake(): number {
     let next = NEVER;
     for (const timer of this.#timers) if (timer.deadline < next && timer.wakesCpu()) next = timer.deadline;

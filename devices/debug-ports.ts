@@ -6,7 +6,7 @@ import { deviceType, portNumber } from './device-type.js';
 /** What Bochs and QEMU answer at the port, so that a guest can tell that it is there. */
 const DEBUGCON_SIGNATURE = 0xe9;
 
-/** Each byte that is written joins the console. */
+/** QEMU's debugcon: each byte that the guest writes goes to the console. */
 export const debugConsole = deviceType({
   properties: { port: portNumber },
   build({ ports, wiring }, { port }) {
@@ -27,7 +27,7 @@ export const debugExit = deviceType({
   },
 });
 
-/** The stubs in our firmware's ROM write to this port to call their TypeScript half. */
+/** The stubs in our firmware's ROM write to this port to call the services that are written in TypeScript. */
 export const firmwarePort = deviceType({
   properties: { port: portNumber },
   build({ ports, wiring }, { port }) {

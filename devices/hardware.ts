@@ -11,7 +11,7 @@ import { DEVICE_TYPES } from './registry.js';
 export const MAX_CPUS = 64;
 const MAX_DEVICES = 256;
 
-/** A description that is known to be whole, with all that is needed to build it. */
+/** A description that has been checked, with the code of its devices loaded. */
 export interface Hardware {
   description: MachineDescription;
   layout: BoardLayout;
@@ -20,7 +20,7 @@ export interface Hardware {
   acpi: AcpiFragment[];
 }
 
-/** `source` names the file that the description came from. Nothing unknown is dropped: it is refused by its name. */
+/** `source` names the file that the description came from. An unknown device or setting is an error that names it. */
 export async function loadHardware(description: MachineDescription, source = 'the machine'): Promise<Hardware> {
   const damaged = (what: string): never => {
     throw new InputError(`${source} is damaged: its description of the machine has a bad value for ${what}.`);

@@ -42,7 +42,7 @@ const COMMAND = {
   sendToAux: 0xd4,
   disableA20: 0xdd,
   enableA20: 0xdf,
-  /** The low four bits name the lines of the output port to pulse, with a 0. */
+  /** Commands from here up pulse each line of the output port whose bit, among the low four, is 0. */
   pulse: 0xf0,
 } as const;
 
@@ -62,7 +62,7 @@ const RESEND = 0xfe;
 const KEYBOARD_TEST_PASSED = 0xaa;
 const CONTROLLER_TEST_PASSED = 0x55;
 const BUFFER_SIZE = 16;
-/** From the guest's read of one typed byte to the next. That is slow enough for a BIOS's queue of 15 keys to be read. */
+/** The pause after the guest has read a typed byte. It gives a program time to empty the BIOS's queue of 15 keys. */
 const TICKS_BETWEEN_BYTES = TICKS_PER_SECOND / 200;
 
 type KeyboardControllerState = {
@@ -254,7 +254,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     this.#nextByte.set(this.wiring.clock.now + TICKS_BETWEEN_BYTES);
   }
 
-  /** A keyboard in set 3, which few real ones have, goes on sending set 2. */
+  /** Scan code set 3 can be selected, but the keyboard then still sends set 2. */
   #sendTypedByte(): void {
     if (!this.#canSend) return;
     const { state } = this;
@@ -284,7 +284,7 @@ export const i8042 = deviceType({
   build(board, { id, port, commandPort, irq, auxIrq }) {
     const chip = new KeyboardController({
       clock: board.clock,
-      // On the default board such a halt has always ended the run, and scripts rely on that.
+      // On the default board, a halt that only a key could end is a failure. Users' scripts rely on that.
       expectsKeys: board.config.hardware.description.board !== 'minimal',
       keyboardIrq: board.interrupts.line(irq),
       auxIrq: board.interrupts.line(auxIrq),

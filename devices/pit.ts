@@ -27,11 +27,11 @@ type Counter = {
   control: number;
   /** The initial count, from 1 to 65,536, or 0 until one is written. */
   reload: number;
-  /** The tick at which counting last began, or null while it is held. */
+  /** The tick at which counting last began, or null while the counter is stopped. */
   startedAt: number | null;
   /** Cycles counted before `startedAt`. */
   earlierCycles: number;
-  /** The first of two bytes being written. */
+  /** The low byte of a two-byte count, until the high byte is written. */
   lowByte: number | null;
   readsHighByte: boolean;
   /** Latched bytes, in the order in which they are read. */
@@ -180,7 +180,7 @@ export class Pit extends PlainDevice<PitState> {
     const cycles = this.#cycles(counter);
     const modulus = modulusOf(counter);
     let count = reload - (cycles % (modeOf(counter) === MODE.rate ? reload : modulus));
-    // A square wave counts down by two, once for each half.
+    // In square wave mode the counter steps by two, and runs down once in each half of the period.
     if (modeOf(counter) === MODE.squareWave) count = (reload - ((2 * cycles) % reload)) & ~1;
     count = (count + modulus) % modulus;
     return counter.control & CONTROL_BCD ? toBcd(count) : count;

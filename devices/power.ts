@@ -12,7 +12,7 @@ const TIMER = 8;
 const TIMER_HERTZ = 3_579_545;
 const EVENT_TIMER = 0x0001;
 const EVENT_POWER_BUTTON = 0x0100;
-/** The timer, the global lock, the power and sleep buttons, and the RTC. */
+/** The enable bits for the timer, the global lock, the power and sleep buttons, and the RTC. */
 const ENABLE_WRITABLE = 0x0721;
 const CONTROL_SCI_ENABLED = 0x0001;
 const CONTROL_WRITABLE = 0x1c02;
@@ -88,7 +88,7 @@ export class PowerManagement extends PlainDevice<PowerState> {
     const requesting = (this.#status & enable) !== 0;
     this.sci.set(requesting);
     if (requesting || !(enable & EVENT_TIMER)) this.#timer.cancel();
-    // One tick more, as the product is too large to be exact.
+    // The conversion to ticks can round down at this size, so one tick is added to be sure that the bit has changed.
     else this.#timer.set(ticksFor((this.#carries + 1) * this.#carryCycles, TIMER_HERTZ) + 1);
   }
 }

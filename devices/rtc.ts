@@ -18,7 +18,7 @@ const REGISTER_A = 0x0a;
 const REGISTER_B = 0x0b;
 const REGISTER_C = 0x0c;
 const REGISTER_D = 0x0d;
-/** Where the IBM PC/AT keeps it. */
+/** The century's register, as on the IBM PC/AT. */
 export const CENTURY = 0x32;
 
 const A_UPDATE_IN_PROGRESS = 0x80;
@@ -44,7 +44,7 @@ type RtcState = {
   index: number;
   /** All 128 bytes. The time registers hold the time as of `settledAt`. */
   cmos: Uint8Array;
-  /** A tick at which a second began. */
+  /** The tick at which some second began. All later updates come whole seconds after it. */
   origin: number;
   settledAt: number;
 };
@@ -106,7 +106,7 @@ function writeDate(cmos: Uint8Array, date: Date): void {
   cmos[CENTURY] = encode(Math.floor(date.getUTCFullYear() / 100));
 }
 
-/** How many updates from now the time next matches the alarm. */
+/** The number of seconds until the time next matches the alarm. */
 function secondsToAlarm(cmos: Uint8Array): number {
   const fields = [
     { index: HOURS, unit: 3600, range: 24 },
@@ -125,7 +125,7 @@ function secondsToAlarm(cmos: Uint8Array): number {
   }
 }
 
-/** The MC146818 clock and its memory. It catches up with guest time when it is looked at or has to interrupt. */
+/** The MC146818 clock and its memory. Its registers are brought up to date only at an access or an interrupt. */
 export class Rtc extends PlainDevice<RtcState> {
   readonly #timer: Timer;
 
@@ -148,7 +148,7 @@ export class Rtc extends PlainDevice<RtcState> {
     return readDate(this.state.cmos).getTime() + Math.floor((this.#ticksIntoSecond * 1000) / TICKS_PER_SECOND);
   }
 
-  /** The battery keeps all but the interrupts. */
+  /** A reset clears only the interrupt bits, as a battery keeps the time and the memory. */
   override reset(): void {
     this.#settle();
     this.state.cmos[REGISTER_B] &= ~INTERRUPTS;
@@ -205,7 +205,7 @@ export class Rtc extends PlainDevice<RtcState> {
     return (this.clock.now - this.state.origin) % TICKS_PER_SECOND;
   }
 
-  /** 0 for none. Rates 1 and 2 repeat 8 and 9. */
+  /** The rate of the periodic interrupt, or 0 for none. Rate selections 1 and 2 are the same as 8 and 9. */
   get #periodicHertz(): number {
     const rate = this.state.cmos[REGISTER_A] & 0x0f;
     if (rate === 0 || !this.#oscillates) return 0;

@@ -1,13 +1,13 @@
-/** What a snapshot can hold: JSON (so finite numbers only), and runs of bytes. */
+/** What a snapshot can hold: JSON values (so only finite numbers), and byte arrays. */
 export type PlainData = number | string | boolean | null | Uint8Array | PlainData[] | { [name: string]: PlainData };
 
 export type DeviceState = { [name: string]: PlainData };
 
 export interface Device {
-  /** Returns to the power-on state, as the board's reset line makes it. */
+  /** Returns to the power-on state, as the board's reset signal does. */
   reset(): void;
   save(): DeviceState;
-  /** A name that `state` lacks takes its power-on value, so state from before the name existed still loads. */
+  /** A field that `state` lacks gets its power-on value, so a snapshot from before the field was added still loads. */
   load(state: DeviceState): void;
 }
 

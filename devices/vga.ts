@@ -46,7 +46,7 @@ export interface VgaAdapter {
   scanout(): Omit<Scanout, 'registers'>;
 }
 
-/** In a graphics mode it has no rows. */
+/** The characters on the display. In a graphics mode there are no rows. */
 export interface TextScreen {
   columns: number;
   rows: number;
@@ -54,7 +54,7 @@ export interface TextScreen {
   lines: string[];
   /** A byte for each cell, row by row: the foreground colour in the low four bits, and the background in the high. */
   attributes: Uint8Array;
-  /** Absent when it is hidden. */
+  /** Absent when the cursor is hidden. */
   cursor?: { row: number; column: number };
 }
 

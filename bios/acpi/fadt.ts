@@ -40,11 +40,11 @@ const NO_FIXED_RTC_WAKE = 1 << 6;
 const TIMER_32_BITS = 1 << 8;
 const RESET_REGISTER = 1 << 10;
 
-/** Latencies over 100 and 1,000 µs say that the state does not exist. */
+/** A C2 latency over 100 µs, or a C3 latency over 1,000 µs, means that the CPU lacks that state. */
 const NO_C2 = 101;
 const NO_C3 = 1001;
 
-/** A generic address: the I/O space, 8 bits from bit 0, accessed by bytes. */
+/** The Generic Address Structure of an 8-bit I/O port. */
 function bytePort(port: number): Uint8Array {
   return concat([[1, 8, 0, 1], littleEndian(port, 8)]);
 }

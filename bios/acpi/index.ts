@@ -9,7 +9,7 @@ import { fixedDescription } from './fadt.js';
 import { interruptControllers } from './madt.js';
 
 export interface AcpiTables {
-  /** Goes wherever the operating system will look for it. */
+  /** The root pointer. The firmware puts it where the operating system will look for it. */
   rsdp: Uint8Array;
   tables: Uint8Array;
   /** The operating system writes to it, so it belongs in ACPI NVS memory, aligned to 64 bytes. */
@@ -51,7 +51,7 @@ const pciConfiguration = struct({ address: address64(8), lastBus: u8(19) }, 24);
 
 const controlStructure = struct({ signature: ascii(0, 4), length: u32(4), version: u8(32) }, 64);
 
-/** Both addresses are below 4 GiB. */
+/** Builds the tables for the given addresses, which have to be below 4 GiB. */
 export function buildAcpi(facts: MachineFacts, tablesAddress: number, facsAddress: number): AcpiTables {
   const { board, acpi } = facts;
   const { ecam } = board.pci;

@@ -1,4 +1,4 @@
-/** Stands in the queue for a break. */
+/** The value that represents a break in the queue. */
 export const BREAK = 0x100;
 
 const SMALL = 256;

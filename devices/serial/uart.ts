@@ -38,7 +38,7 @@ const FIFO_SIZE = 16;
 
 /** Input comes at 64,000 bytes a second whatever the divisor: fast for a paste, and slow enough for a tty's buffers. */
 const TICKS_PER_BYTE = TICKS_PER_SECOND / 64_000;
-/** More than a driver's probe makes. */
+/** After this many reads of LSR the guest is taken to be polling for input. A driver's probe makes fewer. */
 const POLLS_OF_A_READER = 8;
 
 type UartState = {
@@ -56,7 +56,7 @@ type UartState = {
   received: number;
   /** The receive FIFO in loopback mode. */
   looped: number[];
-  /** Reads of LSR that no write of THR accounts for, since the port was last configured. */
+  /** Reads of LSR since the port was last configured, not counting those that were followed by a write of THR. */
   polls: number;
 };
 
@@ -184,7 +184,7 @@ export class Uart extends PlainDevice<UartState> {
     return ier & IER_RECEIVE ? (mcr & (MCR_DTR | MCR_RTS)) !== MCR_DTR : polls >= POLLS_OF_A_READER;
   }
 
-  /** A break travels alone, so that LSR reports it with the right character. */
+  /** A break enters the FIFO by itself, so that LSR reports it with the right character. */
   #nextBurst(): number {
     const input = this.#input;
     const limit = Math.min(this.#fifoSize, input.length);

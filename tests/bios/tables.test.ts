@@ -1,8 +1,11 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { buildAcpi } from '../../bios/acpi/index.js';
+import { acpiFiles } from '../../bios/acpi/table-loader.js';
 import { splitRam } from '../../bios/memory-map.js';
 import { buildSmbios } from '../../bios/smbios.js';
+import { loadHardware } from '../../devices/hardware.js';
+import { describeMachine } from '../../host/options/describe.js';
 import { runProgram } from '../support/cli.js';
 import { DEFAULT_HARDWARE } from '../support/hardware.js';
 import { scratchFile } from '../support/scratch.js';
@@ -99,4 +102,31 @@ test.for([31, 32, 64])('dmidecode finds a memory device of %i GiB', async (gibib
   const { stdout } = await runProgram(requireTool(context, 'dmidecode'), ['--from-dump', dump]);
   expect(stdout).toContain(`\tSize: ${gibibytes} GB`);
   expect(stdout).toContain(`Range Size: ${gibibytes - 3} GB`);
+});
+
+describe.each(['pc', 'q35'])('ACPI on %s', async (board) => {
+  const hardware = await loadHardware(describeMachine({ machine: board, cpus: 2 }));
+  const facts = { machine: hardware.description, board: hardware.layout, acpi: hardware.acpi };
+  const { rsdp, facs, tables } = buildAcpi(facts, BASE + 64, BASE);
+
+  test('iasl reads the interrupt links of the DSDT, and compiles them again', async (context) => {
+    const iasl = requireTool(context, 'iasl', 'acpica-tools');
+    const { source, text } = await disassemble(iasl, tables.subarray(0, Buffer.from(tables).readUInt32LE(4)));
+    expect(text).toContain(`0x0004FFFF, Zero, ${board === 'pc' ? 'LNKD' : 'LNKE'}, Zero`);
+    expect(text).toContain('Offset (0x60), PRQA, 8');
+    expect((await runProgram(iasl, [source])).stdout).toContain(' 0 Errors');
+  });
+
+  test("the table loader's script gives the tables that our own firmware builds for that address", () => {
+    const made = acpiFiles(facts);
+    const files = { 'etc/acpi/rsdp': Buffer.from(made.rsdp), 'etc/acpi/tables': Buffer.from(made.tables) };
+    for (let at = 0; at < made.script.length; at += 128) {
+      const command = Buffer.from(made.script.subarray(at, at + 128));
+      const word = (offset: number) => command.readUInt32LE(offset);
+      const file = files[command.toString('latin1', 4, 60).replaceAll('\0', '')];
+      if (word(0) === 2) file.writeUInt32LE(file.readUInt32LE(word(116)) + BASE, word(116));
+      if (word(0) === 3) file[word(60)] = -sum(file.subarray(word(64), word(64) + word(68)));
+    }
+    expect(Object.values(files)).toEqual([Buffer.from(rsdp), Buffer.concat([facs, tables])]);
+  });
 });

@@ -8,7 +8,7 @@ export interface Resource {
   read(): Uint8Array | string;
 }
 
-/** Any other name that leads here was pointed at loopback by a site that wants to read our files. */
+/** Requests for any other host name are refused, which defeats DNS rebinding. */
 const LOOPBACK_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i;
 
 const HEADERS = {
@@ -25,7 +25,7 @@ const HEADERS = {
     "frame-ancestors 'none'",
   ].join('; '),
   'Cross-Origin-Resource-Policy': 'same-origin',
-  // These two isolate the page, and browsers then give it the fine timer that the real clock needs.
+  // These two headers make the page cross-origin isolated, so that it gets the precise timer that the real clock needs.
   'Cross-Origin-Embedder-Policy': 'require-corp',
   'Cross-Origin-Opener-Policy': 'same-origin',
   'X-Content-Type-Options': 'nosniff',

@@ -20,7 +20,7 @@ import { type Resource, serve } from './server.js';
 const DEFAULT_PORT = 8086;
 const SCRIPT = 'text/javascript; charset=utf-8';
 
-/** By their paths on the server: a file in dist/, and its type. */
+/** For each URL path, the file in dist/ and its content type. */
 const PAGE_FILES = {
   '/': ['page/index.html', 'text/html; charset=utf-8'],
   '/page.css': ['page/page.css', 'text/css; charset=utf-8'],
@@ -35,7 +35,7 @@ interface GuestFiles {
   sendsSize: boolean;
 }
 
-/** A file is read for each request, so that the page's Restart takes up a rebuilt kernel. A pipe can be read once. */
+/** A file is read for each request, so that the page's Restart takes up a rebuilt kernel. A pipe is read only once. */
 function imageResource(path: string, check?: (bytes: Uint8Array) => void): Resource {
   const { bytes } = readInput(path);
   check?.(bytes);
