@@ -65,11 +65,15 @@ function monitor(instruction: Instruction): void {
   if (cpu.monitor) protectLine(currentCpu);
 }
 
-/** It does nothing unless the monitor is still armed. The hints in EAX choose a power state, and are ignored. */
-function monitorWait(_instruction: Instruction): void {
+/** It does not wait unless the monitor is still armed. The hints in EAX choose a power state, and are ignored. */
+function monitorWait(instruction: Instruction): void {
   const breaksOnInterrupt = extensions(BREAK_ON_INTERRUPT) !== 0;
   allowInterrupts();
-  if (!cpu.monitor) return;
+  if (!cpu.monitor) {
+    // Linux's launch stub loops on MWAIT without arming the monitor again, which makes it a spin loop.
+    if (cpuCount > 1) pauseAndGiveWay(instruction);
+    return;
+  }
   cpu.halted = true;
   cpu.wait = u8(breaksOnInterrupt ? Wait.MonitorOrMaskedInterrupt : Wait.Monitor);
 }
