@@ -167,6 +167,20 @@ async function warmRun(): Promise<Scenario> {
   return { spans: [{ row: 'run -- true', to: EXITED }], zeropage: { argv, exits: true }, peers: { cold } };
 }
 
+/** Ten guest minutes of sleep. QEMU would need as long, so there is no peer. */
+async function idle(folder: string, cpus: number): Promise<Scenario> {
+  const { script, spans } = timedScript({ 'ten idle minutes': 'sleep 600' });
+  const guest = await makeGuest(folder, 'cloud-amd64', `dmesg -n 1\n${script}`);
+  return { spans, zeropage: { argv: zeropageArguments({ ...guest, cpus }) }, peers: {} };
+}
+
+async function schedules(): Promise<Scenario> {
+  const run = (...options: string[]): string[] => [CLI, 'run', '--cpus', '2', ...options, '--', 'true'];
+  execFileSync(process.execPath, run(), { stdio: 'pipe' });
+  const spans = [{ row: '100 schedules of run -- true', to: EXITED }];
+  return { spans, zeropage: { argv: run('--schedules', '1-100'), exits: true }, peers: {} };
+}
+
 /** Each is given an empty folder for its files. */
 export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = {
   'boot-amd64': (folder) => boot(folder, 'amd64'),
@@ -185,6 +199,11 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
   'max-openssl': (folder) => openssl(folder, 'max'),
   'max-work': (folder) => work(folder, 'cloud-amd64', PROGRAMS, 'max'),
   'max-large': (folder) => large(folder, 'max'),
+  'smp-boot-4': (folder) => boot(folder, 'cloud-amd64', { cpus: 4 }),
+  'smp-boot-16': (folder) => boot(folder, 'cloud-amd64', { cpus: 16 }),
+  'smp-idle-1': (folder) => idle(folder, 1),
+  'smp-idle-16': (folder) => idle(folder, 16),
+  'smp-schedules': schedules,
   restore,
   'warm-run': warmRun,
   disk: (folder) => io(folder, ['virtio_blk'], 'true', DISK, { disk: sparseFile(join(folder, 'disk'), 256) }),

@@ -101,11 +101,11 @@ test("the kernel's x86 selftests pass on 4 CPUs", async () => {
   expect([...results].filter(([, { output, status }]) => status !== 0 || /\[FAIL\]|^not ok/m.test(output))).toEqual([]);
 });
 
-test('rcutorture runs clean for a guest minute', async (context) => {
+test('locktorture runs clean for a guest minute', async (context) => {
   requireBuildTools(context);
-  const wanted = 'SMP X86_MPPARSE BUG DEBUG_KERNEL RCU_TORTURE_TEST HIGH_RES_TIMERS NO_HZ_IDLE POSIX_TIMERS';
+  const wanted = 'SMP X86_MPPARSE BUG DEBUG_KERNEL LOCK_TORTURE_TEST HIGH_RES_TIMERS NO_HZ_IDLE POSIX_TIMERS';
   const { bzImage } = await buildKernel(Object.fromEntries(wanted.split(' ').map((name) => [name, true])));
-  const append = 'rcutorture.shutdown_secs=60 rcutorture.fwd_progress=0 rdinit=/bin/busybox -- sleep 100';
+  const append = 'locktorture.shutdown_secs=60 locktorture.torture_type=mutex_lock rdinit=/bin/busybox -- sleep 100';
   const { output } = await bootLinux('amd64', '', { kernel: bzImage, append, cpus: 4, expect: 'End of test: SUCCESS' });
   expect(output).not.toContain('!!!');
 });

@@ -11,7 +11,7 @@ import { sayHowToRepeat, withSearchProgress } from '../cli/schedules.js';
 import { buildGuest, type Guest } from './guest.js';
 import type { TaskOptions } from './options.js';
 import { type RunHost, runTask } from './run-task.js';
-import type { Booted } from './warm/cache.js';
+import { type Booted, findBooted } from './warm/cache.js';
 import { warmKey } from './warm/key.js';
 import { bootAndKeep, runWithCache } from './warm/start.js';
 
@@ -79,11 +79,16 @@ export async function prepareRuns({
     started: drop,
     startedAt: performance.now(),
   });
-  const usesCache = taskOptions.cache !== false && warmKey(checkOptions(guest.options)) !== undefined;
+  const key = taskOptions.cache === false ? undefined : warmKey(checkOptions(guest.options));
   let booted: Booted | Result | undefined;
   return async (schedule) => {
     const scheduled: Guest = { ...guest, options: { ...guest.options, schedule, onMessage: drop } };
-    if (usesCache) return runWithCache(scheduled, host());
+    if (key && !booted) {
+      // This first run checks the cache's entry, or makes it. The later ones need not hash the kernel again.
+      const result = await runWithCache(scheduled, host());
+      booted = findBooted(key) ?? (await bootAndKeep(guest, host()));
+      return result;
+    }
     booted ??= await bootAndKeep(guest, host());
     return 'verdict' in booted ? booted : runTask(scheduled, host(), booted);
   };
