@@ -5,6 +5,7 @@ import { InputError } from '../../common/input-error.js';
 import { formatSize } from '../../common/numbers.js';
 import { bytesOf, contentOf } from '../content.js';
 import { MAX_KERNEL_SIZE, type NamedBytes } from '../firmware.js';
+import { mediaFor } from '../media/recognise.js';
 import { isGzip, looksLikeKernel, SIGNATURE_BYTES } from '../signatures.js';
 
 /** The input is fed in small pieces, so that little is unpacked before the first bytes have been judged. */
@@ -40,7 +41,8 @@ export async function unpackKernel(file: NamedBytes): Promise<NamedBytes> {
 
   try {
     await readUpTo(SIGNATURE_BYTES);
-    if (!looksLikeKernel(concat(pieces))) return file;
+    const start = concat(pieces);
+    if (!looksLikeKernel(start) || mediaFor(start).length > 0) return file;
     await readUpTo(MAX_KERNEL_SIZE + 1);
   } finally {
     await reader.cancel().catch(() => {});

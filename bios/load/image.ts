@@ -8,6 +8,7 @@ import { type Entry, MAX_KERNEL_SIZE, type NamedBytes } from '../firmware.js';
 import { XLOADFLAGS } from '../linux/header.js';
 import { isOldKernel, type LinuxImage, readLinuxImage } from '../linux/image.js';
 import { readVmlinux, type VmlinuxImage } from '../linux/vmlinux.js';
+import { mediaFor } from '../media/recognise.js';
 import { type MultibootImage, readMultiboot } from '../multiboot/image.js';
 import { type Multiboot2Image, readMultiboot2 } from '../multiboot/image2.js';
 import { findMultibootHeader, foreignKernel, hasSetupHeader, isElf, isPe, whyNotAKernel } from '../signatures.js';
@@ -78,7 +79,8 @@ export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
     throw new InputError(`${name} is ${foreign}, and zeropage is an x86 PC. Build the kernel with ARCH=x86.`);
   }
 
-  const readings = readingsOf(file);
+  // A disk can hold a Multiboot header near its start, as those of GRUB do.
+  const readings = mediaFor(bytes).length > 0 ? [] : readingsOf(file);
   const chosen = readings.find(({ selectedBy }) => entry && selectedBy === entry) ?? readings.at(0);
   if (chosen) {
     const image = chosen.read();

@@ -33,6 +33,8 @@ const initrds = [file('initrd', Buffer.alloc(3 * MIB))];
 const node = (type: number) => ({ setupData: [{ type, file: file('node', 'x') }] });
 const grown = (image: Buffer, size: number) => Buffer.concat([image], size);
 
+const grubDisk = Buffer.concat([withMagic(0x1fe, '\x55\xaa', 1024), multibootFlat()]);
+
 const CASES: [string, Uint8Array, Partial<BootRequest>?][] = [
   ['kernel is empty', Buffer.alloc(0)],
   ['is not a kernel', Buffer.from('hello')],
@@ -40,6 +42,8 @@ const CASES: [string, Uint8Array, Partial<BootRequest>?][] = [
   ['is a cpio archive', withMagic(0, '070701')],
   ['is an ARM64 Image', withMagic(0x38, 'ARM\x64')],
   ['a disk image', withMagic(0x1fe, '\x55\xaa', MIB)],
+  ['is a disk image, not a kernel', grubDisk],
+  ['unpack a compressed image first', gzipSync(grubDisk)],
   ['is gzip data that is truncated or damaged', gzipSync(PROBE).subarray(0, -20)],
   ['is no ELF file and has no address tag', multiboot2Header()],
   ['header tag that does not exist: 77', multiboot2Elf([77])],

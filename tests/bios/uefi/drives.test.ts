@@ -7,7 +7,7 @@ import { scratchFile, scratchFolder } from '../../support/scratch.js';
 import { toolsOf } from '../../support/tools.js';
 import { MIB } from '../images.js';
 import { bootSector, cdImage } from '../pc/booted.js';
-import { efiProgram, runToEnd } from './programs.js';
+import { efiProgram, runToEnd, start } from './programs.js';
 
 const volumeWith = (context, files, size = MIB, options: string[] = []) =>
   fatImage(toolsOf(context), join(scratchFolder(), 'fat'), size, files, options);
@@ -43,6 +43,36 @@ test('BootNext and BootOrder are followed after a reset, and a program that fail
   expect(text).toBe('-0 nb oa -0 ');
   expect(result).toMatchObject({ verdict: 'fail', reason: 'boot-failed' });
   expect(result.message).toMatch(/A.EFI" returned NOT_FOUND; .*returned ABORTED; .*BOOTX64.EFI returned LOAD_ERROR/);
+});
+
+test('a boot from a drive goes on from a snapshot, and can reboot there, alike on both engines', async (context) => {
+  const program = efiProgram(context, 'options');
+  const disk = volumeWith(context, { [DEFAULT_PROGRAM[64]]: program, 'A.EFI': program });
+  const options = { kernel: disk, entry: 'efi', memory: 64, allowReboot: true } as const;
+  const whole = await runToEnd(options);
+  const { vm } = await start(options);
+  await vm.waitFor('-0 nb');
+  const restore = await vm.snapshot();
+  await vm.stop();
+  const { text, result } = await runToEnd({ kernel: disk, restore, allowReboot: true, engine: 'interpreter' });
+  expect([text.trim(), result.message, result.instructions]).toEqual([
+    'oa -0',
+    whole.result.message,
+    whole.result.instructions,
+  ]);
+});
+
+test('keys come from the PS/2 keyboard, with the scan codes of the specification', async (context) => {
+  const { vm, finish } = await start({
+    kernel: efiProgram(context, 'scenarios'),
+    cmdline: 'keys',
+    machine: 'pc',
+    memory: 64,
+  });
+  await vm.waitFor('keys: ');
+  for (const key of ['ArrowUp', 'F12', 'Escape']) vm.press(key);
+  vm.typeKeys('aB?\nq');
+  expect((await finish()).text).toBe('keys: 1/0 16/0 17/0 0/61 0/42 0/3f 0/d 0/71 ');
 });
 
 test('with --disk-rw, what a program writes through the file protocol leaves a clean volume', async (context) => {
