@@ -41,6 +41,21 @@ describe('expectations on the text screen', () => {
     expect((await run({ expect: patterns })).reason).toBe('halt');
   });
 
+  test('are not met by text from before a snapshot', async () => {
+    await using vm = await boot({ kernel: kernel('show 0, "old"; say "ready"; show 1, "new"; hlt'), memory: 16 });
+    await vm.waitFor('ready');
+    const restore = await vm.snapshot();
+    const reasonFor = async (text: string) => (await runToEnd({ restore, expect: text })).reason;
+    expect([await reasonFor('old'), await reasonFor('new')]).toEqual(['halt', 'expected']);
+  });
+
+  test('are not met by an early row that the console showed long ago', async () => {
+    const flood = `mov ecx, 200000; mov al, '.'; 4: out dx, al; loop 4b`;
+    expect((await run({ expect: ['early', 'early'] }, `say "early"; show 0, "early"; ${flood}; hlt`)).reason).toBe(
+      'halt',
+    );
+  });
+
   test('fail on forbidden text first', async () => {
     expect((await run({ expect: 'one', failOn: 'two' })).message).toBe('the screen showed "two"');
   });

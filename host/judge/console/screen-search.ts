@@ -2,17 +2,42 @@
 import { compile, type Pattern, searchableText } from './search.js';
 import type { Transcript } from './transcript.js';
 
-/** The console's last characters are searched for each line of the screen. */
-const RECENT_CHARACTERS = 65_536;
+/** A row of the screen is looked for in this many characters at each end of the console's text. */
+const CHARACTERS_SEARCHED = 65_536;
 
 /**
- * The screen's text, with the lines that the console has shown too left blank. A BIOS and Linux write to both, and one
+ * Picks out the text that only the screen shows. A BIOS and Linux write to both the screen and the console, and one
  * message must not meet two expectations.
  */
-export function screenOnlyText(rows: readonly string[], transcript: Transcript): string {
-  if (rows.every((row) => row.trim() === '')) return '';
-  const recent = transcript.slice(Math.max(transcript.start, transcript.end - RECENT_CHARACTERS));
-  return rows.map((row) => (recent.includes(row.trim()) ? '' : row)).join('\n');
+export class ScreenFilter {
+  /** The rows of the last look that do not count. Each stays here for as long as it is on the screen. */
+  #known = new Set<string>();
+
+  constructor(private readonly transcript: Transcript) {}
+
+  /** These rows were on the screen before the run began, as after a restore. */
+  ignore(rows: readonly string[]): void {
+    this.#known = new Set(rows.map((row) => row.trim()));
+  }
+
+  /** The rows as one text, with those that do not count left blank. */
+  textOf(rows: readonly string[]): string {
+    let shown: string | undefined;
+    const isKnown = (text: string): boolean => {
+      if (text === '' || this.#known.has(text)) return true;
+      shown ??= this.#consoleText();
+      return shown.includes(text);
+    };
+    this.#known = new Set(rows.map((row) => row.trim()).filter(isKnown));
+    return rows.map((row) => (this.#known.has(row.trim()) ? '' : row)).join('\n');
+  }
+
+  /** The start matters too, as the firmware's lines can stay on the screen while a kernel fills the console. */
+  #consoleText(): string {
+    const { start, end } = this.transcript;
+    const headEnd = Math.min(end, start + CHARACTERS_SEARCHED);
+    return this.transcript.slice(start, headEnd) + this.transcript.slice(Math.max(headEnd, end - CHARACTERS_SEARCHED));
+  }
 }
 
 /** Finds patterns one after the other on a screen that may scroll or be redrawn between two looks. */

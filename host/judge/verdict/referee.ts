@@ -2,7 +2,7 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { TypedText } from '../console/echo.js';
-import { screenOnlyText } from '../console/screen-search.js';
+import { ScreenFilter } from '../console/screen-search.js';
 import type { Found } from '../console/search.js';
 import { type Stream, TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
 import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
@@ -50,6 +50,7 @@ export interface References extends LogOptions {
 export class Referee {
   readonly transcript = new Transcript();
   readonly typed = new TypedText();
+  readonly #screenFilter = new ScreenFilter(this.transcript);
   readonly #console: ConsoleJudge;
   readonly #log: LogJudge;
   readonly #linux: LinuxObserver;
@@ -109,7 +110,7 @@ export class Referee {
 
   /** The text that the screen shows and the console has not. It is empty once the guest has crashed. */
   get screenText(): string {
-    return this.failing ? '' : screenOnlyText(this.machine.screen().lines, this.transcript);
+    return this.failing ? '' : this.#screenFilter.textOf(this.machine.screen().lines);
   }
 
   get stage(): string {
@@ -138,6 +139,7 @@ export class Referee {
   /** Call once a snapshot's RAM is in place. */
   restored(): void {
     this.#log.readThePast();
+    this.#screenFilter.ignore(this.machine.screen().lines);
   }
 
   consoleByte(byte: number, stream: Stream = this.machine.serialInterruptDriven ? 'program' : 'kernel'): void {
