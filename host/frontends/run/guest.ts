@@ -15,6 +15,7 @@ import { findKernel, type Kernel } from './kernel.js';
 import { describeMissingOptions, type Feature } from './kernel-config.js';
 import { loadModules, planModules } from './modules.js';
 import { mountShare, SHARE_MOUNT } from './mounts.js';
+import { networkSetup } from './network.js';
 import type { TaskOptions } from './options.js';
 import { Payload } from './payload.js';
 
@@ -49,12 +50,12 @@ function pathsOf(program: string, searchPath: string): string[] {
   return program === '' ? [] : [...folders].map((folder) => posix.join(folder, program));
 }
 
-/** Its init prepares /dev, loads the modules, and becomes the agent. An argument tells the agent that a module failed. */
-async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet): Promise<Uint8Array> {
+/** Its init prepares /dev, loads the modules, runs `setup`, and becomes the agent. An argument tells it of a failure. */
+async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet, setup = 'true'): Promise<Uint8Array> {
   const script = `ln -s /proc/self/fd /dev/fd; ln -s fd/0 /dev/stdin; ln -s fd/1 /dev/stdout; ln -s fd/2 /dev/stderr
 mkdir /dev/pts /dev/shm; mount -t devpts devpts /dev/pts; mount -t tmpfs tmpfs /dev/shm
 ip link set lo up
-${loadModulesScript(modules)} && exec ${AGENT}
+${loadModulesScript(modules)} && ${setup} && exec ${AGENT}
 exec ${AGENT} failed`;
   const agent = { path: AGENT, data: readFileSync(packageFile(`#agent.${architecture}`)), mode: 0o755 };
   return busyboxInitramfs(await busyboxPackage(architecture, { progress: say }), script, [...modules.files, agent]);
@@ -74,10 +75,13 @@ export async function buildGuest(
   const payload = new Payload(settings.memory, say, !root);
   for (const argument of taskOptions.copy ?? []) payload.copy(argument);
 
-  // The default image has no 9p.
-  const kernel = await findKernel(name ?? (share || root ? 'amd64' : DEFAULT_IMAGE));
+  const network = networkSetup(settings.description);
+  // The default image has neither 9p nor e1000.
+  const kernel = await findKernel(
+    name ?? (share || root || network?.modules.includes('e1000') ? 'amd64' : DEFAULT_IMAGE),
+  );
   if (share) payload.addLibrariesForShare(share, command, kernel.architecture === 'amd64' ? 64 : 32);
-  const modules = await planModules(kernel, settings, taskOptions);
+  const modules = await planModules(kernel, settings, taskOptions, network?.modules);
   await root?.useModules(modules.folder);
 
   const onTerminal = command.length === 0;
@@ -95,6 +99,7 @@ export async function buildGuest(
     // A booted machine comes from the virtual clock, and from another day.
     if (settings.clock === 'real') writer.setClock(Date.now());
     root?.enter(writer, settings);
+    if (network) writer.put(network.resolver);
     for (const entry of [...(root ? [] : modules.afterBoot), ...payload.entries]) writer.put(entry);
     loadModules(writer, modules);
     if (share && !root) mountShare(writer, SHARE_MOUNT, { cache: 'mmap', writable: settings.shareRw !== undefined });
@@ -103,9 +108,9 @@ export async function buildGuest(
     return writer.finish({ paths, argv, environment: [...environment].map((pair) => pair.join('=')), onTerminal });
   };
 
-  const used = { always: true, share: share ?? root, root, load: modules.afterBoot.length > 0 };
+  const used = { always: true, share: share ?? root, root, network, load: modules.afterBoot.length > 0 };
   const features = (Object.keys(used) as Feature[]).filter((feature) => used[feature]);
-  const initrd = [...settings.initrd, await bootInitramfs(kernel, modules.duringBoot)];
+  const initrd = [...settings.initrd, await bootInitramfs(kernel, modules.duringBoot, network?.script)];
   return {
     // The root comes through the share's device.
     options: { ...options, kernel: kernel.path, initrd, ...(root && !share && { share: root.path }) },

@@ -8,6 +8,7 @@ export const NEEDED_OPTIONS = {
   ],
   share: ['PCI', 'VIRTIO_PCI', 'NET', 'NET_9P', 'NET_9P_VIRTIO', '9P_FS'],
   root: ['OVERLAY_FS', 'SHMEM', 'TMPFS'],
+  network: ['PCI', 'NET', 'INET', 'NETDEVICES'],
   load: ['MODULES'],
 };
 

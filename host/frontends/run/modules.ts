@@ -35,7 +35,12 @@ function parametersOnCommandLine(name: string, commandLine: string): string[] {
   });
 }
 
-export async function planModules(kernel: Kernel, settings: Settings, options: TaskOptions): Promise<ModulePlan> {
+export async function planModules(
+  kernel: Kernel,
+  settings: Settings,
+  options: TaskOptions,
+  forNetwork: string[] = [],
+): Promise<ModulePlan> {
   const { modules: path = kernel.modules, root } = options;
   if (path !== undefined && !statSync(path, { throwIfNoEntry: false })?.isDirectory()) {
     throw new InputError(`--modules: ${path} is not a folder.`);
@@ -43,7 +48,7 @@ export async function planModules(kernel: Kernel, settings: Settings, options: T
   const loads = (options.load ?? []).map(splitLoad);
   const forMounts = root ? ROOT_MODULES : settings.share || settings.shareRw ? SHARE_MODULES : [];
   const drivers = driversOf(settings.description);
-  const needsAny = forMounts.length + drivers.length + loads.length > 0;
+  const needsAny = forMounts.length + forNetwork.length + drivers.length + loads.length > 0;
   const folder = path !== undefined && needsAny ? new ModuleFolder(path, say) : undefined;
   const collector = new ModuleCollector(folder);
   const names: string[] = [];
@@ -57,6 +62,13 @@ export async function planModules(kernel: Kernel, settings: Settings, options: T
         `Use ${root ? '' : '--copy, '}the stock image amd64, or a kernel with ${optionsFor(duringBoot.missing)}.`,
     );
   }
+  const card = await collector.collect(forNetwork);
+  if (folder && card.missing.length > 0) {
+    throw new InputError(
+      `${kernel.path} has no driver for the network card. Use another --nic, the stock image amd64, or a kernel with ${optionsFor(card.missing)}.`,
+    );
+  }
+  duringBoot.files.push(...card.files);
   const [forDevices, asked] = [await collector.collect(drivers), await collector.collect(names)];
   const missing = [...(folder ? forDevices.missing : []), ...asked.missing].join(' or ');
   if (missing && folder) throw new InputError(`${path} has no module ${missing}.`);

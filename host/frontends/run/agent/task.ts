@@ -153,7 +153,8 @@ export class TaskWriter {
 
 /** The message for a `failed` from the agent. */
 export function describeFailure(failures: Failure[], step: number, errno: number): string {
-  if (step === STEP.boot) return 'the kernel refused a module that the share needs';
+  if (step === STEP.boot)
+    return 'the kernel refused a module for the share or the network, or has no driver for the card';
   const failure = failures[step];
   if (!failure) return 'the command and its files could not be written into the guest';
   const [name, [, meaning] = []] = Object.entries(ERRORS).find(([, [number]]) => number === errno) ?? [];

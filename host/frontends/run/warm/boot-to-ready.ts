@@ -37,7 +37,8 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
     if (console.length < MAX_CONSOLE) console += Buffer.from(bytes).toString('latin1');
     return host.console(bytes);
   };
-  const vm = await startMachine({ ...guest.options, clock: 'virtual', onOutput }, host, {
+  // Only the machine that runs the command listens on the forwarded ports.
+  const vm = await startMachine({ ...guest.options, clock: 'virtual', forward: undefined, onOutput }, host, {
     adoptAttachments: (attachments) => guest.adopt(attachments).map((attachment) => storage.watch(attachment)),
     onSession: (started) => {
       session = started;

@@ -13,6 +13,9 @@ const AFTER_THE_BOOT: string[] = [
   ...['result', 'log', 'screenshot', 'symbols', 'forward'],
 ];
 
+/** Words with which a kernel talks to the host as it boots. A warm start would leave that out. */
+const USES_THE_NETWORK = /\b(netconsole|nfsroot)=/;
+
 /** A boot is kept only if it passed, so the options that judge it count too. */
 function shapesTheBoot(name: string, { machine, loadsGuest, recorded }: OptionRow): boolean {
   return !AFTER_THE_BOOT.includes(name) && Boolean(machine ?? loadsGuest ?? recorded ?? name === 'failOn');
@@ -48,6 +51,8 @@ function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unkno
 /** Returns undefined for a run that has to boot afresh, as a debugger's does. */
 export function warmKey(settings: Settings): string | undefined {
   const given = OPTION_ROWS.filter(([name]) => settings.given.has(name) && !AFTER_THE_BOOT.includes(name));
+  if ((settings.net === 'host' || settings.tftp !== undefined) && USES_THE_NETWORK.test(settings.commandLine))
+    return undefined;
   if (!given.every(([name, row]) => shapesTheBoot(name, row))) return undefined;
   try {
     const options = given.map(([name, row]) => [

@@ -5,6 +5,7 @@
 import { createHash } from 'node:crypto';
 import { MIB } from '../../../../common/numbers.js';
 import type { DiskImage } from '../../../../devices/storage/disk.js';
+import { NETWORK_ID } from '../../../options/rows/network.js';
 import type { Attachment } from '../../../session/assembly.js';
 
 /** By the id of each disk: the offset and the length of each read. */
@@ -40,7 +41,8 @@ export class StorageWatch {
   #bytesRead = 0;
 
   watch(attachment: Attachment): Attachment {
-    if (!attachment.source) return attachment;
+    // Bringing the card up sends a few frames, but none that reaches the host. See `warmKey` for boots that do.
+    if (!attachment.source || attachment.id.startsWith(NETWORK_ID)) return attachment;
     const backend = new Proxy(attachment.backend, {
       get: (target, key) => {
         const value = Reflect.get(target, key);
