@@ -23,6 +23,7 @@ export const REASONS = [
   'pcr',
   'txt-reset',
   'no-launch',
+  'budget',
 ] as const;
 
 export type Reason = (typeof REASONS)[number];

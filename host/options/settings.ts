@@ -45,6 +45,10 @@ export function checkOptions(options: BootOptions): Settings {
   const given = new Set(OPTION_ROWS.map(([name]) => name).filter((name) => [checked[name] ?? []].flat().length > 0));
   refuseConflicts(given);
   if (checked.update && !checked.golden) throw new InputError('--update needs --golden FILE, which it rewrites.');
+  if (checked.coverage && !given.has('symbols')) {
+    throw new InputError('--coverage needs --symbols FILE, an ELF file with debug information such as vmlinux.');
+  }
+  if (checked.profileInterval && !checked.profile) throw new InputError('--profile-interval needs --profile FILE.');
   if (checked.schedules && checked.clock === 'real') {
     throw new InputError('--schedules does not go with --clock real: no run would repeat.');
   }

@@ -54,6 +54,16 @@ export function integer(limit: number): Reader<number, number | string> {
   return (value) => Number(bigInteger(BigInt(limit))(value));
 }
 
+const POWERS_OF_TEN: Record<string, number> = { '': 0, k: 3, m: 6, g: 9, t: 12 };
+
+/** A number of instructions. Every unit is a power of 1000, and digits may be grouped by `,` or `_`. */
+export const instructions: Reader<number, number | string> = (value) => {
+  const [, digits, unit] = /^((?:\d+|\d{1,3}(?:[,_]\d{3})+)(?:\.\d+)?)\s*([kmgt]?)$/i.exec(String(value).trim()) ?? [];
+  const count = digits ? Number(`${digits.replace(/[,_]/g, '')}e${POWERS_OF_TEN[unit.toLowerCase()]}`) : 0;
+  if (!Number.isSafeInteger(count) || count < 1) throw new BadValue('a number of instructions, such as 5000 or 1.5G');
+  return count;
+};
+
 /** Zero means no limit. */
 export const timeLimit: Reader<number, number | string> = (value) => {
   const digits = typeof value === 'string' ? /^\s*(\d*\.?\d+)\s*s?\s*$/.exec(value)?.[1] : undefined;

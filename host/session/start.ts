@@ -38,7 +38,7 @@ export interface Materials
   compilesInBackground?: boolean;
   request: BootRequest;
   snapshot?: SnapshotFile;
-  symbols?: NamedBytes;
+  symbols?: NamedBytes[];
   golden?: string;
   /** Applies `failOn` to every line of the kernel's log in memory, and not only to its reports. */
   failOnWholeLog?: boolean;
@@ -63,7 +63,7 @@ export function readMaterials(
   openSnapshotFile = (path: string): SnapshotFile => inMemory(read(path, MAX_FILE_SIZE)),
 ): Pick<Materials, 'snapshot' | 'symbols'> {
   return {
-    symbols: symbols ? loadFile(symbols, 'the symbol file', read) : undefined,
+    symbols: symbols.map((source) => loadFile(source, 'the symbol file', read)),
     snapshot:
       typeof restore === 'string'
         ? openSnapshotFile(restore)
@@ -73,7 +73,8 @@ export function readMaterials(
 
 export async function startVm(settings: Settings, materials: Materials): Promise<Vm> {
   const { module, snapshot: file, startTime, recorded, golden, codec, auxiliaryOutput, release } = materials;
-  const symbols = materials.symbols && readSymbols(materials.symbols);
+  // Of several files, the one with the most symbols is the kernel's, and a failure report uses that.
+  const symbols = materials.symbols?.map(readSymbols).sort((a, b) => b.length - a.length)[0];
   const snapshot = file && (await openSnapshot(file, await codec()));
   const description = snapshot?.assembly.machine ?? recorded?.machine ?? settings.description;
   const hardware = await loadHardware(description, file?.name ?? recorded?.name);

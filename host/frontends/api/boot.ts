@@ -22,6 +22,7 @@ import type { Chosen } from '../../tools/schedules/boots.js';
 import type { SearchOptions } from '../../tools/schedules/search.js';
 import { type Keep, openAttachments } from './attachments.js';
 import { LogFile } from './log-file.js';
+import { openObservers } from './observers.js';
 import { checkOutputs, publisher, readGolden } from './outputs.js';
 
 export interface BootHooks
@@ -82,6 +83,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
     if (log) opened.push(log);
     const publish = publisher(settings);
+    const observers = await openObservers(settings, files.symbols);
     const attachments = adoptAttachments(await openAttachments(settings, keep));
     vm = await startVm(settings, {
       ...files,
@@ -100,7 +102,10 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
       auxiliaryOutput: hooks.auxiliaryOutput,
       failOnWholeLog: hooks.failOnWholeLog,
       earlierConsole: hooks.earlierConsole,
-      onSession: hooks.onSession,
+      onSession: (session) => {
+        for (const observer of observers) observer.attach(session.machine.core);
+        hooks.onSession?.(session);
+      },
       inputOpenSince: hooks.inputOpenSince,
       amendResult: hooks.amendResult,
       publish: async (result, run) => {
@@ -108,6 +113,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         const isLogWhole = !log?.drained || (await untilTimeout(log.drained, hasFailed ? () => 0 : timeLeft));
         if (log && !isLogWhole && !hasFailed) throw new BlockedError(log.path, 'reads');
         await publish?.(result, run);
+        for (const observer of observers) observer.write();
       },
       release,
       startedAt,

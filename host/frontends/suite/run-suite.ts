@@ -16,6 +16,7 @@ import { shellQuote, toArguments } from '../../options/arguments.js';
 import { checkOption, checkOptions } from '../../options/settings.js';
 import { namesNoGuest } from '../api/boot.js';
 import { checkOutput, filesOf } from '../api/outputs.js';
+import { SuiteCoverage, withCoverage } from './coverage.js';
 import { junitXml } from './junit.js';
 import { Reporter } from './reporter.js';
 import { runUnderSchedules, underSchedule } from './schedules.js';
@@ -29,6 +30,7 @@ export interface SuiteOptions {
   shard?: string;
   only?: string[];
   junit?: string;
+  coverage?: string;
   update?: boolean;
   list?: boolean;
   console?: boolean;
@@ -69,12 +71,15 @@ function repeatCommand(file: string, test: TestCase, { result, message }: Outcom
 /** The report and the files that tests write may lie in folders that a fresh checkout lacks. */
 function prepareOutputs(file: string, tests: TestCase[], { junit, update }: SuiteOptions): void {
   const outputs = tests.flatMap(({ options }) => [...OUTPUT_KEYS.map((key) => options[key]), update && options.golden]);
-  for (const path of [junit, ...outputs]) {
+  const merged = new Set(tests.flatMap(({ options }) => options.coverage ?? []));
+  for (const path of [junit, ...outputs, ...merged]) {
     if (path) onFile(path, 'written', () => mkdirSync(dirname(path), { recursive: true }));
   }
-  if (junit === undefined) return;
-  const others = tests.flatMap(({ options }) => filesOf(checkOptions(options)));
-  checkOutput({ label: '--junit', path: junit }, [{ label: 'SUITE', path: file }, ...others]);
+  if (junit === undefined && merged.size === 0) return;
+  const others = [{ label: 'SUITE', path: file }, ...tests.flatMap(({ options }) => filesOf(checkOptions(options)))];
+  if (junit !== undefined) checkOutput({ label: '--junit', path: junit }, others);
+  const unmerged = others.filter(({ label }) => label !== '--coverage');
+  for (const path of merged) checkOutput({ label: '--coverage', path }, unmerged);
 }
 
 /** After a signal, the tests that are running are stopped, no more are started, and the report is still written. */
@@ -92,7 +97,9 @@ function cancelOnSignal(): AbortSignal {
 export async function runSuite(file: string, options: SuiteOptions): Promise<number> {
   const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
   checkOption('schedule', options.schedule);
-  const selected = selectTests(parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, say), options);
+  checkOption('coverage', options.coverage);
+  const suite = parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, say);
+  const selected = selectTests(withCoverage(suite, options.coverage), options);
   if (options.list) {
     process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
     return EXIT_STATUS.pass;
@@ -107,13 +114,16 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
   const showConsole = options.console ?? false;
   const live = process.stderr.isTTY && process.env.TERM !== 'dumb' && !showConsole;
   const reporter = new Reporter(tests.length, process.stderr, { live, color: useColor(process.stderr) });
+  const coverage = new SuiteCoverage();
+  const run = (test: TestCase): Promise<Outcome> =>
+    coverage.collect(test, (test) => runInWorker({ test, showConsole }, cancelled));
   const outcomes = await mapInParallel(tests, showConsole ? 1 : jobs, async (test): Promise<FinishedTest[]> => {
     if (cancelled.aborted) return [];
     reporter.begin(test);
     const update = Boolean(options.update && test.options.golden);
     const updating = { ...test, options: { ...test.options, ...(update && { update }) } };
     const chosen = options.schedule === undefined ? updating : underSchedule(updating, options.schedule);
-    const outcome = await runUnderSchedules(chosen, (test) => runInWorker({ test, showConsole }, cancelled), cancelled);
+    const outcome = await runUnderSchedules(chosen, run, cancelled);
     const ended = { test, outcome, repeat: repeatCommand(file, test, outcome) };
     reporter.end(ended);
     return [ended];
@@ -121,6 +131,7 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
   const finished = outcomes.flat();
   const notRun = tests.filter((_, index) => outcomes[index].length === 0);
   reporter.summarize();
+  coverage.write();
   if (options.junit) writeAtomically(options.junit, junitXml(file, finished, reporter.seconds, notRun));
 
   const received = receivedSignal();

@@ -14,7 +14,7 @@ interface Section {
 }
 
 const MAX_CASES = 10_000;
-export const OUTPUT_KEYS = ['log', 'result', 'save', 'record'] as const;
+export const OUTPUT_KEYS = ['log', 'result', 'save', 'record', 'profile'] as const;
 
 /** A test that gives one of these drops the other from its defaults. */
 const ALTERNATIVES = [

@@ -6,7 +6,7 @@ import { BootProgress } from './boot-progress.js';
 import { type LogLocation, MemoryLog } from './memory-log.js';
 import { KernelMessages } from './messages.js';
 
-export { backtrace } from './backtrace.js';
+export { backtrace, findSlide } from './backtrace.js';
 export type { LogLocation } from './memory-log.js';
 export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './messages.js';
 

@@ -10,6 +10,9 @@ export interface KernelSymbol {
   isCode: boolean;
 }
 
+/** An address further than this from the symbol before it is taken to be in no function. */
+const LONGEST_FUNCTION = 0x1_0000n;
+
 /** The symbols of an ELF file, a System.map or a copy of /proc/kallsyms, in order of address. */
 export function readSymbols(file: NamedBytes): KernelSymbol[] {
   const symbols = isElf(file.bytes) ? readElf(file) : readMap(file);
@@ -19,6 +22,23 @@ export function readSymbols(file: NamedBytes): KernelSymbol[] {
     );
   }
   return symbols.sort((a, b) => (a.address < b.address ? -1 : Number(a.address > b.address)));
+}
+
+/** The last symbol at or before an address. */
+export function symbolBefore<Entry extends KernelSymbol>(symbols: Entry[], address: bigint): Entry | undefined {
+  let [low, high] = [0, symbols.length];
+  while (low < high) {
+    const middle = (low + high) >>> 1;
+    if (symbols[middle].address <= address) low = middle + 1;
+    else high = middle;
+  }
+  return symbols[low - 1];
+}
+
+/** The symbol of the function that an address is in. */
+export function functionAt(symbols: KernelSymbol[], address: bigint): KernelSymbol | undefined {
+  const symbol = symbolBefore(symbols, address);
+  return symbol?.isCode && address - symbol.address <= LONGEST_FUNCTION ? symbol : undefined;
 }
 
 function readMap({ name, bytes }: NamedBytes): KernelSymbol[] {

@@ -14,6 +14,7 @@ import { describeMissingFeature, findMissingFeature, type MissingFeature } from 
 import { buildReport, screenLines } from '../report/report.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
+import { Budget } from './budget.js';
 import { ConsoleJudge } from './console-judge.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { goldenDiff } from './golden.js';
@@ -55,6 +56,7 @@ export class Referee {
   readonly #log: LogJudge;
   readonly #linux: LinuxObserver;
   readonly #spin: SpinWatch;
+  readonly #budget: Budget;
   #logVerdict: Ending | undefined;
   #isStuck = false;
   #lastByteAt: number;
@@ -79,13 +81,14 @@ export class Referee {
     const typed = settings.golden === undefined ? this.typed : undefined;
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, typed);
     this.#spin = new SpinWatch(machine);
+    this.#budget = new Budget(machine, settings.budget);
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
   }
 
   /** Set once the run has to end. */
   get verdict(): Ending | undefined {
-    return this.#console.verdict ?? this.#logVerdict;
+    return this.#console.verdict ?? this.#logVerdict ?? this.#budget.verdict;
   }
 
   /** Whether a failure is certain, though the guest may still be printing about it. */
@@ -128,7 +131,7 @@ export class Referee {
   /** The guest time by which `check` is next due. */
   get nextCheck(): number {
     const look = this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS;
-    return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline);
+    return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline, this.#budget.nextCheck);
   }
 
   /** Whether a match that has just been found is only a chance match in or after a crash. */
@@ -174,6 +177,7 @@ export class Referee {
     if (ticks >= this.#console.deadline) this.#console.afterEnd();
     if (ticks >= Math.min(this.#linux.nextRead, this.#logDeadline)) this.#readLog();
     if (ticks >= this.#logDeadline) this.#logVerdict = this.#log.failure;
+    this.#budget.check(this.#console.unmet);
     if (ticks < this.#nextLook || this.verdict) return;
     this.#nextLook = ticks + LOOK_INTERVAL;
     this.#isStuck = this.#spin.look(isRunning);
@@ -212,7 +216,7 @@ export class Referee {
     this.#finishLog();
     // A wall timeout or a signal can fall on any instruction, and a verdict must not depend on that.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
-    const judged = this.#ending(conclusion ?? { kind: 'quit' });
+    const judged = this.#budget.judge(this.#ending(conclusion ?? { kind: 'quit' }));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     const report = await this.#report(end);
@@ -274,6 +278,7 @@ export class Referee {
     const logged = this.#log.failure;
     const isMoreSerious = verdict?.verdict === 'pass' ? !expectedTheCrash : verdict === undefined;
     if (logged && isMoreSerious) return logged;
+    if (!verdict && this.#budget.verdict) return this.#budget.verdict;
     const spin = this.#spin.describe(this.#lastByteAt);
     return verdict ?? endingOf(conclusion, this.machine, { unmet, spin, successCode: this.settings.successCode });
   }

@@ -1,11 +1,18 @@
-import { FILE, FOR_BOOT_AND_RUN, type OptionRow, oneOf, PORT, SWITCH } from '../row.js';
+import { FILE, FOR_BOOT_AND_RUN, type OptionRow, OUTPUT, oneOf, PORT, SWITCH } from '../row.js';
+import * as read from '../values.js';
 
 const commands = FOR_BOOT_AND_RUN;
 
 /** Debugging. */
 export const DEBUG_OPTIONS = {
-  /** A System.map or vmlinux, for names and a backtrace in the failure report. */
-  symbols: { ...FILE, commands, help: 'a System.map or vmlinux, for names and a backtrace' },
+  /** A System.map or vmlinux, for names in a failure report or a profile. `coverage` takes ELF files with DWARF. */
+  symbols: { ...FILE, repeatable: true, commands, help: 'a System.map or an ELF file, for names and lines' },
+  /** An lcov file for the lines and functions of `symbols`, written when the run ends, whatever its verdict. */
+  coverage: { ...OUTPUT, commands, help: 'write the lines of --symbols that ran, for lcov' },
+  /** A file for sampled stacks: a flame graph if its name ends in `.html`, and otherwise folded text. */
+  profile: { ...OUTPUT, commands, help: 'write sampled stacks: folded, or a flame graph for .html' },
+  /** The number of instructions between two samples. By default it grows with the run, up to about 500,000. */
+  profileInterval: { value: 'N', read: read.instructions, commands, help: 'take a sample every N instructions' },
   /** Events that each give a line to `onTrace`. */
   trace: {
     ...oneOf('bios', 'efi', 'exceptions', 'tpm', 'launch'),

@@ -30,6 +30,13 @@ export const VERDICT_OPTIONS = {
   allowReboot: { ...SWITCH, commands: FOR_BOOT, recorded: 'value', help: 'boot again after a reset or a triple fault' },
   /** Seconds of wall time that the guest may run: 300 by default, and 0 for no limit. */
   timeout: { ...SECONDS, help: 'wall time: 300 by default, none at a terminal or with 0' },
+  /** The most instructions that the run may take to pass. */
+  budget: {
+    ...CHECK,
+    value: 'N',
+    read: read.instructions,
+    help: 'fail a run that needs more instructions, such as 1.5G',
+  },
   /** Seconds of guest time. */
   guestTimeout: { ...SECONDS, help: 'a limit in guest time, which repeats exactly' },
 } as const satisfies Record<string, OptionRow>;

@@ -10,7 +10,7 @@ import { type Findings, type SearchOptions, searchSchedules } from './search.js'
 const FOR_THE_SHOWN_RUN = [
   ...optionsWhere(({ isOutput }) => isOutput),
   ...API_ONLY.filter((name) => name !== 'hooks'),
-  ...['gdb', 'trace', 'stats', 'schedules'],
+  ...['gdb', 'trace', 'stats', 'profileInterval', 'schedules'],
 ];
 
 export interface BootJob {

@@ -1,0 +1,129 @@
+/**
+ * Tells which ELF file a running instruction comes from, and where in it, by comparing its page of memory with the
+ * files. Addresses alone cannot: setup code is linked at 0, the decompressor moves itself, KASLR moves the kernel, and
+ * each of them may reuse the memory of the one before.
+ */
+import { PAGE } from '../../../common/numbers.js';
+import type { CodeFile } from './code-file.js';
+
+/** A part of a page that holds code of one file. */
+export interface Span {
+  /** The index of the file. */
+  file: number;
+  /** Offsets in the page. */
+  from: number;
+  to: number;
+  /** Added to an offset in the page, this gives the offset in the file. */
+  shift: number;
+}
+
+interface Match {
+  spans: Span[];
+  /** How many bytes were compared, and how many of those were equal. */
+  compared: number;
+  equal: number;
+}
+
+/**
+ * The share of bytes that have to be equal. Relocations and a kernel's patching of its own code change many, so a page
+ * needs fewer where other pages have already shown that the file is loaded. Unrelated code has about 5% in common.
+ */
+const SHARE_TO_DISCOVER = 0.5;
+const SHARE_TO_CONFIRM = 0.25;
+/** Away from a file's link address, a match of fewer bytes may be chance. */
+const BYTES_TO_DISCOVER = 24;
+const GUESSES_PER_PAGE = 3;
+const MOST_SLIDES = 16;
+const MOST_PAGES = 16_384;
+/** A page is compared with the files again when one of this many bytes around an instruction has changed. */
+const WINDOW = 32;
+
+/** Zeros, NOP and INT3 fill the gaps in all programs, so they say nothing. */
+const IS_FILLER = Uint8Array.from({ length: 256 }, (_, byte) => Number(byte === 0 || byte === 0x90 || byte === 0xcc));
+
+export class CodeMap {
+  /** For each file, the distances from its link addresses at which it has been found, the latest first. */
+  readonly #slides: bigint[][];
+  /** By the page's address in the Wasm memory: what it held when it was compared, and the result. */
+  readonly #pages = new Map<number, { copy: Int32Array; spans: Span[] }>();
+  readonly #words: Int32Array;
+
+  /** `memory` is the Wasm memory. */
+  constructor(
+    private readonly files: readonly CodeFile[],
+    memory: Uint8Array,
+  ) {
+    this.#slides = files.map(() => []);
+    this.#words = new Int32Array(memory.buffer);
+  }
+
+  /** The span that holds the instruction at this address in the Wasm memory, and this linear address. */
+  find(address: number, linear: bigint): Span | undefined {
+    const offset = address & (PAGE - 1);
+    const firstWord = (address - offset) / 4;
+    let page = this.#pages.get(firstWord);
+    if (!page || this.#hasChanged(page.copy, firstWord, offset)) {
+      if (this.#pages.size === MOST_PAGES) this.#pages.clear();
+      const copy = this.#words.slice(firstWord, firstWord + PAGE / 4);
+      page = { copy, spans: this.#identify(new Uint8Array(copy.buffer), BigInt.asUintN(64, linear) - BigInt(offset)) };
+      this.#pages.set(firstWord, page);
+    }
+    for (const span of page.spans) if (offset >= span.from && offset < span.to) return span;
+    return undefined;
+  }
+
+  #hasChanged(copy: Int32Array, firstWord: number, offset: number): boolean {
+    const from = Math.min(Math.max(offset - WINDOW / 2, 0), PAGE - WINDOW) >> 2;
+    for (let word = from; word < from + WINDOW / 4; word++)
+      if (copy[word] !== this.#words[firstWord + word]) return true;
+    return false;
+  }
+
+  /** Where files overlap, the spans of the better match come first. */
+  #identify(page: Uint8Array, linear: bigint): Span[] {
+    const known = this.#slides.flatMap((slides, file) =>
+      slides.map((slide) => this.#compare(page, file, linear - slide)),
+    );
+    const matches = known.filter(({ equal, compared }) => equal > 0 && equal >= compared * SHARE_TO_CONFIRM);
+    const sure = matches.filter(({ equal, compared }) => equal >= compared * SHARE_TO_DISCOVER);
+    const isWhole = sure.some(({ spans }) => spans.some(({ from, to }) => to - from === PAGE));
+    for (let file = 0; file < this.files.length && !isWhole; file++)
+      matches.push(...this.#discover(page, file, linear));
+    return matches.sort((a, b) => 2 * b.equal - b.compared - (2 * a.equal - a.compared)).flatMap(({ spans }) => spans);
+  }
+
+  /** Looks for the page in a file, at slides that are not known yet. */
+  #discover(page: Uint8Array, file: number, linear: bigint): Match[] {
+    const slides = this.#slides[file];
+    const found: Match[] = [];
+    for (const address of [linear, ...this.files[file].guessAddresses(page, GUESSES_PER_PAGE)]) {
+      if (slides.includes(linear - address)) continue;
+      const match = this.#compare(page, file, address);
+      const least = address === linear ? 1 : BYTES_TO_DISCOVER;
+      if (match.equal < Math.max(least, match.compared * SHARE_TO_DISCOVER)) continue;
+      found.push(match);
+      slides.unshift(linear - address);
+      slides.splice(MOST_SLIDES);
+    }
+    return found;
+  }
+
+  /** Compares a page with the code that a file has at a link-time address. */
+  #compare(page: Uint8Array, file: number, address: bigint): Match {
+    const { bytes } = this.files[file].file;
+    const match: Match = { spans: [], compared: 0, equal: 0 };
+    for (const section of this.files[file].sections) {
+      const start = Number(section.address - address);
+      const [from, to] = [Math.max(start, 0), Math.min(start + section.size, PAGE)];
+      if (from >= to) continue;
+      const shift = section.offset - start;
+      match.spans.push({ file, from, to, shift });
+      for (let at = from; at < to; at++) {
+        if (IS_FILLER[page[at]] | IS_FILLER[bytes[at + shift]]) continue;
+        match.compared++;
+        if (page[at] === bytes[at + shift]) match.equal++;
+      }
+    }
+    return match;
+  }
+}

@@ -1,0 +1,76 @@
+/** Reads the encodings of DWARF 2 to 5. Section numbers are those of the DWARF 5 standard. */
+
+/** Its message says what is wrong with the debug information. */
+export class BadDwarf extends Error {}
+
+const DWARF64_MARK = 0xffff_ffff;
+const decoder = new TextDecoder();
+
+export class Reader {
+  /** 8 in the 64-bit DWARF format. */
+  offsetSize = 4;
+  addressSize = 8;
+
+  constructor(
+    readonly bytes: Uint8Array,
+    public at = 0,
+    readonly end = bytes.length,
+  ) {}
+
+  get isAtEnd(): boolean {
+    return this.at >= this.end;
+  }
+
+  byte(): number {
+    if (this.at >= this.end) throw new BadDwarf('a table ends in the middle of an entry');
+    return this.bytes[this.at++];
+  }
+
+  unsigned(size: number): number {
+    let value = 0;
+    for (let index = 0; index < size; index++) value += this.byte() * 2 ** (8 * index);
+    return value;
+  }
+
+  address(size: number): bigint {
+    const low = this.unsigned(Math.min(size, 4));
+    return (BigInt(size > 4 ? this.unsigned(4) : 0) << 32n) | BigInt(low);
+  }
+
+  /** LEB128 (7.6). */
+  leb(isSigned = false): number {
+    for (let value = 0, scale = 1; scale < 2 ** 70; ) {
+      const byte = this.byte();
+      value += (byte & 0x7f) * scale;
+      scale *= 128;
+      if (byte < 0x80) return isSigned && byte & 0x40 ? value - scale : value;
+    }
+    throw new BadDwarf('a number is too long');
+  }
+
+  /** Moves past a string. It is decoded only when the result is called, as most file names are never needed. */
+  string(): () => string {
+    const from = this.at;
+    while (this.byte() !== 0);
+    const to = this.at - 1;
+    return () => decoder.decode(this.bytes.subarray(from, to));
+  }
+
+  /** Reads a unit's length (7.4), moves past the unit, and returns a reader for its content. */
+  unit(): Reader {
+    const first = this.unsigned(4);
+    const length = first === DWARF64_MARK ? this.unsigned(8) : first;
+    if (this.at + length > this.end) throw new BadDwarf('a unit is longer than its section');
+    const unit = new Reader(this.bytes, this.at, this.at + length);
+    unit.offsetSize = first === DWARF64_MARK ? 8 : 4;
+    this.at += length;
+    return unit;
+  }
+
+  /** Reads the version at the start of a unit. */
+  version(): number {
+    const version = this.unsigned(2);
+    if (version < 2 || version > 5) throw new BadDwarf(`it has version ${version}, and versions 2 to 5 are supported`);
+    return version;
+  }
+}

@@ -1,0 +1,56 @@
+/** The samples of a profile, merged by stack. */
+
+export interface CallNode {
+  /** The instructions that ran in the function itself. */
+  self: number;
+  callees: Map<string, CallNode>;
+}
+
+/** A guest decides how many stacks there are. Beyond this much folded text, a new one counts towards its caller. */
+const MOST_CHARACTERS = 64 << 20;
+
+/** Folded text has no way to escape its separators. */
+function plainName(name: string): string {
+  return name.replace(/[;\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
+}
+
+/** In order of name, as flame graphs have them. */
+export function calleesOf({ callees }: CallNode): [string, CallNode][] {
+  return [...callees].sort(([a], [b]) => (a < b ? -1 : 1));
+}
+
+export class CallTree {
+  readonly root: CallNode = { self: 0, callees: new Map() };
+  #characters = 0;
+
+  /** The node for a stack, which is given from the outermost caller. */
+  nodeFor(stack: readonly string[]): CallNode {
+    let [node, length] = [this.root, 0];
+    for (const name of stack) {
+      length += name.length + 1;
+      let callee = node.callees.get(name);
+      if (!callee) {
+        if (this.#characters > MOST_CHARACTERS && node !== this.root) break;
+        this.#characters += length;
+        callee = { self: 0, callees: new Map() };
+        node.callees.set(name, callee);
+      }
+      node = callee;
+    }
+    return node;
+  }
+
+  /** One `outer;inner COUNT` line for each stack. */
+  folded(): string {
+    const lines: string[] = [];
+    const visit = (node: CallNode, prefix: string): void => {
+      for (const [name, callee] of calleesOf(node)) {
+        const stack = prefix + plainName(name);
+        if (callee.self > 0) lines.push(`${stack} ${callee.self}\n`);
+        visit(callee, `${stack};`);
+      }
+    };
+    visit(this.root, '');
+    return lines.join('');
+  }
+}

@@ -1,0 +1,189 @@
+/**
+ * Finds a function's return address without frame pointers or unwind tables. It follows the code from the current
+ * instruction to a RET, and tracks what each instruction on the way does to the stack pointer and the frame pointer.
+ */
+import iced, { type Instruction } from 'iced-x86';
+
+const { Decoder, DecoderOptions, FlowControl, Mnemonic, OpKind, Register } = iced;
+
+/** An offset from a register's value at the start, from a word in memory, or from something that is not known. */
+export interface Value {
+  origin: 'sp' | 'bp' | { loadedFrom: Value } | { loadedFrom?: undefined };
+  offset: number;
+}
+
+/** The two registers as they will be at the function's RET. */
+export interface FrameRule {
+  sp: Value;
+  bp: Value;
+  /** The size of the return address, and how many bytes the RET takes from the stack in all. */
+  size: number;
+  popped: number;
+}
+
+export interface CodeSource {
+  bits: 16 | 32 | 64;
+  read(ip: bigint, length: number): Uint8Array;
+  startsFunction(ip: bigint): boolean;
+}
+
+interface Path {
+  ip: bigint;
+  sp: Value;
+  bp: Value;
+  /** Where the path has pushed the frame pointer, and its value then. */
+  saved?: { at: Value; bp: Value };
+  /** Nothing but padding has come since a call. */
+  isAfterCall: boolean;
+}
+
+const MOST_INSTRUCTIONS = 1500;
+const READ_AHEAD = 128;
+const LONGEST_INSTRUCTION = 15;
+const TRACKED = new Map<number, 'sp' | 'bp'>([
+  ...[Register.SP, Register.ESP, Register.RSP].map((register) => [register, 'sp'] as const),
+  ...[Register.BP, Register.EBP, Register.RBP].map((register) => [register, 'bp'] as const),
+]);
+const ONLY_READ = [Mnemonic.Cmp, Mnemonic.Test, Mnemonic.Bt];
+const IMMEDIATES = [
+  ...[OpKind.Immediate8to16, OpKind.Immediate8to32, OpKind.Immediate8to64],
+  ...[OpKind.Immediate16, OpKind.Immediate32, OpKind.Immediate32to64],
+];
+
+const plus = ({ origin, offset }: Value, amount: number): Value => ({ origin, offset: offset + amount });
+const unknown = (): Value => ({ origin: {}, offset: 0 });
+
+export function isKnown({ origin }: Value): boolean {
+  return typeof origin === 'string' || (origin.loadedFrom !== undefined && isKnown(origin.loadedFrom));
+}
+
+function load({ saved }: Path, from: Value): Value {
+  const isSaved = saved?.at.origin === from.origin && saved.at.offset === from.offset;
+  return isSaved ? saved.bp : { origin: { loadedFrom: from }, offset: 0 };
+}
+
+/** The value that an instruction gives to its first operand, which is one of the two registers. */
+function resultOf(instruction: Instruction, path: Path, old: Value, bits: number): Value {
+  const { mnemonic, op1Kind } = instruction;
+  const signed = (value: bigint): number => Number(BigInt.asIntN(Math.min(bits, 32), value));
+  if ((mnemonic === Mnemonic.Add || mnemonic === Mnemonic.Sub) && IMMEDIATES.includes(op1Kind)) {
+    return plus(old, signed(instruction.immediate(1)) * (mnemonic === Mnemonic.Add ? 1 : -1));
+  }
+  if (mnemonic !== Mnemonic.Mov && mnemonic !== Mnemonic.Lea) return unknown();
+  const source = TRACKED.get(op1Kind === OpKind.Memory ? instruction.memoryBase : instruction.op1Register);
+  if (!source || instruction.memoryIndex !== Register.None) return unknown();
+  if (op1Kind !== OpKind.Memory) return path[source];
+  const address = plus(path[source], signed(instruction.memoryDisplacement));
+  return mnemonic === Mnemonic.Lea ? address : load(path, address);
+}
+
+/** Applies an instruction that does not jump. */
+function apply(instruction: Instruction, path: Path, bits: number): void {
+  const { mnemonic, stackPointerIncrement } = instruction;
+  const target = instruction.op0Kind === OpKind.Register ? TRACKED.get(instruction.op0Register) : undefined;
+  const top = path.sp;
+  path.sp = plus(top, stackPointerIncrement);
+  if (mnemonic === Mnemonic.Leave) {
+    // In 16-bit code, a prefix makes it pop 4 bytes.
+    path.sp = plus(path.bp, bits === 16 && instruction.length > 1 ? 4 : bits / 8);
+    path.bp = load(path, path.bp);
+  } else if (!target || ONLY_READ.includes(mnemonic)) return;
+  else if (mnemonic === Mnemonic.Pop) path[target] = load(path, top);
+  else if (mnemonic !== Mnemonic.Push) path[target] = resultOf(instruction, path, path[target], bits);
+  else if (target === 'bp') path.saved ??= { at: path.sp, bp: path.bp };
+}
+
+class Search {
+  /** The paths that have passed the fewest calls are followed first, as a call may never return. */
+  #paths: Path[];
+  #afterOneMoreCall: Path[] = [];
+  readonly #seen = new Set<bigint>();
+  #atReturn: FrameRule | undefined;
+  #atIndirectJump: FrameRule | undefined;
+
+  constructor(
+    private readonly code: CodeSource,
+    ip: bigint,
+    isAfterCall: boolean,
+  ) {
+    this.#paths = [{ ip, sp: { origin: 'sp', offset: 0 }, bp: { origin: 'bp', offset: 0 }, isAfterCall }];
+  }
+
+  /** If no path reaches a RET, an indirect jump is taken to be a tail call. */
+  run(): FrameRule | undefined {
+    const instruction = new iced.Instruction();
+    while (!this.#atReturn && this.#seen.size < MOST_INSTRUCTIONS) {
+      if (this.#paths.length === 0) [this.#paths, this.#afterOneMoreCall] = [this.#afterOneMoreCall, []];
+      const path = this.#paths.shift();
+      if (!path) break;
+      if (!this.#seen.has(path.ip)) this.#follow(path, instruction);
+    }
+    instruction.free();
+    return this.#atReturn ?? this.#atIndirectJump;
+  }
+
+  /** Follows straight-line code, and queues the paths that lead on from it. */
+  #follow(path: Path, instruction: Instruction): void {
+    const bytes = this.code.read(path.ip, READ_AHEAD);
+    const decoder = new Decoder(this.code.bits, bytes, DecoderOptions.None);
+    decoder.ip = path.ip;
+    while (decoder.canDecode && !this.#seen.has(path.ip)) {
+      // To run on into the next function shows that the call before it does not return.
+      if (path.isAfterCall && this.code.startsFunction(path.ip)) break;
+      if (decoder.position > READ_AHEAD - LONGEST_INSTRUCTION) {
+        this.#paths.unshift(path);
+        break;
+      }
+      this.#seen.add(path.ip);
+      decoder.decodeOut(instruction);
+      path.ip = instruction.nextIP;
+      path.isAfterCall &&= instruction.mnemonic === Mnemonic.Nop;
+      if (!this.#passes(instruction, path)) break;
+    }
+    decoder.free();
+  }
+
+  /** Returns whether the path goes straight on. */
+  #passes(instruction: Instruction, path: Path): boolean {
+    const { flowControl, mnemonic } = instruction;
+    const { sp, bp } = path;
+    const word = this.code.bits / 8;
+    switch (flowControl) {
+      case FlowControl.Next:
+        apply(instruction, path, this.code.bits);
+        return true;
+      case FlowControl.ConditionalBranch:
+        this.#paths.push({ ...path, ip: instruction.nearBranchTarget });
+        return true;
+      case FlowControl.UnconditionalBranch:
+        if (!instruction.isJmpFar) this.#paths.unshift({ ...path, ip: instruction.nearBranchTarget });
+        return false;
+      case FlowControl.Call:
+      case FlowControl.IndirectCall:
+        // A call to the next instruction is how 32-bit code reads its own address.
+        if (instruction.isCallNear && instruction.nearBranchTarget === path.ip) {
+          apply(instruction, path, this.code.bits);
+          return true;
+        }
+        this.#afterOneMoreCall.push({ ...path, isAfterCall: mnemonic === Mnemonic.Call });
+        return false;
+      case FlowControl.IndirectBranch:
+        if (isKnown(sp)) this.#atIndirectJump ??= { sp, bp, size: word, popped: word };
+        return false;
+      case FlowControl.Return: {
+        const popped = instruction.stackPointerIncrement;
+        const size = popped - (instruction.opCount > 0 ? instruction.immediate16 : 0);
+        if (mnemonic === Mnemonic.Ret && isKnown(sp)) this.#atReturn = { sp, bp, size, popped };
+        return false;
+      }
+      default:
+        // INT3 and UD2 end a path, and INT n returns.
+        return mnemonic === Mnemonic.Int;
+    }
+  }
+}
+
+/** There is no rule in a function that never returns, or that returns by IRET. */
+export function findFrameRule(code: CodeSource, ip: bigint, isAfterCall: boolean): FrameRule | undefined {
+  return new Search(code, ip, isAfterCall).run();
+}
