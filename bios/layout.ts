@@ -45,7 +45,7 @@ export const ROM_FONTS = 0xf0000;
 export const ACPI_RSDP = 0xf8000;
 export const SMBIOS_ENTRY_POINT = 0xf8040;
 export const SMBIOS_TABLE = 0xf8080;
-/** Only on a machine with several CPUs. */
+/** Only on a machine with several CPUs, or with the full firmware. */
 export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
 /** The BIOS32 Service Directory, which is found by a search, its entry point, and that of the 32-bit PCI BIOS. */

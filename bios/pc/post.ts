@@ -60,7 +60,9 @@ function writeTables(platform: Platform, ram: RamSplit): void {
   const smbios = buildSmbios(ram, SMBIOS_TABLE, { uefi: false, cpus: platform.machine.cpus });
   memory.write(SMBIOS_ENTRY_POINT, smbios.entryPoint);
   memory.write(SMBIOS_TABLE, smbios.table);
-  if (platform.machine.cpus > 1) memory.write(MP_TABLE, buildMpTable(platform, MP_TABLE));
+  // SeaBIOS writes one for a single CPU too, and kernels such as xv6 do not start without it.
+  const hasMpTable = platform.machine.cpus > 1 || hasFullFirmware(platform.machine);
+  if (hasMpTable) memory.write(MP_TABLE, buildMpTable(platform, MP_TABLE));
 }
 
 function writeDataAreas({ memory, machine }: Platform): void {

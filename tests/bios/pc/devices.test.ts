@@ -10,6 +10,12 @@ beforeEach(async () => {
   pc = await booted({ disk: [bootSector()] });
 });
 
+test('a machine with one CPU has an MP table too, as under SeaBIOS', () => {
+  const rom = pc.peek(0xf0000, 0x10000);
+  const pointer = rom.indexOf('_MP_');
+  expect([pointer % 16, pc.peek(rom.readUInt32LE(pointer + 4), 4).toString()]).toEqual([0, 'PCMP']);
+});
+
 describe('the PCI BIOS', () => {
   test('finds functions by identity and by class, and reaches their registers', () => {
     expect(pc.int(0x1a, { ax: 0xb101 })).toMatchObject({ cf: 0, ax: 1, bx: 0x210, dx: 0x20494350 });
