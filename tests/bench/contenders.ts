@@ -15,6 +15,8 @@ export interface Guest {
   cdrom?: string;
   disk?: string;
   share?: string;
+  /** A card on the user-mode network. */
+  nic?: 'virtio' | 'e1000';
 }
 
 export const CMDLINE = 'console=ttyS0 earlyprintk=ttyS0';
@@ -31,6 +33,7 @@ export function zeropageArguments({
   cdrom,
   disk,
   share,
+  nic,
 }: Guest): string[] {
   return [
     ...[CLI, 'boot', ...(cdrom ? [cdrom] : [kernel, '--initrd', initrd, '--cmdline', CMDLINE])],
@@ -40,10 +43,22 @@ export function zeropageArguments({
     ...(efi ? ['--entry', 'efi'] : []),
     ...(disk ? ['--disk', disk] : []),
     ...(share ? ['--share', share] : []),
+    ...(nic ? ['--net', 'host', '--nic', nic] : []),
   ];
 }
 
-export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, cpu, cpus, efi, cdrom, disk, share }: Guest) {
+export async function qemuCommand({
+  kernel,
+  initrd,
+  memory = MEMORY_MIB,
+  cpu,
+  cpus,
+  efi,
+  cdrom,
+  disk,
+  share,
+  nic,
+}: Guest) {
   return [
     ...['qemu-system-x86_64', '-accel', 'tcg', '-nodefaults', '-display', 'none', '-serial', 'stdio', '-no-reboot'],
     ...(cdrom ? ['-cdrom', cdrom, '-vga', 'std'] : ['-kernel', kernel, '-initrd', initrd, '-append', CMDLINE]),
@@ -53,6 +68,7 @@ export async function qemuCommand({ kernel, initrd, memory = MEMORY_MIB, cpu, cp
     ...(efi ? ['-bios', join((await debianPackage('ovmf')).root, 'usr/share/ovmf/OVMF.fd')] : []),
     ...(disk ? ['-drive', `file=${disk},format=raw,if=virtio,snapshot=on`] : []),
     ...(share ? ['-virtfs', `local,path=${share},mount_tag=share,security_model=none,readonly=on`] : []),
+    ...(nic ? ['-nic', `user,model=${nic === 'virtio' ? 'virtio-net-pci' : nic}`] : []),
   ];
 }
 

@@ -12,6 +12,7 @@ import { withLibraries } from '../support/host-programs.js';
 import { findTool, needTool } from '../support/tools.js';
 import { CMDLINE, type Guest, qemuCommand, v86Command, zeropageArguments } from './contenders.js';
 import { type Command, EXITED, type Span } from './measure.js';
+import { NETWORK_SETUP, networkWorkloads } from './network.js';
 import {
   cryptography,
   DISK,
@@ -211,6 +212,9 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
     io(folder, ['9pnet_virtio', '9p'], 'mount -t 9p -o trans=virtio,msize=512000 share /mnt', SHARE, {
       share: sharedFolder(folder),
     }),
+  'net-virtio': async (folder) =>
+    io(folder, ['virtio_net'], NETWORK_SETUP, await networkWorkloads(), { nic: 'virtio' }),
+  'net-e1000': async (folder) => io(folder, ['e1000'], NETWORK_SETUP, await networkWorkloads(), { nic: 'e1000' }),
   'scale-work': (folder) => work(folder, 'cloud-amd64', SCALING),
   'scale-3G-ram': (folder) => boot(folder, 'cloud-amd64', { memory: 3072 }),
   'scale-1M-disk': (folder) => boot(folder, 'cloud-amd64', { disk: sparseFile(join(folder, 'disk'), 1) }),

@@ -53,7 +53,7 @@ function siteResources(files: GuestFiles, settings: Settings): Map<string, Resou
     resources.set(url, imageResource(path, check));
     return { name: basename(path), url };
   };
-  const { commandLine, entry, memory, machine, engine, seed, cpu, cpus, schedule } = settings;
+  const { commandLine, entry, memory, machine, engine, seed, cpu, cpus, schedule, net, nic } = settings;
   const guest: ServedGuest = {
     kernel: offer(
       '/images/kernel',
@@ -69,7 +69,7 @@ function siteResources(files: GuestFiles, settings: Settings): Map<string, Resou
     entry: entry ?? '',
     memory: memory % MIB === 0 ? `${memory / MIB}M` : `${memory / KIB}K`,
     machine: machine ?? '',
-    others: { engine, seed: String(seed), cpu, cpus, schedule },
+    others: { engine, seed: String(seed), cpu, cpus, schedule, net, nic },
   };
   return resources.set('/guest.json', { type: 'application/json', read: () => JSON.stringify(guest) });
 }

@@ -21,7 +21,7 @@ export interface ServedGuest {
   memory: string;
   machine: string;
   /** The options that the form has no field for. */
-  others: Pick<BootOptions, 'engine' | 'seed' | 'cpu' | 'cpus' | 'schedule'>;
+  others: Pick<BootOptions, 'engine' | 'seed' | 'cpu' | 'cpus' | 'schedule' | 'net' | 'nic'>;
 }
 
 export interface Status {
