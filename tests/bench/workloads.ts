@@ -27,10 +27,10 @@ export function largePrograms(bash: string, perl: string, compiler: string): Wor
 
 /** Built for x86-64-v3. */
 export const VECTOR: Workloads = {
-  'AVX2 integers (vector.c)': './vector integers 3000',
+  'AVX2 integers (vector.c)': './vector integers 10000',
   'FMA on singles (vector.c)': './vector singles 100',
   'FMA on doubles (vector.c)': './vector doubles 60',
-  'BMI (vector.c)': './vector bits 3000',
+  'BMI (vector.c)': './vector bits 40000',
 };
 
 /** These pick their code by CPUID, so each runs on the default CPU and on `max`. */

@@ -3,9 +3,13 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+
 import { toArguments } from '../../host/options/arguments.js';
 import { smpGuest } from '../smp/guests.js';
 import { runMachine } from '../smp/machine.js';
+
+import { AVX_ROM_PAUSE, avxRom } from '../support/avx-rom.js';
+
 import { zeropage } from '../support/cli.js';
 import { probeKernel, scriptedGuest } from '../support/guests.js';
 import { startListening } from '../support/listening.js';
@@ -263,4 +267,19 @@ test('gdb sees CPUs as threads, steps each, and goes back to the write of anothe
     '$3 = 11',
   );
   expect(status).toBe(3);
+});
+
+test('gdb reads and writes the YMM registers of a CPU that has them', async (context) => {
+  const { transcript, stdout } = await debug(
+    context,
+    ['--bios', scratchFile('rom', avxRom()), '--cpu', 'max', '--memory', '16'],
+    `break *${AVX_ROM_PAUSE}
+    continue
+    print/x $ymm3.v4_int64
+    print $xcr0
+    set $ymm3.v4_int64[3] = 0x21
+    continue`,
+  );
+  expectInOrder(transcript, '{0x0, 0x0, 0x0, 0x73}', '= 7');
+  expect(stdout).toBe('r!');
 });

@@ -3,7 +3,7 @@ import { readFileSync } from 'node:fs';
 import { beforeAll, describe, expect, test } from 'vitest';
 import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { stockImage } from '../../images/stock.js';
-import { ROOT } from '../support/cli.js';
+import { ROOT, zeropage } from '../support/cli.js';
 import { withLibraries } from '../support/host-programs.js';
 import { scratchFolder } from '../support/scratch.js';
 import { findTool, isLinuxOnX64 } from '../support/tools.js';
@@ -86,3 +86,15 @@ describe.runIf(hostHasAvx2)('Linux on --cpu max', () => {
     expect(output).not.toMatch(/WARNING|unchecked MSR|alg: .*fail/);
   });
 });
+
+test.runIf(isLinuxOnX64())(
+  'run names the feature when a command dies of an instruction that the CPU lacks',
+  async () => {
+    const program = `${scratchFolder()}/avx2`;
+    const input = 'int main(void) { __asm__("vpaddd %ymm0, %ymm0, %ymm0"); }';
+    execFileSync('gcc', ['-x', 'c', '-', '-o', program], { input });
+    const { status, stderr } = await zeropage(['run', '--copy', `${program}:/avx2`, '--', '/avx2']);
+    expect(stderr).toMatch(/ran vpaddd at 0x\w+, which needs the CPU feature avx2: try --cpu x86-64-v3/);
+    expect(status).toBe(132);
+  },
+);

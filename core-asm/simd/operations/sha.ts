@@ -18,6 +18,11 @@ function rotateLanesRight(a: v128, count: i32): v128 {
 
 const SHA1_CONSTANTS: usize = memory.data<u32>([0x5a827999, 0x6ed9eba1, 0x8f1bbcdc, 0xca62c1d6]);
 
+// @inline
+export function sha1Constant(stage: u32): i32 {
+  return load<i32>(SHA1_CONSTANTS + (stage & 3) * 4);
+}
+
 /** SHA1RNDS4. The first word of `message` has E added already. `stage` says which twenty rounds these belong to. */
 export function sha1Rounds(state: v128, message: v128, stage: u32): v128 {
   let a: u32 = i32x4.extract_lane(state, 3);
@@ -25,7 +30,7 @@ export function sha1Rounds(state: v128, message: v128, stage: u32): v128 {
   let c: u32 = i32x4.extract_lane(state, 1);
   let d: u32 = i32x4.extract_lane(state, 0);
   let e: u32 = 0;
-  let words = i32x4.add(message, v128.load32_splat(SHA1_CONSTANTS + (stage & 3) * 4));
+  let words = i32x4.add(message, i32x4.splat(sha1Constant(stage)));
   for (let round = 0; round < 4; round++) {
     const mixed = stage & 1 ? b ^ c ^ d : stage & 2 ? majority(b, c, d) : choose(b, c, d);
     const next = mixed + e + i32x4.extract_lane(words, 3) + rotl<u32>(a, 5);

@@ -12,7 +12,7 @@ import {
   operateOnFloats,
   operateOnIntegers,
   Simd,
-  shuffle,
+  shuffleDwords,
   simd,
   vectorConstant,
   zeroVector,
@@ -150,7 +150,7 @@ function getPair(local: u32, pair: u32): void {
   get(local);
   if (pair) {
     get(local);
-    shuffle(i32x4(0x0b0a0908, 0x0f0e0d0c, 0x0b0a0908, 0x0f0e0d0c));
+    shuffleDwords(2, 3, 2, 3);
   }
   simd(Simd.Promote);
 }
@@ -197,7 +197,7 @@ function computeSingles(lanes: u32): void {
   for (let pair: u32 = 0; pair < pairs; pair++) {
     get(sums + pair);
     simd(Simd.Demote);
-    if (pair) shuffle(i32x4(0x03020100, 0x07060504, 0x13121110, 0x17161514));
+    if (pair) shuffleDwords(0, 1, 4, 5);
   }
   set(Vector.Result);
   tinyFallbackMask(Format.Single, Vector.Addend, 3);

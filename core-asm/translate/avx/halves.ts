@@ -5,7 +5,7 @@ import { halvesOf, joinsHalves, Upper } from '../../simd/avx/halves';
 import { isWide } from '../../simd/avx/operands';
 import { UPPER_HALF } from '../../state/cpu';
 import { callRoutine } from '../emit/exits';
-import { shuffle } from '../simd/code';
+import { shuffleDwords } from '../simd/code';
 import { redirectOperands } from '../simd/operands';
 import { leaveUnlessAligned, recipeFor } from '../simd/recipe';
 import { get, set } from '../wasm/code';
@@ -65,7 +65,7 @@ export function emitHalves(instruction: Instruction): void {
   if (joinsHalves(instruction.row)) {
     get(Vector.Low);
     get(Vector.High);
-    shuffle(i32x4(0x03020100, 0x07060504, 0x13121110, 0x17161514));
+    shuffleDwords(0, 1, 4, 5);
     set(Vector.Low);
   }
   putHalves(instruction);

@@ -2,13 +2,14 @@
 // guard that fails in the upper half leaves the guest's state unchanged, and a destination may also be a source.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
-import { halfAddress } from '../../simd/avx/operands';
+import { UPPER_HALF } from '../../state/cpu';
 import { Mode } from '../../state/mode';
 import { callRoutine } from '../emit/exits';
 import { getHost, hostOffset, locateOperand } from '../emit/memory';
 import { regionMode } from '../plan/pages';
-import { loadFixedVector, loadVector, storeVector, zeroVector } from '../simd/code';
-import { constant, get } from '../wasm/code';
+import { loadVector, storeVector } from '../simd/code';
+import { clearVectorRegister, getVectorRegister, putVectorRegister } from '../simd/registers';
+import { get } from '../wasm/code';
 import { Vector } from '../wasm/locals';
 
 /** Emits a call of the routine, which will fault, if AVX is disabled. Returns whether it did. */
@@ -31,13 +32,11 @@ export function getHalf(instruction: Instruction, position: u32, half: u32, size
   if (operand.isMemory) {
     getHost();
     loadVector(size, hostOffset + half * 16);
-  } else loadFixedVector(halfAddress(operand.register, half), size);
+  } else getVectorRegister(operand.register + half * UPPER_HALF, size);
 }
 
 export function clearHalf(register: u32, half: u32): void {
-  constant(4, 0);
-  zeroVector();
-  storeVector(halfAddress(register, half));
+  clearVectorRegister(register + half * UPPER_HALF);
 }
 
 /** Writes `Vector.Low` to the destination, and `Vector.High` too if that has 32 bytes. */
@@ -45,9 +44,9 @@ export function putHalves(instruction: Instruction): void {
   const operand = instruction.operand(0);
   for (let half: u32 = 0; half < (operand.size === 32 ? 2 : 1); half++) {
     if (operand.isMemory) getHost();
-    else constant(4, 0);
     get(Vector.Low + half);
-    storeVector(operand.isMemory ? hostOffset + half * 16 : halfAddress(operand.register, half));
+    if (operand.isMemory) storeVector(hostOffset + half * 16);
+    else putVectorRegister(operand.register + half * UPPER_HALF);
   }
   if (operand.kind === OperandKind.Special && operand.size < 32) clearHalf(operand.register, 1);
 }

@@ -121,6 +121,7 @@ function resumeAfterHelper(registers: u32): void {
   loadFixed(8, field(offsetof<Cpu>('budget')));
   set(BUDGET);
   deferred.margin = 0;
+  deferred.forgetVectors();
   loadRegisters(registers);
 }
 

@@ -22,6 +22,12 @@ export class DeferredState extends PendingFlags {
   margin: u32;
   /** Registers that are known to be below 256. */
   bytes: u32;
+  /** A byte for each local from `Vector.Recent` on: the vector register whose value it holds, plus 1, or 0. */
+  recentVectors: u64;
+  /** The one of those locals to reuse next. */
+  oldestRecent: u32;
+  /** Vector registers that are known to be zero. */
+  zeroVectors: u32;
   /** The window to reuse when all are open. The `Window`s follow this field in memory. */
   oldestWindow: u32;
 
@@ -47,6 +53,8 @@ export class DeferredState extends PendingFlags {
   meet(other: DeferredState): void {
     this.margin = min(this.margin, other.margin);
     this.bytes &= other.bytes;
+    this.zeroVectors &= other.zeroVectors;
+    this.recentVectors = 0;
     for (let number: u32 = 0; number < WINDOWS; number++) {
       const mine = this.window(number);
       const theirs = other.window(number);
@@ -54,6 +62,12 @@ export class DeferredState extends PendingFlags {
       mine.high = min(mine.high, theirs.high);
       mine.isWritable = mine.isWritable && theirs.isWritable;
     }
+  }
+
+  forgetVectors(): void {
+    this.recentVectors = 0;
+    this.oldestRecent = 0;
+    this.zeroVectors = 0;
   }
 
   clear(): void {
@@ -64,6 +78,7 @@ export class DeferredState extends PendingFlags {
     this.ticks = 0;
     this.margin = 0;
     this.bytes = 0;
+    this.forgetVectors();
     for (let number: u32 = 0; number < WINDOWS; number++) this.window(number).key = 0;
   }
 }

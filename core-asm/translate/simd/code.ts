@@ -188,3 +188,8 @@ export function zeroVector(): void {
 export function shuffle(indices: v128): void {
   withBytes(Simd.Shuffle, indices);
 }
+
+/** The same for dwords, which are numbered from 0 to 7. */
+export function shuffleDwords(first: u32, second: u32, third: u32, fourth: u32): void {
+  shuffle(i32x4.add(i32x4.mul(i32x4(first, second, third, fourth), i32x4.splat(0x04040404)), i32x4.splat(0x03020100)));
+}

@@ -5,6 +5,7 @@ import { addConversionRecipes } from './convert';
 import { addFloatRecipes } from './float';
 import { addIntegerRecipes } from './integer';
 import { bindRecipes, shareRecipesWithAvx } from './recipe';
+import { addShaRecipes } from './sha';
 import { addTextRecipes } from './text';
 
 export function addSimdEmitters(): void {
@@ -14,6 +15,7 @@ export function addSimdEmitters(): void {
   addFloatRecipes();
   addConversionRecipes();
   addAesRecipes();
+  addShaRecipes();
   if (hasFeature('avx')) shareRecipesWithAvx('comiss comisd ucomiss ucomisd pcmpistri');
   bindRecipes();
 }

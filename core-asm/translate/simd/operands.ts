@@ -3,21 +3,12 @@
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { byteIndices } from '../../simd/operations/shuffle';
-import { xmmAddress } from '../../state/cpu';
 import { getHost, hostOffset } from '../emit/memory';
 import { getOperand, putOperand } from '../emit/operands';
-import { constant, get, set } from '../wasm/code';
+import { get, set } from '../wasm/code';
 import { Vector } from '../wasm/locals';
-import {
-  extractLane,
-  integerLane,
-  loadFixedVector,
-  loadVector,
-  replaceLane,
-  shuffle,
-  storeVector,
-  zeroVector,
-} from './code';
+import { extractLane, integerLane, loadVector, replaceLane, shuffle, storeVector, zeroVector } from './code';
+import { getVectorRegister, putVectorRegister } from './registers';
 
 let resultLocal: u32 = 0;
 let memoryOffset: u32 = 0;
@@ -37,7 +28,7 @@ export function redirectOperands(local: u32, offset: u32 = 0, skipped: u32 = 0):
 export function getVector(instruction: Instruction, position: u32, size: u32 = 16): void {
   const operand = instruction.operand(position);
   const skipped = position === 1 ? skippedBytes : 0;
-  if (operand.kind === OperandKind.Special) loadFixedVector(xmmAddress(operand.register), skipped ? 16 : size);
+  if (operand.kind === OperandKind.Special) getVectorRegister(operand.register, skipped ? 16 : size);
   else if (operand.isMemory && operand.size >= 4) {
     getHost();
     loadVector(operand.size, hostOffset + memoryOffset);
@@ -63,14 +54,14 @@ export function putVector(instruction: Instruction): void {
     return;
   }
   const operand = instruction.operand(0);
-  if (operand.kind !== OperandKind.Special && operand.size < 16) {
+  if (operand.kind === OperandKind.Special) putVectorRegister(operand.register);
+  else if (operand.size < 16) {
     extractLane(integerLane(operand.size));
     putOperand(instruction, 0);
-    return;
+  } else {
+    set(Vector.Result);
+    getHost();
+    get(Vector.Result);
+    storeVector(hostOffset);
   }
-  set(Vector.Result);
-  if (operand.isMemory) getHost();
-  else constant(4, 0);
-  get(Vector.Result);
-  storeVector(operand.isMemory ? hostOffset : xmmAddress(operand.register));
 }

@@ -43,9 +43,12 @@ export const OVERFLOW: u32 = HOST + 3;
 export const FIRST_WINDOW: u32 = HOST + 4;
 export const WINDOWS: u32 = 4;
 
-const FIRST_VECTOR: u32 = FIRST_WINDOW + WINDOWS;
+/** Eight more i32s, which an emitter may use within one instruction. */
+export const FIRST_WORD: u32 = FIRST_WINDOW + WINDOWS;
 
-/** The v128 locals. None keeps its value from one instruction to the next. Guards check runs of neighbouring ones. */
+const FIRST_VECTOR: u32 = FIRST_WORD + 8;
+
+/** The v128 locals. Only the `Recent` ones outlast an instruction. Guards check runs of neighbouring ones. */
 export const enum Vector {
   /** The third source of a fused multiply-add. */
   // biome-ignore lint/style/useLiteralEnumMembers: the numbers follow those of the other locals.
@@ -58,14 +61,17 @@ export const enum Vector {
   High,
   /** The first of six more. */
   Scratch,
+  /** The first of those that hold recently written registers: see simd/registers.ts. */
+  Recent = Scratch + 6,
 }
+export const RECENT_VECTORS: u32 = 8;
 
 // @inline
 export function sized(size: u32, local: Paired): u32 {
   return (size === 8 ? FIRST_I64_PAIRED : FIRST_I32_PAIRED) + local;
 }
 
-const LOCALS: u32 = Vector.Scratch + 6;
+const LOCALS: u32 = Vector.Recent + RECENT_VECTORS;
 const NUMBERS: usize = memory.data(LOCALS);
 export const DECLARATION_SIZE: u32 = 7;
 

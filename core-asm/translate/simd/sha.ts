@@ -1,0 +1,242 @@
+// Emitters for the SHA instructions. They follow simd/operations/sha.ts step by step.
+
+import { Instruction } from '../../decode/instruction';
+import { sha1Constant } from '../../simd/operations/sha';
+import { constant, get, Op, operate, operateWith, set, tee } from '../wasm/code';
+import { FIRST_WORD, Vector } from '../wasm/locals';
+import {
+  extractLane,
+  Integer,
+  Lane,
+  operateOnIntegers,
+  replaceLane,
+  Simd,
+  shuffleDwords,
+  simd,
+  zeroVector,
+} from './code';
+import { getVector, putVector } from './operands';
+import { recipe } from './recipe';
+import { getVectorRegister } from './registers';
+
+function loadOperands(instruction: Instruction): void {
+  getVector(instruction, 0);
+  set(Vector.Left);
+  getVector(instruction, 1);
+  set(Vector.Right);
+}
+
+function getLane(vector: u32, lane: u32): void {
+  get(vector);
+  extractLane(Lane.Dword, lane);
+}
+
+function loadLane(vector: u32, lane: u32, local: u32): void {
+  getLane(vector, lane);
+  set(local);
+}
+
+/** Writes four i32 locals to the destination, from the lowest lane up. */
+function putWords(instruction: Instruction, first: u32, second: u32, third: u32, fourth: u32): void {
+  zeroVector();
+  for (let lane: u32 = 0; lane < 4; lane++) {
+    get(lane === 0 ? first : lane === 1 ? second : lane === 2 ? third : fourth);
+    replaceLane(Lane.Dword, lane);
+  }
+  putVector(instruction);
+}
+
+function getCombined(x: u32, op: Op, y: u32): void {
+  get(x);
+  get(y);
+  operate(4, op);
+}
+
+function combineWith(op: Op, local: u32): void {
+  get(local);
+  operate(4, op);
+}
+
+function getChoice(x: u32, y: u32, z: u32): void {
+  getCombined(y, Op.Xor, z);
+  combineWith(Op.And, x);
+  combineWith(Op.Xor, z);
+}
+
+function getMajority(x: u32, y: u32, z: u32): void {
+  getCombined(y, Op.Or, z);
+  combineWith(Op.And, x);
+  getCombined(y, Op.And, z);
+  operate(4, Op.Or);
+}
+
+function getRotated(local: u32, count: u32): void {
+  get(local);
+  operateWith(4, Op.RotateRight, count);
+}
+
+/** The variables take turns in five locals, so that no round has to move them. */
+function emitSha1Rounds(instruction: Instruction, _: u32): void {
+  const stage = u32(instruction.immediate) & 3;
+  loadOperands(instruction);
+  for (let word: u32 = 0; word < 4; word++) loadLane(Vector.Left, 3 - word, FIRST_WORD + word);
+  for (let round: u32 = 0; round < 4; round++) {
+    const a = FIRST_WORD + ((5 - round) % 5);
+    const b = FIRST_WORD + ((6 - round) % 5);
+    const c = FIRST_WORD + ((7 - round) % 5);
+    const d = FIRST_WORD + ((8 - round) % 5);
+    const e = FIRST_WORD + ((9 - round) % 5);
+    getLane(Vector.Right, 3 - round);
+    operateWith(4, Op.Add, sha1Constant(stage));
+    if (round) combineWith(Op.Add, e);
+    if (stage & 1) {
+      getCombined(c, Op.Xor, d);
+      combineWith(Op.Xor, b);
+    } else if (stage) getMajority(b, c, d);
+    else getChoice(b, c, d);
+    operate(4, Op.Add);
+    getRotated(a, 27);
+    operate(4, Op.Add);
+    set(e);
+    getRotated(b, 2);
+    set(b);
+  }
+  putWords(instruction, FIRST_WORD + 4, FIRST_WORD + 3, FIRST_WORD + 2, FIRST_WORD + 1);
+}
+
+/** Adds SHA-256's upper-case sigma of a local to the value on the stack. */
+function addSigma(local: u32, first: u32, second: u32, third: u32): void {
+  getRotated(local, first);
+  getRotated(local, second);
+  operate(4, Op.Xor);
+  getRotated(local, third);
+  operate(4, Op.Xor);
+  operate(4, Op.Add);
+}
+
+/** Leaves the new E in `d`, and the new A in `h`. */
+function emitSha256Round(round: u32, a: u32, b: u32, c: u32, d: u32, e: u32, f: u32, g: u32, h: u32): void {
+  getLane(Vector.Addend, round);
+  combineWith(Op.Add, h);
+  getChoice(e, f, g);
+  operate(4, Op.Add);
+  addSigma(e, 6, 11, 25);
+  tee(h);
+  combineWith(Op.Add, d);
+  set(d);
+  getMajority(a, b, c);
+  addSigma(a, 2, 13, 22);
+  combineWith(Op.Add, h);
+  set(h);
+}
+
+function emitSha256Rounds(instruction: Instruction, _: u32): void {
+  const a = FIRST_WORD;
+  const c = FIRST_WORD + 2;
+  const e = FIRST_WORD + 4;
+  const g = FIRST_WORD + 6;
+  loadOperands(instruction);
+  getVectorRegister(0);
+  set(Vector.Addend);
+  for (let pair: u32 = 0; pair < 2; pair++) {
+    loadLane(Vector.Right, 3 - pair, a + pair);
+    loadLane(Vector.Left, 3 - pair, c + pair);
+    loadLane(Vector.Right, 1 - pair, e + pair);
+    loadLane(Vector.Left, 1 - pair, g + pair);
+  }
+  emitSha256Round(0, a, a + 1, c, c + 1, e, e + 1, g, g + 1);
+  emitSha256Round(1, g + 1, a, a + 1, c, c + 1, e, e + 1, g);
+  putWords(instruction, c + 1, c, g + 1, g);
+}
+
+function getShifted(vector: u32, op: Integer, count: u32): void {
+  get(vector);
+  constant(4, count);
+  operateOnIntegers(4, op);
+}
+
+function getRotatedLanes(vector: u32, count: u32): void {
+  getShifted(vector, Integer.ShiftRight, count);
+  getShifted(vector, Integer.ShiftLeft, 32 - count);
+  simd(Simd.Or);
+}
+
+function emitSha1NextE(instruction: Instruction, _: u32): void {
+  loadOperands(instruction);
+  getRotatedLanes(Vector.Left, 2);
+  zeroVector();
+  shuffleDwords(4, 5, 6, 3);
+  get(Vector.Right);
+  operateOnIntegers(4, Integer.Add);
+  putVector(instruction);
+}
+
+function emitSha1Message1(instruction: Instruction, _: u32): void {
+  loadOperands(instruction);
+  get(Vector.Right);
+  get(Vector.Left);
+  shuffleDwords(2, 3, 4, 5);
+  get(Vector.Left);
+  simd(Simd.Xor);
+  putVector(instruction);
+}
+
+function emitSha1Message2(instruction: Instruction, _: u32): void {
+  zeroVector();
+  getVector(instruction, 1);
+  shuffleDwords(3, 4, 5, 6);
+  getVector(instruction, 0);
+  simd(Simd.Xor);
+  set(Vector.Left);
+  getRotatedLanes(Vector.Left, 31);
+  getRotatedLanes(Vector.Left, 30);
+  zeroVector();
+  shuffleDwords(3, 4, 5, 6);
+  simd(Simd.Xor);
+  putVector(instruction);
+}
+
+/** Pops words, and adds SHA-256's lower-case sigma of them to the vector below. */
+function addSigmaOfLanes(first: u32, second: u32, shift: u32): void {
+  set(Vector.Right);
+  getRotatedLanes(Vector.Right, first);
+  getRotatedLanes(Vector.Right, second);
+  simd(Simd.Xor);
+  getShifted(Vector.Right, Integer.ShiftRight, shift);
+  simd(Simd.Xor);
+  operateOnIntegers(4, Integer.Add);
+}
+
+function emitSha256Message1(instruction: Instruction, _: u32): void {
+  getVector(instruction, 0);
+  tee(Vector.Left);
+  get(Vector.Left);
+  getVector(instruction, 1);
+  shuffleDwords(1, 2, 3, 4);
+  addSigmaOfLanes(7, 18, 3);
+  putVector(instruction);
+}
+
+function emitSha256Message2(instruction: Instruction, _: u32): void {
+  getVector(instruction, 0);
+  getVector(instruction, 1);
+  zeroVector();
+  shuffleDwords(2, 3, 4, 5);
+  addSigmaOfLanes(17, 19, 10);
+  tee(Vector.Left);
+  zeroVector();
+  get(Vector.Left);
+  shuffleDwords(2, 3, 4, 5);
+  addSigmaOfLanes(17, 19, 10);
+  putVector(instruction);
+}
+
+export function addShaRecipes(): void {
+  recipe('sha1rnds4', emitSha1Rounds);
+  recipe('sha1nexte', emitSha1NextE);
+  recipe('sha1msg1', emitSha1Message1);
+  recipe('sha1msg2', emitSha1Message2);
+  recipe('sha256rnds2', emitSha256Rounds);
+  recipe('sha256msg1', emitSha256Message1);
+  recipe('sha256msg2', emitSha256Message2);
+}
