@@ -3,13 +3,10 @@ import { once } from 'node:events';
 import { connect } from 'node:net';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
-
 import { toArguments } from '../../host/options/arguments.js';
 import { smpGuest } from '../smp/guests.js';
 import { runMachine } from '../smp/machine.js';
-
 import { AVX_ROM_PAUSE, avxRom } from '../support/avx-rom.js';
-
 import { zeropage } from '../support/cli.js';
 import { probeKernel, scriptedGuest } from '../support/guests.js';
 import { startListening } from '../support/listening.js';
