@@ -28,9 +28,9 @@ const TIMER_SET_VALUE = 0x040;
 const TIMER_32_BITS = 0x100;
 const TIMER_ROUTE_SHIFT = 9;
 const TIMER_WRITABLE = 0x3f4e;
-/** Outside legacy replacement, a timer can interrupt on these pins of the I/O APIC. No other device uses 20 to 23 on `pc`. */
+/** Outside legacy replacement, a timer can interrupt on these pins of the I/O APIC. */
 const PINS = [2, 20, 21, 22, 23];
-/** A shorter period would only keep the host busy, so interrupts merge. QEMU has the same limit, of 1 µs. */
+/** Periods under 1 µs merge into one interrupt, as they would only keep the host busy. */
 const LEAST_CYCLES_BETWEEN_INTERRUPTS = 100n;
 
 /** A 64-bit value as its low and high words, as snapshots hold no big integers. */

@@ -10,7 +10,12 @@ import { requireTool } from '../support/tools.js';
 
 const { kernel, initrd } = await stockImage('cloud-amd64');
 const LINUX = { kernel, initrd: [initrd].flat()[0], line: 'console=ttyS0' };
-const TO_INIT = { expect: INIT_BANNER, failOn: ['ACPI Error', 'ACPI BIOS', "can't claim"], timeout: 1800 };
+const TO_INIT = {
+  expect: INIT_BANNER,
+  failOn: ['ACPI Error', 'ACPI BIOS', "can't claim"],
+  timeout: 1800,
+  guestTimeout: 120,
+};
 
 const finder = (context) => (name: string, debianPackage: string) => requireTool(context, name, debianPackage);
 
@@ -62,7 +67,6 @@ test.for([
 test.for([
   ['SeaBIOS', 'q35'],
   ['OVMF', 'pc'],
-  ['qemu-x86', 'pc'],
 ] as const)('%s on %s loads a kernel that it is given through fw_cfg', async ([name, machine], context) => {
   const result = await runToEnd({
     ...firmware(context, name),
@@ -86,6 +90,15 @@ test.for([
   await vm.waitFor('=> ');
   vm.type('pci\n');
   await vm.waitFor(/0x1234\s+0x1111/);
+});
+
+test('U-Boot loads a kernel from fw_cfg when it is told to', async (context) => {
+  await using vm = await boot({ ...firmware(context, 'qemu-x86'), kernel, initrd, machine: 'pc', ...TO_INIT });
+  await vm.waitFor('Hit any key');
+  vm.type(' ');
+  await vm.waitFor('=> ');
+  vm.type('qfw load 2000000 8000000; zboot 2000000 - 8000000 $filesize\n');
+  expect((await vm.wait()).reason).toBe('expected');
 });
 
 test('OVMF keeps a variable in flash over a snapshot and a reboot, and takes keys', async (context) => {
