@@ -93,7 +93,9 @@ test('what the judge knows of Linux is behind one interface', () => {
 
 /** From the lowest to the highest. A part may import those before it. */
 const CORE_PARTS =
-  'host state float memory decode integer x87 simd system engine translate instruction-set index'.split(' ');
+  'host state float memory decode integer x87 simd system engine translate instruction-set missing-feature index'.split(
+    ' ',
+  );
 
 /** The imports that point upwards, because the problem itself is circular. */
 const INHERENT_CIRCLES = [

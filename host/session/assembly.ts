@@ -23,6 +23,9 @@ export interface Attachment {
   };
 }
 
+/** Notes a resource that has to be closed when the run ends, however it does. */
+export type Keep = <Resource extends { close(): void }>(resource: Resource) => Resource;
+
 export function filesOf(attachments: readonly Attachment[]): Assembly['files'] {
   return attachments.flatMap(({ source }) =>
     source ? { option: source.option, path: source.path, fingerprint: source.fingerprint?.() } : [],

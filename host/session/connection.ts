@@ -1,7 +1,7 @@
 import { concat, utf8 } from '../../common/bytes.js';
 import { FROM_HOST, WINDOW } from '../../devices/net/user/messages.js';
 import type { ConnectionMessage, FarEnd, Reply } from '../backends/network/link.js';
-import type { WaitOptions } from './vm.js';
+import type { WaitOptions } from './goals.js';
 
 /** A TCP connection to a port of the guest. As with a `Vm`, the guest runs while one of these calls is awaited. */
 export interface GuestConnection extends AsyncIterable<Uint8Array> {

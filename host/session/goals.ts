@@ -1,3 +1,10 @@
+export interface WaitOptions {
+  /** Seconds of wall time. The call then rejects with a `TimeoutError`, and the guest is left as it is. */
+  timeout?: number;
+  /** Rejects the call with the signal's reason, and leaves the guest as it is. */
+  signal?: AbortSignal;
+}
+
 /** Something that a caller waits for. The guest runs while there is one. */
 export interface Goal {
   /** Asked after each byte of output and each stop of the machine. The guest stops where it first says yes. */

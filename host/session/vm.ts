@@ -20,15 +20,10 @@ import { type Registers, readRegisters } from '../machine/registers.js';
 import { joinPieces } from '../machine/snapshot/container.js';
 import type { GuestConnection, RunUntil } from './connection.js';
 import { type ExecResult, shellCall } from './exec.js';
-import type { Goal } from './goals.js';
+import type { Goal, WaitOptions } from './goals.js';
 import type { Session } from './session.js';
 
-export interface WaitOptions {
-  /** Seconds of wall time. The call then rejects with a `TimeoutError`, and the guest is left as it is. */
-  timeout?: number;
-  /** Rejects the call with the signal's reason, and leaves the guest as it is. */
-  signal?: AbortSignal;
-}
+export type { WaitOptions };
 
 /** The run ended before what a call was waiting for. */
 export class GuestEndedError extends Error {

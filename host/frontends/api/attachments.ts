@@ -1,9 +1,6 @@
 /** Opens the host's side of each device that the options ask for. The code for a kind is loaded only on use. */
 import type { Settings } from '../../options/settings.js';
-import type { Attachment } from '../../session/assembly.js';
-
-/** Notes a resource that has to be closed when the run ends, however it does. */
-export type Keep = <Resource extends { close(): void }>(resource: Resource) => Resource;
+import type { Attachment, Keep } from '../../session/assembly.js';
 
 export async function openAttachments(settings: Settings, keep: Keep): Promise<Attachment[]> {
   const hasNetwork = settings.net !== undefined && settings.net !== 'none';

@@ -7,8 +7,7 @@ import { dialler } from '../../backends/network/sockets.js';
 import { openTftpFolder } from '../../backends/network/tftp-folder.js';
 import { NETWORK_ID } from '../../options/rows/network.js';
 import type { Settings } from '../../options/settings.js';
-import type { Attachment } from '../../session/assembly.js';
-import type { Keep } from './attachments.js';
+import type { Attachment, Keep } from '../../session/assembly.js';
 
 export async function openNetwork(settings: Settings, keep: Keep): Promise<Attachment[]> {
   const { net, tftp, pcap, forward, replay, description } = settings;

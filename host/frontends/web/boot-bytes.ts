@@ -18,6 +18,9 @@ export async function bootBytes(module: WebAssembly.Module, options: BootOptions
     }
   }
   if (settings.gdb !== undefined) throw new InputError('--gdb listens on a port, and there is none here.');
+  if (settings.net === 'host' || settings.forward.length > 0) {
+    throw new InputError('--net host and --forward need sockets, and there are none here. Use --net isolated.');
+  }
   if (settings.schedules)
     throw new InputError('--schedules starts processes, and there are none here. Loop over --schedule.');
   const read: FileReader = (path) => {

@@ -10,6 +10,8 @@ it.each([
   [{ kernel: 'bzImage' }, 'KERNEL names a file'],
   [{ log: 'boot.log' }, '--log names a file'],
   [{ gdb: 1234 }, '--gdb listens on a port'],
+  [{ net: 'host' }, 'Use --net isolated'],
+  [{ net: 'isolated', forward: '0:80' }, 'need sockets'],
 ])('refuses %o, which needs Node', async (options, cause) => {
   const error = await boot({ ...PROBE, ...options }).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(InputError);
@@ -19,4 +21,10 @@ it.each([
 it('rejects a wait with the error that it exports, when the guest ends first', async () => {
   await using vm = await boot(PROBE);
   await expect(vm.waitFor('never printed')).rejects.toBeInstanceOf(GuestEndedError);
+});
+
+it('has an isolated network', async () => {
+  await using vm = await boot({ ...PROBE, net: 'isolated', nic: 'e1000' });
+  const { verdict, machine } = await vm.wait();
+  expect([verdict, machine.devices.at(-1).type]).toEqual(['pass', 'e1000']);
 });
