@@ -35,6 +35,7 @@ test.each([
   ['"warp-drive"', ({ assembly }) => assembly.machine.devices.push({ type: 'warp-drive', id: 'w' })],
   ['"avx1024"', ({ assembly }) => assembly.machine.cpu.features.push('avx1024')],
   ['"warp"', ({ state }) => Object.assign(state.devices, { warp: {} })],
+  ['zmm99', ({ state }) => Object.assign(state.cpu, { zmm99: '1' })],
 ])('a snapshot that needs %s is refused by that name', async (name, change) => {
   const error = await restore(await editedSnapshot(change)).catch((thrown) => thrown);
   expect(error).toBeInstanceOf(InputError);
