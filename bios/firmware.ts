@@ -22,6 +22,8 @@ export interface NamedBytes {
   readonly bytes: Uint8Array;
   /** The same content, where asking for `bytes` would read the whole file. */
   unread?: Unread;
+  /** For a Multiboot module: its string, in place of its file's name. */
+  line?: string;
 }
 
 /** The largest files that are accepted. The second is also the most that Node reads at once. */

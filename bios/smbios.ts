@@ -1,9 +1,11 @@
 /** SMBIOS 2.8: the structures that name the machine and describe its processor and memory. */
 import { checksum, concat, cString, fromHex, littleEndian } from '../common/bytes.js';
+import { InputError } from '../common/input-error.js';
 import { KIB, MIB } from '../common/numbers.js';
 import { HIGH_MEMORY } from '../common/physical-map.js';
 import { ascii, struct, u8, u16, u32 } from '../common/struct.js';
 import { TICKS_PER_SECOND } from '../common/time.js';
+import type { DeviceDescription } from '../devices/description.js';
 import type { RamSplit } from './memory-map.js';
 
 export interface SmbiosTables {
@@ -14,6 +16,8 @@ export interface SmbiosTables {
 /** Linux turns on its workarounds for old firmware by this date's year. */
 export const FIRMWARE_DATE = '01/01/2026';
 
+/** Our UEFI keeps the table in one page with its entry point. */
+const LARGEST_OWN_TABLE = 4000;
 const VENDOR = 'zeropage';
 const VERSION = '1.0';
 /** Fixed, so that runs repeat. */
@@ -63,13 +67,43 @@ function structure(type: number, fields: Record<string, Value>, index = 0): Uint
   return concat([[type, 4 + body.length], handle(type, index), body, ...strings, strings.length ? [0] : [0, 0]]);
 }
 
-function firmwareInformation(uefi: boolean): Uint8Array {
+/** The fields that the machine's description sets, by the names in common/smbios-fields.ts. */
+class GivenFields {
+  constructor(private readonly devices: readonly DeviceDescription[]) {}
+
+  of(type: number): Record<string, string | undefined> {
+    return Object.fromEntries(this.entries(type));
+  }
+
+  entries(type: number): [field: string, text: string][] {
+    const fields = this.devices.filter((device) => device.type === 'smbios-field' && device.table === type);
+    return fields.map(({ field, text }) => [String(field), String(text)]);
+  }
+}
+
+/** The first three parts of a UUID are stored little-endian. */
+function encodeUuid(text: string): Uint8Array {
+  const bytes = new Uint8Array(16);
+  bytes.set(
+    fromHex(
+      text
+        .replace(/[^\da-f]/gi, '')
+        .padEnd(32, '0')
+        .slice(0, 32),
+    ),
+  );
+  for (const part of [bytes.subarray(0, 4), bytes.subarray(4, 6), bytes.subarray(6, 8)]) part.reverse();
+  return bytes;
+}
+
+function firmwareInformation(uefi: boolean, given: GivenFields): Uint8Array {
+  const { vendor = VENDOR, version = VERSION, date = FIRMWARE_DATE } = given.of(0);
   const [pci, acpi, uefiSupported, virtualMachine] = [1 << 7, 1 << 0, 1 << 3, 1 << 4];
   return structure(0, {
-    vendor: VENDOR,
-    version: VERSION,
+    vendor,
+    version,
     startingSegment: word(uefi ? 0 : 0xf000),
-    date: FIRMWARE_DATE,
+    date,
     romSize: [0],
     characteristics: littleEndian(pci, 8),
     extensions: [acpi, virtualMachine | (uefi ? uefiSupported : 0)],
@@ -78,31 +112,46 @@ function firmwareInformation(uefi: boolean): Uint8Array {
   });
 }
 
-function systemInformation(): Uint8Array[] {
+function systemInformation(given: GivenFields): Uint8Array[] {
+  const [system, chassis] = [given.of(1), given.of(3)];
   const powerSwitch = 6;
   return [
     structure(1, {
-      manufacturer: VENDOR,
-      product: 'PC',
-      version: VERSION,
-      serialNumber: '',
-      uuid: SYSTEM_UUID,
+      manufacturer: system.manufacturer ?? VENDOR,
+      product: system.product ?? 'PC',
+      version: system.version ?? VERSION,
+      serialNumber: system.serial ?? '',
+      uuid: system.uuid ? encodeUuid(system.uuid) : SYSTEM_UUID,
       wakeUpType: [powerSwitch],
-      sku: '',
-      family: '',
+      sku: system.sku ?? '',
+      family: system.family ?? '',
     }),
     structure(3, {
-      manufacturer: VENDOR,
+      manufacturer: chassis.manufacturer ?? VENDOR,
       type: [OTHER],
-      version: VERSION,
-      serialNumber: '',
-      assetTag: '',
+      version: chassis.version ?? VERSION,
+      serialNumber: chassis.serial ?? '',
+      assetTag: chassis.asset ?? '',
       states: [SAFE, SAFE, SAFE],
       security: [UNKNOWN],
       oemDefined: dword(0),
       heightCordsAndElements: [0, 0, 0, 0],
-      sku: '',
+      sku: chassis.sku ?? '',
     }),
+  ];
+}
+
+/** The base board and the OEM strings exist only where the description has fields for them. */
+function optionalStructures(given: GivenFields): Uint8Array[] {
+  const [hostingBoard, motherboard] = [1, 0x0a];
+  const { manufacturer = '', product = '', version = '', serial = '', asset = '', location = '' } = given.of(2);
+  const board = { manufacturer, product, version, serial, asset, features: [hostingBoard], location };
+  const strings = given.entries(11).map(([, text]) => cString(text));
+  return [
+    ...(given.entries(2).length > 0
+      ? [structure(2, { ...board, chassis: handle(3), type: [motherboard], objects: [0] })]
+      : []),
+    ...(strings.length > 0 ? [concat([[11, 5], handle(11), [strings.length], ...strings, [0]])] : []),
   ];
 }
 
@@ -189,17 +238,23 @@ function memoryInformation(ram: RamSplit): Uint8Array[] {
 export function buildSmbios(
   ram: RamSplit,
   tableAddress: number,
-  { uefi, cpus = 1 }: { uefi: boolean; cpus?: number },
+  { uefi, cpus = 1, devices = [] }: { uefi: boolean; cpus?: number; devices?: readonly DeviceDescription[] },
 ): SmbiosTables {
+  const given = new GivenFields(devices);
   const structures = [
-    firmwareInformation(uefi),
-    ...systemInformation(),
+    firmwareInformation(uefi, given),
+    ...systemInformation(given),
+    ...optionalStructures(given),
     processorInformation(cpus),
     ...memoryInformation(ram),
     structure(32, { reserved: littleEndian(0, 6), bootStatus: [0] }),
     structure(127, {}),
   ];
   const table = concat(structures);
+  // Stock firmware, for which there is no address, finds room for the table itself.
+  const limit = tableAddress ? LARGEST_OWN_TABLE : 0xffff;
+  if (table.length > limit)
+    throw new InputError(`the SMBIOS table has ${table.length} bytes, and the limit is ${limit}.`);
   const entry = entryPoint.encode({
     anchor: '_SM_',
     length: entryPoint.size,

@@ -19,7 +19,7 @@ import { SystemControl } from './system-control.js';
 import type { Tpm } from './tpm/tpm.js';
 import type { Txt, TxtWiring } from './txt/index.js';
 
-export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init';
+export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-reset' | 'init' | 'watchdog';
 
 /** The host's side of each device that has one, such as a disk image or a shared folder, by the device's id. */
 export type Backends = Readonly<Record<string, object>>;

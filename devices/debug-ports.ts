@@ -1,29 +1,30 @@
 /** Ports with no state, by which a guest or its firmware speaks to the host. */
 import { InputError } from '../common/input-error.js';
 import { hex } from '../common/numbers.js';
-import { deviceType, portNumber } from './device-type.js';
+import { deviceType, flag, optional, portNumber, upTo } from './device-type.js';
 
 /** What Bochs and QEMU answer at the port, so that a guest can tell that it is there. */
 const DEBUGCON_SIGNATURE = 0xe9;
 
-/** QEMU's debugcon: each byte that the guest writes goes to the console. */
+/** QEMU's debugcon: each byte that the guest writes goes to the console, or with `hasPeer` to the device's peer. */
 export const debugConsole = deviceType({
-  properties: { port: portNumber },
-  build({ ports, wiring }, { port }) {
+  properties: { port: portNumber, hasPeer: optional(flag) },
+  build({ ports, wiring }, { id, port, hasPeer }) {
     const owner = ports.ownerOf(port);
     if (owner) throw new InputError(`port ${hex(port)} belongs to ${owner}. Try --debugcon 0xe9.`);
     ports.map('debugcon', port, 1, {
       read: () => DEBUGCON_SIGNATURE,
-      write: (_offset, byte) => wiring.serialOutput(byte, 0),
+      write: (_offset, byte) =>
+        hasPeer ? wiring.output(id, { bytes: Uint8Array.of(byte) }) : wiring.serialOutput(byte, 0),
     });
   },
 });
 
 /** QEMU's isa-debug-exit: a write ends the run with the value. */
 export const debugExit = deviceType({
-  properties: { port: portNumber },
-  build({ ports, wiring }, { port }) {
-    ports.mapWide('the exit port', port, 4, { read: () => 0, write: (_offset, value) => wiring.debugExit(value) });
+  properties: { port: portNumber, size: optional<number>(upTo(0xff)) },
+  build({ ports, wiring }, { port, size = 4 }) {
+    ports.mapWide('the exit port', port, size, { read: () => 0, write: (_offset, value) => wiring.debugExit(value) });
   },
 });
 

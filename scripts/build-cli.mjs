@@ -34,6 +34,7 @@ const { outputFiles, metafile } = await build({
   ...OUTPUT,
   entryPoints: {
     main: 'host/frontends/cli/main.ts',
+    qemu: 'host/frontends/qemu/main.ts',
     worker: 'lazy:host/frontends/suite/worker.js',
     'schedule-worker': 'lazy:host/frontends/cli/schedule-worker.js',
   },

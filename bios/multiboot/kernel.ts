@@ -36,11 +36,11 @@ export function endOfKernel(segments: readonly Region[]): number {
 /** Modules follow the kernel, as they do under GRUB and QEMU: small kernels map only the start of memory. */
 export function placeModules(placement: Placement, files: readonly NamedBytes[], floor: number): Module[] {
   let end = floor;
-  return files.map(({ name, bytes }, index) => {
+  return files.map(({ name, bytes, line }, index) => {
     const start = placement.putLow(`module ${index}`, [bytes], end);
     end = start + bytes.length;
     // The string leaves out the folder, so that a run does not depend on where the file is kept.
-    return { start, end, string: name.split(/[/\\]/).at(-1) ?? '' };
+    return { start, end, string: line ?? name.split(/[/\\]/).at(-1) ?? '' };
   });
 }
 

@@ -57,7 +57,7 @@ function writeTables(platform: Platform, ram: RamSplit): void {
   memory.write(ACPI_RSDP, acpi.rsdp);
   memory.write(acpiTablesAddress(ram), acpi.tables);
   memory.write(facsAddress(ram), acpi.facs);
-  const smbios = buildSmbios(ram, SMBIOS_TABLE, { uefi: false, cpus: platform.machine.cpus });
+  const smbios = buildSmbios(ram, SMBIOS_TABLE, { ...platform.machine, uefi: false });
   memory.write(SMBIOS_ENTRY_POINT, smbios.entryPoint);
   memory.write(SMBIOS_TABLE, smbios.table);
   // SeaBIOS writes one for a single CPU too, and kernels such as xv6 do not start without it.

@@ -40,7 +40,7 @@ const RETF = 0xcb;
 
 export function kernelRequest(request: BootRequest, kernel: NamedBytes): KernelRequest {
   const { commandLine, entry, loadAddress, hooks } = request;
-  const whole = ({ name, bytes }: NamedBytes): NamedBytes => ({ name, bytes });
+  const whole = ({ name, bytes, line }: NamedBytes): NamedBytes => ({ name, bytes, ...(line && { line }) });
   const files: KernelRequest['files'] = {};
   const { readFile } = request;
   allInitrds({ ...request, readFile: readFile && ((path) => (files[path] = whole(readFile(path)))) });

@@ -26,7 +26,7 @@ export function addMachineFiles(fwCfg: FwCfg, platform: Platform, ram: RamSplit,
   const console = machine.devices.find(({ type, index }) => type === 'uart' && index === 0);
   if (console) fwCfg.addFile('etc/sercon-port', littleEndian(Number(console.port), 2));
 
-  const smbios = buildSmbios(ram, 0, { uefi: false, cpus: machine.cpus });
+  const smbios = buildSmbios(ram, 0, { uefi: false, cpus: machine.cpus, devices: machine.devices });
   fwCfg.addFile('etc/smbios/smbios-anchor', smbios.entryPoint);
   fwCfg.addFile('etc/smbios/smbios-tables', smbios.table);
 

@@ -1,5 +1,6 @@
+import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
-import { deviceType } from '../device-type.js';
+import { deviceType, optional, type Property, text } from '../device-type.js';
 import type { SharedFolder } from '../ninep/folder.js';
 import { MAX_MESSAGE_SIZE, NinePServer } from '../ninep/server.js';
 import type { DeviceState } from '../state.js';
@@ -7,7 +8,8 @@ import type { VirtioDevice } from './device.js';
 import { plugReleasedVirtio, virtioProperties } from './pci.js';
 import { DriverError, type Request } from './queue.js';
 
-const TAG = 'share';
+const DEFAULT_TAG = 'share';
+const LONGEST_TAG = 31;
 const FEATURE_MOUNT_TAG = 1;
 const TICKS_PER_STEP = 5e-6 * TICKS_PER_SECOND;
 
@@ -18,10 +20,11 @@ export class VirtioShare implements VirtioDevice {
   readonly classCode = 0x000200;
   readonly features = FEATURE_MOUNT_TAG;
   readonly queues = 1;
-  readonly config = Uint8Array.of(TAG.length, 0, ...new TextEncoder().encode(TAG));
+  readonly config: Uint8Array;
   readonly #server: NinePServer;
 
-  constructor(folder: SharedFolder) {
+  constructor(folder: SharedFolder, tag = DEFAULT_TAG) {
+    this.config = concat([littleEndian(utf8(tag).length, 2), utf8(tag)]);
     this.#server = new NinePServer(folder);
   }
 
@@ -45,7 +48,10 @@ export class VirtioShare implements VirtioDevice {
   }
 }
 
+const mountTag: Property<string> = (value): value is string => text(value) && utf8(value).length <= LONGEST_TAG;
+
 export const virtio9p = deviceType({
-  properties: virtioProperties,
-  build: (board, device) => plugReleasedVirtio(board, device, new VirtioShare(board.backend<SharedFolder>(device.id))),
+  properties: { ...virtioProperties, tag: optional<string>(mountTag) },
+  build: (board, device) =>
+    plugReleasedVirtio(board, device, new VirtioShare(board.backend<SharedFolder>(device.id), device.tag)),
 });

@@ -4,18 +4,22 @@ import { InputError } from '../../common/input-error.js';
 
 const LOOPBACK = '127.0.0.1';
 
-/** Takes the first of the ports that is free, on loopback alone. The rest are for the error where none is. */
+/**
+ * Takes the first of the ports that is free, on loopback unless the user has named a `host`. `job`, `flag` and `any` are
+ * for the error where none is.
+ */
 export async function listen(
   server: Server,
   ports: readonly number[],
   job: string,
   flag: string,
   any = '0',
+  host = LOOPBACK,
 ): Promise<void> {
   let cause = '';
   for (const port of ports) {
     try {
-      await once(server.listen(port, LOOPBACK), 'listening');
+      await once(server.listen(port, host), 'listening');
       return;
     } catch (error) {
       const { code, message } = error as NodeJS.ErrnoException;

@@ -17,6 +17,7 @@ import type { Driver, DriverEvent } from './drivers/driver.js';
 import { VirtualDriver } from './drivers/virtual.js';
 import { type Goal, Goals } from './goals.js';
 import { InputFeed } from './input-feed.js';
+import type { Operator } from './operator.js';
 import { Output } from './output.js';
 import { Alarm, nextTurn } from './pause.js';
 import { Peers } from './peers.js';
@@ -27,6 +28,8 @@ const TURN_MILLISECONDS = 8;
 const NAP_MILLISECONDS = 50;
 /** How long a guest waits whose clock has caught up with the wall's, unless a peer sends something. */
 const PEER_NAP_MILLISECONDS = 2;
+/** How often a session asks whether its operator still holds the machine. */
+const HOLD_NAP_MILLISECONDS = 5;
 /** A guest that has idled in silence for this long is waiting for input, so its clock is slowed down. */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
@@ -41,6 +44,7 @@ export interface SessionHooks {
    * may quote them, and the guest timeout counts from power-on.
    */
   earlierConsole?: Uint8Array;
+  operator?: Operator;
   /** Adds what only the caller knows, before the result is stored. */
   amendResult?(result: Result): Result;
   /** Stores what the run leaves behind. The machine is as the guest left it. */
@@ -56,7 +60,7 @@ export class Session {
   readonly ended: Promise<Result>;
   result: Result | undefined;
   readonly peers = new Peers();
-  readonly #referee: Referee;
+  #referee: Referee;
   readonly #output: Output;
   readonly #input: InputFeed;
   #driver: Driver;
@@ -77,7 +81,7 @@ export class Session {
   constructor(
     private readonly settings: Settings,
     createMachine: (host: MachineHost) => Machine,
-    references: References,
+    private readonly references: References,
     private readonly hooks: SessionHooks,
     private readonly startedAt = performance.now(),
   ) {
@@ -167,6 +171,12 @@ export class Session {
     this.give({ kind: 'break' });
   }
 
+  /** Resets the machine between two slices of the run, and has the new boot judged afresh. */
+  reboot(): void {
+    this.machine.reset();
+    this.#referee = new Referee(this.machine, this.settings, this.references);
+  }
+
   stream(): ReadableStream<Uint8Array> {
     return this.#output.stream();
   }
@@ -244,8 +254,9 @@ export class Session {
 
   #consoleByte(byte: number): void {
     // Firmware writes many bytes in one instruction, and those after the verdict are no part of the run.
-    if (this.#driver.repeating || this.#referee.verdict) return;
+    if (this.#driver.repeating || (this.#referee.verdict && !this.hooks.operator)) return;
     this.#output.push(byte);
+    if (this.#referee.verdict) return;
     this.#referee.consoleByte(byte);
     // Slow patterns can make one slice of the run last long, so the wall timeout is checked at each line too.
     if (this.#settleGoals() || (byte === NEWLINE && this.#limits.millisecondsLeft <= 0)) this.machine.requestStop();
@@ -281,6 +292,7 @@ export class Session {
         }
         conclusion = this.#limitReached() ?? (await this.#step());
         this.#output.flush();
+        if (this.hooks.operator && (await this.#isOverruled(this.hooks.operator, conclusion))) conclusion = undefined;
         if (performance.now() - this.#lastTurn < TURN_MILLISECONDS) continue;
         await nextTurn();
         this.#lastTurn = performance.now();
@@ -295,6 +307,28 @@ export class Session {
     this.#settle(this.#end(judged));
   }
 
+  /** Whether the run would end here, and the operator has it go on. */
+  async #isOverruled(operator: Operator, conclusion: Conclusion | undefined): Promise<boolean> {
+    if (!conclusion && !this.#referee.verdict) return false;
+    const explain = async (): Promise<Result> => this.#withCounts(await this.#referee.conclude(conclusion));
+    const decision = await operator.review(conclusion, explain);
+    if (decision === 'reboot') this.reboot();
+    else if (decision === 'go-on') this.#referee.dismiss();
+    return decision !== 'end';
+  }
+
+  #withCounts(ending: ExplainedEnding): Result {
+    const { core, description } = this.machine;
+    return {
+      ...ending,
+      instructions: core.instructions,
+      guestSeconds: core.ticks / TICKS_PER_SECOND,
+      wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
+      machine: description,
+      schedule: core.cpus.schedule,
+    };
+  }
+
   #limitReached(): Conclusion | undefined {
     if (this.#stop.signal.aborted) return this.#interruption ?? { kind: 'quit' };
     return this.#limits.exceeded(this.machine.ticks);
@@ -302,7 +336,11 @@ export class Session {
 
   /** Runs the guest for a slice, or waits for what it needs. */
   async #step(): Promise<Conclusion | undefined> {
-    const wait = this.#output.blocked ? NAP_MILLISECONDS : this.#input.topUp();
+    const wait = this.#output.blocked
+      ? NAP_MILLISECONDS
+      : this.hooks.operator?.isHolding
+        ? HOLD_NAP_MILLISECONDS
+        : this.#input.topUp();
     if (wait > 0) {
       await this.#alarm.sleep(wait);
       // After a stall of the whole process, timers run before the reads that are ready.
@@ -332,7 +370,7 @@ export class Session {
         return undefined;
       case 'reset':
       case 'triple-fault':
-        if (!this.#referee.allowsReboot()) return event;
+        if (this.hooks.operator || !this.#referee.allowsReboot()) return event;
         this.machine.reset();
         return undefined;
       default:
@@ -372,7 +410,7 @@ export class Session {
   }
 
   async #end({ report, ...ending }: ExplainedEnding): Promise<Result> {
-    const { core, tpm, txt } = this.machine;
+    const { tpm, txt } = this.machine;
     this.settings.signal?.removeEventListener('abort', this.#abort);
     this.#input.close();
     this.#output.close();
@@ -380,12 +418,7 @@ export class Session {
     try {
       if (this.#failure) throw this.#failure.error;
       const judged: Result = {
-        ...ending,
-        instructions: core.instructions,
-        guestSeconds: core.ticks / TICKS_PER_SECOND,
-        wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
-        machine: this.machine.description,
-        schedule: core.cpus.schedule,
+        ...this.#withCounts(ending),
         ...(tpm && { measurements: (await import('../judge/measured/measurements.js')).measurementsOf(tpm, txt) }),
         ...(report && { report }),
         ...(this.settings.stats && { statistics: this.#statistics() }),

@@ -31,7 +31,10 @@ export interface Timekeeping extends Pick<References, 'reviseEnding'> {
 /** Everything that the settings name, already read or opened. */
 export interface Materials
   extends Timekeeping,
-    Pick<SessionHooks, 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'earlierConsole' | 'release'> {
+    Pick<
+      SessionHooks,
+      'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'earlierConsole' | 'release' | 'operator'
+    > {
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
   availableMemory?: MachineConfig['availableMemory'];
@@ -100,6 +103,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   const hooks: SessionHooks = {
     auxiliaryOutput,
     earlierConsole: materials.earlierConsole,
+    operator: materials.operator,
     inputOpenSince: materials.inputOpenSince,
     amendResult: materials.amendResult,
     release,

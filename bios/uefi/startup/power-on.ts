@@ -128,6 +128,7 @@ function placeSmbios(efi: Efi): number {
   const { entryPoint, table } = buildSmbios(efi.input.ram, address + SLOT, {
     uefi: true,
     cpus: efi.platform.machine.cpus,
+    devices: efi.platform.machine.devices,
   });
   efi.platform.memory.write(address, entryPoint);
   efi.platform.memory.write(address + SLOT, table);

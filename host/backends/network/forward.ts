@@ -4,17 +4,18 @@ import { listen } from '../../node/listen.js';
 import type { NetworkLink } from './link.js';
 import { socketEnd } from './sockets.js';
 
-/** Joins each connection to a loopback port of the host to a port of the guest. Port 0 takes any that is free. */
+/** Joins each connection to a port of the host, on loopback by default, to a port of the guest. Port 0 takes any. */
 export async function forwardPort(
   link: NetworkLink,
   hostPort: number,
   guestPort: number,
+  host?: string,
 ): Promise<{ port: number; close(): void }> {
   const server = createServer({ allowHalfOpen: true, noDelay: true }, (socket) => {
     link.call(guestPort, (reply) => socketEnd(socket, reply));
   });
   server.maxConnections = MOST_CONNECTIONS;
-  await listen(server, [hostPort], 'forward to the guest', '--forward', `0:${guestPort}`);
+  await listen(server, [hostPort], 'forward to the guest', '--forward', `0:${guestPort}`, host);
   link.isListening = true;
   return { port: (server.address() as AddressInfo).port, close: () => void server.close() };
 }

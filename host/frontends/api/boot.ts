@@ -24,10 +24,12 @@ import { openAttachments } from './attachments.js';
 import { LogFile } from './log-file.js';
 import { openObservers } from './observers.js';
 import { checkOutputs, publisher, readGolden } from './outputs.js';
+import type { OwnMachine } from './own-machine.js';
 
 export interface BootHooks
   extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'memoryHelper'>,
-    Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt'> {
+    Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt' | 'operator'> {
+  ownMachine?: OwnMachine;
   /** Gives the snapshot to resume from, in place of the option `restore`. */
   openSnapshot?(): SnapshotFile;
   /** May wrap or replace the back ends that the options have opened. */
@@ -41,21 +43,25 @@ interface Closable {
 }
 
 export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
-  const options = withBootMedium(asked, peekFile);
+  const { ownMachine: own } = hooks;
+  const options = own ? asked : withBootMedium(asked, peekFile);
   if (options?.schedules !== undefined) {
     const { options: chosen, amendResult } = await searchBoots(options, hooks);
     return boot({ ...options, ...chosen }, { ...hooks, amendResult });
   }
   const replay = options?.replay ? (await import('../../tools/replay/open.js')).openReplay(options) : undefined;
   const given = checkOptions(replay?.options ?? options);
+  if (own) Object.assign(given, { description: own.description, memory: own.description.memory });
   given.signal?.throwIfAborted();
   given.onMessage ??= say;
   given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
   for (const warning of patternWarnings(given)) given.onMessage(warning);
   checkOutputs(given);
   const golden = readGolden(given);
-  const settings = namesNoGuest(given) && !hooks.openSnapshot ? await withDefaultGuest(given, hooks) : { ...given };
+  const settings =
+    !own && namesNoGuest(given) && !hooks.openSnapshot ? await withDefaultGuest(given, hooks) : { ...given };
   const { startedAt = performance.now(), adoptAttachments = (attachments) => attachments } = hooks;
+  const amendRequest = own?.amendRequest ?? ((request) => request);
 
   let vm: Vm | undefined;
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
@@ -76,7 +82,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   try {
     const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, given.onMessage));
     const files = withPipeLimit(timeToLoad, () => ({
-      request: bootRequest(settings, read, esp || undefined),
+      request: amendRequest(bootRequest(settings, read, esp || undefined)),
       ...readMaterials(settings, readInput, openSnapshotFile),
       ...(hooks.openSnapshot && { snapshot: hooks.openSnapshot() }),
     }));
@@ -84,7 +90,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     if (log) opened.push(log);
     const publish = publisher(settings);
     const observers = await openObservers(settings, files.symbols);
-    const attachments = adoptAttachments(await openAttachments(settings, keep));
+    const attachments = adoptAttachments(await (own?.openAttachments ?? openAttachments)(settings, keep));
     vm = await startVm(settings, {
       ...files,
       attachments,
@@ -92,7 +98,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         name: String(settings.replay),
         machine: replay.recording.header.machine,
       },
-      ...(await timekeeping(given, { ...files, attachments }, replay?.recording)),
+      ...(await timekeeping(given, { ...files, attachments }, replay?.recording, own)),
       module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper: hooks.memoryHelper,
       availableMemory,
@@ -106,6 +112,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         for (const observer of observers) observer.attach(session.machine.core);
         hooks.onSession?.(session);
       },
+      operator: hooks.operator,
       inputOpenSince: hooks.inputOpenSince,
       amendResult: hooks.amendResult,
       publish: async (result, run) => {
@@ -172,8 +179,9 @@ async function timekeeping(
   settings: Settings,
   files: Pick<Materials, 'request' | 'snapshot' | 'attachments'>,
   recording?: Recording,
+  own?: OwnMachine,
 ): Promise<Timekeeping> {
-  if (settings.clock === 'virtual' && !usesTimeline(settings)) return {};
+  if (settings.clock === 'virtual' && !usesTimeline(settings)) return { startTime: own?.startTime };
   const { kernel, initrds, rom, romVariables, vgaRom } = files.request;
   const { prepareDriver } = await import('../../tools/replay/open.js');
   const images = (): Images => ({
@@ -185,5 +193,5 @@ async function timekeeping(
     vgaBios: vgaRom?.bytes,
     restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
   });
-  return prepareDriver(settings, images, recording);
+  return prepareDriver(settings, images, recording, own);
 }

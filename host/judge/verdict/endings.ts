@@ -20,6 +20,7 @@ const RESET_CAUSES: Record<ResetCause, string> = {
   'reset-control': 'through port 0xcf9',
   'fast-reset': 'through port 0x92',
   init: 'with an INIT',
+  watchdog: 'by letting its watchdog expire',
   firmware: 'through the firmware',
 };
 

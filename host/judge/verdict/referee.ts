@@ -59,6 +59,7 @@ export class Referee {
   readonly #budget: Budget;
   #logVerdict: Ending | undefined;
   #isStuck = false;
+  #isDismissed = false;
   #lastByteAt: number;
   #quiet = true;
   #nextLook: number;
@@ -88,12 +89,13 @@ export class Referee {
 
   /** Set once the run has to end. */
   get verdict(): Ending | undefined {
+    if (this.#isDismissed) return undefined;
     return this.#console.verdict ?? this.#logVerdict ?? this.#budget.verdict;
   }
 
   /** Whether a failure is certain, though the guest may still be printing about it. */
   get failing(): boolean {
-    return (this.#console.failure ?? this.#log.failure) !== undefined;
+    return !this.#isDismissed && (this.#console.failure ?? this.#log.failure) !== undefined;
   }
 
   /** Whether the CPU is in a loop that it can never leave. */
@@ -130,6 +132,7 @@ export class Referee {
 
   /** The guest time by which `check` is next due. */
   get nextCheck(): number {
+    if (this.#isDismissed) return Number.POSITIVE_INFINITY;
     const look = this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS;
     return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline, this.#budget.nextCheck);
   }
@@ -137,6 +140,12 @@ export class Referee {
   /** Whether a match that has just been found is only a chance match in or after a crash. */
   isSpoiledByCrash(found: Found): boolean {
     return this.#console.isSpoiledByCrash([found]);
+  }
+
+  /** The run goes on past its ending, so the referee stops watching it. `conclude` still gives what it had found. */
+  dismiss(): void {
+    this.#isDismissed = true;
+    this.#isStuck = false;
   }
 
   /** Call once a snapshot's RAM is in place. */
@@ -172,6 +181,7 @@ export class Referee {
 
   /** Call whenever the machine has stopped and could go on. `isRunning` is false while the CPU is halted. */
   check(isRunning: boolean): void {
+    if (this.#isDismissed) return;
     const { ticks } = this.machine;
     if (ticks >= this.#lastByteAt + QUIET_TICKS) this.#fallQuiet();
     if (ticks >= this.#console.deadline) this.#console.afterEnd();

@@ -10,6 +10,8 @@ export interface GdbOptions extends DebuggerLimits {
   port: number;
   kernel: Uint8Array | undefined;
   say(line: string): void;
+  /** `release` lets the guest run without waiting for gdb, which can still connect later. */
+  onGdbListening?(release: () => void): void;
 }
 
 /** Listens on loopback, and returns a driver that holds the machine at its first instruction until gdb moves it. */
@@ -43,6 +45,7 @@ export async function serveGdb(driver: TimelineDriver, options: GdbOptions): Pro
   });
 
   await listen(server, [options.port], 'wait for gdb', '--gdb');
-  options.say(`waiting for gdb: target remote ${addressOf(server)}`);
+  options.onGdbListening?.(() => target.onStop ?? target.detach());
+  options.say(`${target.moving ? 'listening' : 'waiting'} for gdb: target remote ${addressOf(server)}`);
   return target;
 }

@@ -8,6 +8,7 @@ import type { BootOptions } from '../../options/options.js';
 import { checkOption, type Settings } from '../../options/settings.js';
 import type { Driver } from '../../session/drivers/driver.js';
 import { TimelineDriver } from '../../session/drivers/timeline.js';
+import type { GdbOptions } from '../gdb/server.js';
 import { replayEnding } from './ending.js';
 import { parseRecording, type Recording } from './format.js';
 import { checkSameGuest, completeOptions, describeGuest, type Images } from './guest.js';
@@ -23,6 +24,14 @@ export interface PreparedDriver {
   reviseEnding?(judged: Ending): Ending;
 }
 
+/** What the options cannot say of a machine that a front end has put together itself. */
+export interface DriverWishes extends Pick<GdbOptions, 'onGdbListening'> {
+  /** For the guest's RTC, in milliseconds since 1970. */
+  startTime?: number;
+  /** Whether the guest can write to the host's files. */
+  writesToHost?: boolean;
+}
+
 /** Reads the recording that `replay` names, and fills in the options that the user has left to it. */
 export function openReplay(options: BootOptions): { options: BootOptions; recording: Recording } {
   const path = String(checkOption('replay', options.replay));
@@ -30,14 +39,21 @@ export function openReplay(options: BootOptions): { options: BootOptions; record
   return { options: completeOptions(options, recording.header), recording };
 }
 
-export function prepareDriver(settings: Settings, images: () => Images, recording?: Recording): PreparedDriver {
+export function prepareDriver(
+  settings: Settings,
+  images: () => Images,
+  recording?: Recording,
+  wishes: DriverWishes = {},
+): PreparedDriver {
   const { record, replay, gdb, clock } = settings;
   const say = (line: string): void => settings.onMessage?.(line);
   if (replay && recording) {
     checkSameGuest(replay, recording.header, describeGuest(settings, images()));
     if (!recording.complete) say(`${replay} is cut short, so the replay ends at its last whole input.`);
   }
-  const startTime = recording ? recording.header.startTime : clock === 'real' ? Date.now() : undefined;
+  const startTime = recording
+    ? recording.header.startTime
+    : (wishes.startTime ?? (clock === 'real' ? Date.now() : undefined));
 
   let timeline: Timeline | undefined;
 
@@ -50,8 +66,15 @@ export function prepareDriver(settings: Settings, images: () => Images, recordin
     const driver = new TimelineDriver(timeline, recording ? 'replay' : clock, endRecording);
     if (gdb === undefined) return driver;
     const { serveGdb } = await import('../gdb/server.js');
-    const reversible = settings.diskRw.length === 0 && settings.shareRw === undefined;
-    return serveGdb(driver, { port: gdb, kernel: images().kernel, reversible, editable: !recording, say });
+    const reversible = settings.diskRw.length === 0 && settings.shareRw === undefined && !wishes.writesToHost;
+    return serveGdb(driver, {
+      port: gdb,
+      kernel: images().kernel,
+      reversible,
+      editable: !recording,
+      say,
+      onGdbListening: wishes.onGdbListening,
+    });
   }
   if (!replay || !recording) return { startTime, attachDriver };
   const reviseEnding = (judged: Ending): Ending => replayEnding(replay, recording, judged, timeline?.ended ?? false);

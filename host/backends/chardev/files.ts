@@ -1,0 +1,89 @@
+/** Endpoints that are files, FIFOs, terminals or our own standard streams. */
+import * as fs from 'node:fs';
+import { Socket } from 'node:net';
+import type { Readable, Writable } from 'node:stream';
+import * as tty from 'node:tty';
+import { onFile } from '../../node/files.js';
+import type { Endpoint, EndpointEvents } from './endpoint.js';
+
+/** How long a reader that takes nothing can delay our exit. */
+const LINGER_MILLISECONDS = 5000;
+const { O_RDWR, O_NOCTTY } = fs.constants;
+
+/** Resolves when what was written has left, or when the reader has taken nothing for too long. */
+export async function drain(stream: Writable): Promise<void> {
+  for (let left = Number.POSITIVE_INFINITY; stream.writableLength > 0 && stream.writableLength < left; ) {
+    left = stream.writableLength;
+    await new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, LINGER_MILLISECONDS);
+      stream.write('', () => resolve(clearTimeout(timer)));
+    });
+  }
+}
+
+export function streamOutput(stream: Writable): Endpoint {
+  return {
+    write: (bytes) => void (stream.writable && stream.write(bytes)),
+    get isBehind() {
+      return stream.writableNeedDrain;
+    },
+    close: () => drain(stream),
+  };
+}
+
+/** A standard stream may be a socket, which cannot be opened by its path. */
+function standardStream(path: string): Writable | undefined {
+  const [, name] = /^\/(?:dev\/(?:fd\/)?|proc\/self\/fd\/)(stdout|stderr|1|2)$/.exec(path) ?? [];
+  return name === undefined ? undefined : name === 'stdout' || name === '1' ? process.stdout : process.stderr;
+}
+
+/** Nothing is held back, so a kill leaves the file whole. */
+export function openFileOutput(path: string, appends: boolean): Endpoint {
+  const stream = standardStream(path);
+  if (stream) return streamOutput(stream);
+  const descriptor = onFile(path, 'written', () => fs.openSync(path, appends ? 'a' : 'w'));
+  return {
+    write: (bytes) => onFile(path, 'written', () => fs.writeFileSync(descriptor, bytes)),
+    close: () => fs.closeSync(descriptor),
+  };
+}
+
+/** `output` with a stream of input beside it. The endpoint counts as closed once that stream has ended. */
+export function withInput(output: Endpoint, input: Readable, events: EndpointEvents): Endpoint {
+  let mayReceive = true;
+  const end = (): void => {
+    mayReceive = false;
+    events.setOpen(false);
+  };
+  events.read(input.on('end', end).on('error', end));
+  return {
+    write: (bytes) => output.write(bytes),
+    get isBehind() {
+      return output.isBehind;
+    },
+    get mayReceive() {
+      return mayReceive;
+    },
+    async close() {
+      await output.close();
+      input.destroy();
+    },
+  };
+}
+
+/** A FIFO is opened for both directions, as in QEMU. That never blocks, and a writer that leaves does not end it. */
+export function openInputStream(path: string): Readable {
+  const isFile = onFile(path, 'read', () => fs.statSync(path).isFile());
+  const fd = onFile(path, 'read', () => fs.openSync(path, isFile ? 'r' : O_RDWR | O_NOCTTY));
+  if (tty.isatty(fd)) return new tty.ReadStream(fd).setRawMode(true);
+  return fs.fstatSync(fd).isFIFO() ? new Socket({ fd, writable: false }) : fs.createReadStream(path, { fd });
+}
+
+export function openPipe(path: string, events: EndpointEvents): Endpoint {
+  const isPair = fs.existsSync(`${path}.in`) && fs.existsSync(`${path}.out`);
+  const [inputPath, outputPath] = isPair ? [`${path}.in`, `${path}.out`] : [path, path];
+  const isFifo = onFile(path, 'read', () => fs.statSync(outputPath).isFIFO());
+  if (!isFifo) return withInput(openFileOutput(outputPath, true), openInputStream(inputPath), events);
+  const fifo = new Socket({ fd: onFile(path, 'written', () => fs.openSync(outputPath, O_RDWR)), readable: false });
+  return withInput(streamOutput(fifo.on('error', () => {})), openInputStream(inputPath), events);
+}

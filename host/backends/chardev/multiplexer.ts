@@ -1,0 +1,56 @@
+/** The keys of a character device that several devices share. Each follows the escape key, Ctrl-A by default. */
+
+const KEYS = [
+  ['h', 'print this help'],
+  ['x', 'exit emulator'],
+  ['b', 'send break (magic sysrq)'],
+  ['c', 'switch between console and monitor'],
+];
+
+export interface MultiplexerActions {
+  /** For the device that has the focus. */
+  deliver(bytes: Uint8Array): void;
+  print(text: string): void;
+  sendBreak(): void;
+  focusNext(): void;
+  quit(): void;
+}
+
+export class Multiplexer {
+  #isEscaped = false;
+
+  constructor(
+    private readonly escapeKey: number,
+    private readonly actions: MultiplexerActions,
+  ) {}
+
+  feed(bytes: Uint8Array): void {
+    let start = 0;
+    for (const [index, byte] of bytes.entries()) {
+      const wasEscaped = this.#isEscaped;
+      this.#isEscaped = !wasEscaped && byte === this.escapeKey;
+      // The escape key twice stands for itself.
+      if (wasEscaped === (byte === this.escapeKey)) continue;
+      this.actions.deliver(bytes.subarray(start, index));
+      start = index + 1;
+      if (wasEscaped) this.#command(String.fromCharCode(byte));
+    }
+    this.actions.deliver(bytes.subarray(start));
+  }
+
+  /** A key that is no command is dropped. */
+  #command(key: string): void {
+    const { actions } = this;
+    if (key === 'x') actions.quit();
+    else if (key === 'b') actions.sendBreak();
+    else if (key === 'c') actions.focusNext();
+    else if (key === 'h' || key === '?') {
+      const prefix = this.escapeKey < 27 ? `C-${String.fromCharCode(96 + this.escapeKey)}` : `#${this.escapeKey}`;
+      const lines = [
+        ...KEYS.map(([each, what]) => `${prefix} ${each}    ${what}`),
+        `${prefix} ${prefix}  sends ${prefix}`,
+      ];
+      actions.print(`\r\n${lines.join('\r\n')}\r\n`);
+    }
+  }
+}

@@ -1,0 +1,31 @@
+/** What the host's end of a character device is connected to. */
+
+export type SocketAddress = { path: string } | { host: string; port: number } | { fd: number };
+
+export interface SocketSpec {
+  kind: 'socket';
+  address: SocketAddress;
+  isServer: boolean;
+  /** Whether a server waits for its first client before the guest starts. */
+  waits: boolean;
+  isTelnet: boolean;
+  /** For a client: the milliseconds after which it tries again. Without them, a failure to connect is an error. */
+  reconnectAfter?: number;
+}
+
+export type EndpointSpec =
+  | { kind: 'null' }
+  /** With `signals`, Ctrl-C at a terminal interrupts us and does not reach the guest. */
+  | { kind: 'stdio'; signals: boolean }
+  | { kind: 'file'; path: string; appends: boolean; inputPath?: string }
+  /** The FIFOs `PATH.in` and `PATH.out`, or else the one file `PATH`, such as a terminal. */
+  | { kind: 'pipe'; path: string }
+  | SocketSpec;
+
+export type ChardevSpec = EndpointSpec & {
+  id: string;
+  /** Several devices share it, and an escape key chooses which one gets the input. */
+  isMultiplexed: boolean;
+  /** A file for a copy of the output. */
+  log?: { path: string; appends: boolean };
+};

@@ -1,0 +1,59 @@
+/** The commands that QMP and the human monitor share, where they are more than one call. */
+import { concat, utf8 } from '../../../../common/bytes.js';
+import { InputError } from '../../../../common/input-error.js';
+import { GIB } from '../../../../common/numbers.js';
+import { render } from '../../../../devices/display/render.js';
+import { writeAtomically } from '../../../node/files.js';
+import { migrationFile } from '../translate/control.js';
+import type { Controls } from './controls.js';
+
+export function powerDown({ state, vm }: Controls): void {
+  state.emit('POWERDOWN');
+  vm.pressPowerButton();
+}
+
+export function sendScanCodes({ session }: Controls, codes: number[]): void {
+  session.give({ kind: 'device', id: 'keyboard', bytes: Uint8Array.from(codes) });
+}
+
+export async function dumpScreen({ vm }: Controls, path: string, format = 'ppm'): Promise<void> {
+  if (format === 'png') return writeAtomically(path, await vm.screenshot());
+  if (format !== 'ppm') throw new InputError(`the format is ppm or png, not ${format}`);
+  const { width, height, pixels } = render(vm.scanout());
+  const colours = pixels.filter((_, index) => index % 4 !== 3);
+  writeAtomically(path, concat([utf8(`P6\n${width} ${height}\n255\n`), colours]));
+}
+
+export function readMemory({ vm }: Controls, address: bigint, size: number, physical: boolean): Uint8Array {
+  if (!(Number.isInteger(size) && size >= 0 && size <= GIB)) throw new InputError('the size is at most 1 GiB');
+  try {
+    return vm.readMemory(address, size, { physical });
+  } catch (error) {
+    throw error instanceof RangeError ? new InputError(error.message) : error;
+  }
+}
+
+/** As in QEMU, the machine then stays paused, so that its disks are as the file expects them. */
+export async function migrate(controls: Controls, uri: string): Promise<void> {
+  const path = migrationFile(uri, uri);
+  controls.state.holds++;
+  try {
+    writeAtomically(path, await controls.save());
+    controls.state.pause('postmigrate');
+  } finally {
+    controls.state.holds--;
+  }
+}
+
+/** A snapshot lasts as long as the process. It cannot take back what the guest writes to a file. */
+export async function saveVm(controls: Controls, tag: string): Promise<void> {
+  const written = controls.plan.drives.find(({ writeThrough }) => writeThrough);
+  if (written) throw new InputError(`${written.path} is writable, and cannot hold a snapshot. Add -snapshot`);
+  controls.snapshots.set(tag, await controls.save());
+}
+
+export async function loadVm(controls: Controls, tag: string): Promise<void> {
+  const snapshot = controls.snapshots.get(tag);
+  if (!snapshot) throw new InputError(`Snapshot '${tag}' does not exist`);
+  await controls.restore(snapshot);
+}

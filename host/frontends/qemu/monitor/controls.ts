@@ -1,0 +1,22 @@
+import type { Session } from '../../../session/session.js';
+import type { Vm } from '../../../session/vm.js';
+import type { RunState } from '../run/run-state.js';
+import type { Plan } from '../translate/plan.js';
+
+/** What a monitor can ask of the run. A request that cannot be met throws an `InputError`. */
+export interface Controls {
+  readonly plan: Plan;
+  readonly state: RunState;
+  /** The rest may be used once this has resolved. */
+  readonly ready: Promise<void>;
+  readonly vm: Vm;
+  readonly session: Session;
+  /** Those of `savevm`, by their tags. */
+  readonly snapshots: Map<string, Uint8Array>;
+  resume(): void;
+  /** `reason` is that of the SHUTDOWN event. */
+  quit(reason: string): void;
+  reset(): void;
+  save(): Promise<Uint8Array>;
+  restore(snapshot: Uint8Array): Promise<void>;
+}

@@ -1,0 +1,70 @@
+/** `zeropage-qemu`, which stands in for qemu-system-x86_64 and qemu-system-i386. */
+import { rmSync, writeFileSync } from 'node:fs';
+import { constants } from 'node:os';
+import { InputError } from '../../../common/input-error.js';
+import { drain } from '../../backends/chardev/files.js';
+import { EXIT_STATUS } from '../../judge/result.js';
+import { onFile } from '../../node/files.js';
+import { onEndingSignal } from '../../node/signals.js';
+import { guardStdio } from '../../node/stdio.js';
+import { say } from '../../node/streams.js';
+import { tuneV8 } from '../../node/tune.js';
+import { helpFor } from './help.js';
+import { Line } from './line/line.js';
+import { ownCommandLine } from './print-options.js';
+import { isDaemon, reportReady, startDaemon } from './run/daemon.js';
+import { readOwnOptions } from './run/own-options.js';
+import { Runner } from './run/runner.js';
+import { translate } from './translate/index.js';
+
+/** QEMU's status for every error of its own. */
+const BAD_INPUT = 1;
+
+function exitStatusFor(error: unknown): number {
+  if (error instanceof InputError) {
+    say(error.message);
+    return BAD_INPUT;
+  }
+  say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
+  return EXIT_STATUS.error;
+}
+
+async function runLine(args: string[]): Promise<number> {
+  const line = new Line(args);
+  const help = helpFor(line);
+  if (help !== undefined) {
+    process.stdout.write(help);
+    return 0;
+  }
+  const plan = translate(line);
+  const own = readOwnOptions(process.env.ZEROPAGE_OPTIONS);
+  if (!isDaemon()) for (const warning of plan.warnings) say(`warning: ${warning}`);
+  if (line.has('print-options')) {
+    process.stdout.write(`${ownCommandLine(plan, (what) => say(`these options cannot give ${what}.`))}\n`);
+    return 0;
+  }
+  const { daemonizes, pidFile } = plan.control;
+  if (daemonizes && !isDaemon()) return startDaemon();
+  if (pidFile !== undefined) {
+    onFile(pidFile, 'written', () => writeFileSync(pidFile, `${process.pid}\n`));
+    process.on('exit', () => rmSync(pidFile, { force: true }));
+  }
+
+  const runner = new Runner(plan, own);
+  onEndingSignal((signal) => {
+    say(`terminating on signal ${constants.signals[signal]}`);
+    runner.quit('host-signal');
+    // It may be waiting for a client that never comes.
+    if (!runner.isLoaded) process.exit(0);
+  });
+  await tuneV8();
+  return runner.run(() => isDaemon() && reportReady());
+}
+
+export async function runProgram(): Promise<void> {
+  guardStdio();
+  process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
+  const status = await runLine(process.argv.slice(2)).catch(exitStatusFor);
+  await Promise.all([drain(process.stdout), drain(process.stderr)]);
+  process.exit(status);
+}

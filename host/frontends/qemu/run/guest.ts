@@ -1,0 +1,61 @@
+/** The options that load a plan's kernel and firmware, with the meanings that QEMU gives to them. */
+import { readFileSync, statSync, writeFileSync } from 'node:fs';
+import { bytesOf } from '../../../../bios/content.js';
+import type { BootRequest } from '../../../../bios/firmware.js';
+import { findMultibootHeader, hasSetupHeader, SIGNATURE_BYTES } from '../../../../bios/signatures.js';
+import { HIGH_MEMORY } from '../../../../common/physical-map.js';
+import type { Machine } from '../../../machine/machine.js';
+import { onFile, peekFile } from '../../../node/files.js';
+import type { BootOptions } from '../../../options/options.js';
+import { splitAtCommas } from '../line/properties.js';
+import type { BootPlan } from '../translate/plan.js';
+
+export interface Guest {
+  options: BootOptions;
+  amendRequest(request: BootRequest): BootRequest;
+}
+
+function isMultiboot(path: string): boolean {
+  const start = peekFile(path, (content) => bytesOf(content, 0, Math.min(content.length, SIGNATURE_BYTES)));
+  return start !== undefined && !hasSetupHeader(start) && findMultibootHeader(start, 1) !== undefined;
+}
+
+/** A Multiboot kernel's line begins with its path. Each of its modules is a path, and then that module's arguments. */
+export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables }: BootPlan): Guest {
+  const hasModules = kernel !== undefined && isMultiboot(kernel);
+  const modules = hasModules && initrd !== undefined ? splitAtCommas(initrd) : undefined;
+  const commandLine = hasModules ? `${kernel} ${append}` : append;
+  const paths = modules?.map((module) => module.split(' ')[0]) ?? initrd;
+  return {
+    options: {
+      kernel,
+      initrd: paths,
+      cmdline: commandLine || undefined,
+      dtb,
+      bios,
+      vgaBios,
+      biosVars: variables?.path,
+    },
+    amendRequest: (request) => ({
+      ...request,
+      commandLine,
+      fromDrives: kernel === undefined,
+      initrds: modules
+        ? request.initrds.map((file, at) => Object.assign(file, { line: modules[at] }))
+        : request.initrds,
+      // QEMU leaves `initrd=` on the command line to the kernel.
+      readFile: (name) => ({ name, bytes: new Uint8Array(0) }),
+    }),
+  };
+}
+
+/** Stores the flash of UEFI variables, which lies just below that of the code. */
+export function storeVariables({ bios, variables }: BootPlan, machine: Machine): void {
+  if (!variables?.isWritten || bios === undefined) return;
+  const { path } = variables;
+  onFile(path, 'written', () => {
+    const old = readFileSync(path);
+    const flash = machine.core.memory.read(HIGH_MEMORY - statSync(bios).size - old.length, old.length);
+    if (!old.equals(flash)) writeFileSync(path, flash, { flag: 'r+' });
+  });
+}

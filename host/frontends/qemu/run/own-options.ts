@@ -1,0 +1,51 @@
+/** ZEROPAGE_OPTIONS: our own options, for a harness that knows nothing of them. */
+import { InputError } from '../../../../common/input-error.js';
+import type { BootOptions } from '../../../options/options.js';
+import { checkOptions } from '../../../options/settings.js';
+import { suggest } from '../../../options/suggest.js';
+import { flagOf, OPTION_ROWS, type OptionName, type OptionRow } from '../../../options/table.js';
+
+/** These would contradict the line, or run it more than once. */
+const LEFT_TO_THE_LINE = ['restore', 'schedules', 'gdb', 'allowReboot', 'successCode', 'forward', 'tftp', 'pcap'];
+
+function isLeftToTheLine(name: OptionName, row: OptionRow): boolean {
+  return LEFT_TO_THE_LINE.includes(name) || row.machine !== undefined || (row.loadsGuest === true && name !== 'entry');
+}
+
+/** Words with spaces between them. Quotes keep a word together. */
+function splitWords(text: string): string[] {
+  const words = text.match(/(?:[^\s'"]|'[^']*'|"[^"]*")+|['"]/g) ?? [];
+  if (words.some((word) => word === '"' || word === "'")) throw new InputError('a quote is not closed.');
+  return words.map((word) => word.replace(/'([^']*)'|"([^"]*)"/g, '$1$2'));
+}
+
+function parse(words: string[]): BootOptions {
+  const rows = OPTION_ROWS.filter(([, { commands }]) => commands.includes('boot'));
+  const options: Record<string, unknown> = {};
+  for (let word = words.shift(); word !== undefined; word = words.shift()) {
+    const [, flag, attached] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
+    const [name, row] = rows.find(([each]) => flagOf(each) === flag) ?? [];
+    if (!name || !row) {
+      const likely = suggest(
+        flag,
+        rows.map(([each]) => flagOf(each)),
+      );
+      throw new InputError(`there is no option ${flag}.${likely ? ` Did you mean ${likely}?` : ''}`);
+    }
+    if (isLeftToTheLine(name, row)) throw new InputError(`${flag} does not go with a QEMU line.`);
+    const value = row.value ? (attached ?? words.shift()) : true;
+    if (value === undefined) throw new InputError(`${flag} needs a value.`);
+    options[name] = row.repeatable ? [options[name] ?? [], value].flat() : value;
+  }
+  return options;
+}
+
+export function readOwnOptions(text = ''): BootOptions {
+  try {
+    const options = parse(splitWords(text));
+    checkOptions(options);
+    return options;
+  } catch (error) {
+    throw error instanceof InputError ? new InputError(`ZEROPAGE_OPTIONS: ${error.message}`) : error;
+  }
+}

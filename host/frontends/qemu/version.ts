@@ -1,0 +1,11 @@
+import { readFileSync } from 'node:fs';
+import { packageFile } from '../../node/package-files.js';
+
+/** Scripts choose their options by this version. Ours are those of this one, with the older spellings too. */
+export const QEMU_VERSION = '8.2.0';
+
+export function versionInfo(): { qemu: { micro: number; minor: number; major: number }; package: string } {
+  const [major, minor, micro] = QEMU_VERSION.split('.').map(Number);
+  const { version } = JSON.parse(readFileSync(packageFile('#package.json'), 'utf8'));
+  return { qemu: { micro, minor, major }, package: `zeropage ${version}` };
+}
