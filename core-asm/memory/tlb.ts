@@ -139,7 +139,7 @@ function disableFastPathsTo(hostPage: usize): bool {
 }
 
 function disableListedFastPaths(list: FillList, hostPage: usize): void {
-  if (hostPage) noteEffort(list.length);
+  if (hostPage || cpuCount > 1) noteEffort(list.length);
   for (let index: u32 = 0; index < list.length; index++) {
     const entry = list.at(index);
     if (!hostPage) disableFastPath(entry);

@@ -117,7 +117,7 @@ export const enum SystemType {
 
 export const MXCSR_WRITABLE: u32 = 0xffff;
 
-/** The low `size` bytes set, for a size of 1 to 8. */
+/** A mask of the low `size` bytes, for a size of 1 to 8. */
 // @inline
 export function sizeMask(size: u32): u64 {
   return u64.MAX_VALUE >> u64(64 - size * 8);
@@ -134,7 +134,7 @@ export function signBit(value: u64, size: u32): bool {
   return bool((value >> u64(size * 8 - 1)) & 1);
 }
 
-/** Whether all bits above the lowest `bits` repeat the highest of those. */
+/** Whether the value is the sign extension of its lowest `bits` bits. */
 // @inline
 export function fitsLinearAddress(address: u64, bits: i64): bool {
   return u64((i64(address) << (64 - bits)) >> (64 - bits)) === address;

@@ -1,9 +1,9 @@
-// Work that costs the host time and the guest none, as it depends on the caches. The host looks at its clock after so
-// many ticks, and a guest that keeps rewriting its code could otherwise make those last for seconds.
+// Accounts for work that takes host time but no guest time, such as discarding code. The host checks its wall clock only
+// every so many ticks. Without this, a guest that keeps rewriting its code could delay that check by seconds.
 
 import { reportEffort } from '../host';
 
-/** A step is about one item of a list, so this is some milliseconds. */
+/** A step is about the cost of visiting one item of a list, so this many take a few milliseconds. */
 const STEPS_PER_REPORT: u32 = 1 << 20;
 let steps: u32 = 0;
 

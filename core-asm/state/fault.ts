@@ -21,7 +21,7 @@ export const enum Vector {
   FloatingPoint = 16,
   AlignmentCheck = 17,
   SimdFloatingPoint = 19,
-  /** No exception of the guest's: the run stops. */
+  /** Not a guest exception. It stops the run. */
   MissingInstruction = 256,
 }
 

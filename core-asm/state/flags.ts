@@ -1,5 +1,5 @@
-// The status flags. CF is always kept as it is, since many instructions read, set or preserve it alone. The other
-// five are worked out on demand from the last operation's operands, whose bits above its size do not matter.
+// The status flags. CF is always stored explicitly, since many instructions read, set or preserve it alone. The other
+// five are computed on demand from the last operation's operands. Operand bits above the operation's size are ignored.
 
 import { AF, CF, OF, PF, SF, STATUS_FLAGS, ZF } from './bits';
 import { cpu } from './cpu';
@@ -55,7 +55,7 @@ export function setStatusFlags(flags: u32): void {
 
 export function statusFlags(): u32 {
   const source: FlagSource = cpu.flagSource & ~3;
-  // With the operands moved to the top of 64 bits, and a bare result taken as a sum with 0, one formula serves all.
+  // Shifting the operands to the top of 64 bits, and treating a plain result as a sum with 0, lets one formula cover all.
   const unused = u64(64 - (8 << (cpu.flagSource & 3)));
   const isSum = source >= FlagSource.Add;
   const subtracts = source >= FlagSource.Subtract;
@@ -79,7 +79,7 @@ export function readFlags(): u32 {
   return (cpu.rflags & ~STATUS_FLAGS) | statusFlags();
 }
 
-/** SF differs from OF. It borrows a reserved bit. */
+/** A pseudo-flag in a reserved bit of RFLAGS, set when SF differs from OF. */
 const LESS: u32 = 2;
 const TESTED_FLAGS: usize = memory.data<u16>([
   u16(OF),
@@ -105,7 +105,7 @@ function anyCondition(code: u32): bool {
 /** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
 // @inline
 export function condition(code: u32): bool {
-  // Most follow a comparison, or a result that can be compared with 0, and test neither OF nor PF.
+  // Fast path: most conditions follow a comparison or a plain result, and test neither OF nor PF.
   const source: FlagSource = cpu.flagSource & ~3;
   const isUnusual = u32(source !== FlagSource.Subtract) & u32(source !== FlagSource.Result);
   if (isUnusual | cpu.overflowOverride | (load<u16>(TESTED_FLAGS + (code & 14)) & (OF | PF))) return anyCondition(code);

@@ -102,7 +102,7 @@ function writeCr4(value: u64): void {
   updateMode();
 }
 
-/** These moves are as wide as the mode, whatever the prefixes say. */
+/** Moves to and from control and debug registers are 64 bits wide in 64-bit mode and otherwise 32, whatever the prefixes. */
 // @inline
 function wholeRegister(instruction: Instruction, position: u32): u64 {
   return register(instruction.operand(position).register) & sizeMask(cpu.is64 ? 8 : 4);
@@ -170,7 +170,7 @@ function moveFromDebug(instruction: Instruction): void {
   setWholeRegister(instruction, number < 4 ? debugAddress(number) : number === 6 ? cpu.dr6 : cpu.dr7);
 }
 
-/** It can enter protected mode, but not leave it. */
+/** LMSW can enter protected mode, but not leave it. */
 function loadMachineStatus(instruction: Instruction): void {
   requireRing0();
   writeCr0((cpu.cr0 & (~CR0_MACHINE_STATUS | CR0_PE)) | (read(instruction, 0) & CR0_MACHINE_STATUS));

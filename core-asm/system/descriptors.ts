@@ -21,7 +21,7 @@ export const TSS_BUSY: u32 = 2;
 export const SYSTEM_32: u32 = 8;
 export const SELECTOR_LOCAL: u32 = 4;
 
-/** The EXT bit of error codes: 1 while an event that the program did not ask for is delivered. */
+/** The EXT bit of error codes: 1 while an external interrupt or an exception is being delivered. */
 export let external: u32 = 0;
 
 export function setExternal(isExternal: bool): void {
@@ -127,7 +127,7 @@ export function writeAccessByte(selector: u32, attributes: u32): void {
   writeSystem(descriptorAddress(selector) + 5, 1, attributes);
 }
 
-/** This can fault, so it comes before any register changes. */
+/** This can fault, so call it before changing any register. */
 export function markAccessed(selector: u32, descriptor: u64): u64 {
   if (!(attributesOf(descriptor) & SEG_ACCESSED)) writeAccessByte(selector, attributesOf(descriptor) | SEG_ACCESSED);
   return descriptor | (u64(SEG_ACCESSED) << 40);

@@ -14,7 +14,7 @@ const NOTHING: i32 = -1;
 let delivering: i32 = NOTHING;
 let depth: u32 = 0;
 
-/** Silicon can go round such a chain for ever, say with #AC on the handler's own stack. Here it is a triple fault. */
+/** Silicon can loop for ever on nested exceptions, such as #AC on the handler's own stack. Here this many are a triple fault. */
 const MAX_DEPTH: u32 = 16;
 
 function isContributory(vector: i32): bool {

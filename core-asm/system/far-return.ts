@@ -115,7 +115,7 @@ function returnToVirtual8086(flags: u32): void {
 
 function returnFromInterrupt(instruction: Instruction): void {
   const size: u32 = instruction.operandSize;
-  // Even an IRET that faults lets NMIs in again.
+  // IRET unblocks NMIs even if it faults.
   cpu.nmiBlocked = false;
   requireIoplInVirtual8086();
   if (!usesParagraphs() && cpu.rflags & NT) {

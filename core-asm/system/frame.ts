@@ -75,7 +75,7 @@ export function pushOnFrame(size: u32, value: u64): void {
   pointer = pointerMask === 0xffff ? (pointer & ~0xffff) | offset : offset;
 }
 
-/** Follow it with `updateMode`. */
+/** Call `updateMode` afterwards. */
 export function commitFrame(): void {
   setSegment(segment(SS), stack.selector, stack.base, stack.limit, stack.attributes);
   setRegister(RSP, pointer);

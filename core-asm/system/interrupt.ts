@@ -1,4 +1,4 @@
-// Passing through the interrupt table, in every mode. The address to return to is `cpu.nextRip`, and the handler's
+// Delivery through the interrupt table, in every mode. The return address is `cpu.nextRip`, and the handler's
 // address replaces it.
 
 import { Instruction } from '../decode/instruction';
@@ -36,7 +36,7 @@ import { enterCodeSegment, loadNull, loadParagraph } from './segments';
 import { switchTask, TaskSwitch } from './task';
 
 export const enum Cause {
-  /** INT n, INT3 and INTO, which need the gate's privilege. */
+  /** INT n, INT3 and INTO, which are checked against the gate's DPL. */
   Software,
   /** An interrupt or a trap. */
   Event,
@@ -162,7 +162,7 @@ function interruptOnOverflow(_instruction: Instruction): void {
   allowInterrupts();
 }
 
-/** A breakpoint that a load of SS held back joins this #DB. A second one would overwrite its frame on an IST stack. */
+/** A debug trap that a load of SS delayed is merged into this #DB. A separate #DB would overwrite this frame on an IST stack. */
 function debugInterrupt(_instruction: Instruction): void {
   cpu.dr6 |= cpu.debugTraps & ~DR6_BS;
   cpu.debugTraps = 0;

@@ -71,7 +71,7 @@ export function loadDataSegment(number: u32, selector: u32, vector: u32): void {
   setFromDescriptor(segment(number), selector, markAccessed(selector, descriptor));
 }
 
-/** What MOV, POP and the far-pointer loads do, for any segment register but CS. */
+/** Loads any segment register but CS, as MOV, POP and the far-pointer loads do. */
 function loadSegment(number: u32, selector: u32): void {
   if (usesParagraphs()) loadParagraph(number, selector);
   else if (number !== SS) loadDataSegment(number, selector, Vector.GeneralProtection);
@@ -84,7 +84,7 @@ export function is64BitCode(descriptor: u64): bool {
   return inLongMode() && (attributesOf(descriptor) & SEG_LONG) !== 0;
 }
 
-/** The checks on a code segment that follow those of privilege. */
+/** The checks on a code segment that come after the privilege checks. */
 export function checkCodeSegment(selector: u32, descriptor: u64): void {
   if (is64BitCode(descriptor) && attributesOf(descriptor) & SEG_BIG) selectorFault(Vector.GeneralProtection, selector);
   if (!isPresent(descriptor)) selectorFault(Vector.SegmentNotPresent, selector);
@@ -99,7 +99,7 @@ export function enterCodeSegment(selector: u32, descriptor: u64, privilege: u32,
   cpu.nextRip = target;
 }
 
-/** After a return to an outer level, which must not keep the inner level's data segments. */
+/** A return to an outer privilege level nulls the data segment registers that this level may not use. */
 export function dropInnerSegments(privilege: u32): void {
   for (let number = ES; number <= GS; number++) {
     const target = segment(number);

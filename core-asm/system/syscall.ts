@@ -25,7 +25,7 @@ function enterFlat(code: u32, stack: u32, privilege: u32, is64: bool, offset: u6
   allowInterrupts();
 }
 
-/** SYSCALL and SYSRET single-step by the TF that they leave, not the one that they found. */
+/** For SYSCALL and SYSRET, the single-step trap depends on TF after the instruction, and not on TF before it. */
 function stepByNewFlags(): void {
   cpu.debugTraps = (cpu.debugTraps & ~DR6_BS) | (cpu.rflags & TF ? DR6_BS : 0);
 }

@@ -109,7 +109,7 @@ function loadLocalTable(selector: u32): void {
   setFromDescriptor(segment(LDTR), selector, descriptor);
 }
 
-/** The selectors are already in place. A fault from here on is the new task's. */
+/** The selectors are already loaded. A fault from here on is raised in the context of the new task. */
 function loadDescriptors(): void {
   const code: u32 = segment(CS).selector;
   const privilege = code & 3;
@@ -132,7 +132,7 @@ function loadTask(size: u32, nests: bool): void {
   cpu.rip = incoming(Slot.Ip);
   cpu.nextRip = cpu.rip;
   writeFlags(incoming(Slot.Flags) | (nests ? NT : 0), ALL_FLAGS);
-  // A 16-bit task finds the upper halves of its registers set.
+  // A switch to a 16-bit task sets the upper halves of the registers to all ones.
   for (let number: u32 = 0; number < 8; number++) {
     setRegister(number, incoming(Slot.Registers + number) | (size === 2 ? 0xffff_0000 : 0));
   }

@@ -10,11 +10,11 @@ import { printing, runToEnd, THEN } from '../support/tiny-guests.js';
 import { smpGuest } from './guests.js';
 import { buildMachine, finish, keepState, runMachine } from './machine.js';
 
-/** A ROM, so that no compiler has a say in it. Each CPU prints its letter after ever longer loops, and then halts. */
-const LETTERS = `
+/** A ROM, so that no compiler has a say in it. CPU 0 runs `signal`, with EDI at the ICR. Each CPU then prints its letter. */
+const rom = (signal: string) => `
   start: mov eax, 1; cpuid; shr ebx, 24; jnz print
   lgdt cs:[pointer]; mov eax, 1; mov cr0, eax; mov ax, 8; mov ds, ax
-  mov edi, 0xfee00300; mov dword ptr [edi], 0xc46f0
+  mov edi, 0xfee00300; ${signal}
   print: lea ax, [bx + 'a']; mov dx, 0x3f8; mov si, 1
   next: mov cx, si
   busy: inc word ptr [0x500]; loop busy
@@ -43,7 +43,7 @@ describe.each([0, 1, 2, 3, 4])('four busy CPUs under schedule %i', (schedule) =>
 
 // Users keep these numbers. If this fails, a change has given them another meaning.
 test('each schedule keeps its interleaving from release to release', async () => {
-  const bios = assemble(LETTERS, 16);
+  const bios = assemble(rom('mov dword ptr [edi], 0xc46f0'), 16);
   const run = await runMachine({ bios, memory: 8, cpus: 3 });
   expect([0, 1, 2, 3, 4, 5, 6, 2 ** 32 - 1].map((schedule) => run(schedule).output)).toMatchInlineSnapshot(`
     [
@@ -120,3 +120,12 @@ test('a loop with interrupts off is known to be stuck while the other CPUs sleep
   const { reason, message } = await runToEnd(printing('', `fa ${THEN.spin}`, { cpus: 4, timeout: 0, guestTimeout: 0 }));
   expect([reason, message]).toEqual(['halt', expect.stringContaining('can never leave')]);
 });
+
+test.each(['0xc4500', '0xc0400', '0xc46f0'])(
+  'a storm of the IPI %s lets the host check its timeout',
+  async (command) => {
+    const bios = assemble(rom(`storm: mov dword ptr [edi], ${command}; jmp storm`), 16);
+    const { machine } = await buildMachine({ bios, memory: 8, cpus: 64 });
+    expect(machine.run(100_000).kind).toBe('stopped');
+  },
+);

@@ -4,6 +4,7 @@ import { flushTlb } from '../../memory/tlb';
 import { CS } from '../../state/bits';
 import { cpu, segment } from '../../state/cpu';
 import { cpuAt, cpuCount, currentCpu, switchTo } from '../../state/cpus';
+import { noteEffort } from '../../state/effort';
 import { updateMode } from '../../state/mode';
 import { exhaustBudget } from '../../state/time';
 import { hasInterruptToTake } from '../../system/events';
@@ -11,7 +12,12 @@ import { initCpu, resetCpu } from '../../system/reset';
 import { restartTurn } from './scheduler';
 import { isAwake, noteWakeUp } from './turn';
 
+// One store to the ICR takes one tick, and can signal every CPU. These costs keep a storm of IPIs from outlasting a timeout.
+const SIGNAL_EFFORT: u32 = 64;
+const INIT_EFFORT: u32 = 1024;
+
 export function setInterruptLine(number: u32, level: bool): void {
+  if (number !== currentCpu) noteEffort(SIGNAL_EFFORT);
   const target = cpuAt(number);
   const wasAwake = isAwake(target);
   target.interruptLine = level;
@@ -21,6 +27,7 @@ export function setInterruptLine(number: u32, level: bool): void {
 
 /** A CPU that waits for a startup IPI ignores it. */
 export function raiseNmi(number: u32): void {
+  noteEffort(SIGNAL_EFFORT);
   const target = cpuAt(number);
   if (target.waitsForStartup) return;
   const wasAwake = isAwake(target);
@@ -31,6 +38,7 @@ export function raiseNmi(number: u32): void {
 
 /** The running CPU may be in the middle of an instruction, so it takes INIT at its next interrupt point. */
 export function raiseInit(number: u32): void {
+  noteEffort(INIT_EFFORT);
   const running = currentCpu;
   if (number === running) {
     cpu.initPending = true;
@@ -44,6 +52,7 @@ export function raiseInit(number: u32): void {
 
 /** Starts a CPU in real mode at the page that `vector` names. Any CPU that is not waiting for this ignores it. */
 export function raiseStartup(number: u32, vector: u32): void {
+  noteEffort(SIGNAL_EFFORT);
   if (!cpuAt(number).waitsForStartup) return;
   const running = currentCpu;
   switchTo(number);

@@ -21,7 +21,7 @@ export interface Moment {
 
 export type TimedInput = Moment & Input;
 
-/** Whether the CPU stopped at an interrupt point, where alone it may be given input. */
+/** Whether the machine stopped at an interrupt point or between two turns. Input may be given only there. */
 export function takesInput(event: MachineEvent): boolean {
   return event.kind === 'deadline' || event.kind === 'idle';
 }
