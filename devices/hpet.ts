@@ -1,5 +1,6 @@
 /** The high precision event timer (IA-PC HPET Specification 1.0a), with QEMU's three timers at 100 MHz. */
 import { concat, littleEndian } from '../common/bytes.js';
+import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Board } from './board.js';
 import { type AccessSize, extractBytes, type Registers } from './bus.js';
 import { cyclesIn, type Timer, ticksFor } from './clock.js';
@@ -32,6 +33,11 @@ const TIMER_WRITABLE = 0x3f4e;
 const PINS = [2, 20, 21, 22, 23];
 /** Periods under 1 µs merge into one interrupt, as they would only keep the host busy. */
 const LEAST_CYCLES_BETWEEN_INTERRUPTS = 100n;
+/**
+ * Reading the counter takes 0.5 µs, about as on real chipsets. Linux polls it for 20 ms at boot, which would otherwise
+ * be 800,000 accesses.
+ */
+const COUNTER_READ_TICKS = TICKS_PER_SECOND / 2e6;
 
 /** A 64-bit value as its low and high words, as snapshots hold no big integers. */
 type Words = [number, number];
@@ -95,7 +101,9 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
   read(offset: number, size: AccessSize): number {
     // The counter is what guests poll, and it does not depend on the timers.
     if ((offset & ~7) !== COUNTER) for (const alarm of this.#alarms) alarm.fireIfDue();
-    return extractBytes(this.#readRegister(offset & ~7)[(offset >> 2) & 1], offset, size);
+    const value = extractBytes(this.#readRegister(offset & ~7)[(offset >> 2) & 1], offset, size);
+    if ((offset & ~7) === COUNTER) this.board.wiring.stall(COUNTER_READ_TICKS);
+    return value;
   }
 
   write(offset: number, value: number, size: AccessSize): void {

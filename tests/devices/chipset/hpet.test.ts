@@ -17,6 +17,13 @@ test('counts at 100 MHz while it is enabled, in 64 bits', () => {
   expect(bench.peek(COUNTER) + 2 ** 32 * bench.peek(COUNTER + 4)).toBe(5e9);
 });
 
+test('a read of the counter takes half a microsecond, so polling it needs few reads', () => {
+  const bench = boardBench('pc');
+  bench.poke(CONFIG, 1);
+  const first = bench.peek(COUNTER);
+  expect(bench.peek(COUNTER) - first).toBe(50);
+});
+
 test("in legacy replacement mode, a periodic timer takes the PIT's IRQ", () => {
   const bench = boardBench('pc');
   bench.unmask(0);
