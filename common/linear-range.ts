@@ -8,8 +8,8 @@ export interface PhysicalRun {
 }
 
 /**
- * The runs of physical memory behind a range of linear addresses, up to the first page that is not there. `locate`
- * gives the physical address of `size` bytes within one page, or undefined.
+ * Translates a range of linear addresses into contiguous runs of physical memory, and stops at the first unmapped page.
+ * `locate` gives the physical address of `size` bytes within one page, or undefined.
  */
 export function physicalRuns(
   linear: bigint,

@@ -1,6 +1,9 @@
-/** For small fields on hot paths: a `DataView` would make V8 move each short array off its heap, which is slow. */
+/**
+ * Little-endian access to small fields on hot paths. It avoids `DataView`, as creating one makes V8 move a short array
+ * off its heap, which is slow.
+ */
 
-/** Exact up to 2^53, and beyond that still too large for any address or size. */
+/** The result is exact up to 2^53. A larger one is rounded, but is still too large to pass as an address or a size. */
 export function readNumber(bytes: Uint8Array, offset: number, size: number): number {
   let value = 0;
   for (let index = offset + size - 1; index >= offset; index--) value = value * 256 + (bytes[index] ?? 0);

@@ -3,7 +3,7 @@ export const MIB = 2 ** 20;
 export const GIB = 2 ** 30;
 export const PAGE = 4096;
 
-/** These divide, as addresses do not fit the 32 bits of JavaScript's bit operators. */
+/** The alignment functions use division, because JavaScript's bit operators would cut an address to 32 bits. */
 export function alignDown(value: number, alignment: number): number {
   return Math.floor(value / alignment) * alignment;
 }
@@ -32,7 +32,7 @@ export function formatSize(bytes: number): string {
   return bytes === 1 ? '1 byte' : `${bytes} bytes`;
 }
 
-/** A size of whole KiB as options take it, with nothing rounded: "64 KiB", "3328 MiB". */
+/** Formats a whole number of KiB without rounding, in a form that options accept: "64 KiB", "3328 MiB". */
 export function exactSize(bytes: number): string {
   if (bytes % GIB === 0) return `${bytes / GIB} GiB`;
   return bytes % MIB === 0 ? `${bytes / MIB} MiB` : `${bytes / KIB} KiB`;

@@ -15,7 +15,7 @@ export function decodeText(name: string, bytes: Uint8Array): string {
 function detectEncoding([a, b, c, d]: Uint8Array): string {
   if (c === 0 && d === 0 && ((a === 0xff && b === 0xfe) || (a !== 0 && b === 0))) return 'utf-32le';
   if (a === 0 && b === 0) return 'utf-32be';
-  // With no BOM, UTF-16 shows by the zero half of a first character from ASCII.
+  // Without a BOM, UTF-16 is recognised by its first character: if that is ASCII, one of its two bytes is zero.
   if ((a === 0xff && b === 0xfe) || b === 0) return 'utf-16le';
   if ((a === 0xfe && b === 0xff) || a === 0) return 'utf-16be';
   return 'utf-8';

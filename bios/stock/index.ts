@@ -39,10 +39,10 @@ export function resumeStock({ ram, data }: FirmwareState): FirmwarePlan {
   return stockPlan(ram, data as StockInput, []);
 }
 
-/** `images` end at 4 GiB, one after the other. */
+/** `images` are laid out back to back, so that the last one ends at 4 GiB. */
 function stockPlan(ram: RamSplit, input: StockInput, images: Uint8Array[]): FirmwarePlan {
   const { name, chips } = input;
-  // OVMF and U-Boot are larger than any BIOS.
+  // The ROM's size tells a legacy BIOS from OVMF and U-Boot, which are larger than any BIOS.
   const kernel = input.kernel && new KernelBoot(input.kernel, ram, name, chips.romSize <= LARGEST_ROM);
   const create = (platform: Platform): Firmware => {
     const { fwCfg } = platform;
@@ -106,7 +106,7 @@ function firstVolumeSize(bytes: Uint8Array): number {
   return readNumber(bytes, 0x20, 8);
 }
 
-/** By the first field of EFI_SYSTEM_NV_DATA_FV_GUID. */
+/** Recognises a UEFI variable store by the first 32 bits of its GUID, EFI_SYSTEM_NV_DATA_FV_GUID. */
 function isVariableStore(bytes: Uint8Array): boolean {
   return isFirmwareVolume(bytes) && readNumber(bytes, 0x10, 4) === 0xfff1_2b8d;
 }

@@ -20,7 +20,7 @@ export const EVENT_TYPES = {
   EV_EFI_GPT_EVENT: 0x8000_0006,
   EV_EFI_ACTION: 0x8000_0007,
   EV_EFI_VARIABLE_AUTHORITY: 0x8000_00e0,
-  // Intel TXT's, and those that a Secure Launch kernel adds.
+  // The event types of Intel TXT, and those that a Secure Launch kernel adds.
   TXT_HASH_START: 0x402,
   TXT_MLE_HASH: 0x404,
   TXT_SLAUNCH: 0x502,
@@ -95,7 +95,7 @@ export function decodeLog(log: Uint8Array): LogRecord[] {
   while (at < log.length) {
     const [pcr, type, digestCount] = [number(4), number(4), number(4)];
     if (digestCount !== algorithms.length) return records;
-    // Linux's launch stub leaves each digest's own algorithm ID zero, so the header's order decides.
+    // Linux's launch stub writes zero for each digest's algorithm ID, so we take the IDs from the header, in order.
     const digests = algorithms.map(({ id, size }) => ({ id, bytes: take(2 + size).subarray(2) }));
     const data = take(number(4));
     if (at <= log.length) records.push({ pcr, type, digests, data });

@@ -10,7 +10,7 @@ const SINIT_CLASS_SHIFT = 4;
 /** What SINIT leaves after a launch that has worked. */
 export const SINIT_SUCCESS = 0xc000_0001;
 
-/** The processor's own, from the table of shutdown conditions in the SDM's chapter on SMX. */
+/** The errors that the processor itself reports, from the table of shutdown conditions in the SDM's chapter on SMX. */
 const SHUTDOWNS = {
   memoryType: [5, "SINIT's memory is not write-back in the MTRRs"],
   unsupportedModule: [6, 'the module is not a chipset ACM'],
@@ -19,7 +19,7 @@ const SHUTDOWNS = {
   joinFormat: [11, 'the JOIN block is malformed'],
 } as const;
 
-/** Intel numbers these differently in each module, so the numbers are our own. */
+/** The errors that SINIT reports. Intel numbers them differently in each SINIT module, so the numbers are our own. */
 const SINIT_ERRORS = {
   place: [1, 'SINIT is not where TXT.SINIT.BASE says'],
   tpm: [2, 'SINIT could not use the TPM'],
@@ -31,7 +31,7 @@ const SINIT_ERRORS = {
   log: [8, 'the event log cannot be used'],
 } as const;
 
-/** Linux's, from 1 on. Each is added to 0xC0008000. */
+/** The errors that Linux reports. They are numbered from 1, and the code is 0xC0008000 plus that number. */
 const LINUX_ERRORS = [
   'it has failed, and gives no cause',
   'it could not start the TPM',

@@ -1,6 +1,6 @@
 /** What a user can ask of a Secure Launch. docs/secure-launch.md describes each. */
 
-/** By the version of the kernel's patch series. v12 stands for v12 to v15. */
+/** Each layout is named after a version of the kernel's Secure Launch patch series. v12 also covers v13 to v15. */
 export const LAUNCH_LAYOUTS = ['v12', 'v9', 'v8'] as const;
 export const LAUNCH_WAKES = ['getsec', 'monitor'] as const;
 export const LAUNCH_FAULTS = ['small-pmr', 'no-dmar', 'log-algorithms', 'small-wake-block', 'bad-slrt'] as const;
@@ -10,7 +10,7 @@ export type LaunchFault = (typeof LAUNCH_FAULTS)[number];
 
 export interface LaunchOptions {
   layout: LaunchLayout;
-  /** By default, the first that the MLE can work with. */
+  /** How the other CPUs are woken. The default is the first method that the MLE supports. */
   wake?: (typeof LAUNCH_WAKES)[number];
   faults: LaunchFault[];
 }

@@ -1,6 +1,6 @@
 import { KIB, MIB, PAGE } from '../numbers.js';
 
-/** The top of low RAM, which the firmware sets aside on a machine with TXT. The rest are offsets in it, and sizes. */
+/** The region at the top of low RAM that the firmware reserves for TXT: its size, and each part's offset and size. */
 export const TXT_REGION = {
   size: MIB,
   sinit: { offset: 0, size: 128 * KIB },

@@ -53,7 +53,7 @@ export function parseCpu(typed: string): CpuDescription {
   const [modelName = '', ...changes] = parts;
   const model = CPU_MODELS.find((known) => known === modelName);
   if (!model) {
-    // Another level differs by one character, and is no typing mistake.
+    // A name such as x86-64-v4 is one character from a known model, but is not a typo, so it gets no suggestion.
     const isLevel = /^x86-64-v\d$/.test(modelName);
     const byLevel = CPU_MODELS.find((known) => known.endsWith(`-${modelName}`));
     const nearest = byLevel ?? (isLevel ? undefined : suggest(modelName, CPU_MODELS));

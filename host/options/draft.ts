@@ -23,10 +23,10 @@ export class MachineDraft {
   hasUsersRom = false;
   /** As `--disk-bus` chose it. */
   diskBus: DiskBus | undefined;
-  /** Without `diskBus`, a disk that this names goes on the board's own controller and not on virtio. */
+  /** Unless `diskBus` is set, a disk in the boot order goes on the board's own controller instead of virtio. */
   readonly bootOrder: string[] = [];
   readonly #shared = new Map<string, DeviceDescription>();
-  /** Called for their devices once the board is known. `freeSlot` gives each PCI slot once. */
+  /** Each function returns a device to add, and is called once the board is known. `freeSlot` allocates a PCI slot. */
   readonly #additions: ((freeSlot: () => number) => DeviceDescription)[] = [];
   readonly #drives: { id: string; media: 'disk' | 'cdrom' }[] = [];
   readonly #floppies: { id: string; media: 'floppy' }[] = [];

@@ -9,7 +9,7 @@ const SHARED = {
   ahci: { type: 'ich9-ahci', driveType: 'ata-drive', units: 6, cdUnits: [2] },
   scsi: { type: 'virtio-scsi', driveType: 'scsi-drive', units: 256, cdUnits: [] },
 } as const;
-/** The controllers that are one disk each. */
+/** The buses on which each disk has a controller of its own. */
 const SINGLE = { virtio: 'virtio-blk', nvme: 'nvme' } as const;
 
 export interface DriveRequest {

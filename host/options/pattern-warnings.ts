@@ -1,6 +1,6 @@
 import type { Settings } from './settings.js';
 
-/** Alternatives, a repeat or a class, as a regular expression has them. */
+/** Matches text that looks like a regular expression, such as one with `|`, `.*` or `\d`. */
 const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\\[dswb]|^\^\w|^\/.+\/i$/;
 
 /** Warns of checks that are weaker than they look. */
@@ -8,7 +8,10 @@ export function patternWarnings(settings: Settings): string[] {
   return [...regexAsText(settings), ...metByCommandLine(settings)];
 }
 
-/** With `init=/bin/echo hello`, the kernel prints "hello" long before init runs. A whole `name=value` is meant as such. */
+/**
+ * Warns if the expected text is part of the kernel's command line. With `init=/bin/echo hello`, the kernel prints
+ * "hello" long before init runs. Text with a `=` gets no warning, as it is probably meant to match the command line.
+ */
 function metByCommandLine({ expectations, append, cmdline }: Settings): string[] {
   const [text, ...later] = expectations;
   const isMet =

@@ -20,7 +20,7 @@ export interface OptionRow {
   isOutput?: true;
   /** With this option a run is worth finishing even when nobody reads its console any more. */
   outlastsConsole?: true;
-  /** It says what to boot. A snapshot has already settled that, so it does not go with `restore`. */
+  /** The option says what to boot. A snapshot already contains its guest, so the option is refused with `restore`. */
   loadsGuest?: true;
   /** The options that it does not go with, each with the reason. */
   excludes?: Record<string, string>;
@@ -34,9 +34,10 @@ export interface OptionRow {
     get?(machine: MachineDescription): string | boolean | undefined;
   };
   /**
-   * What a recording notes of it. A replay takes a `value` from the recording, which is the default for a machine
-   * option, and checks a file by its `digest`. A path that the guest could read is only a `count`, and has to be given
-   * again: a recording may be a stranger's, and must not be able to hand our files to its guest.
+   * What a recording stores for this option. With `value`, the default for a machine option, a replay takes the value
+   * from the recording. With `digest`, a replay checks the file against its stored digest. With `count`, only the
+   * number of values is stored, and the user has to give them again. That is for paths that the guest can read: a
+   * recording may be untrusted, and must not be able to hand our files to its guest.
    */
   recorded?: 'value' | 'digest' | 'count';
 }

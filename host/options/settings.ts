@@ -20,9 +20,9 @@ export type Settings = Checked &
   Pick<BootOptions, (typeof API_ONLY)[number]> & {
     /** The options that did not come from a default. */
     given: ReadonlySet<OptionName>;
-    /** Those of `expect` and `expectRegex`, in order. */
+    /** The patterns of `expect` and `expectRegex`, in the order in which they must match. */
     expectations: (string | RegExp)[];
-    /** With the default line and `append` joined. */
+    /** The kernel's whole command line: `cmdline`, or the default line followed by `append`. */
     commandLine: string;
     /** The machine that these options ask for. A snapshot or a recording brings its own. */
     description: MachineDescription;

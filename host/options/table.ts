@@ -11,7 +11,7 @@ import { VERDICT_OPTIONS } from './rows/verdict.js';
 
 export type { OptionRow } from './row.js';
 
-/** By their headings in `--help`. */
+/** The options, grouped under their headings in `--help`. */
 export const GROUPS: Record<string, Record<string, OptionRow>> = {
   'What to boot': GUEST_OPTIONS,
   'The machine': { ...BOARD_OPTIONS, ...MACHINE_OPTIONS },

@@ -95,7 +95,7 @@ export const pattern: Reader<string | RegExp> = (value) => {
 export const regex: Reader<RegExp, string | RegExp> = (value) => {
   const source = pattern(value);
   const compiled = compileRegex(source);
-  // One such as `login:|` or `(error)?` would match at once, whatever the guest prints.
+  // A pattern that matches empty text, such as `login:|` or `(error)?`, would match whatever the guest prints.
   if (compiled.exec('\uffff')?.[0] === '' && compiled.test(''))
     throw new BadValue('a pattern that empty text does not match');
   return compiled;

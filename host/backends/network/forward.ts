@@ -4,7 +4,10 @@ import { listen } from '../../node/listen.js';
 import type { NetworkLink } from './link.js';
 import { socketEnd } from './sockets.js';
 
-/** Joins each connection to a port of the host, on loopback by default, to a port of the guest. Port 0 takes any. */
+/**
+ * Listens on a port of the host, on loopback by default, and forwards each connection to a port of the guest. A
+ * `hostPort` of 0 picks any free port.
+ */
 export async function forwardPort(
   link: NetworkLink,
   hostPort: number,

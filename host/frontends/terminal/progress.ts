@@ -10,8 +10,8 @@ export interface ProgressStream {
 }
 
 /**
- * Says what a slow step is doing: on one live line at a terminal, and elsewhere in a plain line for each stage.
- * A step that ends at once says nothing.
+ * Shows the progress of a slow step. At a terminal it updates one line in place, and elsewhere it prints a line for
+ * each stage. A step that finishes quickly prints nothing.
  */
 export async function withProgress<Result>(
   label: string,

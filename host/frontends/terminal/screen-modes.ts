@@ -18,11 +18,13 @@ const NORMAL_MODES: ReadonlyMap<number, boolean> = new Map([
   [2004, false], // bracketed paste
 ]);
 
-/** Follows what a guest does to the terminal, so that a run that ends inside vi can be cleaned up after. */
+/**
+ * Tracks the terminal modes that the guest changes, so that we can reset them if the run ends inside vi, for example.
+ */
 export class ScreenModes {
   /** For each setting that the guest has left changed, the sequence that puts it back. */
   readonly #undo = new Map<string, string>();
-  /** What has come since ESC, while inside a sequence. */
+  /** The characters of the current escape sequence after its ESC, or undefined outside a sequence. */
   #sequence: string | undefined;
 
   observe(bytes: Uint8Array): void {
@@ -32,7 +34,7 @@ export class ScreenModes {
     }
   }
 
-  /** Empty where the guest has left nothing changed. */
+  /** The escape sequences that undo the guest's changes. It is empty if there are none. */
   get undo(): string {
     return [...this.#undo.values()].join('');
   }

@@ -19,12 +19,14 @@ export interface Terminal {
   restore(): void;
 }
 
-/** The options of a run that a person attends. */
+/** The default options of an interactive run. */
 export const TERMINAL_DEFAULTS = { clock: 'real', timeout: 0 } as const;
 
 const ENDING_SIGNALS = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM'] as const;
 
-/** Whether standard input is a terminal that we may take. A background job would be stopped for touching it. */
+/**
+ * Whether standard input is a terminal and we are in its foreground. A background job that used it would be stopped.
+ */
 export function ownsTerminal(): boolean {
   if (!process.stdin.isTTY) return false;
   try {
@@ -71,7 +73,7 @@ export function attachTerminal(guest: TerminalGuest): Terminal {
     stdin.pause();
   }
 
-  // A terminal that has hung up fails every call, those of `restore` too, so this listener stays.
+  // After a hangup every call on the terminal fails, including those in `restore`, so this listener is never removed.
   stdin.on('error', () => {
     if (removers.length > 0) guest.quit();
   });
@@ -89,7 +91,8 @@ export function attachTerminal(guest: TerminalGuest): Terminal {
       process.kill(process.pid, 'SIGSTOP');
     });
     listen(process, 'SIGCONT', () => {
-      // The shell has set its own mode meanwhile, and Node skips a change to the mode that it believes is set.
+      // The shell changed the terminal's mode while we were stopped. Node still believes that it is raw, and would skip
+      // setting it again, so we switch raw mode off first.
       stdin.setRawMode(false);
       stdin.setRawMode(true);
     });

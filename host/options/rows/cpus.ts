@@ -45,7 +45,10 @@ export const CPU_OPTIONS = {
     recorded: 'value',
     help: 'how the CPUs interleave; 0, the default, is a fair order',
   },
-  /** A range such as `'1-200'`. All are tried first, and the run is that of the lowest that fails, or else the first. */
+  /**
+   * A range of schedules to try, such as `'1-200'`. The run then uses the lowest one that failed, or the first if none
+   * did.
+   */
   schedules: {
     value: 'A-B',
     read: readRange,

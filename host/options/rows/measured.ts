@@ -20,7 +20,7 @@ const TXT = { type: 'txt', id: 'txt', address: 0xfed2_0000 };
 const TXT_FEATURES = ['smx', 'mtrr', 'monitor', 'x2apic'];
 const LEAST_TXT_MEMORY = 4 * MIB;
 
-/** The value's length tells the bank. */
+/** Reads `N=HEX`. The number of digits selects the PCR bank. */
 const pcrValue: Reader<{ pcr: number; bank: BankName; value: string }, string> = (given) => {
   const [, pcr, digits] = /^\s*(\d+)\s*=\s*(?:0x)?([\da-f]+)\s*$/i.exec(String(given)) ?? [];
   const bank = BANKS.find(({ size }) => 2 * size === digits?.length)?.name;
@@ -34,7 +34,7 @@ function find({ devices }: MachineDescription, { type }: DeviceDescription): Dev
   return devices.find((device) => device.type === type);
 }
 
-/** Adds the chipset's part, with the TPM and the CPU features that it cannot do without. */
+/** Adds the TXT chipset device, with the TPM and the CPU features that TXT requires. */
 function addTxt(draft: MachineDraft): DeviceDescription {
   const { model, features } = draft.cpu;
   const removed = TXT_FEATURES.find((name) => !features.includes(name) && model.split(',').includes(`-${name}`));

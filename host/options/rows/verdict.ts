@@ -9,7 +9,9 @@ const SECONDS = { value: 'SECONDS', read: read.timeLimit, commands: FOR_BOOT_AND
 export const VERDICT_OPTIONS = {
   /** Text that must appear, in order. The run passes and ends once this and `expectRegex` are met. */
   expect: { ...PATTERNS, help: 'pass once each text has appeared, in order' },
-  /** Patterns that must match, in order. Of this and `expect`, the one that is written first comes first. */
+  /**
+   * Patterns that must match, in order. If `expect` is also given, the option that is written first is matched first.
+   */
   expectRegex: { ...PATTERNS, value: 'RE', read: read.regex, help: 'the same, for a pattern' },
   /** Text that fails the run. */
   failOn: { ...PATTERNS, commands: FOR_BOOT_AND_RUN, help: 'fail if the text appears' },

@@ -71,7 +71,7 @@ const BIOS_BANDS: Band[] = [
   { name: 'BIOS ROM', start: BIOS_ROM, size: BIOS_ROM_SIZE },
 ];
 
-/** All addresses up to the end of RAM, in order, each under the most specific name that it has. */
+/** Splits the addresses up to the end of RAM into ordered ranges. Where names overlap, the most specific one wins. */
 function bands({ regions, memoryMap }: Layout): Band[] {
   const named = [
     ...regions,
