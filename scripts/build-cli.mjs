@@ -11,8 +11,8 @@ const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const OUTPUT = { platform: 'node', target: 'node20.19', minifyWhitespace: true, minifySyntax: true, lineLimit: 200 };
 
 /**
- * esbuild makes a chunk for each set of lazy imports that reach a file, and Node pays for each chunk that it loads.
- * So every lazy import is made to reach all that a boot needs, which keeps that in two.
+ * esbuild makes a chunk for each distinct set of lazy imports that reach a file, and each chunk adds to Node's start-up
+ * time. This plugin makes every lazy module import all the code that a boot needs, so that code stays in two chunks.
  */
 const fewChunks = {
   name: 'few-chunks',

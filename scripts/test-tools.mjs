@@ -30,7 +30,9 @@ function install(packages) {
   return succeeds([...apt, 'install', '--no-install-recommends', ...packages]);
 }
 
-/** apt works out what the host lacks of the packages and their dependencies, with lists and downloads of our own. */
+/**
+ * Downloads and unpacks the packages, and the dependencies that the host lacks. apt uses private lists and archives.
+ */
 function unpack(packages) {
   const [lists, archives] = ['lists', 'archives'].map((name) => join(folder, name));
   fs.rmSync(folder, { recursive: true, force: true });
@@ -48,7 +50,7 @@ function unpack(packages) {
   return true;
 }
 
-/** Symbolic links and linker scripts name files by where they would be installed. Each now leads to where it is. */
+/** Symbolic links and linker scripts hold the paths of an installed package. This points them at the unpacked files. */
 function relocate(parent) {
   const actual = (path) => (fs.existsSync(join(root, path)) ? join(root, path) : path);
   for (const entry of fs.readdirSync(parent, { withFileTypes: true })) {

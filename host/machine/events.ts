@@ -8,7 +8,7 @@ export type FinalEvent =
   | { kind: 'poweroff' }
   | { kind: 'reset'; cause: ResetCause }
   | { kind: 'triple-fault' }
-  /** Intel TXT has reset the machine. `detail` is what the check that failed has to add to the code. */
+  /** Intel TXT has reset the machine. `detail` says more than the error code about the check that failed. */
   | { kind: 'txt-reset'; errorCode: number; detail: string | null }
   | { kind: 'debug-exit'; value: number }
   | { kind: 'pvpanic' }
@@ -24,16 +24,19 @@ export type MachineEvent =
   | FinalEvent
   /** The time is up, and the CPU is running. */
   | { kind: 'deadline' }
-  /** `requestStop` was called, or the guest's ticks are so dear that the caller should look at the clock. */
+  /**
+   * `requestStop` was called, or the guest is using so much host time per tick that the caller should check its wall
+   * clock.
+   */
   | { kind: 'stopped' }
   /**
-   * The CPU is halted. With `wakeAt` (in ticks), the time is up before the next timer. Without, only serial input can
-   * wake it, and time has stopped at the halt: `idle` moves it on.
+   * The CPU is halted. If `wakeAt` is set, a timer will wake it at that tick, which is after the end of this run. If
+   * not, only serial input can wake it, and guest time stays at the halt until the caller advances it with `idle`.
    */
   | { kind: 'idle'; wakeAt?: number }
   /** The CPU is halted, and neither a timer nor input can ever wake it. */
   | { kind: 'halt' }
-  /** These three can fall between interrupt points. For the run to stay the same, give no input there. */
+  /** These stops can fall between interrupt points. Do not deliver input at one, or the run will not be repeatable. */
   | { kind: 'instruction-limit' | 'breakpoint' | 'watchpoint' };
 
 export interface GuestException {

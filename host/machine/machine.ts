@@ -90,14 +90,17 @@ export class Machine {
     return this.#stage;
   }
 
-  /** The last exception, after those whose delivery led to it. After a triple fault, RIP is still at their cause. */
+  /**
+   * The exceptions whose delivery failed, in order, and then the last one. After a triple fault, RIP still points at
+   * the instruction that caused them.
+   */
   get exceptionChain(): GuestException[] {
     return [...this.#exceptions];
   }
 
   /**
    * Runs to the first interrupt point at or after `untilTicks`, or to an event, and skips the time that the CPU is
-   * halted. How a run is cut into calls never shows in the guest.
+   * halted. The guest cannot tell how a run is divided into calls.
    */
   run(untilTicks: number, instructionLimit: number = Number.POSITIVE_INFINITY): MachineEvent {
     const { core } = this;
@@ -149,7 +152,7 @@ export class Machine {
     this.#firmware.powerOn();
   }
 
-  /** Queues input for a serial port, 0 being COM1. The guest gets all of it, from when it listens, at its own pace. */
+  /** Queues input for a serial port, 0 being COM1. None is lost: it waits until the guest is ready to read it. */
   serialInput(bytes: Uint8Array, port = 0): void {
     this.#board.serial[port]?.receive(bytes);
   }

@@ -28,7 +28,7 @@
 	.asciz "\text"
 .endm
 
-# Ends the line before, and starts one.
+# Starts a new line, and prints "NAME:".
 .macro topic name
 	say "\r\n\name:"
 .endm
@@ -74,7 +74,7 @@
 	.endr
 .endm
 
-# The next byte after the call, from the return address in XSI.
+# Loads the next byte of the data that follows the call. XSI holds the return address, and is advanced.
 .macro next_inline_byte into
 .if BITS == 16
 	movb %cs:(%si), \into
@@ -92,7 +92,7 @@
 .endif
 .endm
 
-# These keep every register.
+# These routines preserve all registers.
 .macro print_routines
 print_byte:
 	push XDX

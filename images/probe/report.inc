@@ -29,7 +29,7 @@ report_system_state:
 	show64 0x18, BOOT_DS(XDI)
 	ret
 
-# From the boot_params at XSI. Fields are shown whether or not the version has them.
+# Prints the boot_params at XSI, including the fields that its protocol version lacks.
 report_boot_params:
 	mov XSI, XBP
 	topic header
@@ -98,7 +98,7 @@ report_command_line:
 	say "\r\nprobe done\r\n"
 	jmp end_as_asked
 
-# The E820 entry at XSI.
+# Prints the E820 entry at XSI.
 report_range:
 	topic e820
 	show64 start, 0(XSI)
@@ -106,7 +106,7 @@ report_range:
 	show32 type, 16(XSI)
 	ret
 
-# The place and the FNV-1a hash of the ECX bytes at XSI. Changes XAX, XCX and XSI.
+# Prints the address and the FNV-1a hash of the ECX bytes at XSI. Changes XAX, XCX and XSI.
 report_bytes:
 	show32 address, %esi
 	show32 size, %ecx
@@ -120,7 +120,7 @@ report_bytes:
 2:	show fnv1a, 8
 	ret
 
-# The string at XSI.
+# Prints the string at XSI.
 print_string:
 	push XSI
 	call print_inline

@@ -4,7 +4,7 @@ import { InputError } from '../../../common/input-error.js';
 /** A match that may take more steps than this runs under a watchdog, which costs about 0.1 ms. */
 const UNWATCHED_STEPS = 5_000_000;
 const WATCHDOG_MILLISECONDS = 500;
-/** A second try tells a slow pattern from a process that the host had suspended. */
+/** A match that times out is tried again, as the cause may be a suspended process and not a slow pattern. */
 const TRIES = 2;
 
 type NodeVm = typeof vm;
@@ -17,9 +17,9 @@ const nodeVm = (): NodeVm | undefined => globalThis.process?.getBuiltinModule?.(
  * and nothing else on the thread runs meanwhile, so it is interrupted and refused.
  */
 export class BoundedRegex {
-  /** Trying it on N characters takes at most about N to this power steps. */
+  /** Matching N characters takes at most about N ** degree steps. */
   readonly #degree: number;
-  /** How many ways there are through its alternatives and optional parts. */
+  /** The number of paths through the pattern's alternatives and optional parts. */
   readonly #paths: number;
   #watched: { context: { text: string }; run(): RegExpExecArray | null } | undefined;
 

@@ -10,7 +10,7 @@ const CHARACTERS_SEARCHED = 65_536;
  * message must not meet two expectations.
  */
 export class ScreenFilter {
-  /** The rows of the last look that do not count. Each stays here for as long as it is on the screen. */
+  /** The rows that the last search ignored. Each stays ignored for as long as it is on the screen. */
   #known = new Set<string>();
 
   constructor(private readonly transcript: Transcript) {}

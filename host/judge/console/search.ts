@@ -177,7 +177,8 @@ class RegexSearch implements Search {
     if (isBoth && !this.#hasBothStreams(positions)) return undefined;
     const first = positions.findIndex((position) => position >= this.from);
     let match = this.#regex.exec(text, first < 0 ? text.length : first);
-    // A match within one stream is for that stream's window to find. Here, `^` may be the other stream's newline.
+    // The window that holds both streams skips a match that lies within one. That stream's own window finds it, and
+    // here `^` could wrongly match after the other stream's newline.
     while (isBoth && match && !this.#hasBothStreams(positions.slice(match.index, match.index + match[0].length))) {
       match = this.#regex.exec(text, match.index + Math.max(1, match[0].length));
     }

@@ -9,13 +9,18 @@ import { type PrintkRing, ringsInPage } from './printk-ring.js';
 
 const CR0_PAGING = 1n << 31n;
 const EFER_LONG_MODE_ACTIVE = 1n << 10n;
-/** By word size. Linux runs above this address with every memory split, and its decompressor runs below. */
+/**
+ * The start of kernel addresses, by word size. Linux runs above it with every memory split, and its decompressor below.
+ */
 const KERNEL_SPACE = { 4: 2n ** 30n, 8: 2n ** 63n };
 /** How far from the IDT the kernel's data may reach. Lockdep alone adds 12 MiB to .bss. */
 const IMAGE_REACH = 32 * MIB;
 /** A real kernel has the built-in ring, at most one larger one, and stale copies left by its decompressor. */
 const CANDIDATE_LIMIT = 16;
-/** GCC aligns a structure of the ring's size so. A first pass tries only these places, to save most boots time. */
+/**
+ * GCC gives this alignment to a structure as large as the ring. A first pass tries only such addresses, which is
+ * faster.
+ */
 const USUAL_ALIGNMENT = 32;
 const CRASH_TEXT = new RegExp(`${OOPS.source}|Kernel panic - not syncing: [^%]`);
 /** How much of an old kernel's log is taken before and after the first sign of a crash. */

@@ -10,7 +10,9 @@ import { type Ending, ending, type Reason } from '../result.js';
 export type Conclusion =
   | FinalEvent
   | { kind: 'halt' | 'starved' | 'quit' }
-  /** The CPU can never leave its loop. Under a time limit, that is a timeout which need not be waited for. */
+  /**
+   * The CPU is in a loop that it can never leave. If the run has a time limit, this is reported as a timeout at once.
+   */
   | { kind: 'stuck'; hasTimeLimit: boolean }
   | { kind: 'interrupted'; signal: string; exitStatus: number }
   | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest' };

@@ -18,7 +18,7 @@ export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: n
   };
 }
 
-/** A pattern that is given twice in a row is the user's own way past the echo, so its first match may be the echo. */
+/** A user who gives a pattern twice in a row expects the echo and then the output, so the first may match the echo. */
 export function isRepeated(pattern: Pattern, next: Pattern | undefined): boolean {
   return next !== undefined && describe(pattern) === describe(next);
 }

@@ -61,7 +61,7 @@ export class LogJudge {
     return this.#lines.slice(Math.max(0, Math.min(start, tailStart)));
   }
 
-  /** Call once a snapshot's RAM is in place. An oops in its past still counts, as the kernel is still broken. */
+  /** Call once a snapshot's RAM is in place. An oops from before the snapshot counts, as the kernel is still broken. */
   readThePast(): void {
     this.#isReadingThePast = true;
     this.linux.readLog();

@@ -1,9 +1,11 @@
-/** What snapshots need of the platform. */
+/** The compression functions that snapshots need from the platform. */
 export interface Codec {
   deflate(bytes: Uint8Array): Promise<Uint8Array>;
   /** `size` is the length of the result. */
   inflate(bytes: Uint8Array, size: number): Promise<Uint8Array>;
-  /** Where this is possible, a page of RAM is unpacked only when the guest first touches it. */
+  /**
+   * A synchronous `inflate`. If the platform has one, a page of RAM is unpacked only when the guest first touches it.
+   */
   inflateAtOnce?(bytes: Uint8Array, size: number): Uint8Array;
 }
 
@@ -12,7 +14,7 @@ async function transform(bytes: Uint8Array, stream: CompressionStream | Decompre
   return new Uint8Array(await new Response(transformed).arrayBuffer());
 }
 
-/** By the web's standards. host/node/codec.ts is faster where there is Node. */
+/** Uses the web's compression streams. On Node, host/node/codec.ts is faster. */
 export const webCodec: Codec = {
   deflate: (bytes) => transform(bytes, new CompressionStream('deflate-raw')),
   inflate: (bytes) => transform(bytes, new DecompressionStream('deflate-raw')),

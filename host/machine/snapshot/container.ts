@@ -27,13 +27,13 @@ export interface SnapshotFile {
   size: number;
   /** The file has not changed since it was written or last checked, so each part is checked only when it is read. */
   wasChecked?: boolean;
-  /** The result is good until the next call. */
+  /** The returned bytes are valid only until the next call. */
   read(offset: number, length: number): Uint8Array;
   close?(): void;
 }
 
 export interface Part {
-  /** Once unpacked. */
+  /** The part's size after decompression. */
   size: number;
   stored(): Uint8Array;
 }

@@ -1,4 +1,4 @@
-/** The JSON of a snapshot, and how that of an earlier format becomes it. */
+/** The JSON part of a snapshot, and its migration from earlier formats. */
 import { defaultCpu } from '../../../common/cpu-features.js';
 import { BOARDS } from '../../../devices/boards/index.js';
 import type { DeviceDescription, MachineDescription } from '../../../devices/description.js';

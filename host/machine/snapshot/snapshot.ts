@@ -21,7 +21,7 @@ export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLoca
   fillMemory(memory: Ram): Promise<void>;
 }
 
-/** Gives the file in pieces. It has copied the machine by the time that it returns its promise. */
+/** Returns the file in pieces. The machine's state is copied before this returns, so the guest can go on running. */
 export async function saveSnapshot(
   { machine, stage, logLocation }: { machine: Machine; stage: string; logLocation?: unknown },
   assembly: Assembly,
@@ -33,7 +33,7 @@ export async function saveSnapshot(
   let attachedSize = 0;
   const contents: Contents = { assembly, state, logLocation, ram: ram.map(({ address }) => address / PAGE) };
   const json = JSON.stringify(contents, function (this: Record<string, unknown>, key, value: unknown) {
-    // A Buffer has turned itself into JSON before a replacer sees it.
+    // `JSON.stringify` calls a Buffer's `toJSON` before the replacer, so we read the original value from its holder.
     const original = this[key];
     if (!(original instanceof Uint8Array)) return value;
     attached.push(original);
@@ -99,12 +99,12 @@ function parseContents(name: string, version: number, json: Uint8Array, attached
     const { state, assembly, ram } = contents;
     if (state.firmware.ram && assembly.machine && assembly.files && ram) return contents;
   } catch {
-    // Any fault in it gets the one message below.
+    // Every kind of malformed JSON is reported by the error below.
   }
   throw damaged(name, 'its state cannot be read');
 }
 
-/** Each part lies within one aligned window, from its first page that is not zero to its last. */
+/** Copies RAM in parts, one for each aligned `PART_SIZE` of it, without the zero pages at the part's start and end. */
 function copyRam({ ram: memory, budget }: Core): { address: number; bytes: Uint8Array }[] {
   const windows = new Set(memory.writtenPages().map((address) => alignDown(address, PART_SIZE)));
   budget.expect(windows.size * PART_SIZE, "a snapshot, which starts with a copy of the guest's RAM");

@@ -5,9 +5,9 @@ import type { Timeline } from './timeline.js';
 const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000;
 /** How far the CPU runs between checks of the wall clock: enough to serve a timer interrupt and get some work done. */
 const STRIDE = 50_000;
-/** A smaller lag is not corrected, because each correction adds an entry to a recording. */
+/** A guest that is less than this far behind is not corrected, as each correction adds an entry to a recording. */
 const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
-/** A lag this long means that the host was suspended. The guest's clock then jumps by all of it. */
+/** If the guest is this far behind, the host was suspended. The guest's clock then jumps by the whole difference. */
 const SUSPENSION = 60 * TICKS_PER_SECOND;
 /** A guest that leaves an interrupt waiting for this long, such as a decompressor, is not counting timer ticks. */
 const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
@@ -19,7 +19,7 @@ const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 export class RealClock {
   /** Guest ticks minus wall ticks. */
   #offset: number | undefined;
-  /** The ticks run while an interrupt was seen waiting. */
+  /** For how many ticks the guest has run with an interrupt pending. */
   #ignoredFor = 0;
 
   constructor(
@@ -60,8 +60,8 @@ export class RealClock {
   }
 
   /**
-   * A kernel that loses timer ticks distrusts its TSC, and may even panic. So a stall ends at the next timer, and
-   * there is none until the guest has taken that timer's interrupt.
+   * How many of the `lag` ticks can safely be skipped. A kernel that loses timer ticks distrusts its TSC, and may even
+   * panic. So a stall ends at the next timer, and no new stall starts until the guest has taken that timer's interrupt.
    */
   #harmlessStall(lag: number): number {
     const { machine } = this.timeline;
