@@ -1,12 +1,11 @@
 import { readFileSync } from 'node:fs';
-import { chromium } from 'playwright-core';
-import { expect, onTestFinished, test } from 'vitest';
+import { expect, test } from 'vitest';
 import { assemble } from '../core-asm/support/assemble.js';
+import { newPage } from '../support/browser.js';
 import { ROOT } from '../support/cli.js';
 import { probeKernel } from '../support/guests.js';
 import { startListening } from '../support/listening.js';
 import { scratchFile } from '../support/scratch.js';
-import { requireTool } from '../support/tools.js';
 
 const PATIENCE = { timeout: 240_000, interval: 200 };
 
@@ -27,13 +26,6 @@ poll:   in al, 0x64; test al, 1; jz poll
         in al, 0x60
         mov [0xfd000002], al
 idle:   in al, 0x64; jmp idle`;
-
-async function newPage(context) {
-  const executablePath = requireTool(context, 'chromium');
-  const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });
-  onTestFinished(() => browser.close());
-  return browser.newPage({ viewport: { width: 1200, height: 640 } });
-}
 
 async function openPage(context, args) {
   const page = await newPage(context);

@@ -5,6 +5,7 @@ import { requireTool } from '../support/tools.js';
 
 const COMPILE = '-m32 -O1 -g -ffreestanding -fno-pic -fno-stack-protector -fcf-protection=none -mgeneral-regs-only';
 const LINK = '-nostdlib -static -Wl,-N,-Ttext=0x100100,--section-start=.multiboot=0x100000,--build-id=none';
+export const SMP_GUEST_FLAGS = `${COMPILE} ${LINK}`;
 
 const built = new Map<string, string>();
 
@@ -14,7 +15,7 @@ export function smpGuest(context: Parameters<typeof requireTool>[0], name: 'race
   if (!built.has(name)) {
     const kernel = join(scratchFolder(), `${name}.elf`);
     const source = join(import.meta.dirname, 'guest', `${name}.c`);
-    execFileSync(gcc, [...`${COMPILE} ${LINK}`.split(' '), source, '-o', kernel], { stdio: 'pipe' });
+    execFileSync(gcc, [...SMP_GUEST_FLAGS.split(' '), source, '-o', kernel], { stdio: 'pipe' });
     built.set(name, kernel);
   }
   return { kernel: built.get(name), memory: 8, cpus: name === 'races' ? 2 : 4 };

@@ -3,7 +3,7 @@
  * files. Addresses alone cannot: setup code is linked at 0, the decompressor moves itself, KASLR moves the kernel, and
  * each of them may reuse the memory of the one before.
  */
-import { PAGE } from '../../../common/numbers.js';
+import { alignUp, PAGE } from '../../../common/numbers.js';
 import type { CodeFile } from './code-file.js';
 
 /** A part of a page that holds code of one file. */
@@ -30,6 +30,9 @@ interface Match {
  */
 const SHARE_TO_DISCOVER = 0.5;
 const SHARE_TO_CONFIRM = 0.25;
+/** In a page that matches, a chunk with less than this in common has been replaced by other code. */
+const SHARE_OF_CHUNK = 0.125;
+const CHUNK = 64;
 /** Away from a file's link address, a match of fewer bytes may be chance. */
 const BYTES_TO_DISCOVER = 24;
 const GUESSES_PER_PAGE = 3;
@@ -117,11 +120,20 @@ export class CodeMap {
       const [from, to] = [Math.max(start, 0), Math.min(start + section.size, PAGE)];
       if (from >= to) continue;
       const shift = section.offset - start;
-      match.spans.push({ file, from, to, shift });
-      for (let at = from; at < to; at++) {
-        if (IS_FILLER[page[at]] | IS_FILLER[bytes[at + shift]]) continue;
-        match.compared++;
-        if (page[at] === bytes[at + shift]) match.equal++;
+      for (let at = from; at < to; ) {
+        const chunk = at;
+        let [compared, equal] = [0, 0];
+        for (const end = Math.min(to, alignUp(chunk + 1, CHUNK)); at < end; at++) {
+          if (IS_FILLER[page[at]] | IS_FILLER[bytes[at + shift]]) continue;
+          compared++;
+          if (page[at] === bytes[at + shift]) equal++;
+        }
+        match.compared += compared;
+        match.equal += equal;
+        if (compared >= CHUNK / 4 && equal < compared * SHARE_OF_CHUNK) continue;
+        const last = match.spans.at(-1);
+        if (last?.to === chunk && last.shift === shift) last.to = at;
+        else match.spans.push({ file, from: chunk, to: at, shift });
       }
     }
     return match;

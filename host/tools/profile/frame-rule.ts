@@ -1,6 +1,7 @@
 /**
  * Finds a function's return address without frame pointers or unwind tables. It follows the code from the current
- * instruction to a RET, and tracks what each instruction on the way does to the stack pointer and the frame pointer.
+ * instruction to a RET, and tracks what each instruction on the way does to the stack pointer and the frame pointer. In
+ * a function that never returns, it follows the code from the function's start to the current instruction instead.
  */
 import iced, { type Instruction } from 'iced-x86';
 
@@ -24,7 +25,8 @@ export interface FrameRule {
 export interface CodeSource {
   bits: 16 | 32 | 64;
   read(ip: bigint, length: number): Uint8Array;
-  startsFunction(ip: bigint): boolean;
+  /** The start of the function that an address is in, where the symbols say. */
+  functionStart(ip: bigint): bigint | undefined;
 }
 
 interface Path {
@@ -53,7 +55,7 @@ const IMMEDIATES = [
 const plus = ({ origin, offset }: Value, amount: number): Value => ({ origin, offset: offset + amount });
 const unknown = (): Value => ({ origin: {}, offset: 0 });
 
-export function isKnown({ origin }: Value): boolean {
+function isKnown({ origin }: Value): boolean {
   return typeof origin === 'string' || (origin.loadedFrom !== undefined && isKnown(origin.loadedFrom));
 }
 
@@ -98,28 +100,32 @@ class Search {
   #paths: Path[];
   #afterOneMoreCall: Path[] = [];
   readonly #seen = new Set<bigint>();
-  #atReturn: FrameRule | undefined;
-  #atIndirectJump: FrameRule | undefined;
+  atReturn: FrameRule | undefined;
+  atIndirectJump: FrameRule | undefined;
+  atGoal: Path | undefined;
+  /** Some path ends in IRET, SYSRET or a far return. */
+  hasOtherReturn = false;
 
   constructor(
     private readonly code: CodeSource,
     ip: bigint,
     isAfterCall: boolean,
+    /** With this, the search is for a path to this address and not to a RET. */
+    private readonly goal?: bigint,
   ) {
     this.#paths = [{ ip, sp: { origin: 'sp', offset: 0 }, bp: { origin: 'bp', offset: 0 }, isAfterCall }];
   }
 
-  /** If no path reaches a RET, an indirect jump is taken to be a tail call. */
-  run(): FrameRule | undefined {
+  run(): this {
     const instruction = new iced.Instruction();
-    while (!this.#atReturn && this.#seen.size < MOST_INSTRUCTIONS) {
+    while (!(this.goal === undefined ? this.atReturn : this.atGoal) && this.#seen.size < MOST_INSTRUCTIONS) {
       if (this.#paths.length === 0) [this.#paths, this.#afterOneMoreCall] = [this.#afterOneMoreCall, []];
       const path = this.#paths.shift();
       if (!path) break;
       if (!this.#seen.has(path.ip)) this.#follow(path, instruction);
     }
     instruction.free();
-    return this.#atReturn ?? this.#atIndirectJump;
+    return this;
   }
 
   /** Follows straight-line code, and queues the paths that lead on from it. */
@@ -128,8 +134,12 @@ class Search {
     const decoder = new Decoder(this.code.bits, bytes, DecoderOptions.None);
     decoder.ip = path.ip;
     while (decoder.canDecode && !this.#seen.has(path.ip)) {
+      if (path.ip === this.goal) {
+        this.atGoal = path;
+        break;
+      }
       // To run on into the next function shows that the call before it does not return.
-      if (path.isAfterCall && this.code.startsFunction(path.ip)) break;
+      if (path.isAfterCall && this.code.functionStart(path.ip) === path.ip) break;
       if (decoder.position > READ_AHEAD - LONGEST_INSTRUCTION) {
         this.#paths.unshift(path);
         break;
@@ -168,12 +178,13 @@ class Search {
         this.#afterOneMoreCall.push({ ...path, isAfterCall: mnemonic === Mnemonic.Call });
         return false;
       case FlowControl.IndirectBranch:
-        if (isKnown(sp)) this.#atIndirectJump ??= { sp, bp, size: word, popped: word };
+        if (isKnown(sp)) this.atIndirectJump ??= { sp, bp, size: word, popped: word };
         return false;
       case FlowControl.Return: {
         const popped = instruction.stackPointerIncrement;
         const size = popped - (instruction.opCount > 0 ? instruction.immediate16 : 0);
-        if (mnemonic === Mnemonic.Ret && isKnown(sp)) this.#atReturn = { sp, bp, size, popped };
+        if (mnemonic !== Mnemonic.Ret) this.hasOtherReturn = true;
+        else if (isKnown(sp)) this.atReturn = { sp, bp, size, popped };
         return false;
       }
       default:
@@ -183,7 +194,21 @@ class Search {
   }
 }
 
-/** There is no rule in a function that never returns, or that returns by IRET. */
+/** Turns what a function has done to the registers since its start into the rule that undoes it. */
+function undo({ sp, bp, saved }: Path, size: number): FrameRule | undefined {
+  const origin = sp.origin === 'sp' ? 'sp' : bp.origin === 'sp' ? 'bp' : undefined;
+  if (!origin) return undefined;
+  const atEntry: Value = { origin, offset: -(origin === 'sp' ? sp : bp).offset };
+  const slot = saved?.at.origin === 'sp' ? plus(atEntry, saved.at.offset) : undefined;
+  return { sp: atEntry, bp: { origin: slot ? { loadedFrom: slot } : 'bp', offset: 0 }, size, popped: size };
+}
+
+/** There is no rule in the entry code of an interrupt or a system call, which no call leads to. */
 export function findFrameRule(code: CodeSource, ip: bigint, isAfterCall: boolean): FrameRule | undefined {
-  return new Search(code, ip, isAfterCall).run();
+  const { atReturn, atIndirectJump, hasOtherReturn } = new Search(code, ip, isAfterCall).run();
+  if (atReturn || hasOtherReturn) return atReturn;
+  const start = code.functionStart(isAfterCall ? ip - 1n : ip);
+  const atGoal = start === undefined ? undefined : new Search(code, start, false, ip).run().atGoal;
+  // The last resort is to take an indirect jump for a tail call.
+  return (atGoal && undo(atGoal, code.bits / 8)) ?? atIndirectJump;
 }

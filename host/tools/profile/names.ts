@@ -16,10 +16,10 @@ const KERNEL_REACH = 48 * MIB;
 /** The lowest address at which Linux maps its code, for each width. */
 const KERNEL_START = { 32: 0x4000_0000n, 64: 0xffff_ffff_8000_0000n };
 
-export interface Named {
+interface Named {
   name: string;
-  /** Whether the address is the first of a function. A label of assembly code with no type does not count. */
-  isStart: boolean;
+  /** From the start of the function. It is absent after a label with no type, which may be in the middle of one. */
+  offset?: bigint;
 }
 
 /** Its address is the offset in the ELF file. */
@@ -74,7 +74,7 @@ export class Names {
     if (named || !this.#kernel) return named;
     const address = linear - this.#kernel.slide;
     const symbol = functionAt(this.#kernel.symbols, address);
-    return symbol && { name: symbol.name, isStart: symbol.address === address };
+    return symbol && { name: symbol.name, offset: address - symbol.address };
   }
 
   /** Call it before each sample. A search is slow, so after each failure the next one waits twice as long. */
@@ -97,7 +97,7 @@ export class Names {
     if (!span) return undefined;
     const offset = BigInt(span.shift + (address & (PAGE - 1)));
     const symbol = symbolBefore(this.#fileSymbols[span.file], offset);
-    return symbol && { name: symbol.name, isStart: symbol.isFunction && symbol.address === offset };
+    return symbol && { name: symbol.name, offset: symbol.isFunction ? offset - symbol.address : undefined };
   }
 
   #placeListed(symbols: KernelSymbol[]): void {

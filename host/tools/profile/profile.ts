@@ -34,7 +34,7 @@ export class Profile {
   ) {
     const view = new GuestView(core.observers);
     this.#names = new Names(files, core, view);
-    this.#unwinder = new Unwinder(core.cpu, view, (linear) => this.#names.find(linear)?.isStart ?? false);
+    this.#unwinder = new Unwinder(core.cpu, view, (linear) => this.#names.find(linear)?.offset);
     this.#firstInstruction = core.instructions;
     core.observers.sample(() => this.#sample());
   }

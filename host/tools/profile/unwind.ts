@@ -17,7 +17,8 @@ export class Unwinder {
   constructor(
     private readonly cpu: Registers,
     private readonly view: GuestView,
-    private readonly startsFunction: (linear: bigint) => boolean,
+    /** How far into its function a linear address is. */
+    private readonly offsetInFunction: (linear: bigint) => bigint | undefined,
   ) {}
 
   /** The linear address of the next instruction, then that of the last byte of each call that led to it. */
@@ -32,7 +33,10 @@ export class Unwinder {
     const code: CodeSource = {
       bits,
       read: (ip, length) => view.read(inCode(ip), length),
-      startsFunction: (ip) => this.startsFunction(inCode(ip)),
+      functionStart: (ip) => {
+        const offset = this.offsetInFunction(inCode(ip));
+        return offset === undefined ? undefined : ip - offset;
+      },
     };
     let ip = cpu.get('rip');
     let registers: Record<'sp' | 'bp', bigint | undefined> = { sp: cpu.get('rsp'), bp: cpu.get('rbp') };
