@@ -5,7 +5,7 @@ import type { Device, DeviceState } from '../state.js';
 /** Without the frame check sequence, which no frame here has. */
 export const LARGEST_FRAME = 1514;
 export const SMALLEST_FRAME = 60;
-/** A TCP segment that stands for many, where the driver leaves segmentation to the card. */
+/** The largest frame with TCP segmentation offload, where the driver leaves it to the card to split a large segment. */
 export const LARGEST_OFFLOADED_FRAME = 14 + 0xffff;
 export const DEFAULT_MAC = '52:54:00:12:34:56';
 
@@ -29,7 +29,7 @@ export interface Card {
 
 export interface ReceivedFrame {
   bytes: Uint8Array;
-  /** For a TCP segment that stands for several of this size. Its TCP checksum is then left out. */
+  /** Set for a large, offloaded TCP segment: the size of the segments that it replaces. It has no TCP checksum. */
   segmentSize?: number;
 }
 

@@ -23,7 +23,7 @@ const LINK_UP = 1;
 const HEADER = { flags: 0, gsoType: 1, headerLength: 2, gsoSize: 4, checksumStart: 6, checksumOffset: 8, buffers: 10 };
 const FLAG = { needsChecksum: 1, dataValid: 2 };
 const GSO_TCP_V4 = 1;
-/** Those of Ethernet, IP and TCP, with no options. */
+/** The total size of the Ethernet, IP and TCP headers, with no options. */
 const TCP_HEADERS = 54;
 
 class VirtioNet implements VirtioDevice, Card {

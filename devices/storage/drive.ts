@@ -16,7 +16,7 @@ export interface DrivePlace {
 export interface DriveOptions {
   /** A drive that only the firmware reaches has none. */
   place?: DrivePlace;
-  /** A CD always is. */
+  /** A CD is always read-only. */
   readOnly?: boolean;
 }
 
@@ -67,7 +67,7 @@ export class Drive implements Device {
     this.#store.flush();
   }
 
-  /** Runs calls of the three methods above. Returns false for an I/O error. */
+  /** Runs `work`, which may call `read`, `write` and `flush`. Returns false if it throws, which is an I/O error. */
   attempt(work: () => void): boolean {
     try {
       work();

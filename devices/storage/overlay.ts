@@ -3,7 +3,7 @@ import type { DiskImage } from './disk.js';
 
 const BLOCK_SIZE = 4096;
 const ZEROS = new Uint8Array(BLOCK_SIZE);
-/** About what a map's entry takes. */
+/** A block of zeros stores no data, so it is charged only the approximate size of a Map entry, in bytes. */
 const ZERO_BLOCK_COST = 256;
 
 const OVERLAY_LIMIT = 2 * 2 ** 30;

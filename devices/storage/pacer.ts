@@ -6,9 +6,9 @@ const BURST_TICKS = 1e-3 * TICKS_PER_SECOND;
 export const FLUSH_TICKS = 1e-3 * TICKS_PER_SECOND;
 
 /**
- * Bounds the host's work in a span of guest time, so that a flood of requests cannot stall a timeout. A request
- * completes at once, unless the device is more than `BURST_TICKS` behind. Each keeps it busy for a fixed time and a
- * tick a byte.
+ * Limits the host's work per unit of guest time, so that a flood of requests cannot delay a timeout. Each request keeps
+ * the device busy for a fixed time plus one tick per byte. A request still completes at once, unless the device already
+ * has more than `BURST_TICKS` of such work ahead of it.
  */
 export class Pacer {
   readonly #backlog: Timer;
@@ -20,7 +20,8 @@ export class Pacer {
     private readonly state: () => { busyUntil: number },
     resume: () => void,
   ) {
-    // The backlog is finite, and has to be written even if the CPU never hears of it, so it always counts as a wake-up.
+    // This timer always counts as able to wake the CPU, so that delayed writes are carried out even if they raise no
+    // interrupt. That cannot keep a halted guest running for ever, as the backlog is finite.
     this.#backlog = clock.timer(name, resume, () => true);
   }
 

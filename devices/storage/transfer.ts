@@ -5,7 +5,9 @@ import type { Drive } from './drive.js';
 export type Transfer = {
   direction: 'toGuest' | 'toDevice';
   length: number;
-  /** Where the data lies on the drive. With null it is `reply`, or it is parameters that the device ignores. */
+  /**
+   * The data's offset on the drive. If it is null, the data comes from `reply`, or is a parameter list that we ignore.
+   */
   offset: number | null;
   reply: Uint8Array | null;
   /** The command completes only once the drive has been flushed. */

@@ -17,7 +17,7 @@ const FEATURE_FLUSH = 1 << 9;
 const HEADER_SIZE = 16;
 const TYPE = { read: 0, write: 1, flush: 4, getId: 8 } as const;
 const STATUS = { ok: 0, ioError: 1, unsupported: 2 } as const;
-/** With the fields of the features that are not offered, which stay zero. */
+/** The configuration structure's size. It includes the fields of features that we do not offer, which stay zero. */
 const CONFIG_SIZE = 60;
 const ID_SIZE = 20;
 
@@ -37,7 +37,7 @@ export class VirtioBlock implements VirtioDevice {
   ) {
     this.features = FEATURE_SIZE_MAX | FEATURE_SEG_MAX | FEATURE_FLUSH | (drive.readOnly ? FEATURE_READ_ONLY : 0);
     this.config.set(bytesOfNumber(drive.size / SECTOR_SIZE, 8), 0);
-    // The largest segment, and how many fit beside the header and the status.
+    // size_max and seg_max. Two descriptors of the queue are left for the request's header and status.
     this.config.set(bytesOfNumber(MAX_REQUEST_BYTES / MAX_QUEUE_SIZE, 4), 8);
     this.config.set(bytesOfNumber(MAX_QUEUE_SIZE - 2, 4), 12);
   }

@@ -9,7 +9,10 @@ export const STRUCTURES = { common: 0x0000, isr: 0x1000, device: 0x2000, notify:
 export const COMMON_SIZE = 0x38;
 
 const VENDOR_SPECIFIC = 0x09;
-/** Four words, and a fifth: a multiplier of 0 for the notify structure, and the data of the window. */
+/**
+ * A virtio capability has four 32-bit words, and ours all have a fifth. In the notify capability that is
+ * notify_off_multiplier, which is 0. In the configuration access capability it is pci_cfg_data.
+ */
 const CAPABILITY_SIZE = 20;
 const [BAR, OFFSET, LENGTH, DATA] = [4, 8, 12, 16];
 

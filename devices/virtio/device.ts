@@ -7,7 +7,7 @@ export interface VirtioLink {
   readonly features: number;
   /** Whether the driver uses the legacy interface, whose structures differ for some devices. */
   readonly isLegacy: boolean;
-  /** Serves the queues now, as something has come for one that `wantsRequest`. */
+  /** Serves the queues now. A device calls this when new data has made `wantsRequest` true for a queue. */
   poll(): void;
   /** Whether the queue has a buffer, and its completion would interrupt the CPU. */
   wakesCpu(queue: number): boolean;

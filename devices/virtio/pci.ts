@@ -104,7 +104,7 @@ export function plugVirtio(board: Board, place: VirtioPlace, device: VirtioDevic
   return board.add(place.id, new VirtioTransport(board, place.id, device, plug));
 }
 
-/** The same for the two kinds of device that the first release had, which keep their form on the minimal board. */
+/** Like `plugVirtio`, for a disk or a share. On the minimal board these keep the PCI layout of the first release. */
 export function plugReleasedVirtio(board: Board, place: VirtioPlace, device: VirtioDevice): void {
   const isReleased = board.config.hardware.description.board === 'minimal' && place.interface === undefined;
   if (isReleased) board.add(place.id, new CompactTransport(board, place, device));

@@ -16,7 +16,7 @@ import { VirtioTransport } from './transport.js';
 
 const QUEUE = { control: 0, events: 1, requests: 2 };
 const CONFIG = { senseSize: 20, cdbSize: 24 };
-/** The request before its CDB, and the response before its sense data. */
+/** The sizes of a request's fields before the CDB, and of a response's fields before the sense data. */
 const [REQUEST_HEADER, RESPONSE_HEADER] = [19, 12];
 const RESPONSE = { ok: 0, overrun: 1, badTarget: 3 };
 const CHECK_CONDITION = 2;

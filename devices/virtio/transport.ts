@@ -8,7 +8,7 @@ import { DriverError, newQueue, type QueueState, SplitQueue } from './queue.js';
 
 export const NO_VECTOR = 0xffff;
 export const FEATURE_INDIRECT_DESCRIPTORS = 1 << 28;
-/** Bit 32, so in the second word. */
+/** VIRTIO_F_VERSION_1 is feature bit 32, which is bit 0 of the second word. */
 export const FEATURE_VERSION_1 = 1;
 
 const STATUS = { driverOk: 0x04, featuresOk: 0x08, needsReset: 0x40 };
@@ -62,7 +62,7 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     device.connect?.(this);
   }
 
-  /** For the two interfaces, which are different views of it. */
+  /** The state that the modern and the legacy interface both read and write. */
   get registers(): TransportState {
     return this.state;
   }
@@ -103,7 +103,7 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     return queue === undefined ? vectors[queues.length] : queue < queues.length ? vectors[queue] : NO_VECTOR;
   }
 
-  /** A vector that the table lacks reads back as none, by which the driver knows. */
+  /** A vector beyond the MSI-X table reads back as NO_VECTOR, which tells the driver that it was refused. */
   setVector(queue: number | undefined, vector: number): void {
     const { queues, vectors } = this.state;
     if (queue !== undefined && queue >= queues.length) return;
@@ -138,7 +138,8 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     if (this.#isServing || !this.#isRunning) return;
     this.#isServing = true;
     try {
-      // A request on one queue may give another its work, as a packet that is sent gets its answer.
+      // Serving one queue can create work for another, as when a sent packet gets a reply, so repeat until all are
+      // idle.
       for (let hasServed = true; hasServed; hasServed &&= this.device.wantsRequest !== undefined) {
         hasServed = false;
         for (const index of this.state.queues.keys()) hasServed = this.#serveQueue(index) || hasServed;

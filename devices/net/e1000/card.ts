@@ -20,7 +20,7 @@ const [STATUS_SPEED, STATUS_LINK_UP] = [0x81, 0x02];
 const DESCRIPTOR = { done: 0x01, endOfPacket: 0x02, ignoreChecksum: 0x04, reportStatus: 0x18 };
 const ADDRESS_FILTERS = 16;
 const CRC_SIZE = 4;
-/** In the BAR of ports, one register's address and its data. */
+/** The I/O BAR has two ports: IOADDR selects a register, and IODATA reads or writes it. */
 const [IO_ADDRESS, IO_DATA] = [0, 4];
 
 type CardState = { registers: Record<string, number>; ioAddress: number; busyUntil: number };
@@ -87,7 +87,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     return this.#canReceive && (this.#get(REGISTER.IMS) & CAUSE.received) !== 0 && this.#pci.reachesCpu();
   }
 
-  /** Serves both rings. */
+  /** Processes both the transmit ring and the receive ring. */
   receive(): void {
     if (this.#isServing) return;
     this.#isServing = true;
@@ -202,7 +202,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     return (this.#get(REGISTER.RCTL) & RCTL.enable) !== 0 && this.#nextDescriptor(REGISTER.RDBAL) !== undefined;
   }
 
-  /** The network sends no multicast. */
+  /** The receive filter. Our network sends no multicast, so any group address is treated as a broadcast. */
   #accepts(frame: Uint8Array): boolean {
     const control = this.#get(REGISTER.RCTL);
     if (frame[0] & 1) return (control & RCTL.broadcast) !== 0;

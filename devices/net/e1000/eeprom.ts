@@ -25,7 +25,7 @@ export class Eeprom extends PlainDevice<EepromState> {
     words[WORDS - 1] = CHECKSUM - words.reduce((sum, word) => sum + word);
   }
 
-  /** What EERD holds after a write. */
+  /** Carries out a write of `request` to EERD, and returns the register's new value. */
   readWord(request: number): number {
     if (!(request & EERD.start)) return request;
     return (this.#words[(request >> 8) % WORDS] << 16) | (request & 0xff00) | EERD.done;

@@ -4,11 +4,14 @@ import { PlainDevice } from '../../state.js';
 const MDIC = { write: 1 << 26, read: 1 << 27, ready: 1 << 28, error: 1 << 30 };
 const PHY_ADDRESS = 1;
 const [CONTROL, STATUS] = [0, 1];
-/** Reset and "restart negotiation". */
+/** The control register's reset and "restart negotiation" bits, which clear themselves. */
 const SELF_CLEARING = 0x8200;
 const LINK_AND_NEGOTIATION_DONE = 0x24;
 
-/** By register: control, status, the two of the ID, both sides' abilities, the same for 1 Gbit/s, and Marvell's own. */
+/**
+ * The registers at power-on: control, status, the two ID registers, our and the link partner's abilities, the same pair
+ * for 1 Gbit/s, and Marvell's own.
+ */
 const POWER_ON = new Map([
   [CONTROL, 0x1140],
   [STATUS, 0x7949],
@@ -30,7 +33,7 @@ export class Phy extends PlainDevice<{ registers: number[] }> {
     super(() => ({ registers: Array.from({ length: 32 }, (_, index) => POWER_ON.get(index) ?? 0) }));
   }
 
-  /** What MDIC holds after a write. */
+  /** Carries out a write of `request` to MDIC, and returns the register's new value. */
   access(request: number): number {
     const { registers } = this.state;
     const index = (request >> 16) & 31;

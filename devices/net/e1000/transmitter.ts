@@ -6,18 +6,18 @@ import { PlainDevice } from '../../state.js';
 import { insertChecksum } from '../checksum.js';
 import { LARGEST_OFFLOADED_FRAME } from '../link.js';
 
-/** The command byte. `insertChecksum` is that of a legacy descriptor, and `segment` that of the others. */
+/** Bits of the command byte. Bit 2 is `insertChecksum` in a legacy descriptor, and `segment` in an extended one. */
 const COMMAND = { endOfPacket: 0x01, insertChecksum: 0x04, segment: 0x04, extended: 0x20 };
 const OPTION = { ipChecksum: 0x01, transportChecksum: 0x02 };
 const DATA_DESCRIPTOR = 0x10;
 const MOST_PARTS = 256;
 
 type TransmitterState = {
-  /** The last context descriptor: the start, the place and the end of each of the two checksums. */
+  /** The last context descriptor. For both checksums, it gives the range to sum and the offset of the result. */
   context: Uint8Array;
   parts: Uint8Array[];
   length: number;
-  /** Those of the frame's first descriptor. */
+  /** The checksum options from the frame's first descriptor. */
   options: number;
 };
 
@@ -55,7 +55,8 @@ export class Transmitter extends PlainDevice<TransmitterState> {
   #finish(frame: Uint8Array, descriptor: Uint8Array, isExtended: boolean): void {
     const { context, options } = this.state;
     const isSegmented = isExtended && (descriptor[11] & COMMAND.segment) !== 0;
-    // The driver leaves the IP length to the card. The network takes the segment whole, so it is that of all of it.
+    // With segmentation offload, the card fills in the IP length. Our network takes the large segment without splitting
+    // it, so the length covers the whole segment.
     const ipLength = frame.length - context[0];
     if (isSegmented && ipLength >= 4) frame.set([ipLength >> 8, ipLength & 0xff], context[0] + 2);
     const insert = (at: number): void => {

@@ -7,7 +7,9 @@ const MOST_FRAGMENTS = 256;
 
 type Fragment = { offset: number; isLast: boolean; bytes: Uint8Array };
 
-/** Joins the fragments of one IP packet at a time, in any order. One of another packet drops those that wait. */
+/**
+ * Reassembles one IP packet at a time, from fragments in any order. A fragment of another packet discards those held.
+ */
 export class Reassembly extends PlainDevice<{ key: string; fragments: Fragment[] }> {
   constructor() {
     super(() => ({ key: '', fragments: [] }));

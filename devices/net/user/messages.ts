@@ -23,7 +23,7 @@ export type ToHost =
   /** For a capture. */
   | { kind: 'frame'; ticks: number; bytes: Uint8Array };
 
-/** A recording holds these by their numbers. */
+/** The kinds of message from the host. Recordings store these numbers, so they must not change. */
 export const FROM_HOST = {
   connected: 1,
   data: 2,
@@ -57,7 +57,7 @@ export function decodeInput(input: Uint8Array): FromHost {
   return { kind: input[0], id, value, bytes: input.subarray(HEADER_SIZE) };
 }
 
-/** The host's side of the network, as far as it is not on the timeline. */
+/** What the network uses of the host directly. All other input from the host arrives by the timeline. */
 export interface NetworkBackend {
   /** Whether each frame is wanted, for a capture. */
   readonly captures: boolean;

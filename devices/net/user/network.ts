@@ -1,6 +1,6 @@
 /**
- * A network like QEMU's user-mode one: a gateway that answers ARP, DHCP, pings and TFTP, and ends the guest's TCP and
- * UDP. It is part of the machine and runs on guest time. All that it hears from the host comes by the timeline.
+ * A network like QEMU's user-mode one: a gateway that answers ARP, DHCP, pings and TFTP, and terminates the guest's TCP
+ * and UDP. It is part of the machine and runs on guest time. Messages from the host arrive by the timeline.
  */
 import { concat } from '../../../common/bytes.js';
 import type { Board, InputSink } from '../../board.js';
@@ -20,7 +20,7 @@ import { UdpFlows } from './udp.js';
 
 const { ETHERNET_HEADER, PROTOCOL, be16, be32, get16, get32 } = packets;
 
-/** An ARP packet for IPv4 over Ethernet starts so, and goes on with its operation. */
+/** The fixed start of an ARP packet for IPv4 over Ethernet. The operation code follows it. */
 const ARP = { start: [0, 1, 8, 0, 6, 4], request: 1, reply: 2, size: 28 };
 const ICMP = { echoReply: 0, unreachable: 3, echo: 8 };
 const UNREACHABLE = { network: 0, port: 3 };
@@ -88,7 +88,7 @@ class UserNetwork extends Network implements InputSink {
     return frame;
   }
 
-  /** The card looks for answers itself, once it has sent. */
+  /** Takes a frame from the guest. The card is not told of replies, as it polls for them after sending. */
   send(frame: Uint8Array, isOffloaded: boolean): void {
     if (frame.length < ETHERNET_HEADER) return;
     this.#capture(frame);
@@ -106,7 +106,7 @@ class UserNetwork extends Network implements InputSink {
     }
   }
 
-  /** From the host. */
+  /** Takes a message from the host. */
   receive(input: Uint8Array): void {
     const message = decodeInput(input);
     if (message.kind === FROM_HOST.restored) {
@@ -156,7 +156,7 @@ class UserNetwork extends Network implements InputSink {
     return address >= FIRST_MULTICAST || (this.#isOnSubnet(address) && (address | this.#addresses.netmask) === -1);
   }
 
-  /** Whether the host is asked to pass it on. */
+  /** Whether traffic to this destination is forwarded through the host's sockets. */
   #goesOut({ destination, destinationPort }: packets.Endpoints): boolean {
     const { gateway, dns } = this.#addresses;
     if (this.settings.reaches === 'nothing') return false;

@@ -50,7 +50,7 @@ export class Outbox extends PlainDevice<OutboxState> {
     return frame;
   }
 
-  /** In fragments, if it does not fit a frame. */
+  /** Queues an IP packet, in fragments if it does not fit one frame. */
   addPacket(route: packets.Route, protocol: number, payload: Uint8Array): void {
     this.state.identification = (this.state.identification + 1) & 0xffff;
     const isBroadcast = route.destination === packets.BROADCAST;
@@ -69,7 +69,7 @@ export class Outbox extends PlainDevice<OutboxState> {
     this.addPacket(ends, PROTOCOL.udp, packets.buildUdp(ends, data));
   }
 
-  /** A segment that stands for several has no TCP checksum, as the driver is told not to check it. */
+  /** A large, offloaded segment (`isSegmented`) gets no TCP checksum, as the driver is told not to check it. */
   tcpFrame(
     ends: packets.Endpoints,
     header: packets.TcpHeader,

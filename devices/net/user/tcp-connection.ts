@@ -16,7 +16,10 @@ export type Connection = {
   id: number;
   /** As in the segments that we send: the guest is the destination. */
   ends: Endpoints;
-  /** `connecting` waits for the host's socket. `answering` has the guest's SYN, and `calling` has sent the first one. */
+  /**
+   * In `connecting` we wait for the host's socket. In `answering` we reply to the guest's SYN (SYN-RECEIVED), and in
+   * `calling` we sent the first SYN (SYN-SENT).
+   */
   phase: 'connecting' | 'answering' | 'calling' | 'open';
   initialSequence: number;
   /** Offsets: what the guest has acknowledged, what to send next, the furthest sent, and the end of the data. */
@@ -28,7 +31,7 @@ export type Connection = {
   unacknowledged: Uint8Array[];
   hasHostEnded: boolean;
   guestWindow: number;
-  /** Null where the guest does not scale windows, and so we do not. */
+  /** The guest's window scale. It is null if the guest offers no window scaling, and then we use none either. */
   guestScale: number | null;
   segmentSize: number;
   /** The sequence number that the guest sends next. */
@@ -116,7 +119,9 @@ function takeData(
   if (connection.hasGuestEnded) tell({ kind: 'end', id });
 }
 
-/** The host has written more of the guest's data. The guest hears of the room only if it may have been waiting for it. */
+/**
+ * Call when the host has written more of the guest's data. We send a window update only if the guest may be blocked.
+ */
 export function noteWritten(connection: Connection, count: number): void {
   if (connection.unwritten > WINDOW / 2 && !connection.hasGuestEnded) connection.owes = 'ack';
   connection.unwritten = Math.max(connection.unwritten - count, 0);
@@ -132,7 +137,7 @@ export function awaitsGuest({ acknowledged, furthest, dataEnd }: Connection): bo
   return acknowledged < furthest || (acknowledged > 0 && acknowledged < dataEnd);
 }
 
-/** The retransmission timer has run out. A closed window is probed, as the news that it has opened may be lost. */
+/** Call when the retransmission timer expires. A zero window is probed, in case the guest's window update was lost. */
 export function retransmit(connection: Connection): void {
   connection.next = connection.acknowledged;
   if (connection.phase === 'open' && connection.guestWindow === 0) connection.owes = 'probe';

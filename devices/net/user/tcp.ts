@@ -42,7 +42,7 @@ export class Tcp implements Device {
     return this.#connections.some(tcp.hasSegment);
   }
 
-  /** With `room`, a segment may have that many bytes, and stands for several of its `segmentSize`. */
+  /** Returns the next segment for the guest. With offload, `room` is its size limit, which may exceed `segmentSize`. */
   takeSegment(room?: number): ReturnType<typeof tcp.nextSegment> & { ends: Endpoints; segmentSize: number } {
     const [connection] = this.#connections.splice(this.#connections.findIndex(tcp.hasSegment), 1);
     this.#connections.push(connection);
@@ -86,7 +86,7 @@ export class Tcp implements Device {
     if (kind !== FROM_HOST.reset) this.#settle(connection);
   }
 
-  /** Returns how many there were. */
+  /** Aborts every connection, and returns how many there were. */
   abortAll(): number {
     const all = [...this.#connections];
     for (const connection of all) this.#abort(connection);
@@ -97,7 +97,7 @@ export class Tcp implements Device {
     for (const connection of [...this.#connections]) this.#close(connection, false);
   }
 
-  /** The bytes that wait are never changed, so saved states share them. */
+  /** Buffered data is never modified, so saved states can share it without a copy. */
   save(): DeviceState {
     return { connections: copy(this.#connections) };
   }

@@ -7,7 +7,9 @@ const MOST_FLOWS = 64;
 /** One port of the guest and one outside address. A server may answer from any of its ports, as TFTP's do. */
 type Flow = { id: number; guest: number; guestPort: number; address: number };
 
-/** The guest's UDP traffic with the outside. Each flow has a socket on the host, and a new one ends the oldest. */
+/**
+ * The guest's UDP traffic with the outside. Each flow has a host socket. At the limit, a new flow evicts the oldest.
+ */
 export class UdpFlows extends PlainDevice<{ flows: Flow[] }> {
   constructor(
     private readonly newId: () => number,

@@ -156,7 +156,7 @@ export class AhciPort extends PlainDevice<PortState> {
     this.#sendSignature();
   }
 
-  /** The device sends it as soon as the port receives FISes. */
+  /** The device sends its signature FIS once, as soon as the driver enables FIS receive. */
   #sendSignature(): void {
     const { state } = this;
     if (state.hasSignature || !this.wiring.device() || !(state.command & CMD_BITS.receive)) return;
@@ -175,7 +175,9 @@ export class AhciPort extends PlainDevice<PortState> {
     this.wiring.interruptsChanged((interrupts & state.enabledInterrupts) !== 0);
   }
 
-  /** Stores a FIS from the device, which has the same layout for both types. */
+  /**
+   * Stores a FIS from the device. The fields that we set have the same offsets in a Register FIS and a PIO Setup FIS.
+   */
   #receive(offset: number, type: number, byteCount: number): void {
     const { status, error, lbaLow, lbaMid, lbaHigh, device, count } = this.state.taskfile;
     const lba = [lbaLow, lbaMid, lbaHigh];
@@ -204,7 +206,7 @@ export class AhciPort extends PlainDevice<PortState> {
     while (device && state.issued !== 0 && !state.isStopped && this.#pacer.admit()) {
       const slot = 31 - Math.clz32(state.issued & -state.issued);
       const interrupts = this.#runCommand(device, this.#address(CLB, CLBU) + slot * HEADER.size);
-      // A command that failed keeps its bit, by which the driver finds it.
+      // A failed command keeps its bit in PxCI, so that the driver can tell which one failed.
       if (!(interrupts & (INTERRUPT.taskfileError | INTERRUPT.busFault))) state.issued &= ~(1 << slot);
       this.#raise(interrupts);
     }
@@ -222,7 +224,7 @@ export class AhciPort extends PlainDevice<PortState> {
     this.#pacer.charge(tableSize);
     if (table[0] !== FIS.toDevice) return INTERRUPT.busFault;
     if (!(table[1] & FIS.isCommand)) {
-      // The FIS carries the control register. A reset is one with the bit set, and then one with it clear.
+      // This FIS writes the device control register. A software reset is two of them: SRST set, and then SRST clear.
       if (table[15] & SOFTWARE_RESET) return 0;
       device.putSignature(this.state.taskfile);
       this.#receive(RECEIVED_AT.register, FIS.register, 0);

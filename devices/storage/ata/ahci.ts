@@ -42,7 +42,7 @@ class AhciController extends AtaController {
 
   constructor(board: Board, place: PciPlace) {
     super({ bus: 'ahci', slot: place.slot, function: place.function ?? 0 }, PORTS);
-    // It gives the revision, and that the index and data ports are in BAR 4, at four words from its start.
+    // The SATA capability: its revision, and the location of the index and data ports, at offset 0x10 of BAR 4.
     const sataRegisters = [
       { offset: 2, size: 2, value: 0x10 },
       { offset: 4, size: 4, value: 0x48 },

@@ -62,7 +62,7 @@ function byPio(transfer: Transfer, blockSize = SECTOR_SIZE): AtaTransfer {
 }
 
 export class AtaDevice extends PlainDevice<AtaSettings> {
-  /** `packets` makes it a packet device. */
+  /** With `packets`, this is an ATAPI device, and that SCSI unit executes its packet commands. */
   constructor(
     readonly drive: Drive | undefined,
     private readonly serial: string,
@@ -127,7 +127,9 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
     Object.assign(taskfile, { count: PACKET_PHASE.status, status, error: senseKey << 4 });
   }
 
-  /** In this and the next three methods, a number is the content of the error register. */
+  /**
+   * If this method or one of the next three returns a number, the command failed with that value in the error register.
+   */
   #commonCommand(command: number, taskfile: Taskfile): AtaTransfer | number | undefined {
     switch (command) {
       case COMMAND.setFeatures:

@@ -29,10 +29,13 @@ type ChannelState = {
   selected: number;
   control: number;
   interrupting: boolean;
-  /** The command in progress, for the unit `active`. With null and a `block`, that unit awaits a packet. */
+  /**
+   * The command in progress on unit `active`. If it is null while `block` is set, the unit is waiting for an ATAPI
+   * packet.
+   */
   transfer: AtaTransfer | null;
   active: number;
-  /** The bytes of the transfer before the present block of PIO, the block, and the guest's place in it. */
+  /** For PIO: the bytes moved in earlier blocks, the current block, and the guest's offset in that block. */
   moved: number;
   block: Uint8Array | null;
   position: number;
@@ -261,7 +264,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
   #serve(): void {
     const { transfer, block, dmaStatus } = this.state;
     if (!transfer || block || (transfer.length > 0 && !(dmaStatus & DMA_STATUS.active))) return;
-    // Only a command that makes the host work has to wait its turn.
+    // The pacer delays only commands that cost the host work: those that move data or flush.
     if ((transfer.length > 0 || transfer.flushes) && !this.#pacer.admit()) return;
     if (transfer.flushes) this.#pacer.charge(FLUSH_TICKS);
     if (transfer.length > 0) this.#moveByDma(transfer);
@@ -274,10 +277,11 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     const room = totalLength(segments ?? []);
     this.#pacer.charge(Math.min(room, transfer.length) + PRD_SIZE * (segments?.length ?? MOST_PRDS));
     const outcome = segments ? moveByDma(this.#device?.drive, transfer, segments, this.wiring.memory) : 'bad address';
-    // The bus master stays active only where its table has room to spare.
+    // The bus master stays active only if the PRD table describes more bytes than the transfer has.
     if (outcome !== 'done' || room <= transfer.length) state.dmaStatus &= ~DMA_STATUS.active;
     if (outcome === 'bad address') state.dmaStatus |= DMA_STATUS.error;
-    // With too short a table, there is no interrupt. The bit is set even where the drive's interrupt is turned off.
+    // If the PRD table is shorter than the transfer, there is no interrupt. Otherwise the bus master's interrupt bit is
+    // set, even if the drive's interrupt is disabled.
     const isShort = outcome === 'done' && room < transfer.length;
     if (!isShort) state.dmaStatus |= DMA_STATUS.interrupt;
     this.#end(transfer, outcome === 'done', !isShort);

@@ -29,7 +29,7 @@ export type Queues = {
   writeCache: boolean;
 };
 
-/** `held` is for a command that does not complete. */
+/** `held` means that the command stays outstanding, and gets no completion. */
 export type Outcome = { status?: number; result?: number; transfer?: Transfer } | 'held';
 
 const OPCODE = {
@@ -83,7 +83,7 @@ export function adminCommand(command: Command, queues: Queues, drive: Drive, ser
     case OPCODE.abort:
       return { result: NOT_ABORTED };
     case OPCODE.asynchronousEvent:
-      // No event ever happens.
+      // We report no asynchronous events, so the request stays outstanding.
       return 'held';
     default:
       return { status: STATUS.invalidOpcode };
@@ -93,7 +93,7 @@ export function adminCommand(command: Command, queues: Queues, drive: Drive, ser
 function createQueue({ opcode, prp1: address, word }: Command, { submission, completion }: Queues): number {
   const isSubmission = opcode === OPCODE.createSubmissionQueue;
   const [number, size] = [word(10) & 0xffff, (word(10) >>> 16) + 1];
-  /** The completion queue's number, or the interrupt vector. */
+  /** For a submission queue, its completion queue's number. For a completion queue, its interrupt vector. */
   const partner = word(11) >>> 16;
   if (number === 0 || number > IO_QUEUES || (isSubmission ? submission : completion)[number])
     return STATUS.invalidQueueId;

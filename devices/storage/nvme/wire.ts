@@ -8,7 +8,7 @@ export const COMMAND_SIZE = 64;
 export const COMPLETION_SIZE = 16;
 export const IO_QUEUES = 64;
 export const LARGEST_QUEUE = 2048;
-/** MDTS: a command moves at most this power of two of pages. */
+/** MDTS: a command transfers at most 2 ** TRANSFER_ORDER pages. */
 export const TRANSFER_ORDER = 7;
 export const NAMESPACE = 1;
 

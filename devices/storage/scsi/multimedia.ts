@@ -31,7 +31,10 @@ const LEAD_OUT = 0xaa;
 const MEDIA_EVENTS = 4;
 const NO_EVENT_AVAILABLE = 0x80;
 
-/** `blocks` is undefined for an empty drive. A number is a sense code, and undefined means another command. */
+/**
+ * `blocks` is undefined for an empty drive. Returns the data phase, a sense code on failure, or undefined if the
+ * command is not one of these.
+ */
 export function multimediaCommand(cdb: Uint8Array, blocks: number | undefined): Transfer | number | undefined {
   const room = field(cdb, 7, 2);
   switch (cdb[0]) {

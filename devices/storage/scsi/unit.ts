@@ -80,7 +80,7 @@ export class ScsiUnit extends PlainDevice<{ sense: number }> {
     return Math.floor((this.drive?.size ?? 0) / this.#blockSize);
   }
 
-  /** A number is the sense code of a failure. */
+  /** Returns the command's data phase, or the sense code if it fails. */
   #decode(cdb: Uint8Array): Transfer | number {
     const [opcode] = cdb;
     const withMedium = (transfer: Transfer): Transfer | number => (this.drive ? transfer : SENSE.noMedium);
@@ -173,7 +173,7 @@ export class ScsiUnit extends PlainDevice<{ sense: number }> {
     const known = [ERROR_RECOVERY_PAGE, this.media === 'cdrom' ? CD_CAPABILITIES_PAGE : CACHING_PAGE];
     const pages = known.filter(([code]) => [code, ALL_PAGES].includes(cdb[2] & 0x3f));
     if (pages.length === 0) return SENSE.invalidField;
-    // Nothing can be changed.
+    // No mode parameter can be changed, so the mask of changeable values is all zeros.
     const body = pages.flatMap((page) =>
       cdb[2] >> 6 === CHANGEABLE_VALUES ? page.toSpliced(2, page[1], ...zeros(page[1])) : page,
     );
