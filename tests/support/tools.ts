@@ -46,7 +46,7 @@ export function requireTool(context: { skip(note?: string): never }, name: strin
   return context.skip(note);
 }
 
-/** `requireTool`, for a helper that needs several. */
+/** Like `requireTool`, for several tools at once. */
 export function toolsOf(context: Parameters<typeof requireTool>[0]): typeof needTool {
   return (name, debianPackage) => requireTool(context, name, debianPackage);
 }

@@ -20,7 +20,7 @@ function run(source, prepare = (_bare) => {}, options = {}) {
 }
 
 describe('control flow', () => {
-  test('a loop with two ways in sums correctly', () => {
+  test('a loop with two entries sums correctly', () => {
     const { cpu, statistics } = run(`
       xor eax, eax; mov ebx, 1000
       1: mov ecx, 10; test bl, 1; jz 3f
@@ -128,7 +128,7 @@ describe('control flow', () => {
     expect(statistics.slowExits).toBeLessThan(100);
   });
 
-  test('a pointer that only one of two joining ways has moved is checked again', () => {
+  test('a pointer that only one of two joining paths has moved is checked again', () => {
     const { cpu } = run(`
       xor eax, eax; mov ecx, 1000; mov qword ptr [0x100000], 1; mov qword ptr [0x100008], 1000
       1: mov esi, 0x100000; add rax, [rsi]; test cl, 1; jz 2f; add rsi, 8

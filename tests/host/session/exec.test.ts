@@ -2,7 +2,7 @@ import { execFileSync } from 'node:child_process';
 import { expect, it } from 'vitest';
 import { shellCall } from '../../../host/session/exec.js';
 
-/** The host's own shell stands in for the guest's here. tests/boots/api.test.ts has busybox on a serial line. */
+/** The host's own shell stands in for the guest's here. The tests in tests/boots/ use busybox on a serial line. */
 function exec(command: string, before = '') {
   const { script, opening, closing, parse } = shellCall(command, 'zp1');
   const printed = execFileSync('sh', { input: before + script }).toString();
