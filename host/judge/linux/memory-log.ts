@@ -53,7 +53,9 @@ export class MemoryLog {
     return lines.concat(this.#ring?.readNew(MOST_RECORDS, false) ?? []);
   }
 
-  /** Like `readNew`, for a kernel that will log no more. It spares no effort to find the log. */
+  /**
+   * Like `readNew`, for a kernel that will log no more. If the log is not yet found, this does the slow, full search.
+   */
   readRest(): string[] {
     const { core } = this;
     const lines = this.#ring?.readNew(MOST_RECORDS, true) ?? [];

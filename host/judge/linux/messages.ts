@@ -4,7 +4,7 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 export interface Crash {
   reason: 'panic' | 'oops';
   message: string;
-  /** Where its first line is, as the caller of `read` counts. */
+  /** The position of its first line, as it was passed to `read`. */
   position: number;
   /** It began with a CPU exception, whose registers say more than those at the end of the run. */
   fromException: boolean;
@@ -22,7 +22,7 @@ const FATAL_EXCEPTION = /PANIC: (?:early exception|double fault).*/;
 export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
 /** A line shortly before that header, which says more than the header does. */
 const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
-/** The ones among those that are always followed by the header. */
+/** The `OOPS_CAUSE` lines that are always followed by the oops header. */
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
 const CAUSE_LINES = 6;
 const TRACE_CLOSING = '---[ end trace';

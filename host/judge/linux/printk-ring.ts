@@ -128,7 +128,7 @@ export function ringsInPage(core: Core, page: number, word: 4 | 8, alignment: nu
   return rings;
 }
 
-/** Whether a layout from a snapshot, which may be anyone's, is safe to read by. */
+/** Whether a layout from a snapshot, which is untrusted, is safe to use. */
 export function isValidLayout({ word, countBits, pointer, address, descriptors, infos, text }: RingLayout): boolean {
   const numbers = [countBits, address, descriptors, infos, text, pointer?.address ?? 0];
   const areNumbers = numbers.every((value) => Number.isSafeInteger(value) && value >= 0);

@@ -5,7 +5,7 @@ import type { ReportedException } from '../result.js';
 
 const MNEMONICS = 'DE DB NMI BP OF BR UD NM DF - TS NP SS GP PF - MF AC MC XM VE CP'.split(' ');
 
-/** The last exception, after those whose delivery led to it. */
+/** The exceptions whose delivery failed, in order, and then the last one. */
 export function exceptionChain(machine: Machine): ReportedException[] {
   return machine.exceptionChain.map(({ vector, errorCode, address }) => ({
     vector,

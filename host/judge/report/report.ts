@@ -50,7 +50,9 @@ export function screenLines(machine: Machine): string[] {
   return lines.slice(0, lines.findLastIndex(Boolean) + 1);
 }
 
-/** The guilty CPU is the one that faulted. Otherwise it is the one that ran last, which printed or did what ended the run. */
+/**
+ * The report is about the CPU that faulted. With no fault it is about the CPU that ran last, as that one ended the run.
+ */
 async function reportCpus(
   { core }: Machine,
   { fault, symbols }: Evidence,
