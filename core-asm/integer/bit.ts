@@ -74,7 +74,7 @@ export function addBitRows(): void {
   row('0F BA /5', 'bts Ev,Ib', testBit, 'lock undefined:osap', BitChange.Set);
   row('0F BA /6', 'btr Ev,Ib', testBit, 'lock undefined:osap', BitChange.Reset);
   row('0F BA /7', 'btc Ev,Ib', testBit, 'lock undefined:osap', BitChange.Complement);
-  // On a CPU without BMI1 and LZCNT, these rows also run TZCNT and LZCNT, and ignore their F3.
+  // A CPU without BMI1 or LZCNT ignores the F3 prefix, so TZCNT then executes as BSF, and LZCNT as BSR.
   row('0F BC', 'bsf Gv,Ev', scanBits, 'undefined:osapc');
   row('0F BD', 'bsr Gv,Ev', scanBits, 'undefined:osapc', REVERSE);
   row('F3 0F B8', 'popcnt Gv,Ev', countBits, 'popcnt');

@@ -17,7 +17,7 @@ const MULTI_FUNCTION = 0x80_0000;
 
 /** How the board wires the slots' interrupt pins. Pins are 1 to 4, for INTA to INTD. */
 export interface InterruptRouting {
-  /** One more connection to the wire that this pin shares with others. */
+  /** Connects a function's pin to its interrupt line, which other functions may share. */
   connect(slot: number, pin: number): IrqLine;
 }
 
@@ -64,7 +64,9 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
     this.#targets[target] = device;
   }
 
-  /** Maps the address and data ports. The port after the first is the reset control register, another device's. */
+  /**
+   * Maps the address and data ports. 0xCF9, between them, is the reset control register and belongs to another device.
+   */
   mapPorts({ ports: bus }: Board, port: number): void {
     const { ports } = this;
     bus.mapWide('the PCI host bridge', port, 1, ports);

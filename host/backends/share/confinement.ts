@@ -7,7 +7,7 @@ import { parentOf } from '../../../devices/ninep/paths.js';
 const O_PATH = 0o10000000;
 const HANDLES = '/proc/self/fd';
 
-/** Paths hold a byte in each character, so that names which are not UTF-8 survive. */
+/** A path is a string with one character for each byte, so that names which are not UTF-8 survive. */
 export function bytesOf(path: string): Buffer {
   return Buffer.from(path, 'latin1');
 }

@@ -5,7 +5,7 @@ import { isValidLayout, PrintkRing, type RingLayout } from './printk-ring.js';
 
 /** After a search that finds nothing, the next waits this long. The wait then doubles, as the guest may not be Linux. */
 const FIRST_RETRY = TICKS_PER_SECOND / 1000;
-/** printk takes longer than this for a record, so a forged ring cannot make us read faster than a real one would. */
+/** We read at most one record per this many ticks. printk is slower, so this only limits the work on a forged ring. */
 const TICKS_PER_RECORD = 500;
 const MOST_RECORDS = 2 ** 16;
 
