@@ -4,7 +4,9 @@ import { hasMagic } from '../common/bytes.js';
 import { InputError } from '../common/input-error.js';
 import { alignUp } from '../common/numbers.js';
 import { address64, type StructValues, struct, u8, u16, u32, u64 } from '../common/struct.js';
+import { bytesOf, contentOf } from './content.js';
 import type { NamedBytes } from './firmware.js';
+import { isElf } from './signatures.js';
 
 const identity = struct({ class: u8(4), encoding: u8(5), type: u16(16), machine: u16(18) });
 
@@ -106,11 +108,23 @@ const X86_MACHINES = [3, 62];
 const OTHER_MACHINES: Record<number, string> = { 8: 'MIPS', 21: 'PowerPC', 40: 'ARM', 183: 'ARM64', 243: 'RISC-V' };
 const MAX_SEGMENTS = 256;
 const MAX_NAME_LENGTH = 4096;
+/** Half of what a JavaScript string can hold. */
+const LONGEST_TEXT = 2 ** 28;
 
-/** Returns a range of the file, and refuses a file that ends before the range does. */
-export function elfBytes({ name, bytes }: NamedBytes, offset: number, size: number): Uint8Array {
-  if (size === 0 || offset + size <= bytes.length) return bytes.subarray(offset, offset + size);
-  throw new InputError(`${name} is truncated: it has ${bytes.length} bytes, and its headers need ${offset + size}.`);
+export function isElfFile(file: NamedBytes): boolean {
+  return isElf(bytesOf(contentOf(file), 0, identity.size));
+}
+
+/**
+ * Returns a range of the file, and refuses a file that ends before the range does. Only that range is read, as most of
+ * a vmlinux is debug information that is never needed.
+ */
+export function elfBytes(file: NamedBytes, offset: number, size: number): Uint8Array {
+  const content = contentOf(file);
+  if (size === 0 || offset + size <= content.length) return bytesOf(content, offset, size);
+  throw new InputError(
+    `${file.name} is truncated: it has ${content.length} bytes, and its headers need ${offset + size}.`,
+  );
 }
 
 export function damagedElf({ name }: NamedBytes, cause: string): InputError {
@@ -129,7 +143,7 @@ function readIdentity(file: NamedBytes): { bits: 32 | 64; type: number } {
 export function readProgramHeaders(file: NamedBytes): ElfHeaders {
   const { bits, type } = readIdentity(file);
   const { header, segment } = FORMATS[bits];
-  const { entry, table, stride, count } = header.read(file.bytes);
+  const { entry, table, stride, count } = header.read(elfBytes(file, 0, header.size));
   if (count > MAX_SEGMENTS) throw damagedElf(file, `it has ${count} program headers, and the limit is ${MAX_SEGMENTS}`);
   if (count > 0 && stride < segment.size) throw damagedElf(file, 'its program headers are too short');
   const bytes = elfBytes(file, table, count * stride);
@@ -162,32 +176,47 @@ export function sectionBytes(file: NamedBytes, section: Pick<ElfSection, 'type' 
   return elfBytes(file, section.offset, section.type === SHT.NOBITS || section.type === SHT.NULL ? 0 : section.size);
 }
 
-/** The entries of the symbol table. A stripped file has none. */
-export function readElfSymbols(file: NamedBytes): ElfSymbol[] {
+/** A table of ASCII strings is decoded once, which is much faster than decoding each. */
+function stringsOf(table: Uint8Array): (offset: number) => string {
+  const text = table.length < LONGEST_TEXT ? decoder.decode(table) : '';
+  if (text.length !== table.length || !text.endsWith('\0')) return (offset) => stringAt(table, offset);
+  return (offset) => text.slice(offset, Math.min(text.indexOf('\0', offset), offset + MAX_NAME_LENGTH));
+}
+
+/**
+ * The entries of the symbol table, or those of one type. A stripped file has none. The file is read at once, but a vmlinux
+ * has over 100,000 symbols, so each is decoded only when it is reached.
+ */
+export function readElfSymbols(file: NamedBytes, onlyType?: number): Iterable<ElfSymbol> {
   const { bits, sections } = readSections(file);
   const table = sections.find(({ type }) => type === SHT.SYMTAB);
   if (!table || !sections[table.link]) return [];
-  const [entries, names] = [sectionBytes(file, table), sectionBytes(file, sections[table.link])];
+  const [entries, nameAt] = [sectionBytes(file, table), stringsOf(sectionBytes(file, sections[table.link]))];
   const { fields, size: stride } = FORMATS[bits].symbol;
-  // A vmlinux has over 100,000 symbols, so the fields are read one by one, which is faster than `struct.read`.
   const view = new DataView(entries.buffer, entries.byteOffset, entries.length);
-  return Array.from({ length: Math.floor(entries.length / stride) }, (_, index): ElfSymbol => {
-    const at = index * stride;
-    const section = fields.section.get(view, at + fields.section.offset);
-    return {
-      name: stringAt(names, fields.name.get(view, at + fields.name.offset)),
-      address: BigInt(fields.address.get(view, at + fields.address.offset)),
-      size: fields.size.get(view, at + fields.size.offset),
-      type: fields.info.get(view, at + fields.info.offset) & 0xf,
-      section: section === 0 ? undefined : sections[section],
-    };
-  });
+  return {
+    *[Symbol.iterator]() {
+      for (let at = 0; at + stride <= entries.length; at += stride) {
+        // The fields are read one by one, which is faster than `struct.read`.
+        const type = entries[at + fields.info.offset] & 0xf;
+        if (onlyType !== undefined && type !== onlyType) continue;
+        const section = fields.section.get(view, at + fields.section.offset);
+        yield {
+          name: nameAt(fields.name.get(view, at + fields.name.offset)),
+          address: BigInt(fields.address.get(view, at + fields.address.offset)),
+          size: fields.size.get(view, at + fields.size.offset),
+          type,
+          section: section === 0 ? undefined : sections[section],
+        };
+      }
+    },
+  };
 }
 
 /** The content of the first note with this owner and type, from the file's PT_NOTE segments. */
 export function findNote(file: NamedBytes, owner: string, type: number): Uint8Array | undefined {
   for (const segment of readProgramHeaders(file).headers.filter((header) => header.type === PT.NOTE)) {
-    const notes = file.bytes.subarray(segment.offset, segment.offset + segment.fileSize);
+    const notes = bytesOf(contentOf(file), segment.offset, segment.fileSize);
     // Notes are padded to 4 or to 8 bytes, and p_align does not reliably say which.
     const found = noteAmong(notes, 4, owner, type) ?? noteAmong(notes, 8, owner, type);
     if (found) return found;

@@ -6,7 +6,7 @@ import { InputError } from '../../common/input-error.js';
 import type { MachineDescription } from '../../devices/description.js';
 import { loadHardware } from '../../devices/hardware.js';
 import type { LogLocation } from '../judge/linux/index.js';
-import { readSymbols } from '../judge/report/symbols.js';
+import { openSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
 import type { References } from '../judge/verdict/referee.js';
 import type { MachineConfig, MachineHost } from '../machine/config.js';
@@ -76,8 +76,7 @@ export function readMaterials(
 
 export async function startVm(settings: Settings, materials: Materials): Promise<Vm> {
   const { module, snapshot: file, startTime, recorded, golden, codec, auxiliaryOutput, release } = materials;
-  // Of several files, the one with the most symbols is the kernel's, and a failure report uses that.
-  const symbols = materials.symbols?.map(readSymbols).sort((a, b) => b.length - a.length)[0];
+  const symbolFiles = materials.symbols?.map(openSymbols) ?? [];
   const snapshot = file && (await openSnapshot(file, await codec()));
   const description = snapshot?.assembly.machine ?? recorded?.machine ?? settings.description;
   const hardware = await loadHardware(description, file?.name ?? recorded?.name);
@@ -116,7 +115,10 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   for (const warning of warnings) settings.onMessage?.(warning.endsWith('?') ? warning : `${warning}.`);
   const references: References = {
     golden,
-    symbols,
+    // Only a failure report reads this. Of several files, the one with the most symbols is the kernel's.
+    get symbols() {
+      return symbolFiles.map((read) => read()).sort((a, b) => b.length - a.length)[0];
+    },
     knownCause: warnings[0]?.split('. ')[0],
     failOnWholeLog: materials.failOnWholeLog,
     logLocation: snapshot?.logLocation as LogLocation | undefined,

@@ -27,7 +27,7 @@ import {
   type Workloads,
 } from './workloads.js';
 
-export const PEERS = ['qemu', 'v86', 'native', 'cold'] as const;
+export const PEERS = ['qemu', 'v86', 'native', 'cold', 'plain'] as const;
 export type Peer = (typeof PEERS)[number];
 
 /** One process per contender, which yields a row for each span. zeropage's `argv` leaves out `node`. */
@@ -168,6 +168,22 @@ async function warmRun(): Promise<Scenario> {
   return { spans: [{ row: 'run -- true', to: EXITED }], zeropage: { argv, exits: true }, peers: { cold } };
 }
 
+/** The peer is the same boot with neither. The time runs to the end of the process, which writes the file. */
+async function observed(folder: string, tool: 'coverage' | 'profile'): Promise<Scenario> {
+  const image = await stockImage('cloud-amd64');
+  const argv = [...zeropageArguments(image), '--expect', INIT_BANNER];
+  const options = [`--${tool}`, join(folder, tool)];
+  if (tool === 'coverage') {
+    const { root } = await debianPackage('linux-image-cloud-amd64-dbg');
+    options.push('--symbols', join(root, `usr/lib/debug/boot/vmlinux-${image.release}`));
+  }
+  return {
+    spans: [{ row: `boot with --${tool}`, to: EXITED }],
+    zeropage: { argv: [...argv, ...options], exits: true },
+    peers: { plain: async () => ({ argv: [process.execPath, ...argv], exits: true }) },
+  };
+}
+
 /** Ten guest minutes of sleep. QEMU would need as long, so there is no peer. */
 async function idle(folder: string, cpus: number): Promise<Scenario> {
   const { script, spans } = timedScript({ 'ten idle minutes': 'sleep 600' });
@@ -207,6 +223,8 @@ export const SCENARIOS: Record<string, (folder: string) => Promise<Scenario>> = 
   'smp-schedules': schedules,
   restore,
   'warm-run': warmRun,
+  coverage: (folder) => observed(folder, 'coverage'),
+  profile: (folder) => observed(folder, 'profile'),
   disk: (folder) => io(folder, ['virtio_blk'], 'true', DISK, { disk: sparseFile(join(folder, 'disk'), 256) }),
   share: (folder) =>
     io(folder, ['9pnet_virtio', '9p'], 'mount -t 9p -o trans=virtio,msize=512000 share /mnt', SHARE, {

@@ -79,11 +79,18 @@ async function configure(tree: string, changes: Config) {
   await run(tree, 'make', 'olddefconfig');
 }
 
-/** `repack` keeps the vmlinux of the build before, which is enough where only the compression differs. */
-export async function buildKernel(changes: Config = {}, { repack = false } = {}) {
+/** `repack` keeps the vmlinux of the build before, which is enough where only the compression differs. `variables` go to make. */
+export async function buildKernel(changes: Config = {}, { repack = false, variables = [] as string[] } = {}) {
   const tree = await sourceTree(changes['64BIT'] === false ? '-i386' : '');
   await configure(tree, changes);
-  await run(tree, 'make', `-j${availableParallelism()}`, ...(repack ? ['--old-file=vmlinux'] : []), 'bzImage');
+  await run(
+    tree,
+    'make',
+    `-j${availableParallelism()}`,
+    ...variables,
+    ...(repack ? ['--old-file=vmlinux'] : []),
+    'bzImage',
+  );
   const copy = (name: string, path: string) => scratchFile(name, readFileSync(join(tree, path)));
-  return { bzImage: copy('bzImage', 'arch/x86/boot/bzImage'), vmlinux: copy('vmlinux', 'vmlinux') };
+  return { bzImage: copy('bzImage', 'arch/x86/boot/bzImage'), vmlinux: copy('vmlinux', 'vmlinux'), tree };
 }

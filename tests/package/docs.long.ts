@@ -1,11 +1,11 @@
 /**
  * Runs the fenced samples of README.md and docs/, each in a new project. Words after the language say how:
- * `status=N` expects that exit status, `manual` and `fragment` leave a sample out, and `github`, `gitlab` and `bisect`
- * name a recipe. `npm run test:kernels` runs the one marked `kunit`.
+ * `status=N` expects that exit status, `manual` and `fragment` leave a sample out, and `github`, `gitlab`, `bisect`
+ * and `bisect-budget` name a recipe. `npm run test:kernels` runs the one marked `kunit`.
  */
 import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { expect, type TestContext, test } from 'vitest';
 import { parse } from 'yaml';
 import { ROOT, runProgram } from '../support/cli.js';
 import { scratchFile } from '../support/scratch.js';
@@ -24,7 +24,7 @@ function samplesOf(page: string) {
 const pages = readdirSync(join(ROOT, 'docs')).filter((name) => name.endsWith('.md'));
 const samples = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap(samplesOf);
 const marked = (...marks: string[]) => samples.filter(({ words }) => words.some((word) => marks.includes(word)));
-const apart = marked('manual', 'fragment', 'kunit', 'github', 'gitlab', 'bisect');
+const apart = marked('manual', 'fragment', 'kunit', 'github', 'gitlab', 'bisect', 'bisect-budget');
 const plain = (...languages: string[]) =>
   samples.filter((sample) => languages.includes(sample.language) && !apart.includes(sample));
 
@@ -70,13 +70,25 @@ test.for(marked('github', 'gitlab'))('the CI job at $place writes its report', a
   expect(readFileSync(join(cwd, 'report.xml'), 'utf8')).toContain('<testcase');
 });
 
-test.for(marked('bisect'))('the recipe at $place finds the commit that broke the boot', async ({ code }, context) => {
+/** The "build" picks a kernel: the cloud kernel up to the second commit, and from the third the stock image `later`. */
+async function bisect(code: string, context: TestContext, later: string): Promise<string> {
   const cwd = await sampleProject(context);
-  // The "build" picks a kernel: Linux up to the second commit, and from the third one that never runs the command.
-  const pick = 'if [ "$(cat version)" -lt 3 ]; then cp bzImage $out; else cp "$(zeropage images path probe)" $out; fi';
+  const pick = `if [ "$(cat version)" -lt 3 ]; then cp bzImage $out; else cp "$(zeropage images path ${later})" $out; fi`;
   const make = `#!/bin/sh\nout=arch/x86/boot/bzImage; mkdir -p arch/x86/boot; ${pick}`;
   chmodSync(scratchFile('node_modules/.bin/make', make, cwd), 0o755);
   const history = `git init -q; git config user.name test; git config user.email test@example.org
 for n in 1 2 3 4; do echo $n >version; git add version; git commit -qm "Version $n"; done; git tag v6.1 HEAD~3`;
-  expect(await shell(`${history}\n${code}`, cwd)).toMatch(/is the first bad commit[\s\S]*Version 3/);
+  return shell(`${history}\n${code}`, cwd);
+}
+
+test.for(marked('bisect'))('the recipe at $place finds the commit that broke the boot', async ({ code }, context) => {
+  expect(await bisect(code, context, 'probe')).toMatch(/is the first bad commit[\s\S]*Version 3/);
 });
+
+test.for(marked('bisect-budget'))(
+  'the recipe at $place finds the commit that slowed the boot',
+  async ({ code }, context) => {
+    // That kernel is compressed with xz, which takes billions of instructions to unpack.
+    expect(await bisect(code, context, 'amd64')).toMatch(/is the first bad commit[\s\S]*Version 3/);
+  },
+);

@@ -83,7 +83,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, given.onMessage));
     const files = withPipeLimit(timeToLoad, () => ({
       request: amendRequest(bootRequest(settings, read, esp || undefined)),
-      ...readMaterials(settings, readInput, openSnapshotFile),
+      ...readMaterials(settings, (path, limit) => keep(openInput(path, limit)), openSnapshotFile),
       ...(hooks.openSnapshot && { snapshot: hooks.openSnapshot() }),
     }));
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);

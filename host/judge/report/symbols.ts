@@ -1,6 +1,6 @@
-import { readElfSymbols, SHF, STT } from '../../../bios/elf.js';
+import { isElfFile, readElfSymbols, SHF, STT } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
-import { hasSetupHeader, isElf } from '../../../bios/signatures.js';
+import { hasSetupHeader } from '../../../bios/signatures.js';
 import { InputError } from '../../../common/input-error.js';
 import { decodeText } from '../../../common/text-file.js';
 
@@ -15,13 +15,19 @@ const LONGEST_FUNCTION = 0x1_0000n;
 
 /** The symbols of an ELF file, a System.map or a copy of /proc/kallsyms, in order of address. */
 export function readSymbols(file: NamedBytes): KernelSymbol[] {
-  const symbols = isElf(file.bytes) ? readElf(file) : readMap(file);
-  if (!symbols.some(({ isCode, address }) => isCode && address > 0n)) {
-    throw new InputError(
-      `${file.name} names no function. --symbols takes a System.map or a vmlinux that is not stripped; Debian has them in the kernel's -dbg package.`,
-    );
+  return openSymbols(file)();
+}
+
+/** Like `readSymbols`, but it only checks the file, and leaves the rest of the work to the function that it returns. */
+export function openSymbols(file: NamedBytes): () => KernelSymbol[] {
+  const symbols = isElfFile(file) ? readElf(file) : readMap(file);
+  for (const { isCode, address } of symbols) {
+    if (isCode && address > 0n)
+      return () => [...symbols].sort((a, b) => (a.address < b.address ? -1 : Number(a.address > b.address)));
   }
-  return symbols.sort((a, b) => (a.address < b.address ? -1 : Number(a.address > b.address)));
+  throw new InputError(
+    `${file.name} names no function. --symbols takes a System.map or a vmlinux that is not stripped; Debian has them in the kernel's -dbg package.`,
+  );
 }
 
 /** The last symbol at or before an address. */
@@ -51,8 +57,13 @@ function readMap({ name, bytes }: NamedBytes): KernelSymbol[] {
   }));
 }
 
-function readElf(file: NamedBytes): KernelSymbol[] {
-  return readElfSymbols(file).flatMap(({ name, address, type, section }) =>
-    name && section && type <= STT.FUNC ? { name, address, isCode: (section.flags & SHF.EXECINSTR) !== 0 } : [],
-  );
+function readElf(file: NamedBytes): Iterable<KernelSymbol> {
+  const symbols = readElfSymbols(file);
+  return {
+    *[Symbol.iterator]() {
+      for (const { name, address, type, section } of symbols) {
+        if (name && section && type <= STT.FUNC) yield { name, address, isCode: (section.flags & SHF.EXECINSTR) !== 0 };
+      }
+    },
+  };
 }

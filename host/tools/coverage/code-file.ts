@@ -1,45 +1,56 @@
-/** The machine code of an ELF file. A place in that code is named by its offset in the file. */
-import { type ElfSection, readSections, SHF, SHT, sectionBytes } from '../../../bios/elf.js';
+/** The machine code of an ELF file. A place in that code is an offset in `bytes`. */
+import { contentOf } from '../../../bios/content.js';
+import { damagedElf, type ElfSection, readSections, SHF, sectionBytes } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
+import { concat } from '../../../common/bytes.js';
+import { viewOf } from '../../machine/linear-memory.js';
 
 const ANCHOR_SIZE = 8;
 /** A large file has an anchor only every few bytes, so that the table stays sparse. */
-const MOST_ANCHORS = 1 << 17;
-const TABLE_BITS = 20;
+const MOST_ANCHORS = 1 << 16;
+/** The table has at least this many slots for each anchor. */
+const SPARSENESS = 4;
 const AMBIGUOUS = -1;
 
-function hashAt(view: DataView, offset: number): number {
+function hashAt(view: DataView, offset: number, bits: number): number {
   const mixed = Math.imul(view.getInt32(offset, true), 0x2c1b_3c6d) ^ view.getInt32(offset + 4, true);
-  return Math.imul(mixed ^ (mixed >>> 15), 0x9e37_79b1) >>> (32 - TABLE_BITS);
+  return Math.imul(mixed ^ (mixed >>> 15), 0x9e37_79b1) >>> (32 - bits);
 }
 
+/** An executable section. Its offset is in `CodeFile.bytes`. */
+type CodeSection = Pick<ElfSection, 'address' | 'offset' | 'size'> & { end: bigint };
+
 export class CodeFile {
-  /** The executable sections that have content. */
-  readonly sections: ElfSection[];
-  /** The offset at which the last of them ends. */
-  readonly end: number;
+  readonly sections: CodeSection[] = [];
+  /** The content of the sections, one after the other. */
+  readonly bytes: Uint8Array;
   readonly #view: DataView;
-  /** By the hash of 8 bytes of code: their offset, 0 for none, or `AMBIGUOUS`. It is built on first use. */
+  /** By the hash of 8 bytes of code: their offset plus 1, 0 for none, or `AMBIGUOUS`. It is built on first use. */
   #anchors: Int32Array | undefined;
 
   constructor(readonly file: NamedBytes) {
-    this.sections = readSections(file).sections.filter(
-      (section) => section.flags & SHF.EXECINSTR && section.type !== SHT.NOBITS && sectionBytes(file, section).length,
-    );
-    this.end = this.sections.reduce((end, { offset, size }) => Math.max(end, offset + size), 0);
-    this.#view = new DataView(file.bytes.buffer, file.bytes.byteOffset, file.bytes.length);
+    const contents: Uint8Array[] = [];
+    let offset = 0;
+    for (const section of readSections(file).sections) {
+      const content = section.flags & SHF.EXECINSTR ? sectionBytes(file, section) : undefined;
+      if (!content?.length) continue;
+      const { address, size } = section;
+      this.sections.push({ address, end: address + BigInt(size), offset, size });
+      contents.push(content);
+      offset += size;
+      if (offset > contentOf(file).length) throw damagedElf(file, 'its sections overlap');
+    }
+    this.bytes = concat(contents);
+    this.#view = viewOf(this.bytes);
   }
 
-  /** The section that holds a link-time address. */
-  sectionAt(address: bigint): ElfSection | undefined {
-    return this.sections.find(
-      (section) => address >= section.address && address < section.address + BigInt(section.size),
-    );
-  }
-
+  /** The place of a link-time address. */
   offsetOf(address: bigint): number | undefined {
-    const section = this.sectionAt(address);
-    return section && section.offset + Number(address - section.address);
+    for (const section of this.sections) {
+      if (address >= section.address && address < section.end)
+        return section.offset + Number(address - section.address);
+    }
+    return undefined;
   }
 
   /**
@@ -48,11 +59,11 @@ export class CodeFile {
    */
   guessAddresses(page: Uint8Array, count: number): bigint[] {
     this.#anchors ??= this.#findAnchors();
-    const view = new DataView(page.buffer, page.byteOffset, page.length);
+    const [view, bits] = [viewOf(page), Math.log2(this.#anchors.length)];
     const votes = new Map<number, { anchor: number; total: number }>();
     for (let at = 0; at + ANCHOR_SIZE <= page.length; at++) {
-      const anchor = this.#anchors[hashAt(view, at)];
-      if (anchor <= 0 || this.#view.getInt32(anchor) !== view.getInt32(at)) continue;
+      const anchor = this.#anchors[hashAt(view, at, bits)] - 1;
+      if (anchor < 0 || this.#view.getInt32(anchor) !== view.getInt32(at)) continue;
       if (this.#view.getInt32(anchor + 4) !== view.getInt32(at + 4)) continue;
       votes.set(anchor - at, { anchor, total: (votes.get(anchor - at)?.total ?? 0) + 1 });
     }
@@ -64,14 +75,14 @@ export class CodeFile {
   }
 
   #findAnchors(): Int32Array {
-    const anchors = new Int32Array(1 << TABLE_BITS);
+    const { length } = this.bytes;
     // An odd stride does not fall in step with the alignment of functions.
-    const stride = Math.ceil(this.sections.reduce((sum, { size }) => sum + size, 0) / MOST_ANCHORS) | 1;
-    for (const { offset, size } of this.sections) {
-      for (let at = offset; at + ANCHOR_SIZE <= offset + size; at += stride) {
-        const slot = hashAt(this.#view, at);
-        anchors[slot] = anchors[slot] ? AMBIGUOUS : at;
-      }
+    const stride = Math.ceil(length / MOST_ANCHORS) | 1;
+    const bits = Math.ceil(Math.log2((SPARSENESS * length) / stride + 2));
+    const anchors = new Int32Array(2 ** bits);
+    for (let at = 0; at + ANCHOR_SIZE <= length; at += stride) {
+      const slot = hashAt(this.#view, at, bits);
+      anchors[slot] = anchors[slot] ? AMBIGUOUS : at + 1;
     }
     return anchors;
   }

@@ -13,7 +13,7 @@ export interface Span {
   /** Offsets in the page. */
   from: number;
   to: number;
-  /** Added to an offset in the page, this gives the offset in the file. */
+  /** Added to an offset in the page, this gives the place in the file's code. */
   shift: number;
 }
 
@@ -22,6 +22,15 @@ interface Match {
   /** How many bytes were compared, and how many of those were equal. */
   compared: number;
   equal: number;
+}
+
+interface Page {
+  /** What it held when it was compared. */
+  copy: Int32Array;
+  /** The best first. */
+  matches: Match[];
+  /** Whether the files have been searched for it, and not only compared at their known slides. */
+  isSearched: boolean;
 }
 
 /**
@@ -44,11 +53,25 @@ const WINDOW = 32;
 /** Zeros, NOP and INT3 fill the gaps in all programs, so they say nothing. */
 const IS_FILLER = Uint8Array.from({ length: 256 }, (_, byte) => Number(byte === 0 || byte === 0x90 || byte === 0xcc));
 
+const pageOf = (linear: bigint): bigint => BigInt.asUintN(64, linear & ~BigInt(PAGE - 1));
+
+/** An equal byte counts for a match, and a different one against it. */
+const byQuality = (a: Match, b: Match): number => 2 * b.equal - b.compared - (2 * a.equal - a.compared);
+
+function spanAt({ matches }: Page, offset: number, share: number): Span | undefined {
+  for (let index = 0; index < matches.length; index++) {
+    const { spans, equal, compared } = matches[index];
+    if (equal < compared * share) continue;
+    for (let at = 0; at < spans.length; at++) if (offset >= spans[at].from && offset < spans[at].to) return spans[at];
+  }
+  return undefined;
+}
+
 export class CodeMap {
   /** For each file, the distances from its link addresses at which it has been found, the latest first. */
   readonly #slides: bigint[][];
-  /** By the page's address in the Wasm memory: what it held when it was compared, and the result. */
-  readonly #pages = new Map<number, { copy: Int32Array; spans: Span[] }>();
+  /** By the page's address in the Wasm memory, in words. */
+  readonly #pages = new Map<number, Page>();
   readonly #words: Int32Array;
 
   /** `memory` is the Wasm memory. */
@@ -65,14 +88,11 @@ export class CodeMap {
     const offset = address & (PAGE - 1);
     const firstWord = (address - offset) / 4;
     let page = this.#pages.get(firstWord);
-    if (!page || this.#hasChanged(page.copy, firstWord, offset)) {
-      if (this.#pages.size === MOST_PAGES) this.#pages.clear();
-      const copy = this.#words.slice(firstWord, firstWord + PAGE / 4);
-      page = { copy, spans: this.#identify(new Uint8Array(copy.buffer), BigInt.asUintN(64, linear) - BigInt(offset)) };
-      this.#pages.set(firstWord, page);
-    }
-    for (const span of page.spans) if (offset >= span.from && offset < span.to) return span;
-    return undefined;
+    if (!page || this.#hasChanged(page.copy, firstWord, offset)) page = this.#identify(firstWord, pageOf(linear));
+    const sure = spanAt(page, offset, SHARE_TO_DISCOVER);
+    if (sure) return sure;
+    if (!page.isSearched) this.#search(page, pageOf(linear));
+    return spanAt(page, offset, SHARE_TO_CONFIRM);
   }
 
   #hasChanged(copy: Int32Array, firstWord: number, offset: number): boolean {
@@ -82,17 +102,23 @@ export class CodeMap {
     return false;
   }
 
-  /** Where files overlap, the spans of the better match come first. */
-  #identify(page: Uint8Array, linear: bigint): Span[] {
+  #identify(firstWord: number, linear: bigint): Page {
+    const copy = this.#words.slice(firstWord, firstWord + PAGE / 4);
+    const bytes = new Uint8Array(copy.buffer);
     const known = this.#slides.flatMap((slides, file) =>
-      slides.map((slide) => this.#compare(page, file, linear - slide)),
+      slides.map((slide) => this.#compare(bytes, file, linear - slide)),
     );
-    const matches = known.filter(({ equal, compared }) => equal > 0 && equal >= compared * SHARE_TO_CONFIRM);
-    const sure = matches.filter(({ equal, compared }) => equal >= compared * SHARE_TO_DISCOVER);
-    const isWhole = sure.some(({ spans }) => spans.some(({ from, to }) => to - from === PAGE));
-    for (let file = 0; file < this.files.length && !isWhole; file++)
-      matches.push(...this.#discover(page, file, linear));
-    return matches.sort((a, b) => 2 * b.equal - b.compared - (2 * a.equal - a.compared)).flatMap(({ spans }) => spans);
+    const page = { copy, matches: known.filter(({ equal }) => equal > 0).sort(byQuality), isSearched: false };
+    if (this.#pages.size === MOST_PAGES) this.#pages.clear();
+    this.#pages.set(firstWord, page);
+    return page;
+  }
+
+  #search(page: Page, linear: bigint): void {
+    const bytes = new Uint8Array(page.copy.buffer);
+    page.matches.push(...this.files.flatMap((_, file) => this.#discover(bytes, file, linear)));
+    page.matches.sort(byQuality);
+    page.isSearched = true;
   }
 
   /** Looks for the page in a file, at slides that are not known yet. */
@@ -113,7 +139,7 @@ export class CodeMap {
 
   /** Compares a page with the code that a file has at a link-time address. */
   #compare(page: Uint8Array, file: number, address: bigint): Match {
-    const { bytes } = this.files[file].file;
+    const { bytes } = this.files[file];
     const match: Match = { spans: [], compared: 0, equal: 0 };
     for (const section of this.files[file].sections) {
       const start = Number(section.address - address);
@@ -122,7 +148,8 @@ export class CodeMap {
       const shift = section.offset - start;
       for (let at = from; at < to; ) {
         const chunk = at;
-        let [compared, equal] = [0, 0];
+        let compared = 0;
+        let equal = 0;
         for (const end = Math.min(to, alignUp(chunk + 1, CHUNK)); at < end; at++) {
           if (IS_FILLER[page[at]] | IS_FILLER[bytes[at + shift]]) continue;
           compared++;

@@ -1,32 +1,36 @@
 /** `--coverage`: notes which instructions of the ELF files run, and turns that into lines and functions. */
-import { ET, readElfSymbols, readProgramHeaders, STT } from '../../../bios/elf.js';
+import { type ElfSymbol, ET, isElfFile, readElfSymbols, readProgramHeaders, STT } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
-import { isElf } from '../../../bios/signatures.js';
 import { InputError } from '../../../common/input-error.js';
 import { PAGE } from '../../../common/numbers.js';
 import type { Core } from '../../machine/core/core.js';
 import { CodeFile } from './code-file.js';
 import { CodeMap } from './code-map.js';
-import { checkLinePrograms, visitLines } from './dwarf/lines.js';
+import { LineTable } from './dwarf/lines.js';
 import { BadDwarf } from './dwarf/reader.js';
-import { type DebugSections, debugSections } from './dwarf/sections.js';
-import { oneLine, type SourceCoverage, Tracefile } from './lcov.js';
+import { DebugSections } from './dwarf/sections.js';
+import { type SourceCoverage, Tracefile } from './lcov.js';
 
 /** The bits that are kept for each byte of code. */
 const HAS_RUN = 1;
 const STARTS_FUNCTION = 2;
+/** Linux's padding before a function, and a function's cold part. */
+const NOT_A_FUNCTION = /^__(pfx|cfi)_|\.cold\b/;
+/** A clone such as `parse.isra.0` counts as the function that it was made from. */
+const CLONE_SUFFIX = /(?<=.)\..*/s;
 
 interface CoveredFile {
   code: CodeFile;
-  sections: DebugSections;
-  /** By offset in the file. */
+  table: LineTable;
+  symbols: Iterable<ElfSymbol>;
+  /** By place in the code. */
   marks: Uint8Array;
   hasRun: boolean;
 }
 
-function readingDwarf(file: NamedBytes, read: () => void): void {
+function readingDwarf<Result>(file: NamedBytes, read: () => Result): Result {
   try {
-    read();
+    return read();
   } catch (error) {
     if (!(error instanceof BadDwarf)) throw error;
     throw new InputError(`--coverage cannot read the DWARF of ${file.name}: ${error.message}.`);
@@ -37,34 +41,26 @@ function openFile(file: NamedBytes): CoveredFile {
   const refuse = (why: string): never => {
     throw new InputError(`--coverage cannot use ${file.name}: ${why}.`);
   };
-  if (!isElf(file.bytes)) refuse('it is not an ELF file. Give --symbols a vmlinux with debug information');
+  if (!isElfFile(file)) refuse('it is not an ELF file. Give --symbols a vmlinux with debug information');
   const { type } = readProgramHeaders(file);
   if (type !== ET.EXEC && type !== ET.DYN)
     refuse('it is a module or an object file, and only linked programs are covered');
   const code = new CodeFile(file);
   if (code.sections.length === 0)
     refuse('it has no code. Give the file from before it was split, or join it with eu-unstrip');
-  const sections = debugSections(file);
-  readingDwarf(file, () => {
-    if (sections('.debug_line').length === 0) refuse('it has no DWARF. Build it with -g, or with CONFIG_DEBUG_INFO');
-    checkLinePrograms(sections);
-  });
-  return { code, sections, marks: new Uint8Array(code.end), hasRun: false };
+  const sections = new DebugSections(file);
+  if (sections.bytes('.debug_line').length === 0)
+    refuse('it has no DWARF. Build it with -g, or with CONFIG_DEBUG_INFO');
+  const symbols = readElfSymbols(file, STT.FUNC);
+  return { code, symbols, table: new LineTable(sections), marks: new Uint8Array(code.bytes.length), hasRun: false };
 }
 
-/** The functions by the offset of their first instruction. Linux's padding and GCC's cold parts are not functions. */
-function functionsOf({ code }: CoveredFile): Map<number, string> {
+/** The functions, by the place of their first instruction. */
+function functionsOf({ code, symbols }: CoveredFile): Map<number, string> {
   const functions = new Map<number, string>();
-  for (const { name, type, address } of readElfSymbols(code.file)) {
-    const offset = type === STT.FUNC && !/^__(pfx|cfi)_|\.cold\b/.test(name) ? code.offsetOf(address) : undefined;
-    // A clone such as `parse.isra.0` counts as the function that it was made from.
-    if (offset !== undefined && name)
-      functions.set(
-        offset,
-        oneLine(name)
-          .replace(/(?<=.)\..*/, '')
-          .replaceAll(',', '?'),
-      );
+  for (const { name, address } of symbols) {
+    const offset = name && !NOT_A_FUNCTION.test(name) ? code.offsetOf(address) : undefined;
+    if (offset !== undefined) functions.set(offset, name);
   }
   return functions;
 }
@@ -73,21 +69,21 @@ function addLines(file: CoveredFile, tracefile: Tracefile): void {
   const { code, marks } = file;
   const functions = functionsOf(file);
   for (const offset of functions.keys()) marks[offset] |= STARTS_FUNCTION;
-  visitLines<SourceCoverage>(file.sections, {
+  file.table.visit<SourceCoverage>({
     file: (path) => tracefile.source(path),
     place: (address) => code.offsetOf(address),
     row(source, line, from, to) {
       if (marks[from] & STARTS_FUNCTION) {
         // Of the rows at a function's start, the first has the function's own line, and the others what is inlined there.
         marks[from] &= ~STARTS_FUNCTION;
-        const name = functions.get(from) ?? '';
+        const name = functions.get(from)?.replace(CLONE_SUFFIX, '') ?? '';
         const count = (source.functions.get(name)?.count ?? 0) | (marks[from] & HAS_RUN);
         source.functions.set(name, { line, count });
       }
-      if (from >= to || source.lines[line] === 1) return;
+      if (from >= to || source.countOf(line)) return;
       let seen = 0;
       for (let at = from, end = Math.min(to, marks.length); at < end; at++) seen |= marks[at];
-      source.lines[line] = seen & HAS_RUN;
+      source.addToLine(line, seen & HAS_RUN);
     },
   });
 }
@@ -96,7 +92,7 @@ export class Coverage {
   readonly #files: CoveredFile[];
 
   constructor(files: readonly NamedBytes[]) {
-    this.#files = files.map(openFile);
+    this.#files = files.map((file) => readingDwarf(file, () => openFile(file)));
   }
 
   attach({ observers }: Core): void {

@@ -1,35 +1,79 @@
 /** The tracefile format of lcov, as its geninfo(1) describes it. A count is the number of runs that reached a line. */
+import { concat } from '../../../common/bytes.js';
 
-export class SourceCoverage {
-  /** By line number. A line with no code has no entry. */
-  readonly lines: number[] = [];
-  readonly functions = new Map<string, { line: number; count: number }>();
+/** The format has no way to escape a line break, or a comma in a function's name. */
+const plainPath = (path: string): string => path.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
+const plainName = (name: string): string => name.replace(/[,\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 
-  lcov(path: string): string {
-    const functions = [...this.functions].sort(
-      ([a, first], [b, second]) => first.line - second.line || (a < b ? -1 : 1),
-    );
-    let [lines, found, hit] = ['', 0, 0];
-    for (const line of Object.keys(this.lines)) {
-      const count = this.lines[Number(line)];
-      lines += `DA:${line},${count}\n`;
-      found++;
-      if (count) hit++;
-    }
-    if (found === 0) return '';
-    return [
-      `TN:\nSF:${path}\n`,
-      ...functions.map(([name, { line }]) => `FN:${line},${name}\n`),
-      ...functions.map(([name, { count }]) => `FNDA:${count},${name}\n`),
-      `FNF:${functions.length}\nFNH:${functions.filter(([, { count }]) => count).length}\n`,
-      `${lines}LF:${found}\nLH:${hit}\nend_of_record\n`,
-    ].join('');
-  }
+const [D, A, COLON, COMMA, NEWLINE, ZERO] = Buffer.from('DA:,\n0');
+const LONGEST_LINE = 32;
+let scratch: Uint8Array = new Uint8Array(1 << 16);
+
+function writeNumber(at: number, value: number): number {
+  const end = value >= 10 ? writeNumber(at, (value / 10) | 0) : at;
+  scratch[end] = ZERO + (value % 10);
+  return end + 1;
 }
 
-/** The format has no way to escape a line break. */
-export function oneLine(text: string): string {
-  return text.replace(/\p{Cc}/gu, '?');
+/** Puts `DA:line,count` in `scratch`, and returns its end. A kernel has too many of these to make a string of each. */
+function writeLine(start: number, line: number, count: number): number {
+  if (start + LONGEST_LINE > scratch.length) scratch = concat([scratch, scratch]);
+  scratch[start] = D;
+  scratch[start + 1] = A;
+  scratch[start + 2] = COLON;
+  const comma = writeNumber(start + 3, line);
+  scratch[comma] = COMMA;
+  const end = writeNumber(comma + 1, count);
+  scratch[end] = NEWLINE;
+  return end + 1;
+}
+
+export class SourceCoverage {
+  readonly functions = new Map<string, { line: number; count: number }>();
+  /** By line number: its count plus 1, or 0 for a line with no code. */
+  #lines = new Uint16Array(0);
+
+  countOf(line: number): number {
+    return line < this.#lines.length && this.#lines[line] ? this.#lines[line] - 1 : 0;
+  }
+
+  /** A count of 0 only notes that the line has code. */
+  addToLine(line: number, count: number): void {
+    if (line >= this.#lines.length) {
+      const longer = new Uint16Array(2 * line + 256);
+      longer.set(this.#lines);
+      this.#lines = longer;
+    }
+    this.#lines[line] = (this.#lines[line] || 1) + count;
+  }
+
+  /** The record of this file. It is empty if no line has code. */
+  record(path: string): Uint8Array[] {
+    const counts = this.#lines;
+    let found = 0;
+    let hit = 0;
+    let length = 0;
+    for (let line = 0; line < counts.length; line++) {
+      if (counts[line] === 0) continue;
+      found++;
+      if (counts[line] > 1) hit++;
+      length = writeLine(length, line, counts[line] - 1);
+    }
+    if (found === 0) return [];
+    const functions = [...this.functions.keys()].sort();
+    let names = '';
+    let entries = '';
+    let entered = 0;
+    for (const name of functions) {
+      const { line, count } = this.functions.get(name) ?? { line: 0, count: 0 };
+      const plain = plainName(name);
+      names += `FN:${line},${plain}\n`;
+      entries += `FNDA:${count},${plain}\n`;
+      if (count) entered++;
+    }
+    const head = `TN:\nSF:${plainPath(path)}\n${names}${entries}FNF:${functions.length}\nFNH:${entered}\n`;
+    return [Buffer.from(head), scratch.slice(0, length), Buffer.from(`LF:${found}\nLH:${hit}\nend_of_record\n`)];
+  }
 }
 
 export class Tracefile {
@@ -49,7 +93,7 @@ export class Tracefile {
     let source = new SourceCoverage();
     for (const [, path, key, number, value] of text.matchAll(/^(?:SF:([^\n]*)|(DA|FN|FNDA):(\d+),([^\n]*))/gm)) {
       if (path !== undefined) source = this.source(path);
-      else if (key === 'DA') source.lines[Number(number)] = (source.lines[Number(number)] ?? 0) + Number(value);
+      else if (key === 'DA') source.addToLine(Number(number), Number(value));
       else {
         const entry = source.functions.get(value) ?? { line: Number(number), count: 0 };
         if (key === 'FNDA') entry.count += Number(number);
@@ -61,6 +105,6 @@ export class Tracefile {
   /** In order of path, so that equal coverage gives an equal file. */
   toBytes(): Uint8Array {
     const sources = [...this.#sources].sort(([a], [b]) => (a < b ? -1 : 1));
-    return Buffer.from(sources.map(([path, source]) => source.lcov(oneLine(path))).join(''));
+    return concat(sources.flatMap(([path, source]) => source.record(path)));
   }
 }

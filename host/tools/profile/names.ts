@@ -1,7 +1,6 @@
 /** Names the function at a linear address: from the ELF files of `--symbols`, from a System.map, or from kallsyms. */
-import { readElfSymbols, STT } from '../../../bios/elf.js';
+import { isElfFile, readElfSymbols, STT } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
-import { isElf } from '../../../bios/signatures.js';
 import { MIB, PAGE } from '../../../common/numbers.js';
 import { findSlide } from '../../judge/linux/index.js';
 import { functionAt, type KernelSymbol, readSymbols, symbolBefore } from '../../judge/report/symbols.js';
@@ -22,14 +21,14 @@ interface Named {
   offset?: bigint;
 }
 
-/** Its address is the offset in the ELF file. */
+/** Its address is a place in the file's code. */
 interface CodeSymbol extends KernelSymbol {
   isFunction: boolean;
 }
 
 /** A label inside a function is left out, so that the function keeps its name. */
 function codeSymbolsOf(code: CodeFile): CodeSymbol[] {
-  const symbols = readElfSymbols(code.file).flatMap(({ name, address, size, type }) => {
+  const symbols = [...readElfSymbols(code.file)].flatMap(({ name, address, size, type }) => {
     const offset = name && (type === STT.FUNC || type === STT.NOTYPE) ? code.offsetOf(address) : undefined;
     return offset === undefined ? [] : { name, offset, size, isFunction: type === STT.FUNC };
   });
@@ -60,7 +59,7 @@ export class Names {
     private readonly view: GuestView,
   ) {
     for (const file of files) {
-      const code = isElf(file.bytes) ? new CodeFile(file) : undefined;
+      const code = isElfFile(file) ? new CodeFile(file) : undefined;
       if (code?.sections.length) this.#files.push(code);
       else this.#listed ??= readSymbols(file);
     }

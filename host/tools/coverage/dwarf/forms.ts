@@ -1,9 +1,9 @@
 /** The forms in which an attribute's value is encoded (7.5.6). */
-import { BadDwarf, Reader } from './reader.js';
+import { BadDwarf, type Reader } from './reader.js';
 import type { DebugSections } from './sections.js';
 
-/** A number, a string that is decoded on demand, or nothing for a kind of value that is never needed. */
-export type Value = number | (() => string) | undefined;
+/** There is nothing for a kind of value that is never needed. */
+export type Value = number | string | undefined;
 
 export const FORM = {
   addr: 0x01,
@@ -36,13 +36,14 @@ const OFFSET_FORMS = [0x10, 0x17, 0x1d, 0x1f20, 0x1f21];
 /** The block forms and exprloc, with the size of the length that comes first. 0 stands for LEB128. */
 const BLOCK_FORMS: Record<number, number> = { 10: 1, 3: 2, 4: 4, 9: 0, 24: 0 };
 
-export function readValue(reader: Reader, declared: number, sections: DebugSections): Value {
+/** Without `sections` it only moves past a string. Most file names are never needed, and decoding them all is slow. */
+export function readValue(reader: Reader, declared: number, sections?: DebugSections): Value {
   const form = declared === FORM.indirect ? reader.leb() : declared;
-  if (form === FORM.string) return reader.string();
   if (form === FORM.strp || form === FORM.lineStrp) {
     const offset = reader.unsigned(reader.offsetSize);
-    return () => new Reader(sections(form === FORM.strp ? '.debug_str' : '.debug_line_str'), offset).string()();
+    return sections?.string(form === FORM.strp ? '.debug_str' : '.debug_line_str', offset);
   }
+  if (form === FORM.string) return sections ? reader.string() : void reader.skipString();
   if (form === FORM.sdata || LEB_FORMS.includes(form)) return reader.leb(form === FORM.sdata);
   if (OFFSET_FORMS.includes(form)) return reader.unsigned(reader.offsetSize);
   const size = form === FORM.addr ? reader.addressSize : FIXED_SIZES.get(form);
@@ -52,8 +53,4 @@ export function readValue(reader: Reader, declared: number, sections: DebugSecti
   const length = lengthSize ? reader.unsigned(lengthSize) : reader.leb();
   reader.at += length;
   return undefined;
-}
-
-export function textOf(value: Value): string {
-  return typeof value === 'function' ? value() : '';
 }

@@ -1,16 +1,27 @@
 /** The header of a line program (6.2.4). */
 import { posix } from 'node:path';
-import { FORM, readValue, textOf, type Value } from './forms.js';
-import { BadDwarf, type Reader } from './reader.js';
+import { FORM, readValue, type Value } from './forms.js';
+import { BadDwarf, Reader } from './reader.js';
 import type { DebugSections } from './sections.js';
 
 const LNCT_PATH = 1;
 const LNCT_DIRECTORY_INDEX = 2;
 
-interface Entry {
-  name: Value;
-  folder: Value;
+/** What each field of a table's entries holds, and its form. */
+type Format = { content: number; form: number }[];
+
+/** The folders or the files. Only the offset of each entry is kept, and it is decoded when it is needed. */
+interface Table {
+  format: Format;
+  entries: (number | undefined)[];
 }
+
+/** The formats of versions 2 to 4. A file has its folder, time and size after its name. */
+const PLAIN_FOLDER: Format = [{ content: LNCT_PATH, form: FORM.string }];
+const PLAIN_FILE: Format = [
+  ...PLAIN_FOLDER,
+  ...[LNCT_DIRECTORY_INDEX, 3, 4].map((content) => ({ content, form: FORM.udata })),
+];
 
 export interface LineHeader {
   minimumLength: number;
@@ -23,40 +34,50 @@ export interface LineHeader {
   pathOf(file: number): string | undefined;
 }
 
+/** Returns the entry's offset. */
+function skipEntry(unit: Reader, format: Format): number {
+  const start = unit.at;
+  for (let field = 0; field < format.length; field++) readValue(unit, format[field].form);
+  return start;
+}
+
 /** A table of version 5, whose format is given before it. */
-function readDescribedTable(unit: Reader, sections: DebugSections): Entry[] {
-  const format = Array.from({ length: unit.byte() }, () => [unit.leb(), unit.leb()]);
+function readDescribedTable(unit: Reader): Table {
+  const format = Array.from({ length: unit.byte() }, () => ({ content: unit.leb(), form: unit.leb() }));
   const count = unit.leb();
   if (count > unit.end - unit.at) throw new BadDwarf('a table of files is longer than its unit');
-  return Array.from({ length: count }, () => {
-    const entry: Entry = { name: undefined, folder: 0 };
-    for (const [content, form] of format) {
-      const value = readValue(unit, form, sections);
-      if (content === LNCT_PATH) entry.name = value;
-      else if (content === LNCT_DIRECTORY_INDEX) entry.folder = value;
-    }
-    return entry;
-  });
+  const entries: number[] = [];
+  while (entries.length < count) entries.push(skipEntry(unit, format));
+  return { format, entries };
 }
 
-/** A table of versions 2 to 4, which is numbered from 1. A file has its folder, time and size after its name. */
-function readPlainTable(unit: Reader, sections: DebugSections, zeroth: Value, numberCount: number): Entry[] {
-  const entries: Entry[] = [{ name: zeroth, folder: 0 }];
-  while (unit.bytes[unit.at] !== 0) {
-    const name = unit.string();
-    const [folder] = Array.from({ length: numberCount }, () => readValue(unit, FORM.udata, sections));
-    entries.push({ name, folder });
-  }
+/** A table of versions 2 to 4, which is numbered from 1. */
+function readPlainTable(unit: Reader, format: Format): Table {
+  const entries: Table['entries'] = [undefined];
+  while (unit.bytes[unit.at] !== 0) entries.push(skipEntry(unit, format));
   unit.byte();
-  return entries;
+  return { format, entries };
 }
 
-function resolve(folder: string, path: string): string {
-  return /^([a-z]:)?[\\/]/i.test(path) ? path : posix.join(folder, path);
+/** What the headers of one file share. */
+export class HeaderContext {
+  /** Most units name the same headers, so paths are remembered by folder and name. */
+  readonly #paths = new Map<string, Map<string, string>>();
+
+  constructor(readonly sections: DebugSections) {}
+
+  resolve(folder: string, name: string): string {
+    const paths = this.#paths.get(folder) ?? new Map<string, string>();
+    const known = paths.get(name);
+    if (known !== undefined) return known;
+    const path = /^([a-z]:)?[\\/]/i.test(name) ? posix.normalize(name) : posix.join(folder, name);
+    this.#paths.set(folder, paths.set(name, path));
+    return path;
+  }
 }
 
-/** Leaves `unit` at the program's first opcode. `compiledIn` is only called before version 5. */
-export function readLineHeader(unit: Reader, sections: DebugSections, compiledIn: () => string): LineHeader {
+/** Leaves `unit` at the program's first opcode. `compiledIn` is the compiler's folder, which version 5 has itself. */
+export function readLineHeader(unit: Reader, context: HeaderContext, compiledIn = ''): LineHeader {
   const version = unit.version();
   // The sizes of an address and of a segment selector.
   if (version === 5) unit.unsigned(2);
@@ -69,18 +90,31 @@ export function readLineHeader(unit: Reader, sections: DebugSections, compiledIn
   const opcodeBase = unit.byte();
   if (lineRange === 0 || opcodeBase === 0) throw new BadDwarf('a line program has a range or an opcode base of 0');
   const operandCounts = Array.from({ length: opcodeBase - 1 }, () => unit.byte());
-  const folders = version === 5 ? readDescribedTable(unit, sections) : readPlainTable(unit, sections, compiledIn, 0);
-  const files = version === 5 ? readDescribedTable(unit, sections) : readPlainTable(unit, sections, undefined, 3);
+  const folders = version === 5 ? readDescribedTable(unit) : readPlainTable(unit, PLAIN_FOLDER);
+  const files = version === 5 ? readDescribedTable(unit) : readPlainTable(unit, PLAIN_FILE);
   unit.at = programStart;
 
-  const folderPaths: string[] = [];
-  const folderPath = (index: number): string => {
-    folderPaths[index] ??= resolve(index === 0 ? '' : folderPath(0), textOf(folders[index]?.name));
-    return folderPaths[index];
+  const reader = new Reader(unit.bytes, 0, unit.end);
+  reader.offsetSize = unit.offsetSize;
+  const field = ({ format, entries }: Table, index: number, wanted: number): Value => {
+    const start = entries[index];
+    if (start === undefined) return undefined;
+    reader.at = start;
+    for (let at = 0; at < format.length; at++) {
+      if (format[at].content === wanted) return readValue(reader, format[at].form, context.sections);
+      readValue(reader, format[at].form);
+    }
+    return undefined;
   };
+  const root = String(field(folders, 0, LNCT_PATH) ?? compiledIn);
+  const folderPaths = new Map([[0, root]]);
   const pathOf = (file: number): string | undefined => {
-    const name = textOf(files[file]?.name);
-    return name ? posix.normalize(resolve(folderPath(Number(files[file].folder)), name)) : undefined;
+    const name = field(files, file, LNCT_PATH);
+    if (!name) return undefined;
+    const index = Number(field(files, file, LNCT_DIRECTORY_INDEX) ?? 0);
+    const folder = folderPaths.get(index) ?? context.resolve(root, String(field(folders, index, LNCT_PATH) ?? ''));
+    folderPaths.set(index, folder);
+    return context.resolve(folder, String(name));
   };
   return { minimumLength, lineBase, lineRange, opcodeBase, operandCounts, pathOf };
 }

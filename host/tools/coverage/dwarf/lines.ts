@@ -1,11 +1,22 @@
 /** Runs the line programs of .debug_line (6.2), which map addresses to source lines. */
-import { type LineHeader, readLineHeader } from './line-header.js';
+import { HeaderContext, type LineHeader, readLineHeader } from './line-header.js';
 import { BadDwarf, Reader } from './reader.js';
 import type { DebugSections } from './sections.js';
 import { compilationFolders } from './units.js';
 
-const LNS = { extended: 0, copy: 1, advancePc: 2, advanceLine: 3, setFile: 4, constAddPc: 8, fixedAdvancePc: 9 };
+const LNS = {
+  extended: 0,
+  copy: 1,
+  advancePc: 2,
+  advanceLine: 3,
+  setFile: 4,
+  setColumn: 5,
+  negateStmt: 6,
+  constAddPc: 8,
+  fixedAdvancePc: 9,
+};
 const LNE = { endSequence: 1, setAddress: 2 };
+const LAST_LINE = 10_000_000;
 
 export interface LineVisitor<File> {
   /** Called once for each source file that a program's rows name. */
@@ -20,32 +31,46 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
   const { minimumLength, lineBase, lineRange, opcodeBase, operandCounts } = header;
   const files = new Map<number, File | undefined>();
   const fileNumbered = (number: number): File | undefined => {
-    if (!files.has(number)) {
+    let found = files.get(number);
+    if (found === undefined) {
       const path = header.pathOf(number);
-      files.set(number, path === undefined ? undefined : visitor.file(path));
+      found = path === undefined ? undefined : visitor.file(path);
+      files.set(number, found);
     }
-    return files.get(number);
+    return found;
   };
-  let [place, isPlaced, line, file] = [0, false, 1, fileNumbered(1)];
+  let place = 0;
+  let isPlaced = false;
+  let line = 1;
+  let file = fileNumbered(1);
   // The row before, whose range ends where the next row starts.
-  let [lastPlace, lastLine, lastFile] = [0, 0, undefined as File | undefined];
+  let lastPlace = 0;
+  let lastLine = 0;
+  let lastFile: File | undefined;
+  const { bytes, end } = unit;
 
-  while (!unit.isAtEnd) {
-    const opcode = unit.byte();
+  while (unit.at < end) {
+    const opcode = bytes[unit.at++];
     let endsSequence = false;
     if (opcode >= opcodeBase) {
       place += minimumLength * (((opcode - opcodeBase) / lineRange) | 0);
       line += lineBase + ((opcode - opcodeBase) % lineRange);
-    } else if (opcode === LNS.extended) {
+    } else if (opcode === LNS.setColumn) {
+      // These two are half of all opcodes, and have no effect on lines.
+      while (bytes[unit.at++] >= 0x80);
+      continue;
+    } else if (opcode === LNS.negateStmt) continue;
+    else if (opcode === LNS.extended) {
       const length = unit.leb();
-      const end = unit.at + length;
+      const next = unit.at + length;
       const extended = unit.byte();
       if (extended === LNE.setAddress) {
         const found = visitor.place(unit.address(length - 1));
         // An address at the very end of a section has no place, but it only ever ends a sequence.
-        [place, isPlaced] = [found ?? place + 1, found !== undefined];
+        place = found ?? place + 1;
+        isPlaced = found !== undefined;
       }
-      unit.at = end;
+      unit.at = next;
       endsSequence = extended === LNE.endSequence;
       if (!endsSequence) continue;
     } else if (opcode !== LNS.copy) {
@@ -57,31 +82,39 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
       else for (let count = operandCounts[opcode - 1]; count > 0; count--) unit.leb();
       continue;
     }
+    if (line > LAST_LINE) throw new BadDwarf(`it has a line number above ${LAST_LINE}`);
     // Line 0 marks code that belongs to no line.
     if (lastFile !== undefined && lastLine > 0) visitor.row(lastFile, lastLine, lastPlace, place);
     lastFile = isPlaced && !endsSequence ? file : undefined;
     lastLine = line;
     lastPlace = place;
-    if (endsSequence) [isPlaced, line, file] = [false, 1, fileNumbered(1)];
+    if (!endsSequence) continue;
+    isPlaced = false;
+    line = 1;
+    file = fileNumbered(1);
   }
 }
 
-/** A quick check of each program's length and version, so that most faults show before a run and not after it. */
-export function checkLinePrograms(sections: DebugSections): void {
-  const section = new Reader(sections('.debug_line'));
-  if (section.isAtEnd) throw new BadDwarf('there is no .debug_line section');
-  while (!section.isAtEnd) section.unit().version();
-}
+export class LineTable {
+  readonly #folders: Map<number, string> | undefined;
 
-export function visitLines<File>(sections: DebugSections, visitor: LineVisitor<File>): void {
-  let folders: Map<number, string> | undefined;
-  for (const section = new Reader(sections('.debug_line')); !section.isAtEnd; ) {
-    const offset = section.at;
-    const unit = section.unit();
-    const compiledIn = (): string => {
-      folders ??= compilationFolders(sections);
-      return folders.get(offset) ?? '';
-    };
-    runProgram(unit, readLineHeader(unit, sections, compiledIn), visitor);
+  /** It checks each program's length and version, so that most faults show before a run and not after it. */
+  constructor(private readonly sections: DebugSections) {
+    let oldest = 5;
+    for (const section = new Reader(sections.bytes('.debug_line')); !section.isAtEnd; ) {
+      oldest = Math.min(oldest, section.unit().version());
+    }
+    if (oldest < 5) this.#folders = compilationFolders(sections);
+    // It is read now, as the file may be rebuilt during the run.
+    sections.bytes('.debug_line_str');
+  }
+
+  visit<File>(visitor: LineVisitor<File>): void {
+    const context = new HeaderContext(this.sections);
+    for (const section = new Reader(this.sections.bytes('.debug_line')); !section.isAtEnd; ) {
+      const compiledIn = this.#folders?.get(section.at);
+      const unit = section.unit();
+      runProgram(unit, readLineHeader(unit, context, compiledIn), visitor);
+    }
   }
 }

@@ -28,7 +28,7 @@ export class Reader {
 
   unsigned(size: number): number {
     let value = 0;
-    for (let index = 0; index < size; index++) value += this.byte() * 2 ** (8 * index);
+    for (let index = 0, scale = 1; index < size; index++, scale *= 256) value += this.byte() * scale;
     return value;
   }
 
@@ -48,21 +48,29 @@ export class Reader {
     throw new BadDwarf('a number is too long');
   }
 
-  /** Moves past a string. It is decoded only when the result is called, as most file names are never needed. */
-  string(): () => string {
-    const from = this.at;
+  skipString(): void {
     while (this.byte() !== 0);
-    const to = this.at - 1;
-    return () => decoder.decode(this.bytes.subarray(from, to));
   }
 
-  /** Reads a unit's length (7.4), moves past the unit, and returns a reader for its content. */
-  unit(): Reader {
+  string(): string {
+    const from = this.at;
+    this.skipString();
+    return decoder.decode(this.bytes.subarray(from, this.at - 1));
+  }
+
+  /** Reads the length at the start of a unit (7.4), which also says whether the unit has the 64-bit format. */
+  unitLength(): number {
     const first = this.unsigned(4);
-    const length = first === DWARF64_MARK ? this.unsigned(8) : first;
+    this.offsetSize = first === DWARF64_MARK ? 8 : 4;
+    return first === DWARF64_MARK ? this.unsigned(8) : first;
+  }
+
+  /** Moves past a unit, and returns a reader for its content. */
+  unit(): Reader {
+    const length = this.unitLength();
     if (this.at + length > this.end) throw new BadDwarf('a unit is longer than its section');
     const unit = new Reader(this.bytes, this.at, this.at + length);
-    unit.offsetSize = first === DWARF64_MARK ? 8 : 4;
+    unit.offsetSize = this.offsetSize;
     this.at += length;
     return unit;
   }

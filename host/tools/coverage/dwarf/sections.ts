@@ -1,14 +1,12 @@
 import { inflateSync } from 'node:zlib';
 import { decompress as unzstd } from 'fzstd';
-import { readSections, sectionBytes } from '../../../../bios/elf.js';
+import { bytesOf, type Content, contentOf } from '../../../../bios/content.js';
+import { type ElfSections, readSections, sectionBytes } from '../../../../bios/elf.js';
 import { MAX_FILE_SIZE, type NamedBytes } from '../../../../bios/firmware.js';
 import { BadDwarf, Reader } from './reader.js';
 
 const SHF_COMPRESSED = 0x800;
 const ELFCOMPRESS_ZSTD = 2;
-
-/** Gives the content of a debug section, such as `.debug_line`. It is empty for one that the file lacks. */
-export type DebugSections = (name: string) => Uint8Array;
 
 /** A compressed section starts with an `Elf32_Chdr` or an `Elf64_Chdr`. */
 function decompress(name: string, bytes: Uint8Array, bits: 32 | 64): Uint8Array {
@@ -24,18 +22,40 @@ function decompress(name: string, bytes: Uint8Array, bits: 32 | 64): Uint8Array 
   }
 }
 
-export function debugSections(file: NamedBytes): DebugSections {
-  const { bits, sections } = readSections(file);
-  const contents = new Map<string, Uint8Array>();
-  const read = (name: string): Uint8Array => {
-    const section = sections.find((section) => section.name === name);
+/** The debug sections of a file, by names such as `.debug_line`. One that the file lacks is empty. */
+export class DebugSections {
+  readonly #elf: ElfSections;
+  readonly #contents = new Map<string, Uint8Array>();
+  readonly #strings = { '.debug_str': new Map<number, string>(), '.debug_line_str': new Map<number, string>() };
+
+  constructor(private readonly file: NamedBytes) {
+    this.#elf = readSections(file);
+  }
+
+  bytes(name: string): Uint8Array {
+    const bytes = this.#contents.get(name) ?? bytesOf(this.content(name));
+    this.#contents.set(name, bytes);
+    return bytes;
+  }
+
+  /** Unless the section is compressed, it is read only as far as it is used. */
+  content(name: string): Content {
+    const { file } = this;
+    const section = this.#elf.sections.find((section) => section.name === name);
     if (!section) return new Uint8Array();
-    const bytes = sectionBytes(file, section);
-    return section.flags & SHF_COMPRESSED ? decompress(name, bytes, bits) : bytes;
-  };
-  return (name) => {
-    const content = contents.get(name) ?? read(name);
-    contents.set(name, content);
-    return content;
-  };
+    const { offset, size, flags } = section;
+    const whole = contentOf(file);
+    if (flags & SHF_COMPRESSED) return decompress(name, sectionBytes(file, section), this.#elf.bits);
+    if (!('read' in whole) || offset + size > whole.length) return sectionBytes(file, section);
+    return { length: size, read: (start, into) => whole.read(offset + start, into) };
+  }
+
+  string(section: '.debug_str' | '.debug_line_str', offset: number): string {
+    let text = this.#strings[section].get(offset);
+    if (text === undefined) {
+      text = new Reader(this.bytes(section), offset).string();
+      this.#strings[section].set(offset, text);
+    }
+    return text;
+  }
 }

@@ -1,9 +1,12 @@
-import { FORM, readValue, textOf, type Value } from './forms.js';
+import { bytesOf } from '../../../../bios/content.js';
+import { FORM, readValue, type Value } from './forms.js';
 import { Reader } from './reader.js';
 import type { DebugSections } from './sections.js';
 
 const AT_STMT_LIST = 0x10;
 const AT_COMP_DIR = 0x1b;
+/** Only this much of each unit is read. It is enough for a first entry with two paths of the longest kind. */
+const HEAD_SIZE = 16_384;
 
 /** The attributes and forms of one entry of an abbreviation table (7.5.3). */
 function findAbbreviation(table: Reader, code: number): [attribute: number, form: number][] {
@@ -27,17 +30,19 @@ function findAbbreviation(table: Reader, code: number): [attribute: number, form
  */
 export function compilationFolders(sections: DebugSections): Map<number, string> {
   const folders = new Map<number, string>();
-  for (const info = new Reader(sections('.debug_info')); !info.isAtEnd; ) {
-    const unit = info.unit();
+  const info = sections.content('.debug_info');
+  for (let at = 0; at < info.length; ) {
+    const unit = new Reader(bytesOf(info, at, HEAD_SIZE));
+    at += unit.unitLength() + unit.at;
     if (unit.version() === 5) continue;
-    const table = new Reader(sections('.debug_abbrev'), unit.unsigned(unit.offsetSize));
+    const table = new Reader(sections.bytes('.debug_abbrev'), unit.unsigned(unit.offsetSize));
     unit.addressSize = unit.byte();
     const values = new Map<number, Value>();
     for (const [attribute, form] of findAbbreviation(table, unit.leb())) {
       values.set(attribute, readValue(unit, form, sections));
     }
     const program = values.get(AT_STMT_LIST);
-    if (typeof program === 'number') folders.set(program, textOf(values.get(AT_COMP_DIR)));
+    if (typeof program === 'number') folders.set(program, String(values.get(AT_COMP_DIR) ?? ''));
   }
   return folders;
 }
