@@ -11,6 +11,8 @@ const SAME: Record<string, string[]> = {
   '-bios': ['--bios'],
   '-dtb': ['--dtb'],
   '-smp': ['--cpus'],
+  '--smp': ['--cpus'],
+  '-cpu': ['--cpu'],
   '-s': ['--gdb', '1234'],
   // These are how zeropage always behaves.
   '-nographic': [],
@@ -33,7 +35,10 @@ const IMPLIED: Record<string, RegExp> = {
 };
 
 const ADVICE: [flags: string, advice: string][] = [
-  ['-drive -hda -hdb -blockdev -cdrom', 'Use --disk FILE, or --disk-rw FILE to write through.'],
+  ['-drive -hda -hdb -blockdev', 'Use --disk FILE, or --disk-rw FILE to write through. `zeropage boot FILE` boots it.'],
+  ['-cdrom', 'Use --cdrom FILE. `zeropage boot FILE` boots it.'],
+  ['-fda -fdb', 'Use --floppy FILE. `zeropage boot FILE` boots it.'],
+  ['-boot', 'Use --boot-order DRIVE.'],
   ['-virtfs -fsdev', 'Use --share DIR, or --share-rw DIR to let the guest write.'],
   ['-serial -chardev -display -vga -monitor', 'The serial console is standard input and output; --log FILE copies it.'],
   ['-gdb', 'Use --gdb PORT.'],
@@ -42,9 +47,11 @@ const ADVICE: [flags: string, advice: string][] = [
   ['-loadvm', 'Use --save FILE and --restore FILE.'],
   ['-pflash', 'A UEFI is built in: use --entry efi, or --esp DIR.'],
   ['-icount -rtc', 'Guest time is always the instruction count; see --clock and --seed.'],
-  ['-net -nic -netdev', 'There is no network.'],
+  ['-net -nic -netdev', 'Use --net isolated or --net host, with --nic and --forward.'],
   ['-enable-kvm -accel', 'No hypervisor is used: leave it out.'],
-  ['-M -machine -cpu -device', 'There is one model of machine and CPU, with the exit port 0xf4: leave it out.'],
+  ['-M -machine', 'Use --machine pc or --machine q35.'],
+  ['-tpmdev', 'A TPM is built in: use --tpm.'],
+  ['-device', "Devices come with options such as --disk, --net and --tpm. zeropage-qemu takes QEMU's whole line."],
 ];
 
 function adviceFor(word: string): string | undefined {
