@@ -30,7 +30,9 @@ export const pcTestdev = deviceType({
   properties: {},
   build(board, { id }) {
     const register = board.add(`${id}.port`, new Scratchpad(4));
-    for (const port of [WIDE_PORT, BYTE_PORT]) board.ports.mapWide('pc-testdev', port, 4, register);
+    // Port 0xE2 is our firmware's, so the register's high half is reached only by a 32-bit access, or at `BYTE_PORT`.
+    board.ports.mapWide('pc-testdev', WIDE_PORT, 2, register);
+    board.ports.mapWide('pc-testdev', BYTE_PORT, 4, register);
     board.mmio.map('pc-testdev', MEMORY.address, MEMORY.size, board.add(`${id}.memory`, new Scratchpad(MEMORY.size)));
     const lines = Array.from({ length: IRQ_COUNT }, (_, irq) => board.sharedIrq(irq));
     board.ports.map('pc-testdev', IRQ_PORTS, IRQ_COUNT, {

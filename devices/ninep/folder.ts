@@ -49,6 +49,8 @@ export interface FileStatus {
   /** The type and the permissions, as in `st_mode`. */
   mode: number;
   links: bigint;
+  /** For a device file: its major and minor number, as in Linux's `st_rdev`. The guest opens its own device by them. */
+  device?: bigint;
   size: bigint;
   accessed: bigint;
   modified: bigint;

@@ -117,7 +117,14 @@ function statusOfEntry({ folder }: Call, path: string, name: string): FileStatus
 function getAttributes(call: Call): void {
   const { reply } = call;
   const status = statusOf(call, nextFid(call));
-  reply.u64(ATTRIBUTES_BASIC).qid(status).u32(status.mode).u32(0).u32(0).u64(status.links).u64(0n);
+  reply
+    .u64(ATTRIBUTES_BASIC)
+    .qid(status)
+    .u32(status.mode)
+    .u32(0)
+    .u32(0)
+    .u64(status.links)
+    .u64(status.device ?? 0n);
   reply.u64(status.size).u64(PREFERRED_IO_SIZE);
   reply.u64((status.size + 511n) / 512n);
   reply.time(status.accessed).time(status.modified).time(status.changed);

@@ -109,12 +109,13 @@ export class HostFolder implements SharedFolder {
   }
 
   /** Reading a file can change its access time, which would make the next run differ. A read-only share hides it. */
-  #describe({ dev, ino, mode, nlink, size, atimeNs, mtimeNs, ctimeNs }: fs.BigIntStats): FileStatus {
+  #describe({ dev, rdev, ino, mode, nlink, size, atimeNs, mtimeNs, ctimeNs }: fs.BigIntStats): FileStatus {
     return {
       id: BigInt.asUintN(64, ino ^ ((dev - this.#device) * DEVICE_MIX)),
       // Windows has no permission to execute, and the guest could run nothing.
       mode: Number(mode) | (process.platform === 'win32' ? 0o111 : 0),
       links: nlink,
+      device: process.platform === 'linux' ? rdev : 0n,
       size,
       accessed: this.writable ? atimeNs : mtimeNs,
       modified: mtimeNs,

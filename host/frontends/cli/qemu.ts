@@ -77,7 +77,8 @@ export function translateQemuOptions(args: readonly string[], program: Command):
     if (/^--?kernel$/.test(word) && (value ?? '-').startsWith('-'))
       throw new InputError(`${word} needs a file after it.`);
     const advice = adviceFor(word);
-    if (advice) throw new InputError(`${word} is an option of QEMU's. ${advice}`);
+    if (advice)
+      throw new InputError(`${word} is an option of QEMU's. ${advice} zeropage-qemu takes QEMU's lines as they are.`);
     // The parser would read -memory as -m with the value "emory".
     if (!Object.hasOwn(SAME, word) && command.options.some(({ long }) => long === `-${word}`)) {
       throw new InputError(`unknown option '${word}' (Did you mean -${word}?)`);

@@ -1,5 +1,5 @@
 /** `-print-options`: a plan as the options of `zeropage boot`, for those who want to move to suites. */
-import { exactSize, hex } from '../../../common/numbers.js';
+import { hex, KIB, MIB } from '../../../common/numbers.js';
 import type { DeviceDescription } from '../../../devices/description.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
 import { diskBusOf } from '../../options/drives.js';
@@ -32,7 +32,7 @@ export function ownCommandLine(plan: Plan, lacks: (what: string) => void): strin
     ...guest,
     cmdline: guest.kernel === undefined ? undefined : (guest.cmdline ?? ''),
     machine: description.board,
-    memory: exactSize(description.memory),
+    memory: description.memory % MIB ? `${description.memory / KIB}K` : `${description.memory / MIB}M`,
     cpu: description.cpu.model,
     cpus: description.cpus > 1 ? description.cpus : undefined,
     bootOrder: description.bootOrder,

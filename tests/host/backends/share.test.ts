@@ -155,3 +155,9 @@ test('what is no folder is refused with the cause', () => {
   expect(() => openShare(scratchFile('a.img', ''))).toThrow('a.img is a file');
   expect(() => openShare(join(scratchFolder(), 'none'))).toThrow('none does not exist');
 });
+
+test.runIf(process.platform === 'linux')('a device file shows its numbers, which for /dev/null are 1 and 3', () => {
+  const folder = openShare('/dev', { writable: false });
+  onTestFinished(() => folder.close());
+  expect(folder.stat('null').device).toBe(0x103n);
+});

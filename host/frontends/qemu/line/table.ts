@@ -18,6 +18,7 @@ const DONE: Rows = [
   ['M= machine= no-hpet no-acpi', '`pc` and `q35`, in any version. The ACPI tables stay, with a warning.'],
   ['accel=', '`tcg`. A hypervisor gets a warning, unless `tcg` is listed too.'],
   ['m=', 'From 2 MiB to 64 GiB.'],
+  ['numa=', 'A single node, which the guest is not told of. More are refused.'],
   ['smp=', 'Up to 64 CPUs, as the cores of one socket.'],
   ['cpu=', 'A named model maps to the nearest that zeropage has, with a warning. Features can be added and removed.'],
   ['nodefaults no-user-config name= uuid=', 'As in QEMU.'],
@@ -61,7 +62,6 @@ const WARNED: Rows = [
 const REFUSED: Rows = [
   ['loadvm=', 'Save with `migrate file:PATH`, and restore with `-incoming file:PATH`.'],
   ['readconfig= set=', 'Give the settings as options.'],
-  ['numa=', 'The machine has one node.'],
   ['usbdevice=', 'Use `-device`. Disks go on IDE, AHCI, NVMe or virtio.'],
   ['sd= mtdblock=', 'Use `-drive` with `if=ide` or `if=virtio`.'],
   ['iscsi= add-fd=', 'Give the path of a local file.'],

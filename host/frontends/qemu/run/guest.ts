@@ -49,10 +49,12 @@ export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables 
   };
 }
 
-/** Stores the flash of UEFI variables, which lies just below that of the code. */
+/** Stores the flash of UEFI variables, which lies just below that of the code. The run must have ended. */
 export function storeVariables({ bios, variables }: BootPlan, machine: Machine): void {
   if (!variables?.isWritten || bios === undefined) return;
   const { path } = variables;
+  // The guest may have left the chip showing its status, and a reset has it show its content.
+  machine.reset();
   onFile(path, 'written', () => {
     const old = readFileSync(path);
     const flash = machine.core.memory.read(HIGH_MEMORY - statSync(bios).size - old.length, old.length);

@@ -44,6 +44,7 @@ export class Runner implements Controls {
   #restoring: { snapshot: Uint8Array; done(): void } | undefined;
   #releaseFromGdb: (() => void) | undefined;
   #isQuitting = false;
+  #hasWatchdogExpired = false;
   readonly #failure = new AbortController();
 
   constructor(
@@ -265,7 +266,8 @@ export class Runner implements Controls {
   #onWatchdog(): void {
     const action = this.plan.control.actions.watchdog;
     this.state.emit('WATCHDOG', { action });
-    if (action !== 'none') say(`the watchdog has expired, and its action is ${action}.`);
+    if (!this.#hasWatchdogExpired) say(`the watchdog has expired, and its action is ${action}.`);
+    this.#hasWatchdogExpired = true;
     if (action === 'pause') this.state.pause('watchdog');
     if (action === 'shutdown') queueMicrotask(() => this.vm.pressPowerButton());
     this.session.machine.requestStop();

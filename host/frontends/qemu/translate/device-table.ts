@@ -187,10 +187,14 @@ export const DEVICE_ROWS: DeviceRow[] = [
   }),
 
   warned('e1000e e1000-82544gc e1000-82545em', 'An `e1000` stands in.', addE1000),
-  warned('cirrus-vga vmware-svga qxl-vga virtio-vga bochs-display', 'A `VGA` stands in.', ({ draft }, properties) => {
-    addDisplay(draft, properties);
-    properties.take('*');
-  }),
+  warned(
+    'cirrus-vga vmware-svga qxl-vga virtio-vga virtio-vga-gl bochs-display',
+    'A `VGA` stands in.',
+    ({ draft }, properties) => {
+      addDisplay(draft, properties);
+      properties.take('*');
+    },
+  ),
   warned(
     'pcie-root-port ioh3420 pci-bridge pcie-pci-bridge',
     'Its devices go on the root bus.',
@@ -205,11 +209,15 @@ export const DEVICE_ROWS: DeviceRow[] = [
     omitPci,
   ),
   warned('usb-kbd usb-mouse usb-tablet usb-hub', 'It is left out. The keyboard is PS/2.', omit),
-  warned('virtio-keyboard-pci virtio-mouse-pci virtio-tablet-pci', 'It is left out. The keyboard is PS/2.', omitPci),
+  warned(
+    'virtio-keyboard-pci virtio-mouse-pci virtio-tablet-pci virtio-multitouch-pci',
+    'It is left out. The keyboard is PS/2.',
+    omitPci,
+  ),
   warned('intel-hda ich9-intel-hda AC97 ES1370 virtio-sound-pci', 'It is left out, as there is no sound.', omitPci),
   warned('hda-output hda-duplex hda-micro sb16 adlib', 'It is left out, as there is no sound.', omit),
-  warned('virtio-balloon-pci virtio-gpu-pci vhost-vsock-pci pvpanic-pci', 'It is left out.', omitPci),
-  warned('vmcoreinfo vmgenid ramfb sga', 'It is left out.', omit),
+  warned('virtio-balloon-pci virtio-gpu-pci virtio-gpu-gl-pci vhost-vsock-pci pvpanic-pci', 'It is left out.', omitPci),
+  warned('vmcoreinfo vmgenid ramfb sga isa-applesmc isa-parallel', 'It is left out.', omit),
 
   refused('usb-storage usb-bot usb-uas lsi53c895a megasas am53c974 pvscsi nvme-ns', 'Use virtio, IDE, AHCI or NVMe.'),
   refused('rtl8139 ne2k_pci ne2k_isa pcnet vmxnet3 igb i82559er usb-net', 'Use `e1000` or `virtio-net-pci`.'),

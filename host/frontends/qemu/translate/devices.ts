@@ -48,7 +48,8 @@ export function addDevices(parts: Parts, boardCards: BoardCard[]): void {
   for (const { model, properties } of boardCards) add(model === 'virtio' ? 'virtio-net-pci' : model, properties);
   drives.addBoardDrives(draft.hasDefaults && !named.some((name) => REPLACES_CD.test(name)));
 
-  for (const option of line.all('device', 'virtfs', 'watchdog')) {
+  const isJson = ({ value }: GivenOption): boolean => value.startsWith('{');
+  for (const option of line.all('device', 'virtfs', 'watchdog').filter((each) => !isJson(each))) {
     const properties = propertiesOf(option, option.name === 'virtfs' ? 'fsdriver' : 'driver');
     if (option.name === 'virtfs') {
       addShare(draft, properties, 'virtio-9p-pci', folderOf(draft, properties));
@@ -59,6 +60,10 @@ export function addDevices(parts: Parts, boardCards: BoardCard[]): void {
   for (const image of drives.virtioImages) addVirtioDisk(parts, new Properties(image.label, ''), 'virtio-blk', image);
   for (const option of line.all('debugcon')) {
     add('isa-debugcon', new Properties(option.label, `chardev=${chardevFor(draft, option)}`));
+  }
+  for (const option of line.all('device').filter(isJson)) {
+    const properties = propertiesOf(option);
+    add(properties.required('driver'), properties);
   }
   for (const { label, isUsed } of globals) if (!isUsed) draft.warn(`${label} is ignored, as no device has it.`);
 }

@@ -7,7 +7,7 @@ import { addDevices } from './devices.js';
 import { Draft } from './draft.js';
 import { Drives } from './drives.js';
 import { addFwCfgFiles, addSmbiosFields, bootOf } from './firmware.js';
-import { applyMachineProperties, boardOf, cpuCountOf, memoryOf } from './machine.js';
+import { applyMachineProperties, boardOf, checkNuma, cpuCountOf, memoryOf } from './machine.js';
 import { Networks } from './networks.js';
 import { declareFolders, declareObjects, declareTpm } from './objects.js';
 import type { Plan } from './plan.js';
@@ -20,6 +20,7 @@ export function translate(line: Line): Plan {
   const machine = line.merged(['machine', 'M'], 'type');
   const draft = new Draft(line, boardOf(machine), warn);
   applyMachineProperties(draft, machine);
+  checkNuma(draft);
 
   declareChardevs(draft);
   declareTpm(draft);

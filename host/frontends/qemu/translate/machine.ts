@@ -65,6 +65,14 @@ export function memoryOf(draft: Draft, backendSize: number | undefined): number 
   return bytes;
 }
 
+/** One node with all the RAM is how a line gives its RAM a back end. */
+export function checkNuma({ line, warn }: Draft): void {
+  for (const [index, option] of line.all('numa').entries()) {
+    if (index > 0) propertiesOf(option).fail('the machine has one node.');
+    warn(`${option.label}: the guest gets no table of nodes, and so sees one.`);
+  }
+}
+
 export function cpuCountOf(line: Line, warn: (line: string) => void): number {
   const list = line.merged(['smp'], 'cpus');
   const [sockets, dies, clusters, cores, threads] = ['sockets', 'dies', 'clusters', 'cores', 'threads'].map(
