@@ -188,8 +188,13 @@ test.each([
 
 test("the manual's tables are made from ours (vitest -u rewrites them)", async () => {
   const code = (names: string[]) => names.map((name) => `\`${name}\``).join(', ');
-  const table = (heading: string, rows: string[][]) =>
-    [[heading, 'kind', 'note'], ['---', '---', '---'], ...rows].map((cells) => `| ${cells.join(' | ')} |`).join('\n');
+  // Padded as the formatter wants it.
+  const table = (heading: string, rows: string[][]) => {
+    const head = [heading, 'kind', 'note'];
+    const widths = head.map((_, column) => Math.max(...[head, ...rows].map((cells) => cells[column].length)));
+    const line = (cells: string[]) => `| ${cells.map((cell, column) => cell.padEnd(widths[column])).join(' | ')} |`;
+    return [head, widths.map((width) => '-'.repeat(width)), ...rows].map(line).join('\n');
+  };
   const options = OPTION_GROUPS.map((group) => [
     code(group.map(({ name }) => `-${name}`)),
     group[0].kind,
