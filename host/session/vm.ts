@@ -94,6 +94,11 @@ export class Vm implements AsyncDisposable {
     return { transcript, typed };
   }
 
+  /** @internal The rows that the screen shows and the console has not. */
+  get screenText(): string {
+    return this.#live.screen.screenText;
+  }
+
   /** @internal How much of the wall timeout is left. It keeps counting down after the run has ended. */
   get millisecondsLeft(): number {
     return this.#session?.millisecondsLeft ?? this.#deadline - performance.now();
@@ -161,6 +166,7 @@ export class Vm implements AsyncDisposable {
   /** Types text on the PS/2 keyboard, which has the US layout. A driver that starts later drops these keys. */
   typeKeys(text: string): void {
     this.#giveDevice('keyboard', keystrokes(text));
+    this.#session?.typed.add(utf8(text));
   }
 
   /** Presses and releases keys on the PS/2 keyboard, such as `'Enter'` or `'Ctrl+Alt+Delete'`. */
@@ -293,7 +299,8 @@ export class Vm implements AsyncDisposable {
       if (!found && onScreen && lastLook !== screen.screenLooks) {
         lastLook = screen.screenLooks;
         this.#lookedAt = machine.ticks;
-        const match = this.#screenSearch.find(screen.screenText, pattern);
+        const { screenText } = screen;
+        const match = this.#screenSearch.find(typed?.blankEchoedArguments(screenText) ?? screenText, pattern);
         found = match && { match, end: this.#cursor };
       }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);

@@ -21,6 +21,8 @@ import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '
 import { startTimeout, supervise } from './supervise.js';
 
 const NEWLINE = 0x0a;
+/** A guest may act on a key before it reads the CR LF that follows. */
+const LINE_END_LENGTH = 2;
 
 /** Runs a guest with its console on our standard streams, and gives the exit status. */
 export async function bootOnStdio(options: BootOptions): Promise<number> {
@@ -73,8 +75,12 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   }
   // Where both streams go to one place, the verdict comes after the last of the console.
   await flushStdout();
-  if (result)
-    process.stderr.write(`${atLineStart ? '' : '\n'}${formatResult(result, { color: useColor(process.stderr) })}\n`);
+  if (result) {
+    if (!atLineStart) process.stderr.write('\n');
+    const unread = input && result.verdict === 'pass' && options.save === undefined ? vm.unreadInput() : 0;
+    if (unread > LINE_END_LENGTH) say(`the run ended before the guest had read ${unread} bytes of its input.`);
+    process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
+  }
   if (result?.schedules?.failed) search?.sayHowToRepeat(result.schedule, Boolean(chosen?.hasInput));
   if (result?.exitStatus) return result.exitStatus;
   if (stdoutLostData()) return EXIT_STATUS.badInput;

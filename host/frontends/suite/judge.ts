@@ -4,6 +4,14 @@ import type { Outcome, TestCase } from './test-case.js';
 
 type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
 
+/** What a run has left undone of its steps. */
+export interface Unfinished {
+  /** A clause, such as `a step was waiting for "login:"`. */
+  what: string;
+  /** Whether there is input among the steps that the guest never got. */
+  hasInput: boolean;
+}
+
 function judgeRun(
   test: TestCase,
   { verdict, reason, message }: Result,
@@ -20,11 +28,13 @@ function judgeRun(
   return { status: 'pass', reason, message };
 }
 
-/** A test's verdict from its run, its KTAP results, the step that it never got past, and what it expects. */
-export function judge(test: TestCase, result: Result, subtests: Subtest[], unmetStep?: string): Judgement {
-  const run = judgeRun(test, result, subtests, unmetStep);
+/** A test's verdict from its run, its KTAP results, the steps that it left undone, and what it expects. */
+export function judge(test: TestCase, result: Result, subtests: Subtest[], unfinished?: Unfinished): Judgement {
+  const run = judgeRun(test, result, subtests, unfinished?.what);
   if (test.expectFailure.length === 0 || run.status === 'error') return run;
   if (run.status === 'pass') return { status: 'fail', reason: 'test-failed', message: 'it passed, but should fail' };
+  // A kernel that panics as it boots must not pass a test whose steps were meant to cause the panic.
+  if (unfinished?.hasInput) return { ...run, message: `it failed before it had all of its input: ${run.message}` };
   if (test.expectFailure.some((reason) => reason === run.reason)) {
     return { ...run, status: 'pass', message: `failed as expected: ${run.message}` };
   }

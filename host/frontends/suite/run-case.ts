@@ -1,9 +1,10 @@
+import { utf8 } from '../../../common/bytes.js';
 import type { Pattern } from '../../judge/console/search.js';
 import { ConsoleTests } from '../../judge/tap/console-tests.js';
 import { isRepeated } from '../../judge/verdict/expectations.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
 import { boot } from '../api/boot.js';
-import { judge } from './judge.js';
+import { judge, type Unfinished } from './judge.js';
 import type { Outcome, Step, TestCase } from './test-case.js';
 
 const TAIL_CHARACTERS = 65_536;
@@ -19,7 +20,7 @@ function patternOf(step: Step | undefined): Pattern | undefined {
 }
 
 /** If the guest ends before the steps do, this returns what they were waiting for. */
-async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<string | undefined> {
+async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<Unfinished | undefined> {
   for (const [index, step] of steps.entries()) {
     if ('type' in step) vm.type(step.type);
     if ('keys' in step) vm.typeKeys(step.keys);
@@ -31,10 +32,29 @@ async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<string |
       await (mayBeEcho ? vm.waitFor(pattern) : vm.waitForEvidence(pattern));
     } catch (error) {
       if (!(error instanceof GuestEndedError)) throw error;
-      return `a step was waiting for ${'expect' in step ? JSON.stringify(pattern) : pattern}`;
+      const what = `a step was waiting for ${'expect' in step ? JSON.stringify(pattern) : pattern}`;
+      const typesLater = steps.slice(index).some((later) => patternOf(later) === undefined);
+      return { what, hasInput: typesLater || unreadStep(vm, steps.slice(0, index)) !== undefined };
     }
   }
   return undefined;
+}
+
+/**
+ * The first step that typed text of which the guest has read nothing. One that it has begun to read does not count,
+ * as a guest may act on a key before the Enter that follows it.
+ */
+function unreadStep(vm: Vm, steps: Step[]): Unfinished | undefined {
+  const texts = steps.flatMap((step) => ('type' in step && step.type !== '' ? step.type : []));
+  let unread = vm.unreadInput();
+  let first: string | undefined;
+  for (const text of texts.reverse()) {
+    unread -= utf8(text).length;
+    if (unread >= 0) first = text;
+  }
+  return first === undefined
+    ? undefined
+    : { what: `the guest had yet to read ${JSON.stringify(first)}`, hasInput: true };
 }
 
 /** The run ends at a last step that waits for text, unless the test expects something more. */
@@ -59,9 +79,13 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   hooks.onBoot?.(vm);
   if (test.ktap !== false) consoleTests = new ConsoleTests(vm.history.transcript, vm.history.typed);
   const unmetStep = await takeSteps(vm, test);
-  const result = await (endsWithSteps(test) ? vm.stop() : vm.wait());
-  const subtests = consoleTests?.end() ?? [];
+  if (!endsWithSteps(test)) await vm.wait();
+  // A snapshot keeps unread input for the run that restores it.
+  const unfinished = unmetStep ?? (test.options.save ? undefined : unreadStep(vm, test.steps));
+  const { screenText } = vm;
+  const result = await vm.stop();
+  const subtests = consoleTests?.end(screenText) ?? [];
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
-  return { ...judge(test, result, subtests, unmetStep), seconds, result, subtests, consoleTail };
+  return { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };
 }

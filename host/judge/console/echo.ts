@@ -6,6 +6,7 @@ const TYPED_LIMIT = 512 * 1024;
 const COMMAND_REACH = 400;
 /** The last command in a text that names, in its arguments, what it is going to print. */
 const LAST_PRINTING_COMMAND = /^.*\b(?=(?:echo|printf|grep)\s)/s;
+const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
 
 /** A line editor breaks a long line at the terminal's width, so white space is left out of every comparison. */
 function squeezed(text: string): string {
@@ -31,10 +32,19 @@ export class TypedText {
 
   /** Whether the `length` characters before `end` are the echo of an argument of a typed `echo`, `printf` or `grep`. */
   isEchoedArgument(transcript: Transcript, end: number, length: number): boolean {
-    if (this.#text === '' || transcript.streamAt(end - 1) !== 'program') return false;
-    const shown = transcript.slice(end - length - 10 * COMMAND_REACH, end, 'program').slice(-length - COMMAND_REACH);
+    if (this.#text === '') return false;
+    // Both streams can echo, as the shell of a boot loader or of a small kernel polls the UART.
+    const stream = transcript.streamAt(end - 1);
+    const shown = transcript.slice(end - length - 10 * COMMAND_REACH, end, stream).slice(-length - COMMAND_REACH);
     const matchStart = shown.length - length;
     const commandStart = LAST_PRINTING_COMMAND.exec(shown.slice(0, matchStart))?.[0].length;
     return commandStart !== undefined && /\S/.test(shown.slice(matchStart)) && this.includes(shown.slice(commandStart));
+  }
+
+  /** The rows of a screen, with spaces in place of the echoed arguments of a typed `echo`, `printf` or `grep`. */
+  blankEchoedArguments(screen: string): string {
+    return screen.replace(COMMAND_TO_END_OF_ROW, (row, name: string) =>
+      this.includes(row) ? name.padEnd(row.length) : row,
+    );
   }
 }

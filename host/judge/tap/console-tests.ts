@@ -1,6 +1,6 @@
 import type { TypedText } from '../console/echo.js';
 import { type Line, LineReader } from '../console/lines.js';
-import type { Transcript } from '../console/transcript.js';
+import type { Stream, Transcript } from '../console/transcript.js';
 import { parseLine, type Subtest, strayFailures, withoutLogPrefix } from './line.js';
 import { TapParser } from './parser.js';
 
@@ -30,8 +30,10 @@ export class ConsoleTests {
     this.#lines.advance();
   }
 
-  end(): Subtest[] {
+  /** `screen` has the rows that only the screen shows. Others may have scrolled off, so only its failures count. */
+  end(screen = ''): Subtest[] {
     this.#lines.finish();
+    for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');
     return [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#strays];
   }
 
@@ -46,7 +48,11 @@ export class ConsoleTests {
     else parser.readOther(withoutLogPrefix(text));
 
     const hasFailed = parsed?.kind === 'bail-out' || (parsed?.kind === 'result' && parsed.result.status === 'fail');
-    if (hasFailed || this.#strays.length === MAX_STRAYS) return;
+    if (!hasFailed) this.#findStray(text, stream);
+  }
+
+  #findStray(text: string, stream: Stream): void {
+    if (this.#strays.length === MAX_STRAYS) return;
     const offset = strayFailures(text).find((each) => !this.#isEcho(text, each));
     if (offset === undefined || (stream === 'kernel' && COMMAND_LINE.test(withoutLogPrefix(text)))) return;
     this.#strays.push({ name: text.slice(offset, offset + 200).trimEnd(), status: 'fail', message: text });

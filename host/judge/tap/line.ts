@@ -50,7 +50,7 @@ function parseBare(line: string): TapLine | undefined {
   if (/^K?TAP version \d+$/.test(text)) return { kind: 'version', depth, prefix: '' };
   const plan = PLAN.exec(text);
   if (plan) return { kind: 'plan', depth, count: Number(plan[1]) };
-  return text.startsWith('Bail out!') ? { kind: 'bail-out', depth, text } : parseResult(text, depth);
+  return /^Bail out!/i.test(text) ? { kind: 'bail-out', depth, text } : parseResult(text, depth);
 }
 
 export function withoutLogPrefix(line: string): string {
@@ -75,9 +75,9 @@ export function parseLine(line: string, knownPrefix: string): TapLine | undefine
 
 /**
  * Finds a failure in the middle of a line. With a number or a dash, `not ok` is a result whatever stands in front of
- * it. Without, it could be prose ("the link is not ok"), so it has to follow punctuation such as a prompt's.
+ * it. Without, it could be prose ("the link is not ok"), so it has to begin the line or follow punctuation such as a prompt's.
  */
-const STRAY_FAILURE = /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=[^\w\s,]\s*)not\s+ok(?=\s|$)|Bail out!/g;
+const STRAY_FAILURE = /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=^\s*|[^\w\s,]\s*)not\s+ok(?=[\s:]|$)|Bail out!/g;
 
 /** The offsets in a line at which a failure begins, other than one that is marked as known. */
 export function strayFailures(line: string): number[] {

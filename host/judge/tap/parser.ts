@@ -15,9 +15,13 @@ const MAX_MESSAGE = 1000;
 const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;
 
+/** The planned tests are numbered on from the lowest number, so one with a number beyond them makes up for none. */
 function shortfall({ planned = 0, seen }: Level): Subtest[] {
-  const message = `planned ${planned} tests and ran ${seen.size}`;
-  return seen.size < planned ? [{ name: 'plan', status: 'fail', message }] : [];
+  const numbers = [...seen];
+  const first = numbers.reduce((lowest, number) => Math.min(lowest, number), Number.POSITIVE_INFINITY);
+  const ran = numbers.filter((number) => number - first < planned).length;
+  const message = `planned ${planned} tests and ran ${ran}`;
+  return ran < planned ? [{ name: 'plan', status: 'fail', message }] : [];
 }
 
 /** Builds nested results from the lines of one TAP or KTAP stream. */

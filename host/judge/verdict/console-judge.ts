@@ -105,11 +105,16 @@ export class ConsoleJudge {
 
   /** Call with the text that only the screen shows, while the console is quiet and the guest has not crashed. */
   afterScreen(screen: string): void {
-    const forbidden = this.#forbidden.find(([pattern]) => matchOnScreen(screen, pattern))?.[0];
-    if (forbidden !== undefined) this.verdict = ending('fail', 'fail-on', `the screen showed ${describe(forbidden)}`);
+    const failure = this.failureOnScreen(screen);
+    if (failure) this.verdict = failure;
     else if (this.#expectations.advanceOnScreen(screen)) {
       this.verdict = ending('pass', 'expected', `the screen showed ${describe(this.#patterns.at(-1) ?? '')}`);
     } else this.afterQuiet();
+  }
+
+  failureOnScreen(screen: string): Ending | undefined {
+    const forbidden = this.#forbidden.find(([pattern]) => matchOnScreen(screen, pattern))?.[0];
+    return forbidden === undefined ? undefined : ending('fail', 'fail-on', `the screen showed ${describe(forbidden)}`);
   }
 
   /** The guest will print no more. */

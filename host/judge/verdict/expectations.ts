@@ -56,7 +56,7 @@ export class Expectations {
   /** Like `advance`, for the text that only the screen shows. The console is searched on from where it was. */
   advanceOnScreen(screen: string): boolean {
     for (let { unmet } = this; unmet !== undefined; { unmet } = this) {
-      const match = this.#screen.find(screen, unmet);
+      const match = this.#screen.find(this.#echoToSkip?.blankEchoedArguments(screen) ?? screen, unmet);
       if (!match) return false;
       const end = this.met.at(-1)?.end ?? 0;
       this.met.push({ match, end });
@@ -66,9 +66,14 @@ export class Expectations {
     return false;
   }
 
+  /** The typed text whose echo must not meet the next pattern. */
+  get #echoToSkip(): TypedText | undefined {
+    const { unmet } = this;
+    return unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.typed;
+  }
+
   #lookFrom(position: number): void {
     const { unmet } = this;
-    const typed = unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.typed;
-    this.#search = unmet === undefined ? undefined : searchPastEcho(this.transcript, unmet, position, typed);
+    this.#search = unmet === undefined ? undefined : searchPastEcho(this.transcript, unmet, position, this.#echoToSkip);
   }
 }

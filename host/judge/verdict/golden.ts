@@ -1,6 +1,6 @@
 import { untangledText } from '../console/lines.js';
 import { plainText } from '../console/plain-text.js';
-import type { Transcript } from '../console/transcript.js';
+import { TRANSCRIPT_LIMIT, type Transcript } from '../console/transcript.js';
 import { diffLines } from './diff.js';
 
 /** What changes from one build, seed or day to the next while the guest's behaviour stays the same. */
@@ -27,6 +27,13 @@ export function goldenText(console: string): string {
   return maskedLines(console)
     .map((line) => `${line}\n`)
     .join('');
+}
+
+/** Why a golden log cannot judge this run, if it cannot. */
+export function whyNoGolden(transcript: Transcript, screen: string): string | undefined {
+  if (transcript.start > 0) return `the console is longer than a golden log may be: ${TRANSCRIPT_LIMIT} characters`;
+  if (screen.trim() === '' || transcript.slice(0).trim() !== '') return undefined;
+  return 'the guest wrote only to the screen, which a golden log does not hold; check it with --expect';
 }
 
 /** Empty where the console matches, either as it was printed or with the kernel's lines moved out of a program's. */

@@ -4,7 +4,7 @@ import type { Settings } from '../../options/settings.js';
 import { TypedText } from '../console/echo.js';
 import { ScreenFilter } from '../console/screen-search.js';
 import type { Found } from '../console/search.js';
-import { type Stream, TRANSCRIPT_LIMIT, Transcript } from '../console/transcript.js';
+import { type Stream, Transcript } from '../console/transcript.js';
 import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
 import { judgeMeasurements } from '../measured/verdict.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
@@ -17,7 +17,7 @@ import { type Ending, type ExplainedEnding, ending, type FailureReport } from '.
 import { Budget } from './budget.js';
 import { ConsoleJudge } from './console-judge.js';
 import { type Conclusion, endingOf } from './endings.js';
-import { goldenDiff } from './golden.js';
+import { goldenDiff, whyNoGolden } from './golden.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
 import { SpinWatch } from './spin.js';
 
@@ -226,7 +226,7 @@ export class Referee {
     this.#finishLog();
     // A wall timeout or a signal can fall on any instruction, and a verdict must not depend on that.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
-    const judged = this.#budget.judge(this.#ending(conclusion ?? { kind: 'quit' }));
+    const judged = this.#budget.judge(this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' })));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     const report = await this.#report(end);
@@ -293,6 +293,12 @@ export class Referee {
     return verdict ?? endingOf(conclusion, this.machine, { unmet, spin, successCode: this.settings.successCode });
   }
 
+  /** A pass can come between two looks at the screen, so the screen is searched for forbidden text once more. */
+  #unlessScreenFails(end: Ending): Ending {
+    if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
+    return this.#console.failureOnScreen(this.screenText) ?? end;
+  }
+
   async #missingInstruction(): Promise<ExplainedEnding> {
     const report = await this.#report(ending('error', 'emulator-error', ''));
     const { bytes, text } = report.cpu?.disassembly[0] ?? {};
@@ -303,10 +309,8 @@ export class Referee {
   async #compareWithGolden(pass: Ending): Promise<ExplainedEnding> {
     const { golden: name } = this.settings;
     if (name === undefined) return pass;
-    if (this.transcript.start > 0) {
-      const message = `the console is longer than a golden log may be: ${TRANSCRIPT_LIMIT} characters`;
-      return { ...ending('fail', 'golden', message), report: this.#basics() };
-    }
+    const obstacle = whyNoGolden(this.transcript, this.screenText);
+    if (obstacle) return { ...ending('fail', 'golden', obstacle), report: this.#basics() };
     const { golden } = this.references;
     const diff = golden === undefined ? [] : await goldenDiff(golden, this.transcript);
     if (diff.length === 0) return pass;

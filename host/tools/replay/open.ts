@@ -77,6 +77,6 @@ export function prepareDriver(
     });
   }
   if (!replay || !recording) return { startTime, attachDriver };
-  const reviseEnding = (judged: Ending): Ending => replayEnding(replay, recording, judged, timeline?.ended ?? false);
+  const reviseEnding = (judged: Ending): Ending => replayEnding(settings, recording, judged, timeline?.ended ?? false);
   return { startTime, attachDriver, reviseEnding };
 }

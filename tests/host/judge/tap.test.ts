@@ -111,6 +111,9 @@ test.each([
   ['a prefix of its own, and a plan that is not met', 'unit: TAP version 13\nunit: 1..2\nunit: ok 1\n'],
   ['tabs', 'TAP version 13\nnot ok\t1\tx\n'],
   ['a result twice in place of another', 'TAP version 13\n1..2\nok 1 x\nok 1 x\n'],
+  ['a result beyond the plan in place of another', 'TAP version 13\n1..2\nok 1 x\nok 7 y\n'],
+  ['a bail-out in lower case', 'TAP version 13\nok 1 x\nbail out! no disk\n'],
+  ['a colon', 'TAP version 13\nok 1 x\nnot ok: y\n'],
   ['nothing after the version line', 'TAP version 13\nSegmentation fault\n'],
   ['a bail-out behind a prefix', 'test: Bail out! no disk\n'],
   ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
@@ -123,6 +126,7 @@ test.each([
   'the link is not ok, retrying\nnot okay\n',
   'TAP version 13\n1..2\nok - handles not ok lines\nok\n',
   'TAP version 13\n1..1\nprefix> not ok 7 later # TODO\nok 1\n',
+  'TAP version 13\n1..2\nok 0 x\nok 1 y\n',
   'TAP version 13\n1..0 # SKIP nothing to do\n',
 ])('%j does not fail', (text) => {
   expect(fails(parse(text))).toBe(false);
