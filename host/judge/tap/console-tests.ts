@@ -5,7 +5,7 @@ import { parseLine, type Subtest, strayFailures, withoutLogPrefix } from './line
 import { TapParser } from './parser.js';
 
 const MAX_STRAYS = 1000;
-/** How much of what stands in front of a `not ok` is compared with what was typed. */
+/** How many characters before a `not ok` are compared with the typed input, to recognise an echo. */
 const ECHO_CONTEXT = 6;
 /** The kernel prints its command line, and then the words of it that it passes on to init. */
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;

@@ -9,7 +9,7 @@ import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js'
 import { type Ending, ending } from '../result.js';
 import { Expectations } from './expectations.js';
 
-/** A failing guest has finished its trace once it has been silent for this long. */
+/** After a failure, the guest's stack trace is taken to be complete once the console has been silent for this long. */
 export const TRACE_PAUSE = TICKS_PER_SECOND / 10;
 /** A failing guest that never pauses is stopped after this long. */
 export const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
@@ -78,7 +78,8 @@ export class ConsoleJudge {
 
     const report = this.#openReport;
     if (forbidden) forbidden.report ??= reportBefore ?? report;
-    // A program that prints all the while must not keep a finished report open.
+    // While a kernel report is being printed, only kernel output extends the deadline. Otherwise a program that prints
+    // continuously would keep us waiting after the report has ended.
     if (this.#failingSince === undefined || stream === 'kernel' || !(crash || report !== undefined)) {
       this.#failingSince ??= ticks;
       const pause = !crash && report !== undefined ? REPORT_PAUSE : TRACE_PAUSE;
@@ -90,7 +91,7 @@ export class ConsoleJudge {
     if (isOver && (crash || stream === forbidden?.stream)) this.verdict = this.failure;
   }
 
-  /** The guest has stopped printing, so a line that it has not ended counts as it stands. */
+  /** Call when the guest has stopped printing. An unfinished last line is then matched as it is. */
   afterQuiet(): void {
     if (this.verdict) return;
     const failedBefore = this.#forbiddenSeen !== undefined;
@@ -124,7 +125,10 @@ export class ConsoleJudge {
     this.verdict ??= this.failure;
   }
 
-  /** Whether the last of these matches, which has just been found, is only a chance match in or after a crash. */
+  /**
+   * Whether the last of these matches, which has just been found, must not count because the kernel is crashing. It
+   * still counts if the kernel printed it and the patterns were written to expect that crash.
+   */
   isSpoiledByCrash(matches: Found[]): boolean {
     if (!this.#isCrashing) return false;
     const isFromKernel = this.transcript.streamAt(matches[matches.length - 1].end - 1) === 'kernel';
