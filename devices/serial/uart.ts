@@ -1,6 +1,6 @@
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Clock, Timer } from '../clock.js';
-import { deviceType, flag, isaIrq, portNumber, upTo } from '../device-type.js';
+import { deviceType, flag, isaIrq, optional, portNumber, upTo } from '../device-type.js';
 import type { IrqLine } from '../interrupts/irq.js';
 import { type DeviceState, PlainDevice } from '../state.js';
 import { BREAK, InputQueue, type InputQueueState } from './input-queue.js';
@@ -314,9 +314,9 @@ export class Uart extends PlainDevice<UartState> {
   }
 }
 
-/** `index` is 0 for COM1. */
+/** `index` is 0 for COM1. With `showsBiosText`, our BIOS copies to COM1 the text that it prints on the screen. */
 export const uart16550 = deviceType({
-  properties: { index: upTo(3), port: portNumber, irq: isaIrq, inAcpi: flag },
+  properties: { index: upTo(3), port: portNumber, irq: isaIrq, inAcpi: flag, showsBiosText: optional(flag) },
   build(board, { id, index, port, irq }) {
     const uart = new Uart(id, board.clock, board.sharedIrq(irq), (byte) => board.wiring.serialOutput(byte, index));
     board.ports.map(`COM${index + 1}`, port, 8, board.add(id, uart));

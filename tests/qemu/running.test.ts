@@ -249,6 +249,16 @@ describe('files', () => {
   });
 });
 
+test.for([
+  ['-nographic', true],
+  ['-serial stdio', false],
+  ['-nographic -fw_cfg name=etc/sercon-port,string=0', false],
+] as const)("with %s, whether the BIOS's text reaches the serial port is %s", async ([options, isCopied]) => {
+  // mov ax, 0x0e00 + '#'; int 0x10
+  const disk = scratchFile('disk.img', standInDisk(2048, `b8 230e cd 10 ${POWER_OFF}`));
+  expect((await runQemu(words(options, [disk]))).stdout).toBe(`hello from com1\n${isCopied ? '#' : ''}`);
+});
+
 test('-gdb lets the guest run, and with -S waits', async (context) => {
   expect((await runQemu(guest(context, 'poweroff', '-gdb tcp::0'))).status).toBe(0);
   const port = await freePort();

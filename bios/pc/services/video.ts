@@ -63,6 +63,16 @@ function loadFont(height: number): BiosFunction {
   return onScreen(`load 8x${height} font`, (screen) => screen.setCharacterHeight(height));
 }
 
+/** As SeaBIOS does under QEMU's -nographic. Attributes and the cursor's moves are left out. */
+function copyToSerial({ platform }: BiosCall, text: Uint8Array): void {
+  if (platform.machine.devices.some(({ showsBiosText }) => showsBiosText)) platform.writeSerial(text);
+}
+
+function teletype(screen: TextScreen, call: BiosCall): void {
+  screen.print(screen.data.page, call.get('al'), colourOf(screen, call));
+  copyToSerial(call, Uint8Array.of(call.get('al')));
+}
+
 function writeString(screen: TextScreen, call: BiosCall): void {
   const [mode, page] = [call.get('al'), call.get('bh')];
   const stride = mode & HAS_ATTRIBUTES ? 2 : 1;
@@ -73,6 +83,10 @@ function writeString(screen: TextScreen, call: BiosCall): void {
   for (let index = 0; index < text.length; index += stride) {
     screen.print(page, text[index], stride === 2 ? text[index + 1] : attribute);
   }
+  copyToSerial(
+    call,
+    text.filter((_, index) => index % stride === 0),
+  );
   if (!(mode & MOVES_CURSOR)) screen.moveCursor(page, before);
 }
 
@@ -100,9 +114,7 @@ export const video: Service = {
     ),
     '0Ch': onPixels('write pixel', (screen, call) => screen.putPixel(call.get('cx'), call.get('dx'), call.get('al'))),
     '0Dh': onPixels('read pixel', (screen, call) => call.set({ al: screen.getPixel(call.get('cx'), call.get('dx')) })),
-    '0Eh': onScreen('teletype', (screen, call) =>
-      screen.print(screen.data.page, call.get('al'), colourOf(screen, call)),
-    ),
+    '0Eh': onScreen('teletype', teletype),
     '0Fh': onScreen('get mode', ({ data }, call) => call.set({ al: data.videoMode, ah: data.columns, bh: data.page })),
     '1111h': loadFont(14),
     '1112h': loadFont(8),

@@ -16,6 +16,7 @@ const DATA_FOLDERS = ['/usr/share/qemu', '/usr/share/seabios', '/usr/share/ovmf'
 const SEABIOS = ['bios.bin', 'bios-256k.bin'];
 /** These only start the kernel of `-kernel`, through an interface of QEMU's that we lack. */
 const KERNEL_STARTERS = ['qboot.rom', 'bios-microvm.bin'];
+const SERIAL_CONSOLE_FILE = 'etc/sercon-port';
 
 export function bootOf(draft: Draft, drives: Drives, machine: Properties): BootPlan {
   const { line } = draft;
@@ -71,6 +72,15 @@ export function addFwCfgFiles(draft: Draft): void {
     const { id } = draft.add({ type: 'fw-cfg-file', id: draft.newId('fwCfgFile'), name, text });
     if (path !== undefined) draft.backings.files.push({ id, path });
   }
+}
+
+/** Under `-nographic` the BIOS copies its text to the first serial port, unless the line has fw_cfg's file for that. */
+export function chooseBiosConsole(draft: Draft, { bios }: BootPlan): void {
+  if (draft.devices.some(({ name }) => name === SERIAL_CONSOLE_FILE)) return;
+  const com1 = draft.devices.find(({ type, index }) => type === 'uart' && index === 0);
+  if (com1 && draft.line.has('nographic')) com1.showsBiosText = true;
+  // Our boards tell stock SeaBIOS to copy its text, and an empty file takes that back.
+  else if (bios) draft.add({ type: 'fw-cfg-file', id: 'noBiosConsole', name: SERIAL_CONSOLE_FILE, text: '' });
 }
 
 export function addSmbiosFields(draft: Draft): void {

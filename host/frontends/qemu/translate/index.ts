@@ -6,7 +6,7 @@ import { translateCpu } from './cpu.js';
 import { addDevices } from './devices.js';
 import { Draft } from './draft.js';
 import { Drives } from './drives.js';
-import { addFwCfgFiles, addSmbiosFields, bootOf } from './firmware.js';
+import { addFwCfgFiles, addSmbiosFields, bootOf, chooseBiosConsole } from './firmware.js';
 import { applyMachineProperties, boardOf, checkNuma, cpuCountOf, memoryOf } from './machine.js';
 import { Networks } from './networks.js';
 import { declareFolders, declareObjects, declareTpm } from './objects.js';
@@ -34,6 +34,7 @@ export function translate(line: Line): Plan {
   addSmbiosFields(draft);
 
   const boot = bootOf(draft, drives, machine);
+  chooseBiosConsole(draft, boot);
   const bootOrder = drives.bootOrder();
   const description = {
     board: draft.board,
