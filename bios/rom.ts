@@ -19,10 +19,17 @@ export function planRom({ name, bytes }: NamedBytes, request: BootRequest): Firm
   const unloaded = request.kernel ?? request.initrds[0] ?? request.dtb ?? request.setupData?.[0]?.file;
   if (unloaded) {
     throw new InputError(
-      `${name} replaces our firmware, so nothing would load ${unloaded.name}. Give only one of them.`,
+      `${name} replaces our firmware, so nothing would load ${unloaded.name}. Give only one of them. ` +
+        'Stock firmware loads a kernel with --machine pc or q35.',
     );
   }
-  return romPlan({ kind: 'rom', ram: splitRam(request.memory), romSize: alignUp(bytes.length, PAGE) }, bytes);
+  const plan = romPlan({ kind: 'rom', ram: splitRam(request.memory), romSize: alignUp(bytes.length, PAGE) }, bytes);
+  if (!new TextDecoder().decode(bytes).includes('SeaBIOS')) return plan;
+  const create = (platform: Platform): Firmware => {
+    platform.warn(`${name} is SeaBIOS, which needs one of QEMU's boards. Try --machine pc.`);
+    return plan.create(platform);
+  };
+  return { ...plan, create };
 }
 
 /** The guest cannot write to its ROM, so the copy in a snapshot's memory also serves after a reboot. */

@@ -142,6 +142,19 @@ export function whyNotAKernel(bytes: Uint8Array): string {
   const mistake = MISTAKES.find(([offset, magic]) => hasMagic(bytes, offset, magic));
   return (
     mistake?.[2] ??
-    'is not a kernel (a bzImage, zImage, vmlinux, Multiboot image or EFI program), and no bootable disk: sector 0 has no 0xAA55'
+    `is not a kernel (a bzImage, zImage, vmlinux, Multiboot image or EFI program), and no bootable disk: ${whyNoBootSector(bytes)}`
   );
+}
+
+const BOOT_SIGNATURE_OFFSET = 510;
+
+/** For bytes with no boot signature. It names the usual slips in a boot sector that was written by hand. */
+function whyNoBootSector(bytes: Uint8Array): string {
+  const cause = 'sector 0 has no 0xAA55';
+  if (hasMagic(bytes, BOOT_SIGNATURE_OFFSET, '\xaa\x55'))
+    return `${cause}. Its two bytes are swapped: 0x55 comes first`;
+  if (bytes.length < BOOT_SIGNATURE_OFFSET + 2)
+    return `${cause}. It has ${bytes.length} bytes, and a boot sector has 512`;
+  const last = bytes.length - 2;
+  return hasMagic(bytes, last, '\x55\xaa') ? `${cause}. It is at offset ${last}, and belongs at 510` : cause;
 }

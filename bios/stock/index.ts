@@ -72,6 +72,9 @@ function checkImages(rom: NamedBytes, variables?: NamedBytes, vgaRom?: NamedByte
   if (isVariableStore(bytes) && firstVolumeSize(bytes) >= bytes.length) {
     throw new InputError(`${name} holds UEFI variables and no code. Give it as --bios-vars, with its code as --bios.`);
   }
+  if (bytes.length < SMALLEST_FIRMWARE && hasMagic(bytes, 0, '\x55\xaa')) {
+    throw new InputError(`${name} is an option ROM, not firmware. A VGA BIOS goes in --vga-bios, beside --bios.`);
+  }
   const total = bytes.length + (variables?.bytes.length ?? 0);
   if (bytes.length < SMALLEST_FIRMWARE || total > LARGEST_FIRMWARE || bytes.length % PAGE !== 0) {
     throw new InputError(

@@ -85,22 +85,28 @@ export function keyEvent(name: string, isDown: boolean): Uint8Array {
   return Uint8Array.from(code === undefined ? [] : bytesOf(code, isDown));
 }
 
-/** Keys that are held together, such as `Enter` or `Ctrl+Alt+Delete`. */
+/** Shift and a key, for a character that takes both. */
+function shiftedCodes(character: string): number[] | undefined {
+  const row = ROWS.find(([, , shifted]) => [...shifted].includes(character));
+  return row && [SHIFT, row[0] + row[2].indexOf(character)];
+}
+
+/** Keys that are held together, such as `Enter`, `Ctrl+Alt+Delete` or `Ctrl++`. A symbol such as `?` brings its Shift. */
 export function keyCombination(keys: string): Uint8Array {
-  const codes = keys.split('+').map((name) => {
-    const code = codeOf(name.trim());
-    if (code !== undefined) return code;
+  // A plus separates keys only where it follows a name.
+  const codes = keys.split(/(?<=[^+\s]\s*)\+/).flatMap((name) => {
+    const key = Object.hasOwn(CONTROL_CHARACTERS, name) ? CONTROL_CHARACTERS[name] : name.trim();
+    const found = codeOf(key) ?? shiftedCodes(key);
+    if (found !== undefined) return found;
     throw new InputError(`the keyboard has no key ${JSON.stringify(name)}. Try a, Enter, F1, Up or Ctrl+Alt+Delete.`);
   });
-  return Uint8Array.from(chord(codes));
+  return Uint8Array.from(chord([...new Set(codes)]));
 }
 
 export function keystrokes(text: string): Uint8Array {
   const strokes = [...text.replaceAll('\r\n', '\n')].flatMap((character) => {
-    for (const [first, plain, shifted] of ROWS) {
-      if (plain.includes(character)) return chord([first + plain.indexOf(character)]);
-      if (shifted.includes(character)) return chord([SHIFT, first + shifted.indexOf(character)]);
-    }
+    const codes = CODES.get(character) ?? shiftedCodes(character);
+    if (codes !== undefined) return chord([codes].flat());
     if (character in CONTROL_CHARACTERS) return [...keyCombination(CONTROL_CHARACTERS[character])];
     throw new InputError(`the US keyboard has no key for ${JSON.stringify(character)}.`);
   });

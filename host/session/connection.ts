@@ -26,6 +26,7 @@ export class Connection implements GuestConnection, FarEnd {
   #isAccepted = false;
   #hasGuestEnded = false;
   #isClosed = false;
+  #hasTimedOut = false;
   #lastWrite: Promise<unknown> = Promise.resolve();
 
   constructor(
@@ -48,7 +49,7 @@ export class Connection implements GuestConnection, FarEnd {
     else if (message.kind === 'data') this.#received.push(message.bytes);
     else if (message.kind === 'taken') this.#untaken -= message.count;
     else if (message.kind === 'end') this.#hasGuestEnded = true;
-    else if (message.kind === 'close') this.#isClosed = true;
+    else if (message.kind === 'close') [this.#isClosed, this.#hasTimedOut] = [true, message.hasTimedOut === true];
   }
 
   write(data: string | Uint8Array, options: WaitOptions = {}): Promise<void> {
@@ -92,6 +93,8 @@ export class Connection implements GuestConnection, FarEnd {
 
   /** With the code that Node's own sockets would give. */
   #error(what: string, code: string): Error {
-    return Object.assign(new Error(`the connection to the guest's port ${this.port} was ${what}`), { code });
+    const cause = this.#hasTimedOut ? 'timed out: the guest did not answer. Is its network up?' : `was ${what}`;
+    const error = new Error(`the connection to the guest's port ${this.port} ${cause}`);
+    return Object.assign(error, { code: this.#hasTimedOut ? 'ETIMEDOUT' : code });
   }
 }

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { decode } from 'fast-png';
 import { describe, expect, test } from 'vitest';
 import { type BootOptions, boot } from '../../host/index.js';
+import { bootSector } from '../bios/pc/booted.js';
 import { assemble } from '../core-asm/support/assemble.js';
 import { zeropage } from '../support/cli.js';
 import { probeKernel } from '../support/guests.js';
@@ -151,6 +152,23 @@ describe('stock firmware', () => {
     expect([verdict, output]).toEqual(['fail', expect.stringContaining('No bootable device')]);
   });
 
+  test('SeaBIOS boots a lone boot sector on IDE, as under QEMU', async (context) => {
+    const exits = bootSector('b0 2a e6 f4');
+    const { verdict } = await runToEnd({
+      bios: seabios(context),
+      kernel: exits,
+      memory: 32,
+      successCode: 0x2a,
+    });
+    expect(verdict).toBe('pass');
+  });
+
+  test('SeaBIOS on the minimal board is pointed to --machine pc', async (context) => {
+    const lines: string[] = [];
+    await runToEnd({ bios: seabios(context), memory: 32, guestTimeout: 0.01, onMessage: (line) => lines.push(line) });
+    expect(lines).toEqual([expect.stringContaining('Try --machine pc')]);
+  });
+
   /** A UEFI firmware volume's header, at the start of so many KiB. */
   function volume(kib: number, holdsVariables = false) {
     const bytes = Buffer.alloc(kib * 1024);
@@ -166,6 +184,8 @@ describe('stock firmware', () => {
     [{ bios: volume(1920), biosVars: volume(528, true) }, /of another build/],
     [{ bios: volume(128, true) }, /variables and no code/],
     [{ bios: volume(2048, true), biosVars: volume(128, true) }, /variables of its own/],
+    [{ bios: Uint8Array.of(0x55, 0xaa) }, /goes in --vga-bios/],
+    [{ bios: new Uint8Array(65_536), kernel: kernel('hlt'), machine: 'minimal' }, /with --machine pc/],
     [{ bios: new Uint8Array(70_000) }, /whole pages of 4 KiB/],
     [{ bios: new Uint8Array(65_536), vgaBios: new Uint8Array(512) }, /not a VGA BIOS/],
     [{ kernel: kernel('hlt'), vgaBios: new Uint8Array(512) }, /needs --bios/],

@@ -2,6 +2,7 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { boot } from '../../host/index.js';
 import { bootSector, cdImage } from '../bios/pc/booted.js';
 import { grubRescueImage, runTool, syslinuxImage } from '../support/boot-images.js';
 import { zeropage } from '../support/cli.js';
@@ -63,9 +64,22 @@ describe('zeropage boot IMAGE', () => {
     ['--append or --cmdline does not apply', ['--append', 'quiet']],
     ['--entry 64 does not apply', ['--entry', '64']],
     ['the boot order names cdrom, and the machine has disk0', ['--boot-order', 'cdrom']],
+    ['End its name in .png', ['--screenshot', join(scratchFolder(), 'screen.ppm')]],
   ])('refuses with "%s"', async (message, more) => {
     const { status, stderr } = await zeropage(['boot', scratchFile('image', bootSector()), ...more]);
     expect([status, stderr]).toEqual([2, expect.stringContaining(message)]);
+  });
+
+  test('an image that is also given as --disk-rw is refused, with the way to boot it', async () => {
+    const image = scratchFile('image', bootSector());
+    const { status, stderr } = await zeropage(['boot', image, '--disk-rw', image]);
+    expect([status, stderr]).toEqual([2, expect.stringMatching(/is given twice.*--boot-order disk/)]);
+  });
+
+  test.each(['virtio', 'e1000'] as const)('connect times out if the guest never starts its %s card', async (nic) => {
+    await using vm = await boot({ kernel: bootSector('fb f4 eb fd'), net: 'isolated', nic, guestTimeout: 130 });
+    await expect(vm.connect(80)).rejects.toMatchObject({ code: 'ETIMEDOUT' });
+    expect(Math.round(vm.guestSeconds)).toBe(120);
   });
 
   test('a run is saved, restored and replayed with its image, and no other', async () => {
@@ -85,6 +99,7 @@ describe('zeropage boot IMAGE', () => {
     });
     await zeropage(['boot', image, '--record', recording], { input: 'k' });
     expect(await zeropage(['boot', image, '--replay', recording])).toMatchObject({ status: 0, stdout: 'akb' });
+    expect((await zeropage(['boot', '--replay', recording])).stderr).toContain('the image that was booted');
     for (const use of [
       ['--restore', snapshot],
       ['--replay', recording],

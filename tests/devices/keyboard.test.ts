@@ -53,6 +53,17 @@ test('a halt waits for a key on pc, and on the default board only once it has be
   expect([minimal.board.inputWakesCpu, minimal.halt(), minimal.take()]).toEqual([true, 5 * MILLISECOND, 0x09]);
 });
 
+test('each character names its key, and a symbol brings its Shift', () => {
+  for (const character of ' \n\t~!@#$%^&*()_+{}|:"<>?a1/') {
+    expect(keyCombination(character), character).toEqual(keystrokes(character));
+  }
+  for (const keys of ['Ctrl++', 'Ctrl + +', 'Ctrl+Shift++']) {
+    expect(Buffer.from(keyCombination(keys)).toString('hex'), keys).toBe('1d2a0d8daa9d');
+  }
+  expect(keyCombination('Ctrl+C')).toEqual(keyCombination('ctrl+c'));
+  expect(() => keyCombination('Ctrl+')).toThrow('no key ""');
+});
+
 test('a key that the keyboard lacks is refused by name', () => {
   expect(() => keystrokes('naïve')).toThrow('no key for "ï"');
   expect(() => keyCombination('Ctrl+Entr')).toThrow('no key "Entr"');

@@ -18,8 +18,8 @@ export type ToHost =
   | { kind: 'data'; id: number; bytes: Uint8Array }
   /** The guest has acknowledged this many more bytes. */
   | { kind: 'taken'; id: number; count: number }
-  /** Nothing more comes with this id. Without `isClean`, the connection was refused or reset. */
-  | { kind: 'close'; id: number; isClean: boolean }
+  /** Nothing more comes with this id. Without `isClean`, the connection was refused or reset, or timed out. */
+  | { kind: 'close'; id: number; isClean: boolean; hasTimedOut?: boolean }
   /** For a capture. */
   | { kind: 'frame'; ticks: number; bytes: Uint8Array };
 

@@ -132,9 +132,9 @@ export function isFinished({ hasGuestEnded, acknowledged, dataEnd, unwritten, ow
   return hasGuestEnded && acknowledged > dataEnd && unwritten === 0 && owes === 'nothing';
 }
 
-/** Whether the guest has to answer before more can be sent. */
-export function awaitsGuest({ acknowledged, furthest, dataEnd }: Connection): boolean {
-  return acknowledged < furthest || (acknowledged > 0 && acknowledged < dataEnd);
+/** Whether the guest has to answer before more can be sent. That includes a SYN which its card has yet to take. */
+export function awaitsGuest({ phase, acknowledged, furthest, dataEnd }: Connection): boolean {
+  return phase !== 'connecting' && acknowledged < Math.max(furthest, dataEnd);
 }
 
 /** Call when the retransmission timer expires. A zero window is probed, in case the guest's window update was lost. */

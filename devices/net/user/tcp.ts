@@ -128,7 +128,9 @@ export class Tcp implements Device {
     const ends = { ...this.wiring.incomingRoute, sourcePort: 0, destinationPort };
     for (let port = id >>> 1; ends.sourcePort === 0 || this.#find(ends); port++)
       ends.sourcePort = FIRST_PORT + (port % PORTS);
-    this.#connections.push(tcp.newConnection(id, ends, 'calling'));
+    const connection = tcp.newConnection(id, ends, 'calling');
+    this.#connections.push(connection);
+    this.#settle(connection);
   }
 
   #settle(connection: tcp.Connection): void {
@@ -137,8 +139,9 @@ export class Tcp implements Device {
   }
 
   #close(connection: tcp.Connection, isClean: boolean): void {
+    const cause = connection.silence === GIVE_UP && { hasTimedOut: true };
     this.#connections = this.#connections.filter((each) => each !== connection);
-    this.wiring.tell({ kind: 'close', id: connection.id, isClean });
+    this.wiring.tell({ kind: 'close', id: connection.id, isClean, ...cause });
   }
 
   #abort(connection: tcp.Connection): void {

@@ -6,6 +6,8 @@ export const LARGEST_MULTIPLE = 16;
 export const LARGEST_LBA28 = 2 ** 28 - 1;
 /** The geometry at power-on. */
 export const DEFAULT_GEOMETRY = { heads: 16, sectorsPerTrack: 63 };
+/** As in QEMU, the smallest disk has two cylinders. SeaBIOS cannot read even the boot sector of a disk with none. */
+const FEWEST_CYLINDERS = 2;
 const MOST_CYLINDERS = 16383;
 /** Bit 14 set and bit 15 clear say that a word is valid. */
 const VALID = 0x4000;
@@ -48,7 +50,7 @@ export function identify(settings: AtaSettings, serial: string, sectors: number 
   }
 
   const cylinders = ({ heads, sectorsPerTrack }: typeof DEFAULT_GEOMETRY): number =>
-    Math.min(Math.floor(sectors / (heads * sectorsPerTrack)), MOST_CYLINDERS);
+    Math.min(Math.max(Math.floor(sectors / (heads * sectorsPerTrack)), FEWEST_CYLINDERS), MOST_CYLINDERS);
   put(0, 0x0040); // A fixed disk.
   put(1, cylinders(DEFAULT_GEOMETRY));
   put(3, DEFAULT_GEOMETRY.heads);

@@ -11,6 +11,8 @@ import type { Materials } from '../../session/start.js';
 
 const GOLDEN_LIMIT = 64 * 2 ** 20;
 const OUTPUTS = optionsWhere((row) => row.isOutput);
+const DRIVES: OptionName[] = ['disk', 'diskRw', 'cdrom', 'floppy'];
+const OTHER_PICTURE = /\.(ppm|pnm|bmp|gif|jpe?g|tiff?|webp)$/i;
 
 /** A path, and the word by which the user gave it. */
 export interface GivenFile {
@@ -40,6 +42,23 @@ export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void
   for (const output of files.filter(({ name }) => OUTPUTS.includes(name) || (name === 'golden' && settings.update))) {
     const others = files.filter((file) => file !== output && !(output.name === 'save' && file.name === 'restore'));
     checkOutput(output, [...others, ...inputs]);
+  }
+  checkWritableDisks(files);
+  const { screenshot } = settings;
+  if (screenshot && OTHER_PICTURE.test(screenshot)) {
+    throw new InputError(`a screenshot is a PNG file, and ${screenshot} names another format. End its name in .png.`);
+  }
+}
+
+/** The lock would refuse this too, but could not say that the image's other user is this very run. */
+function checkWritableDisks(files: ReturnType<typeof filesOf>): void {
+  const drives = files.filter(({ name }) => DRIVES.includes(name));
+  for (const disk of drives.filter(({ name }) => name === 'diskRw')) {
+    const own = identity(disk.path);
+    if (!own || !drives.some((other) => other !== disk && identity(other.path) === own)) continue;
+    throw new InputError(
+      `${disk.path} is given twice, and --disk-rw needs it alone. To boot it, give only --disk-rw and --boot-order disk.`,
+    );
   }
 }
 

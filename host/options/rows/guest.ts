@@ -103,7 +103,11 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     repeatable: true,
     recorded: 'count',
-    excludes: { bios: 'the machine has no floppy controller, so only our own firmware can read a floppy' },
+    excludes: {
+      bios:
+        'the machine has no floppy controller, so only our own firmware can read a floppy. ' +
+        'zeropage boot IMAGE --disk-bus ide boots one as a hard disk',
+    },
     machine: { set: (draft) => draft.addFloppy() },
     help: 'a floppy image, for the firmware to read and write in memory',
   },

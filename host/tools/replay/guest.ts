@@ -65,6 +65,14 @@ export function completeOptions(options: BootOptions, header: Header): BootOptio
       `${options.replay} was recorded with ${flag}, which this zeropage does not have. Upgrade zeropage.`,
     );
   }
+  // A recording holds no drive's path. This is said here, before the recorded boot order is refused for lack of a drive.
+  const absent = ATTACHMENTS.find((name) => header.options[name] && list<unknown>(options[name]).length === 0);
+  if (absent && header.options.bootOrder) {
+    throw new InputError(
+      `${options.replay} was recorded with ${header.options[absent]} ${flagOf(absent)}. ` +
+        'Give the replay the same, and the image that was booted.',
+    );
+  }
   const missing = [...IMAGES, ...VALUES].filter(
     (name) => list<unknown>(options[name]).length === 0 && !(name === 'cmdline' && options.append !== undefined),
   );

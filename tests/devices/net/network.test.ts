@@ -81,7 +81,10 @@ describe('TCP', () => {
     cable.input(encodeInput(FROM_HOST.data, 2, 0, Uint8Array.of(1)));
     cable.take();
     cable.bench.wait(121 * SECOND);
-    expect([cable.take()[0].flags, sent]).toEqual([RST | ACK, [{ kind: 'close', id: 2, isClean: false }]]);
+    expect([cable.take()[0].flags, sent]).toEqual([
+      RST | ACK,
+      [{ kind: 'close', id: 2, isClean: false, hasTimedOut: true }],
+    ]);
   });
 
   test('goes on from a saved state, as gdb needs it to', () => {
