@@ -57,6 +57,15 @@ test('a reader that goes away ends a command that prints without end', async () 
   expect(await once(child, 'exit')).toEqual([141, null]);
 });
 
+test('a program that glibc refuses for its x86-64 level gets the --cpu that it needs', async (context) => {
+  const cwd = scratchFolder();
+  scratchFile('main.c', 'int main() { return 0; }', cwd);
+  execFileSync(requireTool(context, 'gcc'), ['main.c', '-Wl,-z,x86-64-v3', '-o', 'level3'], { cwd });
+  const { status, stderr } = await zeropage(['run', '--copy', 'level3', '--', '/level3'], { cwd });
+  expect(status).toBe(127);
+  expect(stderr).toContain('glibc refused a program that needs a higher x86-64 level: try --cpu x86-64-v3');
+});
+
 test("--copy brings a program's libraries along", async (context) => {
   const cwd = buildProgram(requireTool(context, 'gcc'));
   const run = await zeropage(['run', '--copy', 'my-test:/usr/bin/true', '--', 'true'], { cwd });

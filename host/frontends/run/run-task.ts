@@ -1,6 +1,6 @@
 /** One run of the command, from power-on or from a booted machine. The guest cannot tell which. */
 import type { Transcript } from '../../judge/console/transcript.js';
-import { describeMissingFeature } from '../../judge/report/missing-feature.js';
+import { describeMissingFeature, findGlibcRefusal } from '../../judge/report/missing-feature.js';
 import type { Result } from '../../judge/result.js';
 import type { Machine } from '../../machine/machine.js';
 import { toucher } from '../../node/toucher.js';
@@ -94,7 +94,9 @@ export async function runTask(guest: Guest, host: RunHost, booted?: Booted): Pro
   line.flush();
   const { transcript } = vm.history;
   await vm.stop();
-  return conclude(result, guest, line, transcript);
+  const hasFailed = line.outcome?.type === 'exited' && line.outcome.status !== 0;
+  const refusal = hasFailed ? findGlibcRefusal(line.lastErrors, result.machine.cpu) : undefined;
+  return conclude(refusal ? { ...result, missingFeature: refusal } : result, guest, line, transcript);
 }
 
 /** Adds the command's fate to the machine's result. */

@@ -1,23 +1,40 @@
-import { CPU_MODELS, featuresOf, isKnownFeature, requirementsOf } from '../../../common/cpu-features.js';
+import {
+  CPU_MODELS,
+  type CpuDescription,
+  featuresOf,
+  isKnownFeature,
+  requirementsOf,
+} from '../../../common/cpu-features.js';
 import { hex } from '../../../common/numbers.js';
 import { readLinear } from '../../machine/linear-memory.js';
 import type { Machine } from '../../machine/machine.js';
+import { unimplementedFeatureOf } from './unimplemented-features.js';
 
 const MAX_INSTRUCTION_LENGTH = 15;
 
-/** An instruction that raised #UD because the CPU lacks a feature. */
+/** glibc's loader prints the first for a program that is marked with its level, and the second for glibc's own. */
+const GLIBC_REFUSAL = /CPU ISA level is lower than required|Fatal glibc error: CPU does not support x86-64-v/;
+
+/** What the psABI's levels 2 and 3 add. */
+const LEVELS = [
+  ['cx16', 'lahf_lm', 'popcnt', 'pni', 'ssse3', 'sse4_1', 'sse4_2'],
+  ['avx', 'avx2', 'bmi1', 'bmi2', 'f16c', 'fma', 'abm', 'movbe', 'xsave'],
+];
+
+/** What the CPU lacks for an instruction that raised #UD, or for a program that glibc refused to start. */
 export interface MissingFeature {
-  mnemonic: string;
-  /** The instruction's linear address, in hexadecimal. */
-  address: string;
+  /** Absent where glibc refused, and for an instruction that is not implemented. */
+  mnemonic?: string;
+  /** The instruction's linear address, in hexadecimal. Absent where glibc refused. */
+  address?: string;
   /** By Linux's names. */
   features: string[];
-  /** A value for `--cpu` that has them. */
-  cpu: string;
+  /** A value for `--cpu` that has them. Absent if they are not implemented. */
+  cpu?: string;
 }
 
 /** The first model that adds the features and takes none away, or else the same CPU with them added. */
-function cpuWith(needed: readonly string[], { model, features }: Machine['description']['cpu']): string {
+function cpuWith(needed: readonly string[], { model, features }: CpuDescription): string {
   const added = [...new Set([...needed, ...needed.flatMap(requirementsOf)])].filter((name) => !features.includes(name));
   const whole = CPU_MODELS.find((known) => [...features, ...added].every((name) => featuresOf(known).includes(name)));
   if (whole && !model.includes(',')) return whole;
@@ -31,12 +48,27 @@ function cpuWith(needed: readonly string[], { model, features }: Machine['descri
 export function findMissingFeature({ core, description }: Machine): MissingFeature | undefined {
   const { cpu } = core;
   const address = cpu.get('rip') + (cpu.mode === 'long' ? 0n : cpu.segment('cs').base);
-  const row = core.findAbsentRow(readLinear(core, address, MAX_INSTRUCTION_LENGTH));
-  if (!row) return undefined;
+  const bytes = readLinear(core, address, MAX_INSTRUCTION_LENGTH);
+  const row = core.findAbsentRow(bytes);
+  if (!row) {
+    const feature = unimplementedFeatureOf(bytes, cpu.mode === 'long');
+    return feature === undefined ? undefined : { address: hex(address), features: [feature] };
+  }
   const lacking = row.traits.filter((word) => isKnownFeature(word) && !description.cpu.features.includes(word));
   return { mnemonic: row.mnemonic, address: hex(address), features: lacking, cpu: cpuWith(lacking, description.cpu) };
 }
 
+/** glibc does not always say which level it wanted, so this gives the lowest that the CPU falls short of. */
+export function findGlibcRefusal(output: string, cpu: CpuDescription): MissingFeature | undefined {
+  if (!GLIBC_REFUSAL.test(output)) return undefined;
+  const lacking = LEVELS.map((level) => level.filter((name) => !cpu.features.includes(name)));
+  const features = lacking.find((names) => names.length > 0);
+  return features ? { features, cpu: cpuWith(features, cpu) } : { features: ['avx512f'] };
+}
+
 export function describeMissingFeature({ mnemonic, address, features, cpu }: MissingFeature): string {
-  return `the guest ran ${mnemonic} at ${address}, which needs the CPU feature ${features.join(' and ')}: try --cpu ${cpu}`;
+  const needed = `the CPU feature ${features.join(' and ')}`;
+  const advice = cpu ? `try --cpu ${cpu}` : 'that is not implemented, so build for x86-64-v3 at most';
+  if (address) return `the guest ran ${mnemonic ?? 'an instruction'} at ${address}, which needs ${needed}: ${advice}`;
+  return `glibc refused a program that needs ${cpu ? 'a higher x86-64 level' : 'x86-64-v4'}: ${advice}`;
 }

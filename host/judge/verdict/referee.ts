@@ -10,7 +10,12 @@ import { judgeMeasurements } from '../measured/verdict.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
 import { consoleExcerpt, REPORT_LINES } from '../report/excerpt.js';
-import { describeMissingFeature, findMissingFeature, type MissingFeature } from '../report/missing-feature.js';
+import {
+  describeMissingFeature,
+  findGlibcRefusal,
+  findMissingFeature,
+  type MissingFeature,
+} from '../report/missing-feature.js';
 import { buildReport, screenLines } from '../report/report.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
@@ -25,6 +30,8 @@ import { SpinWatch } from './spin.js';
 const QUIET_TICKS = TICKS_PER_SECOND / 50;
 /** How often a silent guest is checked for being stuck. */
 const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
+/** Enough characters to reach back past the panic that follows when init exits. */
+const LAST_OUTPUT = 16_384;
 const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
 const FAULT_IN_USER_MODE = 4;
@@ -214,7 +221,8 @@ export class Referee {
   /** Ends the run for the reason given, unless the console or the kernel's log has a better one. */
   async conclude(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
     const end = await this.#explain(conclusion);
-    const missingFeature = this.#missingFeature;
+    const lastOutput = end.verdict === 'pass' ? '' : this.transcript.slice(this.transcript.end - LAST_OUTPUT);
+    const missingFeature = findGlibcRefusal(lastOutput, this.machine.description.cpu) ?? this.#missingFeature;
     if (!missingFeature) return end;
     const message = end.verdict === 'pass' ? end.message : `${end.message}; ${describeMissingFeature(missingFeature)}`;
     return { ...end, message, missingFeature };

@@ -4,6 +4,8 @@ import { AGENT_PORT, type AgentMessage, MAX_INPUT, MessageReader, toAgent } from
 import type { Task } from './task.js';
 import type { Window } from './window.js';
 
+const KEPT_ERRORS = 1024;
+
 /** The host's side of the command's standard streams. The guest waits for a promise from a writer. */
 export interface Streams {
   input: AsyncIterable<Uint8Array>;
@@ -21,6 +23,8 @@ export class AgentLine {
   outcome: Extract<AgentMessage, { type: 'exited' | 'failed' }> | undefined;
   /** Whether the agent has asked for its task. */
   isReady = false;
+  /** The end of what the command has written to standard error. */
+  lastErrors = '';
   readonly #reader = new MessageReader();
   readonly #input: AsyncIterator<Uint8Array>;
   #inputLeft: Uint8Array = new Uint8Array();
@@ -74,8 +78,12 @@ export class AgentLine {
     const mayAsk = this.session.machine.unreadInput(AGENT_PORT) === 0 || this.#terminalSize !== undefined;
     switch (message.type) {
       case 'output':
+        return this.streams.output(message.bytes);
       case 'errors':
-        return this.streams[message.type](message.bytes);
+        this.lastErrors = (this.lastErrors + String.fromCharCode(...message.bytes.subarray(-KEPT_ERRORS))).slice(
+          -KEPT_ERRORS,
+        );
+        return this.streams.errors(message.bytes);
       case 'want-task':
         // The message ends in the middle of an instruction. The promise stops the machine first.
         return this.#hasStarted ? undefined : Promise.resolve().then(() => this.sendTask(message));
