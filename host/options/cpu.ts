@@ -26,11 +26,30 @@ const LINUX_NAMES = new Map([
   ['mwait', 'monitor'],
 ]);
 
+/** Features of real CPUs that no model has. Asking for one is no typo, so it gets no suggestion. */
+const NOT_IMPLEMENTED = /^(avx512|avx10|avx_|amx|(vaes|vpclmulqdq|gfni|xsaves|ibt|user_shstk|vme|vmx|svm)$)/;
+
 function refuseFeature(name: string): never {
+  if (NOT_IMPLEMENTED.test(name))
+    throw new InputError(`the CPU feature ${name} is not implemented, so no model has it.`);
+  const [, feature, state] = /^(.+)=(on|off)$/.exec(name) ?? [];
+  if (feature) throw new InputError(`write ${state === 'on' ? '+' : '-'}${feature} in place of ${name}.`);
   const usual = LINUX_NAMES.get(name.toLowerCase());
   const nearest = usual && isKnownFeature(usual) ? usual : suggest(name, NAMES);
   const help = nearest ? `Did you mean ${nearest}?` : `There are ${NAMES.toSorted().join(', ')}.`;
   throw new InputError(`no CPU feature is called "${name}". ${help}`);
+}
+
+function adviceForModel(name: string): string {
+  if (/^\d+$/.test(name)) return `For the number of CPUs, use --cpus ${name}.`;
+  if (isKnownFeature(name)) return `It is a feature: write +${name} or -${name}.`;
+  if (/^(x86[-_]64[-_])?v4$/.test(name)) return 'That level needs AVX-512, which is not implemented.';
+  if (name === 'host' || name === 'native') return 'The guest never sees the CPU of the host. Did you mean max?';
+  // Another level is one character from a known model, but is not a typo, so it gets no suggestion.
+  const isLevel = /^x86-64-v\d$/.test(name);
+  const byLevel = CPU_MODELS.find((known) => known.endsWith(`-${name}`));
+  const nearest = byLevel ?? (isLevel ? undefined : suggest(name, CPU_MODELS));
+  return nearest ? `Did you mean ${nearest}?` : `There are ${CPU_MODELS.join(', ')}.`;
 }
 
 /** Refuses a set in which a feature lacks one that it needs. The suggested set keeps the user's removals. */
@@ -52,14 +71,7 @@ export function parseCpu(typed: string): CpuDescription {
   if (/^[+-]/.test(parts[0] ?? '')) parts.unshift(CPU_MODELS[0]);
   const [modelName = '', ...changes] = parts;
   const model = CPU_MODELS.find((known) => known === modelName);
-  if (!model) {
-    // A name such as x86-64-v4 is one character from a known model, but is not a typo, so it gets no suggestion.
-    const isLevel = /^x86-64-v\d$/.test(modelName);
-    const byLevel = CPU_MODELS.find((known) => known.endsWith(`-${modelName}`));
-    const nearest = byLevel ?? (isLevel ? undefined : suggest(modelName, CPU_MODELS));
-    const help = nearest ? `Did you mean ${nearest}?` : `There are ${CPU_MODELS.join(', ')}.`;
-    throw new InputError(`no CPU model is called "${modelName}". ${help}`);
-  }
+  if (!model) throw new InputError(`no CPU model is called "${modelName}". ${adviceForModel(modelName)}`);
 
   const features = new Set(featuresOf(model));
   const removed = new Set<string>();

@@ -91,12 +91,18 @@ export function checkOption(name: OptionName, given: unknown): unknown {
       return row.read(value);
     } catch (error) {
       if (!(error instanceof BadValue)) throw error;
-      const shown = typeof value === 'string' ? JSON.stringify(value) : String(value).slice(0, 40);
-      throw new InputError(`${labelOf(name)} takes ${error.message}, not ${shown}.`);
+      const advice = error.advice ? ` ${error.advice}` : '';
+      throw new InputError(`${labelOf(name)} takes ${error.message}, not ${showValue(value)}.${advice}`);
     }
   };
   if (!row.repeatable) return given === undefined ? undefined : readOne(given);
   return (Array.isArray(given) ? given : given === undefined ? [] : [given]).map(readOne);
+}
+
+function showValue(value: unknown): string {
+  if (typeof value === 'string') return JSON.stringify(value);
+  if (Array.isArray(value)) return 'a list';
+  return String(value).replace('[object Object]', 'an object').slice(0, 40);
 }
 
 function refuseUnknown(names: string[]): void {

@@ -4,8 +4,15 @@ import { formatSize, GIB, KIB, MIB, PAGE } from '../../common/numbers.js';
 /** A file's path, or its content. */
 export type FileSource = string | Uint8Array;
 
-/** Its message completes the sentence "The option takes ...". */
-export class BadValue extends Error {}
+/** Its message completes the sentence "The option takes ...". `advice` is a sentence that follows that one. */
+export class BadValue extends Error {
+  constructor(
+    takes: string,
+    readonly advice?: string,
+  ) {
+    super(takes);
+  }
+}
 
 /** `accepts` is never set. It only carries the type that `BootOptions` declares for the option. */
 export type Reader<Checked, Given = Checked> = ((value: unknown) => Checked) & { readonly accepts?: Given };

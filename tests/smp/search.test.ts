@@ -6,6 +6,7 @@ import { boot } from '../../host/index.js';
 import { toArguments } from '../../host/options/arguments.js';
 import { readWholeInput } from '../../host/tools/schedules/input.js';
 import { CLI, runProgram, zeropage } from '../support/cli.js';
+import { probeKernel } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { runToEnd } from '../support/tiny-guests.js';
 import { smpGuest } from './guests.js';
@@ -68,13 +69,26 @@ test('a test of a suite has to pass under each of its schedules', async (context
   );
 });
 
+test('test --schedule leaves a test with one CPU alone, and is refused if there is no other', async () => {
+  const one = { name: 'one', kernel: probeKernel() };
+  const two = { ...one, name: 'two', cpus: 2, schedules: '1-200', steps: [{ expect: 'never printed' }] };
+  const run = (...tests) => zeropage(['test', scratchFile('suite.yaml', JSON.stringify({ tests })), '--schedule', '0']);
+  const { stderr } = await run(one, two);
+  expect(stderr).toContain('PASS  one');
+  expect(stderr).toContain('--only two --console --schedule 0');
+  expect(await run(one)).toMatchObject({ status: 2, stderr: expect.stringContaining('Give a test "cpus: 2"') });
+});
+
 test.for([
   [{ cpus: 0 }, 'a number from 1 to 64'],
   [{ cpus: 65 }, 'a number from 1 to 64'],
   [{ cpus: 1, schedule: 1 }, 'this machine has one'],
   [{ cpus: 1, schedules: '1-2' }, 'this machine has one'],
   [{ schedules: '5-4' }, 'a range such as 1-200'],
-  [{ schedules: '200' }, 'a range such as 1-200'],
+  [{ schedules: '200' }, 'Use 1-200 to try that many, or --schedule 200'],
+  [{ schedules: [1, 200] }, 'not a list'],
+  [{ schedule: '1-200' }, 'use --schedules 1-200'],
+  [{ cpus: 'max' }, 'Did you mean --cpu max?'],
   [{ schedules: '1-2', schedule: 1 }, 'does not go with --schedule'],
   [{ schedules: '1-2', clock: 'real' }, 'no run would repeat'],
   [{ schedules: '1-2', diskRw: 'disk.img' }, 'would see what the others wrote'],

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../../../common/input-error.js';
 import { EXIT_STATUS } from '../../judge/result.js';
@@ -35,19 +35,32 @@ function createProgram(name: string): Command {
     .addHelpText('after', EXAMPLES)
     .enablePositionalOptions()
     .exitOverride()
-    .configureOutput({
-      outputError: (text) =>
-        say(
-          text
-            .replace(/^error: /, '')
-            .trim()
-            .replace('\n', ' '),
-        ),
-    });
+    .configureOutput({ outputError: (text) => say(describeUsageError(text)) })
+    .hook('preAction', (_, command) => refuseStockName(command));
   const named = COMMANDS.get(name);
   for (const register of named ? [named] : COMMANDS.values()) register(program);
   for (const command of program.commands) refuseRepeats(command);
   return program;
+}
+
+/** The parser's message on one line. For an option that belongs to another command, it names that command. */
+function describeUsageError(text: string): string {
+  const line = text
+    .replace(/^error: /, '')
+    .trim()
+    .replace('\n', ' ');
+  const flag = /^unknown option '(--[\w-]+)/.exec(line)?.[1];
+  const owners = createProgram('').commands.filter(({ options }) => options.some(({ long }) => flag && long === flag));
+  if (owners.length === 0) return line;
+  return `unknown option '${flag}' here. It belongs to ${owners.map((each) => `zeropage ${each.name()}`).join(', ')}.`;
+}
+
+/** Only `run` takes the name of a stock image in place of a kernel's file. */
+async function refuseStockName(command: Command): Promise<void> {
+  const [kernel] = command.args;
+  if (!['boot', 'inspect', 'serve'].includes(command.name()) || kernel === undefined || existsSync(kernel)) return;
+  if (!(await import('../../../images/stock.js')).isStockName(kernel)) return;
+  throw new InputError(`${kernel} does not exist. For the stock kernel, give "$(zeropage images path ${kernel})".`);
 }
 
 function exitStatusFor(error: unknown): number {

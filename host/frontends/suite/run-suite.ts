@@ -19,7 +19,7 @@ import { checkOutput, filesOf } from '../api/outputs.js';
 import { SuiteCoverage, withCoverage } from './coverage.js';
 import { junitXml } from './junit.js';
 import { Reporter } from './reporter.js';
-import { runUnderSchedules, underSchedule } from './schedules.js';
+import { mayHaveSeveralCpus, runUnderSchedules, underSchedule } from './schedules.js';
 import { selectTests } from './select.js';
 import { OUTPUT_KEYS, parseSuite } from './suite.js';
 import type { FinishedTest, Outcome, TestCase } from './test-case.js';
@@ -58,9 +58,9 @@ async function withImage(test: TestCase): Promise<TestCase> {
 }
 
 /** A plain `zeropage boot` if that shows the same failure. It names the clock, whose default at a terminal is `real`. */
-function repeatCommand(file: string, test: TestCase, { result, message }: Outcome): string {
+function repeatCommand(file: string, test: TestCase, { result, message }: Outcome, forced?: string): string {
   const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
-  const schedule = result && (result.schedule || result.schedules) ? String(result.schedule) : undefined;
+  const schedule = forced ?? (result && (result.schedule || result.schedules) ? String(result.schedule) : undefined);
   const { options } = schedule ? underSchedule(test, schedule) : test;
   const words = bootAlone
     ? ['boot', ...toArguments({ clock: 'virtual', ...options })]
@@ -100,6 +100,11 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
   checkOption('coverage', options.coverage);
   const suite = parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, say);
   const selected = selectTests(withCoverage(suite, options.coverage), options);
+  if (options.schedule !== undefined && !suite.some(mayHaveSeveralCpus)) {
+    throw new InputError(
+      '--schedule interleaves several CPUs, and every test of this suite has one. Give a test "cpus: 2".',
+    );
+  }
   if (options.list) {
     process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
     return EXIT_STATUS.pass;
@@ -122,9 +127,10 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
     reporter.begin(test);
     const update = Boolean(options.update && test.options.golden);
     const updating = { ...test, options: { ...test.options, ...(update && { update }) } };
-    const chosen = options.schedule === undefined ? updating : underSchedule(updating, options.schedule);
+    const schedule = mayHaveSeveralCpus(test) ? options.schedule : undefined;
+    const chosen = schedule === undefined ? updating : underSchedule(updating, schedule);
     const outcome = await runUnderSchedules(chosen, run, cancelled);
-    const ended = { test, outcome, repeat: repeatCommand(file, test, outcome) };
+    const ended = { test, outcome, repeat: repeatCommand(file, test, outcome, schedule) };
     reporter.end(ended);
     return [ended];
   });

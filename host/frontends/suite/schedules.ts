@@ -20,6 +20,11 @@ export function underSchedule(test: TestCase, schedule: number | string): TestCa
   return { ...test, options: { ...test.options, schedules: undefined, schedule } };
 }
 
+/** Whether a schedule can apply to the test. A snapshot brings its own number of CPUs. */
+export function mayHaveSeveralCpus({ options }: TestCase): boolean {
+  return options.cpus === undefined ? options.restore !== undefined : Number(options.cpus) > 1;
+}
+
 /** Searches, and then has `run` run the test once more under the lowest schedule that failed, or else the first. */
 export async function runUnderSchedules(
   test: TestCase,

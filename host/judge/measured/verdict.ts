@@ -15,7 +15,12 @@ export function judgeMeasurements(end: Ending, { tpm, txt }: Machine, { expectPc
   for (const { pcr, bank, value } of expectPcr) {
     if (!tpm) return ending('fail', 'pcr', `PCR ${pcr} was to be checked, and the machine has no TPM`);
     const actual = toHex(tpm.pcrs[bank][pcr]);
-    if (actual !== value) return ending('fail', 'pcr', `PCR ${pcr} (${bank}) is ${actual}, and not ${value}`);
+    if (actual === value) continue;
+    const isUnmeasured = tpm.firmwareLog.length === 0 && /^0+$/.test(actual);
+    const advice = isUnmeasured
+      ? '; nothing has extended it, and of the built-in firmware only the UEFI measures a boot: try --entry efi'
+      : '';
+    return ending('fail', 'pcr', `PCR ${pcr} (${bank}) is ${actual}, and not ${value}${advice}`);
   }
   return end;
 }

@@ -1,3 +1,4 @@
+import { CPU_MODELS } from '../../../common/cpu-features.js';
 import { MAX_CPUS } from '../../../devices/hardware.js';
 import { FOR_BOOT_AND_RUN, type OptionRow } from '../row.js';
 import * as read from '../values.js';
@@ -6,7 +7,10 @@ const LAST_SCHEDULE = 2 ** 32 - 1;
 
 const readCount: read.Reader<number, number | string> = (value) => {
   const count = /^\d+$/.test(String(value)) ? Number(value) : 0;
-  if (count < 1 || count > MAX_CPUS) throw new read.BadValue(`a number from 1 to ${MAX_CPUS}`);
+  const advice = CPU_MODELS.some((model) => String(value).startsWith(model))
+    ? `Did you mean --cpu ${value}?`
+    : undefined;
+  if (count < 1 || count > MAX_CPUS) throw new read.BadValue(`a number from 1 to ${MAX_CPUS}`, advice);
   return count;
 };
 
@@ -18,7 +22,16 @@ export interface ScheduleRange {
 const readRange: read.Reader<ScheduleRange, string> = (value) => {
   const [first, last] = /^(\d+)-(\d+)$/.exec(String(value))?.slice(1).map(Number) ?? [];
   if (first <= last && last <= LAST_SCHEDULE) return { first, last };
-  throw new read.BadValue(`a range such as 1-200, up to ${LAST_SCHEDULE}`);
+  const isNumber = /^[1-9]\d*$/.test(String(value));
+  const advice = isNumber ? `Use 1-${value} to try that many, or --schedule ${value} to repeat one.` : undefined;
+  throw new read.BadValue(`a range such as 1-200, up to ${LAST_SCHEDULE}`, advice);
+};
+
+const readNumber = read.integer(LAST_SCHEDULE);
+
+const readSchedule: typeof readNumber = (value) => {
+  if (/^\d+-\d+$/.test(String(value))) throw new read.BadValue('one number', `To search, use --schedules ${value}.`);
+  return readNumber(value);
 };
 
 const OWN_WRITES = 'each schedule would see what the others wrote';
@@ -40,7 +53,7 @@ export const CPU_OPTIONS = {
   /** How the CPUs interleave. 0, the default, is a fair order. Each other number gives an interleaving of its own. */
   schedule: {
     value: 'N',
-    read: read.integer(LAST_SCHEDULE),
+    read: readSchedule,
     commands: [...FOR_BOOT_AND_RUN, 'serve'],
     recorded: 'value',
     help: 'how the CPUs interleave; 0, the default, is a fair order',

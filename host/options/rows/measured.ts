@@ -52,16 +52,22 @@ interface LaunchSettings {
   launchWake?: LaunchOptions['wake'];
   launchFault: LaunchFault[];
   expectPcr: unknown[];
+  trace: string[];
   restore?: unknown;
 }
 
 /** What the firmware has to know of these options. It refuses one that would have no effect. */
 export function launchRequest(settings: LaunchSettings): { txt: boolean; launch?: LaunchOptions } {
   const { description, secureLaunch, launchLayout: layout, launchWake: wake, launchFault: faults } = settings;
-  if (settings.expectPcr.length > 0 && !settings.restore && !find(description, TPM)) {
-    throw new InputError('--expect-pcr needs --tpm.');
-  }
   const txt = find(description, TXT) !== undefined;
+  // A snapshot brings its own machine, which is not known yet.
+  if (!settings.restore) {
+    const tpm = find(description, TPM) !== undefined;
+    if (!tpm && settings.expectPcr.length > 0) throw new InputError('--expect-pcr needs --tpm.');
+    if (!tpm && settings.trace.includes('tpm')) throw new InputError('--trace tpm needs --tpm.');
+    if (!txt && settings.trace.includes('launch'))
+      throw new InputError('--trace launch needs --secure-launch or --txt.');
+  }
   if (secureLaunch) return { txt, launch: { layout: layout ?? 'v12', ...(wake && { wake }), faults } };
   const stray = (layout && '--launch-layout') || (wake && '--launch-wake') || (faults[0] && '--launch-fault');
   if (stray) throw new InputError(`${stray} needs --secure-launch.`);

@@ -61,6 +61,12 @@ describe('zeropage boot', () => {
     expect((await zeropage(['boot', PROBE, '--append', 'probe=spin', '--timeout', '0.1'])).status).toBe(124);
   });
 
+  it('says why a PCR is still zero after a boot by the BIOS', async () => {
+    const { status, stderr } = await zeropage(['boot', PROBE, '--tpm', '--expect-pcr', `4=${'1'.repeat(40)}`]);
+    expect(status).toBe(1);
+    expect(stderr).toMatch(/fail \(pcr\).*nothing has extended it.*try --entry efi/);
+  });
+
   it('colours its verdict on request, and never under NO_COLOR', async () => {
     const stderr = async (env: object) => (await zeropage(['boot', PROBE], { env: { ...env } })).stderr;
     expect(await stderr({ FORCE_COLOR: '1', NO_COLOR: '' })).toContain('\x1b[32m');
@@ -88,6 +94,12 @@ describe('bad input gets one line and status 2', () => {
     ['a flag with one dash', () => [PROBE, '-memory', '64'], 'Did you mean --memory?'],
     ['a bad value', () => [PROBE, '-m', 'big'], '--memory takes a size'],
     ['a flag of QEMU that we lack', () => [PROBE, '-hda', 'x'], 'Use --disk FILE'],
+    ["QEMU's -cpu, which is our --cpu", () => [PROBE, '-cpu', 'max,-sse2'], 'every x86-64 CPU has sse2'],
+    ["QEMU's network", () => [PROBE, '-netdev', 'user'], 'Use --net'],
+    ['a flag of another command', () => [PROBE, '--copy=x'], "'--copy' here. It belongs to zeropage run."],
+    ["a stock image's name", () => ['cloud-amd64'], '"$(zeropage images path cloud-amd64)"'],
+    ['a trace of a TPM that is not there', () => [PROBE, '--trace', 'tpm'], '--trace tpm needs --tpm'],
+    ['a trace of no launch', () => [PROBE, '--tpm', '--trace', 'launch'], '--trace launch needs --secure-launch'],
     ['-kernel with no file', () => ['-kernel', '-nographic'], '-kernel needs a file'],
     ['an output in a missing folder', () => [PROBE, '--result', 'no/where'], 'its folder does not exist'],
   ])('%s', async (_name, args, cause) => {
@@ -99,6 +111,7 @@ describe('bad input gets one line and status 2', () => {
 
   it.each([
     ['bot', 'Did you mean boot?'],
+    ['run --record x -- true', 'It belongs to zeropage boot.'],
     ['images lst', 'Did you mean list?'],
     ['images path probe --initrd', 'has no initrd'],
   ])('zeropage %s', async (line, cause) => {
