@@ -82,6 +82,23 @@ describe('zeropage boot IMAGE', () => {
     expect(Math.round(vm.guestSeconds)).toBe(120);
   });
 
+  test.for(['--log', '--result', '--record', '--pcap'])('%s cannot overwrite a backing file', async (flag, context) => {
+    const base = scratchFile('base.img', bootSector(code));
+    const top = `${base}.qcow2`;
+    runTool(toolsOf(context), 'qemu-img', 'qemu-utils', ['create', '-f', 'qcow2', '-b', base, '-F', 'raw', top]);
+    const { status, stderr } = await zeropage(['boot', top, '--net', 'isolated', flag, base]);
+    expect([status, stderr]).toEqual([2, expect.stringContaining('a backing file of')]);
+    expect(readFileSync(base)).toEqual(bootSector(code));
+  });
+
+  test.each([0, 2])('a CD that lacks %i blocks boots, with a warning if it lacks any', async (lacking) => {
+    const image = cdImage({ image: bootSector(code) });
+    image.writeUInt32LE(image.length / 2048 + lacking, 0x8000 + 80);
+    image.writeUInt16LE(2048, 0x8000 + 128);
+    const { status, stderr } = await zeropage(['boot', scratchFile('image', image)]);
+    expect([status, /lacks (\d+) bytes/.exec(stderr)?.[1]]).toEqual([statusFor(0xe0), lacking ? '4096' : undefined]);
+  });
+
   test('a run is saved, restored and replayed with its image, and no other', async () => {
     // Prints "a", reads its second sector and a key, prints both, and switches off.
     const sector = bootSector(

@@ -147,3 +147,9 @@ test("a snapshot of a guest with the host's network does not bring that network 
   await expect(boot({ restore })).rejects.toThrow('was saved with --net host');
   expect((await runToEnd({ restore, net: 'host' })).verdict).toBe('pass');
 });
+
+test('the default guest says that it has no driver for the card', async () => {
+  const lines: string[] = [];
+  await (await boot({ net: 'isolated', onMessage: (line) => lines.push(line) })).stop();
+  expect(lines).toContainEqual(expect.stringContaining('zeropage run loads the driver'));
+});

@@ -1,4 +1,6 @@
 import { hasMagic } from '../../../common/bytes.js';
+import { readNumber } from '../../../common/little-endian.js';
+import { type DiskImage, SECTOR_SIZE } from '../../../devices/storage/disk.js';
 
 interface Container {
   name: string;
@@ -58,4 +60,21 @@ export function describeContainer(path: string, firstSector: Uint8Array): string
   if (!container) return undefined;
   const command = container.convert(quote(path), quote(`${path}.raw`));
   return `${path} is ${container.name}, and a disk must be a raw, ISO or qcow2 image. Convert it: ${command}`;
+}
+
+/** The primary volume descriptor, and its fields for the count and the size of the volume's blocks (ECMA-119, 8.4). */
+const ISO = { descriptor: 0x8000, blocks: 80, blockSize: 128 };
+
+/** How many bytes of its ISO 9660 volume an image lacks. It is 0 for any other image. */
+export function missingFromIso(image: DiskImage): number {
+  if (image.size < ISO.descriptor + SECTOR_SIZE) return 0;
+  const descriptor = new Uint8Array(SECTOR_SIZE);
+  try {
+    image.read(ISO.descriptor, descriptor);
+  } catch {
+    // The damage is reported if the guest reads there.
+    return 0;
+  }
+  if (!hasMagic(descriptor, 0, '\x01CD001')) return 0;
+  return Math.max(readNumber(descriptor, ISO.blocks, 4) * readNumber(descriptor, ISO.blockSize, 2) - image.size, 0);
 }

@@ -22,10 +22,13 @@ async function openDisks(settings: Settings, keep: Keep): Promise<Attachment[]> 
     ...numbered('floppy', ['floppy']),
   ];
   if (drives.length === 0) return [];
-  const { openDisk, openDiskBytes } = await import('../../backends/disk/open.js');
+  const { openDiskBytes } = await import('../../backends/disk/open.js');
+  const { openDriveImage } = await import('./drive-image.js');
   return drives.map(({ id, option, source }) => {
-    const options = { writeThrough: option === 'diskRw', allowedBacking: settings.allowBacking };
-    const backend = keep(typeof source === 'string' ? openDisk(source, options) : openDiskBytes(id, source));
+    const options = { writeThrough: option === 'diskRw' };
+    const backend = keep(
+      typeof source === 'string' ? openDriveImage(source, settings, options) : openDiskBytes(id, source),
+    );
     return { id, backend, source: { option, path: backend.name, fingerprint: () => backend.fingerprint() } };
   });
 }

@@ -157,6 +157,9 @@ async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks)
   const tell = settings.onMessage ?? say;
   const { kernel, initrd } = await (showProgress?.(defaultGuest) ?? defaultGuest(tell));
   if (settings.signal?.aborted) throw settings.signal.reason;
+  if (settings.initrd.length === 0 && (settings.net ?? 'none') !== 'none') {
+    tell('the default guest has no modules, so it cannot use the network card. zeropage run loads the driver.');
+  }
   return { ...settings, kernel, initrd: settings.initrd.length > 0 ? settings.initrd : initrd };
 }
 

@@ -21,11 +21,10 @@ export async function openBackings(plan: Plan, settings: Settings, keep: Keep): 
 
 async function openDrive(drive: DrivePlan, settings: Settings, keep: Keep): Promise<Attachment> {
   const { id, path, format, writeThrough } = drive;
-  const options = { writeThrough, allowedBacking: settings.allowBacking };
   const backend = keep(
     format === 'fat'
       ? await (await import('../../../backends/disk/fat-folder.js')).openFatFolder(path, say)
-      : (await import('../../../backends/disk/open.js')).openDisk(path, { ...options, format }),
+      : (await import('../../api/drive-image.js')).openDriveImage(path, settings, { writeThrough, format }),
   );
   const option = writeThrough ? 'diskRw' : 'disk';
   return { id, backend, source: { option, path, fingerprint: () => backend.fingerprint() } };
