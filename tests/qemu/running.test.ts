@@ -1,10 +1,12 @@
 import { once } from 'node:events';
 import { readFileSync, symlinkSync } from 'node:fs';
 import { createServer } from 'node:net';
-import { join } from 'node:path';
+import { dirname, join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { openFatFolder } from '../../host/backends/disk/fat-folder.js';
 import { CLI, runProgram } from '../support/cli.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
+import { requireTool } from '../support/tools.js';
 import {
   client,
   eventually,
@@ -234,6 +236,15 @@ describe('files', () => {
     const disk = scratchFile('disk.img', standInDisk(2048, `${COPY_BOOT_SECTOR} ${POWER_OFF}`));
     expect((await runQemu(words(`-nographic ${option}`, [disk]))).status).toBe(0);
     expect(readFileSync(disk)[1023]).toBe(isWritten ? 0xaa : 0);
+  });
+
+  test('a fat: folder is a disk whose first partition mtools can read', async (context) => {
+    const disk = await openFatFolder(dirname(scratchFile('a long name.txt', 'its content')), () => {});
+    const bytes = new Uint8Array(disk.size);
+    disk.read(0, bytes);
+    const args = ['-i', `${scratchFile('disk.img', bytes)}@@1M`, '::a long name.txt'];
+    const env = { MTOOLS_SKIP_CHECK: '1' };
+    expect((await runProgram(requireTool(context, 'mtype', 'mtools'), args, { env })).stdout).toBe('its content');
   });
 
   test('what the guest programs into the flash of variables reaches its file', async () => {

@@ -93,6 +93,7 @@ describe('meanings', () => {
   test.each([
     ['-enable-kvm', '-enable-kvm is ignored'],
     ['-accel kvm', 'the accelerator kvm is ignored'],
+    ['-boot once=d', 'holds for every boot'],
     ['-display gtk', 'there is no window'],
     ['-device qemu-xhci', 'there is no USB'],
     ['-cpu qemu64,+vmx', '+vmx cannot be set'],
@@ -120,6 +121,7 @@ describe('meanings', () => {
     ['-serial pty', 'cannot create a pseudo-terminal'],
     ['-gdb tcp:0.0.0.0:1234', 'only on loopback'],
     ['-numa node -numa node', 'the machine has one node'],
+    ['-accel tcg,thraed=multi', 'Did you mean "thread"?'],
     ['-M microvm', 'Use pc or q35'],
     ['-cpu Haswel', 'Did you mean Haswell?'],
     ['-append x', 'only allowed with -kernel'],

@@ -106,6 +106,8 @@ export class Drives {
     // There is no menu to wait in.
     boot.take('menu splash splash-time reboot-timeout');
     boot.finish();
+    if (once && !draft.line.has('no-reboot'))
+      draft.warn(`-boot once=${once} holds for every boot, not only the first.`);
     const letters = [...once, ...order];
     if (letters.some((letter) => !/[a-p]/.test(letter))) boot.fail('a boot order has the letters a, c, d and n.');
     if (letters[0] >= 'n' && !draft.line.has('bios', 'kernel') && this.#on('pflash').length === 0) {

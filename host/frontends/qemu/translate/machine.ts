@@ -8,6 +8,7 @@ import type { Draft } from './draft.js';
 
 const DEFAULT_MEMORY = 128 * MIB;
 const ACCELERATORS = ['tcg', 'kvm', 'hvf', 'whpx', 'hax', 'nvmm', 'xen'];
+const ACCELERATOR_TUNING = 'thread tb-size split-wx one-insn-per-tb kernel-irqchip dirty-ring-size notify-* device';
 
 /** Properties of `-machine` that set up the host's side of QEMU, and that no guest sees. */
 const HOST_SETTINGS = 'kernel-irqchip dump-guest-core mem-merge kvm-shadow-mem memory-backend suppress-vmdesc';
@@ -45,6 +46,10 @@ function checkAccelerators({ line, warn }: Draft, machine: Properties): void {
   const lists = [machine, ...line.all('accel').map((option) => propertiesOf(option, 'accel'))];
   const names = lists.flatMap((list) => {
     const listed = list.text('accel')?.split(':') ?? [];
+    if (list !== machine) {
+      list.take(ACCELERATOR_TUNING);
+      list.finish();
+    }
     const unknown = listed.find((name) => !ACCELERATORS.includes(name));
     return unknown === undefined ? listed : list.fail(`invalid accelerator ${unknown}. Use tcg.`);
   });
