@@ -81,7 +81,8 @@ async function configure(tree: string, changes: Config) {
 
 /** `repack` keeps the vmlinux of the build before, which is enough where only the compression differs. `variables` go to make. */
 export async function buildKernel(changes: Config = {}, { repack = false, variables = [] as string[] } = {}) {
-  const tree = await sourceTree(changes['64BIT'] === false ? '-i386' : '');
+  // Other compiler flags would rebuild every object, so such a build has a tree of its own.
+  const tree = await sourceTree(changes['64BIT'] === false ? '-i386' : variables.length > 0 ? '-flags' : '');
   await configure(tree, changes);
   await run(
     tree,
