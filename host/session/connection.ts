@@ -9,7 +9,7 @@ export interface GuestConnection extends AsyncIterable<Uint8Array> {
   write(data: string | Uint8Array, options?: WaitOptions): Promise<void>;
   /** The bytes that have come, once there are some, or undefined when the guest has ended its side. */
   read(options?: WaitOptions): Promise<Uint8Array | undefined>;
-  /** Ends our side. The guest can still send. */
+  /** Ends our side, so a later `write` rejects. The guest can still send. */
   end(): void;
   /** Resets the connection. */
   close(): void;
@@ -25,6 +25,7 @@ export class Connection implements GuestConnection, FarEnd {
   #untaken = 0;
   #isAccepted = false;
   #hasGuestEnded = false;
+  #hasEnded = false;
   #isClosed = false;
   #hasTimedOut = false;
   #lastWrite: Promise<unknown> = Promise.resolve();
@@ -53,6 +54,7 @@ export class Connection implements GuestConnection, FarEnd {
   }
 
   write(data: string | Uint8Array, options: WaitOptions = {}): Promise<void> {
+    if (this.#hasEnded) return Promise.reject(this.#error('ended before this write', 'EPIPE'));
     const bytes = typeof data === 'string' ? utf8(data) : data.slice();
     const written = this.#lastWrite.then(() => this.#write(bytes, options));
     this.#lastWrite = written.catch(() => {});
@@ -69,6 +71,7 @@ export class Connection implements GuestConnection, FarEnd {
   }
 
   end(): void {
+    this.#hasEnded = true;
     void this.#lastWrite.then(() => this.reply(FROM_HOST.end));
   }
 
