@@ -1,16 +1,24 @@
-// Bundles the page of `zeropage serve` into dist/page/, so that it loads nothing from elsewhere.
+// Bundles what runs in a browser, which cannot import a package by its name: the page of `zeropage serve`, and `zeropage/web`.
 import { build } from 'esbuild';
 
-const { metafile } = await build({
+const BROWSER = { bundle: true, format: 'esm', target: 'es2022', metafile: true, logLevel: 'warning' };
+
+const page = await build({
+  ...BROWSER,
   entryPoints: ['index.html', 'page.ts', 'page.css', 'worker.ts'].map((name) => `host/frontends/web/page/${name}`),
   outdir: 'dist/page',
   loader: { '.html': 'copy' },
-  bundle: true,
-  format: 'esm',
-  target: 'es2022',
   minify: true,
-  metafile: true,
-  logLevel: 'warning',
 });
 
-export const inputs = Object.keys(metafile.inputs);
+// The bundle lies beside the module that it is made from, so the relative URL of core.wasm holds for both.
+const library = await build({
+  ...BROWSER,
+  entryPoints: ['host/frontends/web/index.ts'],
+  outfile: 'dist/host/frontends/web/bundle.js',
+  minify: true,
+  keepNames: true,
+  lineLimit: 200,
+});
+
+export const inputs = [page, library].flatMap(({ metafile }) => Object.keys(metafile.inputs));
