@@ -6,6 +6,9 @@ const NEWLINE = 0x0a;
 const ESCAPE = 0x1b;
 const DELETE = 0x7f;
 const LAST_C1_CONTROL = 0x9f;
+/** TAP's words for a failure. A stray escape code must not hide them. */
+const FAILURES = ['not ok', 'Bail out!'];
+const MAX_COMMAND_STRING = 1200;
 
 /**
  * Turns a console's bytes into text, a byte at a time: it decodes UTF-8, and drops escape sequences and every control
@@ -15,6 +18,9 @@ export class PlainTextFilter {
   #state: 'text' | 'escape' | 'intermediate' | 'control-sequence' | 'command-string' = 'text';
   readonly #decoder = new TextDecoder('utf-8', { ignoreBOM: true });
   #decoding = false;
+  #commandString = '';
+  /** The failure whose first letter ended the last sequence, and how many of its letters have come. */
+  #clipped: { failure: string; length: number } | undefined;
 
   /** `emit` takes UTF-16 code units. */
   constructor(private readonly emit: (code: number) => void) {}
@@ -33,21 +39,51 @@ export class PlainTextFilter {
     }
     if (byte === ESCAPE) this.#state = 'escape';
     else if (byte === NEWLINE) {
+      if (this.#state === 'command-string') this.#revealCommandString();
+      this.#clipped = undefined;
       this.#state = 'text';
       this.emit(byte);
     } else if (this.#state !== 'text') this.#continueSequence(byte);
-    else if (byte === TAB || (byte >= 0x20 && byte !== DELETE)) this.emit(byte);
+    else if (byte === TAB || (byte >= 0x20 && byte !== DELETE)) {
+      this.emit(byte);
+      if (this.#clipped) this.#followClipped(this.#clipped, byte);
+    }
   }
 
   /** The byte ranges are those of ECMA-48. */
   #continueSequence(byte: number): void {
     if (this.#state === 'command-string') {
       if (byte === BELL) this.#state = 'text';
-    } else if (this.#state === 'control-sequence') {
+      else if (byte >= 0x20 && this.#commandString.length < MAX_COMMAND_STRING) {
+        this.#commandString += String.fromCharCode(byte);
+      }
+      return;
+    }
+    if (this.#state === 'control-sequence') {
       if (byte >= 0x40) this.#state = 'text';
     } else if (this.#state === 'escape' && byte === 0x5b) this.#state = 'control-sequence';
     else if (this.#state === 'escape' && (byte === 0x5d || byte === 0x50)) this.#state = 'command-string';
     else this.#state = byte < 0x30 ? 'intermediate' : 'text';
+    this.#commandString = '';
+    const failure = FAILURES.find((words) => words.charCodeAt(0) === byte);
+    this.#clipped = failure === undefined ? undefined : { failure, length: 1 };
+  }
+
+  #followClipped(clipped: { failure: string; length: number }, byte: number): void {
+    const isMatch = clipped.failure.charCodeAt(clipped.length++) === byte;
+    if (isMatch && clipped.length < clipped.failure.length) return;
+    if (isMatch) this.#emitOnNewLine(clipped.failure);
+    this.#clipped = undefined;
+  }
+
+  /** A command string that a newline ends was never one. */
+  #revealCommandString(): void {
+    const offsets = FAILURES.map((words) => this.#commandString.indexOf(words)).filter((offset) => offset >= 0);
+    if (offsets.length > 0) this.#emitOnNewLine(this.#commandString.slice(Math.min(...offsets)));
+  }
+
+  #emitOnNewLine(text: string): void {
+    for (const character of `\n${text}`) this.emit(character.charCodeAt(0));
   }
 
   #emitDecoded(text: string): void {

@@ -28,6 +28,8 @@ const INDENTATION = /(?:[ \t]|# )*/y;
 const PLAN = /^1\.\.(\d+)(?:\s*#.*)?$/;
 const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
 const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)\w*(.*)$/i;
+/** KTAP's directives for a test that did not finish. */
+const UNFINISHED = /(?:^|\s)#\s*(?:TIMEOUT|ERROR)\b/;
 
 function parseResult(text: string, depth: number): TapLine | undefined {
   const [matched, failed, digits, rest = ''] = RESULT.exec(text) ?? [];
@@ -38,7 +40,7 @@ function parseResult(text: string, depth: number): TapLine | undefined {
     .trim()
     .slice(0, MAX_NAME);
   const isSkipped = directive !== undefined && (failed !== undefined || directive.toUpperCase() === 'SKIP');
-  const status = isSkipped ? 'skip' : failed ? 'fail' : 'pass';
+  const status = isSkipped ? 'skip' : failed || UNFINISHED.test(rest) ? 'fail' : 'pass';
   const result: Subtest = { name, status, message: isSkipped ? reason.trim() : '' };
   return { kind: 'result', depth, number: digits === undefined ? undefined : Number(digits), result };
 }

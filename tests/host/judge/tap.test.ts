@@ -115,6 +115,11 @@ test.each([
   ['a bail-out in lower case', 'TAP version 13\nok 1 x\nbail out! no disk\n'],
   ['a colon', 'TAP version 13\nok 1 x\nnot ok: y\n'],
   ['nothing after the version line', 'TAP version 13\nSegmentation fault\n'],
+  ['a stray escape', 'TAP version 13\nok 1\n\x1bnot ok 2 x\n'],
+  ['a stray control sequence', 'TAP version 13\nok 1\n\x1b[not ok\n'],
+  ['a stray escape before a bail-out', 'TAP version 13\nok 1\n\x1b(Bail out! no disk\n'],
+  ['a command string with no end', 'TAP version 13\nok 1\n\x1b]0;title not ok 2 x\r\n'],
+  ['a pass that timed out', 'KTAP version 1\n1..1\nok 1 x # TIMEOUT 30 seconds\n'],
   ['a bail-out behind a prefix', 'test: Bail out! no disk\n'],
   ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
 ])('a failure with %s fails', (_, text) => {
