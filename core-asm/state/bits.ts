@@ -56,7 +56,6 @@ export const CR4_TSD: u64 = 1 << 2;
 export const CR4_DE: u64 = 1 << 3;
 export const CR4_PSE: u64 = 1 << 4;
 export const CR4_PAE: u64 = 1 << 5;
-export const CR4_MCE: u64 = 1 << 6;
 export const CR4_PGE: u64 = 1 << 7;
 export const CR4_PCE: u64 = 1 << 8;
 export const CR4_OSFXSR: u64 = 1 << 9;
