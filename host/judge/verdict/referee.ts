@@ -45,7 +45,7 @@ export interface References extends LogOptions {
   /** The text that the console must equal. */
   golden?: string;
   symbols?: KernelSymbol[];
-  /** Has the last word on how the run has ended. A replay uses this. */
+  /** May replace the run's ending just before it is reported. A replay uses this. */
   reviseEnding?(ending: Ending): Ending;
   /** What is already known to be wrong with the guest's files. */
   knownCause?: string;
@@ -74,7 +74,7 @@ export class Referee {
   #screenLooks = 0;
   #missingFeature: MissingFeature | undefined;
   #lastKernelFault: CpuSample | undefined;
-  /** The same by CPU. Another CPU may take a harmless fault while one is about to print its oops. */
+  /** The last fault of each CPU. Another CPU may take a harmless fault while one is about to print its oops. */
   readonly #lastFaultOn: CpuSample[] = [];
   #crashFault: CpuSample | undefined;
 
@@ -144,7 +144,7 @@ export class Referee {
     return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline, this.#budget.nextCheck);
   }
 
-  /** Whether a match that has just been found is only a chance match in or after a crash. */
+  /** Whether a match that has just been found must not count because the kernel is crashing. */
   isSpoiledByCrash(found: Found): boolean {
     return this.#console.isSpoiledByCrash([found]);
   }
