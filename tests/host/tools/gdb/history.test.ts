@@ -39,7 +39,7 @@ test('steps back retrace the steps forward, past inputs and checkpoints', async 
       return look();
     });
     for (const before of seen.slice(0, -1).reverse()) {
-      expect(finish(history.stepBack([]))).toEqual({ kind: 'step' });
+      expect(finish(history.stepBack([]))).toEqual({ kind: 'step', cpu: 0 });
       expect(look()).toEqual(before);
     }
   });
@@ -57,7 +57,7 @@ test('continuing back meets each hit of a breakpoint on an interrupt handler, an
     return look();
   });
   for (const hit of hits.slice(0, -1).reverse()) {
-    expect(finish(history.continueBack(traps))).toEqual({ kind: 'breakpoint' });
+    expect(finish(history.continueBack(traps))).toEqual({ kind: 'breakpoint', cpu: 0 });
     expect(look()).toEqual(hit);
   }
   expect(finish(history.continueBack(traps))).toEqual({ kind: 'history-begin' });
@@ -72,7 +72,7 @@ test('going back, a watchpoint stops before each write', async () => {
   expect(timerCount()).toBeGreaterThanOrEqual(5);
   for (let count = timerCount() - 1; count >= 0; count--) {
     const stop = finish(history.continueBack([{ kind: 'write', linear: address, length: 4 }]));
-    expect([stop, timerCount()]).toEqual([{ kind: 'watchpoint', address }, count]);
+    expect([stop, timerCount()]).toEqual([{ kind: 'watchpoint', address, cpu: 0 }, count]);
   }
 });
 
