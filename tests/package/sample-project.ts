@@ -25,6 +25,7 @@ export async function sampleProject(context: TestContext): Promise<string> {
 
   const programs = {
     zeropage: `node '${CLI}'`,
+    'zeropage-qemu': `"${process.execPath}" "${ROOT}dist/bin/qemu.cjs"`,
     tsc: `${ROOT}node_modules/.bin/tsc`,
     vitest: `${ROOT}node_modules/.bin/vitest`,
   };
