@@ -28,11 +28,14 @@ const apart = marked('manual', 'fragment', 'kunit', 'github', 'gitlab', 'bisect'
 const plain = (...languages: string[]) =>
   samples.filter((sample) => languages.includes(sample.language) && !apart.includes(sample));
 
+/** Otherwise `npx` would fetch a package of that name where a program is missing. */
+const NO_DOWNLOADS = { npm_config_offline: 'true' };
+
 async function shell(script: string, cwd: string, words: string[] = [], env = {}): Promise<string> {
   const PATH = `${cwd}/node_modules/.bin:${process.env.PATH}`;
   // A sample that waits for no text is left at a shell, where its reader would type.
   const input = script.includes('--expect') ? '' : 'poweroff -f\n';
-  const run = await runProgram('bash', ['-ec', script], { cwd, env: { PATH, ...env }, input });
+  const run = await runProgram('bash', ['-ec', script], { cwd, env: { PATH, ...NO_DOWNLOADS, ...env }, input });
   const status = Number(words.find((word) => word.startsWith('status='))?.slice(7) ?? 0);
   expect(run.status, `${script}\n${run.stdout.slice(-1000)}\n${run.stderr}`).toBe(status);
   return run.stdout;
