@@ -15,9 +15,10 @@ function bootDrives({ drives, machine }: Platform): Drive[] {
   return inBootOrder(drives, machine.bootOrder);
 }
 
-/** Says why no drive can boot. It is undefined if one can. */
+/** Says why no drive can boot. It is undefined if one can, and if there is none: such a machine starts, as in QEMU. */
 export function whyNothingBoots(platform: Platform): string | undefined {
   const drives = bootDrives(platform);
+  if (drives.length === 0) return undefined;
   const records = drives.map(readBootRecord);
   return records.every((record) => typeof record === 'string') ? noBootableDrive(drives, records) : undefined;
 }

@@ -1,6 +1,7 @@
 /** Booting and INT 13h. Expected values are those of the IBM PC/AT, of EDD 1.1 and of El Torito 1.0. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
+import { noBootableDrive } from '../../../bios/media/boot-failure.js';
 import { MIB } from '../images.js';
 import { BUFFER, booted, bootSector, cdImage, numberedImage } from './booted.js';
 
@@ -129,6 +130,11 @@ describe('the boot order', () => {
   test('never boots a drive that it does not name', async () => {
     const pc = await booted({ disk: [givesUp, bootSector()] }, ['disk0']);
     expect(pc.run().kind).toBe('boot-failed');
+  });
+
+  test('may be empty: the machine starts, and the failure has a message', async () => {
+    await expect(booted({}, [])).resolves.toBeDefined();
+    expect(noBootableDrive([], [])).toBe('there is nothing to boot: no drive is in the boot order');
   });
 
   const withEsp = bootSector('');
