@@ -65,6 +65,10 @@ describe('meanings', () => {
     expect(plan(line).description.cpus).toBe(cpus);
   });
 
+  test('a topology of one socket gets no warning', () => {
+    expect(plan('-smp 4,sockets=1,cores=4').warnings).toEqual([]);
+  });
+
   test('a feature brings what it needs, and takes away what needs it', () => {
     expect(plan('-cpu qemu64,+avx2').description.cpu.features).toEqual(expect.arrayContaining(['avx', 'xsave']));
     expect(plan('-cpu max,sse4.2=off').description.cpu.features).not.toContain('avx2');
@@ -100,6 +104,8 @@ describe('meanings', () => {
     ['-drive file=a,if=none,id=a', 'no device uses this drive'],
     ['-global ICH9-LPC.disable_s3=1', 'is ignored'],
     ['-d guest_errors', '-d guest_errors is ignored'],
+    ['-smp 4,cores=2', 'the 4 CPUs are the cores of one socket'],
+    ['-smp 2,cores=4', 'the 2 CPUs are the cores of one socket'],
   ])('%s gets one warning', (line, warning) => {
     expect(plan(line).warnings).toEqual([expect.stringContaining(warning)]);
   });

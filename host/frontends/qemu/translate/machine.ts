@@ -87,7 +87,8 @@ export function cpuCountOf(line: Line, warn: (line: string) => void): number {
   const cpus = list.integer('cpus') || most || sockets * dies * clusters * cores * threads;
   list.finish();
   if (cpus > MAX_CPUS) list.fail(`a machine has at most ${MAX_CPUS} CPUs.`);
-  if (sockets * dies * clusters * threads > 1 || (most ?? cpus) !== cpus) {
+  const hasOtherCoreCount = (list.integer('cores') || cpus) !== cpus;
+  if (sockets * dies * clusters * threads > 1 || hasOtherCoreCount || (most ?? cpus) !== cpus) {
     warn(`${list.label}: the ${cpus} CPUs are the cores of one socket, and no more can be added.`);
   }
   return cpus;
