@@ -19,8 +19,8 @@ static struct kunit_case failing_cases[] = { KUNIT_CASE(always_fails), {} };
 static struct kunit_suite failing_suite = { .name = "failing", .test_cases = failing_cases };
 kunit_test_suite(failing_suite);
 `;
-/** nolibc's tests need these, and use the same build. */
-const CONFIG = ['BLK_DEV_INITRD', 'DEVTMPFS', 'TMPFS'].flatMap((name) => ['--kconfig_add', `CONFIG_${name}=y`]);
+/** nolibc's tests need these, and use the same build. Without PCI, ACPI does not start and the guest cannot power off. */
+const CONFIG = ['BLK_DEV_INITRD', 'DEVTMPFS', 'TMPFS', 'PCI'].flatMap((name) => ['--kconfig_add', `CONFIG_${name}=y`]);
 
 function withLink() {
   const folder = scratchFolder();
@@ -52,6 +52,7 @@ test('kunit.py passes a suite that passes, and fails one that fails', async (con
 
 test("nolibc's make run reports its tests", async (context) => {
   requireBuildTools(context);
+  requireTool(context, 'rsync');
   const tree = await sourceTree();
   const args = ['-C', 'tools/testing/selftests/nolibc', 'run', 'ARCH=x86_64', `O=${join(tree, '.kunit')}`];
   const { stdout, stderr } = await runProgram('make', args, { cwd: tree, env: withLink() });
