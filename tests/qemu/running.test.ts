@@ -37,6 +37,7 @@ describe('endings', () => {
   test('a panic is reported, and the guest goes on', async (context) => {
     const { child, shows, status } = startQemu(guest(context, 'panic', '-serial stdio'));
     await shows('fail (panic)', 'stderr');
+    await shows('The end of the console:\n  (on standard output)', 'stderr');
     await shows('still here');
     child.stdin.write('a');
     await shows('byte 1 is 61');

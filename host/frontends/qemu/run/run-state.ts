@@ -165,7 +165,8 @@ export class RunState implements Operator {
   }
 
   #print(result: Result): void {
-    const report = result.report && this.rules.showsConsole ? { ...result.report, consoleTail: [] } : result.report;
+    const consoleTail = ['(on standard output)'];
+    const report = result.report && this.rules.showsConsole ? { ...result.report, consoleTail } : result.report;
     process.stderr.write(`\n${formatResult({ ...result, report })}\n`);
   }
 }
