@@ -1,4 +1,5 @@
 // The same line and the same guest under QEMU and under zeropage.
+import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { runProgram } from '../support/cli.js';
 import { scratchFile } from '../support/scratch.js';
@@ -40,7 +41,10 @@ test.for(Object.keys(CASES))('%s: the output and the exit status are those of QE
   const qemu = requireTool(context, 'qemu-system-x86_64', 'qemu-system-x86');
   const [append, options] = CASES[name];
   const args = words(options().replace(/\s+/g, ' '), ['-kernel', standInKernel(context), '-append', append]);
-  const theirs = await runProgram(qemu, args);
+  // QEMU drops bytes when a pipe is full and the guest does not wait for its UART, so its output goes to a file.
+  const log = scratchFile('qemu.log', '');
+  const { status, stderr } = await runProgram('sh', ['-c', 'exec "$@" > "$0"', log, qemu, ...args]);
+  const theirs = { status, stderr, stdout: readFileSync(log, 'utf8') };
   const ours = await runQemu(args);
   expect(theirs.stdout, theirs.stderr).toContain('hello from com1');
   expect({ status: ours.status, stdout: ours.stdout }, ours.stderr).toEqual({
