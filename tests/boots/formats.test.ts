@@ -7,10 +7,10 @@ import { describe, expect, test } from 'vitest';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import { file, MIB, multibootElf, multibootFlat, request, vmlinux } from '../bios/images.js';
 import { fnv1a, parseProbe, powerOn, runProbe } from '../bios/machine.js';
-import { runProgram, zeropage } from '../support/cli.js';
+import { zeropage } from '../support/cli.js';
 import { debianPackage } from '../support/guests.js';
+import { runRealQemu } from '../support/real-qemu.js';
 import { scratchFile } from '../support/scratch.js';
-import { requireTool } from '../support/tools.js';
 
 test.each([32, 64] as const)('a %d-bit vmlinux is entered at its physical address, with boot_params', async (bits) => {
   const probe = await runProbe(request(vmlinux(bits), { commandLine: 'a b', initrds: [file('initrd', 'data')] }));
@@ -40,8 +40,7 @@ describe.each([
   });
 
   test("is entered at the same address by QEMU's loader", async (context) => {
-    const qemu = requireTool(context, 'qemu-system-x86_64', 'qemu-system-x86');
-    const { stdout } = await runProgram(qemu, [
+    const { stdout } = await runRealQemu(context, [
       '-display',
       'none',
       '-serial',

@@ -1,9 +1,6 @@
-// The same line and the same guest under QEMU and under zeropage.
-import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { runProgram } from '../support/cli.js';
+import { runRealQemu } from '../support/real-qemu.js';
 import { scratchFile } from '../support/scratch.js';
-import { requireTool } from '../support/tools.js';
 import { runQemu, standInDisk, standInKernel, words } from './support.js';
 
 const disk = (sectors: number) => scratchFile('disk.img', standInDisk(sectors));
@@ -38,13 +35,9 @@ const CASES: Record<string, [string, () => string]> = {
 };
 
 test.for(Object.keys(CASES))('%s: the output and the exit status are those of QEMU', async (name, context) => {
-  const qemu = requireTool(context, 'qemu-system-x86_64', 'qemu-system-x86');
   const [append, options] = CASES[name];
   const args = words(options().replace(/\s+/g, ' '), ['-kernel', standInKernel(context), '-append', append]);
-  // QEMU drops bytes when a pipe is full and the guest does not wait for its UART, so its output goes to a file.
-  const log = scratchFile('qemu.log', '');
-  const { status, stderr } = await runProgram('sh', ['-c', 'exec "$@" > "$0"', log, qemu, ...args]);
-  const theirs = { status, stderr, stdout: readFileSync(log, 'utf8') };
+  const theirs = await runRealQemu(context, args);
   const ours = await runQemu(args);
   expect(theirs.stdout, theirs.stderr).toContain('hello from com1');
   expect({ status: ours.status, stdout: ours.stdout }, ours.stderr).toEqual({

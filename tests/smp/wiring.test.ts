@@ -1,12 +1,11 @@
 import { expect, test } from 'vitest';
-import { runProgram } from '../support/cli.js';
-import { requireTool } from '../support/tools.js';
+import { runRealQemu } from '../support/real-qemu.js';
 import { smpGuest } from './guests.js';
 import { runMachine } from './machine.js';
 
 test('IPIs, the I/O APIC, INIT, the topology and the assumed MSRs are as in QEMU', async (context) => {
   const guest = smpGuest(context, 'wiring');
-  const { stdout } = await runProgram(requireTool(context, 'qemu-system-x86_64', 'qemu-system-x86'), [
+  const { stdout } = await runRealQemu(context, [
     ...['-accel', 'tcg', '-cpu', 'qemu64,vendor=GenuineIntel,-mtrr', '-smp', '4,cores=4', '-kernel', guest.kernel],
     ...['-display', 'none', '-serial', 'stdio', '-no-reboot'],
   ]);
