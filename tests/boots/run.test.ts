@@ -254,8 +254,10 @@ test('--load takes a file and its parameters, and a module that the kernel refus
 test('the committed agents are what their source builds', async (context) => {
   const gcc = requireTool(context, 'gcc');
   // Another version of the compiler gives other bytes.
-  if (!execFileSync(gcc, ['--version'], { encoding: 'utf8' }).includes('(Debian 12.'))
+  if (!execFileSync(gcc, ['--version'], { encoding: 'utf8' }).includes('(Debian 12.')) {
+    if (process.env.CI) throw new Error("This test needs Debian 12's GCC.");
     context.skip("needs Debian 12's GCC");
+  }
   const built = scratchFolder();
   execFileSync(process.execPath, [`${ROOT}scripts/build-agent.mjs`, built]);
   for (const name of ['agent.amd64', 'agent.i386']) {
