@@ -6,7 +6,7 @@ import type { MemoryHelper } from './core/memory.js';
 import type { CpuState } from './core/registers.js';
 import type { FinalEvent } from './events.js';
 
-/** The RTC's date at power-on, unless another is given. */
+/** The RTC's date at power-on, unless `startTime` is set. */
 export const DEFAULT_START_TIME = Date.UTC(2026, 0, 1);
 
 export interface MachineConfig {
@@ -21,7 +21,7 @@ export interface MachineConfig {
   memoryHelper?: MemoryHelper;
   /** How many more bytes the host can spare. */
   availableMemory?: () => number;
-  /** For tests of eviction: see `CoreConfig`. */
+  /** Tests lower this to force eviction. See `CoreConfig`. */
   poolSize?: number;
   compilesInBackground?: boolean;
   /** The RTC's date at power-on, in milliseconds since 1970. */
@@ -29,22 +29,22 @@ export interface MachineConfig {
   backends?: Backends;
 }
 
-/** Where the machine's output goes. These are called in the middle of `run`, and may call `requestStop`. */
+/** Callbacks for the machine's output. They are called in the middle of `run`, and may call `requestStop`. */
 export interface MachineHost {
-  /** The console: COM1, the debugcon port and the firmware. */
+  /** A byte of console output, from COM1, the debugcon port or the firmware. */
   serialOutput(byte: number): void;
-  /** COM2 to COM4, as ports 1 to 3. */
+  /** A byte of output from COM2 to COM4, which are ports 1 to 3. */
   auxiliaryOutput?(byte: number, port: number): void;
   /** An exception is about to be delivered, and the registers are still those of the interrupted code. */
   exception?(vector: number, errorCode: number | undefined, depth: number): void;
-  /** What the device `id` sends to its peer. */
+  /** A message from the device `id` to its back end on the host. */
   deviceOutput?(id: string, message: object): void;
-  /** A line from the firmware or a device for the user. */
+  /** A warning for the user, from the firmware or a device. */
   warn?(line: string): void;
   trace?: Platform['trace'];
 }
 
-/** All of a machine but its RAM, as plain data. */
+/** The whole state of a machine except its RAM, as plain data. */
 export interface MachineState {
   /** CPU 0. */
   cpu: CpuState;

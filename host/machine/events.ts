@@ -3,12 +3,12 @@ import type { BoardResetCause } from '../../devices/board.js';
 /** How the guest asked for a reset. */
 export type ResetCause = BoardResetCause | 'firmware';
 
-/** The guest has ended. `run` repeats the event until `reset` or `load`. */
+/** The guest has ended. `run` keeps returning the same event until `reset` or `load` is called. */
 export type FinalEvent =
   | { kind: 'poweroff' }
   | { kind: 'reset'; cause: ResetCause }
   | { kind: 'triple-fault' }
-  /** Intel TXT has reset the machine. `detail` says more than the error code about the check that failed. */
+  /** Intel TXT has reset the machine. `detail` describes the failed check more closely than the error code does. */
   | { kind: 'txt-reset'; errorCode: number; detail: string | null }
   | { kind: 'debug-exit'; value: number }
   | { kind: 'pvpanic' }
@@ -16,7 +16,7 @@ export type FinalEvent =
   | { kind: 'efi-exit'; success: boolean; message: string }
   /** The firmware has tried every drive of the boot order. */
   | { kind: 'boot-failed'; message: string }
-  /** An instruction that CPUID promises is not implemented. RIP is at it. */
+  /** An instruction that CPUID advertises is not implemented. RIP points at it. */
   | { kind: 'missing-instruction' };
 
 /** Why `Machine.run` returned. */
@@ -30,8 +30,8 @@ export type MachineEvent =
    */
   | { kind: 'stopped' }
   /**
-   * The CPU is halted. If `wakeAt` is set, a timer will wake it at that tick, which is after the end of this run. If
-   * not, only serial input can wake it, and guest time stays at the halt until the caller advances it with `idle`.
+   * The CPU is halted. If `wakeAt` is set, a timer will wake it at that tick, which is after the end of this run.
+   * Otherwise only serial input can wake it, and guest time stands still until the caller advances it with `idle`.
    */
   | { kind: 'idle'; wakeAt?: number }
   /** The CPU is halted, and neither a timer nor input can ever wake it. */

@@ -5,7 +5,7 @@ const RELEASE = 0x80;
 const EXTENDED = 0xe0;
 const SHIFT = 0x2a;
 
-/** Each row of character keys: its first scan code, its characters, and those with Shift. */
+/** For each row of character keys: its first scan code, its plain characters, and its shifted characters. */
 const ROWS: [number, string, string][] = [
   [0x02, '1234567890-=', '!@#$%^&*()_+'],
   [0x10, 'qwertyuiop[]', 'QWERTYUIOP{}'],
@@ -49,7 +49,7 @@ const SHORT_NAMES: Record<string, string> = {
   right: 'ArrowRight',
 };
 
-/** By names in lower case. A key that types a character also goes by that character. */
+/** Scan codes by lower-case key name. A key that types a character can also be looked up by that character. */
 const CODES = new Map<string, number>();
 for (const [first, names] of RUNS) {
   for (const [index, name] of names.split(' ').entries())
@@ -79,19 +79,22 @@ function chord(codes: number[]): number[] {
   ];
 }
 
-/** One key going down or up. A key that the keyboard lacks gives no bytes. */
+/** The scan codes for pressing or releasing one key. An unknown key gives no bytes. */
 export function keyEvent(name: string, isDown: boolean): Uint8Array {
   const code = codeOf(name);
   return Uint8Array.from(code === undefined ? [] : bytesOf(code, isDown));
 }
 
-/** Shift and a key, for a character that takes both. */
+/** The scan codes of Shift and of the key, for a character that is typed with Shift. */
 function shiftedCodes(character: string): number[] | undefined {
   const row = ROWS.find(([, , shifted]) => [...shifted].includes(character));
   return row && [SHIFT, row[0] + row[2].indexOf(character)];
 }
 
-/** Keys that are held together, such as `Enter`, `Ctrl+Alt+Delete` or `Ctrl++`. A symbol such as `?` brings its Shift. */
+/**
+ * The scan codes for keys that are held together, such as `Enter`, `Ctrl+Alt+Delete` or `Ctrl++`. Shift is added for a
+ * symbol that needs it, such as `?`.
+ */
 export function keyCombination(keys: string): Uint8Array {
   // A plus separates keys only where it follows a name.
   const codes = keys.split(/(?<=[^+\s]\s*)\+/).flatMap((name) => {

@@ -2,7 +2,9 @@ import { concat } from '../../common/bytes.js';
 import { physicalRuns } from '../../common/linear-range.js';
 import type { Core } from './core/core.js';
 
-/** Reads through the guest's page tables as they stand. The result is short where the mapping or the RAM ends. */
+/**
+ * Reads through the guest's current page tables. The result is cut short at the first page that is unmapped or not RAM.
+ */
 export function readLinear({ cpu, memory }: Core, address: bigint, length: number): Uint8Array {
   const runs = physicalRuns(address, length, (linear, size) => {
     const physical = cpu.translate(linear);

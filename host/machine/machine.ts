@@ -28,7 +28,7 @@ export class Machine {
   #atInterruptPoint = true;
   readonly #exceptions: GuestException[] = [];
 
-  /** With `state`, the firmware is not installed: the caller fills RAM, ROM included, through `core.memory`. */
+  /** If `state` is given, the firmware is not installed. The caller then fills RAM and ROM through `core.memory`. */
   constructor(
     config: MachineConfig,
     private readonly host: MachineHost,
@@ -77,7 +77,7 @@ export class Machine {
     return this.#board.clock.nextDeadline;
   }
 
-  /** Whether no timer, input or other CPU can ever take the CPU out of the code that it is running. */
+  /** True if no timer, input or other CPU can ever interrupt the code that the CPU is running. */
   get nothingCanInterrupt(): boolean {
     const { cpus } = this.core;
     const { running } = cpus;
@@ -85,14 +85,14 @@ export class Machine {
     return isAlone && this.#board.clock.nextWake === Number.POSITIVE_INFINITY && !this.#board.inputWakesCpu;
   }
 
-  /** How far the boot has come, in the firmware's words. */
+  /** The boot stage that the firmware last reported. */
   get stage(): string {
     return this.#stage;
   }
 
   /**
-   * The exceptions whose delivery failed, in order, and then the last one. After a triple fault, RIP still points at
-   * the instruction that caused them.
+   * The exceptions whose delivery failed, in order, followed by the exception that was raised last. After a triple
+   * fault, RIP still points at the instruction that caused them.
    */
   get exceptionChain(): GuestException[] {
     return [...this.#exceptions];
@@ -141,7 +141,7 @@ export class Machine {
     this.core.requestStop();
   }
 
-  /** Reboots. Time, RAM, the RTC, the disks and unread input carry on. */
+  /** Reboots. Guest time, RAM, the RTC, the disks and unread input are kept. */
   reset(): void {
     this.core.reset();
     this.#board.reset();
@@ -157,7 +157,7 @@ export class Machine {
     this.#board.serial[port]?.receive(bytes);
   }
 
-  /** Gives a device what has come for it from outside, such as a key or a packet. */
+  /** Delivers input from outside, such as a key or a packet, to a device. */
   deviceInput(id: string, bytes: Uint8Array): void {
     const sink = this.#board.inputs.get(id);
     if (!sink) throw new InputError(`there is input for ${JSON.stringify(id)}, and the machine has no such device.`);
@@ -179,7 +179,10 @@ export class Machine {
     return this.#board.serial[port]?.pendingInput ?? 0;
   }
 
-  /** Whether COM1's transmit interrupt is on. Under Linux that tells a tty's output from the kernel's, which polls. */
+  /**
+   * Whether COM1's transmit interrupt is enabled. Under Linux, tty output uses the interrupt and the kernel's console
+   * polls, so this tells the two apart.
+   */
   get serialInterruptDriven(): boolean {
     return this.#board.serial[0]?.transmitsByInterrupt ?? false;
   }
@@ -204,7 +207,7 @@ export class Machine {
     };
   }
 
-  /** Goes to a saved state, earlier or later, of a machine with the same configuration. RAM is the caller's to restore. */
+  /** Loads an earlier or later saved state of a machine with the same configuration. The caller must restore RAM. */
   load(state: MachineState): void {
     this.core.cpus.load(state);
     this.#board.load(state.devices);
@@ -217,7 +220,7 @@ export class Machine {
     this.#exceptions.length = 0;
   }
 
-  /** Moves time to the timer that wakes the CPU. Returns an event if there is none before `until`. */
+  /** Advances time to the timer that wakes the CPU. Returns an event instead if no such timer is due by `until`. */
   #waitInHalt(until: number): MachineEvent | undefined {
     const { clock } = this.#board;
     const wakeAt = clock.nextWake;
@@ -274,7 +277,7 @@ export class Machine {
     };
   }
 
-  /** The core is built before the board, whose devices map memory into it. */
+  /** The handlers look the board up on each call, because the core is built first: devices map their memory into it. */
   #coreBus(): CoreBus {
     return {
       readPort: (port, size) => this.#board.ports.read(port, size),

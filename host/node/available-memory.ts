@@ -1,8 +1,9 @@
 import { readFileSync } from 'node:fs';
 
 /**
- * How many more bytes this process can use before Linux kills it, in the host or in its container. Where /proc does not
- * say, there is no limit: other systems swap, or refuse an allocation, which is reported too.
+ * How many more bytes this process can use before Linux kills it, given the host's memory and any container limit.
+ * Without /proc/meminfo the result is Infinity: other systems either swap or refuse the allocation, and a refusal is
+ * reported separately.
  */
 export function availableMemory(): number {
   let text: string;
@@ -14,7 +15,10 @@ export function availableMemory(): number {
   return availableFrom(text, process.constrainedMemory(), process.memoryUsage.rss());
 }
 
-/** `limit` is the container's, or 0. Its own figure for use is no help, as that counts file caches that can be dropped. */
+/**
+ * `limit` is the container's memory limit, or 0. We subtract our resident size from it, because the container's own
+ * usage figure includes file caches that can be dropped.
+ */
 export function availableFrom(meminfo: string, limit: number, resident: number): number {
   const bytesOf = (name: string): number | undefined => {
     const kib = new RegExp(`^${name}:\\s+(\\d+) kB$`, 'm').exec(meminfo)?.[1];

@@ -14,7 +14,10 @@ export function loadCoreModule(): WebAssembly.Module {
   return compiled;
 }
 
-/** The same for a shared memory. That is not the default, as V8 ignores such a memory's size when it schedules GC. */
+/**
+ * The core, compiled to import a shared memory. This is not the default, because V8 ignores the size of a shared memory
+ * when it schedules garbage collection.
+ */
 export function loadSharingCoreModule(): WebAssembly.Module {
   return new WebAssembly.Module(importSharedMemory(readCore()));
 }

@@ -32,7 +32,7 @@ export function onFile<T>(path: string, verb: 'read' | 'written', work: () => T)
   }
 }
 
-/** Also reads a pipe, such as the shell's `<(...)`. */
+/** Reads a whole file, or a pipe such as the shell's `<(...)`. */
 export function readInput(path: string, limit: number = MAX_FILE_SIZE): NamedBytes {
   return onFile(path, 'read', () => {
     const status = fs.statSync(path);
@@ -52,7 +52,7 @@ export interface OpenInput extends NamedBytes {
   close(): void;
 }
 
-/** Like `readInput`, but a large regular file is read only as it is used, until `close`. */
+/** Like `readInput`, but a large regular file is read on demand, and stays open until `close`. */
 export function openInput(path: string, limit: number): OpenInput {
   const status = onFile(path, 'read', () => fs.statSync(path));
   if (!status.isFile() || status.size < MIB || status.size > limit) return { ...readInput(path, limit), close() {} };
@@ -88,7 +88,7 @@ function readWholePipe(path: string, limit: number): Buffer {
   return Buffer.concat(chunks);
 }
 
-/** Finds out before a long run, and without touching the file, whether it can be written afterwards. */
+/** Checks that a file can be written, without touching it, so that a long run does not fail at its very end. */
 export function checkWritable(path: string): void {
   onFile(path, 'written', () => {
     const status = fs.statSync(path, { throwIfNoEntry: false });
@@ -98,7 +98,7 @@ export function checkWritable(path: string): void {
   });
 }
 
-/** Whatever happens meanwhile, the file has either its old content or all of the new. */
+/** Replaces a file so that, even after a crash, it has either its old content or all of the new content. */
 export function writeAtomically(path: string, content: Uint8Array | string | Uint8Array[]): void {
   const pieces = Array.isArray(content) ? content : [content];
   onFile(path, 'written', () => {
@@ -127,7 +127,10 @@ function appendTo(path: string, pieces: (Uint8Array | string)[]): void {
   }
 }
 
-/** A name such as /dev/stdout. It may lead to a regular file that the shell has opened, which must not be replaced. */
+/**
+ * Whether the path is a name such as /dev/stdout. It may lead to a file that the shell opened, which must not be
+ * replaced.
+ */
 export function isStreamName(path: string): boolean {
   return /^\/(dev\/(std|fd\/)|proc\/)/.test(resolve(path));
 }
@@ -142,7 +145,10 @@ function createDurably(path: string, pieces: (Uint8Array | string)[], mode: numb
   }
 }
 
-/** Lets `look` read parts of a regular file. Any other path gives undefined: whoever opens it later reports what is wrong. */
+/**
+ * Lets `look` read parts of a regular file. For any other path it returns undefined, and leaves the error to the code
+ * that opens the path later.
+ */
 export function peekFile<T>(path: string, look: (content: Content) => T): T | undefined {
   let descriptor: number | undefined;
   try {

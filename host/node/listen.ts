@@ -5,8 +5,8 @@ import { InputError } from '../../common/input-error.js';
 const LOOPBACK = '127.0.0.1';
 
 /**
- * Takes the first of the ports that is free, on loopback unless the user has named a `host`. `job`, `flag` and `any` are
- * for the error where none is.
+ * Listens on the first free port of `ports`, on loopback unless the user has named a `host`. `job`, `flag` and `any` go
+ * into the error message if no port is free.
  */
 export async function listen(
   server: Server,

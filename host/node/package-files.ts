@@ -1,7 +1,7 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
-/** The command line's bundle defines this from package.json's `imports`, which spares it loading Node's resolver. */
+/** The command line's bundle defines this from `imports` in package.json, so that it need not load Node's resolver. */
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 
 type PackageFile =

@@ -6,7 +6,9 @@ import * as fs from 'node:fs';
 import { InputError } from '../../common/input-error.js';
 
 export const POLL_MILLISECONDS = 5;
-/** Even after the timeout, the other end gets this long, so that a timeout's own report is not lost. */
+/**
+ * A wait lasts at least this long even after the timeout has passed, so that the timeout report can still be written.
+ */
 const GRACE_MILLISECONDS = 1000;
 
 /** The wall timeout ran out while a file blocked. The command line exits with 124. */
@@ -25,7 +27,7 @@ export function limitPipeWaits(left: () => number): () => number {
   return before;
 }
 
-/** Runs synchronous work under its own limit, as one process may have several machines. */
+/** Runs synchronous work with its own limit on pipe waits, because one process may run several machines. */
 export function withPipeLimit<T>(left: () => number, work: () => T): T {
   const before = limitPipeWaits(left);
   try {
@@ -35,7 +37,7 @@ export function withPipeLimit<T>(left: () => number, work: () => T): T {
   }
 }
 
-/** Starts a wait. The function that it returns says whether that wait has to be given up. */
+/** Starts timing a wait. Returns a function that says whether the wait has timed out. */
 export function startWait(left = (): number => millisecondsLeft()): () => boolean {
   const started = performance.now();
   return () => left() <= 0 && performance.now() - started >= GRACE_MILLISECONDS;
@@ -82,7 +84,7 @@ export function openForWriting(path: string, mode: 'append' | 'replace'): number
   return poll(path, 'reads', startWait(), () => unless('ENXIO', open));
 }
 
-/** Writes what the file takes without blocking, and returns the rest. */
+/** Writes as much as the file accepts without blocking, and returns the bytes that are left. */
 export function writeSome(descriptor: number, bytes: Uint8Array): Uint8Array {
   let rest = bytes;
   while (rest.length > 0) {
@@ -103,7 +105,8 @@ export function writeAll(path: string, descriptor: number, content: Uint8Array |
 
 /** Yields a pipe's content to its end. Each piece is valid until the next is taken. */
 export function* readPipe(path: string, isNamed: boolean): Generator<Uint8Array> {
-  // Opened non-blocking, a named FIFO that has no writer yet reads as empty. With no timeout, `open` may wait for one.
+  // A named FIFO that is opened non-blocking reads as empty until it has a writer. If there is no timeout, we simply
+  // let `open` block until a writer arrives.
   const mayBlock = millisecondsLeft() === Number.POSITIVE_INFINITY;
   const descriptor = fs.openSync(path, fs.constants.O_RDONLY | (mayBlock ? 0 : (fs.constants.O_NONBLOCK ?? 0)));
   const scratch = new Uint8Array(2 ** 20);

@@ -1,11 +1,11 @@
 import { constants } from 'node:os';
 
-/** What Ctrl-C, a closed terminal and a cancelled CI job send. */
+/** The signals that Ctrl-C, a closed terminal and a cancelled CI job send. */
 const ENDING_SIGNALS = ['SIGHUP', 'SIGINT', 'SIGTERM'] as const;
 
 interface Received {
   signal: NodeJS.Signals;
-  /** What a shell reports for a program that this signal has ended. */
+  /** The exit status that a shell reports for a program killed by this signal. */
   exitStatus: number;
 }
 
@@ -16,7 +16,9 @@ export function receivedSignal(): Received | undefined {
   return received;
 }
 
-/** Calls `wrapUp` at the first such signal. Later ones are ignored, as a job's runner and its shell may both send one. */
+/**
+ * Calls `wrapUp` on the first of these signals. Later ones are ignored, as a CI runner and its shell may both send one.
+ */
 export function onEndingSignal(wrapUp: (signal: NodeJS.Signals, exitStatus: number) => void): void {
   for (const signal of ENDING_SIGNALS) {
     process.on(signal, () => {

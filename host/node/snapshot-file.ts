@@ -4,13 +4,15 @@ import { onFile, readInput } from './files.js';
 
 const READ_AHEAD = 256 * 1024;
 
-/** For a machine that is dropped without `stop()`. */
+/** Closes the file of a machine that is garbage-collected without a call of `stop()`. */
 const forgotten = new FinalizationRegistry<number>((descriptor) => closeSync(descriptor));
 
-/** Reads through one small buffer: taking fresh memory for the whole file would cost more than all else in a restore. */
+/**
+ * Reads the file through one small buffer. Allocating memory for all of it would cost more than the rest of a restore.
+ */
 export function openSnapshotFile(path: string): SnapshotFile {
   const status = onFile(path, 'read', () => statSync(path));
-  // Windows cannot replace a file that is open, as `--save` to the same name does.
+  // On Windows the file is read whole and closed. An open file cannot be replaced there, which `--save` may need to do.
   if (!status.isFile() || process.platform === 'win32') return inMemory(readInput(path));
   const descriptor = onFile(path, 'read', () => openSync(path, 'r'));
   let buffer = new Uint8Array(READ_AHEAD);

@@ -3,7 +3,7 @@ import { fstatSync, readSync } from 'node:fs';
 import { untilTimeout } from './pipes.js';
 import { say, writeWithPace } from './streams.js';
 
-/** What a shell reports for a program that SIGPIPE has ended. */
+/** The exit status that a shell reports for a program killed by SIGPIPE. */
 export const BROKEN_PIPE_STATUS = 141;
 const STDIN = 0;
 const FILE_CHUNK = 64 * 1024;
@@ -11,7 +11,7 @@ const FILE_CHUNK = 64 * 1024;
 let stdoutError: NodeJS.ErrnoException | undefined;
 let hasStalled = false;
 
-/** Without these listeners, a reader that goes away would end us with a stack trace. */
+/** Handles write errors. Otherwise the process would die with a stack trace when the reader of a stream goes away. */
 export function guardStdio(): void {
   process.stderr.on('error', () => {});
   process.stdout.on('error', (error: NodeJS.ErrnoException) => {
@@ -22,7 +22,7 @@ export function guardStdio(): void {
   });
 }
 
-/** Whether standard output takes no more. */
+/** Whether a write to standard output has failed. */
 export function stdoutFailed(): boolean {
   return stdoutError !== undefined;
 }
@@ -32,12 +32,12 @@ export function stdoutLostData(): boolean {
   return stdoutError !== undefined && stdoutError.code !== 'EPIPE';
 }
 
-/** Returns a promise while the reader is behind. */
+/** Writes to standard output. If the reader is behind, returns a promise that resolves when it has caught up. */
 export function writeStdout(bytes: Uint8Array): Promise<void> | undefined {
   return stdoutError ? undefined : writeWithPace(process.stdout, bytes);
 }
 
-/** Whether `flushStdout` has given up on a reader that takes nothing. */
+/** Whether `flushStdout` has timed out because nothing reads standard output. */
 export function stdoutStalled(): boolean {
   return hasStalled;
 }
@@ -58,7 +58,9 @@ export function flushStderr(): Promise<boolean> {
   return flush(process.stderr);
 }
 
-/** Node writes to a terminal with a blocking call, which never returns after Ctrl-S or if nobody reads the terminal. */
+/**
+ * Makes terminal output non-blocking. Node's blocking write would hang after Ctrl-S, or if nobody reads the terminal.
+ */
 export function unblockTerminal(): void {
   for (const stream of [process.stdout, process.stderr]) {
     const { _handle: handle } = stream as { _handle?: { setBlocking?(isBlocking: boolean): void } };

@@ -2,7 +2,7 @@ import type { Writable } from 'node:stream';
 
 const draining = new WeakMap<Writable, Promise<void>>();
 
-/** Writes. If the reader is behind, it returns a promise that resolves when the reader has caught up or gone away. */
+/** Writes to a stream. If the reader is behind, returns a promise that resolves when it has caught up or gone away. */
 export function writeWithPace(stream: Writable, content: Uint8Array | string): Promise<void> | undefined {
   if (stream.write(content) || stream.destroyed) return undefined;
   if (!draining.has(stream)) {
@@ -19,7 +19,7 @@ export function writeWithPace(stream: Writable, content: Uint8Array | string): P
   return draining.get(stream);
 }
 
-/** All that zeropage says goes to standard error. */
+/** Prints a message from zeropage itself. All such messages go to standard error. */
 export function say(line: string): void {
   process.stderr.write(`zeropage: ${line}\n`);
 }

@@ -1,6 +1,6 @@
 /**
- * A thread that takes the host's page faults on the Wasm memory just before the core would. Wasm memory cannot ask for
- * huge pages, and a boot touches some thirty thousand small ones. docs/performance.md has the measurements.
+ * A thread that pre-faults the Wasm memory just ahead of the core. Wasm memory cannot ask for huge pages, and a boot
+ * touches some thirty thousand small pages. docs/performance.md has the measurements.
  */
 import { availableParallelism } from 'node:os';
 import { type MessagePort, Worker } from 'node:worker_threads';
@@ -24,7 +24,8 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   const STRIDE = 16 * PAGE;
   // `Atomics.or` would read the page before it writes it, and so cost two page faults.
   const touch = (words: Int32Array, at: number): number => Atomics.compareExchange(words, at / 4, 0, 0);
-  // The kernel's file will be loaded here. That goes upwards and this goes downwards, so the threads meet only once.
+  // Pre-fault the pages that the kernel's file will be loaded into. The loader works upwards and this loop works
+  // downwards, so the two threads meet only once.
   const firstHostPages = new Int32Array(buffer, firstHostPage);
   for (let at = longestLead - PAGE; at >= 0; at -= PAGE) touch(firstHostPages, at);
   port.once('message', ({ grown, allocators }: { grown: SharedArrayBuffer; allocators: number }) => {
@@ -51,7 +52,7 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
 
 let helper: MemoryHelper | undefined;
 
-/** Starts the thread, if it has not been. It serves the one machine of a process, until the process ends. */
+/** Starts the thread on first use. It serves a single machine, and runs until the process ends. */
 export function toucher(): MemoryHelper | undefined {
   try {
     if (availableParallelism() > 1) helper ??= startToucher();

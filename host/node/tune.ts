@@ -1,4 +1,4 @@
-/** Settings that affect the whole process. The command line makes them, and the API does not. */
+/** Settings that affect the whole process. The command line applies them, and the API does not. */
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 
@@ -7,7 +7,7 @@ const LARGEST_NICENESS = 19;
 
 const HINTS = ['--experimental-wasm-branch-hinting', '--experimental-wasm-compilation-hints'];
 
-/** The flags for each major version of V8, which prints an error for a flag that it does not know. */
+/** The flags are listed by major version of V8, because V8 prints an error for a flag that it does not know. */
 const FLAGS: Record<string, string[]> = {
   11: [
     // By default V8 11 optimises much sooner than later versions do, which keeps the second core too busy.
@@ -40,8 +40,8 @@ export async function tuneV8(): Promise<void> {
 }
 
 /**
- * Lowers the priority of all threads but the guest's. V8's four compiler threads would otherwise take CPU time from it
- * on a small host. Only Linux has priorities for single threads.
+ * Lowers the priority of all threads except the one that runs the guest. On a small host, V8's four compiler threads
+ * would otherwise take CPU time from the guest. Only Linux has per-thread priorities.
  */
 export function putOtherThreadsLast(): void {
   if (process.platform !== 'linux') return;

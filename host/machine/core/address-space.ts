@@ -3,7 +3,7 @@ import type { GuestMemory } from '../../../devices/processor.js';
 import type { GuestPages } from './guest-pages.js';
 import type { MemoryExports } from './memory-exports.js';
 
-/** The part of a range that lies in one guest page. `skipped` counts the range's bytes before it. */
+/** Visits the part of a range that lies in one guest page. `skipped` is the part's offset within the range. */
 type PartVisitor = (page: number, offset: number, skipped: number, size: number) => void;
 
 /** Reads and writes ranges of addresses, which a subclass maps to guest pages. */
@@ -13,10 +13,10 @@ export abstract class AddressSpace implements GuestMemory {
     protected readonly pages: GuestPages,
   ) {}
 
-  /** The guest page at an address, or a negative number. */
+  /** The guest page at an address, or a negative number if there is none. */
   protected abstract pageAt(address: number): number;
 
-  /** An address after this one, before which all have guest pages or none does. */
+  /** Returns an end address such that the range from `address` up to it is either all mapped or all unmapped. */
   protected abstract extentEnd(address: number): number;
 
   contains(address: number, length: number): boolean {
@@ -24,7 +24,7 @@ export abstract class AddressSpace implements GuestMemory {
     // An empty range may lie at the very end of memory.
     if (length === 0) return this.pageAt(address) >= 0 || this.pageAt(address - 1) >= 0;
     for (let at = address; at < address + length; at = this.extentEnd(at)) if (this.pageAt(at) < 0) return false;
-    // Far beyond all memory, adding a small length no longer changes a number.
+    // This is false for an address so large that adding the length is lost to floating-point rounding.
     return address + length > address;
   }
 

@@ -1,6 +1,6 @@
 import type { CoreExports } from './exports.js';
 
-/** Compiles the translator's modules. Each export of one is named after the table slot that it goes to. */
+/** Compiles the translator's modules. The name of each export is the index of the table slot that it goes into. */
 export class Compiler {
   /** The time spent compiling on the guest's thread. */
   milliseconds = 0;
@@ -17,7 +17,7 @@ export class Compiler {
     this.#install(new WebAssembly.Module(this.#bytes(address, length)), started);
   }
 
-  /** The module has one function. It is installed when the event loop next has a turn, so never during a run. */
+  /** Compiles a module with a single function. It is installed from the event loop, and so never during a run. */
   compileInBackground(address: number, length: number, slot: number): void {
     const compiled = WebAssembly.compile(this.#bytes(address, length));
     this.#pending.set(slot, compiled);

@@ -16,17 +16,17 @@ import { PhysicalMemory } from './physical-memory.js';
 import { Ram } from './ram.js';
 import { Registers } from './registers.js';
 
-/** Everything outside the CPU. Handlers may read `Core.ticks`, which is exact, and call any method but `run`. */
+/** Everything outside the CPU. A handler may read `Core.ticks`, which is exact, and call any method except `run`. */
 export interface CoreBus {
   readPort(port: number, size: AccessSize): number;
-  /** During OUT, RIP is already at the next instruction, and the handler may change any register: firmware does. */
+  /** During OUT, RIP is already at the next instruction. The handler may change any register, as the firmware does. */
   writePort(port: number, size: AccessSize, value: number): void;
-  /** Physical addresses that lead to no memory. Wider accesses arrive in 4-byte parts. */
+  /** Accesses to physical addresses that no memory backs. An access wider than 4 bytes arrives in 4-byte parts. */
   readMmio(address: number, size: AccessSize): number;
   writeMmio(address: number, size: AccessSize, value: number): void;
   /** The CPU takes the interrupt that `setInterruptLine` announced. Returns its vector. */
   acknowledgeInterrupt(): number;
-  /** MSRs that the CPU does not hold itself, such as IA32_APIC_BASE. `undefined` or `false` raises #GP. */
+  /** Accesses to MSRs outside the core, such as IA32_APIC_BASE. Returning `undefined` or `false` raises #GP. */
   readMsr(index: number): bigint | undefined;
   writeMsr(index: number, value: bigint): boolean;
   /** Carries out GETSEC. As during OUT, RIP is at the next instruction, and any register may be changed. */
@@ -35,8 +35,8 @@ export interface CoreBus {
   readTaskPriority(): number;
   writeTaskPriority(value: number): void;
   /**
-   * An exception is about to be delivered, and the registers are still those of the interrupted code.
-   * `depth` is 0 for the first, and counts up for each that arises while the one before is delivered.
+   * An exception is about to be delivered, and the registers are still those of the interrupted code. `depth` is 0 for
+   * the first exception, and rises by one for each exception raised while delivering the previous one.
    */
   exception(vector: number, errorCode: number | undefined, depth: number): void;
   /** Called after some milliseconds of host work that took little guest time, so that timeouts can be checked. */
@@ -44,27 +44,29 @@ export interface CoreBus {
 }
 
 export interface CoreConfig {
-  /** Bytes of RAM from address 0, and from 4 GiB. Both are multiples of 4 KiB, and the first is at least 1 MiB. */
+  /** The bytes of RAM at address 0 and at 4 GiB. Both are multiples of 4 KiB, and `lowRam` is at least 1 MiB. */
   lowRam: number;
   highRam: number;
   /** This many bytes below 1 MiB are read-only to the guest, and appear again just below 4 GiB. At most 256 KiB. */
   romSize: number;
   /** How much RAM the Wasm memory holds before pages are evicted. Tests lower it, to no less than 8 MiB. */
   poolSize?: number;
-  /** How many more bytes the host can spare. With this, running out of them is an error and not a crash. */
+  /** Returns how many more bytes the host can spare, so that running out of memory gives an error and not a crash. */
   availableMemory?: () => number;
   /** 1 by default. */
   cpus?: number;
   engine: 'jit' | 'interpreter';
-  /** Names from common/cpu-features.ts. By default, those of the released CPU. */
+  /** Feature names from common/cpu-features.ts. The default is the features of `defaultCpu()`. */
   features?: readonly string[];
   /** Seeds RDRAND. */
   seed: bigint;
   /** How often a block runs before it is translated. Tests use 1, which also turns batching off. */
   translateAfter?: number;
-  /** With this the memory is shared, and the module has to import it as such. */
+  /** If this is set, the Wasm memory is shared, and the module must import it as a shared memory. */
   memoryHelper?: MemoryHelper;
-  /** Compiles retranslations on another thread, which needs V8's compilation hints and turns of the event loop. */
+  /**
+   * Compiles retranslations on another thread. V8's compilation hints must be on, and the event loop must get to run.
+   */
   compilesInBackground?: boolean;
 }
 
@@ -75,9 +77,9 @@ const STOPS = [
   /** Every CPU is halted, with nothing to wake it yet. The caller should `idle` until the next timer. */
   'halted',
   'triple-fault',
-  /** An instruction that CPUID promises is not implemented. RIP is at it. */
+  /** An instruction that CPUID advertises is not implemented. RIP points at it. */
   'missing-instruction',
-  /** These three can fall between interrupt points. A timer or an input at such a stop would change the run. */
+  /** These three stops can fall between interrupt points. Firing a timer or giving input there would change the run. */
   'instruction-limit',
   'breakpoint',
   'watchpoint',
@@ -141,9 +143,9 @@ export class Core {
   }
 
   /**
-   * Runs to the first interrupt point at or after `deadline` (in ticks). Stopping there and going on changes nothing
-   * for the guest. It stops exactly when `instructions` reaches `instructionLimit`: one more than now is a single step.
-   * A breakpoint at the very first instruction is reported, unless the last stop was for it.
+   * Runs to the first interrupt point at or after `deadline` (in ticks). The guest cannot detect such a stop. The run
+   * also stops exactly when `instructions` reaches `instructionLimit`, so a limit of `instructions + 1` is a single
+   * step. A breakpoint on the very first instruction is reported, unless the previous run stopped at that breakpoint.
    */
   run(deadline: number, instructionLimit: number = Number.POSITIVE_INFINITY): Stop {
     this.#compiler.throwIfFailed();
@@ -171,7 +173,10 @@ export class Core {
     return this.#wasm.ticks();
   }
 
-  /** Instructions begun, counting those that faulted. A long `rep` counts once for each page that it works on. */
+  /**
+   * The number of instructions started, including those that faulted. A `rep` counts once for each page that it works
+   * on.
+   */
   get instructions(): number {
     return this.#wasm.instructions();
   }
@@ -189,17 +194,20 @@ export class Core {
     this.#wasm.raiseNmi(cpu);
   }
 
-  /** Enabled at power-on. */
+  /** The A20 gate is enabled at power-on. */
   setA20(enabled: boolean): void {
     this.#wasm.setA20(enabled);
   }
 
-  /** Puts CPU 0 at the reset vector, and the others to wait for a startup IPI. Time, counts and RAM carry on. Not for bus handlers. */
+  /**
+   * Puts CPU 0 at the reset vector, and makes the other CPUs wait for a startup IPI. Guest time, the counters and RAM
+   * are kept. A bus handler must not call this.
+   */
   reset(): void {
     this.#wasm.reset();
   }
 
-  /** Replaces all traps. A breakpoint stops before its instruction, and a watchpoint after the one that hit it. */
+  /** Replaces all traps. A breakpoint stops before its instruction, and a watchpoint stops after the access. */
   setTraps(traps: readonly Trap[]): void {
     this.#wasm.clearHostTraps();
     for (const { linear, length, kind } of traps) {
@@ -228,7 +236,9 @@ export class Core {
     return Array.from({ length: this.#wasm.rowCount() }, (_, index) => this.#string(this.#wasm.rowText(index)));
   }
 
-  /** The row that these bytes would belong to, in the running CPU's mode, if the CPU did not lack a feature for it. */
+  /**
+   * Finds the decoder row that matches these bytes in the running CPU's mode, but needs a feature that the CPU lacks.
+   */
   findAbsentRow(bytes: Uint8Array): { mnemonic: string; traits: string[] } | undefined {
     new Uint8Array(this.#wasmMemory.buffer, this.#wasm.invalidOpcodeAddress(), bytes.length).set(bytes);
     const mnemonic = this.#wasm.absentMnemonic(bytes.length);
@@ -236,7 +246,10 @@ export class Core {
     return { mnemonic: this.#string(mnemonic), traits: this.#string(this.#wasm.absentTraits()).split(' ') };
   }
 
-  /** Treats an instruction as not implemented, to find where a guest uses it and to test that report. */
+  /**
+   * Treats an instruction as not implemented. This finds where a guest uses it, and tests the missing-instruction
+   * report.
+   */
   withdrawInstruction(mnemonic: string): void {
     this.instructionTable().forEach((row, index) => {
       if (row.split('|')[1].split(' ')[0] === mnemonic) this.#wasm.withdrawRow(index);

@@ -8,11 +8,11 @@ export const CPU_AREA_SIZE = 7 * 2 ** 20;
 
 export type CpuActivity = 'running' | 'halted' | 'not started';
 
-/** What a machine with several CPUs saves besides CPU 0. */
+/** The state that a machine with several CPUs saves in addition to the registers of CPU 0. */
 export interface SmpState {
   /** CPU 1 and up. */
   others: CpuState[];
-  /** For every CPU: see core-asm/memory/tlb-image.ts. */
+  /** The TLB of each CPU, in the format of core-asm/memory/tlb-image.ts. */
   tlbs: Uint8Array[];
   running: number;
   /** The scheduler's fields, in hexadecimal. */
@@ -46,7 +46,7 @@ export class Cpus implements Processors {
     return Number(this.#view.getBigUint64(this.core.turnAddress(), true));
   }
 
-  /** Starts a schedule from this moment. Naming the one that is already in force changes nothing. */
+  /** Switches to a schedule from now on. Setting the schedule that is already in use changes nothing. */
   set schedule(schedule: number) {
     if (this.count > 1) this.core.setSchedule(schedule);
   }
@@ -72,7 +72,7 @@ export class Cpus implements Processors {
     return this.visit(cpu, () => this.registers.field('waitsForStartup')) ? 'not started' : 'halted';
   }
 
-  /** Whether INTR would get the CPU's attention. */
+  /** Whether the CPU would respond if INTR were asserted. */
   respondsToInterrupts(cpu: number): boolean {
     return Boolean(this.core.cpuRespondsToInterrupts(cpu));
   }
@@ -88,7 +88,7 @@ export class Cpus implements Processors {
     return this.core.cpuLastRanAt(cpu);
   }
 
-  /** Makes runs stop, as at their instruction limit, once this CPU has run one more instruction. */
+  /** Makes `run` stop with `instruction-limit` once this CPU has run one more instruction. */
   stopAfterStepOf(cpu: number | undefined): void {
     this.core.setSteppedCpu(cpu ?? -1);
   }

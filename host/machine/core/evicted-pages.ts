@@ -7,7 +7,9 @@ const SLOTS_PER_CHUNK = 16384;
 /** The content of the guest pages that do not fit in the Wasm memory. See core-asm/memory/eviction.ts. */
 export class EvictedPages {
   readonly #chunks: Uint8Array[] = [];
-  /** For each guest page, its slot plus one, or 0. A `Map` could not hold all the pages of 64 GiB. */
+  /**
+   * For each guest page, its slot number plus one, or 0 if it is not evicted. A `Map` is too small for 64 GiB of pages.
+   */
   readonly #slots: Uint32Array;
   readonly #freeSlots: number[] = [];
   #slotCount = 0;
@@ -25,7 +27,7 @@ export class EvictedPages {
     this.#chunkOf(slot).set(content, (slot % SLOTS_PER_CHUNK) * PAGE);
   }
 
-  /** A page's content in place, if it is here. */
+  /** Returns a view of a page's content without copying it, or `undefined` if the page is not evicted. */
   view(page: number): Uint8Array | undefined {
     const slot = this.#slots[page] - 1;
     if (slot < 0) return undefined;

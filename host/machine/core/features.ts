@@ -5,7 +5,7 @@ const MAX_NAME_LENGTH = 32;
 
 const maskOf = (bits: readonly number[] = []): number => bits.reduce((mask, bit) => mask | (1 << bit), 0);
 
-/** Tells a new core of every feature that exists, and whether its CPU has it. */
+/** Declares every known CPU feature to a new core, and says for each whether this CPU has it. */
 export function declareFeatures(core: CoreExports, memory: WebAssembly.Memory, present: readonly string[]): void {
   const nameBuffer = new Uint8Array(memory.buffer, core.featureNameAddress(), MAX_NAME_LENGTH);
   for (const [name, { leaf, subleaf, register, bit, cr4, efer, msrs = [] }] of Object.entries(FEATURES)) {

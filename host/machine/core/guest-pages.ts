@@ -24,7 +24,7 @@ export class GuestPages {
     this.#bytes = new Uint8Array(memory.buffer);
   }
 
-  /** A page in place, only for reading and only until the next access. It is `undefined` if it is unused. */
+  /** Returns a read-only view of a page, which is valid until the next access. An unused page gives `undefined`. */
   view(page: number): Uint8Array | undefined {
     if (this.core.isPageAbsent(page)) {
       const evicted = this.#evicted?.view(page);
@@ -50,7 +50,7 @@ export class GuestPages {
     return !this.core.locatePage(page) && !this.core.isPageAbsent(page);
   }
 
-  /** Gives unused pages their content when one of them is first accessed. */
+  /** Loads unused pages lazily: `content` is called when the first of them is accessed. */
   defer(firstPage: number, count: number, content: () => Uint8Array): void {
     const deferred = { firstPage, content };
     for (let page = firstPage; page < firstPage + count; page++) {
@@ -59,13 +59,13 @@ export class GuestPages {
     }
   }
 
-  /** The core's import: takes the content of a page that loses its host page. */
+  /** Called by the core to save the content of a page whose host page is being taken away. */
   evict(page: number, hostPage: number): void {
     this.#evicted ??= new EvictedPages(this.ramPages, this.budget);
     this.#evicted.add(page, this.#bytes.subarray(hostPage, hostPage + PAGE));
   }
 
-  /** The core's import: brings an absent page into the Wasm memory. */
+  /** Called by the core to bring an evicted or not yet loaded page into the Wasm memory. */
   fetch(page: number): void {
     const evicted = this.#evicted?.view(page);
     if (evicted) {

@@ -1,10 +1,12 @@
 import { InputError } from '../../../common/input-error.js';
 import { formatSize, MIB } from '../../../common/numbers.js';
 
-/** Left to the rest of the process, and to others. */
+/** This much memory is kept free for the rest of this process and for other processes. */
 const MARGIN = 64 * MIB;
 
-/** Ends a run with an error before the host runs out of memory. Linux would kill the process without a word. */
+/**
+ * Ends a run with an error before the host runs out of memory. Otherwise Linux would kill the process with no message.
+ */
 export class HostBudget {
   constructor(
     private readonly ramSize: number,

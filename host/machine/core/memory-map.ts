@@ -7,7 +7,7 @@ import { IGNORE, type MemoryExports, MMIO } from './memory-exports.js';
 /** `Layer` in core-asm/memory/regions.ts. */
 const LAYERS = { 'under-ram': 0, 'over-ram': 2 };
 
-/** Devices' access to the core's table of regions. A `RangeError` from here is a fault in a device. */
+/** Lets devices map memory through the core's table of regions. A `RangeError` from here means a bug in a device. */
 export class CoreMemoryMap implements MemoryMap {
   readonly #firstPages = new Map<MemoryBlock, number>();
 

@@ -4,24 +4,28 @@ import { GIB, MIB } from '../../../common/numbers.js';
 
 /** Where the pool starts. The core checks that it has the same address. */
 export const RAM_POOL = 496 * MIB;
-/** What fits in a 32-bit Wasm memory beside the tables. The rest of a larger guest's RAM is evicted to the host. */
+/** The largest pool that fits in a 32-bit Wasm memory beside the tables. RAM beyond this is evicted to the host. */
 export const LARGEST_POOL = 3.5 * GIB;
 const WASM_PAGE = 65536;
 const MOST_PAGES = 65536;
 
-/** Another thread, which creates the Wasm memory before there is a core. It serves one core only. */
+/**
+ * A helper thread that pre-faults the Wasm memory. It creates the memory before the core exists, and serves one core.
+ */
 export interface MemoryHelper {
   readonly memory: WebAssembly.Memory;
-  /** Tells it where the allocators of core-asm/state/bump-allocator.ts are. */
+  /** Gives the helper the address of the allocators in core-asm/state/bump-allocator.ts. */
   follow(allocators: number): void;
 }
 
-/** There is one Wasm page to spare, as the core reads eight bytes even for a smaller access at the very end. */
+/**
+ * Adds one spare Wasm page, because the core reads eight bytes even for a smaller access at the very end of the pool.
+ */
 function pagesFor(poolSize: number): number {
   return Math.ceil((RAM_POOL + poolSize) / WASM_PAGE) + 1;
 }
 
-/** For a helper, which cannot know yet how much RAM the machine will have. */
+/** Creates the memory for a `MemoryHelper`. It can grow, because the machine's RAM size is not known yet. */
 export function growableMemory(poolSize: number): WebAssembly.Memory {
   return new WebAssembly.Memory({ initial: pagesFor(poolSize), maximum: MOST_PAGES, shared: true });
 }

@@ -2,9 +2,9 @@ import type { CoreExports } from './exports.js';
 
 /** Each method gets an instruction's address in the Wasm memory, and its linear address as a signed number. */
 export interface CodeObserver {
-  /** Whether there is no need to be told when this instruction runs. Once true, it has to stay true for those bytes. */
+  /** Returns true if `onRun` is not needed for this instruction. Once true, it must stay true for the same bytes. */
   hasRun(address: number, linear: bigint): boolean;
-  /** The instruction is about to run. This is called for every one for which `hasRun` is false, and for some others. */
+  /** The instruction is about to run. This is always called when `hasRun` is false, and sometimes when it is true. */
   onRun(address: number, linear: bigint): void;
 }
 

@@ -5,18 +5,19 @@ export const PAGE_SIZE = PAGE;
 const ZERO_PAGE = new Uint8Array(PAGE);
 
 /**
- * All guest pages, however they are mapped now: what snapshots and checkpoints hold. Each has a fixed home address. For
- * main RAM that is its physical address, and devices' memory lies beyond all physical addresses.
+ * All guest pages, regardless of how they are mapped now. Snapshots and checkpoints use this view. Each page has a
+ * fixed "home address". For main RAM that is its physical address, and for device memory it lies above all physical
+ * addresses.
  */
 export class Ram extends AddressSpace {
-  /** A page in place, only for reading and only until the next access. */
+  /** Returns a read-only view of a page, which is valid until the next access. */
   viewPage(address: number): Uint8Array {
     return this.pages.view(this.pageAt(address)) ?? ZERO_PAGE;
   }
 
   /**
-   * Like `write` for whole pages, before the first instruction, but `content` is called only once something accesses
-   * one of them. A restored guest needs few of its pages.
+   * A lazy `write` of whole pages, for use before the first instruction. `content` is called only when one of the pages
+   * is accessed. This saves time, because a restored guest touches few of its pages.
    */
   defer(address: number, length: number, content: () => Uint8Array): void {
     const unused: number[] = [];
@@ -25,7 +26,7 @@ export class Ram extends AddressSpace {
     else this.write(address, content());
   }
 
-  /** Sets all pages to zero, such as the flash chip's that a device has just filled. */
+  /** Sets all pages to zero, including any that a device has already filled, such as those of the flash chip. */
   clear(): void {
     for (const address of this.writtenPages()) this.fill(address, PAGE, 0);
   }
@@ -35,7 +36,7 @@ export class Ram extends AddressSpace {
     return this.#written(false);
   }
 
-  /** Like `writtenPages`, but only since the last call: for incremental snapshots. */
+  /** Like `writtenPages`, but returns only the pages written since the last call. Incremental snapshots use this. */
   takeRecentlyWrittenPages(): number[] {
     const addresses = this.#written(true);
     this.core.watchForWrites();

@@ -20,7 +20,7 @@ const SEGMENT_BIG = 0x4000;
 /** The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so none is repeated here. */
 export class Registers implements Processor {
   readonly #fields = new Map<string, Field>();
-  /** The addresses of each segment's fields. They are cached, as the judge reads segments at every fault in a kernel. */
+  /** The addresses of each segment's fields. They are cached because the judge reads segments at every kernel fault. */
   readonly #segments = new Map<SegmentName, number[]>();
   readonly #view: DataView;
 

@@ -27,7 +27,7 @@ export function importSharedMemory<Bytes extends Uint8Array>(module: Bytes): Byt
   while (readNumber() !== IMPORT_SECTION) skipSized();
   readNumber();
   for (let imports = readNumber(); imports > 0; imports--) {
-    // The names of the module and of the import.
+    // Skip the module name and the field name of the import.
     skipSized();
     skipSized();
     const kind = readNumber();

@@ -42,7 +42,7 @@ export function inMemory({ name, bytes }: NamedBytes): SnapshotFile {
   return { name, size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
 }
 
-/** Returns the file in pieces, as a large guest's does not fit in one array. */
+/** Returns the file in pieces, because the snapshot of a large guest does not fit in one array. */
 export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array[] {
   const head = new Uint8Array(AT.table + ENTRY.length * parts.length);
   const view = viewOf(head);

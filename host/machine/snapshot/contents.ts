@@ -4,7 +4,10 @@ import { BOARDS } from '../../../devices/boards/index.js';
 import type { DeviceDescription, MachineDescription } from '../../../devices/description.js';
 import type { MachineState } from '../config.js';
 
-/** How a machine was put together. A snapshot names the host's files in it, but opens none by itself. */
+/**
+ * The configuration of the saved machine. It lists host files by path, but a restore never opens a file just because
+ * the snapshot lists it.
+ */
 export interface Assembly {
   machine: MachineDescription;
   /** In decimal. */
@@ -15,7 +18,7 @@ export interface Assembly {
 export interface Contents {
   assembly: Assembly;
   state: MachineState;
-  /** Where the judge has found the kernel's log. Without it, the judge searches again. */
+  /** The location of the kernel's log, as found by the judge. If it is absent, the judge searches again. */
   logLocation?: unknown;
   /** For each part of RAM, the number of its first page. All other pages are zero. */
   ram: number[];
@@ -31,7 +34,10 @@ export interface ContentsOfVersion1 extends Omit<Contents, 'assembly'> {
   };
 }
 
-/** Format 1 has no description, as there was only one machine. It keeps a disk's overlay inside the virtio device. */
+/**
+ * Converts from format 1. That format has no machine description, as there was only one kind of machine, and it keeps a
+ * disk's overlay in the state of the virtio device.
+ */
 export function fromVersion1({ assembly, state, ram }: ContentsOfVersion1): Contents {
   const { memory, seed, debugcon, disks, share } = assembly;
   const devices: DeviceDescription[] = BOARDS.minimal.devices();

@@ -1,6 +1,6 @@
 /**
- * The inside of a snapshot. Part 0 is JSON, with all state by name. In it, `{ "$bytes": [offset, length] }` stands for
- * a range of part 1. Each further part is a run of whole pages of RAM, at the place that the JSON lists for it.
+ * The contents of a snapshot's parts. Part 0 is JSON, with all state by name. In it, `{ "$bytes": [offset, length] }`
+ * stands for a range of part 1. Each further part holds consecutive pages of RAM, and the JSON lists their addresses.
  */
 import { concat, utf8 } from '../../../common/bytes.js';
 import { alignDown, PAGE } from '../../../common/numbers.js';
@@ -13,7 +13,7 @@ import type { Codec } from './codec.js';
 import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from './container.js';
 import { type Assembly, type Contents, type ContentsOfVersion1, fromVersion1 } from './contents.js';
 
-/** Small, as a restored guest unpacks a whole part for each page that it touches. */
+/** Parts are small, because a restored guest has to unpack a whole part to touch one of its pages. */
 const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
 
@@ -45,7 +45,7 @@ export async function saveSnapshot(
   const plain = [{ bytes: utf8(json) }, { bytes: concat(attached) }, ...ram];
   const parts = await mapInParallel(plain, PARTS_AT_ONCE, async (part) => {
     const { bytes } = part;
-    // Each copy of RAM is freed once it is packed. zlib's result is copied, as it is a view of a larger buffer.
+    // Free each copy of RAM once it is packed. zlib's result is a view of a larger buffer, so copy it to free that too.
     part.bytes = new Uint8Array();
     return { stored: new Uint8Array(await codec.deflate(bytes)), size: bytes.length };
   });
@@ -104,7 +104,7 @@ function parseContents(name: string, version: number, json: Uint8Array, attached
   throw damaged(name, 'its state cannot be read');
 }
 
-/** Copies RAM in parts, one for each aligned `PART_SIZE` of it, without the zero pages at the part's start and end. */
+/** Copies the written RAM in aligned parts of `PART_SIZE`, and trims the zero pages from both ends of each part. */
 function copyRam({ ram: memory, budget }: Core): { address: number; bytes: Uint8Array }[] {
   const windows = new Set(memory.writtenPages().map((address) => alignDown(address, PART_SIZE)));
   budget.expect(windows.size * PART_SIZE, "a snapshot, which starts with a copy of the guest's RAM");

@@ -3,7 +3,9 @@ import type { MachineEvent } from '../events.js';
 import type { Timeline } from './timeline.js';
 
 const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000;
-/** How far the CPU runs between checks of the wall clock: enough to serve a timer interrupt and get some work done. */
+/**
+ * The ticks between checks of the wall clock. This is enough to serve a timer interrupt and still get some work done.
+ */
 const STRIDE = 50_000;
 /** A guest that is less than this far behind is not corrected, as each correction adds an entry to a recording. */
 const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
@@ -13,8 +15,8 @@ const SUSPENSION = 60 * TICKS_PER_SECOND;
 const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 
 /**
- * Keeps guest time in step with wall time. It never lets the guest get ahead. The host is seldom as fast as the guest's
- * 4 GHz, so a busy guest falls behind, and is then stalled: its time passes with no instruction run.
+ * Keeps guest time in step with wall time, and never lets the guest get ahead. The host is seldom as fast as the
+ * guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction run.
  */
 export class RealClock {
   /** Guest ticks minus wall ticks. */
@@ -27,7 +29,7 @@ export class RealClock {
     private readonly now: () => number = () => performance.now(),
   ) {}
 
-  /** Leaves out the wall time from here to the next run. */
+  /** Stops counting wall time until the next run. */
   pause(): void {
     this.#offset = undefined;
   }
@@ -37,7 +39,9 @@ export class RealClock {
     return (ticks - this.#wallTicks()) / TICKS_PER_MILLISECOND;
   }
 
-  /** Runs until the guest has reached the wall's time or `untilTicks`, or for about `milliseconds`. */
+  /**
+   * Runs until guest time has caught up with wall time or reached `untilTicks`, but for at most about `milliseconds`.
+   */
   run(untilTicks: number, instructionLimit: number | undefined, milliseconds: number): MachineEvent {
     const { timeline } = this;
     const { machine } = timeline;

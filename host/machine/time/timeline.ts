@@ -2,15 +2,18 @@ import { InputError } from '../../../common/input-error.js';
 import type { MachineEvent } from '../events.js';
 import type { Machine } from '../machine.js';
 
-/** Everything that reaches a machine from outside. The rest of a run follows from its options. */
+/** Everything that reaches a machine from outside. Apart from these inputs, a run depends only on its options. */
 export type Input =
   | { kind: 'serial'; port: number; bytes: Uint8Array }
   | { kind: 'break' }
-  /** Such as a key or a packet, for the device with this id. */
+  /** Input for the device with this id, such as a key or a packet. */
   | { kind: 'device'; id: string; bytes: Uint8Array }
-  /** Guest time passed while the CPU stood still, as the real clock caught up with the wall. */
+  /** Guest time advanced with no instruction run, so that it could catch up with wall time. */
   | { kind: 'stall'; duration: number }
-  /** A change that the host makes by itself, the same each time. A debugger can repeat it, but no recording holds it. */
+  /**
+   * A deterministic change that the host makes to the machine. A debugger can replay it, but recordings do not store
+   * it.
+   */
   | { kind: 'host'; apply(machine: Machine): void }
   | { kind: 'end' };
 
@@ -34,11 +37,11 @@ export function applyInput(machine: Machine, input: Input): void {
   else if (input.kind === 'stall') machine.idle(input.duration);
 }
 
-/** Runs a machine through a list of inputs, each at its moment, and adds new ones at the list's end. */
+/** Runs a machine through a list of inputs, and applies each at its recorded moment. New inputs are appended. */
 export class Timeline {
-  /** How many of the inputs the machine has had. Whoever rewinds the machine rewinds this with it. */
+  /** How many of the inputs have been applied. Code that rewinds the machine must set this back too. */
   cursor = 0;
-  /** Whether new inputs stay in the list, for a rewind. */
+  /** Whether new inputs are kept in the list, so that they can be applied again after a rewind. */
   keepsInputs = false;
   onInput: ((input: TimedInput) => void) | undefined;
 
@@ -74,7 +77,7 @@ export class Timeline {
     return { kind: 'deadline' };
   }
 
-  /** Gives a new input now. The last run must have ended in an event that `takesInput`. */
+  /** Applies a new input now. `takesInput` must be true for the event that ended the last run. */
   give(input: Input): void {
     const timed = { instructions: this.machine.core.instructions, ticks: this.machine.ticks, ...input };
     if (this.keepsInputs) this.cursor = this.inputs.push(timed);
