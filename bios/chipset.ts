@@ -8,14 +8,14 @@ export const [KEYBOARD_IRQ, CASCADE_IRQ] = [1, 2];
 
 const [ICW1_CASCADED, ICW4_8086, ALL_MASKED] = [0x11, 0x01, 0xff];
 const PIT_COMMAND = 3;
-/** For counter 0, with the count's low byte first and then its high one. */
+/** Command bytes for counter 0, with the count written low byte first. */
 const PIT_MODES = { oneShot: 0x30, rate: 0x34, squareWave: 0x36 } as const;
 
 function send(platform: Platform, port: number, ...bytes: number[]): void {
   for (const byte of bytes) platform.writePort(port, 1, byte);
 }
 
-/** Gives each 8259 its first vector, and masks every IRQ but the timer's and those of the master that `irqs` lists. */
+/** Sets the base vector of each 8259. Masks every IRQ except the timer's and the master IRQs listed in `irqs`. */
 export function startPics(platform: Platform, setup: { master: number; slave: number; irqs: number[] }): void {
   const { pic, pit } = platform.board;
   const unmasked = setup.irqs.reduce((mask, irq) => mask | (1 << irq), 1 << pit.irq);
@@ -39,7 +39,7 @@ export function acknowledgeTick(platform: Platform): void {
 export function stopTick(platform: Platform): void {
   const { pic, pit } = platform.board;
   send(platform, pic.masterPort + 1, ALL_MASKED);
-  // A counter stops when it is given a mode, until it is given a count.
+  // Writing a mode stops a counter until a new count is written.
   send(platform, pit.port + PIT_COMMAND, PIT_MODES.oneShot);
 }
 

@@ -1,4 +1,4 @@
-/** The one place that decides which firmware serves a request. It loads none of them. */
+/** Decides which firmware serves a boot request, without loading the code of any firmware. */
 
 import { InputError } from '../common/input-error.js';
 import type { MachineDescription } from '../devices/description.js';
@@ -39,7 +39,7 @@ export function chooseFirmware(request: BootRequest): FirmwareChoice {
   return { firmware: 'pc', image, entry };
 }
 
-/** A drive's own boot loader chooses the kernel and what it gets, so these would be dropped unseen. */
+/** A drive's boot loader chooses the kernel and its arguments, so these options would otherwise be silently ignored. */
 function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupData, dtb, hooks }: BootRequest): void {
   const given = {
     'a kernel': kernel,
@@ -58,8 +58,8 @@ function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupDa
 }
 
 /**
- * Whether the firmware offers drives, PCI services and the PS/2 keyboard. It does not when a kernel is started directly
- * on the board `minimal`: a kernel's log and instruction count there must stay as they were released.
+ * Whether the firmware offers drives, PCI services and the PS/2 keyboard. It leaves them out when a kernel is booted
+ * directly on the `minimal` board, because a kernel's log and instruction count there must not change between releases.
  */
 export function hasFullFirmware({ board, bootOrder }: MachineDescription): boolean {
   return board !== 'minimal' || bootOrder !== undefined;

@@ -1,4 +1,4 @@
-/** Large files are copied to guest RAM in pieces. Reading one whole first would double the host's page faults. */
+/** Large files are copied to guest RAM in pieces. Reading a file whole first would double the host's page faults. */
 import type { NamedBytes } from './firmware.js';
 
 /** Bytes that are read only when they are needed. */

@@ -23,7 +23,7 @@ export type DisplayRegister = keyof typeof REGISTERS;
 
 export const ENABLE = { on: 0x01, dac8Bit: 0x20, linear: 0x40, keepMemory: 0x80 } as const;
 
-/** The sizes of red, green and blue, by depth. Blue has the lowest bits. */
+/** The number of red, green and blue bits for each colour depth. Blue is in the lowest bits. */
 const COLOUR_SIZES: Record<number, number[]> = { 15: [5, 5, 5], 16: [5, 6, 5], 24: [8, 8, 8], 32: [8, 8, 8] };
 
 export function bytesPerPixel(depth: number): number {
@@ -31,14 +31,14 @@ export function bytesPerPixel(depth: number): number {
 }
 
 export class Display {
-  /** `address` is that of its PCI function. */
+  /** `address` is the bus, slot and function of the display's PCI function. */
   private constructor(
     private readonly platform: Platform,
     readonly address: number,
     readonly frameBufferAddress: number,
   ) {}
 
-  /** The board `minimal` has none. */
+  /** Finds the machine's display. The `minimal` board has no Bochs display. */
   static find(platform: Platform): Display | undefined {
     if (platform.machine.board === 'minimal') return undefined;
     const found = pciFunctions(platform).find((it) => it.is(VENDOR, DEVICE));
@@ -75,12 +75,12 @@ export class Display {
     return mode.width * mode.height * bytesPerPixel(mode.depth) <= this.memorySize;
   }
 
-  /** `flags` are those of `ENABLE`. */
+  /** `flags` is a combination of the `ENABLE` bits. */
   setMode({ width, height, depth }: VideoRequest, flags: number = ENABLE.linear): void {
     this.set({ enable: 0 });
     this.set({ width, height, depth, bank: 0, enable: ENABLE.on | flags });
     this.set({ virtualWidth: width, xOffset: 0, yOffset: 0 });
-    // Clearing the screen takes the host some time, so it takes guest time too.
+    // Clearing the screen is slow on the host, so the guest is charged time for it.
     this.platform.idle(width * height * bytesPerPixel(depth));
   }
 }

@@ -108,7 +108,7 @@ const X86_MACHINES = [3, 62];
 const OTHER_MACHINES: Record<number, string> = { 8: 'MIPS', 21: 'PowerPC', 40: 'ARM', 183: 'ARM64', 243: 'RISC-V' };
 const MAX_SEGMENTS = 256;
 const MAX_NAME_LENGTH = 4096;
-/** Half of what a JavaScript string can hold. */
+/** Half the length of the longest JavaScript string. */
 const LONGEST_TEXT = 2 ** 28;
 
 export function isElfFile(file: NamedBytes): boolean {
@@ -171,12 +171,14 @@ export function readSections(file: NamedBytes): ElfSections {
   return { bits, sections, table, stride, namesIndex };
 }
 
-/** The content of a section. It is empty for one such as .bss, which takes no room in the file. */
+/** The content of a section. It is empty for a section such as .bss, which takes no room in the file. */
 export function sectionBytes(file: NamedBytes, section: Pick<ElfSection, 'type' | 'offset' | 'size'>): Uint8Array {
   return elfBytes(file, section.offset, section.type === SHT.NOBITS || section.type === SHT.NULL ? 0 : section.size);
 }
 
-/** A table of ASCII strings is decoded once, which is much faster than decoding each. */
+/**
+ * Returns a lookup function for a string table. An ASCII table is decoded whole, which is much faster than per string.
+ */
 function stringsOf(table: Uint8Array): (offset: number) => string {
   const text = table.length < LONGEST_TEXT ? decoder.decode(table) : '';
   if (text.length !== table.length || !text.endsWith('\0')) return (offset) => stringAt(table, offset);
@@ -184,8 +186,8 @@ function stringsOf(table: Uint8Array): (offset: number) => string {
 }
 
 /**
- * The entries of the symbol table, or those of one type. A stripped file has none. The file is read at once, but a vmlinux
- * has over 100,000 symbols, so each is decoded only when it is reached.
+ * The entries of the symbol table, optionally only those of one type. A stripped file has no entries. The table is read
+ * immediately, but each symbol is decoded only when the iterator reaches it, as a vmlinux has over 100,000.
  */
 export function readElfSymbols(file: NamedBytes, onlyType?: number): Iterable<ElfSymbol> {
   const { bits, sections } = readSections(file);

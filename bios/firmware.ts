@@ -1,6 +1,7 @@
 /**
- * How the board gets its firmware. `planFirmware` (bios/plan.ts) reads and checks the input and touches no machine.
- * The board builds a machine of the plan's sizes, calls `create`, and calls `powerOn` after each CPU reset.
+ * The interface between the machine and its firmware. `planFirmware` (bios/plan.ts) reads and checks the input without
+ * touching a machine. The host then builds a machine with the plan's sizes, calls `create`, and calls `powerOn` after
+ * each CPU reset.
  */
 import type { LaunchOptions } from '../common/txt/options.js';
 import type { ProgrammedAddresses, StockFirmware } from '../devices/board.js';
@@ -20,13 +21,13 @@ import type { EfiOptions } from './uefi/options.js';
 export interface NamedBytes {
   name: string;
   readonly bytes: Uint8Array;
-  /** The same content, where asking for `bytes` would read the whole file. */
+  /** The same content, read on demand. It is present if using `bytes` would read the whole file from disk. */
   unread?: Unread;
-  /** For a Multiboot module: its string, in place of its file's name. */
+  /** For a Multiboot module: the module string, which defaults to the file's name. */
   line?: string;
 }
 
-/** The largest files that are accepted. The second is also the most that Node reads at once. */
+/** The size limits for a kernel and for any other file. `MAX_FILE_SIZE` is the most that Node reads in one call. */
 export const MAX_KERNEL_SIZE = 2 ** 30;
 export const MAX_FILE_SIZE = 2 ** 31 - 1;
 
@@ -49,23 +50,23 @@ export interface BootRequest {
   hasChipset?: boolean;
   kernel?: NamedBytes;
   initrds: readonly NamedBytes[];
-  /** The whole line, defaults included. */
+  /** The whole kernel command line, including the defaults. */
   commandLine: string;
-  /** By default, the one that suits the image. */
+  /** The entry point to use. The default depends on the image. */
   entry?: Entry;
   loadAddress?: number;
   setupData?: readonly { type: number; file: NamedBytes }[];
   dtb?: NamedBytes;
   hooks?: BootHooks;
   efi?: EfiOptions;
-  /** The machine has Intel TXT, and with `launch` the kernel is started by it. */
+  /** Whether the machine has Intel TXT. If `launch` is set too, the kernel is started by a measured launch. */
   txt?: boolean;
   launch?: LaunchOptions;
   /** Boot the drives of the machine's boot order, in place of a kernel. */
   fromDrives?: boolean;
   /** A ROM in place of our firmware. */
   rom?: NamedBytes;
-  /** For stock firmware: the first content of the flash for UEFI variables, and the display's expansion ROM. */
+  /** For stock firmware: the initial content of the UEFI variable flash, and the display's expansion ROM. */
   romVariables?: NamedBytes;
   vgaRom?: NamedBytes;
   /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
@@ -86,7 +87,7 @@ export interface Platform extends MachineFacts {
   readonly cpu: Processor;
   readonly cpus: Processors;
   readonly memory: GuestMemory;
-  /** The same objects that the controllers use, in the order of the description. */
+  /** The drives, in the order of the machine's description. The disk controllers use these same objects. */
   readonly drives: readonly Drive[];
   readonly fwCfg?: FwCfg;
   readonly programmed: Readonly<ProgrammedAddresses>;
@@ -97,7 +98,9 @@ export interface Platform extends MachineFacts {
   writePort(port: number, size: 1 | 2 | 4, value: number): void;
   readMmio(address: number, size: 1 | 2 | 4): number;
   writeMmio(address: number, size: 1 | 2 | 4, value: number): void;
-  /** Straight to and from the console, whatever state the UART is in. Reading takes a waiting byte, if any. */
+  /**
+   * Direct access to the console, whatever state the UART is in. `readSerial` takes a waiting byte, if there is one.
+   */
   writeSerial(bytes: Uint8Array): void;
   readSerial(): number | undefined;
   /** Guest time since power-on, and the RTC's time in milliseconds since 1970. */
@@ -105,7 +108,7 @@ export interface Platform extends MachineFacts {
   wallClock(): number;
   /** Lets guest time pass with no instruction run. Timers that fall due fire after the trap. */
   idle(ticks: number): void;
-  /** From the run's seed. */
+  /** Random bytes, derived from the run's seed. */
   randomBytes(count: number): Uint8Array;
   reset(): void;
   powerOff(): void;
@@ -117,11 +120,11 @@ export interface Platform extends MachineFacts {
   stage(name: string): void;
   /** A line for the user, always shown. */
   warn(line: string): void;
-  /** Each is present only under its `--trace`, so `trace.bios?.(...)` costs nothing otherwise. */
+  /** Each function is present only if its `--trace` option is on, so `trace.bios?.(...)` costs nothing otherwise. */
   readonly trace: Partial<Record<'bios' | 'efi' | 'tpm' | 'launch', (line: string) => void>>;
 }
 
-/** Plain data: what JSON holds, and runs of bytes. `kind` tells `resumeFirmware` which firmware it is for. */
+/** Plain data, made of JSON values and byte arrays. `kind` tells `resumeFirmware` which firmware saved it. */
 export interface FirmwareState {
   kind: 'pc' | 'rom' | 'stock' | 'uefi';
   ram: RamSplit;
@@ -134,7 +137,7 @@ export interface Firmware {
   powerOn(): void;
   /** The guest wrote to `FIRMWARE_PORT` (bios/layout.ts). RIP is past the OUT, and any register may be changed. */
   trap(): void;
-  /** Throws an `InputError` at a moment that cannot be saved. */
+  /** Throws an `InputError` if the firmware's state cannot be saved at this moment. */
   save(): FirmwareState;
   /** Called in place of `powerOn` when memory, ROM included, comes from a snapshot. */
   load(state: FirmwareState): void;

@@ -27,7 +27,7 @@ const LARGE_PAGE = 0x80;
 const LARGE_PAGE_SIZE = 2 * MIB;
 const ENTRIES_PER_TABLE = 512;
 
-/** A GDT with these two descriptors, and null ones below them. */
+/** A GDT with flat code and data descriptors at these selectors, and null descriptors elsewhere. */
 export function flatGdt(bits: 32 | 64, { code, data }: Selectors): Uint8Array {
   const table = new Uint8Array(Math.max(code, data) + descriptor.size);
   descriptor.write(table, { limit: 0xffff, attributes: FLAT_CODE[bits] | LIMIT_HIGH }, code);
@@ -51,7 +51,10 @@ export function identityMapSize(gibibytes: number): number {
   return (2 + gibibytes) * PAGE;
 }
 
-/** Page tables that identity-map the first `gibibytes` with 2 MiB pages. They must be placed at `address`. They map `gibibytes` with 2 MiB pages, and on to `end` with 1 GiB pages. */
+/**
+ * Page tables that identity-map the first `gibibytes` with 2 MiB pages, and the rest up to `end` with 1 GiB pages. They
+ * must be placed at `address`.
+ */
 export function identityMap(address: number, gibibytes: number, end = 0): Uint8Array {
   const entries = new BigUint64Array(identityMapSize(gibibytes) / 8);
   const pointTo = (table: number): bigint => BigInt(address + table * PAGE + PRESENT_WRITABLE);

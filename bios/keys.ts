@@ -26,7 +26,7 @@ export const EXTENDED_PREFIX = 0xe0;
 
 export const KEYBOARD_PORTS = { data: 0x60, status: 0x64 } as const;
 
-/** Each row's first scan code, its characters, and those with Shift. */
+/** For each row of keys: its first scan code, its plain characters, and its shifted characters. */
 const KEY_ROWS: readonly [number, string, string][] = [
   [0x01, '\x1b1234567890-=\b\tqwertyuiop[]\r', '\x1b!@#$%^&*()_+\b\tQWERTYUIOP{}\r'],
   [0x1e, "asdfghjkl;'`", 'ASDFGHJKL:"~'],

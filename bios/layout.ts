@@ -1,4 +1,4 @@
-/** Every fixed guest address that the firmware uses. Those of devices come from the board. */
+/** Every fixed guest address that the firmware uses. Device addresses come from the board instead. */
 
 export { FIRMWARE_PORT } from '../common/physical-map.js';
 
@@ -9,14 +9,14 @@ export const BIOS_DATA_SIZE = 0x100;
 /** A boot sector is loaded here, and its stack grows down from here. */
 export const BOOT_SECTOR = 0x7c00;
 
-/** Code that the caller supplies for the boot protocol's hooks. It is below 0x1000, where a zImage moves itself. */
+/** The caller's code for the boot protocol's hooks. It lies below 0x1000, because a zImage moves itself to 0x1000. */
 export const REAL_MODE_HOOK = 0x800;
 export const CODE32_HOOK = 0xc00;
 export const HOOK_SIZE = 0x400;
 
 /** For kernels entered in protected or long mode. Linux does not touch the first 64 KiB before it has loaded its own tables. */
 export const BOOT_GDT = 0x1000;
-/** A PML4, a PDPT and five page directories, which map the first 5 GiB, and any RAM above, onto themselves. */
+/** A PML4, a PDPT and five page directories. They identity-map the first 5 GiB, and any RAM above that. */
 export const BOOT_PAGE_TABLES = 0x2000;
 export const BOOT_PARAMS = 0x9000;
 export const BOOT_STACK = 0xa000;
@@ -24,10 +24,10 @@ export const BOOT_STACK_TOP = 0xb000;
 
 /** Real-mode setup code goes as low as it can, away from the EBDA. */
 export const SETUP_LOW = 0x10000;
-/** A zImage's kernel, and the setup code of a zImage or of a protocol before 2.02, cannot be anywhere else. */
+/** The fixed addresses of a zImage's kernel, and of the setup code of a zImage or of a protocol before 2.02. */
 export const ZIMAGE_KERNEL = 0x10000;
 export const SETUP_HIGH = 0x90000;
-/** Real BIOSes use memory from here up, so the protocol keeps setup code at `SETUP_HIGH` below it. */
+/** Setup code at `SETUP_HIGH` must end below this address, because real BIOSes use the memory from here up. */
 export const SETUP_HIGH_END = 0x9a000;
 
 /** The last KiB of conventional memory. INT 12h reports what lies below it. */
@@ -41,18 +41,18 @@ export const BIOS_ROM = 0xf0000;
 export const BIOS_ROM_SIZE = 0x10000;
 /** Three fonts, which take 9.5 KiB. */
 export const ROM_FONTS = 0xf0000;
-/** Operating systems search the ROM's 16-byte boundaries for these two. */
+/** Operating systems find the RSDP and the SMBIOS entry point by searching the ROM's 16-byte boundaries. */
 export const ACPI_RSDP = 0xf8000;
 export const SMBIOS_ENTRY_POINT = 0xf8040;
 export const SMBIOS_TABLE = 0xf8080;
 /** Only on a machine with several CPUs, or with the full firmware. */
 export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
-/** The BIOS32 Service Directory, which is found by a search, its entry point, and that of the 32-bit PCI BIOS. */
+/** The BIOS32 Service Directory, which guests search for, then its entry point and the 32-bit PCI BIOS entry point. */
 export const BIOS_32_DIRECTORY = 0xfd000;
 export const BIOS_32_ENTRY = 0xfd010;
 export const PCI_BIOS_32_ENTRY = 0xfd020;
-/** These five are where the IBM PC/AT has them. */
+/** These five addresses are the same as on the IBM PC/AT. */
 export const BIOS_CONFIGURATION = 0xfe6f5;
 export const KEYBOARD_SERVICE_ENTRY = 0xfe82e;
 export const KEYBOARD_HANDLER = 0xfe987;

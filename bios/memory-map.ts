@@ -48,7 +48,7 @@ export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, 
   return { low, high: total - low };
 }
 
-/** Sizes are in bytes. The message suggests `roomy`, rounded up to a power of two. */
+/** The error for a guest with too little RAM. Sizes are in bytes. It suggests `roomy`, rounded up to a power of two. */
 export function tooLittleMemory(
   name: string,
   { withInitrd, needed, roomy, memory }: { withInitrd: boolean; needed: number; roomy: number; memory: number },

@@ -14,7 +14,7 @@ const ALL_APICS = 0xff;
 const CASCADE_IRQ = 2;
 const CONFIG_ENABLE = 0x8000_0000;
 const INTERRUPT_LINE = 0x3c;
-/** Family 6, and of the feature flags the two that the specification asks about: an x87 and an APIC. */
+/** CPU family 6, and the two feature flags that the specification cares about: the x87 and the APIC. */
 const [SIGNATURE, FEATURES] = [0x600, 0x201];
 
 const floatingPointer = struct(

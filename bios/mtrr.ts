@@ -5,15 +5,15 @@ import { LOW_RAM_LIMIT } from './layout.js';
 
 const [UNCACHEABLE, WRITE_PROTECTED, WRITE_BACK] = [0n, 5n, 6n];
 const EVERY_BYTE = 0x0101_0101_0101_0101n;
-/** The MTRRs as a whole, and the fixed ranges. */
+/** The enable bits in IA32_MTRR_DEF_TYPE: one for all MTRRs, and one for the fixed ranges. */
 const ENABLED = 3n << 10n;
 const RANGE_VALID = 1n << 11n;
 const ADDRESS_SPACE = 1n << 40n;
 
-/** The eleven fixed registers cover conventional memory with two, the VGA window with one, and the ROM area with eight. */
+/** Of the eleven fixed-range registers, two cover conventional memory, one the VGA window, and eight the ROM area. */
 const FIXED_TYPES = [WRITE_BACK, WRITE_BACK, UNCACHEABLE, ...Array<bigint>(8).fill(WRITE_PROTECTED)];
 
-/** All is write-back, except the legacy areas and the devices below 4 GiB. */
+/** All memory is write-back, except the legacy areas and the device hole below 4 GiB. */
 export function programMtrrs({ machine, cpu, cpus }: Platform): void {
   if (!machine.cpu.features.includes('mtrr')) return;
   const program = (): void => {

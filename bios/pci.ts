@@ -43,7 +43,7 @@ export class PciFunction {
     return this.read(PCI.vendor, 2) === vendor && this.read(PCI.device, 2) === device;
   }
 
-  /** The BAR with this index, where a 64-bit BAR counts once. It is undefined for one that is not implemented. */
+  /** The BAR with this index, where a 64-bit BAR counts once. Returns undefined if that BAR is not implemented. */
   bar(index: number): Bar | undefined {
     const is64Bit = (at: number): boolean => (this.read(PCI.bars + 4 * at, 4) & 7) === 4;
     let at = 0;

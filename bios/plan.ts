@@ -26,7 +26,7 @@ export async function planFirmware(given: BootRequest): Promise<FirmwarePlan> {
   return pcPlan(ram, choice.image ? new Loader(choice.image, request).plan(request.memory) : 'drives');
 }
 
-/** The firmware that saved `state`. Call `load(state)` on what it creates. */
+/** Plans the firmware that saved `state`. The caller must call `load(state)` on the firmware that the plan creates. */
 export async function resumeFirmware(state: FirmwareState): Promise<FirmwarePlan> {
   if (state.kind === 'uefi') return (await import('./uefi/index.js')).resumeUefi(state);
   if (state.kind === 'stock') return (await import('./stock/index.js')).resumeStock(state);

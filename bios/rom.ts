@@ -32,7 +32,9 @@ export function planRom({ name, bytes }: NamedBytes, request: BootRequest): Firm
   return { ...plan, create };
 }
 
-/** The guest cannot write to its ROM, so the copy in a snapshot's memory also serves after a reboot. */
+/**
+ * A restored machine needs no ROM file. The guest cannot write to the ROM, so the copy in its memory survives a reboot.
+ */
 export function resumeRom(state: FirmwareState): FirmwarePlan {
   return romPlan(state, new Uint8Array(0));
 }

@@ -1,4 +1,4 @@
-/** Tells files apart by their first bytes. All the sniffing of images is here. */
+/** Identifies files by their first bytes. All format detection for images is here. */
 import { hasMagic } from '../common/bytes.js';
 
 const COMPRESSIONS = {
@@ -148,7 +148,7 @@ export function whyNotAKernel(bytes: Uint8Array): string {
 
 const BOOT_SIGNATURE_OFFSET = 510;
 
-/** For bytes with no boot signature. It names the usual slips in a boot sector that was written by hand. */
+/** Explains why a file has no boot signature, and names the usual mistakes in a hand-written boot sector. */
 function whyNoBootSector(bytes: Uint8Array): string {
   const cause = 'sector 0 has no 0xAA55';
   if (hasMagic(bytes, BOOT_SIGNATURE_OFFSET, '\xaa\x55'))

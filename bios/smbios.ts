@@ -38,7 +38,9 @@ const entryPoint = struct({
   bcdRevision: u8(30),
 });
 
-/** A string is stored after the structure, and its field holds its number. An empty one is absent. */
+/**
+ * A string is stored after the structure, and its field holds the string's number. An empty string gets the number 0.
+ */
 type Value = string | ArrayLike<number>;
 
 const word = (value: number): Uint8Array => littleEndian(value, 2);
@@ -182,7 +184,7 @@ function processorInformation(cpus: number): Uint8Array {
   });
 }
 
-/** A memory device's size has 15 bits. This value says that the real one is in the Extended Size field. */
+/** A memory device's Size field has 15 bits. This value means that the real size is in the Extended Size field. */
 const SEE_EXTENDED_SIZE = 0x7fff;
 
 function memoryInformation(ram: RamSplit): Uint8Array[] {
@@ -251,7 +253,7 @@ export function buildSmbios(
     structure(127, {}),
   ];
   const table = concat(structures);
-  // Stock firmware, for which there is no address, finds room for the table itself.
+  // With stock firmware `tableAddress` is 0, because that firmware finds room for the table itself.
   const limit = tableAddress ? LARGEST_OWN_TABLE : 0xffff;
   if (table.length > limit)
     throw new InputError(`the SMBIOS table has ${table.length} bytes, and the limit is ${limit}.`);

@@ -32,7 +32,10 @@ const RESERVED_FIELD = 0;
 /** A method's first argument. */
 export const ARG0: Aml = Uint8Array.of(0x68);
 
-/** A PkgLength. Up to 63 it is one byte. Above, the first byte has the count of further bytes and the low four bits. */
+/**
+ * Encodes a PkgLength. A length up to 63 takes one byte. For a larger length, the first byte holds the number of extra
+ * bytes and the length's low four bits.
+ */
 function packageLength(length: number, extraBytes: number): Aml {
   if (extraBytes === 0) return Uint8Array.of(length);
   return concat([[(extraBytes << 6) | (length & 0xf)], littleEndian(length >> 4, extraBytes)]);
@@ -46,7 +49,7 @@ function withLength(parts: readonly ArrayLike<number>[]): Aml {
   return concat([packageLength(body.length + 1 + extra, extra), body]);
 }
 
-/** A name such as `PCI0` or `PCI0.ISA.PIRQ`. A name of one segment may follow a backslash, for the root. */
+/** Encodes a name such as `PCI0` or `PCI0.ISA.PIRQ`. A single-segment name may start with a backslash, for the root. */
 export function path(text: string): Aml {
   const segments = text.split('.').map((segment) => utf8(segment.padEnd(segment.startsWith('\\') ? 5 : 4, '_')));
   return segments.length === 1 ? segments[0] : concat([[MULTI_NAME_PREFIX, segments.length], ...segments]);
@@ -120,7 +123,7 @@ export function dwordField(source: Aml, offset: number, text: string): Aml {
   return concat([[CREATE_DWORD_FIELD_OP], source, integer(offset), path(text)]);
 }
 
-/** A part of the configuration space of the PCI device in whose scope it stands. */
+/** An operation region in the PCI configuration space of the enclosing device. */
 export function pciConfigRegion(text: string, offset: number, size: number): Aml {
   return concat([REGION_OP, path(text), [PCI_CONFIG_SPACE], integer(offset), integer(size)]);
 }

@@ -23,7 +23,7 @@ const PCI_CONFIG_PORTS = 8;
 const ECAM_BYTES_PER_BUS = MIB;
 /** The CPU has 40 physical address bits. */
 const ADDRESS_SPACE_END = 2 ** 40;
-/** As in PNP0501. An ACPI ID, such as MSFT0101, has one character more, and is stored as a string. */
+/** The length of an EISA ID, such as PNP0501. An ACPI ID, such as MSFT0101, is longer and is stored as a string. */
 const EISA_ID_LENGTH = 7;
 
 /** The definition block: the processors, the PCI root bridge with the legacy devices below it, and soft-off. */
@@ -40,7 +40,7 @@ export function definitionBlock(facts: MachineFacts): Aml {
       rootBridge(facts, [...routing.inBridge, ...devices.filter(({ isAtRoot }) => !isAtRoot).map(describedDevice)]),
       ...routing.inSystemBus,
       ...devices.filter(({ isAtRoot }) => isAtRoot).map(describedDevice),
-      // Linux trusts the MCFG only where a motherboard device reserves its window.
+      // Linux trusts the MCFG only if a motherboard device reserves the ECAM window.
       ...(ecam ? [plugAndPlay('ECAM', 'PNP0C02', [fixedMemory(ecam.address, ecam.size)])] : []),
     ]),
     name('\\_S5', packageOf([softOffSleepType, softOffSleepType, 0, 0].map(integer))),
@@ -77,7 +77,10 @@ function rootBridge(facts: MachineFacts, children: readonly Aml[]): Aml {
   return plugAndPlay('PCI0', 'PNP0A08', resources, [name('_CID', eisaId('PNP0A03')), ...more]);
 }
 
-/** Where memory BARs may lie, each as its start and its end. With a chipset, stock firmware may use any free address. */
+/**
+ * The ranges in which memory BARs may lie, as [start, end]. On a board with a chipset, stock firmware may put a BAR at
+ * any free address.
+ */
 function barWindows({ board, machine }: MachineFacts): [number, number][] {
   const { memoryWindow: own, ecam, pirq } = board.pci;
   const end = own.address + own.size;

@@ -2,7 +2,9 @@ import { concat, littleEndian } from '../../common/bytes.js';
 import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { BoardLayout } from '../../devices/layout.js';
 
-/** The FADT of revision 6. Offsets count from the header. The X_ fields for ports stay zero, as the 32-bit ones are set. */
+/**
+ * The FADT, revision 6. Offsets include the table header. The X_ port fields stay zero, as the 32-bit fields are set.
+ */
 const fadt = struct(
   {
     facs: u32(36),

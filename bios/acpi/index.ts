@@ -12,7 +12,7 @@ export interface AcpiTables {
   /** The root pointer. The firmware puts it where the operating system will look for it. */
   rsdp: Uint8Array;
   tables: Uint8Array;
-  /** The operating system writes to it, so it belongs in ACPI NVS memory, aligned to 64 bytes. */
+  /** The operating system writes to the FACS, so it must be in ACPI NVS memory, aligned to 64 bytes. */
   facs: Uint8Array;
 }
 

@@ -14,7 +14,7 @@ const ROUTER = 'ISA';
 const USES_APIC = 'PICM';
 
 export interface PciRouting {
-  /** For the root of the namespace, the system bus and the PCI root bridge. */
+  /** The AML terms to put in the namespace root, in `\_SB` and in the PCI root bridge. */
   atRoot: Aml[];
   inSystemBus: Aml[];
   inBridge: Aml[];
@@ -22,7 +22,7 @@ export interface PciRouting {
 
 export function pciRouting(board: BoardLayout): PciRouting {
   const { pirq, slots, irqs } = board.pci;
-  /** A route is a link device, or zero and a global system interrupt. */
+  /** `route` returns the last two fields of a _PRT entry: a link device and 0, or 0 and a global system interrupt. */
   const table = (pins: number[], route: (slot: number, pin: number) => Aml[]): Aml =>
     packageOf(
       Array.from({ length: slots }).flatMap((_, slot) =>

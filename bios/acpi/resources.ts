@@ -5,12 +5,12 @@ import { type Aml, buffer } from './aml.js';
 export type Resource = Uint8Array;
 
 const END_TAG = [0x79, 0];
-/** The address space descriptors, by the bytes in each of their addresses. */
+/** The tag of each address space descriptor, by the width of its addresses in bytes. */
 const WINDOW_TAGS = { 2: 0x88, 4: 0x87, 8: 0x8a };
 const DECODES_16_BITS = 1;
 const READ_WRITE = 1;
 const ISA_AND_OTHER_PORTS = 3;
-/** The flags of a window that the bridge passes on to the devices below it, and whose two ends cannot move. */
+/** The flags of a fixed address window that the bridge forwards to the devices below it. */
 const FIXED_PRODUCER = 0x0c;
 
 export function resourceTemplate(resources: readonly Resource[]): Aml {

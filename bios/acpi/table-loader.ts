@@ -20,7 +20,9 @@ const allocate = struct({ ...named, alignment: u32(60), zone: u8(64) }, COMMAND_
 const addPointer = struct({ ...named, target: ascii(60, 56), offset: u32(116), size: u8(120) }, COMMAND_SIZE);
 const addChecksum = struct({ ...named, offset: u32(60), start: u32(64), length: u32(68) }, COMMAND_SIZE);
 
-/** The FACS comes first in the file of tables, as it needs this alignment. It has no checksum. */
+/**
+ * The size of the FACS, which is also the alignment that it needs, so it comes first in the file. It has no checksum.
+ */
 const FACS_SIZE = 64;
 const TABLE = { length: 4, checksum: 9, body: 36 };
 
@@ -45,7 +47,7 @@ export function acpiFiles(facts: MachineFacts): AcpiFiles {
     checksum(ACPI_FILES.tables, tables, start + TABLE.checksum, start, table.length);
     start += alignUp(table.length, TABLE_ALIGNMENT);
   }
-  // The RSDP points to the RSDT and the XSDT. It has one checksum for its first 20 bytes, and one for all.
+  // The RSDP points to the RSDT and the XSDT. One checksum covers its first 20 bytes, and another covers all of it.
   pointer(ACPI_FILES.rsdp, 16, 4);
   pointer(ACPI_FILES.rsdp, 24, 8);
   checksum(ACPI_FILES.rsdp, rsdp, 8, 0, 20);

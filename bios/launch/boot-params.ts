@@ -1,4 +1,4 @@
-/** Reads from a kernel's boot_params where the things are that a launch measures. */
+/** Reads the addresses and sizes of everything that a launch measures from a kernel's boot_params. */
 import { GIB } from '../../common/numbers.js';
 import { ascii, struct, u32 } from '../../common/struct.js';
 import { setupHeader } from '../linux/header.js';

@@ -1,4 +1,7 @@
-/** Where a launch keeps what has to be in ordinary RAM below the MLE. The rest is in `TXT_REGION`. */
+/**
+ * The addresses of the launch data that must be in ordinary RAM below the MLE. All other launch data is in
+ * `TXT_REGION`.
+ */
 import { MIB, PAGE } from '../../common/numbers.js';
 import { MAX_MLE_SIZE } from '../../common/txt/mle.js';
 

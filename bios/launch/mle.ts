@@ -21,11 +21,11 @@ export interface LaunchPlan extends LaunchOptions {
   headerOffset: number;
   entry: number;
   size: number;
-  /** What the loader asks of SINIT. */
+  /** The capability bits that the loader requests from SINIT. */
   capabilities: number;
 }
 
-/** A Secure Launch kernel's kernel_info has one more field, which is the header's offset. */
+/** In a Secure Launch kernel, kernel_info has an extra field that gives the offset of the MLE header. */
 export function findMleHeader({ info, header, kernel }: LinuxImage): { offset: number; header: MleHeader } | undefined {
   const field = header.kernelInfoOffset + kernelInfo.size;
   if (!info || info.size < kernelInfo.size + 4 || field + 4 > kernel.length) return undefined;

@@ -5,11 +5,11 @@ import { ITEM_TYPES, type PolicyItem } from './slrt.js';
 
 /** PCR 17 takes code, and PCR 18 configuration. */
 const PCR = { code: 17, configuration: 18 } as const;
-/** The kernel works out the size of such an item by itself. */
+/** This flag means that the kernel works out the item's size by itself. */
 const IMPLICIT_SIZE = 2;
 const NOTHING: Range = { start: 0, size: 0 };
 
-/** An address of 0, or a missing range, stands for what the kernel was not given. */
+/** An address of 0, or a missing range, means that the kernel was not given that item. */
 export interface Measured {
   bootParams: number;
   setupData?: number;
@@ -18,7 +18,7 @@ export interface Measured {
   initrd?: Range;
 }
 
-/** There is always the same number of items, so that the handler can fill them in where they are. */
+/** The number of items is always the same, so that the EFI launch handler can fill them in later, in place. */
 export function policyItems(slrt: number, osMle: number, measured: Measured): PolicyItem[] {
   const item = (name: keyof typeof ITEM_TYPES, label: string, { start, size } = NOTHING): PolicyItem => ({
     pcr: name === 'initrd' ? PCR.code : PCR.configuration,

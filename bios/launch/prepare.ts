@@ -1,4 +1,7 @@
-/** All that a loader writes before SENTER, for either entry: the MLE's page table, the heap, the SLRT and its last code. */
+/**
+ * Everything that a loader writes before SENTER, on both the BIOS and the EFI path: the MLE's page table, the TXT heap,
+ * the SLRT, and the code that runs SENTER.
+ */
 import { concat } from '../../common/bytes.js';
 import { alignUp, PAGE } from '../../common/numbers.js';
 import { HIGH_MEMORY } from '../../common/physical-map.js';
@@ -23,7 +26,9 @@ import { type Measured, policyItems } from './policy.js';
 import { senterCode } from './senter.js';
 import { encodeSlrt, findEntry, LAYOUTS, SLRT_MAGIC, TAGS } from './slrt.js';
 
-/** From the loader to the kernel. Only v8 and v9 have `bootParams` here. */
+/**
+ * The OS-to-MLE table, which the loader passes to the kernel. Only the layouts v8 and v9 use its `bootParams` field.
+ */
 export const osMleData = struct(
   {
     version: u32(0),
@@ -41,10 +46,10 @@ const ENTRIES_PER_TABLE = 512;
 
 export interface LaunchSite {
   ram: RamSplit;
-  /** Where the protected-mode part is. */
+  /** The address of the kernel's protected-mode part. */
   mleBase: number;
   rsdp: number;
-  /** What an EFI stub calls, or 0. */
+  /** The address of the launch handler that an EFI stub calls, or 0. */
   handler: number;
 }
 
@@ -55,7 +60,9 @@ export function launchAddresses(ram: RamSplit): Record<'sinit' | 'heap' | 'osMle
   return { sinit: at('sinit'), heap: at('heap'), osMle, slrt: at('slrt'), code: at('code'), log: at('log') };
 }
 
-/** The launch starts when the CPU, in flat 32-bit protected mode, comes to `launchAddresses(ram).code`. */
+/**
+ * The regions to write for a launch. To start it, jump to `launchAddresses(ram).code` in flat 32-bit protected mode.
+ */
 export function launchRegions(plan: LaunchPlan, site: LaunchSite, measured: Measured): Region[] {
   const { layout, faults } = plan;
   const { mleBase, handler } = site;
@@ -96,7 +103,8 @@ function osSinitTable(plan: LaunchPlan, { ram, mleBase, rsdp }: LaunchSite): Uin
     pageTable: MLE_PAGE_TABLE.start,
     mleSize: plan.size,
     mleHeader: plan.headerOffset,
-    // The small one is enough for SINIT, and leaves out the memory that the kernel unpacks into.
+    // The `small-pmr` fault sets a PMR that satisfies SINIT, but does not cover the memory that the kernel unpacks
+    // into.
     lowPmrSize: alignUp(plan.faults.includes('small-pmr') ? mleBase + plan.size : ram.low, PMR_UNIT),
     highPmrBase: ram.high && HIGH_MEMORY,
     highPmrSize: alignUp(ram.high, PMR_UNIT),

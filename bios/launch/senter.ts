@@ -1,4 +1,4 @@
-/** The last of the loader, as 32-bit guest code: it saves the MSRs that the MLE restores, and runs GETSEC[SENTER]. */
+/** The loader's final step, as 32-bit guest code. It saves the MSRs that the MLE restores, and runs GETSEC[SENTER]. */
 import { fromHex, littleEndian, toHex } from '../../common/bytes.js';
 import { SINIT_SIZE } from '../../common/txt/heap.js';
 
@@ -16,7 +16,7 @@ export function senterCode(saved: number, sinit: number): Uint8Array {
     'b9 fe000000 0f32 0fb6c0', // mov ecx, IA32_MTRRCAP; rdmsr; movzx eax, al
     '8d1c00 ab 31c0 ab', // lea ebx, [2 * eax]; stosd; xor eax, eax; stosd
 
-    // SENTER wants SINIT write-back, and loaders make all else uncacheable.
+    // SENTER requires SINIT's memory to be write-back. Like other loaders, we make all other memory uncacheable.
     'b9 00020000', // mov ecx, IA32_MTRR_PHYSBASE0
     `${save} 31c0 31d2 0f30`, // next: save it; xor eax, eax; xor edx, edx; wrmsr
     '41 4b 75f0', // inc ecx; dec ebx; jnz next

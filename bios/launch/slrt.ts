@@ -30,7 +30,7 @@ const ITEM = { pcr: u16(0), type: u16(2), flags: u16(4), label: ascii(24, 32) };
 const sizeFirst = struct({ ...ITEM, size: address64(8), address: address64(16) });
 const MLE = (at: number) => ({ mleSize: address64(at), mleBase: address64(at + 8), mleEntry: address64(at + 16) });
 
-/** In INTEL_INFO, MISC_ENABLE and the MTRRs follow each other from `registers` to the end. */
+/** `registers` is the offset in INTEL_INFO of the saved MISC_ENABLE and MTRRs, which fill the rest of that entry. */
 export const LAYOUTS = {
   v12: {
     tag: struct(LONG_TAG),
@@ -91,7 +91,7 @@ export interface PolicyItem {
   label: string;
 }
 
-/** A layout takes from these the fields that it has. */
+/** The fields of all layouts. Each layout encodes only the fields that it has. */
 export interface SlrtContents {
   magic: number;
   launch: Record<'sinitBase' | 'sinitSize' | 'mleBase' | 'mleSize' | 'mleEntry' | 'handler', number>;

@@ -20,7 +20,7 @@ function lowest(...ceilings: Ceiling[]): Ceiling {
   return ceilings.reduce((low, ceiling) => (ceiling.address < low.address ? ceiling : low));
 }
 
-/** Returns the header fields that point at them. */
+/** Places the initrd and the setup_data nodes, and returns the header fields that point at them. */
 export function placeAttachments(placement: Placement, image: Recipient, request: BootRequest): Partial<SetupHeader> {
   const memory = lowest(BELOW_4_GIB, { address: memoryLimit(request.commandLine), reason: 'where mem= ends memory' });
   return {

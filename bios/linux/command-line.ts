@@ -53,7 +53,7 @@ export function videoMode(line: string): number | undefined {
   return mode;
 }
 
-/** The address at which `mem=` ends memory. As in the kernel, the lowest counts, and 0 and `nopentium` are ignored. */
+/** The memory limit that `mem=` sets. As in the kernel, the lowest value wins, and 0 and `nopentium` are ignored. */
 export function memoryLimit(line: string): number {
   const limits = valuesOf(line, 'mem').map((text) => {
     const { value, rest } = leadingNumber(text) ?? { value: 0, rest: '' };

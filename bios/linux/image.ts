@@ -30,7 +30,7 @@ export interface LinuxImage {
   setup: Uint8Array;
   /** The protected-mode part, with anything appended to it, such as a signature. */
   kernel: Content;
-  /** The first is the default. */
+  /** The supported entry points, with the default first. */
   entries: Entry[];
 }
 
@@ -38,7 +38,9 @@ const SMALLEST_SETUP = 2 * SECTOR;
 const LARGEST_STATED_SETUP = 256 * SECTOR;
 export const MAX_SETUP_SIZE = 0x8000;
 
-/** A kernel older than protocol 2.00 has no signature. It is known by its header's sizes, which add up to the file's. */
+/**
+ * A kernel older than protocol 2.00 has no signature. We recognise it when its header's sizes add up to the file size.
+ */
 export function isOldKernel(bytes: Uint8Array, length: number = bytes.length): boolean {
   if (bytes.length < SMALLEST_SETUP) return false;
   const header = readHeader(bytes, OLD_PROTOCOL);

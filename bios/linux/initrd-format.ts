@@ -1,4 +1,4 @@
-/** Says what an initrd is when it is plainly nothing that Linux can unpack or mount. */
+/** Explains what an initrd file really is, if it is clearly not something that Linux can unpack or mount. */
 import { hasMagic } from '../../common/bytes.js';
 import { bytesOf, contentOf } from '../content.js';
 import type { BootRequest } from '../firmware.js';
@@ -28,7 +28,9 @@ const TEXTS: readonly [RegExp, string][] = [
   [/^/, 'text, not an archive'],
 ];
 
-/** Ends the sentence "FILE is ...", given the file's start. */
+/**
+ * Given the first bytes of a file, returns the end of the sentence "FILE is ...", or `undefined` for a likely initrd.
+ */
 export function whyNotAnInitrd(start: Uint8Array): string | undefined {
   if (start.length === 0) return 'empty';
   if (hasMagic(start, 0, '070701') || hasMagic(start, 0, '070702') || compressionOf(start)) return undefined;
@@ -39,7 +41,7 @@ export function whyNotAnInitrd(start: Uint8Array): string | undefined {
   return /[^\P{Cc}\s]/u.test(text) ? undefined : TEXTS.find(([pattern]) => pattern.test(text))?.[1];
 }
 
-/** One sentence for each initrd that Linux will not take. The modules of a Multiboot kernel may be anything. */
+/** One warning for each initrd that Linux will reject. Multiboot modules can be any file, so they get no warning. */
 export function initrdWarnings({ kernel, initrds }: Pick<BootRequest, 'kernel' | 'initrds'>): string[] {
   const warnings = initrds.flatMap((file) => {
     const what = whyNotAnInitrd(bytesOf(contentOf(file), 0, START_BYTES));

@@ -50,7 +50,8 @@ export function placeKernel(placement: Placement, image: LinuxImage, bits: numbe
       ? Math.max(alignUp(address, fields.kernelAlignment ?? header.kernelAlignment), header.prefAddress)
       : header.prefAddress || address;
     placement.reserve('unpacking area', { start: runtimeStart, size: header.initSize });
-    // Until it has moved there, the decompressor keeps its stack and heap just past the loaded bytes.
+    // Until the decompressor has moved itself to `runtimeStart`, it keeps its stack and heap just past the loaded
+    // bytes.
     placement.reserve('unpacking area', { start: address, size: header.initSize });
   }
   return { address, fields };

@@ -20,7 +20,7 @@ export interface VmlinuxImage {
   entries: Entry[];
 }
 
-/** A vmlinux has no setup header, so it gets the one that its bzImage would have had. */
+/** A vmlinux has no setup header, so we supply the header that its bzImage would have had. */
 const IMPLIED_HEADER = {
   bootFlag: BOOT_FLAG,
   header: 'HdrS',
@@ -47,7 +47,7 @@ export function planVmlinux({ file, elf }: VmlinuxImage, request: BootRequest, r
   placement.putBytes('boot_params', BOOT_PARAMS, page);
   placement.putBytes('command line', SETUP_LOW, encodeCommandLine(request.commandLine, header.cmdlineSize, file.name));
   for (const segment of elf.segments) placement.put(segment);
-  // Linux maps itself with large pages, and uses all of the last one.
+  // Linux maps its image with large pages, and uses the whole of the last page.
   const start = Math.max(...elf.segments.map(endOf));
   placement.reserve('end of the kernel', { start, size: alignUp(start, header.kernelAlignment) - start });
 

@@ -26,8 +26,8 @@ export function notAKernel({ name }: NamedBytes): InputError {
 }
 
 /**
- * A file that gcc links by default is position-independent and names an interpreter. GRUB and QEMU load such a kernel at
- * its link addresses and ignore its relocations, and so do we. `entry` takes the place of the file's own entry point.
+ * Reads an ELF kernel. By default, gcc links a position-independent file that names an interpreter. Like GRUB and QEMU,
+ * we load such a kernel at its link addresses and ignore its relocations. `entry` overrides the file's entry point.
  */
 export function readElfKernel(file: NamedBytes, entry?: number): ElfKernel {
   const elf = readProgramHeaders(file);

@@ -48,7 +48,7 @@ export function placeEntryTables(placement: Placement, bits: 32 | 64): void {
   placement.put({ name: 'stack', start: BOOT_STACK, size: STACK_SIZE });
 }
 
-/** Places the GDT and the stack of a 32-bit entry in the first free pages from their usual addresses up. */
+/** Places the GDT and the stack of a 32-bit entry in the first free pages at or above their usual addresses. */
 export function placeMovableTables(placement: Placement, selectors: Selectors): EntryTables {
   // 0x18 is flat data under both sets of selectors, so a kernel that reloads GRUB's data selector works too.
   const table = flatGdt(32, LINUX_SELECTORS);
@@ -84,7 +84,7 @@ export function enter(cpu: Processor, entry: EntryState): void {
   }
   cpu.set('cr0', CR0.et | CR0.pe | (entry.bits === 64 ? CR0.pg : 0n));
   cpu.setSegment('gdtr', { selector: 0, base: BigInt(gdt), limit: GDT_SIZE - 1, attributes: 0 });
-  // With no IDT, an early exception is a triple fault at once, and not a jump through the real-mode vectors.
+  // With an empty IDT, an early exception triple-faults immediately instead of jumping through the real-mode vectors.
   cpu.setSegment('idtr', { selector: 0, base: 0n, limit: 0, attributes: 0 });
   loadFlatSegments(cpu, entry.bits, selectors);
   for (const name of ['rax', 'rbx', 'rsi'] as const) cpu.set(name, BigInt(entry[name] ?? 0));

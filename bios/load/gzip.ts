@@ -8,7 +8,7 @@ import { MAX_KERNEL_SIZE, type NamedBytes } from '../firmware.js';
 import { mediaFor } from '../media/recognise.js';
 import { isGzip, looksLikeKernel, SIGNATURE_BYTES } from '../signatures.js';
 
-/** The input is fed in small pieces, so that little is unpacked before the first bytes have been judged. */
+/** The input is fed in small pieces, so that little is unpacked before we know whether the file holds a kernel. */
 const PIECE_SIZE = 2 ** 14;
 
 function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array<ArrayBuffer>> {
@@ -22,7 +22,7 @@ function streamOf(bytes: Uint8Array): ReadableStream<Uint8Array<ArrayBuffer>> {
   });
 }
 
-/** Returns any other file as it is, also gzip data that holds no kernel. */
+/** Unpacks a gzipped kernel. Any other file is returned unchanged, including gzip data that is not a kernel. */
 export async function unpackKernel(file: NamedBytes): Promise<NamedBytes> {
   if (!isGzip(bytesOf(contentOf(file), 0, 2))) return file;
   const reader = streamOf(file.bytes).pipeThrough(new DecompressionStream('gzip')).getReader();

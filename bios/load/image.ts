@@ -25,9 +25,9 @@ export interface EfiProgram {
 export type BiosImage = LinuxImage | VmlinuxImage | MultibootImage | Multiboot2Image | PvhImage;
 export type KernelImage = BiosImage | EfiProgram;
 
-/** One way to read a file as a kernel. A file such as Xen's can be read in several. */
+/** One way to interpret a file as a kernel. Some files, such as Xen's, support several boot protocols. */
 interface Reading {
-  /** The entry that selects this reading when it is not the first. */
+  /** The `--entry` value that selects this reading instead of the default. */
   selectedBy?: Entry;
   read(): KernelImage;
 }
@@ -61,7 +61,9 @@ function unlessRefused<T>(read: () => T): T | undefined {
   }
 }
 
-/** `entry` chooses among the protocols of a kernel that has several. `entries` lists those of all its protocols. */
+/**
+ * If the kernel supports several protocols, `entry` chooses one. The result's `entries` covers all of the protocols.
+ */
 export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
   const { name } = file;
   const content = contentOf(file);
@@ -79,7 +81,7 @@ export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
     throw new InputError(`${name} is ${foreign}, and zeropage is an x86 PC. Build the kernel with ARCH=x86.`);
   }
 
-  // A disk can hold a Multiboot header near its start, as those of GRUB do.
+  // A disk image can have a Multiboot header near its start, as GRUB's images do. It is still not a kernel.
   const readings = mediaFor(bytes).length > 0 ? [] : readingsOf(file);
   const chosen = readings.find(({ selectedBy }) => entry && selectedBy === entry) ?? readings.at(0);
   if (chosen) {
@@ -98,8 +100,8 @@ export function chooseEntry({ file, entries }: KernelImage, requested: Entry | u
 }
 
 /**
- * Whether a kernel's own code is 32-bit or 64-bit. Before protocol 2.12 a bzImage does not say, and counts as `oldLinux`.
- * Any other file counts as 64-bit.
+ * Whether a kernel's own code is 32-bit or 64-bit. A bzImage before protocol 2.12 does not say, so `oldLinux` is
+ * returned for it. A file that is neither ELF nor a Linux image counts as 64-bit.
  */
 export function kernelBits(file: NamedBytes, oldLinux: 32 | 64): 32 | 64 {
   const start = bytesOf(contentOf(file), 0, PAGE);

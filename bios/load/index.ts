@@ -15,7 +15,7 @@ import { NoRoom } from './placement.js';
 import type { LoadPlan } from './plan.js';
 import { planPvh } from './pvh.js';
 
-/** Plans one image and request for guests of any size. */
+/** Plans how to load one image with one request, for any given RAM size. */
 export class Loader {
   readonly #request: BootRequest;
   readonly #entry: Entry;
@@ -38,7 +38,10 @@ export class Loader {
     throw tooLittleMemory(this.image.file.name, { withInitrd, needed, roomy: 1.5 * needed, memory });
   }
 
-  /** The smallest whole number of MiB, in bytes, that has room for every region. Throws if no size has. */
+  /**
+   * The smallest RAM size that has room for every region, in bytes and rounded up to a MiB. Throws if no size is
+   * enough.
+   */
   leastMemory(): number {
     const largest = this.#attempt(MAX_MEMORY);
     if (largest instanceof NoRoom) throw largest;

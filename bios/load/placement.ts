@@ -39,7 +39,7 @@ export class Placement {
   readonly #regions: Region[] = [];
   #free: Range[];
 
-  /** Memory below `floor` is not handed out. By default, that keeps the real-mode vectors and the BIOS data. */
+  /** Memory below `floor` is not handed out. The default protects the real-mode vectors and the BIOS data area. */
   constructor(
     private readonly imageName: string,
     readonly ram: RamSplit,

@@ -6,7 +6,9 @@ import type { Range } from '../memory-map.js';
 
 export interface Region extends Range {
   name: string;
-  /** Written one after another, and followed by zeros. A region without content is only kept free. */
+  /**
+   * The parts are written in order, and the rest of the region is zeroed. A region without content is only reserved.
+   */
   content?: readonly Content[];
 }
 
@@ -18,8 +20,9 @@ export interface EntryTables {
 }
 
 /**
- * Plain data, as a snapshot can be taken before the entry. General registers that it does not name are zero. Without
- * `tables`, they are at their fixed addresses (bios/layout.ts) and have the selectors of the Linux boot protocol.
+ * This is plain data, as a snapshot can be taken before the entry. General registers that it does not name are zero.
+ * Without `tables`, the GDT and the stack are at their fixed addresses (bios/layout.ts), and the selectors are those of
+ * the Linux boot protocol.
  */
 export type EntryState =
   | { bits: 16; segment: number; stack: number }
@@ -56,7 +59,7 @@ export interface LoadPlan {
   /** A structure for the kernel that is written last, into one of the regions. */
   information?: { address: number; build(facts: PowerOnFacts): Uint8Array };
   entry: EntryState;
-  /** For failure reports: what runs first. */
+  /** The name of the code that runs first, for failure reports. */
   stage: string;
 }
 

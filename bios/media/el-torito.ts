@@ -25,7 +25,7 @@ const sectionHeader = struct({ id: u8(0), platform: u8(1) });
 const bootEntry = struct({ id: u8(0), media: u8(1), loadSegment: u16(2), sectorCount: u16(6), start: u32(8) });
 const ID = { validation: 0x01, bootable: 0x88, section: 0x90, lastSection: 0x91 } as const;
 
-/** The bootable entries in the catalog's first sector. A text in their place says why the CD has no catalog. */
+/** Returns the bootable entries in the catalog's first sector, or a string that says why the CD has no catalog. */
 export function readBootCatalog(cd: Medium): BootEntry[] | string {
   const start = readAt(cd, 0, SIGNATURE_BYTES);
   if (!hasElToritoRecord(start)) return 'it has no El Torito boot record';

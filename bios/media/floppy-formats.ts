@@ -26,7 +26,9 @@ export function isFloppySize(size: number): boolean {
   return FORMATS.some((format) => format.size === size);
 }
 
-/** An image of no standard size, such as a lone boot sector, is the start of a 1.44 MB or a 2.88 MB floppy. */
+/**
+ * An image of non-standard size, such as a lone boot sector, is treated as the start of a 1.44 MB or 2.88 MB floppy.
+ */
 export function floppyFormat(size: number): FloppyFormat {
   const wanted = isFloppySize(size) ? size : size < 1440 * KIB ? 1440 * KIB : 2880 * KIB;
   return FORMATS.filter((format) => format.size === wanted)[0];

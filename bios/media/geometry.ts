@@ -14,8 +14,9 @@ const MAX_CYLINDERS = 1024;
 const MAX_SECTORS = 63;
 
 /**
- * A partition ends on the last head and sector of a cylinder if the tool that made it used a geometry, and boot code
- * may then depend on that one. Any other disk gets the usual LBA-assisted translation.
+ * Guesses a disk's geometry. If the partitioning tool used a geometry, a partition ends on the last head and sector of
+ * a cylinder. We then use that geometry, as boot code may depend on it. Other disks get the usual LBA-assisted
+ * translation.
  */
 export function diskGeometry(size: number, firstSector: Uint8Array): Geometry {
   const total = size / SECTOR_SIZE;

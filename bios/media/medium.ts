@@ -3,7 +3,7 @@
 export const SECTOR_SIZE = 512;
 export const CD_SECTOR_SIZE = 2048;
 
-/** A `Drive` is one. Ranges must lie inside it, and a method that throws is an I/O error. */
+/** `Drive` implements this interface. Ranges must lie inside the medium, and an exception means an I/O error. */
 export interface Medium {
   readonly size: number;
   read(offset: number, into: Uint8Array): void;

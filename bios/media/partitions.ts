@@ -63,7 +63,7 @@ const EXTENDED_TYPES = [0x05, 0x0f, 0x85];
 const MAX_PARTITIONS = 128;
 const MAX_GPT_TABLE_SIZE = MIB;
 
-/** The entries in use of an MBR. A sector that has code or text where the table would be has none. */
+/** The used entries of an MBR. The list is empty if the sector has code or text where the table would be. */
 export function mbrEntries(sector: Uint8Array): MbrEntry[] {
   const entries = [1, 2, 3, 4].map((number) => ({
     number,

@@ -19,7 +19,9 @@ export function mediaFor(content: Content): Media[] {
   return signatures.isIso9660(start) ? ['cdrom'] : [];
 }
 
-/** A bzImage starts with a boot sector too. GRUB's disks have a Multiboot header, but not in their first sector. */
+/**
+ * A bzImage also starts with a boot sector. GRUB's disk images have a Multiboot header, but not in their first sector.
+ */
 function isKernel(start: Uint8Array, length: number): boolean {
   const multiboot = signatures.findMultibootHeader(start, 1) ?? signatures.findMultibootHeader(start, 2);
   if (multiboot !== undefined && multiboot < SECTOR_SIZE) return true;

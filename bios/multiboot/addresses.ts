@@ -1,4 +1,6 @@
-/** A kernel that its Multiboot header places by address, in place of ELF headers. Both versions have the same fields. */
+/**
+ * Loads a kernel by the address fields of its Multiboot header, not by ELF headers. Both versions have the same fields.
+ */
 
 import { InputError } from '../../common/input-error.js';
 import type { NamedBytes } from '../firmware.js';

@@ -33,7 +33,9 @@ export function endOfKernel(segments: readonly Region[]): number {
   return Math.max(EXTENDED_MEMORY, ...segments.map(endOf));
 }
 
-/** Modules follow the kernel, as they do under GRUB and QEMU: small kernels map only the start of memory. */
+/**
+ * Places the modules right after the kernel, as GRUB and QEMU do, because small kernels map only the start of memory.
+ */
 export function placeModules(placement: Placement, files: readonly NamedBytes[], floor: number): Module[] {
   let end = floor;
   return files.map(({ name, bytes, line }, index) => {
@@ -45,9 +47,9 @@ export function placeModules(placement: Placement, files: readonly NamedBytes[],
 }
 
 /**
- * GRUB 2 passes the command line as it is, and so do we. Most other loaders put the kernel's file name first. A kernel
- * such as Xen therefore drops the first word unless it finds "GRUB " in the loader's name. Only a kernel that contains
- * that string gets the longer name, as others may print the name into a golden log.
+ * GRUB 2 passes the command line unchanged, and so do we. Most other loaders put the kernel's file name first, so a
+ * kernel such as Xen drops the first word unless it finds "GRUB " in the loader's name. We report the longer name only
+ * to a kernel that contains that string, because other kernels may print the name into a golden log.
  */
 export function loaderName({ bytes }: NamedBytes): string {
   const first = 'G'.charCodeAt(0);

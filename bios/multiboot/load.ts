@@ -34,7 +34,9 @@ const information = struct({
 
 const moduleEntry = struct({ start: u32(0), end: u32(4), string: u32(8) }, 16);
 
-/** The memory sizes, the command line, the modules, the memory map, our name and the frame buffer. */
+/**
+ * The flags of the fields that we fill in: memory sizes, command line, modules, memory map, loader name, frame buffer.
+ */
 const PROVIDED = (1 << 0) | (1 << 2) | (1 << 3) | (1 << 6) | (1 << 9) | (1 << 12);
 
 const LOADER_MAGIC = 0x2badb002;
@@ -54,7 +56,7 @@ export function planMultiboot(image: MultibootImage, request: BootRequest, ram: 
   const line = encodeCommandLine(request.commandLine, MAX_COMMAND_LINE, file.name);
   const contents = { ram, line, modules, loader: loaderName(file) };
 
-  // The structure points into itself, so this first copy only gives its size.
+  // The structure holds pointers into itself, so it is built once here for its size, and again at its real address.
   const address = placement.putLow('Multiboot information', [informationAt(0, contents)], BOOT_PARAMS);
   return {
     regions: placement.regions,

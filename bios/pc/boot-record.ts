@@ -16,12 +16,12 @@ export interface BootRecord {
 
 const ONLY_BY_UEFI = 'this image boots only by UEFI: try --entry efi';
 
-/** Whether this is the boot sector that mkfs.fat writes, which only prints a message and waits for a key. */
+/** Whether this is the placeholder boot sector of mkfs.fat, which only prints a message and waits for a key. */
 function isPlaceholder(sector: Uint8Array): boolean {
   return String.fromCharCode(...sector).includes('This is not a bootable disk.  Please insert');
 }
 
-/** A text in place of the record says why the drive cannot boot. */
+/** Returns the drive's boot record, or a string that says why the drive cannot boot. */
 export function readBootRecord(drive: Drive): BootRecord | string {
   try {
     return drive.media === 'cdrom' ? fromCatalog(drive) : fromFirstSector(drive);

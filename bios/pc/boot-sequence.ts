@@ -15,7 +15,10 @@ function bootDrives({ drives, machine }: Platform): Drive[] {
   return inBootOrder(drives, machine.bootOrder);
 }
 
-/** Says why no drive can boot. It is undefined if one can, and if there is none: such a machine starts, as in QEMU. */
+/**
+ * Says why no drive can boot, or returns undefined if one can. A machine with no boot drive at all is allowed to start,
+ * as in QEMU, so that also gives undefined.
+ */
 export function whyNothingBoots(platform: Platform): string | undefined {
   const drives = bootDrives(platform);
   if (drives.length === 0) return undefined;

@@ -18,7 +18,7 @@ export interface BiosFunction {
   run(call: BiosCall): void;
 }
 
-/** Either one function, or several that AX (as in 'E820h') or else AH (as in '88h') selects. */
+/** A service is either a single function, or a table of functions keyed by AX (such as 'E820h') or by AH ('88h'). */
 export type Service = BiosFunction | { functions: Record<string, BiosFunction>; otherwise?(call: BiosCall): void };
 
 /** What every service works on. */
@@ -36,7 +36,7 @@ const WRITABLE = [
 ];
 
 const FLAGS = { cf: 0x01, zf: 0x40 } as const;
-/** The interrupt pushed the flags, CS and IP. */
+/** The offset of the saved flags from SP. The interrupt pushed the flags, then CS, then IP. */
 const FLAGS_ON_STACK = 4;
 
 function locate(name: CallRegister): { register: RegisterName; shift: bigint; bits: number } {

@@ -13,14 +13,14 @@ import { CD_SECTOR_SIZE, readAt, SECTOR_SIZE } from '../media/medium.js';
 import { readDataArea, updateDataArea } from './data-area.js';
 import { farPointer } from './rom-image.js';
 
-/** One drive number. It is plain data, for snapshots. */
+/** The drive behind one INT 13h drive number. It is plain data, so that snapshots can hold it. */
 export interface BiosDrive {
   number: number;
   /** The `Drive` behind it. */
   id: string;
-  /** What the guest takes it for. A CD can emulate a floppy or a hard disk. */
+  /** The kind of drive that the guest sees. A CD can emulate a floppy or a hard disk. */
   media: Media;
-  /** The range of the `Drive` that it shows, in bytes. */
+  /** The byte range of the `Drive` that the guest sees. */
   offset: number;
   size: number;
   geometry: Geometry;
@@ -62,7 +62,7 @@ function describeBooted(drive: Drive, bootEntry: BootEntry | undefined): Omit<Bi
   return [{ ...emulated, bootEntry }, describe(drive, 'cdrom')];
 }
 
-/** The drive that is being booted is listed first, and is the first of its kind, as boot code expects. */
+/** The drive that is being booted is listed first, and gets the lowest number of its kind, as boot code expects. */
 export function numberDrives({ drives, machine }: Platform, booted?: Drive, entry?: BootEntry): BiosDrive[] {
   const others = [...new Set([...inBootOrder(drives, machine.bootOrder), ...drives])].filter((it) => it !== booted);
   const next = { ...FIRST_NUMBER };

@@ -14,10 +14,10 @@ const [MAP_MASK, READ_MAP] = [2, 4];
 /** In a colour, this bit asks for XOR with the screen. Mode 13h needs all eight bits for the colour itself. */
 const XOR = 0x80;
 const DEFAULT_COLOUR = 7;
-/** Drawing is slow on the host, so it takes guest time too. */
+/** Drawing is slow on the host, so the guest is charged time for it. */
 const TICKS_PER_PIXEL = 100;
 
-/** Splits bytes into pixels of so many bits, the leftmost pixel from the highest bits. */
+/** Splits bytes into pixels of `bits` bits each. The leftmost pixel is in the highest bits. */
 function unpack(bytes: ArrayLike<number>, bits: number): number[] {
   const pixel = (index: number): number =>
     (bytes[(index * bits) >> 3] >> (8 - bits - ((index * bits) & 7))) & (2 ** bits - 1);
@@ -101,7 +101,9 @@ export class GraphicsScreen extends TextScreen {
     this.#writeLine(cell, y, pixels);
   }
 
-  /** Where a cell's line starts, and how many bits a pixel has there. In a plane, that is one. */
+  /**
+   * The address of one scan line of a cell, and the bits per pixel at that address. A bit plane has one bit per pixel.
+   */
   #locate(cell: number, y: number): { address: number; bits: number } {
     const { format, width } = this.mode;
     if (format === 'cga') {
@@ -144,7 +146,7 @@ export class GraphicsScreen extends TextScreen {
     this.#writeRegister(SEQUENCER_PORT, MAP_MASK, 0x0f);
   }
 
-  /** The display maps packed pixels as memory, and serves planar ones as a device. */
+  /** The display maps packed-pixel modes as plain memory, and handles planar modes as MMIO. */
   #load(address: number, length: number): Uint8Array {
     const { platform } = this;
     if (platform.memory.contains(address, length)) return platform.memory.read(address, length);

@@ -17,7 +17,7 @@ import { serve, serveFarCall } from './services/index.js';
 import { setPreferredMode } from './services/vbe.js';
 import { type BiosState, initialState } from './state.js';
 
-/** What to boot: a planned kernel, or the drives of the boot order. A machine that is restored from a snapshot has neither. */
+/** `source` is a planned kernel, or 'drives' for the boot order. It is absent when a snapshot is restored. */
 export function pcPlan(ram: RamSplit, source?: LoadPlan | 'drives'): FirmwarePlan {
   const create = (platform: Platform): Firmware => {
     const problem = source === 'drives' && whyNothingBoots(platform);

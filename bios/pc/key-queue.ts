@@ -1,4 +1,7 @@
-/** The ring of keystrokes in the BIOS data area. A keystroke has a scan code in its high byte, and a character in its low one. */
+/**
+ * The keystroke ring buffer in the BIOS data area. An entry has the scan code in its high byte and the character in its
+ * low byte.
+ */
 import { littleEndian } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
 import type { GuestMemory } from '../../devices/processor.js';

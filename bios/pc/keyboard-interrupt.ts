@@ -18,12 +18,12 @@ const LOCKS: Record<number, number> = {
   [SCAN.numLock]: FLAG.numLock,
   [SCAN.capsLock]: FLAG.capsLock,
 };
-/** In `keyboardMode`. The right Ctrl and Alt are there too, in the bits that `FLAG` gives them. */
+/** Bits of `keyboardMode`. That byte also holds the right Ctrl and Alt keys, at the same bits as in `FLAG`. */
 export const MODE = { afterPrefix: 0x02, enhanced: 0x10 } as const;
-/** In `heldKeys`, the left Ctrl and Alt lie this many bits below their flags. */
+/** In `heldKeys`, the bits of the left Ctrl and Alt keys are those of `FLAG`, shifted right by this much. */
 const LEFT_KEY_SHIFT = 2;
 
-/** The keystrokes of the keypad's keys with Ctrl, from keypad 7 on. */
+/** The scan codes that the keypad's keys report with Ctrl, starting at keypad 7. */
 const KEYPAD_WITH_CONTROL = [0x77, 0x8d, 0x84, 0x8e, 0x73, 0x8f, 0x74, 0x90, 0x75, 0x91, 0x76, 0x92, 0x93];
 const BACKSPACE = 0x08;
 
@@ -58,7 +58,7 @@ export function takeScanCode(platform: Platform, code: number): void {
   keyboardMode = changed(keyboardMode, MODE.afterPrefix, code === EXTENDED_PREFIX);
 
   if (scan === SCAN.leftShift || scan === SCAN.rightShift) {
-    // The keyboard wraps some extended keys in false presses of Shift, which have the prefix.
+    // The keyboard sends fake Shift presses around some extended keys. They have the E0 prefix, and are ignored.
     if (!isExtended) shiftFlags = changed(shiftFlags, scan === SCAN.leftShift ? FLAG.leftShift : FLAG.rightShift);
   } else if (scan === SCAN.control || scan === SCAN.alt) {
     const flag = scan === SCAN.control ? FLAG.control : FLAG.alt;

@@ -60,7 +60,7 @@ function writeTables(platform: Platform, ram: RamSplit): void {
   const smbios = buildSmbios(ram, SMBIOS_TABLE, { ...platform.machine, uefi: false });
   memory.write(SMBIOS_ENTRY_POINT, smbios.entryPoint);
   memory.write(SMBIOS_TABLE, smbios.table);
-  // SeaBIOS writes one for a single CPU too, and kernels such as xv6 do not start without it.
+  // SeaBIOS writes an MP table even for a single CPU, and kernels such as xv6 do not start without it.
   const hasMpTable = platform.machine.cpus > 1 || hasFullFirmware(platform.machine);
   if (hasMpTable) memory.write(MP_TABLE, buildMpTable(platform, MP_TABLE));
 }

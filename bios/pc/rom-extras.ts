@@ -29,10 +29,13 @@ const KEYBOARD_HANDLER_CODE = [
   '58 cf', // pop ax; iret
 ];
 
-/** sti; nop; cli; jmp near. A caller of INT 16h with interrupts off would otherwise never see a key. */
+/** sti; nop; cli; jmp near. This lets IRQ 1 in, or a caller of INT 16h with interrupts off would never see a key. */
 const INTERRUPT_WINDOW = fromHex('fb 90 fa e9');
 
-/** Eight bytes follow: a PC/AT, with a second PIC, an RTC, the keyboard intercept and an EBDA. */
+/**
+ * The table of INT 15h, AH=C0h: 8 bytes long, for a PC/AT with a second PIC, an RTC, the keyboard intercept and an
+ * EBDA.
+ */
 const CONFIGURATION = fromHex('0800 fc 00 01 74 00 00 00 00');
 
 const bios32Directory = struct({ signature: ascii(0, 4), entry: u32(4), paragraphs: u8(9), checksum: u8(10) }, 16);

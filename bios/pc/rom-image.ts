@@ -11,7 +11,7 @@ const USER_TIMER_VECTOR = 0x1c;
 const VECTORS = 256;
 const STUB_SIZE = 16;
 
-/** These point at video and disk tables, or are left to programs. */
+/** These vectors get no stub. They point at video and disk tables, or are reserved for programs. */
 const NULL_VECTORS = [0x1d, 0x1e, 0x1f, 0x41, 0x43, 0x46, 0x60, 0x61, 0x62, 0x63, 0x64, 0x65, 0x66];
 
 const [PUSH_AX, POP_AX, MOV_AL, INT, IRET] = [0x50, 0x58, 0xb0, 0xcd, 0xcf];
@@ -21,7 +21,10 @@ const MODEL_AT = 0xfc;
 
 const TRAP = [OUT_AL, FIRMWARE_PORT];
 export const TRAP_SIZE = TRAP.length;
-/** A service that has to wait skips its stub's IRET. The code after it halts until an interrupt, and traps again. */
+/**
+ * To make the caller wait, a service adds this to RIP and so skips the stub's IRET. The code after the IRET halts until
+ * an interrupt, and then traps again.
+ */
 export const WAIT_OFFSET = 1;
 
 function loop(body: readonly number[]): number[] {
@@ -40,7 +43,7 @@ function stub(vector: number, halts: boolean): number[] {
   return halts ? [...TRAP, ...loop([CLI, HLT])] : loop([...TRAP, IRET, STI, HLT, CLI]);
 }
 
-/** An offset and a segment. Addresses in the ROM get its segment, F000h. */
+/** Encodes an address as an offset and a segment. Addresses in the ROM use the segment F000h. */
 export function farPointer(address: number): Uint8Array {
   const segment = Math.min(address, BIOS_ROM) >> 4;
   return concat([littleEndian(address - segment * 16, 2), littleEndian(segment, 2)]);

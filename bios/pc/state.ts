@@ -10,7 +10,7 @@ export interface BiosState {
   failures: string[];
   /** The id of the drive whose boot code is running. */
   booted: string | null;
-  /** The last line on the screen when that code started. */
+  /** The last line that was on the screen when that boot code started. */
   oldScreenLine: string;
   emptyKeyChecks: number;
   waitsForKey: boolean;

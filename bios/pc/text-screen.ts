@@ -91,7 +91,9 @@ export class TextScreen {
     return (attribute << 8) | character;
   }
 
-  /** Writes from the cursor on, and leaves it where it is. With no attribute, each cell keeps its own. */
+  /**
+   * Writes `count` cells starting at the cursor, without moving it. Without `attribute`, each cell keeps its attribute.
+   */
   fill(page: number, count: number, character: number, attribute?: number): void {
     const address = this.#address(page, this.cursor(page));
     const old = this.platform.memory.read(address, 2 * count);
@@ -119,7 +121,7 @@ export class TextScreen {
     this.moveCursor(page, { row, column });
   }
 
-  /** Moves a window's text up, or down if `lines` is negative. Zero clears it. */
+  /** Scrolls a window up by `lines`, or down if `lines` is negative. Zero clears the window. */
   scroll(page: number, first: Position, last: Position, lines: number, attribute: number): void {
     const width = Math.min(last.column + 1, this.data.columns) - first.column;
     const height = Math.min(last.row, this.data.lastRow) + 1 - first.row;

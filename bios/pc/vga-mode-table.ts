@@ -5,12 +5,12 @@ export type PixelFormat = 'bytes' | 'planes' | 'cga';
 
 export interface VgaMode {
   miscellaneous: number;
-  /** Each has the values of a group of registers from index 0 on, in hexadecimal. */
+  /** Each of these strings holds the values of one group of registers in hexadecimal, starting at index 0. */
   sequencer: string;
   crtc: string;
   graphics: string;
   attribute: string;
-  /** In pixels. A character is 8 wide. */
+  /** The size in pixels. A character is 8 pixels wide. */
   width: number;
   height: number;
   characterHeight: number;
@@ -18,12 +18,12 @@ export interface VgaMode {
   format?: PixelFormat;
 }
 
-/** The EGA colours that make up the 16 of text. */
+/** The EGA colour values of the 16 text colours. */
 export const SIXTEEN_COLOURS = '00 01 02 03 04 05 14 07 38 39 3a 3b 3c 3d 3e 3f';
 
 /** The CRTC's horizontal timing for 40 and for 80 columns. */
 const [NARROW, WIDE] = ['2d 27 28 90 2b 80', '5f 4f 50 82 54 80'];
-/** Its cursor and start address in a graphics mode. */
+/** The CRTC's cursor and start address registers in a graphics mode. */
 const NO_CURSOR = '00 00 00 00 00 00';
 
 const text80: VgaMode = {

@@ -15,7 +15,7 @@ import { egaPalette, paletteOf256, writeAttribute, writePalette } from './vga-pa
 const PORTS = { miscellaneous: 0x3c2, sequencer: 0x3c4, paletteMask: 0x3c6, graphics: 0x3ce, crtc: 0x3d4 } as const;
 const CRTC_PROTECT = 0x11;
 export const TEXT_MODE = 0x03;
-/** The BIOS data area has this as its mode while a VBE mode is set. */
+/** The mode number that the BIOS data area holds while a VBE mode is set. */
 const EXTENDED_MODE = 0xff;
 /** Setting a mode takes the host about as long as this many instructions do. */
 const MODE_SET_TICKS = 1_000_000;
@@ -46,7 +46,7 @@ function noteGraphicsMode(
   platform.memory.write(INTERRUPT_VECTORS + 4 * FONT_VECTOR, farPointer(fontAddress(characterHeight)));
 }
 
-/** Returns false for a mode that does not exist. A machine whose display shows only text sets mode 3 in place of any. */
+/** Returns false for a mode that does not exist. A machine with a text-only display always sets mode 3. */
 export function setVgaMode(platform: Platform, number: number, clear: boolean): boolean {
   const display = Display.find(platform);
   if (!display) {

@@ -16,7 +16,7 @@ const SMALLEST_FIRMWARE = 64 * KIB;
 /** A VGA BIOS is copied to the option ROM area. */
 const LARGEST_VGA_ROM = 128 * KIB;
 
-/** What a snapshot holds. The content of the ROM and the flash is in its memory. */
+/** The state that a snapshot saves. The content of the ROM and the flash is saved with the guest's memory instead. */
 interface StockInput {
   name: string;
   chips: StockFirmware;
@@ -49,7 +49,7 @@ function stockPlan(ram: RamSplit, input: StockInput, images: Uint8Array[]): Firm
     if (fwCfg) addMachineFiles(fwCfg, platform, ram, kernel?.usesOptionRom ? [OPTION_ROM_PATH] : []);
     if (fwCfg) kernel?.publish(fwCfg);
     else if (kernel) throw new InputError(`${name} gets its kernel through fw_cfg, which the machine lacks.`);
-    // They are written only once, so that UEFI variables survive a reboot.
+    // The images are written only at the first power-on, so that UEFI variables survive a reboot.
     const unwritten = [...images];
     return {
       powerOn() {
@@ -90,7 +90,7 @@ function checkImages(rom: NamedBytes, variables?: NamedBytes, vgaRom?: NamedByte
   if (variables && isVariableStore(bytes)) {
     throw new InputError(`${name} has variables of its own, so it would not use ${variables.name}. Try OVMF_CODE.fd.`);
   }
-  // OVMF looks for its variables at the start of an image of whole MiB, and hangs without a word if they are not there.
+  // OVMF expects its variables at the start of an image of a whole number of MiB, and hangs silently without them.
   if (isFirmwareVolume(bytes) && total % MIB !== 0) {
     const advice = variables ? `${variables.name} is of another build` : 'its variables are missing';
     throw new InputError(`${name} is UEFI code, and ${advice}. Give the file that belongs to it as --bios-vars.`);

@@ -1,6 +1,6 @@
 /**
- * Gives a kernel to stock firmware, in the two ways that QEMU's `-kernel` does. OVMF and U-Boot read it from fw_cfg's
- * numbered items. SeaBIOS boots an option ROM, and ours calls the loader that our own BIOS uses.
+ * Passes a kernel to stock firmware, in the same two ways as QEMU's `-kernel`. OVMF and U-Boot read the kernel from
+ * fw_cfg's numbered items. SeaBIOS boots our option ROM, which traps to the same loader that our own BIOS uses.
  */
 import { checksum, concat, cString, hasMagic, littleEndian, utf8 } from '../../common/bytes.js';
 import { FW_CFG_KEYS } from '../../common/fw-cfg-keys.js';
@@ -28,7 +28,9 @@ export type KernelRequest = Pick<
 
 const OPTION_ROM = 'genroms/kernel.bin';
 export const OPTION_ROM_PATH = `/rom@${OPTION_ROM}`;
-/** SeaBIOS keeps its tables and its drivers' queues at the top of low RAM, so the kernel's regions stay below this much. */
+/**
+ * SeaBIOS keeps its tables and its drivers' queues at the top of low RAM, so the loader leaves this much of it alone.
+ */
 const FIRMWARE_RAM = 2 * MIB;
 const SETUP_SECTORS = 0x1f1;
 
@@ -57,7 +59,9 @@ export class KernelBoot {
   readonly #request: BootRequest & KernelRequest;
   readonly #plan: LoadPlan | undefined;
 
-  /** `firmware` names the ROM. Throws an `InputError` for anything that it would not load. */
+  /**
+   * `firmware` is the ROM's name, for messages. Throws an `InputError` for a request that this firmware cannot load.
+   */
   constructor(request: KernelRequest, ram: RamSplit, firmware: string, runsOptionRoms: boolean) {
     const memory = ram.low + ram.high - FIRMWARE_RAM;
     const ramRule = { from: 0, low: ram.low - FIRMWARE_RAM };

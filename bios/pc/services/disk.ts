@@ -1,4 +1,7 @@
-/** INT 13h, with the Enhanced Disk Drive extensions and El Torito's status call. It reads the images, not the controllers. */
+/**
+ * INT 13h, with the Enhanced Disk Drive extensions and El Torito's status call. It accesses the disk images directly,
+ * and bypasses the controllers.
+ */
 import { address64, struct, u8, u16, u32 } from '../../../common/struct.js';
 import { BIOS_ROM, DISKETTE_PARAMETERS } from '../../layout.js';
 import { floppyFormat } from '../../media/floppy-formats.js';
@@ -23,7 +26,9 @@ const MAX_TRANSFER = 0x10000;
 
 type Direction = 'read' | 'write' | 'verify';
 
-/** What a function returns: a status, or nothing if it has succeeded and set its own results, AH included. */
+/**
+ * A drive function returns a status code. It returns undefined if it has succeeded and already set AH and its results.
+ */
 type DriveFunction = (call: BiosCall, drive: BiosDrive) => number | undefined;
 
 const isFloppyNumber = (number: number): boolean => number < 0x80;
@@ -198,7 +203,7 @@ const specificationPacket = struct({
 });
 const ANY_DRIVE = 0x7f;
 
-/** El Torito, section 6.2. With AL = 0 the emulation also ends, and the drives after the emulated one move up. */
+/** El Torito, section 6.2. With AL = 0 the emulation also ends, and the later drives of that kind are renumbered. */
 function bootStatus(call: BiosCall): void {
   const { state } = call;
   const number = call.get('dl');
@@ -220,14 +225,14 @@ function bootStatus(call: BiosCall): void {
   finish(call, STATUS.ok);
 }
 
-/** For the functions that move heads or wait for a drive: an image has nothing to do. */
+/** For the functions that move heads or wait for a drive. They always succeed, as an image has no mechanics. */
 const alwaysReady = (name: string): BiosFunction => onDrive(name, () => STATUS.ok);
 
 export const disk: Service = {
   functions: {
     '00h': {
       name: 'reset drive',
-      // Boot code often resets drive 0 whatever it was booted from, and on a PC that resets all controllers.
+      // Boot code often resets drive 0, whichever drive it was booted from. On a PC that resets all controllers.
       run: (call) => finish(call, call.state.drives.length > 0 ? STATUS.ok : STATUS.invalid),
     },
     '01h': { name: 'last status', run: lastStatus },

@@ -1,4 +1,7 @@
-/** INT 16h. Keys come from the PS/2 keyboard by INT 09h, and from the serial console when the guest asks for one. */
+/**
+ * INT 16h. Keys from the PS/2 keyboard arrive through INT 09h. The serial console is read when the guest asks for a
+ * key.
+ */
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { hasFullFirmware } from '../../choice.js';
 import { EXTENDED_PREFIX, scanCodeOf } from '../../keys.js';
@@ -6,7 +9,9 @@ import type { BiosCall, BiosFunction, Service } from '../call.js';
 import { readDataArea } from '../data-area.js';
 import { dropKey, enqueueKey, peekKey } from '../key-queue.js';
 
-/** A pipe ends its lines with LF, and a terminal's Backspace sends DEL. */
+/**
+ * Maps console bytes to keys. A pipe ends lines with LF, which becomes Enter, and a terminal sends DEL for Backspace.
+ */
 const AS_TYPED = new Map([
   [0x0a, 0x0d],
   [0x7f, 0x08],
@@ -16,8 +21,8 @@ const RFLAGS_IF = 0x200n;
 /** A check that finds no key takes this long. A menu that polls until its timeout would otherwise make millions of calls. */
 const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
 /**
- * A boot loader with no timeout still checks for a key a few times. That must not take a byte of the input that is meant
- * for the kernel, so a check reads the console only after this many have found nothing.
+ * A boot loader with no timeout still checks for a key a few times. Those checks must not consume console input that is
+ * meant for the kernel, so the console is read only after this many checks have found no key.
  */
 const CHECKS_BEFORE_CONSOLE = 32;
 
@@ -53,7 +58,8 @@ function checkKey(enhanced: boolean): BiosFunction {
     if (key === undefined) {
       state.emptyKeyChecks++;
       platform.idle(EMPTY_CHECK_TICKS);
-      // As in a real BIOS, interrupts are on while it waits. A timeout's report would otherwise blame the guest for a hang.
+      // As in a real BIOS, interrupts are on during the wait. Otherwise a timeout report would say that the guest has
+      // hung.
       if (hasFullFirmware(platform.machine)) platform.cpu.set('rflags', platform.cpu.get('rflags') | RFLAGS_IF);
     } else call.set({ ax: key });
     call.setFlag('zf', key === undefined);

@@ -1,4 +1,4 @@
-/** INT 14h, on the UARTs themselves. */
+/** INT 14h, which accesses the UARTs through their ports. */
 import type { BiosCall, BiosFunction, Service } from '../call.js';
 import { readDataArea } from '../data-area.js';
 

@@ -34,7 +34,7 @@ const [SUCCESS, FAILURE] = [0x004f, 0x014f];
 const MODE = { number: 0x01ff, linear: 0x4000, keepMemory: 0x8000 } as const;
 const FIRST_VBE_MODE = 0x100;
 
-/** `run` returns whether it succeeded. With no display AX stays as it is, which means "not supported". */
+/** `run` returns whether it succeeded. If there is no display, AX is left unchanged, which means "not supported". */
 function vbe(name: string, run: (display: Display, call: BiosCall) => boolean): BiosFunction {
   return {
     name: `VBE ${name}`,

@@ -37,7 +37,10 @@ function colourOf(screen: TextScreen, call: BiosCall): number | undefined {
   return screen instanceof GraphicsScreen ? call.get('bl') : undefined;
 }
 
-/** BH selects a font: 0 and 1 those of the two vectors, and then 14 lines, 8, the upper half of 8, 14 and 16. */
+/**
+ * BH selects the font: 0 is that of INT 1Fh, 1 that of INT 43h, 2 and 5 the 14-line font, 3 the 8-line font, 4 its
+ * upper half, and any other value the 16-line font.
+ */
 function fontInformation({ data }: TextScreen, call: BiosCall): void {
   call.set({ cx: data.characterHeight, dl: data.lastRow });
   if (!hasFullFirmware(call.platform.machine)) return;
@@ -63,7 +66,9 @@ function loadFont(height: number): BiosFunction {
   return onScreen(`load 8x${height} font`, (screen) => screen.setCharacterHeight(height));
 }
 
-/** As SeaBIOS does under QEMU's -nographic. Attributes and the cursor's moves are left out. */
+/**
+ * Copies text to the serial console, as SeaBIOS does under QEMU's -nographic. Attributes and cursor moves are left out.
+ */
 function copyToSerial({ platform }: BiosCall, text: Uint8Array): void {
   if (platform.machine.devices.some(({ showsBiosText }) => showsBiosText)) platform.writeSerial(text);
 }
