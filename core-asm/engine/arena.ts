@@ -4,12 +4,12 @@ import { Instruction } from '../decode/instruction';
 import { arenaAllocator } from '../state/bump-allocator';
 import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
-/** More than one block, or one batch of regions, can need. */
+/** The arena counts as nearly full when less than this is free. No block or batch of regions needs this much. */
 const RESERVE: usize = 8 << 20;
 const FIRST_SIZE: usize = 64 << 20;
 const GROWTH: usize = 16 << 20;
 
-/** The bytes are not cleared. */
+/** Allocates from the arena. The bytes are not cleared. */
 // @inline
 export function allocate(bytes: usize): usize {
   return arenaAllocator.take((bytes + 7) & ~7);
@@ -26,7 +26,7 @@ export function isArenaNearlyFull(): bool {
   return arenaAllocator.next > arenaAllocator.end - RESERVE;
 }
 
-/** Returns false if it is as large as it can be. */
+/** Returns false if the arena is already at its largest size. */
 export function growArena(): bool {
   if (arenaAllocator.end === CODE_ARENA_END) return false;
   arenaAllocator.end += GROWTH;

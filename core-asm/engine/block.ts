@@ -14,29 +14,29 @@ import { Targets } from './targets';
  */
 @unmanaged
 export class Block {
-  /** The number of this entry in its region. */
+  /** If a region can be entered at this block: the number of that entry within the region. */
   entry: u16;
   isQueued: bool;
-  /** Its widened TLB checks have crossed a page too often, so each access gets a check of its own. */
+  /** Set when the block's widened TLB checks have failed too often. Each access then gets a check of its own. */
   hasNarrowChecks: bool;
-  /** Its distance from that region's base. */
+  /** The block's offset from the base address of `region`. */
   offset: i32;
   region: Region | null;
-  /** All regions that hold a copy of it. */
+  /** All regions that contain a translation of this block. */
   copies: RegionLink | null;
   nextInPage: Block | null;
   nextInSecondPage: Block | null;
   /** The usual targets of the indirect jump that ends the block. */
   targets: Targets | null;
-  /** For an instruction across two pages, where the second is in the Wasm memory; otherwise 0. */
+  /** For an instruction that crosses a page boundary: the Wasm address of the second page. Otherwise 0. */
   secondPage: usize;
   nextInBucket: Block | null;
-  /** Where it is in the Wasm memory. */
+  /** The Wasm address of the block's guest code. */
   address: usize;
-  /** The last successor after a taken jump, and the last after falling through. */
+  /** The block that ran next the last time that the final jump was taken, and the last time that it was not. */
   lastTaken: Block | null;
   lastOnward: Block | null;
-  /** How often it was interpreted: in total, and since it was last included in a region. */
+  /** How often the block was interpreted: in total (`runs`), and since it was last included in a region (`heat`). */
   runs: u32;
   heat: u32;
   /** The table slot of the region that can be entered here, or 0. */
@@ -52,13 +52,15 @@ export class Block {
     return changetype<MicroOp>(changetype<usize>(this) + offsetof<Block>());
   }
 
-  /** Where one of its instructions starts, from its own start. */
+  /** The offset of one of the block's instructions from the start of the block. */
   // @inline
   startOf(op: MicroOp): u32 {
     return select<u32>(0, op.plus(-1).end, op === this.first);
   }
 
-  /** Decodes one of its instructions in full. The bytes are unchanged, because writing them discards the block. */
+  /**
+   * Decodes one of the block's instructions in full. Its bytes are unchanged, as a write to them discards the block.
+   */
   decode(op: MicroOp, into: Instruction): void {
     const start = this.startOf(op);
     if (op.form === Form.Routine) op.instruction.copyTo(into);
@@ -76,7 +78,7 @@ export function areMostBlocksLive(): bool {
   return surplusOfLive > 0;
 }
 
-/** Neighbouring blocks share a cache line of the table. */
+/** The hash keeps neighbouring blocks in the same cache line of the table. */
 // @inline
 function bucket(address: usize): usize {
   return BLOCK_HASH + ((((address >> 3) ^ (address >> 20)) & (BUCKETS - 1)) << 2);

@@ -19,7 +19,10 @@ export function flushCodeCache(): void {
   count(Statistic.CacheFlushes);
 }
 
-/** If most cached blocks are still live, the cache grows instead. Otherwise a large program would warm up repeatedly. */
+/**
+ * Flushes the cache if it is full, and returns whether it did. If most cached blocks are still live, the cache grows
+ * instead, because otherwise a large program would have to warm up repeatedly.
+ */
 export function flushIfFull(): bool {
   const isFull = isArenaNearlyFull() && !(areMostBlocksLive() && growArena());
   if (isFull) flushCodeCache();

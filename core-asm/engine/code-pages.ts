@@ -12,13 +12,13 @@ import { Block, removeBlock } from './block';
 import { discardRegion } from './region';
 import { triggerMonitors } from './smp/monitored-lines';
 
-/** It is followed by one bit for each byte of the page, set where a block is. */
+/** The blocks on one host page. A bitmap follows in memory, with a bit set for each byte that a block covers. */
 @unmanaged
 class CodePage {
   blocks: Block | null;
   /** Instructions that start on another page and end on this one. */
   tails: Block | null;
-  /** The count of writes that hit no block, and the count at which we assume that the page now holds only data. */
+  /** `writes` counts writes that hit no block. At `writeLimit`, we assume that the page now holds only data. */
   writes: u32;
   writeLimit: u32;
 }
@@ -78,7 +78,7 @@ function startOf(block: Block): u32 {
   return u32(block.address) & PAGE_MASK;
 }
 
-/** This exceeds the page size for an instruction that crosses into the next page. */
+/** The offset of the block's end in its page. It exceeds the page size if the block crosses into the next page. */
 // @inline
 function endOf(block: Block): u32 {
   return startOf(block) + block.length;
@@ -143,7 +143,7 @@ function discardRange(page: CodePage, start: u32, end: u32): void {
   }
 }
 
-/** A range within a page that holds code is about to be written. */
+/** Called before a write to a page that holds code. Discards the blocks that the write overlaps. */
 export function overwriteCode(host: usize, length: u32): void {
   const page = load<CodePage>(pageSlot(host));
   const start = u32(host) & PAGE_MASK;

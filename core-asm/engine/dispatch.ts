@@ -1,8 +1,8 @@
-// The inner loop, from region to region and from block to block.
+// The inner loop, which runs one region or block after another.
 //
 // A guest's CALL becomes a recursive call of this loop, which returns when the guest returns. A guest's RET then needs
-// no lookup, and the host CPU predicts it. Anything that needs the run loop unwinds all of these calls. The pending
-// returns are then looked up like any other jump.
+// no lookup, and the host CPU predicts it. When the run loop is needed, all of these recursive calls return at once.
+// The guest's RETs that were still outstanding are then looked up like any other jump.
 
 import { CS } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
@@ -63,7 +63,7 @@ function runBlock(returnAddress: u64): void {
 
 /**
  * Runs from `start`. Returns 0 when RIP reaches `returnAddress`, or `Outcome.WrittenBack` when the run loop is needed.
- * Any change of the CPU mode or of a code mapping needs the run loop, so after a 0 both are as the caller left them.
+ * Any change of the CPU mode or of a code mapping needs the run loop, so a result of 0 means that neither has changed.
  */
 export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterruptPoint: bool, _: v128): u32 {
   let rip = start;
@@ -105,7 +105,7 @@ export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterrupt
   return 0;
 }
 
-/** Runs while nothing needs the run loop. Returns false if the next instruction needs `step`. */
+/** Runs guest code until the run loop is needed. Returns false if the next instruction has to be run by `step`. */
 export function dispatch(): bool {
   depth = 0;
   needsStep = false;

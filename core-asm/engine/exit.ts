@@ -11,7 +11,7 @@ import { Block } from './block';
 import { MicroOp } from './micro-ops/micro-op';
 import { Region } from './region';
 
-/** What a region returns when the state is complete. Any other value is an `Exit`. */
+/** What a region returns when it has written back all CPU state. Any other value is the address of an `Exit`. */
 export const enum Outcome {
   InterruptPoint,
   Continue,
@@ -21,9 +21,9 @@ export const enum Outcome {
 
 /** The operation whose flags have not been computed yet. Its operands are called left and right. */
 export const enum Shape {
-  /** None: the flags are in the CPU's state. */
+  /** No operation is pending: the flags are in the CPU's state. */
   Stored,
-  /** For these two, the left operand holds the flags themselves, or the result. */
+  /** The left operand holds the flags themselves (`Explicit`), or the operation's result (`Result`). */
   Explicit,
   Result,
   Add,
@@ -40,7 +40,7 @@ export const enum Carry {
   Clear,
   Set,
   Stored,
-  /** It follows from the shape. */
+  /** CF is computed from the pending operation, like the other flags. */
   Derived,
   InLocal,
 }
@@ -48,13 +48,13 @@ export const enum Carry {
 /** The status flags at one point of translated code. */
 @unmanaged
 export class PendingFlags {
-  /** The right operand, where `hasConstant`. */
+  /** The right operand, if `hasConstant` is set. */
   constant: i32;
   shape: u8;
   size: u8;
   carry: u8;
   hasConstant: bool;
-  /** OF is in a local, whatever the shape says. */
+  /** OF is held in a local, which overrides the value that the pending operation would give. */
   hasOverflow: bool;
 
   copyTo(other: PendingFlags): void {
@@ -66,9 +66,9 @@ export class PendingFlags {
 export const enum ExitKind {
   /** The budget is used up, or a page of code has to be looked up. */
   Pause,
-  /** To code outside the region. */
+  /** A direct jump to code outside the region. */
   Jump,
-  /** RIP is stored already, and `offset` is that of the jump's block. */
+  /** RIP has been stored already. `offset` locates the block that the jump ends. */
   IndirectJump,
   /** The interpreter has to run the next instruction. */
   Interpret,
@@ -87,10 +87,10 @@ export class Exit extends PendingFlags {
   /** Where execution continues, as an offset from the region's base. */
   offset: i64;
   region: Region;
-  /** For the interpreter: the instruction there, and its block. */
+  /** The instruction at which the interpreter continues, and its block. */
   instruction: MicroOp;
   block: Block;
-  /** How often it was taken. */
+  /** How often this exit was taken. */
   uses: u32;
 }
 

@@ -55,7 +55,7 @@ function decodedAt(index: u32): Instruction {
   return changetype<Instruction>(DECODED + index * offsetof<Instruction>());
 }
 
-/** Appends the fall-through micro-op if one is needed, and the whole instructions that routines need. */
+/** Appends the fall-through micro-op if one is needed, and a full `Instruction` for each `Form.Routine` micro-op. */
 function completeBlock(block: Block): void {
   const last = decodedAt(block.instructionCount - 1);
   if (!hasMicroOps(block)) last.endsBlock = true;

@@ -54,8 +54,11 @@ export function finish(): void {
 }
 
 /**
+ * Posts the page fault that a memory operand would raise, and returns whether there was one. If there is no fault, it
+ * enables the TLB's fast path where possible.
+ *
  * Most page faults come from a simple memory operand, where nothing else can fault first. Detecting them before the
- * routine starts avoids the cost of unwinding. If there is no fault, this enables the TLB's fast path where possible.
+ * routine starts avoids the cost of unwinding.
  */
 function postFaultOfOperand(linear: u64, write: bool): bool {
   if (restOfPage(linear) < 8 || !postPageFault(linear, kindOfTable(cpu.dataTlb), write)) return false;
@@ -63,16 +66,19 @@ function postFaultOfOperand(linear: u64, write: bool): bool {
   return true;
 }
 
-/** What the interpreter runs next. The first two values are distances in micro-ops. */
+/** What the interpreter runs next. `Same` and `Following` are also the number of micro-ops to advance by. */
 const enum Next {
   Same,
   Following,
-  /** RIP is at the block to go on with. */
+  /** The block that starts at RIP. */
   Block,
   Dispatcher,
 }
 
-/** Runs the instruction at RIP by its routine. If its micro-op only lacked the TLB's fast path, that is retried instead. */
+/**
+ * Runs the instruction at RIP by its routine. If its micro-op failed only because the TLB's fast path was disabled,
+ * this enables the fast path and has the micro-op retried instead.
+ */
 function runInFull(block: Block, op: MicroOp): Next {
   let instruction = op.instruction;
   if (op.form !== Form.Routine) {
@@ -103,7 +109,7 @@ function successorAt(rip: u64, link: usize): Block | null {
   return found;
 }
 
-/** Runs from an instruction at RIP, until the dispatcher is needed or RIP is `stopAt`. */
+/** Runs from `first`, the instruction at RIP, until the dispatcher is needed or RIP reaches `stopAt`. */
 export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
   let block = start;
   let op = first;
@@ -245,7 +251,10 @@ export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
   }
 }
 
-/** Takes over after translated code has missed the TLB. `access` lets it post the fault of an instruction with no micro-op. */
+/**
+ * Continues in the interpreter after translated code has missed the TLB. For an instruction that has no micro-op,
+ * `access` says how it uses its memory operand, so that a page fault can be posted without unwinding.
+ */
 export function interpretAfterMiss(block: Block, first: MicroOp, access: u32, stopAt: u64): void {
   if (access && first.form === Form.Routine) {
     cpu.nextRip = cpu.rip + first.instruction.length;

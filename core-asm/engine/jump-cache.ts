@@ -1,5 +1,5 @@
-// A small direct-mapped cache of region entries. Going from region to region through it touches one cache line, where
-// the block table would touch two that lie far apart.
+// A small direct-mapped cache of region entries. A lookup here touches one host cache line, where a lookup in the block
+// table would touch two that lie far apart.
 
 import { JUMP_CACHE, TRANSLATOR_SCRATCH } from '../state/layout';
 import { Mode } from '../state/mode';
@@ -27,7 +27,7 @@ export function jumpCacheKey(address: usize, mode: u32): u64 {
   return (u64(mode) << 32) | address;
 }
 
-/** Returns false for a block that needs checks which the jump cache skips. */
+/** Returns false, and adds nothing, if the block needs checks that a hit in the jump cache would skip. */
 export function addToJumpCache(block: Block): bool {
   if (block.secondPage || !(block.mode & Mode.Flat)) return false;
   const cached = jumpCacheEntry(block.address);

@@ -1,7 +1,8 @@
 // The hooks for coverage and profiling. Both work by making the run loop single-step, which the guest cannot notice.
 //
-// Coverage: an instruction that the host has not yet seen run is kept out of every decoded block, so `step` runs it and
-// reports it. From then on it is decoded and translated as usual, and neither engine has any coverage code in it.
+// For coverage, an instruction that has not run before is kept out of every decoded block, so `step` runs it and
+// reports it to the host. From then on it is decoded and translated as usual, so neither engine needs any coverage
+// code.
 
 import { hasCodeRun, reportCodeRun, takeSample } from '../host';
 import { peekPhysical } from '../memory/paging';
@@ -27,7 +28,7 @@ export function sampleStack(): void {
   nextSample = i64(takeSample());
 }
 
-/** Call it before the first instruction, while no block has been decoded. */
+/** Call this before the first instruction runs, while no block has been decoded. */
 export function enableCoverage(): void {
   isCovering = true;
 }

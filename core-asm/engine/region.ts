@@ -8,31 +8,31 @@ import { removeFromJumpCache } from './jump-cache';
 
 @unmanaged
 export class Region {
-  /** An estimate of the time spent in it. */
+  /** An estimate of the guest time spent in the region. */
   ticks: u64;
   slot: u32;
-  /** The block that it grew from. The region's base address is the start of that block's page. */
+  /** The block that the region was grown from. The region's base address is the start of that block's page. */
   seed: Block;
   /** In instructions. */
   size: u32;
-  /** The range of its code, as offsets from its base. */
+  /** The range of the region's code, as offsets from its base address. */
   start: i32;
   end: i32;
   /** How many retranslations, each including more code, have led to this region. */
   generation: u32;
-  /** How often its widened TLB checks have failed. */
+  /** How often the region's widened TLB checks have failed. */
   failedChecks: u32;
-  /** It has as many instructions as a region may have. */
+  /** The region has reached the limit on its number of instructions. */
   isFull: bool;
   isDead: bool;
-  /** It has a direct call of code outside it. */
+  /** The region makes a direct call to code outside itself. */
   callsOut: bool;
-  /** The host is still compiling it, and no block leads into it yet. */
+  /** The host is still compiling the region, so it cannot be entered yet. */
   isPending: bool;
-  /** How many blocks still lead into it. */
+  /** The number of blocks at which this region is still entered. */
   liveEntries: u16;
   entries: Entry | null;
-  /** A later region that includes some of its entry blocks. */
+  /** A later region that has taken over some of this region's entry blocks. */
   successor: Region | null;
 }
 
@@ -50,12 +50,15 @@ export class RegionLink {
   next: RegionLink | null;
 }
 
-/** The most regions that are kept. Slots are used in turn. */
+/** The maximum number of regions. Slots are assigned round robin. */
 const SLOTS: u32 = 16384;
-/** With fewer free slots than this, a new region evicts an old one. So a batch never wraps round to one of its own slots. */
+/**
+ * With fewer free slots than this, a new region evicts the old region in the next slot instead of searching for a free
+ * one. This keeps a batch of new regions from wrapping round to a slot that it has just filled.
+ */
 const FEWEST_FREE: u32 = 512;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);
-/** The table grows by this much at a time, as making all its slots at once would slow every start. */
+/** The table grows by this many slots at a time, because creating them all at once would slow every start. */
 const SLOTS_AT_ONCE: u32 = 2048;
 let firstSlot: u32 = 0;
 let slotCount: u32 = 0;
@@ -111,7 +114,7 @@ export function setPending(region: Region, isPending: bool): void {
   region.isPending = isPending;
 }
 
-/** Points the region's entry blocks at it, in place of any earlier region. */
+/** Makes the region's entry blocks lead to this region, in place of any earlier region. */
 export function openRegion(region: Region): void {
   setPending(region, false);
   let entry = region.entries;
@@ -133,7 +136,7 @@ export function regionInSlot(slot: u32): Region {
   return load<Region>(SLOT_OWNERS + (slot - firstSlot) * 4);
 }
 
-/** Its entries go back to the interpreter, and have to become hot again. */
+/** The region's entry blocks are interpreted again until they become hot again. */
 export function discardRegion(region: Region): void {
   region.isDead = true;
   setPending(region, false);

@@ -50,7 +50,7 @@ function stopsAtBreakpoint(): bool {
   return true;
 }
 
-/** How many instructions may run before one at which the run loop has to have control. */
+/** The number of instructions until the instruction limit or the next profiler sample, where the stop must be exact. */
 // @inline
 function untilExactStop(): i64 {
   return min(instructionLimit, nextSample) - instructionCount();
@@ -59,7 +59,7 @@ function untilExactStop(): i64 {
 function needsStep(): bool {
   if (turn.endsAtInstruction !== NEVER || cpu.splitSize) return true;
   if (cpu.shadow || cpu.rflags & TF || untilExactStop() <= LONGEST_STRETCH) return true;
-  // RF only suppresses an instruction breakpoint, and a page with a fast path has no breakpoint.
+  // RF only suppresses an instruction breakpoint. A page with a fast path has no breakpoint, so RF can be cleared.
   if (cpu.rflags & RF && codeAddress(linearRip())) cpu.rflags &= ~RF;
   return (cpu.rflags & RF) !== 0;
 }
@@ -78,7 +78,7 @@ function runUntilStop(): Stop {
     if (instructionCount() >= instructionLimit || hasStepped()) return Stop.InstructionLimit;
     const isAtInterruptPoint = cpu.atInterruptPoint && !cpu.shadow;
     if (cpuCount > 1) checkTurn(isAtInterruptPoint);
-    // The host may fire timers and give input between two turns as well, as that moment depends on the guest alone.
+    // The host may also fire timers and deliver input between turns, because only the guest decides when a turn ends.
     if (isAtInterruptPoint || turn.ending) {
       if (cpu.initPending) {
         initCpu();
@@ -117,7 +117,7 @@ export function runCpu(until: i64, limit: i64): Stop {
   return runUntilStop();
 }
 
-/** Goes on after an instruction, or a delivery, was abandoned with an exception. */
+/** Continues the run after an exception has unwound an instruction or the delivery of an event. */
 export function resumeAfterFault(): Stop {
   if (raisedVector === Vector.MissingInstruction) return Stop.MissingInstruction;
   return deliverFault(raisedVector, raisedErrorCode) ? runUntilStop() : Stop.TripleFault;

@@ -1,5 +1,5 @@
-// Fetches, decodes and runs one instruction with every check. It serves single steps, breakpoints, interrupt shadows and
-// faulting fetches.
+// Fetches, decodes and runs one instruction with every check. It is used for single steps, breakpoints, interrupt
+// shadows and fetches that fault.
 
 import { Decoded, decode } from '../decode/decoder';
 import { Instruction, MAX_INSTRUCTION_LENGTH } from '../decode/instruction';
@@ -50,7 +50,8 @@ function fetchAndDecode(): void {
 
 export function step(): void {
   const shadow = cpu.shadow;
-  // The second half of a split instruction starts afresh, so nothing that lasts for one instruction may be pending.
+  // The second half of a split instruction runs it from the start, so an instruction is not split while an interrupt
+  // shadow, RF or TF applies to it.
   const maySplit = !cpu.splitSize && !shadow && !(cpu.rflags & (RF | TF));
   if (cpu.splitSize) restoreSplitOperand();
   const breakpoints =

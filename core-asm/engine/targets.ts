@@ -1,11 +1,12 @@
-// Where an indirect jump tends to go, as distances from its block, so that a `switch` can stay within its region.
+// The usual targets of an indirect jump, as offsets from its block. The translator uses them to keep the cases of a
+// guest's `switch` within one region.
 
 import { allocate } from './arena';
 
 const CAPACITY: u32 = 24;
 const FARTHEST: i64 = 1 << 30;
 
-/** It is followed by pairs of a distance and its count, the most frequent first. */
+/** This header is followed in memory by pairs of an offset and its count, the most frequent first. */
 @unmanaged
 export class Targets {
   length: u32;

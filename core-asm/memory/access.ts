@@ -62,12 +62,12 @@ export function writeMemory(number: u32, offset: u64, size: u32, value: u64): vo
   writeLinear(cpu.dataTlb, linear, size, value);
 }
 
-/** Raises any fault but #AC that writing the range would, and writes nothing. */
+/** Raises the fault that a write to the range would raise, except for #AC. Writes nothing. */
 export function probeWrite(number: u32, offset: u64, length: u32): void {
   probeLinear(cpu.dataTlb, linearAddress(number, offset, length, true), length);
 }
 
-/** Copies up to a page to `buffer`. With alignment checks on, a range that lacks `alignment` raises #AC. */
+/** Copies up to a page to `buffer`. With alignment checks on, an address not aligned to `alignment` raises #AC. */
 export function readBytes(number: u32, offset: u64, length: u32, buffer: usize, alignment: u32 = 1): void {
   const linear = linearAddress(number, offset, length, false);
   checkAlignment(linear, alignment);

@@ -1,9 +1,9 @@
 // Main RAM can be larger than the pool of host pages, which has to fit in Wasm's 4 GiB. When the pool is full, pages
-// move out to buffers that the host keeps, and come back when they are next used. The guest cannot notice it: its TLB
-// entries stay, and only lose their fast paths.
+// are evicted to buffers that the host keeps, and are restored when they are next used. The guest cannot notice this:
+// its TLB entries keep their translations, and only lose their fast paths.
 //
-// Victims are taken round robin. A page that is in constant use therefore goes out and in once in each round of the
-// pool, which costs less than tracking use would.
+// Victims are chosen round robin. A page that is in constant use is therefore evicted and restored once per round,
+// which costs less than tracking which pages are in use.
 
 import { evictPage, expectMemoryUse } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
@@ -26,9 +26,11 @@ import { noteWrite } from './physical';
 import { ramPages } from './regions';
 import { disableSpareFastPaths } from './tlb';
 
-/** Eviction waits for the end of an instruction. This many host pages are kept free, far more than one can take. */
+/**
+ * Eviction only happens between instructions, so this many host pages stay free. No instruction needs nearly as many.
+ */
 const RESERVE: u32 = 1024;
-/** Each batch costs a pass over the TLB. */
+/** Pages are evicted in batches, because each batch costs a pass over the TLB. */
 const LARGEST_BATCH: u32 = 4096;
 /** From 512 MiB on, the host is asked whether it can spare each further 64 MiB. */
 const FIRST_CHECK: u32 = 0x2_0000;
@@ -54,7 +56,7 @@ function evict(hostPage: usize): void {
   let state = isRecent ? PageState.AbsentAndRecent : PageState.Absent;
   if (!(isWatched && isRecent) && isBlank(hostPage)) state = PageState.Unused;
   if (state !== PageState.Unused) evictPage(page, hostPage);
-  // This discards the page's blocks, which are found by its address in the Wasm memory.
+  // Reporting a write discards the page's decoded blocks, which are keyed by their address in the Wasm memory.
   noteWrite(hostPage, PAGE_SIZE);
   memory.fill(hostPage, 0, PAGE_SIZE);
   releaseHostPage(page, state);
@@ -64,7 +66,7 @@ function evict(hostPage: usize): void {
 function evictBatch(): void {
   const goal = capacity - min(capacity / 4, LARGEST_BATCH);
   const start = nextVictim;
-  // Pages with decoded code stay, unless a whole round frees too few others.
+  // Pages with decoded code are not evicted, unless a whole round over the pool frees too few other pages.
   let kept = PageUse.Spare | PageUse.Code;
   while (residentPages > goal) {
     if (!(pageUse(nextVictim) & kept)) evict(nextVictim);

@@ -35,7 +35,7 @@ export { makeRoom } from './eviction';
 export { restorePage } from './host-pages';
 export { addRegion } from './regions';
 
-/** A pass over a well-filled TLB, in the steps of effort.ts. */
+/** The cost of a pass over a well-filled TLB, in the steps that effort.ts counts. */
 const STEPS_TO_REMAP: u32 = 1 << 14;
 
 export function configureMemory(lowRam: f64, highRam: f64, romSize: u32, pool: usize, poolSize: usize): void {

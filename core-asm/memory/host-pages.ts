@@ -1,6 +1,7 @@
-// A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets one from the pool when it is
-// first used. They are handed out in order, so another thread can prepare the next ones whatever addresses the guest
-// picks. recycling.ts reuses those that hold only zeros, and eviction.ts takes others back when the pool is full.
+// A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets a host page from the pool
+// when it is first used. Host pages are handed out in address order, whatever addresses the guest uses, so another
+// thread can fault in the next ones ahead of time. recycling.ts reuses host pages that hold only zeros, and eviction.ts
+// takes host pages back when the pool is full.
 
 import { fetchPage } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
@@ -14,40 +15,40 @@ export const enum PageUse {
   WrittenEver = 1,
   /** Written since the host last asked for changed pages, as it does for gdb's checkpoints. */
   WrittenRecently = 2,
-  /** Written since the device that owns the page last asked. */
+  /** Written since the device that owns the page last took this bit with `takeDirtyBit`. */
   Dirty = 4,
-  /** What a write sets. */
+  /** The bits that a write sets. */
   Written = WrittenEver | WrittenRecently | Dirty,
-  /** A TLB entry may have its fast path enabled for writes to it. */
+  /** A TLB entry may have its fast path enabled for writes to this page. */
   FastWrites = 8,
-  /** It holds decoded code. */
+  /** The page holds decoded code. */
   Code = 16,
-  /** It is on the free list. */
+  /** The page is on the free list. */
   Spare = 32,
 }
 
 /** A guest page's word in `HOST_PAGE_TABLE` is the address of its host page, or else one of these. */
 export const enum PageState {
-  /** It is all zeros. */
+  /** The page is all zeros. */
   Unused,
-  /** The host has its content, as it was evicted or is still in a snapshot's file. */
+  /** The host holds the page's content, because the page was evicted or is still in a snapshot's file. */
   Absent,
-  /** The same, and it counts as `WrittenRecently`. */
+  /** Like `Absent`, and the page also counts as `WrittenRecently`. */
   AbsentAndRecent,
 }
 
-/** The free list. Each page on it is all zeros, but for the address of the next in its first word. */
+/** The head of the free list. Each page on it is all zeros, except that its first word points to the next. */
 let spareHostPage: usize = 0;
-/** The host pages of the pool that hold a guest page. */
+/** The number of the pool's host pages that hold a guest page. */
 export let residentPages: u32 = 0;
-/** When that many are resident, the run loop has to call `makeRoom`. */
+/** When `residentPages` reaches this limit, the run loop has to call `makeRoom`. */
 export let residentLimit: u32 = 0;
 
 export function setResidentLimit(pages: u32): void {
   residentLimit = pages;
 }
 
-/** No host page beyond this many has ever been used. */
+/** The number of host pages up to the highest one that has ever been used. */
 export function hostPagesInUse(): u32 {
   return u32((hostPageAllocator.next - HOST_PAGES) >> 12);
 }
@@ -90,7 +91,7 @@ export function setHostPage(page: u32, hostPage: usize): void {
   store<u32>(wordOf(hostPage, PAGE_OWNERS), page);
 }
 
-/** The address of a host page's word in a table that has one for each. */
+/** The address of a host page's word in a table that has one word per host page. */
 // @inline
 export function wordOf(hostPage: usize, table: usize): usize {
   assertIsHostAddress(hostPage);
@@ -115,7 +116,7 @@ export function hostPageForHost(page: u32): usize {
   return tableWord(page);
 }
 
-/** Gives an absent page a host page, and returns that for the host to fill. */
+/** Gives an absent page a host page, and returns its address for the host to fill. */
 export function restorePage(page: u32): usize {
   assert(isAbsent(page));
   const hostPage = takeHostPage();
@@ -138,7 +139,8 @@ function takeHostPage(): usize {
   if (++residentPages >= residentLimit) leaveEngine();
   const hostPage = spareHostPage ? spareHostPage : hostPageAllocator.take(PAGE_SIZE);
   if (spareHostPage) spareHostPage = load<usize>(hostPage);
-  // This clears the link. It also makes a fresh page's first access a write, where a read would cost a second fault.
+  // This clears the free-list link. It also makes a write the first access to a fresh page: after a read, the host
+  // would take a second page fault at the first write.
   store<usize>(hostPage, 0);
   setPageUse(hostPage, 0);
   return hostPage;
@@ -175,8 +177,8 @@ export function setPageUse(host: usize, use: u32): void {
 }
 
 /**
- * Whether the host asks for changed pages. If it does, a page that becomes all zeros has to keep its host page, as an
- * unused page has nowhere to record the change.
+ * Whether the host is tracking changed pages. If it is, a page that becomes all zeros has to keep its host page,
+ * because an unused page has nowhere to record the change.
  */
 export let isWatched: bool = false;
 

@@ -1,4 +1,5 @@
-// Accesses by linear address. One that crosses a page translates both pages first, so a fault leaves no partial effect.
+// Accesses by linear address. An access that crosses a page boundary translates both pages first, so a fault leaves no
+// partial effect.
 
 import { cpu } from '../state/cpu';
 import { PAGE_MASK, PAGE_SIZE } from '../state/layout';
@@ -21,7 +22,10 @@ export function restOfPage(linear: u64): u32 {
   return PAGE_SIZE - (u32(linear) & PAGE_MASK);
 }
 
-/** 32-bit code wraps around at 4 GiB. Descriptor tables above that do not, even in compatibility mode. */
+/**
+ * The address of the next page. It wraps at 4 GiB in 32-bit code. A descriptor table that lies above 4 GiB does not
+ * wrap, even in compatibility mode.
+ */
 export function nextPage(linear: u64): u64 {
   const next = tagOf(linear) + 1;
   return next === 0x1_0000_0000 && !cpu.is64 ? 0 : next;
@@ -81,7 +85,7 @@ function systemAddress(linear: u64): u64 {
   return inLongMode() ? linear : u64(u32(linear));
 }
 
-/** The CPU's own accesses, to descriptor tables and the TSS, are the supervisor's at any privilege level. */
+/** The CPU's own accesses, to descriptor tables and the TSS, are supervisor accesses at any privilege level. */
 export function readSystem(linear: u64, size: u32): u64 {
   return readLinear(tlbTable(TlbKind.Supervisor), systemAddress(linear), size);
 }

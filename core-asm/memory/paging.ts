@@ -31,7 +31,10 @@ const LARGE: u64 = 1 << 7;
 const GLOBAL: u64 = 1 << 8;
 const NO_EXECUTE: u64 = 0x8000_0000_0000_0000;
 const FRAME_MASK: u64 = (u64(1) << PHYSICAL_ADDRESS_BITS) - 4096;
-/** Address bits that this CPU lacks. 4-level paging leaves those from 52 to 62 to software, and PAE does not. */
+/**
+ * Address bits beyond this CPU's physical width are reserved. 4-level paging leaves bits 52 to 62 to software, but PAE
+ * reserves them too.
+ */
 const RESERVED_4_LEVEL: u64 = (u64(1) << 52) - (u64(1) << PHYSICAL_ADDRESS_BITS);
 const RESERVED_PAE: u64 = NO_EXECUTE - (u64(1) << PHYSICAL_ADDRESS_BITS);
 const RESERVED_PAE_POINTER: u64 = RESERVED_PAE | NO_EXECUTE | 0x1e6;
@@ -58,13 +61,13 @@ class Walk {
   bits: u32;
   /** The page fault's error code, if the walk failed. */
   errorCode: u32;
-  /** The rights that all levels grant, and NO_EXECUTE if any has it. */
+  /** The rights that all levels grant, plus NO_EXECUTE if any level sets it. */
   rights: u64;
   leaf: u64;
   levels: u32;
 }
 export const walk: Walk = changetype<Walk>(memory.data(offsetof<Walk>(), 8));
-/** Where in the Wasm memory the entries of the last walk are, or 0 for one in ROM. */
+/** The Wasm addresses of the entries that the last walk visited. An entry in ROM is recorded as 0. */
 const VISITED: usize = memory.data(5 * 4, 4);
 
 /** Tables outside RAM and ROM read as empty. */
@@ -165,7 +168,7 @@ function markUsed(write: bool): void {
   }
 }
 
-/** Translates an access and sets the accessed and dirty bits. The answer, or the reason for refusing, is in `walk`. */
+/** Translates an access and sets the accessed and dirty bits. The result, or the fault's error code, is in `walk`. */
 export function walkPages(linear: u64, kind: TlbKind, write: bool): bool {
   if (!(cpu.cr0 & CR0_PG)) {
     walk.physical = applyA20(linear & sizeMask(4));
@@ -192,7 +195,7 @@ export function walkPages(linear: u64, kind: TlbKind, write: bool): bool {
   return false;
 }
 
-/** The physical address that a linear one is mapped to, or -1. It has no effect that the guest can see. */
+/** The physical address that a linear address maps to, or -1. The lookup has no effect that the guest can see. */
 export function peekPhysical(linear: u64): i64 {
   if (inLongMode() ? !isCanonical(linear) : linear > sizeMask(4)) return -1;
   if (!(cpu.cr0 & CR0_PG)) return applyA20(linear);

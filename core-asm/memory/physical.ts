@@ -21,14 +21,14 @@ export function hostAddress(physical: u64): usize {
   return isGuestPage(page) ? hostPageOf(page) + (u32(physical) & PAGE_MASK) : 0;
 }
 
-/** The same, but it also returns 0 for a page that has no host page now. Such a page has no decoded code. */
+/** Like `hostAddress`, but also returns 0 for a page that has no host page now. Such a page has no decoded code. */
 export function residentAddress(physical: u64): usize {
   const page = guestPageAt(physical, false);
   const hostPage = isGuestPage(page) ? residentHostPageOf(page) : 0;
   return hostPage ? hostPage + (u32(physical) & PAGE_MASK) : 0;
 }
 
-/** Call it before any write to a host page that does not take the TLB's fast path. The range lies within one page. */
+/** Call this before any write to a host page that bypasses the TLB's fast path. The range must lie within one page. */
 export function noteWrite(host: usize, length: u32): void {
   assert((u32(host) & PAGE_MASK) + length <= PAGE_SIZE);
   const use = pageUse(host);
@@ -37,8 +37,9 @@ export function noteWrite(host: usize, length: u32): void {
 }
 
 /**
- * Whether a TLB entry may write a page by its fast path. If so, the page counts as written from now on. A read gets
- * that right only for a page that already counts as written, so that snapshots can leave out what is only read.
+ * Whether a TLB entry may enable its fast path for writes to a page. If so, the page counts as written from now on. A
+ * read access enables it only for a page that already counts as written, so that snapshots can leave out pages that are
+ * only read.
  */
 // @inline
 export function admitFastWrites(physical: u64, hostPage: usize, write: bool): bool {
@@ -49,7 +50,7 @@ export function admitFastWrites(physical: u64, hostPage: usize, write: bool): bo
   return true;
 }
 
-/** The widest part of a device access that the bus takes at once. */
+/** The size of the next part of a device access. The bus takes 1, 2 or 4 bytes at a time. */
 // @inline
 function partSize(remaining: u32): u32 {
   return remaining >= 4 ? 4 : remaining >= 2 ? 2 : 1;
@@ -93,13 +94,15 @@ function copyBytes(to: usize, from: usize, length: u32): void {
   for (; done < length; done++) store<u8>(to + done, load<u8>(from + done));
 }
 
-/** It always reads eight bytes. The Wasm memory has room for those after the last host page. */
+/** This always reads eight bytes, so the Wasm memory has padding after the last host page. */
 // @inline
 export function loadSized(address: usize, size: u32): u64 {
   return load<u64>(address) & sizeMask(size);
 }
 
-/** It always writes eight bytes, those after the value unchanged. That is cheaper than a branch on the size. */
+/**
+ * This always writes eight bytes, and leaves those beyond `size` unchanged. That is cheaper than a branch on the size.
+ */
 // @inline
 export function storeSized(address: usize, size: u32, value: u64): void {
   const old = load<u64>(address);

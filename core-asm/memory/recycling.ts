@@ -1,12 +1,12 @@
-// A new page that is still all zeros has its host page reused. About a quarter of what a kernel unpacks is such
-// padding, and checking a page is far cheaper than the host's page fault for a fresh one.
+// Reuses the host page of a newly touched guest page that is still all zeros. About a quarter of what a kernel unpacks
+// is zero padding, and checking a page is far cheaper than the host's page fault for a fresh page.
 
 import { RECYCLED_PAGES } from '../state/layout';
 import { isBlank, PageUse, pageUse, releaseHostPage, residentHostPageOf } from './host-pages';
 import { disableSpareFastPaths } from './tlb';
 
 const CAPACITY: u32 = 1024;
-/** Releasing host pages takes a pass over the TLB, so it waits for this many candidates. */
+/** Releasing host pages takes a pass over the TLB, so it is put off until there are this many candidates. */
 const BATCH: u32 = 128;
 const NEW_PAGES: usize = memory.data(CAPACITY * 4, 4);
 let newPageCount: u32 = 0;
@@ -17,12 +17,15 @@ export function noteNewPage(page: u32): void {
   if (newPageCount < CAPACITY && !wasRecycled) store<u32>(NEW_PAGES + newPageCount++ * 4, page);
 }
 
-/** Once the host has seen a page's content, clearing it is a change to report, so it has to keep its host page. */
+/**
+ * Once the host has seen a page's content, zeroing the page is a change that has to be reported. So the pages noted so
+ * far must keep their host pages.
+ */
 export function forgetNewPages(): void {
   newPageCount = 0;
 }
 
-/** Call it only between instructions, as one that is under way could hold the address of a host page. */
+/** Call this only between instructions, because a running instruction could hold the address of a host page. */
 export function recycleBlankHostPages(): void {
   if (newPageCount < BATCH) return;
   let hasReleased = false;

@@ -1,13 +1,14 @@
-// The table of memory regions, which says what each physical address leads to. The host asks here, and keeps no copy.
+// The table of memory regions, which maps physical addresses to guest pages or to the MMIO bus. The host queries this
+// table, and keeps no copy.
 //
-// A region leads to guest pages. Those are numbered through main RAM, first below and then above 4 GiB, and on through
-// the devices' memory. A guest page keeps its number wherever it is mapped.
+// Guest pages are numbered consecutively: main RAM below 4 GiB, main RAM above 4 GiB, and then the devices' memory. A
+// guest page keeps its number wherever it is mapped.
 
 import { PAGE_SIZE } from '../state/layout';
 
-/** In place of a guest page: the access goes to the MMIO bus. */
+/** Stands in for a guest page number when the access goes to the MMIO bus. */
 export const MMIO: u32 = u32.MAX_VALUE;
-/** In place of a guest page: the write is dropped. */
+/** Stands in for a guest page number when the write is dropped. */
 export const IGNORE: u32 = MMIO - 1;
 
 // @inline
@@ -26,7 +27,7 @@ export const enum Layer {
 class Region {
   start: u64;
   size: u64;
-  /** The guest page that the first address leads to, or `MMIO`, or for writes `IGNORE`. */
+  /** The guest page at the region's start, or `MMIO`. `writePage` can also be `IGNORE`. */
   readPage: u32;
   writePage: u32;
   layer: Layer;
@@ -35,7 +36,10 @@ class Region {
 
 const ONE_MIB: u64 = 1 << 20;
 const FOUR_GIB: u64 = 0x1_0000_0000;
-/** Snapshots name a guest page by its home address. For a device's pages that lies beyond all physical addresses. */
+/**
+ * Snapshots identify a guest page by its home address: see `homeOf`. The homes of devices' pages start here, beyond all
+ * physical addresses.
+ */
 const DEVICE_HOME: u64 = u64(1) << 52;
 
 const MAX_REGIONS: u32 = 128;
@@ -45,7 +49,7 @@ const LOW_RAM: u32 = 0;
 const HIGH_RAM: u32 = 1;
 let regionCount: u32 = 0;
 
-/** This many bytes from 1 MiB on are main RAM that no other region covers. They need no search of the table. */
+/** The size of the range from 1 MiB on that is main RAM with no other region over it. Lookups there skip the table. */
 let plainRamSize: u64 = 0;
 export let ramPages: u32 = 0;
 export let guestPages: u32 = 0;
@@ -95,7 +99,7 @@ export function mapMainMemory(low: u64, high: u64, romSize: u64): void {
   setRegion(addRegion(Layer.OverRam), FOUR_GIB - romSize, romSize, firstRomPage, IGNORE);
 }
 
-/** Numbers guest pages for a device, and returns the first. */
+/** Allocates guest page numbers for a device's memory, and returns the first. */
 export function addDevicePages(count: u32): u32 {
   guestPages += count;
   return guestPages - count;
@@ -139,7 +143,7 @@ export function nextBoundary(physical: u64): u64 {
   return boundary;
 }
 
-/** For a page of main RAM, its physical address, whether or not another region covers that. */
+/** A guest page's home address. For main RAM it is the physical address, even if another region covers that address. */
 export function homeOf(page: u32): u64 {
   if (page >= ramPages) return DEVICE_HOME + u64(page - ramPages) * PAGE_SIZE;
   const region = regionAt(page < regionAt(HIGH_RAM).readPage ? LOW_RAM : HIGH_RAM);

@@ -1,7 +1,7 @@
-// The running CPU's TLB as bytes, for saved states. A guest that misses a shootdown depends on its stale entries, and has
-// to find them again after a restore or a step backwards.
+// The running CPU's TLB as bytes, for saved states. A guest that misses a TLB shootdown depends on its stale entries,
+// so they have to be there again after a restore or a step backwards.
 //
-// An image is the large-page marks, and then a `Record` for each item of the two fill lists.
+// An image holds the large-page marks, and then a `Record` for each item of the two fill lists.
 
 import { cpu } from '../state/cpu';
 import { TRANSLATOR_OUTPUT } from '../state/layout';
@@ -16,7 +16,7 @@ class Record {
   position: u32;
 }
 
-/** The translator does not need its buffer between runs. */
+/** The image is built in the translator's output buffer, which is unused between runs. */
 const IMAGE: usize = TRANSLATOR_OUTPUT;
 const RECORDS: usize = IMAGE + LARGE_PAGE_MARKS_SIZE;
 

@@ -51,8 +51,9 @@ function fillList(number: u32): FillList {
 }
 
 /**
- * A large page enters the TLB 4 KiB at a time, but INVLPG has to drop all of it. This has a byte for each 4 MiB of linear
- * addresses, hashed, that is set while a 2 or 4 MiB page there may have entries; and then the same for each 1 GiB.
+ * A large page enters the TLB 4 KiB at a time, but INVLPG has to drop all of it. These marks say where large pages may
+ * have entries. The first 2048 bytes are for 2 and 4 MiB pages, indexed by a hash of the 4 MiB range of linear
+ * addresses. The last 256 bytes do the same for 1 GiB pages.
  */
 export const LARGE_PAGE_MARKS: usize = TLB_FILL_LISTS + 2 * FILL_LIST_SIZE;
 export const LARGE_PAGE_MARKS_SIZE: usize = 2048 + 256;
@@ -79,7 +80,7 @@ function clear(entry: TlbEntry): void {
   entry.page = 0;
 }
 
-/** What a write to CR3 does: global pages stay. */
+/** Flushes all but the global pages, as a write to CR3 does. */
 export function flushLocalPages(): void {
   const list = localFills();
   for (let index: u32 = 0; index < list.length; index++) {
@@ -116,7 +117,10 @@ export function invalidatePage(linear: u64): void {
   leaveEngine();
 }
 
-/** For each host page, `DATA_ENTRIES` holds the only data entry that may have a fast path to it, or 0, or `SEVERAL`. */
+/**
+ * For each host page, `DATA_ENTRIES` points to the data TLB entry that may have a fast path to the page. It holds 0 if
+ * there is no such entry, and `SEVERAL` if there may be more than one.
+ */
 const SEVERAL: usize = 1;
 
 // @inline
@@ -131,7 +135,10 @@ function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
   store<usize>(wordOf(hostPage, DATA_ENTRIES), isAlone ? changetype<usize>(entry) : SEVERAL);
 }
 
-/** Sends the next data accesses to a host page down the slow path. Returns false if that would need a search. */
+/**
+ * Sends the next data accesses to a host page down the slow path. Returns false, having done nothing, if several
+ * entries may lead to the page. The caller then has to search the fill lists.
+ */
 function disableFastPathsTo(hostPage: usize): bool {
   const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
   if (known > SEVERAL && leadsTo(changetype<TlbEntry>(known), hostPage)) disableFastPath(changetype<TlbEntry>(known));
@@ -207,7 +214,8 @@ function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
       dropPage(pageOf(linear));
       return null;
     }
-    // A region that is waiting for a call to return assumes that the entries for its code pages are still there.
+    // A region that is waiting for a call to return assumes that the TLB entries for its code pages are still there, so
+    // replacing a fetch entry has to go back to the run loop.
     if (kind >= TlbKind.SupervisorFetch && entry.page) leaveEngine();
     fill(entry, linear);
   }

@@ -1,5 +1,6 @@
-// Breakpoints and watchpoints: the guest's own in its debug registers, and the host's, which the guest cannot see.
-// The TLB's fast path is never enabled for a page with a trap, so only the slow paths check for them.
+// Breakpoints and watchpoints, together called traps. The guest sets its own in the debug registers, and the host sets
+// others that the guest cannot see. The TLB's fast path is never enabled for a page with a trap, so only the slow paths
+// check for them.
 
 import { cpu, debugAddress } from '../state/cpu';
 import { PAGE_SIZE } from '../state/layout';
@@ -71,7 +72,7 @@ export function matchDebugRegisters(linear: u64, length: u32, access: u32): u32 
   let matches: u32 = 0;
   for (let number: u32 = 0; number < 4; number++) {
     const setting = control >> (16 + number * 4);
-    // R/W of 0 to 3 is execute, write, port and read or write. LEN of 0 to 3 is 1, 2, 8 and 4 bytes.
+    // R/W values 0 to 3 mean execute, write, port, and read or write. LEN values 0 to 3 mean 1, 2, 8 and 4 bytes.
     const watched = (0x3824 >> ((setting & 3) * 4)) & 15;
     const span = u64((0x4821 >> (setting & 12)) & 15);
     const isEnabled = ((control >> (number * 2)) & 3) !== 0;
@@ -86,7 +87,7 @@ export function isPageTrapped(page: u64, access: u32): bool {
   return matchDebugRegisters(page, PAGE_SIZE, access) !== 0 || findHostTrap(page, PAGE_SIZE, access) !== null;
 }
 
-/** Notes an access for the traps that it hits, which take effect after the instruction. */
+/** Records the traps that an access hits. They take effect after the instruction. */
 export function watchAccess(linear: u64, length: u32, access: u32): void {
   cpu.debugTraps |= matchDebugRegisters(linear, length, access);
   if (hitsHostTrap(linear, length, access)) watchpointHit = true;

@@ -5,7 +5,7 @@ import { CPU_STATE } from './layout';
 @unmanaged
 export class Segment {
   base: u64;
-  /** An access that ends at or below these needs no further check. Derived by `describeSegment`. */
+  /** A read or write that ends at or below its limit here needs no further check. `describeSegment` computes both. */
   readEnd: u64;
   writeEnd: u64;
   limit: u32;
@@ -20,7 +20,7 @@ export class Cpu {
   carry: u8;
   flagSource: u8;
   overflowOverride: u8;
-  /** For an `Exit` after ADC or SBB. */
+  /** The carry that went into an ADC or SBB, for an `Exit` that has to compute its flags. */
   carryIn: u8;
   /** RFLAGS. Its status flags are valid only after `writeBackState`. */
   rflags: u32;
@@ -29,10 +29,10 @@ export class Cpu {
 
   /** The start of the instruction that is running, or of the next one. */
   rip: u64;
-  /** Where the running instruction continues. A jump sets this. */
+  /** Where execution continues after the running instruction. A jump sets this. */
   nextRip: u64;
 
-  // Time: see time.ts.
+  // Guest time: see time.ts.
   budget: i64;
   horizon: i64;
   stalledTicks: i64;
@@ -114,21 +114,21 @@ export class Cpu {
   fpuTags: u8;
 }
 
-/** Why a CPU is `halted`, which decides what else can wake it. */
+/** Why a CPU is `halted`. This decides what can wake it besides an interrupt. */
 export const enum Wait {
   Halt,
-  /** MWAIT: also a write to the monitored line. */
+  /** MWAIT. A write to the monitored line also wakes the CPU. */
   Monitor,
-  /** MWAIT with ECX bit 0 set: also an interrupt while RFLAGS.IF is clear. */
+  /** MWAIT with ECX bit 0 set. Like `Monitor`, and an interrupt wakes the CPU even while RFLAGS.IF is clear. */
   MonitorOrMaskedInterrupt,
 }
 
-/** What inhibits events for one instruction. */
+/** The interrupt shadow, which inhibits events for one instruction. */
 export const enum Shadow {
   None,
-  /** STI: interrupts. */
+  /** After STI, interrupts are inhibited. */
   Sti,
-  /** A load of SS: interrupts and debug traps. */
+  /** After a load of SS, interrupts and debug traps are inhibited. */
   Stack,
 }
 
@@ -137,7 +137,7 @@ export const CPU_FIELDS: usize = CPU_STATE + 128;
 export const SEGMENTS: usize = CPU_STATE + 640;
 export const DEBUG_ADDRESSES: usize = CPU_STATE + 960;
 export const XMM_REGISTERS: usize = CPU_STATE + 1024;
-/** The upper halves of the YMM registers. They follow directly, so `xmmAddress(UPPER_HALF + n)` finds one. */
+/** The upper halves of the YMM registers follow the XMM registers, so YMMn's is at `xmmAddress(UPPER_HALF + n)`. */
 export const YMM_UPPER_HALVES: usize = XMM_REGISTERS + 256;
 export const UPPER_HALF: u32 = 16;
 export const FPU_REGISTERS: usize = YMM_UPPER_HALVES + 256;
@@ -163,7 +163,10 @@ export function setRegister(number: u32, value: u64): void {
   store<u64>(number << 3, value, REGISTERS);
 }
 
-/** Writes the low `size` bytes as an instruction does: four bytes clear the upper half, fewer leave the rest. */
+/**
+ * Writes the low `size` bytes as an instruction does: a 4-byte write clears the upper half, and a smaller write
+ * preserves the rest of the register.
+ */
 // @inline
 export function setRegisterPart(number: u32, size: u32, value: u64, shift: u64 = 0): void {
   const mask = sizeMask(size) << shift;

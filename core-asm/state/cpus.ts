@@ -8,7 +8,7 @@ import { CPU_FIELDS, CPU_STATE_END, Cpu, cpu } from './cpu';
 import { CPU_STATE, TLB_FILL_LISTS, TLB_TABLES } from './layout';
 
 const STATE_SIZE: usize = CPU_STATE_END - CPU_STATE;
-/** After the TLB's fill lists. */
+/** Where an area holds its CPU's state while another CPU runs. It lies after the TLB's fill lists. */
 const SAVED_STATE: usize = TLB_FILL_LISTS + (768 << 10);
 
 export const MOST_CPUS: u32 = 64;
@@ -35,7 +35,9 @@ export function cpuAt(number: u32): Cpu {
   return number === currentCpu ? cpu : changetype<Cpu>(SAVED_STATE + areaOffsetOf(number) + CPU_FIELDS - CPU_STATE);
 }
 
-/** Makes another CPU the running one. The clock, the A20 gate and RDRAND's state belong to the machine, and stay. */
+/**
+ * Makes another CPU the running one. The clock, the A20 gate and RDRAND's state are shared, so they are carried over.
+ */
 export function switchTo(number: u32): void {
   if (number === currentCpu) return;
   const previous = currentCpu;

@@ -3,7 +3,7 @@
 
 import { reportEffort } from '../host';
 
-/** A step is about the cost of visiting one item of a list, so this many take a few milliseconds. */
+/** A step is about the cost of visiting one item of a list, so this many steps take a few milliseconds. */
 const STEPS_PER_REPORT: u32 = 1 << 20;
 let steps: u32 = 0;
 

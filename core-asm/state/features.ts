@@ -18,14 +18,14 @@ export const FEATURE_NAME: usize = memory.data(32);
 
 const features: Map<string, Feature> = new Map<string, Feature>();
 const present: Feature[] = [];
-/** Pairs of a first and a last index. */
+/** The ranges of MSRs that the CPU lacks, each as a first and a last index. */
 const absentMsrs: u32[] = [];
 
-/** The bits that the present features make valid. */
+/** The bits of CR4 and EFER that the present features make valid. */
 export let validCr4: u64 = 0;
 export let validEfer: u64 = 0;
 
-/** For the page walk, which is too hot for `hasFeature`. */
+/** These are cached for the page walk, which is too hot to call `hasFeature`. */
 export let hasGigabytePages: bool = false;
 export let hasPse36: bool = false;
 

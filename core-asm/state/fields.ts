@@ -108,7 +108,7 @@ export function nameFields(): void {
   member('fpuDs', offsetof<Cpu>('fpuDs'), 2);
   member('fpuOpcode', offsetof<Cpu>('fpuOpcode'), 2);
 
-  // A CPU has these only with their feature.
+  // These fields exist only if the CPU has the matching feature.
   if (hasFeature('xsave')) member('xcr0', offsetof<Cpu>('xcr0'), 8);
   if (hasFeature('pku')) member('pkru', offsetof<Cpu>('pkru'), 4);
   if (hasFeature('avx')) {

@@ -16,7 +16,7 @@ export const enum FlagSource {
   SubtractWithBorrow = 20,
 }
 
-/** `Cpu.overflowOverride` is 0, or this plus OF. */
+/** `Cpu.overflowOverride` is 0 if OF follows from the last operation. Otherwise it is this value plus OF (0 or 1). */
 export const OVERRIDDEN: u32 = 2;
 
 /** Sets all flags but CF. */
@@ -47,7 +47,7 @@ export function setOverflow(overflow: bool): void {
   cpu.overflowOverride = u8(OVERRIDDEN + u32(overflow));
 }
 
-/** Sets the six status flags from their places in `flags`. */
+/** Sets the six status flags from a value in the format of RFLAGS. */
 export function setStatusFlags(flags: u32): void {
   cpu.carry = u8(flags & CF);
   recordOperation(FlagSource.Explicit, 1, flags & STATUS_FLAGS & ~CF, 0);
@@ -55,7 +55,8 @@ export function setStatusFlags(flags: u32): void {
 
 export function statusFlags(): u32 {
   const source: FlagSource = cpu.flagSource & ~3;
-  // Shifting the operands to the top of 64 bits, and treating a plain result as a sum with 0, lets one formula cover all.
+  // One formula covers all operations and sizes: the operands are shifted to the top of 64 bits, and a plain result is
+  // treated as a sum with 0.
   const unused = u64(64 - (8 << (cpu.flagSource & 3)));
   const isSum = source >= FlagSource.Add;
   const subtracts = source >= FlagSource.Subtract;

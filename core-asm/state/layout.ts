@@ -9,10 +9,10 @@ export const PAGE_MASK: u32 = PAGE_SIZE - 1;
 const MAX_HOST_PAGES: usize = 1 << 20;
 /** 64 GiB. */
 export const MAX_RAM_PAGES: u32 = 1 << 24;
-/** For frame buffers, flash chips and the like, all together. */
+/** The total memory of all devices, such as frame buffers and flash chips. */
 export const DEVICE_MEMORY_SIZE: usize = 64 * MIB;
 
-/** It comes first, so that translated code reaches registers with short offsets. */
+/** The CPU's state comes first, so that translated code reaches registers with short offsets. */
 export const CPU_STATE: usize = 0;
 /** AssemblyScript's static data and heap lie between `memoryBase` in asconfig.json and here. */
 export const HEAP_END: usize = 8 * MIB;
@@ -31,7 +31,7 @@ export const TRANSLATOR_OUTPUT_END: usize = TRANSLATOR_OUTPUT + 40 * MIB;
 export const PAGE_OWNERS: usize = TRANSLATOR_OUTPUT_END;
 /** For each host page, a pointer to a TLB entry: see memory/tlb.ts. */
 export const DATA_ENTRIES: usize = PAGE_OWNERS + 4 * MAX_HOST_PAGES;
-/** Decoded blocks, and what is known of their translations. */
+/** Holds the decoded blocks and the records of their translations. */
 export const CODE_ARENA: usize = DATA_ENTRIES + 4 * MAX_HOST_PAGES;
 export const CODE_ARENA_END: usize = CODE_ARENA + 176 * MIB;
 /** One bit for each page of main RAM: see memory/recycling.ts. */
@@ -45,7 +45,7 @@ const TABLES_END: usize = HOST_PAGE_TABLE + 4 * (MAX_RAM_PAGES + DEVICE_MEMORY_S
  * host/machine/core/memory.ts has it too, and `configureMemory` checks that the two agree.
  */
 export const RAM_POOL: usize = 496 * MIB;
-/** The first host page. Those of devices come before those of main RAM. */
+/** The first host page. The devices' host pages come before those of main RAM. */
 export const HOST_PAGES: usize = RAM_POOL - DEVICE_MEMORY_SIZE;
 
 assert(TABLES_END <= HOST_PAGES, 'the tables run into the host pages');

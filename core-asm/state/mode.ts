@@ -43,11 +43,11 @@ export const enum Mode {
   User = 32,
   /** SMAP is lifted by RFLAGS.AC. */
   UserAccess = 64,
-  /** Such code is only interpreted. */
+  /** Misaligned accesses raise #AC. Code in this mode is never translated. */
   ChecksAlignment = 128,
   /** AVX instructions raise neither #UD nor #NM. */
   AvxEnabled = 256,
-  /** Real or virtual-8086 mode, which have no VEX prefix. */
+  /** Real or virtual-8086 mode. Neither has the VEX prefix. */
   Paragraphs = 512,
 }
 
@@ -104,7 +104,7 @@ function isFlatData(number: u32): bool {
   return u32(segment(number).base) === 0 && segment(number).writeEnd === FOUR_GIB;
 }
 
-/** This and `fetchTlbFor` give the tables of CPU 0. */
+/** This and `fetchTlbFor` return the tables of CPU 0. */
 export function dataTlbFor(mode: u32): usize {
   if (mode & Mode.User) return firstTlbTable(TlbKind.User);
   return firstTlbTable(mode & Mode.UserAccess ? TlbKind.SupervisorWithUserAccess : TlbKind.Supervisor);

@@ -7,8 +7,9 @@ import { PAGE_MASK } from './layout';
 
 export const TICKS_PER_MICROSECOND: u32 = 4000;
 /**
- * For exceptions, TLB flushes and writes to control and debug registers. They are slow on silicon and slower here, and
- * without this cost a guest that did nothing else would keep the host from checking its timeout.
+ * The extra ticks that an exception, a TLB flush or a write to a control or debug register takes. These are slow on
+ * silicon and slower here. Without this cost, a guest that did nothing else would keep the host from checking its
+ * timeout.
  */
 export const SERIALISING_TICKS: u32 = 400;
 
@@ -47,7 +48,10 @@ export function leaveEngine(): void {
   cpu.leaving = true;
 }
 
-/** Lets interrupts in after this instruction. Whether this is called must depend on the guest's code and state alone. */
+/**
+ * Makes the end of this instruction an interrupt point. To keep runs deterministic, the decision to call this must
+ * depend only on the guest's code and state.
+ */
 // @inline
 export function allowInterrupts(): void {
   cpu.atInterruptPoint = true;
@@ -55,8 +59,9 @@ export function allowInterrupts(): void {
 }
 
 /**
- * Besides the instructions that say so themselves, an interrupt point follows any that continues at or before its own
- * address, or on another page. Every loop has one, and they are at most a page of instructions apart.
+ * Whether going from the instruction at `from` to the one at `to` passes an interrupt point. It does if `to` is at or
+ * before `from`, or on another page. So every loop has an interrupt point, and they are at most a page of instructions
+ * apart. Some instructions add their own with `allowInterrupts`.
  */
 // @inline
 export function isInterruptPoint(from: i64, to: i64): bool {

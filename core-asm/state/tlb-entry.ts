@@ -15,15 +15,16 @@ export const TLB_KINDS: u32 = 5;
 
 /**
  * `page` and `physicalPage` are the translation. The two tags enable the fast path, which is only for plain RAM with no
- * watchpoint and, for writes, no decoded code. Disabling it keeps the translation, so the guest cannot notice.
+ * watchpoint and, for writes, no decoded code. Disabling the fast path keeps the translation, so the guest cannot
+ * notice.
  */
 @unmanaged
 export class TlbEntry {
   readTag: u64;
   writeTag: u64;
-  /** The linear page, with `PageBit`s below it. */
+  /** The linear address of the page, with `PageBit`s in its low 12 bits. */
   page: u64;
-  /** Added to the low half of a linear address, it gives the address in the Wasm memory. */
+  /** Adding this to the low 32 bits of a linear address gives the address in the Wasm memory. */
   addend: u32;
   /** The physical address divided by the page size. */
   physicalPage: u32;
@@ -61,8 +62,8 @@ export function tlbEntry(table: usize, linear: u64): TlbEntry {
 }
 
 /**
- * A tag is the address of its page's last byte, so 0 is never one. An access looks its entry up by its first byte and
- * compares the tag of its last, so one that crosses a page misses.
+ * A tag is the address of its page's last byte, so 0 is never a valid tag. An access selects the entry by its first
+ * byte and compares the tag of its last byte, so an access that crosses a page boundary misses.
  */
 // @inline
 export function tagOf(linear: u64): u64 {

@@ -19,12 +19,14 @@ export function componentSize(component: u64): u32 {
   return component === XCR0_AVX ? 256 : component === XCR0_PKRU ? 8 : 0;
 }
 
-/** Its offset in the standard format, which leaves room for the components that Intel's CPUs have between these two. */
+/**
+ * A component's offset in the standard format. The gap between AVX and PKRU is for other components of Intel's CPUs.
+ */
 export function standardOffset(component: u64): u32 {
   return component === XCR0_AVX ? EXTENDED_START : component === XCR0_PKRU ? 0xa80 : 0;
 }
 
-/** Its offset in the compacted format, in an area that has room for `components`. */
+/** A component's offset in the compacted format, in an area that has room for `components`. */
 export function compactedOffset(component: u64, components: u64): u32 {
   return EXTENDED_START + (component === XCR0_PKRU ? componentSize(components & XCR0_AVX) : 0);
 }

@@ -1,6 +1,6 @@
-// A micro-op is the 16 bytes that a decoded block keeps of each instruction. Most guest code never gets hot, so it pays
-// to keep this small. It is all that the interpreter needs for the common instructions of flat code. Any other
-// instruction also keeps a whole `Instruction`, for its routine.
+// A micro-op is the 16-byte form in which a decoded block keeps an instruction. It is kept small because most guest
+// code never gets hot. For the common instructions of flat code, the interpreter needs nothing else. Any other
+// instruction also has a full `Instruction`, which is passed to its routine.
 
 import { Instruction } from '../../decode/instruction';
 import { CPU_STATE_END } from '../../state/cpu';
@@ -16,7 +16,7 @@ export const enum Form {
   /** `target` gets the address, truncated to `size`. This covers LEA, register moves and constant loads. */
   Address,
   Load,
-  /** The same two, sign-extended from `size` to `targetSize` bytes. */
+  /** Like `Address` and `Load`, but sign-extended from `size` to `targetSize` bytes. */
   SignedAddress,
   SignedLoad,
   Store,
@@ -34,8 +34,8 @@ export const enum Form {
   TestMemory,
   Push,
   Pop,
-  // These end a block. A taken jump goes to `displacement`, and one that is not taken to `end`. Both count from the
-  // start of the block.
+  // The forms from here on end a block. A jump goes to `displacement` if it is taken, and to `end` if it is not. Both
+  // are offsets from the start of the block.
   Branch,
   Jump,
   Call,
@@ -44,8 +44,8 @@ export const enum Form {
   Onward,
 }
 
-// A slot is the number of an 8-byte word of the CPU's state, so slots 0 to 15 are the general registers. Three extra
-// slots follow that state.
+// In a micro-op, a slot is the index of an 8-byte word of the CPU's state, so slots 0 to 15 are the general registers.
+// Three extra slots follow that state.
 /** Always 0. */
 export const ZERO_SLOT: u8 = u8((CPU_STATE_END - CPU_STATE) / 8);
 /** Receives the result of an instruction that writes no register. */
@@ -64,7 +64,7 @@ export class MicroOp {
   form: u8;
   /** In bytes. */
   size: u8;
-  /** Where the next instruction starts in the block. */
+  /** The offset of the next instruction from the start of the block. */
   end: u8;
   /** These four are slots. */
   target: u8;
@@ -75,7 +75,7 @@ export class MicroOp {
   displacement: i32;
   immediate: i32;
 
-  // Some forms need other fields. Each of these shares its storage with a field above that those forms do not use.
+  // Some forms need other fields. Each accessor below reuses the storage of a field that those forms do not need.
 
   /** For `Form.Routine`. */
   // @inline

@@ -21,7 +21,7 @@ export function forgetLines(): void {
   isAnyWatched = false;
 }
 
-/** Ends a HLT or an MWAIT. Each MWAIT needs a MONITOR of its own. */
+/** Wakes a CPU from HLT or MWAIT. Leaving MWAIT disarms the monitor, so the next MWAIT needs a new MONITOR. */
 export function endWait(target: Cpu): void {
   if (target.wait) target.monitor = 0;
   target.wait = u8(Wait.Halt);
@@ -29,8 +29,8 @@ export function endWait(target: Cpu): void {
 }
 
 /**
- * A range within a protected page is about to be written. Returns whether the page should stay protected. That holds
- * after a monitor has fired too, as an idle loop soon watches the same line again.
+ * Called before a write to a protected page. Triggers the monitors that watch the range, and returns whether the page
+ * should stay protected. It stays protected even after a trigger, as an idle loop soon watches the same line again.
  */
 export function triggerMonitors(host: usize, length: u32): bool {
   if (!isAnyWatched) return false;

@@ -1,21 +1,22 @@
-// The numbered schedules. Each number seeds a generator that picks the CPUs, the lengths of their turns and the moments
-// at which one is held back. Nothing here depends on the engine or the host.
+// The numbered schedules. The number seeds a random generator that picks the CPUs, the lengths of their turns, and the
+// holds: periods in which one CPU gets no turn. Nothing here depends on the engine or the host.
 //
-// Users keep these numbers, and recordings store them. A change to any constant or draw here changes what they mean.
+// Users keep these numbers, and recordings store them. Changing any constant or random draw here changes the
+// interleaving that a number stands for.
 //
-// Different races need different timing, so each schedule first draws its own character: how long turns can be, how
-// many of them seek a rare access (seek-access.ts), how often a CPU is held back, and for how long.
-// Within a schedule, phases of short turns alternate with phases of long ones.
+// Different races need different timing, so each schedule first draws its own parameters: how long turns can be, how
+// many of them end at a rare memory access (seek-access.ts), how often a CPU is held back, and for how long. Within a
+// schedule, phases of short turns alternate with phases of long turns.
 
 import { cpuAt, cpuCount, currentCpu } from '../../state/cpus';
 import { instructionCount, now } from '../../state/time';
 import { Ending, isReady, NEVER, Turn, turn } from './turn';
 
-// Lengths are drawn on a logarithmic scale, so these limits are powers of two.
+// Lengths are drawn on a logarithmic scale, so these limits are exponents of two.
 const SHORTEST_SCALE: u32 = 1;
 const LONGEST_SCALE: u32 = 17;
 const SHORTEST_HOLD: u32 = 8;
-/** 2 ms. Linux's watchdogs all wait for much longer. */
+/** 2^23 ticks is about 2 ms, far less than the timeout of any watchdog in Linux. */
 const LONGEST_HOLD: u32 = 23;
 
 /** A turn of up to this many instructions runs in single steps. A longer one runs at full speed until near its end. */
@@ -23,8 +24,8 @@ const MOST_STEPS: i64 = 32;
 /** A turn that seeks a rare access gives up after at most this many instructions. */
 const LONGEST_SEEK: u32 = 8192;
 
-// A switch and a single step cost the host as much as hundreds of translated instructions. Each is charged against a
-// credit that grows by one for each instruction run, which keeps a schedule's overhead to a fraction of a long run.
+// A CPU switch or a single step costs the host as much as hundreds of translated instructions. Each is charged against
+// a credit that grows by one per instruction run. This limits a schedule's overhead to a fraction of a long run.
 const SWITCH_COST: i64 = 1024;
 const STEP_COST: i64 = 256;
 const MOST_CREDIT: i64 = 1 << 27;
@@ -46,7 +47,7 @@ function drawBetween(lowest: u32, highest: u32): u32 {
   return lowest + draw(highest - lowest + 1);
 }
 
-/** One of the values that stay the same throughout a schedule. */
+/** The schedule's parameter number `which`, in the given range. It stays the same throughout the schedule. */
 function trait(which: u64, lowest: u32, highest: u32): u32 {
   return lowest + u32(mix(turn.schedule * 8 + which) % (highest - lowest + 1));
 }
@@ -57,7 +58,7 @@ export function seedOrder(): void {
   turn.paidUntil = instructionCount() - MOST_CREDIT;
 }
 
-/** Kernels calibrate their clocks before they start a second CPU, and a hold would spoil that for no gain. */
+/** Holds wait until a second CPU has started. Before that, kernels calibrate their clocks, which a hold would spoil. */
 function hasSeveralStarted(): bool {
   for (let number: u32 = 1; number < cpuCount; number++) if (!cpuAt(number).waitsForStartup) return true;
   return false;
@@ -73,7 +74,10 @@ export function considerHold(): void {
   turn.nextHoldAt = now() + 3 * length;
 }
 
-/** Picks a ready CPU, or -1. The last one runs again only if no other is ready, or if its rivals have only just woken. */
+/**
+ * Picks a ready CPU, or returns -1. The current CPU is picked again only if no other is ready, or if it had been
+ * running alone and the others have only just woken.
+ */
 export function pickAtRandom(): i32 {
   const mayRunAgain = turn.isAlone && turn.ending === Ending.Preempted;
   let others: u32 = 0;
@@ -95,7 +99,7 @@ function advancePhase(): void {
   turn.phaseSeeksAccess = u64(draw(2) < trait(3, 0, 4));
 }
 
-/** Whether a turn that seeks a rare access ends at this one. */
+/** Decides at random whether the turn ends at the rare access that it has just found. */
 export function stopsAtAccess(): bool {
   return draw(trait(4, 2, 8)) === 0;
 }
@@ -104,7 +108,7 @@ export function chargeStep(): void {
   turn.paidUntil += STEP_COST;
 }
 
-/** Once the credit is spent, turns stay long until a random part of it has come back. */
+/** Charges the cost of a turn. Once the credit is spent, turns stay long until a random amount has built up again. */
 function charge(steps: i64): void {
   const count = instructionCount();
   turn.paidUntil = max(turn.paidUntil, count - MOST_CREDIT) + SWITCH_COST + steps * STEP_COST;

@@ -6,9 +6,12 @@ import { allowInterrupts, instructionCount, now, stall, TICKS_PER_MICROSECOND } 
 import { considerHold, drawTurn, pickAtRandom, seedOrder } from './random-order';
 import { Ending, isAwake, isReady, NEVER, turn } from './turn';
 
-/** 33 µs: short beside a kernel's timer tick, and long enough for the cost of a switch not to matter. */
+/** 33 µs: short compared with a kernel's timer tick, and long enough for the cost of a switch not to matter. */
 const FAIR_TURN: i64 = 1 << 17;
-/** A switch is slow on the host, so it takes guest time too. Otherwise a delay loop on several CPUs would crawl. */
+/**
+ * A switch is slow on the host, so PAUSE charges guest time for it. Otherwise a delay loop on several CPUs would take
+ * far too much host time.
+ */
 const GIVE_WAY_TICKS: u32 = TICKS_PER_MICROSECOND / 2;
 
 /** Makes the running CPU start a new turn, as after a reset. */
@@ -21,7 +24,7 @@ export function restartTurn(): void {
   turn.isAlone = 0;
 }
 
-/** Follows a schedule from now on. Naming the one that is already in force changes nothing. */
+/** Follows the given schedule from now on. Does nothing if that schedule is already in use. */
 export function setSchedule(schedule: u32): void {
   if (u64(schedule) === turn.schedule) return;
   turn.schedule = schedule;

@@ -1,7 +1,8 @@
-// Turns that end right after a memory access which the CPU has not made lately.
+// Turns that end right after a rare access: a memory access by an instruction that the CPU has not run lately.
 //
-// A race needs one CPU to stop between two of its accesses to shared data. If that code runs only once, a turn of random
-// length almost never ends there. These turns step past loops, calls and stack traffic, and stop at the rare accesses.
+// A race needs one CPU to stop between two of its accesses to shared data. If that code runs only once, a turn of
+// random length almost never ends there. These turns step past loops, calls and stack traffic, and stop at the rare
+// accesses.
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
@@ -24,7 +25,7 @@ function mayBeShared(instruction: Instruction): bool {
   return u32(instruction.segment) !== SS && routine !== loadAddress.index && routine !== doNothing.index;
 }
 
-/** Notes the instruction at RIP, and returns whether it is new. */
+/** Records the instruction at RIP in the bitmap, and returns whether it was not there before. */
 function isNewHere(): bool {
   // The hash differs from schedule to schedule, so that no access is always hidden by a collision.
   const bit = u32(mix(((cpu.rip << 6) | currentCpu) ^ mix(turn.schedule))) % SEEN_BITS;

@@ -12,7 +12,8 @@ import { initCpu, resetCpu } from '../../system/reset';
 import { restartTurn } from './scheduler';
 import { isAwake, noteWakeUp } from './turn';
 
-// One store to the ICR takes one tick, and can signal every CPU. These costs keep a storm of IPIs from outlasting a timeout.
+// One store to the ICR takes one tick, but can signal every CPU. Reporting this effort makes the host check its wall
+// clock, so that a storm of IPIs cannot delay a timeout.
 const SIGNAL_EFFORT: u32 = 64;
 const INIT_EFFORT: u32 = 1024;
 
@@ -25,7 +26,7 @@ export function setInterruptLine(number: u32, level: bool): void {
   if (number === currentCpu && hasInterruptToTake()) exhaustBudget();
 }
 
-/** A CPU that waits for a startup IPI ignores it. */
+/** A CPU that is waiting for a startup IPI ignores the NMI. */
 export function raiseNmi(number: u32): void {
   noteEffort(SIGNAL_EFFORT);
   const target = cpuAt(number);
@@ -50,7 +51,9 @@ export function raiseInit(number: u32): void {
   switchTo(running);
 }
 
-/** Starts a CPU in real mode at the page that `vector` names. Any CPU that is not waiting for this ignores it. */
+/**
+ * Starts a CPU in real mode at the page that `vector` names. A CPU that is not waiting for a startup IPI ignores it.
+ */
 export function raiseStartup(number: u32, vector: u32): void {
   noteEffort(SIGNAL_EFFORT);
   if (!cpuAt(number).waitsForStartup) return;

@@ -6,7 +6,7 @@ import { NEVER } from './turn';
 
 const NONE: u32 = u32.MAX_VALUE;
 let steppedCpu: u32 = NONE;
-/** The instruction count at which that CPU began its instruction, in the present turn. */
+/** The instruction count at which the stepped CPU began its instruction in the current turn. */
 let beganAt: i64 = NEVER;
 
 /** `number` is -1 for no CPU. */

@@ -1,7 +1,8 @@
 // Lets a CPU lose its turn between the read and the write of an instruction that updates memory without LOCK.
 //
-// The first half only reads the operand. When the CPU runs again, the old value is stored back and the whole instruction
-// runs at once. It then computes from the old value and overwrites what other CPUs have stored, as it would on silicon.
+// The instruction is split in two halves. The first half only reads the operand. When the CPU runs again, the second
+// half stores the old value back and runs the whole instruction. The instruction therefore computes from the old value
+// and overwrites what other CPUs have stored in between, as it would on silicon.
 
 import { Instruction } from '../../decode/instruction';
 import { Trait } from '../../decode/row';
@@ -29,7 +30,7 @@ function isPrefix(byte: u8): bool {
 function isUnlockedUpdate(instruction: Instruction, bytes: usize): bool {
   if (!instruction.operand(0).isMemory || instruction.size > 8) return false;
   for (let at = bytes; isPrefix(load<u8>(at)); at++) if (load<u8>(at) === LOCK) return false;
-  // XCHG locks by itself.
+  // XCHG with memory is always locked, even without the prefix.
   return (instruction.row.traits & Trait.Lockable) !== 0 && instruction.row.mnemonic !== 'xchg';
 }
 
@@ -54,7 +55,9 @@ function readOperand(instruction: Instruction): bool {
   return true;
 }
 
-/** Called before an instruction runs in a single step. Returns true if it has only read its operand, and the turn ends. */
+/**
+ * Called before an instruction is single-stepped. Returns true if it was split: its operand is read and the turn ends.
+ */
 export function splitsUpdate(instruction: Instruction, bytes: usize): bool {
   if (turn.endsAtInstruction === NEVER || !isUnlockedUpdate(instruction, bytes)) return false;
   if (draw(2) || !readOperand(instruction)) return false;
@@ -62,7 +65,7 @@ export function splitsUpdate(instruction: Instruction, bytes: usize): bool {
   return true;
 }
 
-/** Called before the second half. */
+/** Stores the operand's old value back, before the second half of a split instruction runs. */
 export function restoreSplitOperand(): void {
   const size = min<u32>(cpu.splitSize, 8);
   cpu.splitSize = 0;

@@ -11,7 +11,7 @@ export const SEEN_BITS: u32 = 8 * 64;
 /** Every member has 8 bytes, and `TURN_FIELDS` names them in order. */
 @unmanaged
 export class Turn {
-  /** 0 for the fair order. */
+  /** The schedule's number. 0 is round robin. */
   schedule: u64;
   /** The turn ends at the first interrupt point from this tick on, or `extraSteps` instructions after that point. */
   endsAtTick: i64;
@@ -30,14 +30,14 @@ export class Turn {
   /** Turns last up to 2 to this power, for the next `phaseTurns` turns. */
   phaseScale: u64;
   phaseTurns: i64;
-  /** Instruction counts that limit how much host time short turns may cost. */
+  /** These instruction counts limit the host time that short turns cost: see `charge` in random-order.ts. */
   paidUntil: i64;
   longTurnsUntil: i64;
   /** The CPU that is held back, until when, and the earliest tick for the next hold. */
   heldCpu: u64;
   heldUntil: i64;
   nextHoldAt: i64;
-  /** Whether this phase, and this turn, are of the kind in seek-access.ts. The rest is that file's bitmap. */
+  /** Whether this phase, and this turn, seek a rare access. The `seen` fields are the bitmap of seek-access.ts. */
   phaseSeeksAccess: u64;
   seeksAccess: u64;
   seenCount: u64;
@@ -88,7 +88,7 @@ export function isReady(number: u32): bool {
   return isAwake(cpuAt(number)) && (u64(number) !== turn.heldCpu || now() >= turn.heldUntil);
 }
 
-/** A CPU has just woken. Under a numbered schedule, one that had the machine to itself now has to compete with it. */
+/** Called when a CPU has just woken. Under a numbered schedule, this ends the turn of a CPU that was running alone. */
 export function noteWakeUp(): void {
   if (!turn.isAlone) return;
   turn.endsAtTick = min(turn.endsAtTick, now());

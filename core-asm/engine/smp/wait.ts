@@ -32,7 +32,7 @@ function protectLine(number: u32): void {
 
 let areMonitorsSuspended: bool = false;
 
-/** The host is loading a saved state. Its writes to RAM from now until the next run must not wake a CPU. */
+/** Called when the host loads a saved state, so that its writes to RAM before the next run do not wake a CPU. */
 export function suspendMonitors(): void {
   forgetLines();
   areMonitorsSuspended = true;
@@ -43,12 +43,12 @@ export function resumeMonitors(): void {
   areMonitorsSuspended = false;
 }
 
-/** Flushing the code cache removes the protection of all pages, so that calls this too. */
+/** Also called after a flush of the code cache, which removes the write protection from all pages. */
 export function protectMonitoredLines(): void {
   for (let number: u32 = 0; number < cpuCount; number++) if (cpuAt(number).monitor) protectLine(number);
 }
 
-/** Both instructions are for ring 0 only, and take their extensions in ECX. */
+/** MONITOR and MWAIT are for ring 0 only, and take their extensions in ECX. */
 function extensions(allowed: u64): u64 {
   if (cpu.privilege !== 0) invalidOpcode();
   const requested = register(RCX) & sizeMask(cpu.is64 ? 8 : 4);
@@ -56,7 +56,7 @@ function extensions(allowed: u64): u64 {
   return requested;
 }
 
-/** It faults as a one-byte load does. Only a line of RAM arms the monitor. */
+/** MONITOR faults as a one-byte load does. The monitor is armed only if the address is in RAM. */
 function monitor(instruction: Instruction): void {
   extensions(0);
   const linear = linearAddress(instruction.segment, register(RAX) & sizeMask(instruction.addressSize), 1, false);
@@ -65,7 +65,7 @@ function monitor(instruction: Instruction): void {
   if (cpu.monitor) protectLine(currentCpu);
 }
 
-/** It does not wait unless the monitor is still armed. The hints in EAX choose a power state, and are ignored. */
+/** MWAIT waits only if the monitor is still armed. The hints in EAX choose a power state, and are ignored. */
 function monitorWait(instruction: Instruction): void {
   const breaksOnInterrupt = extensions(BREAK_ON_INTERRUPT) !== 0;
   allowInterrupts();
@@ -79,7 +79,7 @@ function monitorWait(instruction: Instruction): void {
 }
 
 export function addWaitRows(): void {
-  // This replaces the plain PAUSE. It has no emitter, so translated code calls it too.
+  // This row replaces the plain PAUSE. It has no emitter, so translated code also calls its routine.
   if (cpuCount > 1) row('F3 90', 'pause', pauseAndGiveWay, 'b0');
   row('NP 0F 01 =C8', 'monitor', monitor, 'system monitor');
   row('NP 0F 01 =C9', 'mwait', monitorWait, 'system monitor');
