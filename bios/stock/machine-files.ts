@@ -1,4 +1,4 @@
-/** What stock firmware learns of the machine through fw_cfg: its RAM, its tables and what to boot. */
+/** The fw_cfg files that describe the machine to stock firmware: its RAM, its tables and its boot order. */
 import { inBootOrder } from '../../common/boot-order.js';
 import { concat, cString, littleEndian } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
@@ -44,7 +44,10 @@ export function addMachineFiles(fwCfg: FwCfg, platform: Platform, ram: RamSplit,
   if (paths.length > 0) fwCfg.addFile('bootorder', cString([...paths, 'HALT'].join('\n')));
 }
 
-/** Each firmware puts the power management ports and ECAM where it likes, and reads the tables afterwards. */
+/**
+ * Stock firmware moves the power management ports and ECAM before it reads the ACPI tables, so the tables are built on
+ * demand from the current addresses.
+ */
 function currentAcpiFiles(platform: Platform): () => AcpiFiles {
   const { machine, board, acpi, programmed } = platform;
   let last: { key: string; files: AcpiFiles } | undefined;

@@ -1,4 +1,4 @@
-/** Every entry into the firmware, and the order of the two tables of services. */
+/** Lists every service of the firmware, and gives the order of the boot and runtime service tables. */
 
 import type { MachineDescription } from '../../devices/description.js';
 import { hasFullFirmware } from '../choice.js';
@@ -107,7 +107,7 @@ const BASIC_SERVICES = [
   ...TEXT_OUTPUT_SERVICES,
 ];
 
-/** The services that a machine with the full firmware has as well. */
+/** The extra services of a machine with the full firmware. */
 const FULL_SERVICES = [...PCI_IO_SERVICES];
 
 export const SERVICES: ReadonlyMap<string, Service> = new Map(

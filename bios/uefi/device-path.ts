@@ -130,7 +130,7 @@ export function readPath(guest: AddressSpace, address: number): DevicePath {
   throw new Refusal('INVALID_PARAMETER', `a device path has more than ${MAX_NODES} nodes or ${MAX_BYTES} bytes`);
 }
 
-/** The first instance of a path in a variable. It is undefined if the bytes hold no whole one. */
+/** Decodes the first instance of a device path from a variable's bytes. Returns undefined if the path is incomplete. */
 export function decodePath(bytes: Uint8Array): DevicePath | undefined {
   const path: PathNode[] = [];
   for (let at = 0; at + nodeHeader.size <= Math.min(bytes.length, MAX_BYTES) && path.length < MAX_NODES; ) {

@@ -34,7 +34,9 @@ export class Efi {
   readonly pool: Pool;
   readonly handles: HandleDatabase;
   readonly volume: Volume;
-  /** The innermost last. These are not plain data, so no snapshot is taken while there are any. */
+  /**
+   * The waiting services, innermost last. They are not plain data, so no snapshot can be taken while any is pending.
+   */
   readonly pending: PendingCall[] = [];
   readonly #warnings = new Set<string>();
 
@@ -47,7 +49,7 @@ export class Efi {
     this.bits = input.bits;
     this.cpu = platform.cpu;
     this.guest = new AddressSpace(platform.cpu, platform.memory, input.bits);
-    // A launched kernel takes only 32 bits of the address of its boot_params.
+    // A kernel started by Secure Launch gets only the low 32 bits of its boot_params address, so allocate below 4 GiB.
     const staysLow = input.bits === 32 || input.launch !== undefined;
     this.pages = new PageAllocator(state.pages, staysLow ? HIGH_MEMORY : Number.POSITIVE_INFINITY);
     this.pool = new Pool(state.pool, this.pages);
@@ -63,7 +65,7 @@ export class Efi {
     return this.input.quirks.includes(quirk);
   }
 
-  /** Each line is shown once, and a guest cannot flood the terminal with different ones. */
+  /** Shows each distinct warning once, up to a limit, so that a guest cannot flood the terminal. */
   warn(line: string): void {
     if (this.#warnings.has(line) || this.#warnings.size > MAX_WARNINGS) return;
     this.#warnings.add(line);

@@ -13,7 +13,7 @@ import { restoreTerminal } from './protocols/text-output.js';
 import { updateSystemTable } from './tables.js';
 import { measureExit } from './tcg2/measure.js';
 
-/** Some loaders, such as GRUB, would retry for ever. */
+/** The run ends after this many failed calls, because some loaders, such as GRUB, would retry for ever. */
 const MAX_ATTEMPTS = 16;
 
 export const exitBootServices = service('ExitBootServices', { image: handle, key: word }, function* (efi, { key }) {

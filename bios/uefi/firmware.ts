@@ -1,4 +1,4 @@
-/** The UEFI as the board sees it. */
+/** The UEFI's implementation of the `Firmware` interface. */
 
 import { InputError } from '../../common/input-error.js';
 import type { Firmware, FirmwareState, Platform } from '../firmware.js';

@@ -48,7 +48,7 @@ export const GUIDS = {
   MemoryMapChange: '78bee926-692f-48fd-9edb-01422ef0d7ab',
   VirtualAddressChange: '13fa7698-c831-49c7-87ea-8f43fcc25196',
 
-  // The rest.
+  // Other GUIDs.
   EspPartition: 'c12a7328-f81f-11d2-ba4b-00a0c93ec93b',
   FileInfo: '09576e92-6d3f-11d2-8e39-00a0c969723b',
   FileSystemInfo: '09576e93-6d3f-11d2-8e39-00a0c969723b',
@@ -57,7 +57,7 @@ export const GUIDS = {
   RngRaw: 'e43176d7-b6e8-4827-b784-7ffdc4b68561',
   VolumeLabel: 'db47d7d3-fe81-11d3-9a35-0090273fc14d',
 
-  // Our own, for devices that have no place on a bus.
+  // Our own vendor GUIDs, for devices that are not on any bus.
   ZeropageConsole: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a01',
   ZeropageDisk: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a02',
   ZeropageEsp: '7e60ba6e-51c2-4d07-9a3b-1c84f5d20a03',

@@ -24,7 +24,7 @@ import { checkMemory } from './startup/least-memory.js';
 import type { BootInput } from './state.js';
 import type { Bits } from './status.js';
 
-/** For a program that states no limit of its own. */
+/** The limit for a program that does not state its own. */
 const MAX_COMMAND_LINE = 32 * KIB;
 const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 
@@ -42,10 +42,10 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   const pe = linux && handover ? handoverImage(linux) : parsePe(file);
   const bits = chooseBits(pe, options);
 
-  // These two calls only check the line. It is placed after power-on.
+  // These two calls only validate the command line. It is written to guest memory after power-on.
   encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
   if (handover) videoMode(request.commandLine);
-  // The EFI stub reads the files that `initrd=` names itself, from the ESP.
+  // Except with the handover protocol, the files that `initrd=` names are read from the ESP by the EFI stub.
   const parts = initrdParts(handover ? allInitrds(request) : request.initrds)
     .filter(({ length }) => length > 0)
     .map((part) => bytesOf(part));
@@ -92,8 +92,8 @@ function planDrives(request: BootRequest, options: EfiOptions): FirmwarePlan {
 }
 
 /**
- * The default command line is Linux's. Other programs read their options differently: shim takes them for the name of
- * the next loader. A unified kernel image that has a line of its own keeps that.
+ * The default command line is meant for Linux. Other programs read their options differently: shim takes them as the
+ * name of the next loader. A unified kernel image with a built-in command line keeps that line.
  */
 function wantsDefaultLine({ bytes }: NamedBytes, { sections }: PeImage): boolean {
   const has = (section: string): boolean => sections.some(({ name }) => name === section);

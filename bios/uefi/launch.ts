@@ -1,4 +1,7 @@
-/** A launch by EFI: the kernel's stub finds the SLRT among the configuration tables, and calls its handler. */
+/**
+ * Secure Launch through EFI: the kernel's stub finds the SLRT in the configuration tables, and calls the SLRT's
+ * handler.
+ */
 import { InputError } from '../../common/input-error.js';
 import { alignUp, hex, MIB, PAGE } from '../../common/numbers.js';
 import { TXT_REGION } from '../../common/txt/region.js';
@@ -26,16 +29,16 @@ export const LAUNCH_HANDLER = '(launch handler)';
 /** A kernel never unpacks itself below this. */
 const LOWEST_BASE = 16 * MIB;
 const MAX_COMMAND_LINE = 0x10000;
-/** For the firmware's own tables, pool and logs. */
+/** The memory to allow for the firmware's own tables, pool and logs. */
 const FIRMWARE_MEMORY = 4 * MIB;
 
 export interface EfiLaunch extends LaunchPlan {
-  /** Where the image goes, so that the MLE in it lies where the kernel unpacks without moving. */
+  /** The image's load address. It puts the MLE where the kernel can unpack itself without moving first. */
   imageBase: number;
   mleBase: number;
-  /** The end of what the launched kernel unpacks over. */
+  /** The end of the memory that the launched kernel unpacks into. */
   end: number;
-  /** A v8 stub leaves these out of its own boot_params, and the launched decompressor reads them. */
+  /** A v8 stub leaves these fields out of the boot_params that it builds, but the launched decompressor needs them. */
   header: { initSize: number; kernelAlignment: number; loadflags: number; xloadflags: number; version: number };
 }
 
@@ -70,7 +73,7 @@ export function planEfiLaunch(
   return { ...launch, imageBase, mleBase, end, header: { initSize, kernelAlignment, loadflags, xloadflags, version } };
 }
 
-/** Keeps the launch's places in ordinary RAM from other use, and publishes the SLRT. Returns the image's address. */
+/** Reserves the ordinary RAM that the launch needs, and publishes the SLRT. Returns the image's load address. */
 export function prepareLaunch(efi: Efi, launch: EfiLaunch, pe: PeImage): number {
   const imageEnd = launch.imageBase + pagesFor(pe.size) * PAGE;
   for (const { start, size } of [WAKE_BLOCK, MLE_PAGE_TABLE, { start: imageEnd, size: launch.end - imageEnd }]) {
@@ -87,7 +90,9 @@ export function prepareLaunch(efi: Efi, launch: EfiLaunch, pe: PeImage): number 
   return launch.imageBase;
 }
 
-/** The stub has told the handler only where boot_params is, so it adds all else to the policy before it launches. */
+/**
+ * The SLRT's handler. The stub gives only the address of boot_params, so we fill in the rest of the policy and launch.
+ */
 export function handleLaunch(efi: Efi): void {
   const { launch } = efi.input;
   const { cpu, memory } = efi.platform;
@@ -134,7 +139,8 @@ function findBootParams(efi: Efi, launch: EfiLaunch, intelInfo: number, osMle: n
   const fields = memory.read(osMle, osMleData.size);
   if (launch.layout === 'v9') return osMleData.read(fields).bootParams;
 
-  // A v8 stub does not say, as it expects the loader to have made boot_params. It has signed the page, though.
+  // A v8 stub does not pass the address, as it expects the loader to have built boot_params. We search for the page by
+  // the "EL64" signature that the stub has written to it.
   const address = findSignedPage(efi);
   if (address === 0) return 0;
   const page = memory.read(address, PAGE);

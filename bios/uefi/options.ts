@@ -1,4 +1,4 @@
-/** What a user can ask of the UEFI firmware. This file is small, so that the options can name it without loading the rest. */
+/** The options of the UEFI firmware. They are in a file of their own, so that using them does not load the firmware. */
 
 /** Behaviours of real firmware, each of which has broken a real kernel. docs/uefi.md describes them. */
 export const EFI_QUIRKS = [
@@ -18,7 +18,7 @@ export interface EspEntry {
 }
 
 export interface EfiOptions {
-  /** By default, that of the image. */
+  /** The firmware's bitness. It defaults to that of the image. */
   bits?: 32 | 64;
   quirks?: readonly EfiQuirk[];
   esp?: readonly EspEntry[];

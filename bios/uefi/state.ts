@@ -1,4 +1,4 @@
-/** All that the firmware knows, as plain data for snapshots. */
+/** The firmware's whole state, as plain data for snapshots. */
 
 import type { NamedBytes } from '../firmware.js';
 import type { RamSplit } from '../memory-map.js';
@@ -45,7 +45,7 @@ export interface LastingState {
   volume: VolumeState;
   /** The blocks that the guest has written to the disk, by number. */
   blocks: Record<number, Uint8Array>;
-  /** The upper half of the monotonic count, which each reset raises. */
+  /** The upper half of the monotonic count, which each reset increments. */
   highCount: number;
   timeZone: number;
   daylight: number;
@@ -53,7 +53,10 @@ export interface LastingState {
 
 export interface BootState {
   phase: 'boot' | 'runtime' | 'virtual';
-  /** The names of the stubs in guest memory, in order. A snapshot keeps them, so it still works if the list changes. */
+  /**
+   * The names of the stubs in guest memory, in order. They are saved, so that a snapshot still works with a later
+   * release that has a different list.
+   */
   stubs: { base: number; names: string[] };
   tables: { system: number; runtime: number; configuration: number; entries: { guid: Guid; address: number }[] };
   pages: PageState;
@@ -65,7 +68,7 @@ export interface BootState {
   running: number[];
   /** The handle of the ESP, or 0. */
   partition: number;
-  /** These four are absent on a machine that lacks what they describe. */
+  /** Each of these four fields is absent on a machine that lacks the hardware or the boot mode in question. */
   blockDevices?: BlockDevice[];
   pciInterfaces?: PciInterface[];
   display?: DisplayState;
@@ -74,7 +77,7 @@ export interface BootState {
   keyboard: KeyboardState;
   /** The address of the text console's mode structure. */
   screen: number;
-  /** What has been drawn with Blt. Null stands for black. */
+  /** The pixels drawn with Blt on a board without a display. Null means an all-black screen. */
   pixels: Uint8Array | null;
   watchdog: { due: number; seconds: number } | null;
   /** Only with several CPUs. */

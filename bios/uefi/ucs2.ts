@@ -22,7 +22,7 @@ export function decodeUcs2(bytes: Uint8Array): string {
 const SHOWN_LENGTH = 200;
 const ESCAPES: Record<string, string> = { '\r': '\\r', '\n': '\\n' };
 
-/** A guest's text, made safe for one line of a terminal. Backslashes stay single, as most of it is paths. */
+/** Makes a guest's text safe for one line of a terminal. Backslashes are not escaped, as the text is usually a path. */
 export function quote(text: string): string {
   const escaped = text
     .slice(0, SHOWN_LENGTH)

@@ -18,7 +18,10 @@ export function showPointer(pointer: number): string {
   return hex(BigInt.asUintN(64, BigInt(pointer)));
 }
 
-/** Pointers are signed numbers, so that a double holds a kernel's upper-half addresses exactly. A bad one throws a `Refusal`. */
+/**
+ * Pointers are signed numbers, so that a double holds a kernel's upper-half addresses exactly. An access through a bad
+ * pointer throws a `Refusal`.
+ */
 export class AddressSpace {
   readonly wordSize: number;
   #bytesMoved = 0;

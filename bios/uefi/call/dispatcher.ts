@@ -21,20 +21,22 @@ const MAX_PENDING_CALLS = 256;
 export function dispatch(efi: Efi): void {
   const name = trappedStub(efi);
   if (name === undefined) return;
-  // Discard any count of bytes left from power-on. Snapshots do not save it, so charging it would not repeat.
+  // Discard any byte count left from power-on. Snapshots do not save it, so charging time for it would not be
+  // repeatable.
   efi.guest.takeBytesMoved();
   try {
     enter(efi, name);
   } catch (thrown) {
-    // A refusal inside a service becomes its status. This one came from elsewhere, so there is no caller to tell.
+    // A refusal inside a service becomes that service's status. This refusal came from outside any service, so it is
+    // fatal.
     if (!(thrown instanceof Refusal)) throw thrown;
     efi.platform.efiExit(false, `the firmware cannot go on: ${thrown.warning ?? showResult(thrown.status)}`);
   }
-  // Bulk work takes guest time, so a guest that asks for it in a loop still reaches the end of the host's time slice.
+  // Charge guest time for the bytes moved, so that a guest that loops on large transfers still ends its time slice.
   efi.platform.idle(efi.guest.takeBytesMoved());
 }
 
-/** An OUT from anywhere but a stub is not a call. */
+/** The name of the stub that trapped. An OUT from outside the stubs is not a call, and gives undefined. */
 function trappedStub({ cpu, state }: Efi): string | undefined {
   const address = cpu.translate(cpu.segment('cs').base + cpu.get('rip'));
   return address === undefined ? undefined : state.stubs.names[Math.floor((address - state.stubs.base) / STUB_SIZE)];
@@ -111,7 +113,7 @@ function* serve(efi: Efi, service: Service): Steps<Outcome> {
     return outcome;
   }
   efi.trace?.(`${service.name}(${shown.join(', ')}) -> ${showResult(outcome ?? 'SUCCESS')}${showOutputs(args)}`);
-  // Notification functions run on the bootstrap processor alone.
+  // Notification functions run only on the bootstrap processor.
   if (state.phase === 'boot' && efi.platform.cpus.running === 0) {
     if (efi.pages.key !== mapKey) signalGroup(efi, GUIDS.MemoryMapChange);
     yield* runNotifications(efi);

@@ -15,7 +15,7 @@ function pointer64(offset: number): Field<number> {
   };
 }
 
-/** The fields go in order, each aligned to its own size. UEFI aligns 64-bit fields to 8 on IA-32 too. */
+/** Lays the fields out in order, each aligned to its own size. UEFI aligns 64-bit fields to 8 bytes on IA-32 too. */
 export function nativeStruct<Name extends string>(kinds: Record<Name, Kind>): NativeStruct<Name> {
   const layOut = (word: typeof pointer64): NativeStruct<Name>[Bits] => {
     let end = 0;

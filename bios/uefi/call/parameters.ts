@@ -9,7 +9,7 @@ import { showPointer } from './address-space.js';
 export interface Arguments {
   /** The next argument. */
   word(): bigint;
-  /** The next argument, which takes two stack slots on IA-32. */
+  /** The next 64-bit argument, which takes two stack slots on IA-32. */
   wide(): bigint;
 }
 
@@ -29,7 +29,7 @@ export const word = named((_, args) => Number(args.word()), hex);
 export const uint8 = named((_, args) => Number(args.word() & 0xffn), hex);
 export const uint16 = named((_, args) => Number(args.word() & 0xffffn), hex);
 export const uint32 = named((_, args) => Number(args.word() & 0xffff_ffffn), hex);
-/** Exact up to 2^53. A larger value is rounded, but is still too large for any use. */
+/** Exact up to 2^53. A larger value is rounded, which is harmless because it is out of range anyway. */
 export const uint64 = named((_, args) => Number(args.wide()), hex);
 export const boolean = named((_, args) => (args.word() & 0xffn) !== 0n, String);
 export const status = named<Result>((efi, args) => decodeResult(args.word(), efi.bits), showResult);

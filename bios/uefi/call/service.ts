@@ -11,7 +11,7 @@ export type Wait =
   /** Returns to the guest for a moment, so that a pending interrupt is taken and the host can end its time slice. */
   | { kind: 'pause' };
 
-/** Work that may wait. Each `yield` gives back what the guest left in RAX. */
+/** A generator for work that may wait for the guest. Each `yield` returns the value that the guest left in RAX. */
 export type Steps<T> = Generator<Wait, T, Result>;
 
 /** The service has sent the CPU elsewhere, and does not return to its caller now. */
@@ -35,7 +35,7 @@ export function service<Args extends Record<string, unknown>>(
   return { name, parameters, run };
 }
 
-/** A service of the specification that this firmware lacks. */
+/** A placeholder for a service that the specification defines but this firmware does not implement. */
 export function lacking(name: string): Service {
   return service(name, {}, (efi) => {
     efi.warn(`${name} is not implemented, and returns UNSUPPORTED`);

@@ -14,7 +14,7 @@ const TRAP = `e6 ${FIRMWARE_PORT.toString(16)}`; // out FIRMWARE_PORT, al
 const RET = 'c3';
 const INT3 = 0xcc;
 
-/** How far above the frame pointer the StartImage stub leaves its return address. */
+/** The distance from the frame pointer up to the return address in the StartImage stub. */
 export const SAVED_REGISTERS_SIZE = { 32: 6 * 4, 64: 14 * 8 } as const;
 
 /** A trap that saves all registers but RAX on the stack. Only the stack pointer has to be intact when it returns. */
@@ -54,7 +54,7 @@ function instructions(name: string, bits: Bits): string[] {
     case '(halt)':
       return ['fb f4', TRAP]; // sti; hlt
     case 'StartImage':
-      // Exit returns here from any depth of the image's own calls.
+      // Exit can return here from any depth inside the image, so the stub has to restore all registers.
       return [...preservingTrap(bits), RET];
     default:
       return [TRAP, RET];

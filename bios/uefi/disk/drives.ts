@@ -43,7 +43,7 @@ export function blockSizeOf({ media }: Drive): number {
   return media === 'cdrom' ? CD_SECTOR_SIZE : SECTOR_SIZE;
 }
 
-/** The whole drive, and then its partitions. Those of a CD are its boot images for UEFI. */
+/** Lists the whole drive, followed by its partitions. The partitions of a CD are its UEFI boot images. */
 export function partsOf(drive: Medium & Pick<Drive, 'media'>): DrivePart[] {
   const whole = { start: 0, size: drive.size };
   try {
@@ -61,7 +61,7 @@ function partitionsOf(disk: Medium): DrivePart[] {
   });
 }
 
-/** A catalog counts only 32 MiB, so the size of a boot image is taken from its file system. */
+/** A catalog entry cannot give a size above 32 MiB, so the size of a boot image is taken from its file system. */
 function bootImagesOf(cd: Medium): DrivePart[] {
   const catalog = readBootCatalog(cd);
   return (typeof catalog === 'string' ? [] : catalog).flatMap(({ platform, emulation, start: sector }, index) => {
@@ -74,14 +74,16 @@ function bootImagesOf(cd: Medium): DrivePart[] {
   });
 }
 
-/** A drive's path is that of its controller and its unit number. A floppy has no controller, and hangs from a node of our own. */
+/**
+ * A drive's path is its controller's path plus its unit number. A floppy has no controller, so it uses a vendor node.
+ */
 export function drivePath({ platform }: Efi, drive: Drive): DevicePath {
   const { place } = drive;
   if (place) return [...pciPath((place.slot << 3) | place.function), controllerNode(place.unit)];
   return [vendorNode(NodeKind.hardwareVendor, GUIDS.ZeropageDrives), controllerNode(platform.drives.indexOf(drive))];
 }
 
-/** A failure on the host's side becomes DEVICE_ERROR. Each byte takes a tick, so a guest cannot ask for endless work. */
+/** An I/O error on the host becomes DEVICE_ERROR. Each byte costs one tick, so host work is bounded by guest time. */
 export function mediumOf(efi: Efi, device: Omit<BlockDevice, 'handle'>): Medium {
   const drive = efi.platform.drives.filter(({ id }) => id === device.drive)[0];
   const part = partOf(drive, device.start, device.size);
@@ -106,7 +108,7 @@ export function deviceWith(efi: Efi, address: number): BlockDevice | undefined {
   return efi.state.blockDevices?.find((device) => device.handle === handle);
 }
 
-/** The volume on the device with this handle. Without a handle it is the ESP folder. */
+/** The volume on the device with this handle, or the ESP folder if there is no such device. */
 export function volumeOn(efi: Efi, handle: number | undefined): FileSystem {
   const device = efi.state.blockDevices?.find((it) => it.handle === handle);
   if (!device) return efi.volume;

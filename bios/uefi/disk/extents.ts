@@ -1,4 +1,4 @@
-/** A disk that is mostly empty, held as the runs of bytes that are not. */
+/** A sparse disk, stored as a list of its non-empty extents. */
 
 export const BLOCK_SIZE = 512;
 

@@ -14,7 +14,10 @@ import {
 
 export type ShortEntry = ReturnType<typeof shortEntry.read>;
 
-/** A file, a folder or the volume's label. Its slots are the 32-byte entries from `firstSlot` to `slot`, the short one. */
+/**
+ * A file, a folder or the volume's label. It occupies the 32-byte slots from `firstSlot` to `slot`, and the last of
+ * these holds its short entry.
+ */
 export interface DirectoryRecord {
   name: string;
   short: ShortEntry;
@@ -59,7 +62,7 @@ export function readRecords(directory: Uint8Array): DirectoryRecord[] {
   return records;
 }
 
-/** The slots for a new name: its long entries, unless it is a valid short name as it stands, and the short entry. */
+/** The slots for a new name: its long entries, and then its short entry. A valid short name needs no long entries. */
 export function composeRecord(
   name: string,
   fields: Partial<ShortEntry>,
@@ -75,7 +78,7 @@ export function composeRecord(
   return concat([...longEntries(name, shortName), shortEntry.encode({ ...fields, letterCase: 0, name: shortName })]);
 }
 
-/** The first of `count` free slots in a row. They may reach past the folder's present end. */
+/** Finds `count` consecutive free slots, and returns the first. They may extend past the folder's current end. */
 export function findFreeSlots(directory: Uint8Array, count: number): number {
   let first = 0;
   for (let slot = 0; slot < first + count && slot < directory.length / ENTRY_SIZE; slot++) {

@@ -44,7 +44,9 @@ export const infoSector = struct({
 export const shortEntry = struct({
   name: ascii(0, 11),
   attributes: u8(11),
-  /** Windows NT keeps an all-lower-case name here, with no long one. */
+  /**
+   * Windows NT's flags that mark the stem or the extension as lower case, so that such a name needs no long entries.
+   */
   letterCase: u8(12),
   clusterHigh: u16(20),
   time: u16(22),

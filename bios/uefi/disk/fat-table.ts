@@ -12,16 +12,16 @@ export interface FatLayout {
   size: number;
   clusterSize: number;
   clusters: number;
-  /** Where each copy of the table starts. */
+  /** The offset of each copy of the allocation table. */
   tables: number[];
-  /** FAT32 keeps the root folder in a chain, and the others in a fixed range. */
+  /** The root folder: its first cluster on FAT32, or a fixed byte range on FAT12 and FAT16. */
   root: Range | number;
   dataStart: number;
   /** Where FAT32 keeps its count of free clusters. */
   info?: number;
 }
 
-/** This bounds the time of one walk through the table. With clusters of 4 KiB it is a volume of 16 GiB. */
+/** This limit bounds the time of one walk through the table. With 4 KiB clusters, it allows a volume of 16 GiB. */
 const MAX_CLUSTERS = 2 ** 22;
 const FREE = 0;
 
@@ -40,7 +40,8 @@ export function readFatLayout(medium: Medium): FatLayout | undefined {
   const dataStart = root.start + alignUp(root.size, blockSize);
   const clusterSize = blocksPerCluster * blockSize;
   const clusters = Math.floor((size - dataStart) / clusterSize);
-  // mkfs.fat makes FAT32 volumes with fewer clusters than the specification allows. They have no 16-bit table size.
+  // mkfs.fat can make FAT32 volumes with fewer clusters than the specification allows, so FAT32 is recognised by its
+  // 16-bit table size being zero.
   const bits = boot.blocksPerTable16 === 0 ? 32 : clusters < 4085 ? 12 : 16;
   const tableHoldsAll = (FIRST_CLUSTER + clusters) * bits <= 8 * tableSize;
   if (size > medium.size || clusters < 1 || clusters > MAX_CLUSTERS || !tableHoldsAll) return undefined;
@@ -50,7 +51,10 @@ export function readFatLayout(medium: Medium): FatLayout | undefined {
   return { ...layout, root: boot.rootCluster, info: hasInfo ? boot.infoBlock * blockSize : undefined };
 }
 
-/** It caches pages of the table, so it serves one call only: the guest can also write the medium through BlockIo. */
+/**
+ * An instance caches pages of the table, so use it for one service call only. Between calls, the guest can change the
+ * medium through BlockIo.
+ */
 export class FatTable {
   readonly #pages = new Map<number, Uint8Array>();
   readonly #endOfChain: number;
@@ -68,7 +72,7 @@ export class FatTable {
     return free;
   }
 
-  /** Up to `limit` clusters of a chain. An empty file has 0 as its first. */
+  /** Up to `limit` clusters of the chain that starts at `first`. For an empty file, `first` is 0. */
   chain(first: number, limit: number = Number.POSITIVE_INFINITY): number[] {
     const chain: number[] = [];
     for (let cluster = first; first !== FREE && chain.length < limit && cluster < this.#endOfChain - 7; ) {
@@ -80,7 +84,7 @@ export class FatTable {
     return chain;
   }
 
-  /** Where the clusters lie on the medium, with neighbours joined. */
+  /** The byte ranges of the clusters on the medium, with adjacent clusters merged. */
   rangesOf(chain: readonly number[]): Range[] {
     const { dataStart, clusterSize } = this.layout;
     const ranges: Range[] = [];
@@ -93,7 +97,9 @@ export class FatTable {
     return ranges;
   }
 
-  /** Returns the chain with this many clusters. If the volume has too few, it changes nothing. */
+  /**
+   * Grows or shrinks a chain to `count` clusters, and returns it. If the volume is full, it throws and changes nothing.
+   */
   resize(chain: readonly number[], count: number): number[] {
     const resized = chain.slice(0, count);
     for (let cluster = FIRST_CLUSTER; resized.length < count; cluster++) {
@@ -115,7 +121,7 @@ export class FatTable {
     return cluster >= FIRST_CLUSTER && cluster < FIRST_CLUSTER + this.layout.clusters;
   }
 
-  /** A page starts on a whole entry. Three pages of FAT12 are read as one, as its entries straddle bytes. */
+  /** Each cached page must start at an entry. FAT12 entries take 1.5 bytes, so its pages are three times as large. */
   get #pageSize(): number {
     return this.layout.bits === 12 ? 3 * PAGE : PAGE;
   }

@@ -27,7 +27,9 @@ export interface FatEntry extends FileEntry {
 /** The specification allows 65,536 entries in a folder. */
 const MAX_DIRECTORY_SIZE = 2 * MIB;
 const MAX_PATH_LENGTH = 1024;
-/** What one call may read of folders, and what it may add to a file without data. This bounds the host's time in it. */
+/**
+ * Limits that bound the host time of one call: the folder bytes that it reads, and the zeros that it adds to a file.
+ */
 const MAX_FOLDER_BYTES_PER_CALL = 16 * MIB;
 const MAX_GROWTH = 256 * MIB;
 
@@ -43,7 +45,7 @@ export class FatVolume extends FileSystem<FatEntry> {
   readonly #listings = new Map<number, DirectoryRecord[]>();
   #folderBytesRead = 0;
 
-  /** Make one for each call. `now` dates the files that change. */
+  /** Create a new instance for each service call. `now` is the timestamp for files that change. */
   constructor(
     private readonly medium: Medium,
     private readonly layout: FatLayout,
@@ -160,7 +162,7 @@ export class FatVolume extends FileSystem<FatEntry> {
     this.#transfer(this.#setSize(file, size), old, new Uint8Array(Math.max(size - old, 0)), 'write');
   }
 
-  /** Returns where the file now lies. */
+  /** Sets the file's size, and returns the ranges of the medium that the file now occupies. */
   #setSize(file: FatEntry, size: number): Range[] {
     const chain = this.#table.resize(this.#table.chain(file.cluster), this.#clustersFor(size));
     Object.assign(file, { size, cluster: chain[0] ?? 0 });
@@ -172,7 +174,7 @@ export class FatVolume extends FileSystem<FatEntry> {
     return Math.ceil(size / this.layout.clusterSize);
   }
 
-  /** Moves bytes at a position of the file or folder that lies in these ranges. */
+  /** Reads or writes `bytes` at `position` in the file or folder that occupies `ranges`. */
   #transfer(ranges: readonly Range[], position: number, bytes: Uint8Array, direction: 'read' | 'write'): void {
     let [skip, done] = [position, 0];
     for (const { start, size } of ranges) {
@@ -200,7 +202,7 @@ export class FatVolume extends FileSystem<FatEntry> {
   }
 
   #records(directory: FatEntry): DirectoryRecord[] {
-    // Only the root can have cluster 0, or the root's cluster. A damaged folder could otherwise lead back to it.
+    // A subfolder must not start at the root's cluster (0 on FAT12 and FAT16), or a damaged volume could form a loop.
     if (directory.id !== ROOT && directory.cluster === this.node(ROOT).cluster) throw new Refusal('VOLUME_CORRUPTED');
     const records = this.#listings.get(directory.cluster) ?? readRecords(this.#content(directory));
     this.#listings.set(directory.cluster, records);

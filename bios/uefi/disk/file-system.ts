@@ -18,7 +18,7 @@ export interface FileTime {
 }
 
 export interface FileEntry {
-  /** What an open file keeps, to find the entry again. */
+  /** An open file keeps this id to find its entry again. */
   id: number | string;
   parent: number | string;
   name: string;
@@ -43,7 +43,7 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
   abstract readonly freeBytes: number;
   abstract readonly largestFile: number;
 
-  /** Refuses a file that has been deleted through another handle. */
+  /** Finds an entry by its id. Throws if the file has been deleted through another handle. */
   abstract node(id: Entry['id']): Entry;
   abstract children(directory: Entry): Entry[];
   abstract create(from: Entry, path: string, attributes: number): Entry;
@@ -56,10 +56,10 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
   abstract read(file: Entry, position: number, length: number): Uint8Array;
   /** `position` is at most the file's size. */
   abstract write(file: Entry, position: number, bytes: Uint8Array): void;
-  /** A file grows by zeros. */
+  /** When a file grows, the new bytes are zero. */
   abstract resize(file: Entry, size: number): void;
 
-  /** A relative path starts at `from`, or in its folder if it is a file. Nothing lies above the root. */
+  /** A relative path starts at `from`, or in its folder if `from` is a file. `..` in the root finds nothing. */
   find(from: Entry, path: string): Entry | undefined {
     if (path.length > MAX_PATH_LENGTH) throw new Refusal('INVALID_PARAMETER');
     let entry: Entry | undefined = this.node(path.startsWith('\\') ? ROOT : isDirectory(from) ? from.id : from.parent);
@@ -87,7 +87,7 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
     return { parent, name };
   }
 
-  /** The same for an entry that is renamed. It may neither replace another entry nor move into itself. */
+  /** Like `place`, for an entry that is being renamed. It must not replace another entry, or move inside itself. */
   protected newPlace(entry: Entry, path: string): { parent: Entry; name: string } {
     const { parent, name } = this.place(this.node(entry.parent), path);
     if ((this.child(parent, name) ?? entry).id !== entry.id) throw new Refusal('ACCESS_DENIED');

@@ -6,9 +6,9 @@ import { Refusal } from '../status.js';
 import { FileAttribute, type FileEntry, FileSystem, isDirectory, isLegalName, ROOT } from './file-system.js';
 
 export const VOLUME_LABEL = 'ZEROPAGE';
-/** Every file has this time, so that runs repeat wherever the folder was made. */
+/** Every file has this timestamp, so that a run does not depend on when the host's files were written. */
 export const FILE_TIME = { year: 2026, month: 1, day: 1 } as const;
-/** How much the guest may write, counting each changed file whole. */
+/** The limit on the guest's writes. A changed file counts with its whole size. */
 export const WRITE_CAPACITY = 256 * MIB;
 const MAX_NODES = 20_000;
 
@@ -16,7 +16,10 @@ export interface FileNode extends FileEntry {
   id: number;
   parent: number;
   children: number[];
-  /** The index of the entry that holds its bytes, or its own buffer, which may be longer than `size`. */
+  /**
+   * The index of the `EspEntry` that holds the file's bytes. Once the file changes, it is a buffer of its own, which
+   * may be longer than `size`.
+   */
   content: number | Uint8Array;
 }
 
@@ -24,7 +27,7 @@ export interface VolumeState {
   nodes: Record<number, FileNode>;
   count: number;
   lastId: number;
-  /** The sum of the nodes' own buffers. */
+  /** The total size of the buffers of all changed files. */
   written: number;
 }
 

@@ -17,7 +17,7 @@ export interface EfiEvent {
   context: number;
   group: Guid | null;
   signaled: boolean;
-  /** In ticks of guest time. A period of null fires once. */
+  /** The times are in ticks. A timer whose period is null fires only once. */
   timer: { due: number; period: number | null } | null;
 }
 

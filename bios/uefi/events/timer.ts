@@ -10,7 +10,7 @@ import { pollKeysForListeners } from '../protocols/text-input.js';
 import { EventType, findEvent, runNotifications, signalEvent } from './events.js';
 
 export const TIMER_VECTOR = 0x20;
-/** What the master 8259 delivers when a request goes away before it is acknowledged. */
+/** The vector that the master 8259 delivers when a request is withdrawn before it is acknowledged. */
 export const SPURIOUS_VECTOR = TIMER_VECTOR + 7;
 
 const TICK_HERTZ = 100;

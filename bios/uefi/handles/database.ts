@@ -16,7 +16,9 @@ export interface Installed {
   guid: Guid;
   address: number;
   openings: Opening[];
-  /** Grows with each install and reinstall, for RegisterProtocolNotify. */
+  /**
+   * A sequence number, renewed by each install and reinstall. RegisterProtocolNotify uses it to find new interfaces.
+   */
   serial: number;
 }
 
@@ -24,7 +26,7 @@ export interface Registration {
   key: number;
   guid: Guid;
   event: number;
-  /** The serial of the last interface that was reported to it. */
+  /** The `serial` of the last interface that was reported to this registration. */
   seen: number;
 }
 

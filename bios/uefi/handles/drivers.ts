@@ -1,4 +1,4 @@
-/** The driver model, for drivers that the guest loads. The firmware's own devices need none. */
+/** The UEFI driver model, for drivers that the guest loads. The firmware's own devices need no drivers. */
 import { nativeStruct } from '../call/native-struct.js';
 import { boolean, handle, pointer } from '../call/parameters.js';
 import { callGuest, type Steps, service } from '../call/service.js';
@@ -27,7 +27,9 @@ function childrenOf(efi: Efi, controller: number, driver?: number): number[] {
   return [...new Set(links.map((link) => link.controller))];
 }
 
-/** Offers a controller to each driver: those of the `preferred` images first, then by version. */
+/**
+ * Offers a controller to each driver. Drivers from the `preferred` images come first, and the rest by highest version.
+ */
 function* startDrivers(efi: Efi, controller: number, preferred: readonly number[], path: number): Steps<boolean> {
   const rank = (image: number): number => (preferred.includes(image) ? preferred.indexOf(image) : preferred.length);
   const waiting = efi.handles
@@ -63,7 +65,7 @@ export function* connect(
   return started ? 'SUCCESS' : 'NOT_FOUND';
 }
 
-/** A `driver` of 0 means all that manage the controller, and a `child` of 0 means all of their children. */
+/** A `driver` of 0 means every driver that manages the controller, and a `child` of 0 means all of their children. */
 export function* disconnect(efi: Efi, controller: number, driver: number, child: number): Steps<Status> {
   const managers = new Set(openings(efi, controller, OpenMode.byDriver).map(({ agent }) => agent));
   let status: Status = 'SUCCESS';

@@ -1,4 +1,4 @@
-/** Adding protocols to handles, and taking them off. */
+/** Installing protocols on handles, and uninstalling them. */
 import { type Arguments, type Cell, cell, guid, handle, type Parameter, pointer, uint32 } from '../call/parameters.js';
 import { type Steps, service } from '../call/service.js';
 import { type DevicePath, encodePath, readPath } from '../device-path.js';

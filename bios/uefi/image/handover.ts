@@ -15,7 +15,7 @@ import type { LoadedImage } from './load.js';
 import type { PeImage } from './pe.js';
 import { runImage } from './run.js';
 
-/** The protected-mode part as an image of one section, so that it is placed and gets a handle like any other. */
+/** Presents the protected-mode part as a PE image with one section, so that the normal image loader can place it. */
 export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
   const { xloadflags, handoverOffset, relocatableKernel, kernelAlignment } = header;
   const alignment = relocatableKernel ? kernelAlignment : PAGE;
@@ -46,7 +46,7 @@ export function handOver(efi: Efi, linux: LinuxImage, image: LoadedImage): void 
   const params = placeBootParams(efi, linux, image.base);
   runImage(efi, image, { extra: [params] });
   if (efi.bits === 64) {
-    // Unlike a PE entry point, this one has the System V convention.
+    // Unlike a PE entry point, the handover entry uses the System V calling convention.
     efi.cpu.set('rdi', BigInt(image.handle));
     efi.cpu.set('rsi', BigInt(efi.state.tables.system));
     efi.cpu.set('rdx', BigInt(params));

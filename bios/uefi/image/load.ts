@@ -38,7 +38,7 @@ const MEMORY_TYPES = {
 } as const;
 
 const MAX_IMAGES = 64;
-/** These are kept on the host for as long as the driver is loaded. */
+/** A runtime driver's relocations stay in host memory while it is loaded, so their number is limited. */
 const MAX_RUNTIME_FIXUPS = 16384;
 
 /** Where StartImage returns to when the image ends. */
@@ -63,7 +63,7 @@ export interface LoadedImage {
   blocks: number[];
   started: boolean;
   starter: Starter | null;
-  /** A runtime driver is moved again by SetVirtualAddressMap. */
+  /** The relocations of a runtime driver, which SetVirtualAddressMap applies again. */
   fixups: Fixup[];
 }
 
@@ -85,7 +85,7 @@ function reserve(efi: Efi, pe: PeImage, address?: number): number {
   const request = { pages: pagesFor(pe.size), type: MEMORY_TYPES[pe.kind][0], owner: 'firmware' } as const;
   try {
     if (address !== undefined || !pe.relocatable) return efi.pages.allocateAt(request, address ?? pe.base);
-    // Many programs fail above 4 GiB, so most firmware keeps them below.
+    // Many programs fail when loaded above 4 GiB, so we keep them below it, as most firmware does.
     const ceiling = efi.hasQuirk('load-high') ? undefined : HIGH_MEMORY;
     return efi.pages.allocate(request, ceiling, Math.max(PAGE, pe.alignment));
   } catch (thrown) {

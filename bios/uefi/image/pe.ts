@@ -33,7 +33,7 @@ const OPTIONAL_HEADERS = {
 const dataDirectory = struct({ address: u32(0), size: u32(4) });
 const sectionHeader = struct({ name: ascii(0, 8), size: u32(8), address: u32(12), rawSize: u32(16), raw: u32(20) }, 40);
 const relocationBlock = struct({ page: u32(0), size: u32(4) });
-/** Linux's `.compat` section lists entry points for firmware of another width. */
+/** In Linux's `.compat` section, an entry point for firmware whose bitness differs from the kernel's. */
 const compatEntry = struct({ type: u8(0), size: u8(1), machine: u16(2), entry: u32(4) });
 
 const MACHINE_BITS = new Map<number, Bits>([
@@ -51,7 +51,7 @@ const OTHER_MACHINES = new Map([
 const SUBSYSTEMS: Record<number, PeImage['kind']> = { 10: 'application', 11: 'boot driver', 12: 'runtime driver' };
 const RELOCATIONS_STRIPPED = 1;
 const RELOCATION_DIRECTORY = 5;
-/** By relocation type: ABSOLUTE, which is padding, HIGHLOW and DIR64. */
+/** The size of the fixup for each relocation type: ABSOLUTE (which is padding), HIGHLOW and DIR64. */
 const FIXUP_SIZES: Record<number, number> = { 0: 0, 3: 4, 10: 8 };
 const MAX_SECTIONS = 256;
 const MAX_FIXUPS = 2 ** 18;
@@ -65,7 +65,7 @@ export interface Section {
   bytes: Uint8Array;
 }
 
-/** A pointer in the image, which moves with it. */
+/** The location of a pointer in the image that must be adjusted when the image is relocated. */
 export interface Fixup {
   address: number;
   size: number;

@@ -1,4 +1,6 @@
-/** Fetches the file that a device path names, through the device's protocols: the guest may have installed them. */
+/**
+ * Reads the file that a device path names. It calls the device's protocols, as the guest may have installed its own.
+ */
 import { callGuest, type Steps } from '../call/service.js';
 import { type DevicePath, encodePath, fileName } from '../device-path.js';
 import type { Efi } from '../efi.js';

@@ -19,7 +19,7 @@ export interface ExitData {
 const NO_EXIT_DATA: ExitData = { size: 0, address: 0 };
 const MAX_SHOWN_EXIT_DATA = 1024;
 
-/** `extra` follows the entry point's usual two arguments. */
+/** The values in `extra` are passed after the entry point's usual two arguments. */
 export function runImage(
   efi: Efi,
   image: LoadedImage,

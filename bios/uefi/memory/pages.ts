@@ -41,7 +41,7 @@ interface OwnedRange extends Descriptor {
 }
 
 export interface PageState {
-  /** Ascending. What lies between two of them is a hole. */
+  /** The ranges in ascending order. A gap between two ranges is a hole in the memory map. */
   ranges: OwnedRange[];
   /** Changes whenever the map does. */
   key: number;
@@ -73,7 +73,9 @@ export function freeMemory(ram: readonly { start: number; end: number }[]): Page
 }
 
 export class PageAllocator {
-  /** The firmware cannot address memory above `limit`. That memory is in the map, but is allocated only by its address. */
+  /**
+   * The firmware cannot address memory above `limit`. That memory is in the map, but only `allocateAt` hands it out.
+   */
   constructor(
     private readonly state: PageState,
     private readonly limit: number,
@@ -136,7 +138,8 @@ export class PageAllocator {
       ...above.map((range) => ({ ...range, start: Math.max(range.start, changed.end) })),
     ];
     const merged = merge(parts, (left, right) => left.type === right.type && left.owner === right.owner);
-    // A free by the pool or the image loader must always succeed. Their allocations have limits of their own.
+    // A free by the pool or the image loader is exempt from the limit, as it must not fail. Their allocations are
+    // limited separately.
     if (merged.length > Math.max(MAX_RANGES, ranges.length) && !this.#isInternalFree(changed)) {
       throw new Refusal('OUT_OF_RESOURCES', `the memory map is at its limit of ${MAX_RANGES} ranges`);
     }
@@ -149,7 +152,7 @@ export class PageAllocator {
   }
 }
 
-/** Joins neighbours that touch and are alike. It reuses the objects that it is given. */
+/** Merges adjacent ranges for which `alike` is true. It modifies and reuses the given objects. */
 function merge<T extends Descriptor>(ranges: readonly T[], alike: (left: T, right: T) => boolean): T[] {
   const merged: T[] = [];
   for (const range of ranges) {

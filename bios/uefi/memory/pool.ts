@@ -7,7 +7,7 @@ import { type PageAllocator, pagesFor } from './pages.js';
 const SMALLEST_SLOT = 32;
 export const MAX_POOL_BLOCKS = 32768;
 
-/** Pages cut into equal slots. A block of more than half a page has a slab to itself. */
+/** Pages that are divided into equal slots. A block of more than half a page gets a slab to itself. */
 interface Slab {
   start: number;
   type: number;

@@ -35,7 +35,7 @@ function espPartition(disk: Medium): Medium {
   return partOf(disk, margin, disk.size - 2 * margin);
 }
 
-/** What the interface at this address stands for. */
+/** The medium behind the BlockIo or DiskIo interface at this address. */
 function targetOf(efi: Efi, guid: Guid, address: number): { medium: Medium; blockSize: number } {
   const device = deviceWith(efi, address);
   if (device) return { medium: mediumOf(efi, device), blockSize: device.blockSize };

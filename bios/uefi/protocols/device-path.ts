@@ -32,7 +32,9 @@ const node: Parameter<PathNode> = {
 const path = optional(devicePath);
 const SEPARATOR: PathNode = { kind: NodeKind.endOfInstance, data: new Uint8Array() };
 
-/** These functions return a new pool block, or NULL for any failure. */
+/**
+ * Copies a result into a new pool block and returns its address. Any failure gives NULL, as these protocols specify.
+ */
 function returned(efi: Efi, bytes: Uint8Array | undefined): bigint {
   try {
     return bytes ? BigInt(efi.store(bytes)) : 0n;

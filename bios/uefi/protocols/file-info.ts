@@ -8,7 +8,7 @@ import { FILE_TIME } from '../disk/volume.js';
 import { efiTime, UNSPECIFIED_TIME_ZONE } from '../runtime/time.js';
 import { encodeUcs2 } from '../ucs2.js';
 
-/** The name follows. */
+/** EFI_FILE_INFO. The file's name follows these fields. */
 export const fileInfo = struct({
   size: address64(0),
   fileSize: address64(8),
@@ -17,7 +17,7 @@ export const fileInfo = struct({
   attributes: address64(72),
 });
 
-/** The label follows. */
+/** EFI_FILE_SYSTEM_INFO. The volume's label follows these fields. */
 const fileSystemInfo = struct({
   size: address64(0),
   readOnly: u8(8),

@@ -30,7 +30,7 @@ export interface OpenFile {
   /** The handle of its drive or partition. A file of the ESP folder has none. */
   device?: number;
   node: FileEntry['id'];
-  /** In a folder, it counts entries. */
+  /** The position in bytes, or in entries for a folder. */
   position: number;
   writable: boolean;
 }

@@ -1,6 +1,6 @@
 /**
- * GraphicsOutput, on the board's display. A board without one gets a device with no frame buffer, which can only be drawn
- * on with Blt and which nothing shows. Kernels ignore such a device, but memtest86+ does not start without any.
+ * The GraphicsOutput protocol. A board without a display gets an invisible device that has no frame buffer and supports
+ * only Blt. Kernels ignore such a device, but memtest86+ does not start unless there is a graphics device.
  */
 import { struct, u32 } from '../../../common/struct.js';
 import { Display } from '../../display.js';

@@ -21,7 +21,9 @@ export const INITRD_SERVICES = [
   ),
 ];
 
-/** Without an initrd the path must not exist: Linux then tries `initrd=`, and a loader can install its own. */
+/**
+ * Call this only if there is an initrd. If the path is absent, Linux tries `initrd=`, and a loader can install its own.
+ */
 export function installInitrd(efi: Efi): void {
   const path = [vendorNode(NodeKind.mediaVendor, GUIDS.LinuxInitrdMedia)];
   installDevice(efi, path, [[GUIDS.LoadFile2, efi.storeInterface(INITRD_SERVICES)]]);

@@ -22,7 +22,7 @@ export const NO_HELD_KEYS: HeldKeys = {
 const STATUS = { outputFull: 0x01, fromMouse: 0x20 } as const;
 const MAX_BYTES_PER_POLL = 64;
 
-/** The keyboard's codes in the order of UEFI's, from 1: the arrows, the editing keys, F1 to F12, and Escape. */
+/** PS/2 scan codes, in the order of UEFI's scan codes from 1: the arrows, the editing keys, F1 to F12, and Escape. */
 const SPECIAL_KEYS = [0x48, 0x50, 0x4d, 0x4b, 0x47, 0x4f, 0x52, 0x53, 0x49, 0x51].concat(
   Array.from({ length: 10 }, (_, index) => SCAN.f1 + index),
   [SCAN.f11, SCAN.f12, SCAN.escape],

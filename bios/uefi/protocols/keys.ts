@@ -10,7 +10,10 @@ const ESCAPE = 0x1b;
 const ESCAPE_SCAN = 0x17;
 const MAX_SEQUENCE = 8;
 
-/** By what follows ESC [ or ESC O, in the order of their scan codes from 1: the arrows, the editing keys, F1 to F12. */
+/**
+ * The characters that follow ESC [ or ESC O, in the order of UEFI's scan codes from 1: the arrows, the editing keys,
+ * and F1 to F12.
+ */
 const SCAN_CODES = ['A', 'B', 'C', 'D', 'H 1~', 'F 4~', '2~', '3~', '5~', '6~']
   .concat(['P 11~', 'Q 12~', 'R 13~', 'S 14~', '15~', '17~', '18~', '19~', '20~', '21~', '23~', '24~'])
   .map((sequences) => sequences.split(' '));
@@ -19,8 +22,9 @@ const SCAN_CODES = ['A', 'B', 'C', 'D', 'H 1~', 'F 4~', '2~', '3~', '5~', '6~']
 const CONTROLS: Record<number, number> = { 10: 0x0d, 127: 0x08 };
 
 /**
- * The key that `bytes` make up, `'more'` if they are only its start, or `'none'` if they mean nothing to UEFI.
- * `paused` means that no byte has followed for a while. Only that distinguishes the Escape key from a sequence's start.
+ * Returns the key that `bytes` encode, `'more'` if they are an incomplete key, or `'none'` if UEFI has no such key.
+ * `paused` means that no byte has followed for a while, which is how a lone Escape differs from the start of a
+ * sequence.
  */
 export function decodeKey(bytes: readonly number[], paused: boolean): Key | 'more' | 'none' {
   const unfinished = paused || bytes.length >= MAX_SEQUENCE ? 'none' : 'more';
@@ -37,7 +41,7 @@ export function decodeKey(bytes: readonly number[], paused: boolean): Key | 'mor
   return text.length > 1 || character === 0xfffd ? 'none' : { scan: 0, character: CONTROLS[character] ?? character };
 }
 
-/** Whether `byte` starts a new key. After a lone ESC, any byte does but `[` and `O`, which continue a sequence. */
+/** Whether `byte` starts a new key after a lone ESC. Any byte does, except `[` and `O`, which continue a sequence. */
 export function interrupts(bytes: readonly number[], byte: number): boolean {
   return bytes.length === 1 && bytes[0] === ESCAPE && !'[O'.includes(String.fromCharCode(byte));
 }

@@ -1,6 +1,6 @@
 /**
- * The MP Services protocol of the PI specification, volume 2, by which a program runs functions on the other CPUs.
- * An application processor (AP) without work waits for a startup IPI, which is how an operating system expects to find it.
+ * The MP Services protocol (PI specification, volume 2), which lets a program run functions on the other CPUs. An idle
+ * application processor (AP) waits for a startup IPI, which is the state that an operating system expects.
  */
 import { KIB } from '../../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
@@ -17,7 +17,7 @@ import { Refusal } from '../status.js';
 
 const STACK_SIZE = 32 * KIB;
 const FLAG = { bootstrap: 1, enabled: 2, healthy: 4 } as const;
-/** Set in a processor number, it asks for the extended form of EFI_PROCESSOR_INFORMATION. */
+/** This bit in a processor number asks for the extended form of EFI_PROCESSOR_INFORMATION. */
 const EXTENDED_TOPOLOGY = 1 << 24;
 const END_OF_LIST = 0xffff_ffff;
 const RFLAGS_INTERRUPTS_OFF = 2n;
@@ -27,11 +27,11 @@ interface Job {
   procedure: number;
   argument: number;
   running: number[];
-  /** Those that start only when the one before has finished. */
+  /** The APs that have yet to start. Each starts when the previous AP has finished. */
   queued: number[];
-  /** In ticks. */
+  /** The tick at which the job times out, or null. */
   due: number | null;
-  /** These three are 0 where the caller gave none. */
+  /** Each of these three is 0 if the caller did not supply it. */
   event: number;
   failedList: number;
   finished: number;
@@ -39,12 +39,12 @@ interface Job {
 
 export interface MpState {
   stacks: number;
-  /** By CPU, with the bits of `FLAG`. */
+  /** The `FLAG` bits of each CPU. */
   flags: number[];
   jobs: Job[];
 }
 
-/** All but WhoAmI are for the bootstrap processor alone. */
+/** Only the bootstrap processor may call these services, with the exception of WhoAmI. */
 function stateOnBootstrap({ state, platform }: Efi): MpState {
   if (!state.mp || platform.cpus.running !== 0) throw new Refusal('DEVICE_ERROR');
   return state.mp;
@@ -73,7 +73,7 @@ function startAp(efi: Efi, mp: MpState, job: Job, number: number): void {
   });
 }
 
-/** Stops what is left of a job, and tells its caller. */
+/** Stops any APs that are still running a job, and reports the result to the job's caller. */
 function endJob(efi: Efi, mp: MpState, job: Job): void {
   mp.jobs = mp.jobs.filter((other) => other !== job);
   const failed = [...job.running, ...job.queued].sort((first, second) => first - second);
@@ -89,7 +89,9 @@ function endJob(efi: Efi, mp: MpState, job: Job): void {
   if (efi.state.events.all.some(({ key }) => key === job.event)) signalEvent(efi, job.event);
 }
 
-/** Ends the jobs that are done or out of time. The timer tick calls this, and so does a call that waits for its job. */
+/**
+ * Ends the jobs that have finished or timed out. It is called by the timer tick, and by a call that waits for its job.
+ */
 export function pollAps(efi: Efi): void {
   const { mp } = efi.state;
   if (!mp || efi.platform.cpus.running !== 0) return;
@@ -106,7 +108,7 @@ export function stopAps(efi: Efi): void {
 
 type Request = Pick<Job, 'procedure' | 'argument' | 'event' | 'failedList' | 'finished'> & { timeout: number };
 
-/** With an event the call returns at once, and the event tells of the end. */
+/** If the caller gives an event, the call returns immediately, and the event is signalled when the job ends. */
 function* runJob(efi: Efi, cpus: number[], oneByOne: boolean, { timeout, ...request }: Request): Steps<Outcome> {
   const mp = stateOnBootstrap(efi);
   if (request.event) findEvent(efi, request.event);

@@ -56,7 +56,7 @@ interface Registers {
   write(offset: number, size: 1 | 2 | 4, value: number): void;
 }
 
-/** With this index in place of a BAR's, the offset is the address itself. */
+/** If this value is given as the BAR index, the offset is an absolute address. */
 const PASS_THROUGH = 0xff;
 const CONFIGURATION_SIZE = 256;
 const ACCESS_TICKS = TICKS_PER_SECOND / 1e6;
@@ -100,7 +100,10 @@ function writeElement(registers: Registers, offset: number, bytes: Uint8Array): 
   for (let at = 0; at < bytes.length; at += step) registers.write(offset + at, step, readNumber(bytes, at, step));
 }
 
-/** Widths 0 to 3 step through the registers and the buffer, 4 to 7 stay at one register, and 8 to 11 at one element. */
+/**
+ * Widths 0 to 3 advance through both the registers and the buffer. Widths 4 to 7 (FIFO) keep the register fixed, and
+ * widths 8 to 11 (fill) keep the buffer element fixed.
+ */
 function stridesOf(width: number): { length: number; inRegisters: number; inBuffer: number } {
   if (width > 11) throw new Refusal('INVALID_PARAMETER');
   const length = 2 ** (width & 3);
@@ -128,7 +131,7 @@ interface Transfer extends Record<string, unknown> {
   buffer: number;
 }
 
-/** The functions for configuration space have no such argument. */
+/** The configuration space functions take no BAR argument. */
 const NO_BAR: Parameter<number> = { read: () => 0 };
 
 function transfer(name: string, space: Space, direction: 'Read' | 'Write'): Service {
@@ -187,14 +190,14 @@ const copyMem = service(
     checkRange(source, from, length, count * length);
     checkRange(destination, to, length, count * length);
     return repeat(efi, count, (index) => {
-      // Copying from the end keeps an overlap intact.
+      // When copying upwards, start at the end, in case the ranges overlap.
       const at = (to > from ? count - 1 - index : index) * length;
       writeElement(destination, to + at, readElement(source, from + at, length));
     });
   },
 );
 
-/** There is no IOMMU, and all devices reach all of memory, so a device's address is the CPU's. */
+/** There is no IOMMU and every device can reach all of memory, so a DMA address equals the CPU's address. */
 const map = service(
   'PciIo.Map',
   { target, operation: uint32, host: buffer, size: cell, device: cell64, mapping: cell },
@@ -225,7 +228,9 @@ const getLocation = service(
   },
 );
 
-/** I/O, memory and bus mastering. They are the command register's low three bits, moved up by eight. */
+/**
+ * The attributes for I/O, memory and bus mastering. They are the command register's low three bits, shifted left by 8.
+ */
 const DEVICE_ATTRIBUTES = 0x700;
 const DUAL_ADDRESS_CYCLE = 0x8000;
 const ATTRIBUTE_OPERATIONS = ['Get', 'Set', 'Enable', 'Disable', 'Supported'];

@@ -1,4 +1,7 @@
-/** SimpleTextInput and SimpleTextInputEx, from the serial console and the keyboard. Bytes are taken only when a key is asked for. */
+/**
+ * SimpleTextInput and SimpleTextInputEx, fed by the serial console and the keyboard. Input is consumed only when the
+ * guest asks for a key.
+ */
 import { struct, u16 } from '../../../common/struct.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { buffer, cell, pointer, self } from '../call/parameters.js';

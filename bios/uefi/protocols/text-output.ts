@@ -1,4 +1,7 @@
-/** SimpleTextOutput: UTF-8 and ANSI sequences on the serial console. Only a change sends a sequence. */
+/**
+ * SimpleTextOutput, as UTF-8 and ANSI sequences on the serial console. Colour and cursor visibility sequences are sent
+ * only when the setting changes.
+ */
 import { utf8 } from '../../../common/bytes.js';
 import { type StructValues, struct, u8, u32 } from '../../../common/struct.js';
 import { boolean, cell, self, size, text, word } from '../call/parameters.js';

@@ -11,10 +11,10 @@ const SUPPORTED = ACCESS | Attribute.nonVolatile | Attribute.append;
 /** Hardware error records, and the three kinds of authenticated write. */
 const KNOWN = SUPPORTED | 0x8 | 0x10 | 0x20 | 0x80;
 
-/** For each of the volatile and the non-volatile store. */
+/** The size of each of the two stores, the volatile and the non-volatile. */
 export const STORE_SIZE = 256 * KIB;
 export const MAX_VARIABLE_SIZE = 64 * KIB;
-/** What a variable costs beyond its name and data, like the header of one in flash. */
+/** The space that a variable takes beyond its name and data. It stands in for the variable's header in flash. */
 const OVERHEAD = 32;
 
 export interface VariableId {
@@ -49,7 +49,7 @@ export class VariableStore {
     return variable;
   }
 
-  /** An empty name asks for the first. */
+  /** Returns the variable after `id`, or the first variable if the name is empty. */
   next(id: VariableId): Variable {
     const visible = this.#visible();
     const index = visible.findIndex(isNamed(id));

@@ -44,8 +44,8 @@ export const getVariable = service(
     size.require(variable.data.length);
     if (data === 0) return 'INVALID_PARAMETER';
     efi.guest.write(data, variable.data);
-    // Linux's EFI stub reads SetupMode on every boot. The first release lacked it, and the answer must take no more
-    // guest time than NOT_FOUND did there, or a kernel's instruction count would change.
+    // Linux's EFI stub reads SetupMode on every boot, and the first release answered NOT_FOUND. We charge no more guest
+    // time than that answer took, so that a kernel's instruction count stays the same.
     if (name === 'SetupMode') efi.guest.takeBytesMoved();
     return 'SUCCESS';
   },

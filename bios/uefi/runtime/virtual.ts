@@ -1,4 +1,4 @@
-/** SetVirtualAddressMap. The services run on the host, so only the pointers that the guest reads have to move. */
+/** SetVirtualAddressMap. The services run on the host, so only the pointers that the guest reads need converting. */
 import { hex, PAGE } from '../../../common/numbers.js';
 import { buffer, cell, size, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';

@@ -17,7 +17,7 @@ import { type BootCandidate, DEFAULT_PROGRAMS, noteCurrentOption, takeBootCandid
 import { loadProgram } from './program.js';
 
 export interface DriveBoot {
-  /** Those that have not been tried yet. */
+  /** The candidates that have not been tried yet. */
   candidates: BootCandidate[];
   failures: string[];
 }
@@ -44,7 +44,10 @@ function whyNoProgram(drive: Drive, widths: readonly Bits[]): string {
     : `${cause}. It has boot code for a BIOS: try it without --entry efi`;
 }
 
-/** The firmware's width: that of the first default program on the drives. Throws an `InputError` if they have none. */
+/**
+ * Chooses the firmware's bitness to match the first default program on the drives. Throws an `InputError` if none has
+ * one.
+ */
 export function widthForDrives({ drives, machine }: Platform, given: Bits | undefined): Bits {
   const widths = given ? [given] : ([64, 32] as const);
   const ordered = inBootOrder(drives, machine.bootOrder);

@@ -52,7 +52,7 @@ function start(efi: Efi): void {
     throw new Refusal('NOT_FOUND', 'a snapshot does not hold its boot files, so it cannot boot again');
   const file = typeof program === 'string' ? fileInEsp(efi.volume, program) : program;
   if (!file) throw new Refusal('NOT_FOUND', `the ESP no longer has ${program}`);
-  // The host's name for the file stays hidden, so that a run repeats wherever the file lies.
+  // The guest does not see the host's file name, so that a run does not depend on where the file is kept.
   const path = typeof program === 'string' ? program : '\\kernel';
   const device = sourceDevice(efi);
   armWatchdog(efi, BOOT_WATCHDOG_SECONDS);

@@ -24,7 +24,7 @@ export interface BootCandidate {
   loadOptions: Uint8Array;
 }
 
-/** A description, a device path and the program's options follow. */
+/** EFI_LOAD_OPTION. These fields are followed by a description, a device path and the program's options. */
 const loadOption = struct({ attributes: u32(0), pathLength: u16(4) });
 const ACTIVE = 1;
 /** An option of another category, such as a setup program, is not part of a normal boot. */
@@ -62,7 +62,7 @@ function readOption(
   return path && { attributes, path, loadOptions: bytes.slice(pathStart + pathLength) };
 }
 
-/** Adds an option to the end of BootOrder for each drive of the machine's boot order that has none, as OVMF does. */
+/** As OVMF does, appends an option to BootOrder for each drive in the machine's boot order that has no option yet. */
 export function addDriveOptions(efi: Efi): void {
   const order = numbersIn(globalVariable(efi, 'BootOrder'));
   for (const drive of inBootOrder(efi.platform.drives, efi.platform.machine.bootOrder)) {
@@ -79,7 +79,10 @@ export function addDriveOptions(efi: Efi): void {
   setGlobalVariable(efi, 'BootOrder', concat(order.map((number) => littleEndian(number, 2))));
 }
 
-/** A path may start at the root, or at a partition's node, or name only a file. A drive's path covers its partitions. */
+/**
+ * Finds the devices that a boot option's path matches. The path may start at the root, start at a partition's node, or
+ * name only a file. A drive's path also matches its partitions.
+ */
 function devicesFor(efi: Efi, path: DevicePath): BlockDevice[] {
   const wanted = path.filter(({ kind }) => kind !== NodeKind.file);
   const allowed = inBootOrder(efi.platform.drives, efi.platform.machine.bootOrder).map(({ id }) => id);
@@ -90,7 +93,7 @@ function devicesFor(efi: Efi, path: DevicePath): BlockDevice[] {
   });
 }
 
-/** The places to try, in order. This uses up BootNext. Only drives of the machine's boot order are among them. */
+/** Lists the places to try, in order, and deletes BootNext. Only drives in the machine's boot order are included. */
 export function takeBootCandidates(efi: Efi): BootCandidate[] {
   const next = numbersIn(globalVariable(efi, 'BootNext')).slice(0, 1);
   setGlobalVariable(efi, 'BootNext');

@@ -5,7 +5,7 @@ import { installDevice } from '../handles/install.js';
 import { blockInterfaces } from '../protocols/block-io.js';
 import { installFileSystem } from '../protocols/file.js';
 
-/** The handle database has room for the guest's own handles beside this many. */
+/** This limit leaves room in the handle database for the guest's own handles. */
 const MAX_BLOCK_DEVICES = 256;
 
 export function installDrives(efi: Efi): void {

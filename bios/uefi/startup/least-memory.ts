@@ -10,15 +10,15 @@ import { type PeImage, parsePe } from '../image/pe.js';
 const FIRMWARE_MEMORY = 3 * MIB;
 
 /**
- * A kernel whose PE image has no room for it to unpack in takes that room from the allocator, at or above its preferred
- * address. Linux 6.1 does not notice if there is none, and unpacks over the firmware.
+ * If a kernel's PE image is too small to unpack in, the kernel allocates that room at or above its preferred address.
+ * Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
  */
 function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
   const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;
   return linux && elsewhere ? { start: linux.header.prefAddress, size: linux.header.initSize } : { start: 0, size: 0 };
 }
 
-/** A program that needs more than this finds that out from the allocator. */
+/** Checks a lower bound only. A program that needs more memory finds out when an allocation fails. */
 export function checkMemory(
   request: BootRequest,
   pe: PeImage,

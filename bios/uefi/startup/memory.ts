@@ -7,7 +7,7 @@ import type { RamSplit } from '../../memory-map.js';
 import type { Efi } from '../efi.js';
 import { freeMemory, MemoryType, type PageState, pagesFor } from '../memory/pages.js';
 
-/** Each adds two ranges to the e820 map, and boot_params holds 128. */
+/** Each fragment adds two ranges to the e820 map, so together they overflow the 128 entries that boot_params holds. */
 const FRAGMENTS = 80;
 
 export function ramAtPowerOn({ low, high }: RamSplit): PageState {
@@ -31,7 +31,10 @@ export function reserveFirstPage(efi: Efi): void {
   efi.pages.allocateAt({ pages: 1, type: MemoryType.BootServicesData, owner: 'firmware' }, 0);
 }
 
-/** Alternates reserved pages with boot services' pages, which e820 shows as usable. Free pages would soon be allocated. */
+/**
+ * Alternates reserved pages with boot services pages, which e820 shows as usable. The gaps are not left free, because
+ * they would soon be allocated.
+ */
 export function fragmentMap(efi: Efi): void {
   for (let count = 0; count < FRAGMENTS; count++) {
     reservePages(efi, MemoryType.Reserved, PAGE);

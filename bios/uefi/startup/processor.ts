@@ -1,4 +1,4 @@
-/** The CPU as UEFI hands it to a program: flat segments, SSE on, and on x64 all of memory mapped onto itself. */
+/** The CPU state in which UEFI starts a program: flat segments, SSE enabled, and on x64 all memory identity-mapped. */
 
 import { GIB, KIB } from '../../../common/numbers.js';
 import { HIGH_MEMORY } from '../../../common/physical-map.js';
@@ -31,7 +31,10 @@ function loadTable(efi: Efi, register: 'gdtr' | 'idtr', table: Uint8Array): void
   efi.cpu.setSegment(register, { selector: 0, base: BigInt(address), limit: table.length - 1, attributes: 0 });
 }
 
-/** Exceptions have no gates. One ends the run at once as a triple fault, whose report shows the faulting instruction. */
+/**
+ * The IDT has no gates for exceptions. An exception therefore ends the run as a triple fault, and the report shows the
+ * faulting instruction.
+ */
 function interruptTable(efi: Efi): Uint8Array {
   const gateSize = 2 * efi.guest.wordSize;
   const table = new Uint8Array(VECTORS * gateSize);

@@ -8,8 +8,8 @@ const DIRECTORY_SIZE = 8;
 const SECTION_HEADER_SIZE = 40;
 
 /**
- * In the order in which they are hashed. They leave out what signing changes: the checksum, the certificates and their
- * directory entry. The caller has parsed the file.
+ * Returns the parts in the order in which they are hashed. They leave out what signing changes: the checksum, the
+ * certificates and the certificates' directory entry. The caller must have validated the file with `parsePe`.
  */
 export function authenticodeParts(file: Uint8Array): Uint8Array[] {
   const u16 = (offset: number): number => readNumber(file, offset, 2);
@@ -26,7 +26,7 @@ export function authenticodeParts(file: Uint8Array): Uint8Array[] {
     .map((header) => ({ start: u32(header + 20), size: u32(header + 16) }))
     .sort((left, right) => left.start - right.start);
   const hashed = sections.reduce((sum, { size }) => sum + size, headersEnd);
-  // Sections that overlap in the file could have it hashed hundreds of times. Such a file is hashed once, whole.
+  // Overlapping sections could make us hash the file hundreds of times over. Such a file is hashed once, as a whole.
   if (hashed > 2 * file.length) return [file];
   return [
     file.subarray(0, optional + CHECKSUM),

@@ -25,7 +25,7 @@ export interface LogState {
   final: { address: number; size: number; count: number; isStarted: boolean };
 }
 
-/** Refuses the call on a machine that has no TPM. */
+/** Returns the TPM and the log, or refuses the call on a machine that has no TPM. */
 export function measuredBoot({ platform: { tpm }, state: { eventLog: log } }: Efi): { tpm: Tpm; log: LogState } {
   if (!tpm || !log) throw new Refusal('UNSUPPORTED');
   return { tpm, log };
@@ -43,7 +43,7 @@ export function startLog(efi: Efi, tpm: Tpm): void {
   efi.state.eventLog = { address, size: header.length, last: 0, isTruncated: false, final };
 }
 
-/** Returns false if the log is full. It then takes no further event, so that it has no gap. */
+/** Returns false if the log is full. After that no event is logged, even a smaller one, so that the log has no gaps. */
 export function logEvent(efi: Efi, event: Measurement): boolean {
   const { tpm, log } = measuredBoot(efi);
   const { memory } = efi.platform;

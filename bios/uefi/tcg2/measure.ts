@@ -1,4 +1,4 @@
-/** What the firmware itself measures, as the TCG PC Client Platform Firmware Profile lays down. */
+/** The firmware's own measurements, as the TCG PC Client Platform Firmware Profile specifies them. */
 import { concat, littleEndian, utf8 } from '../../../common/bytes.js';
 import { EVENT_TYPES } from '../../../common/tcg/event-log.js';
 import { type DevicePath, encodePath } from '../device-path.js';
@@ -10,7 +10,7 @@ import { authenticodeParts } from './authenticode.js';
 import { logEvent } from './log.js';
 
 const PCR = { firmware: 0, drivers: 2, applications: 4, bootActions: 5, secureBoot: 7 } as const;
-/** It never changes, so that PCR 0 stays the same from release to release. */
+/** This version string never changes, so that PCR 0 stays the same from release to release. */
 const FIRMWARE_VERSION = 'zeropage';
 const IMAGE_SECURITY_DATABASE: Guid = 'd719b2cb-3d3a-4596-a3bc-dad00e67656f';
 const SECURE_BOOT_VARIABLES = [
@@ -27,7 +27,7 @@ const IMAGE_EVENTS = {
   'runtime driver': [PCR.drivers, 'EV_EFI_RUNTIME_SERVICES_DRIVER'],
 } as const;
 
-/** Does nothing without a TPM. `measured` is what is hashed, where that is not the event's own data. */
+/** Does nothing without a TPM. `measured` is the data to hash, if that differs from the event's data. */
 function measure(efi: Efi, pcr: number, type: keyof typeof EVENT_TYPES, data: Uint8Array, measured = [data]): void {
   const { tpm } = efi.platform;
   if (!tpm) return;
@@ -36,9 +36,9 @@ function measure(efi: Efi, pcr: number, type: keyof typeof EVENT_TYPES, data: Ui
   logEvent(efi, { pcr, type: EVENT_TYPES[type], digests, data });
 }
 
-/** The firmware's version, the Secure Boot policy, and the separators that end the part before the operating system. */
+/** Measures the firmware's version, the Secure Boot policy, and the separators that end the pre-OS phase. */
 export function measurePlatform(efi: Efi): void {
-  // The boot manager comes back here for each boot option that it tries.
+  // Measure only once. The boot manager calls this again for each boot option that it tries.
   if (efi.state.eventLog?.last !== 0) return;
   measure(efi, PCR.firmware, 'EV_S_CRTM_VERSION', encodeUcs2(FIRMWARE_VERSION));
   for (const [name, guid] of SECURE_BOOT_VARIABLES) {

@@ -42,7 +42,7 @@ const VERSIONS = { old: 0x0001, current: 0x0101 };
 
 const eventHeader = struct({ size: u32(0), headerSize: u32(4), version: u16(8), pcr: u32(10), type: u32(14) });
 
-/** The host gets a turn after each piece, so a long buffer cannot keep it from its time limit. */
+/** Pauses after each piece, so that hashing a long buffer cannot delay the host's timeout. */
 function* hashBuffer(efi: Efi, address: number, length: number): Steps<Digests> {
   const running = measuredBoot(efi).tpm.startHash();
   for (let done = 0; done < length; done += HASHED_AT_ONCE) {
