@@ -1,6 +1,6 @@
 // The functions of the core that translated code calls, in the order of `Helper`. Each has a v128 parameter, even if it
-// ignores it. JavaScript cannot supply such a function, and for any import that it could supply, Node 20 compiles a
-// wrapper in every module.
+// ignores it, because that makes its signature one that JavaScript cannot implement. For any other imported function,
+// Node 20 compiles a wrapper in every module.
 
 import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';

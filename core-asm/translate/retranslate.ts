@@ -1,4 +1,5 @@
-// When to translate a region again. Each rule waits until the time already lost is about what compiling would cost.
+// Decides when to translate a region again. Each rule waits until the time lost to the current translation is about
+// what a new compilation would cost.
 
 import { isArenaNearlyFull } from '../engine/arena';
 import { Block, findBlock } from '../engine/block';
@@ -29,7 +30,7 @@ function unit(): u32 {
   return (threshold + 7) / 8;
 }
 
-/** For a host that can compile a function straight to optimised code, on another thread. */
+/** Called by a host that can compile a function straight to optimised code, on another thread. */
 export function enableBackgroundCompiling(): void {
   compilesInBackground = true;
 }
@@ -73,7 +74,9 @@ function blockAtRipIfKnown(): Block | null {
   return page.readTag === tagOf(linear) ? findBlock(u32(linear) + page.addend, cpu.mode) : null;
 }
 
-/** Counts a jump out of the region at `base`. If it often goes to the same other region, the two are merged. */
+/**
+ * Counts a jump out of the region at `base`. If the jump is frequent and leads to another region, the two are merged.
+ */
 // @inline
 export function noteJump(exit: Exit, base: u64): void {
   if (isSampled(exit)) considerMerging(exit, base);
@@ -90,7 +93,8 @@ function considerMerging(exit: Exit, base: u64): void {
 }
 
 /**
- * Samples the targets of an indirect jump. Once it is hot, the region is translated again with the common ones in it.
+ * Samples the targets of an indirect jump. Once the jump is hot, the region is translated again to include its common
+ * targets.
  */
 // @inline
 export function noteIndirectJump(exit: Exit, base: u64): void {
@@ -114,7 +118,7 @@ function sampleTarget(exit: Exit, base: u64): void {
  * for each access of the blocks that failed.
  */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  // If there was a TLB miss since the last failure, a narrow check might have failed too, so this one does not count.
+  // This failure does not count if there was a TLB miss since the last, as a narrow check might have failed too.
   const misses = counted(Statistic.TlbMisses);
   const isNeedless = misses === missesAtLastFailure;
   missesAtLastFailure = misses;

@@ -1,4 +1,4 @@
-// When to translate: hot blocks wait in a queue, and become the regions of one module.
+// Decides when to translate. Hot blocks wait in a queue, and are then translated together as the regions of one module.
 
 import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
 import { Block } from '../engine/block';
@@ -30,11 +30,11 @@ const QUEUE_CAPACITY: u32 = 256;
 /** Each entry is 16 bytes: a hot block, and the linear address that it ran at. */
 const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 /**
- * A module has a fixed cost, so hot blocks wait for company. The queue is translated once its blocks have run this many
- * instructions in the interpreter, times the hot threshold.
+ * Each module has a fixed cost, so hot blocks are collected into batches. The queue is translated once its blocks have
+ * run this many instructions, multiplied by the hot threshold, in the interpreter.
  */
 const WAITING_PER_RUN: u32 = 50;
-/** A block joins a region if it has run at least the hot threshold divided by this. */
+/** A block is included in a region if its run count is at least the hot threshold divided by this. */
 const WARM_SHARE: u32 = 16;
 
 /** How many runs make a block hot, or 0 with the translator off. */
@@ -94,7 +94,7 @@ function translateQueue(): void {
   beginModule();
   for (let index: u32 = 0; index < queueLength; index++) {
     const block = load<Block>(QUEUE + index * 16);
-    // A block that an earlier region of this batch has absorbed has had its heat reset.
+    // If an earlier region of this batch has absorbed the block, its heat has been reset and it is skipped.
     const isDue = block.heat >= threshold && !block.isDead && !isModuleFull() && !isArenaNearlyFull();
     block.isQueued = false;
     block.heat = 0;

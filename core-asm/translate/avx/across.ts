@@ -52,7 +52,7 @@ function emitPermuteHalves(instruction: Instruction): void {
   putHalves(instruction);
 }
 
-/** The numbers of the eight bytes of a qword. */
+/** The shuffle indices of the eight bytes of qword `number`. */
 // @inline
 function bytesOfQword(number: u64): u64 {
   return 0x0706_0504_0302_0100 + (number & 3) * 0x0808_0808_0808_0808;
@@ -70,7 +70,7 @@ function emitPermuteQwords(instruction: Instruction): void {
   putHalves(instruction);
 }
 
-/** A swizzle gives zero for an index beyond its vector, so the picks from the two halves can be joined by OR. */
+/** Each half of the source is swizzled separately. An index outside that half gives zero, so OR joins the results. */
 function emitPermuteDwords(instruction: Instruction): void {
   if (!beginAvx(instruction)) return;
   for (let half: u32 = 0; half < 2; half++) {
@@ -120,7 +120,7 @@ function emitCollectSigns(instruction: Instruction): void {
   putOperand(instruction, 0);
 }
 
-/** Pushes 1 if `op` of the second operand and the first leaves none of the tested bits set. */
+/** Pushes 1 if `op`, applied to operand 1 and operand 0, gives a result in which all the tested bits are clear. */
 function getIsClear(instruction: Instruction, op: Simd): void {
   for (let half: u32 = 0; half <= u32(isWide(instruction.row)); half++) {
     getHalf(instruction, 1, half);

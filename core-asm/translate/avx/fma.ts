@@ -1,5 +1,6 @@
-// The emitter for fused multiply-add. Wasm has no such instruction with defined rounding, so this computes the once-
-// rounded result from ordinary operations, and leaves the few cases where that could be wrong to the interpreter.
+// The emitter for fused multiply-add. Wasm has no such instruction with defined rounding, so this computes the
+// correctly rounded result from ordinary operations. In the few cases where that could be wrong, it falls back to the
+// interpreter.
 
 import { Instruction } from '../../decode/instruction';
 import { Format } from '../../float/formats';
@@ -32,7 +33,7 @@ import { constant, get, Op, operate, set, tee } from '../wasm/code';
 import { Vector } from '../wasm/locals';
 import { beginAvx, getHalf, putHalves } from './operands';
 
-/** Adding the first to a double's bits and masking with the second rounds it to 26 significant bits. */
+/** Adding `SPLIT_ROUNDING` to a double's bits and then masking with `SPLIT_MASK` rounds it to 26 significant bits. */
 const SPLIT_ROUNDING: usize = memory.data<u64>([0x400_0000, 0x400_0000], 16);
 const SPLIT_MASK: usize = memory.data<i64>([-0x800_0000, -0x800_0000], 16);
 /** The keys, for `smallFallbackMask`, of the doubles 2^-450 and 2^-125. */
@@ -71,7 +72,7 @@ function split(value: u32, parts: u32): void {
   set(parts + 1);
 }
 
-/** Dekker's exact product: leaves the rounded product in PRODUCT, and pushes what rounding took from it. */
+/** Dekker's exact product. Leaves the rounded product in PRODUCT, and pushes its rounding error. */
 function getProductError(): void {
   const left = PRODUCT + 1;
   const right = PRODUCT + 3;
@@ -101,10 +102,12 @@ function getSumError(sum: u32, scratch: u32): void {
 }
 
 /**
- * The exact result is the rounded sum plus the two errors. Adding the errors first rounds them once too often, and that
- * changes the result only if it lands them exactly on a rounding boundary. Seen from the sum, each boundary in reach is
- * a number of at most three significant bits, so those fall back unless one error is zero.
- * Operands that are zero or at least 2^-450 keep every step clear of underflow.
+ * The exact result is the rounded sum plus two rounding errors: that of the product and that of the sum. Adding the two
+ * errors together is one rounding too many. It changes the result only if their total lands exactly on a rounding
+ * boundary of the result. As an offset from the sum, each boundary within reach has at most three significant bits. So
+ * a lane falls back if the total has at most three significant bits and neither error is zero.
+ *
+ * A lane also falls back unless each operand is zero or at least 2^-450, which keeps every step clear of underflow.
  */
 function computeDoubles(lanes: u32): void {
   const productError = PRODUCT + 1;
@@ -115,7 +118,7 @@ function computeDoubles(lanes: u32): void {
   set(productError);
   getSumError(sum, sumError);
   set(sumError);
-  // Subtracting the negated error keeps the sign of a sum that is zero, which adding a zero would lose.
+  // Subtracting the negated error, instead of adding the error, preserves the sign of a sum that is -0.
   get(sum);
   zeroVector();
   getDoubles(productError, Float.Add, sumError);
@@ -156,8 +159,9 @@ function getPair(local: u32, pair: u32): void {
 }
 
 /**
- * The product of two singles is exact as a double. Rounding the sum to a double and then to a single is wrong only if
- * the first rounding lands it halfway between two singles. This pushes the condition for falling back.
+ * Computes two lanes of singles as doubles, and pushes the condition for falling back. The product of two singles is
+ * exact as a double. Rounding the sum to a double and then to a single is wrong only if the first rounding lands
+ * halfway between two singles.
  */
 function computePair(pair: u32, sum: u32, isInexact: u32): void {
   const addend = PRODUCT + 5;

@@ -1,5 +1,6 @@
-// Emitters for simd/avx/masked.ts. A masked move accesses its whole range, which the guest cannot tell as long as the
-// TLB's fast path covers all of it. In every other case the interpreter goes element by element.
+// Emitters for simd/avx/masked.ts. A translated masked move accesses its whole range, unselected elements included. The
+// guest cannot notice that if the TLB's fast path covers the whole range. Otherwise the region exits, and the
+// interpreter accesses only the selected elements.
 
 import { Instruction, NO_REGISTER } from '../../decode/instruction';
 import { gather, gatherCount, hasDistinctRegisters, loadMasked, storeMasked } from '../../simd/avx/masked';
@@ -22,7 +23,7 @@ import { convert, emit, get, loadFixed, Op, Opcode, operate, operateWith, set } 
 import { Vector } from '../wasm/locals';
 import { beginAvx, clearHalf, faultsAsDisabled, getHalf, putHalves } from './operands';
 
-/** A load fills the unselected elements with zeros, and a store with what the memory holds. */
+/** A load sets the unselected elements to zero. A store writes back the values that they already have in memory. */
 function emitMaskedMove(instruction: Instruction): void {
   if (!beginAvx(instruction)) return;
   for (let half: u32 = 0; half <= u32(isWide(instruction.row)); half++) {

@@ -39,7 +39,7 @@ export function clearHalf(register: u32, half: u32): void {
   clearVectorRegister(register + half * UPPER_HALF);
 }
 
-/** Writes `Vector.Low` to the destination, and `Vector.High` too if that has 32 bytes. */
+/** Writes `Vector.Low` to the destination, and `Vector.High` too if the destination has 32 bytes. */
 export function putHalves(instruction: Instruction): void {
   const operand = instruction.operand(0);
   for (let half: u32 = 0; half < (operand.size === 32 ? 2 : 1); half++) {

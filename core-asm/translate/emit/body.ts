@@ -74,8 +74,9 @@ function clearDestination(): void {
 }
 
 /**
- * A Wasm loop can be entered only at its top. A jump from outside to another node of the loop enters "sideways": it
- * sets DESTINATION and goes to the top, where this code passes it on to that node, or to the inner loop that holds it.
+ * A Wasm loop can be entered only at its top. A jump from outside to any other node of the loop enters "sideways": it
+ * sets DESTINATION and goes to the top. This function emits the code there, which branches on to the destination node,
+ * or to the inner loop that contains it.
  */
 function emitSidewaysDispatch(head: Node): void {
   get(DESTINATION);

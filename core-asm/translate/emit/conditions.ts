@@ -1,4 +1,4 @@
-// The conditions of Jcc, SETcc and CMOVcc, made directly from the last operation's operands.
+// The conditions of Jcc, SETcc and CMOVcc, computed directly from the last operation's operands.
 
 import { Carry, Shape } from '../../engine/exit';
 import { PF, SF, ZF } from '../../state/bits';
@@ -39,7 +39,7 @@ function getParity(): void {
   }
 }
 
-/** The conditions, numbered by bits 1 to 3 of the opcode. Bit 0 negates one. */
+/** The conditions, numbered by bits 1 to 3 of the opcode. Bit 0 of the opcode negates the condition. */
 export const enum Test {
   Overflow,
   Below,

@@ -112,7 +112,7 @@ export function leaveWrittenBack(isInterruptPoint: bool): void {
   branch(site.exitLabel);
 }
 
-/** Pops a helper's result, and exits unless it is 0. Otherwise it reloads the budget and the given registers. */
+/** Pops a helper's result. If it is not 0, the region exits. If it is, the budget and `registers` are reloaded. */
 function resumeAfterHelper(registers: u32): void {
   beginUnlikely();
   constant(4, Outcome.WrittenBack);
@@ -154,6 +154,6 @@ export function callRoutine(instruction: Instruction): void {
     return;
   }
   resumeAfterHelper(site.effect.liveAfter);
-  // The routine charges its own tick, so cancel the one that `emitInstructions` adds next.
+  // The routine charges its own tick, so this cancels the tick that `emitInstructions` adds next.
   deferred.ticks--;
 }

@@ -1,5 +1,5 @@
-// Lazy flags in translated code. An instruction only keeps its operands in locals, and the translator remembers which
-// operation it was: its `Shape`. Code to compute a flag is emitted only where something reads that flag.
+// Lazy flags in translated code. An instruction only saves its operands in locals, and the translator remembers the
+// kind of operation, called its `Shape`. Code to compute a flag is emitted only where something reads that flag.
 
 import { Carry, Shape } from '../../engine/exit';
 import { OF } from '../../state/bits';
@@ -195,7 +195,7 @@ function deriveCarry(): void {
     getLeft();
     operate(size, Op.Below);
   } else {
-    // If a carry came in, equal values also mean a carry out. So this emits `below`, and then `equal` AND the carry in.
+    // With a carry in, equal values also mean a carry out. So this emits `below OR (equal AND carry in)`.
     const adds = shape() === Shape.AddWithCarry;
     for (let op = Op.Below; op >= Op.Equal; op -= Op.Below - Op.Equal) {
       if (adds) {

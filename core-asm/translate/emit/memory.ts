@@ -1,9 +1,9 @@
-// Memory operands: computing the address, and checking the TLB's fast path. To *locate* an operand is to emit both. If
-// the check fails, the region exits and the interpreter does the access.
+// Memory operands: computing the address, and checking the TLB's fast path. To *locate* an operand is to emit the code
+// for both. If the check fails, the region exits and the interpreter does the access.
 //
-// One check opens a *window*: a range of displacements from some registers that is known to lie in one page whose fast
-// path is enabled. Later accesses in that range need no check, until the registers change, a loop begins or something
-// is called.
+// Each check opens a *window*: a range of displacements from the address's base and index registers. The whole range is
+// known to lie in one page whose fast path is enabled. Later accesses in that range need no check, until one of the
+// registers changes, a loop begins, or a routine or other guest code is called.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { move } from '../../integer/move';
@@ -39,7 +39,7 @@ import { deferred, field, noteRead, site } from './site';
 let hostLocal: u32 = HOST;
 export let hostOffset: u32 = 0;
 
-/** Pushes the address for a load or store of the located memory, whose static offset has to be `hostOffset`. */
+/** Pushes the address for a load or store of the located operand. That access must use `hostOffset` as its offset. */
 export function getHost(): void {
   get(hostLocal);
 }
@@ -74,12 +74,12 @@ function operandKey(instruction: Instruction): u32 {
   return keyOf(instruction.segment, instruction.base, instruction.index, instruction.scale);
 }
 
-/** A RIP-relative displacement is converted to count from the region's base. */
+/** The instruction's displacement. For a RIP-relative operand, it is made relative to the region's base. */
 function displacementOf(instruction: Instruction): i64 {
   return instruction.displacement + (instruction.base === RIP_RELATIVE ? site.offset + instruction.length : 0);
 }
 
-/** Pushes the memory operand's offset, computed in `size` bytes. That is at most the address size. */
+/** Pushes the memory operand's offset, computed with a width of `size` bytes, which is at most the address size. */
 export function getOffset(instruction: Instruction, size: u32 = instruction.addressSize): void {
   getSum(operandKey(instruction), displacementOf(instruction), size);
 }
@@ -117,7 +117,7 @@ function selectTlbEntry(): void {
   operate(4, Op.Add);
 }
 
-/** Replaces an i64 linear address, which it keeps in LINEAR, by its entry's offset in a TLB table. */
+/** Replaces an i64 linear address by the offset of its entry in a TLB table. The address is kept in LINEAR. */
 export function indexTlb(): void {
   tee(LINEAR);
   convert(8, 4);
@@ -152,8 +152,9 @@ export function locate(segmentNumber: u32, length: u32, write: bool): void {
 }
 
 /**
- * A table with a byte as its index usually lies in one page, so the TLB entry can be chosen by the table's start. The
- * host then need not wait for the index, which in a checksum or a cipher comes from the previous lookup.
+ * Whether an access is a table lookup whose index is a byte. Such a table usually lies in one page, so the TLB entry
+ * can be selected by the table's start. The host CPU then need not wait for the index, which in a checksum or a cipher
+ * comes from the previous lookup.
  */
 function looksUpByByte(key: u32): bool {
   return (
@@ -218,8 +219,8 @@ export function locateMemory(instruction: Instruction, length: u32, write: bool)
 }
 
 /**
- * Locates the memory operand, if there is one. The instruction must have no exception that comes before the access.
- * `writesFirst` says that it writes operand 0.
+ * Locates the memory operand, if there is one. Use this only if the instruction can raise no other exception before the
+ * access. `writesFirst` says that the instruction writes operand 0.
  */
 export function locateOperand(instruction: Instruction, writesFirst: bool): void {
   for (let position: u32 = 0; position < 3; position++) {

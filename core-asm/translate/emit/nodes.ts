@@ -43,8 +43,8 @@ import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { DEFERRED_STATE_SIZE, DeferredState, deferred, site } from './site';
 
 /**
- * A check of the budget demands this many spare ticks, so that the next few interrupt points need no check. Exiting a
- * little early is harmless, as the interpreter then finds the exact point.
+ * A check of the budget requires this many spare ticks, so that the next few interrupt points need no check. Exiting a
+ * little early is harmless, as the interpreter then runs on to the exact point.
  */
 const TICKS_AHEAD: u32 = 40;
 
@@ -54,7 +54,7 @@ const enum Edge {
   Indirect,
 }
 
-/** For each conditional branch, the deferred state to start its second side from. */
+/** For each conditional branch, a copy of the deferred state, from which its second path is emitted. */
 const SAVED_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
 function saveDeferredState(node: Node): DeferredState {
@@ -94,7 +94,7 @@ export function emitInstructions(node: Node): void {
   }
 }
 
-/** Pushes 1 unless the fetch TLB maps an offset's page to the host page that the code was translated from. */
+/** Pushes 0 if the fetch TLB maps an offset's page to the host page that was translated, and 1 if it does not. */
 function getPageMismatch(offset: i32): void {
   const table = fetchTlbFor(regionMode);
   getCodeAddress(offset | PAGE_MASK);
@@ -140,13 +140,14 @@ function leadsToRegion(offset: i64): bool {
 function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
-    // Only the routine checks a target against the segment's limit. A jump has no other effect, so the interpreter can
-    // run it again.
+    // Only the jump's routine checks the target against the segment's limit, so the region exits before the jump. A
+    // jump has no side effects, so the interpreter can safely run it again.
     deferred.ticks--;
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
-  // An `Exit` counts its uses to decide when to merge regions. A full region cannot grow, so it takes the cheaper exit.
+  // An `Exit` counts its uses, to decide when to merge regions. A full region cannot be merged, so it takes the cheaper
+  // exit that has no such record.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveWrittenBack(isPoint);
@@ -240,8 +241,8 @@ function emitIndirectJump(node: Node): void {
 }
 
 /**
- * Emits a node, followed inline by the nodes that have no other predecessor. Control never falls off the end of this
- * code.
+ * Emits a node, followed inline by those successors that have no other predecessor. Control never falls off the end of
+ * the emitted code.
  */
 export function emitNode(node: Node): void {
   emitInstructions(node);

@@ -8,8 +8,9 @@ import { getHost, hostOffset } from './memory';
 import { getRegister, mergeIntoRegister, putRegister } from './registers';
 
 /**
- * Gives all rows of a routine an emitter, whose code has to do exactly what the routine does. The emitter puts every
- * exit before its first change to guest state. It may pass forms that it does not handle to `callRoutine`.
+ * Registers an emitter for all rows of a routine. The emitted code has to do exactly what the routine does, and may
+ * exit only before its first change to guest state. The emitter may pass forms that it does not handle to
+ * `callRoutine`.
  */
 export function translates(routine: Routine, emitter: Routine): void {
   for (let index = 0; index < rows.length; index++) {
@@ -29,13 +30,13 @@ export function getOperand(instruction: Instruction, position: u32): void {
   }
 }
 
-/** Pushes the located memory. */
+/** Pushes the value of the located memory operand. */
 export function getMemory(size: u32): void {
   getHost();
   loadValue(size, hostOffset);
 }
 
-/** Pops a value into the located memory. */
+/** Pops a value into the located memory operand. */
 export function putMemory(size: u32): void {
   set(sized(size, Paired.Stored));
   getHost();

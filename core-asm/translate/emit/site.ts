@@ -1,4 +1,4 @@
-// What the translator knows at the point where it is writing code.
+// What the translator knows at the site, which is the point in the region for which it is now emitting code.
 
 import { Carry, PendingFlags, Shape } from '../../engine/exit';
 import { Region } from '../../engine/region';
@@ -9,12 +9,12 @@ import { Window } from '../plan/reach';
 import { WINDOWS } from '../wasm/locals';
 
 /**
- * What translated code has not yet written back to the CPU's state, and what is known at this point of it. It is
- * carried along edges, and written back before a control-flow join.
+ * The state that translated code has not yet written back at some point, and the facts that are known there. It is
+ * carried along the edges of the graph, and written back before a control-flow join.
  */
 @unmanaged
 export class DeferredState extends PendingFlags {
-  /** Registers whose locals are newer than the state. */
+  /** The registers whose locals have not been written back to the CPU's state. */
   dirty: u32;
   /** Ticks that the budget has not been charged yet. */
   ticks: u32;
@@ -22,9 +22,9 @@ export class DeferredState extends PendingFlags {
   margin: u32;
   /** Registers that are known to be below 256. */
   bytes: u32;
-  /** A byte for each local from `Vector.Recent` on: the vector register whose value it holds, plus 1, or 0. */
+  /** One byte for each local from `Vector.Recent` on: the number of the register that it holds plus 1, or 0 if none. */
   recentVectors: u64;
-  /** The one of those locals to reuse next. */
+  /** Selects the `Vector.Recent` local to reuse next. */
   oldestRecent: u32;
   /** Vector registers that are known to be zero. */
   zeroVectors: u32;
@@ -85,7 +85,7 @@ export class DeferredState extends PendingFlags {
 
 const WINDOW_SIZE: usize = 16;
 assert(offsetof<Window>() <= WINDOW_SIZE);
-/** With its windows, and rounded up because `assign` copies 8 bytes at a time. */
+/** The size of a `DeferredState` and its windows, rounded up because `assign` copies 8 bytes at a time. */
 export const DEFERRED_STATE_SIZE: usize = (offsetof<DeferredState>() + WINDOWS * WINDOW_SIZE + 7) & ~7;
 
 @unmanaged
@@ -131,7 +131,7 @@ export function noteStep(number: u32, step: i64): void {
   site.effect.step = i32(step);
 }
 
-/** Whether any later code, or an exit, can see these flags before they are overwritten. */
+/** Whether later code, or an exit, can see these flags before they are overwritten. */
 // @inline
 export function isObserved(flags: u32): bool {
   return !site.isTrial && (site.effect.observedAfter & flags) !== 0;

@@ -87,8 +87,9 @@ export function storeFlagLocals(): void {
 }
 
 /**
- * For a shift by CL, which changes the flags only if the count in the given i32 local is not 0. If this returns true,
- * record the new flags and call `endOptionalFlags`. If it returns false, the flags are dead.
+ * For a shift by CL, which changes the flags only if the count is not 0. `count` is the i32 local that holds it. If
+ * this returns true, the caller records the new flags and calls `endOptionalFlags`. If it returns false, the flags are
+ * dead and need not be recorded.
  */
 export function beginOptionalFlags(count: u32): bool {
   if (!isObserved(FLAGS)) return false;

@@ -106,7 +106,7 @@ function emitCountBits(instruction: Instruction): void {
   recordLeft(Shape.Explicit, 4);
 }
 
-/** Replaces a value by one whose neighbouring groups of `bits` are swapped. `mask` has the lower of each pair. */
+/** Swaps each pair of neighbouring `bits`-bit groups in the value on the stack. `mask` selects the lower groups. */
 function swapGroups(size: u32, bits: u32, mask: i64): void {
   const value = sized(size, Paired.A);
   set(value);

@@ -36,7 +36,10 @@ function putResult(instruction: Instruction): void {
   putOperand(instruction, 0);
 }
 
-/** Replaces a value by its low bits. A local says how many, which may be more than there are. */
+/**
+ * Clears all but the low bits of the value on the stack. Their number is in the local `count`, and may exceed the
+ * value's width.
+ */
 function keepLowBits(size: u32, count: u32): void {
   constant(size, -1);
   get(count);
@@ -169,7 +172,7 @@ function emitMoveSwapped(instruction: Instruction): void {
   putOperand(instruction, 0);
 }
 
-/** Either of the two additions can carry, which shows as a sum that is below a term. */
+/** Either of the two additions can carry. An addition has carried if its sum is below one of its terms. */
 function emitAddThroughFlag(instruction: Instruction): void {
   const usesOverflow = instruction.row.variant === THROUGH_OVERFLOW;
   const size: u32 = instruction.size;

@@ -26,7 +26,7 @@ import { constant, convert, emit, loadFixed, Op, Opcode, operateWith, signExtend
 function emitMove(instruction: Instruction): void {
   locateOperand(instruction, true);
   getOperand(instruction, 1);
-  // MOV Ev,Iz has an immediate of at most four bytes, but `getOperand` has widened it already.
+  // MOV Ev,Iz has an immediate of at most four bytes, but `getOperand` has already extended it to the operand size.
   if (!instruction.operand(1).isImmediate) convert(instruction.operand(1).size, instruction.size);
   putOperand(instruction, 0);
 }

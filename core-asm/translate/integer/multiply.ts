@@ -39,7 +39,7 @@ function getPartialProduct(left: u32, leftUpper: bool, right: u32, rightUpper: b
   operate(8, Op.Multiply);
 }
 
-/** Wasm has no high multiply, so this joins four products of halves. */
+/** Wasm cannot compute the upper half of a 64-bit product, so this adds up four products of 32-bit halves. */
 function getHighProduct64(left: u32, right: u32): void {
   const middle = sized(8, Paired.C);
   getPartialProduct(left, false, right, false);
@@ -57,7 +57,9 @@ function getHighProduct64(left: u32, right: u32): void {
   operate(8, Op.Add);
 }
 
-/** Corrects an unsigned high product for a signed factor: if `factor` is negative, it is too large by `other`. */
+/**
+ * Corrects the upper half of an unsigned product for a signed factor: if `factor` is negative, it subtracts `other`.
+ */
 function correctForSign(factor: u32, other: u32): void {
   get(factor);
   operateWith(8, Op.ShiftRightSigned, 63);

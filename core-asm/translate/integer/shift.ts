@@ -23,7 +23,10 @@ import { Paired, sized } from '../wasm/locals';
 
 const IN_CL: i32 = -1;
 
-/** Reads operand 0 into A and the masked count into the i32 D. Returns the count, or `IN_CL`. */
+/**
+ * Reads operand 0 into the local A. Returns an immediate count after masking it. For a count in CL, it puts the masked
+ * count in the i32 local D and returns `IN_CL`.
+ */
 function prepare(instruction: Instruction, countPosition: u32): i32 {
   const mask = countMask(instruction.size);
   const isFixed = instruction.operand(countPosition).kind === OperandKind.Immediate;
@@ -45,7 +48,7 @@ function getCount(size: u32, count: i32): void {
   }
 }
 
-/** Whether the flags are to be recorded now. If so, `endFlags` follows. */
+/** Whether the caller has to record new flags. If so, it calls `endFlags` afterwards. */
 function beginFlags(count: i32): bool {
   return count === IN_CL ? beginOptionalFlags(sized(4, Paired.D)) : count !== 0;
 }
@@ -119,7 +122,10 @@ function emitRotate(instruction: Instruction): void {
   endFlags(count);
 }
 
-/** Pushes A shifted by `count - stepsBack` and filled from B. B is shifted in two steps, so that a count of 0 works. */
+/**
+ * Pushes A shifted by `count - stepsBack`, with bits of B shifted in. B is shifted in two steps, so that a count of 0
+ * works too.
+ */
 function getDoubleShifted(size: u32, left: bool, count: i32, stepsBack: i32): void {
   get(sized(size, Paired.A));
   getCount(size, count);

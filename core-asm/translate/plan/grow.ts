@@ -1,4 +1,4 @@
-// Chooses the blocks of a region: those that have run and can be reached from a hot one. Small callees are inlined.
+// Chooses the blocks of a region: those that have run and are reachable from a hot block. Small callees are inlined.
 
 import { Block } from '../../engine/block';
 import { PAGE_MASK } from '../../state/layout';
@@ -6,8 +6,8 @@ import { addGuard, addNode, Ending, endingOf, keepNodes, MAX_NODES, Node, nodeAt
 import { beginPages, blockAt, keepPages, pageCount } from './pages';
 
 /**
- * V8's optimising compiler takes more than linear time in a function's size. So a first translation is small, and only
- * code that stays hot gets the larger limit.
+ * Limits on the size of a region, in instructions. V8's optimising compiler takes more than linear time in a function's
+ * size. So a first translation is small, and only code that stays hot gets the larger limit.
  */
 const FIRST_LIMIT: u32 = 300;
 const MERGED_LIMIT: u32 = 1200;
@@ -22,7 +22,7 @@ export let instructionTotal: u32 = 0;
 /** A block was left out for lack of room. */
 export let isFull: bool = false;
 let limit: u32 = 0;
-/** Whether to absorb the blocks at which other regions are entered. If not, the region exits to them. */
+/** Whether to absorb blocks that are entries of other regions. If not, the new region exits when it reaches them. */
 let merges: bool = false;
 let leastRuns: u32 = 0;
 
@@ -88,13 +88,13 @@ function inlineCall(call: Node): bool {
     const node = nodeAt(index);
     if (node.caller === call && endingOf(node.last) === Ending.Return) node.next = continuation;
   }
-  // If a call made by the callee is unwound, the callee's own translation runs the rest of it and returns here, so this
-  // has to be an entry.
+  // If a call that the inlined callee makes is unwound, the rest of the callee runs outside this region and returns
+  // through the dispatcher. So the return address has to be an entry of the region.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
   return true;
 }
 
-/** Inlines a stub that jumps through a pointer, such as a PLT entry. Its jump is then translated as the call. */
+/** Inlines a stub that jumps through a pointer, such as a PLT entry. The stub's jump becomes an indirect call. */
 function inlineStub(call: Node): bool {
   const first = nodeCount;
   const firstPage = pageCount;

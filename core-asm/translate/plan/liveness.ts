@@ -1,6 +1,6 @@
-// Liveness analysis. A set of values has a bit for each general register, one for CF and one for the other flags.
-// A register is *live* where its local will still be read. A value is *observed* where the CPU's state may still need
-// it, because an exit or a read comes before the next write.
+// Liveness analysis. A set of values has a bit for each general register, one for CF and one for the other flags. A
+// register is *live* at a point if its local will be read later. A value is *observed* at a point if it may still be
+// needed in the CPU's state, because an exit or a read comes before the next write.
 
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { isInterruptPoint } from '../../state/time';
@@ -34,7 +34,7 @@ export class Effect {
   /** The region may exit before this instruction, so all earlier values are observed. */
   mayLeave: bool;
   callsRoutine: bool;
-  /** The bit of the register to which it only adds the constant `step`, or 0. */
+  /** If the instruction only adds the constant `step` to a register, that register's bit. Otherwise 0. */
   stepped: u32;
   step: i32;
   liveAfter: u32;

@@ -14,34 +14,34 @@ export const MAX_NODES: u32 = 512;
 @unmanaged
 export class Node {
   block: Block;
-  /** Its block's instructions, decoded in full. */
+  /** The first and last of the block's instructions, decoded in full. */
   first: Instruction;
   last: Instruction;
-  /** Its distance from the region's base, which is the start of the seed's page. */
+  /** The node's offset from the region's base, which is the start of the seed's page. */
   offset: i32;
-  /** In an inlined callee, the node that calls it. */
+  /** For a node of an inlined callee, the node that makes the call. */
   caller: Node | null;
   /**
-   * The successors: the target of a relative jump or call, and the node that control falls or returns to. Each is null
-   * if it lies outside the region.
+   * The successors. `taken` is the target of a relative jump or call, and `next` is the node that control falls through
+   * or returns to. Each is null if it lies outside the region.
    */
   taken: Node | null;
   next: Node | null;
   predecessors: u32;
   isExpanded: bool;
   /**
-   * A guard has no instructions. It compares the target of its block's indirect jump with `taken`, and goes to `next`
-   * if they differ.
+   * A guard is a node with no instructions that follows an indirect jump. It goes to `taken` if that is the jump's
+   * target, and otherwise to `next`.
    */
   isGuard: bool;
-  /** It ends with a call of code outside the region, which returns to `next`. */
+  /** The node ends with a call to code outside the region, which returns to `next`. */
   callsOut: bool;
   /** The dispatcher can start the region here. */
   isEntry: bool;
   isLoopHead: bool;
-  /** For a loop's head: an entry, or a jump from outside the loop, goes to another node of the loop. */
+  /** Set on a loop's head if the loop can be entered at another node, by a jump from outside or by the dispatcher. */
   isEnteredSideways: bool;
-  /** An entry or a jump from outside a loop goes to this node, which is inside the loop and not its head. */
+  /** Set on a node inside a loop, other than its head, that a jump from outside or the dispatcher can enter. */
   isJoinedFromOutside: bool;
 
   // See order.ts.
@@ -49,13 +49,15 @@ export class Node {
   position: u32;
   /** For a loop's head, the position after the loop's last node. */
   loopEnd: u32;
-  /** The head of the innermost loop around it, not counting its own. */
+  /**
+   * The head of the innermost loop that contains this node. For a loop's head, it is the head of the enclosing loop.
+   */
   loop: Node | null;
-  /** The Wasm label for forward jumps to it and, for a loop's head, the one for backward jumps. */
+  /** The Wasm label for forward jumps to this node and, for a loop's head, the label for backward jumps. */
   label: u32;
   loopLabel: u32;
 
-  /** Whether a forward jump to it has been emitted yet. */
+  /** Whether a forward jump to this node has been emitted yet. */
   hasArrivals: bool;
 
   // See liveness.ts.
@@ -73,7 +75,7 @@ export class Node {
     return this.isEntry || this.predecessors !== 1;
   }
 
-  /** Whether every edge into it is a direct forward jump, so that facts from its predecessors can be kept. */
+  /** Whether every edge into this node is a direct forward jump, so that facts from its predecessors can be kept. */
   // @inline
   get isPlainJoin(): bool {
     return !this.isEntry && !this.isLoopHead && !this.isJoinedFromOutside;
@@ -94,7 +96,7 @@ export class Node {
     return this.endOffset - this.last.length;
   }
 
-  /** Where its last instruction goes, if that is a relative jump or call. */
+  /** The target of the node's last instruction, if that is a relative jump or call. */
   // @inline
   get targetOffset(): i64 {
     return i64(this.endOffset) + i64(this.last.immediate);

@@ -1,5 +1,5 @@
 // The pages that a region's code lies on. A translation is position-independent: it only needs these pages to be mapped
-// at the same distances from each other, and checks that when control moves from one to another.
+// at the same distances from each other. It checks the mapping when control moves from one page to another.
 
 import { Block, findBlock } from '../../engine/block';
 import { peekPhysical } from '../../memory/paging';
@@ -46,12 +46,12 @@ function findPage(offset: i32): u32 {
   return index;
 }
 
-/** The bit for an offset's page in sets of pages. */
+/** A set of the region's pages is a bit mask. This is the bit of the page that contains `offset`. */
 export function pageBit(offset: i32): u32 {
   return 1 << findPage(offset);
 }
 
-/** Where an offset's page is in the Wasm memory, as it is mapped now, or 0. */
+/** The Wasm address of the host page that an offset is mapped to now, or 0. It adds the page to the region's pages. */
 export function hostPageAt(offset: i32): usize {
   const index = findPage(offset);
   if (index < pageCount) return load<usize>(PAGES + index * 8, 4);

@@ -22,7 +22,7 @@ export function registersOf(key: u32): u32 {
   return ((1 << (key & 31)) | (1 << ((key >> 5) & 31))) & 0xffff;
 }
 
-/** How far an instruction moves the address that a key names, or `LOST` if it changes it in another way. */
+/** How many bytes an instruction adds to the address that `key` names, or `LOST` if it changes it in another way. */
 export function movement(key: u32, writes: u32, stepped: u32, step: i32): i32 {
   const changed = writes & registersOf(key);
   if (!changed) return 0;
@@ -43,8 +43,8 @@ function include(window: Window, access: MemoryAccess, moved: i32, mayUpgrade: b
 }
 
 /**
- * Extends the window over the accesses from instruction `first` on. Only a write that is certain to happen makes it
- * writable, because a check for writing would keep failing on a read-only page.
+ * Extends the window over the accesses from instruction `first` on. Only a write that is certain to happen makes the
+ * window writable, because a check for write access would keep failing on a read-only page.
  */
 function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, isSure: bool): void {
   if (!node) return;
@@ -66,7 +66,7 @@ function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, i
   if (taken && taken.isPlainJoin) scan(window, taken, 0, moved, false);
 }
 
-/** Widens a window that starts as one access of an instruction. */
+/** Widens a window that so far covers one access of the given instruction, so that it covers later accesses too. */
 export function widen(window: Window, node: Node, instruction: u32): void {
   instructionsLeft = MAX_INSTRUCTIONS;
   scan(window, node, instruction, 0, true);

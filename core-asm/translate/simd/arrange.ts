@@ -24,7 +24,7 @@ import { getBoth, getVector, putVector } from './operands';
 import { recipe } from './recipe';
 
 const BYTES: usize = memory.data(16, 16);
-/** A bit in the detail of an extension, above its two lane sizes. */
+/** A flag in the `detail` of `emitExtend`, above the two lane sizes. */
 const SIGNED: u32 = 0x100;
 
 function emitMove(instruction: Instruction, _: u32): void {
@@ -47,8 +47,9 @@ function originsOf(instruction: Instruction): v128 {
 }
 
 /**
- * Turns origins into shuffle indices that take the cleared bytes from a second vector of zeros. Their indices continue
- * the sequence of the first kept byte, so that V8 recognises a shift or a blend, which is one host instruction.
+ * Turns the result of `originsOf` into shuffle indices that take the cleared bytes from a second vector of zeros. The
+ * indices of the cleared bytes continue the sequence of the first kept byte, so that V8 recognises a shift or a blend
+ * and emits one host instruction.
  */
 function withZeros(origins: v128, cleared: v128): v128 {
   const first = ctz(~i8x16.bitmask(cleared)) & 15;
@@ -117,7 +118,7 @@ function emitSigns(instruction: Instruction, laneSize: u32): void {
   putOperand(instruction, 0);
 }
 
-/** The detail's two hexadecimal digits are the lane sizes before and after. */
+/** The low two hexadecimal digits of `detail` are the lane sizes of the source and of the result. */
 function emitExtend(instruction: Instruction, detail: u32): void {
   getVector(instruction, 1);
   for (let size = ((detail >> 4) & 15) * 2; size <= (detail & 15); size *= 2) {

@@ -5,7 +5,7 @@ import { access, code, constant, emit } from '../wasm/code';
 
 const PREFIX: u32 = 0xfd;
 
-/** Opcodes after the prefix that exist for one shape of lanes, or for none. */
+/** The opcodes that follow the prefix, for operations that are not looked up by lane size. */
 export const enum Simd {
   Load = 0x00,
   Store = 0x0b,
@@ -42,7 +42,7 @@ export const enum Simd {
   IntegersToDoubles = 0xfe,
 }
 
-/** The opcodes for byte lanes. Those for each wider lane lie 0x20 further on, where they exist. */
+/** The opcodes for byte lanes. Each doubling of the lane size adds 0x20, if Wasm has the operation for that size. */
 export const enum Integer {
   Absolute = 0x60,
   Signs = 0x64,
@@ -82,12 +82,12 @@ export const enum Float {
   Subtract = 0xe5,
   Multiply = 0xe6,
   Divide = 0xe7,
-  /** These two give their first operand unless the second is strictly beyond it. */
+  /** Wasm's pmin and pmax. They return their first operand unless the second is strictly less, or strictly greater. */
   Lesser = 0xea,
   Greater = 0xeb,
 }
 
-/** The opcodes that extract a lane. The next one replaces it. */
+/** The opcodes that extract a lane. Adding 1 gives the opcode that replaces a lane. */
 export const enum Lane {
   Byte = 0x16,
   Word = 0x19,
@@ -97,7 +97,7 @@ export const enum Lane {
   Double = 0x21,
 }
 
-/** In the order of `Rounding`, for singles and then for doubles. */
+/** The rounding opcodes in the order of `Rounding`, for singles and then for doubles. */
 const ROUNDINGS: usize = memory.data<u8>([0x6a, 0x68, 0x67, 0x69, 0x94, 0x75, 0x74, 0x7a]);
 
 export function simd(opcode: u32): void {
@@ -153,7 +153,7 @@ export function replaceLane(kind: Lane, lane: u32 = 0): void {
   emit(lane);
 }
 
-/** Pops an address, and loads 4, 8 or 16 bytes with zeros above. */
+/** Pops an address, and pushes the 4, 8 or 16 bytes there as a zero-extended vector. */
 export function loadVector(size: u32, offset: usize = 0): void {
   emit(PREFIX);
   access(size === 16 ? Simd.Load : size === 8 ? Simd.Load64 : Simd.Load32, offset);
@@ -184,12 +184,12 @@ export function zeroVector(): void {
   vectorConstant(i64x2.splat(0));
 }
 
-/** Pops two vectors, whose bytes are numbered from 0 to 31. */
+/** Pops two vectors, and pushes the bytes that `indices` selects from them, numbered from 0 to 31. */
 export function shuffle(indices: v128): void {
   withBytes(Simd.Shuffle, indices);
 }
 
-/** The same for dwords, which are numbered from 0 to 7. */
+/** Like `shuffle`, but for dwords, which are numbered from 0 to 7. */
 export function shuffleDwords(first: u32, second: u32, third: u32, fourth: u32): void {
   shuffle(i32x4.add(i32x4.mul(i32x4(first, second, third, fourth), i32x4.splat(0x04040404)), i32x4.splat(0x03020100)));
 }

@@ -34,7 +34,7 @@ import {
 import { getVector, putVector } from './operands';
 import { recipe } from './recipe';
 
-/** Wasm's scalar conversions of signed integers, by the sizes of the two sides. */
+/** This and the next function emit Wasm's scalar conversions between signed integers and floats. */
 function convertInteger(size: u32, format: Format): void {
   emit((format === Format.Single ? 0xb2 : 0xb7) + (size === 8 ? 2 : 0));
 }

@@ -25,7 +25,7 @@ import {
 import { getVector, putVector } from './operands';
 import { recipe, VectorEmitter } from './recipe';
 
-/** Bits of the immediate of ROUNDSS and its kin. */
+/** Bits of the immediate of ROUNDSS, ROUNDSD, ROUNDPS and ROUNDPD. */
 const ROUNDS_AS_MXCSR: u64 = 4;
 const SUPPRESSES_INEXACT: u64 = 8;
 
@@ -46,7 +46,7 @@ function loadBoth(instruction: Instruction, size: u32): void {
   loadSource(instruction, size);
 }
 
-/** Pops a vector and, below it, another. Pushes the first with the low `size` bytes of the second. */
+/** Pops two vectors. Pushes the top one, with its low `size` bytes replaced by those of the other. */
 export function mergeLowLane(size: u32): void {
   const kept = i8x16.ge_u(byteIndices(), i8x16.splat(i8(size)));
   shuffle(v128.or(byteIndices(), v128.and(kept, i8x16.splat(16))));
@@ -63,8 +63,8 @@ export function putResult(instruction: Instruction, shape: Shape): void {
 }
 
 /**
- * Adds to the fallback mask on the stack the lanes that underflowed to zero: the result is zero, and no operand that
- * could explain it is.
+ * Adds the lanes that underflowed to zero to the fallback mask on the stack. In those lanes the result is zero,
+ * although neither factor is zero, or the dividend is not.
  */
 function alsoFallBackOnUnderflow(format: Format, op: Float): void {
   get(Vector.Result);

@@ -1,6 +1,6 @@
 // Wasm's floating point always rounds to nearest, keeps no exception flags, and has its own rules for NaNs. So
 // translated code computes a result first, and exits to the interpreter if x86 could differ in the result or in MXCSR.
-// A *fallback mask* is a vector whose lanes have their sign set where that is so.
+// A *fallback mask* is a vector with the sign bit set in each lane where x86 could differ.
 
 import { Format } from '../../float/formats';
 import { QUIET_MASK, QUIET_VALUE, ROUNDING_BITS } from '../../simd/mxcsr';
@@ -35,8 +35,9 @@ function takeKeys(format: Format): void {
 }
 
 /**
- * Pushes a fallback mask for the numbers other than zero whose magnitude is at most a limit, in `count` locals from
- * `first` on. `limit` is the address of a vector of keys. For doubles, only the upper 32 bits of a key are compared.
+ * Pushes a fallback mask of the lanes in which any of `count` locals from `first` on is not zero and has a magnitude of
+ * at most a limit. `limit` is the address of that limit as a vector of keys: see `takeKeys`. For doubles, only the
+ * upper 32 bits of a key are compared.
  */
 export function smallFallbackMask(format: Format, first: u32, count: u32, limit: usize): void {
   for (let local = first; local < first + count; local++) {
@@ -48,7 +49,7 @@ export function smallFallbackMask(format: Format, first: u32, count: u32, limit:
   simd(Simd.Less32);
 }
 
-/** The same for denormals. It includes the least normal number, as a tiny result can round to that. */
+/** A `smallFallbackMask` for denormals. It includes the least normal number, as a tiny result can round up to that. */
 export function tinyFallbackMask(format: Format, first: u32, count: u32): void {
   smallFallbackMask(format, first, count, constantFor(TINY_KEYS, format));
 }
@@ -90,9 +91,11 @@ function getMxcsrBits(mask: u32): void {
 }
 
 /**
- * Pops a condition for exiting, and opens a block that runs unless MXCSR rounds to nearest with the inexact flag
- * already set and masked. A program that has never had an inexact result runs that block each time. The caller's code
- * in it pushes a condition that is 0 only if the result is exact.
+ * Starts the check for an inexact result, and pops a condition on which `endExactnessCheck` exits in any case.
+ *
+ * The check is skipped if MXCSR rounds to nearest and has the inexact flag already set and masked. So it runs each time
+ * in a program that has never had an inexact result. Before `endExactnessCheck`, the caller emits code that pushes 0
+ * only if the result is exact.
  */
 export function beginExactnessCheck(): void {
   set(sized(4, Paired.A));

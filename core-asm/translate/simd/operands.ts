@@ -1,5 +1,5 @@
 // The operands of SSE instructions. XMM registers stay in the CPU's state. They are always stored whole, because the
-// host forwards a store only to a load that lies within it.
+// host CPU's store forwarding works only for a load that lies within one earlier store.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { byteIndices } from '../../simd/operations/shuffle';
@@ -15,8 +15,9 @@ let memoryOffset: u32 = 0;
 let skippedBytes: u32 = 0;
 
 /**
- * Lets an SSE emitter write half of an AVX instruction. `putVector` then sets a local and not the destination. The
- * source is read `offset` bytes further into memory, or without its first `skipped` bytes. A local of 0 ends this.
+ * Lets an SSE emitter produce one half of an AVX instruction. `putVector` then sets `local` instead of the destination.
+ * A memory source is read from `offset` bytes further on, and the first `skipped` bytes of the source are dropped.
+ * Passing 0 for `local` ends the redirection.
  */
 export function redirectOperands(local: u32, offset: u32 = 0, skipped: u32 = 0): void {
   resultLocal = local;

@@ -1,4 +1,5 @@
-// Chooses the emitter of an SSE instruction, by its mnemonic. MMX instructions always call their routine.
+// Chooses the emitter of an SSE instruction. A *recipe* is an emitter and its parameters, looked up by mnemonic. MMX
+// instructions always call their routine.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { absentRows, Row, rows } from '../../decode/row';
@@ -14,7 +15,7 @@ import { callHelperWithVector, Helper } from '../wasm/module';
 import { loadVector, vectorConstant } from './code';
 import { getVector, putVector } from './operands';
 
-/** The memory operand has been located when this is called. `detail` tells apart the mnemonics that share it. */
+/** It is called with the memory operand already located. `detail` tells apart the mnemonics that share an emitter. */
 export type VectorEmitter = (instruction: Instruction, detail: u32) => void;
 
 export class Recipe {
@@ -57,7 +58,7 @@ function isPure(row: Row): bool {
   return row.routine === apply.index || row.routine === applyControlled.index;
 }
 
-/** How to translate an instruction in SSE's form, or null if it has to call its routine. */
+/** The recipe for an instruction with SSE's operand layout, or null if the instruction has to call its routine. */
 export function recipeFor(instruction: Instruction): Recipe | null {
   const mnemonic = instruction.row.mnemonic;
   if (recipes.has(mnemonic) && recipes.get(mnemonic).accepts(instruction)) return recipes.get(mnemonic);
@@ -85,7 +86,10 @@ function followRecipe(instruction: Instruction): void {
   found.emitter(instruction, found.detail);
 }
 
-/** A recipe whose mnemonic is in no row is an error: a typing mistake would otherwise only cost speed. */
+/**
+ * Gives the rows their recipes. It aborts on a recipe whose mnemonic no row has, because such a typing mistake would
+ * otherwise go unnoticed and only cost speed.
+ */
 export function bindRecipes(): void {
   const known = new Set<string>();
   for (let index = 0; index < absentRows.length; index++) known.add(absentRows[index].mnemonic);
@@ -101,7 +105,7 @@ export function bindRecipes(): void {
   }
 }
 
-/** Gives the AVX forms that keep their SSE routine the same recipes. */
+/** Gives the AVX forms of these mnemonics the recipes of the SSE forms, whose routines they share. */
 export function shareRecipesWithAvx(mnemonics: string): void {
   const names = mnemonics.split(' ');
   for (let index = 0; index < names.length; index++) recipes.set('v' + names[index], recipes.get(names[index]));

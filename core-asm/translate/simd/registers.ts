@@ -1,6 +1,6 @@
 // Vector registers in translated code. Each write goes straight to the CPU's state, so an exit has nothing to store.
 // The last few values written also stay in locals, because the host is slow to load a vector that it has just stored.
-// Registers are numbered as for `xmmAddress`, so the upper half of a YMM register counts as one of its own.
+// Registers are numbered as for `xmmAddress`, so the upper half of a YMM register counts as a separate register.
 
 import { xmmAddress } from '../../state/cpu';
 import { deferred } from '../emit/site';
@@ -45,7 +45,7 @@ export function putVectorRegister(register: u32): void {
   storeVector(xmmAddress(register));
 }
 
-/** Every 128-bit AVX instruction clears an upper half, which is usually known to be zero already. */
+/** Every 128-bit AVX instruction clears an upper half, so the store is skipped if the half is known to be zero. */
 export function clearVectorRegister(register: u32): void {
   if (deferred.zeroVectors & (1 << register)) return;
   forget(register);

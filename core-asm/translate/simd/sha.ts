@@ -75,7 +75,7 @@ function getRotated(local: u32, count: u32): void {
   operateWith(4, Op.RotateRight, count);
 }
 
-/** The variables take turns in five locals, so that no round has to move them. */
+/** The roles of A to E rotate through five locals, so that no round has to move their values. */
 function emitSha1Rounds(instruction: Instruction, _: u32): void {
   const stage = u32(instruction.immediate) & 3;
   loadOperands(instruction);
@@ -196,7 +196,7 @@ function emitSha1Message2(instruction: Instruction, _: u32): void {
   putVector(instruction);
 }
 
-/** Pops words, and adds SHA-256's lower-case sigma of them to the vector below. */
+/** Pops a vector of words, and adds SHA-256's lower-case sigma of each word to the vector below it on the stack. */
 function addSigmaOfLanes(first: u32, second: u32, shift: u32): void {
   set(Vector.Right);
   getRotatedLanes(Vector.Right, first);

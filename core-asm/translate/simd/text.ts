@@ -1,5 +1,5 @@
-// The emitter for PCMPISTRI in the mode that strcmp uses: it compares bytes at equal positions, and gives the index of
-// the first hit.
+// The emitter for PCMPISTRI in the mode that strcmp uses, which compares bytes at equal positions and returns the index
+// of the lowest set bit of the result.
 
 import { Instruction } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -38,7 +38,7 @@ function findExtent(instruction: Instruction, position: u32, local: u32): void {
   set(local);
 }
 
-/** Adds a flag to those on the stack, if the operation on the local gives 1. */
+/** Sets `flag` in the flags value on the stack if `local op value` is 1. */
 function addFlag(flag: u32, local: u32, op: Op, value: i64): void {
   get(local);
   operateWith(4, op, value);

@@ -5,11 +5,11 @@ import { Buffer } from './buffer';
 export const code: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 /** The branch hints of the function being written, as the hint section holds them. */
 export const hints: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
-/** The address of each local index in that function, so that `declareLocals` can renumber them. */
+/** Where each index of a local was written in that function, so that `declareLocals` can renumber the locals. */
 export const localUses: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 export let hintCount: u32 = 0;
 let functionStart: usize = 0;
-/** How many Wasm blocks are open. A label is the value of this just inside its block. */
+/** The number of open Wasm blocks. A block's label is the value that `depth` has just inside it. */
 let depth: u32 = 0;
 
 export const enum Type {
@@ -153,7 +153,7 @@ export function storeFixed(size: u32, address: usize, local: u32): void {
   storeValue(size, address);
 }
 
-/** Clears what lies above the low `size` bytes of an i32. */
+/** Clears the bits above the low `size` bytes of the i32 on the stack. */
 export function truncate(size: u32): void {
   if (size < 4) operateWith(4, Op.And, size === 1 ? 0xff : 0xffff);
 }
@@ -163,7 +163,7 @@ export function signExtendLow(size: u32): void {
   if (size < 4) emit(size === 1 ? 0xc0 : 0xc1);
 }
 
-/** Changes the type of a value of one size to that of another, extending with zeros. */
+/** Converts the value on the stack between i32 and i64, as the two sizes require. It extends with zeros. */
 export function convert(from: u32, to: u32): void {
   if (from === 8 && to < 8) emit(Opcode.Wrap);
   else if (from < 8 && to === 8) emit(Opcode.ExtendUnsigned);

@@ -3,8 +3,8 @@
 import { localUses, Type } from './code';
 
 /**
- * At the start, the number of the entry. After that, the position of the node that a sideways jump is heading for, or
- * 0.
+ * On entry to the function, the number of the region's entry. After that, the position of the node that a jump into the
+ * middle of a loop is heading for, or 0. See `emitSidewaysDispatch`.
  */
 export const DESTINATION: u32 = 0;
 /** The linear address that the region's code offsets count from. */
@@ -18,7 +18,7 @@ export const LINEAR: u32 = 19;
 export const TARGET: u32 = 20;
 const FIRST_I64_PAIRED: u32 = 21;
 
-/** These exist as an i64 and as an i32: `sized` picks one. */
+/** Each of these locals exists as an i64 and as an i32. `sized` picks between the two. */
 export const enum Paired {
   FlagLeft,
   FlagRight,
@@ -48,7 +48,10 @@ export const FIRST_WORD: u32 = FIRST_WINDOW + WINDOWS;
 
 const FIRST_VECTOR: u32 = FIRST_WORD + 8;
 
-/** The v128 locals. Only the `Recent` ones outlast an instruction. Guards check runs of neighbouring ones. */
+/**
+ * The v128 locals. Only the `Recent` ones keep their values between instructions. The order matters, because
+ * `smallFallbackMask` checks a range of consecutive locals.
+ */
 export const enum Vector {
   /** The third source of a fused multiply-add. */
   // biome-ignore lint/style/useLiteralEnumMembers: the numbers follow those of the other locals.
@@ -59,9 +62,9 @@ export const enum Vector {
   /** The halves of an AVX result, until both are complete. */
   Low,
   High,
-  /** The first of six more. */
+  /** The first of six scratch locals. */
   Scratch,
-  /** The first of those that hold recently written registers: see simd/registers.ts. */
+  /** The first of the locals that hold recently written registers: see simd/registers.ts. */
   Recent = Scratch + 6,
 }
 export const RECENT_VECTORS: u32 = 8;
@@ -86,7 +89,7 @@ function declareGroup(at: usize, first: u32, end: u32, type: Type, next: u32): u
   return number;
 }
 
-/** Declares only the locals that the function uses, and renumbers them: V8's baseline compiler pays for each. */
+/** Declares only the locals that the function uses, and renumbers them, as each local slows V8's baseline compiler. */
 export function declareLocals(at: usize): void {
   memory.fill(NUMBERS, 0, LOCALS);
   for (let use = localUses.start; use < localUses.end; use += 4) store<u8>(NUMBERS + load<u8>(load<usize>(use)), 1);

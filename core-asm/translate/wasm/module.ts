@@ -1,4 +1,5 @@
-// A batch of regions as one Wasm module. It imports no table, as V8 before Node 24 would copy that for each module.
+// Writes a batch of regions as one Wasm module. The module does not import the function table, because V8 before Node
+// 24 would copy the table for each module.
 
 import { compile, compileInBackground } from '../../host';
 import { TRANSLATOR_OUTPUT, TRANSLATOR_OUTPUT_END } from '../../state/layout';
@@ -31,7 +32,7 @@ const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32, Type
 const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
 const HELPER_TYPE: u32 = 0;
 const REGION_TYPE: u32 = 1;
-/** Two bits each for the strategy, the first tier and the last. */
+/** A V8 compilation hint, with two bits each for the strategy, the baseline tier and the top tier. */
 const EAGER_AND_OPTIMISED: u32 = 0b10_10_10;
 
 const enum Section {
@@ -70,13 +71,13 @@ export function callHelperWithVector(helper: Helper): void {
   emit(helper);
 }
 
-/** For the helpers that ignore their vector. */
+/** Calls a helper that ignores its vector argument. */
 export function callHelper(helper: Helper): void {
   zeroVector();
   callHelperWithVector(helper);
 }
 
-/** For the helpers that take only the i32. */
+/** Calls a helper that uses only its i32 argument. */
 export function askHelper(helper: Helper, argument: u32 = 0): void {
   constant(8, 0);
   constant(8, 0);
