@@ -19,8 +19,8 @@ mount -t devtmpfs devtmpfs /dev
 `;
 
 /**
- * /dev/console cannot be a controlling terminal, so cttyhack reopens the real one: that gives job control.
- * Flow control keeps a long paste whole, and the host sends "ROWS COLUMNS" on COM2 when its terminal changes size.
+ * /dev/console cannot be a controlling terminal, so cttyhack reopens the real tty to get job control. Flow control
+ * stops a long paste from losing bytes. The host sends "ROWS COLUMNS" on COM2 when its terminal is resized.
  */
 export const INTERACTIVE_SHELL = `stty iutf8 crtscts
 (stty -echo; while read -r rows cols; do stty -F /dev/ttyS0 rows "$rows" cols "$cols"; done) </dev/ttyS1 >/dev/null 2>&1 &
@@ -35,7 +35,7 @@ export function busyboxInitramfs(busybox: DebianPackage, script: string, files: 
     { path: 'bin/busybox', data: readFileSync(join(busybox.root, 'bin/busybox')), mode: 0o755 },
     { path: 'etc/passwd', data: 'root:x:0:0:root:/root:/bin/sh\n' },
     { path: 'etc/group', data: 'root:x:0:\n' },
-    // Setting the line's mode waits until its output has drained, which power-off does not.
+    // stty waits for the line's output to drain before it sets the mode. Powering off alone would cut the output short.
     { path: 'init', data: `${SETUP}${script}\nstty onlcr\npoweroff -f\n`, mode: 0o755 },
     ...files,
   ]);

@@ -3,7 +3,7 @@ import { homedir } from 'node:os';
 import { dirname, join, resolve } from 'node:path';
 import { InputError } from '../common/input-error.js';
 
-/** A guest or package could not be fetched. The message names the cause and the way out. */
+/** A guest or package could not be fetched. The message gives the cause and the remedy. */
 export class FetchError extends InputError {}
 
 /** Receives one line for each slow step. */
@@ -33,8 +33,8 @@ export function makeStagingFolder(): string {
 }
 
 /**
- * Moves a finished file or folder to its place in one step, so that readers see all of it or nothing.
- * Where another process published the same folder first, that one stays.
+ * Moves a finished file or folder into place atomically, so that readers see all of it or nothing. If another process
+ * has already published the same folder, its copy is kept.
  */
 export function publish(staged: string, target: string): void {
   mkdirSync(dirname(target), { recursive: true });
@@ -45,7 +45,7 @@ export function publish(staged: string, target: string): void {
   }
 }
 
-/** Writes a file of the cache whole or not at all. */
+/** Writes a file in the cache atomically. */
 export function storeFile(target: string, content: Uint8Array | string): void {
   const staging = makeStagingFolder();
   try {

@@ -1,4 +1,4 @@
-/** xz, zstd and gzip, with no program of the host's. Each library is loaded when its format is first met. */
+/** Decompresses xz, zstd and gzip without running a host program. Each library is loaded on first use. */
 import { pipeline, Readable } from 'node:stream';
 import { createGunzip } from 'node:zlib';
 
@@ -7,7 +7,7 @@ type Chunks = AsyncIterable<Uint8Array> | Iterable<Uint8Array>;
 const MAX_EMPTY_CHUNKS = 16;
 
 async function* unxz(input: Chunks): AsyncGenerator<Uint8Array> {
-  // The package is CommonJS in a form whose names Node cannot detect.
+  // The package is CommonJS, and Node cannot detect its named exports.
   const library = await import('xz-decompress');
   const { XzReadableStream } = 'default' in library ? library.default : library;
   const source = (async function* () {
@@ -42,7 +42,7 @@ async function* unzstd(input: Chunks): AsyncGenerator<Uint8Array> {
   yield* ready;
 }
 
-/** Unpacks by the suffix of `name`. Data under any other name passes through. */
+/** Picks the format by the suffix of `name`. With an unknown suffix, the data passes through unchanged. */
 export function decompress(name: string, input: Chunks): Chunks {
   if (name.endsWith('.xz')) return unxz(input);
   if (name.endsWith('.zst')) return unzstd(input);

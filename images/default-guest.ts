@@ -6,7 +6,7 @@ export function probeKernel(): string {
   return createRequire(import.meta.url).resolve('#probe');
 }
 
-/** The smallest stock kernel, with a shell. Throws a `FetchError` if it cannot be fetched: no other guest stands in. */
+/** The smallest stock kernel, with a shell. Throws a `FetchError` if it cannot be fetched, as there is no fallback. */
 export async function defaultGuest(progress: Progress): Promise<{ kernel: string; initrd: string[] }> {
   const { kernel, initrd } = await stockImage(DEFAULT_IMAGE, { progress });
   return { kernel, initrd: [initrd] };

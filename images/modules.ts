@@ -27,7 +27,7 @@ export class ModuleCollector {
 
   constructor(private readonly folder?: ModuleFolder) {}
 
-  /** Makes a file take the place of the folder's module of the same name. Returns that name. */
+  /** Uses this file instead of the folder's module of the same name. Returns the module's name. */
   async useFile(path: string): Promise<string> {
     const file = await readModule(path);
     const name = moduleName(file.info.name ?? path);

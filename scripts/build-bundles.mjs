@@ -1,4 +1,4 @@
-// Builds both bundles, and writes THIRD-PARTY-NOTICES from the list of what went into them and into the core.
+// Builds both bundles, and writes THIRD-PARTY-NOTICES for the packages that went into the bundles and the core.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { inputs as cliInputs } from './build-cli.mjs';
@@ -8,7 +8,7 @@ import { inputs as pageInputs } from './build-page.mjs';
 const folders = new Set(['node_modules/assemblyscript']);
 for (const input of [...cliInputs, ...pageInputs]) {
   const folder = /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0];
-  // That is how esbuild lists a package which the `browser` field leaves out.
+  // esbuild puts "(disabled)" before a package that the `browser` field leaves out.
   if (folder && !input.startsWith('(disabled)')) folders.add(folder);
 }
 

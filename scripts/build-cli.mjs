@@ -1,5 +1,5 @@
-// Bundles the command line, as start-up is part of every boot. What the source imports lazily stays in chunks of its
-// own. esbuild splits only ES modules, and Node starts CommonJS much sooner, so each chunk is converted.
+// Bundles the command line, because start-up time is part of every boot. Lazily imported code stays in separate chunks.
+// esbuild can split only ES modules, but Node starts CommonJS much faster, so each chunk is converted afterwards.
 import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { relative, resolve, sep } from 'node:path';
 import { build, transform } from 'esbuild';
@@ -43,7 +43,8 @@ const { outputFiles, metafile } = await build({
   define: { BUNDLED_IMPORTS: JSON.stringify(manifest.imports) },
   bundle: true,
   splitting: true,
-  // Options are checked synchronously, so this one cannot be loaded on use. It is 1 KB, and cheaper to bundle than to find.
+  // fastest-levenshtein is bundled. Options are checked synchronously, so it cannot be imported lazily, and at 1 KB it
+  // is cheaper to bundle than to resolve.
   external: Object.keys(manifest.dependencies).filter((name) => name !== 'fastest-levenshtein'),
   plugins: [fewChunks],
   format: 'esm',

@@ -21,8 +21,9 @@ for (const file of [
 }
 
 /**
- * Biome cannot parse a decorator on a function, so the source spells it as the comment `// @inline`. And the compiler's
- * `noAssert` still evaluates an assertion's condition, so each gets a guard that removes it from the release build.
+ * Preprocesses the source in two ways. Biome cannot parse a decorator on a function, so the source writes it as the
+ * comment `// @inline`, which is turned back into a decorator here. The compiler's `noAssert` still evaluates an
+ * assertion's condition, so each assertion gets a guard that removes it from the release build.
  */
 function readFile(name, folder) {
   const path = resolve(folder, name);

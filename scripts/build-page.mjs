@@ -1,4 +1,5 @@
-// Bundles what runs in a browser, which cannot import a package by its name: the page of `zeropage serve`, and `zeropage/web`.
+// Bundles the code that runs in a browser: the page of `zeropage serve`, and `zeropage/web`. A browser cannot import a
+// package by its name.
 import { build } from 'esbuild';
 
 const BROWSER = { bundle: true, format: 'esm', target: 'es2022', metafile: true, logLevel: 'warning' };
@@ -11,7 +12,7 @@ const page = await build({
   minify: true,
 });
 
-// The bundle lies beside the module that it is made from, so the relative URL of core.wasm holds for both.
+// The bundle is written beside its entry module, so the relative URL of core.wasm is right for both.
 const library = await build({
   ...BROWSER,
   entryPoints: ['host/frontends/web/index.ts'],

@@ -3,7 +3,7 @@ import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 
 if (!existsSync('node_modules/assemblyscript')) {
-  // Install scripts would run `prepare`, and so this file, again.
+  // Without --ignore-scripts, npm would run `prepare`, which runs this file again.
   const args = ['ci', '--include=dev', '--ignore-scripts', '--no-audit', '--no-fund'];
   process.exit(spawnSync('npm', args, { stdio: 'inherit', shell: process.platform === 'win32' }).status ?? 1);
 }

@@ -1,5 +1,5 @@
-// Gets the Debian packages of tests/packages.txt that the host lacks. Under CI, with root or sudo, apt installs them.
-// Otherwise they are unpacked into the user's cache, with no root, and tests/support/tools.ts finds them there.
+// Gets the Debian packages in tests/packages.txt that the host lacks. Under CI, with root or sudo, apt installs them.
+// Otherwise they are unpacked without root into the user's cache, where tests/support/tools.ts finds them.
 import { spawnSync } from 'node:child_process';
 import * as fs from 'node:fs';
 import { homedir } from 'node:os';
@@ -14,7 +14,7 @@ const say = (line) => console.error(`test tools: ${line}`);
 const linesOf = (path) => (fs.existsSync(path) ? fs.readFileSync(path, 'utf8').split(/\r?\n/) : []);
 const succeeds = ([program, ...args], stdio = ['ignore', 2, 2]) => spawnSync(program, args, { stdio }).status === 0;
 
-/** Undefined on a host that is not like Debian. */
+/** The names of the installed packages, or undefined on a host without dpkg. */
 function installedPackages() {
   const format = `\${db:Status-Status} \${Package} \${Provides}\\n`;
   const { stdout, status } = spawnSync('dpkg-query', ['--show', '--showformat', format], { encoding: 'utf8' });
@@ -66,7 +66,7 @@ function relocate(parent) {
       const text = fs.readFileSync(path, 'latin1');
       if (text.includes('GNU ld script')) fs.writeFileSync(path, text.replace(/(?<= )\/\S+/g, actual), 'latin1');
     } else if (entry.name === 'chromium' && parent.endsWith('/bin')) {
-      // Debian's wrapper has the browser's folder written into it.
+      // Debian's wrapper script hard-codes the browser's folder, so it is replaced.
       fs.writeFileSync(path, `#!/bin/sh\nexec '${root}/usr/lib/chromium/chromium' "$@"\n`);
     }
   }
@@ -78,6 +78,6 @@ const missing = wanted.filter((name) => installed && !installed.has(name));
 const unpacked = linesOf(unpackedList);
 if (missing.some((name) => !unpacked.includes(name))) {
   say(`getting ${missing.join(', ')}`);
-  // The tests that need a missing one say so themselves: they fail under CI, and are skipped elsewhere.
+  // A test that needs a missing package reports that itself: it fails under CI, and is skipped elsewhere.
   if (!(CI && install(missing)) && !unpack(missing)) say('they could not be had');
 }

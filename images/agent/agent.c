@@ -1,6 +1,6 @@
 /*
- * The guest's side of `zeropage run`. It runs as process 1, which no signal from the command can reach, and needs no
- * file once it has started. It asks the host for a task, carries out its steps, and runs the command that ends it.
+ * The guest side of `zeropage run`. It runs as process 1, so the command cannot kill it, and it needs no files once it
+ * has started. It asks the host for a task and carries out the task's steps. The last step runs the command.
  * host/frontends/run/protocol.ts describes the messages, and task.ts the steps.
  */
 #include "linux.h"
@@ -13,15 +13,17 @@ struct step {
   u32 kind;
   /* The size of the data that follows. */
   u32 size;
-  /* For STEP_CALL: the system call, a bit for each errno that is no failure, and a bit for each argument that is an
-     offset in the data. Bit 0 of `tolerated` stands for every errno. */
+  /*
+   * For STEP_CALL: `number` is the system call. `tolerated` has a bit for each errno to ignore, and its bit 0 ignores
+   * all errors. `pointers` has a bit for each argument that is an offset into the step's data.
+   */
   u32 number, tolerated, pointers;
   int arguments[5];
 };
 
 static u8 *heap;
 
-/* Each call replaces the memory of the last. */
+/* There is only one heap block, so each call reuses the memory that the previous call returned. */
 static void *resize_heap(u32 size) {
   if (sys(brk, heap + size) != (long)(heap + size)) check(-ENOMEM);
   return heap;
@@ -37,7 +39,7 @@ static void make_call(const struct step *call) {
   if (!is_tolerated) check(result);
 }
 
-/* The data is the path. The content comes after the step. */
+/* The step's data is the file's path. The file's content follows the step in the task. */
 static void write_file(u32 mode, u32 size) {
   int file = check(sys(open, heap, O_WRONLY | O_CREAT | O_TRUNC | O_LARGEFILE, 0600));
   take_task(0, file, size);
@@ -54,7 +56,10 @@ static int is_set(const char *variable, char **from, char **end) {
   return 0;
 }
 
-/* The data is three lists of strings, whose lengths are the first arguments. Our own variables fill in the third. */
+/*
+ * The step's data is three lists of strings: the program's paths, argv and the environment. Their lengths are the
+ * step's first three arguments. The environment also gets each of our own variables that it does not already set.
+ */
 static _Noreturn void run(const struct step *last, char **inherited) {
   const int *counts = last->arguments;
   u32 pointers = counts[0] + counts[1] + counts[2] + 3, table = (last->size + 7) & ~7;
@@ -76,7 +81,7 @@ static _Noreturn void run(const struct step *last, char **inherited) {
   run_command(&(struct command){lists[0], lists[1], lists[2], counts[3]});
 }
 
-/* An argument means that the boot script has failed. */
+/* The boot script passes an argument to report that it has failed. */
 _Noreturn void start(long *stack) {
   long argc = stack[0];
   if (!open_line()) {

@@ -1,7 +1,7 @@
 /* Starts the command, and relays its streams until it ends. */
 
 enum { MAX_INPUT = 65536, DRAIN_MILLISECONDS = 1000, CANNOT_RUN = 126, NOT_FOUND = 127, KILLED = 128 };
-/* What `relay` polls. */
+/* The indices in `watched` of the descriptors that `run_command` polls. */
 enum { STDIN, STDOUT, STDERR, HOST, CHILD_ENDED, WATCHED };
 
 struct command {
@@ -43,7 +43,7 @@ static _Noreturn void execute(struct command *command) {
   for (;;) sys(exit, error == -ENOENT ? NOT_FOUND : CANNOT_RUN);
 }
 
-/* Puts our ends in `watched`, and the command's in `theirs`. */
+/* Creates the command's standard streams. Our ends go in `watched`, and the command's ends in `theirs`. */
 static void open_streams(int on_terminal, int theirs[3]) {
   if (on_terminal) {
     int unlocked = 0, master = check(sys(open, "/dev/ptmx", O_RDWR | O_NOCTTY | O_NONBLOCK | O_CLOEXEC));
@@ -71,7 +71,7 @@ static long start_command(struct command *command) {
   check(sys(pipe2, child_pipe, O_CLOEXEC | O_NONBLOCK));
   struct sigaction action = {on_child_ended, SA_SIGINFO | SA_RESTORER | SA_RESTART, return_from_signal, {0, 0}};
   check(sys(rt_sigaction, SIGCHLD, &action, 0, sizeof action.mask));
-  // At real-time priority we relay each write before the next is made, which keeps output and errors in order.
+  // With real-time priority we relay each write before the command makes the next, so stdout and stderr stay in order.
   sys(sched_setscheduler, 0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority);
 
   long child = check(sys(fork));
@@ -142,7 +142,8 @@ static _Noreturn void run_command(struct command *command) {
     if (watched[CHILD_ENDED].revents) status = reap(child);
   }
 
-  // What the command has left running may hold its pipes open. One that cannot be killed is not waited for.
+  // Kill any processes that the command left running, as they may hold its pipes open. The drain below has a timeout,
+  // in case one of them cannot be killed.
   sys(kill, -1, SIGKILL);
   while (watched[STDOUT].fd >= 0 || watched[STDERR].fd >= 0) {
     long ready = sys(poll, watched + STDOUT, 2, DRAIN_MILLISECONDS);

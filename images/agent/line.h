@@ -83,8 +83,8 @@ static int has_stamp(u32 page) {
 }
 
 /*
- * Stamps each page of the window, and has the host find those pages in RAM and fill them. If the kernel moves a page
- * meanwhile, the host fills the old copy and the stamp is still there, so the piece is asked for again.
+ * Writes a stamp into each page of the window, so that the host can find the pages in RAM and fill them. If the kernel
+ * migrates a page meanwhile, the host fills the old copy. We then still see the stamp, and request the piece again.
  */
 static void fetch_piece(void) {
   for (int tries = 0; tries < WINDOW_TRIES; tries++) {
@@ -107,7 +107,7 @@ static void fetch_piece(void) {
   finish(FAILED, STEP_TRANSFER, EIO);
 }
 
-/* Takes the next `size` bytes of the task, into memory or, if `into` is null, into the file. */
+/* Copies the next `size` bytes of the task to `into`, or writes them to `file` if `into` is null. */
 static void take_task(u8 *into, int file, u32 size) {
   while (size > 0) {
     if (piece_used == piece_size) fetch_piece();

@@ -49,7 +49,7 @@ export class AptConfig {
     this.#read(this.path('dir::etc::main'));
   }
 
-  /** A relative path is inside that of the enclosing scope. */
+  /** A relative path is resolved against the path of the parent key, as in apt. */
   path(key: keyof typeof DEFAULT_PATHS): string {
     const value = this.#values.get(key) ?? '';
     if (isAbsolute(value) || key === 'dir') return value;

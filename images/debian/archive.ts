@@ -21,7 +21,9 @@ export class Archive {
     private readonly architecture: string,
   ) {}
 
-  /** The keys come from a package that the index lists, so the index is read first, and trusted only afterwards. */
+  /**
+   * The signing keys come from a package in the index. So the index is read first, and trusted only after the check.
+   */
   static async open(mirrors: Mirrors, architecture: string, progress: Progress): Promise<Archive> {
     progress(`reading Debian's package index for ${architecture}`);
     const main = await firstSuite(mirrors.main, RELEASE, mirrors.areGuesses, progress);
@@ -35,7 +37,10 @@ export class Archive {
     return archive;
   }
 
-  /** The newest version. Some kernels are only in the security archive, which many mirrors have beside the main one. */
+  /**
+   * Finds the newest version of a package. Some kernels are only in the security archive, which many mirrors carry
+   * beside the main archive.
+   */
   async find(name: string, progress: Progress): Promise<PackageRecord> {
     if (this.suites.length === 1 && !newest(this.suites, name)) {
       const beside = this.suites[0].mirror.replace(/\/debian\/$/, '/debian-security/');
@@ -61,7 +66,10 @@ function newest(suites: Suite[], name: string): PackageRecord | undefined {
   return records.sort((a, b) => compareVersions(b.version, a.version))[0];
 }
 
-/** Among guesses, one that lacks the suite or has another origin is passed over. So is one that is down, if another is up. */
+/**
+ * Opens the suite on the first mirror that has it. A guessed mirror is skipped if it lacks the suite or its origin is
+ * not Debian. Any other failure is reported only if no later mirror works.
+ */
 export async function firstSuite(
   mirrors: string[],
   codename: string,

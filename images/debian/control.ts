@@ -1,6 +1,8 @@
-/** Debian's control format, which indexes, Release files and .sources files share, and its order of versions. */
+/**
+ * Parses Debian's control format, which indexes, Release files and .sources files share, and compares Debian versions.
+ */
 
-/** The fields of one paragraph, by their names in lower case. A field's further lines are kept. */
+/** The fields of one paragraph, by their names in lower case. A field's value includes its continuation lines. */
 export function parseFields(paragraph: string): Record<string, string | undefined> {
   const fields = paragraph.replace(/^#.*\n?/gm, '').matchAll(/^([\w-]+):(.*(?:\n[ \t].*)*)/gm);
   return Object.fromEntries([...fields].map(([, name, value]) => [name.toLowerCase(), value.trim()]));

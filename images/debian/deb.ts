@@ -7,7 +7,10 @@ import { decompress } from '../compression.js';
 const AR_MAGIC = '!<arch>\n';
 const AR_HEADER = { name: 0, size: 48, end: 58, length: 60 };
 
-/** Called for each entry. To get a file's content, it returns a function that takes the chunks, and at the end none. */
+/**
+ * Called for each entry. To get a file's content, it returns a function, which is called with each chunk and finally
+ * with no argument.
+ */
 type Visitor = (path: string, entry: ReadEntry) => ((chunk?: Buffer) => void) | undefined;
 
 function dataMember(deb: Buffer): { name: string; bytes: Buffer } {
@@ -23,7 +26,7 @@ function dataMember(deb: Buffer): { name: string; bytes: Buffer } {
   throw new Error('it is not a Debian package');
 }
 
-/** With no leading slash, and no `..` that could lead out of the package's folder. */
+/** Normalises a path so that it has no leading slash, and no `..` that could lead out of the package's folder. */
 function confined(path: string): string {
   return posix.resolve('/', path.replaceAll('\\', '_')).slice(1);
 }
@@ -63,8 +66,8 @@ export async function readDebFiles(deb: Buffer, pattern: RegExp, limit: number):
 }
 
 /**
- * Kernels have modules whose names differ only in case, such as xt_DSCP.ko and xt_dscp.ko. Where the file system takes
- * those for one name, the second goes into a subfolder, where a search for modules still finds it.
+ * Kernels have modules whose names differ only in case, such as xt_DSCP.ko and xt_dscp.ko. On a case-insensitive file
+ * system, the second file goes into a subfolder, where the search for modules still finds it.
  */
 function createFile(path: string, mode: number): number {
   fs.mkdirSync(dirname(path), { recursive: true });
@@ -99,14 +102,14 @@ export async function extractDeb(deb: Buffer, root: string): Promise<void> {
   } finally {
     if (open !== undefined) fs.closeSync(open);
   }
-  // Links come last, and never lie behind another link, so nothing is written through one.
+  // Symbolic links are created last, and never below another link, so that nothing is ever written through a link.
   for (const { path, target } of symlinks) {
     if (symlinks.some((other) => path.startsWith(join(other.path, '/')))) continue;
     try {
       fs.mkdirSync(dirname(path), { recursive: true });
       fs.symlinkSync(target, path);
     } catch (error) {
-      // Windows lets few users make links, and no guest needs those of its package.
+      // Windows lets few users create links, and no guest needs the links in its package.
       if ((error as NodeJS.ErrnoException).code !== 'EPERM') throw error;
     }
   }

@@ -19,7 +19,7 @@ export class NotFoundError extends FetchError {}
 export interface DownloadOptions {
   /** A longer file is refused. */
   limit: number;
-  /** The file is known to have `limit` bytes, so a shorter one was cut off. */
+  /** The file is known to have exactly `limit` bytes, so a shorter download was cut off. */
   exact?: boolean;
   /** Called every few seconds with the number of bytes so far. */
   onProgress?(bytes: number): void;
@@ -31,7 +31,7 @@ export function shown(url: URL | string): string {
   return String(url).replace(/\/\/[^/]*@/, '//');
 }
 
-/** The usual variables come first. apt's own setting applies where none of them is set. */
+/** The usual proxy environment variables take priority. apt's own setting applies only if none of them is set. */
 async function proxyAgent(url: URL, apt: AptConfig): Promise<Agent | undefined> {
   const names = [`${url.protocol.slice(0, -1)}_proxy`, 'all_proxy'].flatMap((name) => [name, name.toUpperCase()]);
   const proxy = (names.some((name) => process.env[name]) ? undefined : apt.proxyFor(url)) ?? getProxyForUrl(url.href);

@@ -1,10 +1,12 @@
-/** Which mirror to fetch from: ZEROPAGE_MIRROR, else the one that the user once typed, else that of the host's apt. */
+/**
+ * Chooses the mirror: ZEROPAGE_MIRROR, or else the mirror that the user once typed in, or else the host's apt sources.
+ */
 import { join } from 'node:path';
 import { cacheFolder, FetchError, storeFile } from '../cache.js';
 import { AptConfig, filesIn, readText } from './apt-config.js';
 import { parseFields } from './control.js';
 
-/** Guests come from one release whatever the host runs: this is the last with 32-bit kernels. */
+/** Guests always come from this release, whatever the host runs. It is the last release with 32-bit kernels. */
 export const RELEASE = 'bookworm';
 
 const DEBIAN_SUITE = /^(?:bullseye|bookworm|trixie|forky|duke|sid|(?:old|oldold|un)?stable|testing)(-security)?$/;
@@ -13,7 +15,7 @@ const DEBIAN_SUITE = /^(?:bullseye|bookworm|trixie|forky|duke|sid|(?:old|oldold|
 export interface Mirrors {
   main: string[];
   security: string[];
-  /** They come from apt's sources, where other vendors' repositories look just like Debian's. */
+  /** True if the URLs come from apt's sources, where another vendor's repository can look just like Debian's. */
   areGuesses: boolean;
 }
 
@@ -54,7 +56,7 @@ function deb822Sources(text: string): Source[] {
   });
 }
 
-/** The Origin in the Release file that apt last fetched for the source, if it has kept one. */
+/** The Origin field of the Release file that apt last fetched for this source, if apt has kept that file. */
 function knownOrigin({ uri, suite }: Source, lists: string): string | undefined {
   const stem = `${withSlash(uri.replace(/^[^:]*:(\/\/([^/]*@)?)?/, ''))}dists/${suite}/`
     .replace(/[_~=!@#$%^&*]/g, (character) => `%${character.charCodeAt(0).toString(16)}`)
@@ -90,7 +92,7 @@ export function aptMirrors(config = new AptConfig()): Mirrors {
   return { main: urls(false), security: urls(true), areGuesses: true };
 }
 
-/** `text` is the URL of a mirror, and optionally after it that of a security archive. */
+/** `text` is the URL of a mirror, optionally followed by the URL of a security archive. */
 export function namedMirrors(text: string, source: string): Mirrors {
   const urls = words(text);
   const isUrl = (url: string): boolean => /^(https?|file):\//.test(url) && URL.canParse(url);
@@ -105,7 +107,7 @@ export function rememberedMirrors(): Mirrors | undefined {
   return text ? namedMirrors(text, rememberedFile()) : undefined;
 }
 
-/** Returns the file that holds it. */
+/** Saves the mirror's URL for later runs, and returns the path of the file that holds it. */
 export function rememberMirror(url: string): string {
   storeFile(rememberedFile(), `${url}\n`);
   return rememberedFile();

@@ -1,4 +1,4 @@
-/** One suite on one mirror: its signed Release file, the index that this vouches for, and the packages in the index. */
+/** One suite on one mirror: its signed Release file, the package index whose hash that file gives, and the packages. */
 import { createHash } from 'node:crypto';
 import { MIB } from '../../common/numbers.js';
 import { FetchError, type Progress } from '../cache.js';
@@ -24,7 +24,7 @@ export interface PackageRecord extends CheckedFile {
   suite: Suite;
 }
 
-/** Nothing in it can be trusted until `inRelease` has passed `checkSignature`. */
+/** Nothing in a suite can be trusted until `inRelease` has passed `checkSignature`. */
 export class Suite {
   #index: Buffer = Buffer.alloc(0);
 
@@ -42,12 +42,12 @@ export class Suite {
     return new Suite(mirror, codename, inRelease, parseFields(await signedText(shown(url), inRelease)));
   }
 
-  /** Of the Release file, for messages. */
+  /** The URL of the Release file, for messages. */
   get name(): string {
     return `${shown(this.mirror)}dists/${this.codename}/InRelease`;
   }
 
-  /** A mirror could serve a Release file that is rightly signed, but is another suite's or an old one. */
+  /** A mirror could serve a Release file that is correctly signed, but has expired or belongs to another suite. */
   checkRelease(): void {
     const { codename, 'valid-until': validUntil = '' } = this.release;
     if (codename !== this.codename)
@@ -70,7 +70,7 @@ export class Suite {
     const label = `the index of ${this.codename} for ${architecture}`;
     const fetchAs = (path: string): Promise<Buffer> =>
       this.fetch({ path: `dists/${this.codename}/${path}`, size: Number(size), sha256 }, label, progress, MAX_INDEX);
-    // A name by hash stays right while the mirror is being updated, but not every mirror has those.
+    // The by-hash path stays valid while the mirror is being updated, but not every mirror provides it.
     const byHash = this.release['acquire-by-hash'] === 'yes' ? `${folder}/by-hash/SHA256/${sha256}` : name;
     const packed = await fetchAs(byHash).catch((error) => {
       if (error instanceof NotFoundError && byHash !== name) return fetchAs(name);
@@ -96,7 +96,7 @@ export class Suite {
     return found;
   }
 
-  /** Downloads a file of the mirror's, and refuses it unless it has the size and the hash that its index gives. */
+  /** Downloads a file from the mirror, and refuses it unless its size and hash match its entry in the index. */
   async fetch({ path, size, sha256 }: CheckedFile, label: string, progress: Progress, limit: number): Promise<Buffer> {
     const url = new URL(`./${path}`, this.mirror);
     if (!(size <= limit) || !url.href.startsWith(new URL(this.mirror).href)) {

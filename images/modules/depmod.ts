@@ -1,4 +1,4 @@
-/** Writes the files that depmod would, so that modprobe works on a package or a build tree that has none. */
+/** Writes the index files that depmod would, so that modprobe works on a package or a build tree that lacks them. */
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
@@ -7,7 +7,7 @@ import { type ModuleInfo, readModuleInfo } from './file.js';
 import type { ModuleFolder } from './folder.js';
 import { kmodIndex } from './kmod-index.js';
 
-/** Indexes of earlier builds are removed once they are this old, as a run that is still going may be using one. */
+/** Indexes of earlier builds are kept for this long, because a run in progress may still be using one. */
 const STALE_AFTER_MS = 24 * 3600 * 1000;
 
 /** A dash means the same as an underscore, except in a range such as [0-9]. */
@@ -15,7 +15,9 @@ function normalised(alias: string): string {
   return alias.replace(/\[[^\]]*\]|-/g, (match) => (match === '-' ? '_' : match));
 }
 
-/** All that a module needs, each before those that it needs itself. modprobe loads them from the last to the first. */
+/**
+ * All of a module's dependencies, each listed before the modules that it needs. modprobe loads them in reverse order.
+ */
 function allDependencies(name: string, infos: Map<string, ModuleInfo>): string[] {
   const [seen, order] = [new Set([name]), [] as string[]];
   const visit = (user: string): void => {
@@ -60,14 +62,19 @@ function indexFiles(folder: ModuleFolder, infos: Map<string, ModuleInfo>): Recor
   };
 }
 
-/** A kernel with no module at all has its release in the build tree, or in the name of its folder. */
+/**
+ * The kernel's release, read from a module. If there is no module, it comes from the build tree or the folder's name.
+ */
 async function releaseOf(folder: ModuleFolder): Promise<string> {
   const [first] = folder.paths.values();
   const info = first ? await readModuleInfo(join(folder.path, first)).catch(() => undefined) : undefined;
   return info?.release ?? folder.lines('include/config/kernel.release')[0] ?? basename(folder.path);
 }
 
-/** Returns the kernel's release, and a folder in the cache with the index, unless the modules have their own. */
+/**
+ * Returns the kernel's release. If the modules have no index of their own, it also builds one in the cache, and returns
+ * that folder.
+ */
 export async function moduleIndex(folder: ModuleFolder): Promise<{ release: string; index?: string }> {
   const release = await releaseOf(folder);
   if (existsSync(join(folder.path, 'modules.dep.bin'))) return { release };

@@ -14,7 +14,7 @@ export interface ModuleInfo {
   release?: string;
   depends: string[];
   aliases: string[];
-  /** Soft dependencies, by name or alias, to load before it and after it. It loads without them too. */
+  /** Soft dependencies, by name or alias, to load before and after this module. The module also loads without them. */
   pre: string[];
   post: string[];
 }
@@ -41,7 +41,7 @@ export function moduleName(file: string): string {
   return basename(file).replace(MODULE_FILE, '').replaceAll('-', '_');
 }
 
-/** The module, unpacked. */
+/** Reads a module, and decompresses it if necessary. */
 export async function readModule(path: string): Promise<{ data: Buffer; info: ModuleInfo }> {
   try {
     const data = await decompressWhole(path, readFileSync(path), GIB);
@@ -52,7 +52,7 @@ export async function readModule(path: string): Promise<{ data: Buffer; info: Mo
   }
 }
 
-/** Reads only the parts that it needs, where the file is not compressed. */
+/** Reads a module's information. If the file is not compressed, only the parts that are needed are read. */
 export async function readModuleInfo(path: string): Promise<ModuleInfo> {
   if (!path.endsWith('.ko')) return (await readModule(path)).info;
   const descriptor = openSync(path, 'r');

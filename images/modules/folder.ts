@@ -7,12 +7,12 @@ import { MODULE_FILE, type ModuleInfo, moduleName, readModuleInfo } from './file
 /** Reading this many compressed modules takes long enough to be announced. */
 const MANY = 200;
 
-/** By a module's path in the folder. The stamp changes whenever its file does. */
+/** Module information, keyed by the module's path in the folder. The stamp changes whenever the file does. */
 type Index = Record<string, { stamp: string; info: ModuleInfo }>;
 
 /** A kernel's modules: an installed lib/modules/RELEASE, or a build tree. Neither needs to have had depmod run on it. */
 export class ModuleFolder {
-  /** By the module's name: its path in the folder, with `/` between names. */
+  /** Maps each module's name to its path in the folder, with `/` as the separator. */
   readonly paths: Map<string, string>;
   readonly builtIn: Set<string>;
   #allInfo?: Promise<Map<string, ModuleInfo>>;
@@ -25,7 +25,7 @@ export class ModuleFolder {
     this.builtIn = new Set(this.lines('modules.builtin').map(moduleName));
   }
 
-  /** Names the folder in the cache. */
+  /** A key that identifies this folder in the cache. */
   get id(): string {
     return createHash('sha256').update(realpathSync(this.path)).digest('hex').slice(0, 16);
   }
@@ -44,7 +44,7 @@ export class ModuleFolder {
     return [...(await this.allInfo())].filter(([, info]) => hasAlias(info)).map(([found]) => found);
   }
 
-  /** Of every module that can be read, by name. The cache keeps it, so only changed files are read again. */
+  /** The information of every readable module, by name. It is cached, so only changed files are read again. */
   allInfo(): Promise<Map<string, ModuleInfo>> {
     this.#allInfo ??= this.#readAll();
     return this.#allInfo;
@@ -74,7 +74,10 @@ export class ModuleFolder {
     return new Map(Object.entries(index).map(([file, { info }]) => [moduleName(file), info]));
   }
 
-  /** A build tree lists its modules, which spares a long walk and leaves out those of an earlier configuration. */
+  /**
+   * A build tree lists its modules in modules.order. Using that list avoids a long directory walk, and leaves out stale
+   * modules from an earlier configuration.
+   */
   #files(): string[] {
     const listed = existsSync(join(this.path, '.config')) ? this.lines('modules.order') : [];
     const built = listed.map((file) => file.replace(/\.o$/, '.ko')).filter((file) => existsSync(join(this.path, file)));

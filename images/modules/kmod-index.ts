@@ -1,7 +1,7 @@
 /**
- * The format of modules.dep.bin and its like: a trie, with big-endian numbers. A node has up to three parts: a prefix
- * that all its keys share, its children for a range of characters, and the values of the key that ends there. The top
- * bits of the offset that points to a node say which parts it has.
+ * The format of modules.dep.bin and kmod's other binary indexes: a trie, with big-endian numbers. A node has up to
+ * three parts: a prefix that all its keys share, its children for a range of characters, and the values of the key that
+ * ends there. The top bits of the offset that points to a node say which parts it has.
  */
 
 const MAGIC = 0xb007f457;
@@ -24,7 +24,7 @@ export function kmodIndex(entries: Entry[]): Uint8Array {
   const parts = [header];
   let size = header.length;
 
-  /** `sorted` all share their first `depth` characters. Children are written before their parent. */
+  /** The keys in `sorted` all share their first `depth` characters. Children are written before their parent. */
   const writeNode = (sorted: Entry[], depth: number): number => {
     const [first, last] = [sorted[0]?.[0] ?? '', sorted.at(-1)?.[0] ?? ''];
     let end = depth;

@@ -4,7 +4,7 @@
 	.include "print.inc"
 	.include "boot-params.inc"
 
-	# Neither protocol gives a stack, and without one the code cannot learn its own address.
+	# Neither protocol provides a stack, and the code needs a stack to find its own address.
 	.set STACK_TOP, 0x7fc
 	.set MULTIBOOT_MAGIC, 0x2badb002
 

@@ -140,7 +140,7 @@ print_32_bits:
 	pop XCX
 	ret
 
-# The low CL hexadecimal digits of the accumulator. This one changes CL.
+# Prints the low CL hexadecimal digits of the accumulator. Unlike the other routines, it changes CL.
 print_digits:
 	shl $2, %cl
 1:	sub $4, %cl
