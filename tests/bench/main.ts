@@ -1,14 +1,16 @@
 import { execFileSync } from 'node:child_process';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command } from 'commander';
 import { CLI } from '../support/cli.js';
 import { findTool } from '../support/tools.js';
 import { type ConsoleFigure, measureConsole } from './console.js';
-import { measure, type Command as Process, type Span } from './measure.js';
-import { consoleReport, type Results, report } from './report.js';
-import { PEERS, type Peer, SCENARIOS } from './scenarios.js';
+import { type Job, printCommands } from './jobs.js';
+import { measure } from './measure.js';
+import { consoleReport, type Pair, type Results, report } from './report.js';
+import { SCENARIOS } from './scenarios/index.js';
+import { OWN_PEERS, PEERS, type Peer } from './scenarios/scenario.js';
 
 const NAMES = [...Object.keys(SCENARIOS), 'console'];
 
@@ -17,8 +19,9 @@ const program = new Command('npm run bench --')
   .option('--peers <list>', 'what to compare with, or "none"', PEERS.join(','))
   .option('--turns <n>', 'how often each process runs', '5')
   .option('--node <path...>', 'also run zeropage on another Node')
+  .option('--commands <dir>', "keep the scenarios' files in this folder, print each command line, and run nothing")
   .parse();
-const options = program.opts<{ peers: string; turns: string; node?: string[] }>();
+const options = program.opts<{ peers: string; turns: string; node?: string[]; commands?: string }>();
 
 const turns = Number(options.turns);
 const peers = (options.peers === 'none' ? [] : options.peers.split(',')) as Peer[];
@@ -36,18 +39,37 @@ const versionOf = (tool: string) => /\d[\d.]+/.exec(execFileSync(tool, ['--versi
 const nodes = new Map([['zeropage', process.execPath]]);
 for (const node of options.node ?? []) nodes.set(`on Node ${versionOf(node)}`, resolve(node));
 
-interface Job {
-  scenario: string;
-  contender: string;
-  command: Process;
-  spans: Span[];
+const isOwn = (peer: Peer) => (OWN_PEERS as readonly Peer[]).includes(peer);
+/** The name of the peer that `own` is compared with. */
+const peerOf = (own: string, peer: Peer) => (isOwn(peer) && own !== 'zeropage' ? `${peer} ${own}` : peer);
+const pairs = peers.flatMap((peer) => [...nodes.keys()].map((own): Pair => [own, peerOf(own, peer)]));
+
+async function prepare(scenario: string, parent: string): Promise<Job[]> {
+  const folder = join(parent, scenario);
+  mkdirSync(folder, { recursive: true });
+  const { spans, zeropage, peers: available, launch, hasServers } = await SCENARIOS[scenario](folder);
+  const jobs: Job[] = [];
+  const add = (contender: string, command: Job['command'], ...node: string[]) =>
+    jobs.push({
+      scenario,
+      contender,
+      command: { ...command, ...launch, argv: [...node, ...command.argv] },
+      spans,
+      hasServers,
+    });
+  for (const [own, node] of nodes) add(own, zeropage, node);
+  for (const peer of peers.filter((peer) => available[peer])) {
+    const command = await available[peer]();
+    if (isOwn(peer)) for (const [own, node] of nodes) add(peerOf(own, peer), command, node);
+    else add(peer, command);
+  }
+  return jobs;
 }
 
-async function prepare(scenario: string, scratch: string): Promise<Job[]> {
-  const { spans, zeropage, peers: available } = await SCENARIOS[scenario](mkdtempSync(join(scratch, scenario)));
-  const commands = new Map([...nodes].map(([name, node]) => [name, { ...zeropage, argv: [node, ...zeropage.argv] }]));
-  for (const peer of peers) if (available[peer]) commands.set(peer, await available[peer]());
-  return [...commands].map(([contender, command]) => ({ scenario, contender, command, spans }));
+async function prepareAll(parent: string): Promise<Job[]> {
+  const jobs: Job[] = [];
+  for (const scenario of selected.filter((name) => name in SCENARIOS)) jobs.push(...(await prepare(scenario, parent)));
+  return jobs;
 }
 
 async function takeTurn({ scenario, contender, command, spans }: Job, results: Results): Promise<void> {
@@ -62,10 +84,7 @@ async function takeTurn({ scenario, contender, command, spans }: Job, results: R
   });
 }
 
-const scratch = mkdtempSync(join(tmpdir(), 'zeropage-bench-'));
-try {
-  const jobs: Job[] = [];
-  for (const scenario of selected.filter((name) => name in SCENARIOS)) jobs.push(...(await prepare(scenario, scratch)));
+async function run(jobs: Job[]): Promise<void> {
   const results: Results = new Map();
   const consoleTurns: ConsoleFigure[][] = [];
   for (let turn = 1; turn <= turns; turn++) {
@@ -75,8 +94,16 @@ try {
   }
   const qemu = peers.includes('qemu') ? `, QEMU ${versionOf('qemu-system-x86_64')}` : '';
   console.log(`${cpus().length} × ${cpus()[0].model}, Node ${process.versions.node}${qemu}. Medians of ${turns}.\n`);
-  if (results.size > 0) console.log(`${report(results, [...nodes.keys()], peers)}\n`);
+  if (results.size > 0) console.log(`${report(results, [...nodes.keys()], pairs)}\n`);
   if (consoleTurns.length > 0) console.log(consoleReport(consoleTurns));
-} finally {
-  rmSync(scratch, { recursive: true });
+}
+
+if (options.commands) await printCommands(await prepareAll(resolve(options.commands)));
+else {
+  const scratch = mkdtempSync(join(tmpdir(), 'zeropage-bench-'));
+  try {
+    await run(await prepareAll(scratch));
+  } finally {
+    rmSync(scratch, { recursive: true });
+  }
 }

@@ -7,6 +7,10 @@ export interface Command {
   cwd?: string;
   /** It is measured up to its exit, after which `EXITED` is printed. Its memory is not known then. */
   exits?: true;
+  /** How many run at once. The wall time is then that of the slowest, and CPU time and memory are sums. */
+  copies?: number;
+  /** The one core that it may run on. */
+  core?: number;
 }
 
 export const EXITED = 'exited with 0';
@@ -40,8 +44,19 @@ function usage(pid: number) {
   return { cpu: ticks / CLOCK_TICKS_PER_SECOND, memory: Number(peak?.[1]) / 1024 };
 }
 
+/** The first core that this process may run on. */
+export function allowedCore(): number {
+  return Number(/Cpus_allowed_list:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
+}
+
+export function commandLine({ argv, core }: Command): string[] {
+  return core === undefined ? argv : ['taskset', '-c', String(core), ...argv];
+}
+
 /** Runs a process until the last span has ended, and kills it. The process has to stay alive until then. */
-export function measure({ argv: own, input, cwd, exits }: Command, spans: Span[]): Promise<Sample[]> {
+function measureProcess(command: Command, spans: Span[]): Promise<Sample[]> {
+  const { input, cwd, exits } = command;
+  const own = commandLine(command);
   const argv = exits ? ['sh', '-c', `"$@" </dev/null && echo ${EXITED} && read -r _`, 'sh', ...own] : own;
   const marks = spans.flatMap(({ from, to }) => (from ? [from, to] : [to]));
   const seen = new Map<string, { wall: number; cpu: number; memory: number; at: number }>();
@@ -82,4 +97,17 @@ export function measure({ argv: own, input, cwd, exits }: Command, spans: Span[]
       resolve(samples);
     });
   });
+}
+
+/** Runs a command, and gives a sample for each span. */
+export async function measure(command: Command, spans: Span[]): Promise<Sample[]> {
+  const copies = await Promise.all(Array.from({ length: command.copies ?? 1 }, () => measureProcess(command, spans)));
+  return copies.reduce((total, samples) =>
+    total.map(({ wall, cpu, memory, output }, index) => ({
+      wall: Math.max(wall, samples[index].wall),
+      cpu: cpu + samples[index].cpu,
+      memory: memory + samples[index].memory,
+      output: output + samples[index].output,
+    })),
+  );
 }

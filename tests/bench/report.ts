@@ -4,6 +4,9 @@ import type { Sample } from './measure.js';
 /** By row, then by contender: one sample for each turn. */
 export type Results = Map<string, Map<string, Sample[]>>;
 
+/** Two contenders to compare. */
+export type Pair = [own: string, peer: string];
+
 function median(values: number[]): number {
   const sorted = values.toSorted((a, b) => a - b);
   return (sorted[(sorted.length - 1) >> 1] + sorted[sorted.length >> 1]) / 2;
@@ -21,10 +24,10 @@ const MEASURES = [
   { key: 'memory', title: 'Peak memory (MiB)', digits: 0 },
 ] as const;
 
-/** A table for each measure: medians, and the median of each turn's ratio of one of `ours` to a peer. */
-export function report(results: Results, ours: string[], allPeers: string[]): string {
-  const peers = allPeers.filter((peer) => [...results.values()].some((row) => row.has(peer)));
-  const pairs = peers.flatMap((peer) => (peer === 'qemu' ? ours : ours.slice(0, 1)).map((own) => [own, peer]));
+/** A table for each measure: medians, and for each pair the median of each turn's ratio. */
+export function report(results: Results, ours: string[], allPairs: Pair[]): string {
+  const pairs = allPairs.filter(([, peer]) => [...results.values()].some((row) => row.has(peer)));
+  const peers = [...new Set(pairs.map(([, peer]) => peer))];
   const tables = MEASURES.map(({ key, title, digits }) => {
     const rows = [...results].map(([row, samples]) => {
       const values = (contender: string) => samples.get(contender)?.map((sample) => sample[key]);

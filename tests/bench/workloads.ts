@@ -25,6 +25,15 @@ export function largePrograms(bash: string, perl: string, compiler: string): Wor
   };
 }
 
+/** These spend their time in the kernel, where KASAN and lockdep check each access and each lock. */
+export const SANITIZED: Workloads = { '100 fork-and-execs': `${repeat(100, '/bin/busybox true')}; echo $i` };
+
+/** Debian's root is on /mnt. apt-cache builds its cache from the index first. */
+export const PACKAGE_TOOLS: Workloads = {
+  dpkg: "chroot /mnt sh -c 'dpkg -l; dpkg -S /bin/sh; dpkg --verify dpkg apt bash' | md5sum",
+  'apt-cache': "chroot /mnt sh -c 'apt-cache search editor; apt-cache depends bash' | md5sum",
+};
+
 /** Built for x86-64-v3. */
 export const VECTOR: Workloads = {
   'AVX2 integers (vector.c)': './vector integers 10000',

@@ -1,0 +1,60 @@
+/** What a scenario is, and the parts that most of them are made of. */
+import { writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { busyboxInitramfs } from '../../../images/busybox.js';
+import type { CpioEntry } from '../../../images/cpio.js';
+import { collectModules, loadModulesScript } from '../../../images/modules.js';
+import { busyboxPackage, type StockName, stockImage } from '../../../images/stock.js';
+import { type Guest, qemuCommand, v86Command, zeropageArguments } from '../contenders.js';
+import type { Command, Span } from '../measure.js';
+
+/** These peers are zeropage itself, started another way. They run on each Node that is measured. */
+export const OWN_PEERS = ['cold', 'plain', 'cli'] as const;
+export const PEERS = ['qemu', 'v86', 'native', ...OWN_PEERS] as const;
+export type Peer = (typeof PEERS)[number];
+
+/** One command per contender, which yields a row for each span. The `argv` of zeropage and of its own peers leave out `node`. */
+export interface Scenario {
+  spans: Span[];
+  zeropage: Command;
+  peers: Partial<Record<Peer, () => Promise<Command>>>;
+  /** How every contender is started. */
+  launch?: Pick<Command, 'copies' | 'core'>;
+  /** The guest talks to servers in the benchmark's own process. */
+  hasServers?: true;
+}
+
+/** By name. Each is given an empty folder for its files. */
+export type Scenarios = Record<string, (folder: string) => Promise<Scenario>>;
+
+export async function makeGuest(
+  folder: string,
+  name: StockName,
+  script: string,
+  files: CpioEntry[] = [],
+): Promise<Guest> {
+  const { kernel, architecture } = await stockImage(name);
+  const initrd = join(folder, 'initrd.cpio');
+  writeFileSync(initrd, busyboxInitramfs(await busyboxPackage(architecture), script, files));
+  return { kernel, initrd };
+}
+
+export function emulated(guest: Guest, spans: Span[], withV86 = false): Scenario {
+  const qemu = async () => ({ argv: await qemuCommand(guest) });
+  const v86 = async () => ({ argv: await v86Command(guest) });
+  return { spans, zeropage: { argv: zeropageArguments(guest) }, peers: withV86 ? { qemu, v86 } : { qemu } };
+}
+
+/** A guest that loads modules, and runs `script` if they load and `setup` succeeds. */
+export async function guestWithModules(
+  folder: string,
+  name: StockName,
+  modules: string[],
+  setup: string,
+  script: string,
+  files: CpioEntry[] = [],
+): Promise<Guest> {
+  const set = await collectModules((await stockImage(name)).modules, ['virtio_pci', ...modules]);
+  const init = `dmesg -n 1; ${loadModulesScript(set)} && ${setup} || exit\n${script}`;
+  return makeGuest(folder, name, init, [...set.files, ...files]);
+}
