@@ -2,7 +2,7 @@ import type { BootOptions } from './options.js';
 import { expectationOrder } from './settings.js';
 import { flagOf, OPTION_ROWS, OPTIONS } from './table.js';
 
-/** The arguments of `zeropage boot` that give these options, which must be text, numbers and switches. */
+/** Converts options to the equivalent arguments of `zeropage boot`. The values must be text, numbers or switches. */
 export function toArguments(options: BootOptions): string[] {
   const order = expectationOrder(options);
   const names = OPTION_ROWS.map(([name]) => (name === 'expect' ? order[0] : name === 'expectRegex' ? order[1] : name));
@@ -15,7 +15,7 @@ export function toArguments(options: BootOptions): string[] {
   );
 }
 
-/** A word that a POSIX shell reads back unchanged. */
+/** Quotes a word so that a POSIX shell reads it back unchanged. */
 export function shellQuote(word: string): string {
   return /^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`;
 }

@@ -12,7 +12,7 @@ import { type Reader, text as readText } from './values.js';
 
 const NAMES = Object.keys(FEATURES);
 
-/** Names from the manuals, compilers and QEMU that are too far from Linux's for `suggest` to find. */
+/** Names from the manuals, compilers and QEMU that differ too much from Linux's names for `suggest` to match them. */
 const LINUX_NAMES = new Map([
   ['sse3', 'pni'],
   ['lzcnt', 'abm'],
@@ -26,7 +26,7 @@ const LINUX_NAMES = new Map([
   ['mwait', 'monitor'],
 ]);
 
-/** Features of real CPUs that no model has. Asking for one is no typo, so it gets no suggestion. */
+/** Features of real CPUs that none of our models has. They are not typos, so they get no spelling suggestion. */
 const NOT_IMPLEMENTED = /^(avx512|avx10|avx_|amx|(vaes|vpclmulqdq|gfni|xsaves|ibt|user_shstk|vme|vmx|svm)$)/;
 
 function refuseFeature(name: string): never {
@@ -45,14 +45,14 @@ function adviceForModel(name: string): string {
   if (isKnownFeature(name)) return `It is a feature: write +${name} or -${name}.`;
   if (/^(x86[-_]64[-_])?v4$/.test(name)) return 'That level needs AVX-512, which is not implemented.';
   if (name === 'host' || name === 'native') return 'The guest never sees the CPU of the host. Did you mean max?';
-  // Another level is one character from a known model, but is not a typo, so it gets no suggestion.
+  // An unknown x86-64 level differs from a known model by one character, but is not a typo, so it gets no suggestion.
   const isLevel = /^x86-64-v\d$/.test(name);
   const byLevel = CPU_MODELS.find((known) => known.endsWith(`-${name}`));
   const nearest = byLevel ?? (isLevel ? undefined : suggest(name, CPU_MODELS));
   return nearest ? `Did you mean ${nearest}?` : `There are ${CPU_MODELS.join(', ')}.`;
 }
 
-/** Refuses a set in which a feature lacks one that it needs. The suggested set keeps the user's removals. */
+/** Refuses a feature set in which a feature lacks a prerequisite. The suggested fix keeps the user's removals. */
 function checkRequirements(text: string, features: ReadonlySet<string>, removed: ReadonlySet<string>): void {
   const lacking = (name: string): string[] => requirementsOf(name).filter((needed) => !features.has(needed));
   const broken = [...features].filter((name) => lacking(name).length > 0);
@@ -91,5 +91,5 @@ export function parseCpu(typed: string): CpuDescription {
   return { model: text, features: NAMES.filter((name) => features.has(name)) };
 }
 
-/** Checks the value of `--cpu`, and gives it in its full spelling. */
+/** Checks the value of `--cpu`, and returns it with the model's name filled in. */
 export const readCpu: Reader<string, string> = (value) => parseCpu(readText(value)).model;

@@ -2,7 +2,7 @@ import type { MachineDescription } from '../../devices/description.js';
 import { MachineDraft } from './draft.js';
 import { OPTION_ROWS, type OptionName } from './table.js';
 
-/** The machine that checked options ask for. With none, it is the default machine. */
+/** Describes the machine that the checked options ask for. With no options, it is the default machine. */
 export function describeMachine(options: Partial<Record<OptionName, unknown>>): MachineDescription {
   const draft = new MachineDraft();
   for (const [name, { machine }] of OPTION_ROWS) {

@@ -13,7 +13,7 @@ export const DEFAULT_MEMORY = 512 * MIB;
 const MAX_DISKS = 30;
 const MAX_FLOPPIES = 2;
 
-/** A machine's description in the making. It starts as the default machine, and each machine option changes it. */
+/** A machine description under construction. It starts as the default machine, and each machine option changes it. */
 export class MachineDraft {
   board: BoardName = 'minimal';
   cpu: CpuDescription = defaultCpu();
@@ -21,7 +21,7 @@ export class MachineDraft {
   memory = DEFAULT_MEMORY;
   /** Whether `--bios` replaces our firmware. */
   hasUsersRom = false;
-  /** As `--disk-bus` chose it. */
+  /** The value of `--disk-bus`. */
   diskBus: DiskBus | undefined;
   /** Unless `diskBus` is set, a disk in the boot order goes on the board's own controller instead of virtio. */
   readonly bootOrder: string[] = [];
@@ -35,7 +35,10 @@ export class MachineDraft {
     this.#additions.push(() => device);
   }
 
-  /** For a device that several options imply or change. The first call adds it, and each returns the same object. */
+  /**
+   * Adds a device that several options imply or change. Only the first call adds it, and all calls return the same
+   * object.
+   */
   shared(device: DeviceDescription): DeviceDescription {
     const known = this.#shared.get(device.id);
     if (known) return known;
@@ -90,7 +93,7 @@ export class MachineDraft {
     return { board, cpu, cpus, memory, devices, ...this.#checkedBootOrder() };
   }
 
-  /** Every CPU of QEMU has MTRRs, and U-Boot stops without them. */
+  /** Adds MTRRs for stock firmware. Every QEMU CPU model has them, and U-Boot stops without them. */
   #cpuForFirmware(): CpuDescription {
     const { cpu } = this;
     const isSettled = cpu.features.includes('mtrr') || cpu.model.includes('-mtrr');

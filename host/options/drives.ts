@@ -19,7 +19,7 @@ export interface DriveRequest {
   bus: DiskBus | undefined;
 }
 
-/** Appends to `devices`. `freeSlot` gives a PCI slot that none of them has. */
+/** Appends to `devices`. `freeSlot` returns a PCI slot that no device uses yet. */
 export function addDrives(
   requests: readonly DriveRequest[],
   devices: DeviceDescription[],

@@ -19,11 +19,11 @@ export interface BootOptions extends TableOptions {
   hooks?: BootHooks;
   /** Console input, such as `process.stdin`. It is read as fast as the guest takes it. */
   input?: AsyncIterable<Uint8Array | string>;
-  /** Receives the console's bytes. The guest waits for a promise that it returns. */
+  /** Receives the console's bytes. If it returns a promise, the guest waits for that promise. */
   onOutput?: (bytes: Uint8Array) => unknown;
   /** Receives warnings and progress, a line at a time. By default they go to standard error. */
   onMessage?: (line: string) => void;
-  /** The same for the lines of `trace`. The guest waits for a promise that it returns. */
+  /** Like `onMessage`, for the lines of `trace`. If it returns a promise, the guest waits for that promise. */
   onTrace?: (line: string) => unknown;
   /** Stops the guest. Calls in progress reject with the signal's reason. */
   signal?: AbortSignal;

@@ -1,4 +1,4 @@
-/** One row of the options table says all that there is to know about an option. */
+/** The type of a row in the options table. A row holds everything that is known about one option. */
 import type { MachineDescription } from '../../devices/description.js';
 import type { MachineDraft } from './draft.js';
 import * as read from './values.js';
@@ -6,15 +6,17 @@ import * as read from './values.js';
 export type CommandName = 'boot' | 'run' | 'test' | 'serve' | 'inspect';
 
 export interface OptionRow {
-  /** What `--help` calls the value. A switch has none. */
+  /** The placeholder for the value in `--help`. It is absent for a switch. */
   value?: string;
   short?: string;
   read: read.Reader<unknown, unknown>;
   repeatable?: true;
   help: string;
-  /** The commands that take it. The API takes those of `boot`, and the tests of a suite those of `test`. */
+  /**
+   * The commands that accept the option. The API accepts the options of `boot`, and a suite's tests those of `test`.
+   */
   commands: readonly CommandName[];
-  /** The value is a path, or for `setupData` ends in one. */
+  /** The value is a path, or ends in a path as with `setupData`. */
   isPath?: true;
   /** The run replaces the file, so it is checked first and may not be one of the inputs. */
   isOutput?: true;
@@ -22,15 +24,19 @@ export interface OptionRow {
   outlastsConsole?: true;
   /** The option says what to boot. A snapshot already contains its guest, so the option is refused with `restore`. */
   loadsGuest?: true;
-  /** The options that it does not go with, each with the reason. */
+  /** The options that cannot be combined with this one, each with the reason. */
   excludes?: Record<string, string>;
-  /** What the machine has to have for the option to mean anything, and the options that give it that. */
+  /** A condition that the machine must meet for the option to have an effect, and the options that would meet it. */
   needs?: { holds(machine: MachineDescription): unknown; options: string };
-  /** Present where the option belongs to the machine. A restore then has to agree with the snapshot on it. */
+  /**
+   * Present if the option is part of the machine's configuration. On a restore, its value must match the snapshot's.
+   */
   machine?: {
     /** Called for each value that is given, in the order of the table. A switch that is off is not given. */
     set?(draft: MachineDraft, value: never, options: Readonly<Record<string, unknown>>): void;
-    /** The value that gives this machine, as a user would type it: `true` for a switch, undefined for none. */
+    /**
+     * The option's value for this machine, as a user would type it. It is `true` for a switch, or undefined if unset.
+     */
     get?(machine: MachineDescription): string | boolean | undefined;
   };
   /**

@@ -18,7 +18,7 @@ type Checked = {
 /** Options once checked: sizes in bytes, limits in seconds or `Infinity`, every repeatable one a list. */
 export type Settings = Checked &
   Pick<BootOptions, (typeof API_ONLY)[number]> & {
-    /** The options that did not come from a default. */
+    /** The options that the user set explicitly. */
     given: ReadonlySet<OptionName>;
     /** The patterns of `expect` and `expectRegex`, in the order in which they must match. */
     expectations: (string | RegExp)[];
@@ -77,13 +77,13 @@ export function checkOptions(options: BootOptions): Settings {
   };
 }
 
-/** Of the two lists, the one that was written first is looked for first. */
+/** The order of `expect` and `expectRegex`. Whichever key comes first in the options object is matched first. */
 export function expectationOrder(options: BootOptions): ('expect' | 'expectRegex')[] {
   const names = Object.keys(options);
   return names.indexOf('expectRegex') < names.indexOf('expect') ? ['expectRegex', 'expect'] : ['expect', 'expectRegex'];
 }
 
-/** One option's value as `Settings` has it, or an `InputError`. */
+/** Checks one option's value, and returns it in the form that `Settings` uses. Throws an `InputError` if it is bad. */
 export function checkOption(name: OptionName, given: unknown): unknown {
   const row: OptionRow = OPTIONS[name];
   const readOne = (value: unknown): unknown => {

@@ -31,7 +31,7 @@ export type Table = typeof GUEST_OPTIONS &
 
 export type OptionName = keyof Table;
 
-/** `kernel` is the command line's one argument. */
+/** All options by name. On the command line, `kernel` is the positional argument. */
 export const OPTIONS: Table = Object.assign({}, ...Object.values(GROUPS));
 
 export const OPTION_ROWS = Object.entries(OPTIONS) as [OptionName, OptionRow][];

@@ -4,7 +4,7 @@ import { formatSize, GIB, KIB, MIB, PAGE } from '../../common/numbers.js';
 /** A file's path, or its content. */
 export type FileSource = string | Uint8Array;
 
-/** Its message completes the sentence "The option takes ...". `advice` is a sentence that follows that one. */
+/** The message completes the sentence "The option takes ...". `advice` is an extra sentence to print after it. */
 export class BadValue extends Error {
   constructor(
     takes: string,
@@ -92,7 +92,7 @@ export function size(least: number, most: number): Reader<number, number | strin
   };
 }
 
-/** Empty text would match before the guest had run, and so pass a run with no evidence. */
+/** Empty text is refused. It would match before the guest had run, and so pass any guest. */
 export const pattern: Reader<string | RegExp> = (value) => {
   if (value instanceof RegExp) return value;
   if (typeof value !== 'string' || value.replaceAll('\r', '') === '') throw new BadValue('text that is not empty');

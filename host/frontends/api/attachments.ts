@@ -1,4 +1,6 @@
-/** Opens the host's side of each device that the options ask for. The code for a kind is loaded only on use. */
+/**
+ * Opens the back end of each device that the options ask for. The code for each kind of back end is loaded on demand.
+ */
 import type { Settings } from '../../options/settings.js';
 import type { Attachment, Keep } from '../../session/assembly.js';
 

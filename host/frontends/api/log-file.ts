@@ -4,9 +4,9 @@ import { concat } from '../../../common/bytes.js';
 import { isStreamName, onFile } from '../../node/files.js';
 import { openForWriting, POLL_MILLISECONDS, writeSome } from '../../node/pipes.js';
 
-/** A copy of the console. A regular file is written with no buffering, so it is whole however the process ends. */
+/** A copy of the console. A regular file is written unbuffered, so it is complete however the process ends. */
 export class LogFile {
-  /** Settles once a pipe that was full has taken all that is waiting. */
+  /** Set while a pipe is full. It resolves when the pipe has accepted all the waiting output. */
   drained: Promise<void> | undefined;
   #descriptor: number | undefined;
   #waiting: Uint8Array = new Uint8Array();
@@ -14,14 +14,16 @@ export class LogFile {
 
   constructor(readonly path: string) {}
 
-  /** Not part of the constructor, so that a run which is refused leaves the log of the last run alone. */
+  /**
+   * This is separate from the constructor, so that a run which is refused does not overwrite the previous run's log.
+   */
   open(): number {
     const { path } = this;
     this.#descriptor ??= onFile(path, 'written', () => openForWriting(path, isStreamName(path) ? 'append' : 'replace'));
     return this.#descriptor;
   }
 
-  /** Returns a promise while the reader is behind. */
+  /** If the reader is behind, returns a promise that resolves when it has caught up. */
   write(bytes: Uint8Array): Promise<void> | undefined {
     this.#waiting = this.drained ? concat([this.#waiting, bytes]) : bytes;
     if (!this.drained && !this.#writeWaiting()) this.drained = this.#drain();

@@ -1,4 +1,4 @@
-/** Opens what the network's options ask for on the host. */
+/** Opens the host side of the network, as the options describe it. */
 import { addressesOf } from '../../../devices/net/user/addresses.js';
 import { forwardPort } from '../../backends/network/forward.js';
 import { NetworkLink } from '../../backends/network/link.js';
@@ -15,7 +15,7 @@ export async function openNetwork(settings: Settings, keep: Keep): Promise<Attac
   let capture: PcapFile | undefined;
   const link = keep(
     new NetworkLink({
-      // Only the option opens sockets, and never what a snapshot or a recording says.
+      // Only the user's `--net host` allows sockets. A snapshot or a recording can never turn them on.
       dial: net === 'host' && replay === undefined ? dialler(addresses) : undefined,
       tftp: tftp === undefined ? undefined : openTftpFolder(tftp),
       capture: pcap === undefined ? undefined : (ticks, frame) => capture?.add(ticks, frame),
@@ -27,7 +27,7 @@ export async function openNetwork(settings: Settings, keep: Keep): Promise<Attac
   }
   if (pcap !== undefined) capture = keep(new PcapFile(pcap));
 
-  // A restore has to be given these two again, as they let the guest reach the host.
+  // `--net host` and `--tftp` let the guest reach the host, so the user has to give them again for a restore.
   const reach = net === 'host' ? ({ option: 'net', path: net } as const) : undefined;
   const network: Attachment = { id: NETWORK_ID, backend: link, peer: link, source: reach };
   if (tftp === undefined) return [network];

@@ -21,7 +21,7 @@ import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '
 import { startTimeout, supervise } from './supervise.js';
 
 const NEWLINE = 0x0a;
-/** A guest may act on a key before it reads the CR LF that follows. */
+/** This much unread input gets no warning, as a guest may act on a key before it reads the CR LF that follows. */
 const LINE_END_LENGTH = 2;
 
 /** Runs a guest with its console on our standard streams, and gives the exit status. */
@@ -39,7 +39,8 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     return writeStdout(bytes);
   };
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
-  // A schedule repeats only on the virtual clock.
+  // A schedule is repeatable only on the virtual clock, so with `--schedule` a terminal does not default to the real
+  // one.
   const defaults = interactive
     ? { ...TERMINAL_DEFAULTS, ...(options.schedule !== undefined && { clock: undefined }) }
     : {};
@@ -73,7 +74,7 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     // A read that is still pending would keep the process alive.
     if (input) process.stdin.destroy();
   }
-  // Where both streams go to one place, the verdict comes after the last of the console.
+  // If stdout and stderr go to the same place, this makes the verdict come after all the console output.
   await flushStdout();
   if (result) {
     if (!atLineStart) process.stderr.write('\n');

@@ -23,7 +23,7 @@ export function register(program: Command): void {
     .description('boot an image and judge the run')
     .argument('[KERNEL]', "a bzImage, vmlinux, Multiboot image or EFI program; by default Debian's kernel with a shell")
     .addHelpText('after', MORE_HELP);
-  // The two options make one list, in the order of the command line.
+  // `--expect` and `--expect-regex` share one list, in the order in which they appear on the command line.
   const expect: (string | RegExp)[] = [];
   command.on('option:expect', (text: string) => expect.push(text));
   command.on('option:expect-regex', (source: string) =>

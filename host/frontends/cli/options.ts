@@ -12,7 +12,7 @@ function joinWords(next: string, earlier?: string): string {
   return earlier === undefined ? next : `${earlier} ${next}`;
 }
 
-/** Refuses a second value for an option that takes one. The parser would keep the last, and drop the first in silence. */
+/** Refuses a second, different value for a single-valued option. The parser would silently keep only the last value. */
 export function refuseRepeats(command: Command): void {
   for (const option of command.options) {
     if (option.isBoolean() || option.negate || option.parseArg === collect || option.parseArg === joinWords) continue;

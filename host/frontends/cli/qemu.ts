@@ -1,8 +1,11 @@
-/** For hands that know QEMU: its options that we can honour are translated, and for others we name our own word. */
+/**
+ * Help for users who type QEMU's options. Those that we support are translated, and the others get an error that names
+ * our equivalent.
+ */
 import type { Command } from 'commander';
 import { InputError } from '../../../common/input-error.js';
 
-/** What each becomes. Its value, if it has one, follows as it is. */
+/** Our equivalent of each QEMU option. If the option has a value, the value is passed on unchanged. */
 const SAME: Record<string, string[]> = {
   '-kernel': [],
   '--kernel': [],
@@ -14,7 +17,7 @@ const SAME: Record<string, string[]> = {
   '--smp': ['--cpus'],
   '-cpu': ['--cpu'],
   '-s': ['--gdb', '1234'],
-  // These are how zeropage always behaves.
+  // These options are dropped, because they describe how zeropage always behaves.
   '-nographic': [],
   '--nographic': [],
   '-no-reboot': [],
@@ -23,7 +26,7 @@ const SAME: Record<string, string[]> = {
   '-S': [],
 };
 
-/** These too, with just these values. */
+/** These options are dropped too, but only if they have one of these values. */
 const IMPLIED: Record<string, RegExp> = {
   '-serial': /^(mon:)?stdio$/,
   '-display': /^none$/,

@@ -10,14 +10,14 @@ import { boot } from '../api/boot.js';
 import type { RunJob } from '../run/schedules.js';
 import type { CaseJob } from '../suite/schedules.js';
 
-/** A finished machine's memory is freed only when V8 gets round to it. */
+/** A worker is replaced once it uses this much memory, because V8 may be slow to free a finished machine's memory. */
 const RETIRE_ABOVE = GIB;
 
 type Job = BootJob | CaseJob | RunJob;
 
 let runCommand: ((schedule: number) => Promise<Result>) | undefined;
 
-/** Gives how the run failed, or nothing if it passed. */
+/** Returns how the run failed, or undefined if it passed. */
 async function attempt(job: Job, schedule: number): Promise<object | undefined> {
   const onMessage = (): void => {};
   if (job.kind === 'case') {

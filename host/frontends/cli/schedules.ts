@@ -21,7 +21,7 @@ export function sayHowToRepeat(schedule: number, hasInput: boolean, redirection 
   const words = process.argv.slice(2);
   const end = words.includes('--') ? words.indexOf('--') : words.length;
   const at = words.slice(0, end).findLastIndex((word) => /^--schedules(=|$)/.test(word));
-  // The range is not on the command line where it came from the environment.
+  // The range is not on the command line if it came from an environment variable.
   if (at < 0) {
     say(`to repeat it, give --schedule ${schedule} in place of --schedules`);
     return;

@@ -1,4 +1,4 @@
-/** Makes a command end on time whatever blocks, and end in good order on a signal. */
+/** Enforces the wall timeout even when I/O blocks, and shuts down cleanly on a signal. */
 import { EXIT_STATUS } from '../../judge/result.js';
 import { limitPipeWaits } from '../../node/pipes.js';
 import { onEndingSignal, receivedSignal } from '../../node/signals.js';
@@ -18,14 +18,17 @@ export function supervise(vm: Pick<Vm, 'millisecondsLeft' | 'interrupt'>): void 
   onEndingSignal((signal, exitStatus) => vm.interrupt(signal, exitStatus));
 }
 
-/** Call last. Output that nobody reads would keep the process alive, and a parent should see a signal as the cause. */
+/**
+ * Call this last. It exits even if unread output would keep the process alive. If a signal ended the run, it raises the
+ * signal again, so that the parent sees it as the cause.
+ */
 export async function endProcess(): Promise<void> {
   if (process.stdout.writableLength > 0) await flushStdout();
   const isFlushed = (process.stderr.writableLength === 0 || (await flushStderr())) && !stdoutStalled();
   const received = receivedSignal();
   if (received) {
     process.removeAllListeners(received.signal);
-    // At a terminal the exit status alone stands for the signal, so that the shell adds no message of its own.
+    // At a terminal we only set the signal's exit status, so that the shell prints no message of its own.
     if (!process.stdin.isTTY) process.kill(process.pid, received.signal);
     process.exit(received.exitStatus);
   }

@@ -27,7 +27,7 @@ const LISTS: Record<string, () => string[]> = {
     'Recognized CPUID flags:',
     `  ${Object.keys(FEATURES).join(' ')}`,
   ],
-  // A script that finds a device here expects it to work, so those that are left out are not listed.
+  // Scripts expect a device in this list to work, so devices that are only accepted with a warning are not listed.
   device: () =>
     DEVICE_ROWS.filter(({ kind }) => kind === 'done').flatMap(({ names, note }) =>
       names.split(' ').map((name) => `name "${name}", desc "${note}"`),
@@ -65,7 +65,7 @@ function usage(): string[] {
   return [...versionLines(), 'usage: zeropage-qemu [options] [disk_image]', ...sections];
 }
 
-/** What a line asks to have printed in place of a run, if anything. */
+/** The text to print if the command line asks for help or for the version instead of a run. */
 export function helpFor(line: Line): string | undefined {
   const asked = line.all(...Object.keys(LISTS)).find(({ value }) => /^((.*,)?(model|format)=)?(help|\?)$/.test(value));
   const lines = line.has('version') ? versionLines() : line.has('h', 'help') ? usage() : asked && LISTS[asked.name]();

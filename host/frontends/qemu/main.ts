@@ -2,7 +2,7 @@
 import { toucher } from '../../node/toucher.js';
 import { putOtherThreadsLast } from '../../node/tune.js';
 
-// Its thread takes as long to start as the rest of the program does to load.
+// Start the pre-faulting thread now, as it takes as long to start as the rest of the program takes to load.
 toucher();
 putOtherThreadsLast();
 void import('./program.js').then(({ runProgram }) => runProgram());

@@ -1,4 +1,4 @@
-/** `-print-options`: a plan as the options of `zeropage boot`, for those who want to move to suites. */
+/** `-print-options`: converts a plan to the options of `zeropage boot`, for users who want to move to suites. */
 import { hex, KIB, MIB } from '../../../common/numbers.js';
 import type { DeviceDescription } from '../../../devices/description.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
@@ -7,7 +7,7 @@ import type { BootOptions } from '../../options/options.js';
 import { guestOf } from './run/guest.js';
 import type { Plan } from './translate/plan.js';
 
-/** Devices that our options add only as they come, or not at all. */
+/** Device types that zeropage's own options cannot add. */
 const WITHOUT_OPTION = [
   'virtio-serial',
   'i6300esb',
@@ -18,7 +18,7 @@ const WITHOUT_OPTION = [
   'smbios-field',
 ];
 
-/** `lacks` gets a line for each part of the plan that the options cannot say. */
+/** `lacks` is called for each part of the plan that the options cannot express. */
 export function ownCommandLine(plan: Plan, lacks: (what: string) => void): string {
   const { description, control, shares, networks } = plan;
   const { devices } = description;

@@ -1,7 +1,9 @@
 import { readFileSync } from 'node:fs';
 import { packageFile } from '../../node/package-files.js';
 
-/** Scripts choose their options by this version. Ours are those of this one, with the older spellings too. */
+/**
+ * Scripts choose their options by this version number. We accept this version's options, and their older spellings too.
+ */
 export const QEMU_VERSION = '8.2.0';
 
 export function versionInfo(): { qemu: { micro: number; minor: number; major: number }; package: string } {

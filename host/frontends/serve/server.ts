@@ -4,7 +4,7 @@ import { listen } from '../../node/listen.js';
 
 export interface Resource {
   type: string;
-  /** Called for each request. An `InputError` becomes the answer's text. */
+  /** Called for each request. The message of an `InputError` becomes the body of the response. */
   read(): Uint8Array | string;
 }
 
@@ -53,7 +53,7 @@ function answer(resources: ReadonlyMap<string, Resource>, request: IncomingMessa
   }
 }
 
-/** Serves these resources, by their exact paths, and nothing else. It takes the first of the ports that is free. */
+/** Serves only these resources, by their exact paths. It listens on the first of `ports` that is free. */
 export async function serve(resources: ReadonlyMap<string, Resource>, ports: readonly number[]): Promise<Server> {
   const server = createServer((request, response) => answer(resources, request, response));
   await listen(server, ports, 'serve', '--port');

@@ -1,4 +1,4 @@
-/** What `zeropage serve` gives out: the page, and the images that were named. */
+/** The content that `zeropage serve` serves: the page, and the images that the user named. */
 import { readFileSync, statSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
 import { readImage } from '../../../bios/load/image.js';
@@ -35,7 +35,7 @@ interface GuestFiles {
   sendsSize: boolean;
 }
 
-/** A file is read for each request, so that the page's Restart takes up a rebuilt kernel. A pipe is read only once. */
+/** A file is read again for each request, so that the page's Restart picks up a rebuilt kernel. A pipe is read once. */
 function imageResource(path: string, check?: (bytes: Uint8Array) => void): Resource {
   const { bytes } = readInput(path);
   check?.(bytes);

@@ -1,4 +1,6 @@
-/** Tests that name the same coverage file each write one of their own, and the suite adds those up. */
+/**
+ * Each test writes its coverage to a temporary file. The suite merges the results of tests that name the same output.
+ */
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
@@ -7,7 +9,9 @@ import { writeAtomically } from '../../node/files.js';
 import { Tracefile } from '../../tools/coverage/lcov.js';
 import type { Outcome, TestCase } from './test-case.js';
 
-/** For `zeropage test --coverage`, which takes the place of each test's own. It leaves out tests with no `symbols`. */
+/**
+ * Applies `zeropage test --coverage`, which overrides each test's `coverage`. Tests without `symbols` are not covered.
+ */
 export function withCoverage(tests: TestCase[], coverage: string | undefined): TestCase[] {
   if (coverage === undefined) return tests;
   const hasSymbols = ({ options }: TestCase): boolean => [options.symbols ?? []].flat().length > 0;
@@ -16,7 +20,7 @@ export function withCoverage(tests: TestCase[], coverage: string | undefined): T
 }
 
 export class SuiteCoverage {
-  /** By the path to write each to. */
+  /** The merged coverage, keyed by the path of its output file. */
   readonly #merged = new Map<string, Tracefile>();
 
   async collect(test: TestCase, run: (test: TestCase) => Promise<Outcome>): Promise<Outcome> {

@@ -15,11 +15,11 @@ import { suggest } from '../../options/suggest.js';
 import { misreading } from './misreadings.js';
 import { explainYamlError, singleQuoted } from './yaml-errors.js';
 
-/** The YAML library takes time that grows with the square of each of these. */
+/** These are limited because the YAML library's time is quadratic in both counts. */
 const MAX_KEYS_IN_A_MAPPING = 200;
 const MAX_ALIASES = 10_000;
 
-/** The file that values come from. */
+/** The YAML file that values are read from. */
 class Source {
   readonly lines = new LineCounter();
   readonly usedAnchors = new Set<string>();
@@ -36,7 +36,7 @@ class Source {
     throw new InputError(this.#located(offset, message));
   }
 
-  /** A matrix reads a value once for each case, and its warning is given once. */
+  /** Gives each warning only once, although a matrix reads the same value for each of its cases. */
   warn(offset: number, message: string): void {
     const line = this.#located(offset, message);
     if (!this.#warnings.has(line)) this.onWarning(line);
@@ -139,7 +139,7 @@ export class Located {
     }
   }
 
-  /** Refuses a value that YAML has read as less than was typed, or warns where that is not certain. */
+  /** Refuses a value of which YAML has dropped a part. If that may have been intended, it only warns. */
   checkAsTyped(key: string): void {
     const found = misreading(key, this.source.resolve(this.node), this.source);
     if (found?.isCertain) this.fail(found.message);
@@ -184,7 +184,7 @@ export class Located {
     return fields;
   }
 
-  /** Looks in a mapping, and then in those that its `<<` merges in. */
+  /** Finds a key in a mapping, or else in the mappings that its `<<` key merges in. */
   #findPair(node: unknown, key: string, seen = new Set<unknown>()): { key: unknown; value: unknown } | undefined {
     const target = this.source.resolve(node);
     if (seen.has(target)) return undefined;

@@ -11,10 +11,10 @@ import type { Step, TestCase } from './test-case.js';
 
 export const VALUE_KEYS = [...optionsOf('test'), 'image', 'steps', 'expectFailure', 'ktap'];
 
-/** What `expectFailure: true` accepts: the guest's own failures, and not a timeout or a fault of ours. */
+/** The reasons that `expectFailure: true` accepts: failures of the guest, but not a timeout or an emulator error. */
 const FAILURES = REASONS.filter((reason) => !['expected', 'timeout', 'emulator-error', 'interrupted'].includes(reason));
 
-/** The keys whose text is free, and decides what a test checks. */
+/** The keys that take free text and decide what a test checks. They are checked for YAML misreadings. */
 const FREE_TEXT_KEYS = ['expect', 'expectRegex', 'failOn', 'send', 'type', 'append', 'cmdline'];
 
 export interface FieldContext {
@@ -37,7 +37,7 @@ function readSwitch(key: string, field: Located): boolean {
 function readText(key: string, field: Located, { substitute, matrixKeys }: FieldContext): string {
   const text = substitute(field.text(`"${key}"`));
   if (FREE_TEXT_KEYS.includes(key)) field.checkAsTyped(key);
-  // A mistyped placeholder stays as it is. In most keys that makes the test fail, but here it would switch a check off.
+  // A mistyped placeholder is left unexpanded. In most keys that fails the test, but in `failOn` it disables the check.
   const placeholder = key === 'failOn' ? /\$\{(\w+)\}/.exec(text)?.[1] : undefined;
   const likely = placeholder && suggest(placeholder, matrixKeys);
   if (likely) field.fail(`the matrix has no key "${placeholder}". Did you mean "${likely}"?`);

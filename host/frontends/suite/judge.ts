@@ -4,11 +4,11 @@ import type { Outcome, TestCase } from './test-case.js';
 
 type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
 
-/** What a run has left undone of its steps. */
+/** The steps that a run did not complete. */
 export interface Unfinished {
   /** A clause, such as `a step was waiting for "login:"`. */
   what: string;
-  /** Whether there is input among the steps that the guest never got. */
+  /** Whether the steps include input that the guest never received. */
   hasInput: boolean;
 }
 

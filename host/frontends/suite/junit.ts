@@ -30,7 +30,7 @@ function testCase(suite: string, { test, outcome, repeat }: FinishedTest): Case 
   return { mark, classname: suite, name: test.name, time: seconds.toFixed(3), content };
 }
 
-/** A failure inside a test that was expected to fail must not turn the report red. */
+/** A failed subtest is reported as skipped if its test was expected to fail, so that the report as a whole passes. */
 function subtestCase({ test, outcome }: FinishedTest, { name, status, message }: Subtest): Case {
   const mark = status === 'pass' ? undefined : status === 'skip' || outcome.status === 'pass' ? 'skipped' : 'failure';
   const content = mark && element(mark, { message: message.split('\n').at(-1) ?? '' }, escaped(message));
@@ -42,7 +42,9 @@ function notRunCase(suite: string, { name }: TestCase): Case {
   return { mark: 'skipped', classname: suite, name, time: '0', content };
 }
 
-/** Viewers merge cases that have one class and name, which can hide a failure. Later ones get " (2)" and so on. */
+/**
+ * Report viewers merge cases with the same class and name, which can hide a failure. Duplicates get " (2)" and so on.
+ */
 function withUniqueNames(cases: Case[]): Case[] {
   const keyOf = (classname: string, name: string): string => JSON.stringify([classname, name].map(printable));
   const taken = new Set(cases.map(({ classname, name }) => keyOf(classname, name)));

@@ -1,10 +1,12 @@
-/** Text that is valid YAML, but which YAML reads as less than was typed. In a check, that would pass a broken guest. */
+/**
+ * Detects valid YAML in which the parser drops part of what was typed. A check weakened so could pass a broken guest.
+ */
 import { isScalar, isSeq, type Scalar } from 'yaml';
 import { singleQuoted } from './yaml-errors.js';
 
 export interface Misreading {
   message: string;
-  /** False where the suite may well mean what YAML reads. It then gets a warning, and is not refused. */
+  /** False if the author may have meant what YAML reads. The value then gets a warning instead of an error. */
   isCertain: boolean;
 }
 
@@ -24,7 +26,7 @@ function lostToComment(key: string, value: string, rest: string): Misreading | u
   if (comment === undefined) return undefined;
   const isProse = /^ +\p{L}/u.test(comment) && !/^ +(?:SKIP|TODO|XFAIL)\b/.test(comment);
   const isCertain = !/[\p{L}\p{N}]/u.test(value) || (!isProse && (gap.length === 1 || comment.trim() === ''));
-  // Two spaces or more before the # are how people set off a comment.
+  // Two or more spaces before the # usually mean that a comment was intended.
   if (!isCertain && gap.length > 1) return undefined;
   return misread(key, value, value + rest, '" #" begins a comment', isCertain);
 }
@@ -60,7 +62,7 @@ function misreadScalar(key: string, node: Scalar, { text, usedAnchors }: Source)
     : undefined;
 }
 
-/** `[ OK ]` and `[0-9]` are lists of one item. */
+/** YAML reads text such as `[ OK ]` or `[0-9]` as a list of one item. */
 function misreadList(key: string, item: unknown, typed: string): Misreading | undefined {
   if (!isScalar(item) || item.type !== 'PLAIN' || key === 'failOn') return undefined;
   const value = String(item.value);
@@ -70,7 +72,7 @@ function misreadList(key: string, item: unknown, typed: string): Misreading | un
   return misread(key, value, typed, 'brackets make a list', isCharacterClass || /^\[\s+(?:OK|\d)/.test(typed));
 }
 
-/** `key` is the key whose value, or one of whose items, the node is. */
+/** `node` is the value of `key`, or an item of that value. */
 export function misreading(key: string, node: unknown, source: Source): Misreading | undefined {
   if (isScalar(node)) return misreadScalar(key, node, source);
   if (!isSeq(node) || !node.flow || node.items.length !== 1) return undefined;

@@ -1,7 +1,7 @@
 // biome-ignore lint/suspicious/noControlCharactersInRegex: they are what this removes
 const COLOURS_AND_RETURNS = /\x1b\[[\d;?]*[A-Za-z]|\r/g;
 
-/** Controls, lone surrogates and the two noncharacters: XML cannot hold them, and a terminal would obey some. */
+/** Control characters, lone surrogates, U+FFFE and U+FFFF. XML cannot hold them, and a terminal would act on some. */
 const UNPRINTABLE = /[^\t\n\x20-\x7e\xa0-\ud7ff\ue000-\ufffd\u{10000}-\u{10ffff}]/gu;
 
 /** A guest's text, safe for a terminal and for XML. What is not printable is spelled out, as in `\x00`. */

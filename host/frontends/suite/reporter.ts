@@ -29,7 +29,7 @@ function explanation({ outcome: { message, result, subtests, consoleTail }, repe
   return [...lines, `To repeat: ${repeat}`].map((line) => `      ${printable(line)}`.trimEnd());
 }
 
-/** Prints each test as it ends. Where it is `live`, a last line shows what is running. */
+/** Prints each test's result as it ends. With `live`, a status line at the bottom shows the tests that are running. */
 export class Reporter {
   private readonly started = performance.now();
   private readonly running = new Set<TestCase>();

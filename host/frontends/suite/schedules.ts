@@ -1,4 +1,4 @@
-/** A test with `schedules` has to pass under each of them. */
+/** A test with `schedules` has to pass under every schedule in its range. */
 import { InputError } from '../../../common/input-error.js';
 import { describeSearch } from '../../judge/format.js';
 import { checkOptions } from '../../options/settings.js';
@@ -13,7 +13,7 @@ export interface CaseJob {
 
 type Failure = Pick<Outcome, 'status' | 'reason' | 'message'>;
 
-/** Each search uses all cores, so they take turns. */
+/** Each search uses all cores, so searches run one after another. */
 let lastSearch: Promise<unknown> = Promise.resolve();
 
 export function underSchedule(test: TestCase, schedule: number | string): TestCase {
@@ -25,7 +25,9 @@ export function mayHaveSeveralCpus({ options }: TestCase): boolean {
   return options.cpus === undefined ? options.restore !== undefined : Number(options.cpus) > 1;
 }
 
-/** Searches, and then has `run` run the test once more under the lowest schedule that failed, or else the first. */
+/**
+ * Searches the schedules. Then it calls `run` with the lowest schedule that failed, or with the first if none failed.
+ */
 export async function runUnderSchedules(
   test: TestCase,
   run: (test: TestCase) => Promise<Outcome>,

@@ -16,7 +16,7 @@ interface Section {
 const MAX_CASES = 10_000;
 export const OUTPUT_KEYS = ['log', 'result', 'save', 'record', 'profile'] as const;
 
-/** A test that gives one of these drops the other from its defaults. */
+/** If a test sets one key of a pair, it does not inherit the other key from the defaults. */
 const ALTERNATIVES = [
   ['append', 'cmdline'],
   ['share', 'shareRw'],
@@ -68,7 +68,7 @@ function buildCase(baseName: string, values: Fields, chosen: Fields, folder: str
   return test;
 }
 
-/** Reads a suite into its cases, in order. A fault is an `InputError` that gives the line. */
+/** Parses a suite into its cases, in order. A mistake throws an `InputError` that gives its line. */
 export function parseSuite(file: string, bytes: Uint8Array, onWarning = (_line: string): void => {}): TestCase[] {
   const root: Located = Located.parse(file, decodeText(file, bytes), onWarning);
   const top = root.fields('a suite', ['tests', 'defaults']);

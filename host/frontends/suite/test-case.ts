@@ -15,9 +15,11 @@ export interface TestCase {
   options: BootOptions;
   image?: StockName;
   steps: Step[];
-  /** The reasons for which the run has to fail. Empty where it has to pass. */
+  /** The run has to fail for one of these reasons. The list is empty if the run has to pass. */
   expectFailure: Reason[];
-  /** Whether KTAP results are required or ignored. By default they count where there are any. */
+  /**
+   * True if KTAP results are required, and false if they are ignored. By default they count if the guest prints any.
+   */
   ktap?: boolean;
 }
 
@@ -28,7 +30,7 @@ export interface Assignment {
 }
 
 export interface Outcome {
-  /** `error` is a test that gave no verdict on its guest. */
+  /** `error` means that the test could not reach a verdict on its guest. */
   status: 'pass' | 'fail' | 'error';
   reason: Reason | 'bad-input' | 'worker-died';
   message: string;

@@ -3,15 +3,15 @@ import { packageFile } from '../../node/package-files.js';
 import { checkOptions } from '../../options/settings.js';
 import { type Assignment, errorOutcome, type Outcome } from './test-case.js';
 
-/** A worker times its guest out by itself. If it takes this much longer, it is the worker that hangs. */
+/** A worker enforces its guest's timeout itself. If it takes this much longer, the worker has hung, and is killed. */
 const GRACE_SECONDS = 60;
 /** How long a worker has to report after a signal. CI runners follow SIGTERM with SIGKILL after some 7 seconds. */
 const SIGNAL_GRACE_SECONDS = 4;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
 /**
- * Each test has a process of its own, so that a crash or a lack of memory takes only that test with it.
- * The reason of `cancelled` is the name of a signal, which is passed on to the worker.
+ * Runs a test in a process of its own, so that a crash or a lack of memory affects only that test. The abort reason of
+ * `cancelled` is the name of a signal, which is passed on to the worker.
  */
 export function runInWorker(assignment: Assignment, cancelled: AbortSignal): Promise<Outcome> {
   const started = performance.now();

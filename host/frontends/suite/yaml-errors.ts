@@ -2,7 +2,7 @@ import type { YAMLError } from 'yaml';
 
 const QUOTE = 'Put the value in single quotes';
 
-/** The value on a line such as `- key: value`, written so that YAML reads it as it stands. */
+/** Rewrites a line such as `- key: value` with its value in quotes, so that YAML reads the value literally. */
 function quotedLine(line: string): string {
   const [, key = '', value = ''] = /^\s*((?:- +)?(?:\w+: +)?)(.*)$/.exec(line) ?? [];
   return `${key}${singleQuoted(value.trimEnd())}`;
@@ -12,7 +12,7 @@ export function singleQuoted(text: string): string {
   return `'${text.replaceAll("'", "''")}'`;
 }
 
-/** Says what to type instead. The parser's own messages are in the terms of the YAML specification. */
+/** Explains a YAML error by saying what to type instead. The parser's own messages use the specification's jargon. */
 export function explainYamlError({ code, message, pos }: YAMLError, text: string): string {
   const line = text
     .slice(text.lastIndexOf('\n', pos[0] - 1) + 1)

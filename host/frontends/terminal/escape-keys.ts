@@ -13,7 +13,7 @@ export interface KeyActions {
   quit(): void;
 }
 
-/** Picks the Ctrl-A commands out of typed bytes, however they are cut into chunks. */
+/** Filters the Ctrl-A commands out of typed bytes, even if a command is split across chunks. */
 export class EscapeKeys {
   #escaped = false;
 
@@ -40,7 +40,7 @@ export class EscapeKeys {
     if (bytes.length > 0) this.actions.send(bytes);
   }
 
-  /** As in QEMU, a key that is no command is dropped. */
+  /** As in QEMU, a key that is not a command is dropped. */
   #command(key: string): void {
     if (key === 'x' || key === 'X') this.actions.quit();
     else if (key === 'b' || key === 'B') this.actions.sendBreak();

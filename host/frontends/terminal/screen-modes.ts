@@ -1,7 +1,7 @@
 const ESC = '\x1b';
 const LONGEST_SEQUENCE = 64;
 
-/** The DEC private modes that would trouble the user's shell, each with whether it is normally set. */
+/** The DEC private modes that would upset the user's shell if left changed. The value is the mode's normal setting. */
 const NORMAL_MODES: ReadonlyMap<number, boolean> = new Map([
   [1049, false], // the alternate screen, in its three forms
   [1047, false],

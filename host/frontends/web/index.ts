@@ -27,7 +27,7 @@ async function compileCore(url: string | URL): Promise<WebAssembly.Module> {
   return WebAssembly.compile(await response.arrayBuffer());
 }
 
-/** Starts a machine on the calling thread. In a Web Worker it leaves the page free. */
+/** Starts a machine on the calling thread. Call it in a Web Worker to keep the page responsive. */
 export async function boot({ core, ...options }: WebOptions): Promise<Vm> {
   const source = core ?? new URL('../../../core.wasm', import.meta.url);
   const module = source instanceof WebAssembly.Module ? source : await compileCore(source);

@@ -13,7 +13,7 @@ export const DEBUG_OPTIONS = {
   profile: { ...OUTPUT, commands, help: 'write sampled stacks: folded, or a flame graph for .html' },
   /** The number of instructions between two samples. By default it grows with the run, up to about 500,000. */
   profileInterval: { value: 'N', read: read.instructions, commands, help: 'take a sample every N instructions' },
-  /** Events that each give a line to `onTrace`. */
+  /** The kinds of event to trace. Each event sends one line to `onTrace`. */
   trace: {
     ...oneOf('bios', 'efi', 'exceptions', 'tpm', 'launch'),
     repeatable: true,

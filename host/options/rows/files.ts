@@ -1,6 +1,6 @@
 import { FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, OUTPUT, PATH } from '../row.js';
 
-/** What a run leaves behind. */
+/** The files that a run writes. */
 export const FILE_OPTIONS = {
   /** A file for the result, as JSON. */
   result: { ...OUTPUT, commands: FOR_BOOT_AND_RUN, help: 'write the result as JSON' },

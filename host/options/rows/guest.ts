@@ -17,7 +17,7 @@ export const GUEST_OPTIONS = {
    * guest, the default one boots.
    */
   kernel: { ...FILE, ...EVERYWHERE, recorded: 'digest', help: 'a kernel, an EFI program, or a disk or CD image' },
-  /** Joined in order. */
+  /** Initial ramdisks, which are concatenated in order. */
   initrd: {
     ...FILE,
     ...EVERYWHERE,
@@ -34,7 +34,7 @@ export const GUEST_OPTIONS = {
   },
   /** The whole command line, with nothing added. */
   cmdline: { ...TEXT, ...EVERYWHERE, recorded: 'value', help: 'the whole command line, with nothing added' },
-  /** For a bzImage 16 by default, so that all of its own boot code runs. */
+  /** The kernel's entry point. For a bzImage the default is 16, so that all of its own boot code runs. */
   entry: {
     ...oneOf('16', '32', '64', 'efi', 'efi-handover', 'multiboot2', 'pvh'),
     ...EVERYWHERE,
@@ -89,7 +89,7 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     machine: {
       set(draft, drive: string) {
-        // The row of `machine` comes later in the table, so it can still choose another board.
+        // The `machine` option comes later in the table, so it can still override this board.
         draft.board = 'pc';
         draft.bootOrder.push(drive);
       },

@@ -8,7 +8,9 @@ import { CPU_OPTIONS } from './cpus.js';
 import { NETWORK_OPTIONS } from './network.js';
 import { STORAGE_OPTIONS } from './storage.js';
 
-/** The machine. PCI slots go by the order of these rows, so a new device comes after the disks and the share. */
+/**
+ * The machine. PCI slots are assigned in the order of these rows, so add a new device after the disks and the share.
+ */
 export const MACHINE_OPTIONS = {
   /** `'512M'` by default. A bare number is MiB. */
   memory: {
@@ -40,7 +42,7 @@ export const MACHINE_OPTIONS = {
   ...CPU_OPTIONS,
   ...STORAGE_OPTIONS,
   ...NETWORK_OPTIONS,
-  /** A port whose bytes join the console. */
+  /** An I/O port. The bytes that the guest writes to it go to the console. */
   debugcon: {
     ...PORT,
     commands: FOR_BOOT,

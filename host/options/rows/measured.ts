@@ -56,7 +56,7 @@ interface LaunchSettings {
   restore?: unknown;
 }
 
-/** What the firmware has to know of these options. It refuses one that would have no effect. */
+/** The TXT and launch settings for the firmware. Throws for an option that would have no effect. */
 export function launchRequest(settings: LaunchSettings): { txt: boolean; launch?: LaunchOptions } {
   const { description, secureLaunch, launchLayout: layout, launchWake: wake, launchFault: faults } = settings;
   const txt = find(description, TXT) !== undefined;
@@ -107,7 +107,7 @@ export const MEASURED_OPTIONS = {
     },
     help: 'start the kernel by Intel TXT, by --entry 32 or efi',
   },
-  /** The version of the kernel's patch series: `v12`, the default, serves up to v15. */
+  /** The SLRT's layout, by the version of the kernel's patch series. The default, `v12`, also works for v13 to v15. */
   launchLayout: {
     ...oneOf(...LAUNCH_LAYOUTS),
     ...LAUNCH,

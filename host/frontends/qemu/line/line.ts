@@ -59,7 +59,7 @@ export class Line {
     return this.all(name).at(-1);
   }
 
-  /** For an option whose lists add up when it is repeated, as those of `-machine` and `-boot` do. */
+  /** Merges all occurrences of an option into one property list, as QEMU does for `-machine` and `-boot`. */
   merged(names: string[], impliedKey?: string): Properties {
     const values = this.all(...names).map(({ value }) => value.replace(/(?<!,),$/, ''));
     const explicit = values.map((value) =>

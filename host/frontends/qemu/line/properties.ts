@@ -50,7 +50,10 @@ function jsonEntries(value: unknown, key = ''): Entry[] {
 
 const spelled = (key: string): string => key.replaceAll('_', '-');
 
-/** It notes which properties have been read, so that `finish` can refuse the others and none is dropped unseen. */
+/**
+ * A property list that tracks which properties have been read, so that `finish` can refuse the rest instead of ignoring
+ * them.
+ */
 export class Properties {
   readonly #entries: Entry[];
   readonly #askedFor = new Set<string>();
@@ -68,7 +71,7 @@ export class Properties {
     throw new InputError(`${this.label}: ${cause}`);
   }
 
-  /** Adds a value that any of the list's own overrides. */
+  /** Adds a default value. A value that is already in the list overrides it. */
   setDefault(key: string, value: string): void {
     this.#entries.unshift({ key, value });
   }
@@ -113,7 +116,10 @@ export class Properties {
     return this.#read(key, choices.join(', '), (text) => choices.find((choice) => choice === text));
   }
 
-  /** Reads the keys in a list with spaces between them, in which `*` stands for any text. Gives those that are present. */
+  /**
+   * Marks keys as read, and returns those that are present. `keys` is a space-separated list, in which `*` is a
+   * wildcard.
+   */
   take(keys: string): string[] {
     for (const key of keys.split(' ')) if (!key.includes('*')) this.#askedFor.add(key);
     const pattern = new RegExp(
@@ -140,7 +146,7 @@ export class Properties {
     this.fail(`the property "${unread.key}" is unknown here.${likely ? ` Did you mean "${likely}"?` : ''}`);
   }
 
-  /** A mistyped key is the likely cause, so it is named too. */
+  /** Reports a missing key. The likely cause is a typo, so the message also names a similar key if there is one. */
   #failMissing(key: string): never {
     const unread = this.#entries.flatMap((entry) => (entry.isRead ? [] : entry.key));
     const mistyped = suggest(key, unread);

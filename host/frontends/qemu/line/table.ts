@@ -10,7 +10,7 @@ export interface QemuOption {
   note: string;
 }
 
-/** Each row has names with spaces between them, and a note. A name that ends in `=` takes a value. */
+/** Each row has space-separated names, and a note. A name that ends in `=` takes a value. */
 type Rows = [names: string, note: string][];
 
 const DONE: Rows = [

@@ -7,14 +7,14 @@ import type { Plan } from '../translate/plan.js';
 export interface Controls {
   readonly plan: Plan;
   readonly state: RunState;
-  /** The rest may be used once this has resolved. */
+  /** The other members may be used only after this has resolved. */
   readonly ready: Promise<void>;
   readonly vm: Vm;
   readonly session: Session;
-  /** Those of `savevm`, by their tags. */
+  /** The snapshots that `savevm` has taken, by tag. */
   readonly snapshots: Map<string, Uint8Array>;
   resume(): void;
-  /** `reason` is that of the SHUTDOWN event. */
+  /** `reason` is reported in the SHUTDOWN event. */
   quit(reason: string): void;
   reset(): void;
   save(): Promise<Uint8Array>;

@@ -2,7 +2,7 @@
 import { InputError } from '../../../../common/input-error.js';
 import { keyEvent } from '../../../machine/keys.js';
 
-/** Those that differ from the browser's by more than their case and underscores. */
+/** The key names that differ from the browser's by more than letter case and underscores. */
 const BROWSER_NAMES = new Map(
   Object.entries({
     ret: 'Enter',

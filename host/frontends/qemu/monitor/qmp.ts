@@ -10,7 +10,7 @@ const LONGEST_MESSAGE = 1024 * 1024;
 
 class CommandNotFound extends InputError {}
 
-/** Cuts a stream of text into JSON values, which need nothing between them. */
+/** Splits a stream of text into JSON values. The values need no separator between them. */
 class JsonSplitter {
   #text = '';
   #depth = 0;
@@ -25,7 +25,7 @@ class JsonSplitter {
       else if (this.#isInString) this.#isEscaped = character === '\\';
       else if ('{['.includes(character)) this.#depth++;
       else if ('}]'.includes(character)) this.#depth--;
-      // No string has a line end in it, so one that does is broken, and the next line starts afresh.
+      // A JSON string cannot contain a line feed. One that does is malformed, so we end the value and start again.
       const ends = this.#isInString ? character === '\n' : this.#depth <= 0 && '}]\n'.includes(character);
       if (!ends && this.#text.length < LONGEST_MESSAGE) continue;
       const value = this.#text.trim();
@@ -40,9 +40,9 @@ export class Qmp implements Frontend {
   readonly #decoder = new TextDecoder();
   #splitter = new JsonSplitter();
   #hasNegotiated = false;
-  /** Counts the clients, so that one is not sent the answers of the one before. */
+  /** Incremented for each new client, so that a client is not sent answers meant for the previous client. */
   #client = 0;
-  /** Commands are answered in order, and one may take a while. */
+  /** The end of the queue of commands. They are answered in order, and a command may take a while. */
   #turn: Promise<void>;
 
   constructor(
@@ -111,7 +111,7 @@ export class Qmp implements Frontend {
     return QMP_COMMANDS[name].run(this.controls, args);
   }
 
-  /** Some clients match text, so there is a space after each colon and comma, as in QEMU. */
+  /** Some clients match on the raw text, so we put a space after each colon and comma, as QEMU does. */
   #send(message: object): void {
     const pretty = JSON.stringify(message, null, 4);
     const text = this.isPretty ? pretty : pretty.replace(/,\n */g, ', ').replace(/\n */g, '');

@@ -17,7 +17,7 @@ export class Readline implements Frontend {
   #isOpen = false;
   #hasFocus = false;
   #hasGreeted = false;
-  /** Input is handled in order, and a command may take a while. */
+  /** The end of the queue of input. Input is handled in order, and a command may take a while. */
   #turn: Promise<void>;
 
   constructor(

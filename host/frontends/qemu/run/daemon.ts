@@ -14,11 +14,12 @@ export function startDaemon(): Promise<number> {
     env: { ...process.env, [MARK]: '1' },
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
   });
-  // It is passed on, and not inherited, so that a caller who reads our standard error to its end is not kept waiting.
+  // The daemon's stderr is relayed, not inherited. Otherwise a caller that reads our stderr to its end would wait for
+  // ever.
   daemon.stderr?.on('data', (bytes) => process.stderr.write(bytes));
   return new Promise((resolve, reject) => {
     daemon.on('error', reject).on('close', (status) => resolve(status ?? 1));
-    // What it has said until then is read in the same turn.
+    // Wait one turn of the event loop, so that the daemon's earlier stderr output is relayed first.
     daemon.on('message', () => setImmediate(resolve, 0));
   });
 }

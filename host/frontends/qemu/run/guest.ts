@@ -20,7 +20,9 @@ function isMultiboot(path: string): boolean {
   return start !== undefined && !hasSetupHeader(start) && findMultibootHeader(start, 1) !== undefined;
 }
 
-/** A Multiboot kernel's line begins with its path. Each of its modules is a path, and then that module's arguments. */
+/**
+ * As in QEMU, a Multiboot kernel's command line begins with its path, and each module is a path followed by arguments.
+ */
 export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables }: BootPlan): Guest {
   const hasModules = kernel !== undefined && isMultiboot(kernel);
   const modules = hasModules && initrd !== undefined ? splitAtCommas(initrd) : undefined;
@@ -43,17 +45,17 @@ export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables 
       initrds: modules
         ? request.initrds.map((file, at) => Object.assign(file, { line: modules[at] }))
         : request.initrds,
-      // QEMU leaves `initrd=` on the command line to the kernel.
+      // QEMU does not load files that `initrd=` names on the kernel's command line. It leaves that to the kernel.
       readFile: (name) => ({ name, bytes: new Uint8Array(0) }),
     }),
   };
 }
 
-/** Stores the flash of UEFI variables, which lies just below that of the code. The run must have ended. */
+/** Writes the UEFI variable flash back to its file. That flash lies just below the code's. The run must have ended. */
 export function storeVariables({ bios, variables }: BootPlan, machine: Machine): void {
   if (!variables?.isWritten || bios === undefined) return;
   const { path } = variables;
-  // The guest may have left the chip showing its status, and a reset has it show its content.
+  // The guest may have left the flash chip in status mode. A reset puts it back in read mode.
   machine.reset();
   onFile(path, 'written', () => {
     const old = readFileSync(path);

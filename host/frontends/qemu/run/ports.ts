@@ -6,7 +6,7 @@ import type { Session } from '../../../session/session.js';
 
 export abstract class Port implements Frontend {
   protected session: Session | undefined;
-  /** What has come while there was no machine. */
+  /** Input that arrived while there was no machine. */
   #early: { size: number; give(session: Session): void }[] = [];
 
   constructor(
@@ -18,7 +18,7 @@ export abstract class Port implements Frontend {
     return this.session ? this.unread(this.session) : this.#early.reduce((sum, { size }) => sum + size, 0);
   }
 
-  /** Call with each new machine before it runs, and with none when that machine is stopped. */
+  /** Call this with each new session before it runs, and with undefined when that session has stopped. */
   join(session: Session | undefined): void {
     this.session = session;
     if (session) for (const { give } of this.#early.splice(0)) give(session);
@@ -51,7 +51,7 @@ export class UartPort extends Port {
     if (this.index === 0) this.give(0, (session) => session.sendBreak());
   }
 
-  /** A UART's bytes come through the session's console. */
+  /** Not used: a UART's output comes through the session's console. */
   output(): void {}
 
   protected unread(session: Session): number {
@@ -77,7 +77,7 @@ export class VirtioPort extends Port {
   #isOpen = false;
 
   override join(session: Session | undefined): void {
-    // A snapshot has the state of another connection.
+    // Tell the device whether a client is connected now, as a restored snapshot has the state of an earlier connection.
     if (session) this.#input(this.#isOpen ? PORT_INPUT.opened : PORT_INPUT.closed);
     else this.#unread = 0;
     super.join(session);

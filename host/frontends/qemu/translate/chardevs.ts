@@ -1,4 +1,4 @@
-/** Character devices: those of `-chardev`, and those that `-serial`, `-monitor` and the like name in short. */
+/** Character devices, as declared by `-chardev` or by the short forms of `-serial`, `-monitor` and similar options. */
 import { InputError } from '../../../../common/input-error.js';
 import type { ChardevSpec, EndpointSpec, SocketAddress } from '../../../backends/chardev/spec.js';
 import { type GivenOption, propertiesOf } from '../line/line.js';
@@ -85,7 +85,7 @@ function addressOf(properties: Properties): SocketAddress {
   return { host: !host || host === 'localhost' ? LOOPBACK : host, port };
 }
 
-/** Spells a short form, such as `tcp::4444,server` or `file:LOG`, as the properties of `-chardev`. */
+/** Expands a short form, such as `tcp::4444,server` or `file:LOG`, into the properties of `-chardev`. */
 function longForm(text: string, label: string): Properties {
   const list = (properties: string): Properties => new Properties(label, properties, 'backend');
   const [, scheme, rest] = /^(\w+):(.*)$/s.exec(text) ?? [];
@@ -98,7 +98,10 @@ function longForm(text: string, label: string): Properties {
   return list(`socket,host=${host.replace(/^\[|\]$/g, '')},port=${port},telnet=${scheme === 'telnet'}${more}`);
 }
 
-/** Gives the id of the character device that a short form names, which is created unless it is `chardev:ID`. */
+/**
+ * Returns the id of the character device that a short form names. It creates the device, unless the form is
+ * `chardev:ID`.
+ */
 export function chardevFor(draft: Draft, { value, label }: Omit<GivenOption, 'name'>): string {
   if (value.startsWith('chardev:')) return value.slice('chardev:'.length);
   const hasMonitor = value.startsWith('mon:');

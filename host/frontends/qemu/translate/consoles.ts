@@ -1,4 +1,4 @@
-/** What goes on character devices: monitors, serial ports, debug consoles and the ports of virtio-serial. */
+/** The users of character devices: monitors, serial ports, debug consoles and the ports of virtio-serial. */
 import { BOARDS } from '../../../../devices/boards/index.js';
 import { type GivenOption, propertiesOf } from '../line/line.js';
 import { Properties } from '../line/properties.js';

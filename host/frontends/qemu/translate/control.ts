@@ -1,4 +1,4 @@
-/** The options that say how the machine is run, and not what it is. */
+/** The options that control how the machine runs, as opposed to those that describe its hardware. */
 import { InputError } from '../../../../common/input-error.js';
 import { type Line, propertiesOf } from '../line/line.js';
 import { Properties } from '../line/properties.js';
@@ -40,7 +40,7 @@ export function controlOf(line: Line, warn: (line: string) => void): ControlPlan
   return control;
 }
 
-/** The file of `file:PATH`, `exec:cat PATH` or `exec:cat > PATH`. No command is run. */
+/** Extracts the path from `file:PATH`, `exec:cat PATH` or `exec:cat > PATH`. No command is run. */
 export function migrationFile(uri: string, label: string): string {
   const [, path, , quoted, plain] =
     /^(?:file:(.+)|exec:\s*cat\s*[<>]?\s*(?:(["'])(.+)\2|([^\s|;&$]+))\s*)$/.exec(uri) ?? [];
@@ -76,7 +76,7 @@ function gdbPortOf(line: Line): number | undefined {
 function startTimeOf(line: Line): number | undefined {
   const rtc = line.merged(['rtc']);
   const base = rtc.text('base');
-  // The RTC always follows the guest's own time, so it cannot drift from it.
+  // These two are accepted and have no effect. The RTC always follows guest time, so it cannot drift.
   rtc.choice('clock', ['host', 'rt', 'vm']);
   rtc.choice('driftfix', ['none', 'slew']);
   rtc.finish();

@@ -14,7 +14,7 @@ import type { GivenOption } from '../line/line.js';
 const WESTMERE = 'x86-64-v2,+aes,+pclmulqdq';
 const SANDY_BRIDGE = `${WESTMERE},+xsave,+xsaveopt,+avx,+x2apic`;
 
-/** Our CPUs, each with the models of QEMU's for which it stands in. */
+/** Our CPU configurations, each with the QEMU models that map to it. */
 const NEAREST: [ours: string, theirs: string][] = [
   ['x86-64-v2', 'qemu64 kvm64 qemu32 kvm32 486 pentium pentium2 pentium3 athlon n270 coreduo core2duo Conroe Penryn'],
   ['x86-64-v2', 'Nehalem phenom Opteron_G1 Opteron_G2 Opteron_G3 base'],
@@ -63,7 +63,7 @@ export function translateCpu(option: GivenOption | undefined, warn: (line: strin
   return cpu;
 }
 
-/** Takes `+NAME`, `-NAME`, `NAME` and `NAME=on|off`. Returns whether the CPU is now as the change asks. */
+/** Applies `+NAME`, `-NAME`, `NAME` or `NAME=on|off`. Returns whether the change could be honoured. */
 function applyChange(change: string, features: Set<string>): boolean {
   const [key, value = change.startsWith('-') ? 'off' : 'on'] = change.replace(/^[+-]/, '').split('=');
   if (CHECKS.includes(key)) return true;

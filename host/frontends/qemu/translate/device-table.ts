@@ -15,21 +15,21 @@ export interface Parts {
   drives: Drives;
   networks: Networks;
   folders: Map<string, Omit<SharePlan, 'id'>>;
-  /** The ids of the virtio-serial devices, by the names of their buses. */
+  /** The id of each virtio-serial device, by the name of its bus. */
   serialBuses: Map<string, string>;
   actions: Actions;
 }
 
 export interface DeviceRow {
-  /** With spaces between them. */
+  /** The device's names, separated by spaces. */
   names: string;
   kind: OptionKind;
   note: string;
-  /** `name` is as the line spells it. */
+  /** `name` is the device's name as it was typed on the command line. */
   add?(parts: Parts, properties: Properties, name: string): void;
 }
 
-/** These tune QEMU's side of a virtio device, or offer features that drivers do without. */
+/** These properties tune QEMU's side of a virtio device, or enable features that drivers do not need. */
 const VIRTIO_TUNING =
   'vectors ioeventfd iothread num-queues queue-size *_queue_size event_idx indirect_desc packed any_layout ' +
   'iommu_platform ats page-per-vq notify_on_empty queue_reset x-*';

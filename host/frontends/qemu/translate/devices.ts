@@ -24,7 +24,7 @@ export const DISPLAY_TYPES = [
   'dbus',
 ];
 
-/** In QEMU, each of these takes the place of a default device. */
+/** In QEMU, a device that matches one of these patterns replaces the default CD drive or the default display. */
 const REPLACES_CD = /^(ide|scsi)-(hd|cd)$/;
 const REPLACES_VGA = /^(VGA|.*-s?vga)$/;
 
@@ -86,7 +86,7 @@ function addDevice(parts: Parts, name: string, properties: Properties, globals: 
   properties.finish();
 }
 
-/** `DRIVER.PROPERTY=VALUE`, or the three by name. */
+/** Parses `DRIVER.PROPERTY=VALUE`, or the long form `driver=...,property=...,value=...`. */
 function readGlobal(option: GivenOption): Global {
   const { label } = option;
   const [, driver, property, value] = /^([^.=]+)\.([^=]+)=(.*)$/s.exec(option.value) ?? [];

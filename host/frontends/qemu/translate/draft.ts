@@ -4,7 +4,7 @@ import type { Line } from '../line/line.js';
 import type { Properties } from '../line/properties.js';
 import type { Backings } from './plan.js';
 
-/** Our boards always have these. In QEMU each comes by an option, or as a default that an option can remove. */
+/** Our boards always have these devices. In QEMU, each is either added by an option or can be removed by an option. */
 const OPTIONAL_TYPES = ['uart', 'vga', 'pvpanic', 'debug-exit'];
 const SLOTS = 32;
 
@@ -13,13 +13,15 @@ export interface PciPlace {
   function?: number;
 }
 
-/** A plan in the making. Devices are added in the order in which QEMU creates them, which decides their PCI slots. */
+/**
+ * A plan under construction. Devices are added in the order in which QEMU creates them, which decides their PCI slots.
+ */
 export class Draft {
   readonly devices: DeviceDescription[];
   readonly backings: Backings = { drives: [], shares: [], networks: [], files: [], chardevs: [], connections: [] };
   /** The drives that have a `bootindex`. */
   readonly bootIndexes = new Map<string, number>();
-  /** The ids of bridges that are left out. What is plugged into one goes on the root bus. */
+  /** The ids of bridges that are left out. A device behind such a bridge goes on the root bus instead. */
   readonly omittedBridges = new Set<string>();
   readonly #places: PciPlace[];
   readonly #counts = new Map<string, number>();
@@ -39,7 +41,10 @@ export class Draft {
     return !this.line.has('nodefaults');
   }
 
-  /** `disk0`, `disk1` and so on. The ids on the line are not used, as they could clash with those of the board. */
+  /**
+   * Generates `disk0`, `disk1` and so on. The command line's own ids are not used, as they could clash with the
+   * board's.
+   */
   newId(stem: string): string {
     const count = this.#counts.get(stem) ?? 0;
     this.#counts.set(stem, count + 1);
@@ -52,7 +57,7 @@ export class Draft {
     return stated as DeviceDescription;
   }
 
-  /** Takes the place that `addr` names, or else the lowest free slot. */
+  /** Allocates the PCI address that `addr` names, or else the lowest free slot. */
   pciPlace(properties: Properties): PciPlace {
     properties.take('multifunction rombar romfile acpi-index');
     const bus = properties.text('bus');
@@ -67,7 +72,7 @@ export class Draft {
     return place;
   }
 
-  /** Reads properties that a guest can do without, and says so if any is present. */
+  /** Accepts properties that we do not implement and that a guest can do without, and warns if any is present. */
   ignore(properties: Properties, keys: string, why = ''): void {
     const present = properties.take(keys);
     if (present.length === 0) return;

@@ -1,4 +1,4 @@
-/** Gives images to devices: by a drive's own `if=`, or by a `-device` that names it. */
+/** Attaches images to devices, either by a drive's own `if=` or by a `-device` that names the drive. */
 import { InputError } from '../../../../common/input-error.js';
 import type { DeviceDescription } from '../../../../devices/description.js';
 import { Properties } from '../line/properties.js';
@@ -9,7 +9,7 @@ import { type Image, readImages } from './images.js';
 const CD_UNIT = 2;
 const UNITS: Record<string, number> = { 'piix-ide': 4, 'ich9-ahci': 6, 'virtio-scsi': 256 };
 const BOOT_LETTERS: Record<string, string> = { a: 'floppy', b: 'floppy', c: 'disk', d: 'cdrom' };
-/** The geometry and the tuning of a drive's device. */
+/** Properties of a drive's device. The tuning ones are accepted silently, and the identity ones get a warning. */
 const DEVICE_TUNING = 'write-cache share-rw werror rerror discard_granularity min_io_size opt_io_size';
 const DEVICE_IDENTITY = 'cyls heads secs model ver vendor product wwn device_id rotation_rate removable';
 
@@ -17,7 +17,7 @@ type Media = 'disk' | 'cdrom' | 'floppy';
 
 export class Drives {
   readonly #images: Image[];
-  /** The controllers, by the name that their buses have on the line. */
+  /** The controllers, by the name that the command line uses for their buses. */
   readonly #controllers = new Map<string, DeviceDescription>();
   readonly #media = new Map<string, Media>();
 
@@ -52,12 +52,12 @@ export class Drives {
     }
   }
 
-  /** QEMU creates these after all that `-device` asks for. */
+  /** The drives with `if=virtio`. QEMU creates their devices after all the `-device` ones. */
   get virtioImages(): Image[] {
     return this.#on('virtio');
   }
 
-  /** The code and then the variables. */
+  /** The flash images: first the code, then the variables. */
   get flashImages(): Image[] {
     return [...this.#byIndex('pflash').values()].map((image) => Object.assign(image, { isUsed: true }));
   }
@@ -72,12 +72,15 @@ export class Drives {
     return image;
   }
 
-  /** What the description of a controller that is one disk says of that disk. */
+  /**
+   * Attaches a disk to a controller that has only one, such as virtio-blk or NVMe. Returns the disk's description
+   * fields.
+   */
   singleDisk(properties: Properties, image = this.take(properties)): { id: string; serial?: string } {
     return this.#attach(properties, 'disk', image);
   }
 
-  /** `-device ide-hd` or `ide-cd`. Each bus of IDE has two units, and each of AHCI one. */
+  /** `-device ide-hd` or `ide-cd`. An IDE bus has two units, and an AHCI bus has one. */
   addAtaDevice(properties: Properties, media: 'disk' | 'cdrom'): void {
     const { controller, bus } = this.#busOf(properties, ['piix-ide', 'ich9-ahci']);
     const perBus = controller.type === 'piix-ide' ? 2 : 1;
@@ -103,7 +106,7 @@ export class Drives {
     const boot = draft.line.merged(['boot'], 'order');
     const [once = '', order = 'cad'] = [boot.text('once'), boot.text('order')];
     const isStrict = boot.flag('strict') && draft.bootIndexes.size > 0;
-    // There is no menu to wait in.
+    // There is no boot menu, so its settings have no effect.
     boot.take('menu splash splash-time reboot-timeout');
     boot.finish();
     if (once && !draft.line.has('no-reboot'))
@@ -127,7 +130,9 @@ export class Drives {
     return this.#images.filter((image) => interfaces.includes(image.interface));
   }
 
-  /** In the order of their places. A drive that has none takes the first that is free when its turn comes. */
+  /**
+   * The drives on one interface, sorted by index. A drive without an index takes the lowest that is free at that point.
+   */
   #byIndex(kind: Image['interface']): Map<number, Image> {
     const placed = new Map<number, Image>();
     for (const image of this.#on(kind)) {
@@ -139,7 +144,7 @@ export class Drives {
     return new Map([...placed].sort(([a], [b]) => a - b));
   }
 
-  /** Without `bus=NAME.N`, it is the last controller of one of these types. */
+  /** Finds the controller that `bus=NAME.N` names. Without `bus`, it is the last controller of one of these types. */
   #busOf(properties: Properties, types: string[]): { controller: DeviceDescription; bus?: number } {
     const given = properties.text('bus');
     const [, name, number] = /^(.*)\.(\d+)$/.exec(given ?? '') ?? [];

@@ -12,9 +12,9 @@ import type { BootPlan } from './plan.js';
 
 /** Where distributions put QEMU's firmware. A name with no folder is looked for there, after the folders of `-L`. */
 const DATA_FOLDERS = ['/usr/share/qemu', '/usr/share/seabios', '/usr/share/ovmf', '/usr/local/share/qemu'];
-/** QEMU's own BIOSes, for which ours stands in where they are not installed. */
+/** The names of QEMU's own BIOS files. If the file is not installed, our built-in BIOS is used instead. */
 const SEABIOS = ['bios.bin', 'bios-256k.bin'];
-/** These only start the kernel of `-kernel`, through an interface of QEMU's that we lack. */
+/** These ROMs only start the `-kernel` image, through a QEMU interface that we lack, so our BIOS is used instead. */
 const KERNEL_STARTERS = ['qboot.rom', 'bios-microvm.bin'];
 const SERIAL_CONSOLE_FILE = 'etc/sercon-port';
 
@@ -74,12 +74,14 @@ export function addFwCfgFiles(draft: Draft): void {
   }
 }
 
-/** Under `-nographic` the BIOS copies its text to the first serial port, unless the line has fw_cfg's file for that. */
+/**
+ * Under `-nographic` the BIOS copies its text to COM1, unless the command line sets fw_cfg's etc/sercon-port itself.
+ */
 export function chooseBiosConsole(draft: Draft, { bios }: BootPlan): void {
   if (draft.devices.some(({ name }) => name === SERIAL_CONSOLE_FILE)) return;
   const com1 = draft.devices.find(({ type, index }) => type === 'uart' && index === 0);
   if (com1 && draft.line.has('nographic')) com1.showsBiosText = true;
-  // Our boards tell stock SeaBIOS to copy its text, and an empty file takes that back.
+  // By default our boards tell stock SeaBIOS to copy its text to COM1. An empty file turns that off.
   else if (bios) draft.add({ type: 'fw-cfg-file', id: 'noBiosConsole', name: SERIAL_CONSOLE_FILE, text: '' });
 }
 

@@ -27,7 +27,7 @@ export interface Image extends Pick<DrivePlan, 'format' | 'writeThrough'> {
   /** Undefined for a drive with no medium. */
   path?: string;
   interface: (typeof INTERFACES)[number];
-  /** Its place on that interface, if the line gives one. */
+  /** The drive's index on that interface, if the command line gives one. */
   index?: number;
   isCd: boolean;
   readOnly: boolean;
@@ -102,7 +102,10 @@ function folderImage(draft: Draft, path: string, isWritable: boolean): Partial<I
   return { path, format: 'fat', writeThrough: false };
 }
 
-/** A node of `-blockdev` is a file, or a format over a file that is either nested in it or an earlier node. */
+/**
+ * A `-blockdev` node is a file, or a format layered over a file. That file is either nested in the node or an earlier
+ * node.
+ */
 function readNode(draft: Draft, properties: Properties, earlier: readonly Image[]): Image {
   const driver = properties.required('driver');
   const readOnly = properties.flag('read-only') ?? properties.flag('file.read-only') ?? false;

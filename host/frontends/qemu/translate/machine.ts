@@ -12,7 +12,7 @@ const ACCELERATOR_TUNING = 'thread tb-size split-wx one-insn-per-tb kernel-irqch
 
 /** Properties of `-machine` that set up the host's side of QEMU, and that no guest sees. */
 const HOST_SETTINGS = 'kernel-irqchip dump-guest-core mem-merge kvm-shadow-mem memory-backend suppress-vmdesc';
-/** Parts that we lack, and parts that we cannot take out. A guest can do without either change. */
+/** Parts that our boards lack, and parts that they cannot omit. Asking for either change only gets a warning. */
 const ABSENT_PARTS = ['smm', 'usb', 'vmport', 'nvdimm', 'hmat'];
 const FIXED_PARTS = ['acpi', 'i8042', 'pit', 'pic', 'sata', 'smbus', 'graphics'];
 
@@ -41,7 +41,7 @@ export function applyMachineProperties(draft: Draft, machine: Properties): void 
   checkAccelerators(draft, machine);
 }
 
-/** QEMU takes the first that works, so a list with `tcg` in it already allows for emulation. */
+/** QEMU uses the first accelerator that works. A list that includes `tcg` expects emulation, so it gets no warning. */
 function checkAccelerators({ line, warn }: Draft, machine: Properties): void {
   const lists = [machine, ...line.all('accel').map((option) => propertiesOf(option, 'accel'))];
   const names = lists.flatMap((list) => {
@@ -70,7 +70,7 @@ export function memoryOf(draft: Draft, backendSize: number | undefined): number 
   return bytes;
 }
 
-/** One node with all the RAM is how a line gives its RAM a back end. */
+/** A single node is accepted, because command lines use one to give their RAM a memory back end. */
 export function checkNuma({ line, warn }: Draft): void {
   for (const [index, option] of line.all('numa').entries()) {
     if (index > 0) propertiesOf(option).fail('the machine has one node.');

@@ -6,14 +6,14 @@ import { LOOPBACK } from './chardevs.js';
 import type { Draft } from './draft.js';
 import type { ForwardPlan, NetworkPlan } from './plan.js';
 
-/** The name of the network that joins the halves of `-net`. */
+/** The name of the network that connects `-net nic` to `-net user`. */
 const HUB = '#hub';
 const ADDRESS = /^(25[0-5]|2[0-4]\d|1?\d?\d)(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3}$/;
-/** Where the gateway, the DNS server and the guest are in a network, unless the line says. */
+/** The host parts of the gateway's, the DNS server's and the guest's addresses, unless the command line sets them. */
 const HOST_PARTS = { gateway: 0x0202, dns: 0x0203, guest: 0x020f };
 const FIRST_MAC = 0x56;
 
-/** A card that the board gets before all that `-device` asks for. */
+/** A network card that the board gets before any `-device` is created. */
 export interface BoardCard {
   model: string;
   properties: Properties;
@@ -56,7 +56,7 @@ export class Networks {
     return this.draft.backings.networks.find((network) => network.name === name);
   }
 
-  /** What a card's description says of its cable and its address. */
+  /** Connects a card to its network. Returns the card's id, network and MAC address, for its description. */
   cable(properties: Properties): { id: string; network?: string; mac: string } {
     const name = properties.text('netdev');
     const network = name === undefined ? undefined : this.find(name);

@@ -64,7 +64,7 @@ export function declareFolders(draft: Draft): Map<string, Omit<SharePlan, 'id'>>
   );
 }
 
-/** Its socket is not opened, as our own TPM takes the place of the one behind it. */
+/** The TPM emulator's socket is not opened, because our own TPM replaces the emulator. */
 export function declareTpm(draft: Draft): void {
   for (const option of draft.line.all('tpmdev')) {
     const properties = propertiesOf(option, 'type');

@@ -8,7 +8,7 @@ export interface DrivePlan {
   /** What the monitor calls it. */
   name: string;
   path: string;
-  /** `fat` is a folder. Undefined leaves it to the content. */
+  /** `fat` means that the path is a folder. If it is undefined, the format is detected from the content. */
   format?: 'raw' | 'qcow2' | 'fat';
   writeThrough: boolean;
 }
@@ -27,7 +27,7 @@ export interface ForwardPlan {
 
 export interface NetworkPlan {
   id: string;
-  /** Its id on the line. */
+  /** The network's id on the QEMU command line. */
   name: string;
   forwards: ForwardPlan[];
   tftp?: string;
@@ -52,7 +52,7 @@ export interface BootPlan {
   variables?: { path: string; isWritten: boolean };
 }
 
-/** What follows each event of the guest's, in the words of `-action`. */
+/** The response to each guest event, named as in `-action`. */
 export interface Actions {
   reboot: 'reset' | 'shutdown';
   shutdown: 'poweroff' | 'pause';

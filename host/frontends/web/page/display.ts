@@ -14,14 +14,14 @@ export class DisplayView {
   constructor(private readonly tell: (message: ToWorker) => void) {
     this.#panel.tabIndex = 0;
     this.#panel.addEventListener('keydown', (event) => {
-      // Shift+Tab moves the focus out, for those without a mouse.
+      // Shift+Tab is left to the browser, so that a keyboard user can move the focus out of the panel.
       if (event.code === 'Tab' && event.shiftKey) return;
       event.preventDefault();
       this.#heldKeys.add(event.code);
       tell({ kind: 'key', code: event.code, isDown: true });
     });
     this.#panel.addEventListener('keyup', ({ code }) => this.#release(code));
-    // The panel would not hear of a release that comes after it has lost the focus.
+    // Release all held keys, because the panel gets no `keyup` events once it has lost the focus.
     this.#panel.addEventListener('blur', () => {
       for (const code of this.#heldKeys) this.#release(code);
     });

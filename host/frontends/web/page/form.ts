@@ -10,7 +10,7 @@ const MEDIUM_BYTES = 2 ** 20;
 type Image = File | ServedImage;
 type Slot = 'kernel' | 'initrd';
 
-/** Each image is read anew for each boot, so that a restart takes up a kernel that was rebuilt. */
+/** Each image is read again for each boot, so that a restart picks up a rebuilt kernel. */
 async function read(image: Image): Promise<Uint8Array> {
   if (image instanceof File) {
     const bytes = await image.arrayBuffer().catch(() => {
@@ -30,7 +30,7 @@ async function isBootable(file: File): Promise<boolean> {
   return looksLikeKernel(start) || mediaFor(start).length > 0;
 }
 
-/** The choice of guest: images that are served, picked or dropped, and the fields beside them. */
+/** The form that chooses the guest. Its images come from the server, from a file picker or by drag and drop. */
 export class GuestForm {
   readonly #images: Record<Slot, Image[]> = { kernel: [], initrd: [] };
 

@@ -35,7 +35,10 @@ export type ToWorker =
   | { kind: 'break' }
   /** `code` is that of a `KeyboardEvent`. */
   | { kind: 'key'; code: string; isDown: boolean }
-  /** Asks for one `display` message. The page asks only while it shows the display, and when it has drawn the last. */
+  /**
+   * Asks for one `display` message. The page asks only while the display is shown, and after drawing the previous
+   * frame.
+   */
   | { kind: 'look' }
   /** The terminal has drawn the last output, and can take more. */
   | { kind: 'drawn' }

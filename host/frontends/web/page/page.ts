@@ -12,7 +12,7 @@ const style = getComputedStyle(document.documentElement);
 const terminal = new Terminal({
   fontFamily: style.getPropertyValue('--mono'),
   fontSize: 14,
-  // At 1, some fonts lose their underscore below the row's edge.
+  // With a line height of 1, the underscore of some fonts is clipped at the bottom of the row.
   lineHeight: 1.15,
   scrollback: 10_000,
   cursorBlink: true,
@@ -59,7 +59,7 @@ async function restart(): Promise<void> {
   worker = started;
   started.addEventListener('message', ({ data }: MessageEvent<FromWorker>) => hear(data, started, view));
   started.addEventListener('error', (event) => view.end('error', 'error', event.message || 'The worker did not load.'));
-  // The reset goes through the terminal's queue, behind whatever the last guest wrote.
+  // The reset is written as an escape sequence, so that it is queued after any output of the previous guest.
   terminal.write('\x1bc');
   try {
     const options = await form.options();

@@ -1,4 +1,4 @@
-/** Runs one machine for the page. A restart takes a new worker, which frees the old one's memory. */
+/** Runs one machine for the page. A restart creates a new worker, which frees the previous machine's memory. */
 import { render } from '../../../../devices/display/render.js';
 import { boot, formatResult, type Vm } from '../index.js';
 import type { FromWorker, ToWorker } from './messages.js';
