@@ -1,4 +1,4 @@
-// What AssemblyScript has, and its own type declarations lack. Only editors read this.
+// Declarations that AssemblyScript supports but leaves out of its own type definitions. Only editors read this file.
 
 interface Number {
   toString(radix?: i32): string;

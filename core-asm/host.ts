@@ -1,4 +1,5 @@
-// The core's imports. host/machine/core/core.ts supplies and describes them. Physical addresses and times travel as f64.
+// The core's imports. host/machine/core/core.ts supplies and describes them. Physical addresses and times are passed as
+// f64.
 
 export declare function readPort(port: u32, size: u32): u32;
 export declare function writePort(port: u32, size: u32, value: u32): void;

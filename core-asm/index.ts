@@ -47,7 +47,7 @@ export function configure(translateAfter: u32, seed: u64): void {
   assert(heap.alloc(0) <= HEAP_END, "AssemblyScript's heap runs into the TLB");
 }
 
-/** Says that the memory is shared, and returns where its bump allocators are. */
+/** Tells the core that its memory is shared with another thread, and returns the address of the bump allocators. */
 export function shareMemory(): usize {
   declareMemoryShared();
   return ALLOCATORS;
@@ -61,7 +61,7 @@ export function reset(): void {
   resetAllCpus();
 }
 
-/** The conversion saturates, so Infinity is never. */
+/** The conversion to i64 saturates, so Infinity means no deadline or no limit. */
 export function run(deadline: f64, instructionLimit: f64): u32 {
   return runCpu(i64(deadline), i64(instructionLimit));
 }
@@ -106,7 +106,7 @@ export function fieldSize(index: u32): u32 {
   return fields[index].size;
 }
 
-/** Writes lazily kept state into the named fields. */
+/** Writes the state that is kept lazily, the flags and the time, to the fields that the host reads by name. */
 export function writeBackState(): void {
   cpu.rflags = readFlags();
   setBudget(0);

@@ -31,7 +31,7 @@ import { addTableRows } from './system/tables';
 import { addXsaveRows } from './system/xsave';
 import { addX87Rows } from './x87/rows';
 
-/** The routine for a row that is known but not implemented. It stops the run, as the fault is not the guest's. */
+/** The routine for a row that is known but not implemented. It stops the run, since the guest is not to blame. */
 export function missing(_instruction: Instruction): void {
   raise(Vector.MissingInstruction);
 }

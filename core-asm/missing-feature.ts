@@ -18,7 +18,7 @@ function indexAbsentRows(): RowIndex {
   return index;
 }
 
-/** Where the host puts the bytes for `absentMnemonic`. */
+/** The address at which the host writes the instruction's bytes, before it calls `absentMnemonic`. */
 export function invalidOpcodeAddress(): usize {
   return BYTES;
 }
@@ -29,7 +29,7 @@ function decodesAsAbsent(length: u32): bool {
   return decodeBy(index, instruction, BYTES, length, cpu.mode) === Decoded.Valid;
 }
 
-/** The mnemonic of the absent row that the bytes belong to in the CPU's present mode, or null. */
+/** Decodes the bytes in the CPU's current mode with the rows that the CPU lacks. Returns the mnemonic, or null. */
 export function absentMnemonic(length: u32): string | null {
   return decodesAsAbsent(length) ? instruction.row.mnemonic : null;
 }

@@ -1,4 +1,5 @@
-// Turns bytes into an `Instruction` by the table. It reads only the buffer that it is given, and never faults.
+// Decodes bytes into an `Instruction`, using the table of rows. It reads only the buffer that it is given, and never
+// faults.
 
 import { DS, FS, RBP, RBX, RDI, RSI, RSP, SS, signExtend, sizeMask } from '../state/bits';
 import { Mode } from '../state/mode';
@@ -27,7 +28,7 @@ const REX_X: u32 = 2;
 const REX_R: u32 = 4;
 const REX_W: u32 = 8;
 const NO_OVERRIDE: u32 = 0xff;
-/** By the pp field of a VEX prefix. */
+/** The mandatory prefix that each value of a VEX prefix's pp field implies. */
 const IMPLIED_PREFIXES: usize = memory.data<u8>([
   u8(Prefix.None),
   u8(Prefix.OperandSize),
@@ -158,7 +159,7 @@ function decodePrefixes(instruction: Instruction): u32 {
       continue;
     }
     if ((byte & 0xe7) === 0x26) {
-      // 64-bit mode ignores the four old segment prefixes.
+      // 64-bit mode ignores the ES, CS, SS and DS prefixes.
       if (!is64) segmentOverride = (byte >> 3) & 3;
     } else if ((byte & 0xfe) === 0x64) segmentOverride = FS + (byte & 1);
     else if (byte === 0x66) hasSizePrefix = true;
@@ -167,7 +168,7 @@ function decodePrefixes(instruction: Instruction): u32 {
     else if (byte === 0xf2) instruction.repeat = u8(Repeat.WhileUnequal);
     else if (byte === 0xf3) instruction.repeat = u8(Repeat.WhileEqual);
     else return byte;
-    // REX counts only just before the opcode.
+    // A REX prefix is ignored unless it comes directly before the opcode.
     rex = 0;
   }
 }
@@ -290,7 +291,7 @@ function decodeOperand(instruction: Instruction, operand: Operand, code: Operand
       setRegisterOperand(operand, code, code.register);
       break;
     case Source.Immediate:
-      // ENTER alone has two immediates.
+      // ENTER is the only instruction with two immediate operands. The second is kept in `displacement`.
       if (operand !== instruction.operand(0) && instruction.operand(0).kind === OperandKind.Immediate) {
         instruction.displacement = nextValue(size);
       } else if (code.size === Size.AtMost4) {

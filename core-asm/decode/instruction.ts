@@ -4,7 +4,7 @@ export const enum OperandKind {
   None,
   /** A general register. */
   Register,
-  /** AH, CH, DH or BH. Its `register` is that of the whole register. */
+  /** AH, CH, DH or BH. `register` is then the number of RAX, RCX, RDX or RBX. */
   HighByte,
   Memory,
   Immediate,
@@ -42,7 +42,7 @@ export const enum Repeat {
   WhileUnequal,
 }
 
-/** Values of `base` and `index` besides a register's number. */
+/** Special values of `base` and `index`, which otherwise hold a register's number. */
 export const NO_REGISTER: u8 = 16;
 export const RIP_RELATIVE: u8 = 17;
 
@@ -56,7 +56,7 @@ export class Instruction {
   /** The immediate, extended as its operand code says; for a relative jump, the distance from the next instruction. */
   immediate: u64;
   row: Row;
-  /** The table index of the row's routine. */
+  /** The index of the row's routine in the Wasm function table. */
   routine: u32;
   length: u8;
   /** The size of the first operand, or `operandSize` where there is none. */
@@ -67,7 +67,7 @@ export class Instruction {
   segment: u8;
   base: u8;
   index: u8;
-  /** The index is shifted left by this. */
+  /** The number of bits that the index register is shifted left by. */
   scale: u8;
   /** The last opcode byte. */
   opcode: u8;

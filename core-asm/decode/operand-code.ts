@@ -1,4 +1,4 @@
-// The operand codes of the instruction table, which row.ts lists.
+// The operand codes of the instruction table. The comment at the top of row.ts explains them.
 
 import { OperandKind } from './instruction';
 
@@ -29,7 +29,7 @@ export const enum Size {
 
 export class OperandCode {
   source: Source = Source.Fixed;
-  /** Its kind, if the instruction names a register here and not memory. */
+  /** The operand's kind, if the instruction names a register here and not memory. */
   kind: OperandKind = OperandKind.Register;
   /** REX does not extend the numbers of MMX, x87 and segment registers. */
   registerMask: u32 = 15;
@@ -38,7 +38,7 @@ export class OperandCode {
   memorySize: u32 = 0;
   memoryOnly: bool = false;
   registerOnly: bool = false;
-  /** An XMM or YMM register, if the instruction names a register here. */
+  /** Whether the operand is an XMM or YMM register, if the instruction names a register here. */
   isVector: bool = false;
   /** Memory whose index is a vector register. */
   isVsib: bool = false;

@@ -4,11 +4,11 @@
 //   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4_1');
 //
 // The encoding is the manual's, in hexadecimal, with one space between the parts:
-//   VEX.128      first, for a VEX prefix: also VEX.256, or VEX.LIG if it ignores L. `.W0` or `.W1` fixes VEX.W
-//   66 F2 F3 NP  then a mandatory prefix, or none of them. A row without one takes them as ordinary prefixes.
+//   VEX.128      a VEX prefix, as are VEX.256 and VEX.LIG (L is ignored). Append `.W0` or `.W1` to fix VEX.W
+//   66 F2 F3 NP  a mandatory prefix. NP forbids all three. Without this part they act as ordinary prefixes
 //   50+r  70+cc  an opcode that holds a register, or a condition
 //   /3           the reg field of the ModRM byte
-//   =F8  =C0+r   the whole ModRM byte, or eight of them
+//   =F8  =C0+r   the whole ModRM byte, or a range of eight ModRM bytes
 // Where several rows match, the one added last wins.
 //
 // An operand is a letter and a size, as in the manual's opcode map:
@@ -21,21 +21,21 @@
 //   I J O A  immediate, relative jump, memory offset, far pointer
 //   b w d q t dq qq  1, 2, 4, 8, 10, 16 and 32 bytes. With no size, the routine decides
 //   ss sd ps pd      4, 8, 16 and 16 bytes
-//   v z y    the operand size; the same but at most 4; the same but at least 4
-//   Ev/w     the size as a register, and then as memory
+//   v z y    the operand size (v), limited to at most 4 bytes (z), or raised to at least 4 bytes (y)
+//   Ev/w     two sizes: the first applies to a register, the second to memory
 //   Ib Is    a byte, extended with zeros or with its sign
 // Fixed operands are AL, CL, DX, rAX (size v), eAX (size z), 1, ES to GS, XMM0, ST and STi.
 //
 // Traits, with one space between them:
-//   d64 f64     in 64-bit mode the operand size is 8 by default, or always
+//   d64 f64     in 64-bit mode the operand size is 8 by default (d64), or always (f64)
 //   i64 o64     invalid in, or only in, 64-bit mode
 //   w0 w1 b0    REX.W is clear, or set; REX.B is clear. VEX.W counts as REX.W in 64-bit mode only
 //   byte        the size is 1, though there is no operand to say so
 //   lock        takes LOCK when its first operand is memory
 //   anymod      the ModRM byte names a register whatever its mod field says
-//   jump branch call return system   how control leaves it: see `Flow`
+//   jump branch call return system   how control leaves the instruction: see `Flow`
 //   sse4_1      a feature of common/cpu-features.ts. Without it, the decoder does not know the row
-//   undefined:oa   for the tests: the initials of the flags that it leaves undefined
+//   undefined:oa   for the tests: the initials of the flags that the instruction leaves undefined
 // Any other word is an error.
 
 import { findFeature } from '../state/features';
@@ -66,7 +66,7 @@ export const enum Trait {
 }
 const TRAIT_WORDS: string[] = ['d64', 'f64', 'i64', 'o64', 'w0', 'w1', 'b0', 'byte', 'lock', 'anymod'];
 
-/** Any flow but `Next` ends a block. */
+/** How control leaves an instruction. Any flow but `Next` ends a block. */
 export const enum Flow {
   Next,
   Jump,
@@ -74,7 +74,7 @@ export const enum Flow {
   Branch,
   Call,
   Return,
-  /** It always goes back to the run loop. */
+  /** The instruction always returns to the run loop. */
   System,
 }
 const FLOW_WORDS: string[] = ['', 'jump', 'branch', 'call', 'return', 'system'];
@@ -93,7 +93,7 @@ export const enum OpcodeMap {
   Escape0F38 = 0x200,
   Escape0F3A = 0x300,
 }
-/** Added to one of the three escape maps for a VEX prefix. */
+/** For an instruction with a VEX prefix, this is added to the `OpcodeMap` of 0F, 0F 38 or 0F 3A. */
 export const VEX_MAPS: u32 = 0x300;
 
 export class Row {
@@ -104,15 +104,15 @@ export class Row {
   prefix: u32 = Prefix.Any;
   modrmMask: u32 = 0;
   modrmValue: u32 = 0;
-  /** The table index of the translator's emitter, or 0 where translated code calls the routine. */
+  /** The index of the emitter in the Wasm function table, or 0 if translated code calls the routine. */
   emitter: u32 = 0;
-  /** The name of a feature that it needs and the CPU lacks, or null. */
+  /** The name of a feature that the row needs and the CPU lacks, or null. */
   absentFeature: string | null = null;
 
   constructor(
     public encoding: string,
     public form: string,
-    /** The table index of the interpreter's routine. */
+    /** The index of the interpreter's routine in the Wasm function table. */
     public routine: u32,
     public traitWords: string,
     /** For a routine that serves several rows: the value that tells them apart. */
@@ -122,7 +122,7 @@ export class Row {
 
 /** Rows, indexed for the decoder. */
 export class RowIndex {
-  /** The rows that share an opcode, at `OpcodeMap` plus the opcode. */
+  /** The rows that share an opcode, indexed by `OpcodeMap` plus the opcode. */
   byOpcode: StaticArray<Row[] | null> = new StaticArray<Row[] | null>(0x700);
   hasVex: bool = false;
 }
@@ -130,10 +130,10 @@ export class RowIndex {
 /** The rows that this CPU has. */
 export const rows: Row[] = [];
 export const rowIndex: RowIndex = new RowIndex();
-/** The rows that it lacks a feature for. */
+/** The rows that need a feature which this CPU lacks. */
 export const absentRows: Row[] = [];
 
-/** A row that is in no table: the operation behind another row. */
+/** Makes a row that the decoder never sees. An AVX row uses such a row to describe its operation on each half. */
 export function detachedRow(form: string, routine: Routine, variant: u32 = 0): Row {
   const detached = new Row('', form, routine.index, '', variant);
   parseForm(detached);

@@ -110,11 +110,11 @@ export function squareRoot(a: Real): void {
   const rest = low - root * root;
   const restHigh = high - multiplyHigh(root, root) - u64(low < root * root);
   a.set(Kind.Finite, false, a.exponent >> 1, root);
-  // The true root passes root + 1/2 when the remainder exceeds the root.
+  // The exact root is above `root + 1/2` if the remainder exceeds `root`.
   a.tail = (restHigh !== 0 || rest > root ? INTEGER_BIT : 0) | u64((rest | restHigh) !== 0);
 }
 
-/** A signalling comparison finds even a quiet NaN invalid. Leaves both operands alone. */
+/** In a signalling comparison, even a quiet NaN raises the invalid exception. Neither operand is changed. */
 export function compare(a: Real, b: Real, signalling: bool): Order {
   if (a.isNan || b.isNan) {
     if (signalling || a.kind > Kind.QuietNan || b.kind > Kind.QuietNan) raise(Exception.Invalid);

@@ -9,7 +9,7 @@ export const enum Exception {
   Overflow = 8,
   Underflow = 16,
   Inexact = 32,
-  /** Those found in the operands, before there is a result. */
+  /** The exceptions that are detected in the operands, before there is a result. */
   OfOperands = 7,
   OfResult = 56,
   All = 63,
@@ -57,7 +57,7 @@ export function setDenormalControls(areZero: bool, flushes: bool): void {
   flushToZero = flushes;
 }
 
-/** For an instruction whose immediate overrides MXCSR. */
+/** Sets the rounding mode, for an instruction whose immediate overrides MXCSR. */
 export function setRounding(mode: Rounding): void {
   rounding = mode;
 }
@@ -89,13 +89,13 @@ export function operandsTrap(): bool {
   return (raised & ~masked & Exception.OfOperands) !== 0;
 }
 
-/** The flags that the instruction sets: once its operands trap, the exceptions of the result never happen. */
+/** The exception flags that the instruction sets. If its operands trap, the result's exceptions are left out. */
 // @inline
 export function reportedExceptions(): u32 {
   return operandsTrap() ? raised & ~Exception.OfResult : raised;
 }
 
-/** Cancels what rounding has reported, for a result that is not stored after all. */
+/** Withdraws the inexact exception and C1, for a result that is not stored or is never reported as inexact. */
 export function withdrawRounding(): void {
   raised &= ~Exception.Inexact;
   roundedUp = false;

@@ -4,7 +4,7 @@ import { divide128 } from './integer';
 import { Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
 import { roundToIntegral, wholeMagnitude } from './round';
 
-/** What `remainder` returns in place of the quotient's low bits. */
+/** Special values that `remainder` returns in place of the quotient's low bits. */
 export const enum Quotient {
   /** The reduction has to be repeated. */
   Partial = 8,
@@ -12,7 +12,7 @@ export const enum Quotient {
   None = 16,
 }
 
-/** FPREM, or FPREM1 if the quotient is to be the `nearest` integer. Returns that quotient's low three bits. */
+/** FPREM, or FPREM1 if `nearest` is set. Leaves the remainder in `a`, and returns the quotient's low three bits. */
 export function remainder(a: Real, b: Real, nearest: bool): u32 {
   if (propagateNans(a, b)) return Quotient.None;
   if (a.kind === Kind.Infinite || b.kind === Kind.Zero) {
@@ -29,7 +29,8 @@ export function remainder(a: Real, b: Real, nearest: bool): u32 {
     return 1;
   }
 
-  // If the exponents are further apart, one step reduces their distance by 32 to 63, to a multiple of 32.
+  // If the exponents differ by more than 63, the reduction is partial. It lowers the difference by 32 to 63, so that a
+  // multiple of 32 is left.
   const partial = distance > 63;
   const shift = partial ? (distance & 31) | 32 : distance;
   const low = a.significand << shift;
@@ -46,7 +47,10 @@ function setScaled(a: Real, negative: bool, significand: u64, exponent: i32): vo
   a.exponent += exponent - 63;
 }
 
-/** Enough to take any number out of range, even after an unmasked exception has wrapped it. */
+/**
+ * FSCALE's scale factor is clamped to this. It takes any number out of range, even after an unmasked exception has
+ * wrapped the exponent.
+ */
 const SCALE_LIMIT: u64 = 1 << 20;
 
 /** FSCALE: a × 2^trunc(b). */

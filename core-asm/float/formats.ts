@@ -1,9 +1,11 @@
-// Between a Real and the bits of the 16-, 32-, 64- and 80-bit formats.
+// Conversions between a `Real` and the bits of the 16-, 32-, 64- and 80-bit formats.
 import { denormalsAreZero, Exception, raise } from './environment';
 import { INTEGER_BIT, Kind, QUIET_BIT, Real } from './real';
 import { round } from './round';
 
-/** The formats with a hidden integer bit, by their size in bytes. Their bits travel in the low end of a u64. */
+/**
+ * The formats with a hidden integer bit, numbered by their size in bytes. Values are passed in the low bits of a u64.
+ */
 export const enum Format {
   Half = 2,
   Single = 4,
@@ -37,7 +39,7 @@ function setDenormal(a: Real, negative: bool, bias: i32, significand: u64): void
   a.denormal = true;
 }
 
-/** Ignores the bits above the format's. */
+/** Any bits above the format's width are ignored. */
 export function unpack(a: Real, format: Format, bits: u64): void {
   const precision = precisionOf(format);
   const bias = biasOf(format);
@@ -48,7 +50,7 @@ export function unpack(a: Real, format: Format, bits: u64): void {
   else a.set(field > 2 * bias ? nonFiniteKind(significand) : Kind.Finite, negative, field - bias, significand);
 }
 
-/** Rounds `a` and returns its bits, which mean nothing after an unmasked overflow or underflow. */
+/** Rounds `a` and returns its bits. After an unmasked overflow or underflow, the returned bits are meaningless. */
 export function pack(a: Real, format: Format): u64 {
   const precision = precisionOf(format);
   const bias = biasOf(format);
@@ -87,7 +89,10 @@ export function packExtended(a: Real, precision: i32): u32 {
   return (u32(a.negative) << 15) | exponentField(a, EXTENDED_BIAS);
 }
 
-/** The transcendental functions call every finite result inexact, and so a tiny one underflows even if it fits. */
+/**
+ * The transcendental functions report every finite result as inexact. So a tiny result also raises underflow, even if
+ * it is exactly representable.
+ */
 export function noteApproximate(a: Real): void {
   if (a.kind !== Kind.Finite) return;
   raise(a.exponent < 1 - EXTENDED_BIAS && a.tail === 0 ? Exception.Underflow | Exception.Inexact : Exception.Inexact);

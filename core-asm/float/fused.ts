@@ -13,7 +13,7 @@ function isInvalid(a: Real, b: Real, c: Real): bool {
 /** Leaves `a * b + c` in `a`. The operands have at most 53 bits, so that their product fits in a Real. */
 export function multiplyAdd(a: Real, b: Real, c: Real): void {
   if (a.isNan || b.isNan || c.isNan) {
-    // The first NaN is the result, and it hides a product of zero and infinity.
+    // The first NaN operand is the result. With a NaN operand, zero times infinity raises no invalid exception.
     if (b.kind === Kind.SignallingNan || c.kind === Kind.SignallingNan) raise(Exception.Invalid);
     if (!a.isNan) a.copy(b.isNan ? b : c);
     propagateNan(a);

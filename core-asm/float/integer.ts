@@ -1,4 +1,4 @@
-// The 128-bit integer steps that Wasm lacks.
+// The 128-bit integer operations that Wasm lacks.
 
 const LOW_HALF: u64 = 0xffffffff;
 

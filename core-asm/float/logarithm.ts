@@ -13,7 +13,7 @@ function isUnit(x: Real): bool {
   return x.kind === Kind.Finite && x.exponent === 0 && x.significand === INTEGER_BIT;
 }
 
-/** 2^x − 1. Beyond ±1 the manual defines nothing, and silicon gives x back. */
+/** 2^x − 1. For |x| > 1 the manual leaves the result undefined, and silicon returns x unchanged. */
 export function powerOfTwoMinusOne(x: Real): void {
   if (propagateNan(x) || x.kind === Kind.Zero) return;
   if (x.kind === Kind.Infinite) {
@@ -78,7 +78,7 @@ export function scaledLogarithm(x: Real, y: Real): void {
   finishProduct(x, y);
 }
 
-/** y × log2(1 + x). The manual defines it for |x| < 1 − √2/2, and silicon gives x back from −1 down. */
+/** y × log2(1 + x). The manual defines it only for |x| < 1 − √2/2. For x ≤ −1, silicon returns x unchanged. */
 export function scaledLogarithmOfOnePlus(x: Real, y: Real): void {
   if (propagateNans(x, y)) return;
   if (x.kind === Kind.Infinite && x.negative) {

@@ -6,7 +6,7 @@ import { divide128, multiplyHigh } from './integer';
 import { INTEGER_BIT } from './real';
 
 export const DECLINED = -1;
-/** C1 */
+/** C1 in the status word, which reports that the result was rounded up. */
 const ROUNDED_UP = 1 << 9;
 
 // @inline
@@ -38,7 +38,7 @@ export function isOrdinary(address: usize): bool {
   return i64(significand) < 0 ? u32(exponent - 1) < u32(EXTENDED_EXPONENT_MASK - 1) : (significand | exponent) === 0;
 }
 
-/** `fraction` is what gets cut off, as a 64-bit binary fraction of the last place of `kept`. */
+/** `fraction` is the part that rounding discards, as a 64-bit binary fraction of the lowest bit of `kept`. */
 // @inline
 function roundsUp(kept: u64, fraction: u64): u64 {
   return u64(fraction > INTEGER_BIT - (kept & 1));
@@ -148,7 +148,7 @@ export function narrowOrdinary(to: usize, format: Format, from: usize): i32 {
   if (u32(below) >= u32(2 * biasOf(format) - 1)) return DECLINED;
   const kept = significand >> (64 - precision);
   const up = roundsUp(kept, significand << precision);
-  // The integer bit, and any carry out of it, add to the exponent's field.
+  // The integer bit, and any carry out of it, are added into the exponent field. That is why `below` is one too small.
   const bits = (u64(signAt(from)) << (format * 8 - 16)) + (u64(below) << (precision - 1)) + kept + up;
   if (format === Format.Single) store<u32>(to, u32(bits));
   else store<u64>(to, bits);

@@ -23,12 +23,14 @@ export const REAL_SIZE = 32;
 @unmanaged
 export class Real {
   significand: u64;
-  /** The bits below the significand, until rounding. Its lowest bit is sticky: it is set if any lower bit was. */
+  /**
+   * The bits below the significand, kept until rounding. The lowest is sticky: it is set if any discarded bit was set.
+   */
   tail: u64;
   exponent: i32;
   kind: Kind;
   negative: bool;
-  /** It was denormal in the format that it came from. */
+  /** The number was denormal in the format that it was unpacked from. */
   denormal: bool;
 
   /** Use as `Real.at(memory.data(REAL_SIZE, 8))`: every Real is static. */
@@ -100,7 +102,7 @@ export class Real {
     this.exponent = exponent - <i32>shift;
   }
 
-  /** Raises the exponent by `count`, which is positive, and shifts the bits down to match. */
+  /** Increases the exponent by `count`, which is positive, and shifts the significand right to keep the same value. */
   denormalize(count: i32): void {
     const high = this.significand;
     const low = this.tail;
@@ -136,12 +138,15 @@ export function propagateNans(a: Real, b: Real): bool {
   return propagateNan(a);
 }
 
-/** The quiet bit is the payload's highest, so a quiet NaN beats a signalling one. */
+/** Whether the x87 prefers NaN `a` to NaN `b`. The larger significand wins, so a quiet NaN beats a signalling NaN. */
 function outranks(a: Real, b: Real): bool {
   return a.significand === b.significand ? b.negative : a.significand > b.significand;
 }
 
-/** Call once the operation is known to be valid: a NaN, an invalid operation or a zero divisor hides a denormal. */
+/**
+ * Raises the denormal exception if an operand is denormal. Call it only once a NaN operand, an invalid operation and a
+ * zero divisor have been ruled out, because those take priority.
+ */
 // @inline
 export function noteDenormals(a: Real, b: Real): void {
   if (a.denormal || b.denormal) raise(Exception.Denormal);

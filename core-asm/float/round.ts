@@ -2,7 +2,7 @@
 import { Exception, flushToZero, masked, Rounding, raise, rounding, setRoundedUp } from './environment';
 import { INTEGER_BIT, Kind, Real } from './real';
 
-/** `fraction` is what gets cut off, as a 64-bit binary fraction of the last place kept. */
+/** `fraction` is the part that rounding discards, as a 64-bit binary fraction of the lowest bit that is kept. */
 // @inline
 function roundsUp(mode: Rounding, negative: bool, odd: bool, fraction: u64): bool {
   if (mode === Rounding.Nearest) return fraction > INTEGER_BIT - u64(odd);
@@ -55,7 +55,7 @@ function overflow(a: Real, precision: i32, maxExponent: i32): void {
   const traps = (masked & Exception.Overflow) === 0;
   if (traps) {
     a.exponent -= wrapDistance(maxExponent);
-    // Only FSCALE can overshoot the wrapped range too, and then it gives infinity in every mode.
+    // Only FSCALE can still be out of range after wrapping. It then gives infinity in every rounding mode.
     if (a.exponent <= maxExponent || precision < 64) return;
   }
   const infinite = traps || roundsUp(rounding, a.negative, true, u64.MAX_VALUE);
@@ -70,14 +70,14 @@ function roundSmall(a: Real, precision: i32, maxExponent: i32): void {
   const exponent = a.exponent;
   const significand = a.significand;
   const tail = a.tail;
-  // x86 judges tininess after rounding as if the exponent had no bound.
+  // x86 detects tininess after rounding, where that rounding assumes an unbounded exponent.
   const inexact = roundSignificand(a, precision, rounding);
   const tiny = a.exponent < minExponent;
   const traps = (masked & Exception.Underflow) === 0;
   if (tiny && traps) {
     raise(inexact ? Exception.Underflow | Exception.Inexact : Exception.Underflow);
     a.exponent += wrapDistance(maxExponent);
-    // Only FSCALE can fall short of the wrapped range too. The narrow formats deliver no result at all.
+    // Only FSCALE can still be too small after wrapping. For the narrower formats, no result is stored anyway.
     if (a.exponent < minExponent && precision === 64) flush(a);
     return;
   }
@@ -116,7 +116,10 @@ export function wholeMagnitude(a: Real): u64 {
   return a.kind === Kind.Finite && a.exponent < 64 ? a.significand >> (63 - a.exponent) : u64.MAX_VALUE;
 }
 
-/** Converts to a signed integer of `bits` bits. What does not fit is invalid, and gives the most negative one. */
+/**
+ * Converts to a signed integer of `bits` bits. A value out of range raises the invalid exception, and gives the most
+ * negative integer.
+ */
 export function toInteger(a: Real, bits: i32, mode: Rounding): i64 {
   const inexact = roundToIntegral(a, mode);
   const magnitude = wholeMagnitude(a);

@@ -1,11 +1,12 @@
-// Taylor series in wide arithmetic. Each has the terms that it needs for 80 good bits over its range.
+// Taylor series, computed with the 128-bit arithmetic of wide.ts. Each has enough terms to be accurate to 80 bits over
+// the range that its comment gives.
 import { ONE } from './constants';
 import { REAL_SIZE, Real } from './real';
 import { addWide, divideWide, multiplyWide } from './wide';
 
 const FACTORIALS = 24;
 const RECIPROCALS = 60;
-/** 1/n! and 1/n, by n. */
+/** Tables of 1/n! and 1/n, indexed by n. */
 const inverseFactorials = memory.data(FACTORIALS * REAL_SIZE, 8);
 const reciprocals = memory.data(RECIPROCALS * REAL_SIZE, 8);
 const sum = Real.at(memory.data(REAL_SIZE, 8));

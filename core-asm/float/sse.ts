@@ -1,5 +1,6 @@
-// One lane of each SSE operation, on raw bits. Call `beginSse(mxcsr)` once for an instruction, then these for its lanes.
-// `reportedExceptions()` then gives the flags for MXCSR; if one of them is unmasked, discard the results and raise #XM.
+// One lane of each SSE operation, on raw bits. Call `beginSse(mxcsr)` once for an instruction, and then one of these
+// functions for each lane. `reportedExceptions()` then gives the flags for MXCSR. If any of those is unmasked, discard
+// the results and raise #XM.
 import * as arithmetic from './arithmetic';
 import { Order } from './arithmetic';
 import {
@@ -71,7 +72,9 @@ export function compare(format: Format, a: u64, b: u64, signalling: bool): Order
   return arithmetic.compare(first, second, signalling);
 }
 
-/** MIN and MAX copy an operand unchanged, be it a signalling NaN, except that DAZ clears a denormal. */
+/**
+ * MIN and MAX return the chosen operand unchanged, even if it is a signalling NaN. Only DAZ turns a denormal into 0.
+ */
 function chosen(format: Format, operand: Real, bits: u64): u64 {
   return denormalsAreZero && operand.kind === Kind.Zero ? pack(operand, format) : bits;
 }
@@ -90,7 +93,7 @@ export function convert(from: Format, to: Format, a: u64): u64 {
   return pack(first, to);
 }
 
-/** A denormal half raises no exception. */
+/** A denormal half-precision input raises no exception. */
 export function fromHalf(a: u64): u64 {
   setDenormalControls(false, false);
   unpack(first, Format.Half, a);
@@ -98,7 +101,7 @@ export function fromHalf(a: u64): u64 {
   return pack(first, Format.Single);
 }
 
-/** `control` is VCVTPS2PH's immediate: a rounding mode, or 4 for that of MXCSR. */
+/** `control` is VCVTPS2PH's immediate: a rounding mode in bits 0 and 1, or bit 2 set to use MXCSR's mode. */
 export function toHalf(a: u64, control: u32): u64 {
   setDenormalControls(denormalsAreZero, false);
   if (!(control & 4)) setRounding(control & 3);
@@ -116,7 +119,10 @@ export function toInteger(format: Format, a: u64, bits: i32, truncate: bool): i6
   return rounder.toInteger(first, bits, truncate ? Rounding.TowardZero : rounding);
 }
 
-/** ROUNDSS and its kin. `control` is their immediate: a mode, 4 for MXCSR's mode instead, 8 to keep quiet about inexactness. */
+/**
+ * ROUNDSS, ROUNDSD, ROUNDPS and ROUNDPD. `control` is their immediate: bits 0 and 1 are a rounding mode, bit 2 selects
+ * MXCSR's mode instead, and bit 3 suppresses the inexact exception.
+ */
 export function roundToIntegral(format: Format, a: u64, control: u32): u64 {
   unpack(first, format, a);
   propagateNan(first);

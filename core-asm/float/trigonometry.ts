@@ -7,13 +7,13 @@ import { roundToIntegral, wholeMagnitude } from './round';
 import { arctangentSeries, cosineSeries, sineSeries } from './series';
 import { addWide, divideWide, exceedsInMagnitude, multiplyWide, subtractWide } from './wide';
 
-/** Below 2^this, silicon takes sin x and tan x to be x, and cos x to be 1, in every rounding mode. */
+/** For |x| below 2 to this power, silicon gives sin x = tan x = x and cos x = 1, in every rounding mode. */
 const NEGLIGIBLE_EXPONENT = -68;
 
 const turns = Real.at(memory.data(REAL_SIZE, 8));
 const scratch = Real.at(memory.data(REAL_SIZE, 8));
 
-/** The x87 leaves an angle of 2^63 or more alone. */
+/** The x87 leaves an angle unchanged if its magnitude is 2^63 or more. */
 export function isReducible(x: Real): bool {
   return x.kind !== Kind.Finite || x.exponent < 63;
 }
@@ -24,7 +24,7 @@ function subtractTurns(x: Real, part: Real): void {
   subtractWide(x, scratch);
 }
 
-/** Takes whole quarter turns off `x`, with no rounding, and returns their number modulo 4. */
+/** Subtracts the nearest multiple of π/2 from `x`, with no rounding error, and returns that multiple modulo 4. */
 function reduce(x: Real): u32 {
   scratch.copy(REDUCER_HIGH);
   addWide(scratch, REDUCER_LOW);
@@ -37,7 +37,7 @@ function reduce(x: Real): u32 {
   return (turns.negative ? 0 - count : count) & 3;
 }
 
-/** Replaces a reduced angle with the sine of that angle plus `quadrant` quarter turns. */
+/** Replaces a reduced angle `x` with sin(x + `quadrant` × π/2). */
 function sineInQuadrant(x: Real, quadrant: u32): void {
   if ((quadrant & 1) !== 0) cosineSeries(x);
   else sineSeries(x);
@@ -45,7 +45,7 @@ function sineInQuadrant(x: Real, quadrant: u32): void {
   x.tail |= 1;
 }
 
-/** Raises the operand's exceptions. Returns false if `x` is then a NaN, zero, or too small to need computing. */
+/** Raises the operand's exceptions. Returns false if `x` is then a NaN, zero, or too small to need a series. */
 function needsSeries(x: Real): bool {
   if (x.kind === Kind.Infinite) x.invalidate();
   if (propagateNan(x) || x.kind === Kind.Zero) return false;

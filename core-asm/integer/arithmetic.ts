@@ -29,7 +29,7 @@ export function add(size: u32, left: u64, right: u64, carry: bool): u64 {
   return result;
 }
 
-/** Sets the flags of `left - right - borrow`. Both are extended with zeros. */
+/** Returns `left - right - borrow` and sets the flags. Both operands must be zero-extended. */
 // @inline
 export function subtract(size: u32, left: u64, right: u64, borrow: bool = false): u64 {
   setCarry(borrow ? left <= right : left < right);
@@ -61,7 +61,7 @@ export function binary(instruction: Instruction): void {
   if (writes) write(instruction, 0, result);
 }
 
-/** INC and DEC, by their `FlagSource`. They leave CF alone. */
+/** INC and DEC. The row's variant is a `FlagSource`, which says which. They leave CF unchanged. */
 export function increment(instruction: Instruction): void {
   const source: FlagSource = instruction.row.variant;
   const value = readForUpdate(instruction, 0);

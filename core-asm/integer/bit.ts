@@ -46,7 +46,7 @@ export function testBit(instruction: Instruction): void {
   setCarry((value & bit) !== 0);
 }
 
-/** With no bit set, silicon leaves all of the destination alone, and kernels rely on that. */
+/** BSF and BSR. If the source is 0, silicon leaves the whole destination unchanged, and kernels rely on that. */
 export function scanBits(instruction: Instruction): void {
   const value = read(instruction, 1);
   recordResult(instruction.size, value);

@@ -79,7 +79,7 @@ export function rotateWithoutFlags(instruction: Instruction): void {
   write(instruction, 0, instruction.size === 8 ? rotr(value, count) : u64(rotr(u32(value), u32(count))));
 }
 
-/** If both destinations are one register, it gets the high half. */
+/** MULX. If both destinations are the same register, it gets the high half. */
 export function multiplyWithoutFlags(instruction: Instruction): void {
   const left = register(RDX) & sizeMask(instruction.size);
   const right = read(instruction, 2);
@@ -108,7 +108,7 @@ export function moveSwapped(instruction: Instruction): void {
   write(instruction, 0, bswap(read(instruction, 1)) >> (64 - u64(instruction.size) * 8));
 }
 
-/** ADCX and ADOX change only the one flag that they carry through. */
+/** ADCX uses CF as its carry, and ADOX uses OF. Neither changes any other flag. */
 export function addThroughFlag(instruction: Instruction): void {
   const usesOverflow = instruction.row.variant === THROUGH_OVERFLOW;
   const carryIn = usesOverflow ? (statusFlags() & OF) !== 0 : cpu.carry !== 0;
@@ -126,7 +126,7 @@ export function addBmiRows(): void {
   row('VEX.128 NP 0F 38 F3 /1', 'blsr By,Ey', changeLowestBit, 'bmi1 undefined:ap', LowestBit.Reset);
   row('VEX.128 NP 0F 38 F3 /2', 'blsmsk By,Ey', changeLowestBit, 'bmi1 undefined:ap', LowestBit.Mask);
   row('VEX.128 NP 0F 38 F3 /3', 'blsi By,Ey', changeLowestBit, 'bmi1 undefined:ap', LowestBit.Isolate);
-  // These two come after BSF and BSR, which a CPU without them runs in their place.
+  // These two rows are added after BSF and BSR, so they take precedence. A CPU without them runs BSF or BSR instead.
   row('F3 0F BC', 'tzcnt Gv,Ev', countZeros, 'bmi1 undefined:osap', Direction.Right);
   row('F3 0F BD', 'lzcnt Gv,Ev', countZeros, 'abm undefined:osap', Direction.Left);
   row('VEX.128 NP 0F 38 F5', 'bzhi Gy,Ey,By', clearHighBits, 'bmi2 undefined:ap');
@@ -137,7 +137,7 @@ export function addBmiRows(): void {
   row('VEX.128 F2 0F 38 F7', 'shrx Gy,Ey,By', shiftWithoutFlags, 'bmi2', Direction.Right);
   row('VEX.128 F3 0F 38 F7', 'sarx Gy,Ey,By', shiftWithoutFlags, 'bmi2', Direction.RightSigned);
   row('VEX.128 F2 0F 3A F0', 'rorx Gy,Ey,Ib', rotateWithoutFlags, 'bmi2');
-  // MOVBE takes 66 as its operand size, but F2 makes it CRC32 and F3 makes it invalid.
+  // For MOVBE, 66 is an operand-size prefix. With F2 the opcode is CRC32, and with F3 it is invalid.
   row('NP 0F 38 F0', 'movbe Gv,Mv', moveSwapped, 'movbe');
   row('66 0F 38 F0', 'movbe Gv,Mv', moveSwapped, 'movbe');
   row('NP 0F 38 F1', 'movbe Mv,Gv', moveSwapped, 'movbe');

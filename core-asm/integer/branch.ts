@@ -21,7 +21,7 @@ function checkTarget(target: u64): u64 {
   return target;
 }
 
-/** In 64-bit mode, a relative jump out of the canonical addresses faults at its target and not at itself. */
+/** In 64-bit mode, a relative jump to a non-canonical address does not fault itself. The fetch at the target does. */
 // @inline
 function relativeTarget(instruction: Instruction): u64 {
   const target = cpu.nextRip + instruction.immediate;

@@ -1,5 +1,5 @@
-// `rep movs` and `rep stos`, on all their elements within a page at once. Writing zeros to a page that has no host page
-// yet does not give it one.
+// `rep movs` and `rep stos`, done in one step for a *run*: all the elements that lie within one page. Writing zeros to
+// a guest page that has no host page yet does not allocate a host page.
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';
@@ -32,7 +32,7 @@ function segmentOf(instruction: Instruction, write: bool): u32 {
   return write ? ES : instruction.segment;
 }
 
-/** How many bytes of the run lie below its first element. With DF set, it goes downwards. */
+/** How many bytes of the run lie below its first element. That is 0 unless DF is set, which makes the run go down. */
 // @inline
 function reachBelow(instruction: Instruction, bytes: u32): u32 {
   return cpu.rflags & DF ? bytes - instruction.size : 0;
@@ -45,14 +45,16 @@ function fitsSegment(instruction: Instruction, offset: u64, bytes: u32, write: b
   return cpu.is64 || segmentAllows(segment(segmentOf(instruction, write)), start, bytes, write);
 }
 
-/** The guest page of an element, or `NO_RAM`. It does not enable the TLB's fast path, which would take a host page. */
+/**
+ * The guest page of an element, or `NO_RAM`. The TLB's fast path is not enabled, as that would allocate a host page.
+ */
 function plainPageAt(linear: u64, write: bool): u32 {
   const physical = translate(linear, kindOfTable(cpu.dataTlb), write, false);
   const isPlain = isReadWrite(physical) && !isPageTrapped(pageOf(linear), Access.Read | Access.Write);
   return isPlain ? guestPageAt(physical, write) : NO_RAM;
 }
 
-/** The lowest address of a run in the Wasm memory, or `UNUSED`, or 0 if its elements need to be taken one by one. */
+/** The Wasm address of a run's lowest byte, or `UNUSED`, or 0 if its elements have to be processed one at a time. */
 function locate(instruction: Instruction, offset: u64, bytes: u32, use: Use): usize {
   const write = use !== Use.Read;
   if (!fitsSegment(instruction, offset, bytes, write)) return 0;
@@ -89,20 +91,20 @@ function fillRun(to: usize, pattern: u64, bytes: u32): void {
   for (; done < bytes; done++) store<u8>(to + done, u8(pattern >> u64((done & 7) * 8)));
 }
 
-/** Returns false, with nothing written, if the elements need to be taken one by one. */
+/** Returns false, with nothing written, if the elements have to be processed one at a time. */
 export function storeInBulk(instruction: Instruction, value: u64, destination: u64, bytes: u32): bool {
   const to = locate(instruction, destination, bytes, value ? Use.Write : Use.Clear);
   if (to > UNUSED) fillRun(to, value ? value * (u64.MAX_VALUE / sizeMask(instruction.size)) : 0, bytes);
   return to !== 0;
 }
 
-/** The same for a copy. */
+/** Like `storeInBulk`, but for a copy. */
 export function moveInBulk(instruction: Instruction, source: u64, destination: u64, bytes: u32): bool {
   const from = locate(instruction, source, bytes, Use.Read);
   if (!from) return false;
   if (from === UNUSED) return storeInBulk(instruction, 0, destination, bytes);
   const to = locate(instruction, destination, bytes, Use.Write);
-  // Where the destination overlaps source bytes that are yet to be read, the CPU repeats a pattern.
+  // If the destination overlaps source bytes that are not yet read, the CPU repeats a pattern. A bulk copy would not.
   if (!to || (cpu.rflags & DF ? from - to : to - from) < usize(bytes)) return false;
   copyRun(to, from, bytes);
   return true;

@@ -26,7 +26,10 @@ export function writeFlags(flags: u32, writable: u32): void {
   setStatusFlags(flags);
 }
 
-/** There is no VME, so in virtual-8086 mode below IOPL 3 these instructions raise #GP for the monitor to emulate. */
+/**
+ * This CPU has no VME. So in virtual-8086 mode with IOPL below 3, PUSHF, POPF, INT n and IRET raise #GP, and the
+ * guest's monitor emulates them.
+ */
 export function requireIoplInVirtual8086(): void {
   if (inVirtual8086() && ioPrivilege() < 3) protectionFault();
 }
@@ -51,8 +54,8 @@ export function disableInterrupts(_instruction: Instruction): void {
 }
 
 /**
- * STI's shadow is set up only where an interrupt could otherwise be taken at once: if one is pending, or if a page ends
- * here.
+ * STI's interrupt shadow is set up only if an interrupt could otherwise be taken right after it: if one is pending, or
+ * if STI ends at a page boundary, which is an interrupt point.
  */
 export function enableInterrupts(_instruction: Instruction): void {
   if (cpu.privilege > ioPrivilege()) protectionFault();
@@ -95,7 +98,7 @@ export function addFlagRows(): void {
   row('9D', 'popf', popFlags, 'd64');
   row('9E', 'sahf', storeAh, 'lahf_lm');
   row('9F', 'lahf', loadAh, 'lahf_lm');
-  // Only 64-bit mode can lack these two.
+  // Without the feature, SAHF and LAHF are invalid only in 64-bit mode.
   if (!hasFeature('lahf_lm')) {
     row('9E', 'sahf', storeAh, 'i64');
     row('9F', 'lahf', loadAh, 'i64');

@@ -33,7 +33,7 @@ export function exchange(instruction: Instruction): void {
   write(instruction, 1, first);
 }
 
-/** It reads its source, and clears the upper half of a 32-bit destination, whether the condition holds or not. */
+/** CMOVcc reads its source, and clears the upper half of a 32-bit destination, whether the condition holds or not. */
 export function moveIf(instruction: Instruction): void {
   const source = read(instruction, 1);
   write(instruction, 0, condition(instruction.opcode) ? source : read(instruction, 0));
@@ -64,7 +64,7 @@ export function pause(_instruction: Instruction): void {
   stall(PAUSE_TICKS);
 }
 
-/** There is no cache, but it faults as a read of one byte does, except that it may name execute-only code. */
+/** CLFLUSH. No cache is emulated. It faults as a one-byte read does, except that it may address execute-only code. */
 function flushCacheLine(instruction: Instruction): void {
   const offset = effectiveAddress(instruction);
   const isCode = instruction.segment === CS && offset <= u64(segment(CS).limit);

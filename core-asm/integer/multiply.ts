@@ -1,5 +1,5 @@
-// Multiplication and division. Of the undefined flags, a multiply sets SF, ZF and PF from the low half of its product
-// and a division changes none.
+// Multiplication and division. The manual leaves several flags undefined. Here a multiplication sets SF, ZF and PF from
+// the low half of its product, and a division changes no flag.
 
 import { Instruction, OperandKind } from '../decode/instruction';
 import { row } from '../decode/row';

@@ -13,7 +13,7 @@ function addressRegister(number: u32): u64 {
   return select<u64>(register(number & 15), 0, number < u32(NO_REGISTER));
 }
 
-/** `effectiveAddress`, without the call. */
+/** The body of `effectiveAddress`, separate so that it can be inlined. */
 // @inline
 export function offsetOfOperand(instruction: Instruction): u64 {
   const base = select<u64>(cpu.nextRip, addressRegister(instruction.base), instruction.base === RIP_RELATIVE);
@@ -53,7 +53,10 @@ export function read(instruction: Instruction, position: u32): u64 {
   return select<u64>(instruction.immediate, held, operand.isImmediate);
 }
 
-/** Reads an operand that will be written. Any fault comes now, so the routine may set flags before it writes. */
+/**
+ * Reads an operand that will be written. It raises the write's faults too, so the routine may set flags before it
+ * writes.
+ */
 // @inline
 export function readForUpdate(instruction: Instruction, position: u32): u64 {
   const operand = instruction.operand(position);
@@ -61,7 +64,9 @@ export function readForUpdate(instruction: Instruction, position: u32): u64 {
   return read(instruction, position);
 }
 
-/** This computes the address again, so write memory before any register that the address may use. */
+/**
+ * This computes the operand's address again, so write a memory operand before any register that its address may use.
+ */
 // @inline
 export function write(instruction: Instruction, position: u32, value: u64): void {
   const operand = instruction.operand(position);

@@ -51,7 +51,7 @@ function output(instruction: Instruction): void {
   const port = u32(read(instruction, 0));
   const size: u32 = instruction.operand(1).size;
   checkPortAccess(port, size);
-  // Firmware that is called through a port sees the instruction as complete, and may set RIP to anything.
+  // A port write can call the host's firmware, which sees the instruction as complete and may set RIP to anything.
   cpu.rip = cpu.nextRip;
   portOut(port, size, u32(read(instruction, 1)));
   cpu.nextRip = cpu.rip;

@@ -24,7 +24,7 @@ function readCount(instruction: Instruction, position: u32): u64 {
   return read(instruction, position) & countMask(instruction.size);
 }
 
-/** Sets the flags from the value before the last step of a shift, and after it. */
+/** Sets the flags of a shift. `before` is the value before the last one-bit step, and `result` the value after it. */
 export function recordShift(size: u32, left: bool, before: u64, result: u64): void {
   recordResult(size, result);
   setCarry(left ? signBit(before, size) : bool(before & 1));

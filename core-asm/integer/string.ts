@@ -14,7 +14,7 @@ import { subtract } from './arithmetic';
 import { moveInBulk, storeInBulk } from './bulk';
 import { checkPortAccess, portIn, portOut } from './ports';
 
-/** A bit for each thing that a string instruction can use, and then each instruction as a set of those bits. */
+/** A bit for each feature that a string instruction can have, followed by each instruction as a set of those bits. */
 const enum Kind {
   Source = 1,
   Destination = 2,
@@ -124,7 +124,7 @@ function runString(instruction: Instruction): void {
   stall(kind === Kind.Move || kind === Kind.Store ? (done * size) / BYTES_PER_TICK : done);
   if (ended || u64(done) === count) return;
   cpu.nextRip = cpu.rip;
-  // A restart is not a new instruction, so a breakpoint on it must not fire again.
+  // A restart is not a new instruction, so RF keeps an instruction breakpoint from firing again.
   if (cpu.dr7 & DR7_ENABLES) cpu.rflags |= RF;
   allowInterrupts();
 }

@@ -38,7 +38,7 @@ export function xmmRow(opcode: string, mnemonic: string, operation: Operation, f
   operationRow('66 ' + opcode, mnemonic + ' Vdq,Wdq', operation, feature);
 }
 
-/** The XMM form of an MMX instruction came with SSE2, unless both came later. */
+/** The feature for the XMM form of an MMX instruction. It is SSE2, unless both forms came with SSSE3. */
 export function xmmFeature(mmxFeature: string): string {
   return mmxFeature === 'ssse3' ? mmxFeature : 'sse2';
 }

@@ -8,7 +8,7 @@ import { readLanes, requireUnits, writeDestination } from './operands';
 import { alignRight } from './operations/shift';
 import * as lanes from './operations/shuffle';
 
-/** Interleaving two whole MMX registers fills a vector. Its upper qword is the result for their upper halves. */
+/** Interleaving two whole MMX registers gives 16 bytes. The upper 8 are the result of PUNPCKH on those registers. */
 function unpackHighMmx(instruction: Instruction): void {
   requireUnits(instruction);
   const all = operate(instruction, readLanes(instruction, 0), readLanes(instruction, 1));
@@ -61,7 +61,7 @@ function alignMmxRight(a: v128, b: v128, count: u32): v128 {
   return lanes.bytesFrom(lanes.lowQwords(b, a), count);
 }
 
-/** The variable blends take their choice from XMM0. */
+/** The variable blends use XMM0 as their selector. */
 function blendByXmm0<Lane>(a: v128, b: v128): v128 {
   return lanes.blendBySign<Lane>(a, b, v128.load(xmmAddress(0)));
 }
@@ -88,7 +88,7 @@ function addShuffleRows(): void {
   operationRow('66 0F 38 15', 'blendvpd Vpd,Wpd,XMM0', (a, b) => blendByXmm0<i64>(a, b), 'sse4_1');
 }
 
-/** A single from memory is in the lowest lane, whatever the immediate says. */
+/** For INSERTPS from memory, the source is always lane 0, and the immediate's source lane is ignored. */
 function insertSingleFromMemory(a: v128, b: v128, control: u32): v128 {
   return lanes.insertSingle(a, b, control & 0x3f);
 }

@@ -14,8 +14,8 @@ function numberOf(format: Format, bits: u64): f64 {
 }
 
 /**
- * The bits of a result that raises no exception and is rounded correctly, or else 0. It has to exceed the least normal
- * number, as a tiny result can round to that.
+ * The bits of the host's result if it is rounded correctly and raises no exception, and otherwise 0. The result has to
+ * exceed the least normal number, because a tiny result can round up to that number.
  */
 // @inline
 function ordinary(format: Format, result: f64): u64 {

@@ -15,12 +15,12 @@ import { reportExceptions } from './mxcsr';
 import { readLanes, requireVectorUnit } from './operands';
 import { reciprocal, reciprocalRoot } from './operations/estimate';
 
-/** COMISS differs from UCOMISS in this bit of the opcode. */
+/** This opcode bit is set for COMISS and COMISD, and clear for UCOMISS and UCOMISD. */
 const SIGNALS: u32 = 1;
 
 /**
  * The two lowest bits of the predicate choose EQ, LT, LE or UNORD. Bit 2 negates the result, bit 3 negates it for
- * unordered operands only, and bit 4 swaps whether a quiet NaN is invalid.
+ * unordered operands only, and bit 4 inverts whether a quiet NaN raises the invalid exception.
  */
 export function compareByPredicate(format: Format, a: u64, b: u64, predicate: u32): u64 {
   const relation = predicate & 3;

@@ -1,4 +1,4 @@
-// Floating-point arithmetic across the lanes of one operand, or of different kinds in different lanes.
+// Floating-point instructions that combine the lanes of one operand, or that add in some lanes and subtract in others.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -29,7 +29,10 @@ function applyWithExceptions(instruction: Instruction): void {
   writeDestination(instruction, result);
 }
 
-/** The addition gets zeros in the lanes that are subtracted, and the other way round, as zeros raise no exception. */
+/**
+ * Both the sum and the difference are computed. Each gets zeros in the lanes that it is not for, so that those lanes
+ * raise no exception.
+ */
 function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
   const added = sums(shape, v128.and(a, odd), v128.and(b, odd));
   return v128.bitselect(added, differences(shape, v128.andnot(a, odd), v128.andnot(b, odd)), odd);
@@ -52,7 +55,7 @@ export function addNeighbours(shape: Shape, terms: v128): v128 {
   return sums(shape, lowQwords(terms, terms), highQwords(terms, terms));
 }
 
-/** The products, and then each round of sums, can fault on their own. */
+/** Exceptions are reported after the multiplication and after each round of additions, so each step can fault. */
 function dotProduct(instruction: Instruction): void {
   requireVectorUnit(instruction);
   const shape = changetype<Shape>(instruction.row.variant);

@@ -75,7 +75,7 @@ function addComparisonRows(): void {
   xmmRow('0F 38 41', 'phminposuw', arithmetic.minimumAndPosition, 'sse4_1');
 }
 
-/** The floating-point spellings of a logical operation do the same as the integer one. */
+/** Adds the integer, single and double forms of a logical operation. All three do the same. */
 function logicRows(opcode: string, floatOpcode: string, name: string, operation: Operation): void {
   twinRows(opcode, 'p' + name, operation, 'mmx');
   operationRow('NP ' + floatOpcode, name + 'ps Vps,Wps', operation, 'sse');

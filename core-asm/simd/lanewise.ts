@@ -9,14 +9,14 @@ import { cpu } from '../state/cpu';
 import { reportExceptions } from './mxcsr';
 import { claimFpuRegisters, readDestination, readLanes, requireUnits, usesMmx, writeDestination } from './operands';
 
-/** `size` is that of the lanes `a` and `b`: a `Format`, or the bytes of an integer. */
+/** `size` is the size of the lanes `a` and `b` in bytes, whether they hold floats or integers. */
 export type LaneOperation = (size: Format, a: u64, b: u64, immediate: u32) => u64;
 
 const FIRST: usize = memory.data(24, 16);
 const SECOND: usize = memory.data(24, 16);
 const RESULT: usize = memory.data(16, 16);
 
-/** How many lanes an instruction works on, and how wide they are before and after. */
+/** How many lanes an instruction works on, and their size in the source and in the result. */
 export class Shape {
   constructor(
     public lanes: u32,

@@ -84,7 +84,7 @@ function addWholeRows(): void {
   row('NP 0F C3', 'movnti My,Gy', storeInteger, 'sse2');
 }
 
-/** A scalar from memory clears the rest of the register, and one from a register leaves it. */
+/** MOVSS and MOVSD from memory clear the rest of the destination. From a register, they leave the rest unchanged. */
 function addScalarRows(): void {
   row('F3 0F 10', 'movss Vss,Mss', move, 'sse');
   row('F3 0F 11', 'movss Mss,Vss', move, 'sse');

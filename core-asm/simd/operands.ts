@@ -12,7 +12,7 @@ import { raisePendingException } from '../x87/status';
 
 const STACK_TOP: u16 = 0x3800;
 
-/** Whether an operand is an MMX register. The other special registers here are XMM's. */
+/** Whether an operand is an MMX register. Any other `Special` operand of these instructions is an XMM register. */
 // @inline
 export function isMmx(instruction: Instruction, position: u32): bool {
   return (
@@ -38,7 +38,7 @@ function raiseUnitDisabled(isAvx: bool): void {
   raise(isEnabled ? Vector.DeviceNotAvailable : Vector.InvalidOpcode);
 }
 
-/** The `Mode` bit without which an SSE or AVX row raises #UD or #NM. */
+/** The `Mode` bit that an SSE or AVX row needs. If it is clear, the instruction raises #UD or #NM. */
 // @inline
 export function enablingMode(row: Row): u32 {
   return row.traits & Trait.Vex ? Mode.AvxEnabled : Mode.SseEnabled;
@@ -73,7 +73,9 @@ function vectorOffset(instruction: Instruction, aligned: bool): u64 {
   return offset;
 }
 
-/** All of an XMM register, or any other operand extended with zeros. `aligned` applies to 16 bytes of memory. */
+/**
+ * Reads all of an XMM register, or any other operand zero-extended. `aligned` applies only to a 16-byte memory operand.
+ */
 export function readLanes(instruction: Instruction, position: u32, aligned: bool = true): v128 {
   const operand = instruction.operand(position);
   if (operand.kind === OperandKind.Special) {
@@ -95,7 +97,7 @@ export function writeDestination(instruction: Instruction, value: v128, aligned:
   const operand = instruction.operand(0);
   if (isMmx(instruction, 0)) {
     store<u64>(fpuAddress(operand.register), i64x2.extract_lane(value, 0));
-    // To the x87 the register now holds a NaN or an infinity.
+    // Writing an MMX register sets the x87 sign and exponent to all ones, which the x87 sees as a NaN or an infinity.
     store<u16>(fpuAddress(operand.register), 0xffff, 8);
   } else if (operand.kind === OperandKind.Special) v128.store(xmmAddress(operand.register), value);
   else if (operand.size === 16) writeVector(instruction.segment, vectorOffset(instruction, aligned), value);

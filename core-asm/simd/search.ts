@@ -1,4 +1,5 @@
-// The instructions that examine data and answer in the flags or a general register: PTEST, string compares, CRC32.
+// The SSE instructions that examine data and put their result in the flags or a general register: PTEST, the string
+// comparisons and CRC32.
 
 import { Instruction } from '../decode/instruction';
 import { row, Trait } from '../decode/row';
@@ -46,7 +47,7 @@ function compareStrings(instruction: Instruction): void {
   );
 }
 
-/** It uses no vector register, so it works whatever CR0 and CR4 say. */
+/** CRC32 uses no vector register, so it works whatever CR0 and CR4 say. */
 function accumulateCrc(instruction: Instruction): void {
   write(instruction, 0, crc32(u32(read(instruction, 0)), read(instruction, 1), instruction.operand(1).size));
 }

@@ -1,8 +1,8 @@
-// MSRs that no CPUID bit announces, and that kernels access because the CPU is an Intel of family 6. They get the answer
-// of QEMU's emulated CPU: a read gives a constant, and a write is ignored.
+// MSRs that no CPUID bit announces, but that kernels assume any Intel CPU of family 6 to have. They behave as in QEMU's
+// emulated CPU: a read gives a constant, and a write is ignored.
 //
-// QEMU treats every unknown MSR like that. Here the others raise #GP, as on silicon. Linux probes several of those with
-// a fault handler ready, and an answer would change its log on the default machine.
+// QEMU treats every unknown MSR like that. Here all other unknown MSRs raise #GP, as on silicon. Linux probes several
+// of those with a fault handler ready, and its log on the default machine would change if they did not fault.
 
 import { protectionFault } from '../state/fault';
 
@@ -10,7 +10,7 @@ const PERF_STATUS: u32 = 0x198;
 /** A bus ratio of 4, and a nominal performance value of 1000. */
 const PERF_STATUS_VALUE: u64 = (u64(4) << 40) | 1000;
 
-/** Pairs of a first and a last index. */
+/** The ranges of these MSRs, each as a first and a last index. */
 const RANGES: StaticArray<u32> = [
   // P5_MC_ADDR and P5_MC_TYPE
   0x0, 0x1,

@@ -81,7 +81,7 @@ function writeCr0(value: u64): void {
   updateMode();
 }
 
-/** The TLB holds the entries of one PCID only, so every write flushes it. The manual allows that. */
+/** The TLB holds the entries of only one PCID, so every write to CR3 flushes it. The manual allows that. */
 function writeCr3(value: u64): void {
   if (cpu.cr4 & CR4_PCIDE) value &= ~CR3_NO_FLUSH;
   if (value >> PHYSICAL_ADDRESS_BITS) protectionFault();

@@ -13,7 +13,7 @@ import { setStatusFlags } from '../state/flags';
 import { TICKS_PER_MICROSECOND } from '../state/time';
 import { compactedSize, componentSize, standardOffset, standardSize, supportedComponents } from '../state/xstate';
 
-/** Family 6, model 0x36, stepping 1: an in-order Atom, which operating systems know does not speculate. */
+/** Family 6, model 0x36, stepping 1. That is an in-order Atom, so operating systems know that it does not speculate. */
 export const SIGNATURE: u32 = 0x0003_0661;
 const VENDOR: string = 'GenuineIntel';
 const BRAND: string = 'zeropage virtual CPU';
@@ -45,7 +45,7 @@ function answer(eax: u32, ebx: u32 = 0, ecx: u32 = 0, edx: u32 = 0): void {
   setRegister(RDX, edx);
 }
 
-/** A leaf that holds feature bits, besides the given values. */
+/** Returns a leaf's feature bits, combined with the given values for EAX and EBX. */
 function answerWithFeatures(leaf: u32, subleaf: u32, eax: u32 = 0, ebx: u32 = 0): void {
   answer(
     eax | featureBits(leaf, subleaf, 0),
@@ -63,7 +63,10 @@ function word(text: string, index: i32): u32 {
   return value;
 }
 
-/** The CPUs are the cores of one package, with one thread each. The package takes a power of two of APIC IDs. */
+/**
+ * The CPUs are the cores of one package, with one thread each. The number of APIC IDs that the package reserves is
+ * rounded up to a power of two.
+ */
 function apicIdCount(): u32 {
   return 1 << (32 - clz(cpuCount - 1));
 }
@@ -83,7 +86,10 @@ function describeTopology(level: u32): void {
   else answer(0, 0, level & 0xff, currentCpu);
 }
 
-/** No cache is emulated, but C libraries size their copies by these: 32 KiB twice, 1 MiB and 16 MiB, all 8-way. */
+/**
+ * Leaf 4. No cache is emulated, but C libraries tune their copy routines by the sizes. It reports two L1 caches of 32
+ * KiB, an L2 of 1 MiB and an L3 of 16 MiB, all 8-way.
+ */
 function describeCache(index: u32): void {
   if (index > 3) {
     answer(0);
@@ -91,7 +97,7 @@ function describeCache(index: u32): void {
   }
   const level = max<u32>(index, 1);
   const kibibytes: u32 = level === 1 ? 32 : level === 2 ? 1024 : 16384;
-  // Each core has its own first two levels, and all share the third.
+  // Each core has its own L1 and L2 caches, and all cores share L3.
   const sharing = (apicIdCount() - 1) * ((1 << 26) | (level === 3 ? 1 << 14 : 0));
   answer(sharing | 0x100 | (level << 5) | min<u32>(index + 1, 3), (7 << 22) | 63, kibibytes * 2 - 1);
 }
@@ -141,7 +147,7 @@ function identify(_instruction: Instruction): void {
   reportCr4(leaf, subleaf);
 }
 
-/** SplitMix64, from the run's seed. */
+/** RDRAND and RDSEED. The numbers come from SplitMix64, seeded with the run's seed. */
 function readRandom(instruction: Instruction): void {
   if (instruction.repeat) invalidOpcode();
   cpu.randomState += 0x9e37_79b9_7f4a_7c15;

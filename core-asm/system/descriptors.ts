@@ -17,7 +17,7 @@ import { raise } from '../state/fault';
 import { describeSegment } from '../state/mode';
 
 export const TSS_BUSY: u32 = 2;
-/** Tells a 32-bit TSS or gate from a 16-bit one. */
+/** This bit of the type is set in a 32-bit TSS or gate, and clear in a 16-bit one. */
 export const SYSTEM_32: u32 = 8;
 export const SELECTOR_LOCAL: u32 = 4;
 
@@ -127,7 +127,7 @@ export function writeAccessByte(selector: u32, attributes: u32): void {
   writeSystem(descriptorAddress(selector) + 5, 1, attributes);
 }
 
-/** This can fault, so call it before changing any register. */
+/** Sets the descriptor's accessed bit. This can fault, so call it before changing any register. */
 export function markAccessed(selector: u32, descriptor: u64): u64 {
   if (!(attributesOf(descriptor) & SEG_ACCESSED)) writeAccessByte(selector, attributesOf(descriptor) | SEG_ACCESSED);
   return descriptor | (u64(SEG_ACCESSED) << 40);

@@ -14,7 +14,10 @@ const NOTHING: i32 = -1;
 let delivering: i32 = NOTHING;
 let depth: u32 = 0;
 
-/** Silicon can loop for ever on nested exceptions, such as #AC on the handler's own stack. Here this many are a triple fault. */
+/**
+ * Silicon can loop forever on nested exceptions, such as #AC on the handler's own stack. Here a chain of this many
+ * counts as a triple fault.
+ */
 const MAX_DEPTH: u32 = 16;
 
 function isContributory(vector: i32): bool {
@@ -44,7 +47,7 @@ function deliverException(vector: u32, cause: Cause, errorCode: i32): void {
   endChain();
 }
 
-/** Delivers a fault, which may itself have come from a delivery. Returns false on a triple fault. */
+/** Delivers a fault, which may have been raised while another event was delivered. Returns false on a triple fault. */
 export function deliverFault(vector: u32, errorCode: i32): bool {
   cpu.debugTraps = 0;
   cpu.shadow = u8(Shadow.None);

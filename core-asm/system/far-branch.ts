@@ -39,7 +39,7 @@ export function enterParagraph(selector: u32, offset: u64): void {
   cpu.nextRip = offset;
 }
 
-/** Checks the code segment behind a call, interrupt or trap gate, and returns its descriptor. */
+/** Checks the code segment that a call, interrupt or trap gate points to, and returns its descriptor. */
 export function fetchGateTarget(selector: u32, mayRaisePrivilege: bool): u64 {
   const descriptor = fetchDescriptor(selector, Vector.GeneralProtection);
   const level = privilegeOf(descriptor);

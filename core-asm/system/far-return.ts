@@ -52,8 +52,9 @@ function fetchReturnTarget(selector: u32): u64 {
 }
 
 /**
- * Returns to the address on top of the stack. The frame is `frameSize` bytes long, and may be followed by another stack
- * to go to. `released` bytes of parameters are then dropped from that one too.
+ * Returns to the far address on top of the stack. The frame is `frameSize` bytes long. On a return to an outer level,
+ * or if `alwaysPopsStack` is set, the stack pointer and SS to switch to follow the frame. `released` bytes of
+ * parameters are then dropped from the new stack too.
  */
 function returnTo(size: u32, frameSize: u32, released: u32, alwaysPopsStack: bool): void {
   const offset = peek(0, size);
@@ -80,7 +81,7 @@ function returnTo(size: u32, frameSize: u32, released: u32, alwaysPopsStack: boo
   if (staysNull) loadNull(SS, stackSelector);
   else setFromDescriptor(segment(SS), stackSelector, stack);
   if (isOuter) dropInnerSegments(privilege);
-  // On a 16-bit stack the upper half of ESP keeps the inner level's bits, as on silicon.
+  // On a return to a 16-bit stack, the upper half of ESP keeps its value from the inner level, as on silicon.
   updateMode();
   setStackPointer(stackPointer + released);
   if (!cpu.is64) setRegister(RSP, u64(u32(register(RSP))));

@@ -1,5 +1,5 @@
-// A stack frame that a far call or an interrupt builds, perhaps on another stack. Registers change only when it is
-// committed, so a fault on the way leaves them as they were.
+// A stack frame that a far call or an interrupt builds, possibly on another stack. Registers change only in
+// `commitFrame`, so a fault while the frame is built leaves them unchanged.
 
 import { checkAlignment, segmentAllows } from '../memory/access';
 import { readSystem, writeLinear } from '../memory/linear';
@@ -18,7 +18,7 @@ let tlb: usize = 0;
 let faultSelector: u32 = 0;
 let isInner: bool = false;
 
-/** Begins a frame on the present stack. A 64-bit gate makes that flat, even from compatibility mode. */
+/** Begins a frame on the current stack. Through a 64-bit gate, the stack is flat even in compatibility mode. */
 export function beginFrame(is64: bool = cpu.is64): void {
   const current = segment(SS);
   setSegment(stack, current.selector, current.base, current.limit, current.attributes);

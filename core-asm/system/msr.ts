@@ -52,8 +52,8 @@ const KERNEL_GS_BASE: u32 = 0xc000_0102;
 const TSC_AUX: u32 = 0xc000_0103;
 
 /**
- * Every bit that says a flaw of speculation is absent: RDCL_NO, SKIP_L1DFL_VMENTRY, SSB_NO, MDS_NO, IF_PSCHANGE_MC_NO,
- * TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO and ITS_NO.
+ * IA32_ARCH_CAPABILITIES, with every bit set that declares a vulnerability absent: RDCL_NO, SKIP_L1DFL_VMENTRY, SSB_NO,
+ * MDS_NO, IF_PSCHANGE_MC_NO, TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO and ITS_NO.
  */
 const NOT_VULNERABLE: u64 = 0x4000_0000_0d10_e179;
 /** Fast strings on; no branch trace store and no precise sampling. */
@@ -63,7 +63,9 @@ const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
 
 const BOARD_VALUE: usize = memory.data(8, 8);
 
-/** An address in an MSR has to fit the widest paging that the CPU has, whichever is in use. */
+/**
+ * An address in an MSR has to be canonical for the widest paging mode that the CPU supports, even if it is not in use.
+ */
 function canonical(address: u64): u64 {
   if (!fitsLinearAddress(address, validCr4 & CR4_LA57 ? 57 : 48)) protectionFault();
   return address;
@@ -134,7 +136,7 @@ function writePat(value: u64): void {
   cpu.pat = value;
 }
 
-/** Converts a TSC deadline to the board's ticks, which a write to the TSC does not move. 0 disarms the timer. */
+/** Converts a TSC deadline to the board's ticks, which are not affected by writes to the TSC. 0 disarms the timer. */
 function deadlineInTicks(timeStamp: u64): u64 {
   if (!timeStamp) return 0;
   const present = readModelRegister(TSC);

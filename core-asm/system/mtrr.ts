@@ -14,7 +14,7 @@ const FIRST_FIXED_16K: u32 = 0x258;
 const FIRST_FIXED_4K: u32 = 0x268;
 const DEFAULT_TYPE: u32 = 0x2ff;
 
-/** Fixed ranges and write combining. */
+/** The bits of IA32_MTRRCAP that announce fixed ranges and write combining. */
 const SUPPORTED: u64 = 0x500;
 const ADDRESS: u64 = (u64(1) << PHYSICAL_ADDRESS_BITS) - 4096;
 const TYPE: u64 = 0xff;

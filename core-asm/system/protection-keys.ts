@@ -8,7 +8,10 @@ import { cpu, register, setRegister } from '../state/cpu';
 import { invalidOpcode, protectionFault } from '../state/fault';
 import { SERIALISING_TICKS, stall } from '../state/time';
 
-/** Silicon keeps the key in its TLB and needs no flush. Our TLB keeps the resulting rights, so it does. */
+/**
+ * Silicon keeps each page's key in its TLB, so a write to PKRU needs no flush. Our TLB keeps the resulting rights
+ * instead, so it has to be flushed.
+ */
 export function setPkru(value: u32): void {
   if (value === cpu.pkru) return;
   cpu.pkru = value;

@@ -11,7 +11,9 @@ import { SIGNATURE } from './cpuid';
 import { setSegment } from './descriptors';
 import { MISC_ENABLE_AT_RESET } from './msr';
 
-/** The manual's state after RESET, with the x87 as after FINIT. Time, RDRAND's state and INTR are kept. */
+/**
+ * Sets the state that the manual gives for RESET, with the x87 as after FINIT. Time, RDRAND's state and INTR are kept.
+ */
 export function resetCpu(): void {
   const ticks = now();
   const stalledTicks = cpu.stalledTicks;

@@ -28,10 +28,13 @@ import {
 
 /** Accessed, writable data at privilege level 3. */
 const VIRTUAL_8086_ATTRIBUTES: u32 = 0xf3;
-/** A far transfer in real mode makes CS writable data too. */
+/** A far transfer in real mode gives CS the access rights of writable data. */
 const REAL_MODE_CODE_ACCESS: u32 = 0x93;
 
-/** Real mode leaves the limit alone, which is how a 4 GiB limit from protected mode survives. */
+/**
+ * Loads a segment register in real or virtual-8086 mode. Real mode leaves the limit unchanged, so a 4 GiB limit that
+ * was set in protected mode survives ("unreal mode").
+ */
 export function loadParagraph(number: u32, selector: u32): void {
   const target = segment(number);
   if (inVirtual8086()) {
@@ -44,7 +47,9 @@ export function loadParagraph(number: u32, selector: u32): void {
   }
 }
 
-/** As on Intel's CPUs, a null selector also clears the base. SS keeps the privilege level. */
+/**
+ * As on Intel's CPUs, loading a null selector also clears the base. For SS, the DPL still holds the privilege level.
+ */
 export function loadNull(number: u32, selector: u32): void {
   setSegment(segment(number), selector, 0, 0, number === SS ? (selector & 3) << 5 : 0);
 }
@@ -106,7 +111,7 @@ export function dropInnerSegments(privilege: u32): void {
     const attributes: u32 = target.attributes;
     const conforms = (attributes & (SEG_CODE | SEG_DOWN_CONFORMING)) === (SEG_CODE | SEG_DOWN_CONFORMING);
     if (number === CS || number === SS || conforms || ((attributes >> 5) & 3) >= privilege) continue;
-    // The base stays, as a 64-bit FS or GS is used with a null selector.
+    // The base is kept, because 64-bit code uses the base of FS or GS with a null selector.
     target.selector = 0;
     if (attributes & SEG_PRESENT) setSegment(target, 0, target.base, 0, 0);
   }
@@ -131,7 +136,7 @@ function moveFromSegment(instruction: Instruction): void {
   write(instruction, 0, segment(number).selector);
 }
 
-/** With a 32-bit operand size, Intel's CPUs write only the low two bytes of the slot. */
+/** With a 32-bit operand size, Intel's CPUs write only the low two of the four bytes on the stack. */
 function pushSegment(instruction: Instruction): void {
   const size: u32 = instruction.size;
   const offset = stackOffset(-i64(size));
@@ -143,7 +148,7 @@ function popSegment(instruction: Instruction): void {
   const number: u32 = instruction.operand(0).register;
   const stackMask = cpu.stackMask;
   loadSegment(number, u32(peek(0, cpu.is64 ? instruction.size : 2)) & 0xffff);
-  // POP SS moves the stack pointer by the old stack's width.
+  // POP SS adjusts the stack pointer with the address size of the old stack.
   cpu.stackMask = stackMask;
   drop(instruction.size);
   updateMode();

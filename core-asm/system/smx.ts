@@ -20,11 +20,11 @@ enum Outcome {
 
 function getSecurity(_instruction: Instruction): void {
   if (!(cpu.cr4 & CR4_SMXE)) invalidOpcode();
-  // As with firmware behind a port, the host sees the instruction as done, and may continue anywhere.
+  // The host sees the instruction as complete, and may set RIP to anything, as it may after a port write.
   const start = cpu.rip;
   cpu.rip = cpu.nextRip;
   const outcome = getsec();
-  // Without a TXT chipset there is only leaf 0, CAPABILITIES, and its answer is the zero that is already in EAX.
+  // Without a TXT chipset, only leaf 0 (CAPABILITIES) exists. Its result is 0, which EAX already holds.
   if (outcome !== Outcome.Done && (outcome !== Outcome.NoChipset || u32(register(RAX)))) {
     cpu.rip = start;
     if (outcome === Outcome.ProtectionFault) protectionFault();

@@ -40,7 +40,7 @@ const enum Query {
   Writable,
 }
 
-// The system types that LSL and LAR accept, as sets of bits.
+// The system descriptor types that LSL and LAR accept. Bit n is set if type n is accepted.
 const TYPES_WITH_LIMIT: u32 = 0x0a0e;
 const TYPES_WITH_RIGHTS: u32 = 0x1a3e;
 const LONG_MODE_TYPES: u32 = 0x1a04;

@@ -38,7 +38,7 @@ export const enum TaskSwitch {
   Return,
 }
 
-/** Both kinds of TSS hold these in the same order, in slots of 2 or 4 bytes. The selectors end with the LDT's. */
+/** Both kinds of TSS hold these fields in the same order, in slots of 2 or 4 bytes. The LDT's selector comes last. */
 const enum Slot {
   Ip = 0,
   Flags = 1,

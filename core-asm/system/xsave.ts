@@ -34,10 +34,13 @@ import {
 } from '../x87/fxsave';
 import { setPkru } from './protection-keys';
 
-/** In XCOMP_BV, and the variant of XSAVEC. */
+/** `COMPACTED` is the bit of XCOMP_BV that marks the compacted format. `COMPACTS` is the variant of XSAVEC's row. */
 const COMPACTED: u64 = 0x8000_0000_0000_0000;
 const COMPACTS: u32 = 1;
-/** A bit of our own in a set of components. MXCSR belongs to SSE or to both SSE and AVX, depending on the format. */
+/**
+ * Our own extra bit in a set of components, for MXCSR. The compacted format transfers MXCSR with the SSE component, and
+ * the standard format with either SSE or AVX.
+ */
 const MXCSR: u64 = 1 << 32;
 
 /** A copy of the area in the standard format, except that PKRU follows the AVX component directly. */
@@ -67,7 +70,7 @@ function pairInEdxEax(): u64 {
   return (register(RDX) << 32) | u64(u32(register(RAX)));
 }
 
-/** Makes the checks that come first, and returns the components that the instruction asks for: the manual's RFBM. */
+/** Does the checks that XSAVE and XRSTOR begin with, and returns the requested components: the manual's RFBM. */
 function beginTransfer(instruction: Instruction): u64 {
   requireXsave();
   if (cpu.cr0 & CR0_TS) raise(Vector.DeviceNotAvailable);
@@ -103,7 +106,7 @@ function hasSetBits(start: usize, length: u32): bool {
   return false;
 }
 
-/** The manual's XINUSE. Silicon tracks writes, and we compare with the initial values, which the manual also allows. */
+/** The manual's XINUSE. Silicon tracks writes. We compare with the initial values instead, which the manual allows. */
 function componentsInUse(): u64 {
   return (
     (isFpuInitial() ? 0 : XCR0_X87) |
@@ -113,7 +116,9 @@ function componentsInUse(): u64 {
   );
 }
 
-/** XSAVEOPT may skip what has not changed, and need not, so it is the same as XSAVE here. */
+/**
+ * XSAVE, XSAVEC and XSAVEOPT. XSAVEOPT may skip unchanged components but does not have to, so here it acts as XSAVE.
+ */
 function save(instruction: Instruction): void {
   const requested = beginTransfer(instruction);
   const compacts = instruction.row.variant === COMPACTS;
@@ -143,7 +148,7 @@ function isHeaderValid(stored: u64, layout: u64): bool {
   return hasFeature('xsavec') && !(room & ~cpu.xcr0) && !(stored & ~room) && !hasSetBits(HEADER + 16, 48);
 }
 
-/** A component that is asked for and not stored in the area gets its initial value. */
+/** XRSTOR. A requested component that is not stored in the area gets its initial value. */
 function restore(instruction: Instruction): void {
   const requested = beginTransfer(instruction);
   transferPart(instruction, Transfer.Read, XSAVE_HEADER, XSAVE_HEADER_SIZE, HEADER);

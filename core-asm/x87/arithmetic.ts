@@ -7,7 +7,9 @@ import { INTEGER, POPS, readNumber } from './memory-operand';
 import { deliver, fetch, first, operandIndex, second } from './stack';
 import { begin, precision } from './status';
 
-/** The reg field of the ModRM byte. It tells what is done to ST(0) and the other operand, wherever the result goes. */
+/**
+ * The reg field of the ModRM byte. It gives the operation on ST(0) and the other operand, whichever is the destination.
+ */
 export const enum Operation {
   Add = 0,
   Multiply = 1,
@@ -61,7 +63,8 @@ export function addArithmeticRows(): void {
     row('DA' + digit, 'fi' + name + ' Md', combineWithMemory, 'fpu', INTEGER);
     row('DE' + digit, 'fi' + name + ' Mw', combineWithMemory, 'fpu', INTEGER);
 
-    // A mnemonic describes the destination, so with ST(i) as the destination the plain and reversed forms swap opcodes.
+    // A mnemonic names the operation as seen from the destination. So with ST(i) as the destination, the plain and
+    // reversed mnemonics swap opcodes.
     const registers = ' =' + hex(0xc0 + 8 * operation) + '+r';
     const mirrored = NAMES[operation < Operation.Subtract ? operation : operation ^ 1];
     row('D8' + registers, 'f' + name + ' ST,STi', combineIntoTop, 'fpu');

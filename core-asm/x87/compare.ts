@@ -55,7 +55,7 @@ function classOfFirst(): u32 {
   return first.kind === Kind.Unsupported ? 0 : C0;
 }
 
-/** It reports the sign even of an empty register. */
+/** FXAM. It reports the sign in C1 even if the register is empty. */
 function examine(instruction: Instruction): void {
   begin();
   finish(instruction);
@@ -86,7 +86,7 @@ export function addCompareRows(): void {
   row('D9 =E4', 'ftst', compareWithZero, 'fpu');
   row('D9 =E5', 'fxam', examine, 'fpu');
 
-  // Encodings that the manual leaves blank and silicon runs.
+  // The manual leaves these encodings blank, but silicon runs them.
   row('DC =D0+r', 'fcom STi', compareWithRegister, 'fpu');
   row('DC =D8+r', 'fcomp STi', compareWithRegister, 'fpu', POPS);
   row('DE =D0+r', 'fcomp STi', compareWithRegister, 'fpu', POPS);

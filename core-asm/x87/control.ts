@@ -8,10 +8,10 @@ import { cpu, setRegisterPart } from '../state/cpu';
 import { raise, Vector } from '../state/fault';
 import { begin, loadWords, raisePendingException, requireFpu, STACK_FAULT } from './status';
 
-/** All exceptions masked, 64 bits, round to nearest. */
+/** The control word after FINIT: all exceptions masked, 64-bit precision, and rounding to nearest. */
 export const DEFAULT_CONTROL: u32 = 0x37f;
 
-/** FINIT marks the registers empty, and leaves their contents. */
+/** FINIT marks the registers as empty, but does not change their contents. */
 export function initializeFpu(): void {
   loadWords(DEFAULT_CONTROL, 0);
   cpu.fpuTags = 0;
@@ -57,7 +57,7 @@ function copyStatusToAx(_instruction: Instruction): void {
   setRegisterPart(RAX, 2, cpu.fpuStatus);
 }
 
-/** Instructions of the 8087 and 287 that have had no effect since. */
+/** For the instructions of the 8087 and 287 that have no effect on later CPUs. */
 function ignore(_instruction: Instruction): void {
   requireFpu();
 }

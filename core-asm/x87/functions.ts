@@ -1,4 +1,4 @@
-// Functions of the top one or two registers.
+// The x87 instructions that compute a function of ST(0), or of ST(0) and ST(1).
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { squareRoot } from '../float/arithmetic';

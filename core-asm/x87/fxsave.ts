@@ -48,7 +48,7 @@ function farPointer(selector: u16, offset: u64): u64 {
   return (u64(selector) << 32) | u64(u32(offset));
 }
 
-/** Fills in all of an image before the XMM registers. `wide` is for 64-bit pointers. */
+/** Fills in the part of an image that comes before the XMM registers. `wide` selects 64-bit pointers. */
 export function storeFpuImage(image: usize, wide: bool): void {
   const header = changetype<Header>(image);
   header.control = cpu.fpuControl;

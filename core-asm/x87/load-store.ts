@@ -81,7 +81,8 @@ export function storeNumber(instruction: Instruction): void {
     if (first.isNan) propagateNan(first);
     bits = pack(first, size);
   }
-  // Memory has no room for a wrapped exponent, so an unmasked overflow or underflow stores nothing either.
+  // A wrapped exponent does not fit the format in memory, so an unmasked overflow or underflow also suppresses the
+  // store.
   if (raised & ~masked & (Exception.Invalid | Exception.Overflow | Exception.Underflow)) {
     checkDestination(instruction, size);
     withdrawRounding();

@@ -6,11 +6,13 @@ import { effectiveAddress } from '../integer/operands';
 import { readMemory } from '../memory/access';
 import { signExtend } from '../state/bits';
 
-/** Bits of a row's variant that several families share. The low byte is each family's own. */
+/**
+ * Flags in a row's variant that are common to all x87 instructions. Each file defines its own flags in the low byte.
+ */
 export const INTEGER: u32 = 1 << 8;
 export const POPS: u32 = 1 << 9;
 
-/** Converts exactly and raises nothing: a denormal or a signalling NaN is still marked as one. */
+/** Converts exactly and raises no floating-point exception. A denormal or a signalling NaN stays marked as such. */
 export function readNumber(instruction: Instruction, value: Real): void {
   const size: u32 = instruction.size;
   const bits = readMemory(instruction.segment, effectiveAddress(instruction), size);

@@ -1,4 +1,4 @@
-// Moves within the stack, and constants. These copy bits, and do not look at what they mean.
+// Moves within the register stack, and loads of constants. These copy bits without interpreting them.
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { LN_2, LOG2_10, LOG2_E, LOG10_2, ONE, PI, ZERO } from '../float/constants';
@@ -26,7 +26,7 @@ import {
 } from './stack';
 import { begin, finish, recordPointers } from './status';
 
-/** The conditions of FCMOV, numbered as those of Jcc. Adding 1 negates one. */
+/** The conditions of FCMOV, numbered like those of Jcc. Adding 1 negates a condition. */
 const enum Condition {
   Below = 2,
   Equal = 4,
@@ -74,7 +74,7 @@ export function storeToRegister(instruction: Instruction): void {
   finish(instruction);
 }
 
-/** Like FSTP, except that an empty top is only popped. */
+/** Like FSTP, except that an empty ST(0) is popped with no store and no stack fault. */
 function storeWithoutCheck(instruction: Instruction): void {
   begin();
   if (!isEmpty(0)) putBits(operandIndex(instruction), stackAddress(0));
@@ -94,7 +94,7 @@ export function exchange(instruction: Instruction): void {
   finish(instruction);
 }
 
-/** An empty register is a stack fault whether or not the condition holds. C1 changes only in that case. */
+/** FCMOV. An empty register is a stack fault whether or not the condition holds. C1 changes only on a stack fault. */
 export function moveIf(instruction: Instruction): void {
   begin();
   const bits = fetchBits(operandIndex(instruction));
@@ -169,7 +169,7 @@ export function addMoveRows(): void {
   conditionalRows('D0', 'be', Condition.BelowOrEqual);
   conditionalRows('D8', 'u', Condition.Unordered);
 
-  // Encodings that the manual leaves blank and silicon runs.
+  // The manual leaves these encodings blank, but silicon runs them.
   row('D9 =D8+r', 'fstpnce STi', storeWithoutCheck, 'fpu');
   row('DF =D0+r', 'fstp STi', storeToRegister, 'fpu', POPS);
   row('DF =D8+r', 'fstp STi', storeToRegister, 'fpu', POPS);

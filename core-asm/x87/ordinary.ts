@@ -23,7 +23,7 @@ import { cpu, fpuAddress, segment } from '../state/cpu';
 import { copyBits } from './stack';
 import { C0, C1, C2, C3, ERROR_SUMMARY, loadWords, precision, TOP_SHIFT } from './status';
 
-/** The low four bits of a request. */
+/** A request is a word that tells `runX87` what to do. Its low four bits are the action. */
 export const enum Action {
   Add,
   Subtract,
@@ -44,7 +44,7 @@ export const enum Action {
 
 /** The other fields of a request, and its flags. */
 export const enum Request {
-  /** Three bits: the i of ST(i), which is the other operand unless there is one in memory. */
+  /** Three bits: the i of ST(i), which is the other operand unless the instruction has a memory operand. */
   IndexShift = 4,
   /** Four bits: the size of the operand in memory. */
   SizeShift = 8,
@@ -61,7 +61,7 @@ export const enum Request {
 
 const converted: usize = memory.data(16, 8);
 
-/** The rounding mode, or a value above all modes while the inexact exception is unmasked. */
+/** The rounding mode. If the inexact exception is unmasked, it returns a value that matches no mode. */
 // @inline
 function usualRounding(): i32 {
   const control = i32(cpu.fpuControl);

@@ -58,7 +58,7 @@ function imageRegister(index: u32): usize {
   return image + Field.Count * width + index * REGISTER_SIZE;
 }
 
-/** The CPU knows only which registers are empty. The other tags follow from their contents. */
+/** The CPU only records which registers are empty. The other tags are computed from the registers' contents. */
 function tagOf(number: u32): Tag {
   if (!((cpu.fpuTags >> u8(number)) & 1)) return Tag.Empty;
   unpackAt(first, fpuAddress(number));

@@ -84,7 +84,7 @@ export function unpackAt(value: Real, address: usize): void {
   unpackExtended(value, load<u16>(address, 8), load<u64>(address));
 }
 
-/** Like an unsupported format, an empty register makes any operation invalid, whatever its other operand is. */
+/** Reads ST(index). An empty register is treated as an unsupported format, so that any operation on it is invalid. */
 export function fetch(value: Real, index: u32): void {
   const address = fetchBits(index);
   unpackAt(value, address);
@@ -117,7 +117,10 @@ export function isFull(): bool {
   return !isEmpty(7);
 }
 
-/** Ends an instruction whose push finds the stack full or its operand empty. Its `results` become default NaNs. */
+/**
+ * Ends a pushing instruction that finds the stack full or its operand empty. If the exception is masked, the top
+ * `results` registers become default NaNs.
+ */
 export function failPush(instruction: Instruction, results: u32, overflows: bool): void {
   raise(Exception.Invalid | STACK_FAULT);
   if (!operandsTrap()) {

@@ -25,15 +25,15 @@ export function requireFpu(): void {
 }
 
 /**
- * An unmasked exception waits for the next x87, MMX or WAIT instruction. With CR0.NE clear a PC reports it on IRQ 13;
- * we carry on, as a CPU does while IGNNE# is asserted.
+ * An unmasked exception stays pending until the next x87, MMX or WAIT instruction. With CR0.NE clear, a real PC reports
+ * it on IRQ 13. We ignore it instead, as a CPU does while IGNNE# is asserted.
  */
 // @inline
 export function raisePendingException(): void {
   if (cpu.fpuStatus & ERROR_SUMMARY && cpu.cr0 & CR0_NE) raise(Vector.FloatingPoint);
 }
 
-/** Begins every instruction but those whose names start with FN. */
+/** Every x87 instruction begins with this, except the no-wait instructions, whose names start with FN. */
 // @inline
 export function begin(): void {
   requireFpu();
@@ -41,7 +41,7 @@ export function begin(): void {
   beginX87(cpu.fpuControl);
 }
 
-/** Notes the instruction for an exception handler. The control instructions do not. */
+/** Records the instruction and data pointers for an exception handler. The control instructions do not call this. */
 // @inline
 export function recordPointers(instruction: Instruction): void {
   cpu.fpuIp = cpu.rip;
@@ -70,14 +70,14 @@ export function setConditions(which: u32, values: u32): void {
   cpu.fpuStatus = u16((cpu.fpuStatus & ~which) | values);
 }
 
-/** The summary bits cannot be written: they follow from the flags and the masks. */
+/** Sets the control and status words. ES and B cannot be written: they are computed from the flags and the masks. */
 export function loadWords(control: u32, status: u32): void {
   const summary = status & ~control & Exception.All ? ERROR_SUMMARY | BUSY : 0;
   cpu.fpuControl = u16((control & CONTROL_WRITABLE) | CONTROL_ALWAYS_SET);
   cpu.fpuStatus = u16((status & ~(ERROR_SUMMARY | BUSY)) | summary);
 }
 
-/** The bits that the four basic operations and the square root round to. The reserved setting acts as the widest. */
+/** The precision, in bits, of the four basic operations and the square root. The reserved setting acts as 64 bits. */
 // @inline
 export function precision(): i32 {
   const setting = (cpu.fpuControl >> 8) & 3;

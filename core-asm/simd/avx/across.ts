@@ -14,7 +14,10 @@ import { requireVectorUnit } from '../operands';
 import { selectDwords, shuffleDoubles } from '../operations/shuffle';
 import { beginAvx, isWide, readHalf, writeHalves } from './operands';
 
-/** In a nibble of VPERM2F128's immediate, this bit clears the half. The two lowest bits choose one of the four. */
+/**
+ * Each nibble of VPERM2F128's immediate controls one half of the result. This bit clears that half. Otherwise bits 0
+ * and 1 choose one of the four source halves.
+ */
 export const CLEARS_HALF: u32 = 8;
 
 export function insertHalf(instruction: Instruction): void {
@@ -39,7 +42,7 @@ export function permuteHalves(instruction: Instruction): void {
   writeHalves(instruction, chosenHalf(instruction, control), chosenHalf(instruction, control >> 4));
 }
 
-/** `order` has two bits for each of the two qwords. */
+/** The low four bits of `order` choose two of the source's four qwords, with two bits for each. */
 function chosenQwords(instruction: Instruction, order: u32): v128 {
   const first = readHalf(instruction, 1, (order >> 1) & 1);
   return shuffleDoubles(first, readHalf(instruction, 1, (order >> 3) & 1), (order & 1) | ((order >> 1) & 2));
@@ -89,7 +92,7 @@ export function testHalves(instruction: Instruction): void {
   setStatusFlags(flags);
 }
 
-/** Each half has its own dot product, but an exception in one step of either stops both. */
+/** Each half has its own dot product. An unmasked exception in either half stops both halves at that step. */
 function dotProducts(instruction: Instruction): void {
   beginAvx(instruction);
   const shape = changetype<Shape>(instruction.row.variant);

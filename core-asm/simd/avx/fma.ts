@@ -14,7 +14,7 @@ import { beginAvx, isWide, readHalf, writeHalves } from './operands';
 const VALUES: usize = memory.data(4 * 32 + 8, 16);
 const RESULT: usize = VALUES + 3 * 32;
 
-/** Lanes, as bits that repeat for each pair. */
+/** A set of lanes: bit 0 stands for all even lanes, and bit 1 for all odd lanes. */
 export const enum Lanes {
   None = 0,
   Even = 1,
@@ -22,7 +22,7 @@ export const enum Lanes {
   All = 3,
 }
 
-/** A row's variant. It computes `left * right + addend`, whose names are the positions of those operands. */
+/** A row's variant. The instruction computes `left * right + addend`, and those three fields hold operand positions. */
 export class Fused {
   constructor(
     public format: Format,

@@ -1,5 +1,5 @@
-// Most AVX instructions apply a 128-bit operation to each half of their operands on its own. The operation is a row in
-// SSE's form, with two operands: usually the very row of the SSE instruction.
+// Most AVX instructions apply a 128-bit operation to each half of their operands separately. The operation is described
+// by a row with SSE's two operands, which is usually the row of the SSE instruction itself.
 
 import { Instruction } from '../../decode/instruction';
 import { OperandCode, Source } from '../../decode/operand-code';
@@ -17,7 +17,7 @@ import { beginAvx, isWide, probeDestination, readHalf, writeHalves } from './ope
 export const enum Upper {
   /** The upper half of a 32-byte source. */
   OwnHalf,
-  /** The same as the lower half: a shift count, or a value to broadcast. */
+  /** The same source as the lower half, such as a shift count or a value to broadcast. */
   Same,
   /** The upper half of a narrower source, whose lanes are being widened. */
   RestOfSource,
@@ -25,9 +25,9 @@ export const enum Upper {
 
 /** A row's variant. */
 export class Halves {
-  /** The operand that plays the part of SSE's destination as a source, or 0 if the operation has no such source. */
+  /** The position of the first source, which in SSE is also the destination, or 0 if the operation has none. */
   first: u32 = 0;
-  /** The operand that plays the part of SSE's source. */
+  /** The position of the second source, which is SSE's source operand. */
   second: u32 = 1;
 
   constructor(
@@ -37,7 +37,7 @@ export class Halves {
     public immediateShift: u32,
   ) {}
 
-  /** Only the moves that say so in their names need aligned memory. */
+  /** Only the aligned moves, such as VMOVAPS and VMOVDQA, and the non-temporal moves need aligned memory. */
   // @inline
   get isAligned(): bool {
     return this.operation.routine === move.index;
@@ -54,7 +54,7 @@ export function joinsHalves(row: Row): bool {
   return isWide(row) && row.operands[0].size === 16;
 }
 
-/** Floating-point exceptions gather until `reportExceptions`. */
+/** Floating-point exceptions are collected until `reportExceptions` is called. */
 function compute(operation: Row, a: v128, b: v128, immediate: u32): v128 {
   const routine = operation.routine;
   if (routine === move.index || routine === moveUnaligned.index) return b;
@@ -100,7 +100,8 @@ export function halvesRow(
   const halves = new Halves(operation, upper, immediateShift);
   const added = new Row(encoding, form, applyToHalves.index, traits, changetype<u32>(halves));
   addRow(added);
-  // A shift by an immediate has its destination in vvvv, and the value to shift after that.
+  // The first source is operand 1 if it is in vvvv. It is also operand 1 in a shift by an immediate, which has its
+  // destination in vvvv.
   if (isVvvv(added.operands[0]) || isVvvv(added.operands[1])) {
     halves.first = 1;
     halves.second = 2;

@@ -1,4 +1,4 @@
-// The instructions that came with AVX, AVX2 and F16C and work on each half by itself.
+// The instructions that are new in AVX, AVX2 and F16C and work on each 128-bit half separately.
 
 import { Instruction } from '../../decode/instruction';
 import { detachedRow, Row, row } from '../../decode/row';
@@ -11,7 +11,7 @@ import * as lanes from '../operations/shuffle';
 import { halvesRow, Upper } from './halves';
 import { beginAvx, readHalf, writeHalves } from './operands';
 
-/** The mnemonic chooses the translator's recipe, and may be that of an SSE instruction which it treats alike. */
+/** The mnemonic selects the translator's recipe. It may name an SSE instruction that is translated in the same way. */
 function operation(mnemonic: string, body: Operation): Row {
   return detachedRow(mnemonic + ' Vdq,Wdq', apply, body.index);
 }
@@ -24,7 +24,7 @@ function conversion(mnemonic: string, shape: Shape, body: LaneOperation): Row {
   return detachedRow(mnemonic + ' Vdq,Wdq', applyLanewise, changetype<u32>(new Lanewise(shape, body)));
 }
 
-/** The operand codes for 128 or 256 bits, from those in which `x` stands for the size. */
+/** Replaces each `x` in a form's operand codes with the size code for 128 or 256 bits. */
 function sized(form: string, isWide: bool): string {
   const space = form.indexOf(' ');
   return form.substring(0, space) + form.substring(space).replaceAll('x', isWide ? 'qq' : 'dq');

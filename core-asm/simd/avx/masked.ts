@@ -1,4 +1,5 @@
-// Masked moves and gathers. They access only the elements whose mask has its sign set, so no other one can fault.
+// Masked moves and gathers. They access only the elements whose mask has its sign bit set, so the other elements cannot
+// fault.
 
 import { Instruction, NO_REGISTER } from '../../decode/instruction';
 import { row } from '../../decode/row';
@@ -66,7 +67,9 @@ export function gatherCount(instruction: Instruction): u32 {
   return (isWide(instruction.row) ? 32 : 16) / max<u32>(instruction.operand(1).size, instruction.row.variant);
 }
 
-/** An element's mask is cleared once it is loaded, so after a fault the instruction goes on where it stopped. */
+/**
+ * Each element's mask is cleared once the element is loaded, so after a fault the instruction resumes where it stopped.
+ */
 export function gather(instruction: Instruction): void {
   if (!hasDistinctRegisters(instruction)) invalidOpcode();
   requireVectorUnit(instruction);

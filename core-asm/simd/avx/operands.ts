@@ -1,4 +1,5 @@
-// The operands of AVX instructions. A YMM register or 32 bytes of memory travel as two v128 halves: 0 is the lower.
+// The operands of AVX instructions. A YMM register or 32 bytes of memory are passed as two v128 halves. Half 0 is the
+// lower.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Row, Trait } from '../../decode/row';
@@ -26,7 +27,7 @@ function vectorOffset(instruction: Instruction, size: u32, aligned: bool): u64 {
   return offset;
 }
 
-/** Raises what keeps the instruction from running, and then reads its memory source, if it has one. */
+/** Raises #UD or #NM if AVX is disabled, and then reads the instruction's memory source, if it has one. */
 export function beginAvx(instruction: Instruction, aligned: bool = false): void {
   requireVectorUnit(instruction);
   for (let position: u32 = 1; position < 3; position++) {

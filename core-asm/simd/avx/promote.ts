@@ -1,6 +1,6 @@
-// The AVX forms of the SSE instructions, derived from their rows. The VEX prefix implies the same mandatory prefix and
-// opcode map, a destination that SSE also reads becomes a separate source in vvvv, and most packed instructions gain
-// a 256-bit form: with AVX for floating point and moves, and with AVX2 for integers.
+// The AVX forms of the SSE instructions, derived from the SSE rows. The VEX prefix implies the same mandatory prefix
+// and opcode map. Where SSE also reads its destination, AVX has a separate source in vvvv. Most packed instructions
+// also gain a 256-bit form, which needs AVX for floating point and moves, and AVX2 for integers.
 
 import { OperandKind } from '../../decode/instruction';
 import { absentRows, addRow, detachedRow, Row, rows } from '../../decode/row';
@@ -16,7 +16,7 @@ const WITHOUT_FIRST_SOURCE =
 const ONLY_128 =
   ' movd movq movlps movlpd movhps movhpd movhlps movlhps insertps extractps phminposuw pclmulqdq' +
   ' pinsrb pinsrw pinsrd pinsrq pextrb pextrw pextrd pextrq pmovmskb movmskps movmskpd ';
-/** These write only flags, a general register or memory, so the SSE routine serves as it is. */
+/** These have no vector destination operand, so their AVX forms use the SSE routine unchanged. */
 const SAME_ROUTINE =
   ' comiss comisd ucomiss ucomisd pcmpestri pcmpestrm pcmpistri pcmpistrm maskmovdqu ldmxcsr stmxcsr ';
 /** These have other opcodes or other routines under AVX, or no AVX form. */

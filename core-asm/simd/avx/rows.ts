@@ -6,7 +6,7 @@ import { addPromotedRows } from './promote';
 
 let isBuilt: bool = false;
 
-/** AVX, AVX2, FMA and F16C. A CPU without AVX builds these rows only to explain an invalid opcode. */
+/** AVX, AVX2, FMA and F16C. For a CPU without AVX, these rows are built only when missing-feature.ts needs them. */
 export function addAvxRows(): void {
   if (isBuilt) return;
   isBuilt = true;

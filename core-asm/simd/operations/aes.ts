@@ -8,8 +8,8 @@ export const enum AesTable {
 }
 
 /**
- * For each kind of round, each of the state's four rows and each byte: the dword that the byte contributes to its
- * column of the result. That covers SubBytes and, except in a last round, MixColumns.
+ * A table for each kind of round and each of the state's four rows. It maps a byte to the dword that the byte
+ * contributes to its column of the result. That covers SubBytes and, except in a last round, MixColumns.
  */
 const TABLES: usize = memory.data(4 * 4 * 1024, 16);
 const STATE: usize = memory.data(16, 16);
@@ -19,7 +19,7 @@ export function aesTable(kind: AesTable, row: u32): usize {
   return TABLES + (kind * 4 + row) * 1024;
 }
 
-/** Which byte of the state ShiftRows, or its inverse, brings to a row of a column. */
+/** The index of the state's byte that ShiftRows, or its inverse, moves to the given row and column. */
 // @inline
 export function shiftedByte(kind: AesTable, column: u32, row: u32): u32 {
   return ((kind < AesTable.Decrypt ? column + row : column - row) & 3) * 4 + row;
@@ -74,7 +74,10 @@ export function aesRound(kind: AesTable, state: v128, key: v128): v128 {
   return v128.xor(key, i32x4(roundColumn(kind, 0), roundColumn(kind, 1), roundColumn(kind, 2), roundColumn(kind, 3)));
 }
 
-/** AESIMC. A last round of encryption cancels all that a round of decryption does besides InvMixColumns. */
+/**
+ * AESIMC. A decryption round does InvShiftRows, InvSubBytes and InvMixColumns. Running a last round of encryption first
+ * cancels the first two, and leaves only InvMixColumns.
+ */
 export function inverseMixColumns(_: v128, b: v128): v128 {
   return aesRound(AesTable.Decrypt, aesRound(AesTable.EncryptLast, b, i64x2.splat(0)), i64x2.splat(0));
 }

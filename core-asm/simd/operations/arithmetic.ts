@@ -9,7 +9,7 @@ export function multiplyHighUnsigned(a: v128, b: v128): v128 {
   return oddWords(i32x4.extmul_low_i16x8_u(a, b), i32x4.extmul_high_i16x8_u(a, b));
 }
 
-/** Wasm saturates the square of -32768, and x86 lets it wrap. */
+/** PMULHRSW. For -32768 squared, Wasm saturates but x86 wraps, so that case is corrected. */
 export function multiplyHighRounded(a: v128, b: v128): v128 {
   const lowest = i16x8.splat(-0x8000);
   return v128.xor(i16x8.q15mulr_sat_s(a, b), v128.and(i16x8.eq(a, lowest), i16x8.eq(b, lowest)));
@@ -44,7 +44,7 @@ export function sumOfDistances(a: v128, b: v128): v128 {
   return i64x2.shr_u(i64x2.add(sums, i64x2.shl(sums, 32)), 32);
 }
 
-/** MPSADBW: one dword of `b` against eight dwords of `a` that start a byte apart. */
+/** MPSADBW: the sums of absolute differences between one 4-byte block of `b` and eight blocks of `a`, a byte apart. */
 export function slidingDistances(a: v128, b: v128, control: u32): v128 {
   const block = i8x16.swizzle(b, i32x4.splat(0x03020100 + 0x04040404 * (control & 3)));
   const starts = i8x16.add(i32x4(0x03020100, 0x04030201, 0x05040302, 0x06050403), i8x16.splat(<i8>(control & 4)));
@@ -53,7 +53,7 @@ export function slidingDistances(a: v128, b: v128, control: u32): v128 {
   return evenWords(low, high);
 }
 
-/** PHMINPOSUW: the least word of `b`, and above it the first place that holds it. */
+/** PHMINPOSUW. Word 0 of the result is the smallest word of `b`, and word 1 is the index of its first occurrence. */
 export function minimumAndPosition(_: v128, b: v128): v128 {
   let least = i16x8.min_u(b, v128.shuffle<u64>(b, b, 1, 0));
   least = i16x8.min_u(least, i64x2.shr_u(least, 32));

@@ -8,7 +8,7 @@ for (let byte: u32 = 0; byte < 256; byte++) {
   store<u32>(REMAINDERS + 4 * byte, remainder);
 }
 
-/** Takes the low `size` bytes of `data` into `crc`. */
+/** Updates `crc` with the low `size` bytes of `data`. */
 export function crc32(crc: u32, data: u64, size: i32): u32 {
   for (; size > 0; size--, data >>= 8) crc = (crc >> 8) ^ load<u32>(REMAINDERS + 4 * ((crc ^ <u32>data) & 0xff));
   return crc;

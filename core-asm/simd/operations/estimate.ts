@@ -1,12 +1,13 @@
-// RCP and RSQRT. The manual only bounds their relative error, by 1.5 * 2^-12, and the vendors' bits differ. Ours are
-// the true function at the middle of the operand's interval, rounded to twelve fraction bits. They raise nothing.
+// RCP and RSQRT. The manual only bounds their relative error, by 1.5 * 2^-12, and each vendor's results differ. Here
+// the operand's low bits are ignored: the result is the exact function at the middle of the interval that this leaves,
+// rounded to twelve fraction bits. These instructions raise no exceptions.
 
 const SIGN: u32 = 0x80000000;
 const INFINITE: u32 = 0x7f800000;
 const QUIET: u32 = 0x00400000;
 const LEAST_NORMAL: u32 = 0x00800000;
 const INDEFINITE: u32 = 0xffc00000;
-/** 2^126. From here on the reciprocal is too small to be normal, and becomes zero. */
+/** 2^126. The reciprocal of this or any larger number is flushed to zero. */
 const TOO_LARGE: u32 = 0x7e800000;
 
 /** The midpoint of the interval of numbers that equal `bits` in all but their `ignored` lowest bits. */

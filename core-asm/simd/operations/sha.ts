@@ -1,5 +1,5 @@
-// The steps of SHA-1 and SHA-256 (FIPS 180-4) that the SHA instructions do. SHA-1 keeps its first word in the highest
-// lane, and SHA-256's message keeps it in the lowest.
+// The steps of SHA-1 and SHA-256 (FIPS 180-4) that the SHA instructions perform. SHA-1 has its first word in the
+// highest lane, and SHA-256 has its first message word in the lowest lane.
 
 // @inline
 function choose(x: u32, y: u32, z: u32): u32 {

@@ -1,5 +1,5 @@
-// The AVX2 shifts, in which each lane has its own count. A count beyond the lane's width empties it, or fills it with
-// its sign.
+// The AVX2 shifts, in which each lane has its own count. A count of the lane's width or more clears the lane, or for an
+// arithmetic shift fills it with its sign.
 
 /** Shifts by one power of two at a time, in the lanes whose count has that bit. */
 // @inline

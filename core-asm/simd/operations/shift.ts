@@ -1,4 +1,5 @@
-// Wasm takes a shift count modulo the lane's width. x86 takes all 64 bits of it, and a long shift empties the lane.
+// Packed shifts. Wasm takes a shift count modulo the lane's width. x86 uses all 64 bits of the count, and a count of
+// the lane's width or more shifts out every bit.
 import { bytesFrom } from './shuffle';
 
 // @inline
@@ -25,7 +26,7 @@ export function shiftBytesRight(a: v128, count: v128): v128 {
   return bytesFrom(a, <i32>countOf(count));
 }
 
-/** PALIGNR: `a` above `b`, shifted right by `count` bytes. */
+/** PALIGNR: concatenates `a` (high) and `b` (low), and shifts right by `count` bytes. */
 export function alignRight(a: v128, b: v128, count: u32): v128 {
   return v128.or(bytesFrom(b, count), bytesFrom(a, <i32>count - 16));
 }

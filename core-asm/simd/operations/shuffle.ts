@@ -74,7 +74,7 @@ export function withLowDword(rest: v128, low: v128): v128 {
   return v128.shuffle<u32>(rest, low, 4, 1, 2, 3);
 }
 
-/** PSHUFB. An index with its top bit set is out of Wasm's range too, and gives zero. */
+/** PSHUFB. An index with its top bit set gives zero, as it does in Wasm, where such an index is out of range. */
 export function shuffleBytes(a: v128, b: v128): v128 {
   return i8x16.swizzle(a, v128.and(b, i8x16.splat(<i8>0x8f)));
 }
@@ -134,13 +134,15 @@ export function blendBySign<Lane>(a: v128, b: v128, selector: v128): v128 {
   return v128.bitselect(b, a, v128.shr<Lane>(selector, 8 * sizeof<Lane>() - 1));
 }
 
-/** INSERTPS. `control` holds the source lane, the destination lane and the lanes to clear, from the top down. */
+/**
+ * INSERTPS. In `control`, bits 7:6 are the source lane, bits 5:4 the destination lane, and bits 3:0 the lanes to clear.
+ */
 export function insertSingle(a: v128, b: v128, control: u32): v128 {
   const source = shuffleDwords(b, b, 0x55 * (control >> 6));
   return v128.andnot(blend<u32>(a, source, 1 << ((control >> 4) & 3)), laneMask<u32>(control));
 }
 
-/** PMOVSX and PMOVZX, as `From` is signed or not. */
+/** PMOVSX if `From` is signed, and PMOVZX if it is not. */
 export function extend<From, To>(b: v128): v128 {
   const signed = isSigned<From>();
   if (sizeof<From>() === 1) b = signed ? i16x8.extend_low_i8x16_s(b) : i16x8.extend_low_i8x16_u(b);
@@ -161,7 +163,7 @@ function lowestLane<Lane>(): v128 {
   return i64x2(u64.MAX_VALUE >> (64 - 8 * sizeof<Lane>()), 0);
 }
 
-/** `a` with the lowest lane of `b` in place of one of its own. */
+/** Returns `a` with lane number `lane` replaced by the lowest lane of `b`. */
 export function insert<Lane>(a: v128, b: v128, lane: u32): v128 {
   const start = -laneOffset<Lane>(lane);
   return v128.bitselect(bytesFrom(b, start), a, bytesFrom(lowestLane<Lane>(), start));

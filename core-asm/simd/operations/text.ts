@@ -8,7 +8,9 @@ export const enum Control {
   Aggregation = 0x0c,
   Negate = 0x10,
   OnlyValid = 0x20,
-  /** For an index, gives the last match and not the first. For a mask, gives whole elements and not bits. */
+  /**
+   * An index result is that of the last match instead of the first. A mask result has whole elements instead of bits.
+   */
   OtherOutput = 0x40,
 }
 
@@ -47,7 +49,7 @@ export function implicitLength(a: v128, control: u32): i32 {
   return ctz(equal(a, i64x2.splat(0), control) | (1 << elementCount(control)));
 }
 
-/** The length of a string whose size is in a register, of either sign. */
+/** The length of a string as a register gives it: the register's absolute value, limited to the number of elements. */
 export function explicitLength(register: i64, control: u32): i32 {
   return <i32>min(<u64>abs(register), <u64>elementCount(control));
 }
@@ -68,7 +70,7 @@ function aggregate(pattern: v128, patternLength: i32, text: v128, inText: u32, c
       }
       return found & inText;
     case Aggregation.EqualEach: {
-      // Where both strings have ended, they are equal.
+      // A position beyond the end of both strings counts as equal.
       const inPattern: u32 = (1 << patternLength) - 1;
       return (equal(pattern, text, control) & inPattern & inText) | (all & ~(inPattern | inText));
     }
