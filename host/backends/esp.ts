@@ -15,7 +15,7 @@ interface Found {
   size?: number;
 }
 
-/** Links are followed while they stay inside the folder. What is left out is named through `warn`. */
+/** Links are followed only if they stay inside the folder. `warn` is called for each entry that is left out. */
 export async function readEsp(folder: string, warn: (line: string) => void): Promise<EspEntry[]> {
   try {
     const root = await realpath(folder);
@@ -40,7 +40,7 @@ export async function readEsp(folder: string, warn: (line: string) => void): Pro
   }
 }
 
-/** A Buffer's `slice` shares memory, where that of a Uint8Array copies. */
+/** Converts a Buffer to a plain Uint8Array, because a Buffer's `slice` shares memory instead of copying it. */
 function plainBytes(buffer: Buffer): Uint8Array {
   return new Uint8Array(buffer.buffer, buffer.byteOffset, buffer.length);
 }

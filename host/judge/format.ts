@@ -38,7 +38,7 @@ export function describeSearch({ first, last, failed }: ScheduleSearch, lowest: 
     : `all ${total} schedules passed`;
 }
 
-/** The cause, and then what it led to. The message of a panic already begins with its cause. */
+/** The cause, followed by its consequence. A panic's message already begins with the cause, which is not repeated. */
 function causeLines(cause: string, message: string): string[] {
   const opening = `${cause}; then `;
   return [cause, `then ${message.startsWith(opening) ? message.slice(opening.length) : message}`];
@@ -74,7 +74,7 @@ function backtraceLines({ backtrace }: CpuReport): string[] | undefined {
   return backtrace?.map(({ address, symbol }) => `${address}  ${symbol}`);
 }
 
-/** Where the CPU is. Its registers are only in the result. */
+/** Summarises where a CPU is. Its registers are left out of the text, and are only in the result object. */
 function otherCpuLines(cpu: CpuReport): string[] {
   const { number, state, mode, privilegeLevel, registers, disassembly } = cpu;
   if (state === 'not started') return [`CPU ${number} is not started`];

@@ -39,7 +39,7 @@ export interface Result {
   message: string;
   /** What `zeropage boot` exits with. */
   exitStatus: number;
-  /** Both count from power-on, also after a restore. */
+  /** `instructions` and `guestSeconds` count from power-on, even after a restore. */
   instructions: number;
   guestSeconds: number;
   wallSeconds: number;
@@ -53,7 +53,7 @@ export interface Result {
   measurements?: Measurements;
   /** Present unless the run passed. */
   report?: FailureReport;
-  /** The last instruction that raised #UD for want of a CPU feature, if there was one. */
+  /** The last instruction that raised #UD because the CPU lacks a feature, if there was one. */
   missingFeature?: MissingFeature;
   /** The engines' counters, under the `stats` option. */
   statistics?: Record<string, number>;
@@ -99,7 +99,7 @@ export interface FailureReport {
   diff?: string[];
   /** For a triple fault: the exceptions that led to it, from the first. */
   exceptions?: ReportedException[];
-  /** At the fault if there was one, and otherwise at the end. */
+  /** The CPU at the fault if there was one, and otherwise at the end of the run. */
   cpu?: CpuReport;
   /** With several CPUs: all but the one in `cpu`, at the end of the run. */
   otherCpus?: CpuReport[];
@@ -123,7 +123,7 @@ export interface CpuReport {
   /** These two are present with several CPUs. */
   number?: number;
   state?: 'running' | 'halted' | 'not started';
-  /** The exception that these registers belong to, if they are not those of the run's end. */
+  /** The exception at which these registers were sampled. It is absent if they were sampled at the end of the run. */
   exception?: ReportedException;
   mode: CpuMode;
   privilegeLevel: number;

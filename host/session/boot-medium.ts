@@ -9,7 +9,9 @@ import type { Media } from '../../devices/storage/drive.js';
 import type { BootOptions, FileSource } from '../options/options.js';
 import type { Attachment } from './assembly.js';
 
-/** Gives the content of a file for a look at its start. It is undefined for one that cannot be read twice, such as a pipe. */
+/**
+ * Lets `look` examine the start of a file. It returns undefined for a file that cannot be read twice, such as a pipe.
+ */
 export type Peek = <T>(path: string, look: (content: Content) => T) => T | undefined;
 
 const listOf = <T>(value: T | readonly T[] | undefined): T[] => (value === undefined ? [] : ([value].flat() as T[]));
@@ -33,7 +35,9 @@ export function withBootMedium(options: BootOptions, peek?: Peek): BootOptions {
 
 const REMOVABLE = ['cdrom', 'floppy'] as const;
 
-/** A hybrid image is a CD and a disk at once. `--disk-bus` with no other disk can only be meant for the image. */
+/**
+ * A hybrid image is both a CD and a disk. If `--disk-bus` is given with no other disk, the image is meant as a disk.
+ */
 function chooseMedia(media: Media[], { diskBus, disk, diskRw }: BootOptions): Media {
   const wantsDisk = diskBus !== undefined && listOf(disk).length + listOf(diskRw).length === 0;
   return wantsDisk && media.includes('disk') ? 'disk' : media[0];
@@ -50,7 +54,9 @@ function attachFirst(options: BootOptions, image: FileSource, media: Media): Boo
 
 const IDENTIFYING_BYTES = 64 * MIB;
 
-/** What a recording knows each drive of the boot order by: the start of its image. A copy of the image has the same. */
+/**
+ * The start of each boot drive's image. A recording identifies the drives by it, so a copy of an image also matches.
+ */
 export function startsOfBootDrives(order: readonly string[], attachments: readonly Attachment[] = []): Uint8Array[] {
   const drives = attachments.map(({ id, backend }) => ({
     id,

@@ -7,7 +7,7 @@ import type { WaitOptions } from './goals.js';
 export interface GuestConnection extends AsyncIterable<Uint8Array> {
   /** Resolves once the guest has acknowledged all of it. */
   write(data: string | Uint8Array, options?: WaitOptions): Promise<void>;
-  /** The bytes that have come, once there are some, or undefined when the guest has ended its side. */
+  /** Waits for data and returns it. Returns undefined once the guest has closed its side. */
   read(options?: WaitOptions): Promise<Uint8Array | undefined>;
   /** Ends our side, so a later `write` rejects. The guest can still send. */
   end(): void;
@@ -19,7 +19,7 @@ export interface GuestConnection extends AsyncIterable<Uint8Array> {
 export type RunUntil = (reached: () => boolean, awaited: string, options: WaitOptions) => Promise<void>;
 
 export class Connection implements GuestConnection, FarEnd {
-  /** No real time passes at this end, so the guest's clock need not wait for it. */
+  /** This end runs inside our process and takes no real time, so the guest's clock need not wait for it. */
   readonly isAwaited = false;
   readonly #received: Uint8Array[] = [];
   #untaken = 0;

@@ -13,15 +13,15 @@ const BYTES_PER_LINE = 200;
 export interface ShellCall {
   /** The keys to type. */
   script: string;
-  /** What the shell prints before and after the answer. Neither is in the echo of the keys. */
+  /** The markers that the shell prints before and after the answer. Neither appears in the echo of the script. */
   opening: string;
   closing: string;
   parse(answer: string): ExecResult;
 }
 
 /**
- * The shell gathers both streams and prints them in one go, which keeps the kernel's messages out of them, and the
- * command sees no terminal. It takes only `printf`, `eval` and `echo`, and no file system.
+ * The shell collects stdout and stderr and prints them in one burst. That keeps the kernel's messages out of them, and
+ * the command sees no terminal. The script needs only `printf`, `eval` and `echo`, and no file system.
  */
 export function shellCall(command: string, tag: string): ShellCall {
   const bytes = utf8(command);
@@ -44,7 +44,9 @@ export function shellCall(command: string, tag: string): ShellCall {
   };
 }
 
-/** For printf's format. A tab would start completion, and a leading hyphen would be an option. */
+/**
+ * Escapes a byte for printf's format. Unescaped, a tab would start completion and a leading hyphen would be an option.
+ */
 function escapeByte(byte: number): string {
   const character = String.fromCharCode(byte);
   return /[\w ./=:,;|&<>$"()*]/.test(character) ? character : `\\${byte.toString(8).padStart(3, '0')}`;

@@ -5,16 +5,16 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
-/** Something that a caller waits for. The guest runs while there is one. */
+/** A condition that a caller waits for. The guest runs as long as there is at least one goal. */
 export interface Goal {
-  /** Asked after each byte of output and each stop of the machine. The guest stops where it first says yes. */
+  /** Called after each byte of output and each time the machine stops. The guest stops as soon as it returns true. */
   reached(quiet: boolean): boolean;
-  /** A guest time at which to ask. */
+  /** A guest time at which `reached` has to be called. */
   ticks?: number;
   signal?: AbortSignal;
 }
 
-/** An error from a goal rejects the call that waits for it, and leaves the run alone. */
+/** An error from a goal rejects only the call that waits for it. The run is not affected. */
 function ask(goal: Goal, quiet: boolean): boolean | Promise<never> {
   try {
     return goal.reached(quiet);
@@ -34,7 +34,7 @@ export class Goals {
     return this.#waiting.size === 0;
   }
 
-  /** The earliest guest time at which one wants to be asked, or Infinity. */
+  /** The earliest guest time at which a goal has to be checked, or Infinity. */
   get nextTicks(): number {
     return Math.min(...Array.from(this.#waiting.keys(), ({ ticks }) => ticks ?? Number.POSITIVE_INFINITY));
   }
@@ -55,7 +55,7 @@ export class Goals {
     });
   }
 
-  /** Resolves those that are reached, and returns whether there was one. */
+  /** Resolves the goals that have been reached, and returns whether there were any. */
   settleReached(quiet: boolean): boolean {
     const before = this.#waiting.size;
     for (const [goal, settle] of this.#waiting) {
@@ -67,7 +67,7 @@ export class Goals {
     return this.#waiting.size < before;
   }
 
-  /** The guest will print no more, so each goal is asked one last time. */
+  /** The guest will print no more, so each goal is checked one last time. */
   settleAll(): void {
     for (const [goal, settle] of this.#waiting) settle(ask(goal, true));
     this.#waiting.clear();

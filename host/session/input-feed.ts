@@ -1,6 +1,8 @@
 import { utf8 } from '../../common/bytes.js';
 
-/** Far more than the guest can read in one slice of a run, so that it never sees where the chunks were cut. */
+/**
+ * This is far more than the guest can read in one slice of a run, so it never notices the boundaries between chunks.
+ */
 const LOW_WATER = 128 * 1024;
 /** How long the guest waits for a chunk that is probably on its way. */
 const GRACE_MILLISECONDS = 20;
@@ -21,7 +23,10 @@ export class InputFeed {
   constructor(
     input: AsyncIterable<Uint8Array | string> | undefined,
     private readonly target: InputTarget,
-    /** Since when the source could have given its first chunk, if that was before it is asked. */
+    /**
+     * The time since which the source has been open, if that is earlier than our first read. The grace period counts
+     * from it.
+     */
     private openSince?: number,
   ) {
     this.#source = input?.[Symbol.asyncIterator]();
@@ -32,7 +37,7 @@ export class InputFeed {
     return this.#source !== undefined;
   }
 
-  /** Reads on if the queue is low. Returns the milliseconds for which the guest should wait for that. */
+  /** Starts a read if the queue is low. Returns how many milliseconds the guest should wait for that read. */
   topUp(): number {
     if (!this.#source || this.target.pending() >= LOW_WATER) return 0;
     const begins = this.#readingSince === undefined;

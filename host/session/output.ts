@@ -32,7 +32,10 @@ export class Output {
     this.deliver(() => this.sink?.(bytes));
   }
 
-  /** Calls a consumer, and is `blocked` until a promise from it settles. Returns whether there was one. */
+  /**
+   * Calls a consumer. If it returns a promise, the output is `blocked` until that settles. Returns whether the guest
+   * has to stop, which is after a promise or an error.
+   */
   deliver(consume: () => unknown): boolean {
     try {
       const answer = consume();

@@ -14,7 +14,7 @@ export function nextTurn(): Promise<void> {
   });
 }
 
-/** A sleep that news can cut short. */
+/** A sleep that `ring` can end early. */
 export class Alarm {
   #wake: (() => void) | undefined;
 

@@ -1,12 +1,12 @@
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Peer } from '../backends/peer.js';
 
-/** The most that the guest's clock may move at one go while a peer is awaited. */
+/** The most that guest time may advance in one step while a peer is awaited. */
 const LONGEST_STEP = 0.02 * TICKS_PER_SECOND;
 
 /**
- * The peers of a machine's devices. On the virtual clock an idle guest skips to its next timer, and would time a real
- * server out before that could answer. So while a peer is awaited, guest time passes no faster than the wall's.
+ * The peers of a machine's devices. On the virtual clock, an idle guest skips ahead to its next timer, and would time
+ * out before a real server could answer. So while a peer is awaited, guest time passes no faster than wall time.
  */
 export class Peers {
   readonly #byDevice = new Map<string, Peer>();

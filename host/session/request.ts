@@ -8,12 +8,12 @@ import type { Settings } from '../options/settings.js';
 /** Reads a whole file, or throws an `InputError`. */
 export type FileReader = (path: string, limit: number) => NamedBytes;
 
-/** `role` names bytes that came with no path. */
+/** `role` is used as the file's name if the source is bytes and not a path. */
 export function loadFile(source: FileSource, role: string, read: FileReader, limit = MAX_FILE_SIZE): NamedBytes {
   return typeof source === 'string' ? read(source, limit) : { name: role, bytes: source };
 }
 
-/** What the firmware has to know of the settings, with their files read. */
+/** Builds the firmware's request from the settings, and reads the files that they name. */
 export function bootRequest(settings: Settings, read: FileReader, esp?: EspEntry[]): BootRequest {
   const { memory, commandLine, entry, loadAddress, hooks, efiBits, kernel, dtb, bios } = settings;
   const { biosVars, vgaBios, description } = settings;

@@ -9,17 +9,17 @@ import type { ChardevSpec } from './spec.js';
 import { openStdio } from './stdio.js';
 import { TelnetFilter } from './telnet.js';
 
-/** Reading pauses while the guest has this much input to take. It is more than a guest takes between two checks. */
+/** Reading pauses while the guest has this much unread input. That is more than a guest can read between two checks. */
 const HIGH_WATER = 256 * 1024;
 const CHECK_MILLISECONDS = 5;
 
 /** The guest's device, or the monitor, that uses a character device. */
 export interface Frontend {
   receive(bytes: Uint8Array): void;
-  /** How many bytes of input it has yet to take. */
+  /** How many bytes of input the frontend has received and not yet consumed. */
   readonly backlog?: number;
   setOpen?(isOpen: boolean): void;
-  /** Only on a multiplexer, which gives its input to one frontend at a time. */
+  /** Called only on a multiplexed device, which gives its input to one frontend at a time. */
   setFocus?(hasFocus: boolean): void;
   sendBreak?(): void;
 }
@@ -29,7 +29,7 @@ export interface ChardevHost {
   ownsTerminal: boolean;
   say(line: string): void;
   quit(): void;
-  /** Output has been lost, as on a full disk. */
+  /** Called when output has been lost, for example because the disk is full. */
   fail(error: unknown): void;
 }
 
@@ -81,7 +81,7 @@ export class Chardev implements EndpointEvents {
     }
   }
 
-  /** A UART writes a byte at a time, so what comes in one slice of the run is passed on together. */
+  /** A UART writes one byte at a time, so the bytes from one slice of the run are collected and passed on together. */
   write(bytes: Uint8Array): void {
     if (this.#unwritten.push(bytes) === 1) queueMicrotask(() => this.#flush());
   }

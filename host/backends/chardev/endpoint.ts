@@ -3,9 +3,9 @@ import type { Readable } from 'node:stream';
 /** What an endpoint tells its character device. */
 export interface EndpointEvents {
   setOpen(isOpen: boolean): void;
-  /** Hands over a stream of input. With `isTelnet`, it has telnet's commands in it. */
+  /** Passes on a stream of input. With `isTelnet`, the stream contains telnet commands that have to be filtered out. */
   read(stream: Readable, isTelnet?: boolean): void;
-  /** Input that needs no stream. */
+  /** Passes on input that is already in memory. */
   receive(bytes: Uint8Array): void;
 }
 
@@ -16,6 +16,6 @@ export interface Endpoint {
   readonly isBehind?: boolean;
   /** Whether input may still come. */
   readonly mayReceive?: boolean;
-  /** Resolves once the output has left. */
+  /** Resolves once all pending output has been written. */
   close(): Promise<void> | void;
 }

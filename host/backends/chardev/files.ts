@@ -6,11 +6,11 @@ import * as tty from 'node:tty';
 import { onFile } from '../../node/files.js';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
 
-/** How long a reader that takes nothing can delay our exit. */
+/** How long a stalled reader can delay our exit. */
 const LINGER_MILLISECONDS = 5000;
 const { O_RDWR, O_NOCTTY } = fs.constants;
 
-/** Resolves when what was written has left, or when the reader has taken nothing for too long. */
+/** Resolves when all pending output has been written, or when the reader has accepted nothing for too long. */
 export async function drain(stream: Writable): Promise<void> {
   for (let left = Number.POSITIVE_INFINITY; stream.writableLength > 0 && stream.writableLength < left; ) {
     left = stream.writableLength;
@@ -37,7 +37,7 @@ function standardStream(path: string): Writable | undefined {
   return name === undefined ? undefined : name === 'stdout' || name === '1' ? process.stdout : process.stderr;
 }
 
-/** Nothing is held back, so a kill leaves the file whole. */
+/** Writes are unbuffered, so the file is complete even if the process is killed. */
 export function openFileOutput(path: string, appends: boolean): Endpoint {
   const stream = standardStream(path);
   if (stream) return streamOutput(stream);
@@ -48,7 +48,7 @@ export function openFileOutput(path: string, appends: boolean): Endpoint {
   };
 }
 
-/** `output` with a stream of input beside it. The endpoint counts as closed once that stream has ended. */
+/** Combines `output` with a stream of input. The endpoint counts as closed once that stream has ended. */
 export function withInput(output: Endpoint, input: Readable, events: EndpointEvents): Endpoint {
   let mayReceive = true;
   const end = (): void => {
@@ -71,7 +71,10 @@ export function withInput(output: Endpoint, input: Readable, events: EndpointEve
   };
 }
 
-/** A FIFO is opened for both directions, as in QEMU. That never blocks, and a writer that leaves does not end it. */
+/**
+ * As in QEMU, a FIFO is opened for reading and writing. The open then never blocks, and there is no EOF when a writer
+ * closes it.
+ */
 export function openInputStream(path: string): Readable {
   const isFile = onFile(path, 'read', () => fs.statSync(path).isFile());
   const fd = onFile(path, 'read', () => fs.openSync(path, isFile ? 'r' : O_RDWR | O_NOCTTY));

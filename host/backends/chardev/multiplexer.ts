@@ -8,7 +8,7 @@ const KEYS = [
 ];
 
 export interface MultiplexerActions {
-  /** For the device that has the focus. */
+  /** Delivers input to the device that has the focus. */
   deliver(bytes: Uint8Array): void;
   print(text: string): void;
   sendBreak(): void;
@@ -29,7 +29,7 @@ export class Multiplexer {
     for (const [index, byte] of bytes.entries()) {
       const wasEscaped = this.#isEscaped;
       this.#isEscaped = !wasEscaped && byte === this.escapeKey;
-      // The escape key twice stands for itself.
+      // Pass the byte through if it is ordinary input, or if it is the second of two escape keys.
       if (wasEscaped === (byte === this.escapeKey)) continue;
       this.actions.deliver(bytes.subarray(start, index));
       start = index + 1;
@@ -38,7 +38,7 @@ export class Multiplexer {
     this.actions.deliver(bytes.subarray(start));
   }
 
-  /** A key that is no command is dropped. */
+  /** A key that is not a command is dropped. */
   #command(key: string): void {
     const { actions } = this;
     if (key === 'x') actions.quit();

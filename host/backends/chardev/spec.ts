@@ -9,13 +9,15 @@ export interface SocketSpec {
   /** Whether a server waits for its first client before the guest starts. */
   waits: boolean;
   isTelnet: boolean;
-  /** For a client: the milliseconds after which it tries again. Without them, a failure to connect is an error. */
+  /**
+   * For a client: the milliseconds to wait before it reconnects. If this is unset, a failure to connect is an error.
+   */
   reconnectAfter?: number;
 }
 
 export type EndpointSpec =
   | { kind: 'null' }
-  /** With `signals`, Ctrl-C at a terminal interrupts us and does not reach the guest. */
+  /** With `signals`, Ctrl-C at a terminal interrupts zeropage instead of reaching the guest. */
   | { kind: 'stdio'; signals: boolean }
   | { kind: 'file'; path: string; appends: boolean; inputPath?: string }
   /** The FIFOs `PATH.in` and `PATH.out`, or else the one file `PATH`, such as a terminal. */

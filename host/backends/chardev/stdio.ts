@@ -5,15 +5,15 @@ import { streamOutput, withInput } from './files.js';
 
 const STDIN = 0;
 const CTRL_C = 0x03;
-/** This much of a file is the guest's from its first instruction, so that a run with such input repeats. */
+/** This much of an input file is queued before the guest's first instruction, so that the run is repeatable. */
 const FIRST_CHUNK = 1024 * 1024;
-/** A pipe gets this long to deliver what it already holds, for the same reason. */
+/** A pipe gets this long to deliver the data that it already holds, which also keeps the run repeatable. */
 const GRACE_MILLISECONDS = 20;
 
 export interface StdioOptions {
-  /** Whether Ctrl-C at a terminal interrupts us. */
+  /** Whether Ctrl-C at a terminal interrupts zeropage. */
   signals: boolean;
-  /** Whether standard input is a terminal that we may take. */
+  /** Whether standard input is a terminal that we are allowed to read and put in raw mode. */
   ownsTerminal: boolean;
 }
 
@@ -22,7 +22,7 @@ export async function openStdio({ signals, ownsTerminal }: StdioOptions, events:
   const output = streamOutput(stdout);
   if (stdin.isTTY && !ownsTerminal) return output;
   if (stdin.isTTY) {
-    // Node puts the terminal back when the process exits.
+    // Node restores the terminal's mode when the process exits.
     stdin.setRawMode(true);
     if (signals) stdin.on('data', (bytes: Buffer) => bytes.includes(CTRL_C) && process.kill(process.pid, 'SIGINT'));
     return withInput(output, stdin, events);
@@ -38,7 +38,7 @@ export async function openStdio({ signals, ownsTerminal }: StdioOptions, events:
   }
   const endpoint = withInput(output, stdin, events);
   await new Promise((resolve) => stdin.once('end', resolve) && setTimeout(resolve, GRACE_MILLISECONDS));
-  // After a stall of the whole process, timers run before the reads that are ready.
+  // If the process was suspended, the timer fires before pending reads complete, so wait one more turn for them.
   await new Promise(setImmediate);
   return endpoint;
 }

@@ -1,4 +1,4 @@
-/** As much of telnet (RFC 854) as makes a client pass each key at once, and echo none. */
+/** The minimum of telnet (RFC 854) that makes a client send each key immediately, with no local echo. */
 
 const [SE, BREAK, SB, WILL, DO, IAC] = [240, 243, 250, 251, 253, 255];
 const [BINARY, ECHO, SUPPRESS_GO_AHEAD] = [0, 1, 3];
@@ -13,7 +13,7 @@ export const TELNET_GREETING = Uint8Array.from(
   ].flatMap((command) => [IAC, ...command]),
 );
 
-/** Takes telnet's commands out of a stream, however it is cut into chunks. */
+/** Removes telnet commands from a stream, even if a command is split across chunks. */
 export class TelnetFilter {
   #state: 'data' | 'command' | 'option' | 'subnegotiation' | 'subnegotiation-command' = 'data';
 

@@ -1,4 +1,4 @@
-/** A backing file's name comes from inside an image, which may be a stranger's. This decides what it can reach. */
+/** Decides which backing files an image may use. The name comes from inside the image, which may be untrusted. */
 import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { hasMagic } from '../../../common/bytes.js';
@@ -7,7 +7,7 @@ import { SECTOR_SIZE } from '../../../devices/storage/disk.js';
 import { isQcow2 } from './formats.js';
 
 const IMAGE_EXTENSION = /\.(img|raw|iso|qcow2|disk|ext[234])$/i;
-/** Those of a boot sector, of ext2 to ext4, and of ISO 9660, by offset. */
+/** The offsets and signatures of a boot sector, of ext2 to ext4, and of ISO 9660. */
 const SIGNATURES: [number, string][] = [
   [510, '\x55\xaa'],
   [0x438, '\x53\xef'],
@@ -15,16 +15,16 @@ const SIGNATURES: [number, string][] = [
 ];
 
 /**
- * The real path of an image's backing file. Unless the user allows it by name, it has to lie in the image's folder or
- * below, with nothing hidden in its path, and plainly be a disk image. Otherwise an image that was saved to a home
- * folder could hand the guest the keys beside it.
+ * The real path of an image's backing file. Unless the user allows the file by name, it must be in the image's folder
+ * or below, have no hidden name in its path, and look like a disk image. Otherwise a malicious image that was saved in
+ * a home folder could let the guest read the user's keys.
  */
 export function findBackingFile(imagePath: string, name: string, allowed: readonly string[]): string {
   const folder = realpathSync(dirname(imagePath));
   const wanted = resolve(folder, name);
   const isAllowed = (path: string): boolean => allowed.some((each) => below(realPath(each), path) !== undefined);
   const isNear = (path: string): boolean => below(folder, path)?.every((part) => !part.startsWith('.')) ?? false;
-  // A name that points elsewhere is not even looked up, as on Windows that can contact another host.
+  // A name that points outside the folder is not even resolved, because on Windows that can contact another host.
   const mayLook = isNear(wanted) || below(resolve(dirname(imagePath)), wanted) || allowed.length > 0;
   const path = mayLook && !name.includes('\0') ? realPath(wanted) : wanted;
   const quoted = JSON.stringify(name);
@@ -56,7 +56,7 @@ function exists(path: string): boolean {
   }
 }
 
-/** The names that lead from a folder to a path in it. There are none if the two are the same. */
+/** The components of `path` relative to `folder`. The list is empty for the folder itself, and undefined outside it. */
 function below(folder: string, path: string): string[] | undefined {
   const way = relative(folder, path);
   const parts = way.split(sep).filter(Boolean);

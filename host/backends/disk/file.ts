@@ -32,7 +32,7 @@ export class ImageFile {
     }
   }
 
-  /** What lies past the end reads as zeros. */
+  /** Bytes past the end of the file read as zeros. */
   read(offset: number, into: Uint8Array): void {
     let done = 0;
     while (done < into.length) {
@@ -61,8 +61,8 @@ export class ImageFile {
   }
 
   /**
-   * Changes when the file does. A small one is hashed whole, so a copy of it matches. A large one is known by its
-   * size, its first MiB and its time of modification.
+   * A hash that changes when the file does. A small file is hashed whole, so a copy of it gets the same fingerprint.
+   * For a large file, the hash covers only its size, its first MiB and its modification time.
    */
   fingerprint(): string {
     const { size, mtimeNs } = fstatSync(this.#descriptor, { bigint: true });

@@ -4,7 +4,7 @@ import { type DiskImage, SECTOR_SIZE } from '../../../devices/storage/disk.js';
 
 interface Container {
   name: string;
-  /** Bytes, one to a character. */
+  /** The signature, with one character for each byte. */
   magic: string;
   offset: number;
   /** The command that makes a raw image, given the two quoted paths. */
@@ -65,7 +65,7 @@ export function describeContainer(path: string, firstSector: Uint8Array): string
 /** The primary volume descriptor, and its fields for the count and the size of the volume's blocks (ECMA-119, 8.4). */
 const ISO = { descriptor: 0x8000, blocks: 80, blockSize: 128 };
 
-/** How many bytes of its ISO 9660 volume an image lacks. It is 0 for any other image. */
+/** How many bytes are missing from a truncated ISO 9660 image. It is 0 for any other image. */
 export function missingFromIso(image: DiskImage): number {
   if (image.size < ISO.descriptor + SECTOR_SIZE) return 0;
   const descriptor = new Uint8Array(SECTOR_SIZE);

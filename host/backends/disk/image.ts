@@ -2,7 +2,7 @@ import type { DiskImage } from '../../../devices/storage/disk.js';
 
 /** A disk image that holds files open. */
 export interface OpenImage extends DiskImage {
-  /** Changes when the image does, or one that it is based on. */
+  /** A hash that changes when the image or any of its backing files changes. */
   fingerprint(): string;
   close(): void;
 }

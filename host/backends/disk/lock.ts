@@ -1,9 +1,10 @@
 /**
- * Keeps a disk image to one writer, or to any number of readers. The system drops each lock when its process ends,
- * however it ends, so there is never a stale one.
+ * Locks a disk image for one writer or for any number of readers. The system drops each lock when its process ends,
+ * however it ends, so a lock is never stale.
  *
- * Node has no `flock`. On macOS and the BSDs, `open` takes the lock by a flag. On Linux and Windows, a user of an image
- * holds a name that contains the file's identity (an abstract socket, a named pipe), and looks for the names of others.
+ * Node has no `flock`. On macOS and the BSDs, a flag of `open` takes the lock. On Linux and Windows, each user of an
+ * image binds a name (an abstract socket or a named pipe) that contains the file's identity, and checks for the names
+ * that others have bound.
  */
 import { randomBytes } from 'node:crypto';
 import { closeSync, constants, fstatSync, openSync, readdirSync, readFileSync } from 'node:fs';
@@ -42,14 +43,16 @@ function lockByFlag(path: string, writes: boolean): ImageLock | undefined {
   }
 }
 
-/** Each side takes its name before it looks for the other's, so two that start together cannot both go on. */
+/**
+ * Each process binds its own name before it looks for a conflicting one, so two that start together cannot both win.
+ */
 function lockByName(descriptor: number, writes: boolean): ImageLock | undefined {
   const { dev, ino } = fstatSync(descriptor, { bigint: true });
   const image = `zeropage-disk-${dev}-${ino}`;
   const [writer, reader] = [`${image}-writer`, `${image}-reader`];
   const lock = holdName(writes ? writer : `${reader}-${randomBytes(8).toString('hex')}`);
   if (!lock) {
-    // A sandbox may allow no name at all, which is no sign of another run.
+    // A sandbox may forbid binding any name. Try a unique name to tell that case from a real conflict.
     const spare = holdName(`${image}-${randomBytes(8).toString('hex')}`);
     spare?.release();
     return spare ? undefined : { release() {} };
@@ -62,7 +65,7 @@ function lockByName(descriptor: number, writes: boolean): ImageLock | undefined 
 function holdName(name: string): ImageLock | undefined {
   const path = process.platform === 'win32' ? PIPES + name : `\0${name}`.padEnd(ABSTRACT_NAME_SIZE, '-');
   const server = createServer((socket) => socket.destroy()).on('error', () => {});
-  // The name is bound within the call, though a failure is reported only later.
+  // `listen` binds the name synchronously, although it reports a failure only later. `listening` gives the result now.
   server.listen({ path, exclusive: true }).unref();
   return server.listening ? { release: () => void server.close() } : undefined;
 }

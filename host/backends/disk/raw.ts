@@ -4,7 +4,7 @@ import type { ImageFile } from './file.js';
 import { isQcow2 } from './formats.js';
 import type { OpenImage } from './image.js';
 
-/** A raw image, read on demand. A last sector that the file does not fill ends in zeros. */
+/** A raw image, read on demand. If the file ends in the middle of a sector, the rest of that sector reads as zeros. */
 export function rawImage(file: ImageFile, { isProbed }: { isProbed: boolean }): OpenImage {
   return {
     name: file.path,
@@ -12,7 +12,7 @@ export function rawImage(file: ImageFile, { isProbed }: { isProbed: boolean }): 
     writeThrough: file.isWritable,
     read: (offset, into) => file.read(offset, into),
     write(offset, bytes) {
-      // The next run would take the image for qcow2, and follow a backing file's name that the guest has chosen.
+      // Otherwise the next run would detect the image as qcow2, and open a backing file that the guest has chosen.
       if (isProbed && offset === 0 && isQcow2(bytes)) throw new Error('a raw image cannot be given a qcow2 header');
       file.write(offset, bytes);
     },

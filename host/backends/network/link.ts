@@ -1,4 +1,4 @@
-/** The host's side of a machine's network. It hands each connection and flow to its own far end. */
+/** The host side of a machine's network. It routes each TCP connection and UDP flow to the `FarEnd` that serves it. */
 import {
   encodeInput,
   FROM_HOST,
@@ -11,17 +11,22 @@ import type { Peer } from '../peer.js';
 type Opening = Extract<ToHost, { kind: 'connect' | 'datagram' }>;
 export type ConnectionMessage = Exclude<ToHost, { kind: 'connect' | 'frame' }>;
 
-/** Sends one of `FROM_HOST` to the guest's end. Never call it from `receive`, which runs in the middle of the guest. */
+/**
+ * Sends a `FROM_HOST` message to the guest's end. Never call it from `receive`, which is called in the middle of a run.
+ */
 export type Reply = (kind: number, value?: number, bytes?: Uint8Array) => void;
 
-/** The far end of one TCP connection or UDP flow. Its last message is `close`. */
+/** The host end of one TCP connection or UDP flow. The last message that it receives is `close`. */
 export interface FarEnd {
   receive(message: ConnectionMessage): void;
   readonly isAwaited: boolean;
 }
 
 export interface LinkParts {
-  /** Opens the far end of what the guest starts. Without it, or if it gives none, that is refused. */
+  /**
+   * Opens the host end of a connection or flow that the guest starts. If it is absent or returns undefined, the guest
+   * is refused.
+   */
   dial?(opening: Opening, reply: Reply): FarEnd | undefined;
   capture?(ticks: number, frame: Uint8Array): void;
   tftp?: TftpFiles;
@@ -35,7 +40,7 @@ export class NetworkLink implements Peer, NetworkBackend {
   readonly #ends = new Map<number, FarEnd>();
   readonly #flows = new Set<number>();
   #give: ((bytes: Uint8Array) => void) | undefined;
-  /** What comes before the machine is there. */
+  /** Input that arrived before the machine was attached. */
   readonly #early: Uint8Array[] = [];
   #lastId = -1;
 

@@ -5,13 +5,15 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { onFile } from '../../node/files.js';
 
 const MAGIC = 0xa1b2_c3d4;
-/** Version 2.4, as two halves of a word. */
+/** Version 2.4: the major version in the low half of the word, and the minor in the high half. */
 const VERSION = 0x4_0002;
 const [LONGEST_FRAME, ETHERNET] = [0x4_0000, 1];
 
 const words = (...values: number[]): Uint8Array => concat(values.map((value) => bytesOfNumber(value, 4)));
 
-/** A capture in libpcap's format. Its times count from power-on. Nothing is held back, so a kill leaves it whole. */
+/**
+ * A capture in libpcap's format, with times since power-on. Writes are unbuffered, so it is complete even after a kill.
+ */
 export class PcapFile {
   readonly #descriptor: number;
 

@@ -1,4 +1,4 @@
-/** The guest's TCP and UDP, carried on through the host's sockets. */
+/** Relays the guest's TCP and UDP through the host's sockets. */
 import { createSocket } from 'node:dgram';
 import { getServers } from 'node:dns';
 import { connect, isIPv6, type Socket } from 'node:net';
@@ -9,9 +9,9 @@ import type { ConnectionMessage, FarEnd, LinkParts, Reply } from './link.js';
 
 const LOOPBACK = '127.0.0.1';
 const DNS_PORT = 53;
-/** For this long after a datagram in either direction, another may be on its way. */
+/** For this long after a datagram in either direction, we assume that a reply may still arrive. */
 const UDP_PATIENCE_MILLISECONDS = 5000;
-/** How long the data of a finished connection may take to leave. */
+/** How long a closed connection gets to send its remaining data. */
 const LINGER_MILLISECONDS = 5000;
 
 export interface Target {
@@ -24,10 +24,10 @@ export interface DatagramSocket {
   close(): void;
 }
 
-/** All that reaches the host's network. Tests put a fake in its place. */
+/** All access to the host's network goes through this interface. Tests replace it with a fake. */
 export interface SocketLayer {
   connect(target: Target): Socket;
-  /** `receive` hears only from `host`. */
+  /** `receive` gets only the datagrams that come from `host`. */
   openDatagrams(host: string, receive: (bytes: Uint8Array, port: number) => void): DatagramSocket;
   /** The host's own DNS server. */
   resolver(): Target | undefined;
@@ -43,13 +43,13 @@ export const NODE_SOCKETS: SocketLayer = {
   },
   resolver() {
     const [server] = getServers();
-    // A port is given only where it is not the usual one, and an IPv6 address then has brackets.
+    // The server's address includes a port only if it is not 53. An IPv6 address is then in brackets.
     const [, host = server, port = DNS_PORT] = /^\[?([\d.]+|[^\]]+(?=\]))\]?:(\d+)$/.exec(server ?? '') ?? [];
     return host ? { host, port: Number(port) } : undefined;
   },
 };
 
-/** Where the guest's packets for an address go. Undefined means nowhere. */
+/** The host address to which the guest's packets for an address are sent, or undefined if that address is blocked. */
 function targetOf(
   address: number,
   port: number,
@@ -60,7 +60,7 @@ function targetOf(
   if (address === gateway) return { host: LOOPBACK, port };
   if (address === dns) return port === DNS_PORT ? sockets.resolver() : undefined;
   const firstByte = address >>> 24;
-  // A cloud's metadata service, which hands out the host's credentials, has a link-local address.
+  // Link-local addresses are blocked, because a cloud's metadata service has one and gives out the host's credentials.
   const isLinkLocal = address >>> 16 === 0xa9fe;
   const isSpecial = firstByte === 0 || firstByte === 127 || firstByte >= 224;
   return isLinkLocal || isSpecial ? undefined : { host: formatAddress(address), port };
@@ -76,7 +76,10 @@ export function dialler(addresses: Addresses, sockets: SocketLayer = NODE_SOCKET
   };
 }
 
-/** It stops reading while a window of data waits for the guest, and tells the guest as its own data leaves. */
+/**
+ * Connects a socket to the guest, with flow control in both directions. It stops reading while a full window of data
+ * waits for the guest, and it tells the guest when the guest's data has been written.
+ */
 export function socketEnd(socket: Socket, reply: Reply): FarEnd {
   let untaken = 0;
   let written = 0;
@@ -87,7 +90,7 @@ export function socketEnd(socket: Socket, reply: Reply): FarEnd {
   });
   socket.on('end', () => reply(FROM_HOST.end)).on('error', () => reply(FROM_HOST.reset));
 
-  /** One input stands for all the writes that end in a turn of the event loop. */
+  /** All the writes that complete in one turn of the event loop are reported to the guest as a single input. */
   function noteWritten(count: number): void {
     if (written === 0) {
       setImmediate(() => {
@@ -136,7 +139,7 @@ function datagramEnd(sockets: SocketLayer, target: Target, isDns: boolean, reply
     receive(message) {
       if (message.kind === 'close') socket.close();
       if (message.kind !== 'datagram' || message.port === 0 || unsent >= WINDOW) return;
-      // An empty datagram takes memory too.
+      // Count a minimum size, because even an empty datagram takes memory.
       const cost = Math.max(message.bytes.length, 512);
       lastUse = performance.now();
       unsent += cost;

@@ -9,7 +9,7 @@ export function openTftpFolder(path: string): TftpFiles {
   const root = onFile(path, 'read', () => realpathSync(path));
   if (!statSync(root).isDirectory()) throw new InputError(`${path} is not a folder, and --tftp serves one.`);
 
-  /** Any error of the host's is "not found" to the guest. */
+  /** The guest sees any error on the host as "not found". */
   function withFile<T>(name: string, use: (file: string, size: number) => T): T | undefined {
     const parts = name.split(/[/\\]/);
     if (parts.includes('..')) return undefined;

@@ -10,7 +10,7 @@ import type {
 
 export interface Branch {
   folder: SharedFolder;
-  /** Names at its top that appear as empty folders, whatever they hold. */
+  /** Top-level names in the branch that appear as empty folders, whatever they really hold. */
   emptied?: string[];
 }
 
@@ -19,7 +19,10 @@ const EMPTY_FOLDER = { mode: 0o040555, links: 2n, size: 0n, accessed: 0n, modifi
 const BRANCH_SHIFT = 58n;
 const OWN_IDS = 31n << BRANCH_SHIFT;
 
-/** Several shared folders as the subfolders of one. Each stays as writable as it was, and no file moves between two. */
+/**
+ * Presents several shared folders as the subfolders of one root. Each keeps its own write permission, and no file can
+ * be moved between them.
+ */
 export class CombinedFolder implements SharedFolder {
   readonly writable: boolean;
   readonly #branches: Map<string, Branch & { idMask: bigint }>;
@@ -62,7 +65,8 @@ export class CombinedFolder implements SharedFolder {
     const refuse = (): never => {
       throw new FileError('EROFS');
     };
-    // The host lets a file's owner change these through a descriptor that is open only for reading.
+    // Refuse these explicitly, as the host lets a file's owner change its mode and times through a read-only
+    // descriptor.
     const changes = folder.writable ? {} : { setMode: refuse, setTimes: refuse };
     return { ...file, ...changes, stat: () => withMask(file.stat(), idMask) };
   }

@@ -13,9 +13,9 @@ export function bytesOf(path: string): Buffer {
 }
 
 /**
- * Turns the guest's paths into the host's, without ever passing through a symbolic link. A path is accepted only if
- * it equals its real path. On Linux the file is held open while it is checked and used, so that no other process, such as a second
- * guest, can put a link in its place between the two. Node has no `openat`, and /proc/self/fd stands in for it.
+ * Turns the guest's paths into host paths without ever following a symbolic link. A path is accepted only if it equals
+ * its real path. On Linux the file is held open from the check until the use, so that no other process, such as a
+ * second guest, can swap in a link meanwhile. Node has no `openat`, so we go through /proc/self/fd instead.
  */
 export class Confinement {
   readonly #root: string;

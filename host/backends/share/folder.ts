@@ -15,7 +15,7 @@ const { O_RDONLY, O_WRONLY, O_RDWR, O_CREAT, O_EXCL, O_TRUNC, O_NOFOLLOW, O_NONB
 const BIG = { bigint: true } as const;
 const DEVICE_MIX = 0x9e37_79b9_7f4a_7c15n;
 
-/** A folder of the host's, as a guest may see it. */
+/** A folder on the host, shared with the guest. */
 export class HostFolder implements SharedFolder {
   readonly #device: bigint;
   readonly #descriptors = new Set<number>();
@@ -70,7 +70,7 @@ export class HostFolder implements SharedFolder {
     this.inside.entry(path, (link) => fs.symlinkSync(bytesOf(target), link));
   }
 
-  /** Only to a regular file, as some systems would follow a symbolic link. */
+  /** Only a regular file can be hard-linked, because on some systems `link` follows a symbolic link. */
   makeLink(path: string, existing: string): void {
     this.inside.entry(existing, (file) => {
       if (!fs.lstatSync(file).isFile()) throw new FileError('EPERM');
@@ -108,11 +108,14 @@ export class HostFolder implements SharedFolder {
     return this.inside.entry(path, (file) => fs.lstatSync(file, BIG));
   }
 
-  /** Reading a file can change its access time, which would make the next run differ. A read-only share hides it. */
+  /**
+   * Reading a file can change its access time, which would make the next run differ. So a read-only share reports the
+   * modification time in its place.
+   */
   #describe({ dev, rdev, ino, mode, nlink, size, atimeNs, mtimeNs, ctimeNs }: fs.BigIntStats): FileStatus {
     return {
       id: BigInt.asUintN(64, ino ^ ((dev - this.#device) * DEVICE_MIX)),
-      // Windows has no permission to execute, and the guest could run nothing.
+      // Windows has no execute permission bit, so we set it on every file. Otherwise the guest could run nothing.
       mode: Number(mode) | (process.platform === 'win32' ? 0o111 : 0),
       links: nlink,
       device: process.platform === 'linux' ? rdev : 0n,
@@ -140,7 +143,7 @@ export class HostFolder implements SharedFolder {
   }
 }
 
-/** Node takes a negative number for the present time, so the times are given as strings of seconds. */
+/** Node treats a negative number as the current time, so the times are passed as strings of seconds. */
 function timeArguments({ accessed, modified }: FileTimes, { atimeNs, mtimeNs }: fs.BigIntStats): [string, string] {
   const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);
   return [seconds(accessed ?? atimeNs), seconds(modified ?? mtimeNs)];

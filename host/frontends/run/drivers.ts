@@ -1,21 +1,24 @@
 /** The kernel modules that a machine's devices need. */
 import type { MachineDescription } from '../../../devices/description.js';
 
-/** By device type. They are loaded after the boot, so that a booted machine does not depend on what a disk holds. */
+/**
+ * The drivers for each device type. They are loaded after the boot, so that a cached boot does not depend on disk
+ * contents.
+ */
 const DRIVERS: Record<string, string[]> = {
   nvme: ['nvme'],
   'virtio-blk': ['virtio_pci', 'virtio_blk'],
   'virtio-rng': ['virtio_pci', 'virtio_rng'],
 };
 
-/** A board may have these with no drive on them, and then needs no driver. */
+/** The drivers for disk controllers. They are loaded only if the controller has a drive. */
 const CONTROLLER_DRIVERS: Record<string, string[]> = {
   'ich9-ahci': ['ahci'],
   'piix-ide': ['ata_piix'],
   'virtio-scsi': ['virtio_pci', 'virtio_scsi'],
 };
 
-/** Loaded during the boot, as they are slow to load and touch no file of the host's until a share is mounted. */
+/** These are loaded during the boot, because they are slow to load and touch no host file until a share is mounted. */
 export const SHARE_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
 export const ROOT_MODULES = [...SHARE_MODULES, 'overlay'];
 

@@ -20,13 +20,13 @@ import type { TaskOptions } from './options.js';
 import { Payload } from './payload.js';
 
 export interface Guest {
-  /** What to boot. They do not depend on the command, its environment or its files. */
+  /** The boot options. They do not depend on the command, its environment or its files. */
   options: BootOptions;
-  /** Made anew for each run, as it may hold the time of day. */
+  /** Builds the task. It is built again for each run, as it may contain the current time. */
   task(): Task;
-  /** Puts the run's own back ends in the place of those that the options have opened. */
+  /** Replaces back ends that the options have opened with the ones that `run` needs. */
   adopt(attachments: Attachment[]): Attachment[];
-  /** Words to add to the message of a failure, where the kernel's configuration explains it. */
+  /** Text to append to a failure message, if the kernel's configuration explains the failure. */
   missingOptions(): string;
 }
 
@@ -50,7 +50,10 @@ function pathsOf(program: string, searchPath: string): string[] {
   return program === '' ? [] : [...folders].map((folder) => posix.join(folder, program));
 }
 
-/** Its init prepares /dev, loads the modules, runs `setup`, and becomes the agent. An argument tells it of a failure. */
+/**
+ * Builds an initramfs whose init prepares /dev, loads the modules, runs `setup`, and execs the agent. If a step fails,
+ * the agent gets an argument that says so.
+ */
 async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet, setup = 'true'): Promise<Uint8Array> {
   const script = `ln -s /proc/self/fd /dev/fd; ln -s fd/0 /dev/stdin; ln -s fd/1 /dev/stdout; ln -s fd/2 /dev/stderr
 mkdir /dev/pts /dev/shm; mount -t devpts devpts /dev/pts; mount -t tmpfs tmpfs /dev/shm
@@ -96,7 +99,7 @@ export async function buildGuest(
 
   const task = (): Task => {
     const writer = new TaskWriter(kernel.architecture);
-    // A booted machine comes from the virtual clock, and from another day.
+    // A cached machine was booted on the virtual clock and has the wrong date, so set its clock.
     if (settings.clock === 'real') writer.setClock(Date.now());
     root?.enter(writer, settings);
     if (network) writer.put(network.resolver);
@@ -112,7 +115,7 @@ export async function buildGuest(
   const features = (Object.keys(used) as Feature[]).filter((feature) => used[feature]);
   const initrd = [...settings.initrd, await bootInitramfs(kernel, modules.duringBoot, network?.script)];
   return {
-    // The root comes through the share's device.
+    // The root is served through the share's 9p device.
     options: { ...options, kernel: kernel.path, initrd, ...(root && !share && { share: root.path }) },
     task,
     adopt: (attachments) => root?.adopt(attachments, share !== undefined) ?? attachments,

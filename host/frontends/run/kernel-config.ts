@@ -28,8 +28,8 @@ export function optionsFor(modules: string[]): string {
 }
 
 /**
- * Words to add to the message of a failure, or none. The file only ever explains a failure and never causes one, as a
- * build tree's configuration may be newer than its kernel.
+ * Text to append to a failure message, or an empty string. A missing option only explains a failure and never causes
+ * one, because a build tree's configuration may be newer than its kernel.
  */
 export function describeMissingOptions(configFile: string | undefined, features: Feature[]): string {
   let config: string;

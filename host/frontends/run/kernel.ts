@@ -31,7 +31,7 @@ function buildTreeAround(path: string): Pick<Kernel, 'modules' | 'config'> | und
   return { modules: existsSync(join(top, 'modules.builtin')) ? top : undefined, config };
 }
 
-/** A file, or where there is none of that name, a stock image. */
+/** Finds the kernel file with this name, or the stock image if there is no such file. */
 export async function findKernel(name: string): Promise<Kernel> {
   if (isStockName(name) && !existsSync(name)) {
     const { kernel, architecture } = await stockKernel(name, { progress: say });
@@ -39,7 +39,7 @@ export async function findKernel(name: string): Promise<Kernel> {
   }
   const file = openInput(name, GIB);
   try {
-    // A file that is no kernel counts as 64-bit here. The loader then says what is wrong with it.
+    // A file that is not a kernel counts as 64-bit here. The loader reports what is wrong with it later.
     const architecture = kernelBits(file, 32) === 32 ? 'i386' : 'amd64';
     const real = realpathSync(name);
     return { path: name, architecture, ...(packageAround(real) ?? buildTreeAround(real)) };

@@ -23,7 +23,7 @@ const TRUSTED_FOLDERS = ['lib/x86_64-linux-gnu', 'lib/i386-linux-gnu', 'lib64', 
   `/usr/${folder}`,
 ]);
 
-/** What nearly every program needs. glibc opens libgcc_s by itself, to cancel a thread or to unwind. */
+/** The libraries that nearly every program needs. glibc loads libgcc_s at run time, to cancel a thread or to unwind. */
 const RUNTIME = ['libc.so.6', 'libm.so.6', 'libgcc_s.so.1'];
 const LOADERS = { 32: '/lib/ld-linux.so.2', 64: '/lib64/ld-linux-x86-64.so.2' };
 
@@ -71,7 +71,9 @@ function configuredFolders(): string[] {
 /** The shared libraries of any number of programs, by their paths on the host. */
 export class Libraries {
   readonly files = new Map<string, Buffer>();
-  /** Where they were found. This becomes the guest's LD_LIBRARY_PATH, as the guest has no ld.so.cache. */
+  /**
+   * The folders in which the libraries were found. They become the guest's LD_LIBRARY_PATH, as it has no ld.so.cache.
+   */
   readonly folders = new Set<string>();
   private readonly userFolders = (process.env.LD_LIBRARY_PATH ?? '').split(':').filter(Boolean);
   private readonly systemFolders = [...configuredFolders(), ...TRUSTED_FOLDERS];

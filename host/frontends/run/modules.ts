@@ -54,7 +54,7 @@ export async function planModules(
   const names: string[] = [];
   for (const { module, isFile } of loads) names.push(isFile ? await collector.useFile(module) : moduleName(module));
 
-  // With no folder, the drivers may well be built in. If they are not, the guest says so.
+  // Without a modules folder, the drivers may well be built in. If they are not, the mount fails in the guest.
   const duringBoot = await collector.collect(forMounts);
   if (folder && duringBoot.missing.length > 0) {
     throw new InputError(

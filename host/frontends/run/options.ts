@@ -1,4 +1,4 @@
-/** The options that `run` has and `boot` has not. */
+/** The options of `run` that `boot` does not have. */
 export interface TaskOptions {
   copy?: string[];
   env?: string[];

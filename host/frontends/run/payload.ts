@@ -20,7 +20,7 @@ export class Payload {
   private readonly libraries?: Libraries;
   private size = 0;
 
-  /** With `--root`, programs find their libraries in the root, and bring none. */
+  /** With `--root`, no libraries are copied, as programs find them in the root. */
   constructor(
     private readonly memory: number,
     private readonly warn: (line: string) => void,
@@ -29,7 +29,7 @@ export class Payload {
     if (bringsLibraries) this.libraries = new Libraries(warn);
   }
 
-  /** What the user copied comes last, and so replaces a library of the same path. */
+  /** The user's files come last, so that they replace a library with the same path. */
   get entries(): CpioEntry[] {
     return [...[...(this.libraries?.files ?? [])].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
   }
@@ -53,7 +53,9 @@ export class Payload {
     }
   }
 
-  /** The C runtime, for any program in the shared folder, and the libraries of those that the command names. */
+  /**
+   * Adds the C runtime for any program in the shared folder, and the libraries of the programs that the command names.
+   */
   addLibrariesForShare(share: string, command: string[], bits: 32 | 64): void {
     if (!this.libraries) return;
     this.libraries.addRuntime(bits);
@@ -65,7 +67,7 @@ export class Payload {
           this.libraries.addFor(program, readFileSync(program));
         }
       } catch (error) {
-        // Most words name no file.
+        // Most words of the command are not file names.
         if (!(error as NodeJS.ErrnoException).code) throw error;
       }
     }
@@ -93,7 +95,7 @@ export class Payload {
     }
   }
 
-  /** The guest's root may fill half of its memory, and the command needs room to write too. */
+  /** The guest's root file system can use at most half of its memory, and the command needs room to write there too. */
   private reserve(size: number): void {
     this.size += size;
     if (this.size <= this.memory / 3) return;

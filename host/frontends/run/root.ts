@@ -1,4 +1,4 @@
-/** `--root`: a folder of the host's becomes the guest's root, under an overlay in the guest's memory that takes all writes. */
+/** `--root`: a host folder becomes the guest's root. An overlay in the guest's memory takes all writes. */
 import { lstatSync, realpathSync } from 'node:fs';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
@@ -12,17 +12,17 @@ import type { Attachment } from '../../session/assembly.js';
 import type { TaskWriter } from './agent/task.js';
 import { MS, mountShare, SHARE_MOUNT } from './mounts.js';
 
-/** The guest has its own. The host's hold no ordinary files, and would show it the host's processes. */
+/** The guest mounts its own. The host's versions hold no ordinary files, and would expose the host's processes. */
 const KERNEL_FOLDERS = ['dev', 'proc', 'sys'];
-/** These lie under /dev, which moves into the new root, so that they can be reached from both roots. */
+/** These paths are under /dev, which is moved into the new root, so they are reachable before and after the switch. */
 const [HOST, WRITES, BUSYBOX] = ['/dev/.host', '/dev/.writes', '/dev/.busybox'];
 const NEW_ROOT = '/lib/zeropage/root';
-/** Busybox stands in for each that the root lacks. The kernel itself runs /sbin/modprobe. */
+/** Busybox provides any of these tools that the root lacks. The kernel itself runs /sbin/modprobe. */
 const MODULE_TOOLS = ['modprobe', 'insmod', 'rmmod', 'lsmod', 'modinfo'];
 const MNT_DETACH = 2;
 
 export class Root {
-  /** Debian's, for root. */
+  /** Debian's default PATH for root. */
   readonly searchPath = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
   readonly path: string;
   /** `index` is a folder with the files that depmod would have written. */
@@ -45,7 +45,7 @@ export class Root {
     this.#modules = folder && index && { folder: folder.path, ...index };
   }
 
-  /** The current folder where that lies inside the root, as the guest names it. */
+  /** The guest's path for the host's current folder, or `/` if that folder is outside the root. */
   startFolder(): string {
     const inside = relative(this.path, realpathSync('.'));
     const names = inside.split(sep);
@@ -73,7 +73,10 @@ export class Root {
     });
   }
 
-  /** Adds the steps that mount the root and change to it. Paths in it are used only then, as they may be absolute links. */
+  /**
+   * Adds the steps that mount the root and switch to it. Paths inside the root are used only after the switch, as they
+   * may be absolute symbolic links.
+   */
   enter(task: TaskWriter, { share, shareRw }: Settings): void {
     const failure = { text: 'the kernel cannot change to the root' };
     const mount = (source: string, target: string, flags: number): void =>
@@ -93,7 +96,7 @@ export class Root {
       if (name === 'sys') task.call('mount', ['/sys', `${NEW_ROOT}/sys`, 0, MS.MOVE, 0]);
       else mount(`/${name}`, `${NEW_ROOT}/${name}`, MS.MOVE);
     }
-    // As switch_root does it. After a mere chroot, the guest could make no user namespace.
+    // Move the mount to / as switch_root does. After only a chroot, the guest could not create user namespaces.
     task.call('chdir', [NEW_ROOT], failure);
     task.call('mount', ['.', '/', 0, MS.MOVE, 0], failure);
     task.call('chroot', ['.'], failure);

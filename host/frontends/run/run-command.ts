@@ -43,7 +43,7 @@ export async function runCommand(
   if (command.length === 0 && !(ownsTerminal() && process.stdout.isTTY)) {
     throw new InputError('run needs a command after --. It gives a shell only at a terminal.');
   }
-  // A run may use two machines, one that boots and one that goes on, so it writes these two files itself.
+  // A run may use two machines, one to boot and one to run the command, so these two files are written here instead.
   const { result: resultFile, log: logFile, ...options } = { ...terminalDefaults(given), ...given };
   const settings = checkOptions({ ...options, kernel, result: resultFile, log: logFile });
   checkOutputs(settings, [
@@ -103,7 +103,7 @@ async function runOnStdio(
     current = vm;
     log?.open();
     if (line) streams.connect(line);
-    // A signal may have come between two machines.
+    // A signal may have arrived after the previous machine ended and before this one started.
     interrupt();
   };
 
@@ -120,7 +120,7 @@ async function runOnStdio(
   }
 }
 
-/** The result of a run that we ended, as its output had no reader or the user quit. */
+/** The result of a run that we stopped ourselves, because its output had no reader or the user quit. */
 function stopped({ report: _, ...run }: Result): Result {
   if (!stdoutFailed()) return { ...run, verdict: 'pass', reason: 'quit', exitStatus: 0, message: 'the shell was quit' };
   const message = 'the command was stopped, as nothing takes its output';

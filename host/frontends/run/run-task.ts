@@ -1,4 +1,6 @@
-/** One run of the command, from power-on or from a booted machine. The guest cannot tell which. */
+/**
+ * One run of the command, from power-on or from a snapshot of a booted machine. The guest cannot tell the difference.
+ */
 import type { Transcript } from '../../judge/console/transcript.js';
 import { describeMissingFeature, findGlibcRefusal } from '../../judge/report/missing-feature.js';
 import type { Result } from '../../judge/result.js';
@@ -19,14 +21,14 @@ import { fingerprintedBy } from './warm/storage.js';
 
 const GUEST_FAILED = 125;
 const TAIL_LINES = 10;
-/** Of a boot's console, a failure report can show no more than this. */
+/** The most lines of the boot's console that a failure report can show. */
 const EARLIER_CONSOLE_LINES = 50;
 
 /** What a run is connected to. */
 export interface RunHost extends Streams {
-  /** The kernel's console. The guest waits for a promise from it. */
+  /** Receives the kernel's console. If it returns a promise, the guest waits for it. */
   console(bytes: Uint8Array): unknown;
-  /** Called for each machine, before it runs. There is no `line` for one that only boots. */
+  /** Called for each machine before it runs. `line` is absent for a machine that only boots. */
   started(vm: Vm, line?: AgentLine): void;
   /** When the wall timeout began, by `performance.now()`. */
   startedAt: number;
@@ -39,7 +41,8 @@ export async function startMachine(
   line?: () => AgentLine,
 ): Promise<Vm> {
   const onSession = (session: Session): void => {
-    // Every boot has the plain schedule, so that one booted machine serves all. The user's starts at the ready point.
+    // Every boot uses schedule 0, so that one booted machine serves all schedules. The user's schedule starts when the
+    // agent asks for its task.
     if (!hooks.openSnapshot) session.machine.setSchedule(0);
     hooks.onSession?.(session);
   };
@@ -47,7 +50,8 @@ export async function startMachine(
     ...hooks,
     onSession,
     failOnWholeLog: true,
-    // The helper serves one machine in a process, and a restored one touches few pages.
+    // The memory helper can serve only one machine per process, and a restored machine touches too few pages to need
+    // it.
     memoryHelper: hooks.openSnapshot ? undefined : toucher(),
     startedAt: host.startedAt,
   });
@@ -56,12 +60,12 @@ export async function startMachine(
 }
 
 function atReadyPoint(machine: Machine, schedule: number): void {
-  // A restored machine has an empty TLB. Loading its own state gives a machine that has just booted the same.
+  // A restored machine has an empty TLB. Reloading the state empties the TLB of a freshly booted machine too.
   machine.load(machine.save());
   machine.setSchedule(schedule);
 }
 
-/** The options and hooks that continue a boot. */
+/** The options and hooks that resume a booted machine. */
 function resuming(guest: Guest, booted: Booted): { options: BootOptions; hooks: BootHooks } {
   const settled = Object.fromEntries(optionsWhere((row) => row.loadsGuest).map((name) => [name, undefined]));
   const lastLines = booted.console.split('\n').slice(-EARLIER_CONSOLE_LINES).join('\n');
@@ -99,7 +103,7 @@ export async function runTask(guest: Guest, host: RunHost, booted?: Booted): Pro
   return conclude(refusal ? { ...result, missingFeature: refusal } : result, guest, line, transcript);
 }
 
-/** Adds the command's fate to the machine's result. */
+/** Combines the command's outcome with the machine's result. */
 export function conclude(
   run: Result,
   guest: Guest,

@@ -15,7 +15,7 @@ import { type Booted, findBooted } from './warm/cache.js';
 import { warmKey } from './warm/key.js';
 import { bootAndKeep, runWithCache } from './warm/start.js';
 
-/** The input is in memory, so this is never used up. */
+/** The input is already in memory, so the guest never waits this long. */
 const PATIENCE_MS = 60_000;
 
 export interface RunJob {
@@ -29,7 +29,7 @@ export interface RunJob {
 
 export interface ChosenForRun {
   schedule: number;
-  /** What the schedules got, for the run that the user sees. */
+  /** The input that the schedules got, to be given again to the run that the user sees. */
   input: AsyncGenerator<Uint8Array>;
   amendResult(result: Result): Result;
   sayHowToRepeat(): void;
@@ -46,7 +46,7 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
       searchSchedules<RunJob, Ending>(schedules, job, { timeout, onProgress, firstAlone: true }),
     );
     input.checkComplete();
-    // The guest is told when its input ends, so that is part of the interleaving.
+    // The end of the input affects the interleaving, so the command that repeats the run must end its input too.
     const redirection = input.hasEnded || input.bytes.length > 0 ? '' : ' < /dev/null';
     return {
       schedule: findings.schedule,
@@ -60,7 +60,7 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
   }
 }
 
-/** For a worker: gives the function that runs the command under one schedule, with its output thrown away. */
+/** For a worker: returns a function that runs the command under one schedule, and discards its output. */
 export async function prepareRuns({
   kernel,
   command,
@@ -84,7 +84,7 @@ export async function prepareRuns({
   return async (schedule) => {
     const scheduled: Guest = { ...guest, options: { ...guest.options, schedule, onMessage: drop } };
     if (key && !booted) {
-      // This first run checks the cache's entry, or makes it. The later ones need not hash the kernel again.
+      // The first run checks or creates the cache entry. Later runs reuse it, and need not hash the kernel again.
       const result = await runWithCache(scheduled, host());
       booted = findBooted(key) ?? (await bootAndKeep(guest, host()));
       return result;

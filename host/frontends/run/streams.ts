@@ -6,7 +6,10 @@ import { SIZE_PORT } from '../terminal/size.js';
 import { attachTerminal, type Terminal } from '../terminal/terminal.js';
 import type { AgentLine, Streams } from './agent/line.js';
 
-/** A file or a full pipe answers well within this, so the guest gets each piece at the instruction at which it asked. */
+/**
+ * A file or a full pipe delivers well within this time, so the guest gets each piece at the instruction that asked for
+ * it.
+ */
 const PATIENCE_MS = 250;
 
 export interface StandardStreams extends Streams {

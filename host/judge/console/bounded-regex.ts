@@ -9,12 +9,12 @@ const TRIES = 2;
 
 type NodeVm = typeof vm;
 
-/** Node can interrupt a script, and a browser cannot. */
+/** Node's `vm` module can interrupt a script. A browser has no such module, so there a match has no time limit. */
 const nodeVm = (): NodeVm | undefined => globalThis.process?.getBuiltinModule?.('node:vm');
 
 /**
- * A user's regular expression, run on a guest's text. One such as `(.*\s*)*x` backtracks for longer than any timeout,
- * and nothing else on the thread runs meanwhile, so it is interrupted and refused.
+ * A user's regular expression, run on a guest's text. A pattern such as `(.*\s*)*x` can backtrack for longer than any
+ * timeout while it blocks the thread, so a slow match is interrupted and the pattern is refused.
  */
 export class BoundedRegex {
   /** Matching N characters takes at most about N ** degree steps. */

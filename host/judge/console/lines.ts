@@ -2,7 +2,7 @@ import { NEWLINE, STREAMS, type Stream, type Transcript } from './transcript.js'
 
 /** Room for the longest printk record with its prefix. A longer line is delivered in pieces. */
 const LINE_LIMIT = 1200;
-/** Each piece of a long line repeats this much of the piece before, so that a short phrase is never cut in two. */
+/** Each piece of a long line repeats this much of the previous piece, so that a short phrase is never cut in two. */
 const OVERLAP = 64;
 
 export interface Line {
@@ -13,7 +13,9 @@ export interface Line {
   start: number;
 }
 
-/** Splits a growing transcript into lines, one stream apart from the other, in the order in which the lines end. */
+/**
+ * Splits a growing transcript into lines, separately for each stream, and delivers them in the order in which they end.
+ */
 export class LineReader {
   #position = 0;
   readonly #open: Record<Stream, Line | undefined> = { kernel: undefined, program: undefined };

@@ -19,7 +19,10 @@ export class PlainTextFilter {
   readonly #decoder = new TextDecoder('utf-8', { ignoreBOM: true });
   #decoding = false;
   #commandString = '';
-  /** The failure whose first letter ended the last sequence, and how many of its letters have come. */
+  /**
+   * An escape sequence's final byte may really be the first letter of one of `FAILURES`. This holds that word, and how
+   * many of its letters have matched so far.
+   */
   #clipped: { failure: string; length: number } | undefined;
 
   /** `emit` takes UTF-16 code units. */
@@ -76,7 +79,7 @@ export class PlainTextFilter {
     this.#clipped = undefined;
   }
 
-  /** A command string that a newline ends was never one. */
+  /** A command string that ends at a newline was really a stray escape. Emit any failure text that it has swallowed. */
   #revealCommandString(): void {
     const offsets = FAILURES.map((words) => this.#commandString.indexOf(words)).filter((offset) => offset >= 0);
     if (offsets.length > 0) this.#emitOnNewLine(this.#commandString.slice(Math.min(...offsets)));

@@ -2,7 +2,7 @@
 import { compile, type Pattern, searchableText } from './search.js';
 import type { Transcript } from './transcript.js';
 
-/** A row of the screen is looked for in this many characters at each end of the console's text. */
+/** To see whether the console has shown a screen row, we search this many characters at each end of its text. */
 const CHARACTERS_SEARCHED = 65_536;
 
 /**
@@ -20,7 +20,7 @@ export class ScreenFilter {
     this.#known = new Set(rows.map((row) => row.trim()));
   }
 
-  /** The rows as one text, with those that do not count left blank. */
+  /** Joins the rows into one text. Rows that the console has also shown, and rows that are ignored, are left blank. */
   textOf(rows: readonly string[]): string {
     let shown: string | undefined;
     const isKnown = (text: string): boolean => {
@@ -40,12 +40,14 @@ export class ScreenFilter {
   }
 }
 
-/** Finds patterns one after the other on a screen that may scroll or be redrawn between two looks. */
+/** Finds patterns in sequence on a screen that may scroll or be redrawn between two searches. */
 export class ScreenSearch {
-  /** The row of the last match up to the match's end, and how many rows above it began in the same way. */
+  /**
+   * Locates the last match: the text of its row up to the match's end, and how many rows above began with that text.
+   */
   #anchor: { text: string; repeats: number } | undefined;
 
-  /** Searches from the end of the last match, or from the top once that is no longer on the screen. */
+  /** Searches from the end of the last match, or from the top if that match is no longer on the screen. */
   find(screen: string, pattern: Pattern): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
     const found = matchOnScreen(screen, pattern, from);
@@ -72,7 +74,9 @@ function rowsStartingWith(screen: string, text: string): number[] {
   return starts;
 }
 
-/** Rows are matched without the spaces that pad them, and then with one, so that a prompt such as "$ " matches. */
+/**
+ * Rows are matched first without their trailing spaces, and then with one space, so that a prompt such as "$ " matches.
+ */
 export function matchOnScreen(
   screen: string,
   pattern: Pattern,

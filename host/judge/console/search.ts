@@ -13,8 +13,8 @@ export interface Found {
 }
 
 /**
- * Looks for one pattern in a growing transcript, in time linear in the text. It looks in each stream alone, so that a
- * printk inside a program's line hides nothing, and in the two together, for a pattern that runs from one to the other.
+ * Looks for one pattern in a growing transcript, in linear time. It searches each stream separately, so that a printk
+ * inside a program's line cannot hide a match. It also searches both together, for a match that spans the two.
  */
 export interface Search {
   /** Reads on to the transcript's end. `quiet` says that the guest has stopped printing, perhaps at a prompt. */
@@ -28,7 +28,7 @@ export function search(transcript: Transcript, pattern: Pattern, from: number): 
     : new RegexSearch(transcript, pattern, start);
 }
 
-/** A test for a pattern in single lines that are not on the console. */
+/** Returns a function that tests a single line for the pattern. It is for lines that are not on the console. */
 export function lineMatcher(pattern: Pattern): (line: string) => boolean {
   if (typeof pattern === 'string') {
     const text = searchableText(pattern);
@@ -89,9 +89,9 @@ class TextSearch implements Search {
   }
 }
 
-/** The longest match that is sure to be found. */
+/** Matches of up to this length are always found. */
 const REACH = 2048;
-/** A pattern that names a newline is also shown the lines before the current one. */
+/** A pattern that can match a newline is also matched against the lines before the current one. */
 const SPANS_LINES = /\\n|\\s\\S|\\S\\s|\[\^\]/;
 
 /** The transcript has no carriage returns, so `\r\n` in a pattern is taken as `\n`. */
@@ -103,7 +103,7 @@ export function compile({ source, flags }: RegExp): BoundedRegex {
 class Window {
   text = '';
   positions: number[] = [];
-  /** How many characters have come since the pattern was last tried here. */
+  /** How many characters have arrived since the pattern was last tried on this window. */
   untried = 0;
 
   push(code: number, position: number): void {
@@ -162,7 +162,7 @@ class RegexSearch implements Search {
     if (code !== NEWLINE || this.#spansLines) window.push(code, position);
     if (code !== NEWLINE) return window.untried >= REACH ? this.#attempt(window) : undefined;
     const found = this.#attempt(window);
-    // What is kept begins at the start of a line, unless that line is very long.
+    // Trim the window so that it begins at the start of a line, unless that line is very long.
     const { text } = window;
     if (!this.#spansLines) window.keepLast(0);
     else if (text.length > REACH) window.keepLast(text.length - text.lastIndexOf('\n', text.length - REACH - 1) - 1);
@@ -177,8 +177,8 @@ class RegexSearch implements Search {
     if (isBoth && !this.#hasBothStreams(positions)) return undefined;
     const first = positions.findIndex((position) => position >= this.from);
     let match = this.#regex.exec(text, first < 0 ? text.length : first);
-    // The window that holds both streams skips a match that lies within one. That stream's own window finds it, and
-    // here `^` could wrongly match after the other stream's newline.
+    // The window with both streams skips a match that lies within a single stream. That stream's own window finds the
+    // match, and here `^` could wrongly match after the other stream's newline.
     while (isBoth && match && !this.#hasBothStreams(positions.slice(match.index, match.index + match[0].length))) {
       match = this.#regex.exec(text, match.index + Math.max(1, match[0].length));
     }

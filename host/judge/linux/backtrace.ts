@@ -13,8 +13,8 @@ const SLIDE_STEPS = 1024;
 const BANNER = 'Linux version ';
 
 /**
- * The current instruction, then each word on the stack that points just past a call. That needs neither frame pointers
- * nor unwind tables, and so may include calls that have since returned.
+ * Lists the current instruction, and then each word on the stack that points just past a call. This needs neither frame
+ * pointers nor unwind tables, but it may include calls that have already returned.
  */
 export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]): NonNullable<CpuReport['backtrace']> {
   const slide = findSlide(core, symbols)?.slide ?? 0n;
@@ -31,7 +31,9 @@ export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]
   return frames;
 }
 
-/** The KASLR offset, found by searching for the text of `linux_banner`. Any other kernel has none. */
+/**
+ * The KASLR offset, found by searching for the text of `linux_banner`. Returns undefined for a kernel other than Linux.
+ */
 export function findSlide(core: Core, symbols: KernelSymbol[]): { slide: bigint; banner: bigint } | undefined {
   const banner = symbols.find(({ name }) => name === 'linux_banner');
   for (let step = 0; banner && step < SLIDE_STEPS; step++) {

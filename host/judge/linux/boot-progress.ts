@@ -7,7 +7,7 @@ const MILESTONES: [RegExp, string][] = [
   [/Run \S+ as init process/, 'user space'],
 ];
 
-/** Lines after which a boot goes on and then fails with words that do not name the cause. The likeliest is first. */
+/** Lines that give the real cause of a later failure whose own message does not. The likeliest cause comes first. */
 const CAUSES = [
   /Initramfs unpacking failed|rootfs image is not initramfs|initrd .*(?:overwritten|too large)|RAMDISK: Couldn't find/,
   /^(?:Failed to execute \S+ \(error|Starting init: .* couldn't execute it)/,

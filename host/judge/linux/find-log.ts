@@ -18,8 +18,7 @@ const IMAGE_REACH = 32 * MIB;
 /** A real kernel has the built-in ring, at most one larger one, and stale copies left by its decompressor. */
 const CANDIDATE_LIMIT = 16;
 /**
- * GCC gives this alignment to a structure as large as the ring. A first pass tries only such addresses, which is
- * faster.
+ * GCC gives this alignment to a structure as large as the ring. To save time, a first pass tries only such addresses.
  */
 const USUAL_ALIGNMENT = 32;
 const CRASH_TEXT = new RegExp(`${OOPS.source}|Kernel panic - not syncing: [^%]`);
@@ -45,7 +44,7 @@ export function findRing(core: Core, idt: number, reach = IMAGE_REACH): PrintkRi
   return findAligned(core, outwards, USUAL_ALIGNMENT, true) ?? findAligned(core, outwards, word, false);
 }
 
-/** With `onlyBuiltIn`, it gives up once it has found that the built-in ring is no longer the one in use. */
+/** With `onlyBuiltIn`, it gives up as soon as it finds that the kernel no longer uses its built-in ring. */
 function findAligned(core: Core, pages: number[], alignment: number, onlyBuiltIn: boolean): PrintkRing | undefined {
   const word = wordSize(core);
   const found: PrintkRing[] = [];
@@ -57,13 +56,14 @@ function findAligned(core: Core, pages: number[], alignment: number, onlyBuiltIn
     }
     if (found.length >= CANDIDATE_LIMIT) break;
   }
-  // A larger ring starts as a copy of the built-in one, and then grows. Of two that are equal, it is the later one.
+  // A larger ring starts as a copy of the built-in ring, so choose the ring with the most records, or on a tie the
+  // later one.
   return found.sort((a, b) => a.recordCount - b.recordCount).at(-1);
 }
 
 /**
- * For kernels before 5.10, whose log is one buffer in .bss with the text in order: the lines around a crash.
- * The format strings of these messages are in .rodata, below the IDT, so they are never taken for one.
+ * Finds the lines around a crash for a kernel before 5.10, whose log is a single buffer in .bss with the text in order.
+ * The format strings of these messages are in .rodata, below the IDT, so they are never mistaken for a crash.
  */
 export function findCrashText(core: Core, idt: number): string[] {
   const { memory } = core;

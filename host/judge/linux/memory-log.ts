@@ -9,7 +9,7 @@ const FIRST_RETRY = TICKS_PER_SECOND / 1000;
 const TICKS_PER_RECORD = 500;
 const MOST_RECORDS = 2 ** 16;
 
-/** Where the log is. A snapshot keeps this, as a search would unpack megabytes of the restored RAM. */
+/** The log's location. A snapshot stores it, because searching again would unpack megabytes of the restored RAM. */
 export interface LogLocation {
   idt: number;
   ring: RingLayout;

@@ -6,13 +6,16 @@ export interface Crash {
   message: string;
   /** The position of its first line, as it was passed to `read`. */
   position: number;
-  /** It began with a CPU exception, whose registers say more than those at the end of the run. */
+  /**
+   * True if the crash began with a CPU exception. The registers at that exception are more useful than those at the
+   * end.
+   */
   fromException: boolean;
   /** The kernel has printed its closing line. A panic may still follow the closing line of an oops. */
   closed: boolean;
 }
 
-/** Most kinds of report have no closing line, but each is printed in one burst. It is over after a pause this long. */
+/** Most reports have no closing line, but each is printed in one burst. A report has ended after a pause this long. */
 export const REPORT_PAUSE = TICKS_PER_SECOND / 20;
 
 const PANIC = /Kernel panic(?: - not syncing)?: .*/;
@@ -46,7 +49,7 @@ const REPORT_OPENING = new RegExp(
     .join('|'),
 );
 
-/** Words by which a user shows that the crash itself is what a test expects. */
+/** If an expected text contains one of these words, we assume that the test expects the crash itself. */
 const NAMES_A_CRASH =
   /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|tainted|rebooting|kernel offset|crash|\[#\d/i;
 
@@ -82,8 +85,8 @@ export class KernelMessages {
   }
 
   /**
-   * Whether the expectations, the last of which has just matched in the kernel's `line`, ask for this crash. A word
-   * such as "init" or a module's name turns up in a trace by chance, and must not pass the run.
+   * Whether the expectations were written to expect this crash. The last of them has just matched in the kernel's
+   * `line`. A word such as "init" or a module's name can appear in a trace by chance, and that must not pass the run.
    */
   isExpectedCrash(matches: string[], line: string): boolean {
     if (this.crash?.reason === 'oops' && this.crash.closed && !line.includes('Kernel panic')) return false;

@@ -12,9 +12,9 @@ const RING_WORDS = 9;
 const TEXT_LIMIT = 1024;
 /** Record IDs are compared by their low 30 bits, which both word sizes have. */
 const ID_MASK = 2 ** 30 - 1;
-/** The top two bits of a descriptor's first word. Below this state, a record's text may still grow. */
+/** The state in the top two bits of a descriptor's first word. In a lower state, the record's text may still grow. */
 const FINALIZED = 2;
-/** A record that is still unfinished after this many later ones has been abandoned, as by an oops inside printk. */
+/** An unfinished record with this many records after it is taken as abandoned, as happens on an oops inside printk. */
 const ABANDONED_AFTER = 16;
 
 const decoder = new TextDecoder();
@@ -51,13 +51,16 @@ export class PrintkRing {
     return ((head - tail) & ID_MASK) + 1;
   }
 
-  /** Whether the newest descriptor is where the ring says. Data that only resembles a ring fails this. */
+  /**
+   * Whether the newest descriptor has the ID that the ring's head gives. Data that only resembles a ring fails this
+   * check.
+   */
   get isConsistent(): boolean {
     const { head } = this.#ends();
     return (this.#descriptor(head).getUint32(0, true) & ID_MASK) === head;
   }
 
-  /** The lines of up to `limit` records that have not been read before. `isLast` includes unfinished records. */
+  /** The lines of up to `limit` records that have not been read yet. With `isLast`, unfinished records are included. */
   readNew(limit: number, isLast: boolean): string[] {
     const { head, tail } = this.#ends();
     const count = Math.min(((head - tail) & ID_MASK) + 1, 2 ** this.layout.countBits);
@@ -151,7 +154,8 @@ function parseLayout(core: Core, address: number, word: 4 | 8): RingLayout | und
   if (descriptors === undefined || infos === undefined || text === undefined) return undefined;
 
   // The built-in ring and its descriptors are both in the kernel's image, so they are the same distance apart in
-  // physical and in virtual memory. That gives the ring's virtual address, which the variable `prb` beside it holds.
+  // physical and in virtual memory. That gives the ring's virtual address. We search nearby for the variable `prb`,
+  // which holds that address.
   const value = Number(BigInt.asUintN(32, linear[0] + BigInt(address - descriptors)));
   const nearby = Math.max(0, address - PAGE);
   const index = new Uint32Array(core.memory.read(nearby, 2 * PAGE).buffer).indexOf(value);

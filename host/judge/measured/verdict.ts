@@ -1,10 +1,10 @@
-/** What the TPM and Intel TXT have to say about how a run has ended. */
+/** Applies the TPM's and Intel TXT's checks to the ending of a run. */
 import { toHex } from '../../../common/bytes.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { type Ending, ending } from '../result.js';
 
-/** A run that would pass fails if the launch that was asked for has not happened, or a PCR has another value. */
+/** Turns a pass into a failure if the requested launch did not happen, or if a PCR does not have its expected value. */
 export function judgeMeasurements(end: Ending, { tpm, txt }: Machine, { expectPcr }: Settings): Ending {
   if (txt?.expectsLaunch && !txt.launch && end.reason !== 'txt-reset' && end.verdict !== 'error') {
     const message = `${end.message}, but no Secure Launch has taken place`;

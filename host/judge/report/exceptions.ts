@@ -5,7 +5,7 @@ import type { ReportedException } from '../result.js';
 
 const MNEMONICS = 'DE DB NMI BP OF BR UD NM DF - TS NP SS GP PF - MF AC MC XM VE CP'.split(' ');
 
-/** The exceptions whose delivery failed, in order, and then the last one. */
+/** The exceptions whose delivery failed, in order, followed by the exception that was raised last. */
 export function exceptionChain(machine: Machine): ReportedException[] {
   return machine.exceptionChain.map(({ vector, errorCode, address }) => ({
     vector,

@@ -5,7 +5,10 @@ export const TAIL_LINES = 20;
 export const REPORT_LINES = 400;
 export const LINES_BEFORE_REPORT = 8;
 
-/** The end of the console. If a kernel report begins at `reportStart`, all of that and a few lines before it. */
+/**
+ * The end of the console. If a kernel report begins at `reportStart`, it is that whole report and a few lines before
+ * it.
+ */
 export function consoleExcerpt(transcript: Transcript, reportStart?: number): string[] {
   const tail = transcript.tail(TAIL_LINES);
   if (reportStart === undefined) return tail;

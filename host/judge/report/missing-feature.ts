@@ -12,7 +12,7 @@ import { unimplementedFeatureOf } from './unimplemented-features.js';
 
 const MAX_INSTRUCTION_LENGTH = 15;
 
-/** glibc's loader prints the first for a program that is marked with its level, and the second for glibc's own. */
+/** glibc prints the first message if a program is marked with too high a level, and the second if glibc itself is. */
 const GLIBC_REFUSAL = /CPU ISA level is lower than required|Fatal glibc error: CPU does not support x86-64-v/;
 
 /** What the psABI's levels 2 and 3 add. */
@@ -33,7 +33,10 @@ export interface MissingFeature {
   cpu?: string;
 }
 
-/** The first model that adds the features and takes none away, or else the same CPU with them added. */
+/**
+ * Suggests a CPU with the needed features: the first model that has them and all current ones, or else this CPU plus
+ * them.
+ */
 function cpuWith(needed: readonly string[], { model, features }: CpuDescription): string {
   const added = [...new Set([...needed, ...needed.flatMap(requirementsOf)])].filter((name) => !features.includes(name));
   const whole = CPU_MODELS.find((known) => [...features, ...added].every((name) => featuresOf(known).includes(name)));
@@ -58,7 +61,7 @@ export function findMissingFeature({ core, description }: Machine): MissingFeatu
   return { mnemonic: row.mnemonic, address: hex(address), features: lacking, cpu: cpuWith(lacking, description.cpu) };
 }
 
-/** glibc does not always say which level it wanted, so this gives the lowest that the CPU falls short of. */
+/** glibc does not always say which level it needs, so this gives the lowest level that the CPU does not meet. */
 export function findGlibcRefusal(output: string, cpu: CpuDescription): MissingFeature | undefined {
   if (!GLIBC_REFUSAL.test(output)) return undefined;
   const lacking = LEVELS.map((level) => level.filter((name) => !cpu.features.includes(name)));

@@ -8,7 +8,7 @@ import { disassemble } from './disassemble.js';
 import { exceptionChain } from './exceptions.js';
 import type { KernelSymbol } from './symbols.js';
 
-/** For these reasons the CPU's state is left out, as it has nothing to do with the failure. */
+/** For these failure reasons the report leaves out the CPU's state, as it has nothing to do with the failure. */
 const TOLD_BY_THE_CONSOLE: Reason[] = [
   'golden',
   'fail-on',
@@ -26,7 +26,7 @@ export interface Evidence {
   consoleTail: string[];
   /** The exception behind a panic or an oops. */
   fault?: CpuSample;
-  /** What the kernel logged, where the serial line did not get it. */
+  /** The kernel's log, if it did not reach the serial console. */
   unseenLog?: string[];
   symbols?: KernelSymbol[];
 }
@@ -51,7 +51,8 @@ export function screenLines(machine: Machine): string[] {
 }
 
 /**
- * The report is about the CPU that faulted. With no fault it is about the CPU that ran last, as that one ended the run.
+ * The report is about the CPU that faulted. If there was no fault, it is about the CPU that ran last, which ended the
+ * run.
  */
 async function reportCpus(
   { core }: Machine,

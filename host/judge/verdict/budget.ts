@@ -32,7 +32,7 @@ export class Budget {
     this.verdict = ending('fail', 'budget', `the budget of ${spell(this.limit)} instructions ran out${waiting}`);
   }
 
-  /** Fails a run that has passed between two checks, but too late. */
+  /** Fails a run that passed but exceeded its budget after the last check. */
   judge(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.#used <= this.limit) return end;
     const excess = `after ${spell(this.#used)} instructions, and the budget is ${spell(this.limit)}`;

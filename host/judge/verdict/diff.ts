@@ -3,7 +3,7 @@ const LINE_LIMIT = 200;
 /** How many lines of each side are compared, counted from the first difference. */
 const WINDOW = 1000;
 
-/** The hunks of a unified diff, cut to a length that people read. It is empty where the two are equal. */
+/** The hunks of a unified diff, cut to a readable length. The result is empty if the two sides are equal. */
 export async function diffLines(old: readonly string[], fresh: readonly string[]): Promise<string[]> {
   let same = 0;
   while (same < old.length && old[same] === fresh[same]) same++;

@@ -3,7 +3,7 @@ import { plainText } from '../console/plain-text.js';
 import { TRANSCRIPT_LIMIT, type Transcript } from '../console/transcript.js';
 import { diffLines } from './diff.js';
 
-/** What changes from one build, seed or day to the next while the guest's behaviour stays the same. */
+/** Masks for text that varies with the build, the seed or the date, even though the guest behaves the same. */
 const MASKS: [RegExp, string][] = [
   [/\[ *\d+\.\d{6}\]/g, '[TIME]'],
   [/\baudit\(\d+\.\d+:/g, 'audit(TIME:'],
@@ -14,7 +14,9 @@ const MASKS: [RegExp, string][] = [
   [/\b(?:[0-9a-f]{16}|(?![1-9]\d{7})[0-9a-f]{8})\b/gi, 'ADDR'],
 ];
 
-/** The form in which a console is stored and compared. A raw log reads the same, so it can serve as a golden file. */
+/**
+ * Normalises a console for storing and comparing. A raw log normalises to the same lines, so it can be a golden file.
+ */
 export function maskedLines(text: string): string[] {
   const masked = MASKS.reduce((sofar, [pattern, mask]) => sofar.replace(pattern, mask), plainText(text));
   return masked
@@ -36,7 +38,10 @@ export function whyNoGolden(transcript: Transcript, screen: string): string | un
   return 'the guest wrote only to the screen, which a golden log does not hold; check it with --expect';
 }
 
-/** Empty where the console matches, either as it was printed or with the kernel's lines moved out of a program's. */
+/**
+ * The diff is empty if the console matches, either as printed or with kernel lines moved out of the program lines that
+ * they interrupt.
+ */
 export async function goldenDiff(golden: string, transcript: Transcript): Promise<string[]> {
   const wanted = maskedLines(golden);
   const printed = maskedLines(transcript.slice(0));

@@ -23,7 +23,9 @@ export class LogJudge {
   #firstKept = 0;
   #lastLineAt = 0;
   #failingSince: number | undefined;
-  /** A restored guest's log begins with lines that the run before has judged. */
+  /**
+   * True while we read the start of a restored guest's log, which the run that saved the snapshot has already judged.
+   */
   #isReadingThePast = false;
 
   constructor(
@@ -45,7 +47,7 @@ export class LogJudge {
     return pattern === undefined ? undefined : ending('fail', 'fail-on', `the kernel logged ${describe(pattern)}`);
   }
 
-  /** The guest time at which the report of a failure is taken to be whole. */
+  /** The guest time at which the kernel's report of a failure is taken to be complete. */
   get deadline(): number {
     if (this.#failingSince === undefined) return Number.POSITIVE_INFINITY;
     const { crash } = this.linux.log;

@@ -19,9 +19,9 @@ const CONDITIONS: ((flag: Record<'c' | 'p' | 'z' | 's' | 'o', boolean>) => boole
   ({ z, s, o }) => z || s !== o,
 ];
 
-/** Notices a guest that runs on and on with interrupts disabled. */
+/** Detects a guest that keeps running with interrupts disabled. */
 export class SpinWatch {
-  /** How many looks in a row have found interrupts disabled. */
+  /** How many consecutive checks have found interrupts disabled. */
   #looks = 0;
   #lastLookAt = 0;
 
@@ -31,7 +31,7 @@ export class SpinWatch {
   look(isRunning: boolean): boolean {
     this.#looks = isRunning && this.#interruptsAreOff ? this.#looks + 1 : 0;
     this.#lastLookAt = this.machine.ticks;
-    // A second look shows that no interrupt was already on its way at the first.
+    // Two checks are needed, as an interrupt may already have been on its way at the first.
     return this.#looks > 1 && this.machine.nothingCanInterrupt && isInClosedLoop(this.machine);
   }
 
@@ -48,7 +48,7 @@ export class SpinWatch {
   }
 }
 
-/** Follows the code from the instruction pointer, and says whether it comes round again having changed nothing. */
+/** Follows the code from the instruction pointer, and returns whether it loops without changing any state. */
 function isInClosedLoop({ core }: Machine): boolean {
   const { cpu } = core;
   const flags = cpu.get('rflags');

@@ -6,7 +6,7 @@ import { type Input, Timeline, takesInput } from '../../machine/time/timeline.js
 import { Alarm } from '../pause.js';
 import type { Driver, DriverEvent } from './driver.js';
 
-/** Wall time run at one go. Keys are read, and output is written, only in between. */
+/** The wall time of one uninterrupted slice. Keys are read and output is written only between slices. */
 const TURN_MILLISECONDS = 4;
 const LONGEST_SLEEP = 100;
 /** On the virtual clock, the wall time is checked after each stretch of this many ticks. */
@@ -32,7 +32,8 @@ export class TimelineDriver implements Driver {
     if (timeline.ended) return { kind: 'quit' };
     if (timeline.hasInputsAhead) return this.#runFreely(untilTicks, instructionLimit);
 
-    // Input arrives at the wall's time, which a sleeping guest has yet to reach. On the virtual clock it arrives now.
+    // On the real clock, an idle guest must first catch up with wall time before it gets input. On the virtual clock,
+    // waiting input is delivered immediately.
     const event = this.#clock
       ? this.#clock.run(untilTicks, instructionLimit, TURN_MILLISECONDS)
       : this.#runFreely(this.#waiting.length > 0 ? timeline.machine.ticks : untilTicks, instructionLimit);
@@ -41,7 +42,7 @@ export class TimelineDriver implements Driver {
       return { kind: 'deadline' };
     }
     if (event.kind === 'idle') await this.#sleep(event.wakeAt);
-    // Firmware that waits moves the guest's time on at one go, which puts it ahead of the wall.
+    // A firmware delay advances guest time in one jump, which puts it ahead of wall time. Sleep until they agree.
     else if (event.kind === 'deadline' && this.#clock && this.#clock.millisecondsTo(timeline.machine.ticks) >= 1) {
       await this.#sleep(timeline.machine.ticks);
     }

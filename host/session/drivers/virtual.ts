@@ -3,12 +3,14 @@ import type { Machine } from '../../machine/machine.js';
 import { applyInput, type Input } from '../../machine/time/timeline.js';
 import type { Driver } from './driver.js';
 
-/** Few enough for the interpreter to stay responsive, and enough for a return to JavaScript to cost nothing. */
+/**
+ * Small enough for the interpreter to stay responsive, and large enough for the return to JavaScript to cost nothing.
+ */
 const STEP_TICKS = 1_000_000;
 /** Output is passed on between slices. */
 const SLICE_MILLISECONDS = 4;
 
-/** Runs the machine as fast as it goes, with no regard to the wall's clock. */
+/** Runs the machine as fast as possible, regardless of wall time. */
 export class VirtualDriver implements Driver {
   readonly repeating = false;
 

@@ -1,4 +1,4 @@
-/** The machine code of an ELF file. A place in that code is an offset in `bytes`. */
+/** The machine code of an ELF file. A "place" in the code is an offset in `bytes`. */
 import { contentOf } from '../../../bios/content.js';
 import { damagedElf, type ElfSection, readSections, SHF, sectionBytes } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
@@ -6,7 +6,10 @@ import { concat } from '../../../common/bytes.js';
 import { viewOf } from '../../machine/linear-memory.js';
 
 const ANCHOR_SIZE = 8;
-/** A large file has an anchor only every few bytes, so that the table stays sparse. */
+/**
+ * An anchor is 8 bytes of code that are indexed by their hash. A large file gets an anchor only every few bytes, to
+ * stay within this limit.
+ */
 const MOST_ANCHORS = 1 << 16;
 /** The table has at least this many slots for each anchor. */
 const SPARSENESS = 4;
@@ -25,7 +28,10 @@ export class CodeFile {
   /** The content of the sections, one after the other. */
   readonly bytes: Uint8Array;
   readonly #view: DataView;
-  /** By the hash of 8 bytes of code: their offset plus 1, 0 for none, or `AMBIGUOUS`. It is built on first use. */
+  /**
+   * A hash table of anchors. An entry is the anchor's offset plus 1, 0 if empty, or `AMBIGUOUS`. It is built on first
+   * use.
+   */
   #anchors: Int32Array | undefined;
 
   constructor(readonly file: NamedBytes) {
@@ -44,7 +50,7 @@ export class CodeFile {
     this.#view = viewOf(this.bytes);
   }
 
-  /** The place of a link-time address. */
+  /** Converts a link-time address to an offset in `bytes`. */
   offsetOf(address: bigint): number | undefined {
     for (const section of this.sections) {
       if (address >= section.address && address < section.end)
@@ -54,8 +60,8 @@ export class CodeFile {
   }
 
   /**
-   * The link-time addresses that a page of memory may start at, the likeliest first. Every 8 bytes of the page that are
-   * also an anchor in the file vote for one.
+   * Guesses the link-time address at which a page of memory starts, and returns the likeliest candidates first. Each 8
+   * bytes of the page that match an anchor in the file count as a vote for one address.
    */
   guessAddresses(page: Uint8Array, count: number): bigint[] {
     this.#anchors ??= this.#findAnchors();

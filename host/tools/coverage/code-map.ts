@@ -1,7 +1,7 @@
 /**
- * Tells which ELF file a running instruction comes from, and where in it, by comparing its page of memory with the
- * files. Addresses alone cannot: setup code is linked at 0, the decompressor moves itself, KASLR moves the kernel, and
- * each of them may reuse the memory of the one before.
+ * Finds the ELF file and the offset that a running instruction comes from, by comparing its page of memory with the
+ * files. Addresses alone are not enough: setup code is linked at 0, the decompressor moves itself, KASLR moves the
+ * kernel, and each stage may reuse the memory of the previous stage.
  */
 import { alignUp, PAGE } from '../../../common/numbers.js';
 import type { CodeFile } from './code-file.js';
@@ -13,7 +13,7 @@ export interface Span {
   /** Offsets in the page. */
   from: number;
   to: number;
-  /** Added to an offset in the page, this gives the place in the file's code. */
+  /** Adding this to an offset in the page gives the offset in the file's code. */
   shift: number;
 }
 
@@ -25,24 +25,28 @@ interface Match {
 }
 
 interface Page {
-  /** What it held when it was compared. */
+  /** The page's content when it was compared. */
   copy: Int32Array;
-  /** The best first. */
+  /** Sorted with the best match first. */
   matches: Match[];
-  /** Whether the files have been searched for it, and not only compared at their known slides. */
+  /**
+   * True once the files have been searched for this page. Until then it has been compared only at their known slides.
+   */
   isSearched: boolean;
 }
 
 /**
- * The share of bytes that have to be equal. Relocations and a kernel's patching of its own code change many, so a page
- * needs fewer where other pages have already shown that the file is loaded. Unrelated code has about 5% in common.
+ * The fraction of bytes that must be equal for a match. Relocations and a kernel's self-patching change many bytes, so
+ * the threshold is lower once other pages have shown where the file is loaded. Unrelated code has about 5% in common.
  */
 const SHARE_TO_DISCOVER = 0.5;
 const SHARE_TO_CONFIRM = 0.25;
-/** In a page that matches, a chunk with less than this in common has been replaced by other code. */
+/**
+ * Within a matching page, a chunk with a smaller fraction of equal bytes is taken to have been replaced by other code.
+ */
 const SHARE_OF_CHUNK = 0.125;
 const CHUNK = 64;
-/** Away from a file's link address, a match of fewer bytes may be chance. */
+/** At any address but the link address, a match needs this many equal bytes, as fewer could be chance. */
 const BYTES_TO_DISCOVER = 24;
 const GUESSES_PER_PAGE = 3;
 const MOST_SLIDES = 16;
@@ -50,7 +54,7 @@ const MOST_PAGES = 16_384;
 /** A page is compared with the files again when one of this many bytes around an instruction has changed. */
 const WINDOW = 32;
 
-/** Zeros, NOP and INT3 fill the gaps in all programs, so they say nothing. */
+/** Zeros, NOP and INT3 pad the gaps in every program, so they are left out of comparisons. */
 const IS_FILLER = Uint8Array.from({ length: 256 }, (_, byte) => Number(byte === 0 || byte === 0x90 || byte === 0xcc));
 
 const pageOf = (linear: bigint): bigint => BigInt.asUintN(64, linear & ~BigInt(PAGE - 1));
@@ -68,9 +72,9 @@ function spanAt({ matches }: Page, offset: number, share: number): Span | undefi
 }
 
 export class CodeMap {
-  /** For each file, the distances from its link addresses at which it has been found, the latest first. */
+  /** For each file, the slides (load address minus link address) at which it has been found, the latest first. */
   readonly #slides: bigint[][];
-  /** By the page's address in the Wasm memory, in words. */
+  /** The compared pages, keyed by their address in the Wasm memory divided by 4. */
   readonly #pages = new Map<number, Page>();
   readonly #words: Int32Array;
 
@@ -83,7 +87,7 @@ export class CodeMap {
     this.#words = new Int32Array(memory.buffer);
   }
 
-  /** The span that holds the instruction at this address in the Wasm memory, and this linear address. */
+  /** Finds the span that holds an instruction, given its address in the Wasm memory and its linear address. */
   find(address: number, linear: bigint): Span | undefined {
     const offset = address & (PAGE - 1);
     const firstWord = (address - offset) / 4;

@@ -23,7 +23,7 @@ interface CoveredFile {
   code: CodeFile;
   table: LineTable;
   symbols: Iterable<ElfSymbol>;
-  /** By place in the code. */
+  /** The `HAS_RUN` and `STARTS_FUNCTION` bits for each byte of the code. */
   marks: Uint8Array;
   hasRun: boolean;
 }
@@ -55,7 +55,7 @@ function openFile(file: NamedBytes): CoveredFile {
   return { code, symbols, table: new LineTable(sections), marks: new Uint8Array(code.bytes.length), hasRun: false };
 }
 
-/** The functions, by the place of their first instruction. */
+/** The names of the functions, keyed by the offset of their first instruction in the code. */
 function functionsOf({ code, symbols }: CoveredFile): Map<number, string> {
   const functions = new Map<number, string>();
   for (const { name, address } of symbols) {
@@ -74,7 +74,8 @@ function addLines(file: CoveredFile, tracefile: Tracefile): void {
     place: (address) => code.offsetOf(address),
     row(source, line, from, to) {
       if (marks[from] & STARTS_FUNCTION) {
-        // Of the rows at a function's start, the first has the function's own line, and the others what is inlined there.
+        // The first row at a function's start gives the function's own line. Any later rows there belong to inlined
+        // code.
         marks[from] &= ~STARTS_FUNCTION;
         const name = functions.get(from)?.replace(CLONE_SUFFIX, '') ?? '';
         const count = (source.functions.get(name)?.count ?? 0) | (marks[from] & HAS_RUN);

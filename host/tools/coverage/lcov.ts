@@ -15,7 +15,10 @@ function writeNumber(at: number, value: number): number {
   return end + 1;
 }
 
-/** Puts `DA:line,count` in `scratch`, and returns its end. A kernel has too many of these to make a string of each. */
+/**
+ * Writes `DA:line,count` to `scratch`, and returns the end offset. A kernel has too many lines to build a string for
+ * each.
+ */
 function writeLine(start: number, line: number, count: number): number {
   if (start + LONGEST_LINE > scratch.length) scratch = concat([scratch, scratch]);
   scratch[start] = D;
@@ -30,7 +33,7 @@ function writeLine(start: number, line: number, count: number): number {
 
 export class SourceCoverage {
   readonly functions = new Map<string, { line: number; count: number }>();
-  /** By line number: its count plus 1, or 0 for a line with no code. */
+  /** For each line number, its count plus 1, or 0 if the line has no code. */
   #lines = new Uint16Array(0);
 
   countOf(line: number): number {

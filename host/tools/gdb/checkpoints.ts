@@ -11,14 +11,17 @@ interface Checkpoint {
   instructions: number;
   state: MachineState;
   cursor: number;
-  /** The pages written since the checkpoint before, by their addresses in `core.ram`. */
+  /** The pages written since the previous checkpoint, by their addresses in `core.ram`. */
   pages: Map<number, Uint8Array>;
 }
 
 /** Saved states that the machine can be rewound to. They are dense for the recent past, and sparser further back. */
 export class Checkpoints {
   #list: Checkpoint[] = [];
-  /** Whether replaying from these checkpoints still leads to the present state. Their pages are needed either way. */
+  /**
+   * Whether replaying from these checkpoints still reaches the current state. Even if not, their pages are still
+   * needed, as the next checkpoint stores only the changes.
+   */
   #leadsHere = false;
 
   constructor(private readonly timeline: Timeline) {
@@ -35,7 +38,9 @@ export class Checkpoints {
     this.#leadsHere = false;
   }
 
-  /** Fails while the machine cannot be saved, as when the UEFI is in the middle of a call to the guest. */
+  /**
+   * Takes a checkpoint. Returns false if the machine cannot be saved now, as when the UEFI is in a call to the guest.
+   */
   take(): boolean {
     try {
       this.#add(this.timeline.machine.save());
@@ -51,7 +56,10 @@ export class Checkpoints {
     return true;
   }
 
-  /** Goes back to the last checkpoint at or before an instruction count, or else the first, and drops the later ones. */
+  /**
+   * Restores the last checkpoint at or before an instruction count, or the first if there is none. Later ones are
+   * dropped.
+   */
   rewind(instructions: number): void {
     const { machine } = this.timeline;
     const { ram } = machine.core;
@@ -81,7 +89,7 @@ export class Checkpoints {
     return this.#list.reduce((sum, { pages }) => sum + pages.size, 0);
   }
 
-  /** The checkpoint whose loss leaves the smallest gap for its age. It is never the first or the last. */
+  /** The checkpoint whose removal leaves the smallest gap relative to its age. It is never the first or the last. */
   #leastUseful(): number {
     const counts = this.#list.map(({ instructions }) => instructions);
     const now = counts[counts.length - 1];

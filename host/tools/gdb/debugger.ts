@@ -23,13 +23,15 @@ type Fault = { kind: 'fault'; signal: 'SIGSEGV' | 'SIGILL' | 'SIGABRT'; message:
 export type Stop = BackwardStop | Fault | { kind: 'interrupt' } | { kind: 'exit'; status: number };
 export type Direction = 'step' | 'continue' | 'step-back' | 'continue-back';
 
-/** Backwards there is a journey. Forwards there is none. */
+/** A move in progress. Only a backward move has a `journey`. */
 type Motion = { journey?: Journey<BackwardStop> };
 
 export interface DebuggerLimits {
   /** Whether the machine may be rewound. Writes to the host's files cannot be taken back. */
   reversible: boolean;
-  /** Whether registers and memory may be changed. A replay would leave its recording. */
+  /**
+   * Whether registers and memory may be changed. In a replay they may not, as the run would diverge from its recording.
+   */
   editable: boolean;
 }
 
@@ -46,7 +48,7 @@ export class Debugger implements Driver {
   #motion: Motion | undefined;
   #onlyCpu: number | undefined;
   #killed = false;
-  /** The fault that gdb has been shown. The next move forward lets it end the run. */
+  /** The fault that has been reported to gdb. On the next forward move, that fault ends the run. */
   #shownFault: Fault | undefined;
   /** Set while a run that has already failed is kept open, so that the user can step back through it. */
   #failure: Fault | undefined;
@@ -85,7 +87,7 @@ export class Debugger implements Driver {
     if (this.#motion) this.#stop({ kind: 'interrupt' });
   }
 
-  /** The guest runs on by itself. */
+  /** Lets the guest run freely, with no debugger attached. */
   detach(): void {
     this.onStop = undefined;
     this.traps = [];
@@ -134,7 +136,7 @@ export class Debugger implements Driver {
     await this.driver.finish();
   }
 
-  /** Replays strides of the past for a few milliseconds, or until one returns false. */
+  /** Calls `stride` to replay the past, for a few milliseconds or until it returns false. */
   #repeat(stride: () => boolean): void {
     const stopAt = performance.now() + TURN_MILLISECONDS;
     this.driver.pause();
@@ -157,7 +159,7 @@ export class Debugger implements Driver {
   async #runPresent(untilTicks: number, motion: Motion): Promise<DriverEvent> {
     const started = performance.now();
     const running = this.driver.run(untilTicks);
-    // The machine has run by now, and what is left to await is sleep.
+    // `run` executes the guest synchronously, and only sleeps afterwards, so this measures execution time alone.
     this.#history?.advanced(performance.now() - started);
     const event = await running;
     if (this.#motion !== motion && (event.kind === 'idle' || event.kind === 'deadline')) return NO_NEWS;

@@ -5,17 +5,25 @@ import { Checkpoints } from './checkpoints.js';
 
 /** How much guest time runs before gdb gets another chance to interrupt. */
 const STRIDE = 2_000_000;
-/** The wall time between checkpoints, which is also about what a first step back costs. */
+/**
+ * The wall time between checkpoints. The first step back takes about this long too, as it replays from a checkpoint.
+ */
 const CHECKPOINT_MILLISECONDS = 250;
-/** One step back is usually followed by more, so the first leaves a checkpoint this many instructions before its goal. */
+/**
+ * A step back is usually followed by more, so the first one leaves a checkpoint this many instructions before its
+ * target.
+ */
 const STEPPING_ROOM = 20_000;
-/** The real clock stalls a busy guest up to a thousand times a second, and each stall is an input to keep. */
+/** History restarts after this many inputs. The real clock can add a thousand stalls a second, and each is an input. */
 const MOST_INPUTS = 2_000_000;
 
 export type TrapHit = ({ kind: 'breakpoint' } | { kind: 'watchpoint'; address: bigint }) & { cpu: number };
 export type BackwardStop = TrapHit | { kind: 'step'; cpu: number } | { kind: 'history-begin' };
 
-/** A long operation that yields often. If it is abandoned at a yield, the machine is at some valid point of the run. */
+/**
+ * A long operation that yields often. It may be abandoned at any yield, which leaves the machine at a valid point of
+ * the run.
+ */
 export type Journey<Result> = Generator<void, Result, void>;
 
 /** Reverse execution. Runs are deterministic, so going back means restoring a checkpoint and running forward from it. */
@@ -46,7 +54,10 @@ export class History {
     else if (this.#sinceCheckpoint >= CHECKPOINT_MILLISECONDS) this.#checkpoint();
   }
 
-  /** Forgets the past and the old future, as when the debugger has changed the machine. */
+  /**
+   * Discards all history, both before and after the current point. This is needed when the debugger changes the
+   * machine.
+   */
   startOver(): void {
     this.timeline.forgetInputs();
     this.#checkpoints.startOver();
@@ -60,7 +71,7 @@ export class History {
     const started = performance.now();
     let event = this.timeline.run(machine.ticks + STRIDE, Math.min(instructionLimit, this.#horizon));
     if (event.kind === 'idle' && event.wakeAt !== undefined) event = this.timeline.run(event.wakeAt, instructionLimit);
-    // The run went on after this, so the guest was booted again.
+    // The original run continued past this reset, so it must have rebooted the guest. Do the same.
     if (this.inPast && (event.kind === 'reset' || event.kind === 'triple-fault')) {
       machine.reset();
       event = { kind: 'deadline' };
@@ -69,7 +80,7 @@ export class History {
     return event;
   }
 
-  /** Goes to just before a CPU's latest instruction. That also undoes what the others have run since. */
+  /** Goes back to just before a CPU's latest instruction. That also undoes what the other CPUs have run since then. */
   *stepBack(traps: readonly Trap[], cpu = 0): Journey<BackwardStop> {
     const goal = this.#core.cpus.lastRanAt(cpu) - 1;
     if (goal < this.#checkpoints.earliest) return { kind: 'history-begin' };
@@ -100,7 +111,10 @@ export class History {
     return { kind: 'history-begin' };
   }
 
-  /** Runs to `end`. Going backwards, a watchpoint stops before the instruction that made the access. */
+  /**
+   * Runs to `end`, and returns the last trap hit. In reverse, a watchpoint stops before the instruction that made the
+   * access.
+   */
   *#lastHit(traps: readonly Trap[], end: number): Journey<{ hit: TrapHit; before: number } | undefined> {
     let last: { hit: TrapHit; before: number } | undefined;
     this.#core.setTraps(traps);
@@ -132,7 +146,10 @@ export class History {
     }
   }
 
-  /** Taking an interrupt or switching CPUs does not advance the count, so the breakpoint may lie just after one of those. */
+  /**
+   * Taking an interrupt or switching CPUs does not advance the instruction count. So the breakpoint may lie after such
+   * an event at the same count, and we run on to reach it.
+   */
   *#enterHandler(traps: readonly Trap[]): Journey<void> {
     const { instructions } = this.#core;
     this.#core.setTraps(traps);

@@ -6,7 +6,10 @@ import type { Core } from '../../machine/core/core.js';
 
 export type AddressSpace = 'virtual' | 'physical';
 
-/** The CPU starts in the ROM's mirror below 4 GiB, and `core.memory` knows the ROM only below 1 MiB. */
+/**
+ * Maps the ROM's mirror below 4 GiB, where the CPU starts, to the ROM below 1 MiB, which is what `core.memory` can
+ * read.
+ */
 function unmirror(physical: number): number {
   return physical >= 4 * GIB - LARGEST_ROM && physical < 4 * GIB ? physical - 4 * GIB + MIB : physical;
 }
@@ -19,12 +22,12 @@ function locate(core: Core, space: AddressSpace, address: bigint, length: number
   });
 }
 
-/** As much of the range as can be read from its start. */
+/** Reads from the start of the range up to the first byte that cannot be read. */
 export function readMemory(core: Core, space: AddressSpace, address: bigint, length: number): Uint8Array {
   return concat(locate(core, space, address, length).map((run) => core.memory.read(run.address, run.size)));
 }
 
-/** Writes all of the bytes, or none where a part is not mapped. */
+/** Writes all of the bytes, or nothing if any part of the range is not mapped. */
 export function writeMemory(core: Core, space: AddressSpace, address: bigint, bytes: Uint8Array): boolean {
   const runs = locate(core, space, address, bytes.length);
   if (coveredBy(runs) < bytes.length) return false;

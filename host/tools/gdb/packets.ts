@@ -61,12 +61,12 @@ export class PacketLink {
     this.transport.close();
   }
 
-  /** Handles what `text` starts with, and returns its length, or 0 if more must come first. */
+  /** Handles the packet or control character at the start of `text`. Returns its length, or 0 if it is incomplete. */
   #take(text: string): number {
     if (text[0] === '$') return this.#takePacket(text);
     if (text[0] === INTERRUPT) this.handler.interrupt();
     else if (text[0] === '-') this.transport.write(this.#lastSent);
-    // Anything else is not gdb. It may be a web page's request, with packets in its body.
+    // Any other byte means that the client is not gdb. It could be a web page's HTTP request with packets in its body.
     else if (text[0] !== '+') this.close();
     return 1;
   }

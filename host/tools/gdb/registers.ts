@@ -3,7 +3,7 @@ import type { Registers } from '../../machine/core/registers.js';
 import type { RegisterAccess } from './register-access.js';
 import { stackRegister, TAG_WORD } from './x87.js';
 
-/** gdb's names for the kinds of code that it can disassemble. It takes one for a whole description. */
+/** gdb's names for the kinds of code that it can disassemble. A target description can name only one of them. */
 export const ARCHITECTURES = ['i8086', 'i386', 'i386:x86-64'] as const;
 export type Architecture = (typeof ARCHITECTURES)[number];
 
@@ -16,7 +16,7 @@ export interface GdbRegister extends RegisterAccess {
 }
 
 const SELECTORS = ['cs', 'ss', 'ds', 'es', 'fs', 'gs'] as const;
-/** gdb's order is not the encoding's. */
+/** gdb orders the registers differently from the instruction encoding. */
 const LONG_ORDER = ['rax', 'rbx', 'rcx', 'rdx', 'rsi', 'rdi', 'rbp', 'rsp', ...GENERAL_REGISTERS.slice(8)];
 
 function field(name: string): RegisterAccess {
@@ -27,7 +27,10 @@ function codeBase(cpu: Registers): bigint {
   return cpu.mode === 'long' ? 0n : cpu.segment('cs').base;
 }
 
-/** gdb knows no segments: it matches the PC against breakpoints and reads code at it, so it gets the linear address. */
+/**
+ * gdb does not know about segments. It uses the PC to match breakpoints and to read code, so we give it the linear
+ * address.
+ */
 export function programCounter(cpu: Registers): bigint {
   return BigInt.asUintN(cpu.mode === 'long' ? 64 : 32, codeBase(cpu) + cpu.get('rip'));
 }
@@ -37,7 +40,10 @@ const PROGRAM_COUNTER: RegisterAccess = {
   set: (cpu, value) => cpu.set('rip', BigInt.asUintN(cpu.mode === 'long' ? 64 : 32, value - codeBase(cpu))),
 };
 
-/** In real mode the base follows the selector. Elsewhere the hidden part stays as it is. */
+/**
+ * In real and virtual-8086 mode, writing a selector also sets the base. In other modes the descriptor cache is
+ * unchanged.
+ */
 function selector(name: SegmentName): RegisterAccess {
   return {
     get: (cpu) => BigInt(cpu.segment(name).selector),

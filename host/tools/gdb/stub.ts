@@ -28,7 +28,7 @@ function threadOf(cpu: number): string {
   return (cpu + 1).toString(16);
 }
 
-/** One gdb connection: the commands of the remote protocol, on a debugger. */
+/** One gdb connection. It carries out the commands of the remote protocol on a `Debugger`. */
 export class Stub {
   readonly link: PacketLink;
   readonly #view: View;
@@ -103,7 +103,9 @@ export class Stub {
     return [`PacketSize=${MAX_PACKET.toString(16)}`, ...features.map((feature) => `${feature}+`)].join(';');
   }
 
-  /** Gives nothing for a thread that does not exist, or for 0 and -1, which mean any and all. */
+  /**
+   * Returns undefined for a thread that does not exist, and for 0 and -1, which mean "any thread" and "all threads".
+   */
   #cpuOf(thread: string): number | undefined {
     const cpu = Number.parseInt(thread, 16) - 1;
     return cpu >= 0 && cpu < this.target.core.cpus.count ? cpu : undefined;
@@ -139,7 +141,7 @@ export class Stub {
   }
 
   async #monitor(command: string): Promise<string> {
-    // A command reads the CPU before its first await.
+    // A monitor command reads the CPU's state before its first await, so the selected CPU is still the current one.
     const lines = await this.#onSelected(() => runMonitorCommand(command, this.target.core, this.#view));
     for (const line of lines) this.#print(line);
     return 'OK';

@@ -8,7 +8,7 @@ import type { Checksum } from './inspection.js';
 
 const CRC_SIZE = 4;
 
-/** From the PE signature. */
+/** The offset from the PE signature. */
 const OPTIONAL_HEADER = 24;
 const PE_CHECKSUM = OPTIONAL_HEADER + 64;
 const CERTIFICATE_DIRECTORY = { 32: OPTIONAL_HEADER + 128, 64: OPTIONAL_HEADER + 144 };

@@ -6,7 +6,7 @@ import type { MemoryRange, Range } from '../../../bios/memory-map.js';
 export interface HeaderField {
   /** As the specification spells it. */
   name: string;
-  /** In the file. */
+  /** The offset in the file. */
   offset: number;
   size: number;
   /** A number too large for JSON is given as hexadecimal text. */
@@ -29,7 +29,10 @@ export interface ImageFacts {
   protocol?: string;
   compression?: string;
   crc32?: Checksum;
-  /** How many more bytes the file has than its header says. It may be as low as -15. */
+  /**
+   * The file's size minus the size that its header gives. It can be as low as -15, as the last paragraph may be
+   * partial.
+   */
   excess?: number;
   fields: HeaderField[];
 }

@@ -6,7 +6,10 @@ export interface CallNode {
   callees: Map<string, CallNode>;
 }
 
-/** A guest decides how many stacks there are. Beyond this much folded text, a new one counts towards its caller. */
+/**
+ * The guest controls how many stacks there are, so the folded text is limited to this size. After that, a new stack is
+ * counted towards its caller.
+ */
 const MOST_CHARACTERS = 64 << 20;
 
 /** Folded text has no way to escape its separators. */
@@ -23,7 +26,7 @@ export class CallTree {
   readonly root: CallNode = { self: 0, callees: new Map() };
   #characters = 0;
 
-  /** The node for a stack, which is given from the outermost caller. */
+  /** Finds or creates the node for a stack, which lists the outermost caller first. */
   nodeFor(stack: readonly string[]): CallNode {
     let [node, length] = [this.root, 0];
     for (const name of stack) {

@@ -7,13 +7,16 @@ import iced, { type Instruction } from 'iced-x86';
 
 const { Decoder, DecoderOptions, FlowControl, Mnemonic, OpKind, Register } = iced;
 
-/** An offset from a register's value at the start, from a word in memory, or from something that is not known. */
+/**
+ * A symbolic value: an offset from a register's initial value, from a word loaded from memory, or from an unknown
+ * value.
+ */
 export interface Value {
   origin: 'sp' | 'bp' | { loadedFrom: Value } | { loadedFrom?: undefined };
   offset: number;
 }
 
-/** The two registers as they will be at the function's RET. */
+/** The stack pointer and the frame pointer as they will be at the function's RET. */
 export interface FrameRule {
   sp: Value;
   bp: Value;
@@ -25,7 +28,7 @@ export interface FrameRule {
 export interface CodeSource {
   bits: 16 | 32 | 64;
   read(ip: bigint, length: number): Uint8Array;
-  /** The start of the function that an address is in, where the symbols say. */
+  /** The start of the function that contains an address, if the symbols give it. */
   functionStart(ip: bigint): bigint | undefined;
 }
 
@@ -33,9 +36,9 @@ interface Path {
   ip: bigint;
   sp: Value;
   bp: Value;
-  /** Where the path has pushed the frame pointer, and its value then. */
+  /** The stack slot to which this path has pushed the frame pointer, and the value that it pushed. */
   saved?: { at: Value; bp: Value };
-  /** Nothing but padding has come since a call. */
+  /** True if only padding has been executed since the last call. */
   isAfterCall: boolean;
 }
 
@@ -64,7 +67,7 @@ function load({ saved }: Path, from: Value): Value {
   return isSaved ? saved.bp : { origin: { loadedFrom: from }, offset: 0 };
 }
 
-/** The value that an instruction gives to its first operand, which is one of the two registers. */
+/** The value that an instruction writes to its first operand, which is the stack pointer or the frame pointer. */
 function resultOf(instruction: Instruction, path: Path, old: Value, bits: number): Value {
   const { mnemonic, op1Kind } = instruction;
   const signed = (value: bigint): number => Number(BigInt.asIntN(Math.min(bits, 32), value));
@@ -86,7 +89,7 @@ function apply(instruction: Instruction, path: Path, bits: number): void {
   const top = path.sp;
   path.sp = plus(top, stackPointerIncrement);
   if (mnemonic === Mnemonic.Leave) {
-    // In 16-bit code, a prefix makes it pop 4 bytes.
+    // In 16-bit code, an operand-size prefix makes LEAVE pop 4 bytes.
     path.sp = plus(path.bp, bits === 16 && instruction.length > 1 ? 4 : bits / 8);
     path.bp = load(path, path.bp);
   } else if (!target || ONLY_READ.includes(mnemonic)) return;
@@ -138,7 +141,7 @@ class Search {
         this.atGoal = path;
         break;
       }
-      // To run on into the next function shows that the call before it does not return.
+      // If the path falls through into the next function, the preceding call must be one that never returns.
       if (path.isAfterCall && this.code.functionStart(path.ip) === path.ip) break;
       if (decoder.position > READ_AHEAD - LONGEST_INSTRUCTION) {
         this.#paths.unshift(path);
@@ -153,7 +156,7 @@ class Search {
     decoder.free();
   }
 
-  /** Returns whether the path goes straight on. */
+  /** Applies one instruction, and returns whether the path continues with the next instruction. */
   #passes(instruction: Instruction, path: Path): boolean {
     const { flowControl, mnemonic } = instruction;
     const { sp, bp } = path;
@@ -194,7 +197,7 @@ class Search {
   }
 }
 
-/** Turns what a function has done to the registers since its start into the rule that undoes it. */
+/** Inverts a function's effect on the two registers since its entry, to give the rule that restores them. */
 function undo({ sp, bp, saved }: Path, size: number): FrameRule | undefined {
   const origin = sp.origin === 'sp' ? 'sp' : bp.origin === 'sp' ? 'bp' : undefined;
   if (!origin) return undefined;
@@ -203,12 +206,12 @@ function undo({ sp, bp, saved }: Path, size: number): FrameRule | undefined {
   return { sp: atEntry, bp: { origin: slot ? { loadedFrom: slot } : 'bp', offset: 0 }, size, popped: size };
 }
 
-/** There is no rule in the entry code of an interrupt or a system call, which no call leads to. */
+/** Returns undefined in the entry code of an interrupt or a system call, which has no caller. */
 export function findFrameRule(code: CodeSource, ip: bigint, isAfterCall: boolean): FrameRule | undefined {
   const { atReturn, atIndirectJump, hasOtherReturn } = new Search(code, ip, isAfterCall).run();
   if (atReturn || hasOtherReturn) return atReturn;
   const start = code.functionStart(isAfterCall ? ip - 1n : ip);
   const atGoal = start === undefined ? undefined : new Search(code, start, false, ip).run().atGoal;
-  // The last resort is to take an indirect jump for a tail call.
+  // As a last resort, treat an indirect jump as a tail call.
   return (atGoal && undo(atGoal, code.bits / 8)) ?? atIndirectJump;
 }

@@ -10,7 +10,7 @@ export class GuestView {
     return this.observers.addressOf(linear);
   }
 
-  /** The result is short where the mapping ends, unless `skipsGaps` asks for zeros there. */
+  /** The result is cut short at the first unmapped page. With `skipsGaps`, unmapped pages read as zeros instead. */
   read(linear: bigint, length: number, skipsGaps = false): Uint8Array {
     const bytes = new Uint8Array(length);
     for (let done = 0; done < length; ) {

@@ -10,7 +10,9 @@ import { alignUp } from '../../../common/numbers.js';
 import type { KernelSymbol } from '../../judge/report/symbols.js';
 import { viewOf, wordAt } from '../../machine/linear-memory.js';
 
-/** A character that occurs in any name is its own token, so the ten digits follow each other in every table. */
+/**
+ * Any character that occurs in a name has a token of its own, so every table has the ten digits as consecutive tokens.
+ */
 export const DIGIT_TOKENS = Buffer.from('0\x001\x002\x003\x004\x005\x006\x007\x008\x009\x00', 'latin1');
 const TOKEN_COUNT = 256;
 const NAMES_PER_MARKER = 256;
@@ -18,7 +20,7 @@ const LONGEST_TOKEN = 128;
 const LONGEST_NAME = 512;
 const MOST_SYMBOLS = 1_000_000;
 const LONGEST_TABLE = 16 << 20;
-/** These bound the search, as the memory is the guest's. */
+/** These limits bound the search, because the guest controls the memory that is searched. */
 const MOST_TOKEN_TABLES = 16;
 const MOST_STEPS = 20_000_000;
 
@@ -29,7 +31,10 @@ interface Tokens {
   end: number;
 }
 
-/** Reads the tokens from the digits on, and has the array of offsets that follows them confirm that and give the rest. */
+/**
+ * Finds the end of the tokens by scanning on from the digits. The offset array that follows them confirms the match,
+ * and locates all the tokens.
+ */
 function readTokens(memory: Buffer, digits: number): Tokens | undefined {
   const zero = '0'.charCodeAt(0);
   let end = digits;
@@ -51,7 +56,10 @@ function nameAt(memory: Buffer, at: number): [number, number] {
   return first < 0x80 ? [at + 1, at + 1 + first] : [at + 2, at + 2 + (first & 0x7f) + (memory[at + 1] << 7)];
 }
 
-/** Searches back from the tokens for a count whose names are followed by their markers: the offset of every 256th. */
+/**
+ * Searches backwards from the tokens for a count that is followed by that many names, and then by their markers. The
+ * markers are the offsets of every 256th name.
+ */
 function findNames(memory: Buffer, tokens: number): { countAt: number; count: number; start: number } | undefined {
   let steps = 0;
   for (let countAt = alignUp(tokens, 4) - 8; countAt >= Math.max(0, tokens - LONGEST_TABLE); countAt -= 4) {
@@ -72,7 +80,10 @@ function findNames(memory: Buffer, tokens: number): { countAt: number; count: nu
   return undefined;
 }
 
-/** An SMP kernel for x86-64 before 6.15 counts down from the base, and keeps the positive offsets for per-CPU data. */
+/**
+ * In an x86-64 SMP kernel before 6.15, negative offsets are relative to the base, and positive offsets are the absolute
+ * addresses of per-CPU data.
+ */
 function readAddresses(memory: Buffer, at: number, count: number, word: 4 | 8): bigint[] | undefined {
   const baseAt = alignUp(at + 4 * count, word);
   if (at < 0 || baseAt + word > memory.length) return undefined;
@@ -105,7 +116,7 @@ function readTable(memory: Buffer, digits: number, word: 4 | 8): KernelSymbol[] 
   });
 }
 
-/** The symbols in order of address, and where `DIGIT_TOKENS` are. `bytes` has to start on a word boundary. */
+/** Returns the symbols in order of address, and the offset of `DIGIT_TOKENS`. `bytes` must start on a word boundary. */
 export function findKallsyms(bytes: Uint8Array, word: 4 | 8): { symbols: KernelSymbol[]; digits: number } | undefined {
   const memory = Buffer.from(bytes.buffer, bytes.byteOffset, bytes.length);
   let digits = memory.indexOf(DIGIT_TOKENS);

@@ -10,18 +10,23 @@ import { CodeMap } from '../coverage/code-map.js';
 import type { GuestView } from './guest-view.js';
 import { DIGIT_TOKENS, findKallsyms } from './kallsyms.js';
 
-/** How far from the running code the kernel's read-only data is looked for. Its init code comes after that data. */
+/**
+ * How far from the running code, in each direction, we search for kallsyms. Init code lies above the read-only data.
+ */
 const KERNEL_REACH = 48 * MIB;
 /** The lowest address at which Linux maps its code, for each width. */
 const KERNEL_START = { 32: 0x4000_0000n, 64: 0xffff_ffff_8000_0000n };
 
 interface Named {
   name: string;
-  /** From the start of the function. It is absent after a label with no type, which may be in the middle of one. */
+  /**
+   * The offset from the start of the function. It is absent after an untyped label, which may not be a function's
+   * start.
+   */
   offset?: bigint;
 }
 
-/** Its address is a place in the file's code. */
+/** Here `address` is an offset in the file's code. */
 interface CodeSymbol extends KernelSymbol {
   isFunction: boolean;
 }
@@ -47,9 +52,9 @@ export class Names {
   readonly #map: CodeMap;
   /** The symbols of a file that has no code to compare, such as a System.map. */
   readonly #listed: KernelSymbol[] | undefined;
-  /** Those, or kallsyms. */
+  /** The kernel's symbols, from `#listed` or else from kallsyms. */
   #kernel: { symbols: KernelSymbol[]; slide: bigint } | undefined;
-  /** Bytes that the kernel's memory holds for as long as `#kernel` is right. */
+  /** Some bytes of the kernel's memory. As long as they are unchanged, `#kernel` is taken to be still valid. */
   #witness: { address: bigint; bytes: Buffer } | undefined;
   #samplesWithoutKernel = 0;
 
@@ -76,7 +81,7 @@ export class Names {
     return symbol && { name: symbol.name, offset: address - symbol.address };
   }
 
-  /** Call it before each sample. A search is slow, so after each failure the next one waits twice as long. */
+  /** Call this before each sample. A search is slow, so the wait before the next search doubles after each failure. */
   lookForKernel(): void {
     const { cpu } = this.core;
     const [bits, rip] = [cpu.codeBits, cpu.get('rip')];

@@ -6,12 +6,14 @@ import { GuestView } from './guest-view.js';
 import { Names } from './names.js';
 import { Unwinder } from './unwind.js';
 
-/** The length of a run is not known in advance, so the interval is this fraction of the run so far, up to a limit. */
+/**
+ * A run's length is not known in advance, so the sampling interval is this fraction of the run so far, up to a limit.
+ */
 const SHARE_OF_RUN = 1 / 256;
 const LONGEST_INTERVAL = 500_000;
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
-/** It varies by up to a half either way, so that it does not fall in step with a loop in the guest. */
+/** The interval varies by up to 50% either way, so that sampling does not synchronise with a loop in the guest. */
 function defaultInterval(elapsed: number, samples: number): number {
   const mean = Math.min(elapsed * SHARE_OF_RUN, LONGEST_INTERVAL);
   return Math.max(1, Math.round(mean * (0.5 + ((samples * GOLDEN_RATIO) % 1))));
@@ -22,7 +24,7 @@ export class Profile {
   readonly #names: Names;
   readonly #unwinder: Unwinder;
   readonly #firstInstruction: number;
-  /** A sample stands for the instructions from its own up to the next sample. */
+  /** The latest sample. It is credited with all the instructions up to the next sample. */
   #last: { node: CallNode; instruction: number } | undefined;
   #samples = 0;
   #hasNames = false;

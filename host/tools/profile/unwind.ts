@@ -11,7 +11,7 @@ const SEGMENT_BIG = 0x4000;
 
 /** Walks the stack of the running CPU. */
 export class Unwinder {
-  /** By the code's address in the Wasm memory, negated for a return address. */
+  /** Cached rules, keyed by the code's address in the Wasm memory. The key is negated for a return address. */
   readonly #rules = new Map<number, { fingerprint: bigint | undefined; rule: FrameRule | undefined }>();
 
   constructor(

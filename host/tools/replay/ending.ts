@@ -2,7 +2,9 @@ import { type Ending, EXIT_STATUS, ending, type Reason } from '../../judge/resul
 import type { Settings } from '../../options/settings.js';
 import type { Recording } from './format.js';
 
-/** Whether the replay has an option of its own that decides anew what made the recorded run fail. */
+/**
+ * Whether the replay has its own option for the check that failed in the recorded run, and so judges that check again.
+ */
 function isJudgedAnew(reason: Reason, { golden, expectPcr, successCode }: Settings): boolean {
   if (reason === 'golden') return golden !== undefined;
   if (reason === 'pcr') return expectPcr.length > 0;
@@ -10,9 +12,9 @@ function isJudgedAnew(reason: Reason, { golden, expectPcr, successCode }: Settin
 }
 
 /**
- * How a replay ends, given how it was judged. Reaching the end of a recording stops the guest, which would otherwise
- * count as a pass even where the recorded run timed out there, or where the rest of the file is missing. A
- * power-off would too, where the recorded run failed a check that the replay was not given.
+ * Corrects the ending of a replay. Reaching the end of a recording stops the guest, and that would count as a pass even
+ * if the recorded run timed out there or the file is truncated. A power-off would also count as a pass, even if the
+ * recorded run failed a check that the replay was not given.
  */
 export function replayEnding(
   settings: Settings,

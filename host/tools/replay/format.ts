@@ -15,7 +15,7 @@ const SERIAL_PORTS = 4;
 export interface Header {
   /** The date in the guest's RTC at power-on, in milliseconds since 1970, where it was not the default. */
   startTime?: number;
-  /** Absent where the options say it all: for the default board and CPU of format 1, or for a restored snapshot. */
+  /** Absent in format 1, which has only the default board and CPU, and for a run that was restored from a snapshot. */
   machine?: MachineDescription;
   /** The options that shape the run, each as text or a list of text, or a switch. */
   options: Record<string, unknown>;
@@ -28,7 +28,9 @@ type Failure = Pick<Result, 'reason' | 'message'>;
 export interface Recording {
   header: Header;
   inputs: TimedInput[];
-  /** False where the file is cut short, as when the recorder was killed. The replay then ends at its last whole input. */
+  /**
+   * False if the file is truncated, as when the recorder was killed. The replay then ends at the last complete input.
+   */
   complete: boolean;
   /** Why the recorded run did not pass, if it did not. */
   failure?: Failure;
@@ -77,13 +79,13 @@ export function parseRecording(name: string, bytes: Uint8Array): Recording {
 function parseFailure(lastLine: string): Failure | undefined {
   const [, , , name, message] = parseJson(lastLine) as unknown[];
   if (name === undefined) return undefined;
-  // A later release may have more reasons, and its failure is still one.
+  // A later release may have reasons that we do not know. Such a reason still counts as a failure.
   const reason = REASONS.find((known) => known === name) ?? 'test-failed';
   return { reason, message: plainText(String(message)).replaceAll('\n', ' ') };
 }
 
 function decodeRecording(name: string, bytes: Uint8Array): string {
-  // Checked first, so that a kernel given by mistake is not blamed for its encoding.
+  // Check this before decoding, so that a kernel given by mistake does not get an error about its text encoding.
   const start = String.fromCharCode(...bytes.subarray(0, 256).filter((byte) => byte !== 0));
   if (!start.includes(FORMAT)) throw new InputError(`${name} is not a recording. Make one with --record FILE.`);
   return decodeText(name, bytes);

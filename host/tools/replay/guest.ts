@@ -1,4 +1,4 @@
-/** What a recording notes of its guest, so that a replay can build the same one and refuse another. */
+/** The guest's description in a recording, which lets a replay build the same guest and refuse a different one. */
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
@@ -54,7 +54,7 @@ export function describeGuest(settings: Settings, images: Images): Omit<Header, 
   };
 }
 
-/** Fills in what the user has left out from what the recording notes. */
+/** Fills in the options that the user has left out, from the recording's header. */
 export function completeOptions(options: BootOptions, header: Header): BootOptions {
   const unknown = Object.keys(header.options).find(
     (name) => ![...IMAGES, ...VALUES, ...ATTACHMENTS].includes(name as OptionName),
@@ -65,7 +65,8 @@ export function completeOptions(options: BootOptions, header: Header): BootOptio
       `${options.replay} was recorded with ${flag}, which this zeropage does not have. Upgrade zeropage.`,
     );
   }
-  // A recording holds no drive's path. This is said here, before the recorded boot order is refused for lack of a drive.
+  // A recording does not store the paths of drives. Report a missing drive here, or the user would get a more confusing
+  // error about the recorded boot order.
   const absent = ATTACHMENTS.find((name) => header.options[name] && list<unknown>(options[name]).length === 0);
   if (absent && header.options.bootOrder) {
     throw new InputError(

@@ -24,7 +24,7 @@ export interface PreparedDriver {
   reviseEnding?(judged: Ending): Ending;
 }
 
-/** What the options cannot say of a machine that a front end has put together itself. */
+/** Extra settings for a machine that a front end has configured itself, which the options cannot express. */
 export interface DriverWishes extends Pick<GdbOptions, 'onGdbListening'> {
   /** For the guest's RTC, in milliseconds since 1970. */
   startTime?: number;
@@ -32,7 +32,7 @@ export interface DriverWishes extends Pick<GdbOptions, 'onGdbListening'> {
   writesToHost?: boolean;
 }
 
-/** Reads the recording that `replay` names, and fills in the options that the user has left to it. */
+/** Reads the recording that `replay` names, and takes from it the options that the user has left out. */
 export function openReplay(options: BootOptions): { options: BootOptions; recording: Recording } {
   const path = String(checkOption('replay', options.replay));
   const recording = parseRecording(path, readInput(path, MAX_RECORDING_SIZE).bytes);

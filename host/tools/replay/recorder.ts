@@ -5,7 +5,9 @@ import { onFile } from '../../node/files.js';
 import { openForWriting, writeAll } from '../../node/pipes.js';
 import { formatHeader, formatInput, type Header } from './format.js';
 
-/** Stalls come by the thousand, so they are written only with the next key, or once they add up to this much text. */
+/**
+ * There can be thousands of stalls, so they are buffered until another kind of input arrives or the text is this long.
+ */
 const BUFFER_LENGTH = 16_384;
 
 /** Writes a timeline's inputs to a file as they come, and returns the function that ends the recording. */
@@ -25,7 +27,7 @@ export function startRecording(path: string, header: Header, timeline: Timeline)
 
   function end(result?: Result): void {
     process.off('exit', endAtExit);
-    // A run that a signal has ended had not failed, and its replay stops as after Ctrl-A x.
+    // A run that was ended by a signal is not recorded as a failure. Its replay stops as if by Ctrl-A x.
     if (result?.verdict === 'fail' || result?.verdict === 'timeout') failure = result;
     try {
       timeline.give({ kind: 'end' });

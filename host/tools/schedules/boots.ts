@@ -1,4 +1,7 @@
-/** `--schedules` for a boot. The search only picks a schedule. The boot that the user sees then runs under that one. */
+/**
+ * `--schedules` for a boot. The search only picks a schedule. The boot that the user sees is then run with that
+ * schedule.
+ */
 import { type Ending, ending, type Result } from '../../judge/result.js';
 import type { BootOptions } from '../../options/options.js';
 import { checkOptions } from '../../options/settings.js';
@@ -6,7 +9,7 @@ import { API_ONLY, optionsWhere } from '../../options/table.js';
 import { asInput, readWholeInput } from './input.js';
 import { type Findings, type SearchOptions, searchSchedules } from './search.js';
 
-/** These only watch or record a run, so the search goes without them. */
+/** These options only observe or record a run, so they are left out during the search. */
 const FOR_THE_SHOWN_RUN = [
   ...optionsWhere(({ isOutput }) => isOutput),
   ...API_ONLY.filter((name) => name !== 'hooks'),
@@ -23,7 +26,7 @@ export function optionsForTrials<Options extends BootOptions>(options: Options):
   return Object.fromEntries(Object.entries(options).filter(([name]) => !FOR_THE_SHOWN_RUN.includes(name))) as Options;
 }
 
-/** A failure that depends on the host, such as a wall timeout, may not come again. It still counts. */
+/** A failure that depends on the host, such as a wall timeout, may not happen again. It still counts as a failure. */
 export function notRepeated(schedule: number, message: string): string {
   return `schedule ${schedule} failed in the search, and passed when it was run again: ${message}`;
 }
@@ -36,7 +39,7 @@ export function withFindings(result: Result, { summary, schedule, failure }: Fin
 }
 
 export interface Chosen {
-  /** To be laid over the user's options. */
+  /** These override the user's options. */
   options: BootOptions;
   hasInput: boolean;
   amendResult(result: Result): Result;

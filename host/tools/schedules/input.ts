@@ -4,14 +4,14 @@ import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
 
 const MOST_BYTES = 64 * MIB;
-/** A program that starts us often leaves our input open, and never writes to it. */
+/** Stop reading after this much silence. A parent program often leaves our input open and never writes to it. */
 const SILENCE_MILLISECONDS = 500;
 
 export interface WholeInput {
   bytes: Uint8Array;
   /** False where the source is still open, or there is none. */
   hasEnded: boolean;
-  /** Call after the search. Throws if more has come that the schedules did not get. */
+  /** Call this after the search. It throws if more input has arrived since, which the schedules did not get. */
   checkComplete(): void;
 }
 
@@ -25,7 +25,7 @@ export async function readWholeInput(input: AsyncIterable<Uint8Array | string> |
     const reading = source.next();
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<undefined>((resolve) => {
-      // After a stall of the whole process, timers run before the reads that are ready.
+      // If the process was suspended, the timer fires before pending reads complete, so wait one more turn for them.
       timer = setTimeout(() => setImmediate(resolve, undefined), SILENCE_MILLISECONDS);
     });
     const read = await Promise.race([reading, silence]).finally(() => clearTimeout(timer));

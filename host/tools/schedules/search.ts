@@ -6,7 +6,7 @@ import type { ScheduleSearch } from '../../judge/result.js';
 import { packageFile } from '../../node/package-files.js';
 import type { ScheduleRange } from '../../options/rows/cpus.js';
 
-/** A worker times its guest out by itself. If it takes this much longer, it is the worker that hangs. */
+/** A worker enforces its guest's timeout itself. If it takes this much longer, the worker has hung. */
 const GRACE_SECONDS = 60;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
@@ -33,7 +33,7 @@ export interface Findings<Failure> {
   summary: ScheduleSearch;
   /** The schedule to show the user: the lowest that failed, or else the first. */
   schedule: number;
-  /** How that one failed. */
+  /** How that schedule failed. */
   failure?: Failure;
 }
 
@@ -88,7 +88,7 @@ class Worker<Job, Failure> {
 
   constructor(private readonly job: Job) {}
 
-  /** Gives the failure, or nothing if the schedule passed. */
+  /** Returns the failure, or undefined if the schedule passed. */
   async run(schedule: number, timeout: number): Promise<Failure | undefined> {
     const trial: Trial<Job> = this.#process ? { schedule } : { schedule, job: this.job };
     this.#process ??= fork(packageFile('#schedule-worker'), {

@@ -1,4 +1,4 @@
-/** Keeps the clusters that were used last, up to a number of bytes. */
+/** A cache of the most recently used clusters, limited to a number of bytes. */
 export class ClusterCache {
   readonly #clusters = new Map<number, Buffer>();
   readonly #capacity: number;
@@ -7,7 +7,7 @@ export class ClusterCache {
     this.#capacity = Math.max(bytes / clusterSize, 2);
   }
 
-  /** By its offset in the file. */
+  /** Returns the cluster at this offset in the file, and calls `load` if it is not cached. */
   get(offset: number, load: () => Buffer): Buffer {
     const cluster = this.#clusters.get(offset) ?? load();
     // A map keeps the order of insertion, so the first entry is the one that has gone unused for longest.

@@ -2,7 +2,10 @@ import { constants, inflateRawSync } from 'node:zlib';
 import { decompress } from 'fzstd';
 import type { Header } from './header.js';
 
-/** `stored` goes on to the end of a sector, with the start of another cluster. Throws if it is damaged. */
+/**
+ * `stored` is padded to the end of a sector, and the padding may be the start of another cluster. Throws if it is
+ * damaged.
+ */
 export function decompressCluster(stored: Buffer, { compression, clusterBits }: Header): Buffer {
   const size = 2 ** clusterBits;
   const cluster =

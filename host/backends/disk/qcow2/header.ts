@@ -44,7 +44,7 @@ export interface Header {
   backingFormat?: 'raw' | 'qcow2';
 }
 
-/** Exact up to 2^53, and beyond that still too large for any offset. */
+/** The result is exact up to 2^53. A larger value is rounded, but is still too large to be a valid offset. */
 export function readU64(bytes: Buffer, offset: number): number {
   return bytes.readUInt32BE(offset) * 2 ** 32 + bytes.readUInt32BE(offset + 4);
 }
@@ -55,7 +55,7 @@ export function u64(value: number): Buffer {
   return bytes;
 }
 
-/** Throws an `InputError` for an image that is damaged, or that needs what we lack. */
+/** Throws an `InputError` for an image that is damaged or that uses an unsupported feature. */
 export function readHeader(file: ImageFile): Header {
   const { path } = file;
   const damaged = (cause: string): never => {

@@ -1,8 +1,8 @@
 /**
- * A qcow2 image. Two levels of tables map each cluster of the disk to one in the file.
+ * A qcow2 image. Two levels of tables map each cluster of the disk to a cluster in the file.
  *
- * A new cluster is written, then counted, and then entered in its table, and one that it replaces is released last. So
- * a kill at any moment leaves a valid image. At worst it has a cluster that is counted and not used.
+ * A new cluster is first written, then given its refcount, and then entered in its table. The cluster that it replaces
+ * is released last. So the image stays valid if the process is killed at any moment. At worst it leaks a cluster.
  */
 import { createHash } from 'node:crypto';
 import { InputError } from '../../../../common/input-error.js';
@@ -19,7 +19,7 @@ import { Refcounts } from './refcounts.js';
 const [ONLY_USE, COMPRESSED] = [0x80, 0x40];
 const READS_AS_ZEROS = 1;
 
-/** A cluster of `zeros` may still have a place in the file. `length` is what it takes there. */
+/** A cluster of kind `zeros` may still be allocated in the file. `length` is the number of bytes allocated there. */
 interface Cluster {
   kind: 'absent' | 'zeros' | 'data' | 'compressed';
   offset: number;
@@ -71,7 +71,7 @@ export class Qcow2Image implements OpenImage {
   write(offset: number, bytes: Uint8Array): void {
     const refcounts = this.#refcounts;
     if (!refcounts) throw new Error('it is not open for writing');
-    // These bits say that data which we do not update, such as dirty bitmaps, is up to date.
+    // Clear the autoclear bits. They claim that data which we do not update, such as dirty bitmaps, is up to date.
     if (!this.#hasWritten && this.header.version === 3) this.file.write(AT.autoclear, u64(0));
     this.#hasWritten = true;
     this.#eachCluster(offset, bytes, (start, within, part) => {
@@ -105,7 +105,9 @@ export class Qcow2Image implements OpenImage {
     this.backing?.close();
   }
 
-  /** `start` is the cluster's offset on the disk, and `within` that of the part in the cluster. */
+  /**
+   * Splits a range by cluster. `start` is the cluster's offset on the disk, and `within` is the part's offset in it.
+   */
   #eachCluster(
     offset: number,
     bytes: Uint8Array,
@@ -148,7 +150,8 @@ export class Qcow2Image implements OpenImage {
     const table = this.#l2Table(tableOffset);
     const at = this.#l2Index(start);
     if (table[at] & COMPRESSED) {
-      // The low bits are an offset in bytes, and the others count the further sectors that the data touches.
+      // The low bits are a byte offset in the file. The high bits count the additional sectors that the data extends
+      // into.
       const entry = BigInt.asUintN(62, table.readBigUInt64BE(at));
       const offsetBits = 70 - this.header.clusterBits;
       const offset = Number(BigInt.asUintN(offsetBits, entry));

@@ -1,4 +1,4 @@
-/** Hands out the clusters of a qcow2 file, and keeps their 16-bit reference counts. */
+/** Allocates the clusters of a qcow2 file, and maintains their 16-bit reference counts. */
 import { MIB } from '../../../../common/numbers.js';
 import type { ImageFile } from '../file.js';
 import { ClusterCache } from './cache.js';
@@ -9,7 +9,7 @@ export class Refcounts {
   readonly #countsPerBlock: number;
   readonly #blocks: ClusterCache;
   #table: Buffer;
-  /** Null while a larger table is being made, which the file does not have yet. */
+  /** Null while the table is being grown, and the new table has not been written to the file yet. */
   #tableOffset: number | null;
   /** New clusters come from the end of the file. One that is freed is not used again. */
   #end: number;
@@ -24,11 +24,11 @@ export class Refcounts {
     this.#table = file.bytesAt(refcountOffset, refcountClusters * this.#clusterSize);
     this.#tableOffset = refcountOffset;
     this.#end = Math.ceil(file.length / this.#clusterSize);
-    // A file may end before clusters that are in use, where nothing has been written to them.
+    // Clusters past the end of the file may be allocated already, if nothing has been written to them. Skip those.
     while (this.#countOf(this.#end) > 0) this.#end++;
   }
 
-  /** Writes whole clusters at the end of the file, counts one reference to each, and returns their offset. */
+  /** Writes whole clusters at the end of the file, sets their refcounts to 1, and returns their offset. */
   append(content: Uint8Array): number {
     const first = this.#reserve(content.length);
     this.file.write(first * this.#clusterSize, content);
@@ -36,7 +36,7 @@ export class Refcounts {
     return first * this.#clusterSize;
   }
 
-  /** Takes one reference from each cluster that a range of the file touches. */
+  /** Decrements the refcount of each cluster that a range of the file touches. */
   release(offset: number, length: number): void {
     const first = Math.floor(offset / this.#clusterSize);
     this.#add(first, Math.ceil((offset + length) / this.#clusterSize) - first, -1);
@@ -77,7 +77,10 @@ export class Refcounts {
     }
   }
 
-  /** Makes the block that counts a cluster, and returns its offset. The table gets it last, once it is counted itself. */
+  /**
+   * Creates the refcount block for a cluster, and returns the block's offset. The block is entered in the table last,
+   * after its own refcount has been set.
+   */
   #addBlock(cluster: number): number {
     const index = Math.floor(cluster / this.#countsPerBlock);
     if (8 * index >= this.#table.length) this.#growTable();
@@ -94,7 +97,7 @@ export class Refcounts {
     return offset;
   }
 
-  /** The header moves to the new table in one write, when that is complete. */
+  /** Builds a larger refcount table. Once it is complete, a single write switches the header to it. */
   #growTable(): void {
     const [oldOffset, oldSize] = [this.#tableOffset, this.#table.length];
     const needed = (8 * this.#end) / this.#countsPerBlock;

@@ -6,10 +6,14 @@ import type { Window } from './window.js';
 
 const KEPT_ERRORS = 1024;
 
-/** The host's side of the command's standard streams. The guest waits for a promise from a writer. */
+/**
+ * The host side of the command's standard streams. If `output` or `errors` returns a promise, the guest waits for it.
+ */
 export interface Streams {
   input: AsyncIterable<Uint8Array>;
-  /** How many milliseconds the guest is held for its next piece of input, before it runs on without it. */
+  /**
+   * How many milliseconds the guest is paused to wait for its next piece of input. After that it continues without it.
+   */
   patience(): number;
   output(bytes: Uint8Array): unknown;
   errors(bytes: Uint8Array): unknown;
@@ -17,9 +21,9 @@ export interface Streams {
 
 export type TaskRequest = Extract<AgentMessage, { type: 'want-task' }>;
 
-/** Answers the agent in one run. */
+/** The host side of the agent's protocol, for one run. */
 export class AgentLine {
-  /** The agent's last message, once it has sent that. */
+  /** The agent's final message, once it has arrived. */
   outcome: Extract<AgentMessage, { type: 'exited' | 'failed' }> | undefined;
   /** Whether the agent has asked for its task. */
   isReady = false;
@@ -32,7 +36,7 @@ export class AgentLine {
   #hasStarted = false;
   #terminalSize: Uint8Array | undefined;
 
-  /** `atReadyPoint` is called just before the first piece of the task arrives. */
+  /** `atReadyPoint` is called just before the first piece of the task is delivered. */
   constructor(
     private readonly session: Session,
     readonly task: Task,
@@ -43,7 +47,7 @@ export class AgentLine {
     this.#input = streams.input[Symbol.asyncIterator]();
   }
 
-  /** Takes a byte from the agent. The guest waits for a promise that this returns. */
+  /** Takes one byte from the agent. If this returns a promise, the guest waits for it. */
   put(byte: number): unknown {
     const message = this.#reader.put(byte);
     return message && !this.outcome ? this.#handle(message) : undefined;
@@ -67,14 +71,15 @@ export class AgentLine {
     this.session.give({ kind: 'host', apply });
   }
 
-  /** The agent takes this only once the command has started. */
+  /** The agent accepts a size only once the command has started, so an earlier size is sent then. */
   resizeTerminal(rows: number, columns: number): void {
     this.#terminalSize = toAgent.terminalSize(rows, columns);
     if (this.#hasStarted) this.session.send(this.#terminalSize, AGENT_PORT);
   }
 
   #handle(message: AgentMessage): unknown {
-    // A guest that asks without reading gets nothing, and so cannot fill the host's memory.
+    // Ignore a request while earlier input is unread, so that a guest cannot fill the host's memory by asking
+    // repeatedly.
     const mayAsk = this.session.machine.unreadInput(AGENT_PORT) === 0 || this.#terminalSize !== undefined;
     switch (message.type) {
       case 'output':
@@ -85,7 +90,8 @@ export class AgentLine {
         );
         return this.streams.errors(message.bytes);
       case 'want-task':
-        // The message ends in the middle of an instruction. The promise stops the machine first.
+        // We are in the middle of the guest's OUT instruction. Returning a promise stops the machine before the
+        // callback runs.
         return this.#hasStarted ? undefined : Promise.resolve().then(() => this.sendTask(message));
       case 'want-input':
         return mayAsk && !this.#isFeeding ? Promise.resolve().then(() => this.#feed()) : undefined;
@@ -96,14 +102,16 @@ export class AgentLine {
     }
   }
 
-  /** Input that is ready reaches the guest at the instruction at which it asked, so such a run repeats exactly. */
+  /**
+   * Input that is already available is delivered at the instruction that asked for it, so such a run repeats exactly.
+   */
   #feed(): Promise<void> {
     if (!this.#hasStarted && this.#terminalSize) this.session.send(this.#terminalSize, AGENT_PORT);
     this.#hasStarted = this.#isFeeding = true;
     return new Promise((resume) => {
       const timer = setTimeout(resume, this.streams.patience());
       this.#nextPiece().then((piece) => {
-        // Nothing follows the end of the input.
+        // An empty piece is the end of the input. The flag then stays set, so that further requests are ignored.
         this.#isFeeding = piece.length === 0;
         if (!this.session.result) this.session.send(toAgent.input(piece), AGENT_PORT);
         clearTimeout(timer);
@@ -112,7 +120,7 @@ export class AgentLine {
     });
   }
 
-  /** Input that cannot be read, such as a closed descriptor, has ended. */
+  /** A read error, such as from a closed descriptor, counts as the end of the input. */
   async #nextPiece(): Promise<Uint8Array> {
     while (this.#inputLeft.length === 0) {
       const next = await this.#input.next().catch(() => undefined);

@@ -1,8 +1,9 @@
 /**
- * The messages between the host and the agent, which is process 1 in the guest (images/agent). They all go over COM2, so
- * they stay in order, and the kernel's console on COM1 gets into none of them. Numbers are little-endian.
+ * The messages between the host and the agent, which is process 1 in the guest (images/agent). They all go over COM2,
+ * so they stay in order and cannot be mixed up with the kernel's console on COM1. Numbers are little-endian.
  *
- * From the agent: a letter, a 16-bit length, and that many bytes. To the agent: a letter and a 32-bit value.
+ * A message from the agent is a letter, a 16-bit length, and that many bytes. A message to the agent is a letter and a
+ * 32-bit value.
  */
 import { concat } from '../../../../common/bytes.js';
 
@@ -34,12 +35,12 @@ function decode(letter: string, bytes: Uint8Array): AgentMessage | undefined {
   return letter === 'F' ? { type: 'failed', step: first, errno: second } : undefined;
 }
 
-/** Cuts the line's bytes into messages. */
+/** Splits the bytes from the serial line into messages. */
 export class MessageReader {
   readonly #buffer = new Uint8Array(HEADER_SIZE + 0xffff);
   #length = 0;
 
-  /** Returns the message that this byte completes. A byte that cannot start one is skipped. */
+  /** Returns the message that this byte completes, if any. A byte that cannot start a message is skipped. */
   put(byte: number): AgentMessage | undefined {
     const buffer = this.#buffer;
     if (this.#length === 0 && !'TIOEXF'.includes(String.fromCharCode(byte))) return undefined;
@@ -48,7 +49,9 @@ export class MessageReader {
     return isWhole ? this.take() : undefined;
   }
 
-  /** Returns the message so far. A kernel that dies may do so in the middle of the command's output. */
+  /**
+   * Returns the message so far, even if it is incomplete. The kernel may crash in the middle of the command's output.
+   */
   take(): AgentMessage | undefined {
     const length = this.#length;
     this.#length = 0;
@@ -64,7 +67,7 @@ function encode(letter: string, value: number): Uint8Array {
 export const toAgent = {
   /** The window now holds this many bytes of the task. */
   taskPiece: (length: number): Uint8Array => encode('T', length),
-  /** No bytes mean the end of the input. */
+  /** An empty array marks the end of the input. */
   input: (bytes: Uint8Array): Uint8Array => concat([encode('I', bytes.length), bytes]),
   terminalSize: (rows: number, columns: number): Uint8Array => encode('S', (columns << 16) | (rows & 0xffff)),
 };

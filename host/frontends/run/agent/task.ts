@@ -45,7 +45,7 @@ export type ErrorName = keyof typeof ERRORS;
 const KIND = { call: 0, file: 1, run: 2 };
 const MAX_ARGUMENTS = 5;
 
-/** What to say if a step fails. `advice` takes the place of an errno's general meaning. */
+/** The message for a step that fails. `advice` replaces the general description of an errno. */
 export interface Failure {
   text: string;
   advice?: Partial<Record<ErrorName | 'other', string>>;
@@ -53,7 +53,7 @@ export interface Failure {
 
 export interface Task {
   bytes: Uint8Array;
-  /** By step. */
+  /** The failure message of each step, by its index. */
   failures: Failure[];
 }
 
@@ -61,7 +61,7 @@ export interface Command {
   /** The places at which to look for the program. */
   paths: string[];
   argv: string[];
-  /** NAME=VALUE. The command also gets those variables of init's that are not named here. */
+  /** NAME=VALUE strings. The command also inherits any of init's variables that are not set here. */
   environment: string[];
   onTerminal: boolean;
 }
@@ -78,7 +78,7 @@ export class TaskWriter {
 
   constructor(private readonly architecture: Architecture) {}
 
-  /** With no `failure`, the call may fail in any way. */
+  /** Adds a system call. Without `failure`, any error from it is ignored. */
   call(name: keyof typeof SYSTEM_CALLS, values: Argument[], failure?: Failure, tolerated: ErrorName[] = []): void {
     const data: Uint8Array[] = [];
     let [size, pointers] = [0, 0];
@@ -120,7 +120,7 @@ export class TaskWriter {
       return;
     }
     this.call('unlink', [path]);
-    // A folder of the guest's own, such as /bin, stays where a copied tree has a link.
+    // If the copied tree has a link where the guest already has a folder, such as /bin, the guest's folder is kept.
     if ('link' in entry) this.call('symlink', [entry.link, path], failure, ['EEXIST']);
     if (!('data' in entry)) return;
     const content = typeof entry.data === 'string' ? utf8(entry.data) : entry.data;

@@ -1,13 +1,14 @@
 /**
- * The window is a buffer of the agent's that the host writes to directly. A serial line is too slow for files, and any
- * faster device would need a driver that the kernel may lack. The agent stamps each page, so the host can find it in RAM.
+ * The window is a buffer in the agent that the host writes to directly. A serial line is too slow for files, and any
+ * faster device would need a driver that the kernel may lack. The agent stamps each page, so the host can find it in
+ * RAM.
  */
 import { MIB, PAGE } from '../../../../common/numbers.js';
 import type { Ram } from '../../../machine/core/ram.js';
 
 const WINDOW_SIZE = MIB;
 const STAMP = new Uint32Array(new TextEncoder().encode('zeropage').buffer);
-/** A search reads all of RAM, so a guest must not be able to ask for many. */
+/** A search reads all of RAM, so the number of searches that a guest can trigger is limited. */
 const MAX_SEARCHES = 32;
 
 /** The page's index in the window, or -1. A stamp is "zeropage", the number of the request, and the index. */
@@ -21,7 +22,7 @@ function stampedIndex(page: Uint8Array, request: number): number {
 export class Window {
   #searches = 0;
 
-  /** `pages` holds each page's address where it was last found. Two, if the kernel was moving the page just then. */
+  /** `pages` holds the addresses at which each page was last found. A page has two if the kernel was migrating it. */
   constructor(public pages: number[][] = []) {}
 
   locate(ram: Ram, request: number): void {
@@ -30,7 +31,9 @@ export class Window {
     for (const address of ram.writtenPages()) this.pages[stampedIndex(ram.viewPage(address), request)]?.push(address);
   }
 
-  /** Writes as much of `bytes` as fits, only to pages that have their stamp. Returns the length of the piece. */
+  /**
+   * Writes as much of `bytes` as fits in the window, and only to pages that have the right stamp. Returns the length.
+   */
   fill(ram: Ram, request: number, bytes: Uint8Array): number {
     const piece = bytes.subarray(0, WINDOW_SIZE);
     const indexes = Array.from({ length: Math.ceil(piece.length / PAGE) }, (_, index) => index);

@@ -17,7 +17,10 @@ export type BootOutcome =
   /** The run has ended before the agent asked for its task. */
   | { result: Result };
 
-/** Boots up to the ready point, where the agent asks for its task. Up to there, the command has had no part in the run. */
+/**
+ * Boots up to the "ready point", at which the agent asks for its task. Until then the run does not depend on the
+ * command.
+ */
 export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutcome> {
   const storage = new StorageWatch();
   const reader = new MessageReader();
@@ -45,7 +48,8 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
     },
     auxiliaryOutput: (byte, port) => {
       const message = port === AGENT_PORT ? reader.put(byte) : undefined;
-      // The message ends in the middle of an instruction. The promise stops the machine first.
+      // We are in the middle of the guest's OUT instruction. Returning a promise stops the machine before the callback
+      // runs.
       if (message?.type === 'want-task') return Promise.resolve(message).then(save);
       if (message?.type !== 'failed') return undefined;
       outcome = message;

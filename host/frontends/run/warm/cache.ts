@@ -1,6 +1,6 @@
 /**
- * The booted machines in the cache, one file for each key. A file is a header and then a snapshot. It appears by a
- * rename, and whoever has it open keeps it, so runs in parallel need no lock.
+ * The cache of booted machines, with one file per key. A file is a header followed by a snapshot. Files are published
+ * by a rename, and an open file stays valid when it is replaced, so parallel runs need no lock.
  */
 import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
@@ -16,7 +16,7 @@ import type { DiskReads } from './storage.js';
 
 /** What a run needs to know of the boot that it continues, besides the snapshot. */
 export interface BootRecord {
-  /** All of the console, with a byte in each character. */
+  /** The boot's whole console output, with one character for each byte. */
   console: string;
   guestSeconds: number;
   request: TaskRequest;
@@ -26,7 +26,7 @@ export interface BootRecord {
 
 /** A machine whose agent has just asked for its task. Any number of runs may start from it. */
 export interface Booted extends BootRecord {
-  /** Each call gives a file of its own. */
+  /** Each call opens the snapshot again, and returns a separate file object. */
   openSnapshot(): SnapshotFile;
 }
 
@@ -35,7 +35,7 @@ const RECORD_AT = 4 + 32;
 const DEFAULT_LIMIT = GIB;
 
 const folder = (): string => join(cacheFolder(), 'warm');
-/** For each entry, the stamp that its file had when it was last known to be whole. */
+/** This folder holds, for each entry, the stamp that its file had when it was last known to be intact. */
 const stamps = (): string => join(cacheFolder(), 'warm-checked');
 const sha256 = (bytes: Uint8Array): Buffer => createHash('sha256').update(bytes).digest();
 
@@ -66,7 +66,7 @@ function openEntry(path: string): { record: Buffer; snapshot: SnapshotFile } {
   }
 }
 
-/** Returns undefined if there is none. Its snapshot is checked when it is restored. */
+/** Returns undefined if the cache has no usable entry. The snapshot itself is checked when it is restored. */
 export function findBooted(key: string): Booted | undefined {
   const path = join(folder(), key);
   try {
@@ -113,7 +113,7 @@ function stampOf(key: string): string {
   return `${ino} ${size} ${ctimeNs}`;
 }
 
-/** Checking every byte of an entry would take an eighth of a warm run, so that is done only after a change. */
+/** Checking every byte of an entry would take an eighth of a warm run, so that is done only if its file has changed. */
 function isUnchanged(key: string): boolean {
   try {
     return readFileSync(join(stamps(), key), 'latin1') === stampOf(key);
@@ -129,7 +129,7 @@ export function markUsed(key: string): void {
     mkdirSync(stamps(), { recursive: true });
     writeFileSync(join(stamps(), key), stampOf(key));
   } catch {
-    // A read-only cache still serves.
+    // A read-only cache is still usable.
   }
 }
 

@@ -1,4 +1,4 @@
-/** Which runs may start warm, and the key under which their booted machine is kept. */
+/** Decides which runs may start warm (from a cached boot), and computes their cache key. */
 import { createHash, type Hash } from 'node:crypto';
 import { closeSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
@@ -7,16 +7,18 @@ import { packageFile } from '../../../node/package-files.js';
 import type { Settings } from '../../../options/settings.js';
 import { OPTION_ROWS, type OptionRow } from '../../../options/table.js';
 
-/** These neither shape the boot nor watch it. An option that is not known to be harmless makes the run boot afresh. */
+/**
+ * These options neither affect nor observe the boot. Any option that is not known to be harmless forces a fresh boot.
+ */
 const AFTER_THE_BOOT: string[] = [
   ...['engine', 'clock', 'timeout', 'guestTimeout', 'schedule', 'schedules'],
   ...['result', 'log', 'screenshot', 'symbols', 'forward'],
 ];
 
-/** Words with which a kernel talks to the host as it boots. A warm start would leave that out. */
+/** Kernel parameters that make the kernel talk to the host during the boot. A warm start would skip that traffic. */
 const USES_THE_NETWORK = /\b(netconsole|nfsroot)=/;
 
-/** A boot is kept only if it passed, so the options that judge it count too. */
+/** A boot is cached only if it passed, so the options that judge the boot are part of the key too. */
 function shapesTheBoot(name: string, { machine, loadsGuest, recorded }: OptionRow): boolean {
   return !AFTER_THE_BOOT.includes(name) && Boolean(machine ?? loadsGuest ?? recorded ?? name === 'failOn');
 }
@@ -34,13 +36,13 @@ function hashFile(hash: Hash, path: string): void {
 function digestOf(source: string | Uint8Array): string {
   const hash = createHash('sha256');
   if (typeof source !== 'string') hash.update(source);
-  // A pipe can be read only once, and that is for the boot to do.
+  // A pipe can be read only once, and the boot needs its content, so it cannot be hashed here.
   else if (statSync(source).isFile()) hashFile(hash, source);
   else throw new Error(`${source} is not a regular file`);
   return hash.digest('hex');
 }
 
-/** What the machine is loaded with counts by its content. For the content of a disk, see storage.ts. */
+/** A file that is loaded into the machine is identified by its content. For the content of a disk, see storage.ts. */
 function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unknown {
   if (!isPath) return String(value);
   if (loadsGuest || typeof value !== 'string') return digestOf(value as string | Uint8Array);
@@ -48,7 +50,7 @@ function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unkno
   return status.isFile() ? status.size : 'folder';
 }
 
-/** Returns undefined for a run that has to boot afresh, as a debugger's does. */
+/** Returns undefined for a run that needs a fresh boot, such as a run with a debugger. */
 export function warmKey(settings: Settings): string | undefined {
   const given = OPTION_ROWS.filter(([name]) => settings.given.has(name) && !AFTER_THE_BOOT.includes(name));
   if ((settings.net === 'host' || settings.tftp !== undefined) && USES_THE_NETWORK.test(settings.commandLine))
@@ -63,7 +65,7 @@ export function warmKey(settings: Settings): string | undefined {
     const build = [digestOf(packageFile('#core.wasm')), readdirSync(dirname(packageFile('#worker'))).sort()];
     return digestOf(Buffer.from(JSON.stringify([build, settings.description, options]))).slice(0, 32);
   } catch {
-    // The boot says what is wrong with a file.
+    // The boot itself will report what is wrong with the file.
     return undefined;
   }
 }

@@ -8,12 +8,12 @@ import { bootToReady } from './boot-to-ready.js';
 import { type Booted, bootedInMemory, findBooted, isAboutEntry, keepBooted, markUsed, removeBooted } from './cache.js';
 import { warmKey } from './key.js';
 
-/** Boots, and keeps the machine under `key` if there is one. The boot's console goes to `host`. */
+/** Boots, and caches the machine if a `key` is given. The boot's console goes to `host`. */
 export async function bootAndKeep(guest: Guest, host: RunHost, key?: string): Promise<Booted | Result> {
   const outcome = await bootToReady(guest, host);
   if ('result' in outcome) return outcome.result;
   const { record, snapshot, isRepeatable } = outcome;
-  // A build may have replaced the kernel between the making of the key and the boot.
+  // Compute the key again, as a build may have replaced the kernel since the first time.
   if (key && isRepeatable && key === warmKey(checkOptions(guest.options))) {
     const cause = keepBooted(key, record, snapshot);
     if (cause) say(`the booted machine is not kept, so the next run boots again: ${cause}`);
@@ -44,7 +44,8 @@ export async function runWithCache(guest: Guest, host: RunHost): Promise<Result>
         removeBooted(key);
         throw new InputError('the booted machine in the cache has decayed on the disk, and is removed. Run again.');
       }
-      // Otherwise the entry is damaged or gone, or a disk differs. If the fault is the user's, the boot finds it too.
+      // If the machine had not started, the entry is damaged or gone, or a disk has changed, so we boot again below. If
+      // the user's input is at fault, that boot reports it too.
       if (hasStarted) throw error;
     }
   }

@@ -1,6 +1,6 @@
 /**
- * A boot depends on a disk only through the few sectors that it reads, such as a partition table. So a booted machine
- * is checked against those, and stays good when the rest of the image changes.
+ * A boot depends on a disk only through the few sectors that it reads, such as a partition table. So a cached machine
+ * is checked against only those sectors, and stays valid when the rest of the image changes.
  */
 import { createHash } from 'node:crypto';
 import { MIB } from '../../../../common/numbers.js';
@@ -36,12 +36,13 @@ export function fingerprintedBy(reads: DiskReads, attachment: Attachment): Attac
 /** Notes what a boot does with the user's disks and folders. */
 export class StorageWatch {
   readonly reads: DiskReads = {};
-  /** False once the boot has written to a disk, read much of one, or used a share. It cannot be kept then. */
+  /** False once the boot has written to a disk, read a lot of one, or used a share. Such a boot cannot be cached. */
   isRepeatable = true;
   #bytesRead = 0;
 
   watch(attachment: Attachment): Attachment {
-    // Bringing the card up sends a few frames, but none that reaches the host. See `warmKey` for boots that do.
+    // The network is not watched. Bringing the card up sends a few frames, but none reaches the host. `warmKey`
+    // excludes the boots that do reach it.
     if (!attachment.source || attachment.id.startsWith(NETWORK_ID)) return attachment;
     const backend = new Proxy(attachment.backend, {
       get: (target, key) => {

@@ -2,7 +2,7 @@
 import { BadDwarf, type Reader } from './reader.js';
 import type { DebugSections } from './sections.js';
 
-/** There is nothing for a kind of value that is never needed. */
+/** The value is undefined for the forms that we never need to decode. */
 export type Value = number | string | undefined;
 
 export const FORM = {
@@ -36,7 +36,7 @@ const OFFSET_FORMS = [0x10, 0x17, 0x1d, 0x1f20, 0x1f21];
 /** The block forms and exprloc, with the size of the length that comes first. 0 stands for LEB128. */
 const BLOCK_FORMS: Record<number, number> = { 10: 1, 3: 2, 4: 4, 9: 0, 24: 0 };
 
-/** Without `sections` it only moves past a string. Most file names are never needed, and decoding them all is slow. */
+/** Without `sections`, a string is skipped and not decoded. Most file names are never needed, and decoding is slow. */
 export function readValue(reader: Reader, declared: number, sections?: DebugSections): Value {
   const form = declared === FORM.indirect ? reader.leb() : declared;
   if (form === FORM.strp || form === FORM.lineStrp) {

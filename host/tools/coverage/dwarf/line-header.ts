@@ -10,7 +10,7 @@ const LNCT_DIRECTORY_INDEX = 2;
 /** What each field of a table's entries holds, and its form. */
 type Format = { content: number; form: number }[];
 
-/** The folders or the files. Only the offset of each entry is kept, and it is decoded when it is needed. */
+/** The table of folders or of files. Only the offset of each entry is kept, and an entry is decoded on demand. */
 interface Table {
   format: Format;
   entries: (number | undefined)[];
@@ -76,7 +76,10 @@ export class HeaderContext {
   }
 }
 
-/** Leaves `unit` at the program's first opcode. `compiledIn` is the compiler's folder, which version 5 has itself. */
+/**
+ * Leaves `unit` at the program's first opcode. `compiledIn` is the compilation folder, for versions before 5, whose
+ * headers do not have it.
+ */
 export function readLineHeader(unit: Reader, context: HeaderContext, compiledIn = ''): LineHeader {
   const version = unit.version();
   // The sizes of an address and of a segment selector.

@@ -21,7 +21,7 @@ const LAST_LINE = 10_000_000;
 export interface LineVisitor<File> {
   /** Called once for each source file that a program's rows name. */
   file(path: string): File;
-  /** Turns an address into the number that `row` gets in its place. Rows at an address that has none are left out. */
+  /** Converts an address to the offset that is passed to `row`. If it returns undefined, the rows there are skipped. */
   place(address: bigint): number | undefined;
   /** The code from `from` up to `to` belongs to this line. The range is empty where several rows have one address. */
   row(file: File, line: number, from: number, to: number): void;
@@ -43,7 +43,7 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
   let isPlaced = false;
   let line = 1;
   let file = fileNumbered(1);
-  // The row before, whose range ends where the next row starts.
+  // The previous row, whose range ends where the next row starts.
   let lastPlace = 0;
   let lastLine = 0;
   let lastFile: File | undefined;
@@ -56,7 +56,7 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
       place += minimumLength * (((opcode - opcodeBase) / lineRange) | 0);
       line += lineBase + ((opcode - opcodeBase) % lineRange);
     } else if (opcode === LNS.setColumn) {
-      // These two are half of all opcodes, and have no effect on lines.
+      // `setColumn` and `negateStmt` make up half of all opcodes and do not affect lines, so they are skipped first.
       while (bytes[unit.at++] >= 0x80);
       continue;
     } else if (opcode === LNS.negateStmt) continue;
@@ -66,7 +66,8 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
       const extended = unit.byte();
       if (extended === LNE.setAddress) {
         const found = visitor.place(unit.address(length - 1));
-        // An address at the very end of a section has no place, but it only ever ends a sequence.
+        // An address at the very end of a section has no offset. That is harmless, as such an address only ends a
+        // sequence.
         place = found ?? place + 1;
         isPlaced = found !== undefined;
       }
@@ -98,14 +99,16 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
 export class LineTable {
   readonly #folders: Map<number, string> | undefined;
 
-  /** It checks each program's length and version, so that most faults show before a run and not after it. */
+  /**
+   * Checks each program's length and version, so that most errors in the file are reported before the run, not after.
+   */
   constructor(private readonly sections: DebugSections) {
     let oldest = 5;
     for (const section = new Reader(sections.bytes('.debug_line')); !section.isAtEnd; ) {
       oldest = Math.min(oldest, section.unit().version());
     }
     if (oldest < 5) this.#folders = compilationFolders(sections);
-    // It is read now, as the file may be rebuilt during the run.
+    // Read this section now, as the file may be rebuilt during the run.
     sections.bytes('.debug_line_str');
   }
 

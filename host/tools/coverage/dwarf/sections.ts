@@ -22,7 +22,7 @@ function decompress(name: string, bytes: Uint8Array, bits: 32 | 64): Uint8Array 
   }
 }
 
-/** The debug sections of a file, by names such as `.debug_line`. One that the file lacks is empty. */
+/** The debug sections of a file, by names such as `.debug_line`. A missing section reads as empty. */
 export class DebugSections {
   readonly #elf: ElfSections;
   readonly #contents = new Map<string, Uint8Array>();

@@ -5,7 +5,7 @@ import type { DebugSections } from './sections.js';
 
 const AT_STMT_LIST = 0x10;
 const AT_COMP_DIR = 0x1b;
-/** Only this much of each unit is read. It is enough for a first entry with two paths of the longest kind. */
+/** Only this much of each unit is read. That is enough for its first entry, even with two paths of maximum length. */
 const HEAD_SIZE = 16_384;
 
 /** The attributes and forms of one entry of an abbreviation table (7.5.3). */
@@ -25,8 +25,8 @@ function findAbbreviation(table: Reader, code: number): [attribute: number, form
 }
 
 /**
- * The folder that each unit was compiled in, by the offset of its line program. Before version 5 only .debug_info has
- * it, in the first entry of the unit.
+ * The folder that each unit was compiled in, keyed by the offset of its line program. Before version 5, that folder is
+ * recorded only in the unit's first entry in .debug_info.
  */
 export function compilationFolders(sections: DebugSections): Map<number, string> {
   const folders = new Map<number, string>();
