@@ -3,7 +3,10 @@ interface NamedDrive {
   media: string;
 }
 
-/** Whether an entry of a boot order means this drive. An entry is a drive's id, or a kind such as `cdrom` for all of them. */
+/**
+ * Whether an entry of a boot order matches this drive. An entry is a drive's id, or a kind such as `cdrom`, which
+ * matches all drives of that kind.
+ */
 export function namesDrive(entry: string, { id, media }: NamedDrive): boolean {
   return entry === id || entry === media;
 }

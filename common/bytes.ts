@@ -29,7 +29,7 @@ export function concat(parts: readonly ArrayLike<number>[]): Uint8Array {
   return joined;
 }
 
-/** Whether `magic`, one byte per character, stands at `offset`. */
+/** Whether the bytes at `offset` spell `magic`, with one byte per character. */
 export function hasMagic(bytes: Uint8Array, offset: number, magic: string): boolean {
   return [...magic].every((character, index) => bytes[offset + index] === character.charCodeAt(0));
 }

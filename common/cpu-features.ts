@@ -1,8 +1,8 @@
-// CPU features, by the names that Linux gives them in /proc/cpuinfo, and the models that are sets of them.
+// CPU features, by the names that Linux gives them in /proc/cpuinfo, and the CPU models, which are sets of features.
 //
-// A feature is one row of FEATURES. The core derives from it the CPUID bit, the bits of CR4 and EFER that a guest may
-// set, and the MSRs that exist. A row of the instruction table that has the feature's name among its traits raises #UD
-// without it, and other code in the core can ask `hasFeature` (core-asm/state/features.ts).
+// Each feature is one entry of FEATURES. From that entry the core derives the CPUID bit, the bits of CR4 and EFER that
+// a guest may set, and the MSRs that exist. An instruction whose row names a feature among its traits raises #UD if the
+// feature is absent. Other code in the core can call `hasFeature` (core-asm/state/features.ts).
 
 /** Each model has all the features of those before it. Only `max` may grow between releases. */
 export const CPU_MODELS = ['x86-64-v2', 'x86-64-v3', 'max'] as const;
@@ -17,15 +17,15 @@ interface CpuidBit {
 }
 
 export interface Feature extends CpuidBit {
-  /** The first model that has it. Without one, only `+NAME` adds it. */
+  /** The first model that has the feature. If this is absent, no model has it, and only `--cpu +NAME` adds it. */
   since?: CpuModel;
-  /** Every x86-64 CPU has it, and our firmware and board count on it, so it cannot be taken away. */
+  /** Every x86-64 CPU has the feature, and our firmware and board rely on it, so it cannot be removed. */
   baseline?: true;
   needs?: readonly string[];
-  /** The numbers of the bits that it makes valid. */
+  /** The numbers of the bits of CR4 and EFER that the feature makes valid. */
   cr4?: readonly number[];
   efer?: readonly number[];
-  /** The first and last index of each range of MSRs that raises #GP without it. */
+  /** The ranges of MSRs that raise #GP without the feature, each as a first and a last index. */
   msrs?: readonly (readonly [number, number])[];
 }
 
@@ -124,7 +124,7 @@ export function featuresOf(model: CpuModel): string[] {
   return Object.keys(FEATURES).filter((name) => models.some((included) => included === FEATURES[name]?.since));
 }
 
-/** The released CPU, which never changes. */
+/** The default CPU. Its features never change between releases. */
 export function defaultCpu(): CpuDescription {
   return { model: 'x86-64-v2', features: featuresOf('x86-64-v2') };
 }
@@ -133,7 +133,7 @@ export function isKnownFeature(name: string): boolean {
   return Object.hasOwn(FEATURES, name);
 }
 
-/** All that a feature needs, directly or through another. */
+/** All the features that a feature needs, directly or indirectly. */
 export function requirementsOf(name: string): string[] {
   return (FEATURES[name]?.needs ?? []).flatMap((needed) => [needed, ...requirementsOf(needed)]);
 }

@@ -6,7 +6,7 @@ const TABLE = Int32Array.from({ length: 256 }, (_, byte) => {
   return remainder;
 });
 
-/** The CRC-32 of zlib and UEFI. `earlier` is that of the bytes before these. */
+/** The CRC-32 of zlib and UEFI. To continue a checksum, pass the CRC of the preceding bytes as `earlier`. */
 export function crc32(bytes: Uint8Array, earlier = 0): number {
   let remainder = ~earlier;
   for (let index = 0; index < bytes.length; index++) {

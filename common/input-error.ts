@@ -1,4 +1,4 @@
-/** A fault in what the user gave us. The message is one line that names the file, the cause and the way out. */
+/** An error in the user's input. The message is one line that names the file, the cause and the remedy. */
 export class InputError extends Error {
   override readonly name = 'InputError';
 }

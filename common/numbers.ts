@@ -20,7 +20,7 @@ export function hex(value: number | bigint, digits = 1): string {
   return `0x${value.toString(16).padStart(digits, '0')}`;
 }
 
-/** A size for people: "512 bytes", "64 KiB", "7.8 MiB". */
+/** Formats a size for display: "512 bytes", "64 KiB", "7.8 MiB". */
 export function formatSize(bytes: number): string {
   for (const [unit, name] of [
     [GIB, 'GiB'],

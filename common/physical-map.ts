@@ -2,7 +2,7 @@
 import { GIB, KIB, MIB } from './numbers.js';
 
 export const MIN_MEMORY = 2 * MIB;
-/** The core's table of pages has room for this much: see core-asm/state/layout.ts. */
+/** The core's table of guest pages has room for this much RAM: see core-asm/state/layout.ts. */
 export const MAX_MEMORY = 64 * GIB;
 
 /** RAM that does not fit below the devices' addresses continues here. */

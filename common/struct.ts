@@ -1,9 +1,9 @@
 /** Little-endian binary structures, described once as data for readers, writers and `inspect`. */
 
 export interface FieldOptions<T> {
-  /** The first version of the structure that has this field. Before it, the field is neither read nor written. */
+  /** The first version of the structure that has this field. In earlier versions, it is neither read nor written. */
   since?: number;
-  /** What the field reads as before `since`. Zero unless given. */
+  /** The value that the field has in versions before `since`. The default is zero. */
   otherwise?: T;
   meaning?: string;
 }
@@ -28,7 +28,7 @@ export interface Struct<F extends Fields> {
   read(bytes: Uint8Array, offset?: number, version?: number): Values<F>;
   /** Writes the given fields, except those that `version` lacks. */
   write(bytes: Uint8Array, values: Partial<Values<F>>, offset?: number, version?: number): void;
-  /** A new structure, zero but for the given fields. */
+  /** Returns a new structure with the given fields set and all other bytes zero. */
   encode(values: Partial<Values<F>>): Uint8Array;
 }
 
@@ -80,7 +80,7 @@ function window(view: DataView, at: number, size: number): Uint8Array {
   return new Uint8Array(view.buffer, view.byteOffset + at, size);
 }
 
-/** A run of bytes. A shorter value leaves the rest as it is. */
+/** A field of raw bytes. Writing a shorter value leaves the remaining bytes unchanged. */
 export function byteArray(offset: number, size: number, options?: FieldOptions<Uint8Array>): Field<Uint8Array> {
   return scalar<Uint8Array>(
     size,

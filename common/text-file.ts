@@ -1,6 +1,9 @@
 import { InputError } from './input-error.js';
 
-/** A text file as editors and shells save it: UTF-8 or UTF-16, with or without a BOM, and any line ending. */
+/**
+ * Decodes a text file as editors and shells save it: UTF-8, UTF-16 or UTF-32, with or without a BOM, and with any line
+ * ending.
+ */
 export function decodeText(name: string, bytes: Uint8Array): string {
   const encoding = detectEncoding(bytes);
   const text = encoding.startsWith('utf-32') ? decodeUtf32(bytes, encoding === 'utf-32le') : decode(bytes, encoding);

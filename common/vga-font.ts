@@ -4,8 +4,9 @@ import { CODE_PAGE_437 } from './code-page-437.js';
 export const GLYPH_HEIGHT = 16;
 
 /**
- * Each word is a character and its drawing on a grid that is 5 dots wide. A digit in base 32 is one row, from the top,
- * with the leftmost dot as its highest bit. Seven rows stand on the baseline, and two more hang below it.
+ * Each word is a character followed by its drawing, on a grid that is 5 dots wide. Each base-32 digit is one row, from
+ * the top, with the leftmost dot as its highest bit. The first seven rows are above the baseline, and the next two are
+ * below it.
  */
 const DRAWINGS = String.raw`
   !4444404 "aaa #aavavaa $4fke5u4 %op248j3 &cik8lid '448 (2488842 )8422248 *04lel40 +044v440 ,00000c48 -000v
@@ -24,10 +25,10 @@ const DRAWINGS = String.raw`
   ∞00ala φ01ellegg ε00fgugf ∩0ehhhhh ≡0v0v0v ±44v440v ≥842480v ≤248420v ⌠034444444 ⌡4444444o ÷040v04 ≈0dm0dm
   °ciic ∙000cc ·0004 √744kkc4 ⁿsiii ²c248e ■00eeee
 `;
-/** The grave accent cannot stand in the template above. */
+/** The drawing of the grave accent, which cannot appear in the template literal above. */
 const GRAVE = '`842';
 
-/** The two rows above a letter, by the combining character that Unicode decomposes it into. */
+/** The two rows of each accent, keyed by the combining character in the letter's Unicode decomposition. */
 const ACCENTS = new Map([
   ['\u0300', '84'],
   ['\u0301', '24'],
@@ -48,7 +49,7 @@ const BOXES = `1100 1110 1120 2210 0210 0120 2220 2200 0220 2020 2010 1020 0110 
   2201 2002 0202 2022 0222 2202 0022 2222 1022 2011 0122 0211 2001 1002 0102 0201 2211 1122 1010 0101`.split(/\s+/);
 const FIRST_BOX = 0xb3;
 
-/** Each gives the dots of a line. */
+/** The block and shade characters. Each function gives the dots of one line of the cell. */
 const BLOCKS: Record<string, (line: number) => number> = {
   '░': (line) => (line % 2 ? 0x44 : 0x11),
   '▒': (line) => (line % 2 ? 0xaa : 0x55),
@@ -88,7 +89,9 @@ function widen(digit = '0'): number {
   return DOTS_OF_COLUMN.reduce((dots, mask, column) => (row & (1 << column) ? dots | mask : dots), 0);
 }
 
-/** A double line is a bar that is three dots wide, with its middle taken out. Single lines are drawn over that. */
+/**
+ * Draws a box character. A double line is a bar three dots wide with its middle removed. Single lines are drawn on top.
+ */
 function box([up, down, left, right]: number[]): number[] {
   const [centreX, centreY] = [3, 7];
   const isOnArm = (x: number, y: number, weight: number, reach: number): boolean => {

@@ -3,7 +3,9 @@ import { hex } from '../common/numbers.js';
 
 export type AccessSize = 1 | 2 | 4;
 
-/** A value of `size` bytes with every bit set. It serves as a mask, and as what a read gives where no device answers. */
+/**
+ * A value of `size` bytes with every bit set. It is used as a mask, and as the result of a read that no device answers.
+ */
 export function allOnes(size: number): number {
   return size === 4 ? 0xffff_ffff : (1 << (8 * size)) - 1;
 }
@@ -20,7 +22,7 @@ export function insertBytes(register: number, offset: number, size: number, valu
   return ((register & ~mask) | ((value << shift) & mask)) >>> 0;
 }
 
-/** Registers, by their offset from the start of the range. */
+/** A device's registers, addressed by their offset from the start of its range. */
 export interface Registers {
   read(offset: number, size: AccessSize): number;
   write(offset: number, value: number, size: AccessSize): void;
@@ -36,7 +38,7 @@ interface PortRange {
 const PORTS = 0x10000;
 const OPEN_BUS: PortRange = { name: '', base: 0, wide: false, registers: { read: () => 0xff, write: () => {} } };
 
-/** Takes a mapping off its bus again. */
+/** Removes a mapping from its bus. */
 export type Unmap = () => void;
 
 /** The I/O address space. Mapping a second device at a fixed port is an error. */
@@ -46,7 +48,7 @@ export class PortBus {
   readonly #rangeAt = new Uint16Array(PORTS);
   readonly #movable: MmioDevice[] = [];
 
-  /** Maps an 8-bit device. As on the ISA bus, a wider access becomes one for each byte, lowest first. */
+  /** Maps an 8-bit device. As on the ISA bus, a wider access is split into byte accesses, lowest first. */
   map(name: string, base: number, count: number, registers: Registers): Unmap {
     return this.#add({ name, base, registers, wide: false }, count);
   }
@@ -61,7 +63,7 @@ export class PortBus {
     return this.map(name, port, 1, { read, write: (_offset, value) => write(value) });
   }
 
-  /** Adds a device that the guest can move. It gets accesses whole, at ports that no fixed device has. */
+  /** Adds a device that the guest can move. It gets full-width accesses, but only at ports that no fixed device has. */
   attach(device: MmioDevice): void {
     this.#movable.push(device);
   }
@@ -127,12 +129,15 @@ export function offsetInWindow(address: number, base: number, size: number): num
   return address >= base && address < base + size ? address - base : -1;
 }
 
-/** Physical addresses outside RAM and ROM. Where the guest makes windows overlap, the earlier device answers. */
+/**
+ * The bus for physical addresses outside RAM and ROM. If the guest makes windows overlap, the device that was attached
+ * first answers.
+ */
 export class MmioBus {
   #devices: readonly MmioDevice[] = [];
   readonly #fixed = new Set<{ name: string; base: number; size: number }>();
 
-  /** Maps a window at a fixed address. One that overlaps another such window is refused. */
+  /** Maps a window at a fixed address. It throws if the window overlaps another fixed window. */
   map(name: string, base: number, size: number, registers: Registers): Unmap {
     for (const other of this.#fixed) {
       if (base >= other.base + other.size || other.base >= base + size) continue;

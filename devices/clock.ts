@@ -1,11 +1,15 @@
 import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Device, DeviceState } from './state.js';
 
-/** About 25 days. Ticks are doubles, and stay exact a little beyond this. A timer set for later never fires. */
+/**
+ * About 25 days. Ticks are stored as doubles, which stay exact a little beyond this. A timer set for later never fires.
+ */
 const END_OF_TIME = 2 ** 53 - 2 ** 48;
 const NEVER = Number.POSITIVE_INFINITY;
 
-/** How many whole cycles an oscillator makes in `ticks`. Whole seconds are counted apart, to keep the product exact. */
+/**
+ * How many whole cycles an oscillator makes in `ticks`. Whole seconds are counted separately to keep the product exact.
+ */
 export function cyclesIn(ticks: number, hertz: number): number {
   const seconds = Math.floor(ticks / TICKS_PER_SECOND);
   return seconds * hertz + Math.floor(((ticks - seconds * TICKS_PER_SECOND) * hertz) / TICKS_PER_SECOND);
@@ -24,7 +28,10 @@ export interface TimeSource {
   shorten(deadline: number): void;
 }
 
-/** A one-shot timer. A periodic device sets it again each time that it fires, so missed periods give one interrupt. */
+/**
+ * A one-shot timer. A periodic device sets it again each time that it fires, so several missed periods give only one
+ * interrupt.
+ */
 export class Timer {
   #deadline = NEVER;
 
@@ -32,7 +39,7 @@ export class Timer {
     private readonly source: TimeSource,
     readonly name: string,
     private readonly fire: () => void,
-    /** Whether its interrupt would reach the CPU, given the current masks and priorities. */
+    /** Whether the timer's interrupt would reach the CPU, given the current masks and priorities. */
     readonly wakesCpu: () => boolean,
   ) {}
 
@@ -53,7 +60,10 @@ export class Timer {
     this.#deadline = NEVER;
   }
 
-  /** Timers fire only at interrupt points, so one can be overdue during a register access. Devices call this first. */
+  /**
+   * Timers fire only at interrupt points, so a timer can be overdue when the guest accesses its device. A device
+   * therefore calls this at the start of a register access.
+   */
   fireIfDue(): void {
     if (this.#deadline > this.source.ticks()) return;
     this.#deadline = NEVER;
@@ -61,7 +71,7 @@ export class Timer {
   }
 }
 
-/** Guest time and all timers. It saves their deadlines, so devices need not. */
+/** Guest time and all timers. The clock saves the timers' deadlines in snapshots, so devices do not have to. */
 export class Clock implements Device {
   readonly #timers: Timer[] = [];
 
@@ -84,7 +94,10 @@ export class Clock implements Device {
     return next;
   }
 
-  /** The first deadline that could wake a halted CPU, or Infinity. Earlier timers fire late, together with that one. */
+  /**
+   * The first deadline that could wake a halted CPU, or Infinity. Timers that are due earlier fire late, at that
+   * deadline.
+   */
   get nextWake(): number {
     let next = NEVER;
     for (const timer of this.#timers) if (timer.deadline < next && timer.wakesCpu()) next = timer.deadline;

@@ -1,12 +1,15 @@
-/** Ports with no state, by which a guest or its firmware speaks to the host. */
+/** Stateless ports through which a guest or its firmware sends output and requests to the host. */
 import { InputError } from '../common/input-error.js';
 import { hex } from '../common/numbers.js';
 import { deviceType, flag, optional, portNumber, upTo } from './device-type.js';
 
-/** What Bochs and QEMU answer at the port, so that a guest can tell that it is there. */
+/** What a read of the port returns in Bochs and QEMU, so that a guest can detect the device. */
 const DEBUGCON_SIGNATURE = 0xe9;
 
-/** QEMU's debugcon: each byte that the guest writes goes to the console, or with `hasPeer` to the device's peer. */
+/**
+ * QEMU's debugcon. Each byte that the guest writes goes to the console. With `hasPeer`, it goes to the host as the
+ * device's own output instead.
+ */
 export const debugConsole = deviceType({
   properties: { port: portNumber, hasPeer: optional(flag) },
   build({ ports, wiring }, { id, port, hasPeer }) {

@@ -1,8 +1,8 @@
-/** What one entry of the registry says: which properties the device has, how to build it, and its part of ACPI. */
+/** An entry of the device registry: the device's properties, how to build it, and what it adds to the ACPI tables. */
 import type { Board } from './board.js';
 import type { BoardLayout } from './layout.js';
 
-/** Checks one property of a description, which may come from a stranger's file. */
+/** Validates one property of a description, which may come from an untrusted file. */
 export type Property<Value> = (value: unknown) => value is Value;
 
 export function upTo(largest: number): Property<number> {

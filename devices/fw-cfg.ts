@@ -11,26 +11,26 @@ import { PlainDevice } from './state.js';
 /** Offsets from the first port. The DMA address is big-endian, and a write to its low half starts the transfer. */
 const [SELECTOR, DATA, DMA_HIGH, DMA_LOW, PORTS] = [0, 1, 4, 8, 12];
 const DMA_SIGNATURE = utf8('QEMU CFG');
-/** The ports and DMA. */
+/** The feature bits for the port interface and for DMA. */
 const FEATURES = 3;
-/** Old drivers set this bit of a key in order to write, which is no longer possible. */
+/** Old drivers set this bit in a key to write to the item. As in current QEMU, such writes are not supported. */
 const WRITE_CHANNEL = 0x4000;
 
 const DESCRIPTOR_SIZE = 16;
 const DMA = { error: 0x01, read: 0x02, skip: 0x04, select: 0x08, write: 0x10 };
 const DMA_PIECE = 256 * KIB;
-/** A transfer stalls the CPU for this long. That bounds the host's work in a span of guest time. */
+/** A transfer stalls the CPU at this rate. That limits how much host work a guest can cause per tick. */
 const BYTES_PER_TICK = 16;
 
 const DIRECTORY_ENTRY_SIZE = 64;
 const LONGEST_NAME = 55;
 
-/** A function is asked at each access, for content that depends on the state of the machine. */
+/** Content that depends on the machine's state is given as a function, which is called at each access. */
 export type FwCfgContent = Uint8Array | (() => Uint8Array);
 
 export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh: number }> implements Registers {
   readonly #items = new Map<number, FwCfgContent>();
-  /** Sorted by name. A file's key follows from its place. */
+  /** Sorted by name. A file's key is `firstFile` plus its index. */
   readonly #files: { name: string; content: FwCfgContent }[] = [];
 
   constructor(private readonly board: Board) {
@@ -49,7 +49,10 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
     this.#items.set(key, content);
   }
 
-  /** The first file of a name stays, so one in the machine's description replaces that of the firmware's plan. */
+  /**
+   * If two files have the same name, the first is kept. So a file in the machine's description overrides the
+   * firmware's.
+   */
   addFile(name: string, content: FwCfgContent): void {
     if (utf8(name).length > LONGEST_NAME) {
       throw new InputError(`the fw_cfg name ${JSON.stringify(name)} is longer than ${LONGEST_NAME} bytes.`);
@@ -102,7 +105,10 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
     return bytes;
   }
 
-  /** A descriptor has a control word, a length and an address. The control word becomes the status. */
+  /**
+   * Runs a DMA transfer. Its descriptor has a control word, a length and an address. The status replaces the control
+   * word.
+   */
   #transfer(descriptorAddress: number): void {
     const { dma } = this.board;
     if (!dma.contains(descriptorAddress, DESCRIPTOR_SIZE)) return;

@@ -20,7 +20,9 @@ export interface Hardware {
   acpi: AcpiFragment[];
 }
 
-/** `source` names the file that the description came from. An unknown device or setting is an error that names it. */
+/**
+ * `source` names the file that the description came from. An unknown device or setting throws an error that names it.
+ */
 export async function loadHardware(description: MachineDescription, source = 'the machine'): Promise<Hardware> {
   const damaged = (what: string): never => {
     throw new InputError(`${source} is damaged: its description of the machine has a bad value for ${what}.`);

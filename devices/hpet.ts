@@ -12,7 +12,10 @@ const WINDOW_SIZE = 0x400;
 const HERTZ = 100_000_000;
 const FEMTOSECONDS_PER_CYCLE = 1e15 / HERTZ;
 const TIMERS = 3;
-/** Intel, with legacy replacement, a 64-bit counter, the number of the last timer, and revision 1. */
+/**
+ * The capabilities register: vendor Intel, legacy replacement, a 64-bit counter, the last timer's number, and revision
+ * 1.
+ */
 const ID = 0x8086_a001 + ((TIMERS - 1) << 8);
 
 const [CAPABILITIES, CONFIG, STATUS, COUNTER] = [0x00, 0x10, 0x20, 0xf0];
@@ -31,15 +34,15 @@ const TIMER_ROUTE_SHIFT = 9;
 const TIMER_WRITABLE = 0x3f4e;
 /** Outside legacy replacement, a timer can interrupt on these pins of the I/O APIC. */
 const PINS = [2, 20, 21, 22, 23];
-/** Periods under 1 µs merge into one interrupt, as they would only keep the host busy. */
+/** Interrupts less than 1 µs apart are merged into one, as they would only keep the host busy. */
 const LEAST_CYCLES_BETWEEN_INTERRUPTS = 100n;
 /**
- * Reading the counter takes 0.5 µs, about as on real chipsets. Linux polls it for 20 ms at boot, which would otherwise
- * be 800,000 accesses.
+ * Reading the counter takes 0.5 µs, about as on real chipsets. Linux polls it for 20 ms at boot, which would take
+ * 800,000 reads without this delay.
  */
 const COUNTER_READ_TICKS = TICKS_PER_SECOND / 2e6;
 
-/** A 64-bit value as its low and high words, as snapshots hold no big integers. */
+/** A 64-bit value as its low and high words, because snapshots cannot store a bigint. */
 type Words = [number, number];
 type Comparator = { config: number; value: Words; period: Words };
 type HpetState = {
@@ -99,7 +102,7 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
   }
 
   read(offset: number, size: AccessSize): number {
-    // The counter is what guests poll, and it does not depend on the timers.
+    // Guests poll the counter, and its value does not depend on the timers. So reading it does not fire overdue timers.
     if ((offset & ~7) !== COUNTER) for (const alarm of this.#alarms) alarm.fireIfDue();
     const value = extractBytes(this.#readRegister(offset & ~7)[(offset >> 2) & 1], offset, size);
     if ((offset & ~7) === COUNTER) this.board.wiring.stall(COUNTER_READ_TICKS);
@@ -178,14 +181,16 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
     this.#schedule(index);
   }
 
-  /** A periodic timer takes the value as its period. It also sets its comparator if the guest has asked for that. */
+  /**
+   * In a periodic timer, the value sets the period. It also sets the comparator if the guest has set `TIMER_SET_VALUE`.
+   */
   #writeComparator(index: number, half: number, value: number): void {
     const timer = this.state.timers[index];
     const is32Bits = (timer.config & TIMER_32_BITS) !== 0;
     if (half === 1 && is32Bits) return;
     if (!(timer.config & TIMER_PERIODIC) || timer.config & TIMER_SET_VALUE) timer.value[half] = value;
     if (timer.config & TIMER_PERIODIC) timer.period[half] = value;
-    // A 64-bit write arrives as two words, and the request has to hold for both.
+    // A 64-bit write arrives as two words, so `TIMER_SET_VALUE` is cleared only after the second.
     if (half === 1 || is32Bits) timer.config &= ~TIMER_SET_VALUE;
     this.#schedule(index);
   }
@@ -197,7 +202,7 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
     return legacy ?? this.#pins.get((timers[index].config >> TIMER_ROUTE_SHIFT) & 0x1f);
   }
 
-  /** Raises or lowers the lines of the level-triggered timers whose status bit is set, out of those in `mask`. */
+  /** Sets the interrupt line of each level-triggered timer that is in `mask` and has its status bit set. */
   #driveHeldLines(level: boolean, mask = -1): void {
     for (const index of this.state.timers.keys()) {
       if (this.state.status & mask & (1 << index)) this.#line(index)?.set(level);
@@ -208,7 +213,10 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
     return this.state.timers[index].config & TIMER_32_BITS ? 32 : 64;
   }
 
-  /** Sets the alarm for when the counter next equals the comparator. One that has passed waits for the counter to wrap. */
+  /**
+   * Sets the alarm for when the counter next equals the comparator. If the counter has already passed the comparator,
+   * that is after it wraps around.
+   */
   #schedule(index: number, leastCycles = 1n): void {
     const { config, since, timers } = this.state;
     const alarm = this.#alarms[index];
@@ -245,7 +253,8 @@ export const hpet = deviceType({
     devices: [
       { name: 'HPET', hardwareId: 'PNP0103', uniqueId: 0, resources: [{ address, size: WINDOW_SIZE }], isAtRoot: true },
     ],
-    // The ID, a generic address in memory, and zeros for the block's number, the least period and the page protection.
+    // The ID, a generic address in system memory, and zeros for the HPET number, the minimum tick and the page
+    // protection.
     tables: [
       { signature: 'HPET', revision: 1, body: concat([littleEndian(ID, 8), littleEndian(address, 8), [0, 0, 0, 0]]) },
     ],

@@ -11,19 +11,22 @@ export interface PirqLayout {
   registers: readonly number[];
   /** For each PIRQ line, the IRQ that our firmware routes it to. */
   irqs: readonly number[];
-  /** Where each line also has a pin of the I/O APIC to itself: the first line's pin. */
+  /** If each PIRQ line is also wired to its own pin of the I/O APIC: the pin of the first line. */
   firstGsi?: number;
   /** The PIRQ line that a slot's pin is wired to. Pins are 1 to 4, for INTA to INTD. */
   lineOf(slot: number, pin: number): number;
 }
 
-/** A machine with `from` bytes or more has only `low` of them below 4 GiB, and the rest above. */
+/** How RAM is split. A machine with at least `from` bytes has `low` bytes below 4 GiB, and the rest above. */
 export interface RamRule {
   from: number;
   low: number;
 }
 
-/** Where a board's chipset has its parts. The firmware programs them by this, and describes them in its tables. */
+/**
+ * The addresses and IRQs of a board's chipset. Our firmware programs the chipset with them, and lists them in its
+ * tables.
+ */
 export interface BoardLayout {
   ram: RamRule;
   pic: { masterPort: number; slavePort: number; elcrPort: number };
@@ -47,9 +50,12 @@ export interface BoardLayout {
     pirq?: PirqLayout;
     /** Where our firmware puts memory BARs. */
     memoryWindow: AddressRange;
-    /** A first BAR of exactly this size gets a fixed address: that of the window, plus the size for each slot. */
+    /**
+     * If a device's first BAR has exactly this size, it gets a fixed address: the window's start plus `slot *
+     * slotBarSize`.
+     */
     slotBarSize?: number;
-    /** Whether our firmware leaves disk controllers as bus masters. */
+    /** Whether our firmware enables bus mastering on disk controllers. */
     storageIsBusMaster?: boolean;
   };
 }

@@ -1,4 +1,6 @@
-/** How a device puts memory of its own into the physical address space, or changes what an address leads to. */
+/**
+ * The interface with which a device maps its own memory into the physical address space, or redirects a range of it.
+ */
 
 /**
  * Memory that belongs to a device, such as a frame buffer or a flash chip. It starts as zeros. Snapshots and gdb's
@@ -6,7 +8,7 @@
  */
 export interface MemoryBlock {
   readonly size: number;
-  /** The content, in place. It is only for reading: a change has to go through `write`. */
+  /** The content itself, not a copy. It is only for reading: a change has to go through `write`. */
   readonly bytes: Uint8Array;
   write(offset: number, bytes: Uint8Array): void;
   /**
@@ -23,7 +25,7 @@ export type MemoryTarget = { block: MemoryBlock; offset?: number } | { ram: numb
 export interface Mapping {
   base: number;
   size: number;
-  /** Instruction fetches follow reads. */
+  /** Instruction fetches go to the same target as reads. */
   read: MemoryTarget;
   /** Writes are as fast as those to RAM when they have the same target as reads. */
   write: MemoryTarget | 'ignore';
@@ -34,7 +36,7 @@ export interface Mapping {
  * not hold the mapping: the device sets it again from its registers after `reset` and `load`.
  */
 export interface MemoryWindow {
-  /** Replaces the mapping. Setting the same one again costs nothing. */
+  /** Replaces the mapping. Setting an unchanged mapping again costs nothing. */
   map(mapping: Mapping): void;
   unmap(): void;
 }
@@ -43,8 +45,9 @@ export interface MemoryMap {
   /** Call it while the machine is built. Snapshots identify blocks by the order in which they were created. */
   createBlock(name: string, size: number): MemoryBlock;
   /**
-   * A new window, which is not mapped yet. Where it overlaps main RAM it wins only if it is `over-ram`, as shadow RAM
-   * and the VGA window are. A BAR is `under-ram`. Of two windows of one kind, the one created later wins.
+   * Creates a window, which is not mapped yet. Where it overlaps main RAM, it takes precedence only if it is
+   * `over-ram`, as shadow RAM and the VGA window are. A BAR is `under-ram`. If two windows of the same layer overlap,
+   * the one created later takes precedence.
    */
   createWindow(layer: 'over-ram' | 'under-ram'): MemoryWindow;
 }

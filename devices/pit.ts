@@ -54,7 +54,7 @@ function newCounter(control = (ACCESS.both << 4) | (MODE.squareWave << 1)): Coun
   };
 }
 
-/** Modes 6 and 7 are other names for 2 and 3. */
+/** Modes 6 and 7 are aliases of modes 2 and 3. */
 function modeOf({ control }: Counter): number {
   const mode = (control >> 1) & 7;
   return mode > MODE.hardwareStrobe ? mode - 4 : mode;
@@ -77,8 +77,8 @@ function isPeriodic(counter: Counter): boolean {
 }
 
 /**
- * The 8254, with port 0x61, which holds the gate and the output of counter 2. Counts are worked out from the time when
- * they are read. A new count takes effect at once, where the chip would first finish a period.
+ * The 8254, and port 0x61, which holds the gate and the output of counter 2. A count is computed from guest time when
+ * it is read. A newly written count takes effect at once, although the real chip would first finish its period.
  */
 export class Pit extends PlainDevice<PitState> {
   readonly #timer: Timer;

@@ -88,7 +88,8 @@ export class PowerManagement extends PlainDevice<PowerState> {
     const requesting = (this.#status & enable) !== 0;
     this.sci.set(requesting);
     if (requesting || !(enable & EVENT_TIMER)) this.#timer.cancel();
-    // The conversion to ticks can round down at this size, so one tick is added to be sure that the bit has changed.
+    // The conversion to ticks can round down for numbers this large, so one tick is added to be sure that the bit has
+    // changed.
     else this.#timer.set(ticksFor((this.#carries + 1) * this.#carryCycles, TIMER_HERTZ) + 1);
   }
 }

@@ -2,10 +2,10 @@ import { littleEndian } from '../common/bytes.js';
 import { deviceType, portNumber } from './device-type.js';
 
 const PANICKED = 0x01;
-/** The kernel has panicked, and goes on to a crash kernel. */
+/** The kernel has panicked, and is about to start a crash kernel. */
 const CRASH_KERNEL_LOADED = 0x02;
 
-/** QEMU's port by which a kernel reports its panic. A read gives the events that it knows. */
+/** QEMU's port through which a kernel reports a panic. A read returns the mask of supported events. */
 export const pvpanic = deviceType({
   properties: { port: portNumber },
   build(board, { port }) {

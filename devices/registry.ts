@@ -1,4 +1,6 @@
-/** Every type of device, by the name that descriptions use. One that the default machine lacks is loaded on use. */
+/**
+ * Every type of device, by the name that descriptions use. Types that the default machine lacks are imported on demand.
+ */
 import { debugConsole, debugExit, firmwarePort } from './debug-ports.js';
 import type { DeviceType } from './device-type.js';
 import { i8259, ioApic, localApic } from './interrupts/types.js';

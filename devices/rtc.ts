@@ -8,7 +8,7 @@ import { PlainDevice } from './state.js';
 const SECONDS = 0x00;
 const MINUTES = 0x02;
 const HOURS = 0x04;
-/** Each of the three above is followed by its alarm register. */
+/** The offset from each of the three registers above to its alarm register. */
 const ALARM = 1;
 const WEEKDAY = 0x06;
 const DAY = 0x07;
@@ -44,7 +44,7 @@ type RtcState = {
   index: number;
   /** All 128 bytes. The time registers hold the time as of `settledAt`. */
   cmos: Uint8Array;
-  /** The tick at which some second began. All later updates come whole seconds after it. */
+  /** A tick at which a second began. Every later update happens a whole number of seconds after it. */
   origin: number;
   settledAt: number;
 };
@@ -174,7 +174,7 @@ export class Rtc extends PlainDevice<RtcState> {
   write(offset: number, value: number): void {
     const { state } = this;
     if (offset === 0) {
-      // Bit 7 masks the chipset's NMI sources, and the board has none.
+      // Bit 7 is ignored. It would mask the chipset's NMI sources, but the board has none.
       state.index = value & 0x7f;
       return;
     }

@@ -19,7 +19,7 @@ export class SystemControl extends PlainDevice<SystemControlState> {
     super(() => ({ a20: true, resetKind: 0 }));
   }
 
-  /** Port 0x92 and the 8042 drive one gate, and the last to write it wins. */
+  /** Port 0x92 and the 8042 control the same gate, and the latest write from either decides. */
   get a20(): boolean {
     return this.state.a20;
   }

@@ -13,7 +13,7 @@ const MEMORY = { address: 0xff00_0000, size: 0x1_0000 };
 /** Reads back what was written. */
 class Scratchpad extends PlainDevice<{ bytes: Uint8Array }> implements Registers {
   constructor(size: number) {
-    // An access that starts at the last byte runs over by three.
+    // A 4-byte access at the last offset extends three bytes past the end.
     super(() => ({ bytes: new Uint8Array(size + 3) }));
   }
 
@@ -30,7 +30,8 @@ export const pcTestdev = deviceType({
   properties: {},
   build(board, { id }) {
     const register = board.add(`${id}.port`, new Scratchpad(4));
-    // Port 0xE2 is our firmware's, so the register's high half is reached only by a 32-bit access, or at `BYTE_PORT`.
+    // Port 0xE2 belongs to our firmware, so the register's high half needs a 32-bit access, or an access at
+    // `BYTE_PORT`.
     board.ports.mapWide('pc-testdev', WIDE_PORT, 2, register);
     board.ports.mapWide('pc-testdev', BYTE_PORT, 4, register);
     board.mmio.map('pc-testdev', MEMORY.address, MEMORY.size, board.add(`${id}.memory`, new Scratchpad(MEMORY.size)));
@@ -45,8 +46,8 @@ export const pcTestdev = deviceType({
 const TEST_DATA = 0xce;
 
 /**
- * A write at offset 0 selects a test, whose header can then be read: where to write which byte, and how often that has
- * been done. Only test 0 exists, as the others measure KVM's eventfds.
+ * A write at offset 0 selects a test. The BAR then reads as that test's header, which says which byte to write at which
+ * offset, and counts those writes. Only test 0 exists, as the others measure KVM's eventfds.
  */
 class TestBar extends PlainDevice<{ isSelected: boolean; count: number }> implements Registers {
   constructor(

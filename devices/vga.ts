@@ -154,7 +154,9 @@ export class Vga extends PlainDevice<VgaState> {
     return { registers: this.state, ...(this.adapter?.scanout() ?? { text: memory.read(VGA_TEXT, 2 * TEXT_CELLS) }) };
   }
 
-  /** The text that a monitor would show. Linux scrolls by moving the start address, so that need not be zero. */
+  /**
+   * The text that a monitor would show. It begins at the CRTC's start address, which Linux moves in order to scroll.
+   */
   screen(memory: GuestMemory): TextScreen {
     const { registers, text: cells, video, linear } = this.scanout(memory);
     const { columns, scanLines, linesPerRow, start, pitch, cursorAddress } = geometry(registers);

@@ -8,7 +8,7 @@ import type { ConfigSpace } from './pci/config-space.js';
 import { pciAddress, plugPci } from './pci/plug.js';
 import { PlainDevice } from './state.js';
 
-/** The device's peer hears of every expiry. With `report`, nothing else follows. */
+/** Every expiry is reported to the host. With the action `report`, nothing else happens. */
 const action = oneOf('reset', 'poweroff', 'report');
 
 function expire({ wiring }: Board, device: { id: string; action: string }): void {
@@ -21,7 +21,7 @@ const CONFIG = { offset: 0x60, fastClock: 0x04, outputDisabled: 0x20 };
 const LOCK = { offset: 0x68, locked: 0x01, enabled: 0x02, freeRunning: 0x04 };
 const [PRELOAD_1, PRELOAD_2, RELOAD] = [0x00, 0x04, 0x0c];
 const RELOAD_BITS = { reload: 0x100, timedOut: 0x200 };
-/** Written to the reload register in turn, these allow one write to any register. */
+/** Writing these two values to the reload register, in order, unlocks the registers for one write. */
 const UNLOCK_SEQUENCE = [0x80, 0x86];
 const LARGEST_PRELOAD = 0xf_ffff;
 const TICKS_PER_PCI_CLOCK = (30 * TICKS_PER_SECOND) / 1e9;
@@ -35,7 +35,7 @@ type EsbState = {
   timedOut: boolean;
 };
 
-/** It counts down two stages, and acts at the end of the second. The first raises no interrupt, as in QEMU. */
+/** The 6300ESB counts down two stages, and acts at the end of the second. As in QEMU, the first raises no interrupt. */
 class Esb extends PlainDevice<EsbState> implements Registers {
   readonly #timer: Timer;
 
@@ -53,14 +53,14 @@ class Esb extends PlainDevice<EsbState> implements Registers {
     );
   }
 
-  /** The guest can tell after a reboot that the watchdog caused it. */
+  /** The timeout flag survives a reset, so that the guest can tell after a reboot that the watchdog caused it. */
   override reset(): void {
     const { timedOut } = this.state;
     super.reset();
     this.state.timedOut = timedOut;
   }
 
-  /** Takes over what the guest has written to the two registers in configuration space. */
+  /** Applies what the guest has written to the two registers in configuration space. */
   follow(config: ConfigSpace): void {
     const { state } = this;
     state.config = config.get(CONFIG.offset, 2);
@@ -107,7 +107,7 @@ class Esb extends PlainDevice<EsbState> implements Registers {
 export const i6300esb = deviceType({
   properties: { ...pciAddress, action },
   build(board, device) {
-    // It comes before its PCI function, so that its state is loaded before it looks at configuration space.
+    // The watchdog is added before its PCI function, so that its state is loaded before `follow` is called.
     const esb = board.add(device.id, new Esb(board, device.id, () => expire(board, device)));
     plugPci(board, device, {
       vendor: 0x8086,

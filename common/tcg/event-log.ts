@@ -1,4 +1,7 @@
-/** The crypto-agile event log of the TCG PC Client Platform Firmware Profile. The UEFI and a TXT launch each keep one. */
+/**
+ * The crypto-agile event log of the TCG PC Client Platform Firmware Profile. Our UEFI keeps such a log, and a TXT
+ * launch keeps another.
+ */
 import { concat, hasMagic, littleEndian } from '../bytes.js';
 import { readNumber } from '../little-endian.js';
 import { ascii, struct, u8, u32 } from '../struct.js';
@@ -40,7 +43,7 @@ export interface Measurement {
   data: Uint8Array;
 }
 
-/** A record as it was read. Its digests are in the order of the log's algorithms. */
+/** A record that was read from a log. Its digests are in the order of the log's algorithms. */
 export interface LogRecord {
   pcr: number;
   type: number;
@@ -74,7 +77,9 @@ export function encodeEvent({ pcr, type, digests, data }: Measurement, banks = [
   ]);
 }
 
-/** The records after the header. A guest may have written the log, so this stops at the first that is malformed. */
+/**
+ * Decodes the records after the header. A guest may have written the log, so this stops at the first malformed record.
+ */
 export function decodeLog(log: Uint8Array): LogRecord[] {
   const records: LogRecord[] = [];
   const list = firstRecord.size + specId.size;

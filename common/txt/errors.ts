@@ -2,12 +2,12 @@
 import { hex } from '../numbers.js';
 
 const VALID = 0x8000_0000;
-/** Set by software: SINIT or, with `FROM_MLE`, the launched code. */
+/** Set if software reported the error. That is SINIT, or the launched code if `FROM_MLE` is set too. */
 const FROM_SOFTWARE = 0x4000_0000;
 const FROM_MLE = 0x8000;
 const SINIT_CLASS_SHIFT = 4;
 
-/** What SINIT leaves after a launch that has worked. */
+/** The value that SINIT leaves after a successful launch. */
 export const SINIT_SUCCESS = 0xc000_0001;
 
 /** The errors that the processor itself reports, from the table of shutdown conditions in the SDM's chapter on SMX. */

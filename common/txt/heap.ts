@@ -1,4 +1,7 @@
-/** The TXT heap: four tables, each after a 64-bit length that counts itself (Intel TXT guide, "Intel TXT Heap Memory"). */
+/**
+ * The TXT heap. It holds four tables, each preceded by a 64-bit length that includes the length field itself (Intel TXT
+ * guide, "Intel TXT Heap Memory").
+ */
 import { concat, littleEndian } from '../bytes.js';
 import { alignUp, MIB, PAGE } from '../numbers.js';
 import { address64, struct, u32 } from '../struct.js';
@@ -8,10 +11,10 @@ export const SINIT_SIZE = PAGE;
 export const PMR_UNIT = 2 * MIB;
 export const TABLE_LENGTH_SIZE = 8;
 
-/** From the firmware. Each table's extensions follow its last field. */
+/** The table that the firmware writes. In each table, the extensions follow the last field. */
 export const biosData = struct({ version: u32(0), sinitSize: u32(4), cpus: u32(24) }, 36);
 
-/** From the loader to SINIT. */
+/** The table that the loader writes for SINIT. */
 export const osSinitData = struct({
   version: u32(0),
   pageTable: address64(8),
@@ -26,7 +29,7 @@ export const osSinitData = struct({
   rsdp: address64(84),
 });
 
-/** From SINIT to the MLE. Its two offsets count from the table's length field. */
+/** The table that SINIT writes for the MLE. Its two offsets count from the table's length field. */
 export const sinitMleData = struct(
   {
     version: u32(0),
@@ -46,7 +49,7 @@ export const extensionHeader = struct({ type: u32(0), size: u32(4) });
 export const EXTENSIONS = { end: 0, eventLog: 8 } as const;
 export const END_OF_EXTENSIONS = extensionHeader.encode({ type: EXTENSIONS.end, size: extensionHeader.size });
 
-/** Where the launch's event log is. The MLE moves `next` on as it adds records. */
+/** The extension that locates the launch's event log. The MLE advances `next` as it adds records. */
 export const logPointer = struct({
   ...extensionHeader.fields,
   address: address64(8),

@@ -3,7 +3,7 @@ import { fromHex } from '../bytes.js';
 import { MIB } from '../numbers.js';
 import { type StructValues, struct, u32 } from '../struct.js';
 
-/** A limit of our own, as the host hashes an MLE in one go. */
+/** This limit is our own. The host hashes an MLE in one step, so the size has to be bounded. */
 export const MAX_MLE_SIZE = 128 * MIB;
 
 const MLE_UUID = fromHex('5aac8290 6f47a774 0f5c55a2 cb51b642');
@@ -23,7 +23,10 @@ export const mleHeader = struct(
 
 export type MleHeader = StructValues<typeof mleHeader>;
 
-/** The same bits serve the MLE's header, SINIT's, and the loader's choice from both. */
+/**
+ * The MLE's header and SINIT's header each offer capabilities with these bits, and the loader selects with the same
+ * bits.
+ */
 export const TXT_CAPABILITIES = {
   WAKE_BY_GETSEC: 1,
   WAKE_BY_MONITOR: 2,

@@ -1,4 +1,4 @@
-/** What a user can ask of a Secure Launch. docs/secure-launch.md describes each. */
+/** The options of a Secure Launch. docs/secure-launch.md describes each. */
 
 /** Each layout is named after a version of the kernel's Secure Launch patch series. v12 also covers v13 to v15. */
 export const LAUNCH_LAYOUTS = ['v12', 'v9', 'v8'] as const;

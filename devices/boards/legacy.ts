@@ -1,4 +1,4 @@
-/** What all boards have from the IBM PC/AT, with the APICs, at the addresses that every PC uses. */
+/** The devices that all boards inherit from the IBM PC/AT, plus the APICs, at the addresses that every PC uses. */
 import { FIRMWARE_PORT } from '../../common/physical-map.js';
 import type { DeviceDescription } from '../description.js';
 import type { BoardLayout } from '../layout.js';
@@ -24,7 +24,7 @@ export function legacyDevices({ pic, pit, rtc, localApic, ioApic, reset }: Board
     { type: 'i8042', id: 'keyboard', port: 0x60, commandPort: 0x64, irq: 1, auxIrq: 12 },
     { type: 'uart', id: 'com1', index: 0, port: 0x3f8, irq: 4, inAcpi: true },
     { type: 'uart', id: 'com2', index: 1, port: 0x2f8, irq: 3, inAcpi: true },
-    // Drivers find these two by probing.
+    // COM3 and COM4 are not in the ACPI tables. Drivers find them by probing.
     { type: 'uart', id: 'com3', index: 2, port: 0x3e8, irq: 4, inAcpi: false },
     { type: 'uart', id: 'com4', index: 3, port: 0x2e8, irq: 3, inAcpi: false },
   ];

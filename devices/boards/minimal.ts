@@ -11,8 +11,8 @@ const layout: BoardLayout = {
   ...LEGACY_LAYOUT,
   ram: { from: 3 * GIB, low: 3 * GIB },
   ioApic: { address: 0xfec0_0000, id: 1 },
-  // Always in ACPI mode, with no SMI command port and no GPE block. The ports and the sleep type are QEMU's, so that
-  // the well-known `outw(0x604, 0x2000)` switches off.
+  // The chipset is always in ACPI mode, with no SMI command port and no GPE block. The ports and the sleep type are
+  // QEMU's, so that the well-known `outw(0x604, 0x2000)` powers the machine off.
   power: { eventPort: 0x600, sciIrq: 9, softOffSleepType: 0, timerBits: 32, hasButton: false },
   // One bus, whose BARs and interrupt lines are assigned at power-on.
   pci: {

@@ -33,7 +33,7 @@ const PC_LAYOUT: BoardLayout = {
     slot: 1,
     registers: [0x60, 0x61, 0x62, 0x63],
     irqs: [10, 10, 11, 11],
-    // INTA of slot 1 is on PIRQA. Each further slot or pin moves on by one line.
+    // INTA of slot 1 is wired to PIRQA. Each following slot or pin uses the next line.
     lineOf: (slot, pin) => (slot + pin + 2) % 4,
   }),
 };

@@ -5,10 +5,10 @@ import type { Board, StockFirmware } from '../board.js';
 import type { MemoryTarget } from '../memory-map.js';
 import { Flash } from './flash.js';
 
-/** This much of the ROM's end also appears below 1 MiB. */
+/** The last 128 KiB of the ROM also appear just below 1 MiB. */
 const LOW_ALIAS_SIZE = 128 * KIB;
 
-/** Maps both chips, which start empty. Returns what the bus has at an address below 1 MiB. */
+/** Maps both chips, which start empty. Returns a function that gives the bus's target for an address below 1 MiB. */
 export function mapFirmwareChips(
   board: Board,
   { romSize, variablesSize }: StockFirmware,

@@ -11,10 +11,10 @@ const STATUS_BAD_SEQUENCE = 0x30;
 const CLEAR_STATUS = 0x50;
 const CONFIRM = 0xd0;
 
-/** What the next read returns, or what the next write completes. */
+/** The mode decides what the next read returns, or which command the next write completes. */
 type Mode = 'array' | 'status' | 'identifier' | 'query' | 'program' | 'erase' | 'lock';
 
-/** Any other command, such as 0xFF, returns to reading the array. */
+/** The mode that each command enters. Any other command, such as 0xFF, returns to reading the array. */
 const MODE_AFTER = new Map<number, Mode>([
   [0x10, 'program'],
   [0x40, 'program'],
@@ -73,7 +73,7 @@ export class Flash extends PlainDevice<{ mode: Mode; status: number }> implement
       state.status |= STATUS_READY;
     } else {
       state.mode = MODE_AFTER.get(command) ?? 'array';
-      // QEMU clears the ready bit too, and OVMF recognises its flash by that.
+      // QEMU's Clear Status also clears the ready bit, and OVMF relies on that to detect the flash.
       if (command === CLEAR_STATUS) state.status = 0;
     }
     this.#remap();

@@ -16,7 +16,10 @@ import { PAM_REGISTERS, ShadowRam, shadowedRegisters } from './shadow-ram.js';
 
 const INTEL = 0x8086;
 const HOST_BRIDGE_CLASS = 0x060000;
-/** SMRAM's base segment field, which is fixed. There is no system management mode, so the register does nothing. */
+/**
+ * The fixed base segment field of the SMRAM register. There is no system management mode, so the register has no
+ * effect.
+ */
 const SMRAM_DEFAULT = 0x02;
 
 interface Model {
@@ -66,7 +69,7 @@ export const i440fx = deviceType({
   properties,
   build(board, place) {
     const registers = [
-      // As in QEMU, the amount of RAM in units of 8 MiB, which coreboot reads.
+      // As in QEMU, this register gives the amount of RAM in units of 8 MiB. coreboot reads it.
       { offset: 0x57, size: 1, value: Math.min(board.config.hardware.description.memory / (8 * MIB), 0xff) },
       { offset: 0x72, size: 1, value: SMRAM_DEFAULT, writable: 0xff },
     ];
@@ -78,7 +81,7 @@ export const i440fx = deviceType({
 const PCIEXBAR = 0x60;
 const PCIEXBAR_DEFAULT = 0xb000_0000;
 const PCIEXBAR_ENABLED = 1;
-/** By the register's length field. The fourth value is reserved. */
+/** The size for each value of the register's length field. The fourth value is reserved. */
 const ECAM_SIZES = [256 * MIB, 128 * MIB, 64 * MIB];
 
 export const q35Mch = deviceType({

@@ -1,4 +1,7 @@
-/** The south bridge's PCI interrupt router. Each slot's pins join one of a few PIRQ lines, which the guest routes. */
+/**
+ * The south bridge's PCI interrupt router. Each slot's interrupt pins are wired to a few PIRQ lines, and the guest
+ * routes each line to an IRQ.
+ */
 import type { Board } from '../board.js';
 import type { IrqLine } from '../interrupts/irq.js';
 import type { PirqLayout } from '../layout.js';
@@ -7,7 +10,7 @@ import { PlainDevice } from '../state.js';
 
 /** A routing register holds an IRQ in its low four bits, unless this bit turns the route off. */
 export const ROUTE_DISABLED = 0x80;
-/** The others belong to the timer, the keyboard, the cascade, the RTC and the FPU. */
+/** The other IRQs belong to the timer, the keyboard, the cascade, the RTC and the FPU. */
 const ROUTABLE_IRQS = [3, 4, 5, 6, 7, 9, 10, 11, 12, 14, 15];
 
 type PirqState = {
@@ -56,7 +59,7 @@ export class PirqRouter extends PlainDevice<PirqState> implements InterruptRouti
     this.#drive(after);
   }
 
-  /** A route that is off, or that names a reserved IRQ, has no line. */
+  /** Updates the IRQ that a routing value names. It does nothing if the route is disabled or names a reserved IRQ. */
   #drive(route: number): void {
     const { asserted, routes } = this.state;
     this.#irqs.get(route)?.set(routes.some((other, pirq) => other === route && asserted[pirq].length > 0));

@@ -24,7 +24,7 @@ const SEGMENTS = [
 export class ShadowRam {
   readonly #windows: MemoryWindow[];
 
-  /** `onBus` gives what lies at an address when RAM does not. */
+  /** `onBus` gives the target of a read that does not go to RAM. */
   constructor(
     map: MemoryMap,
     private readonly onBus: (address: number) => MemoryTarget,
@@ -42,7 +42,7 @@ export class ShadowRam {
   }
 }
 
-/** The registers that put RAM everywhere, and write-protect the top `romSize` bytes. */
+/** The PAM register values that map RAM in every segment, and write-protect the top `romSize` bytes. */
 export function shadowedRegisters(romSize: number): number[] {
   const registers = new Array<number>(PAM_REGISTERS).fill(0);
   for (const { base, register, shift } of SEGMENTS) {

@@ -56,7 +56,9 @@ function attachPorts(board: Board, base: () => number | undefined, count: number
   });
 }
 
-/** Adds ACPI's fixed registers at the start of a block of ports. `others` has the values of those after them. */
+/**
+ * Adds ACPI's fixed registers at the start of a block of ports. `others` gives the values that the later ports read as.
+ */
 function addPowerManagement(board: Board, count: number, others: Record<number, number> = {}): void {
   const { clock, layout, wiring } = board;
   const sci = board.sharedIrq(layout.power.sciIrq);
@@ -65,7 +67,7 @@ function addPowerManagement(board: Board, count: number, others: Record<number, 
     read: (offset, size) => (offset < PowerManagement.PORTS ? power.read(offset, size) : (others[offset] ?? 0)),
     write: (offset, value, size) => power.write(offset, value, size),
   });
-  // Any input is a press of the button. Nothing presses it unasked, so a halted CPU does not wait for it.
+  // Any input presses the power button. That happens only on request, so a halted CPU is not counted as waiting for it.
   board.inputs.set('power', { receive: () => power.pressButton(), inputWakesCpu: false });
 }
 
@@ -98,7 +100,7 @@ const PIIX3_DEFAULTS = [
 ];
 
 const PIIX4 = { pmPorts: 0x40, deviceActivityB: 0x58, pmEnable: 0x80, smbusBase: 0x90, smbusEnable: 0xd2 };
-/** With this bit set from the start, SeaBIOS leaves out system management mode, as under QEMU's `smm=off`. */
+/** Because this bit is set at reset, SeaBIOS skips its set-up of system management mode, as under QEMU's `smm=off`. */
 const PIIX4_APMC_ENABLED = 1 << 25;
 
 export const piix4Power = deviceType({
@@ -137,7 +139,7 @@ export const piix4Power = deviceType({
 });
 
 const ICH9 = { pmPorts: 0x80, acpiControl: 0x44, acpiEnabled: 0x80, smiEnablePort: 0x30 };
-/** As `PIIX4_APMC_ENABLED`. */
+/** The ICH9's equivalent of `PIIX4_APMC_ENABLED`. */
 const ICH9_APMC_ENABLED = 1 << 5;
 
 export const ich9Lpc = deviceType({

@@ -12,7 +12,7 @@ import { LEGACY_WINDOW, VideoMemory } from './video-memory.js';
 const MEMORY_SIZE = 16 * MIB;
 const VGA_PORT = 0x3c0;
 const DISPI_PORT = 0x1ce;
-/** Clearing the screen stalls the CPU, which bounds the host's work in a span of guest time. */
+/** Clearing the screen stalls the CPU at this rate. That limits how much host work a guest can cause per tick. */
 const CLEARED_BYTES_PER_TICK = 16;
 const NAME = 'the display';
 
@@ -21,9 +21,9 @@ const MONOCHROME_PORT = 0x3b0;
 const COLOUR_PORT = 0x3d0;
 const COLOUR_ADDRESSES = 0x01;
 
-/** Offsets in the third BAR, which has the same registers as the ports. */
+/** Offsets in BAR 2, which maps the same registers as the I/O ports. */
 const MMIO = { size: 0x1000, vga: 0x400, dispi: 0x500, extensions: 0x600 };
-/** The size of QEMU's block of further registers, and the frame buffer's byte order, which is little-endian. */
+/** QEMU's extension registers: the size of their block, and the frame buffer's byte order, which is little-endian. */
 const EXTENSIONS: Record<number, number> = { [MMIO.extensions]: 8, [MMIO.extensions + 4]: 0x1e1e_1e1e };
 
 export const bochsDisplay = deviceType({

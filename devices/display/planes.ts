@@ -3,7 +3,10 @@ import { GRAPHICS } from './registers.js';
 
 const READ_MODE_1 = 0x08;
 
-/** Each of these numbers has a byte for each plane, with plane 0 lowest. This one has 0xFF for each plane in `bits`. */
+/**
+ * In this file, a 32-bit value holds one byte for each plane, with plane 0 lowest. This function returns 0xFF for each
+ * plane whose bit is set in `bits`.
+ */
 export function planeMask(bits: number): number {
   return (bits & 1 ? 0xff : 0) | (bits & 2 ? 0xff00 : 0) | (bits & 4 ? 0xff_0000 : 0) | (bits & 8 ? 0xff << 24 : 0);
 }
@@ -20,7 +23,7 @@ export function readLatches(graphics: readonly number[], latches: number): numbe
   return ~(differences | (differences >> 8) | (differences >> 16) | (differences >> 24)) & 0xff;
 }
 
-/** What a write of `byte` offers to the planes, by the write mode. The map mask then chooses among them. */
+/** The data that a write of `byte` produces for each plane, by the write mode. The caller applies the map mask. */
 export function dataToWrite(graphics: readonly number[], latches: number, byte: number): number {
   const writeMode = graphics[GRAPHICS.mode] & 3;
   if (writeMode === 1) return latches;

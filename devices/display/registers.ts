@@ -48,13 +48,16 @@ export function isGraphicsMode({ attribute }: VgaRegisters): boolean {
   return (attribute.values[ATTRIBUTE.mode] & ATTRIBUTE_GRAPHICS) !== 0;
 }
 
-/** The CRTC's counts. Addresses are in its own units: cells in text modes, and offsets in a plane otherwise. */
+/**
+ * The picture's dimensions as the CRTC defines them. Addresses are in the CRTC's units: cells in text modes, and
+ * offsets in a plane otherwise.
+ */
 export interface Geometry {
   columns: number;
   scanLines: number;
   linesPerRow: number;
   start: number;
-  /** From one row's address to the next. */
+  /** The distance from one row's address to the next. */
   pitch: number;
   /** Absent when the cursor is hidden. */
   cursorAddress?: number;
@@ -73,7 +76,10 @@ export function geometry({ crtc: { values: crtc } }: VgaRegisters): Geometry {
   };
 }
 
-/** The EGA's 64 colours, which a BIOS loads for text modes. Bits 2 to 0 of a number add 2/3, and bits 5 to 3 add 1/3. */
+/**
+ * The EGA's 64 colours, which a BIOS loads for text modes. Bits 2 to 0 of a colour's number add 2/3 of full red, green
+ * and blue, and bits 5 to 3 add 1/3.
+ */
 export function egaPalette(): Uint8Array {
   return Uint8Array.from({ length: 64 * 3 }, (_, position) => {
     const bits = Math.floor(position / 3) >> (2 - (position % 3));
@@ -93,11 +99,11 @@ export interface LinearMode {
 /** All that is needed to draw the picture. It may point into the guest's memory, so use it before the guest runs again. */
 export interface Scanout {
   registers: VgaRegisters;
-  /** Memory as the CPU sees it in odd/even mode: characters and attributes in turn, or the CGA's pixels. */
+  /** Memory as the CPU sees it in odd/even mode: alternating characters and attributes, or the CGA's pixels. */
   text: Uint8Array;
-  /** Video memory, in which the four planes take turns byte by byte. The `minimal` board has none. */
+  /** Video memory, with the four planes interleaved byte by byte. The `minimal` board has none. */
   video?: Uint8Array;
-  /** Whether plane 2 holds a font. If not, the picture has our own. */
+  /** Whether plane 2 holds a font. If not, text is drawn with our built-in font. */
   hasFont?: boolean;
   hasEightBitDac?: boolean;
   linear?: LinearMode;

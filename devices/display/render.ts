@@ -57,7 +57,7 @@ export function render(scanout: Scanout): Picture {
   return { width, height, pixels };
 }
 
-/** Widens a value of `bits` bits to 8, so that its largest becomes 255. */
+/** Scales a value of `bits` bits to 8 bits, so that its maximum becomes 255. */
 function toEightBits(value: number, bits: number): number {
   const field = value & ((1 << bits) - 1);
   return (field << (8 - bits)) | (field >> (2 * bits - 8));
@@ -78,7 +78,7 @@ function attributeColours(scanout: Scanout): number[] {
   const { values } = scanout.registers.attribute;
   const dac = dacColours(scanout);
   const select = values[ATTRIBUTE.colourSelect] << 4;
-  // The top bit of the mode takes two more bits of the DAC's index from the colour select register.
+  // If bit 7 of the mode register is set, bits 5 and 4 of the DAC's index also come from the colour select register.
   const fromPalette = values[ATTRIBUTE.mode] & 0x80 ? 0x0f : 0x3f;
   return values.slice(0, 16).map((entry) => dac[((entry & fromPalette) | (select & ~fromPalette)) & 0xff]);
 }
@@ -120,7 +120,7 @@ function planarPixel(video: Uint8Array, offset: number, x: number): number {
   return (planes & 1) | ((planes >> 7) & 2) | ((planes >> 14) & 4) | ((planes >> 21) & 8);
 }
 
-/** The picture has the mode's own pixels, such as 320 by 200, where a monitor would double them. */
+/** The picture has the mode's own resolution, such as 320 by 200. Pixels are not doubled as they are on a monitor. */
 function graphicsMode(scanout: Scanout, video: Uint8Array): [number, number, Painter] {
   const { registers, text } = scanout;
   const { columns, scanLines, linesPerRow, start, pitch } = geometry(registers);
@@ -163,7 +163,7 @@ function linearMode(scanout: Scanout, mode: LinearMode, video: Uint8Array): [num
     const dac = dacColours(scanout);
     return [width, height, (x, y) => dac[video[at(x, y)]]];
   }
-  // Blue has the lowest bits.
+  // Direct colour, with blue in the lowest bits.
   const [sideBits, greenBits] = depth > 16 ? [8, 8] : [5, depth - 10];
   const paint: Painter = (x, y) => {
     const value = readNumber(video, at(x, y), Math.min(size, 3));

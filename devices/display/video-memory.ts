@@ -10,7 +10,7 @@ import { dataToWrite, planeMask, readLatches } from './planes.js';
 import { GRAPHICS, isGraphicsMode, SEQUENCER, type VgaRegisters } from './registers.js';
 
 export const LEGACY_WINDOW = { base: 0xa_0000, size: 128 * KIB };
-/** The part of the window that responds, by the memory map field of the graphics controller. */
+/** The part of the window that is decoded, for each value of the graphics controller's memory map field. */
 const RANGES = [
   LEGACY_WINDOW,
   { base: 0xa_0000, size: 64 * KIB },
@@ -25,8 +25,9 @@ export const FONT_PLANE = 2;
 export const GLYPH_STRIDE = 32;
 
 /**
- * Text and packed-pixel modes map memory straight into the window, so they are as fast as RAM. Only planar modes come
- * here for each access. To allow that, odd/even mode has memory of its own, apart from planes 0 and 1.
+ * In text and packed-pixel modes, memory is mapped straight into the window, so accesses are as fast as to RAM. Only in
+ * planar modes does each access go through this class. To make that possible, odd/even mode has its own block of
+ * memory, separate from planes 0 and 1.
  */
 export class VideoMemory extends PlainDevice<{ latches: number; hasFont: boolean }> implements Registers {
   readonly video: MemoryBlock;
@@ -60,7 +61,7 @@ export class VideoMemory extends PlainDevice<{ latches: number; hasFont: boolean
     this.follow();
   }
 
-  /** Follows a change of the registers. */
+  /** Updates the window's mapping after the registers have changed. */
   follow(): void {
     const { mode, bankOffset } = this.dispi;
     const memoryMode = this.registers().sequencer.values[SEQUENCER.memoryMode];
@@ -118,7 +119,10 @@ export class VideoMemory extends PlainDevice<{ latches: number; hasFont: boolean
     return (PLANES * (this.dispi.bankOffset + inRange)) % this.video.size;
   }
 
-  /** Our BIOS loads no font. A guest that opens the planes in a text mode finds ours there, and can then change it. */
+  /**
+   * Our BIOS loads no font. So when a guest first accesses the planes in a text mode, we put our font in plane 2, where
+   * the guest can read and change it.
+   */
   #loadFont(): void {
     this.state.hasFont = true;
     const planes = this.video.bytes.slice(0, PLANES * 256 * GLYPH_STRIDE);

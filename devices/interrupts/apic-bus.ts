@@ -1,4 +1,4 @@
-/** Carries interrupt messages to the local APICs: from each other (IPIs), from the I/O APIC, and from devices (MSIs). */
+/** Carries interrupt messages to the local APICs: from other local APICs (IPIs), the I/O APIC, and devices (MSIs). */
 import { BROADCAST, DELIVERY, deliveryMode, ENTRY_LEVEL_TRIGGERED, ENTRY_LOGICAL, widenDestination } from './irq.js';
 import type { LocalApic } from './local-apic.js';
 
@@ -19,7 +19,7 @@ export class ApicBus {
     return deliver(entry, this.#receivers(entry, destination));
   }
 
-  /** Whether `send` would get a CPU's attention now. */
+  /** Whether `send` would wake or interrupt a CPU now. */
   reachesCpu(entry: number, destination: number): boolean {
     return this.#receivers(entry, destination).some((apic) => apic.reachesCpu(entry));
   }
@@ -41,13 +41,16 @@ export class ApicBus {
     return message !== undefined;
   }
 
-  /** Whether `sendMsi` would get a CPU's attention now. */
+  /** Whether `sendMsi` would wake or interrupt a CPU now. */
   msiReachesCpu(address: number, data: number): boolean {
     const message = decodeMsi(address, data);
     return message !== undefined && this.reachesCpu(message.entry, message.destination);
   }
 
-  /** A lowest-priority message goes to one APIC only: the first of those with the lowest task priority. */
+  /**
+   * A lowest-priority message goes to only one APIC: the addressed APIC with the lowest task priority, or the first in
+   * a tie.
+   */
   #receivers(entry: number, destination: number, except?: LocalApic): LocalApic[] {
     const addressed = this.apics.filter((apic) => apic !== except && apic.isDestination(entry, destination));
     if (deliveryMode(entry) !== DELIVERY.lowestPriority) return addressed;

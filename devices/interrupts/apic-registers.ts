@@ -52,7 +52,7 @@ const X2APIC_WRITABLE: Readonly<Record<number, bigint>> = {
   [SELF_IPI]: 0xffn,
 };
 
-/** In x2APIC mode, any other write raises #GP: see "x2APIC Register Address Space" in the Intel SDM, volume 3. */
+/** In x2APIC mode, an invalid write raises #GP: see "x2APIC Register Address Space" in the Intel SDM, volume 3. */
 export function isValidMsrWrite(register: number, value: bigint): boolean {
   return register in X2APIC_WRITABLE && (value & ~X2APIC_WRITABLE[register]) === 0n;
 }

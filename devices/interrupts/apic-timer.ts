@@ -3,7 +3,7 @@ import type { Clock, Timer } from '../clock.js';
 import { PlainDevice } from '../state.js';
 import { ENTRY_MASKED } from './irq.js';
 
-/** The undivided rate is the crystal's, which CPUID leaf 0x15 gives as 1 GHz. */
+/** Before its divider, the timer counts at the crystal's rate, which CPUID leaf 0x15 reports as 1 GHz. */
 const TICKS_PER_COUNT = TICKS_PER_SECOND / 1e9;
 /** Interrupts less than 1 µs apart are merged. Otherwise a guest could keep the host busy while no guest time passes. */
 const SHORTEST_GAP = TICKS_PER_SECOND / 1e6;
@@ -17,9 +17,12 @@ type ApicTimerState = {
   lvt: number;
   divide: number;
   initialCount: number;
-  /** The tick at which the count reaches zero, or 0 when stopped. In periodic mode it may be that of an earlier period. */
+  /**
+   * The tick at which the count reaches zero, or 0 when stopped. In periodic mode it may be the end of an earlier
+   * period.
+   */
   expiry: number;
-  /** IA32_TSC_DEADLINE in ticks, as decimal digits, since it has 64 bits. */
+  /** IA32_TSC_DEADLINE in ticks. It is a decimal string, because 64 bits do not fit in a number. */
   tscDeadline: string;
 };
 

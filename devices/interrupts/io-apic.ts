@@ -14,14 +14,14 @@ const ID = 0;
 const VERSION = 1;
 const ARBITRATION = 2;
 const FIRST_ENTRY = 0x10;
-/** The version with an EOI register. */
+/** Version 0x20, which has an EOI register. */
 const VERSION_VALUE = ((PINS - 1) << 16) | 0x20;
 const ENTRY_WRITABLE = 0x1afff;
 const ENTRY_REMOTE_IRR = 1 << 14;
 
 type IoApicState = { select: number; id: number; inputs: number; entries: number[]; destinations: number[] };
 
-/** Inputs are asserted or not, so an entry's polarity bit is kept and has no effect. */
+/** Inputs are modelled as asserted or not asserted, so an entry's polarity bit is stored but has no effect. */
 export class IoApic extends PlainDevice<IoApicState> implements Registers {
   static readonly WINDOW_SIZE = WINDOW_SIZE;
 
@@ -39,7 +39,7 @@ export class IoApic extends PlainDevice<IoApicState> implements Registers {
     }));
   }
 
-  /** Whether the 8259s, which are wired to pin 0, reach an APIC's CPU this way. */
+  /** Whether the 8259s, which are wired to pin 0, reach the given APIC's CPU through the I/O APIC. */
   passesExternalTo(apic: LocalApic): boolean {
     const entry = this.state.entries[0];
     return (

@@ -7,10 +7,10 @@ export interface IrqLine {
 
 export const DELIVERY = { fixed: 0, lowestPriority: 1, reserved: 3, nmi: 4, init: 5, startup: 6, external: 7 } as const;
 
-/** Destinations have 32 bits, as in x2APIC mode. This one names every local APIC. */
+/** Destinations have 32 bits, as in x2APIC mode. This destination addresses every local APIC. */
 export const BROADCAST = 0xffff_ffff;
 
-/** For the 8-bit destinations of the xAPIC, the I/O APIC and MSIs. */
+/** Converts an 8-bit destination of the xAPIC, the I/O APIC or an MSI to 32 bits. */
 export function widenDestination(destination: number): number {
   return destination === 0xff ? BROADCAST : destination;
 }

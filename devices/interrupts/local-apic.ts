@@ -38,7 +38,7 @@ import {
   widenDestination,
 } from './irq.js';
 
-/** The LVT after the timer's entry: thermal, performance counters, LINT0, LINT1 and error. */
+/** The writable bits of the LVT entries after the timer's: thermal, performance counters, LINT0, LINT1 and error. */
 const LVT_WRITABLE = [0x107ff, 0x107ff, 0x1a7ff, 0x1a7ff, 0x100ff];
 const LINT0 = 2;
 const ERROR = 4;
@@ -82,16 +82,16 @@ type LocalApicState = {
 };
 
 export interface LocalApicWiring {
-  /** `requesting` or `passesExternal` may have changed. */
+  /** Called when `requesting` or `passesExternal` may have changed. */
   changed(): void;
   nmi(): void;
   init(): void;
   startup(vector: number): void;
   /** `command` is the low half of the ICR. */
   sendIpi(command: number, destination: number): void;
-  /** The end of a level-triggered interrupt, for the I/O APIC. */
+  /** Tells the I/O APIC about the EOI of a level-triggered interrupt. */
   endOfInterrupt(vector: number): void;
-  /** Whether INTR would get this CPU's attention. */
+  /** Whether INTR would wake or interrupt this CPU. */
   interruptsEnabled(): boolean;
 }
 
@@ -176,7 +176,9 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     this.wiring.changed();
   }
 
-  /** The CPU takes the highest request. */
+  /**
+   * Called when the CPU takes an interrupt. Moves the highest request from the IRR to the ISR, and returns its vector.
+   */
   acknowledge(): number {
     const { irr, isr, svr } = this.state;
     const vector = highestVector(irr);
@@ -207,7 +209,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     return mode <= DELIVERY.lowestPriority && this.#accept(entry & 0xff, (entry & ENTRY_LEVEL_TRIGGERED) !== 0);
   }
 
-  /** Whether `deliver` would get the CPU's attention now. */
+  /** Whether `deliver` would wake or interrupt the CPU now. */
   reachesCpu(entry: number): boolean {
     const mode = deliveryMode(entry);
     if (mode > DELIVERY.lowestPriority) return mode === DELIVERY.nmi || mode === DELIVERY.init;
@@ -356,7 +358,9 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     this.wiring.sendIpi(command, destination);
   }
 
-  /** INIT resets all but the ID and IA32_APIC_BASE. On CPU 0 it resets the whole machine, and this APIC with it. */
+  /**
+   * INIT resets everything except the ID and IA32_APIC_BASE. On CPU 0 it resets the whole machine, including this APIC.
+   */
   #init(): void {
     if (this.config.cpu !== 0) {
       const { address, x2apic, id, ldr } = this.state;
@@ -387,7 +391,8 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     const x2apic = (value & BASE_X2APIC) !== 0n;
     if (x2apic ? !enabled || !this.state.enabled : enabled && this.state.x2apic) return false;
     if (!enabled) this.#clear();
-    // The x2APIC's IDs are read-only. The logical one is a cluster number, and one of 16 bits within the cluster.
+    // In x2APIC mode the IDs are read-only. The logical ID has the cluster in its upper half, and one bit set in its
+    // lower half for the CPU within that cluster.
     if (x2apic) Object.assign(this.state, { id: cpu, ldr: ((cpu >> 4) << 16) | (1 << (cpu & 15)) });
     Object.assign(this.state, { enabled, x2apic, address: Number(value & BASE_ADDRESS) });
     this.wiring.changed();

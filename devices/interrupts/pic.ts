@@ -38,7 +38,10 @@ type PicState = {
 
 export interface PicWiring {
   vectorBase: number;
-  /** Bit masks of inputs: those that a slave drives, that ELCR can make level-triggered, and that start out so. */
+  /**
+   * Bit masks of inputs: those that a slave drives (`slaves`), those that the ELCR can make level-triggered
+   * (`elcrMask`), and those that are level-triggered at reset (`elcr`).
+   */
   slaves: number;
   elcrMask: number;
   elcr: number;
@@ -186,7 +189,7 @@ export class Pic extends PlainDevice<PicState> {
     return rank < this.#bestRank(this.#inService & ~reentrant) ? input : NONE;
   }
 
-  /** 0 for the highest priority. */
+  /** The rank of the highest-priority input in the mask, where rank 0 is the highest priority. */
   #bestRank(inputs: number): number {
     const rotated = ((inputs | (inputs << 8)) >> this.state.first) & 0xff;
     return rotated === 0 ? NONE : 31 - Math.clz32(rotated & -rotated);

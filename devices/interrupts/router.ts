@@ -10,15 +10,15 @@ import { Pic, SPURIOUS_INPUT } from './pic.js';
 const CASCADE_INPUT = 2;
 const ISA_IRQS = 16;
 
-/** The CPUs, as the interrupt controllers see them. Each goes by its number. */
+/** The CPUs' pins, as the interrupt controllers see them. `cpu` is the number of a CPU. */
 export interface CpuPins {
   setInterruptLine(level: boolean, cpu: number): void;
   nmi(cpu: number): void;
   init(cpu: number): void;
   startup(cpu: number, vector: number): void;
-  /** Whether INTR would get the CPU's attention. Apart from MWAIT, this is RFLAGS.IF. */
+  /** Whether INTR would wake or interrupt the CPU. This is RFLAGS.IF, except during some MWAITs. */
   interruptsEnabled(cpu: number): boolean;
-  /** The CPU that is making the present access. */
+  /** The number of the CPU that is making the current access. */
   runningCpu(): number;
 }
 
@@ -26,9 +26,9 @@ export interface CpuPins {
 export class InterruptRouter {
   readonly master: Pic;
   readonly slave: Pic;
-  /** By the number of each CPU. */
+  /** Indexed by CPU number. */
   readonly localApics: readonly LocalApic[];
-  /** Devices deliver their MSIs with its `sendMsi`. */
+  /** Devices deliver their MSIs with `bus.sendMsi`. */
   readonly bus: ApicBus;
   readonly ioApic: IoApic;
 
@@ -70,7 +70,7 @@ export class InterruptRouter {
     return this.localApics[this.#runningCpu];
   }
 
-  /** Numbers from 16 on are inputs of the I/O APIC alone. */
+  /** The line for an IRQ. IRQs from 16 on are wired only to the I/O APIC. */
   line(irq: number): IrqLine {
     const { master, ioApic } = this;
     if (irq >= ISA_IRQS)
@@ -90,7 +90,10 @@ export class InterruptRouter {
     };
   }
 
-  /** The running CPU takes an interrupt. The 8259s bypass the local APIC's priorities, so they come first. */
+  /**
+   * Called when the running CPU takes an interrupt, and returns the vector. The 8259s bypass the local APIC's
+   * priorities, so they come first.
+   */
   acknowledge(): number {
     const apic = this.localApic;
     if (!this.#picsRequest(apic)) return apic.acknowledge();

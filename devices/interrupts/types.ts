@@ -1,4 +1,7 @@
-/** The registry's entries for the interrupt controllers. The board's router builds and wires them; these map them. */
+/**
+ * The registry's entries for the interrupt controllers. `InterruptRouter` builds and wires the controllers, and these
+ * entries map them on the buses.
+ */
 import { deviceType, physicalAddress, portNumber } from '../device-type.js';
 import { IoApic } from './io-apic.js';
 import { nameForCpu } from './local-apic.js';
@@ -36,7 +39,7 @@ export const localApic = deviceType({
       board.add(nameForCpu(id, cpu), apic);
       board.add(nameForCpu('apicTimer', cpu), apic.timer);
     }
-    // Each CPU finds its own APIC in the window.
+    // Each CPU sees its own local APIC at this address.
     board.mmio.attach({
       decode: (address) => interrupts.localApic.decode(address),
       read: (offset, size) => interrupts.localApic.read(offset, size),

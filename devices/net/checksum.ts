@@ -1,4 +1,4 @@
-/** The Internet checksum (RFC 1071). `start` is a sum to go on from, such as that of a pseudo-header. */
+/** The Internet checksum (RFC 1071). `start` is an initial sum, such as that of a pseudo-header. */
 export function internetChecksum(bytes: Uint8Array, start = 0): number {
   let sum = start;
   const whole = bytes.length & ~1;
@@ -11,7 +11,7 @@ export function internetChecksum(bytes: Uint8Array, start = 0): number {
 /** What a card's checksum offload does: sums a range of a frame, and stores the result at `at`. */
 export function insertChecksum(frame: Uint8Array, start: number, at: number, end = frame.length): void {
   if (at + 2 > frame.length) return;
-  // Zero and 0xFFFF are equal in this arithmetic, and to UDP zero means that there is no checksum.
+  // A zero checksum is sent as 0xFFFF. The two are equal in one's complement, and in UDP zero means "no checksum".
   const checksum = internetChecksum(frame.subarray(start, end)) || 0xffff;
   frame.set([checksum >> 8, checksum & 0xff], at);
 }

@@ -1,8 +1,8 @@
-/** The cable between a network card and a network. */
+/** The interface between a network card and the network that it is connected to. */
 import { optional, type Property, text } from '../device-type.js';
 import type { Device, DeviceState } from '../state.js';
 
-/** Without the frame check sequence, which no frame here has. */
+/** Sizes exclude the frame check sequence, which frames here never have. */
 export const LARGEST_FRAME = 1514;
 export const SMALLEST_FRAME = 60;
 /** The largest frame with TCP segmentation offload, where the driver leaves it to the card to split a large segment. */
@@ -21,9 +21,11 @@ export function parseMac(mac: string): Uint8Array {
 
 export interface Card {
   readonly mac: Uint8Array;
-  /** The network has frames. The card takes as many as it has buffers for, now and as it gets more. */
+  /**
+   * Called when the network has frames. The card takes as many as it has buffers for, and the rest once it has more.
+   */
   receive(): void;
-  /** Whether a frame would interrupt the CPU as things stand. */
+  /** Whether a received frame would interrupt the CPU now. */
   readonly wakesCpu: boolean;
 }
 
@@ -33,14 +35,14 @@ export interface ReceivedFrame {
   segmentSize?: number;
 }
 
-/** A network holds frames back until the card asks for them, so none is lost for want of a buffer. */
+/** A network queues frames until the card asks for them, so no frame is lost because the card has no buffer. */
 export abstract class Network implements Device {
   card: Card | undefined;
 
   abstract get hasFrame(): boolean;
   /** With `offloads`, the frame may be larger than `LARGEST_FRAME`. */
   abstract takeFrame(offloads: boolean): ReceivedFrame;
-  /** With `isOffloaded`, the card was to make the checksums, so they are not checked. */
+  /** `isOffloaded` means that the driver left the checksums to the card, so the network does not verify them. */
   abstract send(frame: Uint8Array, isOffloaded: boolean): void;
   abstract reset(): void;
   abstract save(): DeviceState;

@@ -2,13 +2,15 @@ import type { Fid, FidTable } from './fids.js';
 import type { FileStatus, SharedFolder } from './folder.js';
 import type { Reader, Writer } from './wire.js';
 
-/** One request being answered. A handler reads its fields from `request`, writes those of the `reply`, or throws. */
+/**
+ * One 9P request in progress. A handler reads fields from `request`, and then writes the fields of `reply` or throws.
+ */
 export interface Call {
   readonly request: Reader;
   readonly reply: Writer;
   readonly folder: SharedFolder;
   readonly fids: FidTable;
-  /** A measure of the host's work, in units of about one system call. A handler that does a lot adds to it. */
+  /** The host's work for this request, in units of about one system call. A handler that does more work adds to it. */
   steps: number;
 }
 
@@ -20,7 +22,7 @@ export function nextFid({ request, fids }: Call): Readonly<Fid> {
   return fids.get(request.u32());
 }
 
-/** An open file is asked directly, as its name may be gone or may belong to another file. */
+/** If the file is open, this uses its handle, because its path may have been removed or may now name another file. */
 export function statusOf({ folder, fids }: Call, fid: Fid): FileStatus {
   return fids.openFileOf(fid)?.stat() ?? folder.stat(fid.path);
 }

@@ -1,4 +1,4 @@
-/** 9P2000.L uses Linux's numbers, whatever the host's are. */
+/** 9P2000.L uses Linux's errno numbers, whatever the host's are. */
 const ERRNO = {
   EPERM: 1,
   ENOENT: 2,
@@ -31,14 +31,14 @@ const ERRNO = {
   EDQUOT: 122,
 } as const;
 
-/** An error for the guest. Like one of Node's, it has the errno's name as its `code`. */
+/** An error to report to the guest. Like Node's file system errors, it has the errno's name as its `code`. */
 export class FileError extends Error {
   constructor(readonly code: keyof typeof ERRNO) {
     super(code);
   }
 }
 
-/** The number to tell the guest for whatever a request threw. */
+/** The errno to send to the guest for any value that a handler threw. */
 export function errnoOf(error: unknown): number {
   const { code } = error as { code?: string };
   return code !== undefined && Object.hasOwn(ERRNO, code) ? ERRNO[code as keyof typeof ERRNO] : ERRNO.EIO;

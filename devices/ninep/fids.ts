@@ -13,11 +13,13 @@ export type Fid = {
   path: string;
   /** The identity of the file that `path` named when the fid was made. The path may name another file by now. */
   id: string;
-  /** Set in a snapshot for an open file that had lost its name, and so cannot be opened again. */
+  /** Set in a snapshot for an open file that had been unlinked or replaced, and so cannot be reopened by its path. */
   lost?: boolean;
   /** How a regular file was opened. */
   access: Access | null;
-  /** A folder's names as they were when reading began, so that offsets stay valid while files come and go. */
+  /**
+   * A folder's entries as they were when reading began, so that offsets stay valid while files are added and removed.
+   */
   listing: string[] | null;
 };
 
@@ -25,7 +27,7 @@ function costOf({ path, listing }: Fid): number {
   return (listing ?? []).reduce((sum, name) => sum + BYTES_PER_NAME + name.length, BYTES_PER_FID + path.length);
 }
 
-/** The guest's fids. While a file is open, every fid on it keeps reaching it, whatever becomes of its name. */
+/** The guest's fids. While a file is open, every fid for it still refers to it, even if it is renamed or unlinked. */
 export class FidTable {
   readonly #fids = new Map<number, Fid>();
   readonly #files = new OpenFiles();
@@ -60,7 +62,7 @@ export class FidTable {
     this.#files.close(fid.number);
   }
 
-  /** Makes `fid` stand for the file at `path`, opened. */
+  /** Opens the file at `path`, and binds `fid` to it. */
   open(fid: Fid, path: string, options: OpenOptions): OpenFile {
     if (fid.access) throw new FileError('EBADF');
     const access = { read: options.read, write: options.write };
@@ -78,7 +80,9 @@ export class FidTable {
     return (this.#files.of(number) ?? this.#files.open(number, access, () => this.folder.open(path, access), id)).file;
   }
 
-  /** The fid's file if it is open with this access, through any fid. Linux asks about an open file by a second fid. */
+  /**
+   * The fid's file, if any fid has it open with this access. Linux queries an open file through a second, unopened fid.
+   */
   openFileOf(fid: Fid, wanted: Partial<Access> = {}): OpenFile | undefined {
     if (fid.access && (fid.access.write || !wanted.write)) return this.fileOf(fid);
     return this.#files.find(fid.id, wanted)?.file;
@@ -106,18 +110,18 @@ export class FidTable {
       try {
         this.remove(fid);
       } catch {
-        // The file is closed all the same, and no request is left to report the failure to.
+        // The file is closed even so, and there is no request to which the failure could be reported.
       }
     }
     for (const fid of structuredClone(fids)) {
-      // Older snapshots have no identities.
+      // Older snapshots do not store `id`.
       this.#fids.set(fid.number, { ...fid, id: fid.id ?? '' });
       this.#bytes += costOf(fid);
     }
     this.#needsReopening = fids.length > 0;
   }
 
-  /** After `load`, and before the first request can take a name away. */
+  /** Reopens the open files after `load`, before the first request can rename or unlink one of them. */
   #reopenAll(): void {
     this.#needsReopening = false;
     for (const fid of this.#fids.values()) {
@@ -140,7 +144,10 @@ export class FidTable {
     }
   }
 
-  /** As through /proc/self/fd. The host cannot open such a file again, so the fid shares a handle that it has. */
+  /**
+   * Opens an unlinked file, as a guest can through /proc/self/fd. The host cannot open it by path, so the fid shares an
+   * existing handle.
+   */
   #openNameless(fid: Fid, access: Access, truncate = false): OpenFile {
     const handle = this.#files.find(fid.id, access);
     if (!handle) throw new FileError('EACCES');

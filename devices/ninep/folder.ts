@@ -4,14 +4,14 @@
  * No method may follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as `code`.
  */
 export interface SharedFolder {
-  /** If false, the server calls no method that changes anything. */
+  /** If this is false, the server never calls a method that changes anything. */
   readonly writable: boolean;
   stat(path: string): FileStatus;
-  /** In any order. */
+  /** The names in a folder, in any order. */
   list(path: string): string[];
   readLink(path: string): string;
   space(): Space;
-  /** Only a regular file opens. */
+  /** Only a regular file can be opened. */
   open(path: string, options: OpenOptions): OpenFile;
   makeFolder(path: string, mode: number): void;
   makeSymlink(path: string, target: string): void;
@@ -49,7 +49,10 @@ export interface FileStatus {
   /** The type and the permissions, as in `st_mode`. */
   mode: number;
   links: bigint;
-  /** For a device file: its major and minor number, as in Linux's `st_rdev`. The guest opens its own device by them. */
+  /**
+   * For a device file: its major and minor number, as in Linux's `st_rdev`. They name a device of the guest, not the
+   * host.
+   */
   device?: bigint;
   size: bigint;
   accessed: bigint;
@@ -57,7 +60,7 @@ export interface FileStatus {
   changed: bigint;
 }
 
-/** A time that is absent stays as it is. */
+/** A time that is omitted is left unchanged. */
 export interface FileTimes {
   accessed?: bigint | 'now';
   modified?: bigint | 'now';

@@ -13,7 +13,7 @@ export interface Handle {
   users: number;
 }
 
-/** The files that the host holds open for the guest, by fid and by the file's identity. */
+/** The files that the host holds open for the guest, indexed by fid and by the file's identity. */
 export class OpenFiles {
   readonly #byFid = new Map<number, Handle>();
   readonly #byId = new Map<string, Set<Handle>>();
@@ -30,7 +30,7 @@ export class OpenFiles {
     return undefined;
   }
 
-  /** Without an `id`, the file is asked for its own. */
+  /** If `id` is not given, it is read from the opened file. */
   open(fid: number, access: Access, openFile: () => OpenFile, id?: string): Handle {
     if (this.#byFid.size >= MAX_OPEN_FILES) throw new FileError('ENFILE');
     const file = openFile();

@@ -16,7 +16,7 @@ export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')));
 }
 
-/** Like `childOf`, but `.` and `..` have their meanings. */
+/** Like `childOf`, but `.` and `..` are allowed, with their usual meanings. */
 export function step(folder: string, name: string): string {
   if (name === '.') return folder;
   return name === '..' ? parentOf(folder) : childOf(folder, name);

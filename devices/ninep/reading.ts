@@ -9,9 +9,12 @@ const MAX_WALK = 16;
 const OPEN_ACCESS = 0o3;
 const OPEN_WRITE_ONLY = 0o1;
 const OPEN_TRUNCATE = 0o1000;
-/** Mode, links, owner, group, device, the three times, inode number, size and blocks. */
+/**
+ * The mask of the attributes that we return: mode, links, owner, group, device, the three times, inode number, size and
+ * blocks.
+ */
 const ATTRIBUTES_BASIC = 0x7ffn;
-/** Programs size their reads and writes by this. */
+/** The block size that `stat` reports. Programs use it as the size of their reads and writes. */
 const PREFERRED_IO_SIZE = 0x20000n;
 const BLOCK_SIZE = 4096n;
 const V9FS_MAGIC = 0x0102_1997;
@@ -21,7 +24,7 @@ const LOCK_GRANTED = 0;
 const LOCK_NONE = 2;
 const STEPS_PER_SYNC = 200;
 
-/** Linux's open flags. O_APPEND needs nothing, as the guest sends each write's offset. */
+/** Converts Linux's open flags. O_APPEND can be ignored, as the guest sends each write's offset. */
 export function openOptions(flags: number): OpenOptions {
   const access = flags & OPEN_ACCESS;
   return { read: access !== OPEN_WRITE_ONLY, write: access !== 0, truncate: (flags & OPEN_TRUNCATE) !== 0 };
@@ -34,7 +37,7 @@ function attach({ request, reply, folder, fids }: Call): void {
   fids.add(number, '', String(status.id));
 }
 
-/** A walk that fails after its first name reports how far it came, and makes no fid. */
+/** A walk that fails after its first name returns the qids of the names before the failure, and creates no fid. */
 function walk(call: Call): void {
   const { request, reply, folder, fids } = call;
   const fid = nextFid(call);
@@ -80,7 +83,7 @@ function read(call: Call): void {
   call.reply.counted(call.request.u32(), (space) => file.read(offset, space));
 }
 
-/** Names come sorted, so that the host's file system does not show in their order. */
+/** Names are sorted, so that their order does not depend on the host's file system. */
 function readFolder(call: Call): void {
   const { request, reply, folder, fids } = call;
   const fid = nextFid(call);
@@ -103,7 +106,7 @@ function readFolder(call: Call): void {
   });
 }
 
-/** Returns undefined for a file that has gone since the folder was listed. */
+/** Returns undefined for a file that has been removed since the folder was listed. */
 function statusOfEntry({ folder }: Call, path: string, name: string): FileStatus | undefined {
   try {
     return folder.stat(step(path, name));
@@ -113,7 +116,7 @@ function statusOfEntry({ folder }: Call, path: string, name: string): FileStatus
   }
 }
 
-/** Every file belongs to root, and takes as many blocks as its size suggests. */
+/** Every file is reported as owned by root, with a block count that is computed from its size. */
 function getAttributes(call: Call): void {
   const { reply } = call;
   const status = statusOf(call, nextFid(call));
@@ -128,7 +131,7 @@ function getAttributes(call: Call): void {
   reply.u64(status.size).u64(PREFERRED_IO_SIZE);
   reply.u64((status.size + 511n) / 512n);
   reply.time(status.accessed).time(status.modified).time(status.changed);
-  // The time of birth, the generation and the data version, which the mask leaves out.
+  // The creation time, the generation and the data version. The mask does not include them, so they are zero.
   reply.time(0n).u64(0n).u64(0n);
 }
 
@@ -137,7 +140,7 @@ function describeFileSystem(call: Call): void {
   const { total, free } = call.folder.space();
   call.reply.u32(V9FS_MAGIC).u32(Number(BLOCK_SIZE));
   for (const bytes of [total, free, free]) call.reply.u64(bytes / BLOCK_SIZE);
-  // No count of files, and no ID.
+  // The counts of total and free files, and the file system's ID, are all zero.
   call.reply.u64(0n).u64(0n).u64(0n).u32(MAX_NAME);
 }
 
@@ -148,7 +151,9 @@ function sync(call: Call): void {
   call.fids.fileOf(fid).sync();
 }
 
-/** Always granted: the guest's kernel enforces locks among its own processes, and they do not reach the host. */
+/**
+ * A lock is always granted. The guest's kernel enforces locks among its own processes, and none is taken on the host.
+ */
 function lock(call: Call): void {
   nextFid(call);
   call.reply.u8(LOCK_GRANTED);
@@ -169,7 +174,7 @@ function clunk(call: Call): void {
   call.fids.remove(nextFid(call));
 }
 
-/** Each request is complete before the next is read, so there is never one to cancel. */
+/** Each request completes before the next is read, so Tflush never has anything to cancel. */
 function flush({ request }: Call): void {
   request.u16();
 }

@@ -8,7 +8,7 @@ const QID_FOLDER = 0x80;
 const QID_SYMLINK = 0x02;
 const NANOSECONDS = 1_000_000_000n;
 
-/** Reads a message's fields in turn. Reading past its end is the error EPROTO. */
+/** Reads a message's fields in order. Reading past its end throws EPROTO. */
 export class Reader {
   readonly #view: DataView;
   #position = 0;
@@ -59,7 +59,7 @@ export class Reader {
   }
 }
 
-/** Builds a reply in a buffer. Writing past its end is the error EMSGSIZE. */
+/** Builds a reply in a buffer. Writing past its end throws EMSGSIZE. */
 export class Writer {
   readonly #view: DataView;
   #position = HEADER_SIZE;
@@ -103,14 +103,19 @@ export class Writer {
     return this;
   }
 
-  /** The version follows the file's changes. Linux does not cache a file whose version is 0. */
+  /**
+   * The qid's version changes when the file does. It is never 0, because Linux does not cache a file with version 0.
+   */
   qid(status: FileStatus): this {
     const type = isFolder(status) ? QID_FOLDER : isSymlink(status) ? QID_SYMLINK : 0;
     const version = Number(BigInt.asUintN(32, status.modified ^ status.size)) || 1;
     return this.u8(type).u32(version).u64(status.id);
   }
 
-  /** A count and that many bytes. `fill` gets room for up to `limit`, and returns how many it gave. */
+  /**
+   * Writes a count followed by that many bytes. `fill` gets room for up to `limit` bytes, and returns how many it
+   * wrote.
+   */
   counted(limit: number, fill: (space: Uint8Array) => number): void {
     const countAt = this.#take(4);
     const count = fill(this.buffer.subarray(this.#position, this.#position + limit));
@@ -118,7 +123,7 @@ export class Writer {
     this.#take(count);
   }
 
-  /** A count of the bytes that `write` adds, and then those. */
+  /** Writes a byte count followed by the fields that `write` adds. */
   countedFields(write: () => void): void {
     const countAt = this.#take(4);
     write();

@@ -6,7 +6,9 @@ import { isFolder } from './folder.js';
 import { childOf } from './paths.js';
 import { openOptions } from './reading.js';
 
-/** No set-user-ID or set-group-ID: on the host they would be those of whoever runs the emulator. */
+/**
+ * The set-user-ID and set-group-ID bits are dropped. On the host they would grant the rights of the emulator's user.
+ */
 const PERMISSIONS = 0o1777;
 const OPEN_EXCLUSIVE = 0o200;
 const REMOVE_FOLDER = 0x200;
@@ -20,7 +22,7 @@ const SET = {
 } as const;
 const FIDS_PER_STEP = 100;
 
-/** Reads a folder's fid and a name in it. */
+/** Reads a folder's fid and a name from the request, and returns the path of that name in the folder. */
 function nextChild(call: Call): string {
   return childOf(nextFid(call).path, call.request.string());
 }
@@ -66,7 +68,7 @@ function makeLink(call: Call): void {
   call.folder.makeLink(childOf(parent.path, call.request.string()), existing.path);
 }
 
-/** A device node made by the guest would be a real one on the host. */
+/** Always refused, because a device node that the guest created would be a real device node on the host. */
 function makeNode(): void {
   throw new FileError('EPERM');
 }
@@ -127,7 +129,8 @@ function setAttributes(call: Call): void {
     if (file) file.setMode(mode & PERMISSIONS);
     else folder.setMode(fid.path, mode & PERMISSIONS);
   }
-  // Truncating has already set the time, which a user who does not own the file could not do.
+  // Truncating has already updated the modification time. Setting it again would fail if the host's user does not own
+  // the file.
   const timeIsSet = valid & SET.size && modified === 'now' && accessed === undefined;
   if (!(valid & (SET.accessed | SET.modified)) || timeIsSet) return;
   if (file) file.setTimes({ accessed, modified });

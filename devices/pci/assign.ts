@@ -1,4 +1,6 @@
-/** The firmware's work on the PCI bus: it gives each BAR an address and each function its IRQ, and turns decoding on. */
+/**
+ * Our firmware's set-up of the PCI bus. It gives each BAR an address and each function its IRQ, and enables decoding.
+ */
 import { InputError } from '../../common/input-error.js';
 import { alignDown } from '../../common/numbers.js';
 import type { BoardLayout } from '../layout.js';
@@ -6,7 +8,7 @@ import type { Bar } from './bar.js';
 import { COMMAND, HEADER } from './config-space.js';
 import type { PluggedFunction } from './host-bridge.js';
 
-/** The ports below this are left to ISA devices and the chipset, as SeaBIOS leaves them. */
+/** The ports for I/O BARs. As in SeaBIOS, lower ports are left to ISA devices and the chipset. */
 const IO_WINDOW = { start: 0xc000, end: 0x1_0000 };
 /** A memory BAR gets at least a page to itself. */
 const LEAST_MEMORY = 0x1000;
@@ -22,7 +24,7 @@ export function assignResources(functions: readonly PluggedFunction[], layout: B
       else floating.push(bar);
     }
   }
-  // With the largest first, each BAR is aligned to its size and there are no gaps.
+  // Placing the largest BARs first keeps each one aligned to its size, with no gaps.
   floating.sort((a, b) => b.spec.size - a.spec.size);
   const ports = floating.filter(({ spec }) => spec.kind === 'io');
   const memory = floating.filter(({ spec }) => spec.kind !== 'io');

@@ -21,14 +21,17 @@ export interface BarSpec {
   /** A power of two: at least 4 ports or 16 bytes, and at most 2 GiB. */
   size: number;
   isPrefetchable?: boolean;
-  /** Gets each access whole, by its offset in the BAR. Without it, the BAR reads as zero. */
+  /** Receives each access at full width, with its offset in the BAR. If this is absent, the BAR reads as zero. */
   registers?: Registers;
-  /** Called when the BAR moves, and with undefined when it stops decoding. RAM behind a BAR follows it by this. */
+  /**
+   * Called with the new address when the BAR moves, and with undefined when it stops decoding. A device with RAM behind
+   * the BAR remaps that RAM here.
+   */
   moved?(address: number | undefined): void;
 }
 
 export class Bar implements MmioDevice {
-  /** Where the BAR decodes now. */
+  /** The address at which the BAR currently decodes, or undefined if it does not. */
   address: number | undefined;
   readonly #offset: number;
 
@@ -53,7 +56,7 @@ export class Bar implements MmioDevice {
     this.config.write(this.#offset, 4, address);
   }
 
-  /** Follows a change of the register or of the command register. */
+  /** Updates `address` after a change to the BAR or to the command register. */
   update(): void {
     const address = this.#decodedAddress();
     if (address === this.address) return;

@@ -1,15 +1,15 @@
 import type { AccessSize } from '../bus.js';
 import { type ConfigRegister, type ConfigSpace, HEADER } from './config-space.js';
 
-/** An entry in a function's list of capabilities. Offsets in it count from its ID byte. */
+/** An entry in a function's list of capabilities. The offsets of its registers count from its ID byte. */
 export interface Capability {
   id: number;
-  /** In bytes, with the ID and the pointer to the next entry. */
+  /** In bytes, including the ID and the pointer to the next entry. */
   size: number;
   /** Its place in configuration space. By default it follows the entry before it. */
   offset?: number;
   registers: ConfigRegister[];
-  /** Answers a read of an aligned word in place of the stored one, unless it returns undefined. */
+  /** Can override the read of an aligned word. If it returns undefined, the stored word is read. */
   read?(offset: number): number | undefined;
   /** Called after a write has been stored. */
   written?(offset: number, value: number, size: AccessSize): void;

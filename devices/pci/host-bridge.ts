@@ -12,7 +12,7 @@ const ADDRESS_WRITABLE = 0x80ff_fffc;
 const ADDRESS_ENABLED = 0x8000_0000;
 const FUNCTIONS_PER_SLOT = 8;
 const ECAM_BYTES_PER_BUS = 0x10_0000;
-/** Bit 7 of the header type, as a bit of the word that holds it. */
+/** Bit 7 of the header type, at its position within the 32-bit word that holds it. */
 const MULTI_FUNCTION = 0x80_0000;
 
 /** How the board wires the slots' interrupt pins. Pins are 1 to 4, for INTA to INTD. */
@@ -29,9 +29,9 @@ export interface PluggedFunction {
 
 /** Bus 0's configuration space, through ports 0xCF8 and 0xCFC and through memory (ECAM). There is no other bus. */
 export class PciHostBridge extends PlainDevice<{ address: number }> {
-  /** All that `plugPci` has put on the bus. */
+  /** All the functions that `plugPci` has put on the bus. */
   readonly functions: PluggedFunction[] = [];
-  /** By slot and function number, in 5 and 3 bits. */
+  /** Indexed by `slot * 8 + function`. */
   readonly #targets: (ConfigTarget | undefined)[] = [];
 
   readonly ports: Registers = {

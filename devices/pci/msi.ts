@@ -6,7 +6,7 @@ import type { Capability } from './capability.js';
 /** Reads the function's own copy of a register, by its offset in a capability. */
 type ReadRegister = (capability: Capability, offset: number, size: number) => number;
 
-/** The write to memory that makes an interrupt. */
+/** The memory write that signals an interrupt. */
 export interface Message {
   address: number;
   data: number;
@@ -49,7 +49,9 @@ export class Msi {
     return (this.readRegister(this.capability, CONTROL, 2) & MSI_ENABLED) !== 0;
   }
 
-  /** The vector replaces as many low bits of the data as the driver has granted. */
+  /**
+   * The vector number goes into the low bits of the data. How many bits depends on how many vectors the driver enabled.
+   */
   message(vector: number): Message {
     const read = (offset: number, size: number): number => this.readRegister(this.capability, offset, size);
     const granted = Math.min(1 << ((read(CONTROL, 2) & MSI_VECTORS_ENABLED) >> 4), this.spec.vectors);
@@ -114,7 +116,9 @@ export class Msix extends PlainDevice<{ table: number[]; pending: number[] }> {
     else if (vector < this.spec.vectors) this.state.pending[vector >> 5] |= 1 << vector;
   }
 
-  /** The registers of the BAR: the table and the pending bits, with the device's own registers around them. */
+  /**
+   * Wraps the BAR's registers. The table and the pending bits are handled here, and all other offsets go to `others`.
+   */
   overlay(others: Registers | undefined): Registers {
     const { tableOffset, pendingOffset } = this.spec;
     const wordIn = (words: number[], start: number, offset: number): number =>

@@ -5,7 +5,7 @@ import { assignResources } from './assign.js';
 import { PciFunction, type PciFunctionSpec } from './function.js';
 import { PciHostBridge } from './host-bridge.js';
 
-/** The properties that place a device on bus 0. Spread them into those of its type. */
+/** The properties that place a device on bus 0. Spread them into the `properties` of the device's type. */
 export const pciAddress = { slot: pciSlot, function: optional(upTo(7)) };
 
 export interface PciPlace {
@@ -15,8 +15,8 @@ export interface PciPlace {
 }
 
 /**
- * The board resets, saves and loads the function under the name `ID.pci`. It does so before the device itself, if that
- * is added to the board after this call.
+ * The board resets, saves and loads the function under the name `ID.pci`. If the device itself is added to the board
+ * after this call, the function is reset and loaded first.
  */
 export function plugPci(board: Board, place: PciPlace, spec: PciFunctionSpec): PciFunction {
   const { id, slot } = place;

@@ -5,7 +5,7 @@ const SMALL = 256;
 
 export type InputQueueState = { bytes: Uint8Array; breaks: number[] };
 
-/** What the far end of a serial line has sent and the guest has yet to read: bytes and breaks, in order. */
+/** The bytes and breaks that the far end of a serial line has sent and the guest has not read yet, in order. */
 export class InputQueue {
   #items = new Uint16Array(SMALL);
   #head = 0;

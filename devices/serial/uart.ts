@@ -36,9 +36,14 @@ const MSR_RING = 0x40;
 const MSR_CONNECTED = 0xb0;
 const FIFO_SIZE = 16;
 
-/** Input comes at 64,000 bytes a second whatever the divisor: fast for a paste, and slow enough for a tty's buffers. */
+/**
+ * Input arrives at 64,000 bytes a second, whatever the divisor. That is fast enough for pasted text, and slow enough
+ * not to overflow a tty's buffers.
+ */
 const TICKS_PER_BYTE = TICKS_PER_SECOND / 64_000;
-/** After this many reads of LSR the guest is taken to be polling for input. A driver's probe makes fewer. */
+/**
+ * After this many reads of LSR, we assume that the guest is polling for input. A driver's probe reads it fewer times.
+ */
 const POLLS_OF_A_READER = 8;
 
 type UartState = {
@@ -61,9 +66,9 @@ type UartState = {
 };
 
 /**
- * A 16550A whose transmitter takes no time, and whose far end never loses input. Input stays in a queue until the
- * guest has read it, so clearing the FIFO only delays it. It enters the FIFO only while the guest listens, as drivers
- * begin by reading the receiver to empty it.
+ * A 16550A that transmits instantly and never loses input. Input stays in a queue until the guest has read it, so
+ * clearing the FIFO only delays it. Input enters the FIFO only while the guest is ready for it (see `#ready`), because
+ * drivers start by reading and discarding whatever the receiver holds.
  */
 export class Uart extends PlainDevice<UartState> {
   readonly #input = new InputQueue();
@@ -177,14 +182,17 @@ export class Uart extends PlainDevice<UartState> {
     return this.state.fifoEnabled ? FIFO_SIZE : 1;
   }
 
-  /** A driver that raises DTR without RTS is asking for a pause. One that raises neither does not use flow control. */
+  /**
+   * Whether input may enter the FIFO: the FIFO is empty, and the guest has enabled the receive interrupt or is polling.
+   * A driver that sets DTR without RTS is asking for a pause. A driver that sets neither does not use flow control.
+   */
   get #ready(): boolean {
     const { ier, mcr, polls } = this.state;
     if (mcr & MCR_LOOPBACK || this.#fifoCount > 0) return false;
     return ier & IER_RECEIVE ? (mcr & (MCR_DTR | MCR_RTS)) !== MCR_DTR : polls >= POLLS_OF_A_READER;
   }
 
-  /** A break enters the FIFO by itself, so that LSR reports it with the right character. */
+  /** How many items enter the FIFO next. A break enters alone, so that LSR reports it with the right character. */
   #nextBurst(): number {
     const input = this.#input;
     const limit = Math.min(this.#fifoSize, input.length);

@@ -1,8 +1,8 @@
 export const SECTOR_SIZE = 512;
 
-/** A raw image. Ranges are always inside it. A method that throws is an I/O error in the guest. */
+/** A raw image. Callers pass only ranges that lie inside it. If a method throws, the guest gets an I/O error. */
 export interface DiskImage {
-  /** What messages call it. */
+  /** The image's name in error messages. */
   readonly name: string;
   /** In bytes: a whole number of sectors. */
   readonly size: number;

@@ -14,15 +14,16 @@ export interface DrivePlace {
 }
 
 export interface DriveOptions {
-  /** A drive that only the firmware reaches has none. */
+  /** Absent for a drive that has no controller and is reached only through the firmware. */
   place?: DrivePlace;
   /** A CD is always read-only. */
   readOnly?: boolean;
 }
 
 /**
- * An image as the guest sees it, with the writes that stay in memory. Its controller and the firmware both use this
- * one object, so each sees the other's writes. Ranges are always inside it, and a method that throws is an I/O error.
+ * A disk image as the guest sees it, including the writes that are kept in memory. Its controller and the firmware
+ * share this object, so each sees the other's writes. Callers pass only ranges that lie inside it. If a method throws,
+ * the guest gets an I/O error.
  */
 export class Drive implements Device {
   readonly place: DrivePlace | undefined;
@@ -31,7 +32,7 @@ export class Drive implements Device {
   readonly #overlay: Overlay | undefined;
   readonly #store: Pick<DiskImage, 'read' | 'write' | 'flush'>;
 
-  /** `id` is that of the device that holds it. `warn` hears of the first failure on the host's side. */
+  /** `id` is the id of the device that holds the drive. `warn` is called for the first I/O error on the host. */
   constructor(
     readonly id: string,
     readonly media: Media,
@@ -45,7 +46,7 @@ export class Drive implements Device {
     this.#store = this.#overlay ?? image;
   }
 
-  /** What messages call it. */
+  /** The drive's name in error messages. */
   get name(): string {
     return this.image.name;
   }
@@ -79,7 +80,7 @@ export class Drive implements Device {
     }
   }
 
-  /** What was written outlasts a reboot. */
+  /** The guest's writes survive a reboot. */
   reset(): void {}
 
   save(): DeviceState {

@@ -1,7 +1,7 @@
 import { alignUp } from '../../common/numbers.js';
 import { type DiskImage, SECTOR_SIZE } from './disk.js';
 
-/** A raw image that was given as bytes. They never change, as the guest's writes go to an overlay. */
+/** A raw image that was given as bytes. The bytes never change, as the guest's writes go to an overlay. */
 export function memoryDisk(name: string, bytes: Uint8Array): DiskImage {
   return {
     name,

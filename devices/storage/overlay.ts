@@ -14,7 +14,10 @@ function costOf(block: Uint8Array | undefined): number {
   return block === undefined ? 0 : block === ZEROS ? ZERO_BLOCK_COST : BLOCK_SIZE;
 }
 
-/** A disk whose writes stay in memory. A block is replaced and never changed, so saved states can share blocks. */
+/**
+ * A disk whose writes stay in memory. A write replaces a block instead of modifying it, so saved states can share
+ * blocks.
+ */
 export class Overlay {
   readonly #blocks = new Map<number, Uint8Array>();
   #cost = 0;

@@ -13,7 +13,9 @@ export const FLUSH_TICKS = 1e-3 * TICKS_PER_SECOND;
 export class Pacer {
   readonly #backlog: Timer;
 
-  /** `state` gives the part of the device's state that holds the time. `resume` serves the requests that had to wait. */
+  /**
+   * `state` returns the device's state object, which holds `busyUntil`. `resume` serves the requests that had to wait.
+   */
   constructor(
     private readonly clock: Clock,
     name: string,
@@ -25,7 +27,7 @@ export class Pacer {
     this.#backlog = clock.timer(name, resume, () => true);
   }
 
-  /** Whether a request may be served now. If not, `resume` is called once it may. */
+  /** Whether a request may be served now. If not, `resume` is called later, when the device is no longer busy. */
   admit(): boolean {
     const state = this.state();
     if (state.busyUntil > this.clock.now + BURST_TICKS) {

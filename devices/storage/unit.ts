@@ -1,4 +1,4 @@
-/** What the description of a drive says, whichever controller it is on. */
+/** The properties of a drive's description that are the same for every controller. */
 import { utf8 } from '../../common/bytes.js';
 import { flag, oneOf, optional, type Property, text, upTo } from '../device-type.js';
 
@@ -7,7 +7,7 @@ const serialNumber: Property<string> = (value): value is string => text(value) &
 /** The serial number is the device's id by default. */
 export const driveProperties = { serial: optional(serialNumber), readOnly: optional(flag) };
 
-/** For a drive that shares a controller. A CD drive that `isEmpty` has no back end. */
+/** The properties of a drive that shares its controller with others. A CD drive with `isEmpty` set has no back end. */
 export const unitProperties = {
   ...driveProperties,
   controller: text,
@@ -16,7 +16,7 @@ export const unitProperties = {
   isEmpty: optional(flag),
 };
 
-/** Text in a field of a fixed size, filled with spaces, as ATA, SCSI and NVMe all have it. */
+/** Text in a fixed-size field, padded with spaces, as ATA, SCSI and NVMe all use. */
 export function spacePadded(words: string, size: number): Uint8Array {
   return utf8(words.padEnd(size)).subarray(0, size);
 }

@@ -23,7 +23,7 @@ export const PASSWORD_HANDLE = 0x4000_0009;
 /** The top byte of a handle. */
 export const HANDLE_TYPES = { pcr: 0, nv: 1, hmac: 2, policy: 3, permanent: 0x40, transient: 0x80, persistent: 0x81 };
 export const MAX_EVENT_SIZE = 1024;
-/** "ZPG ", which is no registered vendor. */
+/** "ZPG ", which is not a registered vendor. */
 export const MANUFACTURER = 0x5a50_4720;
 
 const HASH_ALGORITHM = 4;
@@ -38,7 +38,7 @@ export interface Facts {
   wasOrderly: boolean;
 }
 
-/** A list that a guest reads in pages: each item with the key that a page can start at, in ascending order. */
+/** A list that a guest reads in parts. Each item has a key, from which a request can start. The keys are ascending. */
 type Items = [key: number, encoded: Uint8Array][];
 
 function properties({ commands, wasOrderly }: Facts): Record<number, number> {
@@ -69,7 +69,7 @@ function properties({ commands, wasOrderly }: Facts): Record<number, number> {
     [fixed + 45]: 0, // MODES
     [fixed + 46]: 1024, // MAX_CAP_BUFFER
     [variable + 0]: 0, // PERMANENT: no password is set.
-    [variable + 1]: wasOrderly ? 0x8000_0000 : 0, // STARTUP_CLEAR: no hierarchy is enabled, as there is none.
+    [variable + 1]: wasOrderly ? 0x8000_0000 : 0, // STARTUP_CLEAR: the TPM has no hierarchies, so none is enabled.
   };
 }
 
@@ -102,7 +102,7 @@ function itemsOf(capability: number, first: number, facts: Facts): Items {
     case CAPABILITIES.COMMANDS:
       return facts.commands.map(([code, attributes]) => [code, bigEndian(attributes, 4)]);
     case CAPABILITIES.TPM_PROPERTIES:
-      // An answer never goes on from one group of properties into the next.
+      // A response holds properties of only one group.
       return Object.entries(properties(facts))
         .filter(([tag]) => Number(tag) >>> 8 === Math.max(first, PROPERTY_GROUP) >>> 8)
         .map(([tag, value]) => [Number(tag), concat([bigEndian(Number(tag), 4), bigEndian(value, 4)])]);

@@ -24,7 +24,7 @@ interface Prepared {
 
 export interface Command {
   name: string;
-  /** It takes the handle of a PCR, with an authorization. TPM_RH_NULL may stand for an optional one. */
+  /** Set if the command takes a PCR's handle, with an authorization. If it is optional, it may be TPM_RH_NULL. */
   handle?: 'required' | 'optional';
   writesNv?: true;
   read(input: Reader): Prepared;
@@ -32,7 +32,7 @@ export interface Command {
 
 export const STARTUP = 0x144;
 const STARTUP_TYPES = ['CLEAR', 'STATE'] as const;
-/** A TPML_DIGEST holds this many, and the caller asks again for the rest. */
+/** A TPML_DIGEST holds at most this many values, so the caller has to ask again for any others. */
 const MAX_PCRS_READ = 8;
 const WRITES_NV = 1 << 22;
 const ONE_HANDLE = 1 << 25;
@@ -77,7 +77,7 @@ export const COMMANDS: Record<number, Command> = {
     handle: 'required',
     read: () => ({
       run({ tpm, locality, pcr }): undefined {
-        // Locality 4 resets PCRs only by its hash sequence.
+        // Locality 4 can reset PCRs only through its hash sequence.
         requireLocality(attributesOf(pcr).reset & 0b1111, locality);
         tpm.resetPcr(pcr);
       },

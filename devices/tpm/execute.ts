@@ -14,13 +14,13 @@ const MAX_SESSIONS = 3;
 const SMALLEST_SESSION = 9;
 const CONTINUE_SESSION = 1;
 const RESERVED_ATTRIBUTES = 0x18;
-/** What answers a password session: no nonce, continueSession, and no HMAC. */
+/** The response to a password session: an empty nonce, continueSession, and an empty HMAC. */
 const PASSWORD_RESPONSE = [0, 0, CONTINUE_SESSION, 0, 0];
 
 export interface Outcome {
   response: Uint8Array;
   code: number;
-  /** The command, as far as it could be read. */
+  /** The command as text for the trace, as far as it could be parsed. */
   shown: string;
 }
 
@@ -67,7 +67,7 @@ function readPcrHandle(input: Reader, { handle }: Command): number {
   return pcr;
 }
 
-/** No command starts a session, so the only one that can succeed is a password session with the empty password. */
+/** This TPM cannot start sessions, so only a password session with the empty password can succeed. */
 function authorize(input: Reader, command: Command): void {
   const size = input.number(4);
   if (size < SMALLEST_SESSION || size > input.remaining) throw new TpmError(RC.SIZE);
@@ -83,7 +83,7 @@ function authorize(input: Reader, command: Command): void {
   }
   for (const [index, password] of passwords.entries()) {
     if (index > 0 || !command.handle) throw blame(RC.HANDLE, 'session', index + 1);
-    // Trailing zeros are no part of a password.
+    // Trailing zeros in a password are ignored, so a password of only zeros counts as empty.
     if (password.some((byte) => byte !== 0)) throw blame(RC.BAD_AUTH, 'session', index + 1);
   }
 }

@@ -33,12 +33,12 @@ export function attributesOf(pcr: number): PcrAttributes {
   return RESETTABLE[pcr] ?? { extend: ANY_LOCALITY, reset: 0 };
 }
 
-/** These start as all ones, and only a dynamic launch makes all of them zero. */
+/** The dynamic PCRs, 17 to 22, start as all ones. Only a dynamic launch resets all of them to zero. */
 export function isDynamic(pcr: number): boolean {
   return pcr >= DYNAMIC_LAUNCH_PCR && pcr <= 22;
 }
 
-/** A change to any other PCR raises the update counter. */
+/** Whether a change to this PCR leaves the update counter unchanged. */
 export function isUncounted(pcr: number): boolean {
   return pcr === 16 || pcr >= 21;
 }
@@ -49,7 +49,7 @@ export function initialPcrs(): PcrValues {
 
 const HASHES = { sha1, sha256 };
 
-/** Hashes data for every bank, as it comes. */
+/** Starts an incremental hash with the algorithm of every bank. */
 export function startHash(): { update(part: Uint8Array): void; finish(): Digests } {
   const running = forEachBank(({ name }) => HASHES[name].create());
   return {
@@ -60,7 +60,7 @@ export function startHash(): { update(part: Uint8Array): void; finish(): Digests
   };
 }
 
-/** The digests of the parts, joined. */
+/** The digests of the concatenated parts. */
 export function hash(parts: Iterable<Uint8Array>): Digests {
   const running = startHash();
   for (const part of parts) running.update(part);

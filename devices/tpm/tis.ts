@@ -39,13 +39,13 @@ const FAMILY_2_0 = 1 << 26;
 const CAPABILITIES = 0x3000_0600;
 /** The FIFO interface, with five localities. */
 const INTERFACE_ID = 0x2100;
-/** Device 1 of the vendor 0x5A50, "ZP", which is not a registered one. */
+/** Device 1 of vendor 0x5A50 ("ZP"), which is not a registered vendor. */
 const DEVICE_AND_VENDOR = 0x0001_5a50;
 const MEMORY_MAPPED_FIFO = 6;
 
 type TisState = {
   active: number;
-  /** A bit for each locality that waits for the TPM, and for each that a higher one has taken it from. */
+  /** Masks of localities: those that are waiting for the TPM, and those from which a higher locality has seized it. */
   requests: number;
   seized: number;
   phase: 'idle' | 'ready' | 'reception' | 'completion' | 'hashing';
@@ -57,7 +57,7 @@ type TisState = {
 };
 
 export class Tis extends PlainDevice<TisState> implements Registers {
-  /** A chipset with TXT keeps software out of some localities. */
+  /** Whether software may use a locality. A chipset with TXT replaces this function to close some of them. */
   isOpen = (_locality: number): boolean => true;
 
   constructor(
@@ -85,13 +85,15 @@ export class Tis extends PlainDevice<TisState> implements Registers {
     this.state.isEstablished = isEstablished;
   }
 
-  /** A whole hash sequence at locality 4, which is how a dynamic launch starts. The TPM has to be started. */
+  /**
+   * Runs a whole hash sequence at locality 4, which is how a dynamic launch starts. The TPM must already be started.
+   */
   hashSequence(data: Uint8Array): void {
     this.state.isEstablished = true;
     this.tpm.beginDynamicLaunch(hash([data]));
   }
 
-  /** Gives up a locality, or its request. */
+  /** Releases a locality, or withdraws its pending request. */
   relinquish(locality: number): void {
     const { state } = this;
     state.requests &= ~(1 << locality);

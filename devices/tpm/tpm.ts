@@ -39,7 +39,9 @@ export interface TpmWiring {
 export class Tpm extends PlainDevice<TpmState> {
   readonly manufacturer = MANUFACTURER;
   readonly bufferSize = BUFFER_SIZE;
-  /** The firmware hashes with these, so that a machine with no TPM never loads the hash library. */
+  /**
+   * The firmware calls the hash functions through these, so that a machine with no TPM never loads the hash library.
+   */
   readonly hash = hash;
   readonly startHash = startHash;
 
@@ -71,13 +73,19 @@ export class Tpm extends PlainDevice<TpmState> {
     return this.state.wasOrderly;
   }
 
-  /** Where there is saved state, Startup(STATE) has to come from the locality of the Startup before. */
+  /**
+   * The locality from which Startup(STATE) has to come, which is that of the previous Startup. It is undefined if no
+   * state was saved.
+   */
   get resumeLocality(): number | undefined {
     const { shutdown } = this.state;
     return shutdown?.pcrs ? shutdown.locality : undefined;
   }
 
-  /** The firmware adds each record of its log here, for the run's result: the guest reuses the memory of its own copy. */
+  /**
+   * The firmware adds each record of its event log here, for the run's result. The copy in guest memory cannot be used
+   * for that, because the guest may overwrite it.
+   */
   get firmwareLog(): Uint8Array[] {
     return this.state.firmwareLog;
   }
@@ -88,7 +96,7 @@ export class Tpm extends PlainDevice<TpmState> {
     Object.assign(this.state, { shutdown, wasOrderly: isStarted ? shutdown !== null : wasOrderly });
   }
 
-  /** Runs any bytes as a command, and returns the response. */
+  /** Runs a command, however malformed, and returns the response. */
   execute(command: Uint8Array, locality: number): Uint8Array {
     const { response, code, shown } = execute(this, command, locality);
     this.wiring.trace?.(`TPM locality ${locality}: ${shown} -> ${showResponseCode(code)}`);
@@ -136,7 +144,10 @@ export class Tpm extends PlainDevice<TpmState> {
     if (pcr < FIRST_UNSAVED_PCR) state.shutdown = null;
   }
 
-  /** The same, for the firmware and SINIT, which send no command for the trace to show. */
+  /**
+   * Like `extend`, but it adds a line to the trace. The firmware and SINIT use it, as they send no command to be
+   * traced.
+   */
   measure(pcr: number, digests: Digests, what: string): void {
     this.extend(pcr, digests);
     this.wiring.trace?.(`TPM: PCR ${pcr} measures ${what}, sha256:${toHex(digests.sha256)}`);

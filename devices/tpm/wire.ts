@@ -42,7 +42,7 @@ export class TpmError extends Error {
   }
 }
 
-/** The code that blames one part of the command. Each kind of part counts from 1. */
+/** An error whose code names the handle, session or parameter at fault. Each kind is numbered from 1. */
 export function blame(code: number, kind: keyof typeof PLACES, number: number): TpmError {
   return new TpmError(code + PLACES[kind] + (number << 8));
 }
@@ -57,17 +57,17 @@ export function bigEndian(value: number, size: 1 | 2 | 4): Uint8Array {
   return Uint8Array.from({ length: size }, (_, index) => value >>> (8 * (size - 1 - index)));
 }
 
-/** A TPM2B: bytes after their size. */
+/** A TPM2B: a size followed by that many bytes. */
 export function sized(bytes: Uint8Array): Uint8Array {
   return concat([bigEndian(bytes.length, 2), bytes]);
 }
 
-/** A TPML: items after their count. */
+/** A TPML: a count followed by that many items. */
 export function list(items: readonly Uint8Array[]): Uint8Array {
   return concat([bigEndian(items.length, 4), ...items]);
 }
 
-/** Takes a command apart. Each method throws a `TpmError` for what is malformed. */
+/** Parses a command. Each method throws a `TpmError` if its input is malformed. */
 export class Reader {
   #at = 0;
   #parameters = 0;
@@ -109,7 +109,7 @@ export class Reader {
     });
   }
 
-  /** Runs `read`, and has an error from it name this part of the command. */
+  /** Runs `read`. If that throws a `TpmError`, the code is changed to name this handle, session or parameter. */
   part<Value>(kind: keyof typeof PLACES, number: number, read: () => Value): Value {
     try {
       return read();
@@ -118,7 +118,7 @@ export class Reader {
     }
   }
 
-  /** The same for the next parameter. */
+  /** Like `part`, for the next parameter. */
   parameter<Value>(read: () => Value): Value {
     return this.part('parameter', ++this.#parameters, read);
   }

@@ -8,7 +8,9 @@ import type { GuestMemory } from '../processor.js';
 import { PlainDevice } from '../state.js';
 import { CHIPSET, sinitModule } from './module.js';
 
-/** The private space comes first, and the public one follows it with the same registers. */
+/**
+ * The size of each register space. The private space comes first, and the public space follows with the same registers.
+ */
 export const SPACE_SIZE = 64 * KIB;
 
 export const REGISTER = {
@@ -34,7 +36,10 @@ export const REGISTER = {
   secrets: 0x8e0,
   noSecrets: 0x8e8,
   extendedStatus: 0x8f0,
-  /** Our own. On real machines the other CPUs watch a word of RAM, which an MLE only ever writes. */
+  /**
+   * This register is our own. On real machines the other CPUs monitor a word of RAM. An MLE only ever writes to that
+   * word, so a register can stand in for it.
+   */
   wake: 0xf00,
 } as const;
 
@@ -50,7 +55,7 @@ export const STATUS = {
 const PRIVATE_ACCESS = STATUS.privateOpen | STATUS.locality1 | STATUS.locality2;
 const HAS_SECRETS = 2;
 const RANGE_LOCKED = 1;
-/** A guest may claim any size for its log. */
+/** A limit on how much of the log we read, since a guest may claim any size for it. */
 const MAX_LOG_SIZE = MIB;
 
 /** The commands that only set or clear bits of the status register. */
@@ -65,14 +70,17 @@ const STATUS_COMMANDS: Record<number, { name: string; set?: number; clear?: numb
 
 type ChipsetState = {
   status: number;
-  /** These two outlive a reset. */
+  /** `errorCode` and `hasReset` survive a reset. */
   errorCode: number;
   hasReset: boolean;
   hasSecrets: boolean;
   /** Where the firmware has put `TXT_REGION`, or 0. */
   region: number;
   join: number;
-  /** The last launch since reset. `sleepers` is how the other CPUs wait to be woken, while they do. */
+  /**
+   * The last launch since reset. `sleepers` says which signal the other CPUs are waiting for, or is null if they are
+   * not.
+   */
   launch: { logPointer: number; sleepers: 'getsec' | 'monitor' | null } | null;
 };
 
@@ -133,7 +141,7 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
     Object.assign(this.state, { errorCode, hasReset });
   }
 
-  /** The firmware's part: it places SINIT and the heap at `region`, and locks their registers. */
+  /** Called by the firmware. Places SINIT and the heap in `region`, and locks their registers. */
   configure(region: number): void {
     const memory = this.wiring.memory();
     this.state.region = region;
@@ -158,7 +166,10 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
     if (this.state.launch) this.state.launch.sleepers = null;
   }
 
-  /** A TXT reset, with the code that the processor or SINIT gives, or else the one that the MLE has written. */
+  /**
+   * Performs a TXT reset. The error code comes from the processor or SINIT, or by default is the one that the MLE
+   * wrote.
+   */
   shutDown(errorCode: number = this.state.errorCode, detail?: string): void {
     Object.assign(this.state, { errorCode, hasReset: true });
     this.wiring.trace?.(`TXT reset: ERRORCODE ${hex(errorCode, 8)}: ${describeErrorCode(errorCode)}`);
@@ -200,7 +211,8 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
       [REGISTER.status]: state.status,
       [REGISTER.errorStatus]: Number(state.hasReset),
       [REGISTER.errorCode]: state.errorCode,
-      // All ones send a reader to the newer register, whose clear top bit says that this is no production chipset.
+      // All ones here tell software to read `version` instead. Its top bit is clear, which marks a non-production
+      // chipset.
       [REGISTER.oldVersion]: allOnes(4),
       [REGISTER.version]: 1,
       [REGISTER.ids]: CHIPSET.vendor | (CHIPSET.device << 16),

@@ -2,7 +2,7 @@
 import { PAGE } from '../../common/numbers.js';
 import type { Processor, Segment } from '../processor.js';
 
-/** With the hidden state as well, by the names that snapshots use. */
+/** A `Processor` that also gives access to hidden state, by the field names that snapshots use. */
 export interface SmxProcessor extends Processor {
   field(name: string): bigint;
   setField(name: string, value: bigint): void;
@@ -19,12 +19,12 @@ const WRITE_BACK = 6n;
 export interface EntryPoint {
   gdtBase: number;
   gdtLimit: number;
-  /** The data segments get the next selector. */
+  /** The selector for CS. The data segments use the following descriptor. */
   code: number;
   address: number;
 }
 
-/** The state in which the first CPU enters the MLE, and the others join it: flat, 32-bit, and with NMI masked. */
+/** Sets the state in which every CPU enters the MLE: flat 32-bit protected mode, with NMI masked. */
 export function enterMle(cpu: SmxProcessor, { gdtBase, gdtLimit, code, address }: EntryPoint): void {
   const flat = (selector: number, attributes: number): Segment => ({
     selector,

@@ -1,4 +1,4 @@
-/** The ACPI DMAR table, which SINIT copies into the heap so that the MLE has one that it can trust. */
+/** The ACPI DMAR table. SINIT copies it into the heap, so that the MLE has a copy that it can trust. */
 import { hasMagic } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
 import { KIB, MIB } from '../../common/numbers.js';
@@ -9,10 +9,13 @@ const LARGEST_TABLE = 16 * KIB;
 const RSDP_AREA = 0xe0000;
 const RSDT_OFFSET = 16;
 
-/** The table after its header: an address width of 39 bits, less one. It lists no IOMMU, as the machine has none. */
+/**
+ * The table after its header. The first byte is the address width, 39 bits, minus one. It lists no IOMMU, as the
+ * machine has none.
+ */
 export const DMAR_BODY = Uint8Array.of(38, ...new Array(11).fill(0));
 
-/** `rsdp` is 0 where the loader has left it to SINIT to search the BIOS's ROM. */
+/** If the loader has passed 0 for `rsdp`, SINIT searches the BIOS's ROM for the RSDP. */
 export function findDmar(memory: GuestMemory, rsdp: number): Uint8Array | undefined {
   const u32 = (address: number): number => readNumber(memory.read(address, 4), 0, 4);
   const tableAt = (address: number, signature: string): Uint8Array | undefined => {

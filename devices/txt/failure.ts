@@ -1,6 +1,6 @@
 import type { LaunchError } from '../../common/txt/errors.js';
 
-/** A check of the processor's or of SINIT's has failed, which resets the machine. The message has the particulars. */
+/** Thrown when a check by the processor or by SINIT fails, which resets the machine. The message gives the details. */
 export class LaunchFailure extends Error {
   constructor(
     readonly error: LaunchError,

@@ -17,7 +17,7 @@ const LEAVES = { CAPABILITIES: 0, SENTER: 4, SEXIT: 5, PARAMETERS: 6, SMCTRL: 7,
 /** Bit 0 says that there is a TXT chipset, and each other bit that its leaf exists. */
 const CAPABILITIES = Object.values(LEAVES).reduce<number>((bits, leaf) => bits | (1 << leaf), 0);
 const FEATURE_CONTROL = 0x3a;
-/** The firmware has enabled all of SENTER's functions, and locked the MSR. */
+/** The value of IA32_FEATURE_CONTROL: all of SENTER's functions are enabled, and the MSR is locked. */
 const LOCKED_WITH_SENTER = 0xff01n;
 const LARGEST_MODULE = TXT_REGION.sinit.size;
 const SMALLEST_MODULE = 1216;
@@ -26,7 +26,7 @@ const SMALLEST_MODULE = 1216;
 const PARAMETERS = [
   [1, 0xffff_ffff, 0], // Modules of header version 0.
   [2 | LARGEST_MODULE],
-  [3 | (1 << 14)], // Write-back is the one memory type for a module.
+  [3 | (1 << 14)], // A module may only be in write-back memory.
   [4], // SENTER has no function that can be switched off.
 ];
 
@@ -50,7 +50,7 @@ export class Smx {
     private readonly wiring: SmxWiring,
   ) {}
 
-  /** RIP is already at the next instruction. */
+  /** Carries out GETSEC. RIP already points to the next instruction. */
   getsec(): GetsecOutcome {
     const { cpu, cpus } = this.wiring;
     const [leaf, ebx] = [low(cpu, 'rax'), low(cpu, 'rbx')];
@@ -65,7 +65,7 @@ export class Smx {
     const objection = this.#objection(cpu, leaf);
     this.wiring.trace?.(`GETSEC[${name}] on CPU ${cpus.running}${objection ? `: #GP, as ${objection}` : ''}`);
     if (objection) return 'protection-fault';
-    // SMCTRL lets SMIs in again, and the machine has none.
+    // SMCTRL needs no action: it only unmasks SMIs, and the machine has none.
     if (leaf === LEAVES.SENTER) this.#resetOnFailure(() => this.#enter(cpu));
     else if (leaf === LEAVES.WAKEUP) this.wake('getsec');
     else if (leaf === LEAVES.SEXIT) this.#exit(cpu);
@@ -99,7 +99,7 @@ export class Smx {
     return index === FEATURE_CONTROL ? LOCKED_WITH_SENTER : undefined;
   }
 
-  /** An INIT has come for a CPU. Returns whether it may go ahead. */
+  /** Called when an INIT arrives for a CPU. In a measured environment it causes a TXT reset, and this returns false. */
   allowsInit(number: number): boolean {
     if (!this.chipset.isMeasured) return true;
     const detail = `an INIT came for CPU ${number}, and only WAKEUP or MONITOR starts a CPU before SEXIT`;
@@ -152,7 +152,8 @@ export class Smx {
     chipset.enter(SINIT_SUCCESS, { logPointer: launch.logPointer, sleepers });
     const { offset, limit, code } = MODULE_GDT;
     enterMle(cpu, { gdtBase: base + offset, gdtLimit: limit, code, address: launch.entry });
-    // Nothing of the loader's stays in a register for an MLE to lean on, as it would not on a real machine.
+    // On a real machine the loader's register values do not survive SINIT, so they are cleared and no MLE can rely on
+    // them.
     for (const name of ['rax', 'rdx', 'rsi', 'rdi', 'rbp', 'rsp'] as const) cpu.set(name, 0n);
     cpu.setSegment('idtr', { selector: 0, base: 0n, limit: 0, attributes: 0 });
     cpu.set('rbx', BigInt(launch.entry));

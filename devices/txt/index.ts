@@ -23,7 +23,7 @@ export const intelTxt = deviceType({
   properties: {
     address: physicalAddress,
     expectsLaunch: optional(flag),
-    /** Faults on request. */
+    /** Faults that the user can inject, to test a kernel's error handling. */
     lacksDmar: optional(flag),
     logsOneBank: optional(flag),
   },

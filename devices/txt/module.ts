@@ -18,7 +18,7 @@ export const MODULE_GDT = { offset: 0x600, limit: 23, code: 8 };
 
 const DEBUG_SIGNED = 0x8000;
 const KIND_SINIT = 1;
-/** Both ways to extend PCRs, and a discrete TPM 2.0. */
+/** The module supports both PCR extend policies, and a discrete TPM 2.0. */
 const TPM_CAPABILITIES = 0b1011;
 
 /** Lengths in the header count 32-bit words. */
@@ -37,7 +37,7 @@ export const moduleHeader = struct({
 });
 const [HEADER_WORDS, KEY_WORDS, SCRATCH_WORDS] = [161, 64, 143];
 
-/** It follows the scratch area, and has the offsets of three lists. */
+/** The information table. It follows the scratch area, and holds the offsets of three lists. */
 const information = struct({
   uuid: byteArray(0, 16),
   kind: u8(16),
@@ -53,7 +53,7 @@ const information = struct({
 });
 const LISTS = { chipsets: 0x500, processors: 0x520, tpm: 0x540 };
 const chipsetList = struct({ count: u32(0), vendor: u16(8), device: u16(10), revision: u16(12) });
-/** Its one entry has masks of zero, and so matches every processor. */
+/** The list has one entry. Its masks are zero, so it matches every processor. */
 const processorList = struct({ count: u32(0) });
 const tpmList = struct({ capabilities: u32(0), count: u16(4), first: u16(6), second: u16(8) });
 const notice = struct({ text: ascii(0x700, 64) });

@@ -20,7 +20,7 @@ export interface MlePages {
 
 export function walkMlePages(memory: GuestMemory, root: number, size: number): MlePages {
   const wanted = Math.ceil(size / PAGE);
-  // Each level's addresses have to rise, and to lie above all those of the level before.
+  // The addresses within each level have to be ascending, and all above those of the level before.
   const levels: number[][] = [[], [], [], []];
   const pages = levels[3];
   let first = 0;

@@ -1,4 +1,7 @@
-/** A model of the SINIT module: it checks what the loader has prepared, measures the MLE, and reports to it in the heap. */
+/**
+ * A model of the SINIT module. It checks what the loader has prepared, measures the MLE, and writes the SINIT-to-MLE
+ * table in the heap.
+ */
 import { concat, toHex } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
 import { GIB, hex, PAGE } from '../../common/numbers.js';
@@ -41,9 +44,9 @@ export interface SinitContext {
   ram: Span[];
   /** What SENTER has hashed into PCR 17. */
   hashed: Uint8Array;
-  /** A write here wakes the other CPUs, where the loader has chosen MONITOR. */
+  /** If the loader has chosen MONITOR, a write to this address wakes the other CPUs. */
   wakeAddress: number;
-  /** A fault on request: the log leaves out SHA-1, though the TPM has that bank. */
+  /** An injected fault: the log leaves out SHA-1, though the TPM has that bank. */
   logsOneBank: boolean;
   trace?(line: string): void;
 }
@@ -59,7 +62,7 @@ export interface Launch {
 const TABLE_NAMES = ['BIOS', 'OS-to-MLE', 'OS-to-SINIT'];
 const ANY_WAKE = WAKE_METHODS.getsec | WAKE_METHODS.monitor;
 
-/** Throws a `LaunchFailure` for whatever is wrong. */
+/** Throws a `LaunchFailure` if any check fails. */
 export function runSinit(context: SinitContext): Launch {
   const { memory, trace } = context;
   const table = findOsSinitTable(context);
@@ -104,7 +107,7 @@ function checkRequest({ version, capabilities, policySize, mleSize }: Request): 
   check(mleSize > 0 && mleSize <= MAX_MLE_SIZE, 'osSinitData', `the MLE has ${mleSize} bytes, of at most 128 MiB`);
 }
 
-/** The MLE and its page table have to lie in usable RAM that the low PMR keeps from DMA. */
+/** The MLE and its page table have to lie in usable RAM that the low PMR protects from DMA. */
 function checkProtection({ ram }: SinitContext, request: Request, { pages }: MlePages): void {
   const { lowPmrBase, lowPmrSize, highPmrBase, highPmrSize, pageTable } = request;
   const isAligned = [lowPmrBase, lowPmrSize, highPmrBase, highPmrSize].every((value) => value % PMR_UNIT === 0);
@@ -124,7 +127,7 @@ function readEntry(memory: GuestMemory, request: Request, mle: MlePages): number
   const isInside = (linear: number, size: number): boolean =>
     linear >= mle.first && linear + size <= mle.first + request.mleSize;
   check(isInside(request.mleHeader, mleHeader.size), 'mleHeader', `${hex(request.mleHeader)} is outside the MLE`);
-  // The header may span two pages that are not neighbours.
+  // The header may span two pages that are not physically contiguous.
   const byteAt = (index: number): number => memory.read(physicalAddress(mle, request.mleHeader + index), 1)[0];
   const header = readMleHeader(Uint8Array.from({ length: mleHeader.size }, (_, index) => byteAt(index)));
   check(header, 'mleHeader', `its UUID is not at ${hex(request.mleHeader)}`);
@@ -147,7 +150,7 @@ function findLogPointer(memory: GuestMemory, table: Span): number {
   }
 }
 
-/** Extends PCR 17 with the MLE, and starts the log with SENTER's measurement and this one. */
+/** Extends PCR 17 with the MLE's digests, and starts the log with SENTER's measurement and the MLE's. */
 function measure(context: SinitContext, pointerAddress: number, mle: Iterable<Uint8Array>): void {
   const { memory, tpm, hashed } = context;
   const pointer = logPointer.read(memory.read(pointerAddress, logPointer.size));

@@ -28,7 +28,7 @@ function capability(type: number, bar: number, offset: number, length: number, w
 
 /** The PCI capabilities that tell a driver where the virtio structures are. */
 export class VirtioCapabilities {
-  /** The last capability is a window onto the BAR, for firmware that cannot map it. */
+  /** The configuration access capability, through which firmware can reach the BAR without mapping it. */
   readonly #window: Capability = {
     ...capability(5, 0, 0, 0, -1),
     read: (offset) => {
@@ -58,14 +58,17 @@ export class VirtioCapabilities {
     ];
   }
 
-  /** The first release saved the window's BAR number, offset and length apart from configuration space. */
+  /**
+   * Loads the window's BAR number, offset and length from a snapshot of the first release, which saved them separately
+   * from configuration space.
+   */
   loadReleasedWindow(words: number[]): void {
     const pci = this.pci();
     for (const [index, word] of words.entries())
       pci.loadRegister(pci.offsetOf(this.#window) + BAR + 4 * index, 4, word);
   }
 
-  /** The access that the driver has set the window to, if it is a valid one. */
+  /** The BAR access that the driver has set up in the window's registers, or undefined if it is invalid. */
   #windowAccess(): { offset: number; size: AccessSize } | undefined {
     const pci = this.pci();
     const [bar, offset, size] = [BAR, OFFSET, LENGTH].map((at) => pci.config.get(pci.offsetOf(this.#window) + at, 4));

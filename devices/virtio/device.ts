@@ -15,13 +15,15 @@ export interface VirtioLink {
   configChanged(): void;
 }
 
-/** One kind of virtio device, behind the transport. `reset` is also what a driver's reset calls. */
+/**
+ * One kind of virtio device, independent of the transport. `reset` is also called when the driver resets the device.
+ */
 export interface VirtioDevice extends Device {
   /** The virtio device ID, the PCI device ID of its legacy interface, and the PCI class code. */
   readonly id: number;
   readonly legacyId: number;
   readonly classCode: number;
-  /** Bits 0 to 23, which each kind defines for itself. */
+  /** Feature bits 0 to 23, whose meaning depends on the kind of device. */
   readonly features: number;
   readonly queues: number;
   /** Its configuration structure. The driver's writes go to `writeConfig`, or are ignored. */
@@ -29,11 +31,11 @@ export interface VirtioDevice extends Device {
   writeConfig?(offset: number, value: number, size: number): void;
   /** Called once, before any other method. */
   connect?(link: VirtioLink): void;
-  /** A queue for which this is false keeps its buffers, as a receive queue does until there is data. */
+  /** If this returns false, the queue's buffers are left waiting. A receive queue does that until there is data. */
   wantsRequest?(queue: number): boolean;
   /**
-   * Carries out a request, with the features that the driver accepted. Returns the ticks that this keeps the device
-   * busy, beyond what the transport counts for the request and its bytes.
+   * Carries out a request. `features` are those that the driver accepted. Returns the extra ticks for which the request
+   * keeps the device busy, beyond what the transport charges for the request and its bytes.
    */
   serve(request: Request, features: number, queue: number): number;
 }

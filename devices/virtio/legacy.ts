@@ -1,4 +1,4 @@
-/** The legacy PCI interface, in a BAR of ports (virtio 1.1, section 4.1.4.8). Small kernels use it for its simplicity. */
+/** The legacy PCI interface, in an I/O BAR (virtio 1.1, section 4.1.4.8). Small kernels use it because it is simple. */
 import { readNumber } from '../../common/little-endian.js';
 import { alignUp, PAGE } from '../../common/numbers.js';
 import { type AccessSize, extractBytes, type Registers } from '../bus.js';
@@ -13,7 +13,7 @@ const QUEUE_SELECT = 0x0e;
 const QUEUE_NOTIFY = 0x10;
 const STATUS = 0x12;
 const ISR = 0x13;
-/** These two exist only while MSI-X is enabled, and move the device's configuration up. */
+/** These two registers exist only while MSI-X is enabled. The device's configuration then starts four bytes later. */
 const CONFIG_VECTOR = 0x14;
 const QUEUE_VECTOR = 0x16;
 export const LONGEST_LEGACY_HEADER = 0x18;
@@ -69,7 +69,7 @@ export class LegacyInterface implements Registers {
     }
   }
 
-  /** The descriptors and the available ring start at the page, and the used ring at the next page after them. */
+  /** The descriptors and the available ring start at the given page. The used ring starts at the next page boundary. */
   #placeQueue(page: number): void {
     const state = this.transport.registers;
     if (state.queueSelect >= state.queues.length) return;

@@ -18,17 +18,20 @@ const FIRST_MODERN_DEVICE = 0x1040;
 const BAR = { legacy: 0, msix: 1, modern: 4 };
 const OTHER_STORAGE_CLASS = 0x018000;
 
-/** A `transitional` device, the default, has both interfaces. */
+/** A `transitional` device, which is the default, has both the modern and the legacy interface. */
 export const virtioProperties = { ...pciAddress, interface: optional(oneOf('transitional', 'modern', 'legacy')) };
 
 export interface VirtioPlace extends PciPlace {
   interface?: 'transitional' | 'modern' | 'legacy';
 }
 
-/** How the first release saved the configuration space. */
+/** The configuration space as snapshots of the first release store it. */
 type ReleasedHeader = { command: number; bar: number; interruptLine: number; interrupting: boolean };
 
-/** A disk or a share on the minimal board, as it was released: only the modern interface, in one BAR, with INTx. */
+/**
+ * The PCI layout of a disk or a share on the minimal board, unchanged since the first release: only the modern
+ * interface, in one BAR, with INTx.
+ */
 class CompactTransport extends VirtioTransport {
   readonly #capabilities: VirtioCapabilities;
 
@@ -46,7 +49,7 @@ class CompactTransport extends VirtioTransport {
         interruptPin: 1,
         bars: [{ index: 0, kind: 'memory32', size: BAR_SIZE, registers: modern }],
         capabilities: capabilities.list,
-        // Fewer bits are writable than in other functions.
+        // As in the first release, fewer bits of the header are writable than in other functions.
         registers: [
           { offset: HEADER.command, size: 2, writable: COMMAND.memory | COMMAND.busMaster | COMMAND.interruptDisable },
           { offset: HEADER.cacheLineSize, size: 1 },
@@ -71,7 +74,7 @@ function loadReleasedHeader(pci: PciFunction, { command, bar, interruptLine, int
   pci.loadRegister(HEADER.interruptLine, 1, interruptLine);
 }
 
-/** With QEMU's IDs and BARs, which guests hard-code. */
+/** Describes the PCI function with QEMU's IDs and BARs, which guests hard-code. */
 function functionSpec(transport: VirtioTransport, { interface: kind = 'transitional' }: VirtioPlace): PciFunctionSpec {
   const { device } = transport;
   const modern = new ModernInterface(transport);

@@ -4,11 +4,11 @@ import type { VirtioDevice } from './device.js';
 import { plugVirtio, virtioProperties } from './pci.js';
 import type { Request } from './queue.js';
 
-/** A device may fill less of a buffer than it is given. */
+/** The most bytes that one request gets. The specification lets the device fill only part of a buffer. */
 const LARGEST_ANSWER = 4096;
 const TICKS_PER_BYTE = 100;
 
-/** virtio-rng. Its bytes come from the run's seed, so they are good for no secret. */
+/** virtio-rng. Its bytes are derived from the run's seed, so they must not be used for secrets. */
 class VirtioRng implements VirtioDevice {
   readonly id = 4;
   readonly legacyId = 0x1005;

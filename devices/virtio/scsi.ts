@@ -54,14 +54,14 @@ class VirtioScsi extends PlainDevice<{ senseSize: number; cdbSize: number }> imp
     else if (offset === CONFIG.cdbSize) this.state.cdbSize = Math.min(value, LARGEST_FIELD);
   }
 
-  /** Nothing is ever plugged in or out, so there are no events. */
+  /** Drives are never hot-plugged, so the event queue is never used. */
   wantsRequest(queue: number): boolean {
     return queue !== QUEUE.events;
   }
 
   serve(request: Request, _features: number, queue: number): number {
     if (queue === QUEUE.control) {
-      // Commands complete at once, so there is none to abort. A response of zeros says "function complete".
+      // Commands complete at once, so there is never one to abort. A response of zeros means "function complete".
       request.write(0, new Uint8Array(Math.min(request.outputLength, 5)));
       return 0;
     }
@@ -71,7 +71,7 @@ class VirtioScsi extends PlainDevice<{ senseSize: number; cdbSize: number }> imp
       throw new DriverError('a SCSI request lacks its header or its response');
     }
     const input = request.read();
-    // The address is a 1, the target, and the logical unit in 14 bits.
+    // The LUN field holds the byte 1, the target's number, and then the logical unit in 14 bits.
     const isFirstUnit = (readNumber(input, 2, 2) & 0xff3f) === 0;
     const unit = input[0] === 1 && isFirstUnit ? this.targets.get(input[1]) : undefined;
     const transfer = unit?.execute(input.subarray(REQUEST_HEADER, inputHeader));

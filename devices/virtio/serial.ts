@@ -10,9 +10,12 @@ import { plugVirtio, virtioProperties } from './pci.js';
 import type { Request } from './queue.js';
 import { VirtioTransport } from './transport.js';
 
-/** The first byte of a port's input. `data` is followed by the bytes. The other two say whether anyone is connected. */
+/**
+ * The first byte of each input to a port. `data` is followed by the data bytes. `opened` and `closed` report that the
+ * host's end has connected or disconnected.
+ */
 export const PORT_INPUT = { data: 0, opened: 1, closed: 2 };
-/** What a port tells its peer: bytes from the guest, or how many bytes of input the guest has taken. */
+/** What a port sends to the host: bytes from the guest, or the number of input bytes that the guest has taken. */
 export type PortOutput = { bytes: Uint8Array } | { taken: number };
 
 const FEATURE_MULTIPORT = 2;
@@ -25,7 +28,7 @@ interface Port {
   name?: string;
   isConsole: boolean;
   input: InputQueue;
-  /** Whether the host's end is connected, and what the driver has last been told of that. */
+  /** Whether the host's end is connected, and whether the driver was last told that it is. */
   isHostOpen: boolean;
   isToldOpen: boolean;
   /** Whether the driver has set the port up, and whether a program in the guest has it open. */
@@ -37,7 +40,7 @@ interface Port {
 type ControlMessage = [port: number, event: number, value: number];
 type SavedPort = { flags: boolean[]; input: InputQueueState };
 
-/** Port 0 has the queues 0 and 1, and the control queues come before those of the other ports. */
+/** Port 0 has queues 0 and 1, the control queues are 2 and 3, and each further port has the next two. */
 const receiveQueueOf = (port: number): number => (port === 0 ? 0 : 2 * port + 2);
 const portOf = (queue: number): number => Math.max(0, (queue >> 1) - 1);
 
@@ -77,7 +80,8 @@ class VirtioSerial implements VirtioDevice {
     if (queue % 2 === 1) return true;
     if (queue === CONTROL_RECEIVE) return this.#outbox.length > 0;
     const port = this.ports.get(portOf(queue));
-    // Linux drops what comes for a port that is not open. A driver with no control queues cannot say that it is.
+    // Linux drops input for a port that no program has open, so input is held back until then. A driver without control
+    // queues cannot report an open port, so it always gets input.
     const isListening = port?.isGuestOpen || !(this.#link.features & FEATURE_MULTIPORT);
     return port !== undefined && isListening && port.input.length > 0;
   }
@@ -138,7 +142,10 @@ class VirtioSerial implements VirtioDevice {
     this.#announce(number, port);
   }
 
-  /** A port counts as connected until the guest has taken all of its input. A console always does. */
+  /**
+   * Tells the driver if the port has opened or closed. A port counts as open until the guest has taken all of its
+   * input, and a console is always open.
+   */
   #announce(number: number, port: Port): void {
     const isOpen = port.isHostOpen || port.isConsole || port.input.length > 0;
     if (!port.isReady || isOpen === port.isToldOpen) return;
@@ -167,7 +174,7 @@ export const virtioSerial = deviceType({
   },
 });
 
-/** Its input is `PORT_INPUT`, and its output `PortOutput`. */
+/** The port's input has the format of `PORT_INPUT`, and its output is a `PortOutput`. */
 export const virtioSerialPort = deviceType({
   properties: { controller: text, number: upTo(LAST_PORT), name: optional<string>(text), isConsole: flag },
   build(board, { id, controller, number, name, isConsole }) {

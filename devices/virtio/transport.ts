@@ -21,7 +21,7 @@ export type TransportState = {
   status: number;
   queueSelect: number;
   queues: QueueState[];
-  /** The MSI-X vector of each queue, and last that of configuration changes. */
+  /** The MSI-X vector of each queue, followed by the vector for configuration changes. */
   vectors: number[];
   /** A driver that has set up a queue by the legacy interface need not set DRIVER_OK first. */
   isLegacy: boolean;
@@ -130,7 +130,7 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     const isSubset = driverFeatures.every((word, index) => !(word & ~offered[index]));
     const isAgreed = isSubset && (driverFeatures[1] !== 0 || this.state.isLegacy);
     this.state.status = (isAgreed ? value : value & ~STATUS.featuresOk) | (status & STATUS.needsReset);
-    // A driver may notify before it says that it is ready.
+    // A driver may have notified a queue before it set DRIVER_OK.
     if (value & ~status & STATUS.driverOk) this.poll();
   }
 

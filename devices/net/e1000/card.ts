@@ -157,7 +157,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     this.#setCauses(0);
   }
 
-  /** The address of the descriptor at a ring's head, if the driver has given the card that one. */
+  /** The address of the descriptor at a ring's head, or undefined if the driver has not handed it to the card. */
   #nextDescriptor(ring: number): number | undefined {
     const count = (this.#get(ring + RING.length) & 0xf_ff80) / chip.DESCRIPTOR_SIZE;
     const [head, tail] = [this.#get(ring + RING.head), this.#get(ring + RING.tail)];
@@ -168,7 +168,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     return this.#pci.dma.contains(address, chip.DESCRIPTOR_SIZE) ? address : undefined;
   }
 
-  /** Returns whether the head went back to the ring's start. */
+  /** Advances a ring's head, and returns whether it wrapped around to the start. */
   #advance(ring: number): boolean {
     const next =
       (this.#get(ring + RING.head) + 1) % ((this.#get(ring + RING.length) & 0xf_ff80) / chip.DESCRIPTOR_SIZE);
@@ -189,7 +189,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
       this.#pacer.charge(this.#transmitter.take(descriptor));
       const reports = descriptor[11] & DESCRIPTOR.reportStatus;
       if (reports) dma.write(at + 12, Uint8Array.of(DESCRIPTOR.done));
-      // A head that wraps around would never meet a tail at the ring's length.
+      // If the tail equals the ring's length, a head that wraps around would never reach it. So the tail wraps too.
       const tail = ring + RING.tail;
       const last = this.#get(ring + RING.head);
       if (this.#advance(ring) && this.#get(tail) === last + 1) this.#set(tail, 0);
@@ -220,7 +220,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     const control = this.#get(REGISTER.RCTL);
     const sizeCode = (control >> 16) & 3;
     const bufferSize = (control & RCTL.largeBuffers && sizeCode ? 32768 : 2048) >> sizeCode;
-    // Unless the CRC is stripped, the length counts it. Drivers drop it unread, so it is left as zeros.
+    // Unless the CRC is stripped, the length includes it. Drivers never read the CRC, so it is left as zeros.
     const bytes = new Uint8Array(Math.max(frame.length, SMALLEST_FRAME) + (control & RCTL.stripCrc ? 0 : CRC_SIZE));
     bytes.set(frame);
     this.#pacer.charge(bytes.length);

@@ -1,4 +1,7 @@
-/** The card's EEPROM of 64 words: by the EERD register, or bit by bit through EECD's Microwire pins. */
+/**
+ * The card's EEPROM of 64 words. A driver reads it through the EERD register, or bit by bit through EECD's Microwire
+ * pins.
+ */
 import { PlainDevice } from '../../state.js';
 
 const WORDS = 64;
@@ -35,7 +38,10 @@ export class Eeprom extends PlainDevice<EepromState> {
     return this.state.pins | PIN.grant | PIN.present | (this.state.output ? PIN.dataOut : 0);
   }
 
-  /** The chip acts on each rising edge of the clock. After a read command it gives a bit for each, highest first. */
+  /**
+   * The chip acts on each rising edge of the clock. After a read command, it outputs one bit per edge, highest bit
+   * first.
+   */
   set pins(value: number) {
     const clockRose = value & ~this.state.pins & PIN.clock;
     if (!(value & PIN.select)) this.reset();

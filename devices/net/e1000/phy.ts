@@ -9,8 +9,8 @@ const SELF_CLEARING = 0x8200;
 const LINK_AND_NEGOTIATION_DONE = 0x24;
 
 /**
- * The registers at power-on: control, status, the two ID registers, our and the link partner's abilities, the same pair
- * for 1 Gbit/s, and Marvell's own.
+ * The registers at power-on: control, status, the two ID registers, the advertised and the link partner's abilities,
+ * those two again for 1 Gbit/s, the extended status, and Marvell's own registers.
  */
 const POWER_ON = new Map([
   [CONTROL, 0x1140],

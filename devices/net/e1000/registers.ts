@@ -12,7 +12,7 @@ export const REGISTER = {
   RCTL: 0x0100,
   TCTL: 0x0400,
   PBA: 0x1000,
-  /** Each ring has its registers at the offsets of `RING` from these. */
+  /** The base of each ring's registers. `RING` gives the offsets of the others. */
   RDBAL: 0x2800,
   TDBAL: 0x3800,
   GPRC: 0x4074,

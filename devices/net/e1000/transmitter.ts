@@ -29,7 +29,10 @@ export class Transmitter extends PlainDevice<TransmitterState> {
     super(() => ({ context: new Uint8Array(16), parts: [], length: 0, options: 0 }));
   }
 
-  /** Returns the bytes that it fetched. A frame that is too long, or has a buffer outside RAM, is dropped. */
+  /**
+   * Processes one descriptor, and returns how many bytes it read. A frame that is too long, or has a buffer outside
+   * RAM, is dropped.
+   */
   take(descriptor: Uint8Array): number {
     const { state, memory } = this;
     const command = descriptor[11];

@@ -1,4 +1,4 @@
-/** A DHCP and BOOTP server with one address to give (RFC 2131 and 2132). */
+/** A DHCP and BOOTP server that hands out a single address (RFC 2131 and 2132). */
 import { utf8 } from '../../../common/bytes.js';
 import type { Addresses } from './addresses.js';
 import { be32, get32 } from './packets.js';
@@ -22,7 +22,7 @@ const OPTION = {
 };
 const TYPE = { discover: 1, offer: 2, request: 3, ack: 5, nak: 6 };
 const LEASE_SECONDS = 86_400;
-/** BOOTP's own size, which old clients insist on. */
+/** The fixed size of a BOOTP message. Old clients reject a shorter reply. */
 const SMALLEST_REPLY = 300;
 
 export interface DhcpNames {

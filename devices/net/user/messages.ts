@@ -1,15 +1,15 @@
 /**
- * What the network inside the machine and the host's sockets say to each other. An id names a TCP connection or a UDP
- * flow. The network gives out even ids, and the host odd ones.
+ * The messages between the network inside the machine and the host's sockets. An id names a TCP connection or a UDP
+ * flow. The network allocates even ids, and the host allocates odd ids.
  */
 import { concat } from '../../../common/bytes.js';
 import { bytesOfNumber, readNumber } from '../../../common/little-endian.js';
 
-/** The most bytes of a connection that may wait for the other side, in each direction. */
+/** The most bytes of a connection that may be buffered, in each direction. */
 export const WINDOW = 512 * 1024;
 export const MOST_CONNECTIONS = 256;
 
-/** Addresses are numbers, as the guest gave them. */
+/** The messages to the host. An address is the 32-bit destination from the guest's packet. */
 export type ToHost =
   | { kind: 'connect'; id: number; address: number; port: number }
   | { kind: 'datagram'; id: number; address: number; port: number; bytes: Uint8Array }
@@ -18,9 +18,9 @@ export type ToHost =
   | { kind: 'data'; id: number; bytes: Uint8Array }
   /** The guest has acknowledged this many more bytes. */
   | { kind: 'taken'; id: number; count: number }
-  /** Nothing more comes with this id. Without `isClean`, the connection was refused or reset, or timed out. */
+  /** The last message with this id. If `isClean` is false, the connection was refused or reset, or timed out. */
   | { kind: 'close'; id: number; isClean: boolean; hasTimedOut?: boolean }
-  /** For a capture. */
+  /** A copy of a frame, for a packet capture. */
   | { kind: 'frame'; ticks: number; bytes: Uint8Array };
 
 /** The kinds of message from the host. Recordings store these numbers, so they must not change. */
@@ -29,13 +29,13 @@ export const FROM_HOST = {
   data: 2,
   end: 3,
   reset: 4,
-  /** `value` more bytes have left the host. */
+  /** The host has written `value` more bytes to its socket. */
   written: 5,
-  /** A connection to the guest's port `value`. */
+  /** A new connection from the host to the guest's port `value`. */
   incoming: 6,
-  /** From the port `value`. */
+  /** A UDP datagram whose source port is `value`. */
   datagram: 7,
-  /** The machine was restored from a snapshot, so the host has none of its connections. */
+  /** The machine was restored from a snapshot, so the host has no sockets for the guest's connections. */
   restored: 8,
 } as const;
 
@@ -57,9 +57,9 @@ export function decodeInput(input: Uint8Array): FromHost {
   return { kind: input[0], id, value, bytes: input.subarray(HEADER_SIZE) };
 }
 
-/** What the network uses of the host directly. All other input from the host arrives by the timeline. */
+/** What the network reads from the host directly. All other input from the host arrives through the timeline. */
 export interface NetworkBackend {
-  /** Whether each frame is wanted, for a capture. */
+  /** Whether the host wants a copy of each frame, for a packet capture. */
   readonly captures: boolean;
   readonly tftp?: TftpFiles;
 }
@@ -67,6 +67,6 @@ export interface NetworkBackend {
 export interface TftpFiles {
   /** Undefined for a name that the guest may not read. */
   size(name: string): number | undefined;
-  /** Fewer bytes at the file's end. */
+  /** Returns fewer than `length` bytes at the end of the file. */
   read(name: string, offset: number, length: number): Uint8Array | undefined;
 }

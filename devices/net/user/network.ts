@@ -1,6 +1,6 @@
 /**
  * A network like QEMU's user-mode one: a gateway that answers ARP, DHCP, pings and TFTP, and terminates the guest's TCP
- * and UDP. It is part of the machine and runs on guest time. Messages from the host arrive by the timeline.
+ * and UDP. It is part of the machine and runs on guest time. Messages from the host arrive through the timeline.
  */
 import { concat } from '../../../common/bytes.js';
 import type { Board, InputSink } from '../../board.js';
@@ -188,7 +188,7 @@ class UserNetwork extends Network implements InputSink {
     this.#sendIcmp(isOurs ? destination : this.#addresses.gateway, source, ICMP.unreachable, code, quoted);
   }
 
-  /** A ping cannot go out, as that takes a raw socket. */
+  /** Pings are not forwarded, because the host would need a raw socket for that. */
   #takeIcmp(packet: packets.IpPacket): void {
     const { source, destination, payload } = packet;
     if (payload.length < 8 || payload[0] !== ICMP.echo || internetChecksum(payload) !== 0) return;
@@ -221,7 +221,10 @@ class UserNetwork extends Network implements InputSink {
   }
 }
 
-/** The answer of an isolated network to any DNS query, so that a lookup fails at once (RFC 1035, section 4.1.1). */
+/**
+ * Builds the NXDOMAIN reply that an isolated network gives to any DNS query, so that a lookup fails at once (RFC 1035,
+ * section 4.1.1).
+ */
 function noSuchName(query: Uint8Array): Uint8Array | undefined {
   if (query.length < DNS.headerSize || query[2] & DNS.isResponse) return undefined;
   const answer = query.slice();

@@ -1,4 +1,7 @@
-/** Frames on their way to the guest. TCP's data is not among them: it is cut into frames only as the card takes them. */
+/**
+ * The queue of frames for the guest. TCP data is not queued here: it is split into frames only when the card takes
+ * them.
+ */
 import { PlainDevice } from '../../state.js';
 import { LARGEST_FRAME, SMALLEST_FRAME } from '../link.js';
 import * as packets from './packets.js';
@@ -9,7 +12,7 @@ export const ETHER_TYPE = { ip: 0x0800, arp: 0x0806 };
 const MOST_FRAMES = 512;
 const LARGEST_FRAGMENT = LARGEST_FRAME - ETHERNET_HEADER - IP_HEADER;
 
-/** As in QEMU, each of our addresses has a MAC address that ends with it. */
+/** As in QEMU, the MAC address for one of our IP addresses ends with the four bytes of that address. */
 export function macFor(address: number): number[] {
   return [0x52, 0x55, ...be32(address)];
 }
@@ -32,12 +35,12 @@ export class Outbox extends PlainDevice<OutboxState> {
     return this.state.frames.shift();
   }
 
-  /** The guest may have given its card another address. */
+  /** Records the source address of the guest's frames, since the guest may have changed its card's MAC address. */
   learnMac(mac: Uint8Array): void {
     if (!this.state.guestMac?.every((byte, index) => byte === mac[index])) this.state.guestMac = mac.slice();
   }
 
-  /** Beyond the limit a frame is dropped, as a switch would drop it. */
+  /** If the queue is full, the frame is dropped, as it would be in a switch. */
   add(frame: Uint8Array): void {
     if (this.state.frames.length < MOST_FRAMES) this.state.frames.push(frame);
   }

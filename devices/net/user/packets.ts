@@ -41,7 +41,10 @@ export type Route = { source: number; destination: number };
 export interface IpPacket extends Route {
   protocol: number;
   identification: number;
-  /** The offset in units of 8 bytes, with the flag for more fragments. It is zero for a whole packet. */
+  /**
+   * The fragment offset in units of 8 bytes, combined with the More Fragments flag. It is zero for an unfragmented
+   * packet.
+   */
   fragment: number;
   header: Uint8Array;
   payload: Uint8Array;
@@ -58,14 +61,14 @@ export function parseIp(bytes: Uint8Array): IpPacket | undefined {
   return { ...route, ...fields, header, payload: bytes.subarray(headerSize, length) };
 }
 
-/** Fills in the header of the packet that starts `bytes` and ends with them. */
+/** Fills in the IP header at the start of `bytes`, which must be exactly the whole packet. */
 export function putIpHeader(bytes: Uint8Array, route: Route, protocol: number, identification = 0, fragment = 0): void {
   bytes.set([0x45, 0, ...be16(bytes.length), ...be16(identification), ...be16(fragment), TIME_TO_LIVE, protocol, 0, 0]);
   bytes.set([...be32(route.source), ...be32(route.destination)], 12);
   bytes.set(be16(internetChecksum(bytes.subarray(0, IP_HEADER))), 10);
 }
 
-/** Over a TCP or UDP packet and its pseudo-header. It is zero for one whose checksum is right. */
+/** The checksum of a TCP or UDP packet and its pseudo-header. It is zero if the packet holds a correct checksum. */
 export function transportChecksum({ source, destination }: Route, protocol: number, bytes: Uint8Array): number {
   return internetChecksum(bytes, source + destination + protocol + bytes.length);
 }
@@ -105,7 +108,7 @@ export interface TcpHeader {
   acknowledged: number;
   flags: number;
   window: number;
-  /** The two options of a SYN. */
+  /** These two options appear only in a SYN. */
   segmentSize?: number;
   windowScale?: number;
 }
@@ -136,7 +139,7 @@ export function parseTcp(packet: IpPacket, isOffloaded: boolean): TcpSegment | u
   return segment;
 }
 
-/** With its checksum left as zero. */
+/** Builds a TCP header, with its checksum left as zero. */
 export function tcpHeader(ends: Endpoints, header: TcpHeader): number[] {
   const { sequence, acknowledged, flags, window, segmentSize, windowScale } = header;
   const options = [

@@ -1,7 +1,7 @@
 /**
- * Our end of one TCP connection with the guest (RFC 9293). The cable neither loses nor reorders, so there is no
- * congestion control, and a segment out of order is dropped. What we send is counted by its offset from our initial
- * sequence number: the SYN is at 0, the data follows, and the FIN comes last.
+ * Our end of one TCP connection with the guest (RFC 9293). The link never loses or reorders frames, so there is no
+ * congestion control, and an out-of-order segment is dropped. Positions in what we send are kept as offsets from our
+ * initial sequence number: the SYN is at 0, the data follows, and the FIN comes last.
  */
 import { type ToHost, WINDOW } from './messages.js';
 import { type Endpoints, TCP, type TcpHeader, type TcpSegment } from './packets.js';
@@ -14,7 +14,7 @@ const LARGEST_WINDOW_SCALE = 14;
 
 export type Connection = {
   id: number;
-  /** As in the segments that we send: the guest is the destination. */
+  /** The addresses and ports as they appear in the segments that we send, so the guest is the destination. */
   ends: Endpoints;
   /**
    * In `connecting` we wait for the host's socket. In `answering` we reply to the guest's SYN (SYN-RECEIVED), and in
@@ -40,7 +40,7 @@ export type Connection = {
   unwritten: number;
   hasGuestEnded: boolean;
   owes: 'nothing' | 'ack' | 'probe';
-  /** Ticks of the retransmission timer since the guest last answered. */
+  /** How often the retransmission timer has fired since the guest last answered. */
   silence: number;
 };
 
@@ -48,7 +48,8 @@ export function newConnection(id: number, ends: Endpoints, phase: 'connecting' |
   const sending = { acknowledged: 0, next: 0, furthest: 0, dataEnd: 1, unacknowledged: [], hasHostEnded: false };
   const guest = { guestWindow: 0, guestScale: 0, segmentSize: DEFAULT_SEGMENT_SIZE };
   const receiving = { expected: 0, unwritten: 0, hasGuestEnded: false };
-  // Successive connections start far apart, so that the guest does not take a new one for an old one.
+  // Successive connections get sequence numbers far apart, so that the guest does not confuse a new one with an old
+  // one.
   const initialSequence = Math.imul(id, 0x0400_0001) >>> 0;
   return { id, ends, phase, initialSequence, ...sending, ...guest, ...receiving, owes: 'nothing', silence: 0 };
 }
@@ -127,12 +128,12 @@ export function noteWritten(connection: Connection, count: number): void {
   connection.unwritten = Math.max(connection.unwritten - count, 0);
 }
 
-/** Both sides have ended, and each has all that the other sent. */
+/** Whether both sides have closed, and each has received everything that the other sent. */
 export function isFinished({ hasGuestEnded, acknowledged, dataEnd, unwritten, owes }: Connection): boolean {
   return hasGuestEnded && acknowledged > dataEnd && unwritten === 0 && owes === 'nothing';
 }
 
-/** Whether the guest has to answer before more can be sent. That includes a SYN which its card has yet to take. */
+/** Whether anything is waiting for the guest's acknowledgement, including a SYN that its card has not taken yet. */
 export function awaitsGuest({ phase, acknowledged, furthest, dataEnd }: Connection): boolean {
   return phase !== 'connecting' && acknowledged < Math.max(furthest, dataEnd);
 }
@@ -153,7 +154,7 @@ export function hasSegment(connection: Connection): boolean {
   return owes !== 'nothing' || sendableData(connection) > 0 || (hasHostEnded && next === dataEnd);
 }
 
-/** The next segment, with at most `room` bytes of data, as the parts that it is made of. */
+/** The next segment, with at most `room` bytes of data. The data is returned as a list of chunks, to avoid a copy. */
 export function nextSegment(connection: Connection, room: number): { header: TcpHeader; data: Uint8Array[] } {
   const { phase, next, dataEnd, guestScale, owes } = connection;
   const scale = phase === 'open' && guestScale !== null ? OUR_WINDOW_SCALE : 0;
@@ -172,7 +173,7 @@ export function nextSegment(connection: Connection, room: number): { header: Tcp
     });
     connection.next = 1;
   } else if (owes === 'probe') {
-    // A sequence number that the guest already has makes it answer with its window.
+    // A window probe: an already acknowledged sequence number makes the guest reply with its current window.
     header.sequence = (connection.initialSequence + connection.acknowledged - 1) >>> 0;
   } else {
     const length = Math.min(sendableData(connection), room);

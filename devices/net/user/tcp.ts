@@ -1,4 +1,6 @@
-/** All TCP connections with the guest. Each one ends here, and its bytes go on through a socket of the host. */
+/**
+ * All TCP connections with the guest. Each is terminated here, and its data is relayed through a socket of the host.
+ */
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Clock, Timer } from '../../clock.js';
 import type { Device, DeviceState } from '../../state.js';
@@ -7,9 +9,12 @@ import { type Endpoints, reversed, TCP, type TcpHeader, type TcpSegment } from '
 import * as tcp from './tcp-connection.js';
 
 const TIMER_TICKS = TICKS_PER_SECOND / 4;
-/** In ticks of the timer: a segment is sent again after half a second and then each second, for two minutes. */
+/**
+ * These count periods of the timer. A segment is retransmitted after half a second and then every second, for two
+ * minutes.
+ */
 const [FIRST_RETRY, RETRY_PERIOD, GIVE_UP] = [2, 4, 480];
-/** The ports from which the host's connections seem to come. */
+/** The source ports that the guest sees on connections from the host. */
 const [FIRST_PORT, PORTS] = [49152, 16384];
 
 export interface TcpWiring {
@@ -21,12 +26,12 @@ export interface TcpWiring {
   tell(message: ToHost): void;
   /** Queues a segment that belongs to no connection. */
   sendReset(ends: Endpoints, header: TcpHeader): void;
-  /** There are segments to take. */
+  /** Tells the card that there may be segments to take. */
   wake(): void;
 }
 
 export class Tcp implements Device {
-  /** Those that have sent least recently come first. */
+  /** Ordered by when each connection last sent a segment, with the least recent first. */
   #connections: tcp.Connection[] = [];
   readonly #timer: Timer;
 

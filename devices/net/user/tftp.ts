@@ -1,4 +1,4 @@
-/** A TFTP server that only reads, with the options for the block size and the file's size (RFC 1350, 2348, 2349). */
+/** A read-only TFTP server, with the `blksize` and `tsize` options (RFC 1350, 2348, 2349). */
 import { concat, cString } from '../../../common/bytes.js';
 import { PlainDevice } from '../../state.js';
 import type { TftpFiles } from './messages.js';
@@ -11,20 +11,23 @@ const ERROR = { notFound: 1, accessViolation: 2, illegal: 4 };
 const BLOCK_SIZE = { least: 8, usual: 512, most: 1468 };
 const MOST_TRANSFERS = 16;
 
-/** `sent` counts blocks without the wrap-around of their 16-bit numbers. */
+/** `sent` is the number of the last block sent. Unlike the 16-bit number in a packet, it does not wrap around. */
 type Transfer = { port: number; name: string; blockSize: number; sent: number; hasEnded: boolean };
 
 function failure(code: number, words: string): Uint8Array {
   return concat([be16(OPCODE.error), be16(code), cString(words)]);
 }
 
-/** It has no timer. A client that misses a block acknowledges the one before again, and gets it again. */
+/**
+ * The server has no retransmission timer. A client that misses a block repeats its last acknowledgement, and the server
+ * then sends the block again.
+ */
 export class TftpServer extends PlainDevice<{ transfers: Transfer[] }> {
   constructor(private readonly files: TftpFiles) {
     super(() => ({ transfers: [] }));
   }
 
-  /** `port` is the client's. */
+  /** Returns the reply to a packet from the client's port `port`, if there is one. */
   answer(port: number, packet: Uint8Array): Uint8Array | undefined {
     const opcode = get16(packet, 0);
     const transfer = this.state.transfers.find((each) => each.port === port);

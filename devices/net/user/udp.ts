@@ -4,7 +4,10 @@ import type { Datagram, Endpoints } from './packets.js';
 
 const MOST_FLOWS = 64;
 
-/** One port of the guest and one outside address. A server may answer from any of its ports, as TFTP's do. */
+/**
+ * A flow is one port of the guest and one outside address. It has no outside port, because a server may reply from any
+ * port, as TFTP servers do.
+ */
 type Flow = { id: number; guest: number; guestPort: number; address: number };
 
 /**
@@ -34,7 +37,7 @@ export class UdpFlows extends PlainDevice<{ flows: Flow[] }> {
     this.tell({ kind: 'datagram', id: flow.id, address, port, bytes: data });
   }
 
-  /** Where a datagram from outside goes, if its flow still exists. */
+  /** The addresses and ports for a datagram from outside, or undefined if its flow no longer exists. */
   endsFor(id: number, sourcePort: number): Endpoints | undefined {
     const flow = this.state.flows.find((each) => each.id === id);
     return flow && { source: flow.address, sourcePort, destination: flow.guest, destinationPort: flow.guestPort };

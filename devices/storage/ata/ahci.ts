@@ -26,7 +26,10 @@ class AhciController extends AtaController {
   #interruptsEnabled = false;
   #index = 0;
 
-  /** The registers have 32 bits. Other bytes of a narrower write count as zero, so that they clear and issue nothing. */
+  /**
+   * The registers have 32 bits. A narrower write is padded with zeros, so the other bytes clear no bit and issue no
+   * command.
+   */
   readonly #registers: Registers = {
     read: (offset, size) => extractBytes(this.#read(offset & ~3), offset, size),
     write: (offset, value, size) => this.#write(offset & ~3, insertBytes(0, offset, size, value)),

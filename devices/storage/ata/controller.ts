@@ -2,7 +2,7 @@ import type { Device, DeviceState } from '../../state.js';
 import type { DrivePlace } from '../drive.js';
 import type { AtaDevice } from './device.js';
 
-/** What IDE and AHCI have in common: numbered units, to each of which a drive can be connected. */
+/** What IDE and AHCI controllers have in common: numbered units, each of which can have a drive. */
 export abstract class AtaController implements Device {
   readonly units: (AtaDevice | undefined)[];
 
@@ -13,7 +13,9 @@ export abstract class AtaController implements Device {
     this.units = new Array(unitCount).fill(undefined);
   }
 
-  /** Called while the machine is built. The reset gives the registers the new drive's signature. */
+  /**
+   * Called while the machine is built. It resets the controller, so that the registers show the new drive's signature.
+   */
   connect(unit: number, device: AtaDevice): void {
     this.units[unit] = device;
     this.reset();

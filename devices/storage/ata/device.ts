@@ -1,4 +1,4 @@
-/** An ATA disk or an ATAPI CD drive, as IDE and AHCI share it. It decodes commands, and the controller moves the data. */
+/** An ATA disk or an ATAPI CD drive, for both IDE and AHCI. It decodes commands, and the controller moves the data. */
 import { InputError } from '../../../common/input-error.js';
 import { deviceType } from '../../device-type.js';
 import { PlainDevice } from '../../state.js';
@@ -36,7 +36,7 @@ export const COMMAND = {
 
 type Protocol = 'pio' | 'multiple' | 'dma' | 'verify';
 
-/** The commands that address sectors. The 28-bit ones have a second opcode, which once meant "without retries". */
+/** The commands that address sectors. Most 28-bit commands have a second opcode, which once meant "without retries". */
 const SECTOR_COMMANDS: [opcodes: number[], opcode48: number, Transfer['direction'], Protocol][] = [
   [[0x20, 0x21], 0x24, 'toGuest', 'pio'],
   [[0x30, 0x31], 0x34, 'toDevice', 'pio'],
@@ -54,7 +54,9 @@ const FIRST_DMA_MODE = 0x20;
 const ULTRA_DMA_5 = 0x45;
 export const PACKET_SIZE = 12;
 
-/** The data phase of a command that the device has accepted. `blockSize` is the bytes for each interrupt of PIO. */
+/**
+ * The data phase of a command that the device has accepted. With PIO, `blockSize` is the number of bytes per interrupt.
+ */
 export type AtaTransfer = Transfer & { byDma: boolean; blockSize: number; isPacket: boolean };
 
 function byPio(transfer: Transfer, blockSize = SECTOR_SIZE): AtaTransfer {
@@ -75,7 +77,9 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
     return this.packets !== undefined;
   }
 
-  /** What the registers hold after a reset. Drivers tell a disk from a packet device by it. */
+  /**
+   * Sets the registers to their values after a reset. Drivers use this signature to tell a disk from a packet device.
+   */
   putSignature(taskfile: Taskfile): void {
     const [lbaMid, lbaHigh, status] = this.packets ? [0x14, 0xeb, 0] : [0, 0, IDLE];
     const diagnosticsPassed = 1;
@@ -84,8 +88,8 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   }
 
   /**
-   * Any command but PACKET. Returns its data phase, after which the controller calls `complete`. Without one, the
-   * command is over, and its outcome is in the taskfile.
+   * Starts any command but PACKET. If it returns a data phase, the controller carries that out and then calls
+   * `complete`. If it returns undefined, the command has ended, and its outcome is in the taskfile.
    */
   start(command: number, taskfile: Taskfile): AtaTransfer | undefined {
     if (command === COMMAND.diagnose || (command === COMMAND.deviceReset && this.packets)) {
@@ -98,14 +102,15 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
     return undefined;
   }
 
-  /** The same for the packet that follows a PACKET command. */
+  /** Like `start`, for the packet that follows a PACKET command. */
   startPacket(packet: Uint8Array, taskfile: Taskfile): AtaTransfer | undefined {
     const transfer = this.packets?.execute(packet);
     if (!transfer) {
       this.#endPacket(taskfile);
       return undefined;
     }
-    // The guest gives the most bytes that it takes for each interrupt. Only the last block may have an odd number.
+    // The guest sets a limit on the bytes per interrupt. It is rounded down, as only the last block may have an odd
+    // length.
     const limit = (((taskfile.lbaHigh & 0xff) << 8) | (taskfile.lbaMid & 0xff)) & ~1;
     return { ...transfer, byDma: (taskfile.features & 1) !== 0, blockSize: limit || 0xfffe, isPacket: true };
   }
@@ -154,7 +159,7 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   #kindCommand(command: number, taskfile: Taskfile): AtaTransfer | number {
     if (!this.packets) return this.#diskCommand(command, taskfile);
     if (command === COMMAND.identifyPacket) return byPio(replyWith(identify(this.state, this.serial, undefined)));
-    // This refusal is how many drivers find out that it is a packet device.
+    // Many drivers detect a packet device by its aborting IDENTIFY DEVICE and showing its signature.
     if (command === COMMAND.identify) this.putSignature(taskfile);
     return ERROR.aborted;
   }
@@ -206,7 +211,10 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
     return { ...byPio(transfer, SECTOR_SIZE * (protocol === 'multiple' ? multiple : 1)), byDma: protocol === 'dma' };
   }
 
-  /** By LBA, or by cylinder, head and sector. It is -1 for a sector that the geometry does not have. */
+  /**
+   * The sector that a 28-bit command addresses, by LBA or by cylinder, head and sector. It is -1 if the geometry has no
+   * such sector.
+   */
   #address28(taskfile: Taskfile): number {
     const [low, head] = [lba48(taskfile) % 2 ** 24, taskfile.device & DEVICE.head];
     if (taskfile.device & DEVICE.lba) return head * 2 ** 24 + low;
@@ -230,7 +238,7 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   }
 }
 
-/** `unit` counts the primary master, the primary slave and so on for IDE, and is the port for AHCI. */
+/** For IDE, `unit` is 0 for the primary master, 1 for the primary slave, and so on. For AHCI it is the port number. */
 export const ataDrive = deviceType({
   properties: unitProperties,
   build(board, { id, controller: controllerId, unit, media, serial = id, readOnly, isEmpty }) {

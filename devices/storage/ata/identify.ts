@@ -12,7 +12,7 @@ const MOST_CYLINDERS = 16383;
 /** Bit 14 set and bit 15 clear say that a word is valid. */
 const VALID = 0x4000;
 
-/** What the guest can set. */
+/** The settings that the guest can change. */
 export type AtaSettings = {
   multiple: number;
   heads: number;
@@ -45,7 +45,7 @@ export function identify(settings: AtaSettings, serial: string, sectors: number 
   put(80, 0x00f0); // ATA/ATAPI-4 to 7.
   put(88, 0x003f | selected(8)); // Ultra DMA 0 to 5.
   if (sectors === undefined) {
-    put(0, 0x85c0); // A removable CD-ROM drive, with packets of 12 bytes and no interrupt before one.
+    put(0, 0x85c0); // A removable CD-ROM drive, with 12-byte packets and no interrupt before the packet.
     return data;
   }
 

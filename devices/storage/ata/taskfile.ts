@@ -1,6 +1,9 @@
 /** The registers through which an ATA command is given and answered (ATA/ATAPI-7, volume 1, section 5). */
 
-/** The five parameters have 16 bits. The high byte is the "previous content", which only 48-bit commands use. */
+/**
+ * The five parameter registers have 16 bits. The high byte is the previously written value, which only 48-bit commands
+ * use.
+ */
 export type Taskfile = {
   features: number;
   count: number;
@@ -18,7 +21,7 @@ export const ERROR = { aborted: 0x04, idNotFound: 0x10, uncorrectable: 0x40 } as
 export const DEVICE = { head: 0x0f, second: 0x10, lba: 0x40 } as const;
 export const SOFTWARE_RESET = 0x04;
 
-/** A packet device says in the count register which phase it is in. */
+/** A packet device reports its current phase in the count register. */
 export const PACKET_PHASE = { dataOut: 0, command: 1, dataIn: 2, status: 3 } as const;
 
 export function emptyTaskfile(): Taskfile {

@@ -18,11 +18,11 @@ export type CompletionQueue = {
   head: number;
   tail: number;
   phase: number;
-  /** Null where its interrupts are off. */
+  /** The interrupt vector, or null if the queue's interrupts are disabled. */
   vector: number | null;
 };
 
-/** By their numbers, with the admin queues as 0. */
+/** The queues, indexed by queue number. Number 0 is the admin queue. */
 export type Queues = {
   submission: (SubmissionQueue | null)[];
   completion: (CompletionQueue | null)[];
@@ -111,7 +111,10 @@ function createQueue({ opcode, prp1: address, word }: Command, { submission, com
   return STATUS.success;
 }
 
-/** The other mandatory features can be set, have no effect, and read as zero. */
+/**
+ * Only the queue count and the write cache are implemented. The other mandatory features ignore writes and read as
+ * zero.
+ */
 function feature({ opcode, word }: Command, queues: Queues): Outcome {
   const id = word(10) & 0xff;
   if (id === 0 || id > FEATURE.last) return { status: STATUS.invalidField };
@@ -142,9 +145,10 @@ function identify({ namespace, word }: Command, drive: Drive, serial: string): O
   } else if (kind !== IDENTIFY.namespace && kind !== IDENTIFY.namespaceIds) return { status: STATUS.invalidField };
   else if (namespace !== NAMESPACE) return { status: STATUS.invalidNamespace };
   else if (kind === IDENTIFY.namespace) {
-    for (const offset of [0, 8, 16]) put(offset, 8, drive.size / SECTOR_SIZE); // Its size, capacity and use.
+    // The namespace's size, capacity and utilisation.
+    for (const offset of [0, 8, 16]) put(offset, 8, drive.size / SECTOR_SIZE);
     put(99, 1, Number(drive.readOnly));
-    put(130, 1, Math.log2(SECTOR_SIZE)); // The one block format.
+    put(130, 1, Math.log2(SECTOR_SIZE)); // The block size of the only LBA format.
   }
   return { transfer: replyWith(data) };
 }

@@ -150,7 +150,9 @@ class NvmeController extends PlainDevice<NvmeState> implements Registers {
     state.completion[0] = { ...completion, phase: 1, vector: 0 };
   }
 
-  /** Each pair of doorbells is the tail of a submission queue, and the head of a completion queue. */
+  /**
+   * The doorbells alternate: the tail of a submission queue, and then the head of the completion queue of that number.
+   */
   #ring(doorbell: number, value: number): void {
     const isTail = doorbell % 2 === 0;
     const queue = (isTail ? this.state.submission : this.state.completion)[doorbell >> 1];
@@ -166,7 +168,7 @@ class NvmeController extends PlainDevice<NvmeState> implements Registers {
     this.#pci.setInterrupt(isWaiting && !(interruptMask & 1));
   }
 
-  /** The queues take turns, a command each, so that a busy one cannot starve the others. */
+  /** The queues are served round robin, one command at a time, so that a busy queue cannot starve the others. */
   #serve(): void {
     const { state } = this;
     for (let hasServed = true; hasServed; ) {

@@ -14,7 +14,7 @@ const OPCODE = {
 } as const;
 
 const FOUR_TIMES_SPEED = bigEndian(704, 2);
-/** It reads CDs and DVDs, writes nothing, and has a tray that locks. */
+/** The drive reads CDs and DVDs, cannot write, and has a tray that locks. */
 export const CD_CAPABILITIES_PAGE = [
   ...[0x2a, 20, 0x3b, 0, 0x70, 0x60, 0x29, 0],
   ...[...FOUR_TIMES_SPEED, 0, 2, 2, 0, ...FOUR_TIMES_SPEED, ...zeros(6)],
@@ -43,7 +43,7 @@ export function multimediaCommand(cdb: Uint8Array, blocks: number | undefined): 
     case OPCODE.getConfiguration: {
       const current = blocks === undefined ? PROFILE.none : blocks > LARGEST_CD ? PROFILE.dvdRom : PROFILE.cdRom;
       const profiles = [PROFILE.dvdRom, PROFILE.cdRom].flatMap((each) => [0, each, Number(each === current), 0]);
-      // The list of profiles is feature 0, and the only one.
+      // The list of profiles is feature 0. We report no other feature.
       const features = field(cdb, 2, 2) === 0 ? [0, 0, 3, profiles.length, ...profiles] : [];
       return replyWith(withLength(4, [0, 0, 0, current, ...features]), room);
     }

@@ -27,14 +27,14 @@ const OPCODE = {
   reportLuns: 0xa0,
 } as const;
 
-/** READ and WRITE, by opcode: the offset and the size of the block address, and those of the count. */
+/** The layout of READ and WRITE, by READ's opcode: the offset and size of the block address, and then of the count. */
 const BLOCK_COMMANDS = new Map([
   [0x08, [1, 3, 4, 1]],
   [0x28, [2, 4, 7, 2]],
   [0xa8, [2, 4, 6, 4]],
   [0x88, [2, 8, 10, 4]],
 ]);
-/** A WRITE's opcode is that of its READ with this bit. */
+/** A WRITE's opcode is that of the matching READ with this bit set. */
 const WRITES = 0x02;
 const READ_CD = 0xbe;
 const USER_DATA_ONLY = 0x10;
@@ -42,7 +42,7 @@ const FORCE_UNIT_ACCESS = 0x08;
 const READ_CAPACITY_16 = 0x10;
 const ALL_PAGES = 0x3f;
 const CHANGEABLE_VALUES = 1;
-/** With the write cache enabled, so that drivers flush. */
+/** The caching mode page. It reports the write cache as enabled, so that drivers send flushes. */
 const CACHING_PAGE = [0x08, 18, 0x04, ...zeros(17)];
 const ERROR_RECOVERY_PAGE = [0x01, 10, ...zeros(10)];
 
@@ -71,7 +71,7 @@ export class ScsiUnit extends PlainDevice<{ sense: number }> {
     return typeof outcome === 'number' ? undefined : outcome;
   }
 
-  /** The host could not carry out the data phase. */
+  /** Called when the host could not carry out the data phase. */
   noteFailure({ direction }: Transfer): void {
     this.state.sense = direction === 'toGuest' ? SENSE.readError : SENSE.writeError;
   }
@@ -143,7 +143,7 @@ export class ScsiUnit extends PlainDevice<{ sense: number }> {
   #cdCommand(cdb: Uint8Array): Transfer | number | undefined {
     if (this.media !== 'cdrom') return undefined;
     if (cdb[0] !== READ_CD) return multimediaCommand(cdb, this.drive && this.#blocks);
-    // An image has no sync pattern, header or error correction to give.
+    // An image holds only user data, with no sync pattern, header or error correction.
     if (cdb[9] !== USER_DATA_ONLY) return SENSE.invalidField;
     return this.#blockRange(false, field(cdb, 2, 4), field(cdb, 6, 3), false);
   }

@@ -17,7 +17,7 @@ export function withLength(size: number, body: readonly number[]): Uint8Array {
   return Uint8Array.from([...bigEndian(body.length, size), ...body]);
 }
 
-/** Each is a sense key in the high byte, and an additional sense code in the low one. */
+/** Each value has a sense key in its high byte, and an additional sense code in its low byte. */
 export const SENSE = {
   none: 0,
   noMedium: 0x023a,
@@ -30,7 +30,7 @@ export const SENSE = {
   writeProtected: 0x0727,
 } as const;
 
-/** In the fixed format (SPC-3, section 4.5.3). */
+/** Sense data in the fixed format (SPC-3, section 4.5.3). */
 export function senseData(sense: number): Uint8Array {
   return Uint8Array.from([0x70, 0, sense >> 8, ...zeros(4), 10, ...zeros(4), sense & 0xff, ...zeros(5)]);
 }
