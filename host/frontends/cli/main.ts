@@ -3,7 +3,8 @@ import { toucher } from '../../node/toucher.js';
 import { putOtherThreadsLast } from '../../node/tune.js';
 
 if (['boot', 'run'].includes(process.argv[2])) {
-  // Its thread takes as long to start as the rest of the program does to load. A warm run has no use for it.
+  // Start the pre-faulting thread now, as it takes as long to start as the rest of the program takes to load. A `run`
+  // that resumes a cached machine does not need it.
   if (process.argv[2] === 'boot' || process.argv.includes('--no-cache')) toucher();
   putOtherThreadsLast();
 }
