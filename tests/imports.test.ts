@@ -75,7 +75,7 @@ test('imports point one way through the groups of host/', () => {
 
 test('no files of host/ import each other in a circle', () => {
   const imports = importsUnder('host').filter(({ target }) => target.startsWith('host/'));
-  // Imports of files that import nothing are taken away until only circles, and the ways into them, are left.
+  // Repeatedly drop the imports that cannot be part of a cycle. Any that are left lie on or between cycles.
   let left = imports;
   for (let before = 0; left.length !== before; ) {
     before = left.length;

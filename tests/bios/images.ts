@@ -6,7 +6,10 @@ import { probeKernel } from '../support/guests.js';
 export const MIB = 2 ** 20;
 export const PROBE = readFileSync(probeKernel());
 export const SETUP_SIZE = 5 * 512;
-/** It runs at any address, with the 32-bit entry at its start and the 64-bit one at 0x200. */
+/**
+ * The probe's protected-mode code. It runs at any address, with the 32-bit entry at its start and the 64-bit one at
+ * 0x200.
+ */
 export const PROBE_CODE = PROBE.subarray(SETUP_SIZE);
 
 export const OLD = 0;
@@ -57,7 +60,7 @@ export function patched(patch: Patch, original: Buffer = PROBE) {
   return image;
 }
 
-/** The probe under another version, with rubbish in every field that the version lacks. */
+/** The probe with another protocol version in its header, and garbage in every field that this version lacks. */
 export function probeAs(version: number, patch: Patch = {}) {
   const image = patched({ version, ...patch });
   for (const [offset, size, since] of Object.values(FIELDS)) {
@@ -121,7 +124,7 @@ export function multibootFlat(addresses = [0x300000, 0x300000, 0, 0x310000, 0x30
   return Buffer.concat([Buffer.alloc(64, POISON), multibootHeader(0x10003, ...addresses), PROBE_CODE]);
 }
 
-/** Each tag is its type (with 0x10000 if it is optional) and then its words. */
+/** Each tag is a list of its type (plus 0x10000 if it is optional) and then its data words. */
 export function multiboot2Header(...tags: number[][]) {
   const body = Buffer.concat(
     [...tags, [0]].map(([type, ...rest]) => words(type, 8 + 4 * rest.length, ...rest, ...(rest.length % 2 ? [0] : []))),
@@ -130,7 +133,10 @@ export function multiboot2Header(...tags: number[][]) {
   return Buffer.concat([words(0xe85250d6, 0, length, -(0xe85250d6 + length)), body]);
 }
 
-/** Its code, at 0x200100, is HLT. The segment starts 84 bytes into the file, so four bytes align the header. */
+/**
+ * A kernel whose code, at 0x200100, is a HLT. The segment starts 84 bytes into the file, so four bytes of padding align
+ * the header.
+ */
 export function multiboot2Elf(...tags: number[][]) {
   const bytes = Buffer.concat([Buffer.concat([words(0), multiboot2Header(...tags)], 0x100), Buffer.of(0xf4)]);
   return elf(32, 0x200100n, [{ bytes, physical: 0x200000 }]);

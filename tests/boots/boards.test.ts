@@ -169,7 +169,7 @@ describe('stock firmware', () => {
     expect(lines).toEqual([expect.stringContaining('Try --machine pc')]);
   });
 
-  /** A UEFI firmware volume's header, at the start of so many KiB. */
+  /** An image of `kib` KiB that starts with the header of a UEFI firmware volume. */
   function volume(kib: number, holdsVariables = false) {
     const bytes = Buffer.alloc(kib * 1024);
     bytes.writeUInt32LE(holdsVariables ? 0xfff1_2b8d : 1, 0x10);

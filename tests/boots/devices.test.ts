@@ -26,7 +26,7 @@ async function runScript(append: string, script: string, input = '') {
   return { reason, text };
 }
 
-/** Ten seconds by the kernel's clock and timers, measured by the RTC. */
+/** Sleeps for ten seconds by the kernel's clock and timers, and measures that with the RTC. */
 const USE_DEVICES = `
   rtc() { cat /sys/class/rtc/rtc0/since_epoch; }
   start=$(rtc); while [ $(rtc) = $start ]; do usleep 50000; done

@@ -32,7 +32,7 @@ test('Linux cannot tell that most of its RAM is evicted', async () => {
   };
   const small = await boot(16 * MIB);
   expect(small.event.kind).toBe('poweroff');
-  // From coreutils on the host.
+  // The expected digest comes from coreutils on the host.
   expect(small.log).toContain('dea9193b768319cbb4ff1a137ac03113');
   expect(small).toEqual(await boot());
 });

@@ -13,7 +13,7 @@ import { startListening } from '../support/listening.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { requireTool } from '../support/tools.js';
 
-/** Where the loader puts the setup code's entry, and where its header says that the 32-bit entry is. */
+/** The address of the setup code's entry, and the header field that holds the address of the 32-bit entry. */
 const SETUP_ENTRY = '0x10200';
 const CODE32_START = '*(unsigned *)0x10214';
 
@@ -58,7 +58,7 @@ function expectInOrder(text, ...pieces) {
 test('gdb follows Linux from its setup code into the running kernel, and backwards', async (context) => {
   const names = ['start_kernel', '__x64_sys_reboot', 'kmem_cache_free', 'jiffies_64'];
   const { args } = await scriptedGuest('cloud-amd64', `grep -Ew '${names.join('|')}' /proc/kallsyms`);
-  // The run repeats, so KASLR puts the kernel in the same place under gdb.
+  // Runs are deterministic, so KASLR puts the kernel at the same address under gdb.
   const plain = await zeropage(['boot', ...args]);
   const [start, reboot, hot, jiffies] = names.map(
     (name) => `0x${new RegExp(`^(\\w+) . ${name}\\s`, 'm').exec(plain.stdout)[1]}`,

@@ -10,7 +10,7 @@ import { zeropage } from '../support/cli.js';
 import { STOCK_NAMES, type StockName, scriptedGuest } from '../support/guests.js';
 import { scratchFile } from '../support/scratch.js';
 
-/** `npm run test:kernels` tries them all. */
+/** `npm run test:kernels` runs these tests on all stock kernels. */
 const KERNELS: StockName[] = process.env.ZEROPAGE_ALL_KERNELS ? STOCK_NAMES : ['cloud-amd64'];
 
 async function boot(args: string[]) {
@@ -23,7 +23,7 @@ function ramdiskEnd(log: string) {
   return Number(/RAMDISK: \[mem 0x\w+-(0x\w+)\]/.exec(log)?.[1]) + 1;
 }
 
-/** The file name in the header makes up the size. */
+/** Compresses to a gzip file of odd size. The length of the file name in the header is chosen to make it odd. */
 function oddSizedGzip(bytes: Uint8Array) {
   const gzip = gzipSync(bytes);
   const hasName = 8;

@@ -42,6 +42,6 @@ test.each(NAMES)('%s shows a log that accounts for its PCRs and has the initrd',
   // Debian's signature on the kernel holds its Authenticode digest.
   const image = eventLog.find(({ type }) => type === 'EV_EFI_BOOT_SERVICES_APPLICATION');
   expect(readFileSync(kernel).includes(image?.digests.sha256 ?? '0123456789abcdef', 0, 'hex')).toBe(true);
-  // The guest has this one only by the final-events table.
+  // This event reaches the guest only through the final-events table.
   expect(eventLog.at(-1)).toMatchObject({ pcr: 5, text: 'Exit Boot Services Returned with Success' });
 });

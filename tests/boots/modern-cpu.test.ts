@@ -13,7 +13,9 @@ const LOADER = '/lib64/ld-linux-x86-64.so.2';
 const openssl = findTool('openssl');
 const hostHasAvx2 = isLinuxOnX64() && /\bavx2\b/.test(readFileSync('/proc/cpuinfo', 'latin1'));
 
-/** Linux tests each of a module's algorithms against known answers when it loads it. One driver of each is named. */
+/**
+ * When Linux loads a module, it tests the module's algorithms against known answers. This names one driver per module.
+ */
 const DRIVERS = {
   'aesni-intel': 'generic-gcm-aesni',
   'ghash-clmulni-intel': 'ghash-clmulni',

@@ -30,7 +30,7 @@ async function guest(script: string, nic = 'virtio', more: BootOptions = {}): Pr
   return { kernel, initrd, nic: nic as 'virtio', timeout: 0, guestTimeout: 200, ...more };
 }
 
-/** It answers /slow after a second, gives the digest of what is posted, and otherwise serves `DATA`. */
+/** A server that answers /slow after a second, returns the digest of a POST's body, and otherwise serves `DATA`. */
 async function webServer() {
   const server = createServer(async (request, response) => {
     if (request.url === '/slow') setTimeout(() => response.end('worth the wait\n'), 1000);

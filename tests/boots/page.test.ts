@@ -118,7 +118,7 @@ test("zeropage/web boots a guest in someone's own page, with no bundler", async 
   );
   await page.goto('http://localhost/');
   const entry = JSON.parse(readFileSync(`${ROOT}package.json`, 'utf8')).exports['./web'].default;
-  // As text, since vitest would rewrite the import.
+  // The code is passed as a string, because vitest would rewrite the import.
   const outcome = await page.evaluate(`(async () => {
     const { boot } = await import('${entry}');
     const kernel = new Uint8Array(await (await fetch('images/probe/probe.bzImage')).arrayBuffer());

@@ -33,7 +33,8 @@ test.for(KERNELS)(
       count: totalOf(stacks, new RegExp(`do_one_initcall;${call}(;|$)`)),
     }));
     const costliest = costs.sort((a, b) => b.count - a.count).slice(0, 3);
-    // A microsecond has room for 4,000 instructions. An initcall's time also has its waits, so it can be far longer.
+    // A microsecond is at most 4,000 instructions. An initcall's time includes its waits, so the time can be far
+    // longer.
     const shares = costliest.map(({ call, count }) => count / (4000 * timed.get(call)));
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeGreaterThan(0.6);
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeLessThan(1.4);

@@ -15,7 +15,7 @@ fs.symlinkSync(join(cacheFolder(), 'packages'), join(cache, 'packages'));
 const env = { ZEROPAGE_CACHE: cache };
 const warm = join(cache, 'warm');
 
-/** A boot always replaces its entry, so an unchanged list means that a run was warm. */
+/** A fresh boot always replaces its cache entry, so an unchanged list means that a run was warm. */
 function entries() {
   return (fs.existsSync(warm) ? fs.readdirSync(warm) : []).map((name) => {
     const { ino, birthtimeMs } = fs.statSync(join(warm, name));
@@ -23,7 +23,7 @@ function entries() {
   });
 }
 
-/** All that a run leaves behind, but for its wall time. */
+/** Runs a script, and returns all the outputs of the run except its wall time. */
 async function run(script: string, options: string[] = [], more = {}) {
   const [log, file] = ['log', 'result'].map((name) => join(scratchFolder(), name));
   const args = ['run', kernel, '--log', log, '--result', file, ...options, '--', 'sh', '-c', script];
@@ -38,7 +38,7 @@ test('a warm run is the cold run and the uncached run, byte for byte, on either 
   const uncached = await run(SCRIPT, ['--no-cache']);
   expect(entries()).toEqual([]);
   expect(uncached.log).toMatch(/Linux version.*hi/s);
-  // Two that start together both boot, and each stores a whole entry.
+  // Two runs that start together both boot, and each stores a complete entry.
   expect(await Promise.all([run(SCRIPT), run(SCRIPT)])).toEqual([uncached, uncached]);
   const kept = entries();
   expect(await run(SCRIPT)).toEqual(uncached);

@@ -92,7 +92,7 @@ describe('the default guest at a terminal', { sequential: true }, () => {
 describe('the terminal', () => {
   const SCRIPT = `stty -g; sh -c 'echo "pid $$"; exec "$@"' sh "$@"; echo "status $?"; stty -g`;
 
-  /** A probe that echoes keys, between two looks at the terminal's settings. */
+  /** Starts a probe that echoes keys. The terminal's settings are printed before and after it. */
   async function echoing(nodeOptions = []) {
     const command = [process.execPath, ...nodeOptions, CLI, 'boot', probeKernel(), '--append', 'probe=echo'];
     const pty = new Pty(['sh', '-c', SCRIPT, 'sh', ...command]);

@@ -36,7 +36,7 @@ async function guestOf(name: StockName, script = '') {
   return { kernel, initrd };
 }
 
-/** Boots to power-off, and checks all that holds for every way of getting there. */
+/** Boots to power-off, and makes the checks that apply to every way of booting. */
 async function bootLinux(options, width = 64) {
   const run = await runToEnd({ trace: 'efi', timeout: 280, ...options });
   expect(run.result, run.text.slice(-2000)).toMatchObject({ verdict: 'pass', reason: 'poweroff' });
@@ -165,7 +165,7 @@ describe('from an ESP', () => {
     return espOf({ 'EFI/BOOT/BOOTX64.EFI': readFileSync(loader), ...linux, ...files });
   }
 
-  /** The text of each event that a loader has added to a PCR, once the log is found to account for that PCR. */
+  /** Checks that the log reproduces a PCR's value, and returns the text and digest of each event in that PCR. */
   function measuredInto(pcr, { measurements: { eventLog, pcrs } }) {
     expect(pcrs.sha256[pcr]).toBe(replay(eventLog, pcr));
     return eventLog.filter((event) => event.pcr === pcr).map(({ text, digests }) => `${text} ${digests.sha256}`);

@@ -81,7 +81,7 @@ describe('Linux ends with the true reason', () => {
 
 describe('a bug in the kernel', () => {
   it('is an oops, with the registers at the fault and names in spite of KASLR', async () => {
-    // As a System.map has them: at the addresses that the kernel was linked for.
+    // Convert the symbols to their link-time addresses, as a System.map has them.
     const slide = BigInt(`0x${/^(\w+) T _stext$/m.exec(kallsyms)?.[1]}`) - 0xffffffff81000000n;
     const map = kallsyms.replace(/^\w{16}/gm, (digits) => (BigInt(`0x${digits}`) - slide).toString(16));
     expect(slide).toBeGreaterThan(0n);

@@ -43,7 +43,7 @@ function image(context, name: string): string {
   return packed;
 }
 
-// Between them, the rows use each controller under each firmware's boot order. With no bus, GRUB's image is a CD.
+// Together, the rows boot from each controller under each firmware. A row with no bus boots GRUB's image as a CD.
 test.for([
   ['SeaBIOS', 'pc', 'GRUB', undefined],
   ['SeaBIOS', 'q35', 'GRUB', 'ahci'],

@@ -35,7 +35,7 @@ describe('a mirror cannot pass off', () => {
     return files.set(path, Buffer.from(edit(files.get(path))));
   };
   const flipped = (bytes: Buffer) => Buffer.from(bytes).fill(0x55, 20, 21);
-  /** Every hash in it holds, and only the signature is that of the true archive. */
+  /** A forged archive: all of its hashes match, but its signature is copied from the real archive. */
   const forged = async () => {
     const [real, fake] = await Promise.all([suite(stockPackages()), suite(stockPackages('a trojan'))]);
     const [text, signature] = [fake, real].map((files) => String(files.get(RELEASE)).split('-----BEGIN PGP SIGNATURE'));
@@ -170,7 +170,7 @@ test('a package unpacks from each compression, and stays inside its folder', asy
     await extractDeb(deb(files, suffix, compress), join(top, 'root'));
     expect(readdirSync(top)).toEqual(['root']);
     expect(readlinkSync(join(top, 'root/link'))).toBe('a/b');
-    // A name that is taken, as xt_dscp.ko is by xt_DSCP.ko where case does not count.
+    // The second name is already taken, as xt_dscp.ko is by xt_DSCP.ko on a case-insensitive file system.
     expect(['a/b', 'a/other-case/b'].map((path) => readFileSync(join(top, 'root', path), 'utf8'))).toEqual([
       'b',
       'other',

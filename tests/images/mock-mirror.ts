@@ -65,10 +65,12 @@ export async function suite(packages: Package[], { at = '/debian', codename = 'b
   return files.set(`${at}/dists/${codename}/main/binary-amd64/Packages.gz`, index);
 }
 
-/** Returns true if it has answered. */
+/** Returns true if it has answered the request itself. */
 type Intercept = (request: IncomingMessage, response: ServerResponse, file?: Buffer) => unknown;
 
-/** It also answers as a proxy would, for any host. `env` points a run at it, with an empty cache and no programs. */
+/**
+ * The server also acts as a proxy for any host. The returned `env` points a run at it, with an empty cache and PATH.
+ */
 export async function serve(files: Map<string, Buffer>, intercept?: Intercept) {
   const requests: string[] = [];
   const server = createServer((request, response) => {

@@ -1,4 +1,7 @@
-/** Small kernels from Debian's linux-source. One cached tree serves all of a width, so each rebuilds only what differs. */
+/**
+ * Small kernels from Debian's linux-source. Kernels of one bitness share a cached tree, so a build redoes only what
+ * differs.
+ */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { scratchFile } from '../support/scratch.js';
@@ -15,7 +18,10 @@ export async function compressions() {
   return [...kconfig.matchAll(/select HAVE_KERNEL_(\w+)/g)].map(([, name]) => name);
 }
 
-/** `repack` keeps the vmlinux of the build before, which is enough where only the compression differs. `variables` go to make. */
+/**
+ * `repack` reuses the previous build's vmlinux, which is enough if only the compression differs. `variables` go to
+ * make.
+ */
 export async function buildKernel(changes: Config = {}, { repack = false, variables = [] as string[] } = {}) {
   // Other compiler flags would rebuild every object, so such a build has a tree of its own.
   const tree = await sourceTree(changes['64BIT'] === false ? '-i386' : variables.length > 0 ? '-flags' : '');

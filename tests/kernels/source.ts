@@ -6,7 +6,7 @@ import { cacheFolder, makeStagingFolder, publish } from '../../images/cache.js';
 import { debianPackage } from '../../images/debian/packages.js';
 import { runProgram } from '../support/cli.js';
 
-/** What tinyconfig lacks to print and to run a static program. */
+/** The options that tinyconfig lacks for printing and for running a static program. */
 const BASE = [
   '64BIT',
   'PRINTK',

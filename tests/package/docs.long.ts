@@ -1,7 +1,7 @@
 /**
- * Runs the fenced samples of README.md and docs/, each in a new project. Words after the language say how:
- * `status=N` expects that exit status, `manual` and `fragment` leave a sample out, and `github`, `gitlab`, `bisect`
- * and `bisect-budget` name a recipe. `npm run test:kernels` runs the one marked `kunit`.
+ * Runs the fenced samples of README.md and docs/, each in a new project. Words after the fence's language control this:
+ * `status=N` expects that exit status, `manual` and `fragment` skip the sample, and `github`, `gitlab`, `bisect` and
+ * `bisect-budget` name a recipe. `npm run test:kernels` runs the sample marked `kunit`.
  */
 import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -33,7 +33,7 @@ const NO_DOWNLOADS = { npm_config_offline: 'true' };
 
 async function shell(script: string, cwd: string, words: string[] = [], env = {}): Promise<string> {
   const PATH = `${cwd}/node_modules/.bin:${process.env.PATH}`;
-  // A sample that waits for no text is left at a shell, where its reader would type.
+  // A sample without --expect stops at a shell prompt, so we type the command that ends it.
   const input = script.includes('--expect') ? '' : 'poweroff -f\n';
   const run = await runProgram('bash', ['-ec', script], { cwd, env: { PATH, ...NO_DOWNLOADS, ...env }, input });
   const status = Number(words.find((word) => word.startsWith('status='))?.slice(7) ?? 0);

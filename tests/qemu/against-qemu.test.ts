@@ -7,7 +7,7 @@ const disk = (sectors: number) => scratchFile('disk.img', standInDisk(sectors));
 const ON_STDIO = '-display none -serial stdio';
 const EXIT_PORT = '-device isa-debug-exit,iobase=0xf4,iosize=4';
 
-/** Each has the guest's command line, and gives the options. */
+/** Each case has the guest's command line, and a function that returns the QEMU options. */
 const CASES: Record<string, [string, () => string]> = {
   'the default machine': ['pci disks poweroff', () => '-nographic -fw_cfg name=etc/sercon-port,string=0'],
   'no defaults, on q35': ['pci reset', () => `-M q35 -nodefaults ${ON_STDIO} -no-reboot`],

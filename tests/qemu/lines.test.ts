@@ -1,4 +1,4 @@
-// The lines in lines.tsv are those that public projects give to QEMU, with capitals in place of their files and ports.
+// lines.tsv has QEMU command lines from public projects, with placeholders in capitals for their files and ports.
 import { execFileSync } from 'node:child_process';
 import { constants, existsSync, openSync, readFileSync } from 'node:fs';
 import { Socket } from 'node:net';
@@ -14,7 +14,7 @@ const LINES = readFileSync(join(import.meta.dirname, 'lines.tsv'), 'utf8')
   .slice(1)
   .map((row) => row.split('\t'));
 
-/** Makes what a word in capitals stands for. */
+/** Creates the file or other resource that a placeholder stands for. */
 function standIn(context, word: string, folder: string) {
   const path = join(folder, word);
   const run = (tool: string, pack: string, args: string[]) => {
@@ -47,7 +47,7 @@ function standIn(context, word: string, folder: string) {
 async function watch(word: string, place: string | number) {
   if (/^(SOCK|PORT)/.test(word)) {
     const { socket, seen } = await client(place);
-    // A serial port's greeting came before anyone had connected, and a byte asks for it again.
+    // A serial port's greeting was printed before we connected. Sending a byte makes the guest print it again.
     socket.write('\n');
     return () => seen.text;
   }

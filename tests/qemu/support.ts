@@ -52,7 +52,7 @@ export function standInRom(then?: string) {
   return rom;
 }
 
-/** The words of a line. A list in it stands for words that may have spaces in them. */
+/** Splits strings into arguments at spaces. The items of an array are kept whole, so they may contain spaces. */
 export const words = (...parts: (string | string[])[]) =>
   parts.flatMap((part) => (Array.isArray(part) ? part : part.split(' ').filter(Boolean)));
 

@@ -1,4 +1,4 @@
-/** How each fixture is opened again. The release that made it ran the same steps, and noted what came out. */
+/** How each fixture is opened. The release that made the fixture ran the same steps, and recorded the results. */
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type * as zeropage from '../../host/index.js';

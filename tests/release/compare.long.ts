@@ -1,4 +1,4 @@
-/** `npm run test:release`: the default machine is, for a stock kernel, exactly that of each release. */
+/** `npm run test:release`: checks that a stock kernel sees exactly the same default machine as in each release. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

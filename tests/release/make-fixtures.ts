@@ -14,7 +14,8 @@ const fixtures = join(import.meta.dirname, 'fixtures', commit);
 const scratch = mkdtempSync(join(tmpdir(), 'zeropage-fixtures-'));
 mkdirSync(fixtures, { recursive: true });
 writeAttachments(scratch);
-// Snapshots and recordings hold the paths that they were given, so guests go as bytes, and attachments by short names.
+// Snapshots and recordings store the paths that they were given, so guests are passed as bytes, and attachments by
+// short relative names.
 process.chdir(scratch);
 
 function compile(source: string, compiler: string, linker: string): Uint8Array {

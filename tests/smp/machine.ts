@@ -19,7 +19,9 @@ export async function buildMachine(options) {
   return { machine, takeOutput: () => Buffer.from(bytes.splice(0)).toString() };
 }
 
-/** Runs until the guest ends, or for a guest second. `advance` says how each part of the run is cut. */
+/**
+ * Runs until the guest ends, or for one guest second. `advance` runs one slice, and so decides how the run is divided.
+ */
 export function finish(machine: Machine, advance = () => machine.run(TICKS_PER_SECOND)) {
   for (;;) {
     const { kind } = advance();
@@ -29,7 +31,7 @@ export function finish(machine: Machine, advance = () => machine.run(TICKS_PER_S
   }
 }
 
-/** Keeps the machine's whole state, and gives the function that brings it back. */
+/** Saves the machine's whole state, and returns a function that restores it. */
 export function keepState(machine: Machine) {
   const { ram } = machine.core;
   const state = machine.save();

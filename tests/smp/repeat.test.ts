@@ -10,7 +10,10 @@ import { printing, runToEnd, THEN } from '../support/tiny-guests.js';
 import { smpGuest } from './guests.js';
 import { buildMachine, finish, keepState, runMachine } from './machine.js';
 
-/** A ROM, so that no compiler has a say in it. CPU 0 runs `signal`, with EDI at the ICR. Each CPU then prints its letter. */
+/**
+ * The guest is a ROM, so that its code does not depend on a compiler. CPU 0 runs `signal` with EDI pointing at the ICR.
+ * Each CPU then prints its letter.
+ */
 const rom = (signal: string) => `
   start: mov eax, 1; cpuid; shr ebx, 24; jnz print
   lgdt cs:[pointer]; mov eax, 1; mov cr0, eax; mov ax, 8; mov ds, ax
@@ -41,7 +44,7 @@ describe.each([0, 1, 2, 3, 4])('four busy CPUs under schedule %i', (schedule) =>
   });
 });
 
-// Users keep these numbers. If this fails, a change has given them another meaning.
+// Users keep schedule numbers. If this test fails, a change has given the same numbers different interleavings.
 test('each schedule keeps its interleaving from release to release', async () => {
   const bios = assemble(rom('mov dword ptr [edi], 0xc46f0'), 16);
   const run = await runMachine({ bios, memory: 8, cpus: 3 });

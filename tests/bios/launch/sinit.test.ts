@@ -1,4 +1,4 @@
-/** Spoils what the loader has prepared, just before SENTER. */
+/** These tests corrupt what the loader has prepared, just before SENTER. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { planFirmware } from '../../../bios/plan.js';
@@ -32,7 +32,7 @@ async function beforeSenter(context: Parameters<typeof launchKernel>[0]) {
   const osMle = heap + u32(heap);
   const places = { heap, osSinit: osMle + u32(osMle) + 8, sinit: Number(core.cpu.get('rbx')) };
   const poke = (address: number, value: number, size = 4) => core.memory.write(address, littleEndian(value, size));
-  /** Runs SENTER, and says how it went. */
+  /** Runs SENTER, and returns a description of the outcome. */
   const senter = () => {
     step();
     const event = machine.run(0);
@@ -104,7 +104,7 @@ test('a heap, a page table or a log with any values in it launches or resets, an
       rewind();
       for (const change of changes) poke(...change);
       outcomes.add(senter().slice(0, 48));
-      // The MLE may go on to spoil its log in the same way.
+      // The MLE could corrupt its event log in the same way.
       for (const [index, [at, word]] of changes.entries()) poke(index ? osSinit + 100 + (at % 20) : at, word);
       if (machine.tpm) measurementsOf(machine.tpm, machine.txt);
     }),

@@ -22,7 +22,9 @@ async function entered(image: Uint8Array, more = {}) {
   return { eax, ebx, eip, peek, text: (address: number) => peek(address, 200).toString().split('\0')[0] };
 }
 
-/** It takes an interrupt through selector 0x08 with the loader's GDT, writes through 0x10, and exits with 0x10. */
+/**
+ * A kernel that takes an interrupt through selector 0x08 of the loader's GDT, writes through 0x10, and exits with 0x10.
+ */
 const INTERRUPTING = String.raw`
 __thread int local = 1;
 unsigned long long idt[1];

@@ -59,7 +59,7 @@ const options = fc.record({
   setupData: mostly([], fc.array(fc.record({ type: fc.constant(9), file: someFile }), { maxLength: 2 })),
 }) as fc.Arbitrary<Partial<BootRequest>>;
 
-/** `undefined` for one of our own errors. Any other fails the test. */
+/** Returns `undefined` if `work` throws an `InputError`. Any other error fails the test. */
 function orRefused<T>(work: () => T): T | undefined {
   try {
     return work();

@@ -81,7 +81,7 @@ export async function booted(drives: Drives, bootOrder = [Object.keys(drives)[0]
     return { ax, bx, cx, dx, di, bp, es, ah: (ax >> 8) & 0xff, al: ax & 0xff, cf: flags & 1, zf: (flags >> 6) & 1 };
   }
 
-  /** Goes on in a new machine, from this one's state and its first MiB. */
+  /** Continues in a new machine, which gets this machine's state and its first MiB of memory. */
   async function restore() {
     const [state, low] = [machine.save(), peek(0, 2 ** 20)];
     machine = new Machine({ ...config, firmware: await resumeFirmware(state.firmware) }, host, state);

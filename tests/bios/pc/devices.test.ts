@@ -123,7 +123,7 @@ describe('the display', () => {
     const pixel = (cx: number, dx: number) => pc.int(0x10, { ax: 0x0d00, cx, dx }).al;
     pc.int(0x10, { ax: 0x0c00 | colour, cx: 21, dx: 33 });
     expect([pixel(20, 33), pixel(21, 33), pixel(22, 33), pixel(21, 32)]).toEqual([0, colour, 0, 0]);
-    // The full block.
+    // Character 0xDB is the full block.
     pc.int(0x10, { ax: 0x0edb, bx: colour });
     expect([pixel(7, 7), pixel(8, 7)]).toEqual([colour, 0]);
     pc.int(0x10, { ax: 0x0601, bx: 0, cx: 0, dx: 0x0504 });

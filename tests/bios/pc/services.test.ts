@@ -6,7 +6,10 @@ import { Machine } from '../../../host/machine/machine.js';
 import { PROBE, request } from '../images.js';
 import { powerOn } from '../machine.js';
 
-/** The jump at the reset vector and the POST. They leave the CPU at the setup code, with data at 0x10000. */
+/**
+ * Two instructions, the reset vector's jump and the POST trap, bring the CPU to the setup code with its data at
+ * 0x10000.
+ */
 const TO_ENTRY = 2;
 const [CODE, DATA] = [0x10200, 0x10000];
 const SMAP = 0x534d4150;

@@ -15,7 +15,7 @@ import { toolsOf } from '../../support/tools.js';
 import { MIB } from '../images.js';
 import { cdImage } from '../pc/booted.js';
 
-/** It throws a RangeError for an access outside the image, which no reader may make. */
+/** A medium over a buffer. It throws a RangeError for an access outside the image, which no reader may make. */
 function mediumOver(bytes: Buffer) {
   const range = (offset: number, length: number) => {
     if (!(offset >= 0 && offset + length <= bytes.length)) throw new RangeError(`${length} bytes at ${offset}`);

@@ -22,7 +22,7 @@ function allocatorOf(pageRanges, limit = Number.POSITIVE_INFINITY) {
   return new PageAllocator(freeMemory(ram), limit);
 }
 
-/** The model is a type for each page, and null in a hole. */
+/** The model is an array with the memory type of each page, or null for a page in a hole. */
 function mapOf(model) {
   const map = [];
   for (const [page, type] of model.entries()) {

@@ -55,7 +55,7 @@ export function diskFile({ blocks, extents }: SparseDisk): string {
   return path;
 }
 
-/** Boots through the API, and collects all that the run says. */
+/** Boots through the API, and collects the run's console output, messages and trace. */
 export async function start(options: BootOptions) {
   const output: Uint8Array[] = [];
   const messages: string[] = [];

@@ -32,7 +32,7 @@ function wired(sockets?: SocketLayer) {
   return { cable, link, send };
 }
 
-/** Its datagram sockets answer each datagram with the same bytes. */
+/** Sets up fake sockets. The datagram sockets echo each datagram. */
 function withFakeSockets() {
   const reached: string[] = [];
   const sockets = {

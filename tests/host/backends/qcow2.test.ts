@@ -1,4 +1,4 @@
-/** qemu-img makes each image, and judges it afterwards. */
+/** qemu-img creates each image, and checks it afterwards. */
 import { execFileSync, spawnSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import * as fs from 'node:fs';
@@ -26,7 +26,7 @@ beforeEach((context) => {
 
 const at = (name: string) => join(folder, name);
 const qemu = (line: string) => execFileSync(qemuImg, line.split(' '), { cwd: folder, stdio: 'pipe' });
-/** 0 is clean, and 3 is valid with leaked clusters. */
+/** The exit status of qemu-img check: 0 means clean, and 3 means valid but with leaked clusters. */
 const check = (name: string) => spawnSync(qemuImg, ['check', name], { cwd: folder }).status;
 
 function opened(name: string, options?: DiskOptions) {
@@ -93,7 +93,7 @@ test('the refcount table grows, and the image is valid after each write to its f
   const tableOffset = () => fs.readFileSync(at('disk')).readBigUInt64BE(48);
   const first = tableOffset();
   let offset = 0;
-  // One cluster of the table counts 8 MiB of the file.
+  // One cluster of the refcount table covers 8 MiB of the file.
   for (; fs.statSync(at('disk')).size < 2 ** 23 - 2048; offset += 1024) disk.write(offset, Buffer.alloc(1024, 1));
 
   const statuses = new Set();

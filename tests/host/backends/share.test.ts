@@ -10,7 +10,7 @@ import { scratchFile, scratchFolder } from '../../support/scratch.js';
 
 const SECRET = 'not for the guest';
 
-/** Everything about a tree that a change would show in. */
+/** Collects all the metadata of a tree that any change to it would alter. */
 function survey(folder: string): unknown[] {
   const { mode, mtimeNs, ctimeNs, nlink, size } = fs.lstatSync(folder, { bigint: true });
   const names = (mode & 0o170000n) === 0o040000n ? fs.readdirSync(folder) : [];

@@ -7,7 +7,7 @@ import { inMemory, packParts, unpackParts } from '../../../host/machine/snapshot
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
 import { probe, runToEnd } from '../../support/tiny-guests.js';
 
-/** A snapshot of the probe whose JSON has been changed, with its checksums made good. */
+/** A snapshot of the probe whose JSON has been changed, with its checksums recomputed. */
 async function editedSnapshot(change: (contents) => void) {
   await using vm = await boot(probe());
   const { parts } = unpackParts(inMemory({ name: '', bytes: await vm.snapshot() }));

@@ -96,7 +96,7 @@ test('the host can stop the run on a byte, from COM1 or from debugcon', async ()
 });
 
 test('the guest cannot tell how its run was cut, saved and restored, or by which engine it ran', async () => {
-  // It spins and halts by turns under three interrupts, each of which prints when and where it came.
+  // The guest alternately spins and halts, under three interrupt sources. Each handler prints when and where it ran.
   const make = await guest(`
       hook 8, tick; hook 0x0c, receive; hook 0x70, clock
       start_pit 97; put 0x70, 0x0a; put 0x71, 0x23; put 0x70, 0x0b; put 0x71, 0x42

@@ -29,7 +29,7 @@ test.runIf(hostHas('Linux', process.platform === 'linux'))(
     });
     bare.execute(assemble(`mov edi, ${BARE.free}; mov ecx, ${FILLED}; mov al, 0x55; rep stosb`, 32));
 
-    // The core itself has touched what it filled, and less than 8 MiB of tables. The thread leads by 16 MiB.
+    // The core itself has touched what it filled, plus less than 8 MiB of tables. The thread runs 16 MiB ahead of it.
     const { buffer } = memoryHelper.memory;
     await vi.waitFor(() => expect(residentBytes(buffer.byteLength)).toBeGreaterThan(FILLED + 15 * MIB), 60_000);
     expect(onError).not.toHaveBeenCalled();

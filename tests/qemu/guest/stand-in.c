@@ -1,5 +1,6 @@
-// A 32-bit kernel, entered by Multiboot or with -DPVH by PVH, that stands in for the guests of QEMU lines. It greets on
-// every port that a line can route, and then does what the words of its command line say. It runs under QEMU too.
+// A 32-bit kernel that replaces the real guests of QEMU command lines in tests. It is entered by Multiboot, or by PVH
+// with -DPVH. It prints a greeting on every port that QEMU's options can redirect, and then does what the words of its
+// own command line say. It runs under QEMU too.
 
 typedef unsigned char u8;
 typedef unsigned short u16;
@@ -146,7 +147,7 @@ static void use_test_devices(void) {
   hex(inb(test + 12), 2, " testdev\n");
 }
 
-/** Two stages of 2 ms, with reloads for longer than that in between. */
+/** Sets both stages of the watchdog to 2 ms, and then keeps reloading it for longer than that. */
 static void start_watchdog(void) {
   int device = find(0x25ab8086, 0);
   volatile u16 *registers = (u16 *)(config(device, 0x10) & ~15);
@@ -162,7 +163,10 @@ static void start_watchdog(void) {
   print("the watchdog was fed\n");
 }
 
-/** Greets again for each byte on COM1 and shows it, shows each key, and serves virtio-serial. */
+/**
+ * For each byte on COM1, prints the greetings again and shows the byte. It also shows each key, and serves
+ * virtio-serial.
+ */
 static void serve(void) {
   start_serial_buses();
   for (u32 count = 0;;) {

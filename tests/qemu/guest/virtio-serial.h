@@ -29,7 +29,7 @@ static volatile u16 *used(struct queue *queue) { return (u16 *)(((u32)(available
 static int is_done(struct queue *queue) { return queue->size && used(queue)[1] == (u16)queue->posted; }
 static u32 received(struct queue *queue) { return used(queue)[4 + 4 * ((queue->posted - 1) % queue->size)]; }
 
-/** A queue has one buffer. Those with even numbers receive. */
+/** Each queue has one buffer. The even-numbered queues are for receiving. */
 static void post(struct queue *queue, u32 length) {
   queue->descriptors[0].address = (u32)&queue->buffer;
   queue->descriptors[0].length = length;

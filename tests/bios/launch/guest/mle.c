@@ -10,7 +10,7 @@
 #define PUBLIC(offset) AT(u32, 0xfed30000 + (offset))
 #define TIS(locality, offset) AT(u8, 0xfed40000 + (locality) * 0x1000 + (offset))
 #define READ(name) ({ u32 value; asm volatile("mov %%" #name ", %0" : "=r"(value)); value; })
-/* Past the measured bytes, within init_size. */
+/* These addresses are past the measured bytes, but within init_size. */
 #define JOINED AT(u32, BASE + 0x100000)
 #define JOIN_BLOCK (BASE + 0x100010)
 #define BUFFER (BASE + 0x101000)

@@ -1,4 +1,6 @@
-/* What both parts of the test kernel know. The offsets are from the patch series, and not from the code under test. */
+/*
+ * Definitions for both parts of the test kernel. The offsets come from the patch series, not from the code under test.
+ */
 typedef unsigned char u8;
 typedef unsigned short u16;
 typedef unsigned int u32;
@@ -27,7 +29,7 @@ static u32 item_count(u32 policy) { return AT(u16, first_item(policy) - 2); }
 #define ITEM_ADDRESS(item) AT(u64, (item) + BY_LAYOUT(16, 16, 8))
 #define ITEM_LENGTH(item) AT(u64, (item) + BY_LAYOUT(8, 8, 16))
 
-/* Counts from 0, and gives the address after the table's length. */
+/* The address of a table in the TXT heap, just past its length field. Tables are numbered from 0. */
 static u32 heap_table(u32 heap, int number) {
   while (number--) heap += AT(u32, heap);
   return heap + 8;

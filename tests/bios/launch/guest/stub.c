@@ -1,4 +1,4 @@
-/* The test kernel's EFI stub. For each layout it does what that version of Linux's does. */
+/* The test kernel's EFI stub. For each SLRT layout, it behaves like the corresponding version of Linux's stub. */
 #include "slrt.h"
 
 typedef word __attribute__((ms_abi)) (*Service)(word, word, word, word, word);

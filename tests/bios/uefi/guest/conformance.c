@@ -1,4 +1,4 @@
-/* Checks the services against the specification. The same program runs on OVMF, which vouches for what it expects. */
+/* Checks the services against the specification. The same program runs on OVMF, which confirms the expected values. */
 #include "efi.h"
 
 static word checks, failures;
@@ -14,7 +14,9 @@ static void compare(const char *what, word got, word expected) {
 #define GIVES(status, function, ...) compare(#function "(" #__VA_ARGS__ ")", CALL(function, __VA_ARGS__), status)
 #define OK(function, ...) GIVES(SUCCESS, function, __VA_ARGS__)
 
-/* Functions that the firmware calls leave a digit here, so a check sees which ran and in what order. */
+/*
+ * Each function that the firmware calls appends a digit here, so a check can see which functions ran and in what order.
+ */
 static volatile word history;
 static word take_history(void) {
   word seen = history;

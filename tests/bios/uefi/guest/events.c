@@ -44,7 +44,7 @@ static void check_events(void) {
 
 static volatile word ticks;
 
-/* It spoils registers, as any function may, to show that the interrupted code gets its own back. */
+/* This clobbers registers, as any function may, to check that the interrupted code gets its own values back. */
 static void count_tick(word event, word context) {
   ticks++;
   __asm__ volatile("xor %%ecx, %%ecx; xor %%edx, %%edx" : : : "ecx", "edx");

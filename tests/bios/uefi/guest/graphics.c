@@ -10,7 +10,7 @@ static void check_graphics(void) {
   EQUAL(size, 36);
   OK(screen->Blt, screen, &colour, FILL, 0, 0, 10, 10, 3, 3, 0);
   OK(screen->Blt, screen, square, BUFFER_TO_VIDEO, 1, 0, 11, 11, 1, 2, sizeof square[0]);
-  // Upwards, as OVMF is a row out when it copies downwards.
+  // Copy upwards, because OVMF is off by one row when it copies downwards.
   OK(screen->Blt, screen, 0, VIDEO_TO_VIDEO, 11, 11, 10, 10, 1, 2, 0);
   OK(screen->Blt, screen, seen, VIDEO_TO_BUFFER, 10, 10, 1, 0, 3, 3, sizeof seen[0]);
   TRUE(seen[0][0] == 0 && seen[0][1] == 2 && seen[1][1] == 4 && seen[1][2] == 2 && seen[2][2] == 4);

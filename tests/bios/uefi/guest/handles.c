@@ -29,7 +29,7 @@ static void check_handles(void) {
   OK(bs->CloseProtocol, handle, &OURS, image, 0);
   GIVES(NOT_FOUND, bs->CloseProtocol, handle, &OURS, image, 0);
 
-  // The second interface is refused, so the first must not stay.
+  // The second interface is refused, so the first must not remain installed.
   GIVES(INVALID_PARAMETER, bs->InstallMultiple, &handle, &OTHER, 0x400, &OURS, 0x500, 0);
   GIVES(UNSUPPORTED, bs->HandleProtocol, handle, &OTHER, &found);
   OK(bs->InstallMultiple, &handle, &OTHER, 0x400, 0);

@@ -1,12 +1,12 @@
-/* The program also serves as its own child. This size of options tells it so, and the options tell it what to do. */
+/* The program also runs as its own child. Load options of this size mark it as a child, and tell it what to do. */
 #define CHILD_OPTIONS_SIZE 4
 
 static const guid LOAD_FILE2 = {0x4006c0c1, 0xfcb3, 0x403e, {0x99, 0x6d, 0x4a, 0x6c, 0x87, 0x24, 0xe0, 0x6d}};
 static const guid IMAGE_PATH = {0xbc62157e, 0x3e33, 0x4fec, {0x99, 0x20, 0x2d, 0x3b, 0x36, 0xd7, 0x50, 0xdf}};
 
-/* Right only if the loader has relocated the copy that reads it. */
+/* This pointer is correct only if the loader has relocated the image that reads it. */
 static word *volatile relocated = &checks;
-/* The protocol by which a runtime driver shows where its `relocated` is. */
+/* The protocol through which a runtime driver publishes the address of its `relocated` variable. */
 static const guid RUNTIME_POINTER = {0x12345678, 1, 2, {5}};
 static uint8_t *program;
 static word program_size;
@@ -78,7 +78,7 @@ static void check_images(void) {
   EQUAL(start_child(handle, L"r", 0, 0), ERROR(0x77));
   OK(bs->UninstallMultiple, device, &DEVICE_PATH, vendor_path, &LOAD_FILE2, &load_file, 0);
 
-  // As a boot service driver it stays after it returns.
+  // As a boot service driver, the image stays loaded after it returns.
   uint8_t *subsystem = program + *(uint32_t *)(program + 0x3c) + 92;
   *subsystem = 11;
   OK(bs->LoadImage, 0, image, 0, program, program_size, &handle);

@@ -6,11 +6,11 @@ static word type_at(uint64_t address) {
 
 static void check_memory(void) {
   uint64_t address, again;
-  // OVMF's own timers would allocate in between.
+  // Raise the TPL, or OVMF's own timer handlers would allocate memory between our calls.
   CALL(bs->RaiseTPL, TPL_NOTIFY);
   OK(bs->AllocatePages, ANY_PAGES, LOADER_DATA, 3, &address);
   EQUAL(type_at(address), LOADER_DATA);
-  // Low down, where the firmware will not take a freed page for its own records.
+  // Use a low address, where the firmware will not reuse a freed page for its own records.
   address = 0x7ffff;
   OK(bs->AllocatePages, MAX_ADDRESS, LOADER_DATA, 3, &address);
   TRUE(address <= 0x7d000);

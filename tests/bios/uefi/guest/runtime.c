@@ -27,7 +27,7 @@ static void check_variables(void) {
   word size = 1;
   uint32_t attributes;
   static const guid GLOBAL = {0x8be4df61, 0x93ca, 0x11d2, {0xaa, 0x0d, 0x00, 0xe0, 0x98, 0x03, 0x2b, 0x8c}};
-  /* Firmware without Secure Boot may lack both variables, but none has only the first. */
+  /* Firmware without Secure Boot may lack both variables, but if it has SecureBoot it must have SetupMode too. */
   if (CALL(rt->GetVariable, L"SecureBoot", &GLOBAL, 0, &size, data) == SUCCESS) {
     OK(rt->GetVariable, L"SetupMode", &GLOBAL, &attributes, &size, data);
     TRUE(size == 1 && data[0] == 1 && attributes == (BOOT_ACCESS | RUNTIME_ACCESS));
@@ -64,7 +64,7 @@ static void check_time(void) {
 
 static void convert(word event, word *pointer) { OK(rt->ConvertPointer, 0, pointer); }
 
-/* Makes the low addresses appear again in the upper half, where there is one. Returns how far up that is. */
+/* On x64, maps the low addresses a second time in the upper half. Returns the offset of that mapping, or 0 on IA-32. */
 static word mirror_memory(void) {
 #ifdef __x86_64__
   word *top, cr0;

@@ -1,4 +1,6 @@
-/* Small programs, chosen by the command line, for what is particular to our firmware: its console and its guards. */
+/*
+ * Small programs, chosen by the command line, that test what is specific to our firmware: its console and its limits.
+ */
 #include "efi.h"
 
 static void say(const char16 *text) { METHOD(st->output, OutputString, text); }
@@ -76,7 +78,8 @@ static interface *open_volume(void) {
 static word call_at_random(void) {
   static word scratch[16384];
   interface *root = open_volume();
-  // These would end the run, wait, run the scratch data or write over this program, and that is their job.
+  // These are left out, because by design they would end the run, wait, execute the scratch data or overwrite this
+  // program.
   word left_out[] = {bs->Exit, bs->ExitBootServices, bs->Stall, bs->WaitForEvent, bs->SetWatchdogTimer, bs->CopyMem,
                      bs->SetMem, bs->RaiseTPL, bs->RestoreTPL, bs->CalculateCrc32, rt->ResetSystem, root->functions[1],
                      root->functions[2]};
@@ -100,7 +103,7 @@ static word call_at_random(void) {
   return CALL(rt->ResetSystem, 2, SUCCESS, 0, 0);
 }
 
-/* Single calls over 100 MiB, with overlaps both ways. It prints the CRC of what they leave. */
+/* Fills and copies 100 MiB in single calls, with overlaps in both directions, and prints the CRC of the result. */
 static word move_much(void) {
   const word size = 100 << 20;
   uint8_t *block;

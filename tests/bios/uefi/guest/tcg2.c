@@ -1,4 +1,4 @@
-/* Calls the TCG2 protocol rightly and wrongly, and prints what each call gives. It runs on OVMF too. */
+/* Calls the TCG2 protocol with valid and invalid arguments, and prints each result. It runs on OVMF too. */
 #include "efi.h"
 
 typedef struct { word GetCapability, GetEventLog, HashLogExtendEvent, SubmitCommand, GetBanks, SetBanks, GetResult; } tcg2;

@@ -3,7 +3,7 @@ import { assemble } from '../../../core-asm/support/assemble.js';
 import { BARE, BareCore } from '../../../core-asm/support/bare-core.js';
 
 const FOREVER = Number.POSITIVE_INFINITY;
-/** Three instructions a turn, with the store at `BARE.code + 2`. */
+/** A loop of three instructions, with the store at `BARE.code + 2`. */
 const COUNTER = assemble(`1: inc eax; mov [${BARE.free}], eax; jmp 1b`, 64, BARE.code);
 
 describe.each(['interpreter', 'jit'])('on the %s', (engine) => {

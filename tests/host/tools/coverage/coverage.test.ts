@@ -22,7 +22,10 @@ async function cover(options) {
   return { ...readLcov(coverage), path: coverage, result, messages };
 }
 
-/** The same counts from other programs: QEMU traces each instruction, objdump lists all, and addr2line gives their lines. */
+/**
+ * Computes the expected counts with other tools: QEMU traces each instruction, objdump lists them, and addr2line gives
+ * their lines.
+ */
 function coverageByQemu(context, kernel: string) {
   const log = join(scratchFolder(), 'trace');
   const qemu = requireTool(context, 'qemu-system-i386', 'qemu-system-x86');

@@ -1,4 +1,4 @@
-// A guest with known stacks, for profiles. The rounds of `spin` are 1 : 2 : 3 : 4 by its callers.
+// A guest with known stacks, for profiles. The four callers of `spin` give it rounds in the ratio 1 : 2 : 3 : 4.
 
 #include "../../../smp/guest/kernel.h"
 
@@ -16,7 +16,7 @@ FUNCTION void small(void) {
   sink++;
 }
 
-// It leaves return addresses in what will be the frame of `with_array`.
+// This leaves stale return addresses in the stack space that `with_array` will use for its frame.
 FUNCTION void recurse(u32 depth) {
   if (depth) recurse(depth - 1);
   else spin(2 * ROUNDS);
@@ -30,7 +30,7 @@ FUNCTION void with_array(u32 length) {
   sink += array[0];
 }
 
-// Its name is what a hostile guest might try on a page or on folded text.
+// This function has a name that a hostile guest might use to attack the HTML page or the folded text.
 FUNCTION void last(void) asm("\"</script><img src=x onerror=alert(1)>&amp;\"");
 FUNCTION void last(void) {
   spin(4 * ROUNDS);

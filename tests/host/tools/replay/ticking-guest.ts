@@ -12,8 +12,8 @@ export const TIMER_HANDLER = BigInt(ROM + 0x100);
 export const TIMER_COUNT = 0x500;
 
 /**
- * A real-mode guest whose every byte depends on when things happened. It stirs a sum in a loop, halts now and then,
- * and takes 1 kHz timer interrupts, which add the interrupted address. A key is answered with a byte of the sum.
+ * A real-mode guest whose output depends on the exact timing of events. It updates a sum in a loop, halts now and then,
+ * and takes 1 kHz timer interrupts, which add the interrupted address. It answers each key with a byte of the sum.
  */
 const SOURCE = `
 start:
@@ -78,7 +78,7 @@ export async function tickingGuest(engine: 'jit' | 'interpreter' = 'jit') {
     { module: coreUnderTest(), hardware: DEFAULT_HARDWARE, firmware, engine, seed: 0n },
     { serialOutput: (byte) => output.push(byte) },
   );
-  /** All that the guest could tell of the moment. */
+  /** The state that the guest could observe at this moment. */
   const look = () => {
     const { cpu, memory, instructions, ticks } = machine.core;
     const registers = ['rip', 'rax', 'rbx', 'rcx', 'rsp', 'rflags'].map((name) => cpu.field(name));

@@ -9,7 +9,7 @@ import { tickingGuest } from './ticking-guest.js';
 const FOREVER = Number.POSITIVE_INFINITY;
 const MILLISECOND = TICKS_PER_SECOND / 1000;
 
-/** Runs on a real clock whose wall jumps as told, with a key after some of the jumps. */
+/** Runs on a real clock with a fake wall time that jumps by the given steps. A key is typed after some of the jumps. */
 async function record(steps) {
   const guest = await tickingGuest();
   const timeline = new Timeline(guest.machine);
