@@ -4,24 +4,24 @@ import { disassemble } from '../support/disassemble.js';
 
 export type Engine = 'jit' | 'interpreter';
 
-/** A guest that does the same every time it is started. */
+/** A guest that runs identically every time it is started. */
 export interface Subject {
   readonly core: Core;
-  /** Runs as `Core.run` does, with the guest's timers, or until the guest can go no further. */
+  /** Runs as `Core.run` does, but also fires the guest's timers. Returns early if the guest can go no further. */
   runTo(ticks: number, instructionLimit?: number): void;
-  /** An interpreter in the same state. It saves interpreting a long run again for each step of the search. */
+  /** Copies the guest onto the interpreter, so that the search need not interpret a long run again at each step. */
   fork?(): Subject;
 }
 
 export interface Divergence {
-  /** The instructions run by the first interrupt point at which the engines differ. */
+  /** The instruction count at the first interrupt point where the engines differ. */
   count: number;
   differences: string[];
-  /** The instructions since the interrupt point before. Those that changed something that differs are marked. */
+  /** The instructions since the previous interrupt point. Those that changed a differing value are marked with `>`. */
   trace: string[];
 }
 
-/** What differs, by name: registers, and the first qword of each page written since the last comparison. */
+/** Returns the registers that differ, and the first differing qword of each page written since the last call. */
 function compare(reference: Core, translated: Core): Map<string, string> {
   const found = new Map<string, string>();
   const note = (name: string, a: string, b: string) => a !== b && found.set(name, `interpreter ${a}, translator ${b}`);
@@ -50,7 +50,7 @@ function nextInstruction({ cpu, memory }: Core): string {
   return `${rip.toString(16)}  ${disassemble(bytes, cpu.codeBits, rip)[0]}`;
 }
 
-/** Steps the interpreter to the interrupt point at `ticks`. */
+/** Steps the interpreter to the interrupt point at `ticks`, and returns a line for each instruction. */
 function trace(reference: Subject, ticks: number, names: string[]): string[] {
   const { core } = reference;
   const telling = names.filter((name) => name !== 'rip' && name !== 'ticks');
@@ -66,8 +66,8 @@ function trace(reference: Subject, ticks: number, names: string[]): string[] {
 }
 
 /**
- * The engines are equal at the time `base` and differ a stride later. The search goes by time, since a limit on
- * instructions would leave the last ones to the interpreter.
+ * Finds the first difference, given that the engines agree at the time `base` and differ a stride later. It bisects
+ * time, not instructions, because under an instruction limit the interpreter would run the last instructions.
  */
 function bisect(
   start: (engine: Engine) => Subject,
@@ -76,7 +76,7 @@ function bisect(
   seen: Map<string, string>,
 ): Divergence {
   const atBase = () => {
-    // The same stops give the same translations.
+    // Stopping at the same times as the first run did makes the translator produce the same code.
     const translated = start('jit');
     for (let ticks = stride; ticks <= base; ticks += stride) translated.runTo(ticks);
     const reference = translated.fork?.() ?? start('interpreter');

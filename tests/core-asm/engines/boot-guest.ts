@@ -7,7 +7,7 @@ import { coreUnderTest } from '../../support/core.js';
 import { DEFAULT_HARDWARE } from '../../support/hardware.js';
 import type { Engine, Subject } from './bisect.js';
 
-/** A whole machine from power-on, with no input. */
+/** A whole machine that runs from power-on, with no input. */
 export class BootGuest implements Subject {
   readonly core: Core;
   readonly #machine: Machine;

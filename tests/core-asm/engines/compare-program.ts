@@ -2,11 +2,14 @@ import type { Row } from '../silicon/table.js';
 import { describeDivergence, type Engine, findDivergence } from './bisect.js';
 import { makeRecipe, RandomGuest } from './random-guest.js';
 
-/** A port access takes thousands of ticks, and patched code a new module, so a run ends at the first of three limits. */
+/**
+ * A run ends at whichever limit it reaches first. One limit is not enough, because a port access takes thousands of
+ * ticks, and each patch of the code causes a new module to be compiled.
+ */
 const LIMITS = { ticks: 4_000_000, instructions: 100_000, modules: 200 };
 const STRIDE = 25_000;
 
-/** Runs the random program of a seed on both engines. `guest` is the translator's run. */
+/** Runs the random program for `seed` on both engines. The returned `guest` is the one that ran on the translator. */
 export function compareProgram(table: readonly Row[], seed: number): { mismatch?: string; guest: RandomGuest } {
   const recipe = makeRecipe(table, seed);
   let guest: RandomGuest | undefined;

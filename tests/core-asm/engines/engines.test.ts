@@ -14,7 +14,7 @@ test('random programs with faults, interrupts, remapping and patched code run al
   for (let seed = 1; seed <= 60; seed++) {
     const { mismatch, guest } = compareProgram(table, seed);
     expect(mismatch).toBeUndefined();
-    // The test runner gives up on a worker that does not answer for a minute.
+    // Yield to the event loop, because the test runner gives up on a worker that does not answer for a minute.
     await setImmediate();
     total.faults += guest.faults;
     total.interrupts += guest.interrupts;

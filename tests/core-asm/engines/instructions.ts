@@ -7,7 +7,7 @@ import { PLACE } from './space.js';
 const [RSP, RBP] = [4, 5];
 const NAMES = ['ax', 'cx', 'dx', 'bx', 'sp', 'bp', 'si', 'di'];
 const CHANGES_FLOW = /^(jump|branch|call|return|system)$/;
-/** These use the stack, which has to stay balanced, or need operands that chance does not give. */
+/** These instructions are left out, because they would unbalance the stack or cannot work with random operands. */
 const NEEDS_CARE =
   /^(push.*|pop[af]?|enter|leave|l[defgs]s|(mov|cmp|lod|sto|sca|in|out)sb?|cli|f?xrstor|xsetbv|monitor|mwait|wr.sbase)$/;
 const VERY_COMMON = /^(mov|movzx|movsx.?|lea|add|sub|adc|sbb|and|or|xor|cmp|test|inc|dec|sh[lr]|sar|cmov.*|set.*)$/;
@@ -16,7 +16,10 @@ function bytesOf(value: bigint, size: number): number[] {
   return Array.from({ length: size }, (_, index) => Number((value >> BigInt(8 * index)) & 0xffn));
 }
 
-/** Straight-line instructions from the decoder's table. They leave rSP alone, and rBP, which points into the data. */
+/**
+ * Generates random instructions from the decoder's table. They do not branch, and they change neither rSP nor rBP,
+ * which points into the data.
+ */
 export class Instructions {
   readonly #families: Row[][];
 
@@ -40,7 +43,7 @@ export class Instructions {
     this.#families = [common, common, ...random.pick(others)];
   }
 
-  /** The number of a register that may be written. */
+  /** Picks the number of a register that may be written. */
   number(): number {
     const number = this.random.below(this.bits === 64 && this.random.oneIn(3) ? 16 : 8);
     return number === RSP || number === RBP ? this.number() : number;
@@ -51,7 +54,7 @@ export class Instructions {
     return (bits === 64 ? 'r' : 'e') + NAMES[number];
   }
 
-  /** An offset in the data, often close to a page border. */
+  /** Picks an offset into the data, often close to a page boundary. */
   dataOffset(): number {
     const { random } = this;
     const offset = random.oneIn(2) ? random.below(PLACE.dataSize) : 0x1000 * random.between(1, 3) - random.below(20);
@@ -59,7 +62,7 @@ export class Instructions {
     return random.oneIn(2) ? offset & -16 : offset;
   }
 
-  /** Assembly for one instruction, after any that set up its address. */
+  /** Returns the assembly for one instruction, preceded by any instructions that set up its address. */
   next(): string {
     const { random, bits } = this;
     const row = random.pick(random.pick(this.#families));
@@ -100,7 +103,7 @@ export class Instructions {
     const inRegister = row.modrm.mask >= 0xc0 || row.operands.some((code) => /^[RUN][a-z]/.test(code));
     const rm = this.number();
     if (row.mnemonic.includes('gather')) {
-      // Small indices in XMM `rm`, and often a mask in which every element is selected.
+      // Put small indices into vector register `rm`. Half the time, also set masks that select every element.
       const masks = Array.from({ length: random.oneIn(2) ? 8 : 0 }, (_, n) => `vpcmpeqd ymm${n}, ymm0, ymm0\n`);
       const setUp = `${masks.join('')}vpsrlq ymm${rm}, ymm${rm}, 58`;
       const sib = (random.below(4) << 6) | ((rm & 7) << 3) | RBP;

@@ -2,18 +2,19 @@ import { FRAME, PLACE } from './space.js';
 
 const [PRESENT, WRITABLE, ACCESSED, DIRTY, SPARE_FRAME] = [1, 2, 0x20, 0x40, PLACE.dataSize];
 
-/** Where each kind of handler starts. */
+/** The offset of each kind of handler in the kernel. */
 export const KERNEL_ENTRY = { faultWithCode: 0, fault: 0x10, trap: 0x100, service: 0x200 } as const;
 
-/** The linear addresses of the page-table entries that the service changes. */
+/** The linear addresses of the page-table entries that the service handler changes. */
 export interface Entries {
   overlay: number;
   data: number[];
 }
 
 /**
- * The handlers of a random program. Each adds its frame to a checksum, so that a wrong address or flag at any moment
- * still shows later. A faulting instruction is skipped. The service changes a mapping, as the low byte of EAX says.
+ * Returns the assembly for the interrupt handlers of a random program. The fault and trap handlers add their stack
+ * frame to a checksum, so that a wrong address or flag is still visible at a later comparison. The fault handler skips
+ * the faulting instruction. The service handler changes a page mapping, selected by the low byte of EAX.
  */
 export function kernelSource(bits: 32 | 64, entries: Entries): string {
   const [ax, cx, bx, sp] = ['ax', 'cx', 'bx', 'sp'].map((name) => (bits === 64 ? 'r' : 'e') + name);

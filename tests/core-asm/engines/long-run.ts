@@ -1,4 +1,4 @@
-// Many random programs on both engines: npm run test:programs -- [--programs N] [--seed N]
+// Runs many random programs on both engines: npm run test:programs -- [--programs N] [--seed N]
 import { parseArgs } from 'node:util';
 import { instructionTable } from '../silicon/table.js';
 import { compareProgram } from './compare-program.js';

@@ -7,7 +7,7 @@ import { PLACE, SERVICE_VECTOR } from './space.js';
 const CONDITIONS = 'o no b ae e ne be a s ns p np l ge le g'.split(' ');
 const ROUTINES = 5;
 const DEEPEST = 3;
-/** Where each overlay starts, from the start of the code. */
+/** The offsets, from the start of the code, of the two routines that can be mapped at `PLACE.overlay`. */
 export const OVERLAY_OFFSETS = [PLACE.codeSize, PLACE.codeSize + 0x1000];
 
 /** Writes an endless random program in assembly: nested loops, branches and calls around instructions of the table. */
@@ -16,7 +16,7 @@ export class Program {
   readonly #statements: (() => string)[];
   #labels = 0;
   #depth = 0;
-  /** A routine calls only those after it. */
+  /** The routine being written. It calls only routines with higher numbers, so there is no recursion. */
   #routine = 0;
   /** The labels of places that may be patched. */
   readonly #patchable: string[] = [];
@@ -28,14 +28,14 @@ export class Program {
   ) {
     this.#instructions = new Instructions(table, bits, random);
     const usual = [this.#loop, this.#choice, this.#choice, this.#call, this.#saved, this.#constant, this.#constant];
-    // A program has only some of the disturbances, so that others run long enough to get hot.
+    // Each program uses only some of these disruptive statements, so that some code runs long enough to get hot.
     const disturbances = [this.#patch, this.#string, this.#service, this.#outside, this.#table, this.#frame];
     this.#statements = [...usual, ...disturbances.filter(() => random.oneIn(2))].map((method) => method.bind(this));
   }
 
   source(): string {
     const { random } = this;
-    // The code starts short of a page border, so that instructions and blocks lie across it.
+    // The code starts just before a page boundary, so that instructions and blocks cross that boundary.
     const lines = ['jmp main', `.org ${0x1000 - random.below(400)}`, 'main:'];
     lines.push(`mov ebp, ${PLACE.data}`, `mov esp, ${PLACE.stackTop}`, this.#block(12), 'jmp main');
     for (this.#routine = 1; this.#routine <= ROUTINES; this.#routine++) {
@@ -77,7 +77,7 @@ export class Program {
     const { random } = this;
     const counter = `dword ptr [${PLACE.counters + 4 * this.#labels}]`;
     const [top, middle] = [this.#label(), this.#label()];
-    // A second way in makes a loop that structured control flow cannot express.
+    // A second entry makes the loop irreducible, so structured control flow cannot express it.
     const entry = random.oneIn(4) ? `j${random.pick(CONDITIONS)} ${middle}` : '';
     const step = random.pick([`dec ${counter}`, `sub ${counter}, 1`]);
     const body = `${top}:\n${this.#block()}\n${middle}:\n${this.#straight()}`;
@@ -107,7 +107,7 @@ export class Program {
       `call routine${target}`,
       `call routine${target}`,
       `lea ${register}, [routine${target}]\ncall ${register}`,
-      // A return with no call, and a call with no return.
+      // These two unbalance calls and returns: a return with no call, and a call with no return.
       `push offset ${after}\njmp routine${target}\n${after}:`,
       `call ${after}\n${after}:\npop ${register}`,
     ]);
@@ -131,7 +131,7 @@ export class Program {
     return `push ${bp}\nmov ${bp}, ${sp}\nsub ${sp}, 32\nmov [${bp} - 8], ${this.#register()}\nleave`;
   }
 
-  /** Changes an immediate or an opcode: just ahead, or one that has run before. */
+  /** Writes self-modifying code. It changes an immediate or an opcode, either just ahead or at an earlier place. */
   #patch(): string {
     const { random } = this;
     const place = this.#label();
@@ -139,7 +139,7 @@ export class Program {
     const target =
       (random.oneIn(2) ? place : random.pick(this.#patchable)) +
       (random.oneIn(2) ? '' : ` + ${PLACE.codeAlias - PLACE.code}`);
-    // The place holds ADD EAX with 32 bits of immediate, and bits 3 to 5 of its opcode choose the operation.
+    // The patched instruction starts as ADD EAX, imm32. Bits 3 to 5 of its opcode select the operation.
     const write = random.pick([
       `inc byte ptr [${target} + 1]`,
       `mov [${target} + 1], ${this.#register(32)}`,
@@ -172,7 +172,7 @@ export class Program {
     return `mov eax, ${this.random.below(256)}\nint ${SERVICE_VECTOR}`;
   }
 
-  /** What shows the time, lets interrupts in, or traps. */
+  /** Returns instructions that read the time, let interrupts in, or raise an exception. */
   #outside(): string {
     const shielded = `cli\n${this.#straight()}\nsti\n${this.#straight()}`;
     return this.random.pick(['rdtsc', 'in al, 0x40', 'out 0x41, al', 'pause', 'int3', 'ud2', shielded]);

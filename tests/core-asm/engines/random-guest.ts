@@ -16,15 +16,15 @@ const TRAPS = [1, 2, 3, 4, INTERRUPT_VECTOR];
 const RFLAGS_IF_IOPL3 = 0x3202n;
 const DATA_KINDS: Kind[] = ['register', 'register', 'byte', 'plainDouble', 'plainSingle', 'double', 'single'];
 
-/** All that a seed decides. */
+/** Everything about a random program that is derived from its seed. */
 export interface Recipe {
   bits: 32 | 64;
   user: boolean;
   translateAfter: number;
   compilesInBackground?: boolean;
-  /** The most ticks from one interrupt to the next. */
+  /** The largest number of ticks between two interrupts. */
   interruptPeriod: number;
-  /** For FS and GS, and in 32-bit mode sometimes for ES. */
+  /** The bases of FS, GS and ES. That of ES is zero, except sometimes in 32-bit mode. */
   segmentBases: Record<string, bigint>;
   code: Uint8Array;
   data: Uint8Array;
@@ -50,14 +50,14 @@ export function makeRecipe(table: readonly Row[], seed: number): Recipe {
 
 const kernels = new Map<number, Uint8Array>();
 
-/** A random program with its kernel, a timer that interrupts it, and devices that answer with the time. */
+/** A random program with its kernel, a timer that interrupts it, and devices whose replies depend on the time. */
 export class RandomGuest implements Subject {
   readonly core: Core;
   faults = 0;
   interrupts = 0;
   readonly #timer = new Random(1);
   #deadline = 0;
-  /** What the devices have been told, and when. They answer with it, so it reaches the registers. */
+  /** A hash of all device accesses and their times. Device reads return it, so any difference reaches the registers. */
   #heard = 0;
   #stopped = false;
   #atInterruptPoint = true;
@@ -135,7 +135,7 @@ export class RandomGuest implements Subject {
     }
   }
 
-  /** The length of the instruction at RIP, or 0 if the program has lost its way. */
+  /** The length of the instruction at RIP, or 0 if it is invalid or RIP is outside the program's code. */
   #faultingLength(): number {
     const { cpu, memory } = this.core;
     const physical = cpu.translate(cpu.get('rip'));

@@ -15,7 +15,7 @@ const PI = 0xc90fdaa22168c235n;
 
 type Exponents = [lowest: number, highest: number];
 
-/** Each function's domain, as the exponents of ST(0). */
+/** Each function's domain, as the range of the exponent of ST(0). */
 const DOMAINS: Record<string, Exponents> = {
   fsin: [-70, 62],
   fcos: [-70, 62],
@@ -26,7 +26,7 @@ const DOMAINS: Record<string, Exponents> = {
   fyl2xp1: [-80, -3],
 };
 
-/** Often close to a power of two or to π times one, where results cancel. */
+/** Writes a random number. It is often close to 2^n or to π * 2^n, where cancellation loses precision. */
 function writeNumber(bytes: Buffer, offset: number, random: Random, [lowest, highest]: Exponents, signed: boolean) {
   const small = random.bits(random.between(1, 40));
   const significand = random.pick([random.bits(64), random.bits(64), small, BigInt.asUintN(64, -small), PI - small]);

@@ -76,7 +76,7 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
     const changed = core.ram.takeRecentlyWrittenPages().filter((address) => address >= RAM);
     expect(changed.map((address) => core.ram.read(address, 1)[0])).toEqual([4]);
 
-    // A long copy from RAM that was never used is one that the core would otherwise skip.
+    // If the destination were unused RAM, the core would skip this long copy from RAM that was never used.
     run(`mov esi, ${BARE.free}; mov edi, ${BAR}; mov ecx, 0x100000; rep movsb`, 1);
     expect([block.bytes[PAGE], block.takeDirtyPages().length]).toEqual([0, 256]);
   });

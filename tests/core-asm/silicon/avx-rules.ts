@@ -20,7 +20,9 @@ function prepareLaneCounts(filling: Filling): void {
   else for (let at = 0; at < encoded.extent; at += size) filling.poke64(address + BigInt(at), count(), size);
 }
 
-/** Makes the product nearly cancel the addend, or fall between its last places, where rounding twice would show. */
+/**
+ * Makes the product nearly cancel the addend, or fall within its last bits, where rounding twice gives another result.
+ */
 function prepareFused(filling: Filling): void {
   const { encoded, random, target, address } = filling;
   if (random.oneIn(2)) return;
@@ -58,7 +60,9 @@ function prepareGather(filling: Filling): void {
   setLanes(filling, vectorIndex, indexSize, index);
 }
 
-/** At a fault, only the elements before the one that faults are sure to be done. The vendors differ on the rest. */
+/**
+ * When a gather faults, only the elements before the faulting element are sure to be done. Vendors differ on the rest.
+ */
 function forgiveUnfinishedGather(outcomes: Outcomes): void {
   const { silicon, ours, filling } = outcomes;
   if (outcomes.completed || silicon.vector !== ours.vector) return;
@@ -76,7 +80,10 @@ const COMPACTED = 1n << 63n;
 /** No CPU has a state component at this bit. */
 const UNKNOWN_COMPONENT = 1n << 40n;
 
-/** The host has more components than x87, SSE and AVX, so the cases ask only for those and for ones that none has. */
+/**
+ * The host has more state components than x87, SSE and AVX. So the cases request only those three, plus components that
+ * no CPU has.
+ */
 function prepareTransfer(filling: Filling): void {
   const { random, values, target } = filling;
   fillFpu(filling);
@@ -98,7 +105,7 @@ function prepareRestore(filling: Filling): void {
   filling.poke64(address + BigInt(FXSAVE.mxcsr), random.bits(random.oneIn(8) ? 17 : 16), 4);
 }
 
-/** An area that is not all mapped may fault in any of its parts first, and also in one that is not asked for. */
+/** If the save area is partly unmapped, any part of it may fault first, even a part that was not requested. */
 function forgivePartialArea(outcomes: Outcomes): void {
   const { address, encoded } = outcomes.filling;
   if (address < SPACE.data || address > SPACE.data + SPACE.dataSize - encoded.extent) outcomes.forgive(0, RECORD.size);

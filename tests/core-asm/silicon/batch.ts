@@ -1,7 +1,10 @@
 import { FXSAVE, RECORD, SLOT_SIZE, SPACE } from './layout.js';
 
 const INT3 = 0xcc;
-/** Where a window may lie: over the border of two mapped pages, or against an unmapped one at either end. */
+/**
+ * The possible addresses of a case's window, which is the memory that it sets up and compares. The window either
+ * crosses the boundary of two mapped pages, or adjoins the unmapped page before or after them.
+ */
 export const WINDOWS = {
   middle: SPACE.data + (SPACE.dataSize - SPACE.windowSize) / 2,
   first: SPACE.data,
@@ -58,7 +61,7 @@ export class Case {
   }
 }
 
-/** The code area followed by the cases: the form that the host CPU and the emulator both run. */
+/** The code area followed by the cases. The host CPU and the emulator both take their input in this form. */
 export class Batch {
   readonly bytes = Buffer.allocUnsafeSlow(SPACE.codeSize + SPACE.maxCases * RECORD.size);
   readonly view = new DataView(this.bytes.buffer);
@@ -79,7 +82,7 @@ export class Batch {
     return this.bytes.subarray(0, SPACE.codeSize + this.count * RECORD.size);
   }
 
-  /** Whether one more piece of code fits, with this many cases. */
+  /** Whether there is room for one more piece of code and this many cases. */
   hasRoom(cases: number): boolean {
     return (this.#slots + 1) * SLOT_SIZE <= SPACE.codeSize && this.count + cases <= SPACE.maxCases;
   }
@@ -89,7 +92,9 @@ export class Batch {
     return SPACE.code + this.#slots * SLOT_SIZE + SLOT_SIZE / 2;
   }
 
-  /** Returns the code's address. Many cases should share it, as translating costs far more than running. */
+  /**
+   * Returns the code's address. Many cases should share one piece of code, as translating costs far more than running.
+   */
   addCode(code: ArrayLike<number>): number {
     const address = this.nextAddress;
     this.bytes.set(code, address - SPACE.code);
@@ -97,7 +102,7 @@ export class Batch {
     return address;
   }
 
-  /** A case with zeroed registers and memory, and the x87 and SSE controls of a new process. */
+  /** Adds a case with zeroed registers and memory, and with the x87 control word and MXCSR of a new process. */
   addCase(rip: number): Case {
     const added = new Case(this, this.count++);
     this.bytes.fill(0, added.start, added.start + RECORD.size);
@@ -117,6 +122,6 @@ export class Batch {
 /** Something that runs cases: the host CPU, or one of the engines. */
 export interface Runner {
   readonly name: string;
-  /** The outcomes, which last until the next run. */
+  /** Returns the outcomes, which stay valid until the next run. */
   run(cases: Batch): Batch;
 }

@@ -9,7 +9,7 @@ import { instructionTable, type Row, runsOnHost } from './table.js';
 const PREFIXES = [0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x66, 0x67, 0xf0, 0xf2, 0xf3];
 const SLOT = 512;
 
-/** Whether the instruction at the start of `code` is one of `row`. */
+/** Whether the instruction at the start of `code` matches `row`. */
 function isOf(row: Row, code: Uint8Array, bits: number): boolean {
   const start = code.findIndex((byte) => !PREFIXES.includes(byte) && !(bits === 64 && byte >> 4 === 4));
   const mandatory = ['F3', 'F2', '66'].find((name) => code.subarray(0, start).includes(Number.parseInt(name, 16)));

@@ -21,7 +21,7 @@ const FIELDS: Field[] = [
   ...series(SPACE.windowSize / 16, (index) => [`window+${(16 * index).toString(16)}`, RECORD.memory + 16 * index, 16]),
 ];
 
-/** The inputs that the instruction is likely to have read. */
+/** Describes the inputs that the instruction is likely to have read. */
 function inputs({ target, encoded, address, window }: Filling, assembly: string): string {
   const { row, reg, rm, extent } = encoded;
   const names = ['rflags'];
@@ -43,7 +43,7 @@ function inputs({ target, encoded, address, window }: Filling, assembly: string)
   return [...values, ...(address === undefined ? [] : [`address=${address.toString(16)}`])].join(' ');
 }
 
-/** A case, and the first fields in which two outcomes of it differ. */
+/** Describes a case, and the first fields in which its two outcomes differ. */
 export function describeMismatch(filling: Filling, outcomes: Record<string, Case>): string {
   const { target, encoded } = filling;
   const start = target.get32(RECORD.rip);

@@ -19,7 +19,7 @@ describe.runIf(isLinuxOnX64())('both engines against the host CPU', () => {
     context.onTestFinished(() => differential.close());
     for (let seed = 1; seed <= family.rounds; seed++) {
       differential.run(family.rows, { seed, encodings: 6, cases: 24 });
-      // The test runner gives up on a worker that does not answer for a minute.
+      // Yield to the event loop, because the test runner gives up on a worker that does not answer for a minute.
       await setImmediate();
     }
 

@@ -13,14 +13,14 @@ import { Values } from './values.js';
 
 export interface Plan {
   seed: number;
-  /** Instructions for each row, and cases for each of those. */
+  /** How many encodings to generate for each row, and how many cases for each encoding. */
   encodings: number;
   cases: number;
 }
 
 export interface RowResult {
   cases: number;
-  /** Cases that the silicon ran to their end. */
+  /** How many cases the silicon ran without a fault. */
   completed: number;
   mismatches: number;
   /** The first mismatch. */
@@ -31,15 +31,15 @@ function differ(a: Case, b: Case): boolean {
   return a.batch.bytes.compare(b.batch.bytes, b.start, b.start + RECORD.size, a.start, a.start + RECORD.size) !== 0;
 }
 
-/** A CMP or TEST of two registers, after which the flags are not yet worked out. */
+/** Returns a CMP or TEST of two registers, so that the instruction under test starts with lazily evaluated flags. */
 function flagSetter(random: Random): number[] {
   const size = random.pick([[], [], [0x66], [0x48]]);
   return [...size, random.pick([0x38, 0x39, 0x39, 0x84, 0x85]), 0xc0 | random.below(64)];
 }
 
 /**
- * Runs generated cases on the silicon and on both engines. The interpreter has to match the silicon in all that is
- * defined, and the translator has to match the interpreter in everything.
+ * Runs generated cases on the silicon and on both engines. The interpreter has to match the silicon wherever the
+ * behaviour is defined, and the translator has to match the interpreter in everything.
  */
 export class Differential {
   readonly results = new Map<Row, RowResult>();

@@ -4,15 +4,15 @@ import { BARE, BareCore, PAGE, SELECTOR } from '../support/bare-core.js';
 import { Batch, type Runner } from './batch.js';
 import { constants, RECORD, SPACE } from './layout.js';
 
-/** The driver's own pages, at an address that no case comes upon. */
+/** The driver's own pages, at an address that no case accesses. */
 const SYSTEM = 0xffff9a5c_37000000n;
 const DATA_FRAMES = [BARE.free + 0x2000, BARE.free];
 const CODE_FRAME = BARE.free + 0x3000;
 const CASES_FRAME = CODE_FRAME + SPACE.codeSize;
 const RAM = 0x800000;
-/** Linux lets user code raise only these with INT. */
+/** Linux lets user code raise only these vectors with INT. */
 const USER_VECTORS = [3, 4];
-/** Outcomes are fetched in pieces that the allocator can reuse, as fresh pages cost more than the copying. */
+/** Outcomes are read in pieces small enough for the allocator to reuse, as fresh pages cost more than the copying. */
 const PIECE = 0x8000;
 const INSTRUCTIONS_PER_CASE = 10_000;
 
@@ -32,7 +32,7 @@ export class EmulatedCpu implements Runner {
     this.machine = machine;
     machine.map(SYSTEM, 0, RAM, PAGE.present | PAGE.writable);
     machine.map(BigInt(SPACE.code), CODE_FRAME, SPACE.codeSize, PAGE.present | PAGE.user);
-    // The data pages are not neighbours in RAM, so an access across their border has to be split.
+    // The data pages are not adjacent in RAM, so the core has to split an access that crosses their boundary.
     for (const [page, frame] of DATA_FRAMES.entries()) {
       machine.map(BigInt(SPACE.data + 0x1000 * page), frame, 0x1000, PAGE.all | PAGE.noExecute);
     }

@@ -5,21 +5,21 @@ import { operandBytes, type Row } from './table.js';
 import { edgyInteger } from './values.js';
 import { usesVvvv, vexAndOpcode } from './vex.js';
 
-/** A memory operand. With neither register, `displacement` is the whole offset. */
+/** A memory operand. If it has no base and no index register, `displacement` is the whole offset. */
 export interface Address {
   base?: number;
   index?: number;
-  /** For a gather. */
+  /** The index register of a gather. */
   vectorIndex?: number;
   scale: number;
   displacement: bigint;
 }
 
-/** One 64-bit instruction of a row, with what a case needs to know to give it operands. */
+/** A row's instruction, encoded for 64-bit mode, with the details that are needed to set up its operands. */
 export interface Encoded {
   row: Row;
   bytes: number[];
-  /** Where `bytes` will stand. */
+  /** The address at which `bytes` will be placed. */
   rip: number;
   operandSize: number;
   addressSize: number;
@@ -33,9 +33,9 @@ export interface Encoded {
   rm?: number;
   vvvv?: number;
   address?: Address;
-  /** The bytes that the memory operand spans. */
+  /** The size of the memory operand, in bytes. */
   extent: number;
-  /** The window, if the address is fixed. */
+  /** The address of the case's window, if the encoding fixes the operand's address. */
   window?: number;
   immediates: bigint[];
 }
@@ -71,7 +71,7 @@ function chooseRex(row: Row, random: Random): number {
   return row.traits.includes('b0') ? rex & ~REX_B : rex;
 }
 
-/** Any prefix but those of a segment and of the address size makes VEX invalid. */
+/** A VEX instruction is invalid after any prefix other than a segment override or the address-size prefix. */
 function choosePrefixesBeforeVex(random: Random): number[] {
   const prefixes = random.oneIn(8) ? [0x67] : [];
   if (random.oneIn(6)) prefixes.push(random.pick([0x64, 0x65, random.pick(IGNORED_SEGMENTS)]));
@@ -83,18 +83,19 @@ function choosePrefixes(row: Row, random: Random): number[] {
   if (row.vex) return choosePrefixesBeforeVex(random);
   const prefixes: number[] = [];
   const isString = /^(movs|cmps|scas|lods|stos)/.test(row.mnemonic) && !row.modrm;
-  // On AMD, 66 shortens a near branch and not the source of MOVSXD. On Intel it is the other way round.
+  // Vendors differ on prefix 66. On AMD it shortens a near branch but not MOVSXD's source, and on Intel the reverse.
   const takesSize = row.prefix !== 'NP' && !row.traits.includes('f64') && row.mnemonic !== 'movsxd';
   if (takesSize && random.oneIn(4)) prefixes.push(0x66);
   if (random.oneIn(8)) prefixes.push(0x67);
   if (random.oneIn(6)) prefixes.push(random.pick([0x64, 0x65, random.pick(IGNORED_SEGMENTS)]));
   if (random.oneIn(row.traits.includes('lock') ? 6 : 60)) prefixes.push(LOCK);
-  // After 0F a stray F2 or F3 makes other instructions, which the host may have. On AMD it changes LOOP's condition.
+  // With a 0F opcode, a stray F2 or F3 selects another instruction, which the host may have. On AMD, these prefixes
+  // also change the condition of LOOP.
   const takesRepeat = !row.prefix && row.opcode[0] !== 0x0f && !row.mnemonic.startsWith('loop');
   if (takesRepeat && random.oneIn(isString ? 2 : 20)) prefixes.push(random.pick([0xf2, 0xf3]));
   if (row.prefix && row.prefix !== 'NP') prefixes.push(Number.parseInt(row.prefix, 16));
   const shuffled = prefixes.map((byte) => [random.next(), byte]).sort(([a], [b]) => a - b);
-  // A REX that is not last has no effect.
+  // Sometimes add a REX before the other prefixes, where it has no effect.
   return [...(prefixes.length > 0 && random.oneIn(20) ? [0x4f] : []), ...shuffled.map(([, byte]) => byte)];
 }
 
@@ -108,7 +109,7 @@ function chooseModrm(row: Row, random: Random): number {
   return (((mod << 6) | (random.below(8) << 3) | rm) & ~row.modrm.mask) | row.modrm.value;
 }
 
-/** An address with no register in it has to be aimed now, and not case by case. */
+/** Chooses the address of an operand that uses no register. It is part of the encoding, so all cases share it. */
 function aimFixed(encoded: Encoded, random: Random, bits: number): bigint {
   encoded.window = chooseWindow(random);
   const offset = chooseAddress(random, encoded.window, encoded.extent) - encoded.segmentBase;
@@ -116,7 +117,7 @@ function aimFixed(encoded: Encoded, random: Random, bits: number): bigint {
   return encoded.address.displacement;
 }
 
-/** Appends SIB and displacement. Returns whether the displacement, so far absolute, is to be relative to RIP. */
+/** Appends the SIB byte and the displacement. Returns true if the caller has to make the displacement RIP-relative. */
 function appendAddress(encoded: Encoded, modrm: number, random: Random): boolean {
   const { bytes, rex } = encoded;
   const mod = modrm >> 6;
@@ -142,7 +143,7 @@ function appendAddress(encoded: Encoded, modrm: number, random: Random): boolean
   return false;
 }
 
-/** A jump lands on an INT3 of its own slot, or far outside the code. */
+/** Chooses a jump's displacement. The jump lands on an INT3 in its own code slot, or far outside the code. */
 function chooseDistance(size: number, random: Random): bigint {
   if (size > 1 && random.oneIn(8)) return BigInt(random.between(0x100000, 0x7fffffff) * random.pick([1, -1]));
   return BigInt(random.oneIn(2) ? random.between(0, 127) : random.between(-128, -32));
@@ -167,7 +168,9 @@ function operandSizeOf(row: Row, prefixes: number[], rex: number): number {
   return prefixes.includes(0x66) ? 2 : row.traits.includes('d64') ? 8 : 4;
 }
 
-/** A random instruction of `row`. Now and then it has a LOCK that it must not have, or is padded to 15 or 16 bytes. */
+/**
+ * Encodes a random instruction of `row`. Occasionally it has an invalid LOCK prefix, or is padded to 15 or 16 bytes.
+ */
 export function encode(row: Row, random: Random, rip: number): Encoded {
   const prefixes = choosePrefixes(row, random);
   const rex = chooseRex(row, random);
@@ -203,7 +206,7 @@ export function encode(row: Row, random: Random, rip: number): Encoded {
   }
   appendImmediates(encoded, random);
 
-  // With two faults to choose from, too long and invalid, the vendors need not agree.
+  // An invalid instruction is not padded. If it were also too long, vendors could differ on which fault it raises.
   const isInvalid =
     prefixes.some((byte) => (row.vex ? INVALID_BEFORE_VEX.includes(byte) : byte === LOCK)) ||
     hasStrayVvvv ||

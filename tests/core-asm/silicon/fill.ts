@@ -24,7 +24,9 @@ function vendorsAgreeOnAlignment({ address, extent, row }: Encoded): boolean {
   return !(address && extent >= 16) && !/maskmovdqu|gather|enter/.test(row.mnemonic);
 }
 
-/** A case in the making. It starts with random registers, flags and memory, and its memory operand aimed. */
+/**
+ * A case being set up. It starts with random registers, flags and memory, and with an address for its memory operand.
+ */
 export class Filling {
   readonly window: number;
   /** The linear address of the memory operand. */
@@ -51,7 +53,7 @@ export class Filling {
     this.target.batch.bytes.set(bytes, this.target.start + offset);
   }
 
-  /** Writes to a linear address, as far as that lies in the window. */
+  /** Writes to a linear address. Bytes beyond the case's window are dropped. */
   poke(address: bigint, bytes: Uint8Array): void {
     const offset = Number(address) - this.window;
     if (offset < 0 || offset >= SPACE.windowSize) return;
@@ -74,7 +76,9 @@ export class Filling {
     else this.poke64(this.address, value, size);
   }
 
-  /** A register's value for an offset: with 32-bit addresses, its upper half does not count. */
+  /**
+   * Returns a register value that gives this offset. With 32-bit addresses its upper half is ignored, so it is random.
+   */
   asOffset(offset: bigint): bigint {
     return this.encoded.addressSize === 8 ? offset : BigInt.asUintN(32, offset) | (this.random.bits(32) << 32n);
   }
@@ -83,7 +87,7 @@ export class Filling {
     return chooseAddress(this.random, this.window, size);
   }
 
-  /** The host's kernel cannot enter user mode with a stack pointer that is not canonical. */
+  /** Makes the stack pointer canonical, because the host's kernel cannot enter user mode otherwise. */
   finish(): void {
     this.target.setRegister(RSP, BigInt.asIntN(48, this.target.register(RSP)));
   }
@@ -100,7 +104,7 @@ export class Filling {
         offset += target.register(index) << BigInt(scale);
       }
       const value = (this.chooseAddress(encoded.extent) - encoded.segmentBase - offset) / factor;
-      // `finish` would move such a stack pointer, and the operand with it.
+      // Try again, because `finish` would change this non-canonical stack pointer, and so move the operand.
       if (solved === RSP && BigInt.asIntN(48, value) !== value) {
         this.#aim();
         return;

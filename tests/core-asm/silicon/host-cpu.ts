@@ -6,7 +6,7 @@ import { fileURLToPath } from 'node:url';
 import { Batch, type Runner } from './batch.js';
 import { constants } from './layout.js';
 
-/** Both ends of a new pipe, as blocking descriptors. Node's own pipes to a child are asynchronous. */
+/** Creates a pipe, and returns both ends as blocking descriptors. Node's own pipes to a child are asynchronous. */
 function pipe(path: string): { reader: number; writer: number } {
   execFileSync('mkfifo', [path]);
   const both = openSync(path, 'r+');
@@ -28,7 +28,7 @@ export class HostCpu implements Runner {
     const source = fileURLToPath(new URL('harness.c', import.meta.url));
     const program = join(this.#folder, 'harness');
     const defines = constants().map(([name, value]) => `-D${name}=${value}`);
-    // A position-independent program lies far from the addresses that cases use.
+    // A position-independent program is loaded far from the addresses that the cases use.
     execFileSync('gcc', ['-O2', '-fPIE', '-pie', '-fno-stack-protector', ...defines, '-o', program, source]);
     ftruncateSync(this.#file, this.#outcomes.bytes.length);
     const ends = [this.#requests.reader, this.#answers.writer];
@@ -47,7 +47,7 @@ export class HostCpu implements Runner {
     return this.#outcomes;
   }
 
-  /** The harness ends with its input. */
+  /** The harness exits when its input is closed. */
   close(): void {
     for (const descriptor of [this.#file, this.#requests.writer, this.#answers.reader]) closeSync(descriptor);
     rmSync(this.#folder, { recursive: true });

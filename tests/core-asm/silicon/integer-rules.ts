@@ -7,13 +7,13 @@ function aimStack(filling: Filling): void {
   filling.setRegister(RSP, filling.chooseAddress(8) + BigInt(8 * filling.random.below(2)));
 }
 
-/** Leaves room in the window for 32 frame pointers, or lets them run into the unmapped page below it. */
+/** Sets RSP for ENTER. Either 32 frame pointers fit in the window, or they may run into the unmapped page below it. */
 function aimFrame(filling: Filling): void {
   const lowest = filling.window === WINDOWS.first ? 0 : 264;
   filling.setRegister(RSP, BigInt(filling.window + filling.random.between(lowest, SPACE.windowSize)));
 }
 
-/** Mostly an INT3 of the instruction's own slot. */
+/** Chooses a jump target, which is usually an INT3 in the instruction's own code slot. */
 function jumpTarget({ random, encoded }: Filling): bigint {
   if (!random.oneIn(5)) return BigInt(encoded.rip + random.between(32, 200));
   return random.pick([0n, BigInt(SPACE.data), 0x800000000000n, 0xffff800000000000n]);
@@ -30,18 +30,18 @@ function prepareString(filling: Filling): void {
   const destination = overlaps ? source + BigInt(random.between(-9, 9)) : filling.chooseAddress(encoded.size);
   filling.setRegister(RSI, filling.asOffset(source - encoded.segmentBase));
   filling.setRegister(RDI, filling.asOffset(destination));
-  // With 32-bit addresses and nothing to do, the vendors differ on clearing the upper halves.
+  // With 32-bit addresses and a count of zero, vendors differ on whether the registers' upper halves are cleared.
   const count = random.between(encoded.addressSize === 4 ? 1 : 0, 48 / encoded.size);
   filling.setRegister(RCX, filling.asOffset(BigInt(count)));
   if (!random.oneIn(2)) return;
-  // Runs of equal elements keep a comparison going.
+  // Fill memory with equal bytes, so that a repeated comparison runs for several iterations.
   const byte = random.below(256);
   filling.put(RECORD.memory, new Uint8Array(SPACE.windowSize).fill(byte));
   filling.poke64(destination + BigInt(random.between(-24, 24)), random.bits(8), 1);
   filling.setRegister(RAX, 0x0101010101010101n * BigInt(byte));
 }
 
-/** Where neither operand of CMPS can be read, which one faults differs from model to model. */
+/** If neither operand of CMPS can be read, CPU models differ on which operand faults. */
 function forgiveOrderOfComparedOperands(outcomes: Outcomes): void {
   const { addressSize, segmentBase, size } = outcomes.filling.encoded;
   const isUnmapped = (register: number, base: bigint) => {
@@ -52,7 +52,7 @@ function forgiveOrderOfComparedOperands(outcomes: Outcomes): void {
   if (isUnmapped(RSI, segmentBase) && isUnmapped(RDI, 0n)) outcomes.forgiveOrderOfAccesses();
 }
 
-/** Makes the quotient fit more often than chance would. */
+/** Chooses the dividend's upper half so that the quotient fits more often than it would with random values. */
 function prepareDivision(filling: Filling): void {
   const { target, random, encoded } = filling;
   if (random.oneIn(3)) return;
@@ -68,7 +68,9 @@ function prepareWideExchange(filling: Filling): void {
   if (!random.oneIn(4)) filling.poke64(address + BigInt(half), target.register(RDX), half);
 }
 
-/** A bit offset in a register reaches beyond the operand, but has to stay near the window. */
+/**
+ * A bit offset in a register can address memory beyond the operand. Keep it small, so that it stays near the window.
+ */
 function prepareBitTest(filling: Filling): void {
   const { encoded, random } = filling;
   if (encoded.address && encoded.row.operands[1] !== 'Ib') {
@@ -82,7 +84,7 @@ function shiftCount({ filling: { encoded, target } }: Outcomes): number {
   return Number(count & (encoded.size === 8 ? 63n : 31n));
 }
 
-/** What is undefined after a shift depends on the count, which a row cannot say. */
+/** Which flags are undefined after a shift depends on the count, so a row's traits cannot list them. */
 export function undefinedShiftFlags(outcomes: Outcomes): number {
   const { row, size } = outcomes.filling.encoded;
   const count = shiftCount(outcomes);
@@ -109,7 +111,7 @@ export const INTEGER_RULES: Rules = [
   ['ret', { prepare: (filling) => filling.poke64(filling.target.register(RSP), jumpTarget(filling)) }],
   ['enter|leave', { prepare: (filling) => filling.setRegister(RBP, filling.chooseAddress(8)) }],
   ['(movs|cmps|scas|lods|stos)b?', { prepare: prepareString }],
-  // At a fault Intel puts back the flags from before the first round.
+  // At a fault, Intel's CPUs restore the flags from before the first iteration.
   ['(cmps|scas)b?', { forgive: (outcomes) => outcomes.completed || outcomes.forgiveFlags(FLAG.status) }],
   ['cmpsb?', { forgive: forgiveOrderOfComparedOperands }],
   [
@@ -138,7 +140,8 @@ export const INTEGER_RULES: Rules = [
   [
     'bs[fr]',
     {
-      // With no bit set both vendors keep the register, but not all keep the upper half of a 32-bit one.
+      // If the source is zero, both vendors preserve the destination, but not all CPUs preserve the upper half of a
+      // 32-bit destination.
       forgive(outcomes) {
         const { reg, size } = outcomes.filling.encoded;
         if (size === 4 && outcomes.silicon.get32(RECORD.rflags) & FLAG.z) outcomes.forgive(8 * reg + 4, 4);

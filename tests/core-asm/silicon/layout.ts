@@ -1,4 +1,4 @@
-/** What the native harness, the guest's driver and the tests agree on. The C and the assembly get these as constants. */
+/** The layout shared by the native harness, the guest's driver and the tests. C and assembly get it as constants. */
 
 /** Byte offsets in a case. A run overwrites each case with its outcome. */
 export const RECORD = {
@@ -6,9 +6,9 @@ export const RECORD = {
   registers: 0,
   rip: 128,
   rflags: 136,
-  /** The address that `memory` is copied to and from. */
+  /** The address of the case's window. `memory` is copied there before the run, and back afterwards. */
   window: 144,
-  /** Every case ends in an exception. Unless it faults first, that is the #BP of the INT3 after its code. */
+  /** Every case ends in an exception: either a fault, or the #BP of the INT3 that follows its code. */
   vector: 152,
   errorCode: 160,
   faultAddress: 168,
@@ -33,17 +33,17 @@ export const FXSAVE = {
   end: 416,
 };
 
-/** Where a byte of a YMM register is in a case. */
+/** The offset of a YMM register's byte within a case. */
 export function vectorOffset(register: number, byte = 0): number {
   return (byte < 16 ? RECORD.fpu + FXSAVE.xmm : RECORD.upperHalves - 16) + 16 * register + byte;
 }
 
-/** The address space of a case. All else is unmapped, and both areas lie below 2 GiB for 32-bit addressing. */
+/** The address space of a case. Everything else is unmapped. Both areas lie below 2 GiB, for 32-bit addressing. */
 export const SPACE = {
-  /** Readable and executable, and INT3 wherever there is no code. */
+  /** This area is readable and executable. It holds INT3 wherever there is no code. */
   code: 0x31000000,
   codeSize: 0x20000,
-  /** Readable and writable, and zero outside the window. */
+  /** This area is readable and writable. It is zero outside the case's window. */
   data: 0x32000000,
   dataSize: 0x2000,
   windowSize: 1024,
@@ -52,10 +52,10 @@ export const SPACE = {
   maxCases: 3072,
 } as const;
 
-/** Each piece of code stands in the middle of a slot, so that a short jump from it lands on an INT3. */
+/** Each piece of code is placed in the middle of a slot of this size, so that a short jump from it lands on an INT3. */
 export const SLOT_SIZE = 512;
 
-/** The constants as `RECORD_errorCode` and so on. */
+/** Lists the constants under names such as `RECORD_errorCode`. */
 export function constants(): [string, number][] {
   return Object.entries({ RECORD, SPACE }).flatMap(([group, members]) =>
     Object.entries(members).map(([name, value]): [string, number] => [`${group}_${name}`, value]),

@@ -3,7 +3,7 @@ import { parseArgs } from 'node:util';
 import { Differential } from './differential.js';
 import { hostRows } from './table.js';
 
-/** Translating an instruction costs as much as running dozens of cases of it. */
+/** Each encoding gets many cases, because translating an instruction costs as much as running dozens of cases. */
 const ROUND = { encodings: 8, cases: 128 };
 
 const { values: options } = parseArgs({

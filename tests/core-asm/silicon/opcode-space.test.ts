@@ -1,4 +1,4 @@
-// The host runs only 64-bit code and has features that we lack, so here the witness is the iced-x86 decoder.
+// The reference here is the iced-x86 decoder, because the host runs only 64-bit code and has features that we lack.
 import { Code, CpuidFeature, Decoder, DecoderOptions } from 'iced-x86';
 import { expect, test } from 'vitest';
 import { BARE, BareCore, type BareMode } from '../support/bare-core.js';
@@ -6,15 +6,17 @@ import { BARE, BareCore, type BareMode } from '../support/bare-core.js';
 const V2_FEATURES = `INTEL8086 INTEL186 INTEL286 INTEL386 INTEL486 X64 CLFSH CMOV CMPXCHG16B CPUID CX8 FPU FPU287 FPU387
   FSGSBASE FXSR MMX MSR MULTIBYTENOP PAUSE POPCNT PREFETCHW RDPMC RDRAND RDTSCP SEP SMAP SSE SSE2 SSE3 SSSE3 SSE4_1
   SSE4_2 SYSCALL TSC`;
-/** By iced-x86's names. */
+/** The features of each CPU model, as iced-x86 names them. */
 const FEATURES = {
   'x86-64-v2': V2_FEATURES,
   'x86-64-v2,+xsave,+avx,+bmi2,+aes': `${V2_FEATURES} XSAVE AVX BMI2 AES`,
   max: `${V2_FEATURES} XSAVE AVX AVX2 FMA F16C BMI1 BMI2 LZCNT MOVBE AES PCLMULQDQ SHA ADX RDSEED XSAVEOPT XSAVEC INVPCID PKU MONITOR`,
 };
-/** Later instructions whose bytes mean something else, or nothing, to a CPU without them. */
+/** Newer instructions that an older CPU does not refuse, but runs as another instruction or as a NOP. */
 const HARMLESS = /^(Tzcnt|Lzcnt|Wbnoinvd|Endbr|Rdssp|Cldemote|Prefetch(it|wt1)|Bnd)/;
-/** What iced-x86 can decode and a CPU refuses, at least at level 3. Models differ on PREFETCHW of a register. */
+/**
+ * Instructions that iced-x86 decodes but a CPU refuses, at least at CPL 3. Models differ on PREFETCHW of a register.
+ */
 const REFUSED = /^(Ud[012]|Clac|Stac|Monitor|Mwait|Reservednop.*0F0D)/;
 /** Intel has these only in 64-bit mode. */
 const ONLY_64 = /^Sys(call|ret)/;
@@ -46,7 +48,7 @@ function sampleOf(bytes: Uint8Array, bits: number, features: string[]): Sample {
   return sample;
 }
 
-/** Every opcode under every prefix, with one ModRM byte for each meaning that it can give. */
+/** Yields every opcode under every prefix, with one ModRM byte for each instruction form that ModRM can select. */
 function* samples(bits: number, features: string[]): Generator<Sample> {
   for (const prefix of PREFIXES) {
     for (const map of MAPS) {
@@ -67,7 +69,9 @@ function* samples(bits: number, features: string[]): Generator<Sample> {
   }
 }
 
-/** Every opcode under each map, implied prefix, W and L. The registers are distinct, as a gather needs. */
+/**
+ * Yields every VEX opcode under each map, implied prefix, W and L. The registers are distinct, as a gather requires.
+ */
 function* vexSamples(bits: number, features: string[]): Generator<Sample> {
   for (let fields = 0; fields < 3 * 16 * 256; fields++) {
     const [opcode, lengthAndPrefix, w, map] = [fields & 255, (fields >> 8) & 7, (fields >> 11) & 1, 1 + (fields >> 12)];
@@ -104,7 +108,7 @@ test.for<[BareMode, number, string]>([
     const kept = /^(cs\.|ss\.|rflags|rsp|halted|shadow)/;
     const initial = Object.fromEntries(Object.entries(cpu.save()).filter(([name]) => kept.test(name)));
 
-    /** Runs an instruction whose bytes end where the mapped memory does. */
+    /** Runs an instruction that is placed so that its last byte is the last mapped byte. */
     const fate = (bytes: Uint8Array) => {
       const rip = PAGE_END - bytes.length;
       memory.write(rip, bytes);

@@ -14,7 +14,10 @@ export const VECTOR = {
 };
 const ACCESS_FAULTS = [VECTOR.stack, VECTOR.protection, VECTOR.page, VECTOR.alignment];
 
-/** Our outcome of a case beside the silicon's. To forgive something is to take the silicon's word for it. */
+/**
+ * Our outcome of a case and the silicon's. To forgive a value is to copy it from the silicon's outcome into ours, so
+ * that it does not count as a mismatch.
+ */
 export class Outcomes {
   constructor(
     readonly filling: Filling,
@@ -43,7 +46,7 @@ export class Outcomes {
     this.forgive(RECORD.registers + 8 * number, 8);
   }
 
-  /** Part of the memory operand. */
+  /** Forgives part of the memory operand. */
   forgiveMemory(start: number, size: number): void {
     const offset = Number(this.filling.address) - this.filling.window + start;
     if (offset >= 0 && offset < SPACE.windowSize) {
@@ -51,7 +54,7 @@ export class Outcomes {
     }
   }
 
-  /** For an instruction of several accesses: which faults first is the vendor's choice, and so is what it has stored. */
+  /** If an instruction makes several accesses, vendors differ on which faults first, and on what is stored by then. */
   forgiveOrderOfAccesses(): void {
     if (![this.silicon, this.ours].every(({ vector }) => ACCESS_FAULTS.includes(vector))) return;
     this.forgive(RECORD.memory, SPACE.windowSize);
@@ -59,14 +62,14 @@ export class Outcomes {
   }
 }
 
-/** What the cases of some instructions need beyond what their rows say. */
+/** Special handling for instructions whose cases cannot be derived from their rows alone. */
 export interface Rule {
-  /** Returns false for an encoding that the cases cannot be made for. */
+  /** Returns false for an encoding for which no cases can be generated. */
   accepts?(encoded: Encoded): boolean;
   prepare?(filling: Filling): void;
   /** Forgives what the manual leaves undefined, or what the vendors do differently. */
   forgive?(outcomes: Outcomes): void;
 }
 
-/** Rules by a pattern that the whole mnemonic has to match. */
+/** Pairs of a pattern and a rule. The rule applies if the whole mnemonic matches the pattern. */
 export type Rules = [string, Rule][];

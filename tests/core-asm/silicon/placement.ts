@@ -2,14 +2,19 @@ import type { Random } from '../support/random.js';
 import { WINDOWS } from './batch.js';
 import { SPACE } from './layout.js';
 
-/** AMD also wants the offset canonical before FS or GS is added, so none is near enough to the gap to tell. */
+/**
+ * AMD also requires the offset to be canonical before the base of FS or GS is added. These addresses are chosen so that
+ * this extra check does not change the outcome.
+ */
 const WILD_ADDRESSES = [0n, 0x7ffffffff000n, 0x800000000000n, 0x8000000000000000n, 0xffff900000000000n];
 
 export function chooseWindow(random: Random): number {
   return random.oneIn(6) ? random.pick([WINDOWS.first, WINDOWS.last]) : WINDOWS.middle;
 }
 
-/** An address for `size` bytes: mostly inside the window, but also across its page border, and where nothing is. */
+/**
+ * Chooses an address for `size` bytes. It is usually inside the window, and sometimes crosses a page or is unmapped.
+ */
 export function chooseAddress(random: Random, window: number, size: number): bigint {
   if (random.oneIn(50)) return random.pick(WILD_ADDRESSES) + BigInt(16 * random.below(8));
   const room = SPACE.windowSize - size;

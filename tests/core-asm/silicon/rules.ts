@@ -10,14 +10,14 @@ import { X87_RULES, x87Filler, x87Forgiver } from './x87-rules.js';
 const PAGE_FAULT_WRITE_OR_FETCH = 0x12;
 
 function forgiveHostDetails(outcomes: Outcomes): void {
-  // Which x87 instruction ran last is kept differently from model to model, and AMD has one more bit in MXCSR.
+  // Models differ on how they record the last x87 instruction, and AMD has one more bit in MXCSR.
   outcomes.forgive(RECORD.fpu + FXSAVE.opcode, FXSAVE.mxcsr - FXSAVE.opcode);
   outcomes.forgive(RECORD.fpu + FXSAVE.mxcsrMask, 4);
-  // Which comes first for an access that is both unaligned and not allowed is the vendor's choice.
+  // If an access is both unaligned and not allowed, vendors differ on which fault it raises.
   if (outcomes.silicon.vector === VECTOR.alignment || outcomes.ours.vector === VECTOR.alignment) {
     outcomes.forgiveOrderOfAccesses();
   }
-  // The rest of the error code tells of the host's page tables.
+  // The other bits of the error code depend on the host's page tables.
   if (outcomes.silicon.vector === VECTOR.page) outcomes.forgiveBits(RECORD.errorCode, ~PAGE_FAULT_WRITE_OR_FETCH);
 }
 
@@ -28,7 +28,7 @@ function flagForgiver(row: Row): Rule['forgive'] {
   return (outcomes) => outcomes.completed && outcomes.forgiveFlags(isShift ? undefinedShiftFlags(outcomes) : flags);
 }
 
-/** All that applies to a row, in order. */
+/** Returns all the rules that apply to a row, in order. */
 export function rulesFor(row: Row): Rule[] {
   const [family, special] = isX87(row)
     ? [{ prepare: x87Filler(row), forgive: x87Forgiver(row) }, X87_RULES]

@@ -30,7 +30,7 @@ function sourceKinds(row: Row): Kind[] {
   return source === 'pd' || source === 'sd' ? ['double', 'double', 'plainDouble'] : INTEGERS;
 }
 
-/** Gives the XMM and MMX registers and the memory operand values of the kind that the instruction reads. */
+/** Fills the XMM and MMX registers and the memory operand with values of the type that the instruction reads. */
 export function vectorFiller(row: Row): (filling: Filling) => void {
   const kinds = sourceKinds(row);
   const usesMmx = row.operands.some((code) => /^[QPN]/.test(code)) || row.mnemonic === 'emms';
@@ -72,7 +72,7 @@ function forgiveLanes(outcomes: Outcomes, size: 4 | 8, isClose: (silicon: number
   }
 }
 
-/** Each estimate may be off by 1.5 * 2^-12, and near the least normal number either may have become zero. */
+/** Each estimate may be off by 1.5 * 2^-12. Near the smallest normal number, either estimate may be flushed to zero. */
 function areCloseEstimates(silicon: number, ours: number): boolean {
   if (silicon === 0 || ours === 0) return silicon !== ours && Math.abs(silicon + ours) < 1.001 * 2 ** -126;
   return Math.abs(silicon / ours - 1) <= 3 * 2 ** -12;
@@ -101,19 +101,19 @@ export const SIMD_RULES: Rules = [
   [
     'v?maskmov(q|dqu)',
     {
-      // What faults when its byte is masked off is the vendor's choice, so all bytes are mapped.
+      // Vendors differ on whether a masked-off byte can fault, so all bytes are mapped.
       prepare(filling) {
         const address = BigInt(filling.window + filling.random.between(200, 300));
         filling.setRegister(RDI, filling.asOffset(address - filling.encoded.segmentBase));
       },
     },
   ],
-  // AMD has switched to MMX by the time that it raises #AC.
+  // AMD's CPUs have already switched the FPU to MMX state when they raise #AC.
   ['maskmovq', { forgive: (outcomes) => outcomes.completed || outcomes.forgive(RECORD.fpu, FXSAVE.xmm) }],
   [
     'v?ldmxcsr',
     {
-      // Bit 17 is reserved only on Intel.
+      // Bit 17 is not tested, because it is reserved only on Intel.
       prepare(filling) {
         const reserved = filling.random.oneIn(8) ? 1 << filling.random.pick([16, 18, 31]) : 0;
         filling.setOperand(BigInt((chooseMxcsr(filling.random) | reserved) >>> 0), 4);
@@ -121,7 +121,7 @@ export const SIMD_RULES: Rules = [
     },
   ],
   ['v?(rcp|rsqrt).s', { forgive: (outcomes) => forgiveLanes(outcomes, 4, areCloseEstimates) }],
-  // Intel's manual raises #GP for an unaligned operand of a SHA instruction, and AMD's CPUs do not.
+  // Intel's manual specifies #GP for an unaligned operand of a SHA instruction, but AMD's CPUs do not raise it.
   ['sha.*', { forgive: forgiveAlignmentFault }],
   // The manual leaves open which of several NaNs a dot product gives.
   ['v?dpps', { forgive: (outcomes) => forgiveLanes(outcomes, 4, bothNan) }],

@@ -13,7 +13,7 @@ export interface Row {
   /** 66, F2, F3 or NP. */
   prefix?: string;
   opcode: number[];
-  /** How many opcodes the row stands for, from the last byte of `opcode` on. */
+  /** How many consecutive opcodes the row covers, starting at the last byte of `opcode`. */
   opcodeCount: number;
   /** The bits of the ModRM byte that the row fixes, if there is such a byte. */
   modrm?: { mask: number; value: number };
@@ -55,14 +55,14 @@ export function isXsave(row: Row): boolean {
   return /^x(save|rstor)/.test(row.mnemonic);
 }
 
-/** Whether it works on vector registers, or on MXCSR. */
+/** Whether the instruction works on vector registers or on MXCSR. */
 export function isSimd(row: Row): boolean {
   return row.operands.some((code) => /^[WVUQPN][a-z]/.test(code)) || /emms|mxcsr|vzero/.test(row.mnemonic);
 }
 
 const FIXED_SIZES = { b: 1, w: 2, d: 4, q: 8, t: 10, dq: 16, qq: 32, ss: 4, sd: 8, ps: 16, pd: 16, s: 1, L: 1 };
 
-/** The bytes of an operand code such as `Ev` or `Ed/w`, or 0 where the routine decides. */
+/** The size in bytes for an operand code such as `Ev` or `Ed/w`, or 0 if the routine decides the size. */
 export function operandBytes(code: string, operandSize: number, inMemory = false): number {
   const names = code === 'rAX' ? ['v'] : code === 'eAX' ? ['z'] : code.slice(1).split('/');
   const variable = { v: operandSize, z: Math.min(operandSize, 4), y: Math.max(operandSize, 4) };
@@ -70,7 +70,7 @@ export function operandBytes(code: string, operandSize: number, inMemory = false
   return variable[name] ?? FIXED_SIZES[name] ?? 0;
 }
 
-/** These need privilege, or answer with what only the host's kernel or its CPU model decides. */
+/** These instructions are privileged, or their results depend on the host's kernel or CPU model. */
 const NOT_FOR_THE_HOST =
   /^(cl[it]s?|sti|clac|stac|(in|out)sb?|[sl]msw|invlpg|invpcid|x[gs]etbv|monitor|mwait|getsec|(wb)?invd|cpuid|rd.*|wr.*|swapgs|l[fgs]s|[sl][gil]dt|[sl]tr|ver[rw]|lar|lsl)$/;
 
@@ -82,12 +82,12 @@ function hostHas(feature: string): boolean {
   return hostFeatures?.includes(feature) ?? false;
 }
 
-/** The rows that this host's own CPU can be asked about. */
+/** The rows that can be tested on this host's CPU. */
 export function hostRows(): Row[] {
   return instructionTable().filter((row) => runsOnHost(row) && row.traits.filter(isKnownFeature).every(hostHas));
 }
 
-/** Whether 64-bit user mode on the host can show what the row does. */
+/** Whether the row can be tested in 64-bit user mode on the host. */
 export function runsOnHost({ traits, mnemonic, operands }: Row): boolean {
   if (traits.includes('i64') || operands.some((code) => /^([SCD][a-z]|[FG]S)$/.test(code))) return false;
   return traits.includes('system') ? /^(ud[12]|int3)$/.test(mnemonic) : !NOT_FOR_THE_HOST.test(mnemonic);

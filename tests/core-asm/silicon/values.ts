@@ -1,6 +1,6 @@
 import type { Random } from '../support/random.js';
 
-/** An integer of `bits` bits: often at an edge, small or of few bits, and otherwise anything. */
+/** Returns a random integer of `bits` bits. It is often a boundary value, small, or has a simple bit pattern. */
 export function edgyInteger(random: Random, bits: number): bigint {
   const near = BigInt(random.between(-2, 2));
   const power = () => 1n << BigInt(random.below(bits));
@@ -18,14 +18,14 @@ export function edgyInteger(random: Random, bits: number): bigint {
   return BigInt.asUintN(bits, random.pick(makers)());
 }
 
-/** A register's 64 bits, with an edge for one of the operand sizes. */
+/** Returns a 64-bit register value whose low part is often a boundary value for one of the operand sizes. */
 function registerValue(random: Random): bigint {
   const bits = random.pick([8, 16, 32, 32, 64, 64, 64]);
   const above = random.oneIn(2) ? 0n : edgyInteger(random, 64) << BigInt(bits);
   return BigInt.asUintN(64, above | edgyInteger(random, bits));
 }
 
-/** Exponents at which an integer or a narrower format runs out. */
+/** Exponents at the range limits of the integer types and of the narrower floating-point formats. */
 const TELLING_EXPONENTS = [0, 0, 15, 23, 31, 52, 63, 127, -126, -149, 1023, -1022, -1074];
 
 function floatValue(random: Random, exponentBits: number, fractionBits: number): bigint {
@@ -50,19 +50,19 @@ function floatValue(random: Random, exponentBits: number, fractionBits: number):
   const fraction = random.pick([0n, shortFraction, edgyInteger(random, fractionBits), random.bits(fractionBits)]);
   const signAndExponent = BigInt(exponent + (random.below(2) << exponentBits));
   if (fractionBits < 63) return (signAndExponent << BigInt(fractionBits)) | fraction;
-  // Now and then the explicit integer bit is wrong: an unnormal, a pseudo-denormal or a pseudo-NaN.
+  // Occasionally make the explicit integer bit wrong, which gives an unnormal, a pseudo-denormal or a pseudo-NaN.
   const integerBit = (exponent !== 0) !== random.oneIn(30);
   return (signAndExponent << 64n) | (BigInt(integerBit) << 63n) | fraction;
 }
 
-/** Numbers as programs have them, which stay on the fast paths. */
+/** Returns an ordinary number such as real programs use, which the core handles without a fallback. */
 function plainFloat(random: Random, size: 4 | 8): bigint {
   const value = random.between(-2000, 2000) / random.pick([1, 1, 4, 7, 1000]);
   if (size === 4) return BigInt(new Uint32Array(Float32Array.of(value).buffer)[0]);
   return new BigUint64Array(Float64Array.of(value).buffer)[0];
 }
 
-/** A single in the range of half precision, or just outside it. */
+/** Returns a single-precision number in the range of half precision, or just outside it. */
 function singleNearHalf(random: Random): bigint {
   return (floatValue(random, 8, 23) & ~0x7f800000n) | (BigInt(127 + random.between(-27, 17)) << 23n);
 }
@@ -98,13 +98,13 @@ const KINDS = {
 } satisfies Record<string, ValueKind>;
 export type Kind = keyof typeof KINDS;
 
-/** As large as the XMM registers together. */
+/** A cluster is as large as all the XMM registers together. */
 export const CLUSTER_SIZE = 256;
 const CLUSTERS = 512;
 
 /**
- * Operand values, made once and then copied into many cases. They come in clusters, whose 16-byte rows resemble each
- * other, so that two operands are often equal, opposite or a last place apart.
+ * Operand values, made once and then copied into many cases. They come in clusters. The 16-byte groups of a cluster
+ * resemble each other, so that two operands are often equal, opposite in sign, or one ulp apart.
  */
 export class Values {
   readonly #pools = new Map<Kind, Uint8Array[]>();

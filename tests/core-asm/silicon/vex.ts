@@ -7,7 +7,7 @@ export function usesVvvv(row: Row): boolean {
   return row.operands.some((code) => /^[HB][a-z]/.test(code));
 }
 
-/** A VEX prefix and the opcode after it. `rex` gives W, R, X and B. The row's own W overrides that. */
+/** Encodes a VEX prefix and the opcode. `rex` gives W, R, X and B, but a W that the row fixes takes precedence. */
 export function vexAndOpcode(row: Row, rex: number, vvvv: number, random: Random): number[] {
   const map = row.opcode.length === 2 ? 1 : row.opcode[1] === 0x38 ? 2 : 3;
   const w = row.vex.w ?? (rex >> 3) & 1;

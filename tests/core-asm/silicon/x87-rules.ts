@@ -12,7 +12,7 @@ const UNDERFLOW = 0x10;
 const EXCEPTIONS = 0x3f;
 const SUMMARY_AND_BUSY = 0x8080;
 const LEAST_NORMAL = 0x0001_8000_0000_0000_0000n;
-/** One place below it, as an unmasked underflow delivers that: with 24,576 added to the exponent. */
+/** The number one ulp below `LEAST_NORMAL`, as an unmasked underflow delivers it: with 24,576 added to the exponent. */
 const WRAPPED_BELOW_LEAST_NORMAL = 0x6000_ffff_ffff_ffff_ffffn;
 
 function chooseControl(random: Random): number {
@@ -20,7 +20,7 @@ function chooseControl(random: Random): number {
   return 0x40 | masks | (random.pick([0, 2, 3, 3]) << 8) | (random.oneIn(2) ? random.next() & 0xc00 : 0);
 }
 
-/** A random x87: mostly a stack with room to push, seldom with an exception pending. */
+/** Sets up a random x87 state. The stack usually has room for a push, and an exception is seldom pending. */
 export function fillFpu(filling: Filling): void {
   const { random, target, values } = filling;
   const control = chooseControl(random);
@@ -63,7 +63,7 @@ export function x87Forgiver(row: Row): (outcomes: Outcomes) => void {
   return (outcomes) => outcomes.forgiveBits(STATUS, conditions);
 }
 
-/** The silicon is not always correctly rounded, so it may be one place off, and its C1 says little. */
+/** The silicon does not always round correctly, so its result may be one ulp off, and its C1 is not reliable. */
 function forgiveLastPlaces(outcomes: Outcomes): void {
   const ordinal = (bits: bigint) => ((bits >> 64n) << 63n) | BigInt.asUintN(63, bits);
   for (const start of [ST, ST + 16]) {
@@ -76,13 +76,13 @@ function forgiveLastPlaces(outcomes: Outcomes): void {
     const distance = ordinal(silicon) - ordinal(ours);
     if (distance !== -1n && distance !== 1n) continue;
     outcomes.forgive(start, 10);
-    // That one place can be the step from the least normal number down.
+    // An error of one ulp can turn the smallest normal number into a denormal, which signals underflow.
     if (outcomes.silicon.get(start, 8) === 2n ** 63n - 1n) outcomes.forgiveBits(STATUS, UNDERFLOW);
   }
   outcomes.forgiveBits(STATUS, C1);
 }
 
-/** The last instruction's address, opcode and operand address: when they are kept depends on the CPU model. */
+/** CPU models differ on when they record the last instruction's address, opcode and operand address. */
 function forgiveSavedPointers(outcomes: Outcomes): void {
   if (outcomes.filling.encoded.operandSize === 2) outcomes.forgiveMemory(6, 8);
   else outcomes.forgiveMemory(12, 16);
@@ -90,7 +90,7 @@ function forgiveSavedPointers(outcomes: Outcomes): void {
 
 export const X87_RULES: Rules = [
   ['f2xm1|fyl2x|fyl2xp1|fptan|fpatan|fsin|fcos|fsincos', { forgive: forgiveLastPlaces }],
-  // Intel's manual clears C1, and AMD's CPUs leave it.
+  // Intel's manual says that C1 is cleared, but AMD's CPUs leave it unchanged.
   ['fu?comip?', { forgive: (outcomes) => outcomes.forgiveBits(STATUS, C1) }],
   ['fnstenv|fnsave', { forgive: forgiveSavedPointers }],
   ['fldenv|frstor|fnstenv|fnsave|fxsave|fxrstor', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],

@@ -1,4 +1,4 @@
-// What user mode on the host cannot show: the control registers' say over MMX and SSE, and the older modes.
+// Tests what cannot be compared in the host's user mode: how CR0 and CR4 control MMX and SSE, and 16- and 32-bit modes.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareMode } from '../support/bare-core.js';

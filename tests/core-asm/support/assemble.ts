@@ -3,7 +3,7 @@ import { mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
 import { join } from 'node:path';
 
-/** Machine code for GNU assembly in Intel syntax, linked at `origin`. */
+/** Assembles GNU assembly in Intel syntax, links it at `origin`, and returns the machine code. */
 export function assemble(source: string, bits: 16 | 32 | 64 = 64, origin: number | bigint = 0): Uint8Array {
   const folder = mkdtempSync(join(tmpdir(), 'zeropage-as-'));
   try {
