@@ -7,26 +7,28 @@ export type BareMode = 'real' | 'virtual-8086' | 'protected-16' | 'protected' | 
 
 export interface BareOptions {
   mode?: BareMode;
-  /** As `--cpu` takes it. */
+  /** The CPU model and features, in the syntax of `--cpu`. */
   cpu?: string;
   engine?: 'jit' | 'interpreter';
   translateAfter?: number;
   compilesInBackground?: boolean;
   /** Starts at privilege level 3. */
   user?: boolean;
-  /** PAE paging outside long mode, which always has it. */
+  /** Turns on PAE paging outside long mode. Long mode always has paging. */
   paging?: boolean;
   /** Bytes of RAM. */
   ram?: number;
   /** Further settings of the core, such as a small `poolSize`. */
   config?: Partial<CoreConfig>;
   module?: WebAssembly.Module;
-  /** Where the GDT, IDT, TSS, handlers and their stack are in the linear space. If set, nothing else is mapped. */
+  /**
+   * The linear address of the area with the GDT, IDT, TSS, handlers and their stack. If set, nothing else is mapped.
+   */
   systemBase?: bigint;
   bus?: Partial<CoreBus>;
 }
 
-/** Physical addresses. All from `free` up is the test's. */
+/** Physical addresses. The test may use all memory from `free` up. */
 export const BARE = {
   gdt: 0x1000,
   tss: 0x1800,
@@ -40,7 +42,7 @@ export const BARE = {
   free: 0x100000,
 } as const;
 
-/** The first six are Linux's, so that a selector reads the same here as on the host. */
+/** The first six selectors are the same as Linux's, so that a segment register reads the same here as on the host. */
 export const SELECTOR = {
   code32: 0x08,
   code64: 0x10,
@@ -87,8 +89,8 @@ const RFLAGS_VM = 0x20000n;
 const FRAME = 0xffffffffff000n;
 
 /**
- * A CPU with no board, ready to run at `BARE.code` with flat segments, and SSE and any AVX on. RAM is mapped one to one and open to
- * the user. Every vector leads to a HLT at level 0.
+ * A CPU with no board, ready to run at `BARE.code`. It has flat segments, and SSE is enabled, as is AVX if the model
+ * has it. RAM is identity-mapped and accessible to user mode. Every vector leads to a HLT at level 0.
  */
 export class BareCore {
   readonly core: Core;
@@ -134,7 +136,7 @@ export class BareCore {
     cpu.set('rip', BigInt(BARE.code));
   }
 
-  /** Runs `code` from `BARE.code`, with a HLT after it. At level 3 that HLT shows as a last #GP. */
+  /** Runs `code` from `BARE.code`, with a HLT after it. At level 3, that HLT adds a final #GP to `exceptions`. */
   execute(code: ArrayLike<number>, instructions = 1_000_000): Stop {
     this.core.memory.write(BARE.code, Uint8Array.of(...Array.from(code), HLT));
     this.core.cpu.set('rip', BigInt(BARE.code));
@@ -152,14 +154,14 @@ export class BareCore {
     }
   }
 
-  /** The physical address of the last-level entry for `linear`. The tables above it are made if need be. */
+  /** Returns the physical address of the last-level entry for `linear`. Creates the tables above it if necessary. */
   pageEntry(linear: bigint): number {
     let table: number = BARE.pageTables;
     for (let shift = this.#long ? 39n : 30n; ; shift -= 9n) {
       const entry = table + 8 * Number((linear >> shift) & 511n);
       if (shift === 12n) return entry;
       if (this.read64(entry) === 0n) {
-        // The rights bits are reserved in the top level of PAE.
+        // In the top level of PAE paging, the writable and user bits are reserved.
         this.write64(entry, BigInt(this.#nextTable) | (shift === 30n && !this.#long ? PAGE.present : PAGE.all));
         this.#nextTable += 0x1000;
       }
@@ -167,7 +169,7 @@ export class BareCore {
     }
   }
 
-  /** Points a vector at level-0 code, through an interrupt gate that INT may use from `privilege`. */
+  /** Points a vector at level-0 code, through an interrupt gate whose DPL is `privilege`. */
   setHandler(vector: number, linear: bigint, privilege = 3): void {
     if (this.#mode === 'real') {
       this.core.memory.write(4 * vector, new Uint8Array(Uint16Array.of(Number(linear), 0).buffer));
@@ -180,7 +182,9 @@ export class BareCore {
     if (this.#long) this.write64(gate + 8, linear >> 32n);
   }
 
-  /** Writes a GDT entry. `limit` is the descriptor's 20 bits, and `attributes` are those of `Segment`. */
+  /**
+   * Writes a GDT entry. `limit` is the descriptor's 20-bit field, and `attributes` has the same format as in `Segment`.
+   */
   setDescriptor(selector: number, base: bigint, limit: number, attributes: number): void {
     const low = BigInt(limit & 0xffff) | ((base & 0xffffffn) << 16n);
     const high = BigInt(attributes | ((limit >> 8) & 0xf00)) | (((base >> 24n) & 0xffn) << 16n);
@@ -203,7 +207,7 @@ export class BareCore {
     if (this.#long) this.write64(BARE.gdt + SELECTOR.tss + 8, tss >> 32n);
     const stackSegment = this.#long ? 0n : BigInt(SELECTOR.data) << 32n;
     this.write64(BARE.tss + 4, (base + BigInt(BARE.systemStack)) | stackSegment);
-    // An I/O bitmap beyond the limit allows no port.
+    // The I/O bitmap starts beyond the limit of the TSS, so it allows no port.
     this.write64(BARE.tss + 0x60, 0x68n << 48n);
     cpu.setSegment('gdtr', { selector: 0, base: base + BigInt(BARE.gdt), limit: 0x7ff, attributes: 0 });
     cpu.setSegment('idtr', { selector: 0, base: base + BigInt(BARE.idt), limit: 0xfff, attributes: 0 });

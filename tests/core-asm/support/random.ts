@@ -6,7 +6,7 @@ export class Random {
     this.#state = Math.imul(seed, 0x2c1b3c6d) | 0;
   }
 
-  /** 32 random bits: a counter, well mixed. */
+  /** Returns 32 random bits, made by hashing a counter. */
   next(): number {
     this.#state = (this.#state + 0x9e3779b9) | 0;
     let bits = Math.imul(this.#state ^ (this.#state >>> 16), 0x85ebca6b);

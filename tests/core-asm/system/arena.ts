@@ -1,7 +1,7 @@
 import { Random } from '../support/random.js';
 import { ARENA_SIZE, AT, ENTRY, EXCEPTIONS, GDT, STATE, TSS_SIZE } from './layout.js';
 
-/** Descriptor types, with the bit that tells code and data from the rest. */
+/** Descriptor types. They include the S bit, which is set for code and data segments. */
 export const TYPE = {
   tss16: 1,
   ldt: 2,
@@ -24,7 +24,7 @@ export interface Descriptor {
   dpl?: number;
   absent?: boolean;
   base?: number;
-  /** In bytes. Above 1 MiB it is rounded up to a page's end. */
+  /** The limit in bytes. Above 1 MiB it is rounded up to the end of a page. */
   limit?: number;
   bits?: number;
 }
@@ -35,7 +35,7 @@ export interface Gate {
   absent?: boolean;
   selector: number;
   offset?: number;
-  /** The number of parameters, or the IST slot. */
+  /** The number of parameters of a call gate, or the IST index of a long-mode interrupt gate. */
   count?: number;
 }
 
@@ -59,11 +59,14 @@ export const TSS = { cr3: 28, eip: 32, eflags: 36, registers: 40, segments: 72, 
 export const SEGMENTS = ['es', 'cs', 'ss', 'ds', 'fs', 'gs'] as const;
 export const PAGE = { present: 1, writable: 2, user: 4, accessed: 0x20, dirty: 0x40, large: 0x80, open: 0x67 } as const;
 
-/** The arena's bytes, by guest address. */
+/** The arena is the guest memory that a scenario sets up and changes. This class accesses it by guest address. */
 export class Arena {
   constructor(readonly bytes: Buffer = Buffer.alloc(ARENA_SIZE)) {}
 
-  /** Pages 1 to 5 of the arena appear in every 64 KiB of the first 256, so that 16-bit offsets can wrap around. */
+  /**
+   * Uses only the low 16 bits of the address. The guest sees pages 1 to 5 of the arena repeated in each 64 KiB of the
+   * first 256 KiB, so that 16-bit offsets can wrap around.
+   */
   write(address: number, size: number, value: number | bigint): void {
     for (let index = 0; index < size; index++) {
       this.bytes[(address + index) & 0xffff] = Number((BigInt(value) >> BigInt(8 * index)) & 0xffn);

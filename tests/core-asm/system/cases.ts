@@ -21,7 +21,7 @@ export const FAMILIES: Record<string, Family> = {
   ...legacy,
 };
 
-/** The number of each family's scenarios in `npm test`. */
+/** How many scenarios of each family `npm test` runs. */
 export const QUICK_COUNT = 150;
 
 export function scenariosOf(family: string, count = QUICK_COUNT, seed = 1): Scenario[] {
@@ -29,7 +29,9 @@ export function scenariosOf(family: string, count = QUICK_COUNT, seed = 1): Scen
   return Array.from({ length: count }, () => FAMILIES[family](random));
 }
 
-/** The code that `npm test` runs in these scenarios, for the check that every row of the table has a case. */
+/**
+ * Lists the code of the scenarios that `npm test` runs, so that the coverage test can check that every row has a case.
+ */
 export function systemCases(): { source: string; bits: 16 | 32 | 64 }[] {
   return Object.keys(FAMILIES).flatMap((family) => scenariosOf(family).map(({ source, bits }) => ({ source, bits })));
 }

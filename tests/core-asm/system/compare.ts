@@ -3,7 +3,7 @@ import { AT, EXCEPTIONS, STATE, TSS_SIZE } from './layout.js';
 import type { Outcome } from './machines.js';
 import { FLAG, REGISTERS, type Scenario } from './scenario.js';
 
-/** The driver's own task, whose registers are no part of an outcome. */
+/** The TSS of the driver's own task. Its registers are not part of an outcome. */
 const DRIVER_TASK = AT.exitTasks + EXCEPTIONS * TSS_SIZE;
 
 const WORD_NAMES = new Map<number, string>([
@@ -32,17 +32,21 @@ const [INVALID_OPCODE, DOUBLE_FAULT] = [6, 8];
 const ACCESSED = 0x100;
 const DEAD_STACK = 0x80;
 
-/** What an instruction may or may not have done by the time it faults. Scenarios that run to their end raise #UD. */
+/**
+ * Returns the bits of a word to ignore, because a faulting instruction may or may not have changed them yet. Nothing is
+ * ignored after #UD, which is how a scenario ends normally.
+ */
 function unsettledBits(scenario: Scenario, vector: number, address: number): number {
   if (vector === INVALID_OPCODE) return 0;
   if (address < AT.tss && address % 8 === 4) return ACCESSED;
   if (vector === DOUBLE_FAULT && address === scenario.flagsAddress) return FLAG.rf;
-  // In real mode the exception's own frame lies on top. Elsewhere a stack that wraps around starts a little higher.
+  // The bytes just below the stack pointer are ignored. In real mode the range starts lower, so that the exception's
+  // frame is still compared. In other modes it starts higher, because a stack that wraps around does too.
   const stackTop = AT.stack + (scenario.mode === 'real' ? -4 : 8);
   return [stackTop, AT.innerStack].some((top) => address < top && address >= top - DEAD_STACK) ? -1 : 0;
 }
 
-/** The words in which two outcomes differ, as text. */
+/** Describes the words in which two outcomes differ. */
 export function differences(scenario: Scenario, expected: Outcome, actual: Outcome): string[] {
   scenario.amend(expected);
   const vector = vectorOf(scenario, expected);

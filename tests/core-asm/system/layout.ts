@@ -1,31 +1,36 @@
-/** What the scenarios and driver.s agree on. Linear addresses equal physical ones, unless a scenario says otherwise. */
+/**
+ * The layout shared by the scenarios and driver.s. Linear addresses equal physical ones, unless a scenario remaps them.
+ */
 
-/** A scenario is a change to the arena, and its outcome is what has changed there once an exception has ended it. */
+/**
+ * Addresses in and around the arena, which is the guest memory that scenarios use. A scenario is a set of changes to
+ * the arena. An exception ends it, and its outcome is what has changed in the arena by then.
+ */
 export const AT = {
   arena: 0x10000,
   gdt: 0x10000,
   ldt: 0x10300,
-  /** The scenario's own task. In protected mode it holds the registers, before and after. */
+  /** The scenario's own TSS. In protected mode it holds the registers, before and after the run. */
   tss: 0x10400,
   otherTss: 0x10500,
   state: 0x10600,
   ivt: 0x10800,
   idt32: 0x10900,
   idt64: 0x10b00,
-  /** The rest of this page is FF bytes, which raise #UD in every mode and from any offset. */
+  /** The rest of this page is filled with FF bytes, which raise #UD in every mode and at any offset. */
   code: 0x11000,
   landing: 0x11800,
   /** Two pages of random bytes. */
   data: 0x12000,
   stack: 0x14800,
   innerStack: 0x15800,
-  /** CR3, whatever the kind of paging. */
+  /** The table that CR3 points to, in every paging mode. */
   root: 0x16000,
   pointerTable: 0x17000,
   directory: 0x18000,
   table: 0x19000,
   narrowTable: 0x1a000,
-  /** In protected mode each exception switches to a task of its own, so that it needs nothing of the scenario's. */
+  /** In protected mode each exception switches to its own task, so that it does not depend on the scenario's state. */
   exitTasks: 0x1b000,
   driver: 0x1c000,
   driverStack: 0x1e000,
@@ -37,7 +42,7 @@ export const EXCEPTIONS = 20;
 export const VECTORS = 64;
 export const TSS_SIZE = 0x68;
 
-/** Offsets from `AT.state`. Each field has eight bytes. Those up to `ldtr` serve real and long mode. */
+/** Offsets from `AT.state`. Each field has eight bytes. The fields up to `ldtr` are used only in real and long mode. */
 export const STATE = {
   registers: 0,
   rip: 128,
@@ -75,16 +80,16 @@ export const GDT = {
   driverTask: 0x30,
   tss: 0x40,
   ldt: 0x50,
-  /** From here to the exit tasks, a scenario takes entries as it needs them. */
+  /** A scenario allocates its descriptors from here up to `exitTasks`. */
   free: 0x60,
   exitTasks: 0x200,
   limit: 0x2ff,
 } as const;
 
-/** Offsets in the driver. Each kind of exit has a stub for each exception. */
+/** The offsets of the driver's exit stubs for 16-, 32- and 64-bit code. Each group has one stub for each exception. */
 export const ENTRY = { exit16: 0x100, exit32: 0x300, exit64: 0x500, stubSize: 16 } as const;
 
-/** The driver's report is a run of 16-bit offsets, each with a 32-bit value. These offsets have no value. */
+/** The driver's report is a list of 16-bit offsets, each followed by a 32-bit value. These markers have no value. */
 export const MARK = { start: 0xfffd, scenarioEnd: 0xffff, end: 0xfffe } as const;
 
 export function assemblerSymbols(): string {

@@ -18,7 +18,9 @@ const INSTRUCTIONS_PER_SCENARIO = 20_000;
 const DRIVER = assemble(assemblerSymbols() + readFileSync(new URL('driver.s', import.meta.url), 'utf8'), 16, AT.driver);
 const PROGRAM = Buffer.concat([BASELINE.bytes, DRIVER]);
 
-/** Assembles all sources in one go. Each slot starts with the length of its code. */
+/**
+ * Assembles the code of all scenarios at once, and copies it into them. Each slot starts with the length of its code.
+ */
 function placeCode(scenarios: Scenario[]): void {
   const texts = scenarios.map(({ bits, source }) => `.code${bits}; .byte 9f - 8f; 8: ${source}; 9:`);
   const slots = new Map([...new Set(texts)].map((text, index) => [text, index * CODE_SLOT]));
@@ -29,7 +31,7 @@ function placeCode(scenarios: Scenario[]): void {
   }
 }
 
-/** The list that driver.s reads. */
+/** Encodes the scenarios as the list that driver.s reads. */
 export function encode(scenarios: Scenario[]): Uint8Array {
   placeCode(scenarios);
   const words = ({ bytes }: { bytes: Buffer }) => new Uint32Array(bytes.buffer, bytes.byteOffset, ARENA_SIZE / 4);
@@ -46,7 +48,7 @@ export function encode(scenarios: Scenario[]): Uint8Array {
   return new Uint8Array(Uint32Array.from([...list, 0]).buffer);
 }
 
-/** The outcomes of the scenarios that ended. */
+/** Parses the driver's report into the outcomes of the scenarios that finished. */
 function parse(report: Buffer): Outcome[] {
   const outcomes: Outcome[] = [];
   let outcome: Outcome = new Map();
@@ -95,10 +97,10 @@ log: log
 panic: action=fatal
 `;
 
-/** Bochs garbles a RAM image that is longer than one of its memory blocks. */
+/** Bochs corrupts a RAM image that is longer than one of its memory blocks. */
 const BOCHS_IMAGE_LIMIT = 128 * 1024;
 
-/** The log has a line for most faults, which names the check that failed. */
+/** Runs the scenarios on Bochs. For most faults, the log has a line that names the check that failed. */
 export async function runOnBochs(list: Uint8Array): Promise<{ outcomes: Outcome[]; log: string }> {
   if (list.length > BOCHS_IMAGE_LIMIT) throw new RangeError('too many scenarios for one run of Bochs');
   const rom = Buffer.alloc(0x10000);

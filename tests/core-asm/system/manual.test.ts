@@ -1,4 +1,4 @@
-// Rules of Intel's manual that Bochs does not follow, or that its scenarios cannot show.
+// Tests the rules of Intel's manual that Bochs does not follow, or that the scenarios cannot express.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareOptions, PAGE, SELECTOR } from '../support/bare-core.js';

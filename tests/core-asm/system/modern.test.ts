@@ -1,4 +1,5 @@
-// The privileged side of x86-64-v3 and `max`, which user mode on the host cannot show. Expected values are the manual's.
+// Tests the privileged features of x86-64-v3 and `max`, which cannot be compared in the host's user mode. The expected
+// values come from the manual.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareOptions, PAGE } from '../support/bare-core.js';
@@ -26,7 +27,10 @@ describe.for(['interpreter', 'jit'] as const)('on the %s', (engine) => {
     return machine;
   }
 
-  /** The first exception of code that runs three times, so that it is translated. A division by zero ends it. */
+  /**
+   * Runs the code three times, so that it is translated, and returns the vector of its first exception, if it has any.
+   * The run ends with a division by zero, which does not count.
+   */
   function vectorOf(source: string, machine = start(), bits: 16 | 32 | 64 = 64): number | undefined {
     machine.execute(assemble(`mov edi, 3; 1: ${source}; dec edi; jnz 1b; div edi`, bits));
     const { vector } = machine.exceptions[0];
@@ -133,7 +137,7 @@ describe.for(['interpreter', 'jit'] as const)('on the %s', (engine) => {
       cpu.set('cr0', (cpu.get('cr0') & ~CR0.wp) | wp);
       machine.map(BigInt(AREA), AREA, 0x1000, PAGE.all | (5n << 59n));
       memory.write(AREA, Uint8Array.of(0xc3));
-      // The key takes effect in the last round only, when the page is in the TLB.
+      // The key restricts access only in the last iteration, when the page is already in the TLB.
       const restrict = `mov eax, ${bits << 10}; xor ecx, ecx; xor edx, edx; cmp edi, 1; cmovne eax, ecx; wrpkru`;
       vectorOf(`mov esi, ${AREA}; ${restrict}; ${access}`, machine);
       expect(machine.exceptions[0]).toMatchObject(errorCode ? { vector: PF, errorCode } : { vector: DE });

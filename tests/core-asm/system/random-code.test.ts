@@ -8,7 +8,7 @@ const ROUNDS = Number(process.env.ZEROPAGE_ROUNDS ?? 1);
 const TRIALS = 400;
 const TICKS_PER_TRIAL = 300;
 const RAM = 0x200000;
-/** Random bytes lie here, where 16-bit code reaches them too. */
+/** The size of the random code. It is small enough for 16-bit code to reach all of it. */
 const CODE_SIZE = 0x8000;
 const GUEST_OUTCOMES = ['deadline', 'halted', 'triple-fault'];
 
@@ -24,13 +24,13 @@ const SETTINGS: BareOptions[] = [
   ]),
 ];
 
-/** Escapes and prefixes are more common than chance would make them, or two-byte opcodes would hardly occur. */
+/** Returns random bytes with extra escapes and prefixes. Otherwise two-byte opcodes would hardly occur. */
 function randomCode(random: Random, length: number): Uint8Array {
   const favourites = [0x0f, 0x0f, 0x0f, 0x66, 0x67, 0xf2, 0xf3, 0x48, 0x00, 0x01, 0x38, 0x3a];
   return Uint8Array.from({ length }, () => (random.oneIn(4) ? random.pick(favourites) : random.next()));
 }
 
-/** Runs the trials, and gives what each one left behind. What they do to memory stays for the next. */
+/** Runs the trials, and returns the final state of each. A trial's writes to memory carry over to the next trial. */
 function fuzz(options: BareOptions, seed: number) {
   const random = new Random(seed);
   const machine = new BareCore({ ...options, ram: RAM });
@@ -61,7 +61,7 @@ function fuzz(options: BareOptions, seed: number) {
 describe('random bytes as guest code', () => {
   test.each(SETTINGS)('do nothing worse than fault, alike in both engines: %o', async (options) => {
     for (let round = 0; round < ROUNDS; round++) {
-      // The test runner needs a turn now and then.
+      // Yield to the event loop, because the test runner gives up on a worker that does not answer.
       await setImmediate();
       const seed = 100 * round + SETTINGS.indexOf(options);
       const interpreted = fuzz({ ...options, engine: 'interpreter' }, seed);

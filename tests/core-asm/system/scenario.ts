@@ -16,19 +16,22 @@ export type Register = (typeof REGISTERS)[number];
 
 export interface Setting {
   mode: Mode;
-  /** Long mode with fewer than 64 is compatibility mode. */
+  /** In long mode, fewer than 64 bits means compatibility mode. */
   bits: Bits;
   cpl: number;
 }
 
-/** A machine state, and a few instructions to run in it. It starts out sound, and its family then bends it. */
+/**
+ * A machine state, and a few instructions to run in it. The state starts out valid. The scenario's family, which is the
+ * function that generates scenarios for one topic, then changes it and may make it invalid.
+ */
 export class Scenario extends Arena {
   readonly mode: Mode;
   readonly bits: Bits;
   readonly cpl: number;
-  /** PAE or 4-level paging. */
+  /** Whether page-table entries have 8 bytes, as with PAE or 4-level paging. */
   readonly wideEntries: boolean;
-  /** Assembly, which goes to `codeAddress`. */
+  /** The assembly to run. Its machine code is placed at `codeAddress`. */
   source = '';
   codeAddress: number = AT.code;
   /** Bits of the outcome that the manual leaves undefined, by the address of their 32-bit word. */
@@ -109,7 +112,7 @@ export class Scenario extends Arena {
     this.setControl(name, this.control(name) ^ bits);
   }
 
-  /** Puts a descriptor in the next two slots of the GDT or the LDT, and gives its selector with RPL 0. */
+  /** Puts a descriptor in the next two slots of the GDT or the LDT, and returns its selector with RPL 0. */
   add(entry: bigint, local = false): number {
     const selector = local ? this.#nextLocal : this.#nextGlobal;
     if (local) this.#nextLocal += 16;
@@ -128,24 +131,24 @@ export class Scenario extends Arena {
     if (this.usesParagraphs) this.bases[name] = selector << 4;
   }
 
-  /** Starts with a segment of the scenario's own privilege level in a register. */
+  /** Sets a segment register's initial value to a new segment. By default it has the scenario's privilege level. */
   setSegment(name: SegmentName, fields: Descriptor): void {
     this.select(name, this.add(descriptor({ dpl: this.cpl, ...fields })) | this.cpl);
     this.bases[name] = this.bits === 64 && name !== 'fs' && name !== 'gs' ? 0 : (fields.base ?? 0);
   }
 
-  /** Lays out what successive pops of `size` bytes will find. */
+  /** Fills the stack, so that successive pops of `size` bytes return `values`. */
   setStack(size: number, values: (number | bigint)[]): void {
     for (const [index, value] of values.entries()) this.write(AT.stack + index * size, size, value);
   }
 
-  /** The stack that a change to an inner level switches to. Long mode has no selector for it. */
+  /** Sets the stack that the CPU switches to for an inner level. In long mode the selector is not used. */
   setInnerStack(level: number, selector: number, pointer: number | bigint): void {
     this.write(AT.tss + 4 + 8 * level, 8, pointer);
     if (this.mode !== 'long') this.write(AT.tss + 8 + 8 * level, 4, selector);
   }
 
-  /** Where the last-level entry for an address is. */
+  /** Returns the address of the last-level page-table entry for a linear address. */
   pageEntry(linear: number): number {
     return this.wideEntries ? AT.table + 8 * (linear >> 12) : AT.narrowTable + 4 * (linear >> 12);
   }
@@ -154,7 +157,7 @@ export class Scenario extends Arena {
     this.ignored.set(address, (this.ignored.get(address) ?? 0) | bits);
   }
 
-  /** In real mode the flags end up in the exception's frame, so the stack pointer must not have moved. */
+  /** Ignores these flags. In real mode they are saved in the exception's frame, so the scenario must not move SP. */
   ignoreFlags(bits: number): void {
     if (this.mode === 'real') this.ignore(AT.stack - 4, bits << 16);
     else this.ignore(this.flagsAddress, bits);

@@ -5,7 +5,9 @@ import { instructionTable } from '../silicon/table.js';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore } from '../support/bare-core.js';
 
-/** Modules arrive when the test says, and not when another thread is done. */
+/**
+ * Callbacks that finish the pending compilations. The test decides when a module arrives, instead of another thread.
+ */
 let waiting: (() => void)[] = [];
 
 beforeEach(() => {
@@ -24,7 +26,7 @@ async function deliver(): Promise<number> {
   return due.length;
 }
 
-/** Its indirect jump makes the loop worth translating again. Each turn has three instructions. */
+/** Starts a counting loop of three instructions. Its indirect jump makes the translator translate it a second time. */
 function counter() {
   const { core } = new BareCore({ engine: 'jit', compilesInBackground: true });
   core.memory.write(BARE.code, assemble(`1: inc eax; mov ebx, ${BARE.code}; jmp rbx`, 64, BARE.code));

@@ -178,7 +178,7 @@ describe('the code cache', () => {
   });
 
   test('a caller whose TLB entry its callee displaced returns to what is mapped now', () => {
-    // These addresses are 128 MiB apart, and so share an entry.
+    // These addresses are 128 MiB apart, so they share a TLB entry.
     const [caller, callee] = [0x40000000, 0x48000000];
     const entry = new BareCore().pageEntry(BigInt(caller));
     const loop = (step) =>

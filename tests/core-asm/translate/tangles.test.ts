@@ -1,5 +1,5 @@
-// Random control-flow graphs with few memory accesses. Those are what let the translator leave registers and flags
-// unstored across joins, and enter loops in the middle.
+// Tests random control-flow graphs with few memory accesses. In such code the translator defers registers and flags
+// across joins, and enters loops in the middle.
 
 import { expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
@@ -32,7 +32,7 @@ function tangle(random, bits) {
     ]);
   const straight = () => Array.from({ length: random.below(4) }, instruction).join('\n');
   const leafBody = () => straight().replace(/call \w+/g, 'nop');
-  // EBX steps through a random sequence, so that no branch settles on one side.
+  // EBX steps through a pseudo-random sequence, so that no branch always goes the same way.
   const stir = 'imul ebx, ebx, 1664525; add ebx, 1013904223';
   const table = (index) => {
     const [width, directive] = bits === 64 ? ['rax * 8', '.quad'] : ['eax * 4', '.long'];

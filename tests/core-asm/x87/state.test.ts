@@ -1,4 +1,5 @@
-// What the host CPU cannot witness from 64-bit user code. The layouts are those of the manual's volume 1, chapter 8.
+// Tests the x87 behaviour that cannot be compared with the host CPU from 64-bit user code. The layouts are those of the
+// manual's volume 1, chapter 8.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareMode, SELECTOR } from '../support/bare-core.js';
@@ -9,10 +10,10 @@ const CR0_TS = 8n;
 const CR4_OSFXSR = 0x200n;
 const [NM, GP, MF] = [7, 13, 16];
 
-/** With every exception unmasked, divides 1 by the zero at FS:A000. That instruction is D8 /6 at offset 0x20. */
+/** Unmasks every exception, and divides 1 by the zero at FS:A000. The FDIV is encoded as D8 /6, at offset 0x20. */
 const DIVIDE_BY_ZERO =
   'mov word ptr [0xa010], 0x340; fldcw [0xa010]; fld1; .org 0x20, 0x90; fdiv dword ptr fs:[0xa000]';
-/** The busy and summary bits, the top at 7, and the zero-divide flag. */
+/** The expected status word: the busy and summary bits, TOP = 7, and the zero-divide flag. */
 const STATUS = 0xb884;
 const TAGS = 0x3fff;
 

@@ -4,7 +4,7 @@ import { SECOND } from '../support/bench.js';
 import { type Access, BOARDS, boardBench, onBench, onQemu } from '../support/qemu-boards.js';
 
 const ISA_BRIDGE = { pc: 1, q35: 31 };
-/** The offset of the word that has the first PAM register, and that register's shift in it. */
+/** The offset of the dword that holds the first PAM register, and that register's shift in it. */
 const PAM0 = { pc: [0x58, 8], q35: [0x90, 0] };
 
 describe.each(BOARDS)('%s', (name) => {
@@ -36,7 +36,7 @@ describe.each(BOARDS)('%s', (name) => {
     };
     memory.write(0xffff_fff0, Uint8Array.of(0xea));
     expect(memory.read(0xf_fff0, 1)[0]).toBe(0xea);
-    // The bus; writes to RAM; read-only RAM; RAM.
+    // In this order: all accesses go to the bus; only writes go to RAM; only reads go to RAM; all accesses go to RAM.
     expect([0, 2, 1, 3].map((attributes) => writeThenRead(attributes, 10 + attributes))).toEqual([0xea, 0xea, 12, 13]);
     bench.board.reset();
     expect(memory.read(0xf_fff0, 1)[0]).toBe(0xea);

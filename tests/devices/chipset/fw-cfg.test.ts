@@ -11,7 +11,7 @@ function setUp() {
   return bench;
 }
 
-/** Returns the status. */
+/** Runs a DMA transfer, and returns its status. */
 function transfer(bench, control: number, length: number, address = BUFFER) {
   const descriptor = Buffer.alloc(16);
   descriptor.writeUInt32BE(control);

@@ -29,7 +29,7 @@ test("in legacy replacement mode, a periodic timer takes the PIT's IRQ", () => {
   bench.unmask(0);
   bench.out(0x43, 0x34);
   bench.out(0x40, 100, 0);
-  // As Linux does: the first write sets the comparator, and the second the period.
+  // As in Linux's driver, the first write sets the comparator, and the second write sets the period.
   bench.poke(timer(0), 0x14c);
   bench.poke(timer(0) + 8, 5 * CYCLES_PER_MILLISECOND);
   bench.poke(timer(0) + 8, 2 * CYCLES_PER_MILLISECOND);

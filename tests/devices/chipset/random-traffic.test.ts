@@ -8,10 +8,10 @@ const STEPS = 12_000;
 const SEEDS = Array.from({ length: Number(process.env.ZEROPAGE_SEEDS ?? 2) }, (_, index) => index + 1);
 const range = (first: number, count: number) => Array.from({ length: count }, (_, index) => first + index);
 const PORTS = [0x60, 0x64, 0x505, 0x510, 0x511, 0x514, 0x700, 0x702, ...range(0x600, 12), ...range(0x3b0, 0x30)];
-/** As slot and function. */
+/** The PCI functions of each board, as `slot * 8 + function`. */
 const FUNCTIONS = { pc: [0, 8, 11, 16], q35: [0, 8, 248, 251] };
 
-/** Returns a step of a guest that touches the chipset and the display at random. The step gives what it has read. */
+/** Returns a function that makes one random access to the chipset or the display, and returns the value read. */
 function vandal(bench: ReturnType<typeof boardBench>, name: BoardName, seed: number) {
   const { below, pick } = seeded(seed);
   const value = () => pick([0, 1, 0xffff_ffff, 2 ** below(32), below(256), below(0x1_0000), below(2 ** 32)]);
@@ -36,7 +36,7 @@ function vandal(bench: ReturnType<typeof boardBench>, name: BoardName, seed: num
     },
     () => {
       bench.outWide(0x1ce, 2, below(12));
-      // Large modes are rare, as each is cleared.
+      // Large values are rare, because setting a large mode clears a lot of memory.
       bench.outWide(0x1cf, 2, below(20) ? below(256) : value());
       return bench.in(0x1cf, 2);
     },

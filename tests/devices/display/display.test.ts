@@ -24,7 +24,7 @@ function setGraphics(bench: Bench) {
   bench.out(0x3c0, 0x30, 0x01);
 }
 
-/** The picture's size, and a function that gives a pixel as 0xRRGGBB. */
+/** Returns the picture's size, and a function that reads a pixel as 0xRRGGBB. */
 function look(bench: Bench) {
   const { width, height, pixels } = render(bench.vga.scanout(bench.memory));
   return {
@@ -35,7 +35,7 @@ function look(bench: Bench) {
 
 test('planar reads and writes, and the DISPI registers, give what QEMU gives', async (context) => {
   const { below, pick } = seeded(1);
-  // QEMU's display starts off: turn on its decoding, its memory at 0xA0000 and sequential addresses.
+  // QEMU's display starts disabled. Enable its PCI decoding, its memory at 0xA0000, and sequential addressing.
   const accesses: Access[] = [
     ['outl', 0xcf8, 0x8000_1004],
     ['outw', 0xcfc, 3],

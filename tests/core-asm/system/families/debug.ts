@@ -1,4 +1,4 @@
-// Single steps and the debug registers.
+// Scenarios for single steps and the debug registers.
 import { AT } from '../layout.js';
 import { CR4, FLAG } from '../scenario.js';
 import { dataOperand, type Family, scenarioIn } from './parts.js';
@@ -30,7 +30,8 @@ export const singleSteps: Family = (random) => {
 
 export const breakpoints: Family = (random) => {
   const s = scenarioIn(random, [...MODES]);
-  // Bochs reports a trap and the next instruction's breakpoint in one exception.
+  // Instruction and data breakpoints are never mixed, because Bochs reports a trap and the next instruction's
+  // breakpoint in one exception.
   const kinds = random.pick([[0], [1, 3]]);
   let control = 0x400;
   for (const [slot, name] of (['dr0', 'dr1', 'dr2', 'dr3'] as const).entries()) {
@@ -52,12 +53,12 @@ export const breakpoints: Family = (random) => {
     'rep stosw',
     'nop; nop; nop',
   ]);
-  // The manual sets RF for a trap between two repetitions, and Bochs does not.
+  // The manual says that a trap between two iterations sets RF, but Bochs does not set it.
   if (s.source.startsWith('rep')) s.ignoreFlags(FLAG.rf);
   if (s.cpl === 0 && random.oneIn(8)) {
     control = 0x400 | GENERAL_DETECT;
     s.flags &= ~FLAG.tf;
-    // Like any fault but an instruction breakpoint, this one sets RF. Bochs does not.
+    // A general-detect fault sets RF, like every fault except an instruction breakpoint. Bochs does not set it.
     s.amend = (outcome) => outcome.set(s.flagsAddress, (outcome.get(s.flagsAddress) ?? s.flags) | FLAG.rf);
     s.source = `mov ${s.name('ax', Math.max(s.bits, 32))}, dr0`;
   }

@@ -1,10 +1,10 @@
-// The instructions and address forms that 64-bit mode dropped.
+// Scenarios for the instructions and addressing forms that do not exist in 64-bit mode.
 import { AT } from '../layout.js';
 import { anySize, dataOperand, EVERY_MODE, type Family, nearby, scenarioIn } from './parts.js';
 
 const [CF, PF, AF, ZF, SF, OF] = [1, 4, 0x10, 0x40, 0x80, 0x800];
 
-/** Each with its undefined flags. */
+/** The decimal instructions, each with the flags that it leaves undefined. */
 const DECIMAL: [string, number][] = [
   ['daa', OF],
   ['das', OF],

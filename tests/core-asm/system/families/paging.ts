@@ -1,4 +1,4 @@
-// Page rights, reserved bits, and the accessed and dirty bits.
+// Scenarios for page rights, reserved bits, and the accessed and dirty bits.
 import { descriptor, PAGE, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
 import { CR0, CR4, EFER, FLAG, type Scenario } from '../scenario.js';
@@ -7,7 +7,8 @@ import { type Family, mostly, scenarioIn } from './parts.js';
 function anyEntry(s: Scenario, frame: number, odds: number): bigint {
   const { random } = s;
   let entry = BigInt(frame | PAGE.present | PAGE.writable | PAGE.user | (random.next() & (PAGE.accessed | PAGE.dirty)));
-  // 51 is reserved on every CPU with fewer address bits. 52 and 62 are too with PAE, and free in long mode.
+  // Bit 51 is reserved if the CPU has fewer than 52 address bits. Bits 52 and 62 are reserved with PAE paging, but
+  // ignored in long mode.
   for (const bit of s.wideEntries
     ? [0, 1, 1, 2, 2, 9, 63, mostly(random, 10, random.pick([51, 52, 62]), 3)]
     : [0, 1, 1, 2, 2, 9]) {
@@ -16,7 +17,7 @@ function anyEntry(s: Scenario, frame: number, odds: number): bigint {
   return entry;
 }
 
-/** Maps the arena again, at an address and with entries of its own. Gives that address. */
+/** Maps the arena at a second address, with separate random entries. Returns that address. */
 function mapAlias(s: Scenario): number {
   const { random } = s;
   const size = s.wideEntries ? 8 : 4;
@@ -40,7 +41,7 @@ function mapAlias(s: Scenario): number {
 export const paging: Family = (random) => {
   const s = scenarioIn(random, ['protected', 'long'], { bits: [32, 64], cpl: [0, 0, 1, 3, 3] });
   const alias = mapAlias(s) - AT.arena;
-  // The manual does not say whether #AC or #PF comes first.
+  // Turn off alignment checks, because the manual does not say whether #AC or #PF comes first.
   s.flipControl('cr0', CR0.am | mostly(random, 0, CR0.wp, 3));
   s.flipControl('cr4', random.next() & (CR4.smep | CR4.smap));
   s.flipControl('efer', mostly(random, 0, EFER.nxe, 4));
@@ -62,14 +63,14 @@ export const paging: Family = (random) => {
   return s;
 };
 
-/** The CPU's own accesses to a descriptor table are the supervisor's, whatever the level. */
+/** The CPU's implicit accesses to a descriptor table count as supervisor accesses, whatever the CPL. */
 export const pagedDescriptors: Family = (random) => {
   const s = scenarioIn(random, ['protected', 'long'], { bits: [32, 64] });
   const alias = 0x50000;
   const entry = anyEntry(s, AT.arena, 4) | BigInt(PAGE.accessed | PAGE.dirty);
   s.write(s.pageEntry(alias), s.wideEntries ? 8 : 4, entry);
   s.write(AT.gdt + GDT.ldt + 4, 1, alias >> 16);
-  // Bochs lets RFLAGS.AC lift SMAP here too.
+  // SMAP and RFLAGS.AC are never both set, because Bochs wrongly lets AC override SMAP for these accesses.
   if (random.oneIn(2)) s.flipControl('cr4', CR4.smap);
   else s.flags |= random.next() & FLAG.ac;
   s.set('ax', s.add(descriptor({ type: TYPE.data - random.below(2), dpl: 3 }), true) | 3);

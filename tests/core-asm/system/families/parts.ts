@@ -1,4 +1,4 @@
-// What the families build scenarios from. Most parts come out sound, so that a scenario usually breaks one rule or none.
+// Building blocks for scenarios. Each is valid most of the time, so that a scenario seldom breaks more than one rule.
 import type { Random } from '../../support/random.js';
 import { type Descriptor, descriptor, type Gate, gate, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
@@ -21,13 +21,13 @@ export function mostly<T>(random: Random, usual: T, unusual: T, odds = 10): T {
   return random.oneIn(odds) ? unusual : usual;
 }
 
-/** An operand size in bytes, and the prefix that selects it where the default is not 64 bits. */
+/** Picks an operand size in bytes, and the prefix that selects it. It assumes that the default size is not 64 bits. */
 export function anySize({ random, bits }: Scenario): { size: number; prefix: string } {
   const size = random.pick(bits === 64 ? [2, 4, 8, 8] : [2, 4]);
   return { size, prefix: size === 8 ? '.byte 0x48; ' : (size === 2) !== (bits === 16) ? '.byte 0x66; ' : '' };
 }
 
-/** Not those that would switch to a task made of whatever lies there. */
+/** All descriptor types except those that would cause a task switch to an uninitialized TSS. */
 const OTHER_TYPES = [...Array(32).keys()].filter((type) => ![TYPE.tss16, TYPE.tss, TYPE.taskGate].includes(type));
 
 export function bend<T extends Descriptor | Gate>(random: Random, fields: T, odds = 14): T {
@@ -39,7 +39,9 @@ export function bend<T extends Descriptor | Gate>(random: Random, fields: T, odd
   };
 }
 
-/** A selector for the entry; now and then with another RPL, null, or beyond its table. */
+/**
+ * Adds a descriptor and returns its selector. Occasionally the selector has another RPL, is null, or is out of range.
+ */
 export function selectorFor(s: Scenario, entry: bigint, rpl: number, local = s.random.oneIn(4)): number {
   const { random } = s;
   const index = mostly(random, s.add(entry, local), random.pick([0, 0, GDT.limit + 1, 0xfc, 0xfff8]), 25);
@@ -50,7 +52,7 @@ export function nearby(random: Random, value: number, reach = 4): number {
   return (value + random.between(-reach, reach)) >>> 0;
 }
 
-/** A far pointer to the landing place, in a code segment of the given level. */
+/** Returns a far pointer to `AT.landing`, in a code segment of the given level. */
 export function landing(s: Scenario, dpl: number, rpl = dpl, bits?: number): { selector: number; offset: number } {
   const { random } = s;
   const widths = s.mode === 'long' ? [16, 32, 32, 64, 64, 64, 96] : [16, 32];
@@ -60,14 +62,14 @@ export function landing(s: Scenario, dpl: number, rpl = dpl, bits?: number): { s
     type: (TYPE.code & ~3) | random.below(4) | mostly(random, 0, 4, 5),
     dpl,
     base,
-    // Bochs's cache of decoded code misses a limit that falls inside the landing's two bytes.
+    // The limit never splits the two bytes of the target instruction, as Bochs's cache of decoded code would miss that.
     limit: mostly(random, 0xffffffff, offset + random.pick([-1, 1])),
     bits: mostly(random, bits ?? random.pick(widths), random.pick(widths)),
   };
   return { selector: selectorFor(s, descriptor(bend(random, entry)), rpl), offset };
 }
 
-/** A stack of the given level whose pointer leads to `linear`, at times with little room below it. */
+/** Makes a stack segment of the given level, and a pointer to `linear`. Sometimes there is little room below it. */
 export function stack(s: Scenario, dpl: number, linear: number) {
   const { random } = s;
   const bits = random.pick([16, 32, 32]);
@@ -84,7 +86,7 @@ export function stack(s: Scenario, dpl: number, linear: number) {
   return { selector, pointer: (offset | upperHalf) >>> 0, isSmall: bits === 16 };
 }
 
-/** Gives the current stack a limit close to its pointer, or only 16 bits. */
+/** Sometimes replaces the current stack segment with one that has 16 bits, or a limit close to the stack pointer. */
 export function cramp(s: Scenario): void {
   const { random } = s;
   if (s.usesParagraphs || s.bits === 64 || !random.oneIn(4)) return;
@@ -99,7 +101,7 @@ export function cramp(s: Scenario): void {
   s.set('sp', offset | (bits === 16 ? random.next() << 16 : 0));
 }
 
-/** Fills the TSS's slot for an inner level. */
+/** Sets the TSS's stack for an inner privilege level. */
 export function provideInnerStack(s: Scenario, level: number): void {
   const { random } = s;
   if (level > 2) return;
@@ -109,17 +111,17 @@ export function provideInnerStack(s: Scenario, level: number): void {
   }
   const { selector, pointer, isSmall } = stack(s, level, AT.innerStack);
   s.setInnerStack(level, selector, pointer);
-  // The manual loads all of ESP from the TSS. For a 16-bit stack, Bochs loads only SP.
+  // The manual says that all of ESP is loaded from the TSS. For a 16-bit stack, Bochs loads only SP.
   if (isSmall) s.ignore(s.registerAddress('sp'), 0xffff0000);
 }
 
-/** A gate's bytes, which in long mode are sixteen and may hold an offset that is not canonical. */
+/** Returns a gate descriptor. In long mode it has 16 bytes, and its offset is occasionally not canonical. */
 export function gateEntry(s: Scenario, fields: Gate): bigint {
   const upper = s.mode === 'long' ? mostly(s.random, 0n, 1n << 20n, 30) : 0n;
   return gate(bend(s.random, fields)) | (upper << 64n);
 }
 
-/** Stores a far pointer in the data page, and gives the ModRM byte that names it for the opcode extension `digit`. */
+/** Stores a far pointer in the data page. Returns a ModRM byte that addresses it, with the opcode extension `digit`. */
 function farOperand(s: Scenario, size: number, selector: number, offset: number, digit: number): number {
   s.write(AT.data, size, offset);
   s.write(AT.data + size, 2, selector);
@@ -127,13 +129,13 @@ function farOperand(s: Scenario, size: number, selector: number, offset: number,
   return (digit << 3) | (s.bits === 16 ? 7 : 3);
 }
 
-/** Points BX at the data page, and gives the operand. */
+/** Points BX at the data page, and returns the assembly for that memory operand. */
 export function dataOperand(s: Scenario, offset = 0): string {
   s.set('bx', AT.data + offset - s.bases.ds);
   return `[${s.name('bx')}]`;
 }
 
-/** A far JMP or CALL, with the pointer in memory or in the instruction. */
+/** Sets the scenario's code to a far JMP or CALL, with the pointer in memory or in the instruction. */
 export function jumpOrCall(s: Scenario, selector: number, offset: number): void {
   const { size, prefix } = anySize(s);
   const calls = s.random.oneIn(2);

@@ -1,10 +1,10 @@
-// What each privilege level may do: ports, flags and system registers.
+// Scenarios for what each privilege level may do with ports, flags and system registers.
 import { descriptor, TSS, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
 import { CR0, CR4, FLAG } from '../scenario.js';
 import { anySize, dataOperand, EVERY_MODE, type Family, mostly, scenarioIn } from './parts.js';
 
-/** No PC has a device here, so reads give ones. */
+/** No PC has a device at these ports, so reads return all ones. */
 const SILENT_PORTS = 0x110;
 
 export const ports: Family = (random) => {
@@ -81,7 +81,7 @@ export const privilegedInstructions: Family = (random) => {
   return s;
 };
 
-/** Flips bits of a register, reads it back, and puts it right again before the driver needs it. */
+/** Flips a bit of a register, reads the register back, and restores it before the driver needs it. */
 export const controlRegisters: Family = (random) => {
   const s = scenarioIn(random, ['protected', 'long'], { cpl: [0], bits: [32, 64] });
   const [ax, bx, si] = (['ax', 'bx', 'si'] as const).map((name) => s.name(name));

@@ -1,4 +1,4 @@
-// Loading and examining descriptors, and the checks on each access.
+// Scenarios for loading and examining descriptors, and for the segment checks on each access.
 import { descriptor, TYPE } from '../arena.js';
 import { AT } from '../layout.js';
 import { FLAG, type Scenario } from '../scenario.js';
@@ -56,7 +56,7 @@ export const systemSegments: Family = (random) => {
     ? { type: TYPE.tss, base: AT.tss, limit: 0x67 }
     : { type: TYPE.ldt, base: AT.ldt + 8, limit: random.between(0, 24) };
   const bent = bend(random, entry, 6);
-  // A 16-bit TSS in this place would make the driver's exit unreadable.
+  // Avoid a 16-bit TSS, because the scenario's final state would then be saved in a layout that the tests cannot read.
   if (loadsTask && bent.type === TYPE.tss16) bent.type = TYPE.tss;
   const upperType = s.bits === 64 && !bent.absent ? mostly(random, 0n, 9n << 104n) : 0n;
   s.set('ax', selectorFor(s, descriptor(bent) | upperType, 0, random.oneIn(10)));
@@ -96,10 +96,12 @@ const ACCESSES = [
   'lfs eax, $',
   'bound ax, $',
 ];
-/** A task switch sets CR0.TS, so these need compatibility mode. */
+/**
+ * These run only in compatibility mode, because a protected-mode scenario starts with a task switch, which sets CR0.TS.
+ */
 const FLOAT_ACCESSES = ['fld tbyte ptr $; fninit', 'fninit; fnstcw $', 'movups xmm0, $', 'movaps xmm0, $', 'stmxcsr $'];
 
-/** Not for an operand of two parts, where either part's fault may come first. */
+/** Sometimes sets RFLAGS.AC. Operands with two parts are left out, because either part may fault first. */
 function maybeCheckAlignment(s: Scenario): void {
   if (!/^(lfs|bound)/.test(s.source) && s.random.oneIn(4)) s.flags |= FLAG.ac;
 }
@@ -122,7 +124,7 @@ export const segmentLimits: Family = (random) => {
   return s;
 };
 
-/** Real mode keeps a limit that protected mode has left, and virtual-8086 mode has none but 64 KiB. */
+/** Real mode keeps the segment limit that protected mode last set. In virtual-8086 mode the limit is always 64 KiB. */
 export const paragraphLimits: Family = (random) => {
   const s = scenarioIn(random, ['real', 'virtual-8086']);
   const name = random.pick(['ds', 'es', 'gs'] as const);

@@ -1,4 +1,4 @@
-// Stack and string instructions, whose pointers have a width of their own.
+// Scenarios for stack and string instructions, whose pointer size is independent of the operand size.
 import { TYPE } from '../arena.js';
 import { AT } from '../layout.js';
 import { FLAG } from '../scenario.js';

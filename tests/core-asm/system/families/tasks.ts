@@ -1,15 +1,15 @@
-// Task switches, to 32-bit and 16-bit tasks and back.
+// Scenarios for task switches, to 32-bit and 16-bit tasks and back.
 import { descriptor, gate, TSS, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
 import { FLAG, type Scenario } from '../scenario.js';
 import { bend, type Family, jumpOrCall, landing, mostly, scenarioIn, selectorFor, stack } from './parts.js';
 
-/** Fills the other TSS. Its fields come in the same order at either width. */
+/** Fills the TSS that the scenario switches to. The fields have the same order in a 16-bit and a 32-bit TSS. */
 function writeTask(s: Scenario, width: 2 | 4): void {
   const { random } = s;
   let level = random.below(4);
   const virtual = width === 4 && random.oneIn(6);
-  // The order of the checks differs from model to model, so only one of the descriptors may be unsound.
+  // The order of the checks differs between CPU models, so only one of the descriptors may be invalid.
   const suspect = random.pick(['code', 'stack', 'data', 'ldt']);
   const sound = (type: number) => s.add(descriptor({ type, dpl: level })) | level;
   let code = suspect === 'code' ? landing(s, level) : { selector: sound(TYPE.code - 1), offset: AT.landing };
@@ -17,7 +17,7 @@ function writeTask(s: Scenario, width: 2 | 4): void {
   const own = suspect === 'stack' ? stack(s, level, AT.innerStack) : { selector: sound(TYPE.data), pointer: 0x5800 };
   const stackAccess = s.descriptorAddress(own.selector & 0x3ff) + 5;
   const isOtherLevel = (own.selector & 3) !== level || ((s.read(stackAccess, 1) >> 5) & 3) !== level;
-  // A stack of another level is at least present, for the same reason.
+  // For the same reason, a stack segment with the wrong privilege level is always made present.
   if (isOtherLevel && stackAccess < AT.tss && s.read(stackAccess, 1))
     s.write(stackAccess, 1, s.read(stackAccess, 1) | 0x80);
   if (virtual) code = { selector: AT.landing >> 4, offset: 0 };

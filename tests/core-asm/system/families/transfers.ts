@@ -1,4 +1,4 @@
-// Far jumps, calls and returns, gates and interrupts.
+// Scenarios for far jumps, calls and returns, gates and interrupts.
 import { TYPE } from '../arena.js';
 import { AT, GDT, STATE, TSS_SIZE } from '../layout.js';
 import { EFER, FLAG, type Scenario, STATUS_FLAGS } from '../scenario.js';
@@ -33,9 +33,9 @@ export const farTransfers: Family = (random) => {
 export const callGates: Family = (random) => {
   const s = scenarioIn(random, PROTECTED);
   cramp(s);
-  // The manual pushes all of the caller's ESP. From a 16-bit stack, Bochs pushes only SP.
+  // The manual says that all of the caller's ESP is pushed. From a 16-bit stack, Bochs pushes only SP.
   if (s.read(s.registerAddress('sp'), 4) > AT.stack) s.set('sp', AT.stack - AT.arena);
-  // For a new RSP that is not canonical, the manual names the new null SS, and Bochs the old one.
+  // If the new RSP is not canonical, the manual's error code is the new, null SS. Bochs reports the old SS.
   if (s.mode === 'long') s.amend = (outcome) => outcome.get(VECTOR) === 12 && outcome.set(ERROR_CODE, 0);
   const level = random.below(s.cpl + 1);
   provideInnerStack(s, level);
@@ -50,7 +50,7 @@ function anyFlags(s: Scenario): number {
   return s.random.next() & ~(FLAG.tf | FLAG.vm);
 }
 
-/** What a return finds on the stack, and data segments that it may have to clear. */
+/** Chooses the code and stack that a return goes to, and loads data segments that the return may have to clear. */
 function returnTarget(s: Scenario) {
   const { random } = s;
   if (s.usesParagraphs) return { code: PARAGRAPH_LANDING, outer: { selector: 0, pointer: 0 } };
@@ -75,10 +75,10 @@ export const interruptReturns: Family = (random) => {
   const s = scenarioIn(random, EVERY_MODE);
   cramp(s);
   const { code, outer } = returnTarget(s);
-  // At the same level Bochs pops SS and RSP only with REX.W, where the manual has 64-bit mode always pop them.
+  // The manual says that IRET in 64-bit mode always pops SS and RSP. At the same level, Bochs does so only with REX.W.
   const { size, prefix } =
     s.bits === 64 && (code.selector & 3) === s.cpl ? { size: 8, prefix: '.byte 0x48; ' } : anySize(s);
-  // For a stack that is not present, Bochs raises #NP and the manual #SS.
+  // If the stack segment is not present, Bochs raises #NP, where the manual says #SS.
   s.amend = (outcome) => {
     const isAboutStack = outcome.get(ERROR_CODE) === (outer.selector & ~3);
     if (!isAboutStack || outcome.get(VECTOR) !== 11) return;
@@ -140,7 +140,7 @@ export const fastSystemCalls: Family = (random) => {
   );
   const selector = mostly(random, GDT.free + 0x100 + random.below(4), random.below(4));
   s.setControl('sysenterCs', selector);
-  // The manual has SYSCALL keep this RPL in SS, and Bochs clears it.
+  // Use RPL 0 for SYSCALL, because the manual says that the RPL is kept in SS, but Bochs clears it.
   s.setControl('star', (selector << 16) | (selector & ~3));
   s.flipControl('efer', mostly(random, EFER.sce, 0));
   const wide = s.bits === 64 && random.oneIn(2) ? '.byte 0x48; ' : '';

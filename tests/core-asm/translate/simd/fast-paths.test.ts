@@ -1,4 +1,5 @@
-// A guard that fails too often is still exact, so the differential tests cannot see it.
+// Checks that ordinary SIMD code stays in translated code. The differential tests cannot see a guard that fails too
+// often, because the results are still exact.
 import { expect, test } from 'vitest';
 import { assemble } from '../../support/assemble.js';
 import { BareCore } from '../../support/bare-core.js';
