@@ -6,7 +6,7 @@ import { plugPci } from '../../devices/pci/plug.js';
 import { DEFAULT_HARDWARE } from '../support/hardware.js';
 import { Bench } from './support/bench.js';
 
-/** Reads as its own offset plus a tag, so that a test can tell which BAR answered. */
+/** A BAR whose reads return the offset plus a tag, so that a test can tell which BAR answered. */
 const tagged = (tag: number) => ({ read: (offset: number) => tag + offset, write: () => {} });
 
 const SPEC: PciFunctionSpec = {

@@ -8,7 +8,7 @@ function latchedCount(bench: Bench, counter: number) {
   return bench.in(0x40 + counter) | (bench.in(0x40 + counter) << 8);
 }
 
-/** Counter 2 with a count of 4: its count and its output in the middle of each of the next cycles. */
+/** Loads counter 2 with 4, and samples its count and its output in the middle of each of the following cycles. */
 function waveform(mode: number) {
   const bench = new Bench();
   bench.out(0x43, 0xb0 | (mode << 1));

@@ -9,12 +9,12 @@ const STEPS = 40_000;
 /** `ZEROPAGE_SEEDS=1000` makes it a long run. */
 const SEEDS = Array.from({ length: Number(process.env.ZEROPAGE_SEEDS ?? 6) }, (_, index) => index + 1);
 
-/** A guest that touches every device at random, leaning towards the registers and values that mean something. */
+/** A guest that accesses every device at random, with a bias towards meaningful registers and values. */
 class Vandal {
   readonly bench: Bench;
   readonly drivers: VirtioDriver[];
   readonly #ports: number[];
-  /** A running hash of all that it has read. */
+  /** A running hash of all the values that this guest has read. */
   seen = 0;
 
   constructor(
@@ -112,7 +112,7 @@ class Vandal {
     return items[this.#below(items.length)];
   }
 
-  /** From a 32-bit xorshift. */
+  /** Returns a random number below `limit`, from a 32-bit xorshift generator. */
   #below(limit: number) {
     this.random ^= this.random << 13;
     this.random ^= this.random >>> 17;
@@ -121,7 +121,7 @@ class Vandal {
   }
 }
 
-/** How many values a state holds. It throws at one that a snapshot could not keep. */
+/** Counts the values in a saved state. Throws if it finds a value that a snapshot could not store. */
 function weigh(value: unknown): number {
   if (value instanceof Uint8Array) return value.length;
   if (value && typeof value === 'object') return Object.values(value).reduce((sum, item) => sum + weigh(item), 0);
@@ -131,7 +131,7 @@ function weigh(value: unknown): number {
 }
 
 test.each(SEEDS)('random traffic breaks nothing, and a restored board goes on alike (seed %i)', async (seed) => {
-  // Vitest gives up on a worker whose event loop stands still for a minute.
+  // Yield to the event loop, because Vitest gives up on a worker that does not answer for a minute.
   await setImmediate();
   const root = scratchFolder();
   scratchFile('file', 'text', root);

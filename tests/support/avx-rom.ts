@@ -3,7 +3,10 @@ import { assemble } from '../core-asm/support/assemble.js';
 /** The linear address of the delay loop. */
 export const AVX_ROM_PAUSE = 0xf0100;
 
-/** A ROM that puts "s" in the top qword of YMM3, prints "r", waits a while, prints that qword's low byte and powers off. */
+/**
+ * Builds a ROM that puts "s" in the top qword of YMM3, prints "r", waits a while, prints that qword's low byte, and
+ * powers off.
+ */
 export function avxRom(): Uint8Array {
   const source = `
     mov eax, cr0; or al, 1; mov cr0, eax

@@ -14,7 +14,7 @@ import {
 } from 'node:fs';
 import { dirname, join } from 'node:path';
 
-/** Gives the path of a program or a data file, as `requireTool` does. */
+/** Returns the path of a program or a data file, as `requireTool` does. */
 export type ToolFinder = (name: string, debianPackage: string) => string;
 
 export interface Linux {
@@ -28,7 +28,7 @@ const SECTOR = 512;
 export const FIRST_PARTITION = MIB;
 
 export function runTool(tool: ToolFinder, name: string, debianPackage: string, args: string[], input?: string) {
-  // mtools would refuse a volume whose size is no whole number of tracks.
+  // Without this setting, mtools refuses a volume whose size is not a whole number of tracks.
   const env = { ...process.env, MTOOLS_SKIP_CHECK: '1' };
   return execFileSync(tool(name, debianPackage), args, { input, env, encoding: 'utf8', stdio: 'pipe' });
 }
@@ -55,7 +55,7 @@ export function insert(path: string, offset: number, source: string) {
   closeSync(file);
 }
 
-/** A FAT volume with these files, each given by the path of its content. */
+/** Makes a FAT volume. `files` maps each path in the volume to the host file to copy there. */
 export function fatImage(
   tool: ToolFinder,
   path: string,
@@ -74,7 +74,10 @@ export function fatImage(
   return path;
 }
 
-/** A disk with these images as its partitions, one after another. `type` and the rest of each line are as sfdisk takes them. */
+/**
+ * Makes a disk with these images as consecutive partitions. `type` is in sfdisk's syntax, and may be followed by more
+ * of sfdisk's fields.
+ */
 export function partitionedImage(
   tool: ToolFinder,
   path: string,
@@ -93,7 +96,7 @@ export function partitionedImage(
   return path;
 }
 
-/** A hybrid image from grub-mkrescue. It boots as a CD and as a disk, by a BIOS and by UEFI. */
+/** Makes a hybrid image with grub-mkrescue. It boots as a CD or as a disk, under a BIOS or UEFI. */
 export function grubRescueImage(tool: ToolFinder, folder: string, { kernel, initrd, line }: Linux): string {
   tool('/usr/lib/grub/i386-pc/cdboot.img', 'grub-pc-bin');
   tool('/usr/lib/grub/x86_64-efi/kernel.img', 'grub-efi-amd64-bin');
@@ -109,7 +112,7 @@ export function grubRescueImage(tool: ToolFinder, folder: string, { kernel, init
   return image;
 }
 
-/** An MBR disk with one FAT partition, which SYSLINUX boots by a BIOS and by UEFI. */
+/** Makes an MBR disk with one FAT partition. It boots with SYSLINUX, under a BIOS or UEFI. */
 export function syslinuxImage(tool: ToolFinder, folder: string, { kernel, initrd, line }: Linux): string {
   const configuration = join(folder, 'syslinux.cfg');
   writeFileSync(configuration, `default linux\nlabel linux\n  kernel /kernel\n  initrd /initrd\n  append ${line}\n`);

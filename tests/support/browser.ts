@@ -2,7 +2,7 @@ import { chromium } from 'playwright-core';
 import { onTestFinished } from 'vitest';
 import { requireTool } from './tools.js';
 
-/** A page in a Chromium of its own, which is closed when the test ends. */
+/** Opens a page in a new Chromium process, which is closed when the test ends. */
 export async function newPage(context: Parameters<typeof requireTool>[0]) {
   const executablePath = requireTool(context, 'chromium');
   const browser = await chromium.launch({ executablePath, args: ['--disable-gpu', '--disable-quic'] });

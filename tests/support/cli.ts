@@ -18,7 +18,7 @@ export interface Finished {
   stderrBytes: Buffer;
 }
 
-/** Runs a program to its end, whatever its status. `env` adds to our own environment. */
+/** Runs a program until it exits, and accepts any exit status. `env` adds to our own environment. */
 export function runProgram(program: string, args: string[], { input, cwd, env }: RunOptions = {}): Promise<Finished> {
   return new Promise((resolve, reject) => {
     const child = spawn(program, args, { cwd, env: { ...process.env, ...env } });

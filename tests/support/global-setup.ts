@@ -10,7 +10,10 @@ declare module 'vitest' {
   }
 }
 
-/** Guests take rights away from shared folders, and only root could remove those as they are. */
+/**
+ * Makes a folder tree removable again. Guests change the permissions of shared folders, after which only root could
+ * remove them.
+ */
 function unlock(folder: Buffer) {
   chmodSync(folder, 0o700);
   for (const entry of readdirSync(folder, { withFileTypes: true, encoding: 'buffer' })) {

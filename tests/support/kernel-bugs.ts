@@ -2,10 +2,10 @@ import { vi } from 'vitest';
 import { fromHex } from '../../common/bytes.js';
 import { Machine } from '../../host/machine/machine.js';
 
-/** `mov dword [0], 1` which reads the same in 64-bit and 32-bit code, and `ud2`. */
+/** The machine code of `mov dword [0], 1` and of `ud2`. Both decode the same in 64-bit and 32-bit mode. */
 export const BUGS = { nullWrite: 'c7 04 25 00000000 01000000', invalidOpcode: '0f 0b' };
 
-/** Gives the kernel a real bug: when a machine next runs, the function at `address` begins with this code. */
+/** Gives the kernel a real bug. The next time a machine runs, this code overwrites the function at `address`. */
 export function plantBug(address: bigint, code: string) {
   const run = vi.spyOn(Machine.prototype, 'run').mockImplementationOnce(function (this: Machine, until) {
     run.mockRestore();

@@ -2,7 +2,7 @@ import { spawn } from 'node:child_process';
 import { onTestFinished } from 'vitest';
 import { CLI, type Finished } from './cli.js';
 
-/** Starts the CLI for the length of a test, and waits until its standard error names a port on loopback. */
+/** Starts the CLI, and waits until its standard error names a loopback port. The CLI is killed when the test ends. */
 export async function startListening(args: string[]) {
   const child = spawn(process.execPath, [CLI, ...args], { stdio: ['ignore', 'pipe', 'pipe'] });
   onTestFinished(() => void child.kill());

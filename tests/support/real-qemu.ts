@@ -3,7 +3,10 @@ import { runProgram } from './cli.js';
 import { scratchFile } from './scratch.js';
 import { requireTool } from './tools.js';
 
-/** Its output goes through a file, as QEMU drops bytes when a pipe is full and the guest does not wait for its UART. */
+/**
+ * Runs QEMU with its output going to a file. With a pipe, QEMU drops bytes if the pipe is full and the guest does not
+ * wait for its UART.
+ */
 export async function runRealQemu(context: Parameters<typeof requireTool>[0], args: string[]) {
   const qemu = requireTool(context, 'qemu-system-x86_64', 'qemu-system-x86');
   const log = scratchFile('qemu.log', '');

@@ -7,7 +7,7 @@ export function scratchFolder(): string {
   return mkdtempSync(join(inject('scratch'), 'case-'));
 }
 
-/** Writes a file, in a new folder unless one is given, and gives its path. */
+/** Writes a file and returns its path. The file goes into a new folder unless `folder` is given. */
 export function scratchFile(name: string, content: string | Uint8Array, folder = scratchFolder()): string {
   const path = join(folder, name);
   mkdirSync(dirname(path), { recursive: true });

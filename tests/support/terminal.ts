@@ -4,8 +4,8 @@ import { type IPty, spawn } from 'node-pty';
 const PATIENCE_MILLISECONDS = 240_000;
 
 /**
- * A program on a real pseudo-terminal, with a terminal emulator as its screen. It answers no query: a test types faster
- * than a person, and busybox drops keys that follow a late cursor report.
+ * A program on a real pseudo-terminal, with a terminal emulator as its screen. The emulator does not answer terminal
+ * queries, because busybox drops the keys that follow a late cursor report, and a test types fast enough to hit that.
  */
 export class Pty {
   readonly screen: xterm.Terminal;
@@ -72,7 +72,7 @@ export class Pty {
     });
   }
 
-  /** At a shell's prompt: clears the screen, runs a command, and gives what it printed. */
+  /** Clears the screen, runs a command at the shell's prompt, and returns what it printed. */
   async run(command: string): Promise<string> {
     const mark = ++this.#commands;
     this.screen.clear();

@@ -37,7 +37,7 @@ export function printing(text: string | Uint8Array, then: string, options: BootO
   return { bios: printingRom(text, then), memory: 16, ...options };
 }
 
-/** Boots, runs to the end, and gives the result with the console's text. */
+/** Boots a guest, runs it to the end, and returns the result together with the console's text. */
 export async function runToEnd(options: BootOptions) {
   const chunks: Uint8Array[] = [];
   const vm = await boot({ ...options, onOutput: (bytes) => chunks.push(bytes) });

@@ -22,7 +22,7 @@ export function useUnpackedTools(): void {
     const present = folders.map((folder) => join(UNPACKED, folder)).filter((folder) => existsSync(folder));
     if (present.length > 0) process.env[name] = [process.env[name] ?? [], present].flat().join(delimiter);
   }
-  // Fontconfig looks for fonts below this.
+  // Fontconfig looks for fonts under XDG_DATA_HOME.
   if (existsSync(join(UNPACKED, 'usr/share/fonts'))) process.env.XDG_DATA_HOME = join(UNPACKED, 'usr/share');
 }
 
@@ -34,8 +34,8 @@ export function findTool(name: string): string | undefined {
 }
 
 /**
- * Gives the path of a program (or checks an absolute path) that a test needs. Where it is missing, the test
- * is skipped with a note that names it; under CI it fails.
+ * Returns the path of a program that a test needs, or checks an absolute path. If it is missing, the test is skipped
+ * with a note that names it. Under CI the test fails instead.
  */
 export function requireTool(context: { skip(note?: string): never }, name: string, debianPackage = name): string {
   const path = findTool(name);
@@ -46,19 +46,19 @@ export function requireTool(context: { skip(note?: string): never }, name: strin
   return context.skip(note);
 }
 
-/** Like `requireTool`, for several tools at once. */
+/** Returns `requireTool` bound to this test, for code that needs several tools. */
 export function toolsOf(context: Parameters<typeof requireTool>[0]): typeof needTool {
   return (name, debianPackage) => requireTool(context, name, debianPackage);
 }
 
-/** The same for a script, which has nothing to skip. */
+/** Like `requireTool`, but for scripts, which have no test to skip. Throws if the tool is missing. */
 export function needTool(name: string, debianPackage = name): string {
   const path = findTool(name);
   if (!path) throw new Error(`This needs ${name}, from the Debian package ${debianPackage}.`);
   return path;
 }
 
-/** For `runIf`: whether the host has what some tests need. Where it does not, that is said; under CI it fails. */
+/** Returns `isThere`, for use with `runIf`. If it is false, prints that tests were skipped, or throws under CI. */
 export function hostHas(what: string, isThere: boolean): boolean {
   if (isThere) return true;
   if (process.env.CI) throw new Error(`These tests need ${what}.`);

@@ -13,7 +13,7 @@ function weigh(value: unknown): number {
   return value && typeof value === 'object' ? Object.values(value).reduce((sum, item) => sum + weigh(item), 0) : 1;
 }
 
-/** A connection from the guest's port 4000 to the gateway's port 80, whose id is 2. */
+/** Opens a connection from the guest's port 4000 to the gateway's port 80. The connection's id is 2. */
 function connected() {
   const cable = new Cable('host');
   cable.send(tcpFrame(GATEWAY, 80, SYN));
@@ -162,7 +162,7 @@ test('malformed packets and inputs break nothing', () => {
       () => udpFrame(to, 53, noise(random.below(30))),
       () => Buffer.concat([noise(12), Buffer.from('08060001080006040001', 'hex'), noise(random.below(24))]),
       () => {
-        // What is added to the fragment field is taken from the checksum.
+        // Subtract the new fragment field from the header checksum, so that the checksum stays valid.
         const field = random.pick([0x2000, 0x2000 + random.below(200), random.below(200), 0x1fff]);
         fragment.writeUInt16BE(field, 20);
         fragment.writeUInt16BE((fragment.readUInt16BE(24) - field + 0xffff) % 0xffff, 24);
@@ -189,7 +189,7 @@ test('malformed packets and inputs break nothing', () => {
   expect(weigh(cable.bench.board.save())).toBeLessThan(2 ** 18);
 });
 
-/** Each starts its card, sends the frame at `BUFFER`, and gives what comes back. */
+/** Each function in `CARDS` starts its card, sends the frame at this address, and returns the frame that comes back. */
 const BUFFER = 0x20_0000;
 const CARDS = {
   e1000(rig: Rig, length: number) {

@@ -1,4 +1,4 @@
-/** A guest's side of the cable, with packets built byte by byte from the RFCs. */
+/** Plays the guest's side of the network. Its packets are built byte by byte, following the RFCs. */
 import { Network } from '../../../devices/net/link.js';
 import { Bench } from '../support/bench.js';
 
@@ -48,7 +48,7 @@ function parse(frame: Buffer) {
   return { ...common, ...numbers, flags: body[13] & ~8, data: body.subarray(4 * (body[12] >> 4)) };
 }
 
-/** A network with no card, whose frames the test sends and takes itself. */
+/** A network with no card. The test sends and receives the frames itself. */
 export class Cable {
   readonly bench: Bench;
   readonly network: Network;

@@ -8,7 +8,7 @@ import { NinePClient, ROOT } from '../support/ninep-client.js';
 const O_RDWR = 2;
 const SET = { mode: 0x1, size: 0x8, modifiedTo: 0x120 };
 
-/** As Linux has it: one fid for the name, and a clone of that fid for the open file. */
+/** Opens a file as Linux does, with one fid for the name and a clone of that fid for the open file. */
 function openAsLinuxDoes() {
   const folder = scratchFolder();
   scratchFile('a', 'new', folder);

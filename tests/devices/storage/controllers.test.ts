@@ -14,7 +14,7 @@ function rigFor({ devices }: Driver, more = {}, writeThrough = false) {
   return new Rig(described, new MemoryDisk(SECTORS * 512, writeThrough));
 }
 
-/** Has the machine go through a snapshot before one in every `period` accesses. */
+/** Saves and restores the machine before every `period`th register access. */
 function restoreOften(rig: Rig, period: number) {
   let accesses = 0;
   const spare = [rig.newBench()];
@@ -73,7 +73,7 @@ describe.each(Object.entries(DRIVERS))('%s', (name, driver) => {
     const move = driver.start(rig);
     let requests = 0;
     while (rig.bench.ticks === 0 && requests++ < 100) move(false, 0, 200);
-    // Each takes 10 µs and a tick a byte, and the device may be 1 ms behind.
+    // Each request takes 10 µs plus one tick per byte, and the pacer allows a backlog of 1 ms.
     expect(requests).toBeGreaterThan(20);
     expect(requests).toBeLessThan(32);
     restoreOften(rig, 1);
@@ -92,7 +92,7 @@ test('a CD drive reads by packets, in blocks that the byte count limit cuts, and
   expect([write(rig, move, 0, noise(4)), read(rig, move, SECTORS, 4)]).toEqual([false, undefined]);
 });
 
-// The bench's memory throws at an access outside RAM, and the disk notes one past its end.
+// The bench's memory throws on an access outside RAM, and the disk records any access past its end.
 test.each(Object.entries({ ...DRIVERS, atapiByPio }))(
   '%s withstands damaged descriptors and stray accesses',
   (_name, driver) => {

@@ -4,7 +4,7 @@ import { Bench, MILLISECOND } from '../support/bench.js';
 import type { MemoryDisk } from '../support/virtio-driver.js';
 
 const SLOT = 2;
-/** The drivers keep their rings and tables in the pages from here on, and the data after them. */
+/** The drivers keep their rings and tables in the pages that start here. Their data is at `DATA`. */
 export const TABLES = 0x10_0000;
 export const TABLES_SIZE = 0x8000;
 const DATA = 0x20_0000;
@@ -35,14 +35,14 @@ export class Rig {
     return this.bench.in(0xcfc, 4);
   }
 
-  /** Turns decoding and bus mastering on, and gives a BAR's address. */
+  /** Turns on decoding and bus mastering, and returns a BAR's address. */
   bar(index: number) {
     this.config(4, 7);
     const value = this.config(0x10 + 4 * index);
     return value - (value % (value & 1 ? 4 : 16));
   }
 
-  /** An address below 64 KiB is a port. */
+  /** An address below 64 KiB is taken as a port number, and any other as MMIO. */
   read(address: number, size: 1 | 2 | 4 = 4) {
     this.beforeAccess();
     return address < 0x1_0000 ? this.bench.in(address, size) : this.bench.peek(address, size);
@@ -74,7 +74,7 @@ type Move = (writes: boolean, sector: number, count: number) => boolean;
 
 export interface Driver {
   devices: DeviceDescription[];
-  /** The BARs and ports that it uses, for a test to disturb. */
+  /** The BARs and ports that the driver uses, so that a test can make stray accesses to them. */
   registers(rig: Rig): [base: number, size: number][];
   start(rig: Rig): Move;
 }
@@ -147,7 +147,7 @@ const ideByDma: Driver = {
   },
 };
 
-/** It only reads, in blocks of four sectors. */
+/** This driver only reads. A CD's block is four 512-byte sectors. */
 export const atapiByPio: Driver = {
   devices: onController('piix-ide', 'ata-drive', 'cdrom'),
   registers: ideRegisters,
@@ -228,7 +228,7 @@ const nvme: Driver = {
     submit(0, 0x05, 0, 0, 0, 0, 0, page(3), 0, 0, 0, 0x3_0001, 3);
     submit(0, 0x01, 0, 0, 0, 0, 0, page(2), 0, 0, 0, 0x3_0001, 0x1_0001);
     return (writes, sector, count) => {
-      // The list starts in the last two entries of a page, so that it has to continue on another.
+      // The PRP list starts in the last two entries of a page, so that a longer list has to continue on another page.
       const list = page(5) - 16;
       const pages = Array.from({ length: Math.ceil(count / 8) }, (_, index) => [DATA + (index + 1) * 0x1000, 0]);
       rig.words(list, ...pages[0], ...(count > 24 ? [page(6), 0] : (pages[1] ?? [])));
@@ -253,7 +253,7 @@ const nvme: Driver = {
   },
 };
 
-/** Sets a queue up through the legacy interface. The function that it returns sends [address, length, writable] buffers. */
+/** Sets up a queue through the legacy interface. Returns a function that sends [address, length, writable] buffers. */
 export function legacyQueue(rig: Rig, number: number) {
   const base = rig.bar(0);
   rig.ram.fill(0, TABLES, TABLES + TABLES_SIZE);

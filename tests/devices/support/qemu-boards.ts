@@ -25,10 +25,10 @@ export function boardBench(name: BoardName, { isBare = false } = {}) {
   return Object.assign(bench, { config });
 }
 
-/** An access in the words of QEMU's qtest protocol, such as `['outb', 0x3ce, 5]` or `['readl', 0xfed00000]`. */
+/** An access as QEMU's qtest protocol spells it, such as `['outb', 0x3ce, 5]` or `['readl', 0xfed00000]`. */
 export type Access = [operation: string, address: number, value?: number];
 
-/** The values that the reads among these accesses give on a bench. Memory accesses go to the MMIO bus. */
+/** Makes the accesses on a bench, and returns the values read. Memory accesses go to the MMIO bus. */
 export function onBench(bench: Bench, accesses: Access[]): number[] {
   return accesses.flatMap(([operation, address, value]) => {
     const size = ({ b: 1, w: 2, l: 4 } as const)[operation.slice(-1)];
@@ -39,7 +39,7 @@ export function onBench(bench: Bench, accesses: Access[]): number[] {
   });
 }
 
-/** The same on a QEMU whose CPU never runs. */
+/** Makes the accesses on a QEMU whose CPU never runs, and returns the values read. */
 export async function onQemu(context, name: BoardName, accesses: Access[]): Promise<number[]> {
   const program = requireTool(context, 'qemu-system-x86_64', 'qemu-system-x86');
   const options = `-M ${name},smm=off -m ${RAM_SIZE >> 20} -S -display none -nic none -qtest stdio -qtest-log /dev/null`;
@@ -60,7 +60,7 @@ export async function onQemu(context, name: BoardName, accesses: Access[]): Prom
   return values;
 }
 
-/** Numbers below a limit, from a 32-bit xorshift. */
+/** A seeded source of random numbers, from a 32-bit xorshift generator. */
 export function seeded(seed: number) {
   let state = Math.imul(seed, 0x9e37_79b9);
   const below = (limit: number) => {

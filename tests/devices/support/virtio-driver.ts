@@ -93,7 +93,7 @@ export class VirtioDriver {
     return this.bench.memory.bytes.readUInt16LE(this.used + 2);
   }
 
-  /** Sends a request, waits for it, and returns what the device says that it wrote. */
+  /** Sends a request and waits for it. Returns as many bytes of the output as the device reports to have written. */
   transact(input: Uint8Array, room: number) {
     const { bench, buffers } = this;
     const output = buffers + input.length;
@@ -107,7 +107,7 @@ export class VirtioDriver {
     return Buffer.from(bench.memory.read(output, length));
   }
 
-  /** A virtio-blk request. */
+  /** Sends a virtio-blk request. */
   block(type: number, sector: number | bigint, data: Uint8Array | number = 0) {
     const sent = typeof data === 'number' ? [] : [data];
     const room = typeof data === 'number' ? data : 0;
@@ -123,7 +123,7 @@ export function blockHeader(type: number, sector: number | bigint) {
   return header;
 }
 
-/** A disk of patterned bytes, which notes what is asked of it. */
+/** A disk filled with a byte pattern, which records the calls made to it. */
 export class MemoryDisk implements DiskImage {
   readonly name = 'test.img';
   readonly bytes: Buffer;

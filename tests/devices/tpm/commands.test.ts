@@ -14,7 +14,10 @@ const sized = (digits: string, size: number) => be(digits.replaceAll(' ', '').le
 const onPcr = (code: number, pcr: number, body = '', sessions = PASSWORD) =>
   command(code, be(pcr, 4) + sized(sessions, 4) + body, 0x8002);
 
-/** A command that extends every bank counts an update for each, and swtpm has four. */
+/**
+ * Drops the header and the PCR update counter from a response. The counters differ, because extending all banks counts
+ * once per bank, and swtpm has four banks.
+ */
 const afterCounter = (response: Uint8Array) => Buffer.from(response.subarray(14));
 
 async function pair(context: Parameters<typeof startSwtpm>[0]) {
@@ -63,7 +66,7 @@ test('PCR_Event gives the digests that swtpm does, and changes the same PCRs', a
   await agree(command(STARTUP, '0000'));
   for (const pcr of [0, 16, 0x4000_0007]) {
     const event = onPcr(EVENT, pcr, sized('616263', 2));
-    // swtpm has two more banks, which come after these.
+    // Compare only the first two digests, because swtpm has two more banks after them.
     const digests = (response: Uint8Array) => Buffer.from(response.subarray(18, 18 + 22 + 34));
     expect(digests(ours.execute(event, 0))).toEqual(digests(await theirs.execute(event, 0)));
   }
