@@ -5,7 +5,7 @@
 #include <stdio.h>
 #include <string.h>
 
-// The manual has angles reduced by a π of 66 bits.
+// The manual says that angles are reduced with a 66-bit value of π.
 static const __float128 HALF_PI = 0x3.243f6a8885a308d3p-1Q;
 
 static __float128 sine(__float128 angle, int quarter_turns) {

@@ -1,4 +1,4 @@
-# The guest's counterpart of harness.c: a kernel that runs each case in user mode and saves its outcome in its place.
+# The guest's counterpart of harness.c: a kernel that runs each case in user mode and overwrites it with its outcome.
 # It is entered at its first byte with the cases from RBX to RBP, and ends a batch with an OUT.
 # Vector N is handled at 16 * (N + 1).
 
@@ -8,7 +8,7 @@
 .rept 32
   .balign 16
   .if (0x27d00 >> vector) & 1 == 0
-    push 0                                  # no error code of its own
+    push 0                                  # the CPU pushes no error code for this vector
   .endif
   push vector
   jmp save_outcome
@@ -37,7 +37,7 @@ start:
   mov rsp, r8
   push rbp
   push rbx
-  # From here on the CPU pushes each exception's frame right below these two.
+  # From here on the CPU pushes each exception's frame right below the saved RBP and RBX.
 next_case:
   mov rbx, [rsp]
   cmp rbx, [rsp + 8]

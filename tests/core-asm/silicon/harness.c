@@ -2,8 +2,8 @@
 // area and that many cases from FILE, puts each case's outcome in its place, and answers with one byte.
 // The RECORD_ and SPACE_ constants come from layout.ts.
 //
-// The kernel does the hard part. Returning from a signal handler loads every register, and the exception that ends a
-// case saves them all again and names the vector.
+// The kernel loads and saves the registers. Returning from a signal handler loads all of them from the case. At the
+// exception that ends the case, the kernel saves them again and reports the vector.
 #define _GNU_SOURCE
 #include <asm/prctl.h>
 #include <fcntl.h>
@@ -27,7 +27,7 @@ static uint8_t *batch, *current, *next, *end;
 static int has_avx;
 static uint8_t signal_stack[1 << 17];
 
-// FS belongs to the cases, so nothing that runs after start-up may touch libc's thread data.
+// The FS base is set for the cases, so nothing that runs after start-up may touch libc's thread data.
 static long system_call(long number, long first, long second, long third) {
   __asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second), "d"(third) : "rcx", "r11", "memory");
   return number;
@@ -82,7 +82,8 @@ static void await_batch(void) {
 }
 
 static void on_exception(int signal, siginfo_t *info, void *pointer) {
-  // The kernel leaves the case's AC set here, and would pass its NT and ID on to the next. The red zone is stepped over.
+  // Reset RFLAGS. The kernel leaves the case's AC flag set in this handler, and would pass the NT and ID flags on to
+  // the next case. The LEAs keep the push out of the red zone.
   __asm__ volatile("lea -128(%%rsp), %%rsp; pushq $0x202; popfq; lea 128(%%rsp), %%rsp" : : : "memory");
   mcontext_t *context = &((ucontext_t *)pointer)->uc_mcontext;
   if (current) save_outcome(context);

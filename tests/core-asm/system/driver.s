@@ -1,10 +1,10 @@
-# Runs scenarios on any PC, from a far jump to its first byte. Each is a list of (offset, bits to flip) for the arena.
-# The driver applies it, enters the mode that it asks for, and after the first exception reports on port E9 each word of
-# the arena that has changed. The symbols come from layout.ts.
+# Runs scenarios on any PC. It is entered by a far jump to its first byte. A scenario is a list of (offset, bits to flip)
+# for the arena. The driver applies the list and enters the scenario's mode. After the first exception, it reports each
+# changed word of the arena on port E9. The symbols come from layout.ts.
 
 .set CR0_PLAIN, 0x31                          # PE, ET and NE
 .set EFER, 0xc0000080
-.set NEAR_STATE, AT_state - AT_arena          # through a 16-bit CS
+.set NEAR_STATE, AT_state - AT_arena          # the state's offset in the 16-bit CS
 
 .macro each_register action, names:vararg
   .set place, STATE_registers
@@ -38,7 +38,7 @@ gdt_register:   .word GDT_limit;              .quad AT_gdt
 ivt_register:   .word 4 * LIMIT_vectors - 1;  .quad AT_ivt
 idt32_register: .word 8 * LIMIT_vectors - 1;  .quad AT_idt32
 idt64_register: .word 16 * LIMIT_vectors - 1; .quad AT_idt64
-shutdown:       .ascii "Shutdown"             # which Bochs obeys on port 8900
+shutdown:       .ascii "Shutdown"             # Bochs exits when this is written to port 8900
 .set cursor, AT_driverStack - 0x1000
 
 .macro exits offset, target, vector_field
@@ -159,7 +159,7 @@ finish:
   rep outsb
   hlt
 
-# Applies the list at ESI, or takes it back.
+# Flips the bits that the list at ESI names. A second call undoes the first.
 flip:
   lodsd
   mov ecx, eax
@@ -172,7 +172,7 @@ flip:
   loop 1b
   ret
 
-# Sends the low half of EAX, and shifts it out.
+# Writes the low half of EAX to port E9, and shifts EAX right by 16 bits.
 report_word:
   .rept 2
     out 0xe9, al
@@ -211,7 +211,7 @@ enter_real:
   each_register load_near, eax, ecx, edx, ebx, esp, ebp, esi, edi
   jmp dword ptr cs:[AT_driverStack - AT_arena - 4]
 
-# The exception's frame, on the scenario's stack, shows where it was and its flags.
+# The scenario's final IP, CS and flags are in the exception's frame, on the scenario's stack.
 leave_real:
   each_register save_near, eax, ecx, edx, ebx, esp, ebp, esi, edi
   each_segment save_near
