@@ -94,6 +94,8 @@ export interface KeyboardControllerWiring {
 /** The 8042, with a keyboard and no mouse. Typed keys wait until the guest has read those before them. */
 export class KeyboardController extends PlainDevice<KeyboardControllerState> implements InputSink {
   readonly #nextByte: Timer;
+  /** Whether the output buffer holds a typed byte. Only `unreadBytes` needs this, so snapshots leave it out. */
+  #holdsTypedByte = false;
 
   constructor(private readonly wiring: KeyboardControllerWiring) {
     super(() => ({
@@ -128,6 +130,11 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     this.#scheduleTypedByte();
   }
 
+  /** How many of the typed bytes the guest has yet to read. */
+  get unreadBytes(): number {
+    return this.state.typed.length + (this.#holdsTypedByte && this.state.output.length > 0 ? 1 : 0);
+  }
+
   get inputWakesCpu(): boolean {
     const { state, wiring } = this;
     const isListening = this.#canSend && (state.config & CONFIG_KEYBOARD_IRQ) !== 0;
@@ -143,6 +150,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
   readData(): number {
     const { state, wiring } = this;
     state.lastByte = state.output.shift()?.byte ?? state.lastByte;
+    this.#holdsTypedByte = false;
     // Both IRQs go low after each read, so that the next byte makes a new rising edge.
     wiring.keyboardIrq.set(false);
     wiring.auxIrq.set(false);
@@ -260,6 +268,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     const { state } = this;
     const [byte] = state.typed;
     state.typed = state.typed.subarray(1);
+    this.#holdsTypedByte = true;
     this.#reply(state.config & CONFIG_TRANSLATE || state.scanCodeSet === 1 ? [byte] : toSet2(byte));
     this.#update();
   }

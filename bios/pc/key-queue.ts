@@ -32,3 +32,11 @@ export function peekKey(memory: GuestMemory): number | undefined {
 export function dropKey(memory: GuestMemory): void {
   updateDataArea(memory, { keyHead: following(readDataArea(memory).keyHead) });
 }
+
+/** How many keys wait in the queue. A guest may have put the data area to another use, so its pointers are checked. */
+export function queuedKeys(memory: GuestMemory): number {
+  const { keyHead, keyTail } = readDataArea(memory);
+  const { start, end } = KEY_QUEUE;
+  if (![keyHead, keyTail].every((offset) => offset >= start && offset < end && offset % 2 === 0)) return 0;
+  return ((keyTail - keyHead + end - start) % (end - start)) / 2;
+}

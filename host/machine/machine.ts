@@ -1,8 +1,10 @@
 import type { Firmware, Platform } from '../../bios/firmware.js';
+import { queuedKeys } from '../../bios/pc/key-queue.js';
 import { InputError } from '../../common/input-error.js';
 import { Board, type BoardWiring } from '../../devices/board.js';
 import type { MachineDescription } from '../../devices/description.js';
 import type { Scanout } from '../../devices/display/registers.js';
+import { KeyboardController } from '../../devices/keyboard-controller.js';
 import { Rtc } from '../../devices/rtc.js';
 import type { Tpm } from '../../devices/tpm/tpm.js';
 import type { TxtChipset } from '../../devices/txt/chipset.js';
@@ -154,6 +156,7 @@ export class Machine {
 
   /** Queues input for a serial port, 0 being COM1. None is lost: it waits until the guest is ready to read it. */
   serialInput(bytes: Uint8Array, port = 0): void {
+    if (port === 0) this.host.serialInput?.(bytes);
     this.#board.serial[port]?.receive(bytes);
   }
 
@@ -177,6 +180,13 @@ export class Machine {
   /** How much of a port's input the guest has yet to read. */
   unreadInput(port = 0): number {
     return this.#board.serial[port]?.pendingInput ?? 0;
+  }
+
+  /** How many scan codes the guest has yet to read. A key that waits in the BIOS's queue counts as its two codes. */
+  get unreadScanCodes(): number {
+    const { cpu, memory } = this.core;
+    const queued = cpu.mode === 'real' ? queuedKeys(memory) : 0;
+    return (this.#board.find(KeyboardController)?.unreadBytes ?? 0) + 2 * queued;
   }
 
   /**

@@ -1,3 +1,4 @@
+import { programWords } from './program-words.js';
 import type { Settings } from './settings.js';
 
 /** Matches text that looks like a regular expression, such as one with `|`, `.*` or `\d`. */
@@ -9,14 +10,14 @@ export function patternWarnings(settings: Settings): string[] {
 }
 
 /**
- * Warns if the expected text is part of the kernel's command line. With `init=/bin/echo hello`, the kernel prints
- * "hello" long before init runs. Text with a `=` gets no warning, as it is probably meant to match the command line.
+ * Warns if the kernel's copy of its command line will meet the expected text. Text with a `=` gets no warning, as it is
+ * probably meant to. Words for a program need none, as the judge passes over their copy.
  */
 function metByCommandLine({ expectations, append, cmdline }: Settings): string[] {
   const [text, ...later] = expectations;
   const isMet =
     typeof text === 'string' && later.length === 0 && !text.includes('=') && (cmdline ?? append)?.includes(text);
-  return isMet
+  return isMet && !programWords(cmdline ?? append ?? '').some((words) => words.includes(text))
     ? [`${JSON.stringify(text)} is in the command line, which the kernel prints, so expecting it proves little.`]
     : [];
 }

@@ -7,8 +7,9 @@ import { NEWLINE, type Transcript } from '../judge/console/transcript.js';
 import type { LogLocation } from '../judge/linux/index.js';
 import { codeAddress, exceptionChain, formatException } from '../judge/report/exceptions.js';
 import type { ExplainedEnding, Result } from '../judge/result.js';
+import type { Echoes } from '../judge/verdict/echoes.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
-import { Referee, type References } from '../judge/verdict/referee.js';
+import { type ConsoleState, Referee, type References } from '../judge/verdict/referee.js';
 import type { MachineHost } from '../machine/config.js';
 import type { Machine } from '../machine/machine.js';
 import type { Input } from '../machine/time/timeline.js';
@@ -120,6 +121,14 @@ export class Session {
     return this.#referee.typed;
   }
 
+  get echoes(): Echoes {
+    return this.#referee.echoes;
+  }
+
+  get consoleState(): ConsoleState {
+    return this.#referee.consoleState;
+  }
+
   get logLocation(): LogLocation | undefined {
     return this.#referee.logLocation;
   }
@@ -158,7 +167,6 @@ export class Session {
   }
 
   give(input: Input): void {
-    if (input.kind === 'serial' && input.port === 0) this.#referee.typed.add(input.bytes);
     this.#driver.give(input);
     this.#alarm.ring();
   }
@@ -192,17 +200,18 @@ export class Session {
     return settled;
   }
 
-  stop(): Promise<Result> {
+  /** With a `cause`, the run does not pass. */
+  stop(cause?: Conclusion): Promise<Result> {
+    if (!this.#stop.signal.aborted) this.#interruption = cause;
     this.#stop.abort();
     this.machine.requestStop();
     this.#start();
     return this.ended;
   }
 
-  /** Ends the run for a signal. Unlike `stop`, this never passes. */
+  /** Ends the run for a signal. Unlike a plain `stop`, this never passes. */
   interrupt(signal: string, exitStatus: number): Promise<Result> {
-    if (!this.#stop.signal.aborted) this.#interruption = { kind: 'interrupted', signal, exitStatus };
-    return this.stop();
+    return this.stop({ kind: 'interrupted', signal, exitStatus });
   }
 
   /** Cuts the run short with no result. */
@@ -224,6 +233,9 @@ export class Session {
     };
     return {
       serialOutput: (byte) => this.#consoleByte(byte),
+      serialInput: (bytes) => {
+        if (!this.#driver.repeating) this.#referee.typed.add(bytes);
+      },
       auxiliaryOutput: (byte, port) => deliver(() => this.hooks.auxiliaryOutput?.(byte, port)),
       deviceOutput: (id, message) => {
         if (this.#driver.repeating) return;
@@ -373,6 +385,10 @@ export class Session {
         if (this.hooks.operator || !this.#referee.allowsReboot()) return event;
         this.machine.reset();
         return undefined;
+      case 'halt':
+        // What the guest showed just before it halted may be what a caller waits for. The next slice halts again.
+        this.#referee.idle();
+        return !this.#referee.failing && this.#settleGoals() ? undefined : event;
       default:
         return event as Conclusion;
     }

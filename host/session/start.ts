@@ -8,7 +8,7 @@ import { loadHardware } from '../../devices/hardware.js';
 import type { LogLocation } from '../judge/linux/index.js';
 import { openSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
-import type { References } from '../judge/verdict/referee.js';
+import type { ConsoleState, References } from '../judge/verdict/referee.js';
 import type { MachineConfig, MachineHost } from '../machine/config.js';
 import { Machine } from '../machine/machine.js';
 import type { Codec } from '../machine/snapshot/codec.js';
@@ -122,6 +122,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     knownCause: warnings[0]?.split('. ')[0],
     failOnWholeLog: materials.failOnWholeLog,
     logLocation: snapshot?.logLocation as LogLocation | undefined,
+    consoleState: materials.earlierConsole ? undefined : (snapshot?.consoleState as ConsoleState | undefined),
     reviseEnding: materials.reviseEnding,
   };
   const session: Session = new Session(settings, create, references, hooks, materials.startedAt);

@@ -13,6 +13,8 @@ import { formatResult } from '../judge/format.js';
 import { TAIL_LINES } from '../judge/report/excerpt.js';
 import { screenLines } from '../judge/report/report.js';
 import type { Result } from '../judge/result.js';
+import type { Echoes } from '../judge/verdict/echoes.js';
+import type { Conclusion } from '../judge/verdict/endings.js';
 import { searchPastEcho } from '../judge/verdict/expectations.js';
 import { keyCombination, keyEvent, keystrokes } from '../machine/keys.js';
 import { readLinear } from '../machine/linear-memory.js';
@@ -61,6 +63,8 @@ export class Vm implements AsyncDisposable {
   readonly #screenSearch = new ScreenSearch();
   /** The guest time of the last search of the screen. */
   #lookedAt = -1;
+  /** Set while the last call that waited for the guest is one that ran out of time. */
+  #timedOut: Conclusion | undefined;
   #lastExec: Promise<unknown> = Promise.resolve();
 
   /** @internal */
@@ -88,10 +92,15 @@ export class Vm implements AsyncDisposable {
     return this.#session?.machine.unreadInput(port) ?? 0;
   }
 
+  /** @internal How many of the keyboard's scan codes the guest has yet to read. */
+  get unreadScanCodes(): number {
+    return this.#session?.machine.unreadScanCodes ?? 0;
+  }
+
   /** @internal The console so far, and what was typed at it. */
-  get history(): { transcript: Transcript; typed: TypedText } {
-    const { transcript, typed } = this.#live;
-    return { transcript, typed };
+  get history(): { transcript: Transcript; typed: TypedText; echoes: Echoes } {
+    const { transcript, typed, echoes } = this.#live;
+    return { transcript, typed, echoes };
   }
 
   /** @internal The rows that the screen shows and the console has not. */
@@ -115,7 +124,7 @@ export class Vm implements AsyncDisposable {
       pattern,
       `the console showed ${describe(pattern)}`,
       {},
-      { typed: this.#live.typed, onScreen: true },
+      { echoes: this.#live.echoes, onScreen: true },
     );
     if (this.#live.isSpoiledByCrash(found)) await this.wait();
   }
@@ -166,7 +175,7 @@ export class Vm implements AsyncDisposable {
   /** Types text on the PS/2 keyboard, which has the US layout. A driver that starts later drops these keys. */
   typeKeys(text: string): void {
     this.#giveDevice('keyboard', keystrokes(text));
-    this.#session?.typed.add(utf8(text));
+    this.#session?.typed.add(utf8(text), 'keyboard');
   }
 
   /** Presses and releases keys on the PS/2 keyboard, such as `'Enter'` or `'Ctrl+Alt+Delete'`. */
@@ -241,10 +250,10 @@ export class Vm implements AsyncDisposable {
     return joinPieces(await this.#snapshots.save());
   }
 
-  /** Ends the run if it is still going, and frees the machine. */
+  /** Ends the run if it is still going, and frees the machine. Right after a wait that timed out, so does the run. */
   async stop(): Promise<Result> {
     try {
-      this.#result = await (this.#session?.stop() ?? this.#ended);
+      this.#result = await (this.#session?.stop(this.#timedOut) ?? this.#ended);
       return this.#result;
     } finally {
       this.#deadline = performance.now() + this.millisecondsLeft;
@@ -287,12 +296,12 @@ export class Vm implements AsyncDisposable {
     pattern: Pattern,
     awaited: string,
     options: WaitOptions,
-    { typed, onScreen }: { typed?: TypedText; onScreen?: boolean } = {},
+    { echoes, onScreen }: { echoes?: Echoes; onScreen?: boolean } = {},
   ): Promise<Found> {
     const { screen, machine } = this.#live;
     // If the guest has not moved since the last look, what that look saw still counts.
     let lastLook = this.#lookedAt === machine.ticks ? -1 : screen.screenLooks;
-    const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, typed);
+    const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, echoes);
     let found: Found | undefined;
     const reached = (quiet: boolean): boolean => {
       found = looking.advance(quiet);
@@ -300,7 +309,7 @@ export class Vm implements AsyncDisposable {
         lastLook = screen.screenLooks;
         this.#lookedAt = machine.ticks;
         const { screenText } = screen;
-        const match = this.#screenSearch.find(typed?.blankEchoedArguments(screenText) ?? screenText, pattern);
+        const match = this.#screenSearch.find(echoes?.blank(screenText, pattern) ?? screenText, pattern);
         found = match && { match, end: this.#cursor };
       }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);
@@ -319,10 +328,20 @@ export class Vm implements AsyncDisposable {
       limit.abort(new DOMException(lines.join('\n  '), 'TimeoutError'));
     };
     const timer = timeout ? setTimeout(expire, Math.min(1000 * timeout, LONGEST_TIMEOUT)) : undefined;
+    const either = signal ? AbortSignal.any([signal, limit.signal]) : limit.signal;
+    const started = performance.now();
     try {
-      const either = signal ? AbortSignal.any([signal, limit.signal]) : limit.signal;
-      if (await session.pursue({ ...goal, signal: either })) return;
-      throw new GuestEndedError(awaited, await session.ended, tail());
+      if (!(await session.pursue({ ...goal, signal: either }))) {
+        throw new GuestEndedError(awaited, await session.ended, tail());
+      }
+      this.#timedOut = undefined;
+    } catch (error) {
+      // A wait for a guest time asks nothing of the guest.
+      if (either.reason?.name === 'TimeoutError' && goal.ticks === undefined) {
+        const seconds = limit.signal.aborted && timeout ? timeout : Math.round(performance.now() - started) / 1000;
+        this.#timedOut = { kind: 'timeout', seconds, clock: 'wall', awaited };
+      }
+      throw error;
     } finally {
       clearTimeout(timer);
     }

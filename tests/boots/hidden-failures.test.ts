@@ -173,12 +173,30 @@ describe('the echo of a typed command', () => {
   it.each([
     [`false && echo PASSED; ${OFF}`, { expect: 'PASSED' }, 'fail'],
     [`false && printf '%s ${'-'.repeat(90)} PASSED\\n'; ${OFF}`, { expectRegex: 'PASS\\w+' }, 'fail'],
+    [`false && echo PASSED; ${OFF}`, { expectRegex: '.*PASSED' }, 'fail'],
+    [`false && cat /PASSED; ${OFF}`, { expect: 'PASSED' }, 'fail'],
+    [`false && cat /PASSED; ${OFF}`, { expectRegex: '.*PASSED.*' }, 'fail'],
+    [`M=PASSED; false && echo $M; ${OFF}`, { expect: 'PASSED' }, 'fail'],
+    [`false && cat ${'/'.repeat(90)}PASSED; ${OFF}`, { expect: 'PASSED' }, 'fail'],
+    [`sleep 1\nfalse && cat /PASSED\n${OFF}`, { expect: 'PASSED' }, 'fail'],
+    [`cat > /dev/null <<E\nit PASSED\nE\n${OFF}`, { expect: 'PASSED' }, 'fail'],
+    [`M=PASSED; true && echo $M; ${OFF}`, { expect: 'PASSED' }, 'pass'],
+    [`cat <<E; ${OFF}\nit PASSED\nE`, { expect: 'PASSED' }, 'pass'],
+    [`uname --help; ${OFF}`, { expect: 'uname' }, 'pass'],
     [`true && echo PASSED; ${OFF}`, { expect: 'PASSED' }, 'pass'],
     [`echo hi; ${OFF}`, { expect: ['hi', 'hi'] }, 'pass'],
     [`false; echo hi; ${OFF}`, { expect: 'echo hi' }, 'pass'],
   ])('%s under %j is a %s', async (line, options, verdict) => {
     expect((await typed(line, options)).verdict).toBe(verdict);
   });
+});
+
+it("the kernel's copies of init's arguments meet no expectation, and init's own output does", async () => {
+  const { kernel, initrd } = await stockImage('cloud-amd64');
+  const append = 'debug rdinit=/bin/busybox -- sh -c "echo PASSED; sleep 1"';
+  const { reason, output } = await runToEnd({ kernel, initrd, append, expect: 'PASSED' });
+  expect(output.match(/echo PASSED/g)?.length).toBeGreaterThanOrEqual(2);
+  expect([reason, output.slice(-7)]).toEqual(['expected', '\nPASSED']);
 });
 
 it('a failed boot is explained from its likeliest cause on', async () => {

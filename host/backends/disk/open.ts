@@ -18,8 +18,6 @@ export interface DiskOptions {
   writeThrough?: boolean;
   /** Files, and folders of files, that a qcow2 image may name as its backing file. */
   allowedBacking?: readonly string[];
-  /** Is told of each backing file before it is opened, and may throw. */
-  onBackingFile?(path: string): void;
   /** Without it, the content decides. */
   format?: 'raw' | 'qcow2';
 }
@@ -44,7 +42,7 @@ export function openDiskBytes(name: string, bytes: Uint8Array): OpenImage {
 
 function openInChain(
   path: string,
-  { writeThrough = false, allowedBacking = [], onBackingFile, format }: DiskOptions,
+  { writeThrough = false, allowedBacking = [], format }: DiskOptions,
   depth: number,
 ): OpenImage {
   const file = new ImageFile(path, writeThrough);
@@ -63,8 +61,7 @@ function openInChain(
         throw new InputError(`the backing files of ${path} form a loop, or there are more than ${MOST_BACKING_FILES}.`);
       }
       const backingPath = findBackingFile(path, header.backingName, allowedBacking);
-      onBackingFile?.(backingPath);
-      backing = openInChain(backingPath, { allowedBacking, onBackingFile, format: header.backingFormat }, depth + 1);
+      backing = openInChain(backingPath, { allowedBacking, format: header.backingFormat }, depth + 1);
     }
     return new Qcow2Image(file, header, backing);
   } catch (error) {

@@ -23,7 +23,7 @@ import type { SearchOptions } from '../../tools/schedules/search.js';
 import { openAttachments } from './attachments.js';
 import { LogFile } from './log-file.js';
 import { openObservers } from './observers.js';
-import { checkOutputs, publisher, readGolden } from './outputs.js';
+import { checkOutputs, publisher, readGolden, removeOldResult } from './outputs.js';
 import type { OwnMachine } from './own-machine.js';
 
 export interface BootHooks
@@ -43,6 +43,7 @@ interface Closable {
 }
 
 export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
+  removeOldResult(asked);
   const { ownMachine: own } = hooks;
   const options = own ? asked : withBootMedium(asked, peekFile);
   if (options?.schedules !== undefined) {

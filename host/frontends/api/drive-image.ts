@@ -2,18 +2,10 @@ import { missingFromIso } from '../../backends/disk/formats.js';
 import type { OpenImage } from '../../backends/disk/image.js';
 import { type DiskOptions, openDisk } from '../../backends/disk/open.js';
 import type { Settings } from '../../options/settings.js';
-import { checkOutputs } from './outputs.js';
 
-/**
- * Opens a drive's image for a run. No option names its backing files, so only here can they be kept from the run's
- * outputs. A CD that is cut short gets a warning, as the guest may never read the missing part.
- */
+/** Opens a drive's image for a run. A CD that is cut short gets a warning, as the guest may never read the missing part. */
 export function openDriveImage(path: string, settings: Settings, options: DiskOptions): OpenImage {
-  const image = openDisk(path, {
-    ...options,
-    allowedBacking: settings.allowBacking,
-    onBackingFile: (backing) => checkOutputs(settings, [{ label: `a backing file of ${path}`, path: backing }]),
-  });
+  const image = openDisk(path, { ...options, allowedBacking: settings.allowBacking });
   const missing = missingFromIso(image);
   if (missing > 0) settings.onMessage?.(`${path} is cut short: it lacks ${missing} bytes of its ISO 9660 volume.`);
   return image;

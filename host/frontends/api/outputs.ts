@@ -1,10 +1,12 @@
-import { existsSync, statSync } from 'node:fs';
-import { resolve } from 'node:path';
+import { existsSync } from 'node:fs';
 import { InputError } from '../../../common/input-error.js';
 import { decodeText } from '../../../common/text-file.js';
 import type { Result } from '../../judge/result.js';
 import { goldenText } from '../../judge/verdict/golden.js';
-import { checkWritable, isStreamName, readInput, writeAtomically } from '../../node/files.js';
+import { checkWritable, readInput, writeAtomically } from '../../node/files.js';
+import { backingFilesOf, type GivenFile, identity, protect } from '../../node/given-files.js';
+import { removeOldPass } from '../../node/old-pass.js';
+import type { BootOptions } from '../../options/options.js';
 import { labelOf, type Settings } from '../../options/settings.js';
 import { OPTION_ROWS, type OptionName, optionsWhere } from '../../options/table.js';
 import type { Materials } from '../../session/start.js';
@@ -14,32 +16,40 @@ const OUTPUTS = optionsWhere((row) => row.isOutput);
 const DRIVES: OptionName[] = ['disk', 'diskRw', 'cdrom', 'floppy'];
 const OTHER_PICTURE = /\.(ppm|pnm|bmp|gif|jpe?g|tiff?|webp)$/i;
 
-/** A path, and the word by which the user gave it. */
-export interface GivenFile {
-  label: string;
-  path: string;
-}
-
-/** Every file and folder that the settings name by a path. */
-export function filesOf(settings: Settings): (GivenFile & { name: OptionName })[] {
-  return OPTION_ROWS.flatMap(([name, { isPath }]) => {
+/** Every file and folder that the settings name by a path, with the backing files of disk images. */
+export function filesOf(settings: Settings): (GivenFile & { name?: OptionName })[] {
+  const given = OPTION_ROWS.flatMap(([name, { isPath }]) => {
     const sources = name === 'setupData' ? settings.setupData.map(({ file }) => file) : [settings[name]].flat();
     return sources.flatMap((path) => (isPath && typeof path === 'string' ? { name, label: labelOf(name), path } : []));
   });
+  const images = given.filter(({ name }) => name === 'kernel' || DRIVES.includes(name));
+  return [...given, ...images.flatMap(({ path }) => backingFilesOf(path))];
+}
+
+export function isOutput(name: OptionName | undefined, { update }: Pick<BootOptions, 'update'>): boolean {
+  return name === 'golden' ? Boolean(update) : OUTPUTS.some((output) => output === name);
 }
 
 /** Refuses an output that cannot be written, or that would destroy one of the other files. */
-export function checkOutput({ label, path }: GivenFile, others: GivenFile[]): void {
-  checkWritable(path);
-  const own = identity(path);
-  const same = own && others.find((other) => identity(other.path) === own);
-  if (same) throw new InputError(`${path} is given for both ${same.label} and ${label}, which would overwrite it.`);
+export function checkOutput(output: GivenFile, others: GivenFile[]): void {
+  checkWritable(output.path);
+  protect(others)(output);
+}
+
+/** Call before anything can refuse the options, which are still unchecked. */
+export function removeOldResult(options: BootOptions | undefined): void {
+  if (typeof options?.result !== 'string') return;
+  const words = Object.values(options).flat();
+  removeOldPass(
+    options.result,
+    words.filter((word) => typeof word === 'string'),
+  );
 }
 
 /** Checks each output of a run, before it starts. `inputs` are the command's files that are not in the settings. */
 export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void {
   const files = filesOf(settings);
-  for (const output of files.filter(({ name }) => OUTPUTS.includes(name) || (name === 'golden' && settings.update))) {
+  for (const output of files.filter(({ name }) => isOutput(name, settings))) {
     const others = files.filter((file) => file !== output && !(output.name === 'save' && file.name === 'restore'));
     checkOutput(output, [...others, ...inputs]);
   }
@@ -52,7 +62,7 @@ export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void
 
 /** The lock would refuse this too, but could not say that the image's other user is this very run. */
 function checkWritableDisks(files: ReturnType<typeof filesOf>): void {
-  const drives = files.filter(({ name }) => DRIVES.includes(name));
+  const drives = files.filter(({ name }) => name && DRIVES.includes(name));
   for (const disk of drives.filter(({ name }) => name === 'diskRw')) {
     const own = identity(disk.path);
     if (!own || !drives.some((other) => other !== disk && identity(other.path) === own)) continue;
@@ -60,13 +70,6 @@ function checkWritableDisks(files: ReturnType<typeof filesOf>): void {
       `${disk.path} is given twice, and --disk-rw needs it alone. To boot it, give only --disk-rw and --boot-order disk.`,
     );
   }
-}
-
-/** A key that is equal for all names of one file. Streams and devices can be shared, so they have none. */
-function identity(path: string): string | undefined {
-  if (!existsSync(path)) return resolve(path);
-  const status = statSync(path, { bigint: true });
-  return status.isFile() && !isStreamName(path) ? `${status.dev}:${status.ino}` : undefined;
 }
 
 export function readGolden({ golden, update }: Settings): string | undefined {

@@ -2,6 +2,7 @@ import { existsSync, readFileSync } from 'node:fs';
 import { Command, CommanderError } from 'commander';
 import { InputError } from '../../../common/input-error.js';
 import { EXIT_STATUS } from '../../judge/result.js';
+import { guardAgainstOldPasses } from '../../node/old-pass.js';
 import { packageFile } from '../../node/package-files.js';
 import { BlockedError } from '../../node/pipes.js';
 import { guardStdio } from '../../node/stdio.js';
@@ -75,6 +76,7 @@ function exitStatusFor(error: unknown): number {
 
 export async function runProgram(): Promise<void> {
   guardStdio();
+  guardAgainstOldPasses(process.argv.slice(2));
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
   await parseAndRun();
 }

@@ -5,6 +5,7 @@ import { InputError } from '../../../common/input-error.js';
 import { drain } from '../../backends/chardev/files.js';
 import { EXIT_STATUS } from '../../judge/result.js';
 import { onFile } from '../../node/files.js';
+import { guardAgainstOldPasses } from '../../node/old-pass.js';
 import { onEndingSignal } from '../../node/signals.js';
 import { guardStdio } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
@@ -13,7 +14,8 @@ import { helpFor } from './help.js';
 import { Line } from './line/line.js';
 import { ownCommandLine } from './print-options.js';
 import { isDaemon, reportReady, startDaemon } from './run/daemon.js';
-import { readOwnOptions } from './run/own-options.js';
+import { checkFiles } from './run/files.js';
+import { readOwnOptions, splitWords } from './run/own-options.js';
 import { Runner } from './run/runner.js';
 import { translate } from './translate/index.js';
 
@@ -30,6 +32,7 @@ function exitStatusFor(error: unknown): number {
 }
 
 async function runLine(args: string[]): Promise<number> {
+  guardAgainstOldPasses(splitWords(process.env.ZEROPAGE_OPTIONS));
   const line = new Line(args);
   const help = helpFor(line);
   if (help !== undefined) {
@@ -43,6 +46,7 @@ async function runLine(args: string[]): Promise<number> {
     process.stdout.write(`${ownCommandLine(plan, (what) => say(`these options cannot give ${what}.`))}\n`);
     return 0;
   }
+  checkFiles(plan, own);
   const { daemonizes, pidFile } = plan.control;
   if (daemonizes && !isDaemon()) return startDaemon();
   if (pidFile !== undefined) {
@@ -51,11 +55,13 @@ async function runLine(args: string[]): Promise<number> {
   }
 
   const runner = new Runner(plan, own);
-  onEndingSignal((signal) => {
+  onEndingSignal((signal, exitStatus) => {
     say(`terminating on signal ${constants.signals[signal]}`);
+    // QEMU exits with 0 here, but a verdict that was asked for must not be a pass.
+    if (runner.isJudged && runner.isLoaded) runner.vm.interrupt(signal, exitStatus);
     runner.quit('host-signal');
     // It may be waiting for a client that never comes.
-    if (!runner.isLoaded) process.exit(0);
+    if (!runner.isLoaded) process.exit(runner.isJudged ? exitStatus : 0);
   });
   await tuneV8();
   return runner.run(() => isDaemon() && reportReady());

@@ -1,7 +1,8 @@
 import { utf8 } from '../../../common/bytes.js';
-import type { Pattern } from '../../judge/console/search.js';
+import { describe, type Pattern } from '../../judge/console/search.js';
 import { ConsoleTests } from '../../judge/tap/console-tests.js';
 import { isRepeated } from '../../judge/verdict/expectations.js';
+import { keyCombination, keystrokes } from '../../machine/keys.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
 import { boot } from '../api/boot.js';
 import { judge, type Unfinished } from './judge.js';
@@ -32,7 +33,7 @@ async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<Unfinish
       await (mayBeEcho ? vm.waitFor(pattern) : vm.waitForEvidence(pattern));
     } catch (error) {
       if (!(error instanceof GuestEndedError)) throw error;
-      const what = `a step was waiting for ${'expect' in step ? JSON.stringify(pattern) : pattern}`;
+      const what = `a step was waiting for ${describe(pattern)}${vm.history.echoes.noteOn(pattern)}`;
       const typesLater = steps.slice(index).some((later) => patternOf(later) === undefined);
       return { what, hasInput: typesLater || unreadStep(vm, steps.slice(0, index)) !== undefined };
     }
@@ -41,20 +42,26 @@ async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<Unfinish
 }
 
 /**
- * The first step that typed text of which the guest has read nothing. One that it has begun to read does not count,
- * as a guest may act on a key before the Enter that follows it.
+ * The first step whose input the guest has read nothing of. One that it has begun to read does not count, as a guest
+ * may act on a key before the Enter that follows it.
  */
 function unreadStep(vm: Vm, steps: Step[]): Unfinished | undefined {
-  const texts = steps.flatMap((step) => ('type' in step && step.type !== '' ? step.type : []));
-  let unread = vm.unreadInput();
+  const unread = { serial: vm.unreadInput(), keyboard: vm.unreadScanCodes };
   let first: string | undefined;
-  for (const text of texts.reverse()) {
-    unread -= utf8(text).length;
-    if (unread >= 0) first = text;
+  for (const input of steps.toReversed().map(inputOf)) {
+    if (!input?.bytes.length) continue;
+    unread[input.device] -= input.bytes.length;
+    if (unread[input.device] >= 0) first = input.text;
   }
   return first === undefined
     ? undefined
     : { what: `the guest had yet to read ${JSON.stringify(first)}`, hasInput: true };
+}
+
+function inputOf(step: Step): { device: 'serial' | 'keyboard'; text: string; bytes: Uint8Array } | undefined {
+  if ('type' in step) return { device: 'serial', text: step.type, bytes: utf8(step.type) };
+  if ('keys' in step) return { device: 'keyboard', text: step.keys, bytes: keystrokes(step.keys) };
+  return 'press' in step ? { device: 'keyboard', text: step.press, bytes: keyCombination(step.press) } : undefined;
 }
 
 /** The run ends at a last step that waits for text, unless the test expects something more. */

@@ -1,27 +1,26 @@
 import { once, setMaxListeners } from 'node:events';
-import { mkdirSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
-import { dirname } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
 import { mapInParallel } from '../../../common/parallel.js';
 import { DEFAULT_IMAGE, stockImage } from '../../../images/stock.js';
 import { EXIT_STATUS } from '../../judge/result.js';
-import { onFile, readInput, writeAtomically } from '../../node/files.js';
+import { readInput, writeAtomically } from '../../node/files.js';
 import { limitPipeWaits } from '../../node/pipes.js';
 import { onEndingSignal, receivedSignal } from '../../node/signals.js';
 import { useColor } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
-import { checkOption, checkOptions } from '../../options/settings.js';
+import { checkOption } from '../../options/settings.js';
 import { namesNoGuest } from '../api/boot.js';
-import { checkOutput, filesOf } from '../api/outputs.js';
+import { removeOldResult } from '../api/outputs.js';
 import { SuiteCoverage, withCoverage } from './coverage.js';
 import { junitXml } from './junit.js';
+import { prepareOutputs } from './outputs.js';
 import { Reporter } from './reporter.js';
 import { mayHaveSeveralCpus, runUnderSchedules, underSchedule } from './schedules.js';
 import { selectTests } from './select.js';
-import { OUTPUT_KEYS, parseSuite } from './suite.js';
+import { parseSuite } from './suite.js';
 import type { FinishedTest, Outcome, TestCase } from './test-case.js';
 import { runInWorker } from './workers.js';
 
@@ -68,20 +67,6 @@ function repeatCommand(file: string, test: TestCase, { result, message }: Outcom
   return ['zeropage', ...words].map(shellQuote).join(' ');
 }
 
-/** The report and the files that tests write may lie in folders that a fresh checkout lacks. */
-function prepareOutputs(file: string, tests: TestCase[], { junit, update }: SuiteOptions): void {
-  const outputs = tests.flatMap(({ options }) => [...OUTPUT_KEYS.map((key) => options[key]), update && options.golden]);
-  const merged = new Set(tests.flatMap(({ options }) => options.coverage ?? []));
-  for (const path of [junit, ...outputs, ...merged]) {
-    if (path) onFile(path, 'written', () => mkdirSync(dirname(path), { recursive: true }));
-  }
-  if (junit === undefined && merged.size === 0) return;
-  const others = [{ label: 'SUITE', path: file }, ...tests.flatMap(({ options }) => filesOf(checkOptions(options)))];
-  if (junit !== undefined) checkOutput({ label: '--junit', path: junit }, others);
-  const unmerged = others.filter(({ label }) => label !== '--coverage');
-  for (const path of merged) checkOutput({ label: '--coverage', path }, unmerged);
-}
-
 /** After a signal, the tests that are running are stopped, no more are started, and the report is still written. */
 function cancelOnSignal(): AbortSignal {
   const controller = new AbortController();
@@ -109,7 +94,8 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
     process.stdout.write(selected.map(({ name }) => `${name}\n`).join(''));
     return EXIT_STATUS.pass;
   }
-  prepareOutputs(file, selected, options);
+  for (const test of selected) removeOldResult(test.options);
+  prepareOutputs(file, suite, selected, options);
   const cancelled = cancelOnSignal();
   const tests = await Promise.race([
     mapInParallel(selected, 1, withImage),

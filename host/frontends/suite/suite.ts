@@ -14,7 +14,7 @@ interface Section {
 }
 
 const MAX_CASES = 10_000;
-export const OUTPUT_KEYS = ['log', 'result', 'save', 'record', 'profile'] as const;
+const OUTPUT_KEYS = ['log', 'result', 'save', 'record', 'profile'] as const;
 
 /** If a test sets one key of a pair, it does not inherit the other key from the defaults. */
 const ALTERNATIVES = [

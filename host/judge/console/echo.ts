@@ -1,38 +1,176 @@
-import type { Transcript } from './transcript.js';
+import type { ConsoleEnd } from './seam.js';
+import type { Found, Pattern } from './search.js';
+import { STREAMS, type Transcript } from './transcript.js';
 
 /** Twice what the input feed reads ahead of the guest. */
 const TYPED_LIMIT = 512 * 1024;
+/** How many different lines are remembered, and how many of the latest are looked for on a screen or saved. */
+const MAX_LINES = 20_000;
+const RECENT_LINES = 100;
+/** Linux's line discipline takes no longer line. */
+const MAX_LINE_LENGTH = 4096;
 /** How far in front of a match the command's name is looked for. */
 const COMMAND_REACH = 400;
 /** The last command in a text that names, in its arguments, what it is going to print. */
 const LAST_PRINTING_COMMAND = /^.*\b(?=(?:echo|printf|grep)\s)/s;
 const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
+/** The last character of a shell's prompt. */
+const PROMPT_END = /[#$>%]/;
+const UP_TO_PROMPT = /^.*?[#$>%] /;
 
 /** A line editor breaks a long line at the terminal's width, so white space is left out of every comparison. */
 function squeezed(text: string): string {
   return text.replace(/\s+/g, '');
 }
 
+/** A line that was typed and ended with Enter. */
+export interface TypedLine {
+  /** Without white space. */
+  text: string;
+  firstWord: string;
+  /** How often it was typed. */
+  times: number;
+  /** The end of the transcript when it was first typed. */
+  since: number;
+  /** How many bytes of serial input came before it. It is absent for a line that the guest is known to have got. */
+  offset?: number;
+  /** The terminal had echoed it before a snapshot, so only a shell's echo is still to come. */
+  needsPrompt?: boolean;
+}
+
+/** Whether a pattern spells out the typed line, or a command of it with an argument, and so asks for the echo. */
+function asksForEcho(pattern: Pattern, { text, firstWord }: TypedLine): boolean {
+  if (typeof pattern === 'string') {
+    const wanted = squeezed(pattern);
+    const isCommand = /\S\s+\S/.test(pattern) && text.split(/[;&|]/).some((command) => command.startsWith(wanted));
+    return isCommand || wanted.includes(text);
+  }
+  const source = pattern.source.replaceAll('\\', '');
+  return squeezed(source).includes(text) || source.includes(`${firstWord} `);
+}
+
+/** How often `shown` has the line in all, and how often behind a prompt. Both texts are squeezed. */
+function countEchoes(shown: string, line: string): { all: number; prompted: number } {
+  const counts = { all: 0, prompted: 0 };
+  for (let at = shown.indexOf(line); at >= 0; at = shown.indexOf(line, at + line.length)) {
+    counts.all++;
+    if (PROMPT_END.test(shown.charAt(at - 1))) counts.prompted++;
+  }
+  return counts;
+}
+
+/** The length of the start of `line` that ends `shown` with `match`, or 0. All three are squeezed. */
+function echoedLength(shown: string, match: string, line: string): number {
+  for (let at = line.lastIndexOf(match); at >= 0; at = at === 0 ? -1 : line.lastIndexOf(match, at - 1)) {
+    if (shown.endsWith(line.slice(0, at + match.length))) return at + match.length;
+  }
+  return 0;
+}
+
 /**
  * Remembers what was typed at the console, to tell the terminal's echo from the guest's answer. Typing
- * `./test && echo PASSED` puts "PASSED" on the console even when the test fails.
+ * `./test && cat /PASSED` puts "PASSED" on the console even when the test fails.
+ *
+ * A line is echoed at most twice: by the tty when it is typed ahead, and by the shell behind its prompt. Any further
+ * copy is the guest's answer.
  */
 export class TypedText {
   readonly #decoder = new TextDecoder();
   #text = '';
+  readonly #lines = new Map<string, TypedLine>();
+  #unfinished = '';
+  #serialBytes = 0;
+  #lineOffset = 0;
+  /** The console before a restore, which may end in a prompt. */
+  #earlier: ConsoleEnd = { kernel: '', program: '' };
 
-  add(bytes: Uint8Array): void {
-    this.#text += squeezed(this.#decoder.decode(bytes, { stream: true }));
+  /** `unreadBytes` tells how much of the serial input the guest has yet to read. */
+  constructor(
+    private readonly transcript: Transcript,
+    private readonly unreadBytes: () => number = () => 0,
+  ) {}
+
+  add(bytes: Uint8Array, device: 'serial' | 'keyboard' = 'serial'): void {
+    const text = this.#decoder.decode(bytes, { stream: true });
+    this.#text += squeezed(text);
     if (this.#text.length > 2 * TYPED_LIMIT) this.#text = this.#text.slice(-TYPED_LIMIT);
+    const lines = `${this.#unfinished}${text}`.split(/[\r\n]/);
+    this.#unfinished = (lines.pop() ?? '').slice(0, MAX_LINE_LENGTH);
+    for (const line of lines) {
+      this.#remember(line, device === 'serial' ? this.#lineOffset : undefined);
+      // This counts characters, so it can only place a line too early, where it is taken as read.
+      if (device === 'serial') this.#lineOffset += line.length + 1;
+    }
+    if (device === 'serial') this.#serialBytes += bytes.length;
   }
 
   includes(text: string): boolean {
     return this.#text.includes(squeezed(text));
   }
 
-  /** Whether the `length` characters before `end` are the echo of an argument of a typed `echo`, `printf` or `grep`. */
-  isEchoedArgument(transcript: Transcript, end: number, length: number): boolean {
+  /** Whether a match is only the echo of a part of a typed command. */
+  isEcho(found: Found, pattern: Pattern): boolean {
     if (this.#text === '') return false;
+    // A regular expression such as `.*PASSED` takes in the prompt too.
+    const match = typeof pattern === 'string' ? found.match[0] : found.match[0].replace(UP_TO_PROMPT, '');
+    return this.#isPrintedArgument(found.end, match.length) || this.#isInTypedLine(found.end, squeezed(match), pattern);
+  }
+
+  /** The rows of a screen, with spaces in place of the typed commands that must not meet the pattern. */
+  blankEchoes(screen: string, pattern: Pattern): string {
+    if (this.#text === '') return screen;
+    let blanked = screen;
+    for (const line of this.#recentLines) {
+      if (asksForEcho(pattern, line) || !squeezed(screen).includes(line.text)) continue;
+      const spaced = Array.from(line.text, (character) => character.replace(/[\\^$.*+?()[\]{}|]/, '\\$&')).join('\\s*');
+      const echo = new RegExp(`(?<=${PROMPT_END.source} ?)${spaced}`, 'g');
+      let left = line.times;
+      blanked = blanked.replace(echo, (text) => (left-- > 0 ? text.replace(/./g, ' ') : text));
+    }
+    return blanked.replace(COMMAND_TO_END_OF_ROW, (row, name: string) =>
+      this.includes(row) ? name.padEnd(row.length) : row,
+    );
+  }
+
+  /** For a snapshot: the lines that a shell has yet to echo. */
+  save(): TypedLine[] {
+    const lines = this.#recentLines;
+    if (lines.length === 0) return [];
+    const { transcript } = this;
+    const from = Math.max(lines[0].since, transcript.end - TYPED_LIMIT);
+    const shown = squeezed(STREAMS.map((stream) => transcript.slice(from, transcript.end, stream)).join(''));
+    return lines.flatMap(({ text, firstWord, times, needsPrompt }) => {
+      const { all, prompted } = countEchoes(shown, text);
+      if (prompted >= times) return [];
+      return { text, firstWord, times: times - prompted, since: 0, needsPrompt: needsPrompt || all >= times };
+    });
+  }
+
+  load(lines: TypedLine[], earlier: ConsoleEnd): void {
+    this.#earlier = earlier;
+    for (const line of lines) this.#lines.set(line.text, line);
+    this.#text = lines.map(({ text }) => text).join('');
+  }
+
+  get #recentLines(): TypedLine[] {
+    return [...this.#lines.values()].slice(-RECENT_LINES);
+  }
+
+  #remember(line: string, offset: number | undefined): void {
+    const text = squeezed(line).slice(0, MAX_LINE_LENGTH);
+    if (text === '') return;
+    const known = this.#lines.get(text);
+    if (known) known.times++;
+    else {
+      const firstWord = line.trim().split(/\s/, 1)[0].slice(0, MAX_LINE_LENGTH);
+      this.#lines.set(text, { text, firstWord, times: 1, since: this.transcript.end, offset });
+    }
+    if (this.#lines.size > MAX_LINES) this.#lines.delete(this.#lines.keys().next().value ?? '');
+  }
+
+  /** Whether the `length` characters before `end` are the echo of an argument of a typed `echo`, `printf` or `grep`. */
+  #isPrintedArgument(end: number, length: number): boolean {
+    const { transcript } = this;
     // Both streams can echo, as the shell of a boot loader or of a small kernel polls the UART.
     const stream = transcript.streamAt(end - 1);
     const shown = transcript.slice(end - length - 10 * COMMAND_REACH, end, stream).slice(-length - COMMAND_REACH);
@@ -41,10 +179,23 @@ export class TypedText {
     return commandStart !== undefined && /\S/.test(shown.slice(matchStart)) && this.includes(shown.slice(commandStart));
   }
 
-  /** The rows of a screen, with spaces in place of the echoed arguments of a typed `echo`, `printf` or `grep`. */
-  blankEchoedArguments(screen: string): string {
-    return screen.replace(COMMAND_TO_END_OF_ROW, (row, name: string) =>
-      this.includes(row) ? name.padEnd(row.length) : row,
-    );
+  #isInTypedLine(end: number, match: string, pattern: Pattern): boolean {
+    if (match === '') return false;
+    const { transcript } = this;
+    const stream = transcript.streamAt(end - 1);
+    const from = end - 2 * MAX_LINE_LENGTH;
+    const shown = squeezed((from < 0 ? this.#earlier[stream] : '') + transcript.slice(from, end, stream));
+    const bytesRead = this.#serialBytes - this.unreadBytes();
+    for (const line of this.#lines.values()) {
+      if (line.since >= end || (line.offset !== undefined && line.offset >= bytesRead)) continue;
+      const length = echoedLength(shown, match, line.text);
+      if (length === 0 || asksForEcho(pattern, line)) continue;
+      const isPrompted = PROMPT_END.test(shown.charAt(shown.length - length - 1));
+      // Only a tty echoes with no prompt. From a guest that polls the UART, such a copy may be all that is tested.
+      if (!isPrompted && (stream === 'kernel' || line.needsPrompt)) continue;
+      const earlier = countEchoes(squeezed(transcript.slice(line.since, end, stream)).slice(0, -length), line.text);
+      if ((isPrompted ? earlier.prompted : earlier.all) < line.times) return true;
+    }
+    return false;
   }
 }

@@ -41,6 +41,11 @@ export class Transcript {
     this.#filters[stream].push(byte);
   }
 
+  /** Adds a character that is plain text already. */
+  append(code: number, stream: Stream): void {
+    this.#append(code, STREAMS.indexOf(stream));
+  }
+
   codeAt(position: number): number {
     return this.#codes[position % TRANSCRIPT_LIMIT];
   }

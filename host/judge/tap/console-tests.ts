@@ -1,8 +1,9 @@
 import type { TypedText } from '../console/echo.js';
 import { type Line, LineReader } from '../console/lines.js';
 import type { Stream, Transcript } from '../console/transcript.js';
-import { parseLine, type Subtest, strayFailures, withoutLogPrefix } from './line.js';
+import { parseLine, type Subtest, strayFailures, withoutLogPrefix, withoutPrompt } from './line.js';
 import { TapParser } from './parser.js';
+import { PrefixedStreams } from './prefixed.js';
 
 const MAX_STRAYS = 1000;
 /** How many characters before a `not ok` are compared with the typed input, to recognise an echo. */
@@ -15,6 +16,7 @@ export class ConsoleTests {
   readonly #lines: LineReader;
   /** KUnit reports through printk while a program reports through its tty, each with a plan of its own. */
   readonly #parsers = { kernel: new TapParser(), program: new TapParser() };
+  readonly #prefixed = new PrefixedStreams();
   /** Failures that are plainly on the console, in a line that does not parse. */
   readonly #strays: Subtest[] = [];
 
@@ -34,7 +36,7 @@ export class ConsoleTests {
   end(screen = ''): Subtest[] {
     this.#lines.finish();
     for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');
-    return [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#strays];
+    return [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end(), ...this.#strays];
   }
 
   #read({ text, stream }: Line): void {
@@ -45,7 +47,10 @@ export class ConsoleTests {
     const isShared = !own.hasStarted && other.hasStarted && parsed?.kind !== 'version';
     const parser = isShared ? other : own;
     if (parsed) parser.read(parsed);
-    else parser.readOther(withoutLogPrefix(text));
+    else {
+      parser.readOther(withoutLogPrefix(text));
+      this.#prefixed.read(withoutPrompt(text));
+    }
 
     const hasFailed = parsed?.kind === 'bail-out' || (parsed?.kind === 'result' && parsed.result.status === 'fail');
     if (!hasFailed) this.#findStray(text, stream);

@@ -22,7 +22,7 @@ const MAX_NAME = 200;
 /** What printk, dmesg, a syslog daemon, systemd or a timestamping filter puts in front of a line. */
 const LOG_PREFIX = /^(?:<\d+>|\[[^\]]{1,40}\] ?|\d{4}-\d\d-\d\d[T ][\d:.,+Z-]+ |[\w./@-]+\[\d+\]: )/;
 /** A shell's prompt, after which a job in the background goes on to print. */
-const PROMPT = /^(?:[^\s#]\S* ?[#$]|\$) /;
+const PROMPT = /^(?:\$|[^\s#]\S*? ?[#$]) /;
 const VERSION = /^(.*?)(K?TAP version \d+)$/;
 const INDENTATION = /(?:[ \t]|# )*/y;
 const PLAN = /^1\.\.(\d+)(?:\s*#.*)?$/;
@@ -45,7 +45,7 @@ function parseResult(text: string, depth: number): TapLine | undefined {
   return { kind: 'result', depth, number: digits === undefined ? undefined : Number(digits), result };
 }
 
-function parseBare(line: string): TapLine | undefined {
+export function parseBare(line: string): TapLine | undefined {
   INDENTATION.lastIndex = 0;
   const depth = INDENTATION.exec(line)?.[0].length ?? 0;
   const text = line.slice(depth);
@@ -55,20 +55,29 @@ function parseBare(line: string): TapLine | undefined {
   return /^Bail out!/i.test(text) ? { kind: 'bail-out', depth, text } : parseResult(text, depth);
 }
 
+export function withoutPrompt(line: string): string {
+  return withoutLogPrefix(withoutLogPrefix(line).replace(PROMPT, ''));
+}
+
 export function withoutLogPrefix(line: string): string {
   let text = line.trimEnd();
   while (LOG_PREFIX.test(text)) text = text.replace(LOG_PREFIX, '');
   return text;
 }
 
+/** A prefix may have a time or a counter in it, so two that differ only in their digits count as the same. */
+export function shapeOf(prefix: string): string {
+  return prefix.replace(/\d/g, '0');
+}
+
 /** `knownPrefix` is what stood in front of the version line, as a filter such as `sed 's/^/mytest: /'` puts it there. */
 export function parseLine(line: string, knownPrefix: string): TapLine | undefined {
   const text = withoutLogPrefix(line);
-  const afterPrompt = withoutLogPrefix(text.replace(PROMPT, ''));
+  const afterPrompt = withoutPrompt(text);
   const parsed = parseBare(text) ?? parseBare(afterPrompt);
   if (parsed) return parsed;
-  const withKnownPrefix =
-    knownPrefix === '' ? undefined : [text, afterPrompt].find((each) => each.startsWith(knownPrefix));
+  const hasKnownPrefix = (each: string): boolean => shapeOf(each.slice(0, knownPrefix.length)) === shapeOf(knownPrefix);
+  const withKnownPrefix = knownPrefix === '' ? undefined : [text, afterPrompt].find(hasKnownPrefix);
   const inner = withKnownPrefix && parseBare(withKnownPrefix.slice(knownPrefix.length));
   if (inner) return inner.kind === 'version' ? { ...inner, prefix: knownPrefix } : inner;
   const prefix = VERSION.exec(afterPrompt)?.[1];

@@ -7,6 +7,10 @@ interface Level {
   /** The numbers of the results so far. One that is printed twice does not make up for one that is missing. */
   seen: Set<number>;
   lastNumber: number;
+  /** Whether the results have numbers. Once such a plan is met, an "ok" with none is taken for other output. */
+  isNumbered?: boolean;
+  /** The plan came after its results, which ends a stream. */
+  isClosed?: boolean;
   subtests: Subtest[];
 }
 
@@ -16,12 +20,13 @@ const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;
 
 /** The planned tests are numbered on from the lowest number, so one with a number beyond them makes up for none. */
-function shortfall({ planned = 0, seen }: Level): Subtest[] {
+function planFailure({ planned, seen }: Level): Subtest[] {
+  if (planned === undefined) return [];
   const numbers = [...seen];
   const first = numbers.reduce((lowest, number) => Math.min(lowest, number), Number.POSITIVE_INFINITY);
   const ran = numbers.filter((number) => number - first < planned).length;
-  const message = `planned ${planned} tests and ran ${ran}`;
-  return ran < planned ? [{ name: 'plan', status: 'fail', message }] : [];
+  const message = `planned ${planned} tests and ran ${ran < planned ? ran : seen.size}`;
+  return ran < planned || seen.size > planned ? [{ name: 'plan', status: 'fail', message }] : [];
 }
 
 /** Builds nested results from the lines of one TAP or KTAP stream. */
@@ -33,11 +38,13 @@ export class TapParser {
   readonly #levels: Level[] = [];
   #diagnostics = '';
   #count = 0;
+  /** Results numbered from 1 that came before the start. They count if a plan for just so many follows. */
+  #early: (TapLine & { kind: 'result' })[] = [];
   /** A version line has announced tests, and nothing has come of it yet. */
   #isAwaitingTests = false;
 
   read(line: TapLine): void {
-    this.hasStarted ||= line.kind !== 'result' || line.result.status === 'fail';
+    if (!this.hasStarted) this.#readBeforeStart(line);
     if (!this.hasStarted || this.#count > MAX_SUBTESTS) return;
     const { depth } = line;
     this.#isAwaitingTests = line.kind === 'version' && depth === 0;
@@ -63,21 +70,37 @@ export class TapParser {
     return subtests;
   }
 
+  #readBeforeStart(line: TapLine): void {
+    if (line.kind === 'result' && line.result.status !== 'fail') {
+      if (line.number === 1) this.#early = [];
+      if (line.number === this.#early.length + 1 && line.number <= MAX_SUBTESTS) this.#early.push(line);
+      return;
+    }
+    this.hasStarted = true;
+    const early = this.#early.splice(0);
+    if (line.kind === 'plan' && line.count === early.length) for (const each of early) this.read(each);
+  }
+
   /** A second stream follows the first at the same depth, as when one KUnit module is loaded after another. */
   #restart(depth: number): void {
     const level = this.#levelAt(depth);
-    this.#keep(depth, shortfall(level));
-    Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0 });
+    this.#keep(depth, planFailure(level));
+    Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0, isNumbered: false, isClosed: false });
   }
 
   #plan(depth: number, planned: number): void {
     if (this.#levelAt(depth).planned !== undefined) this.#restart(depth);
-    this.#levelAt(depth).planned = planned;
+    const level = this.#levelAt(depth);
+    Object.assign(level, { planned, isClosed: level.seen.size === planned });
   }
 
   #add(depth: number, result: Subtest, number: number | undefined): void {
     const inner = this.#closeDeeperThan(depth, result.status === 'skip');
     const level = this.#levelAt(depth);
+    const isPlanMet = level.planned !== undefined && level.seen.size >= level.planned;
+    const isOutsidePlan = number === undefined && (level.isNumbered || level.isClosed);
+    if (isPlanMet && (number === 1 || isOutsidePlan || level.planned === 0)) this.#restart(depth);
+    level.isNumbered ||= number !== undefined;
     level.lastNumber = number ?? level.lastNumber + 1;
     if (level.seen.size <= MAX_SUBTESTS) level.seen.add(level.lastNumber);
     const name = result.name || `test ${level.lastNumber}`;
@@ -108,7 +131,7 @@ export class TapParser {
   /** A test that is skipped need not have met the plan of its subtests. */
   #closeDeeperThan(depth: number, isSkipped = false): Subtest[] {
     const closed = this.#levels.splice(this.#levels.filter((level) => level.depth <= depth).length);
-    this.#count += closed.flatMap(shortfall).length;
-    return closed.flatMap((level) => [...level.subtests, ...(isSkipped ? [] : shortfall(level))]);
+    this.#count += closed.flatMap(planFailure).length;
+    return closed.flatMap((level) => [...level.subtests, ...(isSkipped ? [] : planFailure(level))]);
   }
 }

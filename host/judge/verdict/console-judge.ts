@@ -1,12 +1,13 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Settings } from '../../options/settings.js';
-import type { TypedText } from '../console/echo.js';
 import { LineReader } from '../console/lines.js';
 import { matchOnScreen } from '../console/screen-search.js';
+import { type ConsoleEnd, SeamSearch } from '../console/seam.js';
 import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import { NEWLINE, type Stream, type Transcript } from '../console/transcript.js';
 import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js';
 import { type Ending, ending } from '../result.js';
+import type { Echoes } from './echoes.js';
 import { Expectations } from './expectations.js';
 
 /** After a failure, the guest's stack trace is taken to be complete once the console has been silent for this long. */
@@ -36,15 +37,21 @@ export class ConsoleJudge {
     private readonly transcript: Transcript,
     { expectations, failOn }: Pick<Settings, 'expectations' | 'failOn'>,
     private readonly linux: LinuxObserver,
-    typed?: TypedText,
+    echoes?: Echoes,
   ) {
     this.#patterns = expectations;
-    this.#expectations = new Expectations(transcript, expectations, typed);
+    this.#expectations = new Expectations(transcript, expectations, echoes);
     this.#forbidden = failOn.map((pattern) => [pattern, search(transcript, pattern, 0)]);
     this.#lines = new LineReader(transcript, (line) => {
       if (line.stream === 'kernel') this.#lastKernelLine = line.text;
       linux.readConsoleLine(line);
     });
+  }
+
+  /** Call after a restore, so that forbidden text is found even where the snapshot has split it. */
+  continueFrom(earlier: ConsoleEnd): void {
+    const patterns = this.#forbidden.map(([pattern]) => pattern);
+    for (const pattern of patterns) this.#forbidden.push([pattern, new SeamSearch(this.transcript, pattern, earlier)]);
   }
 
   get unmet(): Pattern | undefined {

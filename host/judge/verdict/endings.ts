@@ -15,7 +15,8 @@ export type Conclusion =
    */
   | { kind: 'stuck'; hasTimeLimit: boolean }
   | { kind: 'interrupted'; signal: string; exitStatus: number }
-  | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest' };
+  /** `awaited` is set where the limit was that of one call of the API. */
+  | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest'; awaited?: string };
 
 const RESET_CAUSES: Record<ResetCause, string> = {
   'keyboard-controller': 'through the keyboard controller',
@@ -29,9 +30,9 @@ const RESET_CAUSES: Record<ResetCause, string> = {
 export function endingOf(
   event: Exclude<Conclusion, { kind: 'missing-instruction' }>,
   machine: Machine,
-  { unmet, spin, successCode }: { unmet?: Pattern; spin?: string; successCode?: number },
+  { unmet, note = '', spin, successCode }: { unmet?: Pattern; note?: string; spin?: string; successCode?: number },
 ): Ending {
-  const waiting = unmet === undefined ? '' : `, and the console has not shown ${describe(unmet)}`;
+  const waiting = unmet === undefined ? '' : `, and the console has not shown ${describe(unmet)}${note}`;
   const fail = (reason: Reason, message: string): Ending => ending('fail', reason, message + waiting);
   const passIfMet = (reason: Reason, message: string): Ending =>
     unmet === undefined ? ending('pass', reason, message) : fail(reason, message);
@@ -78,7 +79,7 @@ export function endingOf(
         exitStatus: event.exitStatus,
       };
     case 'timeout': {
-      const message = `${event.seconds} s of ${event.clock} time ran out${waiting}`;
+      const message = `${event.seconds} s of ${event.clock} time ran out${event.awaited ? ` before ${event.awaited}` : ''}${waiting}`;
       return ending('timeout', 'timeout', spin ? `${message}; ${spin}` : message);
     }
   }

@@ -1,15 +1,15 @@
-import type { TypedText } from '../console/echo.js';
 import { ScreenSearch } from '../console/screen-search.js';
 import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
+import type { Echoes } from './echoes.js';
 
-/** Like `search`, but it passes over a match that is only the echo of a typed command's argument. */
-export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: number, typed?: TypedText): Search {
+/** Like `search`, but it passes over a match that is only an echo of the user's own words. */
+export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: number, echoes?: Echoes): Search {
   let current = search(transcript, pattern, from);
   return {
     advance(quiet) {
       let found = current.advance(quiet);
-      while (found && typed?.isEchoedArgument(transcript, found.end, found.match[0].length)) {
+      while (found && echoes?.isEcho(found, pattern)) {
         current = search(transcript, pattern, found.end);
         found = current.advance(quiet);
       }
@@ -33,7 +33,7 @@ export class Expectations {
   constructor(
     private readonly transcript: Transcript,
     private readonly patterns: readonly Pattern[],
-    private readonly typed?: TypedText,
+    private readonly echoes?: Echoes,
   ) {
     this.#lookFrom(0);
   }
@@ -56,7 +56,7 @@ export class Expectations {
   /** Like `advance`, for the text that only the screen shows. The console is searched on from where it was. */
   advanceOnScreen(screen: string): boolean {
     for (let { unmet } = this; unmet !== undefined; { unmet } = this) {
-      const match = this.#screen.find(this.#echoToSkip?.blankEchoedArguments(screen) ?? screen, unmet);
+      const match = this.#screen.find(this.#echoToSkip?.blank(screen, unmet) ?? screen, unmet);
       if (!match) return false;
       const end = this.met.at(-1)?.end ?? 0;
       this.met.push({ match, end });
@@ -66,10 +66,10 @@ export class Expectations {
     return false;
   }
 
-  /** The typed text whose echo must not meet the next pattern. */
-  get #echoToSkip(): TypedText | undefined {
+  /** The echoes that must not meet the next pattern. */
+  get #echoToSkip(): Echoes | undefined {
     const { unmet } = this;
-    return unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.typed;
+    return unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.echoes;
   }
 
   #lookFrom(position: number): void {

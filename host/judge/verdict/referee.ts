@@ -1,11 +1,12 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
-import { TypedText } from '../console/echo.js';
+import { type TypedLine, TypedText } from '../console/echo.js';
 import { ScreenFilter } from '../console/screen-search.js';
+import { type ConsoleEnd, consoleEnd } from '../console/seam.js';
 import type { Found } from '../console/search.js';
 import { type Stream, Transcript } from '../console/transcript.js';
-import { type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
+import { CommandLineCopy, type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
 import { judgeMeasurements } from '../measured/verdict.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
@@ -21,6 +22,7 @@ import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
 import { Budget } from './budget.js';
 import { ConsoleJudge } from './console-judge.js';
+import { Echoes } from './echoes.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { goldenDiff, whyNoGolden } from './golden.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
@@ -40,6 +42,12 @@ const ROUTINE_VECTORS = [1, 3, 7];
 /** If none of the log's last few lines is on the console, the report shows the log too. */
 const LOG_LINES_TO_FIND = 5;
 
+/** What a snapshot keeps of the console, for the referee of the run that restores it. */
+export interface ConsoleState {
+  end: ConsoleEnd;
+  typed: TypedLine[];
+}
+
 /** What the referee needs besides the settings. */
 export interface References extends LogOptions {
   /** The text that the console must equal. */
@@ -49,6 +57,7 @@ export interface References extends LogOptions {
   reviseEnding?(ending: Ending): Ending;
   /** What is already known to be wrong with the guest's files. */
   knownCause?: string;
+  consoleState?: ConsoleState;
 }
 
 /**
@@ -57,7 +66,8 @@ export interface References extends LogOptions {
  */
 export class Referee {
   readonly transcript = new Transcript();
-  readonly typed = new TypedText();
+  readonly typed = new TypedText(this.transcript, () => this.machine.unreadInput());
+  readonly echoes: Echoes;
   readonly #screenFilter = new ScreenFilter(this.transcript);
   readonly #console: ConsoleJudge;
   readonly #log: LogJudge;
@@ -85,9 +95,10 @@ export class Referee {
   ) {
     this.#log = new LogJudge(machine, settings, references);
     this.#linux = this.#log.linux;
+    this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine));
     // A golden log ends where the run that wrote it did, which may be in an echo. It is evidence enough by itself.
-    const typed = settings.golden === undefined ? this.typed : undefined;
-    this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, typed);
+    const echoes = settings.golden === undefined ? this.echoes : undefined;
+    this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, echoes);
     this.#spin = new SpinWatch(machine);
     this.#budget = new Budget(machine, settings.budget);
     this.#lastByteAt = machine.ticks;
@@ -137,6 +148,10 @@ export class Referee {
     return this.#linux.logLocation;
   }
 
+  get consoleState(): ConsoleState {
+    return { end: consoleEnd(this.transcript, this.references.consoleState?.end), typed: this.typed.save() };
+  }
+
   /** The guest time by which `check` is next due. */
   get nextCheck(): number {
     if (this.#isDismissed) return Number.POSITIVE_INFINITY;
@@ -159,6 +174,10 @@ export class Referee {
   restored(): void {
     this.#log.readThePast();
     this.#screenFilter.ignore(this.machine.screen().lines);
+    const { consoleState } = this.references;
+    if (!consoleState) return;
+    this.#console.continueFrom(consoleState.end);
+    this.typed.load(consoleState.typed, consoleState.end);
   }
 
   consoleByte(byte: number, stream: Stream = this.machine.serialInterruptDriven ? 'program' : 'kernel'): void {
@@ -298,7 +317,8 @@ export class Referee {
     if (logged && isMoreSerious) return logged;
     if (!verdict && this.#budget.verdict) return this.#budget.verdict;
     const spin = this.#spin.describe(this.#lastByteAt);
-    return verdict ?? endingOf(conclusion, this.machine, { unmet, spin, successCode: this.settings.successCode });
+    const { successCode } = this.settings;
+    return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
   }
 
   /** A pass can come between two looks at the screen, so the screen is searched for forbidden text once more. */

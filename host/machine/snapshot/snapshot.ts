@@ -17,21 +17,23 @@ import { type Assembly, type Contents, type ContentsOfVersion1, fromVersion1 } f
 const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
 
-export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLocation'> {
+export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLocation' | 'consoleState'> {
   fillMemory(memory: Ram): Promise<void>;
 }
 
 /** Returns the file in pieces. The machine's state is copied before this returns, so the guest can go on running. */
 export async function saveSnapshot(
-  { machine, stage, logLocation }: { machine: Machine; stage: string; logLocation?: unknown },
+  run: { machine: Machine; stage: string } & Pick<Contents, 'logLocation' | 'consoleState'>,
   assembly: Assembly,
   loadCodec: () => Promise<Codec>,
 ): Promise<Uint8Array[]> {
+  const { machine, stage, logLocation, consoleState } = run;
   const state = { ...machine.save(), stage };
   const ram = copyRam(machine.core);
   const attached: Uint8Array[] = [];
   let attachedSize = 0;
-  const contents: Contents = { assembly, state, logLocation, ram: ram.map(({ address }) => address / PAGE) };
+  const pages = ram.map(({ address }) => address / PAGE);
+  const contents: Contents = { assembly, state, logLocation, consoleState, ram: pages };
   const json = JSON.stringify(contents, function (this: Record<string, unknown>, key, value: unknown) {
     // `JSON.stringify` calls a Buffer's `toJSON` before the replacer, so we read the original value from its holder.
     const original = this[key];
@@ -72,7 +74,7 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
     }
   };
 
-  const { assembly, state, logLocation, ram } = parseContents(
+  const { assembly, state, logLocation, consoleState, ram } = parseContents(
     file.name,
     version,
     await unpack(jsonPart),
@@ -86,7 +88,7 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
       else memory.write(ram[index] * PAGE, await unpack(part));
     }
   };
-  return { assembly, state, logLocation, fillMemory };
+  return { assembly, state, logLocation, consoleState, fillMemory };
 }
 
 function parseContents(name: string, version: number, json: Uint8Array, attached: Uint8Array): Contents {

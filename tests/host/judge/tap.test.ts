@@ -6,7 +6,7 @@ import { ConsoleTests } from '../../../host/judge/tap/console-tests.js';
 
 function parsePieces(pieces: [Stream, string | Uint8Array][], chunkSize = Number.MAX_SAFE_INTEGER, keys = '') {
   const transcript = new Transcript();
-  const typed = new TypedText();
+  const typed = new TypedText(transcript);
   typed.add(Buffer.from(keys));
   const tests = new ConsoleTests(transcript, typed);
   let count = 0;
@@ -112,6 +112,19 @@ test.each([
   ['tabs', 'TAP version 13\nnot ok\t1\tx\n'],
   ['a result twice in place of another', 'TAP version 13\n1..2\nok 1 x\nok 1 x\n'],
   ['a result beyond the plan in place of another', 'TAP version 13\n1..2\nok 1 x\nok 7 y\n'],
+  ['more results than planned', 'TAP version 13\n1..1\nok 1 x\nok 2 y\n'],
+  ['more results than planned, and no numbers', 'TAP version 13\n1..1\nok - x\nok - y\n'],
+  ['more results than a last plan has', 'TAP version 13\nok 1 x\nok 2 y\n1..1\n'],
+  ['more subtests than planned', 'KTAP version 1\n1..1\n  1..1\n  ok 1 x\n  ok 2 y\nok 1 p\n'],
+  ['a prefix, no version line, and a plan that is not met', 'unit: 1..2\nunit: ok 1 x\n'],
+  ['a prefix, no version line, and a last plan that is not met', 'unit| ok 1 x\nunit| 1..2\n'],
+  ['a prefix, no version line, and more results than planned', 'unit 1..1\nunit ok 1\nunit ok 2\n'],
+  ['a time as its prefix, and a plan that is not met', '12:00:01 1..2\n12:00:02 ok 1 x\n'],
+  ['a prefixed plan that is not met, after a whole stream', 'TAP version 13\n1..1\nok 1\nb: 1..2\nb: ok 1\n'],
+  [
+    'a prefixed plan that is not met, amid prose',
+    `b: 1..2\n${[...'cdefghijklmnopqrstuvwxyz'].map((c) => `${c}: ok 1\n`).join('')}b: ok 1\n`,
+  ],
   ['a bail-out in lower case', 'TAP version 13\nok 1 x\nbail out! no disk\n'],
   ['a colon', 'TAP version 13\nok 1 x\nnot ok: y\n'],
   ['nothing after the version line', 'TAP version 13\nSegmentation fault\n'],
@@ -133,6 +146,13 @@ test.each([
   'TAP version 13\n1..1\nprefix> not ok 7 later # TODO\nok 1\n',
   'TAP version 13\n1..2\nok 0 x\nok 1 y\n',
   'TAP version 13\n1..0 # SKIP nothing to do\n',
+  'TAP version 13\n1..1\nok 1 x\nok\nok done\n',
+  'TAP version 14\n1..0\nok 1 a module that was loaded later\n',
+  'ok 1 x\nok 2 y\n1..2\n',
+  'TAP version 13\n1..1\nok 1 x\nok 1 y\nok 2 z\n1..2\n',
+  'CPUs: 1..4\nlink ok 1 s later\n',
+  'unit: 1..2\nunit: ok 1 x\nunit: ok 2 y\n',
+  '12:00:01 TAP version 13\n12:00:02 1..1\n12:00:03 ok 1 x\n',
 ])('%j does not fail', (text) => {
   expect(fails(parse(text))).toBe(false);
 });
@@ -174,6 +194,7 @@ test('the results are the same whatever is woven into them', () => {
   const scenario = fc.record({
     statuses: fc.array(fc.constantFrom('pass', 'pass', 'pass', 'skip', 'fail'), { minLength: 1, maxLength: 5 }),
     missing: fc.constantFrom(0, 0, 0, 1),
+    hasVersion: fc.boolean(),
     isNumbered: fc.boolean(),
     prefix: fc.constantFrom(...PREFIXES),
     prompt: fc.constantFrom('', '/ # ', 'root@box:~# ', '$ '),
@@ -185,11 +206,13 @@ test('the results are the same whatever is woven into them', () => {
   });
   const property = fc.property(scenario, (given) => {
     const { statuses, missing, isNumbered, prefix, prompt, newline, codes, printks, hasKunit, chunkSize } = given;
+    // Without a version line, a failure behind an unknown prefix is named by its whole line.
+    const hasVersion = given.hasVersion || hasKunit || (prefix === 'unit: ' && statuses.includes('fail'));
     const results = statuses.map(
       (status, index) =>
         `${RESULTS[status]} ${isNumbered ? index + 1 : '-'} größe${index}${status === 'skip' ? ' # SKIP' : ''}`,
     );
-    const lines = ['TAP version 13', `1..${statuses.length + missing}`, ...results];
+    const lines = [...(hasVersion ? ['TAP version 13'] : []), `1..${statuses.length + missing}`, ...results];
     const characters = [...(prompt + lines.map((line) => prefix + line + newline).join(''))];
     for (const [at, code] of codes) characters[at % characters.length] = code + characters[at % characters.length];
     // A printk can land between any two bytes, even inside a character or an escape sequence.

@@ -42,6 +42,23 @@ describe('a machine', () => {
     expect((await vm.wait()).reason).toBe('poweroff');
   });
 
+  it.each([
+    ['a timeout', () => ({ timeout: 0.05 }), 'timeout'],
+    ['a signal that timed out', () => ({ signal: AbortSignal.timeout(50) }), 'timeout'],
+    ['a plain abort', () => ({ signal: AbortSignal.abort() }), 'pass'],
+  ])('is stopped after a wait that ended in %s', async (_, limits, verdict) => {
+    const vm = await boot(probe('echo'));
+    await vm.waitFor('never', limits()).catch(() => {});
+    expect((await vm.stop()).verdict).toBe(verdict);
+  });
+
+  it('passes once a later wait has succeeded', async () => {
+    const vm = await boot(probe('echo'));
+    await vm.waitFor('never', { timeout: 0.05 }).catch(() => {});
+    await vm.waitFor('probe done');
+    expect((await vm.stop()).verdict).toBe('pass');
+  });
+
   it('is ended by its own signal', async () => {
     const controller = new AbortController();
     await using vm = await boot(probe('spin', { signal: controller.signal }));

@@ -4,6 +4,7 @@ import { InputError } from '../../../../common/input-error.js';
 import { GIB } from '../../../../common/numbers.js';
 import { render } from '../../../../devices/display/render.js';
 import { writeAtomically } from '../../../node/files.js';
+import { monitorOutput } from '../run/files.js';
 import { migrationFile } from '../translate/control.js';
 import type { Controls } from './controls.js';
 
@@ -16,7 +17,8 @@ export function sendScanCodes({ session }: Controls, codes: number[]): void {
   session.give({ kind: 'device', id: 'keyboard', bytes: Uint8Array.from(codes) });
 }
 
-export async function dumpScreen({ vm }: Controls, path: string, format = 'ppm'): Promise<void> {
+export async function dumpScreen({ vm, plan }: Controls, file: string, format = 'ppm'): Promise<void> {
+  const path = monitorOutput(plan, file);
   if (format === 'png') return writeAtomically(path, await vm.screenshot());
   if (format !== 'ppm') throw new InputError(`the format is ppm or png, not ${format}`);
   const { width, height, pixels } = render(vm.scanout());
@@ -35,7 +37,7 @@ export function readMemory({ vm }: Controls, address: bigint, size: number, phys
 
 /** As in QEMU, the machine then stays paused, so that its disks are as the file expects them. */
 export async function migrate(controls: Controls, uri: string): Promise<void> {
-  const path = migrationFile(uri, uri);
+  const path = monitorOutput(controls.plan, migrationFile(uri, uri));
   controls.state.holds++;
   try {
     writeAtomically(path, await controls.save());

@@ -1,6 +1,7 @@
 /** The commands of the human monitor. */
 import { InputError } from '../../../../common/input-error.js';
 import { writeAtomically } from '../../../node/files.js';
+import { monitorOutput } from '../run/files.js';
 import { QEMU_VERSION } from '../version.js';
 import { dumpScreen, loadVm, migrate, powerDown, readMemory, saveVm, sendScanCodes } from './actions.js';
 import type { Controls } from './controls.js';
@@ -55,7 +56,10 @@ function statusLine({ state: { status } }: Controls): string {
 const saveMemory = (physical: boolean): Command => [
   'ADDRESS SIZE FILE',
   (controls, [address, size, path]) =>
-    writeAtomically(path, readMemory(controls, numberOf(address), Number(numberOf(size)), physical)),
+    writeAtomically(
+      monitorOutput(controls.plan, path),
+      readMemory(controls, numberOf(address), Number(numberOf(size)), physical),
+    ),
 ];
 
 /** A parameter in brackets may be left out. */

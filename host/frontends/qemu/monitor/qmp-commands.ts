@@ -1,6 +1,7 @@
 /** The commands of QMP. */
 import { InputError } from '../../../../common/input-error.js';
 import { writeAtomically } from '../../../node/files.js';
+import { monitorOutput } from '../run/files.js';
 import { versionInfo } from '../version.js';
 import { dumpScreen, migrate, powerDown, readMemory, sendScanCodes } from './actions.js';
 import type { Controls } from './controls.js';
@@ -39,7 +40,10 @@ function saveMemory(physical: boolean): QmpCommand {
     parameters: { val: 'number', size: 'number', filename: 'string' },
     run(controls, { val, size, filename }) {
       if (!Number.isSafeInteger(val)) throw new InputError('the address is too large for JSON. Use the human monitor');
-      writeAtomically(filename, readMemory(controls, BigInt.asUintN(64, BigInt(val)), size, physical));
+      writeAtomically(
+        monitorOutput(controls.plan, filename),
+        readMemory(controls, BigInt.asUintN(64, BigInt(val)), size, physical),
+      );
     },
   };
 }

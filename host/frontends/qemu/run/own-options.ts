@@ -13,14 +13,14 @@ function isLeftToTheLine(name: OptionName, row: OptionRow): boolean {
 }
 
 /** Words with spaces between them. Quotes keep a word together. */
-function splitWords(text: string): string[] {
+export function splitWords(text = ''): string[] {
   const words = text.match(/(?:[^\s'"]|'[^']*'|"[^"]*")+|['"]/g) ?? [];
-  if (words.some((word) => word === '"' || word === "'")) throw new InputError('a quote is not closed.');
   return words.map((word) => word.replace(/'([^']*)'|"([^"]*)"/g, '$1$2'));
 }
 
 function parse(words: string[]): BootOptions {
   const rows = OPTION_ROWS.filter(([, { commands }]) => commands.includes('boot'));
+  if (words.some((word) => word === '"' || word === "'")) throw new InputError('a quote is not closed.');
   const options: Record<string, unknown> = {};
   for (let word = words.shift(); word !== undefined; word = words.shift()) {
     const [, flag, attached] = /^([^=]*)(?:=(.*))?$/s.exec(word) ?? [];
@@ -35,6 +35,9 @@ function parse(words: string[]): BootOptions {
     if (isLeftToTheLine(name, row)) throw new InputError(`${flag} does not go with a QEMU line.`);
     const value = row.value ? (attached ?? words.shift()) : true;
     if (value === undefined) throw new InputError(`${flag} needs a value.`);
+    if (!row.repeatable && (options[name] ?? value) !== value) {
+      throw new InputError(`${flag} takes one value, and was given "${options[name]}" and "${value}".`);
+    }
     options[name] = row.repeatable ? [options[name] ?? [], value].flat() : value;
   }
   return options;

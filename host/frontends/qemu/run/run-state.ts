@@ -12,6 +12,8 @@ type Decision = 'end' | 'go-on' | 'reboot';
 
 /** The failures that get our whole report. */
 const CRASHES = ['panic', 'triple-fault', 'txt-reset', 'boot-failed', 'emulator-error'];
+/** A reset that follows one of these does not give a judged guest another boot. */
+const FAILURES = [...CRASHES, 'oops', 'fail-on', 'budget'];
 /** A guest that crashes at each boot is reported this often. */
 const MOST_REPORTS = 3;
 
@@ -103,16 +105,16 @@ export class RunState implements Operator {
       case 'txt-reset':
         if (actions.reboot === 'reset' && this.#reports < MOST_REPORTS) {
           const result = await explain();
-          if (isJudged && CRASHES.includes(result.reason)) return 'end';
+          if (isJudged && FAILURES.includes(result.reason)) return 'end';
           this.#report(result);
         }
-        return this.reset(true);
+        return this.#unlessJudged(this.reset(true));
       case 'debug-exit':
         this.exitStatus = ((conclusion.value << 1) | 1) & 0xff;
         return 'end';
       case 'pvpanic':
-        this.#report(await explain());
-        return this.#panic();
+        if (!isJudged) this.#report(await explain());
+        return this.#unlessJudged(this.#panic());
       case 'halt':
       case 'starved':
       case 'stuck':
@@ -136,6 +138,11 @@ export class RunState implements Operator {
     }
     this.#report(result);
     return this.exitStatus;
+  }
+
+  /** A machine that goes on after a failure could still end in a way that passes. */
+  #unlessJudged(decision: Decision): Decision {
+    return decision === 'go-on' && this.rules.isJudged ? 'end' : decision;
   }
 
   #panic(): Decision {

@@ -5,7 +5,7 @@ import { Chardev } from '../../../backends/chardev/chardev.js';
 import type { Endpoint } from '../../../backends/chardev/endpoint.js';
 import { openFileOutput } from '../../../backends/chardev/files.js';
 import type { Peer } from '../../../backends/peer.js';
-import type { Result } from '../../../judge/result.js';
+import { ending, type Result } from '../../../judge/result.js';
 import { say } from '../../../node/streams.js';
 import { toucher } from '../../../node/toucher.js';
 import type { BootOptions, FileSource } from '../../../options/options.js';
@@ -22,6 +22,7 @@ import { DebugconPort, type Port, UartPort, VirtioPort } from './ports.js';
 import { RunState } from './run-state.js';
 
 const WATCHDOGS = ['i6300esb', 'ib700'];
+const CHECKS = ['expect', 'expectRegex', 'failOn', 'golden', 'expectPcr', 'budget'] as const;
 
 /** With this as its input, a session waits for more where it would otherwise end a guest that waits for input. */
 const ENDLESS_INPUT: AsyncIterable<Uint8Array> = {
@@ -30,6 +31,8 @@ const ENDLESS_INPUT: AsyncIterable<Uint8Array> = {
 
 export class Runner implements Controls {
   readonly state: RunState;
+  /** Whether the user has asked for our verdict. */
+  readonly isJudged: boolean;
   readonly snapshots = new Map<string, Uint8Array>();
   readonly #chardevs: Chardev[];
   readonly #ports: Port[] = [];
@@ -61,9 +64,10 @@ export class Runner implements Controls {
     };
     this.#chardevs = plan.chardevs.map((spec) => new Chardev(spec, host));
     const com1 = plan.connections.find((each) => each.kind === 'uart' && each.index === 0);
+    this.isJudged = CHECKS.some((name) => own[name] !== undefined);
     this.state = new RunState({
       actions: control.actions,
-      isJudged: Boolean(own.expect ?? own.expectRegex ?? own.failOn ?? own.golden),
+      isJudged: this.isJudged,
       endsWhenDead: Boolean(own.timeout ?? own.guestTimeout ?? own.replay),
       showsConsole: com1 !== undefined && this.#chardevOf(com1).spec.kind === 'stdio',
       isOutputBehind: () => this.#chardevs.some(({ isBehind }) => isBehind) || Boolean(this.#log?.isBehind),
@@ -201,7 +205,7 @@ export class Runner implements Controls {
     let session!: Session;
     const options: BootOptions = {
       timeout: 0,
-      allowOops: !own.failOn && !own.expect && !own.expectRegex && !own.golden,
+      allowOops: !this.isJudged,
       ...own,
       ...(guest ? guest.options : { restore, entry: undefined }),
       allowReboot: control.actions.reboot === 'reset',
@@ -226,6 +230,7 @@ export class Runner implements Controls {
         },
       },
       operator: this.state,
+      amendResult: (result) => this.#unlessWatchdogExpired(result),
       auxiliaryOutput: (byte, index) => this.#uarts[index]?.write(Uint8Array.of(byte)),
       inputOpenSince: 0,
       memoryHelper: this.snapshots.size === 0 ? toucher() : undefined,
@@ -271,6 +276,14 @@ export class Runner implements Controls {
     if (action === 'pause') this.state.pause('watchdog');
     if (action === 'shutdown') queueMicrotask(() => this.vm.pressPowerButton());
     this.session.machine.requestStop();
+  }
+
+  /** A power-off is no sign of health where it is the watchdog's doing. */
+  #unlessWatchdogExpired(result: Result): Result {
+    if (!this.isJudged || !this.#hasWatchdogExpired || result.verdict !== 'pass' || result.reason !== 'poweroff')
+      return result;
+    if (!['poweroff', 'shutdown'].includes(this.plan.control.actions.watchdog)) return result;
+    return { ...result, ...ending('fail', 'poweroff', 'the watchdog switched the guest off') };
   }
 
   #writeLog(line: string): void {

@@ -163,7 +163,7 @@ describe('an option that is given twice', () => {
 });
 
 it('a check that is weaker than it looks gets a warning', async () => {
-  const echoed = await zeropage(['boot', PROBE, '--append', 'init=/bin/echo hello', '--expect', 'hello']);
+  const echoed = await zeropage(['boot', PROBE, '--append', 'greet hello', '--expect', 'hello']);
   expect(echoed.stderr).toContain('is in the command line');
   expect((await zeropage(['boot', PROBE, '--fail-on', 'BUG|WARNING'])).stderr).toContain('as plain text');
 });

@@ -1,10 +1,16 @@
 import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { toHex, utf8 } from '../../../../common/bytes.js';
+import { fromHex, toHex, utf8 } from '../../../../common/bytes.js';
 import { runCase } from '../../../../host/frontends/suite/run-case.js';
 import type { TestCase } from '../../../../host/frontends/suite/test-case.js';
 import { boot } from '../../../../host/index.js';
+import { TypedText } from '../../../../host/judge/console/echo.js';
+import { matchOnScreen } from '../../../../host/judge/console/screen-search.js';
+import { Transcript } from '../../../../host/judge/console/transcript.js';
+import { CommandLineCopy } from '../../../../host/judge/linux/index.js';
+import { Echoes } from '../../../../host/judge/verdict/echoes.js';
+import { searchPastEcho } from '../../../../host/judge/verdict/expectations.js';
 import { zeropage } from '../../../support/cli.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
 import { printing, printingRom, runToEnd, THEN } from '../../../support/tiny-guests.js';
@@ -13,6 +19,9 @@ import { printing, printingRom, runToEnd, THEN } from '../../../support/tiny-gue
 const RESET = 'b0 fe e6 64 f4';
 /** next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll; mov dl, 0xf8; in al, dx; out dx, al; cmp al, 10; jne next */
 const ECHO_A_LINE = 'ba fd03 ec a8 01 74 fb b2 f8 ec ee 3c 0a 75 f0';
+
+/** next: in al, 0x60; jmp next */
+const READ_KEYS = 'e4 60 eb fc';
 
 /** Code that writes rows of the screen: push 0xb800; pop es; then mov di, OFFSET, and mov ax, CELL; stosw for each cell. */
 function show(...rows: string[]) {
@@ -47,11 +56,118 @@ test.each([
   expect([status, message]).toEqual(['fail', expect.stringContaining('had yet to read "test\\n"')]);
 });
 
-describe('the echo of a typed argument meets no expectation', () => {
-  const COMMAND = 't && echo OK';
+describe('keys', () => {
+  /** poll: in al, 0x64; test al, 1; jz poll; in al, 0x60 */
+  const READ_A_CODE = 'e4 64 a8 01 74 fa e4 60';
+  /** poll: in al, 0x64; test al, 1; jz poll */
+  const SEE_A_CODE = 'e4 64 a8 01 74 fa';
+
+  test.each([
+    ['are never read', '', [{ keys: 'test\n' }], 'fail'],
+    ['stay in the controller', SEE_A_CODE, [{ press: 'Enter' }], 'fail'],
+    ['follow the one that is read', READ_A_CODE, [{ press: 'Enter' }, { press: 'F1' }], 'fail'],
+    ['are acted on before their release', READ_A_CODE, [{ press: 'Enter' }], 'pass'],
+  ])('that %s', async (_, then, steps, status) => {
+    expect((await run(printing('', `${then} ${THEN.powerOff}`), { steps })).status).toBe(status);
+  });
+
+  /** sti; mov cx, 10; next: hlt; loop next */
+  const SLEEP = 'fb b9 0a00 f4 e2 fd';
+  test.each([
+    ['', 'fail'],
+    // mov ah, 0; int 0x16
+    ['b4 00 cd 16', 'pass'],
+  ])("that wait in the BIOS's queue count as read only once a program takes them: %j", async (take, status) => {
+    const kernel = new Uint8Array(512);
+    kernel.set(fromHex(`${SLEEP} ${take} ${THEN.powerOff}`));
+    kernel.set([0x55, 0xaa], 510);
+    const outcome = await run({ kernel: scratchFile('disk.img', kernel), memory: 16 }, { steps: [{ press: 'a' }] });
+    expect([outcome.result?.reason, outcome.status]).toEqual(['poweroff', status]);
+  });
+
+  test('that are never read do not let a test fail as expected', async () => {
+    const outcome = await run(printing('', RESET), { steps: [{ keys: 'crash\n' }], expectFailure: ['reset'] });
+    expect(outcome.status).toBe('fail');
+  });
+});
+
+test.each([
+  [[{ expect: 'done' }], 'pass'],
+  [[{ expect: 'all' }, { expectRegex: 'd\\w+' }], 'pass'],
+  [[{ expect: 'done' }, { expect: 'more' }], 'fail'],
+])('a guest that writes to the screen and halts at once, under the steps %j', async (steps, status) => {
+  expect((await run(printing('', `${show('all done')} ${THEN.halt}`), { steps })).status).toBe(status);
+});
+
+describe("the kernel's copy of its command line", () => {
+  const whereMet = (line: string, expect: string | RegExp, more = '') => {
+    const transcript = new Transcript();
+    const echoes = new Echoes(new TypedText(transcript), new CommandLineCopy(transcript, line));
+    const text = `[    0.000000] Command line: ${line}\n[    0.100000] Kernel command line: ${line}\n${more}`;
+    for (const byte of utf8(text)) transcript.push(byte);
+    const screen = echoes.blank(text.replace(/.{80}/g, '$&\n'), expect);
+    const isMet = searchPastEcho(transcript, expect, 0, echoes).advance(true) !== undefined;
+    return { console: isMet, screen: matchOnScreen(screen, expect) !== undefined };
+  };
+
+  test.each([
+    ['init=/bin/echo hello', 'hello', '', false],
+    ['rdinit=/selftest', 'selftest', 'Run /selftest as init process\n', false],
+    [`${'quiet '.repeat(20)}-- -c "./t && echo PASSED"`, /.*PASS\w+/, '', false],
+    ['systemd.run="echo result=ok"', 'result=ok', '', false],
+    ['-- -c "echo PASSED > /dev/kmsg"', 'PASSED', '[    1.000000] PASSED\n', true],
+    ['init=/bin/echo hello', 'Command line: init=/bin/echo hello', '', true],
+    ['init=/bin/echo hello', 'init=/bin/echo', '', true],
+    ['rdinit=/selftest', 'Run /selftest', 'Run /selftest as init process\n', true],
+    ['rdinit=/bin/sh nokaslr marker=xyz', 'nokaslr', '', true],
+    ['rdinit=/bin/sh nokaslr marker=xyz', 'xyz', '', true],
+  ])('%s, with %s expected', (line, pattern, more, isMet) => {
+    expect(whereMet(line, pattern, more)).toEqual({ console: isMet, screen: isMet });
+  });
+});
+
+describe('a snapshot', () => {
+  async function savedAt(text: string, guest: TestCase['options'], input = '') {
+    await using vm = await boot(guest);
+    vm.type(input);
+    await vm.waitFor(text);
+    return await vm.snapshot();
+  }
+
+  test.each([
+    ['a BU', 'BUG', 'fail-on'],
+    ['a BU', /a B\w+ here/, 'fail-on'],
+    ['here', 'here\nand', 'fail-on'],
+    ['BUG h', 'BUG', 'poweroff'],
+  ])('that was saved after %j, with %s forbidden', async (text, failOn, reason) => {
+    const restore = await savedAt(text, printing('a BUG here\nand more\n', THEN.powerOff));
+    expect((await runToEnd({ restore, failOn })).reason).toBe(reason);
+  });
+
+  test('of a snapshot hides no forbidden text either', async () => {
+    const first = await savedAt('B', printing('BUG\n', THEN.powerOff));
+    expect((await runToEnd({ restore: await savedAt('U', { restore: first }), failOn: 'BUG' })).reason).toBe('fail-on');
+  });
+
+  test.each(['t && echo OK\n', 't && cat OK\n'])('remembers that %j was typed', async (command) => {
+    const restore = await savedAt('> ', printing('> ', `${ECHO_A_LINE} ${THEN.powerOff}`), command);
+    expect(await runToEnd({ restore, expect: 'OK' })).toMatchObject({ verdict: 'fail', output: command });
+  });
+});
+
+describe.each(['t && echo OK', 't && cat OK'])('the echo of %s meets no expectation', (typed) => {
+  const COMMAND = `$ ${typed}`;
+
+  test('in a replay', async () => {
+    const guest = printing('> ', `${ECHO_A_LINE} ${THEN.powerOff}`);
+    const record = join(scratchFolder(), 'run.rec');
+    await run({ ...guest, record }, { steps: [{ type: `${typed}\n` }] });
+    const { verdict, message } = await runToEnd({ ...guest, replay: record, expect: 'OK' });
+    expect([verdict, message]).toEqual(['fail', expect.stringContaining('other than in the echo of typed input')]);
+  });
 
   test('in a shell that polls the UART', async () => {
-    const steps = [{ type: `${COMMAND}\n` }, { expect: 'OK' }];
+    const steps = [{ type: `${typed}\n` }, { expect: 'OK' }];
     expect((await run(printing('> ', `${ECHO_A_LINE} ${THEN.halt}`), { steps })).status).toBe('fail');
   });
 
@@ -59,10 +175,10 @@ describe('the echo of a typed argument meets no expectation', () => {
     [[COMMAND], 'fail'],
     [[COMMAND, 'OK'], 'pass'],
   ])('on a screen with %j', async (rows, status) => {
-    const guest = printing('', `${show(...rows)} ${THEN.spin}`);
-    const keys = { keys: `${COMMAND}\n` };
-    expect((await run(guest, { steps: [keys, { expect: 'OK' }] })).status).toBe(status);
-    expect((await run({ ...guest, expect: 'OK' }, { steps: [keys] })).status).toBe(status);
+    const guest = printing('', `${show(...rows)} ${READ_KEYS}`);
+    const keys = { keys: `${typed}\n` };
+    expect((await run({ ...guest, guestTimeout: 0.3 }, { steps: [keys, { expect: 'OK' }] })).status).toBe(status);
+    expect((await run({ ...guest, guestTimeout: 0.3, expect: 'OK' }, { steps: [keys] })).status).toBe(status);
   });
 });
 

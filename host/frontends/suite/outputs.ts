@@ -1,0 +1,38 @@
+import { mkdirSync } from 'node:fs';
+import { dirname } from 'node:path';
+import { onFile } from '../../node/files.js';
+import { protect } from '../../node/given-files.js';
+import { checkOptions } from '../../options/settings.js';
+import type { OptionName } from '../../options/table.js';
+import { checkOutput, filesOf, isOutput } from '../api/outputs.js';
+import type { TestCase } from './test-case.js';
+
+/** Inputs that an earlier test may have been meant to write. */
+const HANDED_ON: (OptionName | undefined)[] = ['restore', 'replay', 'golden'];
+
+/**
+ * Makes the folders of the report and of the files that the selected tests write, as a fresh checkout may lack them.
+ * Refuses an output that would destroy the suite, or an input of any of its tests.
+ */
+export function prepareOutputs(
+  file: string,
+  suite: TestCase[],
+  selected: TestCase[],
+  { junit, update }: { junit?: string; update?: boolean },
+): void {
+  const filesOfAll = (tests: TestCase[]): ReturnType<typeof filesOf> =>
+    tests.flatMap(({ options }) => filesOf(checkOptions(options)));
+  const outputs = filesOfAll(selected).filter(({ name }) => isOutput(name, { update }));
+  if (junit === undefined && outputs.length === 0) return;
+  for (const path of [junit, ...outputs.map(({ path }) => path)]) {
+    if (path) onFile(path, 'written', () => mkdirSync(dirname(path), { recursive: true }));
+  }
+
+  const files = [{ label: 'SUITE', path: file, name: undefined }, ...filesOfAll(suite)];
+  const check = protect(files.filter(({ name }) => !isOutput(name, {}) && !HANDED_ON.includes(name)));
+  for (const output of outputs) check(output);
+  const merged = new Set(outputs.flatMap(({ name, path }) => (name === 'coverage' ? path : [])));
+  const unmerged = files.filter(({ name }) => name !== 'coverage');
+  for (const path of merged) checkOutput({ label: '--coverage', path }, unmerged);
+  if (junit !== undefined) checkOutput({ label: '--junit', path: junit }, [...files, ...outputs]);
+}

@@ -1,0 +1,45 @@
+import { programWords } from '../../options/program-words.js';
+import { describe, type Found, lineMatcher, type Pattern } from '../console/search.js';
+import type { Transcript } from '../console/transcript.js';
+import { withoutPrefix } from './messages.js';
+
+/** More than the longest command line, with the lines around it. */
+const REACH = 8192;
+/** The messages in which Linux repeats its command line, or a part of it. */
+const COPY = /^(?:(?:Unknown )?kernel )?command line\b|^Run |^Failed to execute /i;
+/** With `debug`, it also lists init's arguments and environment, one to a line. */
+const IN_LIST = /with (?:arguments|environment):\n(?:(?:\[[^\]\n]*\])* {4}.*\n)*(?:\[[^\]\n]*\])* {4}.*$/;
+/** A copy on an 80-column screen, with the rows that it wraps to. */
+const COPY_ON_SCREEN = /(?:command line|\bRun (?=\S+ as init)).*(?:(?<=^.{78}(?:\S.?|.\S))\n.*)*/gim;
+const NAMES_THE_COPY = /command line|\bRun\b|as init|\b(?:rd)?init=/i;
+
+/**
+ * Tells the kernel's copy of its command line from a program's output. With `init=/bin/echo hello`, the kernel prints
+ * "hello" long before init runs. A pattern that is about the kernel's own parameters may match the copy.
+ */
+export class CommandLineCopy {
+  readonly #words: string[];
+
+  constructor(
+    private readonly transcript: Transcript,
+    commandLine: string,
+  ) {
+    this.#words = programWords(commandLine);
+  }
+
+  isCopy({ end }: Found, pattern: Pattern): boolean {
+    if (this.transcript.streamAt(end - 1) !== 'kernel' || !this.#isMetByWords(pattern)) return false;
+    const shown = this.transcript.slice(end - REACH, end, 'kernel').replace(/\n$/, '');
+    const line = withoutPrefix(shown.slice(shown.lastIndexOf('\n') + 1));
+    return COPY.test(line) || IN_LIST.test(shown);
+  }
+
+  /** The rows of a screen, with spaces in place of each copy that must not meet the pattern. */
+  blankCopies(screen: string, pattern: Pattern): string {
+    return this.#isMetByWords(pattern) ? screen.replace(COPY_ON_SCREEN, (copy) => copy.replace(/./g, ' ')) : screen;
+  }
+
+  #isMetByWords(pattern: Pattern): boolean {
+    return this.#words.length > 0 && !NAMES_THE_COPY.test(describe(pattern)) && this.#words.some(lineMatcher(pattern));
+  }
+}

@@ -1,0 +1,62 @@
+/** Keeps an output file from destroying one of the files that the same command reads. */
+import { existsSync, realpathSync, statSync } from 'node:fs';
+import { dirname, resolve } from 'node:path';
+import { bytesOf } from '../../bios/content.js';
+import { hasMagic } from '../../common/bytes.js';
+import { InputError } from '../../common/input-error.js';
+import { isStreamName, peekFile } from './files.js';
+
+/** The start of a qcow2 header, from QEMU's docs/interop/qcow2.txt. Its numbers are big-endian. */
+const QCOW2 = { magic: 'QFI\xfb', backingOffset: 8, backingSize: 16, length: 20, longestName: 1023 };
+/** More than a chain that can be opened has, so that a loop ends. */
+const LONGEST_CHAIN = 32;
+
+/** A path, and the word by which the user gave it. */
+export interface GivenFile {
+  label: string;
+  path: string;
+}
+
+/** A key that is equal for all names of one file. Streams and devices can be shared, so they have none. */
+export function identity(path: string): string | undefined {
+  if (!existsSync(path)) return resolve(path);
+  const status = statSync(path, { bigint: true });
+  return status.isFile() && !isStreamName(path) ? `${status.dev}:${status.ino}` : undefined;
+}
+
+/** Gives a check that refuses an output which is one of these files. */
+export function protect(files: GivenFile[]): (output: GivenFile) => void {
+  const labels = new Map(files.toReversed().map(({ label, path }) => [identity(path), label]));
+  return ({ label, path }) => {
+    const own = identity(path);
+    const other = own && labels.get(own);
+    if (other) throw new InputError(`${path} is given for both ${other} and ${label}, which would overwrite it.`);
+  };
+}
+
+/**
+ * The files that a qcow2 image is based on, which no option names. This takes no lock and refuses nothing, as outputs
+ * are written even where the image cannot be used.
+ */
+export function backingFilesOf(image: string): GivenFile[] {
+  const files: GivenFile[] = [];
+  for (let path = backingFileOf(image); path && files.length < LONGEST_CHAIN; path = backingFileOf(path)) {
+    files.push({ label: `a backing file of ${image}`, path });
+  }
+  return files;
+}
+
+function backingFileOf(image: string): string | undefined {
+  const name = peekFile(image, (content) => {
+    const header = bytesOf(content, 0, QCOW2.length);
+    if (header.length < QCOW2.length || !hasMagic(header, 0, QCOW2.magic)) return undefined;
+    const view = new DataView(header.buffer, header.byteOffset);
+    const start = Number(view.getBigUint64(QCOW2.backingOffset));
+    const size = Math.min(view.getUint32(QCOW2.backingSize), QCOW2.longestName);
+    return start > 0 ? new TextDecoder().decode(bytesOf(content, start, size)) : undefined;
+  });
+  // On Windows, looking up a name that begins with two slashes contacts another host.
+  if (!name || name.includes('\0') || (process.platform === 'win32' && /^[\\/]{2}/.test(name))) return undefined;
+  const path = resolve(realpathSync(dirname(image)), name);
+  return existsSync(path) ? realpathSync(path) : undefined;
+}

@@ -1,0 +1,47 @@
+import { describe, expect, test } from 'vitest';
+import { scratchFile } from '../support/scratch.js';
+import { printingRom, THEN } from '../support/tiny-guests.js';
+import { runQemu, standInKernel, startQemu, words } from './support.js';
+
+/** mov al, 0xfe; out 0x64, al */
+const RESET = 'b0 fe e6 64 f4';
+/** mov dx, 0x505; mov al, 1; out dx, al */
+const PVPANIC = 'ba 0505 b0 01 ee';
+
+const line = (text: string, then: string, options = '') =>
+  words(`-display none -m 8 -net none -serial stdio ${options}`, [
+    '-bios',
+    scratchFile('rom', printingRom(text, then)),
+  ]);
+const own = (options: string) => ({ env: { ZEROPAGE_OPTIONS: `${options} --timeout 100` } });
+
+describe('where ZEROPAGE_OPTIONS asks for a verdict, a run fails', () => {
+  test.each([
+    ['over its budget', '--budget 3', 'hello', THEN.spin, '', 'budget'],
+    ['with a reset after forbidden text', '--fail-on BUG', 'BUG', RESET, '', 'fail-on'],
+    ['with a reset after an oops', '--fail-on x', 'Oops: 0002 [#1]\n', RESET, '', 'oops'],
+    ['with a reset that pauses it', '--fail-on x', '', RESET, '-no-reboot -no-shutdown', 'reset'],
+    ['with a panic that pauses it', '--fail-on x', '', `${PVPANIC} f4`, '-device pvpanic -action panic=pause', 'panic'],
+  ])('%s', async (_, options, text, then, more, reason) => {
+    const { status, stderr } = await runQemu(line(text, then, more), own(options));
+    expect([status, stderr]).toEqual([1, expect.stringContaining(`fail (${reason})`)]);
+  });
+
+  test('when the watchdog switches it off', async (context) => {
+    const options = '-nographic -m 8 -net none -device i6300esb -watchdog-action poweroff -append i6300esb';
+    const { status, stderr } = await runQemu(words(options, ['-kernel', standInKernel(context)]), own('--fail-on x1'));
+    expect([status, stderr]).toEqual([1, expect.stringContaining('the watchdog switched the guest off')]);
+  });
+
+  test('when a signal ends it', async () => {
+    const { child, shows, status } = startQemu(line('hello\n', THEN.again), own('--fail-on BUG'));
+    await shows('hello');
+    child.kill('SIGTERM');
+    expect(await status).toBe(143);
+  });
+});
+
+test('ZEROPAGE_OPTIONS drops no repeated option', async () => {
+  const { status, stderr } = await runQemu(line('', THEN.powerOff), own('--budget 1 --budget 1G'));
+  expect([status, stderr]).toEqual([1, expect.stringContaining('--budget takes one value')]);
+});
