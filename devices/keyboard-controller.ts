@@ -42,7 +42,7 @@ const COMMAND = {
   sendToAux: 0xd4,
   disableA20: 0xdd,
   enableA20: 0xdf,
-  /** Commands from here up pulse each line of the output port whose bit, among the low four, is 0. */
+  /** Commands 0xF0 to 0xFF pulse lines 0 to 3 of the output port. A line is pulsed if its bit in the command is 0. */
   pulse: 0xf0,
 } as const;
 
@@ -71,7 +71,7 @@ type KeyboardControllerState = {
   output: { byte: number; status: number }[];
   lastByte: number;
   lastWriteWasCommand: boolean;
-  /** The controller's or the keyboard's command that awaits its argument. */
+  /** The controller's command, and the keyboard's command, that is waiting for its argument byte. */
   command: number | null;
   keyboardCommand: number | null;
   scanCodeSet: number;
@@ -83,7 +83,10 @@ type KeyboardControllerState = {
 
 export interface KeyboardControllerWiring {
   clock: Clock;
-  /** Whether a CPU that halts with the keyboard's IRQ open is waiting for a key, even before the first is typed. */
+  /**
+   * Whether a CPU that halts with the keyboard's IRQ unmasked counts as waiting for a key, even before any key has been
+   * typed.
+   */
   expectsKeys: boolean;
   keyboardIrq: IrqLine;
   auxIrq: IrqLine;
@@ -91,7 +94,9 @@ export interface KeyboardControllerWiring {
   reset(): void;
 }
 
-/** The 8042, with a keyboard and no mouse. Typed keys wait until the guest has read those before them. */
+/**
+ * The 8042, with a keyboard and no mouse. Typed keys are queued, and each is sent after the guest has read the last.
+ */
 export class KeyboardController extends PlainDevice<KeyboardControllerState> implements InputSink {
   readonly #nextByte: Timer;
   /** Whether the output buffer holds a typed byte. Only `unreadBytes` needs this, so snapshots leave it out. */
@@ -114,7 +119,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     this.#nextByte = wiring.clock.timer('keyboard', sendByte, () => wiring.keyboardIrq.reachesCpu());
   }
 
-  /** Keys that the guest has yet to get survive a reboot, as unread serial input does. */
+  /** Keys that the guest has not read yet survive a reboot, as unread serial input does. */
   override reset(): void {
     const { typed, hasBeenTypedOn } = this.state;
     super.reset();
@@ -293,7 +298,7 @@ export const i8042 = deviceType({
   build(board, { id, port, commandPort, irq, auxIrq }) {
     const chip = new KeyboardController({
       clock: board.clock,
-      // On the default board, a halt that only a key could end is a failure. Users' scripts rely on that.
+      // On the default board, a halt that only a key could end is reported as a failure. Users' scripts rely on that.
       expectsKeys: board.config.hardware.description.board !== 'minimal',
       keyboardIrq: board.interrupts.line(irq),
       auxIrq: board.interrupts.line(auxIrq),
