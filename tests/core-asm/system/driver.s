@@ -1,4 +1,4 @@
-# Runs scenarios on any PC. It is entered by a far jump to its first byte. A scenario is a list of (offset, bits to flip)
+# Runs scenarios on any PC, starting from a far jump to its first byte. A scenario is a list of (offset, bits to flip)
 # for the arena. The driver applies the list and enters the scenario's mode. After the first exception, it reports each
 # changed word of the arena on port E9. The symbols come from layout.ts.
 
