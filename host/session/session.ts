@@ -27,28 +27,30 @@ import { TimeLimits } from './time-limits.js';
 const TURN_MILLISECONDS = 8;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
-/** How long a guest waits whose clock has caught up with the wall's, unless a peer sends something. */
+/** How long to sleep when guest time has caught up with wall time. Input from a peer ends the sleep early. */
 const PEER_NAP_MILLISECONDS = 2;
 /** How often a session asks whether its operator still holds the machine. */
 const HOLD_NAP_MILLISECONDS = 5;
 /** A guest that has idled in silence for this long is waiting for input, so its clock is slowed down. */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
-/** What the surroundings of a session add to it. */
+/** Hooks and settings that a front end adds to a session. */
 export interface SessionHooks {
-  /** A byte from COM2 to COM4, as ports 1 to 3, in the middle of the run. The guest waits for a promise from it. */
+  /**
+   * Receives a byte from COM2 to COM4 (ports 1 to 3) in the middle of the run. The guest waits if it returns a promise.
+   */
   auxiliaryOutput?(byte: number, port: number): unknown;
-  /** When the input was opened, by `performance.now()`. Data that a pipe held then is ready with no further wait. */
+  /** When the input was opened, by `performance.now()`. The wait for a pipe's first data counts from then. */
   inputOpenSince?: number;
   /**
-   * For a restored machine that stands in for a run from power-on: the last lines that its console had shown. A report
-   * may quote them, and the guest timeout counts from power-on.
+   * For a restored machine that replaces a run from power-on: the last lines of the boot's console. A report may quote
+   * them. If this is set, the guest timeout also counts from power-on.
    */
   earlierConsole?: Uint8Array;
   operator?: Operator;
   /** Adds what only the caller knows, before the result is stored. */
   amendResult?(result: Result): Result;
-  /** Stores what the run leaves behind. The machine is as the guest left it. */
+  /** Writes the run's output files. The machine is still as the guest left it. */
   publish?(result: Result): Promise<void>;
   /** Called last, however the run has ended. */
   release?(): void;
@@ -265,7 +267,7 @@ export class Session {
   }
 
   #consoleByte(byte: number): void {
-    // Firmware writes many bytes in one instruction, and those after the verdict are no part of the run.
+    // Firmware can write many bytes in one instruction. Those that come after the verdict are dropped.
     if (this.#driver.repeating || (this.#referee.verdict && !this.hooks.operator)) return;
     this.#output.push(byte);
     if (this.#referee.verdict) return;
@@ -278,7 +280,7 @@ export class Session {
   #settleGoals(): boolean {
     if (!this.#goals.settleReached(this.#referee.quiet)) return false;
     this.#output.flush();
-    // The caller gets to act on it before the guest moves again.
+    // Force a turn of the event loop, so that the caller can act before the guest runs again.
     this.#lastTurn = Number.NEGATIVE_INFINITY;
     return true;
   }
@@ -355,7 +357,7 @@ export class Session {
         : this.#input.topUp();
     if (wait > 0) {
       await this.#alarm.sleep(wait);
-      // After a stall of the whole process, timers run before the reads that are ready.
+      // If the process was suspended, the timer fires before pending reads complete, so wait one more turn for them.
       await nextTurn();
       return undefined;
     }
@@ -394,7 +396,10 @@ export class Session {
     }
   }
 
-  /** A debugger can move a stuck CPU, a replay ends where its recording does, and `runFor` ends by itself. */
+  /**
+   * A stuck CPU does not end the run under gdb, which can move it, nor in a replay or `runFor`, which end by
+   * themselves.
+   */
   #endsAsStuck(): boolean {
     const isSupervised = this.settings.gdb !== undefined || this.settings.replay !== undefined;
     return this.#referee.isStuck && !isSupervised && this.#goals.nextTicks === Number.POSITIVE_INFINITY;
@@ -419,7 +424,9 @@ export class Session {
     return undefined;
   }
 
-  /** The core counts every instruction that it did not interpret as translated, even those from before a snapshot. */
+  /**
+   * The core counts all instructions that it did not interpret as translated, so subtract those from before a snapshot.
+   */
   #statistics(): Record<string, number> {
     const counters = this.machine.core.statistics();
     return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };

@@ -49,7 +49,7 @@ export interface Materials
   /** The machine that the recording of a replay describes. */
   recorded?: { name: string; machine: MachineDescription };
   codec(): Promise<Codec>;
-  /** Stores what the run leaves behind. */
+  /** Writes the run's output files. */
   publish?(
     result: Result,
     run: { console(): string; snapshot(): Promise<Uint8Array[]>; machine: Machine },
@@ -137,7 +137,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   return new Vm(session, { save, close: () => file?.close?.() });
 }
 
-/** A network for which nothing was opened on the host, as in a browser, gets a link that reaches nothing. */
+/** If nothing was opened on the host for a network, as in a browser, it gets a link that reaches nothing. */
 async function withNetworks(given: readonly Attachment[], { devices }: MachineDescription): Promise<Attachment[]> {
   const attachments = [...given];
   for (const { type, id } of devices) {

@@ -43,7 +43,9 @@ export class GuestEndedError extends Error {
 
 interface Snapshots {
   save(): Promise<Uint8Array[]>;
-  /** Lets go of the snapshot that the machine came from, which holds the pages that it has yet to touch. */
+  /**
+   * Closes the snapshot that the machine was restored from. Until then it supplies the pages that are not yet loaded.
+   */
   close(): void;
 }
 
@@ -58,7 +60,7 @@ export class Vm implements AsyncDisposable {
   #snapshots: Snapshots | undefined;
   /** Where in the console the next `waitFor` starts to look. */
   #cursor = 0;
-  /** When the wall timeout runs out, by `performance.now()`. It is set when the session is let go. */
+  /** When the wall timeout runs out, by `performance.now()`. It is set when `stop` releases the session. */
   #deadline = Number.POSITIVE_INFINITY;
   readonly #screenSearch = new ScreenSearch();
   /** The guest time of the last search of the screen. */
@@ -118,7 +120,10 @@ export class Vm implements AsyncDisposable {
     this.#session?.interrupt(signal, exitStatus);
   }
 
-  /** @internal Like `waitFor`, but a typed command's echo does not count, and a chance match in a crash ends the run. */
+  /**
+   * @internal Like `waitFor`, but the echo of a typed command does not count. If the match is a chance one in a crash
+   * report, it waits for the run to end.
+   */
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
     const found = await this.#find(
       pattern,
@@ -136,8 +141,8 @@ export class Vm implements AsyncDisposable {
   }
 
   /**
-   * Runs until the console or the text screen shows the pattern, after the end of the last match. Colours and carriage returns do not
-   * count. Gives the matched text and its groups, or rejects with a `GuestEndedError`.
+   * Runs until the console or the text screen shows the pattern, after the end of the previous match. Colours and
+   * carriage returns are ignored. Returns the matched text and its groups, or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
     return (await this.#find(pattern, `the console showed ${describe(pattern)}`, options, { onScreen: true })).match;
@@ -172,7 +177,10 @@ export class Vm implements AsyncDisposable {
     this.#session?.send(typeof input === 'string' ? utf8(input) : input, port);
   }
 
-  /** Types text on the PS/2 keyboard, which has the US layout. A driver that starts later drops these keys. */
+  /**
+   * Types text on the PS/2 keyboard, which has the US layout. Keys that are typed before the guest's driver starts are
+   * lost.
+   */
   typeKeys(text: string): void {
     this.#giveDevice('keyboard', keystrokes(text));
     this.#session?.typed.add(utf8(text), 'keyboard');
@@ -263,7 +271,7 @@ export class Vm implements AsyncDisposable {
   }
 
   async [Symbol.asyncDispose](): Promise<void> {
-    // The calls that were in progress have already given the error that cut a run short.
+    // If an error cut the run short, the calls that were in progress have already thrown it, so it is not thrown again.
     await (this.#session?.failed ? this.stop().catch(() => {}) : this.stop());
   }
 
@@ -299,7 +307,7 @@ export class Vm implements AsyncDisposable {
     { echoes, onScreen }: { echoes?: Echoes; onScreen?: boolean } = {},
   ): Promise<Found> {
     const { screen, machine } = this.#live;
-    // If the guest has not moved since the last look, what that look saw still counts.
+    // If the guest has not run since the last search of the screen, search the same screen again for this pattern.
     let lastLook = this.#lookedAt === machine.ticks ? -1 : screen.screenLooks;
     const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, echoes);
     let found: Found | undefined;

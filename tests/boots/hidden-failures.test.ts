@@ -8,12 +8,12 @@ import { scratchFile } from '../support/scratch.js';
 import { runToEnd } from '../support/tiny-guests.js';
 
 const PROMPT = '/ # ';
-/** Runs the function that has the bug, in a process that may die. */
+/** A command that runs the buggy function in a child process, which the oops may kill. */
 const OOPS = 'sh -c "exec /bin/sync"';
 const OFF = 'stty onlcr; poweroff -n -f';
 const LOUD = 'dmesg -n 8';
 
-/** A kernel at its prompt whose console shows no message at all: as it is, and with a bug in sync(). */
+/** Boots a kernel to its prompt with all console messages off, both unmodified and with a bug planted in sync(). */
 async function silentShell(name: StockName, append = '') {
   const { kernel, initrd } = await stockImage(name);
   await using vm = await boot({ kernel, initrd, cmdline: `console=ttyS0 loglevel=0 ${append}` });

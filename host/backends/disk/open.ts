@@ -1,4 +1,4 @@
-/** Opens a disk image by its content, with the images that it is based on. */
+/** Opens a disk image and its backing files. The format is detected from the content. */
 import { createHash } from 'node:crypto';
 import { InputError } from '../../../common/input-error.js';
 import { SECTOR_SIZE } from '../../../devices/storage/disk.js';
@@ -18,11 +18,11 @@ export interface DiskOptions {
   writeThrough?: boolean;
   /** Files, and folders of files, that a qcow2 image may name as its backing file. */
   allowedBacking?: readonly string[];
-  /** Without it, the content decides. */
+  /** If this is unset, the format is detected from the content. */
   format?: 'raw' | 'qcow2';
 }
 
-/** Throws an `InputError` for a file that is no image that we read. */
+/** Throws an `InputError` for a file that is not in a supported image format. */
 export function openDisk(path: string, options: DiskOptions = {}): OpenImage {
   return openInChain(path, options, 0);
 }

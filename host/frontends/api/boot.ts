@@ -1,4 +1,4 @@
-/** `boot` where there is a file system. What a plain boot does not need is imported only on use. */
+/** `boot` for hosts that have a file system. Code that a plain boot does not need is imported on demand. */
 
 import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
@@ -68,7 +68,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
   const timeLeft = (): number => vm?.millisecondsLeft ?? timeToLoad();
   const opened: Closable[] = [];
-  // A reboot loads the files again and a recording hashes them. Both need the same bytes, so those are read whole.
+  // A reboot loads the files again, and a recording hashes them. The bytes must not change in between, so in these two
+  // cases the files are read whole at the start.
   const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
   const read: FileReader = (path, limit) => {
     return loadsOnce ? keep(openInput(path, limit)) : readInput(path, limit);
@@ -152,7 +153,7 @@ export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios
   return [esp, bios, restore].every((source) => source === undefined) && bootOrder.length === 0;
 }
 
-/** The user's own initrd takes the place of the shell's. */
+/** Boots the default kernel. If the user gives an initrd, it replaces the default initrd with the shell. */
 async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
   const { defaultGuest } = await import('../../../images/default-guest.js');
   const tell = settings.onMessage ?? say;

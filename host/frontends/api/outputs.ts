@@ -60,7 +60,7 @@ export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void
   }
 }
 
-/** The lock would refuse this too, but could not say that the image's other user is this very run. */
+/** Refuses a `--disk-rw` image that is given twice. The image lock would refuse it too, but would blame another run. */
 function checkWritableDisks(files: ReturnType<typeof filesOf>): void {
   const drives = files.filter(({ name }) => name && DRIVES.includes(name));
   for (const disk of drives.filter(({ name }) => name === 'diskRw')) {

@@ -85,7 +85,7 @@ async function parseAndRun(): Promise<void> {
   try {
     const program = createProgram(process.argv[2]);
     const args = translateQemuOptions(process.argv.slice(2), program);
-    // `list` is not the parser's default command, as it would then take a mistyped command for its argument.
+    // `list` is not registered as the default subcommand, because a mistyped subcommand would then become its argument.
     if (args.length === 1 && args[0] === 'images') args.push('list');
     await program.parseAsync(args, { from: 'user' });
   } catch (error) {

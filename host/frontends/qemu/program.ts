@@ -19,7 +19,7 @@ import { readOwnOptions, splitWords } from './run/own-options.js';
 import { Runner } from './run/runner.js';
 import { translate } from './translate/index.js';
 
-/** QEMU's status for every error of its own. */
+/** QEMU's exit status for all of its own errors. */
 const BAD_INPUT = 1;
 
 function exitStatusFor(error: unknown): number {
@@ -60,7 +60,7 @@ async function runLine(args: string[]): Promise<number> {
     // QEMU exits with 0 here, but a verdict that was asked for must not be a pass.
     if (runner.isJudged && runner.isLoaded) runner.vm.interrupt(signal, exitStatus);
     runner.quit('host-signal');
-    // It may be waiting for a client that never comes.
+    // Exit at once, because the runner may still be waiting for a socket client that never connects.
     if (!runner.isLoaded) process.exit(runner.isJudged ? exitStatus : 0);
   });
   await tuneV8();

@@ -64,7 +64,7 @@ function inputOf(step: Step): { device: 'serial' | 'keyboard'; text: string; byt
   return 'press' in step ? { device: 'keyboard', text: step.press, bytes: keyCombination(step.press) } : undefined;
 }
 
-/** The run ends at a last step that waits for text, unless the test expects something more. */
+/** Whether the run ends with the last step. It does if that step waits for text and the test expects nothing else. */
 function endsWithSteps({ steps, options, expectFailure }: TestCase): boolean {
   const expectsMore = [options.expect ?? [], options.expectRegex ?? [], expectFailure].flat().length > 0;
   return patternOf(steps.at(-1)) !== undefined && !expectsMore;

@@ -44,8 +44,9 @@ function readJobs(jobs: string): number {
 }
 
 /**
- * Turns `image` into paths, fetching here so that workers do not each do it. A test with nothing to boot gets the
- * default guest, and never the probe kernel in its place: that would pass a test of something else.
+ * Resolves `image` to paths. The image is fetched here, so that the workers do not each fetch it. A test that names
+ * nothing to boot gets the default guest. There is no fallback to the probe kernel, which could pass a test that was
+ * meant for Linux.
  */
 async function withImage(test: TestCase): Promise<TestCase> {
   const { kernel, initrd = [] } = test.options;
@@ -56,7 +57,10 @@ async function withImage(test: TestCase): Promise<TestCase> {
   return { ...test, options: { ...test.options, kernel: kernel ?? image.kernel, initrd: [shell, initrd].flat() } };
 }
 
-/** A plain `zeropage boot` if that shows the same failure. It names the clock, whose default at a terminal is `real`. */
+/**
+ * The command that repeats a test. It is a plain `zeropage boot` if that shows the same failure. That command sets the
+ * clock explicitly, because the default at a terminal is `real`.
+ */
 function repeatCommand(file: string, test: TestCase, { result, message }: Outcome, forced?: string): string {
   const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
   const schedule = forced ?? (result && (result.schedule || result.schedules) ? String(result.schedule) : undefined);

@@ -9,9 +9,11 @@ const MAX_LINES = 20_000;
 const RECENT_LINES = 100;
 /** Linux's line discipline takes no longer line. */
 const MAX_LINE_LENGTH = 4096;
-/** How far in front of a match the command's name is looked for. */
+/** How many characters before a match we search for the command's name. */
 const COMMAND_REACH = 400;
-/** The last command in a text that names, in its arguments, what it is going to print. */
+/**
+ * Matches up to the last `echo`, `printf` or `grep` in a text. Their arguments contain what they are going to print.
+ */
 const LAST_PRINTING_COMMAND = /^.*\b(?=(?:echo|printf|grep)\s)/s;
 const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
 /** The last character of a shell's prompt. */

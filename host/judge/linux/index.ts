@@ -12,8 +12,8 @@ export type { LogLocation } from './memory-log.js';
 export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './messages.js';
 
 /**
- * The log is read at the fast interval for a while after an exception in the kernel, which is how every oops begins,
- * and while it is being flooded. That interval is too short for the kernel to overwrite its whole ring.
+ * The fast interval is used for a while after an exception in the kernel, since every oops begins with one, and while
+ * the log is being flooded. It is too short for the kernel to overwrite its whole ring between two reads.
  */
 const READ_INTERVAL = { idle: TICKS_PER_SECOND / 10, logging: TICKS_PER_SECOND / 200, fast: TICKS_PER_SECOND / 4000 };
 const FAST_PERIOD = TICKS_PER_SECOND / 200;
@@ -91,12 +91,12 @@ export class LinuxObserver {
     this.#readLogLines(this.#memoryLog.readRest());
   }
 
-  /** Call when the machine is reset. The next kernel may put its log in the same place, and starts it afresh. */
+  /** Call when the machine is reset. The next kernel may start a new log at the same address. */
   reboot(): void {
     this.#memoryLog = new MemoryLog(this.machine.core);
   }
 
-  /** For a kernel whose log cannot be found. A screen that shows a crash stands in for the log. */
+  /** For a kernel whose log cannot be found: if the screen shows a crash, its lines are read as the log. */
   readScreen(lines: string[]): void {
     const messages = new KernelMessages(this.#allowOops);
     for (const line of lines) messages.read(line, 0, 0);

@@ -17,7 +17,7 @@ export class ConsoleTests {
   /** KUnit reports through printk while a program reports through its tty, each with a plan of its own. */
   readonly #parsers = { kernel: new TapParser(), program: new TapParser() };
   readonly #prefixed = new PrefixedStreams();
-  /** Failures that are plainly on the console, in a line that does not parse. */
+  /** Failures found in lines that do not parse as TAP. */
   readonly #strays: Subtest[] = [];
 
   constructor(
@@ -32,7 +32,10 @@ export class ConsoleTests {
     this.#lines.advance();
   }
 
-  /** `screen` has the rows that only the screen shows. Others may have scrolled off, so only its failures count. */
+  /**
+   * `screen` has the rows that only the screen shows. Earlier rows may have scrolled off, so only failures are taken
+   * from it.
+   */
   end(screen = ''): Subtest[] {
     this.#lines.finish();
     for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');

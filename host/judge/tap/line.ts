@@ -21,7 +21,7 @@ const MAX_NAME = 200;
 
 /** What printk, dmesg, a syslog daemon, systemd or a timestamping filter puts in front of a line. */
 const LOG_PREFIX = /^(?:<\d+>|\[[^\]]{1,40}\] ?|\d{4}-\d\d-\d\d[T ][\d:.,+Z-]+ |[\w./@-]+\[\d+\]: )/;
-/** A shell's prompt, after which a job in the background goes on to print. */
+/** A shell prompt. A background job's output may follow it on the same line. */
 const PROMPT = /^(?:\$|[^\s#]\S*? ?[#$]) /;
 const VERSION = /^(.*?)(K?TAP version \d+)$/;
 const INDENTATION = /(?:[ \t]|# )*/y;
@@ -70,7 +70,7 @@ export function shapeOf(prefix: string): string {
   return prefix.replace(/\d/g, '0');
 }
 
-/** `knownPrefix` is what stood in front of the version line, as a filter such as `sed 's/^/mytest: /'` puts it there. */
+/** `knownPrefix` is the text that preceded the version line, as added by a filter such as `sed 's/^/mytest: /'`. */
 export function parseLine(line: string, knownPrefix: string): TapLine | undefined {
   const text = withoutLogPrefix(line);
   const afterPrompt = withoutPrompt(text);
@@ -85,12 +85,12 @@ export function parseLine(line: string, knownPrefix: string): TapLine | undefine
 }
 
 /**
- * Finds a failure in the middle of a line. With a number or a dash, `not ok` is a result whatever stands in front of
- * it. Without, it could be prose ("the link is not ok"), so it has to begin the line or follow punctuation such as a prompt's.
+ * Finds a failure in the middle of a line. If a number or a dash follows `not ok`, it is a result whatever precedes it.
+ * Otherwise it could be prose ("the link is not ok"), so it must begin the line or follow punctuation, as in a prompt.
  */
 const STRAY_FAILURE = /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=^\s*|[^\w\s,]\s*)not\s+ok(?=[\s:]|$)|Bail out!/g;
 
-/** The offsets in a line at which a failure begins, other than one that is marked as known. */
+/** The offsets in a line at which a failure begins. Failures marked SKIP, TODO or XFAIL are left out. */
 export function strayFailures(line: string): number[] {
   const offsets = Array.from(line.matchAll(STRAY_FAILURE), ({ index }) => index);
   return offsets.filter((offset, index) => !DIRECTIVE.test(line.slice(offset, offsets[index + 1])));

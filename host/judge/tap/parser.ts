@@ -4,7 +4,7 @@ import type { Subtest, TapLine } from './line.js';
 interface Level {
   depth: number;
   planned?: number;
-  /** The numbers of the results so far. One that is printed twice does not make up for one that is missing. */
+  /** The distinct test numbers seen so far. A duplicate result must not make up for a missing one. */
   seen: Set<number>;
   lastNumber: number;
   /** Whether the results have numbers. Once such a plan is met, an "ok" with none is taken for other output. */
@@ -19,7 +19,10 @@ const MAX_MESSAGE = 1000;
 const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;
 
-/** The planned tests are numbered on from the lowest number, so one with a number beyond them makes up for none. */
+/**
+ * Reports planned tests that did not run. The plan counts from the lowest number seen, and results beyond it do not
+ * count.
+ */
 function planFailure({ planned, seen }: Level): Subtest[] {
   if (planned === undefined) return [];
   const numbers = [...seen];
@@ -31,7 +34,7 @@ function planFailure({ planned, seen }: Level): Subtest[] {
 
 /** Builds nested results from the lines of one TAP or KTAP stream. */
 export class TapParser {
-  /** Whether there has been a version line, a plan or a failure. Before that, a line such as "ok" is no result. */
+  /** Whether there has been a version line, a plan or a failure. Until then, a line such as "ok" is not a result. */
   hasStarted = false;
   /** What stood in front of the last version line. */
   prefix = '';
@@ -40,7 +43,7 @@ export class TapParser {
   #count = 0;
   /** Results numbered from 1 that came before the start. They count if a plan for just so many follows. */
   #early: (TapLine & { kind: 'result' })[] = [];
-  /** A version line has announced tests, and nothing has come of it yet. */
+  /** True after a version line, until a plan or a result follows it. */
   #isAwaitingTests = false;
 
   read(line: TapLine): void {
@@ -61,7 +64,7 @@ export class TapParser {
     if (this.hasStarted) this.#diagnostics = `${this.#diagnostics}${text}\n`.slice(-MAX_MESSAGE);
   }
 
-  /** The innermost tests, in order. A test that has subtests appears only where they do not explain its status. */
+  /** Returns the innermost tests, in order. A parent test is listed only if its subtests do not explain its status. */
   end(): Subtest[] {
     const subtests = this.#closeDeeperThan(-1);
     const fail = (name: string, message: string): number => subtests.push({ name, status: 'fail', message });

@@ -133,7 +133,7 @@ export class ConsoleJudge {
   }
 
   /**
-   * Whether the last of these matches, which has just been found, must not count because the kernel is crashing. It
+   * Whether the last of these matches, which has just been found, must be ignored because the kernel is crashing. It
    * still counts if the kernel printed it and the patterns were written to expect that crash.
    */
   isSpoiledByCrash(matches: Found[]): boolean {

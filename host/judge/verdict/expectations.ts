@@ -18,7 +18,7 @@ export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: n
   };
 }
 
-/** A user who gives a pattern twice in a row expects the echo and then the output, so the first may match the echo. */
+/** A pattern given twice in a row means the echo and then the output, so the first of the two may match the echo. */
 export function isRepeated(pattern: Pattern, next: Pattern | undefined): boolean {
   return next !== undefined && describe(pattern) === describe(next);
 }
@@ -53,7 +53,7 @@ export class Expectations {
     return false;
   }
 
-  /** Like `advance`, for the text that only the screen shows. The console is searched on from where it was. */
+  /** Like `advance`, for the text that only the screen shows. The position of the console's search does not move. */
   advanceOnScreen(screen: string): boolean {
     for (let { unmet } = this; unmet !== undefined; { unmet } = this) {
       const match = this.#screen.find(this.#echoToSkip?.blank(screen, unmet) ?? screen, unmet);

@@ -32,7 +32,10 @@ import { SpinWatch } from './spin.js';
 const QUIET_TICKS = TICKS_PER_SECOND / 50;
 /** How often a silent guest is checked for being stuck. */
 const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
-/** Enough characters to reach back past the panic that follows when init exits. */
+/**
+ * How much of the console's end is searched for glibc's refusal. It reaches back past the panic that follows init's
+ * exit.
+ */
 const LAST_OUTPUT = 16_384;
 const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
@@ -55,14 +58,14 @@ export interface References extends LogOptions {
   symbols?: KernelSymbol[];
   /** May replace the run's ending just before it is reported. A replay uses this. */
   reviseEnding?(ending: Ending): Ending;
-  /** What is already known to be wrong with the guest's files. */
+  /** A problem that was already found in the guest's files, which may explain a failure. */
   knownCause?: string;
   consoleState?: ConsoleState;
 }
 
 /**
- * Watches a run, says when and how it has ended, and explains a failure. It acts only on bytes and at moments of guest
- * time, so a verdict falls on the same instruction in every run.
+ * Watches a run, decides when and how it has ended, and explains a failure. It acts only on output bytes and at fixed
+ * points of guest time, so a verdict falls on the same instruction in every run.
  */
 export class Referee {
   readonly transcript = new Transcript();
@@ -96,7 +99,8 @@ export class Referee {
     this.#log = new LogJudge(machine, settings, references);
     this.#linux = this.#log.linux;
     this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine));
-    // A golden log ends where the run that wrote it did, which may be in an echo. It is evidence enough by itself.
+    // With a golden log, an echo may satisfy an expectation. The log ends where its run did, which may be inside an
+    // echo, and the comparison is a strong enough check by itself.
     const echoes = settings.golden === undefined ? this.echoes : undefined;
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, echoes);
     this.#spin = new SpinWatch(machine);
@@ -131,7 +135,7 @@ export class Referee {
     return this.#screenLooks;
   }
 
-  /** The text that the screen shows and the console has not. It is empty once the guest has crashed. */
+  /** The text that is on the screen but was not on the console. It is empty once the guest has crashed. */
   get screenText(): string {
     return this.failing ? '' : this.#screenFilter.textOf(this.machine.screen().lines);
   }
@@ -164,7 +168,7 @@ export class Referee {
     return this.#console.isSpoiledByCrash([found]);
   }
 
-  /** The run goes on past its ending, so the referee stops watching it. `conclude` still gives what it had found. */
+  /** Stops watching a run that continues past its ending. `conclude` still returns what was found up to then. */
   dismiss(): void {
     this.#isDismissed = true;
     this.#isStuck = false;
@@ -228,7 +232,7 @@ export class Referee {
     this.#searchScreen();
   }
 
-  /** Whether a guest that has reset may boot again. One that crashed first may not. */
+  /** Whether a guest that has reset may boot again. It may not if it crashed before the reset. */
   allowsReboot(): boolean {
     if (!this.settings.allowReboot || this.failing) return false;
     this.#finishLog();
@@ -237,7 +241,7 @@ export class Referee {
     return true;
   }
 
-  /** Ends the run for the reason given, unless the console or the kernel's log has a better one. */
+  /** Ends the run for the given reason, unless the console or the kernel's log gives a better reason. */
   async conclude(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
     const end = await this.#explain(conclusion);
     const lastOutput = end.verdict === 'pass' ? '' : this.transcript.slice(this.transcript.end - LAST_OUTPUT);
@@ -268,7 +272,7 @@ export class Referee {
     return { ...ending('error', 'emulator-error', message), report: { ...this.#basics(), stack } };
   }
 
-  /** While the console shows a failure too, it is the console that says when the report is whole. */
+  /** If the console shows a failure too, the console's deadline decides when the report is complete. */
   get #logDeadline(): number {
     const { deadline } = this.#log;
     return deadline < Number.POSITIVE_INFINITY && this.#console.failure ? Number.POSITIVE_INFINITY : deadline;
@@ -297,7 +301,7 @@ export class Referee {
     if (screenText.trim() !== '') this.#console.afterScreen(screenText);
   }
 
-  /** Where there is no log to read, a panic can still be seen on a screen that has stopped changing. */
+  /** If there is no log to read, look for a panic on the screen once it has stopped changing. */
   #readStillScreen(): void {
     const lines = screenLines(this.machine);
     const text = lines.join('\n');
@@ -321,7 +325,7 @@ export class Referee {
     return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
   }
 
-  /** A pass can come between two looks at the screen, so the screen is searched for forbidden text once more. */
+  /** A run can pass between two searches of the screen, so the screen is searched for forbidden text once more. */
   #unlessScreenFails(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
     return this.#console.failureOnScreen(this.screenText) ?? end;

@@ -168,7 +168,7 @@ describe('memory stays bounded', () => {
       setFlagsFromString('--expose-gc');
       const vm = await boot({ bios: Buffer.from('${rom}', 'base64'), expectRegex: 'never', failOn: 'xy' });
       const held = [];
-      // A byte takes a microsecond, so the first span fills the transcript.
+      // A byte takes a microsecond, so the first 4.5 seconds fill the transcript.
       for (const seconds of [4.5, 3]) {
         await vm.runFor(seconds);
         runInNewContext('gc')();

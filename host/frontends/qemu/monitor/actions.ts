@@ -1,4 +1,4 @@
-/** The commands that QMP and the human monitor share, where they are more than one call. */
+/** The commands that QMP and the human monitor share and that need more than one call. */
 import { concat, utf8 } from '../../../../common/bytes.js';
 import { InputError } from '../../../../common/input-error.js';
 import { GIB } from '../../../../common/numbers.js';
@@ -35,7 +35,7 @@ export function readMemory({ vm }: Controls, address: bigint, size: number, phys
   }
 }
 
-/** As in QEMU, the machine then stays paused, so that its disks are as the file expects them. */
+/** As in QEMU, the machine stays paused afterwards, so that its disks still match the saved state. */
 export async function migrate(controls: Controls, uri: string): Promise<void> {
   const path = monitorOutput(controls.plan, migrationFile(uri, uri));
   controls.state.holds++;
@@ -47,7 +47,10 @@ export async function migrate(controls: Controls, uri: string): Promise<void> {
   }
 }
 
-/** A snapshot lasts as long as the process. It cannot take back what the guest writes to a file. */
+/**
+ * Snapshots are kept in memory until the process ends. They cannot undo writes to a file, so writable drives are
+ * refused.
+ */
 export async function saveVm(controls: Controls, tag: string): Promise<void> {
   const written = controls.plan.drives.find(({ writeThrough }) => writeThrough);
   if (written) throw new InputError(`${written.path} is writable, and cannot hold a snapshot. Add -snapshot`);

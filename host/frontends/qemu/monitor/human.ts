@@ -7,7 +7,7 @@ import { dumpScreen, loadVm, migrate, powerDown, readMemory, saveVm, sendScanCod
 import type { Controls } from './controls.js';
 import { pressKeys } from './keys.js';
 
-/** What a command returns is printed if it is a list of lines. */
+/** If a command returns an array of lines, the monitor prints them. */
 type Command = [parameters: string, run: (controls: Controls, words: string[]) => unknown];
 
 const UNIT_SIZES: Record<string, number> = { b: 1, h: 2, w: 4, g: 8 };
@@ -99,7 +99,7 @@ export const HUMAN_COMMANDS: Record<string, Command> = {
 
 const SHORT_NAMES = new Map(Object.entries({ '?': 'help', c: 'cont', q: 'quit', s: 'stop' }));
 
-/** Gives what the command prints, which includes its errors. */
+/** Runs a command and returns its output, including any error message. */
 export async function runHumanCommand(controls: Controls, line: string): Promise<string> {
   const words = (line.replace(/^(\s*xp?)\//, '$1 /').match(/"[^"]*"|\S+/g) ?? []).map((word) =>
     word.replace(/^"|"$/g, ''),

@@ -5,14 +5,14 @@ import { checkOptions } from '../../../options/settings.js';
 import { suggest } from '../../../options/suggest.js';
 import { flagOf, OPTION_ROWS, type OptionName, type OptionRow } from '../../../options/table.js';
 
-/** These would contradict the line, or run it more than once. */
+/** These options would contradict the QEMU command line, or would run it more than once. */
 const LEFT_TO_THE_LINE = ['restore', 'schedules', 'gdb', 'allowReboot', 'successCode', 'forward', 'tftp', 'pcap'];
 
 function isLeftToTheLine(name: OptionName, row: OptionRow): boolean {
   return LEFT_TO_THE_LINE.includes(name) || row.machine !== undefined || (row.loadsGuest === true && name !== 'entry');
 }
 
-/** Words with spaces between them. Quotes keep a word together. */
+/** Splits text into words at spaces. Quotes keep a word together. */
 export function splitWords(text = ''): string[] {
   const words = text.match(/(?:[^\s'"]|'[^']*'|"[^"]*")+|['"]/g) ?? [];
   return words.map((word) => word.replace(/'([^']*)'|"([^"]*)"/g, '$1$2'));

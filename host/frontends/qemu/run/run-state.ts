@@ -6,24 +6,27 @@ import { say } from '../../../node/streams.js';
 import type { Operator } from '../../../session/operator.js';
 import type { Actions } from '../translate/plan.js';
 
-/** As `query-status` names them. */
+/** The run states, named as in `query-status`. */
 export type Status = 'prelaunch' | 'running' | 'paused' | 'shutdown' | 'guest-panicked' | 'watchdog' | 'postmigrate';
 type Decision = 'end' | 'go-on' | 'reboot';
 
-/** The failures that get our whole report. */
+/** The failure reasons for which we print our full report. */
 const CRASHES = ['panic', 'triple-fault', 'txt-reset', 'boot-failed', 'emulator-error'];
 /** A reset that follows one of these does not give a judged guest another boot. */
 const FAILURES = [...CRASHES, 'oops', 'fail-on', 'budget'];
-/** A guest that crashes at each boot is reported this often. */
+/** The most crash reports to print, for a guest that crashes at every boot. */
 const MOST_REPORTS = 3;
 
 export interface RunRules {
   actions: Actions;
-  /** The user has asked for our verdict, which then ends the run and gives its exit status. */
+  /** True if the user has asked for our verdict. The verdict then ends the run and sets the exit status. */
   isJudged: boolean;
-  /** A guest that can never move again ends the run, as there is a limit that it could only wait for. */
+  /**
+   * True if a guest that can never run again should end the run. It is set when the run has a time limit, as the only
+   * alternative would be to wait for that limit.
+   */
   endsWhenDead: boolean;
-  /** A report leaves out the console's last lines where they have just been shown. */
+  /** True if the console goes to standard output. A report then leaves out the console's last lines. */
   showsConsole: boolean;
   /** Whether the host's readers are too far behind for the guest to go on. */
   isOutputBehind(): boolean;
@@ -32,12 +35,12 @@ export interface RunRules {
 
 export class RunState implements Operator {
   status: Status = 'running';
-  /** Set by what has ended the run. */
+  /** The exit status, set by the event that ended the run. */
   exitStatus = 0;
-  /** Counts those who need the machine to stand still for a moment, such as a snapshot. */
+  /** The number of operations, such as a snapshot, that need the machine to stay paused for a moment. */
   holds = 0;
   readonly listeners = new Set<(event: string, data?: object) => void>();
-  /** The guest can never move again. QEMU would go on running it, to no effect. */
+  /** The guest can never run again. QEMU would keep running it, with no effect. */
   #isDead = false;
   #hasReportedThisBoot = false;
   #reports = 0;
@@ -74,7 +77,7 @@ export class RunState implements Operator {
     if (this.needsReset) this.status = 'prelaunch';
   }
 
-  /** With `-no-reboot`, a reset shuts the machine down, whoever asks for it. */
+  /** With `-no-reboot`, a reset shuts the machine down, whether the guest or the monitor asked for it. */
   reset(isByGuest: boolean): Decision {
     const reason = isByGuest ? 'guest-reset' : 'host-qmp-system-reset';
     this.rules.onReset();
@@ -129,7 +132,7 @@ export class RunState implements Operator {
     }
   }
 
-  /** Says what is still to be said of a run that has ended, and gives the exit status. */
+  /** Prints any report that is still due for a finished run, and returns the exit status. */
   conclude(result: Result): number {
     const isOwnFault = result.reason === 'emulator-error';
     if (this.rules.isJudged || isOwnFault || result.verdict === 'timeout') {

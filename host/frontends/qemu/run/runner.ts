@@ -1,4 +1,4 @@
-/** Runs the machine of a plan, and does for a monitor what it asks. */
+/** Runs the machine that a plan describes, and carries out the monitors' requests. */
 import { utf8 } from '../../../../common/bytes.js';
 import { InputError } from '../../../../common/input-error.js';
 import { Chardev } from '../../../backends/chardev/chardev.js';
@@ -24,7 +24,7 @@ import { RunState } from './run-state.js';
 const WATCHDOGS = ['i6300esb', 'ib700'];
 const CHECKS = ['expect', 'expectRegex', 'failOn', 'golden', 'expectPcr', 'budget'] as const;
 
-/** With this as its input, a session waits for more where it would otherwise end a guest that waits for input. */
+/** Input that never ends. Without it, a session would end the run as soon as the guest waited for input. */
 const ENDLESS_INPUT: AsyncIterable<Uint8Array> = {
   [Symbol.asyncIterator]: () => ({ next: () => new Promise(() => {}) }),
 };
@@ -88,7 +88,7 @@ export class Runner implements Controls {
       onReady();
       return await this.#runToEnd();
     } finally {
-      // A monitor's answer to `quit` has yet to be written.
+      // Give the monitor a turn to write its answer to `quit`.
       await new Promise(setImmediate);
       await Promise.all([...this.#chardevs, this.#log].map((each) => each?.close()));
     }
@@ -260,14 +260,14 @@ export class Runner implements Controls {
     };
     const watchdogs = this.plan.description.devices.filter(({ type }) => WATCHDOGS.includes(type));
     return [
-      // Someone at a monitor is awaited too, though no device is theirs.
+      // A monitor belongs to no device. This placeholder makes the session wait for a monitor's input too.
       attachment('#monitor', () => {}),
       ...this.#ports.map((port) => attachment(port.id, (message) => port.output(message))),
       ...watchdogs.map(({ id }) => attachment(id, () => this.#onWatchdog())),
     ];
   }
 
-  /** The device itself resets or powers off. This is called in the middle of a run. */
+  /** Called in the middle of a run. For the reset and poweroff actions, the device itself does the work. */
   #onWatchdog(): void {
     const action = this.plan.control.actions.watchdog;
     this.state.emit('WATCHDOG', { action });
