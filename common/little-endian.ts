@@ -10,6 +10,10 @@ export function readNumber(bytes: Uint8Array, offset: number, size: number): num
   return value;
 }
 
+export function readUint32(bytes: Uint8Array, offset: number): number {
+  return (bytes[offset] | (bytes[offset + 1] << 8) | (bytes[offset + 2] << 16) | (bytes[offset + 3] << 24)) >>> 0;
+}
+
 export function bytesOfNumber(value: number, size: number): Uint8Array {
   const bytes = new Uint8Array(size);
   for (let index = 0, rest = value; index < size; index++, rest = Math.floor(rest / 256)) bytes[index] = rest % 256;

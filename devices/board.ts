@@ -1,7 +1,7 @@
 import { InputError } from '../common/input-error.js';
 import { MmioBus, PortBus } from './bus.js';
 import { Clock, type TimeSource } from './clock.js';
-import { type DmaMemory, dmaMemory } from './dma.js';
+import { type BulkMemory, type DmaMemory, dmaMemory } from './dma.js';
 import type { FwCfg } from './fw-cfg.js';
 import type { Hardware } from './hardware.js';
 import type { IrqLine } from './interrupts/irq.js';
@@ -50,7 +50,7 @@ export interface BoardConfig extends RtcConfig {
 
 /** What the devices need from the CPU and the world. */
 export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
-  memory(): GuestMemory;
+  memory(): GuestMemory & BulkMemory;
   readonly memoryMap: MemoryMap;
   setA20(enabled: boolean): void;
   /** `port` is 0 for COM1. */

@@ -1,13 +1,65 @@
 import type { GuestMemory } from './processor.js';
 
+/** An entry of a scatter-gather list. */
+export interface Segment {
+  address: number;
+  length: number;
+}
+
+/**
+ * The fast way to move much data: through a bounce buffer, which a back end can read a file into. All devices share the
+ * buffer, so its content is valid only while one request is served.
+ *
+ * `scatter` and `gather` take the segments as one run of bytes, of which they pass over the first `skip`. They move the
+ * bounce buffer's range from `start` to `end`, or as much of it as the segments hold.
+ */
+export interface BulkMemory {
+  /** It holds 1 MiB. */
+  readonly bounceBuffer: Uint8Array;
+  /** To guest memory. */
+  scatter(segments: readonly Segment[], skip: number, start: number, end: number): void;
+  /** From guest memory. */
+  gather(segments: readonly Segment[], skip: number, start: number, end: number): void;
+}
+
 /** Guest memory as a device reaches it. */
-export type DmaMemory = Pick<GuestMemory, 'contains' | 'read' | 'write'>;
+export type DmaMemory = Pick<GuestMemory, 'contains' | 'read' | 'write'> & BulkMemory;
+
+export function totalLength(segments: readonly Segment[]): number {
+  let total = 0;
+  for (let index = 0; index < segments.length; index++) total += segments[index].length;
+  return total;
+}
+
+/** The loop of `scatter` and `gather`. `copy` gets a guest address, and an offset in the bounce buffer. */
+export function eachSegmentPart(
+  segments: readonly Segment[],
+  skip: number,
+  start: number,
+  end: number,
+  copy: (address: number, offset: number, length: number) => void,
+): void {
+  for (let index = 0, toSkip = skip, offset = start; index < segments.length && offset < end; index++) {
+    const { address, length } = segments[index];
+    if (toSkip < length) {
+      const size = Math.min(length - toSkip, end - offset);
+      copy(address + toSkip, offset, size);
+      offset += size;
+    }
+    toSkip = Math.max(toSkip - length, 0);
+  }
+}
 
 /** `GuestMemory` lets the firmware write its ROM. A device's writes there are dropped, as the CPU's are. */
-export function dmaMemory(memory: () => GuestMemory): DmaMemory {
+export function dmaMemory(memory: () => GuestMemory & BulkMemory): DmaMemory {
   return {
     contains: (address, length) => memory().contains(address, length),
     read: (address, length) => memory().read(address, length),
     write: (address, bytes) => memory().write(address, bytes, true),
+    get bounceBuffer() {
+      return memory().bounceBuffer;
+    },
+    scatter: (segments, skip, start, end) => memory().scatter(segments, skip, start, end),
+    gather: (segments, skip, start, end) => memory().gather(segments, skip, start, end),
   };
 }

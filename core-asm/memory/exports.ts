@@ -31,6 +31,7 @@ import {
 } from './regions';
 import { disableAllFastPaths, disableFastWrites } from './tlb';
 
+export * from './dma';
 export { makeRoom } from './eviction';
 export { restorePage } from './host-pages';
 export { addRegion } from './regions';

@@ -118,16 +118,21 @@ function searchRegions(physical: u64, write: bool): u32 {
   return page;
 }
 
+// @inline
+export function isPlainRam(physical: u64): bool {
+  return physical - ONE_MIB < plainRamSize;
+}
+
 /** The guest page that an access goes to, or `MMIO` or `IGNORE`. */
 // @inline
 export function guestPageAt(physical: u64, write: bool): u32 {
-  return physical - ONE_MIB < plainRamSize ? u32(physical >> 12) : searchRegions(physical, write);
+  return isPlainRam(physical) ? u32(physical >> 12) : searchRegions(physical, write);
 }
 
 /** Whether an address behaves as RAM does: reads and writes go to the same guest page. */
 // @inline
 export function isReadWrite(physical: u64): bool {
-  if (physical - ONE_MIB < plainRamSize) return true;
+  if (isPlainRam(physical)) return true;
   const page = searchRegions(physical, true);
   return isGuestPage(page) && page === searchRegions(physical, false);
 }

@@ -38,7 +38,10 @@ export const CODE_ARENA_END: usize = CODE_ARENA + 176 * MIB;
 export const RECYCLED_PAGES: usize = CODE_ARENA_END;
 /** One word for each guest page, of main RAM or of a device: see memory/host-pages.ts. */
 export const HOST_PAGE_TABLE: usize = RECYCLED_PAGES + MAX_RAM_PAGES / 8;
-const TABLES_END: usize = HOST_PAGE_TABLE + 4 * (MAX_RAM_PAGES + DEVICE_MEMORY_SIZE / PAGE_SIZE);
+/** See memory/dma.ts. */
+export const BOUNCE_BUFFER: usize = HOST_PAGE_TABLE + 4 * (MAX_RAM_PAGES + DEVICE_MEMORY_SIZE / PAGE_SIZE);
+export const BOUNCE_BUFFER_END: usize = BOUNCE_BUFFER + MIB;
+const TABLES_END: usize = BOUNCE_BUFFER_END;
 
 /**
  * The host pages of main RAM, to the end of the Wasm memory. The host needs this address before it has a core, so

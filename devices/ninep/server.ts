@@ -18,17 +18,18 @@ const STEPS_PER_CALL = 2;
 /** A 9P2000.L server for one folder. Whatever it is sent, it answers, and never throws. */
 export class NinePServer {
   readonly #fids: FidTable;
-  #buffer: Uint8Array | undefined;
 
   constructor(private readonly folder: SharedFolder) {
     this.#fids = new FidTable(folder);
   }
 
-  /** `room` is the size of the client's reply buffer. The reply is valid until the next call. For `steps`, see `Call`. */
-  answer(message: Uint8Array, room: number): { reply: Uint8Array; steps: number } {
-    this.#buffer ??= new Uint8Array(MAX_MESSAGE_SIZE);
+  /**
+   * The reply is built at the start of `buffer`, which holds `MAX_MESSAGE_SIZE`. `room` is the size of the client's reply
+   * buffer. For `steps`, see `Call`.
+   */
+  answer(message: Uint8Array, room: number, buffer: Uint8Array): { reply: Uint8Array; steps: number } {
     const request = new Reader(message);
-    const reply = new Writer(this.#buffer.subarray(0, Math.max(room, HEADER_SIZE)));
+    const reply = new Writer(buffer.subarray(0, Math.max(room, HEADER_SIZE)));
     const call: Call = { request, reply, folder: this.folder, fids: this.#fids, steps: STEPS_PER_CALL };
     let tag = NO_TAG;
     try {
@@ -39,7 +40,7 @@ export class NinePServer {
       this.#dispatch(type, call);
       return { reply: reply.finish(type + 1, tag), steps: call.steps };
     } catch (error) {
-      return { reply: new Writer(this.#buffer).u32(errnoOf(error)).finish(R_ERROR, tag), steps: call.steps };
+      return { reply: new Writer(buffer).u32(errnoOf(error)).finish(R_ERROR, tag), steps: call.steps };
     }
   }
 

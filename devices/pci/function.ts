@@ -80,6 +80,16 @@ export class PciFunction implements Device, ConfigTarget {
       write: (address, bytes) => {
         if (this.isBusMaster) memory.write(address, bytes);
       },
+      get bounceBuffer() {
+        return memory.bounceBuffer;
+      },
+      scatter: (segments, skip, start, end) => {
+        if (this.isBusMaster) memory.scatter(segments, skip, start, end);
+      },
+      gather: (segments, skip, start, end) => {
+        if (this.isBusMaster) memory.gather(segments, skip, start, end);
+        else memory.bounceBuffer.fill(0xff, start, end);
+      },
     };
   }
 

@@ -1,5 +1,5 @@
 /** The data phase of a command, for every controller. It is plain data, so a snapshot can hold one that is under way. */
-import type { DmaMemory } from '../dma.js';
+import { type DmaMemory, type Segment, totalLength } from '../dma.js';
 import type { Drive } from './drive.js';
 
 export type Transfer = {
@@ -41,18 +41,6 @@ export function finishTransfer(drive: Drive | undefined, { flushes }: Transfer):
   return !flushes || !drive || drive.attempt(() => drive.flush());
 }
 
-export interface Segment {
-  address: number;
-  length: number;
-}
-
-export function totalLength(segments: readonly Segment[]): number {
-  return segments.reduce((sum, { length }) => sum + length, 0);
-}
-
-const CHUNK_SIZE = 2 ** 20;
-let chunk: Uint8Array | undefined;
-
 /** Carries out as much of a transfer as the segments hold, by DMA. Nothing moves if one of them is outside RAM. */
 export function moveByDma(
   drive: Drive | undefined,
@@ -63,24 +51,12 @@ export function moveByDma(
   if (!segments.every(({ address, length }) => memory.contains(address, length))) return 'bad address';
   const length = Math.min(transfer.length, totalLength(segments));
   const toGuest = transfer.direction === 'toGuest';
-  let [index, used] = [0, 0];
-  const copy = (bytes: Uint8Array): void => {
-    for (let done = 0; done < bytes.length; ) {
-      const size = Math.min(segments[index].length - used, bytes.length - done);
-      const address = segments[index].address + used;
-      if (toGuest) memory.write(address, bytes.subarray(done, done + size));
-      else bytes.set(memory.read(address, size), done);
-      done += size;
-      used += size;
-      if (used === segments[index].length) [index, used] = [index + 1, 0];
-    }
-  };
-  chunk ??= new Uint8Array(CHUNK_SIZE);
-  for (let start = 0; start < length; start += CHUNK_SIZE) {
-    const bytes = chunk.subarray(0, Math.min(CHUNK_SIZE, length - start));
-    if (!toGuest) copy(bytes);
-    if (!movePart(drive, transfer, start, bytes)) return 'I/O error';
-    if (toGuest) copy(bytes);
+  const { bounceBuffer } = memory;
+  for (let start = 0; start < length; start += bounceBuffer.length) {
+    const size = Math.min(bounceBuffer.length, length - start);
+    if (!toGuest) memory.gather(segments, start, 0, size);
+    if (!movePart(drive, transfer, start, bounceBuffer.subarray(0, size))) return 'I/O error';
+    if (toGuest) memory.scatter(segments, start, 0, size);
   }
   return finishTransfer(drive, transfer) ? 'done' : 'I/O error';
 }

@@ -29,7 +29,6 @@ export class VirtioBlock implements VirtioDevice {
   readonly features: number;
   readonly queues = 1;
   readonly config = new Uint8Array(CONFIG_SIZE);
-  #readBuffer = new Uint8Array(0);
 
   constructor(
     private readonly serial: string,
@@ -46,14 +45,14 @@ export class VirtioBlock implements VirtioDevice {
     if (request.inputLength < HEADER_SIZE || request.outputLength < 1) {
       throw new DriverError('a block request lacks its header or its status');
     }
-    const input = request.read();
-    const type = readNumber(input, 0, 4);
-    const offset = readNumber(input, 8, 8) * SECTOR_SIZE;
+    const header = request.read(HEADER_SIZE);
+    const type = readNumber(header, 0, 4);
+    const offset = readNumber(header, 8, 8) * SECTOR_SIZE;
     // A driver that cannot ask for a flush is promised that each write is stable.
     const flushes = type === TYPE.flush || (type === TYPE.write && !(features & FEATURE_FLUSH));
     let status: number = STATUS.ioError;
     this.drive.attempt(() => {
-      const outcome = this.#perform(type, offset, input, request);
+      const outcome = this.#perform(type, offset, request);
       if (flushes) this.drive.flush();
       status = outcome;
     });
@@ -69,19 +68,16 @@ export class VirtioBlock implements VirtioDevice {
 
   load(): void {}
 
-  #perform(type: number, offset: number, input: Uint8Array, request: Request): number {
+  #perform(type: number, offset: number, request: Request): number {
     const room = request.outputLength - 1;
     const fits = (length: number): boolean => length % SECTOR_SIZE === 0 && offset + length <= this.drive.size;
     if (type === TYPE.read) {
       if (!fits(room)) return STATUS.ioError;
-      if (this.#readBuffer.length < room) this.#readBuffer = new Uint8Array(room);
-      const bytes = this.#readBuffer.subarray(0, room);
-      this.drive.read(offset, bytes);
-      request.write(0, bytes);
+      this.#read(request, offset, room);
     } else if (type === TYPE.write) {
-      const data = input.subarray(HEADER_SIZE);
-      if (!fits(data.length) || this.drive.readOnly) return STATUS.ioError;
-      this.drive.write(offset, data);
+      const length = request.inputLength - HEADER_SIZE;
+      if (!fits(length) || this.drive.readOnly) return STATUS.ioError;
+      this.#write(request, offset, length);
     } else if (type === TYPE.getId) {
       request.write(
         0,
@@ -89,6 +85,22 @@ export class VirtioBlock implements VirtioDevice {
       );
     } else if (type !== TYPE.flush) return STATUS.unsupported;
     return STATUS.ok;
+  }
+
+  #read(request: Request, offset: number, length: number): void {
+    const { bounceBuffer } = request;
+    for (let done = 0; done < length; done += bounceBuffer.length) {
+      const size = Math.min(length - done, bounceBuffer.length);
+      this.drive.read(offset + done, bounceBuffer.subarray(0, size));
+      request.scatter(done, 0, size);
+    }
+  }
+
+  #write(request: Request, offset: number, length: number): void {
+    const most = request.bounceBuffer.length;
+    for (let done = 0; done < length; done += most) {
+      this.drive.write(offset + done, request.gather(HEADER_SIZE + done, Math.min(length - done, most)));
+    }
   }
 }
 

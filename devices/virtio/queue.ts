@@ -1,10 +1,12 @@
-import { bytesOfNumber, readNumber } from '../../common/little-endian.js';
-import type { DmaMemory } from '../dma.js';
+import { bytesOfNumber, readNumber, readUint32 } from '../../common/little-endian.js';
+import { type DmaMemory, type Segment, totalLength } from '../dma.js';
 
 export const MAX_QUEUE_SIZE = 256;
 /** The most that one request's buffers may hold together. */
 export const MAX_REQUEST_BYTES = 16 * 2 ** 20;
 
+/** Longer data moves faster through the bounce buffer, in spite of the extra copy. */
+const LONGEST_DIRECT_COPY = 2048;
 const DESCRIPTOR_SIZE = 16;
 const FLAG_NEXT = 1;
 const FLAG_WRITE = 2;
@@ -30,13 +32,12 @@ export function newQueue(): QueueState {
   return { size: MAX_QUEUE_SIZE, enabled: false, addressWords: [0, 0, 0, 0, 0, 0], served: 0 };
 }
 
-interface Buffer {
+interface Table {
   address: number;
-  length: number;
-}
-
-function totalLength(buffers: Buffer[]): number {
-  return buffers.reduce((sum, { length }) => sum + length, 0);
+  entries: number;
+  indirect: boolean;
+  /** An indirect table of the usual size is read in one go. */
+  copy: Uint8Array | undefined;
 }
 
 /** A checked chain of descriptors, as two runs of bytes: what the driver sent, and room for the answer. */
@@ -49,33 +50,64 @@ export class Request {
   constructor(
     private readonly memory: DmaMemory,
     readonly head: number,
-    private readonly readable: Buffer[],
-    private readonly writable: Buffer[],
+    private readonly readable: Segment[],
+    private readonly writable: Segment[],
   ) {
     this.inputLength = totalLength(readable);
     this.outputLength = totalLength(writable);
   }
 
-  read(): Uint8Array {
-    const parts = this.readable.map(({ address, length }) => this.memory.read(address, length));
-    if (parts.length === 1) return parts[0];
-    const bytes = new Uint8Array(this.inputLength);
-    let offset = 0;
-    for (const part of parts) {
-      bytes.set(part, offset);
-      offset += part.length;
+  /** See `BulkMemory`. `read` and `write` of long data overwrite it. */
+  get bounceBuffer(): Uint8Array {
+    return this.memory.bounceBuffer;
+  }
+
+  /** A copy of the input, or of its first bytes. */
+  read(length = this.inputLength): Uint8Array {
+    const first = this.readable[0];
+    if (first && first.length >= length && length <= LONGEST_DIRECT_COPY)
+      return this.memory.read(first.address, length);
+    const bytes = new Uint8Array(length);
+    for (let done = 0; done < length; done += this.bounceBuffer.length) {
+      bytes.set(this.gather(done, Math.min(length - done, this.bounceBuffer.length)), done);
     }
     return bytes;
   }
 
+  /** Copies a part of the input to the start of the bounce buffer, and returns a view of it there. */
+  gather(offset: number, length: number): Uint8Array {
+    this.memory.gather(this.readable, offset, 0, length);
+    return this.bounceBuffer.subarray(0, length);
+  }
+
+  /** Like `write`, for a range of the bounce buffer. */
+  scatter(offset: number, start: number, end: number): void {
+    this.memory.scatter(this.writable, offset, start, end);
+    const last = Math.min(offset + end - start, this.outputLength);
+    if (last > offset) this.written = Math.max(this.written, last);
+  }
+
   /** What does not fit is dropped. */
   write(offset: number, bytes: Uint8Array): void {
+    if (bytes.length <= LONGEST_DIRECT_COPY || bytes.length + 8 > this.bounceBuffer.length) {
+      this.#writeDirectly(offset, bytes);
+      return;
+    }
+    // V8 copies to shared memory byte by byte, unless both sides have the same alignment.
+    const start = bytes.byteOffset % 8;
+    this.bounceBuffer.set(bytes, start);
+    this.scatter(offset, start, start + bytes.length);
+  }
+
+  #writeDirectly(offset: number, bytes: Uint8Array): void {
     let start = 0;
-    for (const { address, length } of this.writable) {
+    for (let index = 0; index < this.writable.length && start < offset + bytes.length; index++) {
+      const { address, length } = this.writable[index];
       const from = Math.max(start, offset);
       const to = Math.min(start + length, offset + bytes.length);
       if (from < to) {
-        this.memory.write(address + from - start, bytes.subarray(from - offset, to - offset));
+        const part = to - from === bytes.length ? bytes : bytes.subarray(from - offset, to - offset);
+        this.memory.write(address + from - start, part);
         this.written = Math.max(this.written, to);
       }
       start += length;
@@ -113,18 +145,21 @@ export class SplitQueue {
   peek(): Request {
     const { size, served } = this.state;
     const head = this.#readWord(this.#available + RING_ENTRIES + 2 * (served % size));
-    const readable: Buffer[] = [];
-    const writable: Buffer[] = [];
-    let table = { address: this.#descriptors, entries: size, indirect: false };
+    const readable: Segment[] = [];
+    const writable: Segment[] = [];
+    let table: Table = { address: this.#descriptors, entries: size, indirect: false, copy: undefined };
     for (let index = head, bytes = 0; ; ) {
       if (index >= table.entries) throw new DriverError('a descriptor lies outside its table');
-      const descriptor = this.#read(table.address + index * DESCRIPTOR_SIZE, DESCRIPTOR_SIZE);
-      const address = readNumber(descriptor, 0, 8);
-      const length = readNumber(descriptor, 8, 4);
-      const flags = readNumber(descriptor, 12, 2);
+      const descriptors = table.copy ?? this.#read(table.address + index * DESCRIPTOR_SIZE, DESCRIPTOR_SIZE);
+      const at = table.copy ? index * DESCRIPTOR_SIZE : 0;
+      const address = readUint32(descriptors, at) + readUint32(descriptors, at + 4) * 2 ** 32;
+      const length = readUint32(descriptors, at + 8);
+      const flags = descriptors[at + 12];
       if (flags & FLAG_INDIRECT) {
         if (table.indirect || length % DESCRIPTOR_SIZE) throw new DriverError('an indirect table is malformed');
-        table = { address, entries: length / DESCRIPTOR_SIZE, indirect: true };
+        const isShort = length <= MAX_QUEUE_SIZE * DESCRIPTOR_SIZE;
+        const copy = isShort && this.memory.contains(address, length) ? this.memory.read(address, length) : undefined;
+        table = { address, entries: length / DESCRIPTOR_SIZE, indirect: true, copy };
         index = 0;
         continue;
       }
@@ -136,7 +171,7 @@ export class SplitQueue {
       this.#check(address, length);
       (flags & FLAG_WRITE ? writable : readable).push({ address, length });
       if (!(flags & FLAG_NEXT)) return new Request(this.memory, head, readable, writable);
-      index = readNumber(descriptor, 14, 2);
+      index = descriptors[at + 14] | (descriptors[at + 15] << 8);
     }
   }
 

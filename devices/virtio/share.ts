@@ -30,8 +30,8 @@ export class VirtioShare implements VirtioDevice {
 
   serve(request: Request): number {
     if (request.inputLength > MAX_MESSAGE_SIZE) throw new DriverError('a 9P message is too large');
-    const { reply, steps } = this.#server.answer(request.read(), request.outputLength);
-    request.write(0, reply);
+    const { reply, steps } = this.#server.answer(request.read(), request.outputLength, request.bounceBuffer);
+    request.scatter(0, 0, reply.length);
     return steps * TICKS_PER_STEP;
   }
 

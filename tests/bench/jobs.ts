@@ -7,6 +7,7 @@ export interface Job {
   contender: string;
   command: Command;
   spans: Span[];
+  cachedFiles?: string[];
   hasServers?: true;
 }
 

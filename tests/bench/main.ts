@@ -47,7 +47,7 @@ const pairs = peers.flatMap((peer) => [...nodes.keys()].map((own): Pair => [own,
 async function prepare(scenario: string, parent: string): Promise<Job[]> {
   const folder = join(parent, scenario);
   mkdirSync(folder, { recursive: true });
-  const { spans, zeropage, peers: available, launch, hasServers } = await SCENARIOS[scenario](folder);
+  const { spans, zeropage, peers: available, launch, cachedFiles, hasServers } = await SCENARIOS[scenario](folder);
   const jobs: Job[] = [];
   const add = (contender: string, command: Job['command'], ...node: string[]) =>
     jobs.push({
@@ -55,6 +55,7 @@ async function prepare(scenario: string, parent: string): Promise<Job[]> {
       contender,
       command: { ...command, ...launch, argv: [...node, ...command.argv] },
       spans,
+      cachedFiles,
       hasServers,
     });
   for (const [own, node] of nodes) add(own, zeropage, node);
@@ -72,7 +73,11 @@ async function prepareAll(parent: string): Promise<Job[]> {
   return jobs;
 }
 
-async function takeTurn({ scenario, contender, command, spans }: Job, results: Results): Promise<void> {
+async function takeTurn(
+  { scenario, contender, command, spans, cachedFiles = [] }: Job,
+  results: Results,
+): Promise<void> {
+  for (const file of cachedFiles) execFileSync('cat', [file], { stdio: 'ignore' });
   const samples = await measure(command, spans);
   console.error(`  ${scenario}, ${contender}: ${samples.map(({ wall }) => wall.toFixed(2)).join(' ')}`);
   samples.forEach((sample, index) => {

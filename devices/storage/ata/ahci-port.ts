@@ -1,10 +1,10 @@
 /** One port of an AHCI controller: its registers and its command list (AHCI 1.3, sections 3.3, 4.2 and 5). */
 import { bytesOfNumber, readNumber } from '../../../common/little-endian.js';
 import type { Clock } from '../../clock.js';
-import type { DmaMemory } from '../../dma.js';
+import { type DmaMemory, type Segment, totalLength } from '../../dma.js';
 import { PlainDevice } from '../../state.js';
 import { FLUSH_TICKS, Pacer } from '../pacer.js';
-import { moveByDma, type Segment, totalLength } from '../transfer.js';
+import { moveByDma } from '../transfer.js';
 import { type AtaDevice, type AtaTransfer, COMMAND, PACKET_SIZE } from './device.js';
 import { emptyTaskfile, SOFTWARE_RESET, STATUS, type Taskfile } from './taskfile.js';
 

@@ -2,11 +2,11 @@
 import { readNumber } from '../../../common/little-endian.js';
 import { type AccessSize, allOnes, extractBytes, insertBytes, type Registers } from '../../bus.js';
 import type { Clock } from '../../clock.js';
-import type { DmaMemory } from '../../dma.js';
+import { type DmaMemory, type Segment, totalLength } from '../../dma.js';
 import type { IrqLine } from '../../interrupts/irq.js';
 import { PlainDevice } from '../../state.js';
 import { FLUSH_TICKS, Pacer } from '../pacer.js';
-import { finishTransfer, moveByDma, movePart, type Segment, totalLength } from '../transfer.js';
+import { finishTransfer, moveByDma, movePart } from '../transfer.js';
 import { type AtaDevice, type AtaTransfer, COMMAND, PACKET_SIZE } from './device.js';
 import { DEVICE, emptyTaskfile, IDLE, PACKET_PHASE, SOFTWARE_RESET, STATUS, type Taskfile } from './taskfile.js';
 

@@ -1,8 +1,7 @@
 /** Commands, status codes and data pointers of NVM Express 1.4. */
 import { readNumber } from '../../../common/little-endian.js';
 import { PAGE } from '../../../common/numbers.js';
-import type { DmaMemory } from '../../dma.js';
-import type { Segment } from '../transfer.js';
+import type { DmaMemory, Segment } from '../../dma.js';
 
 export const COMMAND_SIZE = 64;
 export const COMPLETION_SIZE = 16;

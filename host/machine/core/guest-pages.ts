@@ -24,6 +24,10 @@ export class GuestPages {
     this.#bytes = new Uint8Array(memory.buffer);
   }
 
+  bounceBuffer(): Uint8Array {
+    return this.#bytes.subarray(this.core.bounceBufferStart(), this.core.bounceBufferEnd());
+  }
+
   /** Returns a read-only view of a page, which is valid until the next access. An unused page gives `undefined`. */
   view(page: number): Uint8Array | undefined {
     if (this.core.isPageAbsent(page)) {
@@ -34,6 +38,15 @@ export class GuestPages {
     }
     const start = this.core.locatePage(page) >>> 0;
     return start ? this.#bytes.subarray(start, start + PAGE) : undefined;
+  }
+
+  /** A copy of a few bytes, or `undefined` unless the page is in the Wasm memory. It is quicker than `view`. */
+  readResident(page: number, offset: number, length: number): Uint8Array | undefined {
+    const start = this.core.locatePage(page) >>> 0;
+    if (!start) return undefined;
+    const bytes = new Uint8Array(length);
+    for (let index = 0; index < length; index++) bytes[index] = this.#bytes[start + offset + index];
+    return bytes;
   }
 
   write(page: number, offset: number, bytes: Uint8Array): void {

@@ -34,6 +34,15 @@ export interface MemoryExports {
   /** Evicts pages if the pool is full. */
   makeRoom(): void;
 
+  /** Where the bounce buffer for DMA is in the Wasm memory. */
+  bounceBufferStart(): number;
+  bounceBufferEnd(): number;
+  /** Whether all reads of a range go to guest pages. The range is not empty, and ends below 2^53. */
+  isMemory(physical: number, length: number): boolean;
+  /** `offset` is in the bounce buffer. */
+  copyFromBounceBuffer(physical: number, offset: number, length: number): void;
+  copyToBounceBuffer(physical: number, offset: number, length: number): void;
+
   /** The first written page at or after `from`, or -1. With `recently`, only writes since `watchForWrites` count. */
   nextWrittenPage(from: number, recently: boolean): number;
   watchForWrites(): void;

@@ -1,13 +1,45 @@
+import { PAGE } from '../../../common/numbers.js';
+import { type BulkMemory, eachSegmentPart, type Segment } from '../../../devices/dma.js';
 import { AddressSpace } from './address-space.js';
 
+/** Descriptors and ring indexes are this short, and are accessed so often that they have a fast path. */
+const SHORT = 64;
+
+function isShortAccess(address: number, length: number): boolean {
+  return length > 0 && length <= SHORT && address >= 0 && address < 2 ** 52 && (address % PAGE) + length <= PAGE;
+}
+
 /** Memory by physical address, as the core's table of regions maps it now. It never accesses a device. */
-export class PhysicalMemory extends AddressSpace {
+export class PhysicalMemory extends AddressSpace implements BulkMemory {
+  readonly bounceBuffer = this.pages.bounceBuffer();
+
+  override contains(address: number, length: number): boolean {
+    const isOrdinary = address >= 0 && length > 0 && address + length < 2 ** 53;
+    return isOrdinary ? Boolean(this.core.isMemory(address, length)) : super.contains(address, length);
+  }
+
+  override read(address: number, length: number): Uint8Array {
+    const page = isShortAccess(address, length) ? this.pageAt(address) : -1;
+    return (page >= 0 && this.pages.readResident(page, address % PAGE, length)) || super.read(address, length);
+  }
+
   /**
    * By default, a write changes the memory that reads come from, even ROM, as firmware and debuggers need. With
    * `asGuest`, it goes where the guest's own write would go.
    */
   override write(address: number, bytes: Uint8Array, asGuest = false): void {
-    this.eachPart(address, bytes.length, this.writer(bytes), (at) => this.core.pageAtAddress(at, asGuest));
+    if (isShortAccess(address, bytes.length)) {
+      const page = this.core.pageAtAddress(address, asGuest);
+      if (page >= 0) this.pages.write(page, address % PAGE, bytes);
+    } else this.eachPart(address, bytes.length, this.writer(bytes), (at) => this.core.pageAtAddress(at, asGuest));
+  }
+
+  scatter(segments: readonly Segment[], skip: number, start: number, end: number): void {
+    eachSegmentPart(segments, skip, start, end, this.core.copyFromBounceBuffer);
+  }
+
+  gather(segments: readonly Segment[], skip: number, start: number, end: number): void {
+    eachSegmentPart(segments, skip, start, end, this.core.copyToBounceBuffer);
   }
 
   protected pageAt(address: number): number {

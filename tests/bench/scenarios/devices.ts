@@ -9,7 +9,9 @@ import { emulated, guestWithModules, type Scenario, type Scenarios } from './sce
 
 async function io(folder: string, modules: string[], setup: string, workloads: Workloads, extra: Partial<Guest>) {
   const { script, spans } = timedScript(workloads);
-  return emulated({ ...(await guestWithModules(folder, 'amd64', modules, setup, script)), ...extra }, spans);
+  const guest = { ...(await guestWithModules(folder, 'amd64', modules, setup, script)), ...extra };
+  const cachedFiles = [extra.disk, extra.share && join(extra.share, 'large')].filter(Boolean);
+  return { ...emulated(guest, spans), cachedFiles };
 }
 
 async function network(folder: string, module: string, nic: Guest['nic']): Promise<Scenario> {

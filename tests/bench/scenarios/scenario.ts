@@ -20,6 +20,8 @@ export interface Scenario {
   peers: Partial<Record<Peer, () => Promise<Command>>>;
   /** How every contender is started. */
   launch?: Pick<Command, 'copies' | 'core'>;
+  /** These are read before each turn. Otherwise the first contender would pay for filling the host's page cache. */
+  cachedFiles?: string[];
   /** The guest talks to servers in the benchmark's own process. */
   hasServers?: true;
 }

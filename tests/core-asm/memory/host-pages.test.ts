@@ -73,6 +73,29 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
     expect(Number(bare.core.cpu.get('rax'))).toBe((3 * 2999 * 3000) / 2);
   });
 
+  test('DMA over code that has run replaces it', () => {
+    const { bare, memory } = start(engine);
+    const results = [1, 2].map((step) => {
+      const code = assemble(`add eax, ${step}; ret`);
+      memory.bounceBuffer.set(code);
+      memory.scatter([{ address: BARE.free, length: code.length }], 0, 0, code.length);
+      bare.core.cpu.set('halted', 0n);
+      bare.execute(assemble(`xor eax, eax; mov ebx, ${BARE.free}; mov ecx, 5000; 1: call rbx; loop 1b`));
+      return Number(bare.core.cpu.get('rax'));
+    });
+    expect(results).toEqual([5000, 10_000]);
+  });
+
+  test('DMA from unused pages reads zeros and leaves them unused, and DMA outside RAM goes nowhere', () => {
+    const { memory, pagesInUse } = start(engine);
+    const acrossTheEnd = [{ address: BARE.free + (PAGES - 1) * PAGE, length: 2 * PAGE }];
+    memory.bounceBuffer.fill(7);
+    memory.scatter(acrossTheEnd, PAGE, 0, 2 * PAGE);
+    memory.gather(acrossTheEnd, PAGE - 2, 1, 5);
+    expect([...memory.bounceBuffer.subarray(0, 6)]).toEqual([7, 0, 0, 0xff, 0xff, 7]);
+    expect(pagesInUse()).toBe(0);
+  });
+
   test('a host that has no memory left for evicted pages ends the run with an error', () => {
     const { call } = start(engine, 6000, { ...SMALL_POOL, availableMemory: () => 100 << 20 });
     expect(() => call('poke', { count: 6000, value: 1 })).toThrow(
@@ -102,6 +125,7 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
         'sum',
         'load',
         'slide',
+        'dma',
         'checkpoint',
       ]);
       if (action === 'load') {
@@ -110,6 +134,15 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
         model.set(bytes, from);
         call('copy', { from, to, count });
         model.set(bytes, to);
+      } else if (action === 'dma') {
+        const split = random.below(count);
+        const halves = (start) => [
+          { address: BARE.free + start + split, length: count - split },
+          { address: BARE.free + start, length: split },
+        ];
+        memory.gather(halves(from), 0, 3, 3 + count);
+        memory.scatter(halves(to), 0, 3, 3 + count);
+        model.copyWithin(to, from, from + count);
       } else if (action === 'slide') {
         const lower = Math.max(from - random.between(0, 9) * PAGE, 0);
         call('copy', { from, to: lower, count });

@@ -162,7 +162,7 @@ describe('limits', () => {
         client.server.load({ fids: [{ number: 1, path: '', access: null, listing: null }] });
         const bytes = Uint8Array.from(original).subarray(0, length);
         for (const [at, value] of changes) bytes[at] = value;
-        const reply = Buffer.from(client.server.answer(bytes, room).reply);
+        const reply = Buffer.from(client.server.answer(bytes, room, client.buffer).reply);
         expect(reply.readUInt32LE()).toBe(reply.length);
         expect(reply.length).toBeLessThanOrEqual(Math.max(room, 11));
         // EIO is what an exception without an errno would become.

@@ -1,6 +1,7 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { Board, type BoardConfig } from '../../../devices/board.js';
 import type { DeviceDescription } from '../../../devices/description.js';
+import { type BulkMemory, eachSegmentPart, type Segment } from '../../../devices/dma.js';
 import type { SharedFolder } from '../../../devices/ninep/folder.js';
 import type { GuestMemory } from '../../../devices/processor.js';
 import { Rtc } from '../../../devices/rtc.js';
@@ -19,7 +20,8 @@ const LOCAL_APIC = 0xfee0_0000;
 const IO_APIC = 0xfec0_0000;
 
 /** Stricter than real guest memory: a device that strays outside it fails the test. */
-class StrictMemory implements GuestMemory {
+class StrictMemory implements GuestMemory, BulkMemory {
+  readonly bounceBuffer = new Uint8Array(2 ** 20);
   readonly bytes = Buffer.alloc(RAM_SIZE);
 
   contains(address: number, length: number) {
@@ -36,6 +38,18 @@ class StrictMemory implements GuestMemory {
 
   fill(address: number, length: number, value: number) {
     this.#range(address, length).fill(value);
+  }
+
+  scatter(segments: readonly Segment[], skip: number, start: number, end: number) {
+    eachSegmentPart(segments, skip, start, end, (address, offset, length) =>
+      this.write(address, this.bounceBuffer.subarray(offset, offset + length)),
+    );
+  }
+
+  gather(segments: readonly Segment[], skip: number, start: number, end: number) {
+    eachSegmentPart(segments, skip, start, end, (address, offset, length) =>
+      this.bounceBuffer.set(this.#range(address, length), offset),
+    );
   }
 
   #range(address: number, length: number) {

@@ -1,5 +1,5 @@
 import type { SharedFolder } from '../../../devices/ninep/folder.js';
-import { NinePServer } from '../../../devices/ninep/server.js';
+import { MAX_MESSAGE_SIZE, NinePServer } from '../../../devices/ninep/server.js';
 
 /** Each T-message's number and fields: b, w, d and q are 1, 2, 4 and 8 bytes, s a string, and x counted data. */
 export const MESSAGES = {
@@ -56,6 +56,7 @@ export const ROOT = 0;
 
 export class NinePClient {
   readonly server: NinePServer;
+  readonly buffer = new Uint8Array(MAX_MESSAGE_SIZE);
   #nextFid = 1;
 
   constructor(folder: SharedFolder) {
@@ -66,7 +67,7 @@ export class NinePClient {
 
   /** Returns the reply's fields, or throws "errno N". */
   send(name: MessageName, ...values: Field[]) {
-    const reply = Buffer.from(this.server.answer(encode(name, ...values), 8192).reply);
+    const reply = Buffer.from(this.server.answer(encode(name, ...values), 8192, this.buffer).reply);
     if (reply[4] === 7) throw new Error(`errno ${reply.readUInt32LE(7)}.`);
     return reply.subarray(7);
   }

@@ -55,6 +55,15 @@ test('a request past the end or of part of a sector is an I/O error, and an unkn
   expect(disk.calls).toEqual([]);
 });
 
+test('a request that is larger than the bounce buffer moves all of its data', () => {
+  const disk = new MemoryDisk(4 << 20, true);
+  const driver = attach(disk);
+  const data = Buffer.alloc((2 << 20) + 1024, 'an odd period');
+  expect(driver.block(WRITE, 3, data).status).toBe(0);
+  expect(data.equals(disk.bytes.subarray(1536, 1536 + data.length))).toBe(true);
+  expect(data.equals(driver.block(READ, 3, data.length).data)).toBe(true);
+});
+
 test('a disk has a serial number', () => {
   expect(attach(new MemoryDisk(512)).block(GET_ID, 0, 20).data.toString()).toBe('disk0'.padEnd(20, '\0'));
 });

@@ -1,0 +1,59 @@
+// Bulk DMA goes through a bounce buffer in the Wasm memory. The host fills or empties that with one system call, and the
+// loops over a transfer's scattered pages run here, where they cost far less than in JavaScript.
+
+import { BOUNCE_BUFFER, BOUNCE_BUFFER_END, PAGE_MASK, PAGE_SIZE } from '../state/layout';
+import { makeRoom } from './eviction';
+import { hostPageForHost, isUnused } from './host-pages';
+import { noteWrite } from './physical';
+import { guestPageAt, isGuestPage, isPlainRam, nextBoundary } from './regions';
+
+export function bounceBufferStart(): usize {
+  return BOUNCE_BUFFER;
+}
+
+export function bounceBufferEnd(): usize {
+  return BOUNCE_BUFFER_END;
+}
+
+/** Whether all reads of a range that is not empty go to guest pages. */
+export function isMemory(address: f64, length: f64): bool {
+  const end = u64(address) + u64(length);
+  if (isPlainRam(u64(address)) && isPlainRam(end - 1)) return true;
+  for (let at = u64(address); at < end; at = nextBoundary(at)) if (!isGuestPage(guestPageAt(at, false))) return false;
+  return true;
+}
+
+/** Writes as the CPU would, but drops what would go to the MMIO bus. */
+export function copyFromBounceBuffer(address: f64, offset: u32, length: u32): void {
+  assert(BOUNCE_BUFFER + offset + length <= BOUNCE_BUFFER_END);
+  for (let done: u32 = 0; done < length; ) {
+    const physical = u64(address) + done;
+    const inPage = u32(physical) & PAGE_MASK;
+    const size = min(length - done, PAGE_SIZE - inPage);
+    const page = guestPageAt(physical, true);
+    if (isGuestPage(page)) {
+      makeRoom();
+      const host = hostPageForHost(page) + inPage;
+      noteWrite(host, size);
+      memory.copy(host, BOUNCE_BUFFER + offset + done, size);
+    }
+    done += size;
+  }
+}
+
+/** An unused page reads as zeros and stays unused. What is no memory reads as 0xff. */
+export function copyToBounceBuffer(address: f64, offset: u32, length: u32): void {
+  assert(BOUNCE_BUFFER + offset + length <= BOUNCE_BUFFER_END);
+  for (let done: u32 = 0; done < length; ) {
+    const physical = u64(address) + done;
+    const inPage = u32(physical) & PAGE_MASK;
+    const size = min(length - done, PAGE_SIZE - inPage);
+    const page = guestPageAt(physical, false);
+    const target = BOUNCE_BUFFER + offset + done;
+    makeRoom();
+    if (!isGuestPage(page)) memory.fill(target, 0xff, size);
+    else if (isUnused(page)) memory.fill(target, 0, size);
+    else memory.copy(target, hostPageForHost(page) + inPage, size);
+    done += size;
+  }
+}
