@@ -24,7 +24,7 @@ export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-re
 /** The host's side of each device that has one, such as a disk image or a shared folder, by the device's id. */
 export type Backends = Readonly<Record<string, object>>;
 
-/** What the board has to provide for stock firmware. The firmware's plan fills the two chips. */
+/** What the board has to provide for stock firmware: a ROM and a flash chip. The firmware's boot plan fills both. */
 export interface StockFirmware {
   romSize: number;
   /** The size of the flash for UEFI variables, or 0. */
@@ -33,7 +33,7 @@ export interface StockFirmware {
   vgaRom?: Uint8Array;
 }
 
-/** Where the guest or its firmware has put the movable parts of the chipset. One that is off has no address. */
+/** Where the guest or its firmware has mapped the movable parts of the chipset. A disabled part has no address. */
 export interface ProgrammedAddresses {
   powerPort?: number;
   ecam?: AddressRange;
@@ -48,7 +48,7 @@ export interface BoardConfig extends RtcConfig {
   stockFirmware?: StockFirmware;
 }
 
-/** What the devices need from the CPU and the world. */
+/** What the devices need from the CPU and from the host. */
 export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   memory(): GuestMemory & BulkMemory;
   readonly memoryMap: MemoryMap;
@@ -60,20 +60,25 @@ export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   debugExit(value: number): void;
   /** The guest's kernel has reported a panic. */
   panic(): void;
-  /** Lets guest time pass during the current instruction, for work that takes the host long. */
+  /** Adds guest time to the current instruction, to account for work that takes the host a long time. */
   stall(ticks: number): void;
   callFirmware(): void;
-  /** What the device `id` sends to its back end's peer, which answers by the timeline. A replay of the past sends nothing. */
+  /**
+   * Sends a message from the device `id` to the host, such as data for a socket. Replies arrive through the timeline.
+   * Nothing is sent while earlier execution is being replayed.
+   */
   output(id: string, message: object): void;
-  /** A line for the user. */
+  /** Shows a one-line warning to the user. */
   warn(line: string): void;
-  /** From the run's seed. */
+  /** Random bytes that are derived from the run's seed. */
   randomBytes(count: number): Uint8Array;
-  /** Each is present only under its `--trace`. */
+  /** Each function is present only if the matching `--trace` option is given. */
   readonly trace: { tpm?: (line: string) => void; launch?: (line: string) => void };
 }
 
-/** A device that takes input from outside the machine, such as keys or packets. All of it comes by the timeline. */
+/**
+ * A device that takes input from outside the machine, such as keys or packets. All input arrives through the timeline.
+ */
 export interface InputSink {
   receive(bytes: Uint8Array): void;
   /** Whether new input would wake a halted CPU, given the current masks and priorities. */
@@ -94,13 +99,15 @@ export class Board {
   /** COM1 to COM4, where the machine has them. */
   readonly serial: (Uart | undefined)[] = [];
   readonly drives: Drive[] = [];
-  /** By the id of each device. */
+  /** The devices that take input, by their ids. */
   readonly inputs = new Map<string, InputSink>();
   fwCfg?: FwCfg;
   readonly programmed: ProgrammedAddresses = {};
   /** Set by the HPET while it has taken over the IRQs of the PIT and the RTC. */
   areLegacyTimersReplaced = false;
-  /** Set by these devices, which the firmware, the CPU and the result reach directly. */
+  /**
+   * These devices register themselves here, because the firmware, the CPU and the run's result access them directly.
+   */
   tpm: Tpm | undefined;
   txt: Txt | undefined;
   readonly #devices = new Map<string, Device>();
@@ -116,7 +123,8 @@ export class Board {
     this.clock = this.add('timers', new Clock(wiring));
     this.interrupts = new InterruptRouter(this.clock, this.layout, config.hardware.description, {
       ...wiring,
-      // The bootstrap processor would go to the reset vector, from where the firmware resets the machine.
+      // INIT would send the bootstrap processor to the reset vector, where the firmware resets the machine. So we reset
+      // the machine at once.
       init: (cpu) => (cpu === 0 ? wiring.reset('init') : wiring.init(cpu)),
     });
     for (const { type, description } of config.hardware.devices) type.build(this, description);
@@ -135,13 +143,16 @@ export class Board {
     this.#firmwareSteps.push(step);
   }
 
-  /** The first device of a class. */
+  /** Returns the first device that is an instance of `kind`. */
   find<Kind extends Device>(kind: abstract new (...parameters: never[]) => Kind): Kind | undefined {
     for (const device of this.#devices.values()) if (device instanceof kind) return device;
     return undefined;
   }
 
-  /** Like `find`, but throws an error that names `dependant` if there is none. `name` asks for one device in particular. */
+  /**
+   * Like `find`, but if there is no such device it throws an error that names `dependant`. With `name`, it looks only
+   * at the device of that name.
+   */
   need<Kind extends Device>(
     kind: abstract new (...parameters: never[]) => Kind,
     dependant: string,
@@ -166,7 +177,7 @@ export class Board {
     return drive;
   }
 
-  /** One more connection to an IRQ that several devices may assert. */
+  /** Returns a new connection to an IRQ that several devices may assert. */
   sharedIrq(irq: number): IrqLine {
     const shared = this.#sharedIrqs.get(irq) ?? this.add(`irq${irq}`, new SharedIrq(this.interrupts.line(irq)));
     this.#sharedIrqs.set(irq, shared);

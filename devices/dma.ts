@@ -50,7 +50,9 @@ export function eachSegmentPart(
   }
 }
 
-/** `GuestMemory` lets the firmware write its ROM. A device's writes there are dropped, as the CPU's are. */
+/**
+ * Wraps `GuestMemory`, which lets the firmware write to its ROM. A device's writes to ROM are dropped, like the CPU's.
+ */
 export function dmaMemory(memory: () => GuestMemory & BulkMemory): DmaMemory {
   return {
     contains: (address, length) => memory().contains(address, length),

@@ -1,4 +1,4 @@
-/** What firmware and devices may know of the CPU and of memory. The host implements these. */
+/** The interfaces through which firmware and devices access the CPUs and memory. The host implements them. */
 
 /** In encoding order. */
 export const GENERAL_REGISTERS = [
@@ -49,7 +49,10 @@ export interface Segment {
 
 export type CpuMode = 'real' | 'virtual-8086' | 'protected' | 'compatibility' | 'long';
 
-/** Registers are set as given, with no checks: set EFER.LMA yourself. The privilege level is SS's DPL. */
+/**
+ * Registers are set exactly as given, with no checks, so the caller has to set EFER.LMA too. The privilege level is
+ * SS's DPL.
+ */
 export interface Processor {
   get(name: RegisterName): bigint;
   set(name: RegisterName, value: bigint): void;
@@ -58,16 +61,16 @@ export interface Processor {
   readonly mode: CpuMode;
   readonly codeBits: 16 | 32 | 64;
   readonly privilegeLevel: number;
-  /** The physical address behind a linear one, if it is mapped. It checks no rights and sets no accessed bit. */
+  /** The physical address for a linear address, if it is mapped. It checks no rights and sets no accessed bit. */
   translate(linear: bigint): number | undefined;
 }
 
-/** All the CPUs, by number. They take turns, and a `Processor` is always the one that is running. */
+/** All the CPUs, by number. They take turns, and the `Processor` object always refers to the CPU that is running. */
 export interface Processors {
   readonly count: number;
   /** The CPU that is running, or that ran last. */
   readonly running: number;
-  /** During `action`, the `Processor` is another CPU. This works in the middle of a run too. */
+  /** Runs `action` with the `Processor` object switched to the given CPU. This also works in the middle of a run. */
   visit<Result>(cpu: number, action: () => Result): Result;
   /** Visits each CPU in order. */
   map<Result>(action: (cpu: number) => Result): Result[];
@@ -83,11 +86,11 @@ export interface GuestMemory {
   contains(address: number, length: number): boolean;
   /** A copy of the range. */
   read(address: number, length: number): Uint8Array;
-  /** It also changes ROM. With `asGuest`, the bytes go only to memory that the CPU's writes would go to. */
+  /** This can also write to ROM. With `asGuest`, it writes only where a write by the CPU would. */
   write(address: number, bytes: Uint8Array, asGuest?: boolean): void;
   fill(address: number, length: number, value: number): void;
 }
 
-/** How GETSEC has ended, in the order of `Outcome` in core-asm/system/smx.ts. */
+/** The possible outcomes of GETSEC, in the order of `Outcome` in core-asm/system/smx.ts. */
 export const GETSEC_OUTCOMES = ['done', 'invalid-opcode', 'protection-fault', 'no-chipset'] as const;
 export type GetsecOutcome = (typeof GETSEC_OUTCOMES)[number];

@@ -15,7 +15,7 @@ const R_ERROR = 7;
 const NO_TAG = 0xffff;
 const STEPS_PER_CALL = 2;
 
-/** A 9P2000.L server for one folder. Whatever it is sent, it answers, and never throws. */
+/** A 9P2000.L server for one folder. It replies to every message, however malformed, and never throws. */
 export class NinePServer {
   readonly #fids: FidTable;
 

@@ -1,4 +1,6 @@
-/** One PCI function: its configuration space, BARs, interrupts and bus mastering. A device owns one, from `plugPci`. */
+/**
+ * One PCI function: its configuration space, BARs, interrupts and bus mastering. A device creates one with `plugPci`.
+ */
 import { bytesOfNumber, readNumber } from '../../common/little-endian.js';
 import type { AccessSize } from '../bus.js';
 import type { DmaMemory } from '../dma.js';
@@ -9,7 +11,7 @@ import { type Capability, linkCapabilities } from './capability.js';
 import { COMMAND, type ConfigRegister, ConfigSpace, type ConfigTarget, HEADER, STATUS } from './config-space.js';
 import { type Message, Msi, type MsiSpec, Msix, type MsixSpec } from './msi.js';
 
-/** QEMU gives these to every device that has no subsystem IDs of its own. Guests recognise a virtual machine by them. */
+/** QEMU uses these subsystem IDs for every device that has none of its own. Guests detect a virtual machine by them. */
 const DEFAULT_SUBSYSTEM = { vendor: 0x1af4, device: 0x1100 };
 const SMALLEST_ROM_BAR = 0x800;
 
@@ -25,11 +27,11 @@ export interface PciFunctionSpec {
   bars?: BarSpec[];
   /** The content of the expansion ROM. */
   rom?: Uint8Array;
-  /** In the order of the list. MSI and then MSI-X come before these. */
+  /** The capabilities in list order. MSI and then MSI-X, if present, come before them. */
   capabilities?: Capability[];
   msi?: MsiSpec;
   msix?: MsixSpec;
-  /** The device's own registers. They also replace those of the header. */
+  /** The device's own configuration registers. They override any header register at the same offset. */
   registers?: ConfigRegister[];
   /** Called after each write to configuration space, each reset and each load. It must be safe to repeat. */
   configChanged?(config: ConfigSpace): void;
@@ -49,7 +51,7 @@ export interface PciWiring {
 export class PciFunction implements Device, ConfigTarget {
   readonly config = new ConfigSpace();
   readonly bars: readonly Bar[];
-  /** Guest memory while the function is a bus master. Otherwise it contains nothing, and writes are dropped. */
+  /** Guest memory while bus mastering is enabled. While it is not, no address is valid and writes are dropped. */
   readonly dma: DmaMemory;
   readonly #capabilities: Map<Capability, number>;
   readonly #msi?: Msi;
@@ -128,7 +130,7 @@ export class PciFunction implements Device, ConfigTarget {
     else if (this.#msi?.isEnabled) this.#send(this.#msi.message(vector));
   }
 
-  /** Whether an interrupt would reach the CPU now, by this vector's message or by the pin. */
+  /** Whether an interrupt would reach the CPU now, through this vector's message or through the pin. */
   reachesCpu(vector = 0): boolean {
     if (!this.usesMessages) return !(this.command & COMMAND.interruptDisable) && !!this.wiring.intx?.reachesCpu();
     const message = this.isMsixEnabled ? this.#msix?.message(vector) : this.#msi?.message(vector);
@@ -153,7 +155,7 @@ export class PciFunction implements Device, ConfigTarget {
     }
   }
 
-  // The shared interrupt lines reset and load their own levels, so these two leave the pin alone.
+  // The shared interrupt lines reset and load their own levels, so `reset` and `load` do not drive the pin.
   reset(): void {
     this.config.reset();
     this.#msix?.reset();

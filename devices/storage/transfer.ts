@@ -17,7 +17,7 @@ export type Transfer = {
 export const NO_DATA: Transfer = { direction: 'toGuest', length: 0, offset: null, reply: null, flushes: false };
 export const FLUSH: Transfer = { ...NO_DATA, flushes: true };
 
-/** An answer that is cut to the length that the guest has room for. */
+/** A transfer of `reply`, truncated to the length that the guest has room for. */
 export function replyWith(reply: Uint8Array, room = reply.length): Transfer {
   return { ...NO_DATA, length: Math.min(reply.length, room), reply };
 }
@@ -26,7 +26,10 @@ export function onDrive(direction: Transfer['direction'], offset: number, length
   return { direction, length, offset, reply: null, flushes };
 }
 
-/** Moves the part from `start` on, into or out of `bytes`. Returns false for an I/O error on the host. */
+/**
+ * Moves the part of a transfer that begins at `start` into or out of `bytes`. Returns false for an I/O error on the
+ * host.
+ */
 export function movePart(drive: Drive | undefined, transfer: Transfer, start: number, bytes: Uint8Array): boolean {
   const { direction, offset, reply } = transfer;
   if (reply) bytes.set(reply.subarray(start, start + bytes.length));

@@ -48,7 +48,7 @@ export class VirtioBlock implements VirtioDevice {
     const header = request.read(HEADER_SIZE);
     const type = readNumber(header, 0, 4);
     const offset = readNumber(header, 8, 8) * SECTOR_SIZE;
-    // A driver that cannot ask for a flush is promised that each write is stable.
+    // If the driver has not accepted the flush feature, the specification requires each write to be flushed.
     const flushes = type === TYPE.flush || (type === TYPE.write && !(features & FEATURE_FLUSH));
     let status: number = STATUS.ioError;
     this.drive.attempt(() => {

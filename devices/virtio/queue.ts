@@ -2,7 +2,7 @@ import { bytesOfNumber, readNumber, readUint32 } from '../../common/little-endia
 import { type DmaMemory, type Segment, totalLength } from '../dma.js';
 
 export const MAX_QUEUE_SIZE = 256;
-/** The most that one request's buffers may hold together. */
+/** The limit on the total size of one request's buffers. */
 export const MAX_REQUEST_BYTES = 16 * 2 ** 20;
 
 /** Longer data moves faster through the bounce buffer, in spite of the extra copy. */
@@ -40,11 +40,14 @@ interface Table {
   copy: Uint8Array | undefined;
 }
 
-/** A checked chain of descriptors, as two runs of bytes: what the driver sent, and room for the answer. */
+/**
+ * A validated chain of descriptors, seen as two byte streams: the driver's input, and the space for the device's
+ * output.
+ */
 export class Request {
   readonly inputLength: number;
   readonly outputLength: number;
-  /** The end of the furthest `write`. */
+  /** The highest offset in the output that `write` has reached. */
   written = 0;
 
   constructor(
@@ -87,7 +90,7 @@ export class Request {
     if (last > offset) this.written = Math.max(this.written, last);
   }
 
-  /** What does not fit is dropped. */
+  /** Bytes beyond the end of the output space are dropped. */
   write(offset: number, bytes: Uint8Array): void {
     if (bytes.length <= LONGEST_DIRECT_COPY || bytes.length + 8 > this.bounceBuffer.length) {
       this.#writeDirectly(offset, bytes);

@@ -15,10 +15,10 @@ const [TFD, SIG, SSTS, SCTL, SERR, CI] = [0x20, 0x24, 0x28, 0x2c, 0x30, 0x38];
 const CMD_BITS = { start: 0x1, spinUp: 0x2, powerOn: 0x4, override: 0x8, receive: 0x10, atapi: 0x0300_0000 };
 const CMD_RUNNING = { receive: 0x4000, list: 0x8000 };
 const INTERRUPT = { registerFis: 0x1, pioSetupFis: 0x2, overflow: 1 << 24, busFault: 1 << 29, taskfileError: 1 << 30 };
-/** A device is there, at 1.5 Gbit/s, and active. */
+/** The value of PxSSTS when a device is present, the link runs at 1.5 Gbit/s, and the interface is active. */
 const LINK_UP = 0x113;
 const [DETECTION, COMRESET] = [0xf, 1];
-/** What the status and the signature read as until a device has sent its own. */
+/** The values of the status and the signature until a device has sent its own. */
 const [NO_STATUS, NO_SIGNATURE] = [0x7f, 0xffff_ffff];
 
 const FIS = { toDevice: 0x27, register: 0x34, pioSetup: 0x5f, size: 20, isCommand: 0x80, interrupts: 0x40 };
@@ -48,7 +48,7 @@ export interface PortWiring {
   clock: Clock;
   memory: DmaMemory;
   device(): AtaDevice | undefined;
-  /** `isNew` is set where an enabled interrupt has just arisen. */
+  /** `isNew` is true if an enabled interrupt has just been raised. */
   interruptsChanged(isNew: boolean): void;
 }
 
@@ -86,7 +86,7 @@ export class AhciPort extends PlainDevice<PortState> {
     this.#resetLink();
   }
 
-  /** The controller's own reset keeps the addresses of the command list and of the received FISes. */
+  /** An HBA reset by the driver, which keeps the addresses of the command list and of the received FISes. */
   resetByDriver(): void {
     const { addresses, busyUntil } = this.state;
     this.reset();
@@ -246,7 +246,8 @@ export class AhciPort extends PlainDevice<PortState> {
     const moved = Math.min(transfer.length, totalLength(segments));
     this.#pacer.charge(moved + (transfer.flushes ? FLUSH_TICKS : 0));
     const outcome = moveByDma(device.drive, transfer, segments, memory);
-    // Drivers often ask for less of a packet command's reply than the drive has, but sectors must all fit.
+    // A driver may provide less room than a packet command's reply needs, and often does. Only sector data can
+    // overflow.
     const overflows = moved < transfer.length && transfer.offset !== null;
     device.complete(transfer, this.state.taskfile, outcome === 'done' && !overflows);
     memory.write(headerAddress + HEADER.byteCount, bytesOfNumber(outcome === 'done' ? moved : 0, 4));

@@ -10,7 +10,7 @@ import { finishTransfer, moveByDma, movePart } from '../transfer.js';
 import { type AtaDevice, type AtaTransfer, COMMAND, PACKET_SIZE } from './device.js';
 import { DEVICE, emptyTaskfile, IDLE, PACKET_PHASE, SOFTWARE_RESET, STATUS, type Taskfile } from './taskfile.js';
 
-/** Offsets in the command block. The five parameters lie between the data register and these. */
+/** Offsets in the command block. The five `PARAMETERS` are at offsets 1 to 5. */
 const [DATA, DEVICE_SELECT, COMMAND_OR_STATUS] = [0, 6, 7];
 const PARAMETERS = ['features', 'count', 'lbaLow', 'lbaMid', 'lbaHigh'] as const;
 /** Two obsolete bits of the device register, which read as set. */
@@ -104,7 +104,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     );
   }
 
-  /** As in QEMU, it is zero for a drive that is not there. */
+  /** As in QEMU, the status of an absent drive reads as zero. */
   get #status(): number {
     const { selected, taskfiles } = this.state;
     return this.wiring.device(selected) ? taskfiles[selected].status : 0;
@@ -170,7 +170,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     const { state } = this;
     const device = this.wiring.device(state.selected);
     if (!device || state.control & SOFTWARE_RESET) return;
-    // A new command takes the place of one that the guest has abandoned.
+    // A new command replaces any command that the guest has left unfinished.
     if (state.transfer || state.block) this.#taskfile.status = IDLE;
     Object.assign(state, { active: state.selected, transfer: null, block: null });
     this.#setInterrupt(false);
@@ -229,7 +229,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     const succeeded = toGuest || movePart(drive, transfer, state.moved, block);
     state.moved += block.length;
     if (succeeded && state.moved < transfer.length) this.#nextBlock(transfer);
-    // A disk has no interrupt after the last block of a read.
+    // A disk raises no interrupt after the last block of a read.
     else this.#end(transfer, succeeded && finishTransfer(drive, transfer), transfer.isPacket || !toGuest);
   }
 

@@ -37,7 +37,7 @@ export interface Command {
   namespace: number;
   prp1: number;
   prp2: number;
-  /** A command word by the manual's number, from 10 to 15. */
+  /** Reads a command dword by its number in the specification, from 10 to 15. */
   word(number: number): number;
 }
 
@@ -60,7 +60,7 @@ export function dataPages({ prp1, prp2 }: Command, length: number, memory: DmaMe
     if (!memory.contains(entry, 8)) return STATUS.dataTransferError;
     const address = readNumber(memory.read(entry, 8), 0, 8);
     if (entry % 8 !== 0 || address % PAGE !== 0) return STATUS.invalidPrpOffset;
-    // The last entry of a page points to the next page of the list, unless the data ends with it.
+    // The last entry in a page of the list points to the list's next page, unless only one page of data is left.
     const continuesList = (entry + 8) % PAGE === 0 && left > PAGE;
     if (!continuesList) add(address);
     entry = continuesList ? address : entry + 8;

@@ -5,21 +5,21 @@ import { Random } from '../support/random.js';
 
 const PAGE = 4096;
 const PAGES = 1024;
-/** It holds about a thousand pages, besides its reserve. */
+/** This pool holds about a thousand pages, besides its reserve. */
 const SMALL_POOL = { poolSize: 8 << 20 };
-/** Each ends at a HLT, and takes its arguments in RSI, RDI, RCX and AL. */
+/** Each routine ends at a HLT, and takes its arguments in RSI, RDI, RCX and AL. */
 const ROUTINES = {
   copy: 'rep movsb',
   copyBackwards: 'lea rsi, [rsi + rcx - 1]; lea rdi, [rdi + rcx - 1]; std; rep movsb; cld',
   fill: 'rep stosb',
-  /** A byte on each page. */
+  /** Writes one byte to each page. */
   poke: '1: mov [rdi], al; add rdi, 4096; loop 1b',
   sum: 'xor eax, eax; 1: add al, [rsi]; add rsi, 4096; loop 1b',
 };
 const source = Object.values(ROUTINES).map((routine) => `.balign 64; ${routine}; hlt`);
 const CODE = assemble(source.join('\n'), 64, BARE.code);
 
-/** Addresses count from `BARE.free`. */
+/** The addresses that `call` takes are relative to `BARE.free`. */
 function start(engine, pages = PAGES, config = {}) {
   const bare = new BareCore({ engine, ram: BARE.free + pages * PAGE, config });
   const { cpu, memory, ram } = bare.core;
@@ -148,7 +148,7 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
         call('copy', { from, to: lower, count });
         model.copyWithin(lower, from, from + count);
       } else if (action === 'checkpoint') {
-        // Without checkpoints, the core takes more liberties.
+        // Odd seeds take no checkpoints, because the core uses more shortcuts when there are none.
         if (seed % 2) continue;
         for (const page of ram.takeRecentlyWrittenPages()) {
           if (page >= BARE.free && page < BARE.free + model.length)

@@ -165,7 +165,7 @@ describe('limits', () => {
         const reply = Buffer.from(client.server.answer(bytes, room, client.buffer).reply);
         expect(reply.readUInt32LE()).toBe(reply.length);
         expect(reply.length).toBeLessThanOrEqual(Math.max(room, 11));
-        // EIO is what an exception without an errno would become.
+        // EIO would indicate a bug, because the server turns any exception without an errno into EIO.
         if (reply[4] === 7) expect(reply.readUInt32LE(7)).not.toBe(5);
         else expect(reply[4]).toBe(bytes[4] + 1);
       }),

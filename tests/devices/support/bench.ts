@@ -19,7 +19,7 @@ export const RAM_SIZE = 32 * 2 ** 20;
 const LOCAL_APIC = 0xfee0_0000;
 const IO_APIC = 0xfec0_0000;
 
-/** Stricter than real guest memory: a device that strays outside it fails the test. */
+/** Guest memory that is stricter than the real kind: any access outside it fails the test. */
 class StrictMemory implements GuestMemory, BulkMemory {
   readonly bounceBuffer = new Uint8Array(2 ** 20);
   readonly bytes = Buffer.alloc(RAM_SIZE);
@@ -61,22 +61,22 @@ class StrictMemory implements GuestMemory, BulkMemory {
 interface BenchConfig extends Partial<BoardConfig> {
   disks?: DiskImage[];
   share?: SharedFolder;
-  /** Added to those of the default machine. */
+  /** Devices to add to those of the default machine. */
   devices?: DeviceDescription[];
 }
 
-/** The whole board, with the test in the CPU's socket. */
+/** A whole board without a CPU. The test makes the accesses and takes the interrupts instead. */
 export class Bench {
   readonly board: Board;
   readonly memory = new StrictMemory();
   #core?: Core;
   ticks = 0;
-  /** INTR of each CPU, and the CPU that makes the test's accesses. */
+  /** The level of each CPU's INTR line. `cpu` is the CPU on whose behalf the test makes its accesses. */
   intrs = [false];
   cpu = 0;
   a20 = true;
   interruptsEnabled = true;
-  /** What the board has asked of the outside, in order. */
+  /** The requests that the board has made to the host, such as a reset, in order. */
   events: string[] = [];
   /** What devices have sent to their peers. */
   sent = [];
@@ -130,7 +130,7 @@ export class Bench {
     );
   }
 
-  /** Holds the memory of devices, and their windows. It is built on first use, and its RAM is not `memory`. */
+  /** A core that holds the devices' memory and its mappings. It is built on first use. Its RAM is not `memory`. */
   get core() {
     this.#core ??= new BareCore({ mode: 'real', ram: RAM_SIZE }).core;
     return this.#core;
@@ -187,12 +187,12 @@ export class Bench {
     this.out(0xa1, (mask >> 8) & 0xff);
   }
 
-  /** The vector of the interrupt that the CPU would take now, if there is one. */
+  /** Acknowledges the pending interrupt, if there is one, and returns its vector. */
   take() {
     return this.intr ? this.board.interrupts.acknowledge() : undefined;
   }
 
-  /** Lets time pass, and fires each timer on its tick. */
+  /** Advances time, and fires each timer at its exact deadline. */
   wait(ticks: number) {
     const { clock } = this.board;
     const end = this.ticks + Math.round(ticks);
@@ -203,7 +203,7 @@ export class Bench {
     this.ticks = end;
   }
 
-  /** Like HLT. Returns the ticks that passed, or Infinity if nothing would ever wake the CPU. */
+  /** Waits for an interrupt, as HLT does. Returns the ticks that passed, or Infinity if nothing would wake the CPU. */
   halt() {
     const start = this.ticks;
     while (!this.intr) {

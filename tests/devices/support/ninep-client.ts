@@ -1,7 +1,10 @@
 import type { SharedFolder } from '../../../devices/ninep/folder.js';
 import { MAX_MESSAGE_SIZE, NinePServer } from '../../../devices/ninep/server.js';
 
-/** Each T-message's number and fields: b, w, d and q are 1, 2, 4 and 8 bytes, s a string, and x counted data. */
+/**
+ * Each T-message's type number and fields. The letters b, w, d and q stand for integers of 1, 2, 4 and 8 bytes, s for a
+ * string, and x for data preceded by its length.
+ */
 export const MESSAGES = {
   statfs: [8, 'd'],
   lopen: [12, 'dd'],
@@ -39,7 +42,7 @@ function integer(value: Field, size: number) {
   return bytes.subarray(0, size);
 }
 
-/** Numbers that are left out at the end are sent as 0. */
+/** Encodes a request. Trailing numbers that the caller leaves out are sent as 0. */
 export function encode(name: MessageName, ...values: Field[]) {
   const [type, kinds] = MESSAGES[name];
   const fields = [...kinds].flatMap((kind, index) => {
@@ -72,7 +75,7 @@ export class NinePClient {
     return reply.subarray(7);
   }
 
-  /** Returns a new fid, which does not exist if the walk stopped short. */
+  /** Returns a new fid. The server does not create that fid if the walk stopped early. */
   walk(names: string[], from = ROOT) {
     this.send('walk', from, this.#nextFid, names.length, ...names);
     return this.#nextFid++;
@@ -88,7 +91,7 @@ export class NinePClient {
     return this.send('read', fid, 0, 4096).subarray(4).toString();
   }
 
-  /** One reply's entries. */
+  /** Sends one Treaddir, and returns the entries in its reply. */
   readdir(fid: number, offset = 0, count = 4096) {
     const data = this.send('readdir', fid, offset, count).subarray(4);
     const entries = [];
