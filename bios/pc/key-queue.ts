@@ -33,7 +33,7 @@ export function dropKey(memory: GuestMemory): void {
   updateDataArea(memory, { keyHead: following(readDataArea(memory).keyHead) });
 }
 
-/** How many keys wait in the queue. A guest may have put the data area to another use, so its pointers are checked. */
+/** The number of keys in the queue. The pointers are checked first, as a guest may have reused the BIOS data area. */
 export function queuedKeys(memory: GuestMemory): number {
   const { keyHead, keyTail } = readDataArea(memory);
   const { start, end } = KEY_QUEUE;

@@ -33,7 +33,7 @@ export interface MachineConfig {
 export interface MachineHost {
   /** A byte of console output, from COM1, the debugcon port or the firmware. */
   serialOutput(byte: number): void;
-  /** Input has been queued for COM1, whether by the user or by a replay. */
+  /** Called when input has been queued for COM1, whether by the user or by a replay. */
   serialInput?(bytes: Uint8Array): void;
   /** A byte of output from COM2 to COM4, which are ports 1 to 3. */
   auxiliaryOutput?(byte: number, port: number): void;

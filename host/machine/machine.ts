@@ -182,7 +182,9 @@ export class Machine {
     return this.#board.serial[port]?.pendingInput ?? 0;
   }
 
-  /** How many scan codes the guest has yet to read. A key that waits in the BIOS's queue counts as its two codes. */
+  /**
+   * How many scan codes the guest has yet to read. A key in the BIOS's queue counts as two: its make and break codes.
+   */
   get unreadScanCodes(): number {
     const { cpu, memory } = this.core;
     const queued = cpu.mode === 'real' ? queuedKeys(memory) : 0;

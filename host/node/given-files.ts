@@ -8,23 +8,23 @@ import { isStreamName, peekFile } from './files.js';
 
 /** The start of a qcow2 header, from QEMU's docs/interop/qcow2.txt. Its numbers are big-endian. */
 const QCOW2 = { magic: 'QFI\xfb', backingOffset: 8, backingSize: 16, length: 20, longestName: 1023 };
-/** More than a chain that can be opened has, so that a loop ends. */
+/** This is longer than any backing chain that can be opened. It stops the search if the chain is a loop. */
 const LONGEST_CHAIN = 32;
 
-/** A path, and the word by which the user gave it. */
+/** A path, and the name of the option or argument that gave it. */
 export interface GivenFile {
   label: string;
   path: string;
 }
 
-/** A key that is equal for all names of one file. Streams and devices can be shared, so they have none. */
+/** A key that is equal for all paths to one file. Streams and devices may be shared, so they get no key. */
 export function identity(path: string): string | undefined {
   if (!existsSync(path)) return resolve(path);
   const status = statSync(path, { bigint: true });
   return status.isFile() && !isStreamName(path) ? `${status.dev}:${status.ino}` : undefined;
 }
 
-/** Gives a check that refuses an output which is one of these files. */
+/** Returns a function that throws if the given output is one of these files. */
 export function protect(files: GivenFile[]): (output: GivenFile) => void {
   const labels = new Map(files.toReversed().map(({ label, path }) => [identity(path), label]));
   return ({ label, path }) => {
@@ -35,8 +35,8 @@ export function protect(files: GivenFile[]): (output: GivenFile) => void {
 }
 
 /**
- * The files that a qcow2 image is based on, which no option names. This takes no lock and refuses nothing, as outputs
- * are written even where the image cannot be used.
+ * Lists the backing files of a qcow2 image, which no option names. It takes no lock and rejects no image, because the
+ * outputs are written even if the image cannot be used.
  */
 export function backingFilesOf(image: string): GivenFile[] {
   const files: GivenFile[] = [];

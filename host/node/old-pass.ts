@@ -5,7 +5,10 @@ import { bytesOf } from '../../bios/content.js';
 import { isStreamName, peekFile } from './files.js';
 
 const START_BYTES = 256;
-/** How the files that zeropage writes begin. Any other file may be one that the user has named by mistake. */
+/**
+ * Matches the start of a passing result or report as zeropage writes it. Any other file is kept, as the user may have
+ * named it by mistake.
+ */
 const PASS = /^(?:\{\s*"verdict": "pass",\s*"reason"|<\?xml [^>]*>\s*<testsuites tests="\d+" failures="0" errors="0")/;
 
 /** Removes the file if it is our record of a pass. */
@@ -14,15 +17,15 @@ function removePass(path: string): void {
   const start = peekFile(path, (content) => bytesOf(content, 0, START_BYTES));
   if (!PASS.test(new TextDecoder().decode(start))) return;
   try {
-    // The next result is written through a symbolic link, so that has to stay.
+    // Keep a symbolic link and empty its target, because the next result will be written through the link.
     if (lstatSync(path).isSymbolicLink()) truncateSync(path);
     else rmSync(path);
   } catch {
-    // A file that cannot be changed is refused as an output, with the cause.
+    // If the file cannot be changed, the check of the outputs refuses it later and reports the cause.
   }
 }
 
-/** Like `removePass`, unless a second of the command's words names the file, which may then be an input. */
+/** Like `removePass`, but keeps the file if more than one argument names it, as it may then be an input too. */
 export function removeOldPass(path: string, words: string[]): void {
   const names = (word: string): boolean =>
     [word, ...word.split(/[=:]/)].some((part) => resolve(part) === resolve(path));
@@ -30,8 +33,8 @@ export function removeOldPass(path: string, words: string[]): void {
 }
 
 /**
- * Call first, with a command's words as they were typed, as its options may never parse. A result of this run is
- * removed too if it says "pass" and the process then fails, as when its output could not be written.
+ * Removes the passing results of earlier runs. Call this first, with the raw arguments, as parsing them may fail. This
+ * run's result is removed too if it says "pass" and the process then fails, as when its output cannot be written.
  */
 export function guardAgainstOldPasses(words: string[]): void {
   const own = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;

@@ -10,8 +10,8 @@ export function patternWarnings(settings: Settings): string[] {
 }
 
 /**
- * Warns if the kernel's copy of its command line will meet the expected text. Text with a `=` gets no warning, as it is
- * probably meant to. Words for a program need none, as the judge passes over their copy.
+ * Warns if the kernel's printed copy of its command line will match the expected text. Text with a `=` gets no warning,
+ * as that match is probably intended. Words meant for a program need no warning, as the judge skips their copy.
  */
 function metByCommandLine({ expectations, append, cmdline }: Settings): string[] {
   const [text, ...later] = expectations;

@@ -10,7 +10,7 @@ export function programWords(commandLine: string): string[] {
   const dashes = parameters.includes('--') ? parameters.indexOf('--') : parameters.length;
   const own = parameters.slice(0, dashes);
   const inits = own.flatMap((word) => /^(?:rd)?init=(.+)/.exec(word)?.[1] ?? []);
-  // The kernel passes a bare word that it does not know to init. Only for these programs is it sure to be meant so.
+  // The kernel passes an unknown bare word to init. Only for echo and printf can we be sure that the user intends this.
   const printsArguments = inits.some((path) => /(?:^|\/)(?:echo|printf)$/.test(path));
   const bare = printsArguments ? own.filter((word) => !word.includes('=')) : [];
   const quoted = own.flatMap((word) => /"([^"]+)/.exec(word)?.[1] ?? []);

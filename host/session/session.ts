@@ -202,7 +202,7 @@ export class Session {
     return settled;
   }
 
-  /** With a `cause`, the run does not pass. */
+  /** Stops the run. If a `cause` is given, the run does not pass. */
   stop(cause?: Conclusion): Promise<Result> {
     if (!this.#stop.signal.aborted) this.#interruption = cause;
     this.#stop.abort();
@@ -388,7 +388,8 @@ export class Session {
         this.machine.reset();
         return undefined;
       case 'halt':
-        // What the guest showed just before it halted may be what a caller waits for. The next slice halts again.
+        // A caller may be waiting for text that the guest showed just before it halted. If so, the halt is not reported
+        // now, as the next slice reports it again.
         this.#referee.idle();
         return !this.#referee.failing && this.#settleGoals() ? undefined : event;
       default:

@@ -65,7 +65,7 @@ export class Vm implements AsyncDisposable {
   readonly #screenSearch = new ScreenSearch();
   /** The guest time of the last search of the screen. */
   #lookedAt = -1;
-  /** Set while the last call that waited for the guest is one that ran out of time. */
+  /** Set if the most recent call that waited for the guest timed out. */
   #timedOut: Conclusion | undefined;
   #lastExec: Promise<unknown> = Promise.resolve();
 
@@ -258,7 +258,9 @@ export class Vm implements AsyncDisposable {
     return joinPieces(await this.#snapshots.save());
   }
 
-  /** Ends the run if it is still going, and frees the machine. Right after a wait that timed out, so does the run. */
+  /**
+   * Ends the run if it is still going, and frees the machine. If the last wait timed out, the run ends as a timeout.
+   */
   async stop(): Promise<Result> {
     try {
       this.#result = await (this.#session?.stop(this.#timedOut) ?? this.#ended);
@@ -344,7 +346,7 @@ export class Vm implements AsyncDisposable {
       }
       this.#timedOut = undefined;
     } catch (error) {
-      // A wait for a guest time asks nothing of the guest.
+      // A wait for a guest time expects nothing from the guest, so its timeout does not fail the run.
       if (either.reason?.name === 'TimeoutError' && goal.ticks === undefined) {
         const seconds = limit.signal.aborted && timeout ? timeout : Math.round(performance.now() - started) / 1000;
         this.#timedOut = { kind: 'timeout', seconds, clock: 'wall', awaited };

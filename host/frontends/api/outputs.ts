@@ -36,7 +36,7 @@ export function checkOutput(output: GivenFile, others: GivenFile[]): void {
   protect(others)(output);
 }
 
-/** Call before anything can refuse the options, which are still unchecked. */
+/** Removes a passing result left by an earlier run. Call this before the options are validated, as that may throw. */
 export function removeOldResult(options: BootOptions | undefined): void {
   if (typeof options?.result !== 'string') return;
   const words = Object.values(options).flat();

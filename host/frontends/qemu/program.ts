@@ -57,7 +57,7 @@ async function runLine(args: string[]): Promise<number> {
   const runner = new Runner(plan, own);
   onEndingSignal((signal, exitStatus) => {
     say(`terminating on signal ${constants.signals[signal]}`);
-    // QEMU exits with 0 here, but a verdict that was asked for must not be a pass.
+    // QEMU exits with 0 on a signal. But if the user has asked for a verdict, an interrupted run must not pass.
     if (runner.isJudged && runner.isLoaded) runner.vm.interrupt(signal, exitStatus);
     runner.quit('host-signal');
     // Exit at once, because the runner may still be waiting for a socket client that never connects.

@@ -7,12 +7,14 @@ import type { OptionName } from '../../options/table.js';
 import { checkOutput, filesOf, isOutput } from '../api/outputs.js';
 import type { TestCase } from './test-case.js';
 
-/** Inputs that an earlier test may have been meant to write. */
+/**
+ * These inputs are not protected from being overwritten, as an earlier test of the suite may be meant to write them.
+ */
 const HANDED_ON: (OptionName | undefined)[] = ['restore', 'replay', 'golden'];
 
 /**
- * Makes the folders of the report and of the files that the selected tests write, as a fresh checkout may lack them.
- * Refuses an output that would destroy the suite, or an input of any of its tests.
+ * Creates the folders for the report and for the selected tests' output files, as a fresh checkout may lack them.
+ * Refuses an output that would overwrite the suite file, or an input of any of its tests.
  */
 export function prepareOutputs(
   file: string,

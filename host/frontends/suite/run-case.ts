@@ -42,8 +42,8 @@ async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<Unfinish
 }
 
 /**
- * The first step whose input the guest has read nothing of. One that it has begun to read does not count, as a guest
- * may act on a key before the Enter that follows it.
+ * Finds the first step whose input the guest has not begun to read. A partly read step does not count, as a guest may
+ * act on a key before it reads the Enter that follows.
  */
 function unreadStep(vm: Vm, steps: Step[]): Unfinished | undefined {
   const unread = { serial: vm.unreadInput(), keyboard: vm.unreadScanCodes };

@@ -4,10 +4,13 @@ import { STREAMS, type Transcript } from './transcript.js';
 
 /** Twice what the input feed reads ahead of the guest. */
 const TYPED_LIMIT = 512 * 1024;
-/** How many different lines are remembered, and how many of the latest are looked for on a screen or saved. */
+/**
+ * Up to `MAX_LINES` distinct typed lines are remembered. Only the last `RECENT_LINES` are searched for on a screen, or
+ * saved in a snapshot.
+ */
 const MAX_LINES = 20_000;
 const RECENT_LINES = 100;
-/** Linux's line discipline takes no longer line. */
+/** The longest line that Linux's line discipline accepts. */
 const MAX_LINE_LENGTH = 4096;
 /** How many characters before a match we search for the command's name. */
 const COMMAND_REACH = 400;
@@ -27,20 +30,23 @@ function squeezed(text: string): string {
 
 /** A line that was typed and ended with Enter. */
 export interface TypedLine {
-  /** Without white space. */
+  /** The line with all white space removed. */
   text: string;
   firstWord: string;
   /** How often it was typed. */
   times: number;
-  /** The end of the transcript when it was first typed. */
+  /** The transcript's end position at the time when the line was first typed. */
   since: number;
-  /** How many bytes of serial input came before it. It is absent for a line that the guest is known to have got. */
+  /** The line's offset in the serial input. It is absent if the guest is known to have received the line. */
   offset?: number;
-  /** The terminal had echoed it before a snapshot, so only a shell's echo is still to come. */
+  /** Set if the tty echoed the line before a snapshot. Only the shell's echo, after a prompt, is then still to come. */
   needsPrompt?: boolean;
 }
 
-/** Whether a pattern spells out the typed line, or a command of it with an argument, and so asks for the echo. */
+/**
+ * Whether the user means to match the echo. That is assumed if the pattern spells out the typed line, or one of the
+ * line's commands together with an argument.
+ */
 function asksForEcho(pattern: Pattern, { text, firstWord }: TypedLine): boolean {
   if (typeof pattern === 'string') {
     const wanted = squeezed(pattern);
@@ -51,7 +57,7 @@ function asksForEcho(pattern: Pattern, { text, firstWord }: TypedLine): boolean 
   return squeezed(source).includes(text) || source.includes(`${firstWord} `);
 }
 
-/** How often `shown` has the line in all, and how often behind a prompt. Both texts are squeezed. */
+/** Counts the copies of `line` in `shown`: all of them, and those after a prompt. Neither text has white space. */
 function countEchoes(shown: string, line: string): { all: number; prompted: number } {
   const counts = { all: 0, prompted: 0 };
   for (let at = shown.indexOf(line); at >= 0; at = shown.indexOf(line, at + line.length)) {
@@ -61,7 +67,10 @@ function countEchoes(shown: string, line: string): { all: number; prompted: numb
   return counts;
 }
 
-/** The length of the start of `line` that ends `shown` with `match`, or 0. All three are squeezed. */
+/**
+ * Finds a prefix of `line` that ends with `match` and is also a suffix of `shown`. Returns its length, or 0 if there is
+ * none. None of the three texts has white space.
+ */
 function echoedLength(shown: string, match: string, line: string): number {
   for (let at = line.lastIndexOf(match); at >= 0; at = at === 0 ? -1 : line.lastIndexOf(match, at - 1)) {
     if (shown.endsWith(line.slice(0, at + match.length))) return at + match.length;
@@ -83,7 +92,7 @@ export class TypedText {
   #unfinished = '';
   #serialBytes = 0;
   #lineOffset = 0;
-  /** The console before a restore, which may end in a prompt. */
+  /** The end of the console's text before a restore. It may end in a prompt. */
   #earlier: ConsoleEnd = { kernel: '', program: '' };
 
   /** `unreadBytes` tells how much of the serial input the guest has yet to read. */
@@ -100,7 +109,8 @@ export class TypedText {
     this.#unfinished = (lines.pop() ?? '').slice(0, MAX_LINE_LENGTH);
     for (const line of lines) {
       this.#remember(line, device === 'serial' ? this.#lineOffset : undefined);
-      // This counts characters, so it can only place a line too early, where it is taken as read.
+      // This counts characters, not bytes, so the offset may be too low. That is safe: the line then counts as read
+      // sooner.
       if (device === 'serial') this.#lineOffset += line.length + 1;
     }
     if (device === 'serial') this.#serialBytes += bytes.length;
@@ -113,12 +123,14 @@ export class TypedText {
   /** Whether a match is only the echo of a part of a typed command. */
   isEcho(found: Found, pattern: Pattern): boolean {
     if (this.#text === '') return false;
-    // A regular expression such as `.*PASSED` takes in the prompt too.
+    // A regular expression such as `.*PASSED` also matches the prompt, so remove the prompt from the match.
     const match = typeof pattern === 'string' ? found.match[0] : found.match[0].replace(UP_TO_PROMPT, '');
     return this.#isPrintedArgument(found.end, match.length) || this.#isInTypedLine(found.end, squeezed(match), pattern);
   }
 
-  /** The rows of a screen, with spaces in place of the typed commands that must not meet the pattern. */
+  /**
+   * Returns the screen's text with the echoes of typed commands replaced by spaces, so they cannot match the pattern.
+   */
   blankEchoes(screen: string, pattern: Pattern): string {
     if (this.#text === '') return screen;
     let blanked = screen;
@@ -193,7 +205,8 @@ export class TypedText {
       const length = echoedLength(shown, match, line.text);
       if (length === 0 || asksForEcho(pattern, line)) continue;
       const isPrompted = PROMPT_END.test(shown.charAt(shown.length - length - 1));
-      // Only a tty echoes with no prompt. From a guest that polls the UART, such a copy may be all that is tested.
+      // Only a tty echoes without a prompt. A guest that polls the UART has no tty, and repeating its input may be
+      // exactly what the test checks.
       if (!isPrompted && (stream === 'kernel' || line.needsPrompt)) continue;
       const earlier = countEchoes(squeezed(transcript.slice(line.since, end, stream)).slice(0, -length), line.text);
       if ((isPrompted ? earlier.prompted : earlier.all) < line.times) return true;

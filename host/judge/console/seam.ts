@@ -2,13 +2,13 @@ import { utf8 } from '../../../common/bytes.js';
 import { type Found, type Pattern, type Search, search } from './search.js';
 import { STREAMS, type Stream, Transcript } from './transcript.js';
 
-/** How many characters on each side of a snapshot a match may take in. */
+/** The most characters that a match may cover on each side of the point where a snapshot was taken. */
 const REACH = 2048;
 
 /** The last characters of each stream. */
 export type ConsoleEnd = Record<Stream, string>;
 
-/** `earlier` is where the console stood when this transcript began. */
+/** Returns the last characters of each stream. `earlier` is the console's text from before this transcript began. */
 export function consoleEnd(transcript: Transcript, earlier?: ConsoleEnd): ConsoleEnd {
   const { end } = transcript;
   const last = (stream: Stream): string =>
@@ -16,7 +16,10 @@ export function consoleEnd(transcript: Transcript, earlier?: ConsoleEnd): Consol
   return { kernel: last('kernel'), program: last('program') };
 }
 
-/** Finds only a match that begins in the console of the run that saved a snapshot, and ends in that of this run. */
+/**
+ * Searches for a match that spans a snapshot: it begins in the console of the run that saved the snapshot, and ends in
+ * the console of this run.
+ */
 export class SeamSearch implements Search {
   readonly #joined = new Transcript();
   readonly #seam: number;
@@ -41,7 +44,8 @@ export class SeamSearch implements Search {
     }
     for (let found = this.#search.advance(quiet); found; found = this.#search.advance(quiet)) {
       if (found.end > this.#seam) return { ...found, end: found.end - this.#seam };
-      // The run before has judged this match, but another may overlap it.
+      // The run that saved the snapshot has already judged this match. Continue from inside it, as another match may
+      // overlap it.
       this.#search = search(this.#joined, pattern, found.end - Math.max(0, found.match[0].length - 1));
     }
     return undefined;

@@ -41,7 +41,7 @@ export class Transcript {
     this.#filters[stream].push(byte);
   }
 
-  /** Adds a character that is plain text already. */
+  /** Appends a character that is already decoded and needs no filtering. */
   append(code: number, stream: Stream): void {
     this.#append(code, STREAMS.indexOf(stream));
   }

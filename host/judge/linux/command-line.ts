@@ -3,19 +3,20 @@ import { describe, type Found, lineMatcher, type Pattern } from '../console/sear
 import type { Transcript } from '../console/transcript.js';
 import { withoutPrefix } from './messages.js';
 
-/** More than the longest command line, with the lines around it. */
+/** How many characters to look back. This exceeds the longest command line plus the lines around it. */
 const REACH = 8192;
 /** The messages in which Linux repeats its command line, or a part of it. */
 const COPY = /^(?:(?:Unknown )?kernel )?command line\b|^Run |^Failed to execute /i;
-/** With `debug`, it also lists init's arguments and environment, one to a line. */
+/** With `debug`, Linux also lists init's arguments and environment, one per line. */
 const IN_LIST = /with (?:arguments|environment):\n(?:(?:\[[^\]\n]*\])* {4}.*\n)*(?:\[[^\]\n]*\])* {4}.*$/;
-/** A copy on an 80-column screen, with the rows that it wraps to. */
+/** Matches a copy of the command line on an 80-column screen, including the rows that it wraps onto. */
 const COPY_ON_SCREEN = /(?:command line|\bRun (?=\S+ as init)).*(?:(?<=^.{78}(?:\S.?|.\S))\n.*)*/gim;
 const NAMES_THE_COPY = /command line|\bRun\b|as init|\b(?:rd)?init=/i;
 
 /**
- * Tells the kernel's copy of its command line from a program's output. With `init=/bin/echo hello`, the kernel prints
- * "hello" long before init runs. A pattern that is about the kernel's own parameters may match the copy.
+ * Distinguishes the kernel's printed copy of its command line from a program's output. With `init=/bin/echo hello`, the
+ * kernel prints "hello" long before init runs. A pattern that looks for the kernel's own parameters is still allowed to
+ * match the copy.
  */
 export class CommandLineCopy {
   readonly #words: string[];
@@ -34,7 +35,9 @@ export class CommandLineCopy {
     return COPY.test(line) || IN_LIST.test(shown);
   }
 
-  /** The rows of a screen, with spaces in place of each copy that must not meet the pattern. */
+  /**
+   * Returns the screen's text with copies of the command line replaced by spaces, if they must not match the pattern.
+   */
   blankCopies(screen: string, pattern: Pattern): string {
     return this.#isMetByWords(pattern) ? screen.replace(COPY_ON_SCREEN, (copy) => copy.replace(/./g, ' ')) : screen;
   }

@@ -7,9 +7,9 @@ interface Level {
   /** The distinct test numbers seen so far. A duplicate result must not make up for a missing one. */
   seen: Set<number>;
   lastNumber: number;
-  /** Whether the results have numbers. Once such a plan is met, an "ok" with none is taken for other output. */
+  /** Whether the results have numbers. If so, an unnumbered result after the plan is complete starts a new stream. */
   isNumbered?: boolean;
-  /** The plan came after its results, which ends a stream. */
+  /** Set if the plan came after its results. Such a plan ends the stream. */
   isClosed?: boolean;
   subtests: Subtest[];
 }
@@ -41,7 +41,10 @@ export class TapParser {
   readonly #levels: Level[] = [];
   #diagnostics = '';
   #count = 0;
-  /** Results numbered from 1 that came before the start. They count if a plan for just so many follows. */
+  /**
+   * Results, numbered from 1, that came before the stream started. They count only if a plan for exactly that many
+   * tests follows.
+   */
   #early: (TapLine & { kind: 'result' })[] = [];
   /** True after a version line, until a plan or a result follows it. */
   #isAwaitingTests = false;

@@ -2,7 +2,9 @@ import { parseBare, type Subtest, shapeOf } from './line.js';
 import { TapParser } from './parser.js';
 
 const MAX_PREFIXES = 16;
-/** The shortest prefix after which a line is a plan, or a result with a number or a dash. */
+/**
+ * Splits a line into the shortest possible prefix and the rest, which is a plan or a result with a number or a dash.
+ */
 const PREFIXED = /^(.{0,200}?[^\w.] ?)((?:[ \t]|# ){0,40}(?:1\.\.\d+(?:\s*#.*)?$|(?:not )?ok (?:\d+|-)(?: |$).*))/;
 
 interface Candidate {
@@ -12,13 +14,13 @@ interface Candidate {
 }
 
 /**
- * Reads TAP that has a prefix of the user's own and no version line. A line such as "CPUs: 1..4" may be prose, so a
- * prefix counts only once it has stood in front of both a plan and a result.
+ * Reads TAP whose lines have a custom prefix, and which has no version line. A line such as "CPUs: 1..4" may be prose,
+ * so a prefix is accepted only after it has appeared before both a plan and a result.
  */
 export class PrefixedStreams {
   readonly #candidates = new Map<string, Candidate>();
 
-  /** Takes a line that is not TAP as it stands. */
+  /** Reads a line that did not parse as TAP without a prefix. */
   read(text: string): void {
     if (!text.includes('1..') && !text.includes('ok ')) return;
     const [, prefix, rest] = PREFIXED.exec(text) ?? [];
@@ -29,7 +31,7 @@ export class PrefixedStreams {
     candidate.parser.read(line);
   }
 
-  /** The results but for `not ok`, which is found wherever it stands. */
+  /** Returns the results, except for `not ok` lines, which are detected separately under any prefix. */
   end(): Subtest[] {
     const streams = [...this.#candidates.values()].filter(({ hasPlan, hasResult }) => hasPlan && hasResult);
     const subtests = streams.flatMap(({ parser }) => parser.end());

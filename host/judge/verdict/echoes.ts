@@ -2,9 +2,9 @@ import type { TypedText } from '../console/echo.js';
 import { describe, type Found, type Pattern } from '../console/search.js';
 import type { CommandLineCopy } from '../linux/index.js';
 
-/** The user's own words as the guest repeats them. They are no evidence that the guest works. */
+/** Recognises where the guest only repeats the user's own text. Such text is no evidence that the guest works. */
 export class Echoes {
-  /** For each pattern, where it was last passed over. */
+  /** For each pattern, a description of the echo in which a match was last skipped. */
   readonly #passedOver = new Map<string, string>();
 
   constructor(
@@ -21,12 +21,15 @@ export class Echoes {
     return true;
   }
 
-  /** The rows of a screen, with spaces in place of the echoes that must not meet the pattern. */
+  /** Returns the screen's text with the echoes replaced by spaces, so that they cannot match the pattern. */
   blank(screen: string, pattern: Pattern): string {
     return this.commandLine.blankCopies(this.typed.blankEchoes(screen, pattern), pattern);
   }
 
-  /** A clause for the message about an unmet pattern that the user can see on the console. It is empty for others. */
+  /**
+   * A clause for the message about an unmet pattern, which explains that the pattern appeared only in an echo. It is
+   * empty if no match was skipped.
+   */
   noteOn(pattern: Pattern | undefined): string {
     const place = pattern === undefined ? undefined : this.#passedOver.get(describe(pattern));
     return place ? `, other than in ${place}` : '';

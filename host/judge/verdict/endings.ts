@@ -15,7 +15,7 @@ export type Conclusion =
    */
   | { kind: 'stuck'; hasTimeLimit: boolean }
   | { kind: 'interrupted'; signal: string; exitStatus: number }
-  /** `awaited` is set where the limit was that of one call of the API. */
+  /** `awaited` is set if the timeout belonged to one API call. It describes what that call was waiting for. */
   | { kind: 'timeout'; seconds: number; clock: 'wall' | 'guest'; awaited?: string };
 
 const RESET_CAUSES: Record<ResetCause, string> = {

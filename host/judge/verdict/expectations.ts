@@ -3,7 +3,7 @@ import { describe, type Found, type Pattern, type Search, search } from '../cons
 import type { Transcript } from '../console/transcript.js';
 import type { Echoes } from './echoes.js';
 
-/** Like `search`, but it passes over a match that is only an echo of the user's own words. */
+/** Like `search`, but it skips a match that is only an echo of the user's own text. */
 export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: number, echoes?: Echoes): Search {
   let current = search(transcript, pattern, from);
   return {
@@ -66,7 +66,7 @@ export class Expectations {
     return false;
   }
 
-  /** The echoes that must not meet the next pattern. */
+  /** The echoes that must not satisfy the next pattern. */
   get #echoToSkip(): Echoes | undefined {
     const { unmet } = this;
     return unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.echoes;

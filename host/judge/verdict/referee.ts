@@ -45,7 +45,7 @@ const ROUTINE_VECTORS = [1, 3, 7];
 /** If none of the log's last few lines is on the console, the report shows the log too. */
 const LOG_LINES_TO_FIND = 5;
 
-/** What a snapshot keeps of the console, for the referee of the run that restores it. */
+/** The console state that a snapshot stores, for the referee of the run that restores the snapshot. */
 export interface ConsoleState {
   end: ConsoleEnd;
   typed: TypedLine[];

@@ -20,7 +20,7 @@ export interface Contents {
   state: MachineState;
   /** The location of the kernel's log, as found by the judge. If it is absent, the judge searches again. */
   logLocation?: unknown;
-  /** What the judge keeps of the console's text and input. Older snapshots lack it. */
+  /** The judge's record of the console's last text and of the typed input. Older snapshots lack it. */
   consoleState?: unknown;
   /** For each part of RAM, the number of its first page. All other pages are zero. */
   ram: number[];

@@ -206,7 +206,7 @@ test('the results are the same whatever is woven into them', () => {
   });
   const property = fc.property(scenario, (given) => {
     const { statuses, missing, isNumbered, prefix, prompt, newline, codes, printks, hasKunit, chunkSize } = given;
-    // Without a version line, a failure behind an unknown prefix is named by its whole line.
+    // Without a version line, a failure after an unknown prefix gets its whole line as its name.
     const hasVersion = given.hasVersion || hasKunit || (prefix === 'unit: ' && statuses.includes('fail'));
     const results = statuses.map(
       (status, index) =>

@@ -1,4 +1,4 @@
-/** Keeps the files that a QEMU line writes from destroying those that it reads. */
+/** Checks that no output file of a QEMU command line overwrites one of its input files. */
 import { backingFilesOf, type GivenFile, protect } from '../../../node/given-files.js';
 import type { BootOptions } from '../../../options/options.js';
 import { checkOptions } from '../../../options/settings.js';
@@ -31,7 +31,7 @@ function outputsOf({ chardevs, networks, control }: Plan): GivenFile[] {
   ];
 }
 
-/** Call before any file is opened. */
+/** Refuses an output that would overwrite an input. Call this before any file is opened. */
 export function checkFiles(plan: Plan, own: BootOptions): void {
   const settings = checkOptions(own);
   const ownFiles = filesOf(settings);
@@ -44,7 +44,7 @@ export function checkFiles(plan: Plan, own: BootOptions): void {
   }
 }
 
-/** Returns the path, unless a monitor's command would overwrite an input with it. */
+/** Checks the path that a monitor command will write to, and returns it. Throws if it is one of the run's inputs. */
 export function monitorOutput(plan: Plan, path: string): string {
   protect(inputsOf(plan))({ label: 'this command', path });
   return path;

@@ -12,7 +12,7 @@ type Decision = 'end' | 'go-on' | 'reboot';
 
 /** The failure reasons for which we print our full report. */
 const CRASHES = ['panic', 'triple-fault', 'txt-reset', 'boot-failed', 'emulator-error'];
-/** A reset that follows one of these does not give a judged guest another boot. */
+/** If the user has asked for a verdict, a reset after one of these failures ends the run instead of rebooting. */
 const FAILURES = [...CRASHES, 'oops', 'fail-on', 'budget'];
 /** The most crash reports to print, for a guest that crashes at every boot. */
 const MOST_REPORTS = 3;
@@ -143,7 +143,7 @@ export class RunState implements Operator {
     return this.exitStatus;
   }
 
-  /** A machine that goes on after a failure could still end in a way that passes. */
+  /** Ends a failed run if the user has asked for a verdict. If the guest continued, it could still end with a pass. */
   #unlessJudged(decision: Decision): Decision {
     return decision === 'go-on' && this.rules.isJudged ? 'end' : decision;
   }

@@ -278,7 +278,7 @@ export class Runner implements Controls {
     this.session.machine.requestStop();
   }
 
-  /** A power-off is no sign of health where it is the watchdog's doing. */
+  /** Turns a passing power-off into a failure if the watchdog caused it. */
   #unlessWatchdogExpired(result: Result): Result {
     if (!this.isJudged || !this.#hasWatchdogExpired || result.verdict !== 'pass' || result.reason !== 'poweroff')
       return result;

@@ -72,7 +72,7 @@ describe('the pass of an earlier run', () => {
 });
 
 describe('no output overwrites an input', () => {
-  /** The start of a qcow2 image that names a backing file. The check has to come before the rest is read. */
+  /** The header of a qcow2 image that names a backing file. The rest is missing, as the check must not depend on it. */
   function overlay(backing: string) {
     const image = Buffer.alloc(512);
     image.write('QFI\xfb', 'latin1');
