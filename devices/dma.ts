@@ -10,15 +10,15 @@ export interface Segment {
  * The fast way to move much data: through a bounce buffer, which a back end can read a file into. All devices share the
  * buffer, so its content is valid only while one request is served.
  *
- * `scatter` and `gather` take the segments as one run of bytes, of which they pass over the first `skip`. They move the
- * bounce buffer's range from `start` to `end`, or as much of it as the segments hold.
+ * `scatter` and `gather` treat the segments as one sequence of bytes, and skip its first `skip` bytes. They copy the
+ * bounce buffer's range from `start` to `end`, or as much of that range as the segments hold.
  */
 export interface BulkMemory {
-  /** It holds 1 MiB. */
+  /** Its size is 1 MiB. */
   readonly bounceBuffer: Uint8Array;
-  /** To guest memory. */
+  /** Copies from the bounce buffer to guest memory. */
   scatter(segments: readonly Segment[], skip: number, start: number, end: number): void;
-  /** From guest memory. */
+  /** Copies from guest memory to the bounce buffer. */
   gather(segments: readonly Segment[], skip: number, start: number, end: number): void;
 }
 
@@ -31,7 +31,7 @@ export function totalLength(segments: readonly Segment[]): number {
   return total;
 }
 
-/** The loop of `scatter` and `gather`. `copy` gets a guest address, and an offset in the bounce buffer. */
+/** The loop shared by `scatter` and `gather`. `copy` gets a guest address and an offset in the bounce buffer. */
 export function eachSegmentPart(
   segments: readonly Segment[],
   skip: number,

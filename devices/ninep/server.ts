@@ -24,8 +24,8 @@ export class NinePServer {
   }
 
   /**
-   * The reply is built at the start of `buffer`, which holds `MAX_MESSAGE_SIZE`. `room` is the size of the client's reply
-   * buffer. For `steps`, see `Call`.
+   * The reply is built at the start of `buffer`, which must have room for `MAX_MESSAGE_SIZE` bytes. `room` is the size
+   * of the client's reply buffer. For `steps`, see `Call`.
    */
   answer(message: Uint8Array, room: number, buffer: Uint8Array): { reply: Uint8Array; steps: number } {
     const request = new Reader(message);

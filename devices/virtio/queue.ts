@@ -36,7 +36,7 @@ interface Table {
   address: number;
   entries: number;
   indirect: boolean;
-  /** An indirect table of the usual size is read in one go. */
+  /** The table's bytes, if it is an indirect table that is small enough to read all at once. */
   copy: Uint8Array | undefined;
 }
 
@@ -60,7 +60,7 @@ export class Request {
     this.outputLength = totalLength(writable);
   }
 
-  /** See `BulkMemory`. `read` and `write` of long data overwrite it. */
+  /** See `BulkMemory`. `read` and `write` also use this buffer, so they may overwrite its content. */
   get bounceBuffer(): Uint8Array {
     return this.memory.bounceBuffer;
   }
@@ -83,7 +83,7 @@ export class Request {
     return this.bounceBuffer.subarray(0, length);
   }
 
-  /** Like `write`, for a range of the bounce buffer. */
+  /** Like `write`, but takes the bytes from a range of the bounce buffer. */
   scatter(offset: number, start: number, end: number): void {
     this.memory.scatter(this.writable, offset, start, end);
     const last = Math.min(offset + end - start, this.outputLength);
