@@ -251,6 +251,27 @@ test('--load takes a file and its parameters, and a module that the kernel refus
   });
 });
 
+test('a module whose init writes to address 0 gives 125 and the trace, however quiet the console is', async (context) => {
+  const cwd = scratchFolder();
+  const run = (tool: string, ...args: string[]) => execFileSync(requireTool(context, tool, 'binutils'), args, { cwd });
+  // A stock module with our own init function needs no kernel headers.
+  const dummy = join((await stockImage('cloud-amd64')).modules, 'kernel/drivers/net/dummy.ko');
+  scratchFile('init.s', '.globl init_module\ninit_module: movl $1, 0\n', cwd);
+  run('as', '--64', '--noexecstack', 'init.s', '-o', 'init.o');
+  run('objcopy', '--weaken-symbol=init_module', dummy, 'weak.o');
+  run('ld', '-r', 'weak.o', 'init.o', '-o', 'bad.ko');
+  const { status, stderr } = await sh('insmod /bad.ko; true', [
+    '--append',
+    'loglevel=0',
+    '--copy',
+    `${cwd}/bad.ko:/bad.ko`,
+  ]);
+  expect([status, stderr]).toEqual([
+    125,
+    expect.stringMatching(/NULL pointer dereference.*Call Trace.*do_one_initcall/s),
+  ]);
+});
+
 test('the committed agents are what their source builds', async (context) => {
   const gcc = requireTool(context, 'gcc');
   // Another version of the compiler gives other bytes.
