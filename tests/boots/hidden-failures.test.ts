@@ -191,6 +191,14 @@ describe('the echo of a typed command', () => {
   });
 });
 
+it('a script that is typed before the boot meets no expectation, though other output cuts into its echo', async () => {
+  const { kernel, initrd } = await stockImage('cloud-amd64');
+  const lines = Array.from({ length: 30 }, (_, index) => `ls /; false && cat /${index + 1}/PASSED`);
+  const script = [...lines, 'M=PASSED; echo "it has $M"', OFF].join('\n');
+  const { reason, output } = await runToEnd({ kernel, initrd, input: keys(script), expect: 'PASSED' });
+  expect([reason, output.slice(-13)]).toEqual(['expected', 'it has PASSED']);
+});
+
 it("the kernel's copies of init's arguments meet no expectation, and init's own output does", async () => {
   const { kernel, initrd } = await stockImage('cloud-amd64');
   const append = 'debug rdinit=/bin/busybox -- sh -c "echo PASSED; sleep 1"';

@@ -14,6 +14,10 @@ const RECENT_LINES = 100;
 const MAX_LINE_LENGTH = 4096;
 /** How many characters before a match we search for the command's name. */
 const COMMAND_REACH = 400;
+/** How many characters in front of a match have to be the typed line's, unless the console's line has fewer. */
+const PIECE_CONTEXT = 3;
+/** How many bytes the tty's echo may lag behind the guest's reading. */
+const ECHO_LAG = 64;
 /**
  * Matches up to the last `echo`, `printf` or `grep` in a text. Their arguments contain what they are going to print.
  */
@@ -39,6 +43,8 @@ export interface TypedLine {
   since: number;
   /** The line's offset in the serial input. It is absent if the guest is known to have received the line. */
   offset?: number;
+  /** The same for the end of its last copy. */
+  endOffset?: number;
   /** Set if the tty echoed the line before a snapshot. Only the shell's echo, after a prompt, is then still to come. */
   needsPrompt?: boolean;
 }
@@ -76,6 +82,18 @@ function echoedLength(shown: string, match: string, line: string): number {
     if (shown.endsWith(line.slice(0, at + match.length))) return at + match.length;
   }
   return 0;
+}
+
+/**
+ * Whether a console line ends in `match` as a piece of the echo of `line`. A program's output can cut the echo of a line
+ * that was typed ahead at any point, and the tty may drop some of it. All three are squeezed.
+ */
+function endsInPiece(row: string, match: string, line: string): boolean {
+  for (let at = line.indexOf(match); at >= 0; at = line.indexOf(match, at + 1)) {
+    const context = Math.min(PIECE_CONTEXT, row.length - match.length);
+    if (context > 0 && line.slice(0, at + match.length).endsWith(row.slice(-match.length - context))) return true;
+  }
+  return false;
 }
 
 /**
@@ -174,10 +192,11 @@ export class TypedText {
     const text = squeezed(line).slice(0, MAX_LINE_LENGTH);
     if (text === '') return;
     const known = this.#lines.get(text);
-    if (known) known.times++;
+    const endOffset = offset === undefined ? undefined : offset + line.length;
+    if (known) Object.assign(known, { times: known.times + 1, endOffset });
     else {
       const firstWord = line.trim().split(/\s/, 1)[0].slice(0, MAX_LINE_LENGTH);
-      this.#lines.set(text, { text, firstWord, times: 1, since: this.transcript.end, offset });
+      this.#lines.set(text, { text, firstWord, times: 1, since: this.transcript.end, offset, endOffset });
     }
     if (this.#lines.size > MAX_LINES) this.#lines.delete(this.#lines.keys().next().value ?? '');
   }
@@ -198,17 +217,24 @@ export class TypedText {
     const { transcript } = this;
     const stream = transcript.streamAt(end - 1);
     const from = end - 2 * MAX_LINE_LENGTH;
-    const shown = squeezed((from < 0 ? this.#earlier[stream] : '') + transcript.slice(from, end, stream));
-    const bytesRead = this.#serialBytes - this.unreadBytes();
+    const recent = (from < 0 ? this.#earlier[stream] : '') + transcript.slice(from, end, stream);
+    const shown = squeezed(recent);
+    const row = squeezed(recent.slice(recent.trimEnd().lastIndexOf('\n') + 1));
+    const unread = this.unreadBytes();
+    const bytesRead = this.#serialBytes - unread;
     for (const line of this.#lines.values()) {
       if (line.since >= end || (line.offset !== undefined && line.offset >= bytesRead)) continue;
+      if (!line.text.includes(match) || asksForEcho(pattern, line)) continue;
       const length = echoedLength(shown, match, line.text);
-      if (length === 0 || asksForEcho(pattern, line)) continue;
-      const isPrompted = PROMPT_END.test(shown.charAt(shown.length - length - 1));
+      // While the guest is still reading the line, even a piece with nothing in front of it is taken for its echo.
+      const isBeingRead = unread > 0 && line.endOffset !== undefined && bytesRead < line.endOffset + ECHO_LAG;
+      if (length === 0 && !isBeingRead && !endsInPiece(row, match, line.text)) continue;
+      const isPrompted = length > 0 && PROMPT_END.test(shown.charAt(shown.length - length - 1));
       // Only a tty echoes without a prompt. A guest that polls the UART has no tty, and repeating its input may be
       // exactly what the test checks.
       if (!isPrompted && (stream === 'kernel' || line.needsPrompt)) continue;
-      const earlier = countEchoes(squeezed(transcript.slice(line.since, end, stream)).slice(0, -length), line.text);
+      const sinceTyped = squeezed(transcript.slice(line.since, end, stream));
+      const earlier = countEchoes(sinceTyped.slice(0, -match.length), line.text);
       if ((isPrompted ? earlier.prompted : earlier.all) < line.times) return true;
     }
     return false;
