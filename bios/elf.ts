@@ -185,15 +185,30 @@ function stringsOf(table: Uint8Array): (offset: number) => string {
   return (offset) => text.slice(offset, Math.min(text.indexOf('\0', offset), offset + MAX_NAME_LENGTH));
 }
 
-/**
- * The entries of the symbol table, optionally only those of one type. A stripped file has no entries. The table is read
- * immediately, but each symbol is decoded only when the iterator reaches it, as a vmlinux has over 100,000.
- */
-export function readElfSymbols(file: NamedBytes, onlyType?: number): Iterable<ElfSymbol> {
+/** A symbol table that is read but not decoded, as plain data. */
+export interface SymbolTable extends Pick<ElfSections, 'bits' | 'sections'> {
+  entries: Uint8Array;
+  names: Uint8Array;
+}
+
+/** A stripped file has none. */
+export function readSymbolTable(file: NamedBytes): SymbolTable | undefined {
   const { bits, sections } = readSections(file);
   const table = sections.find(({ type }) => type === SHT.SYMTAB);
-  if (!table || !sections[table.link]) return [];
-  const [entries, nameAt] = [sectionBytes(file, table), stringsOf(sectionBytes(file, sections[table.link]))];
+  if (!table || !sections[table.link]) return undefined;
+  return { bits, sections, entries: sectionBytes(file, table), names: sectionBytes(file, sections[table.link]) };
+}
+
+/** The entries of the symbol table, optionally only those of one type. The table is read immediately. */
+export function readElfSymbols(file: NamedBytes, onlyType?: number): Iterable<ElfSymbol> {
+  return decodeSymbols(readSymbolTable(file), onlyType);
+}
+
+/** Each symbol is decoded only when the iterator reaches it, as a vmlinux has over 100,000. */
+export function decodeSymbols(table: SymbolTable | undefined, onlyType?: number): Iterable<ElfSymbol> {
+  if (!table) return [];
+  const { bits, sections, entries } = table;
+  const nameAt = stringsOf(table.names);
   const { fields, size: stride } = FORMATS[bits].symbol;
   const view = new DataView(entries.buffer, entries.byteOffset, entries.length);
   return {

@@ -1,8 +1,18 @@
 // Builds both bundles, and writes THIRD-PARTY-NOTICES for the packages that went into the bundles and the core.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
+import { build } from 'esbuild';
 import { inputs as cliInputs } from './build-cli.mjs';
 import { inputs as pageInputs } from './build-page.mjs';
+
+// This worker is a bundle of its own. As one more entry of the command line's bundle it would split that into more chunks.
+await build({
+  entryPoints: ['host/tools/coverage/index-worker.ts'],
+  outfile: 'dist/bin/coverage-worker.cjs',
+  bundle: true,
+  platform: 'node',
+  logLevel: 'warning',
+});
 
 /** The AssemblyScript compiler links its runtime and standard library into dist/core.wasm. */
 const folders = new Set(['node_modules/assemblyscript']);

@@ -5,7 +5,14 @@ import { join } from 'node:path';
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 
 type PackageFile =
-  '#core.wasm' | '#worker' | '#schedule-worker' | '#package.json' | '#run.config' | '#agent.amd64' | '#agent.i386';
+  | '#core.wasm'
+  | '#worker'
+  | '#schedule-worker'
+  | '#coverage-worker'
+  | '#package.json'
+  | '#run.config'
+  | '#agent.amd64'
+  | '#agent.i386';
 
 /** The path of a file that ships in the package. */
 export function packageFile(name: PackageFile): string {

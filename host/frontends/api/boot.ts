@@ -122,7 +122,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         const isLogWhole = !log?.drained || (await untilTimeout(log.drained, hasFailed ? () => 0 : timeLeft));
         if (log && !isLogWhole && !hasFailed) throw new BlockedError(log.path, 'reads');
         await publish?.(result, run);
-        for (const observer of observers) observer.write();
+        for (const observer of observers) await observer.write();
       },
       release,
       startedAt,

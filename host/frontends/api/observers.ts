@@ -7,14 +7,17 @@ import type { Settings } from '../../options/settings.js';
 export interface Observer {
   /** Called before the first instruction. */
   attach(core: Core): void;
-  write(): void;
+  write(): Promise<void>;
 }
 
 type Warn = (line: string) => void;
 
 async function coverageObserver(path: string, symbols: NamedBytes[], warn: Warn): Promise<Observer> {
   const coverage = new (await import('../../tools/coverage/coverage.js')).Coverage(symbols);
-  return { attach: (core) => coverage.attach(core), write: () => writeAtomically(path, coverage.finish(warn)) };
+  return {
+    attach: (core) => coverage.attach(core),
+    write: async () => writeAtomically(path, await coverage.finish(warn)),
+  };
 }
 
 async function profileObserver(path: string, symbols: NamedBytes[], warn: Warn, interval?: number): Promise<Observer> {
@@ -25,7 +28,7 @@ async function profileObserver(path: string, symbols: NamedBytes[], warn: Warn, 
     attach(core) {
       profile = new Profile(core, symbols, interval);
     },
-    write() {
+    async write() {
       const tree = profile.finish(warn);
       writeAtomically(path, /\.html?$/i.test(path) ? flameGraph(tree.root) : tree.folded());
     },

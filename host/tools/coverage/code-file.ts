@@ -21,7 +21,14 @@ function hashAt(view: DataView, offset: number, bits: number): number {
 }
 
 /** An executable section. Its offset is in `CodeFile.bytes`. */
-type CodeSection = Pick<ElfSection, 'address' | 'offset' | 'size'> & { end: bigint };
+export type CodeSection = Pick<ElfSection, 'address' | 'offset' | 'size'> & { end: bigint };
+
+export function placeOf(sections: readonly CodeSection[], address: bigint): number | undefined {
+  for (const section of sections) {
+    if (address >= section.address && address < section.end) return section.offset + Number(address - section.address);
+  }
+  return undefined;
+}
 
 export class CodeFile {
   readonly sections: CodeSection[] = [];
@@ -52,11 +59,7 @@ export class CodeFile {
 
   /** Converts a link-time address to an offset in `bytes`. */
   offsetOf(address: bigint): number | undefined {
-    for (const section of this.sections) {
-      if (address >= section.address && address < section.end)
-        return section.offset + Number(address - section.address);
-    }
-    return undefined;
+    return placeOf(this.sections, address);
   }
 
   /**

@@ -1,40 +1,32 @@
 /** `--coverage`: notes which instructions of the ELF files run, and turns that into lines and functions. */
-import { type ElfSymbol, ET, isElfFile, readElfSymbols, readProgramHeaders, STT } from '../../../bios/elf.js';
+import { availableParallelism } from 'node:os';
+import { ET, isElfFile, readProgramHeaders, readSymbolTable } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
 import { InputError } from '../../../common/input-error.js';
-import { PAGE } from '../../../common/numbers.js';
+import { MIB, PAGE } from '../../../common/numbers.js';
 import type { Core } from '../../machine/core/core.js';
 import { CodeFile } from './code-file.js';
 import { CodeMap } from './code-map.js';
-import { LineTable } from './dwarf/lines.js';
+import { readLineTable } from './dwarf/line-table.js';
 import { BadDwarf } from './dwarf/reader.js';
 import { DebugSections } from './dwarf/sections.js';
-import { type SourceCoverage, Tracefile } from './lcov.js';
+import { indexOnThread } from './index-thread.js';
+import { completeDraft, type Draft, markAsHit } from './lcov.js';
+import { type DamagedFile, type DebugInfo, indexLines, type LineIndex, RANGE_WORDS } from './line-index.js';
 
-/** The bits that are kept for each byte of code. */
-const HAS_RUN = 1;
-const STARTS_FUNCTION = 2;
-/** Linux's padding before a function, and a function's cold part. */
-const NOT_A_FUNCTION = /^__(pfx|cfi)_|\.cold\b/;
-/** A clone such as `parse.isra.0` counts as the function that it was made from. */
-const CLONE_SUFFIX = /(?<=.)\..*/s;
+/** Smaller line programs are read in less time than a thread takes to start. */
+const WORTH_A_THREAD = MIB;
 
 interface CoveredFile {
   code: CodeFile;
-  table: LineTable;
-  symbols: Iterable<ElfSymbol>;
-  /** The `HAS_RUN` and `STARTS_FUNCTION` bits for each byte of the code. */
-  marks: Uint8Array;
+  info: DebugInfo;
+  /** A bit for each place in the code, which is set if an instruction that starts there has run. */
+  marks: Int32Array;
   hasRun: boolean;
 }
 
-function readingDwarf<Result>(file: NamedBytes, read: () => Result): Result {
-  try {
-    return read();
-  } catch (error) {
-    if (!(error instanceof BadDwarf)) throw error;
-    throw new InputError(`--coverage cannot read the DWARF of ${file.name}: ${error.message}.`);
-  }
+function unreadable({ name }: NamedBytes, cause: string): InputError {
+  return new InputError(`--coverage cannot read the DWARF of ${name}: ${cause}.`);
 }
 
 function openFile(file: NamedBytes): CoveredFile {
@@ -51,49 +43,39 @@ function openFile(file: NamedBytes): CoveredFile {
   const sections = new DebugSections(file);
   if (sections.bytes('.debug_line').length === 0)
     refuse('it has no DWARF. Build it with -g, or with CONFIG_DEBUG_INFO');
-  const symbols = readElfSymbols(file, STT.FUNC);
-  return { code, symbols, table: new LineTable(sections), marks: new Uint8Array(code.bytes.length), hasRun: false };
+  const codeSize = code.bytes.length;
+  const info = { sections: code.sections, codeSize, table: readLineTable(sections), symbols: readSymbolTable(file) };
+  return { code, info, marks: new Int32Array((codeSize >> 5) + 1), hasRun: false };
 }
 
-/** The names of the functions, keyed by the offset of their first instruction in the code. */
-function functionsOf({ code, symbols }: CoveredFile): Map<number, string> {
-  const functions = new Map<number, string>();
-  for (const { name, address } of symbols) {
-    const offset = name && !NOT_A_FUNCTION.test(name) ? code.offsetOf(address) : undefined;
-    if (offset !== undefined) functions.set(offset, name);
+function isAnyMarked(marks: Int32Array, from: number, to: number): boolean {
+  let bits = marks[from >> 5] & (-1 << from);
+  for (let word = from >> 5; word < to >> 5; bits = marks[++word]) if (bits) return true;
+  return (bits & ~(-1 << to)) !== 0;
+}
+
+function countHits(draft: Draft, ranges: Int32Array, marks: Int32Array): void {
+  for (let at = 0; at < ranges.length; at += RANGE_WORDS) {
+    if (isAnyMarked(marks, ranges[at], ranges[at + 1])) markAsHit(draft, ranges[at + 2]);
   }
-  return functions;
-}
-
-function addLines(file: CoveredFile, tracefile: Tracefile): void {
-  const { code, marks } = file;
-  const functions = functionsOf(file);
-  for (const offset of functions.keys()) marks[offset] |= STARTS_FUNCTION;
-  file.table.visit<SourceCoverage>({
-    file: (path) => tracefile.source(path),
-    place: (address) => code.offsetOf(address),
-    row(source, line, from, to) {
-      if (marks[from] & STARTS_FUNCTION) {
-        // The first row at a function's start gives the function's own line. Any later rows there belong to inlined
-        // code.
-        marks[from] &= ~STARTS_FUNCTION;
-        const name = functions.get(from)?.replace(CLONE_SUFFIX, '') ?? '';
-        const count = (source.functions.get(name)?.count ?? 0) | (marks[from] & HAS_RUN);
-        source.functions.set(name, { line, count });
-      }
-      if (from >= to || source.countOf(line)) return;
-      let seen = 0;
-      for (let at = from, end = Math.min(to, marks.length); at < end; at++) seen |= marks[at];
-      source.addToLine(line, seen & HAS_RUN);
-    },
-  });
 }
 
 export class Coverage {
   readonly #files: CoveredFile[];
+  readonly #index: () => Promise<LineIndex | DamagedFile>;
 
-  constructor(files: readonly NamedBytes[]) {
-    this.#files = files.map((file) => readingDwarf(file, () => openFile(file)));
+  /** With `onThread`, the line tables are read while the guest runs. By default that is done where it pays. */
+  constructor(files: readonly NamedBytes[], onThread?: boolean) {
+    this.#files = files.map((file) => {
+      try {
+        return openFile(file);
+      } catch (error) {
+        throw error instanceof BadDwarf ? unreadable(file, error.message) : error;
+      }
+    });
+    const infos = this.#files.map(({ info }) => info);
+    const pays = infos.some(({ table }) => table.programs.length >= WORTH_A_THREAD) && availableParallelism() > 1;
+    this.#index = ((onThread ?? pays) && indexOnThread(infos)) || (async () => indexLines(infos));
   }
 
   attach({ observers }: Core): void {
@@ -105,26 +87,28 @@ export class Coverage {
     observers.observeCode({
       hasRun(address, linear) {
         const span = map.find(address, linear);
-        return !span || files[span.file].marks[span.shift + (address & (PAGE - 1))] !== 0;
+        if (!span) return true;
+        const place = span.shift + (address & (PAGE - 1));
+        return (files[span.file].marks[place >> 5] & (1 << place)) !== 0;
       },
       onRun(address, linear) {
         const span = map.find(address, linear);
         if (!span) return;
-        files[span.file].marks[span.shift + (address & (PAGE - 1))] = HAS_RUN;
+        const place = span.shift + (address & (PAGE - 1));
+        files[span.file].marks[place >> 5] |= 1 << place;
         files[span.file].hasRun = true;
       },
     });
   }
 
   /** Call it once, when the run has ended. */
-  finish(warn: (line: string) => void): Uint8Array {
-    const tracefile = new Tracefile();
-    for (const file of this.#files) {
-      const { name } = file.code.file;
-      if (!file.hasRun)
-        warn(`no code of ${name} ran, so all its lines count as 0. Is it from the build that was booted?`);
-      readingDwarf(file.code.file, () => addLines(file, tracefile));
+  async finish(warn: (line: string) => void): Promise<Uint8Array> {
+    const index = await this.#index();
+    if ('damagedFile' in index) throw unreadable(this.#files[index.damagedFile].code.file, index.cause);
+    for (const [number, { code, marks, hasRun }] of this.#files.entries()) {
+      if (hasRun) countHits(index.draft, index.ranges[number], marks);
+      else warn(`no code of ${code.file.name} ran, so all its lines count as 0. Is it from the build that was booted?`);
     }
-    return tracefile.toBytes();
+    return completeDraft(index.draft);
   }
 }

@@ -1,113 +1,221 @@
 /** The tracefile format of lcov, as its geninfo(1) describes it. A count is the number of runs that reached a line. */
-import { concat } from '../../../common/bytes.js';
 
 /** The format has no way to escape a line break, or a comma in a function's name. */
 const plainPath = (path: string): string => path.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 const plainName = (name: string): string => name.replace(/[,\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 
-const [D, A, COLON, COMMA, NEWLINE, ZERO] = Buffer.from('DA:,\n0');
-const LONGEST_LINE = 32;
-let scratch: Uint8Array = new Uint8Array(1 << 16);
+const [D, A, COLON, COMMA, NEWLINE, ZERO, ONE] = Buffer.from('DA:,\n01');
+const LONGEST_NUMBER = 10;
 
-function writeNumber(at: number, value: number): number {
-  const end = value >= 10 ? writeNumber(at, (value / 10) | 0) : at;
-  scratch[end] = ZERO + (value % 10);
-  return end + 1;
-}
+/** A kernel's tracefile has too many lines to make a string of each. */
+class TextWriter {
+  bytes: Buffer;
+  length = 0;
 
-/**
- * Writes `DA:line,count` to `scratch`, and returns the end offset. A kernel has too many lines to build a string for
- * each.
- */
-function writeLine(start: number, line: number, count: number): number {
-  if (start + LONGEST_LINE > scratch.length) scratch = concat([scratch, scratch]);
-  scratch[start] = D;
-  scratch[start + 1] = A;
-  scratch[start + 2] = COLON;
-  const comma = writeNumber(start + 3, line);
-  scratch[comma] = COMMA;
-  const end = writeNumber(comma + 1, count);
-  scratch[end] = NEWLINE;
-  return end + 1;
-}
-
-export class SourceCoverage {
-  readonly functions = new Map<string, { line: number; count: number }>();
-  /** For each line number, its count plus 1, or 0 if the line has no code. */
-  #lines = new Uint16Array(0);
-
-  countOf(line: number): number {
-    return line < this.#lines.length && this.#lines[line] ? this.#lines[line] - 1 : 0;
+  constructor(expectedSize: number) {
+    this.bytes = Buffer.alloc(expectedSize);
   }
 
-  /** A count of 0 only notes that the line has code. */
-  addToLine(line: number, count: number): void {
-    if (line >= this.#lines.length) {
-      const longer = new Uint16Array(2 * line + 256);
-      longer.set(this.#lines);
-      this.#lines = longer;
-    }
-    this.#lines[line] = (this.#lines[line] || 1) + count;
+  text(text: string): void {
+    this.#reserve(3 * text.length);
+    this.length += this.bytes.write(text, this.length);
   }
 
-  /** The record of this file. It is empty if no line has code. */
-  record(path: string): Uint8Array[] {
-    const counts = this.#lines;
-    let found = 0;
-    let hit = 0;
-    let length = 0;
-    for (let line = 0; line < counts.length; line++) {
-      if (counts[line] === 0) continue;
-      found++;
-      if (counts[line] > 1) hit++;
-      length = writeLine(length, line, counts[line] - 1);
-    }
-    if (found === 0) return [];
-    const functions = [...this.functions.keys()].sort();
-    let names = '';
-    let entries = '';
-    let entered = 0;
-    for (const name of functions) {
-      const { line, count } = this.functions.get(name) ?? { line: 0, count: 0 };
-      const plain = plainName(name);
-      names += `FN:${line},${plain}\n`;
-      entries += `FNDA:${count},${plain}\n`;
-      if (count) entered++;
-    }
-    const head = `TN:\nSF:${plainPath(path)}\n${names}${entries}FNF:${functions.length}\nFNH:${entered}\n`;
-    return [Buffer.from(head), scratch.slice(0, length), Buffer.from(`LF:${found}\nLH:${hit}\nend_of_record\n`)];
+  number(value: number): void {
+    this.#reserve(LONGEST_NUMBER);
+    this.length = this.#digits(this.length, value);
+  }
+
+  /** Writes `DA:line,count`, and returns the offset of the count. */
+  line(line: number, count: number): number {
+    this.#reserve(5 + 2 * LONGEST_NUMBER);
+    const { bytes, length } = this;
+    bytes[length] = D;
+    bytes[length + 1] = A;
+    bytes[length + 2] = COLON;
+    const comma = this.#digits(length + 3, line);
+    bytes[comma] = COMMA;
+    const end = this.#digits(comma + 1, count);
+    bytes[end] = NEWLINE;
+    this.length = end + 1;
+    return comma + 1;
+  }
+
+  copy(bytes: Uint8Array): void {
+    this.#reserve(bytes.length);
+    this.bytes.set(bytes, this.length);
+    this.length += bytes.length;
+  }
+
+  #digits(start: number, value: number): number {
+    let end = start + 1;
+    for (let limit = 10; value >= limit; limit *= 10) end++;
+    for (let at = end - 1, rest = value; at >= start; at--, rest = (rest / 10) | 0) this.bytes[at] = ZERO + (rest % 10);
+    return end;
+  }
+
+  #reserve(size: number): void {
+    if (this.length + size <= this.bytes.length) return;
+    const larger = Buffer.alloc(2 * (this.length + size));
+    larger.set(this.bytes);
+    this.bytes = larger;
   }
 }
 
+/** A tracefile that lacks only its totals of hits, FNH and LH. It is plain data, so it can pass between threads. */
+export interface Draft {
+  text: Uint8Array;
+  /** The offsets in `text` at which a total belongs, in order. Each total covers the counts since the one before. */
+  gaps: Int32Array;
+  totals: Int32Array;
+}
+
+/** Turns the count at this offset from 0 into 1. Offset 0, where no count is, changes nothing. */
+export function markAsHit({ text, gaps, totals }: Draft, offset: number): void {
+  if (text[offset] !== ZERO) return;
+  text[offset] = ONE;
+  let low = 0;
+  for (let high = gaps.length - 1; low < high; ) {
+    const middle = (low + high) >> 1;
+    if (gaps[middle] > offset) high = middle;
+    else low = middle + 1;
+  }
+  totals[low]++;
+}
+
+export function completeDraft({ text, gaps, totals }: Draft): Uint8Array {
+  const writer = new TextWriter(text.length + LONGEST_NUMBER * (gaps.length + 1));
+  for (let index = 0; index <= gaps.length; index++) {
+    writer.copy(text.subarray(gaps[index - 1] ?? 0, gaps[index]));
+    if (index < gaps.length) writer.number(totals[index]);
+  }
+  return writer.bytes.subarray(0, writer.length);
+}
+
+/** The counters of one source file. */
+export class Source {
+  readonly functions = new Map<string, { line: number; counter: number }>();
+  /** By line number. A line with no code has 0. */
+  lines = new Int32Array(0);
+}
+
+/** Each line and each function has a counter. They are numbered from 1. */
 export class Tracefile {
-  readonly #sources = new Map<string, SourceCoverage>();
+  readonly #sources = new Map<string, Source>();
+  /** Those that are not 0, by counter. */
+  readonly #counts: number[] = [];
+  #lastCounter = 0;
 
-  source(path: string): SourceCoverage {
+  source(path: string): Source {
     let source = this.#sources.get(path);
     if (!source) {
-      source = new SourceCoverage();
+      source = new Source();
       this.#sources.set(path, source);
     }
     return source;
   }
 
+  counterOfLine(source: Source, line: number): number {
+    if (line >= source.lines.length) {
+      const longer = new Int32Array(2 * line + 16);
+      longer.set(source.lines);
+      source.lines = longer;
+    }
+    source.lines[line] ||= ++this.#lastCounter;
+    return source.lines[line];
+  }
+
+  /** A function that is given twice keeps its counter, and takes the later line. */
+  counterOfFunction({ functions }: Source, name: string, line: number): number {
+    const counter = functions.get(name)?.counter ?? ++this.#lastCounter;
+    functions.set(name, { line, counter });
+    return counter;
+  }
+
   /** Adds the counts of a file that `toBytes` has written. */
   add(text: string): void {
-    let source = new SourceCoverage();
+    let source = new Source();
+    const count = (counter: number, more: number): void => {
+      while (this.#counts.length <= counter) this.#counts.push(0);
+      this.#counts[counter] += more;
+    };
     for (const [, path, key, number, value] of text.matchAll(/^(?:SF:([^\n]*)|(DA|FN|FNDA):(\d+),([^\n]*))/gm)) {
       if (path !== undefined) source = this.source(path);
-      else if (key === 'DA') source.addToLine(Number(number), Number(value));
+      else if (key === 'DA') count(this.counterOfLine(source, Number(number)), Number(value));
       else {
-        const entry = source.functions.get(value) ?? { line: Number(number), count: 0 };
-        if (key === 'FNDA') entry.count += Number(number);
-        source.functions.set(value, entry);
+        const counter = source.functions.get(value)?.counter ?? this.counterOfFunction(source, value, Number(number));
+        if (key === 'FNDA') count(counter, Number(number));
       }
     }
   }
 
-  /** In order of path, so that equal coverage gives an equal file. */
-  toBytes(): Uint8Array {
-    const sources = [...this.#sources].sort(([a], [b]) => (a < b ? -1 : 1));
-    return concat(sources.flatMap(([path, source]) => source.record(path)));
+  /**
+   * Sources come in order of path, so that equal coverage gives an equal file. `offsets` says where each counter's count
+   * is in the text. It has 0 for a function of a source with no lines, as such a source is left out.
+   */
+  draft(): { draft: Draft; offsets: Int32Array } {
+    const writer = new TextWriter(16 * this.#lastCounter);
+    const offsets = new Int32Array(this.#lastCounter + 1);
+    const counts = new Int32Array(offsets.length);
+    counts.set(this.#counts);
+    const gaps: number[] = [];
+    const totals: number[] = [];
+    for (const path of [...this.#sources.keys()].sort()) {
+      const source = this.source(path);
+      if (source.lines.length === 0) continue;
+      writer.text(`TN:\nSF:${plainPath(path)}\n`);
+      totals.push(writeFunctions(writer, source, counts, offsets));
+      gaps.push(writer.length);
+      writer.text('\n');
+      totals.push(writeLines(writer, source, counts, offsets));
+      gaps.push(writer.length);
+      writer.text('\nend_of_record\n');
+    }
+    const text = writer.bytes.subarray(0, writer.length);
+    return { draft: { text, gaps: Int32Array.from(gaps), totals: Int32Array.from(totals) }, offsets };
   }
+
+  toBytes(): Uint8Array {
+    return completeDraft(this.draft().draft);
+  }
+}
+
+/** Writes up to the total of hits, and returns that. */
+function writeFunctions(writer: TextWriter, { functions }: Source, counts: Int32Array, offsets: Int32Array): number {
+  const names = [...functions.keys()].sort();
+  let places = '';
+  let entries = '';
+  let size = 0;
+  let hits = 0;
+  const counters = names.map((name) => {
+    const { line, counter } = functions.get(name) ?? { line: 0, counter: 0 };
+    const isPlain = /^\w*$/.test(name);
+    const plain = isPlain ? name : plainName(name);
+    const entry = `FNDA:${counts[counter]},${plain}\n`;
+    places += `FN:${line},${plain}\n`;
+    entries += entry;
+    offsets[counter] = size + 'FNDA:'.length;
+    size += isPlain ? entry.length : Buffer.byteLength(entry);
+    if (counts[counter]) hits++;
+    return counter;
+  });
+  writer.text(places);
+  for (const counter of counters) offsets[counter] += writer.length;
+  writer.text(`${entries}FNF:${names.length}\nFNH:`);
+  return hits;
+}
+
+/** Writes up to the total of hits, and returns that. */
+function writeLines(writer: TextWriter, { lines }: Source, counts: Int32Array, offsets: Int32Array): number {
+  let found = 0;
+  let hits = 0;
+  for (let line = 0; line < lines.length; line++) {
+    const counter = lines[line];
+    if (counter === 0) continue;
+    offsets[counter] = writer.line(line, counts[counter]);
+    found++;
+    if (counts[counter]) hits++;
+  }
+  writer.text(`LF:${found}\nLH:`);
+  return hits;
 }

@@ -1,6 +1,6 @@
 /** The forms in which an attribute's value is encoded (7.5.6). */
 import { BadDwarf, type Reader } from './reader.js';
-import type { DebugSections } from './sections.js';
+import type { Strings } from './strings.js';
 
 /** The value is undefined for the forms that we never need to decode. */
 export type Value = number | string | undefined;
@@ -36,14 +36,14 @@ const OFFSET_FORMS = [0x10, 0x17, 0x1d, 0x1f20, 0x1f21];
 /** The block forms and exprloc, with the size of the length that comes first. 0 stands for LEB128. */
 const BLOCK_FORMS: Record<number, number> = { 10: 1, 3: 2, 4: 4, 9: 0, 24: 0 };
 
-/** Without `sections`, a string is skipped and not decoded. Most file names are never needed, and decoding is slow. */
-export function readValue(reader: Reader, declared: number, sections?: DebugSections): Value {
+/** Without `strings`, a string is skipped and not decoded. Most file names are never needed, and decoding is slow. */
+export function readValue(reader: Reader, declared: number, strings?: Strings): Value {
   const form = declared === FORM.indirect ? reader.leb() : declared;
   if (form === FORM.strp || form === FORM.lineStrp) {
     const offset = reader.unsigned(reader.offsetSize);
-    return sections?.string(form === FORM.strp ? '.debug_str' : '.debug_line_str', offset);
+    return strings?.at(form === FORM.strp ? '.debug_str' : '.debug_line_str', offset);
   }
-  if (form === FORM.string) return sections ? reader.string() : void reader.skipString();
+  if (form === FORM.string) return strings ? reader.string() : void reader.skipString();
   if (form === FORM.sdata || LEB_FORMS.includes(form)) return reader.leb(form === FORM.sdata);
   if (OFFSET_FORMS.includes(form)) return reader.unsigned(reader.offsetSize);
   const size = form === FORM.addr ? reader.addressSize : FIXED_SIZES.get(form);

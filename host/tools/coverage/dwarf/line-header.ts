@@ -2,7 +2,7 @@
 import { posix } from 'node:path';
 import { FORM, readValue, type Value } from './forms.js';
 import { BadDwarf, Reader } from './reader.js';
-import type { DebugSections } from './sections.js';
+import type { Strings } from './strings.js';
 
 const LNCT_PATH = 1;
 const LNCT_DIRECTORY_INDEX = 2;
@@ -30,6 +30,8 @@ export interface LineHeader {
   opcodeBase: number;
   /** The number of operands of each standard opcode, from opcode 1. */
   operandCounts: number[];
+  /** All file numbers are below this. */
+  fileCount: number;
   /** The path of a source file, by its number in the program. */
   pathOf(file: number): string | undefined;
 }
@@ -64,7 +66,7 @@ export class HeaderContext {
   /** Most units name the same headers, so paths are remembered by folder and name. */
   readonly #paths = new Map<string, Map<string, string>>();
 
-  constructor(readonly sections: DebugSections) {}
+  constructor(readonly strings: Strings) {}
 
   resolve(folder: string, name: string): string {
     const paths = this.#paths.get(folder) ?? new Map<string, string>();
@@ -104,7 +106,7 @@ export function readLineHeader(unit: Reader, context: HeaderContext, compiledIn 
     if (start === undefined) return undefined;
     reader.at = start;
     for (let at = 0; at < format.length; at++) {
-      if (format[at].content === wanted) return readValue(reader, format[at].form, context.sections);
+      if (format[at].content === wanted) return readValue(reader, format[at].form, context.strings);
       readValue(reader, format[at].form);
     }
     return undefined;
@@ -119,5 +121,5 @@ export function readLineHeader(unit: Reader, context: HeaderContext, compiledIn 
     folderPaths.set(index, folder);
     return context.resolve(folder, String(name));
   };
-  return { minimumLength, lineBase, lineRange, opcodeBase, operandCounts, pathOf };
+  return { minimumLength, lineBase, lineRange, opcodeBase, operandCounts, fileCount: files.entries.length, pathOf };
 }

@@ -1,8 +1,7 @@
 /** Runs the line programs of .debug_line (6.2), which map addresses to source lines. */
 import { HeaderContext, type LineHeader, readLineHeader } from './line-header.js';
 import { BadDwarf, Reader } from './reader.js';
-import type { DebugSections } from './sections.js';
-import { compilationFolders } from './units.js';
+import { type StringSection, Strings } from './strings.js';
 
 const LNS = {
   extended: 0,
@@ -18,6 +17,14 @@ const LNS = {
 const LNE = { endSequence: 1, setAddress: 2 };
 const LAST_LINE = 10_000_000;
 
+/** All that the line programs of a file need, as plain data. */
+export interface LineTable {
+  programs: Uint8Array;
+  strings: Record<StringSection, Uint8Array>;
+  /** See `compilationFolders`. */
+  folders: Map<number, string> | undefined;
+}
+
 export interface LineVisitor<File> {
   /** Called once for each source file that a program's rows name. */
   file(path: string): File;
@@ -29,15 +36,14 @@ export interface LineVisitor<File> {
 
 function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor<File>): void {
   const { minimumLength, lineBase, lineRange, opcodeBase, operandCounts } = header;
-  const files = new Map<number, File | undefined>();
+  const files: (File | undefined)[] = new Array(header.fileCount).fill(undefined);
   const fileNumbered = (number: number): File | undefined => {
-    let found = files.get(number);
-    if (found === undefined) {
+    if (number >= files.length) return undefined;
+    if (files[number] === undefined) {
       const path = header.pathOf(number);
-      found = path === undefined ? undefined : visitor.file(path);
-      files.set(number, found);
+      if (path !== undefined) files[number] = visitor.file(path);
     }
-    return found;
+    return files[number];
   };
   let place = 0;
   let isPlaced = false;
@@ -50,17 +56,21 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
   const { bytes, end } = unit;
 
   while (unit.at < end) {
-    const opcode = bytes[unit.at++];
+    let { at } = unit;
+    let opcode = bytes[at++];
+    // `setColumn` and `negateStmt` make up half of all opcodes and do not affect lines, so they are skipped first.
+    while ((opcode === LNS.setColumn || opcode === LNS.negateStmt) && opcode < opcodeBase) {
+      if (opcode === LNS.setColumn) while (bytes[at++] >= 0x80);
+      if (at >= end) return;
+      opcode = bytes[at++];
+    }
+    unit.at = at;
     let endsSequence = false;
     if (opcode >= opcodeBase) {
-      place += minimumLength * (((opcode - opcodeBase) / lineRange) | 0);
-      line += lineBase + ((opcode - opcodeBase) % lineRange);
-    } else if (opcode === LNS.setColumn) {
-      // `setColumn` and `negateStmt` make up half of all opcodes and do not affect lines, so they are skipped first.
-      while (bytes[unit.at++] >= 0x80);
-      continue;
-    } else if (opcode === LNS.negateStmt) continue;
-    else if (opcode === LNS.extended) {
+      const advance = ((opcode - opcodeBase) / lineRange) | 0;
+      place += minimumLength * advance;
+      line += lineBase + opcode - opcodeBase - advance * lineRange;
+    } else if (opcode === LNS.extended) {
       const length = unit.leb();
       const next = unit.at + length;
       const extended = unit.byte();
@@ -96,28 +106,11 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
   }
 }
 
-export class LineTable {
-  readonly #folders: Map<number, string> | undefined;
-
-  /**
-   * Checks each program's length and version, so that most errors in the file are reported before the run, not after.
-   */
-  constructor(private readonly sections: DebugSections) {
-    let oldest = 5;
-    for (const section = new Reader(sections.bytes('.debug_line')); !section.isAtEnd; ) {
-      oldest = Math.min(oldest, section.unit().version());
-    }
-    if (oldest < 5) this.#folders = compilationFolders(sections);
-    // Read this section now, as the file may be rebuilt during the run.
-    sections.bytes('.debug_line_str');
-  }
-
-  visit<File>(visitor: LineVisitor<File>): void {
-    const context = new HeaderContext(this.sections);
-    for (const section = new Reader(this.sections.bytes('.debug_line')); !section.isAtEnd; ) {
-      const compiledIn = this.#folders?.get(section.at);
-      const unit = section.unit();
-      runProgram(unit, readLineHeader(unit, context, compiledIn), visitor);
-    }
+export function visitLines<File>({ programs, strings, folders }: LineTable, visitor: LineVisitor<File>): void {
+  const context = new HeaderContext(new Strings(strings));
+  for (const section = new Reader(programs); !section.isAtEnd; ) {
+    const compiledIn = folders?.get(section.at);
+    const unit = section.unit();
+    runProgram(unit, readLineHeader(unit, context, compiledIn), visitor);
   }
 }

@@ -39,6 +39,14 @@ export class Reader {
 
   /** LEB128 (7.6). */
   leb(isSigned = false): number {
+    const first = this.byte();
+    if (first < 0x80) return isSigned ? (first << 25) >> 25 : first;
+    if (this.at < this.end && this.bytes[this.at] < 0x80) {
+      const value = (first & 0x7f) | (this.bytes[this.at++] << 7);
+      return isSigned ? (value << 18) >> 18 : value;
+    }
+    // Most numbers have one or two bytes. For a longer one, start again.
+    this.at--;
     for (let value = 0, scale = 1; scale < 2 ** 70; ) {
       const byte = this.byte();
       value += (byte & 0x7f) * scale;

@@ -26,7 +26,6 @@ function decompress(name: string, bytes: Uint8Array, bits: 32 | 64): Uint8Array 
 export class DebugSections {
   readonly #elf: ElfSections;
   readonly #contents = new Map<string, Uint8Array>();
-  readonly #strings = { '.debug_str': new Map<number, string>(), '.debug_line_str': new Map<number, string>() };
 
   constructor(private readonly file: NamedBytes) {
     this.#elf = readSections(file);
@@ -48,14 +47,5 @@ export class DebugSections {
     if (flags & SHF_COMPRESSED) return decompress(name, sectionBytes(file, section), this.#elf.bits);
     if (!('read' in whole) || offset + size > whole.length) return sectionBytes(file, section);
     return { length: size, read: (start, into) => whole.read(offset + start, into) };
-  }
-
-  string(section: '.debug_str' | '.debug_line_str', offset: number): string {
-    let text = this.#strings[section].get(offset);
-    if (text === undefined) {
-      text = new Reader(this.bytes(section), offset).string();
-      this.#strings[section].set(offset, text);
-    }
-    return text;
   }
 }

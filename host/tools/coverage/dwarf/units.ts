@@ -2,6 +2,7 @@ import { bytesOf } from '../../../../bios/content.js';
 import { FORM, readValue, type Value } from './forms.js';
 import { Reader } from './reader.js';
 import type { DebugSections } from './sections.js';
+import type { Strings } from './strings.js';
 
 const AT_STMT_LIST = 0x10;
 const AT_COMP_DIR = 0x1b;
@@ -28,7 +29,7 @@ function findAbbreviation(table: Reader, code: number): [attribute: number, form
  * The folder that each unit was compiled in, keyed by the offset of its line program. Before version 5, that folder is
  * recorded only in the unit's first entry in .debug_info.
  */
-export function compilationFolders(sections: DebugSections): Map<number, string> {
+export function compilationFolders(sections: DebugSections, strings: Strings): Map<number, string> {
   const folders = new Map<number, string>();
   const info = sections.content('.debug_info');
   for (let at = 0; at < info.length; ) {
@@ -39,7 +40,7 @@ export function compilationFolders(sections: DebugSections): Map<number, string>
     unit.addressSize = unit.byte();
     const values = new Map<number, Value>();
     for (const [attribute, form] of findAbbreviation(table, unit.leb())) {
-      values.set(attribute, readValue(unit, form, sections));
+      values.set(attribute, readValue(unit, form, strings));
     }
     const program = values.get(AT_STMT_LIST);
     if (typeof program === 'number') folders.set(program, String(values.get(AT_COMP_DIR) ?? ''));

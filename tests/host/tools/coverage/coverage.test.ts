@@ -5,6 +5,7 @@ import { expect, test } from 'vitest';
 import { readSections } from '../../../../bios/elf.js';
 import { InputError } from '../../../../common/input-error.js';
 import { Coverage } from '../../../../host/tools/coverage/coverage.js';
+import { completeDraft, markAsHit, Tracefile } from '../../../../host/tools/coverage/lcov.js';
 import { Random } from '../../../core-asm/support/random.js';
 import { zeropage } from '../../../support/cli.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
@@ -156,7 +157,7 @@ test('files that cannot give coverage are refused before the run', async (contex
 
 test.for(['-O0 -gdwarf-4', '-O2 -gdwarf-5', '-O2 -gdwarf-4 -gz'])(
   'damaged DWARF from %s is read or refused',
-  (flags, context) => {
+  async (flags, context) => {
     const whole = readFileSync(compile(context, PATHS, flags).kernel);
     const sections = readSections({ name: '', bytes: whole }).sections.filter(({ name }) =>
       /^\.debug_(line|info|abbrev)/.test(name),
@@ -169,7 +170,7 @@ test.for(['-O0 -gdwarf-4', '-O2 -gdwarf-5', '-O2 -gdwarf-4 -gz'])(
       for (let count = 0; count < 4; count++)
         bytes[offset + random.below(round % 2 ? size : Math.min(size, 80))] = random.below(256);
       try {
-        const text = Buffer.from(new Coverage([{ name: 'k', bytes }]).finish(() => {})).toString();
+        const text = Buffer.from(await new Coverage([{ name: 'k', bytes }]).finish(() => {})).toString();
         expect(text.replace(/^(TN:|SF:.+|(FN|FNDA):\d+,.+|DA:\d+,0|(FN|L)[FH]:\d+|end_of_record)\n/gm, '')).toBe('');
       } catch (error) {
         if (!(error instanceof InputError)) throw error;
@@ -179,3 +180,34 @@ test.for(['-O0 -gdwarf-4', '-O2 -gdwarf-5', '-O2 -gdwarf-4 -gz'])(
     expect(refusals).toBeGreaterThan(10);
   },
 );
+
+test('another thread gives the same file and the same error, and leaves the bytes that it was given alone', async (context) => {
+  const outcome = (bytes, onThread) =>
+    new Coverage([{ name: 'k', bytes }], onThread)
+      .finish(() => {})
+      .then((text) => Buffer.from(text).toString(), String);
+  for (const flags of ['-O2 -gdwarf-5', '-O2 -gdwarf-4 -gz']) {
+    const bytes = readFileSync(compile(context, PATHS, flags).kernel);
+    const onThread = await outcome(bytes, true);
+    expect(onThread).toContain('FNDA:0,never_called');
+    expect(onThread).toBe(await outcome(bytes, false));
+  }
+  const bytes = readFileSync(compile(context, PATHS, '-O0 -gdwarf-4').kernel);
+  const LINE_RANGE = 14;
+  bytes[readSections({ name: '', bytes }).sections.find(({ name }) => name === '.debug_line').offset + LINE_RANGE] = 0;
+  expect(await outcome(bytes, true)).toContain('cannot read the DWARF of k: a line program has a range');
+});
+
+test('a hit lands on its own count, also after names that are not ASCII', () => {
+  const tracefile = new Tracefile();
+  const source = tracefile.source('größe.c');
+  tracefile.counterOfFunction(source, 'größe', 3);
+  const hits = [tracefile.counterOfFunction(source, 'z,z', 120), tracefile.counterOfLine(source, 120)];
+  tracefile.counterOfLine(source, 3);
+  const { draft, offsets } = tracefile.draft();
+  for (const counter of [...hits, ...hits]) markAsHit(draft, offsets[counter]);
+  expect(Buffer.from(completeDraft(draft)).toString().split('\n')).toEqual([
+    ...['TN:', 'SF:größe.c', 'FN:3,größe', 'FN:120,z?z', 'FNDA:0,größe', 'FNDA:1,z?z', 'FNF:2', 'FNH:1'],
+    ...['DA:3,0', 'DA:120,1', 'LF:2', 'LH:1', 'end_of_record', ''],
+  ]);
+});
