@@ -127,6 +127,10 @@ export class Session {
     return this.#referee.echoes;
   }
 
+  get loggedTapFailures(): readonly string[] {
+    return this.#referee.loggedTapFailures;
+  }
+
   get consoleState(): ConsoleState {
     return this.#referee.consoleState;
   }

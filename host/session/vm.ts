@@ -105,6 +105,11 @@ export class Vm implements AsyncDisposable {
     return { transcript, typed, echoes };
   }
 
+  /** @internal The lines of the kernel's log that may be failures in TAP. The list grows until the run has ended. */
+  get loggedTapFailures(): readonly string[] {
+    return this.#live.loggedTapFailures;
+  }
+
   /** @internal The rows that the screen shows and the console has not. */
   get screenText(): string {
     return this.#live.screen.screenText;

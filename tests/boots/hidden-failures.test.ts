@@ -113,6 +113,8 @@ it.each([
   ['a word in the first line of an oops', `${LOUD}; ${OOPS}`, 'address', 'fail'],
   ['the words of an oops', `${LOUD}; ${OOPS}`, 'NULL pointer', 'pass'],
   ['what follows a silent oops', `${OOPS}; echo $((6 * 7))`, '42', 'fail'],
+  ['what follows KTAP that only the log has', 'echo not ok $((1)) x > /dev/kmsg; echo $((6 * 7))', '42', 'fail'],
+  ['what follows a known failure in the log', "echo not ok 1 x '#' TODO > /dev/kmsg; echo $((6 * 7))", '42', 'pass'],
   ['the echo of its command', `false && echo PASSED; ${OFF}`, 'PASSED', 'fail'],
   [
     'KTAP from printk after a prompt',

@@ -89,9 +89,9 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   if (!endsWithSteps(test)) await vm.wait();
   // A snapshot keeps unread input for the run that restores it.
   const unfinished = unmetStep ?? (test.options.save ? undefined : unreadStep(vm, test.steps));
-  const { screenText } = vm;
+  const { screenText, loggedTapFailures } = vm;
   const result = await vm.stop();
-  const subtests = consoleTests?.end(screenText) ?? [];
+  const subtests = consoleTests?.end(screenText, loggedTapFailures) ?? [];
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
   return { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };

@@ -33,13 +33,16 @@ export class ConsoleTests {
   }
 
   /**
-   * `screen` has the rows that only the screen shows. Earlier rows may have scrolled off, so only failures are taken
-   * from it.
+   * `screen` has the rows that only the screen shows. Others may have scrolled off, so only its failures count. `logged`
+   * has lines from the kernel's log in memory. They count only where no failure was shown, so that none is listed twice.
    */
-  end(screen = ''): Subtest[] {
+  end(screen = '', logged: readonly string[] = []): Subtest[] {
     this.#lines.finish();
     for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');
-    return [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end(), ...this.#strays];
+    const parsed = [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end()];
+    const hasFailed = this.#strays.length > 0 || parsed.some(({ status }) => status === 'fail');
+    if (!hasFailed) for (const line of logged) this.#findStray(line, 'kernel');
+    return [...parsed, ...this.#strays];
   }
 
   #read({ text, stream }: Line): void {

@@ -6,6 +6,9 @@ import { LINES_BEFORE_REPORT, REPORT_LINES, TAIL_LINES } from '../report/excerpt
 import { type Ending, ending } from '../result.js';
 import { LONGEST_TRACE, TRACE_PAUSE } from './console-judge.js';
 
+const TAP_FAILURE = /not\s+ok|Bail out!/;
+const MAX_TAP_FAILURES = 1000;
+
 export interface LogOptions {
   /** Applies `failOn` to every line of the log. Otherwise it applies only to reports, such as a warning's. */
   failOnWholeLog?: boolean;
@@ -16,6 +19,8 @@ export interface LogOptions {
 /** Decides from the kernel's log in guest memory whether a run has failed, however little the console shows. */
 export class LogJudge {
   readonly linux: LinuxObserver;
+  /** The lines that may be failures in TAP, for a suite. KUnit logs its results at a level that `quiet` hides. */
+  readonly tapFailures: string[] = [];
   readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];
   #forbiddenSeen: { pattern: Pattern; position: number } | undefined;
   /** The latest lines, or those around a failure. `#firstKept` is the position of the first. */
@@ -79,6 +84,8 @@ export class LogJudge {
       const pattern = this.#forbiddenSeen ? undefined : this.#forbidden.find(({ matches }) => matches(line))?.pattern;
       if (pattern !== undefined) this.#forbiddenSeen = { pattern, position: report ?? position };
     }
+    const hasRoom = !this.#isReadingThePast && this.tapFailures.length < MAX_TAP_FAILURES;
+    if (hasRoom && TAP_FAILURE.test(line)) this.tapFailures.push(line);
     this.#lastLineAt = this.machine.ticks;
     const failurePosition = this.#failurePosition;
     if (failurePosition !== undefined) this.#failingSince ??= this.#lastLineAt;

@@ -152,6 +152,11 @@ export class Referee {
     return this.#linux.logLocation;
   }
 
+  /** The list grows until the run has ended. */
+  get loggedTapFailures(): readonly string[] {
+    return this.#log.tapFailures;
+  }
+
   get consoleState(): ConsoleState {
     return { end: consoleEnd(this.transcript, this.references.consoleState?.end), typed: this.typed.save() };
   }
