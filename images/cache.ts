@@ -46,10 +46,10 @@ export function publish(staged: string, target: string): void {
 }
 
 /** Writes a file in the cache atomically. */
-export function storeFile(target: string, content: Uint8Array | string): void {
+export function storeFile(target: string, ...pieces: (Uint8Array | string)[]): void {
   const staging = makeStagingFolder();
   try {
-    writeFileSync(join(staging, 'file'), content);
+    for (const piece of pieces) writeFileSync(join(staging, 'file'), piece, { flag: 'a' });
     publish(join(staging, 'file'), target);
   } finally {
     remove(staging);

@@ -1,13 +1,14 @@
 // The core's exports for memory. host/machine/core/memory-exports.ts describes them.
 
 import { noteEffort } from '../state/effort';
-import { DEVICE_MEMORY_SIZE, HOST_PAGES, MAX_RAM_PAGES, PAGE_SIZE, RAM_POOL } from '../state/layout';
+import { DEVICE_MEMORY_SIZE, HOST_PAGES, MAX_RAM_PAGES, PAGE_MASK, PAGE_SIZE, RAM_POOL } from '../state/layout';
 import { makeRoom, openPool } from './eviction';
 import {
   forgetRecentWrites,
   hostPageForHost,
   hostPageOf,
   isAbsent,
+  isUnused,
   PageState,
   PageUse,
   pageUse,
@@ -24,6 +25,7 @@ import {
   guestPages,
   guestPageWithHome,
   homeOf,
+  isGuestPage,
   mapMainMemory,
   nextBoundary,
   ramPages,
@@ -80,9 +82,14 @@ export function isPageAbsent(page: u32): bool {
   return isAbsent(page);
 }
 
-export function markPageAbsent(page: u32): void {
-  assert(!locatePage(page));
-  setPageState(page, PageState.AbsentAndRecent);
+export function markPagesAbsent(home: f64, count: u32): i32 {
+  const first = guestPageWithHome(u64(home));
+  if (!isGuestPage(first) || u64(home) & PAGE_MASK) return -1;
+  for (let index: u32 = 0; index < count; index++) {
+    if (guestPageWithHome(u64(home) + index * PAGE_SIZE) !== first + index || !isUnused(first + index)) return -1;
+  }
+  for (let index: u32 = 0; index < count; index++) setPageState(first + index, PageState.AbsentAndRecent);
+  return first;
 }
 
 export function locatePage(page: u32): usize {

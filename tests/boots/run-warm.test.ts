@@ -94,7 +94,7 @@ test('a rebuilt kernel of the same size and date boots afresh, and the older ent
   rebuilt.write('Testing', rebuilt.indexOf('Probing EDD'));
   fs.writeFileSync(kernel, rebuilt);
   fs.utimesSync(kernel, atime, mtime);
-  expect((await run('true', [], { ZEROPAGE_WARM_LIMIT: '45M' })).log).toContain('Testing EDD');
+  expect((await run('true', [], { ZEROPAGE_WARM_LIMIT: '120M' })).log).toContain('Testing EDD');
   expect(entries()).toHaveLength(1);
   expect(entries()).not.toContain(kept);
 });

@@ -30,6 +30,8 @@ export interface BootHooks
   extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'memoryHelper'>,
     Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt' | 'operator'> {
   ownMachine?: OwnMachine;
+  /** Replaces deflate, for snapshots that only we read. */
+  codec?: Materials['codec'];
   /** Gives the snapshot to resume from, in place of the option `restore`. */
   openSnapshot?(): SnapshotFile;
   /** May wrap or replace the back ends that the options have opened. */
@@ -106,7 +108,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
       availableMemory,
       compilesInBackground: followsCompilationHints(),
       golden,
-      codec: async () => (await import('../../node/codec.js')).nodeCodec,
+      codec: hooks.codec ?? (async () => (await import('../../node/codec.js')).nodeCodec),
       auxiliaryOutput: hooks.auxiliaryOutput,
       failOnWholeLog: hooks.failOnWholeLog,
       earlierConsole: hooks.earlierConsole,

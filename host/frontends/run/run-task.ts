@@ -17,6 +17,7 @@ import { describeFailure, type Task } from './agent/task.js';
 import { Window } from './agent/window.js';
 import type { Guest } from './guest.js';
 import type { Booted } from './warm/cache.js';
+import { codecOfEntry } from './warm/codec.js';
 import { fingerprintedBy } from './warm/storage.js';
 
 const GUEST_FAILED = 125;
@@ -73,6 +74,7 @@ function resuming(guest: Guest, booted: Booted): { options: BootOptions; hooks: 
     options: { ...guest.options, ...settled },
     hooks: {
       openSnapshot: booted.openSnapshot,
+      codec: () => codecOfEntry(booted.isCompressed),
       earlierConsole: Buffer.from(lastLines, 'latin1'),
       adoptAttachments: (attachments) =>
         guest.adopt(attachments).map((each) => fingerprintedBy(booted.diskReads, each)),

@@ -3,16 +3,11 @@ import { EvictedPages } from './evicted-pages.js';
 import type { HostBudget } from './host-budget.js';
 import type { MemoryExports } from './memory-exports.js';
 
-/** Consecutive pages whose content is still in a snapshot's file. */
-interface Deferred {
-  firstPage: number;
-  content(): Uint8Array;
-}
-
 /** The content of guest pages by their numbers, whether it is in the Wasm memory, evicted, or not yet loaded. */
 export class GuestPages {
   readonly #bytes: Uint8Array;
-  readonly #deferred = new Map<number, Deferred>();
+  /** Runs of pages whose content is still in a snapshot's file, by the first page of each. */
+  readonly #deferred = new Map<number, () => Uint8Array>();
   #evicted: EvictedPages | undefined;
 
   constructor(
@@ -63,13 +58,14 @@ export class GuestPages {
     return !this.core.locatePage(page) && !this.core.isPageAbsent(page);
   }
 
-  /** Loads unused pages lazily: `content` is called when the first of them is accessed. */
-  defer(firstPage: number, count: number, content: () => Uint8Array): void {
-    const deferred = { firstPage, content };
-    for (let page = firstPage; page < firstPage + count; page++) {
-      this.core.markPageAbsent(page);
-      this.#deferred.set(page, deferred);
-    }
+  /**
+   * Loads the pages from a home address on lazily: `content` is called when the first of them is accessed. Returns false,
+   * and does nothing, unless all of them are unused.
+   */
+  defer(home: number, count: number, content: () => Uint8Array): boolean {
+    const firstPage = this.core.markPagesAbsent(home, count);
+    if (firstPage >= 0) this.#deferred.set(firstPage, content);
+    return firstPage >= 0;
   }
 
   /** Called by the core to save the content of a page whose host page is being taken away. */
@@ -86,10 +82,11 @@ export class GuestPages {
       this.#evicted?.remove(page);
       return;
     }
-    const { firstPage, content } = this.#deferred.get(page) as Deferred;
-    const bytes = content();
+    let firstPage = page;
+    while (firstPage > 0 && !this.#deferred.has(firstPage)) firstPage--;
+    const bytes = (this.#deferred.get(firstPage) as () => Uint8Array)();
+    this.#deferred.delete(firstPage);
     for (let index = 0; index * PAGE < bytes.length; index++) {
-      this.#deferred.delete(firstPage + index);
       this.#restore(firstPage + index, bytes.subarray(index * PAGE, (index + 1) * PAGE));
     }
   }

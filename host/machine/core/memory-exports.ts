@@ -28,7 +28,8 @@ export interface MemoryExports {
    * A page is absent if its content is held outside the Wasm memory. The core calls `fetchPage` when it needs the page.
    */
   isPageAbsent(page: number): boolean;
-  markPageAbsent(page: number): void;
+  /** Marks the pages from a home address on, and returns the first. Unless all are unused, it only returns -1. */
+  markPagesAbsent(home: number, count: number): number;
   /** Returns where to put an absent page's content. It never evicts, so `fetchPage` may call it. */
   restorePage(page: number): number;
   /** Evicts pages if the pool is full. */

@@ -20,10 +20,8 @@ export class Ram extends AddressSpace {
    * is accessed. This saves time, because a restored guest touches few of its pages.
    */
   defer(address: number, length: number, content: () => Uint8Array): void {
-    const unused: number[] = [];
-    this.eachPart(address, length, (page) => this.pages.isUnused(page) && unused.push(page));
-    if (unused.length * PAGE === length) this.pages.defer(unused[0], unused.length, content);
-    else this.write(address, content());
+    const isDeferred = length > 0 && address >= 0 && this.pages.defer(address, length / PAGE, content);
+    if (!isDeferred) this.write(address, content());
   }
 
   /** Sets all pages to zero, including any that a device has already filled, such as those of the flash chip. */

@@ -75,7 +75,8 @@ export function unpackParts(file: SnapshotFile): { version: number; parts: Part[
   const parts: Part[] = [];
   let end = AT.table + table.byteLength;
   for (let entry = 0; entry < table.byteLength; entry += ENTRY.length) {
-    const [offset, length] = [end, table.getUint32(entry + ENTRY.storedSize, true)];
+    const offset = end;
+    const length = table.getUint32(entry + ENTRY.storedSize, true);
     const stored = (): Uint8Array => verified(file, offset, length, table.getUint32(entry + ENTRY.checksum, true));
     parts.push({ size: table.getUint32(entry + ENTRY.size, true), stored });
     end += length;

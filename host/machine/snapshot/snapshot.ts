@@ -57,7 +57,8 @@ export async function saveSnapshot(
 /** Throws an `InputError` that names the cause for a file that is not a whole snapshot. */
 export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Snapshot> {
   const { version, parts } = unpackParts(file);
-  const [jsonPart, attachedPart, ...ramParts] = parts;
+  const [jsonPart, attachedPart] = parts;
+  const ramParts = parts.slice(2);
   const refuse = (): never => {
     throw damaged(file.name, 'a part of it does not unpack');
   };
@@ -83,7 +84,8 @@ export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Sn
   if (ram.length !== ramParts.length || ramParts.some(({ size }) => size % PAGE || size > PART_SIZE)) refuse();
   const fillMemory = async (memory: Ram): Promise<void> => {
     memory.clear();
-    for (const [index, part] of ramParts.entries()) {
+    for (let index = 0; index < ramParts.length; index++) {
+      const part = ramParts[index];
       if (codec.inflateAtOnce) memory.defer(ram[index] * PAGE, part.size, () => unpackAtOnce(part));
       else memory.write(ram[index] * PAGE, await unpack(part));
     }

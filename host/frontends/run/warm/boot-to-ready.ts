@@ -7,6 +7,7 @@ import { Window } from '../agent/window.js';
 import type { Guest } from '../guest.js';
 import { conclude, type RunHost, startMachine } from '../run-task.js';
 import type { BootRecord } from './cache.js';
+import { codecOfEntry, isWorthCompressing } from './codec.js';
 import { StorageWatch } from './storage.js';
 
 /** A boot that prints more than this is not worth keeping. */
@@ -27,11 +28,13 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
   const window = new Window();
   let session: Session;
   let console = '';
+  let isCompressed = false;
   let outcome: AgentLine['outcome'];
   let ready: { request: TaskRequest; guestSeconds: number; snapshot: Promise<Uint8Array> } | undefined;
 
   const save = (request: TaskRequest): void => {
     window.locate(session.machine.core.ram, request.request);
+    isCompressed = isWorthCompressing(session.machine.core.ram);
     ready = { request, guestSeconds: session.machine.ticks / TICKS_PER_SECOND, snapshot: vm.snapshot() };
     ready.snapshot.catch(() => {});
     session.stop().catch(() => {});
@@ -43,6 +46,7 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
   // Only the machine that runs the command listens on the forwarded ports.
   const vm = await startMachine({ ...guest.options, clock: 'virtual', forward: undefined, onOutput }, host, {
     adoptAttachments: (attachments) => guest.adopt(attachments).map((attachment) => storage.watch(attachment)),
+    codec: () => codecOfEntry(isCompressed),
     onSession: (started) => {
       session = started;
     },
@@ -64,7 +68,7 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
   }
   const { request, guestSeconds } = ready;
   return {
-    record: { console, guestSeconds, request, window: window.pages, diskReads: storage.reads },
+    record: { console, guestSeconds, request, window: window.pages, diskReads: storage.reads, isCompressed },
     snapshot: await ready.snapshot,
     isRepeatable: storage.isRepeatable && console.length < MAX_CONSOLE,
   };

@@ -22,6 +22,8 @@ export interface BootRecord {
   request: TaskRequest;
   window: number[][];
   diskReads: DiskReads;
+  /** Whether the snapshot's parts are deflated, as they are in a user's snapshot. */
+  isCompressed: boolean;
 }
 
 /** A machine whose agent has just asked for its task. Any number of runs may start from it. */
@@ -94,11 +96,11 @@ export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array):
   const record = Buffer.from(JSON.stringify(boot));
   const length = Buffer.alloc(4);
   length.writeUInt32LE(record.length);
-  const entry = Buffer.concat([length, sha256(record), record, snapshot]);
+  const header = Buffer.concat([length, sha256(record), record]);
   const limit = sizeLimit();
-  if (entry.length > limit) return 'it is larger than ZEROPAGE_WARM_LIMIT';
+  if (header.length + snapshot.length > limit) return 'it is larger than ZEROPAGE_WARM_LIMIT';
   try {
-    storeFile(join(folder(), key), entry);
+    storeFile(join(folder(), key), header, snapshot);
     markUsed(key);
     trim(limit);
     return undefined;

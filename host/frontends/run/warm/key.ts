@@ -1,11 +1,10 @@
 /** Decides which runs may start warm (from a cached boot), and computes their cache key. */
-import { createHash, type Hash } from 'node:crypto';
-import { closeSync, openSync, readdirSync, readSync, statSync } from 'node:fs';
+import { readdirSync, statSync } from 'node:fs';
 import { dirname } from 'node:path';
-import { MIB } from '../../../../common/numbers.js';
 import { packageFile } from '../../../node/package-files.js';
 import type { Settings } from '../../../options/settings.js';
 import { OPTION_ROWS, type OptionRow } from '../../../options/table.js';
+import { digestOfBytes, digestOfFile } from './digest.js';
 
 /**
  * These options neither affect nor observe the boot. Any option that is not known to be harmless forces a fresh boot.
@@ -23,29 +22,11 @@ function shapesTheBoot(name: string, { machine, loadsGuest, recorded }: OptionRo
   return !AFTER_THE_BOOT.includes(name) && Boolean(machine ?? loadsGuest ?? recorded ?? name === 'failOn');
 }
 
-function hashFile(hash: Hash, path: string): void {
-  const buffer = Buffer.allocUnsafe(MIB);
-  const descriptor = openSync(path, 'r');
-  try {
-    for (let count = 1; count > 0; hash.update(buffer.subarray(0, count))) count = readSync(descriptor, buffer);
-  } finally {
-    closeSync(descriptor);
-  }
-}
-
-function digestOf(source: string | Uint8Array): string {
-  const hash = createHash('sha256');
-  if (typeof source !== 'string') hash.update(source);
-  // A pipe can be read only once, and the boot needs its content, so it cannot be hashed here.
-  else if (statSync(source).isFile()) hashFile(hash, source);
-  else throw new Error(`${source} is not a regular file`);
-  return hash.digest('hex');
-}
-
 /** A file that is loaded into the machine is identified by its content. For the content of a disk, see storage.ts. */
 function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unknown {
   if (!isPath) return String(value);
-  if (loadsGuest || typeof value !== 'string') return digestOf(value as string | Uint8Array);
+  if (typeof value !== 'string') return digestOfBytes(value as Uint8Array);
+  if (loadsGuest) return digestOfFile(value);
   const status = statSync(value);
   return status.isFile() ? status.size : 'folder';
 }
@@ -62,8 +43,8 @@ export function warmKey(settings: Settings): string | undefined {
       [settings[name]].flat().map((value) => describeValue(row, value)),
     ]);
     // The bundle's chunks are named after their content.
-    const build = [digestOf(packageFile('#core.wasm')), readdirSync(dirname(packageFile('#worker'))).sort()];
-    return digestOf(Buffer.from(JSON.stringify([build, settings.description, options]))).slice(0, 32);
+    const build = [digestOfFile(packageFile('#core.wasm')), readdirSync(dirname(packageFile('#worker'))).sort()];
+    return digestOfBytes(Buffer.from(JSON.stringify([build, settings.description, options]))).slice(0, 32);
   } catch {
     // The boot itself will report what is wrong with the file.
     return undefined;

@@ -1,0 +1,85 @@
+/**
+ * The SHA-256 digests of the files that a boot loads. Hashing a kernel is a large part of a warm run, and for a vmlinux
+ * with debug information it is most of it. So a digest is remembered while the file provably has not changed.
+ *
+ * The proof is the ctime: every write and every change of the other times updates it, and no program can set it.
+ */
+import { createHash } from 'node:crypto';
+import {
+  type BigIntStats,
+  closeSync,
+  fstatSync,
+  openSync,
+  readFileSync,
+  readSync,
+  statfsSync,
+  statSync,
+} from 'node:fs';
+import { join } from 'node:path';
+import { MIB } from '../../../../common/numbers.js';
+import { cacheFolder, storeFile } from '../../../../images/cache.js';
+
+/** Linux's numbers for ext4, XFS, Btrfs, ZFS and overlayfs. Others, such as FAT and sshfs, may report the mtime as ctime. */
+const KEEPS_CTIME = [0xef53, 0x5846_5342, 0x9123_683e, 0x2fc1_2fc1, 0x794c_7630];
+/** A file system's clock ticks coarsely, so a file that was written this recently may change again with the same ctime. */
+const SETTLING_MS = 2000;
+const MOST_REMEMBERED = 32;
+
+const memoPath = (): string => join(cacheFolder(), 'warm-digests.json');
+
+export function digestOfBytes(bytes: Uint8Array): string {
+  return createHash('sha256').update(bytes).digest('hex');
+}
+
+function hashFile(descriptor: number): string {
+  const hash = createHash('sha256');
+  const buffer = Buffer.allocUnsafe(MIB);
+  for (let count = 1; count > 0; hash.update(buffer.subarray(0, count))) count = readSync(descriptor, buffer);
+  return hash.digest('hex');
+}
+
+function stampOf({ dev, ino, size, mtimeNs, ctimeNs }: BigIntStats): string {
+  return `${dev} ${ino} ${size} ${mtimeNs} ${ctimeNs}`;
+}
+
+export function keepsCtime(path: string): boolean {
+  return process.platform === 'linux' && KEEPS_CTIME.includes(statfsSync(path).type >>> 0);
+}
+
+/** Digests by stamp, the latest last. */
+function readMemo(): Map<string, string> {
+  try {
+    return new Map(JSON.parse(readFileSync(memoPath(), 'utf8')));
+  } catch {
+    return new Map();
+  }
+}
+
+function writeMemo(memo: Map<string, string>): void {
+  try {
+    storeFile(memoPath(), JSON.stringify([...memo].slice(-MOST_REMEMBERED)));
+  } catch {
+    // With a read-only cache, each run hashes the file.
+  }
+}
+
+export function digestOfFile(path: string): string {
+  // A pipe can be read only once, and the boot has to do that.
+  if (!statSync(path).isFile()) throw new Error(`${path} is not a regular file`);
+  const descriptor = openSync(path, 'r');
+  try {
+    const now = Date.now();
+    const status = fstatSync(descriptor, { bigint: true });
+    const hasSettled = Number(status.ctimeMs) < now - SETTLING_MS;
+    if (status.size < MIB || !hasSettled || !keepsCtime(path)) return hashFile(descriptor);
+    const memo = readMemo();
+    const known = memo.get(stampOf(status));
+    if (known !== undefined) return known;
+    const digest = hashFile(descriptor);
+    // If the file changed meanwhile, it has another stamp now, and this entry never matches.
+    writeMemo(memo.set(stampOf(status), digest));
+    return digest;
+  } finally {
+    closeSync(descriptor);
+  }
+}
