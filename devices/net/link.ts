@@ -40,7 +40,7 @@ export abstract class Network implements Device {
   card: Card | undefined;
 
   abstract get hasFrame(): boolean;
-  /** With `offloads`, the frame may be larger than `LARGEST_FRAME`. */
+  /** With `offloads`, the frame may be larger than `LARGEST_FRAME`, and is valid only until the next call. */
   abstract takeFrame(offloads: boolean): ReceivedFrame;
   /** `isOffloaded` means that the driver left the checksums to the card, so the network does not verify them. */
   abstract send(frame: Uint8Array, isOffloaded: boolean): void;

@@ -134,7 +134,8 @@ class UserNetwork extends Network implements InputSink {
   readonly #tell = (message: ToHost): void => this.board.wiring.output(this.settings.id, message);
 
   #capture(bytes: Uint8Array): void {
-    if (this.#backend.captures) this.#tell({ kind: 'frame', ticks: this.board.clock.now, bytes });
+    // The host may take the message later, when the frame's buffer has been reused.
+    if (this.#backend.captures) this.#tell({ kind: 'frame', ticks: this.board.clock.now, bytes: bytes.slice() });
   }
 
   #tcpFrame(offloads: boolean): ReceivedFrame {

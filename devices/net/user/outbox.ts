@@ -3,7 +3,7 @@
  * them.
  */
 import { PlainDevice } from '../../state.js';
-import { LARGEST_FRAME, SMALLEST_FRAME } from '../link.js';
+import { LARGEST_FRAME, LARGEST_OFFLOADED_FRAME, SMALLEST_FRAME } from '../link.js';
 import * as packets from './packets.js';
 
 const { ETHERNET_HEADER, IP_HEADER, PROTOCOL, be16, be32 } = packets;
@@ -20,6 +20,9 @@ export function macFor(address: number): number[] {
 type OutboxState = { frames: Uint8Array[]; guestMac: Uint8Array | null; identification: number };
 
 export class Outbox extends PlainDevice<OutboxState> {
+  /** Allocating and clearing 64 KiB for each offloaded segment would cost more than filling it. */
+  #segmentBuffer: Uint8Array | undefined;
+
   constructor(
     private readonly gateway: number,
     private readonly cardMac: () => Uint8Array | undefined,
@@ -48,6 +51,16 @@ export class Outbox extends PlainDevice<OutboxState> {
   /** A frame with its header, and room for `length` bytes. */
   newFrame(type: number, length: number, { isBroadcast = false, from = this.gateway } = {}): Uint8Array {
     const frame = new Uint8Array(Math.max(ETHERNET_HEADER + length, SMALLEST_FRAME));
+    return this.#withHeader(frame, type, isBroadcast, from);
+  }
+
+  #segmentFrame(length: number): Uint8Array {
+    this.#segmentBuffer ??= new Uint8Array(LARGEST_OFFLOADED_FRAME);
+    const frame = this.#segmentBuffer.subarray(0, ETHERNET_HEADER + length);
+    return this.#withHeader(frame, ETHER_TYPE.ip, false, this.gateway);
+  }
+
+  #withHeader(frame: Uint8Array, type: number, isBroadcast: boolean, from: number): Uint8Array {
     const to = isBroadcast ? undefined : (this.state.guestMac ?? this.cardMac());
     frame.set([...(to ?? new Array(6).fill(0xff)), ...macFor(from), ...be16(type)]);
     return frame;
@@ -72,7 +85,10 @@ export class Outbox extends PlainDevice<OutboxState> {
     this.addPacket(ends, PROTOCOL.udp, packets.buildUdp(ends, data));
   }
 
-  /** A large, offloaded segment (`isSegmented`) gets no TCP checksum, as the driver is told not to check it. */
+  /**
+   * A large, offloaded segment (`isSegmented`) gets no TCP checksum, as the driver is told not to check it. Its frame is
+   * valid only until the next call.
+   */
   tcpFrame(
     ends: packets.Endpoints,
     header: packets.TcpHeader,
@@ -81,7 +97,7 @@ export class Outbox extends PlainDevice<OutboxState> {
   ): Uint8Array {
     const parts = [packets.tcpHeader(ends, header), ...data];
     const length = parts.reduce((sum, part) => sum + part.length, IP_HEADER);
-    const frame = this.newFrame(ETHER_TYPE.ip, length);
+    const frame = isSegmented ? this.#segmentFrame(length) : this.newFrame(ETHER_TYPE.ip, length);
     const packet = frame.subarray(ETHERNET_HEADER, ETHERNET_HEADER + length);
     let at = IP_HEADER;
     for (const part of parts) {
