@@ -8,6 +8,12 @@ import { Form, MicroOp } from './micro-ops/micro-op';
 import { Region, RegionLink } from './region';
 import { Targets } from './targets';
 
+/** The two ways out of a block. Each value is a bit, and also the distance of that side's link from `address`. */
+export const enum Side {
+  Taken = 4,
+  Onward = 8,
+}
+
 /**
  * Straight-line code within one page, or a single instruction that crosses a page boundary. Its micro-ops follow it in
  * memory. The fields that the interpreter reads come last, so that they share a cache line with the micro-ops.
@@ -41,11 +47,12 @@ export class Block {
   heat: u32;
   /** The table slot of the region that can be entered here, or 0. */
   slot: u16;
+  isDead: bool;
+  instructionCount: u8;
   mode: u16;
   length: u8;
-  instructionCount: u8;
-  isDead: bool;
-  padding: u8;
+  /** The `Side`s of the final jump that an interrupt point follows, if that jump has a micro-op. */
+  interruptPoints: u8;
 
   // @inline
   get first(): MicroOp {
@@ -67,6 +74,9 @@ export class Block {
     else decode(into, this.address + start, op.end - start, this.mode);
   }
 }
+
+assert(offsetof<Block>('lastTaken') === offsetof<Block>('address') + Side.Taken);
+assert(offsetof<Block>('lastOnward') === offsetof<Block>('address') + Side.Onward);
 
 const BUCKETS: u32 = 1 << 18;
 assert(BLOCK_HASH + BUCKETS * 4 <= JUMP_CACHE);

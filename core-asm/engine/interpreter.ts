@@ -2,34 +2,18 @@
 
 import { Instruction } from '../decode/instruction';
 import { effectiveAddress } from '../integer/operands';
-import { fastPathAddress, kindOfTable, restOfPage } from '../memory/linear';
+import { kindOfTable, restOfPage } from '../memory/linear';
 import { postPageFault } from '../memory/tlb';
 import { Access } from '../memory/traps';
-import { RSP } from '../state/bits';
-import { cpu, isCanonical, register, setRegister } from '../state/cpu';
-import { condition } from '../state/flags';
+import { cpu, register, setRegister } from '../state/cpu';
 import { Mode } from '../state/mode';
 import { count, Statistic } from '../state/statistics';
 import { isInterruptPoint } from '../state/time';
-import { countRun, staysCold } from '../translate/translator';
-import { Block, findBlock } from './block';
+import { countRun } from '../translate/translator';
+import { Block, Side } from './block';
+import { coldSuccessor, runMicroOps, stoppedIn } from './micro-ops/loop';
 import { BLOCK_SLOT, Form, MicroOp } from './micro-ops/micro-op';
-import {
-  dropTop,
-  locateTop,
-  miss,
-  noteMiss,
-  pushOnStack,
-  runAddress,
-  runFromMemory,
-  runLoad,
-  runOnMemory,
-  runOnRegister,
-  runPop,
-  runPush,
-  runShift,
-  runStore,
-} from './micro-ops/run';
+import { addressOf, belowStack, hasFastPath, topOfStack } from './micro-ops/run';
 
 const DECODED: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 8));
 
@@ -75,17 +59,33 @@ const enum Next {
   Dispatcher,
 }
 
+/** If an access has no fast path, this enables one or posts the access's fault. `Following` means that it did neither. */
+function serveMiss(op: MicroOp, linear: u64, write: bool): Next {
+  if (hasFastPath(linear, op.size, write)) return Next.Following;
+  if (postFaultOfOperand(linear, write)) return Next.Dispatcher;
+  return hasFastPath(linear, op.size, write) && !cpu.leaving ? Next.Same : Next.Following;
+}
+
+/** Calls `serveMiss` for the first access of a micro-op that could not be run. */
+function serveFirstAccess(op: MicroOp): Next {
+  const form: Form = op.form;
+  if (form === Form.Push || form === Form.Call) return serveMiss(op, belowStack(op), true);
+  if (form === Form.Pop || form === Form.Return) return serveMiss(op, topOfStack(), false);
+  if (form === Form.JumpToRegister || form === Form.CallRegister) return Next.Following;
+  const stores = form >= Form.Store1 && form <= Form.Store8;
+  return serveMiss(op, addressOf(op), stores || form === Form.SumToMemory || form === Form.LogicToMemory);
+}
+
 /**
  * Runs the instruction at RIP by its routine. If its micro-op failed only because the TLB's fast path was disabled,
  * this enables the fast path and has the micro-op retried instead.
  */
+// @inline
 function runInFull(block: Block, op: MicroOp): Next {
   let instruction = op.instruction;
   if (op.form !== Form.Routine) {
-    if (!fastPathAddress(cpu.dataTlb, miss.linear, op.size, miss.isWrite)) {
-      if (postFaultOfOperand(miss.linear, miss.isWrite)) return Next.Dispatcher;
-      if (fastPathAddress(cpu.dataTlb, miss.linear, op.size, miss.isWrite) && !cpu.leaving) return Next.Same;
-    }
+    const next = serveFirstAccess(op);
+    if (next !== Next.Following) return next;
     instruction = DECODED;
     block.decode(op, instruction);
   }
@@ -95,159 +95,34 @@ function runInFull(block: Block, op: MicroOp): Next {
   return cpu.leaving || !(cpu.mode & Mode.Flat) ? Next.Dispatcher : Next.Block;
 }
 
-/** The block at `rip`, if there is one. `link` is the field in which the previous block caches it. */
-// @inline
-function successorAt(rip: u64, link: usize): Block | null {
-  const address = fastPathAddress(cpu.fetchTlb, rip, 1, false);
-  const last = load<Block | null>(link);
-  if (last) {
-    if (!((last.address ^ address) | u32(last.isDead))) return last;
-  }
-  const found = findBlock(address, cpu.mode);
-  if (!found || found.secondPage) return null;
-  store<Block>(link, found);
-  return found;
-}
-
-/** Runs from `first`, the instruction at RIP, until the dispatcher is needed or RIP reaches `stopAt`. */
+/** Runs from the micro-op `first`, which is at RIP, until the dispatcher is needed or RIP is `stopAt`. */
 export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
   let block = start;
   let op = first;
-  /** The first instruction whose tick has not been taken from the budget yet. */
-  let uncharged = first;
   setRegister(BLOCK_SLOT, cpu.rip - block.startOf(first));
   while (true) {
-    let rip: u64 = 0;
-    let isPoint: bool = false;
-    let link = offsetof<Block>('lastTaken');
-    let hasJumped: bool = false;
-    switch (i32(op.form)) {
-      case Form.Address:
-        runAddress(op, false);
-        op = op.plus(1);
-        continue;
-      case Form.SignedAddress:
-        runAddress(op, true);
-        op = op.plus(1);
-        continue;
-      case Form.Sum:
-        runOnRegister(op, true);
-        op = op.plus(1);
-        continue;
-      case Form.Logic:
-        runOnRegister(op, false);
-        op = op.plus(1);
-        continue;
-      case Form.Shift:
-        runShift(op);
-        op = op.plus(1);
-        continue;
-      case Form.Load:
-        if (!runLoad(op, false)) break;
-        op = op.plus(1);
-        continue;
-      case Form.SignedLoad:
-        if (!runLoad(op, true)) break;
-        op = op.plus(1);
-        continue;
-      case Form.Store:
-        if (!runStore(op)) break;
-        op = op.plus(1);
-        continue;
-      case Form.SumFromMemory:
-        if (!runFromMemory(op, true)) break;
-        op = op.plus(1);
-        continue;
-      case Form.LogicFromMemory:
-        if (!runFromMemory(op, false)) break;
-        op = op.plus(1);
-        continue;
-      case Form.SumToMemory:
-        if (!runOnMemory(op, true, true)) break;
-        op = op.plus(1);
-        continue;
-      case Form.LogicToMemory:
-        if (!runOnMemory(op, false, true)) break;
-        op = op.plus(1);
-        continue;
-      case Form.CompareMemory:
-        if (!runOnMemory(op, true, false)) break;
-        op = op.plus(1);
-        continue;
-      case Form.TestMemory:
-        if (!runOnMemory(op, false, false)) break;
-        op = op.plus(1);
-        continue;
-      case Form.Push:
-        if (!runPush(op)) break;
-        op = op.plus(1);
-        continue;
-      case Form.Pop:
-        if (!runPop(op)) break;
-        op = op.plus(1);
-        continue;
-      case Form.Branch:
-        // An `if` and not a `select`, so that the host CPU can speculate into the predicted block.
-        if (condition(op.condition)) {
-          rip = register(BLOCK_SLOT) + i64(op.displacement);
-          isPoint = op.isPointIfTaken;
-        } else {
-          rip = register(BLOCK_SLOT) + op.end;
-          isPoint = op.isPointIfOnward;
-          link = offsetof<Block>('lastOnward');
-        }
-        hasJumped = true;
-        break;
-      case Form.Onward:
-        uncharged = uncharged.plus(1);
-        rip = register(BLOCK_SLOT) + op.end;
-        isPoint = op.isPointIfOnward;
-        hasJumped = true;
-        break;
-      case Form.Jump:
-      case Form.Call:
-        hasJumped = op.form === Form.Jump || pushOnStack(op, register(BLOCK_SLOT) + op.end);
-        rip = register(BLOCK_SLOT) + i64(op.displacement);
-        isPoint = op.isPointIfTaken;
-        break;
-      case Form.Return: {
-        const top = locateTop(op);
-        rip = load<u64>(top) & cpu.stackMask;
-        hasJumped = top !== 0 && isCanonical(rip);
-        if (hasJumped) dropTop(op);
-        else noteMiss(register(RSP), false);
-        isPoint = true;
-        break;
-      }
+    if (op.form !== Form.Routine) {
+      const budget = cpu.budget;
+      const stopped = runMicroOps(block, op, stopAt);
+      count(Statistic.InterpretedInstructions, u32(budget - cpu.budget));
+      if (!stopped) return;
+      block = stoppedIn;
+      op = stopped;
     }
-
-    charge((changetype<usize>(op.plus(i32(hasJumped))) - changetype<usize>(uncharged)) / offsetof<MicroOp>());
-    if (hasJumped) rip &= cpu.stackMask;
-    else {
-      cpu.rip = register(BLOCK_SLOT) + block.startOf(op);
-      const next = runInFull(block, op);
-      if (next === Next.Dispatcher) return;
-      if (next !== Next.Block) {
-        op = op.plus(next);
-        uncharged = op;
-        continue;
-      }
-      rip = cpu.rip;
-      isPoint = cpu.atInterruptPoint;
-      cpu.atInterruptPoint = false;
+    cpu.rip = register(BLOCK_SLOT) + block.startOf(op);
+    const next = runInFull(block, op);
+    if (next === Next.Dispatcher) return;
+    if (next !== Next.Block) {
+      op = op.plus(next);
+      continue;
     }
-
-    cpu.rip = rip;
-    const successor = successorAt(rip, changetype<usize>(block) + link);
-    if (!successor || u32(!staysCold(successor)) | u32(rip === stopAt) | (u32(cpu.budget <= 0) & u32(isPoint))) {
-      cpu.atInterruptPoint = isPoint;
-      return;
-    }
+    const successor = coldSuccessor(block, Side.Taken, cpu.rip);
+    if (!successor || cpu.rip === stopAt || (cpu.budget <= 0 && cpu.atInterruptPoint)) return;
+    cpu.atInterruptPoint = false;
     block = successor;
     countRun(block);
     op = block.first;
-    uncharged = op;
-    setRegister(BLOCK_SLOT, rip);
+    setRegister(BLOCK_SLOT, cpu.rip);
   }
 }
 

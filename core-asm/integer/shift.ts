@@ -25,6 +25,7 @@ function readCount(instruction: Instruction, position: u32): u64 {
 }
 
 /** Sets the flags of a shift. `before` is the value before the last one-bit step, and `result` the value after it. */
+// @inline
 export function recordShift(size: u32, left: bool, before: u64, result: u64): void {
   recordResult(size, result);
   setCarry(left ? signBit(before, size) : bool(before & 1));

@@ -2,7 +2,7 @@
 // five are computed on demand from the last operation's operands. Operand bits above the operation's size are ignored.
 
 import { AF, CF, OF, PF, SF, STATUS_FLAGS, ZF } from './bits';
-import { cpu } from './cpu';
+import { Cpu, cpu } from './cpu';
 
 /** `Cpu.flagSource` is one of these, plus the base-2 logarithm of the operand size. */
 export const enum FlagSource {
@@ -31,10 +31,14 @@ export function recordOperation(source: FlagSource, size: u32, left: u64, right:
 /** Sets SF, ZF and PF from a result, and clears the rest. */
 // @inline
 export function recordResult(size: u32, result: u64): void {
-  cpu.carry = 0;
-  cpu.flagSource = u8(FlagSource.Result + ctz(size));
-  cpu.overflowOverride = 0;
+  setSourceAndCarry(FlagSource.Result, size, false);
   cpu.flagLeft = result;
+}
+
+/** Sets `carry` and `flagSource`, and clears `overflowOverride`, with one store. */
+// @inline
+export function setSourceAndCarry(source: FlagSource, size: u32, carry: bool): void {
+  store<u32>(changetype<usize>(cpu), ((source + ctz(size)) << 8) | u32(carry), offsetof<Cpu>('carry'));
 }
 
 // @inline
@@ -54,6 +58,11 @@ export function setStatusFlags(flags: u32): void {
 }
 
 export function statusFlags(): u32 {
+  return computeStatusFlags();
+}
+
+// @inline
+function computeStatusFlags(): u32 {
   const source: FlagSource = cpu.flagSource & ~3;
   // One formula covers all operations and sizes: the operands are shifted to the top of 64 bits, and a plain result is
   // treated as a sum with 0.
@@ -98,9 +107,22 @@ function holds(code: u32, flags: u32): bool {
   return ((flags & load<u16>(TESTED_FLAGS + (code & 14))) !== 0) !== bool(code & 1);
 }
 
+// @inline
 function anyCondition(code: u32): bool {
-  const flags = statusFlags();
+  const flags = computeStatusFlags();
   return holds(code, flags | ((((flags >> 7) ^ (flags >> 11)) & 1) * LESS));
+}
+
+/** Whether a condition tests OF or PF, which `holdsAfterSubtraction` does not compute. */
+// @inline
+export function isUnusualCondition(code: u32): u32 {
+  return load<u16>(TESTED_FLAGS + (code & 14)) & (OF | PF);
+}
+
+/** A condition after `left - right`, with both shifted to the top of 64 bits. For a logical result, `right` is 0. */
+// @inline
+export function holdsAfterSubtraction(code: u32, left: i64, right: i64, carry: u32): bool {
+  return holds(code, carry | (u32(left === right) * ZF) | (u32(left - right < 0) * SF) | (u32(left < right) * LESS));
 }
 
 /** Whether the condition in the low four bits of a Jcc, SETcc or CMOVcc opcode holds. */
@@ -109,12 +131,9 @@ export function condition(code: u32): bool {
   // Fast path: most conditions follow a comparison or a plain result, and test neither OF nor PF.
   const source: FlagSource = cpu.flagSource & ~3;
   const isUnusual = u32(source !== FlagSource.Subtract) & u32(source !== FlagSource.Result);
-  if (isUnusual | cpu.overflowOverride | (load<u16>(TESTED_FLAGS + (code & 14)) & (OF | PF))) return anyCondition(code);
+  if (isUnusual | cpu.overflowOverride | isUnusualCondition(code)) return anyCondition(code);
   const unused = u64(64 - (8 << (cpu.flagSource & 3)));
   const left = i64(cpu.flagLeft << unused);
   const right = select<i64>(cpu.flagRight << unused, 0, source === FlagSource.Subtract);
-  return holds(
-    code,
-    cpu.carry | (u32(left === right) * ZF) | (u32(left - right < 0) * SF) | (u32(left < right) * LESS),
-  );
+  return holdsAfterSubtraction(code, left, right, cpu.carry);
 }

@@ -3,15 +3,16 @@
 import { Instruction, NO_REGISTER, OperandKind, RIP_RELATIVE } from '../../decode/instruction';
 import { binary, Operation } from '../../integer/arithmetic';
 import { call, isRelative, jump, jumpIf, returnNear } from '../../integer/branch';
-import { doNothing, loadAddress, move, moveSigned } from '../../integer/move';
+import { doNothing, loadAddress, move, moveIf, moveSigned, setIf, widenAccumulator } from '../../integer/move';
 import { countMask, shift } from '../../integer/shift';
 import { pop, push } from '../../integer/stack';
-import { DS, ES, FS, SS } from '../../state/bits';
+import { DS, ES, FS, RAX, SS } from '../../state/bits';
 import { segment } from '../../state/cpu';
+import { isUnusualCondition } from '../../state/flags';
 import { CPU_STATE, PAGE_MASK } from '../../state/layout';
 import { Mode } from '../../state/mode';
 import { isInterruptPoint } from '../../state/time';
-import { Block } from '../block';
+import { Block, Side } from '../block';
 import { BLOCK_SLOT, Form, KEEPS_COMMON, KEEPS_ODD, MicroOp, SINK_SLOT, SUBTRACTS, ZERO_SLOT } from './micro-op';
 
 const PLAIN: u32 = Mode.Flat | Mode.FlatData;
@@ -57,19 +58,26 @@ function setValue(op: MicroOp, instruction: Instruction, position: u32): bool {
   return instruction.size < 8 || fits(instruction.immediate);
 }
 
+/** The cheapest form that gives `target` the address. */
+function addressForm(op: MicroOp): Form {
+  return op.targetSize < 4 ? Form.NarrowAddress : op.index === ZERO_SLOT ? Form.Copy : Form.Address;
+}
+
 function chooseMove(op: MicroOp, instruction: Instruction, isSigned: bool): Form {
   const from = instruction.operand(1);
-  if (instruction.operand(0).isMemory) return setValue(op, instruction, 1) ? Form.Store : Form.Routine;
+  if (instruction.operand(0).isMemory)
+    return setValue(op, instruction, 1) ? Form.Store1 + ctz<u32>(op.size) : Form.Routine;
   op.target = instruction.operand(0).register;
   op.targetSize = instruction.size;
   if (from.isImmediate) {
     op.displacement = i32(instruction.immediate);
-    return instruction.size < 8 || fits(instruction.immediate) ? Form.Address : Form.Routine;
+    return instruction.size < 8 || fits(instruction.immediate) ? addressForm(op) : Form.Routine;
   }
   op.size = from.size;
-  if (from.isMemory) return isSigned ? Form.SignedLoad : Form.Load;
+  if (from.isMemory)
+    return isSigned ? Form.SignedLoad : op.targetSize < 4 ? Form.NarrowLoad : Form.Load1 + ctz<u32>(op.size);
   op.base = from.register;
-  return isSigned ? Form.SignedAddress : Form.Address;
+  return isSigned ? Form.SignedAddress : addressForm(op);
 }
 
 function chooseBinary(op: MicroOp, instruction: Instruction): Form {
@@ -92,7 +100,8 @@ function chooseBinary(op: MicroOp, instruction: Instruction): Form {
   if (first.isMemory && writes) return isSum ? Form.SumToMemory : Form.LogicToMemory;
   if (first.isMemory) return isSum ? Form.CompareMemory : Form.TestMemory;
   op.base = first.register;
-  return isSum ? Form.Sum : Form.Logic;
+  if (writes && op.size < 4) return isSum ? Form.NarrowSum : Form.NarrowLogic;
+  return subtracts ? Form.Subtract : isSum ? Form.Add : Form.Logic;
 }
 
 function chooseShift(op: MicroOp, instruction: Instruction): Form {
@@ -107,18 +116,45 @@ function chooseShift(op: MicroOp, instruction: Instruction): Form {
 function setJump(op: MicroOp, block: Block, length: u32, distance: i64): bool {
   const end = i64(block.address & PAGE_MASK) + op.end;
   op.displacement = i32(distance + op.end);
-  op.isPointIfTaken = isInterruptPoint(end - length, end + distance);
-  op.isPointIfOnward = isInterruptPoint(end - length, end);
+  if (isInterruptPoint(end - length, end + distance)) block.interruptPoints |= u8(Side.Taken);
+  if (isInterruptPoint(end - length, end)) block.interruptPoints |= u8(Side.Onward);
   return fits(distance + op.end);
+}
+
+function chooseIndirect(op: MicroOp, block: Block, instruction: Instruction): Form {
+  const calls = instruction.routine === call.index;
+  block.interruptPoints = u8(Side.Taken);
+  if (instruction.routine === returnNear.index) return instruction.immediate ? Form.Routine : Form.Return;
+  if (instruction.operand(0).isMemory) return calls ? Form.CallThroughMemory : Form.JumpThroughMemory;
+  op.base = instruction.operand(0).register;
+  return calls ? Form.CallRegister : Form.JumpToRegister;
+}
+
+/** Makes the micro-op before a conditional branch run that branch as well, if there is such a form for it. */
+function fuseWithBranch(before: MicroOp): void {
+  if (before.form === Form.Subtract) before.form = u8(Form.SubtractAndBranch);
+  else if (before.form === Form.Logic) before.form = u8(Form.LogicAndBranch);
+  else if (before.form === Form.CompareMemory) before.form = u8(Form.CompareMemoryAndBranch);
 }
 
 function chooseJump(op: MicroOp, block: Block, instruction: Instruction): Form {
   const routine: u32 = instruction.routine;
-  if (routine === returnNear.index) return instruction.immediate ? Form.Routine : Form.Return;
+  if (routine === returnNear.index) return chooseIndirect(op, block, instruction);
   if (routine !== jumpIf.index && routine !== jump.index && routine !== call.index) return Form.Routine;
-  if (!isRelative(instruction) || !setJump(op, block, instruction.length, instruction.immediate)) return Form.Routine;
+  if (!isRelative(instruction)) return chooseIndirect(op, block, instruction);
+  if (!setJump(op, block, instruction.length, instruction.immediate)) return Form.Routine;
+  if (routine !== jumpIf.index) return routine === jump.index ? Form.Jump : Form.Call;
   op.condition = instruction.opcode;
-  return routine === jumpIf.index ? Form.Branch : routine === jump.index ? Form.Jump : Form.Call;
+  if (op !== block.first && !isUnusualCondition(op.condition)) fuseWithBranch(op.plus(-1));
+  return Form.Branch;
+}
+
+function chooseConditional(op: MicroOp, instruction: Instruction): Form {
+  if (instruction.operand(0).isMemory || instruction.operand(1).isMemory) return Form.Routine;
+  op.target = instruction.operand(0).register;
+  op.base = instruction.operand(1).register;
+  op.scale = instruction.opcode;
+  return instruction.routine === moveIf.index ? Form.MoveIf : Form.SetIf;
 }
 
 function choose(op: MicroOp, block: Block, instruction: Instruction): Form {
@@ -129,15 +165,21 @@ function choose(op: MicroOp, block: Block, instruction: Instruction): Form {
   op.source = ZERO_SLOT;
   if (routine === doNothing.index) {
     op.size = 8;
-    op.targetSize = 8;
-    return Form.Address;
+    return Form.Copy;
+  }
+  if (routine === widenAccumulator.index) {
+    op.target = u8(RAX);
+    op.base = u8(RAX);
+    op.targetSize = op.size;
+    op.size >>= 1;
+    return Form.SignedAddress;
   }
   if (first.kind === OperandKind.HighByte || second.kind === OperandKind.HighByte) return Form.Routine;
   if (routine === loadAddress.index) {
     op.target = first.register;
     op.size = min(instruction.size, instruction.addressSize);
     op.targetSize = instruction.size;
-    return instruction.addressSize > 2 && setOffset(op, instruction) ? Form.Address : Form.Routine;
+    return instruction.addressSize > 2 && setOffset(op, instruction) ? addressForm(op) : Form.Routine;
   }
   if ((first.isMemory || second.isMemory) && !setAddress(op, instruction, pointerSize)) return Form.Routine;
   if (routine === move.index || routine === moveSigned.index) {
@@ -145,10 +187,12 @@ function choose(op: MicroOp, block: Block, instruction: Instruction): Form {
   }
   if (routine === binary.index) return chooseBinary(op, instruction);
   if (routine === shift.index) return chooseShift(op, instruction);
-  if (instruction.operandSize !== pointerSize || first.isMemory) return Form.Routine;
+  if (routine === moveIf.index || routine === setIf.index) return chooseConditional(op, instruction);
+  if (instruction.operandSize !== pointerSize) return Form.Routine;
   op.size = u8(pointerSize);
+  if (routine !== push.index && routine !== pop.index) return chooseJump(op, block, instruction);
+  if (first.isMemory) return Form.Routine;
   if (routine === push.index) return setValue(op, instruction, 0) ? Form.Push : Form.Routine;
-  if (routine !== pop.index) return chooseJump(op, block, instruction);
   op.target = first.register;
   return Form.Pop;
 }

@@ -13,17 +13,35 @@ import { CPU_STATE } from '../../state/layout';
 export const enum Form {
   /** The interpreter calls the routine of `instruction`. */
   Routine,
-  /** `target` gets the address, truncated to `size`. This covers LEA, register moves and constant loads. */
+  /** `target` gets `base + displacement`, truncated to `size` and zero-extended. This covers most moves and constants. */
+  Copy,
+  /** Like `Copy`, with the whole address. */
   Address,
-  Load,
-  /** Like `Address` and `Load`, but sign-extended from `size` to `targetSize` bytes. */
+  /** `target` gets that many bytes of memory, zero-extended. */
+  Load1,
+  Load2,
+  Load4,
+  Load8,
+  Store1,
+  Store2,
+  Store4,
+  Store8,
+  /** The general moves. They extend `size` bytes to `targetSize`, which may also be 1 or 2. */
+  NarrowAddress,
+  NarrowLoad,
   SignedAddress,
   SignedLoad,
-  Store,
-  /** `target` gets `base` combined with the value. */
-  Sum,
+  /** `target` gets `base` combined with the value. These three write the whole register. */
+  Add,
+  Subtract,
   Logic,
+  /** The same for 1 or 2 bytes of a register. */
+  NarrowSum,
+  NarrowLogic,
   Shift,
+  /** CMOVcc and SETcc on registers. The low four bits of `scale` are the condition. */
+  MoveIf,
+  SetIf,
   /** `target` gets `source` combined with memory. */
   SumFromMemory,
   LogicFromMemory,
@@ -34,12 +52,21 @@ export const enum Form {
   TestMemory,
   Push,
   Pop,
+  /** These run as `Subtract`, `Logic` and `CompareMemory` do, and then run the `Branch` that follows them. */
+  SubtractAndBranch,
+  LogicAndBranch,
+  CompareMemoryAndBranch,
   // The forms from here on end a block. A jump goes to `displacement` if it is taken, and to `end` if it is not. Both
   // are offsets from the start of the block.
   Branch,
   Jump,
   Call,
   Return,
+  /** Indirect jumps and calls, to the register `base` or to the pointer at the address. */
+  JumpToRegister,
+  CallRegister,
+  JumpThroughMemory,
+  CallThroughMemory,
   /** Not an instruction. It ends a block that falls through into the next one. */
   Onward,
 }
@@ -115,26 +142,6 @@ export class MicroOp {
   // @inline
   set condition(value: u8) {
     this.target = value;
-  }
-
-  /** For jumps: whether an interrupt point follows when the jump is taken. */
-  // @inline
-  get isPointIfTaken(): bool {
-    return bool(this.base);
-  }
-  // @inline
-  set isPointIfTaken(value: bool) {
-    this.base = u8(value);
-  }
-
-  /** For jumps: whether an interrupt point follows when the jump is not taken. */
-  // @inline
-  get isPointIfOnward(): bool {
-    return bool(this.index);
-  }
-  // @inline
-  set isPointIfOnward(value: bool) {
-    this.index = u8(value);
   }
 
   // @inline
