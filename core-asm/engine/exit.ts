@@ -92,6 +92,9 @@ export class Exit extends PendingFlags {
   block: Block;
   /** How often this exit was taken. */
   uses: u32;
+  /** For the translator: the registers that the exit stores, and a list of the exits whose code is not emitted yet. */
+  dirty: u16;
+  earlierUnplaced: Exit | null;
 }
 
 function computeFlags(pending: PendingFlags): void {

@@ -1,3 +1,4 @@
+import { Outcome } from '../../engine/exit';
 import { addEntry, Region } from '../../engine/region';
 import { Cpu } from '../../state/cpu';
 import { analyse } from '../plan/liveness';
@@ -139,6 +140,7 @@ export function emitRegion(region: Region): void {
   beginFunction();
   loadFixed(8, field(offsetof<Cpu>('budget')));
   set(BUDGET);
+  site.unwindLabel = begin(Opcode.Block);
   site.exitLabel = begin(Opcode.Block, Type.I32);
   openLabels(0, nodeCount, null);
   emitEntries(region);
@@ -146,5 +148,8 @@ export function emitRegion(region: Region): void {
   emit(Opcode.Unreachable);
   end();
   storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
+  emit(Opcode.Return);
+  end();
+  constant(4, Outcome.WrittenBack);
   endFunction(region.slot);
 }

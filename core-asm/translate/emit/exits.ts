@@ -9,6 +9,7 @@ import { Cpu } from '../../state/cpu';
 import { ALL_REGISTERS, FLAGS } from '../plan/liveness';
 import { Node } from '../plan/node';
 import {
+  begin,
   beginUnlikely,
   branch,
   constant,
@@ -16,6 +17,7 @@ import {
   emit,
   end,
   get,
+  hint,
   loadFixed,
   Op,
   Opcode,
@@ -48,50 +50,103 @@ export function writeBack(needed: u32 = ALL_REGISTERS | FLAGS): void {
   deferred.ticks = 0;
 }
 
+function describeExit(offset: i64, isInterruptPoint: bool): Exit {
+  const exit = allocateCleared<Exit>();
+  deferred.copyTo(exit);
+  exit.region = site.region;
+  exit.ticks = deferred.ticks;
+  exit.dirty = u16(deferred.dirty);
+  exit.offset = offset;
+  exit.isInterruptPoint = isInterruptPoint;
+  return exit;
+}
+
+function emitExit(exit: Exit): void {
+  storeRegisters(exit.dirty);
+  storeFlagLocals(exit);
+  constant(4, changetype<usize>(exit));
+  branch(site.exitLabel);
+}
+
 /**
  * Emits a side exit, and returns its `Exit` for the caller to fill in. The deferred state stays as it is for the code
  * that follows.
  */
 export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
-  const exit = allocateCleared<Exit>();
-  deferred.copyTo(exit);
-  exit.region = site.region;
-  exit.ticks = deferred.ticks;
-  exit.offset = offset;
-  exit.isInterruptPoint = isInterruptPoint;
-  storeRegisters(deferred.dirty);
-  storeFlagLocals();
-  constant(4, changetype<usize>(exit));
-  branch(site.exitLabel);
+  const exit = describeExit(offset, isInterruptPoint);
+  emitExit(exit);
   return exit;
 }
 
-export function leaveToInterpreter(block: Block, index: u32, offset: i32): Exit {
-  const exit = exitTo(offset, false);
+/**
+ * Like `exitTo`, for a rare exit that is taken unless the condition on the stack holds. Nothing else may be on the stack.
+ *
+ * V8's baseline compiler lays code out in the order of the Wasm, and a jump over each exit would cost the host a
+ * misprediction in code that runs rarely. So the code that follows goes inside an `if`, and `placeExits` later puts the
+ * exit after its end.
+ */
+export function exitUnless(offset: i64, isInterruptPoint: bool): Exit {
+  const exit = describeExit(offset, isInterruptPoint);
+  hint(true);
+  begin(Opcode.If);
+  exit.earlierUnplaced = site.unplacedExit;
+  site.unplacedExit = exit;
+  return exit;
+}
+
+/** Emits the exits of `exitUnless` that are newer than `keep`. Control must not reach the end of the code so far. */
+export function placeExits(keep: Exit | null): void {
+  while (site.unplacedExit !== keep) {
+    const exit = site.unplacedExit as Exit;
+    site.unplacedExit = exit.earlierUnplaced;
+    end();
+    emitExit(exit);
+  }
+}
+
+function handToInterpreter(exit: Exit, block: Block, index: u32): void {
   exit.kind = u8(ExitKind.Interpret);
   exit.instruction = block.first.plus(index);
   exit.block = block;
-  return exit;
+}
+
+export function leaveToInterpreter(block: Block, index: u32, offset: i32): void {
+  handToInterpreter(exitTo(offset, false), block, index);
+}
+
+/** Returns false during the trial run, which emits no exits. */
+function prepareToLeave(): bool {
+  if (site.isTrial) site.effect.mayLeave = true;
+  else if (popcnt(deferred.dirty) > MAX_DEFERRED_STORES) {
+    storeRegisters(deferred.dirty);
+    deferred.dirty = 0;
+  }
+  return !site.isTrial;
 }
 
 /**
  * Pops a condition. If it holds, the region exits and the interpreter runs the current instruction, so the emitter must
  * not have changed any guest state yet.
  */
-export function leaveIf(isWidenedCheck: bool = false): void {
-  if (site.isTrial) {
-    site.effect.mayLeave = true;
-    return;
-  }
-  if (popcnt(deferred.dirty) > MAX_DEFERRED_STORES) {
-    storeRegisters(deferred.dirty);
-    deferred.dirty = 0;
-  }
+export function leaveIf(): void {
+  if (!prepareToLeave()) return;
   beginUnlikely();
-  const exit = leaveToInterpreter(site.node.block, site.index, site.offset);
-  if (isWidenedCheck) exit.kind = u8(ExitKind.WidenedCheck);
+  const exit = exitTo(site.offset, false);
+  handToInterpreter(exit, site.node.block, site.index);
   exit.access = u8(site.access);
   end();
+}
+
+/**
+ * The opposite of `leaveIf`, for the checks that most blocks have. It places the exit as `exitUnless` does, so the
+ * emitter must have no Wasm block open and nothing else on the stack.
+ */
+export function leaveUnless(isWidenedCheck: bool = false): void {
+  if (!prepareToLeave()) return;
+  const exit = exitUnless(site.offset, false);
+  handToInterpreter(exit, site.node.block, site.index);
+  if (isWidenedCheck) exit.kind = u8(ExitKind.WidenedCheck);
+  exit.access = u8(site.access);
 }
 
 export function setTarget(offset: i64): void {
@@ -114,10 +169,8 @@ export function leaveWrittenBack(isInterruptPoint: bool): void {
 
 /** Pops a helper's result. If it is not 0, the region exits. If it is, the budget and `registers` are reloaded. */
 function resumeAfterHelper(registers: u32): void {
-  beginUnlikely();
-  constant(4, Outcome.WrittenBack);
-  emit(Opcode.Return);
-  end();
+  if (!site.isTrial) hint(false);
+  branch(site.unwindLabel, Opcode.BranchIf);
   loadFixed(8, field(offsetof<Cpu>('budget')));
   set(BUDGET);
   deferred.margin = 0;

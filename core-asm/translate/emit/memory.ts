@@ -31,7 +31,7 @@ import {
   truncate,
 } from '../wasm/code';
 import { BASE, FIRST_WINDOW, HOST, LINEAR, WINDOWS } from '../wasm/locals';
-import { leaveIf } from './exits';
+import { leaveIf, leaveUnless } from './exits';
 import { getRegister, pointerSize } from './registers';
 import { deferred, field, noteRead, site } from './site';
 
@@ -132,8 +132,8 @@ function checkRange(length: u32, write: bool, local: u32, isWidened: bool): void
   get(LINEAR);
   operateWith(8, Op.Add, length - 1);
   operateWith(8, Op.Or, PAGE_MASK);
-  operate(8, Op.Unequal);
-  leaveIf(isWidened);
+  operate(8, Op.Equal);
+  leaveUnless(isWidened);
   get(HOST);
   loadValue(4, table + offsetof<TlbEntry>('addend'));
   get(LINEAR);

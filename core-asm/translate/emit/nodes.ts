@@ -12,13 +12,14 @@ import { outermostEntered } from '../plan/order';
 import { blockAt, hostPageAt, isRegionFlat, pageBit, regionMode } from '../plan/pages';
 import {
   begin,
-  beginUnlikely,
   branch,
   constant,
   convert,
   end,
   get,
+  hint,
   loadValue,
+  negate,
   Op,
   Opcode,
   operate,
@@ -32,8 +33,10 @@ import {
   callOut,
   callRoutine,
   exitTo,
+  exitUnless,
   leaveToInterpreter,
   leaveWrittenBack,
+  placeExits,
   setTarget,
   storeTargetAsRip,
   writeBack,
@@ -94,8 +97,8 @@ export function emitInstructions(node: Node): void {
   }
 }
 
-/** Pushes 0 if the fetch TLB maps an offset's page to the host page that was translated, and 1 if it does not. */
-function getPageMismatch(offset: i32): void {
+/** Pushes 1 if the fetch TLB maps an offset's page to the host page that was translated, and 0 if it does not. */
+function getPageMatch(offset: i32): void {
   const table = fetchTlbFor(regionMode);
   getCodeAddress(offset | PAGE_MASK);
   convert(pointerSize(), 8);
@@ -112,14 +115,12 @@ function getPageMismatch(offset: i32): void {
   operateWith(4, Op.Xor, hostPageAt(offset) | PAGE_MASK);
   convert(4, 8);
   operate(8, Op.Or);
-  operateWith(8, Op.Unequal, 0);
+  operate(8, Op.IsZero);
 }
 
 function leaveUnlessMapped(to: Node, offset: i32, isPoint: bool): void {
-  getPageMismatch(offset);
-  beginUnlikely();
-  exitTo(to.offset, isPoint);
-  end();
+  getPageMatch(offset);
+  exitUnless(to.offset, isPoint);
 }
 
 /** Jumps forward to a join. A join inside a loop is reached through the loop's head: see `emitSidewaysDispatch`. */
@@ -157,15 +158,15 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
     exitTo(offset, isPoint).kind = u8(ExitKind.Jump);
     return;
   }
+  const earlierExit = site.unplacedExit;
   if (isPoint && deferred.margin <= deferred.ticks) {
     deferred.margin = deferred.ticks + 1 + (to.position > from.position ? TICKS_AHEAD : 0);
     get(BUDGET);
-    operateWith(8, Op.Less, deferred.margin);
-    beginUnlikely();
-    exitTo(offset, true);
-    end();
+    operateWith(8, Op.GreaterOrEqual, deferred.margin);
+    exitUnless(offset, true);
   }
   arrive(from, to, from.checkedPages, isPoint);
+  placeExits(earlierExit);
 }
 
 function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
@@ -192,15 +193,21 @@ function learnFromBranch(opcode: u32, isTaken: bool): void {
     deferred.carry = u8(isTaken !== bool(opcode & 1));
 }
 
+/** How often a side of a branch has run, or -1 if it is outside the region. */
+function weightOf(side: Node | null): i64 {
+  return side ? i64(side.block.runs) : -1;
+}
+
+/** The side that has run more often comes first, so that V8's baseline code falls through to it. */
 function emitBranch(node: Node): void {
   const opcode: u32 = node.last.opcode;
   const saved = saveDeferredState(node);
-  const leavesIfNotTaken = node.taken !== null && !node.next;
-  if (leavesIfNotTaken) operate(4, Op.IsZero);
-  if (node.taken && node.next) begin(Opcode.If);
-  else beginUnlikely();
+  const isTakenFirst = weightOf(node.taken) > weightOf(node.next);
+  if (!isTakenFirst) negate();
+  if (!node.taken !== !node.next) hint(true);
+  begin(Opcode.If);
   for (let side = 0; side < 2; side++) {
-    const isTaken = bool(side) === leavesIfNotTaken;
+    const isTaken = bool(side) !== isTakenFirst;
     deferred.assign(saved);
     learnFromBranch(opcode, isTaken);
     follow(
@@ -245,6 +252,7 @@ function emitIndirectJump(node: Node): void {
  * the emitted code.
  */
 export function emitNode(node: Node): void {
+  const earlierExit = site.unplacedExit;
   emitInstructions(node);
   const ending = endingOf(node.last);
   const next = node.next;
@@ -254,6 +262,7 @@ export function emitNode(node: Node): void {
   else if (ending === Ending.Jump || node.taken) follow(node, node.taken, node.targetOffset, Edge.Relative);
   else if (ending === Ending.Return && next) follow(node, next, next.offset, Edge.Indirect);
   else if (ending !== Ending.Routine) emitDeparture(node, ending === Ending.Call);
+  placeExits(earlierExit);
 }
 
 /** A call, a return or an indirect jump that goes outside the region. */

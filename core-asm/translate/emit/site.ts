@@ -1,6 +1,6 @@
 // What the translator knows at the site, which is the point in the region for which it is now emitting code.
 
-import { Carry, PendingFlags, Shape } from '../../engine/exit';
+import { Carry, Exit, PendingFlags, Shape } from '../../engine/exit';
 import { Region } from '../../engine/region';
 import { CPU_FIELDS } from '../../state/cpu';
 import { Effect } from '../plan/liveness';
@@ -104,8 +104,12 @@ class Site {
    * discarded.
    */
   isTrial: bool;
-  /** The label of the outermost Wasm block, whose value the function returns. */
+  /** The label of the Wasm block whose value the function returns, after it has stored the budget. */
   exitLabel: u32;
+  /** The label of a block around that one. A branch to it returns `Outcome.WrittenBack` and stores nothing. */
+  unwindLabel: u32;
+  /** The newest exit that `placeExits` has yet to emit. */
+  unplacedExit: Exit | null;
 }
 
 export const site: Site = changetype<Site>(memory.data(offsetof<Site>(), 8));

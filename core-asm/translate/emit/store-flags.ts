@@ -1,6 +1,6 @@
 // Writes the flags back to the CPU's state. That happens only where they could be observed.
 
-import { Carry, Shape } from '../../engine/exit';
+import { Carry, PendingFlags, Shape } from '../../engine/exit';
 import { AF, OF, PF, SF, ZF } from '../../state/bits';
 import { Cpu } from '../../state/cpu';
 import { FlagSource, OVERRIDDEN } from '../../state/flags';
@@ -74,16 +74,18 @@ export function storeFlags(needed: u32): void {
 }
 
 /** For a side exit: stores only the raw locals. The dispatcher computes the flags from them and the `Exit`. */
-export function storeFlagLocals(): void {
-  const size: u32 = deferred.size;
-  if (shape() !== Shape.Stored)
-    storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagLeft')), sized(size, Paired.FlagLeft));
-  if (shape() > Shape.Result && !deferred.hasConstant) {
-    storeFixed(max<u32>(size, 4), field(offsetof<Cpu>('flagRight')), sized(size, Paired.FlagRight));
+export function storeFlagLocals(flags: PendingFlags): void {
+  const size = max<u32>(flags.size, 4);
+  const kind: Shape = flags.shape;
+  if (kind !== Shape.Stored) storeFixed(size, field(offsetof<Cpu>('flagLeft')), sized(size, Paired.FlagLeft));
+  if (kind > Shape.Result && !flags.hasConstant) {
+    storeFixed(size, field(offsetof<Cpu>('flagRight')), sized(size, Paired.FlagRight));
   }
-  if (takesCarryIn()) storeFixed(1, field(offsetof<Cpu>('carryIn')), CARRY_IN);
-  if (deferred.carry === Carry.InLocal) storeFixed(1, field(offsetof<Cpu>('carry')), CARRY);
-  if (deferred.hasOverflow) storeOverride();
+  if (kind === Shape.AddWithCarry || kind === Shape.SubtractWithBorrow) {
+    storeFixed(1, field(offsetof<Cpu>('carryIn')), CARRY_IN);
+  }
+  if (flags.carry === Carry.InLocal) storeFixed(1, field(offsetof<Cpu>('carry')), CARRY);
+  if (flags.hasOverflow) storeOverride();
 }
 
 /**

@@ -5,7 +5,7 @@ import { Instruction } from '../../decode/instruction';
 import { call, isRelative, jump, jumpIf, returnNear } from '../../integer/branch';
 import { RSP } from '../../state/bits';
 import { getCondition } from '../emit/conditions';
-import { leaveIf } from '../emit/exits';
+import { leaveUnless } from '../emit/exits';
 import { locateOperand } from '../emit/memory';
 import { getOperand, translates } from '../emit/operands';
 import { getCodeAddress, pointerSize } from '../emit/registers';
@@ -23,8 +23,8 @@ function putTarget(): void {
   get(TARGET);
   operateWith(8, Op.ShiftRightSigned, 47);
   operateWith(8, Op.Add, 1);
-  operateWith(8, Op.Above, 1);
-  leaveIf();
+  operateWith(8, Op.BelowOrEqual, 1);
+  leaveUnless();
 }
 
 function emitJump(instruction: Instruction): void {
@@ -50,8 +50,8 @@ function emitReturn(instruction: Instruction): void {
   getFromStack(RSP, pointerSize());
   if (continuation) {
     getCodeAddress(continuation.offset);
-    operate(pointerSize(), Op.Unequal);
-    leaveIf();
+    operate(pointerSize(), Op.Equal);
+    leaveUnless();
   } else putTarget();
   moveStackPointer(RSP, instruction.immediate + pointerSize());
 }

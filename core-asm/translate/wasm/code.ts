@@ -10,7 +10,7 @@ export const localUses: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>
 export let hintCount: u32 = 0;
 let functionStart: usize = 0;
 /** The number of open Wasm blocks. A block's label is the value that `depth` has just inside it. */
-let depth: u32 = 0;
+export let depth: u32 = 0;
 
 export const enum Type {
   Void = 0x40,
@@ -89,6 +89,11 @@ export function emit(opcode: u32): void {
 
 export function operate(size: u32, op: Op): void {
   emit(size === 8 ? op + (op < Op.LeadingZeros ? 0x0b : 0x12) : op);
+}
+
+/** Negates the condition on the stack. */
+export function negate(): void {
+  operate(4, Op.IsZero);
 }
 
 export function constant(size: u32, value: i64): void {
@@ -176,12 +181,16 @@ export function begin(opcode: Opcode, result: Type = Type.Void): u32 {
   return ++depth;
 }
 
-/** Opens an `if` with a branch hint, so that V8 moves its body, and the spills for it, off the hot path. */
-export function beginUnlikely(): void {
+/** Gives the next `if` or `br_if` a branch hint, so that V8 moves its rare side, and the spills for it, off the hot path. */
+export function hint(isLikely: bool): void {
   hints.unsigned(code.end - functionStart);
   hints.byte(1);
-  hints.byte(0);
+  hints.byte(u32(isLikely));
   hintCount++;
+}
+
+export function beginUnlikely(): void {
+  hint(false);
   begin(Opcode.If);
 }
 
