@@ -1,5 +1,6 @@
 /** The package's public interface for Node. docs/api.md describes it, and docs/compatibility.md what it promises. */
 import { boot as bootWithHooks } from './frontends/api/boot.js';
+import { takeToucher } from './node/toucher.js';
 import type { BootOptions, FileSource } from './options/options.js';
 import type { Vm } from './session/vm.js';
 
@@ -14,7 +15,7 @@ export { GuestEndedError, type Vm, type WaitOptions } from './session/vm.js';
 
 /** Loads a guest, ready at its first instruction. Rejects with an `InputError` for a bad option or file. */
 export function boot(options: BootOptions = {}): Promise<Vm> {
-  return bootWithHooks(options);
+  return bootWithHooks(options, { takeMemoryHelper: takeToucher });
 }
 
 /** Resumes from `Vm.snapshot()`, or from a file that the `save` option wrote. */

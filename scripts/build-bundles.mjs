@@ -1,7 +1,8 @@
-// Builds both bundles, and writes THIRD-PARTY-NOTICES for the packages that went into the bundles and the core.
+// Builds the bundles, and writes THIRD-PARTY-NOTICES for the packages that went into the bundles and the core.
 import { readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { build } from 'esbuild';
+import './build-api.mjs';
 import { inputs as cliInputs } from './build-cli.mjs';
 import { inputs as pageInputs } from './build-page.mjs';
 

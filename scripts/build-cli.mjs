@@ -1,34 +1,15 @@
 // Bundles the command line, because start-up time is part of every boot. Lazily imported code stays in separate chunks.
 // esbuild can split only ES modules, but Node starts CommonJS much faster, so each chunk is converted afterwards.
-import { mkdirSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
-import { relative, resolve, sep } from 'node:path';
+import { readFileSync, rmSync, writeFileSync } from 'node:fs';
+import { basename } from 'node:path';
 import { build, transform } from 'esbuild';
+import { fewChunks } from './few-chunks.mjs';
 
 const PROGRAM = 'host/frontends/cli/program.js';
 const BOOT = 'host/frontends/cli/boot-on-stdio.js';
 const CHUNK_URL = "const chunkUrl = require('node:url').pathToFileURL(__filename).href;";
 const manifest = JSON.parse(readFileSync('package.json', 'utf8'));
 const OUTPUT = { platform: 'node', target: 'node20.19', minifyWhitespace: true, minifySyntax: true, lineLimit: 200 };
-
-/**
- * esbuild makes a chunk for each distinct set of lazy imports that reach a file, and each chunk adds to Node's start-up
- * time. This plugin makes every lazy module import all the code that a boot needs, so that code stays in two chunks.
- */
-const fewChunks = {
-  name: 'few-chunks',
-  setup(bundler) {
-    bundler.onResolve({ filter: /^\./ }, ({ kind, path, resolveDir }) => {
-      if (kind !== 'dynamic-import') return undefined;
-      const file = relative('.', resolve(resolveDir, path)).replaceAll(sep, '/');
-      return file === PROGRAM ? undefined : { namespace: 'lazy', path: file };
-    });
-    bundler.onResolve({ filter: /^lazy:/ }, ({ path }) => ({ namespace: 'lazy', path: path.slice('lazy:'.length) }));
-    bundler.onLoad({ filter: /./, namespace: 'lazy' }, ({ path }) => ({
-      contents: `import './${PROGRAM}'; import './${BOOT}'; export * from './${path}';`,
-      resolveDir: '.',
-    }));
-  },
-};
 
 const { outputFiles, metafile } = await build({
   ...OUTPUT,
@@ -46,22 +27,36 @@ const { outputFiles, metafile } = await build({
   // fastest-levenshtein is bundled. Options are checked synchronously, so it cannot be imported lazily, and at 1 KB it
   // is cheaper to bundle than to resolve.
   external: Object.keys(manifest.dependencies).filter((name) => name !== 'fastest-levenshtein'),
-  plugins: [fewChunks],
+  plugins: [fewChunks([PROGRAM, BOOT])],
   format: 'esm',
   write: false,
   metafile: true,
   logLevel: 'warning',
 });
 
+/** The commands that run one guest on the main thread load their chunks with host/node/code-cache.ts. */
+const useCodeCache = (command) =>
+  `require = require('./code-cache.cjs').cachingRequire(require, __dirname, ${command});`;
+const PROLOGUES = {
+  'main.cjs': `if (['boot', 'run'].includes(process.argv[2])) ${useCodeCache('process.argv[2]')}`,
+  'qemu.cjs': useCodeCache("'qemu'"),
+};
+
 rmSync('dist/bin', { recursive: true, force: true });
-mkdirSync('dist/bin');
+await build({
+  ...OUTPUT,
+  entryPoints: ['host/node/code-cache.ts'],
+  outfile: 'dist/bin/code-cache.cjs',
+  bundle: true,
+  format: 'cjs',
+});
 for (const { path, text } of outputFiles) {
   const { code } = await transform(text, {
     ...OUTPUT,
     format: 'cjs',
     supported: { 'dynamic-import': false },
     define: { 'import.meta.url': 'chunkUrl' },
-    banner: `'use strict';${text.includes('import.meta.url') ? CHUNK_URL : ''}`,
+    banner: `'use strict';${text.includes('import.meta.url') ? CHUNK_URL : ''}${PROLOGUES[basename(path)] ?? ''}`,
   });
   writeFileSync(path, code, { mode: code.startsWith('#!') ? 0o755 : 0o644 });
 }

@@ -35,7 +35,7 @@ const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
  */
 const WAITING_PER_RUN: u32 = 50;
 /** A block is included in a region if its run count is at least the hot threshold divided by this. */
-const WARM_SHARE: u32 = 16;
+const WARM_SHARE: u32 = 40;
 
 /** How many runs make a block hot, or 0 with the translator off. */
 export let threshold: u32 = 0;

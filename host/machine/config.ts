@@ -1,6 +1,7 @@
 import type { FirmwarePlan, FirmwareState, Platform } from '../../bios/firmware.js';
 import type { Backends, BoardState } from '../../devices/board.js';
 import type { Hardware } from '../../devices/hardware.js';
+import type { BackgroundCompiling } from './core/compiler.js';
 import type { SmpState } from './core/cpus.js';
 import type { MemoryHelper } from './core/memory.js';
 import type { CpuState } from './core/registers.js';
@@ -23,7 +24,7 @@ export interface MachineConfig {
   availableMemory?: () => number;
   /** Tests lower this to force eviction. See `CoreConfig`. */
   poolSize?: number;
-  compilesInBackground?: boolean;
+  backgroundCompiling?: BackgroundCompiling;
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
   backends?: Backends;

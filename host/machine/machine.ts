@@ -36,7 +36,7 @@ export class Machine {
     private readonly host: MachineHost,
     state?: MachineState,
   ) {
-    const { module, firmware, engine, seed, translateAfter, memoryHelper, compilesInBackground } = config;
+    const { module, firmware, engine, seed, translateAfter, memoryHelper, backgroundCompiling } = config;
     const { hardware, backends, startTime = DEFAULT_START_TIME } = config;
     this.description = hardware.description;
     const sizes = { lowRam: firmware.ram.low, highRam: firmware.ram.high, romSize: firmware.romSize };
@@ -51,7 +51,7 @@ export class Machine {
       memoryHelper,
       availableMemory: config.availableMemory,
       poolSize: config.poolSize,
-      compilesInBackground,
+      backgroundCompiling,
     };
     this.core = new Core(module, coreConfig, this.#coreBus());
     const { stockFirmware } = firmware;

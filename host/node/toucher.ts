@@ -2,9 +2,9 @@
  * A thread that pre-faults the Wasm memory just ahead of the core. Wasm memory cannot ask for huge pages, and a boot
  * touches some thirty thousand small pages. docs/performance.md has the measurements.
  */
-import { availableParallelism } from 'node:os';
-import { type MessagePort, Worker } from 'node:worker_threads';
+import { isMainThread, type MessagePort, Worker } from 'node:worker_threads';
 import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
+import { hasSpareCore } from './spare-core.js';
 
 /** How far the thread runs ahead of the core, at most. */
 const LONGEST_LEAD = 16 * 2 ** 20;
@@ -50,15 +50,27 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   });
 }
 
-let helper: MemoryHelper | undefined;
+let hasTried = false;
+let waiting: MemoryHelper | undefined;
 
-/** Starts the thread on first use. It serves a single machine, and runs until the process ends. */
-export function toucher(): MemoryHelper | undefined {
+/** Starts the thread ahead of its machine, if a core is free for it. Only the first call has an effect. */
+export function prepareToucher(): void {
   try {
-    if (availableParallelism() > 1) helper ??= startToucher();
+    if (!hasTried && isMainThread && hasSpareCore()) waiting = startToucher();
   } catch {
     // The core then creates its own memory, and gives a clear error if the host refuses that too.
   }
+  hasTried = true;
+}
+
+/**
+ * Only the first machine of a process gets the thread. The thread needs a shared memory, and V8 ignores the size of
+ * those when it schedules GC, so many of them could exhaust the host.
+ */
+export function takeToucher(): MemoryHelper | undefined {
+  prepareToucher();
+  const helper = waiting;
+  waiting = undefined;
   return helper;
 }
 
@@ -69,5 +81,9 @@ export function startToucher(onError: (error: Error) => void = () => {}): Memory
   const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
   const worker = new Worker(program, { eval: true, workerData, env: {}, execArgv: [], stdout: true, stderr: true });
   worker.on('error', onError).unref();
-  return { memory, follow: (allocators) => worker.postMessage({ grown: memory.buffer, allocators }) };
+  return {
+    memory,
+    follow: (allocators) => worker.postMessage({ grown: memory.buffer, allocators }),
+    close: () => void worker.terminate(),
+  };
 }

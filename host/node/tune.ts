@@ -1,41 +1,80 @@
-/** Settings that affect the whole process. The command line applies them, and the API does not. */
+/** Settings of V8 and of the host's scheduler. docs/performance.md has what each one saves. */
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
+import { setFlagsFromString } from 'node:v8';
+import type { BackgroundCompiling } from '../machine/core/compiler.js';
+import { hasSpareCore } from './spare-core.js';
 
 const NICENESS_OF_OTHERS = 10;
 const LARGEST_NICENESS = 19;
 
-const HINTS = ['--experimental-wasm-branch-hinting', '--experimental-wasm-compilation-hints'];
-
-/** The flags are listed by major version of V8, because V8 prints an error for a flag that it does not know. */
-const FLAGS: Record<string, string[]> = {
-  11: [
-    // By default V8 11 optimises much sooner than later versions do, which keeps the second core too busy.
-    '--wasm-tiering-budget=6000000',
-    '--interrupt-budget=1500000',
-    // Validate a translated function when it is first compiled, and not in an extra pass before that.
-    '--wasm-lazy-validation',
-    // Unrolled or peeled guest loops take longer to optimise, and run no faster.
-    '--no-wasm-loop-unrolling',
-    '--no-wasm-loop-peeling',
-    ...HINTS,
-  ],
-  12: HINTS,
-  13: HINTS,
-};
-
-let isTuned = false;
-
-export function followsCompilationHints(): boolean {
-  return isTuned;
+interface Flags {
+  /** Features that make V8 follow the hints in translated code. V8 reads them when a module is created. */
+  hints: string[];
+  /** Flags that V8 reads while it compiles, so they have to stay set for the whole process. */
+  lasting: string[];
+  /** How much baseline code runs before V8 optimises a function: with a spare core for that, and without. */
+  tieringBudgets: [number, number];
 }
 
-/** Call it as late as possible. A change of flags invalidates the code cache of Node's built-in modules. */
-export async function tuneV8(): Promise<void> {
-  const flags = FLAGS[process.versions.v8.split('.')[0]];
-  if (!flags) return;
-  const { setFlagsFromString } = await import('node:v8');
-  for (const flag of flags) setFlagsFromString(flag);
+const COMPILATION_HINTS = 'experimental-wasm-compilation-hints';
+const BOTH_HINTS = [COMPILATION_HINTS, 'experimental-wasm-branch-hinting'];
+const LESS_COMPILING = [
+  // Validate a translated function when it is first compiled, and not in an extra pass before that.
+  '--wasm-lazy-validation',
+  // Unrolled or peeled guest loops take longer to optimise, and run no faster.
+  '--no-wasm-loop-unrolling',
+  '--no-wasm-loop-peeling',
+];
+/** Translated code gains nothing from these, and for inlining V8 counts every call in baseline code. */
+const UNUSED_OPTIMISATIONS = ['--no-wasm-inlining', '--no-turboshaft-wasm-load-elimination'];
+
+/** The flags are listed by major version of V8, because V8 prints an error for a flag that it does not know. */
+const FLAGS: Record<string, Flags | undefined> = {
+  // By default V8 11 optimises JavaScript much sooner than later versions do, which keeps the second core too busy.
+  11: { hints: BOTH_HINTS, lasting: [...LESS_COMPILING, '--interrupt-budget=1500000'], tieringBudgets: [6e6, 3e7] },
+  12: { hints: BOTH_HINTS, lasting: LESS_COMPILING, tieringBudgets: [6e6, 3e7] },
+  13: { hints: BOTH_HINTS, lasting: [...LESS_COMPILING, ...UNUSED_OPTIMISATIONS], tieringBudgets: [6e6, 3e7] },
+  14: {
+    hints: [COMPILATION_HINTS],
+    lasting: [...LESS_COMPILING, ...UNUSED_OPTIMISATIONS, '--no-wasm-inlining-call-indirect', '--no-wasm-deopt'],
+    tieringBudgets: [6e6, 3e7],
+  },
+};
+
+/** Other runtimes report a version of V8, but do not take its flags. */
+const isNode = !('bun' in process.versions || 'deno' in process.versions);
+const flags = isNode ? FLAGS[process.versions.v8.split('.')[0]] : undefined;
+let isTuned = false;
+
+function setHints(prefix: '--' | '--no-'): void {
+  for (const feature of flags?.hints ?? []) setFlagsFromString(prefix + feature);
+}
+
+/** The API shares its process with other code, so it turns V8's hints on only while it creates a module. */
+function withHints<T>(create: () => T): T {
+  if (isTuned) return create();
+  setHints('--');
+  try {
+    return create();
+  } finally {
+    setHints('--no-');
+  }
+}
+
+export function backgroundCompiling(): BackgroundCompiling | undefined {
+  return flags && { withHints, hasSpareCore: hasSpareCore() };
+}
+
+/**
+ * Sets V8's flags for the whole process, so only the command line calls it. Call it as late as possible: a change of
+ * flags invalidates the code cache of Node's built-in modules.
+ */
+export function tuneV8(): void {
+  if (!flags || isTuned) return;
+  setHints('--');
+  for (const flag of flags.lasting) setFlagsFromString(flag);
+  setFlagsFromString(`--wasm-tiering-budget=${flags.tieringBudgets[hasSpareCore() ? 0 : 1]}`);
   isTuned = true;
 }
 

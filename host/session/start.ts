@@ -38,7 +38,7 @@ export interface Materials
   module: WebAssembly.Module;
   memoryHelper?: MachineConfig['memoryHelper'];
   availableMemory?: MachineConfig['availableMemory'];
-  compilesInBackground?: boolean;
+  backgroundCompiling?: MachineConfig['backgroundCompiling'];
   request: BootRequest;
   snapshot?: SnapshotFile;
   symbols?: NamedBytes[];
@@ -90,11 +90,11 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   }
   const seed = BigInt(snapshot?.assembly.seed ?? settings.seed);
 
-  const { memoryHelper, availableMemory, compilesInBackground, publish } = materials;
+  const { memoryHelper, availableMemory, backgroundCompiling, publish } = materials;
   const backends = Object.fromEntries(attachments.map(({ id, backend }) => [id, backend]));
   const config = { module, hardware, firmware, engine: settings.engine, seed, startTime, backends };
   const create = (host: MachineHost): Machine =>
-    new Machine({ ...config, memoryHelper, availableMemory, compilesInBackground }, host, snapshot?.state);
+    new Machine({ ...config, memoryHelper, availableMemory, backgroundCompiling }, host, snapshot?.state);
   const save = async (): Promise<Uint8Array[]> => {
     for (const { peer } of attachments) if (peer?.snapshotWarning) settings.onMessage?.(peer.snapshotWarning);
     return saveSnapshot(session, { machine: description, seed: String(seed), files: filesOf(attachments) }, codec);

@@ -3,6 +3,7 @@ import { mkdirSync, mkdtempSync, rmSync } from 'node:fs';
 import { cpus, tmpdir } from 'node:os';
 import { join, resolve } from 'node:path';
 import { Command } from 'commander';
+import { INIT_BANNER } from '../../images/busybox.js';
 import { CLI } from '../support/cli.js';
 import { findTool } from '../support/tools.js';
 import { type ConsoleFigure, measureConsole } from './console.js';
@@ -89,7 +90,13 @@ async function takeTurn(
   });
 }
 
+/** V8's code cache for zeropage's own JavaScript is written when a command exits, and the benchmark kills most of them. */
+function fillCodeCache(): void {
+  for (const node of nodes.values()) execFileSync(node, [CLI, 'boot', '--expect', INIT_BANNER], { stdio: 'pipe' });
+}
+
 async function run(jobs: Job[]): Promise<void> {
+  fillCodeCache();
   const results: Results = new Map();
   const consoleTurns: ConsoleFigure[][] = [];
   for (let turn = 1; turn <= turns; turn++) {

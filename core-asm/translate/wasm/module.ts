@@ -32,8 +32,16 @@ const HELPER_PARAMETERS: StaticArray<Type> = [Type.I64, Type.I64, Type.I32, Type
 const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
 const HELPER_TYPE: u32 = 0;
 const REGION_TYPE: u32 = 1;
-/** A V8 compilation hint, with two bits each for the strategy, the baseline tier and the top tier. */
-const EAGER_AND_OPTIMISED: u32 = 0b10_10_10;
+
+/** When and how V8 compiles a function. From bit 0 up, two bits each give the strategy, the first tier and the last. */
+const enum Hint {
+  /** V8's default: baseline code at the first call, and optimised code once that has run a lot. */
+  None = 0,
+  /** Like `None`, but another thread starts on the baseline code at once. A call does not wait for that thread. */
+  BaselineAhead = 0b01_01_11,
+  /** Only optimised code, which is ready before the module is. */
+  Optimised = 0b10_10_10,
+}
 
 const enum Section {
   Custom = 0,
@@ -61,6 +69,12 @@ const enum Limits {
 /** A shared memory is created before the size of RAM is known, so it has the largest maximum. */
 const MOST_PAGES: u32 = 65536;
 let memoryLimits: u32 = Limits.HasMaximum;
+
+let compilesBaselineAhead: bool = false;
+
+export function compileBaselineAhead(): void {
+  compilesBaselineAhead = true;
+}
 
 export function declareMemoryShared(): void {
   memoryLimits |= Limits.Shared;
@@ -166,16 +180,30 @@ function writeImports(): void {
   output.endSized(start);
 }
 
-/** A custom section of V8's. It makes V8 compile each function eagerly, and only with its optimising compiler. */
-function writeCompilationHints(): void {
+/** The custom section that V8 reads up to version 13. */
+function writeCompilationHints(hint: Hint): void {
   const start = beginSection(Section.Custom);
   output.name('compilationHints');
   output.unsigned(functions);
-  for (let index: u32 = 0; index < functions; index++) output.byte(EAGER_AND_OPTIMISED);
+  for (let index: u32 = 0; index < functions; index++) output.byte(hint);
   output.endSized(start);
 }
 
-function writeModule(isOptimised: bool): void {
+/** The section that V8 reads from version 14 on. It has the module's one function optimised at once, on another thread. */
+function writeCompilationPriority(): void {
+  const start = beginSection(Section.Custom);
+  output.name('metadata.code.compilation_priority');
+  output.byte(1);
+  output.byte(HELPER_NAMES.length);
+  // The hint is at offset 0 and has 2 bytes: the priorities for compiling and for optimising. 0 is the highest.
+  output.byte(0);
+  output.byte(2);
+  output.byte(0);
+  output.byte(0);
+  output.endSized(start);
+}
+
+function writeModule(hint: Hint): void {
   store<u64>(output.end, 0x0000_0001_6d73_6100);
   output.end += 8;
   writeTypes();
@@ -188,7 +216,8 @@ function writeModule(isOptimised: bool): void {
   start = beginSection(Section.Custom);
   output.name('metadata.code.branch_hint');
   endWithFunctions(start, hintSection);
-  if (isOptimised) writeCompilationHints();
+  if (hint !== Hint.None) writeCompilationHints(hint);
+  if (hint === Hint.Optimised) writeCompilationPriority();
   endWithFunctions(beginSection(Section.Code), code);
 
   count(Statistic.Modules);
@@ -198,7 +227,8 @@ function writeModule(isOptimised: bool): void {
 /** Compiles the module and puts its functions in the table. */
 export function endModule(): void {
   if (!functions) return;
-  writeModule(false);
+  // The first function is about to be called, so only the others can be compiled ahead.
+  writeModule(compilesBaselineAhead && functions > 1 ? Hint.BaselineAhead : Hint.None);
   compile(output.start, output.length);
 }
 
@@ -207,6 +237,6 @@ export function endModule(): void {
  * unless the slot has been released by then.
  */
 export function endModuleInBackground(slot: u32): void {
-  writeModule(true);
+  writeModule(Hint.Optimised);
   compileInBackground(output.start, output.length, slot);
 }

@@ -7,7 +7,7 @@ import { openInput, peekFile, readInput } from '../../node/files.js';
 import { BlockedError, untilTimeout, withPipeLimit } from '../../node/pipes.js';
 import { openSnapshotFile } from '../../node/snapshot-file.js';
 import { say, writeWithPace } from '../../node/streams.js';
-import { followsCompilationHints } from '../../node/tune.js';
+import { backgroundCompiling } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
 import { patternWarnings } from '../../options/pattern-warnings.js';
 import { checkOptions, type Settings } from '../../options/settings.js';
@@ -27,9 +27,11 @@ import { checkOutputs, publisher, readGolden, removeOldResult } from './outputs.
 import type { OwnMachine } from './own-machine.js';
 
 export interface BootHooks
-  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince' | 'memoryHelper'>,
+  extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince'>,
     Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt' | 'operator'> {
   ownMachine?: OwnMachine;
+  /** Called once the options have been checked. The helper is closed when the run ends. */
+  takeMemoryHelper?(): Materials['memoryHelper'];
   /** Replaces deflate, for snapshots that only we read. */
   codec?: Materials['codec'];
   /** Gives the snapshot to resume from, in place of the option `restore`. */
@@ -83,6 +85,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   const release = (): void => {
     for (const resource of opened.splice(0)) resource.close();
   };
+  const memoryHelper = hooks.takeMemoryHelper?.();
+  if (memoryHelper) keep(memoryHelper);
   try {
     const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, given.onMessage));
     const files = withPipeLimit(timeToLoad, () => ({
@@ -103,10 +107,10 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         machine: replay.recording.header.machine,
       },
       ...(await timekeeping(given, { ...files, attachments }, replay?.recording, own)),
-      module: hooks.memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
-      memoryHelper: hooks.memoryHelper,
+      module: memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
+      memoryHelper,
       availableMemory,
-      compilesInBackground: followsCompilationHints(),
+      backgroundCompiling: backgroundCompiling(),
       golden,
       codec: hooks.codec ?? (async () => (await import('../../node/codec.js')).nodeCodec),
       auxiliaryOutput: hooks.auxiliaryOutput,

@@ -10,7 +10,7 @@ import {
   writeStdout,
 } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
-import { toucher } from '../../node/toucher.js';
+import { takeToucher } from '../../node/toucher.js';
 import { tuneV8 } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
 import { checkOptions } from '../../options/settings.js';
@@ -49,10 +49,10 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     ?.withSearchProgress((onProgress) => searchBoots({ ...options, input }, {}, onProgress))
     .finally(() => input && process.stdin.destroy());
   startTimeout(timeoutOf({ ...defaults, ...options }));
-  await tuneV8();
+  tuneV8();
   const vm = await boot(
     { ...defaults, ...options, input, ...chosen?.options, onOutput, signal: unwatched.signal },
-    { showProgress, inputOpenSince: 0, memoryHelper: toucher(), amendResult: chosen?.amendResult },
+    { showProgress, inputOpenSince: 0, takeMemoryHelper: takeToucher, amendResult: chosen?.amendResult },
   );
   supervise(vm);
   if (interactive) {

@@ -39,7 +39,7 @@ process.on('disconnect', () => process.exit());
 process.on('message', async (trial: Trial<Job>) => {
   if (trial.job) {
     job = trial.job;
-    await tuneV8();
+    tuneV8();
   }
   const answer: Answer<object> = await attempt(job, trial.schedule).then(
     (failure) => ({ failure }),

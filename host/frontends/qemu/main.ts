@@ -1,8 +1,8 @@
 #!/usr/bin/env node
-import { toucher } from '../../node/toucher.js';
+import { prepareToucher } from '../../node/toucher.js';
 import { putOtherThreadsLast } from '../../node/tune.js';
 
 // Start the pre-faulting thread now, as it takes as long to start as the rest of the program takes to load.
-toucher();
+prepareToucher();
 putOtherThreadsLast();
 void import('./program.js').then(({ runProgram }) => runProgram());

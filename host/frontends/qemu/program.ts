@@ -63,7 +63,7 @@ async function runLine(args: string[]): Promise<number> {
     // Exit at once, because the runner may still be waiting for a socket client that never connects.
     if (!runner.isLoaded) process.exit(runner.isJudged ? exitStatus : 0);
   });
-  await tuneV8();
+  tuneV8();
   return runner.run(() => isDaemon() && reportReady());
 }
 

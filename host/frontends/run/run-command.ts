@@ -55,7 +55,7 @@ export async function runCommand(
   const chosen = await search?.searchRuns({ kernel, command, options, taskOptions });
   if (chosen) Object.assign(options, { schedules: undefined, schedule: chosen.schedule });
   startTimeout(settings.timeout);
-  await tuneV8();
+  tuneV8();
   const guest = await buildGuest(kernel, command, options, taskOptions);
   const log = logFile === undefined ? undefined : new LogFile(logFile);
   const start = cache === false ? runTask : runWithCache;

@@ -5,7 +5,7 @@ import type { Transcript } from '../../judge/console/transcript.js';
 import { describeMissingFeature, findGlibcRefusal } from '../../judge/report/missing-feature.js';
 import type { Result } from '../../judge/result.js';
 import type { Machine } from '../../machine/machine.js';
-import { toucher } from '../../node/toucher.js';
+import { takeToucher } from '../../node/toucher.js';
 import type { BootOptions } from '../../options/options.js';
 import { optionsWhere } from '../../options/table.js';
 import type { Session } from '../../session/session.js';
@@ -53,7 +53,7 @@ export async function startMachine(
     failOnWholeLog: true,
     // The memory helper can serve only one machine per process, and a restored machine touches too few pages to need
     // it.
-    memoryHelper: hooks.openSnapshot ? undefined : toucher(),
+    takeMemoryHelper: hooks.openSnapshot ? undefined : takeToucher,
     startedAt: host.startedAt,
   });
   host.started(vm, line?.());

@@ -15,7 +15,7 @@ function reasonFor(error: Error): Outcome['reason'] {
 guardStdio();
 process.on('disconnect', () => process.exit());
 process.once('message', async ({ test, showConsole }: Assignment) => {
-  await tuneV8();
+  tuneV8();
   startTimeout(checkOptions(test.options).timeout);
   const outcome = await runCase(test, { onBoot: supervise, onOutput: showConsole ? writeStdout : undefined }).catch(
     (error: Error) => errorOutcome(reasonFor(error), error.message, process.uptime()),

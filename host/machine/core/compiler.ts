@@ -1,5 +1,12 @@
 import type { CoreExports } from './exports.js';
 
+/** For a host whose V8 follows compilation hints, and whose event loop gets to run between slices of the guest. */
+export interface BackgroundCompiling {
+  /** Calls a function that creates a module, with V8's support for hints turned on. */
+  withHints<T>(create: () => T): T;
+  hasSpareCore: boolean;
+}
+
 /** Compiles the translator's modules. The name of each export is the index of the table slot that it goes into. */
 export class Compiler {
   /** The time spent compiling on the guest's thread. */
@@ -10,16 +17,20 @@ export class Compiler {
   constructor(
     private readonly core: CoreExports,
     private readonly memory: WebAssembly.Memory,
+    private readonly background?: BackgroundCompiling,
   ) {}
 
   compile(address: number, length: number): void {
     const started = performance.now();
-    this.#install(new WebAssembly.Module(this.#bytes(address, length)), started);
+    this.#install(
+      this.#withHints(() => new WebAssembly.Module(this.#bytes(address, length))),
+      started,
+    );
   }
 
   /** Compiles a module with a single function. It is installed from the event loop, and so never during a run. */
   compileInBackground(address: number, length: number, slot: number): void {
-    const compiled = WebAssembly.compile(this.#bytes(address, length));
+    const compiled = this.#withHints(() => WebAssembly.compile(this.#bytes(address, length)));
     this.#pending.set(slot, compiled);
     compiled
       .then((module) => {
@@ -41,6 +52,10 @@ export class Compiler {
   /** Rethrows an error from a background compilation, so that the caller of `run` can catch it. */
   throwIfFailed(): void {
     if (this.#failure) throw this.#failure.error;
+  }
+
+  #withHints<T>(create: () => T): T {
+    return this.background ? this.background.withHints(create) : create();
   }
 
   #bytes(address: number, length: number): Uint8Array<ArrayBuffer> {

@@ -3,7 +3,7 @@ import { PAGE } from '../../../common/numbers.js';
 import type { AccessSize } from '../../../devices/bus.js';
 import type { MemoryMap } from '../../../devices/memory-map.js';
 import { GETSEC_OUTCOMES, type GetsecOutcome } from '../../../devices/processor.js';
-import { Compiler } from './compiler.js';
+import { type BackgroundCompiling, Compiler } from './compiler.js';
 import { CPU_AREA_SIZE, Cpus } from './cpus.js';
 import { type CoreExports, readString } from './exports.js';
 import { declareFeatures } from './features.js';
@@ -64,10 +64,7 @@ export interface CoreConfig {
   translateAfter?: number;
   /** If this is set, the Wasm memory is shared, and the module must import it as a shared memory. */
   memoryHelper?: MemoryHelper;
-  /**
-   * Compiles retranslations on another thread. V8's compilation hints must be on, and the event loop must get to run.
-   */
-  compilesInBackground?: boolean;
+  backgroundCompiling?: BackgroundCompiling;
 }
 
 /** Why `run` returned, in the order of `Stop` in core-asm/engine/stop.ts. */
@@ -95,7 +92,9 @@ export interface Trap {
   kind: keyof typeof TRAP_ACCESS;
 }
 
-const DEFAULT_TRANSLATE_AFTER = 800;
+const TRANSLATE_AFTER = 800;
+/** A translation costs the guest's thread less if another thread compiles it, so it pays off sooner. */
+const TRANSLATE_AFTER_WITH_SPARE_CORE = 300;
 /** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
 const UNWIND = Symbol('guest fault');
 
@@ -116,21 +115,22 @@ export class Core {
 
   constructor(module: WebAssembly.Module, config: CoreConfig, bus: CoreBus) {
     const ramSize = config.lowRam + config.highRam;
-    const { cpus = 1 } = config;
+    const { cpus = 1, backgroundCompiling } = config;
     const cpuAreas = (cpus - 1) * CPU_AREA_SIZE;
     const poolSize = Math.min(ramSize, config.poolSize ?? LARGEST_POOL - cpuAreas);
     const memory = memoryFor(poolSize + cpuAreas, config.memoryHelper);
     this.#wasmMemory = memory;
     const imports = { env: { memory, abort: this.#abort.bind(this) }, host: this.#hostImports(bus) };
     this.#wasm = new WebAssembly.Instance(module, imports).exports as unknown as CoreExports;
-    this.#compiler = new Compiler(this.#wasm, memory);
+    this.#compiler = new Compiler(this.#wasm, memory, backgroundCompiling);
     this.#wasm.start();
     declareFeatures(this.#wasm, memory, config.features ?? defaultCpu().features);
-    const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
+    const usual = backgroundCompiling?.hasSpareCore ? TRANSLATE_AFTER_WITH_SPARE_CORE : TRANSLATE_AFTER;
+    const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? usual) : 0;
     this.#wasm.configureCpus(cpus, RAM_POOL + poolSize, CPU_AREA_SIZE);
     this.#wasm.configureMemory(config.lowRam, config.highRam, config.romSize, RAM_POOL, poolSize);
     this.#wasm.configure(translateAfter, config.seed);
-    if (config.compilesInBackground) this.#wasm.enableBackgroundCompiling();
+    if (backgroundCompiling) this.#wasm.enableBackgroundCompiling(backgroundCompiling.hasSpareCore);
     config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
     this.cpus = new Cpus(cpus, this.#wasm, this.cpu, memory);

@@ -21,7 +21,7 @@ export interface CoreExports extends MemoryExports {
   absentTraits(): number;
   configure(translateAfter: number, seed: bigint): void;
   shareMemory(): number;
-  enableBackgroundCompiling(): void;
+  enableBackgroundCompiling(hasSpareCore: boolean): void;
   openSlot(slot: number): void;
   reset(): void;
 

@@ -16,6 +16,8 @@ export interface MemoryHelper {
   readonly memory: WebAssembly.Memory;
   /** Gives the helper the address of the allocators in core-asm/state/bump-allocator.ts. */
   follow(allocators: number): void;
+  /** Ends the thread. The memory stays usable. */
+  close(): void;
 }
 
 /**

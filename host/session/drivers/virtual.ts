@@ -8,7 +8,7 @@ import type { Driver } from './driver.js';
  */
 const STEP_TICKS = 1_000_000;
 /** Output is passed on between slices. */
-const SLICE_MILLISECONDS = 4;
+const SLICE_MILLISECONDS = 8;
 
 /** Runs the machine as fast as possible, regardless of wall time. */
 export class VirtualDriver implements Driver {

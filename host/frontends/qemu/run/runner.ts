@@ -7,7 +7,7 @@ import { openFileOutput } from '../../../backends/chardev/files.js';
 import type { Peer } from '../../../backends/peer.js';
 import { ending, type Result } from '../../../judge/result.js';
 import { say } from '../../../node/streams.js';
-import { toucher } from '../../../node/toucher.js';
+import { takeToucher } from '../../../node/toucher.js';
 import type { BootOptions, FileSource } from '../../../options/options.js';
 import type { Attachment } from '../../../session/assembly.js';
 import type { Session } from '../../../session/session.js';
@@ -233,7 +233,7 @@ export class Runner implements Controls {
       amendResult: (result) => this.#unlessWatchdogExpired(result),
       auxiliaryOutput: (byte, index) => this.#uarts[index]?.write(Uint8Array.of(byte)),
       inputOpenSince: 0,
-      memoryHelper: this.snapshots.size === 0 ? toucher() : undefined,
+      takeMemoryHelper: this.snapshots.size === 0 ? takeToucher : undefined,
       onSession: (created) => {
         session = created;
         if (JSON.stringify(created.machine.description) === JSON.stringify(description)) return;

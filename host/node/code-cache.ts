@@ -1,0 +1,100 @@
+/**
+ * Loads the chunks of the command line's bundle with V8's code cache, which saves parsing and compiling them at each
+ * start. scripts/build-cli.mjs bundles this file on its own, and the entry points use it in place of `require`.
+ */
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { cachedDataVersionTag } from 'node:v8';
+import { Script } from 'node:vm';
+import { crc32 } from 'node:zlib';
+import { cacheFolder, storeFile } from '../../images/cache.js';
+
+type Require = (name: string) => unknown;
+
+/** A chunk's name includes a hash of its content, so cached code cannot be taken for that of another build. */
+type CodeByChunk = Map<string, Buffer>;
+
+/** The file starts with a CRC-32 of the rest and the length of a JSON index. The index and the code follow. */
+const HEADER_SIZE = 8;
+/** In V8's own header of each chunk's code: see `SerializedCodeData` in its source. */
+const FLAGS_HASH_OFFSET = 12;
+
+/** V8 does not check cached code, and may crash on damaged code. So a damaged file counts as empty. */
+function readCode(path: string): CodeByChunk {
+  const code: CodeByChunk = new Map();
+  try {
+    const file = readFileSync(path);
+    if (file.readUInt32LE(0) !== crc32(file.subarray(4))) return code;
+    let at = HEADER_SIZE + file.readUInt32LE(4);
+    for (const [name, length] of JSON.parse(file.toString('utf8', HEADER_SIZE, at)) as [string, number][]) {
+      code.set(name, file.subarray(at, at + length));
+      at += length;
+    }
+  } catch {
+    // There is no cache yet.
+  }
+  return code;
+}
+
+function writeCode(path: string, code: CodeByChunk): void {
+  const index = Buffer.from(JSON.stringify([...code].map(([name, { length }]) => [name, length])));
+  const file = Buffer.concat([Buffer.alloc(HEADER_SIZE), index, ...code.values()]);
+  file.writeUInt32LE(index.length, 4);
+  file.writeUInt32LE(crc32(file.subarray(4)), 0);
+  try {
+    storeFile(path, file);
+  } catch {
+    // Without a writable cache the command only starts more slowly.
+  }
+}
+
+/**
+ * V8 rejects code that was cached under other flags than it has now. The cache is written after tune.ts has set its
+ * flags, and mostly read before. None of those flags changes bytecode, so this copies the current hash of the flags from
+ * the header of an empty script.
+ */
+function stampWithCurrentFlags(code: Buffer): void {
+  new Script('').createCachedData().copy(code, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET + 4);
+}
+
+/**
+ * Returns a `require` for the chunks in `folder`. If any of them was missing from the cache, the cache is written when
+ * the process exits, so that it also holds the functions that V8 has compiled on their first call.
+ */
+export function cachingRequire(nodeRequire: Require, folder: string, command: string): Require {
+  // The tag stands for the version of V8 and the flags that the process started with.
+  const path = join(cacheFolder(), 'code', `${command}-${process.arch}-${cachedDataVersionTag()}`);
+  const cached = readCode(path);
+  const modules = new Map<string, { exports: unknown }>();
+  const scripts = new Map<string, Script>();
+  let isComplete = true;
+
+  process.on('exit', () => {
+    if (isComplete) return;
+    const code = new Map([...cached].filter(([name]) => existsSync(join(folder, name))));
+    for (const [name, script] of scripts) code.set(name, script.createCachedData());
+    writeCode(path, code);
+  });
+
+  function compile(name: string, filename: string): Script {
+    const source = `(function (require, module, exports, __filename, __dirname) {${readFileSync(filename, 'utf8')}\n})`;
+    const cachedData = cached.get(name);
+    if (cachedData) stampWithCurrentFlags(cachedData);
+    const script = new Script(source, { filename, cachedData });
+    if (script.cachedDataRejected !== false) isComplete = false;
+    scripts.set(name, script);
+    return script;
+  }
+
+  return function require(name: string): unknown {
+    if (!name.startsWith('./')) return nodeRequire(name);
+    let module = modules.get(name);
+    if (!module) {
+      module = { exports: {} };
+      modules.set(name, module);
+      const filename = join(folder, name);
+      compile(name, filename).runInThisContext()(require, module, module.exports, filename, folder);
+    }
+    return module.exports;
+  };
+}
