@@ -120,11 +120,15 @@ export function isElfFile(file: NamedBytes): boolean {
  * a vmlinux is debug information that is never needed.
  */
 export function elfBytes(file: NamedBytes, offset: number, size: number): Uint8Array {
-  const content = contentOf(file);
-  if (size === 0 || offset + size <= content.length) return bytesOf(content, offset, size);
-  throw new InputError(
-    `${file.name} is truncated: it has ${content.length} bytes, and its headers need ${offset + size}.`,
-  );
+  requireRange(file, offset, size);
+  return bytesOf(contentOf(file), offset, size);
+}
+
+/** Refuses a file that ends before the range does. */
+export function requireRange(file: NamedBytes, offset: number, size: number): void {
+  const { length } = contentOf(file);
+  if (size === 0 || offset + size <= length) return;
+  throw new InputError(`${file.name} is truncated: it has ${length} bytes, and its headers need ${offset + size}.`);
 }
 
 export function damagedElf({ name }: NamedBytes, cause: string): InputError {

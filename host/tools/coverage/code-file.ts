@@ -1,8 +1,7 @@
 /** The machine code of an ELF file. A "place" in the code is an offset in `bytes`. */
 import { contentOf } from '../../../bios/content.js';
-import { damagedElf, type ElfSection, readSections, SHF, sectionBytes } from '../../../bios/elf.js';
+import { damagedElf, type ElfSection, readSections, requireRange, SHF, SHT } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
-import { concat } from '../../../common/bytes.js';
 import { viewOf } from '../../machine/linear-memory.js';
 
 const ANCHOR_SIZE = 8;
@@ -42,18 +41,24 @@ export class CodeFile {
   #anchors: Int32Array | undefined;
 
   constructor(readonly file: NamedBytes) {
-    const contents: Uint8Array[] = [];
+    const content = contentOf(file);
+    const executable = readSections(file).sections.filter(
+      ({ flags, type, size }) => flags & SHF.EXECINSTR && type !== SHT.NOBITS && type !== SHT.NULL && size > 0,
+    );
     let offset = 0;
-    for (const section of readSections(file).sections) {
-      const content = section.flags & SHF.EXECINSTR ? sectionBytes(file, section) : undefined;
-      if (!content?.length) continue;
+    for (const section of executable) {
       const { address, size } = section;
+      requireRange(file, section.offset, size);
       this.sections.push({ address, end: address + BigInt(size), offset, size });
-      contents.push(content);
       offset += size;
-      if (offset > contentOf(file).length) throw damagedElf(file, 'its sections overlap');
+      if (offset > content.length) throw damagedElf(file, 'its sections overlap');
     }
-    this.bytes = concat(contents);
+    this.bytes = new Uint8Array(offset);
+    for (const [index, { offset, size }] of this.sections.entries()) {
+      const start = executable[index].offset;
+      if ('read' in content) content.read(start, this.bytes.subarray(offset, offset + size));
+      else this.bytes.set(content.subarray(start, start + size), offset);
+    }
     this.#view = viewOf(this.bytes);
   }
 

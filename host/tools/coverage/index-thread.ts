@@ -5,7 +5,15 @@ import type { DamagedFile, DebugInfo, LineIndex } from './line-index.js';
 
 function startWorker(): Worker | undefined {
   try {
-    return new Worker(packageFile('#coverage-worker'), { env: {}, execArgv: [], stdout: true, stderr: true });
+    // Most of what the thread allocates is garbage at once, and a small young generation saves page faults.
+    const resourceLimits = { maxYoungGenerationSizeMb: 6 };
+    return new Worker(packageFile('#coverage-worker'), {
+      resourceLimits,
+      env: {},
+      execArgv: [],
+      stdout: true,
+      stderr: true,
+    });
   } catch {
     // Node's permission model may forbid threads.
     return undefined;
