@@ -9,6 +9,7 @@ import { cpu, isCanonical, segment } from '../state/cpu';
 import { Mode } from '../state/mode';
 import { count, Statistic } from '../state/statistics';
 import { tagOf, tlbEntry } from '../state/tlb-entry';
+import { headStart } from '../translate/translator';
 import { allocate, allocateCleared, keepInstruction } from './arena';
 import { Block, findBlock, insertBlock } from './block';
 import { flushIfFull } from './cache';
@@ -18,6 +19,11 @@ import { Form, MicroOp } from './micro-ops/micro-op';
 import { awaitsCoverage } from './observers';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
+/**
+ * After a TLB miss in translated code, the interpreter runs at least the rest of the block. Routines make that slow, so
+ * vector code is cut into short blocks.
+ */
+const MAX_ROUTINES: u32 = 6;
 /** An offset within a block has to fit in one byte. */
 const MAX_BLOCK_LENGTH: u32 = 255;
 const DECODED: usize = memory.data(i32(MAX_BLOCK_INSTRUCTIONS * offsetof<Instruction>()), 16);
@@ -60,10 +66,14 @@ function completeBlock(block: Block): void {
   const last = decodedAt(block.instructionCount - 1);
   if (!hasMicroOps(block)) last.endsBlock = true;
   if (!last.endsBlock) writeOnward(changetype<MicroOp>(allocate(offsetof<MicroOp>())), block, last);
+  let routines: u32 = 0;
   for (let index: u32 = 0; index < block.instructionCount; index++) {
     const op = block.first.plus(index);
-    if (op.form === Form.Routine) op.instruction = keepInstruction(decodedAt(index));
+    if (op.form !== Form.Routine) continue;
+    op.instruction = keepInstruction(decodedAt(index));
+    routines += u32(op.instruction.row.emitter !== 0);
   }
+  block.heat = headStart(block.instructionCount, routines);
 }
 
 function decodeBlock(address: usize, linear: u64): Block | null {
@@ -73,6 +83,7 @@ function decodeBlock(address: usize, linear: u64): Block | null {
   block.address = address;
   block.mode = u16(cpu.mode);
   assert(u32(block.mode) === cpu.mode, 'a bit of the mode does not fit in a block');
+  let routines: u32 = 0;
   const available = min(restOfPage(linear), MAX_BLOCK_LENGTH);
   while (u32(block.length) < available && u32(block.instructionCount) < MAX_BLOCK_INSTRUCTIONS) {
     const instruction = decodedAt(block.instructionCount);
@@ -81,8 +92,10 @@ function decodeBlock(address: usize, linear: u64): Block | null {
     if (decoded !== Decoded.Valid) break;
     block.length += instruction.length;
     block.instructionCount++;
-    writeMicroOp(changetype<MicroOp>(allocate(offsetof<MicroOp>())), block, instruction);
-    if (instruction.endsBlock) break;
+    const op = changetype<MicroOp>(allocate(offsetof<MicroOp>()));
+    writeMicroOp(op, block, instruction);
+    routines += u32(op.form === Form.Routine);
+    if (instruction.endsBlock || (routines === MAX_ROUTINES && hasMicroOps(block))) break;
     if (u32(block.length) < available && awaitsCoverage(address + block.length, linear + block.length)) break;
   }
   if (!block.instructionCount) return null;

@@ -40,6 +40,11 @@ export function fastPathAddress(table: usize, linear: u64, length: u32, write: b
 
 /** Copies up to a page between guest memory and `buffer`. */
 export function transfer(table: usize, linear: u64, length: u32, buffer: usize, write: bool): void {
+  const host = fastPathAddress(table, linear, length, write);
+  if (host) {
+    memory.copy(write ? host : buffer, write ? buffer : host, length);
+    return;
+  }
   const kind = kindOfTable(table);
   const firstLength = min(length, restOfPage(linear));
   const first = translate(linear, kind, write);

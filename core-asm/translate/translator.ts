@@ -36,6 +36,10 @@ const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 const WAITING_PER_RUN: u32 = 50;
 /** A block is included in a region if its run count is at least the hot threshold divided by this. */
 const WARM_SHARE: u32 = 40;
+/** A routine takes about this many micro-ops' time more than a micro-op does. */
+const EXTRA_COST_OF_ROUTINE: u32 = 6;
+/** A head start pays for vector code. In ordinary code it only splits regions up. */
+const FEWEST_ROUTINES: u32 = 6;
 
 /** How many runs make a block hot, or 0 with the translator off. */
 export let threshold: u32 = 0;
@@ -104,6 +108,16 @@ function translateQueue(): void {
   }
   forgetHotBlocks();
   endModule();
+}
+
+/**
+ * The heat that a new block starts with. `routines` of its instructions have an emitter but no micro-op. Those are slow
+ * to interpret, so the more of them a block has, the sooner translating it pays off.
+ */
+export function headStart(instructions: u32, routines: u32): u32 {
+  if (routines < FEWEST_ROUTINES) return 0;
+  const extra = routines * EXTRA_COST_OF_ROUTINE;
+  return (threshold * extra) / (instructions + extra);
 }
 
 // @inline

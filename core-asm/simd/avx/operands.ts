@@ -33,7 +33,8 @@ export function beginAvx(instruction: Instruction, aligned: bool = false): void 
   for (let position: u32 = 1; position < 3; position++) {
     const operand = instruction.operand(position);
     if (!operand.isMemory) continue;
-    memory.fill(MEMORY, 0, 32);
+    v128.store(MEMORY, i64x2.splat(0));
+    v128.store(MEMORY, i64x2.splat(0), 16);
     if (operand.size <= 8) store<u64>(MEMORY, read(instruction, position));
     else readBytes(instruction.segment, vectorOffset(instruction, operand.size, aligned), operand.size, MEMORY);
   }

@@ -2,7 +2,8 @@
 
 import { Instruction } from '../../decode/instruction';
 import { sha1Constant } from '../../simd/operations/sha';
-import { constant, get, Op, operate, operateWith, set, tee } from '../wasm/code';
+import { xmmAddress } from '../../state/cpu';
+import { constant, get, loadFixed, Op, operate, operateWith, set, storeFixed, tee } from '../wasm/code';
 import { FIRST_WORD, Vector } from '../wasm/locals';
 import {
   extractLane,
@@ -31,19 +32,29 @@ function getLane(vector: u32, lane: u32): void {
   extractLane(Lane.Dword, lane);
 }
 
-function loadLane(vector: u32, lane: u32, local: u32): void {
-  getLane(vector, lane);
+/** Loads a word of an operand that holds the hash's state. It comes from memory, for the reason given at `putWords`. */
+function loadWord(instruction: Instruction, position: u32, lane: u32, local: u32): void {
+  const operand = instruction.operand(position);
+  if (operand.isMemory) getLane(Vector.Right, lane);
+  else loadFixed(4, xmmAddress(operand.register) + lane * 4);
   set(local);
 }
 
-/** Writes four i32 locals to the destination, from the lowest lane up. */
+/**
+ * Writes four i32 locals to the destination, from the lowest lane up. It then stores each word again on its own. The
+ * next rounds load those words, which the host forwards much sooner than it could build a vector and take it apart.
+ */
 function putWords(instruction: Instruction, first: u32, second: u32, third: u32, fourth: u32): void {
+  const locals = first | (second << 8) | (third << 16) | (fourth << 24);
   zeroVector();
   for (let lane: u32 = 0; lane < 4; lane++) {
-    get(lane === 0 ? first : lane === 1 ? second : lane === 2 ? third : fourth);
+    get(u8(locals >> (lane * 8)));
     replaceLane(Lane.Dword, lane);
   }
   putVector(instruction);
+  for (let lane: u32 = 0; lane < 4; lane++) {
+    storeFixed(4, xmmAddress(instruction.operand(0).register) + lane * 4, u8(locals >> (lane * 8)));
+  }
 }
 
 function getCombined(x: u32, op: Op, y: u32): void {
@@ -79,7 +90,7 @@ function getRotated(local: u32, count: u32): void {
 function emitSha1Rounds(instruction: Instruction, _: u32): void {
   const stage = u32(instruction.immediate) & 3;
   loadOperands(instruction);
-  for (let word: u32 = 0; word < 4; word++) loadLane(Vector.Left, 3 - word, FIRST_WORD + word);
+  for (let word: u32 = 0; word < 4; word++) loadWord(instruction, 0, 3 - word, FIRST_WORD + word);
   for (let round: u32 = 0; round < 4; round++) {
     const a = FIRST_WORD + ((5 - round) % 5);
     const b = FIRST_WORD + ((6 - round) % 5);
@@ -139,10 +150,10 @@ function emitSha256Rounds(instruction: Instruction, _: u32): void {
   getVectorRegister(0);
   set(Vector.Addend);
   for (let pair: u32 = 0; pair < 2; pair++) {
-    loadLane(Vector.Right, 3 - pair, a + pair);
-    loadLane(Vector.Left, 3 - pair, c + pair);
-    loadLane(Vector.Right, 1 - pair, e + pair);
-    loadLane(Vector.Left, 1 - pair, g + pair);
+    loadWord(instruction, 1, 3 - pair, a + pair);
+    loadWord(instruction, 0, 3 - pair, c + pair);
+    loadWord(instruction, 1, 1 - pair, e + pair);
+    loadWord(instruction, 0, 1 - pair, g + pair);
   }
   emitSha256Round(0, a, a + 1, c, c + 1, e, e + 1, g, g + 1);
   emitSha256Round(1, g + 1, a, a + 1, c, c + 1, e, e + 1, g);
