@@ -2,7 +2,7 @@
  * A thread that pre-faults the Wasm memory just ahead of the core. Wasm memory cannot ask for huge pages, and a boot
  * touches some thirty thousand small pages. docs/performance.md has the measurements.
  */
-import { isMainThread, type MessagePort, Worker } from 'node:worker_threads';
+import type { MessagePort } from 'node:worker_threads';
 import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
 import { hasSpareCore } from './spare-core.js';
 
@@ -50,13 +50,18 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   });
 }
 
+/** The module takes some milliseconds to load, which a run without the thread saves. */
+function threads(): typeof import('node:worker_threads') {
+  return process.getBuiltinModule('node:worker_threads');
+}
+
 let hasTried = false;
 let waiting: MemoryHelper | undefined;
 
 /** Starts the thread ahead of its machine, if a core is free for it. Only the first call has an effect. */
 export function prepareToucher(): void {
   try {
-    if (!hasTried && isMainThread && hasSpareCore()) waiting = startToucher();
+    if (!hasTried && hasSpareCore() && threads().isMainThread) waiting = startToucher();
   } catch {
     // The core then creates its own memory, and gives a clear error if the host refuses that too.
   }
@@ -79,7 +84,14 @@ export function startToucher(onError: (error: Error) => void = () => {}): Memory
   const memory = growableMemory(LONGEST_LEAD);
   const workerData: ThreadData = { buffer: memory.buffer, firstHostPage: RAM_POOL, longestLead: LONGEST_LEAD };
   const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
-  const worker = new Worker(program, { eval: true, workerData, env: {}, execArgv: [], stdout: true, stderr: true });
+  const worker = new (threads().Worker)(program, {
+    eval: true,
+    workerData,
+    env: {},
+    execArgv: [],
+    stdout: true,
+    stderr: true,
+  });
   worker.on('error', onError).unref();
   return {
     memory,
