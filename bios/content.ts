@@ -24,9 +24,10 @@ export function bytesOf(content: Content, start = 0, length = content.length): U
   return bytes;
 }
 
-export function tailOf(content: Content, start: number): Content {
-  if (!('read' in content)) return content.subarray(start);
-  return { length: content.length - start, read: (offset, into) => content.read(start + offset, into) };
+/** A range of the content, without reading it. By default the range runs to the end. */
+export function partOf(content: Content, start: number, length = content.length - start): Content {
+  if (!('read' in content)) return content.subarray(start, start + length);
+  return { length, read: (offset, into) => content.read(start + offset, into) };
 }
 
 /** The pieces share one buffer, so each is valid only until the next is taken. */

@@ -1,7 +1,7 @@
 /** Reads a bzImage or a zImage. */
 import { InputError } from '../../common/input-error.js';
 import { hex } from '../../common/numbers.js';
-import { bytesOf, type Content, contentOf, tailOf } from '../content.js';
+import { bytesOf, type Content, contentOf, partOf } from '../content.js';
 import type { Entry, NamedBytes } from '../firmware.js';
 import { SETUP_HIGH, ZIMAGE_KERNEL } from '../layout.js';
 import { hasSetupHeader, isPe } from '../signatures.js';
@@ -71,7 +71,7 @@ export function readLinuxImage(file: NamedBytes): LinuxImage {
   const tooShort = kernelOffset + Math.max(statedSize - PARAGRAPH, 0);
   if (content.length <= tooShort) throw truncated(kernelOffset + (statedSize || 1));
 
-  const kernel = tailOf(content, kernelOffset);
+  const kernel = partOf(content, kernelOffset);
   const image = { kind, file, version, header, setup: bytes.subarray(0, kernelOffset), kernel } as const;
   return { ...image, info: readKernelInfo(header, kernel), entries: entriesOf(image) };
 }

@@ -2,7 +2,8 @@
 
 import { InputError } from '../../common/input-error.js';
 import { hex } from '../../common/numbers.js';
-import { damagedElf, type ElfHeaders, ET, elfBytes, type ProgramHeader, PT, readProgramHeaders } from '../elf.js';
+import { contentOf, partOf } from '../content.js';
+import { damagedElf, type ElfHeaders, ET, type ProgramHeader, PT, readProgramHeaders, requireRange } from '../elf.js';
 import type { NamedBytes } from '../firmware.js';
 import { EXTENDED_BIOS_DATA_AREA, EXTENDED_MEMORY } from '../layout.js';
 import type { Region } from './plan.js';
@@ -52,7 +53,7 @@ export function readElfKernel(file: NamedBytes, entry?: number): ElfKernel {
 
 function regionOf(file: NamedBytes, { offset, physical, fileSize, size }: ProgramHeader, index: number): Region {
   if (fileSize > size) throw damagedElf(file, `segment ${index} is larger in the file than in memory`);
-  const bytes = elfBytes(file, offset, fileSize);
+  requireRange(file, offset, fileSize);
   // With -Ttext=0x100000, the linker maps the file's own headers just below 1 MiB, where the ROM is. They are left out.
   const mapsHeadersOverRom = offset === 0 && physical >= EXTENDED_BIOS_DATA_AREA && physical < EXTENDED_MEMORY;
   const skipped = mapsHeadersOverRom ? Math.min(EXTENDED_MEMORY - physical, size) : 0;
@@ -60,6 +61,6 @@ function regionOf(file: NamedBytes, { offset, physical, fileSize, size }: Progra
     name: `segment ${index}`,
     start: physical + skipped,
     size: size - skipped,
-    content: [bytes.subarray(skipped)],
+    content: [partOf(contentOf(file), offset + skipped, Math.max(fileSize - skipped, 0))],
   };
 }

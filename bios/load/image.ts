@@ -11,7 +11,15 @@ import { readVmlinux, type VmlinuxImage } from '../linux/vmlinux.js';
 import { mediaFor } from '../media/recognise.js';
 import { type MultibootImage, readMultiboot } from '../multiboot/image.js';
 import { type Multiboot2Image, readMultiboot2 } from '../multiboot/image2.js';
-import { findMultibootHeader, foreignKernel, hasSetupHeader, isElf, isPe, whyNotAKernel } from '../signatures.js';
+import {
+  findMultibootHeader,
+  foreignKernel,
+  hasSetupHeader,
+  isElf,
+  isPe,
+  SIGNATURE_BYTES,
+  whyNotAKernel,
+} from '../signatures.js';
 import { looksLikeProgram, notAKernel } from './elf-kernel.js';
 import { type PvhImage, pvhEntry, readPvh } from './pvh.js';
 
@@ -33,8 +41,7 @@ interface Reading {
 }
 
 /** The ways in which a file with no Linux setup header can be read, the default first. */
-function readingsOf(file: NamedBytes): Reading[] {
-  const { bytes } = file;
+function readingsOf(file: NamedBytes, bytes: Uint8Array): Reading[] {
   const [multiboot, multiboot2] = [findMultibootHeader(bytes, 1), findMultibootHeader(bytes, 2)];
   const readings: Reading[] = [];
   if (multiboot !== undefined) readings.push({ read: () => readMultiboot(file, multiboot) });
@@ -73,16 +80,18 @@ export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
       `${name} has ${formatSize(content.length)}, and the limit for a kernel is ${formatSize(MAX_KERNEL_SIZE)}.`,
     );
   }
-  if (hasSetupHeader(bytesOf(content, 0, PAGE))) return readLinuxImage(file);
+  const start = bytesOf(content, 0, SIGNATURE_BYTES);
+  if (hasSetupHeader(start)) return readLinuxImage(file);
 
-  const { bytes } = file;
+  // A vmlinux can have hundreds of megabytes, and its start is enough to recognise it.
+  const bytes = isElf(start) ? start : file.bytes;
   const foreign = foreignKernel(bytes);
   if (foreign) {
     throw new InputError(`${name} is ${foreign}, and zeropage is an x86 PC. Build the kernel with ARCH=x86.`);
   }
 
   // A disk image can have a Multiboot header near its start, as GRUB's images do. It is still not a kernel.
-  const readings = mediaFor(bytes).length > 0 ? [] : readingsOf(file);
+  const readings = mediaFor(bytes).length > 0 ? [] : readingsOf(file, bytes);
   const chosen = readings.find(({ selectedBy }) => entry && selectedBy === entry) ?? readings.at(0);
   if (chosen) {
     const image = chosen.read();

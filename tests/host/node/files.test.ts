@@ -1,6 +1,6 @@
 import { truncateSync } from 'node:fs';
 import { expect, test } from 'vitest';
-import { bytesOf, contentOf, piecesOf, tailOf } from '../../../bios/content.js';
+import { bytesOf, contentOf, partOf, piecesOf } from '../../../bios/content.js';
 import { openInput } from '../../../host/node/files.js';
 import { scratchFile } from '../../support/scratch.js';
 
@@ -9,7 +9,7 @@ const LIMIT = 2 ** 30;
 
 test('a large file gives the same bytes whole, in part and in pieces', () => {
   const file = openInput(scratchFile('large', LARGE), LIMIT);
-  const pieces = Array.from(piecesOf(tailOf(contentOf(file), 513)), (piece) => piece.slice());
+  const pieces = Array.from(piecesOf(partOf(contentOf(file), 513)), (piece) => piece.slice());
   expect(pieces.length).toBeGreaterThan(1);
   expect(Buffer.concat(pieces).equals(LARGE.subarray(513))).toBe(true);
   expect([...bytesOf(contentOf(file), LARGE.length - 2, 100)]).toEqual([...LARGE.subarray(-2)]);
