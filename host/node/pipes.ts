@@ -4,6 +4,7 @@
  */
 import * as fs from 'node:fs';
 import { InputError } from '../../common/input-error.js';
+import { letSignalsKill } from './signals.js';
 
 export const POLL_MILLISECONDS = 5;
 /**
@@ -11,9 +12,12 @@ export const POLL_MILLISECONDS = 5;
  */
 const GRACE_MILLISECONDS = 1000;
 
+/** A shorter wait is only a slow reader, and a signal is left to its listener, which runs afterwards. */
+const STALL_MILLISECONDS = 50;
+
 /** The wall timeout ran out while a file blocked. The command line exits with 124. */
 export class BlockedError extends InputError {
-  constructor(path: string, verb: 'reads' | 'writes') {
+  constructor(path: string, verb: 'reads' | 'writes' | 'opens') {
     super(`the timeout ran out while waiting for ${path}: nothing ${verb} its other end.`);
   }
 }
@@ -25,6 +29,11 @@ export function limitPipeWaits(left: () => number): () => number {
   const before = millisecondsLeft;
   millisecondsLeft = left;
   return before;
+}
+
+/** The limit that is in force now, for a file that is opened now and written later. */
+export function pipeLimit(): () => number {
+  return millisecondsLeft;
 }
 
 /** Runs synchronous work with its own limit on pipe waits, because one process may run several machines. */
@@ -58,11 +67,18 @@ export function untilTimeout(promise: Promise<unknown>, left?: () => number): Pr
 
 /** Repeats `attempt` until it returns a value. */
 function poll<T>(path: string, verb: 'reads' | 'writes', isOver: () => boolean, attempt: () => T | undefined): T {
-  for (let delay = 0.05; ; delay = Math.min(2 * delay, POLL_MILLISECONDS)) {
-    const value = attempt();
-    if (value !== undefined) return value;
-    if (isOver()) throw new BlockedError(path, verb);
-    Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+  const started = performance.now();
+  let catchSignals: (() => void) | undefined;
+  try {
+    for (let delay = 0.05; ; delay = Math.min(2 * delay, POLL_MILLISECONDS)) {
+      const value = attempt();
+      if (value !== undefined) return value;
+      if (isOver()) throw new BlockedError(path, verb);
+      if (performance.now() - started >= STALL_MILLISECONDS) catchSignals ??= letSignalsKill();
+      Atomics.wait(new Int32Array(new SharedArrayBuffer(4)), 0, 0, delay);
+    }
+  } finally {
+    catchSignals?.();
   }
 }
 
@@ -108,6 +124,15 @@ export function* readPipe(path: string, isNamed: boolean): Generator<Uint8Array>
   // A named FIFO that is opened non-blocking reads as empty until it has a writer. If there is no timeout, we simply
   // let `open` block until a writer arrives.
   const mayBlock = millisecondsLeft() === Number.POSITIVE_INFINITY;
+  const catchSignals = mayBlock ? letSignalsKill() : undefined;
+  try {
+    yield* readOpened(path, isNamed, mayBlock);
+  } finally {
+    catchSignals?.();
+  }
+}
+
+function* readOpened(path: string, isNamed: boolean, mayBlock: boolean): Generator<Uint8Array> {
   const descriptor = fs.openSync(path, fs.constants.O_RDONLY | (mayBlock ? 0 : (fs.constants.O_NONBLOCK ?? 0)));
   const scratch = new Uint8Array(2 ** 20);
   const isOver = startWait();

@@ -10,6 +10,7 @@ interface Received {
 }
 
 let received: Received | undefined;
+const listeners: [NodeJS.Signals, () => void][] = [];
 
 /** The first signal that `onEndingSignal` has caught. */
 export function receivedSignal(): Received | undefined {
@@ -21,10 +22,25 @@ export function receivedSignal(): Received | undefined {
  */
 export function onEndingSignal(wrapUp: (signal: NodeJS.Signals, exitStatus: number) => void): void {
   for (const signal of ENDING_SIGNALS) {
-    process.on(signal, () => {
+    const listener = (): void => {
       if (received) return;
       received = { signal, exitStatus: 128 + constants.signals[signal] };
       wrapUp(signal, received.exitStatus);
-    });
+    };
+    listeners.push([signal, listener]);
+    process.on(signal, listener);
   }
+}
+
+/**
+ * Gives these signals their default action, which ends the process, until the returned function is called. It is for
+ * a synchronous wait, during which no listener can run.
+ */
+export function letSignalsKill(): () => void {
+  const suspended = received ? [] : listeners.splice(0);
+  for (const [signal, listener] of suspended) process.off(signal, listener);
+  return () => {
+    for (const [signal, listener] of suspended) process.on(signal, listener);
+    listeners.push(...suspended);
+  };
 }

@@ -127,6 +127,11 @@ export class Session {
     return this.#referee.echoes;
   }
 
+  /** With a golden log, an echo may meet a wait, as it may meet an expectation. */
+  get hasGoldenLog(): boolean {
+    return this.settings.golden !== undefined;
+  }
+
   get loggedTapFailures(): readonly string[] {
     return this.#referee.loggedTapFailures;
   }
@@ -271,8 +276,10 @@ export class Session {
   }
 
   #consoleByte(byte: number): void {
-    // Firmware can write many bytes in one instruction. Those that come after the verdict are dropped.
-    if (this.#driver.repeating || (this.#referee.verdict && !this.hooks.operator)) return;
+    if (this.#driver.repeating) return;
+    // Firmware can write many bytes in one instruction. Those that come after the verdict are not passed on.
+    if (this.#referee.verdict) this.#referee.lateByte(byte);
+    if (this.#referee.verdict && !this.hooks.operator) return;
     this.#output.push(byte);
     if (this.#referee.verdict) return;
     this.#referee.consoleByte(byte);

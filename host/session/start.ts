@@ -124,6 +124,8 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     logLocation: snapshot?.logLocation as LogLocation | undefined,
     consoleState: materials.earlierConsole ? undefined : (snapshot?.consoleState as ConsoleState | undefined),
     reviseEnding: materials.reviseEnding,
+    copyMachine: async (host) =>
+      (await import('./machine-copy.js')).copyMachine(session.machine, config, attachments, host),
   };
   const session: Session = new Session(settings, create, references, hooks, materials.startedAt);
   await snapshot?.fillMemory(session.machine.core.ram);

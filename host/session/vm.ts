@@ -6,6 +6,7 @@ import type { Scanout } from '../../devices/display/registers.js';
 import type { TextScreen } from '../../devices/vga.js';
 import type { NetworkLink } from '../backends/network/link.js';
 import type { TypedText } from '../judge/console/echo.js';
+import { EXEC_TAG_PREFIX } from '../judge/console/exec-answers.js';
 import { ScreenSearch } from '../judge/console/screen-search.js';
 import { describe, type Found, type Pattern } from '../judge/console/search.js';
 import { TRANSCRIPT_LIMIT, type Transcript } from '../judge/console/transcript.js';
@@ -15,7 +16,7 @@ import { screenLines } from '../judge/report/report.js';
 import type { Result } from '../judge/result.js';
 import type { Echoes } from '../judge/verdict/echoes.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
-import { searchPastEcho } from '../judge/verdict/expectations.js';
+import { isRepeated, searchPastEcho } from '../judge/verdict/expectations.js';
 import { keyCombination, keyEvent, keystrokes } from '../machine/keys.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
@@ -67,6 +68,8 @@ export class Vm implements AsyncDisposable {
   #lookedAt = -1;
   /** Set if the most recent call that waited for the guest timed out. */
   #timedOut: Conclusion | undefined;
+  /** Set if the last wait skipped an echo before its match, and nothing has been typed since. */
+  #afterEcho: { pattern: Pattern; found: Found } | undefined;
   #lastExec: Promise<unknown> = Promise.resolve();
 
   /** @internal */
@@ -126,8 +129,7 @@ export class Vm implements AsyncDisposable {
   }
 
   /**
-   * @internal Like `waitFor`, but the echo of a typed command does not count. If the match is a chance one in a crash
-   * report, it waits for the run to end.
+   * @internal Like `waitFor`, but if the match is a chance one in a crash report, it waits for the run to end.
    */
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
     const found = await this.#find(
@@ -139,6 +141,11 @@ export class Vm implements AsyncDisposable {
     if (this.#live.isSpoiledByCrash(found)) await this.wait();
   }
 
+  /** @internal Like `waitFor`, but an echo counts. */
+  async waitForTextOrEcho(pattern: Pattern): Promise<void> {
+    await this.#find(pattern, `the console showed ${describe(pattern)}`, {}, { onScreen: true });
+  }
+
   /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */
   async wait(): Promise<Result> {
     await this.#session?.pursue({ reached: () => false });
@@ -147,10 +154,18 @@ export class Vm implements AsyncDisposable {
 
   /**
    * Runs until the console or the text screen shows the pattern, after the end of the previous match. Colours and
-   * carriage returns are ignored. Returns the matched text and its groups, or rejects with a `GuestEndedError`.
+   * carriage returns are ignored, and so is the echo of a part of a typed line. Returns the matched text and its groups,
+   * or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
-    return (await this.#find(pattern, `the console showed ${describe(pattern)}`, options, { onScreen: true })).match;
+    const session = this.#live;
+    const last = this.#afterEcho;
+    this.#afterEcho = undefined;
+    // The same pattern twice in a row means the echo and then the output, and the first call has already seen both.
+    if (last && isRepeated(last.pattern, pattern)) return last.found.match;
+    const echoes = session.hasGoldenLog ? undefined : session.echoes;
+    const awaited = `the console showed ${describe(pattern)}`;
+    return (await this.#find(pattern, awaited, options, { echoes, onScreen: true })).match;
   }
 
   /** Runs for this much guest time. */
@@ -179,6 +194,7 @@ export class Vm implements AsyncDisposable {
   /** Queues keys for the console, or for COM2 to COM4 as ports 1 to 3. None is lost, however early they come. */
   type(input: string | Uint8Array, port: number = 0): void {
     if (![0, 1, 2, 3].includes(port)) throw new RangeError(`the serial ports are 0 to 3, not ${port}`);
+    this.#afterEcho = undefined;
     this.#session?.send(typeof input === 'string' ? utf8(input) : input, port);
   }
 
@@ -291,12 +307,16 @@ export class Vm implements AsyncDisposable {
     if (this.#session?.machine.takesInputFor(id) === false) {
       throw new InputError(`the machine has no ${id === 'power' ? 'power button. Try --machine pc' : id}.`);
     }
+    this.#afterEcho = undefined;
     this.#session?.give({ kind: 'device', id, bytes });
   }
 
   async #exec(command: string, options: WaitOptions): Promise<ExecResult> {
     const { transcript } = this.#live;
-    const { script, opening, closing, parse } = shellCall(command, `zp${this.instructions.toString(36)}`);
+    const { script, opening, closing, parse } = shellCall(
+      command,
+      `${EXEC_TAG_PREFIX}${this.instructions.toString(36)}`,
+    );
     this.#cursor = transcript.end;
     this.type(script);
     const awaited = `${JSON.stringify(command)} had finished`;
@@ -316,7 +336,13 @@ export class Vm implements AsyncDisposable {
     const { screen, machine } = this.#live;
     // If the guest has not run since the last search of the screen, search the same screen again for this pattern.
     let lastLook = this.#lookedAt === machine.ticks ? -1 : screen.screenLooks;
-    const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, echoes);
+    let hasSkippedEcho = false;
+    const isEcho = (match: Found): boolean => {
+      const isSkipped = echoes?.isEcho(match, pattern) ?? false;
+      hasSkippedEcho ||= isSkipped;
+      return isSkipped;
+    };
+    const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, { isEcho });
     let found: Found | undefined;
     const reached = (quiet: boolean): boolean => {
       found = looking.advance(quiet);
@@ -331,6 +357,7 @@ export class Vm implements AsyncDisposable {
       return found !== undefined;
     };
     await this.#pursue({ reached }, awaited, options);
+    this.#afterEcho = found && hasSkippedEcho ? { pattern, found } : undefined;
     return found as Found;
   }
 

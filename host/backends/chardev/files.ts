@@ -4,20 +4,22 @@ import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
 import * as tty from 'node:tty';
 import { onFile } from '../../node/files.js';
+import { openForWriting, untilTimeout, writeAll } from '../../node/pipes.js';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
 
 /** How long a stalled reader can delay our exit. */
 const LINGER_MILLISECONDS = 5000;
 const { O_RDWR, O_NOCTTY } = fs.constants;
 
-/** Resolves when all pending output has been written, or when the reader has accepted nothing for too long. */
+/** Resolves when all pending output has been written, when the reader has stalled, or at the wall timeout. */
 export async function drain(stream: Writable): Promise<void> {
   for (let left = Number.POSITIVE_INFINITY; stream.writableLength > 0 && stream.writableLength < left; ) {
     left = stream.writableLength;
-    await new Promise<void>((resolve) => {
+    const written = new Promise<void>((resolve) => {
       const timer = setTimeout(resolve, LINGER_MILLISECONDS);
       stream.write('', () => resolve(clearTimeout(timer)));
     });
+    if (!(await untilTimeout(written))) return;
   }
 }
 
@@ -41,9 +43,9 @@ function standardStream(path: string): Writable | undefined {
 export function openFileOutput(path: string, appends: boolean): Endpoint {
   const stream = standardStream(path);
   if (stream) return streamOutput(stream);
-  const descriptor = onFile(path, 'written', () => fs.openSync(path, appends ? 'a' : 'w'));
+  const descriptor = onFile(path, 'written', () => openForWriting(path, appends ? 'append' : 'replace'));
   return {
-    write: (bytes) => onFile(path, 'written', () => fs.writeFileSync(descriptor, bytes)),
+    write: (bytes) => onFile(path, 'written', () => writeAll(path, descriptor, bytes)),
     close: () => fs.closeSync(descriptor),
   };
 }

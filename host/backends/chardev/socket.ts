@@ -3,6 +3,7 @@ import { once } from 'node:events';
 import { lstatSync, unlinkSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Server, Socket } from 'node:net';
 import { InputError } from '../../../common/input-error.js';
+import { BlockedError, untilTimeout } from '../../node/pipes.js';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
 import { drain } from './files.js';
 import type { SocketAddress, SocketSpec } from './spec.js';
@@ -31,14 +32,14 @@ export class SocketEndpoint implements Endpoint {
   async open(say: (line: string) => void): Promise<void> {
     const { address, isServer, reconnectAfter } = this.spec;
     try {
-      if (isServer) await this.#listen(say);
-      else await this.#connect();
+      if (await untilTimeout(isServer ? this.#listen(say) : this.#connect())) return;
     } catch (error) {
       if (!isServer && reconnectAfter) return this.#connectLater();
       const { code, message } = error as NodeJS.ErrnoException;
       const cause = code === 'EADDRINUSE' ? 'it is in use' : message;
       throw new InputError(`cannot ${isServer ? 'listen on' : 'connect to'} ${describeAddress(address)}: ${cause}.`);
     }
+    throw new BlockedError(describeAddress(address), 'opens');
   }
 
   write(bytes: Uint8Array): void {

@@ -1,8 +1,9 @@
-import { closeSync, openSync, writeFileSync } from 'node:fs';
+import { closeSync } from 'node:fs';
 import { concat } from '../../../common/bytes.js';
 import { bytesOfNumber } from '../../../common/little-endian.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { onFile } from '../../node/files.js';
+import { openForWriting, pipeLimit, withPipeLimit, writeAll } from '../../node/pipes.js';
 
 const MAGIC = 0xa1b2_c3d4;
 /** Version 2.4: the major version in the low half of the word, and the minor in the high half. */
@@ -17,8 +18,14 @@ const words = (...values: number[]): Uint8Array => concat(values.map((value) => 
 export class PcapFile {
   readonly #descriptor: number;
 
-  constructor(private readonly path: string) {
-    this.#descriptor = onFile(path, 'written', () => openSync(path, 'w'));
+  /** `millisecondsLeft` limits the wait for a FIFO's reader. */
+  constructor(
+    private readonly path: string,
+    private readonly millisecondsLeft = pipeLimit(),
+  ) {
+    this.#descriptor = onFile(path, 'written', () =>
+      withPipeLimit(millisecondsLeft, () => openForWriting(path, 'replace')),
+    );
     this.#write(words(MAGIC, VERSION, 0, 0, LONGEST_FRAME, ETHERNET));
   }
 
@@ -32,6 +39,7 @@ export class PcapFile {
   }
 
   #write(bytes: Uint8Array): void {
-    onFile(this.path, 'written', () => writeFileSync(this.#descriptor, bytes));
+    const { path } = this;
+    onFile(path, 'written', () => withPipeLimit(this.millisecondsLeft, () => writeAll(path, this.#descriptor, bytes)));
   }
 }

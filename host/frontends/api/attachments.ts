@@ -4,12 +4,12 @@
 import type { Settings } from '../../options/settings.js';
 import type { Attachment, Keep } from '../../session/assembly.js';
 
-export async function openAttachments(settings: Settings, keep: Keep): Promise<Attachment[]> {
+export async function openAttachments(settings: Settings, keep: Keep, timeLeft?: () => number): Promise<Attachment[]> {
   const hasNetwork = settings.net !== undefined && settings.net !== 'none';
   return [
     ...(await openDisks(settings, keep)),
     ...(await openShare(settings, keep)),
-    ...(hasNetwork ? await (await import('./network.js')).openNetwork(settings, keep) : []),
+    ...(hasNetwork ? await (await import('./network.js')).openNetwork(settings, keep, timeLeft) : []),
   ];
 }
 

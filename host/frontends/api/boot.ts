@@ -3,8 +3,9 @@
 import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
-import { openInput, peekFile, readInput } from '../../node/files.js';
+import { openInput, peekFile, readInput, writeAtomically } from '../../node/files.js';
 import { BlockedError, untilTimeout, withPipeLimit } from '../../node/pipes.js';
+import { receivedSignal } from '../../node/signals.js';
 import { openSnapshotFile } from '../../node/snapshot-file.js';
 import { say, writeWithPace } from '../../node/streams.js';
 import { backgroundCompiling } from '../../node/tune.js';
@@ -54,7 +55,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     const { options: chosen, amendResult } = await searchBoots(options, hooks);
     return boot({ ...options, ...chosen }, { ...hooks, amendResult });
   }
-  const replay = options?.replay ? (await import('../../tools/replay/open.js')).openReplay(options) : undefined;
+  const replays = options?.replay ? await import('../../tools/replay/open.js') : undefined;
+  const replay = replays && withinTimeout(options, () => replays.openReplay(options));
   const given = checkOptions(replay?.options ?? options);
   if (own) Object.assign(given, { description: own.description, memory: own.description.memory });
   given.signal?.throwIfAborted();
@@ -62,7 +64,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
   for (const warning of patternWarnings(given)) given.onMessage(warning);
   checkOutputs(given);
-  const golden = readGolden(given);
+  const golden = withinTimeout(options, () => readGolden(given));
   const settings =
     !own && namesNoGuest(given) && !hooks.openSnapshot ? await withDefaultGuest(given, hooks) : { ...given };
   const { startedAt = performance.now(), adoptAttachments = (attachments) => attachments } = hooks;
@@ -70,7 +72,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
 
   let vm: Vm | undefined;
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
-  const timeLeft = (): number => vm?.millisecondsLeft ?? timeToLoad();
+  const timeLeft = (): number => (receivedSignal() ? 0 : (vm?.millisecondsLeft ?? timeToLoad()));
   const opened: Closable[] = [];
   // A reboot loads the files again, and a recording hashes them. The bytes must not change in between, so in these two
   // cases the files are read whole at the start.
@@ -96,9 +98,11 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     }));
     const log = settings.log === undefined ? undefined : attachLog(settings, settings.log);
     if (log) opened.push(log);
-    const publish = publisher(settings);
+    const write: typeof writeAtomically = (path, content) =>
+      withPipeLimit(timeLeft, () => writeAtomically(path, content));
+    const publish = publisher(settings, write);
     const observers = await openObservers(settings, files.symbols);
-    const attachments = adoptAttachments(await (own?.openAttachments ?? openAttachments)(settings, keep));
+    const attachments = adoptAttachments(await (own?.openAttachments ?? openAttachments)(settings, keep, timeLeft));
     vm = await startVm(settings, {
       ...files,
       attachments,
@@ -106,7 +110,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         name: String(settings.replay),
         machine: replay.recording.header.machine,
       },
-      ...(await timekeeping(given, { ...files, attachments }, replay?.recording, own)),
+      ...(await timekeeping(given, { ...files, attachments }, timeLeft, replay?.recording, own)),
       module: memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper,
       availableMemory,
@@ -128,7 +132,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         const isLogWhole = !log?.drained || (await untilTimeout(log.drained, hasFailed ? () => 0 : timeLeft));
         if (log && !isLogWhole && !hasFailed) throw new BlockedError(log.path, 'reads');
         await publish?.(result, run);
-        for (const observer of observers) await observer.write();
+        for (const observer of observers) write(...(await observer.finish()));
       },
       release,
       startedAt,
@@ -139,6 +143,12 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
     release();
     throw error;
   }
+}
+
+/** Reads a file that is needed before the run's own clock starts. A wait for a pipe lasts at most the timeout. */
+function withinTimeout<T>(options: BootOptions, read: () => T): T {
+  const deadline = performance.now() + 1000 * checkOptions({ timeout: options.timeout }).timeout;
+  return withPipeLimit(() => deadline - performance.now(), read);
 }
 
 /** Picks the schedule to run. The outputs are checked and the default guest is fetched before the workers start. */
@@ -189,6 +199,7 @@ function usesTimeline({ record, replay, gdb }: Settings): boolean {
 async function timekeeping(
   settings: Settings,
   files: Pick<Materials, 'request' | 'snapshot' | 'attachments'>,
+  timeLeft: () => number,
   recording?: Recording,
   own?: OwnMachine,
 ): Promise<Timekeeping> {
@@ -204,5 +215,6 @@ async function timekeeping(
     vgaBios: vgaRom?.bytes,
     restore: files.snapshot && new Uint8Array(files.snapshot.read(0, files.snapshot.size)),
   });
-  return prepareDriver(settings, images, recording, own);
+  const prepared = prepareDriver(settings, images, recording, own);
+  return { ...prepared, attachDriver: (machine) => withPipeLimit(timeLeft, () => prepared.attachDriver(machine)) };
 }

@@ -9,7 +9,7 @@ import { NETWORK_ID } from '../../options/rows/network.js';
 import type { Settings } from '../../options/settings.js';
 import type { Attachment, Keep } from '../../session/assembly.js';
 
-export async function openNetwork(settings: Settings, keep: Keep): Promise<Attachment[]> {
+export async function openNetwork(settings: Settings, keep: Keep, timeLeft?: () => number): Promise<Attachment[]> {
   const { net, tftp, pcap, forward, replay, description } = settings;
   const addresses = addressesOf(description.devices.find(({ id }) => id === NETWORK_ID) ?? {});
   let capture: PcapFile | undefined;
@@ -25,7 +25,7 @@ export async function openNetwork(settings: Settings, keep: Keep): Promise<Attac
     const { port } = keep(await forwardPort(link, hostPort, guestPort));
     if (hostPort === 0) settings.onMessage?.(`forwarding 127.0.0.1:${port} to the guest's port ${guestPort}`);
   }
-  if (pcap !== undefined) capture = keep(new PcapFile(pcap));
+  if (pcap !== undefined) capture = keep(new PcapFile(pcap, timeLeft));
 
   // `--net host` and `--tftp` let the guest reach the host, so the user has to give them again for a restore.
   const reach = net === 'host' ? ({ option: 'net', path: net } as const) : undefined;

@@ -1,13 +1,13 @@
 /** `--coverage` and `--profile`, which watch a run and write a file when it ends, whatever its verdict. */
 import type { NamedBytes } from '../../../bios/firmware.js';
 import type { Core } from '../../machine/core/core.js';
-import { writeAtomically } from '../../node/files.js';
 import type { Settings } from '../../options/settings.js';
 
 export interface Observer {
   /** Called before the first instruction. */
   attach(core: Core): void;
-  write(): Promise<void>;
+  /** The file's path and content. */
+  finish(): Promise<[string, Uint8Array | string | Uint8Array[]]>;
 }
 
 type Warn = (line: string) => void;
@@ -16,7 +16,7 @@ async function coverageObserver(path: string, symbols: NamedBytes[], warn: Warn)
   const coverage = new (await import('../../tools/coverage/coverage.js')).Coverage(symbols);
   return {
     attach: (core) => coverage.attach(core),
-    write: async () => writeAtomically(path, await coverage.finish(warn)),
+    finish: async () => [path, await coverage.finish(warn)],
   };
 }
 
@@ -28,9 +28,9 @@ async function profileObserver(path: string, symbols: NamedBytes[], warn: Warn, 
     attach(core) {
       profile = new Profile(core, symbols, interval);
     },
-    async write() {
+    async finish() {
       const tree = profile.finish(warn);
-      writeAtomically(path, /\.html?$/i.test(path) ? flameGraph(tree.root) : tree.folded());
+      return [path, /\.html?$/i.test(path) ? flameGraph(tree.root) : tree.folded()];
     },
   };
 }

@@ -78,27 +78,23 @@ export function readGolden({ golden, update }: Settings): string | undefined {
   return decodeText(golden, readInput(golden, GOLDEN_LIMIT).bytes);
 }
 
-export function publisher({
-  golden,
-  update,
-  save,
-  screenshot,
-  result: resultPath,
-  onMessage,
-}: Settings): Materials['publish'] {
+export function publisher(
+  { golden, update, save, screenshot, result: resultPath, onMessage }: Settings,
+  write: typeof writeAtomically,
+): Materials['publish'] {
   return async (result, run) => {
     if (result.verdict === 'pass') {
-      if (golden && update) writeAtomically(golden, goldenText(run.console()));
-      if (save) writeAtomically(save, await run.snapshot());
+      if (golden && update) write(golden, goldenText(run.console()));
+      if (save) write(save, await run.snapshot());
     } else {
       for (const path of [update && golden, save])
         if (path) onMessage?.(`${path} is not written, as the run did not pass.`);
     }
-    if (screenshot) writeAtomically(screenshot, (await import('../../machine/screenshot.js')).screenshot(run.machine));
-    if (resultPath) writeResult(resultPath, result);
+    if (screenshot) write(screenshot, (await import('../../machine/screenshot.js')).screenshot(run.machine));
+    if (resultPath) writeResult(resultPath, result, write);
   };
 }
 
-export function writeResult(path: string, result: Result): void {
-  writeAtomically(path, `${JSON.stringify(result, null, 2)}\n`);
+export function writeResult(path: string, result: Result, write = writeAtomically): void {
+  write(path, `${JSON.stringify(result, null, 2)}\n`);
 }

@@ -1,15 +1,17 @@
 /** `zeropage-qemu`, which stands in for qemu-system-x86_64 and qemu-system-i386. */
-import { rmSync, writeFileSync } from 'node:fs';
+import { closeSync, rmSync } from 'node:fs';
 import { constants } from 'node:os';
 import { InputError } from '../../../common/input-error.js';
 import { drain } from '../../backends/chardev/files.js';
 import { EXIT_STATUS } from '../../judge/result.js';
 import { onFile } from '../../node/files.js';
 import { guardAgainstOldPasses } from '../../node/old-pass.js';
-import { onEndingSignal } from '../../node/signals.js';
-import { guardStdio } from '../../node/stdio.js';
+import { BlockedError, limitPipeWaits, openForWriting, writeAll } from '../../node/pipes.js';
+import { onEndingSignal, receivedSignal } from '../../node/signals.js';
+import { guardStdio, unblockTerminal } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { tuneV8 } from '../../node/tune.js';
+import { checkOptions } from '../../options/settings.js';
 import { helpFor } from './help.js';
 import { Line } from './line/line.js';
 import { ownCommandLine } from './print-options.js';
@@ -25,10 +27,19 @@ const BAD_INPUT = 1;
 function exitStatusFor(error: unknown): number {
   if (error instanceof InputError) {
     say(error.message);
-    return BAD_INPUT;
+    return error instanceof BlockedError ? EXIT_STATUS.timeout : BAD_INPUT;
   }
   say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
   return EXIT_STATUS.error;
+}
+
+function writePidFile(path: string): void {
+  onFile(path, 'written', () => {
+    const descriptor = openForWriting(path, 'replace');
+    writeAll(path, descriptor, `${process.pid}\n`);
+    closeSync(descriptor);
+  });
+  process.on('exit', () => rmSync(path, { force: true }));
 }
 
 async function runLine(args: string[]): Promise<number> {
@@ -39,8 +50,13 @@ async function runLine(args: string[]): Promise<number> {
     process.stdout.write(help);
     return 0;
   }
-  const plan = translate(line);
   const own = readOwnOptions(process.env.ZEROPAGE_OPTIONS);
+  const { timeout } = checkOptions({ timeout: 0, ...own });
+  const startedAt = performance.now();
+  const timeToLoad = (): number => startedAt + 1000 * timeout - performance.now();
+  limitPipeWaits(timeToLoad);
+  if (Number.isFinite(timeout)) unblockTerminal();
+  const plan = translate(line);
   if (!isDaemon()) for (const warning of plan.warnings) say(`warning: ${warning}`);
   if (line.has('print-options')) {
     process.stdout.write(`${ownCommandLine(plan, (what) => say(`these options cannot give ${what}.`))}\n`);
@@ -49,12 +65,10 @@ async function runLine(args: string[]): Promise<number> {
   checkFiles(plan, own);
   const { daemonizes, pidFile } = plan.control;
   if (daemonizes && !isDaemon()) return startDaemon();
-  if (pidFile !== undefined) {
-    onFile(pidFile, 'written', () => writeFileSync(pidFile, `${process.pid}\n`));
-    process.on('exit', () => rmSync(pidFile, { force: true }));
-  }
+  if (pidFile !== undefined) writePidFile(pidFile);
 
-  const runner = new Runner(plan, own);
+  const runner = new Runner(plan, own, startedAt);
+  limitPipeWaits(() => (receivedSignal() ? 0 : runner.isLoaded ? runner.vm.millisecondsLeft : timeToLoad()));
   onEndingSignal((signal, exitStatus) => {
     say(`terminating on signal ${constants.signals[signal]}`);
     // QEMU exits with 0 on a signal. But if the user has asked for a verdict, an interrupted run must not pass.
@@ -72,5 +86,7 @@ export async function runProgram(): Promise<void> {
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
   const status = await runLine(process.argv.slice(2)).catch(exitStatusFor);
   await Promise.all([drain(process.stdout), drain(process.stderr)]);
-  process.exit(status);
+  // Under options of our own, a run does not pass if its output is lost.
+  const isLost = process.stdout.writableLength > 0 && process.env.ZEROPAGE_OPTIONS && !receivedSignal();
+  process.exit(status === 0 && isLost ? EXIT_STATUS.timeout : status);
 }

@@ -1,5 +1,5 @@
 /** The kernel options that `run` needs. images/run.config has them all. */
-import { readFileSync } from 'node:fs';
+import { readFileSync, statSync } from 'node:fs';
 
 export const NEEDED_OPTIONS = {
   always: [
@@ -34,6 +34,7 @@ export function optionsFor(modules: string[]): string {
 export function describeMissingOptions(configFile: string | undefined, features: Feature[]): string {
   let config: string;
   try {
+    if (!statSync(configFile ?? '').isFile()) return '';
     config = readFileSync(configFile ?? '', 'latin1');
   } catch {
     return '';

@@ -25,7 +25,12 @@ function judgeRun(
   const failures = subtests.filter(({ status }) => status === 'fail').length;
   if (failures > 0) return failed(`${failures} of the guest's ${subtests.length} tests failed`);
   if (test.ktap && subtests.length === 0) return failed('the guest printed no KTAP results');
-  return { status: 'pass', reason, message };
+  const isAllSkipped = subtests.length > 0 && subtests.every(({ status }) => status === 'skip');
+  return {
+    status: 'pass',
+    reason,
+    message: isAllSkipped ? `${message}, but all of the guest's tests were skipped` : message,
+  };
 }
 
 /** A test's verdict from its run, its KTAP results, the steps that it left undone, and what it expects. */

@@ -30,7 +30,7 @@ async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<Unfinish
     if (pattern === undefined) continue;
     const mayBeEcho = options.golden !== undefined || isRepeated(pattern, patternOf(steps[index + 1]));
     try {
-      await (mayBeEcho ? vm.waitFor(pattern) : vm.waitForEvidence(pattern));
+      await (mayBeEcho ? vm.waitForTextOrEcho(pattern) : vm.waitForEvidence(pattern));
     } catch (error) {
       if (!(error instanceof GuestEndedError)) throw error;
       const what = `a step was waiting for ${describe(pattern)}${vm.history.echoes.noteOn(pattern)}`;

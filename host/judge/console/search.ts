@@ -38,8 +38,13 @@ export function lineMatcher(pattern: Pattern): (line: string) => boolean {
   return (line) => regex.exec(line) !== null;
 }
 
+/** What `$(cat file)` leaves of a byte order mark: UTF-8's as it is, and UTF-16's as two replacement characters. */
+const LEADING_BOM = /^(?:\uFEFF|\uFFFD\uFFFD)+/;
+/** In a regular expression's source, a carriage return at the end or before a final `$`. */
+const TRAILING_RETURN = /(?<!\\)((?:\\\\)*)(?:\\r)+(?=\$?$)/;
+
 export function searchableText(pattern: string): string {
-  const text = plainText(pattern);
+  const text = plainText(pattern.replace(LEADING_BOM, ''));
   if (text === '') {
     throw new InputError(
       `${describe(pattern)} cannot be looked for: colours and control codes are left out of matching.`,
@@ -94,8 +99,15 @@ const REACH = 2048;
 /** A pattern that can match a newline is also matched against the lines before the current one. */
 const SPANS_LINES = /\\n|\\s\\S|\\S\\s|\[\^\]/;
 
-/** The transcript has no carriage returns, so `\r\n` in a pattern is taken as `\n`. */
-export function compile({ source, flags }: RegExp): BoundedRegex {
+/**
+ * The transcript has no carriage returns, so `\r\n` in a pattern is taken as `\n`. A pattern that was read from a file
+ * may also have a BOM at its start and a carriage return at its end. Both are dropped.
+ */
+export function compile({ source: given, flags }: RegExp): BoundedRegex {
+  const source = given.replace(LEADING_BOM, '').replace(TRAILING_RETURN, '$1');
+  if (source !== given && new BoundedRegex(new RegExp(source)).exec('\uffff')?.[0] === '') {
+    throw new InputError(`/${given}/ matches empty text, as a BOM and carriage returns are left out of matching.`);
+  }
   return new BoundedRegex(new RegExp(source.replace(/\\r\??(?=\\n)/g, ''), `${flags.replace(/[gmy]/g, '')}gm`));
 }
 

@@ -10,7 +10,7 @@ export interface Subtest {
 
 /** `depth` is the width of the indentation, which is spaces in KUnit and "# " in kselftest. */
 export type TapLine = { depth: number } & (
-  | { kind: 'version'; prefix: string }
+  | { kind: 'version'; prefix: string; text: string }
   | { kind: 'plan'; count: number }
   /** The name is empty where the line has none. */
   | { kind: 'result'; number?: number; result: Subtest }
@@ -27,7 +27,8 @@ const VERSION = /^(.*?)(K?TAP version \d+)$/;
 const INDENTATION = /(?:[ \t]|# )*/y;
 const PLAN = /^1\.\.(\d+)(?:\s*#.*)?$/;
 const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
-const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)\w*(.*)$/i;
+/** A directive is a whole word. A comment such as `# skip_list failed` or `# todo-list broken` excuses nothing. */
+const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)(?:(?<=SKIP)PED)?(?=[:,.]?(?:\s|$))(.*)$/i;
 /** KTAP's directives for a test that did not finish. */
 const UNFINISHED = /(?:^|\s)#\s*(?:TIMEOUT|ERROR)\b/;
 
@@ -49,7 +50,7 @@ export function parseBare(line: string): TapLine | undefined {
   INDENTATION.lastIndex = 0;
   const depth = INDENTATION.exec(line)?.[0].length ?? 0;
   const text = line.slice(depth);
-  if (/^K?TAP version \d+$/.test(text)) return { kind: 'version', depth, prefix: '' };
+  if (/^K?TAP version \d+$/.test(text)) return { kind: 'version', depth, prefix: '', text };
   const plan = PLAN.exec(text);
   if (plan) return { kind: 'plan', depth, count: Number(plan[1]) };
   return /^Bail out!/i.test(text) ? { kind: 'bail-out', depth, text } : parseResult(text, depth);
@@ -80,8 +81,8 @@ export function parseLine(line: string, knownPrefix: string): TapLine | undefine
   const withKnownPrefix = knownPrefix === '' ? undefined : [text, afterPrompt].find(hasKnownPrefix);
   const inner = withKnownPrefix && parseBare(withKnownPrefix.slice(knownPrefix.length));
   if (inner) return inner.kind === 'version' ? { ...inner, prefix: knownPrefix } : inner;
-  const prefix = VERSION.exec(afterPrompt)?.[1];
-  return prefix === undefined ? undefined : { kind: 'version', depth: 0, prefix };
+  const [, prefix, version] = VERSION.exec(afterPrompt) ?? [];
+  return prefix === undefined ? undefined : { kind: 'version', depth: 0, prefix, text: version };
 }
 
 /**

@@ -11,6 +11,13 @@ interface Level {
   isNumbered?: boolean;
   /** Set if the plan came after its results. Such a plan ends the stream. */
   isClosed?: boolean;
+  /** The version line of this stream, or of the one before it if this has none. */
+  version?: string;
+  /** Whether the stream has to have a plan, as its last line may otherwise have been cut off. */
+  needsPlan?: boolean;
+  /** Whether there is a result that only this level's plan can account for. */
+  hasOwnResult?: boolean;
+  isLastSkipped?: boolean;
   subtests: Subtest[];
 }
 
@@ -30,6 +37,15 @@ function planFailure({ planned, seen }: Level): Subtest[] {
   const ran = numbers.filter((number) => number - first < planned).length;
   const message = `planned ${planned} tests and ran ${ran < planned ? ran : seen.size}`;
   return ran < planned || seen.size > planned ? [{ name: 'plan', status: 'fail', message }] : [];
+}
+
+/** Before Linux 5.2, kselftest's runner put a range in each result, and printed no plan. */
+const OLD_KSELFTEST = /^1\.\.\d+ selftests: /;
+
+/** Reports a missing plan. It is for the outermost level only, as a parent's result shows that its subtests ended. */
+function missingPlan({ planned, needsPlan, hasOwnResult }: Level): Subtest[] {
+  if (planned !== undefined || !needsPlan || !hasOwnResult) return [];
+  return [{ name: 'plan', status: 'fail', message: 'the results have no plan, so they may have been cut short' }];
 }
 
 /** Builds nested results from the lines of one TAP or KTAP stream. */
@@ -57,6 +73,8 @@ export class TapParser {
     if (line.kind === 'version') {
       this.prefix = line.prefix;
       this.#restart(depth);
+      // TAP requires a plan. KTAP lets a stream leave it out.
+      Object.assign(this.#levelAt(depth), { version: line.text, needsPlan: line.text.startsWith('TAP') });
     } else if (line.kind === 'plan') this.#plan(depth, line.count);
     else if (line.kind === 'result') this.#add(depth, line.result, line.number);
     else this.#keep(depth, [{ name: 'bail out', status: 'fail', message: line.text }]);
@@ -69,7 +87,8 @@ export class TapParser {
 
   /** Returns the innermost tests, in order. A parent test is listed only if its subtests do not explain its status. */
   end(): Subtest[] {
-    const subtests = this.#closeDeeperThan(-1);
+    const missing = this.#levels.slice(0, 1).flatMap(missingPlan);
+    const subtests = [...this.#closeDeeperThan(-1), ...missing];
     const fail = (name: string, message: string): number => subtests.push({ name, status: 'fail', message });
     if (this.#isAwaitingTests) fail('plan', 'no plan and no result followed the version line');
     if (this.#count > MAX_SUBTESTS) fail('limit', `more than ${MAX_SUBTESTS} results`);
@@ -90,7 +109,9 @@ export class TapParser {
   /** A second stream follows the first at the same depth, as when one KUnit module is loaded after another. */
   #restart(depth: number): void {
     const level = this.#levelAt(depth);
-    this.#keep(depth, planFailure(level));
+    this.#keep(depth, [...planFailure(level), ...(level === this.#levels[0] ? missingPlan(level) : [])]);
+    // After a stream whose plan came last, the next is taken to be of the same form.
+    Object.assign(level, { needsPlan: level.isClosed && level.seen.size > 0, hasOwnResult: false });
     Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0, isNumbered: false, isClosed: false });
   }
 
@@ -101,11 +122,22 @@ export class TapParser {
   }
 
   #add(depth: number, result: Subtest, number: number | undefined): void {
+    const endsPlanFirst = this.#levels.some(
+      (each) => each.depth > depth && each.planned !== undefined && !each.isClosed,
+    );
     const inner = this.#closeDeeperThan(depth, result.status === 'skip');
     const level = this.#levelAt(depth);
     const isPlanMet = level.planned !== undefined && level.seen.size >= level.planned;
     const isOutsidePlan = number === undefined && (level.isNumbered || level.isClosed);
-    if (isPlanMet && (number === 1 || isOutsidePlan || level.planned === 0)) this.#restart(depth);
+    if (isPlanMet && (number === 1 || isOutsidePlan || level.planned === 0)) {
+      this.#restart(depth);
+      // A bare "ok" after a complete stream may be prose.
+      level.needsPlan &&= number === 1;
+    }
+    // Before Linux 5.10, KUnit printed a plan at the start of each suite, and none for the list of suites.
+    const isOldKunit = endsPlanFirst && level.version === 'TAP version 14';
+    level.hasOwnResult ||= !isOldKunit && !OLD_KSELFTEST.test(result.name);
+    level.isLastSkipped = result.status === 'skip';
     level.isNumbered ||= number !== undefined;
     level.lastNumber = number ?? level.lastNumber + 1;
     if (level.seen.size <= MAX_SUBTESTS) level.seen.add(level.lastNumber);
@@ -134,10 +166,15 @@ export class TapParser {
     return level;
   }
 
-  /** A test that is skipped need not have met the plan of its subtests. */
+  /**
+   * A skipped test need not have met the plan of its subtests if it ran none, or if its last is a skip. That is what
+   * kselftest's `ksft_exit_skip` leaves.
+   */
   #closeDeeperThan(depth: number, isSkipped = false): Subtest[] {
     const closed = this.#levels.splice(this.#levels.filter((level) => level.depth <= depth).length);
     this.#count += closed.flatMap(planFailure).length;
-    return closed.flatMap((level) => [...level.subtests, ...(isSkipped ? [] : planFailure(level))]);
+    const isExcused = ({ seen, isLastSkipped }: Level): boolean =>
+      isSkipped && (seen.size === 0 || isLastSkipped === true);
+    return closed.flatMap((level) => [...level.subtests, ...(isExcused(level) ? [] : planFailure(level))]);
   }
 }

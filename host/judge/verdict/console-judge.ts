@@ -1,5 +1,6 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Settings } from '../../options/settings.js';
+import { ExecAnswers } from '../console/exec-answers.js';
 import { LineReader } from '../console/lines.js';
 import { matchOnScreen } from '../console/screen-search.js';
 import { type ConsoleEnd, SeamSearch } from '../console/seam.js';
@@ -26,6 +27,7 @@ export class ConsoleJudge {
   readonly #patterns: Pattern[];
   readonly #expectations: Expectations;
   readonly #forbidden: [Pattern, Search][];
+  readonly #answers: ExecAnswers | undefined;
   readonly #lines: LineReader;
   #forbiddenSeen: { pattern: Pattern; stream: Stream; report?: number } | undefined;
   #failingSince: number | undefined;
@@ -42,6 +44,7 @@ export class ConsoleJudge {
     this.#patterns = expectations;
     this.#expectations = new Expectations(transcript, expectations, echoes);
     this.#forbidden = failOn.map((pattern) => [pattern, search(transcript, pattern, 0)]);
+    this.#answers = failOn.length > 0 ? new ExecAnswers(transcript, failOn) : undefined;
     this.#lines = new LineReader(transcript, (line) => {
       if (line.stream === 'kernel') this.#lastKernelLine = line.text;
       linux.readConsoleLine(line);
@@ -128,6 +131,7 @@ export class ConsoleJudge {
   /** The guest will print no more. */
   afterEnd(): void {
     this.#lines.finish();
+    if (!this.verdict) this.#forbiddenSeen ??= this.#answers?.advance(true);
     this.afterQuiet();
     this.verdict ??= this.failure;
   }
@@ -163,6 +167,7 @@ export class ConsoleJudge {
       const found = this.#forbiddenSeen ? undefined : search.advance(quiet || isMet);
       if (found) this.#forbiddenSeen = { pattern, stream: this.transcript.streamAt(Math.max(0, found.end - 1)) };
     }
+    this.#forbiddenSeen ??= this.#answers?.advance(isMet);
     if (!isMet || this.#forbiddenSeen) return;
     if (this.isSpoiledByCrash(this.#expectations.met)) return;
     this.expectedTheCrash = this.#isCrashing;

@@ -4,7 +4,12 @@ import type { Transcript } from '../console/transcript.js';
 import type { Echoes } from './echoes.js';
 
 /** Like `search`, but it skips a match that is only an echo of the user's own text. */
-export function searchPastEcho(transcript: Transcript, pattern: Pattern, from: number, echoes?: Echoes): Search {
+export function searchPastEcho(
+  transcript: Transcript,
+  pattern: Pattern,
+  from: number,
+  echoes?: Pick<Echoes, 'isEcho'>,
+): Search {
   let current = search(transcript, pattern, from);
   return {
     advance(quiet) {

@@ -3,9 +3,9 @@ import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { type TypedLine, TypedText } from '../console/echo.js';
 import { ScreenFilter } from '../console/screen-search.js';
-import { type ConsoleEnd, consoleEnd } from '../console/seam.js';
-import type { Found } from '../console/search.js';
-import { type Stream, Transcript } from '../console/transcript.js';
+import { type ConsoleEnd, consoleEnd, SeamSearch } from '../console/seam.js';
+import { describe, type Found } from '../console/search.js';
+import { NEWLINE, type Stream, Transcript } from '../console/transcript.js';
 import { CommandLineCopy, type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
 import { judgeMeasurements } from '../measured/verdict.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
@@ -26,6 +26,7 @@ import { Echoes } from './echoes.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { goldenDiff, whyNoGolden } from './golden.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
+import { type MachineCopier, RestOfLine } from './rest-of-line.js';
 import { SpinWatch } from './spin.js';
 
 /** After this long with no output, the guest is taken to be waiting at a prompt. */
@@ -61,6 +62,7 @@ export interface References extends LogOptions {
   /** A problem that was already found in the guest's files, which may explain a failure. */
   knownCause?: string;
   consoleState?: ConsoleState;
+  copyMachine?: MachineCopier;
 }
 
 /**
@@ -90,6 +92,7 @@ export class Referee {
   /** The last fault of each CPU. Another CPU may take a harmless fault while one is about to print its oops. */
   readonly #lastFaultOn: CpuSample[] = [];
   #crashFault: CpuSample | undefined;
+  #restOfLine: RestOfLine | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -200,6 +203,11 @@ export class Referee {
     if (this.verdict || this.nextCheck < due) this.machine.requestStop();
   }
 
+  /** Takes a byte that has come after the verdict, in the same instruction. */
+  lateByte(byte: number): void {
+    this.#openLine()?.push(byte, this.machine.serialInterruptDriven ? 'program' : 'kernel');
+  }
+
   /** Samples the CPU at each exception in the kernel, as those registers are gone once an oops has been printed. */
   exception(vector: number, errorCode: number | undefined): void {
     if (vector === INVALID_OPCODE) this.#missingFeature = findMissingFeature(this.machine) ?? this.#missingFeature;
@@ -262,7 +270,8 @@ export class Referee {
     this.#finishLog();
     // A wall timeout or a signal can fall on any instruction, and a verdict must not depend on that.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
-    const judged = this.#budget.judge(this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' })));
+    const first = this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' }));
+    const judged = this.#budget.judge(await this.#unlessLineFails(first));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     const report = await this.#report(end);
@@ -334,6 +343,32 @@ export class Referee {
   #unlessScreenFails(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
     return this.#console.failureOnScreen(this.screenText) ?? end;
+  }
+
+  /** The rest of the console's last line, if that line is unfinished and there is forbidden text to look for. */
+  #openLine(): RestOfLine | undefined {
+    const { transcript } = this;
+    const last = transcript.end - 1;
+    if (this.settings.failOn.length === 0 || last < 0 || transcript.codeAt(last) === NEWLINE) return undefined;
+    this.#restOfLine ??= new RestOfLine(transcript.streamAt(last));
+    return this.#restOfLine;
+  }
+
+  /** A run that we have stopped in the middle of a line passes only if the rest of that line has no forbidden text. */
+  async #unlessLineFails(end: Ending): Promise<Ending> {
+    const isStoppedByUs = end.verdict === 'pass' && (end.reason === 'expected' || end.reason === 'quit');
+    const rest = isStoppedByUs && !this.#quiet ? this.#openLine() : undefined;
+    if (!rest) return end;
+    const { copyMachine, consoleState } = this.references;
+    if (copyMachine) await rest.complete(copyMachine);
+    const text = rest.transcript.slice(0);
+    // What follows a prompt may be the echo of input that was typed ahead.
+    if (text.trim() !== '' && this.typed.includes(text)) return end;
+    const earlier = consoleEnd(this.transcript, consoleState?.end);
+    const pattern = this.settings.failOn.find((each) => new SeamSearch(rest.transcript, each, earlier).advance(true));
+    if (pattern === undefined) return end;
+    const message = `the console's last line goes on with ${JSON.stringify(text.trimEnd().slice(0, 200))}`;
+    return ending('fail', 'fail-on', `${message}, and so shows ${describe(pattern)}`);
   }
 
   async #missingInstruction(): Promise<ExplainedEnding> {

@@ -2,7 +2,7 @@ import { closeSync } from 'node:fs';
 import type { Result } from '../../judge/result.js';
 import type { Timeline } from '../../machine/time/timeline.js';
 import { onFile } from '../../node/files.js';
-import { openForWriting, writeAll } from '../../node/pipes.js';
+import { openForWriting, pipeLimit, withPipeLimit, writeAll } from '../../node/pipes.js';
 import { formatHeader, formatInput, type Header } from './format.js';
 
 /**
@@ -13,11 +13,12 @@ const BUFFER_LENGTH = 16_384;
 /** Writes a timeline's inputs to a file as they come, and returns the function that ends the recording. */
 export function startRecording(path: string, header: Header, timeline: Timeline): (result?: Result) => void {
   const file = onFile(path, 'written', () => openForWriting(path, 'replace'));
+  const millisecondsLeft = pipeLimit();
   let unwritten = formatHeader(header);
   let failure: Result | undefined;
 
   function flush(): void {
-    onFile(path, 'written', () => writeAll(path, file, unwritten));
+    onFile(path, 'written', () => withPipeLimit(millisecondsLeft, () => writeAll(path, file, unwritten)));
     unwritten = '';
   }
 

@@ -134,6 +134,14 @@ test.each([
   ['a command string with no end', 'TAP version 13\nok 1\n\x1b]0;title not ok 2 x\r\n'],
   ['a pass that timed out', 'KTAP version 1\n1..1\nok 1 x # TIMEOUT 30 seconds\n'],
   ['a bail-out behind a prefix', 'test: Bail out! no disk\n'],
+  ['no plan', 'TAP version 13\nok 1 a\nok 2 b\n'],
+  ['no plan, before a whole stream', 'TAP version 13\nok 1 a\nTAP version 13\n1..1\nok 1 b\n'],
+  ['no plan, after a stream whose plan came last', 'ok 1 a\n1..1\nok 1 b\nok 2 c\n'],
+  ['no plan, and subtests whose plan came last', 'TAP version 14\n    ok 1 a\n    1..1\nok 1 p\n'],
+  ['a comment that begins like SKIP', 'TAP version 13\n1..1\nnot ok 1 a # skip_list insert failed\n'],
+  ['a comment that begins like TODO', 'TAP version 13\n1..1\nnot ok 1 a # todo-list broken\n'],
+  ['a comment that begins like XFAIL, behind a prefix', 'x> y: not ok 1 a # xfails=3\n'],
+  ['subtests cut short under a skip', 'TAP version 13\n1..1\n# 1..3\n# ok 1 x\nok 1 p # SKIP\n'],
   ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
 ])('a failure with %s fails', (_, text) => {
   expect(fails(parse(text))).toBe(true);
@@ -150,6 +158,16 @@ test.each([
   'TAP version 14\n1..0\nok 1 a module that was loaded later\n',
   'ok 1 x\nok 2 y\n1..2\n',
   'TAP version 13\n1..1\nok 1 x\nok 1 y\nok 2 z\n1..2\n',
+  'TAP version 13\n1..2\nnot ok 1 a # Skipped: no root\nnot ok 2 b # TODO: later\n',
+  // KUnit before Linux 5.10, and a parameterized case.
+  'TAP version 14\n\t# Subtest: s\n\t1..1\n\tok 1 - a\nok 1 - s\n',
+  'KTAP version 1\n1..1\n    KTAP version 1\n    ok 1 v\nok 1 p\n',
+  // kselftest: a program with no plan, `ksft_exit_skip` after a plan, and the runner before Linux 5.2.
+  'TAP version 13\n1..1\n# TAP version 13\n# ok 1 x\nok 1 selftests: a: b\n',
+  'TAP version 13\n1..1\n# 1..3\n# ok 1 x\n# ok 2 # SKIP no root\nok 1 selftests: a: b # SKIP\n',
+  'TAP version 13\nok 1..1 selftests: a: b [PASS]\n',
+  // nolibc prints no TAP.
+  "Running test 'syscall'\n0 getpid = 1 [OK]\nTotal number of errors: 0\n",
   'CPUs: 1..4\nlink ok 1 s later\n',
   'unit: 1..2\nunit: ok 1 x\nunit: ok 2 y\n',
   '12:00:01 TAP version 13\n12:00:02 1..1\n12:00:03 ok 1 x\n',

@@ -3,6 +3,7 @@ import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { bytesOf } from '../../../../bios/content.js';
 import type { BootRequest } from '../../../../bios/firmware.js';
 import { findMultibootHeader, hasSetupHeader, SIGNATURE_BYTES } from '../../../../bios/signatures.js';
+import { InputError } from '../../../../common/input-error.js';
 import { HIGH_MEMORY } from '../../../../common/physical-map.js';
 import type { Machine } from '../../../machine/machine.js';
 import { onFile, peekFile } from '../../../node/files.js';
@@ -58,6 +59,7 @@ export function storeVariables({ bios, variables }: BootPlan, machine: Machine):
   // The guest may have left the flash chip in status mode. A reset puts it back in read mode.
   machine.reset();
   onFile(path, 'written', () => {
+    if (!statSync(path).isFile()) throw new InputError(`${path} cannot be written: it is not a regular file.`);
     const old = readFileSync(path);
     const flash = machine.core.memory.read(HIGH_MEMORY - statSync(bios).size - old.length, old.length);
     if (!old.equals(flash)) writeFileSync(path, flash, { flag: 'r+' });

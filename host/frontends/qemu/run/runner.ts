@@ -53,6 +53,8 @@ export class Runner implements Controls {
   constructor(
     readonly plan: Plan,
     private readonly own: BootOptions,
+    /** When the wall timeout began, by `performance.now()`. */
+    private readonly startedAt: number,
   ) {
     const { control } = plan;
     const host = {
@@ -233,6 +235,7 @@ export class Runner implements Controls {
       amendResult: (result) => this.#unlessWatchdogExpired(result),
       auxiliaryOutput: (byte, index) => this.#uarts[index]?.write(Uint8Array.of(byte)),
       inputOpenSince: 0,
+      startedAt: this.snapshots.size === 0 ? this.startedAt : undefined,
       takeMemoryHelper: this.snapshots.size === 0 ? takeToucher : undefined,
       onSession: (created) => {
         session = created;

@@ -1,9 +1,9 @@
 /** What to boot, and what the firmware passes on to the guest: fw_cfg's files and SMBIOS. */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync } from 'node:fs';
 import { basename, join } from 'node:path';
 import { InputError } from '../../../../common/input-error.js';
 import { SMBIOS_FIELDS } from '../../../../common/smbios-fields.js';
-import { onFile } from '../../../node/files.js';
+import { readInput } from '../../../node/files.js';
 import { propertiesOf } from '../line/line.js';
 import { Properties } from '../line/properties.js';
 import type { Draft } from './draft.js';
@@ -102,10 +102,7 @@ export function addSmbiosFields(draft: Draft): void {
       for (const text of texts) add(field, text);
     }
     for (const path of table === 11 ? properties.all('path') : []) {
-      add(
-        'value',
-        onFile(path, 'read', () => readFileSync(path, 'utf8')),
-      );
+      add('value', Buffer.from(readInput(path).bytes).toString());
     }
     draft.ignore(properties, SMBIOS_FIELDS[table] ? 'release uefi' : '*');
     properties.finish();

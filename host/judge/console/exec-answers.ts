@@ -1,0 +1,68 @@
+import { type Pattern, search } from './search.js';
+import { NEWLINE, type Stream, Transcript } from './transcript.js';
+
+/** The shell frames the answer to an `exec` as `<TAG[` stdout `<TAG|` stderr `:STATUS<TAG]`. */
+export const EXEC_TAG_PREFIX = 'zp';
+const MARKER = new RegExp(`<${EXEC_TAG_PREFIX}[0-9a-z]+[[|\\]]$`);
+const MARKER_ENDS = Array.from('[|]', (character) => character.charCodeAt(0));
+/** How far back a marker is looked for. A printk may have landed inside it. */
+const MARKER_REACH = 2048;
+
+/**
+ * Searches the stdout and stderr of each `exec` without their frame. On the console the frame shares a line with their
+ * first and last lines, where it would defeat a pattern that is anchored to a line's start or end.
+ */
+export class ExecAnswers {
+  #position = 0;
+  /** The stdout or stderr that is being printed. */
+  #open: { start: number; stream: Stream } | undefined;
+
+  constructor(
+    private readonly transcript: Transcript,
+    private readonly patterns: readonly Pattern[],
+  ) {}
+
+  /** Reads on to the transcript's end. With `isEnding`, an answer that is not yet complete is searched too. */
+  advance(isEnding: boolean): { pattern: Pattern; stream: Stream } | undefined {
+    const { transcript } = this;
+    while (this.#position < transcript.end) {
+      const position = this.#position++;
+      if (!MARKER_ENDS.includes(transcript.codeAt(position))) continue;
+      const stream = transcript.streamAt(position);
+      const marker = this.#markerBefore(position + 1, stream);
+      if (!marker) continue;
+      const isLast = marker.endsWith(']');
+      const found = this.#searchOpen(position + 1, (text) => {
+        const answer = text.slice(0, -marker.length);
+        return isLast ? answer.replace(/:\d+$/, '') : answer;
+      });
+      this.#open = isLast ? undefined : { start: position + 1, stream };
+      if (found) return found;
+    }
+    return isEnding ? this.#searchOpen(transcript.end, (text) => text) : undefined;
+  }
+
+  #markerBefore(end: number, stream: Stream): string | undefined {
+    const { transcript } = this;
+    let text = '';
+    for (let position = end - 1; position >= Math.max(transcript.start, end - MARKER_REACH); position--) {
+      if (transcript.streamAt(position) !== stream) continue;
+      const character = String.fromCharCode(transcript.codeAt(position));
+      if (text !== '' && !/[0-9a-z]/.test(character)) return MARKER.exec(character + text)?.[0];
+      text = character + text;
+    }
+    return undefined;
+  }
+
+  #searchOpen(end: number, unframe: (text: string) => string): { pattern: Pattern; stream: Stream } | undefined {
+    if (!this.#open) return undefined;
+    const { start, stream } = this.#open;
+    const text = unframe(this.transcript.slice(start, end, stream));
+    if (text === '') return undefined;
+    const answer = new Transcript();
+    for (let index = 0; index < text.length; index++) answer.append(text.charCodeAt(index), stream);
+    if (!text.endsWith('\n')) answer.append(NEWLINE, stream);
+    const pattern = this.patterns.find((each) => search(answer, each, 0).advance(true));
+    return pattern === undefined ? undefined : { pattern, stream };
+  }
+}

@@ -1,0 +1,52 @@
+import { TICKS_PER_SECOND } from '../../../common/time.js';
+import type { MachineHost } from '../../machine/config.js';
+import type { Machine } from '../../machine/machine.js';
+import { NEWLINE, type Stream, Transcript } from '../console/transcript.js';
+
+/** A line is taken to be a prompt after this long with no output. */
+const PAUSE_TICKS = TICKS_PER_SECOND / 50;
+const LONGEST_TICKS = TICKS_PER_SECOND / 10;
+const MAX_CHARACTERS = 2048;
+
+/** Makes a copy of the machine that can run without any effect outside itself, if that is possible. */
+export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
+
+/**
+ * Finds out how the guest would go on with the line at which its run has ended. A copy of the machine does that, so the
+ * run's output, counts and snapshot stay those of its last instruction.
+ */
+export class RestOfLine {
+  readonly transcript = new Transcript();
+
+  constructor(private readonly stream: Stream) {}
+
+  get #isComplete(): boolean {
+    const { end } = this.transcript;
+    return end >= MAX_CHARACTERS || (end > 0 && this.transcript.codeAt(end - 1) === NEWLINE);
+  }
+
+  push(byte: number, stream: Stream): void {
+    if (stream === this.stream && !this.#isComplete) this.transcript.push(byte, stream);
+  }
+
+  async complete(copyMachine: MachineCopier): Promise<void> {
+    if (this.#isComplete) return;
+    let lastByteAt = 0;
+    const copy: Machine | undefined = await copyMachine({
+      serialOutput: (byte) => {
+        if (!copy) return;
+        lastByteAt = copy.ticks;
+        this.push(byte, copy.serialInterruptDriven ? 'program' : 'kernel');
+        if (this.#isComplete) copy.requestStop();
+      },
+    });
+    if (!copy) return;
+    lastByteAt = copy.ticks;
+    const limit = copy.ticks + LONGEST_TICKS;
+    const until = (): number => Math.min(limit, lastByteAt + PAUSE_TICKS);
+    while (!this.#isComplete && copy.ticks < until()) {
+      const event = copy.run(until());
+      if (event.kind === 'idle' ? event.wakeAt === undefined : event.kind !== 'deadline') return;
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import { resumeFirmware } from '../../bios/plan.js';
+import { PAGE } from '../../common/numbers.js';
+import type { DiskImage } from '../../devices/storage/disk.js';
+import type { MachineConfig, MachineHost } from '../machine/config.js';
+import { Machine } from '../machine/machine.js';
+import type { Attachment } from './assembly.js';
+
+function withoutWrites(image: DiskImage): DiskImage {
+  const { name, size, writeThrough } = image;
+  return { name, size, writeThrough, read: (offset, into) => image.read(offset, into), write() {}, flush() {} };
+}
+
+/**
+ * A back end that a copy can use and not change. A device only reads from a peer: what it sends goes through the
+ * machine's host. A shared folder has none, as it holds the guest's open files.
+ */
+function backendForCopy(backend: object, attachments: readonly Attachment[]): object | undefined {
+  if (backend instanceof Uint8Array || attachments.some(({ peer }) => peer === backend)) return backend;
+  return 'writeThrough' in backend ? withoutWrites(backend as DiskImage) : undefined;
+}
+
+/**
+ * Copies a machine, unless it has a shared folder. What the copy sends or writes never reaches the host. A page of RAM
+ * is copied when it is first touched, so the original must stand still meanwhile.
+ */
+export async function copyMachine(
+  original: Machine,
+  config: MachineConfig,
+  attachments: readonly Attachment[],
+  host: MachineHost,
+): Promise<Machine | undefined> {
+  const backends: Record<string, object> = {};
+  for (const { id, backend } of attachments) {
+    const own = backendForCopy(backend, attachments);
+    if (!own) return undefined;
+    backends[id] = own;
+  }
+  const state = structuredClone(original.save());
+  const firmware = await resumeFirmware(state.firmware);
+  const copy = new Machine({ ...config, firmware, backends, memoryHelper: undefined }, host, state);
+  const { ram } = original.core;
+  copy.core.ram.clear();
+  for (const address of ram.writtenPages()) copy.core.ram.defer(address, PAGE, () => ram.read(address, PAGE));
+  return copy;
+}

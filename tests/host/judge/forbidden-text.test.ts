@@ -1,0 +1,113 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { describe, expect, test } from 'vitest';
+import { runCase } from '../../../host/frontends/suite/run-case.js';
+import { boot } from '../../../host/index.js';
+import { shellCall } from '../../../host/session/exec.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { printing, probe, runToEnd, THEN } from '../../support/tiny-guests.js';
+
+describe('a pattern that was read from a file', () => {
+  const patterns = [
+    '\ufeffFAILED',
+    'FAILED\r',
+    '\ufffd\ufffdFAILED\r',
+    /\r?\nFAILED\r$/,
+    new RegExp(`${'\ufeff'}^FAILED\r`),
+  ];
+  test.each(patterns)('%j is forbidden and expected as a clean one is', async (pattern) => {
+    const run = (options: object) => runToEnd(printing('a\r\nFAILED\r\n', THEN.powerOff, options));
+    expect((await run({ failOn: pattern })).reason).toBe('fail-on');
+    expect((await run({ expect: pattern })).reason).toBe('expected');
+  });
+
+  test.each([{ expect: '\ufeff' }, { expectRegex: '\ufeff\r' }, { expectRegex: 'x|\r' }])(
+    '%j is refused',
+    async (options) => {
+      await expect(runToEnd(printing('a\n', THEN.powerOff, options))).rejects.toThrow('left out of matching');
+    },
+  );
+});
+
+describe("exec's frame", () => {
+  const { opening, closing } = shellCall('', 'zp1');
+  const answer = (stdout: string, stderr: string) => `${opening}${stdout}<zp1|${stderr}:0${closing}`;
+  test.each([
+    ['FAILED\n', '', 'fail-on'],
+    ['a\nFAILED', '', 'fail-on'],
+    ['', 'FAILED\n', 'fail-on'],
+    ['a', 'FAILED', 'fail-on'],
+    ['FAI', 'LED', 'poweroff'],
+    ['not FAILED', 'FAILED not', 'poweroff'],
+  ])('around %j and %j leaves an anchored pattern its verdict', async (stdout, stderr, reason) => {
+    expect((await runToEnd(printing(answer(stdout, stderr), THEN.powerOff, { failOn: /^FAILED$/ }))).reason).toBe(
+      reason,
+    );
+  });
+
+  test('hides nothing from a run that ends inside it', async () => {
+    const options = { failOn: /^not ok/, expect: 'done' };
+    expect((await runToEnd(printing(answer('not ok 1\ndone\n', ''), THEN.powerOff, options))).reason).toBe('fail-on');
+  });
+});
+
+describe('the rest of the line at which a run is stopped', () => {
+  const checks = { expect: 'Tests done', failOn: 'FAILED' };
+  test.each([
+    ['Tests done: 3 FAILED\n', THEN.spin, 'fail-on'],
+    ['Tests done: 3 FAILED', THEN.halt, 'fail-on'],
+    ['Tests done\nFAILED\n', THEN.spin, 'expected'],
+    ['Tests done', THEN.spin, 'expected'],
+    ['Tests done', THEN.again, 'expected'],
+  ])('in %j is judged', async (text, then, reason) => {
+    expect(await runToEnd(printing(text, then, checks))).toMatchObject({ reason, output: 'Tests done' });
+  });
+
+  test('is judged after a wait, and with a network and a disk', async () => {
+    await using vm = await boot(
+      printing('Tests done: 3 FAILED\n', THEN.spin, { failOn: /done.*FAILED$/, net: 'isolated', disk: new Uint8Array(4096) }),
+    );
+    await vm.waitFor('Tests done');
+    expect((await vm.stop()).reason).toBe('fail-on');
+  });
+
+  test('leaves the output, the counts and the snapshot of a pass as they are', async () => {
+    const run = async (failOn: string[]) => {
+      const save = join(scratchFolder(), 'saved.zps');
+      const { output, instructions, guestSeconds } = await runToEnd(probe('', { expect: 'cmdline', failOn, save }));
+      return { output, instructions, guestSeconds, saved: readFileSync(save).toString('base64') };
+    };
+    expect(await run(['FAILED'])).toEqual(await run([]));
+  });
+});
+
+describe('waitFor', () => {
+  async function afterTyping(shown: string) {
+    const vm = await boot(printing(`/ # ./t && echo PASSED\n${shown}`, THEN.powerOff));
+    vm.type('./t && echo PASSED\n');
+    return vm;
+  }
+
+  test('skips the echo of a part of a typed line', async () => {
+    await using vm = await afterTyping('');
+    await expect(vm.waitFor('PASSED')).rejects.toThrow('the run ended before');
+  });
+
+  test('matches the whole typed line', async () => {
+    await using vm = await afterTyping('');
+    expect((await vm.waitFor('./t && echo PASSED'))[0]).toBe('./t && echo PASSED');
+  });
+
+  test('takes a pattern twice in a row as the echo and the output', async () => {
+    await using vm = await afterTyping('PASSED\n');
+    await vm.waitFor('PASSED');
+    await vm.waitFor('PASSED');
+    await expect(vm.waitFor('PASSED')).rejects.toThrow('the run ended before');
+  });
+});
+
+test('a stream of skips passes, and the message says so', async () => {
+  const options = printing('TAP version 13\n1..1\nok 1 a # SKIP no root\n', THEN.powerOff);
+  const outcome = await runCase({ name: 'skips', options, steps: [], expectFailure: [], ktap: true });
+  expect(outcome).toMatchObject({ status: 'pass', message: expect.stringContaining('tests were skipped') });
+});
