@@ -4,6 +4,7 @@ import { closeSync, constants, existsSync, openSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
 import { boot } from '../../host/index.js';
+import { zeropage } from '../support/cli.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { printing, printingRom, THEN } from '../support/tiny-guests.js';
 import { eventually, runQemu, startQemu, words } from './support.js';
@@ -63,3 +64,10 @@ test.each(['pcap', 'record', 'replay', 'golden', 'result', 'screenshot', 'save',
     await expect(run()).rejects.toThrow('the timeout ran out while waiting for');
   },
 );
+
+test("a suite's report waits for the reader of a FIFO no longer than a test's timeout", async () => {
+  const bios = scratchFile('rom', printingRom('', THEN.powerOff));
+  const suite = scratchFile('suite.yaml', JSON.stringify({ tests: [{ name: 'a', bios, memory: '16M', timeout: 1 }] }));
+  const { status, stderr } = await zeropage(['test', suite, '--junit', 'fifo'], { cwd: folderWithFifo() });
+  expect([status, stderr]).toEqual([124, expect.stringContaining('while waiting for fifo')]);
+});

@@ -11,7 +11,7 @@ import { onEndingSignal, receivedSignal } from '../../node/signals.js';
 import { useColor } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
-import { checkOption } from '../../options/settings.js';
+import { checkOption, checkOptions } from '../../options/settings.js';
 import { namesNoGuest } from '../api/boot.js';
 import { removeOldResult } from '../api/outputs.js';
 import { SuiteCoverage, withCoverage } from './coverage.js';
@@ -82,6 +82,13 @@ function cancelOnSignal(): AbortSignal {
   return controller.signal;
 }
 
+/** A suite has no timeout of its own, so its reports wait for a FIFO's reader as long as its longest test may run. */
+function limitWaitForReaders(tests: TestCase[]): void {
+  const timeouts = tests.map(({ options }) => checkOptions({ timeout: options.timeout }).timeout);
+  const deadline = performance.now() + 1000 * timeouts.reduce((longest, each) => Math.max(longest, each), 0);
+  limitPipeWaits(() => deadline - performance.now());
+}
+
 /** `zeropage test`. Returns the exit status. */
 export async function runSuite(file: string, options: SuiteOptions): Promise<number> {
   const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
@@ -127,6 +134,7 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
   const finished = outcomes.flat();
   const notRun = tests.filter((_, index) => outcomes[index].length === 0);
   reporter.summarize();
+  if (!cancelled.aborted) limitWaitForReaders(tests);
   coverage.write();
   if (options.junit) writeAtomically(options.junit, junitXml(file, finished, reporter.seconds, notRun));
 

@@ -65,7 +65,11 @@ describe('the rest of the line at which a run is stopped', () => {
 
   test('is judged after a wait, and with a network and a disk', async () => {
     await using vm = await boot(
-      printing('Tests done: 3 FAILED\n', THEN.spin, { failOn: /done.*FAILED$/, net: 'isolated', disk: new Uint8Array(4096) }),
+      printing('Tests done: 3 FAILED\n', THEN.spin, {
+        failOn: /done.*FAILED$/,
+        net: 'isolated',
+        disk: new Uint8Array(4096),
+      }),
     );
     await vm.waitFor('Tests done');
     expect((await vm.stop()).reason).toBe('fail-on');
