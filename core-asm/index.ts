@@ -31,6 +31,7 @@ export * from './missing-feature';
 export { declareAbsentMsrs, declareFeature } from './state/features';
 export * from './translate/helpers';
 export { enableBackgroundCompiling } from './translate/retranslate';
+export { setSpareCore } from './translate/translator';
 
 export function featureNameAddress(): usize {
   return FEATURE_NAME;

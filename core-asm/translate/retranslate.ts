@@ -13,7 +13,7 @@ import { PAGE_MASK } from '../state/layout';
 import { counted, Statistic } from '../state/statistics';
 import { tagOf, tlbEntry } from '../state/tlb-entry';
 import { threshold, translateRegion } from './translator';
-import { beginModule, compileBaselineAhead, endModule, endModuleInBackground } from './wasm/module';
+import { beginModule, endModule, endModuleInBackground } from './wasm/module';
 
 const JUMPS_PER_INSTRUCTION: u32 = 3;
 /** An estimate of how many instructions the targets of an indirect jump add to a region. */
@@ -31,9 +31,8 @@ function unit(): u32 {
 }
 
 /** Called by a host that can compile a function straight to optimised code, on another thread. */
-export function enableBackgroundCompiling(hasSpareCore: bool): void {
+export function enableBackgroundCompiling(): void {
   compilesInBackground = true;
-  if (hasSpareCore) compileBaselineAhead();
 }
 
 /** When compiling in the background, the old regions keep running until the new one's optimised code is ready. */

@@ -23,7 +23,7 @@ import { growRegion, instructionTotal, isFull } from './plan/grow';
 import { Ending, endingOf, nodeAt, nodeCount } from './plan/node';
 import { orderNodes } from './plan/order';
 import { addSimdEmitters } from './simd/emitters';
-import { beginModule, endModule, isModuleFull } from './wasm/module';
+import { beginModule, compileBaselineAhead, endModule, isModuleFull } from './wasm/module';
 import { addX87Emitters } from './x87';
 
 const QUEUE_CAPACITY: u32 = 256;
@@ -43,11 +43,14 @@ const FEWEST_ROUTINES: u32 = 6;
 
 /** How many runs make a block hot, or 0 with the translator off. */
 export let threshold: u32 = 0;
+/** The threshold for a host with no core to spare. */
+let fullThreshold: u32 = 0;
 let queueLength: u32 = 0;
 let instructionsWaiting: u32 = 0;
 
 export function enableTranslator(runs: u32): void {
   threshold = runs;
+  fullThreshold = runs;
   addArithmeticEmitters();
   addMultiplyEmitters();
   addShiftEmitters();
@@ -60,6 +63,12 @@ export function enableTranslator(runs: u32): void {
   addSimdEmitters();
   if (hasFeature('avx')) addAvxEmitters();
   addX87Emitters();
+}
+
+/** With a spare core, another thread compiles much of the baseline code. A translation then pays off sooner. */
+export function setSpareCore(isFree: bool): void {
+  threshold = isFree ? (fullThreshold * 3 + 7) / 8 : fullThreshold;
+  compileBaselineAhead(isFree);
 }
 
 export function forgetHotBlocks(): void {

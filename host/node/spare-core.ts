@@ -1,31 +1,56 @@
 import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 
-/** An answer is kept this long, so that the threads which it starts are not then counted as other work. */
-const VALID_MILLISECONDS = 2000;
+/** The host's load is measured over at least this long, as Linux reports it in steps of 10 ms. */
+const WINDOW_MILLISECONDS = 150;
+const MILLISECONDS_PER_TICK = 10;
 
-let last: { isSpare: boolean; at: number } | undefined;
+export interface LoadSample {
+  milliseconds: number;
+  /** The CPU time that all other processes have used so far, in milliseconds. */
+  others: number;
+  cores: number;
+}
 
-/** Linux says how many threads of the whole host can run now, the caller included. Other hosts count as idle. */
-function isHostBusy(): boolean {
-  if (process.platform !== 'linux') return false;
+/** Reads the text of Linux's /proc/stat. `own` is this process's CPU time in milliseconds. */
+export function parseLoad(stat: string, own: number, milliseconds: number): LoadSample {
+  const [user, nice, system, , , irq, softirq] = stat.slice('cpu'.length).trim().split(/\s+/, 7).map(Number);
+  const others = (user + nice + system + irq + softirq) * MILLISECONDS_PER_TICK - own;
+  return { milliseconds, others, cores: stat.match(/^cpu\d/gm)?.length ?? 0 };
+}
+
+/** Whether other processes left the guest's core free between two samples, and at least half of another. */
+export function leavesCoreFree(before: LoadSample, after: LoadSample): boolean {
+  const coresInUse = (after.others - before.others) / (after.milliseconds - before.milliseconds);
+  return after.cores - coresInUse >= 1.5;
+}
+
+function sampleLoad(now: number): LoadSample | undefined {
   try {
-    const stat = readFileSync('/proc/stat', 'latin1');
-    const cores = stat.match(/^cpu\d/gm)?.length ?? 0;
-    return Number(/^procs_running (\d+)/m.exec(stat)?.[1]) >= cores;
+    const { user, system } = process.cpuUsage();
+    return parseLoad(readFileSync('/proc/stat', 'latin1'), (user + system) / 1000, now);
   } catch {
-    return false;
+    return undefined;
   }
 }
 
+let hasSeveralCores: boolean | undefined;
+let isSpare = true;
+let checkedAt = Number.NEGATIVE_INFINITY;
+let last: LoadSample | undefined;
+
 /**
  * Whether a core is free beside the guest's. If so, it pays to do more work on other threads to save a little on the
- * guest's. The answer affects only speed.
+ * guest's. The answer affects only speed. A host counts as idle until it has been measured, and only Linux is measured.
  */
 export function hasSpareCore(): boolean {
+  hasSeveralCores ??= availableParallelism() > 1;
   const now = performance.now();
-  if (!last || now - last.at > VALID_MILLISECONDS) {
-    last = { isSpare: availableParallelism() > 1 && !isHostBusy(), at: now };
+  if (hasSeveralCores && process.platform === 'linux' && now - checkedAt >= WINDOW_MILLISECONDS) {
+    const sample = sampleLoad(now);
+    if (last && sample) isSpare = leavesCoreFree(last, sample);
+    last = sample;
+    checkedAt = now;
   }
-  return last.isSpare;
+  return hasSeveralCores && isSpare;
 }

@@ -46,6 +46,7 @@ const FLAGS: Record<string, Flags | undefined> = {
 const isNode = !('bun' in process.versions || 'deno' in process.versions);
 const flags = isNode ? FLAGS[process.versions.v8.split('.')[0]] : undefined;
 let isTuned = false;
+let tieringBudget: number | undefined;
 
 function setHints(prefix: '--' | '--no-'): void {
   for (const feature of flags?.hints ?? []) setFlagsFromString(prefix + feature);
@@ -62,8 +63,19 @@ function withHints<T>(create: () => T): T {
   }
 }
 
+/** Also keeps the tiering budget in step with the answer. A module gets the budget that is set when it is instantiated. */
+function checkSpareCore(): boolean {
+  const isSpare = hasSpareCore();
+  const budget = flags?.tieringBudgets[isSpare ? 0 : 1];
+  if (isTuned && budget !== tieringBudget) {
+    tieringBudget = budget;
+    setFlagsFromString(`--wasm-tiering-budget=${budget}`);
+  }
+  return isSpare;
+}
+
 export function backgroundCompiling(): BackgroundCompiling | undefined {
-  return flags && { withHints, hasSpareCore: hasSpareCore() };
+  return flags && { withHints, hasSpareCore: checkSpareCore };
 }
 
 /**
@@ -74,8 +86,8 @@ export function tuneV8(): void {
   if (!flags || isTuned) return;
   setHints('--');
   for (const flag of flags.lasting) setFlagsFromString(flag);
-  setFlagsFromString(`--wasm-tiering-budget=${flags.tieringBudgets[hasSpareCore() ? 0 : 1]}`);
   isTuned = true;
+  checkSpareCore();
 }
 
 /**

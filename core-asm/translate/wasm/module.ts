@@ -72,8 +72,8 @@ let memoryLimits: u32 = Limits.HasMaximum;
 
 let compilesBaselineAhead: bool = false;
 
-export function compileBaselineAhead(): void {
-  compilesBaselineAhead = true;
+export function compileBaselineAhead(isWanted: bool): void {
+  compilesBaselineAhead = isWanted;
 }
 
 export function declareMemoryShared(): void {

@@ -4,7 +4,8 @@ import type { CoreExports } from './exports.js';
 export interface BackgroundCompiling {
   /** Calls a function that creates a module, with V8's support for hints turned on. */
   withHints<T>(create: () => T): T;
-  hasSpareCore: boolean;
+  /** Whether a core is free for compiling just now. */
+  hasSpareCore(): boolean;
 }
 
 /** Compiles the translator's modules. The name of each export is the index of the table slot that it goes into. */
@@ -20,8 +21,14 @@ export class Compiler {
     private readonly background?: BackgroundCompiling,
   ) {}
 
+  /** Tells the translator whether a core is free. It translates sooner if one is. */
+  followLoad(): void {
+    if (this.background) this.core.setSpareCore(this.background.hasSpareCore());
+  }
+
   compile(address: number, length: number): void {
     const started = performance.now();
+    this.followLoad();
     this.#install(
       this.#withHints(() => new WebAssembly.Module(this.#bytes(address, length))),
       started,

@@ -92,9 +92,7 @@ export interface Trap {
   kind: keyof typeof TRAP_ACCESS;
 }
 
-const TRANSLATE_AFTER = 800;
-/** A translation costs the guest's thread less if another thread compiles it, so it pays off sooner. */
-const TRANSLATE_AFTER_WITH_SPARE_CORE = 300;
+const DEFAULT_TRANSLATE_AFTER = 800;
 /** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
 const UNWIND = Symbol('guest fault');
 
@@ -125,12 +123,12 @@ export class Core {
     this.#compiler = new Compiler(this.#wasm, memory, backgroundCompiling);
     this.#wasm.start();
     declareFeatures(this.#wasm, memory, config.features ?? defaultCpu().features);
-    const usual = backgroundCompiling?.hasSpareCore ? TRANSLATE_AFTER_WITH_SPARE_CORE : TRANSLATE_AFTER;
-    const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? usual) : 0;
+    const translateAfter = config.engine === 'jit' ? (config.translateAfter ?? DEFAULT_TRANSLATE_AFTER) : 0;
     this.#wasm.configureCpus(cpus, RAM_POOL + poolSize, CPU_AREA_SIZE);
     this.#wasm.configureMemory(config.lowRam, config.highRam, config.romSize, RAM_POOL, poolSize);
     this.#wasm.configure(translateAfter, config.seed);
-    if (backgroundCompiling) this.#wasm.enableBackgroundCompiling(backgroundCompiling.hasSpareCore);
+    if (backgroundCompiling) this.#wasm.enableBackgroundCompiling();
+    this.#compiler.followLoad();
     config.memoryHelper?.follow(this.#wasm.shareMemory());
     this.cpu = new Registers(this.#wasm, memory);
     this.cpus = new Cpus(cpus, this.#wasm, this.cpu, memory);

@@ -21,7 +21,8 @@ export interface CoreExports extends MemoryExports {
   absentTraits(): number;
   configure(translateAfter: number, seed: bigint): void;
   shareMemory(): number;
-  enableBackgroundCompiling(hasSpareCore: boolean): void;
+  enableBackgroundCompiling(): void;
+  setSpareCore(isFree: boolean): void;
   openSlot(slot: number): void;
   reset(): void;
 
