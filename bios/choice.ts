@@ -39,7 +39,10 @@ export function chooseFirmware(request: BootRequest): FirmwareChoice {
   return { firmware: 'pc', image, entry };
 }
 
-/** A drive's boot loader chooses the kernel and its arguments, so these options would otherwise be silently ignored. */
+/**
+ * A drive's boot loader chooses the kernel and its arguments, so these options would have no effect. They are refused
+ * instead of being silently ignored.
+ */
 function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupData, dtb, hooks }: BootRequest): void {
   const given = {
     'a kernel': kernel,

@@ -41,7 +41,7 @@ export interface ProgrammedAddresses {
 
 export interface BoardConfig extends RtcConfig {
   hardware: Hardware;
-  /** The bytes below 1 MiB that the core keeps write-protected. */
+  /** The size of the range that ends at 1 MiB and that the core keeps write-protected. */
   romSize?: number;
   backends?: Backends;
   /** Present when the firmware is a program such as SeaBIOS, which sets up the chipset and the PCI bus itself. */
@@ -138,7 +138,10 @@ export class Board {
     return device;
   }
 
-  /** Adds set-up work that firmware does on a real PC, such as assigning BARs. It runs after each reset. */
+  /**
+   * Adds set-up work that firmware does on a real PC, such as assigning BARs. It runs at power-on and after each reset,
+   * unless the machine has stock firmware.
+   */
   addFirmwareStep(step: () => void): void {
     this.#firmwareSteps.push(step);
   }
@@ -184,7 +187,9 @@ export class Board {
     return shared.tap();
   }
 
-  /** The IRQ of the PIT or the RTC, which the HPET can disconnect. */
+  /**
+   * Returns the IRQ line for the PIT or the RTC. The line is disconnected while the HPET is in legacy replacement mode.
+   */
   legacyTimerIrq(irq: number): IrqLine {
     const line = this.interrupts.line(irq);
     return {

@@ -29,8 +29,8 @@ export interface TimeSource {
 }
 
 /**
- * A one-shot timer. A periodic device sets it again each time that it fires, so several missed periods give only one
- * interrupt.
+ * A one-shot timer. A periodic device sets the timer again each time the timer fires, so several missed periods give
+ * only one interrupt.
  */
 export class Timer {
   #deadline = NEVER;
@@ -95,8 +95,8 @@ export class Clock implements Device {
   }
 
   /**
-   * The first deadline that could wake a halted CPU, or Infinity. Timers that are due earlier fire late, at that
-   * deadline.
+   * The first deadline that could wake a halted CPU, or Infinity. While the CPU is halted, a timer that cannot wake it
+   * may therefore fire late.
    */
   get nextWake(): number {
     let next = NEVER;

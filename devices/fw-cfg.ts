@@ -50,8 +50,8 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
   }
 
   /**
-   * If two files have the same name, the first is kept. So a file in the machine's description overrides the
-   * firmware's.
+   * If two files have the same name, the first is kept. So a file in the machine's description overrides the firmware's
+   * file of the same name.
    */
   addFile(name: string, content: FwCfgContent): void {
     if (utf8(name).length > LONGEST_NAME) {

@@ -21,7 +21,8 @@ export interface Hardware {
 }
 
 /**
- * `source` names the file that the description came from. An unknown device or setting throws an error that names it.
+ * `source` names the file that the description came from. If a device or a setting is unknown, the error names both
+ * that item and the file.
  */
 export async function loadHardware(description: MachineDescription, source = 'the machine'): Promise<Hardware> {
   const damaged = (what: string): never => {

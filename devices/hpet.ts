@@ -34,7 +34,10 @@ const TIMER_ROUTE_SHIFT = 9;
 const TIMER_WRITABLE = 0x3f4e;
 /** Outside legacy replacement, a timer can interrupt on these pins of the I/O APIC. */
 const PINS = [2, 20, 21, 22, 23];
-/** Interrupts less than 1 µs apart are merged into one, as they would only keep the host busy. */
+/**
+ * After a timer interrupts, its next interrupt comes at least 1 µs later, so that a very short period cannot keep the
+ * host busy.
+ */
 const LEAST_CYCLES_BETWEEN_INTERRUPTS = 100n;
 /**
  * Reading the counter takes 0.5 µs, about as on real chipsets. Linux polls it for 20 ms at boot, which would take
@@ -253,8 +256,8 @@ export const hpet = deviceType({
     devices: [
       { name: 'HPET', hardwareId: 'PNP0103', uniqueId: 0, resources: [{ address, size: WINDOW_SIZE }], isAtRoot: true },
     ],
-    // The ID, a generic address in system memory, and zeros for the HPET number, the minimum tick and the page
-    // protection.
+    // The table holds the ID, and a Generic Address Structure for the registers in system memory. The HPET number, the
+    // minimum tick and the page protection are zero.
     tables: [
       { signature: 'HPET', revision: 1, body: concat([littleEndian(ID, 8), littleEndian(address, 8), [0, 0, 0, 0]]) },
     ],

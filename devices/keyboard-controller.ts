@@ -71,7 +71,9 @@ type KeyboardControllerState = {
   output: { byte: number; status: number }[];
   lastByte: number;
   lastWriteWasCommand: boolean;
-  /** The controller's command, and the keyboard's command, that is waiting for its argument byte. */
+  /**
+   * The controller command and the keyboard command that are waiting for an argument byte, or null if there is none.
+   */
   command: number | null;
   keyboardCommand: number | null;
   scanCodeSet: number;
@@ -95,7 +97,8 @@ export interface KeyboardControllerWiring {
 }
 
 /**
- * The 8042, with a keyboard and no mouse. Typed keys are queued, and each is sent after the guest has read the last.
+ * The 8042, with a keyboard and no mouse. Typed bytes are queued, and each is sent after the guest has read the
+ * previous one.
  */
 export class KeyboardController extends PlainDevice<KeyboardControllerState> implements InputSink {
   readonly #nextByte: Timer;
@@ -267,7 +270,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     this.#nextByte.set(this.wiring.clock.now + TICKS_BETWEEN_BYTES);
   }
 
-  /** Scan code set 3 can be selected, but the keyboard then still sends set 2. */
+  /** Scan code set 3 can be selected, but it is treated as set 2. */
   #sendTypedByte(): void {
     if (!this.#canSend) return;
     const { state } = this;

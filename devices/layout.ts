@@ -51,7 +51,7 @@ export interface BoardLayout {
     /** Where our firmware puts memory BARs. */
     memoryWindow: AddressRange;
     /**
-     * If a device's first BAR has exactly this size, it gets a fixed address: the window's start plus `slot *
+     * If BAR 0 of a slot's function 0 has exactly this size, it gets the fixed address `memoryWindow.address + slot *
      * slotBarSize`.
      */
     slotBarSize?: number;

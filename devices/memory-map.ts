@@ -1,10 +1,11 @@
 /**
- * The interface with which a device maps its own memory into the physical address space, or redirects a range of it.
+ * The interface with which a device maps its own memory into the physical address space, or redirects a range of
+ * addresses.
  */
 
 /**
  * Memory that belongs to a device, such as a frame buffer or a flash chip. It starts as zeros. Snapshots and gdb's
- * checkpoints hold its content, so the device leaves that out of its own state.
+ * checkpoints hold its content, so the device does not save the content itself.
  */
 export interface MemoryBlock {
   readonly size: number;

@@ -78,7 +78,8 @@ function isPeriodic(counter: Counter): boolean {
 
 /**
  * The 8254, and port 0x61, which holds the gate and the output of counter 2. A count is computed from guest time when
- * it is read. A newly written count takes effect at once, although the real chip would first finish its period.
+ * it is read. A newly written count takes effect at once, although the real chip would first finish the current period
+ * in a periodic mode.
  */
 export class Pit extends PlainDevice<PitState> {
   readonly #timer: Timer;

@@ -148,7 +148,10 @@ export class Rtc extends PlainDevice<RtcState> {
     return readDate(this.state.cmos).getTime() + Math.floor((this.#ticksIntoSecond * 1000) / TICKS_PER_SECOND);
   }
 
-  /** A reset clears only the interrupt bits, as a battery keeps the time and the memory. */
+  /**
+   * A reset clears only the interrupt enable bits and the interrupt flags, because a battery keeps the time and the
+   * memory.
+   */
   override reset(): void {
     this.#settle();
     this.state.cmos[REGISTER_B] &= ~INTERRUPTS;

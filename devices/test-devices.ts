@@ -6,7 +6,10 @@ import { deviceType } from './device-type.js';
 import { pciAddress, plugPci } from './pci/plug.js';
 import { PlainDevice } from './state.js';
 
-/** Two views of one 32-bit register. Writing 1 or 0 to `IRQ_PORTS + N` sets the level of the interrupt line N. */
+/**
+ * `WIDE_PORT` and `BYTE_PORT` are two views of one 32-bit register. Writing 1 or 0 to `IRQ_PORTS + N` sets the level of
+ * the interrupt line N.
+ */
 const [WIDE_PORT, BYTE_PORT, IRQ_PORTS, IRQ_COUNT] = [0xe0, 0xe8, 0x2000, 24];
 const MEMORY = { address: 0xff00_0000, size: 0x1_0000 };
 
@@ -30,8 +33,8 @@ export const pcTestdev = deviceType({
   properties: {},
   build(board, { id }) {
     const register = board.add(`${id}.port`, new Scratchpad(4));
-    // Port 0xE2 belongs to our firmware, so the register's high half needs a 32-bit access, or an access at
-    // `BYTE_PORT`.
+    // Port 0xE2 belongs to our firmware, so the guest can reach the register's high half only by a 32-bit access at
+    // `WIDE_PORT`, or through the ports from `BYTE_PORT` on.
     board.ports.mapWide('pc-testdev', WIDE_PORT, 2, register);
     board.ports.mapWide('pc-testdev', BYTE_PORT, 4, register);
     board.mmio.map('pc-testdev', MEMORY.address, MEMORY.size, board.add(`${id}.memory`, new Scratchpad(MEMORY.size)));
@@ -46,8 +49,9 @@ export const pcTestdev = deviceType({
 const TEST_DATA = 0xce;
 
 /**
- * A write at offset 0 selects a test. The BAR then reads as that test's header, which says which byte to write at which
- * offset, and counts those writes. Only test 0 exists, as the others measure KVM's eventfds.
+ * A write at offset 0 selects a test. The BAR then reads as that test's header, which tells the guest what byte to
+ * write at what offset, and holds the number of those writes so far. Only test 0 exists, as the others measure KVM's
+ * eventfds.
  */
 class TestBar extends PlainDevice<{ isSelected: boolean; count: number }> implements Registers {
   constructor(

@@ -35,7 +35,10 @@ type EsbState = {
   timedOut: boolean;
 };
 
-/** The 6300ESB counts down two stages, and acts at the end of the second. As in QEMU, the first raises no interrupt. */
+/**
+ * The 6300ESB counts down two stages, and acts at the end of the second. As in QEMU, the end of the first stage raises
+ * no interrupt.
+ */
 class Esb extends PlainDevice<EsbState> implements Registers {
   readonly #timer: Timer;
 
@@ -53,7 +56,9 @@ class Esb extends PlainDevice<EsbState> implements Registers {
     );
   }
 
-  /** The timeout flag survives a reset, so that the guest can tell after a reboot that the watchdog caused it. */
+  /**
+   * The timeout flag survives a reset, so that the guest can tell after a reboot that the watchdog caused the reboot.
+   */
   override reset(): void {
     const { timedOut } = this.state;
     super.reset();

@@ -78,8 +78,8 @@ function rootBridge(facts: MachineFacts, children: readonly Aml[]): Aml {
 }
 
 /**
- * The ranges in which memory BARs may lie, as [start, end]. On a board with a chipset, stock firmware may put a BAR at
- * any free address.
+ * The ranges in which memory BARs may lie, as [start, end]. On the `pc` and `q35` boards, stock firmware may put a BAR
+ * at any free address.
  */
 function barWindows({ board, machine }: MachineFacts): [number, number][] {
   const { memoryWindow: own, ecam, pirq } = board.pci;

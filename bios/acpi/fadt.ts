@@ -3,7 +3,8 @@ import { address64, byteArray, struct, u8, u16, u32 } from '../../common/struct.
 import type { BoardLayout } from '../../devices/layout.js';
 
 /**
- * The FADT, revision 6. Offsets include the table header. The X_ port fields stay zero, as the 32-bit fields are set.
+ * The FADT, revision 6. Offsets include the table header. The extended port fields, such as X_PM1a_EVT_BLK, stay zero,
+ * because the 32-bit fields give the ports.
  */
 const fadt = struct(
   {

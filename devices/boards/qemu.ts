@@ -1,4 +1,4 @@
-/** QEMU's `pc` and `q35` boards, with its addresses and PCI slots, which guests hard-code. */
+/** QEMU's `pc` and `q35` boards, with QEMU's addresses and PCI slots, which guests hard-code. */
 import { GIB, MIB } from '../../common/numbers.js';
 import type { DeviceDescription } from '../description.js';
 import type { BoardLayout, PirqLayout } from '../layout.js';
@@ -47,7 +47,8 @@ const Q35_LAYOUT: BoardLayout = {
       registers: [0x60, 0x61, 0x62, 0x63, 0x68, 0x69, 0x6a, 0x6b],
       irqs: [10, 10, 11, 11, 10, 10, 11, 11],
       firstGsi: 16,
-      // The ICH9's own devices are in slots 25 to 31. They use PIRQA to PIRQD, except for its PCI bridge in slot 30.
+      // The ICH9's own devices are in slots 25 to 31. They use PIRQA to PIRQD, except for the PCI bridge in slot 30,
+      // which uses PIRQE to PIRQH like the lower slots.
       lineOf: (slot, pin) => (slot < 25 ? 4 + ((slot + pin - 1) % 4) : (slot === 30 ? 4 : 0) + pin - 1),
     }),
     ecam: { address: 0xb000_0000, size: 256 * MIB },

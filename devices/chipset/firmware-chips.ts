@@ -8,7 +8,10 @@ import { Flash } from './flash.js';
 /** The last 128 KiB of the ROM also appear just below 1 MiB. */
 const LOW_ALIAS_SIZE = 128 * KIB;
 
-/** Maps both chips, which start empty. Returns a function that gives the bus's target for an address below 1 MiB. */
+/**
+ * Maps the ROM and, if the firmware needs it, the flash. Both start empty. The returned function says where a read
+ * below 1 MiB goes when shadow RAM is off.
+ */
 export function mapFirmwareChips(
   board: Board,
   { romSize, variablesSize }: StockFirmware,

@@ -14,7 +14,7 @@ const CONFIRM = 0xd0;
 /** The mode decides what the next read returns, or which command the next write completes. */
 type Mode = 'array' | 'status' | 'identifier' | 'query' | 'program' | 'erase' | 'lock';
 
-/** The mode that each command enters. Any other command, such as 0xFF, returns to reading the array. */
+/** The mode that each command enters. Any command that is not listed, such as 0xFF, returns the chip to array mode. */
 const MODE_AFTER = new Map<number, Mode>([
   [0x10, 'program'],
   [0x40, 'program'],

@@ -10,7 +10,10 @@ export const PAM_REGISTERS = 7;
 const READ_RAM = 1;
 const WRITE_RAM = 2;
 
-/** The first register's high half is for the top 64 KiB. Each of the other six has two segments of 16 KiB. */
+/**
+ * The high four bits of the first register control the top 64 KiB. Each of the other six registers controls two
+ * segments of 16 KiB.
+ */
 const SEGMENTS = [
   { base: 0xf_0000, size: 64 * KIB, register: 0, shift: 4 },
   ...Array.from({ length: 12 }, (_, index) => ({

@@ -11,7 +11,10 @@ import { SMBUS_PORTS, Smbus } from './smbus.js';
 
 const INTEL = 0x8086;
 const ISA_BRIDGE_CLASS = 0x060100;
-/** The base of the power management ports, in both chips. Its lowest bit always reads as 1. */
+/**
+ * The offset, in both chips, of the register that holds the base of the power management ports. Its lowest bit always
+ * reads as 1.
+ */
 const PM_BASE = 0x40;
 /** Where SeaBIOS puts the SMBus controller's ports. */
 const SMBUS_PORT = 0x700;
@@ -67,7 +70,8 @@ function addPowerManagement(board: Board, count: number, others: Record<number, 
     read: (offset, size) => (offset < PowerManagement.PORTS ? power.read(offset, size) : (others[offset] ?? 0)),
     write: (offset, value, size) => power.write(offset, value, size),
   });
-  // Any input presses the power button. That happens only on request, so a halted CPU is not counted as waiting for it.
+  // Any input presses the power button. The button is pressed only when the user asks, so a halted CPU does not count
+  // as waiting for this input.
   board.inputs.set('power', { receive: () => power.pressButton(), inputWakesCpu: false });
 }
 

@@ -16,14 +16,20 @@ const DISPI_PORT = 0x1ce;
 const CLEARED_BYTES_PER_TICK = 16;
 const NAME = 'the display';
 
-/** With bit 0 of the miscellaneous register clear, the CRTC and the status register answer at the MDA's ports. */
+/**
+ * With bit 0 of the miscellaneous register clear, the CRTC and the status register also answer at the ports of the
+ * monochrome display adapter (MDA).
+ */
 const MONOCHROME_PORT = 0x3b0;
 const COLOUR_PORT = 0x3d0;
 const COLOUR_ADDRESSES = 0x01;
 
 /** Offsets in BAR 2, which maps the same registers as the I/O ports. */
 const MMIO = { size: 0x1000, vga: 0x400, dispi: 0x500, extensions: 0x600 };
-/** QEMU's extension registers: the size of their block, and the frame buffer's byte order, which is little-endian. */
+/**
+ * QEMU's two extension registers. The first gives the size of the extension area. The second says that the frame buffer
+ * is little-endian.
+ */
 const EXTENSIONS: Record<number, number> = { [MMIO.extensions]: 8, [MMIO.extensions + 4]: 0x1e1e_1e1e };
 
 export const bochsDisplay = deviceType({

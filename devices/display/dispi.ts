@@ -9,7 +9,7 @@ export const DISPI_REGISTERS = MEMORY_SIZE + 1;
 
 const [FIRST_ID, LAST_ID] = [0xb0c0, 0xb0c5];
 const ENABLED = 0x01;
-/** While this bit is set, the width, the height and the depth read as their largest values. */
+/** While this bit is set in the enable register, the width, height and depth registers read as their largest values. */
 const GET_LIMITS = 0x02;
 const EIGHT_BIT_DAC = 0x20;
 const KEEP_MEMORY = 0x80;

@@ -105,7 +105,8 @@ function textMode(scanout: Scanout): [number, number, Painter] {
     const [dot, line] = [x % cellWidth, y % linesPerRow];
     const cell = (start + Math.floor(y / linesPerRow) * pitch + Math.floor(x / cellWidth)) % TEXT_CELLS;
     const [code, attribute] = [text[2 * cell], text[2 * cell + 1]];
-    // The ninth dot is blank, except that box characters repeat their eighth so that they join.
+    // The ninth dot is blank, except that with line graphics enabled, the box-drawing characters repeat their eighth
+    // dot so that they join.
     const hasDot = dot < 8 || (mode & LINE_GRAPHICS && code >> 5 === 0xc0 >> 5);
     const isCursor = cell === cursorAddress && line >= cursorTop && line <= cursorBottom;
     const isLit = isCursor || (hasDot && glyphLine(code, attribute, line) & (0x80 >> Math.min(dot, 7)));
@@ -114,7 +115,7 @@ function textMode(scanout: Scanout): [number, number, Painter] {
   return [columns * cellWidth, scanLines, paint];
 }
 
-/** The colour of pixel `x` in a line that starts at an offset in each plane. */
+/** The 4-bit value of pixel `x`. `offset` is the position in each plane of the byte that holds the pixel. */
 function planarPixel(video: Uint8Array, offset: number, x: number): number {
   const planes = readNumber(video, 4 * offset, 4) >>> (7 - (x & 7));
   return (planes & 1) | ((planes >> 7) & 2) | ((planes >> 14) & 4) | ((planes >> 21) & 8);
@@ -128,7 +129,7 @@ function graphicsMode(scanout: Scanout, video: Uint8Array): [number, number, Pai
   const isInterleaved = !(crtc[CRTC.mode] & 1);
   const repeats = (crtc[CRTC.maxScanLine] & DOUBLE_SCAN ? 2 : 1) * (isInterleaved ? 1 : linesPerRow);
   const height = Math.max(1, Math.floor(scanLines / repeats));
-  // After the scan line of the line compare register, the address starts again from zero: a split screen.
+  // For a split screen, the address starts again from zero after the scan line that the line compare register names.
   const compare = crtc[CRTC.lineCompare] | ((crtc[CRTC.overflow] & 0x10) << 4) | ((crtc[CRTC.maxScanLine] & 0x40) << 3);
   const split = Math.floor(compare / repeats) + 1;
   const rowStart = (y: number): number => {

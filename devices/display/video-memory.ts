@@ -110,7 +110,10 @@ export class VideoMemory extends PlainDevice<{ latches: number; hasFont: boolean
     return RANGES[this.dispi.mode ? 1 : (this.registers().graphics.values[GRAPHICS.miscellaneous] >> 2) & 3];
   }
 
-  /** Where the four planes' bytes for an offset in the window lie in video memory, or -1. */
+  /**
+   * Converts an offset in the window to the position of the four planes' bytes in video memory. Returns -1 if the
+   * offset is not decoded.
+   */
   #locate(offset: number): number {
     const { base, size } = this.#range;
     const inRange = LEGACY_WINDOW.base + offset - base;

@@ -48,8 +48,8 @@ export class ApicBus {
   }
 
   /**
-   * A lowest-priority message goes to only one APIC: the addressed APIC with the lowest task priority, or the first in
-   * a tie.
+   * A lowest-priority message goes to only one APIC: of the APICs that are addressed and enabled, the one with the
+   * lowest task priority. The first one wins a tie.
    */
   #receivers(entry: number, destination: number, except?: LocalApic): LocalApic[] {
     const addressed = this.apics.filter((apic) => apic !== except && apic.isDestination(entry, destination));

@@ -29,12 +29,15 @@ export const SELF_IPI = 0x3f0;
 const FIRST_MSR = 0x800;
 const LAST_MSR = 0x8ff;
 
-/** The register that an MSR stands for in x2APIC mode, if it is in that range. */
+/** The register that an MSR stands for in x2APIC mode, or undefined if the MSR is outside the x2APIC's range. */
 export function registerOfMsr(index: number): number | undefined {
   return index >= FIRST_MSR && index <= LAST_MSR ? (index - FIRST_MSR) << 4 : undefined;
 }
 
-/** The bits that WRMSR may set in each writable register. Status bits are read-only, but not reserved. */
+/**
+ * The bits that WRMSR may set in each writable register. They include the read-only status bits, because only a
+ * reserved bit causes #GP.
+ */
 const X2APIC_WRITABLE: Readonly<Record<number, bigint>> = {
   [TPR]: 0xffn,
   [EOI]: 0n,

@@ -5,7 +5,10 @@ import { ENTRY_MASKED } from './irq.js';
 
 /** Before its divider, the timer counts at the crystal's rate, which CPUID leaf 0x15 reports as 1 GHz. */
 const TICKS_PER_COUNT = TICKS_PER_SECOND / 1e9;
-/** Interrupts less than 1 µs apart are merged. Otherwise a guest could keep the host busy while no guest time passes. */
+/**
+ * Periodic interrupts less than 1 µs apart are merged. Otherwise a guest could keep the host busy while almost no guest
+ * time passes.
+ */
 const SHORTEST_GAP = TICKS_PER_SECOND / 1e6;
 const LVT_MODE = 3 << 17;
 const LVT_PERIODIC = 1 << 17;
@@ -111,7 +114,7 @@ export class ApicTimer extends PlainDevice<ApicTimerState> {
     else this.#timer.set(Number(ticks));
   }
 
-  /** The register's bits 3, 1 and 0 make a number n, and the divisor is 2 to the power of (n + 1) mod 8. */
+  /** The register's bits 3, 1 and 0 make a number n, and the divisor is `2 ** ((n + 1) % 8)`. */
   get #ticksPerCount(): number {
     const { divide } = this.state;
     return TICKS_PER_COUNT << ((((divide >> 1) & 4) + (divide & 3) + 1) & 7);

@@ -252,7 +252,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     return offset & 0xc ? 0 : extractBytes(this.#readRegister(offset & ~0xf), offset, size);
   }
 
-  /** The manual defines only aligned 32-bit writes. */
+  /** Intel's manual defines only aligned 32-bit writes, so other writes are ignored. */
   write(offset: number, value: number, size: AccessSize): void {
     if (size !== 4 || offset & 0xf) return;
     const { state, timer } = this;
@@ -353,7 +353,7 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     this.state.icrLow = command & ICR_WRITABLE;
     const mode = deliveryMode(command);
     if (mode <= DELIVERY.lowestPriority && (command & 0xff) < FIRST_VECTOR) this.#reportError(ESR_SENT_ILLEGAL_VECTOR);
-    // "INIT level de-assert" only synchronises arbitration IDs.
+    // "INIT level de-assert" only synchronises arbitration IDs, which we do not model, so nothing is sent.
     if (mode === DELIVERY.init && !(command & ICR_ASSERT)) return;
     this.wiring.sendIpi(command, destination);
   }

@@ -81,7 +81,7 @@ export class Pic extends PlainDevice<PicState> {
     return this.state.vectorBase + input;
   }
 
-  /** An edge stays latched after its line falls, so that a device can pulse it. */
+  /** A request on an edge-triggered input stays latched after the line falls, so a device can pulse the line. */
   setInput(input: number, level: boolean): void {
     const { state } = this;
     const bit = 1 << input;

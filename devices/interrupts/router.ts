@@ -16,7 +16,10 @@ export interface CpuPins {
   nmi(cpu: number): void;
   init(cpu: number): void;
   startup(cpu: number, vector: number): void;
-  /** Whether INTR would wake or interrupt the CPU. This is RFLAGS.IF, except during some MWAITs. */
+  /**
+   * Whether INTR would wake or interrupt the CPU. This is RFLAGS.IF, except during an MWAIT that has asked to be woken
+   * by masked interrupts too.
+   */
   interruptsEnabled(cpu: number): boolean;
   /** The number of the CPU that is making the current access. */
   runningCpu(): number;

@@ -12,7 +12,7 @@ export const DEFAULT_MAC = '52:54:00:12:34:56';
 const macAddress: Property<string> = (value): value is string =>
   text(value) && /^([\da-f]{2}:){5}[\da-f]{2}$/i.test(value);
 
-/** `network` is the id of the network's device. A card with none has no cable. */
+/** `network` is the id of the network's device. Without it, the card has no cable plugged in. */
 export const cardProperties = { network: optional(text), mac: optional(macAddress) };
 
 export function parseMac(mac: string): Uint8Array {
@@ -22,7 +22,8 @@ export function parseMac(mac: string): Uint8Array {
 export interface Card {
   readonly mac: Uint8Array;
   /**
-   * Called when the network has frames. The card takes as many as it has buffers for, and the rest once it has more.
+   * Called when the network has frames. The card takes as many as it has buffers for, and takes the rest when it gets
+   * more buffers.
    */
   receive(): void;
   /** Whether a received frame would interrupt the CPU now. */
@@ -31,7 +32,10 @@ export interface Card {
 
 export interface ReceivedFrame {
   bytes: Uint8Array;
-  /** Set for a large, offloaded TCP segment: the size of the segments that it replaces. It has no TCP checksum. */
+  /**
+   * Set for a large, offloaded TCP segment: the size of each ordinary segment that it stands for. An offloaded segment
+   * has no TCP checksum.
+   */
   segmentSize?: number;
 }
 
@@ -42,7 +46,10 @@ export abstract class Network implements Device {
   abstract get hasFrame(): boolean;
   /** With `offloads`, the frame may be larger than `LARGEST_FRAME`, and is valid only until the next call. */
   abstract takeFrame(offloads: boolean): ReceivedFrame;
-  /** `isOffloaded` means that the driver left the checksums to the card, so the network does not verify them. */
+  /**
+   * `isOffloaded` means that the driver left the checksums to the card, so the network does not verify the TCP
+   * checksum.
+   */
   abstract send(frame: Uint8Array, isOffloaded: boolean): void;
   abstract reset(): void;
   abstract save(): DeviceState;

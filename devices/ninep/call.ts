@@ -22,7 +22,10 @@ export function nextFid({ request, fids }: Call): Readonly<Fid> {
   return fids.get(request.u32());
 }
 
-/** If the file is open, this uses its handle, because its path may have been removed or may now name another file. */
+/**
+ * Returns the status of a fid's file. If the file is open, the status comes from the open handle, because the path may
+ * have been removed or may now name another file.
+ */
 export function statusOf({ folder, fids }: Call, fid: Fid): FileStatus {
   return fids.openFileOf(fid)?.stat() ?? folder.stat(fid.path);
 }

@@ -81,14 +81,18 @@ export class FidTable {
   }
 
   /**
-   * The fid's file, if any fid has it open with this access. Linux queries an open file through a second, unopened fid.
+   * Returns an open handle on the fid's file that allows the `wanted` access, if there is one. The handle may belong to
+   * another fid, because Linux queries an open file through a second fid that it has not opened.
    */
   openFileOf(fid: Fid, wanted: Partial<Access> = {}): OpenFile | undefined {
     if (fid.access && (fid.access.write || !wanted.write)) return this.fileOf(fid);
     return this.#files.find(fid.id, wanted)?.file;
   }
 
-  /** Renames a file or a folder. Fids follow their files, and their longer paths count towards the limit. */
+  /**
+   * Renames a file or a folder. The paths of the affected fids are updated, and any growth of those paths counts
+   * towards `MAX_BYTES`.
+   */
   rename(from: string, to: string): void {
     const inside = `${from}/`;
     const moved = [...this.#fids.values()].filter(({ path }) => path === from || path.startsWith(inside));
@@ -110,7 +114,8 @@ export class FidTable {
       try {
         this.remove(fid);
       } catch {
-        // The file is closed even so, and there is no request to which the failure could be reported.
+        // If closing the file fails, the fid has still been removed, and there is no request to which the failure could
+        // be reported.
       }
     }
     for (const fid of structuredClone(fids)) {

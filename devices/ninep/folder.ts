@@ -1,7 +1,8 @@
 /**
  * The host's side of a shared folder. Names are Latin-1 strings, with one byte in each character. A path is names
- * joined by `/`, and the empty path is the folder itself. The server never passes a name that is empty, `.` or `..`.
- * No method may follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as `code`.
+ * joined by `/`, and the empty path is the folder itself. The server never passes a path in which a name is empty, `.`
+ * or `..`. No method may follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as
+ * `code`.
  */
 export interface SharedFolder {
   /** If this is false, the server never calls a method that changes anything. */
@@ -31,7 +32,7 @@ export interface OpenOptions {
 }
 
 export interface OpenFile {
-  /** Each returns the number of bytes moved. */
+  /** `read` and `write` return the number of bytes that they moved. */
   read(offset: number, into: Uint8Array): number;
   write(offset: number, bytes: Uint8Array): number;
   stat(): FileStatus;

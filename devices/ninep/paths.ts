@@ -3,7 +3,7 @@ import { FileError } from './errors.js';
 export const MAX_NAME = 255;
 const MAX_PATH = 4095;
 
-/** The path of a name in a folder. Every name that the guest sends passes through here. */
+/** The path of a name in a folder. Every name from the guest is checked here before it becomes part of a path. */
 export function childOf(folder: string, name: string): string {
   if (name === '' || name === '.' || name === '..' || /[/\0]/.test(name)) throw new FileError('EINVAL');
   const path = folder === '' ? name : `${folder}/${name}`;

@@ -1,4 +1,4 @@
-/** The requests that a read-only share serves. */
+/** The requests that every share serves, including a read-only one. */
 import { type Call, type Handlers, nextFid, statusOf } from './call.js';
 import { FileError } from './errors.js';
 import { type FileStatus, isFolder, type OpenOptions } from './folder.js';
@@ -152,7 +152,8 @@ function sync(call: Call): void {
 }
 
 /**
- * A lock is always granted. The guest's kernel enforces locks among its own processes, and none is taken on the host.
+ * A lock is always granted. The guest's kernel enforces locks among its own processes, and no lock is taken on the
+ * host.
  */
 function lock(call: Call): void {
   nextFid(call);

@@ -29,7 +29,8 @@ export function assignResources(functions: readonly PluggedFunction[], layout: B
   const ports = floating.filter(({ spec }) => spec.kind === 'io');
   const memory = floating.filter(({ spec }) => spec.kind !== 'io');
   const portsEnd = placeFrom(IO_WINDOW.start, ports);
-  // Memory is filled from the top in SeaBIOS's order, so the frame buffer is where guests of QEMU expect it.
+  // Memory BARs are placed from the top of the window down, in SeaBIOS's order, so the frame buffer is where guests of
+  // QEMU expect it.
   let memoryStart = memoryWindow.address + memoryWindow.size;
   for (const isPrefetchable of [false, true]) {
     const group = memory.filter(({ spec }) => !!spec.isPrefetchable === isPrefetchable);
@@ -45,7 +46,7 @@ export function assignResources(functions: readonly PluggedFunction[], layout: B
   for (const { slot, pci } of functions) {
     const { interruptPin, classCode } = pci.spec;
     if (interruptPin) pci.writeConfig(HEADER.interruptLine, layout.pci.irqOf(slot, interruptPin), 1);
-    // SeaBIOS leaves the disk controllers that it drives as bus masters, and small kernels rely on that.
+    // SeaBIOS leaves bus mastering enabled on the disk controllers that it uses, and small kernels rely on that.
     const isMaster = layout.pci.storageIsBusMaster && classCode >> 16 === MASS_STORAGE_CLASS;
     pci.writeConfig(HEADER.command, COMMAND.io | COMMAND.memory | COMMAND.serr | (isMaster ? COMMAND.busMaster : 0), 2);
   }

@@ -8,7 +8,7 @@ const MEMORY_64 = 0x4;
 const PREFETCHABLE = 0x8;
 const ROM_ENABLED = 0x1;
 const PORTS = 0x1_0000;
-/** The CPU has no physical addresses above this. */
+/** The x86 architecture has no physical addresses from here on. */
 const ADDRESSES = 2 ** 52;
 
 /** The expansion ROM's BAR comes after the six others, as in Linux and QEMU. */
@@ -45,7 +45,8 @@ export class Bar implements MmioDevice {
     const offset = isRom ? HEADER.expansionRom : HEADER.firstBar + 4 * index;
     this.#offset = offset;
     const memoryFlags = (kind === 'memory64' ? MEMORY_64 : 0) | (isPrefetchable ? PREFETCHABLE : 0);
-    // The low address bits are read-only zeros, so a driver that writes all ones reads back the size.
+    // The low address bits are read-only zeros, so a driver that writes all ones can work out the size from the value
+    // that it reads back.
     const writable = -size | (isRom ? ROM_ENABLED : 0);
     config.define({ offset, size: 4, value: kind === 'io' ? IO_SPACE : memoryFlags, writable });
     if (kind === 'memory64') config.define({ offset: offset + 4, size: 4, writable: -1 });

@@ -1,7 +1,7 @@
 import type { AccessSize } from '../bus.js';
 import { type ConfigRegister, type ConfigSpace, HEADER } from './config-space.js';
 
-/** An entry in a function's list of capabilities. The offsets of its registers count from its ID byte. */
+/** An entry in a function's list of capabilities. The offsets of the entry's registers are relative to its ID byte. */
 export interface Capability {
   id: number;
   /** In bytes, including the ID and the pointer to the next entry. */

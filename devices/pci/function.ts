@@ -51,7 +51,10 @@ export interface PciWiring {
 export class PciFunction implements Device, ConfigTarget {
   readonly config = new ConfigSpace();
   readonly bars: readonly Bar[];
-  /** Guest memory while bus mastering is enabled. While it is not, no address is valid and writes are dropped. */
+  /**
+   * The function's access to guest memory. While bus mastering is disabled, `contains` returns false, reads give all
+   * ones, and writes are dropped.
+   */
   readonly dma: DmaMemory;
   readonly #capabilities: Map<Capability, number>;
   readonly #msi?: Msi;
@@ -117,7 +120,9 @@ export class PciFunction implements Device, ConfigTarget {
     return this.#capabilities.get(capability) ?? 0;
   }
 
-  /** Sets the level of INTx. It reaches the pin unless the driver has disabled the pin or uses messages. */
+  /**
+   * Sets the level of INTx. The level reaches the pin unless the driver has disabled INTx, or has enabled MSI or MSI-X.
+   */
   setInterrupt(level: boolean): void {
     const { bytes } = this.config;
     bytes[HEADER.status] = (bytes[HEADER.status] & ~STATUS.interrupt) | (level ? STATUS.interrupt : 0);

@@ -68,7 +68,10 @@ const VECTOR_MASKED = 1;
 
 export interface MsixSpec {
   vectors: number;
-  /** The index of the memory BAR that holds the table and the pending bits, and their offsets in it. */
+  /**
+   * The index of the memory BAR that holds the table and the pending bits, and the offsets of those two structures in
+   * the BAR.
+   */
   bar: number;
   tableOffset: number;
   pendingOffset: number;
@@ -76,7 +79,9 @@ export interface MsixSpec {
   offset?: number;
 }
 
-/** MSI-X. A message for a masked vector sets its pending bit, and is sent when the vector is unmasked. */
+/**
+ * MSI-X. Signalling a masked vector sets the vector's pending bit, and the message is sent when the vector is unmasked.
+ */
 export class Msix extends PlainDevice<{ table: number[]; pending: number[] }> {
   readonly capability: Capability;
 

@@ -67,8 +67,8 @@ type UartState = {
 
 /**
  * A 16550A that transmits instantly and never loses input. Input stays in a queue until the guest has read it, so
- * clearing the FIFO only delays it. Input enters the FIFO only while the guest is ready for it (see `#ready`), because
- * drivers start by reading and discarding whatever the receiver holds.
+ * clearing the FIFO only delays the input. Input enters the FIFO only while the guest is ready for it (see `#ready`),
+ * because drivers start by reading and discarding whatever the receiver holds.
  */
 export class Uart extends PlainDevice<UartState> {
   readonly #input = new InputQueue();
@@ -125,7 +125,7 @@ export class Uart extends PlainDevice<UartState> {
     this.#scheduleInput();
   }
 
-  /** For firmware: the next byte of input, whatever state the chip is in. */
+  /** Takes the next byte of input for the firmware, whatever state the chip is in. Breaks are skipped. */
   takeInput(): number | undefined {
     let item: number | undefined;
     do item = this.#shiftInput();
@@ -184,7 +184,8 @@ export class Uart extends PlainDevice<UartState> {
 
   /**
    * Whether input may enter the FIFO: the FIFO is empty, and the guest has enabled the receive interrupt or is polling.
-   * A driver that sets DTR without RTS is asking for a pause. A driver that sets neither does not use flow control.
+   * An interrupt-driven guest can pause the input by setting DTR without RTS. If it sets neither, we assume that it
+   * does not use flow control. No input enters in loopback mode.
    */
   get #ready(): boolean {
     const { ier, mcr, polls } = this.state;
@@ -315,7 +316,10 @@ export class Uart extends PlainDevice<UartState> {
     return ier & IER_MODEM_STATUS && modemChanges ? CAUSE.modemStatus : CAUSE.none;
   }
 
-  /** OUT2 does not gate the interrupt. It does on a real PC, but not in QEMU, and small kernels rely on that. */
+  /**
+   * On a real PC, the interrupt is delivered only while OUT2 is set. Like QEMU, we ignore OUT2, because small kernels
+   * rely on QEMU's behaviour.
+   */
   #update(): void {
     this.irq.set(this.#cause !== CAUSE.none);
     this.#scheduleInput();

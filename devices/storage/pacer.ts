@@ -7,8 +7,8 @@ export const FLUSH_TICKS = 1e-3 * TICKS_PER_SECOND;
 
 /**
  * Limits the host's work per unit of guest time, so that a flood of requests cannot delay a timeout. Each request keeps
- * the device busy for a fixed time plus one tick per byte. A request still completes at once, unless the device already
- * has more than `BURST_TICKS` of such work ahead of it.
+ * the device busy for a fixed time plus one tick per byte. A request still completes at once, unless earlier requests
+ * will keep the device busy for more than `BURST_TICKS` from now.
  */
 export class Pacer {
   readonly #backlog: Timer;

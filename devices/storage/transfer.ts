@@ -1,4 +1,7 @@
-/** The data phase of a command, for every controller. It is plain data, so a snapshot can hold one that is under way. */
+/**
+ * The data phase of a command, for every controller. It is plain data, so a snapshot can hold a transfer that is under
+ * way.
+ */
 import { type DmaMemory, type Segment, totalLength } from '../dma.js';
 import type { Drive } from './drive.js';
 

@@ -38,7 +38,10 @@ export interface Facts {
   wasOrderly: boolean;
 }
 
-/** A list that a guest reads in parts. Each item has a key, from which a request can start. The keys are ascending. */
+/**
+ * A list that a guest reads in parts. Each item has a key, and a request names the key at which to start. The keys are
+ * ascending.
+ */
 type Items = [key: number, encoded: Uint8Array][];
 
 function properties({ commands, wasOrderly }: Facts): Record<number, number> {

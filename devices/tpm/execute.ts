@@ -88,7 +88,7 @@ function authorize(input: Reader, command: Command): void {
   }
 }
 
-/** Returns the password of a password session, and nothing for any other kind. */
+/** Returns the password of a password session, or undefined for an HMAC or policy session. */
 function readSession(area: Reader): Uint8Array | undefined {
   const handle = area.number(4);
   const isSession = handle >>> 24 === HANDLE_TYPES.hmac || handle >>> 24 === HANDLE_TYPES.policy;

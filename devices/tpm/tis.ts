@@ -45,7 +45,7 @@ const MEMORY_MAPPED_FIFO = 6;
 
 type TisState = {
   active: number;
-  /** Masks of localities: those that are waiting for the TPM, and those from which a higher locality has seized it. */
+  /** Masks of localities: those that are waiting for the TPM, and those that have lost the TPM to a higher locality. */
   requests: number;
   seized: number;
   phase: 'idle' | 'ready' | 'reception' | 'completion' | 'hashing';
@@ -207,7 +207,7 @@ export class Tis extends PlainDevice<TisState> implements Registers {
   #writeStatus(value: number): void {
     const { state } = this;
     if (value & RESET_ESTABLISHMENT && state.active >= 3) state.isEstablished = false;
-    // A write with more than one of these bits does nothing.
+    // If a write sets more than one of these three bits, all three are ignored.
     const action = value & (STATUS.ready | STATUS.go | STATUS.retry);
     if (action === STATUS.ready) this.#enter('ready');
     else if (action === STATUS.retry) state.position = 0;
@@ -267,7 +267,8 @@ export const tpmTis = deviceType({
     board.tpm = tpm;
   },
   acpi({ address }) {
-    // After the header: the platform class, a control area that only CRB has, the start method, and its parameters.
+    // After the header: the platform class, the address of a control area (which only the CRB interface uses), the
+    // start method, and its parameters.
     const body = new Uint8Array(28);
     body[12] = MEMORY_MAPPED_FIFO;
     const resources = [{ address, size: LOCALITIES * PAGE }];

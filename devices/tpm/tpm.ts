@@ -145,8 +145,8 @@ export class Tpm extends PlainDevice<TpmState> {
   }
 
   /**
-   * Like `extend`, but it adds a line to the trace. The firmware and SINIT use it, as they send no command to be
-   * traced.
+   * Like `extend`, but also adds a line to the trace. The firmware and SINIT use this, because they send no TPM command
+   * and so would not otherwise appear in the trace.
    */
   measure(pcr: number, digests: Digests, what: string): void {
     this.extend(pcr, digests);

@@ -55,7 +55,7 @@ export const STATUS = {
 const PRIVATE_ACCESS = STATUS.privateOpen | STATUS.locality1 | STATUS.locality2;
 const HAS_SECRETS = 2;
 const RANGE_LOCKED = 1;
-/** A limit on how much of the log we read, since a guest may claim any size for it. */
+/** A limit on how much of the event log we read, since a guest may claim any size for it. */
 const MAX_LOG_SIZE = MIB;
 
 /** The commands that only set or clear bits of the status register. */
@@ -79,7 +79,7 @@ type ChipsetState = {
   join: number;
   /**
    * The last launch since reset. `sleepers` says which signal the other CPUs are waiting for, or is null if they are
-   * not.
+   * not waiting.
    */
   launch: { logPointer: number; sleepers: 'getsec' | 'monitor' | null } | null;
 };
@@ -211,8 +211,8 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
       [REGISTER.status]: state.status,
       [REGISTER.errorStatus]: Number(state.hasReset),
       [REGISTER.errorCode]: state.errorCode,
-      // All ones here tell software to read `version` instead. Its top bit is clear, which marks a non-production
-      // chipset.
+      // All ones here tell software to read `version` instead. The top bit of `version` is clear, which marks a
+      // non-production chipset.
       [REGISTER.oldVersion]: allOnes(4),
       [REGISTER.version]: 1,
       [REGISTER.ids]: CHIPSET.vendor | (CHIPSET.device << 16),

@@ -10,8 +10,8 @@ const RSDP_AREA = 0xe0000;
 const RSDT_OFFSET = 16;
 
 /**
- * The table after its header. The first byte is the address width, 39 bits, minus one. It lists no IOMMU, as the
- * machine has none.
+ * The table after its header. The first byte is the address width minus one, for a width of 39 bits. The table lists no
+ * IOMMU, as the machine has none.
  */
 export const DMAR_BODY = Uint8Array.of(38, ...new Array(11).fill(0));
 

@@ -14,7 +14,7 @@ import { CHIPSET_MODULE, MODULE_GDT, moduleHeader, sinitModule } from './module.
 import { runSinit } from './sinit.js';
 
 const LEAVES = { CAPABILITIES: 0, SENTER: 4, SEXIT: 5, PARAMETERS: 6, SMCTRL: 7, WAKEUP: 8 } as const;
-/** Bit 0 says that there is a TXT chipset, and each other bit that its leaf exists. */
+/** Bit 0 says that there is a TXT chipset, and any other bit N says that leaf N exists. */
 const CAPABILITIES = Object.values(LEAVES).reduce<number>((bits, leaf) => bits | (1 << leaf), 0);
 const FEATURE_CONTROL = 0x3a;
 /** The value of IA32_FEATURE_CONTROL: all of SENTER's functions are enabled, and the MSR is locked. */
@@ -72,7 +72,7 @@ export class Smx {
     return 'done';
   }
 
-  /** Starts the other CPUs at the JOIN block's entry point, if they are asleep and wait for this kind of signal. */
+  /** Starts the other CPUs at the JOIN block's entry point, if they are asleep and waiting for this kind of signal. */
   wake(by: 'getsec' | 'monitor'): void {
     const { launch, join } = this.chipset;
     const { cpu, cpus, trace } = this.wiring;

@@ -14,7 +14,7 @@ const LEVEL_NAMES = ['PDPT', 'page directory', 'page table', 'page'];
 export interface MlePages {
   /** The linear address of the first page. */
   first: number;
-  /** Their physical addresses, in order. */
+  /** The physical addresses of the MLE's pages, in order. */
   pages: number[];
 }
 

@@ -107,7 +107,10 @@ function checkRequest({ version, capabilities, policySize, mleSize }: Request): 
   check(mleSize > 0 && mleSize <= MAX_MLE_SIZE, 'osSinitData', `the MLE has ${mleSize} bytes, of at most 128 MiB`);
 }
 
-/** The MLE and its page table have to lie in usable RAM that the low PMR protects from DMA. */
+/**
+ * The low protected memory range (PMR) has to shield the MLE and its page table from DMA, and the MLE's pages have to
+ * be usable RAM.
+ */
 function checkProtection({ ram }: SinitContext, request: Request, { pages }: MlePages): void {
   const { lowPmrBase, lowPmrSize, highPmrBase, highPmrSize, pageTable } = request;
   const isAligned = [lowPmrBase, lowPmrSize, highPmrBase, highPmrSize].every((value) => value % PMR_UNIT === 0);

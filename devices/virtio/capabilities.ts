@@ -10,8 +10,8 @@ export const COMMON_SIZE = 0x38;
 
 const VENDOR_SPECIFIC = 0x09;
 /**
- * A virtio capability has four 32-bit words, and ours all have a fifth. In the notify capability that is
- * notify_off_multiplier, which is 0. In the configuration access capability it is pci_cfg_data.
+ * A virtio capability has at least four 32-bit words, and ours all have a fifth. In the notify capability the fifth
+ * word is notify_off_multiplier, which is 0. In the configuration access capability it is pci_cfg_data.
  */
 const CAPABILITY_SIZE = 20;
 const [BAR, OFFSET, LENGTH, DATA] = [4, 8, 12, 16];

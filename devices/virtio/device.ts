@@ -26,12 +26,17 @@ export interface VirtioDevice extends Device {
   /** Feature bits 0 to 23, whose meaning depends on the kind of device. */
   readonly features: number;
   readonly queues: number;
-  /** Its configuration structure. The driver's writes go to `writeConfig`, or are ignored. */
+  /**
+   * The device's configuration structure. The driver's writes go to `writeConfig`, and are ignored if that is absent.
+   */
   readonly config: Uint8Array;
   writeConfig?(offset: number, value: number, size: number): void;
   /** Called once, before any other method. */
   connect?(link: VirtioLink): void;
-  /** If this returns false, the queue's buffers are left waiting. A receive queue does that until there is data. */
+  /**
+   * If this returns false, the queue's buffers are left waiting. For a receive queue, it returns false until there is
+   * data.
+   */
   wantsRequest?(queue: number): boolean;
   /**
    * Carries out a request. `features` are those that the driver accepted. Returns the extra ticks for which the request

@@ -5,7 +5,7 @@ export const MAX_QUEUE_SIZE = 256;
 /** The limit on the total size of one request's buffers. */
 export const MAX_REQUEST_BYTES = 16 * 2 ** 20;
 
-/** Longer data moves faster through the bounce buffer, in spite of the extra copy. */
+/** Data longer than this moves faster through the bounce buffer, in spite of the extra copy. */
 const LONGEST_DIRECT_COPY = 2048;
 const DESCRIPTOR_SIZE = 16;
 const FLAG_NEXT = 1;
@@ -47,7 +47,7 @@ interface Table {
 export class Request {
   readonly inputLength: number;
   readonly outputLength: number;
-  /** The highest offset in the output that `write` has reached. */
+  /** The end of the furthest output that `write` or `scatter` has stored. */
   written = 0;
 
   constructor(
@@ -96,7 +96,8 @@ export class Request {
       this.#writeDirectly(offset, bytes);
       return;
     }
-    // V8 copies to shared memory byte by byte, unless both sides have the same alignment.
+    // V8 copies to shared memory byte by byte, unless the source and the destination have the same alignment. So the
+    // data is placed in the bounce buffer at the alignment that it already has.
     const start = bytes.byteOffset % 8;
     this.bounceBuffer.set(bytes, start);
     this.scatter(offset, start, start + bytes.length);
@@ -118,7 +119,9 @@ export class Request {
   }
 }
 
-/** The device's side of a split virtqueue. Nothing in guest memory is trusted: a fault throws a `DriverError`. */
+/**
+ * The device's side of a split virtqueue. Nothing in guest memory is trusted: invalid content throws a `DriverError`.
+ */
 export class SplitQueue {
   readonly #descriptors: number;
   readonly #available: number;

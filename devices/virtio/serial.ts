@@ -153,7 +153,10 @@ class VirtioSerial implements VirtioDevice {
     this.#send(number, EVENT.portOpen, Number(isOpen));
   }
 
-  /** The same message is never queued twice, which bounds the queue whatever the driver does. */
+  /**
+   * A message replaces an identical one that is still in the queue. That limits the queue's length, whatever the driver
+   * does.
+   */
   #send(...message: ControlMessage): void {
     this.#outbox = [...this.#outbox.filter((other) => String(other) !== String(message)), message];
   }

@@ -23,7 +23,7 @@ export type TransportState = {
   queues: QueueState[];
   /** The MSI-X vector of each queue, followed by the vector for configuration changes. */
   vectors: number[];
-  /** A driver that has set up a queue by the legacy interface need not set DRIVER_OK first. */
+  /** Whether the driver uses the legacy interface. If it does, its queues are served even before it sets DRIVER_OK. */
   isLegacy: boolean;
   isr: number;
   busyUntil: number;

@@ -157,7 +157,10 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     this.#setCauses(0);
   }
 
-  /** The address of the descriptor at a ring's head, or undefined if the driver has not handed it to the card. */
+  /**
+   * The address of the descriptor at a ring's head, or undefined if the driver has not handed that descriptor to the
+   * card, or the ring is invalid.
+   */
   #nextDescriptor(ring: number): number | undefined {
     const count = (this.#get(ring + RING.length) & 0xf_ff80) / chip.DESCRIPTOR_SIZE;
     const [head, tail] = [this.#get(ring + RING.head), this.#get(ring + RING.tail)];

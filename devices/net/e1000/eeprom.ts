@@ -23,7 +23,8 @@ export class Eeprom extends PlainDevice<EepromState> {
     super(() => ({ pins: 0, command: 0, bitsIn: 0, nextBit: null, output: false }));
     const words = this.#words;
     words.set([0, 2, 4].map((at) => mac[at] | (mac[at + 1] << 8)));
-    // The valid signature of Initialization Control 1, then the subsystem's IDs and the device's own.
+    // The word Initialization Control 1, with the signature that marks the EEPROM as valid. The subsystem's two IDs and
+    // the device's two IDs follow it.
     words.set([0x4000, DEVICE, VENDOR, DEVICE, VENDOR], 0x0a);
     words[WORDS - 1] = CHECKSUM - words.reduce((sum, word) => sum + word);
   }

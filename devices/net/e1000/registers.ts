@@ -12,7 +12,7 @@ export const REGISTER = {
   RCTL: 0x0100,
   TCTL: 0x0400,
   PBA: 0x1000,
-  /** The base of each ring's registers. `RING` gives the offsets of the others. */
+  /** The first register of each ring. `RING` gives the offsets from there to the ring's other registers. */
   RDBAL: 0x2800,
   TDBAL: 0x3800,
   GPRC: 0x4074,
@@ -25,7 +25,7 @@ export const REGISTER = {
 
 export const RING = { baseHigh: 0x04, length: 0x08, head: 0x10, tail: 0x18 } as const;
 export const STATISTICS = { start: 0x4000, end: 0x4100 };
-/** No register lies above this. */
+/** All registers lie below this offset. */
 export const REGISTERS_END = 0x6000;
 export const DESCRIPTOR_SIZE = 16;
 

@@ -8,7 +8,8 @@ const MOST_FRAGMENTS = 256;
 type Fragment = { offset: number; isLast: boolean; bytes: Uint8Array };
 
 /**
- * Reassembles one IP packet at a time, from fragments in any order. A fragment of another packet discards those held.
+ * Reassembles one IP packet at a time, from fragments in any order. When a fragment of another packet arrives, the
+ * fragments collected so far are discarded.
  */
 export class Reassembly extends PlainDevice<{ key: string; fragments: Fragment[] }> {
   constructor() {

@@ -88,7 +88,10 @@ class UserNetwork extends Network implements InputSink {
     return frame;
   }
 
-  /** Takes a frame from the guest. The card is not told of replies, as it polls for them after sending. */
+  /**
+   * Takes a frame from the guest. The card is not notified of replies, because it checks for received frames after it
+   * has sent.
+   */
   send(frame: Uint8Array, isOffloaded: boolean): void {
     if (frame.length < ETHERNET_HEADER) return;
     this.#capture(frame);

@@ -1,6 +1,6 @@
 /**
- * The queue of frames for the guest. TCP data is not queued here: it is split into frames only when the card takes
- * them.
+ * The queue of frames for the guest. TCP data is not queued here: each frame of TCP data is built only when the card
+ * asks for it.
  */
 import { PlainDevice } from '../../state.js';
 import { LARGEST_FRAME, LARGEST_OFFLOADED_FRAME, SMALLEST_FRAME } from '../link.js';
@@ -20,7 +20,10 @@ export function macFor(address: number): number[] {
 type OutboxState = { frames: Uint8Array[]; guestMac: Uint8Array | null; identification: number };
 
 export class Outbox extends PlainDevice<OutboxState> {
-  /** Allocating and clearing 64 KiB for each offloaded segment would cost more than filling it. */
+  /**
+   * Reused for every offloaded segment, because allocating and clearing 64 KiB would cost more than copying the data
+   * in.
+   */
   #segmentBuffer: Uint8Array | undefined;
 
   constructor(

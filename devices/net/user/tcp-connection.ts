@@ -22,7 +22,10 @@ export type Connection = {
    */
   phase: 'connecting' | 'answering' | 'calling' | 'open';
   initialSequence: number;
-  /** Offsets: what the guest has acknowledged, what to send next, the furthest sent, and the end of the data. */
+  /**
+   * In order, the offsets of the first unacknowledged byte, the next byte to send, the end of all that was ever sent,
+   * and the end of the data.
+   */
   acknowledged: number;
   next: number;
   furthest: number;
@@ -40,7 +43,10 @@ export type Connection = {
   unwritten: number;
   hasGuestEnded: boolean;
   owes: 'nothing' | 'ack' | 'probe';
-  /** How often the retransmission timer has fired since the guest last answered. */
+  /**
+   * How many periods of the timer have passed since the guest last acknowledged something new or reported a zero
+   * window.
+   */
   silence: number;
 };
 

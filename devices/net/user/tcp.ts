@@ -47,7 +47,10 @@ export class Tcp implements Device {
     return this.#connections.some(tcp.hasSegment);
   }
 
-  /** Returns the next segment for the guest. With offload, `room` is its size limit, which may exceed `segmentSize`. */
+  /**
+   * Returns the next segment for the guest. With offload, the caller passes `room`, the most data that the segment may
+   * hold. That may be more than the connection's `segmentSize`.
+   */
   takeSegment(room?: number): ReturnType<typeof tcp.nextSegment> & { ends: Endpoints; segmentSize: number } {
     const [connection] = this.#connections.splice(this.#connections.findIndex(tcp.hasSegment), 1);
     this.#connections.push(connection);

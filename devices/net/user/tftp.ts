@@ -27,7 +27,7 @@ export class TftpServer extends PlainDevice<{ transfers: Transfer[] }> {
     super(() => ({ transfers: [] }));
   }
 
-  /** Returns the reply to a packet from the client's port `port`, if there is one. */
+  /** Handles a packet from the client's UDP port `port`. Returns the reply, or undefined if the packet needs none. */
   answer(port: number, packet: Uint8Array): Uint8Array | undefined {
     const opcode = get16(packet, 0);
     const transfer = this.state.transfers.find((each) => each.port === port);

@@ -11,7 +11,8 @@ const MOST_FLOWS = 64;
 type Flow = { id: number; guest: number; guestPort: number; address: number };
 
 /**
- * The guest's UDP traffic with the outside. Each flow has a host socket. At the limit, a new flow evicts the oldest.
+ * The guest's UDP traffic with the outside. Each flow has a host socket. At the limit, a new flow evicts the flow on
+ * which the guest has sent least recently.
  */
 export class UdpFlows extends PlainDevice<{ flows: Flow[] }> {
   constructor(

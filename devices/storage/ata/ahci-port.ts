@@ -8,7 +8,7 @@ import { moveByDma } from '../transfer.js';
 import { type AtaDevice, type AtaTransfer, COMMAND, PACKET_SIZE } from './device.js';
 import { emptyTaskfile, SOFTWARE_RESET, STATUS, type Taskfile } from './taskfile.js';
 
-/** The manual's names, without their "Px". */
+/** The register names from the AHCI specification, without the prefix "Px". */
 const [CLB, CLBU, FB, FBU, IS, IE, CMD] = [0x00, 0x04, 0x08, 0x0c, 0x10, 0x14, 0x18];
 const [TFD, SIG, SSTS, SCTL, SERR, CI] = [0x20, 0x24, 0x28, 0x2c, 0x30, 0x38];
 
@@ -38,7 +38,7 @@ type PortState = {
   taskfile: Taskfile;
   /** Whether the FIS with the device's signature has been received. */
   hasSignature: boolean;
-  /** After an error, no command runs until the driver restarts the port. */
+  /** After a task file error or a bus fault, no command runs until the driver restarts the port. */
   isStopped: boolean;
   busyUntil: number;
 };
@@ -224,7 +224,8 @@ export class AhciPort extends PlainDevice<PortState> {
     this.#pacer.charge(tableSize);
     if (table[0] !== FIS.toDevice) return INTERRUPT.busFault;
     if (!(table[1] & FIS.isCommand)) {
-      // This FIS writes the device control register. A software reset is two of them: SRST set, and then SRST clear.
+      // This FIS writes the device control register. A software reset takes two such FISes: the first sets SRST, and
+      // the second clears it.
       if (table[15] & SOFTWARE_RESET) return 0;
       device.putSignature(this.state.taskfile);
       this.#receive(RECEIVED_AT.register, FIS.register, 0);
@@ -246,8 +247,8 @@ export class AhciPort extends PlainDevice<PortState> {
     const moved = Math.min(transfer.length, totalLength(segments));
     this.#pacer.charge(moved + (transfer.flushes ? FLUSH_TICKS : 0));
     const outcome = moveByDma(device.drive, transfer, segments, memory);
-    // A driver may provide less room than a packet command's reply needs, and often does. Only sector data can
-    // overflow.
+    // Drivers often provide less room than a packet command's reply needs, and the reply is then cut short. That counts
+    // as an overflow only for sector data.
     const overflows = moved < transfer.length && transfer.offset !== null;
     device.complete(transfer, this.state.taskfile, outcome === 'done' && !overflows);
     memory.write(headerAddress + HEADER.byteCount, bytesOfNumber(outcome === 'done' ? moved : 0, 4));

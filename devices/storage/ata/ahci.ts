@@ -27,8 +27,8 @@ class AhciController extends AtaController {
   #index = 0;
 
   /**
-   * The registers have 32 bits. A narrower write is padded with zeros, so the other bytes clear no bit and issue no
-   * command.
+   * The registers have 32 bits. A narrower write is padded with zeros, so that its other bytes neither clear an
+   * interrupt status bit nor issue a command.
    */
   readonly #registers: Registers = {
     read: (offset, size) => extractBytes(this.#read(offset & ~3), offset, size),
@@ -127,7 +127,8 @@ class AhciController extends AtaController {
       if (value & GHC_BITS.reset) for (const port of this.#ports) port.resetByDriver();
       this.#interruptsEnabled = (value & (GHC_BITS.reset | GHC_BITS.interruptsEnabled)) === GHC_BITS.interruptsEnabled;
     }
-    // A port that still has an interrupt sets its bit of IS again, which sends another message.
+    // If a port still has an interrupt pending after this write, its bit in IS is set again, and so another MSI is
+    // sent.
     if (offset === GHC || offset === IS) this.#updateInterrupt(true);
     else this.#portAt(offset)?.write(offset % PORT_SIZE, value);
   }

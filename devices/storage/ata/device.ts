@@ -64,7 +64,9 @@ function byPio(transfer: Transfer, blockSize = SECTOR_SIZE): AtaTransfer {
 }
 
 export class AtaDevice extends PlainDevice<AtaSettings> {
-  /** With `packets`, this is an ATAPI device, and that SCSI unit executes its packet commands. */
+  /**
+   * If `packets` is given, this is an ATAPI device, and `packets` is the SCSI unit that executes its packet commands.
+   */
   constructor(
     readonly drive: Drive | undefined,
     private readonly serial: string,
@@ -109,8 +111,8 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
       this.#endPacket(taskfile);
       return undefined;
     }
-    // The guest sets a limit on the bytes per interrupt. It is rounded down, as only the last block may have an odd
-    // length.
+    // The guest sets a limit on the bytes per interrupt. The limit is rounded down to an even number, because only the
+    // last block may have an odd length.
     const limit = (((taskfile.lbaHigh & 0xff) << 8) | (taskfile.lbaMid & 0xff)) & ~1;
     return { ...transfer, byDma: (taskfile.features & 1) !== 0, blockSize: limit || 0xfffe, isPacket: true };
   }
@@ -159,7 +161,7 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   #kindCommand(command: number, taskfile: Taskfile): AtaTransfer | number {
     if (!this.packets) return this.#diskCommand(command, taskfile);
     if (command === COMMAND.identifyPacket) return byPio(replyWith(identify(this.state, this.serial, undefined)));
-    // Many drivers detect a packet device by its aborting IDENTIFY DEVICE and showing its signature.
+    // A packet device aborts IDENTIFY DEVICE and puts its signature in the registers. Many drivers detect it that way.
     if (command === COMMAND.identify) this.putSignature(taskfile);
     return ERROR.aborted;
   }

@@ -30,8 +30,8 @@ type ChannelState = {
   control: number;
   interrupting: boolean;
   /**
-   * The command in progress on unit `active`. If it is null while `block` is set, the unit is waiting for an ATAPI
-   * packet.
+   * The data phase of the command in progress on unit `active`. If `transfer` is null while `block` is set, the unit is
+   * waiting for an ATAPI packet.
    */
   transfer: AtaTransfer | null;
   active: number;

@@ -6,7 +6,10 @@ export const LARGEST_MULTIPLE = 16;
 export const LARGEST_LBA28 = 2 ** 28 - 1;
 /** The geometry at power-on. */
 export const DEFAULT_GEOMETRY = { heads: 16, sectorsPerTrack: 63 };
-/** As in QEMU, the smallest disk has two cylinders. SeaBIOS cannot read even the boot sector of a disk with none. */
+/**
+ * As in QEMU, the smallest disk has two cylinders. SeaBIOS cannot read even the boot sector of a disk that reports zero
+ * cylinders.
+ */
 const FEWEST_CYLINDERS = 2;
 const MOST_CYLINDERS = 16383;
 /** Bit 14 set and bit 15 clear say that a word is valid. */

@@ -25,7 +25,10 @@ import * as wire from './wire.js';
 
 const { STATUS } = wire;
 
-/** The registers of section 3.1. The admin queues' addresses are four words from ASQ on. */
+/**
+ * The registers (NVM Express 1.4, section 3.1). The four 32-bit words that start at ASQ hold the addresses of the two
+ * admin queues.
+ */
 const [CAP, CAP_HIGH, VS, INTMS, INTMC, CC, CSTS, AQA, ASQ] = [0x00, 0x04, 0x08, 0x0c, 0x10, 0x14, 0x1c, 0x24, 0x28];
 const DOORBELLS = 0x1000;
 /** Queues must be contiguous, and the controller is ready within 7.5 seconds. */
@@ -161,7 +164,10 @@ class NvmeController extends PlainDevice<NvmeState> implements Registers {
     this.#serve();
   }
 
-  /** The pin is asserted for as long as a queue has completions that the driver has not taken. */
+  /**
+   * The pin is asserted while a queue with interrupts enabled has completions that the driver has not taken, unless the
+   * driver has masked the interrupt with INTMS.
+   */
   #updatePin(): void {
     const { completion, interruptMask } = this.state;
     const isWaiting = completion.some((queue) => queue && queue.vector !== null && queue.head !== queue.tail);

@@ -23,7 +23,7 @@ export const CD_CAPABILITIES_PAGE = [
 const FRAMES_PER_SECOND = 75;
 /** Block 0 is two seconds into the disc. */
 const PREGAP = 2 * FRAMES_PER_SECOND;
-/** An image of more than 80 minutes is shown as a DVD. */
+/** An image that is too large for an 80-minute CD is reported as a DVD. */
 const LARGEST_CD = 80 * 60 * FRAMES_PER_SECOND;
 const PROFILE = { none: 0, cdRom: 0x08, dvdRom: 0x10 };
 const DATA_TRACK = 0x14;

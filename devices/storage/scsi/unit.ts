@@ -59,7 +59,7 @@ export class ScsiUnit extends PlainDevice<{ sense: number }> {
     this.#blockSize = media === 'cdrom' ? CD_BLOCK_SIZE : SECTOR_SIZE;
   }
 
-  /** Why the last command failed. */
+  /** The sense code of the last command: why it failed, or `SENSE.none`. */
   get sense(): number {
     return this.state.sense;
   }

@@ -12,7 +12,7 @@ export function zeros(count: number): number[] {
   return new Array(count).fill(0);
 }
 
-/** Data that starts with its own length, in a field that does not count itself. */
+/** Puts the length of `body` before it, in a field of `size` bytes. The length does not include that field. */
 export function withLength(size: number, body: readonly number[]): Uint8Array {
   return Uint8Array.from([...bigEndian(body.length, size), ...body]);
 }
