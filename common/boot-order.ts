@@ -4,8 +4,8 @@ interface NamedDrive {
 }
 
 /**
- * Whether an entry of a boot order matches this drive. An entry is a drive's id, or a kind such as `cdrom`, which
- * matches all drives of that kind.
+ * Whether an entry of a boot order matches this drive. An entry is either the id of one drive, or a kind of media such
+ * as `cdrom`. A kind matches every drive of that kind.
  */
 export function namesDrive(entry: string, { id, media }: NamedDrive): boolean {
   return entry === id || entry === media;

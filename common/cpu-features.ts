@@ -1,8 +1,9 @@
 // CPU features, by the names that Linux gives them in /proc/cpuinfo, and the CPU models, which are sets of features.
 //
 // Each feature is one entry of FEATURES. From that entry the core derives the CPUID bit, the bits of CR4 and EFER that
-// a guest may set, and the MSRs that exist. An instruction whose row names a feature among its traits raises #UD if the
-// feature is absent. Other code in the core can call `hasFeature` (core-asm/state/features.ts).
+// a guest may set, and the MSRs that exist. A row of the decoder's table can name a feature among its traits, and the
+// decoder leaves that row out if the feature is absent. Other code in the core can call `hasFeature`
+// (core-asm/state/features.ts).
 
 /** Each model has all the features of those before it. Only `max` may grow between releases. */
 export const CPU_MODELS = ['x86-64-v2', 'x86-64-v3', 'max'] as const;
@@ -114,7 +115,7 @@ export const FEATURES: Readonly<Record<string, Feature>> = {
 };
 
 export interface CpuDescription {
-  /** As `--cpu` spells it. Only `features` decides what the guest sees. */
+  /** The model as `--cpu` spells it. It is only a label: `features` decides what the guest sees. */
   model: string;
   features: string[];
 }

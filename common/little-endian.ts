@@ -1,6 +1,6 @@
 /**
- * Little-endian access to small fields on hot paths. It avoids `DataView`, as creating one makes V8 move a short array
- * off its heap, which is slow.
+ * Little-endian access to small fields on hot paths. These functions avoid `DataView`: creating a view of a short array
+ * makes V8 move the array's bytes off its heap, which is slow.
  */
 
 /** The result is exact up to 2^53. A larger value is rounded, but stays too large to be a valid address or size. */

@@ -18,7 +18,7 @@ export interface Field<T> extends FieldOptions<T> {
 
 export type Fields = Record<string, Field<unknown>>;
 export type Values<F extends Fields> = { [Name in keyof F]: F[Name] extends Field<infer T> ? T : never };
-/** The type that a structure reads as: `StructValues<typeof setupHeader>`. */
+/** The type of the object that a structure's `read` returns, as in `StructValues<typeof setupHeader>`. */
 export type StructValues<S> = S extends Struct<infer F> ? Values<F> : never;
 
 export interface Struct<F extends Fields> {

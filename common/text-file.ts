@@ -1,8 +1,8 @@
 import { InputError } from './input-error.js';
 
 /**
- * Decodes a text file as editors and shells save it: UTF-8, UTF-16 or UTF-32, with or without a BOM, and with any line
- * ending.
+ * Decodes a text file as editors and shells save it: UTF-8, UTF-16 or UTF-32, with LF, CRLF or CR line endings. The BOM
+ * is optional, but UTF-16 and UTF-32 without one should start with an ASCII character.
  */
 export function decodeText(name: string, bytes: Uint8Array): string {
   const encoding = detectEncoding(bytes);

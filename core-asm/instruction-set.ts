@@ -31,7 +31,10 @@ import { addTableRows } from './system/tables';
 import { addXsaveRows } from './system/xsave';
 import { addX87Rows } from './x87/rows';
 
-/** The routine for a row that is known but not implemented. It stops the run, since the guest is not to blame. */
+/**
+ * The routine for a row that is known but not implemented. It stops the run instead of raising #UD, because the
+ * emulator is to blame and not the guest.
+ */
 export function missing(_instruction: Instruction): void {
   raise(Vector.MissingInstruction);
 }

@@ -2,7 +2,9 @@
 import { hex } from '../numbers.js';
 
 const VALID = 0x8000_0000;
-/** Set if software reported the error. That is SINIT, or the launched code if `FROM_MLE` is set too. */
+/**
+ * Set if software reported the error. The software is the launched code if `FROM_MLE` is set too, and otherwise SINIT.
+ */
 const FROM_SOFTWARE = 0x4000_0000;
 const FROM_MLE = 0x8000;
 const SINIT_CLASS_SHIFT = 4;

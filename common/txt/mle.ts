@@ -1,4 +1,6 @@
-/** The header of a measured launched environment (Intel TXT Software Development Guide, "MLE Architecture Overview"). */
+/**
+ * The header of a measured launched environment (Intel TXT Software Development Guide, "MLE Architecture Overview").
+ */
 import { fromHex } from '../bytes.js';
 import { MIB } from '../numbers.js';
 import { type StructValues, struct, u32 } from '../struct.js';
@@ -24,8 +26,8 @@ export const mleHeader = struct(
 export type MleHeader = StructValues<typeof mleHeader>;
 
 /**
- * The MLE's header and SINIT's header each offer capabilities with these bits, and the loader selects with the same
- * bits.
+ * The capability bits. The headers of the MLE and of SINIT use them to say what each supports, and the loader uses them
+ * to say what it has chosen.
  */
 export const TXT_CAPABILITIES = {
   WAKE_BY_GETSEC: 1,

@@ -59,7 +59,10 @@ export class Instruction {
   /** The index of the row's routine in the Wasm function table. */
   routine: u32;
   length: u8;
-  /** The size of the first operand, or `operandSize` where there is none. */
+  /**
+   * The size of the first operand. If that is missing, is an immediate or has no size, this is `operandSize`, or 1 for
+   * a row with the `byte` trait.
+   */
   size: u8;
   /** 2, 4 or 8, from the mode and the prefixes. */
   operandSize: u8;

@@ -133,7 +133,10 @@ export const rowIndex: RowIndex = new RowIndex();
 /** The rows that need a feature which this CPU lacks. */
 export const absentRows: Row[] = [];
 
-/** Makes a row that the decoder never sees. An AVX row uses such a row to describe its operation on each half. */
+/**
+ * Makes a row that the decoder never sees. An AVX row uses a detached row to describe the operation that it applies to
+ * each 128-bit half.
+ */
 export function detachedRow(form: string, routine: Routine, variant: u32 = 0): Row {
   const detached = new Row('', form, routine.index, '', variant);
   parseForm(detached);

@@ -4,7 +4,10 @@ import { Instruction } from '../decode/instruction';
 import { arenaAllocator } from '../state/bump-allocator';
 import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
-/** The arena counts as nearly full when less than this is free. No block or batch of regions needs this much. */
+/**
+ * The arena counts as nearly full when less than this is free. The reserve is enough for any one block or batch of
+ * regions.
+ */
 const RESERVE: usize = 8 << 20;
 const FIRST_SIZE: usize = 64 << 20;
 const GROWTH: usize = 16 << 20;

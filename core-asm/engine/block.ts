@@ -8,7 +8,10 @@ import { Form, MicroOp } from './micro-ops/micro-op';
 import { Region, RegionLink } from './region';
 import { Targets } from './targets';
 
-/** The two ways out of a block. Each value is a bit, and also the distance of that side's link from `address`. */
+/**
+ * The two ways out of a block: by taking its final jump, or onward to the next instruction. Each value serves as a bit
+ * of `interruptPoints`, and as the byte offset from the field `address` to `lastTaken` or `lastOnward`.
+ */
 export const enum Side {
   Taken = 4,
   Onward = 8,
@@ -23,7 +26,10 @@ export class Block {
   /** If a region can be entered at this block: the number of that entry within the region. */
   entry: u16;
   isQueued: bool;
-  /** Set when the block's widened TLB checks have failed too often. Each access then gets a check of its own. */
+  /**
+   * A widened TLB check covers several nearby accesses at once. This is set when the block's widened checks have failed
+   * too often, and its later translations then do not widen their checks.
+   */
   hasNarrowChecks: bool;
   /** The block's offset from the base address of `region`. */
   offset: i32;
@@ -39,10 +45,13 @@ export class Block {
   nextInBucket: Block | null;
   /** The Wasm address of the block's guest code. */
   address: usize;
-  /** The block that ran next the last time that the final jump was taken, and the last time that it was not. */
+  /** The block that most recently followed this one when the final jump was taken, and when it was not taken. */
   lastTaken: Block | null;
   lastOnward: Block | null;
-  /** How often the block was interpreted: in total (`runs`), and since it was last included in a region (`heat`). */
+  /**
+   * `runs` counts how often the block was interpreted. `heat` counts the same runs, but starts at `headStart` and is
+   * reset to 0 when the block is translated or leaves the translator's queue.
+   */
   runs: u32;
   heat: u32;
   /** The table slot of the region that can be entered here, or 0. */
@@ -51,7 +60,9 @@ export class Block {
   instructionCount: u8;
   mode: u16;
   length: u8;
-  /** The `Side`s of the final jump that an interrupt point follows, if that jump has a micro-op. */
+  /**
+   * The set of `Side`s on which leaving the block passes an interrupt point. It is 0 if a routine runs the final jump.
+   */
   interruptPoints: u8;
 
   // @inline
@@ -81,7 +92,7 @@ assert(offsetof<Block>('lastOnward') === offsetof<Block>('address') + Side.Onwar
 const BUCKETS: u32 = 1 << 18;
 assert(BLOCK_HASH + BUCKETS * 4 <= JUMP_CACHE);
 
-/** The number of blocks in the table, minus the number that have been removed from it. */
+/** The number of live blocks minus the number of discarded blocks, since the code cache was last flushed. */
 let surplusOfLive: i32 = 0;
 
 export function areMostBlocksLive(): bool {

@@ -21,7 +21,7 @@ export function flushCodeCache(): void {
 
 /**
  * Flushes the cache if it is full, and returns whether it did. If most cached blocks are still live, the cache grows
- * instead, because otherwise a large program would have to warm up repeatedly.
+ * instead, up to its largest size. Flushing would make a large program decode and translate the same code repeatedly.
  */
 export function flushIfFull(): bool {
   const isFull = isArenaNearlyFull() && !(areMostBlocksLive() && growArena());

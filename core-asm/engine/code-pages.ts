@@ -143,7 +143,10 @@ function discardRange(page: CodePage, start: u32, end: u32): void {
   }
 }
 
-/** Called before a write to a page that holds code. Discards the blocks that the write overlaps. */
+/**
+ * Called before a write to a protected page. Discards the blocks that the write overlaps, or all of the page's blocks
+ * once `writeLimit` writes have hit none. It also triggers the monitors that watch the range.
+ */
 export function overwriteCode(host: usize, length: u32): void {
   const page = load<CodePage>(pageSlot(host));
   const start = u32(host) & PAGE_MASK;

@@ -1,8 +1,9 @@
 // The inner loop, which runs one region or block after another.
 //
-// A guest's CALL becomes a recursive call of this loop, which returns when the guest returns. A guest's RET then needs
-// no lookup, and the host CPU predicts it. When the run loop is needed, all of these recursive calls return at once.
-// The guest's RETs that were still outstanding are then looked up like any other jump.
+// When translated code makes a CALL to code outside its region, it usually calls this loop recursively, and the loop
+// returns when the guest's callee does. The guest's RET then needs no lookup, and the host CPU predicts it. When the
+// run loop is needed, all of these recursive calls return at once. The RETs that match those calls are later looked up
+// like any other jump.
 
 import { CS } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
@@ -19,7 +20,10 @@ import { addToJumpCache, jumpCacheEntry, jumpCacheKey } from './jump-cache';
 import { Region } from './region';
 
 const MAX_DEPTH: u32 = 96;
-/** A sentinel return address. It is non-canonical, and a match only costs one more pass of the run loop. */
+/**
+ * The return address for the outermost call of the loop. It is non-canonical, so RIP should never equal it. If RIP
+ * does, the only cost is one extra pass of the run loop.
+ */
 const NOWHERE: u64 = 1 << 63;
 let depth: u32 = 0;
 let needsStep: bool = false;
@@ -75,7 +79,8 @@ export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterrupt
   }
   while (true) {
     const page = tlbEntry(cpu.fetchTlb, rip);
-    // Only flat code is in the jump cache or calls this loop, so RIP can serve as the linear address.
+    // RIP equals the linear address only in flat code. That is enough here: the jump cache holds only flat code, and
+    // its key includes the CPU mode, so other code always misses.
     const address = u32(rip) + page.addend;
     const cached = jumpCacheEntry(address);
     if ((page.readTag ^ tagOf(rip)) | (cached.key ^ jumpCacheKey(address, cpu.mode))) {

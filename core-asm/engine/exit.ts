@@ -64,11 +64,11 @@ export class PendingFlags {
 }
 
 export const enum ExitKind {
-  /** The budget is used up, or a page of code has to be looked up. */
+  /** The budget of ticks is used up, or the fetch TLB does not confirm the mapping of the next page of code. */
   Pause,
   /** A direct jump to code outside the region. */
   Jump,
-  /** RIP has been stored already. `offset` locates the block that the jump ends. */
+  /** RIP has been stored already. `offset` locates the block that ends with the jump. */
   IndirectJump,
   /** The interpreter has to run the next instruction. */
   Interpret,

@@ -20,8 +20,9 @@ import { awaitsCoverage } from './observers';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
 /**
- * After a TLB miss in translated code, the interpreter runs at least the rest of the block. Routines make that slow, so
- * vector code is cut into short blocks.
+ * After a TLB miss in translated code, the interpreter runs at least the rest of the block. That is slow if many of
+ * those instructions need their routines, as in vector code. So a block that can have micro-ops ends after this many
+ * instructions that have none.
  */
 const MAX_ROUTINES: u32 = 6;
 /** An offset within a block has to fit in one byte. */
@@ -40,7 +41,10 @@ function enableCodeFastPath(linear: u64): usize {
   return entry && entry.readTag ? u32(linear) + entry.addend : 0;
 }
 
-/** The Wasm address of some code. It is 0 if the fetch would fault, the code is not in RAM, or its page has a breakpoint. */
+/**
+ * The Wasm address of the code at a linear address. It is 0 if the fetch would fault, if the fetch would go to the MMIO
+ * bus, or if the page has a breakpoint.
+ */
 // @inline
 export function codeAddress(linear: u64): usize {
   const entry = tlbEntry(cpu.fetchTlb, linear);

@@ -1,4 +1,5 @@
-// The block interpreter. It goes directly from one decoded block to the next for as long as they are cold.
+// The block interpreter. It goes directly from one decoded block to the next for as long as the blocks are cold, which
+// means that they have not yet run often enough to be translated.
 
 import { Instruction } from '../decode/instruction';
 import { effectiveAddress } from '../integer/operands';
@@ -39,7 +40,8 @@ export function finish(): void {
 
 /**
  * Posts the page fault that a memory operand would raise, and returns whether there was one. If there is no fault, it
- * enables the TLB's fast path where possible.
+ * enables the TLB's fast path where possible. An operand that starts in the last 7 bytes of a page is left to the
+ * routine, as it may cross into the next page.
  *
  * Most page faults come from a simple memory operand, where nothing else can fault first. Detecting them before the
  * routine starts avoids the cost of unwinding.
@@ -59,7 +61,10 @@ const enum Next {
   Dispatcher,
 }
 
-/** If an access has no fast path, this enables one or posts the access's fault. `Following` means that it did neither. */
+/**
+ * If an access has no fast path, this tries to enable one, or posts the access's page fault. It returns `Same` to retry
+ * the micro-op, `Dispatcher` after posting a fault, and `Following` if the routine has to run.
+ */
 function serveMiss(op: MicroOp, linear: u64, write: bool): Next {
   if (hasFastPath(linear, op.size, write)) return Next.Following;
   if (postFaultOfOperand(linear, write)) return Next.Dispatcher;
@@ -77,8 +82,8 @@ function serveFirstAccess(op: MicroOp): Next {
 }
 
 /**
- * Runs the instruction at RIP by its routine. If its micro-op failed only because the TLB's fast path was disabled,
- * this enables the fast path and has the micro-op retried instead.
+ * Runs the instruction at RIP by calling its routine. If the instruction's micro-op failed only because the TLB's fast
+ * path was disabled, this enables the fast path instead, and tells the caller to retry the micro-op.
  */
 // @inline
 function runInFull(block: Block, op: MicroOp): Next {

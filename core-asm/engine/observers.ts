@@ -1,4 +1,5 @@
-// The hooks for coverage and profiling. Both work by making the run loop single-step, which the guest cannot notice.
+// The hooks for coverage and profiling. Both make the run loop single-step the instructions that they need to see. The
+// guest cannot notice a single step.
 //
 // For coverage, an instruction that has not run before is kept out of every decoded block, so `step` runs it and
 // reports it to the host. From then on it is decoded and translated as usual, so neither engine needs any coverage

@@ -20,9 +20,9 @@ export class Region {
   end: i32;
   /** How many retranslations, each including more code, have led to this region. */
   generation: u32;
-  /** How often the region's widened TLB checks have failed. */
+  /** How often the region's widened TLB checks, which each cover several accesses, have failed. */
   failedChecks: u32;
-  /** The region has reached the limit on its number of instructions. */
+  /** The region was translated with the larger size limit of plan/grow.ts, and still had to leave out a block. */
   isFull: bool;
   isDead: bool;
   /** The region makes a direct call to code outside itself. */
@@ -53,8 +53,8 @@ export class RegionLink {
 /** The maximum number of regions. Slots are assigned round robin. */
 const SLOTS: u32 = 16384;
 /**
- * With fewer free slots than this, a new region evicts the old region in the next slot instead of searching for a free
- * one. This keeps a batch of new regions from wrapping round to a slot that it has just filled.
+ * Normally a new region searches for a free slot. With fewer free slots than this, it takes the next slot in order and
+ * evicts any region there. A search could wrap round, and the batch of new regions could then evict one of its own.
  */
 const FEWEST_FREE: u32 = 512;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);
@@ -136,7 +136,9 @@ export function regionInSlot(slot: u32): Region {
   return load<Region>(SLOT_OWNERS + (slot - firstSlot) * 4);
 }
 
-/** The region's entry blocks are interpreted again until they become hot again. */
+/**
+ * Frees the region's slot. The blocks at which the region was entered go back to the interpreter until they become hot.
+ */
 export function discardRegion(region: Region): void {
   region.isDead = true;
   setPending(region, false);

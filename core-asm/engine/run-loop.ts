@@ -25,13 +25,18 @@ import { Stop } from './stop';
 
 /** The engines stop only at interrupt points, which can be this many instructions apart. */
 const LONGEST_STRETCH: i64 = PAGE_SIZE + 1;
-/** V8 switches to optimised code only at a function's next entry, so even an endless loop returns this often. */
+/**
+ * The largest budget, in ticks. V8 switches a function to its optimised code only when the function is next called, so
+ * even an endless guest loop has to return to the run loop this often.
+ */
 const LONGEST_BUDGET: i64 = 1 << 18;
 
 let sampledAt: i64 = 0;
 let deadline: i64 = 0;
 let instructionLimit: i64 = 0;
-/** The instruction count and address of the last stop at a breakpoint, so that the next run does not stop there again. */
+/**
+ * The instruction count and address of the last stop at a breakpoint, so that the next run does not stop there again.
+ */
 let stoppedAtCount: i64 = -1;
 let stoppedAtAddress: u64 = 0;
 
@@ -50,7 +55,10 @@ function stopsAtBreakpoint(): bool {
   return true;
 }
 
-/** The number of instructions until the instruction limit or the next profiler sample, where the stop must be exact. */
+/**
+ * The number of instructions until the instruction limit or the next profiler sample, whichever comes first. Both need
+ * a stop at an exact instruction.
+ */
 // @inline
 function untilExactStop(): i64 {
   return min(instructionLimit, nextSample) - instructionCount();
@@ -59,7 +67,8 @@ function untilExactStop(): i64 {
 function needsStep(): bool {
   if (turn.endsAtInstruction !== NEVER || cpu.splitSize) return true;
   if (cpu.shadow || cpu.rflags & TF || untilExactStop() <= LONGEST_STRETCH) return true;
-  // RF only suppresses an instruction breakpoint. A page with a fast path has no breakpoint, so RF can be cleared.
+  // RF's only effect is to suppress an instruction breakpoint. If the page at RIP has a fast path for fetches, it has
+  // no breakpoint, so RF can be cleared without a single step.
   if (cpu.rflags & RF && codeAddress(linearRip())) cpu.rflags &= ~RF;
   return (cpu.rflags & RF) !== 0;
 }
@@ -78,7 +87,8 @@ function runUntilStop(): Stop {
     if (instructionCount() >= instructionLimit || hasStepped()) return Stop.InstructionLimit;
     const isAtInterruptPoint = cpu.atInterruptPoint && !cpu.shadow;
     if (cpuCount > 1) checkTurn(isAtInterruptPoint);
-    // The host may also fire timers and deliver input between turns, because only the guest decides when a turn ends.
+    // The end of a turn counts like an interrupt point: the host may fire timers and deliver input there. That keeps
+    // the run deterministic, because where a turn ends depends only on the guest and the schedule.
     if (isAtInterruptPoint || turn.ending) {
       if (cpu.initPending) {
         initCpu();

@@ -50,8 +50,8 @@ function fetchAndDecode(): void {
 
 export function step(): void {
   const shadow = cpu.shadow;
-  // The second half of a split instruction runs it from the start, so an instruction is not split while an interrupt
-  // shadow, RF or TF applies to it.
+  // A split instruction (see smp/split-update.ts) passes through here twice, and the first pass clears the interrupt
+  // shadow and RF. So an instruction is not split while either of those, or TF, applies to it.
   const maySplit = !cpu.splitSize && !shadow && !(cpu.rflags & (RF | TF));
   if (cpu.splitSize) restoreSplitOperand();
   const breakpoints =

@@ -95,7 +95,10 @@ export function reportedExceptions(): u32 {
   return operandsTrap() ? raised & ~Exception.OfResult : raised;
 }
 
-/** Withdraws the inexact exception and C1, for a result that is not stored or is never reported as inexact. */
+/**
+ * Clears the inexact exception and `roundedUp`. This is for a result that is not stored, or that the x87 never reports
+ * as inexact.
+ */
 export function withdrawRounding(): void {
   raised &= ~Exception.Inexact;
   roundedUp = false;

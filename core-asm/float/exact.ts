@@ -1,4 +1,4 @@
-// The x87's operations on exponents and remainders, which need no rounding unless they leave the exponent's range.
+// The x87's operations on exponents and remainders, whose results need no rounding unless they overflow or underflow.
 import { Exception, Rounding, raise } from './environment';
 import { divide128 } from './integer';
 import { Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
@@ -48,8 +48,8 @@ function setScaled(a: Real, negative: bool, significand: u64, exponent: i32): vo
 }
 
 /**
- * FSCALE's scale factor is clamped to this. It takes any number out of range, even after an unmasked exception has
- * wrapped the exponent.
+ * FSCALE's scale factor is clamped to this. Scaling by this much makes every finite, non-zero number overflow or
+ * underflow, even after an unmasked exception has wrapped the exponent.
  */
 const SCALE_LIMIT: u64 = 1 << 20;
 

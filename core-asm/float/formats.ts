@@ -90,8 +90,8 @@ export function packExtended(a: Real, precision: i32): u32 {
 }
 
 /**
- * The transcendental functions report every finite result as inexact. So a tiny result also raises underflow, even if
- * it is exactly representable.
+ * The transcendental functions report every finite, non-zero result as inexact. So a tiny result also raises underflow,
+ * even if it is exactly representable.
  */
 export function noteApproximate(a: Real): void {
   if (a.kind !== Kind.Finite) return;

@@ -33,7 +33,8 @@ function roundSignificand(a: Real, precision: i32, mode: Rounding): bool {
 
 /**
  * Rounds to `precision` bits and exponents from `1 - maxExponent` to `maxExponent`. A denormal result has the lowest
- * exponent and no integer bit. Unmasked overflow and underflow wrap the exponent back into range, as the x87 delivers it.
+ * exponent and no integer bit. Unmasked overflow and underflow wrap the exponent back into range, as the x87 does for
+ * its exception handler.
  */
 export function round(a: Real, precision: i32, maxExponent: i32): void {
   if (a.kind !== Kind.Finite) return;

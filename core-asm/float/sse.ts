@@ -73,7 +73,8 @@ export function compare(format: Format, a: u64, b: u64, signalling: bool): Order
 }
 
 /**
- * MIN and MAX return the chosen operand unchanged, even if it is a signalling NaN. Only DAZ turns a denormal into 0.
+ * MIN and MAX return the chosen operand unchanged, even if it is a signalling NaN. The one exception is that DAZ turns
+ * a denormal into 0.
  */
 function chosen(format: Format, operand: Real, bits: u64): u64 {
   return denormalsAreZero && operand.kind === Kind.Zero ? pack(operand, format) : bits;

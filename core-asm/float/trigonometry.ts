@@ -24,7 +24,10 @@ function subtractTurns(x: Real, part: Real): void {
   subtractWide(x, scratch);
 }
 
-/** Subtracts the nearest multiple of π/2 from `x`, with no rounding error, and returns that multiple modulo 4. */
+/**
+ * Subtracts the nearest multiple of π/2 from `x`, with no rounding error, and returns the number of quarter turns
+ * modulo 4.
+ */
 function reduce(x: Real): u32 {
   scratch.copy(REDUCER_HIGH);
   addWide(scratch, REDUCER_LOW);

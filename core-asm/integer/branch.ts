@@ -21,7 +21,10 @@ function checkTarget(target: u64): u64 {
   return target;
 }
 
-/** In 64-bit mode, a relative jump to a non-canonical address does not fault itself. The fetch at the target does. */
+/**
+ * In 64-bit mode, a relative jump to a non-canonical address completes, and the fault comes from the fetch at the
+ * target.
+ */
 // @inline
 function relativeTarget(instruction: Instruction): u64 {
   const target = cpu.nextRip + instruction.immediate;

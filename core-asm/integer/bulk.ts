@@ -1,5 +1,5 @@
-// `rep movs` and `rep stos`, done in one step for a *run*: all the elements that lie within one page. Writing zeros to
-// a guest page that has no host page yet does not allocate a host page.
+// `rep movs` and `rep stos`, done in one step for a *run*: all the elements that lie within one page. An unused guest
+// page is all zeros and has no host page. Reading it or writing zeros to it here leaves it unused.
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';

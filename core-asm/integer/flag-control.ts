@@ -12,7 +12,10 @@ import { inVirtual8086, ioPrivilege, updateMode } from '../state/mode';
 import { allowInterrupts, leaveEngine } from '../state/time';
 import { drop, peek, pushValue } from './stack';
 
-/** The flags that POPF and IRET may change at the current privilege level, apart from VM, VIF and VIP. */
+/**
+ * The flags that POPF and IRET may change at the current privilege level. The result never includes VM, VIF and VIP,
+ * which IRET handles separately.
+ */
 export function writableFlags(size: u32): u32 {
   let writable = ALL_FLAGS & ~(VM | VIF | VIP) & u32(sizeMask(size));
   if (cpu.privilege > 0) writable &= ~IOPL;

@@ -54,8 +54,8 @@ export function read(instruction: Instruction, position: u32): u64 {
 }
 
 /**
- * Reads an operand that will be written. It raises the write's faults too, so the routine may set flags before it
- * writes.
+ * Reads an operand that will be written. It also raises any fault that the write would raise. The later write then
+ * cannot fault, so the routine may set flags first.
  */
 // @inline
 export function readForUpdate(instruction: Instruction, position: u32): u64 {
@@ -65,7 +65,8 @@ export function readForUpdate(instruction: Instruction, position: u32): u64 {
 }
 
 /**
- * This computes the operand's address again, so write a memory operand before any register that its address may use.
+ * Writes an operand. The address of a memory operand is computed afresh from the registers, so write the memory operand
+ * before changing any register that its address may use.
  */
 // @inline
 export function write(instruction: Instruction, position: u32, value: u64): void {

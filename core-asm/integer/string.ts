@@ -1,6 +1,6 @@
 // String instructions. With a repeat prefix, the routine works up to the end of a page and then restarts the
-// instruction, so that interrupts can get in. Where it stops depends only on the registers, and not on whether the bulk
-// path was taken.
+// instruction, so that interrupts can get in. It stops at the same element whether or not it takes the fast path of
+// bulk.ts.
 
 import { Instruction, Repeat } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -14,7 +14,10 @@ import { subtract } from './arithmetic';
 import { moveInBulk, storeInBulk } from './bulk';
 import { checkPortAccess, portIn, portOut } from './ports';
 
-/** A bit for each feature that a string instruction can have, followed by each instruction as a set of those bits. */
+/**
+ * The first four members are single bits, which say what a string instruction does. Each of the others is one
+ * instruction, as a combination of those bits.
+ */
 const enum Kind {
   Source = 1,
   Destination = 2,
@@ -31,7 +34,7 @@ const enum Kind {
 
 const DR7_ENABLES: u64 = 0xff;
 
-/** Bulk moves and stores take one tick for this many bytes. */
+/** REP MOVS and REP STOS take one extra tick for this many bytes. */
 const BYTES_PER_TICK: u32 = 16;
 
 // @inline

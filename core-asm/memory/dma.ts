@@ -41,7 +41,10 @@ export function copyFromBounceBuffer(address: f64, offset: u32, length: u32): vo
   }
 }
 
-/** An unused page reads as zeros and stays unused. An address with no memory behind it reads as 0xff. */
+/**
+ * A page that has never been used reads as zeros, and is not given a host page. An address with no memory behind it
+ * reads as 0xff.
+ */
 export function copyToBounceBuffer(address: f64, offset: u32, length: u32): void {
   assert(BOUNCE_BUFFER + offset + length <= BOUNCE_BUFFER_END);
   for (let done: u32 = 0; done < length; ) {

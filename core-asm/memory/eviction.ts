@@ -27,12 +27,16 @@ import { ramPages } from './regions';
 import { disableSpareFastPaths } from './tlb';
 
 /**
- * Eviction only happens between instructions, so this many host pages stay free. No instruction needs nearly as many.
+ * This many host pages are kept free, because nothing can be evicted in the middle of an instruction. No instruction
+ * needs nearly this many new pages.
  */
 const RESERVE: u32 = 1024;
 /** Pages are evicted in batches, because each batch costs a pass over the TLB. */
 const LARGEST_BATCH: u32 = 4096;
-/** From 512 MiB on, the host is asked whether it can spare each further 64 MiB. */
+/**
+ * Once 512 MiB of pages are resident, the core asks the host before each further 64 MiB whether it can spare the
+ * memory.
+ */
 const FIRST_CHECK: u32 = 0x2_0000;
 const CHECK_INTERVAL: u32 = 0x4000;
 /** Copying a page takes about as long as this many steps of effort.ts. */

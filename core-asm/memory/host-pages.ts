@@ -1,7 +1,7 @@
 // A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets a host page from the pool
-// when it is first used. Host pages are handed out in address order, whatever addresses the guest uses, so another
-// thread can fault in the next ones ahead of time. recycling.ts reuses host pages that hold only zeros, and eviction.ts
-// takes host pages back when the pool is full.
+// when it is first used. Fresh host pages are handed out in address order, whatever addresses the guest uses, so
+// another thread can fault in the next ones ahead of time. recycling.ts reuses host pages that hold only zeros, and
+// eviction.ts takes host pages back when the pool is full.
 
 import { fetchPage } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
@@ -21,7 +21,7 @@ export const enum PageUse {
   Written = WrittenEver | WrittenRecently | Dirty,
   /** A TLB entry may have its fast path enabled for writes to this page. */
   FastWrites = 8,
-  /** The page holds decoded code. */
+  /** The page is write-protected, because it holds decoded code or a line that MONITOR watches. */
   Code = 16,
   /** The page is on the free list. */
   Spare = 32,
@@ -108,7 +108,7 @@ function addHostPage(page: u32): usize {
   return hostPageForHost(page);
 }
 
-/** Like `hostPageOf`, but a host page that this adds is never recycled. */
+/** Like `hostPageOf`, but if this gives the guest page a host page, recycling.ts will not take that host page back. */
 export function hostPageForHost(page: u32): usize {
   if (isAbsent(page)) fetchPage(page);
   else if (isUnused(page)) setHostPage(page, takeHostPage());
@@ -139,8 +139,8 @@ function takeHostPage(): usize {
   if (++residentPages >= residentLimit) leaveEngine();
   const hostPage = spareHostPage ? spareHostPage : hostPageAllocator.take(PAGE_SIZE);
   if (spareHostPage) spareHostPage = load<usize>(hostPage);
-  // This clears the free-list link. It also makes a write the first access to a fresh page: after a read, the host
-  // would take a second page fault at the first write.
+  // This clears the free-list link. It also ensures that the first access to a fresh page is a write. If a read came
+  // first, the host would take one page fault for the read and another for the first write.
   store<usize>(hostPage, 0);
   setPageUse(hostPage, 0);
   return hostPage;
@@ -177,8 +177,8 @@ export function setPageUse(host: usize, use: u32): void {
 }
 
 /**
- * Whether the host is tracking changed pages. If it is, a page that becomes all zeros has to keep its host page,
- * because an unused page has nowhere to record the change.
+ * Whether the host is tracking changed pages. If it is, a recently written page must not become `Unused` even if it is
+ * all zeros, because that state cannot record that the page has changed.
  */
 export let isWatched: bool = false;
 

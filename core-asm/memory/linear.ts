@@ -23,8 +23,8 @@ export function restOfPage(linear: u64): u32 {
 }
 
 /**
- * The address of the next page. It wraps at 4 GiB in 32-bit code. A descriptor table that lies above 4 GiB does not
- * wrap, even in compatibility mode.
+ * The address of the next page. Outside 64-bit mode, the page after the last one below 4 GiB is page 0. An address that
+ * is already above 4 GiB, as a descriptor table's can be in compatibility mode, does not wrap.
  */
 export function nextPage(linear: u64): u64 {
   const next = tagOf(linear) + 1;

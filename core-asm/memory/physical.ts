@@ -21,7 +21,10 @@ export function hostAddress(physical: u64): usize {
   return isGuestPage(page) ? hostPageOf(page) + (u32(physical) & PAGE_MASK) : 0;
 }
 
-/** Like `hostAddress`, but also returns 0 for a page that has no host page now. Such a page has no decoded code. */
+/**
+ * Like `hostAddress`, but also returns 0 for a page that has no host page now. A page without a host page has no
+ * decoded code.
+ */
 export function residentAddress(physical: u64): usize {
   const page = guestPageAt(physical, false);
   const hostPage = isGuestPage(page) ? residentHostPageOf(page) : 0;
@@ -37,9 +40,9 @@ export function noteWrite(host: usize, length: u32): void {
 }
 
 /**
- * Whether a TLB entry may enable its fast path for writes to a page. If so, the page counts as written from now on. A
- * read access enables it only for a page that already counts as written, so that snapshots can leave out pages that are
- * only read.
+ * Whether a TLB entry may enable its fast path for writes to a page. If so, the page counts as written from now on. On
+ * a read, fast writes are allowed only for a page that already counts as written, so that snapshots can leave out pages
+ * that are only read.
  */
 // @inline
 export function admitFastWrites(physical: u64, hostPage: usize, write: bool): bool {

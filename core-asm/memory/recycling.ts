@@ -11,15 +11,18 @@ const BATCH: u32 = 128;
 const NEW_PAGES: usize = memory.data(CAPACITY * 4, 4);
 let newPageCount: u32 = 0;
 
-/** Each page is recycled at most once. Otherwise a guest that keeps reading zeros would keep taking the slow path. */
+/**
+ * Makes a newly touched guest page a candidate for recycling, unless it has been recycled before. Without that
+ * exception, a guest that keeps reading zeros would keep taking the slow path.
+ */
 export function noteNewPage(page: u32): void {
   const wasRecycled = load<u8>(page >> 3, RECYCLED_PAGES) & (1 << u8(page & 7));
   if (newPageCount < CAPACITY && !wasRecycled) store<u32>(NEW_PAGES + newPageCount++ * 4, page);
 }
 
 /**
- * Once the host has seen a page's content, zeroing the page is a change that has to be reported. So the pages noted so
- * far must keep their host pages.
+ * Drops the candidates, so that they keep their host pages. The host calls for this when it starts to track changes. If
+ * the guest then zeroes one of these pages, the host has to be told, and recycling the page would lose that change.
  */
 export function forgetNewPages(): void {
   newPageCount = 0;

@@ -16,7 +16,7 @@ export function isGuestPage(page: u32): bool {
   return page < IGNORE;
 }
 
-/** Where regions overlap, the higher layer wins, and within a layer the later region. */
+/** Where regions overlap, the one in the higher layer wins. Within a layer, the region that was added later wins. */
 export const enum Layer {
   UnderRam,
   Ram,

@@ -1,5 +1,5 @@
-// The running CPU's TLB as bytes, for saved states. A guest that misses a TLB shootdown depends on its stale entries,
-// so they have to be there again after a restore or a step backwards.
+// The running CPU's TLB as bytes, for saved states. If a guest omits a TLB shootdown, its behaviour depends on the
+// stale entries, so those entries have to be there again after a restore or a step backwards.
 //
 // An image holds the large-page marks, and then a `Record` for each item of the two fill lists.
 

@@ -1,7 +1,7 @@
 // Fills and flushes the software TLB, and enables and disables its fast paths.
 //
-// Each CPU has a TLB of its own, and a flush affects only the running CPU. Fast paths depend on the state of host pages,
-// which all CPUs share, so the functions that disable them cover every CPU.
+// Each CPU has a TLB of its own, and a flush affects only the running CPU. Fast paths depend on the state of host
+// pages, which all CPUs share, so the functions that disable fast paths cover every CPU.
 
 import { cpu, isCanonical } from '../state/cpu';
 import { areaOffsetOf, cpuCount } from '../state/cpus';
@@ -18,7 +18,10 @@ import { Access, isPageTrapped } from './traps';
 
 export const FILL_LIST_CAPACITY: u32 = 0x1_0000;
 
-/** The entries that have been filled, so that a flush visits only those. */
+/**
+ * A list of the TLB entries that have been filled, so that a flush visits only those. Each CPU has one list for global
+ * pages and one for the others.
+ */
 @unmanaged
 export class FillList {
   length: u32;
@@ -175,7 +178,7 @@ function disableSpareFastPathsIn(list: FillList): void {
   }
 }
 
-/** Sends the next access to each page that has lost its host page down the slow path. */
+/** Disables the fast path of every TLB entry whose host page is now on the free list. */
 export function disableSpareFastPaths(): void {
   for (let list: u32 = 0; list < 2 * cpuCount; list++) disableSpareFastPathsIn(fillList(list));
 }
@@ -237,7 +240,10 @@ export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
   return true;
 }
 
-/** Returns the physical address of an access, or raises a page fault. Enabling the fast path allocates a host page. */
+/**
+ * Returns the physical address of an access, or raises a page fault. Enabling the fast path gives the guest page a host
+ * page if it has none. Pass false for `enablesFastPath` to avoid that.
+ */
 export function translate(linear: u64, kind: TlbKind, write: bool, enablesFastPath: bool = true): u64 {
   const entry = enablesFastPath ? lookUp(linear, kind, write) : bringIn(linear, kind, write);
   if (entry) return (u64(entry.physicalPage) << 12) | (linear & PAGE_MASK);

@@ -1,6 +1,6 @@
 // Breakpoints and watchpoints, together called traps. The guest sets its own in the debug registers, and the host sets
-// others that the guest cannot see. The TLB's fast path is never enabled for a page with a trap, so only the slow paths
-// check for them.
+// others that the guest cannot see. A page with a breakpoint has no fast path for fetches, and a page with a watchpoint
+// has none for data. So only the slow paths have to check for traps.
 
 import { cpu, debugAddress } from '../state/cpu';
 import { PAGE_SIZE } from '../state/layout';

@@ -8,7 +8,7 @@ import { readLanes, requireUnits, writeDestination } from './operands';
 import { alignRight } from './operations/shift';
 import * as lanes from './operations/shuffle';
 
-/** Interleaving two whole MMX registers gives 16 bytes. The upper 8 are the result of PUNPCKH on those registers. */
+/** Interleaving two whole MMX registers gives 16 bytes. The upper 8 are the result of PUNPCKH on the two registers. */
 function unpackHighMmx(instruction: Instruction): void {
   requireUnits(instruction);
   const all = operate(instruction, readLanes(instruction, 0), readLanes(instruction, 1));

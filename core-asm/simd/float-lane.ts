@@ -1,4 +1,4 @@
-// One lane of floating-point arithmetic. It uses the host's FPU where the result and the flags are sure to be the same,
+// One lane of floating-point arithmetic. It uses the host's FPU where the result and the flags are sure to match x86's,
 // and software otherwise. Singles are computed as doubles, which have enough bits that rounding twice gives the same
 // result as rounding once.
 

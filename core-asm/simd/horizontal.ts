@@ -30,8 +30,8 @@ function applyWithExceptions(instruction: Instruction): void {
 }
 
 /**
- * Both the sum and the difference are computed. Each gets zeros in the lanes that it is not for, so that those lanes
- * raise no exception.
+ * Both the sum and the difference are computed. The sum's operands are cleared in the even lanes and the difference's
+ * in the odd lanes, so that the unused lanes raise no exception.
  */
 function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
   const added = sums(shape, v128.and(a, odd), v128.and(b, odd));

@@ -15,7 +15,8 @@ export const ROUNDING_BITS: u32 = 0x6000;
 
 /**
  * When MXCSR's bits in QUIET_MASK equal QUIET_VALUE, the host's arithmetic is right for ordinary numbers: rounding is
- * to nearest, and the inexact flag is masked and already set, so it does not matter whether a result is inexact.
+ * to nearest, and the inexact exception is masked and its flag is already set, so it does not matter whether a result
+ * is inexact.
  */
 export const QUIET_MASK: u32 = ROUNDING_BITS | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
 export const QUIET_VALUE: u32 = (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;

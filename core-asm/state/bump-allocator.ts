@@ -1,6 +1,6 @@
 // Allocators for the two parts of the Wasm memory that fill in order: the pool of RAM, and the code arena. The first
-// access to a page is a slow page fault on the host. Where the memory is shared, another thread reads these allocators
-// and takes those faults ahead of time: see host/node/toucher.ts.
+// access to a page is a slow page fault on the host. If the Wasm memory is shared between threads, another thread reads
+// these allocators and takes those faults ahead of time: see host/node/toucher.ts.
 
 @unmanaged
 export class BumpAllocator {

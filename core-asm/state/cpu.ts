@@ -5,7 +5,10 @@ import { CPU_STATE } from './layout';
 @unmanaged
 export class Segment {
   base: u64;
-  /** A read or write that ends at or below its limit here needs no further check. `describeSegment` computes both. */
+  /**
+   * A read whose offset plus length is at most `readEnd` needs no further segment check, and `writeEnd` does the same
+   * for writes. `describeSegment` computes both.
+   */
   readEnd: u64;
   writeEnd: u64;
   limit: u32;
@@ -114,7 +117,7 @@ export class Cpu {
   fpuTags: u8;
 }
 
-/** Why a CPU is `halted`. This decides what can wake it besides an interrupt. */
+/** Why a CPU is `halted`. The reason decides what, besides an interrupt, can wake the CPU. */
 export const enum Wait {
   Halt,
   /** MWAIT. A write to the monitored line also wakes the CPU. */

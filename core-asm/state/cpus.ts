@@ -1,5 +1,5 @@
 // The machine's CPUs. They take turns on one host thread. The state of the running CPU is always at `CPU_STATE`, where
-// translated code expects it, and a switch copies it out and the next CPU's state in.
+// translated code expects it. A switch saves that state elsewhere, and copies the next CPU's state to `CPU_STATE`.
 //
 // Each CPU has an *area* of the Wasm memory, which holds its TLB and, while another CPU runs, its state. CPU 0's area
 // starts at `TLB_TABLES`. The host places the others.

@@ -1,5 +1,6 @@
-// Accounts for work that takes host time but no guest time, such as discarding code. The host checks its wall clock only
-// every so many ticks. Without this, a guest that keeps rewriting its code could delay that check by seconds.
+// Accounts for work that takes host time but no guest time, such as discarding code. The host checks its wall clock
+// only every so many ticks. So the core also prompts a check after a certain amount of this work. Otherwise a guest
+// that keeps rewriting its code could delay the check by seconds.
 
 import { reportEffort } from '../host';
 

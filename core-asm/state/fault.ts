@@ -1,4 +1,6 @@
 // Raising an exception abandons the running instruction, so a routine does all that can fault before it changes state.
+// That rule does not apply where x86 allows a fault partway through, as in repeated string instructions, gathers and
+// task switches.
 
 import { unwind } from '../host';
 import { leaveEngine } from './time';

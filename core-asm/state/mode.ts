@@ -34,9 +34,11 @@ import { firstTlbTable, TlbKind } from './tlb-entry';
 export const enum Mode {
   Code32 = 1,
   Code64 = 2,
-  /** CS and SS are 32 bits wide and cover all memory from 0, or the code is 64-bit. */
+  /** Either the code is 64-bit, or CS and SS are both 32-bit segments with a base of 0 and a limit of 4 GiB. */
   Flat = 4,
-  /** DS and ES cover all memory from 0 and are writable. */
+  /**
+   * Either the code is 64-bit, or it is 32-bit and DS and ES are both writable, with a base of 0 and a limit of 4 GiB.
+   */
   FlatData = 8,
   /** SSE instructions raise neither #UD nor #NM. */
   SseEnabled = 16,

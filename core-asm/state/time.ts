@@ -1,6 +1,6 @@
 // Guest time is a count of ticks: one for each instruction, and more where an instruction stalls. The engines count
-// `budget` down, and return to the run loop at the first interrupt point where it is used up. There is one clock for the
-// whole machine, and it advances with whichever CPU is running.
+// `budget` down, and return to the run loop at the first interrupt point after the budget is used up. There is one
+// clock for the whole machine, and it advances with whichever CPU is running.
 
 import { cpu } from './cpu';
 import { PAGE_MASK } from './layout';
@@ -60,8 +60,9 @@ export function allowInterrupts(): void {
 
 /**
  * Whether going from the instruction at `from` to the one at `to` passes an interrupt point. It does if `to` is at or
- * before `from`, or on another page. So every loop has an interrupt point, and they are at most a page of instructions
- * apart. Some instructions add their own with `allowInterrupts`.
+ * before `from`, or on another page. So every loop has an interrupt point, and two interrupt points are at most a page
+ * of instructions apart. Indirect jumps, indirect calls and returns are always followed by one, and so is any
+ * instruction that calls `allowInterrupts`.
  */
 // @inline
 export function isInterruptPoint(from: i64, to: i64): bool {

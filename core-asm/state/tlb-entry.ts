@@ -14,9 +14,9 @@ export const enum TlbKind {
 export const TLB_KINDS: u32 = 5;
 
 /**
- * `page` and `physicalPage` are the translation. The two tags enable the fast path, which is only for plain RAM with no
- * watchpoint and, for writes, no decoded code. Disabling the fast path keeps the translation, so the guest cannot
- * notice.
+ * `page` and `physicalPage` are the translation. The two tags enable the fast path, which is only for a guest page with
+ * no breakpoint or watchpoint on that kind of access. For writes, the page also has to behave as RAM and hold no
+ * decoded code. Disabling the fast path keeps the translation, so the guest cannot notice.
  */
 @unmanaged
 export class TlbEntry {

@@ -1,8 +1,8 @@
-// MSRs that no CPUID bit announces, but that kernels assume any Intel CPU of family 6 to have. They behave as in QEMU's
+// MSRs that no CPUID bit announces, but that kernels expect on every Intel CPU of family 6. They behave as in QEMU's
 // emulated CPU: a read gives a constant, and a write is ignored.
 //
 // QEMU treats every unknown MSR like that. Here all other unknown MSRs raise #GP, as on silicon. Linux probes several
-// of those with a fault handler ready, and its log on the default machine would change if they did not fault.
+// unknown MSRs with a fault handler ready, and its log on the default machine would change if they did not fault.
 
 import { protectionFault } from '../state/fault';
 

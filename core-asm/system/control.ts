@@ -81,7 +81,10 @@ function writeCr0(value: u64): void {
   updateMode();
 }
 
-/** The TLB holds the entries of only one PCID, so every write to CR3 flushes it. The manual allows that. */
+/**
+ * The TLB holds the entries of only one PCID, so every write to CR3 flushes all but the global pages, even with
+ * `CR3_NO_FLUSH`. The manual allows that.
+ */
 function writeCr3(value: u64): void {
   if (cpu.cr4 & CR4_PCIDE) value &= ~CR3_NO_FLUSH;
   if (value >> PHYSICAL_ADDRESS_BITS) protectionFault();
@@ -102,7 +105,10 @@ function writeCr4(value: u64): void {
   updateMode();
 }
 
-/** Moves to and from control and debug registers are 64 bits wide in 64-bit mode and otherwise 32, whatever the prefixes. */
+/**
+ * Moves to and from control and debug registers are 64 bits wide in 64-bit mode and otherwise 32, whatever the
+ * prefixes.
+ */
 // @inline
 function wholeRegister(instruction: Instruction, position: u32): u64 {
   return register(instruction.operand(position).register) & sizeMask(cpu.is64 ? 8 : 4);

@@ -87,8 +87,8 @@ function describeTopology(level: u32): void {
 }
 
 /**
- * Leaf 4. No cache is emulated, but C libraries tune their copy routines by the sizes. It reports two L1 caches of 32
- * KiB, an L2 of 1 MiB and an L3 of 16 MiB, all 8-way.
+ * Leaf 4. No cache is emulated, but C libraries tune their copy routines by the cache sizes. The leaf reports two L1
+ * caches of 32 KiB, an L2 of 1 MiB and an L3 of 16 MiB, all 8-way.
  */
 function describeCache(index: u32): void {
   if (index > 3) {

@@ -1,5 +1,5 @@
 // A stack frame that a far call or an interrupt builds, possibly on another stack. Registers change only in
-// `commitFrame`, so a fault while the frame is built leaves them unchanged.
+// `commitFrame`, so a fault while the frame is built leaves the registers unchanged.
 
 import { checkAlignment, segmentAllows } from '../memory/access';
 import { readSystem, writeLinear } from '../memory/linear';

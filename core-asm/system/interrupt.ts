@@ -162,7 +162,10 @@ function interruptOnOverflow(_instruction: Instruction): void {
   allowInterrupts();
 }
 
-/** A debug trap that a load of SS delayed is merged into this #DB. A separate #DB would overwrite this frame on an IST stack. */
+/**
+ * INT1. If a load of SS has delayed a debug trap, that trap is merged into this #DB. On an IST stack, a second #DB
+ * would overwrite the frame of this one.
+ */
 function debugInterrupt(_instruction: Instruction): void {
   cpu.dr6 |= cpu.debugTraps & ~DR6_BS;
   cpu.debugTraps = 0;

@@ -64,7 +64,8 @@ const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
 const BOARD_VALUE: usize = memory.data(8, 8);
 
 /**
- * An address in an MSR has to be canonical for the widest paging mode that the CPU supports, even if it is not in use.
+ * An address in an MSR has to be canonical for the widest paging mode that the CPU supports, even if that mode is not
+ * in use.
  */
 function canonical(address: u64): u64 {
   if (!fitsLinearAddress(address, validCr4 & CR4_LA57 ? 57 : 48)) protectionFault();

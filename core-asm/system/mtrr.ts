@@ -39,7 +39,9 @@ export function readMtrr(index: u32): u64 {
   return load<u64>(MTRRS + positionOf(index) * 8);
 }
 
-/** Whether each byte is uncacheable (0), write-combining (1), write-through (4), write-protected (5) or write-back (6). */
+/**
+ * Whether each byte is uncacheable (0), write-combining (1), write-through (4), write-protected (5) or write-back (6).
+ */
 function areMemoryTypes(bytes: u64): bool {
   for (let rest = bytes; rest; rest >>= 8) if ((rest & TYPE) > 6 || (rest & TYPE & ~1) === 2) return false;
   return true;

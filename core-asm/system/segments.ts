@@ -104,7 +104,7 @@ export function enterCodeSegment(selector: u32, descriptor: u64, privilege: u32,
   cpu.nextRip = target;
 }
 
-/** A return to an outer privilege level nulls the data segment registers that this level may not use. */
+/** A return to an outer privilege level nulls the data segment registers that the outer level may not use. */
 export function dropInnerSegments(privilege: u32): void {
   for (let number = ES; number <= GS; number++) {
     const target = segment(number);

@@ -1,6 +1,6 @@
 // The functions of the core that translated code calls, in the order of `Helper`. Each has a v128 parameter, even if it
-// ignores it, because that makes its signature one that JavaScript cannot implement. For any other imported function,
-// Node 20 compiles a wrapper in every module.
+// is unused. JavaScript cannot implement a function with a v128 parameter, so Node 20 compiles no wrapper for these
+// imports. For an import with any other signature, it compiles a wrapper in every module.
 
 import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';

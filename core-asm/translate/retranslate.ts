@@ -24,7 +24,10 @@ const MOST_PENDING: u32 = 4;
 let compilesInBackground: bool = false;
 let missesAtLastFailure: u64 = 0;
 
-/** These thresholds scale with the hot threshold, so a test that lowers it triggers them early. */
+/**
+ * The factor by which this file's thresholds scale. It follows the number of runs that make a block hot, so a test that
+ * lowers that number also triggers retranslation early.
+ */
 // @inline
 function unit(): u32 {
   return (threshold + 7) / 8;
@@ -118,7 +121,8 @@ function sampleTarget(exit: Exit, base: u64): void {
  * for each access of the blocks that failed.
  */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  // This failure does not count if there was a TLB miss since the last, as a narrow check might have failed too.
+  // This failure does not count if there has been a TLB miss since the previous failure. The miss may be the cause, and
+  // a check of the single access would then have failed too.
   const misses = counted(Statistic.TlbMisses);
   const isNeedless = misses === missesAtLastFailure;
   missesAtLastFailure = misses;
@@ -132,8 +136,8 @@ export function noteFailedCheck(exit: Exit, base: u64): void {
 }
 
 /**
- * Attributes run time to the region at RIP. A region that takes much of the time is translated again, with larger
- * callees inlined.
+ * Attributes run time to the region at RIP. A first translation that makes direct calls to outside code and takes much
+ * of the time is translated again, with larger callees inlined.
  */
 export function noteTimeSpent(ticks: u32): void {
   const block = blockAtRipIfKnown();

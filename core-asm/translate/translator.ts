@@ -30,15 +30,20 @@ const QUEUE_CAPACITY: u32 = 256;
 /** Each entry is 16 bytes: a hot block, and the linear address that it ran at. */
 const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 /**
- * Each module has a fixed cost, so hot blocks are collected into batches. The queue is translated once its blocks have
- * run this many instructions, multiplied by the hot threshold, in the interpreter.
+ * Each module has a fixed cost, so hot blocks are collected into batches. The queue is translated when it is full, or
+ * when the number of instructions that its blocks have run while waiting reaches about this value times `threshold`.
  */
 const WAITING_PER_RUN: u32 = 50;
 /** A block is included in a region if its run count is at least the hot threshold divided by this. */
 const WARM_SHARE: u32 = 40;
-/** A routine takes about this many micro-ops' time more than a micro-op does. */
+/**
+ * Interpreting an instruction by its routine costs about this many micro-ops more than interpreting it by a micro-op.
+ */
 const EXTRA_COST_OF_ROUTINE: u32 = 6;
-/** A head start pays for vector code. In ordinary code it only splits regions up. */
+/**
+ * A block gets a `headStart` only if at least this many of its instructions have an emitter but no micro-op, as in
+ * vector code. In ordinary code, translating some blocks early only splits the code into more regions.
+ */
 const FEWEST_ROUTINES: u32 = 6;
 
 /** How many runs make a block hot, or 0 with the translator off. */

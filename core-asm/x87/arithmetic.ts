@@ -8,7 +8,8 @@ import { deliver, fetch, first, operandIndex, second } from './stack';
 import { begin, precision } from './status';
 
 /**
- * The reg field of the ModRM byte. It gives the operation on ST(0) and the other operand, whichever is the destination.
+ * The reg field of the ModRM byte. It names the operation as seen from ST(0): `Subtract` is ST(0) minus the other
+ * operand, no matter which operand is the destination.
  */
 export const enum Operation {
   Add = 0,

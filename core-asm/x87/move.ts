@@ -1,4 +1,4 @@
-// Moves within the register stack, and loads of constants. These copy bits without interpreting them.
+// Moves within the register stack, and loads of constants. The moves copy bits without interpreting them.
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { LN_2, LOG2_10, LOG2_E, LOG10_2, ONE, PI, ZERO } from '../float/constants';

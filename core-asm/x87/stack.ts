@@ -118,8 +118,8 @@ export function isFull(): bool {
 }
 
 /**
- * Ends a pushing instruction that finds the stack full or its operand empty. If the exception is masked, the top
- * `results` registers become default NaNs.
+ * Ends a pushing instruction that finds the stack full, or finds its source register empty. If the exception is masked,
+ * the top `results` registers become default NaNs.
  */
 export function failPush(instruction: Instruction, results: u32, overflows: bool): void {
   raise(Exception.Invalid | STACK_FAULT);

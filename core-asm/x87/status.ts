@@ -25,15 +25,18 @@ export function requireFpu(): void {
 }
 
 /**
- * An unmasked exception stays pending until the next x87, MMX or WAIT instruction. With CR0.NE clear, a real PC reports
- * it on IRQ 13. We ignore it instead, as a CPU does while IGNNE# is asserted.
+ * An unmasked exception stays pending until the next WAIT, MMX instruction or waiting x87 instruction. With CR0.NE
+ * clear, a real PC reports it on IRQ 13. We ignore it instead, as a CPU does while IGNNE# is asserted.
  */
 // @inline
 export function raisePendingException(): void {
   if (cpu.fpuStatus & ERROR_SUMMARY && cpu.cr0 & CR0_NE) raise(Vector.FloatingPoint);
 }
 
-/** Every x87 instruction begins with this, except the no-wait instructions, whose names start with FN. */
+/**
+ * The x87 instructions begin with this, except for FWAIT, FXSAVE, FXRSTOR and the no-wait instructions, such as FNINIT
+ * and FNSTSW.
+ */
 // @inline
 export function begin(): void {
   requireFpu();

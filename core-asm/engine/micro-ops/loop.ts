@@ -1,5 +1,5 @@
-// The interpreter's inner loop. It calls no function, so V8 keeps its variables in the host's registers. It returns
-// for anything that a micro-op cannot do.
+// The interpreter's inner loop. It calls no function, so V8 can keep the loop's variables in the host's registers. When
+// an instruction needs more than a micro-op can do, the loop returns to its caller.
 
 import { fastPathAddress } from '../../memory/linear';
 import { cpu, isCanonical, register, setRegister } from '../../state/cpu';
@@ -38,7 +38,10 @@ import {
 /** The block of the micro-op that `runMicroOps` returned. */
 export let stoppedIn: Block = changetype<Block>(0);
 
-/** The block at `rip`, if there is one and the interpreter should run it. `from` caches it for one of its sides. */
+/**
+ * The block at `rip`, if there is one and the interpreter should run it. The block that is found is cached in `from`,
+ * as the successor on the given side.
+ */
 // @inline
 export function coldSuccessor(from: Block, side: Side, rip: u64): Block | null {
   const address = fastPathAddress(cpu.fetchTlb, rip, 1, false);
@@ -70,10 +73,11 @@ function pushReturnAddress(op: MicroOp): bool {
 export function runMicroOps(start: Block, first: MicroOp, stopAt: u64): MicroOp | null {
   let block = start;
   let op = first;
-  // A block is charged whole at its end, so the instructions before `first` are credited.
+  // The budget is charged for all of a block's instructions when the block ends. The instructions before `first` do not
+  // run here, so their ticks are added back.
   cpu.budget += indexOf(block, op);
   while (true) {
-    /** It stays 0 if the micro-op cannot be run here. */
+    /** The `Side` by which the micro-op leaves the block. It stays 0 if the micro-op cannot be run here. */
     let side: u32 = 0;
     let rip: u64 = 0;
     let isTaken: bool = false;

@@ -1,6 +1,7 @@
-// A micro-op is the 16-byte form in which a decoded block keeps an instruction. It is kept small because most guest
-// code never gets hot. For the common instructions of flat code, the interpreter needs nothing else. Any other
-// instruction also has a full `Instruction`, which is passed to its routine.
+// A micro-op is the 16-byte form in which a decoded block keeps an instruction. The form is small because most guest
+// code never runs often enough to be translated, and so stays in this form. For the common instructions of flat code,
+// the interpreter needs nothing else. Any other instruction also has a full `Instruction`, which is passed to its
+// routine.
 
 import { Instruction } from '../../decode/instruction';
 import { CPU_STATE_END } from '../../state/cpu';
@@ -13,11 +14,13 @@ import { CPU_STATE } from '../../state/layout';
 export const enum Form {
   /** The interpreter calls the routine of `instruction`. */
   Routine,
-  /** `target` gets `base + displacement`, truncated to `size` and zero-extended. This covers most moves and constants. */
+  /**
+   * `target` gets `base + displacement`, truncated to `size` and zero-extended. This covers most moves and constants.
+   */
   Copy,
   /** Like `Copy`, with the whole address. */
   Address,
-  /** `target` gets that many bytes of memory, zero-extended. */
+  /** `target` gets 1, 2, 4 or 8 bytes of memory, zero-extended. */
   Load1,
   Load2,
   Load4,
@@ -35,7 +38,7 @@ export const enum Form {
   Add,
   Subtract,
   Logic,
-  /** The same for 1 or 2 bytes of a register. */
+  /** Like `Add`, `Subtract` and `Logic`, but they write only 1 or 2 bytes of the register. */
   NarrowSum,
   NarrowLogic,
   Shift,
@@ -75,7 +78,7 @@ export const enum Form {
 // Three extra slots follow that state.
 /** Always 0. */
 export const ZERO_SLOT: u8 = u8((CPU_STATE_END - CPU_STATE) / 8);
-/** Receives the result of an instruction that writes no register. */
+/** The `target` of an instruction that writes no register, such as CMP. Its value is never used. */
 export const SINK_SLOT: u8 = ZERO_SLOT + 1;
 /** RIP at the start of the block. */
 export const BLOCK_SLOT: u8 = ZERO_SLOT + 2;

@@ -52,7 +52,7 @@ export function hostOf(linear: u64): usize {
   return u32(linear) + tlbEntry(cpu.dataTlb, linear).addend;
 }
 
-/** `size` has to be a constant, so that only one access is compiled. */
+/** `size` has to be a constant, so that the compiler keeps only the load of that size. */
 // @inline
 function loadExactly(host: usize, size: u32): u64 {
   if (size === 8) return load<u64>(host);

@@ -1,5 +1,5 @@
-// Notices writes to the cache lines that MONITOR watches. Their pages are protected like pages of code, so every write
-// to them, by a CPU or a device, takes the slow path and comes here.
+// Notices writes to the cache lines that MONITOR watches. The pages of those lines are write-protected like pages of
+// code, so every write to one of the pages, by a CPU or a device, takes the slow path and comes here.
 
 import { Cpu, Wait } from '../../state/cpu';
 import { cpuAt, cpuCount, MOST_CPUS } from '../../state/cpus';

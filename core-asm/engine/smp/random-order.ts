@@ -12,7 +12,7 @@ import { cpuAt, cpuCount, currentCpu } from '../../state/cpus';
 import { instructionCount, now } from '../../state/time';
 import { Ending, isReady, NEVER, Turn, turn } from './turn';
 
-// Lengths are drawn on a logarithmic scale, so these limits are exponents of two.
+// Lengths are drawn on a logarithmic scale, so each of these limits is the base-2 logarithm of a length.
 const SHORTEST_SCALE: u32 = 1;
 const LONGEST_SCALE: u32 = 17;
 const SHORTEST_HOLD: u32 = 8;
@@ -25,7 +25,8 @@ const MOST_STEPS: i64 = 32;
 const LONGEST_SEEK: u32 = 8192;
 
 // A CPU switch or a single step costs the host as much as hundreds of translated instructions. Each is charged against
-// a credit that grows by one per instruction run. This limits a schedule's overhead to a fraction of a long run.
+// a credit that grows by one per instruction run. While the credit is used up, turns are long. So in a long run,
+// switches and steps take only a fraction of the host's time.
 const SWITCH_COST: i64 = 1024;
 const STEP_COST: i64 = 256;
 const MOST_CREDIT: i64 = 1 << 27;
@@ -58,7 +59,10 @@ export function seedOrder(): void {
   turn.paidUntil = instructionCount() - MOST_CREDIT;
 }
 
-/** Holds wait until a second CPU has started. Before that, kernels calibrate their clocks, which a hold would spoil. */
+/**
+ * No CPU is held back until a second CPU has started. Before that, kernels calibrate their clocks, and a hold would
+ * spoil the calibration.
+ */
 function hasSeveralStarted(): bool {
   for (let number: u32 = 1; number < cpuCount; number++) if (!cpuAt(number).waitsForStartup) return true;
   return false;
@@ -135,7 +139,7 @@ export function drawTurn(): void {
   // Interrupt points are usually a few instructions apart, but can be a whole page of instructions apart.
   turn.extraSteps = draw(draw(256) ? u32(MOST_STEPS) : 4096);
   turn.endsAtTick = now() + length;
-  // When a hold ends, the held CPU competes again.
+  // The turn ends no later than the hold does, so that the held CPU can be picked again.
   if (turn.heldUntil > now()) turn.endsAtTick = min(turn.endsAtTick, turn.heldUntil);
   charge(turn.extraSteps);
 }

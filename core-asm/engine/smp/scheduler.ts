@@ -9,8 +9,8 @@ import { Ending, isAwake, isReady, NEVER, turn } from './turn';
 /** 33 µs: short compared with a kernel's timer tick, and long enough for the cost of a switch not to matter. */
 const FAIR_TURN: i64 = 1 << 17;
 /**
- * A switch is slow on the host, so PAUSE charges guest time for it. Otherwise a delay loop on several CPUs would take
- * far too much host time.
+ * The guest time that PAUSE takes when it passes the turn to another CPU. A switch is slow on the host, so without this
+ * charge, delay loops on several CPUs would need far too much host time for each tick.
  */
 const GIVE_WAY_TICKS: u32 = TICKS_PER_MICROSECOND / 2;
 

@@ -1,8 +1,8 @@
 // Turns that end right after a rare access: a memory access by an instruction that the CPU has not run lately.
 //
 // A race needs one CPU to stop between two of its accesses to shared data. If that code runs only once, a turn of
-// random length almost never ends there. These turns step past loops, calls and stack traffic, and stop at the rare
-// accesses.
+// random length almost never ends there. A turn that seeks a rare access runs in single steps. It skips repeated
+// instructions, calls and stack accesses, and may end at any other memory access.
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
@@ -27,7 +27,8 @@ function mayBeShared(instruction: Instruction): bool {
 
 /** Records the instruction at RIP in the bitmap, and returns whether it was not there before. */
 function isNewHere(): bool {
-  // The hash differs from schedule to schedule, so that no access is always hidden by a collision.
+  // The hash differs from schedule to schedule, so an access that a hash collision hides in one schedule can be found
+  // in another.
   const bit = u32(mix(((cpu.rip << 6) | currentCpu) ^ mix(turn.schedule))) % SEEN_BITS;
   const byte = SEEN + (bit >> 3);
   const mask = u8(u32(1) << (bit & 7));

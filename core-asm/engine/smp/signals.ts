@@ -12,8 +12,8 @@ import { initCpu, resetCpu } from '../../system/reset';
 import { restartTurn } from './scheduler';
 import { isAwake, noteWakeUp } from './turn';
 
-// One store to the ICR takes one tick, but can signal every CPU. Reporting this effort makes the host check its wall
-// clock, so that a storm of IPIs cannot delay a timeout.
+// One store to the ICR takes one tick, but can signal every CPU. Counting the signals as effort (see state/effort.ts)
+// makes the host check its wall clock, so that a storm of IPIs cannot delay a timeout.
 const SIGNAL_EFFORT: u32 = 64;
 const INIT_EFFORT: u32 = 1024;
 

@@ -1,4 +1,5 @@
-// A debugger's single step of one CPU. The others go on taking their turns meanwhile, so the run stays the same.
+// A debugger's single step of one CPU. The others go on taking their turns meanwhile, so stepping does not change how
+// the CPUs interleave.
 
 import { currentCpu } from '../../state/cpus';
 import { instructionCount } from '../../state/time';

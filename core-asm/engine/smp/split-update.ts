@@ -56,7 +56,8 @@ function readOperand(instruction: Instruction): bool {
 }
 
 /**
- * Called before an instruction is single-stepped. Returns true if it was split: its operand is read and the turn ends.
+ * Called before an instruction is single-stepped. Returns true if the instruction was split, in which case its operand
+ * has been read and the turn ends.
  */
 export function splitsUpdate(instruction: Instruction, bytes: usize): bool {
   if (turn.endsAtInstruction === NEVER || !isUnlockedUpdate(instruction, bytes)) return false;

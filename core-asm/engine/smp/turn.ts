@@ -13,7 +13,7 @@ export const SEEN_BITS: u32 = 8 * 64;
 export class Turn {
   /** The schedule's number. 0 is round robin. */
   schedule: u64;
-  /** The turn ends at the first interrupt point from this tick on, or `extraSteps` instructions after that point. */
+  /** The turn ends `extraSteps` instructions after the first interrupt point at or after the tick `endsAtTick`. */
   endsAtTick: i64;
   extraSteps: i64;
   /** The exact instruction count at which the turn ends. Unless this is `NEVER`, the CPU runs in single steps. */
@@ -25,7 +25,7 @@ export class Turn {
 
   // The rest is for numbered schedules: see random-order.ts.
   random: u64;
-  /** No other CPU was awake when the turn began. */
+  /** Only one CPU was ready when the turn began. The others were asleep or held back. */
   isAlone: u64;
   /** Turns last up to 2 to this power, for the next `phaseTurns` turns. */
   phaseScale: u64;

@@ -32,7 +32,7 @@ function protectLine(number: u32): void {
 
 let areMonitorsSuspended: bool = false;
 
-/** Called when the host loads a saved state, so that its writes to RAM before the next run do not wake a CPU. */
+/** Called when the host loads a saved state, so that the host's writes to RAM before the next run do not wake a CPU. */
 export function suspendMonitors(): void {
   forgetLines();
   areMonitorsSuspended = true;
@@ -43,7 +43,9 @@ export function resumeMonitors(): void {
   areMonitorsSuspended = false;
 }
 
-/** Also called after a flush of the code cache, which removes the write protection from all pages. */
+/**
+ * Write-protects the page of each armed monitor. A flush of the code cache unprotects all pages, and so calls this too.
+ */
 export function protectMonitoredLines(): void {
   for (let number: u32 = 0; number < cpuCount; number++) if (cpuAt(number).monitor) protectLine(number);
 }
@@ -79,7 +81,8 @@ function monitorWait(instruction: Instruction): void {
 }
 
 export function addWaitRows(): void {
-  // This row replaces the plain PAUSE. It has no emitter, so translated code also calls its routine.
+  // This row replaces the plain PAUSE. It has no emitter, so translated code calls `pauseAndGiveWay` just as the
+  // interpreter does.
   if (cpuCount > 1) row('F3 90', 'pause', pauseAndGiveWay, 'b0');
   row('NP 0F 01 =C8', 'monitor', monitor, 'system monitor');
   row('NP 0F 01 =C9', 'mwait', monitorWait, 'system monitor');

@@ -15,8 +15,8 @@ import { selectDwords, shuffleDoubles } from '../operations/shuffle';
 import { beginAvx, isWide, readHalf, writeHalves } from './operands';
 
 /**
- * Each nibble of VPERM2F128's immediate controls one half of the result. This bit clears that half. Otherwise bits 0
- * and 1 choose one of the four source halves.
+ * Each nibble of VPERM2F128's immediate controls one half of the result. If this bit of the nibble is set, the half is
+ * cleared. Otherwise bits 0 and 1 of the nibble choose one of the four source halves.
  */
 export const CLEARS_HALF: u32 = 8;
 

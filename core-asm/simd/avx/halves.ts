@@ -25,7 +25,10 @@ export const enum Upper {
 
 /** A row's variant. */
 export class Halves {
-  /** The position of the first source, which in SSE is also the destination, or 0 if the operation has none. */
+  /**
+   * The operand position of the first source, or 0 if the operation has no first source. In SSE, the first source is
+   * also the destination.
+   */
   first: u32 = 0;
   /** The position of the second source, which is SSE's source operand. */
   second: u32 = 1;
@@ -100,8 +103,8 @@ export function halvesRow(
   const halves = new Halves(operation, upper, immediateShift);
   const added = new Row(encoding, form, applyToHalves.index, traits, changetype<u32>(halves));
   addRow(added);
-  // The first source is operand 1 if it is in vvvv. It is also operand 1 in a shift by an immediate, which has its
-  // destination in vvvv.
+  // If vvvv names operand 1, that operand is the first source. In a shift by an immediate, vvvv names the destination
+  // instead, and operand 1 is again the first source.
   if (isVvvv(added.operands[0]) || isVvvv(added.operands[1])) {
     halves.first = 1;
     halves.second = 2;

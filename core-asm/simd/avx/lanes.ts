@@ -11,7 +11,10 @@ import * as lanes from '../operations/shuffle';
 import { halvesRow, Upper } from './halves';
 import { beginAvx, readHalf, writeHalves } from './operands';
 
-/** The mnemonic selects the translator's recipe. It may name an SSE instruction that is translated in the same way. */
+/**
+ * The mnemonic selects the translator's recipe. It need not be the instruction's own: it may be that of an SSE
+ * instruction whose recipe also fits this operation.
+ */
 function operation(mnemonic: string, body: Operation): Row {
   return detachedRow(mnemonic + ' Vdq,Wdq', apply, body.index);
 }

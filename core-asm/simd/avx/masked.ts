@@ -1,5 +1,5 @@
-// Masked moves and gathers. They access only the elements whose mask has its sign bit set, so the other elements cannot
-// fault.
+// Masked moves and gathers. They access only the elements for which the matching element of the mask has its sign bit
+// set, so the other elements cannot fault.
 
 import { Instruction, NO_REGISTER } from '../../decode/instruction';
 import { row } from '../../decode/row';

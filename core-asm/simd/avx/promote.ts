@@ -62,7 +62,10 @@ function immediateShiftOf(mnemonic: string): u32 {
   return mnemonic === 'blendps' ? 4 : mnemonic === 'mpsadbw' ? 3 : 0;
 }
 
-/** The AVX comparisons have 32 predicates, where SSE ignores all but three bits of the immediate. */
+/**
+ * The row that describes the operation on one half. It is the SSE row, except for comparisons: AVX has 32 predicates,
+ * whereas SSE reads only three bits of the immediate.
+ */
 function operationOf(sse: Row): Row {
   if (!sse.mnemonic.startsWith('cmp')) return sse;
   const lanewise = new Lanewise(changetype<Lanewise>(sse.variant).shape, compareByPredicate);

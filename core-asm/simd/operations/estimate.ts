@@ -1,6 +1,6 @@
 // RCP and RSQRT. The manual only bounds their relative error, by 1.5 * 2^-12, and each vendor's results differ. Here
-// the operand's low bits are ignored: the result is the exact function at the middle of the interval that this leaves,
-// rounded to twelve fraction bits. These instructions raise no exceptions.
+// the operand's low bits are ignored, so the operand stands for an interval of numbers. The result is the exact
+// function at the middle of that interval, rounded to twelve fraction bits. These instructions raise no exceptions.
 
 const SIGN: u32 = 0x80000000;
 const INFINITE: u32 = 0x7f800000;

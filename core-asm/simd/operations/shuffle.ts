@@ -74,7 +74,9 @@ export function withLowDword(rest: v128, low: v128): v128 {
   return v128.shuffle<u32>(rest, low, 4, 1, 2, 3);
 }
 
-/** PSHUFB. An index with its top bit set gives zero, as it does in Wasm, where such an index is out of range. */
+/**
+ * PSHUFB. An index with its top bit set gives zero. Wasm's swizzle does the same, because that index is out of range.
+ */
 export function shuffleBytes(a: v128, b: v128): v128 {
   return i8x16.swizzle(a, v128.and(b, i8x16.splat(<i8>0x8f)));
 }

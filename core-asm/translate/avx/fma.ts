@@ -1,6 +1,6 @@
-// The emitter for fused multiply-add. Wasm has no such instruction with defined rounding, so this computes the
-// correctly rounded result from ordinary operations. In the few cases where that could be wrong, it falls back to the
-// interpreter.
+// The emitter for fused multiply-add. Wasm has no fused multiply-add with defined rounding, so the emitted code
+// computes the correctly rounded result from ordinary operations. In the few cases where that could be wrong, it falls
+// back to the interpreter.
 
 import { Instruction } from '../../decode/instruction';
 import { Format } from '../../float/formats';
@@ -103,9 +103,9 @@ function getSumError(sum: u32, scratch: u32): void {
 
 /**
  * The exact result is the rounded sum plus two rounding errors: that of the product and that of the sum. Adding the two
- * errors together is one rounding too many. It changes the result only if their total lands exactly on a rounding
- * boundary of the result. As an offset from the sum, each boundary within reach has at most three significant bits. So
- * a lane falls back if the total has at most three significant bits and neither error is zero.
+ * errors together rounds their total. That extra rounding changes the result only if the total lands exactly on a
+ * rounding boundary of the result. Measured from the sum, every boundary that the total can reach has at most three
+ * significant bits. So a lane falls back if the total has at most three significant bits and neither error is zero.
  *
  * A lane also falls back unless each operand is zero or at least 2^-450, which keeps every step clear of underflow.
  */

@@ -22,7 +22,9 @@ function copyOperand(to: u32, instruction: Instruction, from: u32, half: u32): v
   copy.register = operand.register + u8(half * UPPER_HALF);
 }
 
-/** Operand 0 of the SSE instruction is the first source. `redirectOperands` keeps the result from being stored there. */
+/**
+ * Operand 0 of the SSE instruction is the first source. `redirectOperands` keeps the result from being stored there.
+ */
 function describeHalf(instruction: Instruction, half: u32): void {
   const halves = halvesOf(instruction.row);
   instruction.copyTo(sse);

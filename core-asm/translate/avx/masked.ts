@@ -67,7 +67,10 @@ function getElementOffset(instruction: Instruction, element: u32): void {
   convert(instruction.addressSize, 8);
 }
 
-/** Compilers nearly always gather every element, so only that case is translated. */
+/**
+ * Compilers nearly always gather every element, so only that case is translated. If the mask leaves an element out, the
+ * region exits.
+ */
 function emitGather(instruction: Instruction): void {
   if (faultsAsDisabled(instruction)) return;
   if (!hasDistinctRegisters(instruction)) {

@@ -1,5 +1,6 @@
-// The operands of AVX instructions. Both halves of a result are computed into locals before either is stored, so a
-// guard that fails in the upper half leaves the guest's state unchanged, and a destination may also be a source.
+// The operands of AVX instructions. Both halves of a result are computed into locals before either is stored, for two
+// reasons. An exit during the upper half has to leave the guest's state unchanged, and the destination may also be a
+// source.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { UPPER_HALF } from '../../state/cpu';

@@ -32,8 +32,8 @@ import { deferred, field, noteWrite, site } from './site';
 import { storeFlagLocals, storeFlags } from './store-flags';
 
 /**
- * Each side exit has its own copy of the stores of all dirty registers. With more dirty registers than this, they are
- * stored once, before the exit's test.
+ * Each side exit has its own copy of the stores of all dirty registers. If more registers than this are dirty at an
+ * exit to the interpreter, they are instead stored once on the main path, before the exit's test.
  */
 const MAX_DEFERRED_STORES: u32 = 3;
 
@@ -79,11 +79,12 @@ export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
 }
 
 /**
- * Like `exitTo`, for a rare exit that is taken unless the condition on the stack holds. Nothing else may be on the stack.
+ * Like `exitTo`, for a rare exit that is taken unless the condition on the stack holds. Nothing else may be on the
+ * stack.
  *
- * V8's baseline compiler lays code out in the order of the Wasm, and a jump over each exit would cost the host a
- * misprediction in code that runs rarely. So the code that follows goes inside an `if`, and `placeExits` later puts the
- * exit after its end.
+ * V8's baseline compiler lays code out in the order of the Wasm. With the exit inline, the usual path would have to
+ * jump over it, and the host CPU mispredicts a jump that it has not seen lately. So the code that follows goes inside
+ * an `if`, and `placeExits` later puts the exit after the end of that `if`.
  */
 export function exitUnless(offset: i64, isInterruptPoint: bool): Exit {
   const exit = describeExit(offset, isInterruptPoint);
@@ -94,7 +95,10 @@ export function exitUnless(offset: i64, isInterruptPoint: bool): Exit {
   return exit;
 }
 
-/** Emits the exits of `exitUnless` that are newer than `keep`. Control must not reach the end of the code so far. */
+/**
+ * Emits the exits of `exitUnless` that are newer than `keep`. The code emitted so far must end in a branch, or it would
+ * fall through into the exits.
+ */
 export function placeExits(keep: Exit | null): void {
   while (site.unplacedExit !== keep) {
     const exit = site.unplacedExit as Exit;
@@ -138,8 +142,8 @@ export function leaveIf(): void {
 }
 
 /**
- * The opposite of `leaveIf`, for the checks that most blocks have. It places the exit as `exitUnless` does, so the
- * emitter must have no Wasm block open and nothing else on the stack.
+ * Like `leaveIf`, but exits if the condition does not hold. It is for the checks that most blocks have. It places the
+ * exit as `exitUnless` does, so the emitter must have no Wasm block open and nothing else on the stack.
  */
 export function leaveUnless(isWidenedCheck: bool = false): void {
   if (!prepareToLeave()) return;
@@ -159,7 +163,7 @@ export function storeTargetAsRip(): void {
   storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
 }
 
-/** The usual exit, to the address in TARGET. It writes everything back, so the dispatcher needs no `Exit`. */
+/** Exits to the address in TARGET. It writes all deferred state back, so the dispatcher needs no `Exit`. */
 export function leaveWrittenBack(isInterruptPoint: bool): void {
   storeTargetAsRip();
   writeBack();
@@ -167,7 +171,9 @@ export function leaveWrittenBack(isInterruptPoint: bool): void {
   branch(site.exitLabel);
 }
 
-/** Pops a helper's result. If it is not 0, the region exits. If it is, the budget and `registers` are reloaded. */
+/**
+ * Pops a helper's result. If the result is not 0, the region exits. Otherwise the budget and `registers` are reloaded.
+ */
 function resumeAfterHelper(registers: u32): void {
   if (!site.isTrial) hint(false);
   branch(site.unwindLabel, Opcode.BranchIf);

@@ -1,9 +1,9 @@
 // Memory operands: computing the address, and checking the TLB's fast path. To *locate* an operand is to emit the code
 // for both. If the check fails, the region exits and the interpreter does the access.
 //
-// Each check opens a *window*: a range of displacements from the address's base and index registers. The whole range is
-// known to lie in one page whose fast path is enabled. Later accesses in that range need no check, until one of the
-// registers changes, a loop begins, or a routine or other guest code is called.
+// A check usually opens a *window*: a range of displacements from the address's base and index registers. The whole
+// range is known to lie in one page whose fast path is enabled. Later accesses in that range need no check, until one
+// of the registers changes, a loop begins, or a routine or other guest code is called.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { move } from '../../integer/move';
@@ -152,9 +152,9 @@ export function locate(segmentNumber: u32, length: u32, write: bool): void {
 }
 
 /**
- * Whether an access is a table lookup whose index is a byte. Such a table usually lies in one page, so the TLB entry
- * can be selected by the table's start. The host CPU then need not wait for the index, which in a checksum or a cipher
- * comes from the previous lookup.
+ * Whether an access is a table lookup whose index is a byte. A table of 256 entries usually lies in one page, so the
+ * TLB entry can be selected by the table's start. The host CPU can then load the TLB entry without waiting for the
+ * index, which in a checksum or a cipher comes from the previous lookup.
  */
 function looksUpByByte(key: u32): bool {
   return (

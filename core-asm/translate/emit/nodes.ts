@@ -46,8 +46,9 @@ import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { DEFERRED_STATE_SIZE, DeferredState, deferred, site } from './site';
 
 /**
- * A check of the budget requires this many spare ticks, so that the next few interrupt points need no check. Exiting a
- * little early is harmless, as the interpreter then runs on to the exact point.
+ * On a forward edge, a check of the budget asks for this many spare ticks, so that the next few interrupt points need
+ * no check. On a backward edge it asks for none. Exiting a little early is harmless, as the interpreter then runs on to
+ * the interrupt point where the budget is really used up.
  */
 const TICKS_AHEAD: u32 = 40;
 
@@ -123,7 +124,10 @@ function leaveUnlessMapped(to: Node, offset: i32, isPoint: bool): void {
   exitUnless(to.offset, isPoint);
 }
 
-/** Jumps forward to a join. A join inside a loop is reached through the loop's head: see `emitSidewaysDispatch`. */
+/**
+ * Jumps forward to a join. `from` is null for an entry of the region. If the join is inside a loop and the jump comes
+ * from outside that loop, the jump goes through the loop's head: see `emitSidewaysDispatch`.
+ */
 export function enterJoin(from: Node | null, to: Node): void {
   const outer = outermostEntered(from, to);
   if (outer !== to) {
@@ -147,8 +151,8 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
-  // An `Exit` counts its uses, to decide when to merge regions. A full region cannot be merged, so it takes the cheaper
-  // exit that has no such record.
+  // An `Exit` record counts its uses, to decide when to merge this region with the target's region. A region that has
+  // reached its size limit (`isFull`) is never merged, so it takes a cheaper exit that needs no `Exit` record.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveWrittenBack(isPoint);
@@ -248,8 +252,8 @@ function emitIndirectJump(node: Node): void {
 }
 
 /**
- * Emits a node, followed inline by those successors that have no other predecessor. Control never falls off the end of
- * the emitted code.
+ * Emits a node, followed inline by those successors that are not joins. Control never falls off the end of the emitted
+ * code.
  */
 export function emitNode(node: Node): void {
   const earlierExit = site.unplacedExit;

@@ -9,8 +9,8 @@ import { Window } from '../plan/reach';
 import { WINDOWS } from '../wasm/locals';
 
 /**
- * The state that translated code has not yet written back at some point, and the facts that are known there. It is
- * carried along the edges of the graph, and written back before a control-flow join.
+ * The state that translated code has not yet written back at some point, and the facts that are known there. Both are
+ * carried along the edges of the graph. Before a control-flow join, the state that later code may need is written back.
  */
 @unmanaged
 export class DeferredState extends PendingFlags {
@@ -97,7 +97,10 @@ class Site {
   /** The instruction's distance from the region's base. */
   offset: i32;
   effect: Effect;
-  /** While the TLB check of a simple operand is emitted: the kind of access, for `Exit.access`. */
+  /**
+   * While the TLB check of an operand of up to 8 bytes in a flat segment is emitted: the kind of access, for
+   * `Exit.access`.
+   */
   access: u32;
   /**
    * Emitters run twice. The first run is a trial: it only records each instruction's `Effect`, and its code is

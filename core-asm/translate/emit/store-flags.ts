@@ -89,9 +89,9 @@ export function storeFlagLocals(flags: PendingFlags): void {
 }
 
 /**
- * For a shift by CL, which changes the flags only if the count is not 0. `count` is the i32 local that holds it. If
- * this returns true, the caller records the new flags and calls `endOptionalFlags`. If it returns false, the flags are
- * dead and need not be recorded.
+ * For a shift by CL, which changes the flags only if the count is not 0. `count` is the i32 local that holds the count.
+ * If this returns true, the caller records the new flags and calls `endOptionalFlags`. If it returns false, the flags
+ * are dead and need not be recorded.
  */
 export function beginOptionalFlags(count: u32): bool {
   if (!isObserved(FLAGS)) return false;

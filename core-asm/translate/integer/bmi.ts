@@ -37,8 +37,8 @@ function putResult(instruction: Instruction): void {
 }
 
 /**
- * Clears all but the low bits of the value on the stack. Their number is in the local `count`, and may exceed the
- * value's width.
+ * Clears all but the low bits of the value on the stack. The local `count` holds the number of bits to keep, which may
+ * exceed the value's width.
  */
 function keepLowBits(size: u32, count: u32): void {
   constant(size, -1);

@@ -15,7 +15,10 @@ import { convert, get, Op, operate, operateWith, set } from '../wasm/code';
 import { TARGET } from '../wasm/locals';
 import { getFromStack, locatePush, moveStackPointer, putOnStack } from './stack';
 
-/** Pops the target. If it is not canonical, the region exits, and the interpreter raises the fault. */
+/**
+ * Pops the target. In 64-bit mode, the region exits unless the target is a canonical 48-bit address. The interpreter
+ * then raises the fault, or makes the jump if 5-level paging allows the address.
+ */
 function putTarget(): void {
   convert(pointerSize(), 8);
   set(TARGET);

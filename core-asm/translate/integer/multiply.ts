@@ -124,7 +124,8 @@ function emitMultiplyWide(instruction: Instruction): void {
 }
 
 /**
- * Divides inline only if the dividend fits in one Wasm value and the division cannot fault. Otherwise the region exits.
+ * Divides inline only if the dividend fits in one Wasm value and the division cannot overflow or divide by zero.
+ * Otherwise the region exits. Divisions by a byte or a word always call the routine.
  */
 function emitDivide(instruction: Instruction): void {
   const size: u32 = instruction.size;

@@ -15,14 +15,17 @@ const FIRST_CALLEE_LIMIT: u32 = 24;
 const MERGED_CALLEE_LIMIT: u32 = 100;
 const STUB_LIMIT: u32 = 2;
 const MAX_CALL_DEPTH: u32 = 3;
-/** A target of an indirect jump gets a guard if at least one in this many jumps goes there. */
+/** A target of an indirect jump gets a guard (see `Node.isGuard`) if at least one in this many jumps goes there. */
 const RAREST_TARGET: u32 = 200;
 
 export let instructionTotal: u32 = 0;
 /** A block was left out for lack of room. */
 export let isFull: bool = false;
 let limit: u32 = 0;
-/** Whether to absorb blocks that are entries of other regions. If not, the new region exits when it reaches them. */
+/**
+ * Whether to absorb blocks that are entries of other regions. If not, the new region exits when it reaches one, unless
+ * the block is part of an inlined callee.
+ */
 let merges: bool = false;
 let leastRuns: u32 = 0;
 
@@ -88,8 +91,9 @@ function inlineCall(call: Node): bool {
     const node = nodeAt(index);
     if (node.caller === call && endingOf(node.last) === Ending.Return) node.next = continuation;
   }
-  // If a call that the inlined callee makes is unwound, the rest of the callee runs outside this region and returns
-  // through the dispatcher. So the return address has to be an entry of the region.
+  // The inlined callee may itself call code outside the region. If the run loop is needed during that inner call, this
+  // region exits, and the rest of the callee later runs outside it and returns through the dispatcher. So the return
+  // address has to be an entry of the region.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
   return true;
 }

@@ -30,7 +30,7 @@ export class Node {
   predecessors: u32;
   isExpanded: bool;
   /**
-   * A guard is a node with no instructions that follows an indirect jump. It goes to `taken` if that is the jump's
+   * A guard is a node with no instructions that follows an indirect jump. It goes to `taken` if that node is the jump's
    * target, and otherwise to `next`.
    */
   isGuard: bool;
@@ -68,7 +68,8 @@ export class Node {
   checkedPages: u32;
 
   /**
-   * Whether it is an entry or has several predecessors. Any other node is emitted inline, after its one predecessor.
+   * Whether the node is a join: an entry of the region, or a node with several predecessors. Any other node is emitted
+   * inline, after its one predecessor.
    */
   // @inline
   get isJoin(): bool {

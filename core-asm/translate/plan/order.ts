@@ -1,5 +1,6 @@
-// Orders the nodes so that loops are contiguous and nested, and every edge goes forward or back to the head of an
-// enclosing loop. This is Bourdoncle's weak topological order, which also handles loops with several entries.
+// Puts the nodes in an order with two properties. First, the nodes of each loop are contiguous, with the loop's head
+// first and any inner loops nested among them. Second, an edge goes backward only if it leads to the head of a loop
+// that contains its source. This is Bourdoncle's weak topological order, which also handles loops with several entries.
 
 import { MAX_NODES, Node, nodeAt, nodeCount } from './node';
 
@@ -43,7 +44,7 @@ function visit(node: Node, loop: Node | null): u32 {
     member.visit = 0;
   }
   if (earliest === own) {
-    // The node is the head of a loop. The loop's other nodes are ordered again without it, which finds the inner loops.
+    // The node is the head of a loop. Ordering the loop's other nodes again, without the head, finds the inner loops.
     node.isLoopHead = true;
     node.loopEnd = nextPosition;
     reach(node.taken, node);
@@ -86,7 +87,9 @@ export function orderNodes(): void {
   }
   for (let index: u32 = 0; index < nodeCount; index++) {
     const node = nodeAt(index);
-    // A loop's head is an entry, so that the region can be resumed there after an interrupt or a TLB miss.
+    // A loop's head becomes an entry, so that the region can be resumed there after an interrupt or a TLB miss. A loop
+    // in an inlined callee does not, because that copy of the code is meant for one call site, and the dispatcher may
+    // arrive from any caller.
     if (node.isLoopHead && !node.caller) node.isEntry = true;
     if (node.isEntry) markSideways(null, node);
     markSideways(node, node.taken);

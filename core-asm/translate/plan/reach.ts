@@ -22,7 +22,10 @@ export function registersOf(key: u32): u32 {
   return ((1 << (key & 31)) | (1 << ((key >> 5) & 31))) & 0xffff;
 }
 
-/** How many bytes an instruction adds to the address that `key` names, or `LOST` if it changes it in another way. */
+/**
+ * How many bytes an instruction adds to the address that `key` names, or `LOST` if the instruction changes that address
+ * in another way.
+ */
 export function movement(key: u32, writes: u32, stepped: u32, step: i32): i32 {
   const changed = writes & registersOf(key);
   if (!changed) return 0;

@@ -120,7 +120,7 @@ export function spreadSigns(laneSize: u32): void {
     constant(4, 31);
     operateOnIntegers(4, Integer.ShiftRightSigned);
   } else {
-    // The host has no arithmetic shift of bytes or of qwords.
+    // An x86 host without AVX-512 has no arithmetic shift of bytes or of qwords, so this compares with zero instead.
     zeroVector();
     simd(laneSize === 1 ? Simd.Less8 : Simd.Less64);
   }

@@ -63,8 +63,8 @@ export function putResult(instruction: Instruction, shape: Shape): void {
 }
 
 /**
- * Adds the lanes that underflowed to zero to the fallback mask on the stack. In those lanes the result is zero,
- * although neither factor is zero, or the dividend is not.
+ * Adds the lanes that underflowed to zero to the fallback mask on the stack. A product has underflowed if it is zero
+ * although neither factor is. A quotient has underflowed if it is zero although the dividend is not.
  */
 function alsoFallBackOnUnderflow(format: Format, op: Float): void {
   get(Vector.Result);
@@ -79,7 +79,7 @@ function alsoFallBackOnUnderflow(format: Format, op: Float): void {
 
 /**
  * Pushes a fallback mask of the lanes in which `product` may not be exactly `first` times `second`. It is known to be
- * exact if both factors use at most half of their significands.
+ * exact if it equals the rounded product and both factors use at most half of their significands.
  */
 function productFallbackMask(format: Format, first: u32, second: u32, product: u32): void {
   operateOnLocals(format, first, Float.Multiply, second);

@@ -91,11 +91,12 @@ function getMxcsrBits(mask: u32): void {
 }
 
 /**
- * Starts the check for an inexact result, and pops a condition on which `endExactnessCheck` exits in any case.
+ * Starts the check for an inexact result. It pops a condition: if that holds, `endExactnessCheck` exits the region
+ * whether or not the result is exact.
  *
- * The check is skipped if MXCSR rounds to nearest and has the inexact flag already set and masked. So it runs each time
- * in a program that has never had an inexact result. Before `endExactnessCheck`, the caller emits code that pushes 0
- * only if the result is exact.
+ * The check is skipped if MXCSR rounds to nearest, masks the inexact exception and has its flag already set. So until a
+ * program has had its first inexact result, the check runs every time. Before `endExactnessCheck`, the caller emits
+ * code that pushes 0 only if the result is exact.
  */
 export function beginExactnessCheck(): void {
   set(sized(4, Paired.A));

@@ -15,7 +15,10 @@ import { callHelperWithVector, Helper } from '../wasm/module';
 import { loadVector, vectorConstant } from './code';
 import { getVector, putVector } from './operands';
 
-/** It is called with the memory operand already located. `detail` tells apart the mnemonics that share an emitter. */
+/**
+ * A vector emitter is called with the memory operand already located. `detail` tells apart the mnemonics that share an
+ * emitter.
+ */
 export type VectorEmitter = (instruction: Instruction, detail: u32) => void;
 
 export class Recipe {
@@ -87,8 +90,8 @@ function followRecipe(instruction: Instruction): void {
 }
 
 /**
- * Gives the rows their recipes. It aborts on a recipe whose mnemonic no row has, because such a typing mistake would
- * otherwise go unnoticed and only cost speed.
+ * Gives the rows their recipes. It aborts on a recipe whose mnemonic no row has, because a misspelt mnemonic would only
+ * cost speed, and so would go unnoticed.
  */
 export function bindRecipes(): void {
   const known = new Set<string>();

@@ -32,7 +32,10 @@ function getLane(vector: u32, lane: u32): void {
   extractLane(Lane.Dword, lane);
 }
 
-/** Loads a word of an operand that holds the hash's state. It comes from memory, for the reason given at `putWords`. */
+/**
+ * Loads a word of an operand that holds the hash's state. A register's word is loaded straight from the CPU's state,
+ * for the reason given at `putWords`.
+ */
 function loadWord(instruction: Instruction, position: u32, lane: u32, local: u32): void {
   const operand = instruction.operand(position);
   if (operand.isMemory) getLane(Vector.Right, lane);
@@ -42,7 +45,8 @@ function loadWord(instruction: Instruction, position: u32, lane: u32, local: u32
 
 /**
  * Writes four i32 locals to the destination, from the lowest lane up. It then stores each word again on its own. The
- * next rounds load those words, which the host forwards much sooner than it could build a vector and take it apart.
+ * next rounds load those words, and the host CPU can forward a stored word to its load much sooner than it could build
+ * a vector and take it apart.
  */
 function putWords(instruction: Instruction, first: u32, second: u32, third: u32, fourth: u32): void {
   const locals = first | (second << 8) | (third << 16) | (fourth << 24);

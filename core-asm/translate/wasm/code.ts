@@ -181,7 +181,10 @@ export function begin(opcode: Opcode, result: Type = Type.Void): u32 {
   return ++depth;
 }
 
-/** Gives the next `if` or `br_if` a branch hint, so that V8 moves its rare side, and the spills for it, off the hot path. */
+/**
+ * Gives the next `if` or `br_if` a branch hint, so that V8 moves the rare side, with its register spills, off the hot
+ * path.
+ */
 export function hint(isLikely: bool): void {
   hints.unsigned(code.end - functionStart);
   hints.byte(1);

@@ -7,7 +7,7 @@ import { localUses, Type } from './code';
  * middle of a loop is heading for, or 0. See `emitSidewaysDispatch`.
  */
 export const DESTINATION: u32 = 0;
-/** The linear address that the region's code offsets count from. */
+/** The value of RIP that the region's code offsets count from. In flat code it is a linear address. */
 export const BASE: u32 = 1;
 
 /** The general registers, as i64s. */

@@ -53,7 +53,7 @@ const enum Section {
 }
 
 const SPACE: usize = 4 << 20;
-/** A module is closed at this size, which leaves its buffers room for the largest region. */
+/** A module is closed at this size, so that its buffers always have room for one more region of the largest size. */
 const FULL_SIZE: u32 = 1 << 20;
 
 const hintSection: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
@@ -189,7 +189,10 @@ function writeCompilationHints(hint: Hint): void {
   output.endSized(start);
 }
 
-/** The section that V8 reads from version 14 on. It has the module's one function optimised at once, on another thread. */
+/**
+ * The section that V8 reads from version 14 on. It tells V8 to optimise the module's one function at once, on another
+ * thread.
+ */
 function writeCompilationPriority(): void {
   const start = beginSection(Section.Custom);
   output.name('metadata.code.compilation_priority');
