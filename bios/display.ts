@@ -1,4 +1,7 @@
-/** The Bochs display of the `pc` and `q35` boards, as both firmwares drive it: by its DISPI registers and its frame buffer. */
+/**
+ * The Bochs display of the `pc` and `q35` boards, which both firmwares drive through its DISPI registers and its frame
+ * buffer.
+ */
 import { KIB } from '../common/numbers.js';
 import type { Platform } from './firmware.js';
 import type { FrameBuffer, VideoRequest } from './load/plan.js';

@@ -108,7 +108,7 @@ const X86_MACHINES = [3, 62];
 const OTHER_MACHINES: Record<number, string> = { 8: 'MIPS', 21: 'PowerPC', 40: 'ARM', 183: 'ARM64', 243: 'RISC-V' };
 const MAX_SEGMENTS = 256;
 const MAX_NAME_LENGTH = 4096;
-/** Half the length of the longest JavaScript string. */
+/** The limit on a string table that is decoded whole. It is about half the length of the longest JavaScript string. */
 const LONGEST_TEXT = 2 ** 28;
 
 export function isElfFile(file: NamedBytes): boolean {
@@ -181,7 +181,8 @@ export function sectionBytes(file: NamedBytes, section: Pick<ElfSection, 'type' 
 }
 
 /**
- * Returns a lookup function for a string table. An ASCII table is decoded whole, which is much faster than per string.
+ * Returns a lookup function for a string table. An ASCII table is decoded whole, which is much faster than decoding
+ * each string separately.
  */
 function stringsOf(table: Uint8Array): (offset: number) => string {
   const text = table.length < LONGEST_TEXT ? decoder.decode(table) : '';
@@ -195,7 +196,7 @@ export interface SymbolTable extends Pick<ElfSections, 'bits' | 'sections'> {
   names: Uint8Array;
 }
 
-/** A stripped file has none. */
+/** Returns undefined for a stripped file, which has no symbol table. */
 export function readSymbolTable(file: NamedBytes): SymbolTable | undefined {
   const { bits, sections } = readSections(file);
   const table = sections.find(({ type }) => type === SHT.SYMTAB);

@@ -106,7 +106,9 @@ export interface Platform extends MachineFacts {
   /** Guest time since power-on, and the RTC's time in milliseconds since 1970. */
   ticks(): number;
   wallClock(): number;
-  /** Lets guest time pass with no instruction run. Timers that fall due fire after the trap. */
+  /**
+   * Lets guest time pass with no instruction run. Timers that become due in that time fire after `trap` has returned.
+   */
   idle(ticks: number): void;
   /** Random bytes, derived from the run's seed. */
   randomBytes(count: number): Uint8Array;
@@ -118,7 +120,7 @@ export interface Platform extends MachineFacts {
   bootFailed(message: string): void;
   /** Names the stage that the boot has reached, for failure reports. */
   stage(name: string): void;
-  /** A line for the user, always shown. */
+  /** Shows a warning to the user. Unlike a trace line, it needs no option. */
   warn(line: string): void;
   /** Each function is present only if its `--trace` option is on, so `trace.bios?.(...)` costs nothing otherwise. */
   readonly trace: Partial<Record<'bios' | 'efi' | 'tpm' | 'launch', (line: string) => void>>;

@@ -54,7 +54,7 @@ export function characterOf(scan: number, isExtended: boolean, { shift, capsLock
   return (numLock !== shift && KEYPAD.charCodeAt(scan - SCAN.keypad7)) || 0;
 }
 
-/** The key that types a character, with or without Shift. */
+/** The scan code of the key that types a character, whether or not the character needs Shift. */
 export function scanCodeOf(character: number): number | undefined {
   for (const [first, ...levels] of KEY_ROWS) {
     const index = Math.max(...levels.map((keys) => keys.indexOf(String.fromCharCode(character))));

@@ -1,4 +1,7 @@
-/** Every fixed guest address that the firmware uses. Device addresses come from the board instead. */
+/**
+ * The fixed guest addresses that the firmware uses, apart from those in bios/launch/layout.ts. Device addresses come
+ * from the board instead.
+ */
 
 export { FIRMWARE_PORT } from '../common/physical-map.js';
 
@@ -16,7 +19,10 @@ export const HOOK_SIZE = 0x400;
 
 /** For kernels entered in protected or long mode. Linux does not touch the first 64 KiB before it has loaded its own tables. */
 export const BOOT_GDT = 0x1000;
-/** A PML4, a PDPT and five page directories. They identity-map the first 5 GiB, and any RAM above that. */
+/**
+ * A PML4, a PDPT and five page directories. They identity-map the first 5 GiB with 2 MiB pages, and any RAM above that
+ * with 1 GiB pages.
+ */
 export const BOOT_PAGE_TABLES = 0x2000;
 export const BOOT_PARAMS = 0x9000;
 export const BOOT_STACK = 0xa000;
@@ -45,10 +51,13 @@ export const ROM_FONTS = 0xf0000;
 export const ACPI_RSDP = 0xf8000;
 export const SMBIOS_ENTRY_POINT = 0xf8040;
 export const SMBIOS_TABLE = 0xf8080;
-/** Only on a machine with several CPUs, or with the full firmware. */
+/** The MP table exists only on a machine with several CPUs, or with the full firmware (see `hasFullFirmware`). */
 export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
-/** The BIOS32 Service Directory, which guests search for, then its entry point and the 32-bit PCI BIOS entry point. */
+/**
+ * Guests search the ROM for the BIOS32 Service Directory. Its entry point and the 32-bit PCI BIOS entry point follow
+ * it.
+ */
 export const BIOS_32_DIRECTORY = 0xfd000;
 export const BIOS_32_ENTRY = 0xfd010;
 export const PCI_BIOS_32_ENTRY = 0xfd020;
@@ -69,7 +78,13 @@ export const EXTENDED_MEMORY = 0x100000;
 /** The ACPI tables take the top of low RAM, and the page above them holds the FACS. */
 export const ACPI_TABLES_SIZE = 0xf000;
 export const ACPI_NVS_SIZE = 0x1000;
-/** The GiB above this is kept for devices. More RAM than fits below it continues at `HIGH_MEMORY`. */
+/**
+ * On the default board, the GiB above this address is kept for devices, and RAM that does not fit below continues at
+ * `HIGH_MEMORY`. The other boards split RAM by their own `RamRule`.
+ */
 export const LOW_RAM_LIMIT = 0xc0000000;
-/** The values of UEFI handles and events count up from here. They look like pointers, but point at no RAM. */
+/**
+ * The values of UEFI handles and events count up from here. They look like pointers, but the firmware stores nothing at
+ * these addresses.
+ */
 export const FIRST_EFI_KEY = LOW_RAM_LIMIT;

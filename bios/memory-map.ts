@@ -38,7 +38,7 @@ export interface MemoryRange extends Range {
 
 export const e820Entry = struct({ start: address64(0), size: address64(8), type: u32(16) });
 
-/** Without a rule, it splits as the default board does. */
+/** Without a rule, RAM is split as on the default board. */
 export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, low: LOW_RAM_LIMIT }): RamSplit {
   if (memory < MIN_MEMORY) {
     throw new InputError(`the firmware needs 2 MiB, and the guest has ${formatSize(memory)}. Try --memory 2M.`);
@@ -70,7 +70,7 @@ export function facsAddress(ram: RamSplit): number {
   return txtRegionAddress(ram) - ACPI_NVS_SIZE;
 }
 
-/** Without TXT, the region is empty. */
+/** Without TXT, the region is empty, and its address is the end of low RAM. */
 export function txtRegionAddress({ low, txt }: RamSplit): number {
   return txt ? low - TXT_REGION.size : low;
 }
@@ -100,7 +100,10 @@ export function extendedMemorySize(ram: RamSplit): number {
   return acpiTablesAddress(ram) - EXTENDED_MEMORY;
 }
 
-/** What INT 15h, AH=88h reports: like SeaBIOS and many real BIOSes, at most 64 MiB in all. */
+/**
+ * What INT 15h, AH=88h reports: the KiB of RAM above 1 MiB. As in SeaBIOS and many real BIOSes, it counts only the RAM
+ * below 64 MiB.
+ */
 export function shortExtendedKib(ram: RamSplit): number {
   return Math.min(extendedMemorySize(ram) / KIB, 0xfc00);
 }

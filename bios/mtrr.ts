@@ -13,7 +13,10 @@ const ADDRESS_SPACE = 1n << 40n;
 /** Of the eleven fixed-range registers, two cover conventional memory, one the VGA window, and eight the ROM area. */
 const FIXED_TYPES = [WRITE_BACK, WRITE_BACK, UNCACHEABLE, ...Array<bigint>(8).fill(WRITE_PROTECTED)];
 
-/** All memory is write-back, except the legacy areas and the device hole below 4 GiB. */
+/**
+ * All memory is write-back, except the legacy areas and the range from 3 GiB to 4 GiB, which is the default board's
+ * hole for devices.
+ */
 export function programMtrrs({ machine, cpu, cpus }: Platform): void {
   if (!machine.cpu.features.includes('mtrr')) return;
   const program = (): void => {

@@ -51,7 +51,7 @@ export class PciFunction {
     if (at >= BAR_COUNT) return undefined;
     const register = PCI.bars + 4 * at;
     const [value, command] = [this.read(register, 4), this.read(PCI.command, 2)];
-    // Decoding is off while the BAR is sized.
+    // Decoding is disabled while we size the BAR, so that the device does not answer at the temporary address.
     this.write(PCI.command, 2, command & ~DECODING);
     this.write(register, 4, 0xffff_ffff);
     const flags = value & 1 ? 0x3 : 0xf;

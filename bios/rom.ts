@@ -33,7 +33,8 @@ export function planRom({ name, bytes }: NamedBytes, request: BootRequest): Firm
 }
 
 /**
- * A restored machine needs no ROM file. The guest cannot write to the ROM, so the copy in its memory survives a reboot.
+ * A restored machine needs no ROM file. The guest cannot write to the ROM, so the copy in the machine's memory survives
+ * a reboot.
  */
 export function resumeRom(state: FirmwareState): FirmwarePlan {
   return romPlan(state, new Uint8Array(0));

@@ -1,4 +1,4 @@
-/** Identifies files by their first bytes. All format detection for images is here. */
+/** Identifies files by their first bytes. The magic numbers of kernels and disk images are here. */
 import { hasMagic } from '../common/bytes.js';
 
 const COMPRESSIONS = {

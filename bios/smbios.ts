@@ -13,14 +13,14 @@ export interface SmbiosTables {
   table: Uint8Array;
 }
 
-/** Linux turns on its workarounds for old firmware by this date's year. */
+/** Linux uses the year of this date to decide whether to enable its workarounds for old firmware. */
 export const FIRMWARE_DATE = '01/01/2026';
 
 /** Our UEFI keeps the table in one page with its entry point. */
 const LARGEST_OWN_TABLE = 4000;
 const VENDOR = 'zeropage';
 const VERSION = '1.0';
-/** Fixed, so that runs repeat. */
+/** The default UUID is fixed, so that runs are repeatable. */
 const SYSTEM_UUID = fromHex('6f72657a 6170 6547 8000 000000000001');
 
 const entryPoint = struct({

@@ -1,4 +1,4 @@
-/** Reads the addresses and sizes of everything that a launch measures from a kernel's boot_params. */
+/** Uses a kernel's boot_params to find the address and size of everything that a launch measures. */
 import { GIB } from '../../common/numbers.js';
 import { ascii, struct, u32 } from '../../common/struct.js';
 import { setupHeader } from '../linux/header.js';

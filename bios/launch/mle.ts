@@ -1,4 +1,4 @@
-/** Finds a Secure Launch kernel's MLE header, and checks that it can be launched. */
+/** Finds a Secure Launch kernel's MLE header, and checks that the kernel can be launched. */
 import { InputError } from '../../common/input-error.js';
 import { readNumber } from '../../common/little-endian.js';
 import { formatSize, hex } from '../../common/numbers.js';

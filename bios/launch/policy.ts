@@ -3,7 +3,7 @@ import { PAGE } from '../../common/numbers.js';
 import type { Range } from '../memory-map.js';
 import { ITEM_TYPES, type PolicyItem } from './slrt.js';
 
-/** PCR 17 takes code, and PCR 18 configuration. */
+/** Code is measured into PCR 17, and configuration into PCR 18. */
 const PCR = { code: 17, configuration: 18 } as const;
 /** This flag means that the kernel works out the item's size by itself. */
 const IMPLICIT_SIZE = 2;
@@ -22,7 +22,8 @@ export interface Measured {
 export function policyItems(slrt: number, osMle: number, measured: Measured): PolicyItem[] {
   const item = (name: keyof typeof ITEM_TYPES, label: string, { start, size } = NOTHING): PolicyItem => ({
     pcr: name === 'initrd' ? PCR.code : PCR.configuration,
-    // An EFI stub looks for the boot_params item, to store its address there.
+    // The boot_params item keeps its type even with no address, because an EFI stub looks for that item in order to
+    // store the address of boot_params in it.
     type: start || name === 'bootParams' ? ITEM_TYPES[name] : ITEM_TYPES.unused,
     flags: ['slrt', 'setupData', 'osMle'].includes(name) ? IMPLICIT_SIZE : 0,
     address: start,

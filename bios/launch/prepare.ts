@@ -61,7 +61,8 @@ export function launchAddresses(ram: RamSplit): Record<'sinit' | 'heap' | 'osMle
 }
 
 /**
- * The regions to write for a launch. To start it, jump to `launchAddresses(ram).code` in flat 32-bit protected mode.
+ * The regions to write for a launch. To start the launch, jump to `launchAddresses(ram).code` in flat 32-bit protected
+ * mode.
  */
 export function launchRegions(plan: LaunchPlan, site: LaunchSite, measured: Measured): Region[] {
   const { layout, faults } = plan;
@@ -103,8 +104,8 @@ function osSinitTable(plan: LaunchPlan, { ram, mleBase, rsdp }: LaunchSite): Uin
     pageTable: MLE_PAGE_TABLE.start,
     mleSize: plan.size,
     mleHeader: plan.headerOffset,
-    // The `small-pmr` fault sets a PMR that satisfies SINIT, but does not cover the memory that the kernel unpacks
-    // into.
+    // The `small-pmr` fault sets a protected memory range (PMR) that satisfies SINIT, but does not cover the memory
+    // that the kernel unpacks into.
     lowPmrSize: alignUp(plan.faults.includes('small-pmr') ? mleBase + plan.size : ram.low, PMR_UNIT),
     highPmrBase: ram.high && HIGH_MEMORY,
     highPmrSize: alignUp(ram.high, PMR_UNIT),

@@ -5,7 +5,10 @@ import { SINIT_SIZE } from '../../common/txt/heap.js';
 const WRITE_BACK = 6;
 const VALID = 0x800;
 
-/** `saved` is where INTEL_INFO keeps MISC_ENABLE, the default MTRR type, the count of MTRRs and their pairs. */
+/**
+ * `saved` is the address at which the SLRT's INTEL_INFO entry keeps MISC_ENABLE, the default MTRR type, the number of
+ * variable MTRRs, and the base and mask of each.
+ */
 export function senterCode(saved: number, sinit: number): Uint8Array {
   const immediate = (value: number): string => toHex(littleEndian(value, 4));
   const save = '0f32 ab 89d0 ab'; // rdmsr; stosd; mov eax, edx; stosd

@@ -19,7 +19,7 @@ export const ITEM_TYPES = {
 
 const INTEL_TXT = 1;
 const TPM_2_LOG = 2;
-/** No ID has been assigned to us, and the kernel does not read it. */
+/** No boot loader ID has been assigned to us, and the kernel does not read this field. */
 const LOADER_ID = 0;
 
 const tableHeader = struct({ magic: u32(0), revision: u16(4), architecture: u16(6), size: u32(8), maxSize: u32(12) });
@@ -117,7 +117,9 @@ export function encodeSlrt(name: LaunchLayout, { magic, launch, log, items, inte
   return concat([tableHeader.encode(header), entries]);
 }
 
-/** The offset of the first entry with this tag. The kernel's stub writes to the table, so it may be malformed. */
+/**
+ * The offset of the first entry with this tag. The kernel's stub writes to the table, so the table may be malformed.
+ */
 export function findEntry(name: LaunchLayout, table: Uint8Array, wanted: number): number | undefined {
   const header = LAYOUTS[name].tag;
   for (let at = tableHeader.size; at + header.size <= table.length; ) {

@@ -11,7 +11,7 @@ const VIDEO_MODES = new Map([
 const SIZE_SUFFIXES = 'kmgtpe';
 const C_NUMBER = /^(?:0x[0-9a-f]+|0[0-7]*|[1-9][0-9]*)/i;
 
-/** The line's bytes with their NUL. `limit` does not count the NUL. */
+/** Encodes the command line with a terminating NUL. `limit` does not count the NUL. */
 export function encodeCommandLine(line: string, limit: number, imageName: string): Uint8Array {
   if (line.includes('\0')) throw new InputError('the command line has a NUL in it, which would end it early.');
   const bytes = cString(line);

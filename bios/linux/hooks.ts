@@ -31,7 +31,7 @@ export function placeHooks(
   if (realmodeSwtch) {
     check('realmode_swtch', realmodeSwtch, bits === 16);
     placement.putBytes('realmode_swtch hook', REAL_MODE_HOOK, realmodeSwtch);
-    // A far pointer with offset zero.
+    // The field is a far pointer, with the segment in its high half and an offset of zero.
     fields.realmodeSwtch = (REAL_MODE_HOOK >> 4) << 16;
   }
   if (code32Start) {

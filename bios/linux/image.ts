@@ -23,7 +23,7 @@ export interface LinuxImage {
   kind: 'bzImage' | 'zImage';
   file: NamedBytes;
   version: number;
-  /** A field that `version` lacks has the value that the protocol implies. */
+  /** A field that does not exist in this protocol version has the value that the protocol implies. */
   header: SetupHeader;
   info?: KernelInfo;
   /** The boot sector and the real-mode code. */
@@ -39,7 +39,8 @@ const LARGEST_STATED_SETUP = 256 * SECTOR;
 export const MAX_SETUP_SIZE = 0x8000;
 
 /**
- * A kernel older than protocol 2.00 has no signature. We recognise it when its header's sizes add up to the file size.
+ * A kernel older than protocol 2.00 has no signature. We recognise it by its boot flag, and by header sizes that add up
+ * to about the size of the file.
  */
 export function isOldKernel(bytes: Uint8Array, length: number = bytes.length): boolean {
   if (bytes.length < SMALLEST_SETUP) return false;

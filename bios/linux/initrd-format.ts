@@ -41,7 +41,9 @@ export function whyNotAnInitrd(start: Uint8Array): string | undefined {
   return /[^\P{Cc}\s]/u.test(text) ? undefined : TEXTS.find(([pattern]) => pattern.test(text))?.[1];
 }
 
-/** One warning for each initrd that Linux will reject. Multiboot modules can be any file, so they get no warning. */
+/**
+ * One warning for each file that is clearly not an initrd. Multiboot modules can be any file, so they get no warning.
+ */
 export function initrdWarnings({ kernel, initrds }: Pick<BootRequest, 'kernel' | 'initrds'>): string[] {
   const warnings = initrds.flatMap((file) => {
     const what = whyNotAnInitrd(bytesOf(contentOf(file), 0, START_BYTES));

@@ -66,7 +66,7 @@ function checkReach({ file, header }: LinuxImage, bits: number, address: number)
   if (bits !== 64) throw refuse('only --entry 64 reaches above 4 GiB');
 }
 
-/** The largest alignment of the address between min_alignment and kernel_alignment. */
+/** The largest power of two, from min_alignment to kernel_alignment, of which the address is a multiple. */
 function alignmentAt({ file, header }: LinuxImage, address: number): number {
   const least = header.minAlignment
     ? Math.min(2 ** header.minAlignment, header.kernelAlignment)

@@ -1,4 +1,7 @@
-/** boot_params, the "zero page". The setup code normally fills it in, so we do that for the entries that skip it. */
+/**
+ * boot_params, the "zero page". The setup code normally fills it in, so we fill it in ourselves for the entry points
+ * that skip the setup code.
+ */
 
 import { KIB, PAGE } from '../../common/numbers.js';
 import { address64, struct, u8, u16, u32 } from '../../common/struct.js';

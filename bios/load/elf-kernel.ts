@@ -54,7 +54,8 @@ export function readElfKernel(file: NamedBytes, entry?: number): ElfKernel {
 function regionOf(file: NamedBytes, { offset, physical, fileSize, size }: ProgramHeader, index: number): Region {
   if (fileSize > size) throw damagedElf(file, `segment ${index} is larger in the file than in memory`);
   requireRange(file, offset, fileSize);
-  // With -Ttext=0x100000, the linker maps the file's own headers just below 1 MiB, where the ROM is. They are left out.
+  // With -Ttext=0x100000, the linker maps the file's own headers just below 1 MiB, where the ROM is. That part of the
+  // segment is not loaded.
   const mapsHeadersOverRom = offset === 0 && physical >= EXTENDED_BIOS_DATA_AREA && physical < EXTENDED_MEMORY;
   const skipped = mapsHeadersOverRom ? Math.min(EXTENDED_MEMORY - physical, size) : 0;
   return {

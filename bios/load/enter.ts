@@ -17,7 +17,9 @@ import type { EntryState, EntryTables } from './plan.js';
 
 /** The boot protocol's __BOOT_CS and __BOOT_DS. */
 export const LINUX_SELECTORS: Selectors = { code: 0x10, data: 0x18 };
-/** Multiboot 1 and PVH leave the selectors undefined, but small kernels rely on those that QEMU happens to use. */
+/**
+ * Multiboot 1 and PVH leave the selectors undefined, but small kernels rely on the selectors that QEMU happens to use.
+ */
 export const QEMU_SELECTORS: Selectors = { code: 0x08, data: 0x10 };
 
 const FIXED_TABLES: EntryTables = { gdt: BOOT_GDT, stackTop: BOOT_STACK_TOP, selectors: LINUX_SELECTORS };
@@ -50,7 +52,8 @@ export function placeEntryTables(placement: Placement, bits: 32 | 64): void {
 
 /** Places the GDT and the stack of a 32-bit entry in the first free pages at or above their usual addresses. */
 export function placeMovableTables(placement: Placement, selectors: Selectors): EntryTables {
-  // 0x18 is flat data under both sets of selectors, so a kernel that reloads GRUB's data selector works too.
+  // The GDT always has a flat data segment at selector 0x18, even with QEMU's selectors. GRUB uses 0x18 for data, so a
+  // kernel that assumes GRUB and reloads that selector works too.
   const table = flatGdt(32, LINUX_SELECTORS);
   table.set(flatGdt(32, selectors));
   const gdt = placement.putLow('GDT', [table], BOOT_GDT);
@@ -92,7 +95,10 @@ export function enter(cpu: Processor, entry: EntryState): void {
   cpu.set('rip', BigInt(entry.address));
 }
 
-/** Jumps to boot code as SeaBIOS does: with DL the drive, interrupts on, and the other segments at 0. */
+/**
+ * Jumps to boot code as SeaBIOS does: with the drive number in DL, interrupts enabled, and every segment register
+ * except CS set to 0.
+ */
 export function enterBootSector(cpu: Processor, address: number, drive: number, stack: number): void {
   cpu.set('cr0', CR0.et);
   cpu.set('rflags', CLEAR_FLAGS | INTERRUPTS_ON);

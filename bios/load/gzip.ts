@@ -1,4 +1,4 @@
-/** Unpacks a gzipped kernel, as GRUB does. Xen and the BSDs ship their kernels so. */
+/** Unpacks a gzipped kernel, as GRUB does. Xen and the BSDs ship their kernels gzipped. */
 
 import { concat } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';

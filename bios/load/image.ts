@@ -23,7 +23,7 @@ import {
 import { looksLikeProgram, notAKernel } from './elf-kernel.js';
 import { type PvhImage, pvhEntry, readPvh } from './pvh.js';
 
-/** A PE file that is no bzImage. The UEFI reads the rest of it. */
+/** A PE file that is not a bzImage. The UEFI reads the rest of it. */
 export interface EfiProgram {
   kind: 'EFI program';
   file: NamedBytes;

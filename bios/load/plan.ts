@@ -20,9 +20,9 @@ export interface EntryTables {
 }
 
 /**
- * This is plain data, as a snapshot can be taken before the entry. General registers that it does not name are zero.
- * Without `tables`, the GDT and the stack are at their fixed addresses (bios/layout.ts), and the selectors are those of
- * the Linux boot protocol.
+ * The CPU state in which the image is entered. It is plain data, because a snapshot can be taken before the entry.
+ * General registers that are not named here are zero, except for the stack pointer. Without `tables`, the GDT and the
+ * stack are at their fixed addresses (bios/layout.ts), and the selectors are those of the Linux boot protocol.
  */
 export type EntryState =
   | { bits: 16; segment: number; stack: number }

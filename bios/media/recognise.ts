@@ -8,7 +8,10 @@ import * as signatures from '../signatures.js';
 import { isFloppySize } from './floppy-formats.js';
 import { SECTOR_SIZE } from './medium.js';
 
-/** The kinds of drive that an image can boot from, the most likely first. A kernel or an unknown file has none. */
+/**
+ * The kinds of drive that an image can boot from, the most likely first. The list is empty for a kernel or an unknown
+ * file.
+ */
 export function mediaFor(content: Content): Media[] {
   const start = bytesOf(content, 0, signatures.SIGNATURE_BYTES);
   if (isKernel(start, content.length)) return [];
@@ -20,7 +23,8 @@ export function mediaFor(content: Content): Media[] {
 }
 
 /**
- * A bzImage also starts with a boot sector. GRUB's disk images have a Multiboot header, but not in their first sector.
+ * A boot signature does not rule out a kernel, because a bzImage starts with a boot sector. A Multiboot header counts
+ * only in the first sector, because GRUB's disk images have one further on.
  */
 function isKernel(start: Uint8Array, length: number): boolean {
   const multiboot = signatures.findMultibootHeader(start, 1) ?? signatures.findMultibootHeader(start, 2);

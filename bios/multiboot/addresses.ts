@@ -1,5 +1,6 @@
 /**
- * Loads a kernel by the address fields of its Multiboot header, not by ELF headers. Both versions have the same fields.
+ * Loads a kernel by the address fields of its Multiboot header, not by ELF headers. Multiboot 1 and 2 have the same
+ * fields.
  */
 
 import { InputError } from '../../common/input-error.js';

@@ -41,7 +41,7 @@ export interface MultibootImage {
   entries: Entry[];
 }
 
-/** A loader must refuse a kernel that sets any of the low 16 flags that the loader does not know. */
+/** A loader must refuse a kernel that sets a flag in the low 16 bits which the loader does not know. */
 const UNKNOWN_REQUIREMENTS = 0xfff8;
 
 export function readMultiboot(file: NamedBytes, headerOffset: number): MultibootImage {

@@ -48,8 +48,8 @@ export function placeModules(placement: Placement, files: readonly NamedBytes[],
 
 /**
  * GRUB 2 passes the command line unchanged, and so do we. Most other loaders put the kernel's file name first, so a
- * kernel such as Xen drops the first word unless it finds "GRUB " in the loader's name. We report the longer name only
- * to a kernel that contains that string, because other kernels may print the name into a golden log.
+ * kernel such as Xen drops the first word unless it finds "GRUB " in the loader's name. We put "GRUB " in our name only
+ * if the kernel's file contains that string, because other kernels may print the name into a golden log.
  */
 export function loaderName({ bytes }: NamedBytes): string {
   const first = 'G'.charCodeAt(0);

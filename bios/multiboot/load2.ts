@@ -28,7 +28,7 @@ const TAG = {
 
 const LOADER_MAGIC = 0x36d76289;
 const OLD_RSDP_SIZE = 20;
-/** The tag of an RGB frame buffer is longer than that of the text screen by this much, with its padding. */
+/** With padding, the tag for an RGB frame buffer is this many bytes longer than the tag for the text screen. */
 const COLOUR_FIELDS_SIZE = 8;
 const SECTION_ALIGNMENT = 16;
 /** Where sh_addr is in a section header. */

@@ -28,7 +28,7 @@ export interface Bios {
   readonly state: BiosState;
 }
 
-/** All of memory but the ROM and its mirror. */
+/** All of memory except the ROM, which appears below 1 MiB and again, as a mirror, below 4 GiB. */
 const WRITABLE = [
   [0, BIOS_ROM],
   [EXTENDED_MEMORY, HIGH_MEMORY - BIOS_ROM_SIZE],

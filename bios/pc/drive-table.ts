@@ -16,7 +16,7 @@ import { farPointer } from './rom-image.js';
 /** The drive behind one INT 13h drive number. It is plain data, so that snapshots can hold it. */
 export interface BiosDrive {
   number: number;
-  /** The `Drive` behind it. */
+  /** The id of the `Drive` that holds the data. */
   id: string;
   /** The kind of drive that the guest sees. A CD can emulate a floppy or a hard disk. */
   media: Media;

@@ -1,4 +1,7 @@
-/** INT 09h: turns the keyboard's scan codes into keystrokes, and keeps the shift flags. The codes are the IBM PS/2's. */
+/**
+ * INT 09h: turns the keyboard's scan codes into keystrokes, and keeps the shift flags. The keystroke codes are those of
+ * the IBM PS/2's BIOS.
+ */
 import type { Platform } from '../firmware.js';
 import { characterOf, EXTENDED_PREFIX, RELEASE, SCAN } from '../keys.js';
 import { readDataArea, updateDataArea } from './data-area.js';

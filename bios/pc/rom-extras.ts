@@ -18,7 +18,10 @@ import { farPointer, stubAddress } from './rom-image.js';
 const TRAP = `e6 ${FIRMWARE_PORT.toString(16)}`;
 const [KEYBOARD_IRQ_VECTOR, KEYBOARD_SERVICE_VECTOR] = [0x09, 0x16];
 
-/** INT 09h. A program may hook INT 15h with AH = 4Fh to change a scan code, or clear the carry to drop it. */
+/**
+ * INT 09h. A program may hook INT 15h with AH = 4Fh to change a scan code, or clear the carry flag to drop the scan
+ * code.
+ */
 const KEYBOARD_HANDLER_CODE = [
   '50', // push ax
   'e4 60', // in al, 0x60
@@ -29,7 +32,10 @@ const KEYBOARD_HANDLER_CODE = [
   '58 cf', // pop ax; iret
 ];
 
-/** sti; nop; cli; jmp near. This lets IRQ 1 in, or a caller of INT 16h with interrupts off would never see a key. */
+/**
+ * sti; nop; cli; jmp near. This lets IRQ 1 in. Without it, a program that calls INT 16h with interrupts disabled would
+ * never see a key.
+ */
 const INTERRUPT_WINDOW = fromHex('fb 90 fa e9');
 
 /**

@@ -1,4 +1,7 @@
-/** The ROM's machine code. Each vector has a small stub that traps to the host, so a guest can hook it and chain to it. */
+/**
+ * The ROM's machine code. Each service is entered through a small stub that traps to the host, so a guest can hook the
+ * service's vector and chain to the stub.
+ */
 import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 import { END_OF_INTERRUPT } from '../chipset.js';
 import { BIOS_ROM, BIOS_ROM_SIZE, BIOS_STUBS, FIRMWARE_PORT, POST_ENTRY, RESET_VECTOR } from '../layout.js';
@@ -11,7 +14,10 @@ const USER_TIMER_VECTOR = 0x1c;
 const VECTORS = 256;
 const STUB_SIZE = 16;
 
-/** These vectors get no stub. They point at video and disk tables, or are reserved for programs. */
+/**
+ * These vectors start as null instead of pointing at a stub. They are meant for pointers to video and disk tables, or
+ * are reserved for programs.
+ */
 const NULL_VECTORS = [0x1d, 0x1e, 0x1f, 0x41, 0x43, 0x46, 0x60, 0x61, 0x62, 0x63, 0x64, 0x65, 0x66];
 
 const [PUSH_AX, POP_AX, MOV_AL, INT, IRET] = [0x50, 0x58, 0xb0, 0xcd, 0xcf];

@@ -3,7 +3,10 @@ import type { BiosDrive } from './drive-table.js';
 
 /** What the BIOS keeps on the host, as plain data for snapshots. The rest of its state is in the BIOS data area. */
 export interface BiosState {
-  /** What happens when the CPU next reaches the POST entry. Once a boot has begun, that is a warm reboot. */
+  /**
+   * What happens when the CPU next reaches the POST entry. Once a boot has begun, the value is `reset`, because a jump
+   * to the POST entry is then a warm reboot.
+   */
   atPost: Pick<LoadPlan, 'entry' | 'stage'> | 'drives' | 'reset' | 'halt';
   drives: BiosDrive[];
   /** For each drive of the boot order that has been tried, why it did not boot. */

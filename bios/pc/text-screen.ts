@@ -92,7 +92,8 @@ export class TextScreen {
   }
 
   /**
-   * Writes `count` cells starting at the cursor, without moving it. Without `attribute`, each cell keeps its attribute.
+   * Writes `count` cells starting at the cursor, without moving the cursor. Without `attribute`, each cell keeps its
+   * attribute.
    */
   fill(page: number, count: number, character: number, attribute?: number): void {
     const address = this.#address(page, this.cursor(page));

@@ -46,7 +46,10 @@ function noteGraphicsMode(
   platform.memory.write(INTERRUPT_VECTORS + 4 * FONT_VECTOR, farPointer(fontAddress(characterHeight)));
 }
 
-/** Returns false for a mode that does not exist. A machine with a text-only display always sets mode 3. */
+/**
+ * Returns false for a mode that does not exist. A machine with a text-only display sets mode 3 whatever mode is asked
+ * for, and returns true only for mode 3.
+ */
 export function setVgaMode(platform: Platform, number: number, clear: boolean): boolean {
   const display = Display.find(platform);
   if (!display) {

@@ -54,7 +54,10 @@ export function egaPalette(): number[] {
 const GREYS = '00 05 08 0b 0e 11 14 18 1c 20 24 28 2d 32 38 3f';
 /** The five levels of a colour component, for each of three saturations at each of three brightnesses. */
 const RAMPS = '00101f2f3f 1f272f373f 2d31363a3f 00070e151c 0e1115181c 1416181a1c 0004080c10 080a0c0e10 0b0c0d0f10';
-/** The level of red around a wheel of 24 hues that starts at blue. Green lags red by 8 hues, and blue lags it by 16. */
+/**
+ * The level of red around a wheel of 24 hues that starts at blue. Green follows the same levels 8 hues later, and blue
+ * 16 hues later.
+ */
 const WHEEL = [0, 1, 2, 3, 4, 4, 4, 4, 4, 4, 4, 4, 4, 3, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0];
 
 /** The 16 text colours, 16 greys, nine colour wheels, and black. */

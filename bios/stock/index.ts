@@ -10,7 +10,7 @@ import { type RamSplit, splitRam } from '../memory-map.js';
 import { KernelBoot, type KernelRequest, kernelRequest, OPTION_ROM_PATH } from './kernel.js';
 import { addMachineFiles } from './machine-files.js';
 
-/** The ROM and the flash together. As in QEMU, they lie in the top 8 MiB below 4 GiB. */
+/** The limit on the size of the ROM and the flash together. As in QEMU, they lie in the top 8 MiB below 4 GiB. */
 const LARGEST_FIRMWARE = 8 * MIB;
 const SMALLEST_FIRMWARE = 64 * KIB;
 /** A VGA BIOS is copied to the option ROM area. */
@@ -42,7 +42,7 @@ export function resumeStock({ ram, data }: FirmwareState): FirmwarePlan {
 /** `images` are laid out back to back, so that the last one ends at 4 GiB. */
 function stockPlan(ram: RamSplit, input: StockInput, images: Uint8Array[]): FirmwarePlan {
   const { name, chips } = input;
-  // The ROM's size tells a legacy BIOS from OVMF and U-Boot, which are larger than any BIOS.
+  // The ROM's size tells a legacy BIOS from OVMF and U-Boot, whose images are larger than `LARGEST_ROM`.
   const kernel = input.kernel && new KernelBoot(input.kernel, ram, name, chips.romSize <= LARGEST_ROM);
   const create = (platform: Platform): Firmware => {
     const { fwCfg } = platform;

@@ -40,7 +40,7 @@ export function addMachineFiles(fwCfg: FwCfg, platform: Platform, ram: RamSplit,
   }
   const drives = inBootOrder(platform.drives, machine.bootOrder);
   const paths = [...firstBootPaths, ...drives.flatMap(({ place }) => (place ? devicePath(place) : []))];
-  // After HALT, SeaBIOS tries no other device.
+  // The final entry, HALT, tells SeaBIOS not to try any device that is not listed.
   if (paths.length > 0) fwCfg.addFile('bootorder', cString([...paths, 'HALT'].join('\n')));
 }
 

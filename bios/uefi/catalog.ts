@@ -107,7 +107,7 @@ const BASIC_SERVICES = [
   ...TEXT_OUTPUT_SERVICES,
 ];
 
-/** The extra services of a machine with the full firmware. */
+/** The extra services of a machine with the full firmware (see `hasFullFirmware`). */
 const FULL_SERVICES = [...PCI_IO_SERVICES];
 
 export const SERVICES: ReadonlyMap<string, Service> = new Map(

@@ -35,7 +35,8 @@ export class Efi {
   readonly handles: HandleDatabase;
   readonly volume: Volume;
   /**
-   * The waiting services, innermost last. They are not plain data, so no snapshot can be taken while any is pending.
+   * The waiting services, innermost last. They are generators, not plain data, so no snapshot can be taken while a
+   * service is waiting.
    */
   readonly pending: PendingCall[] = [];
   readonly #warnings = new Set<string>();

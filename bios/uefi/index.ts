@@ -1,4 +1,7 @@
-/** Plans a boot by UEFI: checks the request, and chooses the firmware's width and the split of RAM. */
+/**
+ * Plans a boot by UEFI: checks the request, and chooses between 32-bit and 64-bit firmware, and decides how RAM is
+ * split.
+ */
 
 import { concat } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
@@ -24,7 +27,7 @@ import { checkMemory } from './startup/least-memory.js';
 import type { BootInput } from './state.js';
 import type { Bits } from './status.js';
 
-/** The limit for a program that does not state its own. */
+/** The longest command line for a program that does not state a limit. */
 const MAX_COMMAND_LINE = 32 * KIB;
 const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 
@@ -42,7 +45,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   const pe = linux && handover ? handoverImage(linux) : parsePe(file);
   const bits = chooseBits(pe, options);
 
-  // These two calls only validate the command line. It is written to guest memory after power-on.
+  // These two calls only validate the command line. The command line is written to guest memory after power-on.
   encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
   if (handover) videoMode(request.commandLine);
   // Except with the handover protocol, the files that `initrd=` names are read from the ESP by the EFI stub.
@@ -65,7 +68,10 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   });
 }
 
-/** The firmware's width depends on what the drives hold, so it is chosen once the machine has them. */
+/**
+ * Whether the firmware is 32-bit or 64-bit depends on what the drives hold, so that is decided only after the machine
+ * has been built with its drives.
+ */
 function planDrives(request: BootRequest, options: EfiOptions): FirmwarePlan {
   const { memory } = request;
   if (memory < LEAST_MEMORY_FOR_DRIVES) {

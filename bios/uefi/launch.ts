@@ -64,7 +64,7 @@ export function planEfiLaunch(
   const mleBase = alignUp(Math.max(prefAddress, LOWEST_BASE), Math.max(kernelAlignment, PAGE));
   const imageBase = mleBase - offset;
   const end = alignUp(Math.max(mleBase + initSize, imageBase + pe.size), PAGE);
-  // The stub unpacks the kernel once before the launch, somewhere else.
+  // Before the launch, the stub unpacks the kernel once at another address, so `initSize` is needed a second time.
   const needed = alignUp(end + initSize + FIRMWARE_MEMORY, MIB);
   const { memory, initrds } = request;
   if (needed > splitRam(memory, request.ramRule).low) {
@@ -112,7 +112,7 @@ export function handleLaunch(efi: Efi): void {
   const lengthOf = (line: number): number =>
     memory.contains(line, 1) ? Math.max(memory.read(line, MAX_COMMAND_LINE).indexOf(0), 0) : 0;
   const measured = measuredParts(address, memory.read(address, PAGE), lengthOf);
-  // A v8 stub has added an entry of its own for the memory map.
+  // A v8 stub adds its own SLRT entry for the memory map, so in that case the policy leaves the map out.
   if (findEntry(launch.layout, table, TAGS.uefiConfig) !== undefined) measured.memoryMap = undefined;
   for (const [index, item] of policyItems(at.slrt, at.osMle, measured).entries()) {
     memory.write(at.slrt + policy + layout.policy.size + index * layout.item.size, layout.item.encode(item));
@@ -127,7 +127,10 @@ export function handleLaunch(efi: Efi): void {
   cpu.set('rip', BigInt(at.code));
 }
 
-/** The TXT region is the firmware's first allocation, and so lies at the top of low RAM as it does with the PC BIOS. */
+/**
+ * The TXT region is the firmware's first allocation from the top of memory, and so lies at the top of low RAM as it
+ * does with the PC BIOS.
+ */
 function ramOf({ input }: Efi): RamSplit {
   return { ...input.ram, txt: true };
 }

@@ -22,6 +22,6 @@ export interface EfiOptions {
   bits?: 32 | 64;
   quirks?: readonly EfiQuirk[];
   esp?: readonly EspEntry[];
-  /** The user gave no command line, so an image that carries its own keeps it. */
+  /** The user gave no command line, so an image with a built-in command line keeps that line. */
   defaultCommandLine?: boolean;
 }

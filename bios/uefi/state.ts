@@ -43,7 +43,7 @@ export interface BootInput {
 export interface LastingState {
   variables: Variable[];
   volume: VolumeState;
-  /** The blocks that the guest has written to the disk, by number. */
+  /** The blocks that the guest has written to the ESP folder's disk, by block number. */
   blocks: Record<number, Uint8Array>;
   /** The upper half of the monotonic count, which each reset increments. */
   highCount: number;
@@ -68,7 +68,10 @@ export interface BootState {
   running: number[];
   /** The handle of the ESP, or 0. */
   partition: number;
-  /** Each of these four fields is absent on a machine that lacks the hardware or the boot mode in question. */
+  /**
+   * `blockDevices` and `pciInterfaces` exist only with the full firmware, `display` only on a machine with a graphics
+   * display, and `driveBoot` only in a boot from the drives.
+   */
   blockDevices?: BlockDevice[];
   pciInterfaces?: PciInterface[];
   display?: DisplayState;

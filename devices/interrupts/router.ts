@@ -17,8 +17,8 @@ export interface CpuPins {
   init(cpu: number): void;
   startup(cpu: number, vector: number): void;
   /**
-   * Whether INTR would wake or interrupt the CPU. This is RFLAGS.IF, except during an MWAIT that has asked to be woken
-   * by masked interrupts too.
+   * Whether INTR would wake or interrupt the CPU. It would if RFLAGS.IF is set, or during an MWAIT that masked
+   * interrupts may end, but never while the CPU waits for a startup IPI.
    */
   interruptsEnabled(cpu: number): boolean;
   /** The number of the CPU that is making the current access. */

@@ -118,7 +118,7 @@ function byPacket(direction: Direction): BiosFunction {
   });
 }
 
-/** The last cylinder and the sectors of a track, packed as CX holds them. */
+/** The number of the last cylinder and the number of sectors per track, packed as CX holds them. */
 function packedLimits({ geometry: { cylinders, sectors } }: BiosDrive): number {
   return (((cylinders - 1) & 0xff) << 8) | (((cylinders - 1) >> 2) & 0xc0) | sectors;
 }
@@ -225,7 +225,10 @@ function bootStatus(call: BiosCall): void {
   finish(call, STATUS.ok);
 }
 
-/** For the functions that move heads or wait for a drive. They always succeed, as an image has no mechanics. */
+/**
+ * For the functions that move heads or wait for a drive. They succeed whenever the drive exists, as an image has no
+ * mechanics.
+ */
 const alwaysReady = (name: string): BiosFunction => onDrive(name, () => STATUS.ok);
 
 export const disk: Service = {

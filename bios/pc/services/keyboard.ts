@@ -22,7 +22,8 @@ const RFLAGS_IF = 0x200n;
 const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
 /**
  * A boot loader with no timeout still checks for a key a few times. Those checks must not consume console input that is
- * meant for the kernel, so the console is read only after this many checks have found no key.
+ * meant for the kernel, so with the full firmware, a check reads the console only after this many checks have found no
+ * key.
  */
 const CHECKS_BEFORE_CONSOLE = 32;
 
@@ -31,7 +32,10 @@ function keystrokeOf(byte: number): number {
   return ((scanCodeOf(character) ?? scanCodeOf(character + CONTROL_OFFSET) ?? 0) << 8) | character;
 }
 
-/** The functions older than the 101-key keyboard report its extra cursor keys as those of the keypad. */
+/**
+ * Without `enhanced`, the separate cursor keys of the 101-key keyboard are reported as the keypad's cursor keys,
+ * because the older functions of INT 16h predate that keyboard.
+ */
 function nextKey({ memory, platform }: BiosCall, enhanced: boolean, usesConsole: boolean): number | undefined {
   const byte = usesConsole && peekKey(memory) === undefined ? platform.readSerial() : undefined;
   if (byte !== undefined) enqueueKey(memory, keystrokeOf(byte));

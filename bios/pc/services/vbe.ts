@@ -171,7 +171,7 @@ function windowControl(display: Display, call: BiosCall): boolean {
   return true;
 }
 
-/** BL is 0 to set the length in pixels, 1 to get it, and 2 to set it in bytes. */
+/** BL is 0 to set the length of a scan line in pixels, 1 to get it, and 2 to set it in bytes. */
 function lineLength(display: Display, call: BiosCall): boolean {
   const [operation, pixel] = [call.get('bl'), bytesPerPixel(display.get('depth'))];
   if (operation > 2 || !(display.get('enable') & ENABLE.on)) return false;

@@ -15,7 +15,9 @@ const MOVES_CURSOR = 1;
 const HAS_ATTRIBUTES = 2;
 const ADAPTER_INFORMATION = 0x10;
 const COLOUR_VGA = 0x08;
-/** More than any screen holds. It bounds the host's time in one call. */
+/**
+ * The most characters that one call prints, which limits the host's time for the call. No text screen holds this many.
+ */
 const LONGEST_STRING = 4096;
 
 function screenOf({ platform }: BiosCall): TextScreen {
@@ -38,8 +40,8 @@ function colourOf(screen: TextScreen, call: BiosCall): number | undefined {
 }
 
 /**
- * BH selects the font: 0 is that of INT 1Fh, 1 that of INT 43h, 2 and 5 the 14-line font, 3 the 8-line font, 4 its
- * upper half, and any other value the 16-line font.
+ * BH selects the font. 0 is the font at vector 1Fh, and 1 is the font at vector 43h. 2 and 5 are the 14-line font, 3 is
+ * the 8-line font, and 4 is the 8-line font's upper half. Any other value is the 16-line font.
  */
 function fontInformation({ data }: TextScreen, call: BiosCall): void {
   call.set({ cx: data.characterHeight, dl: data.lastRow });

@@ -10,7 +10,10 @@ import { type Bits, Refusal } from '../status.js';
 import { decodeUcs2 } from '../ucs2.js';
 
 const MAX_TEXT_LENGTH = 65536;
-/** Page tables can map the same RAM any number of times, so a transfer needs a limit of its own. */
+/**
+ * Page tables can map the same RAM any number of times, so the size of RAM does not limit the size of a transfer. This
+ * constant does.
+ */
 const MAX_TRANSFER = GIB;
 const TEXT_CHUNK = 128;
 
@@ -98,7 +101,7 @@ export class AddressSpace {
   readText(pointer: number): string {
     let text = '';
     while (text.length < MAX_TEXT_LENGTH) {
-      // The string may end just before an unmapped page.
+      // Read no further than the end of the page, because the string may end just before an unmapped page.
       const at = pointer + 2 * text.length;
       const length = Math.max(2, alignDown(Math.min(TEXT_CHUNK, alignDown(at, PAGE) + PAGE - at), 2));
       const part = decodeUcs2(this.read(at, length));

@@ -32,7 +32,10 @@ export function incomingArguments({ cpu, guest, bits }: Efi, stack: number): Arg
   return { word, wide: bits === 64 ? word : () => word() | (word() << 32n) };
 }
 
-/** Calls a guest function with its frame below `stack`. Returns what the stack pointer will be when it has returned. */
+/**
+ * Calls a guest function with its frame below `stack`. Returns what the stack pointer will be when the function has
+ * returned.
+ */
 export function enterGuest(efi: Efi, stack: number, code: number, args: readonly number[], returnTo: number): number {
   const { cpu, guest } = efi;
   const frame = alignDown(stack - guest.wordSize * Math.max(args.length, ARGUMENT_REGISTERS.length), 16);

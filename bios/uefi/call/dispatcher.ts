@@ -64,7 +64,7 @@ function resume(efi: Efi): void {
   if (index < 0) {
     throw new Refusal('ABORTED', `a function that it called came back with the wrong stack (${showPointer(stack)})`);
   }
-  // Any calls above this one were abandoned by a longjmp.
+  // Any pending calls that were made after this one have been abandoned, as by a longjmp.
   const [call] = efi.pending.splice(index);
   continueAt(efi, call.caller);
   advance(efi, call, decodeResult(efi.cpu.get('rax'), efi.bits));
@@ -84,7 +84,8 @@ function advance(efi: Efi, call: PendingCall, reply: Result): void {
 
 function startWait(efi: Efi, stack: number, wait: Wait): number {
   if (wait.kind === 'call') return enterGuest(efi, stack, wait.address, wait.args, efi.stub('(resume)'));
-  // The stub runs STI; HLT. With interrupts off until then, a tick cannot arrive before the HLT and be missed.
+  // The stub runs STI and then HLT. Interrupts are disabled until the STI, so a tick cannot arrive before the HLT and
+  // be missed.
   if (wait.kind === 'halt') enableInterrupts(efi, false);
   continueAt(efi, { stack, code: efi.stub(wait.kind === 'halt' ? '(halt)' : '(resume)') });
   return stack;

@@ -37,7 +37,7 @@ export const status = named<Result>((efi, args) => decodeResult(args.word(), efi
 /** An opaque pointer, which may be NULL. */
 export const pointer = named((efi, args) => efi.guest.toPointer(args.word()), showPointer);
 
-/** A protocol's `This`. */
+/** The `This` argument of a protocol's function, which points at the interface. */
 export const self: Parameter<number> = { read: pointer.read };
 
 /** A pointer that must not be NULL. */

@@ -5,7 +5,8 @@ const PIECE_SIZE = MIB;
 const BYTES_PER_PAUSE = 16 * MIB;
 
 /**
- * Does work of any size in pieces, to bound the host's memory use. It pauses regularly, so that a timeout can end it.
+ * Does work of any size in pieces, to bound the host's memory use. It pauses regularly, so that a timeout can end the
+ * run.
  */
 export function* inPieces(size: number, work: (done: number, length: number) => void): Steps<void> {
   for (let done = 0; done < size; done += PIECE_SIZE) {

@@ -17,7 +17,9 @@ const INT3 = 0xcc;
 /** The distance from the frame pointer up to the return address in the StartImage stub. */
 export const SAVED_REGISTERS_SIZE = { 32: 6 * 4, 64: 14 * 8 } as const;
 
-/** A trap that saves all registers but RAX on the stack. Only the stack pointer has to be intact when it returns. */
+/**
+ * A trap that saves all registers but RAX on the stack. Only the stack pointer has to be intact when the trap returns.
+ */
 function preservingTrap(bits: Bits): string[] {
   const wide = bits === 64 ? '48' : '';
   return [

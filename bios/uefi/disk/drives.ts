@@ -1,4 +1,7 @@
-/** The machine's drives as UEFI devices: a handle for each drive and each partition, with a file system where it has FAT. */
+/**
+ * The machine's drives as UEFI devices: a handle for each drive and each partition, with a file system on each one that
+ * holds a FAT volume.
+ */
 import type { Drive } from '../../../devices/storage/drive.js';
 import { EMULATION, PLATFORM, readBootCatalog } from '../../media/el-torito.js';
 import { CD_SECTOR_SIZE, type Medium, partOf, SECTOR_SIZE } from '../../media/medium.js';

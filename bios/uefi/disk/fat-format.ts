@@ -45,7 +45,8 @@ export const shortEntry = struct({
   name: ascii(0, 11),
   attributes: u8(11),
   /**
-   * Windows NT's flags that mark the stem or the extension as lower case, so that such a name needs no long entries.
+   * Windows NT's flags that mark the stem or the extension as lower case, so that a lower-case 8.3 name needs no long
+   * entries.
    */
   letterCase: u8(12),
   clusterHigh: u16(20),

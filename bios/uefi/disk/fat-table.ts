@@ -21,7 +21,9 @@ export interface FatLayout {
   info?: number;
 }
 
-/** This limit bounds the time of one walk through the table. With 4 KiB clusters, it allows a volume of 16 GiB. */
+/**
+ * This limit bounds the time of one walk through the table. With 4 KiB clusters, the limit allows a volume of 16 GiB.
+ */
 const MAX_CLUSTERS = 2 ** 22;
 const FREE = 0;
 
@@ -40,8 +42,8 @@ export function readFatLayout(medium: Medium): FatLayout | undefined {
   const dataStart = root.start + alignUp(root.size, blockSize);
   const clusterSize = blocksPerCluster * blockSize;
   const clusters = Math.floor((size - dataStart) / clusterSize);
-  // mkfs.fat can make FAT32 volumes with fewer clusters than the specification allows, so FAT32 is recognised by its
-  // 16-bit table size being zero.
+  // mkfs.fat can make FAT32 volumes with fewer clusters than the specification allows, so the cluster count cannot
+  // identify FAT32. A volume is FAT32 if its 16-bit table size field is zero.
   const bits = boot.blocksPerTable16 === 0 ? 32 : clusters < 4085 ? 12 : 16;
   const tableHoldsAll = (FIRST_CLUSTER + clusters) * bits <= 8 * tableSize;
   if (size > medium.size || clusters < 1 || clusters > MAX_CLUSTERS || !tableHoldsAll) return undefined;
@@ -76,7 +78,7 @@ export class FatTable {
   chain(first: number, limit: number = Number.POSITIVE_INFINITY): number[] {
     const chain: number[] = [];
     for (let cluster = first; first !== FREE && chain.length < limit && cluster < this.#endOfChain - 7; ) {
-      // A chain that is longer than the volume has a loop in it.
+      // A chain with more clusters than the whole volume must contain a loop.
       if (!this.#exists(cluster) || chain.length === this.layout.clusters) throw new Refusal('VOLUME_CORRUPTED');
       chain.push(cluster);
       cluster = this.#next(cluster);
@@ -121,7 +123,10 @@ export class FatTable {
     return cluster >= FIRST_CLUSTER && cluster < FIRST_CLUSTER + this.layout.clusters;
   }
 
-  /** Each cached page must start at an entry. FAT12 entries take 1.5 bytes, so its pages are three times as large. */
+  /**
+   * Each cached page must start at an entry. FAT12 entries take 1.5 bytes, so a page of a FAT12 table is three times as
+   * large.
+   */
   get #pageSize(): number {
     return this.layout.bits === 12 ? 3 * PAGE : PAGE;
   }

@@ -1,4 +1,7 @@
-/** A FAT volume on a drive. It keeps no state: every call reads the medium, and every change is written at once. */
+/**
+ * A FAT volume on a drive. It keeps no state between service calls: every call reads the medium, and every change is
+ * written at once.
+ */
 import { concat } from '../../../common/bytes.js';
 import { MIB } from '../../../common/numbers.js';
 import type { Medium } from '../../media/medium.js';
@@ -273,7 +276,7 @@ export class FatVolume extends FileSystem<FatEntry> {
   }
 }
 
-/** The `..` entry of a folder in the root has cluster 0, also on FAT32. */
+/** The `..` entry of a folder in the root has cluster 0, even on FAT32. */
 function parentCluster(parent: FatEntry): number {
   return parent.id === ROOT ? 0 : parent.cluster;
 }

@@ -59,7 +59,10 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
   /** When a file grows, the new bytes are zero. */
   abstract resize(file: Entry, size: number): void;
 
-  /** A relative path starts at `from`, or in its folder if `from` is a file. `..` in the root finds nothing. */
+  /**
+   * A relative path starts at `from`, or in the folder that holds `from` if that is a file. `..` in the root finds
+   * nothing.
+   */
   find(from: Entry, path: string): Entry | undefined {
     if (path.length > MAX_PATH_LENGTH) throw new Refusal('INVALID_PARAMETER');
     let entry: Entry | undefined = this.node(path.startsWith('\\') ? ROOT : isDirectory(from) ? from.id : from.parent);

@@ -17,8 +17,8 @@ export interface FileNode extends FileEntry {
   parent: number;
   children: number[];
   /**
-   * The index of the `EspEntry` that holds the file's bytes. Once the file changes, it is a buffer of its own, which
-   * may be longer than `size`.
+   * The index of the `EspEntry` that holds the file's bytes. Once the file changes, this field holds the file's own
+   * buffer instead, which may be longer than `size`.
    */
   content: number | Uint8Array;
 }

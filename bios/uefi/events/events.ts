@@ -61,7 +61,10 @@ function mark(efi: Efi, event: EfiEvent): void {
   if (event.type & EventType.notifySignal) queueNotification(efi, event);
 }
 
-/** Signalling only queues a notification. It runs before the current service returns, if the TPL allows. */
+/**
+ * Signalling an event only queues its notification function. The function runs before the current service returns, if
+ * the TPL allows.
+ */
 export function signalEvent(efi: Efi, key: number): void {
   const event = findEvent(efi, key);
   if (event.group === null) mark(efi, event);

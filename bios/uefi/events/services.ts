@@ -18,7 +18,10 @@ import {
 } from './events.js';
 import { expireTimers } from './timer.js';
 
-/** These two event types are older than event groups. Each is the same as joining a group. */
+/**
+ * These two event types are older than event groups. An event of either type behaves as a member of the group given
+ * here.
+ */
 const GROUP_TYPES = new Map<number, Guid>([
   [0x0000_0201, GUIDS.ExitBootServices],
   [0x6000_0202, GUIDS.VirtualAddressChange],

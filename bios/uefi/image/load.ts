@@ -58,7 +58,7 @@ export interface LoadedImage {
   base: number;
   size: number;
   entry: number;
-  /** The addresses of its LoadedImage protocol, and of the other pool blocks that are freed with it. */
+  /** The addresses of the image's LoadedImage protocol, and of the other pool blocks that are freed with the image. */
   protocol: number;
   blocks: number[];
   started: boolean;

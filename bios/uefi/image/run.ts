@@ -1,6 +1,6 @@
 /**
- * Starting and ending images. StartImage does not stay pending while its image runs. The place that it returns to is
- * kept as plain data, so a snapshot can be taken inside a loader.
+ * Starting and ending images. StartImage does not stay pending while its image runs. The place that StartImage returns
+ * to is kept as plain data, so a snapshot can be taken inside a loader.
  */
 import { hex } from '../../../common/numbers.js';
 import { continueAt, currentPlace, enterGuest } from '../call/convention.js';

@@ -73,9 +73,7 @@ export function freeMemory(ram: readonly { start: number; end: number }[]): Page
 }
 
 export class PageAllocator {
-  /**
-   * The firmware cannot address memory above `limit`. That memory is in the map, but only `allocateAt` hands it out.
-   */
+  /** `allocate` never returns memory above `limit`. That memory is in the map, but only `allocateAt` hands it out. */
   constructor(
     private readonly state: PageState,
     private readonly limit: number,
@@ -85,7 +83,7 @@ export class PageAllocator {
     return this.state.key;
   }
 
-  /** Takes the highest fit that ends at or below `ceiling`. */
+  /** Allocates the highest free pages that end at or below `ceiling`. */
   allocate(request: PageRequest, ceiling: number = this.limit, alignment: number = PAGE): number {
     for (const range of this.state.ranges.toReversed()) {
       const start = alignDown(Math.min(range.end, ceiling, this.limit) - request.pages * PAGE, alignment);
@@ -138,8 +136,8 @@ export class PageAllocator {
       ...above.map((range) => ({ ...range, start: Math.max(range.start, changed.end) })),
     ];
     const merged = merge(parts, (left, right) => left.type === right.type && left.owner === right.owner);
-    // A free by the pool or the image loader is exempt from the limit, as it must not fail. Their allocations are
-    // limited separately.
+    // A free by the pool or the image loader is exempt from the limit, as it must not fail. The pool and the image
+    // loader have their own limits on allocations.
     if (merged.length > Math.max(MAX_RANGES, ranges.length) && !this.#isInternalFree(changed)) {
       throw new Refusal('OUT_OF_RESOURCES', `the memory map is at its limit of ${MAX_RANGES} ranges`);
     }

@@ -29,7 +29,7 @@ const media = struct(
 const MEDIA_ID = 1;
 const REVISION = 0x10000;
 
-/** The ESP's partition has as much free space after it as before it. */
+/** The ESP folder's disk has `PARTITION_START` blocks before its partition, and the same number after. */
 function espPartition(disk: Medium): Medium {
   const margin = PARTITION_START * BLOCK_SIZE;
   return partOf(disk, margin, disk.size - 2 * margin);

@@ -25,7 +25,7 @@ import { encodeUcs2, quote } from '../ucs2.js';
 import { describeFile, describeVolume, directoryEntry, fileInfo } from './file-info.js';
 
 export interface OpenFile {
-  /** The address of its interface, which is the guest's handle for it. */
+  /** The address of the file's protocol interface, which the guest uses as the file's handle. */
   address: number;
   /** The handle of its drive or partition. A file of the ESP folder has none. */
   device?: number;

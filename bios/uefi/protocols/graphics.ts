@@ -1,6 +1,7 @@
 /**
  * The GraphicsOutput protocol. A board without a display gets an invisible device that has no frame buffer and supports
- * only Blt. Kernels ignore such a device, but memtest86+ does not start unless there is a graphics device.
+ * only Blt. Kernels ignore a device without a frame buffer, but memtest86+ does not start unless there is a graphics
+ * device.
  */
 import { struct, u32 } from '../../../common/struct.js';
 import { Display } from '../../display.js';

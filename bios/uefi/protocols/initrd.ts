@@ -22,7 +22,8 @@ export const INITRD_SERVICES = [
 ];
 
 /**
- * Call this only if there is an initrd. If the path is absent, Linux tries `initrd=`, and a loader can install its own.
+ * Call this only if there is an initrd. While this device path is absent, Linux falls back to `initrd=`, and a boot
+ * loader is free to install the path itself.
  */
 export function installInitrd(efi: Efi): void {
   const path = [vendorNode(NodeKind.mediaVendor, GUIDS.LinuxInitrdMedia)];

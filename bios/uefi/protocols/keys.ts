@@ -23,7 +23,7 @@ const CONTROLS: Record<number, number> = { 10: 0x0d, 127: 0x08 };
 
 /**
  * Returns the key that `bytes` encode, `'more'` if they are an incomplete key, or `'none'` if UEFI has no such key.
- * `paused` means that no byte has followed for a while, which is how a lone Escape differs from the start of a
+ * `paused` means that no byte has followed for a while, so a lone ESC is the Escape key and not the start of a
  * sequence.
  */
 export function decodeKey(bytes: readonly number[], paused: boolean): Key | 'more' | 'none' {

@@ -127,7 +127,7 @@ function* runJob(efi: Efi, cpus: number[], oneByOne: boolean, { timeout, ...requ
   return job.running.length === 0 ? 'SUCCESS' : 'TIMEOUT';
 }
 
-/** The return address of each procedure. It runs on the AP. */
+/** Each procedure returns to this service's stub, so the service runs on the AP. */
 const procedureReturned: Service = service('Mp.(procedure returned)', {}, (efi) => {
   const { mp } = efi.state;
   const { cpus } = efi.platform;

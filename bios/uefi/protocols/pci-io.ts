@@ -304,7 +304,7 @@ export const PCI_IO_SERVICES = [
   getLocation,
   attributes,
   getBarAttributes,
-  // GetBarAttributes offers no attribute, so only "none" can be set.
+  // GetBarAttributes reports no supported attributes, so the only valid value is 0.
   service('PciIo.SetBarAttributes', { target, attributes: uint64 }, (_, { attributes }) =>
     attributes === 0 ? 'SUCCESS' : 'UNSUPPORTED',
   ),

@@ -1,6 +1,6 @@
 /**
  * SimpleTextInput and SimpleTextInputEx, fed by the serial console and the keyboard. Input is consumed only when the
- * guest asks for a key.
+ * guest checks for a key, reads one, or has registered a key notification function.
  */
 import { struct, u16 } from '../../../common/struct.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';

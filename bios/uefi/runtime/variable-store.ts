@@ -8,7 +8,10 @@ export const Attribute = { nonVolatile: 1, bootAccess: 2, runtimeAccess: 4, appe
 
 const ACCESS = Attribute.bootAccess | Attribute.runtimeAccess;
 const SUPPORTED = ACCESS | Attribute.nonVolatile | Attribute.append;
-/** Hardware error records, and the three kinds of authenticated write. */
+/**
+ * The supported attributes, plus those that we recognise but refuse: hardware error records, and the three kinds of
+ * authenticated write.
+ */
 const KNOWN = SUPPORTED | 0x8 | 0x10 | 0x20 | 0x80;
 
 /** The size of each of the two stores, the volatile and the non-volatile. */

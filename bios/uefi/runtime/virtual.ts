@@ -38,14 +38,15 @@ function movePointers(efi: Efi, map: VirtualMap): void {
   const { guest, state } = efi;
   const moved = (address: number): number => convert(map, address) ?? address;
 
-  // The table is read back, as the guest may have hooked a service.
+  // The pointers are read from the table in guest memory, because the guest may have hooked a service.
   const first = state.tables.runtime + tableHeader.size;
   const services = Array.from({ length: RUNTIME_SERVICE_COUNT }, (_, index) => moved(guest.readWord(first, index)));
   guest.write(state.tables.runtime, encodeTable('RUNTSERV', guest.encodeWords(services)));
 
   for (const { base, size, fixups } of state.images) {
     for (const fixup of fixups) {
-      // A pointer that now points outside the image was changed by the driver, which has to convert it itself.
+      // A pointer that now points outside the image was changed by the driver, so converting that pointer is the
+      // driver's job.
       const value = Number(guest.readInteger(base + fixup.address, fixup.size));
       if (base <= value && value < base + size) guest.writeInteger(base + fixup.address, fixup.size, moved(value));
     }

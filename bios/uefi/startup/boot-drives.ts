@@ -45,8 +45,8 @@ function whyNoProgram(drive: Drive, widths: readonly Bits[]): string {
 }
 
 /**
- * Chooses the firmware's bitness to match the first default program on the drives. Throws an `InputError` if none has
- * one.
+ * Chooses the firmware's bitness to match the first default program on the drives. Throws an `InputError` if no drive
+ * has a default program.
  */
 export function widthForDrives({ drives, machine }: Platform, given: Bits | undefined): Bits {
   const widths = given ? [given] : ([64, 32] as const);

@@ -10,8 +10,8 @@ import { type PeImage, parsePe } from '../image/pe.js';
 const FIRMWARE_MEMORY = 3 * MIB;
 
 /**
- * If a kernel's PE image is too small to unpack in, the kernel allocates that room at or above its preferred address.
- * Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
+ * If a kernel's PE image is too small to hold the unpacked kernel, the kernel allocates memory for unpacking at or
+ * above its preferred address. Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
  */
 function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
   const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;

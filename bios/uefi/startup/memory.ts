@@ -32,8 +32,8 @@ export function reserveFirstPage(efi: Efi): void {
 }
 
 /**
- * Alternates reserved pages with boot services pages, which e820 shows as usable. The gaps are not left free, because
- * they would soon be allocated.
+ * Alternates reserved pages with boot services pages, which e820 shows as usable. If the pages between the reserved
+ * ones were left free, later allocations of any type would soon take them.
  */
 export function fragmentMap(efi: Efi): void {
   for (let count = 0; count < FRAGMENTS; count++) {

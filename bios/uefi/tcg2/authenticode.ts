@@ -26,7 +26,8 @@ export function authenticodeParts(file: Uint8Array): Uint8Array[] {
     .map((header) => ({ start: u32(header + 20), size: u32(header + 16) }))
     .sort((left, right) => left.start - right.start);
   const hashed = sections.reduce((sum, { size }) => sum + size, headersEnd);
-  // Overlapping sections could make us hash the file hundreds of times over. Such a file is hashed once, as a whole.
+  // Overlapping sections could make us hash the file hundreds of times over. So if the sections add up to more than
+  // twice the file's size, the file is hashed once, as a whole.
   if (hashed > 2 * file.length) return [file];
   return [
     file.subarray(0, optional + CHECKSUM),
