@@ -151,8 +151,9 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
-  // An `Exit` record counts its uses, to decide when to merge this region with the target's region. A region that has
-  // reached its size limit (`isFull`) is never merged, so it takes a cheaper exit that needs no `Exit` record.
+  // An `Exit` record counts its uses, to decide when this region should absorb the target's region. A region that has
+  // reached its size limit (`isFull`) has no room to absorb another, so it takes a cheaper exit that needs no `Exit`
+  // record.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveWrittenBack(isPoint);

@@ -87,9 +87,9 @@ export function orderNodes(): void {
   }
   for (let index: u32 = 0; index < nodeCount; index++) {
     const node = nodeAt(index);
-    // A loop's head becomes an entry, so that the region can be resumed there after an interrupt or a TLB miss. A loop
-    // in an inlined callee does not, because that copy of the code is meant for one call site, and the dispatcher may
-    // arrive from any caller.
+    // A loop's head becomes an entry, so that the region can be resumed there after an interrupt or a TLB miss. The
+    // exception is a loop in an inlined callee: that copy of the code is meant for one call site, and the dispatcher
+    // may arrive from any caller.
     if (node.isLoopHead && !node.caller) node.isEntry = true;
     if (node.isEntry) markSideways(null, node);
     markSideways(node, node.taken);
