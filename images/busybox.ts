@@ -35,7 +35,7 @@ export function busyboxInitramfs(busybox: DebianPackage, script: string, files: 
     { path: 'bin/busybox', data: readFileSync(join(busybox.root, 'bin/busybox')), mode: 0o755 },
     { path: 'etc/passwd', data: 'root:x:0:0:root:/root:/bin/sh\n' },
     { path: 'etc/group', data: 'root:x:0:\n' },
-    // stty waits for the line's output to drain before it sets the mode. Powering off alone would cut the output short.
+    // stty is run only because it waits for the console's output to drain. Without it, poweroff would cut that short.
     { path: 'init', data: `${SETUP}${script}\nstty onlcr\npoweroff -f\n`, mode: 0o755 },
     ...files,
   ]);

@@ -34,7 +34,7 @@ export function makeStagingFolder(): string {
 
 /**
  * Moves a finished file or folder into place atomically, so that readers see all of it or nothing. If another process
- * has already published the same folder, its copy is kept.
+ * has already published the same folder, that process's copy is kept.
  */
 export function publish(staged: string, target: string): void {
   mkdirSync(dirname(target), { recursive: true });

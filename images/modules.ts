@@ -7,7 +7,7 @@ export interface Module {
   name: string;
   path: string;
   data: Uint8Array;
-  /** It is wanted only as a soft dependency, so a failure to load it does not count. */
+  /** True if the module is wanted only as a soft dependency. A failure to load it is then ignored. */
   optional: boolean;
 }
 

@@ -6,7 +6,8 @@ import './build-api.mjs';
 import { inputs as cliInputs } from './build-cli.mjs';
 import { inputs as pageInputs } from './build-page.mjs';
 
-// This worker is a bundle of its own. As one more entry of the command line's bundle it would split that into more chunks.
+// The coverage worker is a bundle of its own. If it were one more entry point of the command line's bundle, esbuild
+// would split that bundle into more chunks.
 await build({
   entryPoints: ['host/tools/coverage/index-worker.ts'],
   outfile: 'dist/bin/coverage-worker.cjs',

@@ -2,8 +2,8 @@ import { relative, resolve, sep } from 'node:path';
 
 /**
  * esbuild makes a chunk for each distinct set of lazy imports that reach a file, and each chunk adds to Node's start-up
- * time. This plugin makes every lazy module import `roots`, which reach all the code that a boot needs. That code then
- * stays in one chunk for each root. The first root itself imports none of the others.
+ * time. This plugin makes each lazy module import `roots`, which together reach all the code that a boot needs. That
+ * code then stays in one chunk for each root. The first root is exempt, so it does not import the other roots.
  */
 export function fewChunks(roots) {
   const imports = roots.map((root) => `import './${root}';`).join(' ');

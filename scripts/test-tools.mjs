@@ -50,7 +50,7 @@ function unpack(packages) {
   return true;
 }
 
-/** Symbolic links and linker scripts hold the paths of an installed package. This points them at the unpacked files. */
+/** Symbolic links and linker scripts name files by their installed paths. This points them at the unpacked files. */
 function relocate(parent) {
   const actual = (path) => (fs.existsSync(join(root, path)) ? join(root, path) : path);
   for (const entry of fs.readdirSync(parent, { withFileTypes: true })) {

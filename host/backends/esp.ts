@@ -1,4 +1,4 @@
-/** Reads the folder behind `--esp` once, at the start. The firmware gets only bytes, so the guest cannot reach a file. */
+/** Reads the folder of `--esp` once, at the start. The firmware gets a copy, so the guest cannot reach host files. */
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import type { EspEntry } from '../../bios/uefi/options.js';

@@ -51,7 +51,10 @@ export interface Result {
   schedules?: ScheduleSearch;
   /** Present where the machine has a TPM. */
   measurements?: Measurements;
-  /** Present unless the run passed. */
+  /**
+   * Explains a run that did not pass. It may be absent if the guest itself is sound, as when the command of `zeropage
+   * run` exits with an error.
+   */
   report?: FailureReport;
   /** The last instruction that raised #UD because the CPU lacks a feature, if there was one. */
   missingFeature?: MissingFeature;
@@ -65,7 +68,7 @@ export interface Measurements {
   pcrs: Record<'sha1' | 'sha256', string[]>;
   /** The built-in UEFI's log. */
   eventLog: MeasuredEvent[];
-  /** After a launch by Intel TXT: its log, as it then stood in the guest's memory. */
+  /** After a launch by Intel TXT: the launch's event log, as read from the guest's memory. */
   launchLog?: MeasuredEvent[];
 }
 

@@ -22,7 +22,7 @@ export type FinalEvent =
 /** Why `Machine.run` returned. */
 export type MachineEvent =
   | FinalEvent
-  /** The time is up, and the CPU is running. */
+  /** The run has reached `untilTicks`, and the CPU is not halted. */
   | { kind: 'deadline' }
   /**
    * `requestStop` was called, or the guest is using so much host time per tick that the caller should check its wall
@@ -31,7 +31,7 @@ export type MachineEvent =
   | { kind: 'stopped' }
   /**
    * The CPU is halted. If `wakeAt` is set, a timer will wake it at that tick, which is after the end of this run.
-   * Otherwise only serial input can wake it, and guest time stands still until the caller advances it with `idle`.
+   * Otherwise only input can wake it, and guest time stands still until the caller advances it with `idle`.
    */
   | { kind: 'idle'; wakeAt?: number }
   /** The CPU is halted, and neither a timer nor input can ever wake it. */

@@ -101,8 +101,8 @@ export class Machine {
   }
 
   /**
-   * Runs to the first interrupt point at or after `untilTicks`, or to an event, and skips the time that the CPU is
-   * halted. The guest cannot tell how a run is divided into calls.
+   * Runs to the first interrupt point at or after `untilTicks`, or to an event, and skips over the time during which
+   * the CPU is halted. The guest cannot tell how a run is divided into calls.
    */
   run(untilTicks: number, instructionLimit: number = Number.POSITIVE_INFINITY): MachineEvent {
     const { core } = this;

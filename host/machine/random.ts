@@ -2,7 +2,7 @@ const GOLDEN_GAMMA = 0x9e37_79b9_7f4a_7c15n;
 /** Keeps this stream apart from RDRAND's, which starts from the same seed. */
 const STREAM = 0x6669_726d_7761_7265n;
 
-/** The firmware's source of random bytes. It is SplitMix64, so its only state is the number of words generated. */
+/** Random bytes for the firmware and the devices. It is SplitMix64, so its only state is the count of words made. */
 export class SeededRandom {
   position = 0;
 

@@ -49,17 +49,18 @@ function writeCode(path: string, code: CodeByChunk): void {
 }
 
 /**
- * V8 rejects code that was cached under other flags than it has now. The cache is written after tune.ts has set its
- * flags, and mostly read before. None of those flags changes bytecode, so this copies the current hash of the flags from
- * the header of an empty script.
+ * V8 rejects code that was cached under flags other than its current ones. Our cache is written after tune.ts has set
+ * its flags, but is mostly read before that. None of those flags changes bytecode, so it is safe to replace the hash of
+ * the flags in the cached code. The current hash is taken from the cached code of an empty script.
  */
 function stampWithCurrentFlags(code: Buffer): void {
   new Script('').createCachedData().copy(code, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET + 4);
 }
 
 /**
- * Returns a `require` for the chunks in `folder`. If any of them was missing from the cache, the cache is written when
- * the process exits, so that it also holds the functions that V8 has compiled on their first call.
+ * Returns a `require` for the chunks in `folder`. If any of them was missing from the cache, the cache is written
+ * again. That is done when the process exits, so that it also holds the functions that V8 compiles only on their first
+ * call.
  */
 export function cachingRequire(nodeRequire: Require, folder: string, command: string): Require {
   // The tag stands for the version of V8 and the flags that the process started with.

@@ -16,7 +16,7 @@ export function loadCoreModule(): WebAssembly.Module {
 
 /**
  * The core, compiled to import a shared memory. This is not the default, because V8 ignores the size of a shared memory
- * when it schedules garbage collection.
+ * when it schedules garbage collection. The memories of finished machines could then pile up.
  */
 export function loadSharingCoreModule(): WebAssembly.Module {
   return new WebAssembly.Module(importSharedMemory(readCore()));

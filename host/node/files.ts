@@ -98,7 +98,10 @@ export function checkWritable(path: string): void {
   });
 }
 
-/** Replaces a file so that, even after a crash, it has either its old content or all of the new content. */
+/**
+ * Replaces a file so that, even after a crash, it has either its old content or all of the new content. A FIFO, a
+ * device or a name such as /dev/stdout cannot be replaced, so it is appended to.
+ */
 export function writeAtomically(path: string, content: Uint8Array | string | Uint8Array[]): void {
   const pieces = Array.isArray(content) ? content : [content];
   onFile(path, 'written', () => {

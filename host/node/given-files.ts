@@ -17,7 +17,10 @@ export interface GivenFile {
   path: string;
 }
 
-/** A key that is equal for all paths to one file. Streams and devices may be shared, so they get no key. */
+/**
+ * A key that is equal for all paths to one existing regular file. For a missing file it is the absolute path. Anything
+ * else, such as a stream or a device, gets no key, because several options may safely name it.
+ */
 export function identity(path: string): string | undefined {
   if (!existsSync(path)) return resolve(path);
   const status = statSync(path, { bigint: true });
@@ -35,8 +38,9 @@ export function protect(files: GivenFile[]): (output: GivenFile) => void {
 }
 
 /**
- * Lists the backing files of a qcow2 image, which no option names. It takes no lock and rejects no image, because the
- * outputs are written even if the image cannot be used.
+ * Lists the backing files of a qcow2 image, so that they can be protected although no option names them. It reads the
+ * headers itself and does not open the image as a disk, which fails for an image that is locked or damaged. Some
+ * outputs are written even after that failure, so the backing files of a bad image need protection too.
  */
 export function backingFilesOf(image: string): GivenFile[] {
   const files: GivenFile[] = [];

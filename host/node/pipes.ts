@@ -12,7 +12,10 @@ export const POLL_MILLISECONDS = 5;
  */
 const GRACE_MILLISECONDS = 1000;
 
-/** A shorter wait is only a slow reader, and a signal is left to its listener, which runs afterwards. */
+/**
+ * After a wait this long, a signal such as SIGINT kills the process, as no listener can run during the wait. A shorter
+ * wait probably means only a slow reader, so the signal is left to its listener, which runs after the wait.
+ */
 const STALL_MILLISECONDS = 50;
 
 /** The wall timeout ran out while a file blocked. The command line exits with 124. */

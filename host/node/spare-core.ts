@@ -19,7 +19,7 @@ export function parseLoad(stat: string, own: number, milliseconds: number): Load
   return { milliseconds, others, cores: stat.match(/^cpu\d/gm)?.length ?? 0 };
 }
 
-/** Whether other processes left the guest's core free between two samples, and at least half of another. */
+/** Whether, between two samples, other processes left at least 1.5 cores free: one for the guest, and half to spare. */
 export function leavesCoreFree(before: LoadSample, after: LoadSample): boolean {
   const coresInUse = (after.others - before.others) / (after.milliseconds - before.milliseconds);
   return after.cores - coresInUse >= 1.5;

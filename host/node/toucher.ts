@@ -50,7 +50,7 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   });
 }
 
-/** The module takes some milliseconds to load, which a run without the thread saves. */
+/** Loads the module on demand. That takes some milliseconds, which a run without the thread need not spend. */
 function threads(): typeof import('node:worker_threads') {
   return process.getBuiltinModule('node:worker_threads');
 }
@@ -69,8 +69,9 @@ export function prepareToucher(): void {
 }
 
 /**
- * Only the first machine of a process gets the thread. The thread needs a shared memory, and V8 ignores the size of
- * those when it schedules GC, so many of them could exhaust the host.
+ * Only the first machine of a process gets the thread. The thread needs a shared memory, and V8 ignores the size of a
+ * shared memory when it schedules garbage collection. If every machine had one, they could pile up and exhaust the
+ * host.
  */
 export function takeToucher(): MemoryHelper | undefined {
   prepareToucher();

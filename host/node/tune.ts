@@ -26,7 +26,10 @@ const LESS_COMPILING = [
   '--no-wasm-loop-unrolling',
   '--no-wasm-loop-peeling',
 ];
-/** Translated code gains nothing from these, and for inlining V8 counts every call in baseline code. */
+/**
+ * Translated code gains nothing from these optimisations. Inlining even costs time, as it makes V8's baseline code
+ * count every call.
+ */
 const UNUSED_OPTIMISATIONS = ['--no-wasm-inlining', '--no-turboshaft-wasm-load-elimination'];
 
 /** The flags are listed by major version of V8, because V8 prints an error for a flag that it does not know. */
@@ -63,7 +66,10 @@ function withHints<T>(create: () => T): T {
   }
 }
 
-/** Also keeps the tiering budget in step with the answer. A module gets the budget that is set when it is instantiated. */
+/**
+ * Like `hasSpareCore`, but once V8 is tuned it also sets the tiering budget that suits the answer. A module keeps the
+ * budget that was set when it was instantiated.
+ */
 function checkSpareCore(): boolean {
   const isSpare = hasSpareCore();
   const budget = flags?.tieringBudgets[isSpare ? 0 : 1];

@@ -52,7 +52,10 @@ function adviceForModel(name: string): string {
   return nearest ? `Did you mean ${nearest}?` : `There are ${CPU_MODELS.join(', ')}.`;
 }
 
-/** Refuses a feature set in which a feature lacks a prerequisite. The suggested fix keeps the user's removals. */
+/**
+ * Refuses a feature set in which a feature lacks a prerequisite. The suggested fix adds the prerequisite. If the user
+ * has removed the prerequisite, the fix removes the feature instead.
+ */
 function checkRequirements(text: string, features: ReadonlySet<string>, removed: ReadonlySet<string>): void {
   const lacking = (name: string): string[] => requirementsOf(name).filter((needed) => !features.has(needed));
   const broken = [...features].filter((name) => lacking(name).length > 0);

@@ -3,7 +3,10 @@ import { InputError } from '../../common/input-error.js';
 import type { DeviceDescription } from '../../devices/description.js';
 import type { DiskBus } from '../../devices/storage/drive.js';
 
-/** The controllers that drives share. A CD takes the first of its `cdUnits` that is free, as it does in QEMU. */
+/**
+ * The controllers that drives share. To sit where QEMU puts it, a CD takes the first free unit among `cdUnits`. If
+ * there is none, it takes the lowest free unit, as a disk does.
+ */
 const SHARED = {
   ide: { type: 'piix-ide', driveType: 'ata-drive', units: 4, cdUnits: [2, 3] },
   ahci: { type: 'ich9-ahci', driveType: 'ata-drive', units: 6, cdUnits: [2] },
@@ -49,7 +52,7 @@ export function addDrives(
   }
 }
 
-/** The bus of a machine's last disk, which is the one that `--disk-bus` chose. */
+/** The bus that `--disk-bus` chose for a machine: that of its last disk or, if it has no disk, of its last CD. */
 export function diskBusOf(devices: readonly DeviceDescription[]): string | undefined {
   const last = devices.findLast(({ id }) => /^disk\d+$/.test(id)) ?? devices.findLast(({ media }) => media === 'cdrom');
   const type = (devices.find(({ id }) => id === last?.controller) ?? last)?.type;

@@ -22,7 +22,9 @@ function metByCommandLine({ expectations, append, cmdline }: Settings): string[]
     : [];
 }
 
-/** `failOn` takes plain text. A regular expression given to it would never match, and the run would pass unchecked. */
+/**
+ * `failOn` takes plain text. Text that was meant as a regular expression is unlikely to match, so it checks nothing.
+ */
 function regexAsText({ failOn }: Settings): string[] {
   return failOn
     .filter((pattern) => typeof pattern === 'string' && LOOKS_LIKE_A_REGEX.test(pattern))

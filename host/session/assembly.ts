@@ -1,4 +1,4 @@
-/** What a snapshot notes of the host's side of its machine, and the check that a restore gives the same again. */
+/** Lists the host's files that a machine uses, for its snapshot, and checks that a restore is given the same files. */
 
 import { InputError } from '../../common/input-error.js';
 import type { Peer } from '../backends/peer.js';
@@ -12,7 +12,7 @@ export interface Attachment {
   /** The device's id in the machine's description. */
   id: string;
   backend: object;
-  /** Where it talks with the device while the guest runs. */
+  /** Present if the back end exchanges messages with the device while the guest runs. */
   peer?: Peer;
   /** For a file or folder of the user's, which a restore has to be given again. */
   source?: {
@@ -23,7 +23,7 @@ export interface Attachment {
   };
 }
 
-/** Notes a resource that has to be closed when the run ends, however it does. */
+/** Notes a resource that has to be closed when the run ends, whatever ends it. */
 export type Keep = <Resource extends { close(): void }>(resource: Resource) => Resource;
 
 export function filesOf(attachments: readonly Attachment[]): Assembly['files'] {

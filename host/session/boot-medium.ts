@@ -16,7 +16,10 @@ export type Peek = <T>(path: string, look: (content: Content) => T) => T | undef
 
 const listOf = <T>(value: T | readonly T[] | undefined): T[] => (value === undefined ? [] : ([value].flat() as T[]));
 
-/** Options that name a kernel, or that are not valid, are returned as they are. */
+/**
+ * If `kernel` names the image of a disk, a CD or a floppy, returns options that boot it as a drive. Options that name a
+ * real kernel, or that are not valid, are returned as they are.
+ */
 export function withBootMedium(options: BootOptions, peek?: Peek): BootOptions {
   const mediaOf = (source: unknown): Media[] => {
     if (source instanceof Uint8Array) return mediaFor(source);
@@ -55,7 +58,8 @@ function attachFirst(options: BootOptions, image: FileSource, media: Media): Boo
 const IDENTIFYING_BYTES = 64 * MIB;
 
 /**
- * The start of each boot drive's image. A recording identifies the drives by it, so a copy of an image also matches.
+ * The start of each boot drive's image. A recording identifies a drive by these bytes and not by its path, so a copy of
+ * the image also matches.
  */
 export function startsOfBootDrives(order: readonly string[], attachments: readonly Attachment[] = []): Uint8Array[] {
   const drives = attachments.map(({ id, backend }) => ({

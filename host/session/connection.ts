@@ -5,7 +5,7 @@ import type { WaitOptions } from './goals.js';
 
 /** A TCP connection to a port of the guest. As with a `Vm`, the guest runs while one of these calls is awaited. */
 export interface GuestConnection extends AsyncIterable<Uint8Array> {
-  /** Resolves once the guest has acknowledged all of it. */
+  /** Sends data, and resolves once the guest has acknowledged all of it. */
   write(data: string | Uint8Array, options?: WaitOptions): Promise<void>;
   /** Waits for data and returns it. Returns undefined once the guest has closed its side. */
   read(options?: WaitOptions): Promise<Uint8Array | undefined>;
@@ -15,7 +15,7 @@ export interface GuestConnection extends AsyncIterable<Uint8Array> {
   close(): void;
 }
 
-/** Runs the guest until something is true. `awaited` says what, for an error. */
+/** Runs the guest until `reached` returns true. `awaited` describes that condition, for an error message. */
 export type RunUntil = (reached: () => boolean, awaited: string, options: WaitOptions) => Promise<void>;
 
 export class Connection implements GuestConnection, FarEnd {

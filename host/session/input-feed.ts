@@ -1,7 +1,8 @@
 import { utf8 } from '../../common/bytes.js';
 
 /**
- * This is far more than the guest can read in one slice of a run, so it never notices the boundaries between chunks.
+ * More input is read once the guest has less than this left. That is far more than it can read in one slice of a run,
+ * so it does not notice the boundaries between chunks as long as the source keeps up.
  */
 const LOW_WATER = 128 * 1024;
 /** How long the guest waits for a chunk that is probably on its way. */

@@ -25,7 +25,7 @@ export class Peers {
     return false;
   }
 
-  /** The guest time up to which a machine that is now at `ticks` may run. It changes nothing that the guest can see. */
+  /** The guest time up to which a machine that is now at `ticks` may run. The guest cannot detect a stop there. */
   limit(ticks: number): number {
     if (!this.areAwaited) {
       this.#allowed = undefined;

@@ -22,7 +22,8 @@ export class Archive {
   ) {}
 
   /**
-   * The signing keys come from a package in the index. So the index is read first, and trusted only after the check.
+   * The signing keys come from a package that the index lists. So the index has to be read before its signature can be
+   * checked, and it is used for nothing else until that check has passed.
    */
   static async open(mirrors: Mirrors, architecture: string, progress: Progress): Promise<Archive> {
     progress(`reading Debian's package index for ${architecture}`);

@@ -65,7 +65,7 @@ function knownOrigin({ uri, suite }: Source, lists: string): string | undefined 
   return release ? (/^Origin: *(.*)/m.exec(release)?.[1] ?? '') : undefined;
 }
 
-/** Debian's cloud images name a file that lists the mirrors. */
+/** A source's URLs. In Debian's cloud images, the source names a local file that lists the mirrors. */
 function urlsOf({ uri }: Source): string[] {
   const list = /^mirror\+file:(?:\/\/)?(.*)/.exec(uri)?.[1];
   const urls = list ? (readText(list).match(/^[^#\s]\S*/gm) ?? []) : [uri];

@@ -2,7 +2,9 @@
 import { type Key, readCleartextMessage, readKeys, verify } from 'openpgp';
 import { FetchError } from '../cache.js';
 
-/** The fingerprints of Debian's primary keys, as `gpg --show-keys` lists them for the package debian-archive-keyring. */
+/**
+ * The fingerprints of Debian's primary keys, as `gpg --show-keys` lists them for the package debian-archive-keyring.
+ */
 const PINNED_KEYS = [
   // Debian 12: archive, security archive, stable release
   'B8B80B5B623EAB6AD8775C45B7C5D7D6350947F8',

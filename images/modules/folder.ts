@@ -10,7 +10,9 @@ const MANY = 200;
 /** Module information, keyed by the module's path in the folder. The stamp changes whenever the file does. */
 type Index = Record<string, { stamp: string; info: ModuleInfo }>;
 
-/** A kernel's modules: an installed lib/modules/RELEASE, or a build tree. Neither needs to have had depmod run on it. */
+/**
+ * A kernel's modules: an installed lib/modules/RELEASE, or a build tree. Neither needs to have had depmod run on it.
+ */
 export class ModuleFolder {
   /** Maps each module's name to its path in the folder, with `/` as the separator. */
   readonly paths: Map<string, string>;

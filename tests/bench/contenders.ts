@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { debianPackage } from '../../images/debian/packages.js';
 import { CLI, ROOT } from '../support/cli.js';
 
-/** The same image, line and memory go to every emulator. */
+/** Every emulator gets the same images, kernel command line and memory size. */
 export interface Guest {
   kernel: string;
   initrd: string;
@@ -11,7 +11,7 @@ export interface Guest {
   cpu?: 'max';
   cpus?: number;
   efi?: boolean;
-  /** A CD whose boot loader starts the kernel with the initrd and the line. */
+  /** A CD whose boot loader starts the kernel with the initrd and the command line. */
   cdrom?: string;
   disk?: string;
   share?: string;

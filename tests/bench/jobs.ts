@@ -13,7 +13,10 @@ export interface Job {
 
 const quoted = (word: string) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
 
-/** The benchmark kills a process at its last mark. Here `zeropage boot` is told to stop there by itself. */
+/**
+ * The benchmark kills a process once it prints the text that ends its last span. In a shell nothing would, so `zeropage
+ * boot` is told to stop at that text.
+ */
 function shellLine({ command, spans }: Job): string {
   const { argv, cwd, input, exits, copies = 1 } = command;
   const stop = argv[2] === 'boot' && !exits ? ['--expect', spans.at(-1).to] : [];

@@ -90,7 +90,10 @@ async function takeTurn(
   });
 }
 
-/** V8's code cache for zeropage's own JavaScript is written when a command exits, and the benchmark kills most of them. */
+/**
+ * Runs one boot to its end. The code cache for zeropage's own JavaScript is written only when a command exits normally,
+ * and the benchmark kills most of the commands that it runs.
+ */
 function fillCodeCache(): void {
   for (const node of nodes.values()) execFileSync(node, [CLI, 'boot', '--expect', INIT_BANNER], { stdio: 'pipe' });
 }

@@ -5,7 +5,7 @@ export interface Command {
   argv: string[];
   input?: string;
   cwd?: string;
-  /** It is measured up to its exit, after which `EXITED` is printed. Its memory is not known then. */
+  /** The command is measured until it exits, and a wrapper then prints `EXITED`. Its peak memory is not measured. */
   exits?: true;
   /** How many run at once. The wall time is then that of the slowest, and CPU time and memory are sums. */
   copies?: number;
@@ -34,7 +34,9 @@ export interface Sample {
 
 const CLOCK_TICKS_PER_SECOND = 100;
 const LIMIT_MS = 30 * 60_000;
-/** Where a host sets this, Node parses the certificates at every start, though nothing here uses a network. */
+/**
+ * If NODE_EXTRA_CA_CERTS is set, Node parses those certificates at every start. Nothing here uses TLS, so it is unset.
+ */
 const ENVIRONMENT = { ...process.env, NODE_EXTRA_CA_CERTS: undefined };
 
 function usage(pid: number) {

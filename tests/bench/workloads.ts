@@ -63,7 +63,7 @@ export function cryptography(openssl: string): Workloads {
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;
 
-/** The shorter run is long enough to fill the code cache, and for V8 to collect what was evicted. */
+/** Even the shorter run is long enough to fill the translator's cache, and for V8 to free the code evicted from it. */
 export const SCALING: Workloads = { '300 new programs': newPrograms(300), '3,000 new programs': newPrograms(3000) };
 
 export const DISK: Workloads = {

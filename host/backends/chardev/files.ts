@@ -39,7 +39,10 @@ function standardStream(path: string): Writable | undefined {
   return name === undefined ? undefined : name === 'stdout' || name === '1' ? process.stdout : process.stderr;
 }
 
-/** Writes are unbuffered, so the file is complete even if the process is killed. */
+/**
+ * Writes to a file are unbuffered, so it is complete even if the process is killed. A path that names our stdout or
+ * stderr is written through that stream instead.
+ */
 export function openFileOutput(path: string, appends: boolean): Endpoint {
   const stream = standardStream(path);
   if (stream) return streamOutput(stream);
@@ -74,8 +77,8 @@ export function withInput(output: Endpoint, input: Readable, events: EndpointEve
 }
 
 /**
- * As in QEMU, a FIFO is opened for reading and writing. The open then never blocks, and there is no EOF when a writer
- * closes it.
+ * Opens a file, a FIFO or a terminal for input. As in QEMU, a FIFO is opened for both reading and writing. Opening it
+ * then never blocks, and reading it gives no EOF when another writer closes its end.
  */
 export function openInputStream(path: string): Readable {
   const isFile = onFile(path, 'read', () => fs.statSync(path).isFile());

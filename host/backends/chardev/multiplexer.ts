@@ -1,4 +1,7 @@
-/** The keys of a character device that several devices share. Each follows the escape key, Ctrl-A by default. */
+/**
+ * The commands of a character device that several devices share. To give one, the user types the escape key (Ctrl-A by
+ * default) and then the command's key.
+ */
 
 const KEYS = [
   ['h', 'print this help'],

@@ -9,7 +9,7 @@ import { drain } from './files.js';
 import type { SocketAddress, SocketSpec } from './spec.js';
 import { TELNET_GREETING } from './telnet.js';
 
-/** Only one client is served at a time. The others, up to this total, wait as they would in the listen queue. */
+/** The most clients that may be connected at once. One is served, and the others wait as in a listen queue. */
 const MOST_CLIENTS = 16;
 
 export function describeAddress(address: SocketAddress): string {
@@ -64,7 +64,7 @@ export class SocketEndpoint implements Endpoint {
 
   async #listen(say: (line: string) => void): Promise<void> {
     const { address, waits } = this.spec;
-    // As in QEMU, a socket file left by an earlier run is replaced. So is an empty file, such as mktemp creates.
+    // As in QEMU, a socket file left by an earlier run is replaced. So is an empty file, as made by mktemp.
     const old = 'path' in address && lstatSync(address.path, { throwIfNoEntry: false });
     if (old && (old.isSocket() || (old.isFile() && old.size === 0))) unlinkSync(address.path);
     const server = createServer({ noDelay: true, pauseOnConnect: true }, (socket) => {

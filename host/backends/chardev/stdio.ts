@@ -5,7 +5,7 @@ import { streamOutput, withInput } from './files.js';
 
 const STDIN = 0;
 const CTRL_C = 0x03;
-/** This much of an input file is queued before the guest's first instruction, so that the run is repeatable. */
+/** Up to this much of an input file is queued before the guest starts, so that it arrives at a repeatable time. */
 const FIRST_CHUNK = 1024 * 1024;
 /** A pipe gets this long to deliver the data that it already holds, which also keeps the run repeatable. */
 const GRACE_MILLISECONDS = 20;

@@ -24,7 +24,8 @@ export function findBackingFile(imagePath: string, name: string, allowed: readon
   const wanted = resolve(folder, name);
   const isAllowed = (path: string): boolean => allowed.some((each) => below(realPath(each), path) !== undefined);
   const isNear = (path: string): boolean => below(folder, path)?.every((part) => !part.startsWith('.')) ?? false;
-  // A name that points outside the folder is not even resolved, because on Windows that can contact another host.
+  // Unless the user has allowed some backing files, a name that points outside the folder is not even resolved. On
+  // Windows, resolving a path can contact another host.
   const mayLook = isNear(wanted) || below(resolve(dirname(imagePath)), wanted) || allowed.length > 0;
   const path = mayLook && !name.includes('\0') ? realPath(wanted) : wanted;
   const quoted = JSON.stringify(name);

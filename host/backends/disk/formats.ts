@@ -44,7 +44,7 @@ function quote(path: string): string {
   return /^[\w./+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
 }
 
-/** The first qcow format has the same magic, with version 1. */
+/** The older qcow format has the same magic as qcow2, so it is told apart by its version number, 1. */
 export function isQcow2(start: Uint8Array): boolean {
   return hasMagic(start, 0, 'QFI\xfb') && !hasMagic(start, 4, '\0\0\0\x01');
 }
@@ -72,7 +72,7 @@ export function missingFromIso(image: DiskImage): number {
   try {
     image.read(ISO.descriptor, descriptor);
   } catch {
-    // The damage is reported if the guest reads there.
+    // The image is damaged here. That is reported later, if the guest reads this sector.
     return 0;
   }
   if (!hasMagic(descriptor, 0, '\x01CD001')) return 0;

@@ -18,7 +18,10 @@ export interface ImageLock {
 const O_SHLOCK = 0x10;
 const O_EXLOCK = 0x20;
 const PIPES = '\\\\.\\pipe\\';
-/** Some versions of Node pad an abstract name to this length and some do not, so it is given in full. */
+/**
+ * Some versions of Node pad an abstract name to this length and some do not. We pad it ourselves, so that all versions
+ * bind the same name.
+ */
 const ABSTRACT_NAME_SIZE = 108;
 
 /** Locks the image that is open as `descriptor`. Throws an `InputError` if it is in use in a way that conflicts. */
@@ -38,7 +41,7 @@ function lockByFlag(path: string, writes: boolean): ImageLock | undefined {
     const held = openSync(path, constants.O_RDONLY | constants.O_NONBLOCK | (writes ? O_EXLOCK : O_SHLOCK));
     return { release: () => closeSync(held) };
   } catch (error) {
-    // Any other error means a file system without locks.
+    // EAGAIN means a conflicting lock. Any other error is taken to mean that the file system has no locks.
     return (error as NodeJS.ErrnoException).code === 'EAGAIN' ? undefined : { release() {} };
   }
 }

@@ -12,7 +12,8 @@ export function rawImage(file: ImageFile, { isProbed }: { isProbed: boolean }): 
     writeThrough: file.isWritable,
     read: (offset, into) => file.read(offset, into),
     write(offset, bytes) {
-      // Otherwise the next run would detect the image as qcow2, and open a backing file that the guest has chosen.
+      // If the guest could write a qcow2 header, the next run would detect the image as qcow2, and would open a backing
+      // file that the guest has chosen.
       if (isProbed && offset === 0 && isQcow2(bytes)) throw new Error('a raw image cannot be given a qcow2 header');
       file.write(offset, bytes);
     },

@@ -12,7 +12,8 @@ type Opening = Extract<ToHost, { kind: 'connect' | 'datagram' }>;
 export type ConnectionMessage = Exclude<ToHost, { kind: 'connect' | 'frame' }>;
 
 /**
- * Sends a `FROM_HOST` message to the guest's end. Never call it from `receive`, which is called in the middle of a run.
+ * Sends a `FROM_HOST` message to the guest's end. It must not be called from `FarEnd.receive`, because the machine is
+ * running then and cannot take input.
  */
 export type Reply = (kind: number, value?: number, bytes?: Uint8Array) => void;
 

@@ -43,7 +43,7 @@ export const NODE_SOCKETS: SocketLayer = {
   },
   resolver() {
     const [server] = getServers();
-    // The server's address includes a port only if it is not 53. An IPv6 address is then in brackets.
+    // The address includes a port only if the port is not 53. An IPv6 address with a port is in brackets.
     const [, host = server, port = DNS_PORT] = /^\[?([\d.]+|[^\]]+(?=\]))\]?:(\d+)$/.exec(server ?? '') ?? [];
     return host ? { host, port: Number(port) } : undefined;
   },
@@ -60,7 +60,7 @@ function targetOf(
   if (address === gateway) return { host: LOOPBACK, port };
   if (address === dns) return port === DNS_PORT ? sockets.resolver() : undefined;
   const firstByte = address >>> 24;
-  // Link-local addresses are blocked, because a cloud's metadata service has one and gives out the host's credentials.
+  // Link-local addresses are blocked. A cloud's metadata service listens on one, and gives out the host's credentials.
   const isLinkLocal = address >>> 16 === 0xa9fe;
   const isSpecial = firstByte === 0 || firstByte === 127 || firstByte >= 224;
   return isLinkLocal || isSpecial ? undefined : { host: formatAddress(address), port };
@@ -77,8 +77,8 @@ export function dialler(addresses: Addresses, sockets: SocketLayer = NODE_SOCKET
 }
 
 /**
- * Connects a socket to the guest, with flow control in both directions. It stops reading while a full window of data
- * waits for the guest, and it tells the guest when the guest's data has been written.
+ * Connects a socket to the guest, with flow control in both directions. It stops reading while `WINDOW` bytes or more
+ * wait for the guest, and it tells the guest when the guest's data has been written to the socket.
  */
 export function socketEnd(socket: Socket, reply: Reply): FarEnd {
   let untaken = 0;

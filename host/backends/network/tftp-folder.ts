@@ -4,7 +4,7 @@ import { InputError } from '../../../common/input-error.js';
 import type { TftpFiles } from '../../../devices/net/user/messages.js';
 import { onFile } from '../../node/files.js';
 
-/** The regular files of a folder. A link is followed only if it stays inside. */
+/** Serves the regular files of a folder. A symbolic link is followed only if its target is inside the folder. */
 export function openTftpFolder(path: string): TftpFiles {
   const root = onFile(path, 'read', () => realpathSync(path));
   if (!statSync(root).isDirectory()) throw new InputError(`${path} is not a folder, and --tftp serves one.`);

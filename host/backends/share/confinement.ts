@@ -44,7 +44,7 @@ export class Confinement {
     }
   }
 
-  /** Like `at`, but the last name may be missing or a link, so `use` must not follow it. */
+  /** Like `at`, but the last component of `path` need not exist and may be a link, which `use` must not follow. */
   entry<Result>(path: string, use: (hostPath: Buffer) => Result): Result {
     const name = path.slice(path.lastIndexOf('/') + 1);
     // On Windows these would separate names, or name a drive or a stream.
@@ -58,7 +58,10 @@ export class Confinement {
   }
 }
 
-/** Reports every failure as ENOENT: the lookup may have followed a link, and its error would reveal outside files. */
+/**
+ * Reports a failed lookup as ENOENT, unless we are out of file descriptors. The lookup may have followed a link out of
+ * the shared folder, and the real error would then tell the guest which files exist there.
+ */
 function orNotFound<Result>(search: () => Result): Result {
   try {
     return search();

@@ -143,7 +143,10 @@ export class HostFolder implements SharedFolder {
   }
 }
 
-/** Node treats a negative number as the current time, so the times are passed as strings of seconds. */
+/**
+ * Node replaces a negative number with the current time, but accepts a negative string. So that times before 1970
+ * survive, they are passed as strings of seconds.
+ */
 function timeArguments({ accessed, modified }: FileTimes, { atimeNs, mtimeNs }: fs.BigIntStats): [string, string] {
   const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);
   return [seconds(accessed ?? atimeNs), seconds(modified ?? mtimeNs)];

@@ -31,7 +31,10 @@ export interface BootHooks
   extends Pick<Materials, 'failOnWholeLog' | 'auxiliaryOutput' | 'amendResult' | 'inputOpenSince'>,
     Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt' | 'operator'> {
   ownMachine?: OwnMachine;
-  /** Called once the options have been checked. The helper is closed when the run ends. */
+  /**
+   * Returns the thread that pre-faults the Wasm memory, if there is one. This is called once the options have been
+   * checked, and the thread is closed when the run ends.
+   */
   takeMemoryHelper?(): Materials['memoryHelper'];
   /** Replaces deflate, for snapshots that only we read. */
   codec?: Materials['codec'];
@@ -74,8 +77,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
   const timeLeft = (): number => (receivedSignal() ? 0 : (vm?.millisecondsLeft ?? timeToLoad()));
   const opened: Closable[] = [];
-  // A reboot loads the files again, and a recording hashes them. The bytes must not change in between, so in these two
-  // cases the files are read whole at the start.
+  // A reboot loads the files again, and a recording, a replay or gdb reads them again too. The bytes must not change in
+  // between, so in these cases the files are read whole at the start.
   const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
   const read: FileReader = (path, limit) => {
     return loadsOnce ? keep(openInput(path, limit)) : readInput(path, limit);
@@ -169,7 +172,7 @@ export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios
   return [esp, bios, restore].every((source) => source === undefined) && bootOrder.length === 0;
 }
 
-/** Boots the default kernel. If the user gives an initrd, it replaces the default initrd with the shell. */
+/** Adds the default guest to the settings. Its initrd, which has the shell, is used only if the user gives none. */
 async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
   const { defaultGuest } = await import('../../../images/default-guest.js');
   const tell = settings.onMessage ?? say;

@@ -16,7 +16,7 @@ const OUTPUTS = optionsWhere((row) => row.isOutput);
 const DRIVES: OptionName[] = ['disk', 'diskRw', 'cdrom', 'floppy'];
 const OTHER_PICTURE = /\.(ppm|pnm|bmp|gif|jpe?g|tiff?|webp)$/i;
 
-/** Every file and folder that the settings name by a path, with the backing files of disk images. */
+/** Every file and folder that the settings name by a path, and also the backing files of the disk images. */
 export function filesOf(settings: Settings): (GivenFile & { name?: OptionName })[] {
   const given = OPTION_ROWS.flatMap(([name, { isPath }]) => {
     const sources = name === 'setupData' ? settings.setupData.map(({ file }) => file) : [settings[name]].flat();

@@ -39,8 +39,8 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     return writeStdout(bytes);
   };
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
-  // A schedule is repeatable only on the virtual clock, so with `--schedule` a terminal does not default to the real
-  // one.
+  // A schedule is repeatable only on the virtual clock. So with `--schedule`, the clock stays virtual by default even
+  // at a terminal.
   const defaults = interactive
     ? { ...TERMINAL_DEFAULTS, ...(options.schedule !== undefined && { clock: undefined }) }
     : {};

@@ -26,7 +26,7 @@ export function refuseRepeats(command: Command): void {
   for (const subcommand of command.commands) refuseRepeats(subcommand);
 }
 
-/** Adds the rows of the options table that name this command. Its `opts()` are then `BootOptions`. */
+/** Adds each option of the table that this command accepts. The command's `opts()` then returns `BootOptions`. */
 export function addBootOptions(command: Command): Command {
   const commandName = command.name() as CommandName;
   for (const [heading, rows] of Object.entries(GROUPS)) {

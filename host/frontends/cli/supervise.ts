@@ -19,8 +19,8 @@ export function supervise(vm: Pick<Vm, 'millisecondsLeft' | 'interrupt'>): void 
 }
 
 /**
- * Call this last. It exits even if unread output would keep the process alive. If a signal ended the run, it raises the
- * signal again, so that the parent sees it as the cause.
+ * Call this last. It exits the process even if unread output would keep it alive. If a signal ended the run and stdin
+ * is not a terminal, it raises that signal again, so that the parent sees the process die of the signal.
  */
 export async function endProcess(): Promise<void> {
   if (process.stdout.writableLength > 0) await flushStdout();

@@ -86,7 +86,7 @@ export async function runProgram(): Promise<void> {
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
   const status = await runLine(process.argv.slice(2)).catch(exitStatusFor);
   await Promise.all([drain(process.stdout), drain(process.stderr)]);
-  // Under options of our own, a run does not pass if its output is lost.
+  // If ZEROPAGE_OPTIONS is set, a run whose output is lost does not exit with 0, unless a signal ended it.
   const isLost = process.stdout.writableLength > 0 && process.env.ZEROPAGE_OPTIONS && !receivedSignal();
   process.exit(status === 0 && isLost ? EXIT_STATUS.timeout : status);
 }

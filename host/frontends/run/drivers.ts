@@ -18,7 +18,10 @@ const CONTROLLER_DRIVERS: Record<string, string[]> = {
   'virtio-scsi': ['virtio_pci', 'virtio_scsi'],
 };
 
-/** These are loaded during the boot, because they are slow to load and touch no host file until a share is mounted. */
+/**
+ * These are slow to load, so they are loaded during the boot, which is cached. That is safe, because they touch no host
+ * file until a share is mounted.
+ */
 export const SHARE_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
 export const ROOT_MODULES = [...SHARE_MODULES, 'overlay'];
 

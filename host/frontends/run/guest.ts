@@ -43,7 +43,10 @@ function readEnvironment(assignments: string[]): Map<string, string> {
   );
 }
 
-/** Where to look for a program. Our own folders come last, so that `--env PATH=…` does not hide busybox. */
+/**
+ * Where to look for a program. Our default folders follow those of `searchPath`, so that busybox is still found after
+ * `--env PATH=…`.
+ */
 function pathsOf(program: string, searchPath: string): string[] {
   if (program.includes('/')) return [program];
   const folders = new Set(`${searchPath}:${SEARCH_PATH}`.split(':'));
@@ -79,7 +82,7 @@ export async function buildGuest(
   for (const argument of taskOptions.copy ?? []) payload.copy(argument);
 
   const network = networkSetup(settings.description);
-  // The default image has neither 9p nor e1000.
+  // The default image has neither 9p nor e1000, so a run that needs either uses the stock image `amd64`.
   const kernel = await findKernel(
     name ?? (share || root || network?.modules.includes('e1000') ? 'amd64' : DEFAULT_IMAGE),
   );

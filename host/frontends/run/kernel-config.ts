@@ -28,8 +28,8 @@ export function optionsFor(modules: string[]): string {
 }
 
 /**
- * Text to append to a failure message, or an empty string. A missing option only explains a failure and never causes
- * one, because a build tree's configuration may be newer than its kernel.
+ * Text to append to a failure message, or an empty string. We never refuse a kernel for a missing option, because a
+ * build tree's configuration may have changed since its kernel was built.
  */
 export function describeMissingOptions(configFile: string | undefined, features: Feature[]): string {
   let config: string;

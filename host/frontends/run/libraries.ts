@@ -72,7 +72,7 @@ function configuredFolders(): string[] {
 export class Libraries {
   readonly files = new Map<string, Buffer>();
   /**
-   * The folders in which the libraries were found. They become the guest's LD_LIBRARY_PATH, as it has no ld.so.cache.
+   * The folders in which the libraries were found. The guest has no ld.so.cache, so they become its LD_LIBRARY_PATH.
    */
   readonly folders = new Set<string>();
   private readonly userFolders = (process.env.LD_LIBRARY_PATH ?? '').split(':').filter(Boolean);

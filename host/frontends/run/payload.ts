@@ -5,7 +5,9 @@ import { formatSize, GIB } from '../../../common/numbers.js';
 import type { CpioEntry } from '../../../images/cpio.js';
 import { Libraries } from './libraries.js';
 
-/** The value of `--copy`: `HOST:GUEST`, or `HOST` alone. On Windows, the colon after a drive's letter is part of HOST. */
+/**
+ * The value of `--copy`: `HOST:GUEST`, or `HOST` alone. On Windows, the colon after a drive's letter is part of HOST.
+ */
 export function splitCopy(argument: string): { host: string; guest?: string } {
   const last = argument.lastIndexOf(':');
   const colon = last === 1 && process.platform === 'win32' && /^[a-z]:[\\/]/i.test(argument) ? -1 : last;
@@ -38,7 +40,10 @@ export class Payload {
     return [...(this.libraries?.folders ?? [])].join(':');
   }
 
-  /** `HOST:GUEST`. A GUEST that ends in a slash, or is left out, is the folder to put HOST in. */
+  /**
+   * Takes `HOST:GUEST`. If GUEST ends in a slash, HOST is put inside that folder, and without GUEST it is put inside
+   * `/`. As an exception, `FOLDER:/` copies the folder's content into `/`.
+   */
   copy(argument: string): void {
     const { host, guest } = splitCopy(argument);
     try {

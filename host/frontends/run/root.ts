@@ -12,7 +12,7 @@ import type { Attachment } from '../../session/assembly.js';
 import type { TaskWriter } from './agent/task.js';
 import { MS, mountShare, SHARE_MOUNT } from './mounts.js';
 
-/** The guest mounts its own. The host's versions hold no ordinary files, and would expose the host's processes. */
+/** The guest mounts these folders itself. On the host they hold no ordinary files, and would expose its processes. */
 const KERNEL_FOLDERS = ['dev', 'proc', 'sys'];
 /** These paths are under /dev, which is moved into the new root, so they are reachable before and after the switch. */
 const [HOST, WRITES, BUSYBOX] = ['/dev/.host', '/dev/.writes', '/dev/.busybox'];
@@ -92,7 +92,7 @@ export class Root {
     mount('/bin/busybox', BUSYBOX, MS.BIND);
     for (const name of KERNEL_FOLDERS) {
       task.makeFolders(`${NEW_ROOT}/${name}`);
-      // A kernel may be built without sysfs.
+      // A kernel may be built without sysfs, so a failure to move /sys is ignored.
       if (name === 'sys') task.call('mount', ['/sys', `${NEW_ROOT}/sys`, 0, MS.MOVE, 0]);
       else mount(`/${name}`, `${NEW_ROOT}/${name}`, MS.MOVE);
     }

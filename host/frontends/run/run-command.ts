@@ -28,7 +28,10 @@ import { type RunHost, runTask } from './run-task.js';
 import { pipedStreams, terminalStreams } from './streams.js';
 import { runWithCache } from './warm/start.js';
 
-/** A schedule repeats only on the virtual clock, and a search needs its timeout. */
+/**
+ * The defaults at a terminal: the real clock and no timeout. `--schedule` keeps the virtual clock, on which alone it
+ * repeats. `--schedules` also keeps the timeout, so that a schedule that hangs cannot block the search.
+ */
 function terminalDefaults({ schedule, schedules }: BootOptions): BootOptions {
   if (!ownsTerminal() || schedules !== undefined) return {};
   return { ...TERMINAL_DEFAULTS, ...(schedule !== undefined && { clock: undefined }) };
@@ -43,7 +46,8 @@ export async function runCommand(
   if (command.length === 0 && !(ownsTerminal() && process.stdout.isTTY)) {
     throw new InputError('run needs a command after --. It gives a shell only at a terminal.');
   }
-  // A run may use two machines, one to boot and one to run the command, so these two files are written here instead.
+  // A run may use two machines, one to boot and one to run the command. The result and the log have to cover both, so
+  // they are written here and not by `boot`.
   const { result: resultFile, log: logFile, ...options } = { ...terminalDefaults(given), ...given };
   const settings = checkOptions({ ...options, kernel, result: resultFile, log: logFile });
   checkOutputs(settings, [

@@ -61,7 +61,8 @@ export async function startMachine(
 }
 
 function atReadyPoint(machine: Machine, schedule: number): void {
-  // A restored machine has an empty TLB. Reloading the state empties the TLB of a freshly booted machine too.
+  // Restoring a snapshot can flush the TLB. A freshly booted machine reloads its own state here, so that the guest
+  // cannot tell it from a restored one.
   machine.load(machine.save());
   machine.setSchedule(schedule);
 }

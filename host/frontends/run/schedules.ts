@@ -46,7 +46,8 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
       searchSchedules<RunJob, Ending>(schedules, job, { timeout, onProgress, firstAlone: true }),
     );
     input.checkComplete();
-    // The end of the input affects the interleaving, so the command that repeats the run must end its input too.
+    // The moment at which the input ends affects the interleaving, and the schedules saw it end at once. If our own
+    // input is empty and still open, the command that repeats the run needs a redirection to get the same effect.
     const redirection = input.hasEnded || input.bytes.length > 0 ? '' : ' < /dev/null';
     return {
       schedule: findings.schedule,

@@ -7,8 +7,8 @@ import { attachTerminal, type Terminal } from '../terminal/terminal.js';
 import type { AgentLine, Streams } from './agent/line.js';
 
 /**
- * A file or a full pipe delivers well within this time, so the guest gets each piece at the instruction that asked for
- * it.
+ * How long the guest is paused to wait for a piece of input. A file, or a pipe that already holds data, delivers well
+ * within this time, so the guest gets each piece at the instruction that asked for it.
  */
 const PATIENCE_MS = 250;
 

@@ -15,7 +15,7 @@ import { suggest } from '../../options/suggest.js';
 import { misreading } from './misreadings.js';
 import { explainYamlError, singleQuoted } from './yaml-errors.js';
 
-/** These are limited because the YAML library's time is quadratic in both counts. */
+/** The time that the YAML library takes grows with the square of each of these counts, so both are limited. */
 const MAX_KEYS_IN_A_MAPPING = 200;
 const MAX_ALIASES = 10_000;
 
@@ -92,7 +92,7 @@ function offsetOf(node: unknown): number | undefined {
   return isNode(node) ? node.range?.[0] : undefined;
 }
 
-/** A value of a YAML file that knows its line. Every scalar is text, so `6.10` and `007` stay as they were typed. */
+/** A value from a YAML file, with its line number. Every scalar is text, so `6.10` and `007` stay as typed. */
 export class Located {
   private constructor(
     readonly value: unknown,

@@ -30,7 +30,10 @@ function testCase(suite: string, { test, outcome, repeat }: FinishedTest): Case 
   return { mark, classname: suite, name: test.name, time: seconds.toFixed(3), content };
 }
 
-/** A failed subtest is reported as skipped if its test was expected to fail, so that the report as a whole passes. */
+/**
+ * A failed subtest is reported as skipped if its test passed, as one that is expected to fail does. Otherwise the
+ * subtest would fail the whole report.
+ */
 function subtestCase({ test, outcome }: FinishedTest, { name, status, message }: Subtest): Case {
   const mark = status === 'pass' ? undefined : status === 'skip' || outcome.status === 'pass' ? 'skipped' : 'failure';
   const content = mark && element(mark, { message: message.split('\n').at(-1) ?? '' }, escaped(message));

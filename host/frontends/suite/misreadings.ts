@@ -1,5 +1,6 @@
 /**
- * Detects valid YAML in which the parser drops part of what was typed. A check weakened so could pass a broken guest.
+ * Detects valid YAML in which the parser drops part of what was typed. A check that has lost part of its text could
+ * pass a broken guest.
  */
 import { isScalar, isSeq, type Scalar } from 'yaml';
 import { singleQuoted } from './yaml-errors.js';

@@ -8,7 +8,7 @@ const CLEAR_LINE = '\r\x1b[K';
 const SHOWN_SUBTESTS = 20;
 const SHOWN_CONSOLE_LINES = 10;
 
-/** A CI runner takes a line that begins with `::` as a command, so the guest's lines get a bar in front. */
+/** A CI runner takes a line that begins with `::` as a command, so the guest's lines are prefixed with `|`. */
 function quoted(text: string): string[] {
   return text ? text.split('\n').map((line) => `  | ${line}`) : [];
 }

@@ -58,8 +58,8 @@ async function withImage(test: TestCase): Promise<TestCase> {
 }
 
 /**
- * The command that repeats a test. It is a plain `zeropage boot` if that shows the same failure. That command sets the
- * clock explicitly, because the default at a terminal is `real`.
+ * The command that repeats a test. It is a plain `zeropage boot` if that would show the same failure, and otherwise
+ * `zeropage test --only`. The `boot` command names its clock, because the default at a terminal is `real`.
  */
 function repeatCommand(file: string, test: TestCase, { result, message }: Outcome, forced?: string): string {
   const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
@@ -82,7 +82,10 @@ function cancelOnSignal(): AbortSignal {
   return controller.signal;
 }
 
-/** A suite has no timeout of its own, so its reports wait for a FIFO's reader as long as its longest test may run. */
+/**
+ * A suite has no timeout of its own. So if a report goes to a FIFO, the wait for a reader is limited to the longest
+ * timeout among the tests.
+ */
 function limitWaitForReaders(tests: TestCase[]): void {
   const timeouts = tests.map(({ options }) => checkOptions({ timeout: options.timeout }).timeout);
   const deadline = performance.now() + 1000 * timeouts.reduce((longest, each) => Math.max(longest, each), 0);

@@ -20,7 +20,7 @@ export function underSchedule(test: TestCase, schedule: number | string): TestCa
   return { ...test, options: { ...test.options, schedules: undefined, schedule } };
 }
 
-/** Whether a schedule can apply to the test. A snapshot brings its own number of CPUs. */
+/** Whether a schedule can apply to the test. A test that restores a snapshot counts, as its CPUs are not known yet. */
 export function mayHaveSeveralCpus({ options }: TestCase): boolean {
   return options.cpus === undefined ? options.restore !== undefined : Number(options.cpus) > 1;
 }

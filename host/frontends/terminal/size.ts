@@ -1,6 +1,9 @@
 import { utf8 } from '../../../common/bytes.js';
 
-/** A serial line cannot carry a window size, so the default guest's init reads it from COM2. */
+/**
+ * A serial console has no way to signal its window size, so we send the size as text on COM2, where the default guest's
+ * init reads it.
+ */
 export const SIZE_PORT = 1;
 
 export function sizeMessage(rows: number, columns: number): Uint8Array {

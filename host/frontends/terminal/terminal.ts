@@ -25,7 +25,8 @@ export const TERMINAL_DEFAULTS = { clock: 'real', timeout: 0 } as const;
 const ENDING_SIGNALS = ['SIGHUP', 'SIGINT', 'SIGQUIT', 'SIGTERM'] as const;
 
 /**
- * Whether standard input is a terminal and we are in its foreground. A background job that used it would be stopped.
+ * Whether standard input is a terminal and we are in its foreground. A background job that read the terminal would be
+ * stopped by SIGTTIN. Without /proc, we assume that we are in the foreground.
  */
 export function ownsTerminal(): boolean {
   if (!process.stdin.isTTY) return false;
@@ -91,8 +92,8 @@ export function attachTerminal(guest: TerminalGuest): Terminal {
       process.kill(process.pid, 'SIGSTOP');
     });
     listen(process, 'SIGCONT', () => {
-      // The shell changed the terminal's mode while we were stopped. Node still believes that it is raw, and would skip
-      // setting it again, so we switch raw mode off first.
+      // The shell changed the terminal's mode while we were stopped. After a SIGSTOP, Node still believes that the mode
+      // is raw and would skip setting it again, so we switch raw mode off first.
       stdin.setRawMode(false);
       stdin.setRawMode(true);
     });

@@ -4,7 +4,7 @@ import { InputError } from '../../../common/input-error.js';
 /** A match that may take more steps than this runs under a watchdog, which costs about 0.1 ms. */
 const UNWATCHED_STEPS = 5_000_000;
 const WATCHDOG_MILLISECONDS = 500;
-/** A match that times out is tried again, as the cause may be a suspended process and not a slow pattern. */
+/** A match that times out is tried again, as the pattern may not be at fault: the process may have been suspended. */
 const TRIES = 2;
 
 type NodeVm = typeof vm;

@@ -2,7 +2,7 @@ import type { ConsoleEnd } from './seam.js';
 import type { Found, Pattern } from './search.js';
 import { STREAMS, type Transcript } from './transcript.js';
 
-/** Twice what the input feed reads ahead of the guest. */
+/** How many typed characters are remembered at least. It is well above what `InputFeed` queues ahead of the guest. */
 const TYPED_LIMIT = 512 * 1024;
 /**
  * Up to `MAX_LINES` distinct typed lines are remembered. Only the last `RECENT_LINES` are searched for on a screen, or
@@ -14,12 +14,16 @@ const RECENT_LINES = 100;
 const MAX_LINE_LENGTH = 4096;
 /** How many characters before a match we search for the command's name. */
 const COMMAND_REACH = 400;
-/** How many characters in front of a match have to be the typed line's, unless the console's line has fewer. */
+/**
+ * To count as a piece of an echo, a match must follow the same characters on the console as in the typed line. This
+ * many are compared, or fewer if the match is near the start of the console's line.
+ */
 const PIECE_CONTEXT = 3;
 /** How many bytes the tty's echo may lag behind the guest's reading. */
 const ECHO_LAG = 64;
 /**
- * Matches up to the last `echo`, `printf` or `grep` in a text. Their arguments contain what they are going to print.
+ * Matches a text up to its last `echo`, `printf` or `grep`. The arguments of these commands contain the text that they
+ * will print, so the echo of such a command looks like its output.
  */
 const LAST_PRINTING_COMMAND = /^.*\b(?=(?:echo|printf|grep)\s)/s;
 const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
@@ -43,7 +47,7 @@ export interface TypedLine {
   since: number;
   /** The line's offset in the serial input. It is absent if the guest is known to have received the line. */
   offset?: number;
-  /** The same for the end of its last copy. */
+  /** The offset in the serial input at which the most recently typed copy of the line ends. */
   endOffset?: number;
   /** Set if the tty echoed the line before a snapshot. Only the shell's echo, after a prompt, is then still to come. */
   needsPrompt?: boolean;
@@ -85,8 +89,9 @@ function echoedLength(shown: string, match: string, line: string): number {
 }
 
 /**
- * Whether a console line ends in `match` as a piece of the echo of `line`. A program's output can cut the echo of a line
- * that was typed ahead at any point, and the tty may drop some of it. All three are squeezed.
+ * Whether `match`, at the end of the console line `row`, is a piece of the echo of `line`. A program's output can cut
+ * the echo of a line that was typed ahead at any point, and the tty may drop some of the echo. None of the three texts
+ * has white space.
  */
 function endsInPiece(row: string, match: string, line: string): boolean {
   for (let at = line.indexOf(match); at >= 0; at = line.indexOf(match, at + 1)) {
@@ -204,7 +209,8 @@ export class TypedText {
   /** Whether the `length` characters before `end` are the echo of an argument of a typed `echo`, `printf` or `grep`. */
   #isPrintedArgument(end: number, length: number): boolean {
     const { transcript } = this;
-    // Both streams can echo, as the shell of a boot loader or of a small kernel polls the UART.
+    // The echo can be in either stream. The shell of a boot loader or of a small kernel polls the UART, so its output
+    // counts as the `kernel` stream.
     const stream = transcript.streamAt(end - 1);
     const shown = transcript.slice(end - length - 10 * COMMAND_REACH, end, stream).slice(-length - COMMAND_REACH);
     const matchStart = shown.length - length;

@@ -2,7 +2,7 @@
 import { compile, type Pattern, searchableText } from './search.js';
 import type { Transcript } from './transcript.js';
 
-/** To see whether the console has shown a screen row, we search this many characters at each end of its text. */
+/** To see whether the console has shown a screen row, we search this much at the transcript's start and at its end. */
 const CHARACTERS_SEARCHED = 65_536;
 
 /**
@@ -15,7 +15,7 @@ export class ScreenFilter {
 
   constructor(private readonly transcript: Transcript) {}
 
-  /** These rows were on the screen before the run began, as after a restore. */
+  /** Ignores rows that were already on the screen when the run began, as they are after a restore. */
   ignore(rows: readonly string[]): void {
     this.#known = new Set(rows.map((row) => row.trim()));
   }

@@ -13,8 +13,8 @@ const SLIDE_STEPS = 1024;
 const BANNER = 'Linux version ';
 
 /**
- * Lists the current instruction, and then each word on the stack that points just past a call. This needs neither frame
- * pointers nor unwind tables, but it may include calls that have already returned.
+ * Lists the current instruction, and then the words near the top of the stack that point just past a call in a known
+ * function. This needs neither frame pointers nor unwind tables, but it may include calls that have already returned.
  */
 export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]): NonNullable<CpuReport['backtrace']> {
   const slide = findSlide(core, symbols)?.slide ?? 0n;
@@ -32,7 +32,8 @@ export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]
 }
 
 /**
- * The KASLR offset, found by searching for the text of `linux_banner`. Returns undefined for a kernel other than Linux.
+ * The KASLR offset, found by searching for the text of `linux_banner`. Returns undefined if the banner is not found, as
+ * with a kernel other than Linux.
  */
 export function findSlide(core: Core, symbols: KernelSymbol[]): { slide: bigint; banner: bigint } | undefined {
   const banner = symbols.find(({ name }) => name === 'linux_banner');

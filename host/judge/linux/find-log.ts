@@ -10,12 +10,16 @@ import { type PrintkRing, ringsInPage } from './printk-ring.js';
 const CR0_PAGING = 1n << 31n;
 const EFER_LONG_MODE_ACTIVE = 1n << 10n;
 /**
- * The start of kernel addresses, by word size. Linux runs above it with every memory split, and its decompressor below.
+ * The lowest kernel address, by word size. With any split between user and kernel space, Linux runs at or above this
+ * address, and its decompressor runs below it.
  */
 const KERNEL_SPACE = { 4: 2n ** 30n, 8: 2n ** 63n };
 /** How far from the IDT the kernel's data may reach. Lockdep alone adds 12 MiB to .bss. */
 const IMAGE_REACH = 32 * MIB;
-/** A real kernel has the built-in ring, at most one larger one, and stale copies left by its decompressor. */
+/**
+ * The search stops after this many rings. A real kernel has only a few: its built-in ring, at most one larger ring, and
+ * stale copies left by its decompressor.
+ */
 const CANDIDATE_LIMIT = 16;
 /**
  * GCC gives this alignment to a structure as large as the ring. To save time, a first pass tries only such addresses.
@@ -36,7 +40,10 @@ export function kernelIdt(core: Core): number | undefined {
   return cpu.get('cr0') & CR0_PAGING && base >= KERNEL_SPACE[wordSize(core)] ? cpu.translate(base) : undefined;
 }
 
-/** The ring in use. With `reach` set to Infinity it searches all written RAM, which takes tens of milliseconds. */
+/**
+ * Finds the printk ring that is in use, within `reach` bytes of the IDT. With Infinity it searches all written RAM,
+ * which takes tens of milliseconds.
+ */
 export function findRing(core: Core, idt: number, reach = IMAGE_REACH): PrintkRing | undefined {
   const pages = core.ram.writtenPages().filter((page) => Math.abs(page - idt) <= reach);
   const outwards = [...pages.filter((page) => page < idt).reverse(), ...pages.filter((page) => page >= idt)];

@@ -3,7 +3,7 @@ import type { Core } from '../../machine/core/core.js';
 import { findCrashText, findRing, kernelIdt } from './find-log.js';
 import { isValidLayout, PrintkRing, type RingLayout } from './printk-ring.js';
 
-/** After a search that finds nothing, the next waits this long. The wait then doubles, as the guest may not be Linux. */
+/** The base of the wait between searches for the log. The guest may not be Linux, so each failure doubles the wait. */
 const FIRST_RETRY = TICKS_PER_SECOND / 1000;
 /** We read at most one record per this many ticks. printk is slower, so this only limits the work on a forged ring. */
 const TICKS_PER_RECORD = 500;

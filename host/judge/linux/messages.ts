@@ -23,7 +23,7 @@ const PANIC = /Kernel panic(?: - not syncing)?: .*/;
 const FATAL_EXCEPTION = /PANIC: (?:early exception|double fault).*/;
 /** The header from die(): "Oops: 0002 [#1]", "invalid opcode: 0000 [#1]" and so on. */
 export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
-/** A line shortly before that header, which says more than the header does. */
+/** A line that comes shortly before the `OOPS` header, and describes the fault better than the header does. */
 const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
 /** The `OOPS_CAUSE` lines that are always followed by the oops header. */
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;

@@ -10,7 +10,7 @@ const SIZE_BITS = { least: 12, most: 31, perRecord: 5 };
 const INFO = { size: 88, nanoseconds: 8, textLength: 16 };
 const RING_WORDS = 9;
 const TEXT_LIMIT = 1024;
-/** Record IDs are compared by their low 30 bits, which both word sizes have. */
+/** Record IDs are compared by their low 30 bits, as a 32-bit kernel's IDs have no more. */
 const ID_MASK = 2 ** 30 - 1;
 /** The state in the top two bits of a descriptor's first word. In a lower state, the record's text may still grow. */
 const FINALIZED = 2;
@@ -40,7 +40,7 @@ export class PrintkRing {
     readonly layout: RingLayout,
   ) {}
 
-  /** False once the kernel has moved its log to a larger ring, which it does early in a boot. */
+  /** False once the kernel has moved its log from its built-in ring to a larger one, as it may do early in a boot. */
   get isInUse(): boolean {
     const { pointer } = this.layout;
     return !pointer || this.#view(pointer.address, 4).getUint32(0, true) === pointer.value;
@@ -122,7 +122,7 @@ export function ringsInPage(core: Core, page: number, word: 4 | 8, alignment: nu
   const step = alignment / 4;
   const rings: PrintkRing[] = [];
   for (let index = 0; index < words.length; index += step) {
-    // A ring begins with its count of bits and then a kernel pointer, which may lie in the next page.
+    // A ring begins with `count_bits` and then a kernel pointer. A pointer that lies in the next page is not checked.
     if (!isCountBits(words[index]) || (words[index + word / 2 - 1] ?? -1) >>> 30 === 0) continue;
     const layout = parseLayout(core, page + 4 * index, word);
     const ring = layout && new PrintkRing(core, layout);

@@ -6,8 +6,8 @@ export const REPORT_LINES = 400;
 export const LINES_BEFORE_REPORT = 8;
 
 /**
- * The end of the console. If a kernel report begins at `reportStart`, it is that whole report and a few lines before
- * it.
+ * The console lines for a failure report. These are the last lines or, if it is longer, the kernel report that begins
+ * at `reportStart`, with a few lines before it.
  */
 export function consoleExcerpt(transcript: Transcript, reportStart?: number): string[] {
   const tail = transcript.tail(TAIL_LINES);

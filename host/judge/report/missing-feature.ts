@@ -27,15 +27,16 @@ export interface MissingFeature {
   mnemonic?: string;
   /** The instruction's linear address, in hexadecimal. Absent where glibc refused. */
   address?: string;
-  /** By Linux's names. */
+  /** The missing features, by their names in Linux. */
   features: string[];
-  /** A value for `--cpu` that has them. Absent if they are not implemented. */
+  /** A value for `--cpu` that has the missing features. Absent if they are not implemented. */
   cpu?: string;
 }
 
 /**
- * Suggests a CPU with the needed features: the first model that has them and all current ones, or else this CPU plus
- * them.
+ * Suggests a `--cpu` value that has the needed features. If the current CPU is an unmodified model, this is the first
+ * model that has both the needed and the current features. Otherwise, or if there is none, it is the current CPU with
+ * the needed features added.
  */
 function cpuWith(needed: readonly string[], { model, features }: CpuDescription): string {
   const added = [...new Set([...needed, ...needed.flatMap(requirementsOf)])].filter((name) => !features.includes(name));

@@ -33,8 +33,9 @@ export class ConsoleTests {
   }
 
   /**
-   * `screen` has the rows that only the screen shows. Others may have scrolled off, so only its failures count. `logged`
-   * has lines from the kernel's log in memory. They count only where no failure was shown, so that none is listed twice.
+   * Returns all results. `screen` holds the rows that only the screen shows. More rows may have scrolled off, so plans
+   * cannot be checked there, and only failures count. `logged` holds lines from the kernel's log in memory. They count
+   * only if neither the console nor the screen showed a failure, so that no failure is listed twice.
    */
   end(screen = '', logged: readonly string[] = []): Subtest[] {
     this.#lines.finish();

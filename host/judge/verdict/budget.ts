@@ -7,7 +7,7 @@ const SHORTEST_WAIT = 1_000_000;
 
 const spell = (count: number): string => count.toLocaleString('en-US');
 
-/** `--budget`: a limit on the instructions of a run. It is checked at moments of guest time, so its verdict repeats. */
+/** `--budget`: a limit on the instructions of a run. It is checked at fixed guest times, so the verdict repeats. */
 export class Budget {
   /** The guest time at which `check` is next due. */
   nextCheck = Number.POSITIVE_INFINITY;
@@ -43,7 +43,9 @@ export class Budget {
     return this.machine.core.instructions - this.#firstInstruction;
   }
 
-  /** An instruction takes at least one tick, so the budget cannot run out in fewer ticks than it has instructions left. */
+  /**
+   * An instruction takes at least one tick, so the budget cannot run out in fewer ticks than it has instructions left.
+   */
   #schedule(): void {
     this.nextCheck = this.machine.ticks + Math.max(this.limit - this.#used + 1, SHORTEST_WAIT);
   }

@@ -23,7 +23,7 @@ export function searchPastEcho(
   };
 }
 
-/** A pattern given twice in a row means the echo and then the output, so the first of the two may match the echo. */
+/** A user who gives a pattern twice in a row expects the echo and then the output. So the first may match the echo. */
 export function isRepeated(pattern: Pattern, next: Pattern | undefined): boolean {
   return next !== undefined && describe(pattern) === describe(next);
 }

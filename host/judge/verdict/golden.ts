@@ -10,7 +10,7 @@ const MASKS: [RegExp, string][] = [
   [/\b\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?: UTC \(\d+\))?/g, 'TIME'],
   [/\b0x[0-9a-f]{5,16}\b/gi, '0xADDR'],
   [/\+0x[0-9a-f]{1,4}\/0x[0-9a-f]{1,4}\b/g, '+0xADDR/0xADDR'],
-  // Eight decimal digits are more likely a count or a date, unless they start with a zero.
+  // A word of 8 or 16 hex digits is an address. But 8 decimal digits with no leading zero are likely a count or date.
   [/\b(?:[0-9a-f]{16}|(?![1-9]\d{7})[0-9a-f]{8})\b/gi, 'ADDR'],
 ];
 

@@ -12,8 +12,8 @@ const MAX_CHARACTERS = 2048;
 export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
 
 /**
- * Finds out how the guest would go on with the line at which its run has ended. A copy of the machine does that, so the
- * run's output, counts and snapshot stay those of its last instruction.
+ * Finds out how the guest would finish the line in the middle of which its run has ended. A copy of the machine runs on
+ * to print the rest, so the run's own output, counts and snapshot are not affected.
  */
 export class RestOfLine {
   readonly transcript = new Transcript();

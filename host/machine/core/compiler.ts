@@ -4,7 +4,7 @@ import type { CoreExports } from './exports.js';
 export interface BackgroundCompiling {
   /** Calls a function that creates a module, with V8's support for hints turned on. */
   withHints<T>(create: () => T): T;
-  /** Whether a core is free for compiling just now. */
+  /** Whether one of the host's CPU cores is free for compiling just now. */
   hasSpareCore(): boolean;
 }
 
@@ -21,7 +21,7 @@ export class Compiler {
     private readonly background?: BackgroundCompiling,
   ) {}
 
-  /** Tells the translator whether a core is free. It translates sooner if one is. */
+  /** Tells the translator whether one of the host's CPU cores is free. If so, it translates code sooner. */
   followLoad(): void {
     if (this.background) this.core.setSpareCore(this.background.hasSpareCore());
   }

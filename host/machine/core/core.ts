@@ -161,7 +161,7 @@ export class Core {
     this.#wasm.shorten(deadline);
   }
 
-  /** Ends the current run at the next interrupt point. There is one right after each port access. */
+  /** Ends the current run at the next interrupt point. An interrupt point follows each port access. */
   requestStop(): void {
     this.#wasm.requestStop();
   }
@@ -245,8 +245,8 @@ export class Core {
   }
 
   /**
-   * Treats an instruction as not implemented. This finds where a guest uses it, and tests the missing-instruction
-   * report.
+   * Treats an instruction as not implemented. It is for finding where a guest uses the instruction, and for testing the
+   * missing-instruction report.
    */
   withdrawInstruction(mnemonic: string): void {
     this.instructionTable().forEach((row, index) => {

@@ -3,7 +3,7 @@ import type { Processors } from '../../../devices/processor.js';
 import { type CoreExports, readString } from './exports.js';
 import type { CpuState, Registers } from './registers.js';
 
-/** The room that each CPU after the first needs in the Wasm memory, for its TLB and its state. */
+/** The room in the Wasm memory that each CPU but CPU 0 needs for its TLB and its state. */
 export const CPU_AREA_SIZE = 7 * 2 ** 20;
 
 export type CpuActivity = 'running' | 'halted' | 'not started';

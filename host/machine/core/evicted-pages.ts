@@ -8,7 +8,8 @@ const SLOTS_PER_CHUNK = 16384;
 export class EvictedPages {
   readonly #chunks: Uint8Array[] = [];
   /**
-   * For each guest page, its slot number plus one, or 0 if it is not evicted. A `Map` is too small for 64 GiB of pages.
+   * For each guest page, its slot number plus one, or 0 if it is not evicted. This is an array because a `Map` cannot
+   * hold an entry for each page of 64 GiB.
    */
   readonly #slots: Uint32Array;
   readonly #freeSlots: number[] = [];

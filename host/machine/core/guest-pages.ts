@@ -59,8 +59,8 @@ export class GuestPages {
   }
 
   /**
-   * Loads the pages from a home address on lazily: `content` is called when the first of them is accessed. Returns false,
-   * and does nothing, unless all of them are unused.
+   * Arranges for `count` pages, starting at a home address (see ram.ts), to be loaded lazily: `content` is called when
+   * any of them is first accessed. Returns false, and does nothing, unless all of them are unused.
    */
   defer(home: number, count: number, content: () => Uint8Array): boolean {
     const firstPage = this.core.markPagesAbsent(home, count);

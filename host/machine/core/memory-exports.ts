@@ -5,7 +5,10 @@
 export interface MemoryExports {
   configureMemory(lowRam: number, highRam: number, romSize: number, pool: number, poolSize: number): void;
 
-  /** Returns the index of a new region, or -1. `layer` is a `Layer` of core-asm/memory/regions.ts. */
+  /**
+   * Adds an entry to the table of memory regions, and returns its index, or -1 if the table is full. `layer` is a
+   * `Layer` of core-asm/memory/regions.ts.
+   */
   addRegion(layer: number): number;
   mapRegion(index: number, start: number, size: number, readPage: number, writePage: number): void;
   /**
@@ -28,7 +31,10 @@ export interface MemoryExports {
    * A page is absent if its content is held outside the Wasm memory. The core calls `fetchPage` when it needs the page.
    */
   isPageAbsent(page: number): boolean;
-  /** Marks the pages from a home address on, and returns the first. Unless all are unused, it only returns -1. */
+  /**
+   * Marks `count` pages as absent, starting at a home address, and returns the first page. If any of them is in use, it
+   * changes nothing and returns -1.
+   */
   markPagesAbsent(home: number, count: number): number;
   /** Returns where to put an absent page's content. It never evicts, so `fetchPage` may call it. */
   restorePage(page: number): number;

@@ -2,7 +2,7 @@ import { PAGE } from '../../../common/numbers.js';
 import { type BulkMemory, eachSegmentPart, type Segment } from '../../../devices/dma.js';
 import { AddressSpace } from './address-space.js';
 
-/** Descriptors and ring indexes are this short, and are accessed so often that they have a fast path. */
+/** Devices access descriptors and ring indexes very often, so accesses of up to this many bytes have a fast path. */
 const SHORT = 64;
 
 function isShortAccess(address: number, length: number): boolean {

@@ -17,7 +17,9 @@ const RFLAGS_VM = 1n << 17n;
 const SEGMENT_LONG = 0x2000;
 const SEGMENT_BIG = 0x4000;
 
-/** The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so none is repeated here. */
+/**
+ * The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so no offset is repeated here.
+ */
 export class Registers implements Processor {
   readonly #fields = new Map<string, Field>();
   /** The addresses of each segment's fields. They are cached because the judge reads segments at every kernel fault. */

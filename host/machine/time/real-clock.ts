@@ -11,12 +11,16 @@ const STRIDE = 50_000;
 const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
 /** If the guest is this far behind, the host was suspended. The guest's clock then jumps by the whole difference. */
 const SUSPENSION = 60 * TICKS_PER_SECOND;
-/** A guest that leaves an interrupt waiting for this long, such as a decompressor, is not counting timer ticks. */
+/**
+ * A guest that leaves an interrupt waiting for this long, as a decompressor does, is not counting timer interrupts. It
+ * can then be stalled by any amount.
+ */
 const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 
 /**
- * Keeps guest time in step with wall time, and never lets the guest get ahead. The host is seldom as fast as the
- * guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction run.
+ * Keeps guest time in step with wall time, and stops running the guest when it reaches wall time. The host is seldom as
+ * fast as the guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction
+ * run.
  */
 export class RealClock {
   /** Guest ticks minus wall ticks. */
@@ -64,8 +68,9 @@ export class RealClock {
   }
 
   /**
-   * How many of the `lag` ticks can safely be skipped. A kernel that loses timer ticks distrusts its TSC, and may even
-   * panic. So a stall ends at the next timer, and no new stall starts until the guest has taken that timer's interrupt.
+   * How many of the `lag` ticks can safely be skipped. A kernel that misses timer interrupts distrusts its TSC, and may
+   * even panic. So a stall ends at the next timer, and no new stall starts until the guest has taken that timer's
+   * interrupt. The exceptions are `SUSPENSION` and `IGNORES_TIMERS_AFTER`.
    */
   #harmlessStall(lag: number): number {
     const { machine } = this.timeline;

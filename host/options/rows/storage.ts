@@ -29,7 +29,10 @@ export const STORAGE_OPTIONS = {
     machine: { set: (draft) => draft.addDrive('cdrom') },
     help: 'a CD image',
   },
-  /** The controller for `disk` and `diskRw`: `'virtio'` by default. */
+  /**
+   * The controller for `disk` and `diskRw`. The default is `'virtio'`, or the board's own controller for a disk that is
+   * booted. `'ide'`, `'ahci'` and `'scsi'` also apply to CDs.
+   */
   diskBus: {
     ...oneOf('virtio', 'ide', 'ahci', 'nvme', 'scsi'),
     commands: FOR_BOOT_AND_RUN,

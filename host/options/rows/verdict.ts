@@ -7,7 +7,9 @@ const SECONDS = { value: 'SECONDS', read: read.timeLimit, commands: FOR_BOOT_AND
 
 /** Judging the run. */
 export const VERDICT_OPTIONS = {
-  /** Text that must appear, in order. The run passes and ends once this and `expectRegex` are met. */
+  /**
+   * Text that must appear, in order. The run passes and ends once all of it has appeared and `expectRegex` has matched.
+   */
   expect: { ...PATTERNS, help: 'pass once each text has appeared, in order' },
   /**
    * Patterns that must match, in order. If `expect` is also given, the option that is written first is matched first.
@@ -30,7 +32,10 @@ export const VERDICT_OPTIONS = {
   allowOops: { ...SWITCH, commands: FOR_BOOT_AND_RUN, recorded: 'value', help: 'go on after a kernel oops' },
   /** Boot again after a reset or a triple fault. */
   allowReboot: { ...SWITCH, commands: FOR_BOOT, recorded: 'value', help: 'boot again after a reset or a triple fault' },
-  /** Seconds of wall time that the guest may run: 300 by default, and 0 for no limit. */
+  /**
+   * Seconds of wall time that the guest may run, or 0 for no limit. The default is 300, or no limit with `gdb` or
+   * `replay`.
+   */
   timeout: { ...SECONDS, help: 'wall time: 300 by default, none at a terminal or with 0' },
   /** The most instructions that the run may take to pass. */
   budget: {

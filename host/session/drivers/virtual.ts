@@ -4,7 +4,8 @@ import { applyInput, type Input } from '../../machine/time/timeline.js';
 import type { Driver } from './driver.js';
 
 /**
- * Small enough for the interpreter to stay responsive, and large enough for the return to JavaScript to cost nothing.
+ * The ticks between checks of the wall clock. This is small enough for the interpreter to stay responsive, and large
+ * enough that returning to JavaScript costs next to nothing.
  */
 const STEP_TICKS = 1_000_000;
 /** Output is passed on between slices. */

@@ -10,7 +10,7 @@ const ANCHOR_SIZE = 8;
  * stay within this limit.
  */
 const MOST_ANCHORS = 1 << 16;
-/** The table has at least this many slots for each anchor. */
+/** The hash table of anchors has at least this many slots for each anchor. */
 const SPARSENESS = 4;
 const AMBIGUOUS = -1;
 

@@ -30,7 +30,8 @@ interface Page {
   /** Sorted with the best match first. */
   matches: Match[];
   /**
-   * True once the files have been searched for this page. Until then it has been compared only at their known slides.
+   * True once the files have been searched for this page. Until then, the page has been compared with each file only at
+   * the load addresses where that file has already been found.
    */
   isSearched: boolean;
 }

@@ -70,7 +70,7 @@ export interface Draft {
   totals: Int32Array;
 }
 
-/** Turns the count at this offset from 0 into 1. Offset 0, where no count is, changes nothing. */
+/** Turns the count at this offset from 0 into 1. Offset 0 holds no count, and is ignored. */
 export function markAsHit({ text, gaps, totals }: Draft, offset: number): void {
   if (text[offset] !== ZERO) return;
   text[offset] = ONE;
@@ -102,7 +102,7 @@ export class Source {
 /** Each line and each function has a counter. They are numbered from 1. */
 export class Tracefile {
   readonly #sources = new Map<string, Source>();
-  /** Those that are not 0, by counter. */
+  /** The count of each counter. Counters beyond the end of the array are 0. */
   readonly #counts: number[] = [];
   #lastCounter = 0;
 
@@ -150,8 +150,8 @@ export class Tracefile {
   }
 
   /**
-   * Sources come in order of path, so that equal coverage gives an equal file. `offsets` says where each counter's count
-   * is in the text. It has 0 for a function of a source with no lines, as such a source is left out.
+   * Sources come in order of path, so that equal coverage gives an equal file. `offsets` says where each counter's
+   * count is in the text. It has 0 for a function of a source with no lines, as such a source is left out.
    */
   draft(): { draft: Draft; offsets: Int32Array } {
     const writer = new TextWriter(16 * this.#lastCounter);
@@ -180,7 +180,7 @@ export class Tracefile {
   }
 }
 
-/** Writes up to the total of hits, and returns that. */
+/** Writes a source's records, stopping just before the number that gives their total of hits. Returns that total. */
 function writeFunctions(writer: TextWriter, { functions }: Source, counts: Int32Array, offsets: Int32Array): number {
   const names = [...functions.keys()].sort();
   let places = '';
@@ -205,7 +205,7 @@ function writeFunctions(writer: TextWriter, { functions }: Source, counts: Int32
   return hits;
 }
 
-/** Writes up to the total of hits, and returns that. */
+/** Writes a source's records, stopping just before the number that gives their total of hits. Returns that total. */
 function writeLines(writer: TextWriter, { lines }: Source, counts: Int32Array, offsets: Int32Array): number {
   let found = 0;
   let hits = 0;

@@ -37,10 +37,12 @@ function withoutCloneSuffix(name: string): string {
 }
 
 class RangeCollector implements LineVisitor<Source> {
-  /** Until the draft is written, the third word of each is its counter. */
+  /** The triples of `LineIndex.ranges`. Until the draft is written, the third word holds a counter, not an offset. */
   #ranges: Int32Array;
   #length = 0;
-  /** By the place of their first instruction. The bitmap has the same keys, and is much faster to test. */
+  /**
+   * Function names by the place of their first instruction. `#functionStarts` is a faster bitmap of the same places.
+   */
   readonly #functions = new Map<number, string>();
   readonly #functionStarts: Uint8Array;
 
@@ -78,7 +80,10 @@ class RangeCollector implements LineVisitor<Source> {
     this.#add(Math.min(from, codeSize), Math.min(to, codeSize), this.tracefile.counterOfLine(source, line));
   }
 
-  /** Of the rows at a function's start, the first has the function's own line, and the others what is inlined there. */
+  /**
+   * Several rows may share a function's first address. The first has the function's own line, and the others are for
+   * code that is inlined there. So only the first is used.
+   */
   #addFunction(source: Source, line: number, place: number): void {
     this.#functionStarts[place >> 3] &= ~(1 << (place & 7));
     const name = withoutCloneSuffix(this.#functions.get(place) ?? '');

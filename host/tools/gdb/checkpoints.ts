@@ -19,8 +19,8 @@ interface Checkpoint {
 export class Checkpoints {
   #list: Checkpoint[] = [];
   /**
-   * Whether replaying from these checkpoints still reaches the current state. Even if not, their pages are still
-   * needed, as the next checkpoint stores only the changes.
+   * Whether replaying from these checkpoints still reaches the current state. If it does not, they are kept for their
+   * pages, as the next checkpoint stores only the pages that have changed.
    */
   #leadsHere = false;
 

@@ -23,7 +23,7 @@ type Fault = { kind: 'fault'; signal: 'SIGSEGV' | 'SIGILL' | 'SIGABRT'; message:
 export type Stop = BackwardStop | Fault | { kind: 'interrupt' } | { kind: 'exit'; status: number };
 export type Direction = 'step' | 'continue' | 'step-back' | 'continue-back';
 
-/** A move in progress. Only a backward move has a `journey`. */
+/** A step or a continue that is in progress. Only one that goes backwards has a `journey`. */
 type Motion = { journey?: Journey<BackwardStop> };
 
 export interface DebuggerLimits {

@@ -26,7 +26,9 @@ export type BackwardStop = TrapHit | { kind: 'step'; cpu: number } | { kind: 'hi
  */
 export type Journey<Result> = Generator<void, Result, void>;
 
-/** Reverse execution. Runs are deterministic, so going back means restoring a checkpoint and running forward from it. */
+/**
+ * Reverse execution. Runs are deterministic, so going back means restoring a checkpoint and running forward from it.
+ */
 export class History {
   readonly #core: Core;
   readonly #checkpoints: Checkpoints;
@@ -65,7 +67,7 @@ export class History {
     this.#horizon = this.#core.instructions;
   }
 
-  /** Replays one stride of the past. */
+  /** Replays the past for about `STRIDE` ticks, or less if it reaches `instructionLimit` or a trap. */
   repeat(instructionLimit: number): MachineEvent {
     const { machine } = this.timeline;
     const started = performance.now();

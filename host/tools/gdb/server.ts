@@ -37,7 +37,8 @@ export async function serveGdb(driver: TimelineDriver, options: GdbOptions): Pro
     sockets.add(socket.setEncoding('latin1'));
     socket.on('error', () => socket.destroy());
     socket.on('close', () => sockets.delete(socket));
-    // A script that only checks whether the port is open must not set the guest running.
+    // A client counts as gdb only once it has sent a packet. The guest is released when gdb disconnects, and a script
+    // that only checks whether the port is open must not release it.
     socket.once('data', (greeting: string) => {
       if (target.onStop || !/^[+$]/.test(greeting)) socket.destroy();
       else attach(socket, greeting);

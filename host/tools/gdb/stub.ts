@@ -141,7 +141,7 @@ export class Stub {
   }
 
   async #monitor(command: string): Promise<string> {
-    // A monitor command reads the CPU's state before its first await, so the selected CPU is still the current one.
+    // The selected CPU is current only until the command's first await. Each command reads the CPU's state before that.
     const lines = await this.#onSelected(() => runMonitorCommand(command, this.target.core, this.#view));
     for (const line of lines) this.#print(line);
     return 'OK';

@@ -141,7 +141,7 @@ class Search {
         this.atGoal = path;
         break;
       }
-      // If the path falls through into the next function, the preceding call must be one that never returns.
+      // If the path falls through into the next function, the call just before it never returns, so the path is dead.
       if (path.isAfterCall && this.code.functionStart(path.ip) === path.ip) break;
       if (decoder.position > READ_AHEAD - LONGEST_INSTRUCTION) {
         this.#paths.unshift(path);

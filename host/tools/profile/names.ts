@@ -11,7 +11,8 @@ import type { GuestView } from './guest-view.js';
 import { DIGIT_TOKENS, findKallsyms } from './kallsyms.js';
 
 /**
- * How far from the running code, in each direction, we search for kallsyms. Init code lies above the read-only data.
+ * How far from the running code, in each direction, we search for kallsyms. Most code lies below the table, but init
+ * code lies above it.
  */
 const KERNEL_REACH = 48 * MIB;
 /** The lowest address at which Linux maps its code, for each width. */
@@ -31,7 +32,7 @@ interface CodeSymbol extends KernelSymbol {
   isFunction: boolean;
 }
 
-/** A label inside a function is left out, so that the function keeps its name. */
+/** The file's symbols, sorted. A label inside a function is left out, so that samples there get the function's name. */
 function codeSymbolsOf(code: CodeFile): CodeSymbol[] {
   const symbols = [...readElfSymbols(code.file)].flatMap(({ name, address, size, type }) => {
     const offset = name && (type === STT.FUNC || type === STT.NOTYPE) ? code.offsetOf(address) : undefined;

@@ -3,7 +3,8 @@ import type { Settings } from '../../options/settings.js';
 import type { Recording } from './format.js';
 
 /**
- * Whether the replay has its own option for the check that failed in the recorded run, and so judges that check again.
+ * Whether the replay was itself given the option for the check that failed in the recorded run. If so, the replay's own
+ * check decides the verdict.
  */
 function isJudgedAnew(reason: Reason, { golden, expectPcr, successCode }: Settings): boolean {
   if (reason === 'golden') return golden !== undefined;

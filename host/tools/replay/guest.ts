@@ -65,8 +65,8 @@ export function completeOptions(options: BootOptions, header: Header): BootOptio
       `${options.replay} was recorded with ${flag}, which this zeropage does not have. Upgrade zeropage.`,
     );
   }
-  // A recording does not store the paths of drives. Report a missing drive here, or the user would get a more confusing
-  // error about the recorded boot order.
+  // A recording does not store the paths of drives, so the user has to give them again. Report a missing drive here, or
+  // the user would get a more confusing error about the recorded boot order.
   const absent = ATTACHMENTS.find((name) => header.options[name] && list<unknown>(options[name]).length === 0);
   if (absent && header.options.bootOrder) {
     throw new InputError(

@@ -87,7 +87,8 @@ function python(folder: string): Promise<Scenario> {
   copyFileSync(`${ROOT}tests/bench/words.py`, source);
   const listing = execFileSync(program, ['-IS', source, '--modules'], { encoding: 'utf8' });
   const modules: [source: string, compiled: string | null][] = JSON.parse(listing);
-  // A cached .pyc counts only while its source has the same date, so it takes the place of the source.
+  // Python uses a cached .pyc only if the source's date matches, and an initramfs loses the dates. So each .pyc is
+  // installed in place of its source, where Python loads it without that check.
   const files: CpioEntry[] = [
     ...modules.flatMap(([path, compiled]) => (compiled ? [{ path: `${path}c`, data: readFileSync(compiled) }] : [])),
     ...withLibraries([program, ...modules.flatMap(([path, compiled]) => (compiled ? [] : [path]))]),

@@ -13,7 +13,10 @@ export const OWN_PEERS = ['cold', 'plain', 'cli'] as const;
 export const PEERS = ['qemu', 'v86', 'native', ...OWN_PEERS] as const;
 export type Peer = (typeof PEERS)[number];
 
-/** One command per contender, which yields a row for each span. The `argv` of zeropage and of its own peers leave out `node`. */
+/**
+ * One command for each contender. Each span gives a row of the report. For zeropage and for `OWN_PEERS`, `argv` leaves
+ * out `node`.
+ */
 export interface Scenario {
   spans: Span[];
   zeropage: Command;

@@ -34,7 +34,7 @@ async function warmRun(): Promise<Scenario> {
   return { spans: [{ row: 'run -- true', to: EXITED }], zeropage: { argv, exits: true }, peers: { cold } };
 }
 
-/** The peer is the same boot with neither. The time runs to the end of the process, which writes the file. */
+/** The peer is the same boot without the tool. The time runs until the process exits, as it writes the file last. */
 async function observed(folder: string, tool: 'coverage' | 'profile'): Promise<Scenario> {
   const image = await stockImage('cloud-amd64');
   const argv = [...zeropageArguments(image), '--expect', INIT_BANNER];

@@ -3,8 +3,8 @@ import { decompress } from 'fzstd';
 import type { Header } from './header.js';
 
 /**
- * `stored` is padded to the end of a sector, and the padding may be the start of another cluster. Throws if it is
- * damaged.
+ * Decompresses a cluster, and throws if its data is damaged. `stored` runs to the end of a sector, so the compressed
+ * data may be followed by the start of another cluster.
  */
 export function decompressCluster(stored: Buffer, { compression, clusterBits }: Header): Buffer {
   const size = 2 ** clusterBits;

@@ -119,7 +119,7 @@ export function readHeader(file: ImageFile): Header {
   return { ...header, backingName: first.toString('utf8', nameOffset, nameOffset + nameLength), backingFormat };
 }
 
-/** Each extension is its type, its length, and its data up to a multiple of 8 bytes. Type 0 ends the list. */
+/** Each extension has a type, a length, and data that is padded to a multiple of 8 bytes. Type 0 ends the list. */
 function findExtension(extensions: Buffer, wanted: number): Buffer | undefined {
   for (let at = 0; at + 8 <= extensions.length && extensions.readUInt32BE(at) !== 0; ) {
     const length = extensions.readUInt32BE(at + 4);

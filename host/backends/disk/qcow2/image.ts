@@ -106,7 +106,8 @@ export class Qcow2Image implements OpenImage {
   }
 
   /**
-   * Splits a range by cluster. `start` is the cluster's offset on the disk, and `within` is the part's offset in it.
+   * Splits a range by cluster. `start` is the cluster's offset on the disk, and `within` is the part's offset in the
+   * cluster.
    */
   #eachCluster(
     offset: number,
@@ -178,7 +179,9 @@ export class Qcow2Image implements OpenImage {
     }
   }
 
-  /** A damaged table must not make a write land far past the end, or between clusters. */
+  /**
+   * Checks a cluster's offset from a table. If the table is damaged, the offset may be unaligned or outside the file.
+   */
   #checked(offset: number): number {
     if (offset % this.#clusterSize !== 0 || offset >= this.file.length) {
       throw new Error('a cluster is misplaced, or the file is cut short');

@@ -1,4 +1,7 @@
-/** QEMU's lists of properties: `IMPLIED,key=value,flag,noflag`, where `,,` stands for a comma, or a JSON object. */
+/**
+ * Parses QEMU's property lists. A list is either a JSON object or text of the form `IMPLIED,key=value,flag,noflag`. In
+ * the text form, `,,` stands for a comma, and `IMPLIED` is a first value whose key is left out.
+ */
 import { InputError } from '../../../../common/input-error.js';
 import { suggest } from '../../../options/suggest.js';
 
@@ -25,7 +28,7 @@ export function splitAtCommas(text: string): string[] {
   return parts;
 }
 
-/** A size such as `512`, `1.5G` or `0x1000`, in bytes. `unit` is the suffix of a bare number. */
+/** A size such as `512`, `1.5G` or `0x1000`, in bytes. `unit` is assumed for a number with no suffix. */
 export function parseSize(text: string, unit = 'B'): number | undefined {
   const [, number, suffix] = /^(0x[\da-f]+|\d+(?:\.\d+)?)([BKMGTPE]?)$/i.exec(text) ?? [];
   if (number === undefined) return undefined;
@@ -117,8 +120,8 @@ export class Properties {
   }
 
   /**
-   * Marks keys as read, and returns those that are present. `keys` is a space-separated list, in which `*` is a
-   * wildcard.
+   * Marks keys as read, and returns the matching properties that had not been read yet. `keys` is a space-separated
+   * list, in which `*` is a wildcard.
    */
   take(keys: string): string[] {
     for (const key of keys.split(' ')) if (!key.includes('*')) this.#askedFor.add(key);

@@ -48,8 +48,8 @@ export async function migrate(controls: Controls, uri: string): Promise<void> {
 }
 
 /**
- * Snapshots are kept in memory until the process ends. They cannot undo writes to a file, so writable drives are
- * refused.
+ * Snapshots are kept in memory until the process ends. Loading one cannot undo writes to a file, so `savevm` is refused
+ * if any drive writes to its file.
  */
 export async function saveVm(controls: Controls, tag: string): Promise<void> {
   const written = controls.plan.drives.find(({ writeThrough }) => writeThrough);

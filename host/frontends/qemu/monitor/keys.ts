@@ -28,7 +28,9 @@ const BROWSER_NAMES = new Map(
 const RELEASE = 0x80;
 const EXTENDED = 0xe0;
 
-/** The scan codes of one key going down or up. A number is a scan code of set 1, with 0x80 added for an extended key. */
+/**
+ * The scan codes of one key going down or up. A number is a scan code of set 1, with 0x80 added for an extended key.
+ */
 export function moveKey(key: string | number, isDown: boolean): number[] {
   if (typeof key === 'number' && Number.isInteger(key) && key > 0 && key <= 0xff) {
     return [...(key & 0x80 ? [EXTENDED] : []), (key & 0x7f) | (isDown ? 0 : RELEASE)];

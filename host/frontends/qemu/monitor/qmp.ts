@@ -25,7 +25,7 @@ class JsonSplitter {
       else if (this.#isInString) this.#isEscaped = character === '\\';
       else if ('{['.includes(character)) this.#depth++;
       else if ('}]'.includes(character)) this.#depth--;
-      // A JSON string cannot contain a line feed. One that does is malformed, so we end the value and start again.
+      // A line feed inside a JSON string is malformed, so we end the value there and start a new one.
       const ends = this.#isInString ? character === '\n' : this.#depth <= 0 && '}]\n'.includes(character);
       if (!ends && this.#text.length < LONGEST_MESSAGE) continue;
       const value = this.#text.trim();

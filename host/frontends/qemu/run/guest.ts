@@ -52,7 +52,10 @@ export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables 
   };
 }
 
-/** Writes the UEFI variable flash back to its file. That flash lies just below the code's. The run must have ended. */
+/**
+ * Writes the UEFI variable flash back to its file. In the address space it lies just below the flash that holds the
+ * firmware's code. The run must have ended.
+ */
 export function storeVariables({ bios, variables }: BootPlan, machine: Machine): void {
   if (!variables?.isWritten || bios === undefined) return;
   const { path } = variables;

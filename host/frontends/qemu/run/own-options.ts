@@ -1,4 +1,4 @@
-/** ZEROPAGE_OPTIONS: our own options, for a harness that knows nothing of them. */
+/** Reads ZEROPAGE_OPTIONS, through which a user adds our own options when a harness builds the QEMU command line. */
 import { InputError } from '../../../../common/input-error.js';
 import type { BootOptions } from '../../../options/options.js';
 import { checkOptions } from '../../../options/settings.js';

@@ -1,4 +1,4 @@
-/** The guest's devices as frontends of character devices. Each outlives the machine, which `loadvm` replaces. */
+/** Connects the guest's devices to character devices. A `Port` outlives its machine, which `loadvm` replaces. */
 import { concat } from '../../../../common/bytes.js';
 import { PORT_INPUT, type PortOutput } from '../../../../devices/virtio/serial.js';
 import type { Chardev, Frontend } from '../../../backends/chardev/chardev.js';

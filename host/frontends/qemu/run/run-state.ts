@@ -40,7 +40,7 @@ export class RunState implements Operator {
   /** The number of operations, such as a snapshot, that need the machine to stay paused for a moment. */
   holds = 0;
   readonly listeners = new Set<(event: string, data?: object) => void>();
-  /** The guest can never run again. QEMU would keep running it, with no effect. */
+  /** Set if the guest can make no more progress. QEMU would keep executing it, but we hold the machine. */
   #isDead = false;
   #hasReportedThisBoot = false;
   #reports = 0;
@@ -143,7 +143,10 @@ export class RunState implements Operator {
     return this.exitStatus;
   }
 
-  /** Ends a failed run if the user has asked for a verdict. If the guest continued, it could still end with a pass. */
+  /**
+   * If the user has asked for a verdict, this turns `go-on` after a reset or a panic into `end`. A guest that was
+   * allowed to continue could still end with a pass.
+   */
   #unlessJudged(decision: Decision): Decision {
     return decision === 'go-on' && this.rules.isJudged ? 'end' : decision;
   }

@@ -263,7 +263,8 @@ export class Runner implements Controls {
     };
     const watchdogs = this.plan.description.devices.filter(({ type }) => WATCHDOGS.includes(type));
     return [
-      // A monitor belongs to no device. This placeholder makes the session wait for a monitor's input too.
+      // The session waits for input only through attachments, and a monitor is attached to no device. This placeholder
+      // makes the session wait for a monitor's input too.
       attachment('#monitor', () => {}),
       ...this.#ports.map((port) => attachment(port.id, (message) => port.output(message))),
       ...watchdogs.map(({ id }) => attachment(id, () => this.#onWatchdog())),

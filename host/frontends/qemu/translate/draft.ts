@@ -4,7 +4,10 @@ import type { Line } from '../line/line.js';
 import type { Properties } from '../line/properties.js';
 import type { Backings } from './plan.js';
 
-/** Our boards always have these devices. In QEMU, each is either added by an option or can be removed by an option. */
+/**
+ * Our boards have these devices built in, but in QEMU each depends on the command line. So a draft starts without them,
+ * and they are added as the line asks.
+ */
 const OPTIONAL_TYPES = ['uart', 'vga', 'pvpanic', 'debug-exit'];
 const SLOTS = 32;
 

@@ -9,7 +9,10 @@ import { type Image, readImages } from './images.js';
 const CD_UNIT = 2;
 const UNITS: Record<string, number> = { 'piix-ide': 4, 'ich9-ahci': 6, 'virtio-scsi': 256 };
 const BOOT_LETTERS: Record<string, string> = { a: 'floppy', b: 'floppy', c: 'disk', d: 'cdrom' };
-/** Properties of a drive's device. The tuning ones are accepted silently, and the identity ones get a warning. */
+/**
+ * Properties of a drive's device. All are ignored: those that tune I/O silently, and those that set its identity with a
+ * warning.
+ */
 const DEVICE_TUNING = 'write-cache share-rw werror rerror discard_granularity min_io_size opt_io_size';
 const DEVICE_IDENTITY = 'cyls heads secs model ver vendor product wwn device_id rotation_rate removable';
 
@@ -52,7 +55,7 @@ export class Drives {
     }
   }
 
-  /** The drives with `if=virtio`. QEMU creates their devices after all the `-device` ones. */
+  /** The drives with `if=virtio`. QEMU creates their devices after those of `-device`, unless that is given as JSON. */
   get virtioImages(): Image[] {
     return this.#on('virtio');
   }
@@ -73,8 +76,8 @@ export class Drives {
   }
 
   /**
-   * Attaches a disk to a controller that has only one, such as virtio-blk or NVMe. Returns the disk's description
-   * fields.
+   * Attaches a disk to a controller that takes a single disk, such as virtio-blk or NVMe. Returns the disk's
+   * description fields.
    */
   singleDisk(properties: Properties, image = this.take(properties)): { id: string; serial?: string } {
     return this.#attach(properties, 'disk', image);

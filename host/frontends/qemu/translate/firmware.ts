@@ -10,11 +10,17 @@ import type { Draft } from './draft.js';
 import type { Drives } from './drives.js';
 import type { BootPlan } from './plan.js';
 
-/** Where distributions put QEMU's firmware. A name with no folder is looked for there, after the folders of `-L`. */
+/**
+ * Where distributions put QEMU's firmware. A name with no folder is looked for in the current folder, then in those of
+ * `-L`, and then in these.
+ */
 const DATA_FOLDERS = ['/usr/share/qemu', '/usr/share/seabios', '/usr/share/ovmf', '/usr/local/share/qemu'];
 /** The names of QEMU's own BIOS files. If the file is not installed, our built-in BIOS is used instead. */
 const SEABIOS = ['bios.bin', 'bios-256k.bin'];
-/** These ROMs only start the `-kernel` image, through a QEMU interface that we lack, so our BIOS is used instead. */
+/**
+ * All that these ROMs do is start the `-kernel` image, through a QEMU interface that we lack. So the built-in BIOS is
+ * used in their place.
+ */
 const KERNEL_STARTERS = ['qboot.rom', 'bios-microvm.bin'];
 const SERIAL_CONSOLE_FILE = 'etc/sercon-port';
 

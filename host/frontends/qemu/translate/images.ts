@@ -103,8 +103,8 @@ function folderImage(draft: Draft, path: string, isWritable: boolean): Partial<I
 }
 
 /**
- * A `-blockdev` node is a file, or a format layered over a file. That file is either nested in the node or an earlier
- * node.
+ * A `-blockdev` node is either a file, or a format layered over a file. In the second case, the file is given by the
+ * node's own `file.*` properties or by the name of an earlier node.
  */
 function readNode(draft: Draft, properties: Properties, earlier: readonly Image[]): Image {
   const driver = properties.required('driver');

@@ -12,7 +12,10 @@ const ACCELERATOR_TUNING = 'thread tb-size split-wx one-insn-per-tb kernel-irqch
 
 /** Properties of `-machine` that set up the host's side of QEMU, and that no guest sees. */
 const HOST_SETTINGS = 'kernel-irqchip dump-guest-core mem-merge kvm-shadow-mem memory-backend suppress-vmdesc';
-/** Parts that our boards lack, and parts that they cannot omit. Asking for either change only gets a warning. */
+/**
+ * Parts that our boards lack, and parts that they always have. Turning on one of the first or turning off one of the
+ * second has no effect, and gets a warning.
+ */
 const ABSENT_PARTS = ['smm', 'usb', 'vmport', 'nvdimm', 'hmat'];
 const FIXED_PARTS = ['acpi', 'i8042', 'pit', 'pic', 'sata', 'smbus', 'graphics'];
 
@@ -58,7 +61,7 @@ function checkAccelerators({ line, warn }: Draft, machine: Properties): void {
   }
 }
 
-/** `backendSize` is that of the object which `memory-backend` names. */
+/** Returns the RAM size in bytes. `backendSize` is the size of the object that `-machine memory-backend=` names. */
 export function memoryOf(draft: Draft, backendSize: number | undefined): number {
   const list = draft.line.merged(['m'], 'size');
   const bytes = alignUp(list.size('size', 'M') || backendSize || DEFAULT_MEMORY, 8 * KIB);
@@ -70,7 +73,7 @@ export function memoryOf(draft: Draft, backendSize: number | undefined): number 
   return bytes;
 }
 
-/** A single node is accepted, because command lines use one to give their RAM a memory back end. */
+/** A single NUMA node is accepted, because command lines often declare one only to give RAM a memory back end. */
 export function checkNuma({ line, warn }: Draft): void {
   for (const [index, option] of line.all('numa').entries()) {
     if (index > 0) propertiesOf(option).fail('the machine has one node.');

@@ -1,4 +1,6 @@
-/** What devices refer to by id, other than drives, networks and character devices: `-object`, `-fsdev` and `-tpmdev`. */
+/**
+ * What devices refer to by id, other than drives, networks and character devices: `-object`, `-fsdev` and `-tpmdev`.
+ */
 import { propertiesOf } from '../line/line.js';
 import type { Properties } from '../line/properties.js';
 import type { Draft } from './draft.js';
@@ -47,7 +49,8 @@ export function folderOf(draft: Draft, properties: Properties): Omit<SharePlan, 
   if (model?.startsWith('mapped') && writable) {
     draft.warn(`${path} is shared as with security_model=none, so the guest's owners and device files are not stored.`);
   }
-  // Inode numbers of different host devices never clash, which is what `multidevs=remap` asks for.
+  // `multidevs=remap` asks that files from different host devices get distinct inode numbers. Our shared folders mix
+  // the device into the inode number anyway, so the property needs no handling.
   properties.take('multidevs writeout');
   draft.ignore(properties, 'fmode dmode throttling.*');
   return { path, writable };

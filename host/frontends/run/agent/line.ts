@@ -12,7 +12,8 @@ const KEPT_ERRORS = 1024;
 export interface Streams {
   input: AsyncIterable<Uint8Array>;
   /**
-   * How many milliseconds the guest is paused to wait for its next piece of input. After that it continues without it.
+   * How many milliseconds the guest is paused to wait for its next piece of input. If the piece has not come by then,
+   * the guest continues, and gets the piece when it arrives.
    */
   patience(): number;
   output(bytes: Uint8Array): unknown;
@@ -71,15 +72,17 @@ export class AgentLine {
     this.session.give({ kind: 'host', apply });
   }
 
-  /** The agent accepts a size only once the command has started, so an earlier size is sent then. */
+  /**
+   * The agent accepts a size only after the command has started. A size that is set before then is sent at the start.
+   */
   resizeTerminal(rows: number, columns: number): void {
     this.#terminalSize = toAgent.terminalSize(rows, columns);
     if (this.#hasStarted) this.session.send(this.#terminalSize, AGENT_PORT);
   }
 
   #handle(message: AgentMessage): unknown {
-    // Ignore a request while earlier input is unread, so that a guest cannot fill the host's memory by asking
-    // repeatedly.
+    // Ignore a request for input while earlier input is unread, so that a guest cannot fill the host's memory by asking
+    // repeatedly. A terminal is exempt, as the unread bytes may be a message with its size.
     const mayAsk = this.session.machine.unreadInput(AGENT_PORT) === 0 || this.#terminalSize !== undefined;
     switch (message.type) {
       case 'output':
@@ -90,8 +93,8 @@ export class AgentLine {
         );
         return this.streams.errors(message.bytes);
       case 'want-task':
-        // We are in the middle of the guest's OUT instruction. Returning a promise stops the machine before the
-        // callback runs.
+        // We are in the middle of the guest's OUT instruction. Returning a promise stops the machine after that
+        // instruction, so the machine is stopped by the time `sendTask` runs.
         return this.#hasStarted ? undefined : Promise.resolve().then(() => this.sendTask(message));
       case 'want-input':
         return mayAsk && !this.#isFeeding ? Promise.resolve().then(() => this.#feed()) : undefined;

@@ -1,14 +1,14 @@
 /**
  * The window is a buffer in the agent that the host writes to directly. A serial line is too slow for files, and any
- * faster device would need a driver that the kernel may lack. The agent stamps each page, so the host can find it in
- * RAM.
+ * faster device would need a driver that the kernel may lack. The agent stamps each page, so that the host can find the
+ * page in RAM.
  */
 import { MIB, PAGE } from '../../../../common/numbers.js';
 import type { Ram } from '../../../machine/core/ram.js';
 
 const WINDOW_SIZE = MIB;
 const STAMP = new Uint32Array(new TextEncoder().encode('zeropage').buffer);
-/** A search reads all of RAM, so the number of searches that a guest can trigger is limited. */
+/** A search visits every written page of RAM, so the number of searches that a guest can trigger is limited. */
 const MAX_SEARCHES = 32;
 
 /** The page's index in the window, or -1. A stamp is "zeropage", the number of the request, and the index. */

@@ -52,8 +52,8 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
     },
     auxiliaryOutput: (byte, port) => {
       const message = port === AGENT_PORT ? reader.put(byte) : undefined;
-      // We are in the middle of the guest's OUT instruction. Returning a promise stops the machine before the callback
-      // runs.
+      // We are in the middle of the guest's OUT instruction. Returning a promise stops the machine after that
+      // instruction, so the machine is stopped by the time `save` runs.
       if (message?.type === 'want-task') return Promise.resolve(message).then(save);
       if (message?.type !== 'failed') return undefined;
       outcome = message;

@@ -37,7 +37,7 @@ const RECORD_AT = 4 + 32;
 const DEFAULT_LIMIT = GIB;
 
 const folder = (): string => join(cacheFolder(), 'warm');
-/** This folder holds, for each entry, the stamp that its file had when it was last known to be intact. */
+/** For each entry, this folder holds the result of `stampOf` from when the entry was last known to be intact. */
 const stamps = (): string => join(cacheFolder(), 'warm-checked');
 const sha256 = (bytes: Uint8Array): Buffer => createHash('sha256').update(bytes).digest();
 
@@ -91,7 +91,10 @@ export function bootedInMemory(record: BootRecord, snapshot: Uint8Array): Booted
   return { ...record, openSnapshot: () => inMemory({ name: 'the booted machine', bytes: snapshot }) };
 }
 
-/** Makes room by removing the entries that were used longest ago. Returns why the entry was not kept, if it was not. */
+/**
+ * Stores an entry, and then removes the least recently used entries if the cache is over its limit. Returns the reason
+ * if the entry could not be stored.
+ */
 export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array): string | undefined {
   const record = Buffer.from(JSON.stringify(boot));
   const length = Buffer.alloc(4);

@@ -2,7 +2,10 @@ import { MIB, PAGE } from '../../../../common/numbers.js';
 import type { Ram } from '../../../machine/core/ram.js';
 import type { Codec } from '../../../machine/snapshot/codec.js';
 
-/** Compressing takes much of a first run, and unpacking much of a warm one. So only a larger machine is compressed. */
+/**
+ * Compression takes much of the time of a first run, and decompression much of the time of a warm one. So a machine is
+ * compressed only if it has written more RAM than this.
+ */
 const LARGEST_UNCOMPRESSED = 192 * MIB;
 
 const uncompressed: Codec = {

@@ -1,6 +1,6 @@
 /**
- * The SHA-256 digests of the files that a boot loads. Hashing a kernel is a large part of a warm run, and for a vmlinux
- * with debug information it is most of it. So a digest is remembered while the file provably has not changed.
+ * The SHA-256 digests of the files that a boot loads. Hashing a kernel is a large part of a warm run, and hashing a
+ * vmlinux with debug information is most of the run. So a digest is remembered while the file provably has not changed.
  *
  * The proof is the ctime: every write and every change of the other times updates it, and no program can set it.
  */
@@ -19,9 +19,14 @@ import { join } from 'node:path';
 import { MIB } from '../../../../common/numbers.js';
 import { cacheFolder, storeFile } from '../../../../images/cache.js';
 
-/** Linux's numbers for ext4, XFS, Btrfs, ZFS and overlayfs. Others, such as FAT and sshfs, may report the mtime as ctime. */
+/**
+ * The `statfs` types of ext4, XFS, Btrfs, ZFS and overlayfs, which keep a real ctime. Other file systems, such as FAT
+ * and sshfs, may report the mtime as the ctime.
+ */
 const KEEPS_CTIME = [0xef53, 0x5846_5342, 0x9123_683e, 0x2fc1_2fc1, 0x794c_7630];
-/** A file system's clock ticks coarsely, so a file that was written this recently may change again with the same ctime. */
+/**
+ * A file system's clock ticks coarsely, so a file that was written this recently may change again with the same ctime.
+ */
 const SETTLING_MS = 2000;
 const MOST_REMEMBERED = 32;
 

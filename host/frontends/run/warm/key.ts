@@ -7,7 +7,8 @@ import { OPTION_ROWS, type OptionRow } from '../../../options/table.js';
 import { digestOfBytes, digestOfFile } from './digest.js';
 
 /**
- * These options neither affect nor observe the boot. Any option that is not known to be harmless forces a fresh boot.
+ * A cached boot can serve any value of these options, so they are left out of the key. An option that is neither listed
+ * here nor part of the key forces a fresh boot.
  */
 const AFTER_THE_BOOT: string[] = [
   ...['engine', 'clock', 'timeout', 'guestTimeout', 'schedule', 'schedules'],
@@ -42,7 +43,7 @@ export function warmKey(settings: Settings): string | undefined {
       name,
       [settings[name]].flat().map((value) => describeValue(row, value)),
     ]);
-    // The bundle's chunks are named after their content.
+    // The name of each chunk of the bundle has a hash of its content, so the list of names identifies the build.
     const build = [digestOfFile(packageFile('#core.wasm')), readdirSync(dirname(packageFile('#worker'))).sort()];
     return digestOfBytes(Buffer.from(JSON.stringify([build, settings.description, options]))).slice(0, 32);
   } catch {

@@ -61,9 +61,9 @@ function readPlainTable(unit: Reader, format: Format): Table {
   return { format, entries };
 }
 
-/** What the headers of one file share. */
+/** What the line program headers of one ELF file share. */
 export class HeaderContext {
-  /** Most units name the same headers, so paths are remembered by folder and name. */
+  /** Most units name the same C header files, so paths are remembered by folder and name. */
   readonly #paths = new Map<string, Map<string, string>>();
 
   constructor(readonly strings: Strings) {}

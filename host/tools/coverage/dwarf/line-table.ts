@@ -5,8 +5,8 @@ import { Strings } from './strings.js';
 import { compilationFolders } from './units.js';
 
 /**
- * Reads all that is needed now, as the file may be rebuilt during the run. It checks each program's length and version,
- * so that most faults show before a run and not after it.
+ * Reads everything up front, as the file may be rebuilt during the run. It checks each program's length and version, so
+ * that most damage is reported before the run and not after it.
  */
 export function readLineTable(sections: DebugSections): LineTable {
   const programs = sections.bytes('.debug_line');
