@@ -37,7 +37,7 @@ export async function copyMachine(
   }
   const state = structuredClone(original.save());
   const firmware = await resumeFirmware(state.firmware);
-  const copy = new Machine({ ...config, firmware, backends, memoryHelper: undefined }, host, state);
+  const copy = new Machine({ ...config, firmware, backends }, host, state);
   const { ram } = original.core;
   copy.core.ram.clear();
   for (const address of ram.writtenPages()) copy.core.ram.defer(address, PAGE, () => ram.read(address, PAGE));

@@ -149,8 +149,8 @@ export class Session {
     return this.#limits.millisecondsLeft;
   }
 
-  isSpoiledByCrash(found: Found): boolean {
-    return this.#referee.isSpoiledByCrash(found);
+  isSpoiledByCrash(found: Found, pattern: string | RegExp): boolean {
+    return this.#referee.isSpoiledByCrash(found, pattern);
   }
 
   /** Call once a snapshot's RAM is in place. */

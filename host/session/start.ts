@@ -10,6 +10,7 @@ import { openSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
 import type { ConsoleState, References } from '../judge/verdict/referee.js';
 import type { MachineConfig, MachineHost } from '../machine/config.js';
+import { idleHelper } from '../machine/core/memory.js';
 import { Machine } from '../machine/machine.js';
 import type { Codec } from '../machine/snapshot/codec.js';
 import { inMemory, type SnapshotFile } from '../machine/snapshot/container.js';
@@ -124,8 +125,10 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     logLocation: snapshot?.logLocation as LogLocation | undefined,
     consoleState: materials.earlierConsole ? undefined : (snapshot?.consoleState as ConsoleState | undefined),
     reviseEnding: materials.reviseEnding,
-    copyMachine: async (host) =>
-      (await import('./machine-copy.js')).copyMachine(session.machine, config, attachments, host),
+    copyMachine: async (host) => {
+      const { copyMachine } = await import('./machine-copy.js');
+      return copyMachine(session.machine, { ...config, memoryHelper: memoryHelper && idleHelper() }, attachments, host);
+    },
   };
   const session: Session = new Session(settings, create, references, hooks, materials.startedAt);
   await snapshot?.fillMemory(session.machine.core.ram);

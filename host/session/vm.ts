@@ -138,7 +138,7 @@ export class Vm implements AsyncDisposable {
       {},
       { echoes: this.#live.echoes, onScreen: true },
     );
-    if (this.#live.isSpoiledByCrash(found)) await this.wait();
+    if (this.#live.isSpoiledByCrash(found, pattern)) await this.wait();
   }
 
   /** @internal Like `waitFor`, but an echo counts. */

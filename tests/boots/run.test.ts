@@ -120,6 +120,7 @@ test.each([
   [['--copy', `${process.execPath}:/node`, '-m', '64M', '--', 'true'], /a third of the guest's 64 MiB/],
   [['--env', 'a b', '--', 'true'], /NAME=VALUE/],
   [['--load', 'absent', '--', 'true'], /has no module absent/],
+  [['--load', './module.c', '--', 'true'], /a .ko file, and .\/module.c is neither/],
   [['--load', './absent.ko', '--', 'true'], /absent.ko does not exist/],
   [['--load', '8250 nr_uarts=2', '--', 'true'], /8250 is built in/],
   [['absent', '--', 'true'], /absent/],

@@ -23,7 +23,11 @@ export interface ModulePlan {
 export function splitLoad(argument: string): { module: string; isFile: boolean; parameters: string } {
   const [, module, parameters = ''] = /^(.*?\.ko(?:\.\w+)?|\S*)(?:\s+(.*))?$/s.exec(argument.trim()) ?? [];
   if (!module) throw new InputError('--load takes the name or the file of a module.');
-  return { module, isFile: MODULE_FILE.test(module) && (existsSync(module) || /[/\\]/.test(module)), parameters };
+  const isPath = /[/\\]/.test(module);
+  if (isPath && !MODULE_FILE.test(module)) {
+    throw new InputError(`--load takes a module's name or a .ko file, and ${module} is neither.`);
+  }
+  return { module, isFile: MODULE_FILE.test(module) && (isPath || existsSync(module)), parameters };
 }
 
 /** As modprobe does, this passes on the words MODULE.PARAMETER=VALUE of the kernel's command line. */

@@ -11,8 +11,10 @@ import type { Step, TestCase } from './test-case.js';
 
 export const VALUE_KEYS = [...optionsOf('test'), 'image', 'steps', 'expectFailure', 'ktap'];
 
-/** The reasons that `expectFailure: true` accepts: failures of the guest, but not a timeout or an emulator error. */
-const FAILURES = REASONS.filter((reason) => !['expected', 'timeout', 'emulator-error', 'interrupted'].includes(reason));
+/** The reasons that `expectFailure: true` accepts: failures of the guest, but not a limit or an emulator error. */
+const FAILURES = REASONS.filter(
+  (reason) => !['expected', 'timeout', 'budget', 'emulator-error', 'interrupted'].includes(reason),
+);
 
 /** The keys that take free text and decide what a test checks. They are checked for YAML misreadings. */
 const FREE_TEXT_KEYS = ['expect', 'expectRegex', 'failOn', 'send', 'type', 'append', 'cmdline'];

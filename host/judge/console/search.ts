@@ -53,6 +53,19 @@ export function searchableText(pattern: string): string {
   return text;
 }
 
+/**
+ * The words of a match that its pattern spells out, with the punctuation between them. A word that only a wildcard has
+ * matched is left out, as the user did not ask for it.
+ */
+export function spelledOut(pattern: Pattern, { match }: Found): string {
+  if (typeof pattern === 'string') return match[0];
+  const literal = pattern.source.replace(/\[(?:\\.|[^\]])*\]|\\\w|\{[\d,]*\}/g, ' ').toLowerCase();
+  const parts = literal.match(/\w+/g) ?? [];
+  const isSpelledOut = (word: string): boolean =>
+    parts.some((part) => part === word || (part.length > 2 && word.includes(part)));
+  return match[0].replace(/\w+/g, (word) => (isSpelledOut(word.toLowerCase()) ? word : ''));
+}
+
 export function describe(pattern: Pattern): string {
   return typeof pattern === 'string' ? JSON.stringify(pattern) : String(pattern);
 }

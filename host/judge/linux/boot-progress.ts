@@ -1,3 +1,4 @@
+import type { Machine } from '../../machine/machine.js';
 import { withoutPrefix } from './messages.js';
 
 /** The lines by which Linux shows how far it has come, in order. */
@@ -44,4 +45,16 @@ export class BootProgress {
     this.#causeRank = rank;
     this.cause = text.slice(0, CAUSE_LIMIT);
   }
+}
+
+const CR0_PAGING = 1n << 31n;
+
+/**
+ * The stage of a Linux that was entered in real mode and has left it, but has printed nothing yet. The 64-bit kernel
+ * runs at negative addresses. The 32-bit kernel runs with paging on, which its decompressor does not.
+ */
+export function stageAfterSetup({ stage, core: { cpu } }: Machine): string | undefined {
+  if (stage !== 'real-mode setup' || cpu.mode === 'real') return undefined;
+  const isKernel = cpu.mode === 'protected' ? cpu.get('cr0') & CR0_PAGING : cpu.get('rip') >> 63n;
+  return isKernel ? 'kernel' : 'decompressor';
 }

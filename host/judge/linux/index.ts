@@ -7,6 +7,7 @@ import { type LogLocation, MemoryLog } from './memory-log.js';
 import { KernelMessages } from './messages.js';
 
 export { backtrace, findSlide } from './backtrace.js';
+export { stageAfterSetup } from './boot-progress.js';
 export { CommandLineCopy } from './command-line.js';
 export type { LogLocation } from './memory-log.js';
 export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './messages.js';

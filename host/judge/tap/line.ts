@@ -88,8 +88,10 @@ export function parseLine(line: string, knownPrefix: string): TapLine | undefine
 /**
  * Finds a failure in the middle of a line. If a number or a dash follows `not ok`, it is a result whatever precedes it.
  * Otherwise it could be prose ("the link is not ok"), so it must begin the line or follow punctuation, as in a prompt.
+ * It may also be joined to a word, which is what remains when a carriage return has overwritten a line of progress.
  */
-const STRAY_FAILURE = /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=^\s*|[^\w\s,]\s*)not\s+ok(?=[\s:]|$)|Bail out!/g;
+const STRAY_FAILURE =
+  /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=^\s*|[^\w\s,]\s*|\w(?<!\b[Cc]an))not\s+ok(?=[\s:]|$)|Bail out!/g;
 
 /** The offsets in a line at which a failure begins. Failures marked SKIP, TODO or XFAIL are left out. */
 export function strayFailures(line: string): number[] {

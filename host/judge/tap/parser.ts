@@ -42,9 +42,15 @@ function planFailure({ planned, seen }: Level): Subtest[] {
 /** Before Linux 5.2, kselftest's runner put a range in each result, and printed no plan. */
 const OLD_KSELFTEST = /^1\.\.\d+ selftests: /;
 
-/** Reports a missing plan. It is for the outermost level only, as a parent's result shows that its subtests ended. */
-function missingPlan({ planned, needsPlan, hasOwnResult }: Level): Subtest[] {
-  if (planned !== undefined || !needsPlan || !hasOwnResult) return [];
+/** Reports a missing plan, or a gap in results that have none. It is for the outermost level only, as a parent's result shows that its subtests ended. */
+function missingPlan({ planned, needsPlan, hasOwnResult, seen, lastNumber }: Level): Subtest[] {
+  if (planned !== undefined || !hasOwnResult) return [];
+  if (seen.has(1) && lastNumber > seen.size) {
+    return [
+      { name: 'plan', status: 'fail', message: `only ${seen.size} of the first ${lastNumber} tests have a result` },
+    ];
+  }
+  if (!needsPlan) return [];
   return [{ name: 'plan', status: 'fail', message: 'the results have no plan, so they may have been cut short' }];
 }
 

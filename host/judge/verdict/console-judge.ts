@@ -4,7 +4,7 @@ import { ExecAnswers } from '../console/exec-answers.js';
 import { LineReader } from '../console/lines.js';
 import { matchOnScreen } from '../console/screen-search.js';
 import { type ConsoleEnd, SeamSearch } from '../console/seam.js';
-import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
+import { describe, type Found, type Pattern, type Search, search, spelledOut } from '../console/search.js';
 import { NEWLINE, type Stream, type Transcript } from '../console/transcript.js';
 import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js';
 import { type Ending, ending } from '../result.js';
@@ -140,10 +140,10 @@ export class ConsoleJudge {
    * Whether the last of these matches, which has just been found, must be ignored because the kernel is crashing. It
    * still counts if the kernel printed it and the patterns were written to expect that crash.
    */
-  isSpoiledByCrash(matches: Found[]): boolean {
+  isSpoiledByCrash(matches: Found[], patterns: readonly Pattern[]): boolean {
     if (!this.#isCrashing) return false;
     const isFromKernel = this.transcript.streamAt(matches[matches.length - 1].end - 1) === 'kernel';
-    const texts = matches.map(({ match }) => match[0]);
+    const texts = matches.map((found, index) => spelledOut(patterns[index], found));
     const line = this.#lines.unfinished('kernel') || this.#lastKernelLine;
     return !isFromKernel || !this.linux.console.isExpectedCrash(texts, line);
   }
@@ -169,7 +169,7 @@ export class ConsoleJudge {
     }
     this.#forbiddenSeen ??= this.#answers?.advance(isMet);
     if (!isMet || this.#forbiddenSeen) return;
-    if (this.isSpoiledByCrash(this.#expectations.met)) return;
+    if (this.isSpoiledByCrash(this.#expectations.met, this.#patterns)) return;
     this.expectedTheCrash = this.#isCrashing;
     this.verdict = ending('pass', 'expected', `the console showed ${describe(this.#patterns.at(-1) ?? '')}`);
   }

@@ -4,9 +4,15 @@ import type { Settings } from '../../options/settings.js';
 import { type TypedLine, TypedText } from '../console/echo.js';
 import { ScreenFilter } from '../console/screen-search.js';
 import { type ConsoleEnd, consoleEnd, SeamSearch } from '../console/seam.js';
-import { describe, type Found } from '../console/search.js';
+import { describe, type Found, type Pattern } from '../console/search.js';
 import { NEWLINE, type Stream, Transcript } from '../console/transcript.js';
-import { CommandLineCopy, type LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
+import {
+  CommandLineCopy,
+  type LinuxObserver,
+  type LogLocation,
+  stageAfterSetup,
+  withoutPrefix,
+} from '../linux/index.js';
 import { judgeMeasurements } from '../measured/verdict.js';
 import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
 import { codeAddress, exceptionChain } from '../report/exceptions.js';
@@ -144,7 +150,7 @@ export class Referee {
   }
 
   get stage(): string {
-    return this.#linux.stage ?? this.machine.stage;
+    return this.#linux.stage ?? stageAfterSetup(this.machine) ?? this.machine.stage;
   }
 
   get lastByteAt(): number {
@@ -172,8 +178,8 @@ export class Referee {
   }
 
   /** Whether a match that has just been found must not count because the kernel is crashing. */
-  isSpoiledByCrash(found: Found): boolean {
-    return this.#console.isSpoiledByCrash([found]);
+  isSpoiledByCrash(found: Found, pattern: Pattern): boolean {
+    return this.#console.isSpoiledByCrash([found], [pattern]);
   }
 
   /** Stops watching a run that continues past its ending. `conclude` still returns what was found up to then. */

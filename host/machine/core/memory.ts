@@ -32,6 +32,11 @@ export function growableMemory(poolSize: number): WebAssembly.Memory {
   return new WebAssembly.Memory({ initial: pagesFor(poolSize), maximum: MOST_PAGES, shared: true });
 }
 
+/** A helper with no thread, for a second machine that uses a core module which imports a shared memory. */
+export function idleHelper(): MemoryHelper {
+  return { memory: growableMemory(0), follow() {}, close() {} };
+}
+
 export function memoryFor(poolSize: number, helper: MemoryHelper | undefined): WebAssembly.Memory {
   const pages = pagesFor(poolSize);
   try {

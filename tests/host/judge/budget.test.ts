@@ -1,9 +1,9 @@
 import { expect, test } from 'vitest';
 import { checkOptions } from '../../../host/options/settings.js';
 import { zeropage } from '../../support/cli.js';
-import { probeKernel } from '../../support/guests.js';
+import { probeKernel, stockImage } from '../../support/guests.js';
 import { scratchFile } from '../../support/scratch.js';
-import { printing, runToEnd, THEN } from '../../support/tiny-guests.js';
+import { printing, printingRom, runToEnd, THEN } from '../../support/tiny-guests.js';
 
 test.for(['jit', 'interpreter'] as const)('on the %s, a budget is exact to one instruction', async (engine) => {
   const guest = printing('first line\nsecond line\n', THEN.again, { expect: 'second', engine });
@@ -50,4 +50,19 @@ test('a budget is a whole number of instructions, in any usual spelling', () => 
   const read = (budget) => checkOptions({ budget }).budget;
   expect(['1.1G', '900m', '1,234,567', '1_000', 5].map(read)).toEqual([1.1e9, 9e8, 1234567, 1000, 5]);
   for (const bad of ['0', '1.5', '1,5G', '-3', '', 'lots']) expect(() => read(bad)).toThrow('--budget takes a number');
+});
+
+test('a budget that runs out is not the failure that a suite expects', async () => {
+  const bios = scratchFile('rom', printingRom('hello\n', '49 eb fd'));
+  const tests = [{ name: 'crashes', bios, expect: 'never', budget: '1M', expectFailure: true }];
+  const { status, stdout, stderr } = await zeropage(['test', scratchFile('suite.json', JSON.stringify({ tests }))]);
+  expect([status, stdout + stderr]).toEqual([1, expect.stringContaining('budget')]);
+});
+
+test.for([
+  ['10M', 'decompressor'],
+  ['600M', 'kernel'],
+])('a silent Linux that is stopped after %s instructions is in its %s', async ([budget, stage]) => {
+  const { kernel } = await stockImage('cloud-amd64');
+  expect((await runToEnd({ kernel, cmdline: 'console=null', expect: 'never', budget })).report?.stage).toBe(stage);
 });

@@ -1,8 +1,10 @@
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
+import { boot as bootWithHooks } from '../../../host/frontends/api/boot.js';
 import { runCase } from '../../../host/frontends/suite/run-case.js';
 import { boot } from '../../../host/index.js';
+import { idleHelper } from '../../../host/machine/core/memory.js';
 import { shellCall } from '../../../host/session/exec.js';
 import { scratchFolder } from '../../support/scratch.js';
 import { printing, probe, runToEnd, THEN } from '../../support/tiny-guests.js';
@@ -61,6 +63,13 @@ describe('the rest of the line at which a run is stopped', () => {
     ['Tests done', THEN.again, 'expected'],
   ])('in %j is judged', async (text, then, reason) => {
     expect(await runToEnd(printing(text, then, checks))).toMatchObject({ reason, output: 'Tests done' });
+  });
+
+  test('is judged on a machine with shared memory, as the first of a process has', async () => {
+    const vm = await bootWithHooks(printing('Tests done: 3 FAILED\n', THEN.spin, checks), {
+      takeMemoryHelper: idleHelper,
+    });
+    expect((await vm.wait()).reason).toBe('fail-on');
   });
 
   test('is judged after a wait, and with a network and a disk', async () => {

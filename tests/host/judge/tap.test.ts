@@ -142,6 +142,8 @@ test.each([
   ['a comment that begins like TODO', 'TAP version 13\n1..1\nnot ok 1 a # todo-list broken\n'],
   ['a comment that begins like XFAIL, behind a prefix', 'x> y: not ok 1 a # xfails=3\n'],
   ['subtests cut short under a skip', 'TAP version 13\n1..1\n# 1..3\n# ok 1 x\nok 1 p # SKIP\n'],
+  ['a gap in results that have no plan', 'KTAP version 1\nok 1 a\nok 3 c\n'],
+  ['a result that overwrites a line of progress', 'KTAP version 1\nok 1 a\nwait\rnot ok b\n'],
   ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
 ])('a failure with %s fails', (_, text) => {
   expect(fails(parse(text))).toBe(true);
@@ -149,6 +151,7 @@ test.each([
 
 test.each([
   'ok\nok 1 chatter\n',
+  'Cannot ok this\n',
   'the link is not ok, retrying\nnot okay\n',
   'TAP version 13\n1..2\nok - handles not ok lines\nok\n',
   'TAP version 13\n1..1\nprefix> not ok 7 later # TODO\nok 1\n',
