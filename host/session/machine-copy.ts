@@ -11,8 +11,9 @@ function withoutWrites(image: DiskImage): DiskImage {
 }
 
 /**
- * A back end that a copy can use and not change. A device only reads from a peer: what it sends goes through the
- * machine's host. A shared folder has none, as it holds the guest's open files.
+ * Returns a back end through which a copy of the machine cannot change the host. A peer is safe as it is, because a
+ * device sends to its peer only through `MachineHost`, and the copy has its own. For a shared folder the result is
+ * undefined, because the folder holds the files that the original guest has open.
  */
 function backendForCopy(backend: object, attachments: readonly Attachment[]): object | undefined {
   if (backend instanceof Uint8Array || attachments.some(({ peer }) => peer === backend)) return backend;

@@ -31,7 +31,10 @@ const NAP_MILLISECONDS = 50;
 const PEER_NAP_MILLISECONDS = 2;
 /** How often a session asks whether its operator still holds the machine. */
 const HOLD_NAP_MILLISECONDS = 5;
-/** A guest that has idled in silence for this long is waiting for input, so its clock is slowed down. */
+/**
+ * A guest that has idled in silence for this long is waiting for input, so the session sleeps between slices instead of
+ * racing through guest time.
+ */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
 /** Hooks and settings that a front end adds to a session. */
@@ -67,7 +70,7 @@ export class Session {
   readonly #output: Output;
   readonly #input: InputFeed;
   #driver: Driver;
-  /** With a real clock or a debugger, the guest runs whether or not anyone waits for it. */
+  /** With the real clock, a replay or a debugger, the guest runs whether or not anyone waits for it. */
   #runsFreely = false;
   readonly #goals: Goals;
   readonly #alarm = new Alarm();
@@ -190,7 +193,7 @@ export class Session {
     this.give({ kind: 'break' });
   }
 
-  /** Resets the machine between two slices of the run, and has the new boot judged afresh. */
+  /** Resets the machine between two slices of the run, and starts a new referee to judge the new boot. */
   reboot(): void {
     this.machine.reset();
     this.#referee = new Referee(this.machine, this.settings, this.references);
@@ -332,7 +335,7 @@ export class Session {
     this.#settle(this.#end(judged));
   }
 
-  /** Whether the run would end here, and the operator has it go on. */
+  /** Returns true if the run would end here but the operator tells it to go on or to reboot. */
   async #isOverruled(operator: Operator, conclusion: Conclusion | undefined): Promise<boolean> {
     if (!conclusion && !this.#referee.verdict) return false;
     const explain = async (): Promise<Result> => this.#withCounts(await this.#referee.conclude(conclusion));
@@ -437,7 +440,8 @@ export class Session {
   }
 
   /**
-   * The core counts all instructions that it did not interpret as translated, so subtract those from before a snapshot.
+   * The core computes the translated instructions as the total minus the interpreted ones. After a restore, that total
+   * includes the instructions from before the snapshot, so they are subtracted here.
    */
   #statistics(): Record<string, number> {
     const counters = this.machine.core.statistics();

@@ -1,4 +1,7 @@
-/** From settings to a `Vm`, on any platform. host/frontends/api/boot.ts and host/frontends/web/boot-bytes.ts supply the files. */
+/**
+ * Builds a `Vm` from settings, on any platform. The files are supplied by host/frontends/api/boot.ts or by
+ * host/frontends/web/boot-bytes.ts.
+ */
 import { type BootRequest, type FirmwarePlan, MAX_FILE_SIZE, type NamedBytes } from '../../bios/firmware.js';
 import { initrdWarnings } from '../../bios/linux/initrd-format.js';
 import { planFirmware, resumeFirmware } from '../../bios/plan.js';
@@ -25,7 +28,10 @@ import { Vm } from './vm.js';
 export interface Timekeeping extends Pick<References, 'reviseEnding'> {
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
-  /** Takes the place of the virtual clock. The guest then runs whether or not a call is awaited. */
+  /**
+   * Replaces the default driver. The guest then runs whether or not a call is awaited, unless the run is only being
+   * recorded on the virtual clock.
+   */
   attachDriver?(machine: Machine): Driver | Promise<Driver>;
 }
 

@@ -28,7 +28,7 @@ import type { Session } from './session.js';
 
 export type { WaitOptions };
 
-/** The run ended before what a call was waiting for. */
+/** The run ended while a call was still waiting for something. */
 export class GuestEndedError extends Error {
   override readonly name = 'GuestEndedError';
 
@@ -53,7 +53,10 @@ interface Snapshots {
 /** The longest delay that timers take. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
-/** A running machine. On the virtual clock its guest moves only while one of these calls is awaited. */
+/**
+ * A running machine. On the virtual clock, without `gdb` or `replay`, its guest runs only while one of these calls is
+ * awaited.
+ */
 export class Vm implements AsyncDisposable {
   #session: Session | undefined;
   readonly #ended: Promise<Result>;
@@ -129,7 +132,8 @@ export class Vm implements AsyncDisposable {
   }
 
   /**
-   * @internal Like `waitFor`, but if the match is a chance one in a crash report, it waits for the run to end.
+   * @internal Like `waitFor`, but if the pattern matched only by chance while the kernel was crashing, it waits for the
+   * run to end.
    */
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
     const found = await this.#find(
@@ -154,8 +158,8 @@ export class Vm implements AsyncDisposable {
 
   /**
    * Runs until the console or the text screen shows the pattern, after the end of the previous match. Colours and
-   * carriage returns are ignored, and so is the echo of a part of a typed line. Returns the matched text and its groups,
-   * or rejects with a `GuestEndedError`.
+   * carriage returns are ignored, and so is the echo of a part of a typed line. Returns the matched text and its
+   * groups, or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
     const session = this.#live;

@@ -16,7 +16,7 @@ const FAILURES = REASONS.filter(
   (reason) => !['expected', 'timeout', 'budget', 'emulator-error', 'interrupted'].includes(reason),
 );
 
-/** The keys that take free text and decide what a test checks. They are checked for YAML misreadings. */
+/** The keys that take free text and decide what a test checks. misreadings.ts checks that YAML has kept all of it. */
 const FREE_TEXT_KEYS = ['expect', 'expectRegex', 'failOn', 'send', 'type', 'append', 'cmdline'];
 
 export interface FieldContext {

@@ -38,7 +38,10 @@ export function lineMatcher(pattern: Pattern): (line: string) => boolean {
   return (line) => regex.exec(line) !== null;
 }
 
-/** What `$(cat file)` leaves of a byte order mark: UTF-8's as it is, and UTF-16's as two replacement characters. */
+/**
+ * A byte order mark in a pattern that came from `$(cat file)`. The UTF-8 mark arrives as U+FEFF, and the UTF-16 mark as
+ * two replacement characters.
+ */
 const LEADING_BOM = /^(?:\uFEFF|\uFFFD\uFFFD)+/;
 /** In a regular expression's source, a carriage return at the end or before a final `$`. */
 const TRAILING_RETURN = /(?<!\\)((?:\\\\)*)(?:\\r)+(?=\$?$)/;
@@ -202,8 +205,8 @@ class RegexSearch implements Search {
     if (isBoth && !this.#hasBothStreams(positions)) return undefined;
     const first = positions.findIndex((position) => position >= this.from);
     let match = this.#regex.exec(text, first < 0 ? text.length : first);
-    // The window with both streams skips a match that lies within a single stream. That stream's own window finds the
-    // match, and here `^` could wrongly match after the other stream's newline.
+    // The window with both streams skips a match that lies within a single stream, and leaves it to that stream's own
+    // window. In the combined text, `^` could wrongly match after the other stream's newline.
     while (isBoth && match && !this.#hasBothStreams(positions.slice(match.index, match.index + match[0].length))) {
       match = this.#regex.exec(text, match.index + Math.max(1, match[0].length));
     }

@@ -1,4 +1,4 @@
-/** All that the judge knows of Linux. Nothing outside this folder imports its other files. */
+/** The judge's interface to its knowledge of Linux. Code outside this folder imports only this file. */
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Line } from '../console/lines.js';
@@ -14,7 +14,8 @@ export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './
 
 /**
  * The fast interval is used for a while after an exception in the kernel, since every oops begins with one, and while
- * the log is being flooded. It is too short for the kernel to overwrite its whole ring between two reads.
+ * the log is being flooded. That interval is short enough that the kernel cannot overwrite its whole ring between two
+ * reads.
  */
 const READ_INTERVAL = { idle: TICKS_PER_SECOND / 10, logging: TICKS_PER_SECOND / 200, fast: TICKS_PER_SECOND / 4000 };
 const FAST_PERIOD = TICKS_PER_SECOND / 200;

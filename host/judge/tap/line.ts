@@ -27,7 +27,7 @@ const VERSION = /^(.*?)(K?TAP version \d+)$/;
 const INDENTATION = /(?:[ \t]|# )*/y;
 const PLAN = /^1\.\.(\d+)(?:\s*#.*)?$/;
 const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
-/** A directive is a whole word. A comment such as `# skip_list failed` or `# todo-list broken` excuses nothing. */
+/** A directive must be a whole word, so a comment such as `# skip_list failed` does not turn a failure into a skip. */
 const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)(?:(?<=SKIP)PED)?(?=[:,.]?(?:\s|$))(.*)$/i;
 /** KTAP's directives for a test that did not finish. */
 const UNFINISHED = /(?:^|\s)#\s*(?:TIMEOUT|ERROR)\b/;

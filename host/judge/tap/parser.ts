@@ -13,9 +13,9 @@ interface Level {
   isClosed?: boolean;
   /** The version line of this stream, or of the one before it if this has none. */
   version?: string;
-  /** Whether the stream has to have a plan, as its last line may otherwise have been cut off. */
+  /** Whether the stream must have a plan. Without one, we cannot tell whether its last results were cut off. */
   needsPlan?: boolean;
-  /** Whether there is a result that only this level's plan can account for. */
+  /** Whether this level has a result that calls for a plan. Results in old KUnit's and kselftest's formats do not. */
   hasOwnResult?: boolean;
   isLastSkipped?: boolean;
   subtests: Subtest[];
@@ -27,8 +27,8 @@ const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;
 
 /**
- * Reports planned tests that did not run. The plan counts from the lowest number seen, and results beyond it do not
- * count.
+ * Reports a plan whose count differs from the number of results. The planned tests are numbered from the lowest number
+ * seen, and a result with a number beyond them does not make up for a missing one.
  */
 function planFailure({ planned, seen }: Level): Subtest[] {
   if (planned === undefined) return [];
@@ -42,7 +42,10 @@ function planFailure({ planned, seen }: Level): Subtest[] {
 /** Before Linux 5.2, kselftest's runner put a range in each result, and printed no plan. */
 const OLD_KSELFTEST = /^1\.\.\d+ selftests: /;
 
-/** Reports a missing plan, or a gap in results that have none. It is for the outermost level only, as a parent's result shows that its subtests ended. */
+/**
+ * Reports a missing plan, or a gap in results that have none. It is for the outermost level only, as a parent's result
+ * shows that its subtests ended.
+ */
 function missingPlan({ planned, needsPlan, hasOwnResult, seen, lastNumber }: Level): Subtest[] {
   if (planned !== undefined || !hasOwnResult) return [];
   if (seen.has(1) && lastNumber > seen.size) {
@@ -173,8 +176,8 @@ export class TapParser {
   }
 
   /**
-   * A skipped test need not have met the plan of its subtests if it ran none, or if its last is a skip. That is what
-   * kselftest's `ksft_exit_skip` leaves.
+   * Closes the levels below `depth`, and returns their results. If the parent test was skipped, its subtests need not
+   * meet their plan, provided that none ran or the last was skipped. kselftest's `ksft_exit_skip` prints such output.
    */
   #closeDeeperThan(depth: number, isSkipped = false): Subtest[] {
     const closed = this.#levels.splice(this.#levels.filter((level) => level.depth <= depth).length);

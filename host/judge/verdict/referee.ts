@@ -72,8 +72,9 @@ export interface References extends LogOptions {
 }
 
 /**
- * Watches a run, decides when and how it has ended, and explains a failure. It acts only on output bytes and at fixed
- * points of guest time, so a verdict falls on the same instruction in every run.
+ * Watches a run, decides when and how it has ended, and explains a failure. It acts on the guest's own events, such as
+ * output bytes and exceptions, and at fixed points of guest time. It never acts on wall time, so its verdict falls on
+ * the same instruction in every run.
  */
 export class Referee {
   readonly transcript = new Transcript();
@@ -108,8 +109,9 @@ export class Referee {
     this.#log = new LogJudge(machine, settings, references);
     this.#linux = this.#log.linux;
     this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine));
-    // With a golden log, an echo may satisfy an expectation. The log ends where its run did, which may be inside an
-    // echo, and the comparison is a strong enough check by itself.
+    // With a golden log, an echo may satisfy an expectation. The run that wrote the log may have ended inside an echo,
+    // and this run has to end at the same place. That is safe, as the comparison with the log is a strong check by
+    // itself.
     const echoes = settings.golden === undefined ? this.echoes : undefined;
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, echoes);
     this.#spin = new SpinWatch(machine);
@@ -274,7 +276,8 @@ export class Referee {
     if (conclusion?.kind === 'missing-instruction') return this.#missingInstruction();
     this.#console.afterEnd();
     this.#finishLog();
-    // A wall timeout or a signal can fall on any instruction, and a verdict must not depend on that.
+    // A wall timeout, a signal or a stop can fall on any instruction. The screen is not searched then, as what it
+    // happens to show at that moment must not decide the verdict.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
     const first = this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' }));
     const judged = this.#budget.judge(await this.#unlessLineFails(first));
@@ -292,7 +295,10 @@ export class Referee {
     return { ...ending('error', 'emulator-error', message), report: { ...this.#basics(), stack } };
   }
 
-  /** If the console shows a failure too, the console's deadline decides when the report is complete. */
+  /**
+   * When the log's report of a failure counts as complete. If the console shows a failure too, its deadline applies
+   * instead.
+   */
   get #logDeadline(): number {
     const { deadline } = this.#log;
     return deadline < Number.POSITIVE_INFINITY && this.#console.failure ? Number.POSITIVE_INFINITY : deadline;
