@@ -16,8 +16,8 @@ export interface SmbiosTables {
 /** Linux uses the year of this date to decide whether to enable its workarounds for old firmware. */
 export const FIRMWARE_DATE = '01/01/2026';
 
-/** Our UEFI keeps the table in one page with its entry point. */
-const LARGEST_OWN_TABLE = 4000;
+/** Our UEFI keeps the table in one page, whose first 256 bytes are for the entry point. */
+const LARGEST_OWN_TABLE = 4096 - 256;
 const VENDOR = 'zeropage';
 const VERSION = '1.0';
 /** The default UUID is fixed, so that runs are repeatable. */
