@@ -56,7 +56,8 @@ function overflow(a: Real, precision: i32, maxExponent: i32): void {
   const traps = (masked & Exception.Overflow) === 0;
   if (traps) {
     a.exponent -= wrapDistance(maxExponent);
-    // Only FSCALE can still be out of range after wrapping. It then gives infinity in every rounding mode.
+    // At 64-bit precision, only FSCALE can still be out of range after wrapping. It then gives infinity in every
+    // rounding mode.
     if (a.exponent <= maxExponent || precision < 64) return;
   }
   const infinite = traps || roundsUp(rounding, a.negative, true, u64.MAX_VALUE);
@@ -78,7 +79,8 @@ function roundSmall(a: Real, precision: i32, maxExponent: i32): void {
   if (tiny && traps) {
     raise(inexact ? Exception.Underflow | Exception.Inexact : Exception.Underflow);
     a.exponent += wrapDistance(maxExponent);
-    // Only FSCALE can still be too small after wrapping. For the narrower formats, no result is stored anyway.
+    // At 64-bit precision, only FSCALE can still be too small after wrapping, and it gives zero. The narrower formats
+    // store no result when underflow is unmasked.
     if (a.exponent < minExponent && precision === 64) flush(a);
     return;
   }

@@ -1,8 +1,8 @@
 import { utf8 } from '../../common/bytes.js';
 
 /**
- * More input is read once the guest has less than this left. That is far more than it can read in one slice of a run,
- * so it does not notice the boundaries between chunks as long as the source keeps up.
+ * The guest's queue is refilled when it holds fewer bytes than this. The guest reads far fewer in one slice of a run,
+ * so it sees no gaps while the source keeps up.
  */
 const LOW_WATER = 128 * 1024;
 /** How long the guest waits for a chunk that is probably on its way. */
@@ -24,10 +24,7 @@ export class InputFeed {
   constructor(
     input: AsyncIterable<Uint8Array | string> | undefined,
     private readonly target: InputTarget,
-    /**
-     * The time since which the source has been open, if that is earlier than our first read. The grace period counts
-     * from it.
-     */
+    /** When the source was opened, if that was before our first read. The grace period of that read starts then. */
     private openSince?: number,
   ) {
     this.#source = input?.[Symbol.asyncIterator]();

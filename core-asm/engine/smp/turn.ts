@@ -27,17 +27,23 @@ export class Turn {
   random: u64;
   /** Only one CPU was ready when the turn began. The others were asleep or held back. */
   isAlone: u64;
-  /** Turns last up to 2 to this power, for the next `phaseTurns` turns. */
+  /** A phase is a series of turns, each at most `1 << phaseScale` long. `phaseTurns` counts the turns left in it. */
   phaseScale: u64;
   phaseTurns: i64;
-  /** These instruction counts limit the host time that short turns cost: see `charge` in random-order.ts. */
+  /**
+   * Short turns cost host time, so they are rationed. `paidUntil` is the instruction count by which the guest has made
+   * up for their cost, and turns stay long until the count `longTurnsUntil`. See `charge` in random-order.ts.
+   */
   paidUntil: i64;
   longTurnsUntil: i64;
   /** The CPU that is held back, until when, and the earliest tick for the next hold. */
   heldCpu: u64;
   heldUntil: i64;
   nextHoldAt: i64;
-  /** Whether this phase, and this turn, seek a rare access. The `seen` fields are the bitmap of seek-access.ts. */
+  /**
+   * Whether this phase, and this turn, try to switch CPUs at a memory access that has not run recently. The `seen`
+   * fields are a bitmap of the accesses that have: see seek-access.ts.
+   */
   phaseSeeksAccess: u64;
   seeksAccess: u64;
   seenCount: u64;
