@@ -1,3 +1,4 @@
+import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { scratchFile } from '../support/scratch.js';
 import { printingRom, THEN } from '../support/tiny-guests.js';
@@ -39,6 +40,18 @@ describe('where ZEROPAGE_OPTIONS asks for a verdict, a run fails', () => {
     child.kill('SIGTERM');
     expect(await status).toBe(143);
   });
+});
+
+test('an oops leaves the exit status as in QEMU, and fails the result', async () => {
+  const result = scratchFile('result.json', '');
+  const { status } = await runQemu(line('Oops: 0002 [#1]\n', RESET, '-no-reboot'), own(`--result ${result}`));
+  expect([status, JSON.parse(readFileSync(result, 'utf8')).reason]).toEqual([0, 'oops']);
+});
+
+test('forbidden text is refused where the console is on another port', async (context) => {
+  const options = words('-nographic -net none -append console=ttyS1', ['-kernel', standInKernel(context)]);
+  const { status, stderr } = await runQemu(options, own('--fail-on FAILED'));
+  expect([status, stderr]).toEqual([1, expect.stringContaining('sees only the first serial port')]);
 });
 
 test('ZEROPAGE_OPTIONS drops no repeated option', async () => {

@@ -96,9 +96,13 @@ export class TapParser {
 
   /** Returns the innermost tests, in order. A parent test is listed only if its subtests do not explain its status. */
   end(): Subtest[] {
-    const missing = this.#levels.slice(0, 1).flatMap(missingPlan);
+    const [outermost, ...inner] = this.#levels;
+    const missing = outermost ? missingPlan(outermost) : [];
+    const isCut = outermost?.version && outermost.planned === undefined && inner.some(({ seen }) => seen.size > 0);
     const subtests = [...this.#closeDeeperThan(-1), ...missing];
     const fail = (name: string, message: string): number => subtests.push({ name, status: 'fail', message });
+    if (isCut && subtests.every(({ status }) => status !== 'fail'))
+      fail('plan', 'the last subtests have no result of their parent, so they may have been cut short');
     if (this.#isAwaitingTests) fail('plan', 'no plan and no result followed the version line');
     if (this.#count > MAX_SUBTESTS) fail('limit', `more than ${MAX_SUBTESTS} results`);
     return subtests;

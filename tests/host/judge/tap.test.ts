@@ -144,6 +144,7 @@ test.each([
   ['subtests cut short under a skip', 'TAP version 13\n1..1\n# 1..3\n# ok 1 x\nok 1 p # SKIP\n'],
   ['a gap in results that have no plan', 'KTAP version 1\nok 1 a\nok 3 c\n'],
   ['a result that overwrites a line of progress', 'KTAP version 1\nok 1 a\nwait\rnot ok b\n'],
+  ['no plan, and no parent of its subtests', 'KTAP version 1\n    KTAP version 1\n    1..1\n    ok 1 x\n'],
   ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
 ])('a failure with %s fails', (_, text) => {
   expect(fails(parse(text))).toBe(true);

@@ -52,3 +52,12 @@ export function readOwnOptions(text = ''): BootOptions {
     throw error instanceof InputError ? new InputError(`ZEROPAGE_OPTIONS: ${error.message}`) : error;
   }
 }
+
+/** Only the first serial port is judged, so forbidden text on a Linux console elsewhere would pass unseen. */
+export function requireWatchedConsole({ failOn }: BootOptions, append: string): void {
+  const ports = Array.from(append.matchAll(/(?<!\S)console=(ttyS\d|hvc\d)/g), ([, port]) => port);
+  // Programs write to the console that is named last.
+  const last = ports.at(-1) ?? 'ttyS0';
+  if (failOn === undefined || last === 'ttyS0') return;
+  throw new InputError(`--fail-on sees only the first serial port, and the console is ${last}. Use console=ttyS0.`);
+}

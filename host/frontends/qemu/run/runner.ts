@@ -207,7 +207,9 @@ export class Runner implements Controls {
     let session!: Session;
     const options: BootOptions = {
       timeout: 0,
-      allowOops: !this.isJudged,
+      // The guest goes on after an oops in either case, but a result file has to tell of it. A recording has its own
+      // setting.
+      allowOops: own.replay === undefined ? !this.isJudged && own.result === undefined : undefined,
       ...own,
       ...(guest ? guest.options : { restore, entry: undefined }),
       allowReboot: control.actions.reboot === 'reset',
