@@ -105,11 +105,14 @@ export class BareCore {
     this.#mode = mode;
     this.#long = mode === 'long' || mode === 'compatibility';
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
-    const { compilesInBackground } = options;
+    // The spare core comes and goes, as it may on a busy host.
+    let asked = 0;
+    const background = { withHints: <T>(create: () => T) => create(), hasSpareCore: () => ++asked % 4 < 2 };
+    const backgroundCompiling = options.compilesInBackground ? background : undefined;
     const { features } = parseCpu(options.cpu ?? 'x86-64-v2');
     this.core = new Core(
       options.module ?? coreUnderTest(),
-      { ...config, ...options.config, compilesInBackground, features },
+      { ...config, ...options.config, backgroundCompiling, features },
       { ...this.#quietBus(), ...options.bus },
     );
     const { cpu, memory } = this.core;
