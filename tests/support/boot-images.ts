@@ -28,8 +28,8 @@ const SECTOR = 512;
 export const FIRST_PARTITION = MIB;
 
 export function runTool(tool: ToolFinder, name: string, debianPackage: string, args: string[], input?: string) {
-  // Without this setting, mtools refuses a volume whose size is not a whole number of tracks.
-  const env = { ...process.env, MTOOLS_SKIP_CHECK: '1' };
+  // mtools would otherwise refuse a volume whose size is not a whole number of tracks, and read names by the host's locale.
+  const env = { ...process.env, MTOOLS_SKIP_CHECK: '1', LC_ALL: 'C.UTF-8' };
   return execFileSync(tool(name, debianPackage), args, { input, env, encoding: 'utf8', stdio: 'pipe' });
 }
 
