@@ -21,7 +21,7 @@ export function largePrograms(bash: string, perl: string, compiler: string): Wor
     bash: `${bash} -c 'for ((i = 0; i < 60000; i++)); do a[i % 100]=x\${i//1/22}; done; echo \${a[5]}'`,
     perl: `${perl} -e '$seen{sprintf "%x", $_ * $_ % 1009}++ for 1 .. 1000000; print scalar keys %seen'`,
     'gcc -O2, first run': `${compile}; md5sum source.s`,
-    'gcc -O2, next 9 runs': `${repeat(9, compile)}; md5sum source.s`,
+    'gcc -O2, next 3 runs': `${repeat(3, compile)}; md5sum source.s`,
   };
 }
 
