@@ -2,7 +2,7 @@
  * Loads the chunks of the command line's bundle with V8's code cache, which saves parsing and compiling them at each
  * start. scripts/build-cli.mjs bundles this file on its own, and the entry points use it in place of `require`.
  */
-import { existsSync, readFileSync } from 'node:fs';
+import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { cachedDataVersionTag } from 'node:v8';
 import { Script } from 'node:vm';
@@ -58,13 +58,22 @@ function stampWithCurrentFlags(code: Buffer): void {
 }
 
 /**
+ * Identifies the build of Node that is running. Cached code refers to objects in the start-up snapshot of one build,
+ * and crashes another. V8's own tag does not tell builds apart: Node 20.19 and 20.20 have the same one.
+ */
+function nodeBuildId(): string {
+  const executable = statSync(process.execPath, { throwIfNoEntry: false });
+  const facts = [process.versions, process.arch, executable?.size, executable?.mtimeMs, cachedDataVersionTag()];
+  return `${process.version}-${crc32(JSON.stringify(facts)).toString(16)}`;
+}
+
+/**
  * Returns a `require` for the chunks in `folder`. If any of them was missing from the cache, the cache is written
  * again. That is done when the process exits, so that it also holds the functions that V8 compiles only on their first
  * call.
  */
 export function cachingRequire(nodeRequire: Require, folder: string, command: string): Require {
-  // The tag stands for the version of V8 and the flags that the process started with.
-  const path = join(cacheFolder(), 'code', `${command}-${process.arch}-${cachedDataVersionTag()}`);
+  const path = join(cacheFolder(), 'code', `${command}-${nodeBuildId()}`);
   const cached = readCode(path);
   const modules = new Map<string, { exports: unknown }>();
   const scripts = new Map<string, Script>();

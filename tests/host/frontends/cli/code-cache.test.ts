@@ -1,7 +1,7 @@
-import { readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
+import { appendFileSync, copyFileSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
-import { ROOT, runProgram, zeropage } from '../../../support/cli.js';
+import { CLI, ROOT, runProgram, zeropage } from '../../../support/cli.js';
 import { stockImage } from '../../../support/guests.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
 
@@ -38,6 +38,16 @@ test.each([
   writeFileSync(file, damaged);
   expect(await bootWithCache(cache)).toBe(output);
   expect(readFileSync(file).equals(damaged)).toBe(false);
+});
+
+test('another build of Node does not use the cached code, even if its V8 has the same version', async () => {
+  const { cache, output } = await filledCache();
+  const otherBuild = join(scratchFolder(), 'node');
+  copyFileSync(process.execPath, otherBuild);
+  appendFileSync(otherBuild, 'changed');
+  const { stdout } = await runProgram(otherBuild, [CLI, 'boot', PROBE], { env: { ZEROPAGE_CACHE: cache } });
+  expect(stdout).toBe(output);
+  expect(readdirSync(join(cache, 'code'))).toHaveLength(2);
 });
 
 test('a boot needs no writable cache', async () => {
