@@ -1,4 +1,7 @@
-/** Reads the folder of `--esp` once, at the start. The firmware gets a copy, so the guest cannot reach host files. */
+/**
+ * Reads the folder of `--esp` (the EFI system partition) once, at the start. The firmware gets a copy in memory, so the
+ * guest cannot reach the host's files.
+ */
 import { readdir, readFile, realpath, stat } from 'node:fs/promises';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import type { EspEntry } from '../../bios/uefi/options.js';
@@ -15,7 +18,10 @@ interface Found {
   size?: number;
 }
 
-/** Links are followed only if they stay inside the folder. `warn` is called for each entry that is left out. */
+/**
+ * Reads every file under `folder`. Symbolic links are followed only if they stay inside it. `warn` is called for each
+ * entry that is left out.
+ */
 export async function readEsp(folder: string, warn: (line: string) => void): Promise<EspEntry[]> {
   try {
     const root = await realpath(folder);

@@ -1,8 +1,11 @@
-/** A back end that talks with its device while the guest runs, such as the host's side of a network. */
+/** A back end that exchanges messages with its device while the guest runs, such as the host's side of a network. */
 export interface Peer {
   /** Called once, before the guest runs. `give` delivers input to the device, through the timeline. */
   attach(give: (bytes: Uint8Array) => void, isRestored: boolean): void;
-  /** Receives a message from the device. It is called in the middle of a run, so it must not call `give`. */
+  /**
+   * Receives a message from the device. The machine is executing during this call and cannot take input, so this method
+   * must not call `give`.
+   */
   receive(message: object): void;
   /** Whether someone outside the process may still send something that the guest should wait for. */
   readonly isAwaited: boolean;

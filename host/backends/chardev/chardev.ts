@@ -9,7 +9,10 @@ import type { ChardevSpec } from './spec.js';
 import { openStdio } from './stdio.js';
 import { TelnetFilter } from './telnet.js';
 
-/** Reading pauses while the guest has this much unread input. That is more than a guest can read between two checks. */
+/**
+ * Reading from the host pauses while the guest has this many bytes of unread input. We check again every
+ * `CHECK_MILLISECONDS`, and a guest cannot read this much in that time, so it never runs out of input.
+ */
 const HIGH_WATER = 256 * 1024;
 const CHECK_MILLISECONDS = 5;
 
@@ -19,7 +22,7 @@ export interface Frontend {
   /** How many bytes of input the frontend has received and not yet consumed. */
   readonly backlog?: number;
   setOpen?(isOpen: boolean): void;
-  /** Called only on a multiplexed device, which gives its input to one frontend at a time. */
+  /** Tells the frontend whether it now gets the input. A multiplexed character device feeds one frontend at a time. */
   setFocus?(hasFocus: boolean): void;
   sendBreak?(): void;
 }
@@ -58,7 +61,7 @@ export class Chardev implements EndpointEvents {
     });
   }
 
-  /** Call before `open`. As in QEMU, the last frontend has the focus at first. */
+  /** Adds a frontend. Call this before `open`. As in QEMU, the frontend that is attached last starts with the focus. */
   attach(frontend: Frontend): void {
     this.#moveFocus(this.#frontends.push(frontend) - 1);
   }
@@ -81,7 +84,10 @@ export class Chardev implements EndpointEvents {
     }
   }
 
-  /** A UART writes one byte at a time, so the bytes from one slice of the run are collected and passed on together. */
+  /**
+   * Queues output. A UART writes one byte at a time, so we collect the bytes until the machine next yields to the event
+   * loop, and then write them together.
+   */
   write(bytes: Uint8Array): void {
     if (this.#unwritten.push(bytes) === 1) queueMicrotask(() => this.#flush());
   }

@@ -12,7 +12,7 @@ export interface EndpointEvents {
 /** The host's end of a character device. */
 export interface Endpoint {
   write(bytes: Uint8Array): void;
-  /** Whether so much output is waiting that the guest should wait too. */
+  /** Whether so much output is still unwritten that the guest should be paused until the reader catches up. */
   readonly isBehind?: boolean;
   /** Whether input may still come. */
   readonly mayReceive?: boolean;

@@ -7,11 +7,14 @@ import { onFile } from '../../node/files.js';
 import { openForWriting, untilTimeout, writeAll } from '../../node/pipes.js';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
 
-/** How long a stalled reader can delay our exit. */
+/** At exit, we give up on pending output once its reader has taken nothing for this long. */
 const LINGER_MILLISECONDS = 5000;
 const { O_RDWR, O_NOCTTY } = fs.constants;
 
-/** Resolves when all pending output has been written, when the reader has stalled, or at the wall timeout. */
+/**
+ * Resolves when all pending output has been written, when the reader has stalled, or when the run's wall-clock timeout
+ * expires.
+ */
 export async function drain(stream: Writable): Promise<void> {
   for (let left = Number.POSITIVE_INFINITY; stream.writableLength > 0 && stream.writableLength < left; ) {
     left = stream.writableLength;
@@ -33,15 +36,18 @@ export function streamOutput(stream: Writable): Endpoint {
   };
 }
 
-/** A standard stream may be a socket, which cannot be opened by its path. */
+/**
+ * Returns our stdout or stderr if `path` names it, as /dev/stdout does. We need the stream itself because it may be a
+ * socket, and a socket cannot be opened by its path.
+ */
 function standardStream(path: string): Writable | undefined {
   const [, name] = /^\/(?:dev\/(?:fd\/)?|proc\/self\/fd\/)(stdout|stderr|1|2)$/.exec(path) ?? [];
   return name === undefined ? undefined : name === 'stdout' || name === '1' ? process.stdout : process.stderr;
 }
 
 /**
- * Writes to a file are unbuffered, so it is complete even if the process is killed. A path that names our stdout or
- * stderr is written through that stream instead.
+ * Opens a file as an output endpoint. Writes are unbuffered, so the file is complete even if the process is killed. If
+ * the path names our stdout or stderr, the endpoint writes to that stream instead.
  */
 export function openFileOutput(path: string, appends: boolean): Endpoint {
   const stream = standardStream(path);

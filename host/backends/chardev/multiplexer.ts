@@ -1,6 +1,6 @@
 /**
- * The commands of a character device that several devices share. To give one, the user types the escape key (Ctrl-A by
- * default) and then the command's key.
+ * The escape commands of a multiplexed character device, which several frontends share. The user types the escape key
+ * (Ctrl-A by default) and then the command's key.
  */
 
 const KEYS = [
@@ -11,7 +11,7 @@ const KEYS = [
 ];
 
 export interface MultiplexerActions {
-  /** Delivers input to the device that has the focus. */
+  /** Delivers input to the frontend that has the focus. */
   deliver(bytes: Uint8Array): void;
   print(text: string): void;
   sendBreak(): void;
@@ -41,7 +41,7 @@ export class Multiplexer {
     this.actions.deliver(bytes.subarray(start));
   }
 
-  /** A key that is not a command is dropped. */
+  /** Runs the command for the key that followed the escape key. A key that is not a command is dropped. */
   #command(key: string): void {
     const { actions } = this;
     if (key === 'x') actions.quit();

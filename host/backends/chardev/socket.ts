@@ -1,4 +1,4 @@
-/** A Unix or TCP socket as an endpoint. It has one connection at a time, and drops output while it has none. */
+/** A Unix or TCP socket as an endpoint. It has one connection at a time, and drops output while it is not connected. */
 import { once } from 'node:events';
 import { lstatSync, unlinkSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Server, Socket } from 'node:net';
@@ -64,7 +64,7 @@ export class SocketEndpoint implements Endpoint {
 
   async #listen(say: (line: string) => void): Promise<void> {
     const { address, waits } = this.spec;
-    // As in QEMU, a socket file left by an earlier run is replaced. So is an empty file, as made by mktemp.
+    // As in QEMU, a socket file left by an earlier run is replaced. An empty file, which mktemp makes, is replaced too.
     const old = 'path' in address && lstatSync(address.path, { throwIfNoEntry: false });
     if (old && (old.isSocket() || (old.isFile() && old.size === 0))) unlinkSync(address.path);
     const server = createServer({ noDelay: true, pauseOnConnect: true }, (socket) => {

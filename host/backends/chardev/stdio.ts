@@ -5,9 +5,15 @@ import { streamOutput, withInput } from './files.js';
 
 const STDIN = 0;
 const CTRL_C = 0x03;
-/** Up to this much of an input file is queued before the guest starts, so that it arrives at a repeatable time. */
+/**
+ * If stdin is a file, up to this many bytes of it are queued before the guest starts, so that they reach the guest at
+ * the same guest time in every run.
+ */
 const FIRST_CHUNK = 1024 * 1024;
-/** A pipe gets this long to deliver the data that it already holds, which also keeps the run repeatable. */
+/**
+ * If stdin is a pipe, we wait this long before the guest starts, so that data already in the pipe reaches the guest at
+ * the same guest time in every run.
+ */
 const GRACE_MILLISECONDS = 20;
 
 export interface StdioOptions {
@@ -38,7 +44,8 @@ export async function openStdio({ signals, ownsTerminal }: StdioOptions, events:
   }
   const endpoint = withInput(output, stdin, events);
   await new Promise((resolve) => stdin.once('end', resolve) && setTimeout(resolve, GRACE_MILLISECONDS));
-  // If the process was suspended, the timer fires before pending reads complete, so wait one more turn for them.
+  // If the process was suspended during the wait, the timer fires before the pending reads complete. Wait one more turn
+  // of the event loop for those reads.
   await new Promise(setImmediate);
   return endpoint;
 }

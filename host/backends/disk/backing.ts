@@ -1,4 +1,7 @@
-/** Decides which backing files an image may use. The name comes from inside the image, which may be untrusted. */
+/**
+ * Decides which backing files an image may use. A backing file's name comes from inside the image, which may be
+ * untrusted.
+ */
 import { closeSync, constants, openSync, readSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, relative, resolve, sep } from 'node:path';
 import { hasMagic } from '../../../common/bytes.js';

@@ -61,7 +61,7 @@ export class ImageFile {
   }
 
   /**
-   * A hash that changes when the file does. A small file is hashed whole, so a copy of it gets the same fingerprint.
+   * A hash that changes when the file changes. A small file is hashed whole, so a copy of it gets the same fingerprint.
    * For a large file, the hash covers only its size, its first MiB and its modification time.
    */
   fingerprint(): string {

@@ -44,7 +44,7 @@ function quote(path: string): string {
   return /^[\w./+-]+$/.test(path) ? path : `'${path.replaceAll("'", "'\\''")}'`;
 }
 
-/** The older qcow format has the same magic as qcow2, so it is told apart by its version number, 1. */
+/** Whether a file begins with a qcow2 header. The older qcow format has the same magic, but its version number is 1. */
 export function isQcow2(start: Uint8Array): boolean {
   return hasMagic(start, 0, 'QFI\xfb') && !hasMagic(start, 4, '\0\0\0\x01');
 }
@@ -53,7 +53,10 @@ export function conversionLine(path: string, format: string): string {
   return qemuFormat(format, '').convert(quote(path), quote(`${path}.raw`));
 }
 
-/** If a file is in a format that we do not read, a message that says what it is and how to convert it. */
+/**
+ * Returns an error message that names the file's format and says how to convert it, if it is a format that we recognise
+ * but cannot read.
+ */
 export function describeContainer(path: string, firstSector: Uint8Array): string | undefined {
   const start = String.fromCharCode(...firstSector);
   const container = CONTAINERS.find(({ magic, offset }) => start.startsWith(magic, offset));
@@ -62,7 +65,10 @@ export function describeContainer(path: string, firstSector: Uint8Array): string
   return `${path} is ${container.name}, and a disk must be a raw, ISO or qcow2 image. Convert it: ${command}`;
 }
 
-/** The primary volume descriptor, and its fields for the count and the size of the volume's blocks (ECMA-119, 8.4). */
+/**
+ * The offset of the primary volume descriptor, and the offsets within it of the volume's block count and block size
+ * (ECMA-119, 8.4).
+ */
 const ISO = { descriptor: 0x8000, blocks: 80, blockSize: 128 };
 
 /** How many bytes are missing from a truncated ISO 9660 image. It is 0 for any other image. */
@@ -72,7 +78,7 @@ export function missingFromIso(image: DiskImage): number {
   try {
     image.read(ISO.descriptor, descriptor);
   } catch {
-    // The image is damaged here. That is reported later, if the guest reads this sector.
+    // The image is damaged at this sector. The error is reported later, if the guest reads the sector.
     return 0;
   }
   if (!hasMagic(descriptor, 0, '\x01CD001')) return 0;

@@ -2,9 +2,9 @@
  * Locks a disk image for one writer or for any number of readers. The system drops each lock when its process ends,
  * however it ends, so a lock is never stale.
  *
- * Node has no `flock`. On macOS and the BSDs, a flag of `open` takes the lock. On Linux and Windows, each user of an
- * image binds a name (an abstract socket or a named pipe) that contains the file's identity, and checks for the names
- * that others have bound.
+ * Node has no `flock`. On macOS and the BSDs, a flag of `open` takes the lock. On Linux and Windows, each process that
+ * uses an image binds a name (an abstract socket or a named pipe) that contains the file's identity, and checks for the
+ * names that others have bound.
  */
 import { randomBytes } from 'node:crypto';
 import { closeSync, constants, fstatSync, openSync, readdirSync, readFileSync } from 'node:fs';
@@ -19,8 +19,8 @@ const O_SHLOCK = 0x10;
 const O_EXLOCK = 0x20;
 const PIPES = '\\\\.\\pipe\\';
 /**
- * Some versions of Node pad an abstract name to this length and some do not. We pad it ourselves, so that all versions
- * bind the same name.
+ * The size of `sun_path`. Some versions of Node pad the name of an abstract socket to this length and some do not. We
+ * pad it ourselves, so that all versions bind the same name.
  */
 const ABSTRACT_NAME_SIZE = 108;
 
@@ -47,7 +47,8 @@ function lockByFlag(path: string, writes: boolean): ImageLock | undefined {
 }
 
 /**
- * Each process binds its own name before it looks for a conflicting one, so two that start together cannot both win.
+ * Takes the lock by binding a name. Each process binds its own name before it looks for a conflicting name, so two
+ * processes that start together cannot both get the lock.
  */
 function lockByName(descriptor: number, writes: boolean): ImageLock | undefined {
   const { dev, ino } = fstatSync(descriptor, { bigint: true });
@@ -55,7 +56,8 @@ function lockByName(descriptor: number, writes: boolean): ImageLock | undefined 
   const [writer, reader] = [`${image}-writer`, `${image}-reader`];
   const lock = holdName(writes ? writer : `${reader}-${randomBytes(8).toString('hex')}`);
   if (!lock) {
-    // A sandbox may forbid binding any name. Try a unique name to tell that case from a real conflict.
+    // The bind failed. Either another process holds the name, or a sandbox forbids binding any name. To find out which,
+    // try a name that nobody else can hold. In such a sandbox we go on without a lock.
     const spare = holdName(`${image}-${randomBytes(8).toString('hex')}`);
     spare?.release();
     return spare ? undefined : { release() {} };

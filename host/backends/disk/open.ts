@@ -27,7 +27,7 @@ export function openDisk(path: string, options: DiskOptions = {}): OpenImage {
   return openInChain(path, options, 0);
 }
 
-/** A raw image that a program has in memory. */
+/** Opens a raw image that the API's caller has passed as bytes instead of as a path. */
 export function openDiskBytes(name: string, bytes: Uint8Array): OpenImage {
   const firstSector = bytes.subarray(0, SECTOR_SIZE);
   if (bytes.length === 0 || isQcow2(firstSector) || describeContainer(name, firstSector)) {

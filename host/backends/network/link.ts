@@ -12,8 +12,8 @@ type Opening = Extract<ToHost, { kind: 'connect' | 'datagram' }>;
 export type ConnectionMessage = Exclude<ToHost, { kind: 'connect' | 'frame' }>;
 
 /**
- * Sends a `FROM_HOST` message to the guest's end. It must not be called from `FarEnd.receive`, because the machine is
- * running then and cannot take input.
+ * Sends a `FROM_HOST` message to the guest's end of the connection. Do not call it from within `FarEnd.receive`,
+ * because the machine is running at that point and cannot take input.
  */
 export type Reply = (kind: number, value?: number, bytes?: Uint8Array) => void;
 
@@ -25,8 +25,8 @@ export interface FarEnd {
 
 export interface LinkParts {
   /**
-   * Opens the host end of a connection or flow that the guest starts. If it is absent or returns undefined, the guest
-   * is refused.
+   * Opens the host end of a connection or flow that the guest starts. If this function is absent or returns undefined,
+   * the connection or flow is refused.
    */
   dial?(opening: Opening, reply: Reply): FarEnd | undefined;
   capture?(ticks: number, frame: Uint8Array): void;
@@ -36,7 +36,7 @@ export interface LinkParts {
 export class NetworkLink implements Peer, NetworkBackend {
   readonly captures: boolean;
   readonly tftp: TftpFiles | undefined;
-  /** Set while a port of the host is forwarded, to which someone may connect at any time. */
+  /** Set while a host port is forwarded to the guest. A client may then connect at any time. */
   isListening = false;
   readonly #ends = new Map<number, FarEnd>();
   readonly #flows = new Set<number>();

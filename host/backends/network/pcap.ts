@@ -13,12 +13,13 @@ const [LONGEST_FRAME, ETHERNET] = [0x4_0000, 1];
 const words = (...values: number[]): Uint8Array => concat(values.map((value) => bytesOfNumber(value, 4)));
 
 /**
- * A capture in libpcap's format, with times since power-on. Writes are unbuffered, so it is complete even after a kill.
+ * Writes a capture in libpcap's format. Its timestamps are guest time since power-on. Writes are unbuffered, so the
+ * file is complete even if the process is killed.
  */
 export class PcapFile {
   readonly #descriptor: number;
 
-  /** `millisecondsLeft` limits the wait for a FIFO's reader. */
+  /** If `path` is a FIFO, `millisecondsLeft` limits how long we wait for its reader. */
   constructor(
     private readonly path: string,
     private readonly millisecondsLeft = pipeLimit(),

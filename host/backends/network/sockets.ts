@@ -27,7 +27,7 @@ export interface DatagramSocket {
 /** All access to the host's network goes through this interface. Tests replace it with a fake. */
 export interface SocketLayer {
   connect(target: Target): Socket;
-  /** `receive` gets only the datagrams that come from `host`. */
+  /** Opens a UDP socket for talking to `host`. `receive` gets only the datagrams that come from `host`. */
   openDatagrams(host: string, receive: (bytes: Uint8Array, port: number) => void): DatagramSocket;
   /** The host's own DNS server. */
   resolver(): Target | undefined;
@@ -49,7 +49,7 @@ export const NODE_SOCKETS: SocketLayer = {
   },
 };
 
-/** The host address to which the guest's packets for an address are sent, or undefined if that address is blocked. */
+/** Translates an address that the guest sends to into the address that the host uses, or undefined if it is blocked. */
 function targetOf(
   address: number,
   port: number,

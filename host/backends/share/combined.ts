@@ -15,13 +15,15 @@ export interface Branch {
 }
 
 const EMPTY_FOLDER = { mode: 0o040555, links: 2n, size: 0n, accessed: 0n, modified: 0n, changed: 0n };
-/** The top bits of a file's id tell the branches apart. */
+/**
+ * The top bits of a file's id are XORed with its branch's index, so that files of different branches get different ids.
+ */
 const BRANCH_SHIFT = 58n;
 const OWN_IDS = 31n << BRANCH_SHIFT;
 
 /**
- * Presents several shared folders as the subfolders of one root. Each keeps its own write permission, and no file can
- * be moved between them.
+ * Presents several shared folders, the branches, as subfolders of one root. Each branch keeps its own write permission,
+ * and no file can be moved from one branch to another.
  */
 export class CombinedFolder implements SharedFolder {
   readonly writable: boolean;
@@ -65,8 +67,8 @@ export class CombinedFolder implements SharedFolder {
     const refuse = (): never => {
       throw new FileError('EROFS');
     };
-    // Refuse these explicitly, as the host lets a file's owner change its mode and times through a read-only
-    // descriptor.
+    // In a read-only branch, refuse `setMode` and `setTimes` ourselves. The host would allow them, because a file's
+    // owner may change its mode and times even through a read-only descriptor.
     const changes = folder.writable ? {} : { setMode: refuse, setTimes: refuse };
     return { ...file, ...changes, stat: () => withMask(file.stat(), idMask) };
   }

@@ -3,11 +3,14 @@ import { sep } from 'node:path';
 import { FileError } from '../../../devices/ninep/errors.js';
 import { parentOf } from '../../../devices/ninep/paths.js';
 
-/** Linux's flag for a handle on a file that does not open the file itself. */
+/** Linux's `open` flag that returns a handle on a file's location, without opening the file for reading or writing. */
 const O_PATH = 0o10000000;
 const HANDLES = '/proc/self/fd';
 
-/** A path is a string with one character for each byte, so that names which are not UTF-8 survive. */
+/**
+ * Converts a path to bytes. We keep paths as Latin-1 strings, one character for each byte, so that names which are not
+ * valid UTF-8 are preserved.
+ */
 export function bytesOf(path: string): Buffer {
   return Buffer.from(path, 'latin1');
 }
@@ -15,7 +18,8 @@ export function bytesOf(path: string): Buffer {
 /**
  * Turns the guest's paths into host paths without ever following a symbolic link. A path is accepted only if it equals
  * its real path. On Linux the file is held open from the check until the use, so that no other process, such as a
- * second guest, can swap in a link meanwhile. Node has no `openat`, so we go through /proc/self/fd instead.
+ * second guest, can swap in a link meanwhile. Node has no `openat`, so we reach the held file by its path under
+ * /proc/self/fd.
  */
 export class Confinement {
   readonly #root: string;
@@ -47,7 +51,7 @@ export class Confinement {
   /** Like `at`, but the last component of `path` need not exist and may be a link, which `use` must not follow. */
   entry<Result>(path: string, use: (hostPath: Buffer) => Result): Result {
     const name = path.slice(path.lastIndexOf('/') + 1);
-    // On Windows these would separate names, or name a drive or a stream.
+    // On Windows, a backslash would separate path components, and a colon would name a drive or an NTFS stream.
     if (sep !== '/' && /[\\:]/.test(name)) throw new FileError('EINVAL');
     return this.at(parentOf(path), (parent) => use(bytesOf(`${parent}${sep}${name || '.'}`)));
   }

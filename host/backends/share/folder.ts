@@ -39,7 +39,9 @@ export class HostFolder implements SharedFolder {
     return this.inside.entry(path, (link) => fs.readlinkSync(link, 'latin1'));
   }
 
-  /** A read-only share reports zeros, as the host's free space would make each run differ. */
+  /**
+   * The total and free space. A read-only share reports zeros, because the host's free space would differ between runs.
+   */
   space(): Space {
     if (!this.writable) return { total: 0n, free: 0n };
     const { bsize, blocks, bavail } = this.inside.at('', (root) => fs.statfsSync(bytesOf(root), BIG));
@@ -50,7 +52,7 @@ export class HostFolder implements SharedFolder {
     let flags = (write ? (read ? O_RDWR : O_WRONLY) : O_RDONLY) | (truncate ? O_TRUNC : 0) | O_NOFOLLOW | O_NONBLOCK;
     if (create) flags |= O_CREAT | (create.exclusive ? O_EXCL : 0);
     const descriptor = this.inside.entry(path, (file) => {
-      // Merely opening a device or a FIFO can have effects.
+      // Check the file's type before opening it, because merely opening a device or a FIFO can have side effects.
       const existing = fs.lstatSync(file, { throwIfNoEntry: false });
       if (existing && !existing.isFile()) throw new FileError(refusal(existing, create?.exclusive));
       return fs.openSync(file, flags, create?.mode);
@@ -109,8 +111,8 @@ export class HostFolder implements SharedFolder {
   }
 
   /**
-   * Reading a file can change its access time, which would make the next run differ. So a read-only share reports the
-   * modification time in its place.
+   * Converts the host's file status to the guest's. Reading a file can change its access time, and the next run would
+   * then see a different time. So a read-only share reports the modification time as the access time.
    */
   #describe({ dev, rdev, ino, mode, nlink, size, atimeNs, mtimeNs, ctimeNs }: fs.BigIntStats): FileStatus {
     return {
@@ -144,8 +146,8 @@ export class HostFolder implements SharedFolder {
 }
 
 /**
- * Node replaces a negative number with the current time, but accepts a negative string. So that times before 1970
- * survive, they are passed as strings of seconds.
+ * The arguments for `utimes`, as strings of seconds. A time before 1970 is negative, and Node would replace a negative
+ * number with the current time, but it accepts a negative string.
  */
 function timeArguments({ accessed, modified }: FileTimes, { atimeNs, mtimeNs }: fs.BigIntStats): [string, string] {
   const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);

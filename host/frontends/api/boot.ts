@@ -32,17 +32,17 @@ export interface BootHooks
     Pick<Materials, 'earlierConsole' | 'onSession' | 'startedAt' | 'operator'> {
   ownMachine?: OwnMachine;
   /**
-   * Returns the thread that pre-faults the Wasm memory, if there is one. This is called once the options have been
-   * checked, and the thread is closed when the run ends.
+   * Returns the thread that pre-faults the Wasm memory (host/node/toucher.ts), if there is one. `boot` calls this once
+   * it has checked the options, and closes the thread when the run ends.
    */
   takeMemoryHelper?(): Materials['memoryHelper'];
-  /** Replaces deflate, for snapshots that only we read. */
+  /** The compression to use instead of deflate, for snapshots that never leave zeropage's own cache. */
   codec?: Materials['codec'];
-  /** Gives the snapshot to resume from, in place of the option `restore`. */
+  /** Opens the snapshot to resume from. It is used instead of the `restore` option. */
   openSnapshot?(): SnapshotFile;
   /** May wrap or replace the back ends that the options have opened. */
   adoptAttachments?(attachments: Attachment[]): Attachment[];
-  /** Wraps the fetch of the default guest, which can be slow. */
+  /** Shows progress while `work` fetches the default guest, which can be slow. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
 
@@ -77,8 +77,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
   const timeLeft = (): number => (receivedSignal() ? 0 : (vm?.millisecondsLeft ?? timeToLoad()));
   const opened: Closable[] = [];
-  // A reboot loads the files again, and a recording, a replay or gdb reads them again too. The bytes must not change in
-  // between, so in these cases the files are read whole at the start.
+  // Normally the guest's files are read on demand. But a reboot loads them a second time, and so does a recording, a
+  // replay or gdb. The bytes must be the same both times, so in these cases each file is read whole at the start.
   const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
   const read: FileReader = (path, limit) => {
     return loadsOnce ? keep(openInput(path, limit)) : readInput(path, limit);
@@ -148,13 +148,19 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   }
 }
 
-/** Reads a file that is needed before the run's own clock starts. A wait for a pipe lasts at most the timeout. */
+/**
+ * Calls `read`, for a file that is needed before the run's wall timeout has started. If the file is a pipe, the wait
+ * for it is limited to the length of that timeout.
+ */
 function withinTimeout<T>(options: BootOptions, read: () => T): T {
   const deadline = performance.now() + 1000 * checkOptions({ timeout: options.timeout }).timeout;
   return withPipeLimit(() => deadline - performance.now(), read);
 }
 
-/** Picks the schedule to run. The outputs are checked and the default guest is fetched before the workers start. */
+/**
+ * For `--schedules`: tries the schedules in worker processes, and picks the one that we then run here. It first checks
+ * the output files and fetches the default guest, so that the workers need not.
+ */
 export async function searchBoots(
   options: BootOptions,
   hooks: BootHooks,

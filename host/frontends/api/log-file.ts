@@ -4,9 +4,12 @@ import { concat } from '../../../common/bytes.js';
 import { isStreamName, onFile } from '../../node/files.js';
 import { openForWriting, POLL_MILLISECONDS, writeSome } from '../../node/pipes.js';
 
-/** A copy of the console. A regular file is written unbuffered, so it is complete however the process ends. */
+/**
+ * The file of `--log`, which gets a copy of the console's output. A regular file is written unbuffered, so it is
+ * complete however the process ends.
+ */
 export class LogFile {
-  /** Set while a pipe is full. It resolves when the pipe has accepted all the waiting output. */
+  /** If the file is a pipe that is full, a promise that resolves once the pipe has accepted all the waiting output. */
   drained: Promise<void> | undefined;
   #descriptor: number | undefined;
   #waiting: Uint8Array = new Uint8Array();
@@ -15,7 +18,8 @@ export class LogFile {
   constructor(readonly path: string) {}
 
   /**
-   * This is separate from the constructor, so that a run which is refused does not overwrite the previous run's log.
+   * Opens and truncates the file. The constructor does not, so that a run whose options are refused leaves the previous
+   * run's log intact.
    */
   open(): number {
     const { path } = this;
@@ -23,7 +27,10 @@ export class LogFile {
     return this.#descriptor;
   }
 
-  /** If the reader is behind, returns a promise that resolves when it has caught up. */
+  /**
+   * Writes `bytes`. If the file is a pipe whose reader is behind, returns a promise that resolves when it has caught
+   * up.
+   */
   write(bytes: Uint8Array): Promise<void> | undefined {
     this.#waiting = this.drained ? concat([this.#waiting, bytes]) : bytes;
     if (!this.drained && !this.#writeWaiting()) this.drained = this.#drain();
@@ -35,7 +42,7 @@ export class LogFile {
     this.#isClosed = true;
   }
 
-  /** Returns whether all has been written. */
+  /** Writes as much of the waiting output as the file accepts, and returns whether that was all of it. */
   #writeWaiting(): boolean {
     this.#waiting = onFile(this.path, 'written', () => writeSome(this.open(), this.#waiting));
     return this.#waiting.length === 0;

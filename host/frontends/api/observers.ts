@@ -6,7 +6,7 @@ import type { Settings } from '../../options/settings.js';
 export interface Observer {
   /** Called before the first instruction. */
   attach(core: Core): void;
-  /** The file's path and content. */
+  /** Called when the run has ended. Returns the path and the content of the file to write. */
   finish(): Promise<[string, Uint8Array | string | Uint8Array[]]>;
 }
 

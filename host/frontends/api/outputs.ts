@@ -36,7 +36,10 @@ export function checkOutput(output: GivenFile, others: GivenFile[]): void {
   protect(others)(output);
 }
 
-/** Removes a passing result left by an earlier run. Call this before the options are validated, as that may throw. */
+/**
+ * Removes the `--result` file if an earlier run left a pass in it. Call this before the options are validated.
+ * Validation may throw, and the old pass could then be mistaken for this run's result.
+ */
 export function removeOldResult(options: BootOptions | undefined): void {
   if (typeof options?.result !== 'string') return;
   const words = Object.values(options).flat();
@@ -46,7 +49,10 @@ export function removeOldResult(options: BootOptions | undefined): void {
   );
 }
 
-/** Checks each output of a run, before it starts. `inputs` are the command's files that are not in the settings. */
+/**
+ * Checks each output file before the run starts. `inputs` lists the command's input files that `settings` does not
+ * name.
+ */
 export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void {
   const files = filesOf(settings);
   for (const output of files.filter(({ name }) => isOutput(name, settings))) {
@@ -60,7 +66,10 @@ export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void
   }
 }
 
-/** Refuses a `--disk-rw` image that is given twice. The image lock would refuse it too, but would blame another run. */
+/**
+ * Refuses a `--disk-rw` image that is given twice. The lock on the image would refuse it too, but its message would
+ * wrongly say that another run is using the image.
+ */
 function checkWritableDisks(files: ReturnType<typeof filesOf>): void {
   const drives = files.filter(({ name }) => name && DRIVES.includes(name));
   for (const disk of drives.filter(({ name }) => name === 'diskRw')) {

@@ -21,10 +21,13 @@ import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '
 import { startTimeout, supervise } from './supervise.js';
 
 const NEWLINE = 0x0a;
-/** This much unread input gets no warning, as a guest may act on a key before it reads the CR LF that follows. */
+/**
+ * We warn about unread input only above this many bytes, as a guest may act on a key without reading the CR LF after
+ * it.
+ */
 const LINE_END_LENGTH = 2;
 
-/** Runs a guest with its console on our standard streams, and gives the exit status. */
+/** Runs a guest with its console on our standard streams, and returns the exit status. */
 export async function bootOnStdio(options: BootOptions): Promise<number> {
   const takesInput = options.replay === undefined;
   const interactive = takesInput && options.schedules === undefined && ownsTerminal();
@@ -39,8 +42,8 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     return writeStdout(bytes);
   };
   const input = takesInput && !process.stdin.isTTY ? pipedInput() : undefined;
-  // A schedule is repeatable only on the virtual clock. So with `--schedule`, the clock stays virtual by default even
-  // at a terminal.
+  // A terminal normally selects the real clock. But a schedule is repeatable only on the virtual clock, so `--schedule`
+  // keeps the virtual clock as the default.
   const defaults = interactive
     ? { ...TERMINAL_DEFAULTS, ...(options.schedule !== undefined && { clock: undefined }) }
     : {};
@@ -74,7 +77,8 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
     // A read that is still pending would keep the process alive.
     if (input) process.stdin.destroy();
   }
-  // If stdout and stderr go to the same place, this makes the verdict come after all the console output.
+  // Flush stdout first, so that the verdict comes after all the console output if stdout and stderr go to the same
+  // place.
   await flushStdout();
   if (result) {
     if (!atLineStart) process.stderr.write('\n');
@@ -92,7 +96,7 @@ function timeoutOf({ timeout, gdb, replay }: BootOptions): number {
   return checkOptions({ timeout, gdb, replay }).timeout;
 }
 
-/** Whether the run is worth finishing once nobody reads its console. */
+/** Whether the run has another purpose than its console output, and so should go on after stdout's reader has gone. */
 function servesMoreThanStdout(options: BootOptions): boolean {
   return optionsWhere((row) => row.outlastsConsole).some((name) => [options[name]].flat().some(Boolean));
 }

@@ -3,8 +3,8 @@ import { prepareToucher } from '../../node/toucher.js';
 import { putOtherThreadsLast } from '../../node/tune.js';
 
 if (['boot', 'run'].includes(process.argv[2])) {
-  // Start the pre-faulting thread now, as it takes as long to start as the rest of the program takes to load. A `run`
-  // that resumes a cached machine does not need it.
+  // Start the thread that pre-faults the Wasm memory now, as it takes as long to start as the rest of the program takes
+  // to load. `zeropage run` needs that thread only with `--no-cache`, since it otherwise resumes a cached machine.
   if (process.argv[2] === 'boot' || process.argv.includes('--no-cache')) prepareToucher();
   putOtherThreadsLast();
 }

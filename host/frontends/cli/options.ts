@@ -3,7 +3,7 @@ import { InputError } from '../../../common/input-error.js';
 import type { CommandName } from '../../options/row.js';
 import { flagOf, GROUPS } from '../../options/table.js';
 
-/** The parser of a repeatable option. */
+/** Commander's argument parser for a repeatable option. It collects the values into an array. */
 export function collect(next: string, earlier: string[] = []): string[] {
   return [...earlier, next];
 }
@@ -12,7 +12,7 @@ function joinWords(next: string, earlier?: string): string {
   return earlier === undefined ? next : `${earlier} ${next}`;
 }
 
-/** Refuses a second, different value for a single-valued option. The parser would silently keep only the last value. */
+/** Refuses a second, different value for a single-valued option. Commander would silently keep only the last value. */
 export function refuseRepeats(command: Command): void {
   for (const option of command.options) {
     if (option.isBoolean() || option.negate || option.parseArg === collect || option.parseArg === joinWords) continue;
@@ -26,7 +26,10 @@ export function refuseRepeats(command: Command): void {
   for (const subcommand of command.commands) refuseRepeats(subcommand);
 }
 
-/** Adds each option of the table that this command accepts. The command's `opts()` then returns `BootOptions`. */
+/**
+ * Adds each option of host/options/table.ts that this command accepts. The command's `opts()` then returns
+ * `BootOptions`.
+ */
 export function addBootOptions(command: Command): Command {
   const commandName = command.name() as CommandName;
   for (const [heading, rows] of Object.entries(GROUPS)) {

@@ -27,7 +27,9 @@ Examples:
   zeropage test boots.yaml --junit boots.xml   a suite of boots
   zeropage boot --help                         a command's options`;
 
-/** If the command line names a command, only that one is set up, which shortens the start-up. */
+/**
+ * Builds the command-line parser. If `name` is a known command, only that command is set up, which speeds up start-up.
+ */
 function createProgram(name: string): Command {
   const { version } = JSON.parse(readFileSync(packageFile('#package.json'), 'utf8'));
   const program = new Command('zeropage')
@@ -44,7 +46,9 @@ function createProgram(name: string): Command {
   return program;
 }
 
-/** The parser's message on one line. For an option that belongs to another command, it names that command. */
+/**
+ * Rewrites Commander's error message as one line. If an unknown option belongs to another command, the line names it.
+ */
 function describeUsageError(text: string): string {
   const line = text
     .replace(/^error: /, '')
@@ -56,7 +60,10 @@ function describeUsageError(text: string): string {
   return `unknown option '${flag}' here. It belongs to ${owners.map((each) => `zeropage ${each.name()}`).join(', ')}.`;
 }
 
-/** Only `run` takes the name of a stock image in place of a kernel's file. */
+/**
+ * Explains the mistake if a stock image's name was given in place of a kernel file. Only `zeropage run` accepts such
+ * names.
+ */
 async function refuseStockName(command: Command): Promise<void> {
   const [kernel] = command.args;
   if (!['boot', 'inspect', 'serve'].includes(command.name()) || kernel === undefined || existsSync(kernel)) return;
@@ -85,7 +92,8 @@ async function parseAndRun(): Promise<void> {
   try {
     const program = createProgram(process.argv[2]);
     const args = translateQemuOptions(process.argv.slice(2), program);
-    // `list` is not registered as the default subcommand, because a mistyped subcommand would then become its argument.
+    // Make a bare `images` mean `images list`. We do not register `list` as Commander's default subcommand, because a
+    // mistyped subcommand would then be taken as an argument of `list`.
     if (args.length === 1 && args[0] === 'images') args.push('list');
     await program.parseAsync(args, { from: 'user' });
   } catch (error) {

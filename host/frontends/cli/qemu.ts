@@ -62,7 +62,10 @@ function adviceFor(word: string): string | undefined {
   return ADVICE.find(([flags]) => flags.split(' ').includes(word))?.[1];
 }
 
-/** A line that begins with one of QEMU's options is taken as `boot`. */
+/**
+ * Translates the QEMU options in `args` to ours. If `args` begins with a QEMU option, the command is taken to be
+ * `boot`.
+ */
 export function translateQemuOptions(args: readonly string[], program: Command): string[] {
   if (args[0] === '-help' || args[0] === '-version') return [`-${args[0]}`];
   const line = args[0] === '-m' || Object.hasOwn(SAME, args[0]) || adviceFor(args[0]) ? ['boot', ...args] : [...args];
@@ -83,7 +86,7 @@ export function translateQemuOptions(args: readonly string[], program: Command):
     const advice = adviceFor(word);
     if (advice)
       throw new InputError(`${word} is an option of QEMU's. ${advice} zeropage-qemu takes QEMU's lines as they are.`);
-    // The parser would read -memory as -m with the value "emory".
+    // Catch a long option that was typed with one dash. Commander would read -memory as -m with the value "emory".
     if (!Object.hasOwn(SAME, word) && command.options.some(({ long }) => long === `-${word}`)) {
       throw new InputError(`unknown option '${word}' (Did you mean -${word}?)`);
     }

@@ -11,7 +11,7 @@ Examples:
   zeropage run --share . -- ./my-test
   zeropage run arch/x86/boot/bzImage --root / --load ./my.ko -- ./my-test`;
 
-/** The parser removes `--` from the operands, so we find its position in the original arguments. */
+/** Splits the operands at `--`. Commander removes `--` from them, so we find its position in the original arguments. */
 function splitOperands(operands: string[], hasRoot: boolean): [kernel: string | undefined, command: string[]] {
   const dashes = process.argv.indexOf('--', 2);
   const length = dashes < 0 ? 0 : process.argv.length - dashes - 1;

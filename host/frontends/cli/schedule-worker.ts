@@ -1,4 +1,7 @@
-/** The entry point of a worker of `--schedules`. It runs one job under each schedule that it is sent. */
+/**
+ * The entry point of a worker process for `--schedules`. The worker is sent one job and then a series of schedules, and
+ * runs the job once under each schedule.
+ */
 import { InputError } from '../../../common/input-error.js';
 import { GIB } from '../../../common/numbers.js';
 import type { Result } from '../../judge/result.js';

@@ -16,7 +16,9 @@ export function withSearchProgress<Result>(
   );
 }
 
-/** Prints our own command line, with one schedule in place of the range. */
+/**
+ * Prints the command line that repeats one run: the current one, with `--schedule N` in place of `--schedules RANGE`.
+ */
 export function sayHowToRepeat(schedule: number, hasInput: boolean, redirection = ''): void {
   const words = process.argv.slice(2);
   const end = words.includes('--') ? words.indexOf('--') : words.length;

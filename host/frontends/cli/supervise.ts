@@ -5,22 +5,25 @@ import { onEndingSignal, receivedSignal } from '../../node/signals.js';
 import { flushStderr, flushStdout, stdoutStalled, unblockTerminal } from '../../node/stdio.js';
 import type { Vm } from '../../session/vm.js';
 
-/** Call before the first file is read. `seconds` is the wall timeout, or Infinity. */
+/** Starts the wall timeout, which is `seconds` long and may be Infinity. Call this before the first file is read. */
 export function startTimeout(seconds: number): void {
   const deadline = performance.now() + 1000 * seconds;
   limitPipeWaits(() => deadline - performance.now());
   if (Number.isFinite(seconds)) unblockTerminal();
 }
 
-/** Call once the guest is loaded. A signal then ends the run with a result, whose reason is `interrupted`. */
+/**
+ * Applies the run's timeout to waits for pipes, and makes a signal end the run with a result whose reason is
+ * `interrupted`. Call this once the guest is loaded.
+ */
 export function supervise(vm: Pick<Vm, 'millisecondsLeft' | 'interrupt'>): void {
   limitPipeWaits(() => (receivedSignal() ? 0 : vm.millisecondsLeft));
   onEndingSignal((signal, exitStatus) => vm.interrupt(signal, exitStatus));
 }
 
 /**
- * Call this last. It exits the process even if unread output would keep it alive. If a signal ended the run and stdin
- * is not a terminal, it raises that signal again, so that the parent sees the process die of the signal.
+ * Ends the process, even if output that nobody reads would keep it alive. Call this last. If a signal ended the run and
+ * stdin is not a terminal, the signal is raised again, so that the parent sees the process die of that signal.
  */
 export async function endProcess(): Promise<void> {
   if (process.stdout.writableLength > 0) await flushStdout();

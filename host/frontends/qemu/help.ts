@@ -1,4 +1,4 @@
-/** `-version`, `-help` and the lists of `help`, in the forms that scripts parse. */
+/** The output of `-version`, `-help` and options such as `-cpu help`. It follows QEMU's format, as scripts parse it. */
 import { FEATURES } from '../../../common/cpu-features.js';
 import type { Line } from './line/line.js';
 import { OPTION_GROUPS } from './line/table.js';
@@ -27,7 +27,7 @@ const LISTS: Record<string, () => string[]> = {
     'Recognized CPUID flags:',
     `  ${Object.keys(FEATURES).join(' ')}`,
   ],
-  // Scripts expect a device in this list to work, so devices that are only accepted with a warning are not listed.
+  // Scripts expect a device in this list to work, so devices that we merely ignore with a warning are left out.
   device: () =>
     DEVICE_ROWS.filter(({ kind }) => kind === 'done').flatMap(({ names, note }) =>
       names.split(' ').map((name) => `name "${name}", desc "${note}"`),

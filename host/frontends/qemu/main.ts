@@ -2,7 +2,8 @@
 import { prepareToucher } from '../../node/toucher.js';
 import { putOtherThreadsLast } from '../../node/tune.js';
 
-// Start the pre-faulting thread now, as it takes as long to start as the rest of the program takes to load.
+// Start the thread that pre-faults the Wasm memory now, as it takes as long to start as the rest of the program takes
+// to load.
 prepareToucher();
 putOtherThreadsLast();
 void import('./program.js').then(({ runProgram }) => runProgram());

@@ -1,4 +1,7 @@
-/** `-print-options`: converts a plan to the options of `zeropage boot`, for users who want to move to suites. */
+/**
+ * Implements `-print-options`, which converts a translated QEMU command line (a `Plan`) to the options of `zeropage
+ * boot`. It helps users who want to move to `zeropage test`.
+ */
 import { hex, KIB, MIB } from '../../../common/numbers.js';
 import type { DeviceDescription } from '../../../devices/description.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
@@ -18,7 +21,9 @@ const WITHOUT_OPTION = [
   'smbios-field',
 ];
 
-/** `lacks` is called for each part of the plan that the options cannot express. */
+/**
+ * Returns the equivalent `zeropage boot` command. `lacks` is called for each part of the plan that it cannot express.
+ */
 export function ownCommandLine(plan: Plan, lacks: (what: string) => void): string {
   const { description, control, shares, networks } = plan;
   const { devices } = description;

@@ -3,8 +3,8 @@ import { decompress } from 'fzstd';
 import type { Header } from './header.js';
 
 /**
- * Decompresses a cluster, and throws if its data is damaged. `stored` runs to the end of a sector, so the compressed
- * data may be followed by the start of another cluster.
+ * Decompresses a cluster, and throws if its data is damaged. `stored` is rounded up to the end of a sector, so it may
+ * end with the first bytes of another compressed cluster.
  */
 export function decompressCluster(stored: Buffer, { compression, clusterBits }: Header): Buffer {
   const size = 2 ** clusterBits;
@@ -16,13 +16,16 @@ export function decompressCluster(stored: Buffer, { compression, clusterBits }: 
   return cluster;
 }
 
-/** Follows the headers of a frame and of its blocks to the frame's end (RFC 8878, section 3.1.1). */
+/**
+ * Returns the first zstd frame in `stored`. We find the frame's end by walking its header and its block headers (RFC
+ * 8878, section 3.1.1).
+ */
 function firstZstdFrame(stored: Buffer, size: number): Buffer {
   const descriptor = stored[4];
   const isOneSegment = (descriptor >> 5) & 1;
   const sizeField = [isOneSegment, 2, 4, 8][descriptor >> 6];
   let at = 5 + (1 - isOneSegment) + [0, 1, 2, 4][descriptor & 3] + sizeField;
-  // The decoder allocates as much as the frame declares, so that is checked first.
+  // The decoder allocates as much memory as the frame's header declares, so check the declared sizes first.
   const declared = sizeField
     ? Number(stored.subarray(at - sizeField, at).reduceRight((sum, byte) => sum * 256 + byte, 0))
     : 0;

@@ -26,7 +26,7 @@ export const AT = {
 const VERSION_2_LENGTH = 72;
 const INCOMPATIBLE = { dirty: 1, corrupt: 2, externalData: 4, compressionType: 8, subclusters: 16 };
 const BACKING_FORMAT_EXTENSION = 0xe279_2aca;
-/** These are QEMU's limits too. */
+/** The limits on the size of the L1 table and on the length of a backing file's name. QEMU has the same limits. */
 const [LARGEST_L1_TABLE, LONGEST_NAME] = [32 * MIB, 1023];
 export const LARGEST_REFCOUNT_TABLE = 8 * MIB;
 const SIXTEEN_BIT_REFCOUNTS = 4;
@@ -44,7 +44,10 @@ export interface Header {
   backingFormat?: 'raw' | 'qcow2';
 }
 
-/** The result is exact up to 2^53. A larger value is rounded, but is still too large to be a valid offset. */
+/**
+ * Reads a big-endian 64-bit number. The result is exact up to 2^53. A larger value is rounded, which is harmless
+ * because it is too large to be a valid offset anyway.
+ */
 export function readU64(bytes: Buffer, offset: number): number {
   return bytes.readUInt32BE(offset) * 2 ** 32 + bytes.readUInt32BE(offset + 4);
 }
@@ -119,7 +122,10 @@ export function readHeader(file: ImageFile): Header {
   return { ...header, backingName: first.toString('utf8', nameOffset, nameOffset + nameLength), backingFormat };
 }
 
-/** Each extension has a type, a length, and data that is padded to a multiple of 8 bytes. Type 0 ends the list. */
+/**
+ * Returns the data of the header extension of type `wanted`. Each extension has a type, a length, and data that is
+ * padded to a multiple of 8 bytes. Type 0 ends the list.
+ */
 function findExtension(extensions: Buffer, wanted: number): Buffer | undefined {
   for (let at = 0; at + 8 <= extensions.length && extensions.readUInt32BE(at) !== 0; ) {
     const length = extensions.readUInt32BE(at + 4);

@@ -2,7 +2,8 @@
  * A qcow2 image. Two levels of tables map each cluster of the disk to a cluster in the file.
  *
  * A new cluster is first written, then given its refcount, and then entered in its table. The cluster that it replaces
- * is released last. So the image stays valid if the process is killed at any moment. At worst it leaks a cluster.
+ * is released last. With this order, no table ever points to an unwritten or free cluster, so killing the process at
+ * any moment can at worst leak a cluster.
  */
 import { createHash } from 'node:crypto';
 import { InputError } from '../../../../common/input-error.js';
@@ -15,11 +16,14 @@ import { decompressCluster } from './decompress.js';
 import { AT, type Header, u64 } from './header.js';
 import { Refcounts } from './refcounts.js';
 
-/** The flags in the first byte of a table's entry. `ONLY_USE` is the specification's COPIED. */
+/** The flags in the first byte of an L1 or L2 entry. `ONLY_USE` is the specification's COPIED: the refcount is 1. */
 const [ONLY_USE, COMPRESSED] = [0x80, 0x40];
 const READS_AS_ZEROS = 1;
 
-/** A cluster of kind `zeros` may still be allocated in the file. `length` is the number of bytes allocated there. */
+/**
+ * Where a cluster of the disk is stored. `offset` and `length` give the bytes that are allocated to it in the file.
+ * Even a cluster of kind `zeros` may have some.
+ */
 interface Cluster {
   kind: 'absent' | 'zeros' | 'data' | 'compressed';
   offset: number;
@@ -71,7 +75,8 @@ export class Qcow2Image implements OpenImage {
   write(offset: number, bytes: Uint8Array): void {
     const refcounts = this.#refcounts;
     if (!refcounts) throw new Error('it is not open for writing');
-    // Clear the autoclear bits. They claim that data which we do not update, such as dirty bitmaps, is up to date.
+    // Clear the header's autoclear bits. They promise that optional data, such as dirty bitmaps, is up to date, and we
+    // do not update that data.
     if (!this.#hasWritten && this.header.version === 3) this.file.write(AT.autoclear, u64(0));
     this.#hasWritten = true;
     this.#eachCluster(offset, bytes, (start, within, part) => {
@@ -180,7 +185,8 @@ export class Qcow2Image implements OpenImage {
   }
 
   /**
-   * Checks a cluster's offset from a table. If the table is damaged, the offset may be unaligned or outside the file.
+   * Returns a cluster's offset as read from a table, or throws if it is unaligned or outside the file. Either means
+   * that the table is damaged.
    */
   #checked(offset: number): number {
     if (offset % this.#clusterSize !== 0 || offset >= this.file.length) {

@@ -9,9 +9,11 @@ export class Refcounts {
   readonly #countsPerBlock: number;
   readonly #blocks: ClusterCache;
   #table: Buffer;
-  /** Null while the table is being grown, and the new table has not been written to the file yet. */
+  /** The refcount table's offset in the file. It is null while `#growTable` has a new table that is not written yet. */
   #tableOffset: number | null;
-  /** New clusters come from the end of the file. One that is freed is not used again. */
+  /**
+   * The index of the next cluster to allocate. We always allocate at the end of the file, and never reuse a cluster.
+   */
   #end: number;
 
   constructor(
@@ -24,7 +26,7 @@ export class Refcounts {
     this.#table = file.bytesAt(refcountOffset, refcountClusters * this.#clusterSize);
     this.#tableOffset = refcountOffset;
     this.#end = Math.ceil(file.length / this.#clusterSize);
-    // Clusters past the end of the file may be allocated already, if nothing has been written to them. Skip those.
+    // A cluster past the end of the file can already have a refcount, if it was allocated but never written. Skip it.
     while (this.#countOf(this.#end) > 0) this.#end++;
   }
 

@@ -6,7 +6,7 @@ import { QEMU_OPTIONS } from './table.js';
 
 export interface GivenOption {
   name: string;
-  /** Empty for a switch. */
+  /** Empty for an option that takes no value. */
   value: string;
   /** The option as it was typed, for messages. */
   label: string;
@@ -68,7 +68,7 @@ export class Line {
     return new Properties(`-${names[0]} ${values.join(',')}`, explicit.filter(Boolean).join(','));
   }
 
-  /** One line for each option that is accepted and has no effect. */
+  /** One warning for each option that we accept but ignore. */
   get warnings(): string[] {
     return this.#options.flatMap(({ name, value }) => {
       const option = QEMU_OPTIONS.get(name);

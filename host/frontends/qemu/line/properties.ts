@@ -18,7 +18,7 @@ interface Entry {
   isRead?: boolean;
 }
 
-/** Splits at single commas, and turns each doubled one into a comma. */
+/** Splits at single commas. A doubled comma does not split, and becomes one literal comma. */
 export function splitAtCommas(text: string): string[] {
   const parts = [''];
   for (const [piece] of text.matchAll(/,,|,|[^,]+/g)) {
@@ -44,7 +44,9 @@ function listEntries(text: string, impliedKey: string | undefined): Entry[] {
   });
 }
 
-/** Nested objects give dotted keys, and an array repeats its key. */
+/**
+ * Flattens JSON into entries. Nested objects give dotted keys, and an array gives one entry per item, all with one key.
+ */
 function jsonEntries(value: unknown, key = ''): Entry[] {
   if (Array.isArray(value)) return value.flatMap((item) => jsonEntries(item, key));
   if (typeof value !== 'object' || value === null) return [{ key, value: value === null ? '' : String(value) }];
@@ -61,7 +63,7 @@ export class Properties {
   readonly #entries: Entry[];
   readonly #askedFor = new Set<string>();
 
-  /** `label` begins each message, as in `-device e1000`. */
+  /** `label`, such as `-device e1000`, is the prefix of each error message. */
   constructor(
     readonly label: string,
     text: string,
@@ -91,7 +93,7 @@ export class Properties {
     });
   }
 
-  /** As in QEMU, the last value counts. */
+  /** The value of a key. As in QEMU, if the key is repeated, its last value counts. */
   text(key: string): string | undefined {
     return this.all(key).at(-1);
   }
@@ -136,7 +138,7 @@ export class Properties {
     return taken.map(({ key, value }) => (value === undefined ? key : `${key}=${value}`));
   }
 
-  /** Refuses the first of these keys that is present. */
+  /** Throws if any of the space-separated `keys` is present. The error names the first such property. */
   refuse(keys: string, advice: string): void {
     const [present] = this.take(keys);
     if (present) this.fail(`${present} is not supported. ${advice}`);

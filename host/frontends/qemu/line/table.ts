@@ -1,6 +1,9 @@
 /** The one table of QEMU's options. The parser, `-help` and the table in docs/qemu.md all come from it. */
 
-/** A `warned` option is accepted with one line on standard error. A `refused` one is an error that gives the note. */
+/**
+ * How we treat an option. `done` means implemented. `warned` means ignored, with the option's note as a warning on
+ * stderr. `refused` means an error, whose message includes the note.
+ */
 export type OptionKind = 'done' | 'warned' | 'refused';
 
 export interface QemuOption {
@@ -77,7 +80,7 @@ function expand(kind: OptionKind, rows: Rows): QemuOption[][] {
   );
 }
 
-/** The options that share a note are one group. */
+/** The options, grouped by row of the tables above. The options of a group share one note. */
 export const OPTION_GROUPS = [...expand('done', DONE), ...expand('warned', WARNED), ...expand('refused', REFUSED)];
 
 export const QEMU_OPTIONS = new Map(OPTION_GROUPS.flat().map((option) => [option.name, option]));

@@ -1,4 +1,4 @@
-/** The commands that QMP and the human monitor share and that need more than one call. */
+/** The implementation of the commands that QMP and the human monitor share, except for the one-line ones. */
 import { concat, utf8 } from '../../../../common/bytes.js';
 import { InputError } from '../../../../common/input-error.js';
 import { GIB } from '../../../../common/numbers.js';
@@ -35,7 +35,10 @@ export function readMemory({ vm }: Controls, address: bigint, size: number, phys
   }
 }
 
-/** As in QEMU, the machine stays paused afterwards, so that its disks still match the saved state. */
+/**
+ * Saves the machine to the file that `uri` names. As in QEMU, the machine stays paused afterwards, so that its disks
+ * still match the saved state.
+ */
 export async function migrate(controls: Controls, uri: string): Promise<void> {
   const path = monitorOutput(controls.plan, migrationFile(uri, uri));
   controls.state.holds++;
@@ -48,8 +51,8 @@ export async function migrate(controls: Controls, uri: string): Promise<void> {
 }
 
 /**
- * Snapshots are kept in memory until the process ends. Loading one cannot undo writes to a file, so `savevm` is refused
- * if any drive writes to its file.
+ * Implements `savevm`. Its snapshots are kept in memory until the process ends. `loadvm` could not undo writes to an
+ * image file, so `savevm` is refused if any drive writes through to its file.
  */
 export async function saveVm(controls: Controls, tag: string): Promise<void> {
   const written = controls.plan.drives.find(({ writeThrough }) => writeThrough);

@@ -7,7 +7,7 @@ import type { Plan } from '../translate/plan.js';
 export interface Controls {
   readonly plan: Plan;
   readonly state: RunState;
-  /** The other members may be used only after this has resolved. */
+  /** Resolves once the machine is loaded. Use the other members only after that. */
   readonly ready: Promise<void>;
   readonly vm: Vm;
   readonly session: Session;

@@ -7,7 +7,7 @@ import { dumpScreen, loadVm, migrate, powerDown, readMemory, saveVm, sendScanCod
 import type { Controls } from './controls.js';
 import { pressKeys } from './keys.js';
 
-/** If a command returns an array of lines, the monitor prints them. */
+/** A command's usage text and its implementation. If `run` returns an array of lines, the monitor prints them. */
 type Command = [parameters: string, run: (controls: Controls, words: string[]) => unknown];
 
 const UNIT_SIZES: Record<string, number> = { b: 1, h: 2, w: 4, g: 8 };
@@ -21,7 +21,9 @@ function numberOf(word: string): bigint {
   return BigInt(word);
 }
 
-/** `x` and `xp`, in hexadecimal: `[/COUNT[x][b|h|w|g]] ADDRESS`. */
+/**
+ * Implements `x` and `xp`, whose arguments are `[/COUNT[x][b|h|w|g]] ADDRESS`. The only output format is hexadecimal.
+ */
 function examine(controls: Controls, words: string[], physical: boolean): string[] {
   const [, count = '1', letters = ''] = /^\/(\d+)?([a-z]*)$/.exec(words[0]) ?? [];
   if (/[^xbhwg]/.test(letters) || Number(count) > MOST_UNITS) {
@@ -62,7 +64,7 @@ const saveMemory = (physical: boolean): Command => [
     ),
 ];
 
-/** A parameter in brackets may be left out. */
+/** The commands by name. In a usage text, a parameter in brackets is optional. */
 export const HUMAN_COMMANDS: Record<string, Command> = {
   help: ['', () => Object.entries(HUMAN_COMMANDS).map(([name, [parameters]]) => `${name} ${parameters}`.trimEnd())],
   stop: ['', ({ state }) => state.pause()],

@@ -1,8 +1,10 @@
-/** QEMU's names of keys. */
+/** Converts QEMU's key names to scan codes. */
 import { InputError } from '../../../../common/input-error.js';
 import { keyEvent } from '../../../machine/keys.js';
 
-/** The key names that differ from the browser's by more than letter case and underscores. */
+/**
+ * Maps QEMU's key names to the browser's (`KeyboardEvent.code`), where they differ by more than case and underscores.
+ */
 const BROWSER_NAMES = new Map(
   Object.entries({
     ret: 'Enter',
@@ -29,7 +31,8 @@ const RELEASE = 0x80;
 const EXTENDED = 0xe0;
 
 /**
- * The scan codes of one key going down or up. A number is a scan code of set 1, with 0x80 added for an extended key.
+ * The scan codes for pressing or releasing one key. `key` is either QEMU's name for the key or a set 1 scan code, with
+ * 0x80 added for an extended key.
  */
 export function moveKey(key: string | number, isDown: boolean): number[] {
   if (typeof key === 'number' && Number.isInteger(key) && key > 0 && key <= 0xff) {

@@ -14,7 +14,7 @@ type Arguments = Record<string, never>;
 interface QmpCommand {
   /** A name that ends in `?` is optional. */
   parameters?: Record<string, JsonType>;
-  /** Returning undefined sends the empty object as the result. */
+  /** Runs the command. If it returns undefined, the client gets `{}` as the result. */
   run(controls: Controls, args: Arguments): unknown;
 }
 
@@ -93,7 +93,9 @@ export const QMP_COMMANDS: Record<string, QmpCommand> = {
   'query-commands': { run: () => ['qmp_capabilities', ...Object.keys(QMP_COMMANDS)].map((name) => ({ name })) },
 };
 
-/** Throws an `InputError` with the same message as QEMU's. */
+/**
+ * Checks a command's arguments against its parameters, and throws an `InputError` with QEMU's message if they differ.
+ */
 export function checkArguments({ parameters = {} }: QmpCommand, args: object): asserts args is Arguments {
   const stray = Object.keys(args).find((name) => !parameters[name] && !parameters[`${name}?`]);
   if (stray !== undefined) throw new InputError(`Parameter '${stray}' is unexpected`);

@@ -111,7 +111,9 @@ export class Qmp implements Frontend {
     return QMP_COMMANDS[name].run(this.controls, args);
   }
 
-  /** Some clients match on the raw text, so we put a space after each colon and comma, as QEMU does. */
+  /**
+   * Sends a message. Some clients match on its raw text, so we put a space after each colon and comma, as QEMU does.
+   */
   #send(message: object): void {
     const pretty = JSON.stringify(message, null, 4);
     const text = this.isPretty ? pretty : pretty.replace(/,\n */g, ', ').replace(/\n */g, '');

@@ -1,4 +1,4 @@
-/** Opens the disks, folders, networks and files that a plan names. */
+/** Opens the disks, folders, networks and files that a `Plan` (a translated QEMU command line) names. */
 import { addressesOf } from '../../../../devices/net/user/addresses.js';
 import { forwardPort } from '../../../backends/network/forward.js';
 import { NetworkLink } from '../../../backends/network/link.js';

@@ -14,7 +14,7 @@ export function startDaemon(): Promise<number> {
     env: { ...process.env, [MARK]: '1' },
     stdio: ['ignore', 'ignore', 'pipe', 'ipc'],
   });
-  // The daemon's stderr is relayed, not inherited. An inherited one would stay open after we exit, so a caller that
+  // The daemon's stderr is relayed, not inherited. An inherited stderr would stay open after we exit, so a caller that
   // reads our stderr to its end would wait for as long as the daemon runs.
   daemon.stderr?.on('data', (bytes) => process.stderr.write(bytes));
   return new Promise((resolve, reject) => {

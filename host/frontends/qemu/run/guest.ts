@@ -1,4 +1,4 @@
-/** The options that load a plan's kernel and firmware, with the meanings that QEMU gives to them. */
+/** Converts the kernel and firmware options of a QEMU command line to zeropage's options, keeping QEMU's semantics. */
 import { readFileSync, statSync, writeFileSync } from 'node:fs';
 import { bytesOf } from '../../../../bios/content.js';
 import type { BootRequest } from '../../../../bios/firmware.js';
@@ -22,7 +22,8 @@ function isMultiboot(path: string): boolean {
 }
 
 /**
- * As in QEMU, a Multiboot kernel's command line begins with its path, and each module is a path followed by arguments.
+ * Builds the options that load the guest. As in QEMU, a Multiboot kernel's command line begins with the kernel's path,
+ * and `-initrd` then lists its modules, each as a path followed by arguments.
  */
 export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables }: BootPlan): Guest {
   const hasModules = kernel !== undefined && isMultiboot(kernel);
@@ -46,15 +47,16 @@ export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables 
       initrds: modules
         ? request.initrds.map((file, at) => Object.assign(file, { line: modules[at] }))
         : request.initrds,
-      // QEMU does not load files that `initrd=` names on the kernel's command line. It leaves that to the kernel.
+      // If the kernel's command line has `initrd=`, QEMU leaves loading that file to the kernel. To do the same, we
+      // give our loader an empty file.
       readFile: (name) => ({ name, bytes: new Uint8Array(0) }),
     }),
   };
 }
 
 /**
- * Writes the UEFI variable flash back to its file. In the address space it lies just below the flash that holds the
- * firmware's code. The run must have ended.
+ * Writes the UEFI variable flash back to its file. In the physical address space, that flash lies just below the flash
+ * that holds the firmware's code. Call this only after the run has ended.
  */
 export function storeVariables({ bios, variables }: BootPlan, machine: Machine): void {
   if (!variables?.isWritten || bios === undefined) return;

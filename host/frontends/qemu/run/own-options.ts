@@ -5,7 +5,9 @@ import { checkOptions } from '../../../options/settings.js';
 import { suggest } from '../../../options/suggest.js';
 import { flagOf, OPTION_ROWS, type OptionName, type OptionRow } from '../../../options/table.js';
 
-/** These options would contradict the QEMU command line, or would run it more than once. */
+/**
+ * Options that ZEROPAGE_OPTIONS may not hold, as they would contradict the QEMU command line or run it more than once.
+ */
 const LEFT_TO_THE_LINE = ['restore', 'schedules', 'gdb', 'allowReboot', 'successCode', 'forward', 'tftp', 'pcap'];
 
 function isLeftToTheLine(name: OptionName, row: OptionRow): boolean {
@@ -53,10 +55,13 @@ export function readOwnOptions(text = ''): BootOptions {
   }
 }
 
-/** Only the first serial port is judged, so forbidden text on a Linux console elsewhere would pass unseen. */
+/**
+ * Refuses `--fail-on` if Linux's console is not the first serial port. The judge watches only that port, so it would
+ * miss the forbidden text.
+ */
 export function requireWatchedConsole({ failOn }: BootOptions, append: string): void {
   const ports = Array.from(append.matchAll(/(?<!\S)console=(ttyS\d|hvc\d)/g), ([, port]) => port);
-  // Programs write to the console that is named last.
+  // User programs write to the console that the kernel's command line names last.
   const last = ports.at(-1) ?? 'ttyS0';
   if (failOn === undefined || last === 'ttyS0') return;
   throw new InputError(`--fail-on sees only the first serial port, and the console is ${last}. Use console=ttyS0.`);

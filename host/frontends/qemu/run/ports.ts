@@ -1,4 +1,7 @@
-/** Connects the guest's devices to character devices. A `Port` outlives its machine, which `loadvm` replaces. */
+/**
+ * Connects the guest's devices to character devices. When `loadvm` replaces the machine, each `Port` stays and joins
+ * the new one.
+ */
 import { concat } from '../../../../common/bytes.js';
 import { PORT_INPUT, type PortOutput } from '../../../../devices/virtio/serial.js';
 import type { Chardev, Frontend } from '../../../backends/chardev/chardev.js';
@@ -77,7 +80,8 @@ export class VirtioPort extends Port {
   #isOpen = false;
 
   override join(session: Session | undefined): void {
-    // Tell the device whether a client is connected now, as a restored snapshot has the state of an earlier connection.
+    // Tell the device whether a client is connected now. A restored snapshot still has the state from when it was
+    // taken.
     if (session) this.#input(this.#isOpen ? PORT_INPUT.opened : PORT_INPUT.closed);
     else this.#unread = 0;
     super.join(session);

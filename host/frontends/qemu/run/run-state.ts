@@ -1,4 +1,4 @@
-/** QEMU's rules for when a machine runs, pauses, reboots and ends, and the events that say so. */
+/** QEMU's rules for when a machine runs, pauses, reboots and ends, and the QMP events that report these changes. */
 import { formatResult } from '../../../judge/format.js';
 import { EXIT_STATUS, type Result } from '../../../judge/result.js';
 import type { Conclusion } from '../../../judge/verdict/endings.js';
@@ -12,23 +12,29 @@ type Decision = 'end' | 'go-on' | 'reboot';
 
 /** The failure reasons for which we print our full report. */
 const CRASHES = ['panic', 'triple-fault', 'txt-reset', 'boot-failed', 'emulator-error'];
-/** If the user has asked for a verdict, a reset after one of these failures ends the run instead of rebooting. */
+/**
+ * If the user has asked for a verdict, a reset after a failure with one of these reasons ends the run instead of
+ * rebooting.
+ */
 const FAILURES = [...CRASHES, 'oops', 'fail-on', 'budget'];
 /** The most crash reports to print, for a guest that crashes at every boot. */
 const MOST_REPORTS = 3;
 
 export interface RunRules {
   actions: Actions;
-  /** True if the user has asked for our verdict. The verdict then ends the run and sets the exit status. */
+  /**
+   * True if the user has asked for zeropage's verdict, with a check such as `--expect` in ZEROPAGE_OPTIONS. The verdict
+   * then ends the run and sets the exit status.
+   */
   isJudged: boolean;
   /**
-   * True if a guest that can never run again should end the run. It is set when the run has a time limit, as the only
-   * alternative would be to wait for that limit.
+   * True if the run should end as soon as the guest can never run again. This is set when the run has a time limit,
+   * because we would otherwise just sit idle until that limit.
    */
   endsWhenDead: boolean;
   /** True if the console goes to standard output. A report then leaves out the console's last lines. */
   showsConsole: boolean;
-  /** Whether the host's readers are too far behind for the guest to go on. */
+  /** Whether the readers of the guest's output are so far behind that the guest must pause. */
   isOutputBehind(): boolean;
   onReset(): void;
 }
@@ -37,10 +43,10 @@ export class RunState implements Operator {
   status: Status = 'running';
   /** The exit status, set by the event that ended the run. */
   exitStatus = 0;
-  /** The number of operations, such as a snapshot, that need the machine to stay paused for a moment. */
+  /** The number of operations in progress, such as taking a snapshot, that need the machine to stay paused. */
   holds = 0;
   readonly listeners = new Set<(event: string, data?: object) => void>();
-  /** Set if the guest can make no more progress. QEMU would keep executing it, but we hold the machine. */
+  /** Set if the guest can make no more progress. QEMU would keep executing it, but we pause the machine. */
   #isDead = false;
   #hasReportedThisBoot = false;
   #reports = 0;
@@ -144,8 +150,8 @@ export class RunState implements Operator {
   }
 
   /**
-   * If the user has asked for a verdict, this turns `go-on` after a reset or a panic into `end`. A guest that was
-   * allowed to continue could still end with a pass.
+   * If the user has asked for a verdict, this turns `go-on` after a reset or a panic into `end`. If the guest were
+   * allowed to continue, the run could still pass in spite of the failure.
    */
   #unlessJudged(decision: Decision): Decision {
     return decision === 'go-on' && this.rules.isJudged ? 'end' : decision;

@@ -1,4 +1,6 @@
-/** Runs the machine that a plan describes, and carries out the monitors' requests. */
+/**
+ * Runs the machine that a `Plan` (a translated QEMU command line) describes, and carries out the monitors' requests.
+ */
 import { utf8 } from '../../../../common/bytes.js';
 import { InputError } from '../../../../common/input-error.js';
 import { Chardev } from '../../../backends/chardev/chardev.js';
@@ -31,7 +33,7 @@ const ENDLESS_INPUT: AsyncIterable<Uint8Array> = {
 
 export class Runner implements Controls {
   readonly state: RunState;
-  /** Whether the user has asked for our verdict. */
+  /** Whether the user has asked for zeropage's verdict, by giving one of `CHECKS` in ZEROPAGE_OPTIONS. */
   readonly isJudged: boolean;
   readonly snapshots = new Map<string, Uint8Array>();
   readonly #chardevs: Chardev[];
@@ -78,7 +80,10 @@ export class Runner implements Controls {
     if (control.startsPaused && control.gdbPort === undefined) this.state.status = 'prelaunch';
   }
 
-  /** Gives the exit status. `onReady` is called once everything is open and the guest is loaded. */
+  /**
+   * Runs the machine to its end, and returns the exit status. `onReady` is called once every back end is open and the
+   * guest is loaded.
+   */
   async run(onReady: () => void): Promise<number> {
     const { control, connections } = this.plan;
     try {
@@ -90,7 +95,7 @@ export class Runner implements Controls {
       onReady();
       return await this.#runToEnd();
     } finally {
-      // Give the monitor a turn to write its answer to `quit`.
+      // Wait one turn of the event loop, so that the monitor can write its answer to `quit`.
       await new Promise(setImmediate);
       await Promise.all([...this.#chardevs, this.#log].map((each) => each?.close()));
     }
@@ -207,8 +212,8 @@ export class Runner implements Controls {
     let session!: Session;
     const options: BootOptions = {
       timeout: 0,
-      // The guest goes on after an oops in either case, but a result file has to tell of it. A recording has its own
-      // setting.
+      // An oops counts as a failure only if the user has asked for a verdict or for a result file. A replay uses the
+      // setting that its recording holds.
       allowOops: own.replay === undefined ? !this.isJudged && own.result === undefined : undefined,
       ...own,
       ...(guest ? guest.options : { restore, entry: undefined }),
@@ -265,15 +270,18 @@ export class Runner implements Controls {
     };
     const watchdogs = this.plan.description.devices.filter(({ type }) => WATCHDOGS.includes(type));
     return [
-      // The session waits for input only through attachments, and a monitor is attached to no device. This placeholder
-      // makes the session wait for a monitor's input too.
+      // A session keeps waiting for outside input only while some attachment's `isAwaited` is true, and a monitor has
+      // no device and so no attachment. This placeholder makes the session wait for a monitor's input too.
       attachment('#monitor', () => {}),
       ...this.#ports.map((port) => attachment(port.id, (message) => port.output(message))),
       ...watchdogs.map(({ id }) => attachment(id, () => this.#onWatchdog())),
     ];
   }
 
-  /** Called in the middle of a run. For the reset and poweroff actions, the device itself does the work. */
+  /**
+   * Called when a watchdog expires, while the machine is executing. If the action is reset or poweroff, the watchdog
+   * device carries it out itself.
+   */
   #onWatchdog(): void {
     const action = this.plan.control.actions.watchdog;
     this.state.emit('WATCHDOG', { action });
