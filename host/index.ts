@@ -13,7 +13,10 @@ export type { GuestConnection } from './session/connection.js';
 export type { ExecResult } from './session/exec.js';
 export { GuestEndedError, type Vm, type WaitOptions } from './session/vm.js';
 
-/** Loads a guest, ready at its first instruction. Rejects with an `InputError` for a bad option or file. */
+/**
+ * Loads a guest, and returns its machine, paused before the first instruction. Rejects with an `InputError` for a bad
+ * option or file.
+ */
 export function boot(options: BootOptions = {}): Promise<Vm> {
   return bootWithHooks(options, { takeMemoryHelper: takeToucher });
 }

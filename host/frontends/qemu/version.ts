@@ -2,7 +2,8 @@ import { readFileSync } from 'node:fs';
 import { packageFile } from '../../node/package-files.js';
 
 /**
- * Scripts choose their options by this version number. We accept this version's options, and their older spellings too.
+ * The QEMU version that we report. Scripts choose their options by it. We accept this version's options, and their
+ * older spellings too.
  */
 export const QEMU_VERSION = '8.2.0';
 

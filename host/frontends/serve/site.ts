@@ -35,7 +35,10 @@ interface GuestFiles {
   sendsSize: boolean;
 }
 
-/** A file is read again for each request, so that the page's Restart picks up a rebuilt kernel. A pipe is read once. */
+/**
+ * An image that the server offers. A regular file is read again for each request, so that the page's Restart button
+ * picks up a rebuilt kernel. A pipe is read only once.
+ */
 function imageResource(path: string, check?: (bytes: Uint8Array) => void): Resource {
   const { bytes } = readInput(path);
   check?.(bytes);

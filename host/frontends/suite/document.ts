@@ -15,7 +15,7 @@ import { suggest } from '../../options/suggest.js';
 import { misreading } from './misreadings.js';
 import { explainYamlError, singleQuoted } from './yaml-errors.js';
 
-/** The time that the YAML library takes grows with the square of each of these counts, so both are limited. */
+/** The YAML library's running time grows with the square of each of these counts, so we limit both. */
 const MAX_KEYS_IN_A_MAPPING = 200;
 const MAX_ALIASES = 10_000;
 
@@ -36,7 +36,10 @@ class Source {
     throw new InputError(this.#located(offset, message));
   }
 
-  /** Gives each warning only once, although a matrix reads the same value for each of its cases. */
+  /**
+   * Prints a warning, but only once. A matrix reads the same value for each of its cases, which would repeat the
+   * warning.
+   */
   warn(offset: number, message: string): void {
     const line = this.#located(offset, message);
     if (!this.#warnings.has(line)) this.onWarning(line);
@@ -48,7 +51,7 @@ class Source {
     return isAlias(node) ? this.#targets.get(node) : node;
   }
 
-  /** Checks the limits and that keys are unique, and notes what each alias stands for. */
+  /** Checks the limits above and that no key is repeated. Also records the node that each alias refers to. */
   check(document: Document): void {
     const anchors = new Map<string, unknown>();
     visit(document, (_key, node) => {
@@ -129,7 +132,7 @@ export class Located {
     this.source.warn(this.offset, message);
   }
 
-  /** Adds this value's line to an `InputError` from `check`. */
+  /** Calls `check`. If that throws an `InputError`, the message is prefixed with this value's file and line number. */
   attempt<T>(check: () => T): T {
     try {
       return check();
@@ -139,7 +142,10 @@ export class Located {
     }
   }
 
-  /** Refuses a value of which YAML has dropped a part. If that may have been intended, it only warns. */
+  /**
+   * Refuses a value if the YAML parser has dropped part of what was typed. If the author may have intended that, as
+   * with a trailing comment, this only warns.
+   */
   checkAsTyped(key: string): void {
     const found = misreading(key, this.source.resolve(this.node), this.source);
     if (found?.isCertain) this.fail(found.message);
@@ -165,7 +171,7 @@ export class Located {
     });
   }
 
-  /** The fields of a mapping, whose keys must be among those known. */
+  /** The fields of a mapping. Fails if a key is not in `known`. */
   fields(what: string, known: readonly string[]): Map<string, Located> {
     if (typeof this.value !== 'object' || this.value === null || Array.isArray(this.value)) {
       this.fail(`${what} must be a mapping, with keys such as "${known[0]}".`);

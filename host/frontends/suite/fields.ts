@@ -16,7 +16,10 @@ const FAILURES = REASONS.filter(
   (reason) => !['expected', 'timeout', 'budget', 'emulator-error', 'interrupted'].includes(reason),
 );
 
-/** The keys that take free text and decide what a test checks. misreadings.ts checks that YAML has kept all of it. */
+/**
+ * The keys that take free text and decide what a test checks. misreadings.ts checks that YAML has not dropped any of
+ * their text.
+ */
 const FREE_TEXT_KEYS = ['expect', 'expectRegex', 'failOn', 'send', 'type', 'append', 'cmdline'];
 
 export interface FieldContext {
@@ -39,7 +42,8 @@ function readSwitch(key: string, field: Located): boolean {
 function readText(key: string, field: Located, { substitute, matrixKeys }: FieldContext): string {
   const text = substitute(field.text(`"${key}"`));
   if (FREE_TEXT_KEYS.includes(key)) field.checkAsTyped(key);
-  // A mistyped placeholder is left unexpanded. In most keys that fails the test, but in `failOn` it disables the check.
+  // A mistyped `${key}` placeholder stays in the text unexpanded. In most keys the test then fails, which reveals the
+  // typo. In `failOn` the text would just never match, and the check would be silently off.
   const placeholder = key === 'failOn' ? /\$\{(\w+)\}/.exec(text)?.[1] : undefined;
   const likely = placeholder && suggest(placeholder, matrixKeys);
   if (likely) field.fail(`the matrix has no key "${placeholder}". Did you mean "${likely}"?`);

@@ -6,7 +6,7 @@ type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
 
 /** The steps that a run did not complete. */
 export interface Unfinished {
-  /** A clause, such as `a step was waiting for "login:"`. */
+  /** What was left undone, as a clause for a message, such as `a step was waiting for "login:"`. */
   what: string;
   /** Whether the steps include input that the guest never received. */
   hasInput: boolean;
@@ -33,12 +33,15 @@ function judgeRun(
   };
 }
 
-/** A test's verdict from its run, its KTAP results, the steps that it left undone, and what it expects. */
+/**
+ * Decides a test's verdict from the run's result, the guest's KTAP results, any unfinished steps, and `expectFailure`.
+ */
 export function judge(test: TestCase, result: Result, subtests: Subtest[], unfinished?: Unfinished): Judgement {
   const run = judgeRun(test, result, subtests, unfinished?.what);
   if (test.expectFailure.length === 0 || run.status === 'error') return run;
   if (run.status === 'pass') return { status: 'fail', reason: 'test-failed', message: 'it passed, but should fail' };
-  // A kernel that panics as it boots must not pass a test whose steps were meant to cause the panic.
+  // The expected failure does not count if it came before the guest had received all the steps' input. Otherwise a
+  // kernel that panics during boot would pass a test whose steps were meant to cause the panic.
   if (unfinished?.hasInput) return { ...run, message: `it failed before it had all of its input: ${run.message}` };
   if (test.expectFailure.some((reason) => reason === run.reason)) {
     return { ...run, status: 'pass', message: `failed as expected: ${run.message}` };

@@ -31,8 +31,8 @@ function testCase(suite: string, { test, outcome, repeat }: FinishedTest): Case 
 }
 
 /**
- * A failed subtest is reported as skipped if its test passed, as one that is expected to fail does. Otherwise the
- * subtest would fail the whole report.
+ * The JUnit case for one of the guest's KTAP results. A test with `expectFailure` can pass although a subtest failed.
+ * Such a subtest is reported as skipped, because a failed case would fail the whole report.
  */
 function subtestCase({ test, outcome }: FinishedTest, { name, status, message }: Subtest): Case {
   const mark = status === 'pass' ? undefined : status === 'skip' || outcome.status === 'pass' ? 'skipped' : 'failure';
@@ -46,7 +46,8 @@ function notRunCase(suite: string, { name }: TestCase): Case {
 }
 
 /**
- * Report viewers merge cases with the same class and name, which can hide a failure. Duplicates get " (2)" and so on.
+ * Appends " (2)" and so on to duplicate names. Report viewers merge cases with the same class and name, which can hide
+ * a failure.
  */
 function withUniqueNames(cases: Case[]): Case[] {
   const keyOf = (classname: string, name: string): string => JSON.stringify([classname, name].map(printable));

@@ -73,7 +73,7 @@ function misreadList(key: string, item: unknown, typed: string): Misreading | un
   return misread(key, value, typed, 'brackets make a list', isCharacterClass || /^\[\s+(?:OK|\d)/.test(typed));
 }
 
-/** `node` is the value of `key`, or an item of that value. */
+/** Checks whether YAML has dropped part of `node`, which is the value of `key` or an item of that value. */
 export function misreading(key: string, node: unknown, source: Source): Misreading | undefined {
   if (isScalar(node)) return misreadScalar(key, node, source);
   if (!isSeq(node) || !node.flow || node.items.length !== 1) return undefined;

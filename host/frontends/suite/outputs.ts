@@ -7,9 +7,7 @@ import type { OptionName } from '../../options/table.js';
 import { checkOutput, filesOf, isOutput } from '../api/outputs.js';
 import type { TestCase } from './test-case.js';
 
-/**
- * These inputs are not protected from being overwritten, as an earlier test of the suite may be meant to write them.
- */
+/** The input options whose files a test may overwrite, because one test may be meant to write them for a later test. */
 const HANDED_ON: (OptionName | undefined)[] = ['restore', 'replay', 'golden'];
 
 /**

@@ -8,7 +8,10 @@ const CLEAR_LINE = '\r\x1b[K';
 const SHOWN_SUBTESTS = 20;
 const SHOWN_CONSOLE_LINES = 10;
 
-/** A CI runner takes a line that begins with `::` as a command, so the guest's lines are prefixed with `|`. */
+/**
+ * Prefixes each of the guest's lines with `|`. Otherwise a CI runner would take a line that begins with `::` as a
+ * command.
+ */
 function quoted(text: string): string[] {
   return text ? text.split('\n').map((line) => `  | ${line}`) : [];
 }

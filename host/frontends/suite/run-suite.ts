@@ -45,8 +45,8 @@ function readJobs(jobs: string): number {
 
 /**
  * Resolves `image` to paths. The image is fetched here, so that the workers do not each fetch it. A test that names
- * nothing to boot gets the default guest. There is no fallback to the probe kernel, which could pass a test that was
- * meant for Linux.
+ * nothing to boot gets the default guest. If that cannot be fetched, we do not fall back to the probe, because the
+ * probe could pass a test that was meant for Linux.
  */
 async function withImage(test: TestCase): Promise<TestCase> {
   const { kernel, initrd = [] } = test.options;
@@ -71,7 +71,10 @@ function repeatCommand(file: string, test: TestCase, { result, message }: Outcom
   return ['zeropage', ...words].map(shellQuote).join(' ');
 }
 
-/** After a signal, the tests that are running are stopped, no more are started, and the report is still written. */
+/**
+ * Returns an `AbortSignal` that fires when the process gets a signal such as SIGINT. The running tests are then stopped
+ * and no more are started, but the report is still written.
+ */
 function cancelOnSignal(): AbortSignal {
   const controller = new AbortController();
   setMaxListeners(0, controller.signal);

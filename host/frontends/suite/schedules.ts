@@ -13,20 +13,24 @@ export interface CaseJob {
 
 type Failure = Pick<Outcome, 'status' | 'reason' | 'message'>;
 
-/** Each search uses all cores, so searches run one after another. */
+/** The latest search of schedules. Each search uses all host cores, so a new search waits for this one to finish. */
 let lastSearch: Promise<unknown> = Promise.resolve();
 
 export function underSchedule(test: TestCase, schedule: number | string): TestCase {
   return { ...test, options: { ...test.options, schedules: undefined, schedule } };
 }
 
-/** Whether a schedule can apply to the test. A test that restores a snapshot counts, as its CPUs are not known yet. */
+/**
+ * Whether a schedule can apply to the test. This is true of a test that restores a snapshot, as the snapshot's CPU
+ * count is not known yet.
+ */
 export function mayHaveSeveralCpus({ options }: TestCase): boolean {
   return options.cpus === undefined ? options.restore !== undefined : Number(options.cpus) > 1;
 }
 
 /**
- * Searches the schedules. Then it calls `run` with the lowest schedule that failed, or with the first if none failed.
+ * Runs the test under each of its schedules in worker processes. Then calls `run` to repeat one of them for the report:
+ * the lowest schedule that failed, or the first schedule if none failed.
  */
 export async function runUnderSchedules(
   test: TestCase,

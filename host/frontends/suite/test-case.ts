@@ -11,7 +11,7 @@ export interface TestCase {
   name: string;
   /** The name as written, which all cases of a matrix share. */
   baseName: string;
-  /** Paths are relative to the working folder. */
+  /** The test's boot options. Their paths are relative to the current folder, not to the suite file. */
   options: BootOptions;
   image?: StockName;
   steps: Step[];
@@ -44,7 +44,7 @@ export interface Outcome {
 export interface FinishedTest {
   test: TestCase;
   outcome: Outcome;
-  /** The shell command that runs it again. */
+  /** The shell command that runs the test again. */
   repeat: string;
 }
 

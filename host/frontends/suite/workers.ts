@@ -3,9 +3,15 @@ import { packageFile } from '../../node/package-files.js';
 import { checkOptions } from '../../options/settings.js';
 import { type Assignment, errorOutcome, type Outcome } from './test-case.js';
 
-/** A worker enforces its guest's timeout itself. If it takes this much longer, the worker has hung, and is killed. */
+/**
+ * A worker enforces its guest's timeout itself. A worker that overruns that timeout by this much has hung, and is
+ * killed.
+ */
 const GRACE_SECONDS = 60;
-/** How long a worker has to report after a signal. CI runners follow SIGTERM with SIGKILL after some 7 seconds. */
+/**
+ * How long a worker may take to send its outcome after a signal. CI runners follow SIGTERM with SIGKILL after about 7
+ * seconds.
+ */
 const SIGNAL_GRACE_SECONDS = 4;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 

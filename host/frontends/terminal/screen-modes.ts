@@ -10,7 +10,7 @@ const NORMAL_MODES: ReadonlyMap<number, boolean> = new Map([
   [5, false], // reverse video
   [7, true], // line wrap
   [25, true], // visible cursor
-  [1000, false], // mouse and focus reports
+  [1000, false], // mouse and focus reports (this and the next four)
   [1002, false],
   [1003, false],
   [1004, false],
@@ -56,7 +56,8 @@ export class ScreenModes {
     } else if (/^\[[\d;:]*m$/.test(sequence)) {
       this.#set('colours', !/^\[0*m$/.test(sequence), `${ESC}[m`);
     } else if (/^\[[\d;]*r$/.test(sequence)) {
-      // Setting the margins also moves the cursor, hence the save and restore around it.
+      // Resetting the margins also moves the cursor, so save the cursor first (ESC 7) and restore it afterwards (ESC
+      // 8).
       this.#set('margins', sequence !== '[r', `${ESC}7${ESC}[r${ESC}8`);
     } else if (sequence === '=' || sequence === '>') {
       this.#set('keypad', sequence === '=', `${ESC}>`);

@@ -8,14 +8,17 @@ export interface TerminalGuest {
   send(bytes: Uint8Array, port?: number): void;
   sendBreak(): void;
   quit(): void;
-  /** Whether the guest reads the terminal's size from COM2, as the default one does. */
+  /** Whether the guest reads the terminal's size from COM2, as the default guest does. */
   sendsSize: boolean;
 }
 
 export interface Terminal {
-  /** Takes the guest's bytes that go to the screen, so that `restore` can undo the modes that they set. */
+  /**
+   * Call this with all guest output that goes to the screen, so that `restore` can undo the terminal modes that it
+   * sets.
+   */
   observe(bytes: Uint8Array): void;
-  /** Puts the terminal back. A signal or the process's exit does the same. */
+  /** Restores the terminal's original modes. This also happens automatically on a signal and when the process exits. */
   restore(): void;
 }
 
@@ -74,7 +77,8 @@ export function attachTerminal(guest: TerminalGuest): Terminal {
     stdin.pause();
   }
 
-  // After a hangup every call on the terminal fails, including those in `restore`, so this listener is never removed.
+  // After a hangup every operation on the terminal emits an error, including the operations in `restore`. So this
+  // listener, unlike the others, is never removed.
   stdin.on('error', () => {
     if (removers.length > 0) guest.quit();
   });

@@ -15,7 +15,10 @@ export { GuestEndedError, type Vm, type WaitOptions } from '../../session/vm.js'
 
 /** The options of Node's `boot` that need no file system, with each file given as bytes. */
 export interface WebOptions extends BootOptions {
-  /** Where the package's dist/core.wasm is served, if your bundler does not follow `new URL(…, import.meta.url)`. */
+  /**
+   * The core's Wasm module, or the URL at which the package's dist/core.wasm is served. It is needed only if your
+   * bundler does not follow `new URL(…, import.meta.url)`.
+   */
   core?: string | URL | WebAssembly.Module;
 }
 

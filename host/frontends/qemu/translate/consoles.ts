@@ -13,8 +13,8 @@ const LAST_PORT = 30;
 const isNone = ({ value }: GivenOption): boolean => value === 'none';
 
 /**
- * The monitors and the ports of `-serial`, with QEMU's defaults for both. `hasOwnUart` says that the line has
- * `-device isa-serial`.
+ * Adds the monitors and the serial ports of `-serial`, with QEMU's defaults for both. `hasOwnUart` is true if the
+ * command line has `-device isa-serial`.
  */
 export function addConsoles(draft: Draft, hasOwnUart: boolean): void {
   const { line } = draft;
@@ -68,7 +68,7 @@ export function addDebugcon(draft: Draft, properties: Properties): void {
   connect(draft, properties.label, { kind: 'debugcon', id, chardev: properties.required('chardev') });
 }
 
-/** Port 0 is kept for a console. `controller` is the id of the virtio-serial device. */
+/** Adds a port to the virtio-serial device whose id is `controller`. Port number 0 is reserved for a console. */
 export function addVirtioPort(draft: Draft, properties: Properties, controller: string, isConsole: boolean): void {
   const taken = draft.devices.filter((device) => device.controller === controller).map(({ number }) => number);
   let free = isConsole ? 0 : 1;

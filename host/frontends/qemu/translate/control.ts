@@ -76,7 +76,7 @@ function gdbPortOf(line: Line): number | undefined {
 function startTimeOf(line: Line): number | undefined {
   const rtc = line.merged(['rtc']);
   const base = rtc.text('base');
-  // These two are accepted and have no effect. The RTC always follows guest time, so it cannot drift.
+  // `clock` and `driftfix` are accepted and have no effect. The RTC always follows guest time, so it cannot drift.
   rtc.choice('clock', ['host', 'rt', 'vm']);
   rtc.choice('driftfix', ['none', 'slew']);
   rtc.finish();

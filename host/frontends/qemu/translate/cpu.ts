@@ -30,11 +30,11 @@ const NEAREST: [ours: string, theirs: string][] = [
 
 export const CPU_NAMES = new Map(NEAREST.flatMap(([ours, theirs]) => theirs.split(' ').map((name) => [name, ours])));
 
-/** QEMU's names that differ from Linux's by more than a hyphen or a dot. */
+/** Maps QEMU's names of CPU features to Linux's, where they differ by more than a hyphen or a dot. */
 const LINUX_NAMES = new Map(
   Object.entries({ sse3: 'pni', pclmuldq: 'pclmulqdq', tsc_deadline: 'tsc_deadline_timer', xd: 'nx', i64: 'lm' }),
 );
-/** Properties that say only how QEMU checks a model against its host. */
+/** These `-cpu` properties only control how QEMU checks a model against the host's CPU, so we ignore them. */
 const CHECKS = ['migratable', 'check', 'enforce'];
 
 export function translateCpu(option: GivenOption | undefined, warn: (line: string) => void): CpuDescription {

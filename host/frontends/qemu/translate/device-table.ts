@@ -1,4 +1,4 @@
-/** The one table of what `-device` takes. `-device help` and the table in docs/qemu.md come from it. */
+/** The table of devices that `-device` accepts. `-device help` and the table in docs/qemu.md are generated from it. */
 import type { DeviceDescription } from '../../../../devices/description.js';
 import type { Properties } from '../line/properties.js';
 import type { OptionKind } from '../line/table.js';
@@ -9,7 +9,7 @@ import type { Image } from './images.js';
 import type { Networks } from './networks.js';
 import type { Actions, SharePlan } from './plan.js';
 
-/** What the rest of the line has declared, for a device to refer to. */
+/** What the other options of the command line have declared. A device's properties may refer to these. */
 export interface Parts {
   draft: Draft;
   drives: Drives;
@@ -25,7 +25,7 @@ export interface DeviceRow {
   names: string;
   kind: OptionKind;
   note: string;
-  /** `name` is the device's name as it was typed on the command line. */
+  /** Adds the device to the machine. `name` is the device's name as it was typed on the command line. */
   add?(parts: Parts, properties: Properties, name: string): void;
 }
 
@@ -90,7 +90,7 @@ function addPort({ draft, serialBuses }: Parts, properties: Properties, name: st
   addVirtioPort(draft, properties, controller, name === 'virtconsole');
 }
 
-/** A PCI device that is left out still takes its slot, so that the others have the addresses that they have in QEMU. */
+/** Leaves out a PCI device but reserves its slot, so that later devices get the same addresses as in QEMU. */
 function omitPci({ draft }: Parts, properties: Properties): void {
   draft.pciPlace(properties);
   properties.take('*');
@@ -109,7 +109,10 @@ const warned = (names: string, note: string, add: DeviceRow['add']): DeviceRow =
 });
 const refused = (names: string, note: string): DeviceRow => ({ names, kind: 'refused', note });
 
-/** A virtio device also goes by its name without `-pci`, and with `-transitional` or `-non-transitional` after it. */
+/**
+ * The known devices. A virtio device may also be named without `-pci`, or with the suffix `-transitional` or
+ * `-non-transitional` (see `tableName`).
+ */
 export const DEVICE_ROWS: DeviceRow[] = [
   done('virtio-blk-pci', 'A disk.', addVirtioDisk),
   done('nvme', 'A disk, as the one namespace of its controller.', ({ draft, drives }, properties) => {
@@ -230,7 +233,7 @@ export const DEVICE_ROWS: DeviceRow[] = [
 
 export const DEVICES = new Map(DEVICE_ROWS.flatMap((row) => row.names.split(' ').map((name) => [name, row] as const)));
 
-/** The name under which the table has a device. */
+/** Converts a device's name as typed to its name in `DEVICE_ROWS`. */
 export function tableName(name: string): string {
   const plain = name.replace(/-(non-)?transitional$/, '');
   return !DEVICES.has(plain) && plain.startsWith('virtio-') && !plain.endsWith('-pci') ? `${plain}-pci` : plain;

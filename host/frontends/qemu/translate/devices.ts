@@ -1,4 +1,4 @@
-/** Adds the line's devices in the order in which QEMU creates them. */
+/** Adds the devices of a QEMU command line in the order in which QEMU creates them. */
 import { InputError } from '../../../../common/input-error.js';
 import { suggest } from '../../../options/suggest.js';
 import { type GivenOption, propertiesOf } from '../line/line.js';

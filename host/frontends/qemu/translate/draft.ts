@@ -5,8 +5,8 @@ import type { Properties } from '../line/properties.js';
 import type { Backings } from './plan.js';
 
 /**
- * Our boards have these devices built in, but in QEMU each depends on the command line. So a draft starts without them,
- * and they are added as the line asks.
+ * Our boards have these devices built in, but in QEMU each of them exists only if the command line asks for it. So a
+ * `Draft` starts without them, and they are added as needed.
  */
 const OPTIONAL_TYPES = ['uart', 'vga', 'pvpanic', 'debug-exit'];
 const SLOTS = 32;
@@ -17,7 +17,8 @@ export interface PciPlace {
 }
 
 /**
- * A plan under construction. Devices are added in the order in which QEMU creates them, which decides their PCI slots.
+ * A `Plan` (plan.ts) under construction. Devices are added in the order in which QEMU creates them, because that order
+ * decides their PCI slots.
  */
 export class Draft {
   readonly devices: DeviceDescription[];
@@ -45,8 +46,8 @@ export class Draft {
   }
 
   /**
-   * Generates `disk0`, `disk1` and so on. The command line's own ids are not used, as they could clash with the
-   * board's.
+   * Generates a device id from `stem`: `disk0`, `disk1` and so on. We do not use the ids from the command line, because
+   * they could clash with the ids of the board's devices.
    */
   newId(stem: string): string {
     const count = this.#counts.get(stem) ?? 0;
@@ -89,7 +90,7 @@ export class Draft {
   }
 }
 
-/** `SLOT[.FUNCTION]` in hexadecimal. */
+/** Parses a PCI address of the form `SLOT[.FUNCTION]`, in hexadecimal. */
 function placeAt(address: string, properties: Properties): PciPlace {
   const [, digits, number] = /^(?:0x)?([\da-f]{1,2})(?:\.(?:0x)?([0-7]))?$/i.exec(address) ?? [];
   const slot = Number.parseInt(digits, 16);

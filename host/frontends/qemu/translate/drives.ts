@@ -5,13 +5,13 @@ import { Properties } from '../line/properties.js';
 import type { Draft } from './draft.js';
 import { type Image, readImages } from './images.js';
 
-/** QEMU's CD drive is the master of the second IDE channel, or on the third port of AHCI. */
+/** The unit of QEMU's CD drive: the master of the second IDE channel, or the third AHCI port. */
 const CD_UNIT = 2;
 const UNITS: Record<string, number> = { 'piix-ide': 4, 'ich9-ahci': 6, 'virtio-scsi': 256 };
 const BOOT_LETTERS: Record<string, string> = { a: 'floppy', b: 'floppy', c: 'disk', d: 'cdrom' };
 /**
- * Properties of a drive's device. All are ignored: those that tune I/O silently, and those that set its identity with a
- * warning.
+ * The properties of a drive's device that we ignore. Those in `DEVICE_TUNING` tune I/O, and are ignored silently. Those
+ * in `DEVICE_IDENTITY` change how the drive identifies itself, and get a warning.
  */
 const DEVICE_TUNING = 'write-cache share-rw werror rerror discard_granularity min_io_size opt_io_size';
 const DEVICE_IDENTITY = 'cyls heads secs model ver vendor product wwn device_id rotation_rate removable';
@@ -39,7 +39,7 @@ export class Drives {
     this.#controllers.set(name, controller);
   }
 
-  /** The drives on the board's own IDE or AHCI controller, and the floppies. */
+  /** Adds the drives on the board's own IDE or AHCI controller, and the floppies. */
   addBoardDrives(hasDefaultCd: boolean): void {
     const controller = this.#controllers.get('ide') as DeviceDescription;
     const placed = this.#byIndex('ide');
@@ -55,7 +55,9 @@ export class Drives {
     }
   }
 
-  /** The drives with `if=virtio`. QEMU creates their devices after those of `-device`, unless that is given as JSON. */
+  /**
+   * The drives with `if=virtio`. QEMU creates their devices after the plain `-device` options and before the JSON ones.
+   */
   get virtioImages(): Image[] {
     return this.#on('virtio');
   }
@@ -65,7 +67,7 @@ export class Drives {
     return [...this.#byIndex('pflash').values()].map((image) => Object.assign(image, { isUsed: true }));
   }
 
-  /** The image that the property `key` names. */
+  /** Returns the image that the property `key` names, and marks it as used. */
   take(properties: Properties, key = 'drive'): Image | undefined {
     const name = properties.text(key);
     if (name === undefined) return undefined;
@@ -76,14 +78,14 @@ export class Drives {
   }
 
   /**
-   * Attaches a disk to a controller that takes a single disk, such as virtio-blk or NVMe. Returns the disk's
-   * description fields.
+   * Attaches a disk to a controller that takes a single disk, such as virtio-blk or NVMe. Returns the disk's fields for
+   * the controller's `DeviceDescription`.
    */
   singleDisk(properties: Properties, image = this.take(properties)): { id: string; serial?: string } {
     return this.#attach(properties, 'disk', image);
   }
 
-  /** `-device ide-hd` or `ide-cd`. An IDE bus has two units, and an AHCI bus has one. */
+  /** Implements `-device ide-hd` and `-device ide-cd`. An IDE bus has two units, and an AHCI bus has one. */
   addAtaDevice(properties: Properties, media: 'disk' | 'cdrom'): void {
     const { controller, bus } = this.#busOf(properties, ['piix-ide', 'ich9-ahci']);
     const perBus = controller.type === 'piix-ide' ? 2 : 1;
@@ -103,7 +105,7 @@ export class Drives {
     this.#addUnit(properties, controller, unit, media, this.take(properties));
   }
 
-  /** The drives with a `bootindex` come first, and then those of `-boot`. */
+  /** The boot order: first the drives that have a `bootindex`, and then the kinds of drive that `-boot` lists. */
   bootOrder(): string[] {
     const { draft } = this;
     const boot = draft.line.merged(['boot'], 'order');
@@ -134,7 +136,8 @@ export class Drives {
   }
 
   /**
-   * The drives on one interface, sorted by index. A drive without an index takes the lowest that is free at that point.
+   * The drives on one interface, sorted by index. A drive without an index takes the lowest index that earlier drives
+   * left free.
    */
   #byIndex(kind: Image['interface']): Map<number, Image> {
     const placed = new Map<number, Image>();

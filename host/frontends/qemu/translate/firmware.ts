@@ -11,15 +11,15 @@ import type { Drives } from './drives.js';
 import type { BootPlan } from './plan.js';
 
 /**
- * Where distributions put QEMU's firmware. A name with no folder is looked for in the current folder, then in those of
- * `-L`, and then in these.
+ * Where distributions install QEMU's firmware. A bare file name is looked for in the current folder, then in the
+ * folders of `-L`, and then in these folders.
  */
 const DATA_FOLDERS = ['/usr/share/qemu', '/usr/share/seabios', '/usr/share/ovmf', '/usr/local/share/qemu'];
 /** The names of QEMU's own BIOS files. If the file is not installed, our built-in BIOS is used instead. */
 const SEABIOS = ['bios.bin', 'bios-256k.bin'];
 /**
- * All that these ROMs do is start the `-kernel` image, through a QEMU interface that we lack. So the built-in BIOS is
- * used in their place.
+ * These ROMs only start the `-kernel` image, and they do it through a QEMU interface that we lack. So we use the
+ * built-in BIOS in their place.
  */
 const KERNEL_STARTERS = ['qboot.rom', 'bios-microvm.bin'];
 const SERIAL_CONSOLE_FILE = 'etc/sercon-port';
@@ -81,13 +81,14 @@ export function addFwCfgFiles(draft: Draft): void {
 }
 
 /**
- * Under `-nographic` the BIOS copies its text to COM1, unless the command line sets fw_cfg's etc/sercon-port itself.
+ * Decides whether the BIOS copies its screen text to COM1. It does under `-nographic`. If the command line sets
+ * fw_cfg's etc/sercon-port itself, that setting is left alone.
  */
 export function chooseBiosConsole(draft: Draft, { bios }: BootPlan): void {
   if (draft.devices.some(({ name }) => name === SERIAL_CONSOLE_FILE)) return;
   const com1 = draft.devices.find(({ type, index }) => type === 'uart' && index === 0);
   if (com1 && draft.line.has('nographic')) com1.showsBiosText = true;
-  // By default our boards tell stock SeaBIOS to copy its text to COM1. An empty file turns that off.
+  // By default our boards tell stock SeaBIOS to copy its text to COM1. An empty etc/sercon-port turns that off.
   else if (bios) draft.add({ type: 'fw-cfg-file', id: 'noBiosConsole', name: SERIAL_CONSOLE_FILE, text: '' });
 }
 

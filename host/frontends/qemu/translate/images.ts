@@ -5,7 +5,7 @@ import type { Draft } from './draft.js';
 import type { DrivePlan } from './plan.js';
 
 const INTERFACES = ['ide', 'virtio', 'pflash', 'floppy', 'none', 'scsi', 'sd', 'mtd'] as const;
-/** These tune the host's I/O, and change nothing that a guest reads. */
+/** These properties tune the host's I/O. They change nothing that a guest reads, so we ignore them. */
 const TUNING = 'cache cache.* aio discard detect-zeroes copy-on-read locking auto-read-only force-share l2-cache-size';
 const NESTED_TUNING = 'file.cache.* file.aio file.discard file.locking file.auto-read-only file.node-name';
 
@@ -22,7 +22,7 @@ const SHORT_FORMS: Record<string, string> = {
 
 export interface Image extends Pick<DrivePlan, 'format' | 'writeThrough'> {
   label: string;
-  /** Its `id` or `node-name`. */
+  /** The drive's `id` or `node-name`. */
   name?: string;
   /** Undefined for a drive with no medium. */
   path?: string;
@@ -87,7 +87,7 @@ function formatOf(properties: Properties, format: string | undefined): 'raw' | '
   return properties.fail(`the format ${format} is not supported. Convert the image with qemu-img to raw or qcow2.`);
 }
 
-/** A file's name may begin with a protocol. */
+/** Parses the value of `file=`, which may begin with a protocol such as `fat:`. */
 function sourceOf(draft: Draft, properties: Properties, file: string): Partial<Image> {
   const [, protocol, rest] = /^([a-z][\w+-]+):(.*)$/s.exec(file) ?? [];
   if (protocol === undefined || protocol === 'file') return { path: rest ?? file };
@@ -103,8 +103,8 @@ function folderImage(draft: Draft, path: string, isWritable: boolean): Partial<I
 }
 
 /**
- * A `-blockdev` node is either a file, or a format layered over a file. In the second case, the file is given by the
- * node's own `file.*` properties or by the name of an earlier node.
+ * Reads a `-blockdev` node, which is either a file, or a format layered over a file. In the second case, the file is
+ * given by the node's own `file.*` properties or by the name of an earlier node.
  */
 function readNode(draft: Draft, properties: Properties, earlier: readonly Image[]): Image {
   const driver = properties.required('driver');

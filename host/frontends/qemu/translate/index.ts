@@ -1,4 +1,4 @@
-/** Turns a QEMU line into a plan. It opens no socket and writes no file. */
+/** Translates a QEMU command line into a `Plan` (plan.ts). Translation opens no socket and writes no file. */
 import type { Line } from '../line/line.js';
 import { declareChardevs } from './chardevs.js';
 import { controlOf } from './control.js';
@@ -12,7 +12,7 @@ import { Networks } from './networks.js';
 import { declareFolders, declareObjects, declareTpm } from './objects.js';
 import type { Plan } from './plan.js';
 
-/** Throws an `InputError` for whatever is mistyped or refused. */
+/** Throws an `InputError` for any option that is mistyped or not supported. */
 export function translate(line: Line): Plan {
   const warnings = new Set(line.warnings);
   const warn = (text: string): void => void warnings.add(text);

@@ -10,11 +10,11 @@ const DEFAULT_MEMORY = 128 * MIB;
 const ACCELERATORS = ['tcg', 'kvm', 'hvf', 'whpx', 'hax', 'nvmm', 'xen'];
 const ACCELERATOR_TUNING = 'thread tb-size split-wx one-insn-per-tb kernel-irqchip dirty-ring-size notify-* device';
 
-/** Properties of `-machine` that set up the host's side of QEMU, and that no guest sees. */
+/** Properties of `-machine` that only configure the host side of QEMU. No guest can see them, so we ignore them. */
 const HOST_SETTINGS = 'kernel-irqchip dump-guest-core mem-merge kvm-shadow-mem memory-backend suppress-vmdesc';
 /**
- * Parts that our boards lack, and parts that they always have. Turning on one of the first or turning off one of the
- * second has no effect, and gets a warning.
+ * Hardware that `-machine` can switch on or off. Our boards never have `ABSENT_PARTS` and always have `FIXED_PARTS`.
+ * Asking for the opposite has no effect, and gets a warning.
  */
 const ABSENT_PARTS = ['smm', 'usb', 'vmport', 'nvdimm', 'hmat'];
 const FIXED_PARTS = ['acpi', 'i8042', 'pit', 'pic', 'sata', 'smbus', 'graphics'];
@@ -44,7 +44,10 @@ export function applyMachineProperties(draft: Draft, machine: Properties): void 
   checkAccelerators(draft, machine);
 }
 
-/** QEMU uses the first accelerator that works. A list that includes `tcg` expects emulation, so it gets no warning. */
+/**
+ * Warns if only hypervisors are asked for. QEMU uses the first listed accelerator that works, so a list that includes
+ * `tcg` already allows for emulation and gets no warning.
+ */
 function checkAccelerators({ line, warn }: Draft, machine: Properties): void {
   const lists = [machine, ...line.all('accel').map((option) => propertiesOf(option, 'accel'))];
   const names = lists.flatMap((list) => {

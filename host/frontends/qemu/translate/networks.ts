@@ -9,7 +9,9 @@ import type { ForwardPlan, NetworkPlan } from './plan.js';
 /** The name of the network that connects `-net nic` to `-net user`. */
 const HUB = '#hub';
 const ADDRESS = /^(25[0-5]|2[0-4]\d|1?\d?\d)(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3}$/;
-/** The host parts of the gateway's, the DNS server's and the guest's addresses, unless the command line sets them. */
+/**
+ * The default addresses of the gateway, the DNS server and the guest: the bits that are ORed into the network address.
+ */
 const HOST_PARTS = { gateway: 0x0202, dns: 0x0203, guest: 0x020f };
 const FIRST_MAC = 0x56;
 
@@ -25,7 +27,7 @@ export class Networks {
 
   constructor(private readonly draft: Draft) {}
 
-  /** Adds every network, and gives the cards that `-nic`, `-net nic` or QEMU's default ask for. */
+  /** Adds every network, and returns the cards that `-nic`, `-net nic` or QEMU's default ask for. */
   declare(): BoardCard[] {
     const { draft } = this;
     const options = draft.line.all('netdev', 'nic', 'net');
@@ -123,7 +125,7 @@ function addressesOf(properties: Properties): Record<'gateway' | 'dns' | 'guest'
   };
 }
 
-/** `[tcp]:[HOSTADDR]:HOSTPORT-[GUESTADDR]:GUESTPORT`. */
+/** Parses a `hostfwd` rule: `[tcp]:[HOSTADDR]:HOSTPORT-[GUESTADDR]:GUESTPORT`. */
 export function forwardOf(rule: string, guest: string, properties = new Properties('hostfwd', '')): ForwardPlan {
   const [, protocol, host, hostPort, to, guestPort] = /^(tcp|udp|):([\d.]*):(\d+)-([\d.]*):(\d+)$/.exec(rule) ?? [];
   if (!(Number(hostPort) <= 0xffff && Number(guestPort) <= 0xffff && Number(guestPort) > 0)) {

@@ -1,6 +1,4 @@
-/**
- * What devices refer to by id, other than drives, networks and character devices: `-object`, `-fsdev` and `-tpmdev`.
- */
+/** Handles `-object`, `-fsdev` and `-tpmdev`. These options declare things that a device then refers to by id. */
 import { propertiesOf } from '../line/line.js';
 import type { Properties } from '../line/properties.js';
 import type { Draft } from './draft.js';
@@ -17,7 +15,7 @@ export const OBJECT_TYPES = [
   'rng-random',
 ];
 
-/** Gives the size of each memory back end, by its id. */
+/** Handles each `-object`. Returns the size of each memory back end, keyed by its id. */
 export function declareObjects(draft: Draft, networks: Networks): Map<string, number | undefined> {
   const sizes = new Map<string, number | undefined>();
   for (const option of draft.line.all('object')) {
@@ -67,7 +65,7 @@ export function declareFolders(draft: Draft): Map<string, Omit<SharePlan, 'id'>>
   );
 }
 
-/** The TPM emulator's socket is not opened, because our own TPM replaces the emulator. */
+/** Handles `-tpmdev emulator`. Our own TPM replaces the external emulator, so the emulator's socket is never opened. */
 export function declareTpm(draft: Draft): void {
   for (const option of draft.line.all('tpmdev')) {
     const properties = propertiesOf(option, 'type');

@@ -1,14 +1,14 @@
-/** What a QEMU line asks for, as plain data: the machine, and what the host has to open for it. */
+/** A plan is what a QEMU command line asks for, as plain data: the machine, and what the host has to open for it. */
 import type { MachineDescription } from '../../../../devices/description.js';
 import type { ChardevSpec } from '../../../backends/chardev/spec.js';
 
 export interface DrivePlan {
-  /** The id of its device. */
+  /** The id of the drive's device. */
   id: string;
-  /** What the monitor calls it. */
+  /** The drive's name in the monitor. */
   name: string;
   path: string;
-  /** `fat` means that the path is a folder. If it is undefined, the format is detected from the content. */
+  /** `fat` means that the path is a folder. If this is undefined, the format is detected from the content. */
   format?: 'raw' | 'qcow2' | 'fat';
   writeThrough: boolean;
 }
@@ -34,7 +34,7 @@ export interface NetworkPlan {
   pcap?: string;
 }
 
-/** A device, or a monitor, on a character device. */
+/** Connects a guest device or a monitor to a character device. */
 export type Connection = { chardev: string } & (
   | { kind: 'uart'; id: string; index: number }
   | { kind: 'debugcon' | 'virtio-port'; id: string }

@@ -5,7 +5,10 @@ import { drawScreen } from './vga.js';
 /** The pause between one frame's drawing and the request for the next. */
 const FRAME_MILLISECONDS = 60;
 
-/** The display's panel. It shows text as text, so that it can be selected, and graphics on a canvas. It takes keys. */
+/**
+ * The panel that shows the guest's display and sends it key events. A text mode is shown as selectable HTML text, and a
+ * graphics mode on a canvas.
+ */
 export class DisplayView {
   readonly #panel = element('vga-panel');
   readonly #heldKeys = new Set<string>();
@@ -27,7 +30,7 @@ export class DisplayView {
     });
   }
 
-  /** Call once a new machine has been told to boot. */
+  /** Clears the display. Call this after a new machine has been told to boot. */
   restart(): void {
     element('vga').replaceChildren();
     element('picture').hidden = true;

@@ -4,13 +4,15 @@ import type { BootOptions } from '../../../options/options.js';
 import { element } from './dom.js';
 import type { ServedGuest, ServedImage } from './messages.js';
 
-/** Enough of an image to hold its partition table or its volume descriptors. */
+/**
+ * How many bytes of an image we read to recognise it. This covers its partition table or its ISO volume descriptors.
+ */
 const MEDIUM_BYTES = 2 ** 20;
 
 type Image = File | ServedImage;
 type Slot = 'kernel' | 'initrd';
 
-/** Each image is read again for each boot, so that a restart picks up a rebuilt kernel. */
+/** Reads an image's bytes. This is done again for each boot, so that a restart picks up a rebuilt kernel. */
 async function read(image: Image): Promise<Uint8Array> {
   if (image instanceof File) {
     const bytes = await image.arrayBuffer().catch(() => {

@@ -1,4 +1,4 @@
-/** What the server, the page and its worker say to each other. */
+/** The messages between the server, the page and the page's worker. */
 
 import type { Picture } from '../../../../devices/display/render.js';
 import type { TextScreen } from '../../../../devices/vga.js';
@@ -10,7 +10,7 @@ export interface ServedImage {
   url: string;
 }
 
-/** The server's guest.json: what the form starts with. */
+/** The content of the server's guest.json, which holds the form's initial values. */
 export interface ServedGuest {
   kernel: ServedImage;
   initrd: ServedImage[];
@@ -33,7 +33,7 @@ export type ToWorker =
   | { kind: 'boot'; options: BootOptions }
   | { kind: 'input'; bytes: Uint8Array; port: number }
   | { kind: 'break' }
-  /** `code` is that of a `KeyboardEvent`. */
+  /** `code` is the `KeyboardEvent.code` of the key. */
   | { kind: 'key'; code: string; isDown: boolean }
   /**
    * Asks for one `display` message. The page asks only while the display is shown, and after drawing the previous
@@ -47,7 +47,7 @@ export type ToWorker =
 export type FromWorker =
   | { kind: 'output'; bytes: Uint8Array }
   | { kind: 'status'; status: Status }
-  /** There is a picture only in a graphics mode. */
+  /** `picture` is set only in a graphics mode. */
   | { kind: 'display'; screen: TextScreen; picture?: Picture }
   | { kind: 'ended'; result: Result; report: string }
   | { kind: 'error'; message: string };

@@ -4,7 +4,7 @@ import { boot, formatResult, type Vm } from '../index.js';
 import type { FromWorker, ToWorker } from './messages.js';
 
 const STATUS_MILLISECONDS = 250;
-/** The guest waits while this many pieces of output are still to be drawn. */
+/** The guest is paused while the page has this many output messages that it has not drawn yet. */
 const MOST_UNDRAWN = 16;
 
 let machine: Promise<Vm> | undefined;
@@ -22,7 +22,7 @@ function onOutput(bytes: Uint8Array): Promise<void> | undefined {
 }
 
 function tellDisplay(vm: Vm): void {
-  // Stopping frees the machine, with its display.
+  // `vm.stop()` has freed the machine, so there is no display left to read.
   if (stopped) return;
   const screen = vm.textScreen();
   tell({ kind: 'display', screen, picture: screen.rows === 0 ? render(vm.scanout()) : undefined });
