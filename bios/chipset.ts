@@ -1,4 +1,6 @@
-/** How both firmwares drive the 8259s, the 8254 and the RTC: through their ports, as a guest would. */
+/**
+ * Helpers with which the PC BIOS and the UEFI program the 8259s, the 8254 and the RTC. They use port I/O, like a guest.
+ */
 import { PIT_HERTZ } from '../common/time.js';
 import type { Platform } from './firmware.js';
 

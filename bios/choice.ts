@@ -9,10 +9,12 @@ export type FirmwareChoice =
   | { firmware: 'rom'; rom: NamedBytes }
   | { firmware: 'pc'; image: BiosImage; entry: Entry }
   | { firmware: 'pc'; image?: undefined }
-  /** Without an image, the UEFI starts the default program of the ESP, or boots the drives. */
+  /** Without an image, the UEFI starts the default program of the EFI system partition (ESP), or boots the drives. */
   | { firmware: 'uefi'; image?: KernelImage };
 
-/** Throws an `InputError` for options that contradict each other or the image. */
+/**
+ * Chooses the firmware. Throws an `InputError` if the options contradict each other or do not suit the kernel image.
+ */
 export function chooseFirmware(request: BootRequest): FirmwareChoice {
   const { rom, kernel } = request;
   const efiOption = givenEfiOption(request);
@@ -40,8 +42,8 @@ export function chooseFirmware(request: BootRequest): FirmwareChoice {
 }
 
 /**
- * A drive's boot loader chooses the kernel and its arguments, so these options would have no effect. They are refused
- * instead of being silently ignored.
+ * Refuses the options that describe a kernel or its arguments. In a boot from a drive, the drive's boot loader chooses
+ * the kernel and its arguments, so these options would be silently ignored.
  */
 function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupData, dtb, hooks }: BootRequest): void {
   const given = {
@@ -62,7 +64,8 @@ function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupDa
 
 /**
  * Whether the firmware offers drives, PCI services and the PS/2 keyboard. It leaves them out when a kernel is booted
- * directly on the `minimal` board, because a kernel's log and instruction count there must not change between releases.
+ * directly on the `minimal` board. They would change the kernel's log and instruction count, which on that board must
+ * stay the same between releases.
  */
 export function hasFullFirmware({ board, bootOrder }: MachineDescription): boolean {
   return board !== 'minimal' || bootOrder !== undefined;

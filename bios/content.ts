@@ -1,10 +1,13 @@
-/** Large files are copied to guest RAM in pieces. Reading a file whole first would double the host's page faults. */
+/**
+ * File content that is either in memory or read on demand. A large file is copied to guest RAM in pieces, because
+ * reading it into one buffer first would double the host's page faults.
+ */
 import type { NamedBytes } from './firmware.js';
 
 /** Bytes that are read only when they are needed. */
 export interface Unread {
   readonly length: number;
-  /** The caller keeps the range within `length`. */
+  /** Fills `into` with the bytes from `start`. The caller must keep the range within `length`. */
   read(start: number, into: Uint8Array): void;
 }
 
@@ -16,7 +19,7 @@ export function contentOf(file: NamedBytes): Content {
   return file.unread ?? file.bytes;
 }
 
-/** Up to `length` bytes, fewer where the content ends. */
+/** Reads `length` bytes from `start`, or fewer if the content ends first. */
 export function bytesOf(content: Content, start = 0, length = content.length): Uint8Array {
   if (!('read' in content)) return content.subarray(start, start + length);
   const bytes = new Uint8Array(Math.max(Math.min(length, content.length - start), 0));
@@ -30,7 +33,7 @@ export function partOf(content: Content, start: number, length = content.length 
   return { length, read: (offset, into) => content.read(start + offset, into) };
 }
 
-/** The pieces share one buffer, so each is valid only until the next is taken. */
+/** Yields the content in pieces. The pieces share one buffer, so each is valid only until the next is yielded. */
 export function* piecesOf(content: Content): Generator<Uint8Array> {
   if (!('read' in content)) {
     yield content;

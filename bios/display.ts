@@ -1,6 +1,6 @@
 /**
- * The Bochs display of the `pc` and `q35` boards, which both firmwares drive through its DISPI registers and its frame
- * buffer.
+ * The Bochs display of the `pc` and `q35` boards. The PC BIOS and the UEFI both drive it through its DISPI registers
+ * and its frame buffer.
  */
 import { KIB } from '../common/numbers.js';
 import type { Platform } from './firmware.js';
@@ -83,7 +83,7 @@ export class Display {
     this.set({ enable: 0 });
     this.set({ width, height, depth, bank: 0, enable: ENABLE.on | flags });
     this.set({ virtualWidth: width, xOffset: 0, yOffset: 0 });
-    // Clearing the screen is slow on the host, so the guest is charged time for it.
+    // Setting a mode clears the screen, which is slow on the host. Let guest time pass in proportion, one tick a byte.
     this.platform.idle(width * height * bytesPerPixel(depth));
   }
 }

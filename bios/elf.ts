@@ -96,7 +96,7 @@ export interface ElfSymbol {
   name: string;
   address: bigint;
   size: number;
-  /** One of `STT`, or a higher value. */
+  /** The symbol's type. `STT` names only the lowest values, and others can occur. */
   type: number;
   /** Absent for an undefined or absolute symbol. */
   section?: ElfSection;
@@ -108,7 +108,7 @@ const X86_MACHINES = [3, 62];
 const OTHER_MACHINES: Record<number, string> = { 8: 'MIPS', 21: 'PowerPC', 40: 'ARM', 183: 'ARM64', 243: 'RISC-V' };
 const MAX_SEGMENTS = 256;
 const MAX_NAME_LENGTH = 4096;
-/** The limit on a string table that is decoded whole. It is about half the length of the longest JavaScript string. */
+/** The size limit for decoding a string table into one string. It is about half of V8's maximum string length. */
 const LONGEST_TEXT = 2 ** 28;
 
 export function isElfFile(file: NamedBytes): boolean {
@@ -116,8 +116,8 @@ export function isElfFile(file: NamedBytes): boolean {
 }
 
 /**
- * Returns a range of the file, and refuses a file that ends before the range does. Only that range is read, as most of
- * a vmlinux is debug information that is never needed.
+ * Reads a range of the file, and throws if the file ends before the range does. The rest of the file stays unread,
+ * because most of a vmlinux is debug information that is never needed.
  */
 export function elfBytes(file: NamedBytes, offset: number, size: number): Uint8Array {
   requireRange(file, offset, size);
@@ -204,12 +204,16 @@ export function readSymbolTable(file: NamedBytes): SymbolTable | undefined {
   return { bits, sections, entries: sectionBytes(file, table), names: sectionBytes(file, sections[table.link]) };
 }
 
-/** The entries of the symbol table, optionally only those of one type. The table is read immediately. */
+/**
+ * Iterates over the file's symbols, or only those of `onlyType`. The file is read at the call, not during iteration.
+ */
 export function readElfSymbols(file: NamedBytes, onlyType?: number): Iterable<ElfSymbol> {
   return decodeSymbols(readSymbolTable(file), onlyType);
 }
 
-/** Each symbol is decoded only when the iterator reaches it, as a vmlinux has over 100,000. */
+/**
+ * Iterates over a table's symbols. Each is decoded only when the iterator reaches it, as a vmlinux has over 100,000.
+ */
 export function decodeSymbols(table: SymbolTable | undefined, onlyType?: number): Iterable<ElfSymbol> {
   if (!table) return [];
   const { bits, sections, entries } = table;

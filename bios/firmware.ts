@@ -1,7 +1,7 @@
 /**
  * The interface between the machine and its firmware. `planFirmware` (bios/plan.ts) reads and checks the input without
- * touching a machine. The host then builds a machine with the plan's sizes, calls `create`, and calls `powerOn` after
- * each CPU reset.
+ * touching a machine, and returns a `FirmwarePlan`. The host then builds a machine with the plan's RAM and ROM sizes,
+ * calls the plan's `create` to get the `Firmware`, and calls `powerOn` after each CPU reset.
  */
 import type { LaunchOptions } from '../common/txt/options.js';
 import type { ProgrammedAddresses, StockFirmware } from '../devices/board.js';
@@ -33,7 +33,10 @@ export const MAX_FILE_SIZE = 2 ** 31 - 1;
 
 export type Entry = '16' | '32' | '64' | 'efi' | 'efi-handover' | 'multiboot2' | 'pvh';
 
-/** Machine code for the boot protocol's two hooks. The loader places it and points the header at it. */
+/**
+ * Machine code for the two hooks of the Linux boot protocol. The loader copies the code to guest memory, and stores its
+ * address in the kernel's setup header.
+ */
 export interface BootHooks {
   /** 16-bit code, far-called just before the switch to protected mode. It ends with RETF. */
   realmodeSwtch?: Uint8Array;
@@ -44,9 +47,9 @@ export interface BootHooks {
 export interface BootRequest {
   /** In bytes. */
   memory: number;
-  /** How the board splits its RAM around the addresses of devices. By default, as the `minimal` board does. */
+  /** How the board splits its RAM below and above 4 GiB. The default is the `minimal` board's rule. */
   ramRule?: RamRule;
-  /** Whether the board is one of QEMU's, on which `rom` is stock firmware. */
+  /** Whether the board is `pc` or `q35`. On those boards, `rom` is taken to be stock firmware, such as SeaBIOS. */
   hasChipset?: boolean;
   kernel?: NamedBytes;
   initrds: readonly NamedBytes[];
@@ -73,7 +76,7 @@ export interface BootRequest {
   readFile?: (path: string) => NamedBytes;
 }
 
-/** What the firmware's tables are made from. */
+/** The facts about the machine from which the firmware builds its tables, such as the ACPI tables. */
 export interface MachineFacts {
   readonly machine: MachineDescription;
   readonly board: BoardLayout;
@@ -90,33 +93,38 @@ export interface Platform extends MachineFacts {
   /** The drives, in the order of the machine's description. The disk controllers use these same objects. */
   readonly drives: readonly Drive[];
   readonly fwCfg?: FwCfg;
+  /** Where the guest or its firmware has currently mapped the power management ports and ECAM. */
   readonly programmed: Readonly<ProgrammedAddresses>;
   readonly tpm?: Tpm;
   readonly txt?: TxtChipset;
-  /** The devices, as the guest reaches them: the PICs, the PIT, the UART, the CMOS, A20 and so on. */
+  /**
+   * Port I/O and MMIO. These reach the devices (PICs, PIT, UART, CMOS, A20 and so on) just as a guest's accesses do.
+   */
   readPort(port: number, size: 1 | 2 | 4): number;
   writePort(port: number, size: 1 | 2 | 4, value: number): void;
   readMmio(address: number, size: 1 | 2 | 4): number;
   writeMmio(address: number, size: 1 | 2 | 4, value: number): void;
   /**
-   * Direct access to the console, whatever state the UART is in. `readSerial` takes a waiting byte, if there is one.
+   * Direct access to the console, whatever state the UART is in. `readSerial` removes and returns the next input byte,
+   * if one is waiting.
    */
   writeSerial(bytes: Uint8Array): void;
   readSerial(): number | undefined;
-  /** Guest time since power-on, and the RTC's time in milliseconds since 1970. */
+  /** `ticks` is the guest time since power-on. `wallClock` is the RTC's time, in milliseconds since 1970. */
   ticks(): number;
   wallClock(): number;
   /**
-   * Lets guest time pass with no instruction run. Timers that become due in that time fire after `trap` has returned.
+   * Lets guest time pass with no instruction run. Timers that become due in that time fire after `Firmware.trap` has
+   * returned.
    */
   idle(ticks: number): void;
   /** Random bytes, derived from the run's seed. */
   randomBytes(count: number): Uint8Array;
   reset(): void;
   powerOff(): void;
-  /** The first EFI program has returned, or the firmware cannot go on. Ends the run. */
+  /** Ends the run, because the first EFI program has returned or the UEFI cannot go on. */
   efiExit(success: boolean, message: string): void;
-  /** No drive of the boot order has booted. Ends the run. */
+  /** Ends the run, because no drive in the boot order could boot. */
   bootFailed(message: string): void;
   /** Names the stage that the boot has reached, for failure reports. */
   stage(name: string): void;
@@ -126,7 +134,10 @@ export interface Platform extends MachineFacts {
   readonly trace: Partial<Record<'bios' | 'efi' | 'tpm' | 'launch', (line: string) => void>>;
 }
 
-/** Plain data, made of JSON values and byte arrays. `kind` tells `resumeFirmware` which firmware saved it. */
+/**
+ * The firmware's part of a snapshot. It is plain data, made of JSON values and byte arrays. `kind` tells
+ * `resumeFirmware` (bios/plan.ts) which firmware saved it.
+ */
 export interface FirmwareState {
   kind: 'pc' | 'rom' | 'stock' | 'uefi';
   ram: RamSplit;
@@ -135,11 +146,14 @@ export interface FirmwareState {
 }
 
 export interface Firmware {
-  /** Writes the ROM. The CPU and the devices have just been reset, and the CPU starts at the reset vector. */
+  /** Fills the ROM. It is called just after the CPU and the devices are reset, before the reset vector runs. */
   powerOn(): void;
-  /** The guest wrote to `FIRMWARE_PORT` (bios/layout.ts). RIP is past the OUT, and any register may be changed. */
+  /**
+   * Called when the guest writes to `FIRMWARE_PORT` (bios/layout.ts), which is how the ROM's code calls the firmware on
+   * the host. RIP is already past the OUT, and the firmware may change any register.
+   */
   trap(): void;
-  /** Throws an `InputError` if the firmware's state cannot be saved at this moment. */
+  /** Returns the firmware's state for a snapshot. Throws an `InputError` if it cannot be saved at this moment. */
   save(): FirmwareState;
   /** Called in place of `powerOn` when memory, ROM included, comes from a snapshot. */
   load(state: FirmwareState): void;
@@ -147,7 +161,7 @@ export interface Firmware {
 
 export interface FirmwarePlan {
   ram: RamSplit;
-  /** See `CoreConfig.romSize`. */
+  /** The size of the ROM in bytes. See `CoreConfig.romSize`. */
   romSize: number;
   stockFirmware?: StockFirmware;
   create(platform: Platform): Firmware;

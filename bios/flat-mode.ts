@@ -16,7 +16,7 @@ export interface Selectors {
   data: number;
 }
 
-/** Descriptor bits 40 to 55. */
+/** The segment attributes, which are bits 40 to 55 of a descriptor. */
 const FLAT_CODE = { 32: 0xc09b, 64: 0xa09b } as const;
 const FLAT_DATA = 0xc093;
 const LIMIT_HIGH = 0x0f00;
@@ -46,7 +46,7 @@ export function loadFlatSegments(cpu: Processor, bits: 32 | 64, { code, data }: 
   cpu.setSegment('cs', flat(code, FLAT_CODE[bits]));
 }
 
-/** A PML4, a PDPT, and a page directory for each GiB. */
+/** The size of the tables that `identityMap` builds: one PML4, one PDPT, and one page directory per GiB. */
 export function identityMapSize(gibibytes: number): number {
   return (2 + gibibytes) * PAGE;
 }

@@ -1,4 +1,4 @@
-/** A US keyboard in scan code set 1, which is what the 8042 delivers. Both firmwares decode keys with it. */
+/** A US keyboard in scan code set 1, which is the set that the 8042 delivers. The PC BIOS and the UEFI both use it. */
 
 export const SCAN = {
   escape: 0x01,
@@ -19,7 +19,7 @@ export const SCAN = {
   f12: 0x58,
 } as const;
 
-/** Set in the code of a key that is released. */
+/** The bit that is set in a scan code when the key is released. */
 export const RELEASE = 0x80;
 /** The byte before the code of a key that the PC/AT's keyboard did not have. */
 export const EXTENDED_PREFIX = 0xe0;

@@ -12,12 +12,18 @@ export const BIOS_DATA_SIZE = 0x100;
 /** A boot sector is loaded here, and its stack grows down from here. */
 export const BOOT_SECTOR = 0x7c00;
 
-/** The caller's code for the boot protocol's hooks. It lies below 0x1000, because a zImage moves itself to 0x1000. */
+/**
+ * The code that the user supplies for the Linux boot protocol's hooks (`BootHooks`). It lies below 0x1000, because a
+ * zImage moves itself to 0x1000.
+ */
 export const REAL_MODE_HOOK = 0x800;
 export const CODE32_HOOK = 0xc00;
 export const HOOK_SIZE = 0x400;
 
-/** For kernels entered in protected or long mode. Linux does not touch the first 64 KiB before it has loaded its own tables. */
+/**
+ * The GDT for a kernel that is entered in protected or long mode. The page tables, boot_params and the stack follow.
+ * They are safe here, because Linux does not touch the first 64 KiB before it has loaded its own tables.
+ */
 export const BOOT_GDT = 0x1000;
 /**
  * A PML4, a PDPT and five page directories. They identity-map the first 5 GiB with 2 MiB pages, and any RAM above that
@@ -28,17 +34,20 @@ export const BOOT_PARAMS = 0x9000;
 export const BOOT_STACK = 0xa000;
 export const BOOT_STACK_TOP = 0xb000;
 
-/** Real-mode setup code goes as low as it can, away from the EBDA. */
+/** The usual address of Linux's real-mode setup code. It is as low as possible, to keep clear of the EBDA. */
 export const SETUP_LOW = 0x10000;
-/** The fixed addresses of a zImage's kernel, and of the setup code of a zImage or of a protocol before 2.02. */
+/**
+ * `ZIMAGE_KERNEL` is the fixed address of a zImage's kernel. `SETUP_HIGH` is the fixed address of the setup code, for a
+ * zImage and for any image with a boot protocol before 2.02.
+ */
 export const ZIMAGE_KERNEL = 0x10000;
 export const SETUP_HIGH = 0x90000;
 /** Setup code at `SETUP_HIGH` must end below this address, because real BIOSes use the memory from here up. */
 export const SETUP_HIGH_END = 0x9a000;
 
-/** The last KiB of conventional memory. INT 12h reports what lies below it. */
+/** The EBDA takes the last KiB of conventional memory. INT 12h reports the size of the memory below it. */
 export const EXTENDED_BIOS_DATA_AREA = 0x9fc00;
-/** The tables of the first two hard disks, which INT 41h and INT 46h point at. */
+/** The parameter tables of the first two hard disks. Interrupt vectors 41h and 46h point at them. */
 export const FIXED_DISK_PARAMETERS = EXTENDED_BIOS_DATA_AREA + 0x3d;
 export const CONVENTIONAL_END = 0xa0000;
 export const VGA_END = 0xc0000;
@@ -55,8 +64,8 @@ export const SMBIOS_TABLE = 0xf8080;
 export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
 /**
- * Guests search the ROM for the BIOS32 Service Directory. Its entry point and the 32-bit PCI BIOS entry point follow
- * it.
+ * The BIOS32 Service Directory, which guests find by searching the ROM. The next two addresses are the entry points of
+ * the directory and of the 32-bit PCI BIOS.
  */
 export const BIOS_32_DIRECTORY = 0xfd000;
 export const BIOS_32_ENTRY = 0xfd010;
@@ -67,7 +76,9 @@ export const KEYBOARD_SERVICE_ENTRY = 0xfe82e;
 export const KEYBOARD_HANDLER = 0xfe987;
 export const DISKETTE_PARAMETERS = 0xfefc7;
 export const CGA_FONT = 0xffa6e;
-/** Where the keyboard's interrupt handler passes a scan code to the firmware. */
+/**
+ * The address of the OUT with which the keyboard's interrupt handler passes a scan code to the firmware on the host.
+ */
 export const KEYBOARD_TRAP = KEYBOARD_HANDLER + 10;
 /** The reset vector jumps here, as on the IBM PC. */
 export const POST_ENTRY = 0xfe05b;
@@ -75,7 +86,7 @@ export const RESET_VECTOR = 0xffff0;
 
 /** Where RAM resumes after the ROM, and where a bzImage goes unless it is relocated. */
 export const EXTENDED_MEMORY = 0x100000;
-/** The ACPI tables take the top of low RAM, and the page above them holds the FACS. */
+/** The top of the RAM below 4 GiB holds the ACPI tables, and above them one page of ACPI NVS memory for the FACS. */
 export const ACPI_TABLES_SIZE = 0xf000;
 export const ACPI_NVS_SIZE = 0x1000;
 /**

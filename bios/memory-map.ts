@@ -1,4 +1,4 @@
-/** The one memory map behind INT 12h, INT 15h, the zero page and Multiboot. */
+/** The PC BIOS's memory map. INT 12h, INT 15h, Linux's boot_params and the Multiboot information all derive from it. */
 
 import { InputError } from '../common/input-error.js';
 import { alignDown, formatSize, KIB, MIB, PAGE } from '../common/numbers.js';
@@ -17,11 +17,11 @@ import {
   LOW_RAM_LIMIT,
 } from './layout.js';
 
-/** Bytes of RAM from address 0, and from 4 GiB. */
+/** The sizes in bytes of the two parts of RAM. `low` starts at address 0, and `high` starts at 4 GiB. */
 export interface RamSplit {
   low: number;
   high: number;
-  /** The top of low RAM is set aside for Intel TXT. */
+  /** Set if the top of low RAM is reserved for Intel TXT. */
   txt?: true;
 }
 
@@ -38,7 +38,7 @@ export interface MemoryRange extends Range {
 
 export const e820Entry = struct({ start: address64(0), size: address64(8), type: u32(16) });
 
-/** Without a rule, RAM is split as on the default board. */
+/** Splits RAM into a low and a high part. Without `rule`, it is split as on the default board. */
 export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, low: LOW_RAM_LIMIT }): RamSplit {
   if (memory < MIN_MEMORY) {
     throw new InputError(`the firmware needs 2 MiB, and the guest has ${formatSize(memory)}. Try --memory 2M.`);
@@ -48,7 +48,10 @@ export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, 
   return { low, high: total - low };
 }
 
-/** The error for a guest with too little RAM. Sizes are in bytes. It suggests `roomy`, rounded up to a power of two. */
+/**
+ * The error for a guest with too little RAM. Sizes are in bytes. `needed` is the minimum, and `roomy` is a comfortable
+ * size, which the message suggests after rounding it up to a power of two.
+ */
 export function tooLittleMemory(
   name: string,
   { withInitrd, needed, roomy, memory }: { withInitrd: boolean; needed: number; roomy: number; memory: number },
@@ -70,7 +73,7 @@ export function facsAddress(ram: RamSplit): number {
   return txtRegionAddress(ram) - ACPI_NVS_SIZE;
 }
 
-/** Without TXT, the region is empty, and its address is the end of low RAM. */
+/** The address of `TXT_REGION`. Without TXT, the region is empty, and its address is the end of low RAM. */
 export function txtRegionAddress({ low, txt }: RamSplit): number {
   return txt ? low - TXT_REGION.size : low;
 }
@@ -79,7 +82,7 @@ export function withTxt(ram: RamSplit, { txt }: { txt?: boolean }): RamSplit {
   return txt ? { ...ram, txt } : ram;
 }
 
-/** In ascending order. */
+/** The E820 map, in ascending order of address. */
 export function memoryMap(ram: RamSplit): MemoryRange[] {
   const map: MemoryRange[] = [
     { start: 0, size: EXTENDED_BIOS_DATA_AREA, type: 'usable' },

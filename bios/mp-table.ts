@@ -36,14 +36,14 @@ const tableHeader = struct(
   44,
 );
 
-/** A PCI interrupt pin, from 0 for INTA, and the I/O APIC input that it is wired to. */
+/** A PCI interrupt pin (0 is INTA), and the I/O APIC input that it is wired to. */
 interface PciRoute {
   slot: number;
   pin: number;
   input: number;
 }
 
-/** The board has already written each function's IRQ to its interrupt line register. */
+/** Finds the routes by reading each PCI function's Interrupt Line register, which the board has already filled in. */
 function pciRoutes({ board, readPort, writePort }: Platform): PciRoute[] {
   const { configPort } = board.pci;
   const routes = new Map<number, PciRoute>();

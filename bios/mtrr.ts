@@ -1,4 +1,4 @@
-/** Sets the memory types as a PC's firmware does, the same on every CPU. */
+/** Programs the MTRRs as a PC's firmware does, with the same values on every CPU. */
 import { HIGH_MEMORY } from '../common/physical-map.js';
 import type { Platform } from './firmware.js';
 import { LOW_RAM_LIMIT } from './layout.js';

@@ -1,4 +1,4 @@
-/** PCI configuration space, as both firmwares reach it: through the ports of configuration mechanism 1. */
+/** PCI configuration space, which the PC BIOS and the UEFI reach through the ports of configuration mechanism 1. */
 import type { Platform } from './firmware.js';
 
 export const PCI = {
@@ -24,7 +24,9 @@ export interface Bar {
 const BAR_COUNT = 6;
 const DECODING = 3;
 
-/** One function. Its `address` has the bus in bits 15 to 8, the slot in bits 7 to 3, and the function below those. */
+/**
+ * A PCI function. Its `address` has the bus in bits 15 to 8, the slot in bits 7 to 3, and the function in bits 2 to 0.
+ */
 export class PciFunction {
   constructor(
     private readonly platform: Platform,
@@ -63,7 +65,7 @@ export class PciFunction {
     return { space: value & 1 ? 'io' : 'memory', start, size: (mask & -mask) >>> 0, is64Bit: is64Bit(at) };
   }
 
-  /** Returns the data port for the register. */
+  /** Selects a register through the address port, and returns the data port at which the register can be accessed. */
   #select(register: number): number {
     const { configPort } = this.platform.board.pci;
     this.platform.writePort(configPort, 4, (ENABLE | (this.address << 8) | (register & 0xfc)) >>> 0);
@@ -71,7 +73,7 @@ export class PciFunction {
   }
 }
 
-/** Every function of the machine. The boards have one bus. */
+/** Lists the machine's PCI functions. Only bus 0 is scanned, as no board has another bus. */
 export function pciFunctions(platform: Platform): PciFunction[] {
   const isPresent = (it: PciFunction): boolean => it.read(PCI.vendor, 2) !== ABSENT;
   return Array.from({ length: 32 }).flatMap((_, slot) => {

@@ -1,4 +1,7 @@
-/** Plans the firmware for a request or a snapshot. The code for the UEFI and for stock firmware is loaded on use. */
+/**
+ * Chooses and prepares the firmware for a boot request or a snapshot, as a `FirmwarePlan` (bios/firmware.ts). The
+ * modules for the UEFI and for stock firmware are imported only when needed.
+ */
 
 import { chooseFirmware } from './choice.js';
 import type { BootRequest, FirmwarePlan, FirmwareState } from './firmware.js';

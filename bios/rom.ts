@@ -33,8 +33,8 @@ export function planRom({ name, bytes }: NamedBytes, request: BootRequest): Firm
 }
 
 /**
- * A restored machine needs no ROM file. The guest cannot write to the ROM, so the copy in the machine's memory survives
- * a reboot.
+ * The plan for a machine that is restored from a snapshot. It needs no ROM file: the snapshot's memory includes the
+ * ROM, and that copy is still intact at a reboot because the guest cannot write to it.
  */
 export function resumeRom(state: FirmwareState): FirmwarePlan {
   return romPlan(state, new Uint8Array(0));

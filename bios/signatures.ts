@@ -16,13 +16,16 @@ const COMPRESSIONS = {
 const PE_OFFSET_FIELD = 0x3c;
 const SETUP_HEADER_MAGIC = 0x202;
 
-/** A header is `words` 32-bit words whose sum is zero. It must lie in the file's first `within` bytes. */
+/**
+ * How to find each Multiboot version's header. It starts with `words` 32-bit words whose sum is zero, and must lie in
+ * the file's first `within` bytes.
+ */
 const MULTIBOOT_HEADERS = {
   1: { magic: 0x1badb002, words: 3, within: 8192, alignment: 4 },
   2: { magic: 0xe85250d6, words: 4, within: 32768, alignment: 8 },
 };
 
-/** How much of a file's start the functions here need. */
+/** The number of bytes from the start of a file that the functions in this module need. */
 export const SIGNATURE_BYTES = 0x9000;
 
 export function compressionOf(bytes: Uint8Array): string | undefined {
@@ -53,7 +56,7 @@ export function findMultibootHeader(bytes: Uint8Array, version: 1 | 2): number |
 
 /** Whether a file starts like a bzImage, an ELF file, an EFI program or a Multiboot kernel. */
 export function looksLikeKernel(start: Uint8Array): boolean {
-  // An archive may have a kernel among its first files.
+  // A cpio archive can have a kernel among its first files, whose header would match the tests below.
   if (isCpio(start)) return false;
   const isMultiboot = (findMultibootHeader(start, 1) ?? findMultibootHeader(start, 2)) !== undefined;
   return isMultiboot || hasSetupHeader(start) || isElf(start) || hasMagic(start, 0, 'MZ');
@@ -71,7 +74,10 @@ export function hasElToritoRecord(bytes: Uint8Array): boolean {
   return hasMagic(bytes, 0x8800, '\0CD001\x01EL TORITO SPECIFICATION');
 }
 
-/** qcow, QED, VMDK, VHDX, VHD and Parallels. The disk's back end reads qcow2, and says how to convert the others. */
+/**
+ * The magic numbers of qcow, QED, VMDK, VHDX, VHD and Parallels images. Of these, the disk back end reads only qcow2.
+ * For the other formats, it tells the user how to convert the image.
+ */
 const DISK_CONTAINERS = [
   'QFI\xfb',
   'QED\0',
@@ -114,7 +120,10 @@ const FOREIGN_KERNELS: readonly [offset: number, magic: string, what: string][] 
   [0x24, '\x18\x28\x6f\x01', 'an ARM zImage'],
 ];
 
-/** Names a kernel for another architecture. Most of them are PE files too. */
+/**
+ * Names the file's kind if it is a kernel for another architecture. Call this before `isPe`, as most such kernels are
+ * PE files too.
+ */
 export function foreignKernel(bytes: Uint8Array): string | undefined {
   return FOREIGN_KERNELS.find(([offset, magic]) => hasMagic(bytes, offset, magic))?.[2];
 }

@@ -39,7 +39,8 @@ const entryPoint = struct({
 });
 
 /**
- * A string is stored after the structure, and its field holds the string's number. An empty string gets the number 0.
+ * The value of a structure's field: a string or raw bytes. A string is stored after the structure, and the field holds
+ * the string's number. An empty string gets the number 0.
  */
 type Value = string | ArrayLike<number>;
 
@@ -58,7 +59,10 @@ function handle(type: number, index = 0): Uint8Array {
   return word((type << 8) | index);
 }
 
-/** The fields are laid out in the order given. Their names are only for the reader. */
+/**
+ * Encodes one SMBIOS structure. The fields are laid out in the order given, and their names serve only as
+ * documentation.
+ */
 function structure(type: number, fields: Record<string, Value>, index = 0): Uint8Array {
   const strings: Uint8Array[] = [];
   const body = concat(
@@ -69,7 +73,7 @@ function structure(type: number, fields: Record<string, Value>, index = 0): Uint
   return concat([[type, 4 + body.length], handle(type, index), body, ...strings, strings.length ? [0] : [0, 0]]);
 }
 
-/** The fields that the machine's description sets, by the names in common/smbios-fields.ts. */
+/** The SMBIOS fields that the user has set in the machine's description. common/smbios-fields.ts lists their names. */
 class GivenFields {
   constructor(private readonly devices: readonly DeviceDescription[]) {}
 
@@ -143,7 +147,9 @@ function systemInformation(given: GivenFields): Uint8Array[] {
   ];
 }
 
-/** The base board and the OEM strings exist only where the description has fields for them. */
+/**
+ * The baseboard (type 2) and OEM strings (type 11) structures. Each exists only if the user has set one of its fields.
+ */
 function optionalStructures(given: GivenFields): Uint8Array[] {
   const [hostingBoard, motherboard] = [1, 0x0a];
   const { manufacturer = '', product = '', version = '', serial = '', asset = '', location = '' } = given.of(2);
@@ -157,7 +163,7 @@ function optionalStructures(given: GivenFields): Uint8Array[] {
   ];
 }
 
-/** The CPUs are the cores of one socket. */
+/** The processor structure (type 4), which presents the machine's CPUs as the cores of one socket. */
 function processorInformation(cpus: number): Uint8Array {
   const [centralProcessor, populatedAndEnabled, has64Bits, multiCore] = [3, 0x41, 1 << 2, 1 << 3];
   const megahertz = word(TICKS_PER_SECOND / 1e6);

@@ -41,7 +41,7 @@ function packageLength(length: number, extraBytes: number): Aml {
   return concat([[(extraBytes << 6) | (length & 0xf)], littleEndian(length >> 4, extraBytes)]);
 }
 
-/** Puts a length before the parts. The length includes its own bytes. */
+/** Joins the parts and puts a PkgLength before them. The encoded length counts the PkgLength's own bytes too. */
 function withLength(parts: readonly ArrayLike<number>[]): Aml {
   const body = concat(parts);
   let extra = body.length + 1 < 64 ? 0 : 1;
@@ -66,7 +66,7 @@ export function string(text: string): Aml {
   return concat([[0x0d], utf8(text), [0]]);
 }
 
-/** An ID such as PNP0501: three letters of five bits each and four hexadecimal digits, all big-endian. */
+/** Encodes an EISA ID such as PNP0501: three letters of five bits each and four hexadecimal digits, all big-endian. */
 export function eisaId(id: string): Aml {
   const vendor = [...id.slice(0, 3)].reduce((bits, letter) => (bits << 5) | (letter.charCodeAt(0) - 0x40), 0);
   const product = Number.parseInt(id.slice(3), 16);
@@ -118,7 +118,7 @@ export function isLess(left: Aml, right: Aml): Aml {
   return concat([[LESS_OP], left, right]);
 }
 
-/** Names four bytes of a buffer. */
+/** ASL's `CreateDWordField`, which gives the name `text` to four bytes of a buffer. */
 export function dwordField(source: Aml, offset: number, text: string): Aml {
   return concat([[CREATE_DWORD_FIELD_OP], source, integer(offset), path(text)]);
 }
@@ -128,7 +128,7 @@ export function pciConfigRegion(text: string, offset: number, size: number): Aml
   return concat([REGION_OP, path(text), [PCI_CONFIG_SPACE], integer(offset), integer(size)]);
 }
 
-/** Names single bytes of a region. The offsets have to ascend. */
+/** ASL's `Field`, which names single bytes of an operation region. `fields` must be in ascending order of offset. */
 export function byteFields(region: string, fields: readonly { name: string; offset: number }[]): Aml {
   const list = fields.flatMap((field, index) => {
     const gapBits = 8 * (field.offset - (index === 0 ? 0 : fields[index - 1].offset + 1));

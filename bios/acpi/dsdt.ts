@@ -26,7 +26,7 @@ const ADDRESS_SPACE_END = 2 ** 40;
 /** The length of an EISA ID, such as PNP0501. An ACPI ID, such as MSFT0101, is longer and is stored as a string. */
 const EISA_ID_LENGTH = 7;
 
-/** The definition block: the processors, the PCI root bridge with the legacy devices below it, and soft-off. */
+/** Builds the DSDT's AML: the processors, the PCI root bridge with its legacy devices, and the soft-off state (S5). */
 export function definitionBlock(facts: MachineFacts): Aml {
   const { board, acpi, machine } = facts;
   const devices = acpi.flatMap((fragment) => fragment.devices ?? []);
@@ -78,8 +78,8 @@ function rootBridge(facts: MachineFacts, children: readonly Aml[]): Aml {
 }
 
 /**
- * The ranges in which memory BARs may lie, as [start, end]. On the `pc` and `q35` boards, stock firmware may put a BAR
- * at any free address.
+ * The ranges in which memory BARs may lie, as [start, end]. On the `pc` and `q35` boards (the boards with `pirq`), the
+ * ranges include all free addresses above RAM, because stock firmware may put a BAR anywhere there.
  */
 function barWindows({ board, machine }: MachineFacts): [number, number][] {
   const { memoryWindow: own, ecam, pirq } = board.pci;

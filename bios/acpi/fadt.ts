@@ -29,7 +29,7 @@ const fadt = struct(
   276,
 );
 
-/** Offsets from the event block. See `BoardLayout.power`. */
+/** The offsets of the PM1 control port and the PM timer port from the PM1 event block. See `BoardLayout.power`. */
 const PM_PORTS = { control: 4, timer: 8 };
 
 const LEGACY_DEVICES = 1 << 0;
@@ -52,7 +52,7 @@ function bytePort(port: number): Uint8Array {
   return concat([[1, 8, 0, 1], littleEndian(port, 8)]);
 }
 
-/** The whole table, with its header still zero. */
+/** Builds the FADT. The result has room for the table header, which is left zero. */
 export function fixedDescription({ power, reset, rtc }: BoardLayout, facs: number, dsdt: number): Uint8Array {
   const absent = (power.hasButton ? 0 : NO_FIXED_POWER_BUTTON) | NO_FIXED_SLEEP_BUTTON | NO_FIXED_RTC_WAKE;
   return fadt.encode({

@@ -1,4 +1,6 @@
-/** The ACPI tables, linked together. The PC BIOS and the UEFI differ only in where they put them. */
+/**
+ * Builds the ACPI tables and links them together. The PC BIOS and the UEFI use the same tables at different addresses.
+ */
 
 import { checksum, concat, littleEndian } from '../../common/bytes.js';
 import { alignUp } from '../../common/numbers.js';

@@ -20,7 +20,7 @@ function override(irq: number, gsi: number, flags: number): Uint8Array {
   return entry('sourceOverride', [ISA_BUS, irq], littleEndian(gsi, 4), littleEndian(flags, 2));
 }
 
-/** The MADT after its header. */
+/** Builds the body of the MADT, which is everything after the table header. */
 export function interruptControllers({ localApic, ioApic, pit, power, pci }: BoardLayout, cpus: number): Uint8Array {
   const firstGsi = 0;
   return concat([

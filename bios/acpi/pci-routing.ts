@@ -1,4 +1,4 @@
-/** How the DSDT tells the operating system where each PCI interrupt pin leads. */
+/** The part of the DSDT that tells the operating system which interrupt each PCI interrupt pin is routed to. */
 import type { BoardLayout, PirqLayout } from '../../devices/layout.js';
 import * as aml from './aml.js';
 import { type Aml, integer, name, packageOf, path } from './aml.js';
@@ -8,7 +8,7 @@ const ANY_FUNCTION = 0xffff;
 const PINS = [1, 2, 3, 4];
 const ROUTE_DISABLED = 0x80;
 const STATUS = { disabled: 0x09, enabled: 0x0b };
-/** The device in the root bridge's scope that holds the routing registers. */
+/** The name of the ACPI device that holds the PIRQ routing registers. It is a child of the PCI root bridge. */
 const ROUTER = 'ISA';
 /** The variable in which `_PIC` notes whether the operating system uses the I/O APIC. */
 const USES_APIC = 'PICM';
@@ -22,7 +22,10 @@ export interface PciRouting {
 
 export function pciRouting(board: BoardLayout): PciRouting {
   const { pirq, slots, irqs } = board.pci;
-  /** `route` returns the last two fields of a _PRT entry: a link device and 0, or 0 and a global system interrupt. */
+  /**
+   * Builds a _PRT package with an entry for each slot and pin. `route` returns an entry's last two fields: either a
+   * link device and 0, or 0 and a global system interrupt.
+   */
   const table = (pins: number[], route: (slot: number, pin: number) => Aml[]): Aml =>
     packageOf(
       Array.from({ length: slots }).flatMap((_, slot) =>

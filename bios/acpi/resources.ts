@@ -21,15 +21,15 @@ export function ports(first: number, count: number): Resource {
   return concat([[0x47, DECODES_16_BITS], littleEndian(first, 2), littleEndian(first, 2), [1, count]]);
 }
 
-/** Edge-triggered and active high. */
+/** The descriptor of an ISA IRQ, which is edge-triggered and active high. */
 export function isaIrq(irq: number): Resource {
   return concat([[0x22], littleEndian(1 << irq, 2)]);
 }
 
-/** Where the first IRQ lies in what `pciIrqs` returns. */
+/** The byte offset of the first IRQ number in the descriptor that `pciIrqs` returns. */
 export const PCI_IRQ_OFFSET = 5;
 
-/** A choice of IRQs that are level-triggered, active low and shared. */
+/** An extended interrupt descriptor that lists the possible IRQs. They are level-triggered, active low and shared. */
 export function pciIrqs(irqs: readonly number[]): Resource {
   const flags = 0x0d;
   return concat([[0x89, 2 + 4 * irqs.length, 0, flags, irqs.length], ...irqs.map((irq) => littleEndian(irq, 4))]);

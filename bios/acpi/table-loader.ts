@@ -1,7 +1,7 @@
 /**
- * The ACPI tables for stock firmware, as three fw_cfg files. The firmware chooses where the tables go, so their
- * pointers hold offsets. A script tells the firmware which pointers to relocate, and which checksums to compute
- * afterwards.
+ * The ACPI tables for stock firmware, as three fw_cfg files. The firmware chooses where the tables go, so each pointer
+ * in a table holds a file offset instead of an address. The `etc/table-loader` script tells the firmware which pointers
+ * to relocate, and which checksums to compute afterwards.
  */
 import { concat, hasMagic } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
@@ -22,8 +22,8 @@ const addPointer = struct({ ...named, target: ascii(60, 56), offset: u32(116), s
 const addChecksum = struct({ ...named, offset: u32(60), start: u32(64), length: u32(68) }, COMMAND_SIZE);
 
 /**
- * The size of the FACS, and also the alignment that it needs. The FACS comes first in the file so that it is aligned.
- * It has no checksum.
+ * The size of the FACS, which is also its required alignment. The FACS comes first in the tables file, where it gets
+ * the file's alignment. Unlike the other tables, the FACS has no checksum.
  */
 const FACS_SIZE = 64;
 const TABLE = { length: 4, checksum: 9, body: 36 };

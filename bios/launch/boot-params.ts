@@ -1,4 +1,4 @@
-/** Uses a kernel's boot_params to find the address and size of everything that a launch measures. */
+/** Reads a kernel's boot_params to find the address and size of each item that Secure Launch measures into the TPM. */
 import { GIB } from '../../common/numbers.js';
 import { ascii, struct, u32 } from '../../common/struct.js';
 import { setupHeader } from '../linux/header.js';
@@ -12,7 +12,7 @@ export const efiInfo = struct({
   memoryMapHigh: u32(0x1dc),
 });
 
-/** `lengthOf` gives the length of the string at an address. */
+/** `page` is the content of boot_params, which lies at `address`. `lengthOf` gives the length of a guest string. */
 export function measuredParts(address: number, page: Uint8Array, lengthOf: (address: number) => number): Measured {
   const header = setupHeader.read(page);
   const upper = bootParams.read(page);

@@ -1,4 +1,6 @@
-/** Finds a Secure Launch kernel's MLE header, and checks that the kernel can be launched. */
+/**
+ * Finds a Secure Launch kernel's MLE (measured launch environment) header, and checks that the kernel can be launched.
+ */
 import { InputError } from '../../common/input-error.js';
 import { readNumber } from '../../common/little-endian.js';
 import { formatSize, hex } from '../../common/numbers.js';
@@ -16,12 +18,15 @@ import { kernelInfo } from '../linux/header.js';
 import type { LinuxImage } from '../linux/image.js';
 import type { KernelImage } from '../load/image.js';
 
-/** Plain data, as the UEFI keeps it in snapshots. Offsets count from the start of the protected-mode part. */
+/**
+ * How to launch one kernel. It is plain data, because the UEFI keeps it in snapshots. `headerOffset` and `entry` are
+ * offsets from the start of the bzImage's protected-mode part.
+ */
 export interface LaunchPlan extends LaunchOptions {
   headerOffset: number;
   entry: number;
   size: number;
-  /** The capability bits that the loader requests from SINIT. */
+  /** The capability bits that the loader requests from SINIT, the authenticated code module that SENTER runs. */
   capabilities: number;
 }
 

@@ -1,4 +1,7 @@
-/** A launch without EFI: the loader fills boot_params as for the 32-bit entry, and launches at once. */
+/**
+ * Secure Launch from the PC BIOS. The loader fills in boot_params as for the kernel's 32-bit entry, but then jumps to
+ * code that runs GETSEC[SENTER] instead of to the kernel.
+ */
 import { InputError } from '../../common/input-error.js';
 import { hex, PAGE } from '../../common/numbers.js';
 import type { LaunchOptions } from '../../common/txt/options.js';

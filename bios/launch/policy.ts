@@ -1,4 +1,7 @@
-/** The measurement policy: what the launched kernel is to hash, and into which PCR. The order is GRUB's. */
+/**
+ * The measurement policy of Secure Launch: the items that the launched kernel must hash, and the PCR for each. The
+ * items are in the order that GRUB uses.
+ */
 import { PAGE } from '../../common/numbers.js';
 import type { Range } from '../memory-map.js';
 import { ITEM_TYPES, type PolicyItem } from './slrt.js';
@@ -9,7 +12,9 @@ const PCR = { code: 17, configuration: 18 } as const;
 const IMPLICIT_SIZE = 2;
 const NOTHING: Range = { start: 0, size: 0 };
 
-/** An address of 0, or a missing range, means that the kernel was not given that item. */
+/**
+ * Where the items to measure are. An address of 0, or a missing range, means that the kernel was not given that item.
+ */
 export interface Measured {
   bootParams: number;
   setupData?: number;
@@ -18,7 +23,10 @@ export interface Measured {
   initrd?: Range;
 }
 
-/** The number of items is always the same, so that the EFI launch handler can fill them in later, in place. */
+/**
+ * Builds the policy's items. An absent item is listed as unused, so the list always has the same length. That lets the
+ * launch handler (bios/uefi/launch.ts) fill in items later without moving the rest of the table.
+ */
 export function policyItems(slrt: number, osMle: number, measured: Measured): PolicyItem[] {
   const item = (name: keyof typeof ITEM_TYPES, label: string, { start, size } = NOTHING): PolicyItem => ({
     pcr: name === 'initrd' ? PCR.code : PCR.configuration,

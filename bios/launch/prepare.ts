@@ -1,6 +1,7 @@
 /**
- * Everything that a loader writes before SENTER, on both the BIOS and the EFI path: the MLE's page table, the TXT heap,
- * the SLRT, and the code that runs SENTER.
+ * Everything that a Secure Launch loader writes before GETSEC[SENTER], under both the PC BIOS and the UEFI: the page
+ * table of the MLE (measured launch environment, which is the kernel), the TXT heap, the SLRT (Secure Launch Resource
+ * Table), and the code that runs SENTER.
  */
 import { concat } from '../../common/bytes.js';
 import { alignUp, PAGE } from '../../common/numbers.js';
@@ -27,7 +28,8 @@ import { senterCode } from './senter.js';
 import { encodeSlrt, findEntry, LAYOUTS, SLRT_MAGIC, TAGS } from './slrt.js';
 
 /**
- * The OS-to-MLE table, which the loader passes to the kernel. Only the layouts v8 and v9 use its `bootParams` field.
+ * The OS-to-MLE table, which the loader passes to the kernel. Its `bootParams` field is used only with the SLRT layouts
+ * v8 and v9 (see slrt.ts).
  */
 export const osMleData = struct(
   {
@@ -104,8 +106,8 @@ function osSinitTable(plan: LaunchPlan, { ram, mleBase, rsdp }: LaunchSite): Uin
     pageTable: MLE_PAGE_TABLE.start,
     mleSize: plan.size,
     mleHeader: plan.headerOffset,
-    // The `small-pmr` fault sets a protected memory range (PMR) that satisfies SINIT, but does not cover the memory
-    // that the kernel unpacks into.
+    // `small-pmr` is a mistake that the user can ask the loader to make. The protected memory range (PMR) is then large
+    // enough for SINIT to accept, but does not cover the memory that the kernel unpacks into.
     lowPmrSize: alignUp(plan.faults.includes('small-pmr') ? mleBase + plan.size : ram.low, PMR_UNIT),
     highPmrBase: ram.high && HIGH_MEMORY,
     highPmrSize: alignUp(ram.high, PMR_UNIT),

@@ -1,4 +1,7 @@
-/** The loader's final step, as 32-bit guest code. It saves the MSRs that the MLE restores, and runs GETSEC[SENTER]. */
+/**
+ * The last step of a Secure Launch loader, as 32-bit guest code. It saves the MSRs that the launched kernel will
+ * restore, and runs GETSEC[SENTER].
+ */
 import { fromHex, littleEndian, toHex } from '../../common/bytes.js';
 import { SINIT_SIZE } from '../../common/txt/heap.js';
 
@@ -6,8 +9,9 @@ const WRITE_BACK = 6;
 const VALID = 0x800;
 
 /**
- * `saved` is the address at which the SLRT's INTEL_INFO entry keeps MISC_ENABLE, the default MTRR type, the number of
- * variable MTRRs, and the base and mask of each.
+ * Assembles the code. `sinit` is the address of the SINIT module. `saved` is the address of the save area in the
+ * INTEL_INFO entry of the Secure Launch Resource Table (slrt.ts). The code stores there MISC_ENABLE, the default MTRR
+ * type, the number of variable MTRRs, and the base and mask of each.
  */
 export function senterCode(saved: number, sinit: number): Uint8Array {
   const immediate = (value: number): string => toHex(littleEndian(value, 4));
@@ -21,10 +25,10 @@ export function senterCode(saved: number, sinit: number): Uint8Array {
 
     // SENTER requires SINIT's memory to be write-back. Like other loaders, we make all other memory uncacheable.
     'b9 00020000', // mov ecx, IA32_MTRR_PHYSBASE0
-    `${save} 31c0 31d2 0f30`, // next: save it; xor eax, eax; xor edx, edx; wrmsr
+    `${save} 31c0 31d2 0f30`, // next: save the MSR; xor eax, eax; xor edx, edx; wrmsr
     '41 4b 75f0', // inc ecx; dec ebx; jnz next
     `b9 00020000 b8 ${immediate(sinit + WRITE_BACK)} 0f30`, // mov ecx, IA32_MTRR_PHYSBASE0; mov eax, base; wrmsr
-    'b8 08000080 0fa2 8d48e0', // mov eax, 0x80000008; cpuid; lea ecx, [eax - 32]: the address bits above 32
+    'b8 08000080 0fa2 8d48e0', // mov eax, 0x80000008; cpuid; lea ecx, [eax - 32] (CL = address width - 32)
     '31d2 42 d3e2 4a', // xor edx, edx; inc edx; shl edx, cl; dec edx
     `b9 01020000 b8 ${immediate(2 ** 32 - SINIT_SIZE + VALID)} 0f30`, // mov ecx, IA32_MTRR_PHYSMASK0; mov eax, mask; wrmsr
     `b9 ff020000 b8 ${immediate(VALID)} 31d2 0f30`, // mov ecx, IA32_MTRR_DEF_TYPE; mov eax, enabled; xor edx, edx; wrmsr

@@ -1,4 +1,4 @@
-/** The Secure Launch Resource Table, in the three layouts that the kernel's patch series has had. */
+/** The Secure Launch Resource Table (SLRT), in the layouts of versions 8, 9 and 12 of Linux's Secure Launch patches. */
 import { concat } from '../../common/bytes.js';
 import { address64, ascii, struct, u16, u32 } from '../../common/struct.js';
 import type { LaunchLayout } from '../../common/txt/options.js';
@@ -30,7 +30,10 @@ const ITEM = { pcr: u16(0), type: u16(2), flags: u16(4), label: ascii(24, 32) };
 const sizeFirst = struct({ ...ITEM, size: address64(8), address: address64(16) });
 const MLE = (at: number) => ({ mleSize: address64(at), mleBase: address64(at + 8), mleEntry: address64(at + 16) });
 
-/** `registers` is the offset in INTEL_INFO of the saved MISC_ENABLE and MTRRs, which fill the rest of that entry. */
+/**
+ * The structures of each layout. `registers` is the offset, within the INTEL_INFO entry, of the saved MISC_ENABLE and
+ * MTRRs. They fill the rest of that entry.
+ */
 export const LAYOUTS = {
   v12: {
     tag: struct(LONG_TAG),
@@ -118,7 +121,8 @@ export function encodeSlrt(name: LaunchLayout, { magic, launch, log, items, inte
 }
 
 /**
- * The offset of the first entry with this tag. The kernel's stub writes to the table, so the table may be malformed.
+ * The offset of the first entry with the `wanted` tag. The table may be malformed, because the kernel's EFI stub writes
+ * to it.
  */
 export function findEntry(name: LaunchLayout, table: Uint8Array, wanted: number): number | undefined {
   const header = LAYOUTS[name].tag;

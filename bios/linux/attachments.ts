@@ -43,7 +43,10 @@ function placeInitrd(
   return { ramdiskImage: placement.putHigh('initrd', parts, ceiling), ramdiskSize };
 }
 
-/** The nodes keep their order, and come before any list that the header already points at. */
+/**
+ * Places the setup_data nodes as a linked list, and returns the address of the first. They keep the order of the
+ * request, and the last one links to any list that the image's header already points at.
+ */
 function placeSetupData(
   placement: Placement,
   image: Recipient,

@@ -1,4 +1,4 @@
-/** The kernel's command line, and the three options on it that are also meant for the loader. */
+/** The kernel's command line, and the three options on it that the loader also acts on: vga=, mem= and initrd=. */
 import { cString } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
 import type { BootRequest, NamedBytes } from '../firmware.js';
@@ -21,7 +21,9 @@ export function encodeCommandLine(line: string, limit: number, imageName: string
   return bytes;
 }
 
-/** The values of one option. As in the kernel, quotes protect spaces, and everything after `--` belongs to init. */
+/**
+ * Every value given for `option`. As in the kernel, quotes protect spaces, and everything after `--` belongs to init.
+ */
 function valuesOf(line: string, option: string): string[] {
   const words = (line.match(/(?:[^\t-\r "]|"[^"]*"?)+/g) ?? []).map((word) => word.replaceAll('"', ''));
   const end = words.includes('--') ? words.indexOf('--') : words.length;
@@ -63,7 +65,7 @@ export function memoryLimit(line: string): number {
   return Math.min(...limits);
 }
 
-/** The request's initrds, and then those that `initrd=` names. */
+/** The initrds given in the request, followed by the files that `initrd=` names on the command line. */
 export function allInitrds({ initrds, commandLine, readFile }: BootRequest): NamedBytes[] {
   const named = valuesOf(commandLine, 'initrd').filter((path) => path !== '');
   return [

@@ -1,7 +1,7 @@
 /** The setup header of the Linux/x86 boot protocol. Offsets count from the start of the image, or of boot_params. */
 import { address64, ascii, type StructValues, struct, u8, u16, u32, u64 } from '../../common/struct.js';
 
-/** The version number that we give to an image without "HdrS". */
+/** The protocol version that we assign to an image that is too old to have the "HdrS" signature. */
 export const OLD_PROTOCOL = 0;
 
 export const SECTOR = 512;
@@ -69,10 +69,10 @@ export const ENTRY_64_OFFSET = 0x200;
 
 export const BOOT_FLAG = 0xaa55;
 
-/** The type_of_loader of a loader that has been assigned no ID. */
+/** The type_of_loader value for a boot loader that has no assigned ID, such as ours. */
 export const UNDEFINED_LOADER = 0xff;
 
-/** How the command line is found before protocol 2.02. */
+/** Before protocol 2.02, the kernel finds its command line through these two fields of the boot sector. */
 export const oldCommandLine = struct({ magic: u16(0x20), offset: u16(0x22) });
 export const OLD_COMMAND_LINE_MAGIC = 0xa33f;
 
@@ -85,7 +85,7 @@ export const kernelInfo = struct({
 
 export type KernelInfo = StructValues<typeof kernelInfo>;
 
-/** 0x020f is "2.15". */
+/** Formats a protocol version. For example, 0x020f becomes "2.15". */
 export function protocolName(version: number): string {
   return version === OLD_PROTOCOL ? 'old' : `${version >> 8}.${String(version & 0xff).padStart(2, '0')}`;
 }

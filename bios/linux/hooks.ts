@@ -1,4 +1,4 @@
-/** The boot protocol's two loader hooks. */
+/** The two loader hooks of the Linux boot protocol: realmode_swtch and code32_start. */
 import { concat, littleEndian } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
 import type { BootHooks } from '../firmware.js';
@@ -11,7 +11,10 @@ const JUMP_NEAR = 0xe9;
 const JUMP_SIZE = 5;
 const MAX_HOOK_CODE = HOOK_SIZE - JUMP_SIZE;
 
-/** `kernelEntry` is what code32_start would be without a hook. Returns the header fields that point at the hooks. */
+/**
+ * Places the hooks' code, and returns the header fields that point at it. `kernelEntry` is the value that code32_start
+ * would have without a hook.
+ */
 export function placeHooks(
   placement: Placement,
   image: LinuxImage,

@@ -39,8 +39,8 @@ const LARGEST_STATED_SETUP = 256 * SECTOR;
 export const MAX_SETUP_SIZE = 0x8000;
 
 /**
- * A kernel older than protocol 2.00 has no signature. We recognise it by its boot flag, and by header sizes that add up
- * to about the size of the file.
+ * Whether a file is a kernel older than protocol 2.00. Such a kernel has no "HdrS" signature, so we look for the boot
+ * flag, and for sizes in the header that add up to about the size of the file.
  */
 export function isOldKernel(bytes: Uint8Array, length: number = bytes.length): boolean {
   if (bytes.length < SMALLEST_SETUP) return false;
@@ -68,7 +68,7 @@ export function readLinuxImage(file: NamedBytes): LinuxImage {
   const kind = header.loadflags & LOADFLAGS.LOADED_HIGH ? 'bzImage' : 'zImage';
   const kernelOffset = setupSize(header);
   const statedSize = statedKernelSize({ kind, version, header });
-  // The last paragraph may be partial, as it is in memtest86+ and iPXE.
+  // The header gives the size in 16-byte paragraphs. The last one may be incomplete, as it is in memtest86+ and iPXE.
   const tooShort = kernelOffset + Math.max(statedSize - PARAGRAPH, 0);
   if (content.length <= tooShort) throw truncated(kernelOffset + (statedSize || 1));
 
@@ -77,7 +77,10 @@ export function readLinuxImage(file: NamedBytes): LinuxImage {
   return { ...image, info: readKernelInfo(header, kernel), entries: entriesOf(image) };
 }
 
-/** Zero for a bzImage before protocol 2.04, where syssize has two bytes and so cannot hold the size. */
+/**
+ * The size of the protected-mode part according to the header. It is zero for a bzImage before protocol 2.04, whose
+ * two-byte syssize field is too small to hold the size.
+ */
 export function statedKernelSize({ kind, version, header }: Pick<LinuxImage, 'kind' | 'version' | 'header'>): number {
   return kind === 'bzImage' && version < 0x204 ? 0 : header.syssize * PARAGRAPH;
 }
@@ -111,7 +114,7 @@ function entriesOf({ kind, setup, version, header }: Omit<LinuxImage, 'entries'>
   return supported.filter(([, present]) => present).map(([entry]) => entry);
 }
 
-/** Refuses a feature that came after the image's protocol version. */
+/** Throws if the image's boot protocol is older than `since`, the version that introduced the feature `what`. */
 export function requireProtocol(
   { file, version }: Pick<LinuxImage, 'file' | 'version'>,
   since: number,

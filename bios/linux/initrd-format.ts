@@ -1,10 +1,12 @@
-/** Explains what an initrd file really is, if it is clearly not something that Linux can unpack or mount. */
+/**
+ * Detects a file that was given as an initrd but that Linux clearly cannot unpack or mount, and says what the file is.
+ */
 import { hasMagic } from '../../common/bytes.js';
 import { bytesOf, contentOf } from '../content.js';
 import type { BootRequest } from '../firmware.js';
 import { compressionOf, findMultibootHeader, hasSetupHeader, isElf, SIGNATURE_BYTES } from '../signatures.js';
 
-/** Enough to tell text from a file system. */
+/** How many bytes of a file are examined. This is enough to tell text from a file system image. */
 const START_BYTES = 4096;
 
 const MISTAKES: readonly [offset: number, magic: string, what: string][] = [

@@ -1,4 +1,4 @@
-/** Plans a bzImage or a zImage for the 16-bit, 32-bit or 64-bit entry. */
+/** Plans how a bzImage or a zImage is loaded, for its 16-bit, 32-bit or 64-bit entry point. */
 
 import { InputError } from '../../common/input-error.js';
 import type { BootRequest } from '../firmware.js';
@@ -25,7 +25,10 @@ import { type LinuxImage, MAX_SETUP_SIZE } from './image.js';
 import { placeKernel } from './relocation.js';
 import { describeMachine, zeroPageWithHeader } from './zero-page.js';
 
-/** The real-mode segment holds the setup code, then its heap and stack, and from `heapEnd` the command line. */
+/**
+ * The layout of the real-mode segment at `base`. It holds the setup code, then the heap and stack up to offset
+ * `heapEnd`, and then the command line, which must end below the address `ceiling`.
+ */
 interface Segment {
   base: number;
   heapEnd: number;

@@ -1,4 +1,4 @@
-/** Decides where the protected-mode part is loaded, and keeps free the memory that it unpacks into. */
+/** Decides where a Linux image's protected-mode part is loaded, and reserves the memory that it unpacks into. */
 import { InputError } from '../../common/input-error.js';
 import { alignUp, formatSize, hex, isPowerOfTwo } from '../../common/numbers.js';
 import { HIGH_MEMORY } from '../../common/physical-map.js';
@@ -45,7 +45,8 @@ export function placeKernel(placement: Placement, image: LinuxImage, bits: numbe
   placement.putBytes('kernel', address, kernel);
 
   if (image.kind === 'bzImage' && header.initSize) {
-    // A relocatable kernel aligns itself upwards, and does not run below the address that it was linked for.
+    // A relocatable kernel rounds its address up to its alignment, and never runs below its link address
+    // (pref_address).
     const runtimeStart = relocatable
       ? Math.max(alignUp(address, fields.kernelAlignment ?? header.kernelAlignment), header.prefAddress)
       : header.prefAddress || address;

@@ -1,4 +1,7 @@
-/** An unpacked kernel: an ELF file that is entered as the decompressor would enter it, with boot_params. */
+/**
+ * Loads a vmlinux, an uncompressed Linux kernel in an ELF file. We enter it with boot_params, as its decompressor
+ * would.
+ */
 
 import { alignUp, MIB } from '../../common/numbers.js';
 import type { BootRequest, Entry, NamedBytes } from '../firmware.js';
@@ -47,7 +50,7 @@ export function planVmlinux({ file, elf }: VmlinuxImage, request: BootRequest, r
   placement.putBytes('boot_params', BOOT_PARAMS, page);
   placement.putBytes('command line', SETUP_LOW, encodeCommandLine(request.commandLine, header.cmdlineSize, file.name));
   for (const segment of elf.segments) placement.put(segment);
-  // Linux maps its image with large pages, and uses the whole of the last page.
+  // Linux maps its image with large pages and uses all of the last one, so nothing else may be placed in that page.
   const start = Math.max(...elf.segments.map(endOf));
   placement.reserve('end of the kernel', { start, size: alignUp(start, header.kernelAlignment) - start });
 

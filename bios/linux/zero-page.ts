@@ -46,7 +46,7 @@ export function zeroPageWithHeader(image: Uint8Array): Uint8Array {
   return page;
 }
 
-/** Adds the screen, the memory map and the ACPI root, as the PC BIOS has them. */
+/** Adds the screen, the memory map and the RSDP's address to boot_params, with the values that the PC BIOS reports. */
 export function describeMachine(page: Uint8Array, ram: RamSplit): void {
   const map = memoryMap(ram);
   bootParams.write(page, {

@@ -27,8 +27,10 @@ export function notAKernel({ name }: NamedBytes): InputError {
 }
 
 /**
- * Reads an ELF kernel. By default, gcc links a position-independent file that names an interpreter. Like GRUB and QEMU,
- * we load such a kernel at its link addresses and ignore its relocations. `entry` overrides the file's entry point.
+ * Reads an ELF kernel. `entry` overrides the file's entry point.
+ *
+ * A kernel may be position-independent and name an interpreter, because gcc links that way by default. Like GRUB and
+ * QEMU, we load such a kernel at its link addresses and ignore its relocations.
  */
 export function readElfKernel(file: NamedBytes, entry?: number): ElfKernel {
   const elf = readProgramHeaders(file);

@@ -26,18 +26,20 @@ const FIXED_TABLES: EntryTables = { gdt: BOOT_GDT, stackTop: BOOT_STACK_TOP, sel
 const GDT_SIZE = 0x20;
 const STACK_SIZE = BOOT_STACK_TOP - BOOT_STACK;
 
-/** Descriptor bits 40 to 55. */
+/** The attributes of the real-mode segments, as bits 40 to 55 of a descriptor. */
 const CODE_16 = 0x009b;
 const DATA_16 = 0x0093;
 
-/** Only the reserved bit is set, so IF and DF are clear. */
+/** An RFLAGS value with only the reserved bit 1 set, so IF and DF are clear. */
 const CLEAR_FLAGS = 2n;
 const INTERRUPTS_ON = 0x200n;
 
-/** Low memory has room for this many page directories. RAM beyond their reach is mapped with 1 GiB pages. */
+/** Low memory has room for this many page directories, which map 1 GiB each. Higher RAM is mapped with 1 GiB pages. */
 const PAGE_DIRECTORIES = 5;
 
-/** The real-mode entry is the paragraph after the boot sector. */
+/**
+ * Linux's real-mode entry point follows the 512-byte boot sector, so it is this many paragraphs into the setup code.
+ */
 const SETUP_ENTRY_PARAGRAPHS = 0x20;
 
 /** Places what `enter` needs in memory for a 32-bit or 64-bit entry. */
@@ -66,7 +68,7 @@ export function entryAddress(entry: EntryState): number {
   return entry.bits === 16 ? (entry.segment + SETUP_ENTRY_PARAGRAPHS) * 16 : entry.address;
 }
 
-/** Expects the CPU to be in its reset state, apart from the jump into the firmware. */
+/** Sets up the CPU to run a kernel's first instruction. Apart from CS:IP, the CPU must still be in its reset state. */
 export function enter(cpu: Processor, entry: EntryState): void {
   cpu.set('rflags', CLEAR_FLAGS);
   cpu.set('rdx', 0n);

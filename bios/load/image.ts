@@ -23,7 +23,7 @@ import {
 import { looksLikeProgram, notAKernel } from './elf-kernel.js';
 import { type PvhImage, pvhEntry, readPvh } from './pvh.js';
 
-/** A PE file that is not a bzImage. The UEFI reads the rest of it. */
+/** A PE file that is not a bzImage. Only its signature is checked here, and bios/uefi/image/pe.ts parses it. */
 export interface EfiProgram {
   kind: 'EFI program';
   file: NamedBytes;
@@ -69,7 +69,8 @@ function unlessRefused<T>(read: () => T): T | undefined {
 }
 
 /**
- * If the kernel supports several protocols, `entry` chooses one. The result's `entries` covers all of the protocols.
+ * Recognises and reads a kernel. If the kernel supports several boot protocols, `entry` chooses one. The result's
+ * `entries` still lists the entry points of all the protocols.
  */
 export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
   const { name } = file;
@@ -83,7 +84,7 @@ export function readImage(file: NamedBytes, entry?: Entry): KernelImage {
   const start = bytesOf(content, 0, SIGNATURE_BYTES);
   if (hasSetupHeader(start)) return readLinuxImage(file);
 
-  // A vmlinux can have hundreds of megabytes, and its start is enough to recognise it.
+  // Do not read a whole ELF file: a vmlinux can have hundreds of megabytes, and its start is enough to recognise it.
   const bytes = isElf(start) ? start : file.bytes;
   const foreign = foreignKernel(bytes);
   if (foreign) {

@@ -29,7 +29,7 @@ export class Loader {
     this.#request = image.kind.startsWith('Multiboot') ? request : { ...request, initrds: allInitrds(request) };
   }
 
-  /** If the guest has too little memory, the error says how much it needs. */
+  /** Plans the load for `memory` bytes of RAM. If that is too little, the error says how much is needed. */
   plan(memory: number): LoadPlan {
     const plan = this.#attempt(memory);
     if (!(plan instanceof NoRoom)) return plan;

@@ -6,7 +6,7 @@ import { EXTENDED_MEMORY, REAL_MODE_HOOK } from '../layout.js';
 import { memoryMap, type RamSplit, type Range } from '../memory-map.js';
 import { type Region, totalLength } from './plan.js';
 
-/** A region does not fit in this guest's RAM. It might fit if the guest had more. */
+/** The error for a region that does not fit in this guest's RAM, but might fit in a larger RAM. */
 export class NoRoom extends InputError {}
 
 /** The highest address at which a region may end, and the reason for that limit. */
@@ -21,7 +21,7 @@ export function endOf({ start, size }: Range): number {
   return start + size;
 }
 
-/** What remains of `ranges` without `taken`. */
+/** Removes the range `taken` from `ranges`, and returns what remains. */
 function subtract(ranges: readonly Range[], taken: Range): Range[] {
   return ranges
     .flatMap((range) => {
@@ -34,7 +34,7 @@ function subtract(ranges: readonly Range[], taken: Range): Range[] {
     .filter(({ size }) => size > 0);
 }
 
-/** Hands out usable RAM to the parts of one image, each byte at most once. */
+/** Allocates usable RAM to the parts of one kernel image, and makes sure that no two parts overlap. */
 export class Placement {
   readonly #regions: Region[] = [];
   #free: Range[];

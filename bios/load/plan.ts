@@ -7,7 +7,8 @@ import type { Range } from '../memory-map.js';
 export interface Region extends Range {
   name: string;
   /**
-   * The parts are written in order, and the rest of the region is zeroed. A region without content is only reserved.
+   * The parts to write, in order. The rest of the region is zeroed. A region without `content` is reserved but never
+   * written.
    */
   content?: readonly Content[];
 }
@@ -56,7 +57,10 @@ export interface LoadPlan {
   /** In ascending order. None overlaps another, and all lie in usable RAM. */
   regions: Region[];
   video?: VideoRequest;
-  /** A structure for the kernel that is written last, into one of the regions. */
+  /**
+   * A structure for the kernel, such as the Multiboot information, that can be built only once the machine is set up.
+   * It is written last, into one of the regions.
+   */
   information?: { address: number; build(facts: PowerOnFacts): Uint8Array };
   entry: EntryState;
   /** The name of the code that runs first, for failure reports. */

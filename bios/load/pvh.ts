@@ -65,7 +65,7 @@ export function planPvh({ file, elf }: PvhImage, request: BootRequest, ram: RamS
   const size = totalLength(initrd);
   const modules: Uint8Array[] = [];
   if (size > 0) {
-    // Linux maps its image with large pages and uses the whole of the last one, so the initrd must not go there.
+    // Linux maps its image with large pages and uses all of the last one, so the initrd must stay out of that page.
     const end = endOfKernel(elf.segments);
     placement.reserve('end of the kernel', { start: end, size: alignUp(end, LARGE_PAGE) - end });
     const limit = memoryLimit(request.commandLine);

@@ -10,7 +10,7 @@ export const EMULATION = { none: 0, floppy1200: 1, floppy1440: 2, floppy2880: 3,
 export interface BootEntry {
   platform: number;
   emulation: number;
-  /** Zero stands for 0x7C0. */
+  /** The real-mode segment at which the boot image is loaded. Zero stands for 0x7C0. */
   loadSegment: number;
   /** How many 512-byte sectors the BIOS loads. */
   sectorCount: number;

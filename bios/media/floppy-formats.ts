@@ -3,7 +3,10 @@ import type { Geometry } from './geometry.js';
 
 export interface FloppyFormat extends Geometry {
   size: number;
-  /** As the CMOS and INT 13h number the drives: 1 is 360 KiB, 2 is 1.2 MB, 3 is 720 KiB, 4 is 1.44 MB and 5 is 2.88 MB. */
+  /**
+   * The drive type as the CMOS and INT 13h report it: 1 is 360 KiB, 2 is 1.2 MB, 3 is 720 KiB, 4 is 1.44 MB and 5 is
+   * 2.88 MB.
+   */
   driveType: number;
 }
 
@@ -27,7 +30,8 @@ export function isFloppySize(size: number): boolean {
 }
 
 /**
- * An image of non-standard size, such as a lone boot sector, is treated as the start of a 1.44 MB or 2.88 MB floppy.
+ * The format for an image of `size` bytes. An image of non-standard size, such as a lone boot sector, is treated as the
+ * start of a 1.44 MB or 2.88 MB floppy.
  */
 export function floppyFormat(size: number): FloppyFormat {
   const wanted = isFloppySize(size) ? size : size < 1440 * KIB ? 1440 * KIB : 2880 * KIB;

@@ -6,7 +6,7 @@ import { mbrEntries } from './partitions.js';
 export interface Geometry {
   cylinders: number;
   heads: number;
-  /** Per track. */
+  /** Sectors per track. */
   sectors: number;
 }
 
@@ -14,9 +14,9 @@ const MAX_CYLINDERS = 1024;
 const MAX_SECTORS = 63;
 
 /**
- * Guesses a disk's geometry. If the partitioning tool used a geometry, a partition ends on the last head and sector of
- * a cylinder. We then use that geometry, as boot code may depend on it. Other disks get the usual LBA-assisted
- * translation.
+ * Guesses a disk's geometry. A partitioning tool that works by geometry ends each partition on the last head and sector
+ * of a cylinder, so such an MBR entry reveals the geometry. We keep that geometry, as boot code may depend on it. Other
+ * disks get the usual LBA-assisted translation.
  */
 export function diskGeometry(size: number, firstSector: Uint8Array): Geometry {
   const total = size / SECTOR_SIZE;

@@ -8,9 +8,9 @@ import { type Medium, readAt, SECTOR_SIZE } from './medium.js';
 
 export interface Partition {
   scheme: 'GPT' | 'MBR';
-  /** From 1. Logical partitions count from 5. */
+  /** The partition's number, counted from 1. An MBR's logical partitions are numbered from 5. */
   number: number;
-  /** In sectors. */
+  /** The partition's first sector. */
   start: number;
   sectors: number;
   isEsp: boolean;
@@ -19,7 +19,7 @@ export interface Partition {
 }
 
 const GUID_SIZE = 16;
-/** C12A7328-F81F-11D2-BA4B-00A0C93EC93B, in the order of its bytes on a disk. */
+/** The type GUID of an EFI system partition (ESP), C12A7328-F81F-11D2-BA4B-00A0C93EC93B, in on-disk byte order. */
 const ESP_TYPE = fromHex('28732ac1 1ff8 d211 ba4b 00a0c93ec93b');
 
 export const gptHeader = struct({
@@ -73,7 +73,7 @@ export function mbrEntries(sector: Uint8Array): MbrEntry[] {
   return entries.filter(({ type, sectors }) => type !== 0 && sectors > 0);
 }
 
-/** Partitions that do not lie inside the disk are left out. */
+/** Lists a disk's partitions, leaving out any that does not lie inside the disk. */
 export function readPartitions(disk: Medium): Partition[] {
   const first = readAt(disk, 0, SECTOR_SIZE);
   const entries = mbrEntries(first);
@@ -85,7 +85,7 @@ export function readPartitions(disk: Medium): Partition[] {
     .slice(0, MAX_PARTITIONS);
 }
 
-/** Undefined unless the header at this sector and its table both have the right CRC. */
+/** Reads the GPT whose header is at `sector`. Returns undefined unless the header and the table both pass their CRC. */
 function readGpt(disk: Medium, sector: number): Partition[] | undefined {
   const bytes = readAt(disk, sector * SECTOR_SIZE, SECTOR_SIZE);
   const { signature, size, crc, own, table, entryCount, entrySize, tableCrc } = gptHeader.read(bytes);

@@ -1,4 +1,4 @@
-/** Tells the image of a disk, a CD or a floppy from a kernel. */
+/** Recognises the image of a disk, a CD or a floppy, and distinguishes it from a kernel. */
 import { hasMagic } from '../../common/bytes.js';
 import { alignUp } from '../../common/numbers.js';
 import type { Media } from '../../devices/storage/drive.js';
@@ -23,8 +23,8 @@ export function mediaFor(content: Content): Media[] {
 }
 
 /**
- * A boot signature does not rule out a kernel, because a bzImage starts with a boot sector. A Multiboot header counts
- * only in the first sector, because GRUB's disk images have one further on.
+ * Whether a file is a kernel. A boot signature does not rule that out, because a bzImage starts with a boot sector. A
+ * Multiboot header counts only in the first sector, because GRUB's disk images also have one, in a later sector.
  */
 function isKernel(start: Uint8Array, length: number): boolean {
   const multiboot = signatures.findMultibootHeader(start, 1) ?? signatures.findMultibootHeader(start, 2);

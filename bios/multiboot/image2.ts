@@ -23,7 +23,10 @@ const addressTag = struct({ headerAddr: u32(8), loadAddr: u32(12), loadEndAddr: 
 const entryTag = struct({ entryAddr: u32(8) });
 const framebufferTag = struct({ width: u32(8), height: u32(12), depth: u32(16) });
 
-/** Types 4 and 6 to 10 need no action: modules are always aligned, there is no EFI, and the kernel is never moved. */
+/**
+ * The types of header tag. Types 4 and 6 to 10 need no action, because we always align modules, never boot Multiboot
+ * under EFI, and never relocate the kernel.
+ */
 const TAG = { end: 0, informationRequest: 1, address: 2, entry: 3, framebuffer: 5, last: 10 } as const;
 const OPTIONAL = 1;
 const LAST_INFORMATION_TYPE = 21;
@@ -38,13 +41,13 @@ export interface Multiboot2Image {
   header: StructValues<typeof multiboot2Header>;
   entry: number;
   segments: Region[];
-  /** Absent for a kernel that is placed by its address tag. */
+  /** The ELF sections. They are absent for a kernel that is loaded by its address tag instead of by its ELF headers. */
   sections?: ElfSections;
   video?: VideoRequest;
   entries: Entry[];
 }
 
-/** The bytes of each tag, by type. A tag that the kernel requires and that we do not know is refused. */
+/** Returns the bytes of each header tag, by type. Throws for an unknown tag that is not marked optional. */
 function readTags(file: NamedBytes, headerOffset: number, length: number): Map<number, Uint8Array> {
   if (length > MAX_HEADER_LENGTH) throw damagedHeader(file, `header_length is ${length}`);
   if (headerOffset + length > file.bytes.length) throw truncatedHeader(file, headerOffset + length);

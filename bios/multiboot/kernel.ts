@@ -41,15 +41,18 @@ export function placeModules(placement: Placement, files: readonly NamedBytes[],
   return files.map(({ name, bytes, line }, index) => {
     const start = placement.putLow(`module ${index}`, [bytes], end);
     end = start + bytes.length;
-    // The string leaves out the folder, so that a run does not depend on where the file is kept.
+    // The default module string is the file's name without its folder, so that moving the file does not change a run.
     return { start, end, string: line ?? name.split(/[/\\]/).at(-1) ?? '' };
   });
 }
 
 /**
- * GRUB 2 passes the command line unchanged, and so do we. Most other loaders put the kernel's file name first, so a
- * kernel such as Xen drops the first word unless it finds "GRUB " in the loader's name. We put "GRUB " in our name only
- * if the kernel's file contains that string, because other kernels may print the name into a golden log.
+ * The boot loader name that is reported to the kernel.
+ *
+ * Most loaders put the kernel's file name at the start of the command line, but GRUB 2 does not, and neither do we. A
+ * kernel such as Xen therefore drops the first word unless it finds "GRUB " in the loader's name. Our name includes
+ * "GRUB " only if the kernel's file contains that string. Other kernels keep the plain name, because they may print it,
+ * and users compare that output with saved (golden) logs.
  */
 export function loaderName({ bytes }: NamedBytes): string {
   const first = 'G'.charCodeAt(0);
@@ -59,14 +62,18 @@ export function loaderName({ bytes }: NamedBytes): string {
   return 'zeropage';
 }
 
-/** In both versions, the colour fields of an RGB frame buffer start 24 bytes in. */
+/**
+ * The frame buffer description, which is the same in Multiboot 1 and 2. For RGB, colour fields follow these 24 bytes.
+ */
 const framebuffer = struct(
   { address: address64(0), pitch: u32(8), width: u32(12), height: u32(16), depth: u8(20), type: u8(21) },
   24,
 );
 const [RGB, EGA_TEXT] = [1, 2];
 
-/** Describes the frame buffer, or the text screen if there is none. A kernel must accept text in place of graphics. */
+/**
+ * Describes the frame buffer, or the text screen if there is none. Multiboot lets a loader ignore a graphics request.
+ */
 export function describeScreen(screen: FrameBuffer | undefined): number[] {
   if (!screen) {
     return [...framebuffer.encode({ address: VGA_TEXT, pitch: 160, width: 80, height: 25, depth: 16, type: EGA_TEXT })];

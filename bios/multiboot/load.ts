@@ -1,4 +1,4 @@
-/** Plans a Multiboot 1 kernel, its modules and its information structure. */
+/** Plans how a Multiboot 1 kernel, its modules and its information structure are loaded. */
 import { concat, cString, littleEndian } from '../../common/bytes.js';
 import { KIB } from '../../common/numbers.js';
 import { byteArray, struct, u32 } from '../../common/struct.js';

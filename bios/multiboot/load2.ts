@@ -1,4 +1,7 @@
-/** Plans a Multiboot 2 kernel, its modules and its information tags (Multiboot2 Specification 2.0, section 3.6). */
+/**
+ * Plans how a Multiboot 2 kernel, its modules and its information tags are loaded (Multiboot2 Specification 2.0,
+ * section 3.6).
+ */
 import { concat, cString, littleEndian } from '../../common/bytes.js';
 import { alignUp, KIB } from '../../common/numbers.js';
 import { type ElfSections, SHF, sectionBytes } from '../elf.js';

@@ -16,8 +16,8 @@ function bootDrives({ drives, machine }: Platform): Drive[] {
 }
 
 /**
- * Says why no drive can boot, or returns undefined if one can. It also returns undefined if there is no boot drive at
- * all, because QEMU too lets that machine start.
+ * Says why no drive can boot, or returns undefined if one can. A machine with no boot drive at all also gets undefined,
+ * so that it can start, as it can in QEMU.
  */
 export function whyNothingBoots(platform: Platform): string | undefined {
   const drives = bootDrives(platform);

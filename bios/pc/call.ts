@@ -21,7 +21,7 @@ export interface BiosFunction {
 /** A service is either a single function, or a table of functions keyed by AX (such as 'E820h') or by AH ('88h'). */
 export type Service = BiosFunction | { functions: Record<string, BiosFunction>; otherwise?(call: BiosCall): void };
 
-/** What every service works on. */
+/** The context that every BIOS service gets. */
 export interface Bios {
   readonly platform: Platform;
   readonly ram: RamSplit;
@@ -49,12 +49,17 @@ export class BiosCall implements Bios {
   readonly platform: Platform;
   readonly ram: RamSplit;
   readonly state: BiosState;
-  /** Set by a service that cannot answer yet. The stub then halts, and calls again after the next interrupt. */
+  /**
+   * Set by a service that cannot answer yet. The ROM's stub then halts, and repeats the call after the next interrupt.
+   */
   waiting = false;
   readonly #inputs = new Map<string, number>();
   readonly #outputs = new Map<string, number>();
 
-  /** An `interrupt` returns its flags on the stack, for IRET. A `far call` returns them in EFLAGS. */
+  /**
+   * `entry` says how the guest called the service. For an `interrupt`, result flags go into the FLAGS image on the
+   * stack, which IRET restores. For a `far call`, they go straight into EFLAGS.
+   */
   constructor(
     { platform, ram, state }: Bios,
     private readonly entry: 'interrupt' | 'far call' = 'interrupt',
@@ -75,7 +80,7 @@ export class BiosCall implements Bios {
     return value;
   }
 
-  /** Adds inputs to the trace. */
+  /** Records named values as inputs of this call, for its trace line. See `describe`. */
   note(values: Record<string, number>): void {
     for (const [name, value] of Object.entries(values)) if (!this.#inputs.has(name)) this.#inputs.set(name, value);
   }
@@ -118,7 +123,7 @@ export class BiosCall implements Bios {
     return Number(base) + this.get(offset);
   }
 
-  /** Returns a real-mode pointer in ES and an offset register. */
+  /** Passes a real-mode pointer back to the caller, in ES and an offset register. */
   setPointer(register: OffsetRegister, segment: number, offset: number): void {
     const { cpu } = this.platform;
     cpu.setSegment('es', { ...cpu.segment('es'), selector: segment, base: BigInt(segment * 16) });

@@ -1,4 +1,4 @@
-/** The BIOS data area. The services keep their state here, as guests read and change it directly. */
+/** The BIOS data area. The BIOS services keep their state in it, because guests read and change that state directly. */
 
 import { byteArray, type StructValues, struct, u8, u16, u32 } from '../../common/struct.js';
 import type { GuestMemory } from '../../devices/processor.js';
@@ -13,7 +13,7 @@ const dataArea = struct(
     conventionalKib: u16(0x13),
     shiftFlags: u8(0x17),
     heldKeys: u8(0x18),
-    /** The keyboard queue's pointers are offsets in this area. */
+    /** The head and the tail of the keyboard queue, as offsets from the start of the BIOS data area. */
     keyHead: u16(0x1a),
     keyTail: u16(0x1c),
     floppyStatus: u8(0x41),
@@ -21,7 +21,7 @@ const dataArea = struct(
     columns: u16(0x4a),
     pageSize: u16(0x4c),
     pageStart: u16(0x4e),
-    /** A column and a row for each of eight pages. */
+    /** The cursor's column and row on each of the eight video pages. */
     cursors: byteArray(0x50, 16),
     cursorShape: u16(0x60),
     page: u8(0x62),

@@ -24,7 +24,7 @@ export interface BiosDrive {
   offset: number;
   size: number;
   geometry: Geometry;
-  /** Present on the CD that was booted. */
+  /** The El Torito boot entry. It is present only on the CD that was booted. */
   bootEntry?: BootEntry;
 }
 
@@ -41,7 +41,10 @@ function describe(drive: Drive, media: Media, offset = 0, size = drive.size - of
   return { id, media, offset, size: capacityOf(geometry), geometry };
 }
 
-/** A drive that cannot be read still gets its number. INT 13h reports the error when the guest reads it. */
+/**
+ * Reads the sector at `offset`, or returns zeros if the read fails. An unreadable drive thus still gets a number, and
+ * INT 13h reports the error when the guest reads it.
+ */
 function firstSector(drive: Drive, offset: number): Uint8Array {
   try {
     return readAt(drive, offset, SECTOR_SIZE);
@@ -62,7 +65,10 @@ function describeBooted(drive: Drive, bootEntry: BootEntry | undefined): Omit<Bi
   return [{ ...emulated, bootEntry }, describe(drive, 'cdrom')];
 }
 
-/** The drive that is being booted is listed first, and gets the lowest number of its kind, as boot code expects. */
+/**
+ * Assigns the drive numbers. The `booted` drive is listed first, and gets the lowest number of its kind, as boot code
+ * expects.
+ */
 export function numberDrives({ drives, machine }: Platform, booted?: Drive, entry?: BootEntry): BiosDrive[] {
   const others = [...new Set([...inBootOrder(drives, machine.bootOrder), ...drives])].filter((it) => it !== booted);
   const next = { ...FIRST_NUMBER };
@@ -79,7 +85,10 @@ const FIXED_DISK_VECTORS = [0x41, 0x46];
 const DISKETTE_VECTOR = 0x1e;
 const MORE_THAN_8_HEADS = 0x08;
 const EQUIPMENT_FLOPPY_BITS = 0xc1;
-/** Step rate, head load time, motor time, 512-byte sectors, 18 of them, gaps, fill byte, settling and start-up times. */
+/**
+ * The diskette parameter table: step rate, head load time, motor time, 512-byte sectors, 18 sectors per track, gap
+ * lengths, fill byte, head settling time and motor start-up time.
+ */
 const DISKETTE_TABLE = Uint8Array.of(0xaf, 0x02, 0x25, 0x02, 18, 0x1b, 0xff, 0x6c, 0xf6, 0x0f, 0x08);
 
 /** Writes what guests read without calling the BIOS: the counts of drives, and the parameter tables. */

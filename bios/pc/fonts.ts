@@ -4,7 +4,7 @@ import type { GuestMemory } from '../../devices/processor.js';
 import { CGA_FONT, INTERRUPT_VECTORS, ROM_FONTS } from '../layout.js';
 import { farPointer } from './rom-image.js';
 
-/** These vectors point at the font of the current graphics mode, and at the upper half of the 8 by 8 font. */
+/** Vector 43h points at the font of the current graphics mode, and vector 1Fh at the upper half of the 8 by 8 font. */
 export const [FONT_VECTOR, UPPER_FONT_VECTOR] = [0x43, 0x1f];
 
 const GLYPHS = 256;
@@ -14,7 +14,10 @@ export function fontAddress(height: number): number {
   return ROM_FONTS + GLYPHS * HEIGHTS.filter((it) => it > height).reduce((sum, it) => sum + it, 0);
 }
 
-/** The 14-line font leaves out the first and the last line. The 8-line font merges each pair of lines. */
+/**
+ * Derives a font of `height` lines from the 16-line font. The 14-line font leaves out each glyph's first and last line.
+ * The 8-line font merges each pair of lines.
+ */
 function fontOf(full: Uint8Array, height: number): Uint8Array {
   return Uint8Array.from({ length: GLYPHS * height }, (_, index) => {
     const [glyph, line] = [Math.floor(index / height) * GLYPH_HEIGHT, index % height];

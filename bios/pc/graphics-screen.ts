@@ -14,7 +14,7 @@ const [MAP_MASK, READ_MAP] = [2, 4];
 /** In a colour, this bit asks for XOR with the screen. Mode 13h needs all eight bits for the colour itself. */
 const XOR = 0x80;
 const DEFAULT_COLOUR = 7;
-/** Drawing is slow on the host, so the guest is charged time for it. */
+/** Drawing is slow on the host, so this much guest time passes for each pixel that is drawn. */
 const TICKS_PER_PIXEL = 100;
 
 /** Splits bytes into pixels of `bits` bits each. The leftmost pixel is in the highest bits. */
@@ -40,7 +40,7 @@ export class GraphicsScreen extends TextScreen {
     super(platform);
   }
 
-  /** All planes are enabled after a mode is set, so one pass clears them all. */
+  /** Clears the screen. Setting a mode enables writes to all four planes, so one pass clears them all. */
   clear(): void {
     const [start, size] = this.mode.format === 'cga' ? [VGA_TEXT, 2 * CGA.oddLines] : [CONVENTIONAL_END, 0x10000];
     this.#store(start, new Uint8Array(size));
@@ -54,7 +54,7 @@ export class GraphicsScreen extends TextScreen {
     if (x < this.mode.width && y < this.mode.height) this.#paint(x >> 3, y, 0x80 >> (x & 7), colour, false);
   }
 
-  /** Characters are not recognised on the screen, so every cell reads as empty. */
+  /** Reads the character at the cursor. We do not match pixels against the font, so every cell reads as empty. */
   override read(): number {
     return 0;
   }
@@ -91,7 +91,10 @@ export class GraphicsScreen extends TextScreen {
     return 0;
   }
 
-  /** Colours the pixels of one cell's line that `dots` selects. With `isOpaque`, the others become black. */
+  /**
+   * Paints the 8 pixels of character column `cell` on scan line `y`. Each pixel whose bit is set in `dots` gets
+   * `colour`. With `isOpaque`, the other pixels become black.
+   */
   #paint(cell: number, y: number, dots: number, colour: number, isOpaque: boolean): void {
     const xors = this.mode.format !== 'bytes' && colour & XOR;
     const pixels = this.#readLine(cell, y, 1).map((old, index) => {
@@ -102,7 +105,8 @@ export class GraphicsScreen extends TextScreen {
   }
 
   /**
-   * The address of one scan line of a cell, and the bits per pixel at that address. A bit plane has one bit per pixel.
+   * The address of character column `cell` on scan line `y`, and the bits per pixel there. In a planar mode that is one
+   * bit, because each plane is accessed separately.
    */
   #locate(cell: number, y: number): { address: number; bits: number } {
     const { format, width } = this.mode;
@@ -146,7 +150,7 @@ export class GraphicsScreen extends TextScreen {
     this.#writeRegister(SEQUENCER_PORT, MAP_MASK, 0x0f);
   }
 
-  /** The display maps packed-pixel modes as plain memory, and handles planar modes as MMIO. */
+  /** Reads video memory. The display maps it as plain memory in packed-pixel modes, and as MMIO in planar modes. */
   #load(address: number, length: number): Uint8Array {
     const { platform } = this;
     if (platform.memory.contains(address, length)) return platform.memory.read(address, length);

@@ -1,4 +1,4 @@
-/** The PC BIOS. From the reset vector it starts the planned kernel or boots a drive, and then it serves calls. */
+/** The PC BIOS. After a reset it starts the kernel of a `LoadPlan` or boots a drive, and then it serves BIOS calls. */
 import { InputError } from '../../common/input-error.js';
 import { hasFullFirmware } from '../choice.js';
 import type { Firmware, FirmwarePlan, FirmwareState, Platform } from '../firmware.js';
@@ -17,7 +17,9 @@ import { serve, serveFarCall } from './services/index.js';
 import { setPreferredMode } from './services/vbe.js';
 import { type BiosState, initialState } from './state.js';
 
-/** `source` is a planned kernel, or 'drives' for the boot order. It is absent when a snapshot is restored. */
+/**
+ * `source` is what to boot: a kernel's load plan, or 'drives' for the boot order. A restored snapshot has no source.
+ */
 export function pcPlan(ram: RamSplit, source?: LoadPlan | 'drives'): FirmwarePlan {
   const create = (platform: Platform): Firmware => {
     const problem = source === 'drives' && whyNothingBoots(platform);

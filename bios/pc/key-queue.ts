@@ -8,14 +8,14 @@ import type { GuestMemory } from '../../devices/processor.js';
 import { BIOS_DATA_AREA } from '../layout.js';
 import { readDataArea, updateDataArea } from './data-area.js';
 
-/** Offsets in the BIOS data area. */
+/** The bounds of the ring buffer, as offsets in the BIOS data area. */
 export const KEY_QUEUE = { start: 0x1e, end: 0x3e };
 
 function following(offset: number): number {
   return offset + 2 < KEY_QUEUE.end ? offset + 2 : KEY_QUEUE.start;
 }
 
-/** Returns false if the queue is full. */
+/** Appends a keystroke. Returns false if the queue is full. */
 export function enqueueKey(memory: GuestMemory, key: number): boolean {
   const { keyHead, keyTail } = readDataArea(memory);
   if (following(keyTail) === keyHead) return false;
@@ -33,7 +33,9 @@ export function dropKey(memory: GuestMemory): void {
   updateDataArea(memory, { keyHead: following(readDataArea(memory).keyHead) });
 }
 
-/** The number of keys in the queue. The pointers are checked first, as a guest may have reused the BIOS data area. */
+/**
+ * The number of keys in the queue. It is 0 if the pointers are invalid, as when a guest has reused the BIOS data area.
+ */
 export function queuedKeys(memory: GuestMemory): number {
   const { keyHead, keyTail } = readDataArea(memory);
   const { start, end } = KEY_QUEUE;

@@ -21,7 +21,10 @@ const LOCKS: Record<number, number> = {
   [SCAN.numLock]: FLAG.numLock,
   [SCAN.capsLock]: FLAG.capsLock,
 };
-/** Bits of `keyboardMode`. That byte also holds the right Ctrl and Alt keys, at the same bits as in `FLAG`. */
+/**
+ * Bits of `keyboardMode` in the BIOS data area. That byte also records whether the right Ctrl and Alt keys are down, at
+ * the same bit positions as in `FLAG`.
+ */
 export const MODE = { afterPrefix: 0x02, enhanced: 0x10 } as const;
 /** In `heldKeys`, the bits of the left Ctrl and Alt keys are those of `FLAG`, shifted right by this much. */
 const LEFT_KEY_SHIFT = 2;
@@ -36,7 +39,7 @@ function keystroke(scan: number, isExtended: boolean, flags: number): number {
   if (scan >= SCAN.f1 && scan <= SCAN.f10) return ([0x3b, 0x54, 0x5e, 0x68][level] + scan - SCAN.f1) << 8;
   if (scan === SCAN.f11 || scan === SCAN.f12) return (0x85 + 2 * level + scan - SCAN.f11) << 8;
   if (scan > SCAN.keypadDelete) return 0;
-  // With Alt, the top row has codes of its own.
+  // With Alt, the keys from 1 to = (scan codes 02h to 0Dh) report the codes 78h to 83h.
   if (flags & FLAG.alt) return (scan >= 0x02 && scan <= 0x0d ? scan + 0x76 : scan) << 8;
 
   const marker = isExtended ? EXTENDED_PREFIX : 0;

@@ -30,7 +30,9 @@ import { startTimer } from './services/clock.js';
 import { BOOT_VECTORS } from './services/index.js';
 import { setVgaMode, TEXT_MODE } from './vga-modes.js';
 
-/** An x87, a PS/2 mouse port, an 80-column colour display and two serial ports. */
+/**
+ * The equipment word that INT 11h returns: an x87, a PS/2 mouse port, an 80-column colour display and two serial ports.
+ */
 const EQUIPMENT = (1 << 1) | (1 << 2) | (2 << 4) | (2 << 9);
 
 export function powerOnSelfTest(platform: Platform, ram: RamSplit): void {

@@ -1,4 +1,7 @@
-/** The code and tables that only the full firmware has in its ROM. `hasFullFirmware` says which machines get them. */
+/**
+ * The ROM's code and tables for the keyboard, the fonts, BIOS32 and the system configuration. Only the machines for
+ * which `hasFullFirmware` (bios/choice.ts) is true get them.
+ */
 import { checksum, fromHex, littleEndian } from '../../common/bytes.js';
 import { ascii, struct, u8, u32 } from '../../common/struct.js';
 import type { GuestMemory } from '../../devices/processor.js';
@@ -19,28 +22,28 @@ const TRAP = `e6 ${FIRMWARE_PORT.toString(16)}`;
 const [KEYBOARD_IRQ_VECTOR, KEYBOARD_SERVICE_VECTOR] = [0x09, 0x16];
 
 /**
- * INT 09h. A program may hook INT 15h with AH = 4Fh to change a scan code, or clear the carry flag to drop the scan
- * code.
+ * The INT 09h handler. It first offers each scan code to INT 15h with AH = 4Fh. A program that hooks that function can
+ * change the scan code, or drop it by clearing the carry flag.
  */
 const KEYBOARD_HANDLER_CODE = [
   '50', // push ax
   'e4 60', // in al, 0x60
   'b4 4f f9 cd 15', // mov ah, 0x4f; stc; int 0x15
   '73 02', // jnc past the trap
-  TRAP, // This is at KEYBOARD_TRAP.
+  TRAP, // The trap to the host. Its address must equal KEYBOARD_TRAP in bios/layout.ts.
   'b0 20 e6 20', // mov al, 0x20; out 0x20, al
   '58 cf', // pop ax; iret
 ];
 
 /**
- * sti; nop; cli; jmp near. This lets IRQ 1 in. Without it, a program that calls INT 16h with interrupts disabled would
- * never see a key.
+ * The code at the INT 16h entry: sti; nop; cli; jmp near (to the service's stub). The moment with interrupts enabled
+ * lets IRQ 1 in. Without it, a program that calls INT 16h with interrupts disabled would never see a key.
  */
 const INTERRUPT_WINDOW = fromHex('fb 90 fa e9');
 
 /**
- * The table of INT 15h, AH=C0h: 8 bytes long, for a PC/AT with a second PIC, an RTC, the keyboard intercept and an
- * EBDA.
+ * The configuration table that INT 15h with AH = C0h returns. After the length word, its 8 bytes describe a PC/AT with
+ * a second PIC, an RTC, the keyboard intercept and an EBDA.
  */
 const CONFIGURATION = fromHex('0800 fc 00 01 74 00 00 00 00');
 
@@ -61,6 +64,6 @@ export function writeRomExtras(memory: GuestMemory): void {
   const directory = bios32Directory.encode({ signature: '_32_', entry: BIOS_32_ENTRY, paragraphs: 1 });
   bios32Directory.write(directory, { checksum: checksum(directory) });
   memory.write(BIOS_32_DIRECTORY, directory);
-  // Each is a trap and a RETF.
+  // Each 32-bit entry point is a trap to the host, followed by RETF.
   for (const entry of [BIOS_32_ENTRY, PCI_BIOS_32_ENTRY]) memory.write(entry, fromHex(`${TRAP} cb`));
 }

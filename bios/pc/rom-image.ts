@@ -1,6 +1,6 @@
 /**
- * The ROM's machine code. Each service is entered through a small stub that traps to the host, so a guest can hook the
- * service's vector and chain to the stub.
+ * The ROM's machine code. Each service's vector points at a small stub, which traps to the host with an OUT to
+ * `FIRMWARE_PORT`. As the stub is real guest code, a guest can hook the vector and chain to the stub.
  */
 import { concat, littleEndian, utf8 } from '../../common/bytes.js';
 import { END_OF_INTERRUPT } from '../chipset.js';
@@ -59,7 +59,7 @@ export function stubAddress(vector: number): number {
   return BIOS_STUBS + vector * STUB_SIZE;
 }
 
-/** The stubs of `haltingVectors` never return. */
+/** Builds the ROM. The stubs of `haltingVectors` halt for ever after their trap, instead of returning with IRET. */
 export function romImage(haltingVectors: readonly number[]): Uint8Array {
   const rom = new Uint8Array(BIOS_ROM_SIZE);
   for (let vector = 0; vector < VECTORS; vector++) {

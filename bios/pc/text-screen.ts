@@ -57,7 +57,10 @@ export class TextScreen {
     this.#writeCrtc(CRTC.maxScanLine, MAX_SCAN_LINE_FLAGS | (characterHeight - 1));
   }
 
-  /** The shape is the cursor's first and last scan line. Callers assume a cell of 8 lines, as on the CGA. */
+  /**
+   * Sets the cursor's first and last scan line. Callers assume a cell of 8 lines, as on the CGA, so the lines are
+   * scaled to the real character height.
+   */
   setCursorShape(cursorShape: number): void {
     this.#update({ cursorShape });
     const scale = (line: number): number => (line < 8 ? Math.floor((line * this.data.characterHeight) / 8) : line);
@@ -136,7 +139,7 @@ export class TextScreen {
     }
   }
 
-  /** The attribute of the line that scrolling brings in. */
+  /** The attribute for the blank line that appears when `print` scrolls the screen. */
   protected get blank(): number {
     return GREY_ON_BLACK;
   }
@@ -145,7 +148,10 @@ export class TextScreen {
     return VGA_TEXT + (page % PAGES) * this.data.pageSize + 2 * (row * this.data.columns + column);
   }
 
-  /** Stops at the end of video memory. The guest chooses positions and counts, and could otherwise overwrite the ROM. */
+  /**
+   * Writes to video memory, and drops any bytes past its end. The guest chooses positions and counts, and could
+   * otherwise make us overwrite the ROM.
+   */
   #write(address: number, bytes: Uint8Array): void {
     if (address < VGA_END) this.platform.memory.write(address, bytes.subarray(0, VGA_END - address));
   }

@@ -14,7 +14,7 @@ export interface VgaMode {
   width: number;
   height: number;
   characterHeight: number;
-  /** Absent for text. */
+  /** The pixel format, which is absent for a text mode. */
   format?: PixelFormat;
 }
 

@@ -17,7 +17,9 @@ const CRTC_PROTECT = 0x11;
 export const TEXT_MODE = 0x03;
 /** The mode number that the BIOS data area holds while a VBE mode is set. */
 const EXTENDED_MODE = 0xff;
-/** Setting a mode takes the host about as long as this many instructions do. */
+/**
+ * The guest time that passes when a mode is set. The host could run about this many instructions in the time it takes.
+ */
 const MODE_SET_TICKS = 1_000_000;
 
 function program(platform: Platform, mode: VgaMode): void {
@@ -47,8 +49,8 @@ function noteGraphicsMode(
 }
 
 /**
- * Returns false for a mode that does not exist. A machine with a text-only display sets mode 3 whatever mode is asked
- * for, and returns true only for mode 3.
+ * Sets a mode, and returns false if the mode does not exist. A machine with a text-only display sets mode 3 whatever
+ * mode is asked for, and returns true only for mode 3.
  */
 export function setVgaMode(platform: Platform, number: number, clear: boolean): boolean {
   const display = Display.find(platform);
@@ -68,7 +70,7 @@ export function setVgaMode(platform: Platform, number: number, clear: boolean): 
   return true;
 }
 
-/** A VBE mode needs the VGA's own registers in a packed graphics mode. */
+/** Prepares for a VBE mode by programming mode 13h, because the standard VGA registers must select packed pixels. */
 export function prepareForVbe(platform: Platform, { width, height }: VideoRequest): void {
   program(platform, MODE_13H);
   noteGraphicsMode(platform, EXTENDED_MODE, { width, height, characterHeight: 16 });

@@ -14,7 +14,10 @@ const PORTS = {
 /** With this bit in the attribute controller's index, the screen is on. */
 const SCREEN_ON = 0x20;
 
-/** Reading the status makes the attribute port expect an index. */
+/**
+ * Writes bytes to the attribute port, which alternates between index and data. Reading the status port first makes it
+ * expect an index.
+ */
 function sendToAttributePort(platform: Platform, ...bytes: number[]): void {
   platform.readPort(PORTS.status, 1);
   for (const byte of bytes) platform.writePort(PORTS.attribute, 1, byte);
@@ -31,7 +34,7 @@ export function readAttribute(platform: Platform, index: number): number {
   return value;
 }
 
-/** `values` has red, green and blue for each entry. */
+/** Writes DAC entries from index `first`. `values` has red, green and blue for each entry. */
 export function writePalette(platform: Platform, first: number, values: Iterable<number>): void {
   platform.writePort(PORTS.writeIndex, 1, first);
   for (const value of values) platform.writePort(PORTS.data, 1, value);
@@ -42,7 +45,10 @@ export function readPalette(platform: Platform, first: number, count: number): U
   return Uint8Array.from({ length: 3 * count }, () => platform.readPort(PORTS.data, 1));
 }
 
-/** An EGA colour has the bits rgbRGB: the upper-case ones give two thirds of full brightness, and the others one third. */
+/**
+ * Converts an EGA colour to the DAC's red, green and blue. Its six bits are rgbRGB: an upper-case bit adds two thirds
+ * of full brightness, and a lower-case bit adds one third.
+ */
 function egaColour(colour: number): number[] {
   return [2, 1, 0].map((bit) => 0x2a * ((colour >> bit) & 1) + 0x15 * ((colour >> (bit + 3)) & 1));
 }
@@ -52,15 +58,18 @@ export function egaPalette(): number[] {
 }
 
 const GREYS = '00 05 08 0b 0e 11 14 18 1c 20 24 28 2d 32 38 3f';
-/** The five levels of a colour component, for each of three saturations at each of three brightnesses. */
+/**
+ * One ramp for each of the nine colour wheels (three brightnesses, each with three saturations). A ramp lists the five
+ * DAC values that a colour component takes in its wheel.
+ */
 const RAMPS = '00101f2f3f 1f272f373f 2d31363a3f 00070e151c 0e1115181c 1416181a1c 0004080c10 080a0c0e10 0b0c0d0f10';
 /**
- * The level of red around a wheel of 24 hues that starts at blue. Green follows the same levels 8 hues later, and blue
- * 16 hues later.
+ * For each of the 24 hues of a wheel, starting at blue, the index of its red value in the wheel's ramp. Green follows
+ * the same sequence 8 hues later, and blue 16 hues later.
  */
 const WHEEL = [0, 1, 2, 3, 4, 4, 4, 4, 4, 4, 4, 4, 4, 3, 2, 1, 0, 0, 0, 0, 0, 0, 0, 0];
 
-/** The 16 text colours, 16 greys, nine colour wheels, and black. */
+/** The default palette of mode 13h: the 16 text colours, 16 greys, nine colour wheels, and black for the rest. */
 export function paletteOf256(): number[] {
   const wheels = RAMPS.split(' ')
     .map(fromHex)

@@ -13,7 +13,7 @@ import { addMachineFiles } from './machine-files.js';
 /** The limit on the size of the ROM and the flash together. As in QEMU, they lie in the top 8 MiB below 4 GiB. */
 const LARGEST_FIRMWARE = 8 * MIB;
 const SMALLEST_FIRMWARE = 64 * KIB;
-/** A VGA BIOS is copied to the option ROM area. */
+/** The limit on a VGA BIOS, which has to fit in the option ROM area at C0000h. */
 const LARGEST_VGA_ROM = 128 * KIB;
 
 /** The state that a snapshot saves. The content of the ROM and the flash is saved with the guest's memory instead. */
@@ -39,10 +39,10 @@ export function resumeStock({ ram, data }: FirmwareState): FirmwarePlan {
   return stockPlan(ram, data as StockInput, []);
 }
 
-/** `images` are laid out back to back, so that the last one ends at 4 GiB. */
+/** `images` are the contents of the variable flash and the ROM. They are laid out back to back, ending at 4 GiB. */
 function stockPlan(ram: RamSplit, input: StockInput, images: Uint8Array[]): FirmwarePlan {
   const { name, chips } = input;
-  // The ROM's size tells a legacy BIOS from OVMF and U-Boot, whose images are larger than `LARGEST_ROM`.
+  // Only a legacy BIOS runs option ROMs. We tell it by its size, as OVMF and U-Boot are larger than `LARGEST_ROM`.
   const kernel = input.kernel && new KernelBoot(input.kernel, ram, name, chips.romSize <= LARGEST_ROM);
   const create = (platform: Platform): Firmware => {
     const { fwCfg } = platform;
@@ -90,7 +90,7 @@ function checkImages(rom: NamedBytes, variables?: NamedBytes, vgaRom?: NamedByte
   if (variables && isVariableStore(bytes)) {
     throw new InputError(`${name} has variables of its own, so it would not use ${variables.name}. Try OVMF_CODE.fd.`);
   }
-  // OVMF expects its variables at the start of an image of a whole number of MiB, and hangs silently without them.
+  // OVMF's variables and code together are a whole number of MiB. If its variables are missing, OVMF hangs silently.
   if (isFirmwareVolume(bytes) && total % MIB !== 0) {
     const advice = variables ? `${variables.name} is of another build` : 'its variables are missing';
     throw new InputError(`${name} is UEFI code, and ${advice}. Give the file that belongs to it as --bios-vars.`);

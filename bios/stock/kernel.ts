@@ -20,7 +20,10 @@ import { type LoadPlan, RSDP_SIZE, writeRegions } from '../load/plan.js';
 import type { RamSplit } from '../memory-map.js';
 import { hasSetupHeader } from '../signatures.js';
 
-/** A request as plain data, which a snapshot can hold. `files` are those that `initrd=` names. */
+/**
+ * The kernel's part of a `BootRequest`, as plain data that a snapshot can hold. `files` holds the files that `initrd=`
+ * names on the command line.
+ */
 export type KernelRequest = Pick<
   BootRequest,
   'initrds' | 'commandLine' | 'entry' | 'loadAddress' | 'setupData' | 'dtb' | 'hooks'
@@ -29,14 +32,15 @@ export type KernelRequest = Pick<
 const OPTION_ROM = 'genroms/kernel.bin';
 export const OPTION_ROM_PATH = `/rom@${OPTION_ROM}`;
 /**
- * SeaBIOS keeps its tables and its drivers' queues at the top of low RAM, so the loader leaves this much of it alone.
+ * The bytes at the top of low RAM that the loader must not use, because SeaBIOS keeps its tables and its drivers'
+ * queues there.
  */
 const FIRMWARE_RAM = 2 * MIB;
 const SETUP_SECTORS = 0x1f1;
 
-/** Where the Plug and Play header and the code lie in the option ROM. */
+/** The offsets in our option ROM of the Plug and Play header, the boot code and the product name. */
 const [PNP_HEADER, BOOT_ENTRY, PRODUCT_NAME] = [0x20, 0x40, 0x50];
-/** OUT to the firmware's port. If that returns, INT 18h goes on to the next boot device. */
+/** An OUT to `FIRMWARE_PORT`, which loads the kernel. If the OUT returns, INT 18h goes on to the next boot device. */
 const BOOT_CODE = [0xe6, FIRMWARE_PORT, 0xcd, 0x18];
 const RETF = 0xcb;
 

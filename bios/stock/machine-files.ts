@@ -10,10 +10,10 @@ import type { Platform } from '../firmware.js';
 import { encodeE820, type RamSplit } from '../memory-map.js';
 import { buildSmbios } from '../smbios.js';
 
-/** SeaBIOS resets the machine this long after it has found nothing to boot, which ends the run. */
+/** After finding nothing to boot, SeaBIOS waits this long and then resets the machine. The reset ends the run. */
 const BOOT_FAILURE_MILLISECONDS = 1000;
 
-/** `firstBootPaths` come before the drives in the boot order. */
+/** Adds the files. `firstBootPaths` are Open Firmware device paths that come before the drives in the boot order. */
 export function addMachineFiles(fwCfg: FwCfg, platform: Platform, ram: RamSplit, firstBootPaths: string[]): void {
   const { machine } = platform;
   const ranges = [

@@ -93,7 +93,10 @@ export const RUNTIME_SERVICES: readonly Service[] = [
   variables.queryVariableInfo,
 ];
 
-/** Each service has a stub in runtime memory. Adding to this list would change the memory map of every machine. */
+/**
+ * The services of every machine. Each has a stub in runtime memory, so adding one here could change the memory map of
+ * every machine.
+ */
 const BASIC_SERVICES = [
   ...BOOT_SERVICES,
   ...RUNTIME_SERVICES,

@@ -43,7 +43,7 @@ const hardDrive = struct({
   format: u8(36),
   signatureType: u8(37),
 });
-/** The values of both `format` and `signatureType`. */
+/** The number of each partitioning scheme, as used in both the `format` and the `signatureType` field above. */
 const SCHEMES = { MBR: 1, GPT: 2 } as const;
 
 const cdrom = struct({ entry: u32(0), start: address64(4), blocks: address64(12) });
@@ -79,7 +79,7 @@ export function partitionNode({ scheme, number, start, sectors, signature }: Omi
   return { kind: NodeKind.hardDrive, data };
 }
 
-/** A boot image of a CD. `entry` is its place in the boot catalog. */
+/** The node for a boot image of a CD. `entry` is the image's index in the El Torito boot catalog. */
 export function cdromNode(entry: number, start: number, blocks: number): PathNode {
   return { kind: NodeKind.cdrom, data: cdrom.encode({ entry, start, blocks }) };
 }
@@ -92,7 +92,7 @@ export function displayNode(): PathNode {
   return { kind: NodeKind.acpiDisplay, data: littleEndian(VGA_OUTPUT, 4) };
 }
 
-/** The path of the function with this address on bus 0. */
+/** The path of a PCI function on bus 0. `address` has the slot in bits 7 to 3, and the function in bits 2 to 0. */
 export function pciPath(address: number): DevicePath {
   return [
     { kind: NodeKind.acpi, data: acpi.encode({ hardwareId: PCI_ROOT }) },
@@ -108,7 +108,7 @@ export function encodePath(path: DevicePath): Uint8Array {
   return concat([...path, { kind: NodeKind.end, data: new Uint8Array() }].map(encodeNode));
 }
 
-/** In bytes, without an end node. */
+/** The path's encoded length in bytes, without an end node. */
 export function pathLength(path: DevicePath): number {
   return path.reduce((sum, { data }) => sum + nodeHeader.size + data.length, 0);
 }
@@ -156,7 +156,7 @@ export function fileName(path: DevicePath): string {
   return parts.join('\\').replace(/\\+/g, '\\');
 }
 
-/** The specification's text form. */
+/** Formats a path in the UEFI specification's text form, such as `PciRoot(0x0)/Pci(0x1,0x0)`. */
 export function pathToText(path: DevicePath): string {
   return path
     .map((node, index) => {

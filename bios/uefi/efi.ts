@@ -1,4 +1,4 @@
-/** The firmware from one reset to the next. Every service gets this object. */
+/** The running UEFI firmware. A new `Efi` is made at each reset, and every service receives it. */
 
 import { HIGH_MEMORY } from '../../common/physical-map.js';
 import type { Processor } from '../../devices/processor.js';
@@ -73,27 +73,30 @@ export class Efi {
     this.platform.warn(`UEFI: ${this.#warnings.size > MAX_WARNINGS ? 'further warnings are left out' : line}`);
   }
 
-  /** A value for a handle, an event or a registration. Values are never reused, so a stale one is always detected. */
+  /**
+   * A new opaque value for a handle, an event or a protocol registration. Values are never reused, so a stale one is
+   * always detected.
+   */
   newKey(): number {
     if (this.state.lastKey + 4 >= HIGH_MEMORY) throw new Refusal('OUT_OF_RESOURCES');
     this.state.lastKey += 4;
     return this.state.lastKey;
   }
 
-  /** The physical address of a stub. */
+  /** The physical address of a service's stub, which is the function pointer that the guest calls. */
   stub(of: Service | InternalStub): number {
     const { base, names } = this.state.stubs;
     return base + STUB_SIZE * names.indexOf(typeof of === 'string' ? of : of.name);
   }
 
-  /** Copies bytes to a new block of the pool. */
+  /** Copies bytes to a new block of EFI pool memory, and returns its address. */
   store(bytes: Uint8Array): number {
     const address = this.pool.allocate(MemoryType.BootServicesData, bytes.length);
     this.guest.write(address, bytes);
     return address;
   }
 
-  /** Builds a protocol's interface in the pool. Each member takes one word. */
+  /** Builds a protocol interface in EFI pool memory, and returns its address. Each member takes one native word. */
   storeInterface(members: readonly (Service | number)[]): number {
     return this.store(this.guest.encodeWords(members.map((it) => (typeof it === 'number' ? it : this.stub(it)))));
   }

@@ -68,7 +68,10 @@ export const GUIDS = {
 
 const NAMES = new Map<Guid, string>(Object.entries(GUIDS).map(([name, guid]) => [guid, name]));
 
-/** The first three groups are stored little-endian. The same order serves to encode and to decode. */
+/**
+ * The order of a GUID's bytes in memory, where its first three groups are little-endian. This permutation is its own
+ * inverse, so it serves both to encode and to decode.
+ */
 const BYTE_ORDER = [3, 2, 1, 0, 5, 4, 7, 6, 8, 9, 10, 11, 12, 13, 14, 15];
 
 export function encodeGuid(guid: Guid): Uint8Array {

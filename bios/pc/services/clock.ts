@@ -1,4 +1,4 @@
-/** INT 1Ah, and the timer tick that it counts. */
+/** INT 1Ah, which reads and sets the RTC and the BIOS's count of timer interrupts. */
 
 import { PIT_HERTZ } from '../../../common/time.js';
 import type { GuestMemory } from '../../../devices/processor.js';
@@ -11,7 +11,10 @@ export const TIMER_HERTZ = PIT_HERTZ / 0x10000;
 const TIMER_TICKS_PER_DAY = 0x1800b0;
 const SECONDS_PER_DAY = 86_400;
 
-/** Maps each CPU register to the CMOS register that it carries. The values are BCD, as the RTC is in that mode. */
+/**
+ * Maps each CPU register of a call to the index of the CMOS register that holds the same field. No conversion is
+ * needed, because both INT 1Ah and the RTC use BCD.
+ */
 type ClockRegisters = (platform: Platform) => Partial<Record<CallRegister, number>>;
 
 const TIME: ClockRegisters = () => ({ ch: 0x04, cl: 0x02, dh: 0x00 });
@@ -47,7 +50,7 @@ function transfer(verb: 'read' | 'set', what: string, registers: ClockRegisters)
       if (verb === 'set') writeCmos(platform, index, call.get(register as CallRegister));
       else call.set({ [register]: readCmos(platform, index) });
     }
-    // DL says that daylight saving is off.
+    // Reading the time also returns DL = 0, which means that daylight saving is off.
     call.succeed(verb === 'read' && registers === TIME ? { dl: 0 } : {});
   };
   return { name: `${verb} ${what}`, run };

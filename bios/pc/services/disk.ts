@@ -21,13 +21,16 @@ const STATUS = {
 } as const;
 const DRIVE_TYPE = { none: 0, floppy: 1, hardDisk: 3 } as const;
 
-/** SeaBIOS has the same limit, so code that works under QEMU keeps within it. */
+/**
+ * The most bytes that one call transfers. SeaBIOS has the same limit, so code that works under QEMU keeps within it.
+ */
 const MAX_TRANSFER = 0x10000;
 
 type Direction = 'read' | 'write' | 'verify';
 
 /**
- * A drive function returns a status code. It returns undefined if it has succeeded and already set AH and its results.
+ * An INT 13h function for one drive. It returns the status code for AH, or undefined if it has succeeded and has set AH
+ * and its results itself.
  */
 type DriveFunction = (call: BiosCall, drive: BiosDrive) => number | undefined;
 
@@ -154,7 +157,7 @@ function lastStatus(call: BiosCall): void {
 }
 
 const EDD_VERSION = 0x21;
-/** The fixed disk access subset (42h to 44h, 47h and 48h), and enhanced disk drive support. */
+/** The EDD subsets that we support: fixed disk access (functions 42h to 44h, 47h and 48h), and enhanced disk drive. */
 const EDD_SUBSETS = 0b101;
 
 const checkExtensions: DriveFunction = (call) => {
@@ -203,7 +206,10 @@ const specificationPacket = struct({
 });
 const ANY_DRIVE = 0x7f;
 
-/** El Torito, section 6.2. With AL = 0 the emulation also ends, and the later drives of that kind are renumbered. */
+/**
+ * Function 4Bh (El Torito, section 6.2), which describes the booted CD. With AL = 0 it also ends floppy or hard disk
+ * emulation. The emulated drive then disappears, and the other drives of its kind move down by one number.
+ */
 function bootStatus(call: BiosCall): void {
   const { state } = call;
   const number = call.get('dl');
@@ -226,8 +232,8 @@ function bootStatus(call: BiosCall): void {
 }
 
 /**
- * For the functions that move heads or wait for a drive. They succeed whenever the drive exists, as an image has no
- * mechanics.
+ * Makes a function that would move the heads or wait for a real drive. An image has no moving parts, so the function
+ * succeeds whenever the drive exists.
  */
 const alwaysReady = (name: string): BiosFunction => onDrive(name, () => STATUS.ok);
 
@@ -235,7 +241,8 @@ export const disk: Service = {
   functions: {
     '00h': {
       name: 'reset drive',
-      // Boot code often resets drive 0, whichever drive it was booted from. On a PC that resets all controllers.
+      // Any drive number is accepted. Boot code often resets drive 0 whichever drive it came from, which on a PC resets
+      // all the controllers.
       run: (call) => finish(call, call.state.drives.length > 0 ? STATUS.ok : STATUS.invalid),
     },
     '01h': { name: 'last status', run: lastStatus },

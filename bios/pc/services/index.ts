@@ -13,7 +13,7 @@ import { serial } from './serial.js';
 import { FULL_SYSTEM_FUNCTIONS, system } from './system.js';
 import { video } from './video.js';
 
-/** These ask for a boot from disk, and do not return. */
+/** The vectors with which a guest asks for a boot from the next drive. Their services never return. */
 export const BOOT_VECTORS = [0x18, 0x19];
 
 const PRINTER_TIMED_OUT = 0x01;
@@ -40,7 +40,7 @@ const SERVICES: Partial<Record<string, Service>> = {
   '1Ah': clock,
 };
 
-/** The functions that only the full firmware has, by vector. */
+/** The functions that exist only where `hasFullFirmware` is true, by vector. */
 const EXTRA_FUNCTIONS: Partial<Record<string, Record<string, BiosFunction>>> = {
   '10h': PALETTE_FUNCTIONS,
   '15h': FULL_SYSTEM_FUNCTIONS,

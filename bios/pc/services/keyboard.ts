@@ -10,7 +10,8 @@ import { readDataArea } from '../data-area.js';
 import { dropKey, enqueueKey, peekKey } from '../key-queue.js';
 
 /**
- * Maps console bytes to keys. A pipe ends lines with LF, which becomes Enter, and a terminal sends DEL for Backspace.
+ * Translates two console bytes. LF, which ends lines from a pipe, becomes Enter. DEL, which a terminal sends for the
+ * Backspace key, becomes Backspace.
  */
 const AS_TYPED = new Map([
   [0x0a, 0x0d],
@@ -18,12 +19,15 @@ const AS_TYPED = new Map([
 ]);
 const CONTROL_OFFSET = 0x40;
 const RFLAGS_IF = 0x200n;
-/** A check that finds no key takes this long. A menu that polls until its timeout would otherwise make millions of calls. */
+/**
+ * The guest time that passes when a check for a key finds none. Without it, a boot menu that polls until its timeout
+ * would make millions of calls.
+ */
 const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
 /**
- * A boot loader with no timeout still checks for a key a few times. Those checks must not consume console input that is
- * meant for the kernel, so with the full firmware, a check reads the console only after this many checks have found no
- * key.
+ * Where `hasFullFirmware` is true, a check for a key reads the serial console only after this many checks have found no
+ * key. A boot loader with no timeout still checks for a key a few times, and those checks must not consume console
+ * input that is meant for the kernel.
  */
 const CHECKS_BEFORE_CONSOLE = 32;
 
@@ -33,8 +37,9 @@ function keystrokeOf(byte: number): number {
 }
 
 /**
- * Without `enhanced`, the separate cursor keys of the 101-key keyboard are reported as the keypad's cursor keys,
- * because the older functions of INT 16h predate that keyboard.
+ * Returns the next keystroke, and leaves it in the queue. With `usesConsole`, an empty queue is first refilled from the
+ * serial console. Without `enhanced`, the separate cursor keys of the 101-key keyboard are reported as the keypad's
+ * cursor keys, because the older functions of INT 16h predate that keyboard.
  */
 function nextKey({ memory, platform }: BiosCall, enhanced: boolean, usesConsole: boolean): number | undefined {
   const byte = usesConsole && peekKey(memory) === undefined ? platform.readSerial() : undefined;
@@ -62,8 +67,8 @@ function checkKey(enhanced: boolean): BiosFunction {
     if (key === undefined) {
       state.emptyKeyChecks++;
       platform.idle(EMPTY_CHECK_TICKS);
-      // As in a real BIOS, interrupts are on during the wait. Otherwise a timeout report would say that the guest has
-      // hung.
+      // Enable interrupts, as a real BIOS does while it polls. If the run timed out here with IF clear, the report
+      // would wrongly say that the guest has hung.
       if (hasFullFirmware(platform.machine)) platform.cpu.set('rflags', platform.cpu.get('rflags') | RFLAGS_IF);
     } else call.set({ ax: key });
     call.setFlag('zf', key === undefined);
@@ -71,7 +76,7 @@ function checkKey(enhanced: boolean): BiosFunction {
   return { name: 'check for key', run };
 }
 
-/** AH has the keys that are held: the left Ctrl and Alt, the right ones, and the three locks. */
+/** Function 12h. AH shows which of these keys are held down: left and right Ctrl, left and right Alt, and the locks. */
 function extendedShiftState(call: BiosCall): void {
   const { shiftFlags, heldKeys, keyboardMode } = readDataArea(call.memory);
   call.set({ al: shiftFlags, ah: (heldKeys & 0x73) | (keyboardMode & 0x0c) });

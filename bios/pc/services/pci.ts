@@ -4,7 +4,7 @@ import { PCI, PciFunction, pciFunctions } from '../../pci.js';
 import type { BiosCall, BiosFunction } from '../call.js';
 
 const ERROR = { unsupported: 0x81, badVendor: 0x83, notFound: 0x86, badRegister: 0x87 } as const;
-/** "PCI " and "$PCI". */
+/** The ASCII strings "PCI " and "$PCI", as little-endian numbers. */
 const [SIGNATURE, SERVICE_ID] = [0x20494350, 0x49435024];
 const CONFIGURATION_MECHANISM_1 = 1;
 const VERSION = 0x0210;

@@ -50,12 +50,15 @@ function setA20(call: BiosCall, enabled: boolean): void {
 function wait(call: BiosCall): void {
   const seconds = (call.get('cx') * 0x10000 + call.get('dx')) / 1e6;
   call.platform.idle(Math.round(seconds * TICKS_PER_SECOND));
-  // The 8259 latches only one timer interrupt during the wait, so the others are counted here.
+  // The 8259 latches only one of the timer interrupts that fall in the wait, so add the rest to the BIOS's count here.
   advanceTimer(call.memory, Math.max(Math.floor(seconds * TIMER_HERTZ) - 1, 0));
   call.succeed({ ah: 0 });
 }
 
-/** The caller's GDT has the source's descriptor at offset 0x10, and the destination's at 0x18. */
+/**
+ * Function 87h, which copies CX words. The caller's GDT has the source's descriptor at offset 0x10, and the
+ * destination's at 0x18.
+ */
 function moveBlock(call: BiosCall): void {
   const table = call.load(call.pointer('si'), 0x20);
   const baseAt = (offset: number): number => readNumber(table, offset + 2, 3) + table[offset + 7] * 2 ** 24;

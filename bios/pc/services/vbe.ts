@@ -34,7 +34,10 @@ const [SUCCESS, FAILURE] = [0x004f, 0x014f];
 const MODE = { number: 0x01ff, linear: 0x4000, keepMemory: 0x8000 } as const;
 const FIRST_VBE_MODE = 0x100;
 
-/** `run` returns whether it succeeded. If there is no display, AX is left unchanged, which means "not supported". */
+/**
+ * Makes a VBE function from `run`, which returns whether it succeeded. If the machine has no display, AX is left
+ * unchanged, which tells the caller "not supported".
+ */
 function vbe(name: string, run: (display: Display, call: BiosCall) => boolean): BiosFunction {
   return {
     name: `VBE ${name}`,
@@ -45,7 +48,10 @@ function vbe(name: string, run: (display: Display, call: BiosCall) => boolean): 
   };
 }
 
-/** The mode list and the name lie in the structure's reserved bytes, which callers of every version provide. */
+/**
+ * The VbeInfoBlock. We put the mode list and the vendor's name in its reserved bytes, which are part of the caller's
+ * buffer in every VBE version.
+ */
 const controllerInfo = struct(
   {
     signature: ascii(0, 4),
@@ -108,9 +114,12 @@ const modeInfo = struct(
   },
   256,
 );
-/** Supported, with extended information, in colour, graphical, not VGA-compatible, and with a linear frame buffer. */
+/**
+ * Every mode is supported, has extended information, is a colour graphics mode, is not VGA-compatible, and has a linear
+ * frame buffer.
+ */
 const MODE_ATTRIBUTES = 0xbb;
-/** The window can be moved, read and written. */
+/** The bank-switched window at A0000h can be moved, read and written. */
 const WINDOW_ATTRIBUTES = 7;
 const MEMORY_MODEL = { packedPixel: 4, directColour: 6 } as const;
 
@@ -197,7 +206,10 @@ function paletteFormat(display: Display, call: BiosCall): boolean {
   return true;
 }
 
-/** An entry of the caller's table is blue, green, red and a spare byte. */
+/**
+ * Sets (BL = 0) or gets (BL = 1) palette entries. Each entry in the caller's table is blue, green, red and a spare
+ * byte.
+ */
 function paletteData(_: Display, call: BiosCall): boolean {
   const [operation, first, count] = [call.get('bl') & 0x7f, call.get('dx'), call.get('cx')];
   if (operation > 1 || first + count > 256) return false;

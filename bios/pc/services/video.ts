@@ -34,7 +34,10 @@ function onPixels(name: string, run: (screen: GraphicsScreen, call: BiosCall) =>
   return onScreen(name, (screen, call) => screen instanceof GraphicsScreen && run(screen, call));
 }
 
-/** BL is the colour only in a graphics mode. In text, a cell keeps its attribute. */
+/**
+ * The colour to draw a character in. It is BL in a graphics mode, and undefined in a text mode, where the cell keeps
+ * its attribute.
+ */
 function colourOf(screen: TextScreen, call: BiosCall): number | undefined {
   return screen instanceof GraphicsScreen ? call.get('bl') : undefined;
 }

@@ -11,8 +11,8 @@ import { decodeUcs2 } from '../ucs2.js';
 
 const MAX_TEXT_LENGTH = 65536;
 /**
- * Page tables can map the same RAM any number of times, so the size of RAM does not limit the size of a transfer. This
- * constant does.
+ * The limit on the size of one transfer. The size of RAM is no limit, because page tables can map the same RAM any
+ * number of times.
  */
 const MAX_TRANSFER = GIB;
 const TEXT_CHUNK = 128;
@@ -22,8 +22,9 @@ export function showPointer(pointer: number): string {
 }
 
 /**
- * Pointers are signed numbers, so that a double holds a kernel's upper-half addresses exactly. An access through a bad
- * pointer throws a `Refusal`.
+ * Reads and writes guest memory at linear addresses. Pointers are signed numbers, so that a double holds a kernel's
+ * upper-half addresses exactly. An access through a bad pointer throws a `Refusal`, which becomes the EFI status of the
+ * service call.
  */
 export class AddressSpace {
   readonly wordSize: number;
@@ -41,7 +42,7 @@ export class AddressSpace {
     return Number(this.bits === 64 ? BigInt.asIntN(64, word) : BigInt.asUintN(32, word));
   }
 
-  /** The bytes read and written since the last call. */
+  /** Returns the number of bytes read and written since this method was last called, and resets the count. */
   takeBytesMoved(): number {
     const moved = this.#bytesMoved;
     this.#bytesMoved = 0;

@@ -33,8 +33,8 @@ export function incomingArguments({ cpu, guest, bits }: Efi, stack: number): Arg
 }
 
 /**
- * Calls a guest function with its frame below `stack`. Returns what the stack pointer will be when the function has
- * returned.
+ * Sets up the CPU to call the guest function at `code`, with its frame below `stack` and `returnTo` as its return
+ * address. Returns what the stack pointer will be when the function has returned.
  */
 export function enterGuest(efi: Efi, stack: number, code: number, args: readonly number[], returnTo: number): number {
   const { cpu, guest } = efi;

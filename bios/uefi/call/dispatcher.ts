@@ -1,4 +1,7 @@
-/** Handles the stubs' traps: runs a service, lets the guest run while the service waits, and returns the result. */
+/**
+ * Handles a trap from one of the UEFI's stubs (stubs.ts). It runs the service, lets the guest run whenever the service
+ * waits, and returns the result to the guest.
+ */
 
 import { RUNTIME_SERVICES, SERVICES } from '../catalog.js';
 import type { Efi, PendingCall } from '../efi.js';
@@ -21,18 +24,18 @@ const MAX_PENDING_CALLS = 256;
 export function dispatch(efi: Efi): void {
   const name = trappedStub(efi);
   if (name === undefined) return;
-  // Discard any byte count left from power-on. Snapshots do not save it, so charging time for it would not be
-  // repeatable.
+  // Reset the count of guest bytes read and written, for which guest time passes below. Power-on leaves a count that
+  // snapshots do not save, so a restored run would otherwise differ from the original.
   efi.guest.takeBytesMoved();
   try {
     enter(efi, name);
   } catch (thrown) {
-    // A refusal inside a service becomes that service's status. This refusal came from outside any service, so it is
-    // fatal.
+    // `serve` turns a `Refusal` inside a service into that service's status. One that gets here came from outside any
+    // service, so there is no caller to return it to, and the run ends.
     if (!(thrown instanceof Refusal)) throw thrown;
     efi.platform.efiExit(false, `the firmware cannot go on: ${thrown.warning ?? showResult(thrown.status)}`);
   }
-  // Charge guest time for the bytes moved, so that a guest that loops on large transfers still ends its time slice.
+  // Let one tick pass for each byte moved, so that a guest that loops on large transfers still reaches its timeout.
   efi.platform.idle(efi.guest.takeBytesMoved());
 }
 
@@ -84,8 +87,8 @@ function advance(efi: Efi, call: PendingCall, reply: Result): void {
 
 function startWait(efi: Efi, stack: number, wait: Wait): number {
   if (wait.kind === 'call') return enterGuest(efi, stack, wait.address, wait.args, efi.stub('(resume)'));
-  // The stub runs STI and then HLT. Interrupts are disabled until the STI, so a tick cannot arrive before the HLT and
-  // be missed.
+  // The halt stub runs STI and then HLT. Interrupts are disabled until the STI, so a timer interrupt cannot arrive
+  // before the HLT and be missed.
   if (wait.kind === 'halt') enableInterrupts(efi, false);
   continueAt(efi, { stack, code: efi.stub(wait.kind === 'halt' ? '(halt)' : '(resume)') });
   return stack;
@@ -122,7 +125,10 @@ function* serve(efi: Efi, service: Service): Steps<Outcome> {
   return outcome;
 }
 
-/** Fills `args` and `shown` as it goes, so that the trace of a refused call has the arguments before the bad one. */
+/**
+ * Reads a service's arguments into `args`, and their trace text into `shown`. Both are filled one argument at a time,
+ * so that if a bad argument throws, the trace still shows the earlier ones.
+ */
 function readArguments(efi: Efi, service: Service, args: Record<string, unknown>, shown: string[]): void {
   const stack =
     service.name === 'StartImage'

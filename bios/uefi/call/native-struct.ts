@@ -7,7 +7,7 @@ export type NativeStruct<Name extends string> = Record<Bits, Struct<Record<Name,
 
 type Kind = 'u8' | 'u32' | 'u64' | 'word';
 
-/** A 64-bit pointer is held as a signed number, which is exact for every canonical address. */
+/** A 64-bit pointer field. It is read as a signed number, which is exact for every canonical address. */
 function pointer64(offset: number): Field<number> {
   return {
     ...address64(offset),

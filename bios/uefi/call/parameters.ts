@@ -15,7 +15,7 @@ export interface Arguments {
 
 export interface Parameter<T> {
   read(efi: Efi, args: Arguments): T;
-  /** Absent for an argument that the trace leaves out. */
+  /** Formats the argument for the trace. It is absent for an argument that the trace leaves out. */
   show?(value: T, name: string, efi: Efi): string;
 }
 
@@ -23,13 +23,13 @@ export function named<T>(read: Parameter<T>['read'], show: (value: T) => string)
   return { read, show: (value, name) => `${name}=${show(value)}` };
 }
 
-/** UINTN. */
+/** A UINTN that the trace shows in decimal. `word` is the same, but shown in hexadecimal. */
 export const size = named((_, args) => Number(args.word()), String);
 export const word = named((_, args) => Number(args.word()), hex);
 export const uint8 = named((_, args) => Number(args.word() & 0xffn), hex);
 export const uint16 = named((_, args) => Number(args.word() & 0xffffn), hex);
 export const uint32 = named((_, args) => Number(args.word() & 0xffff_ffffn), hex);
-/** Exact up to 2^53. A larger value is rounded, which is harmless because it is out of range anyway. */
+/** A UINT64, which is exact up to 2^53. Rounding a larger value is harmless, because it is out of range anyway. */
 export const uint64 = named((_, args) => Number(args.wide()), hex);
 export const boolean = named((_, args) => (args.word() & 0xffn) !== 0n, String);
 export const status = named<Result>((efi, args) => decodeResult(args.word(), efi.bits), showResult);
@@ -67,7 +67,7 @@ export function enumeration(names: readonly string[]): Parameter<number> {
   return { read: uint32.read, show: (value, name) => names[value] ?? `${name}=${hex(value)}` };
 }
 
-/** The same pointer argument, with NULL allowed. */
+/** Makes a pointer parameter optional, so that NULL is read as undefined. */
 export function optional<T>(parameter: Parameter<T>): Parameter<T | undefined> {
   const { show } = parameter;
   return {
@@ -79,7 +79,7 @@ export function optional<T>(parameter: Parameter<T>): Parameter<T | undefined> {
   };
 }
 
-/** A number that the caller passes by reference. The trace shows what was stored in it, after the status. */
+/** A number that the caller passes by reference. If the service stores a value in it, the trace shows that value. */
 export class Cell {
   stored?: number;
 

@@ -5,8 +5,8 @@ const PIECE_SIZE = MIB;
 const BYTES_PER_PAUSE = 16 * MIB;
 
 /**
- * Does work of any size in pieces, to bound the host's memory use. It pauses regularly, so that a timeout can end the
- * run.
+ * Calls `work` for each piece of a transfer of `size` bytes, which bounds the host's memory use. It regularly returns
+ * to the guest for a moment, so that the run's timeout can interrupt a long transfer.
  */
 export function* inPieces(size: number, work: (done: number, length: number) => void): Steps<void> {
   for (let done = 0; done < size; done += PIECE_SIZE) {

@@ -1,4 +1,6 @@
-/** A function that the guest can call, described once for the dispatcher and the trace. */
+/**
+ * A service is a UEFI function that the guest can call. One description of it serves both the dispatcher and the trace.
+ */
 import type { Efi } from '../efi.js';
 import type { Result } from '../status.js';
 import type { Parameter } from './parameters.js';
@@ -6,7 +8,7 @@ import type { Parameter } from './parameters.js';
 /** What a service waits for. The guest runs meanwhile, and the service resumes when the guest traps back. */
 export type Wait =
   | { kind: 'call'; address: number; args: readonly number[] }
-  /** HLT, until the next timer tick. */
+  /** Halts the CPU until the next timer interrupt. */
   | { kind: 'halt' }
   /** Returns to the guest for a moment, so that a pending interrupt is taken and the host can end its time slice. */
   | { kind: 'pause' };
@@ -14,7 +16,7 @@ export type Wait =
 /** A generator for work that may wait for the guest. Each `yield` returns the value that the guest left in RAX. */
 export type Steps<T> = Generator<Wait, T, Result>;
 
-/** The service has sent the CPU elsewhere, and does not return to its caller now. */
+/** The outcome of a service that has sent the CPU elsewhere, as StartImage does, instead of returning to its caller. */
 export const NO_RETURN = Symbol('no return');
 
 /** A service that returns nothing has succeeded. */

@@ -3,7 +3,7 @@ import { concat, fromHex } from '../../../common/bytes.js';
 import { FIRMWARE_PORT } from '../../layout.js';
 import type { Bits } from '../status.js';
 
-/** Each stub has a slot of this size, so the address of its OUT identifies the stub. */
+/** Each stub is padded to this size, so the address of an OUT identifies its stub. */
 export const STUB_SIZE = 128;
 
 /** Stubs that are not services. */
@@ -18,7 +18,8 @@ const INT3 = 0xcc;
 export const SAVED_REGISTERS_SIZE = { 32: 6 * 4, 64: 14 * 8 } as const;
 
 /**
- * A trap that saves all registers but RAX on the stack. Only the stack pointer has to be intact when the trap returns.
+ * Code that saves every register except RAX on the stack, traps to the host, and restores them. Only the stack pointer
+ * has to be intact when the trap returns.
  */
 function preservingTrap(bits: Bits): string[] {
   const wide = bits === 64 ? '48' : '';
@@ -50,20 +51,21 @@ function instructions(name: string, bits: Bits): string[] {
         'fa f4 eb fc', // cli; hlt; jmp to the cli
       ];
     case '(timer)':
-      return ['50', ...preservingTrap(bits), '58', iret]; // between push rax and pop rax
+      return ['50', ...preservingTrap(bits), '58', iret]; // push rax; the trap; pop rax; iret
     case '(spurious)':
       return [iret];
     case '(halt)':
       return ['fb f4', TRAP]; // sti; hlt
     case 'StartImage':
-      // Exit can return here from any depth inside the image, so the stub has to restore all registers.
+      // The Exit service can return here from any call depth in the started image, so the stub must restore all
+      // registers.
       return [...preservingTrap(bits), RET];
     default:
       return [TRAP, RET];
   }
 }
 
-/** The code is position-independent, so SetVirtualAddressMap need not change it. */
+/** Assembles the named stubs. The code is position-independent, so SetVirtualAddressMap need not change it. */
 export function assembleStubs(names: readonly string[], bits: Bits): Uint8Array {
   return concat(
     names.map((name) => {

@@ -37,7 +37,7 @@ export interface BlockDevice {
 export interface DrivePart {
   start: number;
   size: number;
-  /** Absent for the whole drive. */
+  /** The partition's device path node. It is absent for the whole drive. */
   node?: PathNode;
   isEsp?: boolean;
 }
@@ -52,7 +52,7 @@ export function partsOf(drive: Medium & Pick<Drive, 'media'>): DrivePart[] {
   try {
     return [whole, ...(drive.media === 'cdrom' ? bootImagesOf(drive) : partitionsOf(drive))];
   } catch {
-    // The guest gets the I/O error when it reads the drive itself.
+    // The partition table is unreadable. The guest will see the I/O error when it reads the drive itself.
     return [whole];
   }
 }
@@ -64,7 +64,10 @@ function partitionsOf(disk: Medium): DrivePart[] {
   });
 }
 
-/** A catalog entry cannot give a size above 32 MiB, so the size of a boot image is taken from its file system. */
+/**
+ * Lists a CD's boot images that hold a FAT volume. Each size comes from the volume, because an El Torito catalog entry
+ * cannot give a size above 32 MiB.
+ */
 function bootImagesOf(cd: Medium): DrivePart[] {
   const catalog = readBootCatalog(cd);
   return (typeof catalog === 'string' ? [] : catalog).flatMap(({ platform, emulation, start: sector }, index) => {
@@ -86,7 +89,10 @@ export function drivePath({ platform }: Efi, drive: Drive): DevicePath {
   return [vendorNode(NodeKind.hardwareVendor, GUIDS.ZeropageDrives), controllerNode(platform.drives.indexOf(drive))];
 }
 
-/** An I/O error on the host becomes DEVICE_ERROR. Each byte costs one tick, so host work is bounded by guest time. */
+/**
+ * Gives access to a block device's bytes. An I/O error on the host becomes DEVICE_ERROR. Each byte takes one tick, so
+ * that the guest cannot make the host work without guest time passing.
+ */
 export function mediumOf(efi: Efi, device: Omit<BlockDevice, 'handle'>): Medium {
   const drive = efi.platform.drives.filter(({ id }) => id === device.drive)[0];
   const part = partOf(drive, device.start, device.size);
@@ -105,13 +111,16 @@ export function mediumOf(efi: Efi, device: Omit<BlockDevice, 'handle'>): Medium 
   return { size: part.size, read: transfer('read'), write: transfer('write') };
 }
 
-/** The drive or partition whose handle has this interface. It is undefined for the ESP folder's own disk. */
+/**
+ * The drive or partition that has a protocol interface at `address`. It is undefined for the disk that is made from the
+ * `--esp` folder (esp-disk.ts).
+ */
 export function deviceWith(efi: Efi, address: number): BlockDevice | undefined {
   const handle = efi.state.handles.installed.find((entry) => entry.address === address)?.handle;
   return efi.state.blockDevices?.find((device) => device.handle === handle);
 }
 
-/** The volume on the device with this handle, or the ESP folder if there is no such device. */
+/** The volume on the block device with this handle, or the `--esp` folder if no block device has the handle. */
 export function volumeOn(efi: Efi, handle: number | undefined): FileSystem {
   const device = efi.state.blockDevices?.find((it) => it.handle === handle);
   if (!device) return efi.volume;

@@ -1,4 +1,7 @@
-/** The ESP folder as a disk with one partition. It shows the folder as it was given, and keeps written blocks in memory. */
+/**
+ * Presents the `--esp` folder as a disk with one EFI system partition (ESP). The disk shows the folder's original
+ * content, and blocks that the guest writes are kept in memory.
+ */
 import { MIB } from '../../../common/numbers.js';
 import type { Medium } from '../../media/medium.js';
 import type { Efi } from '../efi.js';
@@ -11,7 +14,9 @@ import { Volume, volumeOf } from './volume.js';
 
 const MAX_WRITTEN_BLOCKS = (16 * MIB) / BLOCK_SIZE;
 
-/** The disk is built from the input alone, so a snapshot leaves it out and a restore builds it again. */
+/**
+ * A cache of the built disks. A disk depends only on the `BootInput`, so snapshots leave it out and it is built again.
+ */
 const disks = new WeakMap<BootInput, SparseDisk>();
 
 function diskOf({ input }: Efi): SparseDisk {

@@ -29,14 +29,17 @@ export const DELETED = 0xe5;
 const END = 0x00;
 const LOWER_CASE = { stem: 0x08, extension: 0x10 } as const;
 
-/** `KERNEL  EFI` is `KERNEL.EFI`. */
+/** Formats a stored short name. For example, `KERNEL  EFI` becomes `KERNEL.EFI`. */
 export function spellShortName({ name, letterCase }: ShortEntry): string {
   const part = (text: string, flag: number): string => (letterCase & flag ? text.toLowerCase() : text).trimEnd();
   const [stem, extension] = [part(name.slice(0, 8), LOWER_CASE.stem), part(name.slice(8), LOWER_CASE.extension)];
   return extension ? `${stem}.${extension}` : stem;
 }
 
-/** Leaves out `.` and `..`. A long name counts only if all its parts are there and belong to the short entry. */
+/**
+ * Parses a folder's entries, leaving out `.` and `..`. A long name is used only if all its parts are present and their
+ * checksums match the short entry.
+ */
 export function readRecords(directory: Uint8Array): DirectoryRecord[] {
   const records: DirectoryRecord[] = [];
   let parts: ReturnType<typeof longEntry.read>[] = [];

@@ -5,7 +5,7 @@ import type { FileTime } from './file-system.js';
 
 export const FIRST_CLUSTER = 2;
 
-/** From `blocksPerTable` on, the fields are those of FAT32. */
+/** The boot sector with its BIOS parameter block. From `blocksPerTable` on, the fields are those of FAT32. */
 export const bootSector = struct({
   jump: byteArray(0, 3),
   maker: ascii(3, 8),

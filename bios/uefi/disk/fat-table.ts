@@ -17,17 +17,17 @@ export interface FatLayout {
   /** The root folder: its first cluster on FAT32, or a fixed byte range on FAT12 and FAT16. */
   root: Range | number;
   dataStart: number;
-  /** Where FAT32 keeps its count of free clusters. */
+  /** The offset of FAT32's FSInfo sector, which holds the count of free clusters. */
   info?: number;
 }
 
-/**
- * This limit bounds the time of one walk through the table. With 4 KiB clusters, the limit allows a volume of 16 GiB.
- */
+/** The limit on a volume's clusters, which bounds the time to walk its table. With 4 KiB clusters it allows 16 GiB. */
 const MAX_CLUSTERS = 2 ** 22;
 const FREE = 0;
 
-/** Undefined if the medium does not start with a FAT volume that fits in it. */
+/**
+ * Reads the layout from the boot sector. Returns undefined unless the medium starts with a FAT volume that fits in it.
+ */
 export function readFatLayout(medium: Medium): FatLayout | undefined {
   const boot = bootSector.read(readAt(medium, 0, bootSector.size));
   const { blockSize, blocksPerCluster, reservedBlocks } = boot;
@@ -54,8 +54,8 @@ export function readFatLayout(medium: Medium): FatLayout | undefined {
 }
 
 /**
- * An instance caches pages of the table, so use it for one service call only. Between calls, the guest can change the
- * medium through BlockIo.
+ * The allocation table of a volume. An instance caches pages of the table, so use it for one UEFI service call only.
+ * Between calls, the guest can change the medium through the BlockIo protocol.
  */
 export class FatTable {
   readonly #pages = new Map<number, Uint8Array>();
@@ -124,8 +124,8 @@ export class FatTable {
   }
 
   /**
-   * Each cached page must start at an entry. FAT12 entries take 1.5 bytes, so a page of a FAT12 table is three times as
-   * large.
+   * The size of a cached page, which must hold a whole number of entries. FAT12 entries take 1.5 bytes, so a page of a
+   * FAT12 table is three times as large.
    */
   get #pageSize(): number {
     return this.layout.bits === 12 ? 3 * PAGE : PAGE;

@@ -1,6 +1,6 @@
 /**
- * A FAT volume on a drive. It keeps no state between service calls: every call reads the medium, and every change is
- * written at once.
+ * A FAT volume on a drive. It keeps no state between UEFI service calls: every call reads the medium, and every change
+ * is written at once.
  */
 import { concat } from '../../../common/bytes.js';
 import { MIB } from '../../../common/numbers.js';
@@ -20,10 +20,10 @@ import { decodeTime, ENTRY_SIZE, encodeTime, shortEntry, VOLUME_ID } from './fat
 import { type FatLayout, FatTable } from './fat-table.js';
 import { FileAttribute, type FileEntry, FileSystem, type FileTime, isDirectory, ROOT } from './file-system.js';
 
-/** The `id` of any entry but the root is its whole path. */
+/** A file or folder of the volume. Except for the root, its `id` is its full path. */
 export interface FatEntry extends FileEntry {
   cluster: number;
-  /** Absent for the root. */
+  /** Its entries in the parent folder. The root has none. */
   record?: DirectoryRecord;
 }
 
@@ -31,7 +31,8 @@ export interface FatEntry extends FileEntry {
 const MAX_DIRECTORY_SIZE = 2 * MIB;
 const MAX_PATH_LENGTH = 1024;
 /**
- * Limits that bound the host time of one call: the folder bytes that it reads, and the zeros that it adds to a file.
+ * These limits bound the host time of one service call. They apply to the bytes of folders that it reads, and to the
+ * zeros that it adds to a file.
  */
 const MAX_FOLDER_BYTES_PER_CALL = 16 * MIB;
 const MAX_GROWTH = 256 * MIB;
@@ -44,7 +45,7 @@ const clusterFields = (cluster: number): Partial<ShortEntry> => ({
 export class FatVolume extends FileSystem<FatEntry> {
   readonly largestFile = 2 ** 32 - 1;
   readonly #table: FatTable;
-  /** The folders that this call has listed, by their first cluster. */
+  /** The records of the folders that have been read during this service call, by each folder's first cluster. */
   readonly #listings = new Map<number, DirectoryRecord[]>();
   #folderBytesRead = 0;
 
@@ -137,7 +138,7 @@ export class FatVolume extends FileSystem<FatEntry> {
 
   rename(entry: FatEntry, path: string): FatEntry {
     const { parent, name } = this.newPlace(entry, path);
-    // The new record is written first, so that a full folder loses nothing.
+    // Write the new record before erasing the old one, so that the file is not lost if the target folder is full.
     const moved = this.#addRecord(parent, name, entry.record?.short ?? {});
     this.#eraseRecord(entry);
     if (isDirectory(entry)) this.#updateSlot(entry, 1, clusterFields(parentCluster(parent)));
@@ -276,7 +277,7 @@ export class FatVolume extends FileSystem<FatEntry> {
   }
 }
 
-/** The `..` entry of a folder in the root has cluster 0, even on FAT32. */
+/** The cluster to store in a folder's `..` entry. If the parent is the root, it is 0, even on FAT32. */
 function parentCluster(parent: FatEntry): number {
   return parent.id === ROOT ? 0 : parent.cluster;
 }

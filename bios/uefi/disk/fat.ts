@@ -1,4 +1,7 @@
-/** The ESP as a FAT32 volume, for loaders such as GRUB that bring their own file system driver. No file is copied. */
+/**
+ * Lays out the `--esp` folder as a FAT32 volume, for loaders such as GRUB that bring their own file system driver. The
+ * volume refers to the files' bytes and does not copy them.
+ */
 import { concat, fromHex } from '../../../common/bytes.js';
 import { BLOCK_SIZE, type Extent, type SparseDisk } from './extents.js';
 import {
@@ -17,7 +20,7 @@ import { FILE_TIME, type FileNode, VOLUME_LABEL, type Volume } from './volume.js
 
 const BLOCKS_PER_CLUSTER = 8;
 const CLUSTER_SIZE = BLOCKS_PER_CLUSTER * BLOCK_SIZE;
-/** A volume is FAT32 only if it has at least 65,525 clusters, so this many free ones are added. */
+/** The number of free clusters that are added, because a volume counts as FAT32 only with at least 65,525 clusters. */
 const FREE_CLUSTERS = 65536;
 const END_OF_CHAIN = 0x0fff_ffff;
 const RESERVED_BLOCKS = 32;
@@ -30,7 +33,7 @@ const DATE = encodeTime(FILE_TIME).date;
 
 function directoryBytes(volume: Volume, directory: FileNode, clusters: ReadonlyMap<number, number>): Uint8Array {
   const entryFor = (name: string, { id, attributes, size }: FileNode): Uint8Array => {
-    // A parent that is the root is written as cluster 0.
+    // A `..` entry that leads to the root holds cluster 0.
     const cluster = id === ROOT ? 0 : (clusters.get(id) ?? 0);
     return shortEntry.encode({ name, attributes, size, date: DATE, clusterHigh: cluster >>> 16, clusterLow: cluster });
   };
@@ -50,12 +53,12 @@ function clustersFor(volume: Volume, node: FileNode): number {
   return Math.ceil((isDirectory(node) ? entries * shortEntry.size : node.size) / CLUSTER_SIZE);
 }
 
-/** `hiddenBlocks` is where the partition starts on its disk. */
+/** Builds the volume. `hiddenBlocks` is the block at which its partition starts on the disk. */
 export function fatVolume(volume: Volume, hiddenBlocks: number): SparseDisk {
   const nodes = [volume.node(ROOT)];
   for (const node of nodes) nodes.push(...volume.children(node));
 
-  // Each node takes one run of clusters, and an empty file takes none.
+  // Each file or folder takes one run of consecutive clusters, and an empty file takes none.
   const clusters = new Map<number, number>();
   const table = [END_OF_CHAIN & (0xffff_ff00 | FIXED_DISK), END_OF_CHAIN];
   for (const node of nodes) {

@@ -1,4 +1,6 @@
-/** What the file protocol needs of a volume. The ESP folder and the FAT volumes of drives both provide it. */
+/**
+ * What the UEFI file protocol needs of a volume. `Volume` (the `--esp` folder) and `FatVolume` (on a drive) provide it.
+ */
 import { Refusal } from '../status.js';
 
 export const FileAttribute = { readOnly: 1, directory: 0x10, archive: 0x20, all: 0x37 } as const;
@@ -35,7 +37,7 @@ export function isLegalName(name: string): boolean {
   return name.length <= MAX_NAME_LENGTH && /^[^\p{Cc}"*/:<>?\\|]+$/u.test(name) && name !== '.' && name !== '..';
 }
 
-/** Methods throw a `Refusal` with the status for the guest. */
+/** On failure, the methods throw a `Refusal`, which carries the EFI status for the guest. */
 export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
   abstract readonly label: string;
   abstract readonly readOnly: boolean;
@@ -47,22 +49,19 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
   abstract node(id: Entry['id']): Entry;
   abstract children(directory: Entry): Entry[];
   abstract create(from: Entry, path: string, attributes: number): Entry;
-  /** Returns false for the root, and for a folder that is not empty. */
+  /** Deletes an entry. Returns false, and deletes nothing, for the root or a folder that is not empty. */
   abstract remove(entry: Entry): boolean;
   /** Returns the entry under its new name. */
   abstract rename(entry: Entry, path: string): Entry;
   abstract setAttributes(entry: Entry, attributes: number): void;
-  /** Returns fewer bytes where the file ends. */
+  /** Reads `length` bytes, or fewer if the file ends first. */
   abstract read(file: Entry, position: number, length: number): Uint8Array;
   /** `position` is at most the file's size. */
   abstract write(file: Entry, position: number, bytes: Uint8Array): void;
   /** When a file grows, the new bytes are zero. */
   abstract resize(file: Entry, size: number): void;
 
-  /**
-   * A relative path starts at `from`, or in the folder that holds `from` if that is a file. `..` in the root finds
-   * nothing.
-   */
+  /** Looks up a path. A relative path starts at `from`, or at its folder if `from` is a file. The root has no `..`. */
   find(from: Entry, path: string): Entry | undefined {
     if (path.length > MAX_PATH_LENGTH) throw new Refusal('INVALID_PARAMETER');
     let entry: Entry | undefined = this.node(path.startsWith('\\') ? ROOT : isDirectory(from) ? from.id : from.parent);
@@ -75,7 +74,7 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
     return entry;
   }
 
-  /** Names match in any letter case. */
+  /** Finds a folder's child by name, ignoring letter case. */
   protected child(directory: Entry, name: string): Entry | undefined {
     const wanted = name.toUpperCase();
     return this.children(directory).find((child) => child.name.toUpperCase() === wanted);
@@ -90,7 +89,9 @@ export abstract class FileSystem<Entry extends FileEntry = FileEntry> {
     return { parent, name };
   }
 
-  /** Like `place`, for an entry that is being renamed. It must not replace another entry, or move inside itself. */
+  /**
+   * Like `place`, for an entry that is being renamed. Throws if it would replace another entry, or move into itself.
+   */
   protected newPlace(entry: Entry, path: string): { parent: Entry; name: string } {
     const { parent, name } = this.place(this.node(entry.parent), path);
     if ((this.child(parent, name) ?? entry).id !== entry.id) throw new Refusal('ACCESS_DENIED');

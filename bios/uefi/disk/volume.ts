@@ -1,4 +1,7 @@
-/** The ESP as a tree in memory, with FAT's rules for names. A file is copied when the guest first changes it. */
+/**
+ * The `--esp` folder as a tree in memory, with FAT's rules for names. It is the guest's EFI system partition (ESP). A
+ * file is copied when the guest first changes it.
+ */
 import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
 import type { EspEntry } from '../options.js';
@@ -8,7 +11,7 @@ import { FileAttribute, type FileEntry, FileSystem, isDirectory, isLegalName, RO
 export const VOLUME_LABEL = 'ZEROPAGE';
 /** Every file has this timestamp, so that a run does not depend on when the host's files were written. */
 export const FILE_TIME = { year: 2026, month: 1, day: 1 } as const;
-/** The limit on the guest's writes. A changed file counts with its whole size. */
+/** The limit on the total size of the files that the guest has changed. A changed file counts with its whole size. */
 export const WRITE_CAPACITY = 256 * MIB;
 const MAX_NODES = 20_000;
 
@@ -17,8 +20,8 @@ export interface FileNode extends FileEntry {
   parent: number;
   children: number[];
   /**
-   * The index of the `EspEntry` that holds the file's bytes. Once the file changes, this field holds the file's own
-   * buffer instead, which may be longer than `size`.
+   * For an unchanged file, the index of the `EspEntry` that holds its bytes. For a changed file, its own buffer, which
+   * may be longer than `size`.
    */
   content: number | Uint8Array;
 }
@@ -35,7 +38,7 @@ function newNode(id: number, parent: number, name: string, attributes: number): 
   return { id, parent, name, attributes, children: [], size: 0, content: new Uint8Array() };
 }
 
-/** Throws an `InputError` for what a FAT volume cannot hold. */
+/** Builds the tree from the folder's entries. Throws an `InputError` for a name that a FAT volume cannot hold. */
 export function volumeOf(entries: readonly EspEntry[]): VolumeState {
   const root = newNode(ROOT, ROOT, '', FileAttribute.directory);
   const state: VolumeState = { nodes: { [ROOT]: root }, count: 1, lastId: ROOT, written: 0 };
@@ -137,7 +140,7 @@ export class Volume extends FileSystem<FileNode> {
     return (typeof content === 'number' ? (this.entries[content].bytes as Uint8Array) : content).subarray(0, size);
   }
 
-  /** Returns the file's bytes for writing. */
+  /** Sets the file's size, and returns its bytes in a buffer that may be written to. */
   resize(node: FileNode, size: number): Uint8Array {
     if (typeof node.content === 'number' || size > node.content.length) {
       const room = this.freeBytes + ownBytes(node);

@@ -1,4 +1,4 @@
-/** Events, and the task priority level that decides when their notification functions run. */
+/** UEFI events, and the task priority level (TPL) that decides when their notification functions run. */
 import { enableInterrupts } from '../call/convention.js';
 import { callGuest, type Steps } from '../call/service.js';
 import type { Efi } from '../efi.js';
@@ -23,7 +23,7 @@ export interface EfiEvent {
 
 export interface EventState {
   all: EfiEvent[];
-  /** The events whose functions are waiting to run, oldest first. */
+  /** The events whose notification functions are waiting to run, oldest first. */
   queue: { key: number; tpl: number }[];
   tpl: number;
 }
@@ -71,7 +71,7 @@ export function signalEvent(efi: Efi, key: number): void {
   else signalGroup(efi, event.group);
 }
 
-/** The newest member is notified first, as in EDK II. */
+/** Signals every event of a group. The newest member is notified first, as in EDK II. */
 export function signalGroup(efi: Efi, group: Guid): void {
   for (const event of efi.state.events.all.filter((it) => it.group === group).reverse()) mark(efi, event);
 }

@@ -19,8 +19,8 @@ import {
 import { expireTimers } from './timer.js';
 
 /**
- * These two event types are older than event groups. An event of either type behaves as a member of the group given
- * here.
+ * Maps EVT_SIGNAL_EXIT_BOOT_SERVICES and EVT_SIGNAL_VIRTUAL_ADDRESS_CHANGE to event groups. These types are older than
+ * groups, and an event of either type behaves as a member of its group.
  */
 const GROUP_TYPES = new Map<number, Guid>([
   [0x0000_0201, GUIDS.ExitBootServices],

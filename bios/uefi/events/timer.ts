@@ -1,4 +1,4 @@
-/** Time during boot services: the 8254's tick, timer events, Stall and the watchdog. */
+/** Time during UEFI boot services: the 8254's periodic interrupt, timer events, Stall and the watchdog. */
 
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { acknowledgeTick, startPics, startTick } from '../../chipset.js';
@@ -62,7 +62,7 @@ export const setTimer = service(
     const event = findEvent(efi, key);
     if (!(event.type & EventType.timer) || kind >= TIMER_KINDS.length) return 'INVALID_PARAMETER';
     const periodic = TIMER_KINDS[kind] === 'Periodic';
-    // The time is in units of 100 ns, and a period of 0 means every tick.
+    // The time is in units of 100 ns. A period of 0 means that the timer fires at every 8254 interrupt.
     const delay = periodic && time === 0 ? TICKS_PER_SECOND / TICK_HERTZ : time * (TICKS_PER_SECOND / 1e7);
     const timer = { due: efi.platform.ticks() + delay, period: periodic ? delay : null };
     event.timer = TIMER_KINDS[kind] === 'Cancel' ? null : timer;

@@ -31,7 +31,7 @@ export interface Registration {
 }
 
 export interface HandleState {
-  /** In the order of installation. A handle exists while it has an entry here. */
+  /** The protocol interfaces, in the order of installation. A handle exists while it has an entry here. */
   installed: Installed[];
   registrations: Registration[];
   serial: number;

@@ -28,7 +28,8 @@ function childrenOf(efi: Efi, controller: number, driver?: number): number[] {
 }
 
 /**
- * Offers a controller to each driver. Drivers from the `preferred` images come first, and the rest by highest version.
+ * Offers a controller to each driver, and returns whether any started. Drivers from the `preferred` images come first,
+ * and the rest follow in descending order of version.
  */
 function* startDrivers(efi: Efi, controller: number, preferred: readonly number[], path: number): Steps<boolean> {
   const rank = (image: number): number => (preferred.includes(image) ? preferred.indexOf(image) : preferred.length);
@@ -41,7 +42,8 @@ function* startDrivers(efi: Efi, controller: number, preferred: readonly number[
     const { address, supported, start } = waiting[index];
     if ((yield* callGuest(supported, address, controller, path)) !== 'SUCCESS') continue;
     if ((yield* callGuest(start, address, controller, path)) === 'SUCCESS') started = true;
-    // Start over: a driver that declined may accept the protocols that this one has installed.
+    // Start over with the remaining drivers. One that declined before may accept the protocols that were just
+    // installed.
     waiting.splice(index, 1);
     index = -1;
   }
@@ -65,7 +67,10 @@ export function* connect(
   return started ? 'SUCCESS' : 'NOT_FOUND';
 }
 
-/** A `driver` of 0 means every driver that manages the controller, and a `child` of 0 means all of their children. */
+/**
+ * Stops a controller's drivers. A `driver` of 0 means every driver that manages the controller, and a `child` of 0
+ * means all the children of those drivers.
+ */
 export function* disconnect(efi: Efi, controller: number, driver: number, child: number): Steps<Status> {
   const managers = new Set(openings(efi, controller, OpenMode.byDriver).map(({ agent }) => agent));
   let status: Status = 'SUCCESS';
