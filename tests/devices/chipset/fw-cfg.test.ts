@@ -63,10 +63,10 @@ test('a long transfer takes guest time, so that a guest timeout can end a loop o
   expect(bench.ticks).toBe(1 << 20);
 });
 
-test('pvpanic reports a panic, but not the start of a crash kernel', () => {
+test.each([1, 2, 3])('pvpanic reports one panic for the events %i, and none for events that it lacks', (events) => {
   const bench = setUp();
-  bench.out(0x505, 2);
+  bench.out(0x505, 0xfc);
   expect([bench.in(0x505), bench.events]).toEqual([3, []]);
-  bench.out(0x505, 1);
+  bench.out(0x505, events);
   expect(bench.events).toEqual(['panic']);
 });
