@@ -24,12 +24,15 @@ export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-re
 /** The host's side of each device that has one, such as a disk image or a shared folder, by the device's id. */
 export type Backends = Readonly<Record<string, object>>;
 
-/** What the board has to provide for stock firmware: a ROM and a flash chip. The firmware's boot plan fills both. */
+/**
+ * The chips that the board provides for stock firmware: a ROM and a flash chip. They start empty, and the code in
+ * bios/stock/ that prepares the boot writes their contents.
+ */
 export interface StockFirmware {
   romSize: number;
   /** The size of the flash for UEFI variables, or 0. */
   variablesSize: number;
-  /** The display's expansion ROM. */
+  /** The contents of the display's PCI expansion ROM (the VGA BIOS). */
   vgaRom?: Uint8Array;
 }
 
@@ -41,7 +44,7 @@ export interface ProgrammedAddresses {
 
 export interface BoardConfig extends RtcConfig {
   hardware: Hardware;
-  /** The size of the range that ends at 1 MiB and that the core keeps write-protected. */
+  /** The size of our own BIOS's ROM. The ROM is a range of RAM that ends at 1 MiB, which the core write-protects. */
   romSize?: number;
   backends?: Backends;
   /** Present when the firmware is a program such as SeaBIOS, which sets up the chipset and the PCI bus itself. */
@@ -53,26 +56,26 @@ export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   memory(): GuestMemory & BulkMemory;
   readonly memoryMap: MemoryMap;
   setA20(enabled: boolean): void;
-  /** `port` is 0 for COM1. */
+  /** Reports a byte that a serial port has sent. `port` is 0 for COM1. */
   serialOutput(byte: number, port: number): void;
   reset(cause: BoardResetCause): void;
   powerOff(): void;
   debugExit(value: number): void;
-  /** The guest's kernel has reported a panic. */
+  /** Reports that the guest's kernel has signalled a panic. */
   panic(): void;
   /** Adds guest time to the current instruction, to account for work that takes the host a long time. */
   stall(ticks: number): void;
   callFirmware(): void;
   /**
    * Sends a message from the device `id` to the host, such as data for a socket. Replies arrive through the timeline.
-   * Nothing is sent while earlier execution is being replayed.
+   * The message is dropped while a debugger replays earlier execution, because it was sent the first time.
    */
   output(id: string, message: object): void;
   /** Shows a one-line warning to the user. */
   warn(line: string): void;
   /** Random bytes that are derived from the run's seed. */
   randomBytes(count: number): Uint8Array;
-  /** Each function is present only if the matching `--trace` option is given. */
+  /** Functions that write a line of trace output. Each is present only if `--trace` names it. */
   readonly trace: { tpm?: (line: string) => void; launch?: (line: string) => void };
 }
 
@@ -106,7 +109,8 @@ export class Board {
   /** Set by the HPET while it has taken over the IRQs of the PIT and the RTC. */
   areLegacyTimersReplaced = false;
   /**
-   * These devices register themselves here, because the firmware, the CPU and the run's result access them directly.
+   * The TPM and Intel TXT store themselves in these fields when they are built, because the firmware, the CPU and the
+   * code that builds the run's result call them directly.
    */
   tpm: Tpm | undefined;
   txt: Txt | undefined;
@@ -123,8 +127,8 @@ export class Board {
     this.clock = this.add('timers', new Clock(wiring));
     this.interrupts = new InterruptRouter(this.clock, this.layout, config.hardware.description, {
       ...wiring,
-      // INIT would send the bootstrap processor to the reset vector, where the firmware resets the machine. So we reset
-      // the machine at once.
+      // An INIT to CPU 0 resets the whole machine. On a real PC it would send the bootstrap processor to the reset
+      // vector, and the firmware there would then reset the machine.
       init: (cpu) => (cpu === 0 ? wiring.reset('init') : wiring.init(cpu)),
     });
     for (const { type, description } of config.hardware.devices) type.build(this, description);
@@ -153,8 +157,8 @@ export class Board {
   }
 
   /**
-   * Like `find`, but if there is no such device it throws an error that names `dependant`. With `name`, it looks only
-   * at the device of that name.
+   * Like `find`, but throws if there is no such device. `dependant` is the id of the device that needs it, for the
+   * error message. With `name`, only the device that was registered under that name is considered.
    */
   need<Kind extends Device>(
     kind: abstract new (...parameters: never[]) => Kind,
@@ -215,7 +219,7 @@ export class Board {
     return Object.fromEntries([...this.#devices].map(([name, device]) => [name, device.save()]));
   }
 
-  /** Restore the CPU first: devices read the guest time while they load. */
+  /** Restores every device. The CPU has to be restored first, because devices read the guest time while they load. */
   load(state: BoardState): void {
     const stray = Object.keys(state).find((name) => !this.#devices.has(name));
     if (stray !== undefined) {

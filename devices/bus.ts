@@ -43,7 +43,9 @@ export type Unmap = () => void;
 
 /** The I/O address space. Mapping a second device at a fixed port is an error. */
 export class PortBus {
-  /** Unmapping a range turns its entry into `OPEN_BUS`, which frees the entry for the next range. */
+  /**
+   * The mapped ranges, which `#rangeAt` indexes by port. An unmapped range's entry becomes `OPEN_BUS` and is reused.
+   */
   readonly #ranges = [OPEN_BUS];
   readonly #rangeAt = new Uint16Array(PORTS);
   readonly #movable: MmioDevice[] = [];
@@ -63,7 +65,10 @@ export class PortBus {
     return this.map(name, port, 1, { read, write: (_offset, value) => write(value) });
   }
 
-  /** Adds a device that the guest can move. It gets full-width accesses, but only at ports that no fixed device has. */
+  /**
+   * Adds a device whose ports the guest can move, such as an I/O BAR. Wide accesses to it are not split. Where it
+   * overlaps a device at a fixed port, the fixed device answers.
+   */
   attach(device: MmioDevice): void {
     this.#movable.push(device);
   }

@@ -2,20 +2,22 @@ import { TICKS_PER_SECOND } from '../common/time.js';
 import type { Device, DeviceState } from './state.js';
 
 /**
- * About 25 days. Ticks are stored as doubles, which stay exact a little beyond this. A timer set for later never fires.
+ * The latest tick that a timer can be set for, about 25 days of guest time. A timer that is set for later never fires.
+ * Ticks are stored as doubles, which are exact only up to 2^53.
  */
 const END_OF_TIME = 2 ** 53 - 2 ** 48;
 const NEVER = Number.POSITIVE_INFINITY;
 
 /**
- * How many whole cycles an oscillator makes in `ticks`. Whole seconds are counted separately to keep the product exact.
+ * How many whole cycles an oscillator makes in `ticks`. Whole seconds are converted separately, because `ticks * hertz`
+ * could be too large for a double to hold exactly.
  */
 export function cyclesIn(ticks: number, hertz: number): number {
   const seconds = Math.floor(ticks / TICKS_PER_SECOND);
   return seconds * hertz + Math.floor(((ticks - seconds * TICKS_PER_SECOND) * hertz) / TICKS_PER_SECOND);
 }
 
-/** The shortest span of ticks that holds this many cycles. */
+/** The smallest number of ticks in which an oscillator completes `cycles` cycles. */
 export function ticksFor(cycles: number, hertz: number): number {
   const seconds = Math.floor(cycles / hertz);
   return seconds * TICKS_PER_SECOND + Math.ceil(((cycles - seconds * hertz) * TICKS_PER_SECOND) / hertz);
@@ -29,8 +31,8 @@ export interface TimeSource {
 }
 
 /**
- * A one-shot timer. A periodic device sets the timer again each time the timer fires, so several missed periods give
- * only one interrupt.
+ * A one-shot timer. A periodic device sets it again whenever it fires. If the timer fires several periods late, the
+ * device therefore raises only one interrupt for all of them.
  */
 export class Timer {
   #deadline = NEVER;
@@ -61,8 +63,8 @@ export class Timer {
   }
 
   /**
-   * Timers fire only at interrupt points, so a timer can be overdue when the guest accesses its device. A device
-   * therefore calls this at the start of a register access.
+   * Fires the timer if its deadline has passed. A device calls this at the start of a register access: the clock fires
+   * timers only at interrupt points, so the timer may be overdue by then.
    */
   fireIfDue(): void {
     if (this.#deadline > this.source.ticks()) return;
@@ -87,7 +89,7 @@ export class Clock implements Device {
     return timer;
   }
 
-  /** Infinity when no timer is set. */
+  /** The earliest deadline of all timers, or Infinity if none is set. */
   get nextDeadline(): number {
     let next = NEVER;
     for (const timer of this.#timers) next = Math.min(next, timer.deadline);
@@ -95,8 +97,8 @@ export class Clock implements Device {
   }
 
   /**
-   * The first deadline that could wake a halted CPU, or Infinity. While the CPU is halted, a timer that cannot wake it
-   * may therefore fire late.
+   * The earliest deadline of a timer that could wake a halted CPU, or Infinity. A halted CPU sleeps until this time, so
+   * the other timers may fire late.
    */
   get nextWake(): number {
     let next = NEVER;

@@ -7,8 +7,8 @@ import { deviceType, flag, optional, portNumber, upTo } from './device-type.js';
 const DEBUGCON_SIGNATURE = 0xe9;
 
 /**
- * QEMU's debugcon. Each byte that the guest writes goes to the console. With `hasPeer`, it goes to the host as the
- * device's own output instead.
+ * QEMU's debugcon. Each byte that the guest writes goes to the console. With `hasPeer`, the device has a back end of
+ * its own on the host, such as a file or a socket, and the bytes go there instead.
  */
 export const debugConsole = deviceType({
   properties: { port: portNumber, hasPeer: optional(flag) },
@@ -23,7 +23,7 @@ export const debugConsole = deviceType({
   },
 });
 
-/** QEMU's isa-debug-exit: a write ends the run with the value. */
+/** QEMU's isa-debug-exit. A write ends the run, and the value written is reported to the host. */
 export const debugExit = deviceType({
   properties: { port: portNumber, size: optional<number>(upTo(0xff)) },
   build({ ports, wiring }, { port, size = 4 }) {

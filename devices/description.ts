@@ -1,6 +1,7 @@
 /**
- * A machine as plain data. It is built from the options, and the devices, the firmware's tables and CPUID are derived
- * from it. Snapshots, recordings and results store it, so a name in it is never reused for something else.
+ * A machine as plain data. The description is built from the user's options, and the devices, the firmware's tables and
+ * CPUID are derived from it. Snapshots, recordings and results store descriptions, so the name of a device type or
+ * property must never change its meaning.
  */
 import type { CpuDescription } from '../common/cpu-features.js';
 
@@ -9,7 +10,7 @@ export interface DeviceDescription {
   type: string;
   /** Unique within the machine. It identifies the device's saved state, its back end and its input. */
   id: string;
-  /** Addresses and settings, as its type defines them: `port`, `irq`, `address`, `slot` and so on. */
+  /** The device's addresses and settings, such as `port`, `irq` or `slot`. Its `DeviceType` defines which exist. */
   [property: string]: string | number | boolean | undefined;
 }
 

@@ -37,7 +37,7 @@ export interface AcpiDevice {
 
 export interface AcpiFragment {
   devices?: AcpiDevice[];
-  /** Each body is the table after its header. */
+  /** Extra ACPI tables. `body` is the part of a table that follows the standard header. */
   tables?: { signature: string; revision: number; body: Uint8Array }[];
 }
 

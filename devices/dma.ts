@@ -7,14 +7,15 @@ export interface Segment {
 }
 
 /**
- * The fast way to move much data: through a bounce buffer, which a back end can read a file into. All devices share the
- * buffer, so its content is valid only while one request is served.
+ * The fast way to move large amounts of data between a back end and guest memory. The data passes through a bounce
+ * buffer, into which a back end can read a file directly. All devices share the buffer, so its content is valid only
+ * during one request.
  *
- * `scatter` and `gather` treat the segments as one sequence of bytes, and skip its first `skip` bytes. They copy the
- * bounce buffer's range from `start` to `end`, or as much of that range as the segments hold.
+ * `scatter` and `gather` treat the segments as one sequence of bytes, and start `skip` bytes into that sequence. They
+ * copy to or from the range `start` to `end` of the bounce buffer, and stop early if the segments run out.
  */
 export interface BulkMemory {
-  /** Its size is 1 MiB. */
+  /** 1 MiB long. */
   readonly bounceBuffer: Uint8Array;
   /** Copies from the bounce buffer to guest memory. */
   scatter(segments: readonly Segment[], skip: number, start: number, end: number): void;
@@ -22,7 +23,7 @@ export interface BulkMemory {
   gather(segments: readonly Segment[], skip: number, start: number, end: number): void;
 }
 
-/** Guest memory as a device reaches it. */
+/** Guest memory as a device sees it during DMA. */
 export type DmaMemory = Pick<GuestMemory, 'contains' | 'read' | 'write'> & BulkMemory;
 
 export function totalLength(segments: readonly Segment[]): number {
@@ -51,7 +52,8 @@ export function eachSegmentPart(
 }
 
 /**
- * Wraps `GuestMemory`, which lets the firmware write to its ROM. A device's writes to ROM are dropped, like the CPU's.
+ * Wraps `GuestMemory` for DMA. `GuestMemory` can write to ROM, which the firmware needs. The wrapper drops such writes,
+ * as the CPU's writes to ROM are dropped.
  */
 export function dmaMemory(memory: () => GuestMemory & BulkMemory): DmaMemory {
   return {

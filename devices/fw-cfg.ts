@@ -19,13 +19,15 @@ const WRITE_CHANNEL = 0x4000;
 const DESCRIPTOR_SIZE = 16;
 const DMA = { error: 0x01, read: 0x02, skip: 0x04, select: 0x08, write: 0x10 };
 const DMA_PIECE = 256 * KIB;
-/** A transfer stalls the CPU at this rate. That limits how much host work a guest can cause per tick. */
+/**
+ * A DMA transfer stalls the CPU for one tick per this many bytes, which limits the host work per tick of guest time.
+ */
 const BYTES_PER_TICK = 16;
 
 const DIRECTORY_ENTRY_SIZE = 64;
 const LONGEST_NAME = 55;
 
-/** Content that depends on the machine's state is given as a function, which is called at each access. */
+/** The content of an item or a file. A function is called at each access, for content that can change during a run. */
 export type FwCfgContent = Uint8Array | (() => Uint8Array);
 
 export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh: number }> implements Registers {
@@ -50,8 +52,8 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
   }
 
   /**
-   * If two files have the same name, the first is kept. So a file in the machine's description overrides the firmware's
-   * file of the same name.
+   * Adds a file, unless one of that name exists. The files of the machine's description are added before the
+   * firmware's, so they override the firmware's files of the same name.
    */
   addFile(name: string, content: FwCfgContent): void {
     if (utf8(name).length > LONGEST_NAME) {
@@ -86,7 +88,7 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
     this.state.position = 0;
   }
 
-  /** Reads past the end, or of a key that does not exist, give zeros. */
+  /** The content of the selected item. It is empty for an unknown key, and reads past its end give zeros. */
   get #selected(): Uint8Array {
     const { key } = this.state;
     return resolve(this.#items.get(key) ?? this.#files[key - FW_CFG_KEYS.firstFile]?.content);
@@ -106,8 +108,8 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
   }
 
   /**
-   * Runs a DMA transfer. Its descriptor has a control word, a length and an address. The status replaces the control
-   * word.
+   * Runs a DMA transfer. The guest's descriptor holds a control word, a length and an address. At the end, the control
+   * word is overwritten with the status.
    */
   #transfer(descriptorAddress: number): void {
     const { dma } = this.board;
@@ -116,7 +118,7 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
     const [control, length, address] = [view.getUint32(0), view.getUint32(4), Number(view.getBigUint64(8))];
     if (control & DMA.select) this.#select(control >>> 16);
     const reads = (control & DMA.read) !== 0;
-    // No item is writable.
+    // A write always fails, because no item is writable.
     const fails = length > 0 && (reads ? !dma.contains(address, length) : (control & DMA.write) !== 0);
     if (reads && length > 0 && !fails) this.#copyOut(address, length);
     if (control & (DMA.read | DMA.write | DMA.skip)) {
@@ -156,7 +158,7 @@ export const fwCfg = deviceType({
   acpi: ({ port }) => ({ devices: [{ name: 'FWCF', hardwareId: 'QEMU0002', resources: [{ port, count: PORTS }] }] }),
 });
 
-/** One file, as QEMU's `-fw_cfg` adds it. Without `text`, the content is the device's back end. */
+/** One fw_cfg file, as QEMU's `-fw_cfg` adds it. Its content is `text`, or else the bytes given as its back end. */
 export const fwCfgFile = deviceType({
   properties: { name: text, text: optional<string>(text) },
   build(board, { id, name, text }) {

@@ -21,8 +21,8 @@ export interface Hardware {
 }
 
 /**
- * `source` names the file that the description came from. If a device or a setting is unknown, the error names both
- * that item and the file.
+ * Validates a description and loads its devices' code. `source` is the name of the file that the description came from,
+ * for error messages.
  */
 export async function loadHardware(description: MachineDescription, source = 'the machine'): Promise<Hardware> {
   const damaged = (what: string): never => {

@@ -13,8 +13,8 @@ const HERTZ = 100_000_000;
 const FEMTOSECONDS_PER_CYCLE = 1e15 / HERTZ;
 const TIMERS = 3;
 /**
- * The capabilities register: vendor Intel, legacy replacement, a 64-bit counter, the last timer's number, and revision
- * 1.
+ * The low word of the capabilities register: vendor 0x8086, support for legacy replacement, a 64-bit counter, the
+ * number of the last timer, and revision 1.
  */
 const ID = 0x8086_a001 + ((TIMERS - 1) << 8);
 
@@ -26,13 +26,13 @@ const LEGACY_REPLACEMENT = 2;
 const TIMER_LEVEL = 0x002;
 const TIMER_ENABLED = 0x004;
 const TIMER_PERIODIC = 0x008;
-/** Each timer can be periodic, and has 64 bits. */
+/** Read-only bits of each timer's configuration register: the timer can be periodic, and is 64 bits wide. */
 const TIMER_CAPABILITIES = 0x030;
 const TIMER_SET_VALUE = 0x040;
 const TIMER_32_BITS = 0x100;
 const TIMER_ROUTE_SHIFT = 9;
 const TIMER_WRITABLE = 0x3f4e;
-/** Outside legacy replacement, a timer can interrupt on these pins of the I/O APIC. */
+/** The I/O APIC pins that a timer can be routed to, when legacy replacement mode does not fix its IRQ. */
 const PINS = [2, 20, 21, 22, 23];
 /**
  * After a timer interrupts, its next interrupt comes at least 1 µs later, so that a very short period cannot keep the
@@ -40,8 +40,8 @@ const PINS = [2, 20, 21, 22, 23];
  */
 const LEAST_CYCLES_BETWEEN_INTERRUPTS = 100n;
 /**
- * Reading the counter takes 0.5 µs, about as on real chipsets. Linux polls it for 20 ms at boot, which would take
- * 800,000 reads without this delay.
+ * A read of the main counter stalls the CPU for 0.5 µs, about as long as on real chipsets. Linux polls the counter for
+ * 20 ms at boot, which would take 800,000 reads without the stall.
  */
 const COUNTER_READ_TICKS = TICKS_PER_SECOND / 2e6;
 
@@ -105,7 +105,8 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
   }
 
   read(offset: number, size: AccessSize): number {
-    // Guests poll the counter, and its value does not depend on the timers. So reading it does not fire overdue timers.
+    // An access first fires any overdue timers. A read of the main counter skips this step for speed: guests poll the
+    // counter, and its value does not depend on the timers.
     if ((offset & ~7) !== COUNTER) for (const alarm of this.#alarms) alarm.fireIfDue();
     const value = extractBytes(this.#readRegister(offset & ~7)[(offset >> 2) & 1], offset, size);
     if ((offset & ~7) === COUNTER) this.board.wiring.stall(COUNTER_READ_TICKS);
@@ -185,7 +186,8 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
   }
 
   /**
-   * In a periodic timer, the value sets the period. It also sets the comparator if the guest has set `TIMER_SET_VALUE`.
+   * Writes one half of a comparator register. For a periodic timer the write sets the period, and it changes the
+   * comparator itself only if the guest has set `TIMER_SET_VALUE`.
    */
   #writeComparator(index: number, half: number, value: number): void {
     const timer = this.state.timers[index];
@@ -217,8 +219,8 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
   }
 
   /**
-   * Sets the alarm for when the counter next equals the comparator. If the counter has already passed the comparator,
-   * that is after it wraps around.
+   * Sets the timer's alarm for when the main counter next equals the comparator, but at least `leastCycles` from now.
+   * If the counter is already past the comparator, the next match comes after the counter wraps around.
    */
   #schedule(index: number, leastCycles = 1n): void {
     const { config, since, timers } = this.state;

@@ -62,7 +62,7 @@ const RESEND = 0xfe;
 const KEYBOARD_TEST_PASSED = 0xaa;
 const CONTROLLER_TEST_PASSED = 0x55;
 const BUFFER_SIZE = 16;
-/** The pause after the guest has read a typed byte. It gives a program time to empty the BIOS's queue of 15 keys. */
+/** The delay before each typed byte is sent. It gives a program time to empty the BIOS's queue, which holds 15 keys. */
 const TICKS_BETWEEN_BYTES = TICKS_PER_SECOND / 200;
 
 type KeyboardControllerState = {
@@ -78,7 +78,7 @@ type KeyboardControllerState = {
   keyboardCommand: number | null;
   scanCodeSet: number;
   isScanning: boolean;
-  /** Typed bytes, in set 1, that the keyboard has yet to send. */
+  /** Typed bytes, in scan code set 1, that the keyboard has yet to send. */
   typed: Uint8Array;
   hasBeenTypedOn: boolean;
 };
@@ -86,8 +86,8 @@ type KeyboardControllerState = {
 export interface KeyboardControllerWiring {
   clock: Clock;
   /**
-   * Whether a CPU that halts with the keyboard's IRQ unmasked counts as waiting for a key, even before any key has been
-   * typed.
+   * Whether `inputWakesCpu` can be true before any key has been typed. If so, a CPU that halts with the keyboard's IRQ
+   * unmasked always counts as waiting for a key.
    */
   expectsKeys: boolean;
   keyboardIrq: IrqLine;
@@ -130,7 +130,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     this.#scheduleTypedByte();
   }
 
-  /** Takes scan codes of set 1. */
+  /** Queues typed input, which is given in scan code set 1. */
   receive(bytes: Uint8Array): void {
     const { state } = this;
     state.typed = concat([state.typed, bytes]);
@@ -270,7 +270,7 @@ export class KeyboardController extends PlainDevice<KeyboardControllerState> imp
     this.#nextByte.set(this.wiring.clock.now + TICKS_BETWEEN_BYTES);
   }
 
-  /** Scan code set 3 can be selected, but it is treated as set 2. */
+  /** Moves the next typed byte into the output buffer. If the guest has selected scan code set 3, it gets set 2. */
   #sendTypedByte(): void {
     if (!this.#canSend) return;
     const { state } = this;
@@ -301,7 +301,8 @@ export const i8042 = deviceType({
   build(board, { id, port, commandPort, irq, auxIrq }) {
     const chip = new KeyboardController({
       clock: board.clock,
-      // On the default board, a halt that only a key could end is reported as a failure. Users' scripts rely on that.
+      // On the default board, a guest that halts with only the keyboard able to wake it fails the run, unless a key has
+      // been typed. Users' scripts rely on that failure.
       expectsKeys: board.config.hardware.description.board !== 'minimal',
       keyboardIrq: board.interrupts.line(irq),
       auxIrq: board.interrupts.line(auxIrq),

@@ -11,13 +11,18 @@ export interface PirqLayout {
   registers: readonly number[];
   /** For each PIRQ line, the IRQ that our firmware routes it to. */
   irqs: readonly number[];
-  /** If each PIRQ line is also wired to its own pin of the I/O APIC: the pin of the first line. */
+  /**
+   * Set if each PIRQ line is also wired to an I/O APIC pin of its own. The lines use consecutive pins from this one.
+   */
   firstGsi?: number;
   /** The PIRQ line that a slot's pin is wired to. Pins are 1 to 4, for INTA to INTD. */
   lineOf(slot: number, pin: number): number;
 }
 
-/** How RAM is split. A machine with at least `from` bytes has `low` bytes below 4 GiB, and the rest above. */
+/**
+ * How RAM is split around 4 GiB. A machine with at least `from` bytes of RAM has `low` bytes below 4 GiB and the rest
+ * above. A smaller machine has all its RAM below 4 GiB.
+ */
 export interface RamRule {
   from: number;
   low: number;
@@ -30,12 +35,12 @@ export interface RamRule {
 export interface BoardLayout {
   ram: RamRule;
   pic: { masterPort: number; slavePort: number; elcrPort: number };
-  /** `gsi` is the I/O APIC's pin for the timer's IRQ. Each other IRQ uses the pin of its own number. */
+  /** `gsi` is the I/O APIC pin that the PIT's IRQ is wired to. Every other ISA IRQ N is wired to pin N. */
   pit: { port: number; controlPort: number; irq: number; gsi: number };
   rtc: { port: number; irq: number; centuryIndex: number };
   localApic: { address: number; id: number };
   ioApic: { address: number; id: number };
-  /** ACPI's fixed hardware. PM1 control follows the event block at offset 4, and the timer at offset 8. */
+  /** ACPI's fixed hardware. The PM1 control register is at `eventPort + 4`, and the PM timer is at `eventPort + 8`. */
   power: { eventPort: number; sciIrq: number; softOffSleepType: number; timerBits: 24 | 32; hasButton: boolean };
   reset: { port: number; value: number; fastPort: number };
   pci: {
@@ -45,7 +50,9 @@ export interface BoardLayout {
     slots: number;
     /** The IRQs that PCI devices use, which are shared, level-triggered and active low. */
     irqs: readonly number[];
-    /** The IRQ of a slot's pin, as our firmware routes it. Without a router, the wiring is fixed. */
+    /**
+     * The IRQ of a slot's pin. With a PIRQ router this is the route that our firmware sets, and otherwise it is fixed.
+     */
     irqOf(slot: number, pin: number): number;
     pirq?: PirqLayout;
     /** Where our firmware puts memory BARs. */

@@ -13,22 +13,22 @@ export interface MemoryBlock {
   readonly bytes: Uint8Array;
   write(offset: number, bytes: Uint8Array): void;
   /**
-   * The offsets of the 4 KiB pages that may have been written since the last call. The list can have pages that were
-   * only read, and can differ between the engines, so nothing that the guest sees may depend on it.
+   * Returns the offsets of the 4 KiB pages that may have been written since the last call. The list can include pages
+   * that were only read, and it can differ between the engines. So it must not affect anything that the guest sees.
    */
   takeDirtyPages(): number[];
 }
 
-/** Where a window's accesses go: to a block, to main RAM from a physical address on, or to the MMIO bus. */
+/** Where a window's accesses go: to a block, to the main RAM that starts at the address `ram`, or to the MMIO bus. */
 export type MemoryTarget = { block: MemoryBlock; offset?: number } | { ram: number } | 'mmio';
 
-/** Addresses, sizes and offsets are multiples of 4 KiB. */
+/** Where a window lies, and where its accesses go. Addresses, sizes and offsets are multiples of 4 KiB. */
 export interface Mapping {
   base: number;
   size: number;
   /** Instruction fetches go to the same target as reads. */
   read: MemoryTarget;
-  /** Writes are as fast as those to RAM when they have the same target as reads. */
+  /** If writes have the same target as reads, they are as fast as writes to RAM. */
   write: MemoryTarget | 'ignore';
 }
 
@@ -43,12 +43,14 @@ export interface MemoryWindow {
 }
 
 export interface MemoryMap {
-  /** Call it while the machine is built. Snapshots identify blocks by the order in which they were created. */
+  /**
+   * Creates a block. Call it only while the machine is being built: snapshots identify blocks by their creation order.
+   */
   createBlock(name: string, size: number): MemoryBlock;
   /**
-   * Creates a window, which is not mapped yet. Where it overlaps main RAM, it takes precedence only if it is
-   * `over-ram`, as shadow RAM and the VGA window are. A BAR is `under-ram`. If two windows of the same layer overlap,
-   * the one created later takes precedence.
+   * Creates a window, which is not mapped yet. An `over-ram` window, such as shadow RAM or the VGA window, hides any
+   * main RAM that it overlaps. An `under-ram` window, such as a BAR, is hidden by main RAM. If two windows of the same
+   * layer overlap, the one created later takes precedence.
    */
   createWindow(layer: 'over-ram' | 'under-ram'): MemoryWindow;
 }

@@ -19,7 +19,7 @@ const PORT_B_GATE = 0x01;
 const PORT_B_WRITABLE = 0x0f;
 const PORT_B_REFRESH = 0x10;
 const PORT_B_OUTPUT = 0x20;
-/** The refresh bit toggles every 15 µs. */
+/** Bit 4 of port 0x61, the DRAM refresh bit, toggles once in this many PIT cycles (15 µs). */
 const REFRESH_CYCLES = 18;
 
 type Counter = {
@@ -77,9 +77,9 @@ function isPeriodic(counter: Counter): boolean {
 }
 
 /**
- * The 8254, and port 0x61, which holds the gate and the output of counter 2. A count is computed from guest time when
- * it is read. A newly written count takes effect at once, although the real chip would first finish the current period
- * in a periodic mode.
+ * The 8254, and port 0x61 ("port B"), which holds the gate and the output of counter 2. A counter's value is computed
+ * from guest time when it is read. A newly written count always takes effect at once. In the periodic modes, the real
+ * chip would finish the current period first.
  */
 export class Pit extends PlainDevice<PitState> {
   readonly #timer: Timer;

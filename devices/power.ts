@@ -88,8 +88,8 @@ export class PowerManagement extends PlainDevice<PowerState> {
     const requesting = (this.#status & enable) !== 0;
     this.sci.set(requesting);
     if (requesting || !(enable & EVENT_TIMER)) this.#timer.cancel();
-    // The conversion to ticks can round down for numbers this large, so one tick is added to be sure that the bit has
-    // changed.
+    // One tick is added so that the timer's top bit has certainly changed by the deadline. For cycle counts this large,
+    // `ticksFor` can lose precision and round down.
     else this.#timer.set(ticksFor((this.#carries + 1) * this.#carryCycles, TIMER_HERTZ) + 1);
   }
 }

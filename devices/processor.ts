@@ -1,6 +1,6 @@
 /** The interfaces through which firmware and devices access the CPUs and memory. The host implements them. */
 
-/** In encoding order. */
+/** The general-purpose registers, in the order of their numbers in instruction encodings. */
 export const GENERAL_REGISTERS = [
   'rax',
   'rcx',
@@ -43,15 +43,18 @@ export interface Segment {
   base: bigint;
   /** In bytes, already scaled by the granularity bit. */
   limit: number;
-  /** Descriptor bits 40 to 55: 0xc09b is flat 32-bit code, 0xa09b 64-bit code, 0xc093 flat data, 0 unusable. */
+  /**
+   * Bits 40 to 55 of the descriptor. For example, 0xc09b is flat 32-bit code, 0xa09b is 64-bit code and 0xc093 is flat
+   * data. A value of 0 marks the segment as unusable.
+   */
   attributes: number;
 }
 
 export type CpuMode = 'real' | 'virtual-8086' | 'protected' | 'compatibility' | 'long';
 
 /**
- * Registers are set exactly as given, with no checks, so the caller has to set EFER.LMA too. The privilege level is
- * SS's DPL.
+ * The registers of one CPU. They are set exactly as given, with no checks or side effects. For example, a caller that
+ * enables long mode has to set EFER.LMA itself. The privilege level is taken from SS's DPL.
  */
 export interface Processor {
   get(name: RegisterName): bigint;
@@ -61,22 +64,27 @@ export interface Processor {
   readonly mode: CpuMode;
   readonly codeBits: 16 | 32 | 64;
   readonly privilegeLevel: number;
-  /** The physical address for a linear address, if it is mapped. It checks no rights and sets no accessed bit. */
+  /**
+   * The physical address for a linear address, if it is mapped. Permissions are ignored, and no accessed bit is set.
+   */
   translate(linear: bigint): number | undefined;
 }
 
-/** All the CPUs, by number. They take turns, and the `Processor` object always refers to the CPU that is running. */
+/** All the CPUs, by number. They take turns, and the machine's one `Processor` object refers to the running CPU. */
 export interface Processors {
   readonly count: number;
   /** The CPU that is running, or that ran last. */
   readonly running: number;
   /** Runs `action` with the `Processor` object switched to the given CPU. This also works in the middle of a run. */
   visit<Result>(cpu: number, action: () => Result): Result;
-  /** Visits each CPU in order. */
+  /** Calls `visit` for each CPU in order, and returns the results. */
   map<Result>(action: (cpu: number) => Result): Result[];
   /** Puts an application processor back to waiting for a startup IPI. Its local APIC is left as it is. */
   init(cpu: number): void;
-  /** Starts a waiting CPU in real mode at the address `vector * 4096`. To start it elsewhere, `visit` it next. */
+  /**
+   * Starts a waiting CPU in real mode at the address `vector * 4096`. To start it elsewhere, call `visit` afterwards
+   * and set its registers.
+   */
   startup(cpu: number, vector: number): void;
 }
 
@@ -86,7 +94,7 @@ export interface GuestMemory {
   contains(address: number, length: number): boolean;
   /** A copy of the range. */
   read(address: number, length: number): Uint8Array;
-  /** This can also write to ROM. With `asGuest`, it writes only where a write by the CPU would. */
+  /** Writes to RAM or ROM. With `asGuest`, writes to ROM are dropped, as the CPU's would be. */
   write(address: number, bytes: Uint8Array, asGuest?: boolean): void;
   fill(address: number, length: number, value: number): void;
 }

@@ -42,9 +42,9 @@ const NEVER = Number.POSITIVE_INFINITY;
 
 type RtcState = {
   index: number;
-  /** All 128 bytes. The time registers hold the time as of `settledAt`. */
+  /** All 128 bytes of CMOS. The time registers were last brought up to date at the tick `settledAt`. */
   cmos: Uint8Array;
-  /** A tick at which a second began. Every later update happens a whole number of seconds after it. */
+  /** A tick at which a second of the RTC's time began. Each later second begins a whole number of seconds after it. */
   origin: number;
   settledAt: number;
 };
@@ -56,7 +56,7 @@ export interface RtcConfig {
   highRam: number;
 }
 
-/** The memory sizes that PC firmware looks for, each as its first register, its width and its value. */
+/** The CMOS fields from which PC firmware reads the memory size. Each entry is [first register, bytes, value]. */
 function memorySizes({ lowRam, highRam }: RtcConfig): [number, number, number][] {
   const kibAbove1M = Math.min(0xffff, (lowRam - 2 ** 20) / 2 ** 10);
   return [
@@ -142,7 +142,7 @@ export class Rtc extends PlainDevice<RtcState> {
     this.#timer = clock.timer('rtc', fire, () => irq.reachesCpu());
   }
 
-  /** In milliseconds since 1970. */
+  /** The RTC's current time, in milliseconds since 1970. */
   get time(): number {
     this.#settle();
     return readDate(this.state.cmos).getTime() + Math.floor((this.#ticksIntoSecond * 1000) / TICKS_PER_SECOND);
@@ -177,7 +177,7 @@ export class Rtc extends PlainDevice<RtcState> {
   write(offset: number, value: number): void {
     const { state } = this;
     if (offset === 0) {
-      // Bit 7 is ignored. It would mask the chipset's NMI sources, but the board has none.
+      // Bit 7 of the index is ignored. On a PC it masks the chipset's NMI sources, and our boards have none.
       state.index = value & 0x7f;
       return;
     }

@@ -1,4 +1,7 @@
-/** The PC keyboard's scan codes. Input arrives in set 1, which is also what the 8042 translates set 2 into. */
+/**
+ * The PC keyboard's scan codes. The host supplies input in set 1. A guest gets set 2 if it turns off the 8042's
+ * translation to set 1.
+ */
 import { fromHex } from '../common/bytes.js';
 
 const EXTENDED = [0xe0, 0xe1];

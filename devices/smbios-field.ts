@@ -1,7 +1,8 @@
 import { deviceType, text, upTo } from './device-type.js';
 
 /**
- * One field of the SMBIOS tables. This type builds no hardware: the firmware reads it from the machine's description.
+ * A value for one field of the SMBIOS tables. No hardware is built for it: the firmware reads the value from the
+ * machine's description.
  */
 export const smbiosField = deviceType({
   properties: { table: upTo(0xff), field: text, text },

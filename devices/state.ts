@@ -7,7 +7,7 @@ export interface Device {
   /** Returns to the power-on state, as the board's reset signal does. */
   reset(): void;
   save(): DeviceState;
-  /** A field that `state` lacks gets its power-on value, so a snapshot from before the field was added still loads. */
+  /** Restores a saved state. A field that `state` lacks gets its power-on value, so that older snapshots still load. */
   load(state: DeviceState): void;
 }
 

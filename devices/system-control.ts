@@ -19,7 +19,7 @@ export class SystemControl extends PlainDevice<SystemControlState> {
     super(() => ({ a20: true, resetKind: 0 }));
   }
 
-  /** Port 0x92 and the 8042 control the same gate, and the latest write from either decides. */
+  /** The state of the A20 gate. Both port 0x92 and the 8042 set it, and the latest write wins. */
   get a20(): boolean {
     return this.state.a20;
   }

@@ -13,7 +13,7 @@ import { PlainDevice } from './state.js';
 const [WIDE_PORT, BYTE_PORT, IRQ_PORTS, IRQ_COUNT] = [0xe0, 0xe8, 0x2000, 24];
 const MEMORY = { address: 0xff00_0000, size: 0x1_0000 };
 
-/** Reads back what was written. */
+/** Plain storage: a read returns what was last written. */
 class Scratchpad extends PlainDevice<{ bytes: Uint8Array }> implements Registers {
   constructor(size: number) {
     // A 4-byte access at the last offset extends three bytes past the end.
@@ -33,8 +33,8 @@ export const pcTestdev = deviceType({
   properties: {},
   build(board, { id }) {
     const register = board.add(`${id}.port`, new Scratchpad(4));
-    // Port 0xE2 belongs to our firmware, so the guest can reach the register's high half only by a 32-bit access at
-    // `WIDE_PORT`, or through the ports from `BYTE_PORT` on.
+    // Only two ports are mapped at `WIDE_PORT`, because port 0xE2 belongs to our firmware. The guest reaches the
+    // register's high half with a 32-bit access at `WIDE_PORT`, or through the four ports at `BYTE_PORT`.
     board.ports.mapWide('pc-testdev', WIDE_PORT, 2, register);
     board.ports.mapWide('pc-testdev', BYTE_PORT, 4, register);
     board.mmio.map('pc-testdev', MEMORY.address, MEMORY.size, board.add(`${id}.memory`, new Scratchpad(MEMORY.size)));
@@ -49,9 +49,9 @@ export const pcTestdev = deviceType({
 const TEST_DATA = 0xce;
 
 /**
- * A write at offset 0 selects a test. The BAR then reads as that test's header, which tells the guest what byte to
- * write at what offset, and holds the number of those writes so far. Only test 0 exists, as the others measure KVM's
- * eventfds.
+ * A BAR of pci-testdev. A write at offset 0 selects a test, and the BAR then reads as that test's header. The header
+ * tells the guest which byte to write at which offset, and counts how often the guest has done so. Only test 0 exists
+ * here, because QEMU's other tests measure KVM's eventfds.
  */
 class TestBar extends PlainDevice<{ isSelected: boolean; count: number }> implements Registers {
   constructor(

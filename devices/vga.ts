@@ -36,9 +36,9 @@ type VgaState = VgaRegisters & {
   dacWritePosition: number;
 };
 
-/** What a display with its own memory and graphics modes adds to the registers. */
+/** What `Vga` needs from a display card that has its own video memory and graphics modes (display/bochs.ts). */
 export interface VgaAdapter {
-  /** The DAC's first colours at power-on. */
+  /** The initial values of the first entries of the DAC's palette. */
   palette: Uint8Array;
   hasEightBitDac(): boolean;
   /** Called after a write that may have changed the mode. */
@@ -50,7 +50,7 @@ export interface VgaAdapter {
 export interface TextScreen {
   columns: number;
   rows: number;
-  /** Each is `columns` characters long. */
+  /** The text of each row, `columns` characters long. */
   lines: string[];
   /** A byte for each cell, row by row: the foreground colour in the low four bits, and the background in the high. */
   attributes: Uint8Array;
@@ -87,7 +87,10 @@ function writeBank({ values }: Bank, index: number, value: number): void {
   if (index < values.length) values[index] = value;
 }
 
-/** A VGA's registers, which start in colour text mode. Without an adapter, its memory is plain RAM and it shows only text. */
+/**
+ * A VGA's registers, which start in colour text mode. Without a `VgaAdapter`, the text buffer is plain guest RAM and
+ * there are no graphics modes.
+ */
 export class Vga extends PlainDevice<VgaState> {
   static readonly PORTS = 0x20;
 

@@ -8,7 +8,7 @@ import type { ConfigSpace } from './pci/config-space.js';
 import { pciAddress, plugPci } from './pci/plug.js';
 import { PlainDevice } from './state.js';
 
-/** Every expiry is reported to the host. With the action `report`, nothing else happens. */
+/** Validates the `action` property: what an expiry does besides being reported to the host. `report` does no more. */
 const action = oneOf('reset', 'poweroff', 'report');
 
 function expire({ wiring }: Board, device: { id: string; action: string }): void {
@@ -112,7 +112,8 @@ class Esb extends PlainDevice<EsbState> implements Registers {
 export const i6300esb = deviceType({
   properties: { ...pciAddress, action },
   build(board, device) {
-    // The watchdog is added before its PCI function, so that its state is loaded before `follow` is called.
+    // The watchdog is added to the board before its PCI function, so that a snapshot restores it first. Restoring the
+    // PCI function calls `follow`, which needs the watchdog's state.
     const esb = board.add(device.id, new Esb(board, device.id, () => expire(board, device)));
     plugPci(board, device, {
       vendor: 0x8086,

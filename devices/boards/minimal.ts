@@ -1,4 +1,7 @@
-/** The default board. Users' golden logs and recordings depend on all of it, so nothing here may change. */
+/**
+ * The default board. Nothing here may change, because users' recordings and golden logs (stored console output that a
+ * run is compared with) depend on every detail.
+ */
 
 import { GIB } from '../../common/numbers.js';
 import type { DeviceDescription } from '../description.js';

@@ -9,8 +9,8 @@ import { Flash } from './flash.js';
 const LOW_ALIAS_SIZE = 128 * KIB;
 
 /**
- * Maps the ROM and, if the firmware needs it, the flash. Both start empty. The returned function says where a read
- * below 1 MiB goes when shadow RAM is off.
+ * Maps the ROM and, if the firmware needs it, the flash. Both start empty. Returns a function that takes an address
+ * below 1 MiB, and gives the target of reads at that address while shadow RAM is off.
  */
 export function mapFirmwareChips(
   board: Board,

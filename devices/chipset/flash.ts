@@ -62,7 +62,8 @@ export class Flash extends PlainDevice<{ mode: Mode; status: number }> implement
     const { mode } = state;
     const command = value & 0xff;
     if (mode === 'program') {
-      // A real chip can only clear bits. QEMU stores the value, and OVMF's test for flash passes either way.
+      // Programming a real chip can only clear bits. Like QEMU, we store the whole value. OVMF's flash detection
+      // accepts both behaviours.
       this.#block.write(offset, bytesOfNumber(value, Math.min(size, this.#block.size - offset)));
     } else if (mode === 'erase' && command === CONFIRM) {
       this.#block.write(offset - (offset % SECTOR_SIZE), new Uint8Array(SECTOR_SIZE).fill(0xff));
@@ -79,7 +80,10 @@ export class Flash extends PlainDevice<{ mode: Mode; status: number }> implement
     this.#remap();
   }
 
-  /** Reads of the array go straight to memory, so that they are fast and code can run there. */
+  /**
+   * Maps the chip for its current mode. In array mode, reads go straight to its memory, so that they are fast and code
+   * can run from it. All other accesses go through `read` and `write`.
+   */
   #remap(): void {
     const block = this.#block;
     const read = this.state.mode === 'array' ? { block } : 'mmio';

@@ -17,8 +17,8 @@ import { PAM_REGISTERS, ShadowRam, shadowedRegisters } from './shadow-ram.js';
 const INTEL = 0x8086;
 const HOST_BRIDGE_CLASS = 0x060000;
 /**
- * The fixed base segment field of the SMRAM register. There is no system management mode, so the register has no
- * effect.
+ * The reset value of the SMRAM register, whose read-only C_BASE_SEG field is 2. System management mode is not emulated,
+ * so the register has no effect.
  */
 const SMRAM_DEFAULT = 0x02;
 
@@ -44,7 +44,7 @@ function buildNorthBridge(
   bridge.mapPorts(board, place.port);
 
   const { stockFirmware, romSize = 0 } = board.config;
-  // Our own BIOS has no chip: its ROM is a write-protected part of RAM.
+  // Our own BIOS has no ROM chip, and is kept in a write-protected part of RAM. So reads of its ROM go to RAM.
   const ownRom = (address: number): MemoryTarget => (address >= ROM_END - romSize ? { ram: address } : 'mmio');
   const shadow = new ShadowRam(board.wiring.memoryMap, stockFirmware ? mapFirmwareChips(board, stockFirmware) : ownRom);
   shadow.follow(new Uint8Array(PAM_REGISTERS));

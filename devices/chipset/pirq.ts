@@ -10,11 +10,11 @@ import { PlainDevice } from '../state.js';
 
 /** A routing register holds an IRQ in its low four bits, unless this bit turns the route off. */
 export const ROUTE_DISABLED = 0x80;
-/** The other IRQs belong to the timer, the keyboard, the cascade, the RTC and the FPU. */
+/** The IRQs that a PIRQ line can be routed to. The rest belong to the timer, keyboard, PIC cascade, RTC and FPU. */
 const ROUTABLE_IRQS = [3, 4, 5, 6, 7, 9, 10, 11, 12, 14, 15];
 
 type PirqState = {
-  /** For each PIRQ line, the numbers of the connections that assert it. */
+  /** For each PIRQ line, the connections that assert it now. `connect` gives each connection a number. */
   asserted: number[][];
   /** For each PIRQ line, its routing register. */
   routes: number[];
@@ -59,7 +59,10 @@ export class PirqRouter extends PlainDevice<PirqState> implements InterruptRouti
     this.#drive(after);
   }
 
-  /** Updates the IRQ that a routing value names. It does nothing if the route is disabled or names a reserved IRQ. */
+  /**
+   * Recomputes the level of the IRQ that `route`, the value of a routing register, selects. It does nothing if the
+   * route is disabled or selects a reserved IRQ.
+   */
   #drive(route: number): void {
     const { asserted, routes } = this.state;
     this.#irqs.get(route)?.set(routes.some((other, pirq) => other === route && asserted[pirq].length > 0));

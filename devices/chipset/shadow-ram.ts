@@ -1,6 +1,7 @@
 /**
- * The north bridge's programmable attribute map (PAM). For each segment from 0xC0000 to 1 MiB, it says whether reads
- * and writes go to RAM or to the bus, where the ROM is. Firmware copies itself to RAM there, and then write-protects it.
+ * The north bridge's programmable attribute map (PAM). For each segment from 0xC0000 to 1 MiB, the map says whether
+ * reads and writes go to RAM or to the bus, where the ROM is. Firmware uses it to copy itself from the ROM into the RAM
+ * at the same addresses, and then to write-protect that RAM.
  */
 import { KIB } from '../../common/numbers.js';
 import { ROM_END } from '../../common/physical-map.js';

@@ -60,7 +60,8 @@ function attachPorts(board: Board, base: () => number | undefined, count: number
 }
 
 /**
- * Adds ACPI's fixed registers at the start of a block of ports. `others` gives the values that the later ports read as.
+ * Adds the block of `count` power management ports, which starts with ACPI's fixed registers. The remaining ports
+ * ignore writes, and read as their entry in `others` (indexed by offset) or as 0.
  */
 function addPowerManagement(board: Board, count: number, others: Record<number, number> = {}): void {
   const { clock, layout, wiring } = board;
@@ -70,8 +71,8 @@ function addPowerManagement(board: Board, count: number, others: Record<number, 
     read: (offset, size) => (offset < PowerManagement.PORTS ? power.read(offset, size) : (others[offset] ?? 0)),
     write: (offset, value, size) => power.write(offset, value, size),
   });
-  // Any input presses the power button. The button is pressed only when the user asks, so a halted CPU does not count
-  // as waiting for this input.
+  // Any input that is sent to the id `power` presses the power button. `inputWakesCpu` is false because a press is rare
+  // and comes only at the user's request: a halted CPU should not count as waiting for one.
   board.inputs.set('power', { receive: () => power.pressButton(), inputWakesCpu: false });
 }
 
@@ -104,7 +105,10 @@ const PIIX3_DEFAULTS = [
 ];
 
 const PIIX4 = { pmPorts: 0x40, deviceActivityB: 0x58, pmEnable: 0x80, smbusBase: 0x90, smbusEnable: 0xd2 };
-/** Because this bit is set at reset, SeaBIOS skips its set-up of system management mode, as under QEMU's `smm=off`. */
+/**
+ * The APMC_EN bit. We set it at reset, as QEMU does with `smm=off`. SeaBIOS takes that to mean that system management
+ * mode is already set up, and skips its own set-up.
+ */
 const PIIX4_APMC_ENABLED = 1 << 25;
 
 export const piix4Power = deviceType({

@@ -12,7 +12,7 @@ import { LEGACY_WINDOW, VideoMemory } from './video-memory.js';
 const MEMORY_SIZE = 16 * MIB;
 const VGA_PORT = 0x3c0;
 const DISPI_PORT = 0x1ce;
-/** Clearing the screen stalls the CPU at this rate. That limits how much host work a guest can cause per tick. */
+/** Clearing the screen stalls the CPU for one tick per this many bytes, which limits the host work per guest tick. */
 const CLEARED_BYTES_PER_TICK = 16;
 const NAME = 'the display';
 
@@ -95,7 +95,7 @@ function mapPorts({ ports }: Board, vga: Vga, dispi: Dispi, writeDispi: WriteDis
       if (isMonochrome()) vga.write(COLOUR_PORT - VGA_PORT + offset, value);
     },
   });
-  // An index port, and a data port that also answers at the next even address.
+  // The DISPI ports: the index is at 0x1CE, and the data is at both 0x1CF and 0x1D0.
   ports.mapWide(NAME, DISPI_PORT, 3, {
     read: (offset, size) => (offset === 0 ? dispi.index : dispi.read(dispi.index)) & (size === 1 ? 0xff : 0xffff),
     write(offset, value) {

@@ -42,7 +42,7 @@ export class Dispi extends PlainDevice<{ index: number; values: number[] }> {
     return this.state.values[BANK] * BANK_SIZE;
   }
 
-  /** Undefined while the VGA's own registers set the mode. */
+  /** The current DISPI mode, or undefined while DISPI is disabled and the VGA's own registers set the mode. */
   get mode(): LinearMode | undefined {
     const { values } = this.state;
     if (!(values[ENABLE] & ENABLED)) return undefined;

@@ -15,7 +15,7 @@ function inEachPlane(byte: number): number {
   return Math.imul(byte, 0x0101_0101);
 }
 
-/** What a read returns, after it has loaded the latches. */
+/** The byte that a CPU read of video memory returns, given the latches that the read has just loaded. */
 export function readLatches(graphics: readonly number[], latches: number): number {
   if (!(graphics[GRAPHICS.mode] & READ_MODE_1)) return (latches >>> (8 * (graphics[GRAPHICS.readMap] & 3))) & 0xff;
   const differences =
@@ -23,7 +23,7 @@ export function readLatches(graphics: readonly number[], latches: number): numbe
   return ~(differences | (differences >> 8) | (differences >> 16) | (differences >> 24)) & 0xff;
 }
 
-/** The data that a write of `byte` produces for each plane, by the write mode. The caller applies the map mask. */
+/** The data that a CPU write of `byte` gives each plane in the current write mode. The caller applies the map mask. */
 export function dataToWrite(graphics: readonly number[], latches: number, byte: number): number {
   const writeMode = graphics[GRAPHICS.mode] & 3;
   if (writeMode === 1) return latches;

@@ -1,4 +1,4 @@
-/** The VGA's indexed registers, and what they say about the picture (IBM VGA Technical Reference, chapter 2). */
+/** The VGA's indexed registers, and the picture's layout as they define it (IBM VGA Technical Reference, chapter 2). */
 
 export const SEQUENCER = { clocking: 1, mapMask: 2, fontSelect: 3, memoryMode: 4 } as const;
 export const GRAPHICS = {
@@ -77,8 +77,8 @@ export function geometry({ crtc: { values: crtc } }: VgaRegisters): Geometry {
 }
 
 /**
- * The EGA's 64 colours, which a BIOS loads for text modes. Bits 2 to 0 of a colour's number add 2/3 of full red, green
- * and blue, and bits 5 to 3 add 1/3.
+ * The EGA's 64 colours as 6-bit DAC values, which a BIOS loads for text modes. In a colour's number, bits 2, 1 and 0
+ * add 2/3 of full intensity to red, green and blue respectively, and bits 5, 4 and 3 add 1/3.
  */
 export function egaPalette(): Uint8Array {
   return Uint8Array.from({ length: 64 * 3 }, (_, position) => {
@@ -87,7 +87,7 @@ export function egaPalette(): Uint8Array {
   });
 }
 
-/** A mode of the Bochs extensions. `start` and `pitch` are in bytes. */
+/** A mode of the Bochs display interface (dispi.ts). `start` and `pitch` are in bytes. */
 export interface LinearMode {
   width: number;
   height: number;
@@ -96,7 +96,7 @@ export interface LinearMode {
   pitch: number;
 }
 
-/** All that is needed to draw the picture. It may point into the guest's memory, so use it before the guest runs again. */
+/** Everything needed to draw the picture. Its arrays may be live memory, so use them before the guest runs again. */
 export interface Scanout {
   registers: VgaRegisters;
   /** Memory as the CPU sees it in odd/even mode: alternating characters and attributes, or the CGA's pixels. */

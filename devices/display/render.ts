@@ -33,7 +33,7 @@ const BLINK = 0x08;
 const SHIFT = { cga: 1, packed: 2 };
 const TEXT_CELLS = 0x4000;
 const PLANE_SIZE = 0x1_0000;
-/** In the CGA's modes, the odd lines lie this far after the even ones. */
+/** In the CGA's graphics modes, the odd scan lines are stored this many bytes after the even ones. */
 const CGA_ODD_LINES = 0x2000;
 
 let ownFont: Uint8Array | undefined;
@@ -64,7 +64,8 @@ function toEightBits(value: number, bits: number): number {
 }
 
 function dacColours({ registers, video, hasEightBitDac }: Scanout): number[] {
-  // On the `minimal` board the DAC starts empty, and no firmware loads it.
+  // On the `minimal` board the DAC starts as zeros and no firmware loads it. Use the EGA's colours until the guest
+  // does.
   const palette = video || registers.palette.some(Boolean) ? registers.palette : egaPalette();
   const part = (position: number): number => toEightBits(palette[position], hasEightBitDac ? 8 : 6);
   return Array.from({ length: 256 }, (_, index) => {
@@ -78,7 +79,8 @@ function attributeColours(scanout: Scanout): number[] {
   const { values } = scanout.registers.attribute;
   const dac = dacColours(scanout);
   const select = values[ATTRIBUTE.colourSelect] << 4;
-  // If bit 7 of the mode register is set, bits 5 and 4 of the DAC's index also come from the colour select register.
+  // Bits 5 and 4 of the DAC index normally come from the palette register. If bit 7 of the mode register is set, they
+  // come from the colour select register, as bits 7 and 6 always do.
   const fromPalette = values[ATTRIBUTE.mode] & 0x80 ? 0x0f : 0x3f;
   return values.slice(0, 16).map((entry) => dac[((entry & fromPalette) | (select & ~fromPalette)) & 0xff]);
 }
@@ -91,7 +93,8 @@ function textMode(scanout: Scanout): [number, number, Painter] {
   const cellWidth = sequencer.values[SEQUENCER.clocking] & EIGHT_DOT_CELLS ? 8 : 9;
   const colours = attributeColours(scanout);
   const [cursorTop, cursorBottom] = [crtc.values[CRTC.cursorStart] & 0x1f, crtc.values[CRTC.cursorEnd] & 0x1f];
-  // Bit 3 of an attribute chooses between two fonts, each of which lies at one of eight places in the plane.
+  // Bit 3 of a cell's attribute chooses between two fonts. The font select register gives the position of each font in
+  // plane 2, as one of eight 8 KiB blocks.
   const select = sequencer.values[SEQUENCER.fontSelect];
   const fonts = [select, select >> 2].map((bits, map) => (bits & 3) * 0x4000 + (select & (0x10 << map) ? 0x2000 : 0));
   ownFont ??= vgaFont();
@@ -105,8 +108,8 @@ function textMode(scanout: Scanout): [number, number, Painter] {
     const [dot, line] = [x % cellWidth, y % linesPerRow];
     const cell = (start + Math.floor(y / linesPerRow) * pitch + Math.floor(x / cellWidth)) % TEXT_CELLS;
     const [code, attribute] = [text[2 * cell], text[2 * cell + 1]];
-    // The ninth dot is blank, except that with line graphics enabled, the box-drawing characters repeat their eighth
-    // dot so that they join.
+    // A cell's ninth column is normally blank. With line graphics enabled, the box-drawing characters (0xC0 to 0xDF)
+    // repeat their eighth column there, so that they join their neighbours.
     const hasDot = dot < 8 || (mode & LINE_GRAPHICS && code >> 5 === 0xc0 >> 5);
     const isCursor = cell === cursorAddress && line >= cursorTop && line <= cursorBottom;
     const isLit = isCursor || (hasDot && glyphLine(code, attribute, line) & (0x80 >> Math.min(dot, 7)));
@@ -121,7 +124,7 @@ function planarPixel(video: Uint8Array, offset: number, x: number): number {
   return (planes & 1) | ((planes >> 7) & 2) | ((planes >> 14) & 4) | ((planes >> 21) & 8);
 }
 
-/** The picture has the mode's own resolution, such as 320 by 200. Pixels are not doubled as they are on a monitor. */
+/** Draws a VGA graphics mode at its own resolution, such as 320 by 200, without doubling pixels as a monitor does. */
 function graphicsMode(scanout: Scanout, video: Uint8Array): [number, number, Painter] {
   const { registers, text } = scanout;
   const { columns, scanLines, linesPerRow, start, pitch } = geometry(registers);

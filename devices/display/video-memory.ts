@@ -25,9 +25,11 @@ export const FONT_PLANE = 2;
 export const GLYPH_STRIDE = 32;
 
 /**
- * In text and packed-pixel modes, memory is mapped straight into the window, so accesses are as fast as to RAM. Only in
- * planar modes does each access go through this class. To make that possible, odd/even mode has its own block of
- * memory, separate from planes 0 and 1.
+ * The display's memory. In text and packed-pixel modes it is mapped straight into the window, so accesses are as fast
+ * as RAM. Only in planar modes does each access go through `read` and `write`.
+ *
+ * A real VGA keeps text (odd/even mode) in planes 0 and 1. That layout could not be mapped directly, so odd/even mode
+ * uses a separate block, `text`.
  */
 export class VideoMemory extends PlainDevice<{ latches: number; hasFont: boolean }> implements Registers {
   readonly video: MemoryBlock;

@@ -10,11 +10,14 @@ const MSI_LOGICAL = 1 << 2;
 const MSI_REDIRECTION_HINT = 1 << 3;
 const MSI_ASSERT = 1 << 14;
 
-/** An `entry` holds the vector, the delivery mode, the destination mode and the trigger mode, as the ICR does. */
+/**
+ * In this file, an `entry` is a message in the layout of the ICR's low half: the vector, the delivery mode, the
+ * destination mode and the trigger mode.
+ */
 export class ApicBus {
   constructor(private readonly apics: readonly LocalApic[]) {}
 
-  /** Returns whether an APIC accepted the vector, and so will send an EOI. */
+  /** Sends a message. Returns whether any APIC accepted its vector, in which case an EOI will follow. */
   send(entry: number, destination: number): boolean {
     return deliver(entry, this.#receivers(entry, destination));
   }
@@ -33,7 +36,10 @@ export class ApicBus {
     else deliver(entry, this.#receivers(entry, BROADCAST, shorthand === SHORTHAND.others ? sender : undefined));
   }
 
-  /** Delivers a device's 32-bit write. Returns false if `address` is not in the MSI window, and so is ordinary memory. */
+  /**
+   * Delivers a device's 32-bit write as an MSI. Returns false if `address` is outside the MSI window, which makes the
+   * write an ordinary memory write.
+   */
   sendMsi(address: number, data: number): boolean {
     const message = decodeMsi(address, data);
     const isDeassertion = (data & (ENTRY_LEVEL_TRIGGERED | MSI_ASSERT)) === ENTRY_LEVEL_TRIGGERED;
@@ -48,8 +54,8 @@ export class ApicBus {
   }
 
   /**
-   * A lowest-priority message goes to only one APIC: of the APICs that are addressed and enabled, the one with the
-   * lowest task priority. The first one wins a tie.
+   * The APICs that receive a message. A lowest-priority message goes to only one of the addressed APICs: the enabled
+   * one with the lowest task priority, or the first of them in a tie.
    */
   #receivers(entry: number, destination: number, except?: LocalApic): LocalApic[] {
     const addressed = this.apics.filter((apic) => apic !== except && apic.isDestination(entry, destination));
@@ -69,7 +75,7 @@ function decodeMsi(address: number, data: number): { entry: number; destination:
   if (Math.floor(address / 2 ** 20) !== MSI_WINDOW) return undefined;
   let entry = (data & (ENTRY_LEVEL_TRIGGERED | 0x7ff)) | (address & MSI_LOGICAL ? ENTRY_LOGICAL : 0);
   if (address & MSI_REDIRECTION_HINT && deliveryMode(entry) === DELIVERY.fixed) entry |= DELIVERY.lowestPriority << 8;
-  // Only the ICR can send a startup IPI.
+  // An MSI cannot be a startup IPI, which only the ICR can send. It is turned into a message that every APIC ignores.
   if (deliveryMode(entry) === DELIVERY.startup) entry = DELIVERY.reserved << 8;
   return { entry, destination: widenDestination((address >>> 12) & 0xff) };
 }

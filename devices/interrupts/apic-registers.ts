@@ -35,8 +35,8 @@ export function registerOfMsr(index: number): number | undefined {
 }
 
 /**
- * The bits that WRMSR may set in each writable register. They include the read-only status bits, because only a
- * reserved bit causes #GP.
+ * For each writable register, the bits that WRMSR may set without #GP. The masks include the read-only status bits,
+ * because only setting a reserved bit faults.
  */
 const X2APIC_WRITABLE: Readonly<Record<number, bigint>> = {
   [TPR]: 0xffn,

@@ -3,7 +3,7 @@ import type { Clock, Timer } from '../clock.js';
 import { PlainDevice } from '../state.js';
 import { ENTRY_MASKED } from './irq.js';
 
-/** Before its divider, the timer counts at the crystal's rate, which CPUID leaf 0x15 reports as 1 GHz. */
+/** The timer's input clock, before the divider, is the core crystal, which CPUID leaf 0x15 reports as 1 GHz. */
 const TICKS_PER_COUNT = TICKS_PER_SECOND / 1e9;
 /**
  * Periodic interrupts less than 1 µs apart are merged. Otherwise a guest could keep the host busy while almost no guest
@@ -21,8 +21,8 @@ type ApicTimerState = {
   divide: number;
   initialCount: number;
   /**
-   * The tick at which the count reaches zero, or 0 when stopped. In periodic mode it may be the end of an earlier
-   * period.
+   * The tick at which the count reaches zero, or 0 while the timer is stopped. In periodic mode it is not updated after
+   * each period, so it may lie in the past. `#expiryAfter` computes the next expiry from it.
    */
   expiry: number;
   /** IA32_TSC_DEADLINE in ticks. It is a decimal string, because 64 bits do not fit in a number. */
@@ -114,7 +114,7 @@ export class ApicTimer extends PlainDevice<ApicTimerState> {
     else this.#timer.set(Number(ticks));
   }
 
-  /** The register's bits 3, 1 and 0 make a number n, and the divisor is `2 ** ((n + 1) % 8)`. */
+  /** Bits 3, 1 and 0 of the divide register form a 3-bit number n, and the divisor is `2 ** ((n + 1) % 8)`. */
   get #ticksPerCount(): number {
     const { divide } = this.state;
     return TICKS_PER_COUNT << ((((divide >> 1) & 4) + (divide & 3) + 1) & 7);

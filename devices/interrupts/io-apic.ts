@@ -21,7 +21,7 @@ const ENTRY_REMOTE_IRR = 1 << 14;
 
 type IoApicState = { select: number; id: number; inputs: number; entries: number[]; destinations: number[] };
 
-/** Inputs are modelled as asserted or not asserted, so an entry's polarity bit is stored but has no effect. */
+/** The I/O APIC. An input is simply asserted or not, so a redirection entry's polarity bit is stored but ignored. */
 export class IoApic extends PlainDevice<IoApicState> implements Registers {
   static readonly WINDOW_SIZE = WINDOW_SIZE;
 
@@ -93,7 +93,8 @@ export class IoApic extends PlainDevice<IoApicState> implements Registers {
     const pin = (select - FIRST_ENTRY) >> 1;
     if (pin < 0 || pin >= PINS) return;
     if (select & 1) destinations[pin] = value >>> 24;
-    // Making an entry edge-triggered clears its remote IRR, which is how drivers of older chips end an interrupt.
+    // Making an entry edge-triggered clears its remote IRR bit. Drivers use this to end an interrupt on older I/O
+    // APICs, which have no EOI register.
     else
       entries[pin] = (value & ENTRY_WRITABLE) | (value & ENTRY_LEVEL_TRIGGERED ? entries[pin] & ENTRY_REMOTE_IRR : 0);
     this.#sendIfHeld(pin);

@@ -1,7 +1,7 @@
 /** A device's interrupt request. True is asserted, whatever the polarity of the real wire. */
 export interface IrqLine {
   set(level: boolean): void;
-  /** Whether asserting it now would interrupt a CPU. */
+  /** Whether asserting the line now would interrupt a CPU. */
   reachesCpu(): boolean;
 }
 
@@ -15,7 +15,7 @@ export function widenDestination(destination: number): number {
   return destination === 0xff ? BROADCAST : destination;
 }
 
-/** The fields that an LVT entry, the ICR and a redirection entry have in common. */
+/** Bits that are in the same position in an LVT entry, the ICR and an I/O APIC redirection entry. */
 export const ENTRY_LOGICAL = 1 << 11;
 export const ENTRY_LEVEL_TRIGGERED = 1 << 15;
 export const ENTRY_MASKED = 1 << 16;

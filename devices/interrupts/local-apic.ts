@@ -38,7 +38,7 @@ import {
   widenDestination,
 } from './irq.js';
 
-/** The writable bits of the LVT entries after the timer's: thermal, performance counters, LINT0, LINT1 and error. */
+/** The writable bits of each LVT entry except the timer's: thermal, performance counters, LINT0, LINT1 and error. */
 const LVT_WRITABLE = [0x107ff, 0x107ff, 0x1a7ff, 0x1a7ff, 0x100ff];
 const LINT0 = 2;
 const ERROR = 4;
@@ -107,7 +107,7 @@ export function nameForCpu(name: string, cpu: number): string {
   return cpu === 0 ? name : `${name}.${cpu}`;
 }
 
-/** CPU 0 starts in the virtual-wire mode that firmware leaves: the 8259s on LINT0, and NMI on LINT1. */
+/** CPU 0's APIC starts in virtual-wire mode, as firmware would leave it: the 8259s on LINT0, and NMI on LINT1. */
 function powerOnState({ cpu, address }: LocalApicConfig): LocalApicState {
   const lint = cpu === 0 ? [DELIVERY.external << 8, DELIVERY.nmi << 8] : [ENTRY_MASKED, ENTRY_MASKED];
   return {
@@ -130,7 +130,7 @@ function powerOnState({ cpu, address }: LocalApicConfig): LocalApicState {
   };
 }
 
-/** Returns 0 if no bit is set. */
+/** The highest vector that is set in a 256-bit register such as the IRR, or 0 if none is set. */
 function highestVector(words: number[]): number {
   for (let index = 7; index >= 0; index--) if (words[index] !== 0) return index * 32 + 31 - Math.clz32(words[index]);
   return 0;
@@ -359,7 +359,8 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
   }
 
   /**
-   * INIT resets everything except the ID and IA32_APIC_BASE. On CPU 0 it resets the whole machine, including this APIC.
+   * Handles an INIT message, which resets the APIC except for its ID and IA32_APIC_BASE. CPU 0 skips that step, because
+   * for CPU 0 `wiring.init` resets the whole machine, including this APIC.
    */
   #init(): void {
     if (this.config.cpu !== 0) {
@@ -383,7 +384,10 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
     return BigInt(address) | mode | (this.config.cpu === 0 ? BASE_BOOTSTRAP : 0n);
   }
 
-  /** x2APIC mode can be entered only from xAPIC mode, and left only by disabling the APIC. */
+  /**
+   * Writes IA32_APIC_BASE, and returns false for #GP. x2APIC mode can be entered only from xAPIC mode, and left only by
+   * disabling the APIC.
+   */
   #writeBase(value: bigint): boolean {
     const { cpu, hasX2apic } = this.config;
     if (value & ~(BASE_ADDRESS | BASE_ENABLED | BASE_BOOTSTRAP | (hasX2apic ? BASE_X2APIC : 0n))) return false;

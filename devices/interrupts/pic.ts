@@ -26,7 +26,7 @@ type PicState = {
   vectorBase: number;
   /** The input with the highest priority. */
   first: number;
-  /** The initialisation words still to come. */
+  /** The numbers of the initialisation command words (ICW2 to ICW4) that the guest has yet to write. */
   awaitedWords: number[];
   autoEoi: boolean;
   rotateOnAutoEoi: boolean;
@@ -189,7 +189,7 @@ export class Pic extends PlainDevice<PicState> {
     return rank < this.#bestRank(this.#inService & ~reentrant) ? input : NONE;
   }
 
-  /** The rank of the highest-priority input in the mask, where rank 0 is the highest priority. */
+  /** The rank of the highest-priority input in the bit mask `inputs`, or `NONE`. Rank 0 is the highest priority. */
   #bestRank(inputs: number): number {
     const rotated = ((inputs | (inputs << 8)) >> this.state.first) & 0xff;
     return rotated === 0 ? NONE : 31 - Math.clz32(rotated & -rotated);

@@ -17,8 +17,8 @@ export interface CpuPins {
   init(cpu: number): void;
   startup(cpu: number, vector: number): void;
   /**
-   * Whether INTR would wake or interrupt the CPU. It would if RFLAGS.IF is set, or during an MWAIT that masked
-   * interrupts may end, but never while the CPU waits for a startup IPI.
+   * Whether INTR would wake or interrupt the CPU. This is true if RFLAGS.IF is set, or if the CPU is in an MWAIT that
+   * ends even on a masked interrupt (ECX bit 0). It is always false while the CPU waits for a startup IPI.
    */
   interruptsEnabled(cpu: number): boolean;
   /** The number of the CPU that is making the current access. */
@@ -43,7 +43,8 @@ export class InterruptRouter {
   ) {
     const levelTriggered = [layout.power.sciIrq, ...layout.pci.irqs].reduce((mask, irq) => mask | (1 << irq), 0);
     const changed = (): void => this.updateCpu();
-    // The timer, the keyboard, the cascade, the RTC and the FPU error are always edge-triggered.
+    // `elcrMask` leaves out the IRQs that are always edge-triggered: the timer, the keyboard, the cascade, the RTC and
+    // the FPU error.
     this.master = new Pic({
       vectorBase: 0x08,
       slaves: 1 << CASCADE_INPUT,
@@ -94,8 +95,8 @@ export class InterruptRouter {
   }
 
   /**
-   * Called when the running CPU takes an interrupt, and returns the vector. The 8259s bypass the local APIC's
-   * priorities, so they come first.
+   * Called when the running CPU takes an interrupt, and returns the vector. A request from the 8259s is served before
+   * one from the local APIC, because the APIC's priorities do not apply to it.
    */
   acknowledge(): number {
     const apic = this.localApic;
@@ -105,7 +106,10 @@ export class InterruptRouter {
     return this.slave.vectorOf(this.slave.acknowledge() ?? SPURIOUS_INPUT);
   }
 
-  /** Drives every CPU's INTR. The controllers call this themselves, except on `reset` and `load`. */
+  /**
+   * Recomputes every CPU's INTR pin. The controllers call this when their state changes, except in their `reset` and
+   * `load`, after which the board calls it.
+   */
   updateCpu(): void {
     for (let cpu = 0; cpu < this.localApics.length; cpu++) this.#driveIntr(cpu);
   }

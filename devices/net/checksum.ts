@@ -8,7 +8,7 @@ export function internetChecksum(bytes: Uint8Array, start = 0): number {
   return sum ^ 0xffff;
 }
 
-/** What a card's checksum offload does: sums a range of a frame, and stores the result at `at`. */
+/** Does a card's checksum offload: sums the frame's bytes from `start` to `end`, and stores the checksum at `at`. */
 export function insertChecksum(frame: Uint8Array, start: number, at: number, end = frame.length): void {
   if (at + 2 > frame.length) return;
   // A zero checksum is sent as 0xFFFF. The two are equal in one's complement, and in UDP zero means "no checksum".

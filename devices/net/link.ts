@@ -2,7 +2,7 @@
 import { optional, type Property, text } from '../device-type.js';
 import type { Device, DeviceState } from '../state.js';
 
-/** Sizes exclude the frame check sequence, which frames here never have. */
+/** The frame sizes here exclude the Ethernet CRC (frame check sequence), which our frames never carry. */
 export const LARGEST_FRAME = 1514;
 export const SMALLEST_FRAME = 60;
 /** The largest frame with TCP segmentation offload, where the driver leaves it to the card to split a large segment. */
@@ -12,7 +12,10 @@ export const DEFAULT_MAC = '52:54:00:12:34:56';
 const macAddress: Property<string> = (value): value is string =>
   text(value) && /^([\da-f]{2}:){5}[\da-f]{2}$/i.test(value);
 
-/** `network` is the id of the network's device. Without it, the card has no cable plugged in. */
+/**
+ * The properties that every card has. `network` is the id of the `Network` device that the card is connected to.
+ * Without it, the card has no link.
+ */
 export const cardProperties = { network: optional(text), mac: optional(macAddress) };
 
 export function parseMac(mac: string): Uint8Array {
@@ -33,8 +36,8 @@ export interface Card {
 export interface ReceivedFrame {
   bytes: Uint8Array;
   /**
-   * Set for a large, offloaded TCP segment: the size of each ordinary segment that it stands for. An offloaded segment
-   * has no TCP checksum.
+   * Set only if the frame holds one large TCP segment in place of several ordinary ones (segmentation offload). It is
+   * the size of each ordinary segment. The large segment has no TCP checksum.
    */
   segmentSize?: number;
 }
@@ -44,11 +47,14 @@ export abstract class Network implements Device {
   card: Card | undefined;
 
   abstract get hasFrame(): boolean;
-  /** With `offloads`, the frame may be larger than `LARGEST_FRAME`, and is valid only until the next call. */
+  /**
+   * Removes the next frame from the queue. With `offloads`, the card accepts large TCP segments: the frame may then
+   * exceed `LARGEST_FRAME`, and its bytes are valid only until the next call.
+   */
   abstract takeFrame(offloads: boolean): ReceivedFrame;
   /**
-   * `isOffloaded` means that the driver left the checksums to the card, so the network does not verify the TCP
-   * checksum.
+   * Takes a frame from the card. `isOffloaded` marks a frame sent with segmentation offload. Its TCP checksum was never
+   * filled in, so the network must not verify it.
    */
   abstract send(frame: Uint8Array, isOffloaded: boolean): void;
   abstract reset(): void;

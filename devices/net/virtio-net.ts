@@ -19,7 +19,7 @@ const FEATURE = {
 const QUEUE = { receive: 0, transmit: 1 };
 const LINK_UP = 1;
 
-/** The header before each frame. In the legacy interface, the header ends before the `buffers` field. */
+/** Offsets in the header that precedes each frame. The legacy interface's header lacks the last field, `buffers`. */
 const HEADER = { flags: 0, gsoType: 1, headerLength: 2, gsoSize: 4, checksumStart: 6, checksumOffset: 8, buffers: 10 };
 const FLAG = { needsChecksum: 1, dataValid: 2 };
 const GSO_TCP_V4 = 1;

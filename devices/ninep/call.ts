@@ -10,14 +10,17 @@ export interface Call {
   readonly reply: Writer;
   readonly folder: SharedFolder;
   readonly fids: FidTable;
-  /** The host's work for this request, in units of about one system call. A handler that does more work adds to it. */
+  /**
+   * The host's work for this request so far, where one step is about one system call. A handler that does more than the
+   * usual work adds to it. The total decides how far the pacer delays later requests.
+   */
   steps: number;
 }
 
-/** Handlers by the number of their T-message. */
+/** Request handlers, by the type number of the 9P request (the T-message). */
 export type Handlers = Record<number, (call: Call) => void>;
 
-/** Reads the next field as a fid that must exist. */
+/** Reads the request's next field as a fid number, and returns that fid. Throws if there is no such fid. */
 export function nextFid({ request, fids }: Call): Readonly<Fid> {
   return fids.get(request.u32());
 }

@@ -15,7 +15,7 @@ export type Fid = {
   id: string;
   /** Set in a snapshot for an open file that had been unlinked or replaced, and so cannot be reopened by its path. */
   lost?: boolean;
-  /** How a regular file was opened. */
+  /** The access mode with which this fid opened a regular file, or null if it has not opened one. */
   access: Access | null;
   /**
    * A folder's entries as they were when reading began, so that offsets stay valid while files are added and removed.
@@ -27,7 +27,7 @@ function costOf({ path, listing }: Fid): number {
   return (listing ?? []).reduce((sum, name) => sum + BYTES_PER_NAME + name.length, BYTES_PER_FID + path.length);
 }
 
-/** The guest's fids. While a file is open, every fid for it still refers to it, even if it is renamed or unlinked. */
+/** The guest's fids. As long as a file is open, its fids keep referring to it even if it is renamed or unlinked. */
 export class FidTable {
   readonly #fids = new Map<number, Fid>();
   readonly #files = new OpenFiles();
@@ -82,7 +82,7 @@ export class FidTable {
 
   /**
    * Returns an open handle on the fid's file that allows the `wanted` access, if there is one. The handle may belong to
-   * another fid, because Linux queries an open file through a second fid that it has not opened.
+   * another fid: to get the attributes of an open file, Linux uses a second fid that it has not opened.
    */
   openFileOf(fid: Fid, wanted: Partial<Access> = {}): OpenFile | undefined {
     if (fid.access && (fid.access.write || !wanted.write)) return this.fileOf(fid);
@@ -114,8 +114,8 @@ export class FidTable {
       try {
         this.remove(fid);
       } catch {
-        // If closing the file fails, the fid has still been removed, and there is no request to which the failure could
-        // be reported.
+        // A failure to close the file is ignored. The fid has been removed anyway, and there is no request to report
+        // the failure to.
       }
     }
     for (const fid of structuredClone(fids)) {
@@ -133,12 +133,12 @@ export class FidTable {
       try {
         if (fid.access) this.fileOf(fid);
       } catch {
-        // The guest gets the same error when it uses this fid.
+        // The error is not lost: the guest's next use of this fid tries to open the file again, and fails there.
       }
     }
   }
 
-  /** Whether the fid's file is open, and its path no longer leads to it. */
+  /** Whether the fid's file is open but has been unlinked or replaced, so that the fid's path no longer leads to it. */
   #hasLostName({ id, path }: Fid): boolean {
     const file = this.#files.find(id)?.file;
     if (!file) return false;

@@ -1,8 +1,10 @@
 /**
- * The host's side of a shared folder. Names are Latin-1 strings, with one byte in each character. A path is names
- * joined by `/`, and the empty path is the folder itself. The server never passes a path in which a name is empty, `.`
- * or `..`. No method may follow a symbolic link, in any part of a path. Failures are thrown, with the errno's name as
- * `code`.
+ * The host's side of a shared folder. Names are raw bytes, held as Latin-1 strings. A path is a list of names joined by
+ * `/`, and the empty path is the shared folder itself. The server never passes a path in which a name is empty, `.` or
+ * `..`.
+ *
+ * No method may follow a symbolic link, in any part of a path. A method that fails throws an error whose `code` is the
+ * errno's name, such as `ENOENT`.
  */
 export interface SharedFolder {
   /** If this is false, the server never calls a method that changes anything. */
@@ -67,7 +69,7 @@ export interface FileTimes {
   modified?: bigint | 'now';
 }
 
-/** In bytes. */
+/** The size and the free space of the file system, in bytes. */
 export interface Space {
   total: bigint;
   free: bigint;

@@ -22,7 +22,7 @@ export class OpenFiles {
     return this.#byFid.get(fid);
   }
 
-  /** Any handle on the file that allows at least this access. */
+  /** Returns any open handle on the file `id` that allows at least the given access. */
   find(id: string, { read = false, write = false }: Partial<Access> = {}): Handle | undefined {
     for (const handle of this.#byId.get(id) ?? []) {
       if ((handle.access.read || !read) && (handle.access.write || !write)) return handle;
@@ -30,7 +30,7 @@ export class OpenFiles {
     return undefined;
   }
 
-  /** If `id` is not given, it is read from the opened file. */
+  /** Opens a file for `fid` by calling `openFile`. `id` is the file's identity, and defaults to what `stat` reports. */
   open(fid: number, access: Access, openFile: () => OpenFile, id?: string): Handle {
     if (this.#byFid.size >= MAX_OPEN_FILES) throw new FileError('ENFILE');
     const file = openFile();

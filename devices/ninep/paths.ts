@@ -11,7 +11,7 @@ export function childOf(folder: string, name: string): string {
   return path;
 }
 
-/** The top folder is its own parent. */
+/** The path of the parent folder. The root of the share is its own parent. */
 export function parentOf(path: string): string {
   return path.slice(0, Math.max(0, path.lastIndexOf('/')));
 }

@@ -10,15 +10,15 @@ const OPEN_ACCESS = 0o3;
 const OPEN_WRITE_ONLY = 0o1;
 const OPEN_TRUNCATE = 0o1000;
 /**
- * The mask of the attributes that we return: mode, links, owner, group, device, the three times, inode number, size and
- * blocks.
+ * The mask of the attributes that Rgetattr returns (P9_GETATTR_BASIC): mode, links, owner, group, device, the three
+ * times, inode number, size and blocks.
  */
 const ATTRIBUTES_BASIC = 0x7ffn;
 /** The block size that `stat` reports. Programs use it as the size of their reads and writes. */
 const PREFERRED_IO_SIZE = 0x20000n;
 const BLOCK_SIZE = 4096n;
 const V9FS_MAGIC = 0x0102_1997;
-/** A qid, the offset of the next entry, a type and the length of the name. */
+/** The size of a directory entry without its name: a qid, the next entry's offset, a type and the name's length. */
 const ENTRY_SIZE = QID_SIZE + 8 + 1 + 2;
 const LOCK_GRANTED = 0;
 const LOCK_NONE = 2;
@@ -37,7 +37,7 @@ function attach({ request, reply, folder, fids }: Call): void {
   fids.add(number, '', String(status.id));
 }
 
-/** A walk that fails after its first name returns the qids of the names before the failure, and creates no fid. */
+/** Handles Twalk. If a name after the first fails, the reply has the qids of the earlier names, and no fid is made. */
 function walk(call: Call): void {
   const { request, reply, folder, fids } = call;
   const fid = nextFid(call);
@@ -83,7 +83,7 @@ function read(call: Call): void {
   call.reply.counted(call.request.u32(), (space) => file.read(offset, space));
 }
 
-/** Names are sorted, so that their order does not depend on the host's file system. */
+/** Handles Treaddir. Names are sorted, so that their order does not depend on the host's file system. */
 function readFolder(call: Call): void {
   const { request, reply, folder, fids } = call;
   const fid = nextFid(call);
@@ -116,7 +116,7 @@ function statusOfEntry({ folder }: Call, path: string, name: string): FileStatus
   }
 }
 
-/** Every file is reported as owned by root, with a block count that is computed from its size. */
+/** Handles Tgetattr. Every file is reported as owned by root, and its block count is computed from its size. */
 function getAttributes(call: Call): void {
   const { reply } = call;
   const status = statusOf(call, nextFid(call));
@@ -131,7 +131,7 @@ function getAttributes(call: Call): void {
   reply.u64(status.size).u64(PREFERRED_IO_SIZE);
   reply.u64((status.size + 511n) / 512n);
   reply.time(status.accessed).time(status.modified).time(status.changed);
-  // The creation time, the generation and the data version. The mask does not include them, so they are zero.
+  // The creation time, the generation and the data version are sent as zero. `ATTRIBUTES_BASIC` marks them as absent.
   reply.time(0n).u64(0n).u64(0n);
 }
 

@@ -24,8 +24,8 @@ export class NinePServer {
   }
 
   /**
-   * The reply is built at the start of `buffer`, which must have room for `MAX_MESSAGE_SIZE` bytes. `room` is the size
-   * of the client's reply buffer. For `steps`, see `Call`.
+   * Handles one request. The reply is built at the start of `buffer`, which must hold `MAX_MESSAGE_SIZE` bytes. `room`
+   * is the size of the guest's reply buffer. `steps` measures the host's work: see `Call.steps`.
    */
   answer(message: Uint8Array, room: number, buffer: Uint8Array): { reply: Uint8Array; steps: number } {
     const request = new Reader(message);

@@ -104,8 +104,8 @@ export class Writer {
   }
 
   /**
-   * The qid's version is derived from the file's size and modification time. The version is never 0, because Linux does
-   * not cache a file with version 0.
+   * Writes a file's qid, which is 9P's identifier for a file. Its version field is derived from the file's size and
+   * modification time, and is never 0, because Linux does not cache a file with version 0.
    */
   qid(status: FileStatus): this {
     const type = isFolder(status) ? QID_FOLDER : isSymlink(status) ? QID_SYMLINK : 0;

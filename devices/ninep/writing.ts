@@ -7,7 +7,8 @@ import { childOf } from './paths.js';
 import { openOptions } from './reading.js';
 
 /**
- * The set-user-ID and set-group-ID bits are dropped. On the host they would grant the rights of the emulator's user.
+ * The mode bits that a guest may set. Set-user-ID and set-group-ID are excluded, because on the host such a file would
+ * run with the rights of the user who runs the emulator.
  */
 const PERMISSIONS = 0o1777;
 const OPEN_EXCLUSIVE = 0o200;
@@ -68,7 +69,7 @@ function makeLink(call: Call): void {
   call.folder.makeLink(childOf(parent.path, call.request.string()), existing.path);
 }
 
-/** Always refused, because a device node that the guest created would be a real device node on the host. */
+/** Tmknod is always refused, because it would create a real device node on the host. */
 function makeNode(): void {
   throw new FileError('EPERM');
 }
@@ -92,7 +93,7 @@ function unlinkAt(call: Call): void {
   else call.folder.removeFile(path);
 }
 
-/** 9P releases the fid even if the file cannot be removed. */
+/** Handles Tremove. As 9P requires, the fid is released even if the file cannot be removed. */
 function remove(call: Call): void {
   const { folder, fids } = call;
   const fid = nextFid(call);
@@ -111,7 +112,7 @@ function truncate({ folder, fids }: Call, fid: Fid, size: number): void {
   }
 }
 
-/** A change of owner succeeds and does nothing, so that `cp -a` and `tar` work. */
+/** Handles Tsetattr. A change of owner is ignored but reported as successful, so that `cp -a` and `tar` work. */
 function setAttributes(call: Call): void {
   const { request, folder } = call;
   const fid = nextFid(call);
@@ -129,8 +130,8 @@ function setAttributes(call: Call): void {
     if (file) file.setMode(mode & PERMISSIONS);
     else folder.setMode(fid.path, mode & PERMISSIONS);
   }
-  // Truncating has already updated the modification time. Setting it again would fail if the host's user does not own
-  // the file.
+  // If the request truncates the file and sets its modification time to now, the truncation has already set that time.
+  // Setting it explicitly would fail if the host's user does not own the file.
   const timeIsSet = valid & SET.size && modified === 'now' && accessed === undefined;
   if (!(valid & (SET.accessed | SET.modified)) || timeIsSet) return;
   if (file) file.setTimes({ accessed, modified });

@@ -29,8 +29,8 @@ export function assignResources(functions: readonly PluggedFunction[], layout: B
   const ports = floating.filter(({ spec }) => spec.kind === 'io');
   const memory = floating.filter(({ spec }) => spec.kind !== 'io');
   const portsEnd = placeFrom(IO_WINDOW.start, ports);
-  // Memory BARs are placed from the top of the window down, in SeaBIOS's order, so the frame buffer is where guests of
-  // QEMU expect it.
+  // Memory BARs are placed from the top of the window down, non-prefetchable ones first. SeaBIOS does the same, so the
+  // frame buffer gets the address at which guests that were written for QEMU expect it.
   let memoryStart = memoryWindow.address + memoryWindow.size;
   for (const isPrefetchable of [false, true]) {
     const group = memory.filter(({ spec }) => !!spec.isPrefetchable === isPrefetchable);
@@ -56,7 +56,7 @@ function roomFor({ spec }: Bar): number {
   return spec.kind === 'io' ? spec.size : Math.max(spec.size, LEAST_MEMORY);
 }
 
-/** Returns the address after the last BAR. */
+/** Gives the BARs consecutive addresses from `start`, and returns the address after the last one. */
 function placeFrom(start: number, bars: readonly Bar[]): number {
   let next = start;
   for (const bar of bars) {

@@ -8,14 +8,14 @@ const MEMORY_64 = 0x4;
 const PREFETCHABLE = 0x8;
 const ROM_ENABLED = 0x1;
 const PORTS = 0x1_0000;
-/** The x86 architecture has no physical addresses from here on. */
+/** The size of x86's physical address space, which has at most 52 bits. */
 const ADDRESSES = 2 ** 52;
 
-/** The expansion ROM's BAR comes after the six others, as in Linux and QEMU. */
+/** The BAR index that stands for the expansion ROM. As in Linux and QEMU, it follows the six ordinary BARs. */
 export const ROM_BAR = 6;
 
 export interface BarSpec {
-  /** 0 to 5. A 64-bit BAR also takes the next number. */
+  /** The BAR's number, from 0 to 5. A 64-bit BAR also uses up the next number. */
   index: number;
   kind: 'io' | 'memory32' | 'memory64';
   /** A power of two: at least 4 ports or 16 bytes, and at most 2 GiB. */

@@ -6,7 +6,7 @@ export interface Capability {
   id: number;
   /** In bytes, including the ID and the pointer to the next entry. */
   size: number;
-  /** Its place in configuration space. By default it follows the entry before it. */
+  /** The entry's offset in configuration space. By default it follows the previous entry. */
   offset?: number;
   registers: ConfigRegister[];
   /** Can override the read of an aligned word. If it returns undefined, the stored word is read. */

@@ -46,7 +46,7 @@ export interface ConfigRegister {
   clearable?: number;
 }
 
-/** Makes every byte after the header hold what is written, as it does in QEMU's chipset functions. */
+/** Registers that make every byte after the header plain read/write storage, as it is in QEMU's chipset devices. */
 export function scratchRegisters(): ConfigRegister[] {
   const words = (CONFIG_SIZE - HEADER.end) / 4;
   return Array.from({ length: words }, (_, index) => ({ offset: HEADER.end + 4 * index, size: 4, writable: -1 }));
@@ -77,7 +77,7 @@ export class ConfigSpace {
     return readNumber(this.bytes, offset, size);
   }
 
-  /** A change by the device itself, which ignores the masks. */
+  /** Changes a register on behalf of the device itself. Unlike `write`, it can change read-only bits. */
   set(offset: number, size: number, value: number): void {
     for (let index = 0; index < size; index++) this.bytes[offset + index] = value >>> (8 * index);
   }

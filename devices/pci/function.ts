@@ -27,13 +27,13 @@ export interface PciFunctionSpec {
   bars?: BarSpec[];
   /** The content of the expansion ROM. */
   rom?: Uint8Array;
-  /** The capabilities in list order. MSI and then MSI-X, if present, come before them. */
+  /** Further capabilities, in list order. They are linked after the MSI and MSI-X capabilities, if those exist. */
   capabilities?: Capability[];
   msi?: MsiSpec;
   msix?: MsixSpec;
   /** The device's own configuration registers. They override any header register at the same offset. */
   registers?: ConfigRegister[];
-  /** Called after each write to configuration space, each reset and each load. It must be safe to repeat. */
+  /** Called after each write to configuration space, each reset and each load, even if nothing has changed. */
   configChanged?(config: ConfigSpace): void;
 }
 
@@ -42,7 +42,7 @@ export interface PciWiring {
   intx?: IrqLine;
   memory: DmaMemory;
   messages: {
-    /** Returns false if the address is not that of the local APICs, and so is ordinary memory. */
+    /** Delivers an MSI. Returns false if the address is outside the local APICs' range, and so is ordinary memory. */
     sendMsi(address: number, data: number): boolean;
     msiReachesCpu(address: number, data: number): boolean;
   };
@@ -115,7 +115,7 @@ export class PciFunction implements Device, ConfigTarget {
     return this.isMsixEnabled || (this.#msi?.isEnabled ?? false);
   }
 
-  /** Where a capability of the spec lies in configuration space. */
+  /** The offset in configuration space of one of this function's capabilities. */
   offsetOf(capability: Capability): number {
     return this.#capabilities.get(capability) ?? 0;
   }
@@ -160,7 +160,8 @@ export class PciFunction implements Device, ConfigTarget {
     }
   }
 
-  // The shared interrupt lines reset and load their own levels, so `reset` and `load` do not drive the pin.
+  // `reset` and `load` do not drive the interrupt pin. The pin's level is part of the state of the shared line
+  // (`SharedIrq` or `PirqRouter`), which the board resets and loads separately.
   reset(): void {
     this.config.reset();
     this.#msix?.reset();
@@ -178,7 +179,7 @@ export class PciFunction implements Device, ConfigTarget {
     return { config: this.config.bytes.slice(), ...(this.#msix && { msix: this.#msix.save() }) };
   }
 
-  /** Restores a register from a snapshot that was saved in an older form. */
+  /** Restores one register, ignoring the write masks. It is for old snapshots, which stored single registers. */
   loadRegister(offset: number, size: number, value: number): void {
     this.config.set(offset, size, value);
     this.#followConfig();

@@ -65,7 +65,8 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
   }
 
   /**
-   * Maps the address and data ports. 0xCF9, between them, is the reset control register and belongs to another device.
+   * Maps the address port at 0xCF8 and the data ports at 0xCFC. Port 0xCF9 is left out, because it is the reset control
+   * register, which belongs to another device.
    */
   mapPorts({ ports: bus }: Board, port: number): void {
     const { ports } = this;
@@ -76,7 +77,7 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
     });
   }
 
-  /** `target` is the bus, slot and function numbers, in 8, 5 and 3 bits. */
+  /** `target` packs the bus, slot and function numbers into 8, 5 and 3 bits, with the bus highest. */
   #read(target: number, offset: number, size: AccessSize): number {
     const device = this.#targets[target];
     if (!device) return allOnes(size);
@@ -97,7 +98,9 @@ export class PciHostBridge extends PlainDevice<{ address: number }> {
   }
 }
 
-/** The configuration space of QEMU's generic host bridge, 1b36:0008. No driver expects chipset registers in it. */
+/**
+ * The configuration space of QEMU's generic host bridge, 1b36:0008. With this ID, no driver expects chipset registers.
+ */
 const GENERIC_BRIDGE: Record<number, number> = {
   [HEADER.vendor]: 0x0008_1b36,
   [HEADER.revision]: 0x0600_0000,

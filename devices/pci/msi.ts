@@ -3,7 +3,7 @@ import { type AccessSize, extractBytes, insertBytes, type Registers } from '../b
 import { PlainDevice } from '../state.js';
 import type { Capability } from './capability.js';
 
-/** Reads the function's own copy of a register, by its offset in a capability. */
+/** Reads a register of a capability from the function's configuration space. `offset` is relative to the capability. */
 type ReadRegister = (capability: Capability, offset: number, size: number) => number;
 
 /** The memory write that signals an interrupt. */
@@ -50,7 +50,7 @@ export class Msi {
   }
 
   /**
-   * The vector number goes into the low bits of the data. How many bits depends on how many vectors the driver enabled.
+   * The message for a vector. If the driver has enabled 2^n vectors, the vector replaces the low n bits of the data.
    */
   message(vector: number): Message {
     const read = (offset: number, size: number): number => this.readRegister(this.capability, offset, size);
@@ -107,7 +107,7 @@ export class Msix extends PlainDevice<{ table: number[]; pending: number[] }> {
     return (this.readRegister(this.capability, CONTROL, 2) & MSIX_ENABLED) !== 0;
   }
 
-  /** Undefined while the vector is masked, and for a vector that the table lacks. */
+  /** The message for a vector, or undefined if the vector is masked or is beyond the end of the table. */
   message(vector: number): Message | undefined {
     if (vector >= this.spec.vectors || this.readRegister(this.capability, CONTROL, 2) & MSIX_FUNCTION_MASKED) return;
     const entry = this.state.table.slice(vector * ENTRY_WORDS, (vector + 1) * ENTRY_WORDS);
@@ -122,7 +122,8 @@ export class Msix extends PlainDevice<{ table: number[]; pending: number[] }> {
   }
 
   /**
-   * Wraps the BAR's registers. The table and the pending bits are handled here, and all other offsets go to `others`.
+   * Returns the registers of the BAR that holds the MSI-X table. Accesses to the table and to the pending bits are
+   * handled by this class, and all other offsets go to `others`, the device's own registers.
    */
   overlay(others: Registers | undefined): Registers {
     const { tableOffset, pendingOffset } = this.spec;

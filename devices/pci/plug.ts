@@ -15,8 +15,9 @@ export interface PciPlace {
 }
 
 /**
- * The board resets, saves and loads the function under the name `ID.pci`. If the device itself is added to the board
- * after this call, the function is reset and loaded first.
+ * Creates a PCI function and puts it on bus 0. The function is registered with the board as `${place.id}.pci`. The
+ * board resets and loads devices in the order of registration. So if the caller registers its own device after this
+ * call, the function is reset and loaded before that device.
  */
 export function plugPci(board: Board, place: PciPlace, spec: PciFunctionSpec): PciFunction {
   const { id, slot } = place;

@@ -42,7 +42,8 @@ const FIFO_SIZE = 16;
  */
 const TICKS_PER_BYTE = TICKS_PER_SECOND / 64_000;
 /**
- * After this many reads of LSR, we assume that the guest is polling for input. A driver's probe reads it fewer times.
+ * After this many reads of LSR, we assume that the guest is polling for input. A driver that only probes for the chip
+ * reads LSR fewer times.
  */
 const POLLS_OF_A_READER = 8;
 
@@ -61,7 +62,9 @@ type UartState = {
   received: number;
   /** The receive FIFO in loopback mode. */
   looped: number[];
-  /** Reads of LSR since the port was last configured, not counting those that were followed by a write of THR. */
+  /**
+   * Reads of LSR since the port was last configured. A write to THR cancels one, as that read was a wait to transmit.
+   */
   polls: number;
 };
 
@@ -183,9 +186,11 @@ export class Uart extends PlainDevice<UartState> {
   }
 
   /**
-   * Whether input may enter the FIFO: the FIFO is empty, and the guest has enabled the receive interrupt or is polling.
-   * An interrupt-driven guest can pause the input by setting DTR without RTS. If it sets neither, we assume that it
-   * does not use flow control. No input enters in loopback mode.
+   * Whether input may enter the FIFO. The FIFO must be empty, loopback must be off, and the guest must either have
+   * enabled the receive interrupt or be polling.
+   *
+   * A guest that uses the interrupt can also pause input by hardware flow control: it clears RTS and leaves DTR set. If
+   * both are clear, we assume that the guest does not use flow control, and input continues.
    */
   get #ready(): boolean {
     const { ier, mcr, polls } = this.state;
@@ -253,7 +258,7 @@ export class Uart extends PlainDevice<UartState> {
     return status;
   }
 
-  /** In loopback, DTR feeds DSR, RTS feeds CTS, OUT1 feeds ring and OUT2 feeds carrier. */
+  /** MSR's modem input bits. In loopback mode, DTR drives DSR, RTS drives CTS, OUT1 drives RI and OUT2 drives DCD. */
   get #modemInputs(): number {
     const { mcr } = this.state;
     if (!(mcr & MCR_LOOPBACK)) return MSR_CONNECTED;
@@ -292,7 +297,7 @@ export class Uart extends PlainDevice<UartState> {
     const before = this.#modemInputs;
     state.mcr = value & 0x1f;
     const after = this.#modemInputs;
-    // The ring indicator reports only its trailing edge.
+    // MSR's low four bits record which inputs have changed. For the ring indicator, only a falling edge counts.
     state.modemChanges |= ((before ^ after) & ~(after & MSR_RING)) >> 4;
     if (value & MCR_LOOPBACK) state.received = 0;
   }
@@ -310,15 +315,16 @@ export class Uart extends PlainDevice<UartState> {
   get #cause(): number {
     const { ier, lineErrors, triggerLevel, transmitInterrupt, modemChanges } = this.state;
     if (ier & IER_LINE_STATUS && lineErrors) return CAUSE.lineStatus;
-    // Nothing more arrives until the FIFO is empty, so a burst below the trigger level times out at once.
+    // With fewer bytes than the trigger level, a real chip waits for more and then reports a timeout. We report the
+    // timeout at once, because no more input enters until the FIFO has been emptied.
     if (ier & IER_RECEIVE && this.#fifoCount > 0) return this.#fifoCount < triggerLevel ? CAUSE.timeout : CAUSE.receive;
     if (ier & IER_TRANSMIT && transmitInterrupt) return CAUSE.transmit;
     return ier & IER_MODEM_STATUS && modemChanges ? CAUSE.modemStatus : CAUSE.none;
   }
 
   /**
-   * On a real PC, the interrupt is delivered only while OUT2 is set. Like QEMU, we ignore OUT2, because small kernels
-   * rely on QEMU's behaviour.
+   * Drives the IRQ and schedules more input. A real PC delivers the interrupt only while MCR's OUT2 bit is set. QEMU
+   * ignores OUT2 and small kernels rely on that, so we ignore it too.
    */
   #update(): void {
     this.irq.set(this.#cause !== CAUSE.none);

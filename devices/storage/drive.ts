@@ -5,7 +5,10 @@ import { Overlay } from './overlay.js';
 export type Media = 'disk' | 'cdrom' | 'floppy';
 export type DiskBus = 'virtio' | 'ide' | 'ahci' | 'nvme' | 'scsi';
 
-/** Where the guest finds a drive: its controller's PCI address, and its unit, port, target or namespace there. */
+/**
+ * Where the guest finds a drive. `slot` and `function` are its controller's PCI address. `unit` is its number on that
+ * controller: an IDE unit, an AHCI port, a SCSI target or an NVMe namespace.
+ */
 export interface DrivePlace {
   bus: DiskBus;
   slot: number;
@@ -16,14 +19,14 @@ export interface DrivePlace {
 export interface DriveOptions {
   /** Absent for a drive that has no controller and is reached only through the firmware. */
   place?: DrivePlace;
-  /** A CD is always read-only. */
+  /** A CD is read-only whatever this option says. */
   readOnly?: boolean;
 }
 
 /**
- * A disk image as the guest sees it, including the writes that are kept in memory. Its controller and the firmware
- * share this object, so each sees the other's writes. Callers pass only ranges that lie inside it. If a method throws,
- * the guest gets an I/O error.
+ * A disk image as the guest sees it, including the writes that are kept in memory. The disk controller and the firmware
+ * share this object, so each sees the other's writes. Callers pass only ranges that lie inside the drive. If a method
+ * throws, the guest gets an I/O error.
  */
 export class Drive implements Device {
   readonly place: DrivePlace | undefined;
@@ -80,7 +83,7 @@ export class Drive implements Device {
     }
   }
 
-  /** The guest's writes survive a reboot. */
+  /** Does nothing, so that the guest's writes survive a reboot. */
   reset(): void {}
 
   save(): DeviceState {

@@ -3,7 +3,9 @@ import type { DiskImage } from './disk.js';
 
 const BLOCK_SIZE = 4096;
 const ZEROS = new Uint8Array(BLOCK_SIZE);
-/** A block of zeros stores no data, so it is charged only the approximate size of a Map entry, in bytes. */
+/**
+ * What a block of zeros counts towards `OVERLAY_LIMIT`. It stores no data, so this is about the size of a Map entry.
+ */
 const ZERO_BLOCK_COST = 256;
 
 const OVERLAY_LIMIT = 2 * 2 ** 30;
@@ -15,8 +17,8 @@ function costOf(block: Uint8Array | undefined): number {
 }
 
 /**
- * A disk whose writes stay in memory. A write replaces a block instead of modifying it, so saved states can share
- * blocks.
+ * Keeps a disk's writes in memory, on top of its image. A write always allocates a new block and never modifies an
+ * existing one, so `save` can return the blocks without copying them.
  */
 export class Overlay {
   readonly #blocks = new Map<number, Uint8Array>();

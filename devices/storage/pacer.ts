@@ -6,9 +6,11 @@ const BURST_TICKS = 1e-3 * TICKS_PER_SECOND;
 export const FLUSH_TICKS = 1e-3 * TICKS_PER_SECOND;
 
 /**
- * Limits the host's work per unit of guest time, so that a flood of requests cannot delay a timeout. Each request keeps
- * the device busy for a fixed time plus one tick per byte. A request still completes at once, unless earlier requests
- * will keep the device busy for more than `BURST_TICKS` from now.
+ * Limits the host's work per unit of guest time. Timeouts are measured in guest time, so without a limit a flood of
+ * requests could put one off for very long.
+ *
+ * Each request moves the device's `busyUntil` forward by a fixed time, plus one tick per byte. A request is normally
+ * served at once all the same. It has to wait only if `busyUntil` is more than `BURST_TICKS` in the future.
  */
 export class Pacer {
   readonly #backlog: Timer;
@@ -38,7 +40,7 @@ export class Pacer {
     return true;
   }
 
-  /** Adds to the time of the request that was admitted last. */
+  /** Adds `ticks` to the device's busy time, for the request that was admitted last. */
   charge(ticks: number): void {
     this.state().busyUntil += ticks;
   }

@@ -1,6 +1,6 @@
 /**
- * The data phase of a command, for every controller. It is plain data, so a snapshot can hold a transfer that is under
- * way.
+ * The data phase of a storage command, in a form that all controllers share. It is plain data, so that a snapshot can
+ * hold a transfer that is in progress.
  */
 import { type DmaMemory, type Segment, totalLength } from '../dma.js';
 import type { Drive } from './drive.js';
@@ -9,11 +9,12 @@ export type Transfer = {
   direction: 'toGuest' | 'toDevice';
   length: number;
   /**
-   * The data's offset on the drive. If it is null, the data comes from `reply`, or is a parameter list that we ignore.
+   * The data's offset on the drive, or null if the drive is not accessed. In that case, data for the guest comes from
+   * `reply`, and data from the guest (such as MODE SELECT's parameters) is discarded.
    */
   offset: number | null;
   reply: Uint8Array | null;
-  /** The command completes only once the drive has been flushed. */
+  /** If true, the drive is flushed before the command completes. */
   flushes: boolean;
 };
 
@@ -30,8 +31,8 @@ export function onDrive(direction: Transfer['direction'], offset: number, length
 }
 
 /**
- * Moves the part of a transfer that begins at `start` into or out of `bytes`. Returns false for an I/O error on the
- * host.
+ * Moves one part of a transfer to or from `bytes`. The part begins `start` bytes into the transfer, and is as long as
+ * `bytes`. Returns false for an I/O error on the host.
  */
 export function movePart(drive: Drive | undefined, transfer: Transfer, start: number, bytes: Uint8Array): boolean {
   const { direction, offset, reply } = transfer;
@@ -42,12 +43,12 @@ export function movePart(drive: Drive | undefined, transfer: Transfer, start: nu
   );
 }
 
-/** Call after the last part. Returns false for an I/O error on the host. */
+/** Flushes the drive if the transfer asks for it. Call it after the last part. Returns false for a host I/O error. */
 export function finishTransfer(drive: Drive | undefined, { flushes }: Transfer): boolean {
   return !flushes || !drive || drive.attempt(() => drive.flush());
 }
 
-/** Carries out as much of a transfer as the segments hold, by DMA. Nothing moves if one of them is outside RAM. */
+/** Carries out as much of a transfer as the segments hold, by DMA. Nothing moves if any segment is outside RAM. */
 export function moveByDma(
   drive: Drive | undefined,
   transfer: Transfer,

@@ -23,7 +23,7 @@ export const PASSWORD_HANDLE = 0x4000_0009;
 /** The top byte of a handle. */
 export const HANDLE_TYPES = { pcr: 0, nv: 1, hmac: 2, policy: 3, permanent: 0x40, transient: 0x80, persistent: 0x81 };
 export const MAX_EVENT_SIZE = 1024;
-/** "ZPG ", which is not a registered vendor. */
+/** The manufacturer ID: "ZPG " in ASCII, which is not a registered vendor. */
 export const MANUFACTURER = 0x5a50_4720;
 
 const HASH_ALGORITHM = 4;
@@ -32,15 +32,15 @@ const FAMILY = 0x322e_3000;
 const LIBRARY_REVISION = 164;
 
 export interface Facts {
-  /** Each command's code, and its TPMA_CC. */
+  /** Each supported command's code, and its attributes (TPMA_CC). */
   commands: [code: number, attributes: number][];
   /** Whether a Shutdown came before the last Startup. */
   wasOrderly: boolean;
 }
 
 /**
- * A list that a guest reads in parts. Each item has a key, and a request names the key at which to start. The keys are
- * ascending.
+ * The items of one capability, in ascending order of key. A guest reads the list in parts, and each request gives the
+ * key to start from.
  */
 type Items = [key: number, encoded: Uint8Array][];
 
@@ -105,7 +105,7 @@ function itemsOf(capability: number, first: number, facts: Facts): Items {
     case CAPABILITIES.COMMANDS:
       return facts.commands.map(([code, attributes]) => [code, bigEndian(attributes, 4)]);
     case CAPABILITIES.TPM_PROPERTIES:
-      // A response holds properties of only one group.
+      // A response holds the properties of only one group, fixed or variable: the group that `first` is in.
       return Object.entries(properties(facts))
         .filter(([tag]) => Number(tag) >>> 8 === Math.max(first, PROPERTY_GROUP) >>> 8)
         .map(([tag, value]) => [Number(tag), concat([bigEndian(Number(tag), 4), bigEndian(value, 4)])]);
@@ -120,7 +120,9 @@ function itemsOf(capability: number, first: number, facts: Facts): Items {
   }
 }
 
-/** The response's parameters: whether there is more, and at most `count` items from `first` on. */
+/**
+ * Builds the response's parameters: a flag that more items remain, and at most `count` items from the key `first` on.
+ */
 export function getCapability(capability: number, first: number, count: number, facts: Facts): Uint8Array {
   const answer = (hasMore: boolean, items: Uint8Array[]): Uint8Array =>
     concat([[Number(hasMore)], bigEndian(capability, 4), list(items)]);

@@ -10,13 +10,13 @@ import { bigEndian, blame, list, MAX_DIGEST_SIZE, RC, type Reader, sized, TpmErr
 export interface Call {
   tpm: Tpm;
   locality: number;
-  /** The command's handle, if it has one. */
+  /** The command's handle, which is a PCR number, or `NULL_HANDLE` if the command has none. */
   pcr: number;
 }
 
 /** A command whose parameters have been read and found well-formed. */
 interface Prepared {
-  /** The parameters, for the trace. */
+  /** The command's parameters as text, for the trace. */
   shown?: string;
   /** Returns the response's parameters, if it has any. */
   run(call: Call): Uint8Array | undefined;
@@ -32,7 +32,9 @@ export interface Command {
 
 export const STARTUP = 0x144;
 const STARTUP_TYPES = ['CLEAR', 'STATE'] as const;
-/** A TPML_DIGEST holds at most this many values, so the caller has to ask again for any others. */
+/**
+ * The most values that PCR_Read returns, which is the capacity of a TPML_DIGEST. The guest has to ask again for more.
+ */
 const MAX_PCRS_READ = 8;
 const WRITES_NV = 1 << 22;
 const ONE_HANDLE = 1 << 25;
@@ -77,7 +79,7 @@ export const COMMANDS: Record<number, Command> = {
     handle: 'required',
     read: () => ({
       run({ tpm, locality, pcr }): undefined {
-        // Locality 4 can reset PCRs only through its hash sequence.
+        // Locality 4 is masked out: it can reset PCRs only through the hash sequence of a dynamic launch.
         requireLocality(attributesOf(pcr).reset & 0b1111, locality);
         tpm.resetPcr(pcr);
       },

@@ -10,7 +10,7 @@ import { BUFFER_SIZE, bigEndian, blame, HEADER_SIZE, MAX_DIGEST_SIZE, RC, Reader
 const NO_SESSIONS = 0x8001;
 const SESSIONS = 0x8002;
 const MAX_SESSIONS = 3;
-/** A handle, two empty strings and the attributes. */
+/** The size of the smallest session: a handle, an empty nonce, the attributes and an empty password. */
 const SMALLEST_SESSION = 9;
 const CONTINUE_SESSION = 1;
 const RESERVED_ATTRIBUTES = 0x18;
@@ -67,7 +67,10 @@ function readPcrHandle(input: Reader, { handle }: Command): number {
   return pcr;
 }
 
-/** This TPM cannot start sessions, so only a password session with the empty password can succeed. */
+/**
+ * Checks a command's authorization area. This TPM cannot start HMAC or policy sessions, so only a password session with
+ * the empty password succeeds.
+ */
 function authorize(input: Reader, command: Command): void {
   const size = input.number(4);
   if (size < SMALLEST_SESSION || size > input.remaining) throw new TpmError(RC.SIZE);

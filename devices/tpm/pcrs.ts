@@ -6,13 +6,13 @@ import { BANKS, type BankName, type Digests, forEachBank, PCR_COUNT } from '../.
 export type PcrValues = Record<BankName, Uint8Array[]>;
 
 export interface PcrAttributes {
-  /** A bit for each locality that may extend the PCR, and for each that may reset it. */
+  /** Bit masks of the localities that may extend the PCR, and of those that may reset it. */
   extend: number;
   reset: number;
 }
 
 export const DYNAMIC_LAUNCH_PCR = 17;
-/** Shutdown(STATE) saves the PCRs below this. */
+/** Shutdown(STATE) saves only the PCRs with lower numbers than this. */
 export const FIRST_UNSAVED_PCR = 16;
 const ANY_LOCALITY = 0b11111;
 

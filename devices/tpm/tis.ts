@@ -29,15 +29,17 @@ const REGISTER = {
   revision: 0xf04,
 } as const;
 
-/** `notEstablished` is set until the first dynamic launch. */
+/**
+ * Bits of TPM_ACCESS. `notEstablished` is the tpmEstablishment bit, which reads as 1 until the first dynamic launch.
+ */
 const ACCESS = { notEstablished: 1, request: 2, pending: 4, seize: 8, seized: 0x10, active: 0x20, valid: 0x80 };
 const STATUS = { retry: 2, selfTestDone: 4, expect: 8, available: 0x10, go: 0x20, ready: 0x40, valid: 0x80 };
 const RESET_ESTABLISHMENT = 1 << 25;
 const FAMILY_2_0 = 1 << 26;
 
-/** Interface version 1.3 for TPM 2.0, transfers of up to 64 bytes, and no kind of interrupt. */
+/** TPM_INTF_CAPABILITY: interface version 1.3 for TPM 2.0, transfers of up to 64 bytes, and no interrupts. */
 const CAPABILITIES = 0x3000_0600;
-/** The FIFO interface, with five localities. */
+/** TPM_INTERFACE_ID: the FIFO interface, with five localities. */
 const INTERFACE_ID = 0x2100;
 /** Device 1 of vendor 0x5A50 ("ZP"), which is not a registered vendor. */
 const DEVICE_AND_VENDOR = 0x0001_5a50;
@@ -49,7 +51,7 @@ type TisState = {
   requests: number;
   seized: number;
   phase: 'idle' | 'ready' | 'reception' | 'completion' | 'hashing';
-  /** The command or the hash sequence's data so far, or the response. */
+  /** Depending on `phase`: the command received so far, the response, or the data of the hash sequence so far. */
   buffer: number[];
   /** How much of the response has been read. */
   position: number;
@@ -86,7 +88,8 @@ export class Tis extends PlainDevice<TisState> implements Registers {
   }
 
   /**
-   * Runs a whole hash sequence at locality 4, which is how a dynamic launch starts. The TPM must already be started.
+   * Runs a whole hash sequence (HASH_START, HASH_DATA, HASH_END) at locality 4, which is how a dynamic launch starts.
+   * The TPM must already have had its Startup command.
    */
   hashSequence(data: Uint8Array): void {
     this.state.isEstablished = true;
@@ -172,7 +175,7 @@ export class Tis extends PlainDevice<TisState> implements Registers {
     }
   }
 
-  /** A change of locality drops the command or response in progress. */
+  /** Makes a locality the active one. Any command or response in progress is dropped. */
   #grant(locality: number): void {
     this.state.active = locality;
     if (locality !== NO_LOCALITY) this.state.requests &= ~(1 << locality);
@@ -267,8 +270,8 @@ export const tpmTis = deviceType({
     board.tpm = tpm;
   },
   acpi({ address }) {
-    // After the header: the platform class, the address of a control area (which only the CRB interface uses), the
-    // start method, and its parameters.
+    // The TPM2 table after its header: the platform class, the address of a control area (which only the CRB interface
+    // uses), the start method, and its parameters. All are zero except the start method.
     const body = new Uint8Array(28);
     body[12] = MEMORY_MAPPED_FIFO;
     const resources = [{ address, size: LOCALITIES * PAGE }];

@@ -40,7 +40,8 @@ export class Tpm extends PlainDevice<TpmState> {
   readonly manufacturer = MANUFACTURER;
   readonly bufferSize = BUFFER_SIZE;
   /**
-   * The firmware calls the hash functions through these, so that a machine with no TPM never loads the hash library.
+   * The hash functions, for the firmware. It uses these fields instead of importing the functions, so that a machine
+   * with no TPM never loads the hash library.
    */
   readonly hash = hash;
   readonly startHash = startHash;
@@ -74,8 +75,8 @@ export class Tpm extends PlainDevice<TpmState> {
   }
 
   /**
-   * The locality from which Startup(STATE) has to come, which is that of the previous Startup. It is undefined if no
-   * state was saved.
+   * The locality that may send Startup(STATE), which is the locality that sent the previous Startup. It is undefined if
+   * no Shutdown(STATE) has saved a state to resume.
    */
   get resumeLocality(): number | undefined {
     const { shutdown } = this.state;
@@ -83,8 +84,8 @@ export class Tpm extends PlainDevice<TpmState> {
   }
 
   /**
-   * The firmware adds each record of its event log here, for the run's result. The copy in guest memory cannot be used
-   * for that, because the guest may overwrite it.
+   * The firmware's event log, to which the firmware adds each record. The run's result reports this copy, because the
+   * guest may overwrite the copy in its own memory.
    */
   get firmwareLog(): Uint8Array[] {
     return this.state.firmwareLog;
@@ -131,7 +132,7 @@ export class Tpm extends PlainDevice<TpmState> {
         : { pcrs: null, updateCount: 0, locality };
   }
 
-  /** Extends the banks that there is a digest for. The caller has checked the locality. */
+  /** Extends a PCR in each bank for which `digests` has an entry. The caller has already checked the locality. */
   extend(pcr: number, digests: Partial<Digests>): void {
     const { state } = this;
     for (const { name } of BANKS) {
@@ -140,7 +141,7 @@ export class Tpm extends PlainDevice<TpmState> {
       state.pcrs[name][pcr] = extended(name, state.pcrs[name][pcr], digest);
       this.#countUpdate(pcr);
     }
-    // What Shutdown has saved is now out of date.
+    // If a Shutdown has already saved this PCR, the saved state is now out of date, so it is discarded.
     if (pcr < FIRST_UNSAVED_PCR) state.shutdown = null;
   }
 

@@ -30,7 +30,7 @@ export const RC = {
   REFERENCE_S0: 0x918,
 } as const;
 
-/** A code with this bit has room to name the handle, session or parameter that is at fault. */
+/** Marks a format-one response code, which has fields that identify the handle, session or parameter at fault. */
 const FORMAT_ONE = 0x80;
 const ERROR_NUMBER = 0xbf;
 const PLACES = { handle: 0, parameter: 0x40, session: 0x800 } as const;
@@ -99,7 +99,10 @@ export class Reader {
     return this.bytes(this.upTo(2, longest, RC.SIZE));
   }
 
-  /** A list with at most one item for each bank, where each item starts with its algorithm. */
+  /**
+   * Reads a TPML with at most one item per PCR bank. Each item starts with the bank's algorithm ID, and `read` parses
+   * the rest of the item.
+   */
   bankList<Item>(read: (bank: Bank) => Item): Item[] {
     return Array.from({ length: this.upTo(4, BANKS.length, RC.SIZE) }, () => {
       const id = this.number(2);

@@ -1,4 +1,8 @@
-/** The chipset's part of Intel TXT: its registers, and the TPM localities that it guards (Intel TXT guide, appendix B). */
+/**
+ * The chipset's part of Intel TXT: its registers, and its control of access to TPM localities (Intel TXT guide,
+ * appendix B). The MLE (measured launched environment) is the kernel that a launch starts. SINIT is the module that
+ * checks and measures the MLE.
+ */
 import { alignDown, hex, KIB, MIB } from '../../common/numbers.js';
 import { describeErrorCode } from '../../common/txt/errors.js';
 import { biosTable, logPointer } from '../../common/txt/heap.js';
@@ -37,8 +41,9 @@ export const REGISTER = {
   noSecrets: 0x8e8,
   extendedStatus: 0x8f0,
   /**
-   * This register is our own. On real machines the other CPUs monitor a word of RAM. An MLE only ever writes to that
-   * word, so a register can stand in for it.
+   * The address that the MLE writes to in order to wake the other CPUs. This register is our own. On real machines the
+   * address is a word of RAM that those CPUs watch with MONITOR. An MLE only ever writes to the word, so a register can
+   * stand in for it.
    */
   wake: 0xf00,
 } as const;
@@ -74,12 +79,13 @@ type ChipsetState = {
   errorCode: number;
   hasReset: boolean;
   hasSecrets: boolean;
-  /** Where the firmware has put `TXT_REGION`, or 0. */
+  /** The address at which the firmware has placed `TXT_REGION`, the memory for SINIT and the TXT heap, or 0. */
   region: number;
   join: number;
   /**
-   * The last launch since reset. `sleepers` says which signal the other CPUs are waiting for, or is null if they are
-   * not waiting.
+   * The latest launch since reset, or null. `logPointer` is the address of the heap structure that locates the event
+   * log. `sleepers` says what wakes the other CPUs: GETSEC[WAKEUP], a write to `REGISTER.wake` (`monitor`), or null if
+   * they are not waiting.
    */
   launch: { logPointer: number; sleepers: 'getsec' | 'monitor' | null } | null;
 };
@@ -87,7 +93,7 @@ type ChipsetState = {
 export interface ChipsetWiring {
   memory(): GuestMemory;
   cpuCount: number;
-  /** The MLE has written to the wake-up address. */
+  /** Called when the MLE writes to `REGISTER.wake`. */
   wake(): void;
   reset(errorCode: number, detail?: string): void;
   trace?(line: string): void;
@@ -96,7 +102,7 @@ export interface ChipsetWiring {
 export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
   constructor(
     private readonly wiring: ChipsetWiring,
-    /** The firmware was told to launch the kernel, so a run without a launch has failed. */
+    /** Whether the firmware was told to launch the kernel with TXT. If so, a run in which no launch happens fails. */
     readonly expectsLaunch: boolean,
   ) {
     super(() => ({
@@ -141,7 +147,10 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
     Object.assign(this.state, { errorCode, hasReset });
   }
 
-  /** Called by the firmware. Places SINIT and the heap in `region`, and locks their registers. */
+  /**
+   * Called by the firmware to place SINIT and the heap at the address `region`. Their base and size registers then
+   * report that place, and are read-only.
+   */
   configure(region: number): void {
     const memory = this.wiring.memory();
     this.state.region = region;
@@ -150,7 +159,10 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
     memory.write(this.part('heap').start, biosTable(this.wiring.cpuCount));
   }
 
-  /** Localities 3 and 4 belong to SINIT and the processor. */
+  /**
+   * Whether software may use a TPM locality. Locality 0 is always open, and 1 and 2 depend on the status register.
+   * Localities 3 and 4 are never open, because they belong to SINIT and the processor.
+   */
   isLocalityOpen(locality: number): boolean {
     const bit = [0, STATUS.locality1, STATUS.locality2][locality] ?? 0;
     return locality === 0 || (this.state.status & bit) !== 0;
@@ -167,8 +179,8 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
   }
 
   /**
-   * Performs a TXT reset. The error code comes from the processor or SINIT, or by default is the one that the MLE
-   * wrote.
+   * Performs a TXT reset. The processor and SINIT pass an error code. Without one, the code that the MLE has written to
+   * the ERRORCODE register is used.
    */
   shutDown(errorCode: number = this.state.errorCode, detail?: string): void {
     Object.assign(this.state, { errorCode, hasReset: true });
@@ -211,8 +223,8 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
       [REGISTER.status]: state.status,
       [REGISTER.errorStatus]: Number(state.hasReset),
       [REGISTER.errorCode]: state.errorCode,
-      // All ones here tell software to read `version` instead. The top bit of `version` is clear, which marks a
-      // non-production chipset.
+      // `oldVersion` reads as all ones, which tells software to read `version` instead. The top bit of `version` is
+      // clear, which marks a non-production chipset.
       [REGISTER.oldVersion]: allOnes(4),
       [REGISTER.version]: 1,
       [REGISTER.ids]: CHIPSET.vendor | (CHIPSET.device << 16),
@@ -228,7 +240,9 @@ export class TxtChipset extends PlainDevice<ChipsetState> implements Registers {
     return values[offset] ?? 0;
   }
 
-  /** A write of any value to a command's first byte runs it. */
+  /**
+   * Runs a TXT command. Each command has a register, and a write of any value to that register's first byte runs it.
+   */
   #command(offset: number): void {
     const { state, wiring } = this;
     const command = STATUS_COMMANDS[offset];

@@ -24,7 +24,7 @@ export interface EntryPoint {
   address: number;
 }
 
-/** Sets the state in which every CPU enters the MLE: flat 32-bit protected mode, with NMI masked. */
+/** Sets the state in which every CPU enters the MLE (the launched kernel): flat 32-bit protected mode, NMI masked. */
 export function enterMle(cpu: SmxProcessor, { gdtBase, gdtLimit, code, address }: EntryPoint): void {
   const flat = (selector: number, attributes: number): Segment => ({
     selector,
@@ -45,7 +45,9 @@ export function enterMle(cpu: SmxProcessor, { gdtBase, gdtLimit, code, address }
   cpu.set('rip', BigInt(address));
 }
 
-/** Whether the MTRRs make every page of a range above 1 MiB write-back. */
+/**
+ * Whether the MTRRs make every page of a range write-back. The range must be above 1 MiB, as fixed MTRRs are ignored.
+ */
 export function isWriteBack(cpu: SmxProcessor, start: number, size: number): boolean {
   const fallback = cpu.field('mtrrDefault');
   if (!(fallback & MTRR_ENABLED)) return false;

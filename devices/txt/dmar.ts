@@ -1,4 +1,4 @@
-/** The ACPI DMAR table. SINIT copies it into the heap, so that the MLE has a copy that it can trust. */
+/** The ACPI DMAR table. SINIT copies it into the TXT heap, so that the launched kernel has a copy that it can trust. */
 import { hasMagic } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
 import { KIB, MIB } from '../../common/numbers.js';
@@ -10,12 +10,12 @@ const RSDP_AREA = 0xe0000;
 const RSDT_OFFSET = 16;
 
 /**
- * The table after its header. The first byte is the address width minus one, for a width of 39 bits. The table lists no
- * IOMMU, as the machine has none.
+ * The DMAR table after its header. The first byte is the DMA address width minus one, so 38 means 39 bits. The table
+ * lists no IOMMU, because the machine has none.
  */
 export const DMAR_BODY = Uint8Array.of(38, ...new Array(11).fill(0));
 
-/** If the loader has passed 0 for `rsdp`, SINIT searches the BIOS's ROM for the RSDP. */
+/** Finds the DMAR table in guest memory, starting from the RSDP. If `rsdp` is 0, the BIOS area is searched for it. */
 export function findDmar(memory: GuestMemory, rsdp: number): Uint8Array | undefined {
   const u32 = (address: number): number => readNumber(memory.read(address, 4), 0, 4);
   const tableAt = (address: number, signature: string): Uint8Array | undefined => {

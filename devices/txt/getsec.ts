@@ -1,4 +1,7 @@
-/** The leaves of GETSEC (Intel SDM, volume 2, "Safer Mode Extensions Reference"). The core has checked CR4.SMXE. */
+/**
+ * The leaves of GETSEC (Intel SDM, volume 2, "Safer Mode Extensions Reference"). The core has already checked CR4.SMXE.
+ * The MLE (measured launched environment) is the kernel that SENTER starts.
+ */
 import { concat, littleEndian } from '../../common/bytes.js';
 import { GIB, hex, KIB, MIB, PAGE } from '../../common/numbers.js';
 import { struct, u32 } from '../../common/struct.js';
@@ -14,7 +17,9 @@ import { CHIPSET_MODULE, MODULE_GDT, moduleHeader, sinitModule } from './module.
 import { runSinit } from './sinit.js';
 
 const LEAVES = { CAPABILITIES: 0, SENTER: 4, SEXIT: 5, PARAMETERS: 6, SMCTRL: 7, WAKEUP: 8 } as const;
-/** Bit 0 says that there is a TXT chipset, and any other bit N says that leaf N exists. */
+/**
+ * The result of GETSEC[CAPABILITIES]. Bit 0 says that there is a TXT chipset, and any other bit N that leaf N exists.
+ */
 const CAPABILITIES = Object.values(LEAVES).reduce<number>((bits, leaf) => bits | (1 << leaf), 0);
 const FEATURE_CONTROL = 0x3a;
 /** The value of IA32_FEATURE_CONTROL: all of SENTER's functions are enabled, and the MSR is locked. */
@@ -22,7 +27,7 @@ const LOCKED_WITH_SENTER = 0xff01n;
 const LARGEST_MODULE = TXT_REGION.sinit.size;
 const SMALLEST_MODULE = 1216;
 
-/** What PARAMETERS gives for each index, in EAX, EBX and ECX. The low five bits of EAX are the type. */
+/** The results of GETSEC[PARAMETERS] in EAX, EBX and ECX, by the index in EBX. EAX's low five bits give the type. */
 const PARAMETERS = [
   [1, 0xffff_ffff, 0], // Modules of header version 0.
   [2 | LARGEST_MODULE],
@@ -72,7 +77,10 @@ export class Smx {
     return 'done';
   }
 
-  /** Starts the other CPUs at the JOIN block's entry point, if they are asleep and waiting for this kind of signal. */
+  /**
+   * Starts the other CPUs, if they are waiting to be woken by the method `by`. Their entry point is in the JOIN block,
+   * a structure whose address the MLE has written to the chipset.
+   */
   wake(by: 'getsec' | 'monitor'): void {
     const { launch, join } = this.chipset;
     const { cpu, cpus, trace } = this.wiring;
@@ -107,7 +115,7 @@ export class Smx {
     return false;
   }
 
-  /** Why a privileged leaf raises #GP, if it does. */
+  /** Returns the reason why a privileged leaf raises #GP, or undefined if the leaf may run. */
   #objection(cpu: SmxProcessor, leaf: number): string | undefined {
     if (cpu.mode === 'real' || cpu.privilegeLevel > 0) return 'it needs ring 0 of protected mode';
     if (leaf !== LEAVES.SMCTRL && this.wiring.cpus.running !== 0) return 'this is not the bootstrap processor';
@@ -152,8 +160,8 @@ export class Smx {
     chipset.enter(SINIT_SUCCESS, { logPointer: launch.logPointer, sleepers });
     const { offset, limit, code } = MODULE_GDT;
     enterMle(cpu, { gdtBase: base + offset, gdtLimit: limit, code, address: launch.entry });
-    // On a real machine the loader's register values do not survive SINIT, so they are cleared and no MLE can rely on
-    // them.
+    // On a real machine, SINIT overwrites the loader's registers. They are cleared here, so that an MLE that wrongly
+    // relies on them fails here too.
     for (const name of ['rax', 'rdx', 'rsi', 'rdi', 'rbp', 'rsp'] as const) cpu.set(name, 0n);
     cpu.setSegment('idtr', { selector: 0, base: 0n, limit: 0, attributes: 0 });
     cpu.set('rbx', BigInt(launch.entry));

@@ -8,7 +8,7 @@ import { DMAR_BODY } from './dmar.js';
 import { Smx } from './getsec.js';
 
 export interface TxtWiring {
-  /** The running CPU, and all of them. */
+  /** `processor` is the running CPU, and `processors` gives access to all CPUs. */
   readonly processor: SmxProcessor;
   readonly processors: Processors;
   txtReset(errorCode: number, detail?: string): void;

@@ -1,6 +1,6 @@
 /**
  * Our stand-in for Intel's SINIT module. It has the headers that a loader reads (Intel TXT guide, "Authenticated Code
- * Module Format"), and no code: sinit.ts does its work.
+ * Module Format"), but no code. The work of the real module's code is done by sinit.ts.
  */
 import { fromHex } from '../../common/bytes.js';
 import { ascii, byteArray, struct, u8, u16, u32 } from '../../common/struct.js';
@@ -13,7 +13,9 @@ export const CHIPSET_MODULE = 2;
 export const SINIT_CAPABILITIES = Object.values(TXT_CAPABILITIES).reduce((all, bit) => all | bit);
 export const OS_SINIT_VERSIONS = { oldest: 6, newest: 7 };
 export const OLDEST_MLE_VERSION = 0x2_0000;
-/** The MLE starts with these segments. */
+/**
+ * The GDT inside the module, with which the MLE (the launched kernel) starts. `code` is the code segment's selector.
+ */
 export const MODULE_GDT = { offset: 0x600, limit: 23, code: 8 };
 
 const DEBUG_SIGNED = 0x8000;
@@ -21,7 +23,7 @@ const KIND_SINIT = 1;
 /** The module supports both PCR extend policies, and a discrete TPM 2.0. */
 const TPM_CAPABILITIES = 0b1011;
 
-/** Lengths in the header count 32-bit words. */
+/** The module's header. Its lengths and sizes are in units of 32-bit words. */
 export const moduleHeader = struct({
   type: u16(0),
   headerLength: u32(4),
@@ -53,7 +55,7 @@ const information = struct({
 });
 const LISTS = { chipsets: 0x500, processors: 0x520, tpm: 0x540 };
 const chipsetList = struct({ count: u32(0), vendor: u16(8), device: u16(10), revision: u16(12) });
-/** The list has one entry. Its masks are zero, so it matches every processor. */
+/** The list of supported processors. Its one entry is all zeros, and its zero masks match every processor. */
 const processorList = struct({ count: u32(0) });
 const tpmList = struct({ capabilities: u32(0), count: u16(4), first: u16(6), second: u16(8) });
 const notice = struct({ text: ascii(0x700, 64) });

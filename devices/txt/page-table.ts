@@ -1,4 +1,7 @@
-/** Walks the MLE's page table by the rules of the Intel TXT guide, "Loading the MLE". */
+/**
+ * Walks the page table that maps the MLE (measured launched environment), which is the kernel that TXT launches. It
+ * checks the rules in the Intel TXT guide, "Loading the MLE".
+ */
 import { readNumber } from '../../common/little-endian.js';
 import { alignDown, GIB, hex, PAGE } from '../../common/numbers.js';
 import type { GuestMemory } from '../processor.js';
@@ -20,7 +23,8 @@ export interface MlePages {
 
 export function walkMlePages(memory: GuestMemory, root: number, size: number): MlePages {
   const wanted = Math.ceil(size / PAGE);
-  // The addresses within each level have to be ascending, and all above those of the level before.
+  // The physical addresses found at each level. They must ascend within a level, and each level must lie entirely above
+  // the previous one.
   const levels: number[][] = [[], [], [], []];
   const pages = levels[3];
   let first = 0;

@@ -1,6 +1,6 @@
 /**
- * A model of the SINIT module. It checks what the loader has prepared, measures the MLE, and writes the SINIT-to-MLE
- * table in the heap.
+ * A model of Intel's SINIT module, which runs during a TXT launch. It checks what the loader has prepared, measures the
+ * kernel (the MLE, or measured launched environment), and writes the SINIT-to-MLE table in the TXT heap.
  */
 import { concat, toHex } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
@@ -44,7 +44,7 @@ export interface SinitContext {
   ram: Span[];
   /** What SENTER has hashed into PCR 17. */
   hashed: Uint8Array;
-  /** If the loader has chosen MONITOR, a write to this address wakes the other CPUs. */
+  /** A write to this address wakes the other CPUs, if the loader has chosen MONITOR as the wake-up method. */
   wakeAddress: number;
   /** An injected fault: the log leaves out SHA-1, though the TPM has that bank. */
   logsOneBank: boolean;
@@ -52,7 +52,7 @@ export interface SinitContext {
 }
 
 export interface Launch {
-  /** Physical addresses. */
+  /** The physical addresses of the MLE's entry point, its page table, and the heap's pointer to the event log. */
   entry: number;
   pageTable: number;
   logPointer: number;
@@ -108,8 +108,8 @@ function checkRequest({ version, capabilities, policySize, mleSize }: Request): 
 }
 
 /**
- * The low protected memory range (PMR) has to shield the MLE and its page table from DMA, and the MLE's pages have to
- * be usable RAM.
+ * Checks that the low protected memory range (PMR) shields the MLE and its page table from DMA, and that the MLE's
+ * pages are usable RAM.
  */
 function checkProtection({ ram }: SinitContext, request: Request, { pages }: MlePages): void {
   const { lowPmrBase, lowPmrSize, highPmrBase, highPmrSize, pageTable } = request;
@@ -175,7 +175,7 @@ function measure(context: SinitContext, pointerAddress: number, mle: Iterable<Ui
   memory.write(pointerAddress, logPointer.encode({ ...pointer, first: 0, next: log.length }));
 }
 
-/** Writes the heap's fourth table. */
+/** Writes the SINIT-to-MLE table, which is the fourth table in the heap. */
 function reportToMle(context: SinitContext, address: number, rsdp: number, wakesByMonitor: boolean): void {
   const { memory, heap, ram } = context;
   const records = concat(ram.map((span) => memoryRecord.encode(span)));

@@ -36,7 +36,7 @@ export class VirtioBlock implements VirtioDevice {
   ) {
     this.features = FEATURE_SIZE_MAX | FEATURE_SEG_MAX | FEATURE_FLUSH | (drive.readOnly ? FEATURE_READ_ONLY : 0);
     this.config.set(bytesOfNumber(drive.size / SECTOR_SIZE, 8), 0);
-    // size_max and seg_max. Two descriptors of the queue are left for the request's header and status.
+    // size_max and seg_max. seg_max is two less than the queue size, as a request's header and status need descriptors.
     this.config.set(bytesOfNumber(MAX_REQUEST_BYTES / MAX_QUEUE_SIZE, 4), 8);
     this.config.set(bytesOfNumber(MAX_QUEUE_SIZE - 2, 4), 12);
   }

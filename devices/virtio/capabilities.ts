@@ -3,7 +3,7 @@ import type { Capability } from '../pci/capability.js';
 import type { PciFunction } from '../pci/function.js';
 
 export const BAR_SIZE = 0x4000;
-/** Each structure has a page of the BAR. */
+/** Each virtio structure has one page of the BAR. */
 export const STRUCTURE_SIZE = 0x1000;
 export const STRUCTURES = { common: 0x0000, isr: 0x1000, device: 0x2000, notify: 0x3000 } as const;
 export const COMMON_SIZE = 0x38;
@@ -28,7 +28,7 @@ function capability(type: number, bar: number, offset: number, length: number, w
 
 /** The PCI capabilities that tell a driver where the virtio structures are. */
 export class VirtioCapabilities {
-  /** The configuration access capability, through which firmware can reach the BAR without mapping it. */
+  /** The configuration access capability: a window through which firmware can reach the BAR without mapping it. */
   readonly #window: Capability = {
     ...capability(5, 0, 0, 0, -1),
     read: (offset) => {
@@ -59,8 +59,8 @@ export class VirtioCapabilities {
   }
 
   /**
-   * Loads the window's BAR number, offset and length from a snapshot of the first release, which saved them separately
-   * from configuration space.
+   * Loads the window's BAR number, offset and length from a snapshot made by zeropage's first release. That release
+   * saved them separately from configuration space.
    */
   loadReleasedWindow(words: number[]): void {
     const pci = this.pci();

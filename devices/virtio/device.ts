@@ -7,7 +7,7 @@ export interface VirtioLink {
   readonly features: number;
   /** Whether the driver uses the legacy interface, whose structures differ for some devices. */
   readonly isLegacy: boolean;
-  /** Serves the queues now. A device calls this when new data has made `wantsRequest` true for a queue. */
+  /** Serves the queues now. A device calls this when it has new data, so that `VirtioDevice.wantsRequest` is true. */
   poll(): void;
   /** Whether the queue has a buffer, and its completion would interrupt the CPU. */
   wakesCpu(queue: number): boolean;
@@ -16,7 +16,8 @@ export interface VirtioLink {
 }
 
 /**
- * One kind of virtio device, independent of the transport. `reset` is also called when the driver resets the device.
+ * One kind of virtio device, independent of the transport. Its `reset` is called on a reset of the board, and also when
+ * the driver resets the device.
  */
 export interface VirtioDevice extends Device {
   /** The virtio device ID, the PCI device ID of its legacy interface, and the PCI class code. */
@@ -34,8 +35,8 @@ export interface VirtioDevice extends Device {
   /** Called once, before any other method. */
   connect?(link: VirtioLink): void;
   /**
-   * If this returns false, the queue's buffers are left waiting. For a receive queue, it returns false until there is
-   * data.
+   * Whether the device wants to take a request from this queue now. If not, the driver's buffers stay in the queue. For
+   * a receive queue, it is false until there is data to deliver.
    */
   wantsRequest?(queue: number): boolean;
   /**

@@ -69,7 +69,10 @@ export class LegacyInterface implements Registers {
     }
   }
 
-  /** The descriptors and the available ring start at the given page. The used ring starts at the next page boundary. */
+  /**
+   * Sets up the selected queue in the legacy layout. The descriptors start at the page number `page`, the available
+   * ring follows them, and the used ring starts at the next page boundary. Page 0 disables the queue.
+   */
   #placeQueue(page: number): void {
     const state = this.transport.registers;
     if (state.queueSelect >= state.queues.length) return;

@@ -5,7 +5,7 @@ import { COMMON_SIZE, STRUCTURE_SIZE, STRUCTURES } from './capabilities.js';
 import { MAX_QUEUE_SIZE, type QueueState } from './queue.js';
 import type { VirtioTransport } from './transport.js';
 
-/** The common configuration structure. */
+/** Offsets in the common configuration structure. */
 const DEVICE_FEATURE_SELECT = 0x00;
 const DEVICE_FEATURE = 0x04;
 const DRIVER_FEATURE_SELECT = 0x08;

@@ -25,12 +25,12 @@ export interface VirtioPlace extends PciPlace {
   interface?: 'transitional' | 'modern' | 'legacy';
 }
 
-/** The configuration space as snapshots of the first release store it. */
+/** The PCI configuration registers, in the form in which snapshots of zeropage's first release store them. */
 type ReleasedHeader = { command: number; bar: number; interruptLine: number; interrupting: boolean };
 
 /**
- * The PCI layout of a disk or a share on the minimal board, unchanged since the first release: only the modern
- * interface, in one BAR, with INTx.
+ * The transport of a disk or a shared folder on the `minimal` board. Its PCI layout must stay as it was in zeropage's
+ * first release: only the modern interface, in one BAR, with INTx.
  */
 class CompactTransport extends VirtioTransport {
   readonly #capabilities: VirtioCapabilities;
@@ -49,7 +49,8 @@ class CompactTransport extends VirtioTransport {
         interruptPin: 1,
         bars: [{ index: 0, kind: 'memory32', size: BAR_SIZE, registers: modern }],
         capabilities: capabilities.list,
-        // As in the first release, fewer bits of the header are writable than in other functions.
+        // These override `PciFunction`'s defaults, to keep the header as it was in the first release: fewer bits are
+        // writable.
         registers: [
           { offset: HEADER.command, size: 2, writable: COMMAND.memory | COMMAND.busMaster | COMMAND.interruptDisable },
           { offset: HEADER.cacheLineSize, size: 1 },
@@ -107,7 +108,10 @@ export function plugVirtio(board: Board, place: VirtioPlace, device: VirtioDevic
   return board.add(place.id, new VirtioTransport(board, place.id, device, plug));
 }
 
-/** Like `plugVirtio`, for a disk or a share. On the minimal board these keep the PCI layout of the first release. */
+/**
+ * Like `plugVirtio`, for a disk or a shared folder. On the `minimal` board these devices keep the PCI layout of
+ * zeropage's first release, unless the description asks for a specific `interface`.
+ */
 export function plugReleasedVirtio(board: Board, place: VirtioPlace, device: VirtioDevice): void {
   const isReleased = board.config.hardware.description.board === 'minimal' && place.interface === undefined;
   if (isReleased) board.add(place.id, new CompactTransport(board, place, device));

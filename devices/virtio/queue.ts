@@ -16,7 +16,7 @@ const AVAILABLE_NO_INTERRUPT = 1;
 const RING_INDEX = 2;
 const RING_ENTRIES = 4;
 
-/** The driver broke the protocol. The device stops until it is reset. */
+/** Thrown when the driver breaks the protocol. The device then stops until it is reset. */
 export class DriverError extends Error {}
 
 export type QueueState = {
@@ -47,7 +47,7 @@ interface Table {
 export class Request {
   readonly inputLength: number;
   readonly outputLength: number;
-  /** The end of the furthest output that `write` or `scatter` has stored. */
+  /** How many bytes of output have been produced: the highest end offset of any `write` or `scatter`. */
   written = 0;
 
   constructor(
@@ -60,7 +60,7 @@ export class Request {
     this.outputLength = totalLength(writable);
   }
 
-  /** See `BulkMemory`. `read` and `write` also use this buffer, so they may overwrite its content. */
+  /** See `BulkMemory` in devices/dma.ts. `read` and `write` also use this buffer, and may overwrite its content. */
   get bounceBuffer(): Uint8Array {
     return this.memory.bounceBuffer;
   }
@@ -90,14 +90,15 @@ export class Request {
     if (last > offset) this.written = Math.max(this.written, last);
   }
 
-  /** Bytes beyond the end of the output space are dropped. */
+  /** Writes `bytes` at `offset` in the output. Bytes beyond the end of the output space are dropped. */
   write(offset: number, bytes: Uint8Array): void {
     if (bytes.length <= LONGEST_DIRECT_COPY || bytes.length + 8 > this.bounceBuffer.length) {
       this.#writeDirectly(offset, bytes);
       return;
     }
-    // V8 copies to shared memory byte by byte, unless the source and the destination have the same alignment. So the
-    // data is placed in the bounce buffer at the alignment that it already has.
+    // The bounce buffer is in shared memory. V8 copies into shared memory byte by byte, which is slow, unless the
+    // source and the destination have the same alignment. So the data starts at the same offset modulo 8 as in its
+    // source.
     const start = bytes.byteOffset % 8;
     this.bounceBuffer.set(bytes, start);
     this.scatter(offset, start, start + bytes.length);

@@ -115,7 +115,7 @@ export const virtioScsi = deviceType({
   },
 });
 
-/** `unit` is the target's number. */
+/** A drive on a virtio-scsi controller. `unit` is its SCSI target number. */
 export const scsiDrive = deviceType({
   properties: unitProperties,
   build(board, { id, controller, unit, media, serial = id, readOnly, isEmpty }) {

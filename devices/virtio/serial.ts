@@ -11,8 +11,8 @@ import type { Request } from './queue.js';
 import { VirtioTransport } from './transport.js';
 
 /**
- * The first byte of each input to a port. `data` is followed by the data bytes. `opened` and `closed` report that the
- * host's end has connected or disconnected.
+ * The kinds of input from the host to a port. Each input starts with one of these bytes. `data` is followed by the data
+ * itself. `opened` and `closed` report that the host's end has connected or disconnected.
  */
 export const PORT_INPUT = { data: 0, opened: 1, closed: 2 };
 /** What a port sends to the host: bytes from the guest, or the number of input bytes that the guest has taken. */
@@ -80,8 +80,8 @@ class VirtioSerial implements VirtioDevice {
     if (queue % 2 === 1) return true;
     if (queue === CONTROL_RECEIVE) return this.#outbox.length > 0;
     const port = this.ports.get(portOf(queue));
-    // Linux drops input for a port that no program has open, so input is held back until then. A driver without control
-    // queues cannot report an open port, so it always gets input.
+    // Linux drops input for a port that no program has open, so input is held back until a program opens the port. A
+    // driver without the multiport feature cannot tell us about that, so its input is never held back.
     const isListening = port?.isGuestOpen || !(this.#link.features & FEATURE_MULTIPORT);
     return port !== undefined && isListening && port.input.length > 0;
   }
@@ -104,7 +104,7 @@ class VirtioSerial implements VirtioDevice {
     return 0;
   }
 
-  /** Unread input stays, as it does for a UART. */
+  /** Unread input survives a reset, as it does in our UART. */
   reset(): void {
     this.#outbox = [];
     for (const port of this.ports.values()) port.isReady = port.isGuestOpen = port.isToldOpen = false;
@@ -143,8 +143,8 @@ class VirtioSerial implements VirtioDevice {
   }
 
   /**
-   * Tells the driver if the port has opened or closed. A port counts as open until the guest has taken all of its
-   * input, and a console is always open.
+   * Tells the driver if the host's end of the port has opened or closed. The end is reported as open until the guest
+   * has taken all of the input, and a console's is always open.
    */
   #announce(number: number, port: Port): void {
     const isOpen = port.isHostOpen || port.isConsole || port.input.length > 0;
@@ -154,8 +154,8 @@ class VirtioSerial implements VirtioDevice {
   }
 
   /**
-   * A message replaces an identical one that is still in the queue. That limits the queue's length, whatever the driver
-   * does.
+   * Queues a control message for the driver, and removes any identical message that is still queued. That bounds the
+   * queue's length, whatever the driver does.
    */
   #send(...message: ControlMessage): void {
     this.#outbox = [...this.#outbox.filter((other) => String(other) !== String(message)), message];

@@ -97,13 +97,16 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     this.device.load(device as DeviceState);
   }
 
-  /** `queue` is undefined for configuration changes. */
+  /** The MSI-X vector of a queue or, if `queue` is undefined, the vector for configuration changes. */
   vectorOf(queue?: number): number {
     const { queues, vectors } = this.state;
     return queue === undefined ? vectors[queues.length] : queue < queues.length ? vectors[queue] : NO_VECTOR;
   }
 
-  /** A vector beyond the MSI-X table reads back as NO_VECTOR, which tells the driver that it was refused. */
+  /**
+   * Assigns an MSI-X vector, with `queue` as in `vectorOf`. A vector beyond the table reads back as NO_VECTOR, which
+   * tells the driver that it was refused.
+   */
   setVector(queue: number | undefined, vector: number): void {
     const { queues, vectors } = this.state;
     if (queue !== undefined && queue >= queues.length) return;
@@ -130,7 +133,7 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     const isSubset = driverFeatures.every((word, index) => !(word & ~offered[index]));
     const isAgreed = isSubset && (driverFeatures[1] !== 0 || this.state.isLegacy);
     this.state.status = (isAgreed ? value : value & ~STATUS.featuresOk) | (status & STATUS.needsReset);
-    // A driver may have notified a queue before it set DRIVER_OK.
+    // Serve the queues when DRIVER_OK is set, because the driver may have notified a queue before that.
     if (value & ~status & STATUS.driverOk) this.poll();
   }
 
@@ -183,7 +186,7 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     if (vector !== NO_VECTOR) this.pci.signal(vector);
   }
 
-  /** Returns whether it served any request. */
+  /** Serves the waiting requests of one queue, and returns whether it served any. */
   #serveQueue(index: number): boolean {
     const { device } = this;
     if (!this.state.queues[index].enabled) return false;

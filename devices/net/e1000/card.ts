@@ -15,7 +15,7 @@ import { Transmitter } from './transmitter.js';
 
 const { REGISTER, RING, CAUSE, RCTL } = chip;
 
-/** Full duplex and 1 Gbit/s. */
+/** Bits of the STATUS register. `STATUS_SPEED` means full duplex at 1 Gbit/s. */
 const [STATUS_SPEED, STATUS_LINK_UP] = [0x81, 0x02];
 const DESCRIPTOR = { done: 0x01, endOfPacket: 0x02, ignoreChecksum: 0x04, reportStatus: 0x18 };
 const ADDRESS_FILTERS = 16;
@@ -87,7 +87,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     return this.#canReceive && (this.#get(REGISTER.IMS) & CAUSE.received) !== 0 && this.#pci.reachesCpu();
   }
 
-  /** Processes both the transmit ring and the receive ring. */
+  /** Implements `Card.receive`. It processes the transmit ring as well as the receive ring. */
   receive(): void {
     if (this.#isServing) return;
     this.#isServing = true;
@@ -192,7 +192,8 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
       this.#pacer.charge(this.#transmitter.take(descriptor));
       const reports = descriptor[11] & DESCRIPTOR.reportStatus;
       if (reports) dma.write(at + 12, Uint8Array.of(DESCRIPTOR.done));
-      // If the tail equals the ring's length, a head that wraps around would never reach it. So the tail wraps too.
+      // A driver may set the tail to the ring's length. The head wraps to 0 before it can equal that value, so the ring
+      // would never look empty. In that case the tail is wrapped to 0 along with the head.
       const tail = ring + RING.tail;
       const last = this.#get(ring + RING.head);
       if (this.#advance(ring) && this.#get(tail) === last + 1) this.#set(tail, 0);

@@ -5,7 +5,7 @@
 import { PlainDevice } from '../../state.js';
 
 const WORDS = 64;
-/** The words have to add up to this. */
+/** The EEPROM is valid only if the 16-bit sum of all its words has this value. */
 const CHECKSUM = 0xbaba;
 const PIN = { clock: 0x01, select: 0x02, dataIn: 0x04, dataOut: 0x08, request: 0x40, grant: 0x80, present: 0x100 };
 const EERD = { start: 0x01, done: 0x10 };
@@ -23,8 +23,8 @@ export class Eeprom extends PlainDevice<EepromState> {
     super(() => ({ pins: 0, command: 0, bitsIn: 0, nextBit: null, output: false }));
     const words = this.#words;
     words.set([0, 2, 4].map((at) => mac[at] | (mac[at + 1] << 8)));
-    // The word Initialization Control 1, with the signature that marks the EEPROM as valid. The subsystem's two IDs and
-    // the device's two IDs follow it.
+    // Word 0x0A is Initialization Control 1, whose signature bits mark the EEPROM as valid. It is followed by the
+    // subsystem ID, the subsystem vendor ID, the device ID and the vendor ID.
     words.set([0x4000, DEVICE, VENDOR, DEVICE, VENDOR], 0x0a);
     words[WORDS - 1] = CHECKSUM - words.reduce((sum, word) => sum + word);
   }
@@ -40,8 +40,8 @@ export class Eeprom extends PlainDevice<EepromState> {
   }
 
   /**
-   * The chip acts on each rising edge of the clock. After a read command, it outputs one bit per edge, highest bit
-   * first.
+   * Handles a write to EECD. The EEPROM acts on each rising edge of its clock pin. After a read command, it outputs one
+   * bit per edge, starting with the highest.
    */
   set pins(value: number) {
     const clockRose = value & ~this.state.pins & PIN.clock;

@@ -1,4 +1,4 @@
-/** The card's Marvell 88E1011 PHY, behind the MDIC register. Negotiation ends at once, at 1 Gbit/s and full duplex. */
+/** The card's Marvell 88E1011 PHY, behind the MDIC register. Auto-negotiation ends at once, at 1 Gbit/s full duplex. */
 import { PlainDevice } from '../../state.js';
 
 const MDIC = { write: 1 << 26, read: 1 << 27, ready: 1 << 28, error: 1 << 30 };
@@ -9,8 +9,9 @@ const SELF_CLEARING = 0x8200;
 const LINK_AND_NEGOTIATION_DONE = 0x24;
 
 /**
- * The registers at power-on: control, status, the two ID registers, the advertised and the link partner's abilities,
- * those two again for 1 Gbit/s, the extended status, and Marvell's own registers.
+ * The registers' values at power-on. They are control (0), status (1), the PHY's ID (2, 3), our advertised abilities
+ * and the link partner's (4, 5), the same pair for 1 Gbit/s (9, 10), the extended status (15), and Marvell's own
+ * registers (from 16).
  */
 const POWER_ON = new Map([
   [CONTROL, 0x1140],

@@ -13,7 +13,9 @@ const DATA_DESCRIPTOR = 0x10;
 const MOST_PARTS = 256;
 
 type TransmitterState = {
-  /** The last context descriptor. For both checksums, it gives the range to sum and the offset of the result. */
+  /**
+   * The latest context descriptor. It says where to sum and where to store the IP checksum and the TCP/UDP checksum.
+   */
   context: Uint8Array;
   parts: Uint8Array[];
   length: number;
@@ -58,8 +60,8 @@ export class Transmitter extends PlainDevice<TransmitterState> {
   #finish(frame: Uint8Array, descriptor: Uint8Array, isExtended: boolean): void {
     const { context, options } = this.state;
     const isSegmented = isExtended && (descriptor[11] & COMMAND.segment) !== 0;
-    // With segmentation offload, the card fills in the IP length. Our network takes the large segment without splitting
-    // it, so the length covers the whole segment.
+    // With segmentation offload, the driver leaves the IP length for the card to fill in. A real card would split the
+    // segment. Our network accepts it whole, so the length is that of the whole packet.
     const ipLength = frame.length - context[0];
     if (isSegmented && ipLength >= 4) frame.set([ipLength >> 8, ipLength & 0xff], context[0] + 2);
     const insert = (at: number): void => {

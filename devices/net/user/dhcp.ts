@@ -42,7 +42,7 @@ function findOption(request: Uint8Array, wanted: number): Uint8Array | undefined
 export function answerDhcp(request: Uint8Array, addresses: Addresses, names: DhcpNames): Uint8Array | undefined {
   if (request.length < AT.cookie || request[0] !== BOOT_REQUEST) return undefined;
   const { gateway, dns, guest, netmask } = addresses;
-  // A BOOTP request has no type.
+  // A plain BOOTP request has no message type option.
   const type = findOption(request, OPTION.type)?.[0];
   if (type !== undefined && type !== TYPE.discover && type !== TYPE.request) return undefined;
   const requested = findOption(request, OPTION.requested);
@@ -67,7 +67,7 @@ export function answerDhcp(request: Uint8Array, addresses: Addresses, names: Dhc
   const reply = new Uint8Array(Math.max(AT.options + options.length + 1, SMALLEST_REPLY));
   reply.set(request.subarray(0, AT.serverName));
   reply[0] = BOOT_REPLY;
-  // The guest's address, and the server from which it can boot.
+  // The fields yiaddr (the guest's address) and siaddr (the server to boot from).
   reply.set([...be32(isRefused ? 0 : guest), ...be32(gateway)], AT.yourAddress);
   reply.set(utf8(names.bootFile ?? '').subarray(0, 127), AT.file);
   reply.set([...be32(COOKIE), ...options, OPTION.end], AT.cookie);

@@ -1,6 +1,6 @@
 /**
- * The messages between the network inside the machine and the host's sockets. An id names a TCP connection or a UDP
- * flow. The network allocates even ids, and the host allocates odd ids.
+ * The messages between the emulated network (network.ts) and the host code that owns the real sockets. An `id` names a
+ * TCP connection or a UDP flow. The emulated network allocates even ids, and the host allocates odd ids.
  */
 import { concat } from '../../../common/bytes.js';
 import { bytesOfNumber, readNumber } from '../../../common/little-endian.js';
@@ -9,14 +9,14 @@ import { bytesOfNumber, readNumber } from '../../../common/little-endian.js';
 export const WINDOW = 512 * 1024;
 export const MOST_CONNECTIONS = 256;
 
-/** The messages to the host. An address is the 32-bit destination from the guest's packet. */
+/** The messages to the host. `address` is the IPv4 destination of the guest's packet, as a 32-bit number. */
 export type ToHost =
   | { kind: 'connect'; id: number; address: number; port: number }
   | { kind: 'datagram'; id: number; address: number; port: number; bytes: Uint8Array }
-  /** The guest has accepted a connection from the host. */
+  /** `accepted`: the guest has accepted a connection from the host. `end`: the guest has sent a FIN. */
   | { kind: 'accepted' | 'end'; id: number }
   | { kind: 'data'; id: number; bytes: Uint8Array }
-  /** The guest has acknowledged this many more bytes. */
+  /** The guest has acknowledged `count` more bytes. */
   | { kind: 'taken'; id: number; count: number }
   /** The last message with this id. If `isClean` is false, the connection was refused or reset, or timed out. */
   | { kind: 'close'; id: number; isClean: boolean; hasTimedOut?: boolean }
@@ -65,7 +65,7 @@ export interface NetworkBackend {
 }
 
 export interface TftpFiles {
-  /** Undefined for a name that the guest may not read. */
+  /** The file's size, or undefined if the guest may not read a file of this name. */
   size(name: string): number | undefined;
   /** Returns fewer than `length` bytes at the end of the file. */
   read(name: string, offset: number, length: number): Uint8Array | undefined;

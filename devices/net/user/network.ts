@@ -89,8 +89,8 @@ class UserNetwork extends Network implements InputSink {
   }
 
   /**
-   * Takes a frame from the guest. The card is not notified of replies, because it checks for received frames after it
-   * has sent.
+   * Takes a frame from the guest. Any reply is queued without a call of `card.receive`, because the card always checks
+   * for received frames after it sends.
    */
   send(frame: Uint8Array, isOffloaded: boolean): void {
     if (frame.length < ETHERNET_HEADER) return;
@@ -137,7 +137,7 @@ class UserNetwork extends Network implements InputSink {
   readonly #tell = (message: ToHost): void => this.board.wiring.output(this.settings.id, message);
 
   #capture(bytes: Uint8Array): void {
-    // The host may take the message later, when the frame's buffer has been reused.
+    // The bytes are copied, because the host may handle the message only after the frame's buffer has been reused.
     if (this.#backend.captures) this.#tell({ kind: 'frame', ticks: this.board.clock.now, bytes: bytes.slice() });
   }
 
@@ -192,7 +192,7 @@ class UserNetwork extends Network implements InputSink {
     this.#sendIcmp(isOurs ? destination : this.#addresses.gateway, source, ICMP.unreachable, code, quoted);
   }
 
-  /** Pings are not forwarded, because the host would need a raw socket for that. */
+  /** Answers pings to our own addresses. Other pings are refused, because forwarding them would need a raw socket. */
   #takeIcmp(packet: packets.IpPacket): void {
     const { source, destination, payload } = packet;
     if (payload.length < 8 || payload[0] !== ICMP.echo || internetChecksum(payload) !== 0) return;

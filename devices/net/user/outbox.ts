@@ -12,7 +12,7 @@ export const ETHER_TYPE = { ip: 0x0800, arp: 0x0806 };
 const MOST_FRAMES = 512;
 const LARGEST_FRAGMENT = LARGEST_FRAME - ETHERNET_HEADER - IP_HEADER;
 
-/** As in QEMU, the MAC address for one of our IP addresses ends with the four bytes of that address. */
+/** The MAC address that goes with one of our IP addresses. As in QEMU, it is 52:55 followed by the IP address. */
 export function macFor(address: number): number[] {
   return [0x52, 0x55, ...be32(address)];
 }
@@ -21,8 +21,8 @@ type OutboxState = { frames: Uint8Array[]; guestMac: Uint8Array | null; identifi
 
 export class Outbox extends PlainDevice<OutboxState> {
   /**
-   * Reused for every offloaded segment, because allocating and clearing 64 KiB would cost more than copying the data
-   * in.
+   * One buffer that is reused for every large (offloaded) TCP segment. Allocating and clearing 64 KiB each time would
+   * cost more than copying the data.
    */
   #segmentBuffer: Uint8Array | undefined;
 
@@ -41,7 +41,7 @@ export class Outbox extends PlainDevice<OutboxState> {
     return this.state.frames.shift();
   }
 
-  /** Records the source address of the guest's frames, since the guest may have changed its card's MAC address. */
+  /** Records the source MAC address of a frame from the guest. Replies go there, as the guest may have changed it. */
   learnMac(mac: Uint8Array): void {
     if (!this.state.guestMac?.every((byte, index) => byte === mac[index])) this.state.guestMac = mac.slice();
   }
@@ -51,7 +51,7 @@ export class Outbox extends PlainDevice<OutboxState> {
     if (this.state.frames.length < MOST_FRAMES) this.state.frames.push(frame);
   }
 
-  /** A frame with its header, and room for `length` bytes. */
+  /** Allocates a frame with its Ethernet header filled in, and room for `length` more bytes. */
   newFrame(type: number, length: number, { isBroadcast = false, from = this.gateway } = {}): Uint8Array {
     const frame = new Uint8Array(Math.max(ETHERNET_HEADER + length, SMALLEST_FRAME));
     return this.#withHeader(frame, type, isBroadcast, from);
@@ -89,8 +89,9 @@ export class Outbox extends PlainDevice<OutboxState> {
   }
 
   /**
-   * A large, offloaded segment (`isSegmented`) gets no TCP checksum, as the driver is told not to check it. Its frame is
-   * valid only until the next call.
+   * Builds the frame for a TCP segment. `isSegmented` marks a large segment for a card with segmentation offload. Such
+   * a segment gets no TCP checksum, because the card tells the driver not to check it. Its frame is in a shared buffer,
+   * and is valid only until the next call.
    */
   tcpFrame(
     ends: packets.Endpoints,

@@ -50,7 +50,7 @@ export interface IpPacket extends Route {
   payload: Uint8Array;
 }
 
-/** Undefined for a packet that is malformed. */
+/** Parses an IPv4 packet. Returns undefined if it is malformed or its header checksum is wrong. */
 export function parseIp(bytes: Uint8Array): IpPacket | undefined {
   const [headerSize, length] = [4 * (bytes[0] & 15), get16(bytes, 2)];
   if (bytes[0] >> 4 !== 4 || headerSize < IP_HEADER || length < headerSize || length > bytes.length) return undefined;

@@ -17,14 +17,16 @@ export type Connection = {
   /** The addresses and ports as they appear in the segments that we send, so the guest is the destination. */
   ends: Endpoints;
   /**
-   * In `connecting` we wait for the host's socket. In `answering` we reply to the guest's SYN (SYN-RECEIVED), and in
-   * `calling` we sent the first SYN (SYN-SENT).
+   * `connecting`: the guest has sent a SYN, and we wait for the host's socket to connect. `answering`: the socket has
+   * connected, and we reply to that SYN (SYN-RECEIVED). `calling`: the connection comes from the host, and we send the
+   * first SYN (SYN-SENT).
    */
   phase: 'connecting' | 'answering' | 'calling' | 'open';
   initialSequence: number;
   /**
-   * In order, the offsets of the first unacknowledged byte, the next byte to send, the end of all that was ever sent,
-   * and the end of the data.
+   * Four offsets in what we send. `acknowledged` is the first unacknowledged byte, and `next` is the next byte to send,
+   * which goes back for a retransmission. `furthest` is the highest value that `next` has had. `dataEnd` is the end of
+   * the data that the host has supplied.
    */
   acknowledged: number;
   next: number;
@@ -37,15 +39,15 @@ export type Connection = {
   /** The guest's window scale. It is null if the guest offers no window scaling, and then we use none either. */
   guestScale: number | null;
   segmentSize: number;
-  /** The sequence number that the guest sends next. */
+  /** The sequence number that we expect next from the guest. */
   expected: number;
-  /** Bytes from the guest that the host has yet to write. */
+  /** How many bytes from the guest the host has yet to write to its socket. */
   unwritten: number;
   hasGuestEnded: boolean;
   owes: 'nothing' | 'ack' | 'probe';
   /**
-   * How many periods of the timer have passed since the guest last acknowledged something new or reported a zero
-   * window.
+   * How many periods of the retransmission timer (in tcp.ts) have passed since the guest last acknowledged new data or
+   * reported a zero window.
    */
   silence: number;
 };
@@ -54,8 +56,8 @@ export function newConnection(id: number, ends: Endpoints, phase: 'connecting' |
   const sending = { acknowledged: 0, next: 0, furthest: 0, dataEnd: 1, unacknowledged: [], hasHostEnded: false };
   const guest = { guestWindow: 0, guestScale: 0, segmentSize: DEFAULT_SEGMENT_SIZE };
   const receiving = { expected: 0, unwritten: 0, hasGuestEnded: false };
-  // Successive connections get sequence numbers far apart, so that the guest does not confuse a new one with an old
-  // one.
+  // Successive connections get initial sequence numbers that are far apart, so that the guest does not mistake a new
+  // connection's segments for those of an old connection.
   const initialSequence = Math.imul(id, 0x0400_0001) >>> 0;
   return { id, ends, phase, initialSequence, ...sending, ...guest, ...receiving, owes: 'nothing', silence: 0 };
 }
@@ -67,7 +69,7 @@ export function takeSyn(connection: Connection, { sequence, window, segmentSize,
   connection.segmentSize = Math.max(Math.min(segmentSize ?? DEFAULT_SEGMENT_SIZE, SEGMENT_SIZE), SMALLEST_SEGMENT_SIZE);
 }
 
-/** Takes a segment that is not a reset. */
+/** Processes a segment from the guest. The caller handles RST segments itself. */
 export function takeSegment(connection: Connection, segment: TcpSegment, tell: (message: ToHost) => void): void {
   const { id, phase } = connection;
   if (phase === 'connecting') return;
@@ -127,7 +129,8 @@ function takeData(
 }
 
 /**
- * Call when the host has written more of the guest's data. We send a window update only if the guest may be blocked.
+ * Records that the host has written `count` more bytes of the guest's data, which widens our receive window. A window
+ * update is sent only if the window was more than half full, as only then might the guest be blocked.
  */
 export function noteWritten(connection: Connection, count: number): void {
   if (connection.unwritten > WINDOW / 2 && !connection.hasGuestEnded) connection.owes = 'ack';
@@ -139,12 +142,15 @@ export function isFinished({ hasGuestEnded, acknowledged, dataEnd, unwritten, ow
   return hasGuestEnded && acknowledged > dataEnd && unwritten === 0 && owes === 'nothing';
 }
 
-/** Whether anything is waiting for the guest's acknowledgement, including a SYN that its card has not taken yet. */
+/** Whether we are waiting for an acknowledgement from the guest. A SYN or data that is not yet sent counts too. */
 export function awaitsGuest({ phase, acknowledged, furthest, dataEnd }: Connection): boolean {
   return phase !== 'connecting' && acknowledged < Math.max(furthest, dataEnd);
 }
 
-/** Call when the retransmission timer expires. A zero window is probed, in case the guest's window update was lost. */
+/**
+ * Called when the retransmission timer expires. Goes back to the first unacknowledged byte. If the guest's window is
+ * zero, a window probe is sent, in case we missed the guest's window update.
+ */
 export function retransmit(connection: Connection): void {
   connection.next = connection.acknowledged;
   if (connection.phase === 'open' && connection.guestWindow === 0) connection.owes = 'probe';

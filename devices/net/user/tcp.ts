@@ -10,21 +10,21 @@ import * as tcp from './tcp-connection.js';
 
 const TIMER_TICKS = TICKS_PER_SECOND / 4;
 /**
- * These count periods of the timer. A segment is retransmitted after half a second and then every second, for two
- * minutes.
+ * In periods of `TIMER_TICKS`: an unacknowledged segment is retransmitted after half a second and then every second,
+ * and its connection is aborted after two minutes.
  */
 const [FIRST_RETRY, RETRY_PERIOD, GIVE_UP] = [2, 4, 480];
-/** The source ports that the guest sees on connections from the host. */
+/** The range of source ports that the guest sees on connections from the host. */
 const [FIRST_PORT, PORTS] = [49152, 16384];
 
 export interface TcpWiring {
   name: string;
   clock: Clock;
-  /** The gateway's address and the guest's. */
+  /** The addresses for connections from the host: the source is the gateway, and the destination is the guest. */
   incomingRoute: Pick<Endpoints, 'source' | 'destination'>;
   newId(): number;
   tell(message: ToHost): void;
-  /** Queues a segment that belongs to no connection. */
+  /** Queues an RST segment directly, because it has no connection to be sent from. */
   sendReset(ends: Endpoints, header: TcpHeader): void;
   /** Tells the card that there may be segments to take. */
   wake(): void;
@@ -48,8 +48,8 @@ export class Tcp implements Device {
   }
 
   /**
-   * Returns the next segment for the guest. With offload, the caller passes `room`, the most data that the segment may
-   * hold. That may be more than the connection's `segmentSize`.
+   * Returns the next segment for the guest. For a card with segmentation offload, `room` is the most data that the
+   * segment may hold, which can exceed the connection's `segmentSize` (the MSS).
    */
   takeSegment(room?: number): ReturnType<typeof tcp.nextSegment> & { ends: Endpoints; segmentSize: number } {
     const [connection] = this.#connections.splice(this.#connections.findIndex(tcp.hasSegment), 1);
@@ -60,7 +60,7 @@ export class Tcp implements Device {
     return { ...segment, ends, segmentSize };
   }
 
-  /** `mayConnect` says whether a new connection goes out to the host, or is refused. */
+  /** Handles a segment from the guest. If it is a new SYN, `mayConnect` says whether to pass it on or to refuse it. */
   fromGuest(segment: TcpSegment, mayConnect: boolean): void {
     const ends = reversed(segment);
     const connection = this.#find(ends);

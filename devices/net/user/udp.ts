@@ -5,14 +5,14 @@ import type { Datagram, Endpoints } from './packets.js';
 const MOST_FLOWS = 64;
 
 /**
- * A flow is one port of the guest and one outside address. It has no outside port, because a server may reply from any
- * port, as TFTP servers do.
+ * A flow is the traffic between one port of the guest and one outside address. The outside port is not part of it,
+ * because a server may reply from a different port, as TFTP servers do.
  */
 type Flow = { id: number; guest: number; guestPort: number; address: number };
 
 /**
- * The guest's UDP traffic with the outside. Each flow has a host socket. At the limit, a new flow evicts the flow on
- * which the guest has sent least recently.
+ * The guest's UDP traffic with the outside. Each flow has a host socket. When there are `MOST_FLOWS` flows, a new flow
+ * evicts the one that the guest has used least recently.
  */
 export class UdpFlows extends PlainDevice<{ flows: Flow[] }> {
   constructor(

@@ -18,7 +18,7 @@ const INTERRUPT = { registerFis: 0x1, pioSetupFis: 0x2, overflow: 1 << 24, busFa
 /** The value of PxSSTS when a device is present, the link runs at 1.5 Gbit/s, and the interface is active. */
 const LINK_UP = 0x113;
 const [DETECTION, COMRESET] = [0xf, 1];
-/** The values of the status and the signature until a device has sent its own. */
+/** The values of PxTFD's status byte and of PxSIG before a device has reported its own. */
 const [NO_STATUS, NO_SIGNATURE] = [0x7f, 0xffff_ffff];
 
 const FIS = { toDevice: 0x27, register: 0x34, pioSetup: 0x5f, size: 20, isCommand: 0x80, interrupts: 0x40 };
@@ -176,7 +176,8 @@ export class AhciPort extends PlainDevice<PortState> {
   }
 
   /**
-   * Stores a FIS from the device. The fields that we set have the same offsets in a Register FIS and a PIO Setup FIS.
+   * Writes a FIS from the device into the guest's receive area, at `offset`. The same code builds a Register FIS and a
+   * PIO Setup FIS, because their taskfile fields have the same offsets.
    */
   #receive(offset: number, type: number, byteCount: number): void {
     const { status, error, lbaLow, lbaMid, lbaHigh, device, count } = this.state.taskfile;
@@ -212,7 +213,7 @@ export class AhciPort extends PlainDevice<PortState> {
     }
   }
 
-  /** Returns the interrupts that the command causes. */
+  /** Runs the command whose header is at `headerAddress`, and returns the PxIS bits to set. */
   #runCommand(device: AtaDevice, headerAddress: number): number {
     const { memory } = this.wiring;
     if (!memory.contains(headerAddress, HEADER.size)) return INTERRUPT.busFault;
@@ -247,8 +248,8 @@ export class AhciPort extends PlainDevice<PortState> {
     const moved = Math.min(transfer.length, totalLength(segments));
     this.#pacer.charge(moved + (transfer.flushes ? FLUSH_TICKS : 0));
     const outcome = moveByDma(device.drive, transfer, segments, memory);
-    // Drivers often provide less room than a packet command's reply needs, and the reply is then cut short. That counts
-    // as an overflow only for sector data.
+    // The PRD table may be shorter than the data. For sector data that is an overflow error. Any other reply is just
+    // cut short, because drivers often provide less room than a packet command's reply needs.
     const overflows = moved < transfer.length && transfer.offset !== null;
     device.complete(transfer, this.state.taskfile, outcome === 'done' && !overflows);
     memory.write(headerAddress + HEADER.byteCount, bytesOfNumber(outcome === 'done' ? moved : 0, 4));

@@ -12,7 +12,7 @@ const PORTS = 6;
 const [FIRST_PORT, PORT_SIZE] = [0x100, 0x80];
 /** The generic host control registers (AHCI 1.3, section 3.1). */
 const [CAP, GHC, IS, PI, VS] = [0x00, 0x04, 0x08, 0x0c, 0x10];
-/** 64-bit addresses, command list override, 1.5 Gbit/s, AHCI mode only, and 32 command slots. */
+/** The CAP register: 64-bit addresses, command list override, 1.5 Gbit/s, AHCI mode only, and 32 command slots. */
 const CAPABILITIES = 2 ** 31 + (1 << 24) + (1 << 20) + (1 << 18) + (31 << 8) + (PORTS - 1);
 const GHC_BITS = { reset: 0x1, interruptsEnabled: 0x2, ahciEnabled: 2 ** 31 };
 const VERSION_1_0 = 0x1_0000;
@@ -127,8 +127,8 @@ class AhciController extends AtaController {
       if (value & GHC_BITS.reset) for (const port of this.#ports) port.resetByDriver();
       this.#interruptsEnabled = (value & (GHC_BITS.reset | GHC_BITS.interruptsEnabled)) === GHC_BITS.interruptsEnabled;
     }
-    // If a port still has an interrupt pending after this write, its bit in IS is set again, and so another MSI is
-    // sent.
+    // A write to GHC or IS sends another MSI if any port still has an interrupt pending. On the real chip, that port's
+    // bit in IS would be set again at once, which counts as a new interrupt.
     if (offset === GHC || offset === IS) this.#updateInterrupt(true);
     else this.#portAt(offset)?.write(offset % PORT_SIZE, value);
   }

@@ -2,7 +2,7 @@ import type { Device, DeviceState } from '../../state.js';
 import type { DrivePlace } from '../drive.js';
 import type { AtaDevice } from './device.js';
 
-/** What IDE and AHCI controllers have in common: numbered units, each of which can have a drive. */
+/** The base class of the IDE and AHCI controllers. A unit is a numbered position at which a drive can be connected. */
 export abstract class AtaController implements Device {
   readonly units: (AtaDevice | undefined)[];
 
@@ -14,7 +14,8 @@ export abstract class AtaController implements Device {
   }
 
   /**
-   * Called while the machine is built. It resets the controller, so that the registers show the new drive's signature.
+   * Connects a drive while the machine is being built. The controller is reset, so that its registers show the new
+   * drive's signature.
    */
   connect(unit: number, device: AtaDevice): void {
     this.units[unit] = device;

@@ -48,7 +48,9 @@ const SECTOR_COMMANDS: [opcodes: number[], opcode48: number, Transfer['direction
 ];
 
 const FEATURE = { enableWriteCache: 0x02, transferMode: 0x03, disableWriteCache: 0x82 };
-/** Power management, read look-ahead, acoustic management and the like. */
+/**
+ * SET FEATURES subcommands that succeed and do nothing: power management, read look-ahead, acoustic management, etc.
+ */
 const IGNORED_FEATURES = [0x05, 0x42, 0x55, 0x66, 0x69, 0x85, 0x96, 0x9a, 0xaa, 0xc2, 0xcc];
 const FIRST_DMA_MODE = 0x20;
 const ULTRA_DMA_5 = 0x45;
@@ -90,8 +92,8 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   }
 
   /**
-   * Starts any command but PACKET. If it returns a data phase, the controller carries that out and then calls
-   * `complete`. If it returns undefined, the command has ended, and its outcome is in the taskfile.
+   * Starts any command except PACKET. If the command has a data phase, it is returned: the controller carries it out,
+   * and then calls `complete`. Otherwise the result is undefined, and the command's outcome is already in the taskfile.
    */
   start(command: number, taskfile: Taskfile): AtaTransfer | undefined {
     if (command === COMMAND.diagnose || (command === COMMAND.deviceReset && this.packets)) {
@@ -135,7 +137,8 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   }
 
   /**
-   * If this method or one of the next three returns a number, the command failed with that value in the error register.
+   * Handles the commands that disks and packet devices share, and returns undefined for the others. Here and in the
+   * next three methods, a numeric result means that the command failed, and is the value for the error register.
    */
   #commonCommand(command: number, taskfile: Taskfile): AtaTransfer | number | undefined {
     switch (command) {

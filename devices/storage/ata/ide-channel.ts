@@ -1,4 +1,7 @@
-/** One IDE channel: the command and control blocks, PIO, and bus-master DMA (Programming Interface for Bus Master IDE). */
+/**
+ * One IDE channel: the command and control blocks, PIO, and bus-master DMA. The DMA registers are specified in
+ * "Programming Interface for Bus Master IDE Controller".
+ */
 import { readNumber } from '../../../common/little-endian.js';
 import { type AccessSize, allOnes, extractBytes, insertBytes, type Registers } from '../../bus.js';
 import type { Clock } from '../../clock.js';
@@ -21,7 +24,7 @@ const DMA_COMMAND = { start: 0x01, writable: 0x09 };
 const DMA_STATUS = { active: 0x01, error: 0x02, interrupt: 0x04, capable: 0x60 };
 const [DMA_STATUS_OFFSET, DMA_TABLE_OFFSET] = [2, 4];
 const PRD_SIZE = 8;
-/** A table of physical region descriptors lies within 64 KiB. */
+/** The most entries in a table of physical region descriptors (PRDs), which cannot be larger than 64 KiB. */
 const MOST_PRDS = 0x10000 / PRD_SIZE;
 
 type ChannelState = {
@@ -132,7 +135,9 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     return (control & CONTROL.highOrderByte ? taskfile[name] >> 8 : taskfile[name]) & 0xff;
   }
 
-  /** Both drives latch what is written, but only the selected one takes a command. */
+  /**
+   * Writes a register of the command block. Both drives store the value, but only the selected drive runs a command.
+   */
   #writeRegister(offset: number, value: number): void {
     const { state } = this;
     state.control &= ~CONTROL.highOrderByte;
@@ -213,7 +218,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
       Object.assign(this.#taskfile, { count, lbaMid: block.length & 0xff, lbaHigh: block.length >> 8 });
     }
     if (toGuest && !movePart(this.#device?.drive, transfer, moved, block)) this.#end(transfer, false);
-    // A disk asks for the first block of a write without an interrupt.
+    // Each block raises an interrupt, except the first block of a disk write, which the guest sends without waiting.
     else if (toGuest || moved > 0 || transfer.isPacket) this.#setInterrupt(true);
   }
 
@@ -229,7 +234,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     const succeeded = toGuest || movePart(drive, transfer, state.moved, block);
     state.moved += block.length;
     if (succeeded && state.moved < transfer.length) this.#nextBlock(transfer);
-    // A disk raises no interrupt after the last block of a read.
+    // The end of a command raises an interrupt, except after a disk read: its last interrupt announced the last block.
     else this.#end(transfer, succeeded && finishTransfer(drive, transfer), transfer.isPacket || !toGuest);
   }
 

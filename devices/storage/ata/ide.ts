@@ -11,7 +11,7 @@ const CHANNELS = [
   { commandPort: 0x170, controlPort: 0x376, irq: 15 },
 ];
 const BUS_MASTER_PORTS = 8;
-/** IDETIM, a word for each channel. Linux skips a channel whose decode bit is clear. */
+/** The IDETIM registers, 16 bits for each channel. Linux skips a channel whose decode enable bit is clear. */
 const [TIMING, DECODE_ENABLED] = [0x40, 0x8000];
 
 class IdeController extends AtaController {

@@ -7,8 +7,8 @@ export const LARGEST_LBA28 = 2 ** 28 - 1;
 /** The geometry at power-on. */
 export const DEFAULT_GEOMETRY = { heads: 16, sectorsPerTrack: 63 };
 /**
- * As in QEMU, the smallest disk has two cylinders. SeaBIOS cannot read even the boot sector of a disk that reports zero
- * cylinders.
+ * As in QEMU, a disk reports at least two cylinders, however small it is. SeaBIOS cannot read even the boot sector of a
+ * disk that reports zero cylinders.
  */
 const FEWEST_CYLINDERS = 2;
 const MOST_CYLINDERS = 16383;
@@ -25,11 +25,11 @@ export type AtaSettings = {
   writeCache: boolean;
 };
 
-/** `sectors` is undefined for a packet device. */
+/** Builds the IDENTIFY data. `sectors` is the disk's size, or undefined for a packet device. */
 export function identify(settings: AtaSettings, serial: string, sectors: number | undefined): Uint8Array {
   const data = new Uint8Array(512);
   const put = (word: number, value: number, words = 1): void => data.set(bytesOfNumber(value, 2 * words), 2 * word);
-  // Each word holds its first character in its high byte.
+  // In ATA strings, each 16-bit word holds its first character in the high byte, so each pair of bytes is swapped.
   const putText = (word: number, text: string, words: number): void =>
     data.set(
       spacePadded(text, 2 * words).map((_, index, bytes) => bytes[index ^ 1]),

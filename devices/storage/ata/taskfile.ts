@@ -1,8 +1,8 @@
 /** The registers through which an ATA command is given and answered (ATA/ATAPI-7, volume 1, section 5). */
 
 /**
- * The five parameter registers have 16 bits. The high byte is the previously written value, which only 48-bit commands
- * use.
+ * The registers from `features` to `lbaHigh` are held as 16 bits. The guest writes one byte at a time, and each write
+ * moves the previous byte into the high half. Only 48-bit commands use the high half.
  */
 export type Taskfile = {
   features: number;

@@ -112,8 +112,8 @@ function createQueue({ opcode, prp1: address, word }: Command, { submission, com
 }
 
 /**
- * Only the queue count and the write cache are implemented. The other mandatory features ignore writes and read as
- * zero.
+ * Handles Get Features and Set Features. Only the queue count and the write cache are implemented. The other mandatory
+ * features ignore writes and read as zero.
  */
 function feature({ opcode, word }: Command, queues: Queues): Outcome {
   const id = word(10) & 0xff;

@@ -31,7 +31,9 @@ const { STATUS } = wire;
  */
 const [CAP, CAP_HIGH, VS, INTMS, INTMC, CC, CSTS, AQA, ASQ] = [0x00, 0x04, 0x08, 0x0c, 0x10, 0x14, 0x1c, 0x24, 0x28];
 const DOORBELLS = 0x1000;
-/** Queues must be contiguous, and the controller is ready within 7.5 seconds. */
+/**
+ * The low half of the CAP register: ready within 7.5 seconds, queues must be contiguous, and the largest queue size.
+ */
 const CAPABILITIES = (15 << 24) | (1 << 16) | (wire.LARGEST_QUEUE - 1);
 const NVM_COMMAND_SET = 1 << 5;
 const CC_BITS = { enable: 0x1, pageSize: 0x780, shutdown: 0xc000 };
@@ -154,7 +156,8 @@ class NvmeController extends PlainDevice<NvmeState> implements Registers {
   }
 
   /**
-   * The doorbells alternate: the tail of a submission queue, and then the head of the completion queue of that number.
+   * Handles a doorbell write. Doorbell 2n is submission queue n's tail, and doorbell 2n + 1 is completion queue n's
+   * head.
    */
   #ring(doorbell: number, value: number): void {
     const isTail = doorbell % 2 === 0;
@@ -165,8 +168,8 @@ class NvmeController extends PlainDevice<NvmeState> implements Registers {
   }
 
   /**
-   * The pin is asserted while a queue with interrupts enabled has completions that the driver has not taken, unless the
-   * driver has masked the interrupt with INTMS.
+   * Drives INTx. It is asserted while a queue with interrupts enabled has completions that the driver has not consumed,
+   * unless the driver has masked the interrupt with INTMS.
    */
   #updatePin(): void {
     const { completion, interruptMask } = this.state;
@@ -232,7 +235,7 @@ class NvmeController extends PlainDevice<NvmeState> implements Registers {
     };
   }
 
-  /** Returns the command's status. */
+  /** Carries out a command's data transfer, and returns the command's status. */
   #moveData(command: wire.Command, transfer: Transfer): number {
     const { dma } = this.#pci;
     const pages = transfer.length > 0 ? wire.dataPages(command, transfer.length, dma) : [];

@@ -11,7 +11,7 @@ export const LARGEST_QUEUE = 2048;
 export const TRANSFER_ORDER = 7;
 export const NAMESPACE = 1;
 
-/** The status code type is in the high byte, and the code in the low one. */
+/** Status values. The high byte is the status code type (SCT), and the low byte is the status code (SC). */
 export const STATUS = {
   success: 0,
   invalidOpcode: 0x001,
@@ -47,7 +47,10 @@ export function parseCommand(bytes: Uint8Array): Command {
   return { opcode: bytes[0], id: at(2, 2), namespace: word(1), prp1: at(24, 8), prp2: at(32, 8), word };
 }
 
-/** The pages that hold a command's data (section 4.3), or the status for a list that is malformed. */
+/**
+ * The pages that hold a command's data, from its PRP entries (section 4.3). Returns an error status if they are
+ * invalid.
+ */
 export function dataPages({ prp1, prp2 }: Command, length: number, memory: DmaMemory): Segment[] | number {
   const segments = [{ address: prp1, length: Math.min(length, PAGE - (prp1 % PAGE)) }];
   let left = length - segments[0].length;

@@ -14,7 +14,7 @@ const OPCODE = {
 } as const;
 
 const FOUR_TIMES_SPEED = bigEndian(704, 2);
-/** The drive reads CDs and DVDs, cannot write, and has a tray that locks. */
+/** The CD capabilities mode page (0x2A): the drive reads CDs and DVDs, cannot write, and has a tray that locks. */
 export const CD_CAPABILITIES_PAGE = [
   ...[0x2a, 20, 0x3b, 0, 0x70, 0x60, 0x29, 0],
   ...[...FOUR_TIMES_SPEED, 0, 2, 2, 0, ...FOUR_TIMES_SPEED, ...zeros(6)],
@@ -32,8 +32,8 @@ const MEDIA_EVENTS = 4;
 const NO_EVENT_AVAILABLE = 0x80;
 
 /**
- * `blocks` is undefined for an empty drive. Returns the data phase, a sense code on failure, or undefined if the
- * command is not one of these.
+ * Executes an MMC command. `blocks` is the size of the disc, or undefined for an empty drive. Returns the data phase,
+ * or a sense code on failure, or undefined if this file does not implement the command.
  */
 export function multimediaCommand(cdb: Uint8Array, blocks: number | undefined): Transfer | number | undefined {
   const room = field(cdb, 7, 2);
@@ -77,7 +77,7 @@ function tableOfContents(cdb: Uint8Array, blocks: number): Transfer | number {
   const address = (block: number): number[] => (cdb[1] & 2 ? [0, ...minutesSecondsFrames(block)] : bigEndian(block, 4));
   const track = (number: number, block: number): number[] => [0, DATA_TRACK, number, 0, ...address(block)];
   const point = (number: number, values: number[]): number[] => [1, DATA_TRACK, 0, number, ...zeros(4), ...values];
-  // Older drivers put the format in the control byte.
+  // The format is in byte 2 of the CDB. Older drivers put it in the top bits of byte 9, the control byte.
   const format = cdb[2] & 0x0f || cdb[9] >> 6;
   const firstTrack = cdb[6];
   let entries: number[];

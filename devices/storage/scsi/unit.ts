@@ -27,7 +27,10 @@ const OPCODE = {
   reportLuns: 0xa0,
 } as const;
 
-/** The layout of READ and WRITE, by READ's opcode: the offset and size of the block address, and then of the count. */
+/**
+ * The CDB layout of each READ command and its WRITE, keyed by READ's opcode. Each value is [offset of the block
+ * address, its size, offset of the count, its size].
+ */
 const BLOCK_COMMANDS = new Map([
   [0x08, [1, 3, 4, 1]],
   [0x28, [2, 4, 7, 2]],
@@ -49,7 +52,7 @@ const ERROR_RECOVERY_PAGE = [0x01, 10, ...zeros(10)];
 export class ScsiUnit extends PlainDevice<{ sense: number }> {
   readonly #blockSize: number;
 
-  /** A CD drive with no `drive` is empty. */
+  /** `drive` is undefined for a CD drive with no disc. */
   constructor(
     readonly media: 'disk' | 'cdrom',
     readonly drive: Drive | undefined,
@@ -64,7 +67,7 @@ export class ScsiUnit extends PlainDevice<{ sense: number }> {
     return this.state.sense;
   }
 
-  /** The command's data phase, or undefined for CHECK CONDITION. */
+  /** Decodes a command. Returns its data phase, or undefined for CHECK CONDITION, whose cause is then in `sense`. */
   execute(cdb: Uint8Array): Transfer | undefined {
     const outcome = this.#decode(cdb);
     this.state.sense = typeof outcome === 'number' ? outcome : SENSE.none;

@@ -1,4 +1,4 @@
-/** SCSI's numbers are big-endian. */
+/** Encodes a number in `size` bytes, big-endian like all of SCSI's numbers. */
 
 export function bigEndian(value: number, size: number): number[] {
   return Array.from({ length: size }, (_, index) => Math.floor(value / 256 ** (size - 1 - index)) % 256);
