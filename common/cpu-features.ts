@@ -22,6 +22,7 @@ export interface Feature extends CpuidBit {
   since?: CpuModel;
   /** Every x86-64 CPU has the feature, and our firmware and board rely on it, so it cannot be removed. */
   baseline?: true;
+  /** The features that this one depends on. */
   needs?: readonly string[];
   /** The numbers of the bits of CR4 and EFER that the feature makes valid. */
   cr4?: readonly number[];
@@ -115,7 +116,7 @@ export const FEATURES: Readonly<Record<string, Feature>> = {
 };
 
 export interface CpuDescription {
-  /** The model as `--cpu` spells it. It is only a label: `features` decides what the guest sees. */
+  /** The model as `--cpu` spells it. It is only a label, and `features` decides what the guest sees. */
   model: string;
   features: string[];
 }

@@ -1,4 +1,4 @@
-/** The numbered items of QEMU's fw_cfg device that we provide. Numbers in them are little-endian. */
+/** The selector keys of the QEMU fw_cfg items that we provide. An item that holds a number is little-endian. */
 export const FW_CFG_KEYS = {
   signature: 0x00,
   features: 0x01,

@@ -3,7 +3,10 @@
  * makes V8 move the array's bytes off its heap, which is slow.
  */
 
-/** The result is exact up to 2^53. A larger value is rounded, but stays too large to be a valid address or size. */
+/**
+ * Reads an unsigned number of `size` bytes. It is exact up to 2^53. A larger value is rounded, but stays too large to
+ * be a valid address or size.
+ */
 export function readNumber(bytes: Uint8Array, offset: number, size: number): number {
   let value = 0;
   for (let index = offset + size - 1; index >= offset; index--) value = value * 256 + (bytes[index] ?? 0);

@@ -2,7 +2,7 @@
 import { GIB, KIB, MIB } from './numbers.js';
 
 export const MIN_MEMORY = 2 * MIB;
-/** The core's table of guest pages has room for this much RAM: see core-asm/state/layout.ts. */
+/** The most RAM that a guest can have. It is limited by the core's table of guest pages (core-asm/state/layout.ts). */
 export const MAX_MEMORY = 64 * GIB;
 
 /** RAM that does not fit below the devices' addresses continues here. */
@@ -14,5 +14,7 @@ export const LARGEST_ROM = 256 * KIB;
 
 export const VGA_TEXT = 0xb8000;
 
-/** A ROM stub enters the firmware by writing to this port, which no PC device decodes. */
+/**
+ * The ROM's guest code calls our firmware, which runs on the host, by writing to this port. No PC device decodes it.
+ */
 export const FIRMWARE_PORT = 0xe2;

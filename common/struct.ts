@@ -1,4 +1,4 @@
-/** Little-endian binary structures, described once as data for readers, writers and `inspect`. */
+/** Little-endian binary structures. Each is described once, as data, for reading, writing and `zeropage inspect`. */
 
 export interface FieldOptions<T> {
   /** The first version of the structure that has this field. In earlier versions, it is neither read nor written. */
@@ -90,7 +90,7 @@ export function byteArray(offset: number, size: number, options?: FieldOptions<U
   )(offset, options);
 }
 
-/** One byte per character, padded with NULs. */
+/** A string field with one byte per character, padded with NULs. */
 export function ascii(offset: number, size: number, options?: FieldOptions<string>): Field<string> {
   return scalar<string>(
     size,
@@ -100,7 +100,7 @@ export function ascii(offset: number, size: number, options?: FieldOptions<strin
   )(offset, options);
 }
 
-/** `size` is needed only where the structure goes on past its last named field. */
+/** Describes a structure. `size` is needed only if the structure extends past its last named field. */
 export function struct<F extends Fields>(fields: F, size?: number): Struct<F> {
   const entries = Object.entries(fields);
   const viewOf = (bytes: Uint8Array): DataView => new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

@@ -4,9 +4,9 @@ import { CODE_PAGE_437 } from './code-page-437.js';
 export const GLYPH_HEIGHT = 16;
 
 /**
- * Each word is a character followed by its drawing, on a grid that is 5 dots wide. Each base-32 digit is one row, from
- * the top, with the leftmost dot as its highest bit. The first seven rows are above the baseline, and the next two are
- * below it.
+ * The glyphs, separated by white space. Each is the character itself, followed by its drawing on a grid that is 5 dots
+ * wide. A drawing has one base-32 digit for each row, from the top, with the leftmost dot as the highest bit. The first
+ * seven rows are above the baseline, and the next two are below it.
  */
 const DRAWINGS = String.raw`
   !4444404 "aaa #aavavaa $4fke5u4 %op248j3 &cik8lid '448 (2488842 )8422248 *04lel40 +044v440 ,00000c48 -000v
@@ -39,12 +39,18 @@ const ACCENTS = new Map([
 ]);
 const CEDILLA = '4c';
 
-/** The row of the grid that each line of the cell shows. Two rows are doubled, to make the letters taller. */
+/**
+ * For each of the cell's 16 lines, the row of the drawing that it shows, or -1 for none. Some rows are doubled, to make
+ * the letters taller.
+ */
 const ROW_OF_LINE = [-1, -1, -1, 0, 1, 1, 2, 3, 4, 5, 5, 6, 7, 7, 8, -1];
-/** The dots of the cell that each column of the grid covers, from the right. */
+/** For each of a drawing's 5 columns, from the right, the mask of the cell's dots that it covers. */
 const DOTS_OF_COLUMN = [0x02, 0x0c, 0x10, 0x60, 0x80];
 
-/** The arms of the box characters from code 0xB3 on: up, down, left and right. 1 is a single line, and 2 a double. */
+/**
+ * The box-drawing characters, from code 0xB3 on. The four digits give the lines that lead up, down, left and right from
+ * the centre: 0 is none, 1 is a single line, and 2 is a double line.
+ */
 const BOXES = `1100 1110 1120 2210 0210 0120 2220 2200 0220 2020 2010 1020 0110 1001 1011 0111 1101 0011 1111 1102
   2201 2002 0202 2022 0222 2202 0022 2222 1022 2011 0122 0211 2001 1002 0102 0201 2211 1122 1010 0101`.split(/\s+/);
 const FIRST_BOX = 0xb3;

@@ -6,7 +6,7 @@ function isAlignedZero({ buffer, byteOffset, length }: Uint8Array): boolean {
   return true;
 }
 
-/** The length of `bytes` must be a multiple of four. */
+/** Whether all the bytes are zero. The length of `bytes` must be a multiple of four. */
 export function isZero(bytes: Uint8Array): boolean {
   if (bytes.byteOffset % 4 === 0 && bytes.length % 32 === 0) return isAlignedZero(bytes);
   const words = new DataView(bytes.buffer, bytes.byteOffset, bytes.length);

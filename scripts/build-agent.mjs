@@ -1,4 +1,4 @@
-// Builds the guest's side of `zeropage run` with GCC: node scripts/build-agent.mjs [FOLDER]
+// Builds the agent, the guest program behind `zeropage run`, with GCC: node scripts/build-agent.mjs [FOLDER]
 import { execFileSync } from 'node:child_process';
 import { chmodSync } from 'node:fs';
 import { resolve } from 'node:path';

@@ -1,5 +1,5 @@
-// Bundles the API for Node, which would otherwise load some hundreds of modules. The two entry points replace the files
-// that the TypeScript compiler wrote. They share their chunks, so that each exported class exists once.
+// Bundles the API for Node, which would otherwise load hundreds of modules. The two bundled entry points overwrite the
+// files that the TypeScript compiler wrote. They share their chunks, so that each exported class is defined only once.
 import { readFileSync, rmSync } from 'node:fs';
 import { build } from 'esbuild';
 import { fewChunks } from './few-chunks.mjs';

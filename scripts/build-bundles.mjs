@@ -16,11 +16,14 @@ await build({
   logLevel: 'warning',
 });
 
-/** The AssemblyScript compiler links its runtime and standard library into dist/core.wasm. */
+/**
+ * The folders of the packages that need a notice. AssemblyScript is one, because its compiler links its runtime and
+ * standard library into dist/core.wasm.
+ */
 const folders = new Set(['node_modules/assemblyscript']);
 for (const input of [...cliInputs, ...pageInputs]) {
   const folder = /^.*node_modules\/(@[^/]+\/)?[^/]+/.exec(input)?.[0];
-  // esbuild puts "(disabled)" before a package that the `browser` field leaves out.
+  // A package that is excluded by a `browser` field in package.json is listed with "(disabled)", and is not bundled.
   if (folder && !input.startsWith('(disabled)')) folders.add(folder);
 }
 

@@ -24,8 +24,8 @@ const { outputFiles, metafile } = await build({
   define: { BUNDLED_IMPORTS: JSON.stringify(manifest.imports) },
   bundle: true,
   splitting: true,
-  // fastest-levenshtein is bundled. Options are checked synchronously, so it cannot be imported lazily, and at 1 KB it
-  // is cheaper to bundle than to resolve.
+  // Dependencies stay external, except fastest-levenshtein. The option checks that use it are synchronous, so it cannot
+  // be imported lazily, and at 1 KB it is cheaper to bundle than to resolve at start-up.
   external: Object.keys(manifest.dependencies).filter((name) => name !== 'fastest-levenshtein'),
   plugins: [fewChunks([PROGRAM, BOOT])],
   format: 'esm',
@@ -34,7 +34,10 @@ const { outputFiles, metafile } = await build({
   logLevel: 'warning',
 });
 
-/** The commands that run one guest on the main thread load their chunks with host/node/code-cache.ts. */
+/**
+ * Returns a line of code that makes a command load its chunks through V8's code cache (host/node/code-cache.ts). It is
+ * used for the commands that run one guest on the main thread.
+ */
 const useCodeCache = (command) =>
   `require = require('./code-cache.cjs').cachingRequire(require, __dirname, ${command});`;
 const PROLOGUES = {

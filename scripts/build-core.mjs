@@ -21,9 +21,13 @@ for (const file of [
 }
 
 /**
- * Preprocesses the source in two ways. Biome cannot parse a decorator on a function, so the source writes it as the
- * comment `// @inline`, which is turned back into a decorator here. The compiler's `noAssert` still evaluates an
- * assertion's condition, so each assertion gets a guard that removes it from the release build.
+ * Reads a source file for the compiler, with two changes.
+ *
+ * The comment `// @inline` becomes a decorator. The source uses a comment because Biome cannot parse a decorator on a
+ * function.
+ *
+ * Each assertion gets a guard that removes it from the release build. The compiler's `noAssert` option alone would
+ * still evaluate the assertion's condition.
  */
 function readFile(name, folder) {
   const path = resolve(folder, name);

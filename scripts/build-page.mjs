@@ -1,5 +1,5 @@
-// Bundles the code that runs in a browser: the page of `zeropage serve`, and `zeropage/web`. A browser cannot import a
-// package by its name.
+// Bundles the code that runs in a browser: the page of `zeropage serve`, and `zeropage/web`. Bundling is needed because
+// a browser cannot import an npm package by its name.
 import { build } from 'esbuild';
 
 const BROWSER = { bundle: true, format: 'esm', target: 'es2022', metafile: true, logLevel: 'warning' };
@@ -12,7 +12,7 @@ const page = await build({
   minify: true,
 });
 
-// The bundle is written beside its entry module, so the relative URL of core.wasm is right for both.
+// The bundle is written beside the compiled index.js, so that the same relative URL finds core.wasm from either file.
 const library = await build({
   ...BROWSER,
   entryPoints: ['host/frontends/web/index.ts'],

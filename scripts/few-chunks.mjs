@@ -1,9 +1,12 @@
 import { relative, resolve, sep } from 'node:path';
 
 /**
- * esbuild makes a chunk for each distinct set of lazy imports that reach a file, and each chunk adds to Node's start-up
- * time. This plugin makes each lazy module import `roots`, which together reach all the code that a boot needs. That
- * code then stays in one chunk for each root. The first root is exempt, so it does not import the other roots.
+ * An esbuild plugin that reduces the number of chunks, because each chunk adds to Node's start-up time.
+ *
+ * esbuild makes one chunk for each distinct set of lazily imported modules that reach a file. `roots` are the modules
+ * that together reach all the code that a boot needs. The plugin makes every lazily imported module import all the
+ * roots, so every such module reaches that code, and it stays in one chunk for each root. The exception is the first
+ * root: importing it lazily does not import the other roots.
  */
 export function fewChunks(roots) {
   const imports = roots.map((root) => `import './${root}';`).join(' ');

@@ -1,4 +1,4 @@
-// Installs the dependencies of a fresh clone, so that `npm start` and `npm test` each work alone.
+// Installs the dependencies in a fresh clone, so that `npm start` and `npm test` work without an `npm ci` first.
 import { spawnSync } from 'node:child_process';
 import { existsSync } from 'node:fs';
 

@@ -31,7 +31,8 @@ function install(packages) {
 }
 
 /**
- * Downloads and unpacks the packages, and the dependencies that the host lacks. apt uses private lists and archives.
+ * Downloads and unpacks the packages, and the dependencies that the host lacks. apt keeps its package lists and
+ * archives in our own folder, so it needs no root.
  */
 function unpack(packages) {
   const [lists, archives] = ['lists', 'archives'].map((name) => join(folder, name));
@@ -50,7 +51,10 @@ function unpack(packages) {
   return true;
 }
 
-/** Symbolic links and linker scripts name files by their installed paths. This points them at the unpacked files. */
+/**
+ * Points the symbolic links and linker scripts under `parent` at the unpacked files. As packaged, they name files by
+ * the paths that an installation would give them.
+ */
 function relocate(parent) {
   const actual = (path) => (fs.existsSync(join(root, path)) ? join(root, path) : path);
   for (const entry of fs.readdirSync(parent, { withFileTypes: true })) {

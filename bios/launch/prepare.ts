@@ -1,6 +1,6 @@
 /**
  * Everything that a Secure Launch loader writes before GETSEC[SENTER], under both the PC BIOS and the UEFI: the page
- * table of the MLE (measured launch environment, which is the kernel), the TXT heap, the SLRT (Secure Launch Resource
+ * table of the MLE (measured launched environment, which is the kernel), the TXT heap, the SLRT (Secure Launch Resource
  * Table), and the code that runs SENTER.
  */
 import { concat } from '../../common/bytes.js';

@@ -1,7 +1,4 @@
-/**
- * Plans a boot by UEFI: checks the request, and chooses between 32-bit and 64-bit firmware, and decides how RAM is
- * split.
- */
+/** Plans a boot by UEFI. It checks the request, chooses 32-bit or 64-bit firmware, and decides how RAM is split. */
 
 import { concat } from '../../common/bytes.js';
 import { InputError } from '../../common/input-error.js';
@@ -31,7 +28,7 @@ import type { Bits } from './status.js';
 const MAX_COMMAND_LINE = 32 * KIB;
 const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 
-/** Without an `image`, the program is the ESP's default one, or comes from the drives. */
+/** Without an `image`, the program is the default one in the `--esp` folder, or comes from the drives. */
 export function planUefi(request: BootRequest, image: KernelImage | undefined): FirmwarePlan {
   refuseUnusedOptions(request);
   const launch = request.launch && planLaunch(image, request.launch);
@@ -48,7 +45,7 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   // These two calls only validate the command line. The command line is written to guest memory after power-on.
   encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
   if (handover) videoMode(request.commandLine);
-  // Except with the handover protocol, the files that `initrd=` names are read from the ESP by the EFI stub.
+  // The EFI stub itself reads the files that `initrd=` names from the ESP. With the handover protocol, we read them.
   const parts = initrdParts(handover ? allInitrds(request) : request.initrds)
     .filter(({ length }) => length > 0)
     .map((part) => bytesOf(part));
@@ -69,8 +66,8 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
 }
 
 /**
- * Whether the firmware is 32-bit or 64-bit depends on what the drives hold, so that is decided only after the machine
- * has been built with its drives.
+ * Plans a boot from the drives. Whether the firmware is 32-bit or 64-bit depends on what the drives hold, so that
+ * choice waits until the machine has been built with its drives.
  */
 function planDrives(request: BootRequest, options: EfiOptions): FirmwarePlan {
   const { memory } = request;
@@ -98,8 +95,9 @@ function planDrives(request: BootRequest, options: EfiOptions): FirmwarePlan {
 }
 
 /**
- * The default command line is meant for Linux. Other programs read their options differently: shim takes them as the
- * name of the next loader. A unified kernel image with a built-in command line keeps that line.
+ * Whether to pass our default command line to a program. That line is meant for Linux, so only a kernel gets it, or a
+ * unified kernel image with no built-in command line. Other programs would misread it: shim takes its options as the
+ * name of the next loader.
  */
 function wantsDefaultLine({ bytes }: NamedBytes, { sections }: PeImage): boolean {
   const has = (section: string): boolean => sections.some(({ name }) => name === section);
@@ -143,7 +141,7 @@ function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
   return bits;
 }
 
-/** The quirk load-high puts half of RAM above 4 GiB. */
+/** Splits RAM as the board does, except that the quirk `load-high` puts half of it above 4 GiB. */
 function ramFor({ memory, ramRule }: BootRequest, { quirks }: EfiOptions): RamSplit {
   const { low, high } = splitRam(memory, ramRule);
   if (!quirks?.includes('load-high')) return { low, high };

@@ -1,6 +1,7 @@
 /**
- * Secure Launch through EFI: the kernel's stub finds the SLRT in the configuration tables, and calls the SLRT's
- * handler.
+ * Secure Launch under the UEFI. The kernel's EFI stub finds the Secure Launch Resource Table (SLRT) among the
+ * configuration tables, and calls the handler that the SLRT points to. The handler then launches the kernel, which
+ * Intel TXT calls the MLE. See docs/secure-launch.md.
  */
 import { InputError } from '../../common/input-error.js';
 import { alignUp, hex, MIB, PAGE } from '../../common/numbers.js';
@@ -26,7 +27,7 @@ import { setConfigurationTable } from './tables.js';
 
 export const LAUNCH_HANDLER = '(launch handler)';
 
-/** A kernel never unpacks itself below this. */
+/** The lowest address at which a kernel unpacks itself. */
 const LOWEST_BASE = 16 * MIB;
 const MAX_COMMAND_LINE = 0x10000;
 /** The memory to allow for the firmware's own tables, pool and logs. */
@@ -38,11 +39,14 @@ export interface EfiLaunch extends LaunchPlan {
   mleBase: number;
   /** The end of the memory that the launched kernel unpacks into. */
   end: number;
-  /** A v8 stub leaves these fields out of the boot_params that it builds, but the launched decompressor needs them. */
+  /**
+   * Setup header fields that the launched decompressor needs. The EFI stub of the v8 Secure Launch patches leaves them
+   * out of the boot_params that it builds, so we add them.
+   */
   header: { initSize: number; kernelAlignment: number; loadflags: number; xloadflags: number; version: number };
 }
 
-/** Throws an `InputError` for what cannot be launched. */
+/** Chooses the launch's addresses. Throws an `InputError` for a kernel that cannot be launched. */
 export function planEfiLaunch(
   { image, launch }: { image: LinuxImage; launch: LaunchPlan },
   pe: PeImage,
@@ -91,7 +95,8 @@ export function prepareLaunch(efi: Efi, launch: EfiLaunch, pe: PeImage): number 
 }
 
 /**
- * The SLRT's handler. The stub gives only the address of boot_params, so we fill in the rest of the policy and launch.
+ * The SLRT's handler, which the EFI stub calls. The stub supplies only the address of boot_params, so we fill in the
+ * rest of the measurement policy, and then jump to the code that runs SENTER.
  */
 export function handleLaunch(efi: Efi): void {
   const { launch } = efi.input;
@@ -128,8 +133,8 @@ export function handleLaunch(efi: Efi): void {
 }
 
 /**
- * The TXT region is the firmware's first allocation from the top of memory, and so lies at the top of low RAM as it
- * does with the PC BIOS.
+ * The RAM split, marked as having a TXT region at the top of low RAM, as under the PC BIOS. The region is there because
+ * it is the UEFI's first allocation, and pages are allocated from the top down.
  */
 function ramOf({ input }: Efi): RamSplit {
   return { ...input.ram, txt: true };

@@ -1,4 +1,4 @@
-/** The options of the UEFI firmware. They are in a file of their own, so that using them does not load the firmware. */
+/** The UEFI's options. They are in a file of their own, so that importing them does not load the UEFI's code. */
 
 /** Behaviours of real firmware, each of which has broken a real kernel. docs/uefi.md describes them. */
 export const EFI_QUIRKS = [
@@ -22,6 +22,6 @@ export interface EfiOptions {
   bits?: 32 | 64;
   quirks?: readonly EfiQuirk[];
   esp?: readonly EspEntry[];
-  /** The user gave no command line, so an image with a built-in command line keeps that line. */
+  /** Set if the user gave no command line. An image with a built-in command line then keeps its own. */
   defaultCommandLine?: boolean;
 }

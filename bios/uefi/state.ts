@@ -28,8 +28,9 @@ export interface BootInput {
   ram: RamSplit;
   quirks: EfiQuirk[];
   /**
-   * A file that is given directly, or a path in the ESP. It is null for a boot from the drives, and in a snapshot from
-   * after ExitBootServices, which has no boot files.
+   * The first program: a file that is given directly, or a path in the `--esp` folder. It is null for a boot from the
+   * drives. It is also null in a snapshot taken after ExitBootServices, because such a snapshot leaves out the boot
+   * files.
    */
   program: NamedBytes | string | null;
   handover: boolean;
@@ -39,11 +40,11 @@ export interface BootInput {
   esp: readonly EspEntry[] | null;
 }
 
-/** What survives a reset. */
+/** The state that survives a reset. */
 export interface LastingState {
   variables: Variable[];
   volume: VolumeState;
-  /** The blocks that the guest has written to the ESP folder's disk, by block number. */
+  /** The blocks that the guest has written to the disk made from the `--esp` folder, by block number. */
   blocks: Record<number, Uint8Array>;
   /** The upper half of the monotonic count, which each reset increments. */
   highCount: number;
@@ -54,8 +55,8 @@ export interface LastingState {
 export interface BootState {
   phase: 'boot' | 'runtime' | 'virtual';
   /**
-   * The names of the stubs in guest memory, in order. They are saved, so that a snapshot still works with a later
-   * release that has a different list.
+   * The address and the names, in order, of the services' stubs (call/stubs.ts). The names are saved, so that a
+   * snapshot still works with a later release that has a different list.
    */
   stubs: { base: number; names: string[] };
   tables: { system: number; runtime: number; configuration: number; entries: { guid: Guid; address: number }[] };
@@ -66,11 +67,11 @@ export interface BootState {
   images: LoadedImage[];
   /** The handles of the images that have started and not exited, the innermost last. */
   running: number[];
-  /** The handle of the ESP, or 0. */
+  /** The handle of the partition that holds the `--esp` folder, or 0. */
   partition: number;
   /**
-   * `blockDevices` and `pciInterfaces` exist only with the full firmware, `display` only on a machine with a graphics
-   * display, and `driveBoot` only in a boot from the drives.
+   * `blockDevices` and `pciInterfaces` exist only where `hasFullFirmware` is true, `display` only on a machine with a
+   * graphics display, and `driveBoot` only in a boot from the drives.
    */
   blockDevices?: BlockDevice[];
   pciInterfaces?: PciInterface[];
@@ -83,14 +84,14 @@ export interface BootState {
   /** The pixels drawn with Blt on a board without a display. Null means an all-black screen. */
   pixels: Uint8Array | null;
   watchdog: { due: number; seconds: number } | null;
-  /** Only with several CPUs. */
+  /** The MP Services protocol's state. It exists only on a machine with several CPUs. */
   mp?: MpState;
   /** The last value given out as a handle, an event or a registration. */
   lastKey: number;
   exitAttempts: number;
-  /** Only on a machine with a TPM. */
+  /** The measured boot log. It exists only on a machine with a TPM. */
   eventLog?: LogState;
   monotonicCount: number;
-  /** Only during SetVirtualAddressMap. */
+  /** The map that ConvertPointer uses. It is set only during SetVirtualAddressMap. */
   virtualMap: { start: number; end: number; virtualStart: number }[] | null;
 }

@@ -1,4 +1,4 @@
-/** EFI_STATUS, by name. */
+/** EFI_STATUS values. The firmware's code refers to them by name, and encodes them only for the guest. */
 import { hex } from '../../common/numbers.js';
 
 const ERRORS = {
@@ -62,7 +62,7 @@ function errorBit(bits: Bits): bigint {
   return 1n << BigInt(bits - 1);
 }
 
-/** Ends the current service with a status. A `warning` tells the user what the guest did wrong. */
+/** A service throws this to end with the given status. A `warning` tells the user what the guest did wrong. */
 export class Refusal {
   constructor(
     readonly status: Result,

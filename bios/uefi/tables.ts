@@ -15,7 +15,7 @@ const REVISION = (2 << 16) | 70;
 
 export const tableHeader = struct({ signature: ascii(0, 8), revision: u32(8), size: u32(12), crc: u32(16) }, 24);
 
-/** What follows the header. */
+/** The fields of EFI_SYSTEM_TABLE that follow its header. */
 const systemTable = nativeStruct({
   vendor: 'word',
   firmwareRevision: 'u32',
@@ -33,7 +33,7 @@ const systemTable = nativeStruct({
 
 export type SystemTable = ReturnType<(typeof systemTable)[64]['read']>;
 
-/** The array has one page and cannot grow, as runtime memory must not move. */
+/** The array of configuration tables has one page. It cannot be reallocated, because runtime memory must not move. */
 const MAX_CONFIGURATION_TABLES = 128;
 
 export function encodeTable(signature: string, body: Uint8Array): Uint8Array {
@@ -52,7 +52,7 @@ export function updateSystemTable(efi: Efi, changes: Partial<SystemTable>): void
   efi.guest.write(efi.state.tables.system, encodeTable('IBI SYST', body));
 }
 
-/** An address of 0 removes the table. */
+/** Adds or replaces a configuration table. An address of 0 removes the table. */
 export function setConfigurationTable(efi: Efi, guid: Guid, address: number): void {
   const { entries, configuration } = efi.state.tables;
   const index = entries.findIndex((entry) => entry.guid === guid);

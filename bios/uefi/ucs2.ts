@@ -1,6 +1,6 @@
-/** UEFI's strings. Surrogate pairs pass through, as Linux reads them as UTF-16. */
+/** UEFI's UCS-2 strings. Surrogate pairs pass through unchanged, because Linux reads these strings as UTF-16. */
 
-/** With a closing NUL. */
+/** Encodes a string with a terminating NUL. */
 export function encodeUcs2(text: string): Uint8Array {
   const bytes = new Uint8Array(2 * text.length + 2);
   const view = new DataView(bytes.buffer);
@@ -8,7 +8,7 @@ export function encodeUcs2(text: string): Uint8Array {
   return bytes;
 }
 
-/** Up to the first NUL, or the end. */
+/** Decodes up to the first NUL, or to the end if there is none. */
 export function decodeUcs2(bytes: Uint8Array): string {
   let text = '';
   for (let at = 0; at + 1 < bytes.length; at += 2) {

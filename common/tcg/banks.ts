@@ -2,7 +2,10 @@
 
 export const PCR_COUNT = 24;
 
-/** In the order in which the TPM lists them. `id` is from the TCG Algorithm Registry, and `size` is in bytes. */
+/**
+ * The banks, in the order in which the TPM lists them. `id` is from the TCG Algorithm Registry, and `size` is the
+ * digest's size in bytes.
+ */
 export const BANKS = [
   { name: 'sha1', id: 0x04, size: 20 },
   { name: 'sha256', id: 0x0b, size: 32 },
@@ -11,7 +14,7 @@ export const BANKS = [
 export type Bank = (typeof BANKS)[number];
 export type BankName = Bank['name'];
 
-/** The digests of one piece of data. */
+/** The digests of one piece of data, one for each bank. */
 export type Digests = Record<BankName, Uint8Array>;
 
 export function forEachBank<Value>(valueFor: (bank: Bank) => Value): Record<BankName, Value> {

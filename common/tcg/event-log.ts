@@ -67,7 +67,7 @@ export function encodeLogHeader(algorithms: readonly Algorithm[], bits: 32 | 64)
   return concat([firstRecord.encode({ type: EVENT_TYPES.EV_NO_ACTION, dataSize: data.length }), data]);
 }
 
-/** A TCG_PCR_EVENT2. */
+/** Encodes a measurement as a TCG_PCR_EVENT2 record. */
 export function encodeEvent({ pcr, type, digests, data }: Measurement, banks = [...BANKS]): Uint8Array {
   return concat([
     ...[pcr, type, banks.length].map((value) => littleEndian(value, 4)),
@@ -100,7 +100,7 @@ export function decodeLog(log: Uint8Array): LogRecord[] {
   while (at < log.length) {
     const [pcr, type, digestCount] = [number(4), number(4), number(4)];
     if (digestCount !== algorithms.length) return records;
-    // Linux's launch stub writes zero for each digest's algorithm ID, so we take the IDs from the header, in order.
+    // Linux's Secure Launch code writes zero for each digest's algorithm ID, so we take the IDs from the log's header.
     const digests = algorithms.map(({ id, size }) => ({ id, bytes: take(2 + size).subarray(2) }));
     const data = take(number(4));
     if (at <= log.length) records.push({ pcr, type, digests, data });

@@ -3,7 +3,8 @@ import { hex } from '../numbers.js';
 
 const VALID = 0x8000_0000;
 /**
- * Set if software reported the error. The software is the launched code if `FROM_MLE` is set too, and otherwise SINIT.
+ * Set if software reported the error, and not the processor. If `FROM_MLE` is set too, that software is the launched
+ * kernel (the MLE). Otherwise it is Intel's SINIT module.
  */
 const FROM_SOFTWARE = 0x4000_0000;
 const FROM_MLE = 0x8000;

@@ -1,6 +1,7 @@
 /**
- * The TXT heap. It holds four tables, each preceded by a 64-bit length that includes the length field itself (Intel TXT
- * guide, "Intel TXT Heap Memory").
+ * Intel TXT's heap, through which the firmware, the loader, the SINIT module and the launched kernel (the MLE) pass
+ * data. It holds four tables, each preceded by a 64-bit length that includes the length field itself (Intel TXT guide,
+ * "Intel TXT Heap Memory").
  */
 import { concat, littleEndian } from '../bytes.js';
 import { alignUp, MIB, PAGE } from '../numbers.js';
@@ -11,7 +12,9 @@ export const SINIT_SIZE = PAGE;
 export const PMR_UNIT = 2 * MIB;
 export const TABLE_LENGTH_SIZE = 8;
 
-/** The table that the firmware writes. In each table, the extensions follow the last field. */
+/**
+ * The table that the firmware writes. In every heap table, extensions (see `extensionHeader`) follow the last field.
+ */
 export const biosData = struct({ version: u32(0), sinitSize: u32(4), cpus: u32(24) }, 36);
 
 /** The table that the loader writes for SINIT. */
@@ -42,7 +45,7 @@ export const sinitMleData = struct(
   148,
 );
 
-/** Type 0 is usable RAM. */
+/** An entry of the memory map that SINIT passes to the MLE. Type 0 is usable RAM. */
 export const memoryRecord = struct({ start: address64(0), size: address64(8), type: u32(16) }, 24);
 
 export const extensionHeader = struct({ type: u32(0), size: u32(4) });
@@ -58,7 +61,7 @@ export const logPointer = struct({
   next: u32(24),
 });
 
-/** A table with its length, padded to a multiple of 8 bytes. */
+/** Builds a heap table from its parts, with the length field in front and padding to a multiple of 8 bytes. */
 export function heapTable(...parts: Uint8Array[]): Uint8Array {
   const body = concat(parts);
   const table = new Uint8Array(alignUp(TABLE_LENGTH_SIZE + body.length, 8));

@@ -1,11 +1,14 @@
 /**
- * The header of a measured launched environment (Intel TXT Software Development Guide, "MLE Architecture Overview").
+ * The header of a measured launched environment (MLE), which is the code that Intel TXT hashes and launches (Intel TXT
+ * Software Development Guide, "MLE Architecture Overview").
  */
 import { fromHex } from '../bytes.js';
 import { MIB } from '../numbers.js';
 import { type StructValues, struct, u32 } from '../struct.js';
 
-/** This limit is our own. The host hashes an MLE in one step, so the size has to be bounded. */
+/**
+ * Our own limit, not Intel's. The host hashes an MLE in one step that cannot be interrupted, so its size is bounded.
+ */
 export const MAX_MLE_SIZE = 128 * MIB;
 
 const MLE_UUID = fromHex('5aac8290 6f47a774 0f5c55a2 cb51b642');

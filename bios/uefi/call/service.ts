@@ -19,7 +19,7 @@ export type Steps<T> = Generator<Wait, T, Result>;
 /** The outcome of a service that has sent the CPU elsewhere, as StartImage does, instead of returning to its caller. */
 export const NO_RETURN = Symbol('no return');
 
-/** A service that returns nothing has succeeded. */
+/** What a service returns. Returning nothing means success. */
 // biome-ignore lint/suspicious/noConfusingVoidType: a service that can only succeed has no return statement.
 export type Outcome = Result | typeof NO_RETURN | void;
 

@@ -39,7 +39,9 @@ function announce(efi: Efi, guid: Guid): void {
   }
 }
 
-/** Disconnects the drivers that use an interface. Refuses if it is still open afterwards. */
+/**
+ * Disconnects the drivers that use an interface. If it is still open afterwards, reconnects them and fails the call.
+ */
 function* release(efi: Efi, target: number, guid: Guid, address: number): Steps<Installed> {
   efi.handles.check(target);
   const entry = efi.handles.find(target, guid);
@@ -54,7 +56,10 @@ function* release(efi: Efi, target: number, guid: Guid, address: number): Steps<
   return entry;
 }
 
-/** The variable arguments of the two "multiple" services: pairs of a GUID and an interface, up to a NULL. */
+/**
+ * The variable arguments of InstallMultipleProtocolInterfaces and UninstallMultipleProtocolInterfaces: pairs of a GUID
+ * and an interface, ended by a NULL.
+ */
 const interfaces: Parameter<Interfaces> = {
   read(efi: Efi, args: Arguments) {
     const pairs: [Guid, number][] = [];

@@ -35,7 +35,10 @@ function findRegistration(efi: Efi, key: number): Registration {
   return registration;
 }
 
-/** Calls `deliver` with the handles that a search finds. A registration advances only if `deliver` does not throw. */
+/**
+ * Calls `deliver` with the handles that a search finds. A search by RegisterProtocolNotify key marks its handle as seen
+ * only if `deliver` does not throw, so a caller whose buffer was too small can try again.
+ */
 function search(efi: Efi, type: number, guid: Guid | undefined, key: number, deliver: (found: number[]) => void): void {
   const deliverSome = (found: number[]): void => {
     if (found.length === 0) throw new Refusal('NOT_FOUND');
@@ -112,7 +115,7 @@ export const protocolsPerHandle = service(
   (efi, { handle, buffer, count }) => {
     efi.handles.check(handle);
     const guids = efi.handles.on(handle).map((entry) => encodeGuid(entry.guid));
-    // The GUIDs follow the pointers to them, so the caller's one FreePool frees both.
+    // The GUIDs are in the same pool block as the array of pointers to them, so the caller's one FreePool frees both.
     const pointersSize = guids.length * efi.guest.wordSize;
     const address = efi.store(concat([new Uint8Array(pointersSize), ...guids]));
     efi.guest.write(

@@ -15,7 +15,7 @@ import type { LoadedImage } from './load.js';
 import type { PeImage } from './pe.js';
 import { runImage } from './run.js';
 
-/** Presents the protected-mode part as a PE image with one section, so that the normal image loader can place it. */
+/** Presents a bzImage's protected-mode part as a PE image with one section, so that `loadImage` can place it. */
 export function handoverImage({ file, header, kernel }: LinuxImage): PeImage {
   const { xloadflags, handoverOffset, relocatableKernel, kernelAlignment } = header;
   const alignment = relocatableKernel ? kernelAlignment : PAGE;

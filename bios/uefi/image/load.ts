@@ -1,4 +1,4 @@
-/** Loads an image into memory and gives it a handle, and unloads it. */
+/** Loads an EFI image into memory and gives it a handle. Also unloads it. */
 
 import { hex, PAGE } from '../../../common/numbers.js';
 import { HIGH_MEMORY } from '../../../common/physical-map.js';
@@ -38,15 +38,15 @@ const MEMORY_TYPES = {
 } as const;
 
 const MAX_IMAGES = 64;
-/** A runtime driver's relocations stay in host memory while it is loaded, so their number is limited. */
+/** The limit on a runtime driver's relocations, which stay in host memory for as long as the driver is loaded. */
 const MAX_RUNTIME_FIXUPS = 16384;
 
 /** Where StartImage returns to when the image ends. */
 export interface Starter extends Continuation {
-  /** The number of pending calls and the TPL when the image started. */
+  /** The length of `Efi.pending` and the task priority level when the image started. Both are restored when it ends. */
   depth: number;
   tpl: number;
-  /** The caller's two out-parameters, or 0. */
+  /** The addresses of StartImage's two out-parameters, or 0 if the caller gave none. */
   exitDataSize: number;
   exitData: number;
 }
@@ -70,7 +70,7 @@ export interface LoadedImage {
 export interface Origin {
   parent: number;
   device: number;
-  /** The whole path, and the part of it after the device. */
+  /** `path` is the image's whole device path, and `file` is the part of it that follows the device's own path. */
   path?: DevicePath;
   file?: DevicePath;
 }

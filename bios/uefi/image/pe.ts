@@ -1,4 +1,4 @@
-/** Reads and checks a PE/COFF image. It touches no machine. */
+/** Parses and checks a PE/COFF image, without accessing a machine. */
 import { hasMagic } from '../../../common/bytes.js';
 import { InputError } from '../../../common/input-error.js';
 import { hex, isPowerOfTwo } from '../../../common/numbers.js';
@@ -58,10 +58,10 @@ const MAX_FIXUPS = 2 ** 18;
 
 export interface Section {
   name: string;
-  /** Relative to the image's base, like all addresses in this file. */
+  /** The section's address relative to the image's base (its RVA). Fixups and entry points are RVAs too. */
   address: number;
   size: number;
-  /** The rest of the section is zero. */
+  /** The section's bytes from the file. The rest of the section, up to `size`, is zero. */
   bytes: Uint8Array;
 }
 
@@ -77,7 +77,7 @@ export interface PeImage {
   file: Uint8Array;
   bits: Bits;
   kind: 'application' | 'boot driver' | 'runtime driver';
-  /** The entry point for each width of firmware that can run the image. */
+  /** The entry point under 32-bit firmware and under 64-bit firmware. A Linux kernel can have both. */
   entries: Partial<Record<Bits, number>>;
   base: number;
   size: number;
@@ -88,7 +88,7 @@ export interface PeImage {
   fixups: Fixup[];
 }
 
-/** The image is well-formed, but is for another machine or subsystem. */
+/** The error for an image that is well-formed, but is built for another machine or subsystem. */
 export class UnsupportedImage extends InputError {}
 
 export function parsePe(file: NamedBytes): PeImage {

@@ -1,6 +1,6 @@
 /**
- * Reads the file that a device path names. It calls the device's protocols, because the guest may have installed its
- * own implementation of them.
+ * Reads the file that a device path names. It makes real guest calls to the device's protocols, because the guest may
+ * have installed its own implementation of them.
  */
 import { callGuest, type Steps } from '../call/service.js';
 import { type DevicePath, encodePath, fileName } from '../device-path.js';

@@ -1,6 +1,7 @@
 /**
- * Starting and ending images. StartImage does not stay pending while its image runs. The place that StartImage returns
- * to is kept as plain data, so a snapshot can be taken inside a loader.
+ * Starts and ends EFI images. While an image runs, its StartImage call is not among the waiting services in
+ * `Efi.pending`, which would prevent snapshots. Instead, the place that StartImage returns to is kept as plain data
+ * (`Starter`), so a snapshot can be taken inside a loader.
  */
 import { hex } from '../../../common/numbers.js';
 import { continueAt, currentPlace, enterGuest } from '../call/convention.js';
@@ -19,7 +20,7 @@ export interface ExitData {
 const NO_EXIT_DATA: ExitData = { size: 0, address: 0 };
 const MAX_SHOWN_EXIT_DATA = 1024;
 
-/** The values in `extra` are passed after the entry point's usual two arguments. */
+/** Enters an image's entry point. The values in `extra` are passed after the entry point's usual two arguments. */
 export function runImage(
   efi: Efi,
   image: LoadedImage,
@@ -36,7 +37,7 @@ export function runImage(
   return NO_RETURN;
 }
 
-/** The innermost image has returned from its entry point. */
+/** Ends the most recently started image, which has returned from its entry point. */
 export function imageReturned(efi: Efi): typeof NO_RETURN {
   return endImage(efi, decodeResult(efi.cpu.get('rax'), efi.bits));
 }

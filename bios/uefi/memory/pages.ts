@@ -1,4 +1,4 @@
-/** The page allocator, whose state is the memory map. */
+/** The UEFI's page allocator. Its list of ranges is also the EFI memory map. */
 import { alignDown, hex, PAGE } from '../../../common/numbers.js';
 import { Refusal } from '../status.js';
 
@@ -43,7 +43,7 @@ interface OwnedRange extends Descriptor {
 export interface PageState {
   /** The ranges in ascending order. A gap between two ranges is a hole in the memory map. */
   ranges: OwnedRange[];
-  /** Changes whenever the map does. */
+  /** The map key that GetMemoryMap returns. It changes whenever the map does. */
   key: number;
 }
 
@@ -136,8 +136,8 @@ export class PageAllocator {
       ...above.map((range) => ({ ...range, start: Math.max(range.start, changed.end) })),
     ];
     const merged = merge(parts, (left, right) => left.type === right.type && left.owner === right.owner);
-    // A free by the pool or the image loader is exempt from the limit, as it must not fail. The pool and the image
-    // loader have their own limits on allocations.
+    // A free by the pool or the image loader may take the map past `MAX_RANGES`, because such a free must not fail. The
+    // map stays bounded, as the pool and the image loader limit their own allocations.
     if (merged.length > Math.max(MAX_RANGES, ranges.length) && !this.#isInternalFree(changed)) {
       throw new Refusal('OUT_OF_RESOURCES', `the memory map is at its limit of ${MAX_RANGES} ranges`);
     }

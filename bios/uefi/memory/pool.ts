@@ -1,4 +1,4 @@
-/** AllocatePool. Its records are on the host, so no stray write by the guest can corrupt them. */
+/** The allocator behind AllocatePool. Its records are on the host, so no stray write by the guest can corrupt them. */
 import { alignDown, PAGE } from '../../../common/numbers.js';
 import { showPointer } from '../call/address-space.js';
 import { Refusal } from '../status.js';
@@ -12,7 +12,7 @@ interface Slab {
   start: number;
   type: number;
   slotSize: number;
-  /** The addresses that are handed out. */
+  /** The addresses of the slots that are allocated. */
   used: number[];
 }
 

@@ -16,10 +16,13 @@ export const memoryDescriptor = struct({
 });
 
 export const DESCRIPTOR_VERSION = 1;
-/** Real firmware pads the 40-byte structure, to catch callers that step by its `sizeof`. */
+/**
+ * The stride of the memory map. Like real firmware, we pad the 40-byte descriptor, to catch callers that step by its
+ * `sizeof`.
+ */
 const DESCRIPTOR_SIZE = 48;
 const WIDE_DESCRIPTOR_SIZE = 72;
-/** UC, WC, WT and WB. */
+/** The cache attributes that every range supports: UC, WC, WT and WB. */
 const CACHE_ABILITIES = 0xfn;
 const MEMORY_RUNTIME = 1n << 63n;
 
@@ -85,7 +88,7 @@ export const allocatePool = service(
 );
 
 export const freePool = service('FreePool', { address: pointer }, (efi, { address }) =>
-  // Linux frees NULL in normal operation, so that gets no warning.
+  // Freeing NULL fails without a warning to the user, because Linux does it in normal operation.
   address === 0 ? 'INVALID_PARAMETER' : efi.pool.free(address),
 );
 

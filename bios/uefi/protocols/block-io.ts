@@ -1,4 +1,4 @@
-/** BlockIo and DiskIo: for the drives, for their partitions, and for the disk that is made from the ESP folder. */
+/** The BlockIo and DiskIo protocols, for the drives, their partitions, and the disk made from the `--esp` folder. */
 import { address64, struct, u8, u32 } from '../../../common/struct.js';
 import { type Medium, partOf } from '../../media/medium.js';
 import { pointer, self, size, uint32, uint64 } from '../call/parameters.js';
@@ -29,7 +29,9 @@ const media = struct(
 const MEDIA_ID = 1;
 const REVISION = 0x10000;
 
-/** The ESP folder's disk has `PARTITION_START` blocks before its partition, and the same number after. */
+/**
+ * The partition on the `--esp` folder's disk. The disk has `PARTITION_START` blocks before it, and as many after it.
+ */
 function espPartition(disk: Medium): Medium {
   const margin = PARTITION_START * BLOCK_SIZE;
   return partOf(disk, margin, disk.size - 2 * margin);
@@ -44,7 +46,7 @@ function targetOf(efi: Efi, guid: Guid, address: number): { medium: Medium; bloc
   return { medium: isPartition ? espPartition(espDisk(efi)) : espDisk(efi), blockSize: BLOCK_SIZE };
 }
 
-/** BlockIo counts `position` in blocks, and DiskIo in bytes. */
+/** Makes a read or write service. Its `position` argument is in blocks for BlockIo, and in bytes for DiskIo. */
 function transfer(name: string, guid: Guid, direction: 'read' | 'write'): Service {
   return service(name, { self, media: uint32, position: uint64, size, buffer: pointer }, (efi, args) => {
     const { size, buffer } = args;
@@ -96,7 +98,7 @@ export function blockInterfaces(efi: Efi, device: MediaDescription): [Guid, numb
   ];
 }
 
-/** Installs the ESP folder's disk, and returns the handle of its partition. */
+/** Installs the disk that is made from the `--esp` folder, and returns the handle of its partition. */
 export function installDisk(efi: Efi): number {
   const disk = espDisk(efi);
   const path = [vendorNode(NodeKind.hardwareVendor, GUIDS.ZeropageDisk)];

@@ -47,7 +47,10 @@ export function describeVolume(volume: FileSystem): Uint8Array {
   ]);
 }
 
-/** As on FAT, a folder other than the root lists itself and its parent first. */
+/**
+ * The EFI_FILE_INFO of a folder's entry at `position`, or undefined past the last. As on FAT, a folder other than the
+ * root lists `.` and `..` first.
+ */
 export function directoryEntry(volume: FileSystem, directory: FileEntry, position: number): Uint8Array | undefined {
   const index = directory.id === ROOT ? position : position - 2;
   if (index < 0) {

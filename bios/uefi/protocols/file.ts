@@ -1,4 +1,4 @@
-/** SimpleFileSystem and its files, over the ESP folder and the FAT volumes of drives. */
+/** The SimpleFileSystem and File protocols, over the `--esp` folder and the FAT volumes of drives. */
 import { GIB, hex } from '../../../common/numbers.js';
 import {
   buffer,
@@ -27,7 +27,7 @@ import { describeFile, describeVolume, directoryEntry, fileInfo } from './file-i
 export interface OpenFile {
   /** The address of the file's protocol interface, which the guest uses as the file's handle. */
   address: number;
-  /** The handle of its drive or partition. A file of the ESP folder has none. */
+  /** The handle of the drive or partition that holds the file. A file of the `--esp` folder has none. */
   device?: number;
   node: FileEntry['id'];
   /** The position in bytes, or in entries for a folder. */
@@ -42,9 +42,9 @@ const MODE_NAMES = new Map([
   [3n, 'write'],
   [CREATE | 3n, 'create'],
 ]);
-/** UINT64_MAX, after rounding to a double. */
+/** The position with which SetPosition seeks to the end of a file: UINT64_MAX, after rounding to a double. */
 const END_OF_FILE = 2 ** 64;
-/** The first revision, which has no asynchronous functions. */
+/** The first revision of the File protocol, which has no asynchronous functions. */
 const REVISION = 0x10000;
 const MAX_OPEN_FILES = 1024;
 const MAX_READ = GIB;
@@ -168,7 +168,7 @@ const getInfo = service('File.GetInfo', { file, guid, size: cell, buffer: pointe
   return args.guid === GUIDS.VolumeLabel ? give(encodeUcs2(volumeOn(efi, args.file.device).label)) : 'UNSUPPORTED';
 });
 
-/** On a drive, a file's id is its path. The open files at or below a renamed entry get their new paths. */
+/** Updates the open files at or below a renamed entry. This is needed on a drive, where a file's id is its path. */
 function followRename({ state }: Efi, { device, node: old }: OpenFile, id: FileEntry['id']): void {
   if (typeof old !== 'string') return;
   for (const open of state.files.filter((it) => it.device === device && `${it.node}\\`.startsWith(`${old}\\`))) {
@@ -207,6 +207,6 @@ export const FILE_SERVICES = [openVolume, ...FILE];
 
 export function installFileSystem(efi: Efi, device: number, isEsp: boolean): void {
   install(efi, device, [[GUIDS.SimpleFileSystem, efi.storeInterface([...efi.wide(REVISION), openVolume])]]);
-  // This protocol has no interface. It only marks the partition.
+  // The ESP's GUID is installed as a protocol with no interface. It only marks the handle as an EFI system partition.
   if (isEsp) install(efi, device, [[GUIDS.EspPartition, 0]]);
 }

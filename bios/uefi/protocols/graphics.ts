@@ -1,7 +1,6 @@
 /**
- * The GraphicsOutput protocol. A board without a display gets an invisible device that has no frame buffer and supports
- * only Blt. Kernels ignore a device without a frame buffer, but memtest86+ does not start unless there is a graphics
- * device.
+ * The GraphicsOutput protocol. A board without a display still gets a graphics device, because memtest86+ does not
+ * start without one. That device is invisible: it has no frame buffer and supports only Blt, so kernels ignore it.
  */
 import { struct, u32 } from '../../../common/struct.js';
 import { Display } from '../../display.js';
@@ -14,7 +13,7 @@ import { GUIDS } from '../guid.js';
 import { installDevice } from '../handles/install.js';
 import { Refusal } from '../status.js';
 
-/** The state of a real display. */
+/** The protocol's state on a board that has a display. */
 export interface DisplayState {
   mode: number;
   frameBuffer: number;
@@ -29,7 +28,7 @@ interface Size {
 
 const sizes = (...pairs: number[][]): Size[] => pairs.map(([width, height]) => ({ width, height }));
 const HIDDEN_MODES = sizes([640, 480]);
-/** The first is the mode at power-on. */
+/** The modes of a board with a display. The first is set at power-on. */
 const DISPLAY_MODES = sizes([1024, 768], [640, 480], [800, 600], [1280, 720], [1280, 800], [1280, 1024], [1920, 1080]);
 
 const PIXEL = 4;
@@ -106,7 +105,7 @@ const blt = service(
       return 'INVALID_PARAMETER';
     const length = width * PIXEL;
     const inBuffer = (x: number, y: number): number => buffer + y * (delta || length) + x * PIXEL;
-    /** Where each row of the rectangle starts on the screen. */
+    /** Returns a function that gives the frame buffer offset of each row of the rectangle at (x, y). */
     const onScreen = (x: number, y: number): ((row: number) => number) => {
       if (x + width > screen.width || y + height > screen.height) throw new Refusal('INVALID_PARAMETER');
       return (row) => ((y + row) * screen.width + x) * PIXEL;

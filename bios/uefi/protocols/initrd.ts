@@ -1,4 +1,4 @@
-/** LoadFile2 on the device path where Linux looks for its initrd. */
+/** The LoadFile2 protocol, on the device path where Linux's EFI stub looks for its initrd. */
 import { boolean, cell, pointer, self } from '../call/parameters.js';
 import { service } from '../call/service.js';
 import { NodeKind, vendorNode } from '../device-path.js';
@@ -22,8 +22,8 @@ export const INITRD_SERVICES = [
 ];
 
 /**
- * Call this only if there is an initrd. While this device path is absent, Linux falls back to `initrd=`, and a boot
- * loader is free to install the path itself.
+ * Installs the initrd's device path. Call this only if there is an initrd, because the path must otherwise be absent:
+ * Linux then falls back to `initrd=`, and a boot loader is free to install the path itself.
  */
 export function installInitrd(efi: Efi): void {
   const path = [vendorNode(NodeKind.mediaVendor, GUIDS.LinuxInitrdMedia)];

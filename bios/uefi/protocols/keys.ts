@@ -18,7 +18,7 @@ const SCAN_CODES = ['A', 'B', 'C', 'D', 'H 1~', 'F 4~', '2~', '3~', '5~', '6~']
   .concat(['P 11~', 'Q 12~', 'R 13~', 'S 14~', '15~', '17~', '18~', '19~', '20~', '21~', '23~', '24~'])
   .map((sequences) => sequences.split(' '));
 
-/** Enter may come as a line feed, and Backspace as DEL. */
+/** Translates a terminal's line feed into Enter, and its DEL into Backspace. */
 const CONTROLS: Record<number, number> = { 10: 0x0d, 127: 0x08 };
 
 /**

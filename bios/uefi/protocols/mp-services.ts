@@ -1,6 +1,7 @@
 /**
- * The MP Services protocol (PI specification, volume 2), which lets a program run functions on the other CPUs. An idle
- * application processor (AP) waits for a startup IPI, which is the state that an operating system expects.
+ * The MP Services protocol (Platform Initialization Specification, volume 2), which lets a program run functions on the
+ * other CPUs. Between calls, each application processor (AP) waits for a startup IPI, which is the state that an
+ * operating system expects.
  */
 import { KIB } from '../../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
@@ -31,7 +32,7 @@ interface Job {
   queued: number[];
   /** The tick at which the job times out, or null. */
   due: number | null;
-  /** Each of these three is 0 if the caller did not supply it. */
+  /** The caller's WaitEvent, and the addresses of its FailedCpuList and Finished results. Each is 0 if not given. */
   event: number;
   failedList: number;
   finished: number;
@@ -44,7 +45,7 @@ export interface MpState {
   jobs: Job[];
 }
 
-/** Only the bootstrap processor may call these services, with the exception of WhoAmI. */
+/** Returns the state, or fails the call if it runs on an AP. Only WhoAmI may be called from an AP. */
 function stateOnBootstrap({ state, platform }: Efi): MpState {
   if (!state.mp || platform.cpus.running !== 0) throw new Refusal('DEVICE_ERROR');
   return state.mp;
@@ -55,7 +56,7 @@ function checkAp({ flags }: MpState, cpu: number): void {
   if (cpu === 0) throw new Refusal('INVALID_PARAMETER');
 }
 
-/** The AP gets the bootstrap processor's mode and tables, and a stack of its own. */
+/** Starts a job's procedure on an AP, which gets the calling CPU's mode and tables, and a stack of its own. */
 function startAp(efi: Efi, mp: MpState, job: Job, number: number): void {
   const { cpu, platform } = efi;
   const registers = (['cr4', 'cr3', 'efer', 'cr0'] as const).map((name) => [name, cpu.get(name)] as const);
@@ -90,7 +91,7 @@ function endJob(efi: Efi, mp: MpState, job: Job): void {
 }
 
 /**
- * Ends the jobs that have finished or timed out. It is called by the timer tick, and by a call that waits for its job.
+ * Ends the jobs that have finished or timed out. It is called at each timer interrupt, and by `runJob` while it waits.
  */
 export function pollAps(efi: Efi): void {
   const { mp } = efi.state;
@@ -100,7 +101,7 @@ export function pollAps(efi: Efi): void {
   }
 }
 
-/** For ExitBootServices: the APs' stacks and code are about to become the operating system's memory. */
+/** Stops all APs. ExitBootServices calls this, because their stacks and code become the operating system's memory. */
 export function stopAps(efi: Efi): void {
   for (const job of efi.state.mp?.jobs.splice(0) ?? [])
     for (const number of job.running) efi.platform.cpus.init(number);
@@ -108,7 +109,10 @@ export function stopAps(efi: Efi): void {
 
 type Request = Pick<Job, 'procedure' | 'argument' | 'event' | 'failedList' | 'finished'> & { timeout: number };
 
-/** If the caller gives an event, the call returns immediately, and the event is signalled when the job ends. */
+/**
+ * Runs a procedure on `cpus`, and waits for it. If the caller gave an event, it returns at once instead, and the event
+ * is signalled when the job ends.
+ */
 function* runJob(efi: Efi, cpus: number[], oneByOne: boolean, { timeout, ...request }: Request): Steps<Outcome> {
   const mp = stateOnBootstrap(efi);
   if (request.event) findEvent(efi, request.event);
@@ -127,7 +131,9 @@ function* runJob(efi: Efi, cpus: number[], oneByOne: boolean, { timeout, ...requ
   return job.running.length === 0 ? 'SUCCESS' : 'TIMEOUT';
 }
 
-/** Each procedure returns to this service's stub, so the service runs on the AP. */
+/**
+ * An internal service whose stub is the return address of each procedure. It therefore runs on the AP that finished.
+ */
 const procedureReturned: Service = service('Mp.(procedure returned)', {}, (efi) => {
   const { mp } = efi.state;
   const { cpus } = efi.platform;
@@ -151,7 +157,8 @@ const INTERFACE = [
     const cpu = isExtended ? number - EXTENDED_TOPOLOGY : number;
     const flags = stateOnBootstrap(efi).flags[cpu];
     if (flags === undefined) return 'NOT_FOUND';
-    // A 64-bit APIC ID, the flags, and the package, core and thread. Then the package, module, tile, die, core and thread.
+    // EFI_PROCESSOR_INFORMATION, in 32-bit words: a 64-bit APIC ID, the flags, and the package, core and thread. The
+    // extended form adds the package, module, tile, die, core and thread.
     const fields = [cpu, 0, flags, 0, cpu, 0, ...(isExtended ? [0, 0, 0, 0, cpu, 0] : [])];
     for (const [index, value] of fields.entries()) efi.guest.writeInteger(buffer + 4 * index, 4, value);
     return 'SUCCESS';
@@ -187,7 +194,7 @@ const INTERFACE = [
       return yield* runJob(efi, [cpu], false, request);
     },
   ),
-  // The specification lets a firmware refuse this.
+  // The specification allows a firmware not to support switching the bootstrap processor.
   service('Mp.SwitchBSP', {}, () => 'UNSUPPORTED'),
   service(
     'Mp.EnableDisableAP',

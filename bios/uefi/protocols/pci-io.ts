@@ -27,7 +27,7 @@ import { installDevice } from '../handles/install.js';
 import { MemoryType } from '../memory/pages.js';
 import { Refusal } from '../status.js';
 
-/** A function's address, and the address of its interface. */
+/** A PCI function's bus, slot and function number (`address`), and the guest address of its protocol interface. */
 export interface PciInterface {
   address: number;
   protocol: number;
@@ -49,7 +49,7 @@ const wide = named(
 
 type Space = 'memory' | 'io' | 'configuration';
 
-/** Registers of one space of a function. Each access has at most four bytes. */
+/** Access to a PCI function's configuration space, or to one of its BARs. Each access has at most four bytes. */
 interface Registers {
   size: number;
   read(offset: number, size: 1 | 2 | 4): number;
@@ -101,8 +101,9 @@ function writeElement(registers: Registers, offset: number, bytes: Uint8Array): 
 }
 
 /**
- * Widths 0 to 3 advance through both the registers and the buffer. Widths 4 to 7 (FIFO) keep the register fixed, and
- * widths 8 to 11 (fill) keep the buffer element fixed.
+ * Decodes an EFI_PCI_IO_PROTOCOL_WIDTH into an element length and two strides. Widths 0 to 3 advance through both the
+ * registers and the buffer. Widths 4 to 7 (FIFO) keep the register fixed, and widths 8 to 11 (fill) keep the buffer
+ * element fixed.
  */
 function stridesOf(width: number): { length: number; inRegisters: number; inBuffer: number } {
   if (width > 11) throw new Refusal('INVALID_PARAMETER');
@@ -149,7 +150,7 @@ function transfer(name: string, space: Space, direction: 'Read' | 'Write'): Serv
   return service<Transfer>(`PciIo.${name}.${direction}`, { target, width: uint32, ...place, count: size, buffer }, run);
 }
 
-/** `delay` is in units of 100 ns. */
+/** Makes the PollMem or PollIo service. Its `delay` argument is in units of 100 ns. */
 function poll(name: string, space: Space): Service {
   const parameters = {
     target,
@@ -310,7 +311,10 @@ export const PCI_IO_SERVICES = [
   ),
 ];
 
-/** The interface ends with the size and the address of an option ROM, which are zero: the firmware loads none. */
+/**
+ * Installs the protocol for each PCI function. Each interface ends with RomSize and RomImage, which are zero because
+ * the firmware loads no option ROM.
+ */
 export function installPciDevices(efi: Efi): void {
   efi.state.pciInterfaces = pciFunctions(efi.platform).map(({ address }) => {
     const protocol = efi.storeInterface([...PCI_IO_SERVICES, ...efi.wide(0), 0]);

@@ -1,4 +1,4 @@
-/** The RNG protocol, which gives bytes from the run's seed. */
+/** The EFI RNG protocol. Its bytes are derived from the run's seed, so they are repeatable. */
 import { KIB } from '../../../common/numbers.js';
 import { buffer, cell, guid, optional, pointer, self, size } from '../call/parameters.js';
 import { service } from '../call/service.js';

@@ -17,15 +17,15 @@ export interface KeyboardState {
   lastByteAt: number;
   afterReturn: boolean;
   keys: Key[];
-  /** Present where the firmware reads the PS/2 keyboard. */
+  /** The state of the PS/2 keyboard's modifiers. It is present only if the firmware reads that keyboard. */
   held?: HeldKeys;
-  /** The two WaitForKey events. */
+  /** The WaitForKey events of SimpleTextInput and of SimpleTextInputEx. */
   events: number[];
   listeners: (Key & { handle: number; notify: number })[];
 }
 
 const inputKey = struct({ scan: u16(0), character: u16(2) });
-/** The key is followed by its shift and toggle states, which are left zero. */
+/** EFI_KEY_DATA: a key followed by its shift and toggle states, which we leave zero. */
 const keyData = struct(inputKey.fields, 12);
 
 const PAUSE_TICKS = TICKS_PER_SECOND / 20;
@@ -34,7 +34,10 @@ const MAX_LISTENERS = 64;
 const MAX_BYTES_PER_POLL = 64;
 const [CARRIAGE_RETURN, LINE_FEED] = [0x0d, 0x0a];
 
-/** Reads until a key is complete. It returns two keys if a byte shows that the ESC before it was the Escape key. */
+/**
+ * Reads input until a key is complete or no byte is waiting. It can return two keys: the byte after an ESC may both
+ * show that the ESC was the Escape key, and be a key itself.
+ */
 function readKeys({ platform, state: { keyboard } }: Efi): Key[] {
   const pressed = keyboard.held && readKeyboard(platform, keyboard.held);
   const keys: Key[] = pressed ? [pressed] : [];
@@ -103,7 +106,7 @@ const reset = service('TextInput.Reset', { self }, (efi) => {
 const read = readKeyStroke('TextInput.ReadKeyStroke', inputKey);
 const readEx = readKeyStroke('TextInput.ReadKeyStrokeEx', keyData);
 
-/** A serial line has no Caps Lock to set. */
+/** Setting the lock keys is unsupported, because a serial line has none. */
 const setState = service('TextInput.SetState', { self, toggles: buffer }, () => 'UNSUPPORTED');
 
 const registerKeyNotify = service(
@@ -130,7 +133,7 @@ const unregisterKeyNotify = service('TextInput.UnregisterKeyNotify', { self, han
 
 export const TEXT_INPUT_SERVICES = [reset, read, readEx, setState, registerKeyNotify, unregisterKeyNotify];
 
-/** The addresses of the two interfaces. */
+/** Creates the SimpleTextInput and SimpleTextInputEx interfaces, and returns their addresses. */
 export function createTextInput(efi: Efi): { simple: number; extended: number } {
   const events = [addEvent(efi, {}), addEvent(efi, {})];
   efi.state.keyboard.events = events;

@@ -61,7 +61,7 @@ export const TEXT_OUTPUT_SERVICES = [
   service('TextOutput.OutputString', { self, text }, (efi, { text }) =>
     send(efi, text, cursorAfter(currentMode(efi), text)),
   ),
-  // UTF-8 can carry any character.
+  // Every string can be shown, because UTF-8 can carry any character.
   service('TextOutput.TestString', { self, text }, () => 'SUCCESS'),
   service('TextOutput.QueryMode', { self, mode: size, columns: cell, rows: cell }, (_, { mode, columns, rows }) => {
     if (mode !== 0) return 'UNSUPPORTED';
@@ -84,7 +84,7 @@ function showCursor(efi: Efi, visible: boolean): void {
   if (cursorVisible !== currentMode(efi).cursorVisible) send(efi, `${CSI}?25${visible ? 'h' : 'l'}`, { cursorVisible });
 }
 
-/** Restores the terminal's colours and cursor after a loader, because the kernel's serial console will not. */
+/** Resets the terminal's colours and shows its cursor, in case a loader changed them. The kernel will not do so. */
 export function restoreTerminal(efi: Efi): void {
   setColours(efi, GREY_ON_BLACK);
   showCursor(efi, true);

@@ -55,7 +55,7 @@ export const getTime = service('GetTime', { time: buffer, capabilities: pointer 
 export const setTime = service('SetTime', { time: buffer }, (efi, args) => {
   const { nanosecond, timeZone, daylight, ...time } = efi.guest.readStruct(efiTime, args.time);
   const date = new Date(Date.UTC(time.year, time.month - 1, time.day, time.hour, time.minute, time.second));
-  // Date carries an out-of-range field into the next one, so an invalid time reads back differently.
+  // `Date` carries an out-of-range field into the next one, so an invalid time differs from `calendar(date)`.
   const exists = JSON.stringify(calendar(date)) === JSON.stringify(time) && time.year >= 1900 && time.year <= 9999;
   const zoneExists = timeZone === UNSPECIFIED_TIME_ZONE || Math.abs((timeZone << 16) >> 16) <= MINUTES_A_DAY;
   if (!exists || !zoneExists || nanosecond >= 1e9 || daylight > 3) return 'INVALID_PARAMETER';

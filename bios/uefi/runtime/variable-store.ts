@@ -40,7 +40,7 @@ function isNamed({ name, guid }: VariableId): (variable: Variable) => boolean {
 }
 
 export class VariableStore {
-  /** At `runtime`, after ExitBootServices, only variables with runtime access are seen. */
+  /** `runtime` is true after ExitBootServices. Only variables with runtime access are then visible. */
   constructor(
     private readonly variables: Variable[],
     private readonly runtime: boolean,

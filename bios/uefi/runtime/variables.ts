@@ -44,8 +44,9 @@ export const getVariable = service(
     size.require(variable.data.length);
     if (data === 0) return 'INVALID_PARAMETER';
     efi.guest.write(data, variable.data);
-    // Linux's EFI stub reads SetupMode on every boot, and the first release answered NOT_FOUND. We charge no more guest
-    // time than that answer took, so that a kernel's instruction count stays the same.
+    // Let no guest time pass for the bytes of this answer. Linux's EFI stub reads SetupMode on every boot, and
+    // zeropage's first release answered NOT_FOUND, which writes nothing. A kernel's instruction count must stay as it
+    // was then.
     if (name === 'SetupMode') efi.guest.takeBytesMoved();
     return 'SUCCESS';
   },

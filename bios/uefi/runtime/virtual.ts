@@ -1,4 +1,7 @@
-/** SetVirtualAddressMap. The services run on the host, so only the pointers that the guest reads need converting. */
+/**
+ * SetVirtualAddressMap and ConvertPointer. Our services run on the host and have no pointers of their own to relocate,
+ * so only the pointers that the guest reads are converted.
+ */
 import { hex, PAGE } from '../../../common/numbers.js';
 import { buffer, cell, size, uint32 } from '../call/parameters.js';
 import { service } from '../call/service.js';
@@ -45,8 +48,8 @@ function movePointers(efi: Efi, map: VirtualMap): void {
 
   for (const { base, size, fixups } of state.images) {
     for (const fixup of fixups) {
-      // A pointer that now points outside the image was changed by the driver, so converting that pointer is the
-      // driver's job.
+      // Convert only the pointers that still point into the image. The driver has changed any other pointer itself, and
+      // must convert it itself.
       const value = Number(guest.readInteger(base + fixup.address, fixup.size));
       if (base <= value && value < base + size) guest.writeInteger(base + fixup.address, fixup.size, moved(value));
     }

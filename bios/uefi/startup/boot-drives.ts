@@ -1,4 +1,4 @@
-/** Boots the drives: tries each boot option until a program stays running or returns success. */
+/** The UEFI's boot from the drives. It tries each boot option until a program stays running or returns success. */
 
 import { inBootOrder } from '../../../common/boot-order.js';
 import { InputError } from '../../../common/input-error.js';
@@ -45,8 +45,8 @@ function whyNoProgram(drive: Drive, widths: readonly Bits[]): string {
 }
 
 /**
- * Chooses the firmware's bitness to match the first default program on the drives. Throws an `InputError` if no drive
- * has a default program.
+ * Chooses 32-bit or 64-bit firmware, to match the first default program (BOOTX64.EFI or BOOTIA32.EFI) on the drives.
+ * Throws an `InputError` if no drive has one.
  */
 export function widthForDrives({ drives, machine }: Platform, given: Bits | undefined): Bits {
   const widths = given ? [given] : ([64, 32] as const);

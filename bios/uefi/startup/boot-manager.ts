@@ -1,4 +1,4 @@
-/** Loads and starts the first program. */
+/** The UEFI's boot manager, which loads and starts the first EFI program. */
 
 import { InputError } from '../../../common/input-error.js';
 import type { NamedBytes } from '../../firmware.js';
@@ -23,18 +23,21 @@ export function fileInEsp(volume: Volume, path: string): NamedBytes | undefined 
   return node && { name: path, bytes: volume.bytes(node) };
 }
 
-/** A program that is given directly appears to come from the ESP, if there is one, and so finds its files there. */
+/**
+ * The device that the first program appears to be loaded from. With an `--esp` folder it is that partition, even for a
+ * program that was given as a separate file, so that the program finds its other files there.
+ */
 function sourceDevice(efi: Efi): number {
   return efi.state.partition || installDevice(efi, [vendorNode(NodeKind.mediaVendor, GUIDS.ZeropageKernel)], []);
 }
 
-/** On a boot from the drives, this runs again each time that a boot option's program has failed. */
+/** Starts the first program. In a boot from the drives, this runs again each time a boot option's program fails. */
 export function startFirstProgram(efi: Efi): void {
   try {
     if (efi.platform.machine.bootOrder) startFromDrives(efi);
     else start(efi);
   } catch (error) {
-    // Planning has checked the program, but an earlier boot may have changed it.
+    // `planUefi` has checked the program, but the guest may have changed the file before a reboot.
     throw error instanceof InputError ? new Refusal('LOAD_ERROR', error.message) : error;
   }
 }

@@ -12,7 +12,7 @@ import { devicePathOf } from '../handles/locate.js';
 import { Attribute } from '../runtime/variable-store.js';
 import { decodeUcs2, encodeUcs2 } from '../ucs2.js';
 
-/** Where firmware looks on a medium if the boot option names no file. */
+/** The program that firmware loads from a volume if the boot option names no file. */
 export const DEFAULT_PROGRAMS = { 64: '\\EFI\\BOOT\\BOOTX64.EFI', 32: '\\EFI\\BOOT\\BOOTIA32.EFI' } as const;
 
 /** One place to look for a program. It is plain data, for snapshots. */
@@ -27,7 +27,10 @@ export interface BootCandidate {
 /** EFI_LOAD_OPTION. These fields are followed by a description, a device path and the program's options. */
 const loadOption = struct({ attributes: u32(0), pathLength: u16(4) });
 const ACTIVE = 1;
-/** An option of another category, such as a setup program, is not part of a normal boot. */
+/**
+ * The category bits of an option's attributes. A normal boot uses only category 0, and skips setup programs and the
+ * like.
+ */
 const CATEGORY = 0x1f00;
 const MAX_OPTIONS = 256;
 
@@ -37,7 +40,7 @@ function globalVariable({ lasting }: Efi, name: string): Uint8Array | undefined 
   return lasting.variables.find((it) => it.name === name && it.guid === GUIDS.GlobalVariable)?.data;
 }
 
-/** Without `data`, the variable is deleted. */
+/** Sets a global variable, which is non-volatile if `lasts` is true. Without `data`, the variable is deleted. */
 function setGlobalVariable({ lasting }: Efi, name: string, data?: Uint8Array, lasts = true): void {
   const attributes = Attribute.bootAccess | Attribute.runtimeAccess | (lasts ? Attribute.nonVolatile : 0);
   lasting.variables = lasting.variables.filter((it) => it.name !== name || it.guid !== GUIDS.GlobalVariable);

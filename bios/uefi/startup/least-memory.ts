@@ -1,4 +1,4 @@
-/** Refuses, while planning, a guest that is too small for its first program. */
+/** Checks, before a machine is built, that the guest has enough RAM for its first EFI program. */
 
 import { alignUp, MIB } from '../../../common/numbers.js';
 import type { BootRequest } from '../../firmware.js';
@@ -10,15 +10,16 @@ import { type PeImage, parsePe } from '../image/pe.js';
 const FIRMWARE_MEMORY = 3 * MIB;
 
 /**
- * If a kernel's PE image is too small to hold the unpacked kernel, the kernel allocates memory for unpacking at or
- * above its preferred address. Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
+ * The memory outside its own image that a kernel unpacks into, if any. When its PE image is too small to hold the
+ * unpacked kernel, the kernel allocates memory at or above its preferred address. That memory must be checked for in
+ * advance, because Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
  */
 function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
   const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;
   return linux && elsewhere ? { start: linux.header.prefAddress, size: linux.header.initSize } : { start: 0, size: 0 };
 }
 
-/** Checks a lower bound only. A program that needs more memory finds out when an allocation fails. */
+/** Throws if RAM is certainly too small. A program that passes may still see an allocation fail later. */
 export function checkMemory(
   request: BootRequest,
   pe: PeImage,

@@ -7,7 +7,10 @@ import type { RamSplit } from '../../memory-map.js';
 import type { Efi } from '../efi.js';
 import { freeMemory, MemoryType, type PageState, pagesFor } from '../memory/pages.js';
 
-/** Each fragment adds two ranges to the e820 map, so together they overflow the 128 entries that boot_params holds. */
+/**
+ * How many reserved pages the quirk `fragmented-map` scatters. Each adds two ranges to Linux's e820 map, so together
+ * they overflow the 128 entries that boot_params holds.
+ */
 const FRAGMENTS = 80;
 
 export function ramAtPowerOn({ low, high }: RamSplit): PageState {
@@ -18,7 +21,7 @@ export function ramAtPowerOn({ low, high }: RamSplit): PageState {
   ]);
 }
 
-/** Zeroed pages for the firmware itself, at the top of low RAM. */
+/** Allocates zeroed pages for the firmware itself, as high as possible below 4 GiB, and returns their address. */
 export function reservePages(efi: Efi, type: number, size: number): number {
   const pages = pagesFor(size);
   const address = efi.pages.allocate({ pages, type, owner: 'firmware' }, HIGH_MEMORY);
@@ -32,8 +35,8 @@ export function reserveFirstPage(efi: Efi): void {
 }
 
 /**
- * Alternates reserved pages with boot services pages, which e820 shows as usable. If the pages between the reserved
- * ones were left free, later allocations of any type would soon take them.
+ * Implements the quirk `fragmented-map`. It alternates reserved pages with boot services pages, which Linux's e820 map
+ * shows as usable. Free pages would not do as separators, because later allocations of any type would soon take them.
  */
 export function fragmentMap(efi: Efi): void {
   for (let count = 0; count < FRAGMENTS; count++) {

@@ -110,7 +110,7 @@ export function powerOn(platform: Platform, input: BootInput, lasting: LastingSt
   return efi;
 }
 
-/** Returns the address of the RSDP. */
+/** Writes the ACPI tables to guest memory, and returns the address of the RSDP. */
 function placeAcpi(efi: Efi): number {
   const { memory } = efi.platform;
   const facsAddress = reservePages(efi, MemoryType.AcpiNvs, ACPI_NVS_SIZE);
@@ -122,7 +122,7 @@ function placeAcpi(efi: Efi): number {
   return address;
 }
 
-/** Returns the address of the entry point. */
+/** Writes the SMBIOS table to guest memory, and returns the address of its entry point structure. */
 function placeSmbios(efi: Efi): number {
   const address = reservePages(efi, MemoryType.RuntimeServicesData, PAGE);
   const { entryPoint, table } = buildSmbios(efi.input.ram, address + SLOT, {

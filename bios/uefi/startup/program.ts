@@ -11,7 +11,7 @@ export function originOn(efi: Efi, device: number, path: string): Origin {
   return { parent: 0, device, file, path: [...(devicePathOf(efi, device) ?? []), ...file] };
 }
 
-/** Loads a program for the boot manager, and gives it its options. */
+/** Loads a program for the boot manager, and sets its LoadOptions to `options`. */
 export function loadProgram(
   efi: Efi,
   file: NamedBytes,

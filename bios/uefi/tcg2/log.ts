@@ -1,4 +1,4 @@
-/** The firmware's event log, and the final-events table, which repeats the events that come after GetEventLog. */
+/** The firmware's TCG event log, and the final events table, which repeats the events that come after GetEventLog. */
 import { littleEndian } from '../../../common/bytes.js';
 import { KIB } from '../../../common/numbers.js';
 import { BANKS } from '../../../common/tcg/banks.js';
@@ -13,7 +13,7 @@ import { setConfigurationTable } from '../tables.js';
 
 export const LOG_SIZE = 256 * KIB;
 const FINAL_EVENTS_VERSION = 1;
-/** The version and the number of events. */
+/** The final events table starts with a 64-bit version and a 64-bit number of events. */
 const FINAL_HEADER_SIZE = 16;
 
 export interface LogState {
@@ -43,7 +43,10 @@ export function startLog(efi: Efi, tpm: Tpm): void {
   efi.state.eventLog = { address, size: header.length, last: 0, isTruncated: false, final };
 }
 
-/** Returns false if the log is full. After that no event is logged, even a smaller one, so that the log has no gaps. */
+/**
+ * Logs an event, or returns false if it does not fit. Later events are then dropped too, even smaller ones, so that the
+ * log has no gaps.
+ */
 export function logEvent(efi: Efi, event: Measurement): boolean {
   const { tpm, log } = measuredBoot(efi);
   const { memory } = efi.platform;

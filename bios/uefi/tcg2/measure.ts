@@ -27,7 +27,9 @@ const IMAGE_EVENTS = {
   'runtime driver': [PCR.drivers, 'EV_EFI_RUNTIME_SERVICES_DRIVER'],
 } as const;
 
-/** Does nothing without a TPM. `measured` is the data to hash, if that differs from the event's data. */
+/**
+ * Extends a PCR and logs the event, if there is a TPM. `measured` is the data to hash, if it is not the event's data.
+ */
 function measure(efi: Efi, pcr: number, type: keyof typeof EVENT_TYPES, data: Uint8Array, measured = [data]): void {
   const { tpm } = efi.platform;
   if (!tpm) return;
@@ -54,7 +56,7 @@ export function measurePlatform(efi: Efi): void {
   for (let pcr = 0; pcr < PCR.secureBoot; pcr++) separate(pcr);
 }
 
-/** `base` is where the image has been loaded. */
+/** Measures an image that is loaded at `base`. */
 export function measureImage(efi: Efi, pe: PeImage, base: number, path: DevicePath | undefined): void {
   if (!efi.platform.tpm) return;
   const pathBytes = path ? encodePath(path) : new Uint8Array();

@@ -15,11 +15,11 @@ import { authenticodeParts } from './authenticode.js';
 import { LOG_SIZE, logEvent, measuredBoot, startLog } from './log.js';
 
 const CRYPTO_AGILE_LOG = 2;
-/** SHA-1 and SHA-256. */
+/** The bitmap of the active PCR banks: SHA-1 and SHA-256. */
 const ACTIVE_BANKS = 0b11;
 const EXTEND_ONLY = 1;
 const PE_COFF_IMAGE = 0x10;
-/** Locality 0 cannot extend the PCRs of a dynamic launch. */
+/** The PCRs that belong to a dynamic launch (Intel TXT). The firmware uses locality 0, which cannot extend them. */
 const DYNAMIC_PCRS = { first: 17, last: 22 };
 const HASHED_AT_ONCE = MIB;
 
@@ -42,7 +42,7 @@ const VERSIONS = { old: 0x0001, current: 0x0101 };
 
 const eventHeader = struct({ size: u32(0), headerSize: u32(4), version: u16(8), pcr: u32(10), type: u32(14) });
 
-/** Pauses after each piece, so that hashing a long buffer cannot delay the host's timeout. */
+/** Hashes a guest buffer. It returns to the guest after each piece, so that the run's timeout can interrupt it. */
 function* hashBuffer(efi: Efi, address: number, length: number): Steps<Digests> {
   const running = measuredBoot(efi).tpm.startHash();
   for (let done = 0; done < length; done += HASHED_AT_ONCE) {
@@ -149,7 +149,7 @@ export const TCG2_SERVICES = [
   }),
 ];
 
-/** Starts the TPM and the log, and offers the protocol. It does nothing without a TPM. */
+/** Starts the TPM and the event log, and installs the protocol. It does nothing without a TPM. */
 export function startMeasuredBoot(efi: Efi): void {
   const { tpm } = efi.platform;
   if (!tpm) return;
