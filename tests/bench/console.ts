@@ -1,4 +1,4 @@
-/** How the console feels: the default guest on the real clock, behind a pseudo-terminal. */
+/** Measures the console's responsiveness, with the default guest on the real clock behind a pseudo-terminal. */
 import { readFileSync } from 'node:fs';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { type IPty, spawn } from 'node-pty';
@@ -15,7 +15,7 @@ export interface ConsoleFigure {
   target: string;
 }
 
-/** Types keys, and gives the milliseconds until the answer matches. No terminal emulator is in the way. */
+/** Types keys, and returns the milliseconds until the raw output matches `answer`. No terminal emulator is timed. */
 function exchange(pty: IPty, keys: string, answer: RegExp): Promise<number> {
   return new Promise((resolve, reject) => {
     let seen = '';
@@ -39,14 +39,14 @@ function cpuSeconds(pid: number): number {
 }
 
 async function idlePercent(pty: IPty): Promise<number> {
-  // The kernel and V8's optimiser both have work left when the prompt shows.
+  // Wait before measuring, because the kernel and V8's optimiser are both still busy when the prompt appears.
   await sleep(5000);
   const before = cpuSeconds(pty.pid);
   await sleep(1000 * IDLE_SECONDS);
   return (100 * (cpuSeconds(pty.pid) - before)) / IDLE_SECONDS;
 }
 
-/** From key to echo at the shell's prompt, sorted, while a job in the background takes all of the CPU. */
+/** Returns sorted times from a key to its echo at the shell's prompt, while a background job keeps the CPU busy. */
 async function echoMilliseconds(pty: IPty): Promise<number[]> {
   await exchange(pty, 'sha256sum /dev/zero &\r', /\n.*# /);
   await sleep(1000);

@@ -7,7 +7,7 @@ export interface Guest {
   kernel: string;
   initrd: string;
   memory?: number;
-  /** A model that QEMU calls by the same name. */
+  /** A CPU model, which has the same name in zeropage and in QEMU. */
   cpu?: 'max';
   cpus?: number;
   efi?: boolean;
@@ -22,7 +22,7 @@ export interface Guest {
 export const CMDLINE = 'console=ttyS0 earlyprintk=ttyS0';
 const MEMORY_MIB = 512;
 
-/** The arguments of `node`. */
+/** The arguments with which `node` runs this guest on zeropage. */
 export function zeropageArguments({
   kernel,
   initrd,

@@ -30,6 +30,6 @@ int main(void) {
 
   for (int i = 1; i <= 300000; i++) series += sin(i) * log(i) / i;
 
-  // Few digits, as libm picks its code by the CPU's features.
+  // Only a few digits are printed. libm picks its code by the CPU's features, so the last digits can differ.
   printf("%.6g %.2g %.6g\n", product, (double)inside, series);
 }

@@ -1,7 +1,7 @@
 import { setInterval } from 'node:timers/promises';
 import { type Command, commandLine, type Span } from './measure.js';
 
-/** One contender in one scenario. */
+/** One run to measure: a scenario on one contender, which is zeropage or a program that it is compared with. */
 export interface Job {
   scenario: string;
   contender: string;
@@ -14,8 +14,8 @@ export interface Job {
 const quoted = (word: string) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
 
 /**
- * The benchmark kills a process once it prints the text that ends its last span. In a shell nothing would, so `zeropage
- * boot` is told to stop at that text.
+ * Formats a job as a shell command. The benchmark kills a process once it prints the text that ends its last span.
+ * Nothing does that in a shell, so `zeropage boot` gets `--expect` to stop at that text.
  */
 function shellLine({ command, spans }: Job): string {
   const { argv, cwd, input, exits, copies = 1 } = command;

@@ -41,7 +41,10 @@ const nodes = new Map([['zeropage', process.execPath]]);
 for (const node of options.node ?? []) nodes.set(`on Node ${versionOf(node)}`, resolve(node));
 
 const isOwn = (peer: Peer) => (OWN_PEERS as readonly Peer[]).includes(peer);
-/** The name of the peer that `own` is compared with. */
+/**
+ * The name of the peer that `own` is compared with. `own` names zeropage on one version of Node. A peer that is itself
+ * zeropage runs on each version too, so its name includes the version.
+ */
 const peerOf = (own: string, peer: Peer) => (isOwn(peer) && own !== 'zeropage' ? `${peer} ${own}` : peer);
 const pairs = peers.flatMap((peer) => [...nodes.keys()].map((own): Pair => [own, peerOf(own, peer)]));
 
@@ -91,8 +94,8 @@ async function takeTurn(
 }
 
 /**
- * Runs one boot to its end. The code cache for zeropage's own JavaScript is written only when a command exits normally,
- * and the benchmark kills most of the commands that it runs.
+ * Fills V8's code cache for zeropage's own JavaScript, by running one boot to its end. The cache is written only when a
+ * command exits normally, and the benchmark kills most of the commands that it runs.
  */
 function fillCodeCache(): void {
   for (const node of nodes.values()) execFileSync(node, [CLI, 'boot', '--expect', INIT_BANNER], { stdio: 'pipe' });

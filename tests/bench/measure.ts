@@ -7,9 +7,9 @@ export interface Command {
   cwd?: string;
   /** The command is measured until it exits, and a wrapper then prints `EXITED`. Its peak memory is not measured. */
   exits?: true;
-  /** How many run at once. The wall time is then that of the slowest, and CPU time and memory are sums. */
+  /** How many copies run at once. The wall time is then the slowest copy's, and CPU time and memory are sums. */
   copies?: number;
-  /** The one core that it may run on. */
+  /** The only host core that the command may run on. */
   core?: number;
 }
 
@@ -24,7 +24,7 @@ export interface Span {
 
 export interface Sample {
   wall: number;
-  /** User and system seconds of all threads and all children waited for. */
+  /** User and system CPU seconds, of all the process's threads and of the children that it has waited for. */
   cpu: number;
   /** The process's peak resident MiB up to the span's end. */
   memory: number;

@@ -11,7 +11,7 @@ async function listening(server: ReturnType<typeof createServer>): Promise<numbe
   return (server.address() as AddressInfo).port;
 }
 
-/** TCP in each direction, with two servers on loopback that last as long as the benchmark. */
+/** TCP workloads for each direction. Their two servers listen on loopback until the benchmark ends. */
 export async function networkWorkloads(): Promise<Workloads> {
   const data = Buffer.alloc(MEBIBYTES * 2 ** 20, 'some bytes');
   const source = createServer((socket) =>
@@ -21,7 +21,7 @@ export async function networkWorkloads(): Promise<Workloads> {
       .end(data),
   );
   const sink = createServer((socket) => socket.on('error', () => {}).resume());
-  // With -e, the program reads or writes the socket itself, in large blocks.
+  // With `nc -e`, the program that nc starts (dd) reads or writes the socket itself, in large blocks.
   const [from, to] = await Promise.all([source, sink].map(listening));
   return {
     [`receive ${MEBIBYTES} MiB`]: `nc 10.0.2.2 ${from} -e sh -c 'dd of=/dev/null bs=1M iflag=fullblock 2>/tmp/count'; head -1 /tmp/count`,

@@ -1,7 +1,7 @@
 import type { ConsoleFigure } from './console.js';
 import type { Sample } from './measure.js';
 
-/** By row, then by contender: one sample for each turn. */
+/** The samples by report row, and then by contender (zeropage or a peer). There is one sample per repetition. */
 export type Results = Map<string, Map<string, Sample[]>>;
 
 /** Two contenders to compare. */
@@ -24,7 +24,10 @@ const MEASURES = [
   { key: 'memory', title: 'Peak memory (MiB)', digits: 0 },
 ] as const;
 
-/** A table for each measure: medians, and for each pair the median of each turn's ratio. */
+/**
+ * Formats a table for each measure. It shows each contender's median and, for each pair, the median of the ratios of
+ * the single repetitions.
+ */
 export function report(results: Results, ours: string[], allPairs: Pair[]): string {
   const pairs = allPairs.filter(([, peer]) => [...results.values()].some((row) => row.has(peer)));
   const peers = [...new Set(pairs.map(([, peer]) => peer))];

@@ -14,7 +14,7 @@ const CONFIG: Config = {
   ...Object.fromEntries([...SANITIZERS, ...SUPPORT].map((name) => [name, true])),
   SLOB: false,
   SLUB_TINY: false,
-  // These are defconfig's choices, where tinyconfig has others.
+  // These options are set as in defconfig, because tinyconfig sets them differently.
   KERNEL_XZ: false,
   KERNEL_GZIP: true,
   CC_OPTIMIZE_FOR_SIZE: false,

@@ -1,6 +1,8 @@
 import type { Span } from './measure.js';
 
-/** Busybox shell commands by row. Each prints a result, which has to be the same wherever it runs. */
+/**
+ * Busybox shell commands, by the report row that they produce. Each prints a result that must be the same everywhere.
+ */
 export type Workloads = Record<string, string>;
 
 const repeat = (count: number, body: string) => `i=0; while [ $i -lt ${count} ]; do ${body}; i=$((i + 1)); done`;
@@ -14,7 +16,9 @@ export const PROGRAMS: Workloads = {
   'floating point (float.c)': './float',
 };
 
-/** Dynamically linked programs of the host's, by their paths. The compiler reads `source.i`. */
+/**
+ * Workloads for large, dynamically linked programs of the host, given by their paths. The compiler reads `source.i`.
+ */
 export function largePrograms(bash: string, perl: string, compiler: string): Workloads {
   const compile = `${compiler} -fpreprocessed -quiet -O2 source.i -o source.s`;
   return {
@@ -25,16 +29,16 @@ export function largePrograms(bash: string, perl: string, compiler: string): Wor
   };
 }
 
-/** These spend their time in the kernel, where KASAN and lockdep check each access and each lock. */
+/** Workloads that spend their time in the kernel, where KASAN and lockdep check each access and each lock. */
 export const SANITIZED: Workloads = { '100 fork-and-execs': `${repeat(100, '/bin/busybox true')}; echo $i` };
 
-/** Debian's root is on /mnt. apt-cache builds its cache from the index first. */
+/** Workloads for a guest with Debian's root on /mnt. apt-cache's time includes building its cache from the index. */
 export const PACKAGE_TOOLS: Workloads = {
   dpkg: "chroot /mnt sh -c 'dpkg -l; dpkg -S /bin/sh; dpkg --verify dpkg apt bash' | md5sum",
   'apt-cache': "chroot /mnt sh -c 'apt-cache search editor; apt-cache depends bash' | md5sum",
 };
 
-/** Built for x86-64-v3. */
+/** Workloads of vector.c, which is built for x86-64-v3. */
 export const VECTOR: Workloads = {
   'AVX2 integers (vector.c)': './vector integers 10000',
   'FMA on singles (vector.c)': './vector singles 100',
@@ -42,7 +46,7 @@ export const VECTOR: Workloads = {
   'BMI (vector.c)': './vector bits 40000',
 };
 
-/** These pick their code by CPUID, so each runs on the default CPU and on `max`. */
+/** Workloads that choose their code by CPUID. Each is therefore run on the default CPU and on `max`. */
 export function cryptography(openssl: string): Workloads {
   const zeros = (mebibytes: number) => `dd if=/dev/zero bs=1M count=${mebibytes} 2>/dev/null`;
   const cipher = (name: string, keyDigits: number) =>
@@ -59,7 +63,7 @@ export function cryptography(openssl: string): Workloads {
   };
 }
 
-/** Each copy of busybox lies in new pages, so its code has to be translated anew. */
+/** Runs `count` fresh copies of busybox. Each copy is loaded into new pages, so its code has to be translated again. */
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;
 
@@ -86,10 +90,10 @@ export function unsortedLines(): string {
   }).join('');
 }
 
-/** Keeps a guest, and so its process, alive until the harness has read its usage. */
+/** A command that keeps the guest, and so the emulator's process, alive until the benchmark has read its usage. */
 export const WAIT = 'read -r _';
 
-/** A script that runs the workloads between marks, and the spans that time them. */
+/** Returns a script that prints a marker before and after each workload, and the spans between those markers. */
 export function timedScript(workloads: Workloads): { script: string; spans: Span[] } {
   const spans = Object.keys(workloads).map((row, index) => ({ row, from: `<begin ${index}>`, to: `<end ${index}>` }));
   const lines = spans.map(({ row, from, to }) => `echo '${from}'; ${workloads[row]}; echo '${to}'`);

@@ -16,7 +16,7 @@ export const OLD = 0;
 export const VERSIONS = [OLD, ...Array.from({ length: 16 }, (_, minor) => 0x200 + minor)];
 export const POISON = 0xa5;
 
-/** Each field's offset, size and first version. */
+/** Each field of the setup header: its offset, its size, and the first protocol version that has it. */
 export const FIELDS = {
   setup_sects: [0x1f1, 1, OLD],
   syssize: [0x1f4, 4, OLD],
@@ -113,13 +113,13 @@ export function multibootHeader(flags: number, ...addresses: number[]) {
   return words(0x1badb002, flags, -(0x1badb002 + flags), ...addresses);
 }
 
-/** Linked high and loaded at 2 MiB, with its entry given as a virtual address. */
+/** A Multiboot kernel that is linked at 0xC0200000 and loaded at 2 MiB. Its entry point is a virtual address. */
 export function multibootElf(flags = 3) {
   const bytes = Buffer.concat([multibootHeader(flags), PROBE_CODE]);
   return elf(32, 0xc020000cn, [{ bytes, physical: 0x200000, virtual: 0xc0200000n, size: 0x10000 }]);
 }
 
-/** The first 64 bytes of the file are not loaded. */
+/** A Multiboot kernel whose header gives the load addresses. The first 64 bytes of the file are not loaded. */
 export function multibootFlat(addresses = [0x300000, 0x300000, 0, 0x310000, 0x300020]) {
   return Buffer.concat([Buffer.alloc(64, POISON), multibootHeader(0x10003, ...addresses), PROBE_CODE]);
 }

@@ -31,7 +31,10 @@ export async function powerOn(request: BootRequest) {
   };
 }
 
-/** Each `topic: name=hex ...` line as numbers. `all` has every line of a topic, and `one` merges them. */
+/**
+ * Parses the probe's `topic: name=hex ...` lines into numbers. `all` returns each line of a topic, and `one` merges
+ * them.
+ */
 export function parseProbe(text: string) {
   const lines = text.split('\r\n');
   const texts = (topic: string) =>

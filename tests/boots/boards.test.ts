@@ -63,7 +63,7 @@ describe('expectations on the text screen', () => {
 });
 
 describe('a guest that reads keys', () => {
-  /** Shows the scan code of each key that goes down as a letter: q, w, e and r are 0x10 to 0x13, and show as a to d. */
+  /** A kernel that shows each key press as a letter. The scan codes of q, w, e and r (0x10 to 0x13) show as a to d. */
   const TYPIST = kernel(`
     show 0, "ready"
     mov edi, 0xb8000 + 160

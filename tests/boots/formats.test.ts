@@ -72,8 +72,8 @@ test.each([64, 128, 256])('a ROM of %d KiB starts at the reset vector, ends at 1
 });
 
 /**
- * Runs until the VGA screen matches, and returns its text. iPXE gathers entropy by spinning through many RTC
- * interrupts, so `skip` advances guest time by that many ticks after each slice.
+ * Runs until the VGA screen matches, and returns its text. `skip` is a number of ticks by which guest time jumps after
+ * each short run. It speeds up iPXE, which gathers entropy by spinning through many RTC interrupts.
  */
 async function screenOf(pack: string, path: string, wanted: RegExp, { skip = 0, ...more }) {
   const image = readFileSync(join((await debianPackage(pack)).root, path));

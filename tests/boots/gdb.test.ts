@@ -17,7 +17,7 @@ import { requireTool } from '../support/tools.js';
 const SETUP_ENTRY = '0x10200';
 const CODE32_START = '*(unsigned *)0x10214';
 
-/** Starts the real gdb on a guest. `transcript` has what gdb says, each command before its answer. */
+/** Starts the real gdb on a guest. `transcript` has gdb's output, with each command before its answer. */
 async function startGdb(context, args, script) {
   const gdb = requireTool(context, 'gdb');
   const guest = await startListening(['boot', ...args, '--gdb', '0']);
@@ -130,7 +130,7 @@ test('from a triple fault, gdb walks back to its cause and undoes it', async (co
     continue`,
   );
   expectInOrder(transcript, 'triple fault', 'SIGSEGV', 'ud2', 'lidt', '$0x10,%al', 'No more reverse-execution history');
-  // What follows the probe's UD2 writes 0x10 to the exit port.
+  // The code after the probe's UD2 writes 0x10 to the exit port, which gives the exit status 2 * 0x10 + 1.
   expect(status).toBe(33);
 });
 

@@ -13,7 +13,7 @@ const OOPS = 'sh -c "exec /bin/sync"';
 const OFF = 'stty onlcr; poweroff -n -f';
 const LOUD = 'dmesg -n 8';
 
-/** Boots a kernel to its prompt with all console messages off, both unmodified and with a bug planted in sync(). */
+/** Boots a kernel to its prompt with all console messages off, plants a bug in sync(), and returns a snapshot. */
 async function silentShell(name: StockName, append = '') {
   const { kernel, initrd } = await stockImage(name);
   await using vm = await boot({ kernel, initrd, cmdline: `console=ttyS0 loglevel=0 ${append}` });

@@ -8,7 +8,7 @@ const SCRIPT = `dmesg -n 1; mount -t securityfs none /sys/kernel/security
 for bank in sha1 sha256; do for pcr in $(seq 0 23); do echo $bank=$(cat /sys/class/tpm/tpm0/pcr-$bank/$pcr); done; done
 echo log=$(xxd -p /sys/kernel/security/tpm0/binary_bios_measurements | tr -d '\\n')`;
 
-/** Reads the log that the guest has, without the code under test. */
+/** Parses the guest's copy of the event log, without using the code under test. */
 function parse(log: Buffer) {
   const events = [];
   for (let at = 32 + log.readUInt32LE(28); at < log.length; at += 72 + log.readUInt32LE(at + 68)) {
@@ -32,14 +32,14 @@ test.each(NAMES)('%s shows a log that accounts for its PCRs and has the initrd',
 
   for (const bank of ['sha1', 'sha256'] as const) {
     expect(values(bank)).toEqual(result.measurements?.pcrs[bank]);
-    // PCR 10 is the kernel's own, for IMA.
+    // The comparison stops before PCR 10, which the kernel extends itself for IMA.
     for (let pcr = 0; pcr < 10; pcr++) expect(values(bank)[pcr], `PCR ${pcr}`).toBe(replay(events, pcr, bank));
   }
   const { eventLog = [] } = result.measurements ?? {};
   expect(eventLog.map(({ digests }) => digests)).toEqual(events.map(({ digests }) => digests));
   const sha256 = digest('sha256', readFileSync(initrd));
   expect(eventLog.find(({ text }) => text === 'Linux initrd')).toMatchObject({ pcr: 9, digests: { sha256 } });
-  // Debian's signature on the kernel holds its Authenticode digest.
+  // Debian's signature in the kernel's file contains the Authenticode digest, so the measured digest must appear there.
   const image = eventLog.find(({ type }) => type === 'EV_EFI_BOOT_SERVICES_APPLICATION');
   expect(readFileSync(kernel).includes(image?.digests.sha256 ?? '0123456789abcdef', 0, 'hex')).toBe(true);
   // This event reaches the guest only through the final-events table.

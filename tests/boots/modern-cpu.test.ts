@@ -14,7 +14,8 @@ const openssl = findTool('openssl');
 const hostHasAvx2 = isLinuxOnX64() && /\bavx2\b/.test(readFileSync('/proc/cpuinfo', 'latin1'));
 
 /**
- * When Linux loads a module, it tests the module's algorithms against known answers. This names one driver per module.
+ * One crypto driver of each module, by the module's name. When Linux loads a module, it tests the module's algorithms
+ * against known answers.
  */
 const DRIVERS = {
   'aesni-intel': 'generic-gcm-aesni',

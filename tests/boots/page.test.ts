@@ -16,7 +16,10 @@ start:  mov dword ptr [0xb8000], 0x1e621e3c
         mov word ptr [0xb8004], 0x1e3e
         jmp .`;
 
-/** A Multiboot kernel that sets a mode of 64 by 32 pixels, waits for a key, and makes the first pixel's red its scan code. */
+/**
+ * A Multiboot kernel that sets a mode of 64 by 32 pixels and waits for a key. It then writes the key's scan code to the
+ * red component of the first pixel.
+ */
 const PAINTER = `
 header: .long 0x1badb002, 0x10000, -(0x1badb002 + 0x10000), header, header, 0, 0, start
 start:  .irp pair, 0x400001, 0x200002, 0x200003, 0x410004

@@ -17,7 +17,7 @@ test.for(KERNELS)(
     const options = ['--append', 'initcall_debug ignore_loglevel', '--expect', 'Run /init', '--profile', profile];
     const { status, stdout, stderr } = await zeropage(['boot', kernel, '--initrd', initrd, ...options]);
     expect(status, stderr).toBe(0);
-    // The log's timestamps are used, as the kernel's own figure counts in jiffies until it has chosen a clock source.
+    // Use the log's timestamps. The kernel's own figure for an initcall counts in jiffies until it has a clock source.
     const stamps = (word: string) =>
       new Map(
         Array.from(stdout.matchAll(new RegExp(`([\\d.]+)\\] ${word} +(\\w+)\\+`, 'g')), ([, time, call]) => [
@@ -33,8 +33,8 @@ test.for(KERNELS)(
       count: totalOf(stacks, new RegExp(`do_one_initcall;${call}(;|$)`)),
     }));
     const costliest = costs.sort((a, b) => b.count - a.count).slice(0, 3);
-    // A microsecond is at most 4,000 instructions. An initcall's time includes its waits, so the time can be far
-    // longer.
+    // At most 4,000 instructions run in a microsecond. An initcall's time also includes its waits, so a share can be
+    // far below 1. Only the largest share is therefore expected to be near 1.
     const shares = costliest.map(({ call, count }) => count / (4000 * timed.get(call)));
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeGreaterThan(0.6);
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeLessThan(1.4);

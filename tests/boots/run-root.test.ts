@@ -8,7 +8,7 @@ import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { Pty } from '../support/terminal.js';
 import { isLinuxOnX64, requireTool } from '../support/tools.js';
 
-/** Like an unpacked container image: it has no modprobe, no /dev, and an absolute link for /lib. */
+/** Makes a root like an unpacked container image: it has no modprobe and no /dev, and /lib is an absolute link. */
 async function smallRoot() {
   const root = scratchFolder();
   fs.chmodSync(

@@ -15,7 +15,10 @@ fs.symlinkSync(join(cacheFolder(), 'packages'), join(cache, 'packages'));
 const env = { ZEROPAGE_CACHE: cache };
 const warm = join(cache, 'warm');
 
-/** A fresh boot always replaces its cache entry, so an unchanged list means that a run was warm. */
+/**
+ * Lists the cache's entries. A fresh boot always replaces its entry, so an unchanged list shows that a run used the
+ * cache.
+ */
 function entries() {
   return (fs.existsSync(warm) ? fs.readdirSync(warm) : []).map((name) => {
     const { ino, birthtimeMs } = fs.statSync(join(warm, name));

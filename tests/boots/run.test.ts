@@ -255,7 +255,7 @@ test('--load takes a file and its parameters, and a module that the kernel refus
 test('a module whose init writes to address 0 gives 125 and the trace, however quiet the console is', async (context) => {
   const cwd = scratchFolder();
   const run = (tool: string, ...args: string[]) => execFileSync(requireTool(context, tool, 'binutils'), args, { cwd });
-  // A stock module with our own init function needs no kernel headers.
+  // Build the module from a stock module and our own init function, so that no kernel headers are needed.
   const dummy = join((await stockImage('cloud-amd64')).modules, 'kernel/drivers/net/dummy.ko');
   scratchFile('init.s', '.globl init_module\ninit_module: movl $1, 0\n', cwd);
   run('as', '--64', '--noexecstack', 'init.s', '-o', 'init.o');
@@ -275,7 +275,7 @@ test('a module whose init writes to address 0 gives 125 and the trace, however q
 
 test('the committed agents are what their source builds', async (context) => {
   const gcc = requireTool(context, 'gcc');
-  // Another version of the compiler gives other bytes.
+  // Another version of GCC would produce different bytes.
   if (!execFileSync(gcc, ['--version'], { encoding: 'utf8' }).includes('(Debian 12.')) {
     if (process.env.CI) throw new Error("This test needs Debian 12's GCC.");
     context.skip("needs Debian 12's GCC");

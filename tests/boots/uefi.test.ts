@@ -16,7 +16,10 @@ const TROUBLE =
   /WARNING:|Call Trace:|Oops|BUG:|Firmware (Bug|Warn)|EFI stub: (ERROR|WARNING)|\] efi\w*: .*(fail|error|invalid|unable|bug)/i;
 const VARIABLE = '/sys/firmware/efi/efivars/Note-12345678-1234-1234-1234-123456789abc';
 
-/** The variable is read after a fresh mount, so that it comes from the firmware. Its first 4 bytes are its attributes. */
+/**
+ * The script reads the variable back after a fresh mount, so that the value comes from the firmware. The first 4 bytes
+ * of a variable's file are its attributes.
+ */
 const SCRIPT = `
 mount -t efivarfs none /sys/firmware/efi/efivars
 printf '\\007\\0\\0\\0kept' >/tmp/value; cat /tmp/value >${VARIABLE}

@@ -19,8 +19,8 @@ export async function compressions() {
 }
 
 /**
- * `repack` reuses the previous build's vmlinux, which is enough if only the compression differs. `variables` go to
- * make.
+ * Builds a kernel with `changes` to its configuration. `repack` reuses the previous build's vmlinux, which is enough if
+ * only the compression differs. `variables` are passed to make.
  */
 export async function buildKernel(changes: Config = {}, { repack = false, variables = [] as string[] } = {}) {
   // Other compiler flags would rebuild every object, so such a build has a tree of its own.

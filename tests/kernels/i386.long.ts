@@ -11,7 +11,7 @@ beforeEach((context) => {
   for (const tool of ['gcc', 'make', 'flex', 'bison', 'bc']) requireTool(context, tool);
 });
 
-// Debian's own 32-bit kernels are built without the vm86 call, and there the selftest only skips.
+// Debian's own 32-bit kernels are built without the vm86 system call, so on them the selftest only skips.
 test("the kernel's entry_from_vm86 selftest passes on a kernel that has the call", async () => {
   const { bzImage } = await buildKernel(CONFIG);
   const data = (await selftestPrograms()).get('entry_from_vm86_32');

@@ -1,4 +1,4 @@
-/** Guests with more RAM than a Wasm memory holds. It needs 12 GiB of RAM on the host, and 6 GiB of disk. */
+/** Tests guests with more RAM than a Wasm memory holds. The host needs 12 GiB of RAM and 6 GiB of disk. */
 import { execFileSync } from 'node:child_process';
 import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -19,7 +19,7 @@ test.each([
   const { args } = await scriptedGuest('cloud-amd64', 'grep MemTotal /proc/meminfo');
   const { status, stdout, stderr } = await zeropage(['boot', ...args, '--memory', size, ...options, ...PATIENT]);
   expect(status, stderr).toBe(0);
-  // The kernel keeps 64 bytes for each page, and some more.
+  // MemTotal is a little below the RAM's size: the kernel keeps 64 bytes for each page, plus its own memory.
   const found = (1024 * Number(/MemTotal: +(\d+)/.exec(stdout)?.[1])) / (Number.parseInt(size, 10) * GIB);
   expect([found > 0.97, found < 1]).toEqual([true, true]);
 });

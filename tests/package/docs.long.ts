@@ -28,7 +28,7 @@ const apart = marked('manual', 'fragment', 'kunit', 'github', 'gitlab', 'bisect'
 const plain = (...languages: string[]) =>
   samples.filter((sample) => languages.includes(sample.language) && !apart.includes(sample));
 
-/** Otherwise `npx` would fetch a package of that name where a program is missing. */
+/** Keeps npm offline. Otherwise, if a sample's program is missing, `npx` would fetch a package of the same name. */
 const NO_DOWNLOADS = { npm_config_offline: 'true' };
 
 async function shell(script: string, cwd: string, words: string[] = [], env = {}): Promise<string> {
@@ -73,7 +73,10 @@ test.for(marked('github', 'gitlab'))('the CI job at $place writes its report', a
   expect(readFileSync(join(cwd, 'report.xml'), 'utf8')).toContain('<testcase');
 });
 
-/** The "build" picks a kernel: the cloud kernel up to the second commit, and from the third the stock image `later`. */
+/**
+ * Runs a `git bisect` sample on four commits, with a fake `make`. That `make` produces the cloud kernel for the first
+ * two commits, and the stock image named `later` for the others.
+ */
 async function bisect(code: string, context: TestContext, later: string): Promise<string> {
   const cwd = await sampleProject(context);
   const pick = `if [ "$(cat version)" -lt 3 ]; then cp bzImage $out; else cp "$(zeropage images path ${later})" $out; fi`;
@@ -91,7 +94,7 @@ test.for(marked('bisect'))('the recipe at $place finds the commit that broke the
 test.for(marked('bisect-budget'))(
   'the recipe at $place finds the commit that slowed the boot',
   async ({ code }, context) => {
-    // That kernel is compressed with xz, which takes billions of instructions to unpack.
+    // The amd64 kernel is compressed with xz, which takes billions of instructions to unpack.
     expect(await bisect(code, context, 'amd64')).toMatch(/is the first bad commit[\s\S]*Version 3/);
   },
 );

@@ -45,7 +45,7 @@ test.each(['-serial file:fifo', '-fw_cfg name=opt/a,file=fifo'])('a signal ends 
   const cwd = folderWithFifo();
   const { child } = startQemu(line(`${options} -D log`), { cwd });
   await eventually(() => expect(existsSync(join(cwd, 'log'))).toBe(true));
-  // A signal is lost if it comes just before the wait is seen to be a stall.
+  // The signal is repeated, because one that arrives just before zeropage notices that it is blocked can be lost.
   const repeat = setInterval(() => child.kill('SIGTERM'), 200);
   onTestFinished(() => clearInterval(repeat));
   const [status, signal] = await once(child, 'close');

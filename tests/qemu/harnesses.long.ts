@@ -19,7 +19,10 @@ static struct kunit_case failing_cases[] = { KUNIT_CASE(always_fails), {} };
 static struct kunit_suite failing_suite = { .name = "failing", .test_cases = failing_cases };
 kunit_test_suite(failing_suite);
 `;
-/** nolibc's tests need these, and use the same build. Without PCI, ACPI does not start and the guest cannot power off. */
+/**
+ * Kernel options for nolibc's tests, which share the KUnit build. PCI is needed because without it ACPI does not start,
+ * and the guest cannot power off.
+ */
 const CONFIG = ['BLK_DEV_INITRD', 'DEVTMPFS', 'TMPFS', 'PCI'].flatMap((name) => ['--kconfig_add', `CONFIG_${name}=y`]);
 
 function withLink() {
@@ -28,7 +31,7 @@ function withLink() {
   return { PATH: folder + delimiter + process.env.PATH };
 }
 
-/** A tree of its own, as kunit.py needs one in which nothing has been built. */
+/** Returns a separate kernel source tree, because kunit.py needs a tree in which nothing has been built. */
 async function sourceTree() {
   const { root, version } = await debianPackage('linux-source-6.12');
   const tree = join(cacheFolder(), 'kernel-trees', `${version}-kunit`);

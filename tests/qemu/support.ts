@@ -26,7 +26,10 @@ export function standInKernel(context: Parameters<typeof requireTool>[0], entry:
   return built.get(entry);
 }
 
-/** Real-mode code that greets as the kernel does, at any address, and then runs `then`, by default CLI and HLT. */
+/**
+ * Real-mode code that prints the stand-in kernel's greetings and then runs `then` (CLI and HLT by default). It runs at
+ * any address.
+ */
 function greetingCode(then = 'fa f4') {
   const ports = { e9: 0xe9, 402: 0x402, com2: 0x2f8, com1: 0x3f8 };
   // mov dx, PORT, and for each character mov al, CHARACTER; out dx, al
@@ -64,7 +67,7 @@ export function eventually<T>(check: () => T | Promise<T>) {
   return vi.waitFor(check, { timeout: 120_000, interval: 20 });
 }
 
-/** Starts the program for the length of a test, with its standard input left open. */
+/** Starts zeropage-qemu, with its standard input left open. It is killed when the test ends. */
 export function startQemu(args: string[], { cwd, env }: RunOptions = {}) {
   const child = spawn(process.execPath, [QEMU_CLI, ...args], { cwd, env: { ...process.env, ...env } });
   onTestFinished(() => void child.kill('SIGKILL'));

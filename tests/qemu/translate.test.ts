@@ -170,7 +170,7 @@ test('every option that the table calls done is read, so none is dropped', () =>
   helpFor(line);
   translate(line);
   const done = OPTION_GROUPS.flat().filter(({ kind }) => kind === 'done');
-  // zeropage reads no configuration file in any case, and -L matters only with -bios.
+  // Two options may go unread: zeropage reads no configuration file anyway, and -L matters only with -bios.
   expect(done.map(({ name }) => name).filter((name) => !asked.has(name))).toEqual(['no-user-config', 'L']);
 });
 
@@ -196,7 +196,7 @@ test.each([
 
 test("the manual's tables are made from ours (vitest -u rewrites them)", async () => {
   const code = (names: string[]) => names.map((name) => `\`${name}\``).join(', ');
-  // Padded as the formatter wants it.
+  // The columns are padded as the Markdown formatter would pad them.
   const table = (heading: string, rows: string[][]) => {
     const head = [heading, 'kind', 'note'];
     const widths = head.map((_, column) => Math.max(...[head, ...rows].map((cells) => cells[column].length)));

@@ -1,4 +1,7 @@
-/** Has a release write its fixtures: `npx vite-node --script tests/release/make-fixtures.ts COMMIT`. Run it once. */
+/**
+ * Makes a release write its fixtures. Run it once per release: `npx vite-node --script tests/release/make-fixtures.ts
+ * COMMIT`.
+ */
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
 import { tmpdir } from 'node:os';
@@ -65,7 +68,7 @@ const expected = {};
 for (const name of Object.keys(CASES)) expected[name] = await openFixture(api, name, fixtures, scratch);
 writeFileSync(join(fixtures, 'expected.json'), `${JSON.stringify(expected, null, 2)}\n`);
 
-// The suite is written by hand. This writes its golden logs.
+// suite.yaml itself is not generated. This command writes only its golden logs.
 const cli = join(release, 'dist/bin/main.cjs');
 execFileSync(process.execPath, [cli, 'test', join(fixtures, 'suite.yaml'), '--update'], { stdio: 'inherit' });
 rmSync(scratch, { recursive: true });

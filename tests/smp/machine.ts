@@ -44,7 +44,7 @@ export function keepState(machine: Machine) {
   };
 }
 
-/** Gives a function that runs the guest from power-on under a schedule. */
+/** Returns a function that runs the guest from power-on under a given schedule. */
 export async function runMachine(options) {
   const { machine, takeOutput } = await buildMachine(options);
   const rewind = keepState(machine);

@@ -44,7 +44,7 @@ describe.each([0, 1, 2, 3, 4])('four busy CPUs under schedule %i', (schedule) =>
   });
 });
 
-// Users keep schedule numbers. If this test fails, a change has given the same numbers different interleavings.
+// Users store schedule numbers. If this test fails, a change has given the same numbers different interleavings.
 test('each schedule keeps its interleaving from release to release', async () => {
   const bios = assemble(rom('mov dword ptr [edi], 0xc46f0'), 16);
   const run = await runMachine({ bios, memory: 8, cpus: 3 });

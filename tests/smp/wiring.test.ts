@@ -13,8 +13,8 @@ test('IPIs, the I/O APIC, INIT, the topology and the assumed MSRs are as in QEMU
   expect((await runMachine(guest))(0)).toMatchObject({ kind: 'poweroff', output: stdout });
 });
 
-// QEMU 7.2 emulates neither the x2APIC nor a monitor that wakes, so these come from the Intel SDM. A mask has a bit for
-// each CPU that was interrupted, and a refused access counts one #GP.
+// These expected lines come from the Intel SDM, because QEMU 7.2 emulates neither the x2APIC nor waking from MWAIT by a
+// store. In them, a mask has a bit for each CPU that was interrupted, and a refused access counts as one #GP.
 const BY_THE_MANUAL = `lowest priority 4
 MWAIT, same value stored 1
 MWAIT, next line stored 0

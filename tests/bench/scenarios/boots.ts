@@ -1,4 +1,4 @@
-/** From the start of the process to init. */
+/** Scenarios that time a boot, from the start of the emulator's process to the guest's init. */
 import { execFileSync } from 'node:child_process';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -20,7 +20,7 @@ export async function boot(folder: string, name: StockName, extra: Partial<Guest
   return emulated({ ...(await makeGuest(folder, name, WAIT)), ...extra }, [TO_FIRST_LINE, TO_INIT], name === '686');
 }
 
-/** GRUB on a CD starts the cloud kernel. QEMU's side has SeaBIOS or OVMF. */
+/** GRUB on a CD starts the cloud kernel. QEMU runs it with SeaBIOS or OVMF. */
 async function bootCd(folder: string, efi: boolean): Promise<Scenario> {
   const guest = await makeGuest(folder, 'cloud-amd64', WAIT);
   const cdrom = grubRescueImage(needTool, folder, { ...guest, line: CMDLINE });
@@ -37,7 +37,7 @@ function extractVmlinux(bzImage: string, target: string): string {
   return target;
 }
 
-/** QEMU starts an ELF file by its PVH entry. */
+/** Boots an uncompressed vmlinux. QEMU starts such an ELF file at its PVH entry point. */
 async function bootVmlinux(folder: string): Promise<Scenario> {
   const guest = await makeGuest(folder, 'cloud-amd64', WAIT);
   return emulated({ ...guest, kernel: extractVmlinux(guest.kernel, join(folder, 'vmlinux')) }, [

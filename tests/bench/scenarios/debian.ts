@@ -1,11 +1,11 @@
-/** A minimal Debian on a disk. The cloud kernel and a busybox initramfs start it, which keeps a turn short. */
+/** Scenarios with a minimal Debian on a disk. To keep runs short, the cloud kernel and a busybox initramfs start it. */
 import type { CpioEntry } from '../../../images/cpio.js';
 import { debianRoot } from '../../debian/root-image.js';
 import type { Guest } from '../contenders.js';
 import { PACKAGE_TOOLS, timedScript } from '../workloads.js';
 import { emulated, guestWithModules, type Scenario, type Scenarios } from './scenario.js';
 
-/** With its default dependencies, a service starts once the basic system is up. */
+/** A systemd service that prints a line. With the default dependencies, it starts once the basic system is up. */
 const SERVICE = `[Service]
 ExecStart=/bin/sh -c 'echo the first service is $$((6 * 7))'
 StandardOutput=file:/dev/console
@@ -26,7 +26,7 @@ async function systemd(folder: string): Promise<Scenario> {
 
 async function packageTools(folder: string): Promise<Scenario> {
   const { script, spans } = timedScript(PACKAGE_TOOLS);
-  // Of the archive's index, about 4,000 packages are kept.
+  // Cut apt's package index down to about 4,000 packages.
   const shorten =
     'for list in /mnt/var/lib/apt/lists/*_Packages; do awk "NR > 80000 && !NF { exit } 1" $list >/tmp/list; cp /tmp/list $list; done';
   return emulated(await debianGuest(folder, `${shorten}\n${script}`), spans);

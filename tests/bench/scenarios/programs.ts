@@ -42,7 +42,7 @@ async function work(folder: string, name: StockName, workloads: Workloads, cpu?:
   return scenario;
 }
 
-/** A script that runs in the guest's /tmp, and natively in `folder`. */
+/** A scenario that runs a script in the guest's /tmp, and for comparison on the host in `folder`. */
 async function hostPrograms(
   folder: string,
   { script, spans }: ReturnType<typeof timedScript>,
@@ -55,7 +55,7 @@ async function hostPrograms(
   return scenario;
 }
 
-/** The compiler's input is one of zlib's examples. */
+/** A scenario with large programs of the host: bash, perl and the C compiler, which compiles one of zlib's examples. */
 async function large(folder: string, cpu?: 'max'): Promise<Scenario> {
   const gcc = (...args: string[]) => execFileSync('gcc', args, { encoding: 'utf8' });
   const { root } = await debianPackage('zlib1g-dev');
@@ -98,7 +98,7 @@ function python(folder: string): Promise<Scenario> {
   return hostPrograms(folder, timedScript(workloads), files);
 }
 
-/** Ten guest minutes of sleep. QEMU would need as long, so there is no peer. */
+/** The guest sleeps for ten minutes. There is no peer to compare with, because QEMU would take ten real minutes. */
 async function idle(folder: string, cpus: number): Promise<Scenario> {
   const { script, spans } = timedScript({ 'ten idle minutes': 'sleep 600' });
   const guest = await makeGuest(folder, 'cloud-amd64', `dmesg -n 1\n${script}`);

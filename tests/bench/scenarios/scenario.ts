@@ -8,14 +8,17 @@ import { busyboxPackage, type StockName, stockImage } from '../../../images/stoc
 import { type Guest, qemuCommand, v86Command, zeropageArguments } from '../contenders.js';
 import type { Command, Span } from '../measure.js';
 
-/** These peers are zeropage itself, started another way. They run on each Node that is measured. */
+/**
+ * Peers that are zeropage itself, started another way: with no cache (`cold`), without coverage or profiling (`plain`),
+ * or from the command line instead of the API (`cli`). They run on each version of Node that is measured.
+ */
 export const OWN_PEERS = ['cold', 'plain', 'cli'] as const;
 export const PEERS = ['qemu', 'v86', 'native', ...OWN_PEERS] as const;
 export type Peer = (typeof PEERS)[number];
 
 /**
- * One command for each contender. Each span gives a row of the report. For zeropage and for `OWN_PEERS`, `argv` leaves
- * out `node`.
+ * One benchmark: a command for zeropage, and one for each peer that it is compared with. Each span gives a row of the
+ * report. For zeropage and for `OWN_PEERS`, `argv` leaves out `node`.
  */
 export interface Scenario {
   spans: Span[];
@@ -23,13 +26,15 @@ export interface Scenario {
   peers: Partial<Record<Peer, () => Promise<Command>>>;
   /** How every contender is started. */
   launch?: Pick<Command, 'copies' | 'core'>;
-  /** These are read before each turn. Otherwise the first contender would pay for filling the host's page cache. */
+  /**
+   * Files that are read before each repetition, so that the first contender does not pay for filling the page cache.
+   */
   cachedFiles?: string[];
   /** The guest talks to servers in the benchmark's own process. */
   hasServers?: true;
 }
 
-/** By name. Each is given an empty folder for its files. */
+/** Functions that prepare a scenario, by its name. Each is given an empty folder for its files. */
 export type Scenarios = Record<string, (folder: string) => Promise<Scenario>>;
 
 export async function makeGuest(

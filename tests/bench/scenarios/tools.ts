@@ -10,7 +10,7 @@ import { type Command, EXITED } from '../measure.js';
 import { WAIT } from '../workloads.js';
 import { emulated, makeGuest, type Scenario, type Scenarios } from './scenario.js';
 
-/** QEMU's side is a cold boot to the same output. */
+/** Restores a snapshot and runs a command. For comparison, QEMU does a cold boot up to the same output. */
 async function restore(folder: string): Promise<Scenario> {
   const command = 'echo "answer $((6 * 7))"\n';
   const cold = await makeGuest(folder, 'cloud-amd64', command + WAIT);
@@ -23,7 +23,7 @@ async function restore(folder: string): Promise<Scenario> {
   };
 }
 
-/** The peer is the same run with no cache. */
+/** Times `zeropage run` with its cache filled. The peer is the same command with `--no-cache`. */
 async function warmRun(): Promise<Scenario> {
   const argv = [CLI, 'run', '--', 'true'];
   execFileSync(process.execPath, argv, { stdio: 'pipe' });
@@ -34,7 +34,10 @@ async function warmRun(): Promise<Scenario> {
   return { spans: [{ row: 'run -- true', to: EXITED }], zeropage: { argv, exits: true }, peers: { cold } };
 }
 
-/** The peer is the same boot without the tool. The time runs until the process exits, as it writes the file last. */
+/**
+ * Times a boot with coverage or profiling, against the same boot without it. The time runs until the process exits,
+ * because the tool writes its file last.
+ */
 async function observed(folder: string, tool: 'coverage' | 'profile'): Promise<Scenario> {
   const image = await stockImage('cloud-amd64');
   const argv = [...zeropageArguments(image), '--expect', INIT_BANNER];

@@ -9,7 +9,7 @@ type Context = Parameters<typeof requireTool>[0];
 
 export const BASE = 0x100_0000;
 export const SETUP_SIZE = 0x1000;
-/** Offsets in the protected-mode part. guest/ has the same numbers. */
+/** Offsets in the kernel's protected-mode part. The sources in guest/ use the same numbers. */
 export const AT = { info: 0x100, header: 0x140, layout: 0x180, spare: 0x190, mle: 0x1000, stub: 0x5000, end: 0x6100 };
 const FILE_END = 0x7000;
 

@@ -104,7 +104,7 @@ test('a heap, a page table or a log with any values in it launches or resets, an
       rewind();
       for (const change of changes) poke(...change);
       outcomes.add(senter().slice(0, 48));
-      // The MLE could corrupt its event log in the same way.
+      // An MLE could corrupt its event log with the same values, so check that reading the measurements survives that.
       for (const [index, [at, word]] of changes.entries()) poke(index ? osSinit + 100 + (at % 20) : at, word);
       if (machine.tpm) measurementsOf(machine.tpm, machine.txt);
     }),

@@ -79,7 +79,7 @@ function loaderFor(given: BootRequest) {
 
 function expectSound({ regions, entry }: LoadPlan, memory: number) {
   const usable = memoryMap(splitRam(memory)).filter(({ type }) => type === 'usable');
-  // Only a kernel that never runs in real mode may be linked over the BIOS's data.
+  // The BIOS's data lies below 0x500. Only a kernel that never runs in real mode may be loaded over it.
   let end = entry.bits === 32 && entry.tables ? 0 : 0x500;
   for (const { start, size, content = [] } of regions) {
     expect(start).toBeGreaterThanOrEqual(end);

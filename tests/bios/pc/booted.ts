@@ -66,7 +66,7 @@ export async function booted(drives: Drives, bootOrder = [Object.keys(drives)[0]
     machine.core.memory.write(address, Uint8Array.from(bytes));
   const run = () => machine.run(machine.ticks + TICKS_PER_SECOND);
 
-  /** Runs 16-bit code in segment 0 to its end, or for a guest second. */
+  /** Runs 16-bit code in segment 0 until it ends, for at most one guest second. */
   function execute(digits: string, registers: Record<string, number> = {}) {
     const { core } = machine;
     const code = Buffer.from(digits.replaceAll(' ', ''), 'hex');

@@ -71,7 +71,8 @@ describe('the keyboard', () => {
   });
 
   test("one check for a key leaves the console's input to the kernel, and a read takes it", async () => {
-    // mov ah, 1; int 16h; then mov dx, 0x3f8; in al, dx, or else mov ah, 0; int 16h; then out 0xf4, al
+    // The guest checks for a key (mov ah, 1; int 16h), reads the key, and reports it (out 0xf4, al). In the first case
+    // it polls COM1 and reads the UART directly. In the second it reads through the BIOS (mov ah, 0; int 16h).
     for (const then of ['ba fd03 ec a8 01 74 fb ba f803 ec', 'b4 00 cd 16']) {
       const vm = await boot({ kernel: bootSector(`b4 01 cd 16 ${then} e6 f4`), memory: 16, guestTimeout: 1 });
       vm.type('AB');

@@ -174,7 +174,8 @@ test('no call with random registers and buffers throws, or changes the ROM', asy
     fc.uint8Array({ maxLength: 24 }),
     ([vector, ah], al, more, packet) => {
       pc.poke(PACKET, packet);
-      // Buffers at ES lie in the ROM, or just below it. PCI configuration is only read.
+      // ES is 0xEF00, so that buffers lie in the ROM or just below it. For INT 1Ah, AL is limited to the functions that
+      // do not write PCI configuration space.
       const ax = (ah << 8) | (vector === 0x1a ? al % 11 : al);
       pc.execute(`68 00ef 07 cd ${vector.toString(16)}`, { ax, si: PACKET, sp: 0x7c00, ...more });
       pc.poke(0, low.subarray(0, 0x400));

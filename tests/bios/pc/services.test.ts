@@ -7,8 +7,8 @@ import { PROBE, request } from '../images.js';
 import { powerOn } from '../machine.js';
 
 /**
- * Two instructions, the reset vector's jump and the POST trap, bring the CPU to the setup code with its data at
- * 0x10000.
+ * The number of instructions before the kernel's setup code: the reset vector's jump, and the trap that runs the POST.
+ * The setup code's data is then at 0x10000.
  */
 const TO_ENTRY = 2;
 const [CODE, DATA] = [0x10200, 0x10000];

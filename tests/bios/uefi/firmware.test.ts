@@ -123,7 +123,8 @@ test('a snapshot from any moment of boot services is refused, or goes on exactly
   const { vm, finish } = await start({ esp, memory: 16, trace: 'efi' });
   const snapshots = [await vm.snapshot()];
   while (!vm.result) {
-    // Nearly all of the program's time goes on its timers, and the files and the images come after them.
+    // Take small steps at the start and the end, where the program calls the file and image services. In between it
+    // mostly waits for timers.
     const calls = vm.guestSeconds < 0.02 || vm.guestSeconds > 0.22;
     await vm.runFor(calls ? 0.0001 : 0.01).catch(() => {});
     if (!vm.result)

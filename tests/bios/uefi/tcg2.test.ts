@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { digest, replay } from '../../support/event-log.js';
 import { efiProgram, runToEnd } from './programs.js';
 
-/** What OVMF gives, on QEMU with swtpm. A status is shown without its error bit. */
+/** The output that OVMF gives on QEMU with swtpm. A status is shown without its error bit. */
 const EXPECTED = `short capability=5
 size=24
 capability=0

@@ -66,8 +66,9 @@ function trace(reference: Subject, ticks: number, names: string[]): string[] {
 }
 
 /**
- * Finds the first difference, given that the engines agree at the time `base` and differ a stride later. It bisects
- * time, not instructions, because under an instruction limit the interpreter would run the last instructions.
+ * Finds the first difference, given that the engines agree at the time `base` and differ `stride` ticks later. It
+ * bisects on time, not on the instruction count. With an instruction limit, the translating engine would interpret the
+ * last instructions, which could hide the difference.
  */
 function bisect(
   start: (engine: Engine) => Subject,

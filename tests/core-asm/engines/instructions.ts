@@ -17,8 +17,8 @@ function bytesOf(value: bigint, size: number): number[] {
 }
 
 /**
- * Generates random instructions from the decoder's table. They do not branch, and they change neither rSP nor rBP,
- * which points into the data.
+ * Generates random instructions from the decoder's table. They never branch, and never change rSP or rBP. rBP points
+ * into the data.
  */
 export class Instructions {
   readonly #families: Row[][];

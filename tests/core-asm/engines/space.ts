@@ -23,7 +23,7 @@ export const FRAME = {
   /** After a fault, the host stores here how many bytes of code the kernel has to skip. */
   skip: 0x11008,
   code: 0x100000,
-  /** Two pages, which differ in one bit of their address. */
+  /** The two pages that can be mapped at `PLACE.overlay`. Their addresses differ in one bit. */
   overlays: 0x108000,
   /** The program's four data pages, and four spare frames to which the kernel can remap them. */
   data: 0x110000,

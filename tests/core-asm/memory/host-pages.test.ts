@@ -148,7 +148,8 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
         call('copy', { from, to: lower, count });
         model.copyWithin(lower, from, from + count);
       } else if (action === 'checkpoint') {
-        // Odd seeds take no checkpoints, because the core uses more shortcuts when there are none.
+        // With odd seeds no checkpoint is taken, to cover the optimisations that the core uses only without
+        // checkpoints.
         if (seed % 2) continue;
         for (const page of ram.takeRecentlyWrittenPages()) {
           if (page >= BARE.free && page < BARE.free + model.length)

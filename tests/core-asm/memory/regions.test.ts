@@ -76,7 +76,8 @@ describe.each(['interpreter', 'jit'])('on the %s', (engine) => {
     const changed = core.ram.takeRecentlyWrittenPages().filter((address) => address >= RAM);
     expect(changed.map((address) => core.ram.read(address, 1)[0])).toEqual([4]);
 
-    // If the destination were unused RAM, the core would skip this long copy from RAM that was never used.
+    // The source is RAM that was never used. The core skips such a long copy if the destination is unused RAM too, but
+    // it must not skip a copy to a device's memory.
     run(`mov esi, ${BARE.free}; mov edi, ${BAR}; mov ecx, 0x100000; rep movsb`, 1);
     expect([block.bytes[PAGE], block.takeDirtyPages().length]).toEqual([0, 256]);
   });

@@ -21,7 +21,8 @@ function prepareLaneCounts(filling: Filling): void {
 }
 
 /**
- * Makes the product nearly cancel the addend, or fall within its last bits, where rounding twice gives another result.
+ * Prepares a fused multiply-add in which rounding twice would give a different result. The product either nearly
+ * cancels the addend, or is so small that it affects only the addend's last bits.
  */
 function prepareFused(filling: Filling): void {
   const { encoded, random, target, address } = filling;
@@ -81,8 +82,8 @@ const COMPACTED = 1n << 63n;
 const UNKNOWN_COMPONENT = 1n << 40n;
 
 /**
- * The host has more state components than x87, SSE and AVX. So the cases request only those three, plus components that
- * no CPU has.
+ * Prepares an XSAVE or XRSTOR. The host has more state components than x87, SSE and AVX, so the cases request only
+ * those three, plus components that no CPU has.
  */
 function prepareTransfer(filling: Filling): void {
   const { random, values, target } = filling;

@@ -11,7 +11,9 @@ export const WINDOWS = {
   last: SPACE.data + SPACE.dataSize - SPACE.windowSize,
 } as const;
 
-/** A view of one case, or of its outcome. `layout.ts` names the offsets. */
+/**
+ * A view of one test case (the registers and memory for one instruction), or of its outcome. See layout.ts for offsets.
+ */
 export class Case {
   constructor(
     readonly batch: Batch,
@@ -93,7 +95,7 @@ export class Batch {
   }
 
   /**
-   * Returns the code's address. Many cases should share one piece of code, as translating costs far more than running.
+   * Adds a piece of code, and returns its address. Let many cases share it: translating costs far more than running.
    */
   addCode(code: ArrayLike<number>): number {
     const address = this.nextAddress;

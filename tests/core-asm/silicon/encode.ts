@@ -109,7 +109,7 @@ function chooseModrm(row: Row, random: Random): number {
   return (((mod << 6) | (random.below(8) << 3) | rm) & ~row.modrm.mask) | row.modrm.value;
 }
 
-/** Chooses the address of an operand that uses no register. It is part of the encoding, so all cases share it. */
+/** Chooses the address of a memory operand that uses no register. The address is encoded, so all cases share it. */
 function aimFixed(encoded: Encoded, random: Random, bits: number): bigint {
   encoded.window = chooseWindow(random);
   const offset = chooseAddress(random, encoded.window, encoded.extent) - encoded.segmentBase;

@@ -19,13 +19,16 @@ export const FLAG = {
   ac: 0x40000,
 };
 
-/** The vendors may differ on #AC for a vector, a gather, or the stack pointer that ENTER leaves. */
+/**
+ * False where Intel and AMD may differ on #AC: for a vector operand, a gather, or the stack pointer that ENTER leaves.
+ */
 function vendorsAgreeOnAlignment({ address, extent, row }: Encoded): boolean {
   return !(address && extent >= 16) && !/maskmovdqu|gather|enter/.test(row.mnemonic);
 }
 
 /**
- * A case being set up. It starts with random registers, flags and memory, and with an address for its memory operand.
+ * A test case that is being set up. It starts with random registers, flags and memory, and with an address for its
+ * memory operand. Its `window` is the address of the memory that the case sets up and compares.
  */
 export class Filling {
   readonly window: number;
@@ -104,7 +107,7 @@ export class Filling {
         offset += target.register(index) << BigInt(scale);
       }
       const value = (this.chooseAddress(encoded.extent) - encoded.segmentBase - offset) / factor;
-      // Try again, because `finish` would change this non-canonical stack pointer, and so move the operand.
+      // If RSP came out non-canonical, choose again. Otherwise `finish` would change RSP, and so move the operand.
       if (solved === RSP && BigInt.asIntN(48, value) !== value) {
         this.#aim();
         return;

@@ -7,7 +7,10 @@ function aimStack(filling: Filling): void {
   filling.setRegister(RSP, filling.chooseAddress(8) + BigInt(8 * filling.random.below(2)));
 }
 
-/** Sets RSP for ENTER. Either 32 frame pointers fit in the window, or they may run into the unmapped page below it. */
+/**
+ * Sets RSP for ENTER, with room in the window for 32 frame pointers. The exception is the window that has an unmapped
+ * page below it, where the pushes may run into that page.
+ */
 function aimFrame(filling: Filling): void {
   const lowest = filling.window === WINDOWS.first ? 0 : 264;
   filling.setRegister(RSP, BigInt(filling.window + filling.random.between(lowest, SPACE.windowSize)));
@@ -104,14 +107,14 @@ function forgiveLongDoubleShift(outcomes: Outcomes): void {
 export const INTEGER_RULES: Rules = [
   ['push|pop|pushf|popf|call|ret', { prepare: aimStack }],
   ['enter', { prepare: aimFrame }],
-  // The host can lose NT on the way to the signal handler.
+  // NT is not compared, because the host's kernel can clear it on the way to the signal handler.
   ['popf', { forgive: (outcomes) => outcomes.forgiveFlags(FLAG.nt) }],
   ['call|jmp', { prepare: prepareIndirect }],
   ['call|enter', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],
   ['ret', { prepare: (filling) => filling.poke64(filling.target.register(RSP), jumpTarget(filling)) }],
   ['enter|leave', { prepare: (filling) => filling.setRegister(RBP, filling.chooseAddress(8)) }],
   ['(movs|cmps|scas|lods|stos)b?', { prepare: prepareString }],
-  // At a fault, Intel's CPUs restore the flags from before the first iteration.
+  // When a repeated compare faults, Intel's CPUs restore the flags from before the first iteration.
   ['(cmps|scas)b?', { forgive: (outcomes) => outcomes.completed || outcomes.forgiveFlags(FLAG.status) }],
   ['cmpsb?', { forgive: forgiveOrderOfComparedOperands }],
   [

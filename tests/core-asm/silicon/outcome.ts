@@ -46,7 +46,7 @@ export class Outcomes {
     this.forgive(RECORD.registers + 8 * number, 8);
   }
 
-  /** Forgives part of the memory operand. */
+  /** Forgives a difference in part of the memory operand. */
   forgiveMemory(start: number, size: number): void {
     const offset = Number(this.filling.address) - this.filling.window + start;
     if (offset >= 0 && offset < SPACE.windowSize) {

@@ -3,8 +3,8 @@ import { WINDOWS } from './batch.js';
 import { SPACE } from './layout.js';
 
 /**
- * AMD also requires the offset to be canonical before the base of FS or GS is added. These addresses are chosen so that
- * this extra check does not change the outcome.
+ * Addresses that are unmapped or not canonical. AMD's CPUs also require an offset to be canonical before the base of FS
+ * or GS is added. These addresses are chosen so that this extra check does not change the outcome.
  */
 const WILD_ADDRESSES = [0n, 0x7ffffffff000n, 0x800000000000n, 0x8000000000000000n, 0xffff900000000000n];
 

@@ -108,7 +108,7 @@ export const SIMD_RULES: Rules = [
       },
     },
   ],
-  // AMD's CPUs have already switched the FPU to MMX state when they raise #AC.
+  // When MASKMOVQ faults, its x87 state is not compared: AMD's CPUs switch to MMX state before they raise #AC.
   ['maskmovq', { forgive: (outcomes) => outcomes.completed || outcomes.forgive(RECORD.fpu, FXSAVE.xmm) }],
   [
     'v?ldmxcsr',

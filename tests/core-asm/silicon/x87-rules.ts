@@ -63,7 +63,9 @@ export function x87Forgiver(row: Row): (outcomes: Outcomes) => void {
   return (outcomes) => outcomes.forgiveBits(STATUS, conditions);
 }
 
-/** The silicon does not always round correctly, so its result may be one ulp off, and its C1 is not reliable. */
+/**
+ * Forgives an error of one ulp in a transcendental result, and any C1: the host CPU does not always round correctly.
+ */
 function forgiveLastPlaces(outcomes: Outcomes): void {
   const ordinal = (bits: bigint) => ((bits >> 64n) << 63n) | BigInt.asUintN(63, bits);
   for (const start of [ST, ST + 16]) {

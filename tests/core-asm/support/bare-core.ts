@@ -105,7 +105,7 @@ export class BareCore {
     this.#mode = mode;
     this.#long = mode === 'long' || mode === 'compatibility';
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
-    // The spare core comes and goes, as it may on a busy host.
+    // `hasSpareCore` alternates between true and false, as a free host core may come and go on a busy host.
     let asked = 0;
     const background = { withHints: <T>(create: () => T) => create(), hasSpareCore: () => ++asked % 4 < 2 };
     const backgroundCompiling = options.compilesInBackground ? background : undefined;

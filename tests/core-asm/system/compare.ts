@@ -33,15 +33,16 @@ const ACCESSED = 0x100;
 const DEAD_STACK = 0x80;
 
 /**
- * Returns the bits of a word to ignore, because a faulting instruction may or may not have changed them yet. Nothing is
- * ignored after #UD, which is how a scenario ends normally.
+ * Returns the bits to ignore in a word of the outcome: those that a faulting instruction may or may not have changed
+ * before it faulted. Nothing is ignored after #UD, which is how a scenario ends normally.
  */
 function unsettledBits(scenario: Scenario, vector: number, address: number): number {
   if (vector === INVALID_OPCODE) return 0;
   if (address < AT.tss && address % 8 === 4) return ACCESSED;
   if (vector === DOUBLE_FAULT && address === scenario.flagsAddress) return FLAG.rf;
-  // The bytes just below the stack pointer are ignored. In real mode the range starts lower, so that the exception's
-  // frame is still compared. In other modes it starts higher, because a stack that wraps around does too.
+  // The bytes just below the stack pointer are ignored. In real mode the range ends 4 bytes lower, so that the
+  // exception's frame is still compared. In other modes it ends 8 bytes higher, because pushes on a stack that wraps
+  // around start there.
   const stackTop = AT.stack + (scenario.mode === 'real' ? -4 : 8);
   return [stackTop, AT.innerStack].some((top) => address < top && address >= top - DEAD_STACK) ? -1 : 0;
 }

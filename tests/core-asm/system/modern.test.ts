@@ -137,7 +137,7 @@ describe.for(['interpreter', 'jit'] as const)('on the %s', (engine) => {
       cpu.set('cr0', (cpu.get('cr0') & ~CR0.wp) | wp);
       machine.map(BigInt(AREA), AREA, 0x1000, PAGE.all | (5n << 59n));
       memory.write(AREA, Uint8Array.of(0xc3));
-      // The key restricts access only in the last iteration, when the page is already in the TLB.
+      // The protection key restricts access only in the last iteration, when the page is already in the TLB.
       const restrict = `mov eax, ${bits << 10}; xor ecx, ecx; xor edx, edx; cmp edi, 1; cmovne eax, ecx; wrpkru`;
       vectorOf(`mov esi, ${AREA}; ${restrict}; ${access}`, machine);
       expect(machine.exceptions[0]).toMatchObject(errorCode ? { vector: PF, errorCode } : { vector: DE });

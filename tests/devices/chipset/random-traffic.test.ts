@@ -36,7 +36,7 @@ function vandal(bench: ReturnType<typeof boardBench>, name: BoardName, seed: num
     },
     () => {
       bench.outWide(0x1ce, 2, below(12));
-      // Large values are rare, because setting a large mode clears a lot of memory.
+      // Large values are kept rare, because setting a large display mode clears a lot of memory.
       bench.outWide(0x1cf, 2, below(20) ? below(256) : value());
       return bench.in(0x1cf, 2);
     },

@@ -152,7 +152,7 @@ export const atapiByPio: Driver = {
   devices: onController('piix-ide', 'ata-drive', 'cdrom'),
   registers: ideRegisters,
   start: (rig) => (writes, sector, count) => {
-    // The address registers hold the byte count limit: 3,000.
+    // For a PACKET command, the LBA registers hold the byte count limit, which is 3,000 here.
     ideCommand(rig, 0xa0, 3000 << 8, 0);
     const packet = readOrWrite10(writes, sector >> 2, count >> 2);
     for (let at = 0; at < 12; at += 2) rig.write(0x1f0, packet.readUInt16LE(at), 2);

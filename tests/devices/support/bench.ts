@@ -78,7 +78,7 @@ export class Bench {
   interruptsEnabled = true;
   /** The requests that the board has made to the host, such as a reset, in order. */
   events: string[] = [];
-  /** What devices have sent to their peers. */
+  /** The messages that devices have sent to the host. */
   sent = [];
   output: number[][] = [[], [], [], []];
 
@@ -130,7 +130,9 @@ export class Bench {
     );
   }
 
-  /** A core that holds the devices' memory and its mappings. It is built on first use. Its RAM is not `memory`. */
+  /**
+   * A core for the devices' memory blocks and their mappings, built on first use. Its RAM is separate from `memory`.
+   */
   get core() {
     this.#core ??= new BareCore({ mode: 'real', ram: RAM_SIZE }).core;
     return this.#core;

@@ -15,8 +15,8 @@ const onPcr = (code: number, pcr: number, body = '', sessions = PASSWORD) =>
   command(code, be(pcr, 4) + sized(sessions, 4) + body, 0x8002);
 
 /**
- * Drops the header and the PCR update counter from a response. The counters differ, because extending all banks counts
- * once per bank, and swtpm has four banks.
+ * Drops the header and the PCR update counter from a response. Our counter differs from swtpm's, because an extend
+ * counts once per bank, and swtpm has four banks where we have two.
  */
 const afterCounter = (response: Uint8Array) => Buffer.from(response.subarray(14));
 

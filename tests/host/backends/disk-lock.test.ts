@@ -28,7 +28,7 @@ test('an image has one writer or many readers, under any of its names', () => {
 
 test('a second run with --disk-rw exits 2, and a killed run leaves no lock', async () => {
   const args = ['boot', probeKernel(), '--disk-rw', scratchFile('disk.img', 'abc')];
-  // A run that waits for a debugger holds its disk.
+  // A run that waits for a debugger keeps its disk locked.
   const first = spawn(process.execPath, [CLI, ...args, '--gdb', '0']);
   onTestFinished(() => void first.kill('SIGKILL'));
   await once(first.stderr, 'data');

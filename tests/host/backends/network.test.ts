@@ -1,4 +1,4 @@
-/** Only a fake socket layer is given addresses other than loopback, so nothing here leaves the process. */
+/** Addresses other than loopback are given only to fake sockets, so no traffic of these tests leaves the host. */
 import { createSocket } from 'node:dgram';
 import { once } from 'node:events';
 import { symlinkSync } from 'node:fs';

@@ -132,7 +132,7 @@ describe.each([
         }
         expectUntouched();
         if (!writable) expect(survey(root)).toEqual(before);
-        // The guest may have taken away the permissions that clearing up needs.
+        // Restore the permissions that the cleanup needs, as the guest may have removed them.
         execFileSync('chmod', ['-R', 'u+rwx', root]);
       }),
       { seed: 1, numRuns: 25 },

@@ -4,7 +4,7 @@ import { plainText } from '../../../host/judge/console/plain-text.js';
 import { search } from '../../../host/judge/console/search.js';
 import { TRANSCRIPT_LIMIT, Transcript } from '../../../host/judge/console/transcript.js';
 
-/** Prints a byte at a time until the pattern is found. Gives the match and how many bytes that took. */
+/** Prints a byte at a time until the pattern is found. Returns the match, and how many bytes had been printed. */
 function find(pattern: string | RegExp, text: string, { thenQuiet = false, from = 0 } = {}) {
   const transcript = new Transcript();
   const looking = search(transcript, pattern, from);

@@ -29,7 +29,8 @@ test.runIf(hostHas('Linux', process.platform === 'linux'))(
     });
     bare.execute(assemble(`mov edi, ${BARE.free}; mov ecx, ${FILLED}; mov al, 0x55; rep stosb`, 32));
 
-    // The core itself has touched what it filled, plus less than 8 MiB of tables. The thread runs 16 MiB ahead of it.
+    // The core itself has touched the RAM that the guest filled, plus less than 8 MiB of tables. The helper thread
+    // touches 16 MiB more, so only its work can bring the total past this limit.
     const { buffer } = memoryHelper.memory;
     await vi.waitFor(() => expect(residentBytes(buffer.byteLength)).toBeGreaterThan(FILLED + 15 * MIB), 60_000);
     expect(onError).not.toHaveBeenCalled();

@@ -168,7 +168,7 @@ describe('memory stays bounded', () => {
       setFlagsFromString('--expose-gc');
       const vm = await boot({ bios: Buffer.from('${rom}', 'base64'), expectRegex: 'never', failOn: 'xy' });
       const held = [];
-      // A byte takes a microsecond, so the first 4.5 seconds fill the transcript.
+      // The guest prints a byte per microsecond, so the transcript reaches its size limit in the first 4.5 seconds.
       for (const seconds of [4.5, 3]) {
         await vm.runFor(seconds);
         runInNewContext('gc')();

@@ -33,7 +33,9 @@ PORT_ACCESS(u32, l)
 #define COM1 0x3f8
 static const char *line = "";
 
-/** A port with no UART behind it reads as ready. */
+/**
+ * Writes a character and, for a UART, waits until it is sent. A port with no UART reads as all ones, and so as ready.
+ */
 static void put(u16 port, char character) {
   outb(port, character);
   while (port >= 0x2f8 && port <= COM1 && !(inb(port + 5) & 0x40)) {}
@@ -66,7 +68,7 @@ static void greet(void) {
   print("hello from com1\n");
 }
 
-/** `device` is the slot and the function together. */
+/** Selects a PCI configuration register, and returns its data port. `device` is the slot * 8 + the function. */
 static u16 config_port(u32 device, u32 offset) {
   outl(0xcf8, 0x80000000 | device << 8 | (offset & ~3));
   return 0xcfc + (offset & 3);
@@ -93,7 +95,7 @@ static void list_pci(void) {
   }
 }
 
-/** The size of each virtio disk, the tag of each share, and the place of each drive on IDE. */
+/** Prints the size of each virtio disk, the tag of each share, and the position of each IDE drive. */
 static void list_disks(void) {
   for (int at = find(0x10011af4, 0); at >= 0; at = find(0x10011af4, at + 1)) {
     print("virtio disk of ");
@@ -118,7 +120,7 @@ static void list_disks(void) {
   }
 }
 
-/** Every string of the SMBIOS structures of the types 1 and 11, and the UUID. */
+/** Prints every string of the SMBIOS structures of types 1 and 11, and the UUID. */
 static void list_smbios(void) {
   u32 *entry = (u32 *)0xf0000;
   while (*entry != 0x5f4d535f) entry += 4;
@@ -137,7 +139,7 @@ static void use_test_devices(void) {
   hex(inl(0xe0) >> 16, 4, " ");
   *(volatile u32 *)0xff000010 = 0xcafe;
   hex(*(volatile u32 *)0xff000010, 4, " ");
-  // The PIC's request register shows the line.
+  // Raise IRQ 5 through pc-testdev, and read it back from the PIC's IRR.
   outb(0x2005, 1);
   outb(0x20, 0x0a);
   hex(inb(0x20) & 0x20, 2, " ");
@@ -208,7 +210,7 @@ void enter(u32 *information) {
   if (asks("poweroff")) outw(0x604, 0x2000);
   if (asks("panic")) print("Kernel panic - not syncing: a test\n---[ end Kernel panic - not syncing: a test ]---\nstill here\n");
   if (asks("halt")) asm volatile("cli; hlt");
-  // The power button is enabled.
+  // Enable the power button's event in PM1_EN.
   outw(0x602, 0x100);
   serve();
 }

@@ -1,5 +1,5 @@
-// A polling driver of virtio-serial, by the legacy interface. It greets on each named port when the host connects,
-// sends back what comes in, and says on COM1 when the host has gone.
+// A polling driver for virtio-serial's legacy interface. It sends a greeting on each named port when the host connects,
+// echoes what it receives, and reports on COM1 when the host disconnects.
 
 #define VIRTIO_CONFIG 20
 #define BUSES 3

@@ -1,7 +1,8 @@
 /*
- * The test kernel's MLE. It checks its entry state and the heap, wakes the other CPUs, measures the policy's items, and
- * leaves by SEXIT. It prints "FAIL" for each check that does not hold, and resets with Linux's code where Linux would.
- * The command line's last word can ask it to misbehave.
+ * The test kernel's MLE (measured launched environment), which is the code that a TXT launch enters. It checks its
+ * entry state and the TXT heap, wakes the other CPUs, measures the items of the launch policy, and leaves by SEXIT. It
+ * prints "FAIL" for each check that does not hold. Where Linux would reset the machine, it resets with the same error
+ * code. The last word of its command line can tell it to misbehave.
  */
 #include "slrt.h"
 
@@ -93,7 +94,9 @@ static u32 command(const u8 *head, u32 head_size, u32 data, u32 size) {
   return AT(u32, BUFFER + 6);
 }
 
-/* The TPM does the hashing, by TPM2_PCR_Event, which takes 1,024 bytes at most. Each piece is an event in the log. */
+/*
+ * Measures data with TPM2_PCR_Event, in pieces of at most 1,024 bytes (its limit). Each piece is an event in the log.
+ */
 static void measure(u32 log, u8 pcr, u32 data, u32 size, u32 label) {
   for (u32 piece; size > 0; data += piece, size -= piece) {
     piece = size < 1024 ? size : 1024;
@@ -159,7 +162,7 @@ static void check_slrt(u32 slrt, u32 os_mle, u32 log) {
   u32 saved = intel + BY_LAYOUT(24, 16, 4);
   CHECK(AT(u64, saved) == read_msr(0x1a0));
   CHECK(AT(u64, saved + 16) == (read_msr(0xfe) & 0xff));
-  /* The firmware's default type was write-back, and the loader's for SINIT is uncacheable. */
+  /* The saved MTRR default type is the firmware's, write-back. For SINIT, the loader has changed it to uncacheable. */
   CHECK((AT(u32, saved + 8) & 0x8ff) == 0x806 && read_msr(0x2ff) == 0x800);
 }
 

@@ -1,5 +1,6 @@
 /*
- * Definitions for both parts of the test kernel. The offsets come from the patch series, not from the code under test.
+ * Definitions for both parts of the test kernel, stub.c and mle.c. The SLRT is the Secure Launch Resource Table. Its
+ * offsets come from Linux's Secure Launch patch series, not from the code under test.
  */
 typedef unsigned char u8;
 typedef unsigned short u16;
@@ -9,7 +10,7 @@ typedef unsigned long word;
 
 #define AT(type, address) (*(volatile type *)(word)(address))
 
-/* The test writes the layout's version into the image. */
+/* The test selects a version of the SLRT's layout by writing its number into the image, at `LAYOUT`. */
 #define BASE 0x1000000
 #define LAYOUT AT(u8, BASE + 0x180)
 #define BY_LAYOUT(v12, v9, v8) (LAYOUT == 12 ? (v12) : LAYOUT == 9 ? (v9) : (v8))

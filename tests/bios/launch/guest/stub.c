@@ -1,4 +1,6 @@
-/* The test kernel's EFI stub. For each SLRT layout, it behaves like the corresponding version of Linux's stub. */
+/*
+ * The test kernel's EFI stub. For each layout of the SLRT (see slrt.h), it behaves like that version of Linux's stub.
+ */
 #include "slrt.h"
 
 typedef word __attribute__((ms_abi)) (*Service)(word, word, word, word, word);

@@ -102,7 +102,7 @@ static word invoke(const word *a) {
 #define WIDE(value) (word)(value), (word)((uint64_t)(value) >> 32)
 #endif
 
-/* Straight to the UART, so that it works after ExitBootServices. */
+/* Prints directly to the UART, so that it also works after ExitBootServices. */
 static void print(const char *text) {
   for (; *text; text++) __asm__ volatile("outb %0, %1" : : "a"(*text), "d"((uint16_t)0x3f8));
 }

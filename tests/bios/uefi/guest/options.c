@@ -1,9 +1,12 @@
-/* Started as the default program, it adds two boot options and resets. Started by an option, it prints that option's text. */
+/*
+ * When started as the default boot program, this adds two boot options and resets the machine. When started through one
+ * of those options, it prints that option's text.
+ */
 #include "efi.h"
 
 static const guid GLOBAL = {0x8be4df61, 0x93ca, 0x11d2, {0xaa, 0x0d, 0x00, 0xe0, 0x98, 0x03, 0x2b, 0x8c}};
 
-/* Its device path is the short form that names only a file, \A.EFI. */
+/* A boot option. Its device path has the short form that names only a file, \A.EFI. */
 static struct __attribute__((packed)) {
   uint32_t attributes;
   uint16_t path_length;

@@ -54,7 +54,7 @@ static word break_rules(void) {
   return CALL(rt->ResetSystem, 2, SUCCESS, 0, 0);
 }
 
-/* Each boot adds a byte to a non-volatile variable and to a volatile one, and the third shows their sizes. */
+/* Each boot appends a byte to a non-volatile variable and to a volatile one. The third boot prints their sizes. */
 static word count_boots(void) {
   word kept = 0, lost = 0;
   CALL(rt->SetVariable, L"Kept", &OURS, 0x47, 1, "k"), CALL(rt->SetVariable, L"Lost", &OURS, 0x46, 1, "l");
@@ -74,7 +74,9 @@ static interface *open_volume(void) {
   return root;
 }
 
-/* Calls the services and those of a file, with arguments drawn from values that are likely to mean something. */
+/*
+ * Calls random UEFI services and file functions. The arguments are drawn from values that are likely to be meaningful.
+ */
 static word call_at_random(void) {
   static word scratch[16384];
   interface *root = open_volume();

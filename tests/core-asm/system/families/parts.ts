@@ -62,7 +62,8 @@ export function landing(s: Scenario, dpl: number, rpl = dpl, bits?: number): { s
     type: (TYPE.code & ~3) | random.below(4) | mostly(random, 0, 4, 5),
     dpl,
     base,
-    // The limit never splits the two bytes of the target instruction, as Bochs's cache of decoded code would miss that.
+    // The limit never falls between the two bytes of the target instruction. Bochs caches decoded code, and would miss
+    // that limit violation.
     limit: mostly(random, 0xffffffff, offset + random.pick([-1, 1])),
     bits: mostly(random, bits ?? random.pick(widths), random.pick(widths)),
   };

@@ -81,7 +81,7 @@ export const privilegedInstructions: Family = (random) => {
   return s;
 };
 
-/** Flips a bit of a register, reads the register back, and restores it before the driver needs it. */
+/** Flips a bit of a control register, a debug register or EFER, reads it back, and restores it for driver.s. */
 export const controlRegisters: Family = (random) => {
   const s = scenarioIn(random, ['protected', 'long'], { cpl: [0], bits: [32, 64] });
   const [ax, bx, si] = (['ax', 'bx', 'si'] as const).map((name) => s.name(name));

@@ -9,7 +9,7 @@ function writeTask(s: Scenario, width: 2 | 4): void {
   const { random } = s;
   let level = random.below(4);
   const virtual = width === 4 && random.oneIn(6);
-  // The order of the checks differs between CPU models, so only one of the descriptors may be invalid.
+  // Only one descriptor, `suspect`, may be invalid, because CPU models differ in the order of their checks.
   const suspect = random.pick(['code', 'stack', 'data', 'ldt']);
   const sound = (type: number) => s.add(descriptor({ type, dpl: level })) | level;
   let code = suspect === 'code' ? landing(s, level) : { selector: sound(TYPE.code - 1), offset: AT.landing };
@@ -17,7 +17,7 @@ function writeTask(s: Scenario, width: 2 | 4): void {
   const own = suspect === 'stack' ? stack(s, level, AT.innerStack) : { selector: sound(TYPE.data), pointer: 0x5800 };
   const stackAccess = s.descriptorAddress(own.selector & 0x3ff) + 5;
   const isOtherLevel = (own.selector & 3) !== level || ((s.read(stackAccess, 1) >> 5) & 3) !== level;
-  // For the same reason, a stack segment with the wrong privilege level is always made present.
+  // A stack segment with the wrong privilege level is always made present, so that it too fails only one check.
   if (isOtherLevel && stackAccess < AT.tss && s.read(stackAccess, 1))
     s.write(stackAccess, 1, s.read(stackAccess, 1) | 0x80);
   if (virtual) code = { selector: AT.landing >> 4, offset: 0 };

@@ -83,7 +83,7 @@ describe('a signal', () => {
     ['SIGINT', 130],
   ] as const)('%s ends a boot with its result', async (signal, exitStatus) => {
     const result = join(scratchFolder(), 'result.json');
-    // Nothing reads the output after its first piece, and the process has to end all the same.
+    // Nothing reads the output after its first chunk. The process has to end even though its output is blocked.
     const { child, exited } = start(['boot', '--bios', endlessRom(), '--result', result, '--timeout', '0']);
     await once(child.stdout, 'readable');
     child.kill(signal);

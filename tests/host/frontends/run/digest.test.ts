@@ -29,7 +29,7 @@ test('a remembered digest is used until the file is written, even in place and w
   expect(digestOfFile(kernel)).toBe(sha256(OLD));
   writeFileSync(memo, readFileSync(memo, 'utf8').replace(sha256(OLD), 'remembered'));
   expect(digestOfFile(kernel)).toBe('remembered');
-  // The file system's own clock has to tick.
+  // Rewrite the file until its ctime changes, because the file system's clock is coarse.
   for (const { ctimeMs } = statSync(kernel); statSync(kernel).ctimeMs === ctimeMs; await sleep(5)) {
     writeFileSync(kernel, NEW);
     utimesSync(kernel, 1000, 1000);

@@ -23,7 +23,10 @@ const ECHO_A_LINE = 'ba fd03 ec a8 01 74 fb b2 f8 ec ee 3c 0a 75 f0';
 /** next: in al, 0x60; jmp next */
 const READ_KEYS = 'e4 60 eb fc';
 
-/** Code that writes rows of the screen: push 0xb800; pop es; then mov di, OFFSET, and mov ax, CELL; stosw for each cell. */
+/**
+ * Returns code that writes rows of text to the screen: push 0xb800; pop es. Then, for each row: mov di, OFFSET. And for
+ * each cell: mov ax, CELL; stosw.
+ */
 function show(...rows: string[]) {
   const cells = (row: string) => Array.from(utf8(row), (byte) => `b8 ${toHex(Uint8Array.of(byte, 7))} ab`).join(' ');
   return `68 00b8 07 ${rows.map((row, index) => `bf ${toHex(Uint8Array.of(160 * index, 0))} ${cells(row)}`).join(' ')}`;

@@ -54,7 +54,7 @@ test.for(['-O0 -gdwarf-4', '-O0 -gdwarf-5', '-O2 -gdwarf-4 -gz', '-O2 -gdwarf-5'
   'built with %s, the lines are those that QEMU runs, on both engines',
   async (flags, context) => {
     const guest = compile(context, PATHS, flags);
-    // The addr2line of binutils 2.40 names the wrong file for DWARF 5, so it gets the same code with version 4.
+    // addr2line in binutils 2.40 names the wrong file for DWARF 5, so it is given the same code built with DWARF 4.
     const expected = coverageByQemu(context, compile(context, PATHS, flags.replace('dwarf-5', 'dwarf-4')).kernel);
     expect(expected[lineWith(PATHS, 'sink ^= 0x40000000')]).toBe(1);
     expect(expected[lineWith(PATHS, 'sink = 4')]).toBe(0);

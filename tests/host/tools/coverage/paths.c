@@ -34,7 +34,7 @@ HANDLER on_divide_error(void *frame) {
   sink = 2;
 }
 
-// No branch stands between these lines, but the last two never run.
+// There is no branch between these lines, but the last two never run, because the division faults.
 FUNCTION void fault_in_a_block(void) {
   sink = 3;
   sink = sink / zero;

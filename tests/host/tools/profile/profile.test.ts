@@ -21,7 +21,9 @@ async function profileOf(options, name = 'stacks') {
   return { path, result, messages, stacks: readFolded(path) };
 }
 
-/** Each stack that ends in `spin`, starting after `enter`, with its share of all such samples in tenths. */
+/**
+ * Returns each stack that ends in `spin`, from the frame after `enter` on, with its share of those samples in tenths.
+ */
 function spinning(stacks) {
   const total = totalOf(stacks, /;spin$/);
   const found = Object.keys(stacks).filter((stack) => stack.endsWith('spin'));
