@@ -1,12 +1,12 @@
 /**
- * The outside of a snapshot file, all little-endian:
+ * The container format of a snapshot file. All numbers are little-endian:
  *
- *     0   "ZPSNAP\r\n"   the line ending shows a file that went through a text conversion
+ *     0   "ZPSNAP\r\n"   the line ending lets us detect a file that was converted as text
  *     8   u32 version
  *     12  u32 number of parts
  *     16  u32 checksum of the table
  *     20  the table; for each part: u32 stored size, u32 size, u32 checksum of what is stored
- *         then the parts, each a raw deflate stream of its own, so that each unpacks alone
+ *         then the parts, each a raw deflate stream of its own, so that each can be unpacked separately
  */
 
 import type { NamedBytes } from '../../../bios/firmware.js';
