@@ -17,12 +17,12 @@ export interface MachineConfig {
   firmware: FirmwarePlan;
   engine: 'jit' | 'interpreter';
   seed: bigint;
-  /** See `CoreConfig`. */
+  /** `translateAfter` and `memoryHelper` are described in `CoreConfig` (core/core.ts). */
   translateAfter?: number;
   memoryHelper?: MemoryHelper;
   /** How many more bytes the host can spare. */
   availableMemory?: () => number;
-  /** Tests lower this to force eviction. See `CoreConfig`. */
+  /** Described in `CoreConfig` (core/core.ts). Tests lower it to force eviction. */
   poolSize?: number;
   backgroundCompiling?: BackgroundCompiling;
   /** The RTC's date at power-on, in milliseconds since 1970. */
@@ -49,7 +49,7 @@ export interface MachineHost {
 
 /** The whole state of a machine except its RAM, as plain data. */
 export interface MachineState {
-  /** CPU 0. */
+  /** The state of CPU 0. The other CPUs are in `smp`. */
   cpu: CpuState;
   smp?: SmpState;
   devices: BoardState;

@@ -3,12 +3,12 @@ import type { BoardResetCause } from '../../devices/board.js';
 /** How the guest asked for a reset. */
 export type ResetCause = BoardResetCause | 'firmware';
 
-/** The guest has ended. `run` keeps returning the same event until `reset` or `load` is called. */
+/** An event that ends the guest. `run` keeps returning the same event until `reset` or `load` is called. */
 export type FinalEvent =
   | { kind: 'poweroff' }
   | { kind: 'reset'; cause: ResetCause }
   | { kind: 'triple-fault' }
-  /** Intel TXT has reset the machine. `detail` describes the failed check more closely than the error code does. */
+  /** Intel TXT has reset the machine. `detail` describes the failed check more precisely than the error code does. */
   | { kind: 'txt-reset'; errorCode: number; detail: string | null }
   | { kind: 'debug-exit'; value: number }
   | { kind: 'pvpanic' }
@@ -30,7 +30,7 @@ export type MachineEvent =
    */
   | { kind: 'stopped' }
   /**
-   * The CPU is halted. If `wakeAt` is set, a timer will wake it at that tick, which is after the end of this run.
+   * The CPU is halted. If `wakeAt` is set, a timer will wake it at that tick, which is later than `untilTicks`.
    * Otherwise only input can wake it, and guest time stands still until the caller advances it with `idle`.
    */
   | { kind: 'idle'; wakeAt?: number }

@@ -22,8 +22,8 @@ const CONTROL_CHARACTERS: Record<string, string> = {
 };
 
 /**
- * Runs of keys with consecutive scan codes, by their names in `KeyboardEvent.code`. A dot skips a code. Codes from
- * 0xE000 on are sent with the prefix 0xE0.
+ * Runs of keys with consecutive scan codes, by their names in `KeyboardEvent.code`. A dot stands for a code that is not
+ * named here. Codes from 0xE000 on are sent with the prefix 0xE0.
  */
 const RUNS: [number, string][] = [
   [0x01, 'Escape . . . . . . . . . . Minus Equal Backspace Tab'],
@@ -96,7 +96,7 @@ function shiftedCodes(character: string): number[] | undefined {
  * symbol that needs it, such as `?`.
  */
 export function keyCombination(keys: string): Uint8Array {
-  // A plus separates keys only where it follows a name.
+  // Split at each `+` that follows a key's name. Any other `+` is itself a key, as in `Ctrl++`.
   const codes = keys.split(/(?<=[^+\s]\s*)\+/).flatMap((name) => {
     const key = Object.hasOwn(CONTROL_CHARACTERS, name) ? CONTROL_CHARACTERS[name] : name.trim();
     const found = codeOf(key) ?? shiftedCodes(key);

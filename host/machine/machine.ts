@@ -30,7 +30,7 @@ export class Machine {
   #atInterruptPoint = true;
   readonly #exceptions: GuestException[] = [];
 
-  /** If `state` is given, the firmware is not installed. The caller then fills RAM and ROM through `core.memory`. */
+  /** If `state` is given, as in a restore, the firmware is not installed. The caller must then fill RAM and ROM. */
   constructor(
     config: MachineConfig,
     private readonly host: MachineHost,
@@ -119,7 +119,8 @@ export class Machine {
       this.#atInterruptPoint = stop === 'deadline' || stop === 'halted';
       if (stop === 'deadline') clock.fireDue();
       else if (stop === 'halted') {
-        // A write to a device's memory may have ended the run just before the HLT.
+        // The instruction before the HLT may have ended the run, by an MMIO write that powers off or resets the
+        // machine.
         const event = this.#ended ?? this.#waitInHalt(until);
         if (event) return event;
       } else if (stop === 'triple-fault' || stop === 'missing-instruction') this.#ended ??= { kind: stop };
@@ -137,7 +138,10 @@ export class Machine {
     if (ticks >= 1) this.core.idle(Math.floor(ticks));
   }
 
-  /** Makes `run` return at the next interrupt point. From an output callback, that is right after the guest's OUT. */
+  /**
+   * Makes `run` return at the next interrupt point. If this is called from an output callback, `run` returns right
+   * after the guest's OUT instruction.
+   */
   requestStop(): void {
     this.#stopRequested = true;
     this.core.requestStop();
@@ -154,7 +158,7 @@ export class Machine {
     this.#firmware.powerOn();
   }
 
-  /** Queues input for a serial port, 0 being COM1. None is lost: it waits until the guest is ready to read it. */
+  /** Queues input for a serial port, where 0 is COM1. No input is lost, as it stays queued until the guest reads it. */
   serialInput(bytes: Uint8Array, port = 0): void {
     if (port === 0) this.host.serialInput?.(bytes);
     this.#board.serial[port]?.receive(bytes);
@@ -219,7 +223,10 @@ export class Machine {
     };
   }
 
-  /** Loads an earlier or later saved state of a machine with the same configuration. The caller must restore RAM. */
+  /**
+   * Loads a saved state, which may be earlier or later than the current one. It must come from a machine with the same
+   * configuration. The caller must restore RAM.
+   */
   load(state: MachineState): void {
     this.core.cpus.load(state);
     this.#board.load(state.devices);
@@ -289,7 +296,10 @@ export class Machine {
     };
   }
 
-  /** The handlers look the board up on each call, because the core is built first: devices map their memory into it. */
+  /**
+   * The core's bus. Its handlers read `#board` on each call because the board does not exist yet when this runs. The
+   * core has to be built first, so that devices can map their memory into it.
+   */
   #coreBus(): CoreBus {
     return {
       readPort: (port, size) => this.#board.ports.read(port, size),

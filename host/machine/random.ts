@@ -1,8 +1,11 @@
 const GOLDEN_GAMMA = 0x9e37_79b9_7f4a_7c15n;
-/** Keeps this stream apart from RDRAND's, which starts from the same seed. */
+/** XORed into the seed, so that these bytes differ from RDRAND's, which start from the same seed. */
 const STREAM = 0x6669_726d_7761_7265n;
 
-/** Random bytes for the firmware and the devices. It is SplitMix64, so its only state is the count of words made. */
+/**
+ * Random bytes for the firmware and the devices. The generator is SplitMix64, so its only state is `position`, the
+ * number of words generated so far.
+ */
 export class SeededRandom {
   position = 0;
 

@@ -26,7 +26,7 @@ const LINUX_NAMES = new Map([
   ['mwait', 'monitor'],
 ]);
 
-/** Features of real CPUs that none of our models has. They are not typos, so they get no spelling suggestion. */
+/** Features of real CPUs that none of our models has. These names are not typos, so they get no spelling suggestion. */
 const NOT_IMPLEMENTED = /^(avx512|avx10|avx_|amx|(vaes|vpclmulqdq|gfni|xsaves|ibt|user_shstk|vme|vmx|svm)$)/;
 
 function refuseFeature(name: string): never {
@@ -68,7 +68,10 @@ function checkRequirements(text: string, features: ReadonlySet<string>, removed:
   throw new InputError(`${broken[0]} needs ${lacking(broken[0])[0]}. Try --cpu ${nearest}.`);
 }
 
-/** Reads `MODEL[,+FEATURE][,-FEATURE]`. The changes apply in order, and with no model they apply to the default one. */
+/**
+ * Reads `MODEL[,+FEATURE][,-FEATURE]`. The changes apply in order, and MODEL may be left out to change the default
+ * model.
+ */
 export function parseCpu(typed: string): CpuDescription {
   const parts = typed.split(',').map((part) => part.trim());
   if (/^[+-]/.test(parts[0] ?? '')) parts.unshift(CPU_MODELS[0]);

@@ -9,7 +9,7 @@ import { parseCpu } from './cpu.js';
 import { addDrives } from './drives.js';
 
 export const DEFAULT_MEMORY = 512 * MIB;
-/** Of the 32 PCI slots, the host bridge takes one, and a shared folder another. */
+/** Of the 32 PCI slots, one is for the host bridge and one for a shared folder, which leaves 30 for disks. */
 const MAX_DISKS = 30;
 const MAX_FLOPPIES = 2;
 
@@ -23,7 +23,9 @@ export class MachineDraft {
   hasUsersRom = false;
   /** The value of `--disk-bus`. */
   diskBus: DiskBus | undefined;
-  /** Unless `diskBus` is set, a disk in the boot order goes on the board's own controller instead of virtio. */
+  /**
+   * The boot order. Unless `diskBus` is set, a disk that it names goes on the board's own controller instead of virtio.
+   */
   readonly bootOrder: string[] = [];
   readonly #shared = new Map<string, DeviceDescription>();
   /** Each function returns a device to add, and is called once the board is known. `freeSlot` allocates a PCI slot. */
@@ -48,12 +50,15 @@ export class MachineDraft {
     return added;
   }
 
-  /** The device gets the lowest free slot. */
+  /** Adds a PCI device, in the lowest free slot. */
   addPci(device: DeviceDescription): void {
     this.#additions.push((freeSlot) => ({ ...device, slot: freeSlot() }));
   }
 
-  /** Its id is `disk0`, `disk1`, `cdrom0` and so on. Drives get their PCI slots before all other devices. */
+  /**
+   * Adds a drive with the next id: `disk0`, `disk1`, `cdrom0` and so on. Drives get their PCI slots before all other
+   * devices.
+   */
   addDrive(media: 'disk' | 'cdrom'): void {
     this.#drives.push({ id: `${media}${this.#count(media)}`, media });
   }
@@ -93,7 +98,10 @@ export class MachineDraft {
     return { board, cpu, cpus, memory, devices, ...this.#checkedBootOrder() };
   }
 
-  /** Adds MTRRs for stock firmware. Every QEMU CPU model has them, and U-Boot stops without them. */
+  /**
+   * The CPU, with MTRRs added if the user gives firmware. That firmware is built for QEMU, where every CPU model has
+   * MTRRs, and U-Boot stops without them.
+   */
   #cpuForFirmware(): CpuDescription {
     const { cpu } = this;
     const isSettled = cpu.features.includes('mtrr') || cpu.model.includes('-mtrr');

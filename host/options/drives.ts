@@ -4,8 +4,8 @@ import type { DeviceDescription } from '../../devices/description.js';
 import type { DiskBus } from '../../devices/storage/drive.js';
 
 /**
- * The controllers that drives share. To sit where QEMU puts it, a CD takes the first free unit among `cdUnits`. If
- * there is none, it takes the lowest free unit, as a disk does.
+ * The controllers that hold several drives. A CD takes the first free unit among `cdUnits`, which is where QEMU puts
+ * it. If none of those is free, it takes the lowest free unit, as a disk does.
  */
 const SHARED = {
   ide: { type: 'piix-ide', driveType: 'ata-drive', units: 4, cdUnits: [2, 3] },
@@ -22,7 +22,9 @@ export interface DriveRequest {
   bus: DiskBus | undefined;
 }
 
-/** Appends to `devices`. `freeSlot` returns a PCI slot that no device uses yet. */
+/**
+ * Appends the drives and any missing controllers to `devices`. `freeSlot` returns a PCI slot that no device uses yet.
+ */
 export function addDrives(
   requests: readonly DriveRequest[],
   devices: DeviceDescription[],
@@ -52,7 +54,10 @@ export function addDrives(
   }
 }
 
-/** The bus that `--disk-bus` chose for a machine: that of its last disk or, if it has no disk, of its last CD. */
+/**
+ * Works out from a machine's devices which `--disk-bus` it has: the bus of its last disk or, with no disk, of its last
+ * CD.
+ */
 export function diskBusOf(devices: readonly DeviceDescription[]): string | undefined {
   const last = devices.findLast(({ id }) => /^disk\d+$/.test(id)) ?? devices.findLast(({ media }) => media === 'cdrom');
   const type = (devices.find(({ id }) => id === last?.controller) ?? last)?.type;

@@ -19,11 +19,11 @@ export interface BootOptions extends TableOptions {
   hooks?: BootHooks;
   /** Console input, such as `process.stdin`. It is read as fast as the guest takes it. */
   input?: AsyncIterable<Uint8Array | string>;
-  /** Receives the console's bytes. If it returns a promise, the guest waits for that promise. */
+  /** Receives the console's bytes. If it returns a promise, the guest is paused until it resolves. */
   onOutput?: (bytes: Uint8Array) => unknown;
   /** Receives warnings and progress, a line at a time. By default they go to standard error. */
   onMessage?: (line: string) => void;
-  /** Like `onMessage`, for the lines of `trace`. If it returns a promise, the guest waits for that promise. */
+  /** Like `onMessage`, for the lines of `trace`. If it returns a promise, the guest is paused until it resolves. */
   onTrace?: (line: string) => unknown;
   /** Stops the guest. Calls in progress reject with the signal's reason. */
   signal?: AbortSignal;

@@ -10,8 +10,9 @@ export function patternWarnings(settings: Settings): string[] {
 }
 
 /**
- * Warns if the kernel's printed copy of its command line will match the expected text. Text with a `=` gets no warning,
- * as that match is probably intended. Words meant for a program need no warning, as the judge skips their copy.
+ * Warns if the expected text is part of the kernel's command line, as the kernel prints that line and so meets the
+ * expectation. There is no warning for text with a `=`, where such a match is probably intended. There is also none for
+ * words that are meant for a program (`programWords`), as the judge ignores the kernel's printout of those.
  */
 function metByCommandLine({ expectations, append, cmdline }: Settings): string[] {
   const [text, ...later] = expectations;
@@ -23,7 +24,8 @@ function metByCommandLine({ expectations, append, cmdline }: Settings): string[]
 }
 
 /**
- * `failOn` takes plain text. Text that was meant as a regular expression is unlikely to match, so it checks nothing.
+ * Warns if a `failOn` text looks like a regular expression. `failOn` takes plain text, so it would probably never
+ * match.
  */
 function regexAsText({ failOn }: Settings): string[] {
   return failOn

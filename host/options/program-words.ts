@@ -10,7 +10,8 @@ export function programWords(commandLine: string): string[] {
   const dashes = parameters.includes('--') ? parameters.indexOf('--') : parameters.length;
   const own = parameters.slice(0, dashes);
   const inits = own.flatMap((word) => /^(?:rd)?init=(.+)/.exec(word)?.[1] ?? []);
-  // The kernel passes an unknown bare word to init. Only for echo and printf can we be sure that the user intends this.
+  // The kernel passes each unknown word without a `=` to init as an argument. We count such words only if init is echo
+  // or printf, as only then can we be sure that the user meant them as arguments.
   const printsArguments = inits.some((path) => /(?:^|\/)(?:echo|printf)$/.test(path));
   const bare = printsArguments ? own.filter((word) => !word.includes('=')) : [];
   const quoted = own.flatMap((word) => /"([^"]+)/.exec(word)?.[1] ?? []);

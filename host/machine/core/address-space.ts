@@ -24,7 +24,7 @@ export abstract class AddressSpace implements GuestMemory {
     // An empty range may lie at the very end of memory.
     if (length === 0) return this.pageAt(address) >= 0 || this.pageAt(address - 1) >= 0;
     for (let at = address; at < address + length; at = this.extentEnd(at)) if (this.pageAt(at) < 0) return false;
-    // This is false for an address so large that adding the length is lost to floating-point rounding.
+    // This is false if the address is so large that `address + length` rounds back to `address`.
     return address + length > address;
   }
 

@@ -1,6 +1,9 @@
 import type { CoreExports } from './exports.js';
 
-/** For a host whose V8 follows compilation hints, and whose event loop gets to run between slices of the guest. */
+/**
+ * Support for compiling on other threads. A host can offer it if its V8 follows Wasm compilation hints, and if its
+ * event loop runs between slices of the guest's execution.
+ */
 export interface BackgroundCompiling {
   /** Calls a function that creates a module, with V8's support for hints turned on. */
   withHints<T>(create: () => T): T;
@@ -21,7 +24,9 @@ export class Compiler {
     private readonly background?: BackgroundCompiling,
   ) {}
 
-  /** Tells the translator whether one of the host's CPU cores is free. If so, it translates code sooner. */
+  /**
+   * Tells the translator whether one of the host's CPU cores is free. If one is, the translator translates code sooner.
+   */
   followLoad(): void {
     if (this.background) this.core.setSpareCore(this.background.hasSpareCore());
   }
@@ -35,7 +40,10 @@ export class Compiler {
     );
   }
 
-  /** Compiles a module with a single function. It is installed from the event loop, and so never during a run. */
+  /**
+   * Compiles a module with a single function on another thread. The function is installed from the event loop, so that
+   * never happens while the core is executing.
+   */
   compileInBackground(address: number, length: number, slot: number): void {
     const compiled = this.#withHints(() => WebAssembly.compile(this.#bytes(address, length)));
     this.#pending.set(slot, compiled);

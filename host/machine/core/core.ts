@@ -16,7 +16,10 @@ import { PhysicalMemory } from './physical-memory.js';
 import { Ram } from './ram.js';
 import { Registers } from './registers.js';
 
-/** Everything outside the CPU. A handler may read `Core.ticks`, which is exact, and call any method except `run`. */
+/**
+ * The core's interface to everything outside the CPU. A handler may read `Core.ticks`, which is exact, and call any
+ * method except `run`.
+ */
 export interface CoreBus {
   readPort(port: number, size: AccessSize): number;
   /** During OUT, RIP is already at the next instruction. The handler may change any register, as the firmware does. */
@@ -24,7 +27,7 @@ export interface CoreBus {
   /** Accesses to physical addresses that no memory backs. An access wider than 4 bytes arrives in 4-byte parts. */
   readMmio(address: number, size: AccessSize): number;
   writeMmio(address: number, size: AccessSize, value: number): void;
-  /** The CPU takes the interrupt that `setInterruptLine` announced. Returns its vector. */
+  /** Called when the CPU takes the interrupt that `setInterruptLine` announced. Returns the interrupt's vector. */
   acknowledgeInterrupt(): number;
   /** Accesses to MSRs outside the core, such as IA32_APIC_BASE. Returning `undefined` or `false` raises #GP. */
   readMsr(index: number): bigint | undefined;
@@ -39,7 +42,10 @@ export interface CoreBus {
    * the first exception, and rises by one for each exception raised while delivering the previous one.
    */
   exception(vector: number, errorCode: number | undefined, depth: number): void;
-  /** Called after some milliseconds of host work that took little guest time, so that timeouts can be checked. */
+  /**
+   * Called when the core has spent some milliseconds of host time on little guest time, so that the host can check its
+   * wall timeout.
+   */
   busy?(): void;
 }
 
@@ -47,20 +53,26 @@ export interface CoreConfig {
   /** The bytes of RAM at address 0 and at 4 GiB. Both are multiples of 4 KiB, and `lowRam` is at least 1 MiB. */
   lowRam: number;
   highRam: number;
-  /** This many bytes below 1 MiB are read-only to the guest, and appear again just below 4 GiB. At most 256 KiB. */
+  /**
+   * The size of the ROM, at most 256 KiB. This many bytes below 1 MiB are read-only to the guest, and are aliased just
+   * below 4 GiB.
+   */
   romSize: number;
   /** How much RAM the Wasm memory holds before pages are evicted. Tests lower it, to no less than 8 MiB. */
   poolSize?: number;
   /** Returns how many more bytes the host can spare, so that running out of memory gives an error and not a crash. */
   availableMemory?: () => number;
-  /** 1 by default. */
+  /** The number of CPUs, 1 by default. */
   cpus?: number;
   engine: 'jit' | 'interpreter';
   /** Feature names from common/cpu-features.ts. The default is the features of `defaultCpu()`. */
   features?: readonly string[];
   /** Seeds RDRAND. */
   seed: bigint;
-  /** How often a block runs before it is translated. Tests use 1, which also turns batching off. */
+  /**
+   * How many times a block runs before it is translated. Tests use 1, which also makes the translator compile each
+   * region at once instead of in batches.
+   */
   translateAfter?: number;
   /** If this is set, the Wasm memory is shared, and the module must import it as a shared memory. */
   memoryHelper?: MemoryHelper;
@@ -76,7 +88,10 @@ const STOPS = [
   'triple-fault',
   /** An instruction that CPUID advertises is not implemented. RIP points at it. */
   'missing-instruction',
-  /** These three stops can fall between interrupt points. Firing a timer or giving input there would change the run. */
+  /**
+   * The next three stops can fall between interrupt points. Do not fire a timer or give input at one of them, because
+   * that would change the run.
+   */
   'instruction-limit',
   'breakpoint',
   'watchpoint',
@@ -96,7 +111,7 @@ const DEFAULT_TRANSLATE_AFTER = 800;
 /** Thrown through the core to abandon a faulting instruction, as AssemblyScript has no exceptions. */
 const UNWIND = Symbol('guest fault');
 
-/** The CPUs with their RAM: the binding to core-asm. */
+/** The binding to the core (core-asm/), which holds the CPUs and their RAM. */
 export class Core {
   /** The CPU that is running, or that ran last. */
   readonly cpu: Registers;
@@ -141,9 +156,10 @@ export class Core {
   }
 
   /**
-   * Runs to the first interrupt point at or after `deadline` (in ticks). The guest cannot detect such a stop. The run
-   * also stops exactly when `instructions` reaches `instructionLimit`, so a limit of `instructions + 1` is a single
-   * step. A breakpoint on the very first instruction is reported, unless the previous run stopped at that breakpoint.
+   * Runs to the first interrupt point at or after `deadline` (in ticks). The guest cannot detect a stop at an interrupt
+   * point. The run also stops exactly when `instructions` reaches `instructionLimit`, so a limit of `instructions + 1`
+   * is a single step. A breakpoint on the first instruction of this call is reported, unless the previous run stopped
+   * at that breakpoint.
    */
   run(deadline: number, instructionLimit: number = Number.POSITIVE_INFINITY): Stop {
     this.#compiler.throwIfFailed();
@@ -172,8 +188,8 @@ export class Core {
   }
 
   /**
-   * The number of instructions started, including those that faulted. A `rep` counts once for each page that it works
-   * on.
+   * The number of instructions started, including those that faulted. A REP string instruction counts once for each
+   * page that it works on.
    */
   get instructions(): number {
     return this.#wasm.instructions();
@@ -245,8 +261,8 @@ export class Core {
   }
 
   /**
-   * Treats an instruction as not implemented. It is for finding where a guest uses the instruction, and for testing the
-   * missing-instruction report.
+   * Treats an instruction as not implemented. This is for finding where a guest uses the instruction, and for testing
+   * the missing-instruction report.
    */
   withdrawInstruction(mnemonic: string): void {
     this.instructionTable().forEach((row, index) => {

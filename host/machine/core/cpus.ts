@@ -3,14 +3,14 @@ import type { Processors } from '../../../devices/processor.js';
 import { type CoreExports, readString } from './exports.js';
 import type { CpuState, Registers } from './registers.js';
 
-/** The room in the Wasm memory that each CPU but CPU 0 needs for its TLB and its state. */
+/** The bytes of Wasm memory that each CPU other than CPU 0 needs for its TLB and its state. */
 export const CPU_AREA_SIZE = 7 * 2 ** 20;
 
 export type CpuActivity = 'running' | 'halted' | 'not started';
 
 /** The state that a machine with several CPUs saves in addition to the registers of CPU 0. */
 export interface SmpState {
-  /** CPU 1 and up. */
+  /** The registers of CPU 1 and up. */
   others: CpuState[];
   /** The TLB of each CPU, in the format of core-asm/memory/tlb-image.ts. */
   tlbs: Uint8Array[];
@@ -66,7 +66,7 @@ export class Cpus implements Processors {
     return Array.from({ length: this.count }, (_, cpu) => this.visit(cpu, () => action(cpu)));
   }
 
-  /** A CPU that is waiting for its turn counts as running. */
+  /** Whether a CPU is running, halted or not started. A CPU that is waiting for its turn counts as running. */
   stateOf(cpu: number): CpuActivity {
     if (this.core.isCpuAwake(cpu)) return 'running';
     return this.visit(cpu, () => this.registers.field('waitsForStartup')) ? 'not started' : 'halted';

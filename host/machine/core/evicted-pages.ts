@@ -1,7 +1,7 @@
 import { PAGE } from '../../../common/numbers.js';
 import type { HostBudget } from './host-budget.js';
 
-/** 64 MiB. */
+/** A slot holds one page, so a chunk is 64 MiB. */
 const SLOTS_PER_CHUNK = 16384;
 
 /** The content of the guest pages that do not fit in the Wasm memory. See core-asm/memory/eviction.ts. */
@@ -9,7 +9,7 @@ export class EvictedPages {
   readonly #chunks: Uint8Array[] = [];
   /**
    * For each guest page, its slot number plus one, or 0 if it is not evicted. This is an array because a `Map` cannot
-   * hold an entry for each page of 64 GiB.
+   * hold as many entries as a 64 GiB guest has pages.
    */
   readonly #slots: Uint32Array;
   readonly #freeSlots: number[] = [];

@@ -3,10 +3,16 @@ import { EvictedPages } from './evicted-pages.js';
 import type { HostBudget } from './host-budget.js';
 import type { MemoryExports } from './memory-exports.js';
 
-/** The content of guest pages by their numbers, whether it is in the Wasm memory, evicted, or not yet loaded. */
+/**
+ * Accesses the content of guest pages by page number, whether the content is in the Wasm memory, evicted, or not yet
+ * loaded from a snapshot.
+ */
 export class GuestPages {
   readonly #bytes: Uint8Array;
-  /** Runs of pages whose content is still in a snapshot's file, by the first page of each. */
+  /**
+   * Runs of pages whose content is still in a snapshot's file. Each is keyed by its first page, and the function loads
+   * it.
+   */
   readonly #deferred = new Map<number, () => Uint8Array>();
   #evicted: EvictedPages | undefined;
 
@@ -23,7 +29,10 @@ export class GuestPages {
     return this.#bytes.subarray(this.core.bounceBufferStart(), this.core.bounceBufferEnd());
   }
 
-  /** Returns a read-only view of a page, which is valid until the next access. An unused page gives `undefined`. */
+  /**
+   * Returns a read-only view of a page, which is valid until the next access. A page that has never been used is all
+   * zero, and gives `undefined`.
+   */
   view(page: number): Uint8Array | undefined {
     if (this.core.isPageAbsent(page)) {
       const evicted = this.#evicted?.view(page);
@@ -35,7 +44,10 @@ export class GuestPages {
     return start ? this.#bytes.subarray(start, start + PAGE) : undefined;
   }
 
-  /** A copy of a few bytes, or `undefined` unless the page is in the Wasm memory. It is quicker than `view`. */
+  /**
+   * Copies a few bytes of a page. Returns `undefined` if the page is not in the Wasm memory. This is faster than
+   * `view`.
+   */
   readResident(page: number, offset: number, length: number): Uint8Array | undefined {
     const start = this.core.locatePage(page) >>> 0;
     if (!start) return undefined;

@@ -15,7 +15,7 @@ export interface MemoryExports {
    * Allocates guest pages whose host pages are consecutive and never move. Returns the first page, or -1 on failure.
    */
   addDeviceMemory(pages: number): number;
-  /** The page that an access goes to, or `MMIO` or `IGNORE`. */
+  /** The page that an access to a physical address goes to, or `MMIO` or `IGNORE`. */
   pageAtAddress(physical: number, write: boolean): number;
   /** The next physical address at which a region starts or ends. */
   boundaryAfter(physical: number): number;
@@ -36,7 +36,10 @@ export interface MemoryExports {
    * changes nothing and returns -1.
    */
   markPagesAbsent(home: number, count: number): number;
-  /** Returns where to put an absent page's content. It never evicts, so `fetchPage` may call it. */
+  /**
+   * Returns the Wasm address at which to put an absent page's content. It never evicts a page, so the host may call it
+   * from inside `fetchPage`.
+   */
   restorePage(page: number): number;
   /** Evicts pages if the pool is full. */
   makeRoom(): void;
@@ -44,16 +47,16 @@ export interface MemoryExports {
   /** Where the bounce buffer for DMA is in the Wasm memory. */
   bounceBufferStart(): number;
   bounceBufferEnd(): number;
-  /** Whether all reads of a range go to guest pages. The range is not empty, and ends below 2^53. */
+  /** Whether all reads of a range go to guest pages. The range must not be empty, and must end below 2^53. */
   isMemory(physical: number, length: number): boolean;
-  /** `offset` is in the bounce buffer. */
+  /** These two copy between guest memory and the bounce buffer. `offset` is an offset in the bounce buffer. */
   copyFromBounceBuffer(physical: number, offset: number, length: number): void;
   copyToBounceBuffer(physical: number, offset: number, length: number): void;
 
   /** The first written page at or after `from`, or -1. With `recently`, only writes since `watchForWrites` count. */
   nextWrittenPage(from: number, recently: boolean): number;
   watchForWrites(): void;
-  /** Whether a device's page may have been written since the last call for it. */
+  /** Whether a page of device memory may have been written since this was last called for that page. */
   takeDirtyBit(page: number): boolean;
 }
 

@@ -4,7 +4,7 @@ import type { Mapping, MemoryBlock, MemoryMap, MemoryTarget, MemoryWindow } from
 import type { GuestPages } from './guest-pages.js';
 import { IGNORE, type MemoryExports, MMIO } from './memory-exports.js';
 
-/** `Layer` in core-asm/memory/regions.ts. */
+/** The values of `Layer` in core-asm/memory/regions.ts. */
 const LAYERS = { 'under-ram': 0, 'over-ram': 2 };
 
 /** Lets devices map memory through the core's table of regions. A `RangeError` from here means a bug in a device. */

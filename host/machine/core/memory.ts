@@ -2,7 +2,7 @@
 import { InputError } from '../../../common/input-error.js';
 import { GIB, MIB } from '../../../common/numbers.js';
 
-/** Where the pool starts. The core checks that it has the same address. */
+/** The pool's address in the Wasm memory. The core checks at start-up that this agrees with its own layout. */
 export const RAM_POOL = 496 * MIB;
 /** The largest pool that fits in a 32-bit Wasm memory beside the tables. RAM beyond this is evicted to the host. */
 export const LARGEST_POOL = 3.5 * GIB;
@@ -10,7 +10,8 @@ const WASM_PAGE = 65536;
 const MOST_PAGES = 65536;
 
 /**
- * A helper thread that pre-faults the Wasm memory. It creates the memory before the core exists, and serves one core.
+ * A helper thread that pre-faults the Wasm memory (see host/node/toucher.ts). The helper creates the memory before the
+ * core is instantiated, and serves only that one core.
  */
 export interface MemoryHelper {
   readonly memory: WebAssembly.Memory;
@@ -21,7 +22,8 @@ export interface MemoryHelper {
 }
 
 /**
- * Adds one spare Wasm page, because the core reads eight bytes even for a smaller access at the very end of the pool.
+ * The number of Wasm pages for a pool of this size. There is one spare page, because the core reads eight bytes even
+ * for a smaller access, which may be at the very end of the pool.
  */
 function pagesFor(poolSize: number): number {
   return Math.ceil((RAM_POOL + poolSize) / WASM_PAGE) + 1;
@@ -32,7 +34,10 @@ export function growableMemory(poolSize: number): WebAssembly.Memory {
   return new WebAssembly.Memory({ initial: pagesFor(poolSize), maximum: MOST_PAGES, shared: true });
 }
 
-/** A helper with no thread, for a second machine that uses a core module which imports a shared memory. */
+/**
+ * A `MemoryHelper` that has only a shared memory and no thread. A second machine needs one if it reuses a core module
+ * that imports a shared memory.
+ */
 export function idleHelper(): MemoryHelper {
   return { memory: growableMemory(0), follow() {}, close() {} };
 }

@@ -22,7 +22,7 @@ export class Observers {
     this.bytes = new Uint8Array(memory.buffer);
   }
 
-  /** Call it before the first instruction. */
+  /** Sets the code observer. Call this before the first instruction. */
   observeCode(observer: CodeObserver): void {
     this.code = observer;
     this.core.enableCoverage();

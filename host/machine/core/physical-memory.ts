@@ -9,7 +9,7 @@ function isShortAccess(address: number, length: number): boolean {
   return length > 0 && length <= SHORT && address >= 0 && address < 2 ** 52 && (address % PAGE) + length <= PAGE;
 }
 
-/** Memory by physical address, as the core's table of regions maps it now. It never accesses a device. */
+/** Accesses memory by physical address, as the core's table of regions currently maps it. It never performs MMIO. */
 export class PhysicalMemory extends AddressSpace implements BulkMemory {
   readonly bounceBuffer = this.pages.bounceBuffer();
 
@@ -24,8 +24,8 @@ export class PhysicalMemory extends AddressSpace implements BulkMemory {
   }
 
   /**
-   * By default, a write changes the memory that reads come from, even ROM, as firmware and debuggers need. With
-   * `asGuest`, it goes where the guest's own write would go.
+   * Writes bytes. By default they go to the memory that a read would come from, even if that is ROM, as firmware and
+   * debuggers need. With `asGuest`, they go where the guest's own write would go.
    */
   override write(address: number, bytes: Uint8Array, asGuest = false): void {
     if (isShortAccess(address, bytes.length)) {

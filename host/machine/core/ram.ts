@@ -17,7 +17,7 @@ export class Ram extends AddressSpace {
 
   /**
    * A lazy `write` of whole pages, for use before the first instruction. `content` is called only when one of the pages
-   * is accessed. This saves time, because a restored guest touches few of its pages.
+   * is accessed. This speeds up a restore, because a restored guest touches few of its pages.
    */
   defer(address: number, length: number, content: () => Uint8Array): void {
     const isDeferred = length > 0 && address >= 0 && this.pages.defer(address, length / PAGE, content);

@@ -18,7 +18,8 @@ const SEGMENT_LONG = 0x2000;
 const SEGMENT_BIG = 0x4000;
 
 /**
- * The CPU's state by name. The core publishes its own layout (core-asm/state/fields.ts), so no offset is repeated here.
+ * Accesses the CPU's registers by name. The core exports the address and size of each (core-asm/state/fields.ts), so no
+ * offset is repeated here.
  */
 export class Registers implements Processor {
   readonly #fields = new Map<string, Field>();
@@ -45,7 +46,7 @@ export class Registers implements Processor {
     this.setField(name, value);
   }
 
-  /** Any field of `save()`, such as `xmm3`, `mxcsr`, `fpr0` (a physical x87 register) or `cs.base`. */
+  /** Reads any field of `save()`, such as `xmm3`, `mxcsr`, `fpr0` (a physical x87 register) or `cs.base`. */
   field(name: string): bigint {
     const { address, size } = this.#find(name);
     this.core.writeBackState();
@@ -108,7 +109,7 @@ export class Registers implements Processor {
     return Object.fromEntries([...this.#fields.keys()].map((name) => [name, this.field(name).toString(16)]));
   }
 
-  /** Fields that `state` lacks keep their values, so state from before a field existed still loads. */
+  /** Fields that `state` lacks keep their values, so that a snapshot from before a field was added still loads. */
   load(state: CpuState): void {
     const unknown = Object.keys(state).find((name) => !this.#fields.has(name));
     if (unknown !== undefined) {

@@ -1,6 +1,7 @@
 /**
- * A Wasm module says in its import section whether its memory is shared. Changing that flag saves shipping a second
- * build of the core. The format is in the WebAssembly specification, "Binary Format", and its threads extension.
+ * A Wasm module's import section says whether its memory is shared. We patch that flag at load time, so that we need
+ * not ship a second build of the core. The format is in the WebAssembly specification, "Binary Format", and its threads
+ * extension.
  */
 
 const HEADER_SIZE = 8;

@@ -25,7 +25,10 @@ const ENTRY = { storedSize: 0, size: 4, checksum: 8, length: 12 };
 export interface SnapshotFile {
   name: string;
   size: number;
-  /** The file has not changed since it was written or last checked, so each part is checked only when it is read. */
+  /**
+   * Set if the file has not changed since it was written or last checked. Each part is then checked only when it is
+   * read.
+   */
   wasChecked?: boolean;
   /** The returned bytes are valid only until the next call. */
   read(offset: number, length: number): Uint8Array;
@@ -42,7 +45,9 @@ export function inMemory({ name, bytes }: NamedBytes): SnapshotFile {
   return { name, size: bytes.length, read: (offset, length) => bytes.subarray(offset, offset + length) };
 }
 
-/** Returns the file in pieces, because the snapshot of a large guest does not fit in one array. */
+/**
+ * Builds a snapshot file. It is returned in pieces, because the snapshot of a large guest does not fit in one array.
+ */
 export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array[] {
   const head = new Uint8Array(AT.table + ENTRY.length * parts.length);
   const view = viewOf(head);
@@ -69,7 +74,10 @@ export function joinPieces(pieces: Uint8Array[]): Uint8Array {
   }
 }
 
-/** Checks the whole file now, and each part again when it is read, as the file may have changed by then. */
+/**
+ * Splits a snapshot file into its parts. The whole file is checked now, and each part is checked again when it is read,
+ * as the file may have changed by then.
+ */
 export function unpackParts(file: SnapshotFile): { version: number; parts: Part[] } {
   const { version, table } = readTable(file);
   const parts: Part[] = [];

@@ -5,8 +5,8 @@ import type { DeviceDescription, MachineDescription } from '../../../devices/des
 import type { MachineState } from '../config.js';
 
 /**
- * The configuration of the saved machine. It lists host files by path, but a restore never opens a file just because
- * the snapshot lists it.
+ * The configuration of the saved machine. It lists host files by path, but a restore opens only the files that the user
+ * names again.
  */
 export interface Assembly {
   machine: MachineDescription;
@@ -18,11 +18,14 @@ export interface Assembly {
 export interface Contents {
   assembly: Assembly;
   state: MachineState;
-  /** The location of the kernel's log, as found by the judge. If it is absent, the judge searches again. */
+  /**
+   * The location of the kernel's log in guest memory, as the judge found it. If this is absent, the judge searches
+   * again.
+   */
   logLocation?: unknown;
   /** The judge's record of the console's last text and of the typed input. Older snapshots lack it. */
   consoleState?: unknown;
-  /** For each part of RAM, the number of its first page. All other pages are zero. */
+  /** For each part of the file that holds RAM, the number of its first page. Pages that are in no part are zero. */
   ram: number[];
 }
 

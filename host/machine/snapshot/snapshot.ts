@@ -13,7 +13,10 @@ import type { Codec } from './codec.js';
 import { damaged, type Part, packParts, type SnapshotFile, unpackParts } from './container.js';
 import { type Assembly, type Contents, type ContentsOfVersion1, fromVersion1 } from './contents.js';
 
-/** Parts are small, because a restored guest has to unpack a whole part to touch one of its pages. */
+/**
+ * The most RAM in one part. Parts are small, because a whole part is unpacked when a restored guest touches any page of
+ * it.
+ */
 const PART_SIZE = 4 * PAGE;
 const PARTS_AT_ONCE = 4;
 
@@ -21,7 +24,10 @@ export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLoca
   fillMemory(memory: Ram): Promise<void>;
 }
 
-/** Returns the file in pieces. The machine's state is copied before this returns, so the guest can go on running. */
+/**
+ * Takes a snapshot, and returns the file in pieces. The machine's state is copied synchronously, before the promise is
+ * returned, so the guest can go on running meanwhile.
+ */
 export async function saveSnapshot(
   run: { machine: Machine; stage: string } & Pick<Contents, 'logLocation' | 'consoleState'>,
   assembly: Assembly,
@@ -47,14 +53,15 @@ export async function saveSnapshot(
   const plain = [{ bytes: utf8(json) }, { bytes: concat(attached) }, ...ram];
   const parts = await mapInParallel(plain, PARTS_AT_ONCE, async (part) => {
     const { bytes } = part;
-    // Free each copy of RAM once it is packed. zlib's result is a view of a larger buffer, so copy it to free that too.
+    // Drop our reference to this copy of RAM, so that it is freed once it is compressed. zlib's result is a view of a
+    // larger buffer, so we copy the result to let that buffer be freed too.
     part.bytes = new Uint8Array();
     return { stored: new Uint8Array(await codec.deflate(bytes)), size: bytes.length };
   });
   return packParts(parts);
 }
 
-/** Throws an `InputError` that names the cause for a file that is not a whole snapshot. */
+/** Opens a snapshot. If the file is not a complete and intact snapshot, throws an `InputError` that names the cause. */
 export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Snapshot> {
   const { version, parts } = unpackParts(file);
   const [jsonPart, attachedPart] = parts;

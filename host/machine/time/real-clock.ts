@@ -4,23 +4,26 @@ import type { Timeline } from './timeline.js';
 
 const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000;
 /**
- * The ticks between checks of the wall clock. This is enough to serve a timer interrupt and still get some work done.
+ * How many ticks the guest runs between checks of the wall clock. That is enough for it to serve a timer interrupt and
+ * still get some work done.
  */
 const STRIDE = 50_000;
-/** A guest that is less than this far behind is not corrected, as each correction adds an entry to a recording. */
+/** A guest that is less than this far behind wall time is not stalled, as each stall adds an entry to a recording. */
 const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
-/** If the guest is this far behind, the host was suspended. The guest's clock then jumps by the whole difference. */
+/**
+ * If the guest is this far behind, we assume that the host was suspended. The guest's clock then jumps by the whole
+ * lag.
+ */
 const SUSPENSION = 60 * TICKS_PER_SECOND;
 /**
  * A guest that leaves an interrupt waiting for this long, as a decompressor does, is not counting timer interrupts. It
- * can then be stalled by any amount.
+ * cannot notice missed interrupts, so it can be stalled by any amount.
  */
 const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 
 /**
- * Keeps guest time in step with wall time, and stops running the guest when it reaches wall time. The host is seldom as
- * fast as the guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction
- * run.
+ * Keeps guest time in step with wall time, and never lets guest time get ahead. The host is seldom as fast as the
+ * guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction run.
  */
 export class RealClock {
   /** Guest ticks minus wall ticks. */

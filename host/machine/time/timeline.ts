@@ -8,7 +8,7 @@ export type Input =
   | { kind: 'break' }
   /** Input for the device with this id, such as a key or a packet. */
   | { kind: 'device'; id: string; bytes: Uint8Array }
-  /** Guest time advanced with no instruction run, so that it could catch up with wall time. */
+  /** A stall: guest time advances with no instruction run, to catch up with wall time. */
   | { kind: 'stall'; duration: number }
   /**
    * A deterministic change that the host makes to the machine. A debugger can replay it, but recordings do not store
@@ -24,7 +24,9 @@ export interface Moment {
 
 export type TimedInput = Moment & Input;
 
-/** Whether the machine stopped at an interrupt point or between two turns. Input may be given only there. */
+/**
+ * Whether this event left the machine at an interrupt point or between two CPUs' turns. Input may be given only there.
+ */
 export function takesInput(event: MachineEvent): boolean {
   return event.kind === 'deadline' || event.kind === 'idle';
 }
@@ -58,7 +60,7 @@ export class Timeline {
     return this.inputs[this.cursor - 1]?.kind === 'end';
   }
 
-  /** Like `Machine.run`, but it also returns after each listed input. */
+  /** Like `Machine.run`, but it also applies the next input of the list when that is due, and then returns. */
   run(untilTicks: number, instructionLimit?: number): MachineEvent {
     const { machine } = this;
     const next = this.inputs.at(this.cursor);
