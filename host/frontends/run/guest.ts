@@ -1,4 +1,7 @@
-/** Turns the options of `run` into what the machine boots, and the task that its agent gets after the boot. */
+/**
+ * Turns the options of `zeropage run` into what the machine boots, and into the task (agent/task.ts) that the guest's
+ * process 1, the agent, carries out after the boot.
+ */
 import { readFileSync } from 'node:fs';
 import { posix } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
@@ -32,7 +35,7 @@ export interface Guest {
 
 const AGENT = '/lib/zeropage/init';
 
-/** The environment by name. A later value replaces an earlier one. */
+/** Parses NAME=VALUE assignments into a map. A later value replaces an earlier one. */
 function readEnvironment(assignments: string[]): Map<string, string> {
   return new Map(
     assignments.map((assignment) => {
@@ -44,8 +47,8 @@ function readEnvironment(assignments: string[]): Map<string, string> {
 }
 
 /**
- * Where to look for a program. Our default folders follow those of `searchPath`, so that busybox is still found after
- * `--env PATH=…`.
+ * The paths at which to look for a program. Our default folders are searched after those of `searchPath`, so that
+ * busybox is still found if the user sets `--env PATH=…`.
  */
 function pathsOf(program: string, searchPath: string): string[] {
   if (program.includes('/')) return [program];
@@ -67,7 +70,7 @@ exec ${AGENT} failed`;
   return busyboxInitramfs(await busyboxPackage(architecture, { progress: say }), script, [...modules.files, agent]);
 }
 
-/** An empty `command` means a shell on a terminal. */
+/** Builds the guest for `zeropage run`. An empty `command` means a shell on a terminal. */
 export async function buildGuest(
   name: string | undefined,
   command: string[],
@@ -118,7 +121,7 @@ export async function buildGuest(
   const features = (Object.keys(used) as Feature[]).filter((feature) => used[feature]);
   const initrd = [...settings.initrd, await bootInitramfs(kernel, modules.duringBoot, network?.script)];
   return {
-    // The root is served through the share's 9p device.
+    // `--root` is served through the same 9p device as a share, so ask for a share if the user has not.
     options: { ...options, kernel: kernel.path, initrd, ...(root && !share && { share: root.path }) },
     task,
     adopt: (attachments) => root?.adopt(attachments, share !== undefined) ?? attachments,

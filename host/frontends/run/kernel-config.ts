@@ -28,8 +28,9 @@ export function optionsFor(modules: string[]): string {
 }
 
 /**
- * Text to append to a failure message, or an empty string. We never refuse a kernel for a missing option, because a
- * build tree's configuration may have changed since its kernel was built.
+ * Names the kernel options that `features` need and the configuration lacks, as text to append to a failure message.
+ * Returns an empty string if there are none. We never refuse a kernel up front for a missing option, because a build
+ * tree's configuration may have changed since its kernel was built.
  */
 export function describeMissingOptions(configFile: string | undefined, features: Feature[]): string {
   let config: string;

@@ -10,12 +10,15 @@ import { say } from '../../node/streams.js';
 export interface Kernel {
   path: string;
   architecture: Architecture;
-  /** The folder of its modules, and the file of its configuration, where those can be found. */
+  /** The kernel's modules folder and its configuration file, if we can find them. */
   modules?: string;
   config?: string;
 }
 
-/** An installed or unpacked package has boot/vmlinuz-RELEASE, boot/config-RELEASE and lib/modules/RELEASE. */
+/**
+ * Finds the modules and configuration of a kernel from an installed or unpacked package. A package has
+ * boot/vmlinuz-RELEASE, boot/config-RELEASE and lib/modules/RELEASE.
+ */
 function packageAround(path: string): Pick<Kernel, 'modules' | 'config'> | undefined {
   const release = /^vmlinuz-(.+)$/.exec(basename(path))?.[1];
   if (!release) return undefined;
@@ -23,7 +26,10 @@ function packageAround(path: string): Pick<Kernel, 'modules' | 'config'> | undef
   return { modules, config: join(dirname(path), `config-${release}`) };
 }
 
-/** A build tree has vmlinux and .config at its top, and arch/x86/boot/bzImage. */
+/**
+ * Finds the modules and configuration of a kernel in a build tree. The tree has vmlinux and .config at its top, and
+ * bzImage in arch/x86/boot.
+ */
 function buildTreeAround(path: string): Pick<Kernel, 'modules' | 'config'> | undefined {
   const top = dirname(path).replace(/[/\\]arch[/\\]x86[/\\]boot$/, '');
   const config = join(top, '.config');

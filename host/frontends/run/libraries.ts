@@ -1,4 +1,6 @@
-/** Finds what a dynamically linked program needs, as the host's loader would, without running anything. */
+/**
+ * Finds the libraries that a dynamically linked program needs, as the host's ld.so would, but without running anything.
+ */
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { dirname, isAbsolute, join, resolve } from 'node:path';
 import { readProgramHeaders } from '../../../bios/elf.js';
@@ -27,7 +29,9 @@ const TRUSTED_FOLDERS = ['lib/x86_64-linux-gnu', 'lib/i386-linux-gnu', 'lib64', 
 const RUNTIME = ['libc.so.6', 'libm.so.6', 'libgcc_s.so.1'];
 const LOADERS = { 32: '/lib/ld-linux.so.2', 64: '/lib64/ld-linux-x86-64.so.2' };
 
-/** Returns undefined unless the file is an x86 ELF file. */
+/**
+ * Reads an ELF file's interpreter, needed libraries and search path. Returns undefined unless it is an x86 ELF file.
+ */
 function readLinkage(path: string, bytes: Buffer): Linkage | undefined {
   if (bytes.toString('latin1', 0, 4) !== '\x7fELF') return undefined;
   try {

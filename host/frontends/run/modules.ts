@@ -13,13 +13,13 @@ import { optionsFor } from './kernel-config.js';
 import type { TaskOptions } from './options.js';
 
 export interface ModulePlan {
-  /** Undefined where the run needs no module, or no folder is known. */
+  /** The kernel's modules folder. It is undefined if the run needs no module, or if no folder is known. */
   folder?: ModuleFolder;
   duringBoot: ModuleSet;
   afterBoot: (Module & { parameters: string })[];
 }
 
-/** The value of `--load`: a name or a file, and then the module's parameters. */
+/** Splits the value of `--load`: a module's name or file, and then the module's parameters. */
 export function splitLoad(argument: string): { module: string; isFile: boolean; parameters: string } {
   const [, module, parameters = ''] = /^(.*?\.ko(?:\.\w+)?|\S*)(?:\s+(.*))?$/s.exec(argument.trim()) ?? [];
   if (!module) throw new InputError('--load takes the name or the file of a module.');
@@ -30,7 +30,9 @@ export function splitLoad(argument: string): { module: string; isFile: boolean; 
   return { module, isFile: MODULE_FILE.test(module) && (isPath || existsSync(module)), parameters };
 }
 
-/** As modprobe does, this passes on the words MODULE.PARAMETER=VALUE of the kernel's command line. */
+/**
+ * The parameters that the kernel's command line sets for a module, as MODULE.PARAMETER=VALUE. modprobe uses them too.
+ */
 function parametersOnCommandLine(name: string, commandLine: string): string[] {
   const words = commandLine.match(/(?:[^\s"]|"[^"]*")+/g) ?? [];
   return words.flatMap((word) => {

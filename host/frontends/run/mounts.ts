@@ -5,14 +5,17 @@ export const SHARE_MOUNT = '/share';
 /** Flags of mount(2). */
 export const MS = { RDONLY: 0x1, BIND: 0x1000, MOVE: 0x2000 } as const;
 
-/** What Linux's 9p client means by each error. */
+/** For each errno with which mounting 9p can fail, the kernel options whose absence causes it. */
 const SHARE_ADVICE = {
   ENODEV: 'it needs CONFIG_9P_FS, CONFIG_NET_9P_VIRTIO and CONFIG_VIRTIO_PCI, built in or from --modules DIR',
   EINVAL: 'it needs CONFIG_NET_9P_VIRTIO and CONFIG_VIRTIO_PCI, built in or from --modules DIR',
   ENOENT: 'it needs CONFIG_VIRTIO_PCI, built in or from --modules DIR',
 };
 
-/** `cache` is `mmap` for a folder that may change during the run, and `loose` lets the guest keep what it has read. */
+/**
+ * Adds the steps that mount the share at `path`. `cache` is 9p's cache mode: `mmap` for a folder that may change during
+ * the run, or `loose` to let the guest cache what it has read.
+ */
 export function mountShare(
   task: TaskWriter,
   path: string,

@@ -9,7 +9,10 @@ const CARD_MODULES: Record<string, string[]> = { 'virtio-net': ['virtio_pci', 'v
 
 export interface NetworkSetup {
   modules: string[];
-  /** Shell commands for the boot. They fail if the link does not come up, which takes an e1000 a few seconds. */
+  /**
+   * Shell commands for the boot. They wait for the link, which takes a few seconds on an e1000, and fail if it does not
+   * come up.
+   */
   script: string;
   resolver: CpioEntry;
 }
@@ -23,7 +26,8 @@ export function networkSetup({ devices }: MachineDescription): NetworkSetup | un
   const hasCarrier = '! ip link show eth0 | grep -q NO-CARRIER';
   const commands = [
     'ip link set eth0 up',
-    // Unlike `ip address add`, ifconfig also works if the kernel has already set the address because of ip=dhcp.
+    // Unlike `ip address add`, ifconfig also works if the kernel has already set the address from `ip=dhcp` on its
+    // command line.
     `ifconfig eth0 ${formatAddress(guest)} netmask ${formatAddress(netmask)}`,
     `ip route replace default via ${formatAddress(gateway)}`,
     `for _ in $(seq 100); do ${hasCarrier} && break; sleep 0.1; done`,

@@ -6,7 +6,8 @@ import type { CpioEntry } from '../../../images/cpio.js';
 import { Libraries } from './libraries.js';
 
 /**
- * The value of `--copy`: `HOST:GUEST`, or `HOST` alone. On Windows, the colon after a drive's letter is part of HOST.
+ * Splits the value of `--copy`: `HOST:GUEST`, or `HOST` alone. On Windows, the colon after a drive's letter is part of
+ * HOST.
  */
 export function splitCopy(argument: string): { host: string; guest?: string } {
   const last = argument.lastIndexOf(':');
@@ -22,7 +23,7 @@ export class Payload {
   private readonly libraries?: Libraries;
   private size = 0;
 
-  /** With `--root`, no libraries are copied, as programs find them in the root. */
+  /** `bringsLibraries` is false with `--root`, because programs then find their libraries in the root. */
   constructor(
     private readonly memory: number,
     private readonly warn: (line: string) => void,
@@ -31,7 +32,9 @@ export class Payload {
     if (bringsLibraries) this.libraries = new Libraries(warn);
   }
 
-  /** The user's files come last, so that they replace a library with the same path. */
+  /**
+   * All that is to be put in the guest. The user's files come last, so that they replace a library with the same path.
+   */
   get entries(): CpioEntry[] {
     return [...[...(this.libraries?.files ?? [])].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
   }
@@ -41,8 +44,8 @@ export class Payload {
   }
 
   /**
-   * Takes `HOST:GUEST`. If GUEST ends in a slash, HOST is put inside that folder, and without GUEST it is put inside
-   * `/`. As an exception, `FOLDER:/` copies the folder's content into `/`.
+   * Adds the files of one `--copy HOST:GUEST`. If GUEST ends in a slash, HOST is put inside that folder. If GUEST is
+   * left out, HOST is put inside `/`. As an exception, `FOLDER:/` copies the folder's content into `/`.
    */
   copy(argument: string): void {
     const { host, guest } = splitCopy(argument);
@@ -59,7 +62,8 @@ export class Payload {
   }
 
   /**
-   * Adds the C runtime for any program in the shared folder, and the libraries of the programs that the command names.
+   * Adds the C runtime, which any program in the shared folder may need. Also adds the libraries of each shared program
+   * that the command names.
    */
   addLibrariesForShare(share: string, command: string[], bits: 32 | 64): void {
     if (!this.libraries) return;
@@ -78,7 +82,10 @@ export class Payload {
     }
   }
 
-  /** A symbolic link inside a copied folder is copied as a link, so no file from outside the folder comes with it. */
+  /**
+   * Adds a file, a link or a whole folder. A symbolic link inside a copied folder is copied as a link, so no file from
+   * outside the folder comes with it.
+   */
   private add(host: string, path: string, named = false): void {
     const stats = named ? statSync(host) : lstatSync(host);
     const mode = process.platform === 'win32' ? 0o755 : stats.mode & 0o7777;
@@ -100,7 +107,10 @@ export class Payload {
     }
   }
 
-  /** The guest's root file system can use at most half of its memory, and the command needs room to write there too. */
+  /**
+   * Counts `size` against the limit for `--copy`, a third of the guest's memory. The root file system can use at most
+   * half of the memory, and the command needs room to write there too.
+   */
   private reserve(size: number): void {
     this.size += size;
     if (this.size <= this.memory / 3) return;

@@ -1,4 +1,4 @@
-/** `--root`: a host folder becomes the guest's root. An overlay in the guest's memory takes all writes. */
+/** `--root`: a host folder becomes the guest's root. All writes go to an overlayfs layer in the guest's memory. */
 import { lstatSync, realpathSync } from 'node:fs';
 import { isAbsolute, join, relative, sep } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
@@ -12,9 +12,15 @@ import type { Attachment } from '../../session/assembly.js';
 import type { TaskWriter } from './agent/task.js';
 import { MS, mountShare, SHARE_MOUNT } from './mounts.js';
 
-/** The guest mounts these folders itself. On the host they hold no ordinary files, and would expose its processes. */
+/**
+ * The guest mounts these folders itself. On the host they hold no ordinary files, and sharing them would expose the
+ * host's processes.
+ */
 const KERNEL_FOLDERS = ['dev', 'proc', 'sys'];
-/** These paths are under /dev, which is moved into the new root, so they are reachable before and after the switch. */
+/**
+ * Our own mount points. They are under /dev, which is moved into the new root, so they are reachable both before and
+ * after the switch to that root.
+ */
 const [HOST, WRITES, BUSYBOX] = ['/dev/.host', '/dev/.writes', '/dev/.busybox'];
 const NEW_ROOT = '/lib/zeropage/root';
 /** Busybox provides any of these tools that the root lacks. The kernel itself runs /sbin/modprobe. */
@@ -25,7 +31,7 @@ export class Root {
   /** Debian's default PATH for root. */
   readonly searchPath = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
   readonly path: string;
-  /** `index` is a folder with the files that depmod would have written. */
+  /** The kernel's modules. `index` is a folder of our own with the index files that depmod would have written. */
   #modules: { folder: string; release: string; index?: string } | undefined;
 
   constructor(path: string) {
@@ -57,7 +63,10 @@ export class Root {
     return [has('bin/bash') || has('usr/bin/bash') ? 'bash' : 'sh'];
   }
 
-  /** A virtio-9p device can be mounted only once, so the root, the modules and a share come as branches of one tree. */
+  /**
+   * Replaces the share's back end with a `CombinedFolder`. A virtio-9p device can be mounted only once, so the root,
+   * the modules and the user's share have to be subfolders of one tree.
+   */
   adopt(attachments: Attachment[], hasShare: boolean): Attachment[] {
     return attachments.map((attachment) => {
       if (attachment.id !== 'share') return attachment;
@@ -121,7 +130,7 @@ export class Root {
   }
 }
 
-/** The first of the `layers` is the topmost. */
+/** Adds the steps that mount a writable overlayfs on `target`. The first of the read-only `layers` is the topmost. */
 function mountOverlay(task: TaskWriter, name: string, layers: string[], target: string): void {
   const [upper, work] = [`${WRITES}/${name}`, `${WRITES}/${name}-work`];
   for (const path of [upper, work, target]) task.makeFolders(path);

@@ -29,8 +29,9 @@ import { pipedStreams, terminalStreams } from './streams.js';
 import { runWithCache } from './warm/start.js';
 
 /**
- * The defaults at a terminal: the real clock and no timeout. `--schedule` keeps the virtual clock, on which alone it
- * repeats. `--schedules` also keeps the timeout, so that a schedule that hangs cannot block the search.
+ * The default options at a terminal: the real clock and no timeout. `--schedule` keeps the virtual clock, because a
+ * schedule is repeatable only on that clock. `--schedules` also keeps the timeout, so that a schedule that hangs cannot
+ * block the search.
  */
 function terminalDefaults({ schedule, schedules }: BootOptions): BootOptions {
   if (!ownsTerminal() || schedules !== undefined) return {};
@@ -131,7 +132,7 @@ function stopped({ report: _, ...run }: Result): Result {
   return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus: BROKEN_PIPE_STATUS, message };
 }
 
-/** A command whose output was lost has not passed. */
+/** Turns a pass into a timeout if the command's output could not all be written. */
 function unlessStalled(result: Result): Result {
   if (!stdoutStalled() || result.verdict !== 'pass') return result;
   const message = "the timeout ran out while nothing read the command's output";

@@ -25,9 +25,9 @@ const TAIL_LINES = 10;
 /** The most lines of the boot's console that a failure report can show. */
 const EARLIER_CONSOLE_LINES = 50;
 
-/** What a run is connected to. */
+/** The host's side of a run: the command's streams, and the hooks below. */
 export interface RunHost extends Streams {
-  /** Receives the kernel's console. If it returns a promise, the guest waits for it. */
+  /** Receives the kernel's console. If it returns a promise, the guest is paused until it resolves. */
   console(bytes: Uint8Array): unknown;
   /** Called for each machine before it runs. `line` is absent for a machine that only boots. */
   started(vm: Vm, line?: AgentLine): void;
@@ -42,8 +42,8 @@ export async function startMachine(
   line?: () => AgentLine,
 ): Promise<Vm> {
   const onSession = (session: Session): void => {
-    // Every boot uses schedule 0, so that one booted machine serves all schedules. The user's schedule starts when the
-    // agent asks for its task.
+    // Every boot uses schedule 0, so that one cached boot serves all schedules. `atReadyPoint` switches to the user's
+    // schedule when the boot is over.
     if (!hooks.openSnapshot) session.machine.setSchedule(0);
     hooks.onSession?.(session);
   };
@@ -51,8 +51,8 @@ export async function startMachine(
     ...hooks,
     onSession,
     failOnWholeLog: true,
-    // The memory helper can serve only one machine per process, and a restored machine touches too few pages to need
-    // it.
+    // The thread that pre-faults memory can serve only one machine per process. A restored machine touches too few
+    // pages to need that thread.
     takeMemoryHelper: hooks.openSnapshot ? undefined : takeToucher,
     startedAt: host.startedAt,
   });

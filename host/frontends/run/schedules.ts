@@ -15,7 +15,9 @@ import { type Booted, findBooted } from './warm/cache.js';
 import { warmKey } from './warm/key.js';
 import { bootAndKeep, runWithCache } from './warm/start.js';
 
-/** The input is already in memory, so the guest never waits this long. */
+/**
+ * How long the guest may be paused to wait for input. The input is already in memory, so this limit is never reached.
+ */
 const PATIENCE_MS = 60_000;
 
 export interface RunJob {
@@ -41,13 +43,14 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
   try {
     const input = await readWholeInput(process.stdin.isTTY ? undefined : pipedInput());
     const job: RunJob = { kind: 'run', ...task, options: optionsForTrials(options), input: input.bytes };
-    // The first schedule fills the cache of booted machines for the others.
+    // The first schedule runs alone, so that it caches the booted machine for the other schedules.
     const findings = await withSearchProgress((onProgress) =>
       searchSchedules<RunJob, Ending>(schedules, job, { timeout, onProgress, firstAlone: true }),
     );
     input.checkComplete();
-    // The moment at which the input ends affects the interleaving, and the schedules saw it end at once. If our own
-    // input is empty and still open, the command that repeats the run needs a redirection to get the same effect.
+    // The moment at which the input ends affects the interleaving, and in the search each run saw the input end at
+    // once. If our stdin is empty but still open, repeating the command as typed would not end the input. So the
+    // command that we suggest redirects stdin from /dev/null.
     const redirection = input.hasEnded || input.bytes.length > 0 ? '' : ' < /dev/null';
     return {
       schedule: findings.schedule,

@@ -1,4 +1,4 @@
-/** The command's standard streams, joined to ours. */
+/** Connects the command's standard streams to zeropage's own. */
 import { PassThrough } from 'node:stream';
 import { pipedInput, stdoutFailed, writeStdout } from '../../node/stdio.js';
 import { writeWithPace } from '../../node/streams.js';
@@ -18,7 +18,7 @@ export interface StandardStreams extends Streams {
   close(): void;
 }
 
-/** The first read starts now, so that the wait for it overlaps the start of the machine. */
+/** Starts the first read of `input` at once, so that the wait for it overlaps with starting the machine. */
 function readAhead(input: AsyncGenerator<Uint8Array>): AsyncIterable<Uint8Array> {
   const first = input.next();
   first.catch(() => {});
@@ -32,7 +32,7 @@ function readAhead(input: AsyncGenerator<Uint8Array>): AsyncIterable<Uint8Array>
 
 const errors = (bytes: Uint8Array): unknown => writeWithPace(process.stderr, bytes);
 
-/** `stop` ends the run. */
+/** The streams for a command that is not on a terminal. They call `stop` to end the run if stdout can take no more. */
 export function pipedStreams(stop: () => void, input = pipedInput()): StandardStreams {
   let askedAt: number | undefined = performance.now();
   return {
@@ -50,7 +50,10 @@ export function pipedStreams(stop: () => void, input = pipedInput()): StandardSt
   };
 }
 
-/** For a shell: our terminal is raw, and the guest's pseudo-terminal does the editing. */
+/**
+ * The streams for an interactive shell. Our terminal is in raw mode, and the guest's pseudo-terminal does the line
+ * editing.
+ */
 export function terminalStreams(stop: () => void): StandardStreams {
   const keys = new PassThrough();
   let terminal: Terminal | undefined;

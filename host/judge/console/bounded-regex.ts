@@ -4,7 +4,7 @@ import { InputError } from '../../../common/input-error.js';
 /** A match that may take more steps than this runs under a watchdog, which costs about 0.1 ms. */
 const UNWATCHED_STEPS = 5_000_000;
 const WATCHDOG_MILLISECONDS = 500;
-/** A match that times out is tried again, as the pattern may not be at fault: the process may have been suspended. */
+/** How often a match is tried before we give up. One timeout may just mean that the process was suspended. */
 const TRIES = 2;
 
 type NodeVm = typeof vm;
@@ -17,7 +17,7 @@ const nodeVm = (): NodeVm | undefined => globalThis.process?.getBuiltinModule?.(
  * timeout while it blocks the thread, so a slow match is interrupted and the pattern is refused.
  */
 export class BoundedRegex {
-  /** Matching N characters takes at most about N ** degree steps. */
+  /** An estimate of the pattern's cost: matching N characters takes at most about N ** degree steps for each path. */
   readonly #degree: number;
   /** The number of paths through the pattern's alternatives and optional parts. */
   readonly #paths: number;

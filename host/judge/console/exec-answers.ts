@@ -1,7 +1,10 @@
 import { type Pattern, search } from './search.js';
 import { NEWLINE, type Stream, Transcript } from './transcript.js';
 
-/** The shell frames the answer to an `exec` as `<TAG[` stdout `<TAG|` stderr `:STATUS<TAG]`. */
+/**
+ * The API's `exec` has the guest's shell frame a command's output as `<TAG[` stdout `<TAG|` stderr `:STATUS<TAG]`. Each
+ * TAG begins with this prefix.
+ */
 export const EXEC_TAG_PREFIX = 'zp';
 const MARKER = new RegExp(`<${EXEC_TAG_PREFIX}[0-9a-z]+[[|\\]]$`);
 const MARKER_ENDS = Array.from('[|]', (character) => character.charCodeAt(0));
@@ -9,8 +12,8 @@ const MARKER_ENDS = Array.from('[|]', (character) => character.charCodeAt(0));
 const MARKER_REACH = 2048;
 
 /**
- * Searches the stdout and stderr of each `exec` without their frame. On the console the frame shares a line with their
- * first and last lines, where it would defeat a pattern that is anchored to a line's start or end.
+ * Searches the stdout and stderr of each `exec` with the framing markers removed. On the console, the markers share a
+ * line with the first and last lines of the output, so a pattern with `^` or `$` would not match those lines.
  */
 export class ExecAnswers {
   #position = 0;
@@ -22,7 +25,7 @@ export class ExecAnswers {
     private readonly patterns: readonly Pattern[],
   ) {}
 
-  /** Reads on to the transcript's end. With `isEnding`, an answer that is not yet complete is searched too. */
+  /** Reads up to the transcript's end. With `isEnding`, an answer that is not yet complete is searched too. */
   advance(isEnding: boolean): { pattern: Pattern; stream: Stream } | undefined {
     const { transcript } = this;
     while (this.#position < transcript.end) {

@@ -6,10 +6,10 @@ const LINE_LIMIT = 1200;
 const OVERLAP = 64;
 
 export interface Line {
-  /** Without the newline. A piece that continues a long line begins with "...". */
+  /** The line's text, without the newline. A piece that continues a long line begins with "...". */
   text: string;
   stream: Stream;
-  /** The position in the transcript of its first character. */
+  /** The position in the transcript of the line's first character. */
   start: number;
 }
 
@@ -30,7 +30,7 @@ export class LineReader {
     return this.#open[stream]?.text ?? '';
   }
 
-  /** Reads on to the transcript's end. */
+  /** Reads up to the transcript's end. */
   advance(): void {
     const { transcript } = this;
     for (; this.#position < transcript.end; this.#position++) {

@@ -6,7 +6,9 @@ const NEWLINE = 0x0a;
 const ESCAPE = 0x1b;
 const DELETE = 0x7f;
 const LAST_C1_CONTROL = 0x9f;
-/** TAP's words for a failure. A stray escape code must not hide them. */
+/**
+ * The words with which TAP reports a failure. A stray ESC byte must not hide them, or a failed test would go unseen.
+ */
 const FAILURES = ['not ok', 'Bail out!'];
 const MAX_COMMAND_STRING = 1200;
 
@@ -20,8 +22,8 @@ export class PlainTextFilter {
   #decoding = false;
   #commandString = '';
   /**
-   * An escape sequence's final byte may really be the first letter of one of `FAILURES`. This holds that word, and how
-   * many of its letters have matched so far.
+   * After a stray ESC, the byte that we drop as the sequence's final byte may really be the first letter of one of
+   * `FAILURES`. While that is possible, this holds the phrase and how many of its letters have matched so far.
    */
   #clipped: { failure: string; length: number } | undefined;
 
@@ -53,7 +55,7 @@ export class PlainTextFilter {
     }
   }
 
-  /** The byte ranges are those of ECMA-48. */
+  /** Handles a byte inside an escape sequence. The byte ranges are those of ECMA-48. */
   #continueSequence(byte: number): void {
     if (this.#state === 'command-string') {
       if (byte === BELL) this.#state = 'text';
@@ -79,7 +81,10 @@ export class PlainTextFilter {
     this.#clipped = undefined;
   }
 
-  /** A command string that ends at a newline was really a stray escape. Emit any failure text that it has swallowed. */
+  /**
+   * A command string (OSC or DCS) that runs into a newline was really begun by a stray ESC. Emit any failure text that
+   * it has swallowed.
+   */
   #revealCommandString(): void {
     const offsets = FAILURES.map((words) => this.#commandString.indexOf(words)).filter((offset) => offset >= 0);
     if (offsets.length > 0) this.#emitOnNewLine(this.#commandString.slice(Math.min(...offsets)));

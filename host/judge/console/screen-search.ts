@@ -6,8 +6,8 @@ import type { Transcript } from './transcript.js';
 const CHARACTERS_SEARCHED = 65_536;
 
 /**
- * Picks out the text that only the screen shows. A BIOS and Linux write to both the screen and the console, and one
- * message must not meet two expectations.
+ * Picks out the text that only the screen shows. A BIOS and Linux write the same message to both the screen and the
+ * console, and it must not count twice and so meet two expectations.
  */
 export class ScreenFilter {
   /** The rows that the last search ignored. Each stays ignored for as long as it is on the screen. */
@@ -32,7 +32,10 @@ export class ScreenFilter {
     return rows.map((row) => (this.#known.has(row.trim()) ? '' : row)).join('\n');
   }
 
-  /** The start matters too, as the firmware's lines can stay on the screen while a kernel fills the console. */
+  /**
+   * The start and the end of the transcript. We need the start because the firmware's lines can stay on the screen
+   * while a kernel fills the console.
+   */
   #consoleText(): string {
     const { start, end } = this.transcript;
     const headEnd = Math.min(end, start + CHARACTERS_SEARCHED);
@@ -43,7 +46,8 @@ export class ScreenFilter {
 /** Finds patterns in sequence on a screen that may scroll or be redrawn between two searches. */
 export class ScreenSearch {
   /**
-   * Locates the last match: the text of its row up to the match's end, and how many rows above began with that text.
+   * Lets us find the last match again after the screen has changed. `text` is the match's row up to the end of the
+   * match, and `repeats` is how many rows above it began with the same text.
    */
   #anchor: { text: string; repeats: number } | undefined;
 
@@ -75,7 +79,8 @@ function rowsStartingWith(screen: string, text: string): number[] {
 }
 
 /**
- * Rows are matched first without their trailing spaces, and then with one space, so that a prompt such as "$ " matches.
+ * Searches the screen from the offset `from`. The rows are tried first with their trailing spaces removed, and then
+ * with one trailing space each, so that a prompt such as "$ " matches.
  */
 export function matchOnScreen(
   screen: string,

@@ -7,7 +7,8 @@ import type { Window } from './window.js';
 const KEPT_ERRORS = 1024;
 
 /**
- * The host side of the command's standard streams. If `output` or `errors` returns a promise, the guest waits for it.
+ * The host side of the command's standard streams. If `output` or `errors` returns a promise, the guest is paused until
+ * it resolves.
  */
 export interface Streams {
   input: AsyncIterable<Uint8Array>;
@@ -22,7 +23,9 @@ export interface Streams {
 
 export type TaskRequest = Extract<AgentMessage, { type: 'want-task' }>;
 
-/** The host side of the agent's protocol, for one run. */
+/**
+ * The host side of the protocol with the agent, which is process 1 in the guest (see protocol.ts). It serves one run.
+ */
 export class AgentLine {
   /** The agent's final message, once it has arrived. */
   outcome: Extract<AgentMessage, { type: 'exited' | 'failed' }> | undefined;
@@ -37,7 +40,9 @@ export class AgentLine {
   #hasStarted = false;
   #terminalSize: Uint8Array | undefined;
 
-  /** `atReadyPoint` is called just before the first piece of the task is delivered. */
+  /**
+   * `atReadyPoint` is called when the boot is over, just before the first piece of the task is delivered to the agent.
+   */
   constructor(
     private readonly session: Session,
     readonly task: Task,
@@ -48,19 +53,19 @@ export class AgentLine {
     this.#input = streams.input[Symbol.asyncIterator]();
   }
 
-  /** Takes one byte from the agent. If this returns a promise, the guest waits for it. */
+  /** Takes one byte from the agent. If this returns a promise, the guest is paused until it resolves. */
   put(byte: number): unknown {
     const message = this.#reader.put(byte);
     return message && !this.outcome ? this.#handle(message) : undefined;
   }
 
-  /** Call once the run has ended. */
+  /** Delivers any output from a message that the agent did not finish. Call this once the run has ended. */
   flush(): void {
     const message = this.#reader.take();
     if (message && 'bytes' in message && !this.outcome) this.#handle(message);
   }
 
-  /** Call only while the machine is stopped. */
+  /** Gives the agent the piece of the task that it has asked for. Call this only while the machine is stopped. */
   sendTask({ request, offset }: TaskRequest): void {
     const isFirst = !this.isReady;
     this.isReady = true;
@@ -73,7 +78,8 @@ export class AgentLine {
   }
 
   /**
-   * The agent accepts a size only after the command has started. A size that is set before then is sent at the start.
+   * Tells the agent the terminal's size. The agent accepts a size only after the command has started, so a size that is
+   * set earlier is held until then.
    */
   resizeTerminal(rows: number, columns: number): void {
     this.#terminalSize = toAgent.terminalSize(rows, columns);
@@ -82,7 +88,7 @@ export class AgentLine {
 
   #handle(message: AgentMessage): unknown {
     // Ignore a request for input while earlier input is unread, so that a guest cannot fill the host's memory by asking
-    // repeatedly. A terminal is exempt, as the unread bytes may be a message with its size.
+    // repeatedly. With a terminal we skip this check, because the unread bytes may just be a terminal-size message.
     const mayAsk = this.session.machine.unreadInput(AGENT_PORT) === 0 || this.#terminalSize !== undefined;
     switch (message.type) {
       case 'output':
@@ -106,7 +112,8 @@ export class AgentLine {
   }
 
   /**
-   * Input that is already available is delivered at the instruction that asked for it, so such a run repeats exactly.
+   * Answers the agent's request for input. The guest is paused for up to `patience()` milliseconds meanwhile. Input
+   * that is already available therefore arrives at the very instruction that asked for it, so the run repeats exactly.
    */
   #feed(): Promise<void> {
     if (!this.#hasStarted && this.#terminalSize) this.session.send(this.#terminalSize, AGENT_PORT);
@@ -114,7 +121,7 @@ export class AgentLine {
     return new Promise((resume) => {
       const timer = setTimeout(resume, this.streams.patience());
       this.#nextPiece().then((piece) => {
-        // An empty piece is the end of the input. The flag then stays set, so that further requests are ignored.
+        // An empty piece is the end of the input. `#isFeeding` then stays set, so that further requests are ignored.
         this.#isFeeding = piece.length === 0;
         if (!this.session.result) this.session.send(toAgent.input(piece), AGENT_PORT);
         clearTimeout(timer);
@@ -123,7 +130,7 @@ export class AgentLine {
     });
   }
 
-  /** A read error, such as from a closed descriptor, counts as the end of the input. */
+  /** Reads the next piece of input. A read error, such as from a closed descriptor, counts as the end of the input. */
   async #nextPiece(): Promise<Uint8Array> {
     while (this.#inputLeft.length === 0) {
       const next = await this.#input.next().catch(() => undefined);

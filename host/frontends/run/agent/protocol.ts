@@ -12,15 +12,18 @@ export const AGENT_PORT = 1;
 export const MAX_INPUT = 65_536;
 
 export type AgentMessage =
-  /** Asks for the task from `offset` on, in the window whose pages are stamped with `request`. */
+  /**
+   * Asks for the task's bytes from `offset` on. The host writes them to the agent's pages that are stamped with the
+   * number `request` (see window.ts).
+   */
   | { type: 'want-task'; request: number; offset: number }
   | { type: 'want-input' }
   | { type: 'output' | 'errors'; bytes: Uint8Array }
   | { type: 'exited'; status: number }
-  /** `step` is an index in the task, or one of `STEP`. */
+  /** `step` is the index of the task's step that failed, or a value of `STEP`. */
   | { type: 'failed'; step: number; errno: number };
 
-/** What can fail besides a step of the task. */
+/** The values of `step` for failures outside the task's steps: during the boot, or while transferring the task. */
 export const STEP = { boot: -1, transfer: -2 } as const;
 
 const HEADER_SIZE = 3;
@@ -50,7 +53,8 @@ export class MessageReader {
   }
 
   /**
-   * Returns the message so far, even if it is incomplete. The kernel may crash in the middle of the command's output.
+   * Returns the message so far, even if it is incomplete. This saves the command's last output if the kernel crashes in
+   * the middle of a message.
    */
   take(): AgentMessage | undefined {
     const length = this.#length;
@@ -65,9 +69,9 @@ function encode(letter: string, value: number): Uint8Array {
 }
 
 export const toAgent = {
-  /** The window now holds this many bytes of the task. */
+  /** Tells the agent that the host has written `length` bytes of the task to its window (see window.ts). */
   taskPiece: (length: number): Uint8Array => encode('T', length),
-  /** An empty array marks the end of the input. */
+  /** Carries the command's standard input. An empty array marks the end of the input. */
   input: (bytes: Uint8Array): Uint8Array => concat([encode('I', bytes.length), bytes]),
   terminalSize: (rows: number, columns: number): Uint8Array => encode('S', (columns << 16) | (rows & 0xffff)),
 };

@@ -1,13 +1,13 @@
 /**
- * A task is all that the agent does after the boot: a list of steps, the last of which runs the command. Each step is a
- * `struct step` of images/agent/agent.c, followed by its data.
+ * A task is what the agent (process 1 in the guest) does after the boot: a list of steps, the last of which runs the
+ * command. Each step is a `struct step` of images/agent/agent.c, followed by its data.
  */
 import { concat, utf8 } from '../../../../common/bytes.js';
 import type { CpioEntry } from '../../../../images/cpio.js';
 import type { Architecture } from '../../../../images/debian/packages.js';
 import { STEP } from './protocol.js';
 
-/** Linux's numbers for x86-64 and for i386. On i386, `clock_settime` takes 32-bit seconds. */
+/** Linux's system call numbers, for x86-64 and for i386. On i386, `clock_settime` takes 32-bit seconds. */
 const SYSTEM_CALLS = {
   chdir: [80, 12],
   chmod: [90, 15],
@@ -23,7 +23,7 @@ const SYSTEM_CALLS = {
   unlink: [87, 10],
 } as const;
 
-/** Linux's numbers, with what each means for the calls above. */
+/** Linux's errno values, each with its meaning for the system calls above. */
 const ERRORS = {
   EPERM: [1, 'it is not permitted'],
   ENOENT: [2, 'something that it needs is not there'],
@@ -45,7 +45,7 @@ export type ErrorName = keyof typeof ERRORS;
 const KIND = { call: 0, file: 1, run: 2 };
 const MAX_ARGUMENTS = 5;
 
-/** The message for a step that fails. `advice` replaces the general description of an errno. */
+/** The message for a step that fails. If `advice` has an entry for the errno, it replaces the meaning from `ERRORS`. */
 export interface Failure {
   text: string;
   advice?: Partial<Record<ErrorName | 'other', string>>;
@@ -66,7 +66,7 @@ export interface Command {
   onTerminal: boolean;
 }
 
-/** A string or bytes are passed by their address. */
+/** An argument of a system call. For a string or a byte array, the agent passes a pointer to the data. */
 type Argument = number | string | Uint8Array;
 
 const terminated = (text: string): Uint8Array => utf8(`${text}\0`);
@@ -103,13 +103,15 @@ export class TaskWriter {
     this.call('mkdir', [path, 0o755]);
   }
 
-  /** Call after a change of root. */
+  /** Forgets which folders `makeFolders` has made. Call this after a change of root. */
   forgetFolders(): void {
     this.#folders.clear();
     this.#folders.add('');
   }
 
-  /** Replaces a file or a link that has the same path. */
+  /**
+   * Adds the steps that create a file, a folder or a link in the guest. A file or link at the same path is replaced.
+   */
   put(entry: CpioEntry): void {
     const { path } = entry;
     const failure = { text: `${path} cannot be put in the guest` };
@@ -128,7 +130,7 @@ export class TaskWriter {
     this.#parts.push(content);
   }
 
-  /** `milliseconds` count from 1970. */
+  /** Adds the steps that set the guest's clock to a time in milliseconds since 1970. */
   setClock(milliseconds: number): void {
     const time = [Math.floor(milliseconds / 1000), (milliseconds % 1000) * 1e6];
     if (this.architecture === 'i386') this.call('clock_settime', [0, new Uint8Array(Int32Array.from(time).buffer)]);
@@ -151,7 +153,7 @@ export class TaskWriter {
   }
 }
 
-/** The message for a `failed` from the agent. */
+/** The text for the agent's `failed` message. */
 export function describeFailure(failures: Failure[], step: number, errno: number): string {
   if (step === STEP.boot)
     return 'the kernel refused a module for the share or the network, or has no driver for the card';

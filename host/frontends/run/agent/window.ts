@@ -1,7 +1,7 @@
 /**
- * The window is a buffer in the agent that the host writes to directly. A serial line is too slow for files, and any
- * faster device would need a driver that the kernel may lack. The agent stamps each page, so that the host can find the
- * page in RAM.
+ * The window is a buffer in the memory of the agent (process 1 in the guest), which the host writes to directly. We use
+ * it because a serial line is too slow for files, and any faster device would need a driver that the kernel may lack.
+ * The agent writes a stamp at the start of each page of the window, so that the host can find the page in guest RAM.
  */
 import { MIB, PAGE } from '../../../../common/numbers.js';
 import type { Ram } from '../../../machine/core/ram.js';
@@ -11,7 +11,10 @@ const STAMP = new Uint32Array(new TextEncoder().encode('zeropage').buffer);
 /** A search visits every written page of RAM, so the number of searches that a guest can trigger is limited. */
 const MAX_SEARCHES = 32;
 
-/** The page's index in the window, or -1. A stamp is "zeropage", the number of the request, and the index. */
+/**
+ * The page's index in the window, or -1 if it has no stamp for this request. A stamp is the 8 bytes "zeropage", then
+ * the request's number and the page's index, as 32-bit numbers.
+ */
 function stampedIndex(page: Uint8Array, request: number): number {
   if (page[0] !== (STAMP[0] & 0xff)) return -1;
   const [low, high, stamped, index] = new Int32Array(page.slice(0, 16).buffer);
@@ -22,7 +25,10 @@ function stampedIndex(page: Uint8Array, request: number): number {
 export class Window {
   #searches = 0;
 
-  /** `pages` holds the addresses at which each page was last found. A page has two if the kernel was migrating it. */
+  /**
+   * For each page of the window, `pages` holds the physical addresses at which it was last found. A page has two
+   * addresses if the kernel was migrating it.
+   */
   constructor(public pages: number[][] = []) {}
 
   locate(ram: Ram, request: number): void {
@@ -32,7 +38,8 @@ export class Window {
   }
 
   /**
-   * Writes as much of `bytes` as fits in the window, and only to pages that have the right stamp. Returns the length.
+   * Writes as much of `bytes` as fits in the window, and only to pages that have the right stamp. Returns the number of
+   * bytes written.
    */
   fill(ram: Ram, request: number, bytes: Uint8Array): number {
     const piece = bytes.subarray(0, WINDOW_SIZE);

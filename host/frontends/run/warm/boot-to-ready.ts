@@ -10,7 +10,7 @@ import type { BootRecord } from './cache.js';
 import { codecOfEntry, isWorthCompressing } from './codec.js';
 import { StorageWatch } from './storage.js';
 
-/** A boot that prints more than this is not worth keeping. */
+/** A boot that prints more bytes than this is not cached. */
 const MAX_CONSOLE = 2 ** 24;
 
 export type BootOutcome =
@@ -19,8 +19,8 @@ export type BootOutcome =
   | { result: Result };
 
 /**
- * Boots up to the "ready point", at which the agent asks for its task. Until then the run does not depend on the
- * command.
+ * Boots up to the "ready point", at which the agent (process 1 in the guest) asks for its task, and takes a snapshot.
+ * Up to that point the run does not depend on the command, so the snapshot can serve any command.
  */
 export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutcome> {
   const storage = new StorageWatch();
@@ -43,7 +43,7 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
     if (console.length < MAX_CONSOLE) console += Buffer.from(bytes).toString('latin1');
     return host.console(bytes);
   };
-  // Only the machine that runs the command listens on the forwarded ports.
+  // Leave out `forward`. Only the machine that later runs the command should listen on the forwarded ports.
   const vm = await startMachine({ ...guest.options, clock: 'virtual', forward: undefined, onOutput }, host, {
     adoptAttachments: (attachments) => guest.adopt(attachments).map((attachment) => storage.watch(attachment)),
     codec: () => codecOfEntry(isCompressed),

@@ -1,6 +1,7 @@
 /**
- * The cache of booted machines, with one file per key. A file is a header followed by a snapshot. Files are published
- * by a rename, and an open file stays valid when it is replaced, so parallel runs need no lock.
+ * The cache of booted machines that `zeropage run` resumes from, with one file per key (see key.ts). A file is a header
+ * followed by a snapshot. Parallel runs need no lock, because a file is put in place by a rename, and an open file
+ * stays valid when it is replaced.
  */
 import { createHash } from 'node:crypto';
 import { mkdirSync, readdirSync, readFileSync, rmSync, statSync, utimesSync, writeFileSync } from 'node:fs';
@@ -26,13 +27,19 @@ export interface BootRecord {
   isCompressed: boolean;
 }
 
-/** A machine whose agent has just asked for its task. Any number of runs may start from it. */
+/**
+ * A machine at the end of its boot, when the agent (process 1) has just asked for its task. Any number of runs may
+ * start from it.
+ */
 export interface Booted extends BootRecord {
   /** Each call opens the snapshot again, and returns a separate file object. */
   openSnapshot(): SnapshotFile;
 }
 
-/** The header: the length of a JSON `BootRecord` in 4 bytes, its SHA-256 hash, and the record. */
+/**
+ * The record's offset in the file. The header is the record's length (4 bytes), the record's SHA-256 hash (32 bytes),
+ * and the record itself, which is a `BootRecord` as JSON.
+ */
 const RECORD_AT = 4 + 32;
 const DEFAULT_LIMIT = GIB;
 
@@ -112,13 +119,19 @@ export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array):
   }
 }
 
-/** Every write to a file changes its ctime, and no program can set that back. */
+/**
+ * A string that changes whenever the entry's file does. Every write changes a file's ctime, which no program can set
+ * back.
+ */
 function stampOf(key: string): string {
   const { ino, size, ctimeNs } = statSync(join(folder(), key), { bigint: true });
   return `${ino} ${size} ${ctimeNs}`;
 }
 
-/** Checking every byte of an entry would take an eighth of a warm run, so that is done only if its file has changed. */
+/**
+ * Whether the entry's file is unchanged since it was last known to be intact. If so, the restore skips checking every
+ * byte, which would take an eighth of the time of a run from the cache.
+ */
 function isUnchanged(key: string): boolean {
   try {
     return readFileSync(join(stamps(), key), 'latin1') === stampOf(key);
@@ -127,7 +140,7 @@ function isUnchanged(key: string): boolean {
   }
 }
 
-/** Call for an entry that has just been written or restored. */
+/** Records that an entry is recently used and intact. Call this when it has just been written or restored. */
 export function markUsed(key: string): void {
   try {
     utimesSync(join(folder(), key), new Date(), new Date());

@@ -3,8 +3,8 @@ import type { Ram } from '../../../machine/core/ram.js';
 import type { Codec } from '../../../machine/snapshot/codec.js';
 
 /**
- * Compression takes much of the time of a first run, and decompression much of the time of a warm one. So a machine is
- * compressed only if it has written more RAM than this.
+ * A cached machine is compressed only if it has written more RAM than this. For a smaller one, compressing would take
+ * much of the time of the first run, and decompressing much of the time of each later run.
  */
 const LARGEST_UNCOMPRESSED = 192 * MIB;
 

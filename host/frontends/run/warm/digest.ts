@@ -1,6 +1,7 @@
 /**
- * The SHA-256 digests of the files that a boot loads. Hashing a kernel is a large part of a warm run, and hashing a
- * vmlinux with debug information is most of the run. So a digest is remembered while the file provably has not changed.
+ * The SHA-256 digests of the files that a boot loads. Hashing a kernel is a large part of a run that resumes a cached
+ * boot, and hashing a vmlinux with debug information is most of the run. So a digest is remembered while the file
+ * provably has not changed.
  *
  * The proof is the ctime: every write and every change of the other times updates it, and no program can set it.
  */
@@ -25,7 +26,8 @@ import { cacheFolder, storeFile } from '../../../../images/cache.js';
  */
 const KEEPS_CTIME = [0xef53, 0x5846_5342, 0x9123_683e, 0x2fc1_2fc1, 0x794c_7630];
 /**
- * A file system's clock ticks coarsely, so a file that was written this recently may change again with the same ctime.
+ * We do not remember the digest of a file that is younger than this. A file system's timestamps are coarse, so such a
+ * file could change again and keep the same ctime.
  */
 const SETTLING_MS = 2000;
 const MOST_REMEMBERED = 32;
@@ -51,7 +53,7 @@ export function keepsCtime(path: string): boolean {
   return process.platform === 'linux' && KEEPS_CTIME.includes(statfsSync(path).type >>> 0);
 }
 
-/** Digests by stamp, the latest last. */
+/** Reads the remembered digests, keyed by `stampOf`. The most recent entry is last. */
 function readMemo(): Map<string, string> {
   try {
     return new Map(JSON.parse(readFileSync(memoPath(), 'utf8')));
@@ -64,12 +66,12 @@ function writeMemo(memo: Map<string, string>): void {
   try {
     storeFile(memoPath(), JSON.stringify([...memo].slice(-MOST_REMEMBERED)));
   } catch {
-    // With a read-only cache, each run hashes the file.
+    // The cache may be read-only. Each run then hashes the file again.
   }
 }
 
 export function digestOfFile(path: string): string {
-  // A pipe can be read only once, and the boot has to do that.
+  // Do not hash a pipe. It can be read only once, and the boot needs that read.
   if (!statSync(path).isFile()) throw new Error(`${path} is not a regular file`);
   const descriptor = openSync(path, 'r');
   try {

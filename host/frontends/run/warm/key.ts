@@ -7,8 +7,8 @@ import { OPTION_ROWS, type OptionRow } from '../../../options/table.js';
 import { digestOfBytes, digestOfFile } from './digest.js';
 
 /**
- * A cached boot can serve any value of these options, so they are left out of the key. An option that is neither listed
- * here nor part of the key forces a fresh boot.
+ * A cached boot can serve any value of these options, so they are left out of the key. Giving an option that is neither
+ * listed here nor accepted by `shapesTheBoot` forces a fresh boot.
  */
 const AFTER_THE_BOOT: string[] = [
   ...['engine', 'clock', 'timeout', 'guestTimeout', 'schedule', 'schedules'],
@@ -18,12 +18,18 @@ const AFTER_THE_BOOT: string[] = [
 /** Kernel parameters that make the kernel talk to the host during the boot. A warm start would skip that traffic. */
 const USES_THE_NETWORK = /\b(netconsole|nfsroot)=/;
 
-/** A boot is cached only if it passed, so the options that judge the boot are part of the key too. */
+/**
+ * Whether an option is part of the cache key. A boot is cached only if it passed, so the options that judge the boot
+ * are part of the key too.
+ */
 function shapesTheBoot(name: string, { machine, loadsGuest, recorded }: OptionRow): boolean {
   return !AFTER_THE_BOOT.includes(name) && Boolean(machine ?? loadsGuest ?? recorded ?? name === 'failOn');
 }
 
-/** A file that is loaded into the machine is identified by its content. For the content of a disk, see storage.ts. */
+/**
+ * An option's value as it goes into the key. A file that is loaded into the machine is represented by its digest. A
+ * disk is represented only by its size, as storage.ts checks its content.
+ */
 function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unknown {
   if (!isPath) return String(value);
   if (typeof value !== 'string') return digestOfBytes(value as Uint8Array);
@@ -32,7 +38,7 @@ function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unkno
   return status.isFile() ? status.size : 'folder';
 }
 
-/** Returns undefined for a run that needs a fresh boot, such as a run with a debugger. */
+/** The cache key for a run, or undefined if the run needs a fresh boot, as one with a debugger does. */
 export function warmKey(settings: Settings): string | undefined {
   const given = OPTION_ROWS.filter(([name]) => settings.given.has(name) && !AFTER_THE_BOOT.includes(name));
   if ((settings.net === 'host' || settings.tftp !== undefined) && USES_THE_NETWORK.test(settings.commandLine))
@@ -43,7 +49,8 @@ export function warmKey(settings: Settings): string | undefined {
       name,
       [settings[name]].flat().map((value) => describeValue(row, value)),
     ]);
-    // The name of each chunk of the bundle has a hash of its content, so the list of names identifies the build.
+    // Identify this build of zeropage by the core's digest and the bundle's file names, which contain hashes of their
+    // content.
     const build = [digestOfFile(packageFile('#core.wasm')), readdirSync(dirname(packageFile('#worker'))).sort()];
     return digestOfBytes(Buffer.from(JSON.stringify([build, settings.description, options]))).slice(0, 32);
   } catch {

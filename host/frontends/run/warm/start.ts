@@ -13,7 +13,7 @@ export async function bootAndKeep(guest: Guest, host: RunHost, key?: string): Pr
   const outcome = await bootToReady(guest, host);
   if ('result' in outcome) return outcome.result;
   const { record, snapshot, isRepeatable } = outcome;
-  // Compute the key again, as a build may have replaced the kernel since the first time.
+  // Compute the key again, as the user may have rebuilt the kernel since `key` was computed.
   if (key && isRepeatable && key === warmKey(checkOptions(guest.options))) {
     const cause = keepBooted(key, record, snapshot);
     if (cause) say(`the booted machine is not kept, so the next run boots again: ${cause}`);
@@ -44,8 +44,9 @@ export async function runWithCache(guest: Guest, host: RunHost): Promise<Result>
         removeBooted(key);
         throw new InputError('the booted machine in the cache has decayed on the disk, and is removed. Run again.');
       }
-      // If the machine had not started, the entry is damaged or gone, or a disk has changed, so we boot again below. If
-      // the user's input is at fault, that boot reports it too.
+      // An error before the machine started means that the entry is damaged or gone, or that a disk has changed. In
+      // that case we boot afresh below. If the cause was really bad input from the user, that boot reports the error
+      // again.
       if (hasStarted) throw error;
     }
   }

@@ -8,7 +8,7 @@ import type { DiskImage } from '../../../../devices/storage/disk.js';
 import { NETWORK_ID } from '../../../options/rows/network.js';
 import type { Attachment } from '../../../session/assembly.js';
 
-/** By the id of each disk: the offset and the length of each read. */
+/** The ranges that a boot has read, as offsets and lengths, keyed by the id of the disk. */
 export type DiskReads = Record<string, [number, number][]>;
 
 const MAX_BYTES_READ = 16 * MIB;
@@ -41,8 +41,8 @@ export class StorageWatch {
   #bytesRead = 0;
 
   watch(attachment: Attachment): Attachment {
-    // The network is not watched. Bringing the card up sends a few frames, but none reaches the host. `warmKey`
-    // excludes the boots that do reach it.
+    // The network is not watched. Bringing the card up sends a few frames, but none reaches the host. `warmKey` refuses
+    // to cache a boot that would talk to the host.
     if (!attachment.source || attachment.id.startsWith(NETWORK_ID)) return attachment;
     const backend = new Proxy(attachment.backend, {
       get: (target, key) => {
