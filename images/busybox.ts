@@ -8,7 +8,9 @@ export const INIT_BANNER = 'zeropage: init is running';
 
 export const SEARCH_PATH = '/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin';
 
-/** Debian's busybox runs its applets through /proc/self/exe, so /proc is mounted first. */
+/**
+ * The start of the init script. Debian's busybox runs its applets through /proc/self/exe, so /proc is mounted first.
+ */
 const SETUP = `#!/bin/busybox sh
 echo '${INIT_BANNER}'
 /bin/busybox mount -t proc proc /proc
@@ -19,8 +21,11 @@ mount -t devtmpfs devtmpfs /dev
 `;
 
 /**
- * /dev/console cannot be a controlling terminal, so cttyhack reopens the real tty to get job control. Flow control
- * stops a long paste from losing bytes. The host sends "ROWS COLUMNS" on COM2 when its terminal is resized.
+ * The script for an interactive shell, in three lines.
+ *
+ * The first turns on flow control, so that a long paste loses no bytes. The second resizes the console whenever the
+ * host sends "ROWS COLUMNS" on COM2. The third starts the shell through cttyhack, which reopens the real tty: job
+ * control needs a controlling terminal, and /dev/console cannot be one.
  */
 export const INTERACTIVE_SHELL = `stty iutf8 crtscts
 (stty -echo; while read -r rows cols; do stty -F /dev/ttyS0 rows "$rows" cols "$cols"; done) </dev/ttyS1 >/dev/null 2>&1 &
@@ -35,7 +40,7 @@ export function busyboxInitramfs(busybox: DebianPackage, script: string, files: 
     { path: 'bin/busybox', data: readFileSync(join(busybox.root, 'bin/busybox')), mode: 0o755 },
     { path: 'etc/passwd', data: 'root:x:0:0:root:/root:/bin/sh\n' },
     { path: 'etc/group', data: 'root:x:0:\n' },
-    // stty is run only because it waits for the console's output to drain. Without it, poweroff would cut that short.
+    // The last stty is there only because it waits for the console's output to drain, which poweroff would cut short.
     { path: 'init', data: `${SETUP}${script}\nstty onlcr\npoweroff -f\n`, mode: 0o755 },
     ...files,
   ]);

@@ -9,7 +9,7 @@ export class FetchError extends InputError {}
 /** Receives one line for each slow step. */
 export type Progress = (line: string) => void;
 
-/** No fetch takes this long, so an older staging folder belongs to a process that was killed. */
+/** No fetch takes this long, so a staging folder of this age was left behind by a process that was killed. */
 const ABANDONED_AFTER_MS = 6 * 3600 * 1000;
 
 export function cacheFolder(): string {

@@ -21,7 +21,7 @@ async function* unxz(input: Chunks): AsyncGenerator<Uint8Array> {
       controller.enqueue(value ?? new Uint8Array());
     },
   });
-  // The decoder does not notice a stream that is cut short. It goes on giving empty chunks.
+  // The decoder does not notice a truncated stream, and yields empty chunks for ever. Count them to detect that.
   let emptyChunks = 0;
   for await (const chunk of new XzReadableStream(compressed) as unknown as AsyncIterable<Uint8Array>) {
     emptyChunks = inputEnded && chunk.length === 0 ? emptyChunks + 1 : 0;
@@ -42,14 +42,16 @@ async function* unzstd(input: Chunks): AsyncGenerator<Uint8Array> {
   yield* ready;
 }
 
-/** Picks the format by the suffix of `name`. With an unknown suffix, the data passes through unchanged. */
+/**
+ * Decompresses in the format that the suffix of `name` gives. With any other suffix, the data passes through unchanged.
+ */
 export function decompress(name: string, input: Chunks): Chunks {
   if (name.endsWith('.xz')) return unxz(input);
   if (name.endsWith('.zst')) return unzstd(input);
   return name.endsWith('.gz') ? pipeline(Readable.from(input), createGunzip(), () => {}) : input;
 }
 
-/** Throws if the result would be larger than `limit` bytes. */
+/** Decompresses into one buffer. Throws if the result would be larger than `limit` bytes. */
 export async function decompressWhole(name: string, bytes: Uint8Array, limit: number): Promise<Buffer> {
   const chunks: Uint8Array[] = [];
   let size = 0;

@@ -19,7 +19,10 @@ function describe(entry: CpioEntry): { mode: number; data?: Uint8Array | string;
   return { mode: S_IFDIR | (entry.mode ?? 0o755) };
 }
 
-/** Writes a "newc" archive. Everything belongs to root and has time 0, so equal entries give equal bytes. */
+/**
+ * Builds a cpio archive in the "newc" format. Every entry belongs to root and has time 0, so the same entries always
+ * give the same bytes.
+ */
 export function cpio(entries: Iterable<CpioEntry>): Uint8Array {
   const parts: Uint8Array[] = [];
   const written = new Set<string>();

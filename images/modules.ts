@@ -2,7 +2,9 @@ import { join } from 'node:path';
 import { moduleName, readModule } from './modules/file.js';
 import { ModuleFolder } from './modules/folder.js';
 
-/** A module to load. `path` and `data` also make it an entry of an initramfs. */
+/**
+ * A kernel module to load. With its `path` and `data`, it can also be used directly as a `CpioEntry` of an initramfs.
+ */
 export interface Module {
   name: string;
   path: string;
@@ -14,13 +16,13 @@ export interface Module {
 export interface ModuleSet {
   /** In the order of loading. */
   files: Module[];
-  /** Names that are neither in the folder nor listed there as built in. */
+  /** The wanted modules that are neither in the modules folder nor listed there as built into the kernel. */
   missing: string[];
 }
 
 type ModuleFile = Awaited<ReturnType<typeof readModule>>;
 
-/** Puts modules in the order in which modprobe would load them: dependencies, soft ones too, come first. */
+/** Puts modules in the order in which modprobe would load them, with each module after its dependencies. */
 export class ModuleCollector {
   readonly #given = new Map<string, ModuleFile>();
   readonly #seen = new Map<string, { module: Module; depends: string[] }>();
@@ -35,7 +37,7 @@ export class ModuleCollector {
     return name;
   }
 
-  /** Leaves out the modules that an earlier call has returned. */
+  /** Collects the wanted modules and their dependencies, leaving out any that an earlier call has returned. */
   async collect(wanted: string[]): Promise<ModuleSet> {
     const set: ModuleSet = { files: [], missing: [] };
     for (const name of wanted.map(moduleName)) await this.#add(name, false, set);
@@ -83,7 +85,9 @@ export function collectModules(folder: string, wanted: string[]): Promise<Module
   return new ModuleCollector(new ModuleFolder(folder)).collect(wanted);
 }
 
-/** A line of shell that loads the set, and fails at the first module that is needed and does not load. */
+/**
+ * A shell command that loads the modules in order. It stops and fails if a module that is not optional fails to load.
+ */
 export function loadModulesScript({ files }: ModuleSet): string {
   const commands = files.map(({ path, optional }) => (optional ? `{ insmod ${path} || true; }` : `insmod ${path}`));
   return commands.join(' && ') || 'true';

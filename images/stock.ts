@@ -5,7 +5,7 @@ import { busyboxInitramfs, INTERACTIVE_SHELL } from './busybox.js';
 import { cacheFolder, FetchError, storeFile } from './cache.js';
 import { type Architecture, type DebianPackage, debianPackage, type FetchOptions } from './debian/packages.js';
 
-/** Each name is that of Debian's meta-package, after `linux-image-`. */
+/** The stock guests. Each name is the name of Debian's meta-package, without the prefix `linux-image-`. */
 export const STOCK_IMAGES = {
   'cloud-amd64': { architecture: 'amd64', about: 'Linux 6.1, 64-bit, few drivers; the default guest' },
   amd64: { architecture: 'amd64', about: 'Linux 6.1, 64-bit' },
@@ -39,7 +39,10 @@ export function busyboxPackage(architecture: Architecture, options?: FetchOption
   return debianPackage('busybox-static', architecture, options);
 }
 
-/** The file is named after its content, so a new busybox or a new init gets a new file. */
+/**
+ * Writes the shell's initramfs to the cache, and returns its path. The file's name has a hash of its content, so a new
+ * busybox or a new init gets a new file.
+ */
 function shellInitrd(busybox: DebianPackage): string {
   const archive = busyboxInitramfs(busybox, INTERACTIVE_SHELL);
   const digest = createHash('sha256').update(archive).digest('hex').slice(0, 16);

@@ -1,7 +1,8 @@
 /*
- * The guest side of `zeropage run`. It runs as process 1, so the command cannot kill it, and it needs no files once it
- * has started. It asks the host for a task and carries out the task's steps. The last step runs the command.
- * host/frontends/run/protocol.ts describes the messages, and task.ts the steps.
+ * The agent, which is the guest side of `zeropage run`. It runs as process 1, so the user's command cannot kill it, and
+ * it needs no files once it has started. It asks the host for a task, which is a list of steps: system calls to make,
+ * files to write, and last the command to run. In host/frontends/run/agent/, protocol.ts describes the messages, and
+ * task.ts the steps.
  */
 #include "linux.h"
 #include "line.h"
@@ -14,8 +15,8 @@ struct step {
   /* The size of the data that follows. */
   u32 size;
   /*
-   * For STEP_CALL: `number` is the system call. `tolerated` has a bit for each errno to ignore, and its bit 0 ignores
-   * all errors. `pointers` has a bit for each argument that is an offset into the step's data.
+   * For STEP_CALL: `number` is the system call's number. Bit N of `tolerated` says to ignore errno N, and bit 0 says to
+   * ignore all errors. Bit N of `pointers` says that argument N is an offset into the step's data.
    */
   u32 number, tolerated, pointers;
   int arguments[5];
@@ -23,7 +24,7 @@ struct step {
 
 static u8 *heap;
 
-/* There is only one heap block, so each call reuses the memory that the previous call returned. */
+/* Resizes the one heap block, and returns its address. Every call returns the same memory. */
 static void *resize_heap(u32 size) {
   if (sys(brk, heap + size) != (long)(heap + size)) check(-ENOMEM);
   return heap;
@@ -39,7 +40,10 @@ static void make_call(const struct step *call) {
   if (!is_tolerated) check(result);
 }
 
-/* The step's data is the file's path. The file's content follows the step in the task. */
+/*
+ * Carries out a STEP_FILE. The step's data, now in `heap`, is the file's path. The file's content comes next in the
+ * task.
+ */
 static void write_file(u32 mode, u32 size) {
   int file = check(sys(open, heap, O_WRONLY | O_CREAT | O_TRUNC | O_LARGEFILE, 0600));
   take_task(0, file, size);
@@ -57,8 +61,9 @@ static int is_set(const char *variable, char **from, char **end) {
 }
 
 /*
- * The step's data is three lists of strings: the program's paths, argv and the environment. Their lengths are the
- * step's first three arguments. The environment also gets each of our own variables that it does not already set.
+ * Carries out the STEP_RUN. Its data is three lists of strings: the paths at which to look for the program, argv, and
+ * the environment. Its first three arguments are the lengths of these lists, and the fourth says whether to use a
+ * terminal. The command also inherits each of the agent's own variables that the environment does not set.
  */
 static _Noreturn void run(const struct step *last, char **inherited) {
   const int *counts = last->arguments;
@@ -81,7 +86,10 @@ static _Noreturn void run(const struct step *last, char **inherited) {
   run_command(&(struct command){lists[0], lists[1], lists[2], counts[3]});
 }
 
-/* The boot script passes an argument to report that it has failed. */
+/*
+ * Called by _start with the initial stack. If the initramfs's boot script has failed, it starts the agent with an
+ * argument, and the agent only reports that failure to the host.
+ */
 _Noreturn void start(long *stack) {
   long argc = stack[0];
   if (!open_line()) {

@@ -1,4 +1,4 @@
-/* Starts the command, and relays its streams until it ends. */
+/* Starts the user's command, and relays its standard streams to and from the host until it ends. */
 
 enum { MAX_INPUT = 65536, DRAIN_MILLISECONDS = 1000, CANNOT_RUN = 126, NOT_FOUND = 127, KILLED = 128 };
 /* The indices in `watched` of the descriptors that `run_command` polls. */
@@ -21,14 +21,14 @@ static void complain(const char *text) {
   write_all(STDERR, text, size);
 }
 
-/* Like execvp, with the exit statuses of a shell. */
+/* Runs the command like execvp. If that fails, it exits with the status that a shell would give. */
 static _Noreturn void execute(struct command *command) {
   char **argv = command->argv, *name = argv[0];
   long error = -ENOENT;
   for (char **path = command->paths; *path; path++) {
     long result = sys(execve, *path, argv, command->environment);
     if (result == -ENOEXEC) {
-      // A script with no #! line. The slot before argv is the null that ends `paths`.
+      // A script with no #! line is run by sh. Writing argv[-1] is safe, as that slot is the null that ends `paths`.
       argv[0] = *path;
       argv[-1] = "sh";
       sys(execve, "/bin/sh", argv - 1, command->environment);
@@ -64,14 +64,15 @@ static void open_streams(int on_terminal, int theirs[3]) {
 
 static void on_child_ended(void) { sys(write, child_pipe[1], "", 1); }
 
-/* Returns the process ID. The command gets a process group of its own, as a shell's job does. */
+/* Starts the command, and returns its process ID. It gets a process group of its own, as a shell's job does. */
 static long start_command(struct command *command) {
   int theirs[3], priority = 1;
   open_streams(command->on_terminal, theirs);
   check(sys(pipe2, child_pipe, O_CLOEXEC | O_NONBLOCK));
   struct sigaction action = {on_child_ended, SA_SIGINFO | SA_RESTORER | SA_RESTART, return_from_signal, {0, 0}};
   check(sys(rt_sigaction, SIGCHLD, &action, 0, sizeof action.mask));
-  // With real-time priority we relay each write before the command makes the next, so stdout and stderr stay in order.
+  // Take real-time priority, so that we relay each write before the command can make the next. That keeps stdout and
+  // stderr in order.
   sys(sched_setscheduler, 0, SCHED_FIFO | SCHED_RESET_ON_FORK, &priority);
 
   long child = check(sys(fork));
@@ -91,14 +92,14 @@ static void relay_output(int stream) {
   else if (count != -EAGAIN && count != -EINTR) watched[stream].fd = -1;
 }
 
-/* Returns whether the command may still get input. */
+/* Writes pending input to the command's stdin. Returns whether the command may still get input. */
 static int relay_input(int fd) {
   long count = sys(write, fd, input + input_used, input_size - input_used);
   if (count > 0 && (input_used += count) == input_size) send_frame(WANT_INPUT, 0);
   return count >= 0 || count == -EAGAIN || count == -EINTR;
 }
 
-/* Returns whether the command may still get input. */
+/* Handles one message from the host: input, or a new terminal size. Returns 0 at the end of the input. */
 static int read_host(int fd) {
   struct host_message message;
   receive(&message, sizeof message);

@@ -1,4 +1,7 @@
-/* The serial line to the host, and the window of memory through which the task arrives. protocol.ts has the formats. */
+/*
+ * The agent's two channels: a serial line for messages to and from the host, and a buffer (`window`) into which the
+ * host writes the task, one piece at a time. host/frontends/run/agent/protocol.ts has the formats.
+ */
 
 enum { WANT_TASK = 'T', WANT_INPUT = 'I', OUTPUT = 'O', ERRORS = 'E', EXITED = 'X', FAILED = 'F' };
 enum { TASK_PIECE = 'T', INPUT = 'I', TERMINAL_SIZE = 'S' };
@@ -13,7 +16,7 @@ struct __attribute__((packed)) host_message {
 
 static int line;
 static u8 frame[FRAME_HEADER + MAX_FRAME];
-/* The number of the task's current step, for `check`. */
+/* The number of the task's current step, which `check` reports to the host on failure. */
 static int step = STEP_BOOT;
 
 static void copy(void *to, const void *from, unsigned long size) {
@@ -43,7 +46,7 @@ static void send_numbers(u8 type, u32 first, u32 second) {
   send_frame(type, sizeof numbers);
 }
 
-/* Process 1 must not exit. The host stops the machine when it gets this message. */
+/* Sends the last message, on which the host stops the machine. It then waits for ever, as process 1 must not exit. */
 static _Noreturn void finish(u8 type, u32 first, u32 second) {
   send_numbers(type, first, second);
   for (;;) sys(pause);
@@ -57,7 +60,7 @@ static long check(long result) {
 static void receive(void *into, long size) {
   for (long done = 0; done < size;) {
     long count = sys(read, line, (u8 *)into + done, size - done);
-    // The line is gone, so only a panic can tell the host.
+    // The serial line is gone. Exiting process 1 makes the kernel panic, which is the only way left to tell the host.
     if (count <= 0 && count != -EINTR) sys(exit, 1);
     if (count > 0) done += count;
   }
@@ -83,8 +86,9 @@ static int has_stamp(u32 page) {
 }
 
 /*
- * Writes a stamp into each page of the window, so that the host can find the pages in RAM and fill them. If the kernel
- * migrates a page meanwhile, the host fills the old copy. We then still see the stamp, and request the piece again.
+ * Gets the next piece of the task into `window`. We first write a stamp into each of its pages, so that the host can
+ * find the pages in RAM and fill them. If the kernel migrates a page meanwhile, the host fills the old copy. We then
+ * still see the stamp, and request the piece again.
  */
 static void fetch_piece(void) {
   for (int tries = 0; tries < WINDOW_TRIES; tries++) {

@@ -78,7 +78,9 @@ static long syscall5(long number, long a, long b, long c, long d, long e) {
 #define sys(...) sys_(__VA_ARGS__, 0, 0, 0, 0)
 #define sys_(name, a, b, c, d, ...) syscall5(SYS_##name, (long)(a), (long)(b), (long)(c), (long)(d), 0)
 
-/* The entry point passes the stack, which holds argc, argv and the environment, to `start`. */
+/*
+ * _start passes the initial stack (argc, argv and the environment) to `start`. return_from_signal calls rt_sigreturn.
+ */
 void return_from_signal(void);
 __asm__(".globl _start\n_start:\n"
         NUMBER("mov %rsp, %rdi\n", "push %esp\n")

@@ -18,7 +18,7 @@ const DEFAULT_PATHS = {
 /** A quoted value, a comment, a name, or punctuation. */
 const TOKEN = /"([^"\n]*)"|\/\*[\s\S]*?\*\/|(?:\/\/|#).*|([^\s"{};]+)|([{};])/g;
 
-/** Empty for a file that is missing or may not be read. */
+/** Reads a text file. Returns an empty string if the file is missing or unreadable. */
 export function readText(path: string): string {
   try {
     return readFileSync(path, 'utf8')
@@ -65,7 +65,9 @@ export class AptConfig {
     return /^(direct|false)$/i.test(value ?? '') ? '' : value;
   }
 
-  /** "USER:PASSWORD" from auth.conf. As in apt, an entry that names no scheme is not used for plain HTTP. */
+  /**
+   * The "USER:PASSWORD" for a URL, from auth.conf. As in apt, an entry that names no scheme is not used for plain HTTP.
+   */
   loginFor({ protocol, host, pathname }: URL): string | undefined {
     const files = [this.path('dir::etc::netrc'), ...filesIn(this.path('dir::etc::netrcparts'), /\.conf$/)];
     const entries = files.flatMap((file) => [

@@ -22,8 +22,9 @@ export class Archive {
   ) {}
 
   /**
-   * The signing keys come from a package that the index lists. So the index has to be read before its signature can be
-   * checked, and it is used for nothing else until that check has passed.
+   * Opens the archive. The signing keys come from a package that the index lists, so the index has to be read before
+   * its signature can be checked. That is safe, because `trustedKeys` accepts only known fingerprints, and the index is
+   * used for nothing else until the check has passed.
    */
   static async open(mirrors: Mirrors, architecture: string, progress: Progress): Promise<Archive> {
     progress(`reading Debian's package index for ${architecture}`);
@@ -39,8 +40,8 @@ export class Archive {
   }
 
   /**
-   * Finds the newest version of a package. Some kernels are only in the security archive, which many mirrors carry
-   * beside the main archive.
+   * Finds the newest version of a package. Some kernels are only in the security archive. If the package is missing and
+   * no security archive is open, we look for one on the same mirror, as many mirrors carry both.
    */
   async find(name: string, progress: Progress): Promise<PackageRecord> {
     if (this.suites.length === 1 && !newest(this.suites, name)) {
@@ -68,8 +69,8 @@ function newest(suites: Suite[], name: string): PackageRecord | undefined {
 }
 
 /**
- * Opens the suite on the first mirror that has it. A guessed mirror is skipped if it lacks the suite or its origin is
- * not Debian. Any other failure is reported only if no later mirror works.
+ * Opens the suite on the first mirror that has it. With `areGuesses` (the mirrors come from apt's sources), a mirror is
+ * skipped if it lacks the suite or is not Debian's. Any other failure is reported only if no later mirror works.
  */
 export async function firstSuite(
   mirrors: string[],

@@ -8,7 +8,9 @@ export function parseFields(paragraph: string): Record<string, string | undefine
   return Object.fromEntries([...fields].map(([, name, value]) => [name.toLowerCase(), value.trim()]));
 }
 
-/** A tilde sorts before the end of the text, and letters before all other characters. */
+/**
+ * A character's sort key in a version. A tilde sorts before the end of the text, and letters before other characters.
+ */
 function weight(character: string | undefined): number {
   if (character === undefined) return 0;
   if (character === '~') return -1;
@@ -29,7 +31,7 @@ function compareParts(first: string, second: string): number {
   return 0;
 }
 
-/** Negative if the first version is the older, as deb-version(7) defines it. */
+/** Compares two versions as deb-version(7) defines. The result is negative if `first` is older. */
 export function compareVersions(first: string, second: string): number {
   const [a, b] = [first, second].map((version) => /^(?:(\d+):)?(.*?)(?:-([^-]*))?$/.exec(version) ?? []);
   return [1, 2, 3].map((part) => compareParts(a[part] ?? '', b[part] ?? '')).find(Boolean) ?? 0;

@@ -8,8 +8,8 @@ const AR_MAGIC = '!<arch>\n';
 const AR_HEADER = { name: 0, size: 48, end: 58, length: 60 };
 
 /**
- * Called for each entry. To get a file's content, it returns a function, which is called with each chunk and finally
- * with no argument.
+ * Called for each entry of the tar archive. To receive a file's content, the visitor returns a function. That function
+ * is called with each chunk, and finally with no argument.
  */
 type Visitor = (path: string, entry: ReadEntry) => ((chunk?: Buffer) => void) | undefined;
 
@@ -66,8 +66,9 @@ export async function readDebFiles(deb: Buffer, pattern: RegExp, limit: number):
 }
 
 /**
- * Kernels have modules whose names differ only in case, such as xt_DSCP.ko and xt_dscp.ko. On a case-insensitive file
- * system, the second file goes into a subfolder, where the search for modules still finds it.
+ * Creates a file, and returns its descriptor. If the name is taken, the file goes into a subfolder, where the search
+ * for modules still finds it. That happens on a case-insensitive file system, because kernels have modules whose names
+ * differ only in case, such as xt_DSCP.ko and xt_dscp.ko.
  */
 function createFile(path: string, mode: number): number {
   fs.mkdirSync(dirname(path), { recursive: true });

@@ -26,7 +26,7 @@ export interface DownloadOptions {
   onRetry?(cause: string): void;
 }
 
-/** A URL for messages: without its password. */
+/** Formats a URL for a message, without its user name and password. */
 export function shown(url: URL | string): string {
   return String(url).replace(/\/\/[^/]*@/, '//');
 }
@@ -86,7 +86,10 @@ async function readLocal(url: URL, limit: number): Promise<Buffer> {
   }
 }
 
-/** Tries several times. A file of known size resumes where it was cut off, if the server can do that. */
+/**
+ * Downloads a file, with retries. If the size is known (`exact`), a retry resumes where the last try was cut off,
+ * provided that the server supports ranges.
+ */
 export async function download(url: URL, { limit, exact, onProgress, onRetry }: DownloadOptions): Promise<Buffer> {
   if (url.protocol === 'file:') return readLocal(url, limit);
   let chunks: Buffer[] = [];

@@ -1,5 +1,6 @@
 /**
- * Chooses the mirror: ZEROPAGE_MIRROR, or else the mirror that the user once typed in, or else the host's apt sources.
+ * Chooses the Debian mirror. The first choice is ZEROPAGE_MIRROR, the second is a URL that the user entered in an
+ * earlier run (see `rememberMirror`), and the third is the host's apt sources.
  */
 import { join } from 'node:path';
 import { cacheFolder, FetchError, storeFile } from '../cache.js';
@@ -72,7 +73,7 @@ function urlsOf({ uri }: Source): string[] {
   return urls.filter((url) => /^(https?|file):/.test(url)).map(withSlash);
 }
 
-/** Leaves out each source that is known to be another vendor's, so that it gets no request from us. */
+/** The mirrors in apt's sources. A source that is known to be another vendor's is left out, so it gets no request. */
 export function aptMirrors(config = new AptConfig()): Mirrors {
   const files = [
     config.path('dir::etc::sourcelist'),
@@ -92,7 +93,7 @@ export function aptMirrors(config = new AptConfig()): Mirrors {
   return { main: urls(false), security: urls(true), areGuesses: true };
 }
 
-/** `text` is the URL of a mirror, optionally followed by the URL of a security archive. */
+/** Parses a mirror's URL, optionally followed by a security archive's URL. `source` says where `text` came from. */
 export function namedMirrors(text: string, source: string): Mirrors {
   const urls = words(text);
   const isUrl = (url: string): boolean => /^(https?|file):\//.test(url) && URL.canParse(url);

@@ -19,7 +19,7 @@ export interface FetchOptions {
   refresh?: boolean;
 }
 
-/** A meta-package holds no files. For each kind of meta-package, `dependency` matches the package that does. */
+/** A meta-package holds no files. For each kind of meta-package, `dependency` matches the name of the real package. */
 const META_PACKAGES = [
   { name: /^linux-/, dependency: /^linux-(image|source)-\d/ },
   { name: /^xen-system-/, dependency: /^xen-hypervisor-\d/ },
@@ -37,7 +37,7 @@ export function cachedPackage(name: string, architecture: Architecture): DebianP
   return { version: readFileSync(join(folder, 'version'), 'utf8'), root: join(folder, 'root') };
 }
 
-/** Each index is fetched once per process. The code that fetches it is loaded only when it is needed. */
+/** Opens Debian's archive, once per process for each architecture. The modules that do so are imported on first use. */
 function openArchive(architecture: Architecture, progress: Progress): Promise<Archive> {
   const key = `${cacheFolder()} ${architecture}`;
   let archive = archives.get(key);

@@ -15,7 +15,7 @@ const PINNED_KEYS = [
   '5E04A1E3223A19A20706E20F9904613D4CCE68C6',
 ];
 
-/** The keyrings may come from anywhere, as only keys with a trusted fingerprint are taken from them. */
+/** Picks the keys with a trusted fingerprint out of the keyrings. The keyrings themselves therefore need no trust. */
 export async function trustedKeys(keyrings: Buffer[]): Promise<Key[]> {
   const own = process.env.ZEROPAGE_MIRROR_KEYS?.toUpperCase().split(/[\s,]+/) ?? [];
   const trusted = new Set([...PINNED_KEYS, ...own]);
@@ -23,7 +23,7 @@ export async function trustedKeys(keyrings: Buffer[]): Promise<Key[]> {
   return keys.flat().filter((key) => trusted.has(key.getFingerprint().toUpperCase()));
 }
 
-/** The text that the signatures cover. Anything outside it is dropped. */
+/** Extracts the signed text from an InRelease file, without checking the signature. Text outside it is dropped. */
 export async function signedText(name: string, inRelease: string): Promise<string> {
   try {
     return (await readCleartextMessage({ cleartextMessage: inRelease })).getText();
@@ -32,7 +32,7 @@ export async function signedText(name: string, inRelease: string): Promise<strin
   }
 }
 
-/** One good signature by one of the keys is enough. */
+/** Throws unless the InRelease file has at least one good signature by one of the keys. */
 export async function checkSignature(name: string, inRelease: string, verificationKeys: Key[]): Promise<void> {
   const message = await readCleartextMessage({ cleartextMessage: inRelease });
   const { signatures } = await verify({ message, verificationKeys });

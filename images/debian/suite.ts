@@ -1,4 +1,7 @@
-/** One suite on one mirror: its signed Release file, the package index whose hash that file gives, and the packages. */
+/**
+ * One Debian suite on one mirror: its signed Release file, its package index, and its packages. The Release file gives
+ * the index's hash, and the index gives each package's hash.
+ */
 import { createHash } from 'node:crypto';
 import { MIB } from '../../common/numbers.js';
 import { FetchError, type Progress } from '../cache.js';
@@ -47,7 +50,7 @@ export class Suite {
     return `${shown(this.mirror)}dists/${this.codename}/InRelease`;
   }
 
-  /** A mirror could serve a Release file that is correctly signed, but has expired or belongs to another suite. */
+  /** Refuses a Release file that has expired or belongs to another suite. Such a file can still be correctly signed. */
   checkRelease(): void {
     const { codename, 'valid-until': validUntil = '' } = this.release;
     if (codename !== this.codename)

@@ -10,7 +10,7 @@ import { kmodIndex } from './kmod-index.js';
 /** Indexes of earlier builds are kept for this long, because a run in progress may still be using one. */
 const STALE_AFTER_MS = 24 * 3600 * 1000;
 
-/** A dash means the same as an underscore, except in a range such as [0-9]. */
+/** Replaces an alias's dashes with underscores, which mean the same. A dash in a range such as [0-9] is kept. */
 function normalised(alias: string): string {
   return alias.replace(/\[[^\]]*\]|-/g, (match) => (match === '-' ? '_' : match));
 }
@@ -38,7 +38,7 @@ function builtInAliases(folder: ModuleFolder): [string, string][] {
   return [...strings.matchAll(/(?:^|\0)(\w+)\.alias=([^\0]*)/g)].map(([, name, alias]) => [normalised(alias), name]);
 }
 
-/** The text files are for busybox's modprobe, and the binary ones for kmod's. */
+/** The index files, by name. The text files are for busybox's modprobe, and the binary ones for kmod's. */
 function indexFiles(folder: ModuleFolder, infos: Map<string, ModuleInfo>): Record<string, string | Uint8Array> {
   const modules = [...infos];
   const pathOf = (name: string): string => folder.paths.get(name) ?? name;
@@ -72,8 +72,8 @@ async function releaseOf(folder: ModuleFolder): Promise<string> {
 }
 
 /**
- * Returns the kernel's release. If the modules have no index of their own, it also builds one in the cache, and returns
- * that folder.
+ * Returns the kernel's release. If the modules have no modules.dep.bin, it also builds the index files in the cache,
+ * and returns their folder as `index`.
  */
 export async function moduleIndex(folder: ModuleFolder): Promise<{ release: string; index?: string }> {
   const release = await releaseOf(folder);

@@ -36,7 +36,7 @@ const LARGEST_TABLE = 16 * MIB;
 
 type ReadAt = (offset: number, length: number) => Buffer;
 
-/** The kernel treats - and _ in a module's name alike. */
+/** The name of the module in a file. Dashes become underscores, because the kernel treats the two alike. */
 export function moduleName(file: string): string {
   return basename(file).replace(MODULE_FILE, '').replaceAll('-', '_');
 }

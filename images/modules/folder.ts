@@ -4,10 +4,10 @@ import { join } from 'node:path';
 import { cacheFolder, type Progress, storeFile } from '../cache.js';
 import { MODULE_FILE, type ModuleInfo, moduleName, readModuleInfo } from './file.js';
 
-/** Reading this many compressed modules takes long enough to be announced. */
+/** A progress line is shown once this many modules have been read, if they are compressed and thus slow to read. */
 const MANY = 200;
 
-/** Module information, keyed by the module's path in the folder. The stamp changes whenever the file does. */
+/** Module information, keyed by the module's path in the folder. `stamp` changes whenever the module's file does. */
 type Index = Record<string, { stamp: string; info: ModuleInfo }>;
 
 /**
@@ -65,20 +65,20 @@ export class ModuleFolder {
         if (!known && ++fresh === MANY && !file.endsWith('.ko')) this.progress(`indexing the modules in ${this.path}`);
         index[file] = known ? old[file] : { stamp, info: await readModuleInfo(join(this.path, file)) };
       } catch {
-        // Like depmod, pass over a damaged module. Loading it by name reports the cause.
+        // Skip a damaged module, as depmod does. The error is reported if that module is later asked for by name.
       }
     }
     try {
       if (fresh > 0) storeFile(cached, JSON.stringify(index));
     } catch {
-      // A cache that cannot be written only costs time.
+      // If the cache cannot be written, the next run only has to read the modules again.
     }
     return new Map(Object.entries(index).map(([file, { info }]) => [moduleName(file), info]));
   }
 
   /**
-   * A build tree lists its modules in modules.order. Using that list avoids a long directory walk, and leaves out stale
-   * modules from an earlier configuration.
+   * Lists the module files. A build tree names them in modules.order. Using that list avoids a long directory walk, and
+   * leaves out stale modules from an earlier configuration.
    */
   #files(): string[] {
     const listed = existsSync(join(this.path, '.config')) ? this.lines('modules.order') : [];

@@ -18,13 +18,19 @@ function words(...numbers: number[]): Buffer {
 
 const terminated = (text: string): Buffer => Buffer.from(`${text}\0`);
 
-/** A key may have several values. Keys that are not printable ASCII are left out, as kmod cannot hold them. */
+/**
+ * Encodes an index. A key may have several values. Keys that are not printable ASCII are left out, as kmod cannot hold
+ * them.
+ */
 export function kmodIndex(entries: Entry[]): Uint8Array {
   const header = words(MAGIC, VERSION, 0);
   const parts = [header];
   let size = header.length;
 
-  /** The keys in `sorted` all share their first `depth` characters. Children are written before their parent. */
+  /**
+   * Writes a node after its children, and returns its offset with the `HAS` flags. The keys in `sorted` all share their
+   * first `depth` characters.
+   */
   const writeNode = (sorted: Entry[], depth: number): number => {
     const [first, last] = [sorted[0]?.[0] ?? '', sorted.at(-1)?.[0] ?? ''];
     let end = depth;

@@ -1,4 +1,4 @@
-# The offsets in boot_params that the probe acts on.
+# The offsets of the boot_params fields that the probe uses.
 
 	.set OLD_LINE_MAGIC, 0x20
 	.set OLD_LINE_OFFSET, 0x22

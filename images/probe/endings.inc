@@ -1,4 +1,5 @@
-# The probe switches off, unless its command line (at XSI) asks for another ending.
+# How the probe ends: it powers the machine off, unless its command line (at XSI) has one of the options below. XSI is
+# ESI or RSI, depending on the mode (see print.inc).
 
 	.set PM1_CONTROL, 0x604
 	.set SLEEP_ENABLE, 0x2000
@@ -60,7 +61,7 @@ echo:
 	call print_byte
 	jmp echo
 
-# Sets ZF if the string after the call occurs in the one at XSI.
+# Sets ZF if the string that follows the call instruction occurs in the string at XSI. Returns past that string.
 line_has:
 	pop XDI
 	mov XSI, XBX

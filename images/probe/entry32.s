@@ -1,10 +1,10 @@
-# The 32-bit entry, for the Linux protocol and for Multiboot.
+# The probe's 32-bit entry point, for the Linux boot protocol and for Multiboot.
 
 	.set BITS, 32
 	.include "print.inc"
 	.include "boot-params.inc"
 
-	# Neither protocol provides a stack, and the code needs a stack to find its own address.
+	# Neither protocol provides a stack, and the code needs one to find its own address. So it uses this fixed address.
 	.set STACK_TOP, 0x7fc
 	.set MULTIBOOT_MAGIC, 0x2badb002
 

@@ -1,4 +1,4 @@
-# The 64-bit entry, and the kernel_info.
+# The probe's 64-bit entry point, and the boot protocol's kernel_info structure.
 
 	.set BITS, 64
 	.include "print.inc"

@@ -1,7 +1,7 @@
-# Serial output for any of the three modes. The including file sets BITS.
-# Strings follow the call that prints them, so the code runs at any address.
+# Serial output for 16-bit, 32-bit or 64-bit code. The including file sets BITS. Each string is stored right after the
+# call that prints it, so the code is position-independent.
 
-# XAX and the like name the widest registers of the mode.
+# XAX, XBX and so on stand for the 64-bit registers in 64-bit code, and for the 32-bit registers otherwise.
 .if BITS == 64
 	.code64
 	.set XAX, %rax; .set XBX, %rbx; .set XCX, %rcx; .set XDX, %rdx
@@ -33,7 +33,7 @@
 	say "\r\n\name:"
 .endm
 
-# Prints the accumulator's low digits.
+# Prints " NAME=" and the low `digits` hexadecimal digits of XAX.
 .macro show name, digits=DIGITS
 	call print_value
 	.byte \digits
@@ -92,7 +92,7 @@
 .endif
 .endm
 
-# These routines preserve all registers.
+# Defines the routines that the macros above call. They preserve all registers.
 .macro print_routines
 print_byte:
 	push XDX

@@ -1,10 +1,10 @@
-# What the 32-bit and 64-bit entries both report.
+# The reports that the 32-bit and 64-bit entries share. XAX and the like are the mode's widest registers (print.inc).
 
 	.set OLD_LINE_PRESENT, 0xa33f
 	.set FNV_BASIS, 0x811c9dc5
 	.set FNV_PRIME, 0x01000193
 
-# Jumps unless the boot_params at XBP are of this version or later.
+# Jumps to `target` unless the boot_params at XBP have this protocol version or a later one.
 .macro unless_version version, target
 	cmpl $HDRS, SIGNATURE(XBP)
 	jne \target
@@ -12,7 +12,7 @@
 	jb \target
 .endm
 
-# Changes only XAX and XDI.
+# Prints the segment registers, the control registers and the GDT. Changes only XAX and XDI.
 report_system_state:
 	show_segments
 	.irp name, cr0, cr3, cr4

@@ -1,6 +1,6 @@
-# The header and the real-mode code. It reports the 16-bit entry, asks the BIOS about memory, and goes on to the
-# 32-bit entry as Linux's setup code does. Its own first page serves as boot_params.
-# It acts only on fields that the header's version has, so a test can present it as any version.
+# The probe's setup header and real-mode code. The code reports the state at the 16-bit entry, asks the BIOS about
+# memory, and goes on to the 32-bit entry, as Linux's setup code does. Its own first page serves as boot_params. It uses
+# only the fields that exist in the header's protocol version, so a test can patch in any version.
 
 	.set BITS, 16
 	.include "print.inc"
