@@ -1,4 +1,6 @@
-/** The tables of Intel's MultiProcessor Specification 1.4, by which kernels without ACPI find the CPUs and the I/O APIC. */
+/**
+ * The tables of Intel's MultiProcessor Specification 1.4, by which kernels without ACPI find the CPUs and the I/O APIC.
+ */
 import { checksum, concat, littleEndian, utf8 } from '../common/bytes.js';
 import { ascii, struct, u8, u16, u32 } from '../common/struct.js';
 import type { Platform } from './firmware.js';

@@ -1,5 +1,6 @@
 /**
- * Finds a Secure Launch kernel's MLE (measured launched environment) header, and checks that the kernel can be launched.
+ * Finds a Secure Launch kernel's MLE (measured launched environment) header, and checks that the kernel can be
+ * launched.
  */
 import { InputError } from '../../common/input-error.js';
 import { readNumber } from '../../common/little-endian.js';

@@ -82,7 +82,9 @@ export function planMultiboot2(image: Multiboot2Image, request: BootRequest, ram
   };
 }
 
-/** Loads the sections that no segment covers, such as the symbol table. Returns the tag with all the section headers. */
+/**
+ * Loads the sections that no segment covers, such as the symbol table. Returns the tag with all the section headers.
+ */
 function placeSections(placement: Placement, file: NamedBytes, elf: ElfSections, floor: number): Uint8Array {
   const { bits, sections, stride, namesIndex } = elf;
   const loose = sections

@@ -1,4 +1,7 @@
-/** Tries the drives of the boot order in turn. Boot code that gives up calls INT 18h or 19h, and the next drive is tried. */
+/**
+ * Tries the drives of the boot order in turn. Boot code that gives up calls INT 18h or 19h, and the next drive is
+ * tried.
+ */
 
 import { inBootOrder } from '../../common/boot-order.js';
 import { VGA_TEXT } from '../../common/physical-map.js';

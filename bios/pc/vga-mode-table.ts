@@ -1,6 +1,8 @@
 /** The standard VGA modes, with the register values of IBM's VGA. */
 
-/** How a graphics mode keeps its pixels: a byte each, in four bit planes, or packed in the CGA's two interlaced banks. */
+/**
+ * How a graphics mode keeps its pixels: a byte each, in four bit planes, or packed in the CGA's two interlaced banks.
+ */
 export type PixelFormat = 'bytes' | 'planes' | 'cga';
 
 export interface VgaMode {

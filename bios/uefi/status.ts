@@ -33,7 +33,10 @@ const ERRORS = {
 const NON_ERRORS = { SUCCESS: 0, WARN_UNKNOWN_GLYPH: 1, WARN_DELETE_FAILURE: 2 } as const;
 
 export type Status = keyof typeof ERRORS | keyof typeof NON_ERRORS;
-/** What a call leaves in RAX. A bigint is either a plain return value, or a status from the guest that we have no name for. */
+/**
+ * What a call leaves in RAX. A bigint is either a plain return value, or a status from the guest that we have no name
+ * for.
+ */
 export type Result = Status | bigint;
 export type Bits = 32 | 64;
 

@@ -50,7 +50,9 @@ export class Pool {
     }
   }
 
-  /** Frees a block if it is still allocated. The firmware uses this for its own blocks, which the guest may have freed. */
+  /**
+   * Frees a block if it is still allocated. The firmware uses this for its own blocks, which the guest may have freed.
+   */
   release(address: number): boolean {
     const { slabs } = this.state;
     const index = slabs.findLastIndex(({ start }) => start === alignDown(address, PAGE));

@@ -1,4 +1,7 @@
-/** The variables Boot####, BootOrder and BootNext (UEFI Specification 2.7, section 3.1), and the programs that they name. */
+/**
+ * The variables Boot####, BootOrder and BootNext (UEFI Specification 2.7, section 3.1), and the programs that they
+ * name.
+ */
 
 import { inBootOrder } from '../../../common/boot-order.js';
 import { concat, littleEndian } from '../../../common/bytes.js';
