@@ -2,7 +2,6 @@
 import { contentOf } from '../../../bios/content.js';
 import { damagedElf, type ElfSection, readSections, requireRange, SHF, SHT } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
-import { viewOf } from '../../machine/linear-memory.js';
 
 const ANCHOR_SIZE = 8;
 /**
@@ -14,9 +13,14 @@ const MOST_ANCHORS = 1 << 16;
 const SPARSENESS = 4;
 const AMBIGUOUS = -1;
 
-function hashAt(view: DataView, offset: number, bits: number): number {
-  const mixed = Math.imul(view.getInt32(offset, true), 0x2c1b_3c6d) ^ view.getInt32(offset + 4, true);
-  return Math.imul(mixed ^ (mixed >>> 15), 0x9e37_79b1) >>> (32 - bits);
+/** Hashes the two 32-bit words of an anchor to 32 bits. The top bits choose a slot of the hash table. */
+function hashOf(low: number, high: number): number {
+  const mixed = Math.imul(low, 0x2c1b_3c6d) ^ high;
+  return Math.imul(mixed ^ (mixed >>> 15), 0x9e37_79b1);
+}
+
+function wordAt(bytes: Uint8Array, at: number): number {
+  return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
 }
 
 /** An executable section. Its offset is in `CodeFile.bytes`. */
@@ -33,10 +37,10 @@ export class CodeFile {
   readonly sections: CodeSection[] = [];
   /** The content of the sections, one after the other. */
   readonly bytes: Uint8Array;
-  readonly #view: DataView;
   /**
-   * A hash table of anchors. An entry is the anchor's offset plus 1, 0 if empty, or `AMBIGUOUS`. It is built on first
-   * use.
+   * A hash table of anchors, built on first use. A slot has two words. The first is the anchor's offset plus 1, 0 if the
+   * slot is empty, or `AMBIGUOUS`. The second is the anchor's hash, which rules out most mismatches without a look at
+   * the code.
    */
   #anchors: Int32Array | undefined;
 
@@ -59,7 +63,6 @@ export class CodeFile {
       if ('read' in content) content.read(start, this.bytes.subarray(offset, offset + size));
       else this.bytes.set(content.subarray(start, start + size), offset);
     }
-    this.#view = viewOf(this.bytes);
   }
 
   /** Converts a link-time address to an offset in `bytes`. */
@@ -73,12 +76,19 @@ export class CodeFile {
    */
   guessAddresses(page: Uint8Array, count: number): bigint[] {
     this.#anchors ??= this.#findAnchors();
-    const [view, bits] = [viewOf(page), Math.log2(this.#anchors.length)];
+    const anchors = this.#anchors;
+    const unusedBits = 32 - Math.log2(anchors.length / 2);
     const votes = new Map<number, { anchor: number; total: number }>();
+    let low = wordAt(page, 0) << 8;
+    let high = wordAt(page, 3);
     for (let at = 0; at + ANCHOR_SIZE <= page.length; at++) {
-      const anchor = this.#anchors[hashAt(view, at, bits)] - 1;
-      if (anchor < 0 || this.#view.getInt32(anchor) !== view.getInt32(at)) continue;
-      if (this.#view.getInt32(anchor + 4) !== view.getInt32(at + 4)) continue;
+      low = (low >>> 8) | (high << 24);
+      high = (high >>> 8) | (page[at + 7] << 24);
+      const hash = hashOf(low, high);
+      const slot = 2 * (hash >>> unusedBits);
+      if (anchors[slot + 1] !== hash) continue;
+      const anchor = anchors[slot] - 1;
+      if (anchor < 0 || wordAt(this.bytes, anchor) !== low || wordAt(this.bytes, anchor + 4) !== high) continue;
       votes.set(anchor - at, { anchor, total: (votes.get(anchor - at)?.total ?? 0) + 1 });
     }
     const leaders = [...votes].sort(([, a], [, b]) => b.total - a.total).slice(0, count);
@@ -89,14 +99,17 @@ export class CodeFile {
   }
 
   #findAnchors(): Int32Array {
-    const { length } = this.bytes;
+    const { bytes } = this;
+    const { length } = bytes;
     // An odd stride does not fall in step with the alignment of functions.
     const stride = Math.ceil(length / MOST_ANCHORS) | 1;
     const bits = Math.ceil(Math.log2((SPARSENESS * length) / stride + 2));
-    const anchors = new Int32Array(2 ** bits);
+    const anchors = new Int32Array(2 * 2 ** bits);
     for (let at = 0; at + ANCHOR_SIZE <= length; at += stride) {
-      const slot = hashAt(this.#view, at, bits);
+      const hash = hashOf(wordAt(bytes, at), wordAt(bytes, at + 4));
+      const slot = 2 * (hash >>> (32 - bits));
       anchors[slot] = anchors[slot] ? AMBIGUOUS : at + 1;
+      anchors[slot + 1] = hash;
     }
     return anchors;
   }

@@ -55,8 +55,23 @@ const MOST_PAGES = 16_384;
 /** A page is compared with the files again when one of this many bytes around an instruction has changed. */
 const WINDOW = 32;
 
-/** Zeros, NOP and INT3 pad the gaps in every program, so they are left out of comparisons. */
-const IS_FILLER = Uint8Array.from({ length: 256 }, (_, byte) => Number(byte === 0 || byte === 0x90 || byte === 0xcc));
+/** 0 for zeros, NOP and INT3, and 1 for other bytes. Those three pad the gaps in every program, and are not compared. */
+const IS_COMPARED = Uint8Array.from({ length: 256 }, (_, byte) => Number(![0, 0x90, 0xcc].includes(byte)));
+
+/**
+ * Compares at most `CHUNK` bytes of a page with the file's code. Returns the number of compared bytes in bits 8 to 15,
+ * and the number of equal bytes in bits 0 to 7. The loop has no branches, as it runs for every byte of executed code.
+ */
+function compareChunk(page: Uint8Array, code: Uint8Array, from: number, to: number, shift: number): number {
+  let counts = 0;
+  for (let at = from; at < to; at++) {
+    const inPage = page[at];
+    const inFile = code[at + shift];
+    const isEqual = ((inPage ^ inFile) - 1) >>> 31;
+    counts += -(IS_COMPARED[inPage] & IS_COMPARED[inFile]) & (0x100 | isEqual);
+  }
+  return counts;
+}
 
 const pageOf = (linear: bigint): bigint => BigInt.asUintN(64, linear & ~BigInt(PAGE - 1));
 
@@ -153,13 +168,10 @@ export class CodeMap {
       const shift = section.offset - start;
       for (let at = from; at < to; ) {
         const chunk = at;
-        let compared = 0;
-        let equal = 0;
-        for (const end = Math.min(to, alignUp(chunk + 1, CHUNK)); at < end; at++) {
-          if (IS_FILLER[page[at]] | IS_FILLER[bytes[at + shift]]) continue;
-          compared++;
-          if (page[at] === bytes[at + shift]) equal++;
-        }
+        at = Math.min(to, alignUp(chunk + 1, CHUNK));
+        const counts = compareChunk(page, bytes, chunk, at, shift);
+        const compared = counts >> 8;
+        const equal = counts & 0xff;
         match.compared += compared;
         match.equal += equal;
         if (compared >= CHUNK / 4 && equal < compared * SHARE_OF_CHUNK) continue;
