@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 
 /** The host's load is measured over at least this long, as Linux reports it in steps of 10 ms. */
-const WINDOW_MILLISECONDS = 150;
+export const WINDOW_MILLISECONDS = 150;
 const MILLISECONDS_PER_TICK = 10;
 
 export interface LoadSample {

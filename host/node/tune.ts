@@ -1,12 +1,7 @@
-/** Settings of V8 and of the host's scheduler. docs/performance.md has what each one saves. */
-import { readdirSync } from 'node:fs';
-import { getPriority, setPriority } from 'node:os';
+/** Settings of V8. docs/performance.md has what each one saves. */
 import { setFlagsFromString } from 'node:v8';
 import type { BackgroundCompiling } from '../machine/core/compiler.js';
 import { hasSpareCore } from './spare-core.js';
-
-const NICENESS_OF_OTHERS = 10;
-const LARGEST_NICENESS = 19;
 
 interface Flags {
   /** Features that make V8 follow the hints in translated code. V8 reads them when a module is created. */
@@ -94,20 +89,4 @@ export function tuneV8(): void {
   for (const flag of flags.lasting) setFlagsFromString(flag);
   isTuned = true;
   checkSpareCore();
-}
-
-/**
- * Lowers the priority of all threads except the one that runs the guest. On a small host, V8's four compiler threads
- * would otherwise take CPU time from the guest. Only Linux has per-thread priorities.
- */
-export function putOtherThreadsLast(): void {
-  if (process.platform !== 'linux') return;
-  try {
-    const niceness = Math.min(getPriority() + NICENESS_OF_OTHERS, LARGEST_NICENESS);
-    for (const thread of readdirSync('/proc/self/task').map(Number)) {
-      if (thread !== process.pid) setPriority(thread, niceness);
-    }
-  } catch {
-    // A sandbox may hide the threads, and then the guest only runs slower.
-  }
 }

@@ -1,6 +1,6 @@
 #!/usr/bin/env node
+import { putOtherThreadsLast } from '../../node/priority.js';
 import { prepareToucher } from '../../node/toucher.js';
-import { putOtherThreadsLast } from '../../node/tune.js';
 
 if (['boot', 'run'].includes(process.argv[2])) {
   // Start the thread that pre-faults the Wasm memory now, as it takes as long to start as the rest of the program takes
