@@ -1,5 +1,5 @@
-// The core's imports. host/machine/core/core.ts supplies and describes them. Physical addresses and times are passed as
-// f64.
+// The functions that the core imports. `#hostImports` in host/machine/core/core.ts supplies them. Physical addresses
+// and times are passed as f64.
 
 export declare function readPort(port: u32, size: u32): u32;
 export declare function writePort(port: u32, size: u32, value: u32): void;
@@ -19,7 +19,10 @@ export declare function takeSample(): f64;
 export declare function fetchPage(page: u32): void;
 export declare function evictPage(page: u32, hostPage: usize): void;
 export declare function expectMemoryUse(bytes: u32): void;
-/** Never returns: the host drops the Wasm stack and calls `resume`. */
+/**
+ * Abandons the running instruction. It never returns: the host throws a JavaScript exception through the core, catches
+ * that exception, and calls the core's export `resume`.
+ */
 export declare function unwind(): void;
 export declare function compile(address: usize, length: usize): void;
 export declare function compileInBackground(address: usize, length: usize, slot: u32): void;

@@ -1,4 +1,4 @@
-// The core's exports. host/machine/core/core.ts describes what they mean.
+// The functions that the core exports. host/machine/core/exports.ts declares them for the host.
 
 import { rows } from './decode/row';
 import { emptyArena } from './engine/arena';
@@ -48,7 +48,10 @@ export function configure(translateAfter: u32, seed: u64): void {
   assert(heap.alloc(0) <= HEAP_END, "AssemblyScript's heap runs into the TLB");
 }
 
-/** Tells the core that its memory is shared with another thread, and returns the address of the bump allocators. */
+/**
+ * Tells the core that its Wasm memory is shared with another thread. Returns the address of the allocators that this
+ * thread reads: see state/bump-allocator.ts.
+ */
 export function shareMemory(): usize {
   declareMemoryShared();
   return ALLOCATORS;
@@ -62,7 +65,10 @@ export function reset(): void {
   resetAllCpus();
 }
 
-/** The conversion to i64 saturates, so Infinity means no deadline or no limit. */
+/**
+ * Runs the guest until `deadline`, in ticks, or until the instruction count reaches `instructionLimit`. Returns a
+ * `Stop`. Infinity means no deadline or no limit, because the conversion to i64 saturates.
+ */
 export function run(deadline: f64, instructionLimit: f64): u32 {
   return runCpu(i64(deadline), i64(instructionLimit));
 }
@@ -107,13 +113,19 @@ export function fieldSize(index: u32): u32 {
   return fields[index].size;
 }
 
-/** Writes the state that is kept lazily, the flags and the time, to the fields that the host reads by name. */
+/**
+ * Brings `cpu.rflags` and the tick count up to date, so that the host can read them as named fields (state/fields.ts).
+ * While the guest runs, the core computes both lazily.
+ */
 export function writeBackState(): void {
   cpu.rflags = readFlags();
   setBudget(0);
 }
 
-/** Recomputes the derived state after the host has changed named fields. */
+/**
+ * Recomputes the derived state after the host has written to the CPU's fields. `paging` says that a register which
+ * controls paging was among them.
+ */
 export function stateChanged(paging: bool): void {
   cpu.rflags = (cpu.rflags & ALL_FLAGS) | 2;
   setStatusFlags(cpu.rflags);

@@ -1,4 +1,5 @@
-// Tells the host which feature an invalid opcode would have needed, by decoding it with the rows that the CPU lacks.
+// After a #UD, tells the host which CPU feature the instruction needed. It decodes the instruction again, using only
+// the rows of the features that this CPU lacks.
 
 import { Decoded, decodeBy } from './decode/decoder';
 import { Instruction } from './decode/instruction';
@@ -6,7 +7,7 @@ import { absentRows, addToIndex, RowIndex } from './decode/row';
 import { addAvxRows } from './simd/avx/rows';
 import { cpu } from './state/cpu';
 
-/** The decoder reads a little past an instruction's end. */
+/** The instruction's bytes. The buffer has spare room, because the decoder reads a little past an instruction's end. */
 const BYTES: usize = memory.data(32, 8);
 const instruction: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 16));
 let absent: RowIndex | null = null;
@@ -34,7 +35,9 @@ export function absentMnemonic(length: u32): string | null {
   return decodesAsAbsent(length) ? instruction.row.mnemonic : null;
 }
 
-/** The trait words of the row that `absentMnemonic` has just found. They include the features that it needs. */
+/**
+ * The traits of the row that `absentMnemonic` has just found, as text. They include the features that the row needs.
+ */
 export function absentTraits(): string {
   return instruction.row.traitWords;
 }

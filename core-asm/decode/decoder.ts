@@ -47,11 +47,11 @@ let hasAddressPrefix: bool = false;
 export let hasLock: bool = false;
 /** The `Prefix` that chooses among the rows of an opcode. */
 let mandatoryPrefix: u32 = Prefix.None;
-/** The traits of the rows that the VEX prefix rules out. */
+/** A set of `Trait` bits. The instruction's VEX prefix rules out every row that has one of these traits. */
 let excludedByVex: u32 = 0;
 let vvvv: u32 = 0;
 
-/** Reading past the end gives zeros. `decode` detects the overrun afterwards. */
+/** Reads the next byte, or 0 past the end of the buffer. `decodeBy` detects the overrun afterwards. */
 // @inline
 function nextByte(): u32 {
   const byte: u32 = cursor < end ? load<u8>(cursor) : 0;
@@ -173,15 +173,18 @@ function decodePrefixes(instruction: Instruction): u32 {
   }
 }
 
-/** Outside 64-bit mode, C4 and C5 are LES and LDS unless the next byte would name a register as their operand. */
+/**
+ * Whether a C4 or C5 byte starts a VEX prefix. Outside 64-bit mode, these bytes are also the opcodes of LES and LDS,
+ * and start a VEX prefix only if the next byte, read as ModRM, has mod 3. In real and virtual-8086 mode they never do.
+ */
 function isVexPrefix(mode: u32): bool {
   return is64 || (!(mode & Mode.Paragraphs) && cursor < end && load<u8>(cursor) >= 0xc0);
 }
 
-/** Reads the rest of a VEX prefix. Returns its `OpcodeMap`, or `Plain` if it is invalid. */
+/** Reads the rest of a VEX prefix. Returns the opcode map that it selects, or `OpcodeMap.Plain` if it is invalid. */
 function decodeVex(hasThreeBytes: bool): u32 {
   const isAfterOtherPrefix = rex !== 0 || hasLock || mandatoryPrefix !== Prefix.None;
-  // R, X, B and vvvv are stored inverted. The two-byte form implies map 1, and clear X, B and W.
+  // R, X, B and vvvv are stored inverted. The two-byte form implies opcode map 1 (0F), and that X, B and W are 0.
   const first = nextByte();
   const last = hasThreeBytes ? nextByte() : first & 0x7f;
   const mapNumber = hasThreeBytes ? first & 0x1f : 1;

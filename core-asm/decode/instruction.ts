@@ -15,7 +15,7 @@ export const enum OperandKind {
 @unmanaged
 export class Operand {
   kind: u8;
-  /** In bytes. For a vector register, the size that the row names. */
+  /** The size in bytes. For a vector register, it is the size in the row's operand code, not the register's width. */
   size: u8;
   register: u8;
 
@@ -53,15 +53,18 @@ export const MAX_INSTRUCTION_LENGTH: u32 = 15;
 export class Instruction {
   /** The memory operand's displacement, or the second immediate of ENTER and of far pointers. */
   displacement: i64;
-  /** The immediate, extended as its operand code says; for a relative jump, the distance from the next instruction. */
+  /**
+   * The immediate, extended as the row's operand code says. For a relative jump, this is the distance from the next
+   * instruction to the target.
+   */
   immediate: u64;
   row: Row;
   /** The index of the row's routine in the Wasm function table. */
   routine: u32;
   length: u8;
   /**
-   * The size of the first operand. If that is missing, is an immediate or has no size, this is `operandSize`, or 1 for
-   * a row with the `byte` trait.
+   * The size of the first operand, in bytes. If there is no first operand, or it is an immediate or has no size, this
+   * field equals `operandSize`. In a row with the `byte` trait, it is 1 instead.
    */
   size: u8;
   /** 2, 4 or 8, from the mode and the prefixes. */
@@ -75,15 +78,15 @@ export class Instruction {
   /** The last opcode byte. */
   opcode: u8;
   modrm: u8;
-  /** A `Repeat`. */
+  /** The repeat prefix, as a `Repeat` value. */
   repeat: u8;
   endsBlock: bool;
-  /** Room for four `Operand`s. */
+  /** These three fields are the storage for four `Operand`s of 3 bytes each. */
   operandSpace0: u32;
   operandSpace1: u32;
   operandSpace2: u32;
 
-  /** Operands count from 0, in the order of the row. */
+  /** The operand at `position`. Operands are numbered from 0, in the order in which the row lists them. */
   // @inline
   operand(position: u32): Operand {
     return changetype<Operand>(
@@ -97,7 +100,7 @@ export class Instruction {
     }
   }
 
-  /** The next instruction in an array of them. */
+  /** The next element, for an instruction that is stored in an array of instructions. */
   // @inline
   get following(): Instruction {
     return changetype<Instruction>(changetype<usize>(this) + offsetof<Instruction>());

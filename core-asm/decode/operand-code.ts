@@ -20,7 +20,10 @@ export const enum Source {
   ImmediateRegister,
 }
 
-/** Sizes that depend on the operand size. Any other value is a number of bytes. */
+/**
+ * Size codes for operands whose size depends on the instruction's operand size. Any other size code is a plain number
+ * of bytes.
+ */
 export const enum Size {
   Operand = 64,
   AtMost4,
@@ -31,7 +34,10 @@ export class OperandCode {
   source: Source = Source.Fixed;
   /** The operand's kind, if the instruction names a register here and not memory. */
   kind: OperandKind = OperandKind.Register;
-  /** REX does not extend the numbers of MMX, x87 and segment registers. */
+  /**
+   * The valid bits of the register number. The mask is 7 for MMX, x87 and segment registers, as REX does not extend
+   * their numbers.
+   */
   registerMask: u32 = 15;
   register: u32 = 0;
   size: u32 = 0;
@@ -40,7 +46,7 @@ export class OperandCode {
   registerOnly: bool = false;
   /** Whether the operand is an XMM or YMM register, if the instruction names a register here. */
   isVector: bool = false;
-  /** Memory whose index is a vector register. */
+  /** Whether the operand is memory that is addressed with a vector of indices (VSIB). */
   isVsib: bool = false;
 }
 

@@ -1,4 +1,4 @@
-// The instruction table. Each family of instructions adds its rows at start-up, beside its routines:
+// The instruction table. At start-up, each file of routines adds the rows for its own instructions:
 //
 //   row('0F AF', 'imul Gv,Ev', multiplyPair, 'undefined:szap');
 //   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4_1');
@@ -74,7 +74,7 @@ export const enum Flow {
   Branch,
   Call,
   Return,
-  /** The instruction always returns to the run loop. */
+  /** A system instruction, after which the engine always returns to the run loop. */
   System,
 }
 const FLOW_WORDS: string[] = ['', 'jump', 'branch', 'call', 'return', 'system'];
@@ -115,7 +115,7 @@ export class Row {
     /** The index of the interpreter's routine in the Wasm function table. */
     public routine: u32,
     public traitWords: string,
-    /** For a routine that serves several rows: the value that tells them apart. */
+    /** A parameter for a routine that serves several rows. It tells the routine which operation to perform. */
     public variant: u32,
   ) {}
 }
@@ -134,8 +134,8 @@ export const rowIndex: RowIndex = new RowIndex();
 export const absentRows: Row[] = [];
 
 /**
- * Makes a row that the decoder never sees. An AVX row uses a detached row to describe the operation that it applies to
- * each 128-bit half.
+ * Makes a row that is not added to the decoder's table. An AVX row refers to such a detached row for the operation that
+ * it applies to each 128-bit half: see simd/avx/halves.ts.
  */
 export function detachedRow(form: string, routine: Routine, variant: u32 = 0): Row {
   const detached = new Row('', form, routine.index, '', variant);
@@ -157,7 +157,7 @@ export function row(encoding: string, form: string, routine: Routine, traits: st
   addRow(new Row(encoding, form, routine.index, traits, variant));
 }
 
-/** Two hexadecimal digits, for rows that are added in a loop. */
+/** Formats a byte as two hexadecimal digits, for building the encodings of rows that are added in a loop. */
 export function hex(byte: u32): string {
   const digits = '0123456789ABCDEF';
   return digits.charAt(byte >> 4) + digits.charAt(byte & 15);
@@ -217,7 +217,7 @@ function parseVex(added: Row, text: string): void {
   }
 }
 
-/** Parses the row's encoding, and files the row under each opcode that it covers. */
+/** Parses the row's encoding, and adds the row to the index under each opcode that it covers. */
 export function addToIndex(index: RowIndex, added: Row): void {
   const parts = added.encoding.split(' ');
   if (added.encoding.startsWith('VEX')) parseVex(added, parts.shift());

@@ -1,4 +1,5 @@
-// The memory of the code cache. Single objects are never freed: when the arena is nearly full, it grows or is emptied.
+// The arena, from which decoded blocks and the records of regions are allocated. Objects are never freed one by one.
+// When the arena is nearly full, it either grows or is emptied as a whole.
 
 import { Instruction } from '../decode/instruction';
 import { arenaAllocator } from '../state/bump-allocator';

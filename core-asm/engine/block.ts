@@ -1,5 +1,5 @@
-// Decoded blocks. They are keyed by the Wasm address of their bytes and by the CPU mode, so they survive a change of
-// address space, and all CPUs share them.
+// Decoded blocks. A block is keyed by the CPU mode and by the Wasm address of its guest code, not by a linear address.
+// It therefore stays valid when the guest switches address spaces, and all CPUs share it.
 
 import { decode } from '../decode/decoder';
 import { Instruction } from '../decode/instruction';
@@ -9,8 +9,9 @@ import { Region, RegionLink } from './region';
 import { Targets } from './targets';
 
 /**
- * The two ways out of a block: by taking its final jump, or onward to the next instruction. Each value serves as a bit
- * of `interruptPoints`, and as the byte offset from the field `address` to `lastTaken` or `lastOnward`.
+ * The two ways to leave a block: by taking its final jump, or by falling through to the next instruction. Each value
+ * has two uses. It is a bit in `Block.interruptPoints`. It is also the distance in bytes from `Block.address` to the
+ * matching successor field, `lastTaken` or `lastOnward`.
  */
 export const enum Side {
   Taken = 4,
@@ -18,17 +19,18 @@ export const enum Side {
 }
 
 /**
- * Straight-line code within one page, or a single instruction that crosses a page boundary. Its micro-ops follow it in
- * memory. The fields that the interpreter reads come last, so that they share a cache line with the micro-ops.
+ * Straight-line code within one page, or a single instruction that crosses a page boundary. The block's micro-ops
+ * follow this header in memory. The fields that the interpreter reads come last, so that they share a host cache line
+ * with the micro-ops.
  */
 @unmanaged
 export class Block {
-  /** If a region can be entered at this block: the number of that entry within the region. */
+  /** If `region` can be entered at this block, the number of that entry point within the region. */
   entry: u16;
   isQueued: bool;
   /**
-   * A widened TLB check covers several nearby accesses at once. This is set when the block's widened checks have failed
-   * too often, and its later translations then do not widen their checks.
+   * Set if translations of this block must check the TLB separately for each access. Normally one *widened* check
+   * covers several nearby accesses. This flag is set once the block's widened checks have failed too often.
    */
   hasNarrowChecks: bool;
   /** The block's offset from the base address of `region`. */
@@ -45,12 +47,16 @@ export class Block {
   nextInBucket: Block | null;
   /** The Wasm address of the block's guest code. */
   address: usize;
-  /** The block that most recently followed this one when the final jump was taken, and when it was not taken. */
+  /**
+   * The blocks that most recently ran after this block: `lastTaken` when its final jump was taken, and `lastOnward`
+   * when it fell through.
+   */
   lastTaken: Block | null;
   lastOnward: Block | null;
   /**
-   * `runs` counts how often the block was interpreted. `heat` counts the same runs, but starts at `headStart` and is
-   * reset to 0 when the block is translated or leaves the translator's queue.
+   * `runs` counts how often the block was interpreted. `heat` counts the same runs, and decides when the block is
+   * translated. `heat` starts at the value of `headStart` (translate/translator.ts), and is reset to 0 when the block
+   * is translated or leaves the translator's queue.
    */
   runs: u32;
   heat: u32;
@@ -61,7 +67,8 @@ export class Block {
   mode: u16;
   length: u8;
   /**
-   * The set of `Side`s on which leaving the block passes an interrupt point. It is 0 if a routine runs the final jump.
+   * A set of `Side` bits: the ways out of the block that pass an interrupt point. It is 0 if the final jump has no
+   * micro-op and runs by its routine.
    */
   interruptPoints: u8;
 
@@ -77,7 +84,8 @@ export class Block {
   }
 
   /**
-   * Decodes one of the block's instructions in full. Its bytes are unchanged, as a write to them discards the block.
+   * Fills `into` with the full `Instruction` for one of the block's micro-ops. Decoding the guest's bytes again is
+   * safe, because a write to those bytes would have discarded the block.
    */
   decode(op: MicroOp, into: Instruction): void {
     const start = this.startOf(op);
@@ -99,7 +107,9 @@ export function areMostBlocksLive(): bool {
   return surplusOfLive > 0;
 }
 
-/** The hash keeps neighbouring blocks in the same cache line of the table. */
+/**
+ * The address of a block's hash bucket. Blocks that are close in guest memory get buckets in the same host cache line.
+ */
 // @inline
 function bucket(address: usize): usize {
   return BLOCK_HASH + ((((address >> 3) ^ (address >> 20)) & (BUCKETS - 1)) << 2);

@@ -20,8 +20,9 @@ export function flushCodeCache(): void {
 }
 
 /**
- * Flushes the cache if it is full, and returns whether it did. If most cached blocks are still live, the cache grows
- * instead, up to its largest size. Flushing would make a large program decode and translate the same code repeatedly.
+ * Flushes the code cache if it is full, and returns whether it did. If most cached blocks are still live, the cache
+ * grows instead, up to its largest size. A flush in that case would make a large program decode and translate the same
+ * code again and again.
  */
 export function flushIfFull(): bool {
   const isFull = isArenaNearlyFull() && !(areMostBlocksLive() && growArena());

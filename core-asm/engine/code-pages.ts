@@ -1,5 +1,5 @@
-// Self-modifying code. Writes to a page that holds decoded blocks take the slow path, which checks here whether
-// they overlap a block.
+// Detects self-modifying code. Every write to a page that holds decoded blocks takes the TLB's slow path. That path
+// calls `overwriteCode`, which checks whether the write overlaps a block.
 
 import { hostPagesInUse, PageUse, pageUse, setPageUse, wordOf } from '../memory/host-pages';
 import { disableFastWrites } from '../memory/tlb';
@@ -16,9 +16,12 @@ import { triggerMonitors } from './smp/monitored-lines';
 @unmanaged
 class CodePage {
   blocks: Block | null;
-  /** Instructions that start on another page and end on this one. */
+  /** The blocks whose one instruction starts on another page and ends on this page. */
   tails: Block | null;
-  /** `writes` counts writes that hit no block. At `writeLimit`, we assume that the page now holds only data. */
+  /**
+   * `writes` counts the writes that overlapped no block. When it reaches `writeLimit`, the page is assumed to hold only
+   * data now, and its blocks are discarded.
+   */
   writes: u32;
   writeLimit: u32;
 }
@@ -37,7 +40,7 @@ function bitmap(page: CodePage): usize {
   return changetype<usize>(page) + offsetof<CodePage>();
 }
 
-/** The mask of the bits in one word of the bitmap that fall within a range of bytes. */
+/** A mask of the bits in 64-bit word number `word` of the bitmap that stand for the bytes from `start` up to `end`. */
 // @inline
 function bitsInWord(word: u32, start: u32, end: u32): u64 {
   const from = max(start, word * 64) - word * 64;
@@ -58,7 +61,7 @@ function isMarked(page: CodePage, start: u32, end: u32): bool {
   return false;
 }
 
-/** Sends every write to a host page through `overwriteCode`. */
+/** Write-protects a host page, so that every write to it goes through `overwriteCode`. */
 export function protectPage(host: usize): CodePage {
   if (!load<usize>(pageSlot(host))) {
     const added = allocate(offsetof<CodePage>() + BITMAP_BYTES);
@@ -144,8 +147,8 @@ function discardRange(page: CodePage, start: u32, end: u32): void {
 }
 
 /**
- * Called before a write to a protected page. Discards the blocks that the write overlaps, or all of the page's blocks
- * once `writeLimit` writes have hit none. It also triggers the monitors that watch the range.
+ * Called before a write to a protected page. It discards the blocks that the write overlaps. After `writeLimit` writes
+ * that overlapped no block, it discards all of the page's blocks. It also triggers any MONITOR that watches the range.
  */
 export function overwriteCode(host: usize, length: u32): void {
   const page = load<CodePage>(pageSlot(host));

@@ -1,9 +1,12 @@
-// The inner loop, which runs one region or block after another.
+// The dispatcher: the inner loop that runs one region or block after another. It returns to the outer loop, the run
+// loop of run-loop.ts, for interrupts, faults and changes of mode.
 //
-// When translated code makes a CALL to code outside its region, it usually calls this loop recursively, and the loop
-// returns when the guest's callee does. The guest's RET then needs no lookup, and the host CPU predicts it. When the
-// run loop is needed, all of these recursive calls return at once. The RETs that match those calls are later looked up
-// like any other jump.
+// When translated code makes a CALL to code outside its region, it usually calls the dispatcher recursively. That
+// recursive call returns when the guest's callee returns. The guest's RET then needs no lookup, and the host CPU can
+// predict it.
+//
+// When the run loop is needed, all of the recursive calls return at once. The guest's matching RETs come later, and are
+// then looked up like any other indirect jump.
 
 import { CS } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
@@ -21,8 +24,8 @@ import { Region } from './region';
 
 const MAX_DEPTH: u32 = 96;
 /**
- * The return address for the outermost call of the loop. It is non-canonical, so RIP should never equal it. If RIP
- * does, the only cost is one extra pass of the run loop.
+ * A sentinel return address for the outermost call of `runUntilReturn`. It is non-canonical, so RIP should never equal
+ * it. If RIP does, the only cost is one extra pass of the run loop.
  */
 const NOWHERE: u64 = 1 << 63;
 let depth: u32 = 0;
@@ -38,7 +41,10 @@ function takeExit(exit: Exit, base: u64, returnAddress: u64): void {
   interpretAfterMiss(exit.block, exit.instruction, exit.access, returnAddress);
 }
 
-/** Jumps within a region neither check CS's limit nor wrap at 64 KiB, so the whole region has to fit in the segment. */
+/**
+ * Whether the whole region lies within CS's limit, and below 64 KiB in 16-bit code. A region may run only if it does,
+ * because its internal jumps neither check the limit nor wrap at 64 KiB.
+ */
 function fitsCodeSegment(region: Region, base: i64): bool {
   const limit = cpu.mode & Mode.Code32 ? segment(CS).limit : min<u32>(segment(CS).limit, 0xffff);
   return base + region.start >= 0 && base + region.end - 1 <= i64(limit);
@@ -66,8 +72,9 @@ function runBlock(returnAddress: u64): void {
 }
 
 /**
- * Runs from `start`. Returns 0 when RIP reaches `returnAddress`, or `Outcome.WrittenBack` when the run loop is needed.
- * Any change of the CPU mode or of a code mapping needs the run loop, so a result of 0 means that neither has changed.
+ * Runs guest code from `start`. Returns 0 when RIP reaches `returnAddress`, or `Outcome.WrittenBack` when the run loop
+ * is needed. Any change of the CPU mode or of a code page's mapping needs the run loop. After a result of 0, the
+ * calling region can therefore assume that neither has changed.
  */
 export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterruptPoint: bool, _: v128): u32 {
   let rip = start;
@@ -79,12 +86,12 @@ export function runUntilReturn(returnAddress: u64, start: u64, startsAtInterrupt
   }
   while (true) {
     const page = tlbEntry(cpu.fetchTlb, rip);
-    // RIP equals the linear address only in flat code. That is enough here: the jump cache holds only flat code, and
-    // its key includes the CPU mode, so other code always misses.
+    // This lookup uses RIP as the linear address, which is right only if segments are flat (`Mode.Flat`). Other code
+    // cannot get a false hit: the jump cache holds only flat code, and its key includes the CPU mode.
     const address = u32(rip) + page.addend;
     const cached = jumpCacheEntry(address);
     if ((page.readTag ^ tagOf(rip)) | (cached.key ^ jumpCacheKey(address, cpu.mode))) {
-      // An indirect call, so that the optimiser does not inline the rare paths into this loop.
+      // The call is indirect so that the optimiser cannot inline the rare paths of `runBlock` into this loop.
       call_indirect<void>(runBlock.index, returnAddress);
     } else {
       const base = rip - i64(cached.offset);

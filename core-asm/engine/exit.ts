@@ -1,5 +1,5 @@
-// How a region returns to the dispatcher. On a rarely taken exit it stores as little state as it can, and returns an
-// `Exit` record from which the dispatcher computes the rest.
+// How a region returns to the dispatcher (dispatch.ts). On a rarely taken exit, the region stores as little state as it
+// can. It returns an `Exit` record, from which the dispatcher computes the rest of the state.
 
 import { add, subtract } from '../integer/arithmetic';
 import { recordProduct, signedProductOverflows } from '../integer/multiply';
@@ -15,11 +15,14 @@ import { Region } from './region';
 export const enum Outcome {
   InterruptPoint,
   Continue,
-  /** A routine or callee has already set `atInterruptPoint` and `leaving`. */
+  /** A routine or a callee has already set `cpu.atInterruptPoint` and `cpu.leaving`, so the dispatcher keeps them. */
   WrittenBack,
 }
 
-/** The operation whose flags have not been computed yet. Its operands are called left and right. */
+/**
+ * The kind of the pending operation: the last operation that set the flags, whose flags have not been computed yet. Its
+ * operands are called left and right.
+ */
 export const enum Shape {
   /** No operation is pending: the flags are in the CPU's state. */
   Stored,
@@ -45,7 +48,7 @@ export const enum Carry {
   InLocal,
 }
 
-/** The status flags at one point of translated code. */
+/** Describes how to compute the status flags at one point in translated code. */
 @unmanaged
 export class PendingFlags {
   /** The right operand, if `hasConstant` is set. */
@@ -64,22 +67,24 @@ export class PendingFlags {
 }
 
 export const enum ExitKind {
-  /** The budget of ticks is used up, or the fetch TLB does not confirm the mapping of the next page of code. */
+  /**
+   * The budget of ticks is used up, or the fetch TLB does not show the next code page mapped as it was at translation.
+   */
   Pause,
   /** A direct jump to code outside the region. */
   Jump,
-  /** RIP has been stored already. `offset` locates the block that ends with the jump. */
+  /** An indirect jump. The region has already stored RIP, and `Exit.offset` is the offset of the jump's own block. */
   IndirectJump,
   /** The interpreter has to run the next instruction. */
   Interpret,
-  /** Like `Interpret`, after the failure of a TLB check that was widened to cover later accesses. */
+  /** Like `Interpret`, but the cause is a failed widened TLB check: one check that covers several accesses. */
   WidenedCheck,
 }
 
 @unmanaged
 export class Exit extends PendingFlags {
   kind: u8;
-  /** The `Access` to the instruction's memory operand, if that access caused the exit. */
+  /** If the instruction's memory operand caused the exit, the kind of that access, as an `Access` value. */
   access: u8;
   isInterruptPoint: bool;
   /** Ticks that have not been taken from the budget yet. */
@@ -92,7 +97,10 @@ export class Exit extends PendingFlags {
   block: Block;
   /** How often this exit was taken. */
   uses: u32;
-  /** For the translator: the registers that the exit stores, and a list of the exits whose code is not emitted yet. */
+  /**
+   * Only the translator uses these two fields. `dirty` is the set of registers that the exit has to store.
+   * `earlierUnplaced` links the exits whose code has not been emitted yet: see `placeExits` in translate/emit/exits.ts.
+   */
   dirty: u16;
   earlierUnplaced: Exit | null;
 }

@@ -1,4 +1,4 @@
-// Finding the block at RIP, and decoding it the first time.
+// Finds the block at RIP, and decodes it on first use.
 
 import { Decoded, decode } from '../decode/decoder';
 import { Instruction, MAX_INSTRUCTION_LENGTH } from '../decode/instruction';
@@ -20,12 +20,12 @@ import { awaitsCoverage } from './observers';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
 /**
- * After a TLB miss in translated code, the interpreter runs at least the rest of the block. That is slow if many of
- * those instructions need their routines, as in vector code. So a block that can have micro-ops ends after this many
- * instructions that have none.
+ * A block ends after this many instructions that have no micro-op, unless it cannot have micro-ops at all. After a TLB
+ * miss in translated code, the interpreter runs at least the rest of the block. That would be slow in a long block
+ * whose instructions need their routines, as in vector code.
  */
 const MAX_ROUTINES: u32 = 6;
-/** An offset within a block has to fit in one byte. */
+/** The most bytes of guest code in a block. Offsets within a block are stored in one byte. */
 const MAX_BLOCK_LENGTH: u32 = 255;
 const DECODED: usize = memory.data(i32(MAX_BLOCK_INSTRUCTIONS * offsetof<Instruction>()), 16);
 const JOINED_BYTES: usize = memory.data(48, 8);
@@ -65,7 +65,10 @@ function decodedAt(index: u32): Instruction {
   return changetype<Instruction>(DECODED + index * offsetof<Instruction>());
 }
 
-/** Appends the fall-through micro-op if one is needed, and a full `Instruction` for each `Form.Routine` micro-op. */
+/**
+ * Finishes a new block. If the block falls through, it appends a `Form.Onward` micro-op. It also stores a full
+ * `Instruction` for each `Form.Routine` micro-op.
+ */
 function completeBlock(block: Block): void {
   const last = decodedAt(block.instructionCount - 1);
   if (!hasMicroOps(block)) last.endsBlock = true;
@@ -124,7 +127,10 @@ function checkedBlock(address: usize, linear: u64): Block | null {
   return block && (cpu.is64 || cpu.rip + block.length - 1 <= u64(segment(CS).limit)) ? block : null;
 }
 
-/** Returns null if the next instruction needs `step`, because it will fault, cannot be cached or awaits coverage. */
+/**
+ * Returns the block at RIP. Returns null if the next instruction has to be run by `step` (step.ts): because it will
+ * fault, because it cannot be cached, or because coverage has yet to record it (observers.ts).
+ */
 // @inline
 export function blockAtRip(): Block | null {
   const mode = cpu.mode;

@@ -39,12 +39,12 @@ export function finish(): void {
 }
 
 /**
- * Posts the page fault that a memory operand would raise, and returns whether there was one. If there is no fault, it
- * enables the TLB's fast path where possible. An operand that starts in the last 7 bytes of a page is left to the
- * routine, as it may cross into the next page.
+ * If a memory operand would page-fault, records the fault with `post` (state/fault.ts) and returns true. Otherwise it
+ * enables the TLB's fast path where possible. It skips an operand that starts in the last 7 bytes of a page, which may
+ * cross into the next page and is left to the routine.
  *
- * Most page faults come from a simple memory operand, where nothing else can fault first. Detecting them before the
- * routine starts avoids the cost of unwinding.
+ * Most page faults come from a simple memory operand, where nothing else can fault first. Detecting such a fault before
+ * the routine starts avoids the cost of unwinding.
  */
 function postFaultOfOperand(linear: u64, write: bool): bool {
   if (restOfPage(linear) < 8 || !postPageFault(linear, kindOfTable(cpu.dataTlb), write)) return false;
@@ -52,7 +52,10 @@ function postFaultOfOperand(linear: u64, write: bool): bool {
   return true;
 }
 
-/** What the interpreter runs next. `Same` and `Following` are also the number of micro-ops to advance by. */
+/**
+ * What the interpreter runs next. The values of `Same` (0) and `Following` (1) are also the number of micro-ops to
+ * advance by.
+ */
 const enum Next {
   Same,
   Following,
@@ -62,8 +65,9 @@ const enum Next {
 }
 
 /**
- * If an access has no fast path, this tries to enable one, or posts the access's page fault. It returns `Same` to retry
- * the micro-op, `Dispatcher` after posting a fault, and `Following` if the routine has to run.
+ * Handles a memory access that a micro-op could not make. It returns `Same` if it has enabled the fast path, so that
+ * the micro-op can be retried. It returns `Dispatcher` if it has posted a page fault, and `Following` if the
+ * instruction's routine has to run.
  */
 function serveMiss(op: MicroOp, linear: u64, write: bool): Next {
   if (hasFastPath(linear, op.size, write)) return Next.Following;
@@ -132,8 +136,8 @@ export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
 }
 
 /**
- * Continues in the interpreter after translated code has missed the TLB. For an instruction that has no micro-op,
- * `access` says how it uses its memory operand, so that a page fault can be posted without unwinding.
+ * Continues in the interpreter after translated code has missed the TLB. If the instruction has no micro-op, `access`
+ * says whether it reads or writes its memory operand. That lets a page fault be posted without unwinding.
  */
 export function interpretAfterMiss(block: Block, first: MicroOp, access: u32, stopAt: u64): void {
   if (access && first.form === Form.Routine) {

@@ -1,5 +1,5 @@
-// A small direct-mapped cache of region entries. A lookup here touches one host cache line, where a lookup in the block
-// table would touch two that lie far apart.
+// The jump cache: a small direct-mapped table from a code address to a region's entry point. A lookup here touches one
+// host cache line. A lookup in the hash table of blocks (block.ts) would touch two lines that lie far apart.
 
 import { JUMP_CACHE, TRANSLATOR_SCRATCH } from '../state/layout';
 import { Mode } from '../state/mode';
@@ -27,7 +27,10 @@ export function jumpCacheKey(address: usize, mode: u32): u64 {
   return (u64(mode) << 32) | address;
 }
 
-/** Returns false, and adds nothing, if the block needs checks that a hit in the jump cache would skip. */
+/**
+ * Adds a block's region to the jump cache. It adds nothing, and returns false, if the block crosses a page or its
+ * segments are not flat. Such a block needs checks that a hit in the jump cache would skip.
+ */
 export function addToJumpCache(block: Block): bool {
   if (block.secondPage || !(block.mode & Mode.Flat)) return false;
   const cached = jumpCacheEntry(block.address);

@@ -1,9 +1,9 @@
 // The hooks for coverage and profiling. Both make the run loop single-step the instructions that they need to see. The
 // guest cannot notice a single step.
 //
-// For coverage, an instruction that has not run before is kept out of every decoded block, so `step` runs it and
-// reports it to the host. From then on it is decoded and translated as usual, so neither engine needs any coverage
-// code.
+// For coverage, an instruction that has never run is kept out of every decoded block. It is therefore run by `step`
+// (step.ts), which reports it to the host. After that first run it is decoded and translated as usual, so neither
+// engine needs any coverage code.
 
 import { hasCodeRun, reportCodeRun, takeSample } from '../host';
 import { peekPhysical } from '../memory/paging';
@@ -13,13 +13,13 @@ export let isCovering: bool = false;
 /** The instruction count at which the profiler takes its next sample. */
 export let nextSample: i64 = i64.MAX_VALUE;
 
-/** `address` is where the instruction is in the Wasm memory. */
+/** Whether coverage is on and has yet to see this instruction run. `address` is the instruction's Wasm address. */
 // @inline
 export function awaitsCoverage(address: usize, linear: u64): bool {
   return isCovering && !hasCodeRun(address, linear);
 }
 
-/** Reports the instruction that `step` is about to run. Code that is fetched from a device is left out. */
+/** Reports to the host the instruction that `step` is about to run. Code that is fetched from MMIO is not reported. */
 export function coverInstruction(linear: u64, physical: u64): void {
   const address = residentAddress(physical);
   if (address) reportCodeRun(address, linear);
@@ -29,12 +29,12 @@ export function sampleStack(): void {
   nextSample = i64(takeSample());
 }
 
-/** Call this before the first instruction runs, while no block has been decoded. */
+/** Turns coverage on. Call it before the first instruction runs, while no block has been decoded yet. */
 export function enableCoverage(): void {
   isCovering = true;
 }
 
-/** The first sample is taken at the next instruction. */
+/** Turns the profiler on. The first sample is taken at the next instruction. */
 export function enableSampling(): void {
   nextSample = 0;
 }

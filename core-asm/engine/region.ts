@@ -13,23 +13,27 @@ export class Region {
   slot: u32;
   /** The block that the region was grown from. The region's base address is the start of that block's page. */
   seed: Block;
-  /** In instructions. */
+  /** The region's size in guest instructions. */
   size: u32;
   /** The range of the region's code, as offsets from its base address. */
   start: i32;
   end: i32;
-  /** How many retranslations, each including more code, have led to this region. */
+  /**
+   * 0 for a first translation. It goes up by one each time that the region is translated again to include more code.
+   */
   generation: u32;
   /** How often the region's widened TLB checks, which each cover several accesses, have failed. */
   failedChecks: u32;
-  /** The region was translated with the larger size limit of plan/grow.ts, and still had to leave out a block. */
+  /**
+   * Set if the region reached `MERGED_LIMIT`, the largest size in translate/plan/grow.ts, and had to leave out a block.
+   */
   isFull: bool;
   isDead: bool;
   /** The region makes a direct call to code outside itself. */
   callsOut: bool;
   /** The host is still compiling the region, so it cannot be entered yet. */
   isPending: bool;
-  /** The number of blocks at which this region is still entered. */
+  /** The number of this region's entry blocks that no later region has taken over. */
   liveEntries: u16;
   entries: Entry | null;
   /** A later region that has taken over some of this region's entry blocks. */
@@ -53,12 +57,15 @@ export class RegionLink {
 /** The maximum number of regions. Slots are assigned round robin. */
 const SLOTS: u32 = 16384;
 /**
- * Normally a new region searches for a free slot. With fewer free slots than this, it takes the next slot in order and
- * evicts any region there. A search could wrap round, and the batch of new regions could then evict one of its own.
+ * A new region normally searches for a free slot. If fewer slots than this are free, it takes the next slot in order
+ * instead, and evicts any region there. With so few free slots, a search could wrap all the way round the table, and a
+ * new region could then evict another region of the same batch.
  */
 const FEWEST_FREE: u32 = 512;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);
-/** The table grows by this many slots at a time, because creating them all at once would slow every start. */
+/**
+ * The function table grows by this many slots at a time, because creating all slots up front would slow down start-up.
+ */
 const SLOTS_AT_ONCE: u32 = 2048;
 let firstSlot: u32 = 0;
 let slotCount: u32 = 0;
@@ -87,7 +94,7 @@ export function assignSlot(region: Region): void {
   nextSlot = (nextSlot + 1) % SLOTS;
 }
 
-/** Notes that the region must be discarded when the block's bytes change. */
+/** Records that the region contains a copy of the block, and so must be discarded when the block's bytes change. */
 export function addCopy(region: Region, block: Block): void {
   block.heat = 0;
   let copies = block.copies;
@@ -114,7 +121,7 @@ export function setPending(region: Region, isPending: bool): void {
   region.isPending = isPending;
 }
 
-/** Makes the region's entry blocks lead to this region, in place of any earlier region. */
+/** Makes the region reachable: each of its entry blocks now leads to this region, in place of any earlier region. */
 export function openRegion(region: Region): void {
   setPending(region, false);
   let entry = region.entries;
@@ -136,9 +143,7 @@ export function regionInSlot(slot: u32): Region {
   return load<Region>(SLOT_OWNERS + (slot - firstSlot) * 4);
 }
 
-/**
- * Frees the region's slot. The blocks at which the region was entered go back to the interpreter until they become hot.
- */
+/** Discards the region and frees its slot. Its entry blocks are interpreted again until they become hot once more. */
 export function discardRegion(region: Region): void {
   region.isDead = true;
   setPending(region, false);

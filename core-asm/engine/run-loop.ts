@@ -1,4 +1,5 @@
-// The outer loop: deadlines, interrupts, exceptions, the debugger, and passing the turn from CPU to CPU.
+// The run loop, which is the core's outer loop. It handles deadlines, interrupts, exceptions and the debugger, and
+// passes the turn from CPU to CPU.
 
 import { makeRoom } from '../memory/eviction';
 import { recycleBlankHostPages } from '../memory/recycling';
@@ -23,11 +24,15 @@ import { resumeMonitors } from './smp/wait';
 import { step } from './step';
 import { Stop } from './stop';
 
-/** The engines stop only at interrupt points, which can be this many instructions apart. */
+/**
+ * The most instructions between two interrupt points. The engines check their budget only at interrupt points, so they
+ * can overrun it by this much.
+ */
 const LONGEST_STRETCH: i64 = PAGE_SIZE + 1;
 /**
- * The largest budget, in ticks. V8 switches a function to its optimised code only when the function is next called, so
- * even an endless guest loop has to return to the run loop this often.
+ * The most ticks for which the engines run before they return to the run loop. V8 switches a Wasm function to its
+ * optimised code only at the function's next call. Without this limit, an endless guest loop would stay in V8's
+ * baseline code.
  */
 const LONGEST_BUDGET: i64 = 1 << 18;
 
@@ -35,7 +40,8 @@ let sampledAt: i64 = 0;
 let deadline: i64 = 0;
 let instructionLimit: i64 = 0;
 /**
- * The instruction count and address of the last stop at a breakpoint, so that the next run does not stop there again.
+ * The instruction count and the address of the last stop at a breakpoint. They keep the guest from stopping at the same
+ * breakpoint again as soon as it resumes.
  */
 let stoppedAtCount: i64 = -1;
 let stoppedAtAddress: u64 = 0;
@@ -56,8 +62,8 @@ function stopsAtBreakpoint(): bool {
 }
 
 /**
- * The number of instructions until the instruction limit or the next profiler sample, whichever comes first. Both need
- * a stop at an exact instruction.
+ * The number of instructions left until the instruction limit or the next profiler sample, whichever comes first. For
+ * both, the guest has to stop at an exact instruction.
  */
 // @inline
 function untilExactStop(): i64 {
@@ -97,7 +103,8 @@ function runUntilStop(): Stop {
       if (cpu.halted && !isAnyAwake()) return Stop.Halted;
       if (now() >= deadline) return Stop.Deadline;
       if (turn.ending) {
-        // If the only CPU that is awake is being held back, time passes until its hold ends or a timer is due.
+        // `passTurn` fails if the only CPU that is awake is being held back by the schedule (smp/random-order.ts).
+        // Guest time then passes until that hold ends or a timer is due.
         interruptStep();
         if (!passTurn()) stall(min(deadline, turn.heldUntil) - now());
         continue;

@@ -1,5 +1,5 @@
-// Fetches, decodes and runs one instruction with every check. It is used for single steps, breakpoints, interrupt
-// shadows and fetches that fault.
+// Fetches, decodes and runs one instruction, with all checks and without the code cache. This slow path is used for
+// single steps, breakpoints, interrupt shadows and fetches that fault.
 
 import { Decoded, decode } from '../decode/decoder';
 import { Instruction, MAX_INSTRUCTION_LENGTH } from '../decode/instruction';
@@ -21,7 +21,7 @@ import { restoreSplitOperand, splitsUpdate } from './smp/split-update';
 const BYTES: usize = memory.data(32, 8);
 const instruction: Instruction = changetype<Instruction>(memory.data(offsetof<Instruction>(), 8));
 
-/** Returns the physical address. */
+/** Copies instruction bytes from `linear` to `buffer`, and returns their physical address. */
 function fetch(linear: u64, length: u32, buffer: usize): u64 {
   if (!isCanonical(linear)) protectionFault();
   const physical = translate(linear, kindOfTable(cpu.fetchTlb), false);
@@ -29,7 +29,7 @@ function fetch(linear: u64, length: u32, buffer: usize): u64 {
   return physical;
 }
 
-/** The next page is touched only if the instruction really reaches it. */
+/** Decodes the instruction at RIP. It fetches from the next page only if the instruction extends into that page. */
 function fetchAndDecode(): void {
   const limit = u64(segment(CS).limit);
   if (!cpu.is64 && cpu.rip > limit) protectionFault();
@@ -50,15 +50,17 @@ function fetchAndDecode(): void {
 
 export function step(): void {
   const shadow = cpu.shadow;
-  // A split instruction (see smp/split-update.ts) passes through here twice, and the first pass clears the interrupt
-  // shadow and RF. So an instruction is not split while either of those, or TF, applies to it.
+  // A split instruction (see smp/split-update.ts) passes through here twice. The first pass clears the interrupt shadow
+  // and RF, so the second pass would not see them. For that reason an instruction is not split during an interrupt
+  // shadow or while RF is set. It is not split while TF is set either.
   const maySplit = !cpu.splitSize && !shadow && !(cpu.rflags & (RF | TF));
   if (cpu.splitSize) restoreSplitOperand();
   const breakpoints =
     cpu.rflags & RF || shadow === Shadow.Stack ? 0 : matchDebugRegisters(linearRip(), 1, Access.Execute);
   cpu.shadow = u8(Shadow.None);
   cpu.rflags &= ~RF;
-  // An instruction counts once it is begun, so even a guest that does nothing but fault makes time pass.
+  // The instruction's tick is charged before the fetch, so that time passes even for a guest that only ever faults.
+  // Once the fetch has succeeded, the tick is refunded, because `execute` charges it.
   cpu.budget--;
   if (breakpoints) {
     cpu.debugTraps |= breakpoints;

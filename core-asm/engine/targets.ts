@@ -1,17 +1,19 @@
-// The usual targets of an indirect jump, as offsets from its block. The translator uses them to keep the cases of a
-// guest's `switch` within one region.
+// The usual targets of an indirect jump, as offsets from the start of the jump's block. The translator uses them to
+// keep the cases of a guest's `switch` statement within one region.
 
 import { allocate } from './arena';
 
 const CAPACITY: u32 = 24;
 const FARTHEST: i64 = 1 << 30;
 
-/** This header is followed in memory by pairs of an offset and its count, the most frequent first. */
+/**
+ * A table of targets. This header is followed in memory by (offset, count) pairs, with the most frequent target first.
+ */
 @unmanaged
 export class Targets {
   length: u32;
   samples: u32;
-  /** There are enough samples for the translator to use. */
+  /** Set once there are enough samples for the translator to use the table. */
   isComplete: bool;
 
   static create(): Targets {
@@ -35,7 +37,7 @@ export class Targets {
     return load<u32>(this.pair(index), 4);
   }
 
-  /** When the table is full, a new target replaces the rarest one. */
+  /** Counts one jump to the target at `distance`. If the table is full, a new target replaces the rarest target. */
   note(distance: i64): void {
     this.samples++;
     if (distance < -FARTHEST || distance > FARTHEST) return;

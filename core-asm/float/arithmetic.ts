@@ -1,5 +1,6 @@
-// The basic operations. Each leaves its result in the first operand, with enough bits to be rounded correctly to any
-// format. The operands' tails have to be 0, and the second operand may be overwritten.
+// Addition, subtraction, multiplication, division, square root and comparison. Each arithmetic operation leaves its
+// result in the first operand, with enough bits to be rounded correctly to any format. `Real.tail` has to be 0 in both
+// operands, and the second operand may be overwritten.
 import { Exception, Rounding, raise, rounding } from './environment';
 import { divide128, multiplyHigh, squareRoot128 } from './integer';
 import { INTEGER_BIT, Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
@@ -81,7 +82,8 @@ export function divide(a: Real, b: Real): void {
   const quotient = divide128(a.significand >> u64(halve), low, divisor);
   const rest = low - quotient * divisor;
   a.set(Kind.Finite, a.negative !== b.negative, a.exponent - b.exponent - i32(!halve), quotient);
-  // The remainder of a division of 64-bit numbers is never exactly half the divisor here, so there is no tie.
+  // The remainder only has to be compared with half the divisor. It never equals exactly half, because a quotient of
+  // 64-bit significands cannot lie halfway between two 64-bit values.
   a.tail = (rest > divisor - rest ? INTEGER_BIT : 0) | u64(rest !== 0);
 }
 
@@ -114,7 +116,9 @@ export function squareRoot(a: Real): void {
   a.tail = (restHigh !== 0 || rest > root ? INTEGER_BIT : 0) | u64((rest | restHigh) !== 0);
 }
 
-/** In a signalling comparison, even a quiet NaN raises the invalid exception. Neither operand is changed. */
+/**
+ * Compares `a` with `b`, and changes neither. If `signalling` is set, even a quiet NaN raises the invalid exception.
+ */
 export function compare(a: Real, b: Real, signalling: bool): Order {
   if (a.isNan || b.isNan) {
     if (signalling || a.kind > Kind.QuietNan || b.kind > Kind.QuietNan) raise(Exception.Invalid);

@@ -25,9 +25,9 @@ export const enum Rounding {
 
 /** Which of two NaN operands becomes the result. */
 export const enum NanRule {
-  /** SSE */
+  /** The first operand wins, as in SSE. */
   First = 0,
-  /** x87 */
+  /** The NaN with the larger significand wins, as in the x87. */
   Larger = 1,
 }
 
@@ -51,7 +51,7 @@ export function beginSse(mxcsr: u32): void {
   raised = 0;
 }
 
-/** The conversions to and from half precision ignore DAZ and FTZ for their 16-bit side. */
+/** Overrides DAZ and FTZ. The F16C conversions need this, because neither control applies to half-precision values. */
 export function setDenormalControls(areZero: bool, flushes: bool): void {
   denormalsAreZero = areZero;
   flushToZero = flushes;
@@ -83,13 +83,16 @@ export function setRoundedUp(up: bool): void {
   roundedUp = up;
 }
 
-/** Whether an unmasked exception in the operands stops the instruction before it has a result. */
+/** Whether an operand has raised an unmasked exception, which stops the instruction before it has a result. */
 // @inline
 export function operandsTrap(): bool {
   return (raised & ~masked & Exception.OfOperands) !== 0;
 }
 
-/** The exception flags that the instruction sets. If its operands trap, the result's exceptions are left out. */
+/**
+ * The exception flags that the instruction has to set. If `operandsTrap` is true, there is no result, so the result's
+ * exceptions are left out.
+ */
 // @inline
 export function reportedExceptions(): u32 {
   return operandsTrap() ? raised & ~Exception.OfResult : raised;

@@ -29,8 +29,8 @@ export function remainder(a: Real, b: Real, nearest: bool): u32 {
     return 1;
   }
 
-  // If the exponents differ by more than 63, the reduction is partial. It lowers the difference by 32 to 63, so that a
-  // multiple of 32 is left.
+  // If the exponents differ by more than 63, the reduction is partial. This step then lowers their difference by
+  // between 32 and 63, chosen so that the remaining difference is a multiple of 32.
   const partial = distance > 63;
   const shift = partial ? (distance & 31) | 32 : distance;
   const low = a.significand << shift;
@@ -48,8 +48,8 @@ function setScaled(a: Real, negative: bool, significand: u64, exponent: i32): vo
 }
 
 /**
- * FSCALE's scale factor is clamped to this. Scaling by this much makes every finite, non-zero number overflow or
- * underflow, even after an unmasked exception has wrapped the exponent.
+ * The largest scale factor that FSCALE applies. Clamping to it changes no result: at this scale, every finite, non-zero
+ * number overflows or underflows, even after the exponent adjustment for an unmasked exception.
  */
 const SCALE_LIMIT: u64 = 1 << 20;
 
@@ -66,7 +66,7 @@ export function scale(a: Real, b: Real): void {
   else a.setInfinite(a.negative);
 }
 
-/** FXTRACT: leaves the significand in `a`. */
+/** FXTRACT. Leaves the significand of `a` in `a`, and its exponent in `exponent`. */
 export function extract(a: Real, exponent: Real): void {
   if (propagateNan(a)) exponent.copy(a);
   else if (a.kind === Kind.Finite) {

@@ -39,7 +39,7 @@ function setDenormal(a: Real, negative: bool, bias: i32, significand: u64): void
   a.denormal = true;
 }
 
-/** Any bits above the format's width are ignored. */
+/** Sets `a` from the bits of a number in `format`. Any bits above the format's width are ignored. */
 export function unpack(a: Real, format: Format, bits: u64): void {
   const precision = precisionOf(format);
   const bias = biasOf(format);
@@ -90,8 +90,8 @@ export function packExtended(a: Real, precision: i32): u32 {
 }
 
 /**
- * The transcendental functions report every finite, non-zero result as inexact. So a tiny result also raises underflow,
- * even if it is exactly representable.
+ * Raises the exceptions for the result of a transcendental function. The x87 reports every finite, non-zero result of
+ * such a function as inexact. A tiny result therefore also raises underflow, even if it is exactly representable.
  */
 export function noteApproximate(a: Real): void {
   if (a.kind !== Kind.Finite) return;

@@ -37,7 +37,7 @@ export function divide128(high: u64, low: u64, divisor: u64): u64 {
 
 /** The square root of `high:low`, rounded down, for `high` ≥ 2^62. */
 export function squareRoot128(high: u64, low: u64): u64 {
-  // One Newton step from a 52-bit estimate lands on the root or just above it.
+  // The estimate is good to 52 bits. One Newton step from there gives the root, or a value just above it.
   const estimate = <u64>min(sqrt(<f64>high) * 4294967296.0 + 8192.0, 18446744073709549568.0);
   let root: u64 = u64.MAX_VALUE;
   if (high < estimate) {

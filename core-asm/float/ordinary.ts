@@ -1,5 +1,6 @@
-// Fast paths for the x87's usual case, on 80-bit numbers in memory: the operands and the result are zero or normal, and
-// rounding is to nearest. Each returns the status word's bits for its result, or returns DECLINED and changes nothing.
+// Fast paths for the x87's usual case, which work directly on 80-bit numbers in the Wasm memory. They need rounding to
+// nearest, and operands and a result that are *ordinary*: zero or normal. Each operation returns the status word bits
+// for its result. If it cannot handle a case, it returns `DECLINED` and changes nothing.
 import { Exception } from './environment';
 import { biasOf, EXTENDED_BIAS, EXTENDED_EXPONENT_MASK, EXTENDED_SIGN, Format, precisionOf } from './formats';
 import { divide128, multiplyHigh } from './integer';
@@ -38,7 +39,10 @@ export function isOrdinary(address: usize): bool {
   return i64(significand) < 0 ? u32(exponent - 1) < u32(EXTENDED_EXPONENT_MASK - 1) : (significand | exponent) === 0;
 }
 
-/** `fraction` is the part that rounding discards, as a 64-bit binary fraction of the lowest bit of `kept`. */
+/**
+ * Returns 1 if rounding to nearest even increments `kept`, and otherwise 0. `fraction` is the part that rounding
+ * discards, as a 64-bit binary fraction of the lowest bit of `kept`.
+ */
 // @inline
 function roundsUp(kept: u64, fraction: u64): u64 {
   return u64(fraction > INTEGER_BIT - (kept & 1));
@@ -49,7 +53,10 @@ function report(fraction: u64, up: u64): i32 {
   return i32(fraction !== 0) * Exception.Inexact + i32(up) * ROUNDED_UP;
 }
 
-/** The significand has its top bit set, and the exponent is biased. */
+/**
+ * Rounds a number to `precision` bits, and stores it at `to`. `significand` must have its top bit set, and `exponent`
+ * is biased.
+ */
 // @inline
 function roundInto(to: usize, precision: i32, sign: i32, exponent: i32, significand: u64, tail: u64): i32 {
   if (u32(exponent - 1) >= u32(EXTENDED_EXPONENT_MASK - 2)) return DECLINED;
@@ -61,7 +68,7 @@ function roundInto(to: usize, precision: i32, sign: i32, exponent: i32, signific
   return report(fraction, up);
 }
 
-/** `bSign` replaces the sign of `b`, so this function also subtracts. */
+/** Adds `a` and `b`, taking `bSign` as the sign of `b`. To subtract, pass the opposite of `b`'s own sign. */
 // @inline
 export function addOrdinary(to: usize, precision: i32, a: usize, b: usize, bSign: i32): i32 {
   const swap = exponentAt(a) - exponentAt(b) < i32(significandAt(a) < significandAt(b));
@@ -148,7 +155,8 @@ export function narrowOrdinary(to: usize, format: Format, from: usize): i32 {
   if (u32(below) >= u32(2 * biasOf(format) - 1)) return DECLINED;
   const kept = significand >> (64 - precision);
   const up = roundsUp(kept, significand << precision);
-  // The integer bit, and any carry out of it, are added into the exponent field. That is why `below` is one too small.
+  // The addition below carries the integer bit of `kept` into the exponent field, along with any carry from rounding.
+  // `below` is one less than the biased exponent to make up for that integer bit.
   const bits = (u64(signAt(from)) << (format * 8 - 16)) + (u64(below) << (precision - 1)) + kept + up;
   if (format === Format.Single) store<u32>(to, u32(bits));
   else store<u64>(to, bits);
@@ -162,7 +170,7 @@ export function fromIntegerOrdinary(to: usize, value: i64): i32 {
   return storeExtended(to, (value < 0 ? EXTENDED_SIGN : 0) | exponent, magnitude << clz(magnitude));
 }
 
-/** Stores an integer of `size` bytes. */
+/** Converts the 80-bit number at `from` to an integer of `size` bytes, and stores it at `to`. */
 export function toIntegerOrdinary(to: usize, size: u32, from: usize, truncates: bool): i32 {
   const exponent = exponentAt(from) - EXTENDED_BIAS;
   if (exponent > 62) return DECLINED;

@@ -1,4 +1,5 @@
-// The x87's ten-byte decimal format: eighteen digits, two to a byte from the lowest, and then the sign.
+// The x87's ten-byte packed BCD format. The first nine bytes hold eighteen digits, two in each byte, with the least
+// significant first. The tenth byte holds the sign.
 import { Exception, raise, rounding, setRoundedUp } from './environment';
 import { INTEGER_BIT, QUIET_BIT, Real } from './real';
 import { roundToIntegral, wholeMagnitude } from './round';
@@ -6,7 +7,7 @@ import { roundToIntegral, wholeMagnitude } from './round';
 const DIGIT_BYTES = 9;
 const LARGEST: u64 = 999_999_999_999_999_999;
 
-/** Silicon does not check the digits: A to F count as ten to fifteen. */
+/** Sets `a` from a packed BCD number. Like silicon, it does not check the digits: A to F count as ten to fifteen. */
 export function unpackDecimal(a: Real, address: usize): void {
   let magnitude: u64 = 0;
   for (let place = DIGIT_BYTES - 1; place >= 0; place--) {

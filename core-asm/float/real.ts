@@ -1,4 +1,4 @@
-// An unpacked floating-point number. All formats are computed in this one form.
+// `Real`, an unpacked floating-point number. Arithmetic in every format is done on this one representation.
 import { Exception, NanRule, nanRule, raise } from './environment';
 
 export const enum Kind {
@@ -17,14 +17,15 @@ export const QUIET_BIT: u64 = 0x4000000000000000;
 export const REAL_SIZE = 32;
 
 /**
- * A finite value is `significand.tail` × 2^(exponent − 63), with the significand's top bit set.
- * A NaN keeps its payload in `significand`, aligned as in the 80-bit format.
+ * A finite value is `significand` × 2^(exponent − 63), where `tail` adds 64 more bits after the binary point. The
+ * significand's top bit is set. A NaN keeps its payload in `significand`, aligned as in the 80-bit format.
  */
 @unmanaged
 export class Real {
   significand: u64;
   /**
-   * The bits below the significand, kept until rounding. The lowest is sticky: it is set if any discarded bit was set.
+   * The 64 bits below the significand, which are kept until rounding. The lowest bit is a sticky bit: it is set if any
+   * discarded bit was set.
    */
   tail: u64;
   exponent: i32;
@@ -33,7 +34,7 @@ export class Real {
   /** The number was denormal in the format that it was unpacked from. */
   denormal: bool;
 
-  /** Use as `Real.at(memory.data(REAL_SIZE, 8))`: every Real is static. */
+  /** The `Real` at an address. Every `Real` is static, and is created with `Real.at(memory.data(REAL_SIZE, 8))`. */
   @inline static at(address: usize): Real {
     return changetype<Real>(address);
   }
@@ -70,7 +71,7 @@ export class Real {
     this.set(Kind.QuietNan, true, 0, INTEGER_BIT | QUIET_BIT);
   }
 
-  /** The masked response to an invalid operation. */
+  /** Raises the invalid exception, and sets the value to the default NaN, which is that exception's masked response. */
   invalidate(): void {
     raise(Exception.Invalid);
     this.setIndefinite();
@@ -89,7 +90,7 @@ export class Real {
     this.setMagnitude(value < 0, <u64>(value < 0 ? -value : value));
   }
 
-  /** Sets the magnitude to `high.low` × 2^(exponent − 63), which must not be zero. */
+  /** Sets the magnitude to (`high` + `low` / 2^64) × 2^(exponent − 63). That value must not be zero. */
   @inline normalize(exponent: i32, high: u64, low: u64): void {
     if (high === 0) {
       high = low;

@@ -2,7 +2,10 @@
 import { Exception, flushToZero, masked, Rounding, raise, rounding, setRoundedUp } from './environment';
 import { INTEGER_BIT, Kind, Real } from './real';
 
-/** `fraction` is the part that rounding discards, as a 64-bit binary fraction of the lowest bit that is kept. */
+/**
+ * Whether rounding increases the magnitude. `fraction` is the part that rounding discards, as a 64-bit binary fraction
+ * of the lowest bit that is kept. `odd` says that this lowest bit is set.
+ */
 // @inline
 function roundsUp(mode: Rounding, negative: bool, odd: bool, fraction: u64): bool {
   if (mode === Rounding.Nearest) return fraction > INTEGER_BIT - u64(odd);
@@ -32,9 +35,9 @@ function roundSignificand(a: Real, precision: i32, mode: Rounding): bool {
 }
 
 /**
- * Rounds to `precision` bits and exponents from `1 - maxExponent` to `maxExponent`. A denormal result has the lowest
- * exponent and no integer bit. Unmasked overflow and underflow wrap the exponent back into range, as the x87 does for
- * its exception handler.
+ * Rounds to a format with `precision` bits and with exponents from `1 - maxExponent` to `maxExponent`. A denormal
+ * result has the lowest exponent and a clear integer bit. On an unmasked overflow or underflow, the exponent is
+ * *wrapped*: it is moved back into range by `wrapDistance`, as the x87 does for its exception handler.
  */
 export function round(a: Real, precision: i32, maxExponent: i32): void {
   if (a.kind !== Kind.Finite) return;
@@ -46,7 +49,10 @@ export function round(a: Real, precision: i32, maxExponent: i32): void {
   if (a.exponent > maxExponent) overflow(a, precision, maxExponent);
 }
 
-/** Three quarters of the exponent range: 24,576 for the 80-bit format. */
+/**
+ * How far an unmasked overflow or underflow moves the exponent. It is three quarters of the exponent range, which is
+ * 24,576 for the 80-bit format.
+ */
 function wrapDistance(maxExponent: i32): i32 {
   return ((maxExponent + 1) * 3) / 2;
 }
@@ -56,8 +62,8 @@ function overflow(a: Real, precision: i32, maxExponent: i32): void {
   const traps = (masked & Exception.Overflow) === 0;
   if (traps) {
     a.exponent -= wrapDistance(maxExponent);
-    // At 64-bit precision, only FSCALE can still be out of range after wrapping. It then gives infinity in every
-    // rounding mode.
+    // At 64-bit precision, only a result of FSCALE can still be out of range after wrapping. Such a result becomes
+    // infinity in every rounding mode.
     if (a.exponent <= maxExponent || precision < 64) return;
   }
   const infinite = traps || roundsUp(rounding, a.negative, true, u64.MAX_VALUE);
@@ -79,8 +85,8 @@ function roundSmall(a: Real, precision: i32, maxExponent: i32): void {
   if (tiny && traps) {
     raise(inexact ? Exception.Underflow | Exception.Inexact : Exception.Underflow);
     a.exponent += wrapDistance(maxExponent);
-    // At 64-bit precision, only FSCALE can still be too small after wrapping, and it gives zero. The narrower formats
-    // store no result when underflow is unmasked.
+    // At 64-bit precision, only a result of FSCALE can still be too small after wrapping. Such a result becomes zero.
+    // The narrower formats need no such step, as they store no result when underflow is unmasked.
     if (a.exponent < minExponent && precision === 64) flush(a);
     return;
   }

@@ -46,31 +46,31 @@ function evaluateInSquare(x: Real, alternating: bool, table: usize, first: i32, 
   evaluate(square, table, first, 2, last);
 }
 
-/** |x| ≤ ln 2 */
+/** Replaces x with e^x − 1, for |x| ≤ ln 2. */
 export function exponentialMinusOneSeries(x: Real): void {
   evaluate(x, inverseFactorials, 1, 1, 22);
   multiplyWide(x, sum);
 }
 
-/** |x| ≤ π/4 */
+/** Replaces x with sin x, for |x| ≤ π/4. */
 export function sineSeries(x: Real): void {
   evaluateInSquare(x, true, inverseFactorials, 1, 23);
   multiplyWide(x, sum);
 }
 
-/** |x| ≤ π/4 */
+/** Replaces x with cos x, for |x| ≤ π/4. */
 export function cosineSeries(x: Real): void {
   evaluateInSquare(x, true, inverseFactorials, 0, 22);
   x.copy(sum);
 }
 
-/** |x| ≤ tan(π/8) */
+/** Replaces x with arctan x, for |x| ≤ tan(π/8). */
 export function arctangentSeries(x: Real): void {
   evaluateInSquare(x, true, reciprocals, 1, 59);
   multiplyWide(x, sum);
 }
 
-/** |x| ≤ 3 − 2√2, about 0.17 */
+/** Replaces x with artanh x, for |x| ≤ 3 − 2√2, which is about 0.17. */
 export function hyperbolicArctangentSeries(x: Real): void {
   evaluateInSquare(x, false, reciprocals, 1, 31);
   multiplyWide(x, sum);

@@ -44,7 +44,10 @@ export function multiply(format: Format, a: u64, b: u64): u64 {
   return pack(first, format);
 }
 
-/** `a * b + c`, rounded once. Negation leaves a NaN as it is. */
+/**
+ * `a * b + c`, rounded once. `negatesProduct` and `subtracts` negate the product and `c`, but never change a NaN's
+ * sign.
+ */
 export function multiplyAdd(format: Format, a: u64, b: u64, c: u64, negatesProduct: bool, subtracts: bool): u64 {
   unpackBoth(format, a, b);
   unpack(third, format, c);
@@ -66,7 +69,10 @@ export function squareRoot(format: Format, a: u64): u64 {
   return pack(first, format);
 }
 
-/** COMISS and the LT, LE, NLT and NLE predicates are signalling. */
+/**
+ * Compares `a` with `b`. Pass true for `signalling` if a quiet NaN has to raise the invalid exception, as it does for
+ * COMISS and for the LT, LE, NLT and NLE predicates.
+ */
 export function compare(format: Format, a: u64, b: u64, signalling: bool): Order {
   unpackBoth(format, a, b);
   return arithmetic.compare(first, second, signalling);
@@ -94,7 +100,7 @@ export function convert(from: Format, to: Format, a: u64): u64 {
   return pack(first, to);
 }
 
-/** A denormal half-precision input raises no exception. */
+/** Converts a half to a single, for VCVTPH2PS. A denormal input raises no exception. */
 export function fromHalf(a: u64): u64 {
   setDenormalControls(false, false);
   unpack(first, Format.Half, a);
@@ -102,7 +108,10 @@ export function fromHalf(a: u64): u64 {
   return pack(first, Format.Single);
 }
 
-/** `control` is VCVTPS2PH's immediate: a rounding mode in bits 0 and 1, or bit 2 set to use MXCSR's mode. */
+/**
+ * Converts a single to a half. `control` is VCVTPS2PH's immediate: bits 0 and 1 are a rounding mode, and bit 2 selects
+ * MXCSR's mode instead.
+ */
 export function toHalf(a: u64, control: u32): u64 {
   setDenormalControls(denormalsAreZero, false);
   if (!(control & 4)) setRounding(control & 3);
@@ -114,7 +123,7 @@ export function fromInteger(format: Format, value: i64): u64 {
   return pack(first, format);
 }
 
-/** `bits` is 32 or 64, and the result is sign-extended. */
+/** Converts a float to a signed integer of 32 or 64 `bits`. The result is sign-extended to an i64. */
 export function toInteger(format: Format, a: u64, bits: i32, truncate: bool): i64 {
   unpack(first, format, a);
   return rounder.toInteger(first, bits, truncate ? Rounding.TowardZero : rounding);

@@ -7,13 +7,15 @@ import { roundToIntegral, wholeMagnitude } from './round';
 import { arctangentSeries, cosineSeries, sineSeries } from './series';
 import { addWide, divideWide, exceedsInMagnitude, multiplyWide, subtractWide } from './wide';
 
-/** For |x| below 2 to this power, silicon gives sin x = tan x = x and cos x = 1, in every rounding mode. */
+/** For |x| below 2^-68, silicon gives sin x = tan x = x and cos x = 1, in every rounding mode. */
 const NEGLIGIBLE_EXPONENT = -68;
 
 const turns = Real.at(memory.data(REAL_SIZE, 8));
 const scratch = Real.at(memory.data(REAL_SIZE, 8));
 
-/** The x87 leaves an angle unchanged if its magnitude is 2^63 or more. */
+/**
+ * Whether `x` is in range for FSIN, FCOS and FPTAN. The x87 leaves an angle unchanged if its magnitude is 2^63 or more.
+ */
 export function isReducible(x: Real): bool {
   return x.kind !== Kind.Finite || x.exponent < 63;
 }
@@ -25,8 +27,8 @@ function subtractTurns(x: Real, part: Real): void {
 }
 
 /**
- * Subtracts the nearest multiple of π/2 from `x`, with no rounding error, and returns the number of quarter turns
- * modulo 4.
+ * Subtracts the nearest multiple of π/2 from `x`, with no rounding error. Returns that multiple's factor modulo 4,
+ * which is the angle's quadrant.
  */
 function reduce(x: Real): u32 {
   scratch.copy(REDUCER_HIGH);
@@ -101,7 +103,7 @@ function arctangentOfRatio(ratio: Real): void {
   if (large) addEighthTurns(ratio, 1);
 }
 
-/** The angle of the point (x, y) in the first quadrant, left in `y`. */
+/** Sets `y` to the angle of the point (x, y), which has to lie in the first quadrant. */
 function firstQuadrantAngle(y: Real, x: Real): void {
   if (y.kind === Kind.Finite && x.kind === Kind.Finite) {
     const steep = exceedsInMagnitude(y, x);
@@ -121,7 +123,7 @@ function firstQuadrantAngle(y: Real, x: Real): void {
   addEighthTurns(y, eighths);
 }
 
-/** The angle of the point (x, y), left in `y`. */
+/** FPATAN. Sets `y` to the angle of the point (x, y). */
 export function arctangent(y: Real, x: Real): void {
   if (propagateNans(y, x)) return;
   noteDenormals(y, x);

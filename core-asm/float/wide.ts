@@ -1,6 +1,6 @@
-// Arithmetic on all 128 bits of a Real, for the transcendental functions and FMA. Operands are finite or zero. The
-// result replaces the first, and the second is unchanged. Results are truncated and not rounded, and no exception is
-// raised.
+// Arithmetic on all 128 bits of a `Real`, for the transcendental functions and FMA. Operands are finite or zero. The
+// result replaces the first operand, and the second operand is unchanged. Results are truncated instead of rounded, and
+// no exception is raised.
 import { divide128, exceeds, multiplyHigh } from './integer';
 import { INTEGER_BIT, Kind, REAL_SIZE, Real } from './real';
 
@@ -61,14 +61,14 @@ export function multiplyWide(a: Real, b: Real): void {
   a.normalize(a.exponent + b.exponent + 1, high, low);
 }
 
-/** Divides by the leading 64 bits of `b`, to 63 bits or more. */
+/** Divides `a` by the leading 64 bits of `b`. The quotient has at least 63 bits. */
 function divideRoughly(a: Real, b: Real): void {
   if (a.kind === Kind.Zero) return;
   a.negative = a.negative !== b.negative;
   a.normalize(a.exponent - b.exponent, divide128(a.significand >> 1, a.significand << 63, b.significand), 0);
 }
 
-/** `b` is not zero. */
+/** Divides `a` by `b`, which must not be zero. */
 export function divideWide(a: Real, b: Real): void {
   residue.copy(a);
   divideRoughly(a, b);

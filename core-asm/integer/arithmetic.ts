@@ -8,7 +8,7 @@ import { cpu, register, setRegister, setRegisterPart } from '../state/cpu';
 import { FlagSource, recordOperation, recordResult, setCarry, setZeroFlag } from '../state/flags';
 import { effectiveAddress, read, readForUpdate, write } from './operands';
 
-/** In the order of their opcodes. */
+/** The binary operations. The first eight are numbered as in the opcode map. */
 export const enum Operation {
   Add,
   Or,
@@ -61,7 +61,9 @@ export function binary(instruction: Instruction): void {
   if (writes) write(instruction, 0, result);
 }
 
-/** INC and DEC. The row's variant is a `FlagSource`, which says which. They leave CF unchanged. */
+/**
+ * INC and DEC, which leave CF unchanged. `row.variant` is `FlagSource.Add` for INC, and `FlagSource.Subtract` for DEC.
+ */
 export function increment(instruction: Instruction): void {
   const source: FlagSource = instruction.row.variant;
   const value = readForUpdate(instruction, 0);
@@ -155,7 +157,7 @@ export function addArithmeticRows(): void {
   row('A9', 'test rAX,Iz', binary, 'undefined:a', Operation.Test);
   row('F6 /0', 'test Eb,Ib', binary, 'undefined:a', Operation.Test);
   row('F7 /0', 'test Ev,Iz', binary, 'undefined:a', Operation.Test);
-  // The manual leaves /1 blank, but silicon takes it as TEST.
+  // The manual leaves F6 /1 and F7 /1 blank, but silicon runs them as TEST.
   row('F6 /1', 'test Eb,Ib', binary, 'undefined:a', Operation.Test);
   row('F7 /1', 'test Ev,Iz', binary, 'undefined:a', Operation.Test);
 

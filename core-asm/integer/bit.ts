@@ -21,7 +21,10 @@ function changed(change: BitChange, value: u64, bit: u64): u64 {
   return change === BitChange.Set ? value | bit : change === BitChange.Reset ? value & ~bit : value ^ bit;
 }
 
-/** A bit number from a register is signed, and can address memory outside the operand. */
+/**
+ * The offset of the memory word that holds the tested bit. A bit number from a register is signed, and can select a
+ * word before or after the operand.
+ */
 export function bitOperandOffset(instruction: Instruction): u64 {
   const size: u32 = instruction.size;
   const reaches = instruction.operand(1).kind === OperandKind.Register;
@@ -60,7 +63,7 @@ export function countBits(instruction: Instruction): void {
 }
 
 export function swapBytes(instruction: Instruction): void {
-  // The 16-bit form is undefined. Silicon gives 0.
+  // The result of a 16-bit BSWAP is undefined. Silicon gives 0.
   const size: u32 = instruction.size;
   write(instruction, 0, size === 2 ? 0 : bswap(read(instruction, 0)) >> u64(64 - size * 8));
 }

@@ -8,7 +8,9 @@ import { cpu, register } from '../state/cpu';
 import { recordResult, setCarry, setOverflow, statusFlags } from '../state/flags';
 import { read, write } from './operands';
 
-/** What happens to the lowest set bit. The values are the reg fields of BLSR, BLSMSK and BLSI. */
+/**
+ * What BLSR, BLSMSK and BLSI do with the lowest set bit. Each value is the reg field of that instruction's ModRM byte.
+ */
 export const enum LowestBit {
   Reset = 1,
   Mask,
@@ -21,7 +23,7 @@ export const enum Direction {
   RightSigned,
 }
 
-/** The variant of ADOX, which carries through OF. */
+/** The `row.variant` of ADOX, which uses OF as its carry flag. */
 export const THROUGH_OVERFLOW: u32 = 1;
 
 function finish(instruction: Instruction, result: u64, carry: bool): void {
@@ -57,7 +59,7 @@ export function changeLowestBit(instruction: Instruction): void {
   else finish(instruction, change === LowestBit.Mask ? value ^ (value - 1) : value & (value - 1), value === 0);
 }
 
-/** LZCNT counts from the left, and TZCNT from the right. */
+/** LZCNT and TZCNT. `Direction.Left` counts from the most significant bit, and `Direction.Right` from the least. */
 export function countZeros(instruction: Instruction): void {
   const value = read(instruction, 1);
   const bits = u64(instruction.size) * 8;

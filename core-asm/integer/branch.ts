@@ -22,8 +22,8 @@ function checkTarget(target: u64): u64 {
 }
 
 /**
- * In 64-bit mode, a relative jump to a non-canonical address completes, and the fault comes from the fetch at the
- * target.
+ * The target of a relative jump. In 64-bit mode it is not checked: a jump to a non-canonical address completes, and the
+ * fetch at the target then faults.
  */
 // @inline
 function relativeTarget(instruction: Instruction): u64 {

@@ -1,5 +1,8 @@
-// `rep movs` and `rep stos`, done in one step for a *run*: all the elements that lie within one page. An unused guest
-// page is all zeros and has no host page. Reading it or writing zeros to it here leaves it unused.
+// The fast path for `rep movs` and `rep stos`. It handles a whole *run* at once: all the elements that lie within one
+// page.
+//
+// An unused guest page is all zeros and has no host page. Reading such a page here, or writing zeros to it, does not
+// allocate a host page.
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';
@@ -14,11 +17,14 @@ import { DF, ES, sizeMask } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
 import { PAGE_MASK } from '../state/layout';
 
-/** `memory.copy` and `memory.fill` call out of Wasm, which is worthwhile only for longer runs. */
+/**
+ * Runs of up to this many bytes use a loop. `memory.copy` and `memory.fill` call out of Wasm, which pays off only for
+ * longer runs.
+ */
 const SHORT_RUN: u32 = 96;
-/** A sentinel address: the page is all zeros, and this access does not need a host page for it. */
+/** A sentinel result of `locate`: the page is all zeros, and this access does not need a host page for it. */
 const UNUSED: usize = 1;
-/** A sentinel guest page: the address is ROM or MMIO, or has a watchpoint. */
+/** A sentinel result of `plainPageAt`: the address is ROM or MMIO, or has a watchpoint. */
 const NO_RAM: u32 = u32.MAX_VALUE;
 
 const enum Use {
@@ -32,7 +38,10 @@ function segmentOf(instruction: Instruction, write: bool): u32 {
   return write ? ES : instruction.segment;
 }
 
-/** How many bytes of the run lie below its first element. That is 0 unless DF is set, which makes the run go down. */
+/**
+ * The number of bytes of the run that lie below its first element. This is 0 unless DF is set, in which case the run
+ * goes towards lower addresses.
+ */
 // @inline
 function reachBelow(instruction: Instruction, bytes: u32): u32 {
   return cpu.rflags & DF ? bytes - instruction.size : 0;
@@ -46,7 +55,8 @@ function fitsSegment(instruction: Instruction, offset: u64, bytes: u32, write: b
 }
 
 /**
- * The guest page of an element, or `NO_RAM`. The TLB's fast path is not enabled, as that would allocate a host page.
+ * The guest page that holds the element at `linear`, or `NO_RAM`. The lookup does not enable the TLB's fast path,
+ * because that would allocate a host page.
  */
 function plainPageAt(linear: u64, write: bool): u32 {
   const physical = translate(linear, kindOfTable(cpu.dataTlb), write, false);
@@ -91,7 +101,10 @@ function fillRun(to: usize, pattern: u64, bytes: u32): void {
   for (; done < bytes; done++) store<u8>(to + done, u8(pattern >> u64((done & 7) * 8)));
 }
 
-/** Returns false, with nothing written, if the elements have to be processed one at a time. */
+/**
+ * Stores `value` to every element of a run. Returns false, with nothing written, if the elements have to be processed
+ * one at a time.
+ */
 export function storeInBulk(instruction: Instruction, value: u64, destination: u64, bytes: u32): bool {
   const to = locate(instruction, destination, bytes, value ? Use.Write : Use.Clear);
   if (to > UNUSED) fillRun(to, value ? value * (u64.MAX_VALUE / sizeMask(instruction.size)) : 0, bytes);
@@ -104,7 +117,8 @@ export function moveInBulk(instruction: Instruction, source: u64, destination: u
   if (!from) return false;
   if (from === UNUSED) return storeInBulk(instruction, 0, destination, bytes);
   const to = locate(instruction, destination, bytes, Use.Write);
-  // If the destination overlaps source bytes that are not yet read, the CPU repeats a pattern. A bulk copy would not.
+  // If the destination overlaps source bytes that have not been read yet, an element-by-element copy repeats a pattern.
+  // A bulk copy would give a different result, so that case is refused.
   if (!to || (cpu.rflags & DF ? from - to : to - from) < usize(bytes)) return false;
   copyRun(to, from, bytes);
   return true;

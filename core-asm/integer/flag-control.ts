@@ -23,7 +23,7 @@ export function writableFlags(size: u32): u32 {
   return writable;
 }
 
-/** Replaces the flags in `writable`. Follow it with `updateMode`. */
+/** Sets the flags in `writable` to their values in `flags`. Call `updateMode` afterwards. */
 export function writeFlags(flags: u32, writable: u32): void {
   cpu.rflags = (cpu.rflags & ~writable) | (flags & writable);
   setStatusFlags(flags);
@@ -57,8 +57,8 @@ export function disableInterrupts(_instruction: Instruction): void {
 }
 
 /**
- * STI's interrupt shadow is set up only if an interrupt could otherwise be taken right after it: if one is pending, or
- * if STI ends at a page boundary, which is an interrupt point.
+ * STI. Its interrupt shadow is set up only if an interrupt could otherwise be taken right after STI. That is the case
+ * if an interrupt is pending, or if STI ends at a page boundary, because entering a new page is an interrupt point.
  */
 export function enableInterrupts(_instruction: Instruction): void {
   if (cpu.privilege > ioPrivilege()) protectionFault();
@@ -101,7 +101,7 @@ export function addFlagRows(): void {
   row('9D', 'popf', popFlags, 'd64');
   row('9E', 'sahf', storeAh, 'lahf_lm');
   row('9F', 'lahf', loadAh, 'lahf_lm');
-  // Without the feature, SAHF and LAHF are invalid only in 64-bit mode.
+  // Without the `lahf_lm` feature, SAHF and LAHF are invalid only in 64-bit mode.
   if (!hasFeature('lahf_lm')) {
     row('9E', 'sahf', storeAh, 'i64');
     row('9F', 'lahf', loadAh, 'i64');

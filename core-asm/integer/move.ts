@@ -11,10 +11,10 @@ import { condition } from '../state/flags';
 import { stall, TICKS_PER_MICROSECOND } from '../state/time';
 import { effectiveAddress, read, readForUpdate, write } from './operands';
 
-/** PAUSE is slow, as on silicon, so that a delay loop needs few iterations. */
+/** The extra ticks that PAUSE takes. It is slow, as on silicon, so that a delay loop needs few iterations. */
 export const PAUSE_TICKS: u32 = TICKS_PER_MICROSECOND / 16;
 
-/** This is also MOVZX, as operands are zero-extended when they are read. */
+/** MOV and MOVZX. One routine serves both, because `read` zero-extends every operand. */
 export function move(instruction: Instruction): void {
   write(instruction, 0, read(instruction, 1));
 }
@@ -64,7 +64,10 @@ export function pause(_instruction: Instruction): void {
   stall(PAUSE_TICKS);
 }
 
-/** CLFLUSH. No cache is emulated. It faults as a one-byte read does, except that it may address execute-only code. */
+/**
+ * CLFLUSH. No cache is emulated, so its only effect is a possible fault. It faults as a one-byte read would, except
+ * that it may address an execute-only code segment.
+ */
 function flushCacheLine(instruction: Instruction): void {
   const offset = effectiveAddress(instruction);
   const isCode = instruction.segment === CS && offset <= u64(segment(CS).limit);
@@ -103,7 +106,8 @@ export function addMoveRows(): void {
   row('90', 'nop', doNothing, 'b0');
   row('F3 90', 'pause', pause, 'b0');
   row('0F 0D', 'prefetchw M', doNothing, '3dnowprefetch');
-  // The prefetches, and hints such as ENDBR64 for features that this CPU lacks.
+  // Opcodes 0F 18 to 0F 1F run as NOPs. They are the prefetches, and hints such as ENDBR64 for features that this CPU
+  // lacks.
   for (let opcode = 0x18; opcode <= 0x1f; opcode++) row('0F ' + hex(opcode), 'nop Ev', doNothing);
   row('NP 0F AE =E8+r', 'lfence', doNothing, 'sse2');
   row('NP 0F AE =F0+r', 'mfence', doNothing, 'sse2');

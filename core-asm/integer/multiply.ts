@@ -32,7 +32,7 @@ export function recordProduct(size: u32, low: u64, overflows: bool): void {
   setOverflow(overflows);
 }
 
-/** The two-part operand of a multiply or divide is AH:AL for bytes, and otherwise rDX:rAX. */
+/** Writes the two-part result of a multiply or divide: to AH:AL for a byte operand, and otherwise to rDX:rAX. */
 function setPair(size: u32, high: u64, low: u64): void {
   if (size === 1) {
     setRegisterPart(RAX, 2, (high << 8) | (low & 0xff));

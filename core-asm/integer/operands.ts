@@ -1,12 +1,12 @@
-// Loading and writing back integer operands, shared by every routine and every width.
+// Reads and writes integer operands of any width. All integer routines share these functions.
 
 import { Instruction, NO_REGISTER, Operand, OperandKind, RIP_RELATIVE } from '../decode/instruction';
 import { probeWrite, readMemory, writeMemory } from '../memory/access';
 import { sizeMask } from '../state/bits';
 import { cpu, register, setRegisterPart } from '../state/cpu';
 
-// The interpreter mostly runs cold code, which the host's branch predictor has not seen, so these functions use
-// `select` in place of branches.
+// The interpreter mostly runs cold code, so the host's branch predictor would often guess the kind of an operand
+// wrongly. These functions therefore use `select` in place of branches.
 
 // @inline
 function addressRegister(number: u32): u64 {
@@ -26,7 +26,7 @@ export function effectiveAddress(instruction: Instruction): u64 {
   return offsetOfOperand(instruction);
 }
 
-/** The offset of a later part of the memory operand. */
+/** The offset in the segment of the byte that lies `bytes` after the start of the memory operand. */
 export function addressPlus(instruction: Instruction, bytes: i64): u64 {
   return (effectiveAddress(instruction) + bytes) & sizeMask(instruction.addressSize);
 }
@@ -44,7 +44,7 @@ function placeInRegister(operand: Operand): u64 {
   return u64(operand.kind === OperandKind.HighByte) << 3;
 }
 
-/** A general register, memory or immediate operand, extended with zeros. */
+/** Reads a general register, memory or immediate operand, and zero-extends it. */
 // @inline
 export function read(instruction: Instruction, position: u32): u64 {
   const operand = instruction.operand(position);
@@ -54,8 +54,8 @@ export function read(instruction: Instruction, position: u32): u64 {
 }
 
 /**
- * Reads an operand that will be written. It also raises any fault that the write would raise. The later write then
- * cannot fault, so the routine may set flags first.
+ * Reads an operand that the instruction will later write. It also raises any fault that the write would raise. The
+ * write itself then cannot fault, so the routine may set the flags before it writes.
  */
 // @inline
 export function readForUpdate(instruction: Instruction, position: u32): u64 {

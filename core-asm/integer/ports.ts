@@ -19,12 +19,15 @@ export function checkPortAccess(port: u32, size: u32): void {
   const task = segment(TR);
   if ((task.attributes & 0x1d) !== SystemType.Tss32 || task.limit < TSS_IO_MAP_BASE + 1) protectionFault();
   const offset = u32(readSystem(task.base + TSS_IO_MAP_BASE, 2)) + (port >> 3);
-  // Two bytes are always read, and both must lie within the TSS.
+  // The CPU always reads two bytes of the I/O permission bitmap, and both must lie within the TSS's limit.
   if (offset + 1 > task.limit) protectionFault();
   if ((u32(readSystem(task.base + offset, 2)) >> (port & 7)) & ((1 << size) - 1)) protectionFault();
 }
 
-/** A port access takes about as long as on an ISA bus, which is what delay loops expect. */
+/**
+ * Charges the time for a port access, and checks for I/O breakpoints. An access takes 1 µs, about as long as on an ISA
+ * bus, because guests' delay loops rely on that.
+ */
 function beginAccess(port: u32, size: u32): void {
   if (cpu.cr4 & CR4_DE) cpu.debugTraps |= matchDebugRegisters(port, size, Access.Port);
   stall(TICKS_PER_MICROSECOND);
@@ -51,7 +54,8 @@ function output(instruction: Instruction): void {
   const port = u32(read(instruction, 0));
   const size: u32 = instruction.operand(1).size;
   checkPortAccess(port, size);
-  // A port write can call the host's firmware, which sees the instruction as complete and may set RIP to anything.
+  // A port write can call firmware that is implemented on the host. That firmware has to see RIP already past this
+  // instruction, and may change RIP.
   cpu.rip = cpu.nextRip;
   portOut(port, size, u32(read(instruction, 1)));
   cpu.nextRip = cpu.rip;

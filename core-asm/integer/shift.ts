@@ -51,8 +51,8 @@ export function shift(instruction: Instruction): void {
 function doubleShifted(left: bool, size: u32, value: u64, fill: u64, count: u64): u64 {
   if (count === 0) return value;
   if (size === 2) {
-    // The result of a 16-bit shift by more than 16 is undefined. Intel's CPUs shift in the destination's own bits after
-    // the source's.
+    // The result of a 16-bit SHLD or SHRD by more than 16 is undefined. Intel's CPUs shift in the source's bits first,
+    // and then the destination's own bits.
     const joined = (value << 32) | (fill << 16) | value;
     return left ? joined >> (32 - count) : joined >> count;
   }
@@ -100,7 +100,7 @@ function rotateThroughCarry(instruction: Instruction): void {
 }
 
 export function addShiftRows(): void {
-  // /6 is not in the manual, but silicon takes it as SHL.
+  // The manual leaves the /6 encodings blank, but silicon runs them as SHL.
   const names = ['rol', 'ror', 'rcl', 'rcr', 'shl', 'shr', 'sal', 'sar'];
   for (let digit = 0; digit < 8; digit++) {
     const routine = digit < 2 ? rotate : digit < 4 ? rotateThroughCarry : shift;

@@ -15,7 +15,7 @@ export function stackOffset(distance: i64): u64 {
   return (register(RSP) + distance) & cpu.stackMask;
 }
 
-/** A 16-bit stack leaves the rest of RSP alone. */
+/** Sets the stack pointer. With a 16-bit stack, only SP changes, and the rest of RSP is kept. */
 // @inline
 export function setStackPointer(offset: u64): void {
   setRegister(RSP, cpu.stackMask === 0xffff ? (register(RSP) & ~0xffff) | (offset & 0xffff) : offset & cpu.stackMask);
@@ -80,7 +80,7 @@ function enter(instruction: Instruction): void {
   const nesting = instruction.displacement & 31;
   const pushed = (nesting + 1) * size;
   const frame = (register(RSP) & ~cpu.stackMask) | stackOffset(-size);
-  // ENTER faults if a write at the final stack pointer would.
+  // ENTER has to raise any fault that a write at the final stack pointer would raise.
   probeWrite(SS, stackOffset(-size), u32(size));
   probeWrite(SS, stackOffset(-pushed - instruction.immediate), u32(size));
   writeMemory(SS, stackOffset(-size), u32(size), register(RBP));

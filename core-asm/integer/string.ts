@@ -1,6 +1,6 @@
-// String instructions. With a repeat prefix, the routine works up to the end of a page and then restarts the
-// instruction, so that interrupts can get in. It stops at the same element whether or not it takes the fast path of
-// bulk.ts.
+// String instructions. With a repeat prefix, the routine processes elements only up to the end of a page. It then
+// restarts the instruction, so that interrupts can be taken. It stops at the same element whether or not it uses the
+// fast path in bulk.ts.
 
 import { Instruction, Repeat } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -34,7 +34,7 @@ const enum Kind {
 
 const DR7_ENABLES: u64 = 0xff;
 
-/** REP MOVS and REP STOS take one extra tick for this many bytes. */
+/** REP MOVS and REP STOS take one extra tick for every this many bytes that they write. */
 const BYTES_PER_TICK: u32 = 16;
 
 // @inline
@@ -56,7 +56,7 @@ function advance(instruction: Instruction, elements: u32): void {
   if (instruction.repeat) setRegisterPart(RCX, instruction.addressSize, register(RCX) - elements);
 }
 
-/** Works on one element. Returns whether a comparison ends the repetition. */
+/** Processes one element. Returns true if the result of a comparison ends a REPE or REPNE loop. */
 function runElement(instruction: Instruction): bool {
   const kind: Kind = instruction.row.variant;
   const size = elementSize(instruction);
@@ -127,7 +127,7 @@ function runString(instruction: Instruction): void {
   stall(kind === Kind.Move || kind === Kind.Store ? (done * size) / BYTES_PER_TICK : done);
   if (ended || u64(done) === count) return;
   cpu.nextRip = cpu.rip;
-  // A restart is not a new instruction, so RF keeps an instruction breakpoint from firing again.
+  // A restart is not a new instruction, so an instruction breakpoint must not fire again. Setting RF prevents that.
   if (cpu.dr7 & DR7_ENABLES) cpu.rflags |= RF;
   allowInterrupts();
 }

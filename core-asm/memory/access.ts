@@ -1,4 +1,4 @@
-// Accesses by segment and offset, as instructions make them.
+// Memory accesses by segment and offset, as instructions make them.
 
 import { FS, SEG_BIG, SEG_CODE, SEG_DOWN_CONFORMING, SEG_PRESENT, SEG_READ_WRITE, SS } from '../state/bits';
 import { cpu, isCanonical, Segment, segment } from '../state/cpu';
@@ -21,7 +21,7 @@ export function segmentAllows(target: Segment, offset: u64, length: u32, write: 
   if (!isCode && attributes & SEG_DOWN_CONFORMING) {
     return offset > u64(target.limit) && end <= u64(attributes & SEG_BIG ? 0x1_0000_0000 : 0x1_0000);
   }
-  // In a 4 GiB segment, an access across the end wraps around.
+  // In a 4 GiB segment, an access that crosses the end of the segment wraps around instead of faulting.
   return end <= u64(target.limit) + 1 || target.limit === u32.MAX_VALUE;
 }
 
@@ -29,7 +29,7 @@ function segmentFault(number: u32): void {
   raise(number === SS ? Vector.StackFault : Vector.GeneralProtection, 0);
 }
 
-/** The linear address of an access, after the segment's checks. */
+/** Does the segment checks for an access, and returns its linear address. */
 // @inline
 export function linearAddress(number: u32, offset: u64, length: u32, write: bool): u64 {
   const target = segment(number);
@@ -43,7 +43,7 @@ export function linearAddress(number: u32, offset: u64, length: u32, write: bool
   return u64(u32(target.base + offset));
 }
 
-/** Raises #AC where that is enabled. `alignment` is a power of two. */
+/** Raises #AC if alignment checking is on and `linear` is not a multiple of `alignment`, which is a power of two. */
 // @inline
 export function checkAlignment(linear: u64, alignment: u32): void {
   if (cpu.checksAlignment && u32(linear) & (alignment - 1)) raise(Vector.AlignmentCheck, 0);
@@ -67,7 +67,10 @@ export function probeWrite(number: u32, offset: u64, length: u32): void {
   probeLinear(cpu.dataTlb, linearAddress(number, offset, length, true), length);
 }
 
-/** Copies up to a page to `buffer`. With alignment checks on, an address not aligned to `alignment` raises #AC. */
+/**
+ * Copies at most one page's worth of bytes to `buffer`. If alignment checking is on, an address that is not a multiple
+ * of `alignment` raises #AC.
+ */
 export function readBytes(number: u32, offset: u64, length: u32, buffer: usize, alignment: u32 = 1): void {
   const linear = linearAddress(number, offset, length, false);
   checkAlignment(linear, alignment);

@@ -1,5 +1,5 @@
 // Bulk DMA goes through a bounce buffer in the Wasm memory. The host fills or empties the buffer with one system call.
-// The loops over a transfer's scattered pages run here, where they cost far less than in JavaScript.
+// The loops over a transfer's scattered guest pages run in the core, because they are far faster than in JavaScript.
 
 import { BOUNCE_BUFFER, BOUNCE_BUFFER_END, PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { makeRoom } from './eviction';
@@ -15,7 +15,7 @@ export function bounceBufferEnd(): usize {
   return BOUNCE_BUFFER_END;
 }
 
-/** Whether every read in the range goes to a guest page. The range must not be empty. */
+/** Whether the whole physical range reads from guest pages, and none of it from MMIO. The range must not be empty. */
 export function isMemory(address: f64, length: f64): bool {
   const end = u64(address) + u64(length);
   if (isPlainRam(u64(address)) && isPlainRam(end - 1)) return true;
@@ -23,7 +23,10 @@ export function isMemory(address: f64, length: f64): bool {
   return true;
 }
 
-/** Writes as the CPU would, but drops the bytes that would go to the MMIO bus. */
+/**
+ * Copies from the bounce buffer to guest physical memory. It writes as the CPU would, except that it drops any bytes
+ * that would go to the MMIO bus.
+ */
 export function copyFromBounceBuffer(address: f64, offset: u32, length: u32): void {
   assert(BOUNCE_BUFFER + offset + length <= BOUNCE_BUFFER_END);
   for (let done: u32 = 0; done < length; ) {
@@ -42,8 +45,8 @@ export function copyFromBounceBuffer(address: f64, offset: u32, length: u32): vo
 }
 
 /**
- * A page that has never been used reads as zeros, and is not given a host page. An address with no memory behind it
- * reads as 0xff.
+ * Copies from guest physical memory to the bounce buffer. A page that has never been used reads as zeros, and is not
+ * given a host page. An address with no memory behind it reads as 0xff.
  */
 export function copyToBounceBuffer(address: f64, offset: u32, length: u32): void {
   assert(BOUNCE_BUFFER + offset + length <= BOUNCE_BUFFER_END);

@@ -2,8 +2,8 @@
 // are evicted to buffers that the host keeps, and are restored when they are next used. The guest cannot notice this:
 // its TLB entries keep their translations, and only lose their fast paths.
 //
-// Victims are chosen round robin. A page that is in constant use is therefore evicted and restored once per round,
-// which costs less than tracking which pages are in use.
+// Victims are chosen round robin. Even a page that is in constant use is therefore evicted and restored once per round.
+// That still costs less than tracking which pages are in use.
 
 import { evictPage, expectMemoryUse } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
@@ -31,15 +31,15 @@ import { disableSpareFastPaths } from './tlb';
  * needs nearly this many new pages.
  */
 const RESERVE: u32 = 1024;
-/** Pages are evicted in batches, because each batch costs a pass over the TLB. */
+/** The most pages to evict at once. Pages are evicted in batches, because each batch needs a pass over the TLB. */
 const LARGEST_BATCH: u32 = 4096;
 /**
- * Once 512 MiB of pages are resident, the core asks the host before each further 64 MiB whether it can spare the
- * memory.
+ * Once 512 MiB of pages are resident (`FIRST_CHECK`), the core checks that the host has enough free memory before it
+ * uses each further 64 MiB (`CHECK_INTERVAL`). Both values are in pages.
  */
 const FIRST_CHECK: u32 = 0x2_0000;
 const CHECK_INTERVAL: u32 = 0x4000;
-/** Copying a page takes about as long as this many steps of effort.ts. */
+/** The cost of copying a page, in the steps that state/effort.ts counts. */
 const STEPS_PER_PAGE: u32 = 256;
 
 /** The number of resident pages at which eviction starts. */
@@ -60,7 +60,8 @@ function evict(hostPage: usize): void {
   let state = isRecent ? PageState.AbsentAndRecent : PageState.Absent;
   if (!(isWatched && isRecent) && isBlank(hostPage)) state = PageState.Unused;
   if (state !== PageState.Unused) evictPage(page, hostPage);
-  // Reporting a write discards the page's decoded blocks, which are keyed by their address in the Wasm memory.
+  // Decoded blocks are keyed by their address in the Wasm memory, so they cannot outlive the host page. Reporting a
+  // write to the whole page discards them.
   noteWrite(hostPage, PAGE_SIZE);
   memory.fill(hostPage, 0, PAGE_SIZE);
   releaseHostPage(page, state);
@@ -82,7 +83,10 @@ function evictBatch(): void {
   leaveEngine();
 }
 
-/** Call it only where nothing in the core holds the address of a host page: between instructions, or from the host. */
+/**
+ * Evicts pages if the pool is full. If the pool only needs to grow, it checks that the host has the memory. Call it
+ * only while nothing in the core holds the address of a host page: between instructions, or from the host.
+ */
 export function makeRoom(): void {
   if (residentPages < residentLimit) return;
   if (residentPages >= capacity) {

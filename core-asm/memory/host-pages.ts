@@ -1,7 +1,8 @@
 // A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets a host page from the pool
-// when it is first used. Fresh host pages are handed out in address order, whatever addresses the guest uses, so
-// another thread can fault in the next ones ahead of time. recycling.ts reuses host pages that hold only zeros, and
-// eviction.ts takes host pages back when the pool is full.
+// when it is first used. Fresh host pages are handed out in address order, whatever addresses the guest uses. That lets
+// another thread touch the next host pages ahead of time: see state/bump-allocator.ts.
+//
+// recycling.ts reuses host pages that hold only zeros, and eviction.ts takes host pages back when the pool is full.
 
 import { fetchPage } from '../host';
 import { hostPageAllocator } from '../state/bump-allocator';
@@ -13,31 +14,40 @@ import { guestPages } from './regions';
 /** The bits of a host page's byte in `PAGE_USE`. */
 export const enum PageUse {
   WrittenEver = 1,
-  /** Written since the host last asked for changed pages, as it does for gdb's checkpoints. */
+  /**
+   * Written since the host last asked which pages have changed. The host asks when it takes an incremental snapshot,
+   * such as a checkpoint for gdb.
+   */
   WrittenRecently = 2,
-  /** Written since the device that owns the page last took this bit with `takeDirtyBit`. */
+  /** Written since the device that owns the page last read and cleared this bit with `takeDirtyBit`. */
   Dirty = 4,
   /** The bits that a write sets. */
   Written = WrittenEver | WrittenRecently | Dirty,
   /** A TLB entry may have its fast path enabled for writes to this page. */
   FastWrites = 8,
-  /** The page is write-protected, because it holds decoded code or a line that MONITOR watches. */
+  /** The page is write-protected, because it holds decoded code or a cache line that MONITOR watches. */
   Code = 16,
   /** The page is on the free list. */
   Spare = 32,
 }
 
-/** A guest page's word in `HOST_PAGE_TABLE` is the address of its host page, or else one of these. */
+/**
+ * The states of a guest page that has no host page. The page's word in `HOST_PAGE_TABLE` then holds one of these values
+ * in place of the address of a host page.
+ */
 export const enum PageState {
-  /** The page is all zeros. */
+  /** The page is all zeros, so its content is not stored anywhere. */
   Unused,
-  /** The host holds the page's content, because the page was evicted or is still in a snapshot's file. */
+  /** The page's content is outside the Wasm memory, because the page was evicted or is still in a snapshot's file. */
   Absent,
   /** Like `Absent`, and the page also counts as `WrittenRecently`. */
   AbsentAndRecent,
 }
 
-/** The head of the free list. Each page on it is all zeros, except that its first word points to the next. */
+/**
+ * The head of the free list of host pages. Each page on the list is all zeros, except that its first word points to the
+ * next page.
+ */
 let spareHostPage: usize = 0;
 /** The number of the pool's host pages that hold a guest page. */
 export let residentPages: u32 = 0;
@@ -48,7 +58,7 @@ export function setResidentLimit(pages: u32): void {
   residentLimit = pages;
 }
 
-/** The number of host pages up to the highest one that has ever been used. */
+/** The number of host pages from the first one up to the highest one that has ever been used. */
 export function hostPagesInUse(): u32 {
   return u32((hostPageAllocator.next - HOST_PAGES) >> 12);
 }
@@ -59,7 +69,7 @@ function tableWord(page: u32): usize {
   return load<usize>(page << 2, HOST_PAGE_TABLE);
 }
 
-/** Where a guest page is in the Wasm memory. It is given a host page if it has none. */
+/** The address of a guest page in the Wasm memory. If the guest page has no host page yet, it is given one. */
 // @inline
 export function hostPageOf(page: u32): usize {
   const hostPage = tableWord(page);
@@ -108,7 +118,10 @@ function addHostPage(page: u32): usize {
   return hostPageForHost(page);
 }
 
-/** Like `hostPageOf`, but if this gives the guest page a host page, recycling.ts will not take that host page back. */
+/**
+ * Like `hostPageOf`, but for accesses by the host, such as DMA. If the guest page gets a host page here, it does not
+ * become a candidate for recycling (recycling.ts).
+ */
 export function hostPageForHost(page: u32): usize {
   if (isAbsent(page)) fetchPage(page);
   else if (isUnused(page)) setHostPage(page, takeHostPage());
@@ -125,7 +138,7 @@ export function restorePage(page: u32): usize {
   return hostPage;
 }
 
-/** The `PageUse.Written` bits of a guest page, wherever its content is. */
+/** The `PageUse.Written` bits of a guest page, whether or not it has a host page. */
 export function writtenBitsOf(page: u32): u32 {
   const word = tableWord(page);
   if (word === PageState.Unused) return 0;
@@ -139,8 +152,8 @@ function takeHostPage(): usize {
   if (++residentPages >= residentLimit) leaveEngine();
   const hostPage = spareHostPage ? spareHostPage : hostPageAllocator.take(PAGE_SIZE);
   if (spareHostPage) spareHostPage = load<usize>(hostPage);
-  // This clears the free-list link. It also ensures that the first access to a fresh page is a write. If a read came
-  // first, the host would take one page fault for the read and another for the first write.
+  // This store clears the free-list link. It also makes the first access to a fresh page a write. If a read came first,
+  // the host's OS would take one page fault for that read and another for the first write.
   store<usize>(hostPage, 0);
   setPageUse(hostPage, 0);
   return hostPage;
@@ -177,8 +190,8 @@ export function setPageUse(host: usize, use: u32): void {
 }
 
 /**
- * Whether the host is tracking changed pages. If it is, a recently written page must not become `Unused` even if it is
- * all zeros, because that state cannot record that the page has changed.
+ * Whether the host is tracking which pages change. While it is, a recently written page must not become `Unused`, even
+ * if the page is all zeros. The `Unused` state has no way to record that a page has changed.
  */
 export let isWatched: bool = false;
 

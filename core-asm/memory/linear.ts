@@ -16,15 +16,15 @@ export function kindOfTable(table: usize): TlbKind {
   return (table - tlbTable(0)) / (firstTlbTable(1) - firstTlbTable(0));
 }
 
-/** The bytes from `linear` to the end of its page. */
+/** The number of bytes from `linear` to the end of its page. */
 // @inline
 export function restOfPage(linear: u64): u32 {
   return PAGE_SIZE - (u32(linear) & PAGE_MASK);
 }
 
 /**
- * The address of the next page. Outside 64-bit mode, the page after the last one below 4 GiB is page 0. An address that
- * is already above 4 GiB, as a descriptor table's can be in compatibility mode, does not wrap.
+ * The address of the next page. Outside 64-bit mode, addresses wrap from 4 GiB to 0. An address that is already above 4
+ * GiB does not wrap: in compatibility mode, a descriptor table can lie there.
  */
 export function nextPage(linear: u64): u64 {
   const next = tagOf(linear) + 1;
@@ -38,7 +38,7 @@ export function fastPathAddress(table: usize, linear: u64, length: u32, write: b
   return (write ? entry.writeTag : entry.readTag) === tagOf(linear + length - 1) ? u32(linear) + entry.addend : 0;
 }
 
-/** Copies up to a page between guest memory and `buffer`. */
+/** Copies at most one page's worth of bytes between guest memory and `buffer`. */
 export function transfer(table: usize, linear: u64, length: u32, buffer: usize, write: bool): void {
   const host = fastPathAddress(table, linear, length, write);
   if (host) {
@@ -57,7 +57,7 @@ export function transfer(table: usize, linear: u64, length: u32, buffer: usize, 
   else readPhysical(second, length - firstLength, buffer + firstLength);
 }
 
-/** Raises the page fault that writing the range would. */
+/** Raises the page fault that a write to the range would raise. Writes nothing. */
 export function probeLinear(table: usize, linear: u64, length: u32): void {
   if (fastPathAddress(table, linear, length, true)) return;
   translate(linear, kindOfTable(table), true);
@@ -90,7 +90,10 @@ function systemAddress(linear: u64): u64 {
   return inLongMode() ? linear : u64(u32(linear));
 }
 
-/** The CPU's own accesses, to descriptor tables and the TSS, are supervisor accesses at any privilege level. */
+/**
+ * Reads memory for the CPU's own use, from a descriptor table or the TSS. Such a read is a supervisor access at any
+ * privilege level.
+ */
 export function readSystem(linear: u64, size: u32): u64 {
   return readLinear(tlbTable(TlbKind.Supervisor), systemAddress(linear), size);
 }

@@ -32,8 +32,8 @@ const GLOBAL: u64 = 1 << 8;
 const NO_EXECUTE: u64 = 0x8000_0000_0000_0000;
 const FRAME_MASK: u64 = (u64(1) << PHYSICAL_ADDRESS_BITS) - 4096;
 /**
- * Address bits beyond this CPU's physical width are reserved. 4-level paging leaves bits 52 to 62 to software, but PAE
- * reserves them too.
+ * The reserved bits of a page-table entry. Address bits beyond this CPU's physical address width are always reserved.
+ * PAE paging also reserves bits 52 to 62, which 4-level paging leaves to software.
  */
 const RESERVED_4_LEVEL: u64 = (u64(1) << 52) - (u64(1) << PHYSICAL_ADDRESS_BITS);
 const RESERVED_PAE: u64 = NO_EXECUTE - (u64(1) << PHYSICAL_ADDRESS_BITS);
@@ -57,7 +57,7 @@ class Walk {
   physical: u64;
   /** The base-2 logarithm of the page's size. */
   pageShift: u32;
-  /** `PageBit`s. */
+  /** The `PageBit` flags for the TLB entry. */
   bits: u32;
   /** The page fault's error code, if the walk failed. */
   errorCode: u32;
@@ -70,7 +70,7 @@ export const walk: Walk = changetype<Walk>(memory.data(offsetof<Walk>(), 8));
 /** The Wasm addresses of the entries that the last walk visited. An entry in ROM is recorded as 0. */
 const VISITED: usize = memory.data(5 * 4, 4);
 
-/** Tables outside RAM and ROM read as empty. */
+/** Reads a page-table entry. An entry outside RAM and ROM reads as 0, which means not present. */
 function readEntry(physical: u64, size: u32): u64 {
   const host = hostAddress(applyA20(physical));
   store<u32>(VISITED + walk.levels * 4, isReadWrite(applyA20(physical)) ? host : 0);
@@ -82,7 +82,9 @@ function fail(errorCode: u32): bool {
   return false;
 }
 
-/** Whether the four entries that PAE paging would load from this CR3 are well formed. */
+/**
+ * Whether the four PDPTEs that PAE paging would load from `cr3` are valid, with no reserved bit set in a present entry.
+ */
 export function arePaePointersValid(cr3: u64): bool {
   walk.levels = 0;
   for (let index: u64 = 0; index < 4; index++) {
@@ -92,7 +94,9 @@ export function arePaePointersValid(cr3: u64): bool {
   return true;
 }
 
-/** Follows the tables to a page. It checks no rights and changes nothing. */
+/**
+ * Walks the page tables to find the page for `linear`. It checks no access rights, and sets no accessed or dirty bit.
+ */
 function findPage(linear: u64): bool {
   const isWide = (cpu.cr4 & CR4_PAE) !== 0;
   const entrySize: u32 = isWide ? 8 : 4;
@@ -122,7 +126,8 @@ function findPage(linear: u64): bool {
     const offsetMask = (u64(1) << shift) - 1;
     const isLarge = shift > 12 && (entry & LARGE) !== 0 && (isWide || (cpu.cr4 & CR4_PSE) !== 0);
     if (isLarge) {
-      // Bit 12 of a large page is its PAT bit. A 4 MiB page keeps address bits 32 to 39 above that (PSE-36).
+      // In a large page's entry, bit 12 is the PAT bit. With PSE-36, bits 13 to 20 of a 4 MiB page's entry hold bits 32
+      // to 39 of the physical address.
       if (shift > 30 || (shift === 30 && !hasGigabytePages)) reserved |= LARGE;
       reserved |= isWide || !hasPse36 ? offsetMask & ~0x1fff : 1 << 21;
       if (!isWide) table |= ((entry >> 13) & 0xff) << 32;
@@ -138,7 +143,10 @@ function findPage(linear: u64): bool {
   }
 }
 
-/** The two bits of PKRU for the page that was found. Keys apply only to data accesses to user pages, in long mode. */
+/**
+ * The two PKRU bits that apply to the page of the last walk. Protection keys apply only to data accesses to user pages
+ * in long mode, so the result is otherwise 0.
+ */
 // @inline
 function keyRestrictions(kind: TlbKind): u32 {
   if (!(cpu.cr4 & CR4_PKE) || kind >= TlbKind.SupervisorFetch || !(walk.rights & USER) || !inLongMode()) return 0;

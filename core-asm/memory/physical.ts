@@ -1,4 +1,4 @@
-// Accesses by physical address, to memory or to a device, as the table in regions.ts directs.
+// Accesses by physical address. The table in regions.ts decides whether an access goes to memory or to a device.
 
 import { overwriteCode } from '../engine/code-pages';
 import { readMmio, writeMmio } from '../host';
@@ -22,8 +22,8 @@ export function hostAddress(physical: u64): usize {
 }
 
 /**
- * Like `hostAddress`, but also returns 0 for a page that has no host page now. A page without a host page has no
- * decoded code.
+ * Like `hostAddress`, but it never allocates a host page: it returns 0 if the guest page has none. That is enough for
+ * looking up decoded code, because a page without a host page has no decoded blocks.
  */
 export function residentAddress(physical: u64): usize {
   const page = guestPageAt(physical, false);
@@ -40,9 +40,11 @@ export function noteWrite(host: usize, length: u32): void {
 }
 
 /**
- * Whether a TLB entry may enable its fast path for writes to a page. If so, the page counts as written from now on. On
- * a read, fast writes are allowed only for a page that already counts as written, so that snapshots can leave out pages
- * that are only read.
+ * Whether a TLB entry may enable its fast path for writes to a page. Such writes are not tracked, so the page is marked
+ * as written as soon as this function returns true.
+ *
+ * If the current access is only a read, the function returns true only for a page that is already marked as written.
+ * That lets snapshots leave out the pages that the guest only reads.
  */
 // @inline
 export function admitFastWrites(physical: u64, hostPage: usize, write: bool): bool {
@@ -90,21 +92,28 @@ export function writePhysical(physical: u64, length: u32, buffer: usize): void {
   }
 }
 
-/** `memory.copy` is a call out of Wasm, which costs more than a short loop. The ranges do not overlap. */
+/**
+ * Copies between ranges that do not overlap. It uses a loop, because for a few bytes that is faster than `memory.copy`,
+ * which calls out of Wasm.
+ */
 function copyBytes(to: usize, from: usize, length: u32): void {
   let done: u32 = 0;
   for (; done + 8 <= length; done += 8) store<u64>(to + done, load<u64>(from + done));
   for (; done < length; done++) store<u8>(to + done, load<u8>(from + done));
 }
 
-/** This always reads eight bytes, so the Wasm memory has padding after the last host page. */
+/**
+ * Loads a value of `size` bytes. It always reads eight bytes and masks them, which is why the Wasm memory has padding
+ * after the last host page.
+ */
 // @inline
 export function loadSized(address: usize, size: u32): u64 {
   return load<u64>(address) & sizeMask(size);
 }
 
 /**
- * This always writes eight bytes, and leaves those beyond `size` unchanged. That is cheaper than a branch on the size.
+ * Stores a value of `size` bytes. It always writes eight bytes, and gives the bytes beyond `size` their old values.
+ * That is cheaper than branching on the size.
  */
 // @inline
 export function storeSized(address: usize, size: u32, value: u64): void {

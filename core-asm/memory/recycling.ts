@@ -1,19 +1,20 @@
-// Reuses the host page of a newly touched guest page that is still all zeros. About a quarter of what a kernel unpacks
-// is zero padding, and checking a page is far cheaper than the host's page fault for a fresh page.
+// Frees the host page of a newly touched guest page that is still all zeros, so that the host page can be reused. About
+// a quarter of an unpacked kernel is zero padding. Checking a page for zeros is far cheaper than the page fault that
+// the host's OS takes for a fresh host page.
 
 import { RECYCLED_PAGES } from '../state/layout';
 import { isBlank, PageUse, pageUse, releaseHostPage, residentHostPageOf } from './host-pages';
 import { disableSpareFastPaths } from './tlb';
 
 const CAPACITY: u32 = 1024;
-/** Releasing host pages takes a pass over the TLB, so it is put off until there are this many candidates. */
+/** Releasing host pages needs a pass over the TLB, so it waits until there are this many candidate pages. */
 const BATCH: u32 = 128;
 const NEW_PAGES: usize = memory.data(CAPACITY * 4, 4);
 let newPageCount: u32 = 0;
 
 /**
- * Makes a newly touched guest page a candidate for recycling, unless it has been recycled before. Without that
- * exception, a guest that keeps reading zeros would keep taking the slow path.
+ * Makes a newly touched guest page a candidate for recycling. A page is recycled at most once: otherwise a page of
+ * zeros that the guest keeps reading would lose its host page, and its fast path, again and again.
  */
 export function noteNewPage(page: u32): void {
   const wasRecycled = load<u8>(page >> 3, RECYCLED_PAGES) & (1 << u8(page & 7));
@@ -21,14 +22,18 @@ export function noteNewPage(page: u32): void {
 }
 
 /**
- * Drops the candidates, so that they keep their host pages. The host calls for this when it starts to track changes. If
- * the guest then zeroes one of these pages, the host has to be told, and recycling the page would lose that change.
+ * Empties the list of candidates, so that those pages keep their host pages. It is called when the host starts to track
+ * changed pages. Otherwise the guest could zero a candidate page, and recycling would then erase the record that the
+ * page had changed.
  */
 export function forgetNewPages(): void {
   newPageCount = 0;
 }
 
-/** Call this only between instructions, because a running instruction could hold the address of a host page. */
+/**
+ * Frees the host pages of the candidates that are all zeros. Call it only between instructions, because a running
+ * instruction could hold the address of a host page.
+ */
 export function recycleBlankHostPages(): void {
   if (newPageCount < BATCH) return;
   let hasReleased = false;

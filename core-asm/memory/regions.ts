@@ -1,5 +1,5 @@
-// The table of memory regions, which maps physical addresses to guest pages or to the MMIO bus. The host queries this
-// table, and keeps no copy.
+// The table of memory regions, which maps physical addresses to guest pages or to the MMIO bus. In this file, a region
+// is a range of physical addresses, not translated code. The host queries this table, and keeps no copy of it.
 //
 // Guest pages are numbered consecutively: main RAM below 4 GiB, main RAM above 4 GiB, and then the devices' memory. A
 // guest page keeps its number wherever it is mapped.
@@ -27,7 +27,10 @@ export const enum Layer {
 class Region {
   start: u64;
   size: u64;
-  /** The guest page at the region's start, or `MMIO`. `writePage` can also be `IGNORE`. */
+  /**
+   * The guest page that a read, or a write, at the region's start goes to. Either field can be `MMIO`, and `writePage`
+   * can also be `IGNORE`.
+   */
   readPage: u32;
   writePage: u32;
   layer: Layer;
@@ -37,8 +40,8 @@ class Region {
 const ONE_MIB: u64 = 1 << 20;
 const FOUR_GIB: u64 = 0x1_0000_0000;
 /**
- * Snapshots identify a guest page by its home address: see `homeOf`. The homes of devices' pages start here, beyond all
- * physical addresses.
+ * Snapshots identify each guest page by a fixed address, called its *home*: see `homeOf`. The homes of the devices'
+ * pages start at this address, which is above all physical addresses.
  */
 const DEVICE_HOME: u64 = u64(1) << 52;
 
@@ -49,7 +52,10 @@ const LOW_RAM: u32 = 0;
 const HIGH_RAM: u32 = 1;
 let regionCount: u32 = 0;
 
-/** The size of the range from 1 MiB on that is main RAM with no other region over it. Lookups there skip the table. */
+/**
+ * The size of the range that starts at 1 MiB and is main RAM with no other region on top. Lookups in that range skip
+ * the table.
+ */
 let plainRamSize: u64 = 0;
 export let ramPages: u32 = 0;
 export let guestPages: u32 = 0;
@@ -66,7 +72,7 @@ export function addRegion(layer: Layer): i32 {
   return regionCount++;
 }
 
-/** Returns whether anything changed. If so, the caller has to disable the TLB's fast paths. */
+/** Changes a region, and returns whether anything changed. If so, the caller has to disable the TLB's fast paths. */
 export function setRegion(index: u32, start: u64, size: u64, readPage: u32, writePage: u32): bool {
   assert(index < regionCount && readPage !== IGNORE);
   const region = regionAt(index);
@@ -86,7 +92,7 @@ export function setRegion(index: u32, start: u64, size: u64, readPage: u32, writ
   return true;
 }
 
-/** Maps main RAM. Its last `romSize` bytes below 1 MiB are the BIOS ROM, which also appears just below 4 GiB. */
+/** Maps main RAM. The last `romSize` bytes below 1 MiB become the BIOS ROM, which is also mapped just below 4 GiB. */
 export function mapMainMemory(low: u64, high: u64, romSize: u64): void {
   const firstHighPage = u32(low >> 12);
   const firstRomPage = u32((ONE_MIB - romSize) >> 12);
@@ -137,7 +143,10 @@ export function isReadWrite(physical: u64): bool {
   return isGuestPage(page) && page === searchRegions(physical, false);
 }
 
-/** The first address after this one at which a region starts or ends. Up to there, guest pages are consecutive. */
+/**
+ * The first address after `physical` at which a region starts or ends. Up to that address, consecutive physical pages
+ * map to consecutive guest pages.
+ */
 export function nextBoundary(physical: u64): u64 {
   let boundary = u64.MAX_VALUE;
   for (let index: u32 = 0; index < regionCount; index++) {
@@ -148,7 +157,10 @@ export function nextBoundary(physical: u64): u64 {
   return boundary;
 }
 
-/** A guest page's home address. For main RAM it is the physical address, even if another region covers that address. */
+/**
+ * The address by which snapshots identify a guest page. For a page of main RAM it is the page's physical address, even
+ * if another region covers that address.
+ */
 export function homeOf(page: u32): u64 {
   if (page >= ramPages) return DEVICE_HOME + u64(page - ramPages) * PAGE_SIZE;
   const region = regionAt(page < regionAt(HIGH_RAM).readPage ? LOW_RAM : HIGH_RAM);

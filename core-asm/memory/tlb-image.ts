@@ -1,7 +1,9 @@
-// The running CPU's TLB as bytes, for saved states. If a guest omits a TLB shootdown, its behaviour depends on the
-// stale entries, so those entries have to be there again after a restore or a step backwards.
+// Saves and restores the running CPU's TLB, for snapshots. If a guest omits a TLB shootdown, its behaviour depends on
+// the stale entries. Those entries must therefore be present again after a restore, or after a debugger steps
+// backwards.
 //
-// An image holds the large-page marks, and then a `Record` for each item of the two fill lists.
+// The saved form is called an image. It holds `LARGE_PAGE_MARKS`, and then a `Record` for each item of the two
+// `FillList`s. tlb.ts describes both.
 
 import { cpu } from '../state/cpu';
 import { TRANSLATOR_OUTPUT } from '../state/layout';
@@ -12,11 +14,14 @@ import { FILL_LIST_CAPACITY, flushTlb, globalFills, LARGE_PAGE_MARKS, LARGE_PAGE
 class Record {
   page: u64;
   physicalPage: u32;
-  /** The entry's number across all tables, times two, plus one if the item is in the global list. */
+  /**
+   * Bit 0 is set if the item is in the global fill list. The higher bits are the entry's index, counted across all of
+   * the CPU's TLB tables.
+   */
   position: u32;
 }
 
-/** The image is built in the translator's output buffer, which is unused between runs. */
+/** The image is built in the translator's output buffer, which is unused while the guest is not running. */
 const IMAGE: usize = TRANSLATOR_OUTPUT;
 const RECORDS: usize = IMAGE + LARGE_PAGE_MARKS_SIZE;
 
@@ -28,7 +33,7 @@ export function largestTlbImage(): usize {
   return LARGE_PAGE_MARKS_SIZE + 2 * FILL_LIST_CAPACITY * offsetof<Record>();
 }
 
-/** Returns the image's size. */
+/** Writes the TLB's image to `IMAGE`, and returns its size in bytes. */
 export function saveTlb(): usize {
   memory.copy(IMAGE, LARGE_PAGE_MARKS + cpu.areaOffset, LARGE_PAGE_MARKS_SIZE);
   let at = RECORDS;
@@ -46,7 +51,7 @@ export function saveTlb(): usize {
   return at - IMAGE;
 }
 
-/** Returns false if the image is malformed. */
+/** Replaces the TLB's entries with those of the image at `IMAGE`. Returns false if the image is malformed. */
 export function loadTlb(size: usize): bool {
   flushTlb();
   memory.copy(LARGE_PAGE_MARKS + cpu.areaOffset, IMAGE, LARGE_PAGE_MARKS_SIZE);

@@ -48,15 +48,19 @@ export function globalFills(areaOffset: usize = cpu.areaOffset): FillList {
   return changetype<FillList>(TLB_FILL_LISTS + FILL_LIST_SIZE + areaOffset);
 }
 
-/** The lists of all CPUs are numbered from 0 to twice `cpuCount`. */
+/**
+ * Returns one of the fill lists of all CPUs. List 2n is the local list of CPU n, and list 2n + 1 is its global list.
+ */
 function fillList(number: u32): FillList {
   return number & 1 ? globalFills(areaOffsetOf(number >> 1)) : localFills(areaOffsetOf(number >> 1));
 }
 
 /**
- * A large page enters the TLB 4 KiB at a time, but INVLPG has to drop all of it. These marks say where large pages may
- * have entries. The first 2048 bytes are for 2 and 4 MiB pages, indexed by a hash of the 4 MiB range of linear
- * addresses. The last 256 bytes do the same for 1 GiB pages.
+ * Flag bytes that say which ranges of linear addresses may have TLB entries from a large page. A large page enters the
+ * TLB as separate 4 KiB entries, but INVLPG has to drop all of those entries.
+ *
+ * The first 2048 bytes are for 2 MiB and 4 MiB pages, and are indexed by a hash of the address divided by 4 MiB. The
+ * last 256 bytes do the same for 1 GiB pages.
  */
 export const LARGE_PAGE_MARKS: usize = TLB_FILL_LISTS + 2 * FILL_LIST_SIZE;
 export const LARGE_PAGE_MARKS_SIZE: usize = 2048 + 256;
@@ -139,8 +143,8 @@ function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
 }
 
 /**
- * Sends the next data accesses to a host page down the slow path. Returns false, having done nothing, if several
- * entries may lead to the page. The caller then has to search the fill lists.
+ * Disables the fast path of the one data TLB entry that leads to a host page, if there is such an entry. If several
+ * entries may lead to the page, it does nothing and returns false. The caller then has to search the fill lists.
  */
 function disableFastPathsTo(hostPage: usize): bool {
   const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
@@ -217,22 +221,25 @@ function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
       dropPage(pageOf(linear));
       return null;
     }
-    // A region that is waiting for a call to return assumes that the TLB entries for its code pages are still there, so
-    // replacing a fetch entry has to go back to the run loop.
+    // A region that is waiting for a guest call to return assumes that its code pages still have their fetch TLB
+    // entries. Replacing a fetch entry therefore forces a return to the run loop, which exits all waiting regions.
     if (kind >= TlbKind.SupervisorFetch && entry.page) leaveEngine();
     fill(entry, linear);
   }
   return entry;
 }
 
-/** Brings a page into the TLB, and enables its fast path if possible. Returns null on a page fault: see `walk`. */
+/**
+ * Brings a page into the TLB, and enables its fast path if possible. On a page fault it returns null, and the error
+ * code is in `walk.errorCode`.
+ */
 export function lookUp(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
   const entry = bringIn(linear, kind, write);
   if (entry) enableFastPath(entry, kind, write);
   return entry;
 }
 
-/** Posts the page fault that an access would raise, and says whether there was one. */
+/** If an access would page-fault, records the fault with `post` (state/fault.ts) and returns true. */
 export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
   if (!isCanonical(linear) || lookUp(linear, kind, write)) return false;
   cpu.cr2 = linear;
@@ -241,8 +248,8 @@ export function postPageFault(linear: u64, kind: TlbKind, write: bool): bool {
 }
 
 /**
- * Returns the physical address of an access, or raises a page fault. Enabling the fast path gives the guest page a host
- * page if it has none. Pass false for `enablesFastPath` to avoid that.
+ * Returns the physical address of an access, or raises a page fault. By default it also enables the fast path, which
+ * gives the guest page a host page if it has none. Pass false for `enablesFastPath` to avoid that allocation.
  */
 export function translate(linear: u64, kind: TlbKind, write: bool, enablesFastPath: bool = true): u64 {
   const entry = enablesFastPath ? lookUp(linear, kind, write) : bringIn(linear, kind, write);

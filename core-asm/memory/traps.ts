@@ -1,6 +1,6 @@
-// Breakpoints and watchpoints, together called traps. The guest sets its own in the debug registers, and the host sets
-// others that the guest cannot see. A page with a breakpoint has no fast path for fetches, and a page with a watchpoint
-// has none for data. So only the slow paths have to check for traps.
+// Breakpoints and watchpoints, together called traps. The guest sets its traps in the debug registers. The host sets
+// further traps, which the guest cannot see. A page with a breakpoint has no fast path for fetches, and a page with a
+// watchpoint has no fast path for data accesses. Only the slow paths therefore have to check for traps.
 
 import { cpu, debugAddress } from '../state/cpu';
 import { PAGE_SIZE } from '../state/layout';
@@ -24,7 +24,7 @@ const MAX_HOST_TRAPS: u32 = 256;
 const HOST_TRAPS: usize = memory.data(MAX_HOST_TRAPS * 16, 8);
 let hostTrapCount: u32 = 0;
 
-/** The host trap that was hit last. */
+/** The linear address of the host trap that was hit last. */
 export let hostTrapAddress: u64 = 0;
 let watchpointHit: bool = false;
 
@@ -72,7 +72,8 @@ export function matchDebugRegisters(linear: u64, length: u32, access: u32): u32 
   let matches: u32 = 0;
   for (let number: u32 = 0; number < 4; number++) {
     const setting = control >> (16 + number * 4);
-    // R/W values 0 to 3 mean execute, write, port, and read or write. LEN values 0 to 3 mean 1, 2, 8 and 4 bytes.
+    // The two constants are tables of 4-bit entries, indexed by fields of DR7. R/W values 0 to 3 mean execute, write,
+    // port, and read or write. LEN values 0 to 3 mean 1, 2, 8 and 4 bytes.
     const watched = (0x3824 >> ((setting & 3) * 4)) & 15;
     const span = u64((0x4821 >> (setting & 12)) & 15);
     const isEnabled = ((control >> (number * 2)) & 3) !== 0;

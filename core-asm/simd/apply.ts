@@ -1,4 +1,5 @@
-// The routines of the instructions that are a pure function of their operands. The function is the row's variant.
+// The routines for vector instructions whose result is a pure function of their operands. `row.variant` holds that
+// function's index in the Wasm function table.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -33,30 +34,42 @@ export function controlledRow(encoding: string, form: string, operation: Control
   row(encoding, form, applyControlled, traits, operation.index);
 }
 
-/** The usual form: 66, then an XMM register and an XMM register or aligned memory. */
+/**
+ * Adds a row of the usual SSE form: the prefix 66, an XMM destination, and an XMM register or aligned memory as the
+ * source.
+ */
 export function xmmRow(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
   operationRow('66 ' + opcode, mnemonic + ' Vdq,Wdq', operation, feature);
 }
 
-/** The feature for the XMM form of an MMX instruction. It is SSE2, unless both forms came with SSSE3. */
+/** The CPU feature that the XMM form of an MMX instruction needs. That is SSE2, unless both forms came with SSSE3. */
 export function xmmFeature(mmxFeature: string): string {
   return mmxFeature === 'ssse3' ? mmxFeature : 'sse2';
 }
 
-/** An MMX row and an XMM row, for an operation whose lower qword does not depend on the operands' upper qwords. */
+/**
+ * Adds an MMX row and an XMM row that share one operation. The low qword of the operation's result must not depend on
+ * the high qwords of its operands.
+ */
 export function twinRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
   operationRow('NP ' + opcode, mnemonic + ' Pq,Qq', operation, feature);
   xmmRow(opcode, mnemonic, operation, xmmFeature(feature));
 }
 
-/** Both MMX operands are joined into one vector, and the narrowed result is its lower qword. */
+/**
+ * The routine for the MMX rows of `narrowingRows`. It joins both 8-byte operands into one vector, and applies the XMM
+ * operation to that vector. The low qword of the outcome is the MMX result.
+ */
 function applyToJoined(instruction: Instruction): void {
   requireUnits(instruction);
   const joined = v128.shuffle<u64>(readLanes(instruction, 0), readLanes(instruction, 1), 0, 2);
   writeDestination(instruction, operate(instruction, joined, joined));
 }
 
-/** An MMX row and an XMM row, for an operation that fills one half of the result from each operand. */
+/**
+ * Adds an MMX row and an XMM row for an operation that fills one half of the result from each operand, such as
+ * PACKSSWB.
+ */
 export function narrowingRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
   row('NP ' + opcode, mnemonic + ' Pq,Qq', applyToJoined, feature, operation.index);
   xmmRow(opcode, mnemonic, operation, xmmFeature(feature));

@@ -8,7 +8,10 @@ import { readLanes, requireUnits, writeDestination } from './operands';
 import { alignRight } from './operations/shift';
 import * as lanes from './operations/shuffle';
 
-/** Interleaving two whole MMX registers gives 16 bytes. The upper 8 are the result of PUNPCKH on the two registers. */
+/**
+ * PUNPCKH for MMX registers. The row's operation is the XMM form of PUNPCKL, which interleaves the two whole MMX
+ * registers into 16 bytes. The upper 8 of those bytes are the result.
+ */
 function unpackHighMmx(instruction: Instruction): void {
   requireUnits(instruction);
   const all = operate(instruction, readLanes(instruction, 0), readLanes(instruction, 1));

@@ -17,7 +17,10 @@ function integerToDouble(size: Format, _a: u64, b: u64, _immediate: u32): u64 {
   return software.fromInteger(Format.Double, signExtend(b, size));
 }
 
-/** A conversion to integers has one opcode that rounds as MXCSR says, and one that truncates. */
+/**
+ * Adds the two rows of a conversion to integers. The opcode `rounding` rounds as MXCSR says, and the opcode
+ * `truncating` rounds toward zero.
+ */
 function toIntegerRows<Integer>(
   rounding: string,
   truncating: string,

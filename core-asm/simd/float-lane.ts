@@ -1,6 +1,6 @@
 // One lane of floating-point arithmetic. It uses the host's FPU where the result and the flags are sure to match x86's,
-// and software otherwise. Singles are computed as doubles, which have enough bits that rounding twice gives the same
-// result as rounding once.
+// and software otherwise. Singles are computed as doubles and then rounded to singles. A double has enough extra bits
+// that this double rounding gives the correctly rounded result.
 
 import { Format } from '../float/formats';
 import * as software from '../float/sse';
@@ -14,8 +14,9 @@ function numberOf(format: Format, bits: u64): f64 {
 }
 
 /**
- * The bits of the host's result if it is rounded correctly and raises no exception, and otherwise 0. The result has to
- * exceed the least normal number, because a tiny result can round up to that number.
+ * Returns the bits of the host's result if x86 would give the same result and leave MXCSR unchanged. Otherwise it
+ * returns 0, and the caller uses software. The result's magnitude has to exceed the smallest normal number, because a
+ * result that underflowed can round up to that number.
  */
 // @inline
 function ordinary(format: Format, result: f64): u64 {

@@ -19,8 +19,9 @@ import { reciprocal, reciprocalRoot } from './operations/estimate';
 const SIGNALS: u32 = 1;
 
 /**
- * The two lowest bits of the predicate choose EQ, LT, LE or UNORD. Bit 2 negates the result, bit 3 negates it for
- * unordered operands only, and bit 4 inverts whether a quiet NaN raises the invalid exception.
+ * One lane of CMPPS and its relatives. Bits 0 and 1 of the predicate choose EQ, LT, LE or UNORD. Bit 2 negates the
+ * result. Bit 3 negates the result only for unordered operands. Bit 4 inverts whether a quiet NaN raises the invalid
+ * exception.
  */
 export function compareByPredicate(format: Format, a: u64, b: u64, predicate: u32): u64 {
   const relation = predicate & 3;

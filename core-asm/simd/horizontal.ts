@@ -30,32 +30,40 @@ function applyWithExceptions(instruction: Instruction): void {
 }
 
 /**
- * Both the sum and the difference are computed. The sum's operands are cleared in the even lanes and the difference's
- * in the odd lanes, so that the unused lanes raise no exception.
+ * ADDSUBPS and ADDSUBPD. The function computes both a sum and a difference of the vectors, and merges them. For each of
+ * the two, the operands are cleared in the lanes that will not be used, so that those lanes raise no exception.
  */
 function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
   const added = sums(shape, v128.and(a, odd), v128.and(b, odd));
   return v128.bitselect(added, differences(shape, v128.andnot(a, odd), v128.andnot(b, odd)), odd);
 }
 
-/** The lanes that the low bits of `bits` select. */
+/** A mask with all ones in lane n if bit n of `bits` is set. */
 export function selectedLanes(shape: Shape, bits: u32): v128 {
   return shape.sourceSize === Format.Single ? laneMask<u32>(bits) : laneMask<u64>(bits);
 }
 
-/** The first step of a dot product. */
+/**
+ * The first step of a dot product: multiplies the lanes that bits 4 to 7 of `control` select. The other lanes give 0.
+ */
 export function selectedProducts(shape: Shape, a: v128, b: v128, control: u32): v128 {
   const inputs = selectedLanes(shape, control >> 4);
   return mapLanes(shape, (format, x, y) => lane.multiply(format, x, y), v128.and(a, inputs), v128.and(b, inputs));
 }
 
-/** A later step: adds neighbouring terms, and repeats the sums to fill the vector. */
+/**
+ * One round of additions in a dot product: adds each pair of neighbouring terms, and repeats the sums to fill the
+ * vector.
+ */
 export function addNeighbours(shape: Shape, terms: v128): v128 {
   if (shape.sourceSize === Format.Single) return sums(shape, evenDwords(terms, terms), oddDwords(terms, terms));
   return sums(shape, lowQwords(terms, terms), highQwords(terms, terms));
 }
 
-/** Exceptions are reported after the multiplication and after each round of additions, so each step can fault. */
+/**
+ * DPPS and DPPD. Exceptions are reported after the multiplication and after each round of additions, so each of those
+ * steps can fault.
+ */
 function dotProduct(instruction: Instruction): void {
   requireVectorUnit(instruction);
   const shape = changetype<Shape>(instruction.row.variant);

@@ -75,7 +75,7 @@ function addComparisonRows(): void {
   xmmRow('0F 38 41', 'phminposuw', arithmetic.minimumAndPosition, 'sse4_1');
 }
 
-/** Adds the integer, single and double forms of a logical operation. All three do the same. */
+/** Adds the rows for the integer, single and double forms of a logical operation. All forms compute the same bits. */
 function logicRows(opcode: string, floatOpcode: string, name: string, operation: Operation): void {
   twinRows(opcode, 'p' + name, operation, 'mmx');
   operationRow('NP ' + floatOpcode, name + 'ps Vps,Wps', operation, 'sse');

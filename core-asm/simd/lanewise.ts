@@ -9,7 +9,7 @@ import { cpu } from '../state/cpu';
 import { reportExceptions } from './mxcsr';
 import { claimFpuRegisters, readDestination, readLanes, requireUnits, usesMmx, writeDestination } from './operands';
 
-/** `size` is the size of the lanes `a` and `b` in bytes, whether they hold floats or integers. */
+/** An operation on one lane. `size` is the size of `a` and `b` in bytes, whether they hold floats or integers. */
 export type LaneOperation = (size: Format, a: u64, b: u64, immediate: u32) => u64;
 
 const FIRST: usize = memory.data(24, 16);
@@ -32,7 +32,7 @@ export const PACKED_DOUBLES = new Shape(2, Format.Double, Format.Double, false);
 export const SCALAR_SINGLE = new Shape(1, Format.Single, Format.Single, true);
 export const SCALAR_DOUBLE = new Shape(1, Format.Double, Format.Double, true);
 
-/** A row's variant. */
+/** The `row.variant` of a row whose routine is `applyLanewise` points to one of these objects. */
 export class Lanewise {
   constructor(
     public shape: Shape,
@@ -40,7 +40,10 @@ export class Lanewise {
   ) {}
 }
 
-/** Exceptions are collected until the caller calls `reportExceptions`. */
+/**
+ * Applies `operation` to each lane. Floating-point exceptions only accumulate until the caller calls
+ * `reportExceptions`.
+ */
 export function mapLanes(shape: Shape, operation: LaneOperation, a: v128, b: v128, immediate: u32 = 0): v128 {
   const size = shape.sourceSize;
   v128.store(FIRST, a);

@@ -27,7 +27,10 @@ function storeInteger(instruction: Instruction): void {
   write(instruction, 0, register(instruction.operand(1).register));
 }
 
-/** Stores at DS:rDI the bytes whose sign bit is set in the second operand. */
+/**
+ * MASKMOVQ and MASKMOVDQU. Each byte of the first operand is stored at DS:rDI if the matching byte of the second
+ * operand has its top bit set.
+ */
 function storeMasked(instruction: Instruction): void {
   requireUnits(instruction);
   const start = register(RDI) & sizeMask(instruction.addressSize);

@@ -14,9 +14,9 @@ const MASKS_SHIFT: u32 = 7;
 export const ROUNDING_BITS: u32 = 0x6000;
 
 /**
- * When MXCSR's bits in QUIET_MASK equal QUIET_VALUE, the host's arithmetic is right for ordinary numbers: rounding is
- * to nearest, and the inexact exception is masked and its flag is already set, so it does not matter whether a result
- * is inexact.
+ * MXCSR is *quiet* if its bits in `QUIET_MASK` equal `QUIET_VALUE`: rounding is to nearest, the inexact exception is
+ * masked, and the inexact flag is already set. It then does not matter whether a result is inexact, so the host's
+ * arithmetic can be used for normal numbers.
  */
 export const QUIET_MASK: u32 = ROUNDING_BITS | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
 export const QUIET_VALUE: u32 = (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;

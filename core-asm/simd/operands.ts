@@ -59,7 +59,8 @@ export function requireUnits(instruction: Instruction): void {
 }
 
 /**
- * Switches the x87's registers to MMX: the top of the stack becomes 0, and all tags become valid, or empty for EMMS.
+ * Updates the x87's state as an MMX instruction does: TOP becomes 0, and all tags become valid. EMMS passes false for
+ * `inUse`, which makes all tags empty instead.
  */
 export function claimFpuRegisters(inUse: bool): void {
   cpu.fpuStatus &= ~STACK_TOP;
@@ -74,7 +75,8 @@ function vectorOffset(instruction: Instruction, aligned: bool): u64 {
 }
 
 /**
- * Reads all of an XMM register, or any other operand zero-extended. `aligned` applies only to a 16-byte memory operand.
+ * Reads an operand as a vector. An XMM register is read whole, and any narrower operand is zero-extended. `aligned`
+ * says whether a 16-byte memory operand has to be aligned.
  */
 export function readLanes(instruction: Instruction, position: u32, aligned: bool = true): v128 {
   const operand = instruction.operand(position);

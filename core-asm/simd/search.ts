@@ -11,7 +11,7 @@ import { readLanes, requireVectorUnit } from './operands';
 import { crc32 } from './operations/crc32';
 import { elementCount, explicitLength, implicitLength, matches, matchIndex, matchMask } from './operations/text';
 
-/** Bits of a string compare's opcode. */
+/** Bits in the opcode of PCMPESTRI, PCMPESTRM, PCMPISTRI and PCMPISTRM, which tell the four instructions apart. */
 const GIVES_INDEX: u32 = 1;
 const IMPLICIT_LENGTH: u32 = 2;
 

@@ -87,9 +87,9 @@ export const DR7_GD: u64 = 1 << 13;
 
 // Segment attributes: bits 40 to 55 of a descriptor.
 export const SEG_ACCESSED: u32 = 1 << 0;
-/** Writable data, or readable code. */
+/** In a data segment this bit means writable, and in a code segment it means readable. */
 export const SEG_READ_WRITE: u32 = 1 << 1;
-/** Expand-down data, or conforming code. */
+/** In a data segment this bit means expand-down, and in a code segment it means conforming. */
 export const SEG_DOWN_CONFORMING: u32 = 1 << 2;
 export const SEG_CODE: u32 = 1 << 3;
 export const SEG_NOT_SYSTEM: u32 = 1 << 4;
@@ -100,7 +100,10 @@ export const SEG_GRANULAR: u32 = 1 << 15;
 
 export const PHYSICAL_ADDRESS_BITS: u32 = 40;
 
-/** The type field and the S bit of a system descriptor. In long mode the 32-bit types are the 64-bit ones. */
+/**
+ * The type field of a system descriptor, with the S bit (clear) as bit 4. Long mode uses the numbers of the 32-bit
+ * types for its 64-bit types.
+ */
 export const enum SystemType {
   Tss16 = 1,
   Ldt = 2,
@@ -133,7 +136,7 @@ export function signBit(value: u64, size: u32): bool {
   return bool((value >> u64(size * 8 - 1)) & 1);
 }
 
-/** Whether the value is the sign extension of its lowest `bits` bits. */
+/** Whether `address` is the sign extension of its lowest `bits` bits. */
 // @inline
 export function fitsLinearAddress(address: u64, bits: i64): bool {
   return u64((i64(address) << (64 - bits)) >> (64 - bits)) === address;

@@ -1,6 +1,8 @@
-// Allocators for the two parts of the Wasm memory that fill in order: the pool of RAM, and the code arena. The first
-// access to a page is a slow page fault on the host. If the Wasm memory is shared between threads, another thread reads
-// these allocators and takes those faults ahead of time: see host/node/toucher.ts.
+// Allocators for the two parts of the Wasm memory that are filled in address order: the pool of host pages, and the
+// code arena (engine/arena.ts).
+//
+// The first access to a page of the Wasm memory causes a slow page fault in the host's OS. If the Wasm memory is
+// shared, a helper thread reads these allocators and touches the next pages ahead of time: see host/node/toucher.ts.
 
 @unmanaged
 export class BumpAllocator {
@@ -24,9 +26,9 @@ export class BumpAllocator {
   }
 }
 
-/** The other thread is woken each time that an allocator crosses a multiple of 256 KiB. */
+/** The helper thread is woken each time that an allocator crosses a multiple of 2^18 bytes (256 KiB). */
 const SIGNAL_SHIFT: u32 = 18;
-/** The word that the other thread waits on, followed by the two allocators. */
+/** The address of the word that the helper thread waits on. The two allocators follow that word. */
 export const ALLOCATORS: usize = memory.data(4 + 2 * i32(offsetof<BumpAllocator>()), 4);
 
 export const hostPageAllocator: BumpAllocator = changetype<BumpAllocator>(ALLOCATORS + 4);

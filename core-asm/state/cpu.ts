@@ -1,13 +1,13 @@
 import { CR4_LA57, fitsLinearAddress, IDTR, sizeMask } from './bits';
 import { CPU_STATE } from './layout';
 
-/** A segment or table register with its hidden part. */
+/** A segment register or a descriptor-table register, with its hidden descriptor cache. */
 @unmanaged
 export class Segment {
   base: u64;
   /**
-   * A read whose offset plus length is at most `readEnd` needs no further segment check, and `writeEnd` does the same
-   * for writes. `describeSegment` computes both.
+   * A read needs no further segment check if its offset plus its length is at most `readEnd`. `writeEnd` is the same
+   * bound for writes. `describeSegment` in mode.ts computes both.
    */
   readEnd: u64;
   writeEnd: u64;
@@ -16,21 +16,27 @@ export class Segment {
   selector: u16;
 }
 
-/** One CPU's state. The sixteen general registers come before it, and the register files after it. */
+/**
+ * One CPU's state, apart from its register arrays. In memory, the sixteen general registers come before this structure,
+ * and the segment, debug, vector and x87 registers come after it.
+ */
 @unmanaged
 export class Cpu {
   // The status flags, kept lazily: see flags.ts. Translated code stores the first four bytes as one word.
   carry: u8;
   flagSource: u8;
   overflowOverride: u8;
-  /** The carry that went into an ADC or SBB, for an `Exit` that has to compute its flags. */
+  /**
+   * The carry input of an ADC or SBB. Translated code stores it on an exit, so that engine/exit.ts can compute that
+   * instruction's flags.
+   */
   carryIn: u8;
-  /** RFLAGS. Its status flags are valid only after `writeBackState`. */
+  /** RFLAGS. The six status flags in this field are valid only after a call of `writeBackState` in index.ts. */
   rflags: u32;
   flagLeft: u64;
   flagRight: u64;
 
-  /** The start of the instruction that is running, or of the next one. */
+  /** The address of the running instruction or, between instructions, of the next instruction. */
   rip: u64;
   /** Where execution continues after the running instruction. A jump sets this. */
   nextRip: u64;
@@ -48,27 +54,27 @@ export class Cpu {
   privilege: u32;
   codeBase: u64;
   stackMask: u64;
-  /** How far this CPU's TLB lies from that of CPU 0: see cpus.ts. */
+  /** The distance in bytes from CPU 0's TLB to this CPU's TLB: see cpus.ts. */
   areaOffset: usize;
   is64: bool;
   checksAlignment: bool;
 
-  /** Interrupts may be taken before the next instruction. */
+  /** Set if interrupts may be taken before the next instruction. */
   atInterruptPoint: bool;
-  /** Decoded or translated code has to return to the run loop after the current instruction. */
+  /** Set if the engine has to return to the run loop (engine/run-loop.ts) after the current instruction. */
   leaving: bool;
-  /** A `Shadow`. */
+  /** The current interrupt shadow, as a `Shadow` value. */
   shadow: u8;
   halted: bool;
   interruptLine: bool;
   nmiPending: bool;
   nmiBlocked: bool;
   a20: bool;
-  /** An application processor after RESET or INIT. It runs nothing until it gets a startup IPI. */
+  /** Set in an application processor after RESET or INIT. The CPU runs nothing until it gets a startup IPI. */
   waitsForStartup: bool;
   /** An INIT has arrived while this CPU was running. It takes effect at the next interrupt point. */
   initPending: bool;
-  /** A `Wait`. */
+  /** Why the CPU is halted, as a `Wait` value. */
   wait: u8;
   /** DR6 bits for a debug trap that is due after the running instruction. */
   debugTraps: u32;
@@ -95,25 +101,33 @@ export class Cpu {
   randomState: u64;
   xcr0: u64;
   pkru: u32;
-  /** The physical address of the line that MONITOR watches, plus 1. It is 0 when the monitor is not armed. */
+  /**
+   * The physical address of the cache line that MONITOR watches, plus 1. The field is 0 if the monitor is not armed.
+   */
   monitor: u64;
-  /** For stepping backwards: see `lastRanAt` in engine/smp/scheduler.ts. */
+  /**
+   * The instruction count just after this CPU last ran an instruction. A debugger needs it to step backwards: see
+   * `lastRanAt` in engine/smp/scheduler.ts.
+   */
   lastRanAt: i64;
-  /** The operand that an interrupted read-modify-write instruction has already read: see engine/smp/split-update.ts. */
+  /**
+   * If the CPU lost its turn in the middle of a read-modify-write instruction, these three fields describe the operand
+   * that it had already read: see engine/smp/split-update.ts.
+   */
   splitAddress: u64;
   splitValue: u64;
   splitSize: u8;
 
   mxcsr: u32;
   fpuControl: u16;
-  /** The status word, with the top of the stack in its bits 11 to 13. */
+  /** The x87 status word, including TOP in bits 11 to 13. */
   fpuStatus: u16;
   fpuIp: u64;
   fpuDp: u64;
   fpuCs: u16;
   fpuDs: u16;
   fpuOpcode: u16;
-  /** Bit n is set when physical register n is not empty, as FXSAVE stores it. */
+  /** The abridged tag word, as FXSAVE stores it: bit n is set if physical register n is not empty. */
   fpuTags: u8;
 }
 
@@ -140,13 +154,16 @@ export const CPU_FIELDS: usize = CPU_STATE + 128;
 export const SEGMENTS: usize = CPU_STATE + 640;
 export const DEBUG_ADDRESSES: usize = CPU_STATE + 960;
 export const XMM_REGISTERS: usize = CPU_STATE + 1024;
-/** The upper halves of the YMM registers follow the XMM registers, so YMMn's is at `xmmAddress(UPPER_HALF + n)`. */
+/**
+ * The upper halves of the YMM registers. They follow the XMM registers, so the upper half of YMMn is at
+ * `xmmAddress(UPPER_HALF + n)`.
+ */
 export const YMM_UPPER_HALVES: usize = XMM_REGISTERS + 256;
 export const UPPER_HALF: u32 = 16;
 export const FPU_REGISTERS: usize = YMM_UPPER_HALVES + 256;
 export const FIXED_MTRRS: i32 = 11;
 export const VARIABLE_MTRRS: i32 = 8;
-/** IA32_MTRR_DEF_TYPE, the fixed ranges, and then a base and a mask for each variable range. */
+/** The MTRRs: IA32_MTRR_DEF_TYPE, the fixed ranges, and then a base and a mask for each variable range. */
 export const MTRRS: usize = FPU_REGISTERS + 128;
 export const CPU_STATE_END: usize = MTRRS + (1 + FIXED_MTRRS + 2 * VARIABLE_MTRRS) * 8;
 
@@ -196,7 +213,10 @@ export function xmmAddress(number: u32): usize {
   return XMM_REGISTERS + (number << 4);
 }
 
-/** A physical x87 register: 8 bytes of significand, which are also MMX register `number`, then sign and exponent. */
+/**
+ * The address of a physical x87 register. The first 8 bytes are the significand, which is also MMX register `number`.
+ * The next 2 bytes are the sign and the exponent.
+ */
 // @inline
 export function fpuAddress(number: u32): usize {
   return FPU_REGISTERS + (number << 4);

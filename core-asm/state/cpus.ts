@@ -1,14 +1,14 @@
 // The machine's CPUs. They take turns on one host thread. The state of the running CPU is always at `CPU_STATE`, where
 // translated code expects it. A switch saves that state elsewhere, and copies the next CPU's state to `CPU_STATE`.
 //
-// Each CPU has an *area* of the Wasm memory, which holds its TLB and, while another CPU runs, its state. CPU 0's area
-// starts at `TLB_TABLES`. The host places the others.
+// Each CPU has an *area* of the Wasm memory. The area holds the CPU's TLB, and also its saved state while another CPU
+// runs. CPU 0's area starts at `TLB_TABLES`. The host chooses the addresses of the other areas.
 
 import { CPU_FIELDS, CPU_STATE_END, Cpu, cpu } from './cpu';
 import { CPU_STATE, TLB_FILL_LISTS, TLB_TABLES } from './layout';
 
 const STATE_SIZE: usize = CPU_STATE_END - CPU_STATE;
-/** Where an area holds its CPU's state while another CPU runs. It lies after the TLB's fill lists. */
+/** The address of the saved state in CPU 0's area. It comes after the TLB's fill lists (memory/tlb.ts). */
 const SAVED_STATE: usize = TLB_FILL_LISTS + (768 << 10);
 
 export const MOST_CPUS: u32 = 64;
@@ -25,7 +25,7 @@ export function configureCpus(count: u32, areas: usize, size: usize): void {
   areaSize = size;
 }
 
-/** How far a CPU's area lies from that of CPU 0. */
+/** The distance in bytes from CPU 0's area to the area of CPU `number`. */
 export function areaOffsetOf(number: u32): usize {
   return number ? secondArea + (number - 1) * areaSize - TLB_TABLES : 0;
 }
@@ -36,7 +36,8 @@ export function cpuAt(number: u32): Cpu {
 }
 
 /**
- * Makes another CPU the running one. The clock, the A20 gate and RDRAND's state are shared, so they are carried over.
+ * Makes CPU `number` the running CPU. All CPUs share the clock, the A20 gate and RDRAND's state, so those fields are
+ * copied from the previous CPU.
  */
 export function switchTo(number: u32): void {
   if (number === currentCpu) return;

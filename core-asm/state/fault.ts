@@ -1,6 +1,6 @@
-// Raising an exception abandons the running instruction, so a routine does all that can fault before it changes state.
-// That rule does not apply where x86 allows a fault partway through, as in repeated string instructions, gathers and
-// task switches.
+// Raising an exception abandons the running instruction. A routine therefore has to finish every step that can fault
+// before it changes any guest state. This rule does not apply where x86 allows a fault partway through an instruction,
+// as in repeated string instructions, gathers and task switches.
 
 import { unwind } from '../host';
 import { leaveEngine } from './time';
@@ -23,7 +23,10 @@ export const enum Vector {
   FloatingPoint = 16,
   AlignmentCheck = 17,
   SimdFloatingPoint = 19,
-  /** Not a guest exception. It stops the run. */
+  /**
+   * The guest used an instruction that the emulator does not implement. This stops the run, and the guest sees no
+   * exception.
+   */
   MissingInstruction = 256,
 }
 
@@ -35,7 +38,10 @@ export let raisedErrorCode: i32 = NO_ERROR_CODE;
 
 let isPosted: bool = false;
 
-/** Raises an exception without the cost of unwinding, for an instruction whose routine has not started. */
+/**
+ * Records an exception for the run loop to deliver. Unlike `raise`, this function returns, which avoids the cost of
+ * unwinding. Use it only before the instruction's routine has started.
+ */
 export function post(vector: u32, errorCode: i32): void {
   raisedVector = vector;
   raisedErrorCode = errorCode;

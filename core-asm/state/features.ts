@@ -1,5 +1,5 @@
-// The CPU's features. The host declares every one that it knows, present or not, from common/cpu-features.ts, before
-// it calls `configure`. They never change after that.
+// The CPU's features. Before it calls `configure`, the host declares every feature in common/cpu-features.ts, and says
+// whether this CPU has it. The features never change after that.
 
 export class Feature {
   constructor(
@@ -7,7 +7,7 @@ export class Feature {
     public isPresent: bool,
     public leaf: u32,
     public subleaf: u32,
-    /** 0 to 3 for EAX, EBX, ECX and EDX. */
+    /** The CPUID register that holds the feature's bit: 0 to 3 for EAX, EBX, ECX and EDX. */
     public register: u32,
     public bit: u32,
   ) {}
@@ -25,7 +25,7 @@ const absentMsrs: u32[] = [];
 export let validCr4: u64 = 0;
 export let validEfer: u64 = 0;
 
-/** These are cached for the page walk, which is too hot to call `hasFeature`. */
+/** Cached results of `hasFeature`, which is too slow to call during a page walk. */
 export let hasGigabytePages: bool = false;
 export let hasPse36: bool = false;
 
@@ -65,7 +65,7 @@ export function findFeature(name: string): Feature | null {
   return features.has(name) ? features.get(name) : null;
 }
 
-/** This hashes the name, so code on a hot path should keep the answer. */
+/** Whether the CPU has a feature. The lookup hashes the name, so code on a hot path should cache the result. */
 export function hasFeature(name: string): bool {
   const feature = findFeature(name);
   if (!feature) abort('unknown CPU feature ' + name);

@@ -1,4 +1,5 @@
-// The CPU's state by name, for the host. Snapshots store these names, so a name is never changed or reused.
+// Gives each part of the CPU's state a name, by which the host reads and writes it. Snapshots store these names, so a
+// name must never be changed or reused.
 
 import {
   CPU_FIELDS,

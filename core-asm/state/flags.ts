@@ -4,7 +4,10 @@
 import { AF, CF, OF, PF, SF, STATUS_FLAGS, ZF } from './bits';
 import { Cpu, cpu } from './cpu';
 
-/** `Cpu.flagSource` is one of these, plus the base-2 logarithm of the operand size. */
+/**
+ * The kind of operation that last set the flags. `Cpu.flagSource` holds one of these values plus the base-2 logarithm
+ * of the operand size in bytes.
+ */
 export const enum FlagSource {
   /** `flagLeft` holds the flags themselves. */
   Explicit = 0,
@@ -16,10 +19,13 @@ export const enum FlagSource {
   SubtractWithBorrow = 20,
 }
 
-/** `Cpu.overflowOverride` is 0 if OF follows from the last operation. Otherwise it is this value plus OF (0 or 1). */
+/**
+ * `Cpu.overflowOverride` is 0 if OF is to be computed from the last operation. If OF was set explicitly, the field
+ * holds `OVERRIDDEN` plus the value of OF (0 or 1).
+ */
 export const OVERRIDDEN: u32 = 2;
 
-/** Sets all flags but CF. */
+/** Records the operation from which all status flags except CF will be computed. */
 // @inline
 export function recordOperation(source: FlagSource, size: u32, left: u64, right: u64): void {
   cpu.flagSource = u8(source + ctz(size));
@@ -28,7 +34,7 @@ export function recordOperation(source: FlagSource, size: u32, left: u64, right:
   cpu.flagRight = right;
 }
 
-/** Sets SF, ZF and PF from a result, and clears the rest. */
+/** Sets SF, ZF and PF from a result, and clears CF, AF and OF. */
 // @inline
 export function recordResult(size: u32, result: u64): void {
   setSourceAndCarry(FlagSource.Result, size, false);
@@ -89,7 +95,7 @@ export function readFlags(): u32 {
   return (cpu.rflags & ~STATUS_FLAGS) | statusFlags();
 }
 
-/** A pseudo-flag in a reserved bit of RFLAGS, set when SF differs from OF. */
+/** A pseudo-flag for the signed conditions, set if SF differs from OF. It uses bit 1, which RFLAGS reserves. */
 const LESS: u32 = 2;
 const TESTED_FLAGS: usize = memory.data<u16>([
   u16(OF),
@@ -119,7 +125,10 @@ export function isUnusualCondition(code: u32): u32 {
   return load<u16>(TESTED_FLAGS + (code & 14)) & (OF | PF);
 }
 
-/** A condition after `left - right`, with both shifted to the top of 64 bits. For a logical result, `right` is 0. */
+/**
+ * Whether condition `code` holds after `left - right`. Both operands must be shifted left so that their sign is in bit
+ * 63. To test the result of a logical operation, pass it as `left`, with `right` as 0.
+ */
 // @inline
 export function holdsAfterSubtraction(code: u32, left: i64, right: i64, carry: u32): bool {
   return holds(code, carry | (u32(left === right) * ZF) | (u32(left - right < 0) * SF) | (u32(left < right) * LESS));

@@ -1,5 +1,5 @@
-// The layout of the Wasm memory. Each part starts where the one before it ends, and the file that owns a part asserts
-// that its content fits. Parts that are never touched cost the host nothing.
+// The layout of the Wasm memory. Each part starts where the previous part ends. The file that uses a part asserts that
+// its data fits there. A part that is never touched takes up no physical memory on the host.
 
 const MIB: usize = 1 << 20;
 
@@ -7,7 +7,7 @@ export const PAGE_SIZE: u32 = 4096;
 export const PAGE_MASK: u32 = PAGE_SIZE - 1;
 /** No more host pages than this fit in a 32-bit Wasm memory. */
 const MAX_HOST_PAGES: usize = 1 << 20;
-/** 64 GiB. */
+/** The largest guest RAM, in pages: 64 GiB. */
 export const MAX_RAM_PAGES: u32 = 1 << 24;
 /** The total memory of all devices, such as frame buffers and flash chips. */
 export const DEVICE_MEMORY_SIZE: usize = 64 * MIB;
@@ -31,7 +31,7 @@ export const TRANSLATOR_OUTPUT_END: usize = TRANSLATOR_OUTPUT + 40 * MIB;
 export const PAGE_OWNERS: usize = TRANSLATOR_OUTPUT_END;
 /** For each host page, a pointer to a TLB entry: see memory/tlb.ts. */
 export const DATA_ENTRIES: usize = PAGE_OWNERS + 4 * MAX_HOST_PAGES;
-/** Holds the decoded blocks and the records of their translations. */
+/** Holds the decoded blocks and the `Region` and `Exit` records of translated code: see engine/arena.ts. */
 export const CODE_ARENA: usize = DATA_ENTRIES + 4 * MAX_HOST_PAGES;
 export const CODE_ARENA_END: usize = CODE_ARENA + 176 * MIB;
 /** One bit for each page of main RAM: see memory/recycling.ts. */
@@ -44,8 +44,9 @@ export const BOUNCE_BUFFER_END: usize = BOUNCE_BUFFER + MIB;
 const TABLES_END: usize = BOUNCE_BUFFER_END;
 
 /**
- * The host pages of main RAM, to the end of the Wasm memory. The host needs this address before it has a core, so
- * host/machine/core/memory.ts has it too, and `configureMemory` checks that the two agree.
+ * The start of the pool, which holds the host pages of main RAM and extends to the end of the Wasm memory. The host
+ * needs this address before it has created the core, so host/machine/core/memory.ts repeats the value.
+ * `configureMemory` checks that the two values agree.
  */
 export const RAM_POOL: usize = 496 * MIB;
 /** The first host page. The devices' host pages come before those of main RAM. */

@@ -30,7 +30,10 @@ import { protectionFault } from './fault';
 import { leaveEngine } from './time';
 import { firstTlbTable, TlbKind } from './tlb-entry';
 
-/** Bits of `Cpu.mode`: everything that decoded and translated code may assume. `Block.mode` has room for 16. */
+/**
+ * The bits of `Cpu.mode`. They cover all of the CPU's state that decoded and translated code may assume to be constant.
+ * `Block.mode` has room for 16 bits.
+ */
 export const enum Mode {
   Code32 = 1,
   Code64 = 2,
@@ -43,13 +46,13 @@ export const enum Mode {
   /** SSE instructions raise neither #UD nor #NM. */
   SseEnabled = 16,
   User = 32,
-  /** SMAP is lifted by RFLAGS.AC. */
+  /** RFLAGS.AC is set while SMAP is enabled, so supervisor code may access user pages. */
   UserAccess = 64,
   /** Misaligned accesses raise #AC. Code in this mode is never translated. */
   ChecksAlignment = 128,
   /** AVX instructions raise neither #UD nor #NM. */
   AvxEnabled = 256,
-  /** Real or virtual-8086 mode. Neither has the VEX prefix. */
+  /** Real or virtual-8086 mode. The VEX prefix does not exist in either mode. */
   Paragraphs = 512,
 }
 
@@ -65,7 +68,7 @@ export function inVirtual8086(): bool {
   return (cpu.rflags & VM) !== 0;
 }
 
-/** Real or virtual-8086 mode, where a selector is a paragraph number. */
+/** Whether the CPU is in real or virtual-8086 mode, where a segment's base is its selector times 16. */
 // @inline
 export function usesParagraphs(): bool {
   return inRealMode() || inVirtual8086();
@@ -106,7 +109,10 @@ function isFlatData(number: u32): bool {
   return u32(segment(number).base) === 0 && segment(number).writeEnd === FOUR_GIB;
 }
 
-/** This and `fetchTlbFor` return the tables of CPU 0. */
+/**
+ * The data TLB table that code in `mode` uses. Like `fetchTlbFor`, it returns CPU 0's table, so the caller has to add
+ * `cpu.areaOffset`.
+ */
 export function dataTlbFor(mode: u32): usize {
   if (mode & Mode.User) return firstTlbTable(TlbKind.User);
   return firstTlbTable(mode & Mode.UserAccess ? TlbKind.SupervisorWithUserAccess : TlbKind.Supervisor);
@@ -116,7 +122,10 @@ export function fetchTlbFor(mode: u32): usize {
   return firstTlbTable(mode & Mode.User ? TlbKind.UserFetch : TlbKind.SupervisorFetch);
 }
 
-/** Call after any change to CS, SS, DS, ES, CR0, CR4, XCR0, EFER or RFLAGS.AC. */
+/**
+ * Recomputes `cpu.mode` and the other derived fields. Call it after any change to CS, SS, DS, ES, CR0, CR4, XCR0, EFER
+ * or RFLAGS.AC.
+ */
 export function updateMode(): void {
   const code = segment(CS);
   const stackIsBig = (segment(SS).attributes & SEG_BIG) !== 0;

@@ -1,15 +1,16 @@
-// Guest time is a count of ticks: one for each instruction, and more where an instruction stalls. The engines count
-// `budget` down, and return to the run loop at the first interrupt point after the budget is used up. There is one
-// clock for the whole machine, and it advances with whichever CPU is running.
+// Guest time is a count of ticks. Each instruction takes one tick, and slow instructions add more with `stall`. The
+// engines count `cpu.budget` down, and return to the run loop at the first interrupt point after the budget is used up.
+// `cpu.horizon` is the time at which the budget reaches 0. There is one clock for the whole machine, and it advances
+// with whichever CPU is running.
 
 import { cpu } from './cpu';
 import { PAGE_MASK } from './layout';
 
 export const TICKS_PER_MICROSECOND: u32 = 4000;
 /**
- * The extra ticks that an exception, a TLB flush or a write to a control or debug register takes. These are slow on
- * silicon and slower here. Without this cost, a guest that did nothing else would keep the host from checking its
- * timeout.
+ * The extra ticks that an exception, a TLB flush or a write to a control or debug register takes. These operations are
+ * slow on silicon and even slower here. The host checks its timeout only after a fixed number of ticks, so without this
+ * charge a guest that did nothing else could delay that check for a long time.
  */
 export const SERIALISING_TICKS: u32 = 400;
 
@@ -29,7 +30,7 @@ export function stall(ticks: i64): void {
   cpu.stalledTicks += ticks;
 }
 
-/** Sets when the engine next returns to the run loop. It does not change the time. */
+/** Sets how many ticks may pass before the engine returns to the run loop. The current time does not change. */
 // @inline
 export function setBudget(ticks: i64): void {
   cpu.horizon = now() + ticks;
@@ -42,7 +43,10 @@ export function exhaustBudget(): void {
   if (cpu.budget > 0) setBudget(0);
 }
 
-/** Brings the engine back to the run loop after this instruction. The guest cannot notice. */
+/**
+ * Makes the engine return to the run loop after this instruction. It adds no interrupt point, so the guest cannot
+ * notice.
+ */
 // @inline
 export function leaveEngine(): void {
   cpu.leaving = true;
@@ -59,9 +63,11 @@ export function allowInterrupts(): void {
 }
 
 /**
- * Whether going from the instruction at `from` to the one at `to` passes an interrupt point. It does if `to` is at or
- * before `from`, or on another page. So every loop has an interrupt point, and two interrupt points are at most a page
- * of instructions apart. Indirect jumps, indirect calls and returns are always followed by one, and so is any
+ * Whether there is an interrupt point between the instruction at `from` and its successor at `to`. There is one if the
+ * step goes backward (`to <= from`) or to another page. As a result, every loop contains an interrupt point, and two
+ * interrupt points are at most a page of instructions apart.
+ *
+ * Regardless of this test, an interrupt point also follows every indirect jump, indirect call and return, and every
  * instruction that calls `allowInterrupts`.
  */
 // @inline

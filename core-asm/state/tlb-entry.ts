@@ -3,7 +3,7 @@
 import { cpu } from './cpu';
 import { PAGE_MASK, TLB_FILL_LISTS, TLB_TABLES } from './layout';
 
-/** Each kind of access has its own table, so a change of privilege flushes nothing. */
+/** Each kind of access has its own TLB table, so a change of privilege level needs no flush. */
 export const enum TlbKind {
   Supervisor,
   SupervisorWithUserAccess,
@@ -14,9 +14,12 @@ export const enum TlbKind {
 export const TLB_KINDS: u32 = 5;
 
 /**
- * `page` and `physicalPage` are the translation. The two tags enable the fast path, which is only for a guest page with
- * no breakpoint or watchpoint on that kind of access. For writes, the page also has to behave as RAM and hold no
- * decoded code. Disabling the fast path keeps the translation, so the guest cannot notice.
+ * One entry of the TLB. `page` and `physicalPage` hold the translation. `readTag` and `writeTag` enable the fast path
+ * for reads and for writes. Clearing the tags disables the fast path but keeps the translation, so the guest cannot
+ * notice.
+ *
+ * A fast path needs a guest page that has no breakpoint or watchpoint for that kind of access. For writes, the page
+ * also has to behave as RAM and hold no decoded code.
  */
 @unmanaged
 export class TlbEntry {
@@ -32,7 +35,7 @@ export class TlbEntry {
 
 export const enum PageBit {
   Valid = 1,
-  /** Writable, and already dirty. */
+  /** The page is writable, and the dirty bit of its page-table entry is already set. */
   Writable = 2,
   Global = 4,
 }
@@ -44,13 +47,13 @@ export const TLB_INDEX_MASK: u32 = (TLB_ENTRIES - 1) << 5;
 const TLB_TABLE_SIZE: u32 = TLB_ENTRIES << 5;
 assert(offsetof<TlbEntry>() === 1 << 5 && TLB_TABLES + TLB_KINDS * TLB_TABLE_SIZE <= TLB_FILL_LISTS);
 
-/** A table of CPU 0. The same table of another CPU lies that CPU's `areaOffset` further on. */
+/** The address of one of CPU 0's TLB tables. Adding another CPU's `areaOffset` gives that CPU's table. */
 // @inline
 export function firstTlbTable(kind: TlbKind): usize {
   return TLB_TABLES + kind * TLB_TABLE_SIZE;
 }
 
-/** A table of the running CPU. */
+/** The address of one of the running CPU's TLB tables. */
 // @inline
 export function tlbTable(kind: TlbKind): usize {
   return firstTlbTable(kind) + cpu.areaOffset;
@@ -62,8 +65,10 @@ export function tlbEntry(table: usize, linear: u64): TlbEntry {
 }
 
 /**
- * A tag is the address of its page's last byte, so 0 is never a valid tag. An access selects the entry by its first
- * byte and compares the tag of its last byte, so an access that crosses a page boundary misses.
+ * The tag of the page that contains `linear`. A tag is the address of the page's last byte, so 0 is never a valid tag.
+ *
+ * An access selects the TLB entry by the address of its first byte, but compares the tag for its last byte. An access
+ * that crosses a page boundary therefore always misses.
  */
 // @inline
 export function tagOf(linear: u64): u64 {

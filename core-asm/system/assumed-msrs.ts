@@ -1,8 +1,9 @@
 // MSRs that no CPUID bit announces, but that kernels expect on every Intel CPU of family 6. They behave as in QEMU's
 // emulated CPU: a read gives a constant, and a write is ignored.
 //
-// QEMU treats every unknown MSR like that. Here all other unknown MSRs raise #GP, as on silicon. Linux probes several
-// unknown MSRs with a fault handler ready, and its log on the default machine would change if they did not fault.
+// QEMU treats every unknown MSR in that way. Here every other unknown MSR raises #GP, as on silicon. Linux probes
+// several unknown MSRs with a fault handler ready, and its log on the default machine would change if those probes did
+// not fault.
 
 import { protectionFault } from '../state/fault';
 
@@ -14,7 +15,7 @@ const PERF_STATUS_VALUE: u64 = (u64(4) << 40) | 1000;
 const RANGES: StaticArray<u32> = [
   // P5_MC_ADDR and P5_MC_TYPE
   0x0, 0x1,
-  // IA32_PLATFORM_ID, for writes
+  // IA32_PLATFORM_ID. Only writes get here, as msr.ts handles reads.
   0x17, 0x17,
   // EBL_CR_POWERON to EBC_FREQUENCY_ID
   0x2a, 0x2c,

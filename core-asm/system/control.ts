@@ -51,7 +51,10 @@ import { TSS_BUSY } from './descriptors';
 const CR0_MACHINE_STATUS: u64 = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CR0_WRITABLE: u64 = CR0_MACHINE_STATUS | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD | CR0_PG;
 const CR4_PAGING: u64 = CR4_PSE | CR4_PAE | CR4_PGE | CR4_SMEP | CR4_SMAP | CR4_PCIDE | CR4_PKE | CR4_LA57;
-/** With CR4.PCIDE, the low bits of CR3 are the PCID, and a write with this bit set need not flush. */
+/**
+ * With CR4.PCIDE set, the low 12 bits of CR3 are the PCID. A write to CR3 that sets bit 63, `CR3_NO_FLUSH`, then does
+ * not have to flush the TLB.
+ */
 const PCID_MASK: u64 = 0xfff;
 const CR3_NO_FLUSH: u64 = 0x8000_0000_0000_0000;
 export const DR6_ALWAYS_SET: u64 = 0xffff_0ff0;
@@ -83,7 +86,7 @@ function writeCr0(value: u64): void {
 
 /**
  * The TLB holds the entries of only one PCID, so every write to CR3 flushes all but the global pages, even with
- * `CR3_NO_FLUSH`. The manual allows that.
+ * `CR3_NO_FLUSH`. The manual allows a CPU to flush more entries than it has to.
  */
 function writeCr3(value: u64): void {
   if (cpu.cr4 & CR4_PCIDE) value &= ~CR3_NO_FLUSH;
@@ -106,8 +109,8 @@ function writeCr4(value: u64): void {
 }
 
 /**
- * Moves to and from control and debug registers are 64 bits wide in 64-bit mode and otherwise 32, whatever the
- * prefixes.
+ * The general register operand of a move to or from a control or debug register. Such a move ignores size prefixes: it
+ * is 64 bits wide in 64-bit mode, and 32 bits wide otherwise.
  */
 // @inline
 function wholeRegister(instruction: Instruction, position: u32): u64 {
@@ -225,7 +228,7 @@ function invalidateByPcid(instruction: Instruction): void {
   else flushLocalPages();
 }
 
-/** There is no cache to write back. */
+/** INVD and WBINVD. No cache is emulated, so they only check the privilege level. */
 function invalidateCaches(_instruction: Instruction): void {
   requireRing0();
 }

@@ -23,7 +23,10 @@ const EXTENDED: u32 = 0x8000_0000;
 const CRYSTAL_MHZ: u32 = 1000;
 
 const LINE_SIZE: u32 = 64;
-/** MWAIT has extensions, and an interrupt can end it while RFLAGS.IF is clear. */
+/**
+ * ECX of leaf 5. Bit 0 says that MWAIT has extensions, and bit 1 that an interrupt can end MWAIT while RFLAGS.IF is
+ * clear.
+ */
 const MWAIT_EXTENSIONS: u32 = 3;
 const ONE_C1_STATE: u32 = 1 << 4;
 
@@ -45,7 +48,7 @@ function answer(eax: u32, ebx: u32 = 0, ecx: u32 = 0, edx: u32 = 0): void {
   setRegister(RDX, edx);
 }
 
-/** Returns a leaf's feature bits, combined with the given values for EAX and EBX. */
+/** Sets the four result registers to a leaf's feature bits. `eax` and `ebx` are ORed into EAX and EBX. */
 function answerWithFeatures(leaf: u32, subleaf: u32, eax: u32 = 0, ebx: u32 = 0): void {
   answer(
     eax | featureBits(leaf, subleaf, 0),
@@ -64,8 +67,8 @@ function word(text: string, index: i32): u32 {
 }
 
 /**
- * The CPUs are the cores of one package, with one thread each. The number of APIC IDs that the package reserves is
- * rounded up to a power of two.
+ * The number of APIC IDs that the package reserves: the number of CPUs, rounded up to a power of two. Each CPU is a
+ * single-threaded core of that one package.
  */
 function apicIdCount(): u32 {
   return 1 << (32 - clz(cpuCount - 1));
@@ -112,7 +115,7 @@ function describeXsave(subleaf: u32): void {
   else answer(componentSize(component), standardOffset(component));
 }
 
-/** OSXSAVE and OSPKE tell user mode what the kernel has enabled in CR4. */
+/** Sets CPUID's OSXSAVE and OSPKE bits, which mirror CR4.OSXSAVE and CR4.PKE so that user mode can read them. */
 function reportCr4(leaf: u32, subleaf: u32): void {
   if (leaf === 1 && cpu.cr4 & CR4_OSXSAVE) setRegister(RCX, register(RCX) | OSXSAVE);
   if (leaf === 7 && subleaf === 0 && cpu.cr4 & CR4_PKE) setRegister(RCX, register(RCX) | OSPKE);

@@ -115,7 +115,9 @@ export function fetchDescriptor(selector: u32, vector: u32): u64 {
   return readSystem(descriptorAddress(selector), 8);
 }
 
-/** The upper half of the address in a 16-byte descriptor of long mode. */
+/**
+ * Reads the second half of a 16-byte long-mode descriptor. Returns bits 32 to 63 of its address, shifted into place.
+ */
 export function fetchUpperAddress(selector: u32, vector: u32): u64 {
   if (!isInTable(selector, 16)) selectorFault(vector, selector);
   const upper = readSystem(descriptorAddress(selector) + 8, 8);
@@ -127,7 +129,10 @@ export function writeAccessByte(selector: u32, attributes: u32): void {
   writeSystem(descriptorAddress(selector) + 5, 1, attributes);
 }
 
-/** Sets the descriptor's accessed bit. This can fault, so call it before changing any register. */
+/**
+ * Sets the descriptor's accessed bit in its table, and returns the updated descriptor. The write can fault, so call
+ * this before changing any register.
+ */
 export function markAccessed(selector: u32, descriptor: u64): u64 {
   if (!(attributesOf(descriptor) & SEG_ACCESSED)) writeAccessByte(selector, attributesOf(descriptor) | SEG_ACCESSED);
   return descriptor | (u64(SEG_ACCESSED) << 40);

@@ -1,4 +1,4 @@
-// Delivering exceptions and interrupts between instructions, up to double and triple faults.
+// Delivers exceptions and interrupts between instructions, and escalates nested exceptions to double and triple faults.
 
 import { acknowledgeInterrupt, reportException } from '../host';
 import { DR7_GD, IF } from '../state/bits';
@@ -10,13 +10,16 @@ import { setExternal } from './descriptors';
 import { Cause, interrupt } from './interrupt';
 
 const NOTHING: i32 = -1;
-/** The exception that is being delivered, and how many came before it in the same chain. */
+/**
+ * `delivering` is the vector of the exception that is being delivered. `depth` counts the exceptions in the current
+ * chain, where each exception was raised while the previous one was being delivered.
+ */
 let delivering: i32 = NOTHING;
 let depth: u32 = 0;
 
 /**
- * Silicon can loop forever on nested exceptions, such as #AC on the handler's own stack. Here a chain of this many
- * counts as a triple fault.
+ * A chain of this many nested exceptions counts as a triple fault. Silicon can instead loop forever, for example if
+ * pushing the frame for #AC raises another #AC.
  */
 const MAX_DEPTH: u32 = 16;
 
@@ -47,7 +50,9 @@ function deliverException(vector: u32, cause: Cause, errorCode: i32): void {
   endChain();
 }
 
-/** Delivers a fault, which may have been raised while another event was delivered. Returns false on a triple fault. */
+/**
+ * Delivers a fault, which may have been raised during the delivery of another event. Returns false on a triple fault.
+ */
 export function deliverFault(vector: u32, errorCode: i32): bool {
   cpu.debugTraps = 0;
   cpu.shadow = u8(Shadow.None);

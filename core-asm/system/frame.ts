@@ -1,5 +1,5 @@
-// A stack frame that a far call or an interrupt builds, possibly on another stack. Registers change only in
-// `commitFrame`, so a fault while the frame is built leaves the registers unchanged.
+// Builds the stack frame for a far call or an interrupt, possibly on another stack. Only `commitFrame` changes SS and
+// RSP, so a fault while the frame is being built leaves the registers unchanged.
 
 import { checkAlignment, segmentAllows } from '../memory/access';
 import { readSystem, writeLinear } from '../memory/linear';
@@ -14,11 +14,14 @@ const stack: Segment = changetype<Segment>(memory.data(offsetof<Segment>(), 8));
 let pointer: u64 = 0;
 let pointerMask: u64 = 0;
 let tlb: usize = 0;
-/** The error code of a stack fault: the selector of a new stack, or 0. */
+/** The error code for a #SS during a push: the new stack's selector after a stack switch, and otherwise 0. */
 let faultSelector: u32 = 0;
 let isInner: bool = false;
 
-/** Begins a frame on the current stack. Through a 64-bit gate, the stack is flat even in compatibility mode. */
+/**
+ * Begins a frame on the current stack. Pass true for `is64` for a 64-bit gate, which uses a flat 64-bit stack even if
+ * the CPU is in compatibility mode.
+ */
 export function beginFrame(is64: bool = cpu.is64): void {
   const current = segment(SS);
   setSegment(stack, current.selector, current.base, current.limit, current.attributes);
@@ -35,7 +38,7 @@ export function readTask(offset: u32, size: u32): u64 {
   return readSystem(task.base + offset, size);
 }
 
-/** Begins a frame on the stack that the TSS gives for an inner level, outside long mode. */
+/** Begins a frame outside long mode, on the stack that the TSS gives for an inner privilege level. */
 export function beginInnerFrame(privilege: u32): void {
   const size: u32 = segment(TR).attributes & SYSTEM_32 ? 4 : 2;
   const offset = size + privilege * size * 2;
@@ -48,7 +51,7 @@ export function beginInnerFrame(privilege: u32): void {
   isInner = true;
 }
 
-/** Begins a frame in long mode. An inner level gets a null SS. */
+/** Begins a frame in long mode. On a change to an inner privilege level, SS becomes a null selector. */
 export function beginLongFrame(privilege: u32, stackPointer: u64): void {
   beginFrame(true);
   pointer = stackPointer;
@@ -58,7 +61,7 @@ export function beginLongFrame(privilege: u32, stackPointer: u64): void {
   isInner = true;
 }
 
-/** The 64-bit TSS's stack pointer for an inner level. */
+/** Reads the stack pointer for an inner privilege level from the 64-bit TSS. */
 export function innerStackPointer(privilege: u32): u64 {
   return readTask(4 + privilege * 8, 8);
 }
@@ -75,7 +78,7 @@ export function pushOnFrame(size: u32, value: u64): void {
   pointer = pointerMask === 0xffff ? (pointer & ~0xffff) | offset : offset;
 }
 
-/** Call `updateMode` afterwards. */
+/** Loads SS and RSP so that they point to the finished frame. Call `updateMode` afterwards. */
 export function commitFrame(): void {
   setSegment(segment(SS), stack.selector, stack.base, stack.limit, stack.attributes);
   setRegister(RSP, pointer);

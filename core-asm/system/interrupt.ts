@@ -1,5 +1,5 @@
-// Delivery through the interrupt table, in every mode. The return address is `cpu.nextRip`, and the handler's
-// address replaces it.
+// Delivers an interrupt or exception through the IDT, or through the IVT in real mode. The return address is taken from
+// `cpu.nextRip`, which is then set to the handler's address.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -36,11 +36,11 @@ import { enterCodeSegment, loadNull, loadParagraph } from './segments';
 import { switchTask, TaskSwitch } from './task';
 
 export const enum Cause {
-  /** INT n, INT3 and INTO, which are checked against the gate's DPL. */
+  /** INT n, INT3 or INTO. Only for these is the CPL checked against the gate's DPL. */
   Software,
-  /** An interrupt or a trap. */
+  /** A hardware interrupt, or an exception that is not a fault. */
   Event,
-  /** A fault, whose saved flags have RF set. */
+  /** A fault. RF is set in the flags that are saved for it. */
   Fault,
 }
 
@@ -163,8 +163,8 @@ function interruptOnOverflow(_instruction: Instruction): void {
 }
 
 /**
- * INT1. If a load of SS has delayed a debug trap, that trap is merged into this #DB. On an IST stack, a second #DB
- * would overwrite the frame of this one.
+ * INT1. If a load of SS has delayed a debug trap, that trap is merged into INT1's own #DB. Delivering two separate #DBs
+ * would go wrong on an IST stack, where the second frame would overwrite the first.
  */
 function debugInterrupt(_instruction: Instruction): void {
   cpu.dr6 |= cpu.debugTraps & ~DR6_BS;

@@ -1,4 +1,4 @@
-// Model-specific registers, and the instructions that reach some of them directly.
+// Model-specific registers, and the instructions that access particular MSRs, such as RDTSC, SWAPGS and WRFSBASE.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -56,16 +56,18 @@ const TSC_AUX: u32 = 0xc000_0103;
  * MDS_NO, IF_PSCHANGE_MC_NO, TAA_NO, SBDR_SSDP_NO, FBSDP_NO, PSDP_NO, BHI_NO, PBRSB_NO, GDS_NO, RFDS_NO and ITS_NO.
  */
 const NOT_VULNERABLE: u64 = 0x4000_0000_0d10_e179;
-/** Fast strings on; no branch trace store and no precise sampling. */
+/**
+ * IA32_MISC_ENABLE after reset: fast strings are enabled, and the branch trace store and PEBS are marked unavailable.
+ */
 export const MISC_ENABLE_AT_RESET: u64 = 0x1801;
-/** RDTSC is as slow as on silicon, so that delay loops need few iterations. */
+/** The extra ticks that RDTSC takes. It is as slow as on silicon, so that delay loops need few iterations. */
 const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
 
 const BOARD_VALUE: usize = memory.data(8, 8);
 
 /**
- * An address in an MSR has to be canonical for the widest paging mode that the CPU supports, even if that mode is not
- * in use.
+ * Returns `address`, or raises #GP if it is not canonical. For an MSR, the check uses the widest paging mode that the
+ * CPU supports, even if that mode is not in use.
  */
 function canonical(address: u64): u64 {
   if (!fitsLinearAddress(address, validCr4 & CR4_LA57 ? 57 : 48)) protectionFault();
@@ -76,7 +78,7 @@ function readModelRegister(index: u32): u64 {
   switch (index) {
     case TSC:
       return now() + cpu.tscOffset;
-    // The machine-check architecture has no banks, as nothing here can fail.
+    // MCG_CAP reports no machine-check banks, because the emulated hardware never fails.
     case MCG_CAP:
     case MCG_STATUS:
     case PLATFORM_ID:
@@ -137,7 +139,10 @@ function writePat(value: u64): void {
   cpu.pat = value;
 }
 
-/** Converts a TSC deadline to the board's ticks, which are not affected by writes to the TSC. 0 disarms the timer. */
+/**
+ * Converts a value for IA32_TSC_DEADLINE to the board's ticks, which do not change when the guest writes to the TSC. A
+ * value of 0 stays 0, and disarms the timer.
+ */
 function deadlineInTicks(timeStamp: u64): u64 {
   if (!timeStamp) return 0;
   const present = readModelRegister(TSC);
@@ -172,7 +177,7 @@ function returnPair(value: u64): void {
   setRegisterPart(RDX, 4, value >> 32);
 }
 
-/** The MSR that RDMSR or WRMSR names. */
+/** The MSR index in ECX, for RDMSR and WRMSR. It raises #GP outside ring 0, or if the CPU lacks the MSR's feature. */
 function msrIndex(): u32 {
   requireRing0();
   const index = u32(register(RCX));
@@ -199,7 +204,7 @@ function readTimeStampAndProcessor(instruction: Instruction): void {
   setRegisterPart(RCX, 4, cpu.tscAux);
 }
 
-/** CPUID reports no performance counter, so every index is out of range. */
+/** RDPMC. CPUID reports no performance counters, so every counter index is out of range and raises #GP. */
 function readPerformanceCounter(_instruction: Instruction): void {
   protectionFault();
 }

@@ -21,7 +21,7 @@ const TYPE: u64 = 0xff;
 const RANGE_VALID: u64 = 1 << 11;
 const ENABLES: u64 = 3 << 10;
 
-/** A register's position in the CPU's state, or -1. */
+/** An MTRR's index in the `MTRRS` array of the CPU's state, or -1 if the MSR is not in that array. */
 function positionOf(index: u32): i32 {
   if (index === DEFAULT_TYPE) return 0;
   if (index === FIXED_64K) return 1;
@@ -40,7 +40,8 @@ export function readMtrr(index: u32): u64 {
 }
 
 /**
- * Whether each byte is uncacheable (0), write-combining (1), write-through (4), write-protected (5) or write-back (6).
+ * Whether each byte is a valid memory type: uncacheable (0), write-combining (1), write-through (4), write-protected
+ * (5) or write-back (6).
  */
 function areMemoryTypes(bytes: u64): bool {
   for (let rest = bytes; rest; rest >>= 8) if ((rest & TYPE) > 6 || (rest & TYPE & ~1) === 2) return false;

@@ -12,7 +12,8 @@ import { setSegment } from './descriptors';
 import { MISC_ENABLE_AT_RESET } from './msr';
 
 /**
- * Sets the state that the manual gives for RESET, with the x87 as after FINIT. Time, RDRAND's state and INTR are kept.
+ * Gives the running CPU the state that the manual specifies for RESET, except that the x87 is as after FINIT. Guest
+ * time, RDRAND's state and the level of the INTR line are kept.
  */
 export function resetCpu(): void {
   const ticks = now();

@@ -48,13 +48,17 @@ export function loadParagraph(number: u32, selector: u32): void {
 }
 
 /**
- * As on Intel's CPUs, loading a null selector also clears the base. For SS, the DPL still holds the privilege level.
+ * Loads a null selector. As on Intel's CPUs, this also clears the segment's base. For SS, the DPL field is set from the
+ * selector's RPL, because the emulator reads the CPL from that field.
  */
 export function loadNull(number: u32, selector: u32): void {
   setSegment(segment(number), selector, 0, 0, number === SS ? (selector & 3) << 5 : 0);
 }
 
-/** Checks a stack segment for use at `privilege`, raising `vector` or #SS, and returns its descriptor. */
+/**
+ * Checks a stack segment for use at `privilege`, and returns its descriptor. It raises #SS if the segment is not
+ * present, and `vector` if any other check fails.
+ */
 export function fetchStackSegment(selector: u32, privilege: u32, vector: u32): u64 {
   const descriptor = fetchDescriptor(selector, vector);
   if ((selector & 3) !== privilege || privilegeOf(descriptor) !== privilege || !isWritable(descriptor)) {
@@ -95,7 +99,10 @@ export function checkCodeSegment(selector: u32, descriptor: u64): void {
   if (!isPresent(descriptor)) selectorFault(Vector.SegmentNotPresent, selector);
 }
 
-/** Checks the target's offset and enters a code segment. Nothing after this may fault; end with `updateMode`. */
+/**
+ * Checks the target's offset, and loads CS and `nextRip`. The caller must do nothing that can fault after this, and has
+ * to call `updateMode` at the end.
+ */
 export function enterCodeSegment(selector: u32, descriptor: u64, privilege: u32, offset: u64): void {
   const is64 = is64BitCode(descriptor);
   const target = is64 ? offset : u64(u32(offset));
@@ -104,7 +111,10 @@ export function enterCodeSegment(selector: u32, descriptor: u64, privilege: u32,
   cpu.nextRip = target;
 }
 
-/** A return to an outer privilege level nulls the data segment registers that the outer level may not use. */
+/**
+ * On a return to an outer privilege level, loads a null selector into each data segment register that the outer level
+ * may not use.
+ */
 export function dropInnerSegments(privilege: u32): void {
   for (let number = ES; number <= GS; number++) {
     const target = segment(number);
@@ -136,7 +146,9 @@ function moveFromSegment(instruction: Instruction): void {
   write(instruction, 0, segment(number).selector);
 }
 
-/** With a 32-bit operand size, Intel's CPUs write only the low two of the four bytes on the stack. */
+/**
+ * Pushes a segment register. With a 32-bit operand size, Intel's CPUs reserve four bytes but write only the low two.
+ */
 function pushSegment(instruction: Instruction): void {
   const size: u32 = instruction.size;
   const offset = stackOffset(-i64(size));

@@ -10,7 +10,7 @@ import { allowInterrupts } from '../state/time';
 
 const CR4_SMXE: u64 = 1 << 14;
 
-/** In the order of `GETSEC_OUTCOMES` in devices/processor.ts. */
+/** The results of the host's `getsec` import, in the order of `GETSEC_OUTCOMES` in devices/processor.ts. */
 enum Outcome {
   Done,
   InvalidOpcode,
@@ -20,7 +20,7 @@ enum Outcome {
 
 function getSecurity(_instruction: Instruction): void {
   if (!(cpu.cr4 & CR4_SMXE)) invalidOpcode();
-  // The host sees the instruction as complete, and may set RIP to anything, as it may after a port write.
+  // As for a port write, the host has to see RIP already past this instruction, and may change RIP.
   const start = cpu.rip;
   cpu.rip = cpu.nextRip;
   const outcome = getsec();

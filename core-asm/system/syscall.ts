@@ -1,4 +1,4 @@
-// The fast system calls. They load fixed flat segments and never read the GDT.
+// SYSCALL, SYSRET, SYSENTER and SYSEXIT. They load fixed flat segments and never read the GDT.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';

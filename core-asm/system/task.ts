@@ -38,7 +38,10 @@ export const enum TaskSwitch {
   Return,
 }
 
-/** Both kinds of TSS hold these fields in the same order, in slots of 2 or 4 bytes. The LDT's selector comes last. */
+/**
+ * The indices of a TSS's register fields, counted from the instruction pointer. The 16-bit and the 32-bit TSS have
+ * these fields in the same order, with 2 or 4 bytes each. The LDT's selector follows the segment selectors.
+ */
 const enum Slot {
   Ip = 0,
   Flags = 1,
@@ -49,7 +52,7 @@ const TSS32_CR3: u32 = 0x1c;
 const TSS32_TRAP: u32 = 0x64;
 const LOCAL_BREAKPOINTS: u64 = 0x155;
 
-/** The new task's slots, read before anything changes. */
+/** The new task's register fields, indexed by `Slot`. They are read before any state changes. */
 const INCOMING: usize = memory.data(17 * 4, 4);
 
 // @inline
@@ -109,7 +112,10 @@ function loadLocalTable(selector: u32): void {
   setFromDescriptor(segment(LDTR), selector, descriptor);
 }
 
-/** The selectors are already loaded. A fault from here on is raised in the context of the new task. */
+/**
+ * Loads the descriptors for the new task's segment registers, which already hold their selectors. Any fault here is
+ * raised in the context of the new task.
+ */
 function loadDescriptors(): void {
   const code: u32 = segment(CS).selector;
   const privilege = code & 3;
@@ -149,7 +155,9 @@ function loadTask(size: u32, nests: bool): void {
   updateMode();
 }
 
-/** `extraFlags` are set in the old task's saved flags: RF for a fault. */
+/**
+ * Switches to the task that `selector` names. `extraFlags` are set in the old task's saved EFLAGS: a fault passes RF.
+ */
 export function switchTask(selector: u32, kind: TaskSwitch, extraFlags: u32 = 0): void {
   const descriptor = fetchTask(selector, kind);
   const base = baseOf(descriptor);

@@ -34,16 +34,18 @@ import {
 } from '../x87/fxsave';
 import { setPkru } from './protection-keys';
 
-/** `COMPACTED` is the bit of XCOMP_BV that marks the compacted format. `COMPACTS` is the variant of XSAVEC's row. */
+/** `COMPACTED` is the bit of XCOMP_BV that marks the compacted format. `COMPACTS` is the `row.variant` of XSAVEC. */
 const COMPACTED: u64 = 0x8000_0000_0000_0000;
 const COMPACTS: u32 = 1;
 /**
- * Our own extra bit in a set of components, for MXCSR. The compacted format transfers MXCSR with the SSE component, and
- * the standard format with either SSE or AVX.
+ * A pseudo-component for MXCSR, which is not a real bit of XCR0. The compacted format transfers MXCSR along with the
+ * SSE component. The standard format transfers it along with either SSE or AVX.
  */
 const MXCSR: u64 = 1 << 32;
 
-/** A copy of the area in the standard format, except that PKRU follows the AVX component directly. */
+/**
+ * A working copy of the XSAVE area. It has the standard format, except that PKRU directly follows the AVX component.
+ */
 const IMAGE: usize = memory.data(1024, 64);
 const HEADER: usize = IMAGE + XSAVE_HEADER;
 const AVX_IMAGE: usize = HEADER + XSAVE_HEADER_SIZE;
@@ -55,7 +57,10 @@ const enum Transfer {
   Write,
 }
 
-/** Outside 64-bit mode, registers 8 to 15 are left alone. */
+/**
+ * The size of the SSE component, and of the AVX component, in this mode. Outside 64-bit mode, registers 8 to 15 are
+ * neither saved nor restored.
+ */
 // @inline
 function vectorBytes(): u32 {
   return cpu.is64 ? 256 : 128;
@@ -85,7 +90,7 @@ function transferPart(instruction: Instruction, transfer: Transfer, start: u32, 
   else writeBytes(instruction.segment, offset, length, buffer);
 }
 
-/** `layout` is the area's XCOMP_BV. */
+/** A component's offset in the XSAVE area. `layout` is the area's XCOMP_BV, which selects the format. */
 function offsetOf(component: u64, layout: u64): u32 {
   return layout & COMPACTED ? compactedOffset(component, layout) : standardOffset(component);
 }
@@ -106,7 +111,10 @@ function hasSetBits(start: usize, length: u32): bool {
   return false;
 }
 
-/** The manual's XINUSE. Silicon tracks writes. We compare with the initial values instead, which the manual allows. */
+/**
+ * The components that are not in their initial state: the manual's XINUSE. Silicon tracks writes to each component.
+ * This function compares the registers with their initial values instead, which the manual allows.
+ */
 function componentsInUse(): u64 {
   return (
     (isFpuInitial() ? 0 : XCR0_X87) |

@@ -1,6 +1,8 @@
-// The functions of the core that translated code calls, in the order of `Helper`. Each has a v128 parameter, even if it
-// is unused. JavaScript cannot implement a function with a v128 parameter, so Node 20 compiles no wrapper for these
-// imports. For an import with any other signature, it compiles a wrapper in every module.
+// The functions of the core that translated code calls, in the order of `Helper` in wasm/module.ts.
+//
+// Each function has a v128 parameter, even if it does not use it, because that makes modules faster to compile. For any
+// import that JavaScript could implement, Node 20 compiles a wrapper in every module. JavaScript cannot implement a
+// function with a v128 parameter, so these imports get no wrapper.
 
 import { Instruction } from '../decode/instruction';
 import { Flow } from '../decode/row';
@@ -38,8 +40,9 @@ export function productOverflows(left: u64, right: u64, size: u32, _: v128): boo
 const OPERATION_RESULT: usize = memory.data(16, 16);
 
 /**
- * Applies a function of simd/apply.ts to the register at `first` and to `b`. `immediate` is negative if the function
- * takes none. Returns the address of the result.
+ * Calls a vector operation (an `Operation` or `ControlledOperation` of simd/apply.ts), given as a function table index.
+ * Its operands are the vector at the Wasm address `first`, and `b`. `immediate` is negative if the operation takes no
+ * immediate. Returns the Wasm address of the result.
  */
 export function runOperation(first: u64, immediate: i64, operation: u32, b: v128): usize {
   const a = v128.load(usize(first));

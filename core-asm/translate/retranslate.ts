@@ -1,5 +1,5 @@
-// Decides when to translate a region again. Each rule waits until the time lost to the current translation is about
-// what a new compilation would cost.
+// Decides when to translate a region again. Each rule waits until the shortcomings of the current translation have cost
+// about as much time as a new compilation would.
 
 import { isArenaNearlyFull } from '../engine/arena';
 import { Block, findBlock } from '../engine/block';
@@ -25,20 +25,26 @@ let compilesInBackground: bool = false;
 let missesAtLastFailure: u64 = 0;
 
 /**
- * The factor by which this file's thresholds scale. It follows the number of runs that make a block hot, so a test that
- * lowers that number also triggers retranslation early.
+ * The factor by which this file's thresholds are scaled. It is proportional to `threshold`, the number of runs that
+ * make a block hot. A test that lowers `threshold` therefore also triggers retranslation early.
  */
 // @inline
 function unit(): u32 {
   return (threshold + 7) / 8;
 }
 
-/** Called by a host that can compile a function straight to optimised code, on another thread. */
+/**
+ * Makes retranslations compile in the background. The host calls this if it can compile a function straight to
+ * optimised code on another thread.
+ */
 export function enableBackgroundCompiling(): void {
   compilesInBackground = true;
 }
 
-/** When compiling in the background, the old regions keep running until the new one's optimised code is ready. */
+/**
+ * Translates a region again from its seed block. If the new region is compiled in the background, the old regions keep
+ * running until its optimised code is ready.
+ */
 function translateAgain(region: Region, base: u64, generation: u32): void {
   beginModule();
   const next = translateRegion(region.seed, cpu.codeBase + base + (region.seed.address & PAGE_MASK), generation);
@@ -58,8 +64,8 @@ function canBeReplaced(region: Region): bool {
 }
 
 /**
- * Counts a use of an exit, and says whether to sample it. The stride is prime, so that it does not fall in step with a
- * cycle in the guest.
+ * Counts a use of an exit, and returns true for every 61st use. The interval is prime, so that the samples do not
+ * always land on the same step of a repeating pattern in the guest.
  */
 // @inline
 function isSampled(exit: Exit): bool {
@@ -78,7 +84,8 @@ function blockAtRipIfKnown(): Block | null {
 }
 
 /**
- * Counts a jump out of the region at `base`. If the jump is frequent and leads to another region, the two are merged.
+ * Counts a direct jump out of the region at `base`. If the jump is frequent and leads to another region, the two
+ * regions are merged.
  */
 // @inline
 export function noteJump(exit: Exit, base: u64): void {
@@ -117,12 +124,12 @@ function sampleTarget(exit: Exit, base: u64): void {
 }
 
 /**
- * Counts a failure of a widened TLB check. After enough of them, the region is translated again with a separate check
- * for each access of the blocks that failed.
+ * Counts a failure of a widened TLB check, which is one check that covers several accesses. After enough failures, the
+ * region is translated again, and the blocks that failed then check each access separately.
  */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  // This failure does not count if there has been a TLB miss since the previous failure. The miss may be the cause, and
-  // a check of the single access would then have failed too.
+  // A failure is not counted if there has been a TLB miss since the previous failure. The miss may be the real cause,
+  // and a separate check for each access would then have failed too.
   const misses = counted(Statistic.TlbMisses);
   const isNeedless = misses === missesAtLastFailure;
   missesAtLastFailure = misses;
@@ -136,8 +143,8 @@ export function noteFailedCheck(exit: Exit, base: u64): void {
 }
 
 /**
- * Attributes run time to the region at RIP. A first translation that makes direct calls to outside code and takes much
- * of the time is translated again, with larger callees inlined.
+ * Charges `ticks` of run time to the region at RIP. If that region is a first translation, makes direct calls to code
+ * outside itself and has used much time, it is translated again with larger callees inlined.
  */
 export function noteTimeSpent(ticks: u32): void {
   const block = blockAtRipIfKnown();

@@ -30,15 +30,14 @@ const QUEUE_CAPACITY: u32 = 256;
 /** Each entry is 16 bytes: a hot block, and the linear address that it ran at. */
 const QUEUE: usize = memory.data(QUEUE_CAPACITY * 16, 8);
 /**
- * Each module has a fixed cost, so hot blocks are collected into batches. The queue is translated when it is full, or
- * when the number of instructions that its blocks have run while waiting reaches about this value times `threshold`.
+ * Compiling a module has a fixed cost, so hot blocks are collected into batches. While they wait in the queue, they are
+ * still interpreted. The queue is translated when it is full, or when its blocks have run about `WAITING_PER_RUN *
+ * threshold` instructions in total while waiting.
  */
 const WAITING_PER_RUN: u32 = 50;
-/** A block is included in a region if its run count is at least the hot threshold divided by this. */
+/** A block can be included in a region if it has run at least `threshold / WARM_SHARE` times. */
 const WARM_SHARE: u32 = 40;
-/**
- * Interpreting an instruction by its routine costs about this many micro-ops more than interpreting it by a micro-op.
- */
+/** The extra cost of interpreting an instruction by its routine instead of by a micro-op, measured in micro-ops. */
 const EXTRA_COST_OF_ROUTINE: u32 = 6;
 /**
  * A block gets a `headStart` only if at least this many of its instructions have an emitter but no micro-op, as in
@@ -48,7 +47,7 @@ const FEWEST_ROUTINES: u32 = 6;
 
 /** How many runs make a block hot, or 0 with the translator off. */
 export let threshold: u32 = 0;
-/** The threshold for a host with no core to spare. */
+/** The value of `threshold` when the host has no spare CPU core. */
 let fullThreshold: u32 = 0;
 let queueLength: u32 = 0;
 let instructionsWaiting: u32 = 0;
@@ -70,7 +69,10 @@ export function enableTranslator(runs: u32): void {
   addX87Emitters();
 }
 
-/** With a spare core, another thread compiles much of the baseline code. A translation then pays off sooner. */
+/**
+ * Tells the translator whether the host has a spare CPU core. If it does, another thread compiles much of V8's baseline
+ * code. Translating is then cheaper for this thread, so the threshold is lowered.
+ */
 export function setSpareCore(isFree: bool): void {
   threshold = isFree ? (fullThreshold * 3 + 7) / 8 : fullThreshold;
   compileBaselineAhead(isFree);
@@ -82,8 +84,9 @@ export function forgetHotBlocks(): void {
 }
 
 /**
- * Adds a region to the open module. The caller makes it reachable with `openRegion`. A region whose generation is above
- * 0 absorbs other regions and inlines larger callees.
+ * Translates a region that starts at `seed`, and adds it to the module that is being written. The caller makes the
+ * region reachable with `openRegion`. `generation` is 0 for a first translation. Above 0, the region absorbs other
+ * regions and inlines larger callees.
  */
 export function translateRegion(seed: Block, linear: u64, generation: u32): Region | null {
   if (!growRegion(seed, linear, generation > 0, threshold / WARM_SHARE)) return null;
@@ -125,8 +128,9 @@ function translateQueue(): void {
 }
 
 /**
- * The heat that a new block starts with. `routines` of its instructions have an emitter but no micro-op. Those are slow
- * to interpret, so the more of them a block has, the sooner translating it pays off.
+ * The initial `Block.heat` of a new block. `routines` is the number of its instructions that have an emitter but no
+ * micro-op. Such instructions are slow to interpret, so the more of them a block has, the sooner it should be
+ * translated.
  */
 export function headStart(instructions: u32, routines: u32): u32 {
   if (routines < FEWEST_ROUTINES) return 0;
@@ -140,13 +144,19 @@ export function countRun(block: Block): void {
   block.heat++;
 }
 
-/** Whether the block has no translation and will still be cold after one more run, so that `countRun` is enough. */
+/**
+ * Whether the block has no translation and will still be below the threshold after one more run. If so, the interpreter
+ * can call `countRun` in place of `noteRun`.
+ */
 // @inline
 export function staysCold(block: Block): bool {
   return bool(u32(!block.slot) & u32(block.heat < threshold - 1));
 }
 
-/** Counts a run of the block at RIP. Returns true if code was translated, and the block has to be looked up again. */
+/**
+ * Counts a run of the block at RIP, which may start a translation. Returns true if the caller has to look the block up
+ * again, because code was translated or the cache was flushed.
+ */
 // @inline
 export function noteRun(block: Block): bool {
   countRun(block);

@@ -1,5 +1,5 @@
-// Emitters for the common x87 instructions. They locate any memory operand and call x87/ordinary.ts, so the general
-// registers stay in their locals.
+// Emitters for the common x87 instructions. The emitted code finds the Wasm address of any memory operand, and then
+// calls `runX87` in x87/ordinary.ts. Unlike a call of a routine, this needs no write-back of the general registers.
 
 import { Instruction } from '../decode/instruction';
 import { Shape } from '../engine/exit';
@@ -39,8 +39,8 @@ function getRip(): void {
 }
 
 /**
- * Calls `runX87` with the two values on the stack: RIP, and above it the operand as an i32. Its result is kept in the
- * local A.
+ * Emits a call of `runX87`. The Wasm stack must hold RIP and, above it, the operand as an i32. The result is kept in
+ * the local `Paired.A`. If `runX87` declines the instruction, the region exits.
  */
 function callOrdinary(instruction: Instruction, request: u32): void {
   convert(4, 8);
@@ -52,7 +52,7 @@ function callOrdinary(instruction: Instruction, request: u32): void {
 }
 
 function emitWithMemory(instruction: Instruction, request: u32, writes: bool): void {
-  // #NM and #MF come before a page fault, so they are checked before the operand is located.
+  // #NM and #MF come before a page fault, so they are checked before the operand's TLB check.
   loadFixed(4, field(offsetof<Cpu>('cr0')));
   operateWith(4, Op.And, i32(CR0_EM | CR0_TS));
   loadFixed(2, field(offsetof<Cpu>('fpuStatus')));

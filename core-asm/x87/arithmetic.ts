@@ -1,4 +1,4 @@
-// The four basic operations.
+// The x87's addition, subtraction, multiplication and division.
 import { Instruction } from '../decode/instruction';
 import { hex, row } from '../decode/row';
 import { add, divide, multiply, subtract } from '../float/arithmetic';
@@ -21,7 +21,7 @@ export const enum Operation {
 }
 const NAMES: string[] = ['add', 'mul', '', '', 'sub', 'subr', 'div', 'divr'];
 
-/** Combines ST(0) with `second`. */
+/** Applies the instruction's operation to ST(0) and the scratch operand `second`, and returns the unrounded result. */
 function compute(instruction: Instruction): Real {
   const operation: Operation = (instruction.modrm >> 3) & 7;
   const reversed = operation === Operation.SubtractFromOther || operation === Operation.DivideOther;
@@ -64,8 +64,8 @@ export function addArithmeticRows(): void {
     row('DA' + digit, 'fi' + name + ' Md', combineWithMemory, 'fpu', INTEGER);
     row('DE' + digit, 'fi' + name + ' Mw', combineWithMemory, 'fpu', INTEGER);
 
-    // A mnemonic names the operation as seen from the destination. So with ST(i) as the destination, the plain and
-    // reversed mnemonics swap opcodes.
+    // `Operation` is relative to ST(0), but a mnemonic is relative to the destination. With ST(i) as the destination,
+    // FSUB and FSUBR therefore swap their encodings, and so do FDIV and FDIVR.
     const registers = ' =' + hex(0xc0 + 8 * operation) + '+r';
     const mirrored = NAMES[operation < Operation.Subtract ? operation : operation ^ 1];
     row('D8' + registers, 'f' + name + ' ST,STi', combineIntoTop, 'fpu');

@@ -11,7 +11,7 @@ import { begin, loadWords, raisePendingException, requireFpu, STACK_FAULT } from
 /** The control word after FINIT: all exceptions masked, 64-bit precision, and rounding to nearest. */
 export const DEFAULT_CONTROL: u32 = 0x37f;
 
-/** FINIT marks the registers as empty, but does not change their contents. */
+/** Sets the x87's state as FINIT does. The registers are marked as empty, but their contents do not change. */
 export function initializeFpu(): void {
   loadWords(DEFAULT_CONTROL, 0);
   cpu.fpuTags = 0;
@@ -57,7 +57,7 @@ function copyStatusToAx(_instruction: Instruction): void {
   setRegisterPart(RAX, 2, cpu.fpuStatus);
 }
 
-/** For the instructions of the 8087 and 287 that have no effect on later CPUs. */
+/** FNENI, FNDISI and FNSETPM. These instructions of the 8087 and 287 have no effect on later CPUs. */
 function ignore(_instruction: Instruction): void {
   requireFpu();
 }

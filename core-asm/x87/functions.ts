@@ -32,7 +32,7 @@ function beginBinary(): void {
   fetch(second, 1);
 }
 
-/** Replaces the top with `first`, and pushes `second`. */
+/** Ends an instruction with two results: it replaces ST(0) with `first`, and then pushes `second`. */
 function deliverPair(instruction: Instruction): void {
   if (!operandsTrap()) {
     put(0, first, FULL_PRECISION);

@@ -10,7 +10,10 @@ import { DEFAULT_CONTROL, initializeFpu } from './control';
 import { copyBits, stackAddress } from './stack';
 import { loadWords, OPCODE_MASK, requireFpu } from './status';
 
-/** With REX.W each pointer is 64 bits. Otherwise it is a 32-bit offset and then a selector. */
+/**
+ * The first 32 bytes of an FXSAVE image. With REX.W, each of the two pointers is a 64-bit offset. Otherwise it is a
+ * 32-bit offset followed by a selector.
+ */
 @unmanaged
 class Header {
   control: u16;
@@ -66,7 +69,7 @@ export function storeFpuImage(image: usize, wide: bool): void {
   }
 }
 
-/** Loads the x87's state from an image. MXCSR is not part of that. */
+/** Loads the x87's state from an image. It does not load MXCSR. */
 export function loadFpuImage(image: usize, wide: bool): void {
   const header = changetype<Header>(image);
   loadWords(header.control, header.status);
@@ -79,7 +82,7 @@ export function loadFpuImage(image: usize, wide: bool): void {
   for (let index: u32 = 0; index < 8; index++) copyBits(stackAddress(index), image + STACK_OFFSET + index * SLOT_SIZE);
 }
 
-/** XSAVE's initial state of the x87: as after FINIT, and with zeros in the registers. */
+/** Gives the x87 the state that XSAVE calls initial: the state after FINIT, but also with zeros in all registers. */
 export function resetFpu(): void {
   initializeFpu();
   memory.fill(FPU_REGISTERS, 0, 8 * SLOT_SIZE);

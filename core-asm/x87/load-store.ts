@@ -63,7 +63,10 @@ export function loadTenBytes(instruction: Instruction): void {
   finish(instruction);
 }
 
-/** If an unmasked exception suppresses a store, the store's memory faults are still raised. */
+/**
+ * Raises any memory fault that the store would raise. Such faults occur even if an unmasked x87 exception suppresses
+ * the store itself.
+ */
 function checkDestination(instruction: Instruction, alignment: u32): void {
   const offset = effectiveAddress(instruction);
   checkAlignment(linearAddress(instruction.segment, offset, instruction.size, true), alignment);
@@ -81,8 +84,8 @@ export function storeNumber(instruction: Instruction): void {
     if (first.isNan) propagateNan(first);
     bits = pack(first, size);
   }
-  // A wrapped exponent does not fit the format in memory, so an unmasked overflow or underflow also suppresses the
-  // store.
+  // An unmasked overflow or underflow also suppresses the store. A register would get the result with an adjusted
+  // exponent, but the formats in memory have no room for that.
   if (raised & ~masked & (Exception.Invalid | Exception.Overflow | Exception.Underflow)) {
     checkDestination(instruction, size);
     withdrawRounding();

@@ -7,12 +7,16 @@ import { readMemory } from '../memory/access';
 import { signExtend } from '../state/bits';
 
 /**
- * Flags in a row's variant that are common to all x87 instructions. Each file defines its own flags in the low byte.
+ * Flags in `row.variant` that all x87 instructions share. Each x87 file defines further flags of its own in the low
+ * byte.
  */
 export const INTEGER: u32 = 1 << 8;
 export const POPS: u32 = 1 << 9;
 
-/** Converts exactly and raises no floating-point exception. A denormal or a signalling NaN stays marked as such. */
+/**
+ * Reads the memory operand into `value`. The conversion is exact and raises no floating-point exception. A denormal or
+ * a signalling NaN is only marked as such in `value`.
+ */
 export function readNumber(instruction: Instruction, value: Real): void {
   const size: u32 = instruction.size;
   const bits = readMemory(instruction.segment, effectiveAddress(instruction), size);

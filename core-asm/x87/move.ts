@@ -50,7 +50,10 @@ export function duplicate(instruction: Instruction): void {
   finish(instruction);
 }
 
-/** Constants are rounded by the control word's mode, but are never reported as inexact. */
+/**
+ * FLD1, FLDPI and the other constant loads. The constant is rounded by the control word's mode, but is never reported
+ * as inexact.
+ */
 export function loadConstant(instruction: Instruction): void {
   begin();
   if (isFull()) {

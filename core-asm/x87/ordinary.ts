@@ -1,5 +1,6 @@
-// The fast path that translated code calls for the common x87 instructions. It cannot fault, and uses only the x87's
-// state. It declines anything unusual, and the instruction's routine then runs in its place.
+// `runX87`, the fast path that translated code calls for the common x87 instructions. It cannot fault, and needs no
+// general register or flag to be written back. It declines anything unusual, and the instruction's routine then runs
+// instead.
 import { Exception, Rounding } from '../float/environment';
 import { EXTENDED_BIAS, EXTENDED_SIGN, Format } from '../float/formats';
 import {
@@ -23,7 +24,7 @@ import { cpu, fpuAddress, segment } from '../state/cpu';
 import { copyBits } from './stack';
 import { C0, C1, C2, C3, ERROR_SUMMARY, loadWords, precision, TOP_SHIFT } from './status';
 
-/** A request is a word that tells `runX87` what to do. Its low four bits are the action. */
+/** What `runX87` is to do. The action is the low four bits of the `request` argument. */
 export const enum Action {
   Add,
   Subtract,
@@ -42,7 +43,10 @@ export const enum Action {
   StoreControl,
 }
 
-/** The other fields of a request, and its flags. */
+/**
+ * The other parts of the `request` argument. Each `Shift` member is the position of a bit field, and the rest are
+ * flags.
+ */
 export const enum Request {
   /** Three bits: the i of ST(i), which is the other operand unless the instruction has a memory operand. */
   IndexShift = 4,
@@ -53,7 +57,7 @@ export const enum Request {
   Integer = 1 << 12,
   Pops = 1 << 13,
   Pushes = 1 << 14,
-  /** The other operand is the left one. */
+  /** The operands are swapped, so that ST(0) is the right operand, as in FSUBR. */
   Reversed = 1 << 15,
   IntoOther = 1 << 16,
   Truncates = 1 << 17,
@@ -106,8 +110,9 @@ function calculate(request: u32, top: usize, other: usize): i32 {
 }
 
 /**
- * `operand` is the Wasm address of the memory operand, or FCMOV's condition, or the constant to load. Returns DECLINED,
- * or FCOMI's flags, or 0.
+ * Runs one x87 instruction. `wideOperand` is the Wasm address of the memory operand. For FCMOV it is the condition
+ * instead, and for FLDZ and FLD1 it is the constant. Returns `DECLINED` if the routine has to run. Otherwise it returns
+ * the RFLAGS bits of a comparison, or 0.
  */
 export function runX87(rip: u64, wideOperand: u64, request: u32, _: v128): i32 {
   const operand = usize(wideOperand);

@@ -1,5 +1,6 @@
-// FSTENV, FSAVE and their inverses. An environment has seven fields, each as wide as the operand size. Its pointers are
-// selectors and offsets in protected mode, and linear addresses in real and virtual-8086 mode.
+// FSTENV, FLDENV, FSAVE and FRSTOR. The x87 environment has seven fields, each as wide as the operand size. It stores
+// the instruction and data pointers as a selector and an offset in protected mode, and as linear addresses in real and
+// virtual-8086 mode.
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
 import { Exception } from '../float/environment';
@@ -17,7 +18,10 @@ const enum Field {
   Status,
   Tags,
   CodeOffset,
-  /** This field also holds the opcode. In real mode it has the address's upper bits in place of a selector. */
+  /**
+   * This field also holds the opcode. In real mode, it holds the upper bits of the linear address in place of a
+   * selector.
+   */
   CodeSelector,
   DataOffset,
   DataSelector,
@@ -32,7 +36,7 @@ const enum Tag {
 }
 
 const WITH_REGISTERS: u32 = 1;
-/** The unused half of a 32-bit field reads as ones. */
+/** In a 32-bit field that holds a 16-bit value, the unused upper half is stored as all ones. */
 const UNUSED: u32 = 0xffff0000;
 const UPPER_ADDRESS_SHIFT = 12;
 
@@ -58,7 +62,10 @@ function imageRegister(index: u32): usize {
   return image + Field.Count * width + index * REGISTER_SIZE;
 }
 
-/** The CPU only records which registers are empty. The other tags are computed from the registers' contents. */
+/**
+ * The full tag of a physical register. The CPU's state records only which registers are empty, so the other tags are
+ * computed from the register's contents.
+ */
 function tagOf(number: u32): Tag {
   if (!((cpu.fpuTags >> u8(number)) & 1)) return Tag.Empty;
   unpackAt(first, fpuAddress(number));

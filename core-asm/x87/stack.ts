@@ -47,7 +47,7 @@ function markFull(index: u32): void {
   cpu.fpuTags |= u8(u32(1) << physical(index));
 }
 
-/** Makes ST(index) the top. */
+/** Changes TOP so that the current ST(index) becomes ST(0). `rotate(7)` makes room for a push. */
 // @inline
 export function rotate(index: u32): void {
   setConditions(7 << TOP_SHIFT, physical(index) << TOP_SHIFT);
@@ -65,7 +65,10 @@ export function copyBits(to: usize, from: usize): void {
   store<u16>(to, load<u16>(from, 8), 8);
 }
 
-/** Where an operand's 80 bits are. An empty register is a stack fault, and reads as the default NaN. */
+/**
+ * The Wasm address of the 80 bits of ST(index). If the register is empty, this raises a stack fault and returns the
+ * address of the default NaN.
+ */
 // @inline
 export function fetchBits(index: u32): usize {
   if (!isEmpty(index)) return stackAddress(index);
@@ -102,7 +105,10 @@ export function put(index: u32, value: Real, precision: i32): void {
   markFull(index);
 }
 
-/** Ends an instruction that has one result. If its operands trap, the stack stays as it was. */
+/**
+ * Ends an instruction that has one result: it stores `value` in ST(index), and pops if `pops` is set. If an operand has
+ * raised an unmasked exception, the stack stays unchanged.
+ */
 // @inline
 export function deliver(instruction: Instruction, index: u32, value: Real, precision: i32, pops: bool): void {
   if (!operandsTrap()) {

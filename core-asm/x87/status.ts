@@ -25,8 +25,9 @@ export function requireFpu(): void {
 }
 
 /**
- * An unmasked exception stays pending until the next WAIT, MMX instruction or waiting x87 instruction. With CR0.NE
- * clear, a real PC reports it on IRQ 13. We ignore it instead, as a CPU does while IGNNE# is asserted.
+ * Raises #MF if an unmasked exception is pending. Such an exception stays pending until the next WAIT, MMX instruction
+ * or waiting x87 instruction. With CR0.NE clear, a real PC reports it on IRQ 13. The emulator ignores it in that case,
+ * as a CPU does while IGNNE# is asserted.
  */
 // @inline
 export function raisePendingException(): void {
@@ -34,8 +35,8 @@ export function raisePendingException(): void {
 }
 
 /**
- * The x87 instructions begin with this, except for FWAIT, FXSAVE, FXRSTOR and the no-wait instructions, such as FNINIT
- * and FNSTSW.
+ * Raises #NM or a pending #MF, and sets up rounding from the control word. Every x87 instruction calls this first,
+ * except for FWAIT, FXSAVE, FXRSTOR and the no-wait instructions, such as FNINIT and FNSTSW.
  */
 // @inline
 export function begin(): void {
@@ -54,14 +55,17 @@ export function recordPointers(instruction: Instruction): void {
   cpu.fpuDs = segment(instruction.segment).selector;
 }
 
-/** Sets the exception flags, and C1 if the result was rounded up. Nothing may fault after this. */
+/**
+ * Ends an x87 instruction. It sets the exception flags, sets C1 if the result was rounded up, and records the pointers.
+ * The routine must do nothing that can fault after this call.
+ */
 export function finish(instruction: Instruction): void {
   const exceptions = reportedExceptions();
   let status = (u32(cpu.fpuStatus) & ~C1) | exceptions;
   if (roundedUp && !operandsTrap()) status |= C1;
   if (exceptions & ~u32(cpu.fpuControl) & Exception.All) {
     status |= ERROR_SUMMARY | BUSY;
-    // Since the Pentium 4, Intel keeps the opcode only for an unmasked exception.
+    // Since the Pentium 4, Intel's CPUs record the opcode (FOP) only when an unmasked exception occurs.
     cpu.fpuOpcode = u16(((u32(instruction.opcode) << 8) | instruction.modrm) & OPCODE_MASK);
   }
   cpu.fpuStatus = u16(status);
@@ -73,7 +77,10 @@ export function setConditions(which: u32, values: u32): void {
   cpu.fpuStatus = u16((cpu.fpuStatus & ~which) | values);
 }
 
-/** Sets the control and status words. ES and B cannot be written: they are computed from the flags and the masks. */
+/**
+ * Sets the control and status words. The status word's ES and B bits are not taken from `status`: they are set if any
+ * exception flag is set and unmasked.
+ */
 export function loadWords(control: u32, status: u32): void {
   const summary = status & ~control & Exception.All ? ERROR_SUMMARY | BUSY : 0;
   cpu.fpuControl = u16((control & CONTROL_WRITABLE) | CONTROL_ALWAYS_SET);

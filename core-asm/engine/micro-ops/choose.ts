@@ -27,7 +27,10 @@ function fits(value: i64): bool {
   return value === i64(i32(value));
 }
 
-/** This and the other `set` functions return false if the operand does not fit in a micro-op. */
+/**
+ * Encodes the memory operand's offset in the micro-op. Like the other `set` functions in this file, it returns false if
+ * the operand does not fit in a micro-op.
+ */
 function setOffset(op: MicroOp, instruction: Instruction): bool {
   let displacement = instruction.displacement;
   if (instruction.base === RIP_RELATIVE) {
@@ -58,7 +61,7 @@ function setValue(op: MicroOp, instruction: Instruction, position: u32): bool {
   return instruction.size < 8 || fits(instruction.immediate);
 }
 
-/** The cheapest form that gives `target` the address. */
+/** The cheapest form that writes the micro-op's computed address to `op.target`. */
 function addressForm(op: MicroOp): Form {
   return op.targetSize < 4 ? Form.NarrowAddress : op.index === ZERO_SLOT ? Form.Copy : Form.Address;
 }
@@ -130,7 +133,7 @@ function chooseIndirect(op: MicroOp, block: Block, instruction: Instruction): Fo
   return calls ? Form.CallRegister : Form.JumpToRegister;
 }
 
-/** Makes the micro-op before a conditional branch run that branch as well, if there is such a form for it. */
+/** Fuses the micro-op `before` with the conditional branch that follows it, if there is a fused form for that pair. */
 function fuseWithBranch(before: MicroOp): void {
   if (before.form === Form.Subtract) before.form = u8(Form.SubtractAndBranch);
   else if (before.form === Form.Logic) before.form = u8(Form.LogicAndBranch);
@@ -197,7 +200,10 @@ function choose(op: MicroOp, block: Block, instruction: Instruction): Form {
   return Form.Pop;
 }
 
-/** `block.length` must already include the instruction. For `Form.Routine`, the caller then sets `op.instruction`. */
+/**
+ * Encodes an instruction as the micro-op `op`. `block.length` must already include the instruction. If the result is
+ * `Form.Routine`, the caller has to set `op.instruction` afterwards.
+ */
 export function writeMicroOp(op: MicroOp, block: Block, instruction: Instruction): void {
   op.size = instruction.size;
   op.end = u8(block.length);

@@ -39,8 +39,8 @@ import {
 export let stoppedIn: Block = changetype<Block>(0);
 
 /**
- * The block at `rip`, if there is one and the interpreter should run it. The block that is found is cached in `from`,
- * as the successor on the given side.
+ * Returns the block at `rip` if it has been decoded and is still cold, which means too rarely run to be translated.
+ * Otherwise it returns null. The block is also cached in `from`, as the successor for `side`.
  */
 // @inline
 export function coldSuccessor(from: Block, side: Side, rip: u64): Block | null {
@@ -67,8 +67,8 @@ function pushReturnAddress(op: MicroOp): bool {
 }
 
 /**
- * Runs from `first` through cold blocks, and returns a micro-op that needs its routine or has missed the TLB. It
- * returns null, with RIP stored, when the dispatcher is needed or RIP is `stopAt`.
+ * Runs micro-ops from `first` on, continuing through cold blocks. It returns the first micro-op that needs its routine
+ * or misses the TLB. It returns null, with RIP stored, when the dispatcher is needed or RIP reaches `stopAt`.
  */
 export function runMicroOps(start: Block, first: MicroOp, stopAt: u64): MicroOp | null {
   let block = start;
@@ -258,8 +258,9 @@ export function runMicroOps(start: Block, first: MicroOp, stopAt: u64): MicroOp 
       }
     }
 
-    // A relative jump arrives here as `Side.Onward`, with `isTaken`. An indirect one has set `rip` already. This uses
-    // an `if` and not a `select`, so that the host CPU can speculate into the predicted block.
+    // A relative jump arrives here with `side` set to `Side.Onward`, and `isTaken` says whether it jumps. An indirect
+    // jump has already set `rip`. The code uses an `if` and not a `select`, so that the host CPU can predict the
+    // guest's branch and speculate into the next block.
     if (isTaken) {
       side = Side.Taken;
       rip = (register(BLOCK_SLOT) + i64(op.displacement)) & cpu.stackMask;

@@ -1,15 +1,16 @@
 // A micro-op is the 16-byte form in which a decoded block keeps an instruction. The form is small because most guest
-// code never runs often enough to be translated, and so stays in this form. For the common instructions of flat code,
-// the interpreter needs nothing else. Any other instruction also has a full `Instruction`, which is passed to its
-// routine.
+// code never runs often enough to be translated, and so stays in this form. For a common instruction in code with flat
+// segments, the micro-op is all that the interpreter needs. Any other instruction also has a full `Instruction`, which
+// is passed to its routine.
 
 import { Instruction } from '../../decode/instruction';
 import { CPU_STATE_END } from '../../state/cpu';
 import { CPU_STATE } from '../../state/layout';
 
 /**
- * The *address* is `base + (index << scale) + displacement`, and the *value* is `source + immediate`. A part that an
- * instruction lacks is `ZERO_SLOT` or 0, so the interpreter does not branch on the kinds of operands.
+ * What a micro-op does. In the comments below, the *address* is `base + (index << scale) + displacement`, and the
+ * *value* is `source + immediate`. If an instruction lacks one of these parts, that field is `ZERO_SLOT` or 0. The
+ * interpreter therefore never has to branch on the kinds of operands.
  */
 export const enum Form {
   /** The interpreter calls the routine of `instruction`. */
@@ -18,7 +19,7 @@ export const enum Form {
    * `target` gets `base + displacement`, truncated to `size` and zero-extended. This covers most moves and constants.
    */
   Copy,
-  /** Like `Copy`, with the whole address. */
+  /** Like `Copy`, but `target` gets the full address, including the scaled index. */
   Address,
   /** `target` gets 1, 2, 4 or 8 bytes of memory, zero-extended. */
   Load1,
@@ -29,12 +30,15 @@ export const enum Form {
   Store2,
   Store4,
   Store8,
-  /** The general moves. They extend `size` bytes to `targetSize`, which may also be 1 or 2. */
+  /**
+   * Moves that extend `size` bytes to `targetSize` bytes. The `Narrow` forms zero-extend into a target of 1 or 2 bytes,
+   * and the `Signed` forms sign-extend. The source is the address itself, or the memory at that address.
+   */
   NarrowAddress,
   NarrowLoad,
   SignedAddress,
   SignedLoad,
-  /** `target` gets `base` combined with the value. These three write the whole register. */
+  /** `target` gets the result of the operation on `base` and the value. These three forms write the whole register. */
   Add,
   Subtract,
   Logic,
@@ -45,10 +49,12 @@ export const enum Form {
   /** CMOVcc and SETcc on registers. The low four bits of `scale` are the condition. */
   MoveIf,
   SetIf,
-  /** `target` gets `source` combined with memory. */
+  /** `target` gets the result of the operation on `source` and the memory operand. */
   SumFromMemory,
   LogicFromMemory,
-  /** Memory is combined with the value. */
+  /**
+   * These four forms operate on the memory operand and the value. Only the first two write the result back to memory.
+   */
   SumToMemory,
   LogicToMemory,
   CompareMemory,
@@ -65,38 +71,43 @@ export const enum Form {
   Jump,
   Call,
   Return,
-  /** Indirect jumps and calls, to the register `base` or to the pointer at the address. */
+  /** Indirect jumps and calls. The target is in the register `base`, or in memory at the address. */
   JumpToRegister,
   CallRegister,
   JumpThroughMemory,
   CallThroughMemory,
-  /** Not an instruction. It ends a block that falls through into the next one. */
+  /** This form stands for no guest instruction. It ends a block that falls through into the next block. */
   Onward,
 }
 
-// In a micro-op, a slot is the index of an 8-byte word of the CPU's state, so slots 0 to 15 are the general registers.
-// Three extra slots follow that state.
-/** Always 0. */
+// A micro-op names a register by a *slot*: the index of an 8-byte word of the CPU's state. (These are not the slots of
+// the Wasm function table.) Slots 0 to 15 are the general registers. The three extra slots below lie just after the
+// CPU's state.
+/** A slot that always holds 0. */
 export const ZERO_SLOT: u8 = u8((CPU_STATE_END - CPU_STATE) / 8);
 /** The `target` of an instruction that writes no register, such as CMP. Its value is never used. */
 export const SINK_SLOT: u8 = ZERO_SLOT + 1;
-/** RIP at the start of the block. */
+/** A slot that holds the RIP of the current block's first instruction. */
 export const BLOCK_SLOT: u8 = ZERO_SLOT + 2;
 
-// These flags live in the top two bits of `scale`. A 64-bit Wasm shift ignores those bits of its count.
+// The next three flags are stored in the top two bits of `MicroOp.scale`. They do not affect the scaling of the index,
+// because a 64-bit Wasm shift ignores those bits of its count.
 export const SUBTRACTS: u8 = 0x40;
-/** AND keeps the bits that are set in both operands, XOR those that are set in exactly one, and OR keeps both kinds. */
+/**
+ * These two flags select the logical operation. `KEEPS_COMMON` keeps the bits that are set in both operands (AND).
+ * `KEEPS_ODD` keeps the bits that are set in exactly one operand (XOR). Both flags together give OR.
+ */
 export const KEEPS_COMMON: u8 = 0x40;
 export const KEEPS_ODD: u8 = 0x80;
 
 @unmanaged
 export class MicroOp {
   form: u8;
-  /** In bytes. */
+  /** The operand size in bytes. */
   size: u8;
   /** The offset of the next instruction from the start of the block. */
   end: u8;
-  /** These four are slots. */
+  /** `target`, `source`, `base` and `index` each hold a slot number. */
   target: u8;
   source: u8;
   base: u8;
@@ -107,7 +118,7 @@ export class MicroOp {
 
   // Some forms need other fields. Each accessor below reuses the storage of a field that those forms do not need.
 
-  /** For `Form.Routine`. */
+  /** For `Form.Routine`: the fully decoded instruction. */
   // @inline
   get instruction(): Instruction {
     return changetype<Instruction>(this.immediate);
@@ -127,7 +138,7 @@ export class MicroOp {
     this.source = value;
   }
 
-  /** For `Form.Shift`: a `Shift`. */
+  /** For `Form.Shift`: the kind of shift, as a value of the `Shift` enum in integer/shift.ts. */
   // @inline
   get shiftKind(): u8 {
     return this.scale;

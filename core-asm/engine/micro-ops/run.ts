@@ -1,5 +1,5 @@
-// The effect of each form of micro-op on data. A function that returns false has missed the TLB's fast path, and has
-// changed no guest state.
+// What each form of micro-op does to registers, flags and memory. If a `run` or `push` function returns false, its
+// access had no fast path in the TLB, and it has changed no guest state.
 
 import { recordShift, Shift, shifted } from '../../integer/shift';
 import { storeSized } from '../../memory/physical';
@@ -9,7 +9,10 @@ import { condition, FlagSource, holdsAfterSubtraction, recordResult, setSourceAn
 import { tagOf, tlbEntry } from '../../state/tlb-entry';
 import { KEEPS_COMMON, KEEPS_ODD, MicroOp, SUBTRACTS } from './micro-op';
 
-/** Indexed by size: the mask of a value, and the bits of a register that a write of that size preserves. */
+/**
+ * Two tables, indexed by a size in bytes. `MASKS` has the mask for a value of that size. `KEPT` has the bits of a
+ * register that a write of that size preserves.
+ */
 const MASKS: usize = memory.data<i64>([0, 0xff, 0xffff, 0, 0xffff_ffff, 0, 0, 0, -1]);
 const KEPT: usize = memory.data<i64>([0, ~0xff, ~0xffff, 0, 0, 0, 0, 0, 0]);
 
@@ -23,7 +26,10 @@ function sumOf(op: MicroOp): u64 {
   return register(op.base) + (register(op.index) << op.scale) + i64(op.displacement);
 }
 
-/** The linear address of the memory operand. In flat code, addresses are as wide as the stack pointer. */
+/**
+ * The linear address of the memory operand. Micro-ops run only with flat segments, where addresses are as wide as the
+ * stack pointer, so `stackMask` also serves as the address mask.
+ */
 // @inline
 export function addressOf(op: MicroOp): u64 {
   return sumOf(op) & cpu.stackMask;
@@ -34,7 +40,10 @@ export function wholeValue(op: MicroOp): u64 {
   return register(op.source) + i64(op.immediate);
 }
 
-/** `value` must already be truncated to `size` bytes. */
+/**
+ * Writes `size` bytes to the target register, by x86's rules for partial writes. `value` must already be truncated to
+ * `size` bytes.
+ */
 // @inline
 function mergeIntoTarget(op: MicroOp, size: u32, value: u64): void {
   setRegister(op.target, (register(op.target) & load<u64>(size << 3, KEPT)) | value);
@@ -46,13 +55,13 @@ export function hasFastPath(linear: u64, size: u32, write: bool): bool {
   return (write ? entry.writeTag : entry.readTag) === tagOf(linear + size - 1);
 }
 
-/** Where a linear address that has a fast path is in the Wasm memory. */
+/** The Wasm address for a linear address. The caller must have checked `hasFastPath`. */
 // @inline
 export function hostOf(linear: u64): usize {
   return u32(linear) + tlbEntry(cpu.dataTlb, linear).addend;
 }
 
-/** `size` has to be a constant, so that the compiler keeps only the load of that size. */
+/** Loads `size` bytes. `size` has to be a constant, so that the compiler drops the branches for the other sizes. */
 // @inline
 function loadExactly(host: usize, size: u32): u64 {
   if (size === 8) return load<u64>(host);
@@ -152,7 +161,7 @@ export function runNarrow(op: MicroOp, isSum: bool): void {
   mergeIntoTarget(op, op.size, combine(op, isSum, register(op.base), wholeValue(op)));
 }
 
-/** Subtracts the value from `left`, and returns whether the branch that follows is taken. */
+/** Subtracts the micro-op's value from `left`, and returns whether the branch that follows is taken. */
 // @inline
 export function runSubtractBeforeBranch(op: MicroOp, left: u64): bool {
   const size: u32 = op.size;

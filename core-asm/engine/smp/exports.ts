@@ -1,4 +1,4 @@
-// The core's exports for its CPUs. host/machine/core/cpus.ts describes what they mean.
+// The core's exports for managing its CPUs. host/machine/core/cpus.ts wraps them for the host.
 
 import { cpuAt, currentCpu } from '../../state/cpus';
 import { lastRanAt } from './scheduler';

@@ -1,5 +1,6 @@
-// Notices writes to the cache lines that MONITOR watches. The pages of those lines are write-protected like pages of
-// code, so every write to one of the pages, by a CPU or a device, takes the slow path and comes here.
+// Detects writes to the cache lines that MONITOR watches. A page with a watched line is write-protected, just like a
+// page of decoded code (../code-pages.ts). Every write to that page, by a CPU or a device, therefore takes the slow
+// path and reaches `triggerMonitors`.
 
 import { Cpu, Wait } from '../../state/cpu';
 import { cpuAt, cpuCount, MOST_CPUS } from '../../state/cpus';

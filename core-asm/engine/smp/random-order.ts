@@ -1,8 +1,9 @@
-// The numbered schedules. The number seeds a random generator that picks the CPUs, the lengths of their turns, and the
-// holds: periods in which one CPU gets no turn. Nothing here depends on the engine or the host.
+// The random schedules: every schedule except number 0. The schedule's number seeds a random generator. The generator
+// picks the CPUs, the lengths of their turns, and the *holds*, which are periods in which one CPU gets no turn. Nothing
+// here depends on the engine or the host.
 //
-// Users keep these numbers, and recordings store them. Changing any constant or random draw here changes the
-// interleaving that a number stands for.
+// Users note down schedule numbers, and recordings store them. Changing any constant or random draw in this file
+// changes the interleaving that each number stands for.
 //
 // Different races need different timing, so each schedule first draws its own parameters: how long turns can be, how
 // many of them end at a rare memory access (seek-access.ts), how often a CPU is held back, and for how long. Within a
@@ -21,12 +22,14 @@ const LONGEST_HOLD: u32 = 23;
 
 /** A turn of up to this many instructions runs in single steps. A longer one runs at full speed until near its end. */
 const MOST_STEPS: i64 = 32;
-/** A turn that seeks a rare access gives up after at most this many instructions. */
+/**
+ * A turn that seeks a rare access (seek-access.ts) ends after at most this many instructions, even if it finds none.
+ */
 const LONGEST_SEEK: u32 = 8192;
 
-// A CPU switch or a single step costs the host as much as hundreds of translated instructions. Each is charged against
-// a credit that grows by one per instruction run. While the credit is used up, turns are long. So in a long run,
-// switches and steps take only a fraction of the host's time.
+// A CPU switch or a single step costs the host as much as hundreds of translated instructions. Both are therefore
+// charged against a credit, which grows by one for each instruction that the guest runs. While the credit is used up,
+// all turns are long. Over a long run, switches and steps then take only a fraction of the host's time.
 const SWITCH_COST: i64 = 1024;
 const STEP_COST: i64 = 256;
 const MOST_CREDIT: i64 = 1 << 27;
@@ -48,7 +51,10 @@ function drawBetween(lowest: u32, highest: u32): u32 {
   return lowest + draw(highest - lowest + 1);
 }
 
-/** The schedule's parameter number `which`, in the given range. It stays the same throughout the schedule. */
+/**
+ * Parameter number `which` of the current schedule, from `lowest` to `highest`. It depends only on the schedule's
+ * number, so it never changes during a run.
+ */
 function trait(which: u64, lowest: u32, highest: u32): u32 {
   return lowest + u32(mix(turn.schedule * 8 + which) % (highest - lowest + 1));
 }
@@ -60,8 +66,8 @@ export function seedOrder(): void {
 }
 
 /**
- * No CPU is held back until a second CPU has started. Before that, kernels calibrate their clocks, and a hold would
- * spoil the calibration.
+ * Whether a second CPU has been started. No CPU is held back until then, because kernels calibrate their clocks while
+ * only one CPU runs, and a hold would spoil the calibration.
  */
 function hasSeveralStarted(): bool {
   for (let number: u32 = 1; number < cpuCount; number++) if (!cpuAt(number).waitsForStartup) return true;
@@ -79,8 +85,8 @@ export function considerHold(): void {
 }
 
 /**
- * Picks a ready CPU, or returns -1. The current CPU is picked again only if no other is ready, or if it had been
- * running alone and the others have only just woken.
+ * Picks a ready CPU at random, or returns -1 if there is none. The current CPU can be picked again in only two cases:
+ * no other CPU is ready, or it had been running alone and the other CPUs have only just woken.
  */
 export function pickAtRandom(): i32 {
   const mayRunAgain = turn.isAlone && turn.ending === Ending.Preempted;
@@ -103,7 +109,7 @@ function advancePhase(): void {
   turn.phaseSeeksAccess = u64(draw(2) < trait(3, 0, 4));
 }
 
-/** Decides at random whether the turn ends at the rare access that it has just found. */
+/** Decides at random whether to end the turn at the rare access that seek-access.ts has just found. */
 export function stopsAtAccess(): bool {
   return draw(trait(4, 2, 8)) === 0;
 }
@@ -112,7 +118,10 @@ export function chargeStep(): void {
   turn.paidUntil += STEP_COST;
 }
 
-/** Charges the cost of a turn. Once the credit is spent, turns stay long until a random amount has built up again. */
+/**
+ * Charges one CPU switch and `steps` single steps against the credit. If that uses up the credit, turns stay long until
+ * a random amount of credit has built up again.
+ */
 function charge(steps: i64): void {
   const count = instructionCount();
   turn.paidUntil = max(turn.paidUntil, count - MOST_CREDIT) + SWITCH_COST + steps * STEP_COST;
@@ -136,7 +145,8 @@ export function drawTurn(): void {
     charge(length);
     return;
   }
-  // Interrupt points are usually a few instructions apart, but can be a whole page of instructions apart.
+  // The turn runs `extraSteps` instructions past an interrupt point, so that it can end anywhere between two of them.
+  // Interrupt points are usually a few instructions apart, but can be a whole page apart, so a rare draw is large.
   turn.extraSteps = draw(draw(256) ? u32(MOST_STEPS) : 4096);
   turn.endsAtTick = now() + length;
   // The turn ends no later than the hold does, so that the held CPU can be picked again.

@@ -1,4 +1,5 @@
-// Passes the turn from CPU to CPU. Schedule 0 is round robin with equal turns, and random-order.ts has the others.
+// Passes the turn from CPU to CPU. Schedule 0 is round robin with equal turns. random-order.ts implements all other
+// schedules.
 
 import { cpu } from '../../state/cpu';
 import { cpuAt, cpuCount, currentCpu, switchTo } from '../../state/cpus';
@@ -6,7 +7,10 @@ import { allowInterrupts, instructionCount, now, stall, TICKS_PER_MICROSECOND } 
 import { considerHold, drawTurn, pickAtRandom, seedOrder } from './random-order';
 import { Ending, isAwake, isReady, NEVER, turn } from './turn';
 
-/** 33 µs: short compared with a kernel's timer tick, and long enough for the cost of a switch not to matter. */
+/**
+ * The length of a round-robin turn, in ticks: 33 µs. That is short compared with a kernel's timer tick, but long enough
+ * for the cost of a switch not to matter.
+ */
 const FAIR_TURN: i64 = 1 << 17;
 /**
  * The guest time that PAUSE takes when it passes the turn to another CPU. A switch is slow on the host, so without this
@@ -76,7 +80,10 @@ export function passTurn(): bool {
   return true;
 }
 
-/** For PAUSE: a spinning CPU is waiting for another, so it ends its turn if any other is ready. */
+/**
+ * Ends the running CPU's turn if another CPU is ready. PAUSE calls this, because a spinning CPU is waiting for another
+ * CPU.
+ */
 export function giveWay(): void {
   const next = pickInOrder();
   if (next < 0 || u32(next) === currentCpu) return;

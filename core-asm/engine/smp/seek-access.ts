@@ -27,8 +27,8 @@ function mayBeShared(instruction: Instruction): bool {
 
 /** Records the instruction at RIP in the bitmap, and returns whether it was not there before. */
 function isNewHere(): bool {
-  // The hash differs from schedule to schedule, so an access that a hash collision hides in one schedule can be found
-  // in another.
+  // The hash differs from schedule to schedule. If a hash collision hides an access in one schedule, another schedule
+  // can still find that access.
   const bit = u32(mix(((cpu.rip << 6) | currentCpu) ^ mix(turn.schedule))) % SEEN_BITS;
   const byte = SEEN + (bit >> 3);
   const mask = u8(u32(1) << (bit & 7));

@@ -12,8 +12,8 @@ import { initCpu, resetCpu } from '../../system/reset';
 import { restartTurn } from './scheduler';
 import { isAwake, noteWakeUp } from './turn';
 
-// One store to the ICR takes one tick, but can signal every CPU. Counting the signals as effort (see state/effort.ts)
-// makes the host check its wall clock, so that a storm of IPIs cannot delay a timeout.
+// One store to the APIC's ICR takes one tick, but can signal every CPU. Each signal is therefore counted as effort (see
+// state/effort.ts), which prompts the host to check its wall clock. Otherwise a storm of IPIs could delay a timeout.
 const SIGNAL_EFFORT: u32 = 64;
 const INIT_EFFORT: u32 = 1024;
 
@@ -26,7 +26,7 @@ export function setInterruptLine(number: u32, level: bool): void {
   if (number === currentCpu && hasInterruptToTake()) exhaustBudget();
 }
 
-/** A CPU that is waiting for a startup IPI ignores the NMI. */
+/** Sends an NMI to a CPU. A CPU that is waiting for a startup IPI ignores it. */
 export function raiseNmi(number: u32): void {
   noteEffort(SIGNAL_EFFORT);
   const target = cpuAt(number);
@@ -37,7 +37,10 @@ export function raiseNmi(number: u32): void {
   if (number === currentCpu) exhaustBudget();
 }
 
-/** The running CPU may be in the middle of an instruction, so it takes INIT at its next interrupt point. */
+/**
+ * Sends INIT to a CPU. The running CPU may be in the middle of an instruction, so it takes the INIT at its next
+ * interrupt point. Any other CPU takes it at once.
+ */
 export function raiseInit(number: u32): void {
   noteEffort(INIT_EFFORT);
   const running = currentCpu;
@@ -52,7 +55,8 @@ export function raiseInit(number: u32): void {
 }
 
 /**
- * Starts a CPU in real mode at the page that `vector` names. A CPU that is not waiting for a startup IPI ignores it.
+ * Sends a startup IPI, which starts the CPU in real mode at physical page `vector`. A CPU that is not waiting for a
+ * startup IPI ignores it.
  */
 export function raiseStartup(number: u32, vector: u32): void {
   noteEffort(SIGNAL_EFFORT);
@@ -80,7 +84,7 @@ export function setA20(enabled: bool): void {
   switchTo(running);
 }
 
-/** Leaves CPU 0 running, and the others waiting for a startup IPI. */
+/** Resets every CPU. Afterwards CPU 0 is running, and the other CPUs are waiting for a startup IPI. */
 export function resetAllCpus(): void {
   for (let number = i32(cpuCount) - 1; number >= 0; number--) {
     switchTo(number);

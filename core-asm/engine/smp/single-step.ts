@@ -1,5 +1,5 @@
-// A debugger's single step of one CPU. The others go on taking their turns meanwhile, so stepping does not change how
-// the CPUs interleave.
+// A debugger's single step of one CPU. The other CPUs keep taking their turns during the step, so stepping does not
+// change how the CPUs interleave.
 
 import { currentCpu } from '../../state/cpus';
 import { instructionCount } from '../../state/time';
@@ -10,20 +10,26 @@ let steppedCpu: u32 = NONE;
 /** The instruction count at which the stepped CPU began its instruction in the current turn. */
 let beganAt: i64 = NEVER;
 
-/** `number` is -1 for no CPU. */
+/** Selects the CPU to single-step. Passing -1 turns stepping off. */
 export function setSteppedCpu(number: u32): void {
   steppedCpu = number;
   beganAt = NEVER;
 }
 
-/** Call before the running CPU executes anything. Returns whether it may execute only one instruction. */
+/**
+ * Call this before the running CPU executes anything. Returns true if that CPU is being stepped, in which case it may
+ * execute only one instruction.
+ */
 export function beginsStep(): bool {
   if (currentCpu !== steppedCpu) return false;
   beganAt = instructionCount();
   return true;
 }
 
-/** The turn has ended in the middle of the instruction, so the CPU will begin it again. */
+/**
+ * Called when a turn ends. If the stepped CPU is in the middle of a split instruction (split-update.ts), its step
+ * starts again in its next turn.
+ */
 export function interruptStep(): void {
   beganAt = NEVER;
 }

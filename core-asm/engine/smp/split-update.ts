@@ -1,8 +1,8 @@
 // Lets a CPU lose its turn between the read and the write of an instruction that updates memory without LOCK.
 //
-// The instruction is split in two halves. The first half only reads the operand. When the CPU runs again, the second
-// half stores the old value back and runs the whole instruction. The instruction therefore computes from the old value
-// and overwrites what other CPUs have stored in between, as it would on silicon.
+// The instruction is split into two halves. The first half only reads the operand. When the CPU next runs, the second
+// half stores the value that was read back to memory, and then runs the whole instruction. The instruction therefore
+// computes from the stale value, and overwrites whatever other CPUs have stored in between, as it would on silicon.
 
 import { Instruction } from '../../decode/instruction';
 import { Trait } from '../../decode/row';
@@ -34,7 +34,10 @@ function isUnlockedUpdate(instruction: Instruction, bytes: usize): bool {
   return (instruction.row.traits & Trait.Lockable) !== 0 && instruction.row.mnemonic !== 'xchg';
 }
 
-/** Reads the operand into the CPU's state. Returns false unless it is in RAM, within one page, and writable. */
+/**
+ * Saves the memory operand's address and value in the `cpu.split` fields. Returns false, and saves nothing, unless the
+ * operand is writable RAM within one page.
+ */
 function readOperand(instruction: Instruction): bool {
   const size: u32 = instruction.size;
   const base = segment(instruction.segment);

@@ -1,4 +1,5 @@
-// Whose turn it is, and when that turn ends. This state belongs to the machine, and snapshots store it by name.
+// The state of the current turn, and when it ends. This state belongs to the whole machine, not to one CPU. Snapshots
+// store its fields by name.
 
 import { IF } from '../../state/bits';
 import { Cpu, Wait } from '../../state/cpu';
@@ -8,41 +9,54 @@ import { exhaustBudget, now } from '../../state/time';
 export const NEVER: i64 = i64.MAX_VALUE;
 export const SEEN_BITS: u32 = 8 * 64;
 
-/** Every member has 8 bytes, and `TURN_FIELDS` names them in order. */
+/**
+ * The scheduler's state. Every field has 8 bytes, and `TURN_FIELDS` has to list the fields' names in the same order.
+ */
 @unmanaged
 export class Turn {
   /** The schedule's number. 0 is round robin. */
   schedule: u64;
-  /** The turn ends `extraSteps` instructions after the first interrupt point at or after the tick `endsAtTick`. */
+  /**
+   * The turn runs until the tick `endsAtTick`, then to the next interrupt point, and then for `extraSteps` more
+   * instructions.
+   */
   endsAtTick: i64;
   extraSteps: i64;
   /** The exact instruction count at which the turn ends. Unless this is `NEVER`, the CPU runs in single steps. */
   endsAtInstruction: i64;
-  /** An `Ending`. */
+  /** Whether the turn is over and why, as an `Ending` value. */
   ending: u64;
   /** The instruction count when the turn began. */
   beganAt: i64;
 
-  // The rest is for numbered schedules: see random-order.ts.
+  // The remaining fields are used only by the random schedules, which are those with a number above 0: see
+  // random-order.ts.
   random: u64;
-  /** Only one CPU was ready when the turn began. The others were asleep or held back. */
+  /** Set if only one CPU was ready when the turn began. The other CPUs were asleep or held back. */
   isAlone: u64;
-  /** A phase is a series of turns, each at most `1 << phaseScale` long. `phaseTurns` counts the turns left in it. */
+  /**
+   * A phase is a series of turns that are each at most `1 << phaseScale` ticks long. `phaseTurns` counts the turns that
+   * are left in the current phase.
+   */
   phaseScale: u64;
   phaseTurns: i64;
   /**
-   * Short turns cost host time, so they are rationed. `paidUntil` is the instruction count by which the guest has made
-   * up for their cost, and turns stay long until the count `longTurnsUntil`. See `charge` in random-order.ts.
+   * Short turns are slow for the host, so they are rationed. Their cost is measured in guest instructions, and is paid
+   * off when the instruction count reaches `paidUntil`. All turns are long until the instruction count reaches
+   * `longTurnsUntil`. See `charge` in random-order.ts.
    */
   paidUntil: i64;
   longTurnsUntil: i64;
-  /** The CPU that is held back, until when, and the earliest tick for the next hold. */
+  /**
+   * CPU `heldCpu` gets no turn until the tick `heldUntil`. The next such hold cannot start before the tick
+   * `nextHoldAt`.
+   */
   heldCpu: u64;
   heldUntil: i64;
   nextHoldAt: i64;
   /**
-   * Whether this phase, and this turn, try to switch CPUs at a memory access that has not run recently. The `seen`
-   * fields are a bitmap of the accesses that have: see seek-access.ts.
+   * Whether the current phase, and the current turn, try to switch CPUs at a memory access that has not run recently.
+   * The `seen` fields are a bitmap of the accesses that have run recently: see seek-access.ts.
    */
   phaseSeeksAccess: u64;
   seeksAccess: u64;
@@ -78,7 +92,7 @@ export function respondsToInterrupts(target: Cpu): bool {
   return !target.waitsForStartup && ((target.rflags & IF) !== 0 || target.wait === Wait.MonitorOrMaskedInterrupt);
 }
 
-/** Whether a CPU has anything to do. One that waits for a startup IPI counts as halted. */
+/** Whether a CPU has anything to do. A CPU that is waiting for a startup IPI counts as halted. */
 export function isAwake(target: Cpu): bool {
   if (!target.halted || target.initPending) return true;
   return (target.nmiPending && !target.nmiBlocked) || (target.interruptLine && respondsToInterrupts(target));
@@ -94,7 +108,7 @@ export function isReady(number: u32): bool {
   return isAwake(cpuAt(number)) && (u64(number) !== turn.heldCpu || now() >= turn.heldUntil);
 }
 
-/** Called when a CPU has just woken. Under a numbered schedule, this ends the turn of a CPU that was running alone. */
+/** Called when a CPU has just woken. Under a random schedule, this ends the turn of a CPU that was running alone. */
 export function noteWakeUp(): void {
   if (!turn.isAlone) return;
   turn.endsAtTick = min(turn.endsAtTick, now());

@@ -32,7 +32,10 @@ function protectLine(number: u32): void {
 
 let areMonitorsSuspended: bool = false;
 
-/** Called when the host loads a saved state, so that the host's writes to RAM before the next run do not wake a CPU. */
+/**
+ * Stops watching for writes until `resumeMonitors`. The host calls this when it loads a snapshot, so that restoring RAM
+ * does not wake a CPU from MWAIT.
+ */
 export function suspendMonitors(): void {
   forgetLines();
   areMonitorsSuspended = true;
@@ -44,13 +47,17 @@ export function resumeMonitors(): void {
 }
 
 /**
- * Write-protects the page of each armed monitor. A flush of the code cache unprotects all pages, and so calls this too.
+ * Write-protects the page of each armed monitor. `flushCodeCache` also calls this, because a flush removes the
+ * protection from all pages.
  */
 export function protectMonitoredLines(): void {
   for (let number: u32 = 0; number < cpuCount; number++) if (cpuAt(number).monitor) protectLine(number);
 }
 
-/** MONITOR and MWAIT are for ring 0 only, and take their extensions in ECX. */
+/**
+ * Checks and returns the extension bits that MONITOR and MWAIT take in ECX. Outside ring 0, both instructions raise
+ * #UD.
+ */
 function extensions(allowed: u64): u64 {
   if (cpu.privilege !== 0) invalidOpcode();
   const requested = register(RCX) & sizeMask(cpu.is64 ? 8 : 4);
@@ -72,7 +79,8 @@ function monitorWait(instruction: Instruction): void {
   const breaksOnInterrupt = extensions(BREAK_ON_INTERRUPT) !== 0;
   allowInterrupts();
   if (!cpu.monitor) {
-    // Linux's launch stub loops on MWAIT without arming the monitor again, which makes it a spin loop.
+    // Linux's Secure Launch (Intel TXT) stub loops on MWAIT without arming the monitor again. Such an MWAIT returns at
+    // once, so the loop is a spin loop and is treated like PAUSE.
     if (cpuCount > 1) pauseAndGiveWay(instruction);
     return;
   }

@@ -1,4 +1,5 @@
-// The AVX instructions in which the two halves of an operand affect each other, and those that clear the registers.
+// The AVX instructions that do not treat the two 128-bit halves of an operand independently, and also VZEROUPPER and
+// VZEROALL.
 
 import { Instruction } from '../../decode/instruction';
 import { row } from '../../decode/row';
@@ -70,7 +71,7 @@ function signsOf(value: v128, laneSize: u32): u32 {
   return laneSize === 1 ? i8x16.bitmask(value) : laneSize === 4 ? i32x4.bitmask(value) : i64x2.bitmask(value);
 }
 
-/** The variant is the size of a lane. */
+/** The 256-bit VPMOVMSKB, VMOVMSKPS and VMOVMSKPD. `row.variant` is the size of a lane in bytes. */
 export function collectSigns(instruction: Instruction): void {
   beginAvx(instruction);
   const laneSize = instruction.row.variant;
@@ -78,7 +79,9 @@ export function collectSigns(instruction: Instruction): void {
   write(instruction, 0, upper | signsOf(readHalf(instruction, 1, 0), laneSize));
 }
 
-/** The variant is the size of the lanes whose signs are tested, or 0 to test every bit. */
+/**
+ * VPTEST, VTESTPS and VTESTPD. `row.variant` is the size of the lanes whose signs are tested, or 0 to test every bit.
+ */
 export function testHalves(instruction: Instruction): void {
   beginAvx(instruction);
   const laneSize = instruction.row.variant;
@@ -92,7 +95,10 @@ export function testHalves(instruction: Instruction): void {
   setStatusFlags(flags);
 }
 
-/** Each half has its own dot product. An unmasked exception in either half stops both halves at that step. */
+/**
+ * VDPPS and VDPPD. Each 128-bit half has its own dot product. An unmasked exception in either half stops both halves at
+ * that step.
+ */
 function dotProducts(instruction: Instruction): void {
   beginAvx(instruction);
   const shape = changetype<Shape>(instruction.row.variant);

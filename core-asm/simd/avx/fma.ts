@@ -1,4 +1,5 @@
-// Fused multiply-add. The interpreter always works in software, so the result has the same bits on every host.
+// Fused multiply-add. The interpreter always uses software floating point for it, so the result has the same bits on
+// every host.
 
 import { Instruction } from '../../decode/instruction';
 import { hex, row } from '../../decode/row';
@@ -22,7 +23,10 @@ export const enum Lanes {
   All = 3,
 }
 
-/** A row's variant. The instruction computes `left * right + addend`, and those three fields hold operand positions. */
+/**
+ * Describes one FMA row, whose `row.variant` points to this object. The instruction computes `left * right + addend`,
+ * where each of the three fields is the position of an operand.
+ */
 export class Fused {
   constructor(
     public format: Format,
@@ -44,7 +48,7 @@ export function multiplyAdd(instruction: Instruction): void {
     v128.store(VALUES + position * 32, readHalf(instruction, position, 0));
     v128.store(VALUES + position * 32, readHalf(instruction, position, 1), 16);
   }
-  // A scalar keeps the destination's other lanes.
+  // The result starts as a copy of the destination, because a scalar instruction leaves the other lanes unchanged.
   memory.copy(RESULT, VALUES, 16);
   beginSse(cpu.mxcsr);
   const lanes: u32 = fused.isScalar ? 1 : (isWide(instruction.row) ? 32 : 16) / format;
@@ -64,7 +68,10 @@ export function multiplyAdd(instruction: Instruction): void {
   writeHalves(instruction, v128.load(RESULT), v128.load(RESULT, 16));
 }
 
-/** The digits in a mnemonic number the operands from 1: the two factors, and then the addend. */
+/**
+ * Adds one FMA row. `order` is the three digits of the mnemonic, such as 132. They are operand numbers, counted from 1:
+ * the two factors, and then the addend.
+ */
 function fusedRow(
   vex: string,
   opcode: u32,
@@ -90,7 +97,7 @@ function fusedRow(
   );
 }
 
-/** `opcode` is that of the packed 132 form. */
+/** Adds the rows for all forms of one FMA operation. `opcode` is the opcode of its packed 132 form. */
 function fusedRows(opcode: u32, name: string, negates: bool, subtracts: Lanes): void {
   const orders = ['132', '213', '231'];
   for (let index = 0; index < 6; index++) {

@@ -13,7 +13,7 @@ import { reportExceptions } from '../mxcsr';
 import { bytesFrom, lowQwords } from '../operations/shuffle';
 import { beginAvx, isWide, probeDestination, readHalf, writeHalves } from './operands';
 
-/** What the upper half takes as its second source. */
+/** Which data the operation on the upper half uses as its second source. */
 export const enum Upper {
   /** The upper half of a 32-byte source. */
   OwnHalf,
@@ -23,7 +23,7 @@ export const enum Upper {
   RestOfSource,
 }
 
-/** A row's variant. */
+/** Describes how an AVX row applies its operation to each half. The row's `variant` points to this object. */
 export class Halves {
   /**
    * The operand position of the first source, or 0 if the operation has no first source. In SSE, the first source is
@@ -40,7 +40,10 @@ export class Halves {
     public immediateShift: u32,
   ) {}
 
-  /** Only the aligned moves, such as VMOVAPS and VMOVDQA, and the non-temporal moves need aligned memory. */
+  /**
+   * Whether a memory operand has to be aligned. That is so only for the aligned moves, such as VMOVAPS and VMOVDQA, and
+   * for the non-temporal moves.
+   */
   // @inline
   get isAligned(): bool {
     return this.operation.routine === move.index;
@@ -52,12 +55,12 @@ export function halvesOf(row: Row): Halves {
   return changetype<Halves>(row.variant);
 }
 
-/** Whether each half gives 8 bytes of a 16-byte result. */
+/** Whether the instruction narrows a 32-byte source to a 16-byte result, so that each half contributes 8 bytes. */
 export function joinsHalves(row: Row): bool {
   return isWide(row) && row.operands[0].size === 16;
 }
 
-/** Floating-point exceptions are collected until `reportExceptions` is called. */
+/** Applies the operation to one half. Floating-point exceptions only accumulate until `reportExceptions` is called. */
 function compute(operation: Row, a: v128, b: v128, immediate: u32): v128 {
   const routine = operation.routine;
   if (routine === move.index || routine === moveUnaligned.index) return b;
@@ -81,7 +84,7 @@ export function applyToHalves(instruction: Instruction): void {
   beginSse(cpu.mxcsr);
   const low = computeHalf(instruction, 0);
   const high = isWide(instruction.row) ? computeHalf(instruction, 1) : i64x2.splat(0);
-  // A fault in the store of VCVTPS2PH comes before its floating-point exceptions.
+  // For VCVTPS2PH to memory, a fault in the store takes priority over floating-point exceptions.
   if (raised) probeDestination(instruction);
   reportExceptions();
   writeHalves(instruction, joinsHalves(instruction.row) ? lowQwords(low, high) : low, high, aligned);

@@ -12,8 +12,9 @@ import { halvesRow, Upper } from './halves';
 import { beginAvx, readHalf, writeHalves } from './operands';
 
 /**
- * The mnemonic selects the translator's recipe. It need not be the instruction's own: it may be that of an SSE
- * instruction whose recipe also fits this operation.
+ * Makes the row that describes an operation on one 128-bit half. `mnemonic` is used only to select the translator's
+ * emitter (translate/simd/recipe.ts). It can be the mnemonic of a different SSE instruction, if that instruction's
+ * emitter also fits this operation.
  */
 function operation(mnemonic: string, body: Operation): Row {
   return detachedRow(mnemonic + ' Vdq,Wdq', apply, body.index);
@@ -33,7 +34,10 @@ function sized(form: string, isWide: bool): string {
   return form.substring(0, space) + form.substring(space).replaceAll('x', isWide ? 'qq' : 'dq');
 }
 
-/** `encoding` starts with the rest of the VEX field: `.W0 66 0F 38 0C`. */
+/**
+ * Adds the 128-bit and the 256-bit row of an instruction. `encoding` is the text that follows `VEX.128` or `VEX.256`,
+ * such as `.W0 66 0F 38 0C`.
+ */
 function bothWidths(
   encoding: string,
   form: string,
@@ -58,7 +62,10 @@ function addPermuteRows(): void {
   bothWidths('.W0 66 0F 3A 02', 'vpblendd Vx,Hx,Wx,Ib', 'avx2', blend, Upper.OwnHalf, 4);
 }
 
-/** A broadcast only moves bytes, so it is translated as MOVDDUP is. */
+/**
+ * The broadcasts use the mnemonic `movddup` for their operations. MOVDDUP's emitter can translate any operation that
+ * only moves bytes.
+ */
 function addBroadcastRows(): void {
   const bytes = operation('movddup', (_, b) => i8x16.splat(i8x16.extract_lane_s(b, 0)));
   const words = operation('movddup', (_, b) => i16x8.splat(i16x8.extract_lane_s(b, 0)));
@@ -101,7 +108,7 @@ function blendHalf(instruction: Instruction, half: u32): v128 {
   return laneSize === 4 ? lanes.blendBySign<i32>(a, b, selector) : lanes.blendBySign<i64>(a, b, selector);
 }
 
-/** The variant is the size of a lane. */
+/** VBLENDVPS, VBLENDVPD and VPBLENDVB. `row.variant` is the size of a lane in bytes. */
 export function blendByRegister(instruction: Instruction): void {
   beginAvx(instruction);
   writeHalves(instruction, blendHalf(instruction, 0), blendHalf(instruction, 1));

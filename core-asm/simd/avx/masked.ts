@@ -14,7 +14,7 @@ import { halfAddress, isWide, writeHalves } from './operands';
 
 const LOADED: usize = memory.data(32, 16);
 
-/** Where a byte of a YMM register is. */
+/** The Wasm address of byte `offset` of YMM register `number`. */
 // @inline
 function byteAddress(number: u32, offset: u32): usize {
   return halfAddress(number, offset >> 4) + (offset & 15);
@@ -25,7 +25,7 @@ function isSelected(mask: u32, offset: u32, elementSize: u32): bool {
   return load<i8>(byteAddress(mask, offset + elementSize - 1)) < 0;
 }
 
-/** The variant is the size of an element. */
+/** The load forms of VMASKMOV and VPMASKMOV. `row.variant` is the size of an element in bytes. */
 export function loadMasked(instruction: Instruction): void {
   requireVectorUnit(instruction);
   const size = instruction.row.variant;
@@ -55,20 +55,21 @@ function clearFrom(number: u32, start: u32): void {
   for (let offset = start; offset < 32; offset += 4) store<u32>(byteAddress(number, offset), 0);
 }
 
-/** Whether a gather's three vector registers are different, as they have to be. */
+/** Whether a gather's destination, index and mask are three different registers. If not, the gather raises #UD. */
 export function hasDistinctRegisters(instruction: Instruction): bool {
   const destination = instruction.operand(0).register;
   const mask = instruction.operand(2).register;
   return destination !== mask && destination !== instruction.index && mask !== instruction.index;
 }
 
-/** How many elements a gather has. The variant is the size of an index. */
+/** The number of elements that a gather loads. `row.variant` is the size of an index in bytes. */
 export function gatherCount(instruction: Instruction): u32 {
   return (isWide(instruction.row) ? 32 : 16) / max<u32>(instruction.operand(1).size, instruction.row.variant);
 }
 
 /**
- * Each element's mask is cleared once the element is loaded, so after a fault the instruction resumes where it stopped.
+ * The gather instructions. Each element of the mask is cleared once its data is loaded, so after a fault the
+ * instruction resumes where it stopped.
  */
 export function gather(instruction: Instruction): void {
   if (!hasDistinctRegisters(instruction)) invalidOpcode();

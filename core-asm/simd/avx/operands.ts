@@ -1,5 +1,5 @@
-// The operands of AVX instructions. A YMM register or 32 bytes of memory are passed as two v128 halves. Half 0 is the
-// lower.
+// The operands of AVX instructions. A YMM register or a 32-byte memory operand is passed as two v128 halves. Half 0 is
+// the lower half.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { Row, Trait } from '../../decode/row';
@@ -8,7 +8,7 @@ import { checkAlignment, linearAddress, probeWrite, readBytes, requireAligned, w
 import { UPPER_HALF, xmmAddress } from '../../state/cpu';
 import { requireVectorUnit } from '../operands';
 
-/** The memory operand's value, with zeros after it. */
+/** A buffer for the memory operand's value, padded with zeros to 32 bytes. */
 const MEMORY: usize = memory.data(32, 16);
 
 // @inline
@@ -40,14 +40,14 @@ export function beginAvx(instruction: Instruction, aligned: bool = false): void 
   }
 }
 
-/** Half of a source, after `beginAvx`. A general register or an immediate is extended with zeros. */
+/** Reads one half of a source operand. Call `beginAvx` first. A general register or an immediate is zero-extended. */
 export function readHalf(instruction: Instruction, position: u32, half: u32): v128 {
   const operand = instruction.operand(position);
   if (operand.kind === OperandKind.Special) return v128.load(halfAddress(operand.register, half));
   return operand.isMemory ? v128.load(MEMORY + half * 16) : i64x2(read(instruction, position), 0);
 }
 
-/** Raises any fault that writing the destination would. */
+/** Raises any fault that a write to the destination would raise. Writes nothing. */
 export function probeDestination(instruction: Instruction): void {
   if (!instruction.operand(0).isMemory) return;
   const offset = effectiveAddress(instruction);
@@ -61,7 +61,10 @@ function writeYmm(register: u32, low: v128, high: v128): void {
   v128.store(halfAddress(register, 1), high);
 }
 
-/** Completes the instruction. Writing an XMM register clears the upper half of its YMM register. */
+/**
+ * Writes the destination, which completes the instruction. A write to an XMM register clears the upper half of its YMM
+ * register.
+ */
 export function writeHalves(instruction: Instruction, low: v128, high: v128, aligned: bool = false): void {
   const operand = instruction.operand(0);
   if (operand.kind === OperandKind.Special)

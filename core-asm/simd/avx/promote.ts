@@ -1,6 +1,7 @@
-// The AVX forms of the SSE instructions, derived from the SSE rows. The VEX prefix implies the same mandatory prefix
-// and opcode map. Where SSE also reads its destination, AVX has a separate source in vvvv. Most packed instructions
-// also gain a 256-bit form, which needs AVX for floating point and moves, and AVX2 for integers.
+// Derives the AVX forms of the SSE instructions from the SSE rows. An AVX form keeps the mandatory prefix and the
+// opcode map, and encodes both in its VEX prefix. If the SSE form also reads its destination, the AVX form takes that
+// input from a separate register in vvvv. Most packed instructions also gain a 256-bit form, which needs AVX for
+// floating point and moves, and AVX2 for integers.
 
 import { OperandKind } from '../../decode/instruction';
 import { absentRows, addRow, detachedRow, Row, rows } from '../../decode/row';
@@ -9,17 +10,20 @@ import { applyLanewise, Lanewise } from '../lanewise';
 import { move, moveUnaligned } from '../move';
 import { halvesRow, Upper } from './halves';
 
-/** Each list has a space on both sides of every mnemonic. */
+/**
+ * The SSE instructions that do not read their destination, and so gain no source in vvvv. In this list and those below,
+ * every mnemonic needs a space on both sides, for `isIn`.
+ */
 const WITHOUT_FIRST_SOURCE =
   ' movq movddup movsldup movshdup pshufd pshuflw pshufhw pabsb pabsw pabsd phminposuw aesimc aeskeygenassist' +
   ' sqrtps sqrtpd rsqrtps rcpps roundps roundpd cvtps2pd cvtpd2ps cvtdq2ps cvtdq2pd cvtps2dq cvttps2dq cvtpd2dq cvttpd2dq ';
 const ONLY_128 =
   ' movd movq movlps movlpd movhps movhpd movhlps movlhps insertps extractps phminposuw pclmulqdq' +
   ' pinsrb pinsrw pinsrd pinsrq pextrb pextrw pextrd pextrq pmovmskb movmskps movmskpd ';
-/** These have no vector destination operand, so their AVX forms use the SSE routine unchanged. */
+/** These instructions have no vector destination operand, so their AVX forms use the SSE routine unchanged. */
 const SAME_ROUTINE =
   ' comiss comisd ucomiss ucomisd pcmpestri pcmpestrm pcmpistri pcmpistrm maskmovdqu ldmxcsr stmxcsr ';
-/** These have other opcodes or other routines under AVX, or no AVX form. */
+/** The AVX forms of these instructions have other opcodes or other routines, so their rows are added elsewhere. */
 const NOT_PROMOTED = ' pblendvb blendvps blendvpd ptest dpps dppd ';
 const SHIFTS = ' psllw pslld psllq psrlw psrld psrlq psraw psrad ';
 const WIDENING = ' cvtps2pd cvtdq2pd ';
@@ -42,7 +46,7 @@ function isPromoted(sse: Row): bool {
   return usesXmm;
 }
 
-/** A scalar instruction ignores VEX.L. */
+/** Whether the row is a scalar instruction. The AVX form of a scalar instruction ignores VEX.L. */
 function isScalar(sse: Row): bool {
   const name = sse.mnemonic;
   return !name.startsWith('p') && (name.endsWith('ss') || name.endsWith('sd') || name.endsWith('2si'));

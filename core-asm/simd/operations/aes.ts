@@ -32,7 +32,10 @@ function multiply(a: u32, b: u32): u32 {
   return product;
 }
 
-/** `factors` is the first column of the mixing matrix. */
+/**
+ * Fills in the entry `index` of each of the four tables for one kind of round. `value` is the byte after substitution.
+ * The four bytes of `factors` are the first column of the mixing matrix.
+ */
 function fill(kind: AesTable, index: u32, value: u32, factors: u32): void {
   let column: u32 = 0;
   for (let shift: u32 = 0; shift < 32; shift += 8) column |= multiply(value, (factors >> shift) & 0xff) << shift;
@@ -50,7 +53,8 @@ function addEntries(byte: u32, inverse: u32): void {
 
 export function buildAesTables(): void {
   addEntries(0, 0);
-  // 3 generates the field, and 0xf6 is its inverse, so their powers run through all pairs of inverses.
+  // The S-box needs each byte's multiplicative inverse. The powers of 3 run through all non-zero bytes of the field.
+  // The inverse of 3 is 0xf6, so the matching powers of 0xf6 are the inverses of those bytes.
   for (let count = 0, byte: u32 = 1, inverse: u32 = 1; count < 255; count++) {
     addEntries(byte, inverse);
     byte = multiply(byte, 3);
@@ -75,8 +79,8 @@ export function aesRound(kind: AesTable, state: v128, key: v128): v128 {
 }
 
 /**
- * AESIMC. A decryption round does InvShiftRows, InvSubBytes and InvMixColumns. Running a last round of encryption first
- * cancels the first two, and leaves only InvMixColumns.
+ * AESIMC, which is InvMixColumns alone. A decryption round does InvShiftRows, InvSubBytes and InvMixColumns. A last
+ * round of encryption does only SubBytes and ShiftRows, so running it beforehand cancels the first two steps.
  */
 export function inverseMixColumns(_: v128, b: v128): v128 {
   return aesRound(AesTable.Decrypt, aesRound(AesTable.EncryptLast, b, i64x2.splat(0)), i64x2.splat(0));

@@ -44,7 +44,10 @@ export function sumOfDistances(a: v128, b: v128): v128 {
   return i64x2.shr_u(i64x2.add(sums, i64x2.shl(sums, 32)), 32);
 }
 
-/** MPSADBW: the sums of absolute differences between one 4-byte block of `b` and eight blocks of `a`, a byte apart. */
+/**
+ * MPSADBW: the sums of absolute differences between one 4-byte block of `b` and each of eight overlapping blocks of
+ * `a`. Each block of `a` starts one byte after the previous block.
+ */
 export function slidingDistances(a: v128, b: v128, control: u32): v128 {
   const block = i8x16.swizzle(b, i32x4.splat(0x03020100 + 0x04040404 * (control & 3)));
   const starts = i8x16.add(i32x4(0x03020100, 0x04030201, 0x05040302, 0x06050403), i8x16.splat(<i8>(control & 4)));

@@ -3,8 +3,9 @@
 const EVERY_FOURTH: u64 = 0x1111_1111_1111_1111;
 
 /**
- * The product of two 32-bit polynomials. Each factor is split into four parts that keep every fourth bit. In the
- * integer product of two such parts at most eight bits add up in one place, so no carry reaches the next kept bit.
+ * The carry-less product of two 32-bit values. Each factor is split into four parts, each of which keeps every fourth
+ * bit. In the integer product of two such parts, at most eight ones are added at any bit position. That sum fits in
+ * four bits, so no carry reaches the next kept bit.
  */
 // @inline
 function multiply32(a: u64, b: u64): u64 {
@@ -24,7 +25,10 @@ function multiply32(a: u64, b: u64): u64 {
   );
 }
 
-/** Bits 0 and 4 of `control` choose a qword of each operand. Karatsuba's method needs three products of halves. */
+/**
+ * PCLMULQDQ. Bits 0 and 4 of `control` choose a qword of each operand. Karatsuba's method builds the product from three
+ * 32-bit products.
+ */
 export function multiplyCarryless(first: v128, second: v128, control: u32): v128 {
   const a = select<u64>(i64x2.extract_lane(first, 1), i64x2.extract_lane(first, 0), control & 1);
   const b = select<u64>(i64x2.extract_lane(second, 1), i64x2.extract_lane(second, 0), control & 0x10);

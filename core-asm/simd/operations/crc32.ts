@@ -1,4 +1,4 @@
-/** CRC-32C (Castagnoli), with its bits reversed. */
+/** The polynomial of CRC-32C (Castagnoli), with its bits reversed. */
 const POLYNOMIAL: u32 = 0x82f63b78;
 const REMAINDERS = memory.data(256 * 4, 4);
 

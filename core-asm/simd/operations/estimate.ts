@@ -1,6 +1,8 @@
-// RCP and RSQRT. The manual only bounds their relative error, by 1.5 * 2^-12, and each vendor's results differ. Here
-// the operand's low bits are ignored, so the operand stands for an interval of numbers. The result is the exact
-// function at the middle of that interval, rounded to twelve fraction bits. These instructions raise no exceptions.
+// The reciprocal estimates RCPPS, RCPSS, RSQRTPS and RSQRTSS, which raise no exceptions. The manual only limits their
+// relative error to 1.5 * 2^-12, and each vendor's results differ.
+//
+// Here the operand's low bits are ignored, so that the operand stands for an interval of numbers. The result is the
+// exact function at the midpoint of that interval, rounded to twelve fraction bits.
 
 const SIGN: u32 = 0x80000000;
 const INFINITE: u32 = 0x7f800000;

@@ -23,7 +23,10 @@ export function sha1Constant(stage: u32): i32 {
   return load<i32>(SHA1_CONSTANTS + (stage & 3) * 4);
 }
 
-/** SHA1RNDS4. The first word of `message` has E added already. `stage` says which twenty rounds these belong to. */
+/**
+ * SHA1RNDS4. E has already been added to the first word of `message`. `stage`, from 0 to 3, says which group of twenty
+ * rounds these four rounds belong to.
+ */
 export function sha1Rounds(state: v128, message: v128, stage: u32): v128 {
   let a: u32 = i32x4.extract_lane(state, 3);
   let b: u32 = i32x4.extract_lane(state, 2);
@@ -52,7 +55,7 @@ export function sha1Message1(a: v128, b: v128): v128 {
   return v128.xor(a, v128.shuffle<u64>(b, a, 1, 2));
 }
 
-/** The last of the four new words depends on the first. */
+/** SHA1MSG2, which computes four new message words. The last word depends on the first, so it needs a second step. */
 export function sha1Message2(a: v128, b: v128): v128 {
   const zero = i64x2.splat(0);
   const words = rotateLanesRight(v128.xor(a, v128.shuffle<u32>(zero, b, 3, 4, 5, 6)), 31);
@@ -94,7 +97,9 @@ function sigma1(words: v128): v128 {
   return v128.xor(v128.xor(rotateLanesRight(words, 17), rotateLanesRight(words, 19)), i32x4.shr_u(words, 10));
 }
 
-/** The upper two new words depend on the lower two. */
+/**
+ * SHA256MSG2, which computes four new message words. The upper two depend on the lower two, so they need a second step.
+ */
 export function sha256Message2(a: v128, b: v128): v128 {
   const zero = i64x2.splat(0);
   const lower = i32x4.add(a, sigma1(v128.shuffle<u64>(b, zero, 1, 2)));

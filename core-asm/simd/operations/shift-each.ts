@@ -1,7 +1,10 @@
 // The AVX2 shifts, in which each lane has its own count. A count of the lane's width or more clears the lane, or for an
 // arithmetic shift fills it with its sign.
 
-/** Shifts by one power of two at a time, in the lanes whose count has that bit. */
+/**
+ * Shifts each lane by its own count. Wasm can only shift all lanes by the same count. Step n therefore shifts by 2^n,
+ * and keeps the shifted value only in the lanes whose count has bit n set.
+ */
 // @inline
 function shiftEach<Lane>(a: v128, counts: v128, isLeft: bool): v128 {
   const top = i32(8 * sizeof<Lane>() - 1);
@@ -18,7 +21,7 @@ export function shiftEachLeft<Lane>(a: v128, counts: v128): v128 {
   return shiftEach<Lane>(a, counts, true);
 }
 
-/** Arithmetic if `Lane` is signed. */
+/** Shifts each lane right. The shift is arithmetic if the type `Lane` is signed, and logical otherwise. */
 export function shiftEachRight<Lane>(a: v128, counts: v128): v128 {
   return shiftEach<Lane>(a, counts, false);
 }

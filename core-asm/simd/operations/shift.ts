@@ -11,7 +11,7 @@ export function shiftLeft<Lane>(a: v128, count: v128): v128 {
   return countOf(count) < u64(8 * sizeof<Lane>()) ? v128.shl<Lane>(a, <i32>countOf(count)) : i64x2.splat(0);
 }
 
-/** Arithmetic if `Lane` is signed. */
+/** Shifts all lanes right. The shift is arithmetic if the type `Lane` is signed, and logical otherwise. */
 export function shiftRight<Lane>(a: v128, count: v128): v128 {
   const longest = <u64>(8 * sizeof<Lane>() - 1);
   if (!isSigned<Lane>() && countOf(count) > longest) return i64x2.splat(0);

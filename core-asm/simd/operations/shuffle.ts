@@ -5,7 +5,7 @@ export function byteIndices(): v128 {
   return i8x16(0, 1, 2, 3, 4, 5, 6, 7, 8, 9, 10, 11, 12, 13, 14, 15);
 }
 
-/** The sixteen bytes from `start` on, with zeros for those outside `a`. */
+/** The sixteen bytes of `a` from index `start` on. A byte whose index is outside `a` is zero. */
 export function bytesFrom(a: v128, start: i32): v128 {
   return i8x16.swizzle(a, i8x16.add(byteIndices(), i8x16.splat(<i8>max(min(start, 16), -16))));
 }

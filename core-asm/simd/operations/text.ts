@@ -1,4 +1,5 @@
-// The comparison behind PCMPESTRI, PCMPESTRM, PCMPISTRI and PCMPISTRM. Sets of elements are bit masks.
+// The comparison behind PCMPESTRI, PCMPESTRM, PCMPISTRI and PCMPISTRM. A set of string elements is passed as a bit
+// mask, with bit n for element n.
 import { byteIndices, laneMask } from './shuffle';
 
 /** The bits of the immediate. */
@@ -9,7 +10,8 @@ export const enum Control {
   Negate = 0x10,
   OnlyValid = 0x20,
   /**
-   * An index result is that of the last match instead of the first. A mask result has whole elements instead of bits.
+   * For an instruction that returns an index, this bit selects the last match instead of the first. For an instruction
+   * that returns a mask, it expands each bit of the mask to a whole element.
    */
   OtherOutput = 0x40,
 }
@@ -49,7 +51,10 @@ export function implicitLength(a: v128, control: u32): i32 {
   return ctz(equal(a, i64x2.splat(0), control) | (1 << elementCount(control)));
 }
 
-/** The length of a string as a register gives it: the register's absolute value, limited to the number of elements. */
+/**
+ * The length of a string, for the forms that take it from a general register. It is the register's absolute value,
+ * limited to the number of elements.
+ */
 export function explicitLength(register: i64, control: u32): i32 {
   return <i32>min(<u64>abs(register), <u64>elementCount(control));
 }
@@ -75,7 +80,8 @@ function aggregate(pattern: v128, patternLength: i32, text: v128, inText: u32, c
       return (equal(pattern, text, control) & inPattern & inText) | (all & ~(inPattern | inText));
     }
     default:
-      // A match may run off the end of the register, but not off the end of the text.
+      // Equal ordered, which is a substring search. A partial match counts if it is cut off by the end of the register,
+      // but not if it is cut off by the end of the text.
       found = all;
       for (let index = 0; index < patternLength; index++) {
         found &= ((equal(repeated(pattern, index, control), text, control) & inText) | ~all) >> index;

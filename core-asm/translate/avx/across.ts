@@ -1,4 +1,4 @@
-// Emitters for simd/avx/across.ts, and for the blends that have a register as their selector.
+// Emitters for simd/avx/across.ts, and for the variable blends, such as VBLENDVPS, whose selector is a register.
 
 import { Instruction } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -70,7 +70,10 @@ function emitPermuteQwords(instruction: Instruction): void {
   putHalves(instruction);
 }
 
-/** Each half of the source is swizzled separately. An index outside that half gives zero, so OR joins the results. */
+/**
+ * VPERMD and VPERMPS. Wasm's swizzle can pick bytes from only one 128-bit half, and gives zero for any index outside
+ * it. The code therefore swizzles each half of the source separately, and ORs the two results.
+ */
 function emitPermuteDwords(instruction: Instruction): void {
   if (!beginAvx(instruction)) return;
   for (let half: u32 = 0; half < 2; half++) {

@@ -36,7 +36,9 @@ import { beginAvx, getHalf, putHalves } from './operands';
 /** Adding `SPLIT_ROUNDING` to a double's bits and then masking with `SPLIT_MASK` rounds it to 26 significant bits. */
 const SPLIT_ROUNDING: usize = memory.data<u64>([0x400_0000, 0x400_0000], 16);
 const SPLIT_MASK: usize = memory.data<i64>([-0x800_0000, -0x800_0000], 16);
-/** The keys, for `smallFallbackMask`, of the doubles 2^-450 and 2^-125. */
+/**
+ * The limits 2^-450 and 2^-125 for `smallFallbackMask`, as doubles in the key form of `takeKeys` (../simd/guards.ts).
+ */
 const LEAST_SAFE_OPERAND: usize = memory.data<u32>([0, 0xc7a0_0000, 0, 0xc7a0_0000], 16);
 const LEAST_SAFE_SINGLE: usize = memory.data<u32>([0, 0xf040_0000, 0, 0xf040_0000], 16);
 const SIGN_BITS: usize = memory.data<u32>([0, 0x8000_0000, 0, 0x8000_0000], 16);
@@ -59,7 +61,10 @@ function getIsNotZero(local: u32): void {
   compareWithZero(Format.Double, Float.Unequal);
 }
 
-/** Splits doubles into two parts of 26 bits, in `parts` and the local after it. */
+/**
+ * Splits each double in the local `value` into a high and a low part of 26 bits each. The high parts go to the local
+ * `parts`, and the low parts to the next local.
+ */
 function split(value: u32, parts: u32): void {
   get(value);
   get(value);
@@ -88,7 +93,9 @@ function getProductError(): void {
   }
 }
 
-/** Knuth's exact sum of PRODUCT and the addend: leaves the rounded sum in `sum`, and pushes its error. */
+/**
+ * Knuth's TwoSum of PRODUCT and the addend. Leaves the rounded sum in the local `sum`, and pushes its rounding error.
+ */
 function getSumError(sum: u32, scratch: u32): void {
   get(PRODUCT);
   getDoubles(PRODUCT, Float.Add, Vector.Addend);
@@ -102,12 +109,15 @@ function getSumError(sum: u32, scratch: u32): void {
 }
 
 /**
- * The exact result is the rounded sum plus two rounding errors: that of the product and that of the sum. Adding the two
- * errors together rounds their total. That extra rounding changes the result only if the total lands exactly on a
- * rounding boundary of the result. Measured from the sum, every boundary that the total can reach has at most three
- * significant bits. So a lane falls back if the total has at most three significant bits and neither error is zero.
+ * Computes the fused multiply-add for doubles, into `Vector.Result`.
  *
- * A lane also falls back unless each operand is zero or at least 2^-450, which keeps every step clear of underflow.
+ * The exact result is the rounded sum plus two rounding errors: the product's and the sum's. The code first adds the
+ * two errors, and that addition may itself round. This extra rounding can change the final result only if the total
+ * error lands exactly on a rounding boundary of the result. The distance from the sum to any boundary within reach has
+ * at most three significant bits. A lane therefore falls back if its total error has at most three significant bits and
+ * neither of the two errors is zero.
+ *
+ * A lane also falls back if any operand is non-zero and below 2^-450, because a step could then underflow.
  */
 function computeDoubles(lanes: u32): void {
   const productError = PRODUCT + 1;

@@ -1,4 +1,5 @@
-// The emitter for the rows of simd/avx/halves.ts. It presents each half to the SSE emitter as an SSE instruction.
+// The emitter for the AVX instructions that work on each 128-bit half separately (simd/avx/halves.ts). It describes
+// each half as an SSE instruction, and passes that to the SSE emitter.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { halvesOf, joinsHalves, Upper } from '../../simd/avx/halves';
@@ -23,7 +24,8 @@ function copyOperand(to: u32, instruction: Instruction, from: u32, half: u32): v
 }
 
 /**
- * Operand 0 of the SSE instruction is the first source. `redirectOperands` keeps the result from being stored there.
+ * Fills in `sse` as the SSE instruction for one half. Its operand 0 is the AVX instruction's first source. An SSE
+ * emitter would store its result there, which `emitHalves` prevents by calling `redirectOperands`.
  */
 function describeHalf(instruction: Instruction, half: u32): void {
   const halves = halvesOf(instruction.row);

@@ -23,7 +23,10 @@ import { convert, emit, get, loadFixed, Op, Opcode, operate, operateWith, set } 
 import { Vector } from '../wasm/locals';
 import { beginAvx, clearHalf, faultsAsDisabled, getHalf, putHalves } from './operands';
 
-/** A load sets the unselected elements to zero. A store writes back the values that they already have in memory. */
+/**
+ * Emits a masked load or store. A load sets the unselected elements to zero. A store rewrites the unselected elements
+ * with the values that they already have in memory.
+ */
 function emitMaskedMove(instruction: Instruction): void {
   if (!beginAvx(instruction)) return;
   for (let half: u32 = 0; half <= u32(isWide(instruction.row)); half++) {

@@ -13,21 +13,27 @@ import { clearVectorRegister, getVectorRegister, putVectorRegister } from '../si
 import { get } from '../wasm/code';
 import { Vector } from '../wasm/locals';
 
-/** Emits a call of the routine, which will fault, if AVX is disabled. Returns whether it did. */
+/** If AVX is disabled in this region's mode, emits a call of the routine, which will fault, and returns true. */
 export function faultsAsDisabled(instruction: Instruction): bool {
   if (regionMode & Mode.AvxEnabled) return false;
   callRoutine(instruction);
   return true;
 }
 
-/** Locates the memory operand. Returns false if the emitter has nothing more to do. */
+/**
+ * Emits the address calculation and TLB check for any memory operand. If AVX is disabled, it emits the fault instead
+ * and returns false, and the emitter must then emit nothing more.
+ */
 export function beginAvx(instruction: Instruction): bool {
   if (faultsAsDisabled(instruction)) return false;
   locateOperand(instruction, true);
   return true;
 }
 
-/** Pushes half of a vector register or of the located memory, or only its low `size` bytes. */
+/**
+ * Pushes one 128-bit half of a register or memory operand, or only the low `size` bytes of that half. Call `beginAvx`
+ * first.
+ */
 export function getHalf(instruction: Instruction, position: u32, half: u32, size: u32 = 16): void {
   const operand = instruction.operand(position);
   if (operand.isMemory) {

@@ -48,8 +48,9 @@ function positionAfter(node: Node): u32 {
 }
 
 /**
- * Opens a Wasm block for each join (see `Node.isJoin`) in a range of positions, except for the joins of inner loops.
- * Each Wasm block ends just before the code of its join, so a branch to the block's label jumps forward to the join.
+ * Opens a Wasm block for each join in a range of node positions, except for the joins of inner loops. A join is a node
+ * that is reached by a branch: see `Node.isJoin` in plan/node.ts. Each Wasm block ends just before the code of its
+ * join, so a branch to the block's label jumps forward to that join.
  */
 function openLabels(start: u32, stop: u32, loop: Node | null): void {
   for (let position = stop; position > start; position--) {
@@ -76,8 +77,8 @@ function clearDestination(): void {
 
 /**
  * A Wasm loop can be entered only at its top. A jump from outside to any other node of the loop enters "sideways": it
- * sets DESTINATION and goes to the top. This function emits the code at the top, which branches on to the destination
- * node, or to the inner loop that contains that node.
+ * stores that node's position in the local DESTINATION, and branches to the top. This function emits the code at the
+ * top, which then branches to the destination node, or to the inner loop that contains that node.
  */
 function emitSidewaysDispatch(head: Node): void {
   get(DESTINATION);

@@ -32,12 +32,16 @@ import { deferred, field, noteWrite, site } from './site';
 import { storeFlagLocals, storeFlags } from './store-flags';
 
 /**
- * Each side exit has its own copy of the stores of all dirty registers. If more registers than this are dirty at an
- * exit to the interpreter, they are instead stored once on the main path, before the exit's test.
+ * A register is dirty if its local has not been written back. Each side exit has its own code to store all dirty
+ * registers. To limit code size, if more registers than this are dirty at an exit to the interpreter, they are instead
+ * stored once on the main path, before the exit's test.
  */
 const MAX_DEFERRED_STORES: u32 = 3;
 
-/** Writes the deferred state back: the registers and flags in `needed` to the CPU's state, and the ticks to BUDGET. */
+/**
+ * Writes the deferred state back. The registers and flags in `needed` are stored to the CPU's state, and the deferred
+ * ticks are subtracted from the local BUDGET.
+ */
 export function writeBack(needed: u32 = ALL_REGISTERS | FLAGS): void {
   storeRegisters(deferred.dirty & needed);
   deferred.dirty = 0;
@@ -79,12 +83,12 @@ export function exitTo(offset: i64, isInterruptPoint: bool): Exit {
 }
 
 /**
- * Like `exitTo`, for a rare exit that is taken unless the condition on the stack holds. Nothing else may be on the
- * stack.
+ * Like `exitTo`, but for a rare exit that is taken if the condition on the Wasm stack is false. Nothing else may be on
+ * the stack.
  *
- * V8's baseline compiler lays code out in the order of the Wasm. With the exit inline, the usual path would have to
- * jump over it, and the host CPU mispredicts a jump that it has not seen lately. So the code that follows goes inside
- * an `if`, and `placeExits` later puts the exit after the end of that `if`.
+ * V8's baseline compiler lays machine code out in the order of the Wasm. With the exit inline, the usual path would
+ * have to jump over it, and the host CPU mispredicts a jump that it has not seen lately. The code that follows is
+ * therefore put inside an `if`, and `placeExits` later emits the exit after the end of that `if`.
  */
 export function exitUnless(offset: i64, isInterruptPoint: bool): Exit {
   const exit = describeExit(offset, isInterruptPoint);
@@ -96,8 +100,8 @@ export function exitUnless(offset: i64, isInterruptPoint: bool): Exit {
 }
 
 /**
- * Emits the exits of `exitUnless` that are newer than `keep`. The code emitted so far must end in a branch, or it would
- * fall through into the exits.
+ * Emits the code of the exits that `exitUnless` has created since the exit `keep`. The code emitted so far must end in
+ * a branch, or it would fall through into the exits.
  */
 export function placeExits(keep: Exit | null): void {
   while (site.unplacedExit !== keep) {
@@ -118,7 +122,10 @@ export function leaveToInterpreter(block: Block, index: u32, offset: i32): void 
   handToInterpreter(exitTo(offset, false), block, index);
 }
 
-/** Returns false during the trial run, which emits no exits. */
+/**
+ * Prepares for an exit to the interpreter. Returns false during the trial run (see `Site.isTrial` in site.ts), which
+ * emits no exits.
+ */
 function prepareToLeave(): bool {
   if (site.isTrial) site.effect.mayLeave = true;
   else if (popcnt(deferred.dirty) > MAX_DEFERRED_STORES) {
@@ -142,8 +149,9 @@ export function leaveIf(): void {
 }
 
 /**
- * Like `leaveIf`, but exits if the condition does not hold. It is for the checks that most blocks have. It places the
- * exit as `exitUnless` does, so the emitter must have no Wasm block open and nothing else on the stack.
+ * Like `leaveIf`, but the region exits if the condition is false. Use it for the checks that occur in most blocks, such
+ * as TLB checks. It moves the exit out of line with `exitUnless`, so the emitter must have no Wasm block open and
+ * nothing else on the stack.
  */
 export function leaveUnless(isWidenedCheck: bool = false): void {
   if (!prepareToLeave()) return;
@@ -163,7 +171,10 @@ export function storeTargetAsRip(): void {
   storeFixed(8, field(offsetof<Cpu>('rip')), TARGET);
 }
 
-/** Exits to the address in TARGET. It writes all deferred state back, so the dispatcher needs no `Exit`. */
+/**
+ * Exits to the address in the local TARGET. It writes all deferred state back, so the dispatcher needs no `Exit`
+ * record.
+ */
 export function leaveWrittenBack(isInterruptPoint: bool): void {
   storeTargetAsRip();
   writeBack();
@@ -184,7 +195,10 @@ function resumeAfterHelper(registers: u32): void {
   loadRegisters(registers);
 }
 
-/** Emits a guest call as a call of the dispatcher. The region continues if the callee returns to `continuation`. */
+/**
+ * Emits a guest CALL as a recursive call of the dispatcher (engine/dispatch.ts). If the callee returns to
+ * `continuation`, the region carries on from there.
+ */
 export function callOut(continuation: Node, isInterruptPoint: bool): void {
   writeBack();
   storeFixed(8, field(offsetof<Cpu>('budget')), BUDGET);
@@ -197,7 +211,10 @@ export function callOut(continuation: Node, isInterruptPoint: bool): void {
   deferred.clear();
 }
 
-/** The fallback emitter. It writes the deferred state back and calls the interpreter's routine. */
+/**
+ * Emits an instruction that has no emitter of its own: it writes the deferred state back, and calls the interpreter's
+ * routine.
+ */
 export function callRoutine(instruction: Instruction): void {
   site.effect.mayLeave = true;
   site.effect.callsRoutine = true;

@@ -41,8 +41,8 @@ export function setCarrySource(source: Carry): void {
 }
 
 /**
- * Pops the left operand of the operation that now defines all flags. For a binary operation, call `recordRight` or
- * `recordConstantRight` next.
+ * Pops the left operand of an operation that sets all status flags, and records the operation. For a binary operation,
+ * call `recordRight` or `recordConstantRight` next.
  */
 export function recordLeft(newShape: Shape, size: u32): void {
   set(sized(size, Paired.FlagLeft));

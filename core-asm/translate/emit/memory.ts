@@ -1,9 +1,10 @@
 // Memory operands: computing the address, and checking the TLB's fast path. To *locate* an operand is to emit the code
 // for both. If the check fails, the region exits and the interpreter does the access.
 //
-// A check usually opens a *window*: a range of displacements from the address's base and index registers. The whole
-// range is known to lie in one page whose fast path is enabled. Later accesses in that range need no check, until one
-// of the registers changes, a loop begins, or a routine or other guest code is called.
+// A check usually opens a *window*: a range of displacements from the address's base and index registers. The check
+// proves that the whole range lies in one page whose fast path is enabled, so later accesses in that range need no
+// check. The window closes when one of its registers changes, when a loop begins, or when a routine or other guest code
+// is called.
 
 import { Instruction, NO_REGISTER, RIP_RELATIVE } from '../../decode/instruction';
 import { move } from '../../integer/move';
@@ -35,7 +36,7 @@ import { leaveIf, leaveUnless } from './exits';
 import { getRegister, pointerSize } from './registers';
 import { deferred, field, noteRead, site } from './site';
 
-/** The Wasm address of the operand that was located last is this local plus `hostOffset`. */
+/** The Wasm address of the most recently located operand is the value of the local `hostLocal`, plus `hostOffset`. */
 let hostLocal: u32 = HOST;
 export let hostOffset: u32 = 0;
 
@@ -44,7 +45,7 @@ export function getHost(): void {
   get(hostLocal);
 }
 
-/** Packs the parts of an address other than its displacement into a key, which is never 0. */
+/** Packs an address's segment, base, index and scale into a key, which identifies a window. A key is never 0. */
 // @inline
 function keyOf(segmentNumber: u32, base: u32, index: u32, scale: u32): u32 {
   return base | (index << 5) | (scale << 10) | ((segmentNumber + 1) << 12);
@@ -79,7 +80,9 @@ function displacementOf(instruction: Instruction): i64 {
   return instruction.displacement + (instruction.base === RIP_RELATIVE ? site.offset + instruction.length : 0);
 }
 
-/** Pushes the memory operand's offset, computed with a width of `size` bytes, which is at most the address size. */
+/**
+ * Pushes the memory operand's effective address, truncated to `size` bytes. `size` must not exceed the address size.
+ */
 export function getOffset(instruction: Instruction, size: u32 = instruction.addressSize): void {
   getSum(operandKey(instruction), displacementOf(instruction), size);
 }
@@ -89,7 +92,7 @@ function isFlat(number: u32): bool {
   return (number === SS && isRegionFlat()) || ((regionMode & Mode.FlatData) !== 0 && (number === DS || number === ES));
 }
 
-/** Replaces an i64 offset by its linear address. */
+/** Replaces the i64 offset on the stack by its linear address in segment `number`. */
 function applySegment(number: u32, length: u32, write: bool): void {
   if (isFlat(number)) return;
   const fields = changetype<usize>(segment(number));
@@ -111,7 +114,8 @@ function applySegment(number: u32, length: u32, write: bool): void {
 function selectTlbEntry(): void {
   operateWith(4, Op.ShiftRight, TLB_INDEX_SHIFT);
   operateWith(4, Op.And, TLB_INDEX_MASK);
-  // All CPUs run the same translations, and each has its own TLB.
+  // All CPUs share the translated code, but each has its own TLB. With several CPUs, the code therefore adds the
+  // running CPU's `areaOffset` at run time.
   if (cpuCount === 1) return;
   loadFixed(4, field(offsetof<Cpu>('areaOffset')));
   operate(4, Op.Add);
@@ -124,7 +128,10 @@ export function indexTlb(): void {
   selectTlbEntry();
 }
 
-/** Pops the offset of a TLB entry, checks that it covers the range at LINEAR, and puts the Wasm address in `local`. */
+/**
+ * Pops the offset of a TLB entry, and emits an exit unless the entry has a fast path for the `length` bytes at the
+ * address in LINEAR. The Wasm address of those bytes goes to `local`.
+ */
 function checkRange(length: u32, write: bool, local: u32, isWidened: bool): void {
   const table = dataTlbFor(regionMode);
   tee(HOST);
@@ -152,9 +159,10 @@ export function locate(segmentNumber: u32, length: u32, write: bool): void {
 }
 
 /**
- * Whether an access is a table lookup whose index is a byte. A table of 256 entries usually lies in one page, so the
- * TLB entry can be selected by the table's start. The host CPU can then load the TLB entry without waiting for the
- * index, which in a checksum or a cipher comes from the previous lookup.
+ * Whether an access is a table lookup whose index register is known to be below 256. A table of 256 entries usually
+ * lies in one page, so the TLB entry can be selected from the table's start address alone. The host CPU can then load
+ * the TLB entry without waiting for the index. That matters in checksums and ciphers, where each index comes from the
+ * previous lookup.
  */
 function looksUpByByte(key: u32): bool {
   return (
@@ -233,7 +241,10 @@ export function locateOperand(instruction: Instruction, writesFirst: bool): void
   }
 }
 
-/** Shifts or closes the open windows whose registers the instruction has changed. */
+/**
+ * Updates the open windows after an instruction. If it added a constant to a window's base register, the window's range
+ * is shifted to match. Any other change to a window's registers closes that window.
+ */
 export function moveWindows(effect: Effect): void {
   for (let number: u32 = 0; number < WINDOWS; number++) {
     const window = deferred.window(number);

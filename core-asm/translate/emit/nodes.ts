@@ -1,4 +1,4 @@
-// A node's instructions, and the edges that leave it.
+// Emits a node's instructions, and the control-flow edges that leave the node. plan/node.ts defines nodes and joins.
 
 import { Instruction } from '../../decode/instruction';
 import { Carry, ExitKind } from '../../engine/exit';
@@ -46,9 +46,9 @@ import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { DEFERRED_STATE_SIZE, DeferredState, deferred, site } from './site';
 
 /**
- * On a forward edge, a check of the budget asks for this many spare ticks, so that the next few interrupt points need
- * no check. On a backward edge it asks for none. Exiting a little early is harmless, as the interpreter then runs on to
- * the interrupt point where the budget is really used up.
+ * At an interrupt point on a forward edge, the budget check requires this many ticks to spare, so that the next few
+ * interrupt points need no check. A check on a backward edge requires no spare ticks. Exiting a little early is
+ * harmless, because the interpreter then runs on to the interrupt point at which the budget is really used up.
  */
 const TICKS_AHEAD: u32 = 40;
 
@@ -58,7 +58,10 @@ const enum Edge {
   Indirect,
 }
 
-/** For each conditional branch, a copy of the deferred state, from which its second path is emitted. */
+/**
+ * For each conditional branch, a copy of the deferred state at the branch. The copy is restored before the branch's
+ * second path is emitted.
+ */
 const SAVED_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
 function saveDeferredState(node: Node): DeferredState {
@@ -98,7 +101,10 @@ export function emitInstructions(node: Node): void {
   }
 }
 
-/** Pushes 1 if the fetch TLB maps an offset's page to the host page that was translated, and 0 if it does not. */
+/**
+ * Pushes 1 if the fetch TLB still maps the code page at `offset` to the host page that the region was translated from.
+ * Otherwise it pushes 0.
+ */
 function getPageMatch(offset: i32): void {
   const table = fetchTlbFor(regionMode);
   getCodeAddress(offset | PAGE_MASK);
@@ -125,8 +131,8 @@ function leaveUnlessMapped(to: Node, offset: i32, isPoint: bool): void {
 }
 
 /**
- * Jumps forward to a join. `from` is null for an entry of the region. If the join is inside a loop and the jump comes
- * from outside that loop, the jump goes through the loop's head: see `emitSidewaysDispatch`.
+ * Emits a forward jump to a join. `from` is null if the jump comes from the region's entry code. A jump from outside a
+ * loop to a join inside it has to go through the loop's head: see `emitSidewaysDispatch` in body.ts.
  */
 export function enterJoin(from: Node | null, to: Node): void {
   const outer = outermostEntered(from, to);
@@ -145,15 +151,16 @@ function leadsToRegion(offset: i64): bool {
 function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
-    // Only the jump's routine checks the target against the segment's limit, so the region exits before the jump. A
-    // jump has no side effects, so the interpreter can safely run it again.
+    // The target is outside the region and has to be checked against CS's limit, which only the jump's routine does.
+    // The region therefore exits before the jump. A jump has no side effects, so the interpreter can safely run it
+    // again.
     deferred.ticks--;
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
-  // An `Exit` record counts its uses, to decide when this region should absorb the target's region. A region that has
-  // reached its size limit (`isFull`) has no room to absorb another, so it takes a cheaper exit that needs no `Exit`
-  // record.
+  // A jump to another region normally exits with an `Exit` record, which counts its uses to decide when the two regions
+  // should be merged. A region that has reached its size limit (`isFull`) cannot be merged, so it takes a cheaper exit
+  // with no `Exit` record.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveWrittenBack(isPoint);
@@ -192,18 +199,21 @@ function arrive(from: Node, to: Node, checkedPages: u32, isPoint: bool): void {
   }
 }
 
-/** After JC or JNC, the value of CF is known on each side. */
+/** Records the value of CF on one side of a JC or JNC, where that value is known. */
 function learnFromBranch(opcode: u32, isTaken: bool): void {
   if (((opcode >> 1) & 7) === Test.Below && deferred.carry !== Carry.Stored)
     deferred.carry = u8(isTaken !== bool(opcode & 1));
 }
 
-/** How often a side of a branch has run, or -1 if it is outside the region. */
+/** How often the block on one side of a branch has run, or -1 if that block is outside the region. */
 function weightOf(side: Node | null): i64 {
   return side ? i64(side.block.runs) : -1;
 }
 
-/** The side that has run more often comes first, so that V8's baseline code falls through to it. */
+/**
+ * Emits a conditional branch. The side that has run more often comes first, so that V8's baseline code falls through to
+ * it.
+ */
 function emitBranch(node: Node): void {
   const opcode: u32 = node.last.opcode;
   const saved = saveDeferredState(node);
@@ -270,7 +280,7 @@ export function emitNode(node: Node): void {
   placeExits(earlierExit);
 }
 
-/** A call, a return or an indirect jump that goes outside the region. */
+/** Emits a call, a return or an indirect jump that goes outside the region. */
 function emitDeparture(node: Node, isDirect: bool): void {
   const isPoint = !isDirect || isInterruptPoint(node.lastOffset, node.targetOffset);
   const continuation = node.next;

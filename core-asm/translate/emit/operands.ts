@@ -1,4 +1,5 @@
-// Reading and writing integer operands. A memory operand must have been located first.
+// Emits reads and writes of integer operands. A memory operand must first be located, which means that its address and
+// TLB check are emitted: see memory.ts.
 
 import { Instruction, OperandKind, Routine } from '../../decode/instruction';
 import { rows } from '../../decode/row';

@@ -1,4 +1,4 @@
-// The general registers, which live in locals and are stored to the CPU's state as late as possible.
+// The general registers in translated code. They live in locals, and are stored to the CPU's state as late as possible.
 
 import { REGISTERS } from '../../state/cpu';
 import { isRegion64 } from '../plan/pages';
@@ -14,7 +14,7 @@ export function getRegister(number: u32, size: u32): void {
   truncate(size);
 }
 
-/** Pops a value into some bytes of a register, and keeps its other bytes. */
+/** Pops a value into `size` bytes of a register, starting at bit `shift`. The register's other bytes are kept. */
 export function mergeIntoRegister(number: u32, size: u32, shift: u32): void {
   truncate(size);
   convert(4, 8);

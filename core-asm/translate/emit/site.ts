@@ -9,26 +9,30 @@ import { Window } from '../plan/reach';
 import { WINDOWS } from '../wasm/locals';
 
 /**
- * The state that translated code has not yet written back at some point, and the facts that are known there. Both are
- * carried along the edges of the graph. Before a control-flow join, the state that later code may need is written back.
+ * The translator's knowledge at one point in the region. It has two parts: the state that translated code has not yet
+ * written back, and facts that let later code skip checks. Both parts are carried along the edges of the control-flow
+ * graph. Before a join, the state that later code may need is written back.
  */
 @unmanaged
 export class DeferredState extends PendingFlags {
   /** The registers whose locals have not been written back to the CPU's state. */
   dirty: u32;
-  /** Ticks that the budget has not been charged yet. */
+  /** The ticks that have not yet been subtracted from the budget. */
   ticks: u32;
-  /** A lower bound on BUDGET from an earlier check, or 0 if none is known. */
+  /** A lower bound on the local BUDGET, known from an earlier check. It is 0 if no bound is known. */
   margin: u32;
   /** Registers that are known to be below 256. */
   bytes: u32;
-  /** One byte for each local from `Vector.Recent` on: the number of the register that it holds plus 1, or 0 if none. */
+  /**
+   * Says which vector register each `Vector.Recent` local holds. There is one byte for each local: the register's
+   * number plus 1, or 0 if the local holds no register.
+   */
   recentVectors: u64;
   /** Selects the `Vector.Recent` local to reuse next. */
   oldestRecent: u32;
   /** Vector registers that are known to be zero. */
   zeroVectors: u32;
-  /** The window to reuse when all are open. The `Window`s follow this field in memory. */
+  /** Selects the window to reuse when all windows are open. The `Window`s themselves follow this field in memory. */
   oldestWindow: u32;
 
   // @inline
@@ -49,7 +53,10 @@ export class DeferredState extends PendingFlags {
     }
   }
 
-  /** At a control-flow join, keeps only the facts that hold on both paths. Both states have been written back. */
+  /**
+   * At a control-flow join, keeps only the facts that hold on both paths. Both paths must already have written their
+   * deferred state back.
+   */
   meet(other: DeferredState): void {
     this.margin = min(this.margin, other.margin);
     this.bytes &= other.bytes;
@@ -98,18 +105,24 @@ class Site {
   offset: i32;
   effect: Effect;
   /**
-   * While the TLB check of an operand of up to 8 bytes in a flat segment is emitted: the kind of access, for
-   * `Exit.access`.
+   * The `Access` value for `Exit.access`. It is set only while the emitter writes the TLB check for an operand of up to
+   * 8 bytes in a flat segment, and is 0 otherwise.
    */
   access: u32;
   /**
-   * Emitters run twice. The first run is a trial: it only records each instruction's `Effect`, and its code is
-   * discarded.
+   * Set during the trial run. Every emitter runs twice for each instruction. The first run is a trial, which only
+   * records the instruction's `Effect` (plan/liveness.ts). The code from that run is discarded.
    */
   isTrial: bool;
-  /** The label of the Wasm block whose value the function returns, after it has stored the budget. */
+  /**
+   * The label of the Wasm block that exits branch to. After that block, the function stores the budget and returns the
+   * block's value.
+   */
   exitLabel: u32;
-  /** The label of a block around that one. A branch to it returns `Outcome.WrittenBack` and stores nothing. */
+  /**
+   * The label of the Wasm block that encloses the `exitLabel` block. After a branch to this label, the function stores
+   * nothing and returns `Outcome.WrittenBack`.
+   */
   unwindLabel: u32;
   /** The newest exit that `placeExits` has yet to emit. */
   unplacedExit: Exit | null;
@@ -129,8 +142,8 @@ export function noteWrite(values: u32): void {
 }
 
 /**
- * Records that the instruction only adds a constant to a register, at pointer width. Windows on that register then stay
- * open.
+ * Records that the instruction only adds a constant to a register, at the width of a pointer. Windows that use the
+ * register as their base can then stay open.
  */
 export function noteStep(number: u32, step: i64): void {
   if (!site.isTrial || abs(step) > 0x1000) return;

@@ -1,4 +1,4 @@
-// Writes the flags back to the CPU's state. That happens only where they could be observed.
+// Writes the flags back to the CPU's state. Translated code does so only where later code or an exit could read them.
 
 import { Carry, PendingFlags, Shape } from '../../engine/exit';
 import { AF, OF, PF, SF, ZF } from '../../state/bits';
@@ -17,7 +17,10 @@ function storeOverride(): void {
   storeValue(1, field(offsetof<Cpu>('overflowOverride')));
 }
 
-/** Stores the operands, and then `carry`, `flagSource` and `overflowOverride` as one word. */
+/**
+ * Stores the pending operation's operands, and then `carry`, `flagSource` and `overflowOverride` with a single store.
+ * Without `withCarry`, that store leaves `carry` out.
+ */
 function storeOperation(withCarry: bool): void {
   const size: u32 = deferred.size;
   const isSum = shape() >= Shape.Add && shape() <= Shape.SubtractWithBorrow;
@@ -73,7 +76,10 @@ export function storeFlags(needed: u32): void {
   deferred.hasOverflow = false;
 }
 
-/** For a side exit: stores only the raw locals. The dispatcher computes the flags from them and the `Exit`. */
+/**
+ * Saves the flags for a side exit. It stores only the locals that the flags depend on. The dispatcher later computes
+ * the flags from those values and from the `Exit` record.
+ */
 export function storeFlagLocals(flags: PendingFlags): void {
   const size = max<u32>(flags.size, 4);
   const kind: Shape = flags.shape;
@@ -89,9 +95,11 @@ export function storeFlagLocals(flags: PendingFlags): void {
 }
 
 /**
- * For a shift by CL, which changes the flags only if the count is not 0. `count` is the i32 local that holds the count.
- * If this returns true, the caller records the new flags and calls `endOptionalFlags`. If it returns false, the flags
- * are dead and need not be recorded.
+ * Begins code that updates the flags only if a count is not 0, as a shift by CL does. `count` is the i32 local that
+ * holds the count.
+ *
+ * If this function returns true, the caller records the new flags and then calls `endOptionalFlags`. If it returns
+ * false, nothing will read the flags, so the caller can skip them.
  */
 export function beginOptionalFlags(count: u32): bool {
   if (!isObserved(FLAGS)) return false;

@@ -25,7 +25,10 @@ import {
 } from '../wasm/code';
 import { Paired, sized } from '../wasm/locals';
 
-/** A bit number from a register is signed, and can address memory outside the operand. */
+/**
+ * Emits the address and TLB check for the memory word that holds the tested bit. A bit number from a register is
+ * signed, and can select a word before or after the operand.
+ */
 function locateBit(instruction: Instruction, write: bool): void {
   const size: u32 = instruction.size;
   const addressSize: u32 = instruction.addressSize;

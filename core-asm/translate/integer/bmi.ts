@@ -1,4 +1,4 @@
-// Emitters for integer/bmi.ts. PDEP and PEXT call their routines.
+// Emitters for integer/bmi.ts. PDEP and PEXT have no emitter, so translated code calls their routines.
 
 import { Instruction } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -132,7 +132,7 @@ function emitCountZeros(instruction: Instruction): void {
   putCarry();
 }
 
-/** Wasm masks the count as x86 does. */
+/** SHLX, SHRX and SARX. The count needs no masking here, because Wasm's shifts mask it just as x86 does. */
 function emitShift(instruction: Instruction): void {
   const direction: Direction = instruction.row.variant;
   const right = direction === Direction.Right ? Op.ShiftRight : Op.ShiftRightSigned;
@@ -172,7 +172,10 @@ function emitMoveSwapped(instruction: Instruction): void {
   putOperand(instruction, 0);
 }
 
-/** Either of the two additions can carry. An addition has carried if its sum is below one of its terms. */
+/**
+ * ADCX and ADOX. The code adds the two operands, and then adds the carry in. The carry out is set if either addition
+ * carried, which it did if its sum is below one of its terms.
+ */
 function emitAddThroughFlag(instruction: Instruction): void {
   const usesOverflow = instruction.row.variant === THROUGH_OVERFLOW;
   const size: u32 = instruction.size;

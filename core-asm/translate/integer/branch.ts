@@ -1,5 +1,6 @@
-// Emitters for integer/branch.ts. They emit an instruction's effect on data, and emit/nodes.ts then follows the edge. A
-// conditional jump leaves its condition on Wasm's stack, and an indirect jump leaves its target in TARGET.
+// Emitters for integer/branch.ts. They emit only an instruction's effect on data. emit/nodes.ts then emits the transfer
+// of control. For that, a conditional jump leaves its condition on Wasm's stack, and an indirect jump leaves its target
+// in the local TARGET.
 
 import { Instruction } from '../../decode/instruction';
 import { call, isRelative, jump, jumpIf, returnNear } from '../../integer/branch';
@@ -16,8 +17,8 @@ import { TARGET } from '../wasm/locals';
 import { getFromStack, locatePush, moveStackPointer, putOnStack } from './stack';
 
 /**
- * Pops the target. In 64-bit mode, the region exits unless the target is a canonical 48-bit address. The interpreter
- * then raises the fault, or makes the jump if 5-level paging allows the address.
+ * Pops a jump's target into the local TARGET. In 64-bit mode, the region exits unless the target is a canonical 48-bit
+ * address. The interpreter then raises the fault, or makes the jump if 5-level paging allows the address.
  */
 function putTarget(): void {
   convert(pointerSize(), 8);

@@ -31,7 +31,10 @@ function changeFlag(flag: u32, isSet: bool): void {
   storeValue(4, field(offsetof<Cpu>('rflags')));
 }
 
-/** RF and VM are always clear in flat translated code. */
+/**
+ * PUSHF. It has to push RF and VM as 0, but no masking is needed: translated code never runs with RF set, and flat
+ * segments rule out VM.
+ */
 function emitPushFlags(instruction: Instruction): void {
   if (!isRegionFlat()) {
     callRoutine(instruction);

@@ -39,7 +39,10 @@ function getPartialProduct(left: u32, leftUpper: bool, right: u32, rightUpper: b
   operate(8, Op.Multiply);
 }
 
-/** Wasm cannot compute the upper half of a 64-bit product, so this adds up four products of 32-bit halves. */
+/**
+ * Pushes the upper 64 bits of the unsigned product of two i64 locals. Wasm has no instruction for that, so the code
+ * adds up four products of 32-bit halves.
+ */
 function getHighProduct64(left: u32, right: u32): void {
   const middle = sized(8, Paired.C);
   getPartialProduct(left, false, right, false);
@@ -58,7 +61,8 @@ function getHighProduct64(left: u32, right: u32): void {
 }
 
 /**
- * Corrects the upper half of an unsigned product for a signed factor: if `factor` is negative, it subtracts `other`.
+ * Corrects the upper half of an unsigned product, which is on the stack, for a signed factor. If the local `factor` is
+ * negative, the local `other` is subtracted.
  */
 function correctForSign(factor: u32, other: u32): void {
   get(factor);

@@ -24,8 +24,8 @@ import { Paired, sized } from '../wasm/locals';
 const IN_CL: i32 = -1;
 
 /**
- * Reads operand 0 into the local A. Returns an immediate count after masking it. For a count in CL, it puts the masked
- * count in the i32 local D and returns `IN_CL`.
+ * Reads operand 0 into the local `Paired.A`, and masks the shift count. If the count is an immediate, the function
+ * returns it. If the count is in CL, it goes to the i32 local `Paired.D`, and the function returns `IN_CL`.
  */
 function prepare(instruction: Instruction, countPosition: u32): i32 {
   const mask = countMask(instruction.size);
@@ -48,7 +48,7 @@ function getCount(size: u32, count: i32): void {
   }
 }
 
-/** Whether the caller has to record new flags. If so, it calls `endFlags` afterwards. */
+/** Returns whether the caller has to record new flags. If so, the caller must call `endFlags` afterwards. */
 function beginFlags(count: i32): bool {
   return count === IN_CL ? beginOptionalFlags(sized(4, Paired.D)) : count !== 0;
 }
@@ -82,7 +82,7 @@ function putCarryOut(size: u32, fromTop: bool): void {
   putCarry();
 }
 
-/** Sets OF if the signs of two locals differ. */
+/** Sets OF to 1 if the signs of the locals `before` and `after` differ, and otherwise to 0. */
 function putSignChange(size: u32, before: u32, after: u32): void {
   get(before);
   get(after);
@@ -102,7 +102,7 @@ function emitRotate(instruction: Instruction): void {
   const result = sized(size, Paired.B);
   const count = prepare(instruction, 1);
   get(value);
-  // A narrow value is repeated to fill 32 bits.
+  // Wasm cannot rotate 8 or 16 bits, so a narrow value is repeated to fill 32 bits.
   if (size < 4) operateWith(4, Op.Multiply, size === 1 ? 0x0101_0101 : 0x1_0001);
   getCount(size, count);
   operate(size, left ? Op.RotateLeft : Op.RotateRight);
@@ -123,8 +123,8 @@ function emitRotate(instruction: Instruction): void {
 }
 
 /**
- * Pushes A shifted by `count - stepsBack`, with bits of B shifted in. B is shifted in two steps, so that a count of 0
- * works too.
+ * Pushes the local `Paired.A` shifted by `count - stepsBack`, with bits of `Paired.B` shifted in. `Paired.B` is shifted
+ * in two steps. For a count of 0, a single shift would be by the full width, which Wasm treats as no shift.
  */
 function getDoubleShifted(size: u32, left: bool, count: i32, stepsBack: i32): void {
   get(sized(size, Paired.A));

@@ -12,18 +12,18 @@ import { isRegionFlat } from '../plan/pages';
 import { get, Op, operateWith, set } from '../wasm/code';
 import { Paired, sized } from '../wasm/locals';
 
-/** Locates the slot that a push of `size` bytes would write. */
+/** Emits the address and TLB check for the stack memory that a push of `size` bytes would write. */
 export function locatePush(size: u32): void {
   locateOnStack(RSP, -i32(size), size, true);
 }
 
-/** Pops a value from Wasm's stack onto the guest's, after `locatePush`. */
+/** Pops a value from Wasm's stack and pushes it on the guest's stack. Call `locatePush` first. */
 export function putOnStack(size: u32): void {
   putMemory(size);
   moveStackPointer(RSP, -i64(size));
 }
 
-/** Pushes the value that a register points to in SS. */
+/** Loads the value that register `number` points to in SS, and pushes it on Wasm's stack. */
 export function getFromStack(number: u32, size: u32): void {
   locateOnStack(number, 0, size, false);
   getMemory(size);

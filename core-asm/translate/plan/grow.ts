@@ -1,4 +1,5 @@
-// Chooses the blocks of a region: those that have run and are reachable from a hot block. Small callees are inlined.
+// Chooses the blocks of a region: the blocks that have already run and are reachable from a hot block, called the
+// *seed*. Small callees are inlined.
 
 import { Block } from '../../engine/block';
 import { PAGE_MASK } from '../../state/layout';
@@ -6,8 +7,8 @@ import { addGuard, addNode, Ending, endingOf, keepNodes, MAX_NODES, Node, nodeAt
 import { beginPages, blockAt, keepPages, pageCount } from './pages';
 
 /**
- * Limits on the size of a region, in instructions. V8's optimising compiler takes more than linear time in a function's
- * size. So a first translation is small, and only code that stays hot gets the larger limit.
+ * Limits on the size of a region, in instructions. The time that V8's optimising compiler takes grows faster than a
+ * function's size. A first translation is therefore small, and only code that stays hot gets the larger limit.
  */
 const FIRST_LIMIT: u32 = 300;
 const MERGED_LIMIT: u32 = 1200;
@@ -15,16 +16,19 @@ const FIRST_CALLEE_LIMIT: u32 = 24;
 const MERGED_CALLEE_LIMIT: u32 = 100;
 const STUB_LIMIT: u32 = 2;
 const MAX_CALL_DEPTH: u32 = 3;
-/** A target of an indirect jump gets a guard (see `Node.isGuard`) if at least one in this many jumps goes there. */
+/**
+ * A target of an indirect jump gets a guard (see `Node.isGuard` in node.ts) if it receives at least 1 / `RAREST_TARGET`
+ * of the jumps.
+ */
 const RAREST_TARGET: u32 = 200;
 
 export let instructionTotal: u32 = 0;
-/** A block was left out for lack of room. */
+/** Set if a block was left out because the region had reached its size limit. */
 export let isFull: bool = false;
 let limit: u32 = 0;
 /**
- * Whether to absorb blocks that are entries of other regions. If not, the new region exits when it reaches one, unless
- * the block is part of an inlined callee.
+ * Whether the new region may include blocks that are entry points of other regions. If not, the new region exits when
+ * it reaches such a block, unless the block is part of an inlined callee.
  */
 let merges: bool = false;
 let leastRuns: u32 = 0;
@@ -92,8 +96,8 @@ function inlineCall(call: Node): bool {
     if (node.caller === call && endingOf(node.last) === Ending.Return) node.next = continuation;
   }
   // The inlined callee may itself call code outside the region. If the run loop is needed during that inner call, this
-  // region exits, and the rest of the callee later runs outside it and returns through the dispatcher. So the return
-  // address has to be an entry of the region.
+  // region exits. The rest of the callee then runs outside the region, and returns through the dispatcher. To get back
+  // into this region then, the callee's return address has to be an entry point.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
   return true;
 }
@@ -116,7 +120,7 @@ function inlineStub(call: Node): bool {
   return true;
 }
 
-/** Marks a node as calling code outside the region, which returns to the instruction after `call`. */
+/** Marks `node` as calling code outside the region. That code returns to the instruction after the node `call`. */
 function callOut(node: Node, call: Node): void {
   const continuation = nodeFor(call.endOffset, call.caller);
   node.callsOut = true;
@@ -155,7 +159,10 @@ function expand(node: Node): void {
   if (ending === Ending.IndirectCall || (ending === Ending.Call && !isCopied)) callOut(node, node);
 }
 
-/** Builds the graph, whose first node is the seed. It fails if the seed is no longer mapped at `linear`. */
+/**
+ * Builds the region's graph, with the seed as its first node. Returns false if the seed is no longer mapped at
+ * `linear`.
+ */
 export function growRegion(seed: Block, linear: u64, merging: bool, runsNeeded: u32): bool {
   const offset = u32(linear) & PAGE_MASK;
   beginPages(linear, seed.mode);

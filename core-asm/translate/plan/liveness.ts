@@ -1,6 +1,8 @@
-// Liveness analysis. A set of values has a bit for each general register, one for CF and one for the other flags. A
-// register is *live* at a point if its local will be read later. A value is *observed* at a point if it may still be
-// needed in the CPU's state, because an exit or a read comes before the next write.
+// Liveness analysis. It works on sets of values, held as bit masks: one bit for each general register, one for CF, and
+// one for the other flags.
+//
+// A register is *live* at a point if its local will be read later. A value is *observed* at a point if an exit or a
+// read can come before the value's next write. An observed value may still be needed in the CPU's state.
 
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { isInterruptPoint } from '../../state/time';
@@ -14,7 +16,7 @@ export const OTHER_FLAGS: u32 = 1 << 17;
 export const FLAGS: u32 = CARRY_FLAG | OTHER_FLAGS;
 const EVERYTHING: u32 = ALL_REGISTERS | FLAGS;
 
-/** One access to memory, at a displacement from the segment and registers that `key` names. */
+/** One access to memory. `key` identifies its segment, base, index and scale: see `keyOf` in emit/memory.ts. */
 @unmanaged
 export class MemoryAccess {
   key: u32;
@@ -25,13 +27,14 @@ export class MemoryAccess {
 }
 
 /**
- * What one instruction reads and writes, as recorded by the trial run of its emitter, and the results of the analysis.
+ * What one instruction reads and writes, and the analysis's results for it. The reads and writes are recorded by
+ * running the instruction's emitter once as a trial, with its code discarded.
  */
 @unmanaged
 export class Effect {
   reads: u32;
   writes: u32;
-  /** The region may exit before this instruction, so all earlier values are observed. */
+  /** Set if the region may exit just before this instruction. All values are then observed at that point. */
   mayLeave: bool;
   callsRoutine: bool;
   /** If the instruction only adds the constant `step` to a register, that register's bit. Otherwise 0. */
@@ -39,7 +42,7 @@ export class Effect {
   step: i32;
   liveAfter: u32;
   observedAfter: u32;
-  /** How many `MemoryAccess`es follow. */
+  /** The number of `MemoryAccess` records that follow this object in memory. */
   accessCount: u32;
 
   clear(): void {
@@ -72,14 +75,14 @@ export function effectAt(index: u32): Effect {
   return changetype<Effect>(EFFECTS + index * EFFECT_SIZE);
 }
 
-/** The pages that a node's bytes are on. */
+/** The region's pages that hold a node's bytes, as a mask of `pageBit`s. */
 export function pagesOf(node: Node): u32 {
   return pageBit(node.offset) | pageBit(node.endOffset - 1);
 }
 
 function observedOnEdge(from: Node, to: Node | null): u32 {
   if (!to || to.block.secondPage || isInterruptPoint(from.lastOffset, to.offset)) return EVERYTHING;
-  // A jump into the middle of a loop passes its registers through the CPU's state.
+  // A jump into the middle of a loop reloads its live registers from the CPU's state, so those are observed too.
   return outermostEntered(from, to) === to ? to.observed : to.observed | to.live;
 }
 
@@ -90,7 +93,7 @@ function observedAtEnd(node: Node): u32 {
   return ending === Ending.Branch ? observedOnEdge(node, node.next) | observedOnEdge(node, node.taken) : EVERYTHING;
 }
 
-/** Returns whether anything changed. */
+/** Computes a node's live and observed sets from those of its successors. Returns whether either set changed. */
 function propagateBack(node: Node): bool {
   const taken = node.taken;
   const next = node.next;

@@ -1,5 +1,5 @@
-// The control-flow graph of the region being translated. A node is one copy of a block: an inlined callee has a copy
-// for each call.
+// The control-flow graph of the region being translated. A node is one copy of a block. A block can have several nodes,
+// because an inlined callee is copied for each call.
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';
@@ -17,7 +17,9 @@ export class Node {
   /** The first and last of the block's instructions, decoded in full. */
   first: Instruction;
   last: Instruction;
-  /** The node's offset from the region's base, which is the start of the seed's page. */
+  /**
+   * The node's offset from the region's base. The base is the start of the page that holds the region's first block.
+   */
   offset: i32;
   /** For a node of an inlined callee, the node that makes the call. */
   caller: Node | null;
@@ -30,8 +32,8 @@ export class Node {
   predecessors: u32;
   isExpanded: bool;
   /**
-   * A guard is a node with no instructions that follows an indirect jump. It goes to `taken` if that node is the jump's
-   * target, and otherwise to `next`.
+   * Set for a guard: a node with no instructions that follows an indirect jump and tests for one likely target. If the
+   * jump's target is the node `taken`, control goes there. Otherwise it goes to `next`.
    */
   isGuard: bool;
   /** The node ends with a call to code outside the region, which returns to `next`. */
@@ -41,10 +43,13 @@ export class Node {
   isLoopHead: bool;
   /** Set on a loop's head if the loop can be entered at another node, by a jump from outside or by the dispatcher. */
   isEnteredSideways: bool;
-  /** Set on a node inside a loop, other than its head, that a jump from outside or the dispatcher can enter. */
+  /**
+   * Set on a node inside a loop, other than the loop's head, that can be entered from outside the loop: by a jump or by
+   * the dispatcher.
+   */
   isJoinedFromOutside: bool;
 
-  // See order.ts.
+  // order.ts sets the next four fields.
   visit: u32;
   position: u32;
   /** For a loop's head, the position after the loop's last node. */
@@ -53,18 +58,21 @@ export class Node {
    * The head of the innermost loop that contains this node. For a loop's head, it is the head of the enclosing loop.
    */
   loop: Node | null;
-  /** The Wasm label for forward jumps to this node and, for a loop's head, the label for backward jumps. */
+  /**
+   * `label` is the Wasm label for forward jumps to this node. In a loop's head, `loopLabel` is the label for backward
+   * jumps.
+   */
   label: u32;
   loopLabel: u32;
 
   /** Whether a forward jump to this node has been emitted yet. */
   hasArrivals: bool;
 
-  // See liveness.ts.
+  // The next four fields are for the analysis in liveness.ts.
   firstEffect: u32;
   live: u32;
   observed: u32;
-  /** The region's pages, as bits, whose mapping has been checked on every path to this node. */
+  /** The code pages whose mapping has been checked on every path to this node, as a mask of `pageBit`s (pages.ts). */
   checkedPages: u32;
 
   /**
@@ -76,7 +84,10 @@ export class Node {
     return this.isEntry || this.predecessors !== 1;
   }
 
-  /** Whether every edge into this node is a direct forward jump, so that facts from its predecessors can be kept. */
+  /**
+   * Whether every edge into this node is a direct forward jump. If so, all its predecessors are emitted before it, and
+   * the facts that hold in all of them (see `DeferredState`) can be kept.
+   */
   // @inline
   get isPlainJoin(): bool {
     return !this.isEntry && !this.isLoopHead && !this.isJoinedFromOutside;

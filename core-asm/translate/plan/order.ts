@@ -10,7 +10,7 @@ const STACK: usize = memory.data(MAX_NODES * 4, 4);
 
 let stackSize: u32 = 0;
 let visits: u32 = 0;
-/** The order is filled from its end. */
+/** The position that was assigned last. Positions are assigned from the end of the order towards its start. */
 let nextPosition: u32 = 0;
 
 // @inline
@@ -24,7 +24,7 @@ function place(node: Node, loop: Node | null): void {
   store<Node>(ORDER + node.position * 4, node);
 }
 
-/** Visits a successor if it is new. Returns the lowest visit number that can be reached from it. */
+/** Visits a successor if it has not been visited yet. Returns the lowest visit number that can be reached from it. */
 function reach(successor: Node | null, loop: Node | null): u32 {
   if (!successor) return PLACED;
   return successor.visit ? successor.visit : visit(successor, loop);
@@ -60,8 +60,8 @@ export function isWithin(node: Node, head: Node): bool {
 }
 
 /**
- * The head of the outermost loop that an edge has to enter to reach `to`, or else `to` itself. `from` is null for an
- * entry of the region.
+ * If the edge from `from` to `to` enters any loops from outside, returns the head of the outermost such loop. Otherwise
+ * it returns `to`. `from` is null for an entry by the dispatcher.
  */
 export function outermostEntered(from: Node | null, to: Node): Node {
   const loop = to.loop;
@@ -87,9 +87,9 @@ export function orderNodes(): void {
   }
   for (let index: u32 = 0; index < nodeCount; index++) {
     const node = nodeAt(index);
-    // A loop's head becomes an entry, so that the region can be resumed there after an interrupt or a TLB miss. The
-    // exception is a loop in an inlined callee: that copy of the code is meant for one call site, and the dispatcher
-    // may arrive from any caller.
+    // A loop's head becomes an entry point, so that the region can be resumed there after an interrupt or a TLB miss. A
+    // loop in an inlined callee is left out. That copy of the code returns to one particular call site, whereas the
+    // dispatcher may arrive on behalf of any caller.
     if (node.isLoopHead && !node.caller) node.isEntry = true;
     if (node.isEntry) markSideways(null, node);
     markSideways(node, node.taken);

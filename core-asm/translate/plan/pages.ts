@@ -32,8 +32,8 @@ export function isRegion64(): bool {
 }
 
 /**
- * If the segments are not flat, a region stays within one page, and calls, returns and stack operations use their
- * routines.
+ * Whether the region's code and stack segments are flat. If they are not, the region stays within one page, and its
+ * calls, returns and stack operations use their routines.
  */
 // @inline
 export function isRegionFlat(): bool {
@@ -46,12 +46,15 @@ function findPage(offset: i32): u32 {
   return index;
 }
 
-/** A set of the region's pages is a bit mask. This is the bit of the page that contains `offset`. */
+/** The bit for the page that contains `offset`. Sets of the region's pages are stored as masks of these bits. */
 export function pageBit(offset: i32): u32 {
   return 1 << findPage(offset);
 }
 
-/** The Wasm address of the host page that an offset is mapped to now, or 0. It adds the page to the region's pages. */
+/**
+ * The Wasm address of the host page that the code at `offset` is mapped to now, or 0. A new page is also added to the
+ * region's list of pages.
+ */
 export function hostPageAt(offset: i32): usize {
   const index = findPage(offset);
   if (index < pageCount) return load<usize>(PAGES + index * 8, 4);

@@ -7,7 +7,10 @@ import { Node } from './node';
 const MAX_SPAN: i32 = 256;
 const MAX_INSTRUCTIONS: u32 = 96;
 
-/** A range of displacements from the registers that `key` names. */
+/**
+ * A range of displacements, from `low` up to `high`, that one TLB check covers. `key` identifies the segment, base,
+ * index and scale that they apply to: see `keyOf` in emit/memory.ts.
+ */
 @unmanaged
 export class Window {
   key: u32;
@@ -16,7 +19,7 @@ export class Window {
   isWritable: bool;
 }
 
-/** The base and index registers of a key, as a set. */
+/** The base and index registers in a key, as a mask with one bit for each register. */
 // @inline
 export function registersOf(key: u32): u32 {
   return ((1 << (key & 31)) | (1 << ((key >> 5) & 31))) & 0xffff;
@@ -46,8 +49,9 @@ function include(window: Window, access: MemoryAccess, moved: i32, mayUpgrade: b
 }
 
 /**
- * Extends the window over the accesses from instruction `first` on. Only a write that is certain to happen makes the
- * window writable, because a check for write access would keep failing on a read-only page.
+ * Extends the window to cover the accesses from instruction `first` of the node on. A write makes the window writable
+ * only if the write is certain to happen (`isSure`). Otherwise the window could demand write access to a page that is
+ * read-only, and its check would keep failing.
  */
 function scan(window: Window, node: Node | null, first: u32, movedBefore: i32, isSure: bool): void {
   if (!node) return;

@@ -24,7 +24,7 @@ import { getBoth, getVector, putVector } from './operands';
 import { recipe } from './recipe';
 
 const BYTES: usize = memory.data(16, 16);
-/** A flag in the `detail` of `emitExtend`, above the two lane sizes. */
+/** A flag in the `detail` argument of `emitExtend`, which selects sign extension. It lies above the two lane sizes. */
 const SIGNED: u32 = 0x100;
 
 function emitMove(instruction: Instruction, _: u32): void {
@@ -33,8 +33,9 @@ function emitMove(instruction: Instruction, _: u32): void {
 }
 
 /**
- * Finds where each byte of the result comes from, by running the row's operation on bytes numbered from 1 to 32. The
- * answer is 0 to 15 for the destination, 16 to 31 for the source, and -1 for a cleared byte.
+ * Finds where each byte of the result comes from, by running the row's operation on bytes that are numbered from 1 to
+ * 32. In the returned vector, 0 to 15 mean a byte of the destination, 16 to 31 a byte of the source, and -1 a byte that
+ * is cleared.
  */
 function originsOf(instruction: Instruction): v128 {
   const a = i8x16.add(byteIndices(), i8x16.splat(1));
@@ -47,9 +48,9 @@ function originsOf(instruction: Instruction): v128 {
 }
 
 /**
- * Turns the result of `originsOf` into shuffle indices that take the cleared bytes from a second vector of zeros. The
- * indices of the cleared bytes continue the sequence of the first kept byte, so that V8 recognises a shift or a blend
- * and emits one host instruction.
+ * Turns the result of `originsOf` into shuffle indices that take the cleared bytes from a second vector of zeros. Any
+ * byte of that vector would do. The indices are chosen to continue the sequence that the first kept byte starts,
+ * because V8 then recognises a shift or a blend, and emits a single host instruction.
  */
 function withZeros(origins: v128, cleared: v128): v128 {
   const first = ctz(~i8x16.bitmask(cleared)) & 15;
@@ -118,7 +119,9 @@ function emitSigns(instruction: Instruction, laneSize: u32): void {
   putOperand(instruction, 0);
 }
 
-/** The low two hexadecimal digits of `detail` are the lane sizes of the source and of the result. */
+/**
+ * PMOVZX and PMOVSX. Bits 4 to 7 of `detail` are the source's lane size, and bits 0 to 3 are the result's lane size.
+ */
 function emitExtend(instruction: Instruction, detail: u32): void {
   getVector(instruction, 1);
   for (let size = ((detail >> 4) & 15) * 2; size <= (detail & 15); size *= 2) {

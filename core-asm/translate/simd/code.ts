@@ -42,7 +42,10 @@ export const enum Simd {
   IntegersToDoubles = 0xfe,
 }
 
-/** The opcodes for byte lanes. Each doubling of the lane size adds 0x20, if Wasm has the operation for that size. */
+/**
+ * The opcodes of integer operations on byte lanes. Each doubling of the lane size adds 0x20 to the opcode, provided
+ * that Wasm has the operation for that size.
+ */
 export const enum Integer {
   Absolute = 0x60,
   Signs = 0x64,
@@ -69,7 +72,7 @@ export const enum Integer {
   MultiplyLowUnsigned = 0x7e,
 }
 
-/** The opcodes for singles. `operateOnFloats` finds those for doubles from them. */
+/** The opcodes of operations on singles. `operateOnFloats` adds an offset to get the opcodes for doubles. */
 export const enum Float {
   Equal = 0x41,
   Unequal = 0x42,
@@ -114,7 +117,7 @@ export function operateOnIntegers(laneSize: u32, op: Integer): void {
   simd(forLanes(op, laneSize));
 }
 
-/** Fills each lane of the vector on the stack with its sign. */
+/** Fills each lane of the vector on the stack with copies of the lane's sign bit. */
 export function spreadSigns(laneSize: u32): void {
   if (laneSize === 4) {
     constant(4, 31);
@@ -147,7 +150,7 @@ export function extractLane(kind: Lane, lane: u32 = 0): void {
   emit(lane);
 }
 
-/** Pops a value and, below it, a vector. */
+/** Pops a value and, below it, a vector. Pushes the vector with one lane replaced by the value. */
 export function replaceLane(kind: Lane, lane: u32 = 0): void {
   simd(kind + 1);
   emit(lane);
@@ -159,7 +162,7 @@ export function loadVector(size: u32, offset: usize = 0): void {
   access(size === 16 ? Simd.Load : size === 8 ? Simd.Load64 : Simd.Load32, offset);
 }
 
-/** Pops a vector and, below it, an address. */
+/** Pops a vector and, below it, an address, and stores the vector at that address. */
 export function storeVector(offset: usize = 0): void {
   emit(PREFIX);
   access(Simd.Store, offset);

@@ -34,7 +34,7 @@ import {
 import { getVector, putVector } from './operands';
 import { recipe } from './recipe';
 
-/** This and the next function emit Wasm's scalar conversions between signed integers and floats. */
+/** Emits Wasm's scalar conversion from a signed integer to a float. `truncateToInteger` emits the reverse. */
 function convertInteger(size: u32, format: Format): void {
   emit((format === Format.Single ? 0xb2 : 0xb7) + (size === 8 ? 2 : 0));
 }

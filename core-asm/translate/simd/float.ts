@@ -46,7 +46,7 @@ function loadBoth(instruction: Instruction, size: u32): void {
   loadSource(instruction, size);
 }
 
-/** Pops two vectors. Pushes the top one, with its low `size` bytes replaced by those of the other. */
+/** Pops two vectors, and pushes a copy of the top vector whose low `size` bytes come from the vector below it. */
 export function mergeLowLane(size: u32): void {
   const kept = i8x16.ge_u(byteIndices(), i8x16.splat(i8(size)));
   shuffle(v128.or(byteIndices(), v128.and(kept, i8x16.splat(16))));
@@ -78,8 +78,9 @@ function alsoFallBackOnUnderflow(format: Format, op: Float): void {
 }
 
 /**
- * Pushes a fallback mask of the lanes in which `product` may not be exactly `first` times `second`. It is known to be
- * exact if it equals the rounded product and both factors use at most half of their significands.
+ * Pushes a fallback mask of the lanes in which `product` may not be exactly `first` times `second`. A lane is known to
+ * be exact if two things hold: `product` equals the rounded product, and the low half of each factor's significand is
+ * zero, so that the product needed no rounding.
  */
 function productFallbackMask(format: Format, first: u32, second: u32, product: u32): void {
   operateOnLocals(format, first, Float.Multiply, second);
@@ -97,8 +98,9 @@ function productFallbackMask(format: Format, first: u32, second: u32, product: u
 }
 
 /**
- * Pushes a fallback mask of the lanes whose sum or difference is inexact. Subtracting the larger term from a rounded
- * sum is exact, so both terms can be recovered only if nothing was rounded away.
+ * Pushes a fallback mask of the lanes whose sum or difference is inexact. The test subtracts each term from the rounded
+ * sum, and checks that this gives the other term. Subtracting the larger term is always exact, so the test fails
+ * whenever the sum was rounded.
  */
 function sumFallbackMask(format: Format, op: Float): void {
   operateOnLocals(format, Vector.Result, op === Float.Add ? Float.Subtract : Float.Add, Vector.Right);
@@ -139,7 +141,10 @@ function emitArithmetic(instruction: Instruction, detail: u32): void {
   putResult(instruction, shape);
 }
 
-/** Comparing numbers that are neither NaNs nor denormals raises nothing, whatever MXCSR says. */
+/**
+ * Loads both operands of a comparison, and exits the region if a lane holds a NaN or a denormal. Comparing any other
+ * numbers raises no exception, so MXCSR need not be checked.
+ */
 function loadComparable(instruction: Instruction, format: Format, lanes: u32): void {
   loadBoth(instruction, lanes * format);
   tinyFallbackMask(format, Vector.Left, 2);

@@ -11,7 +11,10 @@ import { beginUnlikely, constant, end, get, loadFixed, Op, operate, operateWith,
 import { Paired, sized } from '../wasm/locals';
 import { Float, Integer, loadFixedVector, operateOnFloats, operateOnIntegers, Simd, simd, zeroVector } from './code';
 
-/** Constants are quicker to load than to build. Each table has a vector for singles, and then one for doubles. */
+/**
+ * Tables of vector constants, which are quicker to load than to build. Each table has a vector for singles, and then a
+ * vector for doubles.
+ */
 const GREATEST_INTEGERS: usize = memory.data<i32>(
   [0x7fffffff, 0x7fffffff, 0x7fffffff, 0x7fffffff, -1, 0x7fffffff, -1, 0x7fffffff],
   16,
@@ -26,7 +29,11 @@ function constantFor(table: usize, format: Format): usize {
   return table + (format === Format.Single ? 0 : 16);
 }
 
-/** Replaces floats by keys: signed integers that grow with the magnitude, except that zero gets the greatest key. */
+/**
+ * Replaces the floats on the stack by *keys*, for comparing magnitudes as integers. A key is a signed integer that
+ * grows with the float's magnitude. The exception is zero, which gets the greatest key so that it never counts as
+ * small.
+ */
 function takeKeys(format: Format): void {
   constant(4, 1);
   operateOnIntegers(format, Integer.ShiftLeft);
@@ -35,9 +42,9 @@ function takeKeys(format: Format): void {
 }
 
 /**
- * Pushes a fallback mask of the lanes in which any of `count` locals from `first` on is not zero and has a magnitude of
- * at most a limit. `limit` is the address of that limit as a vector of keys: see `takeKeys`. For doubles, only the
- * upper 32 bits of a key are compared.
+ * Pushes a fallback mask of the lanes that hold a small non-zero number in any of `count` consecutive locals, starting
+ * at `first`. Small means that the magnitude is at most a limit. `limit` is the address of that limit, stored as a
+ * vector of keys: see `takeKeys`. For doubles, only the upper 32 bits of a key are compared.
  */
 export function smallFallbackMask(format: Format, first: u32, count: u32, limit: usize): void {
   for (let local = first; local < first + count; local++) {
@@ -49,7 +56,10 @@ export function smallFallbackMask(format: Format, first: u32, count: u32, limit:
   simd(Simd.Less32);
 }
 
-/** A `smallFallbackMask` for denormals. It includes the least normal number, as a tiny result can round up to that. */
+/**
+ * A `smallFallbackMask` for denormals. It also includes the smallest normal number, because a result that underflowed
+ * can round up to that number.
+ */
 export function tinyFallbackMask(format: Format, first: u32, count: u32): void {
   smallFallbackMask(format, first, count, constantFor(TINY_KEYS, format));
 }
@@ -79,7 +89,7 @@ export function alsoFallBackOnNotFinite(format: Format, local: u32): void {
   simd(Simd.Or);
 }
 
-/** Replaces a fallback mask by an i32 that is not 0 if the mask is set in one of the first `lanes`. */
+/** Replaces the fallback mask on the stack by an i32, which is non-zero if any of the lowest `lanes` lanes is set. */
 export function takeCondition(format: Format, lanes: u32): void {
   operateOnIntegers(format, Integer.Signs);
   if (lanes * format < 16) operateWith(4, Op.And, (1 << lanes) - 1);
@@ -91,12 +101,14 @@ function getMxcsrBits(mask: u32): void {
 }
 
 /**
- * Starts the check for an inexact result. It pops a condition: if that holds, `endExactnessCheck` exits the region
- * whether or not the result is exact.
+ * Begins the check for an inexact result. After this call, the caller emits code that pushes 0 only if the result is
+ * exact, and then calls `endExactnessCheck`.
  *
- * The check is skipped if MXCSR rounds to nearest, masks the inexact exception and has its flag already set. So until a
- * program has had its first inexact result, the check runs every time. Before `endExactnessCheck`, the caller emits
- * code that pushes 0 only if the result is exact.
+ * This function pops a condition. If that condition is true, the region exits whether or not the result is exact.
+ *
+ * At run time, the caller's code is skipped if inexactness makes no difference: MXCSR rounds to nearest, masks the
+ * inexact exception, and already has the inexact flag set. The check therefore runs every time until a program has had
+ * its first inexact result.
  */
 export function beginExactnessCheck(): void {
   set(sized(4, Paired.A));

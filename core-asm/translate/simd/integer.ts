@@ -21,7 +21,10 @@ function emitUnary(instruction: Instruction, opcode: u32): void {
   putVector(instruction);
 }
 
-/** XOR of a register with itself is the idiom for clearing it, so it must not depend on the old value. */
+/**
+ * XOR of a register with itself is the idiom for clearing the register, so that case emits a zero and does not read the
+ * old value.
+ */
 function emitXor(instruction: Instruction, _: u32): void {
   const source = instruction.operand(1);
   if (source.isMemory || source.register !== instruction.operand(0).register) emitBinary(instruction, Simd.Xor);
@@ -65,7 +68,10 @@ function emitMultiplyEven(instruction: Instruction, opcode: u32): void {
   putVector(instruction);
 }
 
-/** The low byte of `detail` is the `Integer` operation, and the byte above it is the lane size. */
+/**
+ * A shift by an immediate count. The low byte of `detail` is the `Integer` operation, and the next byte is the lane
+ * size.
+ */
 function emitShift(instruction: Instruction, detail: u32): void {
   const op: Integer = detail & 0xff;
   const longest = (detail >> 8) * 8 - 1;
@@ -79,7 +85,10 @@ function emitShift(instruction: Instruction, detail: u32): void {
   putVector(instruction);
 }
 
-/** Adds a recipe for each letter of `suffixes`. The letters name the lane sizes for which Wasm has the operation. */
+/**
+ * Adds a recipe (see recipe.ts) for the mnemonic `stem` plus each letter of `suffixes`. Each letter is a lane size, b,
+ * w, d or q, for which Wasm has the operation.
+ */
 function laneRecipes(stem: string, suffixes: string, op: Integer, emitter: VectorEmitter = emitBinary): void {
   for (let index = 0; index < suffixes.length; index++) {
     const suffix = suffixes.charAt(index);

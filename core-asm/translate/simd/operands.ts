@@ -1,5 +1,5 @@
-// The operands of SSE instructions. XMM registers stay in the CPU's state. They are always stored whole, because the
-// host CPU's store forwarding works only for a load that lies within one earlier store.
+// The operands of SSE instructions. XMM registers stay in the CPU's state. All 16 bytes of a register are always stored
+// at once, because the host CPU can forward stored data to a load only if the load lies within a single earlier store.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { byteIndices } from '../../simd/operations/shuffle';
@@ -25,7 +25,10 @@ export function redirectOperands(local: u32, offset: u32 = 0, skipped: u32 = 0):
   skippedBytes = skipped;
 }
 
-/** Pushes an operand as `readLanes` gives it, or only the low `size` bytes of an XMM register. */
+/**
+ * Pushes an operand as a vector, as the interpreter's `readLanes` would read it. For an XMM register, `size` can limit
+ * the read to the low bytes.
+ */
 export function getVector(instruction: Instruction, position: u32, size: u32 = 16): void {
   const operand = instruction.operand(position);
   const skipped = position === 1 ? skippedBytes : 0;
@@ -48,7 +51,7 @@ export function getBoth(instruction: Instruction): void {
   getVector(instruction, 1);
 }
 
-/** Pops a vector into the destination, as `writeDestination` does. */
+/** Pops a vector into the destination, as the interpreter's `writeDestination` would write it. */
 export function putVector(instruction: Instruction): void {
   if (resultLocal) {
     set(resultLocal);

@@ -16,8 +16,8 @@ import { loadVector, vectorConstant } from './code';
 import { getVector, putVector } from './operands';
 
 /**
- * A vector emitter is called with the memory operand already located. `detail` tells apart the mnemonics that share an
- * emitter.
+ * An emitter for vector instructions. The address and TLB check of any memory operand have been emitted before it is
+ * called. `detail` is a parameter that tells apart the mnemonics which share the emitter.
  */
 export type VectorEmitter = (instruction: Instruction, detail: u32) => void;
 
@@ -34,7 +34,10 @@ export class Recipe {
 
 const recipes: Map<string, Recipe> = new Map<string, Recipe>();
 
-/** `mnemonics` are separated by spaces. `aligned` says whether a 16-byte memory operand has to be aligned. */
+/**
+ * Registers a recipe for a space-separated list of mnemonics. `aligned` says whether a 16-byte memory operand has to be
+ * aligned.
+ */
 export function recipe(mnemonics: string, emitter: VectorEmitter, detail: u32 = 0, aligned: bool = true): Recipe {
   const names = mnemonics.split(' ');
   const shared = new Recipe(emitter, detail, aligned);
@@ -42,7 +45,10 @@ export function recipe(mnemonics: string, emitter: VectorEmitter, detail: u32 = 
   return shared;
 }
 
-/** Calls the row's pure function. That is much cheaper than its routine, as no register or flag is written back. */
+/**
+ * Emits a direct call of the row's vector operation (see simd/apply.ts). That is much cheaper than calling the routine,
+ * because no register or flag has to be written back.
+ */
 function emitOperationCall(instruction: Instruction, _: u32): void {
   const first = instruction.operand(0);
   constant(8, xmmAddress(first.kind === OperandKind.Special ? first.register : 0));
@@ -68,7 +74,10 @@ export function recipeFor(instruction: Instruction): Recipe | null {
   return isPure(instruction.row) ? OPERATION_CALL : null;
 }
 
-/** Leaves the region if the located memory is a whole vector that is not aligned to its size. */
+/**
+ * Emits an exit that is taken if the memory operand is a whole vector and is not aligned to its size. The operand's TLB
+ * check must have been emitted already.
+ */
 export function leaveUnlessAligned(instruction: Instruction): void {
   const operand = instruction.operand(instruction.operand(0).isMemory ? 0 : 1);
   if (!operand.isMemory || operand.size < 16) return;
@@ -90,8 +99,8 @@ function followRecipe(instruction: Instruction): void {
 }
 
 /**
- * Gives the rows their recipes. It aborts on a recipe whose mnemonic no row has, because a misspelt mnemonic would only
- * cost speed, and so would go unnoticed.
+ * Sets the emitter of every row that can use a recipe. It aborts if a recipe names a mnemonic that no row has. Without
+ * that check, a misspelt mnemonic would go unnoticed, because it would only cost speed.
  */
 export function bindRecipes(): void {
   const known = new Set<string>();

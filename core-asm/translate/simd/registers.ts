@@ -45,7 +45,10 @@ export function putVectorRegister(register: u32): void {
   storeVector(xmmAddress(register));
 }
 
-/** Every 128-bit AVX instruction clears an upper half, so the store is skipped if the half is known to be zero. */
+/**
+ * Zeroes a register, unless it is already known to be zero. That case is common, because every 128-bit AVX instruction
+ * clears the upper half of its destination.
+ */
 export function clearVectorRegister(register: u32): void {
   if (deferred.zeroVectors & (1 << register)) return;
   forget(register);

@@ -33,8 +33,8 @@ function getLane(vector: u32, lane: u32): void {
 }
 
 /**
- * Loads a word of an operand that holds the hash's state. A register's word is loaded straight from the CPU's state,
- * for the reason given at `putWords`.
+ * Loads one 32-bit word of the hash state from an operand into `local`. If the operand is a register, the word is
+ * loaded straight from the CPU's state, for the reason given at `putWords`.
  */
 function loadWord(instruction: Instruction, position: u32, lane: u32, local: u32): void {
   const operand = instruction.operand(position);
@@ -44,9 +44,9 @@ function loadWord(instruction: Instruction, position: u32, lane: u32, local: u32
 }
 
 /**
- * Writes four i32 locals to the destination, from the lowest lane up. It then stores each word again on its own. The
- * next rounds load those words, and the host CPU can forward a stored word to its load much sooner than it could build
- * a vector and take it apart.
+ * Writes four i32 locals to the destination register, from the lowest lane up. After storing the whole vector, it
+ * stores each word again separately. The next SHA instruction loads single words. The host CPU can forward those from
+ * the separate stores without waiting for the vector to be built.
  */
 function putWords(instruction: Instruction, first: u32, second: u32, third: u32, fourth: u32): void {
   const locals = first | (second << 8) | (third << 16) | (fourth << 24);
@@ -90,7 +90,10 @@ function getRotated(local: u32, count: u32): void {
   operateWith(4, Op.RotateRight, count);
 }
 
-/** The roles of A to E rotate through five locals, so that no round has to move their values. */
+/**
+ * SHA1RNDS4. The working variables A to E live in five locals. Each round renames the locals instead of moving values
+ * between them.
+ */
 function emitSha1Rounds(instruction: Instruction, _: u32): void {
   const stage = u32(instruction.immediate) & 3;
   loadOperands(instruction);
@@ -129,7 +132,10 @@ function addSigma(local: u32, first: u32, second: u32, third: u32): void {
   operate(4, Op.Add);
 }
 
-/** Leaves the new E in `d`, and the new A in `h`. */
+/**
+ * Emits one round of SHA-256. `a` to `h` are the locals that hold the working variables. The new E is left in the local
+ * `d`, and the new A in the local `h`.
+ */
 function emitSha256Round(round: u32, a: u32, b: u32, c: u32, d: u32, e: u32, f: u32, g: u32, h: u32): void {
   getLane(Vector.Addend, round);
   combineWith(Op.Add, h);

@@ -1,5 +1,5 @@
-// The emitter for PCMPISTRI in the mode that strcmp uses, which compares bytes at equal positions and returns the index
-// of the lowest set bit of the result.
+// The emitter for PCMPISTRI in the mode that strcmp uses: "equal each" on bytes, returning the index of the lowest set
+// bit of the result. Other modes call the routine.
 
 import { Instruction } from '../../decode/instruction';
 import { Shape } from '../../engine/exit';
@@ -38,7 +38,7 @@ function findExtent(instruction: Instruction, position: u32, local: u32): void {
   set(local);
 }
 
-/** Sets `flag` in the flags value on the stack if `local op value` is 1. */
+/** Sets `flag` in the flags value on the stack if applying `op` to the local and `value` gives 1. */
 function addFlag(flag: u32, local: u32, op: Op, value: i64): void {
   get(local);
   operateWith(4, op, value);

@@ -1,11 +1,15 @@
-// Writing Wasm instructions. A value of 8 bytes is an i64, and any narrower one an i32.
+// Functions that write Wasm instructions. Sizes are in bytes: a value of size 8 is an i64, and any narrower value is an
+// i32.
 
 import { Buffer } from './buffer';
 
 export const code: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
-/** The branch hints of the function being written, as the hint section holds them. */
+/** The branch hints of the function being written, encoded as in Wasm's branch hint section. */
 export const hints: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
-/** Where each index of a local was written in that function, so that `declareLocals` can renumber the locals. */
+/**
+ * The address in `code` of every local index that the current function uses. `declareLocals` patches those bytes when
+ * it renumbers the locals.
+ */
 export const localUses: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 export let hintCount: u32 = 0;
 let functionStart: usize = 0;
@@ -41,7 +45,7 @@ export const enum Opcode {
   ExtendUnsigned = 0xad,
 }
 
-/** The i32 opcodes. `operate` finds the i64 ones from them. */
+/** The opcodes of i32 operators. `operate` adds an offset to get the i64 opcodes. */
 export const enum Op {
   IsZero = 0x45,
   Equal,
@@ -142,7 +146,7 @@ export function loadValue(size: u32, offset: usize = 0): void {
   access(size === 8 ? 0x29 : size === 4 ? 0x28 : size === 2 ? 0x2f : 0x2d, offset);
 }
 
-/** Pops a value and, below it, an address. */
+/** Pops a value and, below it, an address, and stores the value at that address. */
 export function storeValue(size: u32, offset: usize = 0): void {
   access(size === 8 ? 0x37 : size === 4 ? 0x36 : size === 2 ? 0x3b : 0x3a, offset);
 }
@@ -168,7 +172,7 @@ export function signExtendLow(size: u32): void {
   if (size < 4) emit(size === 1 ? 0xc0 : 0xc1);
 }
 
-/** Converts the value on the stack between i32 and i64, as the two sizes require. It extends with zeros. */
+/** Converts the value on the stack from size `from` to size `to`. It wraps an i64 to an i32, or zero-extends an i32. */
 export function convert(from: u32, to: u32): void {
   if (from === 8 && to < 8) emit(Opcode.Wrap);
   else if (from < 8 && to === 8) emit(Opcode.ExtendUnsigned);

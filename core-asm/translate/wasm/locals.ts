@@ -3,11 +3,15 @@
 import { localUses, Type } from './code';
 
 /**
- * On entry to the function, the number of the region's entry. After that, the position of the node that a jump into the
- * middle of a loop is heading for, or 0. See `emitSidewaysDispatch`.
+ * On entry to the function, this local holds the number of the entry point. After that, it is used for jumps into the
+ * middle of a loop. It holds the position of the target node during such a jump, and 0 otherwise: see
+ * `emitSidewaysDispatch` in emit/body.ts.
  */
 export const DESTINATION: u32 = 0;
-/** The value of RIP that the region's code offsets count from. In flat code it is a linear address. */
+/**
+ * The region's base: the guest address that its code offsets are relative to. With flat segments it is a linear
+ * address, and otherwise an offset in CS.
+ */
 export const BASE: u32 = 1;
 
 /** The general registers, as i64s. */
@@ -22,7 +26,7 @@ const FIRST_I64_PAIRED: u32 = 21;
 export const enum Paired {
   FlagLeft,
   FlagRight,
-  /** `putMemory` uses this. */
+  /** Holds the value that `putMemory` is about to store. */
   Stored,
   /** Scratch locals, which an emitter may use within one instruction. */
   A,
@@ -33,13 +37,16 @@ export const enum Paired {
 const PAIRS: u32 = 7;
 const FIRST_I32_PAIRED: u32 = FIRST_I64_PAIRED + PAIRS;
 
-/** During a TLB check, the offset of the entry. After it, the Wasm address of an access that has no window. */
+/**
+ * During a TLB check, this local holds the offset of the TLB entry. After the check of an access that has no window, it
+ * holds the access's Wasm address.
+ */
 export const HOST: u32 = FIRST_I32_PAIRED + PAIRS;
 export const CARRY: u32 = HOST + 1;
 export const CARRY_IN: u32 = HOST + 2;
 export const OVERFLOW: u32 = HOST + 3;
 
-/** Where each open window starts in the Wasm memory: see emit/memory.ts. */
+/** The first of `WINDOWS` locals. Each holds the Wasm address at which one open window starts: see emit/memory.ts. */
 export const FIRST_WINDOW: u32 = HOST + 4;
 export const WINDOWS: u32 = 4;
 
@@ -59,7 +66,7 @@ export const enum Vector {
   Left,
   Right,
   Result,
-  /** The halves of an AVX result, until both are complete. */
+  /** The two halves of an AVX result. They wait here until both have been computed. */
   Low,
   High,
   /** The first of six scratch locals. */
@@ -89,7 +96,10 @@ function declareGroup(at: usize, first: u32, end: u32, type: Type, next: u32): u
   return number;
 }
 
-/** Declares only the locals that the function uses, and renumbers them, as each local slows V8's baseline compiler. */
+/**
+ * Declares only the locals that the function uses, and renumbers them to close the gaps. Every declared local slows
+ * down V8's baseline compiler.
+ */
 export function declareLocals(at: usize): void {
   memory.fill(NUMBERS, 0, LOCALS);
   for (let use = localUses.start; use < localUses.end; use += 4) store<u8>(NUMBERS + load<u8>(load<usize>(use)), 1);

@@ -9,7 +9,9 @@ import { Buffer } from './buffer';
 import { beginBody, code, constant, emit, hintCount, hints, localUses, Opcode, Type } from './code';
 import { DECLARATION_SIZE, declareLocals } from './locals';
 
-/** See ../helpers.ts. Each takes two i64s, an i32 and a vector, and returns an i32. */
+/**
+ * The functions of ../helpers.ts that a module imports. Each takes two i64s, an i32 and a vector, and returns an i32.
+ */
 export const enum Helper {
   RunUntilReturn,
   RunInstruction,
@@ -33,13 +35,16 @@ const REGION_PARAMETERS: StaticArray<Type> = [Type.I32, Type.I64];
 const HELPER_TYPE: u32 = 0;
 const REGION_TYPE: u32 = 1;
 
-/** When and how V8 compiles a function. From bit 0 up, two bits each give the strategy, the first tier and the last. */
+/**
+ * V8's compilation hints, which say when and how it compiles a function. A hint has three 2-bit fields. From bit 0 up,
+ * they are the strategy, the first compiler tier and the top tier.
+ */
 const enum Hint {
   /** V8's default: baseline code at the first call, and optimised code once that has run a lot. */
   None = 0,
   /** Like `None`, but another thread starts on the baseline code at once. A call does not wait for that thread. */
   BaselineAhead = 0b01_01_11,
-  /** Only optimised code, which is ready before the module is. */
+  /** V8 compiles only optimised code, and finishes that before it reports the module as compiled. */
   Optimised = 0b10_10_10,
 }
 
@@ -66,7 +71,10 @@ const enum Limits {
   HasMaximum = 1,
   Shared = 2,
 }
-/** A shared memory is created before the size of RAM is known, so it has the largest maximum. */
+/**
+ * The maximum size of a shared memory, in Wasm pages: 4 GiB. A shared memory is created before the size of guest RAM is
+ * known, so it has the largest maximum that Wasm allows.
+ */
 const MOST_PAGES: u32 = 65536;
 let memoryLimits: u32 = Limits.HasMaximum;
 
@@ -120,7 +128,7 @@ export function beginFunction(): void {
   code.end += DECLARATION_SIZE;
 }
 
-/** The function is exported under the number of its table slot. */
+/** Finishes a region's function, and exports it with its slot number as its name. */
 export function endFunction(slot: u32): void {
   emit(Opcode.End);
   code.endSized(bodyStart);
@@ -180,7 +188,7 @@ function writeImports(): void {
   output.endSized(start);
 }
 
-/** The custom section that V8 reads up to version 13. */
+/** Writes the compilation hints in the custom section that V8 reads up to version 13. */
 function writeCompilationHints(hint: Hint): void {
   const start = beginSection(Section.Custom);
   output.name('compilationHints');
@@ -190,8 +198,8 @@ function writeCompilationHints(hint: Hint): void {
 }
 
 /**
- * The section that V8 reads from version 14 on. It tells V8 to optimise the module's one function at once, on another
- * thread.
+ * Writes the custom section that V8 reads instead from version 14 on. It tells V8 to optimise the module's only
+ * function at once, on another thread.
  */
 function writeCompilationPriority(): void {
   const start = beginSection(Section.Custom);
@@ -230,7 +238,7 @@ function writeModule(hint: Hint): void {
 /** Compiles the module and puts its functions in the table. */
 export function endModule(): void {
   if (!functions) return;
-  // The first function is about to be called, so only the others can be compiled ahead.
+  // One function of the module is about to be called, so compiling ahead helps only if there are other functions too.
   writeModule(compilesBaselineAhead && functions > 1 ? Hint.BaselineAhead : Hint.None);
   compile(output.start, output.length);
 }
