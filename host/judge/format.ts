@@ -8,7 +8,10 @@ const RFLAGS_IF = 0x200n;
 
 type Paint = (color: keyof typeof COLORS, text: string) => string;
 
-/** A result for people: the report, if there is one, and last the verdict's line. It ends with no newline. */
+/**
+ * Formats a result for people to read: the failure report, if there is one, and then a line with the verdict. There is
+ * no newline at the end.
+ */
 export function formatResult(result: Result, { color = false }: { color?: boolean } = {}): string {
   const paint: Paint = (name, text) => (color ? `\x1b[${COLORS[name]}m${text}\x1b[0m` : text);
   const { verdict, reason, message, report, statistics } = result;
@@ -38,7 +41,10 @@ export function describeSearch({ first, last, failed }: ScheduleSearch, lowest: 
     : `all ${total} schedules passed`;
 }
 
-/** The cause, followed by its consequence. A panic's message already begins with the cause, which is not repeated. */
+/**
+ * The lines for the cause and its consequence. A panic's message already begins with the cause, so that part is cut
+ * off.
+ */
 function causeLines(cause: string, message: string): string[] {
   const opening = `${cause}; then `;
   return [cause, `then ${message.startsWith(opening) ? message.slice(opening.length) : message}`];

@@ -16,8 +16,8 @@ export function availableMemory(): number {
 }
 
 /**
- * `limit` is the container's memory limit, or 0. We subtract our resident size from it, because the container's own
- * usage figure includes file caches that can be dropped.
+ * `limit` is the container's memory limit, or 0. We subtract our resident size from it. We do not use the container's
+ * own usage figure, because that includes file caches that can be dropped.
  */
 export function availableFrom(meminfo: string, limit: number, resident: number): number {
   const bytesOf = (name: string): number | undefined => {

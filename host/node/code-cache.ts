@@ -11,15 +11,21 @@ import { cacheFolder, storeFile } from '../../images/cache.js';
 
 type Require = (name: string) => unknown;
 
-/** A chunk's name includes a hash of its content, so cached code cannot be taken for that of another build. */
+/**
+ * V8's cached code, keyed by chunk name. The name includes a hash of the chunk's content, so code from another build of
+ * zeropage never matches.
+ */
 type CodeByChunk = Map<string, Buffer>;
 
 /** The file starts with a CRC-32 of the rest and the length of a JSON index. The index and the code follow. */
 const HEADER_SIZE = 8;
-/** In V8's own header of each chunk's code: see `SerializedCodeData` in its source. */
+/** The offset of the hash of V8's flags in the header of cached code. See `SerializedCodeData` in V8's source. */
 const FLAGS_HASH_OFFSET = 12;
 
-/** V8 does not check cached code, and may crash on damaged code. So a damaged file counts as empty. */
+/**
+ * Reads the cache file. V8 does not check cached code and may crash on damaged code, so a file with a bad CRC is
+ * ignored.
+ */
 function readCode(path: string): CodeByChunk {
   const code: CodeByChunk = new Map();
   try {
@@ -59,7 +65,7 @@ function stampWithCurrentFlags(code: Buffer): void {
 
 /**
  * Identifies the build of Node that is running. Cached code refers to objects in the start-up snapshot of one build,
- * and crashes another. V8's own tag does not tell builds apart: Node 20.19 and 20.20 have the same one.
+ * and would crash a different build. V8's own tag does not tell builds apart: Node 20.19 and 20.20 have the same one.
  */
 function nodeBuildId(): string {
   const executable = statSync(process.execPath, { throwIfNoEntry: false });
@@ -68,9 +74,8 @@ function nodeBuildId(): string {
 }
 
 /**
- * Returns a `require` for the chunks in `folder`. If any of them was missing from the cache, the cache is written
- * again. That is done when the process exits, so that it also holds the functions that V8 compiles only on their first
- * call.
+ * Returns a `require` for the chunks in `folder`. If a chunk was missing from the cache, the cache is rewritten. We do
+ * that when the process exits, so that the cache also holds the functions that V8 compiles only on their first call.
  */
 export function cachingRequire(nodeRequire: Require, folder: string, command: string): Require {
   const path = join(cacheFolder(), 'code', `${command}-${nodeBuildId()}`);

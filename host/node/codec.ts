@@ -2,7 +2,9 @@ import { promisify } from 'node:util';
 import { constants, deflateRaw, inflateRawSync } from 'node:zlib';
 import type { Codec } from '../machine/snapshot/codec.js';
 
-/** The chunk size is large enough for the whole result, so zlib does not have to copy and join chunks. */
+/**
+ * Inflates synchronously. The chunk size is large enough for the whole result, so zlib need not copy and join chunks.
+ */
 function inflateAtOnce(bytes: Uint8Array, size: number): Uint8Array {
   return inflateRawSync(bytes, { chunkSize: Math.max(size + 1, constants.Z_MIN_CHUNK), maxOutputLength: size + 1 });
 }

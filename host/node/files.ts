@@ -131,8 +131,8 @@ function appendTo(path: string, pieces: (Uint8Array | string)[]): void {
 }
 
 /**
- * Whether the path is a name such as /dev/stdout. It may lead to a file that the shell opened, which must not be
- * replaced.
+ * Whether the path is a name such as /dev/stdout. Such a name may lead to a regular file that the shell has opened, and
+ * we must not replace that file.
  */
 export function isStreamName(path: string): boolean {
   return /^\/(dev\/(std|fd\/)|proc\/)/.test(resolve(path));
@@ -149,8 +149,8 @@ function createDurably(path: string, pieces: (Uint8Array | string)[], mode: numb
 }
 
 /**
- * Lets `look` read parts of a regular file. For any other path it returns undefined, and leaves the error to the code
- * that opens the path later.
+ * Calls `look`, which may read parts of the file. If the path is not a readable regular file, returns undefined without
+ * an error, as the code that opens the path later will report it.
  */
 export function peekFile<T>(path: string, look: (content: Content) => T): T | undefined {
   let descriptor: number | undefined;

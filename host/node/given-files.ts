@@ -8,7 +8,9 @@ import { isStreamName, peekFile } from './files.js';
 
 /** The start of a qcow2 header, from QEMU's docs/interop/qcow2.txt. Its numbers are big-endian. */
 const QCOW2 = { magic: 'QFI\xfb', backingOffset: 8, backingSize: 16, length: 20, longestName: 1023 };
-/** This is longer than any backing chain that can be opened. It stops the search if the chain is a loop. */
+/**
+ * The most backing files that we follow, in case the chain is a loop. No chain that we can open as a disk is this long.
+ */
 const LONGEST_CHAIN = 32;
 
 /** A path, and the name of the option or argument that gave it. */
@@ -39,8 +41,8 @@ export function protect(files: GivenFile[]): (output: GivenFile) => void {
 
 /**
  * Lists the backing files of a qcow2 image, so that they can be protected although no option names them. It reads the
- * headers itself and does not open the image as a disk, which fails for an image that is locked or damaged. Some
- * outputs are written even after that failure, so the backing files of a bad image need protection too.
+ * headers itself, because opening the image as a disk would fail if the image is locked or damaged. The backing files
+ * need protection even then, as some outputs are written although the run has failed.
  */
 export function backingFilesOf(image: string): GivenFile[] {
   const files: GivenFile[] = [];

@@ -5,8 +5,8 @@ import { InputError } from '../../common/input-error.js';
 const LOOPBACK = '127.0.0.1';
 
 /**
- * Listens on the first free port of `ports`, on loopback unless the user has named a `host`. `job`, `flag` and `any` go
- * into the error message if no port is free.
+ * Listens on the first free port of `ports`, on loopback unless the user has named a `host`. If no port is free, the
+ * error message says what we could not do (`job`), and suggests `flag` with the value `any`.
  */
 export async function listen(
   server: Server,
@@ -29,7 +29,7 @@ export async function listen(
   throw new InputError(`cannot ${job} on ${cause}. Try ${flag} ${any} for a free one.`);
 }
 
-/** As `HOST:PORT`. */
+/** The server's address, as `HOST:PORT`. */
 export function addressOf(server: Server): string {
   const { address, port } = server.address() as AddressInfo;
   return `${address}:${port}`;

@@ -1,4 +1,7 @@
-/** A result or a JUnit report that says "pass" must not outlive a later run that is refused or killed. */
+/**
+ * Removes a passing result or JUnit report that an earlier run has left. If the current run is refused or killed, it
+ * writes no new file, and the old pass would be taken for its result.
+ */
 import { lstatSync, rmSync, truncateSync } from 'node:fs';
 import { resolve } from 'node:path';
 import { bytesOf } from '../../bios/content.js';
@@ -21,7 +24,7 @@ function removePass(path: string): void {
     if (lstatSync(path).isSymbolicLink()) truncateSync(path);
     else rmSync(path);
   } catch {
-    // If the file cannot be changed, the check of the outputs refuses it later and reports the cause.
+    // If the file cannot be changed, `checkWritable` refuses it later and reports the cause.
   }
 }
 
@@ -34,7 +37,8 @@ export function removeOldPass(path: string, words: string[]): void {
 
 /**
  * Removes the passing results of earlier runs. Call this first, with the raw arguments, as parsing them may fail. This
- * run's result is removed too if it says "pass" and the process then fails, as when its output cannot be written.
+ * also arranges to remove this run's own result, if that says "pass" but the process then fails, as when its output
+ * cannot be written.
  */
 export function guardAgainstOldPasses(words: string[]): void {
   const own = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;

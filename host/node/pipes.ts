@@ -1,6 +1,6 @@
 /**
- * Files that can block for ever: a FIFO, a terminal, or the shell's `<(...)`. No timer runs during a blocking system
- * call, so these are opened non-blocking and polled until the wall timeout.
+ * I/O on files that can block for ever: a FIFO, a terminal, or the shell's `<(...)`. No timer runs during a blocking
+ * system call, so these are opened non-blocking and polled until the wall timeout.
  */
 import * as fs from 'node:fs';
 import { InputError } from '../../common/input-error.js';
@@ -8,13 +8,15 @@ import { letSignalsKill } from './signals.js';
 
 export const POLL_MILLISECONDS = 5;
 /**
- * A wait lasts at least this long even after the timeout has passed, so that the timeout report can still be written.
+ * A wait is allowed at least this long even if the wall timeout has passed, so that the report of that timeout can
+ * still be written.
  */
 const GRACE_MILLISECONDS = 1000;
 
 /**
- * After a wait this long, a signal such as SIGINT kills the process, as no listener can run during the wait. A shorter
- * wait probably means only a slow reader, so the signal is left to its listener, which runs after the wait.
+ * No signal listener can run while we poll synchronously. So once a wait has lasted this long, we let a signal such as
+ * SIGINT kill the process. A shorter wait probably means only a slow reader, so there the signal is left to its
+ * listener, which runs after the wait.
  */
 const STALL_MILLISECONDS = 50;
 
@@ -27,19 +29,25 @@ export class BlockedError extends InputError {
 
 let millisecondsLeft = (): number => Number.POSITIVE_INFINITY;
 
-/** Sets how long any wait for a pipe may last from now on. Returns the setting that it replaces. */
+/**
+ * Sets how long any wait for a pipe may last from now on. `left` returns the milliseconds that remain. Returns the
+ * previous limit.
+ */
 export function limitPipeWaits(left: () => number): () => number {
   const before = millisecondsLeft;
   millisecondsLeft = left;
   return before;
 }
 
-/** The limit that is in force now, for a file that is opened now and written later. */
+/** The current limit. A caller that opens a file now and writes to it later can keep this for those writes. */
 export function pipeLimit(): () => number {
   return millisecondsLeft;
 }
 
-/** Runs synchronous work with its own limit on pipe waits, because one process may run several machines. */
+/**
+ * Runs synchronous work with its own limit on pipe waits. One process may run several machines, each with its own
+ * timeout.
+ */
 export function withPipeLimit<T>(left: () => number, work: () => T): T {
   const before = limitPipeWaits(left);
   try {

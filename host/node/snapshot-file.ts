@@ -8,8 +8,8 @@ const READ_AHEAD = 256 * 1024;
 const forgotten = new FinalizationRegistry<number>((descriptor) => closeSync(descriptor));
 
 /**
- * Reads the file through one small buffer. Allocating memory for the whole file would cost more than the rest of a
- * restore.
+ * Opens a snapshot that is read on demand, through one small buffer. Allocating memory for the whole file would cost
+ * more than the rest of a restore.
  */
 export function openSnapshotFile(path: string): SnapshotFile {
   const status = onFile(path, 'read', () => statSync(path));

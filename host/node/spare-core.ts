@@ -40,8 +40,9 @@ let checkedAt = Number.NEGATIVE_INFINITY;
 let last: LoadSample | undefined;
 
 /**
- * Whether a core is free beside the guest's. If so, it pays to do more work on other threads to save a little on the
- * guest's. The answer affects only speed. A host counts as idle until it has been measured, and only Linux is measured.
+ * Whether the host has a free core besides the one that runs the guest. If so, it pays to do more work on other threads
+ * to save a little on the guest's thread. The answer affects only speed. A host counts as idle until it has been
+ * measured, and only Linux is measured.
  */
 export function hasSpareCore(): boolean {
   hasSeveralCores ??= availableParallelism() > 1;

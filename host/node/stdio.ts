@@ -1,4 +1,6 @@
-/** The standard streams, for the commands that own them. The API leaves them alone. */
+/**
+ * The standard streams, for the command-line programs. The API does not use this file, as it does not own the streams.
+ */
 import { fstatSync, readSync } from 'node:fs';
 import { untilTimeout } from './pipes.js';
 import { say, writeWithPace } from './streams.js';
@@ -27,7 +29,7 @@ export function stdoutFailed(): boolean {
   return stdoutError !== undefined;
 }
 
-/** Whether output was lost that a reader still wanted, as on a full disk. */
+/** Whether output was lost for a reason other than its reader going away (EPIPE), such as a full disk. */
 export function stdoutLostData(): boolean {
   return stdoutError !== undefined && stdoutError.code !== 'EPIPE';
 }
@@ -68,7 +70,10 @@ export function unblockTerminal(): void {
   }
 }
 
-/** Standard input, when it is not a terminal. A file is read synchronously, so that a slow disk cannot change a run. */
+/**
+ * Standard input, when it is not a terminal. A file is read synchronously, so that the host disk's speed cannot change
+ * when the guest gets the input.
+ */
 export async function* pipedInput(): AsyncGenerator<Uint8Array> {
   if (!fstatSync(STDIN).isFile()) {
     yield* process.stdin;
@@ -82,7 +87,7 @@ export async function* pipedInput(): AsyncGenerator<Uint8Array> {
   }
 }
 
-/** By the conventions of no-color.org and force-color.org. */
+/** Whether to use colour on a stream, by the conventions of no-color.org and force-color.org. */
 export function useColor(stream: { isTTY?: boolean }): boolean {
   const { NO_COLOR, FORCE_COLOR, TERM } = process.env;
   if (NO_COLOR) return false;

@@ -24,8 +24,8 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   const STRIDE = 16 * PAGE;
   // `Atomics.or` would read the page before it writes it, and so cost two page faults.
   const touch = (words: Int32Array, at: number): number => Atomics.compareExchange(words, at / 4, 0, 0);
-  // Pre-fault the pages that the kernel's file will be loaded into. The loader works upwards and this loop works
-  // downwards, so the two threads meet only once.
+  // Pre-fault the pages that the kernel's file will be loaded into. The loader fills them upwards and this loop goes
+  // downwards, so the two threads contend for the same page only once.
   const firstHostPages = new Int32Array(buffer, firstHostPage);
   for (let at = longestLead - PAGE; at >= 0; at -= PAGE) touch(firstHostPages, at);
   port.once('message', ({ grown, allocators }: { grown: SharedArrayBuffer; allocators: number }) => {
@@ -50,7 +50,7 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   });
 }
 
-/** Loads the module on demand. That takes some milliseconds, which a run without the thread need not spend. */
+/** Loads node:worker_threads on demand. That takes some milliseconds, which a run without the thread need not spend. */
 function threads(): typeof import('node:worker_threads') {
   return process.getBuiltinModule('node:worker_threads');
 }
@@ -58,20 +58,20 @@ function threads(): typeof import('node:worker_threads') {
 let hasTried = false;
 let waiting: MemoryHelper | undefined;
 
-/** Starts the thread ahead of its machine, if a core is free for it. Only the first call has an effect. */
+/** Starts the thread before its machine exists, if a host core is free for it. Only the first call has an effect. */
 export function prepareToucher(): void {
   try {
     if (!hasTried && hasSpareCore() && threads().isMainThread) waiting = startToucher();
   } catch {
-    // The core then creates its own memory, and gives a clear error if the host refuses that too.
+    // Go on without the thread. The core then creates its own memory, and gives a clear error if that fails too.
   }
   hasTried = true;
 }
 
 /**
- * Only the first machine of a process gets the thread. The thread needs a shared memory, and V8 ignores the size of a
- * shared memory when it schedules garbage collection. If every machine had one, they could pile up and exhaust the
- * host.
+ * Hands the thread over to a machine. Only the first machine of a process gets the thread. The thread needs a shared
+ * memory, and V8 ignores the size of a shared memory when it schedules garbage collection. If every machine had one,
+ * the memories of finished machines could pile up and exhaust the host.
  */
 export function takeToucher(): MemoryHelper | undefined {
   prepareToucher();
@@ -80,7 +80,7 @@ export function takeToucher(): MemoryHelper | undefined {
   return helper;
 }
 
-/** Without the thread a guest only runs slower, so by default its failure is ignored. */
+/** Starts the thread. By default an error in it is ignored, because the guest only runs slower without the thread. */
 export function startToucher(onError: (error: Error) => void = () => {}): MemoryHelper {
   const memory = growableMemory(LONGEST_LEAD);
   const workerData: ThreadData = { buffer: memory.buffer, firstHostPage: RAM_POOL, longestLead: LONGEST_LEAD };

@@ -8,7 +8,10 @@ interface Flags {
   hints: string[];
   /** Flags that V8 reads while it compiles, so they have to stay set for the whole process. */
   lasting: string[];
-  /** How much baseline code runs before V8 optimises a function: with a spare core for that, and without. */
+  /**
+   * V8's --wasm-tiering-budget, which is how much baseline code runs before a function is optimised. The first value is
+   * used if the host has a spare core, and the second if it has none.
+   */
   tieringBudgets: [number, number];
 }
 
@@ -50,7 +53,10 @@ function setHints(prefix: '--' | '--no-'): void {
   for (const feature of flags?.hints ?? []) setFlagsFromString(prefix + feature);
 }
 
-/** The API shares its process with other code, so it turns V8's hints on only while it creates a module. */
+/**
+ * Calls `create` with V8's hints turned on. They are turned off again unless `tuneV8` has run, because the API shares
+ * its process with other code.
+ */
 function withHints<T>(create: () => T): T {
   if (isTuned) return create();
   setHints('--');

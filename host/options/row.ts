@@ -18,9 +18,11 @@ export interface OptionRow {
   commands: readonly CommandName[];
   /** The value is a path, or ends in a path as with `setupData`. */
   isPath?: true;
-  /** The run replaces the file, so it is checked first and may not be one of the inputs. */
+  /**
+   * The option names a file that the run replaces. The file is checked before the run, and must not also be an input.
+   */
   isOutput?: true;
-  /** With this option a run is worth finishing even when nobody reads its console any more. */
+  /** With this option, a run goes on even after the reader of its console output has gone, as it has other results. */
   outlastsConsole?: true;
   /** The option says what to boot. A snapshot already contains its guest, so the option is refused with `restore`. */
   loadsGuest?: true;
@@ -32,18 +34,23 @@ export interface OptionRow {
    * Present if the option is part of the machine's configuration. On a restore, its value must match the snapshot's.
    */
   machine?: {
-    /** Called for each value that is given, in the order of the table. A switch that is off is not given. */
+    /**
+     * Applies one value to the machine. It is called for each value that is given, in the order of the table, but not
+     * for a switch that is off.
+     */
     set?(draft: MachineDraft, value: never, options: Readonly<Record<string, unknown>>): void;
     /**
-     * The option's value for this machine, as a user would type it. It is `true` for a switch, or undefined if unset.
+     * Returns the option's value for a machine, as a user would type it: `true` for a switch that is on, or undefined
+     * if unset.
      */
     get?(machine: MachineDescription): string | boolean | undefined;
   };
   /**
-   * What a recording stores for this option. With `value`, the default for a machine option, a replay takes the value
-   * from the recording. With `digest`, a replay checks the file against its stored digest. With `count`, only the
-   * number of values is stored, and the user has to give them again. That is for paths that the guest can read: a
-   * recording may be untrusted, and must not be able to hand our files to its guest.
+   * What a recording stores for this option:
+   * - `value`: the value itself, which a replay then uses. This is the default for a machine option.
+   * - `digest`: a digest of the file, against which a replay checks its own file.
+   * - `count`: only the number of values, so the user has to give them again for a replay. This is for paths that the
+   *   guest can read. A recording may be untrusted, and must not be able to give its guest our files.
    */
   recorded?: 'value' | 'digest' | 'count';
 }

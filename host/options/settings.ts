@@ -15,7 +15,10 @@ type Checked = {
     : ReturnType<Table[Name]['read']> | undefined;
 };
 
-/** Options once checked: sizes in bytes, limits in seconds or `Infinity`, every repeatable one a list. */
+/**
+ * The options after checking. Sizes are in bytes, time limits are in seconds or `Infinity`, and every repeatable option
+ * is a list.
+ */
 export type Settings = Checked &
   Pick<BootOptions, (typeof API_ONLY)[number]> & {
     /** The options that the user set explicitly. */
@@ -24,7 +27,7 @@ export type Settings = Checked &
     expectations: (string | RegExp)[];
     /** The kernel's whole command line: `cmdline`, or the default line followed by `append`. */
     commandLine: string;
-    /** The machine that these options ask for. A snapshot or a recording brings its own. */
+    /** The machine that these options ask for. A restore or a replay uses the machine in its file instead. */
     description: MachineDescription;
     memory: number;
     engine: 'jit' | 'interpreter';

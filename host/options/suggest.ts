@@ -1,6 +1,6 @@
 import { distance as editDistance } from 'fastest-levenshtein';
 
-/** The known word that a mistyped one most likely stands for. Letter case, hyphens and underscores do not count. */
+/** The known word that `typed` is most likely a typo for, if any. Letter case, hyphens and underscores are ignored. */
 export function suggest(typed: string, known: readonly string[]): string | undefined {
   const plain = (word: string): string => word.toLowerCase().replace(/[-_]/g, '');
   let best: string | undefined;

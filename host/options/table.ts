@@ -36,7 +36,7 @@ export const OPTIONS: Table = Object.assign({}, ...Object.values(GROUPS));
 
 export const OPTION_ROWS = Object.entries(OPTIONS) as [OptionName, OptionRow][];
 
-/** The options that only a program can give. */
+/** The options that only the API has, as their values cannot be given as text. */
 export const API_ONLY = ['hooks', 'input', 'onOutput', 'onMessage', 'onTrace', 'signal'] as const;
 
 /** The names of the rows that pass a test, in the order of the table. */

@@ -4,7 +4,10 @@ import { formatSize, GIB, KIB, MIB, PAGE } from '../../common/numbers.js';
 /** A file's path, or its content. */
 export type FileSource = string | Uint8Array;
 
-/** The message completes the sentence "The option takes ...". `advice` is an extra sentence to print after it. */
+/**
+ * Thrown by a reader for a bad value. Its message completes the sentence "The option takes ...", and `advice` is an
+ * extra sentence to print after that.
+ */
 export class BadValue extends Error {
   constructor(
     takes: string,
@@ -14,10 +17,16 @@ export class BadValue extends Error {
   }
 }
 
-/** `accepts` is never set. It only carries the type that `BootOptions` declares for the option. */
+/**
+ * Checks an option's value and converts it. `accepts` is never set. It only carries the type that `BootOptions`
+ * declares for the option.
+ */
 export type Reader<Checked, Given = Checked> = ((value: unknown) => Checked) & { readonly accepts?: Given };
 
-/** A choice that is made of digits may also be given as a number. */
+/**
+ * A reader for one of several fixed words. A word that is made of digits, such as `'32'`, may also be given as a
+ * number.
+ */
 export type ChoiceReader<T extends string> = Reader<T, T | (T extends `${infer N extends number}` ? N : never)>;
 
 export const text: Reader<string> = (value) => {
@@ -71,7 +80,7 @@ export const instructions: Reader<number, number | string> = (value) => {
   return count;
 };
 
-/** Zero means no limit. */
+/** Reads a number of seconds. Zero means no limit, and gives Infinity. */
 export const timeLimit: Reader<number, number | string> = (value) => {
   const digits = typeof value === 'string' ? /^\s*(\d*\.?\d+)\s*s?\s*$/.exec(value)?.[1] : undefined;
   const seconds = digits === undefined ? value : Number(digits);
@@ -81,7 +90,7 @@ export const timeLimit: Reader<number, number | string> = (value) => {
 
 const UNITS: Record<string, number> = { k: KIB, m: MIB, g: GIB, t: KIB * GIB };
 
-/** In bytes, rounded up to whole pages. Every unit is a power of 1024. */
+/** Reads a size, and gives it in bytes, rounded up to whole pages. Every unit is a power of 1024. */
 export function size(least: number, most: number): Reader<number, number | string> {
   return (value) => {
     const [, amount, unit = 'm'] = /^(\d*\.?\d+)\s*(?:([kmgt])(?:i?b|i)?)?$/i.exec(String(value).trim()) ?? [];
@@ -92,7 +101,10 @@ export function size(least: number, most: number): Reader<number, number | strin
   };
 }
 
-/** Empty text is refused. It would match before the guest had run, and so pass any guest. */
+/**
+ * Reads a text or a regular expression to look for. Empty text is refused, as it would match before the guest had run,
+ * and so pass any guest.
+ */
 export const pattern: Reader<string | RegExp> = (value) => {
   if (value instanceof RegExp) return value;
   if (typeof value !== 'string' || value.replaceAll('\r', '') === '') throw new BadValue('text that is not empty');

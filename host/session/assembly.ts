@@ -14,11 +14,11 @@ export interface Attachment {
   backend: object;
   /** Present if the back end exchanges messages with the device while the guest runs. */
   peer?: Peer;
-  /** For a file or folder of the user's, which a restore has to be given again. */
+  /** Present if the back end is a file or folder that the user named. The user has to name it again for a restore. */
   source?: {
     option: OptionName;
     path: string;
-    /** Changes when the content does. */
+    /** A hash that changes when the content changes. */
     fingerprint?(): string;
   };
 }
@@ -32,7 +32,10 @@ export function filesOf(attachments: readonly Attachment[]): Assembly['files'] {
   );
 }
 
-/** Refuses to resume a snapshot on a machine other than its own. What the user has not set comes from the snapshot. */
+/**
+ * Throws if the options or files of a restore do not match the machine in the snapshot. Machine options that the user
+ * has not set are not compared, as their values come from the snapshot.
+ */
 export function checkAssembly(name: string, saved: Assembly, settings: Settings, files: Assembly['files']): void {
   const refuse = (options: string): never => {
     throw new InputError(`${name} was saved with ${options}, and has to be restored in the same way.`);

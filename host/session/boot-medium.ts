@@ -10,7 +10,8 @@ import type { BootOptions, FileSource } from '../options/options.js';
 import type { Attachment } from './assembly.js';
 
 /**
- * Lets `look` examine the start of a file. It returns undefined for a file that cannot be read twice, such as a pipe.
+ * Calls `look` on a file's content, and returns its result. Returns undefined for a file that cannot be read twice,
+ * such as a pipe.
  */
 export type Peek = <T>(path: string, look: (content: Content) => T) => T | undefined;
 
@@ -39,7 +40,8 @@ export function withBootMedium(options: BootOptions, peek?: Peek): BootOptions {
 const REMOVABLE = ['cdrom', 'floppy'] as const;
 
 /**
- * A hybrid image is both a CD and a disk. If `--disk-bus` is given with no other disk, the image is meant as a disk.
+ * Decides how to attach an image. A hybrid image can be both a CD and a disk. If `--disk-bus` is given and there is no
+ * other disk, the user must mean this image as a disk.
  */
 function chooseMedia(media: Media[], { diskBus, disk, diskRw }: BootOptions): Media {
   const wantsDisk = diskBus !== undefined && listOf(disk).length + listOf(diskRw).length === 0;

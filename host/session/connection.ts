@@ -19,7 +19,7 @@ export interface GuestConnection extends AsyncIterable<Uint8Array> {
 export type RunUntil = (reached: () => boolean, awaited: string, options: WaitOptions) => Promise<void>;
 
 export class Connection implements GuestConnection, FarEnd {
-  /** This end runs inside our process and takes no real time, so the guest's clock need not wait for it. */
+  /** This end runs inside our process and answers at once, so guest time need not be held back to wall time for it. */
   readonly isAwaited = false;
   readonly #received: Uint8Array[] = [];
   #untaken = 0;
@@ -94,7 +94,7 @@ export class Connection implements GuestConnection, FarEnd {
     }
   }
 
-  /** With the code that Node's own sockets would give. */
+  /** Makes an error with the `code` that Node's own sockets would give. */
   #error(what: string, code: string): Error {
     const cause = this.#hasTimedOut ? 'timed out: the guest did not answer. Is its network up?' : `was ${what}`;
     const error = new Error(`the connection to the guest's port ${this.port} ${cause}`);

@@ -7,7 +7,10 @@ export interface ExecResult {
   status: number;
 }
 
-/** Busybox cuts an edited line at 1,024 bytes, and an escaped byte takes four. */
+/**
+ * How many bytes of the command go on one typed line. Busybox's line editor cuts a line at 1,024 bytes, and a byte may
+ * take four once it is escaped.
+ */
 const BYTES_PER_LINE = 200;
 
 export interface ShellCall {
@@ -20,8 +23,9 @@ export interface ShellCall {
 }
 
 /**
- * The shell collects stdout and stderr and prints them in one burst. That keeps the kernel's messages out of them, and
- * the command sees no terminal. The script needs only `printf`, `eval` and `echo`, and no file system.
+ * Builds the script that runs `command`. The shell collects the command's stdout and stderr, and prints them in one
+ * burst at the end. That keeps the kernel's messages out of them, and means that the command sees no terminal. The
+ * script needs only `printf`, `eval` and `echo`, and no file system.
  */
 export function shellCall(command: string, tag: string): ShellCall {
   const bytes = utf8(command);

@@ -14,7 +14,7 @@ export interface Goal {
   signal?: AbortSignal;
 }
 
-/** An error from a goal rejects only the call that waits for it. The run is not affected. */
+/** Checks a goal. If the goal throws, only the call that waits for that goal is rejected, and the run goes on. */
 function ask(goal: Goal, quiet: boolean): boolean | Promise<never> {
   try {
     return goal.reached(quiet);
@@ -39,7 +39,7 @@ export class Goals {
     return Math.min(...Array.from(this.#waiting.keys(), ({ ticks }) => ticks ?? Number.POSITIVE_INFINITY));
   }
 
-  /** Resolves to true at the goal, and to false if the run has ended first. */
+  /** Adds a goal. Resolves to true when the goal is reached, or to false if the run ends first. */
   add(goal: Goal): Promise<boolean> {
     const { signal } = goal;
     return new Promise((resolve, reject) => {
@@ -67,7 +67,7 @@ export class Goals {
     return this.#waiting.size < before;
   }
 
-  /** The guest will print no more, so each goal is checked one last time. */
+  /** Call when the guest will print no more. Checks each goal one last time, and settles it. */
   settleAll(): void {
     for (const [goal, settle] of this.#waiting) settle(ask(goal, true));
     this.#waiting.clear();

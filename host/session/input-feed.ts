@@ -5,13 +5,13 @@ import { utf8 } from '../../common/bytes.js';
  * so it sees no gaps while the source keeps up.
  */
 const LOW_WATER = 128 * 1024;
-/** How long the guest waits for a chunk that is probably on its way. */
+/** How long the guest is paused for a read from the source to complete. After that it runs on without the data. */
 const GRACE_MILLISECONDS = 20;
 
 export interface InputTarget {
   pending(): number;
   send(bytes: Uint8Array): void;
-  /** The feed's state has changed. */
+  /** Called when a read has completed, so that a session that is sleeping can go on. */
   wake(): void;
   fail(error: unknown): void;
 }
@@ -30,12 +30,12 @@ export class InputFeed {
     this.#source = input?.[Symbol.asyncIterator]();
   }
 
-  /** Whether more may come. */
+  /** Whether more input may come. */
   get open(): boolean {
     return this.#source !== undefined;
   }
 
-  /** Starts a read if the queue is low. Returns how many milliseconds the guest should wait for that read. */
+  /** Starts a read if the queue is low. Returns how many milliseconds the guest should stay paused for that read. */
   topUp(): number {
     if (!this.#source || this.target.pending() >= LOW_WATER) return 0;
     const begins = this.#readingSince === undefined;

@@ -1,15 +1,13 @@
 import type { Result } from '../judge/result.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
 
-/**
- * Overrides the referee's decision of when a run ends. A front end that follows another emulator's rules needs this.
- */
+/** Overrides the referee's decision of when a run ends. `zeropage-qemu` uses this to follow QEMU's rules. */
 export interface Operator {
   /** While this is true, no instruction runs. The time limits and `stop()` still apply. */
   readonly isHolding: boolean;
   /**
    * Called whenever the run would end. `conclusion` is undefined if the console or the kernel's log has given a
-   * verdict. After `go-on` for such a verdict, the referee gives no further verdict until a reboot.
+   * verdict. If the answer to such a verdict is `go-on`, the referee gives no further verdict until a reboot.
    */
   review(conclusion: Conclusion | undefined, explain: () => Promise<Result>): Promise<'end' | 'go-on' | 'reboot'>;
 }

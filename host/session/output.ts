@@ -1,7 +1,9 @@
 const CHUNK_SIZE = 16 * 1024;
 const STREAM_BUFFER = 1024 * 1024;
 
-/** Hands the console's bytes on in chunks, and tracks the consumers that the guest has to wait for. */
+/**
+ * Passes the console's bytes on in chunks, and tracks whether a consumer is so slow that the guest has to be paused.
+ */
 export class Output {
   readonly #chunk = new Uint8Array(CHUNK_SIZE);
   #length = 0;
@@ -33,8 +35,8 @@ export class Output {
   }
 
   /**
-   * Calls a consumer. If it returns a promise, the output is `blocked` until that settles. Returns whether the guest
-   * has to stop, which is after a promise or an error.
+   * Calls a consumer. If it returns a promise, the output is `blocked` until that settles. Returns true if the guest
+   * has to stop, because the consumer returned a promise or threw.
    */
   deliver(consume: () => unknown): boolean {
     try {

@@ -1,4 +1,7 @@
-/** Lets timers, I/O and other machines have their turn. A browser's `setTimeout` would take 4 ms. */
+/**
+ * Yields to the event loop, so that timers, I/O and other machines can run. In a browser we use a `MessageChannel`,
+ * because `setTimeout` would take 4 ms.
+ */
 export function nextTurn(): Promise<void> {
   return new Promise((resolve) => {
     if (typeof setImmediate === 'function') {

@@ -8,7 +8,9 @@ import type { Settings } from '../options/settings.js';
 /** Reads a whole file, or throws an `InputError`. */
 export type FileReader = (path: string, limit: number) => NamedBytes;
 
-/** `role` is used as the file's name if the source is bytes and not a path. */
+/**
+ * Reads a file that is given as a path or as bytes. In the second case, `role` serves as the file's name in messages.
+ */
 export function loadFile(source: FileSource, role: string, read: FileReader, limit = MAX_FILE_SIZE): NamedBytes {
   return typeof source === 'string' ? read(source, limit) : { name: role, bytes: source };
 }

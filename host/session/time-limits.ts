@@ -2,18 +2,21 @@ import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
 import type { Settings } from '../options/settings.js';
 
-/** Ticks are counted in a double, which is exact for 26 days. */
+/** The longest that a guest may run. Ticks are counted in a double, which stays exact for 26 days of guest time. */
 const LONGEST_GUEST_SECONDS = 25 * 24 * 3600;
 
-/** A run's two timeouts. Wall time counts while the guest is loaded or run, and not while it is paused. */
+/**
+ * A run's wall timeout and guest timeout. Wall time counts while the guest is loading or running, but not while it is
+ * paused.
+ */
 export class TimeLimits {
-  /** In ticks. */
+  /** The guest time at which the guest timeout runs out, in ticks. */
   readonly guestDeadline: number;
   /** The wall time that was used up to the last pause. */
   #spentMilliseconds: number;
   #runningSince: number | undefined;
 
-  /** It starts paused. `startedAt` is when loading began, by `performance.now()`. */
+  /** The wall timeout starts out paused. `startedAt` is when loading began, by `performance.now()`. */
   constructor(
     private readonly settings: Pick<Settings, 'timeout' | 'guestTimeout'>,
     firstTick: number,
@@ -42,7 +45,7 @@ export class TimeLimits {
     this.#runningSince = undefined;
   }
 
-  /** For a running guest: the limit that has run out, if one has. */
+  /** The timeout that has run out, if any. Call this only while the guest is running. */
   exceeded(ticks: number): Conclusion | undefined {
     const { timeout, guestTimeout } = this.settings;
     if (ticks >= this.guestDeadline) {

@@ -17,7 +17,10 @@ export interface Found {
  * inside a program's line cannot hide a match. It also searches both together, for a match that spans the two.
  */
 export interface Search {
-  /** Reads on to the transcript's end. `quiet` says that the guest has stopped printing, perhaps at a prompt. */
+  /**
+   * Reads up to the transcript's end, and returns the match if there is one. `quiet` is true if the guest has stopped
+   * printing, perhaps at a prompt, so that an unfinished line is matched too.
+   */
   advance(quiet: boolean): Found | undefined;
 }
 
@@ -28,7 +31,7 @@ export function search(transcript: Transcript, pattern: Pattern, from: number): 
     : new RegexSearch(transcript, pattern, start);
 }
 
-/** Returns a function that tests a single line for the pattern. It is for lines that are not on the console. */
+/** Returns a function that tests a single line for the pattern. It is for lines that are not in a transcript. */
 export function lineMatcher(pattern: Pattern): (line: string) => boolean {
   if (typeof pattern === 'string') {
     const text = searchableText(pattern);
@@ -57,8 +60,8 @@ export function searchableText(pattern: string): string {
 }
 
 /**
- * The words of a match that its pattern spells out, with the punctuation between them. A word that only a wildcard has
- * matched is left out, as the user did not ask for it.
+ * Returns the matched text with only the words that appear literally in the pattern, and the punctuation. A word that
+ * only a wildcard has matched is left out, as the user did not ask for it.
  */
 export function spelledOut(pattern: Pattern, { match }: Found): string {
   if (typeof pattern === 'string') return match[0];
@@ -110,14 +113,17 @@ class TextSearch implements Search {
   }
 }
 
-/** Matches of up to this length are always found. */
+/** A regular expression's match is always found if it is no longer than this. */
 const REACH = 2048;
-/** A pattern that can match a newline is also matched against the lines before the current one. */
+/**
+ * Recognises the source of a pattern that can match a newline. Such a pattern is matched against the earlier lines too.
+ */
 const SPANS_LINES = /\\n|\\s\\S|\\S\\s|\[\^\]/;
 
 /**
- * The transcript has no carriage returns, so `\r\n` in a pattern is taken as `\n`. A pattern that was read from a file
- * may also have a BOM at its start and a carriage return at its end. Both are dropped.
+ * Compiles a pattern for searching a transcript. The transcript has no carriage returns, so `\r\n` in a pattern is
+ * taken as `\n`. A pattern that was read from a file may also have a BOM at its start and a carriage return at its end.
+ * Both are dropped.
  */
 export function compile({ source: given, flags }: RegExp): BoundedRegex {
   const source = given.replace(LEADING_BOM, '').replace(TRAILING_RETURN, '$1');
@@ -147,8 +153,8 @@ class Window {
 }
 
 /**
- * A regular expression is tried when a line ends or the guest goes quiet. If it were tried after each byte,
- * `version (\S+)` would stop at the version's first digit.
+ * Searches for a regular expression. It is tried only when a line ends or the guest goes quiet. If it were tried after
+ * each byte, `version (\S+)` would stop at the version's first digit.
  */
 class RegexSearch implements Search {
   readonly #regex: BoundedRegex;
@@ -167,7 +173,7 @@ class RegexSearch implements Search {
   ) {
     this.#regex = compile(pattern);
     this.#spansLines = pattern.dotAll || SPANS_LINES.test(pattern.source.replaceAll('[^\\n]', ''));
-    // The text before `from` cannot match, but `^` has to know where its line began.
+    // A match must not begin before `from`. We still start reading earlier, so that `^` sees where the line began.
     this.#position = Math.max(transcript.start, from - 2 * REACH);
   }
 
@@ -205,8 +211,8 @@ class RegexSearch implements Search {
     if (isBoth && !this.#hasBothStreams(positions)) return undefined;
     const first = positions.findIndex((position) => position >= this.from);
     let match = this.#regex.exec(text, first < 0 ? text.length : first);
-    // The window with both streams skips a match that lies within a single stream, and leaves it to that stream's own
-    // window. In the combined text, `^` could wrongly match after the other stream's newline.
+    // In the combined window, accept only a match that spans both streams. A match within one stream is left to that
+    // stream's own window, because here `^` could wrongly match after the other stream's newline.
     while (isBoth && match && !this.#hasBothStreams(positions.slice(match.index, match.index + match[0].length))) {
       match = this.#regex.exec(text, match.index + Math.max(1, match[0].length));
     }

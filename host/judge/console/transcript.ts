@@ -18,7 +18,9 @@ const ARGUMENT_LIMIT = 8192;
 
 /** The console as plain text, in bounded memory. A position counts characters from the start of the run. */
 export class Transcript {
-  /** Both buffers double in size up to the limit, and then wrap around. */
+  /**
+   * The characters, and the stream of each. Both buffers double in size up to the limit, and then become ring buffers.
+   */
   #codes = new Uint16Array(4096);
   #streams = new Uint8Array(4096);
   #end = 0;
@@ -54,7 +56,7 @@ export class Transcript {
     return STREAMS[this.#streams[position % TRANSCRIPT_LIMIT]];
   }
 
-  /** The part of the range that is still held. With `stream`, only the characters of that stream. */
+  /** The text of a range, as far as it is still held. With `stream`, only the characters of that stream. */
   slice(from: number, to = this.#end, stream?: Stream): string {
     let text = '';
     for (let position = Math.max(from, this.start); position < to; ) {
@@ -77,7 +79,7 @@ export class Transcript {
     return this.#lines(start, Math.min(start + EXCERPT_CHARACTERS, this.#end)).slice(0, count);
   }
 
-  /** A very long line is cut down to its end. */
+  /** The non-blank lines of a range. Of a very long line, only the end is kept. */
   #lines(from: number, to: number): string[] {
     return this.slice(from, to)
       .split('\n')

@@ -14,7 +14,8 @@ const BANNER = 'Linux version ';
 
 /**
  * Lists the current instruction, and then the words near the top of the stack that point just past a call in a known
- * function. This needs neither frame pointers nor unwind tables, but it may include calls that have already returned.
+ * function. This needs neither frame pointers nor unwind tables, but the list may include calls that have already
+ * returned.
  */
 export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]): NonNullable<CpuReport['backtrace']> {
   const slide = findSlide(core, symbols)?.slide ?? 0n;
@@ -24,7 +25,8 @@ export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]
   const stack = viewOf(sample.stack);
   for (let offset = 0; offset + word <= stack.byteLength && frames.length < FRAME_LIMIT; offset += word) {
     const address = wordAt(stack, offset, word);
-    // A call that never returns may be its function's last instruction, so the byte before the address is looked up.
+    // Look up the byte before the return address. A call that never returns may be its function's last instruction, and
+    // the return address is then in the next function.
     const symbol = nameOf(symbols, address - slide, 1n);
     if (symbol && followsCall(core, address, sample.codeBits)) frames.push({ address: hex(address), symbol });
   }

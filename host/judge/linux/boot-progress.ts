@@ -1,7 +1,7 @@
 import type { Machine } from '../../machine/machine.js';
 import { withoutPrefix } from './messages.js';
 
-/** The lines by which Linux shows how far it has come, in order. */
+/** The messages that show how far Linux has booted, in order, each with the name of its stage. */
 const MILESTONES: [RegExp, string][] = [
   [/Decompressing Linux/, 'decompressor'],
   [/Booting the kernel|Linux version /, 'kernel'],
@@ -50,8 +50,9 @@ export class BootProgress {
 const CR0_PAGING = 1n << 31n;
 
 /**
- * The stage of a Linux that was entered in real mode and has left it, but has printed nothing yet. The 64-bit kernel
- * runs at negative addresses. The 32-bit kernel runs with paging on, which its decompressor does not.
+ * Guesses the boot stage of a Linux kernel that was entered in real mode and has left that mode, but has printed
+ * nothing yet. The 64-bit kernel runs in the upper half of the address space, and its decompressor in the lower. The
+ * 32-bit kernel runs with paging on, and its decompressor with paging off.
  */
 export function stageAfterSetup({ stage, core: { cpu } }: Machine): string | undefined {
   if (stage !== 'real-mode setup' || cpu.mode === 'real') return undefined;

@@ -1,6 +1,6 @@
 /**
  * Finds the kernel's log in guest memory, with no symbols and no help from the guest. The search starts at the IDT,
- * which Linux keeps at the start of its .bss. The log is nearby: in .data just below, or further up in .bss.
+ * which Linux keeps at the start of its .bss. The log is nearby: in .data just below the IDT, or further up in .bss.
  */
 import { MIB, PAGE } from '../../../common/numbers.js';
 import type { Core } from '../../machine/core/core.js';
@@ -17,16 +17,17 @@ const KERNEL_SPACE = { 4: 2n ** 30n, 8: 2n ** 63n };
 /** How far from the IDT the kernel's data may reach. Lockdep alone adds 12 MiB to .bss. */
 const IMAGE_REACH = 32 * MIB;
 /**
- * The search stops after this many rings. A real kernel has only a few: its built-in ring, at most one larger ring, and
- * stale copies left by its decompressor.
+ * The search stops after this many candidate printk rings. A real kernel has only a few: its built-in ring, at most one
+ * larger ring, and stale copies left by its decompressor.
  */
 const CANDIDATE_LIMIT = 16;
 /**
- * GCC gives this alignment to a structure as large as the ring. To save time, a first pass tries only such addresses.
+ * GCC gives this alignment to a structure as large as `printk_ringbuffer`. To save time, a first pass tries only
+ * addresses with this alignment.
  */
 const USUAL_ALIGNMENT = 32;
 const CRASH_TEXT = new RegExp(`${OOPS.source}|Kernel panic - not syncing: [^%]`);
-/** How much of an old kernel's log is taken before and after the first sign of a crash. */
+/** For a kernel before 5.10: how many bytes of its log are taken before and after the first sign of a crash. */
 const CONTEXT = { before: 2 * PAGE, after: 4 * PAGE };
 
 function wordSize({ cpu }: Core): 4 | 8 {
@@ -51,7 +52,10 @@ export function findRing(core: Core, idt: number, reach = IMAGE_REACH): PrintkRi
   return findAligned(core, outwards, USUAL_ALIGNMENT, true) ?? findAligned(core, outwards, word, false);
 }
 
-/** With `onlyBuiltIn`, it gives up as soon as it finds that the kernel no longer uses its built-in ring. */
+/**
+ * Searches `pages` for the ring in use, at addresses with this alignment. With `onlyBuiltIn`, it gives up as soon as it
+ * finds that the kernel has moved on from its built-in ring.
+ */
 function findAligned(core: Core, pages: number[], alignment: number, onlyBuiltIn: boolean): PrintkRing | undefined {
   const word = wordSize(core);
   const found: PrintkRing[] = [];
@@ -63,8 +67,8 @@ function findAligned(core: Core, pages: number[], alignment: number, onlyBuiltIn
     }
     if (found.length >= CANDIDATE_LIMIT) break;
   }
-  // A larger ring starts as a copy of the built-in ring, so choose the ring with the most records, or on a tie the
-  // later one.
+  // The kernel has moved to a larger ring, which starts as a copy of the built-in one. So the ring in use is the one
+  // with the most records. On a tie, choose the one that was found later.
   return found.sort((a, b) => a.recordCount - b.recordCount).at(-1);
 }
 

@@ -3,13 +3,21 @@ import type { Core } from '../../machine/core/core.js';
 import { findCrashText, findRing, kernelIdt } from './find-log.js';
 import { isValidLayout, PrintkRing, type RingLayout } from './printk-ring.js';
 
-/** The base of the wait between searches for the log. The guest may not be Linux, so each failure doubles the wait. */
+/**
+ * The initial wait between searches for the log. Each failed search doubles the wait, as the guest may not be Linux.
+ */
 const FIRST_RETRY = TICKS_PER_SECOND / 1000;
-/** We read at most one record per this many ticks. printk is slower, so this only limits the work on a forged ring. */
+/**
+ * We read at most one record per this many ticks. The real printk is slower than that, so the limit only bounds our
+ * work on a ring that a hostile guest has forged.
+ */
 const TICKS_PER_RECORD = 500;
 const MOST_RECORDS = 2 ** 16;
 
-/** The log's location. A snapshot stores it, because searching again would unpack megabytes of the restored RAM. */
+/**
+ * The log's location. A snapshot stores it, because searching again would force megabytes of the restored RAM to be
+ * decompressed.
+ */
 export interface LogLocation {
   idt: number;
   ring: RingLayout;
@@ -44,7 +52,7 @@ export class MemoryLog {
     this.#lastReadAt = ticks;
     const lines = this.#ring?.readNew(limit, false) ?? [];
     this.#noticeChanges();
-    // With page table isolation, the kernel's data is not mapped while a program runs.
+    // Search only in ring 0. With page table isolation, the kernel's data is not mapped while a program runs.
     const maySearch = ticks >= this.#lastSearchAt + this.#retryAfter && core.cpu.privilegeLevel === 0;
     if (this.#ring || this.#idt === undefined || !maySearch) return lines;
     this.#lastSearchAt = ticks;

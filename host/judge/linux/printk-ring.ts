@@ -4,22 +4,28 @@ import type { Core } from '../../machine/core/core.js';
 import { viewOf, wordAt } from '../../machine/linear-memory.js';
 import { plainText } from '../console/plain-text.js';
 
-/** Kconfig's range for LOG_BUF_SHIFT, widened for log_buf_len=. The ring has a descriptor for each 32 bytes of text. */
+/**
+ * The range of log2 of the text buffer's size. It is Kconfig's range for LOG_BUF_SHIFT, widened to allow for
+ * log_buf_len=. The ring has one descriptor for each 2 ** `perRecord` bytes of text.
+ */
 const SIZE_BITS = { least: 12, most: 31, perRecord: 5 };
 /** The size of struct printk_info and the offsets of two fields, which are the same at both word sizes. */
 const INFO = { size: 88, nanoseconds: 8, textLength: 16 };
 const RING_WORDS = 9;
 const TEXT_LIMIT = 1024;
-/** Record IDs are compared by their low 30 bits, as a 32-bit kernel's IDs have no more. */
+/** Record IDs are compared by their low 30 bits, because a 32-bit kernel's IDs have only 30 bits. */
 const ID_MASK = 2 ** 30 - 1;
-/** The state in the top two bits of a descriptor's first word. In a lower state, the record's text may still grow. */
+/**
+ * Linux's `desc_finalized`, a state in the top two bits of a descriptor's first word. In a lower state, the record's
+ * text may still grow.
+ */
 const FINALIZED = 2;
 /** An unfinished record with this many records after it is taken as abandoned, as happens on an oops inside printk. */
 const ABANDONED_AFTER = 16;
 
 const decoder = new TextDecoder();
 
-/** Where a ring's parts are. The addresses are physical, so it can be read whichever page tables are loaded. */
+/** Where a ring's parts are. The addresses are physical, so the ring can be read whichever page tables are loaded. */
 export interface RingLayout {
   address: number;
   word: 4 | 8;
@@ -27,7 +33,10 @@ export interface RingLayout {
   descriptors: number;
   infos: number;
   text: number;
-  /** The kernel's pointer to the ring in use, and the low half of its value while it points to this ring. */
+  /**
+   * The physical address of `prb`, the kernel's pointer to the ring in use, and the low 32 bits that it holds while it
+   * points to this ring.
+   */
   pointer?: { address: number; value: number };
 }
 
@@ -96,7 +105,7 @@ export class PrintkRing {
   #record(id: number, descriptor: DataView): string[] {
     const { word, countBits, infos, text } = this.layout;
     const [owner, begin, next] = [0, 1, 2].map((field) => descriptor.getUint32(field * word, true));
-    // An odd position marks a record with no text.
+    // An odd `begin` marks a record with no text.
     if ((owner & ID_MASK) !== id || begin & 1) return [];
 
     // A block that would cross the buffer's end is stored at its start. Each block begins with its record's ID.
@@ -122,7 +131,8 @@ export function ringsInPage(core: Core, page: number, word: 4 | 8, alignment: nu
   const step = alignment / 4;
   const rings: PrintkRing[] = [];
   for (let index = 0; index < words.length; index += step) {
-    // A ring begins with `count_bits` and then a kernel pointer. A pointer that lies in the next page is not checked.
+    // A ring begins with `count_bits` and then a kernel pointer, whose top two bits are not both zero. If that pointer
+    // lies in the next page, it is not checked here.
     if (!isCountBits(words[index]) || (words[index + word / 2 - 1] ?? -1) >>> 30 === 0) continue;
     const layout = parseLayout(core, page + 4 * index, word);
     const ring = layout && new PrintkRing(core, layout);
@@ -154,8 +164,8 @@ function parseLayout(core: Core, address: number, word: 4 | 8): RingLayout | und
   if (descriptors === undefined || infos === undefined || text === undefined) return undefined;
 
   // The built-in ring and its descriptors are both in the kernel's image, so they are the same distance apart in
-  // physical and in virtual memory. That gives the ring's virtual address. We search nearby for the variable `prb`,
-  // which holds that address.
+  // physical and in virtual memory. From the descriptors' virtual address we therefore get the ring's. We search nearby
+  // for the variable `prb`, which holds that address.
   const value = Number(BigInt.asUintN(32, linear[0] + BigInt(address - descriptors)));
   const nearby = Math.max(0, address - PAGE);
   const index = new Uint32Array(core.memory.read(nearby, 2 * PAGE).buffer).indexOf(value);

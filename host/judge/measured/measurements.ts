@@ -45,7 +45,7 @@ function textOf({ type, data }: LogRecord): string | undefined {
   return printable(type === EVENT_TYPES.EV_EVENT_TAG ? data.subarray(8) : data);
 }
 
-/** Loaders write ASCII or UTF-16, with or without a closing NUL. */
+/** The bytes as text, if they are printable. Boot loaders write ASCII or UTF-16, with or without a terminating NUL. */
 function printable(bytes: Uint8Array): string | undefined {
   const text = new TextDecoder(bytes[1] === 0 && bytes.length > 2 ? 'utf-16le' : 'utf-8').decode(bytes);
   return /^([ -~\t\n]+)\0*\ufffd?$/.exec(text)?.[1];

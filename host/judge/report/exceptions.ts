@@ -15,7 +15,7 @@ export function exceptionChain(machine: Machine): ReportedException[] {
   }));
 }
 
-/** As the manuals write it: `#GP(0x10)`. */
+/** Formats an exception as the manuals do, such as `#GP(0x10)`. */
 export function formatException({ name, errorCode, address }: ReportedException): string {
   return `${name}${errorCode === undefined ? '' : `(${hex(errorCode)})`}${address ? ` on ${address}` : ''}`;
 }

@@ -6,8 +6,8 @@ export const REPORT_LINES = 400;
 export const LINES_BEFORE_REPORT = 8;
 
 /**
- * The console lines for a failure report. These are the last lines or, if it is longer, the kernel report that begins
- * at `reportStart`, with a few lines before it.
+ * The console lines for a failure report. Normally these are the last lines. If a kernel report (such as an oops)
+ * begins at `reportStart` and is longer than those, they are that report and a few lines before it.
  */
 export function consoleExcerpt(transcript: Transcript, reportStart?: number): string[] {
   const tail = transcript.tail(TAIL_LINES);

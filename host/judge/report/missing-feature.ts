@@ -12,10 +12,13 @@ import { unimplementedFeatureOf } from './unimplemented-features.js';
 
 const MAX_INSTRUCTION_LENGTH = 15;
 
-/** glibc prints the first message if a program is marked with too high a level, and the second if glibc itself is. */
+/**
+ * glibc's two messages for a CPU whose x86-64 level is too low. The first means that the program needs a higher level,
+ * and the second that glibc itself does.
+ */
 const GLIBC_REFUSAL = /CPU ISA level is lower than required|Fatal glibc error: CPU does not support x86-64-v/;
 
-/** What the psABI's levels 2 and 3 add. */
+/** The features that x86-64-v2 and x86-64-v3 add, according to the psABI. */
 const LEVELS = [
   ['cx16', 'lahf_lm', 'popcnt', 'pni', 'ssse3', 'sse4_1', 'sse4_2'],
   ['avx', 'avx2', 'bmi1', 'bmi2', 'f16c', 'fma', 'abm', 'movbe', 'xsave'],
@@ -23,9 +26,11 @@ const LEVELS = [
 
 /** What the CPU lacks for an instruction that raised #UD, or for a program that glibc refused to start. */
 export interface MissingFeature {
-  /** Absent where glibc refused, and for an instruction that is not implemented. */
+  /**
+   * The instruction's mnemonic. It is absent if glibc refused the program, or if the instruction is not implemented.
+   */
   mnemonic?: string;
-  /** The instruction's linear address, in hexadecimal. Absent where glibc refused. */
+  /** The instruction's linear address, in hexadecimal. It is absent if glibc refused the program. */
   address?: string;
   /** The missing features, by their names in Linux. */
   features: string[];
@@ -35,8 +40,8 @@ export interface MissingFeature {
 
 /**
  * Suggests a `--cpu` value that has the needed features. If the current CPU is an unmodified model, this is the first
- * model that has both the needed and the current features. Otherwise, or if there is none, it is the current CPU with
- * the needed features added.
+ * model that has both the needed and the current features. Otherwise, or if no model has them all, it is the current
+ * CPU with the needed features added.
  */
 function cpuWith(needed: readonly string[], { model, features }: CpuDescription): string {
   const added = [...new Set([...needed, ...needed.flatMap(requirementsOf)])].filter((name) => !features.includes(name));
@@ -48,7 +53,9 @@ function cpuWith(needed: readonly string[], { model, features }: CpuDescription)
   return [...kept, ...added.filter((name) => !base.includes(name)).map((name) => `+${name}`)].join(',');
 }
 
-/** Call while #UD is about to be delivered. */
+/**
+ * Finds the CPU feature that the current instruction needs and the CPU lacks. Call this just before #UD is delivered.
+ */
 export function findMissingFeature({ core, description }: Machine): MissingFeature | undefined {
   const { cpu } = core;
   const address = cpu.get('rip') + (cpu.mode === 'long' ? 0n : cpu.segment('cs').base);
@@ -62,7 +69,10 @@ export function findMissingFeature({ core, description }: Machine): MissingFeatu
   return { mnemonic: row.mnemonic, address: hex(address), features: lacking, cpu: cpuWith(lacking, description.cpu) };
 }
 
-/** glibc does not always say which level it needs, so this gives the lowest level that the CPU does not meet. */
+/**
+ * Looks for glibc's refusal in `output`. glibc does not always say which x86-64 level it needs, so we return the
+ * missing features of the lowest level that the CPU does not meet.
+ */
 export function findGlibcRefusal(output: string, cpu: CpuDescription): MissingFeature | undefined {
   if (!GLIBC_REFUSAL.test(output)) return undefined;
   const lacking = LEVELS.map((level) => level.filter((name) => !cpu.features.includes(name)));

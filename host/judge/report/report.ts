@@ -24,7 +24,7 @@ const TOLD_BY_THE_CONSOLE: Reason[] = [
 export interface Evidence {
   stage: string;
   consoleTail: string[];
-  /** The exception behind a panic or an oops. */
+  /** The CPU's state at the exception that led to a panic or an oops. */
   fault?: CpuSample;
   /** The kernel's log, if it did not reach the serial console. */
   unseenLog?: string[];
@@ -51,8 +51,8 @@ export function screenLines(machine: Machine): string[] {
 }
 
 /**
- * The report is about the CPU that faulted. If there was no fault, it is about the CPU that ran last, which ended the
- * run.
+ * Reports on all CPUs. The main report is about the CPU that faulted. If there was no fault, it is about the CPU that
+ * ran last, which ended the run.
  */
 async function reportCpus(
   { core }: Machine,

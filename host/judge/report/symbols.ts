@@ -18,7 +18,9 @@ export function readSymbols(file: NamedBytes): KernelSymbol[] {
   return openSymbols(file)();
 }
 
-/** Like `readSymbols`, but it only checks the file, and leaves the rest of the work to the function that it returns. */
+/**
+ * Like `readSymbols`, but it only checks the file now. The function that it returns does the slow reading and sorting.
+ */
 export function openSymbols(file: NamedBytes): () => KernelSymbol[] {
   const symbols = isElfFile(file) ? readElf(file) : readMap(file);
   for (const { isCode, address } of symbols) {

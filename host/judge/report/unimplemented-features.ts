@@ -21,10 +21,10 @@ const VEX_OPCODES: readonly { feature: string; map: number; opcodes: number[]; w
   { feature: 'vpclmulqdq', map: 3, opcodes: [0x44], wide: true },
 ];
 
-/** Takes the bytes of an instruction that has raised #UD, and gives the feature by Linux's name. */
+/** Returns Linux's name for the unimplemented feature that an instruction needs, given its bytes. It has raised #UD. */
 export function unimplementedFeatureOf(bytes: Uint8Array, isLongMode: boolean): string | undefined {
   const [first, second, third, fourth] = bytes.subarray(bytes.findIndex((byte) => !PREFIXES.includes(byte)));
-  // In the other modes these bytes are BOUND, LES and LDS, unless the ModRM byte would name a register.
+  // Outside 64-bit mode, the EVEX and VEX prefix bytes are BOUND, LES and LDS, unless the next byte has mod = 3.
   if (!isLongMode && second < 0xc0) return undefined;
   // Bit 2 of EVEX's third byte is always set.
   if (first === EVEX) return third & 4 ? 'avx512f' : undefined;

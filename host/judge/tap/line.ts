@@ -1,7 +1,7 @@
 /** The lines of TAP (testanything.org) and of its kernel dialect (Documentation/dev-tools/ktap.rst). */
 
 export interface Subtest {
-  /** With the names of the tests around it: "suite > case". */
+  /** The test's name, preceded by the names of its parent tests, as in "suite > case". */
   name: string;
   status: 'pass' | 'fail' | 'skip';
   /** The reason for a skip, or what the guest printed before a failure. */
@@ -12,7 +12,7 @@ export interface Subtest {
 export type TapLine = { depth: number } & (
   | { kind: 'version'; prefix: string; text: string }
   | { kind: 'plan'; count: number }
-  /** The name is empty where the line has none. */
+  /** `result.name` is empty if the line gives no name. */
   | { kind: 'result'; number?: number; result: Subtest }
   | { kind: 'bail-out'; text: string }
 );
@@ -71,7 +71,10 @@ export function shapeOf(prefix: string): string {
   return prefix.replace(/\d/g, '0');
 }
 
-/** `knownPrefix` is the text that preceded the version line, as added by a filter such as `sed 's/^/mytest: /'`. */
+/**
+ * Parses a console line as TAP. `knownPrefix` is the text that preceded the version line, as added by a filter such as
+ * `sed 's/^/mytest: /'`.
+ */
 export function parseLine(line: string, knownPrefix: string): TapLine | undefined {
   const text = withoutLogPrefix(line);
   const afterPrompt = withoutPrompt(text);
@@ -88,7 +91,8 @@ export function parseLine(line: string, knownPrefix: string): TapLine | undefine
 /**
  * Finds a failure in the middle of a line. If a number or a dash follows `not ok`, it is a result whatever precedes it.
  * Otherwise it could be prose ("the link is not ok"), so it must begin the line or follow punctuation, as in a prompt.
- * It may also be joined to a word, which is what remains when a carriage return has overwritten a line of progress.
+ * It may also directly follow a word. That happens when a program prints a carriage return to overwrite a progress
+ * line, because the transcript drops carriage returns.
  */
 const STRAY_FAILURE =
   /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=^\s*|[^\w\s,]\s*|\w(?<!\b[Cc]an))not\s+ok(?=[\s:]|$)|Bail out!/g;

@@ -31,7 +31,7 @@ export class PrefixedStreams {
     candidate.parser.read(line);
   }
 
-  /** Returns the results, except for `not ok` lines, which are detected separately under any prefix. */
+  /** Returns the results, except for `not ok` lines, which `strayFailures` finds under any prefix. */
   end(): Subtest[] {
     const streams = [...this.#candidates.values()].filter(({ hasPlan, hasResult }) => hasPlan && hasResult);
     const subtests = streams.flatMap(({ parser }) => parser.end());

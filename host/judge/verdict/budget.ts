@@ -2,12 +2,17 @@ import type { Machine } from '../../machine/machine.js';
 import { describe, type Pattern } from '../console/search.js';
 import { type Ending, ending } from '../result.js';
 
-/** A guest that idles close to its budget is checked no more often than this. */
+/**
+ * The least guest time between two checks, in ticks. It keeps checks rare for a guest that idles close to its budget.
+ */
 const SHORTEST_WAIT = 1_000_000;
 
 const spell = (count: number): string => count.toLocaleString('en-US');
 
-/** `--budget`: a limit on the instructions of a run. It is checked at fixed guest times, so the verdict repeats. */
+/**
+ * `--budget`: a limit on the instructions of a run. It is checked at fixed guest times, so the verdict is the same in
+ * every run.
+ */
 export class Budget {
   /** The guest time at which `check` is next due. */
   nextCheck = Number.POSITIVE_INFINITY;
@@ -23,7 +28,7 @@ export class Budget {
     this.#schedule();
   }
 
-  /** `unmet` is the text that the run is waiting for. */
+  /** Sets `verdict` if the budget is spent. `unmet` is the text that the run is waiting for, for the message. */
   check(unmet: Pattern | undefined): void {
     if (this.machine.ticks < this.nextCheck) return;
     this.#schedule();
@@ -44,7 +49,8 @@ export class Budget {
   }
 
   /**
-   * An instruction takes at least one tick, so the budget cannot run out in fewer ticks than it has instructions left.
+   * Sets the time of the next check. An instruction takes at least one tick, so the budget cannot run out in fewer
+   * ticks than it has instructions left.
    */
   #schedule(): void {
     this.nextCheck = this.machine.ticks + Math.max(this.limit - this.#used + 1, SHORTEST_WAIT);

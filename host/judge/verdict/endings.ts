@@ -11,8 +11,8 @@ export type Conclusion =
   | FinalEvent
   | { kind: 'halt' | 'starved' | 'quit' }
   /**
-   * The CPU is in a loop that it can never leave. If the run has a time limit, it ends as a timeout without waiting for
-   * that limit.
+   * The CPU is in a loop that it can never leave. If the run has a time limit, it ends at once, with the verdict
+   * `timeout`.
    */
   | { kind: 'stuck'; hasTimeLimit: boolean }
   | { kind: 'interrupted'; signal: string; exitStatus: number }

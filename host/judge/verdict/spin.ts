@@ -5,7 +5,9 @@ import { codeAddress } from '../report/exceptions.js';
 const RFLAGS = { trap: 0x100n, interrupts: 0x200n };
 const DR7_ENABLES = 0xffn;
 const LONGEST_LOOP = 16;
-/** In hexadecimal: NOP, PAUSE, CLI, CLD, HLT and LFENCE. None changes a flag that a jump tests. */
+/**
+ * Matches the hexadecimal bytes of NOP, PAUSE, CLI, CLD, HLT and LFENCE. None of them changes a flag that a jump tests.
+ */
 const NO_EFFECT = /^(?:90|f390|fa|fc|f4|0faee8)/;
 /** For each pair of Jcc opcodes, whether the even one jumps, given the flags (SDM volume 1, appendix B). */
 const CONDITIONS: ((flag: Record<'c' | 'p' | 'z' | 's' | 'o', boolean>) => boolean)[] = [
@@ -35,7 +37,10 @@ export class SpinWatch {
     return this.#looks > 1 && this.machine.nothingCanInterrupt && isInClosedLoop(this.machine);
   }
 
-  /** For the message of a timeout. `lastByteAt` is the guest time of the last output. */
+  /**
+   * A clause for a timeout's message, if the CPU has interrupts disabled. `lastByteAt` is the guest time of the last
+   * output.
+   */
   describe(lastByteAt: number): string | undefined {
     if (!this.#interruptsAreOff) return undefined;
     const hasLasted = this.#looks > 0 && this.#lastLookAt > lastByteAt;

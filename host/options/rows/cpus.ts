@@ -37,7 +37,7 @@ const readSchedule: typeof readNumber = (value) => {
 const OWN_WRITES = 'each schedule would see what the others wrote';
 
 export const CPU_OPTIONS = {
-  /** 1 by default, and at most 64. */
+  /** The number of CPUs: 1 by default, and at most 64. */
   cpus: {
     value: 'N',
     read: readCount,
@@ -50,7 +50,10 @@ export const CPU_OPTIONS = {
     },
     help: `how many CPUs: 1 by default, at most ${MAX_CPUS}`,
   },
-  /** How the CPUs interleave. 0, the default, is a fair order. Each other number gives an interleaving of its own. */
+  /**
+   * How the CPUs interleave. 0, the default, is a fair order. Every other number selects a different, repeatable
+   * interleaving.
+   */
   schedule: {
     value: 'N',
     read: readSchedule,

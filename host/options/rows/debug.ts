@@ -3,9 +3,9 @@ import * as read from '../values.js';
 
 const commands = FOR_BOOT_AND_RUN;
 
-/** Debugging. */
+/** The options for debugging. */
 export const DEBUG_OPTIONS = {
-  /** A System.map or vmlinux, for names in a failure report or a profile. `coverage` takes ELF files with DWARF. */
+  /** A System.map or vmlinux, for names in a failure report or a profile. For `coverage`, give ELF files with DWARF. */
   symbols: { ...FILE, repeatable: true, commands, help: 'a System.map or an ELF file, for names and lines' },
   /** An lcov file for the lines and functions of `symbols`, written when the run ends, whatever its verdict. */
   coverage: { ...OUTPUT, commands, help: 'write the lines of --symbols that ran, for lcov' },

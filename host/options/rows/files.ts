@@ -1,6 +1,6 @@
 import { FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, OUTPUT, PATH } from '../row.js';
 
-/** The files that a run writes. */
+/** The options for the files that a run writes, and `replay`. */
 export const FILE_OPTIONS = {
   /** A file for the result, as JSON. */
   result: { ...OUTPUT, commands: FOR_BOOT_AND_RUN, help: 'write the result as JSON' },
@@ -10,7 +10,7 @@ export const FILE_OPTIONS = {
   screenshot: { ...OUTPUT, commands: FOR_BOOT_AND_RUN, help: 'write the display as a PNG file when the run ends' },
   /** A file for a snapshot, written when the run passes. */
   save: { ...OUTPUT, commands: FOR_BOOT, help: 'write a snapshot when the run passes' },
-  /** A file that notes each input, for `replay`. */
+  /** A file in which each input is recorded, for `replay`. */
   record: {
     ...OUTPUT,
     commands: FOR_BOOT,

@@ -10,11 +10,11 @@ const driveName: read.Reader<string, string> = (value) => {
 };
 const FIRMWARE_FILE = { ...FILE, commands: FOR_BOOT, loadsGuest: true, recorded: 'digest' } as const;
 
-/** What to boot. */
+/** The options that say what to boot. */
 export const GUEST_OPTIONS = {
   /**
-   * A bzImage, vmlinux, Multiboot image or EFI program, or the image of a disk, a CD or a floppy. If nothing names a
-   * guest, the default one boots.
+   * A bzImage, vmlinux, Multiboot image or EFI program, or the image of a disk, a CD or a floppy. If no option names a
+   * guest, the default guest boots.
    */
   kernel: { ...FILE, ...EVERYWHERE, recorded: 'digest', help: 'a kernel, an EFI program, or a disk or CD image' },
   /** Initial ramdisks, which are concatenated in order. */
@@ -25,16 +25,19 @@ export const GUEST_OPTIONS = {
     recorded: 'digest',
     help: 'an initial ramdisk; several are joined in order',
   },
-  /** Added after the default line, `console=ttyS0 earlyprintk=ttyS0`. */
+  /** Text to add after the default kernel command line, `console=ttyS0 earlyprintk=ttyS0`. */
   append: {
     ...TEXT,
     ...EVERYWHERE,
     excludes: { cmdline: '--cmdline is the whole line' },
     help: 'added after "console=ttyS0 earlyprintk=ttyS0"',
   },
-  /** The whole command line, with nothing added. */
+  /** The kernel's whole command line, with nothing added. */
   cmdline: { ...TEXT, ...EVERYWHERE, recorded: 'value', help: 'the whole command line, with nothing added' },
-  /** The kernel's entry point. For a bzImage the default is 16, so that all of its own boot code runs. */
+  /**
+   * The kernel's entry point. For a bzImage the default is the 16-bit entry, so that all of the kernel's boot code
+   * runs.
+   */
   entry: {
     ...oneOf('16', '32', '64', 'efi', 'efi-handover', 'multiboot2', 'pvh'),
     ...EVERYWHERE,
@@ -42,7 +45,7 @@ export const GUEST_OPTIONS = {
     recorded: 'value',
     help: '16 (the default for a bzImage), 32, 64, efi, efi-handover, multiboot2 or pvh',
   },
-  /** Where a relocatable kernel goes. */
+  /** The physical address at which to load a relocatable kernel. */
   loadAddress: {
     ...INSPECTED,
     value: 'ADDRESS',
@@ -64,7 +67,9 @@ export const GUEST_OPTIONS = {
   dtb: { ...FILE, ...INSPECTED, recorded: 'count', help: 'a device tree, passed as setup_data' },
   /** A folder that serves as the EFI system partition. */
   esp: { ...FOLDER, commands: FOR_BOOT, loadsGuest: true, recorded: 'count', help: 'the EFI system partition' },
-  /** Replaces our firmware: with SeaBIOS, OVMF or U-Boot on `pc` and `q35`, or a ROM of 64 to 256 KiB on `minimal`. */
+  /**
+   * Firmware to use instead of ours: SeaBIOS, OVMF or U-Boot on `pc` and `q35`, or a ROM of 64 to 256 KiB on `minimal`.
+   */
   bios: {
     ...FILE,
     commands: FOR_BOOT,
@@ -81,7 +86,9 @@ export const GUEST_OPTIONS = {
   biosVars: { ...FIRMWARE_FILE, help: 'the UEFI variables for --bios, as flash; writes stay in memory' },
   /** The display's expansion ROM for `bios`, such as vgabios-stdvga.bin. */
   vgaBios: { ...FIRMWARE_FILE, help: "the display's ROM for --bios, such as vgabios-stdvga.bin" },
-  /** Boots these drives in turn, in place of a kernel: `disk`, `cdrom` or `floppy`, or one drive such as `disk1`. */
+  /**
+   * The drives to try in order, instead of booting a kernel: `disk`, `cdrom` or `floppy`, or one drive such as `disk1`.
+   */
   bootOrder: {
     value: 'DRIVE',
     read: driveName,
@@ -89,7 +96,8 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     machine: {
       set(draft, drive: string) {
-        // The `machine` option comes later in the table, so it can still override this board.
+        // Booting a drive selects the `pc` board. The `machine` option comes later in the table, so it can override
+        // this.
         draft.board = 'pc';
         draft.bootOrder.push(drive);
       },

@@ -9,10 +9,11 @@ import { NETWORK_OPTIONS } from './network.js';
 import { STORAGE_OPTIONS } from './storage.js';
 
 /**
- * The machine. PCI slots are assigned in the order of these rows, so add a new device after the disks and the share.
+ * The options that describe the machine. PCI slots are assigned in the order of these rows. Add the row of a new device
+ * after those of the disks and the share, so that their slots do not change.
  */
 export const MACHINE_OPTIONS = {
-  /** `'512M'` by default. A bare number is MiB. */
+  /** The size of RAM, `'512M'` by default. A bare number is MiB. */
   memory: {
     value: 'SIZE',
     short: 'm',
@@ -26,7 +27,10 @@ export const MACHINE_OPTIONS = {
     },
     help: '512M by default; a bare number is MiB',
   },
-  /** `'x86-64-v2'` by default, `'x86-64-v3'` or `'max'`, with changes such as `'max,-avx2'`. */
+  /**
+   * The CPU model: `'x86-64-v2'` (the default), `'x86-64-v3'` or `'max'`. Features can be added or removed, as in
+   * `'max,-avx2'`.
+   */
   cpu: {
     value: 'MODEL[,+F][,-F]',
     read: readCpu,
@@ -73,7 +77,7 @@ export const MACHINE_OPTIONS = {
     commands: [...FOR_BOOT_AND_RUN, 'serve'],
     help: 'jit by default; the guest cannot tell',
   },
-  /** The source of all randomness: 0 by default. */
+  /** The seed for all of the guest's randomness: 0 by default. */
   seed: {
     value: 'N',
     read: read.bigInteger(2n ** 64n - 1n),

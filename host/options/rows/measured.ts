@@ -13,10 +13,13 @@ import type { MachineDraft } from '../draft.js';
 import { FOR_BOOT, FOR_BOOT_AND_RUN, type OptionRow, oneOf, SWITCH } from '../row.js';
 import { BadValue, type Reader } from '../values.js';
 
-/** Where the PC Client profile puts the TPM, on every board. */
+/** The TPM is at the address that the TCG PC Client profile specifies, on every board. */
 const TPM = { type: 'tpm-tis', id: 'tpm', address: 0xfed4_0000 };
 const TXT = { type: 'txt', id: 'txt', address: 0xfed2_0000 };
-/** The loader sets MTRRs for SINIT, and the kernel parks the other CPUs in MWAIT by their x2APIC IDs. */
+/**
+ * The CPU features that a TXT launch needs. Besides SMX, the loader sets MTRRs for SINIT, and the kernel parks the
+ * other CPUs in MWAIT and identifies them by their x2APIC IDs.
+ */
 const TXT_FEATURES = ['smx', 'mtrr', 'monitor', 'x2apic'];
 const LEAST_TXT_MEMORY = 4 * MIB;
 
@@ -60,7 +63,7 @@ interface LaunchSettings {
 export function launchRequest(settings: LaunchSettings): { txt: boolean; launch?: LaunchOptions } {
   const { description, secureLaunch, launchLayout: layout, launchWake: wake, launchFault: faults } = settings;
   const txt = find(description, TXT) !== undefined;
-  // A snapshot brings its own machine, which is not known yet.
+  // Skip these checks for a restore. The machine then comes from the snapshot, which has not been read yet.
   if (!settings.restore) {
     const tpm = find(description, TPM) !== undefined;
     if (!tpm && settings.expectPcr.length > 0) throw new InputError('--expect-pcr needs --tpm.');
@@ -77,16 +80,16 @@ export function launchRequest(settings: LaunchSettings): { txt: boolean; launch?
 const LAUNCH = { commands: FOR_BOOT_AND_RUN, loadsGuest: true, recorded: 'value' } as const;
 const OWN_FIRMWARE = { bios: 'only the built-in firmware sets up Intel TXT' };
 
-/** Measured boot. */
+/** The options for measured boot. */
 export const MEASURED_OPTIONS = {
-  /** A TPM 2.0. The UEFI then measures what it starts, and the result has `measurements`. */
+  /** Add a TPM 2.0. The UEFI then measures what it starts, and the result has `measurements`. */
   tpm: {
     ...SWITCH,
     commands: FOR_BOOT_AND_RUN,
     machine: { set: (draft) => void draft.shared(TPM), get: (machine) => find(machine, TPM) !== undefined },
     help: 'a TPM 2.0, into which the UEFI measures the boot',
   },
-  /** Intel TXT and a TPM, for a loader that runs SENTER itself. */
+  /** Add Intel TXT and a TPM, for a boot loader that runs GETSEC[SENTER] itself. */
   txt: {
     ...SWITCH,
     commands: FOR_BOOT,
@@ -107,7 +110,10 @@ export const MEASURED_OPTIONS = {
     },
     help: 'start the kernel by Intel TXT, by --entry 32 or efi',
   },
-  /** The SLRT's layout, by the version of the kernel's patch series. The default, `v12`, also works for v13 to v15. */
+  /**
+   * The layout of the Secure Launch Resource Table (SLRT), named by the version of Linux's Secure Launch patch series.
+   * The default, `v12`, also works for v13 to v15.
+   */
   launchLayout: {
     ...oneOf(...LAUNCH_LAYOUTS),
     ...LAUNCH,

@@ -22,7 +22,10 @@ const ON_A_NETWORK = {
 } as const satisfies Partial<OptionRow>;
 
 export const NETWORK_OPTIONS = {
-  /** `'none'` by default. `'isolated'` reaches nothing on the host, and `'host'` goes out through its sockets. */
+  /**
+   * The network: `'none'` by default. With `'isolated'` the guest reaches nothing on the host, and with `'host'` its
+   * traffic goes out through the host's sockets.
+   */
   net: {
     ...oneOf('none', 'isolated', 'host'),
     commands: [...FOR_BOOT_AND_RUN, 'serve'],
@@ -44,7 +47,7 @@ export const NETWORK_OPTIONS = {
     machine: { get: (machine) => Object.entries(CARDS).find(([, type]) => type === find(machine, CARD_ID)?.type)?.[0] },
     help: 'the network card; virtio by default',
   },
-  /** `'HOSTPORT:GUESTPORT'`: a TCP port on the host's loopback that leads to the guest. */
+  /** `'HOSTPORT:GUESTPORT'`: forwards a TCP port on the host's loopback to a port of the guest. */
   forward: {
     ...ON_A_NETWORK,
     value: 'HOSTPORT:GUESTPORT',

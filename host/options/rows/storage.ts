@@ -19,7 +19,7 @@ const SHARE = {
 export const STORAGE_OPTIONS = {
   /** Raw or qcow2 images, whose writes stay in memory. A raw one may be given as bytes. */
   disk: { ...FILE, ...DISK, help: 'a raw or qcow2 image; writes stay in memory' },
-  /** Like `disk`, but writes reach the file. These come after the `disk`s. */
+  /** Like `disk`, but writes reach the file. These drives are numbered after those of `disk`. */
   diskRw: { ...PATH, ...DISK, outlastsConsole: true, help: 'the same, but writes reach the file' },
   /** ISO 9660 images. */
   cdrom: {
@@ -44,7 +44,7 @@ export const STORAGE_OPTIONS = {
     },
     help: 'the controller for --disk and --disk-rw; virtio by default',
   },
-  /** Files, or folders of them, that a qcow2 image may name as its backing file. */
+  /** Files, or folders of files, that a qcow2 image may name as its backing file. */
   allowBacking: {
     ...PATH,
     value: 'PATH',
@@ -52,7 +52,7 @@ export const STORAGE_OPTIONS = {
     commands: FOR_BOOT_AND_RUN,
     help: 'a file or folder that qcow2 backing files may be, or be in',
   },
-  /** A folder for virtio-9p, with the tag `share`, read-only. */
+  /** A folder to share read-only over virtio-9p, with the mount tag `share`. */
   share: {
     ...SHARE,
     excludes: { shareRw: 'there is one shared folder' },

@@ -5,7 +5,7 @@ const CHECK = { commands: FOR_BOOT, outlastsConsole: true } as const;
 const PATTERNS = { ...CHECK, value: 'TEXT', read: read.pattern, repeatable: true } as const;
 const SECONDS = { value: 'SECONDS', read: read.timeLimit, commands: FOR_BOOT_AND_RUN } as const;
 
-/** Judging the run. */
+/** The options for judging the run. */
 export const VERDICT_OPTIONS = {
   /**
    * Text that must appear, in order. The run passes and ends once all of it has appeared and `expectRegex` has matched.
@@ -44,6 +44,6 @@ export const VERDICT_OPTIONS = {
     read: read.instructions,
     help: 'fail a run that needs more instructions, such as 1.5G',
   },
-  /** Seconds of guest time. */
+  /** A limit on the run, in seconds of guest time. */
   guestTimeout: { ...SECONDS, help: 'a limit in guest time, which repeats exactly' },
 } as const satisfies Record<string, OptionRow>;

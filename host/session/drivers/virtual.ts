@@ -8,7 +8,7 @@ import type { Driver } from './driver.js';
  * enough that returning to JavaScript costs next to nothing.
  */
 const STEP_TICKS = 1_000_000;
-/** Output is passed on between slices. */
+/** The wall time of one call of `run`. The guest's output is passed on only between such calls. */
 const SLICE_MILLISECONDS = 8;
 
 /** Runs the machine as fast as possible, regardless of wall time. */

@@ -1,4 +1,4 @@
-/** The machine code of an ELF file. A "place" in the code is an offset in `bytes`. */
+/** The machine code of an ELF file. In the coverage code, a "place" is an offset in `CodeFile.bytes`. */
 import { contentOf } from '../../../bios/content.js';
 import { damagedElf, type ElfSection, readSections, requireRange, SHF, SHT } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';
@@ -23,7 +23,7 @@ function wordAt(bytes: Uint8Array, at: number): number {
   return bytes[at] | (bytes[at + 1] << 8) | (bytes[at + 2] << 16) | (bytes[at + 3] << 24);
 }
 
-/** An executable section. Its offset is in `CodeFile.bytes`. */
+/** An executable section. Its `offset` is an offset in `CodeFile.bytes`, not in the ELF file. */
 export type CodeSection = Pick<ElfSection, 'address' | 'offset' | 'size'> & { end: bigint };
 
 export function placeOf(sections: readonly CodeSection[], address: bigint): number | undefined {
@@ -101,7 +101,7 @@ export class CodeFile {
   #findAnchors(): Int32Array {
     const { bytes } = this;
     const { length } = bytes;
-    // An odd stride does not fall in step with the alignment of functions.
+    // An odd stride keeps the anchors from always falling at the same offset from the start of an aligned function.
     const stride = Math.ceil(length / MOST_ANCHORS) | 1;
     const bits = Math.ceil(Math.log2((SPARSENESS * length) / stride + 2));
     const anchors = new Int32Array(2 * 2 ** bits);

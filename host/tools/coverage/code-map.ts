@@ -6,11 +6,11 @@
 import { alignUp, PAGE } from '../../../common/numbers.js';
 import type { CodeFile } from './code-file.js';
 
-/** A part of a page that holds code of one file. */
+/** A part of a page of memory that holds code from one ELF file. */
 export interface Span {
   /** The index of the file. */
   file: number;
-  /** Offsets in the page. */
+  /** The span's start and end, as offsets in the page. */
   from: number;
   to: number;
   /** Adding this to an offset in the page gives the offset in the file's code. */
@@ -37,8 +37,9 @@ interface Page {
 }
 
 /**
- * The fraction of bytes that must be equal for a match. Relocations and a kernel's self-patching change many bytes, so
- * the threshold is lower once other pages have shown where the file is loaded. Unrelated code has about 5% in common.
+ * The fraction of bytes that must be equal for a match. `SHARE_TO_DISCOVER` applies at a new load address. The lower
+ * `SHARE_TO_CONFIRM` applies at a load address that other pages have already shown, and allows for the many bytes that
+ * relocations and a kernel's self-patching change. Unrelated code has about 5% in common.
  */
 const SHARE_TO_DISCOVER = 0.5;
 const SHARE_TO_CONFIRM = 0.25;
@@ -47,7 +48,10 @@ const SHARE_TO_CONFIRM = 0.25;
  */
 const SHARE_OF_CHUNK = 0.125;
 const CHUNK = 64;
-/** At any address but the link address, a match needs this many equal bytes, as fewer could be chance. */
+/**
+ * A match at a new load address needs at least this many equal bytes, as fewer could be chance. The link address is
+ * exempt.
+ */
 const BYTES_TO_DISCOVER = 24;
 const GUESSES_PER_PAGE = 3;
 const MOST_SLIDES = 16;
@@ -75,7 +79,7 @@ function compareChunk(page: Uint8Array, code: Uint8Array, from: number, to: numb
 
 const pageOf = (linear: bigint): bigint => BigInt.asUintN(64, linear & ~BigInt(PAGE - 1));
 
-/** An equal byte counts for a match, and a different one against it. */
+/** Sorts the best match first. A match scores one point for each equal byte, and loses one for each different byte. */
 const byQuality = (a: Match, b: Match): number => 2 * b.equal - b.compared - (2 * a.equal - a.compared);
 
 function spanAt({ matches }: Page, offset: number, share: number): Span | undefined {
@@ -90,7 +94,7 @@ function spanAt({ matches }: Page, offset: number, share: number): Span | undefi
 export class CodeMap {
   /** For each file, the slides (load address minus link address) at which it has been found, the latest first. */
   readonly #slides: bigint[][];
-  /** The compared pages, keyed by their address in the Wasm memory divided by 4. */
+  /** The compared pages, keyed by the index of their first word in `#words`. */
   readonly #pages = new Map<number, Page>();
   readonly #words: Int32Array;
 

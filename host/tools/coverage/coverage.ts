@@ -14,13 +14,16 @@ import { indexOnThread } from './index-thread.js';
 import { completeDraft, type Draft, markAsHit } from './lcov.js';
 import { type DamagedFile, type DebugInfo, indexLines, type LineIndex, RANGE_WORDS } from './line-index.js';
 
-/** Smaller line programs are read in less time than a thread takes to start. */
+/**
+ * We use a thread only if the line programs have at least this many bytes. Smaller ones are read faster than a thread
+ * starts.
+ */
 const WORTH_A_THREAD = MIB;
 
 interface CoveredFile {
   code: CodeFile;
   info: DebugInfo;
-  /** A bit for each place in the code, which is set if an instruction that starts there has run. */
+  /** A bit for each byte offset in the file's code. It is set if an instruction that starts there has run. */
   marks: Int32Array;
   hasRun: boolean;
 }
@@ -64,7 +67,10 @@ export class Coverage {
   readonly #files: CoveredFile[];
   readonly #index: () => Promise<LineIndex | DamagedFile>;
 
-  /** With `onThread`, the line tables are read while the guest runs. By default that is done where it pays. */
+  /**
+   * With `onThread`, the line tables are read while the guest runs. By default that is done if they are large and the
+   * host has several cores.
+   */
   constructor(files: readonly NamedBytes[], onThread?: boolean) {
     this.#files = files.map((file) => {
       try {
@@ -101,7 +107,7 @@ export class Coverage {
     });
   }
 
-  /** Call it once, when the run has ended. */
+  /** Returns the lcov file's content. Call this once, when the run has ended. */
   async finish(warn: (line: string) => void): Promise<Uint8Array> {
     const index = await this.#index();
     if ('damagedFile' in index) throw unreadable(this.#files[index.damagedFile].code.file, index.cause);

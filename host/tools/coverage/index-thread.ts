@@ -5,7 +5,8 @@ import type { DamagedFile, DebugInfo, LineIndex } from './line-index.js';
 
 function startWorker(): Worker | undefined {
   try {
-    // Most of what the thread allocates is garbage at once, and a small young generation saves page faults.
+    // Most of what the thread allocates becomes garbage at once. A small young generation reuses the same pages for it,
+    // which saves page faults.
     const resourceLimits = { maxYoungGenerationSizeMb: 6 };
     return new Worker(packageFile('#coverage-worker'), {
       resourceLimits,
@@ -21,8 +22,9 @@ function startWorker(): Worker | undefined {
 }
 
 /**
- * Returns a function that waits for the result, or `undefined` if there is no thread to be had. Until that function is
- * called, the thread does not keep the process alive. The arrays of `files` may be moved to the thread.
+ * Starts `indexLines` on a thread. Returns a function that waits for the result, or `undefined` if no thread can be
+ * started. Until that function is called, the thread does not keep the process alive. The arrays of `files` may be
+ * transferred to the thread, so the caller must not use them again.
  */
 export function indexOnThread(files: readonly DebugInfo[]): (() => Promise<LineIndex | DamagedFile>) | undefined {
   const worker = startWorker();
@@ -33,7 +35,8 @@ export function indexOnThread(files: readonly DebugInfo[]): (() => Promise<LineI
   });
   result.catch(() => {});
   const moved = new Set<ArrayBuffer>();
-  // A view of a larger buffer is copied first, as the rest of that buffer is not ours to give away.
+  // A transfer takes the whole `ArrayBuffer`. So a view of a larger buffer is copied first, as other code may still use
+  // the rest of that buffer.
   const move = (bytes: Uint8Array): Uint8Array => {
     const own = bytes.length === bytes.buffer.byteLength ? bytes : new Uint8Array(bytes);
     if (own.length > 0) moved.add(own.buffer as ArrayBuffer);

@@ -1,13 +1,13 @@
 /** The tracefile format of lcov, as its geninfo(1) describes it. A count is the number of runs that reached a line. */
 
-/** The format has no way to escape a line break, or a comma in a function's name. */
+/** Replace line breaks, and commas in a function's name, as the format has no way to escape them. */
 const plainPath = (path: string): string => path.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 const plainName = (name: string): string => name.replace(/[,\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 
 const [D, A, COLON, COMMA, NEWLINE, ZERO, ONE] = Buffer.from('DA:,\n01');
 const LONGEST_NUMBER = 10;
 
-/** A kernel's tracefile has too many lines to make a string of each. */
+/** Builds text directly as bytes. A kernel's tracefile has too many lines to make a string of each. */
 class TextWriter {
   bytes: Buffer;
   length = 0;
@@ -62,10 +62,16 @@ class TextWriter {
   }
 }
 
-/** A tracefile that lacks only its totals of hits, FNH and LH. It is plain data, so it can pass between threads. */
+/**
+ * A tracefile that lacks only its totals of functions hit (FNH) and lines hit (LH). It is plain data, so it can pass
+ * between threads.
+ */
 export interface Draft {
   text: Uint8Array;
-  /** The offsets in `text` at which a total belongs, in order. Each total covers the counts since the one before. */
+  /**
+   * The offsets in `text` at which a total belongs, in order. Each total covers the counts between the previous gap and
+   * its own.
+   */
   gaps: Int32Array;
   totals: Int32Array;
 }
@@ -95,11 +101,11 @@ export function completeDraft({ text, gaps, totals }: Draft): Uint8Array {
 /** The counters of one source file. */
 export class Source {
   readonly functions = new Map<string, { line: number; counter: number }>();
-  /** By line number. A line with no code has 0. */
+  /** The counter of each line, by line number. A line with no code has 0. */
   lines = new Int32Array(0);
 }
 
-/** Each line and each function has a counter. They are numbered from 1. */
+/** A tracefile under construction. Each line and each function has a counter, and the counters are numbered from 1. */
 export class Tracefile {
   readonly #sources = new Map<string, Source>();
   /** The count of each counter. Counters beyond the end of the array are 0. */
@@ -125,7 +131,7 @@ export class Tracefile {
     return source.lines[line];
   }
 
-  /** A function that is given twice keeps its counter, and takes the later line. */
+  /** Returns a function's counter. If the function is already known, it keeps its counter and gets the new line. */
   counterOfFunction({ functions }: Source, name: string, line: number): number {
     const counter = functions.get(name)?.counter ?? ++this.#lastCounter;
     functions.set(name, { line, counter });
@@ -150,8 +156,9 @@ export class Tracefile {
   }
 
   /**
-   * Sources come in order of path, so that equal coverage gives an equal file. `offsets` says where each counter's
-   * count is in the text. It has 0 for a function of a source with no lines, as such a source is left out.
+   * Writes the tracefile as a `Draft`. Sources come in order of path, so that equal coverage gives an equal file.
+   * `offsets` says where each counter's count is in the text. It has 0 for a function of a source with no lines, as
+   * such a source is left out.
    */
   draft(): { draft: Draft; offsets: Int32Array } {
     const writer = new TextWriter(16 * this.#lastCounter);
@@ -180,7 +187,7 @@ export class Tracefile {
   }
 }
 
-/** Writes a source's records, stopping just before the number that gives their total of hits. Returns that total. */
+/** Writes a source's function records, up to and including "FNH:". Returns the total that belongs after that. */
 function writeFunctions(writer: TextWriter, { functions }: Source, counts: Int32Array, offsets: Int32Array): number {
   const names = [...functions.keys()].sort();
   let places = '';
@@ -205,7 +212,7 @@ function writeFunctions(writer: TextWriter, { functions }: Source, counts: Int32
   return hits;
 }
 
-/** Writes a source's records, stopping just before the number that gives their total of hits. Returns that total. */
+/** Writes a source's line records, up to and including "LH:". Returns the total that belongs after that. */
 function writeLines(writer: TextWriter, { lines }: Source, counts: Int32Array, offsets: Int32Array): number {
   let found = 0;
   let hits = 0;

@@ -8,7 +8,7 @@ import { type LineTable, type LineVisitor, visitLines } from './dwarf/lines.js';
 import { BadDwarf } from './dwarf/reader.js';
 import { type Draft, type Source, Tracefile } from './lcov.js';
 
-/** Linux's padding before a function, and a function's cold part. */
+/** Matches symbols that we do not count as functions: Linux's padding before a function, and a function's cold part. */
 const NOT_A_FUNCTION = /^__(pfx|cfi)_|\.cold\b/;
 export const RANGE_WORDS = 3;
 
@@ -21,7 +21,10 @@ export interface DebugInfo {
 
 export interface LineIndex {
   draft: Draft;
-  /** For each file, triples: the start and the end of a range of its code, and the offset of a count in the draft. */
+  /**
+   * For each ELF file, a list of triples: the start and the end of a range of its code, and the offset in the draft of
+   * the count that the range belongs to.
+   */
   ranges: Int32Array[];
 }
 
@@ -41,7 +44,8 @@ class RangeCollector implements LineVisitor<Source> {
   #ranges: Int32Array;
   #length = 0;
   /**
-   * Function names by the place of their first instruction. `#functionStarts` is a faster bitmap of the same places.
+   * Function names, keyed by the code offset of their first instruction. `#functionStarts` is a bitmap of the same
+   * offsets, which is faster to test.
    */
   readonly #functions = new Map<number, string>();
   readonly #functionStarts: Uint8Array;
@@ -50,7 +54,7 @@ class RangeCollector implements LineVisitor<Source> {
     private readonly info: DebugInfo,
     private readonly tracefile: Tracefile,
   ) {
-    // Compilers spend more than 12 bytes of a line program on each range, so this seldom has to grow.
+    // Compilers spend more than 12 bytes of line program on each range, so an array of this size seldom has to grow.
     this.#ranges = new Int32Array(RANGE_WORDS * Math.ceil(info.table.programs.length / 12));
     this.#functionStarts = new Uint8Array(Math.ceil(info.codeSize / 8));
     for (const { name, address } of decodeSymbols(info.symbols, STT.FUNC)) {

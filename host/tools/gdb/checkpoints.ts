@@ -19,8 +19,8 @@ interface Checkpoint {
 export class Checkpoints {
   #list: Checkpoint[] = [];
   /**
-   * Whether replaying from these checkpoints still reaches the current state. If it does not, they are kept for their
-   * pages, as the next checkpoint stores only the pages that have changed.
+   * Whether replaying from these checkpoints still reaches the current state. If not, we still keep them for their
+   * pages, because the next checkpoint stores only the pages that have changed since.
    */
   #leadsHere = false;
 
@@ -39,7 +39,8 @@ export class Checkpoints {
   }
 
   /**
-   * Takes a checkpoint. Returns false if the machine cannot be saved now, as when the UEFI is in a call to the guest.
+   * Takes a checkpoint. Returns false if the machine cannot be saved now, as when our UEFI is in the middle of calling
+   * back into guest code.
    */
   take(): boolean {
     try {

@@ -11,7 +11,9 @@ const TURN_MILLISECONDS = 10;
 /** An event that the session ignores, so that it does not judge a machine that is paused or rewound. */
 const NO_NEWS: DriverEvent = { kind: 'stopped' };
 
-/** Endings that gdb is shown as a signal before the run ends, so that the user can inspect the machine. */
+/**
+ * The events that end a run, and the signal as which gdb is shown each first, so that the user can inspect the machine.
+ */
 const FAULTS: Partial<Record<DriverEvent['kind'], Fault>> = {
   'triple-fault': { kind: 'fault', signal: 'SIGSEGV', message: 'triple fault' },
   'missing-instruction': { kind: 'fault', signal: 'SIGILL', message: 'this instruction is not implemented' },
@@ -23,11 +25,14 @@ type Fault = { kind: 'fault'; signal: 'SIGSEGV' | 'SIGILL' | 'SIGABRT'; message:
 export type Stop = BackwardStop | Fault | { kind: 'interrupt' } | { kind: 'exit'; status: number };
 export type Direction = 'step' | 'continue' | 'step-back' | 'continue-back';
 
-/** A step or a continue that is in progress. Only one that goes backwards has a `journey`. */
+/** A step or a continue that is in progress. It has a `journey` (see history.ts) only if it goes backwards. */
 type Motion = { journey?: Journey<BackwardStop> };
 
 export interface DebuggerLimits {
-  /** Whether the machine may be rewound. Writes to the host's files cannot be taken back. */
+  /**
+   * Whether the machine may be rewound. It may not if the guest can write to the host's files, as such writes cannot be
+   * undone.
+   */
   reversible: boolean;
   /**
    * Whether registers and memory may be changed. In a replay they may not, as the run would diverge from its recording.
@@ -66,7 +71,10 @@ export class Debugger implements Driver {
     return this.#motion !== undefined;
   }
 
-  /** `cpu` is the one to step. With `alone`, gdb expects the other CPUs to stand still, so their traps are ignored. */
+  /**
+   * Starts a step or a continue. `cpu` is the CPU to step. With `alone`, gdb expects the other CPUs to stand still.
+   * They still run, but their breakpoints and watchpoints are ignored.
+   */
   resume(direction: Direction, cpu = this.core.cpus.running, alone = false): void {
     this.#onlyCpu = alone ? cpu : undefined;
     if (direction === 'step' || direction === 'continue') {
@@ -159,7 +167,8 @@ export class Debugger implements Driver {
   async #runPresent(untilTicks: number, motion: Motion): Promise<DriverEvent> {
     const started = performance.now();
     const running = this.driver.run(untilTicks);
-    // `run` executes the guest synchronously, and only sleeps afterwards, so this measures execution time alone.
+    // The driver's `run` executes the guest synchronously before its first `await`, and sleeps only after that. So this
+    // measures execution time alone.
     this.#history?.advanced(performance.now() - started);
     const event = await running;
     if (this.#motion !== motion && (event.kind === 'idle' || event.kind === 'deadline')) return NO_NEWS;

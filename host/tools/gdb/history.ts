@@ -10,11 +10,14 @@ const STRIDE = 2_000_000;
  */
 const CHECKPOINT_MILLISECONDS = 250;
 /**
- * A step back is usually followed by more, so the first one leaves a checkpoint this many instructions before its
- * target.
+ * A step back is usually followed by more. So the first step leaves a checkpoint this many instructions before its
+ * target, and later steps replay only from there.
  */
 const STEPPING_ROOM = 20_000;
-/** History restarts after this many inputs. The real clock can add a thousand stalls a second, and each is an input. */
+/**
+ * The history is discarded and restarted after this many inputs, to bound its memory. The real clock can add a thousand
+ * stalls a second, and each is an input.
+ */
 const MOST_INPUTS = 2_000_000;
 
 export type TrapHit = ({ kind: 'breakpoint' } | { kind: 'watchpoint'; address: bigint }) & { cpu: number };
@@ -96,7 +99,10 @@ export class History {
     return hit ?? { kind: 'step', cpu };
   }
 
-  /** Searches backwards one checkpoint interval at a time, replaying each to find its last hit. */
+  /**
+   * Searches backwards one checkpoint interval at a time, replaying each interval to find the last breakpoint or
+   * watchpoint hit in it.
+   */
   *continueBack(traps: readonly Trap[]): Journey<BackwardStop> {
     for (let end = this.#core.instructions; end > this.#checkpoints.earliest; ) {
       this.#rewind(traps.length > 0 ? end - 1 : 0);
@@ -149,8 +155,8 @@ export class History {
   }
 
   /**
-   * Taking an interrupt or switching CPUs does not advance the instruction count. So the breakpoint may lie after such
-   * an event at the same count, and we run on to reach it.
+   * Runs on to a breakpoint that is at the current instruction count. Taking an interrupt or switching CPUs does not
+   * advance that count, so going to the count may have stopped just before such an event, and short of the breakpoint.
    */
   *#enterHandler(traps: readonly Trap[]): Journey<void> {
     const { instructions } = this.#core;

@@ -66,7 +66,8 @@ export class PacketLink {
     if (text[0] === '$') return this.#takePacket(text);
     if (text[0] === INTERRUPT) this.handler.interrupt();
     else if (text[0] === '-') this.transport.write(this.#lastSent);
-    // Any other byte means that the client is not gdb. It could be a web page's HTTP request with packets in its body.
+    // Any other byte means that the client is not gdb, so close the connection. It could be a web page that sends an
+    // HTTP request with packets in its body.
     else if (text[0] !== '+') this.close();
     return 1;
   }

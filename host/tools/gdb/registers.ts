@@ -28,8 +28,8 @@ function codeBase(cpu: Registers): bigint {
 }
 
 /**
- * The linear address of the next instruction. gdb knows nothing of segments, and uses the PC as it is to match
- * breakpoints and to read code, so RIP alone would be wrong when CS has a base.
+ * The linear address of the next instruction. gdb knows nothing of segments, and uses the PC directly as an address to
+ * match breakpoints and to read code, so RIP alone would be wrong when CS has a base.
  */
 export function programCounter(cpu: Registers): bigint {
   return BigInt.asUintN(cpu.mode === 'long' ? 64 : 32, codeBase(cpu) + cpu.get('rip'));

@@ -10,7 +10,10 @@ export interface GdbOptions extends DebuggerLimits {
   port: number;
   kernel: Uint8Array | undefined;
   say(line: string): void;
-  /** `release` lets the guest run without waiting for gdb, which can still connect later. */
+  /**
+   * Called once the server listens. Calling `release` lets the guest run without waiting for gdb, which can still
+   * connect later.
+   */
   onGdbListening?(release: () => void): void;
 }
 

@@ -9,9 +9,12 @@ import { type Architecture, type GdbRegister, registersOf } from './registers.js
 
 const FAILED = 'E01';
 const UNKNOWN = '';
-/** gdb's own numbering. */
+/** Signal numbers in gdb's own numbering, in hexadecimal. */
 const SIGNALS = { SIGINT: '02', SIGILL: '04', SIGTRAP: '05', SIGABRT: '06', SIGSEGV: '0b' } as const;
-/** By the type in a Z packet. Software and hardware breakpoints are alike here, as neither touches memory. */
+/**
+ * The kind of trap for each type number of a Z packet. Software and hardware breakpoints are the same here, as neither
+ * changes guest memory.
+ */
 const TRAP_KINDS = ['execute', 'execute', 'write', 'read', 'access'] as const;
 const WATCH_WORDS = { write: 'watch', read: 'rwatch', access: 'awatch' } as const;
 
@@ -23,7 +26,7 @@ function number(digits: string): bigint {
   return BigInt(`0x${digits}`);
 }
 
-/** Each CPU is a thread, and gdb counts those from 1. */
+/** The thread ID of a CPU. gdb sees each CPU as a thread, and numbers threads from 1. */
 function threadOf(cpu: number): string {
   return (cpu + 1).toString(16);
 }
@@ -35,7 +38,10 @@ export class Stub {
   /** The registers of the target description that gdb last read. */
   #registers: GdbRegister[];
   #lastStop: string;
-  /** The CPU whose registers and memory gdb reads, and the one that it has named for the next step, if any. */
+  /**
+   * `#selected` is the CPU whose registers and memory gdb reads. `#toStep` is the CPU that gdb has named for the next
+   * step, if any.
+   */
   #selected: number;
   #toStep: number | undefined;
 
@@ -104,7 +110,8 @@ export class Stub {
   }
 
   /**
-   * Returns undefined for a thread that does not exist, and for 0 and -1, which mean "any thread" and "all threads".
+   * The CPU for a thread ID. It is undefined for a thread that does not exist, and for 0 and -1, which mean "any
+   * thread" and "all threads".
    */
   #cpuOf(thread: string): number | undefined {
     const cpu = Number.parseInt(thread, 16) - 1;
@@ -141,7 +148,8 @@ export class Stub {
   }
 
   async #monitor(command: string): Promise<string> {
-    // The selected CPU is current only until the command's first await. Each command reads the CPU's state before that.
+    // `#onSelected` keeps the selected CPU current only until the command's first `await`. That is enough, as each
+    // command reads the CPU's state before then.
     const lines = await this.#onSelected(() => runMonitorCommand(command, this.target.core, this.#view));
     for (const line of lines) this.#print(line);
     return 'OK';

@@ -8,11 +8,11 @@ import type { Checksum } from './inspection.js';
 
 const CRC_SIZE = 4;
 
-/** The offset from the PE signature. */
+/** The offset of the optional header from the PE signature. */
 const OPTIONAL_HEADER = 24;
 const PE_CHECKSUM = OPTIONAL_HEADER + 64;
 const CERTIFICATE_DIRECTORY = { 32: OPTIONAL_HEADER + 128, 64: OPTIONAL_HEADER + 144 };
-/** The high byte of the optional header's magic. */
+/** The high byte of the optional header's magic in a PE32+ file (0x20b). */
 const PE32_PLUS = 2;
 
 export function checkCrc({ file, version, header, setup }: LinuxImage): Checksum | undefined {

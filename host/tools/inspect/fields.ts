@@ -1,4 +1,4 @@
-/** Turns the structures that the loader reads into the rows of a table. */
+/** Turns the structures that the loader reads from an image into rows of `zeropage inspect`'s table. */
 import { hex } from '../../../common/numbers.js';
 import { existsIn, type Fields, type Struct, type Values } from '../../../common/struct.js';
 import type { HeaderField } from './inspection.js';

@@ -4,12 +4,12 @@ import type { KernelImage } from '../../../bios/load/image.js';
 import type { MemoryRange, Range } from '../../../bios/memory-map.js';
 
 export interface HeaderField {
-  /** As the specification spells it. */
+  /** The field's name, as the specification spells it. */
   name: string;
   /** The offset in the file. */
   offset: number;
   size: number;
-  /** A number too large for JSON is given as hexadecimal text. */
+  /** The field's value. A number too large for JSON is given as hexadecimal text. */
   value: number | string;
   meaning: string;
   /** The value in words: flags by name, or a size. */
@@ -30,8 +30,8 @@ export interface ImageFacts {
   compression?: string;
   crc32?: Checksum;
   /**
-   * The file's size minus the size that its header gives. It can be as low as -15, as the last paragraph may be
-   * partial.
+   * The file's size minus the size that its header gives. It can be as low as -15, as the header counts in 16-byte
+   * paragraphs and the last one may be partial.
    */
   excess?: number;
   fields: HeaderField[];
@@ -50,7 +50,7 @@ export interface Inspection extends ImageFacts {
   size: number;
   kind: KernelImage['kind'];
   entries: Entry[];
-  /** The bytes of RAM needed to load it with these options. An EFI entry has neither this nor a layout. */
+  /** The bytes of RAM needed to load the image with these options. For an EFI entry, this and `layout` are absent. */
   leastMemory?: number;
   layout?: Layout;
   /** Why `zeropage boot` would refuse these options. */

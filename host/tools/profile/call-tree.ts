@@ -1,23 +1,26 @@
 /** The samples of a profile, merged by stack. */
 
 export interface CallNode {
-  /** The instructions that ran in the function itself. */
+  /** The number of instructions that ran in the function itself, not counting its callees. */
   self: number;
   callees: Map<string, CallNode>;
 }
 
 /**
- * The guest controls how many stacks there are, so the folded text is limited to this size. After that, a new stack is
- * counted towards its caller.
+ * The limit on the size of the folded text. It is needed because the guest controls how many different stacks there
+ * are. Beyond it, a new stack is counted towards its caller.
  */
 const MOST_CHARACTERS = 64 << 20;
 
-/** Folded text has no way to escape its separators. */
+/**
+ * Replaces semicolons and line breaks in a name. They are the separators of folded text, which has no way to escape
+ * them.
+ */
 function plainName(name: string): string {
   return name.replace(/[;\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 }
 
-/** In order of name, as flame graphs have them. */
+/** A node's callees, sorted by name as in any flame graph. */
 export function calleesOf({ callees }: CallNode): [string, CallNode][] {
   return [...callees].sort(([a], [b]) => (a < b ? -1 : 1));
 }

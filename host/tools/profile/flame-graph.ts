@@ -1,4 +1,7 @@
-/** A profile as one HTML file that loads nothing else. Names reach the page as JSON, and it shows them only as text. */
+/**
+ * A profile as one HTML file that loads nothing else. Function names come from the guest, so the page gets them as JSON
+ * and inserts them only as text, never as HTML.
+ */
 import { createHash } from 'node:crypto';
 import { type CallNode, calleesOf } from './call-tree.js';
 

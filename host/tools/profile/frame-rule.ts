@@ -36,7 +36,9 @@ interface Path {
   ip: bigint;
   sp: Value;
   bp: Value;
-  /** The stack slot to which this path has pushed the frame pointer, and the value that it pushed. */
+  /**
+   * If this path has pushed the frame pointer: the stack address that it was pushed to, and the value that was pushed.
+   */
   saved?: { at: Value; bp: Value };
   /** True if only padding has been executed since the last call. */
   isAfterCall: boolean;
@@ -106,14 +108,14 @@ class Search {
   atReturn: FrameRule | undefined;
   atIndirectJump: FrameRule | undefined;
   atGoal: Path | undefined;
-  /** Some path ends in IRET, SYSRET or a far return. */
+  /** Whether some path ends in IRET, SYSRET or a far return. */
   hasOtherReturn = false;
 
   constructor(
     private readonly code: CodeSource,
     ip: bigint,
     isAfterCall: boolean,
-    /** With this, the search is for a path to this address and not to a RET. */
+    /** If this is set, the search is for a path to this address instead of to a RET. */
     private readonly goal?: bigint,
   ) {
     this.#paths = [{ ip, sp: { origin: 'sp', offset: 0 }, bp: { origin: 'bp', offset: 0 }, isAfterCall }];
@@ -141,7 +143,7 @@ class Search {
         this.atGoal = path;
         break;
       }
-      // If the path falls through into the next function, the call just before it never returns, so the path is dead.
+      // If a call is followed directly by the next function, that call never returns, so abandon this path.
       if (path.isAfterCall && this.code.functionStart(path.ip) === path.ip) break;
       if (decoder.position > READ_AHEAD - LONGEST_INSTRUCTION) {
         this.#paths.unshift(path);
@@ -197,7 +199,10 @@ class Search {
   }
 }
 
-/** Inverts a function's effect on the two registers since its entry, to give the rule that restores them. */
+/**
+ * Takes a path from a function's entry to the current instruction, and inverts its effect on the stack pointer and the
+ * frame pointer. The result is the rule that gives their values at the entry.
+ */
 function undo({ sp, bp, saved }: Path, size: number): FrameRule | undefined {
   const origin = sp.origin === 'sp' ? 'sp' : bp.origin === 'sp' ? 'bp' : undefined;
   if (!origin) return undefined;
@@ -206,7 +211,10 @@ function undo({ sp, bp, saved }: Path, size: number): FrameRule | undefined {
   return { sp: atEntry, bp: { origin: slot ? { loadedFrom: slot } : 'bp', offset: 0 }, size, popped: size };
 }
 
-/** Returns undefined in the entry code of an interrupt or a system call, which has no caller. */
+/**
+ * Finds the rule for unwinding from `ip`. Returns undefined in the entry code of an interrupt or a system call, which
+ * has no caller.
+ */
 export function findFrameRule(code: CodeSource, ip: bigint, isAfterCall: boolean): FrameRule | undefined {
   const { atReturn, atIndirectJump, hasOtherReturn } = new Search(code, ip, isAfterCall).run();
   if (atReturn || hasOtherReturn) return atReturn;

@@ -11,7 +11,8 @@ import type { KernelSymbol } from '../../judge/report/symbols.js';
 import { viewOf, wordAt } from '../../machine/linear-memory.js';
 
 /**
- * Any character that occurs in a name has a token of its own, so every table has the ten digits as consecutive tokens.
+ * The bytes that we search for. Any character that occurs in a name has a token of its own, so every table has the ten
+ * digits as consecutive tokens.
  */
 export const DIGIT_TOKENS = Buffer.from('0\x001\x002\x003\x004\x005\x006\x007\x008\x009\x00', 'latin1');
 const TOKEN_COUNT = 256;
@@ -27,7 +28,7 @@ const MOST_STEPS = 20_000_000;
 interface Tokens {
   texts: string[];
   start: number;
-  /** The end of the array of their offsets. */
+  /** The end of the array of token offsets. */
   end: number;
 }
 
@@ -81,8 +82,8 @@ function findNames(memory: Buffer, tokens: number): { countAt: number; count: nu
 }
 
 /**
- * In an x86-64 SMP kernel before 6.15, negative offsets are relative to the base, and positive offsets are the absolute
- * addresses of per-CPU data.
+ * Reads the symbols' addresses from their offsets. In an x86-64 SMP kernel before 6.15, negative offsets are relative
+ * to the base, and positive offsets are the absolute addresses of per-CPU data.
  */
 function readAddresses(memory: Buffer, at: number, count: number, word: 4 | 8): bigint[] | undefined {
   const baseAt = alignUp(at + 4 * count, word);

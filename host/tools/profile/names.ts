@@ -27,7 +27,7 @@ interface Named {
   offset?: bigint;
 }
 
-/** Here `address` is an offset in the file's code. */
+/** A symbol of an ELF file. Its `address` is an offset in the file's code, not a virtual address. */
 interface CodeSymbol extends KernelSymbol {
   isFunction: boolean;
 }
@@ -82,7 +82,10 @@ export class Names {
     return symbol && { name: symbol.name, offset: address - symbol.address };
   }
 
-  /** Call this before each sample. A search is slow, so the wait before the next search doubles after each failure. */
+  /**
+   * Finds the running kernel's symbols, if they are not known yet. Call this before each sample. The search is slow, so
+   * the number of samples between searches doubles after each failure.
+   */
   lookForKernel(): void {
     const { cpu } = this.core;
     const [bits, rip] = [cpu.codeBits, cpu.get('rip')];

@@ -1,4 +1,4 @@
-/** `--profile`: samples the stack at exact instruction counts, so that a profile repeats as its run does. */
+/** `--profile`: samples the stack at exact instruction counts, so that a repeated run gives the same profile. */
 import type { NamedBytes } from '../../../bios/firmware.js';
 import type { Core } from '../../machine/core/core.js';
 import { type CallNode, CallTree } from './call-tree.js';
@@ -49,7 +49,7 @@ export class Profile {
   }
 
   #closeSample(): void {
-    // A debugger may have gone back in time.
+    // The difference is negative if a debugger has rewound the machine.
     if (this.#last) this.#last.node.self += Math.max(0, this.core.instructions - this.#last.instruction);
   }
 

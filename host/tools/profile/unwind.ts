@@ -5,13 +5,16 @@ import type { GuestView } from './guest-view.js';
 
 const MOST_FRAMES = 128;
 const MOST_RULES = 100_000;
-/** A cached rule is used for as long as this many bytes of code at its address stay the same. */
+/** A cached rule stays valid while the first `FINGERPRINT_SIZE` bytes of code at its address are unchanged. */
 const FINGERPRINT_SIZE = 8;
 const SEGMENT_BIG = 0x4000;
 
 /** Walks the stack of the running CPU. */
 export class Unwinder {
-  /** Cached rules, keyed by the code's address in the Wasm memory. The key is negated for a return address. */
+  /**
+   * Cached rules, keyed by the code's address in the Wasm memory. The key is negated if that code was reached as a
+   * return address.
+   */
   readonly #rules = new Map<number, { fingerprint: bigint | undefined; rule: FrameRule | undefined }>();
 
   constructor(

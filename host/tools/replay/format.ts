@@ -8,14 +8,17 @@ import { REASONS, type Result } from '../../judge/result.js';
 import type { TimedInput } from '../../machine/time/timeline.js';
 
 const FORMAT = 'zeropage-recording';
-/** Version 1 has no `machine`, and no input for a device. */
+/** The format's version. Version 1 has no `machine` in its header, and no input for a device. */
 const VERSION = 2;
 const SERIAL_PORTS = 4;
 
 export interface Header {
-  /** The date in the guest's RTC at power-on, in milliseconds since 1970, where it was not the default. */
+  /** The date in the guest's RTC at power-on, in milliseconds since 1970, if it was not the default. */
   startTime?: number;
-  /** Absent in format 1, which has only the default board and CPU, and for a run that was restored from a snapshot. */
+  /**
+   * The machine's description. It is absent in version 1, which has only the default board and CPU, and for a run that
+   * was restored from a snapshot.
+   */
   machine?: MachineDescription;
   /** The options that shape the run, each as text or a list of text, or a switch. */
   options: Record<string, unknown>;
@@ -40,14 +43,14 @@ export function formatHeader(header: Header): string {
   return `${JSON.stringify({ format: FORMAT, version: VERSION, ...header })}\n`;
 }
 
-/** `failure` goes into the last line. */
+/** Formats one input as a line. `failure` is written only into the line of the `end` input. */
 export function formatInput(input: TimedInput, failure?: Failure): string {
   const fields: unknown[] = [input.instructions, input.ticks, input.kind];
   if (input.kind === 'stall') fields.push(input.duration);
   if (input.kind === 'end' && failure?.reason) fields.push(failure.reason, failure.message);
   if (input.kind === 'serial') fields.push(input.port, toLatin1(input.bytes));
   if (input.kind === 'device') fields.push(input.id, toLatin1(input.bytes));
-  // Kept to ASCII, so that a file cut at any byte is still valid text.
+  // Escape everything outside ASCII, so that a file that is cut at any byte is still valid text.
   return `${JSON.stringify(fields).replace(/[\x7f-\uffff]/g, (wide) => `\\u${wide.charCodeAt(0).toString(16).padStart(4, '0')}`)}\n`;
 }
 

@@ -8,7 +8,7 @@ import { DEFAULT_COMMAND_LINE, type Settings } from '../../options/settings.js';
 import { flagOf, type OptionName, optionsWhere } from '../../options/table.js';
 import type { Header } from './format.js';
 
-/** The content of each option that is recorded by its digest. */
+/** The content of each file that a recording identifies by its digest, keyed by the name of its option. */
 export type Images = Partial<Record<OptionName, Uint8Array | Uint8Array[]>> & { kernel?: Uint8Array };
 
 const IMAGES = optionsWhere(({ recorded }) => recorded === 'digest');

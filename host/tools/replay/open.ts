@@ -14,19 +14,19 @@ import { parseRecording, type Recording } from './format.js';
 import { checkSameGuest, completeOptions, describeGuest, type Images } from './guest.js';
 import { startRecording } from './recorder.js';
 
-/** A little less than the longest string that V8 holds. */
+/** The largest recording that we read. It is a little less than the longest string that V8 can hold. */
 const MAX_RECORDING_SIZE = 500 * MIB;
 
 export interface PreparedDriver {
-  /** For the guest's RTC, in milliseconds since 1970. */
+  /** The date in the guest's RTC at power-on, in milliseconds since 1970. */
   startTime?: number;
   attachDriver(machine: Machine): Promise<Driver>;
   reviseEnding?(judged: Ending): Ending;
 }
 
-/** Extra settings for a machine that a front end has configured itself, which the options cannot express. */
+/** Settings that the options cannot express, from a front end that has configured the machine itself. */
 export interface DriverWishes extends Pick<GdbOptions, 'onGdbListening'> {
-  /** For the guest's RTC, in milliseconds since 1970. */
+  /** The date in the guest's RTC at power-on, in milliseconds since 1970. */
   startTime?: number;
   /** Whether the guest can write to the host's files. */
   writesToHost?: boolean;

@@ -26,12 +26,15 @@ export function optionsForTrials<Options extends BootOptions>(options: Options):
   return Object.fromEntries(Object.entries(options).filter(([name]) => !FOR_THE_SHOWN_RUN.includes(name))) as Options;
 }
 
-/** A failure that depends on the host, such as a wall timeout, may not happen again. It still counts as a failure. */
+/**
+ * The message for a schedule that failed in the search but passed when it was run again. That can happen if the failure
+ * depends on the host, as a wall timeout does. It still counts as a failure.
+ */
 export function notRepeated(schedule: number, message: string): string {
   return `schedule ${schedule} failed in the search, and passed when it was run again: ${message}`;
 }
 
-/** Adds the search to the result of the run that is shown. */
+/** Adds the search's findings to the result of the run that the user sees. */
 export function withFindings(result: Result, { summary, schedule, failure }: Findings<Ending>): Result {
   const stillFails = failure && result.verdict === 'pass';
   const verdict = stillFails && ending('fail', failure.reason, notRepeated(schedule, failure.message));
@@ -39,7 +42,7 @@ export function withFindings(result: Result, { summary, schedule, failure }: Fin
 }
 
 export interface Chosen {
-  /** These override the user's options. */
+  /** The options that select the chosen schedule. They override the user's options. */
   options: BootOptions;
   hasInput: boolean;
   amendResult(result: Result): Result;

@@ -9,7 +9,7 @@ const SILENCE_MILLISECONDS = 500;
 
 export interface WholeInput {
   bytes: Uint8Array;
-  /** False where the source is still open, or there is none. */
+  /** Whether the source has ended. It is false if the source is still open, or if there is no source. */
   hasEnded: boolean;
   /** Call this after the search. It throws if more input has arrived since, which the schedules did not get. */
   checkComplete(): void;
@@ -25,7 +25,8 @@ export async function readWholeInput(input: AsyncIterable<Uint8Array | string> |
     const reading = source.next();
     let timer: NodeJS.Timeout | undefined;
     const silence = new Promise<undefined>((resolve) => {
-      // If the process was suspended, the timer fires before pending reads complete, so wait one more turn for them.
+      // If the process was suspended during the wait, the timer fires before the pending reads complete. Wait one more
+      // turn of the event loop for those reads.
       timer = setTimeout(() => setImmediate(resolve, undefined), SILENCE_MILLISECONDS);
     });
     const read = await Promise.race([reading, silence]).finally(() => clearTimeout(timer));

@@ -6,17 +6,17 @@ import type { ScheduleSearch } from '../../judge/result.js';
 import { packageFile } from '../../node/package-files.js';
 import type { ScheduleRange } from '../../options/rows/cpus.js';
 
-/** A worker enforces its guest's timeout itself. If it takes this much longer, the worker has hung. */
+/** A worker enforces its guest's timeout itself. A worker that overruns that timeout by this much has hung. */
 const GRACE_SECONDS = 60;
 const LONGEST_TIMER_MS = 2 ** 31 - 1;
 
-/** What a worker is sent. The job comes with its first schedule only. */
+/** What a worker is sent. Only the first message to a worker has `job`. */
 export interface Trial<Job> {
   job?: Job;
   schedule: number;
 }
 
-/** What a worker answers. A worker that has grown large asks to be replaced. */
+/** What a worker answers. It sets `retires` if it uses so much memory that it should be replaced. */
 export type Answer<Failure> = ({ failure?: Failure } | { error: string; isBadInput: boolean }) & { retires?: boolean };
 
 export interface SearchOptions {
@@ -25,7 +25,7 @@ export interface SearchOptions {
   /** Called after each schedule. `isMilestone` is true about ten times in a search. */
   onProgress?(text: string, isMilestone: boolean): void;
   signal?: AbortSignal;
-  /** The other schedules start only once the first has finished. */
+  /** If true, the other schedules start only once the first has finished. */
   firstAlone?: boolean;
 }
 
@@ -37,7 +37,10 @@ export interface Findings<Failure> {
   failure?: Failure;
 }
 
-/** Rejects if any schedule gives no verdict, so a search passes only when every schedule has passed. */
+/**
+ * Runs the job under each schedule of a range. Rejects if any schedule gives no verdict, so a search passes only when
+ * every schedule has passed.
+ */
 export async function searchSchedules<Job, Failure>(
   { first, last }: ScheduleRange,
   job: Job,
@@ -124,5 +127,5 @@ function ask<Job, Failure>(worker: ChildProcess, trial: Trial<Job>, seconds: num
   });
 }
 
-/** Between trials, an error can only come from killing a worker that has already gone. */
+/** Ignores a worker's errors between trials. They can only come from killing a worker that has already exited. */
 function ignore(): void {}

@@ -1,8 +1,8 @@
-/** The forms in which an attribute's value is encoded (7.5.6). */
+/** The forms in which an attribute's value is encoded (DWARF 5, section 7.5.6). */
 import { BadDwarf, type Reader } from './reader.js';
 import type { Strings } from './strings.js';
 
-/** The value is undefined for the forms that we never need to decode. */
+/** An attribute's value. It is undefined for the forms that we never need to decode. */
 export type Value = number | string | undefined;
 
 export const FORM = {
@@ -16,7 +16,7 @@ export const FORM = {
   implicitConst: 0x21,
 } as const;
 
-/** The forms of the data, flag, ref, strx and addrx classes that have a fixed size, by that size. */
+/** The forms of the data, flag, ref, strx and addrx classes that have a fixed size, keyed by that size. */
 const FIXED_FORMS: Record<number, number[]> = {
   0: [0x19, FORM.implicitConst],
   1: [0x0b, 0x0c, 0x11, 0x25, 0x29],
@@ -29,14 +29,20 @@ const FIXED_FORMS: Record<number, number[]> = {
 const FIXED_SIZES = new Map(
   Object.entries(FIXED_FORMS).flatMap(([size, forms]) => forms.map((form) => [form, Number(size)])),
 );
-/** udata, ref_udata, strx, addrx, loclistx, rnglistx, and GNU's addr_index and str_index. */
+/**
+ * The forms that are an unsigned LEB128 number: udata, ref_udata, strx, addrx, loclistx, rnglistx, and GNU's addr_index
+ * and str_index.
+ */
 const LEB_FORMS = [FORM.udata, 0x15, 0x1a, 0x1b, 0x22, 0x23, 0x1f01, 0x1f02];
-/** ref_addr, sec_offset, strp_sup, and GNU's ref_alt and strp_alt. */
+/** The forms that are a section offset: ref_addr, sec_offset, strp_sup, and GNU's ref_alt and strp_alt. */
 const OFFSET_FORMS = [0x10, 0x17, 0x1d, 0x1f20, 0x1f21];
-/** The block forms and exprloc, with the size of the length that comes first. 0 stands for LEB128. */
+/** For each block form and exprloc, the size of the length that precedes the data. 0 stands for a LEB128 length. */
 const BLOCK_FORMS: Record<number, number> = { 10: 1, 3: 2, 4: 4, 9: 0, 24: 0 };
 
-/** Without `strings`, a string is skipped and not decoded. Most file names are never needed, and decoding is slow. */
+/**
+ * Reads one value. Without `strings`, a string is skipped instead of decoded, because decoding is slow and most file
+ * names are never needed.
+ */
 export function readValue(reader: Reader, declared: number, strings?: Strings): Value {
   const form = declared === FORM.indirect ? reader.leb() : declared;
   if (form === FORM.strp || form === FORM.lineStrp) {

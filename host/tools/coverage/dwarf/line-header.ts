@@ -1,4 +1,4 @@
-/** The header of a line program (6.2.4). */
+/** The header of a line program (DWARF 5, section 6.2.4). */
 import { posix } from 'node:path';
 import { FORM, readValue, type Value } from './forms.js';
 import { BadDwarf, Reader } from './reader.js';
@@ -16,7 +16,10 @@ interface Table {
   entries: (number | undefined)[];
 }
 
-/** The formats of versions 2 to 4. A file has its folder, time and size after its name. */
+/**
+ * The fixed formats of folder and file entries in DWARF 2 to 4. A file's name is followed by its folder's index, its
+ * time and its size.
+ */
 const PLAIN_FOLDER: Format = [{ content: LNCT_PATH, form: FORM.string }];
 const PLAIN_FILE: Format = [
   ...PLAIN_FOLDER,
@@ -36,14 +39,14 @@ export interface LineHeader {
   pathOf(file: number): string | undefined;
 }
 
-/** Returns the entry's offset. */
+/** Skips one entry of a table, and returns the offset at which the entry starts. */
 function skipEntry(unit: Reader, format: Format): number {
   const start = unit.at;
   for (let field = 0; field < format.length; field++) readValue(unit, format[field].form);
   return start;
 }
 
-/** A table of version 5, whose format is given before it. */
+/** Reads a table of DWARF 5, which begins with the format of its entries. */
 function readDescribedTable(unit: Reader): Table {
   const format = Array.from({ length: unit.byte() }, () => ({ content: unit.leb(), form: unit.leb() }));
   const count = unit.leb();
@@ -53,7 +56,7 @@ function readDescribedTable(unit: Reader): Table {
   return { format, entries };
 }
 
-/** A table of versions 2 to 4, which is numbered from 1. */
+/** Reads a table of DWARF 2 to 4, whose entries are numbered from 1. */
 function readPlainTable(unit: Reader, format: Format): Table {
   const entries: Table['entries'] = [undefined];
   while (unit.bytes[unit.at] !== 0) entries.push(skipEntry(unit, format));
@@ -79,16 +82,16 @@ export class HeaderContext {
 }
 
 /**
- * Leaves `unit` at the program's first opcode. `compiledIn` is the compilation folder, for versions before 5, whose
- * headers do not have it.
+ * Reads the header, and leaves `unit` at the program's first opcode. `compiledIn` is the compilation folder, for
+ * versions before 5, whose headers do not have it.
  */
 export function readLineHeader(unit: Reader, context: HeaderContext, compiledIn = ''): LineHeader {
   const version = unit.version();
-  // The sizes of an address and of a segment selector.
+  // Skip the sizes of an address and of a segment selector.
   if (version === 5) unit.unsigned(2);
   const programStart = unit.unsigned(unit.offsetSize) + unit.at;
   const minimumLength = unit.byte();
-  // The operations per instruction, which is for VLIW machines, and the default of `is_stmt`.
+  // Skip `maximum_operations_per_instruction` (from version 4, for VLIW machines) and `default_is_stmt`.
   unit.unsigned(version >= 4 ? 2 : 1);
   const lineBase = (unit.byte() << 24) >> 24;
   const lineRange = unit.byte();

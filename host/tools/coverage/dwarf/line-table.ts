@@ -5,8 +5,8 @@ import { Strings } from './strings.js';
 import { compilationFolders } from './units.js';
 
 /**
- * Reads everything up front, as the file may be rebuilt during the run. It checks each program's length and version, so
- * that most damage is reported before the run and not after it.
+ * Reads the line programs and their strings before the run, as the file may be rebuilt during the run. It checks each
+ * program's length and version, so that most damage is reported before the run and not after it.
  */
 export function readLineTable(sections: DebugSections): LineTable {
   const programs = sections.bytes('.debug_line');

@@ -1,4 +1,4 @@
-/** Runs the line programs of .debug_line (6.2), which map addresses to source lines. */
+/** Runs the line programs of .debug_line (DWARF 5, section 6.2), which map addresses to source lines. */
 import { HeaderContext, type LineHeader, readLineHeader } from './line-header.js';
 import { BadDwarf, Reader } from './reader.js';
 import { type StringSection, Strings } from './strings.js';
@@ -21,16 +21,22 @@ const LAST_LINE = 10_000_000;
 export interface LineTable {
   programs: Uint8Array;
   strings: Record<StringSection, Uint8Array>;
-  /** See `compilationFolders`. */
+  /** Each unit's compilation folder, for DWARF before version 5. See `compilationFolders` in units.ts. */
   folders: Map<number, string> | undefined;
 }
 
 export interface LineVisitor<File> {
   /** Called once for each source file that a program's rows name. */
   file(path: string): File;
-  /** Converts an address to the offset that is passed to `row`. If it returns undefined, the rows there are skipped. */
+  /**
+   * Converts an address to the code offset that is passed to `row`. If this returns undefined, the rows at that address
+   * are skipped.
+   */
   place(address: bigint): number | undefined;
-  /** The code from `from` up to `to` belongs to this line. The range is empty where several rows have one address. */
+  /**
+   * Called for each row of the line table: the code from offset `from` up to `to` belongs to this line. The range is
+   * empty if several rows have the same address.
+   */
   row(file: File, line: number, from: number, to: number): void;
 }
 
@@ -76,8 +82,8 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
       const extended = unit.byte();
       if (extended === LNE.setAddress) {
         const found = visitor.place(unit.address(length - 1));
-        // An address at the very end of a section has no offset. That is harmless, as such an address only ends a
-        // sequence.
+        // An address just past the end of a section has no offset, so we use the previous offset plus 1. That is
+        // harmless, as such an address only ends a sequence.
         place = found ?? place + 1;
         isPlaced = found !== undefined;
       }

@@ -1,13 +1,13 @@
 /** Reads the encodings of DWARF 2 to 5. Section numbers are those of the DWARF 5 standard. */
 
-/** Its message says what is wrong with the debug information. */
+/** Thrown for damaged or unsupported debug information. Its message says what is wrong. */
 export class BadDwarf extends Error {}
 
 const DWARF64_MARK = 0xffff_ffff;
 const decoder = new TextDecoder();
 
 export class Reader {
-  /** 8 in the 64-bit DWARF format. */
+  /** The size of a section offset: 4, or 8 in the 64-bit DWARF format. */
   offsetSize = 4;
   addressSize = 8;
 
@@ -45,7 +45,8 @@ export class Reader {
       const value = (first & 0x7f) | (this.bytes[this.at++] << 7);
       return isSigned ? (value << 18) >> 18 : value;
     }
-    // Most numbers have one or two bytes. For a longer one, start again.
+    // The code above handles the common numbers of one or two bytes. This one is longer, so reread it from its first
+    // byte.
     this.at--;
     for (let value = 0, scale = 1; scale < 2 ** 70; ) {
       const byte = this.byte();

@@ -8,7 +8,7 @@ import { BadDwarf, Reader } from './reader.js';
 const SHF_COMPRESSED = 0x800;
 const ELFCOMPRESS_ZSTD = 2;
 
-/** A compressed section starts with an `Elf32_Chdr` or an `Elf64_Chdr`. */
+/** Decompresses a section. It starts with an `Elf32_Chdr` or an `Elf64_Chdr`. */
 function decompress(name: string, bytes: Uint8Array, bits: 32 | 64): Uint8Array {
   const word = bits / 8;
   const type = new Reader(bytes).unsigned(4);
@@ -37,7 +37,7 @@ export class DebugSections {
     return bytes;
   }
 
-  /** Unless the section is compressed, it is read only as far as it is used. */
+  /** A section's content. Unless the section is compressed, its bytes are read from the file on demand. */
   content(name: string): Content {
     const { file } = this;
     const section = this.#elf.sections.find((section) => section.name === name);

@@ -9,10 +9,10 @@ const AT_COMP_DIR = 0x1b;
 /** Only this much of each unit is read. That is enough for its first entry, even with two paths of maximum length. */
 const HEAD_SIZE = 16_384;
 
-/** The attributes and forms of one entry of an abbreviation table (7.5.3). */
+/** The attributes and forms of one entry of an abbreviation table (DWARF 5, section 7.5.3). */
 function findAbbreviation(table: Reader, code: number): [attribute: number, form: number][] {
   for (let found = table.leb(); found !== 0; found = table.leb()) {
-    // The tag, and whether there are children.
+    // Skip the tag and the flag that says whether there are children.
     table.leb();
     table.byte();
     const fields: [number, number][] = [];
