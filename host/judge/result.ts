@@ -47,6 +47,8 @@ export interface Result {
   machine: MachineDescription;
   /** How the CPUs were interleaved. It is 0 for the fair order, and with one CPU. */
   schedule: number;
+  /** For a pass: what it has not checked, though the user may think so. Absent if there is nothing to say. */
+  warnings?: string[];
   /** Under the `schedules` option. `schedule` is then the lowest that failed, or else the first. */
   schedules?: ScheduleSearch;
   /** Present where the machine has a TPM. */

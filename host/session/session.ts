@@ -18,6 +18,7 @@ import type { Driver, DriverEvent } from './drivers/driver.js';
 import { VirtualDriver } from './drivers/virtual.js';
 import { type Goal, Goals } from './goals.js';
 import { InputFeed } from './input-feed.js';
+import { LooseEnds } from './loose-ends.js';
 import type { Operator } from './operator.js';
 import { Output } from './output.js';
 import { Alarm, nextTurn } from './pause.js';
@@ -66,6 +67,7 @@ export class Session {
   readonly ended: Promise<Result>;
   result: Result | undefined;
   readonly peers = new Peers();
+  readonly looseEnds = new LooseEnds();
   #referee: Referee;
   readonly #output: Output;
   readonly #input: InputFeed;
@@ -130,7 +132,6 @@ export class Session {
     return this.#referee.echoes;
   }
 
-  /** With a golden log, an echo may meet a wait, as it may meet an expectation. */
   get hasGoldenLog(): boolean {
     return this.settings.golden !== undefined;
   }
@@ -150,6 +151,28 @@ export class Session {
   /** How much of the wall timeout is left. */
   get millisecondsLeft(): number {
     return this.#limits.millisecondsLeft;
+  }
+
+  /** How many bytes of a serial port's input the guest has yet to read. */
+  unreadInput(port: number): number {
+    return (
+      this.machine.unreadInput(port) + this.#bytesWaiting((input) => input.kind === 'serial' && input.port === port)
+    );
+  }
+
+  get unreadScanCodes(): number {
+    return (
+      this.machine.unreadScanCodes + this.#bytesWaiting((input) => input.kind === 'device' && input.id === 'keyboard')
+    );
+  }
+
+  /** Adds warnings to a passing result, and tells the user of those that are new. */
+  warn(result: Result, warnings: string[]): void {
+    if (result.verdict !== 'pass') return;
+    for (const warning of warnings.filter((each) => !result.warnings?.includes(each))) {
+      result.warnings = [...(result.warnings ?? []), warning];
+      this.settings.onMessage?.(`${warning}.`);
+    }
   }
 
   isSpoiledByCrash(found: Found, pattern: string | RegExp): boolean {
@@ -235,6 +258,11 @@ export class Session {
   }
 
   readonly #abort = (): void => this.fail(this.settings.signal?.reason);
+
+  #bytesWaiting(isWanted: (input: Input) => boolean): number {
+    const inputs = this.#driver.waiting?.filter(isWanted) ?? [];
+    return inputs.reduce((sum, input) => sum + ('bytes' in input ? input.bytes.length : 0), 0);
+  }
 
   #machineHost(): MachineHost {
     const { trace, onTrace, onMessage } = this.settings;
@@ -463,6 +491,8 @@ export class Session {
         ...(this.settings.stats && { statistics: this.#statistics() }),
       };
       const result = this.hooks.amendResult?.(judged) ?? judged;
+      const unread = this.settings.save === undefined ? this.looseEnds.unreadInput(this) : [];
+      this.warn(result, [...this.#referee.warnings, ...this.looseEnds.unmetWait, ...unread]);
       await this.hooks.publish?.(result);
       this.result = result;
       return result;

@@ -50,6 +50,7 @@ export interface Materials
   snapshot?: SnapshotFile;
   symbols?: NamedBytes[];
   golden?: string;
+  inherited?: References['inherited'];
   /** Applies `failOn` to every line of the kernel's log in memory, and not only to its reports. */
   failOnWholeLog?: boolean;
   attachments?: readonly Attachment[];
@@ -130,6 +131,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     failOnWholeLog: materials.failOnWholeLog,
     logLocation: snapshot?.logLocation as LogLocation | undefined,
     consoleState: materials.earlierConsole ? undefined : (snapshot?.consoleState as ConsoleState | undefined),
+    inherited: materials.inherited,
     reviseEnding: materials.reviseEnding,
     copyMachine: async (host) => {
       const { copyMachine } = await import('./machine-copy.js');

@@ -15,8 +15,8 @@ import { TAIL_LINES } from '../judge/report/excerpt.js';
 import { screenLines } from '../judge/report/report.js';
 import type { Result } from '../judge/result.js';
 import type { Echoes } from '../judge/verdict/echoes.js';
-import type { Conclusion } from '../judge/verdict/endings.js';
-import { isRepeated, searchPastEcho } from '../judge/verdict/expectations.js';
+import { AnswerSearch } from '../judge/verdict/expectations.js';
+import { Repeats } from '../judge/verdict/repeats.js';
 import { keyCombination, keyEvent, keystrokes } from '../machine/keys.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
@@ -69,10 +69,7 @@ export class Vm implements AsyncDisposable {
   readonly #screenSearch = new ScreenSearch();
   /** The guest time of the last search of the screen. */
   #lookedAt = -1;
-  /** Set if the most recent call that waited for the guest timed out. */
-  #timedOut: Conclusion | undefined;
-  /** Set if the last wait skipped an echo before its match, and nothing has been typed since. */
-  #afterEcho: { pattern: Pattern; found: Found } | undefined;
+  #repeats: Repeats | undefined;
   #lastExec: Promise<unknown> = Promise.resolve();
 
   /** @internal */
@@ -80,6 +77,7 @@ export class Vm implements AsyncDisposable {
     this.#session = session;
     this.#ended = session.ended;
     this.#snapshots = snapshots;
+    this.#repeats = new Repeats(session.echoes);
   }
 
   /** Set once the run has ended. */
@@ -97,12 +95,12 @@ export class Vm implements AsyncDisposable {
 
   /** @internal How many typed bytes the guest has yet to read. */
   unreadInput(port = 0): number {
-    return this.#session?.machine.unreadInput(port) ?? 0;
+    return this.#session?.unreadInput(port) ?? 0;
   }
 
   /** @internal How many of the keyboard's scan codes the guest has yet to read. */
   get unreadScanCodes(): number {
-    return this.#session?.machine.unreadScanCodes ?? 0;
+    return this.#session?.unreadScanCodes ?? 0;
   }
 
   /** @internal The console so far, and what was typed at it. */
@@ -136,18 +134,13 @@ export class Vm implements AsyncDisposable {
    * run to end.
    */
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
-    const found = await this.#find(
-      pattern,
-      `the console showed ${describe(pattern)}`,
-      {},
-      { echoes: this.#live.echoes, onScreen: true },
-    );
+    const found = await this.#findAnswer(pattern, {}, this.#live.echoes);
     if (this.#live.isSpoiledByCrash(found, pattern)) await this.wait();
   }
 
   /** @internal Like `waitFor`, but an echo counts. */
   async waitForTextOrEcho(pattern: Pattern): Promise<void> {
-    await this.#find(pattern, `the console showed ${describe(pattern)}`, {}, { onScreen: true });
+    await this.#findAnswer(pattern, {});
   }
 
   /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */
@@ -162,14 +155,9 @@ export class Vm implements AsyncDisposable {
    * groups, or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
-    const session = this.#live;
-    const last = this.#afterEcho;
-    this.#afterEcho = undefined;
-    // The same pattern twice in a row means the echo and then the output, and the first call has already seen both.
-    if (last && isRepeated(last.pattern, pattern)) return last.found.match;
-    const echoes = session.hasGoldenLog ? undefined : session.echoes;
-    const awaited = `the console showed ${describe(pattern)}`;
-    return (await this.#find(pattern, awaited, options, { echoes, onScreen: true })).match;
+    const { echoes, hasGoldenLog } = this.#live;
+    // The golden log may have been written by a run that acted on an echo, and this run has to print the same.
+    return (await this.#findAnswer(pattern, options, hasGoldenLog ? undefined : echoes)).match;
   }
 
   /** Runs for this much guest time. */
@@ -198,7 +186,8 @@ export class Vm implements AsyncDisposable {
   /** Queues keys for the console, or for COM2 to COM4 as ports 1 to 3. None is lost, however early they come. */
   type(input: string | Uint8Array, port: number = 0): void {
     if (![0, 1, 2, 3].includes(port)) throw new RangeError(`the serial ports are 0 to 3, not ${port}`);
-    this.#afterEcho = undefined;
+    this.#noteInput();
+    this.#session?.looseEnds.typedPorts.add(port);
     this.#session?.send(typeof input === 'string' ? utf8(input) : input, port);
   }
 
@@ -280,20 +269,25 @@ export class Vm implements AsyncDisposable {
   /** The whole machine, as the bytes of a snapshot file. The guest can go on afterwards. */
   async snapshot(): Promise<Uint8Array> {
     if (!this.#snapshots) throw stoppedError();
+    this.#live.looseEnds.isInputSaved = true;
     return joinPieces(await this.#snapshots.save());
   }
 
   /**
-   * Ends the run if it is still going, and frees the machine. If the last wait timed out, the run ends as a timeout.
+   * Ends the run if it is still going, and frees the machine. If a wait has timed out and none has been met since,
+   * the run ends as a timeout.
    */
   async stop(): Promise<Result> {
+    const session = this.#session;
     try {
-      this.#result = await (this.#session?.stop(this.#timedOut) ?? this.#ended);
+      this.#result = await (session?.stop(session.looseEnds.timedOut) ?? this.#ended);
+      // A wait may also have begun after the run had ended.
+      session?.warn(this.#result, session.looseEnds.unmetWait);
       return this.#result;
     } finally {
       this.#deadline = performance.now() + this.millisecondsLeft;
       this.#snapshots?.close();
-      this.#session = this.#snapshots = undefined;
+      this.#session = this.#snapshots = this.#repeats = undefined;
     }
   }
 
@@ -311,8 +305,14 @@ export class Vm implements AsyncDisposable {
     if (this.#session?.machine.takesInputFor(id) === false) {
       throw new InputError(`the machine has no ${id === 'power' ? 'power button. Try --machine pc' : id}.`);
     }
-    this.#afterEcho = undefined;
+    this.#noteInput();
+    if (this.#session && id === 'keyboard') this.#session.looseEnds.hasTypedKeys = true;
     this.#session?.give({ kind: 'device', id, bytes });
+  }
+
+  #noteInput(): void {
+    this.#repeats?.endStreak();
+    if (this.#session) this.#session.looseEnds.isInputSaved = false;
   }
 
   async #exec(command: string, options: WaitOptions): Promise<ExecResult> {
@@ -324,44 +324,39 @@ export class Vm implements AsyncDisposable {
     this.#cursor = transcript.end;
     this.type(script);
     const awaited = `${JSON.stringify(command)} had finished`;
-    const start = (await this.#find(opening, awaited, options)).end;
-    const { end } = await this.#find(closing, awaited, options);
+    const start = (await this.#find(new AnswerSearch(transcript, opening, this.#cursor), awaited, options)).end;
+    const { end } = await this.#find(new AnswerSearch(transcript, closing, start), awaited, options);
     if (start < transcript.start) throw new RangeError(`exec takes at most ${TRANSCRIPT_LIMIT} characters of output`);
     // Only the shell's own stream is taken, as a printk may have landed inside the answer.
     return parse(transcript.slice(start, end, transcript.streamAt(start - 1)).slice(0, -closing.length));
   }
 
-  async #find(
-    pattern: Pattern,
-    awaited: string,
-    options: WaitOptions,
-    { echoes, onScreen }: { echoes?: Echoes; onScreen?: boolean } = {},
-  ): Promise<Found> {
+  /** Without `echoes`, an echo counts as an answer. */
+  async #findAnswer(pattern: Pattern, options: WaitOptions, echoes?: Echoes): Promise<Found> {
+    const repeated = this.#repeats?.takeEcho(pattern);
+    if (repeated) return repeated;
+    const search = new AnswerSearch(this.#live.transcript, pattern, this.#cursor, echoes);
+    const found = await this.#find(search, `the console showed ${describe(pattern)}`, options, true);
+    this.#repeats?.answered(search, found);
+    return found;
+  }
+
+  async #find(search: AnswerSearch, awaited: string, options: WaitOptions, onScreen = false): Promise<Found> {
     const { screen, machine } = this.#live;
     // If the guest has not run since the last search of the screen, search the same screen again for this pattern.
     let lastLook = this.#lookedAt === machine.ticks ? -1 : screen.screenLooks;
-    let hasSkippedEcho = false;
-    const isEcho = (match: Found): boolean => {
-      const isSkipped = echoes?.isEcho(match, pattern) ?? false;
-      hasSkippedEcho ||= isSkipped;
-      return isSkipped;
-    };
-    const looking = searchPastEcho(this.#live.transcript, pattern, this.#cursor, { isEcho });
     let found: Found | undefined;
     const reached = (quiet: boolean): boolean => {
-      found = looking.advance(quiet);
+      found = search.advance(quiet);
       if (!found && onScreen && lastLook !== screen.screenLooks) {
         lastLook = screen.screenLooks;
         this.#lookedAt = machine.ticks;
-        const { screenText } = screen;
-        const match = this.#screenSearch.find(echoes?.blank(screenText, pattern) ?? screenText, pattern);
-        found = match && { match, end: this.#cursor };
+        found = search.findOnScreen(this.#screenSearch, screen.screenText);
       }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);
       return found !== undefined;
     };
     await this.#pursue({ reached }, awaited, options);
-    this.#afterEcho = found && hasSkippedEcho ? { pattern, found } : undefined;
     return found as Found;
   }
 
@@ -376,16 +371,22 @@ export class Vm implements AsyncDisposable {
     const timer = timeout ? setTimeout(expire, Math.min(1000 * timeout, LONGEST_TIMEOUT)) : undefined;
     const either = signal ? AbortSignal.any([signal, limit.signal]) : limit.signal;
     const started = performance.now();
+    // A wait for a guest time expects nothing from the guest, so it neither fails the run nor makes up for another wait.
+    const looseEnds = goal.ticks === undefined ? session.looseEnds : undefined;
+    const reached = (quiet: boolean): boolean => {
+      const isReached = goal.reached(quiet);
+      if (isReached) looseEnds?.waitMet();
+      return isReached;
+    };
+    looseEnds?.waitBegun(awaited);
     try {
-      if (!(await session.pursue({ ...goal, signal: either }))) {
+      if (!(await session.pursue({ ...goal, reached, signal: either }))) {
         throw new GuestEndedError(awaited, await session.ended, tail());
       }
-      this.#timedOut = undefined;
     } catch (error) {
-      // A wait for a guest time expects nothing from the guest, so its timeout does not fail the run.
-      if (either.reason?.name === 'TimeoutError' && goal.ticks === undefined) {
+      if (either.reason?.name === 'TimeoutError' && looseEnds) {
         const seconds = limit.signal.aborted && timeout ? timeout : Math.round(performance.now() - started) / 1000;
-        this.#timedOut = { kind: 'timeout', seconds, clock: 'wall', awaited };
+        looseEnds.timedOut = { kind: 'timeout', seconds, clock: 'wall', awaited };
       }
       throw error;
     } finally {

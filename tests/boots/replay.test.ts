@@ -40,7 +40,7 @@ test('a replay refuses another guest, and attaches no file by itself', async () 
 });
 
 test.each([
-  ['SIGTERM', 0, /quit/],
+  ['SIGTERM', 2, /error \(interrupted\): the recorded run ended here: SIGTERM/],
   ['SIGKILL', 2, /error \(interrupted\): .* is cut short/],
 ])('a run that %s ends still replays', async (signal, expected, message) => {
   const recording = join(scratchFolder(), 'run.rec');

@@ -113,6 +113,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
         name: String(settings.replay),
         machine: replay.recording.header.machine,
       },
+      inherited: replay && { allowOops: !options.allowOops, allowReboot: !options.allowReboot },
       ...(await timekeeping(given, { ...files, attachments }, timeLeft, replay?.recording, own)),
       module: memoryHelper ? loadSharingCoreModule() : loadCoreModule(),
       memoryHelper,

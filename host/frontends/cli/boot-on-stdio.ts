@@ -21,11 +21,6 @@ import { attachTerminal, ownsTerminal, TERMINAL_DEFAULTS, type Terminal } from '
 import { startTimeout, supervise } from './supervise.js';
 
 const NEWLINE = 0x0a;
-/**
- * We warn about unread input only above this many bytes, as a guest may act on a key without reading the CR LF after
- * it.
- */
-const LINE_END_LENGTH = 2;
 
 /** Runs a guest with its console on our standard streams, and returns the exit status. */
 export async function bootOnStdio(options: BootOptions): Promise<number> {
@@ -82,8 +77,6 @@ export async function bootOnStdio(options: BootOptions): Promise<number> {
   await flushStdout();
   if (result) {
     if (!atLineStart) process.stderr.write('\n');
-    const unread = input && result.verdict === 'pass' && options.save === undefined ? vm.unreadInput() : 0;
-    if (unread > LINE_END_LENGTH) say(`the run ended before the guest had read ${unread} bytes of its input.`);
     process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
   }
   if (result?.schedules?.failed) search?.sayHowToRepeat(result.schedule, Boolean(chosen?.hasInput));

@@ -1,7 +1,7 @@
 import { utf8 } from '../../../common/bytes.js';
 import { describe, type Pattern } from '../../judge/console/search.js';
 import { ConsoleTests } from '../../judge/tap/console-tests.js';
-import { isRepeated } from '../../judge/verdict/expectations.js';
+import { firstCheckedWithGolden } from '../../judge/verdict/expectations.js';
 import { keyCombination, keystrokes } from '../../machine/keys.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
 import { boot } from '../api/boot.js';
@@ -21,14 +21,16 @@ function patternOf(step: Step | undefined): Pattern | undefined {
 }
 
 /** If the guest ends before the steps do, this returns what they were waiting for. */
-async function takeSteps(vm: Vm, { steps, options }: TestCase): Promise<Unfinished | undefined> {
+async function takeSteps(vm: Vm, test: TestCase): Promise<Unfinished | undefined> {
+  const { steps, options } = test;
+  const checkedWithGolden = endsWithSteps(test) ? firstCheckedWithGolden(steps.map(patternOf)) : steps.length;
   for (const [index, step] of steps.entries()) {
     if ('type' in step) vm.type(step.type);
     if ('keys' in step) vm.typeKeys(step.keys);
     if ('press' in step) vm.press(step.press);
     const pattern = patternOf(step);
     if (pattern === undefined) continue;
-    const mayBeEcho = options.golden !== undefined || isRepeated(pattern, patternOf(steps[index + 1]));
+    const mayBeEcho = options.golden !== undefined && index < checkedWithGolden;
     try {
       await (mayBeEcho ? vm.waitForTextOrEcho(pattern) : vm.waitForEvidence(pattern));
     } catch (error) {

@@ -40,6 +40,8 @@ function squeezed(text: string): string {
 export interface TypedLine {
   /** The line with all white space removed. */
   text: string;
+  /** The line as it was typed. Older snapshots do not store it. */
+  source?: string;
   firstWord: string;
   /** How often it was typed. */
   times: number;
@@ -169,6 +171,17 @@ export class TypedText {
     );
   }
 
+  /** The typed lines that a shell had yet to echo at this position of the transcript, as one script. */
+  scriptFrom(position: number): string {
+    const { transcript } = this;
+    const shown = squeezed(
+      STREAMS.map((stream) => transcript.slice(position - TYPED_LIMIT, position, stream)).join(''),
+    );
+    const linesLeft = ({ text, source = text, times }: TypedLine): string =>
+      `${source}\n`.repeat(Math.max(0, Math.min(times - countEchoes(shown, text).prompted, RECENT_LINES)));
+    return Array.from(this.#lines.values(), linesLeft).join('');
+  }
+
   /** For a snapshot: the lines that a shell has yet to echo. */
   save(): TypedLine[] {
     const lines = this.#recentLines;
@@ -176,10 +189,10 @@ export class TypedText {
     const { transcript } = this;
     const from = Math.max(lines[0].since, transcript.end - TYPED_LIMIT);
     const shown = squeezed(STREAMS.map((stream) => transcript.slice(from, transcript.end, stream)).join(''));
-    return lines.flatMap(({ text, firstWord, times, needsPrompt }) => {
+    return lines.flatMap(({ text, source, firstWord, times, needsPrompt }) => {
       const { all, prompted } = countEchoes(shown, text);
       if (prompted >= times) return [];
-      return { text, firstWord, times: times - prompted, since: 0, needsPrompt: needsPrompt || all >= times };
+      return { text, source, firstWord, times: times - prompted, since: 0, needsPrompt: needsPrompt || all >= times };
     });
   }
 
@@ -201,7 +214,8 @@ export class TypedText {
     if (known) Object.assign(known, { times: known.times + 1, endOffset });
     else {
       const firstWord = line.trim().split(/\s/, 1)[0].slice(0, MAX_LINE_LENGTH);
-      this.#lines.set(text, { text, firstWord, times: 1, since: this.transcript.end, offset, endOffset });
+      const source = line.slice(0, MAX_LINE_LENGTH);
+      this.#lines.set(text, { text, source, firstWord, times: 1, since: this.transcript.end, offset, endOffset });
     }
     if (this.#lines.size > MAX_LINES) this.#lines.delete(this.#lines.keys().next().value ?? '');
   }

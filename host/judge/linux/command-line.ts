@@ -23,9 +23,14 @@ export class CommandLineCopy {
 
   constructor(
     private readonly transcript: Transcript,
-    commandLine: string,
+    private readonly commandLine: string,
   ) {
     this.#words = programWords(commandLine);
+  }
+
+  /** The command line if a part of it is for a program, which may be a shell. */
+  get script(): string {
+    return this.#words.length > 0 ? this.commandLine : '';
   }
 
   isCopy({ end }: Found, pattern: Pattern): boolean {

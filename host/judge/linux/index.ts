@@ -10,7 +10,7 @@ export { backtrace, findSlide } from './backtrace.js';
 export { stageAfterSetup } from './boot-progress.js';
 export { CommandLineCopy } from './command-line.js';
 export type { LogLocation } from './memory-log.js';
-export { type Crash, type KernelMessages, REPORT_PAUSE, withoutPrefix } from './messages.js';
+export { type Crash, type KernelMessages, namesACrash, REPORT_PAUSE, withoutPrefix } from './messages.js';
 
 /**
  * The fast interval is used for a while after an exception in the kernel, since every oops begins with one, and while
@@ -102,7 +102,7 @@ export class LinuxObserver {
   readScreen(lines: string[]): void {
     const messages = new KernelMessages(this.#allowOops);
     for (const line of lines) messages.read(line, 0, 0);
-    if (messages.crash) this.#readLogLines(lines);
+    if (messages.crash || messages.allowedOops) this.#readLogLines(lines);
   }
 
   #readLogLines(lines: string[]): void {

@@ -53,6 +53,10 @@ const REPORT_OPENING = new RegExp(
 const NAMES_A_CRASH =
   /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|tainted|rebooting|kernel offset|crash|\[#\d/i;
 
+export function namesACrash(text: string): boolean {
+  return NAMES_A_CRASH.test(text);
+}
+
 export function withoutPrefix(line: string): string {
   return line.replace(PREFIX, '').trim();
 }
@@ -60,6 +64,8 @@ export function withoutPrefix(line: string): string {
 /** Reads the kernel's messages, a line at a time, for panics, oopses and other reports. */
 export class KernelMessages {
   crash: Crash | undefined;
+  /** The message of the first oops that `allowOops` has let through. */
+  allowedOops: string | undefined;
   #report: { position: number; lastLineAt: number } | undefined;
   #cause = { line: '', age: CAUSE_LINES };
 
@@ -91,7 +97,7 @@ export class KernelMessages {
   isExpectedCrash(matches: string[], line: string): boolean {
     if (this.crash?.reason === 'oops' && this.crash.closed && !line.includes('Kernel panic')) return false;
     const isHeadline = [PANIC, FATAL_EXCEPTION, OOPS, OOPS_CAUSE].some((pattern) => pattern.test(line));
-    return matches.some((text) => NAMES_A_CRASH.test(text)) || (isHeadline && /\w\W+\w/.test(matches.at(-1) ?? ''));
+    return matches.some(namesACrash) || (isHeadline && /\w\W+\w/.test(matches.at(-1) ?? ''));
   }
 
   #readForCrash(line: string, position: number): void {
@@ -107,9 +113,10 @@ export class KernelMessages {
         closed: false,
       };
     } else if (OOPS_CAUSE.test(line)) this.#cause = { line, age: 0 };
-    else if (OOPS.test(line) && !this.allowOops) {
+    else if (OOPS.test(line)) {
       const message = withoutPrefix(this.#cause.age < CAUSE_LINES ? this.#cause.line : line);
-      this.crash ??= { reason: 'oops', message, position, fromException: true, closed: false };
+      if (this.allowOops) this.allowedOops ??= message;
+      else this.crash ??= { reason: 'oops', message, position, fromException: true, closed: false };
     }
     if (this.crash?.reason === 'panic') this.crash.closed ||= PANIC_CLOSING.test(line);
     else if (this.crash) this.crash.closed ||= line.includes(TRACE_CLOSING);

@@ -10,6 +10,7 @@ const MAX_STRAYS = 1000;
 const ECHO_CONTEXT = 6;
 /** The kernel prints its command line, and then the words of it that it passes on to init. */
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
+const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 
 /** Collects the results of the tests that a guest reports on its console. */
 export class ConsoleTests {
@@ -50,6 +51,7 @@ export class ConsoleTests {
     const own = this.#parsers[stream];
     const other = this.#parsers[stream === 'kernel' ? 'program' : 'kernel'];
     const parsed = parseLine(text, own.prefix);
+    if (parsed?.kind === 'version' && this.#isEchoedVersion(text, parsed)) return;
     // A program may print its plan to its tty and its results to /dev/kmsg.
     const isShared = !own.hasStarted && other.hasStarted && parsed?.kind !== 'version';
     const parser = isShared ? other : own;
@@ -68,6 +70,11 @@ export class ConsoleTests {
     const offset = strayFailures(text).find((each) => !this.#isEcho(text, each));
     if (offset === undefined || (stream === 'kernel' && COMMAND_LINE.test(withoutLogPrefix(text)))) return;
     this.#strays.push({ name: text.slice(offset, offset + 200).trimEnd(), status: 'fail', message: text });
+  }
+
+  /** Whether the version line is only the terminal's echo of a command such as `echo TAP version 13`. */
+  #isEchoedVersion(text: string, version: { prefix: string; text: string }): boolean {
+    return PRINTING_COMMAND.test(version.prefix) && this.#isEcho(text, text.lastIndexOf(version.text));
   }
 
   /** Whether the failure is only the terminal's echo of a command such as `./test || echo not ok 1`. */

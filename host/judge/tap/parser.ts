@@ -18,6 +18,8 @@ interface Level {
   /** Whether this level has a result that calls for a plan. Results in old KUnit's and kselftest's formats do not. */
   hasOwnResult?: boolean;
   isLastSkipped?: boolean;
+  /** True after a version line, until a plan or a result follows it at this depth or deeper. */
+  isEmpty?: boolean;
   subtests: Subtest[];
 }
 
@@ -27,10 +29,11 @@ const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;
 
 /**
- * Reports a plan whose count differs from the number of results. The planned tests are numbered from the lowest number
- * seen, and a result with a number beyond them does not make up for a missing one.
+ * Reports an empty stream, or a plan whose count differs from the number of results. The planned tests are numbered
+ * from the lowest number seen, and a result with a number beyond them does not make up for a missing one.
  */
-function planFailure({ planned, seen }: Level): Subtest[] {
+function planFailure({ planned, seen, isEmpty }: Level): Subtest[] {
+  if (isEmpty) return [{ name: 'plan', status: 'fail', message: 'no plan and no result followed the version line' }];
   if (planned === undefined) return [];
   const numbers = [...seen];
   const first = numbers.reduce((lowest, number) => Math.min(lowest, number), Number.POSITIVE_INFINITY);
@@ -71,19 +74,21 @@ export class TapParser {
    * tests follows.
    */
   #early: (TapLine & { kind: 'result' })[] = [];
-  /** True after a version line, until a plan or a result follows it. */
-  #isAwaitingTests = false;
 
   read(line: TapLine): void {
     if (!this.hasStarted) this.#readBeforeStart(line);
     if (!this.hasStarted || this.#count > MAX_SUBTESTS) return;
     const { depth } = line;
-    this.#isAwaitingTests = line.kind === 'version' && depth === 0;
+    if (line.kind !== 'version') for (const level of this.#levels) level.isEmpty &&= level.depth > depth;
     if (line.kind === 'version') {
       this.prefix = line.prefix;
       this.#restart(depth);
       // TAP requires a plan. KTAP lets a stream leave it out.
-      Object.assign(this.#levelAt(depth), { version: line.text, needsPlan: line.text.startsWith('TAP') });
+      Object.assign(this.#levelAt(depth), {
+        version: line.text,
+        needsPlan: line.text.startsWith('TAP'),
+        isEmpty: true,
+      });
     } else if (line.kind === 'plan') this.#plan(depth, line.count);
     else if (line.kind === 'result') this.#add(depth, line.result, line.number);
     else this.#keep(depth, [{ name: 'bail out', status: 'fail', message: line.text }]);
@@ -103,7 +108,6 @@ export class TapParser {
     const fail = (name: string, message: string): number => subtests.push({ name, status: 'fail', message });
     if (isCut && subtests.every(({ status }) => status !== 'fail'))
       fail('plan', 'the last subtests have no result of their parent, so they may have been cut short');
-    if (this.#isAwaitingTests) fail('plan', 'no plan and no result followed the version line');
     if (this.#count > MAX_SUBTESTS) fail('limit', `more than ${MAX_SUBTESTS} results`);
     return subtests;
   }

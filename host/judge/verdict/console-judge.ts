@@ -37,12 +37,12 @@ export class ConsoleJudge {
 
   constructor(
     private readonly transcript: Transcript,
-    { expectations, failOn }: Pick<Settings, 'expectations' | 'failOn'>,
+    { expectations, failOn, golden }: Pick<Settings, 'expectations' | 'failOn' | 'golden'>,
     private readonly linux: LinuxObserver,
     echoes?: Echoes,
   ) {
     this.#patterns = expectations;
-    this.#expectations = new Expectations(transcript, expectations, echoes);
+    this.#expectations = new Expectations(transcript, expectations, echoes, golden !== undefined);
     this.#forbidden = failOn.map((pattern) => [pattern, search(transcript, pattern, 0)]);
     this.#answers = failOn.length > 0 ? new ExecAnswers(transcript, failOn) : undefined;
     this.#lines = new LineReader(transcript, (line) => {

@@ -1,15 +1,20 @@
+import { countPrinters } from '../console/commands.js';
 import type { TypedText } from '../console/echo.js';
 import { describe, type Found, type Pattern } from '../console/search.js';
 import type { CommandLineCopy } from '../linux/index.js';
 
 /** Recognises where the guest only repeats the user's own text. Such text is no evidence that the guest works. */
 export class Echoes {
+  /** Each case in which an echo was allowed to meet a pattern, though the user may not have meant that. */
+  readonly warnings = new Set<string>();
   /** For each pattern, a description of the echo in which a match was last skipped. */
   readonly #passedOver = new Map<string, string>();
 
   constructor(
     private readonly typed: TypedText,
     private readonly commandLine: CommandLineCopy,
+    /** Whether the console so far is the whole of the golden log. */
+    readonly isAtGoldenEnd: () => boolean = () => false,
   ) {}
 
   isEcho(found: Found, pattern: Pattern): boolean {
@@ -19,6 +24,24 @@ export class Echoes {
     else return false;
     this.#passedOver.set(describe(pattern), place);
     return true;
+  }
+
+  /**
+   * Like `isEcho`, for the pattern that ends a run. A golden log of an earlier release may end inside an echo, and the
+   * run then has to end there too.
+   */
+  isEchoUnlessGolden(found: Found, pattern: Pattern): boolean {
+    if (!this.isEcho(found, pattern)) return false;
+    if (!this.isAtGoldenEnd()) return true;
+    this.warnings.add(
+      `the golden log ends in the echo of ${describe(pattern)}, before any answer; --update rewrites it`,
+    );
+    return false;
+  }
+
+  /** How many of the user's commands may print the pattern after this position of the transcript. */
+  countPrinters(pattern: Pattern, from: number): number {
+    return countPrinters(this.typed.scriptFrom(from), pattern) + countPrinters(this.commandLine.script, pattern);
   }
 
   /** Returns the screen's text with the echoes replaced by spaces, so that they cannot match the pattern. */

@@ -1,7 +1,8 @@
-import { ScreenSearch } from '../console/screen-search.js';
+import { matchOnScreen, ScreenSearch } from '../console/screen-search.js';
 import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
 import type { Echoes } from './echoes.js';
+import { Repeats } from './repeats.js';
 
 /** Like `search`, but it skips a match that is only an echo of the user's own text. */
 export function searchPastEcho(
@@ -23,9 +24,49 @@ export function searchPastEcho(
   };
 }
 
-/** A user who gives a pattern twice in a row expects the echo and then the output. So the first may match the echo. */
-export function isRepeated(pattern: Pattern, next: Pattern | undefined): boolean {
-  return next !== undefined && describe(pattern) === describe(next);
+/** A search for the guest's answer, which counts the echoes that it skips. */
+export class AnswerSearch implements Search {
+  skippedEchoes = 0;
+  readonly #search: Search;
+
+  /** Without `echoes`, an echo counts as an answer. */
+  constructor(
+    transcript: Transcript,
+    readonly pattern: Pattern,
+    readonly from: number,
+    private readonly echoes?: Echoes,
+  ) {
+    const isEcho = (found: Found): boolean => {
+      const isSkipped = echoes?.isEchoUnlessGolden(found, pattern) ?? false;
+      if (isSkipped) this.skippedEchoes++;
+      return isSkipped;
+    };
+    this.#search = searchPastEcho(transcript, pattern, from, { isEcho });
+  }
+
+  advance(quiet: boolean): Found | undefined {
+    return this.#search.advance(quiet);
+  }
+
+  /** Searches the text that only the screen shows. The position of the console's search does not move. */
+  findOnScreen(search: ScreenSearch, screen: string): Found | undefined {
+    const blanked = this.echoes?.blank(screen, this.pattern) ?? screen;
+    const match = search.find(blanked, this.pattern);
+    if (!match) return undefined;
+    const echoed = screen.replace(/./g, (character, index) => (blanked[index] === character ? ' ' : character));
+    if (matchOnScreen(echoed, this.pattern)) this.skippedEchoes++;
+    return { match, end: this.from };
+  }
+}
+
+/**
+ * The index of the first pattern that an echo must not meet in a run with a golden log. Up to there, the comparison
+ * with the log checks what follows the echo. The last pattern and its repeats end the run, so nothing would check them.
+ */
+export function firstCheckedWithGolden(patterns: readonly (Pattern | undefined)[]): number {
+  const last = patterns.at(-1);
+  if (last === undefined) return patterns.length;
+  return patterns.findLastIndex((each) => each === undefined || describe(each) !== describe(last)) + 1;
 }
 
 /** Patterns that must appear one after the other. */
@@ -33,13 +74,19 @@ export class Expectations {
   /** The matches so far. */
   readonly met: Found[] = [];
   readonly #screen = new ScreenSearch();
-  #search: Search | undefined;
+  readonly #repeats: Repeats | undefined;
+  /** An echo may meet the patterns before this index. */
+  readonly #firstChecked: number;
+  #search: AnswerSearch | undefined;
 
   constructor(
     private readonly transcript: Transcript,
     private readonly patterns: readonly Pattern[],
     private readonly echoes?: Echoes,
+    hasGoldenLog = false,
   ) {
+    this.#repeats = echoes && new Repeats(echoes);
+    this.#firstChecked = hasGoldenLog ? firstCheckedWithGolden(patterns) : 0;
     this.#lookFrom(0);
   }
 
@@ -50,35 +97,35 @@ export class Expectations {
 
   /** Whether the text that has come since the last call completes the last pattern. */
   advance(quiet: boolean): boolean {
-    for (let found = this.#search?.advance(quiet); found; found = this.#search?.advance(quiet)) {
+    return this.#advanceBy((search) => search.advance(quiet));
+  }
+
+  /** Like `advance`, for the text that only the screen shows. */
+  advanceOnScreen(screen: string): boolean {
+    return this.#advanceBy((search) => search.findOnScreen(this.#screen, screen));
+  }
+
+  #advanceBy(find: (search: AnswerSearch) => Found | undefined): boolean {
+    for (let search = this.#search; search; search = this.#search) {
+      const found = find(search);
+      if (!found) return false;
+      this.#repeats?.answered(search, found);
       this.met.push(found);
+      while (
+        this.unmet !== undefined &&
+        this.#repeats?.takeEcho(this.unmet, this.patterns.slice(this.met.length + 1))
+      ) {
+        this.met.push(found);
+      }
       this.#lookFrom(found.end);
       if (!this.#search) return true;
     }
     return false;
   }
 
-  /** Like `advance`, for the text that only the screen shows. The position of the console's search does not move. */
-  advanceOnScreen(screen: string): boolean {
-    for (let { unmet } = this; unmet !== undefined; { unmet } = this) {
-      const match = this.#screen.find(this.#echoToSkip?.blank(screen, unmet) ?? screen, unmet);
-      if (!match) return false;
-      const end = this.met.at(-1)?.end ?? 0;
-      this.met.push({ match, end });
-      this.#lookFrom(end);
-      if (!this.#search) return true;
-    }
-    return false;
-  }
-
-  /** The echoes that must not satisfy the next pattern. */
-  get #echoToSkip(): Echoes | undefined {
-    const { unmet } = this;
-    return unmet !== undefined && isRepeated(unmet, this.patterns[this.met.length + 1]) ? undefined : this.echoes;
-  }
-
   #lookFrom(position: number): void {
     const { unmet } = this;
-    this.#search = unmet === undefined ? undefined : searchPastEcho(this.transcript, unmet, position, this.#echoToSkip);
+    const echoes = this.met.length < this.#firstChecked ? undefined : this.echoes;
+    this.#search = unmet === undefined ? undefined : new AnswerSearch(this.transcript, unmet, position, echoes);
   }
 }

@@ -8,18 +8,27 @@ const MASKS: [RegExp, string][] = [
   [/\[ *\d+\.\d{6}\]/g, '[TIME]'],
   [/\baudit\(\d+\.\d+:/g, 'audit(TIME:'],
   [/\b\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?: UTC \(\d+\))?/g, 'TIME'],
-  [/\b0x[0-9a-f]{5,16}\b/gi, '0xADDR'],
   [/\+0x[0-9a-f]{1,4}\/0x[0-9a-f]{1,4}\b/g, '+0xADDR/0xADDR'],
-  // A word of 8 or 16 hex digits is an address. But 8 decimal digits with no leading zero are likely a count or date.
-  [/\b(?:[0-9a-f]{16}|(?![1-9]\d{7})[0-9a-f]{8})\b/gi, 'ADDR'],
 ];
+/** A word that has the form of an address. Eight decimal digits with no leading zero are a count or a date. */
+const WIDE_NUMBER = /\b(?:0x[0-9a-f]{5,16}|[0-9a-f]{16}|(?![1-9]\d{7})[0-9a-f]{8})\b/gi;
+const NUMBER_OR_MASK = new RegExp(`${WIDE_NUMBER.source}|\\b(?:0x)?ADDR\\b`, 'gi');
+
+const isSmall = (word: string): boolean => Number.parseInt(word, 16) < 0x1_0000;
+const maskOf = (word: string): string => (/^0x/i.test(word) ? '0xADDR' : 'ADDR');
+const withoutNumbers = (line: string): string => line.replace(WIDE_NUMBER, maskOf);
+
+/** A small or decimal number is kept, as it may be a counter or a status that is padded with zeros. */
+function maskIfAddress(word: string): string {
+  return isSmall(word) || /^\d+$/.test(word) ? word : maskOf(word);
+}
 
 /**
  * Normalises a console for storing and comparing. A raw log normalises to the same lines, so it can be a golden file.
  */
 export function maskedLines(text: string): string[] {
-  const masked = MASKS.reduce((sofar, [pattern, mask]) => sofar.replace(pattern, mask), plainText(text));
-  return masked
+  return MASKS.reduce((sofar, [pattern, mask]) => sofar.replace(pattern, mask), plainText(text))
+    .replace(WIDE_NUMBER, maskIfAddress)
     .split('\n')
     .map((line) => line.trimEnd())
     .filter(Boolean);
@@ -38,13 +47,53 @@ export function whyNoGolden(transcript: Transcript, screen: string): string | un
   return 'the guest wrote only to the screen, which a golden log does not hold; check it with --expect';
 }
 
+/** The numbers and masks that stand at the same places in two lines of the same form. */
+function numberPairs(wanted: string, printed: string): [string, string][] {
+  const numbers = printed.match(NUMBER_OR_MASK) ?? [];
+  return Array.from(wanted.match(NUMBER_OR_MASK) ?? [], (word, index) => [word, numbers[index]]);
+}
+
 /**
- * The diff is empty if the console matches, either as printed or with kernel lines moved out of the program lines that
- * they interrupt.
+ * A mask in the file stands for any number. A mask on the console matches any large number, as the same address may
+ * have had no letter in it when the file was written.
  */
-export async function goldenDiff(golden: string, transcript: Transcript): Promise<string[]> {
+function isSameLine(wanted: string, printed: string): boolean {
+  if (wanted === printed) return true;
+  const isSame = ([old, fresh]: [string, string]): boolean =>
+    old === fresh || old.endsWith('ADDR') || (fresh.endsWith('ADDR') && !isSmall(old));
+  return withoutNumbers(wanted) === withoutNumbers(printed) && numberPairs(wanted, printed).every(isSame);
+}
+
+/** The console's lines if they match, either as printed or with kernel lines moved out of the lines they interrupt. */
+function matchingLines(wanted: string[], transcript: Transcript): string[] | undefined {
+  const ifSame = (lines: string[]): string[] | undefined =>
+    lines.length === wanted.length && lines.every((line, index) => isSameLine(wanted[index], line)) ? lines : undefined;
+  return ifSame(maskedLines(transcript.slice(0))) ?? ifSame(maskedLines(untangledText(transcript)));
+}
+
+export function matchesGolden(golden: string, transcript: Transcript): boolean {
+  return matchingLines(maskedLines(golden), transcript) !== undefined;
+}
+
+/** The diff is empty if the console matches. `unchecked` is then the first small number that the file has masked. */
+export async function compareWithGolden(
+  golden: string,
+  transcript: Transcript,
+): Promise<{ diff: string[]; unchecked?: string }> {
   const wanted = maskedLines(golden);
-  const printed = maskedLines(transcript.slice(0));
-  const isEqual = (lines: string[]): boolean => lines.join('\n') === wanted.join('\n');
-  return isEqual(printed) || isEqual(maskedLines(untangledText(transcript))) ? [] : diffLines(wanted, printed);
+  const same = matchingLines(wanted, transcript);
+  if (same) {
+    const pairs = same.flatMap((line, index) => (line === wanted[index] ? [] : numberPairs(wanted[index], line)));
+    const isHidden = ([old, fresh]: [string, string]): boolean =>
+      old !== fresh && /^(?:0x)?0/i.test(fresh) && isSmall(fresh);
+    return { diff: [], unchecked: pairs.find(isHidden)?.[1] };
+  }
+  // A line that matches through a mask takes the file's spelling, so that the diff leaves it out.
+  const byForm = new Map(wanted.map((line) => [withoutNumbers(line), line]));
+  const printed = maskedLines(transcript.slice(0)).map((line, index) => {
+    const candidates = [wanted[index], byForm.get(withoutNumbers(line))];
+    return candidates.find((each) => each !== undefined && isSameLine(each, line)) ?? line;
+  });
+  const diff = await diffLines(wanted, printed);
+  return { diff: diff.length > 0 ? diff : await diffLines(wanted, maskedLines(transcript.slice(0))) };
 }

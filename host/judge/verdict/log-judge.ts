@@ -1,16 +1,17 @@
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { describe, lineMatcher, type Pattern } from '../console/search.js';
-import { LinuxObserver, type LogLocation } from '../linux/index.js';
+import { LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
 import { LINES_BEFORE_REPORT, REPORT_LINES, TAIL_LINES } from '../report/excerpt.js';
 import { type Ending, ending } from '../result.js';
 import { LONGEST_TRACE, TRACE_PAUSE } from './console-judge.js';
 
 const TAP_FAILURE = /not\s+ok|Bail out!/;
+const TAP_FAILURE_LINE = /^(?:not\s+ok\b|Bail out!)/;
 const MAX_TAP_FAILURES = 1000;
 
 export interface LogOptions {
-  /** Applies `failOn` to every line of the log. Otherwise it applies only to reports, such as a warning's. */
+  /** Applies `failOn` to every line of the log. Otherwise it applies only to reports and to TAP's failures. */
   failOnWholeLog?: boolean;
   /** Where the log was when a snapshot was saved. */
   logLocation?: LogLocation;
@@ -80,7 +81,8 @@ export class LogJudge {
   }
 
   #read(line: string, position: number, report: number | undefined): void {
-    if (this.options.failOnWholeLog || (report !== undefined && !this.#isReadingThePast)) {
+    const tellsOfFailure = report !== undefined || TAP_FAILURE_LINE.test(withoutPrefix(line));
+    if (this.options.failOnWholeLog || (tellsOfFailure && !this.#isReadingThePast)) {
       const pattern = this.#forbiddenSeen ? undefined : this.#forbidden.find(({ matches }) => matches(line))?.pattern;
       if (pattern !== undefined) this.#forbiddenSeen = { pattern, position: report ?? position };
     }

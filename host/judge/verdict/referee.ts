@@ -10,6 +10,7 @@ import {
   CommandLineCopy,
   type LinuxObserver,
   type LogLocation,
+  namesACrash,
   stageAfterSetup,
   withoutPrefix,
 } from '../linux/index.js';
@@ -30,7 +31,7 @@ import { Budget } from './budget.js';
 import { ConsoleJudge } from './console-judge.js';
 import { Echoes } from './echoes.js';
 import { type Conclusion, endingOf } from './endings.js';
-import { goldenDiff, whyNoGolden } from './golden.js';
+import { compareWithGolden, matchesGolden, whyNoGolden } from './golden.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
 import { type MachineCopier, RestOfLine } from './rest-of-line.js';
 import { SpinWatch } from './spin.js';
@@ -69,6 +70,8 @@ export interface References extends LogOptions {
   knownCause?: string;
   consoleState?: ConsoleState;
   copyMachine?: MachineCopier;
+  /** The options that a replay has taken from its recording, and that the user has not given. */
+  inherited?: { allowOops: boolean; allowReboot: boolean };
 }
 
 /**
@@ -86,6 +89,7 @@ export class Referee {
   readonly #linux: LinuxObserver;
   readonly #spin: SpinWatch;
   readonly #budget: Budget;
+  readonly #warnings = new Set<string>();
   #logVerdict: Ending | undefined;
   #isStuck = false;
   #isDismissed = false;
@@ -108,12 +112,10 @@ export class Referee {
   ) {
     this.#log = new LogJudge(machine, settings, references);
     this.#linux = this.#log.linux;
-    this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine));
-    // With a golden log, an echo may satisfy an expectation. The run that wrote the log may have ended inside an echo,
-    // and this run has to end at the same place. That is safe, as the comparison with the log is a strong check by
-    // itself.
-    const echoes = settings.golden === undefined ? this.echoes : undefined;
-    this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, echoes);
+    const { golden } = references;
+    const isAtGoldenEnd = (): boolean => golden !== undefined && matchesGolden(golden, this.transcript);
+    this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine), isAtGoldenEnd);
+    this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
     this.#spin = new SpinWatch(machine);
     this.#budget = new Budget(machine, settings.budget);
     this.#lastByteAt = machine.ticks;
@@ -129,6 +131,11 @@ export class Referee {
   /** Whether a failure is certain, though the guest may still be printing about it. */
   get failing(): boolean {
     return !this.#isDismissed && (this.#console.failure ?? this.#log.failure) !== undefined;
+  }
+
+  /** What a pass has not checked, though the user may think so. */
+  get warnings(): string[] {
+    return [...this.echoes.warnings, ...this.#warnings];
   }
 
   /** Whether the CPU is in a loop that it can never leave. */
@@ -259,6 +266,9 @@ export class Referee {
     this.#finishLog();
     if (this.failing) return false;
     this.#linux.reboot();
+    if (this.references.inherited?.allowReboot) {
+      this.#warnings.add('the guest reset, and booted again as the recording was made with --allow-reboot');
+    }
     return true;
   }
 
@@ -279,7 +289,7 @@ export class Referee {
     // A wall timeout, a signal or a stop can fall on any instruction. The screen is not searched then, as what it
     // happens to show at that moment must not decide the verdict.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
-    const first = this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' }));
+    const first = this.#unlessOopsed(this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' })));
     const judged = this.#budget.judge(await this.#unlessLineFails(first));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
@@ -351,6 +361,14 @@ export class Referee {
     return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
   }
 
+  /** A replay goes on after an oops if its recording did, but passes only if the user allows or expects the oops. */
+  #unlessOopsed(end: Ending): Ending {
+    const oops = this.#linux.console.allowedOops ?? this.#linux.log.allowedOops;
+    if (end.verdict !== 'pass' || oops === undefined || !this.references.inherited?.allowOops) return end;
+    if (this.settings.expectations.map(describe).some(namesACrash)) return end;
+    return ending('fail', 'oops', `${oops}; the recorded run allowed it, and so does a replay with --allow-oops`);
+  }
+
   /** A run can pass between two searches of the screen, so the screen is searched for forbidden text once more. */
   #unlessScreenFails(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
@@ -396,7 +414,9 @@ export class Referee {
     const obstacle = whyNoGolden(this.transcript, this.screenText);
     if (obstacle) return { ...ending('fail', 'golden', obstacle), report: this.#basics() };
     const { golden } = this.references;
-    const diff = golden === undefined ? [] : await goldenDiff(golden, this.transcript);
+    if (golden === undefined) return pass;
+    const { diff, unchecked } = await compareWithGolden(golden, this.transcript);
+    if (unchecked) this.#warnings.add(`${name} masks numbers such as ${unchecked}; --update makes it check them`);
     if (diff.length === 0) return pass;
     const message = `the console differs from ${name}; --update rewrites that file`;
     return { ...ending('fail', 'golden', message), report: { ...this.#basics(), diff } };

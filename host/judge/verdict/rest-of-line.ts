@@ -8,8 +8,8 @@ const PAUSE_TICKS = TICKS_PER_SECOND / 50;
 const LONGEST_TICKS = TICKS_PER_SECOND / 10;
 const MAX_CHARACTERS = 2048;
 
-/** Makes a copy of the machine that can run without any effect outside itself, if that is possible. */
-export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
+/** Makes a copy of the machine that can run without any effect outside itself. */
+export type MachineCopier = (host: MachineHost) => Promise<Machine>;
 
 /**
  * Finds out how the guest would finish the line in the middle of which its run has ended. A copy of the machine runs on
@@ -32,15 +32,13 @@ export class RestOfLine {
   async complete(copyMachine: MachineCopier): Promise<void> {
     if (this.#isComplete) return;
     let lastByteAt = 0;
-    const copy: Machine | undefined = await copyMachine({
+    const copy: Machine = await copyMachine({
       serialOutput: (byte) => {
-        if (!copy) return;
         lastByteAt = copy.ticks;
         this.push(byte, copy.serialInterruptDriven ? 'program' : 'kernel');
         if (this.#isComplete) copy.requestStop();
       },
     });
-    if (!copy) return;
     lastByteAt = copy.ticks;
     const limit = copy.ticks + LONGEST_TICKS;
     const until = (): number => Math.min(limit, lastByteAt + PAUSE_TICKS);

@@ -17,6 +17,8 @@ export interface Driver {
   run(untilTicks: number): DriverEvent | Promise<DriverEvent>;
   /** Callable at any time between runs. The driver may keep the input, so its bytes must not change afterwards. */
   give(input: Input): void;
+  /** The input that the driver has yet to pass on to the machine. */
+  readonly waiting?: readonly Input[];
   /** True while a debugger replays earlier execution, whose output the session has already seen. */
   readonly repeating: boolean;
   /**

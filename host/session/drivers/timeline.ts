@@ -16,7 +16,7 @@ const STRIDE = 500_000;
 export class TimelineDriver implements Driver {
   readonly repeating = false;
   readonly #clock: RealClock | undefined;
-  readonly #waiting: Input[] = [];
+  readonly waiting: Input[] = [];
   readonly #alarm = new Alarm();
 
   constructor(
@@ -36,9 +36,9 @@ export class TimelineDriver implements Driver {
     // waiting input is delivered immediately.
     const event = this.#clock
       ? this.#clock.run(untilTicks, instructionLimit, TURN_MILLISECONDS)
-      : this.#runFreely(this.#waiting.length > 0 ? timeline.machine.ticks : untilTicks, instructionLimit);
-    if (takesInput(event) && this.#waiting.length > 0) {
-      for (const input of this.#waiting.splice(0)) timeline.give(input);
+      : this.#runFreely(this.waiting.length > 0 ? timeline.machine.ticks : untilTicks, instructionLimit);
+    if (takesInput(event) && this.waiting.length > 0) {
+      for (const input of this.waiting.splice(0)) timeline.give(input);
       return { kind: 'deadline' };
     }
     if (event.kind === 'idle') await this.#sleep(event.wakeAt);
@@ -51,7 +51,7 @@ export class TimelineDriver implements Driver {
 
   give(input: Input): void {
     if (this.mode === 'replay') return;
-    this.#waiting.push(input);
+    this.waiting.push(input);
     this.#alarm.ring();
   }
 

@@ -1,6 +1,12 @@
-import { type Ending, EXIT_STATUS, ending, type Reason } from '../../judge/result.js';
+import { type Ending, EXIT_STATUS, ending, type Reason, type Verdict } from '../../judge/result.js';
 import type { Settings } from '../../options/settings.js';
 import type { Recording } from './format.js';
+
+const VERDICTS: Partial<Record<Reason, Verdict>> = { timeout: 'timeout', 'emulator-error': 'error' };
+
+function interrupted(message: string): Ending {
+  return { ...ending('error', 'interrupted', message), exitStatus: EXIT_STATUS.badInput };
+}
 
 /**
  * Whether the replay was itself given the option for the check that failed in the recorded run. If so, the replay's own
@@ -24,12 +30,12 @@ export function replayEnding(
   isAtEnd: boolean,
 ): Ending {
   if (!complete && (judged.verdict === 'pass' || (isAtEnd && judged.reason === 'quit'))) {
-    const message = `${settings.replay} is cut short, so how the recorded run ended is unknown`;
-    return { ...ending('error', 'interrupted', message), exitStatus: EXIT_STATUS.badInput };
+    return interrupted(`${settings.replay} is cut short, so how the recorded run ended is unknown`);
   }
   if (!failure || isJudgedAnew(failure.reason, settings)) return judged;
   const hasReachedEnd = judged.reason === 'quit' ? isAtEnd : judged.verdict === 'pass' && judged.reason !== 'expected';
   if (!hasReachedEnd) return judged;
-  const verdict = failure.reason === 'timeout' ? 'timeout' : 'fail';
-  return ending(verdict, failure.reason, `the recorded run ended here: ${failure.message}`);
+  const message = `the recorded run ended here: ${failure.message}`;
+  if (failure.reason === 'interrupted') return interrupted(message);
+  return ending(VERDICTS[failure.reason] ?? 'fail', failure.reason, message);
 }

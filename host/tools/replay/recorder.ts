@@ -28,8 +28,7 @@ export function startRecording(path: string, header: Header, timeline: Timeline)
 
   function end(result?: Result): void {
     process.off('exit', endAtExit);
-    // A run that was ended by a signal is not recorded as a failure. Its replay stops as if by Ctrl-A x.
-    if (result?.verdict === 'fail' || result?.verdict === 'timeout') failure = result;
+    if (result?.verdict !== 'pass') failure = result;
     try {
       timeline.give({ kind: 'end' });
     } finally {

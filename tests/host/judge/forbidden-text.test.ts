@@ -84,6 +84,11 @@ describe('the rest of the line at which a run is stopped', () => {
     expect((await vm.stop()).reason).toBe('fail-on');
   });
 
+  test.each(['share', 'shareRw'])('is judged with %s', async (option) => {
+    const options = { ...checks, [option]: scratchFolder() };
+    expect((await runToEnd(printing('Tests done: 3 FAILED\n', THEN.spin, options))).reason).toBe('fail-on');
+  });
+
   test('leaves the output, the counts and the snapshot of a pass as they are', async () => {
     const run = async (failOn: string[]) => {
       const save = join(scratchFolder(), 'saved.zps');

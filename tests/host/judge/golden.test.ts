@@ -10,7 +10,7 @@ import { printing, runToEnd, THEN } from '../../support/tiny-guests.js';
 describe('masking', () => {
   it.each([
     ['[    0.004096] RAMDISK: [mem 0x1fe0a000-0x1ffdffff]', '[TIME] RAMDISK: [mem 0xADDR-0xADDR]'],
-    ['RSP: 0018:ffffb2a740013e18 EFLAGS: 00010246', 'RSP: 0018:ADDR EFLAGS: ADDR'],
+    ['RSP: 0018:ffffb2a740013e18 EFLAGS: 00010246', 'RSP: 0018:ADDR EFLAGS: 00010246'],
     [' panic+0x118/0x2f0', ' panic+0xADDR/0xADDR'],
     ['setting system clock to 2026-01-01T00:00:01 UTC (1767225601)', 'setting system clock to TIME'],
     ['Core revision 20220331, port 0x3f8, 42 pages', 'Core revision 20220331, port 0x3f8, 42 pages'],
@@ -66,6 +66,32 @@ describe('a golden log', () => {
   ])('with %s reads like a clean one', async (_name, content) => {
     const result = await guest('[    0.100000] né at 0x100000\nready\n', { golden: scratchFile('boot.log', content) });
     expect(result.verdict).toBe('pass');
+  });
+
+  it.each([
+    ['00000000', '00000003', 'fail'],
+    ['00000000', '0000000a', 'fail'],
+    ['00000000', 'ffffffea', 'fail'],
+    ['00123456', '00123457', 'fail'],
+    ['0x00000000', '0x00000003', 'fail'],
+    ['0000000000000000', '0000000000000003', 'fail'],
+    ['00000003', '00000003', 'pass'],
+    ['00123000', '0012a000', 'pass'],
+    ['0012a000', '00123000', 'pass'],
+    ['ffffffff81000000', 'ffffffff9c000000', 'pass'],
+  ])('written with the number %s judges %s: %s', async (old, fresh, verdict) => {
+    const golden = join(scratchFolder(), 'boot.log');
+    await guest(`errors: ${old}\n`, { golden, update: true });
+    const result = await guest(`errors: ${fresh}\n`, { golden });
+    expect([result.verdict, result.warnings]).toEqual([verdict, undefined]);
+  });
+
+  it('that masks a small number matches with a warning, and its diff leaves that line out', async () => {
+    const options = { golden: scratchFile('boot.log', 'errors: ADDR 0xADDR\nready\n'), onMessage() {} };
+    const { verdict, warnings } = await guest('errors: 00000003 0x00000\nready\n', options);
+    expect([verdict, warnings]).toEqual(['pass', [expect.stringContaining('such as 00000003')]]);
+    const { report } = await guest('new\nerrors: 00000003 0x00000\nready\n', options);
+    expect(report?.diff?.filter((line) => /^[-+]/.test(line))).toEqual(['+new']);
   });
 
   it('is not rewritten by a run that fails', async () => {

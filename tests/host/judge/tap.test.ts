@@ -128,6 +128,12 @@ test.each([
   ['a bail-out in lower case', 'TAP version 13\nok 1 x\nbail out! no disk\n'],
   ['a colon', 'TAP version 13\nok 1 x\nnot ok: y\n'],
   ['nothing after the version line', 'TAP version 13\nSegmentation fault\n'],
+  ['a version line twice', 'TAP version 13\nTAP version 13\n1..1\nok 1 x\n'],
+  ['an empty stream between two others', '1..1\nok 1\nKTAP version 1\nKTAP version 1\n1..1\nok 1 x\n'],
+  ['an empty nested stream', 'TAP version 13\n1..1\n# TAP version 13\nok 1 p\n'],
+  ['an empty nested stream at the end', 'KTAP version 1\n1..1\nok 1 p\n    KTAP version 1\n'],
+  ['a nested version line twice', 'KTAP version 1\n1..1\n  KTAP version 1\n  KTAP version 1\n  ok 1 x\nok 1 p\n'],
+  ['nothing after an indented version line', '  TAP version 13\n'],
   ['a stray escape', 'TAP version 13\nok 1\n\x1bnot ok 2 x\n'],
   ['a stray control sequence', 'TAP version 13\nok 1\n\x1b[not ok\n'],
   ['a stray escape before a bail-out', 'TAP version 13\nok 1\n\x1b(Bail out! no disk\n'],
@@ -170,6 +176,8 @@ test.each([
   'TAP version 13\n1..1\n# TAP version 13\n# ok 1 x\nok 1 selftests: a: b\n',
   'TAP version 13\n1..1\n# 1..3\n# ok 1 x\n# ok 2 # SKIP no root\nok 1 selftests: a: b # SKIP\n',
   'TAP version 13\nok 1..1 selftests: a: b [PASS]\n',
+  'TAP version 13\n1..1\n# TAP version 13\nok 1 selftests: a: b # SKIP\n',
+  'TAP version 13\n1..1\n# TAP version 13\n# 1..0 # SKIP no root\nok 1 selftests: a: b\n',
   // nolibc prints no TAP.
   "Running test 'syscall'\n0 getpid = 1 [OK]\nTotal number of errors: 0\n",
   'CPUs: 1..4\nlink ok 1 s later\n',
@@ -195,6 +203,11 @@ test("the echo of a typed command and the kernel's command line are no failure, 
   ];
   expect(fails(parsePieces(shown, 1, keys))).toBe(false);
   expect(fails(parsePieces([...shown, ['program', '/ # not ok 1 x\n']], 1, keys))).toBe(true);
+});
+
+test('the echo of a typed version line opens no stream', () => {
+  const keys = 'echo TAP version 13\n';
+  expect(fails(parsePieces([['program', `/ # ${keys}TAP version 13\n1..1\nok 1\n`]], 1, keys))).toBe(false);
 });
 
 test('the results are the same whatever is woven into them', () => {

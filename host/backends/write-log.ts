@@ -1,0 +1,42 @@
+import { MIB } from '../../common/numbers.js';
+
+/** The bytes that one or several logs may still take. */
+interface Room {
+  bytes: number;
+}
+
+const LIMIT = 256 * MIB;
+
+/** Writes to a file or a disk that are kept in memory, and laid over what is read from the host. */
+export class WriteLog {
+  /** An entry with no bytes is a truncation: everything from its offset on reads as zeros. */
+  readonly #entries: { offset: number; bytes?: Uint8Array }[] = [];
+
+  constructor(private readonly room = WriteLog.room()) {}
+
+  static room(): Room {
+    return { bytes: LIMIT };
+  }
+
+  /** Returns false if there is no room for the write. */
+  add(offset: number, bytes: Uint8Array): boolean {
+    if (bytes.length > this.room.bytes) return false;
+    this.room.bytes -= bytes.length;
+    this.#entries.push({ offset, bytes: new Uint8Array(bytes) });
+    return true;
+  }
+
+  truncate(size: number): void {
+    this.#entries.push({ offset: size });
+  }
+
+  /** `into` holds the host's bytes from `start` on. */
+  applyTo(start: number, into: Uint8Array): void {
+    for (const { offset, bytes } of this.#entries) {
+      const at = Math.max(0, offset - start);
+      if (!bytes) into.fill(0, at);
+      else if (at < into.length)
+        into.set(bytes.subarray(Math.max(0, start - offset), start + into.length - offset), at);
+    }
+  }
+}

@@ -1,0 +1,45 @@
+import type { Conclusion } from '../judge/verdict/endings.js';
+
+/** This much unread input gets no warning, as a guest may act on a key before it reads the CR LF that follows. */
+const LINE_END_LENGTH = 2;
+const SERIAL_PORTS = [0, 1, 2, 3];
+
+interface Inputs {
+  unreadInput(port: number): number;
+  readonly unreadScanCodes: number;
+}
+
+/** Keeps track of what a caller has asked of the guest and not got, which a passing result would not show. */
+export class LooseEnds {
+  /** Set if a wait has timed out and none has been met since. `stop()` then ends the run with this. */
+  timedOut: Conclusion | undefined;
+  /** The ports on which the caller has typed. The console counts even so, as it also takes the option `input`. */
+  readonly typedPorts = new Set([0]);
+  hasTypedKeys = false;
+  /** Set while a snapshot holds all input so far, for the run that restores it. */
+  isInputSaved = false;
+  /** What the latest wait is for, until it or another one is met. */
+  #awaited: string | undefined;
+
+  waitBegun(awaited: string): void {
+    this.#awaited = awaited;
+  }
+
+  waitMet(): void {
+    this.#awaited = this.timedOut = undefined;
+  }
+
+  get unmetWait(): string[] {
+    return this.#awaited === undefined ? [] : [`the run ended before ${this.#awaited}`];
+  }
+
+  unreadInput(inputs: Inputs): string[] {
+    if (this.isInputSaved) return [];
+    const unread = SERIAL_PORTS.flatMap((port) => {
+      const count = this.typedPorts.has(port) ? inputs.unreadInput(port) : 0;
+      return count > LINE_END_LENGTH ? `${count} bytes of its input${port > 0 ? ` on COM${port + 1}` : ''}` : [];
+    });
+    if (this.hasTypedKeys && inputs.unreadScanCodes > LINE_END_LENGTH) unread.push('all keys of the keyboard');
+    return unread.map((what) => `the run ended before the guest had read ${what}`);
+  }
+}

@@ -1,0 +1,61 @@
+import { readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { runCase } from '../../../host/frontends/suite/run-case.js';
+import { type BootOptions, boot, type Vm } from '../../../host/index.js';
+import { scratchFolder } from '../../support/scratch.js';
+import { printing, probe, THEN } from '../../support/tiny-guests.js';
+
+const ignore = () => {};
+
+async function stoppedAfter(options: BootOptions, act: (vm: Vm) => unknown) {
+  const said: string[] = [];
+  const vm = await boot({ ...options, onMessage: (line) => said.push(line) });
+  await act(vm);
+  const result = await vm.stop();
+  expect(said).toEqual((result.warnings ?? []).map((warning) => `${warning}.`));
+  return result;
+}
+
+test.each<[string, BootOptions, (vm: Vm) => unknown, string]>([
+  ['unread input', probe('echo'), (vm) => vm.type('./test\n'), 'read 7 bytes of its input'],
+  ['unread input on the real clock', probe('echo', { clock: 'real' }), (vm) => vm.type('./test\n'), 'read 7 bytes'],
+  ['unread input on COM2', probe('echo'), (vm) => vm.type('./test\n', 1), 'on COM2'],
+  ['unread keys', probe('echo'), (vm) => vm.typeKeys('./test\n'), 'keyboard'],
+  ['a wait that a power-off cut short', probe(), (vm) => vm.waitFor('never').catch(ignore), 'showed "never"'],
+  ['a wait after the end', probe(), (vm) => vm.wait().then(() => vm.waitFor('never').catch(ignore)), '"never"'],
+  ['a wait that was not awaited', probe('echo'), (vm) => void vm.waitFor('never').catch(ignore), '"never"'],
+  ['an exec with no shell', probe(), (vm) => vm.exec('true').catch(ignore), '"true" had finished'],
+])('a pass with %s has a warning', async (_, options, act, words) => {
+  const { verdict, warnings } = await stoppedAfter(options, act);
+  expect([verdict, warnings?.join()]).toEqual(['pass', expect.stringContaining(words)]);
+});
+
+test.each<[string, (vm: Vm) => unknown]>([
+  ['input that was answered', (vm) => Promise.all([vm.type('hello\n'), vm.waitFor('hello')])],
+  ['input that a snapshot holds', (vm) => Promise.all([vm.type('hello\n'), vm.snapshot()])],
+  ['a race of two waits', (vm) => Promise.race([vm.waitFor('probe done'), vm.waitFor('never').catch(ignore)])],
+])('a pass with %s has none', async (_, act) => {
+  expect(await stoppedAfter(probe('echo'), act)).not.toHaveProperty('warnings');
+});
+
+test('runFor does not make up for a wait that timed out', async () => {
+  const { verdict } = await stoppedAfter(probe('echo'), async (vm) => {
+    await vm.waitFor('never', { timeout: 0.05 }).catch(ignore);
+    await vm.runFor(0.001);
+  });
+  expect(verdict).toBe('timeout');
+});
+
+test("the result's file has the warning", async () => {
+  const result = join(scratchFolder(), 'result.json');
+  await stoppedAfter(probe('', { result }), (vm) => vm.waitFor('never').catch(ignore));
+  expect(JSON.parse(readFileSync(result, 'utf8')).warnings).toHaveLength(1);
+});
+
+test('a step whose input never reaches a recorded guest fails', async () => {
+  const options = printing('> ', THEN.spin, { record: join(scratchFolder(), 'run.rec'), onMessage: ignore });
+  const steps = [{ expect: '> ' }, { type: 'test\n' }];
+  const test = { name: 'a', baseName: 'a', options: { ...options, expect: '> ' }, steps, expectFailure: [] };
+  expect((await runCase(test)).message).toContain('had yet to read');
+});
