@@ -14,7 +14,7 @@ const MAX_ENTRIES = 10_000;
 interface Found {
   path: string;
   source: string;
-  /** Absent for a folder. */
+  /** The file's size. It is absent for a folder. */
   size?: number;
 }
 

@@ -1,4 +1,4 @@
-/** A character device: a stream of bytes between the host and one of the guest's devices, or a monitor. */
+/** A character device, as in QEMU: a stream of bytes between the host and either a guest device or a monitor. */
 import type { Readable } from 'node:stream';
 import { concat, utf8 } from '../../../common/bytes.js';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
@@ -16,7 +16,7 @@ import { TelnetFilter } from './telnet.js';
 const HIGH_WATER = 256 * 1024;
 const CHECK_MILLISECONDS = 5;
 
-/** The guest's device, or the monitor, that uses a character device. */
+/** What uses a character device: a guest device or a monitor. */
 export interface Frontend {
   receive(bytes: Uint8Array): void;
   /** How many bytes of input the frontend has received and not yet consumed. */

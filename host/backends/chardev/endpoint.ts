@@ -1,6 +1,6 @@
 import type { Readable } from 'node:stream';
 
-/** What an endpoint tells its character device. */
+/** The callbacks through which an `Endpoint` reports to its character device (`Chardev` in chardev.ts). */
 export interface EndpointEvents {
   setOpen(isOpen: boolean): void;
   /** Passes on a stream of input. With `isTelnet`, the stream contains telnet commands that have to be filtered out. */

@@ -12,7 +12,7 @@ const LINGER_MILLISECONDS = 5000;
 const { O_RDWR, O_NOCTTY } = fs.constants;
 
 /**
- * Resolves when all pending output has been written, when the reader has stalled, or when the run's wall-clock timeout
+ * Waits for a stream's pending output to be written. It gives up if the reader stalls, or if the run's wall timeout
  * expires.
  */
 export async function drain(stream: Writable): Promise<void> {

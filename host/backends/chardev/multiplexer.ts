@@ -32,7 +32,7 @@ export class Multiplexer {
     for (const [index, byte] of bytes.entries()) {
       const wasEscaped = this.#isEscaped;
       this.#isEscaped = !wasEscaped && byte === this.escapeKey;
-      // Pass the byte through if it is ordinary input, or if it is the second of two escape keys.
+      // Leave the byte in the input if it is ordinary input, or if it is the second of two escape keys.
       if (wasEscaped === (byte === this.escapeKey)) continue;
       this.actions.deliver(bytes.subarray(start, index));
       start = index + 1;

@@ -20,7 +20,7 @@ export type EndpointSpec =
   /** With `signals`, Ctrl-C at a terminal interrupts zeropage instead of reaching the guest. */
   | { kind: 'stdio'; signals: boolean }
   | { kind: 'file'; path: string; appends: boolean; inputPath?: string }
-  /** The FIFOs `PATH.in` and `PATH.out`, or else the one file `PATH`, such as a terminal. */
+  /** As in QEMU, this uses the FIFOs `PATH.in` and `PATH.out` if both exist, and otherwise the one file `PATH`. */
   | { kind: 'pipe'; path: string }
   | SocketSpec;
 

@@ -3,7 +3,7 @@
 const [SE, BREAK, SB, WILL, DO, IAC] = [240, 243, 250, 251, 253, 255];
 const [BINARY, ECHO, SUPPRESS_GO_AHEAD] = [0, 1, 3];
 
-/** What a server sends first. */
+/** The option negotiation that a telnet server sends to each new client. */
 export const TELNET_GREETING = Uint8Array.from(
   [
     [WILL, ECHO],

@@ -19,16 +19,16 @@ const SIGNATURES: [number, string][] = [
 
 /**
  * The real path of an image's backing file. Unless the user allows the file by name, it must be in the image's folder
- * or below, have no hidden name in its path, and look like a disk image. Otherwise a malicious image that was saved in
- * a home folder could let the guest read the user's keys.
+ * or below, have no path component that begins with a dot, and look like a disk image. Otherwise a malicious image that
+ * was saved in a home folder could let the guest read the user's keys.
  */
 export function findBackingFile(imagePath: string, name: string, allowed: readonly string[]): string {
   const folder = realpathSync(dirname(imagePath));
   const wanted = resolve(folder, name);
   const isAllowed = (path: string): boolean => allowed.some((each) => below(realPath(each), path) !== undefined);
   const isNear = (path: string): boolean => below(folder, path)?.every((part) => !part.startsWith('.')) ?? false;
-  // Unless the user has allowed some backing files, a name that points outside the folder is not even resolved. On
-  // Windows, resolving a path can contact another host.
+  // Do not even resolve a name that points outside the folder, unless the user has allowed some backing files. On
+  // Windows, merely resolving a path can contact another host.
   const mayLook = isNear(wanted) || below(resolve(dirname(imagePath)), wanted) || allowed.length > 0;
   const path = mayLook && !name.includes('\0') ? realPath(wanted) : wanted;
   const quoted = JSON.stringify(name);
@@ -60,7 +60,10 @@ function exists(path: string): boolean {
   }
 }
 
-/** The components of `path` relative to `folder`. The list is empty for the folder itself, and undefined outside it. */
+/**
+ * The components of `path` relative to `folder`: an empty list for the folder itself, or undefined for a path outside
+ * it.
+ */
 function below(folder: string, path: string): string[] | undefined {
   const way = relative(folder, path);
   const parts = way.split(sep).filter(Boolean);

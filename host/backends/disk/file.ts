@@ -4,7 +4,7 @@ import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
 import { type ImageLock, lockImage } from './lock.js';
 
-/** Up to this size, a fingerprint covers every byte. */
+/** Up to this file size, `fingerprint` hashes every byte. */
 const FULLY_HASHED = 256 * MIB;
 
 /** The open and locked file of a disk image, in any format. */

@@ -7,7 +7,7 @@ interface Container {
   /** The signature, with one character for each byte. */
   magic: string;
   offset: number;
-  /** The command that makes a raw image, given the two quoted paths. */
+  /** Returns the shell command that converts the image to raw. `from` and `to` are paths that are already quoted. */
   convert(from: string, to: string): string;
 }
 
@@ -54,8 +54,8 @@ export function conversionLine(path: string, format: string): string {
 }
 
 /**
- * Returns an error message that names the file's format and says how to convert it, if it is a format that we recognise
- * but cannot read.
+ * If the file is in a format that we recognise but cannot read, returns an error message that names the format and says
+ * how to convert the file.
  */
 export function describeContainer(path: string, firstSector: Uint8Array): string | undefined {
   const start = String.fromCharCode(...firstSector);

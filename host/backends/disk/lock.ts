@@ -70,7 +70,7 @@ function lockByName(descriptor: number, writes: boolean): ImageLock | undefined 
 function holdName(name: string): ImageLock | undefined {
   const path = process.platform === 'win32' ? PIPES + name : `\0${name}`.padEnd(ABSTRACT_NAME_SIZE, '-');
   const server = createServer((socket) => socket.destroy()).on('error', () => {});
-  // `listen` binds the name synchronously, although it reports a failure only later. `listening` gives the result now.
+  // `listen` binds the name synchronously, but emits its error only later. `server.listening` already has the result.
   server.listen({ path, exclusive: true }).unref();
   return server.listening ? { release: () => void server.close() } : undefined;
 }

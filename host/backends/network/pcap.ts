@@ -6,7 +6,7 @@ import { onFile } from '../../node/files.js';
 import { openForWriting, pipeLimit, withPipeLimit, writeAll } from '../../node/pipes.js';
 
 const MAGIC = 0xa1b2_c3d4;
-/** Version 2.4: the major version in the low half of the word, and the minor in the high half. */
+/** Version 2.4 of the format, as one word: the major version in the low half, and the minor in the high half. */
 const VERSION = 0x4_0002;
 const [LONGEST_FRAME, ETHERNET] = [0x4_0000, 1];
 

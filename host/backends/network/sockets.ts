@@ -43,13 +43,17 @@ export const NODE_SOCKETS: SocketLayer = {
   },
   resolver() {
     const [server] = getServers();
-    // The address includes a port only if the port is not 53. An IPv6 address with a port is in brackets.
+    // Node's string for a server includes a port only if the port is not 53. An IPv6 address with a port is in
+    // brackets.
     const [, host = server, port = DNS_PORT] = /^\[?([\d.]+|[^\]]+(?=\]))\]?:(\d+)$/.exec(server ?? '') ?? [];
     return host ? { host, port: Number(port) } : undefined;
   },
 };
 
-/** Translates an address that the guest sends to into the address that the host uses, or undefined if it is blocked. */
+/**
+ * Maps the destination of a guest's packet to the address that the host really sends to. Returns undefined if the
+ * destination is blocked.
+ */
 function targetOf(
   address: number,
   port: number,
@@ -60,7 +64,8 @@ function targetOf(
   if (address === gateway) return { host: LOOPBACK, port };
   if (address === dns) return port === DNS_PORT ? sockets.resolver() : undefined;
   const firstByte = address >>> 24;
-  // Link-local addresses are blocked. A cloud's metadata service listens on one, and gives out the host's credentials.
+  // Link-local addresses are blocked. A cloud's metadata service listens on such an address, and gives out the host's
+  // credentials.
   const isLinkLocal = address >>> 16 === 0xa9fe;
   const isSpecial = firstByte === 0 || firstByte === 127 || firstByte >= 224;
   return isLinkLocal || isSpecial ? undefined : { host: formatAddress(address), port };
@@ -139,7 +144,7 @@ function datagramEnd(sockets: SocketLayer, target: Target, isDns: boolean, reply
     receive(message) {
       if (message.kind === 'close') socket.close();
       if (message.kind !== 'datagram' || message.port === 0 || unsent >= WINDOW) return;
-      // Count a minimum size, because even an empty datagram takes memory.
+      // Count at least 512 bytes against `WINDOW`, because even an empty datagram takes memory.
       const cost = Math.max(message.bytes.length, 512);
       lastUse = performance.now();
       unsent += cost;

@@ -9,7 +9,10 @@ export function openTftpFolder(path: string): TftpFiles {
   const root = onFile(path, 'read', () => realpathSync(path));
   if (!statSync(root).isDirectory()) throw new InputError(`${path} is not a folder, and --tftp serves one.`);
 
-  /** The guest sees any error on the host as "not found". */
+  /**
+   * Calls `use` with the real path and size of a served file. Any error gives undefined, which the guest sees as "not
+   * found".
+   */
   function withFile<T>(name: string, use: (file: string, size: number) => T): T | undefined {
     const parts = name.split(/[/\\]/);
     if (parts.includes('..')) return undefined;

@@ -72,7 +72,10 @@ export class HostFolder implements SharedFolder {
     this.inside.entry(path, (link) => fs.symlinkSync(bytesOf(target), link));
   }
 
-  /** Only a regular file can be hard-linked, because on some systems `link` follows a symbolic link. */
+  /**
+   * Makes a hard link, but only to a regular file. On some systems `link` would follow a symbolic link out of the
+   * share.
+   */
   makeLink(path: string, existing: string): void {
     this.inside.entry(existing, (file) => {
       if (!fs.lstatSync(file).isFile()) throw new FileError('EPERM');

@@ -1,4 +1,7 @@
-/** `boot` for hosts that have a file system. Code that a plain boot does not need is imported on demand. */
+/**
+ * The API's `boot` function, for hosts that have a file system. Code that a plain boot does not need is imported on
+ * demand.
+ */
 
 import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
@@ -77,8 +80,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   const timeToLoad = (): number => startedAt + 1000 * settings.timeout - performance.now();
   const timeLeft = (): number => (receivedSignal() ? 0 : (vm?.millisecondsLeft ?? timeToLoad()));
   const opened: Closable[] = [];
-  // Normally the guest's files are read on demand. But a reboot loads them a second time, and so does a recording, a
-  // replay or gdb. The bytes must be the same both times, so in these cases each file is read whole at the start.
+  // Normally the guest's files are read on demand. But a reboot reads them a second time, as do recording, replaying
+  // and gdb. The bytes must be the same both times, so in these cases each file is read whole at the start.
   const loadsOnce = !settings.allowReboot && !usesTimeline(settings);
   const read: FileReader = (path, limit) => {
     return loadsOnce ? keep(openInput(path, limit)) : readInput(path, limit);

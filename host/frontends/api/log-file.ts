@@ -28,8 +28,7 @@ export class LogFile {
   }
 
   /**
-   * Writes `bytes`. If the file is a pipe whose reader is behind, returns a promise that resolves when it has caught
-   * up.
+   * Writes `bytes`. If the file is a pipe that is full, returns a promise that resolves when the reader has caught up.
    */
   write(bytes: Uint8Array): Promise<void> | undefined {
     this.#waiting = this.drained ? concat([this.#waiting, bytes]) : bytes;

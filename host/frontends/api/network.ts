@@ -15,7 +15,8 @@ export async function openNetwork(settings: Settings, keep: Keep, timeLeft?: () 
   let capture: PcapFile | undefined;
   const link = keep(
     new NetworkLink({
-      // Only the user's `--net host` allows sockets. A snapshot or a recording can never turn them on.
+      // Open sockets only if the user has given `--net host` for this run, and never in a replay. The settings in a
+      // snapshot or a recording cannot turn them on.
       dial: net === 'host' && replay === undefined ? dialler(addresses) : undefined,
       tftp: tftp === undefined ? undefined : openTftpFolder(tftp),
       capture: pcap === undefined ? undefined : (ticks, frame) => capture?.add(ticks, frame),

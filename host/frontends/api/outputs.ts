@@ -30,7 +30,7 @@ export function isOutput(name: OptionName | undefined, { update }: Pick<BootOpti
   return name === 'golden' ? Boolean(update) : OUTPUTS.some((output) => output === name);
 }
 
-/** Refuses an output that cannot be written, or that would destroy one of the other files. */
+/** Throws if an output file cannot be written, or if writing it would destroy one of the `others`. */
 export function checkOutput(output: GivenFile, others: GivenFile[]): void {
   checkWritable(output.path);
   protect(others)(output);

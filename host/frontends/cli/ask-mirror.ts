@@ -13,7 +13,10 @@ function ask(question: string): Promise<string> {
   }).finally(() => lines.close());
 }
 
-/** If a command failed because no mirror is known, asks the user for one and saves it. Returns whether to try again. */
+/**
+ * If a command failed because no Debian mirror is known, asks the user for one and saves it. Returns whether to run the
+ * command again.
+ */
 export async function askForMirror(error: unknown): Promise<boolean> {
   if (!(error instanceof NoMirrorError) || !ownsTerminal() || !process.stderr.isTTY) return false;
   say('stock guests come from a Debian mirror, and none is known here. https://www.debian.org/mirror/list has them.');

@@ -89,7 +89,7 @@ function timeoutOf({ timeout, gdb, replay }: BootOptions): number {
   return checkOptions({ timeout, gdb, replay }).timeout;
 }
 
-/** Whether the run has another purpose than its console output, and so should go on after stdout's reader has gone. */
+/** Whether the run produces something besides console output, and so should go on after stdout's reader has gone. */
 function servesMoreThanStdout(options: BootOptions): boolean {
   return optionsWhere((row) => row.outlastsConsole).some((name) => [options[name]].flat().some(Boolean));
 }

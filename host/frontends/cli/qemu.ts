@@ -17,8 +17,8 @@ const SAME: Record<string, string[]> = {
   '--smp': ['--cpus'],
   '-cpu': ['--cpu'],
   '-s': ['--gdb', '1234'],
-  // These options are dropped, because they describe how zeropage behaves by default. `-S` matters only with gdb, and
-  // zeropage waits for gdb anyway.
+  // The next options are dropped, because they describe how zeropage behaves by default. `-S` matters only with gdb,
+  // and zeropage waits for gdb anyway.
   '-nographic': [],
   '--nographic': [],
   '-no-reboot': [],

@@ -1,10 +1,13 @@
-/** What the command line says during and after a search of schedules. */
+/** The messages that the command line prints during and after a search with `--schedules`. */
 import { say } from '../../node/streams.js';
 import { shellQuote } from '../../options/arguments.js';
 import type { SearchOptions } from '../../tools/schedules/search.js';
 import { withProgress } from '../terminal/progress.js';
 
-/** At a terminal the progress is one live line. Elsewhere it is about ten lines in all. */
+/**
+ * Shows the progress of a search. At a terminal it updates one line in place. Elsewhere it prints about ten lines in
+ * all.
+ */
 export function withSearchProgress<Result>(
   search: (onProgress: SearchOptions['onProgress']) => Promise<Result>,
 ): Promise<Result> {
@@ -16,14 +19,12 @@ export function withSearchProgress<Result>(
   );
 }
 
-/**
- * Prints the command line that repeats one run: the current one, with `--schedule N` in place of `--schedules RANGE`.
- */
+/** Prints the command line that repeats one run. It is our own, with `--schedule N` in place of `--schedules RANGE`. */
 export function sayHowToRepeat(schedule: number, hasInput: boolean, redirection = ''): void {
   const words = process.argv.slice(2);
   const end = words.includes('--') ? words.indexOf('--') : words.length;
   const at = words.slice(0, end).findLastIndex((word) => /^--schedules(=|$)/.test(word));
-  // The range is not on the command line if it came from an environment variable.
+  // `--schedules` is missing from the command line if it came from an environment variable.
   if (at < 0) {
     say(`to repeat it, give --schedule ${schedule} in place of --schedules`);
     return;

@@ -31,7 +31,8 @@ export async function endProcess(): Promise<void> {
   const received = receivedSignal();
   if (received) {
     process.removeAllListeners(received.signal);
-    // At a terminal we only set the signal's exit status, so that the shell prints no message of its own.
+    // At a terminal, only exit with the status that the signal would give. Dying of the signal would make the shell
+    // print a message of its own.
     if (!process.stdin.isTTY) process.kill(process.pid, received.signal);
     process.exit(received.exitStatus);
   }

@@ -22,7 +22,8 @@ const WITHOUT_OPTION = [
 ];
 
 /**
- * Returns the equivalent `zeropage boot` command. `lacks` is called for each part of the plan that it cannot express.
+ * Returns the equivalent `zeropage boot` command. `lacks` is called for each part of the plan that the command cannot
+ * express.
  */
 export function ownCommandLine(plan: Plan, lacks: (what: string) => void): string {
   const { description, control, shares, networks } = plan;

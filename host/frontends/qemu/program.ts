@@ -72,7 +72,8 @@ async function runLine(args: string[]): Promise<number> {
   limitPipeWaits(() => (receivedSignal() ? 0 : runner.isLoaded ? runner.vm.millisecondsLeft : timeToLoad()));
   onEndingSignal((signal, exitStatus) => {
     say(`terminating on signal ${constants.signals[signal]}`);
-    // QEMU exits with 0 on a signal. But if the user has asked for a verdict, an interrupted run must not pass.
+    // QEMU exits with 0 on a signal. But if the user has asked for a verdict (through ZEROPAGE_OPTIONS), an interrupted
+    // run must not pass.
     if (runner.isJudged && runner.isLoaded) runner.vm.interrupt(signal, exitStatus);
     runner.quit('host-signal');
     // Exit at once, because the runner may still be waiting for a socket client that never connects.

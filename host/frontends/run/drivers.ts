@@ -2,8 +2,8 @@
 import type { MachineDescription } from '../../../devices/description.js';
 
 /**
- * The drivers for each device type. They are loaded after the boot. The boot then never reads the disks, so a cached
- * boot stays valid when their contents change.
+ * The drivers for each device type. They are loaded after the boot, so that a cached boot does not depend on what the
+ * disks contain.
  */
 const DRIVERS: Record<string, string[]> = {
   nvme: ['nvme'],

@@ -58,7 +58,7 @@ function pathsOf(program: string, searchPath: string): string[] {
 
 /**
  * Builds an initramfs whose init prepares /dev, loads the modules, runs `setup`, and execs the agent. If a step fails,
- * the agent gets an argument that says so.
+ * init runs the agent with the argument `failed`.
  */
 async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet, setup = 'true'): Promise<Uint8Array> {
   const script = `ln -s /proc/self/fd /dev/fd; ln -s fd/0 /dev/stdin; ln -s fd/1 /dev/stdout; ln -s fd/2 /dev/stderr
@@ -85,7 +85,7 @@ export async function buildGuest(
   for (const argument of taskOptions.copy ?? []) payload.copy(argument);
 
   const network = networkSetup(settings.description);
-  // The default image has neither 9p nor e1000, so a run that needs either uses the stock image `amd64`.
+  // The default stock kernel has neither 9p nor e1000, so a run that needs either uses the stock kernel `amd64`.
   const kernel = await findKernel(
     name ?? (share || root || network?.modules.includes('e1000') ? 'amd64' : DEFAULT_IMAGE),
   );

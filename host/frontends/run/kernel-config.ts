@@ -1,4 +1,4 @@
-/** The kernel options that `run` needs. images/run.config has them all. */
+/** The kernel configuration options that `zeropage run` needs. images/run.config sets them all. */
 import { readFileSync, statSync } from 'node:fs';
 
 export const NEEDED_OPTIONS = {
@@ -22,7 +22,7 @@ const OPTION_OF_MODULE: Record<string, string> = {
 
 const listed = (names: string[]): string => new Intl.ListFormat('en-GB').format(names.map((name) => `CONFIG_${name}`));
 
-/** The options that build these modules, as words for a message. */
+/** The kernel configuration options that build these modules, as a phrase for a message. */
 export function optionsFor(modules: string[]): string {
   return listed(modules.map((name) => OPTION_OF_MODULE[name] ?? name.toUpperCase()));
 }

@@ -76,7 +76,8 @@ function configuredFolders(): string[] {
 export class Libraries {
   readonly files = new Map<string, Buffer>();
   /**
-   * The folders in which the libraries were found. The guest has no ld.so.cache, so they become its LD_LIBRARY_PATH.
+   * The folders in which the libraries were found. The guest has no ld.so.cache, so these folders become its
+   * LD_LIBRARY_PATH.
    */
   readonly folders = new Set<string>();
   private readonly userFolders = (process.env.LD_LIBRARY_PATH ?? '').split(':').filter(Boolean);

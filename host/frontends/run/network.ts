@@ -17,7 +17,7 @@ export interface NetworkSetup {
   resolver: CpioEntry;
 }
 
-/** Returns undefined for a machine with no network. */
+/** Plans the guest's network set-up. Returns undefined for a machine with no network. */
 export function networkSetup({ devices }: MachineDescription): NetworkSetup | undefined {
   const network = devices.find(({ id }) => id === NETWORK_ID);
   const card = devices.find((device) => device.network === NETWORK_ID);

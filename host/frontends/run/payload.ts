@@ -76,7 +76,7 @@ export class Payload {
           this.libraries.addFor(program, readFileSync(program));
         }
       } catch (error) {
-        // Most words of the command are not file names.
+        // Ignore file errors, as most words of the command are not file names.
         if (!(error as NodeJS.ErrnoException).code) throw error;
       }
     }

@@ -23,12 +23,15 @@ const KERNEL_FOLDERS = ['dev', 'proc', 'sys'];
  */
 const [HOST, WRITES, BUSYBOX] = ['/dev/.host', '/dev/.writes', '/dev/.busybox'];
 const NEW_ROOT = '/lib/zeropage/root';
-/** Busybox provides any of these tools that the root lacks. The kernel itself runs /sbin/modprobe. */
+/**
+ * If the root lacks any of these tools in /sbin, we link it to busybox. Even the kernel needs one, as it runs
+ * /sbin/modprobe.
+ */
 const MODULE_TOOLS = ['modprobe', 'insmod', 'rmmod', 'lsmod', 'modinfo'];
 const MNT_DETACH = 2;
 
 export class Root {
-  /** Debian's default PATH for root. */
+  /** Debian's default PATH for the user root. */
   readonly searchPath = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
   readonly path: string;
   /** The kernel's modules. `index` is a folder of our own with the index files that depmod would have written. */
@@ -84,7 +87,7 @@ export class Root {
 
   /**
    * Adds the steps that mount the root and switch to it. Paths inside the root are used only after the switch, as they
-   * may be absolute symbolic links.
+   * may be absolute symbolic links, which resolve correctly only then.
    */
   enter(task: TaskWriter, { share, shareRw }: Settings): void {
     const failure = { text: 'the kernel cannot change to the root' };
@@ -105,7 +108,8 @@ export class Root {
       if (name === 'sys') task.call('mount', ['/sys', `${NEW_ROOT}/sys`, 0, MS.MOVE, 0]);
       else mount(`/${name}`, `${NEW_ROOT}/${name}`, MS.MOVE);
     }
-    // Move the mount to / as switch_root does. After only a chroot, the guest could not create user namespaces.
+    // Move the mount to / as switch_root does. A chroot alone is not enough, as Linux forbids a chrooted process to
+    // create user namespaces.
     task.call('chdir', [NEW_ROOT], failure);
     task.call('mount', ['.', '/', 0, MS.MOVE, 0], failure);
     task.call('chroot', ['.'], failure);

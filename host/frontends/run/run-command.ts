@@ -38,7 +38,7 @@ function terminalDefaults({ schedule, schedules }: BootOptions): BootOptions {
   return { ...TERMINAL_DEFAULTS, ...(schedule !== undefined && { clock: undefined }) };
 }
 
-/** `zeropage run`. An empty `command` means a shell. Returns the exit status. */
+/** Implements `zeropage run`, and returns the exit status. An empty `command` means a shell. */
 export async function runCommand(
   kernel: string | undefined,
   command: string[],

@@ -27,7 +27,7 @@ const EARLIER_CONSOLE_LINES = 50;
 
 /** The host's side of a run: the command's streams, and the hooks below. */
 export interface RunHost extends Streams {
-  /** Receives the kernel's console. If it returns a promise, the guest is paused until it resolves. */
+  /** Receives the kernel's console. If this returns a promise, the guest is paused until the promise resolves. */
   console(bytes: Uint8Array): unknown;
   /** Called for each machine before it runs. `line` is absent for a machine that only boots. */
   started(vm: Vm, line?: AgentLine): void;
@@ -61,8 +61,8 @@ export async function startMachine(
 }
 
 function atReadyPoint(machine: Machine, schedule: number): void {
-  // Restoring a snapshot can flush the TLB. A freshly booted machine reloads its own state here, so that the guest
-  // cannot tell it from a restored one.
+  // Restoring a snapshot can flush the TLB. So a freshly booted machine reloads its own state here too, and the guest
+  // then behaves the same in both cases.
   machine.load(machine.save());
   machine.setSchedule(schedule);
 }

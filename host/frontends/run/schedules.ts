@@ -1,4 +1,7 @@
-/** `run --schedules`. The machine boots once, and each schedule runs the command from there. */
+/**
+ * Implements `zeropage run --schedules`. The machine boots once, and the command runs from that state under each
+ * schedule.
+ */
 import { InputError } from '../../../common/input-error.js';
 import type { Ending, Result } from '../../judge/result.js';
 import { pipedInput } from '../../node/stdio.js';

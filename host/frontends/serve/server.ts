@@ -8,7 +8,7 @@ export interface Resource {
   read(): Uint8Array | string;
 }
 
-/** Requests for any other host name are refused, which defeats DNS rebinding. */
+/** The host names that we answer to. Refusing all others defeats DNS rebinding. */
 const LOOPBACK_HOST = /^(localhost|127\.0\.0\.1|\[::1\])(:\d+)?$/i;
 
 const HEADERS = {
@@ -16,7 +16,7 @@ const HEADERS = {
   'Content-Security-Policy': [
     "default-src 'none'",
     "script-src 'self' 'wasm-unsafe-eval'",
-    // xterm.js writes style elements.
+    // xterm.js needs 'unsafe-inline', as it writes style elements.
     "style-src 'self' 'unsafe-inline'",
     "connect-src 'self'",
     'img-src data:',

@@ -1,5 +1,6 @@
 /**
- * Each test writes its coverage to a temporary file. The suite merges the results of tests that name the same output.
+ * Coverage for a suite. Each test writes its coverage to a temporary file, and the files of all tests that name the
+ * same output are then merged.
  */
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -11,7 +11,10 @@ import type { Step, TestCase } from './test-case.js';
 
 export const VALUE_KEYS = [...optionsOf('test'), 'image', 'steps', 'expectFailure', 'ktap'];
 
-/** The reasons that `expectFailure: true` accepts: failures of the guest, but not a limit or an emulator error. */
+/**
+ * The reasons that `expectFailure: true` accepts. They are the guest's own failures, and do not include a timeout, a
+ * spent budget, an interruption or an emulator error.
+ */
 const FAILURES = REASONS.filter(
   (reason) => !['expected', 'timeout', 'budget', 'emulator-error', 'interrupted'].includes(reason),
 );

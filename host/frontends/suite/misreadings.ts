@@ -7,7 +7,10 @@ import { singleQuoted } from './yaml-errors.js';
 
 export interface Misreading {
   message: string;
-  /** False if the author may have meant what YAML reads. The value then gets a warning instead of an error. */
+  /**
+   * Whether this is certainly a mistake. It is false if the author may have meant what YAML reads. The value then gets
+   * a warning instead of an error.
+   */
   isCertain: boolean;
 }
 
@@ -63,7 +66,7 @@ function misreadScalar(key: string, node: Scalar, { text, usedAnchors }: Source)
     : undefined;
 }
 
-/** YAML reads text such as `[ OK ]` or `[0-9]` as a list of one item. */
+/** Detects text such as `[ OK ]` or `[0-9]`, which YAML reads as a list of one item. */
 function misreadList(key: string, item: unknown, typed: string): Misreading | undefined {
   if (!isScalar(item) || item.type !== 'PLAIN' || key === 'failOn') return undefined;
   const value = String(item.value);

@@ -7,7 +7,10 @@ import type { OptionName } from '../../options/table.js';
 import { checkOutput, filesOf, isOutput } from '../api/outputs.js';
 import type { TestCase } from './test-case.js';
 
-/** The input options whose files a test may overwrite, because one test may be meant to write them for a later test. */
+/**
+ * The input options whose files another test may overwrite, because one test may be meant to write them for a later
+ * test.
+ */
 const HANDED_ON: (OptionName | undefined)[] = ['restore', 'replay', 'golden'];
 
 /**

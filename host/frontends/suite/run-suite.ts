@@ -59,7 +59,8 @@ async function withImage(test: TestCase): Promise<TestCase> {
 
 /**
  * The command that repeats a test. It is a plain `zeropage boot` if that would show the same failure, and otherwise
- * `zeropage test --only`. The `boot` command names its clock, because the default at a terminal is `real`.
+ * `zeropage test --only`. The `boot` command includes `--clock`, because at a terminal it would otherwise use the real
+ * clock.
  */
 function repeatCommand(file: string, test: TestCase, { result, message }: Outcome, forced?: string): string {
   const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
@@ -95,7 +96,7 @@ function limitWaitForReaders(tests: TestCase[]): void {
   limitPipeWaits(() => deadline - performance.now());
 }
 
-/** `zeropage test`. Returns the exit status. */
+/** Implements `zeropage test`, and returns the exit status. */
 export async function runSuite(file: string, options: SuiteOptions): Promise<number> {
   const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
   checkOption('schedule', options.schedule);

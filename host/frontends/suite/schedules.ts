@@ -1,4 +1,4 @@
-/** A test with `schedules` has to pass under every schedule in its range. */
+/** Runs a test that has `schedules`. It has to pass under every schedule in its range. */
 import { InputError } from '../../../common/input-error.js';
 import { describeSearch } from '../../judge/format.js';
 import { checkOptions } from '../../options/settings.js';

@@ -16,7 +16,10 @@ interface Section {
 const MAX_CASES = 10_000;
 const OUTPUT_KEYS = ['log', 'result', 'save', 'record', 'profile'] as const;
 
-/** If a test sets one key of a pair, it does not inherit the other key from the defaults. */
+/**
+ * Pairs of keys that exclude each other. If a test sets one key of a pair, it does not inherit the other from the
+ * defaults.
+ */
 const ALTERNATIVES = [
   ['append', 'cmdline'],
   ['share', 'shareRw'],

@@ -1,7 +1,10 @@
 const ESC = '\x1b';
 const LONGEST_SEQUENCE = 64;
 
-/** The DEC private modes that would upset the user's shell if left changed. The value is the mode's normal setting. */
+/**
+ * The DEC private modes that would disturb the user's shell if the guest left them changed, each with its normal
+ * setting.
+ */
 const NORMAL_MODES: ReadonlyMap<number, boolean> = new Map([
   [1049, false], // the alternate screen, in its three forms
   [1047, false],
@@ -34,7 +37,7 @@ export class ScreenModes {
     }
   }
 
-  /** The escape sequences that undo the guest's changes. It is empty if there are none. */
+  /** The escape sequences that undo the guest's changes, or an empty string if there are none. */
   get undo(): string {
     return [...this.#undo.values()].join('');
   }
@@ -56,8 +59,7 @@ export class ScreenModes {
     } else if (/^\[[\d;:]*m$/.test(sequence)) {
       this.#set('colours', !/^\[0*m$/.test(sequence), `${ESC}[m`);
     } else if (/^\[[\d;]*r$/.test(sequence)) {
-      // Resetting the margins also moves the cursor, so save the cursor first (ESC 7) and restore it afterwards (ESC
-      // 8).
+      // Resetting the margins also moves the cursor, so ESC 7 and ESC 8 save and restore the cursor around it.
       this.#set('margins', sequence !== '[r', `${ESC}7${ESC}[r${ESC}8`);
     } else if (sequence === '=' || sequence === '>') {
       this.#set('keypad', sequence === '=', `${ESC}>`);

@@ -1,4 +1,4 @@
-/** `zeropage/web`: the machine for a browser's page or worker. */
+/** The entry point `zeropage/web`: the API for a browser page or a Web Worker. */
 import { InputError } from '../../../common/input-error.js';
 import type { BootOptions } from '../../options/options.js';
 import { realClockDriver } from '../../session/drivers/timeline.js';

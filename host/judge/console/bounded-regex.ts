@@ -1,10 +1,10 @@
 import type * as vm from 'node:vm';
 import { InputError } from '../../../common/input-error.js';
 
-/** A match that may take more steps than this runs under a watchdog, which costs about 0.1 ms. */
+/** A match that may take more steps than this runs with a time limit. Setting that limit up costs about 0.1 ms. */
 const UNWATCHED_STEPS = 5_000_000;
 const WATCHDOG_MILLISECONDS = 500;
-/** How often a match is tried before we give up. One timeout may just mean that the process was suspended. */
+/** How many times a match is tried before we give up. One timeout may just mean that the process was suspended. */
 const TRIES = 2;
 
 type NodeVm = typeof vm;

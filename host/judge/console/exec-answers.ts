@@ -8,7 +8,10 @@ import { NEWLINE, type Stream, Transcript } from './transcript.js';
 export const EXEC_TAG_PREFIX = 'zp';
 const MARKER = new RegExp(`<${EXEC_TAG_PREFIX}[0-9a-z]+[[|\\]]$`);
 const MARKER_ENDS = Array.from('[|]', (character) => character.charCodeAt(0));
-/** How far back a marker is looked for. It far exceeds a marker's length, as a printk may have split the marker. */
+/**
+ * How many characters back we look for the start of a marker. This is far more than a marker's length, as a printk may
+ * have landed in the middle of the marker.
+ */
 const MARKER_REACH = 2048;
 
 /**

@@ -1,6 +1,9 @@
 import { NEWLINE, STREAMS, type Stream, type Transcript } from './transcript.js';
 
-/** Room for the longest printk record with its prefix. A longer line is delivered in pieces. */
+/**
+ * The longest line that is delivered whole. The longest printk record fits, with its prefix. A longer line is delivered
+ * in pieces.
+ */
 const LINE_LIMIT = 1200;
 /** Each piece of a long line repeats this much of the previous piece, so that a short phrase is never cut in two. */
 const OVERLAP = 64;

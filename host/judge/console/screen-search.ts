@@ -6,8 +6,8 @@ import type { Transcript } from './transcript.js';
 const CHARACTERS_SEARCHED = 65_536;
 
 /**
- * Picks out the text that only the screen shows. A BIOS and Linux write the same message to both the screen and the
- * console, and it must not count twice and so meet two expectations.
+ * Picks out the text that only the screen shows. A BIOS or Linux may write one message to both the screen and the
+ * console, and without this filter that message could meet two expectations.
  */
 export class ScreenFilter {
   /** The rows that the last search ignored. Each stays ignored for as long as it is on the screen. */

@@ -44,8 +44,8 @@ export class SeamSearch implements Search {
     }
     for (let found = this.#search.advance(quiet); found; found = this.#search.advance(quiet)) {
       if (found.end > this.#seam) return { ...found, end: found.end - this.#seam };
-      // The run that saved the snapshot has already judged this match. Continue from inside it, as another match may
-      // overlap it.
+      // This match lies wholly before the snapshot, so the run that saved the snapshot has already judged it. Search on
+      // from its second character, as another match may overlap it.
       this.#search = search(this.#joined, pattern, found.end - Math.max(0, found.match[0].length - 1));
     }
     return undefined;

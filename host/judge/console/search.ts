@@ -42,11 +42,11 @@ export function lineMatcher(pattern: Pattern): (line: string) => boolean {
 }
 
 /**
- * A byte order mark in a pattern that came from `$(cat file)`. The UTF-8 mark arrives as U+FEFF, and the UTF-16 mark as
- * two replacement characters.
+ * Matches a byte order mark (BOM) in a pattern that came from `$(cat file)`. The UTF-8 mark arrives as U+FEFF, and the
+ * UTF-16 mark as two replacement characters.
  */
 const LEADING_BOM = /^(?:\uFEFF|\uFFFD\uFFFD)+/;
-/** In a regular expression's source, a carriage return at the end or before a final `$`. */
+/** Matches, in a regular expression's source, a carriage return at the end or before a final `$`. */
 const TRAILING_RETURN = /(?<!\\)((?:\\\\)*)(?:\\r)+(?=\$?$)/;
 
 export function searchableText(pattern: string): string {
@@ -76,7 +76,7 @@ export function describe(pattern: Pattern): string {
   return typeof pattern === 'string' ? JSON.stringify(pattern) : String(pattern);
 }
 
-/** The Knuth-Morris-Pratt algorithm. */
+/** Searches for plain text with the Knuth-Morris-Pratt algorithm. */
 class TextSearch implements Search {
   /** For each length of prefix, the length of its longest proper suffix that is also a prefix. */
   readonly #fallback = [0, 0];

@@ -1,6 +1,6 @@
 import { PlainTextFilter } from './plain-text.js';
 
-/** How many characters back a transcript remembers. */
+/** How many of the latest characters a transcript keeps. */
 export const TRANSCRIPT_LIMIT = 2 ** 22;
 export const NEWLINE = 0x0a;
 

@@ -8,7 +8,9 @@ import { functionAt, type KernelSymbol } from '../report/symbols.js';
 import type { CpuReport } from '../result.js';
 
 const FRAME_LIMIT = 24;
-/** KASLR moves the kernel by whole MiB, within 1 GiB. */
+/**
+ * The number of KASLR offsets to try in each direction. KASLR moves the kernel by a whole number of MiB, within 1 GiB.
+ */
 const SLIDE_STEPS = 1024;
 const BANNER = 'Linux version ';
 

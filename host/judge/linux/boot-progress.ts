@@ -8,7 +8,10 @@ const MILESTONES: [RegExp, string][] = [
   [/Run \S+ as init process/, 'user space'],
 ];
 
-/** Lines that explain a later failure whose own message does not give the cause. The likeliest cause comes first. */
+/**
+ * Messages that give the real cause of a later failure, such as a panic, whose own message does not. The likeliest
+ * cause comes first.
+ */
 const CAUSES = [
   /Initramfs unpacking failed|rootfs image is not initramfs|initrd .*(?:overwritten|too large)|RAMDISK: Couldn't find/,
   /^(?:Failed to execute \S+ \(error|Starting init: .* couldn't execute it)/,

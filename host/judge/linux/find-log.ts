@@ -81,7 +81,7 @@ export function findCrashText(core: Core, idt: number): string[] {
   const decoder = new TextDecoder('latin1');
   for (const page of core.ram.writtenPages()) {
     if (page < idt || page > idt + IMAGE_REACH / 2) continue;
-    // The extra bytes catch a message that crosses into the next page.
+    // Read 64 extra bytes, to catch a message that crosses into the next page.
     const at = decoder.decode(memory.read(page, PAGE + 64)).search(CRASH_TEXT);
     if (at < 0) continue;
     const around = memory.read(Math.max(0, page + at - CONTEXT.before), CONTEXT.before + CONTEXT.after);

@@ -23,7 +23,9 @@ export interface LogLocation {
   ring: RingLayout;
 }
 
-/** Follows the kernel's log in guest memory, which has every message however quiet the console is. */
+/**
+ * Follows the kernel's log in guest memory. That log has every message, even those that the console's log level hides.
+ */
 export class MemoryLog {
   #ring: PrintkRing | undefined;
   /** The physical address of the IDT. It changes when another kernel takes over, as by kexec. */

@@ -20,7 +20,10 @@ const ID_MASK = 2 ** 30 - 1;
  * text may still grow.
  */
 const FINALIZED = 2;
-/** An unfinished record with this many records after it is taken as abandoned, as happens on an oops inside printk. */
+/**
+ * An unfinished record that has this many records after it is taken to be abandoned. That happens after an oops inside
+ * printk.
+ */
 const ABANDONED_AFTER = 16;
 
 const decoder = new TextDecoder();
@@ -108,7 +111,8 @@ export class PrintkRing {
     // An odd `begin` marks a record with no text.
     if ((owner & ID_MASK) !== id || begin & 1) return [];
 
-    // A block that would cross the buffer's end is stored at its start. Each block begins with its record's ID.
+    // A data block that would cross the text buffer's end is stored at the buffer's start. Each block begins with its
+    // record's ID.
     const sizeBits = countBits + SIZE_BITS.perRecord;
     const offset = begin >>> sizeBits === next >>> sizeBits ? begin % 2 ** sizeBits : 0;
     const info = this.#view(infos + (id % 2 ** countBits) * INFO.size, INFO.textLength + 2);
@@ -156,7 +160,7 @@ function isCountBits(value: number): boolean {
 function parseLayout(core: Core, address: number, word: 4 | 8): RingLayout | undefined {
   const view = viewOf(core.memory.read(address, word * RING_WORDS));
   const countBits = view.getUint32(0, true);
-  // Linux 5.18 put one more word before the text ring.
+  // The text ring is at word 5 of the structure, or at word 6 from Linux 5.18 on.
   const textRing = [5, 6].find((field) => view.getUint32(field * word, true) === countBits + SIZE_BITS.perRecord);
   if (textRing === undefined) return undefined;
   const linear = [1, 2, textRing + 1].map((field) => wordAt(view, field * word, word));

@@ -39,7 +39,9 @@ function describeEvent(record: LogRecord): MeasuredEvent {
   };
 }
 
-/** A variable's name, a tagged event's label, or the data itself where that is text. */
+/**
+ * The readable text of an event: a UEFI variable's name, a tagged event's label, or the data itself if that is text.
+ */
 function textOf({ type, data }: LogRecord): string | undefined {
   if (VARIABLE_EVENTS.includes(type)) return printable(data.subarray(32, 32 + 2 * readNumber(data, 16, 8)));
   return printable(type === EVENT_TYPES.EV_EVENT_TAG ? data.subarray(8) : data);

@@ -20,7 +20,9 @@ export function formatException({ name, errorCode, address }: ReportedException)
   return `${name}${errorCode === undefined ? '' : `(${hex(errorCode)})`}${address ? ` on ${address}` : ''}`;
 }
 
-/** CS:IP in real mode, and elsewhere just the instruction pointer. */
+/**
+ * The current code address as text: CS:IP in real and virtual-8086 mode, and otherwise just the instruction pointer.
+ */
 export function codeAddress(cpu: Processor): string {
   if (cpu.mode !== 'real' && cpu.mode !== 'virtual-8086') return hex(cpu.get('rip'));
   return [cpu.segment('cs').selector, cpu.get('rip')].map((part) => hex(part, 4).slice(2)).join(':');

@@ -19,7 +19,8 @@ export function readSymbols(file: NamedBytes): KernelSymbol[] {
 }
 
 /**
- * Like `readSymbols`, but it only checks the file now. The function that it returns does the slow reading and sorting.
+ * Like `readSymbols`, but in two steps. This checks that the file names a function, and returns a function that does
+ * the rest of the work.
  */
 export function openSymbols(file: NamedBytes): () => KernelSymbol[] {
   const symbols = isElfFile(file) ? readElf(file) : readMap(file);

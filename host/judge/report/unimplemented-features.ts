@@ -4,9 +4,12 @@
 const PREFIXES = [0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x67];
 const [EVEX, VEX3, VEX2] = [0x62, 0xc4, 0xc5];
 
-/** The opcode maps are 1 for 0F, 2 for 0F38 and 3 for 0F3A. `wide` rows count only with VEX.L set. */
+/**
+ * The VEX opcodes of each feature. The opcode maps are 1 for 0F, 2 for 0F38 and 3 for 0F3A. `wide` rows count only with
+ * VEX.L set.
+ */
 const VEX_OPCODES: readonly { feature: string; map: number; opcodes: number[]; wide?: true }[] = [
-  // The instructions on the mask registers.
+  // AVX-512's instructions on the mask registers use VEX, not EVEX.
   {
     feature: 'avx512f',
     map: 1,
@@ -21,7 +24,10 @@ const VEX_OPCODES: readonly { feature: string; map: number; opcodes: number[]; w
   { feature: 'vpclmulqdq', map: 3, opcodes: [0x44], wide: true },
 ];
 
-/** Returns Linux's name for the unimplemented feature that an instruction needs, given its bytes. It has raised #UD. */
+/**
+ * Takes the bytes of an instruction that has raised #UD. Returns Linux's name for the unimplemented feature that it
+ * needs, if any.
+ */
 export function unimplementedFeatureOf(bytes: Uint8Array, isLongMode: boolean): string | undefined {
   const [first, second, third, fourth] = bytes.subarray(bytes.findIndex((byte) => !PREFIXES.includes(byte)));
   // Outside 64-bit mode, the EVEX and VEX prefix bytes are BOUND, LES and LDS, unless the next byte has mod = 3.

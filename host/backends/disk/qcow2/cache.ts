@@ -10,7 +10,8 @@ export class ClusterCache {
   /** Returns the cluster at this offset in the file, and calls `load` if it is not cached. */
   get(offset: number, load: () => Buffer): Buffer {
     const cluster = this.#clusters.get(offset) ?? load();
-    // A map keeps the order of insertion, so the first entry is the one that has gone unused for longest.
+    // Move the cluster to the end of the map. A `Map` keeps insertion order, so its first entry is then the least
+    // recently used.
     this.#clusters.delete(offset);
     this.#clusters.set(offset, cluster);
     if (this.#clusters.size > this.#capacity) this.#clusters.delete(this.#clusters.keys().next().value as number);

@@ -22,7 +22,7 @@ const READS_AS_ZEROS = 1;
 
 /**
  * Where a cluster of the disk is stored. `offset` and `length` give the bytes that are allocated to it in the file.
- * Even a cluster of kind `zeros` may have some.
+ * Even a cluster of kind `zeros` may have bytes allocated.
  */
 interface Cluster {
   kind: 'absent' | 'zeros' | 'data' | 'compressed';
@@ -111,8 +111,8 @@ export class Qcow2Image implements OpenImage {
   }
 
   /**
-   * Splits a range by cluster. `start` is the cluster's offset on the disk, and `within` is the part's offset in the
-   * cluster.
+   * Calls `visit` for each part of a range that lies in one cluster. `start` is the cluster's offset on the disk, and
+   * `within` is the part's offset in the cluster.
    */
   #eachCluster(
     offset: number,

@@ -99,7 +99,7 @@ export class Refcounts {
     return offset;
   }
 
-  /** Builds a larger refcount table. Once it is complete, a single write switches the header to it. */
+  /** Builds a larger refcount table. Once the new table is complete, a single write points the header at it. */
   #growTable(): void {
     const [oldOffset, oldSize] = [this.#tableOffset, this.#table.length];
     const needed = (8 * this.#end) / this.#countsPerBlock;

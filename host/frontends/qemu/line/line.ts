@@ -46,7 +46,7 @@ export class Line {
     }
   }
 
-  /** The options with any of these names, in the order of the line. */
+  /** The options with any of these names, in the order in which they were given. */
   all(...names: string[]): GivenOption[] {
     return this.#options.filter(({ name }) => names.includes(name));
   }

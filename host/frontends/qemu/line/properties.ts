@@ -13,7 +13,7 @@ const SIZE_SUFFIXES = 'BKMGTPE';
 
 interface Entry {
   key: string;
-  /** Undefined for a bare flag. */
+  /** The value after `=`. It is undefined for a bare flag. */
   value?: string;
   isRead?: boolean;
 }
@@ -44,9 +44,7 @@ function listEntries(text: string, impliedKey: string | undefined): Entry[] {
   });
 }
 
-/**
- * Flattens JSON into entries. Nested objects give dotted keys, and an array gives one entry per item, all with one key.
- */
+/** Flattens JSON into entries. Nested objects give dotted keys, and an array repeats its key for each item. */
 function jsonEntries(value: unknown, key = ''): Entry[] {
   if (Array.isArray(value)) return value.flatMap((item) => jsonEntries(item, key));
   if (typeof value !== 'object' || value === null) return [{ key, value: value === null ? '' : String(value) }];
@@ -81,7 +79,7 @@ export class Properties {
     this.#entries.unshift({ key, value });
   }
 
-  /** Every value of a key. The flag `key` counts as `on`, and `nokey` as `off`. */
+  /** All values of a key, in order. The bare flag `key` counts as `key=on`, and `nokey` as `key=off`. */
   all(key: string): string[] {
     this.#askedFor.add(key);
     return this.#entries.flatMap((entry) => {

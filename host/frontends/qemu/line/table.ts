@@ -1,4 +1,4 @@
-/** The one table of QEMU's options. The parser, `-help` and the table in docs/qemu.md all come from it. */
+/** The table of QEMU's options. The parser, `-help` and the table in docs/qemu.md are all generated from it. */
 
 /**
  * How we treat an option. `done` means implemented. `warned` means ignored, with the option's note as a warning on

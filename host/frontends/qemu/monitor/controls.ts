@@ -14,7 +14,7 @@ export interface Controls {
   /** The snapshots that `savevm` has taken, by tag. */
   readonly snapshots: Map<string, Uint8Array>;
   resume(): void;
-  /** `reason` is reported in the SHUTDOWN event. */
+  /** Ends the run. `reason` is reported in QMP's SHUTDOWN event. */
   quit(reason: string): void;
   reset(): void;
   save(): Promise<Uint8Array>;

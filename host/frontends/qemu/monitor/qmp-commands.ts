@@ -12,7 +12,7 @@ type JsonType = 'string' | 'number' | 'array';
 type Arguments = Record<string, never>;
 
 interface QmpCommand {
-  /** A name that ends in `?` is optional. */
+  /** The JSON type of each parameter, by name. A name that ends in `?` is optional. */
   parameters?: Record<string, JsonType>;
   /** Runs the command. If it returns undefined, the client gets `{}` as the result. */
   run(controls: Controls, args: Arguments): unknown;

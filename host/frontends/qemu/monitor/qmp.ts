@@ -42,7 +42,7 @@ export class Qmp implements Frontend {
   #hasNegotiated = false;
   /** Incremented for each new client, so that a client is not sent answers meant for the previous client. */
   #client = 0;
-  /** The end of the queue of commands. They are answered in order, and a command may take a while. */
+  /** The promise for the last command in the queue. Each command waits for it, so that answers stay in order. */
   #turn: Promise<void>;
 
   constructor(

@@ -17,7 +17,7 @@ export class Readline implements Frontend {
   #isOpen = false;
   #hasFocus = false;
   #hasGreeted = false;
-  /** The end of the queue of input. Input is handled in order, and a command may take a while. */
+  /** The promise for the last input in the queue. New input waits for it, as a command may take a while. */
   #turn: Promise<void>;
 
   constructor(

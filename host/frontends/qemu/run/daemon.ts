@@ -1,4 +1,7 @@
-/** `-daemonize`. Node cannot fork, so the program starts itself again, detached, and waits until that copy is ready. */
+/**
+ * Implements `-daemonize`. Node cannot fork, so the program starts itself again, detached, and waits until that copy is
+ * ready.
+ */
 import { spawn } from 'node:child_process';
 
 const MARK = 'ZEROPAGE_QEMU_DAEMON';

@@ -1,4 +1,7 @@
-/** Reads ZEROPAGE_OPTIONS, through which a user adds our own options when a harness builds the QEMU command line. */
+/**
+ * Reads the environment variable ZEROPAGE_OPTIONS. It lets a user add zeropage's own options when a test harness builds
+ * the QEMU command line.
+ */
 import { InputError } from '../../../../common/input-error.js';
 import type { BootOptions } from '../../../options/options.js';
 import { checkOptions } from '../../../options/settings.js';

@@ -54,7 +54,7 @@ export class UartPort extends Port {
     if (this.index === 0) this.give(0, (session) => session.sendBreak());
   }
 
-  /** Not used: a UART's output comes through the session's console. */
+  /** Never called, as a UART's output arrives through the session's console instead. */
   output(): void {}
 
   protected unread(session: Session): number {

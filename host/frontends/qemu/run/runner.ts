@@ -279,8 +279,8 @@ export class Runner implements Controls {
   }
 
   /**
-   * Called when a watchdog expires, while the machine is executing. If the action is reset or poweroff, the watchdog
-   * device carries it out itself.
+   * Called when a watchdog expires, while the machine is executing. For the actions reset and poweroff, the watchdog
+   * device does the work, and we only report it.
    */
   #onWatchdog(): void {
     const action = this.plan.control.actions.watchdog;

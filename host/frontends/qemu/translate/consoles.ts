@@ -1,4 +1,4 @@
-/** The users of character devices: monitors, serial ports, debug consoles and the ports of virtio-serial. */
+/** Adds everything that uses a character device: monitors, serial ports, debug consoles and virtio-serial ports. */
 import { BOARDS } from '../../../../devices/boards/index.js';
 import { type GivenOption, propertiesOf } from '../line/line.js';
 import { Properties } from '../line/properties.js';

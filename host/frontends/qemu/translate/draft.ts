@@ -23,7 +23,7 @@ export interface PciPlace {
 export class Draft {
   readonly devices: DeviceDescription[];
   readonly backings: Backings = { drives: [], shares: [], networks: [], files: [], chardevs: [], connections: [] };
-  /** The drives that have a `bootindex`. */
+  /** The `bootindex` of each drive that has one, keyed by the drive's id. */
   readonly bootIndexes = new Map<string, number>();
   /** The ids of bridges that are left out. A device behind such a bridge goes on the root bus instead. */
   readonly omittedBridges = new Set<string>();

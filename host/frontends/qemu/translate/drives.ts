@@ -62,7 +62,7 @@ export class Drives {
     return this.#on('virtio');
   }
 
-  /** The flash images: first the code, then the variables. */
+  /** The flash images: first the firmware's code, then the UEFI variables. */
   get flashImages(): Image[] {
     return [...this.#byIndex('pflash').values()].map((image) => Object.assign(image, { isUsed: true }));
   }
@@ -150,7 +150,9 @@ export class Drives {
     return new Map([...placed].sort(([a], [b]) => a - b));
   }
 
-  /** Finds the controller that `bus=NAME.N` names. Without `bus`, it is the last controller of one of these types. */
+  /**
+   * Finds the controller that `bus=NAME.N` names. Without `bus`, returns the last controller whose type is in `types`.
+   */
   #busOf(properties: Properties, types: string[]): { controller: DeviceDescription; bus?: number } {
     const given = properties.text('bus');
     const [, name, number] = /^(.*)\.(\d+)$/.exec(given ?? '') ?? [];

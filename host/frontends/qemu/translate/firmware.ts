@@ -81,8 +81,8 @@ export function addFwCfgFiles(draft: Draft): void {
 }
 
 /**
- * Decides whether the BIOS copies its screen text to COM1. It does under `-nographic`. If the command line sets
- * fw_cfg's etc/sercon-port itself, that setting is left alone.
+ * Decides whether the BIOS copies its screen text to COM1. As in QEMU, it does so under `-nographic`. If the command
+ * line sets fw_cfg's etc/sercon-port itself, that setting is left alone.
  */
 export function chooseBiosConsole(draft: Draft, { bios }: BootPlan): void {
   if (draft.devices.some(({ name }) => name === SERIAL_CONSOLE_FILE)) return;

@@ -24,7 +24,7 @@ export interface Image extends Pick<DrivePlan, 'format' | 'writeThrough'> {
   label: string;
   /** The drive's `id` or `node-name`. */
   name?: string;
-  /** Undefined for a drive with no medium. */
+  /** The image's path. It is undefined for a drive with no medium. */
   path?: string;
   interface: (typeof INTERFACES)[number];
   /** The drive's index on that interface, if the command line gives one. */

@@ -1,4 +1,4 @@
-/** The board, its RAM and its number of CPUs. */
+/** Translates the options for the board, its RAM and its number of CPUs. */
 import { alignUp, exactSize, KIB, MIB } from '../../../../common/numbers.js';
 import { MAX_MEMORY, MIN_MEMORY } from '../../../../common/physical-map.js';
 import { MAX_CPUS } from '../../../../devices/hardware.js';
@@ -76,7 +76,10 @@ export function memoryOf(draft: Draft, backendSize: number | undefined): number 
   return bytes;
 }
 
-/** A single NUMA node is accepted, because command lines often declare one only to give RAM a memory back end. */
+/**
+ * Checks `-numa`. A single node is accepted, because command lines often declare one only to give RAM a memory back
+ * end.
+ */
 export function checkNuma({ line, warn }: Draft): void {
   for (const [index, option] of line.all('numa').entries()) {
     if (index > 0) propertiesOf(option).fail('the machine has one node.');

@@ -10,7 +10,8 @@ import type { ForwardPlan, NetworkPlan } from './plan.js';
 const HUB = '#hub';
 const ADDRESS = /^(25[0-5]|2[0-4]\d|1?\d?\d)(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3}$/;
 /**
- * The default addresses of the gateway, the DNS server and the guest: the bits that are ORed into the network address.
+ * The host parts of the default addresses of the gateway, the DNS server and the guest. In the default network they
+ * give 10.0.2.2, 10.0.2.3 and 10.0.2.15.
  */
 const HOST_PARTS = { gateway: 0x0202, dns: 0x0203, guest: 0x020f };
 const FIRST_MAC = 0x56;

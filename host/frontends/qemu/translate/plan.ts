@@ -69,7 +69,7 @@ export interface ControlPlan {
   startTime?: number;
   /** The items of `-d`, and the file of `-D`. */
   log: { items: string[]; path?: string };
-  /** The multiplexer's escape character. */
+  /** The escape key of multiplexed character devices, from `-echr`. */
   escapeKey: number;
   pidFile?: string;
   daemonizes: boolean;

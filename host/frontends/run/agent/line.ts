@@ -31,7 +31,7 @@ export class AgentLine {
   outcome: Extract<AgentMessage, { type: 'exited' | 'failed' }> | undefined;
   /** Whether the agent has asked for its task. */
   isReady = false;
-  /** The end of what the command has written to standard error. */
+  /** The last characters that the command has written to standard error. */
   lastErrors = '';
   readonly #reader = new MessageReader();
   readonly #input: AsyncIterator<Uint8Array>;

@@ -45,7 +45,10 @@ export type ErrorName = keyof typeof ERRORS;
 const KIND = { call: 0, file: 1, run: 2 };
 const MAX_ARGUMENTS = 5;
 
-/** The message for a step that fails. If `advice` has an entry for the errno, it replaces the meaning from `ERRORS`. */
+/**
+ * The message for a step that fails. An entry in `advice` replaces the general meaning that `ERRORS` gives for that
+ * errno.
+ */
 export interface Failure {
   text: string;
   advice?: Partial<Record<ErrorName | 'other', string>>;
@@ -58,7 +61,7 @@ export interface Task {
 }
 
 export interface Command {
-  /** The places at which to look for the program. */
+  /** The paths at which to look for the program, in order. */
   paths: string[];
   argv: string[];
   /** NAME=VALUE strings. The command also inherits any of init's variables that are not set here. */
@@ -78,7 +81,7 @@ export class TaskWriter {
 
   constructor(private readonly architecture: Architecture) {}
 
-  /** Adds a system call. Without `failure`, any error from it is ignored. */
+  /** Adds a step that makes a system call. Without `failure`, any error from the call is ignored. */
   call(name: keyof typeof SYSTEM_CALLS, values: Argument[], failure?: Failure, tolerated: ErrorName[] = []): void {
     const data: Uint8Array[] = [];
     let [size, pointers] = [0, 0];
@@ -95,7 +98,7 @@ export class TaskWriter {
     this.#step(KIND.call, [number, mask, pointers], numbers, data, failure ?? { text: name });
   }
 
-  /** Makes a folder and those above it, where they are missing. */
+  /** Adds the steps that make a folder and any missing parent folders. */
   makeFolders(path: string): void {
     if (this.#folders.has(path)) return;
     this.makeFolders(path.slice(0, path.lastIndexOf('/')));

@@ -8,7 +8,10 @@ import type { Ram } from '../../../machine/core/ram.js';
 
 const WINDOW_SIZE = MIB;
 const STAMP = new Uint32Array(new TextEncoder().encode('zeropage').buffer);
-/** A search visits every written page of RAM, so the number of searches that a guest can trigger is limited. */
+/**
+ * The most searches for the window that a guest can trigger. There is a limit because each search visits every written
+ * page of RAM.
+ */
 const MAX_SEARCHES = 32;
 
 /**

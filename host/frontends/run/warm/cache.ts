@@ -32,7 +32,7 @@ export interface BootRecord {
  * start from it.
  */
 export interface Booted extends BootRecord {
-  /** Each call opens the snapshot again, and returns a separate file object. */
+  /** Opens the snapshot. Each call returns a new file object. */
   openSnapshot(): SnapshotFile;
 }
 
@@ -75,7 +75,10 @@ function openEntry(path: string): { record: Buffer; snapshot: SnapshotFile } {
   }
 }
 
-/** Returns undefined if the cache has no usable entry. The snapshot itself is checked when it is restored. */
+/**
+ * Looks up a booted machine, and returns undefined if the cache has no usable entry. Only the header is checked now.
+ * The snapshot is checked when it is restored.
+ */
 export function findBooted(key: string): Booted | undefined {
   const path = join(folder(), key);
   try {
@@ -99,8 +102,8 @@ export function bootedInMemory(record: BootRecord, snapshot: Uint8Array): Booted
 }
 
 /**
- * Stores an entry, and then removes the least recently used entries if the cache is over its limit. Returns the reason
- * if the entry could not be stored.
+ * Stores an entry, and then removes the least recently used entries if the cache is over its limit. If the entry could
+ * not be stored, returns a text that says why.
  */
 export function keepBooted(key: string, boot: BootRecord, snapshot: Uint8Array): string | undefined {
   const record = Buffer.from(JSON.stringify(boot));
@@ -147,7 +150,7 @@ export function markUsed(key: string): void {
     mkdirSync(stamps(), { recursive: true });
     writeFileSync(join(stamps(), key), stampOf(key));
   } catch {
-    // A read-only cache is still usable.
+    // Ignore the error, as a read-only cache is still usable.
   }
 }
 

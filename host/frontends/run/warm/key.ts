@@ -54,7 +54,7 @@ export function warmKey(settings: Settings): string | undefined {
     const build = [digestOfFile(packageFile('#core.wasm')), readdirSync(dirname(packageFile('#worker'))).sort()];
     return digestOfBytes(Buffer.from(JSON.stringify([build, settings.description, options]))).slice(0, 32);
   } catch {
-    // The boot itself will report what is wrong with the file.
+    // A file could not be read. Give no key, and let the fresh boot report the error.
     return undefined;
   }
 }

@@ -8,7 +8,10 @@ import { bootToReady } from './boot-to-ready.js';
 import { type Booted, bootedInMemory, findBooted, isAboutEntry, keepBooted, markUsed, removeBooted } from './cache.js';
 import { warmKey } from './key.js';
 
-/** Boots, and caches the machine if a `key` is given. The boot's console goes to `host`. */
+/**
+ * Boots up to the point where the agent asks for its task, and caches the machine if a `key` is given. The boot's
+ * console output goes to `host`.
+ */
 export async function bootAndKeep(guest: Guest, host: RunHost, key?: string): Promise<Booted | Result> {
   const outcome = await bootToReady(guest, host);
   if ('result' in outcome) return outcome.result;

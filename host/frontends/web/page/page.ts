@@ -59,7 +59,7 @@ async function restart(): Promise<void> {
   worker = started;
   started.addEventListener('message', ({ data }: MessageEvent<FromWorker>) => hear(data, started, view));
   started.addEventListener('error', (event) => view.end('error', 'error', event.message || 'The worker did not load.'));
-  // The reset is written as an escape sequence, so that it is queued after any output of the previous guest.
+  // Reset the terminal with an escape sequence, which is queued behind any output that the previous guest has left.
   terminal.write('\x1bc');
   try {
     const options = await form.options();
