@@ -35,9 +35,9 @@ export const EXIT_STATUS = { pass: 0, fail: 1, badInput: 2, error: 70, timeout: 
 export interface Result {
   verdict: Verdict;
   reason: Reason;
-  /** One line. */
+  /** What happened, in one line. */
   message: string;
-  /** What `zeropage boot` exits with. */
+  /** The exit status of `zeropage boot` for this result. */
   exitStatus: number;
   /** `instructions` and `guestSeconds` count from power-on, even after a restore. */
   instructions: number;
@@ -45,30 +45,32 @@ export interface Result {
   wallSeconds: number;
   /** The board, the CPUs, the RAM and each device with its addresses. */
   machine: MachineDescription;
-  /** How the CPUs were interleaved. It is 0 for the fair order, and with one CPU. */
+  /** The schedule that interleaved the CPUs. It is 0 for the default, fair order, and for a machine with one CPU. */
   schedule: number;
   /** For a pass: what it has not checked, though the user may think so. Absent if there is nothing to say. */
   warnings?: string[];
-  /** Under the `schedules` option. `schedule` is then the lowest that failed, or else the first. */
+  /**
+   * Present with the `schedules` option. `schedule` is then the lowest schedule that failed, or the first if none did.
+   */
   schedules?: ScheduleSearch;
-  /** Present where the machine has a TPM. */
+  /** The TPM's measurements, if the machine has a TPM. */
   measurements?: Measurements;
   /**
-   * Explains a run that did not pass. It may be absent if the guest itself is sound, as when the command of `zeropage
-   * run` exits with an error.
+   * Explains a run that did not pass. It may be absent if the guest kernel itself did not fail, as when the command of
+   * `zeropage run` exits with an error.
    */
   report?: FailureReport;
   /** The last instruction that raised #UD because the CPU lacks a feature, if there was one. */
   missingFeature?: MissingFeature;
-  /** The engines' counters, under the `stats` option. */
+  /** The engines' counters. They are present with the `stats` option. */
   statistics?: Record<string, number>;
 }
 
-/** The TPM when the run ended. Digests and data are hexadecimal text. */
+/** The TPM's state when the run ended. Digests and data are hexadecimal text. */
 export interface Measurements {
-  /** Each bank's 24 values. */
+  /** The values of the 24 PCRs in each bank. */
   pcrs: Record<'sha1' | 'sha256', string[]>;
-  /** The built-in UEFI's log. */
+  /** The built-in UEFI's event log. */
   eventLog: MeasuredEvent[];
   /** After a launch by Intel TXT: the launch's event log, as read from the guest's memory. */
   launchLog?: MeasuredEvent[];
@@ -76,29 +78,29 @@ export interface Measurements {
 
 export interface MeasuredEvent {
   pcr: number;
-  /** Such as `EV_SEPARATOR`, or a number in hexadecimal. */
+  /** The event type's name, such as `EV_SEPARATOR`, or its number in hexadecimal if we know no name. */
   type: string;
-  /** By the name of each bank. */
+  /** The event's digests, keyed by the name of the bank. */
   digests: Record<string, string>;
   data: string;
-  /** What the data says, where it is text or has a name in it. */
+  /** The data as text, if it is text or contains a name. */
   text?: string;
 }
 
 export interface ScheduleSearch {
   first: number;
   last: number;
-  /** How many of them did not pass. */
+  /** How many of the schedules from `first` to `last` did not pass. */
   failed: number;
 }
 
-/** Addresses and registers are hexadecimal text, as JSON has no 64-bit numbers. */
+/** Explains a run that did not pass. Addresses and registers are hexadecimal text, as JSON has no 64-bit numbers. */
 export interface FailureReport {
   /** An earlier message that most likely explains the failure, such as that the initrd did not unpack. */
   cause?: string;
   /** How far the boot got. */
   stage: string;
-  /** The last lines, without colours and control codes. */
+  /** The console's last lines, without colours and control codes. */
   consoleTail: string[];
   /** For `golden`: a unified diff from the file to the console. */
   diff?: string[];
@@ -106,9 +108,12 @@ export interface FailureReport {
   exceptions?: ReportedException[];
   /** The CPU at the fault if there was one, and otherwise at the end of the run. */
   cpu?: CpuReport;
-  /** With several CPUs: all but the one in `cpu`, at the end of the run. */
+  /** With several CPUs: the state of the other CPUs at the end of the run. */
   otherCpus?: CpuReport[];
-  /** Where the console did not show the failure: the VGA text screen, and the kernel's log from guest memory. */
+  /**
+   * If the console did not show the failure: the VGA text screen here, and in `kernelLog` the kernel's log from guest
+   * memory.
+   */
   screen?: string[];
   kernelLog?: string[];
   /** For `emulator-error`: our own stack trace. */
@@ -117,7 +122,7 @@ export interface FailureReport {
 
 export interface ReportedException {
   vector: number;
-  /** Such as `#PF`. */
+  /** The mnemonic, such as `#PF`. */
   name: string;
   errorCode?: number;
   /** CR2, for a page fault. */
@@ -125,7 +130,7 @@ export interface ReportedException {
 }
 
 export interface CpuReport {
-  /** These two are present with several CPUs. */
+  /** `number` and `state` are present only if the machine has several CPUs. */
   number?: number;
   state?: 'running' | 'halted' | 'not started';
   /** The exception at which these registers were sampled. It is absent if they were sampled at the end of the run. */
@@ -133,9 +138,9 @@ export interface CpuReport {
   mode: CpuMode;
   privilegeLevel: number;
   registers: Record<string, string>;
-  /** From the current instruction on. */
+  /** A few instructions, starting with the current one. */
   disassembly: { address: string; bytes: string; text: string }[];
-  /** Under the `symbols` option: the current instruction, then the return addresses on the stack. */
+  /** With the `symbols` option: the current instruction, then the return addresses on the stack. */
   backtrace?: { address: string; symbol: string }[];
 }
 

@@ -30,29 +30,31 @@ const TURN_MILLISECONDS = 8;
 const NAP_MILLISECONDS = 50;
 /** How long to sleep when guest time has caught up with wall time. Input from a peer ends the sleep early. */
 const PEER_NAP_MILLISECONDS = 2;
-/** How often a session asks whether its operator still holds the machine. */
+/** How often a session asks whether its `Operator` still keeps the machine paused. */
 const HOLD_NAP_MILLISECONDS = 5;
 /**
- * A guest that has idled in silence for this long is waiting for input, so the session sleeps between slices instead of
- * racing through guest time.
+ * A guest that has been idle and silent for this long is taken to be waiting for input. The session then sleeps between
+ * slices, instead of spending host CPU time on skipping through more guest time.
  */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
 /** Hooks and settings that a front end adds to a session. */
 export interface SessionHooks {
   /**
-   * Receives a byte from COM2 to COM4 (ports 1 to 3) in the middle of the run. The guest waits if it returns a promise.
+   * Receives a byte from COM2 to COM4 (ports 1 to 3) in the middle of the run. If this returns a promise, the guest is
+   * paused until it resolves.
    */
   auxiliaryOutput?(byte: number, port: number): unknown;
   /** When the input was opened, by `performance.now()`. The wait for a pipe's first data counts from then. */
   inputOpenSince?: number;
   /**
-   * For a restored machine that replaces a run from power-on: the last lines of the boot's console. A report may quote
-   * them. If this is set, the guest timeout also counts from power-on.
+   * For a machine that is restored as a shortcut for booting, as from the cache of `zeropage run`: the last console
+   * lines of that boot. A failure report may quote them. If this is set, the guest timeout counts from power-on instead
+   * of from the restore.
    */
   earlierConsole?: Uint8Array;
   operator?: Operator;
-  /** Adds what only the caller knows, before the result is stored. */
+  /** Lets the front end change the result before it is stored and published. */
   amendResult?(result: Result): Result;
   /** Writes the run's output files. The machine is still as the guest left it. */
   publish?(result: Result): Promise<void>;
@@ -63,7 +65,10 @@ export interface SessionHooks {
 /** One run of a machine, from its first instruction to its result. */
 export class Session {
   readonly machine: Machine;
-  /** Rejects where the run was cut short by an abort, a consumer's error or bad input. */
+  /**
+   * Resolves to the result. It rejects if the run was cut short by an abort, by an error in a consumer of output, or by
+   * bad input.
+   */
   readonly ended: Promise<Result>;
   result: Result | undefined;
   readonly peers = new Peers();
@@ -72,14 +77,14 @@ export class Session {
   readonly #output: Output;
   readonly #input: InputFeed;
   #driver: Driver;
-  /** With the real clock, a replay or a debugger, the guest runs whether or not anyone waits for it. */
+  /** True with the real clock, a replay or a debugger. The guest then runs even if no API call is waiting for it. */
   #runsFreely = false;
   readonly #goals: Goals;
   readonly #alarm = new Alarm();
   readonly #stop = new AbortController();
   readonly #limits: TimeLimits;
   readonly #firstInstruction: number;
-  /** Why the run is being stopped, where that is not a plain `stop()`. */
+  /** Why the run is being stopped, if that is not a plain `stop()`. */
   #interruption: Conclusion | undefined;
   #failure: { error: unknown } | undefined;
   #state: 'paused' | 'running' | 'ending' = 'paused';
@@ -190,14 +195,14 @@ export class Session {
     return this.#failure !== undefined;
   }
 
-  /** Hands the machine to another driver, before it has run. */
+  /** Replaces the driver. Call this before the machine has run. */
   useDriver(driver: Driver, runsFreely: boolean): void {
     this.#driver = driver;
     this.#runsFreely = runsFreely;
     if (runsFreely) this.#start();
   }
 
-  /** Joins a device to its peer, before the guest runs. */
+  /** Connects a device to its `Peer` back end. Call this before the guest runs. */
   addPeer(id: string, peer: Peer, isRestored: boolean): void {
     this.peers.add(id, peer);
     peer.attach((bytes) => this.#state !== 'ending' && this.give({ kind: 'device', id, bytes }), isRestored);
@@ -226,7 +231,7 @@ export class Session {
     return this.#output.stream();
   }
 
-  /** Runs the guest. Resolves to true at the goal, and to false if the run has ended first. */
+  /** Runs the guest until it reaches a goal. Resolves to true then, or to false if the run ends first. */
   pursue(goal: Goal): Promise<boolean> {
     const { signal } = goal;
     if (signal?.aborted) return Promise.reject(signal.reason);
@@ -246,7 +251,7 @@ export class Session {
     return this.ended;
   }
 
-  /** Ends the run for a signal. Unlike a plain `stop`, this never passes. */
+  /** Ends the run because the process got a signal. Unlike after a plain `stop`, the run never passes. */
   interrupt(signal: string, exitStatus: number): Promise<Result> {
     return this.stop({ kind: 'interrupted', signal, exitStatus });
   }
@@ -314,7 +319,8 @@ export class Session {
     this.#output.push(byte);
     if (this.#referee.verdict) return;
     this.#referee.consoleByte(byte);
-    // Slow patterns can make one slice of the run last long, so the wall timeout is checked at each line too.
+    // Matching slow patterns can make one slice of the run take long, so we also check the wall timeout after each
+    // line.
     if (this.#settleGoals() || (byte === NEWLINE && this.#limits.millisecondsLeft <= 0)) this.machine.requestStop();
   }
 
@@ -390,7 +396,10 @@ export class Session {
     return this.#limits.exceeded(this.machine.ticks);
   }
 
-  /** Runs the guest for a slice, or waits for what it needs. */
+  /**
+   * Runs the guest for a slice. Sleeps instead if the guest has to wait for input, for a consumer of output or for the
+   * operator.
+   */
   async #step(): Promise<Conclusion | undefined> {
     const wait = this.#output.blocked
       ? NAP_MILLISECONDS
@@ -399,7 +408,8 @@ export class Session {
         : this.#input.topUp();
     if (wait > 0) {
       await this.#alarm.sleep(wait);
-      // If the process was suspended, the timer fires before pending reads complete, so wait one more turn for them.
+      // If the process was suspended during the sleep, the timer fires before the pending reads complete. Wait one more
+      // turn of the event loop for those reads.
       await nextTurn();
       return undefined;
     }
@@ -430,8 +440,8 @@ export class Session {
         this.machine.reset();
         return undefined;
       case 'halt':
-        // A caller may be waiting for text that the guest showed just before it halted. If so, the halt is not reported
-        // now, as the next slice reports it again.
+        // A caller may be waiting for text that the guest showed just before it halted. If so, let that call succeed
+        // first. The halt is not lost, because the next slice reports it again.
         this.#referee.idle();
         return !this.#referee.failing && this.#settleGoals() ? undefined : event;
       default:
@@ -440,8 +450,8 @@ export class Session {
   }
 
   /**
-   * A stuck CPU does not end the run under gdb, which can move it, nor in a replay or `runFor`, which end by
-   * themselves.
+   * Whether to end the run because the CPU is stuck in a loop. We do not under gdb, where the user can get the CPU out
+   * of the loop. Nor do we in a replay or during `runFor`, as those end by themselves.
    */
   #endsAsStuck(): boolean {
     const isSupervised = this.settings.gdb !== undefined || this.settings.replay !== undefined;
@@ -453,7 +463,7 @@ export class Session {
     return this.#input.open && !this.#runsFreely && silence > LONG_IDLE_TICKS;
   }
 
-  /** No timer is set, so guest time stands still until there is input. */
+  /** Handles a halted guest with no timer set. Guest time stands still until there is input. */
   async #awaitInput(): Promise<Conclusion | undefined> {
     this.#referee.idle();
     if (this.#settleGoals() || this.#referee.verdict || this.#runsFreely) return undefined;

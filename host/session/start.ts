@@ -51,10 +51,12 @@ export interface Materials
   symbols?: NamedBytes[];
   golden?: string;
   inherited?: References['inherited'];
-  /** Applies `failOn` to every line of the kernel's log in memory, and not only to its reports. */
+  /**
+   * Applies `failOn` to every line of the kernel's log in memory, and not only to multi-line reports such as warnings.
+   */
   failOnWholeLog?: boolean;
   attachments?: readonly Attachment[];
-  /** The machine that the recording of a replay describes. */
+  /** In a replay: the recording's name, and the machine that it describes. */
   recorded?: { name: string; machine: MachineDescription };
   codec(): Promise<Codec>;
   /** Writes the run's output files. */
@@ -64,7 +66,7 @@ export interface Materials
   ): Promise<void>;
   /** Called once the machine is loaded, before its first instruction. */
   onSession?(session: Session): void;
-  /** By `performance.now()`. */
+  /** When the wall timeout began, by `performance.now()`. */
   startedAt?: number;
 }
 
@@ -123,7 +125,8 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   for (const warning of warnings) settings.onMessage?.(warning.endsWith('?') ? warning : `${warning}.`);
   const references: References = {
     golden,
-    // Only a failure report reads this. Of several files, the one with the most symbols is the kernel's.
+    // Only a failure report reads this. If there are several symbol files, the one with the most symbols is taken to be
+    // the kernel's.
     get symbols() {
       return symbolFiles.map((read) => read()).sort((a, b) => b.length - a.length)[0];
     },
@@ -150,7 +153,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   return new Vm(session, { save, close: () => file?.close?.() });
 }
 
-/** If nothing was opened on the host for a network, as in a browser, it gets a link that reaches nothing. */
+/** Gives each network that has no back end yet, as in a browser, a link that reaches nothing. */
 async function withNetworks(given: readonly Attachment[], { devices }: MachineDescription): Promise<Attachment[]> {
   const attachments = [...given];
   for (const { type, id } of devices) {

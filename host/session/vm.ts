@@ -45,17 +45,18 @@ export class GuestEndedError extends Error {
 interface Snapshots {
   save(): Promise<Uint8Array[]>;
   /**
-   * Closes the snapshot that the machine was restored from. Until then it supplies the pages that are not yet loaded.
+   * Closes the snapshot file that the machine was restored from. It stays open until then, as pages of RAM are loaded
+   * from it on demand.
    */
   close(): void;
 }
 
-/** The longest delay that timers take. */
+/** The longest delay that `setTimeout` accepts, in milliseconds. */
 const LONGEST_TIMEOUT = 2 ** 31 - 1;
 
 /**
- * A running machine. On the virtual clock, without `gdb` or `replay`, its guest runs only while one of these calls is
- * awaited.
+ * A running machine. On the virtual clock, without `gdb` or `replay`, its guest runs only while a call such as
+ * `waitFor` is pending.
  */
 export class Vm implements AsyncDisposable {
   #session: Session | undefined;
@@ -114,7 +115,7 @@ export class Vm implements AsyncDisposable {
     return this.#live.loggedTapFailures;
   }
 
-  /** @internal The rows that the screen shows and the console has not. */
+  /** @internal The rows of the screen whose text has not also appeared on the console. */
   get screenText(): string {
     return this.#live.screen.screenText;
   }
@@ -124,7 +125,7 @@ export class Vm implements AsyncDisposable {
     return this.#session?.millisecondsLeft ?? this.#deadline - performance.now();
   }
 
-  /** @internal Ends the run for a signal. The call that waits for the run gets the result. */
+  /** @internal Ends the run because the process got a signal. A pending `wait()` gets the result. */
   interrupt(signal: string, exitStatus: number): void {
     this.#session?.interrupt(signal, exitStatus);
   }
@@ -138,12 +139,12 @@ export class Vm implements AsyncDisposable {
     if (this.#live.isSpoiledByCrash(found, pattern)) await this.wait();
   }
 
-  /** @internal Like `waitFor`, but an echo counts. */
+  /** @internal Like `waitFor`, but a match in the echo of typed input counts too. */
   async waitForTextOrEcho(pattern: Pattern): Promise<void> {
     await this.#findAnswer(pattern, {});
   }
 
-  /** Runs the guest to its end. It resolves for a failure too: look at `verdict`. */
+  /** Runs the guest to its end, and returns the result. It does not reject if the guest fails, so check `verdict`. */
   async wait(): Promise<Result> {
     await this.#session?.pursue({ reached: () => false });
     return this.#ended;
@@ -169,7 +170,10 @@ export class Vm implements AsyncDisposable {
     await this.#pursue({ ticks, reached }, `${guestSeconds} s of guest time had passed`, options);
   }
 
-  /** Opens a TCP connection to a port of the guest, with no port on the host. It needs the option `net`. */
+  /**
+   * Opens a TCP connection directly to a port of the guest, without using a port on the host. It needs the option
+   * `net`.
+   */
   async connect(port: number, options: WaitOptions = {}): Promise<GuestConnection> {
     if (!Number.isInteger(port) || port < 1 || port > 0xffff) throw new RangeError(`${port} is not a TCP port`);
     const { machine, peers } = this.#live;
@@ -183,7 +187,9 @@ export class Vm implements AsyncDisposable {
     return connection;
   }
 
-  /** Queues keys for the console, or for COM2 to COM4 as ports 1 to 3. None is lost, however early they come. */
+  /**
+   * Queues input for the serial console, or for COM2 to COM4 as ports 1 to 3. No input is lost, however early it comes.
+   */
   type(input: string | Uint8Array, port: number = 0): void {
     if (![0, 1, 2, 3].includes(port)) throw new RangeError(`the serial ports are 0 to 3, not ${port}`);
     this.#noteInput();
@@ -205,7 +211,7 @@ export class Vm implements AsyncDisposable {
     this.#giveDevice('keyboard', keyCombination(keys));
   }
 
-  /** @internal Moves one key, named as in the browser's `KeyboardEvent.code`. */
+  /** @internal Presses or releases one key, named as in the browser's `KeyboardEvent.code`. */
   moveKey(code: string, isDown: boolean): void {
     this.#giveDevice('keyboard', keyEvent(code, isDown));
   }
@@ -227,7 +233,7 @@ export class Vm implements AsyncDisposable {
     return done;
   }
 
-  /** The console's bytes from now to the end of the run. The guest waits while 1 MiB of them is unread. */
+  /** The console's bytes from now to the end of the run. The guest is paused while 1 MiB of them is unread. */
   console(): ReadableStream<Uint8Array> {
     return this.#live.stream();
   }
@@ -236,7 +242,10 @@ export class Vm implements AsyncDisposable {
     return readRegisters(this.#live.machine.core.cpu);
   }
 
-  /** Reads through the guest's page tables, unless `physical`. Throws a `RangeError` where there is no RAM or ROM. */
+  /**
+   * Reads guest memory at a linear address, or at a physical one with `physical`. Throws a `RangeError` if a part of
+   * the range has no RAM or ROM.
+   */
   readMemory(address: number | bigint, length: number, { physical = false } = {}): Uint8Array {
     const { core } = this.#live.machine;
     if (physical && core.memory.contains(Number(address), length)) return core.memory.read(Number(address), length);
@@ -250,12 +259,12 @@ export class Vm implements AsyncDisposable {
     return screenLines(this.#live.machine);
   }
 
-  /** @internal The screen with its colours and cursor, for our own page. */
+  /** @internal The screen with its colours and cursor, for the page of `zeropage serve`. */
   textScreen(): TextScreen {
     return this.#live.machine.screen();
   }
 
-  /** @internal What the display shows, for our own page to draw. */
+  /** @internal What the display shows, for the page of `zeropage serve` to draw. */
   scanout(): Scanout {
     return this.#live.machine.scanout();
   }
@@ -327,7 +336,7 @@ export class Vm implements AsyncDisposable {
     const start = (await this.#find(new AnswerSearch(transcript, opening, this.#cursor), awaited, options)).end;
     const { end } = await this.#find(new AnswerSearch(transcript, closing, start), awaited, options);
     if (start < transcript.start) throw new RangeError(`exec takes at most ${TRANSCRIPT_LIMIT} characters of output`);
-    // Only the shell's own stream is taken, as a printk may have landed inside the answer.
+    // Take only the characters of the shell's stream, as a printk may have landed in the middle of the answer.
     return parse(transcript.slice(start, end, transcript.streamAt(start - 1)).slice(0, -closing.length));
   }
 

@@ -20,7 +20,9 @@ function patternOf(step: Step | undefined): Pattern | undefined {
   return step && 'expectRegex' in step ? new RegExp(step.expectRegex) : undefined;
 }
 
-/** If the guest ends before the steps do, this returns what they were waiting for. */
+/**
+ * Performs the test's steps in order. If the run ends before the last step, returns what the steps were waiting for.
+ */
 async function takeSteps(vm: Vm, test: TestCase): Promise<Unfinished | undefined> {
   const { steps, options } = test;
   const checkedWithGolden = endsWithSteps(test) ? firstCheckedWithGolden(steps.map(patternOf)) : steps.length;
@@ -66,7 +68,9 @@ function inputOf(step: Step): { device: 'serial' | 'keyboard'; text: string; byt
   return 'press' in step ? { device: 'keyboard', text: step.press, bytes: keyCombination(step.press) } : undefined;
 }
 
-/** Whether the run ends with the last step. It does if that step waits for text and the test expects nothing else. */
+/**
+ * Whether the run should be stopped after the last step: that step waits for text, and the test expects nothing else.
+ */
 function endsWithSteps({ steps, options, expectFailure }: TestCase): boolean {
   const expectsMore = [options.expect ?? [], options.expectRegex ?? [], expectFailure].flat().length > 0;
   return patternOf(steps.at(-1)) !== undefined && !expectsMore;
@@ -89,7 +93,7 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   if (test.ktap !== false) consoleTests = new ConsoleTests(vm.history.transcript, vm.history.typed);
   const unmetStep = await takeSteps(vm, test);
   if (!endsWithSteps(test)) await vm.wait();
-  // A snapshot keeps unread input for the run that restores it.
+  // With `save`, unread input is not a failure, because the snapshot keeps it for the run that restores it.
   const unfinished = unmetStep ?? (test.options.save ? undefined : unreadStep(vm, test.steps));
   const { screenText, loggedTapFailures } = vm;
   const result = await vm.stop();

@@ -2,7 +2,10 @@ import type { ConsoleEnd } from './seam.js';
 import type { Found, Pattern } from './search.js';
 import { STREAMS, type Transcript } from './transcript.js';
 
-/** How many typed characters are remembered at least. It is well above what `InputFeed` queues ahead of the guest. */
+/**
+ * At least this many typed characters are remembered. That is well above the amount of unread input that `InputFeed`
+ * (host/session) queues for the guest.
+ */
 const TYPED_LIMIT = 512 * 1024;
 /**
  * Up to `MAX_LINES` distinct typed lines are remembered. Only the last `RECENT_LINES` are searched for on a screen, or
@@ -12,11 +15,11 @@ const MAX_LINES = 20_000;
 const RECENT_LINES = 100;
 /** The longest line that Linux's line discipline accepts. */
 const MAX_LINE_LENGTH = 4096;
-/** How many characters before a match we search for the command's name. */
+/** How many characters before a match we search for `echo`, `printf` or `grep`. */
 const COMMAND_REACH = 400;
 /**
- * To count as a piece of an echo, a match must follow the same characters on the console as in the typed line. This
- * many are compared, or fewer if the match is near the start of the console's line.
+ * A match counts as a fragment of an echo only if the characters just before it are the same on the console and in the
+ * typed line. This many characters are compared, or fewer if the match is near the start of the console's line.
  */
 const PIECE_CONTEXT = 3;
 /** How many bytes the tty's echo may lag behind the guest's reading. */
@@ -31,7 +34,10 @@ const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
 const PROMPT_END = /[#$>%]/;
 const UP_TO_PROMPT = /^.*?[#$>%] /;
 
-/** A line editor breaks a long line at the terminal's width, so white space is left out of every comparison. */
+/**
+ * Removes all white space. We compare texts in this form, because a line editor wraps a long line at the terminal's
+ * width.
+ */
 function squeezed(text: string): string {
   return text.replace(/\s+/g, '');
 }
@@ -47,7 +53,10 @@ export interface TypedLine {
   times: number;
   /** The transcript's end position at the time when the line was first typed. */
   since: number;
-  /** The line's offset in the serial input. It is absent if the guest is known to have received the line. */
+  /**
+   * The line's offset in the serial input. It is absent for a line that was typed on the keyboard or comes from a
+   * snapshot, and the guest is then assumed to have read the line.
+   */
   offset?: number;
   /** The offset in the serial input at which the most recently typed copy of the line ends. */
   endOffset?: number;
@@ -91,9 +100,9 @@ function echoedLength(shown: string, match: string, line: string): number {
 }
 
 /**
- * Whether `match`, at the end of the console line `row`, is a piece of the echo of `line`. A program's output can cut
- * the echo of a line that was typed ahead at any point, and the tty may drop some of the echo. None of the three texts
- * has white space.
+ * Whether `match`, at the end of the console line `row`, is a fragment of the echo of `line`. The echo of a line that
+ * was typed ahead can be in fragments, because a program's output may interrupt it anywhere and the tty may drop some
+ * of it. None of the three texts has white space.
  */
 function endsInPiece(row: string, match: string, line: string): boolean {
   for (let at = line.indexOf(match); at >= 0; at = line.indexOf(match, at + 1)) {
@@ -135,7 +144,7 @@ export class TypedText {
     for (const line of lines) {
       this.#remember(line, device === 'serial' ? this.#lineOffset : undefined);
       // This counts characters, not bytes, so the offset may be too low. That is safe: the line then counts as read
-      // sooner.
+      // sooner, so its echo is still recognised.
       if (device === 'serial') this.#lineOffset += line.length + 1;
     }
     if (device === 'serial') this.#serialBytes += bytes.length;
@@ -182,7 +191,7 @@ export class TypedText {
     return Array.from(this.#lines.values(), linesLeft).join('');
   }
 
-  /** For a snapshot: the lines that a shell has yet to echo. */
+  /** Returns the typed lines that a shell has yet to echo, so that a snapshot can store them. */
   save(): TypedLine[] {
     const lines = this.#recentLines;
     if (lines.length === 0) return [];
@@ -246,12 +255,13 @@ export class TypedText {
       if (line.since >= end || (line.offset !== undefined && line.offset >= bytesRead)) continue;
       if (!line.text.includes(match) || asksForEcho(pattern, line)) continue;
       const length = echoedLength(shown, match, line.text);
-      // While the guest is still reading the line, even a piece with nothing in front of it is taken for its echo.
+      // While the guest is still reading the line, any match that occurs in the line is taken to be part of its echo,
+      // even if the characters before the match do not agree.
       const isBeingRead = unread > 0 && line.endOffset !== undefined && bytesRead < line.endOffset + ECHO_LAG;
       if (length === 0 && !isBeingRead && !endsInPiece(row, match, line.text)) continue;
       const isPrompted = length > 0 && PROMPT_END.test(shown.charAt(shown.length - length - 1));
-      // Only a tty echoes without a prompt. A guest that polls the UART has no tty, and repeating its input may be
-      // exactly what the test checks.
+      // A copy without a prompt can only be a tty's echo. A guest that polls the UART (the `kernel` stream) has no tty,
+      // so there such a copy is real output, and may be exactly what the test checks.
       if (!isPrompted && (stream === 'kernel' || line.needsPrompt)) continue;
       const sinceTyped = squeezed(transcript.slice(line.since, end, stream));
       const earlier = countEchoes(sinceTyped.slice(0, -match.length), line.text);

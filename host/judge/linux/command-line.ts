@@ -41,7 +41,8 @@ export class CommandLineCopy {
   }
 
   /**
-   * Returns the screen's text with copies of the command line replaced by spaces, if they must not match the pattern.
+   * Returns the screen's text with the kernel's printouts of its command line replaced by spaces. This is done only if
+   * the pattern would match a word there that is meant for a program.
    */
   blankCopies(screen: string, pattern: Pattern): string {
     return this.#isMetByWords(pattern) ? screen.replace(COPY_ON_SCREEN, (copy) => copy.replace(/./g, ' ')) : screen;

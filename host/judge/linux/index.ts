@@ -13,9 +13,9 @@ export type { LogLocation } from './memory-log.js';
 export { type Crash, type KernelMessages, namesACrash, REPORT_PAUSE, withoutPrefix } from './messages.js';
 
 /**
- * The fast interval is used for a while after an exception in the kernel, since every oops begins with one, and while
- * the log is being flooded. That interval is short enough that the kernel cannot overwrite its whole ring between two
- * reads.
+ * The guest time between two reads of the kernel's log in memory. `logging` applies while new lines keep appearing.
+ * `fast` applies while the log is being flooded, and for a while after an exception in the kernel, since every oops
+ * begins with one. It is short enough that the kernel cannot overwrite its whole ring between two reads.
  */
 const READ_INTERVAL = { idle: TICKS_PER_SECOND / 10, logging: TICKS_PER_SECOND / 200, fast: TICKS_PER_SECOND / 4000 };
 const FAST_PERIOD = TICKS_PER_SECOND / 200;
@@ -36,7 +36,10 @@ export class LinuxObserver {
   #fastUntil = 0;
   #loggingUntil = 0;
 
-  /** `onLogLine` gets each line of the log, with the position of the report that it belongs to, if any. */
+  /**
+   * `onLogLine` gets each line of the log, with the position of the multi-line report (such as an oops) that it belongs
+   * to, if any.
+   */
   constructor(
     private readonly machine: Machine,
     { allowOops = false, location }: { allowOops?: boolean; location?: LogLocation },
@@ -98,7 +101,10 @@ export class LinuxObserver {
     this.#memoryLog = new MemoryLog(this.machine.core);
   }
 
-  /** For a kernel whose log cannot be found: if the screen shows a crash, its lines are read as the log. */
+  /**
+   * Reads the screen's lines as if they were the log, but only if they show a crash. This is for a kernel whose log
+   * cannot be found.
+   */
   readScreen(lines: string[]): void {
     const messages = new KernelMessages(this.#allowOops);
     for (const line of lines) messages.read(line, 0, 0);

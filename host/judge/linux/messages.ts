@@ -4,22 +4,25 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 export interface Crash {
   reason: 'panic' | 'oops';
   message: string;
-  /** The position of its first line, as it was passed to `read`. */
+  /** The position of the crash's first line, as passed to `KernelMessages.read`. */
   position: number;
   /**
-   * True if the crash began with a CPU exception. The registers at that exception are more useful than those at the
-   * end.
+   * True if the crash began with a CPU exception. The registers at that exception are more useful than those at the end
+   * of the run.
    */
   fromException: boolean;
-  /** The kernel has printed its closing line. A panic may still follow the closing line of an oops. */
+  /** Whether the kernel has printed the crash's closing line. A panic may still follow the closing line of an oops. */
   closed: boolean;
 }
 
-/** Most reports have no closing line, but each is printed in one burst. A report has ended after a pause this long. */
+/**
+ * A kernel report, such as an oops or a warning, counts as ended after a pause this long. Most reports have no closing
+ * line, but each is printed in one burst.
+ */
 export const REPORT_PAUSE = TICKS_PER_SECOND / 20;
 
 const PANIC = /Kernel panic(?: - not syncing)?: .*/;
-/** These halt or die without going through panic(). */
+/** Messages after which the kernel halts or dies without going through panic(). */
 const FATAL_EXCEPTION = /PANIC: (?:early exception|double fault).*/;
 /** The header from die(): "Oops: 0002 [#1]", "invalid opcode: 0000 [#1]" and so on. */
 export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
@@ -30,7 +33,7 @@ const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
 const CAUSE_LINES = 6;
 const TRACE_CLOSING = '---[ end trace';
 const PANIC_CLOSING = /---\[ end Kernel panic|Rebooting in \d+ seconds/;
-/** The timestamp, and the caller's ID of CONFIG_PRINTK_CALLER. */
+/** Matches the prefix of a printk line: the timestamp, and the caller's ID if the kernel has CONFIG_PRINTK_CALLER. */
 const PREFIX = /^.*?\[ *\d+\.\d{6}\](?:\[ *[TC]\d+\])? ?/;
 
 /** The first lines of the kernel's reports that run over many lines. */
@@ -83,7 +86,10 @@ export class KernelMessages {
     this.#readForCrash(line, opened ?? position);
   }
 
-  /** Whether the kernel has crashed or is doing so. `unfinished` is the line that it is in the middle of. */
+  /**
+   * Whether the kernel has crashed or is crashing. `unfinished` is the line that it has begun to print and not yet
+   * ended.
+   */
   isCrashing(unfinished: string): boolean {
     if (this.crash || /Kernel panic/.test(unfinished) || FATAL_EXCEPTION.test(unfinished)) return true;
     const cause = this.#cause.age < CAUSE_LINES ? this.#cause.line : '';
@@ -91,8 +97,9 @@ export class KernelMessages {
   }
 
   /**
-   * Whether the expectations were written to expect this crash. The last of them has just matched in the kernel's
-   * `line`. A word such as "init" or a module's name can appear in a trace by chance, and that must not pass the run.
+   * Whether the expectations were written to expect this crash. `matches` are their matched texts, and the last one has
+   * just matched in the kernel's `line`. A word such as "init" or a module's name can appear in a stack trace by
+   * chance, and that must not pass the run.
    */
   isExpectedCrash(matches: string[], line: string): boolean {
     if (this.crash?.reason === 'oops' && this.crash.closed && !line.includes('Kernel panic')) return false;

@@ -8,14 +8,16 @@ import { PrefixedStreams } from './prefixed.js';
 const MAX_STRAYS = 1000;
 /** How many characters before a `not ok` are compared with the typed input, to recognise an echo. */
 const ECHO_CONTEXT = 6;
-/** The kernel prints its command line, and then the words of it that it passes on to init. */
+/** Matches the messages in which the kernel prints its command line, or the words from it that it passes on to init. */
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
 const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 
 /** Collects the results of the tests that a guest reports on its console. */
 export class ConsoleTests {
   readonly #lines: LineReader;
-  /** KUnit reports through printk while a program reports through its tty, each with a plan of its own. */
+  /**
+   * One parser for each stream. KUnit reports through printk and a program through its tty, and each has its own plan.
+   */
   readonly #parsers = { kernel: new TapParser(), program: new TapParser() };
   readonly #prefixed = new PrefixedStreams();
   /** Failures found in lines that do not parse as TAP. */
@@ -28,15 +30,19 @@ export class ConsoleTests {
     this.#lines = new LineReader(transcript, (line) => this.#read(line));
   }
 
-  /** Reads on to the transcript's end. Call it before the transcript can have wrapped around. */
+  /**
+   * Reads up to the transcript's end. Call this often enough that the transcript does not drop text that is still
+   * unread.
+   */
   advance(): void {
     this.#lines.advance();
   }
 
   /**
-   * Returns all results. `screen` holds the rows that only the screen shows. More rows may have scrolled off, so plans
-   * cannot be checked there, and only failures count. `logged` holds lines from the kernel's log in memory. They count
-   * only if neither the console nor the screen showed a failure, so that no failure is listed twice.
+   * Returns all results. `screen` holds the rows that only the screen shows. Other rows may have scrolled off the
+   * screen, so we cannot check a plan against these rows, and take only failures from them. `logged` holds lines from
+   * the kernel's log in memory. They count only if neither the console nor the screen showed a failure, so that no
+   * failure is listed twice.
    */
   end(screen = '', logged: readonly string[] = []): Subtest[] {
     this.#lines.finish();

@@ -11,11 +11,13 @@ interface Level {
   isNumbered?: boolean;
   /** Set if the plan came after its results. Such a plan ends the stream. */
   isClosed?: boolean;
-  /** The version line of this stream, or of the one before it if this has none. */
+  /** The version line of this stream, or of the previous stream if this one has none. */
   version?: string;
   /** Whether the stream must have a plan. Without one, we cannot tell whether its last results were cut off. */
   needsPlan?: boolean;
-  /** Whether this level has a result that calls for a plan. Results in old KUnit's and kselftest's formats do not. */
+  /**
+   * Whether this level has a result that requires a plan. Results in the formats of old KUnit and old kselftest do not.
+   */
   hasOwnResult?: boolean;
   isLastSkipped?: boolean;
   /** True after a version line, until a plan or a result follows it at this depth or deeper. */
@@ -46,8 +48,8 @@ function planFailure({ planned, seen, isEmpty }: Level): Subtest[] {
 const OLD_KSELFTEST = /^1\.\.\d+ selftests: /;
 
 /**
- * Reports a missing plan, or a gap in results that have none. It is for the outermost level only, as a parent's result
- * shows that its subtests ended.
+ * Reports a missing plan, or a gap in the numbers of results that have no plan. This applies only to the outermost
+ * level. At an inner level, the parent's result already shows that the subtests ran to their end.
  */
 function missingPlan({ planned, needsPlan, hasOwnResult, seen, lastNumber }: Level): Subtest[] {
   if (planned !== undefined || !hasOwnResult) return [];
@@ -64,7 +66,7 @@ function missingPlan({ planned, needsPlan, hasOwnResult, seen, lastNumber }: Lev
 export class TapParser {
   /** Whether there has been a version line, a plan or a failure. Until then, a line such as "ok" is not a result. */
   hasStarted = false;
-  /** What stood in front of the last version line. */
+  /** The text that preceded the last version line, on the same line. */
   prefix = '';
   readonly #levels: Level[] = [];
   #diagnostics = '';
@@ -99,7 +101,10 @@ export class TapParser {
     if (this.hasStarted) this.#diagnostics = `${this.#diagnostics}${text}\n`.slice(-MAX_MESSAGE);
   }
 
-  /** Returns the innermost tests, in order. A parent test is listed only if its subtests do not explain its status. */
+  /**
+   * Returns the innermost tests, in order. A parent test is listed only if its status does not follow from its
+   * subtests, as when it fails although they all pass.
+   */
   end(): Subtest[] {
     const [outermost, ...inner] = this.#levels;
     const missing = outermost ? missingPlan(outermost) : [];
@@ -123,11 +128,11 @@ export class TapParser {
     if (line.kind === 'plan' && line.count === early.length) for (const each of early) this.read(each);
   }
 
-  /** A second stream follows the first at the same depth, as when one KUnit module is loaded after another. */
+  /** Starts a new stream at this depth, as when one KUnit module is loaded after another. */
   #restart(depth: number): void {
     const level = this.#levelAt(depth);
     this.#keep(depth, [...planFailure(level), ...(level === this.#levels[0] ? missingPlan(level) : [])]);
-    // After a stream whose plan came last, the next is taken to be of the same form.
+    // If the previous stream ended with its plan, assume that the new one will too, and so require a plan.
     Object.assign(level, { needsPlan: level.isClosed && level.seen.size > 0, hasOwnResult: false });
     Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0, isNumbered: false, isClosed: false });
   }
@@ -148,7 +153,7 @@ export class TapParser {
     const isOutsidePlan = number === undefined && (level.isNumbered || level.isClosed);
     if (isPlanMet && (number === 1 || isOutsidePlan || level.planned === 0)) {
       this.#restart(depth);
-      // A bare "ok" after a complete stream may be prose.
+      // A bare "ok" after a complete stream may just be prose, so it does not start a stream that requires a plan.
       level.needsPlan &&= number === 1;
     }
     // Before Linux 5.10, KUnit printed a plan at the start of each suite, and none for the list of suites.

@@ -20,9 +20,9 @@ export const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
 export class ConsoleJudge {
   /** Set once the run has to end. */
   verdict: Ending | undefined;
-  /** The guest time at which to stop waiting for the rest of a trace. */
+  /** The guest time at which to stop waiting for the rest of a failing guest's stack trace. */
   deadline = Number.POSITIVE_INFINITY;
-  /** The run has passed because it expected the kernel to crash. */
+  /** Whether the run has passed because it expected the kernel to crash. */
   expectedTheCrash = false;
   readonly #patterns: Pattern[];
   readonly #expectations: Expectations;
@@ -51,7 +51,10 @@ export class ConsoleJudge {
     });
   }
 
-  /** Call after a restore, so that forbidden text is found even where the snapshot has split it. */
+  /**
+   * Call after a restore, with the console's last text from before the snapshot. Forbidden (`failOn`) text is then
+   * found even if it began before the snapshot and ends after it.
+   */
   continueFrom(earlier: ConsoleEnd): void {
     const patterns = this.#forbidden.map(([pattern]) => pattern);
     for (const pattern of patterns) this.#forbidden.push([pattern, new SeamSearch(this.transcript, pattern, earlier)]);
@@ -96,7 +99,7 @@ export class ConsoleJudge {
       this.deadline = Math.min(ticks + pause, this.#failingSince + LONGEST_TRACE);
     }
     if (this.transcript.codeAt(end - 1) !== NEWLINE) return;
-    // After an oops the run goes on until the deadline, as a panic may follow.
+    // A panic is over at its closing line. After an oops we wait until the deadline, as a panic may still follow.
     const isOver = crash ? crash.reason === 'panic' && crash.closed : report === undefined;
     if (isOver && (crash || stream === forbidden?.stream)) this.verdict = this.failure;
   }
@@ -128,7 +131,7 @@ export class ConsoleJudge {
     return forbidden === undefined ? undefined : ending('fail', 'fail-on', `the screen showed ${describe(forbidden)}`);
   }
 
-  /** The guest will print no more. */
+  /** Call when the guest will print no more. */
   afterEnd(): void {
     this.#lines.finish();
     if (!this.verdict) this.#forbiddenSeen ??= this.#answers?.advance(true);
@@ -137,7 +140,7 @@ export class ConsoleJudge {
   }
 
   /**
-   * Whether the last of these matches, which has just been found, must be ignored because the kernel is crashing. It
+   * Whether the last of `matches`, which has just been found, must be ignored because the kernel is crashing. The match
    * still counts if the kernel printed it and the patterns were written to expect that crash.
    */
   isSpoiledByCrash(matches: Found[], patterns: readonly Pattern[]): boolean {
@@ -163,7 +166,8 @@ export class ConsoleJudge {
   #match(quiet: boolean): void {
     const isMet = this.#expectations.advance(quiet);
     for (const [pattern, search] of this.#forbidden) {
-      // When an expectation is met in the middle of a line, the line so far is searched for forbidden patterns first.
+      // When the last expectation is met in the middle of a line, the run is about to pass. So search the unfinished
+      // line for forbidden patterns first.
       const found = this.#forbiddenSeen ? undefined : search.advance(quiet || isMet);
       if (found) this.#forbiddenSeen = { pattern, stream: this.transcript.streamAt(Math.max(0, found.end - 1)) };
     }

@@ -3,7 +3,10 @@ import type { TypedText } from '../console/echo.js';
 import { describe, type Found, type Pattern } from '../console/search.js';
 import type { CommandLineCopy } from '../linux/index.js';
 
-/** Recognises where the guest only repeats the user's own text. Such text is no evidence that the guest works. */
+/**
+ * Recognises text in which the guest only repeats the user's own input or command line. A match in such text is no
+ * evidence that the guest works.
+ */
 export class Echoes {
   /** Each case in which an echo was allowed to meet a pattern, though the user may not have meant that. */
   readonly warnings = new Set<string>();

@@ -95,7 +95,7 @@ export class Expectations {
     return this.patterns[this.met.length];
   }
 
-  /** Whether the text that has come since the last call completes the last pattern. */
+  /** Searches the text that has come since the last call, and returns whether the last pattern has now matched. */
   advance(quiet: boolean): boolean {
     return this.#advanceBy((search) => search.advance(quiet));
   }

@@ -24,7 +24,8 @@ function maskIfAddress(word: string): string {
 }
 
 /**
- * Normalises a console for storing and comparing. A raw log normalises to the same lines, so it can be a golden file.
+ * Normalises the console's text for storing and comparing. Golden files are normalised too when they are read, so a raw
+ * log can serve as one.
  */
 export function maskedLines(text: string): string[] {
   return MASKS.reduce((sofar, [pattern, mask]) => sofar.replace(pattern, mask), plainText(text))
@@ -40,7 +41,7 @@ export function goldenText(console: string): string {
     .join('');
 }
 
-/** Why a golden log cannot judge this run, if it cannot. */
+/** The reason why this run cannot be compared with a golden log, or undefined if it can. */
 export function whyNoGolden(transcript: Transcript, screen: string): string | undefined {
   if (transcript.start > 0) return `the console is longer than a golden log may be: ${TRANSCRIPT_LIMIT} characters`;
   if (screen.trim() === '' || transcript.slice(0).trim() !== '') return undefined;

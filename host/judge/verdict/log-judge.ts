@@ -20,7 +20,10 @@ export interface LogOptions {
 /** Decides from the kernel's log in guest memory whether a run has failed, however little the console shows. */
 export class LogJudge {
   readonly linux: LinuxObserver;
-  /** The lines that may be failures in TAP, for a suite. KUnit logs its results at a level that `quiet` hides. */
+  /**
+   * The logged lines that may be TAP failures, for `zeropage test`. They may never reach the console, as KUnit logs its
+   * results at a level that the kernel parameter `quiet` hides.
+   */
   readonly tapFailures: string[] = [];
   readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];
   #forbiddenSeen: { pattern: Pattern; position: number } | undefined;
@@ -69,7 +72,10 @@ export class LogJudge {
     return this.#lines.slice(Math.max(0, Math.min(start, tailStart)));
   }
 
-  /** Call once a snapshot's RAM is in place. An oops from before the snapshot counts, as the kernel is still broken. */
+  /**
+   * Reads what a restored guest logged before its snapshot. Call this once the snapshot's RAM is in place. An oops in
+   * that part of the log still fails the run, as the kernel is still broken.
+   */
   readThePast(): void {
     this.#isReadingThePast = true;
     this.linux.readLog();

@@ -41,8 +41,8 @@ const QUIET_TICKS = TICKS_PER_SECOND / 50;
 /** How often a silent guest is checked for being stuck. */
 const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
 /**
- * How much of the console's end is searched for glibc's refusal. It reaches back past the panic that follows init's
- * exit.
+ * How many characters at the console's end are searched for glibc's message that the CPU's x86-64 level is too low.
+ * This is enough to reach back past the panic that follows when init exits.
  */
 const LAST_OUTPUT = 16_384;
 const PAGE_FAULT = 14;
@@ -64,7 +64,10 @@ export interface References extends LogOptions {
   /** The text that the console must equal. */
   golden?: string;
   symbols?: KernelSymbol[];
-  /** May replace the run's ending just before it is reported. A replay uses this. */
+  /**
+   * May replace the run's ending just before it is reported. A replay uses this to compare its ending with the
+   * recording's.
+   */
   reviseEnding?(ending: Ending): Ending;
   /** A problem that was already found in the guest's files, which may explain a failure. */
   knownCause?: string;
@@ -100,7 +103,10 @@ export class Referee {
   #screenLooks = 0;
   #missingFeature: MissingFeature | undefined;
   #lastKernelFault: CpuSample | undefined;
-  /** The last fault of each CPU. Another CPU may take a harmless fault while one is about to print its oops. */
+  /**
+   * The last kernel fault of each CPU. We keep one per CPU because another CPU may take a harmless fault between one
+   * CPU's fatal fault and its oops message.
+   */
   readonly #lastFaultOn: CpuSample[] = [];
   #crashFault: CpuSample | undefined;
   #restOfLine: RestOfLine | undefined;
@@ -148,7 +154,7 @@ export class Referee {
     return this.#quiet;
   }
 
-  /** Counts the moments at which the screen is searched: while the console is silent, at a halt, and at the end. */
+  /** How many times the screen has been due for a search: while the console is silent, at a halt, and at the end. */
   get screenLooks(): number {
     return this.#screenLooks;
   }
@@ -170,7 +176,7 @@ export class Referee {
     return this.#linux.logLocation;
   }
 
-  /** The list grows until the run has ended. */
+  /** The lines of the kernel's log that may be TAP failures. The list grows until the run has ended. */
   get loggedTapFailures(): readonly string[] {
     return this.#log.tapFailures;
   }
@@ -191,7 +197,10 @@ export class Referee {
     return this.#console.isSpoiledByCrash([found], [pattern]);
   }
 
-  /** Stops watching a run that continues past its ending. `conclude` still returns what was found up to then. */
+  /**
+   * Stops judging, for a machine that keeps running after its verdict. `conclude` still returns what was found up to
+   * now.
+   */
   dismiss(): void {
     this.#isDismissed = true;
     this.#isStuck = false;
@@ -218,7 +227,7 @@ export class Referee {
     if (this.verdict || this.nextCheck < due) this.machine.requestStop();
   }
 
-  /** Takes a byte that has come after the verdict, in the same instruction. */
+  /** Takes a console byte that the guest printed after the verdict was reached, but before the machine could stop. */
   lateByte(byte: number): void {
     this.#openLine()?.push(byte, this.machine.serialInterruptDriven ? 'program' : 'kernel');
   }
@@ -306,8 +315,8 @@ export class Referee {
   }
 
   /**
-   * When the log's report of a failure counts as complete. If the console shows a failure too, its deadline applies
-   * instead.
+   * The guest time at which the report of a failure in the kernel's log counts as complete. If the console shows a
+   * failure too, the console's deadline applies instead.
    */
   get #logDeadline(): number {
     const { deadline } = this.#log;
@@ -337,7 +346,9 @@ export class Referee {
     if (screenText.trim() !== '') this.#console.afterScreen(screenText);
   }
 
-  /** If there is no log to read, look for a panic on the screen once it has stopped changing. */
+  /**
+   * Looks for a panic on the screen once the screen has stopped changing. This is for a kernel whose log was not found.
+   */
   #readStillScreen(): void {
     const lines = screenLines(this.machine);
     const text = lines.join('\n');
@@ -369,7 +380,10 @@ export class Referee {
     return ending('fail', 'oops', `${oops}; the recorded run allowed it, and so does a replay with --allow-oops`);
   }
 
-  /** A run can pass between two searches of the screen, so the screen is searched for forbidden text once more. */
+  /**
+   * Searches the screen for forbidden text once more, as such text may have appeared between the last search and the
+   * pass.
+   */
   #unlessScreenFails(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
     return this.#console.failureOnScreen(this.screenText) ?? end;
@@ -392,7 +406,7 @@ export class Referee {
     const { copyMachine, consoleState } = this.references;
     if (copyMachine) await rest.complete(copyMachine);
     const text = rest.transcript.slice(0);
-    // What follows a prompt may be the echo of input that was typed ahead.
+    // If the unfinished line is a prompt, its rest may be only the echo of input that was typed ahead. Ignore that.
     if (text.trim() !== '' && this.typed.includes(text)) return end;
     const earlier = consoleEnd(this.transcript, consoleState?.end);
     const pattern = this.settings.failOn.find((each) => new SeamSearch(rest.transcript, each, earlier).advance(true));

@@ -3,7 +3,7 @@ import type { MachineHost } from '../../machine/config.js';
 import type { Machine } from '../../machine/machine.js';
 import { NEWLINE, type Stream, Transcript } from '../console/transcript.js';
 
-/** A line is taken to be a prompt after this long with no output. */
+/** After this long with no output, an unfinished line is taken to be a prompt, which will not be continued. */
 const PAUSE_TICKS = TICKS_PER_SECOND / 50;
 const LONGEST_TICKS = TICKS_PER_SECOND / 10;
 const MAX_CHARACTERS = 2048;
@@ -12,8 +12,8 @@ const MAX_CHARACTERS = 2048;
 export type MachineCopier = (host: MachineHost) => Promise<Machine>;
 
 /**
- * Finds out how the guest would finish the line in the middle of which its run has ended. A copy of the machine runs on
- * to print the rest, so the run's own output, counts and snapshot are not affected.
+ * A run can end in the middle of a console line. This finds out how the guest would have finished that line, by running
+ * a copy of the machine. The run's own output, counts and snapshot are therefore not affected.
  */
 export class RestOfLine {
   readonly transcript = new Transcript();

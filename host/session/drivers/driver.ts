@@ -2,12 +2,15 @@ import type { Result } from '../../judge/result.js';
 import type { MachineEvent } from '../../machine/events.js';
 import type { Input } from '../../machine/time/timeline.js';
 
-/** `quit` ends the run as `stop()` does: the debugger's kill, or the end of a replay. */
+/**
+ * Why `Driver.run` returned. `quit` ends the run as `Vm.stop()` does. It comes from gdb's `kill` command, or from the
+ * end of a replay.
+ */
 export type DriverEvent = MachineEvent | { kind: 'quit' };
 
 /**
- * A session runs its machine and gives it input only through a driver, so that a real clock, a replay or gdb can step
- * in.
+ * A session runs its machine and gives it input only through a driver, so that the real clock, a replay or gdb can
+ * control how the machine runs.
  */
 export interface Driver {
   /**
@@ -15,7 +18,10 @@ export interface Driver {
    * with an early `deadline` event if necessary. If it throws an `InputError`, the run ends with status 2.
    */
   run(untilTicks: number): DriverEvent | Promise<DriverEvent>;
-  /** Callable at any time between runs. The driver may keep the input, so its bytes must not change afterwards. */
+  /**
+   * Gives the machine an input. It may be called at any time between calls of `run`. The driver may keep the input, so
+   * its bytes must not change afterwards.
+   */
   give(input: Input): void;
   /** The input that the driver has yet to pass on to the machine. */
   readonly waiting?: readonly Input[];

@@ -12,7 +12,7 @@ const LONGEST_SLEEP = 100;
 /** On the virtual clock, the wall time is checked after each stretch of this many ticks. */
 const STRIDE = 500_000;
 
-/** Runs a machine on the real or the virtual clock, or through a recording, with every input on its timeline. */
+/** Runs a machine on the real or the virtual clock, or through a recording, and puts every input on the timeline. */
 export class TimelineDriver implements Driver {
   readonly repeating = false;
   readonly #clock: RealClock | undefined;
@@ -55,7 +55,9 @@ export class TimelineDriver implements Driver {
     this.#alarm.ring();
   }
 
-  /** The guest's time stands still from here to the next run. */
+  /**
+   * Stops the real clock until the next `run`, so that the guest does not have to catch up with the time in between.
+   */
   pause(): void {
     this.#clock?.pause();
   }

@@ -9,8 +9,8 @@ function interrupted(message: string): Ending {
 }
 
 /**
- * Whether the replay was itself given the option for the check that failed in the recorded run. If so, the replay's own
- * check decides the verdict.
+ * Whether the replay has its own option for the check that failed in the recorded run. If so, the replay's check
+ * decides the verdict.
  */
 function isJudgedAnew(reason: Reason, { golden, expectPcr, successCode }: Settings): boolean {
   if (reason === 'golden') return golden !== undefined;

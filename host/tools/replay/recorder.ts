@@ -6,7 +6,8 @@ import { openForWriting, pipeLimit, withPipeLimit, writeAll } from '../../node/p
 import { formatHeader, formatInput, type Header } from './format.js';
 
 /**
- * There can be thousands of stalls, so they are buffered until another kind of input arrives or the text is this long.
+ * A run can have thousands of stalls, so their lines are buffered. The buffer is written when another kind of input
+ * arrives, or when it has this many characters.
  */
 const BUFFER_LENGTH = 16_384;
 
