@@ -12,9 +12,9 @@ export type FinalEvent =
   | { kind: 'txt-reset'; errorCode: number; detail: string | null }
   | { kind: 'debug-exit'; value: number }
   | { kind: 'pvpanic' }
-  /** The first EFI program has returned, or the firmware cannot go on. */
+  /** The EFI program that the firmware started has returned, or the UEFI cannot go on. */
   | { kind: 'efi-exit'; success: boolean; message: string }
-  /** The firmware has tried every drive of the boot order. */
+  /** The firmware has tried every drive of the boot order, and could boot none. */
   | { kind: 'boot-failed'; message: string }
   /** An instruction that CPUID advertises is not implemented. RIP points at it. */
   | { kind: 'missing-instruction' };

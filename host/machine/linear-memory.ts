@@ -17,7 +17,7 @@ export function viewOf(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
-/** A little-endian `long` or pointer. */
+/** Reads a little-endian `long` or pointer of `size` bytes. */
 export function wordAt(view: DataView, offset: number, size: 4 | 8): bigint {
   return size === 8 ? view.getBigUint64(offset, true) : BigInt(view.getUint32(offset, true));
 }

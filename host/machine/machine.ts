@@ -119,8 +119,7 @@ export class Machine {
       this.#atInterruptPoint = stop === 'deadline' || stop === 'halted';
       if (stop === 'deadline') clock.fireDue();
       else if (stop === 'halted') {
-        // The instruction before the HLT may have ended the run, by an MMIO write that powers off or resets the
-        // machine.
+        // An MMIO write just before the HLT may have ended the run, for example by resetting the machine.
         const event = this.#ended ?? this.#waitInHalt(until);
         if (event) return event;
       } else if (stop === 'triple-fault' || stop === 'missing-instruction') this.#ended ??= { kind: stop };
@@ -176,7 +175,7 @@ export class Machine {
     return this.#board.inputs.has(id);
   }
 
-  /** Queues a break for COM1, in order with the bytes. */
+  /** Queues a serial break for COM1, after any bytes that are already queued. */
   serialBreak(): void {
     this.#board.serial[0]?.receiveBreak();
   }

@@ -16,8 +16,9 @@ export function availableMemory(): number {
 }
 
 /**
- * `limit` is the container's memory limit, or 0. We subtract our resident size from it. We do not use the container's
- * own usage figure, because that includes file caches that can be dropped.
+ * Computes `availableMemory` from the text of /proc/meminfo. `limit` is the container's memory limit, or 0, and we
+ * subtract our resident size from it. We do not use the container's own usage figure, because that includes file caches
+ * that can be dropped.
  */
 export function availableFrom(meminfo: string, limit: number, resident: number): number {
   const bytesOf = (name: string): number | undefined => {

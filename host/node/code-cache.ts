@@ -50,14 +50,15 @@ function writeCode(path: string, code: CodeByChunk): void {
   try {
     storeFile(path, file);
   } catch {
-    // Without a writable cache the command only starts more slowly.
+    // Ignore the error. Without a writable cache, the command just starts more slowly.
   }
 }
 
 /**
- * V8 rejects code that was cached under flags other than its current ones. Our cache is written after tune.ts has set
- * its flags, but is mostly read before that. None of those flags changes bytecode, so it is safe to replace the hash of
- * the flags in the cached code. The current hash is taken from the cached code of an empty script.
+ * Makes V8 accept cached code in spite of changed flags. V8 rejects code that was cached under flags other than its
+ * current ones. Our cache is written after tune.ts has set its flags, but is mostly read before that. None of those
+ * flags changes bytecode, so it is safe to replace the hash of the flags in the cached code. The current hash is taken
+ * from the cached code of an empty script.
  */
 function stampWithCurrentFlags(code: Buffer): void {
   new Script('').createCachedData().copy(code, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET + 4);

@@ -1,7 +1,10 @@
 import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
-/** The command line's bundle defines this from `imports` in package.json, so that it need not load Node's resolver. */
+/**
+ * The bundler of the command line defines this from `imports` in package.json, so that the bundle need not load Node's
+ * module resolver.
+ */
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 
 type PackageFile =

@@ -20,7 +20,7 @@ const GRACE_MILLISECONDS = 1000;
  */
 const STALL_MILLISECONDS = 50;
 
-/** The wall timeout ran out while a file blocked. The command line exits with 124. */
+/** Thrown when the wall timeout runs out while we wait for a file. The command line then exits with status 124. */
 export class BlockedError extends InputError {
   constructor(path: string, verb: 'reads' | 'writes' | 'opens') {
     super(`the timeout ran out while waiting for ${path}: nothing ${verb} its other end.`);

@@ -18,7 +18,8 @@ export function receivedSignal(): Received | undefined {
 }
 
 /**
- * Calls `wrapUp` on the first of these signals. Later ones are ignored, as a CI runner and its shell may both send one.
+ * Calls `wrapUp` on the first of `ENDING_SIGNALS` that arrives. Later signals are ignored, as a CI runner and its shell
+ * may both send one.
  */
 export function onEndingSignal(wrapUp: (signal: NodeJS.Signals, exitStatus: number) => void): void {
   for (const signal of ENDING_SIGNALS) {
@@ -33,8 +34,8 @@ export function onEndingSignal(wrapUp: (signal: NodeJS.Signals, exitStatus: numb
 }
 
 /**
- * Gives these signals their default action, which ends the process, until the returned function is called. It is for
- * a synchronous wait, during which no listener can run.
+ * Gives `ENDING_SIGNALS` their default action, which ends the process, until the returned function is called. Use this
+ * around a synchronous wait, during which no listener can run.
  */
 export function letSignalsKill(): () => void {
   const suspended = received ? [] : listeners.splice(0);

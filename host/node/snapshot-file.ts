@@ -13,7 +13,8 @@ const forgotten = new FinalizationRegistry<number>((descriptor) => closeSync(des
  */
 export function openSnapshotFile(path: string): SnapshotFile {
   const status = onFile(path, 'read', () => statSync(path));
-  // On Windows the file is read whole and closed. An open file cannot be replaced there, which `--save` may need to do.
+  // On Windows, read the whole file and close it. An open file cannot be replaced there, and `--save` may name the same
+  // file.
   if (!status.isFile() || process.platform === 'win32') return inMemory(readInput(path));
   const descriptor = onFile(path, 'read', () => openSync(path, 'r'));
   let buffer = new Uint8Array(READ_AHEAD);

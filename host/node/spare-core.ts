@@ -19,7 +19,10 @@ export function parseLoad(stat: string, own: number, milliseconds: number): Load
   return { milliseconds, others, cores: stat.match(/^cpu\d/gm)?.length ?? 0 };
 }
 
-/** Whether, between two samples, other processes left at least 1.5 cores free: one for the guest, and half to spare. */
+/**
+ * Whether, between two samples, other processes left at least 1.5 cores free: one for the guest, and half a core for
+ * our other threads.
+ */
 export function leavesCoreFree(before: LoadSample, after: LoadSample): boolean {
   const coresInUse = (after.others - before.others) / (after.milliseconds - before.milliseconds);
   return after.cores - coresInUse >= 1.5;

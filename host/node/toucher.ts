@@ -22,7 +22,8 @@ interface ThreadData {
 function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: ThreadData): void {
   const PAGE = 4096;
   const STRIDE = 16 * PAGE;
-  // `Atomics.or` would read the page before it writes it, and so cost two page faults.
+  // A compare-exchange is used because `Atomics.or` would read the page before it writes it, and so cost two page
+  // faults.
   const touch = (words: Int32Array, at: number): number => Atomics.compareExchange(words, at / 4, 0, 0);
   // Pre-fault the pages that the kernel's file will be loaded into. The loader fills them upwards and this loop goes
   // downwards, so the two threads contend for the same page only once.

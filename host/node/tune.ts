@@ -1,4 +1,4 @@
-/** Settings of V8. docs/performance.md has what each one saves. */
+/** Sets V8's flags for speed. docs/performance.md says what each flag saves. */
 import { setFlagsFromString } from 'node:v8';
 import type { BackgroundCompiling } from '../machine/core/compiler.js';
 import { hasSpareCore } from './spare-core.js';
@@ -43,7 +43,7 @@ const FLAGS: Record<string, Flags | undefined> = {
   },
 };
 
-/** Other runtimes report a version of V8, but do not take its flags. */
+/** Bun and Deno report a version of V8 too, but do not accept its flags. */
 const isNode = !('bun' in process.versions || 'deno' in process.versions);
 const flags = isNode ? FLAGS[process.versions.v8.split('.')[0]] : undefined;
 let isTuned = false;
@@ -86,8 +86,8 @@ export function backgroundCompiling(): BackgroundCompiling | undefined {
 }
 
 /**
- * Sets V8's flags for the whole process, so only the command line calls it. Call it as late as possible: a change of
- * flags invalidates the code cache of Node's built-in modules.
+ * Sets V8's flags. They affect the whole process, so only the command-line programs call this. Call it as late as
+ * possible: a change of flags invalidates the code cache of Node's built-in modules.
  */
 export function tuneV8(): void {
   if (!flags || isTuned) return;

@@ -69,7 +69,7 @@ function checkRequirements(text: string, features: ReadonlySet<string>, removed:
 }
 
 /**
- * Reads `MODEL[,+FEATURE][,-FEATURE]`. The changes apply in order, and MODEL may be left out to change the default
+ * Parses `MODEL[,+FEATURE][,-FEATURE]`. The changes apply in order. If MODEL is left out, they apply to the default
  * model.
  */
 export function parseCpu(typed: string): CpuDescription {

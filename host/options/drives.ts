@@ -18,7 +18,7 @@ const SINGLE = { virtio: 'virtio-blk', nvme: 'nvme' } as const;
 export interface DriveRequest {
   id: string;
   media: 'disk' | 'cdrom';
-  /** Undefined for the board's own controller: AHCI on q35, and otherwise IDE. */
+  /** The drive's bus. Undefined means the board's own controller: AHCI on q35, and otherwise IDE. */
   bus: DiskBus | undefined;
 }
 

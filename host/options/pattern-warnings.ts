@@ -4,7 +4,7 @@ import type { Settings } from './settings.js';
 /** Matches text that looks like a regular expression, such as one with `|`, `.*` or `\d`. */
 const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\\[dswb]|^\^\w|^\/.+\/i$/;
 
-/** Warns of checks that are weaker than they look. */
+/** Returns warnings about `expect` and `failOn` texts that check less than the user probably thinks. */
 export function patternWarnings(settings: Settings): string[] {
   return [...regexAsText(settings), ...metByCommandLine(settings)];
 }
@@ -24,8 +24,8 @@ function metByCommandLine({ expectations, append, cmdline }: Settings): string[]
 }
 
 /**
- * Warns if a `failOn` text looks like a regular expression. `failOn` takes plain text, so it would probably never
- * match.
+ * Warns if a `failOn` text looks like a regular expression. `failOn` takes plain text, so such a text would probably
+ * never match.
  */
 function regexAsText({ failOn }: Settings): string[] {
   return failOn

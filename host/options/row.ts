@@ -13,7 +13,8 @@ export interface OptionRow {
   repeatable?: true;
   help: string;
   /**
-   * The commands that accept the option. The API accepts the options of `boot`, and a suite's tests those of `test`.
+   * The commands that accept the option. The API accepts the same options as `boot`. A test in a suite accepts the
+   * options that list `test`.
    */
   commands: readonly CommandName[];
   /** The value is a path, or ends in a path as with `setupData`. */
@@ -22,7 +23,10 @@ export interface OptionRow {
    * The option names a file that the run replaces. The file is checked before the run, and must not also be an input.
    */
   isOutput?: true;
-  /** With this option, a run goes on even after the reader of its console output has gone, as it has other results. */
+  /**
+   * The option gives the run a purpose besides its console output. The run then goes on even if nobody reads that
+   * output any more.
+   */
   outlastsConsole?: true;
   /** The option says what to boot. A snapshot already contains its guest, so the option is refused with `restore`. */
   loadsGuest?: true;

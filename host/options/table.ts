@@ -1,4 +1,4 @@
-/** The one table of options. The command line, the API, suites, snapshots and recordings all work from it. */
+/** The table of all options. The command line, the API, suites, snapshots and recordings all work from it. */
 
 import type { CommandName, OptionRow } from './row.js';
 import { BOARD_OPTIONS } from './rows/board.js';
@@ -39,7 +39,7 @@ export const OPTION_ROWS = Object.entries(OPTIONS) as [OptionName, OptionRow][];
 /** The options that only the API has, as their values cannot be given as text. */
 export const API_ONLY = ['hooks', 'input', 'onOutput', 'onMessage', 'onTrace', 'signal'] as const;
 
-/** The names of the rows that pass a test, in the order of the table. */
+/** The names of the options for which `test` returns a true value, in the order of the table. */
 export function optionsWhere(test: (row: OptionRow) => unknown): OptionName[] {
   return OPTION_ROWS.flatMap(([name, row]) => (test(row) ? name : []));
 }

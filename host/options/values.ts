@@ -72,7 +72,7 @@ export function integer(limit: number): Reader<number, number | string> {
 
 const POWERS_OF_TEN: Record<string, number> = { '': 0, k: 3, m: 6, g: 9, t: 12 };
 
-/** A number of instructions. Every unit is a power of 1000, and digits may be grouped by `,` or `_`. */
+/** Reads a number of instructions. Every unit is a power of 1000, and digits may be grouped by `,` or `_`. */
 export const instructions: Reader<number, number | string> = (value) => {
   const [, digits, unit] = /^((?:\d+|\d{1,3}(?:[,_]\d{3})+)(?:\.\d+)?)\s*([kmgt]?)$/i.exec(String(value).trim()) ?? [];
   const count = digits ? Number(`${digits.replace(/[,_]/g, '')}e${POWERS_OF_TEN[unit.toLowerCase()]}`) : 0;

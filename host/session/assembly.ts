@@ -7,7 +7,7 @@ import { shellQuote } from '../options/arguments.js';
 import type { Settings } from '../options/settings.js';
 import { flagOf, OPTION_ROWS, type OptionName } from '../options/table.js';
 
-/** The host's side of one device. */
+/** An opened back end, with the id of the device that it serves. */
 export interface Attachment {
   /** The device's id in the machine's description. */
   id: string;
@@ -23,7 +23,7 @@ export interface Attachment {
   };
 }
 
-/** Notes a resource that has to be closed when the run ends, whatever ends it. */
+/** Registers a resource that has to be closed when the run ends, however it ends, and returns that resource. */
 export type Keep = <Resource extends { close(): void }>(resource: Resource) => Resource;
 
 export function filesOf(attachments: readonly Attachment[]): Assembly['files'] {

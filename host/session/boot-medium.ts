@@ -41,7 +41,7 @@ const REMOVABLE = ['cdrom', 'floppy'] as const;
 
 /**
  * Decides how to attach an image. A hybrid image can be both a CD and a disk. If `--disk-bus` is given and there is no
- * other disk, the user must mean this image as a disk.
+ * other disk, we assume that the user means this image as a disk.
  */
 function chooseMedia(media: Media[], { diskBus, disk, diskRw }: BootOptions): Media {
   const wantsDisk = diskBus !== undefined && listOf(disk).length + listOf(diskRw).length === 0;

@@ -3,7 +3,10 @@ import { FROM_HOST, WINDOW } from '../../devices/net/user/messages.js';
 import type { ConnectionMessage, FarEnd, Reply } from '../backends/network/link.js';
 import type { WaitOptions } from './goals.js';
 
-/** A TCP connection to a port of the guest. As with a `Vm`, the guest runs while one of these calls is awaited. */
+/**
+ * A TCP connection to a port of the guest. As with a `Vm`'s methods, the guest runs while a call of `read` or `write`
+ * is pending.
+ */
 export interface GuestConnection extends AsyncIterable<Uint8Array> {
   /** Sends data, and resolves once the guest has acknowledged all of it. */
   write(data: string | Uint8Array, options?: WaitOptions): Promise<void>;

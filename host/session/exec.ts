@@ -1,4 +1,4 @@
-/** Running a command in a POSIX shell that is at its prompt on the console. */
+/** Runs a command for `Vm.exec`, by typing a script into a POSIX shell that is at its prompt on the console. */
 import { utf8 } from '../../common/bytes.js';
 
 export interface ExecResult {
@@ -49,7 +49,8 @@ export function shellCall(command: string, tag: string): ShellCall {
 }
 
 /**
- * Escapes a byte for printf's format. Unescaped, a tab would start completion and a leading hyphen would be an option.
+ * Escapes a byte for printf's format string. Unescaped, a tab would start the shell's completion, and printf would take
+ * a leading hyphen as an option.
  */
 function escapeByte(byte: number): string {
   const character = String.fromCharCode(byte);

@@ -1,13 +1,19 @@
 export interface WaitOptions {
-  /** Seconds of wall time. The call then rejects with a `TimeoutError`, and the guest is left as it is. */
+  /**
+   * A time limit, in seconds of wall time. When it runs out, the call rejects with a `TimeoutError`, but the run is not
+   * ended.
+   */
   timeout?: number;
-  /** Rejects the call with the signal's reason, and leaves the guest as it is. */
+  /** Aborting this rejects the call with the signal's reason, but does not end the run. */
   signal?: AbortSignal;
 }
 
 /** A condition that a caller waits for. The guest runs as long as there is at least one goal. */
 export interface Goal {
-  /** Called after each byte of output and each time the machine stops. The guest stops as soon as it returns true. */
+  /**
+   * Called after each byte of output and each time the machine stops. The guest is paused as soon as this returns true.
+   * `quiet` is true if the guest has stopped printing.
+   */
   reached(quiet: boolean): boolean;
   /** A guest time at which `reached` has to be called. */
   ticks?: number;

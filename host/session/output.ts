@@ -16,7 +16,7 @@ export class Output {
     private readonly events: { wake(): void; fail(error: unknown): void },
   ) {}
 
-  /** Whether a consumer is behind. */
+  /** Whether a consumer has fallen behind, so that the guest has to be paused. */
   get blocked(): boolean {
     return this.#holds > 0 || [...this.#streams].some((stream) => (stream.desiredSize ?? 0) <= 0);
   }

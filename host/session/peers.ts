@@ -1,7 +1,7 @@
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Peer } from '../backends/peer.js';
 
-/** The most that guest time may advance in one step while a peer is awaited. */
+/** The most that guest time may advance in one step while it is held back to wall time (see `Peers`). */
 const LONGEST_STEP = 0.02 * TICKS_PER_SECOND;
 
 /**

@@ -1,4 +1,4 @@
-/** The lines of TAP (testanything.org) and of its kernel dialect (Documentation/dev-tools/ktap.rst). */
+/** Parses single lines of TAP (testanything.org) and of its kernel dialect, KTAP (Documentation/dev-tools/ktap.rst). */
 
 export interface Subtest {
   /** The test's name, preceded by the names of its parent tests, as in "suite > case". */
@@ -8,7 +8,7 @@ export interface Subtest {
   message: string;
 }
 
-/** `depth` is the width of the indentation, which is spaces in KUnit and "# " in kselftest. */
+/** One parsed line. `depth` is the width of its indentation, which is spaces in KUnit and "# " in kselftest. */
 export type TapLine = { depth: number } & (
   | { kind: 'version'; prefix: string; text: string }
   | { kind: 'plan'; count: number }
@@ -27,7 +27,10 @@ const VERSION = /^(.*?)(K?TAP version \d+)$/;
 const INDENTATION = /(?:[ \t]|# )*/y;
 const PLAN = /^1\.\.(\d+)(?:\s*#.*)?$/;
 const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
-/** A directive must be a whole word, so a comment such as `# skip_list failed` does not turn a failure into a skip. */
+/**
+ * Matches a TAP directive. It must be a whole word, so that a comment such as `# skip_list failed` does not turn a
+ * failure into a skip.
+ */
 const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)(?:(?<=SKIP)PED)?(?=[:,.]?(?:\s|$))(.*)$/i;
 /** KTAP's directives for a test that did not finish. */
 const UNFINISHED = /(?:^|\s)#\s*(?:TIMEOUT|ERROR)\b/;
@@ -66,7 +69,9 @@ export function withoutLogPrefix(line: string): string {
   return text;
 }
 
-/** A prefix may have a time or a counter in it, so two that differ only in their digits count as the same. */
+/**
+ * A prefix with its digits replaced by 0, for comparing prefixes. They may contain a time or a counter, which varies.
+ */
 export function shapeOf(prefix: string): string {
   return prefix.replace(/\d/g, '0');
 }
@@ -89,10 +94,12 @@ export function parseLine(line: string, knownPrefix: string): TapLine | undefine
 }
 
 /**
- * Finds a failure in the middle of a line. If a number or a dash follows `not ok`, it is a result whatever precedes it.
- * Otherwise it could be prose ("the link is not ok"), so it must begin the line or follow punctuation, as in a prompt.
- * It may also directly follow a word. That happens when a program prints a carriage return to overwrite a progress
- * line, because the transcript drops carriage returns.
+ * Matches a failure anywhere in a line: `Bail out!`, or `not ok` in one of these places:
+ * - Before a number or a dash, whatever precedes it.
+ * - At the start of the line or after punctuation, as after a prompt. After a word and a space it could be prose, as in
+ *   "the link is not ok".
+ * - Joined to the end of a word. That happens when a program overwrites a progress line with a carriage return, because
+ *   the transcript drops carriage returns.
  */
 const STRAY_FAILURE =
   /not\s+ok(?=\s+(?:\d+(?!\w)|-(?:\s|$)))|(?<=^\s*|[^\w\s,]\s*|\w(?<!\b[Cc]an))not\s+ok(?=[\s:]|$)|Bail out!/g;

@@ -25,7 +25,7 @@ interface Level {
   subtests: Subtest[];
 }
 
-// The guest is untrusted, so all that is kept of its output is bounded.
+// The guest is untrusted, so these limits bound how much of its output we keep.
 const MAX_MESSAGE = 1000;
 const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;

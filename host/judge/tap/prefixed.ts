@@ -3,7 +3,8 @@ import { TapParser } from './parser.js';
 
 const MAX_PREFIXES = 16;
 /**
- * Splits a line into the shortest possible prefix and the rest, which is a plan or a result with a number or a dash.
+ * Splits a line into the shortest possible prefix and the rest. The rest must be a plan, or a result that has a number
+ * or a dash.
  */
 const PREFIXED = /^(.{0,200}?[^\w.] ?)((?:[ \t]|# ){0,40}(?:1\.\.\d+(?:\s*#.*)?$|(?:not )?ok (?:\d+|-)(?: |$).*))/;
 

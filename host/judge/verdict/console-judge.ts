@@ -64,7 +64,7 @@ export class ConsoleJudge {
     return this.#expectations.unmet;
   }
 
-  /** A failure that is certain, though the guest may still be printing about it. */
+  /** Set as soon as a failure is certain, even if the guest is still printing about it. */
   get failure(): Ending | undefined {
     if (this.#crash) return ending('fail', this.#crash.reason, this.#crash.message);
     if (!this.#forbiddenSeen) return undefined;

@@ -6,7 +6,7 @@ import { describe, type Pattern } from '../console/search.js';
 import { codeAddress, exceptionChain, formatException } from '../report/exceptions.js';
 import { type Ending, ending, type Reason } from '../result.js';
 
-/** Whatever ends a run, other than the console's text. */
+/** An event that ends a run. Verdicts that come from the console's text are not included. */
 export type Conclusion =
   | FinalEvent
   | { kind: 'halt' | 'starved' | 'quit' }

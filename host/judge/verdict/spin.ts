@@ -33,7 +33,7 @@ export class SpinWatch {
   look(isRunning: boolean): boolean {
     this.#looks = isRunning && this.#interruptsAreOff ? this.#looks + 1 : 0;
     this.#lastLookAt = this.machine.ticks;
-    // Two checks are needed, as an interrupt may already have been on its way at the first.
+    // We require two checks, as an interrupt may already have been pending at the first.
     return this.#looks > 1 && this.machine.nothingCanInterrupt && isInClosedLoop(this.machine);
   }
 

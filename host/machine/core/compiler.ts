@@ -41,8 +41,8 @@ export class Compiler {
   }
 
   /**
-   * Compiles a module with a single function on another thread. The function is installed from the event loop, so that
-   * never happens while the core is executing.
+   * Compiles a module with a single function on another thread. The function is installed from the event loop, and
+   * therefore never while the core is executing.
    */
   compileInBackground(address: number, length: number, slot: number): void {
     const compiled = this.#withHints(() => WebAssembly.compile(this.#bytes(address, length)));

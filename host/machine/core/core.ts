@@ -24,12 +24,17 @@ export interface CoreBus {
   readPort(port: number, size: AccessSize): number;
   /** During OUT, RIP is already at the next instruction. The handler may change any register, as the firmware does. */
   writePort(port: number, size: AccessSize, value: number): void;
-  /** Accesses to physical addresses that no memory backs. An access wider than 4 bytes arrives in 4-byte parts. */
+  /**
+   * Handles a read of a physical address that no memory backs. An access wider than 4 bytes arrives in 4-byte parts.
+   */
   readMmio(address: number, size: AccessSize): number;
   writeMmio(address: number, size: AccessSize, value: number): void;
   /** Called when the CPU takes the interrupt that `setInterruptLine` announced. Returns the interrupt's vector. */
   acknowledgeInterrupt(): number;
-  /** Accesses to MSRs outside the core, such as IA32_APIC_BASE. Returning `undefined` or `false` raises #GP. */
+  /**
+   * These two handle the MSRs that the core does not implement itself, such as IA32_APIC_BASE. Returning `undefined` or
+   * `false` raises #GP.
+   */
   readMsr(index: number): bigint | undefined;
   writeMsr(index: number, value: bigint): boolean;
   /** Carries out GETSEC. As during OUT, RIP is at the next instruction, and any register may be changed. */
@@ -43,8 +48,8 @@ export interface CoreBus {
    */
   exception(vector: number, errorCode: number | undefined, depth: number): void;
   /**
-   * Called when the core has spent some milliseconds of host time on little guest time, so that the host can check its
-   * wall timeout.
+   * Called when the core has used several milliseconds of host time while little guest time has passed. The host can
+   * then check its wall timeout.
    */
   busy?(): void;
 }
@@ -58,7 +63,10 @@ export interface CoreConfig {
    * below 4 GiB.
    */
   romSize: number;
-  /** How much RAM the Wasm memory holds before pages are evicted. Tests lower it, to no less than 8 MiB. */
+  /**
+   * The size of the pool: how many bytes of guest RAM the Wasm memory holds before pages are evicted. Tests lower it,
+   * to no less than 8 MiB.
+   */
   poolSize?: number;
   /** Returns how many more bytes the host can spare, so that running out of memory gives an error and not a crash. */
   availableMemory?: () => number;
@@ -182,7 +190,7 @@ export class Core {
     this.#wasm.requestStop();
   }
 
-  /** Guest time. */
+  /** The current guest time, in ticks. */
   get ticks(): number {
     return this.#wasm.ticks();
   }
@@ -208,7 +216,7 @@ export class Core {
     this.#wasm.raiseNmi(cpu);
   }
 
-  /** The A20 gate is enabled at power-on. */
+  /** Sets the A20 gate, which is enabled at power-on. */
   setA20(enabled: boolean): void {
     this.#wasm.setA20(enabled);
   }

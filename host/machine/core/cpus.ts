@@ -15,7 +15,7 @@ export interface SmpState {
   /** The TLB of each CPU, in the format of core-asm/memory/tlb-image.ts. */
   tlbs: Uint8Array[];
   running: number;
-  /** The scheduler's fields, in hexadecimal. */
+  /** The fields of the scheduler (core-asm/engine/smp) by name, in hexadecimal. */
   turn: Record<string, string>;
 }
 

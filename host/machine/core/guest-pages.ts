@@ -10,8 +10,8 @@ import type { MemoryExports } from './memory-exports.js';
 export class GuestPages {
   readonly #bytes: Uint8Array;
   /**
-   * Runs of pages whose content is still in a snapshot's file. Each is keyed by its first page, and the function loads
-   * it.
+   * Runs of pages whose content is still in a snapshot's file. The key is a run's first page, and the value loads the
+   * run.
    */
   readonly #deferred = new Map<number, () => Uint8Array>();
   #evicted: EvictedPages | undefined;

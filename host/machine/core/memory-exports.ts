@@ -23,12 +23,13 @@ export interface MemoryExports {
   pageAtHome(address: number): number;
   homeOfPage(page: number): number;
 
-  /** Where to read a page in the Wasm memory, or 0 if it is unused or absent. */
+  /** The Wasm address at which to read a page, or 0 if the page is unused or absent (see `isPageAbsent`). */
   locatePage(page: number): number;
   /** Returns the Wasm address at which to write part of a page, and discards any code decoded from that part. */
   prepareWrite(page: number, offset: number, length: number): number;
   /**
-   * A page is absent if its content is held outside the Wasm memory. The core calls `fetchPage` when it needs the page.
+   * Whether a page is absent, which means that its content is held outside the Wasm memory. The core calls the host's
+   * `fetchPage` when it needs such a page.
    */
   isPageAbsent(page: number): boolean;
   /**

@@ -1,6 +1,9 @@
 import type { CoreExports } from './exports.js';
 
-/** Each method gets an instruction's address in the Wasm memory, and its linear address as a signed number. */
+/**
+ * Watches the instructions that the guest runs. Each method gets an instruction's address in the Wasm memory, and its
+ * linear address as a signed number.
+ */
 export interface CodeObserver {
   /** Returns true if `onRun` is not needed for this instruction. Once true, it must stay true for the same bytes. */
   hasRun(address: number, linear: bigint): boolean;

@@ -2,7 +2,7 @@ import { PAGE } from '../../../common/numbers.js';
 import { type BulkMemory, eachSegmentPart, type Segment } from '../../../devices/dma.js';
 import { AddressSpace } from './address-space.js';
 
-/** Devices access descriptors and ring indexes very often, so accesses of up to this many bytes have a fast path. */
+/** Accesses of up to this many bytes take a shortcut, because devices read descriptors and ring indexes very often. */
 const SHORT = 64;
 
 function isShortAccess(address: number, length: number): boolean {
@@ -24,8 +24,8 @@ export class PhysicalMemory extends AddressSpace implements BulkMemory {
   }
 
   /**
-   * Writes bytes. By default they go to the memory that a read would come from, even if that is ROM, as firmware and
-   * debuggers need. With `asGuest`, they go where the guest's own write would go.
+   * Writes bytes. By default they go to the memory that a read would come from, even if that is ROM. Firmware and
+   * debuggers need that. With `asGuest`, they go where the guest's own write would go.
    */
   override write(address: number, bytes: Uint8Array, asGuest = false): void {
     if (isShortAccess(address, bytes.length)) {

@@ -10,7 +10,7 @@ import type { MachineState } from '../config.js';
  */
 export interface Assembly {
   machine: MachineDescription;
-  /** In decimal. */
+  /** The `seed` option, in decimal. */
   seed: string;
   files: { option: string; path: string; fingerprint?: string }[];
 }

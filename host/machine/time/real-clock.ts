@@ -22,8 +22,8 @@ const SUSPENSION = 60 * TICKS_PER_SECOND;
 const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 
 /**
- * Keeps guest time in step with wall time, and never lets guest time get ahead. The host is seldom as fast as the
- * guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction run.
+ * Keeps guest time in step with wall time. The guest is run only until it reaches wall time. The host is seldom as fast
+ * as the guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction run.
  */
 export class RealClock {
   /** Guest ticks minus wall ticks. */

@@ -11,8 +11,8 @@ export type Input =
   /** A stall: guest time advances with no instruction run, to catch up with wall time. */
   | { kind: 'stall'; duration: number }
   /**
-   * A deterministic change that the host makes to the machine. A debugger can replay it, but recordings do not store
-   * it.
+   * A deterministic change that the host makes to the machine. Reverse debugging can repeat such a change, but a
+   * recording cannot store it.
    */
   | { kind: 'host'; apply(machine: Machine): void }
   | { kind: 'end' };

@@ -11,7 +11,9 @@ export const DEBUG_OPTIONS = {
   coverage: { ...OUTPUT, commands, help: 'write the lines of --symbols that ran, for lcov' },
   /** A file for sampled stacks: a flame graph if its name ends in `.html`, and otherwise folded text. */
   profile: { ...OUTPUT, commands, help: 'write sampled stacks: folded, or a flame graph for .html' },
-  /** The number of instructions between two samples. By default it grows with the run, up to about 500,000. */
+  /**
+   * The number of instructions between two samples of `profile`. By default it grows with the run, up to about 500,000.
+   */
   profileInterval: { value: 'N', read: read.instructions, commands, help: 'take a sample every N instructions' },
   /** The kinds of event to trace. Each event sends one line to `onTrace`. */
   trace: {

@@ -96,8 +96,7 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     machine: {
       set(draft, drive: string) {
-        // Booting a drive selects the `pc` board. The `machine` option comes later in the table, so it can override
-        // this.
+        // Booting a drive implies the `pc` board. `machine` comes later in the table, so it can override that.
         draft.board = 'pc';
         draft.bootOrder.push(drive);
       },

@@ -46,7 +46,7 @@ export const MACHINE_OPTIONS = {
   ...CPU_OPTIONS,
   ...STORAGE_OPTIONS,
   ...NETWORK_OPTIONS,
-  /** An I/O port. The bytes that the guest writes to it go to the console. */
+  /** An I/O port, such as 0xe9. The bytes that the guest writes to it go to the console. */
   debugcon: {
     ...PORT,
     commands: FOR_BOOT,

@@ -15,7 +15,7 @@ export const VERDICT_OPTIONS = {
    * Patterns that must match, in order. If `expect` is also given, the option that is written first is matched first.
    */
   expectRegex: { ...PATTERNS, value: 'RE', read: read.regex, help: 'the same, for a pattern' },
-  /** Text that fails the run. */
+  /** Text that fails the run if it appears. */
   failOn: { ...PATTERNS, commands: FOR_BOOT_AND_RUN, help: 'fail if the text appears' },
   /** A file that the console must equal, with timestamps and addresses masked. */
   golden: { ...PATH, ...CHECK, help: 'compare the console, with timestamps and addresses masked' },
@@ -37,7 +37,7 @@ export const VERDICT_OPTIONS = {
    * `replay`.
    */
   timeout: { ...SECONDS, help: 'wall time: 300 by default, none at a terminal or with 0' },
-  /** The most instructions that the run may take to pass. */
+  /** The run fails if it needs more instructions than this. */
   budget: {
     ...CHECK,
     value: 'N',

@@ -5,8 +5,8 @@ import type { NamedBytes } from '../../../bios/firmware.js';
 
 const ANCHOR_SIZE = 8;
 /**
- * An anchor is 8 bytes of code that are indexed by their hash. A large file gets an anchor only every few bytes, to
- * stay within this limit.
+ * The most anchors in a file. An anchor is 8 bytes of code that are indexed by their hash. A large file gets an anchor
+ * only every few bytes, to stay within this limit.
  */
 const MOST_ANCHORS = 1 << 16;
 /** The hash table of anchors has at least this many slots for each anchor. */

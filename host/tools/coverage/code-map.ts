@@ -8,7 +8,7 @@ import type { CodeFile } from './code-file.js';
 
 /** A part of a page of memory that holds code from one ELF file. */
 export interface Span {
-  /** The index of the file. */
+  /** The index of the ELF file in the `files` of `CodeMap`. */
   file: number;
   /** The span's start and end, as offsets in the page. */
   from: number;
@@ -27,7 +27,7 @@ interface Match {
 interface Page {
   /** The page's content when it was compared. */
   copy: Int32Array;
-  /** Sorted with the best match first. */
+  /** The page's matches, with the best first. */
   matches: Match[];
   /**
    * True once the files have been searched for this page. Until then, the page has been compared with each file only at
@@ -44,7 +44,8 @@ interface Page {
 const SHARE_TO_DISCOVER = 0.5;
 const SHARE_TO_CONFIRM = 0.25;
 /**
- * Within a matching page, a chunk with a smaller fraction of equal bytes is taken to have been replaced by other code.
+ * A matching page is checked in chunks of `CHUNK` bytes. A chunk with a smaller fraction of equal bytes than this is
+ * taken to have been replaced by other code.
  */
 const SHARE_OF_CHUNK = 0.125;
 const CHUNK = 64;
@@ -59,7 +60,7 @@ const MOST_PAGES = 16_384;
 /** A page is compared with the files again when one of this many bytes around an instruction has changed. */
 const WINDOW = 32;
 
-/** 0 for zeros, NOP and INT3, and 1 for other bytes. Those three pad the gaps in every program, and are not compared. */
+/** For each byte value, whether it is compared. Zero, NOP and INT3 are not, as they pad the gaps in every program. */
 const IS_COMPARED = Uint8Array.from({ length: 256 }, (_, byte) => Number(![0, 0x90, 0xcc].includes(byte)));
 
 /**

@@ -1,4 +1,6 @@
-/** `--coverage`: notes which instructions of the ELF files run, and turns that into lines and functions. */
+/**
+ * Implements `--coverage`. It notes which instructions of the ELF files run, and turns that into lines and functions.
+ */
 import { availableParallelism } from 'node:os';
 import { ET, isElfFile, readProgramHeaders, readSymbolTable } from '../../../bios/elf.js';
 import type { NamedBytes } from '../../../bios/firmware.js';

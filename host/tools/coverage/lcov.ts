@@ -1,6 +1,6 @@
 /** The tracefile format of lcov, as its geninfo(1) describes it. A count is the number of runs that reached a line. */
 
-/** Replace line breaks, and commas in a function's name, as the format has no way to escape them. */
+/** These two replace the characters that the format cannot escape: line breaks, and commas in a function's name. */
 const plainPath = (path: string): string => path.replace(/[\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 const plainName = (name: string): string => name.replace(/[,\p{Cc}\p{Zl}\p{Zp}]/gu, '?');
 

@@ -33,7 +33,9 @@ export interface DamagedFile {
   cause: string;
 }
 
-/** A clone such as `parse.isra.0` counts as the function that it was made from. */
+/**
+ * Strips a suffix that GCC adds, so that a clone such as `parse.isra.0` counts as the function that it was made from.
+ */
 function withoutCloneSuffix(name: string): string {
   const dot = name.indexOf('.', 1);
   return dot < 0 ? name : name.slice(0, dot);

@@ -12,7 +12,7 @@ const TURN_MILLISECONDS = 10;
 const NO_NEWS: DriverEvent = { kind: 'stopped' };
 
 /**
- * The events that end a run, and the signal as which gdb is shown each first, so that the user can inspect the machine.
+ * Events that would end the run. Each is first reported to gdb as a signal, so that the user can inspect the machine.
  */
 const FAULTS: Partial<Record<DriverEvent['kind'], Fault>> = {
   'triple-fault': { kind: 'fault', signal: 'SIGSEGV', message: 'triple fault' },

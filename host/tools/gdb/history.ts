@@ -3,7 +3,7 @@ import type { MachineEvent } from '../../machine/events.js';
 import type { Timeline } from '../../machine/time/timeline.js';
 import { Checkpoints } from './checkpoints.js';
 
-/** How much guest time runs before gdb gets another chance to interrupt. */
+/** How many ticks we replay at a time. gdb can interrupt only between two such stretches. */
 const STRIDE = 2_000_000;
 /**
  * The wall time between checkpoints. The first step back takes about this long too, as it replays from a checkpoint.

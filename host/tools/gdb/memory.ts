@@ -7,8 +7,8 @@ import type { Core } from '../../machine/core/core.js';
 export type AddressSpace = 'virtual' | 'physical';
 
 /**
- * Maps the ROM's mirror below 4 GiB, where the CPU starts, to the ROM below 1 MiB, which is what `core.memory` can
- * read.
+ * Converts an address in the ROM's alias below 4 GiB, where the CPU starts, to the address below 1 MiB. `core.memory`
+ * can read the ROM only there.
  */
 function unmirror(physical: number): number {
   return physical >= 4 * GIB - LARGEST_ROM && physical < 4 * GIB ? physical - 4 * GIB + MIB : physical;

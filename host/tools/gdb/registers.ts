@@ -16,7 +16,7 @@ export interface GdbRegister extends RegisterAccess {
 }
 
 const SELECTORS = ['cs', 'ss', 'ds', 'es', 'fs', 'gs'] as const;
-/** gdb orders the registers differently from the instruction encoding. */
+/** The general registers in gdb's order for x86-64, which differs from their order in the instruction encoding. */
 const LONG_ORDER = ['rax', 'rbx', 'rcx', 'rdx', 'rsi', 'rdi', 'rbp', 'rsp', ...GENERAL_REGISTERS.slice(8)];
 
 function field(name: string): RegisterAccess {

@@ -18,7 +18,7 @@ const SIGNALS = { SIGINT: '02', SIGILL: '04', SIGTRAP: '05', SIGABRT: '06', SIGS
 const TRAP_KINDS = ['execute', 'execute', 'write', 'read', 'access'] as const;
 const WATCH_WORDS = { write: 'watch', read: 'rwatch', access: 'awatch' } as const;
 
-/** `undefined` means that the reply comes later, as a stop packet. */
+/** The reply to a packet. `undefined` means that the reply comes later, as a stop packet. */
 type Reply = string | undefined;
 type Command = [RegExp, (...parts: string[]) => Reply | Promise<Reply>];
 
@@ -96,7 +96,7 @@ export class Stub {
   ];
 
   async #answer(packet: string): Promise<void> {
-    // While the guest runs, gdb may only interrupt.
+    // Ignore packets while the guest runs. gdb may then send only an interrupt, which is not a packet.
     if (this.target.moving) return;
     const command = this.#commands.find(([pattern]) => pattern.test(packet));
     const reply = command ? await command[1](...(command[0].exec(packet)?.slice(1) ?? [])) : UNKNOWN;

@@ -1,4 +1,4 @@
-/** What each kind of image says about itself. */
+/** Collects the facts that `zeropage inspect` shows from the headers of each kind of image. */
 
 import { bytesOf } from '../../../bios/content.js';
 import type { NamedBytes } from '../../../bios/firmware.js';

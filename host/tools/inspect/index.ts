@@ -8,7 +8,10 @@ import { InputError } from '../../../common/input-error.js';
 import { factsOf } from './facts.js';
 import type { Inspection } from './inspection.js';
 
-/** Throws an `InputError` if the file is not a kernel. A kernel that cannot boot as requested is still described. */
+/**
+ * Describes a kernel image. Throws an `InputError` if the file is not a kernel. A kernel that cannot boot as requested
+ * is still described.
+ */
 export function inspect(kernel: NamedBytes, request: BootRequest): Inspection {
   const image = readImage(kernel, request.entry);
   const { kind, entries } = image;

@@ -17,7 +17,10 @@ export interface HeaderField {
 }
 
 export interface Checksum {
-  /** `signed` means that the CRC is right if the two fields that signing changes are read as zero. */
+  /**
+   * `signed` means that the CRC is right if the two PE fields that signing changes (the checksum and the certificate
+   * entry) are read as zero.
+   */
   status: 'valid' | 'signed' | 'mismatch';
   stored: number;
   computed: number;

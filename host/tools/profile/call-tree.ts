@@ -7,8 +7,8 @@ export interface CallNode {
 }
 
 /**
- * The limit on the size of the folded text. It is needed because the guest controls how many different stacks there
- * are. Beyond it, a new stack is counted towards its caller.
+ * The limit on the size of the folded text (see `folded`). The guest controls how many different stacks there are, so a
+ * limit is needed. Once it is reached, a new stack is counted towards its caller.
  */
 const MOST_CHARACTERS = 64 << 20;
 
@@ -46,7 +46,7 @@ export class CallTree {
     return node;
   }
 
-  /** One `outer;inner COUNT` line for each stack. */
+  /** The profile as folded text, which has one `outer;inner COUNT` line for each stack. */
   folded(): string {
     const lines: string[] = [];
     const visit = (node: CallNode, prefix: string): void => {

@@ -101,7 +101,9 @@ function apply(instruction: Instruction, path: Path, bits: number): void {
 }
 
 class Search {
-  /** The paths that have passed the fewest calls are followed first, as a call may never return. */
+  /**
+   * The paths that are still to follow. Those that have passed the fewest calls come first, as a call may never return.
+   */
   #paths: Path[];
   #afterOneMoreCall: Path[] = [];
   readonly #seen = new Set<bigint>();
@@ -193,7 +195,7 @@ class Search {
         return false;
       }
       default:
-        // INT3 and UD2 end a path, and INT n returns.
+        // INT3 and UD2 end a path. INT n returns to the next instruction, so the path goes on.
         return mnemonic === Mnemonic.Int;
     }
   }

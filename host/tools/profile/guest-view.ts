@@ -5,7 +5,7 @@ import type { Observers } from '../../machine/core/observers.js';
 export class GuestView {
   constructor(private readonly observers: Observers) {}
 
-  /** Where a linear address is in the Wasm memory, or 0. */
+  /** Where a linear address is in the Wasm memory, or 0 if it is not mapped there. */
   addressOf(linear: bigint): number {
     return this.observers.addressOf(linear);
   }

@@ -15,7 +15,7 @@ import { DIGIT_TOKENS, findKallsyms } from './kallsyms.js';
  * code lies above it.
  */
 const KERNEL_REACH = 48 * MIB;
-/** The lowest address at which Linux maps its code, for each width. */
+/** The lowest address at which Linux maps its code, for 32-bit and for 64-bit kernels. */
 const KERNEL_START = { 32: 0x4000_0000n, 64: 0xffff_ffff_8000_0000n };
 
 interface Named {

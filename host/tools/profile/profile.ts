@@ -13,7 +13,10 @@ const SHARE_OF_RUN = 1 / 256;
 const LONGEST_INTERVAL = 500_000;
 const GOLDEN_RATIO = (Math.sqrt(5) - 1) / 2;
 
-/** The interval varies by up to 50% either way, so that sampling does not synchronise with a loop in the guest. */
+/**
+ * The number of instructions to the next sample. It varies by up to 50% either way, so that sampling does not
+ * synchronise with a loop in the guest.
+ */
 function defaultInterval(elapsed: number, samples: number): number {
   const mean = Math.min(elapsed * SHARE_OF_RUN, LONGEST_INTERVAL);
   return Math.max(1, Math.round(mean * (0.5 + ((samples * GOLDEN_RATIO) % 1))));
@@ -41,7 +44,7 @@ export class Profile {
     core.observers.sample(() => this.#sample());
   }
 
-  /** Call it once, when the run has ended. */
+  /** Returns the samples. Call this once, when the run has ended. */
   finish(warn: (line: string) => void): CallTree {
     this.#closeSample();
     if (!this.#hasNames) warn("the profile names no function. Give --symbols the guest's ELF file or System.map.");
@@ -53,7 +56,7 @@ export class Profile {
     if (this.#last) this.#last.node.self += Math.max(0, this.core.instructions - this.#last.instruction);
   }
 
-  /** Returns the instruction count of the next sample. */
+  /** Takes a sample, and returns the instruction count at which to take the next. */
   #sample(): number {
     this.#closeSample();
     this.#names.lookForKernel();

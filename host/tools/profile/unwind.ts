@@ -24,7 +24,10 @@ export class Unwinder {
     private readonly offsetInFunction: (linear: bigint) => bigint | undefined,
   ) {}
 
-  /** The linear address of the next instruction, then that of the last byte of each call that led to it. */
+  /**
+   * The stack, innermost frame first: the linear address of the next instruction, and then the address of the last byte
+   * of each call that led to it.
+   */
   walk(): bigint[] {
     const { cpu, view } = this;
     const bits = cpu.codeBits;

@@ -1,4 +1,6 @@
-/** The guest's description in a recording, which lets a replay build the same guest and refuse a different one. */
+/**
+ * Describes the guest for a recording's header, so that a replay can build the same guest and refuse a different one.
+ */
 import { createHash } from 'node:crypto';
 import { resolve } from 'node:path';
 import { InputError } from '../../../common/input-error.js';

@@ -4,7 +4,10 @@ import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
 
 const MOST_BYTES = 64 * MIB;
-/** Stop reading after this much silence. A parent program often leaves our input open and never writes to it. */
+/**
+ * We stop reading once no input has come for this long. A parent program often leaves our stdin open and never writes
+ * to it.
+ */
 const SILENCE_MILLISECONDS = 500;
 
 export interface WholeInput {

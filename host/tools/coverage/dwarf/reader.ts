@@ -37,7 +37,7 @@ export class Reader {
     return (BigInt(size > 4 ? this.unsigned(4) : 0) << 32n) | BigInt(low);
   }
 
-  /** LEB128 (7.6). */
+  /** Reads a LEB128 number (section 7.6). */
   leb(isSigned = false): number {
     const first = this.byte();
     if (first < 0x80) return isSigned ? (first << 25) >> 25 : first;
@@ -67,7 +67,7 @@ export class Reader {
     return decoder.decode(this.bytes.subarray(from, this.at - 1));
   }
 
-  /** Reads the length at the start of a unit (7.4), which also says whether the unit has the 64-bit format. */
+  /** Reads the length at the start of a unit (section 7.4), which also says whether the unit has the 64-bit format. */
   unitLength(): number {
     const first = this.unsigned(4);
     this.offsetSize = first === DWARF64_MARK ? 8 : 4;
