@@ -1,7 +1,8 @@
 /** Programs the MTRRs as a PC's firmware does, with the same values on every CPU. */
+import { GIB } from '../common/numbers.js';
 import { HIGH_MEMORY } from '../common/physical-map.js';
 import type { Platform } from './firmware.js';
-import { LOW_RAM_LIMIT } from './layout.js';
+import { splitRam } from './memory-map.js';
 
 const [UNCACHEABLE, WRITE_PROTECTED, WRITE_BACK] = [0n, 5n, 6n];
 const EVERY_BYTE = 0x0101_0101_0101_0101n;
@@ -14,16 +15,22 @@ const ADDRESS_SPACE = 1n << 40n;
 const FIXED_TYPES = [WRITE_BACK, WRITE_BACK, UNCACHEABLE, ...Array<bigint>(8).fill(WRITE_PROTECTED)];
 
 /**
- * All memory is write-back, except the legacy areas and the range from 3 GiB to 4 GiB, which is the default board's
- * hole for devices.
+ * The size of the hole for devices between the end of low RAM and 4 GiB. It is rounded down to a power of two, as a
+ * variable MTRR requires, and is at most 1 GiB.
  */
-export function programMtrrs({ machine, cpu, cpus }: Platform): void {
+export function uncacheableSize(lowRam: number): number {
+  return Math.min(2 ** Math.floor(Math.log2(HIGH_MEMORY - lowRam)), GIB);
+}
+
+/** All memory is write-back, except the legacy areas and the hole for devices below 4 GiB. */
+export function programMtrrs({ machine, board, cpu, cpus }: Platform): void {
   if (!machine.cpu.features.includes('mtrr')) return;
+  const hole = uncacheableSize(splitRam(machine.memory, board.ram).low);
   const program = (): void => {
     cpu.set('mtrrDefault', ENABLED | WRITE_BACK);
     for (const [index, type] of FIXED_TYPES.entries()) cpu.set(`mtrrFixed${index}`, type * EVERY_BYTE);
-    cpu.set('mtrrBase0', BigInt(LOW_RAM_LIMIT) | UNCACHEABLE);
-    cpu.set('mtrrMask0', (ADDRESS_SPACE - BigInt(HIGH_MEMORY - LOW_RAM_LIMIT)) | RANGE_VALID);
+    cpu.set('mtrrBase0', BigInt(HIGH_MEMORY - hole) | UNCACHEABLE);
+    cpu.set('mtrrMask0', (ADDRESS_SPACE - BigInt(hole)) | RANGE_VALID);
   };
   cpus.map(program);
 }

@@ -3,6 +3,7 @@ import { describe, expect, test } from 'vitest';
 import { buildAcpi } from '../../bios/acpi/index.js';
 import { acpiFiles } from '../../bios/acpi/table-loader.js';
 import { splitRam } from '../../bios/memory-map.js';
+import { uncacheableSize } from '../../bios/mtrr.js';
 import { buildSmbios } from '../../bios/smbios.js';
 import { loadHardware } from '../../devices/hardware.js';
 import { describeMachine } from '../../host/options/describe.js';
@@ -129,4 +130,13 @@ describe.each(['pc', 'q35'])('ACPI on %s', async (board) => {
     }
     expect(Object.values(files)).toEqual([Buffer.from(rsdp), Buffer.concat([facs, tables])]);
   });
+});
+
+test.each([
+  [512, 1024],
+  [3072, 1024],
+  [3073, 512],
+  [3583, 512],
+])('with %i MiB of low RAM, the MTRRs make the top %i MiB below 4 GiB uncacheable, which holds no RAM', (ram, hole) => {
+  expect(uncacheableSize(ram * 2 ** 20)).toBe(hole * 2 ** 20);
 });
