@@ -1,3 +1,5 @@
+export type Checksum = (bytes: Uint8Array) => number;
+
 /**
  * MurmurHash3 (x86, 32 bits, seed 0). It always detects a change that is confined to one 32-bit word. We use it because
  * every restore checks the whole file, and it is several times faster than the CRC-32 of Node 20's zlib.

@@ -1,3 +1,5 @@
+import type { Checksum } from './checksum.js';
+
 /** The compression functions that snapshots need from the platform. */
 export interface Codec {
   deflate(bytes: Uint8Array): Promise<Uint8Array>;
@@ -7,6 +9,8 @@ export interface Codec {
    * A synchronous `inflate`. If the platform has one, a page of RAM is unpacked only when the guest first touches it.
    */
   inflateAtOnce?(bytes: Uint8Array, size: number): Uint8Array;
+  /** Replaces the format's own checksum of each part. Only a codec with the same function can then read the snapshot. */
+  checksum?: Checksum;
 }
 
 async function transform(bytes: Uint8Array, stream: CompressionStream | DecompressionStream): Promise<Uint8Array> {

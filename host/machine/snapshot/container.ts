@@ -14,7 +14,7 @@ import { concat, hasMagic, utf8 } from '../../../common/bytes.js';
 import { InputError } from '../../../common/input-error.js';
 import { formatSize } from '../../../common/numbers.js';
 import { viewOf } from '../linear-memory.js';
-import { checksum } from './checksum.js';
+import { type Checksum, checksum } from './checksum.js';
 
 const SNAPSHOT_VERSION = 2;
 const MAGIC = 'ZPSNAP\r\n';
@@ -48,14 +48,14 @@ export function inMemory({ name, bytes }: NamedBytes): SnapshotFile {
 /**
  * Builds a snapshot file. It is returned in pieces, because the snapshot of a large guest does not fit in one array.
  */
-export function packParts(parts: { stored: Uint8Array; size: number }[]): Uint8Array[] {
+export function packParts(parts: { stored: Uint8Array; size: number }[], sum: Checksum = checksum): Uint8Array[] {
   const head = new Uint8Array(AT.table + ENTRY.length * parts.length);
   const view = viewOf(head);
   for (const [index, { stored, size }] of parts.entries()) {
     const entry = AT.table + ENTRY.length * index;
     view.setUint32(entry + ENTRY.storedSize, stored.length, true);
     view.setUint32(entry + ENTRY.size, size, true);
-    view.setUint32(entry + ENTRY.checksum, checksum(stored), true);
+    view.setUint32(entry + ENTRY.checksum, sum(stored), true);
   }
   head.set(utf8(MAGIC));
   view.setUint32(AT.version, SNAPSHOT_VERSION, true);
@@ -78,14 +78,14 @@ export function joinPieces(pieces: Uint8Array[]): Uint8Array {
  * Splits a snapshot file into its parts. The whole file is checked now, and each part is checked again when it is read,
  * as the file may have changed by then.
  */
-export function unpackParts(file: SnapshotFile): { version: number; parts: Part[] } {
+export function unpackParts(file: SnapshotFile, sum: Checksum = checksum): { version: number; parts: Part[] } {
   const { version, table } = readTable(file);
   const parts: Part[] = [];
   let end = AT.table + table.byteLength;
   for (let entry = 0; entry < table.byteLength; entry += ENTRY.length) {
     const offset = end;
     const length = table.getUint32(entry + ENTRY.storedSize, true);
-    const stored = (): Uint8Array => verified(file, offset, length, table.getUint32(entry + ENTRY.checksum, true));
+    const stored = (): Uint8Array => verified(file, offset, length, table.getUint32(entry + ENTRY.checksum, true), sum);
     parts.push({ size: table.getUint32(entry + ENTRY.size, true), stored });
     end += length;
   }
@@ -119,7 +119,7 @@ function readTable(file: SnapshotFile): { version: number; table: DataView } {
   }
   const length = ENTRY.length * view.getUint32(AT.partCount, true);
   requireSize(file, AT.table + length);
-  const table = new Uint8Array(verified(file, AT.table, length, view.getUint32(AT.checksum, true)));
+  const table = new Uint8Array(verified(file, AT.table, length, view.getUint32(AT.checksum, true), checksum));
   return { version, table: viewOf(table) };
 }
 
@@ -127,8 +127,8 @@ function requireSize({ name, size }: SnapshotFile, needed: number): void {
   if (size < needed) throw new InputError(`${name} is cut short: it has ${size} bytes, and needs at least ${needed}.`);
 }
 
-function verified(file: SnapshotFile, offset: number, length: number, expected: number): Uint8Array {
+function verified(file: SnapshotFile, offset: number, length: number, expected: number, sum: Checksum): Uint8Array {
   const bytes = file.read(offset, length);
-  if (checksum(bytes) !== expected) throw damaged(file.name, `its checksum does not hold at byte ${offset}`);
+  if (sum(bytes) !== expected) throw damaged(file.name, `its checksum does not hold at byte ${offset}`);
   return bytes;
 }

@@ -58,12 +58,12 @@ export async function saveSnapshot(
     part.bytes = new Uint8Array();
     return { stored: new Uint8Array(await codec.deflate(bytes)), size: bytes.length };
   });
-  return packParts(parts);
+  return packParts(parts, codec.checksum);
 }
 
 /** Opens a snapshot. If the file is not a complete and intact snapshot, throws an `InputError` that names the cause. */
 export async function openSnapshot(file: SnapshotFile, codec: Codec): Promise<Snapshot> {
-  const { version, parts } = unpackParts(file);
+  const { version, parts } = unpackParts(file, codec.checksum);
   const [jsonPart, attachedPart] = parts;
   const ramParts = parts.slice(2);
   const refuse = (): never => {

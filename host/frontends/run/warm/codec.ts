@@ -1,3 +1,4 @@
+import { crc32 } from 'node:zlib';
 import { MIB, PAGE } from '../../../../common/numbers.js';
 import type { Ram } from '../../../machine/core/ram.js';
 import type { Codec } from '../../../machine/snapshot/codec.js';
@@ -12,6 +13,8 @@ const uncompressed: Codec = {
   deflate: async (bytes) => bytes,
   inflate: async (bytes) => new Uint8Array(bytes),
   inflateAtOnce: (bytes) => bytes,
+  // A warm run is over before V8 has optimised the format's own checksum, which is JavaScript. This one is native.
+  checksum: crc32,
 };
 
 export function isWorthCompressing(ram: Ram): boolean {
