@@ -103,3 +103,13 @@ function parseInfo(read: ReadAt): ModuleInfo {
     ...soft,
   };
 }
+
+/**
+ * Whether a module may have a parameter of this name. Not every parameter is listed in .modinfo, but each one's name is
+ * a string somewhere in the file. The kernel itself handles `dyndbg` and `async_probe`, for any module.
+ */
+export function mayHaveParameter(module: Uint8Array, name: string): boolean {
+  const spelling = name.replace(/[^\w-]/g, '\\$&').replace(/[-_]/g, '[-_]');
+  const text = Buffer.from(module.buffer, module.byteOffset, module.length).toString('latin1');
+  return /^(dyndbg|async[-_]probe)$/.test(name) || new RegExp(`(?<![\\w-])${spelling}[\\0:]`).test(text);
+}

@@ -239,6 +239,11 @@ test('ext4 mounts, for which a soft dependency has to be loaded', async (context
   expect(run).toMatchObject({ stdout: 'from ext4\n', status: 0 });
 });
 
+test('a module parameter that does not exist gets a warning', async () => {
+  const { stderr } = await sh('true', ['--load', 'dummy numdummies=2 dummies=3 dyndbg=+p', '--append', 'dummy.num=1']);
+  expect(stderr.match(/has no parameter \w+/g)).toEqual(['has no parameter num', 'has no parameter dummies']);
+});
+
 test('--load takes a file and its parameters, and a module that the kernel refuses gives 125', async () => {
   const dummy = async (name: StockName) =>
     scratchFile('just built.ko', readFileSync(join((await stockImage(name)).modules, 'kernel/drivers/net/dummy.ko')));

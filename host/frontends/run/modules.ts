@@ -1,7 +1,7 @@
 /** Which modules a run loads, and when. */
 import { existsSync, statSync } from 'node:fs';
 import { InputError } from '../../../common/input-error.js';
-import { MODULE_FILE, moduleName } from '../../../images/modules/file.js';
+import { MODULE_FILE, mayHaveParameter, moduleName } from '../../../images/modules/file.js';
 import { ModuleFolder } from '../../../images/modules/folder.js';
 import { type Module, ModuleCollector, type ModuleSet } from '../../../images/modules.js';
 import { say } from '../../node/streams.js';
@@ -34,11 +34,17 @@ export function splitLoad(argument: string): { module: string; isFile: boolean; 
  * The parameters that the kernel's command line sets for a module, as MODULE.PARAMETER=VALUE. modprobe uses them too.
  */
 function parametersOnCommandLine(name: string, commandLine: string): string[] {
-  const words = commandLine.match(/(?:[^\s"]|"[^"]*")+/g) ?? [];
-  return words.flatMap((word) => {
+  return wordsOf(commandLine).flatMap((word) => {
     const [, module = '', parameter] = /^([\w-]+)\.(.+)/.exec(word) ?? [];
     return moduleName(module) === name ? parameter : [];
   });
+}
+
+/** The kernel ignores an unknown parameter, and says so only in its log. */
+function warnOfUnknownParameters({ name, data, parameters }: ModulePlan['afterBoot'][number]): void {
+  for (const [parameter] of wordsOf(parameters).map((word) => word.split('='))) {
+    if (!mayHaveParameter(data, parameter)) say(`warning: the module ${name} has no parameter ${parameter}.`);
+  }
 }
 
 export async function planModules(
@@ -85,6 +91,7 @@ export async function planModules(
     const parameters = [...parametersOnCommandLine(module.name, settings.commandLine), ...given];
     return { ...module, parameters: parameters.join(' ').trim() };
   });
+  for (const module of afterBoot) warnOfUnknownParameters(module);
   const idle = loads.find(
     ({ parameters }, index) => parameters && !afterBoot.some(({ name }) => name === names[index]),
   );
@@ -100,4 +107,9 @@ export function loadModules(task: TaskWriter, { afterBoot }: ModulePlan): void {
     const failure = optional ? undefined : { text: `the kernel refused the module ${name}`, advice };
     task.call('init_module', [data, data.length, parameters], failure);
   }
+}
+
+/** Splits text at spaces as the kernel does, keeping text in double quotes together. */
+function wordsOf(text: string): string[] {
+  return text.match(/(?:[^\s"]|"[^"]*")+/g) ?? [];
 }
