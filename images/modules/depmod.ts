@@ -1,14 +1,19 @@
 /** Writes the index files that depmod would, so that modprobe works on a package or a build tree that lacks them. */
+
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
 import { basename, dirname, join } from 'node:path';
+import { crc32 } from 'node:zlib';
 import { cacheFolder, makeStagingFolder, publish, remove } from '../cache.js';
+import { readChecked, storeChecked } from '../checked-file.js';
 import { type ModuleInfo, readModuleInfo } from './file.js';
 import type { ModuleFolder } from './folder.js';
 import { kmodIndex } from './kmod-index.js';
 
 /** Indexes of earlier builds are kept for this long, because a run in progress may still be using one. */
 const STALE_AFTER_MS = 24 * 3600 * 1000;
+/** The file in an index's folder that holds the checksums of the other files. */
+const CHECKSUMS = '.checksums';
 
 /** Replaces an alias's dashes with underscores, which mean the same. A dash in a range such as [0-9] is kept. */
 function normalised(alias: string): string {
@@ -71,6 +76,23 @@ async function releaseOf(folder: ModuleFolder): Promise<string> {
   return info?.release ?? folder.lines('include/config/kernel.release')[0] ?? basename(folder.path);
 }
 
+/** The CRC-32 of each index file in a folder, with its name. */
+function checksumsOf(index: string): string {
+  const names = readdirSync(index).filter((name) => name !== CHECKSUMS);
+  return names
+    .sort()
+    .map((name) => `${name} ${crc32(readFileSync(join(index, name)))}`)
+    .join();
+}
+
+function isIntact(index: string): boolean {
+  try {
+    return readChecked(join(index, CHECKSUMS)) === checksumsOf(index);
+  } catch {
+    return false;
+  }
+}
+
 /**
  * Returns the kernel's release. If the modules have no modules.dep.bin, it also builds the index files in the cache,
  * and returns their folder as `index`.
@@ -82,13 +104,16 @@ export async function moduleIndex(folder: ModuleFolder): Promise<{ release: stri
   const content = JSON.stringify([[...infos], [...folder.paths], [...folder.builtIn]]);
   const digest = createHash('sha256').update(content).digest('hex').slice(0, 16);
   const index = join(cacheFolder(), 'modules', folder.id, digest);
-  if (existsSync(index)) return { release, index };
+  if (isIntact(index)) return { release, index };
 
   const staging = makeStagingFolder();
   try {
     mkdirSync(join(staging, 'index'));
     for (const [name, data] of Object.entries(indexFiles(folder, infos)))
       writeFileSync(join(staging, 'index', name), data);
+    storeChecked(join(staging, 'index', CHECKSUMS), checksumsOf(join(staging, 'index')));
+    // Check again, as a parallel run may have just published a good index and be using it.
+    if (existsSync(index) && !isIntact(index)) remove(index);
     publish(join(staging, 'index'), index);
   } finally {
     remove(staging);

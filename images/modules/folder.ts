@@ -1,7 +1,8 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
-import { cacheFolder, type Progress, storeFile } from '../cache.js';
+import { cacheFolder, type Progress } from '../cache.js';
+import { readChecked, storeChecked } from '../checked-file.js';
 import { MODULE_FILE, type ModuleInfo, moduleName, readModuleInfo } from './file.js';
 
 /** A progress line is shown once this many modules have been read, if they are compressed and thus slow to read. */
@@ -54,7 +55,7 @@ export class ModuleFolder {
 
   async #readAll(): Promise<Map<string, ModuleInfo>> {
     const cached = join(cacheFolder(), 'modules', `${this.id}.json`);
-    const old = readIndex(cached);
+    const old = readChecked<Index>(cached) ?? {};
     const index: Index = {};
     let fresh = 0;
     for (const file of this.paths.values()) {
@@ -68,11 +69,7 @@ export class ModuleFolder {
         // Skip a damaged module, as depmod does. The error is reported if that module is later asked for by name.
       }
     }
-    try {
-      if (fresh > 0) storeFile(cached, JSON.stringify(index));
-    } catch {
-      // If the cache cannot be written, the next run only has to read the modules again.
-    }
+    if (fresh > 0) storeChecked(cached, index);
     return new Map(Object.entries(index).map(([file, { info }]) => [moduleName(file), info]));
   }
 
@@ -91,13 +88,5 @@ function* walk(top: string, folder: string): Generator<string> {
   for (const entry of readdirSync(join(top, folder), { withFileTypes: true })) {
     if (entry.isDirectory()) yield* walk(top, `${folder}${entry.name}/`);
     else if (MODULE_FILE.test(entry.name)) yield folder + entry.name;
-  }
-}
-
-function readIndex(path: string): Index {
-  try {
-    return JSON.parse(readFileSync(path, 'utf8')) ?? {};
-  } catch {
-    return {};
   }
 }

@@ -1,7 +1,7 @@
 import { execFileSync } from 'node:child_process';
 import * as fs from 'node:fs';
-import { join } from 'node:path';
-import { expect, test } from 'vitest';
+import { basename, dirname, join } from 'node:path';
+import { expect, onTestFinished, test, vi } from 'vitest';
 import { moduleIndex } from '../../images/modules/depmod.js';
 import { ModuleFolder } from '../../images/modules/folder.js';
 import { stockImage } from '../support/guests.js';
@@ -29,4 +29,35 @@ test("modprobe finds the same modules through our index as through depmod's", as
     });
     expect([new Set(found), found.at(-1)], name).toEqual([new Set(expected), expected.at(-1)]);
   }
+});
+
+test.each([
+  ['a changed index file', (index) => fs.writeFileSync(join(index, 'modules.dep.bin'), 'x', { flag: 'r+' })],
+  ['a missing index file', (index) => fs.rmSync(join(index, 'modules.dep'))],
+  [
+    'a changed dependency',
+    (index) => {
+      const path = `${dirname(index)}.json`;
+      fs.writeFileSync(path, fs.readFileSync(path, 'utf8').replace('["failover"]', '["failovex"]'));
+    },
+  ],
+])('a cache of modules with %s is rebuilt', async (_, damage) => {
+  const { modules } = await stockImage('cloud-amd64');
+  const folder = scratchFolder();
+  for (const path of ['kernel/net/core/failover.ko', 'kernel/drivers/net/net_failover.ko']) {
+    fs.copyFileSync(join(modules, path), join(folder, basename(path)));
+  }
+  vi.stubEnv('ZEROPAGE_CACHE', scratchFolder());
+  onTestFinished(() => void vi.unstubAllEnvs());
+  const read = async () => {
+    const { index } = await moduleIndex(new ModuleFolder(folder));
+    return {
+      index,
+      files: ['modules.dep', 'modules.dep.bin'].map((name) => fs.readFileSync(join(index, name), 'latin1')),
+    };
+  };
+  const before = await read();
+  expect(before.files[0]).toContain('net_failover.ko: failover.ko');
+  damage(before.index);
+  expect(await read()).toEqual(before);
 });

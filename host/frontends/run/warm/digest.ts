@@ -6,19 +6,11 @@
  * The proof is the ctime: every write and every change of the other times updates it, and no program can set it.
  */
 import { createHash } from 'node:crypto';
-import {
-  type BigIntStats,
-  closeSync,
-  fstatSync,
-  openSync,
-  readFileSync,
-  readSync,
-  statfsSync,
-  statSync,
-} from 'node:fs';
+import { type BigIntStats, closeSync, fstatSync, openSync, readSync, statfsSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { MIB } from '../../../../common/numbers.js';
-import { cacheFolder, storeFile } from '../../../../images/cache.js';
+import { cacheFolder } from '../../../../images/cache.js';
+import { readChecked, storeChecked } from '../../../../images/checked-file.js';
 
 /**
  * The `statfs` types of ext4, XFS, Btrfs, ZFS and overlayfs, which keep a real ctime. Other file systems, such as FAT
@@ -32,6 +24,7 @@ const KEEPS_CTIME = [0xef53, 0x5846_5342, 0x9123_683e, 0x2fc1_2fc1, 0x794c_7630]
 const SETTLING_MS = 2000;
 const MOST_REMEMBERED = 32;
 
+/** The file of remembered digests: pairs of a file's `stampOf` and its digest, the latest last. */
 const memoPath = (): string => join(cacheFolder(), 'warm-digests.json');
 
 export function digestOfBytes(bytes: Uint8Array): string {
@@ -53,23 +46,6 @@ export function keepsCtime(path: string): boolean {
   return process.platform === 'linux' && KEEPS_CTIME.includes(statfsSync(path).type >>> 0);
 }
 
-/** Reads the remembered digests, keyed by `stampOf`. The most recent entry is last. */
-function readMemo(): Map<string, string> {
-  try {
-    return new Map(JSON.parse(readFileSync(memoPath(), 'utf8')));
-  } catch {
-    return new Map();
-  }
-}
-
-function writeMemo(memo: Map<string, string>): void {
-  try {
-    storeFile(memoPath(), JSON.stringify([...memo].slice(-MOST_REMEMBERED)));
-  } catch {
-    // The cache may be read-only. Each run then hashes the file again.
-  }
-}
-
 export function digestOfFile(path: string): string {
   // Do not hash a pipe. It can be read only once, and the boot needs that read.
   if (!statSync(path).isFile()) throw new Error(`${path} is not a regular file`);
@@ -79,12 +55,12 @@ export function digestOfFile(path: string): string {
     const status = fstatSync(descriptor, { bigint: true });
     const hasSettled = Number(status.ctimeMs) < now - SETTLING_MS;
     if (status.size < MIB || !hasSettled || !keepsCtime(path)) return hashFile(descriptor);
-    const memo = readMemo();
+    const memo = new Map(readChecked<[string, string][]>(memoPath()));
     const known = memo.get(stampOf(status));
     if (known !== undefined) return known;
     const digest = hashFile(descriptor);
     // If the file changed meanwhile, it has another stamp now, and this entry never matches.
-    writeMemo(memo.set(stampOf(status), digest));
+    storeChecked(memoPath(), [...memo.set(stampOf(status), digest)].slice(-MOST_REMEMBERED));
     return digest;
   } finally {
     closeSync(descriptor);
