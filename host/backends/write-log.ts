@@ -1,13 +1,13 @@
 import { MIB } from '../../common/numbers.js';
 
-/** The bytes that one or several logs may still take. */
+/** How many more bytes may be logged. Several logs can share one `Room`, and so share one limit. */
 interface Room {
   bytes: number;
 }
 
 const LIMIT = 256 * MIB;
 
-/** Writes to a file or a disk that are kept in memory, and laid over what is read from the host. */
+/** Keeps the writes to a file or a disk in memory, and applies them on top of the data that is read from the host. */
 export class WriteLog {
   /** An entry with no bytes is a truncation: everything from its offset on reads as zeros. */
   readonly #entries: { offset: number; bytes?: Uint8Array }[] = [];
@@ -30,7 +30,7 @@ export class WriteLog {
     this.#entries.push({ offset: size });
   }
 
-  /** `into` holds the host's bytes from `start` on. */
+  /** Applies the logged writes to `into`, which holds the host's bytes from offset `start` on. */
   applyTo(start: number, into: Uint8Array): void {
     for (const { offset, bytes } of this.#entries) {
       const at = Math.max(0, offset - start);

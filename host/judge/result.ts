@@ -47,7 +47,7 @@ export interface Result {
   machine: MachineDescription;
   /** The schedule that interleaved the CPUs. It is 0 for the default, fair order, and for a machine with one CPU. */
   schedule: number;
-  /** For a pass: what it has not checked, though the user may think so. Absent if there is nothing to say. */
+  /** Only for a pass: anything that the user may think was checked, but was not. Absent if there are no warnings. */
   warnings?: string[];
   /**
    * Present with the `schedules` option. `schedule` is then the lowest schedule that failed, or the first if none did.

@@ -19,8 +19,8 @@ function withWritesInMemory(image: DiskImage): DiskImage {
 }
 
 /**
- * Returns a back end through which a copy of the machine cannot change the host. A peer is safe as it is, because a
- * device sends to its peer only through `MachineHost`, and the copy has its own.
+ * Returns a back end through which a copy of the machine cannot change the host. A `Peer` back end needs no wrapper: a
+ * device sends to its peer only through the machine's `MachineHost`, and the copy has a separate `MachineHost`.
  */
 function backendForCopy(backend: object, attachments: readonly Attachment[]): object {
   if (backend instanceof Uint8Array || attachments.some(({ peer }) => peer === backend)) return backend;
@@ -30,8 +30,8 @@ function backendForCopy(backend: object, attachments: readonly Attachment[]): ob
 }
 
 /**
- * Copies a machine. What the copy sends or writes never reaches the host. A page of RAM is copied when it is first
- * touched, so the original must stand still meanwhile.
+ * Copies a machine. What the copy sends or writes never reaches the host. A page of RAM is copied only when the copy
+ * first touches it, so the original machine must not run while the copy is in use.
  */
 export async function copyMachine(
   original: Machine,

@@ -52,7 +52,8 @@ export interface Materials
   golden?: string;
   inherited?: References['inherited'];
   /**
-   * Applies `failOn` to every line of the kernel's log in memory, and not only to multi-line reports such as warnings.
+   * Applies `failOn` to every line of the kernel's log in memory, and not only to TAP failures and to multi-line
+   * reports such as warnings.
    */
   failOnWholeLog?: boolean;
   attachments?: readonly Attachment[];

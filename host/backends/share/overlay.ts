@@ -15,12 +15,12 @@ const SYMLINK = 0o120000;
 const PERMISSIONS = 0o7777;
 const FIRST_OWN_ID = 1n << 63n;
 
-/** A file, folder or link, as the guest has left it. */
+/** A file, folder or link, with the guest's changes applied. */
 interface Inode {
   status: FileStatus;
-  /** Its path on the host, unless the guest has made it. */
+  /** The file's path in the underlying folder. It is absent for a file that the guest has created. */
   origin?: string;
-  /** For a folder: the names that have been looked up or changed. `null` is a name that has been removed. */
+  /** For a folder: the names that have been looked up or changed. A removed name maps to `null`. */
   children: Map<string, Inode | null>;
   target?: string;
   writes: WriteLog;
@@ -32,8 +32,8 @@ function split(path: string): [string, string] {
 }
 
 /**
- * A view of a shared folder that keeps all changes in memory. It is for a copy of a machine that runs only for a
- * moment, so it does not keep times or link counts.
+ * A view of a shared folder that keeps all changes in memory. It serves a copy of a machine that runs only for a moment
+ * (host/session/machine-copy.ts), so it does not bother to update timestamps or link counts.
  */
 export class OverlayFolder implements SharedFolder {
   readonly writable: boolean;

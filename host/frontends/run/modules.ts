@@ -1,4 +1,4 @@
-/** Which modules a run loads, and when. */
+/** Decides which kernel modules `zeropage run` loads, and whether during the boot or after it. */
 import { existsSync, statSync } from 'node:fs';
 import { InputError } from '../../../common/input-error.js';
 import { MODULE_FILE, mayHaveParameter, moduleName } from '../../../images/modules/file.js';
@@ -31,7 +31,8 @@ export function splitLoad(argument: string): { module: string; isFile: boolean; 
 }
 
 /**
- * The parameters that the kernel's command line sets for a module, as MODULE.PARAMETER=VALUE. modprobe uses them too.
+ * The parameters that the kernel's command line sets for a module, as MODULE.PARAMETER=VALUE. We pass them to the
+ * module, as modprobe does.
  */
 function parametersOnCommandLine(name: string, commandLine: string): string[] {
   return wordsOf(commandLine).flatMap((word) => {
@@ -40,7 +41,7 @@ function parametersOnCommandLine(name: string, commandLine: string): string[] {
   });
 }
 
-/** The kernel ignores an unknown parameter, and says so only in its log. */
+/** Warns the user of each parameter that the module lacks. The kernel would ignore it, and say so only in its log. */
 function warnOfUnknownParameters({ name, data, parameters }: ModulePlan['afterBoot'][number]): void {
   for (const [parameter] of wordsOf(parameters).map((word) => word.split('='))) {
     if (!mayHaveParameter(data, parameter)) say(`warning: the module ${name} has no parameter ${parameter}.`);
@@ -66,7 +67,8 @@ export async function planModules(
   const names: string[] = [];
   for (const { module, isFile } of loads) names.push(isFile ? await collector.useFile(module) : moduleName(module));
 
-  // Without a modules folder, the drivers may well be built in. If they are not, the mount fails in the guest.
+  // If no modules folder is known, go on, as the drivers may be built in. If they are not, the mount fails in the
+  // guest.
   const duringBoot = await collector.collect(forMounts);
   if (folder && duringBoot.missing.length > 0) {
     throw new InputError(

@@ -1,14 +1,15 @@
 import { lineMatcher, type Pattern } from './search.js';
 
 const SEPARATOR = /[;\n]|\|\||(?<!>)&+/;
-/** A redirection of standard output to something other than a device or another stream. */
+/** Matches a redirection of standard output to a file or /dev/null, rather than to another device or stream. */
 const TO_A_FILE = /(?<![2-9])>>?\s*(?!\/dev\/(?!null))[^\s&>]/;
 const LOOP_OR_FUNCTION = /\b(?:for|while|until)\b.*[;\n]\s*do\b|\w\s*\(\)\s*\{/s;
 const CONDITION = /&&|\|\||\b(?:then|case)\b/;
 
 /**
- * Counts the commands of a shell script that spell out the pattern, and so may print it. The count is infinite if a
- * check may run any number of times, as in `for t in a b; do $t && echo OK; done`.
+ * Counts the commands of a shell script whose own text matches the pattern, and which therefore may print a match. The
+ * count is infinite if the script has both a condition and a loop or function, as in `for t in a b; do $t && echo OK;
+ * done`, because such a command may run any number of times.
  */
 export function countPrinters(script: string, pattern: Pattern): number {
   const matches = lineMatcher(pattern);

@@ -28,7 +28,7 @@ export class CommandLineCopy {
     this.#words = programWords(commandLine);
   }
 
-  /** The command line if a part of it is for a program, which may be a shell. */
+  /** The kernel's command line, to be read as a shell script. It is empty if the line has no words for a program. */
   get script(): string {
     return this.#words.length > 0 ? this.commandLine : '';
   }

@@ -9,7 +9,7 @@ interface Level {
   lastNumber: number;
   /** Whether the results have numbers. If so, an unnumbered result after the plan is complete starts a new stream. */
   isNumbered?: boolean;
-  /** Set if the plan came after its results. Such a plan ends the stream. */
+  /** True if the plan came after its results. Such a plan ends the stream. */
   isClosed?: boolean;
   /** The version line of this stream, or of the previous stream if this one has none. */
   version?: string;
@@ -31,8 +31,9 @@ const MAX_LEVELS = 8;
 const MAX_SUBTESTS = 100_000;
 
 /**
- * Reports an empty stream, or a plan whose count differs from the number of results. The planned tests are numbered
- * from the lowest number seen, and a result with a number beyond them does not make up for a missing one.
+ * Reports an empty stream, or a plan whose count differs from the number of results. A plan of N tests covers N
+ * consecutive numbers, starting at the lowest number seen. A result outside that range does not make up for a missing
+ * result.
  */
 function planFailure({ planned, seen, isEmpty }: Level): Subtest[] {
   if (isEmpty) return [{ name: 'plan', status: 'fail', message: 'no plan and no result followed the version line' }];

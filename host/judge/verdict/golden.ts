@@ -10,7 +10,10 @@ const MASKS: [RegExp, string][] = [
   [/\b\d{4}-\d\d-\d\d[T ]\d\d:\d\d:\d\d(?:\.\d+)?(?: UTC \(\d+\))?/g, 'TIME'],
   [/\+0x[0-9a-f]{1,4}\/0x[0-9a-f]{1,4}\b/g, '+0xADDR/0xADDR'],
 ];
-/** A word that has the form of an address. Eight decimal digits with no leading zero are a count or a date. */
+/**
+ * Matches a word that looks like an address. Eight decimal digits with no leading zero are left out, as they are more
+ * likely a count or a date.
+ */
 const WIDE_NUMBER = /\b(?:0x[0-9a-f]{5,16}|[0-9a-f]{16}|(?![1-9]\d{7})[0-9a-f]{8})\b/gi;
 const NUMBER_OR_MASK = new RegExp(`${WIDE_NUMBER.source}|\\b(?:0x)?ADDR\\b`, 'gi');
 
@@ -18,7 +21,7 @@ const isSmall = (word: string): boolean => Number.parseInt(word, 16) < 0x1_0000;
 const maskOf = (word: string): string => (/^0x/i.test(word) ? '0xADDR' : 'ADDR');
 const withoutNumbers = (line: string): string => line.replace(WIDE_NUMBER, maskOf);
 
-/** A small or decimal number is kept, as it may be a counter or a status that is padded with zeros. */
+/** Masks a number, unless it is small or all decimal digits. Such a number may be a zero-padded counter or status. */
 function maskIfAddress(word: string): string {
   return isSmall(word) || /^\d+$/.test(word) ? word : maskOf(word);
 }
@@ -48,15 +51,16 @@ export function whyNoGolden(transcript: Transcript, screen: string): string | un
   return 'the guest wrote only to the screen, which a golden log does not hold; check it with --expect';
 }
 
-/** The numbers and masks that stand at the same places in two lines of the same form. */
+/** Pairs up the numbers and masks of two lines that are otherwise equal. */
 function numberPairs(wanted: string, printed: string): [string, string][] {
   const numbers = printed.match(NUMBER_OR_MASK) ?? [];
   return Array.from(wanted.match(NUMBER_OR_MASK) ?? [], (word, index) => [word, numbers[index]]);
 }
 
 /**
- * A mask in the file stands for any number. A mask on the console matches any large number, as the same address may
- * have had no letter in it when the file was written.
+ * Whether a line of the golden log (`wanted`) matches a line of the console (`printed`). A mask in the golden log
+ * matches any number. A mask in the console's line matches any large number, because the address may have had only
+ * decimal digits when the golden log was written, and would then not have been masked.
  */
 function isSameLine(wanted: string, printed: string): boolean {
   if (wanted === printed) return true;
@@ -65,7 +69,10 @@ function isSameLine(wanted: string, printed: string): boolean {
   return withoutNumbers(wanted) === withoutNumbers(printed) && numberPairs(wanted, printed).every(isSame);
 }
 
-/** The console's lines if they match, either as printed or with kernel lines moved out of the lines they interrupt. */
+/**
+ * Returns the console's masked lines if they match the golden log's. They are tried first as printed, and then with
+ * kernel messages moved out of the lines that they interrupted.
+ */
 function matchingLines(wanted: string[], transcript: Transcript): string[] | undefined {
   const ifSame = (lines: string[]): string[] | undefined =>
     lines.length === wanted.length && lines.every((line, index) => isSameLine(wanted[index], line)) ? lines : undefined;
@@ -76,7 +83,10 @@ export function matchesGolden(golden: string, transcript: Transcript): boolean {
   return matchingLines(maskedLines(golden), transcript) !== undefined;
 }
 
-/** The diff is empty if the console matches. `unchecked` is then the first small number that the file has masked. */
+/**
+ * Compares the console with a golden log. `diff` is empty if they match. In that case, `unchecked` is the first small
+ * zero-padded number on the console that matched only because the golden log has a mask there.
+ */
 export async function compareWithGolden(
   golden: string,
   transcript: Transcript,
@@ -89,7 +99,7 @@ export async function compareWithGolden(
       old !== fresh && /^(?:0x)?0/i.test(fresh) && isSmall(fresh);
     return { diff: [], unchecked: pairs.find(isHidden)?.[1] };
   }
-  // A line that matches through a mask takes the file's spelling, so that the diff leaves it out.
+  // If a line matches only through a mask, use the golden log's version of it, so that the diff does not list it.
   const byForm = new Map(wanted.map((line) => [withoutNumbers(line), line]));
   const printed = maskedLines(transcript.slice(0)).map((line, index) => {
     const candidates = [wanted[index], byForm.get(withoutNumbers(line))];

@@ -8,7 +8,7 @@ const PAUSE_TICKS = TICKS_PER_SECOND / 50;
 const LONGEST_TICKS = TICKS_PER_SECOND / 10;
 const MAX_CHARACTERS = 2048;
 
-/** Makes a copy of the machine that can run without any effect outside itself. */
+/** Makes a copy of the machine. Running the copy affects neither the original machine nor the host. */
 export type MachineCopier = (host: MachineHost) => Promise<Machine>;
 
 /**

@@ -9,7 +9,10 @@ export interface Codec {
    * A synchronous `inflate`. If the platform has one, a page of RAM is unpacked only when the guest first touches it.
    */
   inflateAtOnce?(bytes: Uint8Array, size: number): Uint8Array;
-  /** Replaces the format's own checksum of each part. Only a codec with the same function can then read the snapshot. */
+  /**
+   * A checksum for the parts, to use instead of the one in checksum.ts. The snapshot can then be read only by a codec
+   * that has the same checksum.
+   */
   checksum?: Checksum;
 }
 

@@ -26,8 +26,8 @@ export interface SnapshotFile {
   name: string;
   size: number;
   /**
-   * Set if the file has not changed since it was written or last checked. Each part is then checked only when it is
-   * read.
+   * Set if the file has not changed since it was written or last checked. We then skip checking the whole file up
+   * front, and check each part only when it is read.
    */
   wasChecked?: boolean;
   /** The returned bytes are valid only until the next call. */

@@ -41,7 +41,8 @@ export async function saveSnapshot(
   const pages = ram.map(({ address }) => address / PAGE);
   const contents: Contents = { assembly, state, logLocation, consoleState, ram: pages };
   const json = JSON.stringify(contents, function (this: Record<string, unknown>, key, value: unknown) {
-    // `JSON.stringify` calls a Buffer's `toJSON` before the replacer, so we read the original value from its holder.
+    // `JSON.stringify` calls a Buffer's `toJSON` before the replacer, so we read the original value from the object
+    // that holds it.
     const original = this[key];
     if (!(original instanceof Uint8Array)) return value;
     attached.push(original);

@@ -23,7 +23,7 @@ export interface Driver {
    * its bytes must not change afterwards.
    */
   give(input: Input): void;
-  /** The input that the driver has yet to pass on to the machine. */
+  /** The input that was passed to `give`, and that the driver has not yet passed on to the machine. */
   readonly waiting?: readonly Input[];
   /** True while a debugger replays earlier execution, whose output the session has already seen. */
   readonly repeating: boolean;

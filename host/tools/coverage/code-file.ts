@@ -38,9 +38,9 @@ export class CodeFile {
   /** The content of the sections, one after the other. */
   readonly bytes: Uint8Array;
   /**
-   * A hash table of anchors, built on first use. A slot has two words. The first is the anchor's offset plus 1, 0 if the
-   * slot is empty, or `AMBIGUOUS`. The second is the anchor's hash, which rules out most mismatches without a look at
-   * the code.
+   * A hash table of anchors, built on first use. A slot has two words. The first is the anchor's offset plus 1, or 0 if
+   * the slot is empty, or `AMBIGUOUS` if several anchors share the slot. The second is the anchor's hash, which rules
+   * out most mismatches without reading the code.
    */
   #anchors: Int32Array | undefined;
 

@@ -6,9 +6,10 @@ import { hasSpareCore, WINDOW_MILLISECONDS } from '../../node/spare-core.js';
 import { type DebugInfo, indexLines } from './line-index.js';
 
 /**
- * The guest is slow until V8's compiler threads have optimised its code, so this thread must not crowd them out. It
- * waits for the start of the boot to pass, and then lowers its priority. On a busy host it keeps its priority, because
- * other processes would starve it. The first call of `hasSpareCore` starts the measurement of the host's load.
+ * Keeps this thread from taking CPU time from V8's compiler threads, as the guest is slow until they have optimised its
+ * code. This thread first sleeps through the start of the boot, and then lowers its own priority. On a busy host it
+ * keeps its priority, because other processes would starve it otherwise. The first call of `hasSpareCore` only starts
+ * measuring the host's load.
  */
 async function giveWayToCompilers(): Promise<void> {
   hasSpareCore();

@@ -19,9 +19,9 @@ function isJudgedAnew(reason: Reason, { golden, expectPcr, successCode }: Settin
 }
 
 /**
- * Corrects the ending of a replay. Reaching the end of a recording stops the guest, and that would count as a pass even
- * if the recorded run timed out there or the file is truncated. A power-off would also count as a pass, even if the
- * recorded run failed a check that the replay was not given.
+ * Corrects the ending of a replay, which could otherwise be a false pass in two ways. First, reaching the end of a
+ * recording stops the guest. That counts as a pass, even if the recorded run timed out there or the file is truncated.
+ * Second, a power-off counts as a pass, even if the recorded run failed a check that the replay was not given.
  */
 export function replayEnding(
   settings: Settings,

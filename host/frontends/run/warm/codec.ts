@@ -13,7 +13,8 @@ const uncompressed: Codec = {
   deflate: async (bytes) => bytes,
   inflate: async (bytes) => new Uint8Array(bytes),
   inflateAtOnce: (bytes) => bytes,
-  // A warm run is over before V8 has optimised the format's own checksum, which is JavaScript. This one is native.
+  // V8 would not optimise the format's default checksum, which is JavaScript, before a run from the cache is over.
+  // zlib's CRC-32 is native code, and so is fast from the start.
   checksum: crc32,
 };
 

@@ -59,7 +59,7 @@ export function digestOfFile(path: string): string {
     const known = memo.get(stampOf(status));
     if (known !== undefined) return known;
     const digest = hashFile(descriptor);
-    // If the file changed meanwhile, it has another stamp now, and this entry never matches.
+    // If the file changed while we hashed it, it now has another stamp, so this entry can never be found by mistake.
     storeChecked(memoPath(), [...memo.set(stampOf(status), digest)].slice(-MOST_REMEMBERED));
     return digest;
   } finally {
