@@ -40,6 +40,6 @@ export class FileError extends Error {
 
 /** The errno to send to the guest for an error that a handler threw. It is EIO if the error has no known `code`. */
 export function errnoOf(error: unknown): number {
-  const { code } = error as { code?: string };
+  const code = (error as { code?: string } | null | undefined)?.code;
   return code !== undefined && Object.hasOwn(ERRNO, code) ? ERRNO[code as keyof typeof ERRNO] : ERRNO.EIO;
 }
