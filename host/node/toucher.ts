@@ -6,12 +6,15 @@ import type { MessagePort } from 'node:worker_threads';
 import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
 import { hasSpareCore } from './spare-core.js';
 
-/** How far the thread runs ahead of the core, at most. */
-const LONGEST_LEAD = 16 * 2 ** 20;
+/** How much memory the thread touches before the machine exists. That is room for a typical kernel's file. */
+const HEAD_START = 16 * 2 ** 20;
+/** How far the thread runs ahead of the core after that, at most. */
+const LONGEST_LEAD = 8 * 2 ** 20;
 
 interface ThreadData {
   buffer: ArrayBufferLike;
   firstHostPage: number;
+  headStart: number;
   longestLead: number;
 }
 
@@ -19,7 +22,7 @@ interface ThreadData {
  * The thread's whole program. It is passed as source text, so it may use nothing from outside itself. It follows the
  * allocators of core-asm/state/bump-allocator.ts, and touches a page with an atomic write that changes no bit.
  */
-function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: ThreadData): void {
+function touchAhead(port: MessagePort, { buffer, firstHostPage, headStart, longestLead }: ThreadData): void {
   const PAGE = 4096;
   const STRIDE = 16 * PAGE;
   // A compare-exchange is used because `Atomics.or` would read the page before it writes it, and so cost two page
@@ -28,11 +31,11 @@ function touchAhead(port: MessagePort, { buffer, firstHostPage, longestLead }: T
   // Pre-fault the pages that the kernel's file will be loaded into. The loader fills them upwards and this loop goes
   // downwards, so the two threads contend for the same page only once.
   const firstHostPages = new Int32Array(buffer, firstHostPage);
-  for (let at = longestLead - PAGE; at >= 0; at -= PAGE) touch(firstHostPages, at);
+  for (let at = headStart - PAGE; at >= 0; at -= PAGE) touch(firstHostPages, at);
   port.once('message', ({ grown, allocators }: { grown: SharedArrayBuffer; allocators: number }) => {
     const words = new Int32Array(grown);
     const signal = allocators / 4;
-    const touched = [firstHostPage + longestLead, 0];
+    const touched = [firstHostPage + headStart, 0];
     const advance = (index: number): boolean => {
       const [start, next, end] = [1, 2, 3].map((field) => Atomics.load(words, signal + index * 3 + field) >>> 0);
       // If the core has caught up, skip ahead of it, so that the two threads do not fault on the same pages.
@@ -83,8 +86,13 @@ export function takeToucher(): MemoryHelper | undefined {
 
 /** Starts the thread. By default an error in it is ignored, because the guest only runs slower without the thread. */
 export function startToucher(onError: (error: Error) => void = () => {}): MemoryHelper {
-  const memory = growableMemory(LONGEST_LEAD);
-  const workerData: ThreadData = { buffer: memory.buffer, firstHostPage: RAM_POOL, longestLead: LONGEST_LEAD };
+  const memory = growableMemory(HEAD_START);
+  const workerData: ThreadData = {
+    buffer: memory.buffer,
+    firstHostPage: RAM_POOL,
+    headStart: HEAD_START,
+    longestLead: LONGEST_LEAD,
+  };
   const program = `const thread = require('node:worker_threads'); (${touchAhead})(thread.parentPort, thread.workerData)`;
   const worker = new (threads().Worker)(program, {
     eval: true,

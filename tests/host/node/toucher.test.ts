@@ -30,9 +30,9 @@ test.runIf(hostHas('Linux', process.platform === 'linux'))(
     bare.execute(assemble(`mov edi, ${BARE.free}; mov ecx, ${FILLED}; mov al, 0x55; rep stosb`, 32));
 
     // The core itself has touched the RAM that the guest filled, plus less than 8 MiB of tables. The helper thread
-    // touches 16 MiB more, so only its work can bring the total past this limit.
+    // touches 8 MiB more, so only its work can bring the total past this limit.
     const { buffer } = memoryHelper.memory;
-    await vi.waitFor(() => expect(residentBytes(buffer.byteLength)).toBeGreaterThan(FILLED + 15 * MIB), 60_000);
+    await vi.waitFor(() => expect(residentBytes(buffer.byteLength)).toBeGreaterThan(FILLED + 8 * MIB), 60_000);
     expect(onError).not.toHaveBeenCalled();
     expect(Buffer.alloc(FILLED, 0x55).equals(bare.core.memory.read(BARE.free, FILLED))).toBe(true);
     expect(Buffer.alloc(14 * MIB).equals(new Uint8Array(buffer, RAM_POOL + FILLED + MIB, 14 * MIB))).toBe(true);
