@@ -18,6 +18,8 @@ export class LooseEnds {
   hasTypedKeys = false;
   /** Set while a snapshot holds all input so far, for the run that restores it. */
   isInputSaved = false;
+  /** Set once the caller has given input to a run that takes no more. */
+  hasDroppedInput = false;
   /** What the latest wait is for, until it or another one is met. */
   #awaited: string | undefined;
 
@@ -29,8 +31,12 @@ export class LooseEnds {
     this.#awaited = this.timedOut = undefined;
   }
 
-  get unmetWait(): string[] {
-    return this.#awaited === undefined ? [] : [`the run ended before ${this.#awaited}`];
+  /** These can also arise after the run has ended. */
+  get warnings(): string[] {
+    return [
+      ...(this.#awaited === undefined ? [] : [`the run ended before ${this.#awaited}`]),
+      ...(this.hasDroppedInput ? ['input was dropped, as the run had ended or is a replay'] : []),
+    ];
   }
 
   unreadInput(inputs: Inputs): string[] {

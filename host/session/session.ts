@@ -73,6 +73,8 @@ export class Session {
   result: Result | undefined;
   readonly peers = new Peers();
   readonly looseEnds = new LooseEnds();
+  /** False for a boot that only prepares the machine of another run, which then gives the warnings. */
+  givesWarnings = true;
   #referee: Referee;
   readonly #output: Output;
   readonly #input: InputFeed;
@@ -137,6 +139,10 @@ export class Session {
     return this.#referee.echoes;
   }
 
+  get takesInput(): boolean {
+    return this.#state !== 'ending' && this.settings.replay === undefined;
+  }
+
   get hasGoldenLog(): boolean {
     return this.settings.golden !== undefined;
   }
@@ -173,7 +179,7 @@ export class Session {
 
   /** Adds warnings to a passing result, and tells the user of those that are new. */
   warn(result: Result, warnings: string[]): void {
-    if (result.verdict !== 'pass') return;
+    if (result.verdict !== 'pass' || !this.givesWarnings) return;
     for (const warning of warnings.filter((each) => !result.warnings?.includes(each))) {
       result.warnings = [...(result.warnings ?? []), warning];
       this.settings.onMessage?.(`${warning}.`);
@@ -224,7 +230,7 @@ export class Session {
   /** Resets the machine between two slices of the run, and starts a new referee to judge the new boot. */
   reboot(): void {
     this.machine.reset();
-    this.#referee = new Referee(this.machine, this.settings, this.references);
+    this.#referee = new Referee(this.machine, this.settings, this.references, this.#firstInstruction);
   }
 
   stream(): ReadableStream<Uint8Array> {
@@ -283,7 +289,11 @@ export class Session {
       serialInput: (bytes) => {
         if (!this.#driver.repeating) this.#referee.typed.add(bytes);
       },
-      auxiliaryOutput: (byte, port) => deliver(() => this.hooks.auxiliaryOutput?.(byte, port)),
+      auxiliaryOutput: (byte, port) =>
+        deliver(() => {
+          this.#referee.auxiliaryByte(byte, port);
+          return this.hooks.auxiliaryOutput?.(byte, port);
+        }),
       deviceOutput: (id, message) => {
         if (this.#driver.repeating) return;
         this.peers.get(id)?.receive(message);
@@ -502,7 +512,7 @@ export class Session {
       };
       const result = this.hooks.amendResult?.(judged) ?? judged;
       const unread = this.settings.save === undefined ? this.looseEnds.unreadInput(this) : [];
-      this.warn(result, [...this.#referee.warnings, ...this.looseEnds.unmetWait, ...unread]);
+      this.warn(result, [...this.#referee.warningsFor(result.reason), ...this.looseEnds.warnings, ...unread]);
       await this.hooks.publish?.(result);
       this.result = result;
       return result;

@@ -290,8 +290,8 @@ export class Vm implements AsyncDisposable {
     const session = this.#session;
     try {
       this.#result = await (session?.stop(session.looseEnds.timedOut) ?? this.#ended);
-      // A wait may also have begun after the run had ended.
-      session?.warn(this.#result, session.looseEnds.unmetWait);
+      // A wait or input may also have come after the run had ended.
+      session?.warn(this.#result, session.looseEnds.warnings);
       return this.#result;
     } finally {
       this.#deadline = performance.now() + this.millisecondsLeft;
@@ -321,7 +321,10 @@ export class Vm implements AsyncDisposable {
 
   #noteInput(): void {
     this.#repeats?.endStreak();
-    if (this.#session) this.#session.looseEnds.isInputSaved = false;
+    if (!this.#session) return;
+    const { looseEnds, takesInput } = this.#session;
+    looseEnds.isInputSaved = false;
+    looseEnds.hasDroppedInput ||= !takesInput;
   }
 
   async #exec(command: string, options: WaitOptions): Promise<ExecResult> {
@@ -380,7 +383,7 @@ export class Vm implements AsyncDisposable {
     const timer = timeout ? setTimeout(expire, Math.min(1000 * timeout, LONGEST_TIMEOUT)) : undefined;
     const either = signal ? AbortSignal.any([signal, limit.signal]) : limit.signal;
     const started = performance.now();
-    // A wait for a guest time expects nothing from the guest, so it neither fails the run nor makes up for another wait.
+    // A wait for a guest time expects nothing of the guest. It neither fails the run nor makes up for another wait.
     const looseEnds = goal.ticks === undefined ? session.looseEnds : undefined;
     const reached = (quiet: boolean): boolean => {
       const isReached = goal.reached(quiet);

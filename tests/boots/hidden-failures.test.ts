@@ -38,6 +38,20 @@ function typed(line: string, options: BootOptions = {}) {
   return runToEnd({ restore: shell, input: keys(line), guestTimeout: 60, ...options });
 }
 
+describe('forbidden text that the console does not show', () => {
+  it('fails the run if it is a failure in TAP', async () => {
+    expect((await typed(`printf 'not %s 1 a\\n' ok > /dev/kmsg; ${OFF}`, { failOn: 'not ok' })).reason).toBe('fail-on');
+  });
+
+  it('gets a warning if it is any other line', async () => {
+    const { verdict, warnings } = await typed(`echo FAIL$((1)) > /dev/kmsg; ${OFF}`, {
+      failOn: 'FAIL1',
+      onMessage() {},
+    });
+    expect([verdict, warnings]).toEqual(['pass', [expect.stringContaining('logged "FAIL1"')]]);
+  });
+});
+
 describe('an oops that the console does not show', () => {
   const flood = 'yes "$(printf %0200d 0)" | head -n 3000 | while read -r l; do echo $l > /dev/kmsg; done';
 

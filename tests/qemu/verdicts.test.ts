@@ -19,6 +19,7 @@ const own = (options: string) => ({ env: { ZEROPAGE_OPTIONS: `${options} --timeo
 describe('where ZEROPAGE_OPTIONS asks for a verdict, a run fails', () => {
   test.each([
     ['over its budget', '--budget 3', 'hello', THEN.spin, '', 'budget'],
+    ['over its budget by rebooting', '--budget 100', '', RESET, '', 'budget'],
     ['with a reset after forbidden text', '--fail-on BUG', 'BUG', RESET, '', 'fail-on'],
     ['with a reset after an oops', '--fail-on x', 'Oops: 0002 [#1]\n', RESET, '', 'oops'],
     ['with a reset that pauses it', '--fail-on x', '', RESET, '-no-reboot -no-shutdown', 'reset'],

@@ -1,6 +1,8 @@
 import { utf8 } from '../../../common/bytes.js';
 import { describe, type Pattern } from '../../judge/console/search.js';
+import { ending, type Result } from '../../judge/result.js';
 import { ConsoleTests } from '../../judge/tap/console-tests.js';
+import type { Subtest } from '../../judge/tap/line.js';
 import { firstCheckedWithGolden } from '../../judge/verdict/expectations.js';
 import { keyCombination, keystrokes } from '../../machine/keys.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
@@ -88,16 +90,27 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
     return hooks.onOutput?.(bytes);
   };
 
-  const vm = await boot({ ...test.options, onOutput });
+  let subtests: Subtest[] = [];
+  let run: Result | undefined;
+  // The guest's own tests are judged before the run's files are written. If they fail, the result's file and the
+  // recording say so, and no snapshot or golden log is written.
+  const amendResult = (result: Result): Result => {
+    run = result;
+    subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures) ?? [];
+    const { status, message } = judge(test, result, subtests);
+    const hasFailed = result.verdict === 'pass' && status === 'fail' && test.expectFailure.length === 0;
+    return hasFailed ? { ...result, ...ending('fail', 'test-failed', message) } : result;
+  };
+
+  const vm: Vm = await boot({ ...test.options, onOutput }, { amendResult });
   hooks.onBoot?.(vm);
   if (test.ktap !== false) consoleTests = new ConsoleTests(vm.history.transcript, vm.history.typed);
   const unmetStep = await takeSteps(vm, test);
   if (!endsWithSteps(test)) await vm.wait();
   // With `save`, unread input is not a failure, because the snapshot keeps it for the run that restores it.
   const unfinished = unmetStep ?? (test.options.save ? undefined : unreadStep(vm, test.steps));
-  const { screenText, loggedTapFailures } = vm;
-  const result = await vm.stop();
-  const subtests = consoleTests?.end(screenText, loggedTapFailures) ?? [];
+  const amended = await vm.stop();
+  const result = run ?? amended;
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
   return { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };

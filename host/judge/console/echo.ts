@@ -1,5 +1,5 @@
 import type { ConsoleEnd } from './seam.js';
-import type { Found, Pattern } from './search.js';
+import { compile, type Found, type Pattern } from './search.js';
 import { STREAMS, type Transcript } from './transcript.js';
 
 /**
@@ -68,14 +68,17 @@ export interface TypedLine {
  * Whether the user means to match the echo. That is assumed if the pattern spells out the typed line, or one of the
  * line's commands together with an argument.
  */
-function asksForEcho(pattern: Pattern, { text, firstWord }: TypedLine): boolean {
+function asksForEcho(pattern: Pattern, { text, source: typed = '', firstWord }: TypedLine): boolean {
   if (typeof pattern === 'string') {
     const wanted = squeezed(pattern);
     const isCommand = /\S\s+\S/.test(pattern) && text.split(/[;&|]/).some((command) => command.startsWith(wanted));
     return isCommand || wanted.includes(text);
   }
   const source = pattern.source.replaceAll('\\', '');
-  return squeezed(source).includes(text) || source.includes(`${firstWord} `);
+  if (squeezed(source).includes(text)) return true;
+  if (!source.includes(`${firstWord} `)) return false;
+  // A match that begins among a command's arguments is of a message that has the command's name in it.
+  return /(?:^|[;&|])\s*$/.test(typed.slice(0, compile(pattern).exec(typed)?.index ?? 0));
 }
 
 /** Counts the copies of `line` in `shown`: all of them, and those after a prompt. Neither text has white space. */
@@ -155,11 +158,14 @@ export class TypedText {
   }
 
   /** Whether a match is only the echo of a part of a typed command. */
-  isEcho(found: Found, pattern: Pattern): boolean {
+  isEcho(found: Found, pattern: Pattern, { evenIfAsked = false } = {}): boolean {
     if (this.#text === '') return false;
     // A regular expression such as `.*PASSED` also matches the prompt, so remove the prompt from the match.
     const match = typeof pattern === 'string' ? found.match[0] : found.match[0].replace(UP_TO_PROMPT, '');
-    return this.#isPrintedArgument(found.end, match.length) || this.#isInTypedLine(found.end, squeezed(match), pattern);
+    return (
+      this.#isPrintedArgument(found.end, match.length) ||
+      this.#isInTypedLine(found.end, squeezed(match), evenIfAsked ? undefined : pattern)
+    );
   }
 
   /**
@@ -241,7 +247,8 @@ export class TypedText {
     return commandStart !== undefined && /\S/.test(shown.slice(matchStart)) && this.includes(shown.slice(commandStart));
   }
 
-  #isInTypedLine(end: number, match: string, pattern: Pattern): boolean {
+  /** A line is left out if `pattern` asks for its echo. */
+  #isInTypedLine(end: number, match: string, pattern: Pattern | undefined): boolean {
     if (match === '') return false;
     const { transcript } = this;
     const stream = transcript.streamAt(end - 1);
@@ -253,7 +260,7 @@ export class TypedText {
     const bytesRead = this.#serialBytes - unread;
     for (const line of this.#lines.values()) {
       if (line.since >= end || (line.offset !== undefined && line.offset >= bytesRead)) continue;
-      if (!line.text.includes(match) || asksForEcho(pattern, line)) continue;
+      if (!line.text.includes(match) || (pattern !== undefined && asksForEcho(pattern, line))) continue;
       const length = echoedLength(shown, match, line.text);
       // While the guest is still reading the line, any match that occurs in the line is taken to be part of its echo,
       // even if the characters before the match do not agree.

@@ -8,7 +8,7 @@ import { KernelMessages } from './messages.js';
 
 export { backtrace, findSlide } from './backtrace.js';
 export { stageAfterSetup } from './boot-progress.js';
-export { CommandLineCopy } from './command-line.js';
+export { CommandLineCopy, programConsole, repeatsCommandLine } from './command-line.js';
 export type { LogLocation } from './memory-log.js';
 export { type Crash, type KernelMessages, namesACrash, REPORT_PAUSE, withoutPrefix } from './messages.js';
 

@@ -30,6 +30,9 @@ export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
 const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
 /** The `OOPS_CAUSE` lines that are always followed by the oops header. */
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
+/** The headlines of bugs that the kernel survives: a WARN(), a sanitizer's finding, a lockup, a hung task, a stall. */
+const SURVIVED_BUG =
+  /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall/;
 const CAUSE_LINES = 6;
 const TRACE_CLOSING = '---[ end trace';
 const PANIC_CLOSING = /---\[ end Kernel panic|Rebooting in \d+ seconds/;
@@ -69,6 +72,8 @@ export class KernelMessages {
   crash: Crash | undefined;
   /** The message of the first oops that `allowOops` has let through. */
   allowedOops: string | undefined;
+  /** The first headline of a bug that need not be a crash. */
+  survivedBug: string | undefined;
   #report: { position: number; lastLineAt: number } | undefined;
   #cause = { line: '', age: CAUSE_LINES };
 
@@ -80,7 +85,9 @@ export class KernelMessages {
   }
 
   read(line: string, position: number, ticks: number): void {
-    const opened = this.openReport(ticks) ?? (REPORT_OPENING.test(withoutPrefix(line)) ? position : undefined);
+    const text = withoutPrefix(line);
+    if (SURVIVED_BUG.test(text)) this.survivedBug ??= text;
+    const opened = this.openReport(ticks) ?? (REPORT_OPENING.test(text) ? position : undefined);
     const goesOn = opened !== undefined && !line.includes(TRACE_CLOSING);
     this.#report = goesOn ? { position: opened, lastLineAt: ticks } : undefined;
     this.#readForCrash(line, opened ?? position);

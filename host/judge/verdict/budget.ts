@@ -18,14 +18,15 @@ export class Budget {
   nextCheck = Number.POSITIVE_INFINITY;
   /** Set once `check` has found the budget spent. */
   verdict: Ending | undefined;
-  readonly #firstInstruction: number;
 
   constructor(
     private readonly machine: Machine,
     private readonly limit = Number.POSITIVE_INFINITY,
+    private readonly firstInstruction = machine.core.instructions,
   ) {
-    this.#firstInstruction = machine.core.instructions;
     this.#schedule();
+    // Earlier boots of the same run may have spent the budget, each ending before its check was due.
+    if (this.#used > limit) this.nextCheck = machine.ticks;
   }
 
   /** Sets `verdict` if the budget is spent. `unmet` is the text that the run is waiting for, for the message. */
@@ -45,7 +46,7 @@ export class Budget {
   }
 
   get #used(): number {
-    return this.machine.core.instructions - this.#firstInstruction;
+    return this.machine.core.instructions - this.firstInstruction;
   }
 
   /**

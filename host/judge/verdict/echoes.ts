@@ -10,6 +10,8 @@ import type { CommandLineCopy } from '../linux/index.js';
 export class Echoes {
   /** Each case in which an echo was allowed to meet a pattern, though the user may not have meant that. */
   readonly warnings = new Set<string>();
+  /** Set while the latest match is the echo of typed input. A run that passes there has no answer from the guest. */
+  lastMatchWarning: string | undefined;
   /** For each pattern, a description of the echo in which a match was last skipped. */
   readonly #passedOver = new Map<string, string>();
 
@@ -40,6 +42,14 @@ export class Echoes {
       `the golden log ends in the echo of ${describe(pattern)}, before any answer; --update rewrites it`,
     );
     return false;
+  }
+
+  /** Call for each match that has met a pattern. */
+  noteMatch(found: Found, pattern: Pattern): void {
+    const isEcho = this.typed.isEcho(found, pattern, { evenIfAsked: true }) && !this.isAtGoldenEnd();
+    this.lastMatchWarning = isEcho
+      ? `the last match, of ${describe(pattern)}, is only the echo of typed input`
+      : undefined;
   }
 
   /** How many of the user's commands may print the pattern after this position of the transcript. */

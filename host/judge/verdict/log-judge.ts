@@ -1,7 +1,7 @@
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { describe, lineMatcher, type Pattern } from '../console/search.js';
-import { LinuxObserver, type LogLocation, withoutPrefix } from '../linux/index.js';
+import { LinuxObserver, type LogLocation, repeatsCommandLine, withoutPrefix } from '../linux/index.js';
 import { LINES_BEFORE_REPORT, REPORT_LINES, TAIL_LINES } from '../report/excerpt.js';
 import { type Ending, ending } from '../result.js';
 import { LONGEST_TRACE, TRACE_PAUSE } from './console-judge.js';
@@ -25,6 +25,8 @@ export class LogJudge {
    * results at a level that the kernel parameter `quiet` hides.
    */
   readonly tapFailures: string[] = [];
+  /** The first line with forbidden text that does not fail the run by itself, as it is no report of a failure. */
+  forbiddenLine: string | undefined;
   readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];
   #forbiddenSeen: { pattern: Pattern; position: number } | undefined;
   /** The latest lines, or those around a failure. `#firstKept` is the position of the first. */
@@ -91,6 +93,12 @@ export class LogJudge {
     if (this.options.failOnWholeLog || (tellsOfFailure && !this.#isReadingThePast)) {
       const pattern = this.#forbiddenSeen ? undefined : this.#forbidden.find(({ matches }) => matches(line))?.pattern;
       if (pattern !== undefined) this.#forbiddenSeen = { pattern, position: report ?? position };
+    } else if (
+      !this.#isReadingThePast &&
+      this.#forbidden.some(({ matches }) => matches(line)) &&
+      !repeatsCommandLine(line)
+    ) {
+      this.forbiddenLine ??= withoutPrefix(line);
     }
     const hasRoom = !this.#isReadingThePast && this.tapFailures.length < MAX_TAP_FAILURES;
     if (hasRoom && TAP_FAILURE.test(line)) this.tapFailures.push(line);

@@ -26,13 +26,14 @@ import {
 } from '../report/missing-feature.js';
 import { buildReport, screenLines } from '../report/report.js';
 import type { KernelSymbol } from '../report/symbols.js';
-import { type Ending, type ExplainedEnding, ending, type FailureReport } from '../result.js';
+import { type Ending, type ExplainedEnding, ending, type FailureReport, type Reason } from '../result.js';
 import { Budget } from './budget.js';
 import { ConsoleJudge } from './console-judge.js';
 import { Echoes } from './echoes.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { compareWithGolden, matchesGolden, whyNoGolden } from './golden.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
+import { OtherConsole } from './other-console.js';
 import { type MachineCopier, RestOfLine } from './rest-of-line.js';
 import { SpinWatch } from './spin.js';
 
@@ -45,6 +46,8 @@ const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
  * This is enough to reach back past the panic that follows when init exits.
  */
 const LAST_OUTPUT = 16_384;
+/** The most characters of the guest's text that a message quotes. */
+const QUOTED_LENGTH = 200;
 const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
 const FAULT_IN_USER_MODE = 4;
@@ -92,6 +95,7 @@ export class Referee {
   readonly #linux: LinuxObserver;
   readonly #spin: SpinWatch;
   readonly #budget: Budget;
+  readonly #otherConsole: OtherConsole | undefined;
   readonly #warnings = new Set<string>();
   #logVerdict: Ending | undefined;
   #isStuck = false;
@@ -115,6 +119,8 @@ export class Referee {
     private readonly machine: Machine,
     private readonly settings: Settings,
     private readonly references: References,
+    /** The instruction count at which the run began, which may have been in an earlier boot. */
+    firstInstruction = machine.core.instructions,
   ) {
     this.#log = new LogJudge(machine, settings, references);
     this.#linux = this.#log.linux;
@@ -123,7 +129,9 @@ export class Referee {
     this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine), isAtGoldenEnd);
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
     this.#spin = new SpinWatch(machine);
-    this.#budget = new Budget(machine, settings.budget);
+    this.#budget = new Budget(machine, settings.budget, firstInstruction);
+    // With `failOnWholeLog`, forbidden text is meant for the kernel's log alone.
+    this.#otherConsole = references.failOnWholeLog ? undefined : OtherConsole.ifNeeded(settings);
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
   }
@@ -137,11 +145,6 @@ export class Referee {
   /** Whether a failure is certain, though the guest may still be printing about it. */
   get failing(): boolean {
     return !this.#isDismissed && (this.#console.failure ?? this.#log.failure) !== undefined;
-  }
-
-  /** What a pass has not checked, though the user may think so. */
-  get warnings(): string[] {
-    return [...this.echoes.warnings, ...this.#warnings];
   }
 
   /** Whether the CPU is in a loop that it can never leave. */
@@ -204,6 +207,28 @@ export class Referee {
   dismiss(): void {
     this.#isDismissed = true;
     this.#isStuck = false;
+  }
+
+  /** What a pass for this reason has not checked, though the user may think so. */
+  warningsFor(reason: Reason): string[] {
+    const { allowOops, successCode } = this.settings;
+    const bug =
+      allowOops || this.#expectsACrash ? undefined : (this.#linux.log.survivedBug ?? this.#linux.console.survivedBug);
+    const hidden = this.#log.forbiddenLine;
+    const quote = (line: string): string => JSON.stringify(line.slice(0, QUOTED_LENGTH));
+    const doubts = [
+      bug && `the kernel reported ${quote(bug)}, which fails a run only with --fail-on`,
+      hidden && `the kernel logged ${quote(hidden)}, which --fail-on would have seen on a console that is not quiet`,
+      reason === 'poweroff' && successCode !== undefined && 'the guest switched off, and did not write --success-code',
+      this.#otherConsole?.warning,
+      this.echoes.lastMatchWarning,
+    ];
+    return [...this.echoes.warnings, ...this.#warnings, ...doubts.filter((doubt) => typeof doubt === 'string')];
+  }
+
+  /** Takes a byte from COM2 to COM4, which are ports 1 to 3. */
+  auxiliaryByte(byte: number, port: number): void {
+    this.#otherConsole?.push(byte, port);
   }
 
   /** Call once a snapshot's RAM is in place. */
@@ -299,7 +324,7 @@ export class Referee {
     // happens to show at that moment must not decide the verdict.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
     const first = this.#unlessOopsed(this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' })));
-    const judged = this.#budget.judge(await this.#unlessLineFails(first));
+    const judged = this.#budget.judge(await this.#unlessLineFails(this.#otherConsole?.judge(first) ?? first));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     const report = await this.#report(end);
@@ -321,6 +346,10 @@ export class Referee {
   get #logDeadline(): number {
     const { deadline } = this.#log;
     return deadline < Number.POSITIVE_INFINITY && this.#console.failure ? Number.POSITIVE_INFINITY : deadline;
+  }
+
+  get #expectsACrash(): boolean {
+    return this.settings.expectations.map(describe).some(namesACrash);
   }
 
   #fallQuiet(): void {
@@ -376,7 +405,7 @@ export class Referee {
   #unlessOopsed(end: Ending): Ending {
     const oops = this.#linux.console.allowedOops ?? this.#linux.log.allowedOops;
     if (end.verdict !== 'pass' || oops === undefined || !this.references.inherited?.allowOops) return end;
-    if (this.settings.expectations.map(describe).some(namesACrash)) return end;
+    if (this.#expectsACrash) return end;
     return ending('fail', 'oops', `${oops}; the recorded run allowed it, and so does a replay with --allow-oops`);
   }
 
@@ -411,7 +440,7 @@ export class Referee {
     const earlier = consoleEnd(this.transcript, consoleState?.end);
     const pattern = this.settings.failOn.find((each) => new SeamSearch(rest.transcript, each, earlier).advance(true));
     if (pattern === undefined) return end;
-    const message = `the console's last line goes on with ${JSON.stringify(text.trimEnd().slice(0, 200))}`;
+    const message = `the console's last line goes on with ${JSON.stringify(text.trimEnd().slice(0, QUOTED_LENGTH))}`;
     return ending('fail', 'fail-on', `${message}, and so shows ${describe(pattern)}`);
   }
 

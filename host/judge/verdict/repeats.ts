@@ -30,6 +30,9 @@ export class Repeats {
     { pattern, from, skippedEchoes }: { pattern: Pattern; from: number; skippedEchoes: number },
     found: Found,
   ): void {
+    // A match on the screen does not move the position in the transcript.
+    if (found.end > from) this.echoes.noteMatch(found, pattern);
+    else this.echoes.lastMatchWarning = undefined;
     const key = describe(pattern);
     const streak = this.#streak?.key === key ? this.#streak : { key, from, answers: 0, spareEchoes: 0 };
     this.#streak = {

@@ -14,7 +14,8 @@ function session(typed: string, answers: string[], options: BootOptions = {}): B
   const lines = typed.split('\n');
   const guest = shell(lines.map((line, index) => `$ ${line}\n${answers[index]}`).join(''), options);
   const rom = guest.bios as Uint8Array;
-  // mov cx, LENGTH; next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll; mov dl, 0xf8; in al, dx; loop next; jmp 0
+  // mov cx, LENGTH; next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll;
+  // mov dl, 0xf8; in al, dx; loop next; jmp 0
   const read = `b9${Buffer.of(typed.length + 1, 0).toString('hex')}bafd03eca80174fbb2f8ece2f3ea000000f0`;
   rom.set(Buffer.from(read, 'hex'), 0x80);
   rom.set(Buffer.from('ea800000f0', 'hex'), 0xfff0);
@@ -76,6 +77,23 @@ test('a pass that rests on an echo has a warning', async () => {
   await using vm = await boot(session('a && echo OK', ['OK\n'], { expect: ['OK', 'OK'] }));
   vm.type('a && echo OK\n');
   expect((await vm.wait()).warnings).toEqual([expect.stringContaining('an echo of your own words')]);
+});
+
+test('a pass on the echo of a whole line has a warning', async () => {
+  const typed = 'a && cat <<END\nOK\nEND';
+  await using vm = await boot(session(typed, ['', '', ''], { expect: 'OK' }));
+  vm.type(`${typed}\n`);
+  expect((await vm.wait()).warnings).toEqual([expect.stringContaining('is only the echo')]);
+});
+
+test.each([
+  [/mount ok/, 'fail'],
+  [/mount \S+/, 'pass'],
+])("with the command's name in a message, %s gives %s", async (pattern, verdict) => {
+  const typed = 'mount /a && report mount ok';
+  await using vm = await boot(session(typed, [''], { expect: pattern }));
+  vm.type(`${typed}\n`);
+  expect((await vm.wait()).verdict).toBe(verdict);
 });
 
 describe.each(['expect', 'steps'] as const)('with a golden log and %s', (name) => {

@@ -1,4 +1,4 @@
-import { readFileSync } from 'node:fs';
+import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { runCase } from '../../../host/frontends/suite/run-case.js';
@@ -25,6 +25,20 @@ test.each<[string, BootOptions, (vm: Vm) => unknown, string]>([
   ['a wait that a power-off cut short', probe(), (vm) => vm.waitFor('never').catch(ignore), 'showed "never"'],
   ['a wait after the end', probe(), (vm) => vm.wait().then(() => vm.waitFor('never').catch(ignore)), '"never"'],
   ['a wait that was not awaited', probe('echo'), (vm) => void vm.waitFor('never').catch(ignore), '"never"'],
+  ['input after the end', probe(), (vm) => vm.wait().then(() => vm.type('./test\n')), 'input was dropped'],
+  ['no success code', probe('', { successCode: 1 }), (vm) => vm.wait(), 'did not write --success-code'],
+  [
+    'a bug that the kernel survives',
+    printing('[    1.000000] BUG: KASAN: use-after-free\n', THEN.powerOff),
+    (vm) => vm.wait(),
+    'KASAN',
+  ],
+  [
+    'programs on the screen',
+    probe('', { append: 'console=tty0', failOn: 'FAILED' }),
+    (vm) => vm.wait(),
+    'write to tty0',
+  ],
   ['an exec with no shell', probe(), (vm) => vm.exec('true').catch(ignore), '"true" had finished'],
 ])('a pass with %s has a warning', async (_, options, act, words) => {
   const { verdict, warnings } = await stoppedAfter(options, act);
@@ -58,4 +72,16 @@ test('a step whose input never reaches a recorded guest fails', async () => {
   const steps = [{ expect: '> ' }, { type: 'test\n' }];
   const test = { name: 'a', baseName: 'a', options: { ...options, expect: '> ' }, steps, expectFailure: [] };
   expect((await runCase(test)).message).toContain('had yet to read');
+});
+
+test('a test whose TAP fails leaves a failing result, and no snapshot or golden log', async () => {
+  const folder = scratchFolder();
+  const [result, save, golden] = ['result.json', 'saved.zps', 'boot.log'].map((name) => join(folder, name));
+  const files = { result, save, golden, update: true, onMessage: ignore };
+  const options = printing('1..1\nnot ok 1 a\n', THEN.powerOff, files);
+  expect((await runCase({ name: 'a', baseName: 'a', options, steps: [], expectFailure: [] })).status).toBe('fail');
+  expect([readdirSync(folder), JSON.parse(readFileSync(result, 'utf8')).reason]).toEqual([
+    ['result.json'],
+    'test-failed',
+  ]);
 });
