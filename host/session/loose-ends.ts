@@ -9,18 +9,21 @@ interface Inputs {
   readonly unreadScanCodes: number;
 }
 
-/** Keeps track of what a caller has asked of the guest and not got, which a passing result would not show. */
+/**
+ * Tracks the API calls that the guest has left unfinished: waits that were never satisfied, and input that was never
+ * read. A passing result would otherwise hide them.
+ */
 export class LooseEnds {
-  /** Set if a wait has timed out and none has been met since. `stop()` then ends the run with this. */
+  /** Set if a wait has timed out and no wait has succeeded since. `Vm.stop` then ends the run with this conclusion. */
   timedOut: Conclusion | undefined;
-  /** The ports on which the caller has typed. The console counts even so, as it also takes the option `input`. */
+  /** The serial ports on which the caller has typed. Port 0 is always included, as the `input` option also feeds it. */
   readonly typedPorts = new Set([0]);
   hasTypedKeys = false;
-  /** Set while a snapshot holds all input so far, for the run that restores it. */
+  /** True if a snapshot was taken after the last input. Unread input then gets no warning, as the snapshot keeps it. */
   isInputSaved = false;
   /** Set once the caller has given input to a run that takes no more. */
   hasDroppedInput = false;
-  /** What the latest wait is for, until it or another one is met. */
+  /** Describes what the latest wait is waiting for. It is cleared when any wait succeeds. */
   #awaited: string | undefined;
 
   waitBegun(awaited: string): void {

@@ -28,7 +28,7 @@ import { TimeLimits } from './time-limits.js';
 const TURN_MILLISECONDS = 8;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
-/** How long to sleep when guest time has caught up with wall time. Input from a peer ends the sleep early. */
+/** How long to sleep when `Peers` holds guest time back to wall time. Input from a peer ends the sleep early. */
 const PEER_NAP_MILLISECONDS = 2;
 /** How often a session asks whether its `Operator` still keeps the machine paused. */
 const HOLD_NAP_MILLISECONDS = 5;
@@ -177,7 +177,7 @@ export class Session {
     );
   }
 
-  /** Adds warnings to a passing result, and tells the user of those that are new. */
+  /** Adds warnings to a passing result, and prints each one that the result did not already have. */
   warn(result: Result, warnings: string[]): void {
     if (result.verdict !== 'pass' || !this.givesWarnings) return;
     for (const warning of warnings.filter((each) => !result.warnings?.includes(each))) {
@@ -334,7 +334,7 @@ export class Session {
     if (this.#settleGoals() || (byte === NEWLINE && this.#limits.millisecondsLeft <= 0)) this.machine.requestStop();
   }
 
-  /** Returns whether any goal was reached. */
+  /** Resolves the goals that have been reached, and returns whether there were any. */
   #settleGoals(): boolean {
     if (!this.#goals.settleReached(this.#referee.quiet)) return false;
     this.#output.flush();

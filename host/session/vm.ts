@@ -63,7 +63,7 @@ export class Vm implements AsyncDisposable {
   readonly #ended: Promise<Result>;
   #result: Result | undefined;
   #snapshots: Snapshots | undefined;
-  /** Where in the console the next `waitFor` starts to look. */
+  /** The position in the transcript at which the next `waitFor` starts to search. */
   #cursor = 0;
   /** When the wall timeout runs out, by `performance.now()`. It is set when `stop` releases the session. */
   #deadline = Number.POSITIVE_INFINITY;
@@ -157,7 +157,8 @@ export class Vm implements AsyncDisposable {
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
     const { echoes, hasGoldenLog } = this.#live;
-    // The golden log may have been written by a run that acted on an echo, and this run has to print the same.
+    // With a golden log, accept a match in an echo. The run that wrote the log may have continued at the echo, and this
+    // run must do the same to produce the same output.
     return (await this.#findAnswer(pattern, options, hasGoldenLog ? undefined : echoes)).match;
   }
 
@@ -216,7 +217,7 @@ export class Vm implements AsyncDisposable {
     this.#giveDevice('keyboard', keyEvent(code, isDown));
   }
 
-  /** Presses the ACPI power button of a `pc` or `q35` board. What follows is up to the guest. */
+  /** Presses the ACPI power button of a `pc` or `q35` board. The guest decides how to react. */
   pressPowerButton(): void {
     this.#giveDevice('power', Uint8Array.of(1));
   }
@@ -283,7 +284,7 @@ export class Vm implements AsyncDisposable {
   }
 
   /**
-   * Ends the run if it is still going, and frees the machine. If a wait has timed out and none has been met since,
+   * Ends the run if it is still going, and frees the machine. If a wait has timed out and no wait has succeeded since,
    * the run ends as a timeout.
    */
   async stop(): Promise<Result> {
@@ -343,7 +344,7 @@ export class Vm implements AsyncDisposable {
     return parse(transcript.slice(start, end, transcript.streamAt(start - 1)).slice(0, -closing.length));
   }
 
-  /** Without `echoes`, an echo counts as an answer. */
+  /** Waits for the pattern in the guest's own output. If `echoes` is not given, a match in an echo is accepted too. */
   async #findAnswer(pattern: Pattern, options: WaitOptions, echoes?: Echoes): Promise<Found> {
     const repeated = this.#repeats?.takeEcho(pattern);
     if (repeated) return repeated;

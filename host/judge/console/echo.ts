@@ -186,7 +186,9 @@ export class TypedText {
     );
   }
 
-  /** The typed lines that a shell had yet to echo at this position of the transcript, as one script. */
+  /**
+   * Returns, as one shell script, the typed lines that a shell had not yet echoed at this position of the transcript.
+   */
   scriptFrom(position: number): string {
     const { transcript } = this;
     const shown = squeezed(

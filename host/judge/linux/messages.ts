@@ -70,7 +70,7 @@ export function withoutPrefix(line: string): string {
 /** Reads the kernel's messages, a line at a time, for panics, oopses and other reports. */
 export class KernelMessages {
   crash: Crash | undefined;
-  /** The message of the first oops that `allowOops` has let through. */
+  /** The message of the first oops that did not count as a crash because `allowOops` is set. */
   allowedOops: string | undefined;
   /** The first headline of a bug that need not be a crash. */
   survivedBug: string | undefined;

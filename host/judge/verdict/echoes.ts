@@ -8,7 +8,7 @@ import type { CommandLineCopy } from '../linux/index.js';
  * evidence that the guest works.
  */
 export class Echoes {
-  /** Each case in which an echo was allowed to meet a pattern, though the user may not have meant that. */
+  /** Warnings for the user, about each case in which we let an echo satisfy a pattern. */
   readonly warnings = new Set<string>();
   /** Set while the latest match is the echo of typed input. A run that passes there has no answer from the guest. */
   lastMatchWarning: string | undefined;
@@ -18,7 +18,7 @@ export class Echoes {
   constructor(
     private readonly typed: TypedText,
     private readonly commandLine: CommandLineCopy,
-    /** Whether the console so far is the whole of the golden log. */
+    /** Whether the console's text so far matches the entire golden log. */
     readonly isAtGoldenEnd: () => boolean = () => false,
   ) {}
 
@@ -32,8 +32,9 @@ export class Echoes {
   }
 
   /**
-   * Like `isEcho`, for the pattern that ends a run. A golden log of an earlier release may end inside an echo, and the
-   * run then has to end there too.
+   * Like `isEcho`, for the pattern that ends a run, but an echo is accepted as the match if the golden log ends there.
+   * Earlier releases of zeropage could stop a run inside an echo, and a run must stop at the same place to match their
+   * logs.
    */
   isEchoUnlessGolden(found: Found, pattern: Pattern): boolean {
     if (!this.isEcho(found, pattern)) return false;
@@ -52,7 +53,7 @@ export class Echoes {
       : undefined;
   }
 
-  /** How many of the user's commands may print the pattern after this position of the transcript. */
+  /** How many of the user's shell commands may still print the pattern after position `from` of the transcript. */
   countPrinters(pattern: Pattern, from: number): number {
     return countPrinters(this.typed.scriptFrom(from), pattern) + countPrinters(this.commandLine.script, pattern);
   }

@@ -24,12 +24,12 @@ export function searchPastEcho(
   };
 }
 
-/** A search for the guest's answer, which counts the echoes that it skips. */
+/** Searches for a pattern in the guest's own output, and counts the matches that it skips because they are echoes. */
 export class AnswerSearch implements Search {
   skippedEchoes = 0;
   readonly #search: Search;
 
-  /** Without `echoes`, an echo counts as an answer. */
+  /** If `echoes` is not given, a match in an echo is accepted too. */
   constructor(
     transcript: Transcript,
     readonly pattern: Pattern,
@@ -60,8 +60,9 @@ export class AnswerSearch implements Search {
 }
 
 /**
- * The index of the first pattern that an echo must not meet in a run with a golden log. Up to there, the comparison
- * with the log checks what follows the echo. The last pattern and its repeats end the run, so nothing would check them.
+ * For a run with a golden log: returns the index of the first pattern that must not be satisfied by an echo. An echo
+ * may satisfy the earlier patterns, because the run goes on and the golden log checks the output that follows. But the
+ * last pattern, including consecutive copies of it, ends the run, so no later output would be checked.
  */
 export function firstCheckedWithGolden(patterns: readonly (Pattern | undefined)[]): number {
   const last = patterns.at(-1);
@@ -75,7 +76,7 @@ export class Expectations {
   readonly met: Found[] = [];
   readonly #screen = new ScreenSearch();
   readonly #repeats: Repeats | undefined;
-  /** An echo may meet the patterns before this index. */
+  /** The patterns before this index may be satisfied by an echo. See `firstCheckedWithGolden`. */
   readonly #firstChecked: number;
   #search: AnswerSearch | undefined;
 

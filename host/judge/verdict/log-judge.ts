@@ -11,7 +11,10 @@ const TAP_FAILURE_LINE = /^(?:not\s+ok\b|Bail out!)/;
 const MAX_TAP_FAILURES = 1000;
 
 export interface LogOptions {
-  /** Applies `failOn` to every line of the log. Otherwise it applies only to reports and to TAP's failures. */
+  /**
+   * Applies `failOn` to every line of the log. Otherwise `failOn` applies only to TAP failures and to the kernel's
+   * multi-line reports, such as warnings.
+   */
   failOnWholeLog?: boolean;
   /** Where the log was when a snapshot was saved. */
   logLocation?: LogLocation;
@@ -29,13 +32,17 @@ export class LogJudge {
   forbiddenLine: string | undefined;
   readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];
   #forbiddenSeen: { pattern: Pattern; position: number } | undefined;
-  /** The latest lines, or those around a failure. `#firstKept` is the position of the first. */
+  /**
+   * The latest lines of the log, or those around a failure. `#firstKept` is the position in the log of the first of
+   * them.
+   */
   #lines: string[] = [];
   #firstKept = 0;
   #lastLineAt = 0;
   #failingSince: number | undefined;
   /**
-   * True while we read the start of a restored guest's log, which the run that saved the snapshot has already judged.
+   * True while we read what a restored guest logged before its snapshot. The run that saved the snapshot has already
+   * judged that part.
    */
   #isReadingThePast = false;
 
@@ -50,7 +57,7 @@ export class LogJudge {
     );
   }
 
-  /** A failure that is certain, though the kernel may still be logging about it. */
+  /** Set as soon as a failure is certain, even if the kernel is still logging about it. */
   get failure(): Ending | undefined {
     const { crash } = this.linux.log;
     if (crash) return ending('fail', crash.reason, crash.message);

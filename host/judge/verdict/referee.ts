@@ -53,7 +53,9 @@ const INVALID_OPCODE = 6;
 const FAULT_IN_USER_MODE = 4;
 /** #DB, #BP and #NM, which a kernel takes often and on purpose. */
 const ROUTINE_VECTORS = [1, 3, 7];
-/** If none of the log's last few lines is on the console, the report shows the log too. */
+/**
+ * How many of the log's last lines we look for on the console. If none is there, the failure report shows the log too.
+ */
 const LOG_LINES_TO_FIND = 5;
 
 /** The console state that a snapshot stores, for the referee of the run that restores the snapshot. */
@@ -76,7 +78,7 @@ export interface References extends LogOptions {
   knownCause?: string;
   consoleState?: ConsoleState;
   copyMachine?: MachineCopier;
-  /** The options that a replay has taken from its recording, and that the user has not given. */
+  /** For a replay: which of these options are set only because the recorded run had them, and not by the user. */
   inherited?: { allowOops: boolean; allowReboot: boolean };
 }
 
@@ -257,7 +259,10 @@ export class Referee {
     this.#openLine()?.push(byte, this.machine.serialInterruptDriven ? 'program' : 'kernel');
   }
 
-  /** Samples the CPU at each exception in the kernel, as those registers are gone once an oops has been printed. */
+  /**
+   * Called at each exception. If it is in the kernel, we sample the CPU now, because its registers will be gone by the
+   * time an oops has been printed.
+   */
   exception(vector: number, errorCode: number | undefined): void {
     if (vector === INVALID_OPCODE) this.#missingFeature = findMissingFeature(this.machine) ?? this.#missingFeature;
     if (ROUTINE_VECTORS.includes(vector) || (vector === PAGE_FAULT && (errorCode ?? 0) & FAULT_IN_USER_MODE)) return;
@@ -332,7 +337,7 @@ export class Referee {
     return { ...end, message: leadsToPanic ? `${report.cause}; then ${end.message}` : end.message, report };
   }
 
-  /** The ending for an exception from our own code. */
+  /** The ending for a run in which zeropage's own code has thrown an error. */
   ownFault(error: unknown): ExplainedEnding {
     const stack = error instanceof Error ? error.stack : undefined;
     const message = `zeropage itself failed, and not the guest: ${error instanceof Error ? error.message : error}`;
@@ -401,7 +406,10 @@ export class Referee {
     return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
   }
 
-  /** A replay goes on after an oops if its recording did, but passes only if the user allows or expects the oops. */
+  /**
+   * Turns a replay's pass into a failure if the kernel oopsed. The replay runs on past an oops if the recorded run had
+   * `allowOops`, but it passes only if the user also allows or expects the oops.
+   */
   #unlessOopsed(end: Ending): Ending {
     const oops = this.#linux.console.allowedOops ?? this.#linux.log.allowedOops;
     if (end.verdict !== 'pass' || oops === undefined || !this.references.inherited?.allowOops) return end;

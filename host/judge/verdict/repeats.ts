@@ -1,31 +1,32 @@
 import { describe, type Found, type Pattern } from '../console/search.js';
 import type { Echoes } from './echoes.js';
 
-/** Consecutive waits for one pattern. */
+/** A streak is a series of consecutive waits for the same pattern. */
 interface Streak {
   key: string;
-  /** Where in the transcript the first of them began to search. */
+  /** The position in the transcript at which the streak's first wait began to search. */
   from: number;
-  /** How many of them the guest's own output has met. */
+  /** How many of the streak's waits were satisfied by the guest's own output, rather than by an echo. */
   answers: number;
-  /** How many echoes were skipped and have not yet stood in for a wait. */
+  /** How many matches were skipped as echoes, and have not yet been used to satisfy a wait. */
   spareEchoes: number;
   last: Found;
 }
 
 /**
- * Decides when an echo may meet a pattern that is given several times in a row. After `echo hi`, a user who expects
- * "hi" twice means the echo and the output. After `a && echo OK; b && echo OK`, two of "OK" mean both outputs. So every
- * search skips echoes, and a skipped echo meets a repeat only once each typed command with the pattern has answered.
+ * Decides when an echo may satisfy a pattern that is expected several times in a row. After `echo hi`, a user who
+ * expects "hi" twice means the echo and the output. But after `a && echo OK; b && echo OK`, a user who expects "OK"
+ * twice means the two outputs. To serve both, every search skips echoes. A skipped echo can then satisfy a repeat of
+ * the pattern, but only once every typed command that contains the pattern has printed it.
  */
 export class Repeats {
   #streak: Streak | undefined;
-  /** For each pattern, how often the guest's own output has met it in the whole run. */
+  /** For each pattern, how often the guest's own output has satisfied it in the whole run. */
   readonly #answers = new Map<string, number>();
 
   constructor(private readonly echoes: Echoes) {}
 
-  /** Call when the guest's output has met a pattern. */
+  /** Call when the guest's own output has satisfied a pattern. */
   answered(
     { pattern, from, skippedEchoes }: { pattern: Pattern; from: number; skippedEchoes: number },
     found: Found,
@@ -50,8 +51,9 @@ export class Repeats {
   }
 
   /**
-   * Returns the last match again if an echo meets this repeat of its pattern. `later` holds the patterns that are known
-   * to follow, which may take some of the answers.
+   * Tries to satisfy a repeat of the last pattern with a skipped echo. If that is allowed, returns the last match
+   * again. `later` holds the patterns that will be expected after this one. Output that is still to come need not be
+   * awaited now if one of those patterns will wait for it.
    */
   takeEcho(pattern: Pattern, later: readonly Pattern[] = []): Found | undefined {
     const streak = this.#streak;
@@ -60,7 +62,8 @@ export class Repeats {
     const owedInStreak = this.echoes.countPrinters(pattern, streak.from) - streak.answers;
     const owedInRun = this.echoes.countPrinters(pattern, 0) - (this.#answers.get(key) ?? 0);
     const isOwed = Math.min(owedInStreak, owedInRun) > later.filter((each) => describe(each) === key).length;
-    // If the run that wrote the golden log has ended here, this one has to as well.
+    // Normally we wait for the output that is still to come. But if the golden log ends here, this run has to end here
+    // too.
     if (isOwed && !this.echoes.isAtGoldenEnd()) return undefined;
     streak.spareEchoes--;
     this.echoes.warnings.add(`${key} is expected again at once, and an echo of your own words has met one of the two`);
