@@ -6,9 +6,9 @@ import type { MessagePort } from 'node:worker_threads';
 import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
 import { hasSpareCore } from './spare-core.js';
 
-/** How much memory the thread touches before the machine exists. That is room for a typical kernel's file. */
+/** How much memory the thread touches before the machine exists. It is enough to hold a typical kernel's file. */
 const HEAD_START = 16 * 2 ** 20;
-/** How far the thread runs ahead of the core after that, at most. */
+/** Once the machine exists, the thread runs at most this far ahead of the core. */
 const LONGEST_LEAD = 8 * 2 ** 20;
 
 interface ThreadData {

@@ -21,7 +21,7 @@ export class LooseEnds {
   hasTypedKeys = false;
   /** True if a snapshot was taken after the last input. Unread input then gets no warning, as the snapshot keeps it. */
   isInputSaved = false;
-  /** Set once the caller has given input to a run that takes no more. */
+  /** Set once the caller has given input that had to be dropped, because the run had ended or is a replay. */
   hasDroppedInput = false;
   /** Describes what the latest wait is waiting for. It is cleared when any wait succeeds. */
   #awaited: string | undefined;
@@ -34,7 +34,7 @@ export class LooseEnds {
     this.#awaited = this.timedOut = undefined;
   }
 
-  /** These can also arise after the run has ended. */
+  /** The warnings about an unsatisfied wait and about dropped input. Both can also arise after the run has ended. */
   get warnings(): string[] {
     return [
       ...(this.#awaited === undefined ? [] : [`the run ended before ${this.#awaited}`]),

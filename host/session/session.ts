@@ -73,7 +73,7 @@ export class Session {
   result: Result | undefined;
   readonly peers = new Peers();
   readonly looseEnds = new LooseEnds();
-  /** False for a boot that only prepares the machine of another run, which then gives the warnings. */
+  /** False for a boot that only prepares a snapshot for another run. That other run gives the warnings. */
   givesWarnings = true;
   #referee: Referee;
   readonly #output: Output;

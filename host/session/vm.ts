@@ -291,7 +291,7 @@ export class Vm implements AsyncDisposable {
     const session = this.#session;
     try {
       this.#result = await (session?.stop(session.looseEnds.timedOut) ?? this.#ended);
-      // A wait or input may also have come after the run had ended.
+      // The session gave its warnings when the run ended, but the caller may have begun a wait or given input since.
       session?.warn(this.#result, session.looseEnds.warnings);
       return this.#result;
     } finally {
@@ -384,7 +384,8 @@ export class Vm implements AsyncDisposable {
     const timer = timeout ? setTimeout(expire, Math.min(1000 * timeout, LONGEST_TIMEOUT)) : undefined;
     const either = signal ? AbortSignal.any([signal, limit.signal]) : limit.signal;
     const started = performance.now();
-    // A wait for a guest time expects nothing of the guest. It neither fails the run nor makes up for another wait.
+    // A wait for guest time (`runFor`) expects nothing from the guest, so `looseEnds` does not track it. Its timeout
+    // does not fail the run, and its success does not cancel an earlier wait's timeout.
     const looseEnds = goal.ticks === undefined ? session.looseEnds : undefined;
     const reached = (quiet: boolean): boolean => {
       const isReached = goal.reached(quiet);

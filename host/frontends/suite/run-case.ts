@@ -92,8 +92,8 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
 
   let subtests: Subtest[] = [];
   let run: Result | undefined;
-  // The guest's own tests are judged before the run's files are written. If they fail, the result's file and the
-  // recording say so, and no snapshot or golden log is written.
+  // Judge the tests that the guest has reported before the run's output files are written. If one has failed, the
+  // result file and the recording then show the failure, and no snapshot or golden log is written.
   const amendResult = (result: Result): Result => {
     run = result;
     subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures) ?? [];

@@ -77,7 +77,8 @@ function asksForEcho(pattern: Pattern, { text, source: typed = '', firstWord }: 
   const source = pattern.source.replaceAll('\\', '');
   if (squeezed(source).includes(text)) return true;
   if (!source.includes(`${firstWord} `)) return false;
-  // A match that begins among a command's arguments is of a message that has the command's name in it.
+  // The pattern contains the command's name. It asks for the echo unless it matches the typed line in the middle of a
+  // command, as in `ls || echo ls failed`. Such a match is of a message that merely mentions the command.
   return /(?:^|[;&|])\s*$/.test(typed.slice(0, compile(pattern).exec(typed)?.index ?? 0));
 }
 
@@ -157,7 +158,10 @@ export class TypedText {
     return this.#text.includes(squeezed(text));
   }
 
-  /** Whether a match is only the echo of a part of a typed command. */
+  /**
+   * Whether a match is only the echo of a part of a typed command. An echo that the pattern asks for (see
+   * `asksForEcho`) does not count, unless `evenIfAsked` is set.
+   */
   isEcho(found: Found, pattern: Pattern, { evenIfAsked = false } = {}): boolean {
     if (this.#text === '') return false;
     // A regular expression such as `.*PASSED` also matches the prompt, so remove the prompt from the match.
@@ -249,7 +253,10 @@ export class TypedText {
     return commandStart !== undefined && /\S/.test(shown.slice(matchStart)) && this.includes(shown.slice(commandStart));
   }
 
-  /** A line is left out if `pattern` asks for its echo. */
+  /**
+   * Whether the match that ends at `end` is in the echo of a typed line. If `pattern` is given, the lines whose echo it
+   * asks for are skipped.
+   */
   #isInTypedLine(end: number, match: string, pattern: Pattern | undefined): boolean {
     if (match === '') return false;
     const { transcript } = this;

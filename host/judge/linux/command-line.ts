@@ -13,12 +13,12 @@ const IN_LIST = /with (?:arguments|environment):\n(?:(?:\[[^\]\n]*\])* {4}.*\n)*
 const COPY_ON_SCREEN = /(?:command line|\bRun (?=\S+ as init)).*(?:(?<=^.{78}(?:\S.?|.\S))\n.*)*/gim;
 const NAMES_THE_COPY = /command line|\bRun\b|as init|\b(?:rd)?init=/i;
 
-/** The console that user programs write to: the one that the command line names last. */
+/** The console that user programs write to. Linux takes it from the last `console=` on the command line. */
 export function programConsole(commandLine: string): string | undefined {
   return Array.from(commandLine.matchAll(/(?<!\S)console=(tty\w+|hvc\d|null)/g)).at(-1)?.[1];
 }
 
-/** Whether a line of the kernel's log repeats its command line, or a part of it. */
+/** Whether a line of the kernel's log is one in which the kernel prints its command line, or a part of it. */
 export function repeatsCommandLine(line: string): boolean {
   return COPY.test(withoutPrefix(line));
 }

@@ -30,7 +30,10 @@ export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
 const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
 /** The `OOPS_CAUSE` lines that are always followed by the oops header. */
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
-/** The headlines of bugs that the kernel survives: a WARN(), a sanitizer's finding, a lockup, a hung task, a stall. */
+/**
+ * Matches the first line of a report of a bug that the kernel survives: a WARN(), a sanitizer's finding, a lockup, a
+ * hung task or an RCU stall.
+ */
 const SURVIVED_BUG =
   /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall/;
 const CAUSE_LINES = 6;
@@ -72,7 +75,7 @@ export class KernelMessages {
   crash: Crash | undefined;
   /** The message of the first oops that did not count as a crash because `allowOops` is set. */
   allowedOops: string | undefined;
-  /** The first headline of a bug that need not be a crash. */
+  /** The first line that has matched `SURVIVED_BUG`. */
   survivedBug: string | undefined;
   #report: { position: number; lastLineAt: number } | undefined;
   #cause = { line: '', age: CAUSE_LINES };

@@ -25,7 +25,8 @@ export class Budget {
     private readonly firstInstruction = machine.core.instructions,
   ) {
     this.#schedule();
-    // Earlier boots of the same run may have spent the budget, each ending before its check was due.
+    // The budget covers all boots of a run. Earlier boots may have used it up unnoticed, if each was reset before its
+    // first check. In that case, check at once.
     if (this.#used > limit) this.nextCheck = machine.ticks;
   }
 

@@ -10,7 +10,10 @@ import type { CommandLineCopy } from '../linux/index.js';
 export class Echoes {
   /** Warnings for the user, about each case in which we let an echo satisfy a pattern. */
   readonly warnings = new Set<string>();
-  /** Set while the latest match is the echo of typed input. A run that passes there has no answer from the guest. */
+  /**
+   * A warning that is set while the latest match is only the echo of typed input. If the run passes on that match, the
+   * guest has not answered at all.
+   */
   lastMatchWarning: string | undefined;
   /** For each pattern, a description of the echo in which a match was last skipped. */
   readonly #passedOver = new Map<string, string>();
@@ -45,7 +48,7 @@ export class Echoes {
     return false;
   }
 
-  /** Call for each match that has met a pattern. */
+  /** Updates `lastMatchWarning`. Call for each match that has satisfied a pattern. */
   noteMatch(found: Found, pattern: Pattern): void {
     const isEcho = this.typed.isEcho(found, pattern, { evenIfAsked: true }) && !this.isAtGoldenEnd();
     this.lastMatchWarning = isEcho

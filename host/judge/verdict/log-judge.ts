@@ -28,7 +28,10 @@ export class LogJudge {
    * results at a level that the kernel parameter `quiet` hides.
    */
   readonly tapFailures: string[] = [];
-  /** The first line with forbidden text that does not fail the run by itself, as it is no report of a failure. */
+  /**
+   * The first logged line that has forbidden (`failOn`) text but is not part of a failure report. Such a line does not
+   * fail the run, and only causes a warning.
+   */
   forbiddenLine: string | undefined;
   readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];
   #forbiddenSeen: { pattern: Pattern; position: number } | undefined;

@@ -4,9 +4,12 @@ import { Transcript } from '../console/transcript.js';
 import { programConsole } from '../linux/index.js';
 import { type Ending, ending } from '../result.js';
 
-/** Looks for forbidden text where the command line sends the programs' output to a console other than COM1. */
+/**
+ * Searches for forbidden (`failOn`) text when the kernel's command line sends the output of programs to a console other
+ * than COM1.
+ */
 export class OtherConsole {
-  /** Set if that console is one whose whole text cannot be searched. */
+  /** A warning for the user, if we cannot search all of that console's text. We can search only serial ports. */
   readonly warning: string | undefined;
   readonly #name: string;
   readonly #transcript = new Transcript();

@@ -121,7 +121,7 @@ export class Referee {
     private readonly machine: Machine,
     private readonly settings: Settings,
     private readonly references: References,
-    /** The instruction count at which the run began, which may have been in an earlier boot. */
+    /** The instruction count at the start of the run. After a reboot, that is the start of the run's first boot. */
     firstInstruction = machine.core.instructions,
   ) {
     this.#log = new LogJudge(machine, settings, references);
@@ -132,7 +132,7 @@ export class Referee {
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
     this.#spin = new SpinWatch(machine);
     this.#budget = new Budget(machine, settings.budget, firstInstruction);
-    // With `failOnWholeLog`, forbidden text is meant for the kernel's log alone.
+    // With `failOnWholeLog`, `failOn` is meant only for the kernel's log, so the programs' console is not searched.
     this.#otherConsole = references.failOnWholeLog ? undefined : OtherConsole.ifNeeded(settings);
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
@@ -211,7 +211,10 @@ export class Referee {
     this.#isStuck = false;
   }
 
-  /** What a pass for this reason has not checked, though the user may think so. */
+  /**
+   * The warnings for a run that has passed for this reason. Each is about something that the user may think the run has
+   * checked, but that it has not.
+   */
   warningsFor(reason: Reason): string[] {
     const { allowOops, successCode } = this.settings;
     const bug =

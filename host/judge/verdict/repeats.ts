@@ -31,7 +31,7 @@ export class Repeats {
     { pattern, from, skippedEchoes }: { pattern: Pattern; from: number; skippedEchoes: number },
     found: Found,
   ): void {
-    // A match on the screen does not move the position in the transcript.
+    // If `found.end` equals `from`, the match was on the screen, whose echoes were blanked before the search.
     if (found.end > from) this.echoes.noteMatch(found, pattern);
     else this.echoes.lastMatchWarning = undefined;
     const key = describe(pattern);
