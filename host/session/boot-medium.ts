@@ -30,7 +30,7 @@ export function withBootMedium(options: BootOptions, peek?: Peek): BootOptions {
   const media = mediaOf(kernel);
   if (kernel !== undefined && media.length > 0) return attachFirst(rest, kernel, chooseMedia(media, options));
 
-  // With nothing else to boot, a bootable CD or floppy takes the place of the default guest.
+  // With nothing else to boot, a CD or floppy takes the place of the default guest.
   const sources = [kernel, rest.esp, rest.bios, rest.restore, rest.replay, ...listOf(rest.bootOrder)];
   if (sources.some((source) => source !== undefined)) return options;
   const bootOrder = REMOVABLE.filter((kind) => mediaOf(listOf<unknown>(rest[kind])[0]).length > 0);

@@ -4,6 +4,7 @@ import * as fs from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { cacheFolder } from '../../images/cache.js';
+import { cdImage } from '../bios/pc/booted.js';
 import { CLI, zeropage } from '../support/cli.js';
 import { stockImage } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
@@ -109,4 +110,9 @@ test("a disk's new content shows in a warm run", async () => {
   const kept = entries();
   expect((await run('head -c 3 /dev/vda', options)).stdout).toBe('new');
   expect(entries()).toEqual(kept);
+});
+
+test('a bootable CD stays a drive when the cached machine is restored', async () => {
+  const cd = scratchFile('cd.iso', cdImage({ image: Buffer.alloc(512) }));
+  expect(await run('echo ran', ['--cdrom', cd])).toMatchObject({ status: 0, stdout: 'ran\n' });
 });

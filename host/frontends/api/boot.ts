@@ -56,7 +56,7 @@ interface Closable {
 export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Promise<Vm> {
   removeOldResult(asked);
   const { ownMachine: own } = hooks;
-  const options = own ? asked : withBootMedium(asked, peekFile);
+  const options = own || hooks.openSnapshot ? asked : withBootMedium(asked, peekFile);
   if (options?.schedules !== undefined) {
     const { options: chosen, amendResult } = await searchBoots(options, hooks);
     return boot({ ...options, ...chosen }, { ...hooks, amendResult });
