@@ -2,7 +2,7 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { assemble } from '../core-asm/support/assemble.js';
 import { newPage } from '../support/browser.js';
-import { ROOT } from '../support/cli.js';
+import { ROOT, zeropage } from '../support/cli.js';
 import { probeKernel } from '../support/guests.js';
 import { startListening } from '../support/listening.js';
 import { scratchFile } from '../support/scratch.js';
@@ -129,4 +129,9 @@ test("zeropage/web boots a guest in someone's own page, with no bundler", async 
     return [(await vm.waitFor(/cmdline: .* (\\w+)\\n/))[1], (await vm.wait()).reason];
   })()`);
   expect(outcome).toEqual(['hello', 'poweroff']);
+});
+
+test('serve refuses a network that the page cannot have', async () => {
+  const { status, stderr } = await zeropage(['serve', '--net', 'host', '--port', '0']);
+  expect([status, stderr]).toEqual([2, expect.stringContaining('Use --net isolated')]);
 });

@@ -95,6 +95,8 @@ function portsFor(port: string | undefined): number[] {
 export async function servePage(options: BootOptions, port: string | undefined): Promise<void> {
   const ports = portsFor(port);
   const settings = checkOptions(options);
+  if (settings.net === 'host')
+    throw new InputError('--net host needs sockets, and a browser has none. Use --net isolated.');
   const server = await serve(siteResources(await guestFiles(settings), settings), ports);
   say(`open http://${addressOf(server)}/ in a browser. Ctrl-C stops the server.`);
 }
