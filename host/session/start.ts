@@ -97,7 +97,9 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     ? resumeFirmware(snapshot.state.firmware)
     : planFirmware(materials.request));
   if (settings.schedule && description.cpus === 1) {
-    throw new InputError('a schedule interleaves several CPUs, and this machine has one. Add --cpus 2.');
+    throw new InputError(
+      'a schedule interleaves several CPUs, and this machine has one. Add --cpus 2, or -smp 2 on a QEMU line.',
+    );
   }
   const seed = BigInt(snapshot?.assembly.seed ?? settings.seed);
 
