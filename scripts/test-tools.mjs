@@ -72,6 +72,10 @@ function relocate(parent) {
     } else if (entry.name === 'chromium' && parent.endsWith('/bin')) {
       // Debian's wrapper script hard-codes the browser's folder, so it is replaced.
       fs.writeFileSync(path, `#!/bin/sh\nexec '${root}/usr/lib/chromium/chromium' "$@"\n`);
+    } else if (parent.endsWith('/bin') && fs.statSync(path).size < 4096) {
+      // A wrapper script, such as qemu-system-i386, starts the real program by its installed path.
+      const text = fs.readFileSync(path, 'latin1');
+      if (text.startsWith('#!')) fs.writeFileSync(path, text.replace(/\/usr\/libexec\/[\w./-]+/g, actual), 'latin1');
     }
   }
 }
