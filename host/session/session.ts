@@ -186,6 +186,10 @@ export class Session {
     }
   }
 
+  noteAwaited(found: Found, pattern: string | RegExp): void {
+    this.#referee.noteAwaited(found, pattern);
+  }
+
   isSpoiledByCrash(found: Found, pattern: string | RegExp): boolean {
     return this.#referee.isSpoiledByCrash(found, pattern);
   }

@@ -351,6 +351,7 @@ export class Vm implements AsyncDisposable {
     const search = new AnswerSearch(this.#live.transcript, pattern, this.#cursor, echoes);
     const found = await this.#find(search, `the console showed ${describe(pattern)}`, options, true);
     this.#repeats?.answered(search, found);
+    this.#session?.noteAwaited(found, pattern);
     return found;
   }
 

@@ -102,8 +102,15 @@ export class KernelMessages {
    */
   isCrashing(unfinished: string): boolean {
     if (this.crash || /Kernel panic/.test(unfinished) || FATAL_EXCEPTION.test(unfinished)) return true;
-    const cause = this.#cause.age < CAUSE_LINES ? this.#cause.line : '';
-    return !this.allowOops && (OOPS.test(unfinished) || OOPS_OPENING.test(unfinished) || OOPS_OPENING.test(cause));
+    return (
+      this.openingOops !== undefined || (!this.allowOops && (OOPS.test(unfinished) || OOPS_OPENING.test(unfinished)))
+    );
+  }
+
+  /** The first line of an oops that is not allowed, for as long as its header may be still to come. */
+  get openingOops(): string | undefined {
+    const { line, age } = this.#cause;
+    return !this.allowOops && age < CAUSE_LINES && OOPS_OPENING.test(line) ? withoutPrefix(line) : undefined;
   }
 
   /**

@@ -151,6 +151,11 @@ export class ConsoleJudge {
     return !isFromKernel || !this.linux.console.isExpectedCrash(texts, line);
   }
 
+  /** Whether the kernel is crashing, and the pattern that has just matched was written to expect that. */
+  isExpectedCrash(found: Found, pattern: Pattern): boolean {
+    return this.#isCrashing && !this.isSpoiledByCrash([found], [pattern]);
+  }
+
   get #isCrashing(): boolean {
     return this.linux.console.isCrashing(this.#lines.unfinished('kernel'));
   }

@@ -100,6 +100,7 @@ export class Referee {
   readonly #otherConsole: OtherConsole | undefined;
   readonly #warnings = new Set<string>();
   #logVerdict: Ending | undefined;
+  #hasAwaitedACrash = false;
   #isStuck = false;
   #isDismissed = false;
   #lastByteAt: number;
@@ -209,6 +210,11 @@ export class Referee {
   dismiss(): void {
     this.#isDismissed = true;
     this.#isStuck = false;
+  }
+
+  /** Call when a step or `waitFor` has found its pattern. It may be the crash that the caller wants to see. */
+  noteAwaited(found: Found, pattern: Pattern): void {
+    this.#hasAwaitedACrash ||= namesACrash(describe(pattern)) || this.#console.isExpectedCrash(found, pattern);
   }
 
   /**
@@ -357,7 +363,8 @@ export class Referee {
   }
 
   get #expectsACrash(): boolean {
-    return this.settings.expectations.map(describe).some(namesACrash);
+    const { expectations } = this.settings;
+    return this.#hasAwaitedACrash || this.#console.expectedTheCrash || expectations.map(describe).some(namesACrash);
   }
 
   #fallQuiet(): void {
@@ -410,13 +417,16 @@ export class Referee {
   }
 
   /**
-   * Turns a replay's pass into a failure if the kernel oopsed. The replay runs on past an oops if the recorded run had
-   * `allowOops`, but it passes only if the user also allows or expects the oops.
+   * Fails a pass with an oops that has not ended the run, unless the user expects it. The run may have been stopped at
+   * the oops's first line, or be a replay that went on because its recording did.
    */
   #unlessOopsed(end: Ending): Ending {
-    const oops = this.#linux.console.allowedOops ?? this.#linux.log.allowedOops;
-    if (end.verdict !== 'pass' || oops === undefined || !this.references.inherited?.allowOops) return end;
-    if (this.#expectsACrash) return end;
+    if (end.verdict !== 'pass' || this.#expectsACrash) return end;
+    const { console, log } = this.#linux;
+    const opening = console.openingOops ?? log.openingOops;
+    if (opening !== undefined) return ending('fail', 'oops', opening);
+    const oops = console.allowedOops ?? log.allowedOops;
+    if (oops === undefined || !this.references.inherited?.allowOops) return end;
     return ending('fail', 'oops', `${oops}; the recorded run allowed it, and so does a replay with --allow-oops`);
   }
 

@@ -85,3 +85,13 @@ test('a test whose TAP fails leaves a failing result, and no snapshot or golden 
     'test-failed',
   ]);
 });
+
+test.each([
+  ['address', 'oops'],
+  ['BUG:', 'quit'],
+  ['NULL pointer dereference', 'quit'],
+])('a stop after %j in the first line of an oops has the reason %s', async (pattern, reason) => {
+  const guest = printing('BUG: kernel NULL pointer dereference, address: 0\nOops: 0002 [#1]\n', THEN.spin);
+  const result = await stoppedAfter(guest, (vm) => vm.waitFor(pattern));
+  expect([result.reason, result.warnings]).toEqual([reason, undefined]);
+});
