@@ -4,6 +4,7 @@ import { join } from 'node:path';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { afterEach, expect, test, vi } from 'vitest';
 import { digestOfFile, keepsCtime } from '../../../../host/frontends/run/warm/digest.js';
+import { readChecked, storeChecked } from '../../../../images/checked-file.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
 
 const [OLD, NEW] = ['old', 'new'].map((text) => Buffer.alloc(2 ** 20, text));
@@ -27,7 +28,10 @@ test('a remembered digest is used until the file is written, even in place and w
   const { kernel, memo } = setUp(60);
   if (!keepsCtime(kernel)) context.skip('digests are not remembered on this file system');
   expect(digestOfFile(kernel)).toBe(sha256(OLD));
-  writeFileSync(memo, readFileSync(memo, 'utf8').replace(sha256(OLD), 'remembered'));
+  storeChecked(
+    memo,
+    readChecked<string[][]>(memo).map(([stamp]) => [stamp, 'remembered']),
+  );
   expect(digestOfFile(kernel)).toBe('remembered');
   // Rewrite the file until its ctime changes, because the file system's clock is coarse.
   for (const { ctimeMs } = statSync(kernel); statSync(kernel).ctimeMs === ctimeMs; await sleep(5)) {
@@ -45,6 +49,7 @@ test('the digest of a file that has just been written is not remembered', () => 
 
 test('damaged memory of digests is ignored', () => {
   const { kernel, memo } = setUp(60);
-  writeFileSync(memo, '[[');
+  digestOfFile(kernel);
+  if (existsSync(memo)) writeFileSync(memo, readFileSync(memo, 'utf8').replace(sha256(OLD), sha256(NEW)));
   expect(digestOfFile(kernel)).toBe(sha256(OLD));
 });
