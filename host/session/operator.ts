@@ -5,6 +5,8 @@ import type { Conclusion } from '../judge/verdict/endings.js';
 export interface Operator {
   /** While this is true, no instruction runs. The time limits and `stop()` still apply. */
   readonly isHolding: boolean;
+  /** Warnings to add to the result if the run passes. */
+  readonly warnings: Iterable<string>;
   /**
    * Called whenever the run would end. `conclusion` is undefined if the console or the kernel's log has given a
    * verdict. If the answer to such a verdict is `go-on`, the referee gives no further verdict until a reboot.

@@ -516,7 +516,9 @@ export class Session {
       };
       const result = this.hooks.amendResult?.(judged) ?? judged;
       const unread = this.settings.save === undefined ? this.looseEnds.unreadInput(this) : [];
-      this.warn(result, [...this.#referee.warningsFor(result.reason), ...this.looseEnds.warnings, ...unread]);
+      const fromOperator = this.hooks.operator?.warnings ?? [];
+      const fromReferee = this.#referee.warningsFor(result.reason);
+      this.warn(result, [...fromOperator, ...fromReferee, ...this.looseEnds.warnings, ...unread]);
       await this.hooks.publish?.(result);
       this.result = result;
       return result;

@@ -59,3 +59,11 @@ test('ZEROPAGE_OPTIONS drops no repeated option', async () => {
   const { status, stderr } = await runQemu(line('', THEN.powerOff), own('--budget 1 --budget 1G'));
   expect([status, stderr]).toEqual([1, expect.stringContaining('--budget takes one value')]);
 });
+
+test('a judged run that passes only after a reset gets a warning', async () => {
+  // Counts the boots in CMOS byte 0x7e. The first boot resets, and the second prints Z.
+  // mov al, 0x7e; out 0x70, al; in al, 0x71; inc al; out 0x71, al; cmp al, 1; jne past the reset
+  const then = `b0 7e e6 70 e4 71 fe c0 e6 71 3c 01 75 05 ${RESET} b0 5a ee f4`;
+  const judged = await runQemu(line('hello\n', then), own('--expect Z'));
+  expect([judged.status, judged.stderr]).toEqual([0, expect.stringContaining('the guest reset and booted again')]);
+});

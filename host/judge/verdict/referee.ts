@@ -225,10 +225,13 @@ export class Referee {
     const { allowOops, successCode } = this.settings;
     const bug =
       allowOops || this.#expectsACrash ? undefined : (this.#linux.log.survivedBug ?? this.#linux.console.survivedBug);
+    const isOopsInherited = this.references.inherited?.allowOops && !this.#expectsACrash;
+    const oops = isOopsInherited ? (this.#linux.console.allowedOops ?? this.#linux.log.allowedOops) : undefined;
     const hidden = this.#log.forbiddenLine;
     const quote = (line: string): string => JSON.stringify(line.slice(0, QUOTED_LENGTH));
     const doubts = [
       bug && `the kernel reported ${quote(bug)}, which fails a run only with --fail-on`,
+      oops && `the kernel reported ${quote(oops)}, and went on as the recording was made with --allow-oops`,
       hidden && `the kernel logged ${quote(hidden)}, which --fail-on would have seen on a console that is not quiet`,
       reason === 'poweroff' && successCode !== undefined && 'the guest switched off, and did not write --success-code',
       this.#otherConsole?.warning,
@@ -416,18 +419,12 @@ export class Referee {
     return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
   }
 
-  /**
-   * Fails a pass with an oops that has not ended the run, unless the user expects it. The run may have been stopped at
-   * the oops's first line, or be a replay that went on because its recording did.
-   */
+  /** Fails a pass if the run was stopped just after the first line of an oops, unless the user expects the oops. */
   #unlessOopsed(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.#expectsACrash) return end;
     const { console, log } = this.#linux;
     const opening = console.openingOops ?? log.openingOops;
-    if (opening !== undefined) return ending('fail', 'oops', opening);
-    const oops = console.allowedOops ?? log.allowedOops;
-    if (oops === undefined || !this.references.inherited?.allowOops) return end;
-    return ending('fail', 'oops', `${oops}; the recorded run allowed it, and so does a replay with --allow-oops`);
+    return opening === undefined ? end : ending('fail', 'oops', opening);
   }
 
   /**

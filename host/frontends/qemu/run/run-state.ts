@@ -45,6 +45,7 @@ export class RunState implements Operator {
   exitStatus = 0;
   /** The number of operations in progress, such as taking a snapshot, that need the machine to stay paused. */
   holds = 0;
+  readonly warnings = new Set<string>();
   readonly listeners = new Set<(event: string, data?: object) => void>();
   /** Set if the guest can make no more progress. QEMU would keep executing it, but we pause the machine. */
   #isDead = false;
@@ -88,6 +89,8 @@ export class RunState implements Operator {
     const reason = isByGuest ? 'guest-reset' : 'host-qmp-system-reset';
     this.rules.onReset();
     if (this.rules.actions.reboot === 'shutdown') return this.shutDown(reason);
+    if (isByGuest && this.rules.isJudged)
+      this.warnings.add('the guest reset and booted again, which -no-reboot forbids');
     this.emit('RESET', { guest: isByGuest, reason });
     this.revive();
     return 'reboot';

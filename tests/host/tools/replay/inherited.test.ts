@@ -10,22 +10,18 @@ async function replayed(guest: BootOptions, recorded: BootOptions, given: BootOp
   const record = join(scratchFolder(), 'run.rec');
   const first = await runToEnd({ ...guest, ...recorded, record });
   expect(first.verdict).toBe('pass');
-  return { first, ...(await runToEnd({ ...guest, ...given, replay: record, onMessage() {} })) };
+  return runToEnd({ ...guest, ...given, replay: record, onMessage() {} });
 }
 
 test.each([
-  [OOPS, {}, 'oops'],
-  [OOPS, { expect: 'still here' }, 'oops'],
-  [OOPS, { allowOops: true }, 'poweroff'],
-  [OOPS, { expect: 'Oops' }, 'expected'],
-  ['healthy\n', {}, 'poweroff'],
-])('the replay of %j, recorded with allowOops and given %j, ends as %s', async (text, given, reason) => {
-  expect((await replayed(printing(text, THEN.powerOff), { allowOops: true }, given)).reason).toBe(reason);
-});
-
-test('a replay that fails for an oops still runs to the end of its recording', async () => {
-  const { first, output, instructions } = await replayed(printing(OOPS, THEN.powerOff), { allowOops: true });
-  expect([output, instructions]).toEqual([first.output, first.instructions]);
+  [OOPS, {}, true],
+  [OOPS, { expect: 'still here' }, true],
+  [OOPS, { allowOops: true }, false],
+  [OOPS, { expect: 'Oops' }, false],
+  ['healthy\n', {}, false],
+])('the replay of %j, recorded with allowOops and given %j, passes; with a warning: %s', async (text, given, warns) => {
+  const { verdict, warnings } = await replayed(printing(text, THEN.powerOff), { allowOops: true }, given);
+  expect([verdict, warnings]).toEqual(['pass', warns ? [expect.stringContaining('--allow-oops')] : undefined]);
 });
 
 test('a replay warns of a reboot that only its recording allows', async () => {
