@@ -42,8 +42,8 @@ export function describeSearch({ first, last, failed }: ScheduleSearch, lowest: 
 }
 
 /**
- * The lines for the cause and its consequence. A panic's message already begins with the cause, so that part is cut
- * off.
+ * The lines for the cause and its consequence. For a panic, `message` already begins with the cause, which is cut off
+ * here to avoid repeating it.
  */
 function causeLines(cause: string, message: string): string[] {
   const opening = `${cause}; then `;

@@ -47,7 +47,10 @@ export interface Result {
   machine: MachineDescription;
   /** The schedule that interleaved the CPUs. It is 0 for the default, fair order, and for a machine with one CPU. */
   schedule: number;
-  /** Only for a pass: anything that the user may think was checked, but was not. Absent if there are no warnings. */
+  /**
+   * Only for a pass: warnings about things that the run did not check, although the user may think it did. Absent if
+   * there are no warnings.
+   */
   warnings?: string[];
   /**
    * Present with the `schedules` option. `schedule` is then the lowest schedule that failed, or the first if none did.
@@ -56,8 +59,8 @@ export interface Result {
   /** The TPM's measurements, if the machine has a TPM. */
   measurements?: Measurements;
   /**
-   * Explains a run that did not pass. It may be absent if the guest kernel itself did not fail, as when the command of
-   * `zeropage run` exits with an error.
+   * Explains a run that did not pass. It may be absent if the guest kernel itself did not fail, as when the command
+   * given to `zeropage run` exits with an error.
    */
   report?: FailureReport;
   /** The last instruction that raised #UD because the CPU lacks a feature, if there was one. */
@@ -102,7 +105,7 @@ export interface FailureReport {
   stage: string;
   /** The console's last lines, without colours and control codes. */
   consoleTail: string[];
-  /** For `golden`: a unified diff from the file to the console. */
+  /** For the reason `golden`: a unified diff from the golden log to the console's text. */
   diff?: string[];
   /** For a triple fault: the exceptions that led to it, from the first. */
   exceptions?: ReportedException[];
@@ -111,8 +114,8 @@ export interface FailureReport {
   /** With several CPUs: the state of the other CPUs at the end of the run. */
   otherCpus?: CpuReport[];
   /**
-   * If the console did not show the failure: the VGA text screen here, and in `kernelLog` the kernel's log from guest
-   * memory.
+   * `screen` is the VGA text screen, and `kernelLog` is the kernel's log from guest memory. They are given if the
+   * console did not show the failure.
    */
   screen?: string[];
   kernelLog?: string[];

@@ -45,7 +45,8 @@ function adviceForModel(name: string): string {
   if (isKnownFeature(name)) return `It is a feature: write +${name} or -${name}.`;
   if (/^(x86[-_]64[-_])?v4$/.test(name)) return 'That level needs AVX-512, which is not implemented.';
   if (name === 'host' || name === 'native') return 'The guest never sees the CPU of the host. Did you mean max?';
-  // An unknown x86-64 level differs from a known model by one character, but is not a typo, so it gets no suggestion.
+  // An unknown x86-64 level, such as x86-64-v5, differs from a known model by one character, but is not a typo, so it
+  // gets no suggestion.
   const isLevel = /^x86-64-v\d$/.test(name);
   const byLevel = CPU_MODELS.find((known) => known.endsWith(`-${name}`));
   const nearest = byLevel ?? (isLevel ? undefined : suggest(name, CPU_MODELS));
@@ -53,8 +54,8 @@ function adviceForModel(name: string): string {
 }
 
 /**
- * Refuses a feature set in which a feature lacks a prerequisite. The suggested fix adds the prerequisite. If the user
- * has removed the prerequisite, the fix removes the feature instead.
+ * Refuses a feature set in which a feature lacks a prerequisite. The error suggests adding the prerequisite or, if the
+ * user has removed that explicitly, removing the feature too.
  */
 function checkRequirements(text: string, features: ReadonlySet<string>, removed: ReadonlySet<string>): void {
   const lacking = (name: string): string[] => requirementsOf(name).filter((needed) => !features.has(needed));

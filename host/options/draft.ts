@@ -24,7 +24,8 @@ export class MachineDraft {
   /** The value of `--disk-bus`. */
   diskBus: DiskBus | undefined;
   /**
-   * The boot order. Unless `diskBus` is set, a disk that it names goes on the board's own controller instead of virtio.
+   * The boot order. Unless `diskBus` is set, a disk that is in the boot order goes on the board's own controller
+   * instead of virtio.
    */
   readonly bootOrder: string[] = [];
   readonly #shared = new Map<string, DeviceDescription>();
@@ -99,8 +100,8 @@ export class MachineDraft {
   }
 
   /**
-   * The CPU, with MTRRs added if the user gives firmware. That firmware is built for QEMU, where every CPU model has
-   * MTRRs, and U-Boot stops without them.
+   * The CPU, with MTRRs added if the user supplies firmware with `--bios`. Such firmware is built for QEMU, where every
+   * CPU model has MTRRs, and U-Boot stops without them.
    */
   #cpuForFirmware(): CpuDescription {
     const { cpu } = this;

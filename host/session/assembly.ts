@@ -1,4 +1,7 @@
-/** Lists the host's files that a machine uses, for its snapshot, and checks that a restore is given the same files. */
+/**
+ * Lists the host's files that a machine uses, so that its snapshot can name them, and checks that a restore is given
+ * the same files.
+ */
 
 import { InputError } from '../../common/input-error.js';
 import type { Peer } from '../backends/peer.js';

@@ -60,8 +60,8 @@ function attachFirst(options: BootOptions, image: FileSource, media: Media): Boo
 const IDENTIFYING_BYTES = 64 * MIB;
 
 /**
- * The start of each boot drive's image. A recording identifies a drive by these bytes and not by its path, so a copy of
- * the image also matches.
+ * The first bytes of each boot drive's image. A recording identifies a drive by these bytes and not by its path, so a
+ * copy of the image also matches.
  */
 export function startsOfBootDrives(order: readonly string[], attachments: readonly Attachment[] = []): Uint8Array[] {
   const drives = attachments.map(({ id, backend }) => ({

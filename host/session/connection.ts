@@ -22,7 +22,10 @@ export interface GuestConnection extends AsyncIterable<Uint8Array> {
 export type RunUntil = (reached: () => boolean, awaited: string, options: WaitOptions) => Promise<void>;
 
 export class Connection implements GuestConnection, FarEnd {
-  /** This end runs inside our process and answers at once, so guest time need not be held back to wall time for it. */
+  /**
+   * Our end of the connection runs inside this process and answers at once. Unlike with a real server, guest time
+   * therefore need not be slowed to wall time (see peers.ts).
+   */
   readonly isAwaited = false;
   readonly #received: Uint8Array[] = [];
   #untaken = 0;

@@ -16,7 +16,10 @@ const BYTES_PER_LINE = 200;
 export interface ShellCall {
   /** The keys to type. */
   script: string;
-  /** The markers that the shell prints before and after the answer. Neither appears in the echo of the script. */
+  /**
+   * The markers that the shell prints before and after its answer, which is the command's stdout, stderr and exit
+   * status. Neither appears in the echo of the script.
+   */
   opening: string;
   closing: string;
   parse(answer: string): ExecResult;
@@ -24,8 +27,8 @@ export interface ShellCall {
 
 /**
  * Builds the script that runs `command`. The shell collects the command's stdout and stderr, and prints them in one
- * burst at the end. That keeps the kernel's messages out of them, and means that the command sees no terminal. The
- * script needs only `printf`, `eval` and `echo`, and no file system.
+ * burst at the end. That keeps the kernel's messages out of the collected output, and means that the command sees no
+ * terminal. The script needs only `printf`, `eval` and `echo`, and no file system.
  */
 export function shellCall(command: string, tag: string): ShellCall {
   const bytes = utf8(command);

@@ -20,7 +20,7 @@ export interface Goal {
   signal?: AbortSignal;
 }
 
-/** Checks a goal. If the goal throws, only the call that waits for that goal is rejected, and the run goes on. */
+/** Checks a goal. If its `reached` throws, only the call that waits for that goal is rejected, and the run goes on. */
 function ask(goal: Goal, quiet: boolean): boolean | Promise<never> {
   try {
     return goal.reached(quiet);

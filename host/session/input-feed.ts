@@ -1,11 +1,14 @@
 import { utf8 } from '../../common/bytes.js';
 
 /**
- * The guest's queue is refilled when it holds fewer bytes than this. The guest reads far fewer in one slice of a run,
- * so it sees no gaps while the source keeps up.
+ * The guest's queue is refilled when it holds fewer bytes than this. The guest reads far fewer between two calls of
+ * `topUp`, so it sees no gaps as long as the source keeps up.
  */
 const LOW_WATER = 128 * 1024;
-/** How long the guest is paused for a read from the source to complete. After that it runs on without the data. */
+/**
+ * The grace period: how long the guest stays paused while we wait for data from the source. After that, the guest runs
+ * on without the data.
+ */
 const GRACE_MILLISECONDS = 20;
 
 export interface InputTarget {

@@ -14,7 +14,7 @@ interface Inputs {
  * read. A passing result would otherwise hide them.
  */
 export class LooseEnds {
-  /** Set if a wait has timed out and no wait has succeeded since. `Vm.stop` then ends the run with this conclusion. */
+  /** Set if a wait has timed out and no wait has succeeded since. `Vm.stop` then ends the run with this timeout. */
   timedOut: Conclusion | undefined;
   /** The serial ports on which the caller has typed. Port 0 is always included, as the `input` option also feeds it. */
   readonly typedPorts = new Set([0]);

@@ -19,8 +19,9 @@ function withWritesInMemory(image: DiskImage): DiskImage {
 }
 
 /**
- * Returns a back end through which a copy of the machine cannot change the host. A `Peer` back end needs no wrapper: a
- * device sends to its peer only through the machine's `MachineHost`, and the copy has a separate `MachineHost`.
+ * Returns a back end through which a copy of the machine cannot change the host. A back end that exchanges messages
+ * with its device (a `Peer`) needs no wrapper: the device sends to it only through the machine's `MachineHost`, and the
+ * copy has a separate `MachineHost`.
  */
 function backendForCopy(backend: object, attachments: readonly Attachment[]): object {
   if (backend instanceof Uint8Array || attachments.some(({ peer }) => peer === backend)) return backend;

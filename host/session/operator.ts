@@ -8,8 +8,9 @@ export interface Operator {
   /** Warnings to add to the result if the run passes. */
   readonly warnings: Iterable<string>;
   /**
-   * Called whenever the run would end. `conclusion` is undefined if the console or the kernel's log has given a
-   * verdict. If the answer to such a verdict is `go-on`, the referee gives no further verdict until a reboot.
+   * Called whenever the run would end. `conclusion` is the event that would end it, such as a reset. It is undefined if
+   * the cause is instead a verdict from the console or the kernel's log. If this method answers such a verdict with
+   * `go-on`, the referee gives no further verdict until a reboot.
    */
   review(conclusion: Conclusion | undefined, explain: () => Promise<Result>): Promise<'end' | 'go-on' | 'reboot'>;
 }

@@ -5,9 +5,9 @@ import type { Peer } from '../backends/peer.js';
 const LONGEST_STEP = 0.02 * TICKS_PER_SECOND;
 
 /**
- * The `Peer` back ends of a machine's devices, such as its network. On the virtual clock, an idle guest skips ahead to
- * its next timer, and would time out before a real server could answer. So while any peer may still send something
- * (`isAwaited`), guest time passes no faster than wall time.
+ * A machine's peers: the back ends that exchange messages with a device while the guest runs, such as a network. On the
+ * virtual clock, an idle guest skips ahead to its next timer, and would time out before a real server could answer. So
+ * while any peer may still send something (`isAwaited`), guest time passes no faster than wall time.
  */
 export class Peers {
   readonly #byDevice = new Map<string, Peer>();

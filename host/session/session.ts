@@ -28,13 +28,16 @@ import { TimeLimits } from './time-limits.js';
 const TURN_MILLISECONDS = 8;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
-/** How long to sleep when `Peers` holds guest time back to wall time. Input from a peer ends the sleep early. */
+/**
+ * How long to sleep while guest time is slowed to wall time because a back end, such as the network, may still answer
+ * (see peers.ts). Input from that back end ends the sleep early.
+ */
 const PEER_NAP_MILLISECONDS = 2;
 /** How often a session asks whether its `Operator` still keeps the machine paused. */
 const HOLD_NAP_MILLISECONDS = 5;
 /**
  * A guest that has been idle and silent for this long is taken to be waiting for input. The session then sleeps between
- * slices, instead of spending host CPU time on skipping through more guest time.
+ * slices (calls of `Driver.run`), instead of spending host CPU time on skipping through more guest time.
  */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
@@ -73,7 +76,10 @@ export class Session {
   result: Result | undefined;
   readonly peers = new Peers();
   readonly looseEnds = new LooseEnds();
-  /** False for a boot that only prepares a snapshot for another run. That other run gives the warnings. */
+  /**
+   * Whether a passing result gets warnings. It is false for a boot that only prepares a snapshot for another run, as
+   * that other run gives them.
+   */
   givesWarnings = true;
   #referee: Referee;
   readonly #output: Output;
@@ -212,7 +218,10 @@ export class Session {
     if (runsFreely) this.#start();
   }
 
-  /** Connects a device to its `Peer` back end. Call this before the guest runs. */
+  /**
+   * Connects a device to a back end that exchanges messages with it, such as a network. Call this before the guest
+   * runs.
+   */
   addPeer(id: string, peer: Peer, isRestored: boolean): void {
     this.peers.add(id, peer);
     peer.attach((bytes) => this.#state !== 'ending' && this.give({ kind: 'device', id, bytes }), isRestored);
@@ -464,8 +473,8 @@ export class Session {
   }
 
   /**
-   * Whether to end the run because the CPU is stuck in a loop. We do not under gdb, where the user can get the CPU out
-   * of the loop. Nor do we in a replay or during `runFor`, as those end by themselves.
+   * Whether to end the run because the CPU is stuck in a loop. The answer is no under gdb, where the user can get the
+   * CPU out of the loop. It is also no in a replay or during `runFor`, as those end by themselves.
    */
   #endsAsStuck(): boolean {
     const isSupervised = this.settings.gdb !== undefined || this.settings.replay !== undefined;

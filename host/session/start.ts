@@ -29,8 +29,8 @@ export interface Timekeeping extends Pick<References, 'reviseEnding'> {
   /** The RTC's date at power-on, in milliseconds since 1970. */
   startTime?: number;
   /**
-   * Replaces the default driver. The guest then runs whether or not a call is awaited, unless the run is only being
-   * recorded on the virtual clock.
+   * Replaces the default driver. The guest then runs even while no API call is waiting for it, unless the new driver is
+   * there only to record a run on the virtual clock.
    */
   attachDriver?(machine: Machine): Driver | Promise<Driver>;
 }
@@ -156,7 +156,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
   return new Vm(session, { save, close: () => file?.close?.() });
 }
 
-/** Gives each network that has no back end yet, as in a browser, a link that reaches nothing. */
+/** Adds a back end that reaches nothing for each network that has no back end yet, as is the case in a browser. */
 async function withNetworks(given: readonly Attachment[], { devices }: MachineDescription): Promise<Attachment[]> {
   const attachments = [...given];
   for (const { type, id } of devices) {

@@ -45,8 +45,8 @@ export class GuestEndedError extends Error {
 interface Snapshots {
   save(): Promise<Uint8Array[]>;
   /**
-   * Closes the snapshot file that the machine was restored from. It stays open until then, as pages of RAM are loaded
-   * from it on demand.
+   * Closes the snapshot file that the machine was restored from. The file stays open until the `Vm` is stopped, as
+   * pages of RAM are loaded from it on demand.
    */
   close(): void;
 }
@@ -151,14 +151,14 @@ export class Vm implements AsyncDisposable {
   }
 
   /**
-   * Runs until the console or the text screen shows the pattern, after the end of the previous match. Colours and
-   * carriage returns are ignored, and so is the echo of a part of a typed line. Returns the matched text and its
-   * groups, or rejects with a `GuestEndedError`.
+   * Runs until the console or the text screen shows the pattern. The search starts at the end of the previous match.
+   * Colours and carriage returns are ignored, and so is a match that is only a part of a typed line's echo. Returns the
+   * matched text and its groups, or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
     const { echoes, hasGoldenLog } = this.#live;
-    // With a golden log, accept a match in an echo. The run that wrote the log may have continued at the echo, and this
-    // run must do the same to produce the same output.
+    // With a golden log, accept a match in an echo. In the run that wrote the log, this wait may have ended at the
+    // echo, and this run must do the same to produce the same output.
     return (await this.#findAnswer(pattern, options, hasGoldenLog ? undefined : echoes)).match;
   }
 

@@ -14,7 +14,7 @@ const nodeVm = (): NodeVm | undefined => globalThis.process?.getBuiltinModule?.(
 
 /**
  * A user's regular expression, run on a guest's text. A pattern such as `(.*\s*)*x` can backtrack for longer than any
- * timeout while it blocks the thread, so a slow match is interrupted and the pattern is refused.
+ * of the run's timeouts, and it blocks the thread meanwhile. So a slow match is interrupted and the pattern is refused.
  */
 export class BoundedRegex {
   /** An estimate of the pattern's cost: matching N characters takes at most about N ** degree steps for each path. */

@@ -7,9 +7,9 @@ const LOOP_OR_FUNCTION = /\b(?:for|while|until)\b.*[;\n]\s*do\b|\w\s*\(\)\s*\{/s
 const CONDITION = /&&|\|\||\b(?:then|case)\b/;
 
 /**
- * Counts the commands of a shell script whose own text matches the pattern, and which therefore may print a match. The
- * count is infinite if the script has both a condition and a loop or function, as in `for t in a b; do $t && echo OK;
- * done`, because such a command may run any number of times.
+ * Counts the commands in a shell script that may print a match of the pattern, because the command's own text matches
+ * it. The count is infinite if there is such a command and the script has both a condition and a loop or function, as
+ * in `for t in a b; do $t && echo OK; done`, because the command may then run any number of times.
  */
 export function countPrinters(script: string, pattern: Pattern): number {
   const matches = lineMatcher(pattern);

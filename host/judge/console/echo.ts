@@ -60,7 +60,10 @@ export interface TypedLine {
   offset?: number;
   /** The offset in the serial input at which the most recently typed copy of the line ends. */
   endOffset?: number;
-  /** Set if the tty echoed the line before a snapshot. Only the shell's echo, after a prompt, is then still to come. */
+  /**
+   * Set if the tty had already echoed the line when a snapshot was taken. Only the second echo, which the shell prints
+   * after its prompt, is then still to come.
+   */
   needsPrompt?: boolean;
 }
 
@@ -77,8 +80,9 @@ function asksForEcho(pattern: Pattern, { text, source: typed = '', firstWord }: 
   const source = pattern.source.replaceAll('\\', '');
   if (squeezed(source).includes(text)) return true;
   if (!source.includes(`${firstWord} `)) return false;
-  // The pattern contains the command's name. It asks for the echo unless it matches the typed line in the middle of a
-  // command, as in `ls || echo ls failed`. Such a match is of a message that merely mentions the command.
+  // The pattern contains the command's name. It asks for the echo unless its match in the typed line begins in the
+  // middle of a command, as /ls failed/ does in `ls || echo ls failed`. That pattern is for a message that merely
+  // mentions the command.
   return /(?:^|[;&|])\s*$/.test(typed.slice(0, compile(pattern).exec(typed)?.index ?? 0));
 }
 
@@ -120,7 +124,7 @@ function endsInPiece(row: string, match: string, line: string): boolean {
  * Remembers what was typed at the console, to tell the terminal's echo from the guest's answer. Typing
  * `./test && cat /PASSED` puts "PASSED" on the console even when the test fails.
  *
- * A line is echoed at most twice: by the tty when it is typed ahead, and by the shell behind its prompt. Any further
+ * A line is echoed at most twice: by the tty when it is typed ahead, and by the shell after its prompt. Any further
  * copy is the guest's answer.
  */
 export class TypedText {
@@ -130,7 +134,7 @@ export class TypedText {
   #unfinished = '';
   #serialBytes = 0;
   #lineOffset = 0;
-  /** The end of the console's text before a restore. It may end in a prompt. */
+  /** After a restore: the last text that the console showed before the snapshot was taken. It may end in a prompt. */
   #earlier: ConsoleEnd = { kernel: '', program: '' };
 
   /** `unreadBytes` tells how much of the serial input the guest has yet to read. */
@@ -276,8 +280,8 @@ export class TypedText {
       const isBeingRead = unread > 0 && line.endOffset !== undefined && bytesRead < line.endOffset + ECHO_LAG;
       if (length === 0 && !isBeingRead && !endsInPiece(row, match, line.text)) continue;
       const isPrompted = length > 0 && PROMPT_END.test(shown.charAt(shown.length - length - 1));
-      // A copy without a prompt can only be a tty's echo. A guest that polls the UART (the `kernel` stream) has no tty,
-      // so there such a copy is real output, and may be exactly what the test checks.
+      // Only a tty echoes a line without a prompt before it. A guest that polls the UART (the `kernel` stream) has no
+      // tty, so from such a guest an unprompted copy is real output, and may be exactly what the test checks.
       if (!isPrompted && (stream === 'kernel' || line.needsPrompt)) continue;
       const sinceTyped = squeezed(transcript.slice(line.since, end, stream));
       const earlier = countEchoes(sinceTyped.slice(0, -match.length), line.text);

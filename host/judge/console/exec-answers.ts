@@ -28,7 +28,9 @@ export class ExecAnswers {
     private readonly patterns: readonly Pattern[],
   ) {}
 
-  /** Reads up to the transcript's end. With `isEnding`, an answer that is not yet complete is searched too. */
+  /**
+   * Reads up to the transcript's end. With `isEnding`, a stdout or stderr that is still being printed is searched too.
+   */
   advance(isEnding: boolean): { pattern: Pattern; stream: Stream } | undefined {
     const { transcript } = this;
     while (this.#position < transcript.end) {

@@ -82,8 +82,8 @@ export class PlainTextFilter {
   }
 
   /**
-   * A command string (OSC or DCS) that runs into a newline was really begun by a stray ESC. Emit any failure text that
-   * it has swallowed.
+   * A command string (OSC or DCS) that is still open at a newline is taken to have been begun by a stray ESC. If the
+   * string has swallowed one of `FAILURES`, emit the text from there on.
    */
   #revealCommandString(): void {
     const offsets = FAILURES.map((words) => this.#commandString.indexOf(words)).filter((offset) => offset >= 0);

@@ -10,7 +10,7 @@ const CHARACTERS_SEARCHED = 65_536;
  * console, and without this filter that message could meet two expectations.
  */
 export class ScreenFilter {
-  /** The rows that the last search ignored. Each stays ignored for as long as it is on the screen. */
+  /** The rows that `textOf` last left blank. Each stays ignored for as long as it is on the screen. */
   #known = new Set<string>();
 
   constructor(private readonly transcript: Transcript) {}

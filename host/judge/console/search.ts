@@ -60,7 +60,7 @@ export function searchableText(pattern: string): string {
 }
 
 /**
- * Returns the matched text with only the words that appear literally in the pattern, and the punctuation. A word that
+ * Returns the matched text, reduced to its punctuation and the words that appear literally in the pattern. A word that
  * only a wildcard has matched is left out, as the user did not ask for it.
  */
 export function spelledOut(pattern: Pattern, { match }: Found): string {
@@ -113,7 +113,7 @@ class TextSearch implements Search {
   }
 }
 
-/** A regular expression's match is always found if it is no longer than this. */
+/** A regular expression's match is sure to be found if it has at most this many characters. */
 const REACH = 2048;
 /**
  * Recognises the source of a pattern that can match a newline. Such a pattern is matched against the earlier lines too.

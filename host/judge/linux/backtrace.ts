@@ -15,9 +15,9 @@ const SLIDE_STEPS = 1024;
 const BANNER = 'Linux version ';
 
 /**
- * Lists the current instruction, and then the words near the top of the stack that point just past a call in a known
- * function. This needs neither frame pointers nor unwind tables, but the list may include calls that have already
- * returned.
+ * Lists the current instruction, and then the likely return addresses: the words near the top of the stack that point
+ * just past a call in a known function. This needs neither frame pointers nor unwind tables, but the list may include
+ * calls that have already returned.
  */
 export function backtrace(core: Core, sample: CpuSample, symbols: KernelSymbol[]): NonNullable<CpuReport['backtrace']> {
   const slide = findSlide(core, symbols)?.slide ?? 0n;

@@ -9,8 +9,8 @@ const MILESTONES: [RegExp, string][] = [
 ];
 
 /**
- * Messages that give the real cause of a later failure, such as a panic, whose own message does not. The likeliest
- * cause comes first.
+ * Messages that give the real cause of a later failure, such as a panic. The failure's own message does not name it.
+ * The likeliest cause comes first.
  */
 const CAUSES = [
   /Initramfs unpacking failed|rootfs image is not initramfs|initrd .*(?:overwritten|too large)|RAMDISK: Couldn't find/,

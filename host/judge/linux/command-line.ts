@@ -38,7 +38,10 @@ export class CommandLineCopy {
     this.#words = programWords(commandLine);
   }
 
-  /** The kernel's command line, to be read as a shell script. It is empty if the line has no words for a program. */
+  /**
+   * The kernel's command line, to be read as a shell script. It is empty if the line passes nothing to a user program
+   * such as init (see `programWords`).
+   */
   get script(): string {
     return this.#words.length > 0 ? this.commandLine : '';
   }

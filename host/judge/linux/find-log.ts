@@ -74,7 +74,8 @@ function findAligned(core: Core, pages: number[], alignment: number, onlyBuiltIn
 
 /**
  * Finds the lines around a crash for a kernel before 5.10, whose log is a single buffer in .bss with the text in order.
- * The format strings of these messages are in .rodata, below the IDT, so they are never mistaken for a crash.
+ * We search only above the IDT. The format strings of the crash messages are in .rodata, below the IDT, so they are
+ * never mistaken for a crash.
  */
 export function findCrashText(core: Core, idt: number): string[] {
   const { memory } = core;

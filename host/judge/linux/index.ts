@@ -23,9 +23,9 @@ const LINES_OF_A_FLOOD = 100;
 
 /** Watches a guest that may be Linux, through its console and through its log in memory. */
 export class LinuxObserver {
-  /** What the kernel has printed on the console. Positions are those of the transcript. */
+  /** What the kernel has printed on the console. Here a message's position is its offset in the transcript. */
   readonly console: KernelMessages;
-  /** What the kernel has logged. Positions count the log's lines from 0. */
+  /** What the kernel has logged. Here a message's position is its line number in the log, counted from 0. */
   readonly log: KernelMessages;
   /** The guest time at which `readLog` is next due. */
   nextRead: number;
@@ -102,8 +102,8 @@ export class LinuxObserver {
   }
 
   /**
-   * Reads the screen's lines as if they were the log, but only if they show a crash. This is for a kernel whose log
-   * cannot be found.
+   * If the screen's lines show a crash, reads them as if they were the log. This is for a kernel whose log cannot be
+   * found.
    */
   readScreen(lines: string[]): void {
     const messages = new KernelMessages(this.#allowOops);

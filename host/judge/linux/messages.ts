@@ -107,16 +107,19 @@ export class KernelMessages {
     );
   }
 
-  /** The first line of an oops that is not allowed, for as long as its header may be still to come. */
+  /**
+   * The first line of an oops, while the `OOPS` header that follows it may be still to come. It is always undefined
+   * with `allowOops`.
+   */
   get openingOops(): string | undefined {
     const { line, age } = this.#cause;
     return !this.allowOops && age < CAUSE_LINES && OOPS_OPENING.test(line) ? withoutPrefix(line) : undefined;
   }
 
   /**
-   * Whether the expectations were written to expect this crash. `matches` are their matched texts, and the last one has
-   * just matched in the kernel's `line`. A word such as "init" or a module's name can appear in a stack trace by
-   * chance, and that must not pass the run.
+   * Whether the user's expected patterns were written for this crash. `matches` are the texts that they matched, the
+   * last of them just now in the kernel's `line`. A word such as "init" or a module's name can appear in a stack trace
+   * by chance, and that must not pass the run.
    */
   isExpectedCrash(matches: string[], line: string): boolean {
     if (this.crash?.reason === 'oops' && this.crash.closed && !line.includes('Kernel panic')) return false;

@@ -37,8 +37,8 @@ export interface RingLayout {
   infos: number;
   text: number;
   /**
-   * The physical address of `prb`, the kernel's pointer to the ring in use, and the low 32 bits that it holds while it
-   * points to this ring.
+   * The physical address of `prb`, the kernel's pointer to the ring in use, and the low 32 bits of the value that `prb`
+   * has while it points to this ring.
    */
   pointer?: { address: number; value: number };
 }
@@ -145,7 +145,7 @@ export function ringsInPage(core: Core, page: number, word: 4 | 8, alignment: nu
   return rings;
 }
 
-/** Whether a layout from a snapshot, which is untrusted, is safe to use. */
+/** Whether a layout that was read from a snapshot is safe to use. A snapshot file is untrusted. */
 export function isValidLayout({ word, countBits, pointer, address, descriptors, infos, text }: RingLayout): boolean {
   const numbers = [countBits, address, descriptors, infos, text, pointer?.address ?? 0];
   const areNumbers = numbers.every((value) => Number.isSafeInteger(value) && value >= 0);
@@ -169,7 +169,7 @@ function parseLayout(core: Core, address: number, word: 4 | 8): RingLayout | und
 
   // The built-in ring and its descriptors are both in the kernel's image, so they are the same distance apart in
   // physical and in virtual memory. From the descriptors' virtual address we therefore get the ring's. We search nearby
-  // for the variable `prb`, which holds that address.
+  // for the variable `prb`, which holds the ring's virtual address.
   const value = Number(BigInt.asUintN(32, linear[0] + BigInt(address - descriptors)));
   const nearby = Math.max(0, address - PAGE);
   const index = new Uint32Array(core.memory.read(nearby, 2 * PAGE).buffer).indexOf(value);

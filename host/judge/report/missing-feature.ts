@@ -27,14 +27,15 @@ const LEVELS = [
 /** What the CPU lacks for an instruction that raised #UD, or for a program that glibc refused to start. */
 export interface MissingFeature {
   /**
-   * The instruction's mnemonic. It is absent if glibc refused the program, or if the instruction is not implemented.
+   * The instruction's mnemonic. It is absent if glibc refused the program, or if zeropage does not implement the
+   * instruction.
    */
   mnemonic?: string;
   /** The instruction's linear address, in hexadecimal. It is absent if glibc refused the program. */
   address?: string;
   /** The missing features, by their names in Linux. */
   features: string[];
-  /** A value for `--cpu` that has the missing features. Absent if they are not implemented. */
+  /** A value for `--cpu` that has the missing features. Absent if zeropage does not implement them. */
   cpu?: string;
 }
 

@@ -10,7 +10,7 @@ export interface KernelSymbol {
   isCode: boolean;
 }
 
-/** An address further than this from the symbol before it is taken to be in no function. */
+/** An address that lies more than this many bytes past the nearest symbol is taken to be in no function. */
 const LONGEST_FUNCTION = 0x1_0000n;
 
 /** The symbols of an ELF file, a System.map or a copy of /proc/kallsyms, in order of address. */
@@ -19,8 +19,8 @@ export function readSymbols(file: NamedBytes): KernelSymbol[] {
 }
 
 /**
- * Like `readSymbols`, but in two steps. This checks that the file names a function, and returns a function that does
- * the rest of the work.
+ * Like `readSymbols`, but in two steps. This checks that the file has at least one code symbol, and returns a callback
+ * that reads and sorts all the symbols.
  */
 export function openSymbols(file: NamedBytes): () => KernelSymbol[] {
   const symbols = isElfFile(file) ? readElf(file) : readMap(file);

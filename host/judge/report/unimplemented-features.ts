@@ -5,8 +5,8 @@ const PREFIXES = [0x26, 0x2e, 0x36, 0x3e, 0x64, 0x65, 0x67];
 const [EVEX, VEX3, VEX2] = [0x62, 0xc4, 0xc5];
 
 /**
- * The VEX opcodes of each feature. The opcode maps are 1 for 0F, 2 for 0F38 and 3 for 0F3A. `wide` rows count only with
- * VEX.L set.
+ * The VEX opcodes of each feature. The opcode maps are 1 for 0F, 2 for 0F38 and 3 for 0F3A. An entry marked `wide`
+ * applies only if VEX.L is set.
  */
 const VEX_OPCODES: readonly { feature: string; map: number; opcodes: number[]; wide?: true }[] = [
   // AVX-512's instructions on the mask registers use VEX, not EVEX.

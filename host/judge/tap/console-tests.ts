@@ -16,7 +16,8 @@ const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 export class ConsoleTests {
   readonly #lines: LineReader;
   /**
-   * One parser for each stream. KUnit reports through printk and a program through its tty, and each has its own plan.
+   * One parser for each stream. KUnit reports through printk and a program through its tty, and each has its own TAP
+   * plan (the line `1..N`).
    */
   readonly #parsers = { kernel: new TapParser(), program: new TapParser() };
   readonly #prefixed = new PrefixedStreams();
@@ -40,8 +41,8 @@ export class ConsoleTests {
 
   /**
    * Returns all results. `screen` holds the rows that only the screen shows. Other rows may have scrolled off the
-   * screen, so we cannot check a plan against these rows, and take only failures from them. `logged` holds lines from
-   * the kernel's log in memory. They count only if neither the console nor the screen showed a failure, so that no
+   * screen, so we cannot check a TAP plan against these rows, and take only failures from them. `logged` holds lines
+   * from the kernel's log in memory. They count only if neither the console nor the screen showed a failure, so that no
    * failure is listed twice.
    */
   end(screen = '', logged: readonly string[] = []): Subtest[] {

@@ -70,7 +70,8 @@ export function withoutLogPrefix(line: string): string {
 }
 
 /**
- * A prefix with its digits replaced by 0, for comparing prefixes. They may contain a time or a counter, which varies.
+ * Replaces the digits in a line's prefix with 0, so that two prefixes compare equal if only a time or a counter in them
+ * differs.
  */
 export function shapeOf(prefix: string): string {
   return prefix.replace(/\d/g, '0');

@@ -1,6 +1,9 @@
 import type { Subtest, TapLine } from './line.js';
 
-/** The results at one depth of nesting. */
+/**
+ * The results at one depth of nesting. In this file, "plan" and "stream" are TAP's terms: a plan is the line `1..N`
+ * that gives the number of tests, and a stream is one test program's TAP output.
+ */
 interface Level {
   depth: number;
   planned?: number;
@@ -190,8 +193,9 @@ export class TapParser {
   }
 
   /**
-   * Closes the levels below `depth`, and returns their results. If the parent test was skipped, its subtests need not
-   * meet their plan, provided that none ran or the last was skipped. kselftest's `ksft_exit_skip` prints such output.
+   * Closes the levels that are nested deeper than `depth`, and returns their results. If the parent test was skipped,
+   * its subtests need not meet their plan, provided that none ran or the last was skipped. kselftest's `ksft_exit_skip`
+   * prints such output.
    */
   #closeDeeperThan(depth: number, isSkipped = false): Subtest[] {
     const closed = this.#levels.splice(this.#levels.filter((level) => level.depth <= depth).length);

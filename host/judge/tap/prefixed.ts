@@ -3,8 +3,8 @@ import { TapParser } from './parser.js';
 
 const MAX_PREFIXES = 16;
 /**
- * Splits a line into the shortest possible prefix and the rest. The rest must be a plan, or a result that has a number
- * or a dash.
+ * Splits a line into the shortest possible prefix and the rest. The rest must be a TAP plan (`1..N`), or a result that
+ * has a number or a dash.
  */
 const PREFIXED = /^(.{0,200}?[^\w.] ?)((?:[ \t]|# ){0,40}(?:1\.\.\d+(?:\s*#.*)?$|(?:not )?ok (?:\d+|-)(?: |$).*))/;
 
@@ -15,8 +15,8 @@ interface Candidate {
 }
 
 /**
- * Reads TAP whose lines have a custom prefix, and which has no version line. A line such as "CPUs: 1..4" may be prose,
- * so a prefix is accepted only after it has appeared before both a plan and a result.
+ * Reads TAP whose lines have a custom prefix, and which has no version line. A line such as "CPUs: 1..4" looks like a
+ * prefixed plan but may be prose, so a prefix is accepted only after it has appeared before both a plan and a result.
  */
 export class PrefixedStreams {
   readonly #candidates = new Map<string, Candidate>();

@@ -25,12 +25,12 @@ export class Budget {
     private readonly firstInstruction = machine.core.instructions,
   ) {
     this.#schedule();
-    // The budget covers all boots of a run. Earlier boots may have used it up unnoticed, if each was reset before its
-    // first check. In that case, check at once.
+    // The budget covers all boots of a run. Earlier boots may have used it up unnoticed, if each of them ended in a
+    // reset before the budget was checked. In that case, check at once.
     if (this.#used > limit) this.nextCheck = machine.ticks;
   }
 
-  /** Sets `verdict` if the budget is spent. `unmet` is the text that the run is waiting for, for the message. */
+  /** Sets `verdict` if the budget is spent. The message then quotes `unmet`, the text that the run is waiting for. */
   check(unmet: Pattern | undefined): void {
     if (this.machine.ticks < this.nextCheck) return;
     this.#schedule();

@@ -22,7 +22,7 @@ export class ConsoleJudge {
   verdict: Ending | undefined;
   /** The guest time at which to stop waiting for the rest of a failing guest's stack trace. */
   deadline = Number.POSITIVE_INFINITY;
-  /** Whether the run has passed because it expected the kernel to crash. */
+  /** Whether the run has passed on a kernel crash that the user's patterns expected. */
   expectedTheCrash = false;
   readonly #patterns: Pattern[];
   readonly #expectations: Expectations;
@@ -91,8 +91,8 @@ export class ConsoleJudge {
 
     const report = this.#openReport;
     if (forbidden) forbidden.report ??= reportBefore ?? report;
-    // While a kernel report is being printed, only kernel output extends the deadline. Otherwise a program that prints
-    // continuously would keep us waiting after the report has ended.
+    // While the kernel prints a multi-line report, such as an oops, only kernel output extends the deadline. Otherwise
+    // a program that prints continuously would keep us waiting after the report has ended.
     if (this.#failingSince === undefined || stream === 'kernel' || !(crash || report !== undefined)) {
       this.#failingSince ??= ticks;
       const pause = !crash && report !== undefined ? REPORT_PAUSE : TRACE_PAUSE;

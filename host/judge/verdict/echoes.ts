@@ -11,8 +11,8 @@ export class Echoes {
   /** Warnings for the user, about each case in which we let an echo satisfy a pattern. */
   readonly warnings = new Set<string>();
   /**
-   * A warning that is set while the latest match is only the echo of typed input. If the run passes on that match, the
-   * guest has not answered at all.
+   * A warning for the user. It is set if the latest match was only the echo of typed input. If the run passes on that
+   * match, the guest has not answered at all.
    */
   lastMatchWarning: string | undefined;
   /** For each pattern, a description of the echo in which a match was last skipped. */
@@ -36,8 +36,8 @@ export class Echoes {
 
   /**
    * Like `isEcho`, for the pattern that ends a run, but an echo is accepted as the match if the golden log ends there.
-   * Earlier releases of zeropage could stop a run inside an echo, and a run must stop at the same place to match their
-   * logs.
+   * Earlier releases of zeropage could stop a run inside an echo, and a run must stop at the same place to match a
+   * golden log that such a release wrote.
    */
   isEchoUnlessGolden(found: Found, pattern: Pattern): boolean {
     if (!this.isEcho(found, pattern)) return false;

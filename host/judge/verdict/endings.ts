@@ -11,8 +11,8 @@ export type Conclusion =
   | FinalEvent
   | { kind: 'halt' | 'starved' | 'quit' }
   /**
-   * The CPU is in a loop that it can never leave. If the run has a time limit, it ends at once, with the verdict
-   * `timeout`.
+   * The CPU is in a loop that it can never leave, so the run ends at once. The verdict is `timeout` if the run has a
+   * time limit, and otherwise `fail`.
    */
   | { kind: 'stuck'; hasTimeLimit: boolean }
   | { kind: 'interrupted'; signal: string; exitStatus: number }

@@ -61,8 +61,9 @@ export class AnswerSearch implements Search {
 
 /**
  * For a run with a golden log: returns the index of the first pattern that must not be satisfied by an echo. An echo
- * may satisfy the earlier patterns, because the run goes on and the golden log checks the output that follows. But the
- * last pattern, including consecutive copies of it, ends the run, so no later output would be checked.
+ * may satisfy the earlier patterns, because the run goes on and the golden log checks the output that follows. But a
+ * match of the last pattern ends the run, so no later output would be checked. Copies of the last pattern that come
+ * directly before it are treated like it.
  */
 export function firstCheckedWithGolden(patterns: readonly (Pattern | undefined)[]): number {
   const last = patterns.at(-1);

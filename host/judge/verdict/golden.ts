@@ -21,7 +21,10 @@ const isSmall = (word: string): boolean => Number.parseInt(word, 16) < 0x1_0000;
 const maskOf = (word: string): string => (/^0x/i.test(word) ? '0xADDR' : 'ADDR');
 const withoutNumbers = (line: string): string => line.replace(WIDE_NUMBER, maskOf);
 
-/** Masks a number, unless it is small or all decimal digits. Such a number may be a zero-padded counter or status. */
+/**
+ * Masks a number that looks like an address. One that is small or has only decimal digits is kept, as it may be a
+ * zero-padded counter or status.
+ */
 function maskIfAddress(word: string): string {
   return isSmall(word) || /^\d+$/.test(word) ? word : maskOf(word);
 }

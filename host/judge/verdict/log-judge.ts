@@ -16,7 +16,7 @@ export interface LogOptions {
    * multi-line reports, such as warnings.
    */
   failOnWholeLog?: boolean;
-  /** Where the log was when a snapshot was saved. */
+  /** For a restore: where the log is in guest memory, as stored in the snapshot. */
   logLocation?: LogLocation;
 }
 
@@ -29,8 +29,8 @@ export class LogJudge {
    */
   readonly tapFailures: string[] = [];
   /**
-   * The first logged line that has forbidden (`failOn`) text but is not part of a failure report. Such a line does not
-   * fail the run, and only causes a warning.
+   * The first logged line that has forbidden (`failOn`) text but is neither a TAP failure nor part of a multi-line
+   * kernel report. Such a line does not fail the run, and only causes a warning.
    */
   forbiddenLine: string | undefined;
   readonly #forbidden: { pattern: Pattern; matches(line: string): boolean }[];

@@ -133,7 +133,8 @@ export class Referee {
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
     this.#spin = new SpinWatch(machine);
     this.#budget = new Budget(machine, settings.budget, firstInstruction);
-    // With `failOnWholeLog`, `failOn` is meant only for the kernel's log, so the programs' console is not searched.
+    // With `failOnWholeLog`, `failOn` is meant only for the kernel's log, so we do not search a second console that
+    // user programs write to.
     this.#otherConsole = references.failOnWholeLog ? undefined : OtherConsole.ifNeeded(settings);
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
@@ -160,7 +161,10 @@ export class Referee {
     return this.#quiet;
   }
 
-  /** How many times the screen has been due for a search: while the console is silent, at a halt, and at the end. */
+  /**
+   * Counts the times at which the screen was due to be searched for patterns. That happens at intervals while the
+   * console is silent, at a halt, and at the end of the run.
+   */
   get screenLooks(): number {
     return this.#screenLooks;
   }
@@ -212,14 +216,17 @@ export class Referee {
     this.#isStuck = false;
   }
 
-  /** Call when a step or `waitFor` has found its pattern. It may be the crash that the caller wants to see. */
+  /**
+   * Call when a suite's step or `Vm.waitFor` has found its pattern. If the pattern is for a kernel crash, that crash
+   * then counts as expected.
+   */
   noteAwaited(found: Found, pattern: Pattern): void {
     this.#hasAwaitedACrash ||= namesACrash(describe(pattern)) || this.#console.isExpectedCrash(found, pattern);
   }
 
   /**
-   * The warnings for a run that has passed for this reason. Each is about something that the user may think the run has
-   * checked, but that it has not.
+   * The warnings for a run that has passed with the given `reason`. Each is about something that the run did not check,
+   * although the user may think it did.
    */
   warningsFor(reason: Reason): string[] {
     const { allowOops, successCode } = this.settings;
@@ -419,7 +426,10 @@ export class Referee {
     return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
   }
 
-  /** Fails a pass if the run was stopped just after the first line of an oops, unless the user expects the oops. */
+  /**
+   * Turns a pass into a failure if the run was stopped just after the first line of an oops, unless the user expects
+   * the oops.
+   */
   #unlessOopsed(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.#expectsACrash) return end;
     const { console, log } = this.#linux;
@@ -453,7 +463,8 @@ export class Referee {
     const { copyMachine, consoleState } = this.references;
     if (copyMachine) await rest.complete(copyMachine);
     const text = rest.transcript.slice(0);
-    // If the unfinished line is a prompt, its rest may be only the echo of input that was typed ahead. Ignore that.
+    // If the unfinished line is a prompt, the text that follows may be only the echo of input that was typed ahead.
+    // Ignore such an echo.
     if (text.trim() !== '' && this.typed.includes(text)) return end;
     const earlier = consoleEnd(this.transcript, consoleState?.end);
     const pattern = this.settings.failOn.find((each) => new SeamSearch(rest.transcript, each, earlier).advance(true));

@@ -52,8 +52,8 @@ export class Repeats {
 
   /**
    * Tries to satisfy a repeat of the last pattern with a skipped echo. If that is allowed, returns the last match
-   * again. `later` holds the patterns that will be expected after this one. Output that is still to come need not be
-   * awaited now if one of those patterns will wait for it.
+   * again. `later` holds the patterns that will be expected after this one. If a typed command has yet to print the
+   * pattern, we normally wait for that output, unless a pattern in `later` will wait for it.
    */
   takeEcho(pattern: Pattern, later: readonly Pattern[] = []): Found | undefined {
     const streak = this.#streak;

@@ -9,7 +9,10 @@ const LONGEST_LOOP = 16;
  * Matches the hexadecimal bytes of NOP, PAUSE, CLI, CLD, HLT and LFENCE. None of them changes a flag that a jump tests.
  */
 const NO_EFFECT = /^(?:90|f390|fa|fc|f4|0faee8)/;
-/** For each pair of Jcc opcodes, whether the even one jumps, given the flags (SDM volume 1, appendix B). */
+/**
+ * Jcc opcodes come in pairs with opposite conditions. For each pair, this tells from the flags whether the even opcode
+ * jumps (SDM volume 1, appendix B).
+ */
 const CONDITIONS: ((flag: Record<'c' | 'p' | 'z' | 's' | 'o', boolean>) => boolean)[] = [
   ({ o }) => o,
   ({ c }) => c,

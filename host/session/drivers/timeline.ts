@@ -6,7 +6,7 @@ import { type Input, Timeline, takesInput } from '../../machine/time/timeline.js
 import { Alarm } from '../pause.js';
 import type { Driver, DriverEvent } from './driver.js';
 
-/** The wall time of one uninterrupted slice. Keys are read and output is written only between slices. */
+/** The wall time for which the machine runs without a break. Keys are read and output is written only in the breaks. */
 const TURN_MILLISECONDS = 4;
 const LONGEST_SLEEP = 100;
 /** On the virtual clock, the wall time is checked after each stretch of this many ticks. */
