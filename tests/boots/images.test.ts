@@ -10,12 +10,14 @@ import { INIT_BANNER, stockImage } from '../support/guests.js';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 import { toolsOf } from '../support/tools.js';
 
-const made = new Map<unknown, string>();
+const made = new Map<string, string>();
 
-async function imageBy(context, make: typeof grubRescueImage) {
+async function imageBy(context, make: typeof grubRescueImage, entry = '16') {
+  const key = `${make.name} ${entry}`;
   const { kernel, initrd } = await stockImage('cloud-amd64');
-  const image = made.get(make) ?? make(toolsOf(context), scratchFolder(), { kernel, initrd, line: 'console=ttyS0' });
-  made.set(make, image);
+  const image =
+    made.get(key) ?? make(toolsOf(context), scratchFolder(), { kernel, initrd, line: 'console=ttyS0' }, entry);
+  made.set(key, image);
   return image;
 }
 
@@ -30,7 +32,7 @@ describe.each(['16', 'efi'])('with --entry %s', (entry) => {
     ['a CD', []],
     ['a disk', ['--disk-bus', 'virtio']],
   ])("grub-mkrescue's image boots to init as %s", async ([, more], context) => {
-    await expectInit([await imageBy(context, grubRescueImage), '--entry', entry, ...more]);
+    await expectInit([await imageBy(context, grubRescueImage, entry), '--entry', entry, ...more]);
   });
 
   test('a SYSLINUX disk boots to init as compressed qcow2', async (context) => {

@@ -26,9 +26,10 @@ const listing = (root: string) => ['.', 'bin', 'usr/lib'].map((folder) => fs.rea
 test.runIf(isLinuxOnX64())(
   "the host's programs run, modprobe works, modules load on demand, and the host is unchanged",
   async (context) => {
-    requireTool(context, '/usr/bin/python3', 'python3');
+    const python = requireTool(context, '/usr/bin/python3', 'python3');
     const cwd = fs.realpathSync(scratchFolder());
-    const script = `set -e; python3 -c "print(6 * 7)"; modprobe dummy; ls -d /sys/module/dummy; pwd
+    const script = `set -e; LD_LIBRARY_PATH='${process.env.LD_LIBRARY_PATH ?? ''}' '${python}' -c "print(6 * 7)"
+    modprobe dummy; ls -d /sys/module/dummy; pwd
     touch /etc/zeropage-test here; unshare --user true; mount -t hfs none /mnt 2>/dev/null || ls -d /sys/module/hfs`;
     const run = await zeropage(['run', 'amd64', '--root', '/', '--', 'sh', '-c', script], { cwd });
     expect(run).toMatchObject({ stdout: `42\n/sys/module/dummy\n${cwd}\n/sys/module/hfs\n`, stderr: '', status: 0 });

@@ -1,4 +1,5 @@
 /** Bootable images with real boot loaders on them, made with Debian's tools. */
+
 import { execFileSync } from 'node:child_process';
 import {
   closeSync,
@@ -13,6 +14,7 @@ import {
   writeSync,
 } from 'node:fs';
 import { dirname, join } from 'node:path';
+import { installedPath } from './tools.js';
 
 /** Returns the path of a program or a data file, as `requireTool` does. */
 export type ToolFinder = (name: string, debianPackage: string) => string;
@@ -96,18 +98,28 @@ export function partitionedImage(
   return path;
 }
 
-/** Makes a hybrid image with grub-mkrescue. It boots as a CD or as a disk, under a BIOS or UEFI. */
-export function grubRescueImage(tool: ToolFinder, folder: string, { kernel, initrd, line }: Linux): string {
-  tool('/usr/lib/grub/i386-pc/cdboot.img', 'grub-pc-bin');
-  tool('/usr/lib/grub/x86_64-efi/kernel.img', 'grub-efi-amd64-bin');
+/**
+ * Makes a hybrid image with grub-mkrescue. It boots as a CD or as a disk, under a BIOS or UEFI. If GRUB's packages are
+ * unpacked and not installed, grub-mkrescue can be pointed at only one platform, so the image then suits only `entry`.
+ */
+export function grubRescueImage(
+  tool: ToolFinder,
+  folder: string,
+  { kernel, initrd, line }: Linux,
+  entry = '16',
+): string {
+  const forBios = tool('/usr/lib/grub/i386-pc/cdboot.img', 'grub-pc-bin');
+  const forUefi = tool('/usr/lib/grub/x86_64-efi/kernel.img', 'grub-efi-amd64-bin');
+  const platform = dirname(entry === 'efi' ? forUefi : forBios);
   const tree = join(folder, 'rescue');
   mkdirSync(join(tree, 'boot/grub'), { recursive: true });
   copyFileSync(kernel, join(tree, 'boot/kernel'));
   copyFileSync(initrd, join(tree, 'boot/initrd'));
-  const entry = `menuentry Linux {\n  linux /boot/kernel ${line}\n  initrd /boot/initrd\n}\n`;
-  writeFileSync(join(tree, 'boot/grub/grub.cfg'), `set timeout=0\n${entry}`);
+  const menu = `menuentry Linux {\n  linux /boot/kernel ${line}\n  initrd /boot/initrd\n}\n`;
+  writeFileSync(join(tree, 'boot/grub/grub.cfg'), `set timeout=0\n${menu}`);
   const image = join(folder, 'rescue.iso');
   const options = ['--locales=', '--fonts=', '--themes=', `--xorriso=${tool('xorriso', 'xorriso')}`];
+  if (platform !== installedPath(platform)) options.push(`--directory=${platform}`);
   runTool(tool, 'grub-mkrescue', 'grub-common', [...options, '-o', image, tree]);
   return image;
 }

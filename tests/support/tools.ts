@@ -26,6 +26,11 @@ export function useUnpackedTools(): void {
   if (existsSync(join(UNPACKED, 'usr/share/fonts'))) process.env.XDG_DATA_HOME = join(UNPACKED, 'usr/share');
 }
 
+/** The path that an unpacked file would have if its package were installed. Other paths are returned unchanged. */
+export function installedPath(path: string): string {
+  return path.startsWith(UNPACKED) ? path.slice(UNPACKED.length) : path;
+}
+
 /** Where a program is installed. Looks in the sbin folders too, which a user's PATH leaves out. */
 export function findTool(name: string): string | undefined {
   if (isAbsolute(name)) return [name, join(UNPACKED, name)].find((path) => existsSync(path));
