@@ -28,7 +28,7 @@ function importsUnder(folder: string): Import[] {
   return files.filter((name) => name.endsWith('.ts')).flatMap((name) => importsOf(join(folder, name)));
 }
 
-/** Every import that loading a file runs. */
+/** Every import, direct or indirect, that runs when `entry` is loaded. */
 function loadedBy(entry: string, follow: (found: Import) => boolean): Import[] {
   const files = new Set([entry]);
   const all: Import[] = [];
@@ -97,7 +97,7 @@ const CORE_PARTS =
     ' ',
   );
 
-/** The imports that point upwards, because the problem itself is circular. */
+/** The imports that may point from a lower part to a higher one, because the problem itself is circular. */
 const INHERENT_CIRCLES = [
   // Self-modifying code. Decoding reads memory, and a write has to discard decoded code before it takes effect.
   /^core-asm\/memory\/physical.ts imports core-asm\/engine\/code-pages$/,

@@ -14,7 +14,7 @@ export interface Job {
 const quoted = (word: string) => (/^[\w@%+=:,./-]+$/.test(word) ? word : `'${word.replaceAll("'", `'\\''`)}'`);
 
 /**
- * Formats a job as a shell command. The benchmark kills a process once it prints the text that ends its last span.
+ * Formats a job as a shell command. The benchmark kills a process once it prints the text at which timing ends.
  * Nothing does that in a shell, so `zeropage boot` gets `--expect` to stop at that text.
  */
 function shellLine({ command, spans }: Job): string {

@@ -55,7 +55,7 @@ export function commandLine({ argv, core }: Command): string[] {
   return core === undefined ? argv : ['taskset', '-c', String(core), ...argv];
 }
 
-/** Runs a process until the last span has ended, and kills it. The process has to stay alive until then. */
+/** Runs a process until the last of `spans` has ended, and kills it. The process has to stay alive until then. */
 function measureProcess(command: Command, spans: Span[]): Promise<Sample[]> {
   const { input, cwd, exits } = command;
   const own = commandLine(command);

@@ -25,8 +25,8 @@ const MEASURES = [
 ] as const;
 
 /**
- * Formats a table for each measure. It shows each contender's median and, for each pair, the median of the ratios of
- * the single repetitions.
+ * Formats a table for each measured quantity. It shows each contender's median and, for each pair, the median of the
+ * ratios that the individual repetitions give.
  */
 export function report(results: Results, ours: string[], allPairs: Pair[]): string {
   const pairs = allPairs.filter(([, peer]) => [...results.values()].some((row) => row.has(peer)));

@@ -1,7 +1,8 @@
 import type { Span } from './measure.js';
 
 /**
- * Busybox shell commands, by the report row that they produce. Each prints a result that must be the same everywhere.
+ * Busybox shell commands, by the report row that they produce. Each prints a result that must be the same on zeropage
+ * and on every peer.
  */
 export type Workloads = Record<string, string>;
 
@@ -67,7 +68,7 @@ export function cryptography(openssl: string): Workloads {
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;
 
-/** Even the shorter run is long enough to fill the translator's cache, and for V8 to free the code evicted from it. */
+/** Even the shorter run fills the translator's cache, and lasts long enough for V8 to free the evicted code. */
 export const SCALING: Workloads = { '300 new programs': newPrograms(300), '3,000 new programs': newPrograms(3000) };
 
 export const DISK: Workloads = {
@@ -90,10 +91,13 @@ export function unsortedLines(): string {
   }).join('');
 }
 
-/** A command that keeps the guest, and so the emulator's process, alive until the benchmark has read its usage. */
+/**
+ * A command that keeps the guest, and so the emulator's process, alive until the benchmark has read its CPU time and
+ * memory use.
+ */
 export const WAIT = 'read -r _';
 
-/** Returns a script that prints a marker before and after each workload, and the spans between those markers. */
+/** Returns a script that prints a marker before and after each workload, and the pairs of markers to time. */
 export function timedScript(workloads: Workloads): { script: string; spans: Span[] } {
   const spans = Object.keys(workloads).map((row, index) => ({ row, from: `<begin ${index}>`, to: `<end ${index}>` }));
   const lines = spans.map(({ row, from, to }) => `echo '${from}'; ${workloads[row]}; echo '${to}'`);

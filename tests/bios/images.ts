@@ -135,7 +135,7 @@ export function multiboot2Header(...tags: number[][]) {
 
 /**
  * A kernel whose code, at 0x200100, is a HLT. The segment starts 84 bytes into the file, so four bytes of padding align
- * the header.
+ * the Multiboot 2 header to 8 bytes.
  */
 export function multiboot2Elf(...tags: number[][]) {
   const bytes = Buffer.concat([Buffer.concat([words(0), multiboot2Header(...tags)], 0x100), Buffer.of(0xf4)]);

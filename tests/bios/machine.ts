@@ -1,4 +1,4 @@
-/** Runs firmware on a bare machine, and reads what the probe kernel prints. */
+/** Runs firmware on a machine with no session around it, and reads what the probe kernel prints. */
 
 import type { BootRequest } from '../../bios/firmware.js';
 import { planFirmware } from '../../bios/plan.js';

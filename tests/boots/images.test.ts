@@ -1,4 +1,4 @@
-/** Real boot loaders start a stock kernel from disks and CDs, by both of our firmwares. */
+/** Real boot loaders start a stock kernel from disks and CDs, under both our BIOS and our UEFI. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

@@ -33,8 +33,8 @@ test.for(KERNELS)(
       count: totalOf(stacks, new RegExp(`do_one_initcall;${call}(;|$)`)),
     }));
     const costliest = costs.sort((a, b) => b.count - a.count).slice(0, 3);
-    // At most 4,000 instructions run in a microsecond. An initcall's time also includes its waits, so a share can be
-    // far below 1. Only the largest share is therefore expected to be near 1.
+    // Divide each initcall's instruction count by the most that its time allows, at 4,000 per microsecond. That time
+    // includes waits, so a ratio can be far below 1. Only the largest ratio is expected to be near 1.
     const shares = costliest.map(({ call, count }) => count / (4000 * timed.get(call)));
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeGreaterThan(0.6);
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeLessThan(1.4);

@@ -17,8 +17,8 @@ const env = { ZEROPAGE_CACHE: cache };
 const warm = join(cache, 'warm');
 
 /**
- * Lists the cache's entries. A fresh boot always replaces its entry, so an unchanged list shows that a run used the
- * cache.
+ * Lists the cached machines. A run that boots always replaces its cached machine, so an unchanged list shows that a run
+ * used the cache.
  */
 function entries() {
   return (fs.existsSync(warm) ? fs.readdirSync(warm) : []).map((name) => {

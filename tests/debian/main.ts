@@ -1,4 +1,7 @@
-/** `npm run test:debian`: boots Debian under systemd, directly and then from a whole disk with GRUB by both firmwares. */
+/**
+ * `npm run test:debian`: boots Debian with systemd. The kernel is first booted directly, and then by GRUB from a whole
+ * disk, under both the BIOS and the UEFI.
+ */
 import assert from 'node:assert/strict';
 import { boot } from '../../host/index.js';
 import { debianRoot, HOSTNAME } from './root-image.js';

@@ -14,7 +14,10 @@ menuentry Debian {
 }
 `;
 
-/** A disk with an ESP, the root file system, and GRUB for both kinds of firmware. It is made once, beside the root. */
+/**
+ * A disk with an ESP, the root file system, and GRUB for both kinds of firmware. It is made once, beside the root file
+ * system's image.
+ */
 export function wholeDisk(root: string): string {
   const path = join(dirname(root), 'disk.img');
   if (existsSync(path)) return path;
@@ -31,7 +34,7 @@ export function wholeDisk(root: string): string {
     { image: root, type: '83, bootable' },
   ];
   const disk = partitionedImage(tool, join(staging, 'disk'), 'dos', partitions);
-  // The boot sector loads the core image from sector 1 on.
+  // The boot sector loads GRUB's core image from sector 1 on.
   patch(disk, 0, readFileSync(tool('/usr/lib/grub/i386-pc/boot.img', 'grub-pc-bin')).subarray(0, 440));
   patch(disk, 512, readFileSync(grub('i386-pc', '(hd0,msdos1)/', 'biosdisk')));
   renameSync(disk, path);

@@ -1,4 +1,7 @@
-/** `npm run test:firmware`: Debian's SeaBIOS, OVMF and U-Boot boot real loaders and kernels on both boards. */
+/**
+ * `npm run test:firmware`: Debian's SeaBIOS, OVMF and U-Boot boot real loaders and kernels on the boards `pc` and
+ * `q35`.
+ */
 import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { type BootOptions, boot } from '../../host/index.js';
@@ -43,7 +46,7 @@ function image(context, name: string): string {
   return packed;
 }
 
-// Together, the rows boot from each controller under each firmware. A row with no bus boots GRUB's image as a CD.
+// Together, these cases boot from each controller under each firmware. A case with no bus boots GRUB's image as a CD.
 test.for([
   ['SeaBIOS', 'pc', 'GRUB', undefined],
   ['SeaBIOS', 'q35', 'GRUB', 'ahci'],

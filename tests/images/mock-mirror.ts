@@ -45,7 +45,7 @@ export function stockPackages(kernel: string | Buffer = 'a kernel', busybox: str
   ];
 }
 
-/** The files of one suite, by their paths on the server. `fields` replace those of its Release file. */
+/** The files of one Debian release, by their paths on the server. `fields` replace those of its Release file. */
 export async function suite(packages: Package[], { at = '/debian', codename = 'bookworm', fields = {} } = {}) {
   const keyring = deb({ 'usr/share/keyrings/debian-archive-keyring.gpg': Buffer.from(KEY.publicKey.write()) });
   const files = new Map<string, Buffer>();
@@ -69,7 +69,8 @@ export async function suite(packages: Package[], { at = '/debian', codename = 'b
 type Intercept = (request: IncomingMessage, response: ServerResponse, file?: Buffer) => unknown;
 
 /**
- * The server also acts as a proxy for any host. The returned `env` points a run at it, with an empty cache and PATH.
+ * Serves `files`, both as a mirror and as a proxy for any host. The returned `env` points a run at this server, with an
+ * empty cache and PATH.
  */
 export async function serve(files: Map<string, Buffer>, intercept?: Intercept) {
   const requests: string[] = [];

@@ -1,6 +1,6 @@
 /**
- * Small kernels from Debian's linux-source. Kernels of one bitness share a cached tree, so a build redoes only what
- * differs.
+ * Small kernels from Debian's linux-source. Kernels of one bitness share a cached tree, so a build recompiles only what
+ * its configuration changes.
  */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

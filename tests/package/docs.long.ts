@@ -1,7 +1,7 @@
 /**
  * Runs the fenced samples of README.md and docs/, each in a new project. Words after the fence's language control this:
  * `status=N` expects that exit status, `manual` and `fragment` skip the sample, and `github`, `gitlab`, `bisect` and
- * `bisect-budget` name a recipe. `npm run test:kernels` runs the sample marked `kunit`.
+ * `bisect-budget` select a special test below. `npm run test:kernels` runs the sample marked `kunit`.
  */
 import { chmodSync, readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';

@@ -170,7 +170,8 @@ test('every option that the table calls done is read, so none is dropped', () =>
   helpFor(line);
   translate(line);
   const done = OPTION_GROUPS.flat().filter(({ kind }) => kind === 'done');
-  // Two options may go unread: zeropage reads no configuration file anyway, and -L matters only with -bios.
+  // `translate` may ignore two of the supported options: zeropage reads no configuration file anyway, and -L
+  // matters only with -bios.
   expect(done.map(({ name }) => name).filter((name) => !asked.has(name))).toEqual(['no-user-config', 'L']);
 });
 

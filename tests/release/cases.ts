@@ -1,4 +1,7 @@
-/** How each fixture is opened. The release that made the fixture ran the same steps, and recorded the results. */
+/**
+ * How the tests open each fixture, which is a file that a released version wrote. That version ran the same steps, and
+ * recorded the results.
+ */
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type * as zeropage from '../../host/index.js';

@@ -1,6 +1,6 @@
 /**
- * Makes a release write its fixtures. Run it once per release: `npx vite-node --script tests/release/make-fixtures.ts
- * COMMIT`.
+ * Makes a released version write its fixtures: the files that later versions must still open. Run it once per release:
+ * `npx vite-node --script tests/release/make-fixtures.ts COMMIT`.
  */
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, mkdirSync, mkdtempSync, readFileSync, rmSync, writeFileSync } from 'node:fs';
@@ -17,7 +17,7 @@ const fixtures = join(import.meta.dirname, 'fixtures', commit);
 const scratch = mkdtempSync(join(tmpdir(), 'zeropage-fixtures-'));
 mkdirSync(fixtures, { recursive: true });
 writeAttachments(scratch);
-// Snapshots and recordings store the paths that they were given, so guests are passed as bytes, and attachments by
+// Snapshots and recordings store the paths that they were given, so guests are passed as bytes, and other files by
 // short relative names.
 process.chdir(scratch);
 

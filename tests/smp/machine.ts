@@ -7,7 +7,10 @@ import { checkOptions } from '../../host/options/settings.js';
 import { bootRequest } from '../../host/session/request.js';
 import { coreUnderTest } from '../support/core.js';
 
-/** A machine on the checked core that translates code at once, with the text that it prints. */
+/**
+ * Builds a machine that translates code almost at once, and collects the text that it prints. By default its core has
+ * assertions and bounds checks.
+ */
 export async function buildMachine(options) {
   const settings = checkOptions(options);
   const firmware = await planFirmware(bootRequest(settings, (name) => ({ name, bytes: readFileSync(name) })));

@@ -1,4 +1,4 @@
-/** Scenarios with a minimal Debian on a disk. To keep runs short, the cloud kernel and a busybox initramfs start it. */
+/** Scenarios with a minimal Debian on a disk. To keep runs short, it boots by the cloud kernel and a busybox initrd. */
 import type { CpioEntry } from '../../../images/cpio.js';
 import { debianRoot } from '../../debian/root-image.js';
 import type { Guest } from '../contenders.js';

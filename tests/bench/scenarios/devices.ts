@@ -1,4 +1,4 @@
-/** Disks, shared folders and the network. */
+/** Scenarios for disks, shared folders and the network. */
 import { mkdirSync, truncateSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import type { Guest } from '../contenders.js';

@@ -1,4 +1,4 @@
-/** Programs that run in a guest which has booted. */
+/** Scenarios that time programs in a guest that has already booted. */
 import { execFileSync } from 'node:child_process';
 import { copyFileSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';

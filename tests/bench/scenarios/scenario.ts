@@ -17,17 +17,18 @@ export const PEERS = ['qemu', 'v86', 'native', ...OWN_PEERS] as const;
 export type Peer = (typeof PEERS)[number];
 
 /**
- * One benchmark: a command for zeropage, and one for each peer that it is compared with. Each span gives a row of the
- * report. For zeropage and for `OWN_PEERS`, `argv` leaves out `node`.
+ * One benchmark: a command for zeropage, and one for each peer that it is compared with. Each span, which is a timed
+ * part of the run, gives a row of the report. For zeropage and for `OWN_PEERS`, `argv` leaves out `node`.
  */
 export interface Scenario {
   spans: Span[];
   zeropage: Command;
   peers: Partial<Record<Peer, () => Promise<Command>>>;
-  /** How every contender is started. */
+  /** How zeropage and each peer are started. */
   launch?: Pick<Command, 'copies' | 'core'>;
   /**
-   * Files that are read before each repetition, so that the first contender does not pay for filling the page cache.
+   * Files that are read before each repetition, so that the first command to run does not pay for filling the page
+   * cache.
    */
   cachedFiles?: string[];
   /** The guest talks to servers in the benchmark's own process. */

@@ -1,4 +1,4 @@
-/** Snapshots, warm starts, coverage, profiles and the search of schedules. */
+/** Scenarios for snapshots, warm starts, coverage, profiles and runs under many schedules. */
 import { execFileSync } from 'node:child_process';
 import { join } from 'node:path';
 import { INIT_BANNER } from '../../../images/busybox.js';

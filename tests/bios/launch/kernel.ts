@@ -1,4 +1,7 @@
-/** Builds the test kernel: a bzImage and PE file with an EFI stub and an MLE, from the sources in guest/. */
+/**
+ * Builds the test kernel: a bzImage and PE file with an EFI stub and an MLE (the measured code of Intel TXT), from the
+ * sources in guest/.
+ */
 import { execFileSync } from 'node:child_process';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';

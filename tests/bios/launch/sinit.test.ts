@@ -104,7 +104,8 @@ test('a heap, a page table or a log with any values in it launches or resets, an
       rewind();
       for (const change of changes) poke(...change);
       outcomes.add(senter().slice(0, 48));
-      // An MLE could corrupt its event log with the same values, so check that reading the measurements survives that.
+      // The launched kernel could corrupt its event log with the same values. Reading the measurements must not throw
+      // then.
       for (const [index, [at, word]] of changes.entries()) poke(index ? osSinit + 100 + (at % 20) : at, word);
       if (machine.tpm) measurementsOf(machine.tpm, machine.txt);
     }),

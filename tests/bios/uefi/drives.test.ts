@@ -1,4 +1,4 @@
-/** The UEFI boots drives. */
+/** Tests how our UEFI boots from drives. */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { expect, test } from 'vitest';

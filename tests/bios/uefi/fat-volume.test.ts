@@ -129,7 +129,7 @@ test('damaged tables, catalogs and volumes give refusals, and never an access ou
     minLength: 1,
     maxLength: 8,
   });
-  // Only bytes in or beside a structure are worth changing.
+  // Only bytes in or beside an on-disk structure are worth changing, so skip empty space and the 'x's that fill a file.
   const places = images.map((image) =>
     [...image.keys()].filter((at) => (image[at] || image[at - 1]) && image[at] !== 0x78),
   );

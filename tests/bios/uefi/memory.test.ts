@@ -22,7 +22,7 @@ function allocatorOf(pageRanges, limit = Number.POSITIVE_INFINITY) {
   return new PageAllocator(freeMemory(ram), limit);
 }
 
-/** The model is an array with the memory type of each page, or null for a page in a hole. */
+/** Builds the expected memory map from `model`, which holds the memory type of each page, or null for a hole. */
 function mapOf(model) {
   const map = [];
   for (const [page, type] of model.entries()) {

@@ -17,7 +17,7 @@ export interface Divergence {
   /** The instruction count at the first interrupt point where the engines differ. */
   count: number;
   differences: string[];
-  /** The instructions since the previous interrupt point. Those that changed a differing value are marked with `>`. */
+  /** The instructions since the previous interrupt point. A `>` marks each that changed a value in `differences`. */
   trace: string[];
 }
 

@@ -4,7 +4,7 @@ import { makeRecipe, RandomGuest } from './random-guest.js';
 
 /**
  * A run ends at whichever limit it reaches first. One limit is not enough, because a port access takes thousands of
- * ticks, and each patch of the code causes a new module to be compiled.
+ * ticks, and each time the program modifies its own code, a new Wasm module is compiled.
  */
 const LIMITS = { ticks: 4_000_000, instructions: 100_000, modules: 200 };
 const STRIDE = 25_000;

@@ -18,7 +18,7 @@ function bytesOf(value: bigint, size: number): number[] {
 
 /**
  * Generates random instructions from the decoder's table. They never branch, and never change rSP or rBP. rBP points
- * into the data.
+ * into the program's data pages.
  */
 export class Instructions {
   readonly #families: Row[][];

@@ -5,7 +5,7 @@ const [PRESENT, WRITABLE, ACCESSED, DIRTY, SPARE_FRAME] = [1, 2, 0x20, 0x40, PLA
 /** The offset of each kind of handler in the kernel. */
 export const KERNEL_ENTRY = { faultWithCode: 0, fault: 0x10, trap: 0x100, service: 0x200 } as const;
 
-/** The linear addresses of the page-table entries that the service handler changes. */
+/** The linear addresses of the page-table entries that the kernel's system call changes. */
 export interface Entries {
   overlay: number;
   data: number[];
@@ -14,7 +14,8 @@ export interface Entries {
 /**
  * Returns the assembly for the interrupt handlers of a random program. The fault and trap handlers add their stack
  * frame to a checksum, so that a wrong address or flag is still visible at a later comparison. The fault handler skips
- * the faulting instruction. The service handler changes a page mapping, selected by the low byte of EAX.
+ * the faulting instruction. The `service` handler is a system call that changes a page mapping, selected by the low
+ * byte of EAX.
  */
 export function kernelSource(bits: 32 | 64, entries: Entries): string {
   const [ax, cx, bx, sp] = ['ax', 'cx', 'bx', 'sp'].map((name) => (bits === 64 ? 'r' : 'e') + name);

@@ -7,16 +7,19 @@ import { PLACE, SERVICE_VECTOR } from './space.js';
 const CONDITIONS = 'o no b ae e ne be a s ns p np l ge le g'.split(' ');
 const ROUTINES = 5;
 const DEEPEST = 3;
-/** The offsets, from the start of the code, of the two routines that can be mapped at `PLACE.overlay`. */
+/** The offsets, from the start of the code, of the two subroutines that can be mapped at `PLACE.overlay`. */
 export const OVERLAY_OFFSETS = [PLACE.codeSize, PLACE.codeSize + 0x1000];
 
-/** Writes an endless random program in assembly: nested loops, branches and calls around instructions of the table. */
+/**
+ * Writes an endless random program in assembly: nested loops, branches and calls around instructions from the decoder's
+ * table.
+ */
 export class Program {
   readonly #instructions: Instructions;
   readonly #statements: (() => string)[];
   #labels = 0;
   #depth = 0;
-  /** The routine being written. It calls only routines with higher numbers, so there is no recursion. */
+  /** The subroutine being written. It calls only subroutines with higher numbers, so there is no recursion. */
   #routine = 0;
   /** The labels of places that may be patched. */
   readonly #patchable: string[] = [];

@@ -1,10 +1,10 @@
-/** The linear addresses of a random program. */
+/** The linear addresses of a random program (see program.ts) and of its small kernel (see kernel.ts). */
 export const PLACE = {
   code: 0x400000,
   /** A second mapping of the same frames as `code`, through which the program patches itself. */
   codeAlias: 0x500000,
   codeSize: 0x8000,
-  /** A page that the kernel remaps, so that it holds either of two routines. */
+  /** A page that the kernel remaps, so that it holds either of two subroutines. */
   overlay: 0x600000,
   /** Four pages. The kernel remaps the middle two and changes their access rights. */
   data: 0x700000,

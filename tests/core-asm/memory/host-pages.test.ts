@@ -5,9 +5,9 @@ import { Random } from '../support/random.js';
 
 const PAGE = 4096;
 const PAGES = 1024;
-/** This pool holds about a thousand pages, besides its reserve. */
+/** This pool holds about a thousand pages, besides the free pages that it keeps in reserve. */
 const SMALL_POOL = { poolSize: 8 << 20 };
-/** Each routine ends at a HLT, and takes its arguments in RSI, RDI, RCX and AL. */
+/** Each piece of code ends at a HLT, and takes its arguments in RSI, RDI, RCX and AL. */
 const ROUTINES = {
   copy: 'rep movsb',
   copyBackwards: 'lea rsi, [rsi + rcx - 1]; lea rdi, [rdi + rcx - 1]; std; rep movsb; cld',

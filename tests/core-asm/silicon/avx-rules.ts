@@ -82,7 +82,7 @@ const COMPACTED = 1n << 63n;
 const UNKNOWN_COMPONENT = 1n << 40n;
 
 /**
- * Prepares an XSAVE or XRSTOR. The host has more state components than x87, SSE and AVX, so the cases request only
+ * Prepares an XSAVE or XRSTOR. The host has more state components than x87, SSE and AVX, so the test cases request only
  * those three, plus components that no CPU has.
  */
 function prepareTransfer(filling: Filling): void {

@@ -2,8 +2,8 @@ import { FXSAVE, RECORD, SLOT_SIZE, SPACE } from './layout.js';
 
 const INT3 = 0xcc;
 /**
- * The possible addresses of a case's window, which is the memory that it sets up and compares. The window either
- * crosses the boundary of two mapped pages, or adjoins the unmapped page before or after them.
+ * The possible addresses of a test case's window, which is the memory that the case sets up and compares. The window
+ * either crosses the boundary of two mapped pages, or adjoins the unmapped page before or after them.
  */
 export const WINDOWS = {
   middle: SPACE.data + (SPACE.dataSize - SPACE.windowSize) / 2,

@@ -23,7 +23,7 @@ function isOf(row: Row, code: Uint8Array, bits: number): boolean {
   return (modrm & row.modrm.mask) === row.modrm.value && !row.operands.some((operand) => excluded.test(operand));
 }
 
-/** The instructions of the system scenarios in one mode. */
+/** The instructions that the system test cases (in ../system/) run in 16-, 32- or 64-bit code. */
 function systemInstructions(bits: 16 | 32 | 64): Uint8Array[] {
   const sources = [...new Set(systemCases().flatMap((scenario) => (scenario.bits === bits ? scenario.source : [])))];
   const slots = sources.map((source, index) => `.code${bits}\n${source}\n.org ${(index + 1) * SLOT}, 0`);

@@ -43,7 +43,7 @@ function inputs({ target, encoded, address, window }: Filling, assembly: string)
   return [...values, ...(address === undefined ? [] : [`address=${address.toString(16)}`])].join(' ');
 }
 
-/** Describes a case, and the first fields in which its two outcomes differ. */
+/** Describes a test case, and the first fields in which the results of its two runs differ. */
 export function describeMismatch(filling: Filling, outcomes: Record<string, Case>): string {
   const { target, encoded } = filling;
   const start = target.get32(RECORD.rip);

@@ -13,14 +13,14 @@ import { Values } from './values.js';
 
 export interface Plan {
   seed: number;
-  /** How many encodings to generate for each row, and how many cases for each encoding. */
+  /** How many encodings to generate for each row, and how many test cases for each encoding. */
   encodings: number;
   cases: number;
 }
 
 export interface RowResult {
   cases: number;
-  /** How many cases the silicon ran without a fault. */
+  /** How many cases the host CPU ran without a fault. */
   completed: number;
   mismatches: number;
   /** The first mismatch. */
@@ -38,7 +38,7 @@ function flagSetter(random: Random): number[] {
 }
 
 /**
- * Runs generated cases on the silicon and on both engines. The interpreter has to match the silicon wherever the
+ * Runs generated cases on the host CPU and on both engines. The interpreter has to match the host CPU wherever the
  * behaviour is defined, and the translator has to match the interpreter in everything.
  */
 export class Differential {

@@ -1,6 +1,6 @@
-# The guest's counterpart of harness.c: a kernel that runs each case in user mode and overwrites it with its outcome.
-# It is entered at its first byte with the cases from RBX to RBP, and ends a batch with an OUT.
-# Vector N is handled at 16 * (N + 1).
+# The guest's counterpart of harness.c: a kernel that runs each test case in user mode and overwrites the case with the
+# resulting state. The kernel is entered at its first byte. The cases lie in memory from RBX to RBP, and an OUT follows
+# the last one. Vector N is handled at 16 * (N + 1).
 
   jmp start
 

@@ -4,7 +4,7 @@ import { BARE, BareCore, PAGE, SELECTOR } from '../support/bare-core.js';
 import { Batch, type Runner } from './batch.js';
 import { constants, RECORD, SPACE } from './layout.js';
 
-/** The driver's own pages, at an address that no case accesses. */
+/** The pages of driver.s, the guest kernel that runs the test cases. No case accesses this address. */
 const SYSTEM = 0xffff9a5c_37000000n;
 const DATA_FRAMES = [BARE.free + 0x2000, BARE.free];
 const CODE_FRAME = BARE.free + 0x3000;
@@ -16,7 +16,10 @@ const USER_VECTORS = [3, 4];
 const PIECE = 0x8000;
 const INSTRUCTIONS_PER_CASE = 10_000;
 
-/** Runs cases on one of the engines, through driver.s, in an address space like the native harness's. */
+/**
+ * Runs cases on one of the engines, through driver.s, in an address space like the one that harness.c sets up on the
+ * host.
+ */
 export class EmulatedCpu implements Runner {
   readonly machine: BareCore;
   readonly #outcomes = new Batch();

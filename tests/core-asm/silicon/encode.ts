@@ -35,7 +35,10 @@ export interface Encoded {
   address?: Address;
   /** The size of the memory operand, in bytes. */
   extent: number;
-  /** The address of the case's window, if the encoding fixes the operand's address. */
+  /**
+   * The address of the memory that the test case sets up and compares. It is set only if the encoding fixes the
+   * operand's address.
+   */
   window?: number;
   immediates: bigint[];
 }
@@ -143,7 +146,10 @@ function appendAddress(encoded: Encoded, modrm: number, random: Random): boolean
   return false;
 }
 
-/** Chooses a jump's displacement. The jump lands on an INT3 in its own code slot, or far outside the code. */
+/**
+ * Chooses a jump's displacement. The jump lands on an INT3 in the padding around the instruction, or far outside the
+ * code.
+ */
 function chooseDistance(size: number, random: Random): bigint {
   if (size > 1 && random.oneIn(8)) return BigInt(random.between(0x100000, 0x7fffffff) * random.pick([1, -1]));
   return BigInt(random.oneIn(2) ? random.between(0, 127) : random.between(-128, -32));

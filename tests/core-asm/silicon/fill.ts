@@ -80,7 +80,8 @@ export class Filling {
   }
 
   /**
-   * Returns a register value that gives this offset. With 32-bit addresses its upper half is ignored, so it is random.
+   * Returns a register value that gives this offset. With 32-bit addresses the CPU ignores the register's upper half,
+   * so that half is random.
    */
   asOffset(offset: bigint): bigint {
     return this.encoded.addressSize === 8 ? offset : BigInt.asUintN(32, offset) | (this.random.bits(32) << 32n);

@@ -1,9 +1,9 @@
-// Runs batches of cases on the host CPU. For each 32-bit count on its standard input, `harness FILE` takes the code
-// area and that many cases from FILE, puts each case's outcome in its place, and answers with one byte.
-// The RECORD_ and SPACE_ constants come from layout.ts.
+// Runs batches of test cases on the host CPU. For each 32-bit count on its standard input, `harness FILE` takes the
+// code area and that many cases from FILE, puts each case's outcome in its place, and answers with one byte. The
+// RECORD_ and SPACE_ constants come from layout.ts.
 //
-// The kernel loads and saves the registers. Returning from a signal handler loads all of them from the case. At the
-// exception that ends the case, the kernel saves them again and reports the vector.
+// The host's kernel loads and saves the registers. Returning from a signal handler loads all of them from the case. At
+// the exception that ends the case, the kernel saves them again and reports the vector.
 #define _GNU_SOURCE
 #include <asm/prctl.h>
 #include <fcntl.h>

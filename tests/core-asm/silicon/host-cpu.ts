@@ -15,7 +15,7 @@ function pipe(path: string): { reader: number; writer: number } {
   return ends;
 }
 
-/** Runs cases on the silicon, through harness.c. */
+/** Runs test cases on the host CPU, through harness.c. */
 export class HostCpu implements Runner {
   readonly name = 'silicon';
   readonly #outcomes = new Batch();

@@ -8,15 +8,15 @@ function aimStack(filling: Filling): void {
 }
 
 /**
- * Sets RSP for ENTER, with room in the window for 32 frame pointers. The exception is the window that has an unmapped
- * page below it, where the pushes may run into that page.
+ * Points RSP for ENTER into the test case's window, which is the memory that the case sets up and compares. If the page
+ * below the window is unmapped, the pushes may run into that page. Otherwise there is room for 32 frame pointers.
  */
 function aimFrame(filling: Filling): void {
   const lowest = filling.window === WINDOWS.first ? 0 : 264;
   filling.setRegister(RSP, BigInt(filling.window + filling.random.between(lowest, SPACE.windowSize)));
 }
 
-/** Chooses a jump target, which is usually an INT3 in the instruction's own code slot. */
+/** Chooses a jump target, which is usually an INT3 in the padding around the instruction. */
 function jumpTarget({ random, encoded }: Filling): bigint {
   if (!random.oneIn(5)) return BigInt(encoded.rip + random.between(32, 200));
   return random.pick([0n, BigInt(SPACE.data), 0x800000000000n, 0xffff800000000000n]);

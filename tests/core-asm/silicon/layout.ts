@@ -1,12 +1,18 @@
-/** The layout shared by the native harness, the guest's driver and the tests. C and assembly get it as constants. */
+/** The layout shared by harness.c, driver.s and the tests. C and assembly get it as constants. */
 
-/** Byte offsets in a case. A run overwrites each case with its outcome. */
+/**
+ * Byte offsets in a test case, which holds the registers and memory for one instruction. A run overwrites each case
+ * with the resulting state.
+ */
 export const RECORD = {
   /** Sixteen general registers, in encoding order. */
   registers: 0,
   rip: 128,
   rflags: 136,
-  /** The address of the case's window. `memory` is copied there before the run, and back afterwards. */
+  /**
+   * The address of the case's window, which is the memory that the case sets up and compares. `memory` is copied there
+   * before the run, and back afterwards.
+   */
   window: 144,
   /** Every case ends in an exception: either a fault, or the #BP of the INT3 that follows its code. */
   vector: 152,

@@ -1,9 +1,9 @@
-// The long differential run: npm run test:silicon -- [--cases N] [--seed N] [--rows PATTERN]
+// Compares both engines with the host CPU at length: npm run test:silicon -- [--cases N] [--seed N] [--rows PATTERN]
 import { parseArgs } from 'node:util';
 import { Differential } from './differential.js';
 import { hostRows } from './table.js';
 
-/** Each encoding gets many cases, because translating an instruction costs as much as running dozens of cases. */
+/** Each encoding gets many test cases, because translating an instruction costs as much as running dozens of cases. */
 const ROUND = { encodings: 8, cases: 128 };
 
 const { values: options } = parseArgs({

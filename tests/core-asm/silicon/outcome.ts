@@ -15,8 +15,8 @@ export const VECTOR = {
 const ACCESS_FAULTS = [VECTOR.stack, VECTOR.protection, VECTOR.page, VECTOR.alignment];
 
 /**
- * Our outcome of a case and the silicon's. To forgive a value is to copy it from the silicon's outcome into ours, so
- * that it does not count as a mismatch.
+ * The two outcomes of a test case: the emulator's (`ours`) and the host CPU's (`silicon`). To forgive a value is to
+ * copy it from `silicon` into `ours`, so that it does not count as a mismatch.
  */
 export class Outcomes {
   constructor(

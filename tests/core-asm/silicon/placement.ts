@@ -13,7 +13,8 @@ export function chooseWindow(random: Random): number {
 }
 
 /**
- * Chooses an address for `size` bytes. It is usually inside the window, and sometimes crosses a page or is unmapped.
+ * Chooses an address for `size` bytes. It is usually inside `window`, the memory that the test case sets up and
+ * compares. Sometimes the access crosses a page boundary, or the address is unmapped.
  */
 export function chooseAddress(random: Random, window: number, size: number): bigint {
   if (random.oneIn(50)) return random.pick(WILD_ADDRESSES) + BigInt(16 * random.below(8));

@@ -17,7 +17,7 @@ function forgiveHostDetails(outcomes: Outcomes): void {
   if (outcomes.silicon.vector === VECTOR.alignment || outcomes.ours.vector === VECTOR.alignment) {
     outcomes.forgiveOrderOfAccesses();
   }
-  // The other bits of the error code depend on the host's page tables.
+  // Compare only the error code's write and fetch bits, because the others depend on the host's page tables.
   if (outcomes.silicon.vector === VECTOR.page) outcomes.forgiveBits(RECORD.errorCode, ~PAGE_FAULT_WRITE_OR_FETCH);
 }
 
@@ -28,7 +28,7 @@ function flagForgiver(row: Row): Rule['forgive'] {
   return (outcomes) => outcomes.completed && outcomes.forgiveFlags(isShift ? undefinedShiftFlags(outcomes) : flags);
 }
 
-/** Returns all the rules that apply to a row, in order. */
+/** Returns all the rules for setting up and comparing a row's test cases, in order. See `Rule` in outcome.ts. */
 export function rulesFor(row: Row): Rule[] {
   const [family, special] = isX87(row)
     ? [{ prepare: x87Filler(row), forgive: x87Forgiver(row) }, X87_RULES]

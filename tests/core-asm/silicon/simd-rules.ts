@@ -72,7 +72,10 @@ function forgiveLanes(outcomes: Outcomes, size: 4 | 8, isClose: (silicon: number
   }
 }
 
-/** Each estimate may be off by 1.5 * 2^-12. Near the smallest normal number, either estimate may be flushed to zero. */
+/**
+ * Compares two results of RCP or RSQRT. Each is an estimate with a relative error of up to 1.5 * 2^-12. Near the
+ * smallest normal number, either estimate may be flushed to zero.
+ */
 function areCloseEstimates(silicon: number, ours: number): boolean {
   if (silicon === 0 || ours === 0) return silicon !== ours && Math.abs(silicon + ours) < 1.001 * 2 ** -126;
   return Math.abs(silicon / ours - 1) <= 3 * 2 ** -12;

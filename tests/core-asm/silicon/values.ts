@@ -55,7 +55,7 @@ function floatValue(random: Random, exponentBits: number, fractionBits: number):
   return (signAndExponent << 64n) | (BigInt(integerBit) << 63n) | fraction;
 }
 
-/** Returns an ordinary number such as real programs use, which the core handles without a fallback. */
+/** Returns an ordinary number such as real programs use, for which the core needs no slow path. */
 function plainFloat(random: Random, size: 4 | 8): bigint {
   const value = random.between(-2000, 2000) / random.pick([1, 1, 4, 7, 1000]);
   if (size === 4) return BigInt(new Uint32Array(Float32Array.of(value).buffer)[0]);

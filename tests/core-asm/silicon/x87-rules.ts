@@ -64,7 +64,8 @@ export function x87Forgiver(row: Row): (outcomes: Outcomes) => void {
 }
 
 /**
- * Forgives an error of one ulp in a transcendental result, and any C1: the host CPU does not always round correctly.
+ * Ignores an error of one ulp in a transcendental result, and any difference in C1, because the host CPU does not
+ * always round correctly.
  */
 function forgiveLastPlaces(outcomes: Outcomes): void {
   const ordinal = (bits: bigint) => ((bits >> 64n) << 63n) | BigInt.asUintN(63, bits);

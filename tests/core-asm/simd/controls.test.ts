@@ -1,4 +1,5 @@
-// Tests what cannot be compared in the host's user mode: how CR0 and CR4 control MMX and SSE, and 16- and 32-bit modes.
+// Tests the parts of MMX and SSE that cannot be compared with the host CPU from user mode: their control by CR0 and
+// CR4, and their behaviour in 16- and 32-bit modes.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareMode } from '../support/bare-core.js';

@@ -59,7 +59,10 @@ export const TSS = { cr3: 28, eip: 32, eflags: 36, registers: 40, segments: 72, 
 export const SEGMENTS = ['es', 'cs', 'ss', 'ds', 'fs', 'gs'] as const;
 export const PAGE = { present: 1, writable: 2, user: 4, accessed: 0x20, dirty: 0x40, large: 0x80, open: 0x67 } as const;
 
-/** The arena is the guest memory that a scenario sets up and changes. This class accesses it by guest address. */
+/**
+ * Here, the arena is the guest memory that a test case (see scenario.ts) sets up and changes. This class accesses it by
+ * guest address.
+ */
 export class Arena {
   constructor(readonly bytes: Buffer = Buffer.alloc(ARENA_SIZE)) {}
 
@@ -134,5 +137,5 @@ function buildBaseline(): Arena {
   return arena;
 }
 
-/** The arena that every scenario starts from. */
+/** The arena that every test case starts from. */
 export const BASELINE = buildBaseline();

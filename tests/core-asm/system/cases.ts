@@ -21,7 +21,7 @@ export const FAMILIES: Record<string, Family> = {
   ...legacy,
 };
 
-/** How many scenarios of each family `npm test` runs. */
+/** How many test cases `npm test` takes from each family. A family is a function that generates cases for one topic. */
 export const QUICK_COUNT = 150;
 
 export function scenariosOf(family: string, count = QUICK_COUNT, seed = 1): Scenario[] {
@@ -30,7 +30,7 @@ export function scenariosOf(family: string, count = QUICK_COUNT, seed = 1): Scen
 }
 
 /**
- * Lists the code of the scenarios that `npm test` runs, so that the coverage test can check that every row has a case.
+ * Lists the code of the test cases that `npm test` runs, so that the coverage test can check that every row has a case.
  */
 export function systemCases(): { source: string; bits: 16 | 32 | 64 }[] {
   return Object.keys(FAMILIES).flatMap((family) => scenariosOf(family).map(({ source, bits }) => ({ source, bits })));

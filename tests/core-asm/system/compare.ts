@@ -3,7 +3,7 @@ import { AT, EXCEPTIONS, STATE, TSS_SIZE } from './layout.js';
 import type { Outcome } from './machines.js';
 import { FLAG, REGISTERS, type Scenario } from './scenario.js';
 
-/** The TSS of the driver's own task. Its registers are not part of an outcome. */
+/** The TSS of the task in which driver.s runs. Its registers are not part of a test case's outcome. */
 const DRIVER_TASK = AT.exitTasks + EXCEPTIONS * TSS_SIZE;
 
 const WORD_NAMES = new Map<number, string>([
@@ -34,7 +34,7 @@ const DEAD_STACK = 0x80;
 
 /**
  * Returns the bits to ignore in a word of the outcome: those that a faulting instruction may or may not have changed
- * before it faulted. Nothing is ignored after #UD, which is how a scenario ends normally.
+ * before it faulted. Nothing is ignored after #UD, which is how a test case ends normally.
  */
 function unsettledBits(scenario: Scenario, vector: number, address: number): number {
   if (vector === INVALID_OPCODE) return 0;

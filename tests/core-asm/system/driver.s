@@ -1,6 +1,7 @@
-# Runs scenarios on any PC, starting from a far jump to its first byte. A scenario is a list of (offset, bits to flip)
-# for the arena. The driver applies the list and enters the scenario's mode. After the first exception, it reports each
-# changed word of the arena on port E9. The symbols come from layout.ts.
+# This driver runs system test cases on any PC. It is entered by a far jump to its first byte. A case is a list of
+# (offset, bits to flip) for an area of memory called the arena. The driver applies the list and enters the case's CPU
+# mode. After the first exception, it reports each changed word of the arena on port E9. The symbols come from
+# layout.ts.
 
 .set CR0_PLAIN, 0x31                          # PE, ET and NE
 .set EFER, 0xc0000080
@@ -211,7 +212,7 @@ enter_real:
   each_register load_near, eax, ecx, edx, ebx, esp, ebp, esi, edi
   jmp dword ptr cs:[AT_driverStack - AT_arena - 4]
 
-# The scenario's final IP, CS and flags are in the exception's frame, on the scenario's stack.
+# The case's final IP, CS and flags are in the exception's frame, on the case's stack.
 leave_real:
   each_register save_near, eax, ecx, edx, ebx, esp, ebp, esi, edi
   each_segment save_near

@@ -1,16 +1,17 @@
 /**
- * The layout shared by the scenarios and driver.s. Linear addresses equal physical ones, unless a scenario remaps them.
+ * The layout shared by the system test cases and driver.s, the guest program that runs them. Linear addresses equal
+ * physical ones, unless a case remaps them.
  */
 
 /**
- * Addresses in and around the arena, which is the guest memory that scenarios use. A scenario is a set of changes to
- * the arena. An exception ends it, and its outcome is what has changed in the arena by then.
+ * Addresses in and around the arena, which here means the guest memory that test cases use. A case is a set of changes
+ * to the arena. It runs until an exception, and its outcome is what has changed in the arena by then.
  */
 export const AT = {
   arena: 0x10000,
   gdt: 0x10000,
   ldt: 0x10300,
-  /** The scenario's own TSS. In protected mode it holds the registers, before and after the run. */
+  /** The test case's own TSS. In protected mode it holds the registers, before and after the run. */
   tss: 0x10400,
   otherTss: 0x10500,
   state: 0x10600,
@@ -30,7 +31,10 @@ export const AT = {
   directory: 0x18000,
   table: 0x19000,
   narrowTable: 0x1a000,
-  /** In protected mode each exception switches to its own task, so that it does not depend on the scenario's state. */
+  /**
+   * In protected mode each exception switches to its own task, so that its delivery does not depend on the test case's
+   * state.
+   */
   exitTasks: 0x1b000,
   driver: 0x1c000,
   driverStack: 0x1e000,
@@ -80,13 +84,16 @@ export const GDT = {
   driverTask: 0x30,
   tss: 0x40,
   ldt: 0x50,
-  /** A scenario allocates its descriptors from here up to `exitTasks`. */
+  /** A test case allocates its descriptors from here up to `exitTasks`. */
   free: 0x60,
   exitTasks: 0x200,
   limit: 0x2ff,
 } as const;
 
-/** The offsets of the driver's exit stubs for 16-, 32- and 64-bit code. Each group has one stub for each exception. */
+/**
+ * The offsets of the driver's exception handlers for 16-, 32- and 64-bit code. Each group has one handler of `stubSize`
+ * bytes for each exception.
+ */
 export const ENTRY = { exit16: 0x100, exit32: 0x300, exit64: 0x500, stubSize: 16 } as const;
 
 /** The driver's report is a list of 16-bit offsets, each followed by a 32-bit value. These markers have no value. */

@@ -9,7 +9,7 @@ import { BASELINE } from './arena.js';
 import { ARENA_SIZE, AT, assemblerSymbols, MARK } from './layout.js';
 import type { Scenario } from './scenario.js';
 
-/** The 32-bit words that changed, by address. */
+/** The 32-bit words of memory that a test case (a `Scenario`) changed, by address. */
 export type Outcome = Map<number, number>;
 
 const RAM_MIB = 32;
@@ -19,7 +19,8 @@ const DRIVER = assemble(assemblerSymbols() + readFileSync(new URL('driver.s', im
 const PROGRAM = Buffer.concat([BASELINE.bytes, DRIVER]);
 
 /**
- * Assembles the code of all scenarios at once, and copies it into them. Each slot starts with the length of its code.
+ * Assembles the code of all test cases at once, and copies each piece into its case. In the assembler's output, each
+ * piece has a slot of fixed size, which starts with the piece's length.
  */
 function placeCode(scenarios: Scenario[]): void {
   const texts = scenarios.map(({ bits, source }) => `.code${bits}; .byte 9f - 8f; 8: ${source}; 9:`);
@@ -31,7 +32,7 @@ function placeCode(scenarios: Scenario[]): void {
   }
 }
 
-/** Encodes the scenarios as the list that driver.s reads. */
+/** Encodes the test cases as the list that driver.s reads. */
 export function encode(scenarios: Scenario[]): Uint8Array {
   placeCode(scenarios);
   const words = ({ bytes }: { bytes: Buffer }) => new Uint32Array(bytes.buffer, bytes.byteOffset, ARENA_SIZE / 4);
@@ -48,7 +49,7 @@ export function encode(scenarios: Scenario[]): Uint8Array {
   return new Uint8Array(Uint32Array.from([...list, 0]).buffer);
 }
 
-/** Parses the driver's report into the outcomes of the scenarios that finished. */
+/** Parses the report of driver.s into the outcomes of the test cases that finished. */
 function parse(report: Buffer): Outcome[] {
   const outcomes: Outcome[] = [];
   let outcome: Outcome = new Map();
@@ -81,7 +82,7 @@ export function runOnEngine(engine: 'interpreter' | 'jit', list: Uint8Array, cou
   return parse(Buffer.from(report));
 }
 
-/** An Intel CPU with all the features that the scenarios use. The ROM holds only a jump to the driver. */
+/** An Intel CPU with all the features that the test cases use. The ROM holds only a jump to driver.s. */
 const BOCHS_SETTINGS = `
 cpu: model=broadwell_ult, reset_on_triple_fault=0, ignore_bad_msrs=0
 memory: guest=${RAM_MIB}, host=${RAM_MIB}
@@ -100,7 +101,7 @@ panic: action=fatal
 /** Bochs corrupts a RAM image that is longer than one of its memory blocks. */
 const BOCHS_IMAGE_LIMIT = 128 * 1024;
 
-/** Runs the scenarios on Bochs. For most faults, the log has a line that names the check that failed. */
+/** Runs the test cases on Bochs. For most faults, the log has a line that names the check that failed. */
 export async function runOnBochs(list: Uint8Array): Promise<{ outcomes: Outcome[]; log: string }> {
   if (list.length > BOCHS_IMAGE_LIMIT) throw new RangeError('too many scenarios for one run of Bochs');
   const rom = Buffer.alloc(0x10000);

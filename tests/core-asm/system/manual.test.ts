@@ -1,4 +1,5 @@
-// Tests the rules of Intel's manual that Bochs does not follow, or that the scenarios cannot express.
+// The generated test cases in families/ are compared with Bochs. This file tests the rules of Intel's manual that Bochs
+// does not follow, or that those cases cannot express.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareOptions, PAGE, SELECTOR } from '../support/bare-core.js';

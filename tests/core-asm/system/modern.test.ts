@@ -1,5 +1,5 @@
-// Tests the privileged features of x86-64-v3 and `max`, which cannot be compared in the host's user mode. The expected
-// values come from the manual.
+// Tests the privileged features of the CPU models x86-64-v3 and `max`, which cannot be compared with the host CPU from
+// user mode. The expected values come from the manual.
 import { describe, expect, test } from 'vitest';
 import { assemble } from '../support/assemble.js';
 import { BARE, BareCore, type BareOptions, PAGE } from '../support/bare-core.js';

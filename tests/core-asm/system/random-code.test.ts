@@ -30,7 +30,10 @@ function randomCode(random: Random, length: number): Uint8Array {
   return Uint8Array.from({ length }, () => (random.oneIn(4) ? random.pick(favourites) : random.next()));
 }
 
-/** Runs the trials, and returns the final state of each. A trial's writes to memory carry over to the next trial. */
+/**
+ * Runs random code in a series of trials, and returns the final state of each. A trial's writes to memory carry over to
+ * the next trial.
+ */
 function fuzz(options: BareOptions, seed: number) {
   const random = new Random(seed);
   const machine = new BareCore({ ...options, ram: RAM });

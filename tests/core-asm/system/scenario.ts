@@ -22,8 +22,8 @@ export interface Setting {
 }
 
 /**
- * A machine state, and a few instructions to run in it. The state starts out valid. The scenario's family, which is the
- * function that generates scenarios for one topic, then changes it and may make it invalid.
+ * A system test case: a machine state, and a few instructions to run in it. The state starts out valid. A function in
+ * families/ then changes the state, and may make it invalid. The expected outcome comes from running the case on Bochs.
  */
 export class Scenario extends Arena {
   readonly mode: Mode;
@@ -64,7 +64,7 @@ export class Scenario extends Arena {
     return this.mode === 'real' || this.mode === 'virtual-8086';
   }
 
-  /** Whether the registers are in a TSS, and not in the state block. */
+  /** Whether the registers are in a TSS, and not in the block at `AT.state`. */
   get #isTask(): boolean {
     return this.mode === 'protected' || this.mode === 'virtual-8086';
   }
@@ -131,7 +131,7 @@ export class Scenario extends Arena {
     if (this.usesParagraphs) this.bases[name] = selector << 4;
   }
 
-  /** Sets a segment register's initial value to a new segment. By default it has the scenario's privilege level. */
+  /** Sets a segment register's initial value to a new segment. By default it has the case's privilege level. */
   setSegment(name: SegmentName, fields: Descriptor): void {
     this.select(name, this.add(descriptor({ dpl: this.cpl, ...fields })) | this.cpl);
     this.bases[name] = this.bits === 64 && name !== 'fs' && name !== 'gs' ? 0 : (fields.base ?? 0);
@@ -157,7 +157,7 @@ export class Scenario extends Arena {
     this.ignored.set(address, (this.ignored.get(address) ?? 0) | bits);
   }
 
-  /** Ignores these flags. In real mode they are saved in the exception's frame, so the scenario must not move SP. */
+  /** Ignores these flags. In real mode they are saved in the exception's frame, so the case must not move SP. */
   ignoreFlags(bits: number): void {
     if (this.mode === 'real') this.ignore(AT.stack - 4, bits << 16);
     else this.ignore(this.flagsAddress, bits);

@@ -6,7 +6,8 @@ import { assemble } from '../support/assemble.js';
 import { BARE, BareCore } from '../support/bare-core.js';
 
 /**
- * Callbacks that finish the pending compilations. The test decides when a module arrives, instead of another thread.
+ * Callbacks that finish the pending compilations. In place of a compiler thread, the test decides when a Wasm module
+ * arrives.
  */
 let waiting: (() => void)[] = [];
 

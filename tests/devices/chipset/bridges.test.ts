@@ -36,7 +36,8 @@ describe.each(BOARDS)('%s', (name) => {
     };
     memory.write(0xffff_fff0, Uint8Array.of(0xea));
     expect(memory.read(0xf_fff0, 1)[0]).toBe(0xea);
-    // In this order: all accesses go to the bus; only writes go to RAM; only reads go to RAM; all accesses go to RAM.
+    // The four PAM settings mean, in order: all accesses go to the bus; only writes go to RAM; only reads go to RAM;
+    // all accesses go to RAM.
     expect([0, 2, 1, 3].map((attributes) => writeThenRead(attributes, 10 + attributes))).toEqual([0xea, 0xea, 12, 13]);
     bench.board.reset();
     expect(memory.read(0xf_fff0, 1)[0]).toBe(0xea);

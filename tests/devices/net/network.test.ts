@@ -189,7 +189,10 @@ test('malformed packets and inputs break nothing', () => {
   expect(weigh(cable.bench.board.save())).toBeLessThan(2 ** 18);
 });
 
-/** Each function in `CARDS` starts its card, sends the frame at this address, and returns the frame that comes back. */
+/**
+ * The address of the frame to send. Each function in `CARDS` starts its network card, sends that frame, and returns the
+ * frame that comes back.
+ */
 const BUFFER = 0x20_0000;
 const CARDS = {
   e1000(rig: Rig, length: number) {

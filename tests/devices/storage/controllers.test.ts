@@ -92,7 +92,7 @@ test('a CD drive reads by packets, in blocks that the byte count limit cuts, and
   expect([write(rig, move, 0, noise(4)), read(rig, move, SECTORS, 4)]).toEqual([false, undefined]);
 });
 
-// The bench's memory throws on an access outside RAM, and the disk records any access past its end.
+// The test's guest memory throws on an access outside RAM, and its disk records any access past its end.
 test.each(Object.entries({ ...DRIVERS, atapiByPio }))(
   '%s withstands damaged descriptors and stray accesses',
   (_name, driver) => {

@@ -1,4 +1,4 @@
-/** A small driver for each disk controller, written from its specification. */
+/** A small device driver for each disk controller, written from the controller's specification. */
 import type { DeviceDescription } from '../../../devices/description.js';
 import { Bench, MILLISECOND } from '../support/bench.js';
 import type { MemoryDisk } from '../support/virtio-driver.js';
@@ -9,7 +9,10 @@ export const TABLES = 0x10_0000;
 export const TABLES_SIZE = 0x8000;
 const DATA = 0x20_0000;
 
-/** A board with one controller. `beforeAccess` runs before each access to a register, and may replace `bench`. */
+/**
+ * A board with one controller. `beforeAccess` runs before each access to a register, and may replace the board, which
+ * is `bench`.
+ */
 export class Rig {
   bench: Bench;
   beforeAccess = () => {};

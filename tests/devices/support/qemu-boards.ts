@@ -13,7 +13,10 @@ const HARDWARE = {
   q35: await loadHardware(describeMachine({ machine: 'q35', memory: RAM_SIZE })),
 };
 
-/** With `isBare`, the board is as stock firmware finds it: a ROM of 256 KiB, a flash of 64 KiB, and nothing set up. */
+/**
+ * Builds a board with no CPU (a `Bench`) for a test to access. With `isBare`, the board is as stock firmware finds it:
+ * a ROM of 256 KiB, a flash of 64 KiB, and nothing set up.
+ */
 export function boardBench(name: BoardName, { isBare = false } = {}) {
   const stockFirmware = isBare ? { romSize: 0x4_0000, variablesSize: 0x1_0000 } : undefined;
   const bench = new Bench({ hardware: HARDWARE[name], stockFirmware });

@@ -93,7 +93,7 @@ export class VirtioDriver {
     return this.bench.memory.bytes.readUInt16LE(this.used + 2);
   }
 
-  /** Sends a request and waits for it. Returns as many bytes of the output as the device reports to have written. */
+  /** Sends a request and waits for it. Returns as many bytes of the output as the device says that it wrote. */
   transact(input: Uint8Array, room: number) {
     const { bench, buffers } = this;
     const output = buffers + input.length;

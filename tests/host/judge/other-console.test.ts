@@ -8,7 +8,7 @@ test.each([
   ['console=ttyS1 console=ttyS0', 'FAILED', 'poweroff'],
 ])('with %j, text on COM2 and %s forbidden, the reason is %s', async (cmdline, failOn, reason) => {
   const options = printing('3 FAILED', THEN.powerOff, { cmdline, failOn });
-  // The high byte of the port in the ROM's first instruction, which becomes mov dx, 0x2f8.
+  // Make the guest print to COM2, by changing the ROM's first instruction to mov dx, 0x2f8.
   (options.bios as Uint8Array)[2] = 2;
   expect((await runToEnd(options)).reason).toBe(reason);
 });

@@ -57,7 +57,7 @@ describe.each(Object.entries(FRONT_ENDS))('a pattern that is repeated in %s', (_
     ['c() { $1 && echo OK; }; c a; c b', ['OK\n'], 2, 'fail'],
     ['a && echo OK', [''], 2, 'fail'],
     ['a && echo OK', ['OK\n'], 3, 'fail'],
-    // These wait for each echo and each output.
+    // These cases expect OK once for each time that it appears, in the echo of a typed line or in a command's output.
     ['echo OK', ['OK\n'], 2, 'pass'],
     ['a && echo OK', ['OK\n'], 2, 'pass'],
     ['echo OK > f; grep OK f', ['OK\n'], 3, 'pass'],

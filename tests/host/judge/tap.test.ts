@@ -241,8 +241,8 @@ test('the results are the same whatever is woven into them', () => {
   });
   const property = fc.property(scenario, (given) => {
     const { statuses, missing, isNumbered, prefix, prompt, newline, codes, printks, hasKunit, chunkSize } = given;
-    // Force a version line for a failure that follows an unknown prefix. Without one, the parser would use the whole
-    // line as the test's name.
+    // Force a version line for a failure that follows an unknown prefix. Without a version line, the parser would use
+    // the failure's whole line as the test's name.
     const hasVersion = given.hasVersion || hasKunit || (prefix === 'unit: ' && statuses.includes('fail'));
     const results = statuses.map(
       (status, index) =>

@@ -68,7 +68,8 @@ test.for([
   expect(result.missingFeature).toEqual({ mnemonic, address: '0xf0016', features: [feature], cpu: better });
 });
 
-// The bytes are GNU as's. The ROM runs in real mode, where a second byte of 0xc0 or more is no valid BOUND, LES or LDS.
+// The bytes come from the GNU assembler. The ROM runs in real mode, where the EVEX and VEX prefixes are also the
+// opcodes of BOUND, LES and LDS. Here the next byte is 0xc0 or more, which is invalid for those three instructions.
 test.for([
   ['vpaddd zmm0, zmm1, zmm2', '62f17548fec2', 'avx512f'],
   ['vmovdqa64 zmm0, fs:[rax]', '6462f1fd486f00', 'avx512f'],

@@ -166,8 +166,8 @@ static void start_watchdog(void) {
 }
 
 /**
- * For each byte on COM1, prints the greetings again and shows the byte. It also shows each key, and serves
- * virtio-serial.
+ * Polls for input. For each byte on COM1, it prints the greetings again and then the byte. It also prints the scan code
+ * of each key, and serves virtio-serial.
  */
 static void serve(void) {
   start_serial_buses();

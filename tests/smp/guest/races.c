@@ -1,5 +1,5 @@
 // Six races between two CPUs. The command line names one, and "fixed" selects its corrected version. Each racy step
-// runs only once, after some other work, and all six pass under the fair schedule.
+// runs only once, after some other work, and all six pass under the default schedule, 0.
 #include "kernel.h"
 
 static int fixed;

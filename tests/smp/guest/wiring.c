@@ -53,7 +53,7 @@ static void run_on_all(void (*action)(void)) {
 
 static void nothing(void) {}
 
-// Running two rounds of empty tasks first gives every CPU time to take a pending interrupt.
+// Every CPU first runs an empty function twice, which gives it time to take a pending interrupt.
 static void report(const char *name) {
   run_on_all(nothing);
   run_on_all(nothing);

@@ -162,7 +162,7 @@ static void check_slrt(u32 slrt, u32 os_mle, u32 log) {
   u32 saved = intel + BY_LAYOUT(24, 16, 4);
   CHECK(AT(u64, saved) == read_msr(0x1a0));
   CHECK(AT(u64, saved + 16) == (read_msr(0xfe) & 0xff));
-  /* The saved MTRR default type is the firmware's, write-back. For SINIT, the loader has changed it to uncacheable. */
+  /* The saved default memory type is write-back, as the firmware set it. The current one is uncacheable, for SINIT. */
   CHECK((AT(u32, saved + 8) & 0x8ff) == 0x806 && read_msr(0x2ff) == 0x800);
 }
 

@@ -10,7 +10,7 @@ typedef unsigned long word;
 
 #define AT(type, address) (*(volatile type *)(word)(address))
 
-/* The test selects a version of the SLRT's layout by writing its number into the image, at `LAYOUT`. */
+/* The test selects a layout of the Secure Launch Resource Table (SLRT) by writing a version number at `LAYOUT`. */
 #define BASE 0x1000000
 #define LAYOUT AT(u8, BASE + 0x180)
 #define BY_LAYOUT(v12, v9, v8) (LAYOUT == 12 ? (v12) : LAYOUT == 9 ? (v9) : (v8))

@@ -90,7 +90,7 @@ static system_table *st;
 static boot_services *bs;
 static runtime_services *rt;
 
-/* Calls the first word, with the rest as its arguments. */
+/* Calls the function whose address is a[0], with the rest of the array as its arguments. */
 static word invoke(const word *a) {
   return ((word(*)())a[0])(a[1], a[2], a[3], a[4], a[5], a[6], a[7], a[8], a[9], a[10]);
 }

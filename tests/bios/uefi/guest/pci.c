@@ -34,7 +34,7 @@ static void check_display(pci_io *display) {
   OK(display->FreeBuffer, display, 1, buffer);
 }
 
-/* The firmware has no PCI I/O when it starts a program directly on the minimal board. */
+/* The firmware has no PCI I/O protocol when it starts a program directly on the default board, `minimal`. */
 static void check_pci(void) {
   word count, *handles;
   if (CALL(bs->LocateHandleBuffer, 2, &PCI_IO, 0, &count, &handles) != SUCCESS) return;

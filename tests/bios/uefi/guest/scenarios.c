@@ -80,8 +80,8 @@ static interface *open_volume(void) {
 static word call_at_random(void) {
   static word scratch[16384];
   interface *root = open_volume();
-  // These are left out, because by design they would end the run, wait, execute the scratch data or overwrite this
-  // program.
+  // These functions are never called, because by design they would end the run, wait, execute the scratch data or
+  // overwrite this program.
   word left_out[] = {bs->Exit, bs->ExitBootServices, bs->Stall, bs->WaitForEvent, bs->SetWatchdogTimer, bs->CopyMem,
                      bs->SetMem, bs->RaiseTPL, bs->RestoreTPL, bs->CalculateCrc32, rt->ResetSystem, root->functions[1],
                      root->functions[2]};

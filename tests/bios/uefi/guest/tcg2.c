@@ -58,7 +58,7 @@ static word run(const char16 *options) {
   show("response size", buffer[5]);
   show("short response", METHOD(tpm, SubmitCommand, sizeof random, random, 12, buffer));
   show("no banks", METHOD(tpm, SetBanks, 0));
-  /* This check comes last, because OVMF stops using its TPM after the error that it causes. */
+  /* This check comes last, because it causes an error after which OVMF stops using its TPM. */
   event.pcr = 17;
   show("dynamic PCR", extend(0, "a", 1));
   return SUCCESS;

@@ -1,4 +1,4 @@
-// Scenarios for single steps and the debug registers.
+// Generates test cases (see ../scenario.ts) for single steps and the debug registers. Bochs gives the expected results.
 import { AT } from '../layout.js';
 import { CR4, FLAG } from '../scenario.js';
 import { dataOperand, type Family, scenarioIn } from './parts.js';

@@ -1,4 +1,5 @@
-// Scenarios for the instructions and addressing forms that do not exist in 64-bit mode.
+// Generates test cases (see ../scenario.ts) for the instructions and addressing forms that do not exist in 64-bit mode.
+// Bochs gives the expected results.
 import { AT } from '../layout.js';
 import { anySize, dataOperand, EVERY_MODE, type Family, nearby, scenarioIn } from './parts.js';
 

@@ -1,4 +1,5 @@
-// Scenarios for page rights, reserved bits, and the accessed and dirty bits.
+// Generates test cases (see ../scenario.ts) for page rights, reserved bits, and the accessed and dirty bits. Bochs
+// gives the expected results.
 import { descriptor, PAGE, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
 import { CR0, CR4, EFER, FLAG, type Scenario } from '../scenario.js';
@@ -17,7 +18,7 @@ function anyEntry(s: Scenario, frame: number, odds: number): bigint {
   return entry;
 }
 
-/** Maps the arena at a second address, with separate random entries. Returns that address. */
+/** Maps the test case's memory at a second address, with separate random page-table entries. Returns that address. */
 function mapAlias(s: Scenario): number {
   const { random } = s;
   const size = s.wideEntries ? 8 : 4;

@@ -1,4 +1,5 @@
-// Building blocks for scenarios. Each is valid most of the time, so that a scenario seldom breaks more than one rule.
+// Parts for system test cases (see ../scenario.ts), whose expected results come from Bochs. Each part is
+// valid most of the time, so that a case seldom breaks more than one rule.
 import type { Random } from '../../support/random.js';
 import { type Descriptor, descriptor, type Gate, gate, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
@@ -136,7 +137,7 @@ export function dataOperand(s: Scenario, offset = 0): string {
   return `[${s.name('bx')}]`;
 }
 
-/** Sets the scenario's code to a far JMP or CALL, with the pointer in memory or in the instruction. */
+/** Sets the test case's code to a far JMP or CALL, with the pointer in memory or in the instruction. */
 export function jumpOrCall(s: Scenario, selector: number, offset: number): void {
   const { size, prefix } = anySize(s);
   const calls = s.random.oneIn(2);

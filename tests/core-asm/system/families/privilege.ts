@@ -1,4 +1,5 @@
-// Scenarios for what each privilege level may do with ports, flags and system registers.
+// Generates test cases (see ../scenario.ts) for what each privilege level may do with ports, flags and system
+// registers. Bochs gives the expected results.
 import { descriptor, TSS, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
 import { CR0, CR4, FLAG } from '../scenario.js';

@@ -1,4 +1,5 @@
-// Scenarios for loading and examining descriptors, and for the segment checks on each access.
+// Generates test cases (see ../scenario.ts) for loading and examining descriptors, and for the segment checks on each
+// access. Bochs gives the expected results.
 import { descriptor, TYPE } from '../arena.js';
 import { AT } from '../layout.js';
 import { FLAG, type Scenario } from '../scenario.js';
@@ -56,7 +57,7 @@ export const systemSegments: Family = (random) => {
     ? { type: TYPE.tss, base: AT.tss, limit: 0x67 }
     : { type: TYPE.ldt, base: AT.ldt + 8, limit: random.between(0, 24) };
   const bent = bend(random, entry, 6);
-  // Avoid a 16-bit TSS, because the scenario's final state would then be saved in a layout that the tests cannot read.
+  // Avoid a 16-bit TSS, because the test case's final state would then be saved in a layout that the tests cannot read.
   if (loadsTask && bent.type === TYPE.tss16) bent.type = TYPE.tss;
   const upperType = s.bits === 64 && !bent.absent ? mostly(random, 0n, 9n << 104n) : 0n;
   s.set('ax', selectorFor(s, descriptor(bent) | upperType, 0, random.oneIn(10)));
@@ -96,9 +97,7 @@ const ACCESSES = [
   'lfs eax, $',
   'bound ax, $',
 ];
-/**
- * These run only in compatibility mode, because a protected-mode scenario starts with a task switch, which sets CR0.TS.
- */
+/** These run only in compatibility mode, because a protected-mode case starts with a task switch, which sets CR0.TS. */
 const FLOAT_ACCESSES = ['fld tbyte ptr $; fninit', 'fninit; fnstcw $', 'movups xmm0, $', 'movaps xmm0, $', 'stmxcsr $'];
 
 /** Sometimes sets RFLAGS.AC. Operands with two parts are left out, because either part may fault first. */

@@ -1,4 +1,5 @@
-// Scenarios for stack and string instructions, whose pointer size is independent of the operand size.
+// Generates test cases (see ../scenario.ts) for stack and string instructions, whose pointer size is independent of the
+// operand size. Bochs gives the expected results.
 import { TYPE } from '../arena.js';
 import { AT } from '../layout.js';
 import { FLAG } from '../scenario.js';

@@ -1,10 +1,11 @@
-// Scenarios for task switches, to 32-bit and 16-bit tasks and back.
+// Generates test cases (see ../scenario.ts) for task switches, to 32-bit and 16-bit tasks and back. Bochs gives the
+// expected results.
 import { descriptor, gate, TSS, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
 import { FLAG, type Scenario } from '../scenario.js';
 import { bend, type Family, jumpOrCall, landing, mostly, scenarioIn, selectorFor, stack } from './parts.js';
 
-/** Fills the TSS that the scenario switches to. The fields have the same order in a 16-bit and a 32-bit TSS. */
+/** Fills the TSS that the test case switches to. The fields have the same order in a 16-bit and a 32-bit TSS. */
 function writeTask(s: Scenario, width: 2 | 4): void {
   const { random } = s;
   let level = random.below(4);
@@ -17,7 +18,7 @@ function writeTask(s: Scenario, width: 2 | 4): void {
   const own = suspect === 'stack' ? stack(s, level, AT.innerStack) : { selector: sound(TYPE.data), pointer: 0x5800 };
   const stackAccess = s.descriptorAddress(own.selector & 0x3ff) + 5;
   const isOtherLevel = (own.selector & 3) !== level || ((s.read(stackAccess, 1) >> 5) & 3) !== level;
-  // A stack segment with the wrong privilege level is always made present, so that it too fails only one check.
+  // A stack segment with the wrong privilege level is always made present, so that it fails only one check.
   if (isOtherLevel && stackAccess < AT.tss && s.read(stackAccess, 1))
     s.write(stackAccess, 1, s.read(stackAccess, 1) | 0x80);
   if (virtual) code = { selector: AT.landing >> 4, offset: 0 };

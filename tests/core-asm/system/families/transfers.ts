@@ -1,4 +1,5 @@
-// Scenarios for far jumps, calls and returns, gates and interrupts.
+// Generates test cases (see ../scenario.ts) for far jumps, calls and returns, gates and interrupts. Bochs gives the
+// expected results.
 import { TYPE } from '../arena.js';
 import { AT, GDT, STATE, TSS_SIZE } from '../layout.js';
 import { EFER, FLAG, type Scenario, STATUS_FLAGS } from '../scenario.js';

@@ -1,5 +1,5 @@
-// Checks that ordinary SIMD code stays in translated code. The differential tests cannot see a guard that fails too
-// often, because the results are still exact.
+// Checks that ordinary SIMD code stays in translated code. The comparisons with the host CPU cannot tell if such code
+// falls back to the routines too often, because the results are still exact.
 import { expect, test } from 'vitest';
 import { assemble } from '../../support/assemble.js';
 import { BareCore } from '../../support/bare-core.js';

@@ -72,7 +72,10 @@ describe('the pass of an earlier run', () => {
 });
 
 describe('no output overwrites an input', () => {
-  /** The header of a qcow2 image that names a backing file. The rest is missing, as the check must not depend on it. */
+  /**
+   * The header of a qcow2 image that names a backing file. The rest of the image is missing, because the check for
+   * backing files must not depend on it.
+   */
   function overlay(backing: string) {
     const image = Buffer.alloc(512);
     image.write('QFI\xfb', 'latin1');

@@ -22,7 +22,8 @@ async function profileOf(options, name = 'stacks') {
 }
 
 /**
- * Returns each stack that ends in `spin`, from the frame after `enter` on, with its share of those samples in tenths.
+ * Returns each stack that ends in `spin`, from the frame after `enter` on, with its share of all the samples in `spin`,
+ * in tenths.
  */
 function spinning(stacks) {
   const total = totalOf(stacks, /;spin$/);

@@ -13,7 +13,8 @@ export const TIMER_COUNT = 0x500;
 
 /**
  * A real-mode guest whose output depends on the exact timing of events. It updates a sum in a loop, halts now and then,
- * and takes 1 kHz timer interrupts, which add the interrupted address. It answers each key with a byte of the sum.
+ * and takes 1 kHz timer interrupts, whose handler adds the interrupted address to the sum. It answers each key with a
+ * byte of the sum.
  */
 const SOURCE = `
 start:
