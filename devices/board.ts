@@ -25,8 +25,8 @@ export type BoardResetCause = 'keyboard-controller' | 'reset-control' | 'fast-re
 export type Backends = Readonly<Record<string, object>>;
 
 /**
- * The chips that the board provides for stock firmware: a ROM and a flash chip. They start empty, and the code in
- * bios/stock/ that prepares the boot writes their contents.
+ * The chips that the board provides for stock firmware, such as SeaBIOS or OVMF: a ROM and a flash chip. They start
+ * empty, and the code in bios/stock/ that prepares the boot writes their contents.
  */
 export interface StockFirmware {
   romSize: number;
@@ -44,7 +44,7 @@ export interface ProgrammedAddresses {
 
 export interface BoardConfig extends RtcConfig {
   hardware: Hardware;
-  /** The size of our own BIOS's ROM. The ROM is a range of RAM that ends at 1 MiB, which the core write-protects. */
+  /** The size of our own BIOS's ROM. The ROM is a write-protected range of RAM that ends at 1 MiB. */
   romSize?: number;
   backends?: Backends;
   /** Present when the firmware is a program such as SeaBIOS, which sets up the chipset and the PCI bus itself. */
@@ -157,8 +157,8 @@ export class Board {
   }
 
   /**
-   * Like `find`, but throws if there is no such device. `dependant` is the id of the device that needs it, for the
-   * error message. With `name`, only the device that was registered under that name is considered.
+   * Like `find`, but throws if there is no such device. `dependant` says who is asking, for the error message. With
+   * `name`, only the device that was registered under that name is considered.
    */
   need<Kind extends Device>(
     kind: abstract new (...parameters: never[]) => Kind,

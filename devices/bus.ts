@@ -44,7 +44,8 @@ export type Unmap = () => void;
 /** The I/O address space. Mapping a second device at a fixed port is an error. */
 export class PortBus {
   /**
-   * The mapped ranges, which `#rangeAt` indexes by port. An unmapped range's entry becomes `OPEN_BUS` and is reused.
+   * The mapped ranges. For each port, `#rangeAt` holds an index into this list. An unmapped range's entry becomes
+   * `OPEN_BUS` and is reused.
    */
   readonly #ranges = [OPEN_BUS];
   readonly #rangeAt = new Uint16Array(PORTS);

@@ -26,7 +26,7 @@ export function ticksFor(cycles: number, hertz: number): number {
 /** The source of guest time, which advances as the CPU runs instructions. */
 export interface TimeSource {
   ticks(): number;
-  /** Ends the CPU's run at the first interrupt point at or after `deadline`, so that `Clock.fireDue` gets called. */
+  /** Makes the CPU stop at the first interrupt point at or after `deadline`, so that `Clock.fireDue` gets called. */
   shorten(deadline: number): void;
 }
 
@@ -98,7 +98,7 @@ export class Clock implements Device {
 
   /**
    * The earliest deadline of a timer that could wake a halted CPU, or Infinity. A halted CPU sleeps until this time, so
-   * the other timers may fire late.
+   * timers that cannot wake it may fire late.
    */
   get nextWake(): number {
     let next = NEVER;

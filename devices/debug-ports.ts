@@ -7,8 +7,8 @@ import { deviceType, flag, optional, portNumber, upTo } from './device-type.js';
 const DEBUGCON_SIGNATURE = 0xe9;
 
 /**
- * QEMU's debugcon. Each byte that the guest writes goes to the console. With `hasPeer`, the device has a back end of
- * its own on the host, such as a file or a socket, and the bytes go there instead.
+ * QEMU's debugcon. By default, each byte that the guest writes goes to the console. With `hasPeer`, the device has a
+ * back end of its own on the host, such as a file or a socket, and the bytes go there instead.
  */
 export const debugConsole = deviceType({
   properties: { port: portNumber, hasPeer: optional(flag) },

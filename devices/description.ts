@@ -25,7 +25,7 @@ export interface MachineDescription {
   devices: DeviceDescription[];
   /**
    * The only drives that firmware may boot, in order. Each entry is a drive's id, or `disk`, `cdrom` or `floppy` for
-   * all drives of that kind. It is absent if a kernel is started directly.
+   * all drives of that kind. The list is absent if a kernel is started directly.
    */
   bootOrder?: string[];
 }

@@ -52,8 +52,8 @@ export function eachSegmentPart(
 }
 
 /**
- * Wraps `GuestMemory` for DMA. `GuestMemory` can write to ROM, which the firmware needs. The wrapper drops such writes,
- * as the CPU's writes to ROM are dropped.
+ * Wraps `GuestMemory` for DMA. `GuestMemory` allows writes to ROM, because the firmware needs them. The wrapper drops
+ * such writes, as the CPU's writes to ROM are dropped.
  */
 export function dmaMemory(memory: () => GuestMemory & BulkMemory): DmaMemory {
   return {

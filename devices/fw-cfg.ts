@@ -27,7 +27,10 @@ const BYTES_PER_TICK = 16;
 const DIRECTORY_ENTRY_SIZE = 64;
 const LONGEST_NAME = 55;
 
-/** The content of an item or a file. A function is called at each access, for content that can change during a run. */
+/**
+ * The content of an item or a file. Content that can change during a run is given as a function, which is called at
+ * each access.
+ */
 export type FwCfgContent = Uint8Array | (() => Uint8Array);
 
 export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh: number }> implements Registers {
@@ -52,8 +55,8 @@ export class FwCfg extends PlainDevice<{ key: number; position: number; dmaHigh:
   }
 
   /**
-   * Adds a file, unless one of that name exists. The files of the machine's description are added before the
-   * firmware's, so they override the firmware's files of the same name.
+   * Adds a file, unless one of that name exists. The files that the machine's description lists are added first, so
+   * they override any file of the same name that the firmware adds.
    */
   addFile(name: string, content: FwCfgContent): void {
     if (utf8(name).length > LONGEST_NAME) {

@@ -105,8 +105,8 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
   }
 
   read(offset: number, size: AccessSize): number {
-    // An access first fires any overdue timers. A read of the main counter skips this step for speed: guests poll the
-    // counter, and its value does not depend on the timers.
+    // Fire any overdue timers first, unless the read is of the main counter. That read has to be fast because guests
+    // poll the counter, and the counter's value does not depend on the timers.
     if ((offset & ~7) !== COUNTER) for (const alarm of this.#alarms) alarm.fireIfDue();
     const value = extractBytes(this.#readRegister(offset & ~7)[(offset >> 2) & 1], offset, size);
     if ((offset & ~7) === COUNTER) this.board.wiring.stall(COUNTER_READ_TICKS);
@@ -207,7 +207,9 @@ export class Hpet extends PlainDevice<HpetState> implements Registers {
     return legacy ?? this.#pins.get((timers[index].config >> TIMER_ROUTE_SHIFT) & 0x1f);
   }
 
-  /** Sets the interrupt line of each level-triggered timer that is in `mask` and has its status bit set. */
+  /**
+   * For each level-triggered timer that is in `mask` and has its status bit set, drives its interrupt line to `level`.
+   */
   #driveHeldLines(level: boolean, mask = -1): void {
     for (const index of this.state.timers.keys()) {
       if (this.state.status & mask & (1 << index)) this.#line(index)?.set(level);

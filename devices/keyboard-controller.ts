@@ -301,8 +301,8 @@ export const i8042 = deviceType({
   build(board, { id, port, commandPort, irq, auxIrq }) {
     const chip = new KeyboardController({
       clock: board.clock,
-      // On the default board, a guest that halts with only the keyboard able to wake it fails the run, unless a key has
-      // been typed. Users' scripts rely on that failure.
+      // On the default board, the run fails if the guest halts and only the keyboard could wake it, unless a key has
+      // been typed earlier. Users' scripts rely on that failure.
       expectsKeys: board.config.hardware.description.board !== 'minimal',
       keyboardIrq: board.interrupts.line(irq),
       auxIrq: board.interrupts.line(auxIrq),

@@ -51,7 +51,8 @@ export interface BoardLayout {
     /** The IRQs that PCI devices use, which are shared, level-triggered and active low. */
     irqs: readonly number[];
     /**
-     * The IRQ of a slot's pin. With a PIRQ router this is the route that our firmware sets, and otherwise it is fixed.
+     * The IRQ of a slot's pin. On a board with a PIRQ router, it is the IRQ that our firmware routes the pin to. On
+     * other boards it is hard-wired.
      */
     irqOf(slot: number, pin: number): number;
     pirq?: PirqLayout;

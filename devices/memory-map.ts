@@ -19,7 +19,10 @@ export interface MemoryBlock {
   takeDirtyPages(): number[];
 }
 
-/** Where a window's accesses go: to a block, to the main RAM that starts at the address `ram`, or to the MMIO bus. */
+/**
+ * Where the accesses to a `MemoryWindow` go: to a `MemoryBlock`, to main RAM from the address `ram` on, or to the MMIO
+ * bus.
+ */
 export type MemoryTarget = { block: MemoryBlock; offset?: number } | { ram: number } | 'mmio';
 
 /** Where a window lies, and where its accesses go. Addresses, sizes and offsets are multiples of 4 KiB. */

@@ -75,7 +75,10 @@ export interface Processors {
   readonly count: number;
   /** The CPU that is running, or that ran last. */
   readonly running: number;
-  /** Runs `action` with the `Processor` object switched to the given CPU. This also works in the middle of a run. */
+  /**
+   * Runs `action` with the `Processor` object switched to the given CPU. This also works while the guest is in the
+   * middle of an instruction, such as GETSEC.
+   */
   visit<Result>(cpu: number, action: () => Result): Result;
   /** Calls `visit` for each CPU in order, and returns the results. */
   map<Result>(action: (cpu: number) => Result): Result[];

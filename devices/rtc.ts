@@ -44,7 +44,7 @@ type RtcState = {
   index: number;
   /** All 128 bytes of CMOS. The time registers were last brought up to date at the tick `settledAt`. */
   cmos: Uint8Array;
-  /** A tick at which a second of the RTC's time began. Each later second begins a whole number of seconds after it. */
+  /** A tick at which the RTC's time was exactly on a whole second. All later seconds are counted from this tick. */
   origin: number;
   settledAt: number;
 };

@@ -33,8 +33,9 @@ export const pcTestdev = deviceType({
   properties: {},
   build(board, { id }) {
     const register = board.add(`${id}.port`, new Scratchpad(4));
-    // Only two ports are mapped at `WIDE_PORT`, because port 0xE2 belongs to our firmware. The guest reaches the
-    // register's high half with a 32-bit access at `WIDE_PORT`, or through the four ports at `BYTE_PORT`.
+    // Only two of the register's four ports are mapped at `WIDE_PORT`, because the third, 0xE2, belongs to our
+    // firmware. The guest reaches the register's high half with a 32-bit access at `WIDE_PORT`, or through the four
+    // ports at `BYTE_PORT`.
     board.ports.mapWide('pc-testdev', WIDE_PORT, 2, register);
     board.ports.mapWide('pc-testdev', BYTE_PORT, 4, register);
     board.mmio.map('pc-testdev', MEMORY.address, MEMORY.size, board.add(`${id}.memory`, new Scratchpad(MEMORY.size)));

@@ -46,7 +46,7 @@ export interface VgaAdapter {
   scanout(): Omit<Scanout, 'registers'>;
 }
 
-/** The characters on the display. In a graphics mode there are no rows. */
+/** The characters on the display. In a graphics mode, `rows` is 0. */
 export interface TextScreen {
   columns: number;
   rows: number;

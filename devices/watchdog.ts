@@ -8,7 +8,10 @@ import type { ConfigSpace } from './pci/config-space.js';
 import { pciAddress, plugPci } from './pci/plug.js';
 import { PlainDevice } from './state.js';
 
-/** Validates the `action` property: what an expiry does besides being reported to the host. `report` does no more. */
+/**
+ * Validates the `action` property: what happens when the watchdog expires. Every expiry is reported to the host. With
+ * the action `report`, nothing else happens.
+ */
 const action = oneOf('reset', 'poweroff', 'report');
 
 function expire({ wiring }: Board, device: { id: string; action: string }): void {

@@ -1,4 +1,4 @@
-/** A byte-wide NOR flash with Intel's command set (CFI command set 1), as QEMU's `pflash` is on a PC. */
+/** A byte-wide NOR flash with Intel's command set (CFI command set 1), like the `pflash` of QEMU's PC boards. */
 import { bytesOfNumber, readNumber } from '../../common/little-endian.js';
 import { PAGE } from '../../common/numbers.js';
 import type { AccessSize, Registers } from '../bus.js';
@@ -81,8 +81,8 @@ export class Flash extends PlainDevice<{ mode: Mode; status: number }> implement
   }
 
   /**
-   * Maps the chip for its current mode. In array mode, reads go straight to its memory, so that they are fast and code
-   * can run from it. All other accesses go through `read` and `write`.
+   * Maps the chip for its current mode. In array mode, reads go straight to the chip's memory, so they are fast and
+   * code can run from the chip. All other accesses go through `read` and `write`.
    */
   #remap(): void {
     const block = this.#block;

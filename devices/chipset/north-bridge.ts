@@ -44,7 +44,8 @@ function buildNorthBridge(
   bridge.mapPorts(board, place.port);
 
   const { stockFirmware, romSize = 0 } = board.config;
-  // Our own BIOS has no ROM chip, and is kept in a write-protected part of RAM. So reads of its ROM go to RAM.
+  // Our own BIOS has no ROM chip, and is kept in a write-protected part of RAM. So reads of the BIOS go to RAM even
+  // while shadow RAM is off.
   const ownRom = (address: number): MemoryTarget => (address >= ROM_END - romSize ? { ram: address } : 'mmio');
   const shadow = new ShadowRam(board.wiring.memoryMap, stockFirmware ? mapFirmwareChips(board, stockFirmware) : ownRom);
   shadow.follow(new Uint8Array(PAM_REGISTERS));

@@ -12,8 +12,8 @@ import { SMBUS_PORTS, Smbus } from './smbus.js';
 const INTEL = 0x8086;
 const ISA_BRIDGE_CLASS = 0x060100;
 /**
- * The offset, in both chips, of the register that holds the base of the power management ports. Its lowest bit always
- * reads as 1.
+ * The offset, in both chips, of the register that holds the base of the power management ports. The register's lowest
+ * bit always reads as 1.
  */
 const PM_BASE = 0x40;
 /** Where SeaBIOS puts the SMBus controller's ports. */
@@ -71,8 +71,8 @@ function addPowerManagement(board: Board, count: number, others: Record<number, 
     read: (offset, size) => (offset < PowerManagement.PORTS ? power.read(offset, size) : (others[offset] ?? 0)),
     write: (offset, value, size) => power.write(offset, value, size),
   });
-  // Any input that is sent to the id `power` presses the power button. `inputWakesCpu` is false because a press is rare
-  // and comes only at the user's request: a halted CPU should not count as waiting for one.
+  // Any input that is sent to the id `power` presses the power button. `inputWakesCpu` is false so that a halted CPU
+  // does not count as waiting for the button, which is pressed only rarely and at the user's request.
   board.inputs.set('power', { receive: () => power.pressButton(), inputWakesCpu: false });
 }
 
@@ -107,7 +107,7 @@ const PIIX3_DEFAULTS = [
 const PIIX4 = { pmPorts: 0x40, deviceActivityB: 0x58, pmEnable: 0x80, smbusBase: 0x90, smbusEnable: 0xd2 };
 /**
  * The APMC_EN bit. We set it at reset, as QEMU does with `smm=off`. SeaBIOS takes that to mean that system management
- * mode is already set up, and skips its own set-up.
+ * mode is already set up, and so does not try to set it up.
  */
 const PIIX4_APMC_ENABLED = 1 << 25;
 

@@ -24,7 +24,7 @@ const MONOCHROME_PORT = 0x3b0;
 const COLOUR_PORT = 0x3d0;
 const COLOUR_ADDRESSES = 0x01;
 
-/** Offsets in BAR 2, which maps the same registers as the I/O ports. */
+/** Offsets in BAR 2, a memory BAR through which the guest can reach the same registers as through the I/O ports. */
 const MMIO = { size: 0x1000, vga: 0x400, dispi: 0x500, extensions: 0x600 };
 /**
  * QEMU's two extension registers. The first gives the size of the extension area. The second says that the frame buffer

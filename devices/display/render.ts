@@ -65,7 +65,7 @@ function toEightBits(value: number, bits: number): number {
 
 function dacColours({ registers, video, hasEightBitDac }: Scanout): number[] {
   // On the `minimal` board the DAC starts as zeros and no firmware loads it. Use the EGA's colours until the guest
-  // does.
+  // loads a palette.
   const palette = video || registers.palette.some(Boolean) ? registers.palette : egaPalette();
   const part = (position: number): number => toEightBits(palette[position], hasEightBitDac ? 8 : 6);
   return Array.from({ length: 256 }, (_, index) => {

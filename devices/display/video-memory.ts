@@ -25,11 +25,11 @@ export const FONT_PLANE = 2;
 export const GLYPH_STRIDE = 32;
 
 /**
- * The display's memory. In text and packed-pixel modes it is mapped straight into the window, so accesses are as fast
- * as RAM. Only in planar modes does each access go through `read` and `write`.
+ * The display's memory. In text and packed-pixel modes it is mapped straight into the window at 0xA0000, so accesses
+ * are as fast as RAM. Only in planar modes does each access go through `read` and `write`.
  *
  * A real VGA keeps text (odd/even mode) in planes 0 and 1. That layout could not be mapped directly, so odd/even mode
- * uses a separate block, `text`.
+ * uses a separate piece of memory, `text`.
  */
 export class VideoMemory extends PlainDevice<{ latches: number; hasFont: boolean }> implements Registers {
   readonly video: MemoryBlock;

@@ -37,8 +37,8 @@ export class ApicBus {
   }
 
   /**
-   * Delivers a device's 32-bit write as an MSI. Returns false if `address` is outside the MSI window, which makes the
-   * write an ordinary memory write.
+   * Delivers a device's 32-bit write as an MSI. Returns false if `address` is outside the MSI window. The caller then
+   * treats the write as an ordinary memory write.
    */
   sendMsi(address: number, data: number): boolean {
     const message = decodeMsi(address, data);

@@ -359,8 +359,8 @@ export class LocalApic extends PlainDevice<LocalApicState> implements MmioDevice
   }
 
   /**
-   * Handles an INIT message, which resets the APIC except for its ID and IA32_APIC_BASE. CPU 0 skips that step, because
-   * for CPU 0 `wiring.init` resets the whole machine, including this APIC.
+   * Handles an INIT message, and passes it on to the CPU. An application processor's APIC is reset here, except for its
+   * ID and IA32_APIC_BASE. For CPU 0, `wiring.init` resets the whole machine, including this APIC.
    */
   #init(): void {
     if (this.config.cpu !== 0) {

@@ -25,7 +25,7 @@ export interface CpuPins {
   runningCpu(): number;
 }
 
-/** The interrupt controllers, wired as in a PC: each IRQ goes to both an 8259 and the I/O APIC. */
+/** The interrupt controllers, wired as in a PC: each ISA IRQ goes to both an 8259 and the I/O APIC. */
 export class InterruptRouter {
   readonly master: Pic;
   readonly slave: Pic;
@@ -96,7 +96,7 @@ export class InterruptRouter {
 
   /**
    * Called when the running CPU takes an interrupt, and returns the vector. A request from the 8259s is served before
-   * one from the local APIC, because the APIC's priorities do not apply to it.
+   * one from the local APIC, because the APIC's priorities do not apply to the 8259s.
    */
   acknowledge(): number {
     const apic = this.localApic;
@@ -107,8 +107,8 @@ export class InterruptRouter {
   }
 
   /**
-   * Recomputes every CPU's INTR pin. The controllers call this when their state changes, except in their `reset` and
-   * `load`, after which the board calls it.
+   * Recomputes every CPU's INTR pin. The controllers call this when their state changes, but not from their `reset` and
+   * `load`. After a reset or a load, the board calls it.
    */
   updateCpu(): void {
     for (let cpu = 0; cpu < this.localApics.length; cpu++) this.#driveIntr(cpu);

@@ -3,7 +3,8 @@ import type { FileStatus, SharedFolder } from './folder.js';
 import type { Reader, Writer } from './wire.js';
 
 /**
- * One 9P request in progress. A handler reads fields from `request`, and then writes the fields of `reply` or throws.
+ * One 9P request in progress. A handler reads fields from `request`, and then either writes the fields of `reply` or
+ * throws an error.
  */
 export interface Call {
   readonly request: Reader;
@@ -20,7 +21,10 @@ export interface Call {
 /** Request handlers, by the type number of the 9P request (the T-message). */
 export type Handlers = Record<number, (call: Call) => void>;
 
-/** Reads the request's next field as a fid number, and returns that fid. Throws if there is no such fid. */
+/**
+ * Reads the request's next field as the number of a fid (9P's handle on a file), and returns that fid. Throws if there
+ * is no such fid.
+ */
 export function nextFid({ request, fids }: Call): Readonly<Fid> {
   return fids.get(request.u32());
 }

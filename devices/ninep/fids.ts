@@ -2,7 +2,7 @@ import { FileError } from './errors.js';
 import type { OpenFile, OpenOptions, SharedFolder } from './folder.js';
 import { type Access, OpenFiles } from './open-files.js';
 
-/** The most memory that a guest may make the host use for fids and for the listings being read. */
+/** The most memory that a guest may make the host use for fids and for the folder listings that it is reading. */
 const MAX_BYTES = 64 * 2 ** 20;
 const BYTES_PER_FID = 256;
 const BYTES_PER_NAME = 32;
@@ -11,7 +11,10 @@ const BYTES_PER_NAME = 32;
 export type Fid = {
   number: number;
   path: string;
-  /** The identity of the file that `path` named when the fid was made. The path may name another file by now. */
+  /**
+   * The identity (`FileStatus.id`) of the file that `path` named when the fid was made. The path may name another file
+   * by now.
+   */
   id: string;
   /** Set in a snapshot for an open file that had been unlinked or replaced, and so cannot be reopened by its path. */
   lost?: boolean;
@@ -82,7 +85,7 @@ export class FidTable {
 
   /**
    * Returns an open handle on the fid's file that allows the `wanted` access, if there is one. The handle may belong to
-   * another fid: to get the attributes of an open file, Linux uses a second fid that it has not opened.
+   * another fid: Linux asks for the attributes of an open file through a second fid, which is not open itself.
    */
   openFileOf(fid: Fid, wanted: Partial<Access> = {}): OpenFile | undefined {
     if (fid.access && (fid.access.write || !wanted.write)) return this.fileOf(fid);

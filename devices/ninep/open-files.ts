@@ -5,7 +5,7 @@ export const MAX_OPEN_FILES = 900;
 
 export type Access = { read: boolean; write: boolean };
 
-/** A file that is open on the host, for one fid or several. */
+/** A file that is open on the host, for one or several fids. A fid is the guest's handle on a file in 9P. */
 export interface Handle {
   readonly file: OpenFile;
   readonly id: string;

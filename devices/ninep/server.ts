@@ -25,7 +25,7 @@ export class NinePServer {
 
   /**
    * Handles one request. The reply is built at the start of `buffer`, which must hold `MAX_MESSAGE_SIZE` bytes. `room`
-   * is the size of the guest's reply buffer. `steps` measures the host's work: see `Call.steps`.
+   * is the size of the guest's reply buffer. `steps` measures the host's work: see `Call.steps` in call.ts.
    */
   answer(message: Uint8Array, room: number, buffer: Uint8Array): { reply: Uint8Array; steps: number } {
     const request = new Reader(message);

@@ -130,8 +130,8 @@ function setAttributes(call: Call): void {
     if (file) file.setMode(mode & PERMISSIONS);
     else folder.setMode(fid.path, mode & PERMISSIONS);
   }
-  // If the request truncates the file and sets its modification time to now, the truncation has already set that time.
-  // Setting it explicitly would fail if the host's user does not own the file.
+  // A request may both truncate the file and set its modification time to now. The truncation has already set that
+  // time, so we do not set it again, which would fail if the host's user does not own the file.
   const timeIsSet = valid & SET.size && modified === 'now' && accessed === undefined;
   if (!(valid & (SET.accessed | SET.modified)) || timeIsSet) return;
   if (file) file.setTimes({ accessed, modified });

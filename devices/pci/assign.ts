@@ -30,7 +30,7 @@ export function assignResources(functions: readonly PluggedFunction[], layout: B
   const memory = floating.filter(({ spec }) => spec.kind !== 'io');
   const portsEnd = placeFrom(IO_WINDOW.start, ports);
   // Memory BARs are placed from the top of the window down, non-prefetchable ones first. SeaBIOS does the same, so the
-  // frame buffer gets the address at which guests that were written for QEMU expect it.
+  // frame buffer gets the same address as in QEMU, which some guests rely on.
   let memoryStart = memoryWindow.address + memoryWindow.size;
   for (const isPrefetchable of [false, true]) {
     const group = memory.filter(({ spec }) => !!spec.isPrefetchable === isPrefetchable);

@@ -129,7 +129,7 @@ export class PciFunction implements Device, ConfigTarget {
     this.#driveInterruptPin();
   }
 
-  /** Sends a vector's message by MSI-X or MSI. It does nothing unless `usesMessages`. */
+  /** Sends a vector's message by MSI-X or MSI. It does nothing if neither is enabled. */
   signal(vector = 0): void {
     if (this.#msix?.isEnabled) this.#msix.signal(vector);
     else if (this.#msi?.isEnabled) this.#send(this.#msi.message(vector));
@@ -179,7 +179,10 @@ export class PciFunction implements Device, ConfigTarget {
     return { config: this.config.bytes.slice(), ...(this.#msix && { msix: this.#msix.save() }) };
   }
 
-  /** Restores one register, ignoring the write masks. It is for old snapshots, which stored single registers. */
+  /**
+   * Restores one register, ignoring the write masks. It is for old snapshots, which stored individual registers instead
+   * of the whole configuration space.
+   */
   loadRegister(offset: number, size: number, value: number): void {
     this.config.set(offset, size, value);
     this.#followConfig();

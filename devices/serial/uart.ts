@@ -63,7 +63,8 @@ type UartState = {
   /** The receive FIFO in loopback mode. */
   looped: number[];
   /**
-   * Reads of LSR since the port was last configured. A write to THR cancels one, as that read was a wait to transmit.
+   * How often the guest has read LSR since the port was last configured, for comparison with `POLLS_OF_A_READER`. A
+   * write to THR subtracts one, because the read before it was a check for room to transmit, not a poll for input.
    */
   polls: number;
 };
@@ -332,7 +333,7 @@ export class Uart extends PlainDevice<UartState> {
   }
 }
 
-/** `index` is 0 for COM1. With `showsBiosText`, our BIOS copies to COM1 the text that it prints on the screen. */
+/** `index` is 0 for COM1. With `showsBiosText`, any text that our BIOS prints on the screen is also sent to COM1. */
 export const uart16550 = deviceType({
   properties: { index: upTo(3), port: portNumber, irq: isaIrq, inAcpi: flag, showsBiosText: optional(flag) },
   build(board, { id, index, port, irq }) {

@@ -6,8 +6,8 @@ export type Media = 'disk' | 'cdrom' | 'floppy';
 export type DiskBus = 'virtio' | 'ide' | 'ahci' | 'nvme' | 'scsi';
 
 /**
- * Where the guest finds a drive. `slot` and `function` are its controller's PCI address. `unit` is its number on that
- * controller: an IDE unit, an AHCI port, a SCSI target or an NVMe namespace.
+ * Where the guest finds a drive. `slot` and `function` are its controller's PCI address. `unit` is the drive's number
+ * on that controller: an IDE unit, an AHCI port, a SCSI target or an NVMe namespace.
  */
 export interface DrivePlace {
   bus: DiskBus;
@@ -71,7 +71,10 @@ export class Drive implements Device {
     this.#store.flush();
   }
 
-  /** Runs `work`, which may call `read`, `write` and `flush`. Returns false if it throws, which is an I/O error. */
+  /**
+   * Runs `work`, which may call `read`, `write` and `flush`. Returns false if `work` throws, which counts as an I/O
+   * error.
+   */
   attempt(work: () => void): boolean {
     try {
       work();

@@ -4,7 +4,8 @@ import type { DiskImage } from './disk.js';
 const BLOCK_SIZE = 4096;
 const ZEROS = new Uint8Array(BLOCK_SIZE);
 /**
- * What a block of zeros counts towards `OVERLAY_LIMIT`. It stores no data, so this is about the size of a Map entry.
+ * How many bytes an all-zero block counts as, towards `OVERLAY_LIMIT`. Such a block stores no data, so this is about
+ * the size of a Map entry.
  */
 const ZERO_BLOCK_COST = 256;
 

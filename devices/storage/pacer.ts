@@ -7,10 +7,10 @@ export const FLUSH_TICKS = 1e-3 * TICKS_PER_SECOND;
 
 /**
  * Limits the host's work per unit of guest time. Timeouts are measured in guest time, so without a limit a flood of
- * requests could put one off for very long.
+ * requests could delay a timeout for a very long time.
  *
- * Each request moves the device's `busyUntil` forward by a fixed time, plus one tick per byte. A request is normally
- * served at once all the same. It has to wait only if `busyUntil` is more than `BURST_TICKS` in the future.
+ * Each request moves the device's `busyUntil` forward by a fixed time, plus one tick per byte. A request is served at
+ * once, unless `busyUntil` is more than `BURST_TICKS` in the future.
  */
 export class Pacer {
   readonly #backlog: Timer;

@@ -24,7 +24,10 @@ interface Prepared {
 
 export interface Command {
   name: string;
-  /** Set if the command takes a PCR's handle, with an authorization. With `optional`, the handle may be TPM_RH_NULL. */
+  /**
+   * Set if the command takes a PCR's handle, with an authorization. If the value is `optional`, the handle may be
+   * TPM_RH_NULL.
+   */
   handle?: 'required' | 'optional';
   writesNv?: true;
   read(input: Reader): Prepared;

@@ -1,4 +1,7 @@
-/** Checks a command in the order of TPM 2.0 Library, Part 3, section 5, runs it, and frames its response. */
+/**
+ * Checks a command, runs it, and builds its response. The order of the checks is the one that the TPM 2.0 Library gives
+ * in Part 3, section 5. In this file, a session is a TPM authorization session.
+ */
 import { concat } from '../../common/bytes.js';
 import { hex } from '../../common/numbers.js';
 import { PCR_COUNT } from '../../common/tcg/banks.js';

@@ -47,7 +47,10 @@ const MEMORY_MAPPED_FIFO = 6;
 
 type TisState = {
   active: number;
-  /** Masks of localities: those that are waiting for the TPM, and those that have lost the TPM to a higher locality. */
+  /**
+   * Bit masks of the localities that are waiting for the TPM (`requests`), and of those that have lost it to a higher
+   * locality (`seized`).
+   */
   requests: number;
   seized: number;
   phase: 'idle' | 'ready' | 'reception' | 'completion' | 'hashing';

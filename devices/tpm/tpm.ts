@@ -1,4 +1,4 @@
-/** A TPM 2.0 with PCRs and a random number generator. It has no keys, no sessions and no NV indices. */
+/** A TPM 2.0 with PCRs and a random number generator. It has no keys, no HMAC or policy sessions, and no NV indices. */
 import { toHex } from '../../common/bytes.js';
 import { BANKS, type Digests, forEachBank } from '../../common/tcg/banks.js';
 import { PlainDevice } from '../state.js';
@@ -40,8 +40,8 @@ export class Tpm extends PlainDevice<TpmState> {
   readonly manufacturer = MANUFACTURER;
   readonly bufferSize = BUFFER_SIZE;
   /**
-   * The hash functions, for the firmware. It uses these fields instead of importing the functions, so that a machine
-   * with no TPM never loads the hash library.
+   * The hash functions, for the firmware. The firmware uses these fields instead of importing the functions, so that a
+   * machine with no TPM never loads the hash library.
    */
   readonly hash = hash;
   readonly startHash = startHash;
@@ -146,8 +146,8 @@ export class Tpm extends PlainDevice<TpmState> {
   }
 
   /**
-   * Like `extend`, but also adds a line to the trace. The firmware and SINIT use this, because they send no TPM command
-   * and so would not otherwise appear in the trace.
+   * Like `extend`, but also adds a line to the trace. The firmware and our model of Intel TXT's SINIT module use this,
+   * because they send no TPM command and so would not otherwise appear in the trace.
    */
   measure(pcr: number, digests: Digests, what: string): void {
     this.extend(pcr, digests);

@@ -13,7 +13,8 @@ import { PlainDevice } from '../state.js';
 import { CHIPSET, sinitModule } from './module.js';
 
 /**
- * The size of each register space. The private space comes first, and the public space follows with the same registers.
+ * TXT has two register spaces of this size, with the same registers. The private space comes first, and the public
+ * space follows.
  */
 export const SPACE_SIZE = 64 * KIB;
 
@@ -41,9 +42,8 @@ export const REGISTER = {
   noSecrets: 0x8e8,
   extendedStatus: 0x8f0,
   /**
-   * The address that the MLE writes to in order to wake the other CPUs. This register is our own. On real machines the
-   * address is a word of RAM that those CPUs watch with MONITOR. An MLE only ever writes to the word, so a register can
-   * stand in for it.
+   * The MLE writes here to wake the other CPUs. Real chipsets have no such register: there, the MLE writes to a word of
+   * RAM that those CPUs watch with MONITOR. An MLE only ever writes to the word, so a register can stand in for it.
    */
   wake: 0xf00,
 } as const;
@@ -84,8 +84,8 @@ type ChipsetState = {
   join: number;
   /**
    * The latest launch since reset, or null. `logPointer` is the address of the heap structure that locates the event
-   * log. `sleepers` says what wakes the other CPUs: GETSEC[WAKEUP], a write to `REGISTER.wake` (`monitor`), or null if
-   * they are not waiting.
+   * log. `sleepers` says what wakes the other CPUs: `getsec` for GETSEC[WAKEUP], or `monitor` for a write to
+   * `REGISTER.wake`. It is null if they are not waiting.
    */
   launch: { logPointer: number; sleepers: 'getsec' | 'monitor' | null } | null;
 };

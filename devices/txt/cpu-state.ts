@@ -2,7 +2,7 @@
 import { PAGE } from '../../common/numbers.js';
 import type { Processor, Segment } from '../processor.js';
 
-/** A `Processor` that also gives access to hidden state, by the field names that snapshots use. */
+/** A `Processor` that also gives access to hidden state, by the field names in core-asm/state/fields.ts. */
 export interface SmxProcessor extends Processor {
   field(name: string): bigint;
   setField(name: string, value: bigint): void;

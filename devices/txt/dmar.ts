@@ -1,4 +1,7 @@
-/** The ACPI DMAR table. SINIT copies it into the TXT heap, so that the launched kernel has a copy that it can trust. */
+/**
+ * The ACPI DMAR table. During a launch, the SINIT module (sinit.ts) copies it into the TXT heap, so that the launched
+ * kernel has a copy that it can trust.
+ */
 import { hasMagic } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';
 import { KIB, MIB } from '../../common/numbers.js';
@@ -15,7 +18,9 @@ const RSDT_OFFSET = 16;
  */
 export const DMAR_BODY = Uint8Array.of(38, ...new Array(11).fill(0));
 
-/** Finds the DMAR table in guest memory, starting from the RSDP. If `rsdp` is 0, the BIOS area is searched for it. */
+/**
+ * Finds the DMAR table in guest memory, starting from the RSDP. If `rsdp` is 0, the BIOS area is searched for the RSDP.
+ */
 export function findDmar(memory: GuestMemory, rsdp: number): Uint8Array | undefined {
   const u32 = (address: number): number => readNumber(memory.read(address, 4), 0, 4);
   const tableAt = (address: number, signature: string): Uint8Array | undefined => {

@@ -1,7 +1,8 @@
 import type { LaunchError } from '../../common/txt/errors.js';
 
 /**
- * Thrown when a check by the processor or by SINIT fails during a launch. The code that catches it resets the machine.
+ * Thrown when a check by the processor or by the SINIT module (sinit.ts) fails during a launch. The code that catches
+ * it resets the machine.
  */
 export class LaunchFailure extends Error {
   constructor(

@@ -1,6 +1,7 @@
 /**
  * The leaves of GETSEC (Intel SDM, volume 2, "Safer Mode Extensions Reference"). The core has already checked CR4.SMXE.
- * The MLE (measured launched environment) is the kernel that SENTER starts.
+ * The MLE (measured launched environment) is the kernel that SENTER starts. A module is an authenticated code module,
+ * such as SINIT, which SENTER runs first to check the MLE.
  */
 import { concat, littleEndian } from '../../common/bytes.js';
 import { GIB, hex, KIB, MIB, PAGE } from '../../common/numbers.js';
@@ -18,7 +19,7 @@ import { runSinit } from './sinit.js';
 
 const LEAVES = { CAPABILITIES: 0, SENTER: 4, SEXIT: 5, PARAMETERS: 6, SMCTRL: 7, WAKEUP: 8 } as const;
 /**
- * The result of GETSEC[CAPABILITIES]. Bit 0 says that there is a TXT chipset, and any other bit N that leaf N exists.
+ * The result of GETSEC[CAPABILITIES]. Bit 0 says that there is a TXT chipset. Any other bit N says that leaf N exists.
  */
 const CAPABILITIES = Object.values(LEAVES).reduce<number>((bits, leaf) => bits | (1 << leaf), 0);
 const FEATURE_CONTROL = 0x3a;
@@ -107,7 +108,10 @@ export class Smx {
     return index === FEATURE_CONTROL ? LOCKED_WITH_SENTER : undefined;
   }
 
-  /** Called when an INIT arrives for a CPU. In a measured environment it causes a TXT reset, and this returns false. */
+  /**
+   * Called when an INIT arrives for a CPU. While an MLE is running, the INIT causes a TXT reset, and this method
+   * returns false.
+   */
   allowsInit(number: number): boolean {
     if (!this.chipset.isMeasured) return true;
     const detail = `an INIT came for CPU ${number}, and only WAKEUP or MONITOR starts a CPU before SEXIT`;

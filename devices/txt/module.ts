@@ -14,7 +14,8 @@ export const SINIT_CAPABILITIES = Object.values(TXT_CAPABILITIES).reduce((all, b
 export const OS_SINIT_VERSIONS = { oldest: 6, newest: 7 };
 export const OLDEST_MLE_VERSION = 0x2_0000;
 /**
- * The GDT inside the module, with which the MLE (the launched kernel) starts. `code` is the code segment's selector.
+ * The GDT inside the module. It is the GDT in use when the MLE (the launched kernel) starts. `code` is the code
+ * segment's selector.
  */
 export const MODULE_GDT = { offset: 0x600, limit: 23, code: 8 };
 

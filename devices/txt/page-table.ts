@@ -23,8 +23,8 @@ export interface MlePages {
 
 export function walkMlePages(memory: GuestMemory, root: number, size: number): MlePages {
   const wanted = Math.ceil(size / PAGE);
-  // The physical addresses found at each level. They must ascend within a level, and each level must lie entirely above
-  // the previous one.
+  // The physical addresses found at each level. They must ascend within a level, and every address of a level must be
+  // higher than those of the level that points to it.
   const levels: number[][] = [[], [], [], []];
   const pages = levels[3];
   let first = 0;

@@ -52,7 +52,10 @@ export interface SinitContext {
 }
 
 export interface Launch {
-  /** The physical addresses of the MLE's entry point, its page table, and the heap's pointer to the event log. */
+  /**
+   * The physical addresses of the MLE's entry point, of its page table, and of the structure in the TXT heap that
+   * locates the event log.
+   */
   entry: number;
   pageTable: number;
   logPointer: number;
@@ -153,7 +156,9 @@ function findLogPointer(memory: GuestMemory, table: Span): number {
   }
 }
 
-/** Extends PCR 17 with the MLE's digests, and starts the log with SENTER's measurement and the MLE's. */
+/**
+ * Extends PCR 17 with the MLE's digests, and starts the event log with two events: what SENTER measured, and the MLE.
+ */
 function measure(context: SinitContext, pointerAddress: number, mle: Iterable<Uint8Array>): void {
   const { memory, tpm, hashed } = context;
   const pointer = logPointer.read(memory.read(pointerAddress, logPointer.size));

@@ -7,7 +7,7 @@ export interface VirtioLink {
   readonly features: number;
   /** Whether the driver uses the legacy interface, whose structures differ for some devices. */
   readonly isLegacy: boolean;
-  /** Serves the queues now. A device calls this when it has new data, so that `VirtioDevice.wantsRequest` is true. */
+  /** Serves the queues now. A device calls this when new data has made its `wantsRequest` true. */
   poll(): void;
   /** Whether the queue has a buffer, and its completion would interrupt the CPU. */
   wakesCpu(queue: number): boolean;
@@ -36,7 +36,7 @@ export interface VirtioDevice extends Device {
   connect?(link: VirtioLink): void;
   /**
    * Whether the device wants to take a request from this queue now. If not, the driver's buffers stay in the queue. For
-   * a receive queue, it is false until there is data to deliver.
+   * a receive queue, the answer is false until there is data to deliver.
    */
   wantsRequest?(queue: number): boolean;
   /**

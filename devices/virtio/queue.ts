@@ -5,7 +5,9 @@ export const MAX_QUEUE_SIZE = 256;
 /** The limit on the total size of one request's buffers. */
 export const MAX_REQUEST_BYTES = 16 * 2 ** 20;
 
-/** Data longer than this moves faster through the bounce buffer, in spite of the extra copy. */
+/**
+ * Data longer than this is copied through the bounce buffer (devices/dma.ts), which is faster despite the extra copy.
+ */
 const LONGEST_DIRECT_COPY = 2048;
 const DESCRIPTOR_SIZE = 16;
 const FLAG_NEXT = 1;

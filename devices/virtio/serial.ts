@@ -81,7 +81,8 @@ class VirtioSerial implements VirtioDevice {
     if (queue === CONTROL_RECEIVE) return this.#outbox.length > 0;
     const port = this.ports.get(portOf(queue));
     // Linux drops input for a port that no program has open, so input is held back until a program opens the port. A
-    // driver without the multiport feature cannot tell us about that, so its input is never held back.
+    // driver without the multiport feature cannot report that a port has been opened, so for such a driver input is
+    // never held back.
     const isListening = port?.isGuestOpen || !(this.#link.features & FEATURE_MULTIPORT);
     return port !== undefined && isListening && port.input.length > 0;
   }
@@ -143,8 +144,8 @@ class VirtioSerial implements VirtioDevice {
   }
 
   /**
-   * Tells the driver if the host's end of the port has opened or closed. The end is reported as open until the guest
-   * has taken all of the input, and a console's is always open.
+   * Tells the driver if the host's end of the port has opened or closed. A close is reported only after the guest has
+   * taken all of the input. A console port is always reported as open.
    */
   #announce(number: number, port: Port): void {
     const isOpen = port.isHostOpen || port.isConsole || port.input.length > 0;

@@ -141,8 +141,8 @@ export class VirtioTransport extends PlainDevice<TransportState> implements Virt
     if (this.#isServing || !this.#isRunning) return;
     this.#isServing = true;
     try {
-      // Serving one queue can create work for another, as when a sent packet gets a reply, so repeat until all are
-      // idle.
+      // Serving one queue can create work for another, as when a sent packet gets a reply, so repeat until all queues
+      // are idle.
       for (let hasServed = true; hasServed; hasServed &&= this.device.wantsRequest !== undefined) {
         hasServed = false;
         for (const index of this.state.queues.keys()) hasServed = this.#serveQueue(index) || hasServed;

@@ -9,6 +9,6 @@ export interface Peer {
   receive(message: object): void;
   /** Whether someone outside the process may still send something that the guest should wait for. */
   readonly isAwaited: boolean;
-  /** A warning for the user, if a snapshot taken now would lose some of this peer's state. */
+  /** A warning for the user, if a snapshot taken now would lose some of this back end's state. */
   readonly snapshotWarning?: string;
 }

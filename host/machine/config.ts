@@ -30,13 +30,16 @@ export interface MachineConfig {
   backends?: Backends;
 }
 
-/** Callbacks for the machine's output. They are called in the middle of `run`, and may call `requestStop`. */
+/**
+ * Callbacks for the machine's output. They are called in the middle of `Machine.run`, and may call
+ * `Machine.requestStop`.
+ */
 export interface MachineHost {
   /** A byte of console output, from COM1, the debugcon port or the firmware. */
   serialOutput(byte: number): void;
   /** Called when input has been queued for COM1, whether by the user or by a replay. */
   serialInput?(bytes: Uint8Array): void;
-  /** A byte of output from COM2 to COM4, which are ports 1 to 3. */
+  /** A byte of output from COM2, COM3 or COM4, for which `port` is 1, 2 or 3. */
   auxiliaryOutput?(byte: number, port: number): void;
   /** An exception is about to be delivered, and the registers are still those of the interrupted code. */
   exception?(vector: number, errorCode: number | undefined, depth: number): void;

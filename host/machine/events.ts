@@ -3,7 +3,10 @@ import type { BoardResetCause } from '../../devices/board.js';
 /** How the guest asked for a reset. */
 export type ResetCause = BoardResetCause | 'firmware';
 
-/** An event that ends the guest. `run` keeps returning the same event until `reset` or `load` is called. */
+/**
+ * An event after which the guest cannot go on. `Machine.run` keeps returning the same event until `reset` or `load` is
+ * called.
+ */
 export type FinalEvent =
   | { kind: 'poweroff' }
   | { kind: 'reset'; cause: ResetCause }

@@ -22,8 +22,9 @@ const CONTROL_CHARACTERS: Record<string, string> = {
 };
 
 /**
- * Runs of keys with consecutive scan codes, by their names in `KeyboardEvent.code`. A dot stands for a code that is not
- * named here. Codes from 0xE000 on are sent with the prefix 0xE0.
+ * Groups of keys with consecutive scan codes. Each entry has the first scan code, and the keys' names as in
+ * `KeyboardEvent.code`. A dot stands for a code that is not named here. Codes from 0xE000 on are sent with the prefix
+ * 0xE0.
  */
 const RUNS: [number, string][] = [
   [0x01, 'Escape . . . . . . . . . . Minus Equal Backspace Tab'],

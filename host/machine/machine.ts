@@ -101,8 +101,8 @@ export class Machine {
   }
 
   /**
-   * Runs to the first interrupt point at or after `untilTicks`, or to an event, and skips over the time during which
-   * the CPU is halted. The guest cannot tell how a run is divided into calls.
+   * Runs to the first interrupt point at or after `untilTicks`, or until another `MachineEvent` occurs. Time during
+   * which the CPU is halted is skipped. The guest cannot tell how a run is divided into calls.
    */
   run(untilTicks: number, instructionLimit: number = Number.POSITIVE_INFINITY): MachineEvent {
     const { core } = this;
@@ -127,7 +127,7 @@ export class Machine {
     }
   }
 
-  /** Interleaves the CPUs by a numbered schedule from now on. With one CPU it has no effect. */
+  /** Switches to the schedule with this number. With one CPU it has no effect. */
   setSchedule(schedule: number): void {
     this.core.cpus.schedule = schedule;
   }
@@ -195,8 +195,8 @@ export class Machine {
   }
 
   /**
-   * Whether COM1's transmit interrupt is enabled. Under Linux, tty output uses the interrupt and the kernel's console
-   * polls, so this tells the two apart.
+   * Whether COM1's transmit interrupt is enabled. Under Linux, programs' output is sent by interrupt, while the
+   * kernel's own messages are sent by polling. So this tells the two kinds of output apart.
    */
   get serialInterruptDriven(): boolean {
     return this.#board.serial[0]?.transmitsByInterrupt ?? false;
@@ -296,8 +296,8 @@ export class Machine {
   }
 
   /**
-   * The core's bus. Its handlers read `#board` on each call because the board does not exist yet when this runs. The
-   * core has to be built first, so that devices can map their memory into it.
+   * The core's bus. Its handlers read `#board` on each call because the board does not exist yet when the bus is
+   * created. The core has to be built first, so that devices can map their memory into it.
    */
   #coreBus(): CoreBus {
     return {

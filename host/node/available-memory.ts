@@ -16,9 +16,9 @@ export function availableMemory(): number {
 }
 
 /**
- * Computes `availableMemory` from the text of /proc/meminfo. `limit` is the container's memory limit, or 0, and we
- * subtract our resident size from it. We do not use the container's own usage figure, because that includes file caches
- * that can be dropped.
+ * Computes `availableMemory` from the text of /proc/meminfo. `limit` is the container's memory limit, or 0 if there is
+ * none. What is left of that limit is `limit` minus `resident`, this process's resident size. We do not use the
+ * container's own usage figure, because that includes file caches that can be dropped.
  */
 export function availableFrom(meminfo: string, limit: number, resident: number): number {
   const bytesOf = (name: string): number | undefined => {

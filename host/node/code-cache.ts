@@ -1,6 +1,7 @@
 /**
- * Loads the chunks of the command line's bundle with V8's code cache, which saves parsing and compiling them at each
- * start. scripts/build-cli.mjs bundles this file on its own, and the entry points use it in place of `require`.
+ * The command-line programs are bundled into several JavaScript files, called chunks. This file loads the chunks with
+ * V8's code cache, which saves parsing and compiling them at each start. scripts/build-cli.mjs bundles this file on its
+ * own, and the entry points use it in place of `require`.
  */
 import { existsSync, readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
@@ -17,7 +18,10 @@ type Require = (name: string) => unknown;
  */
 type CodeByChunk = Map<string, Buffer>;
 
-/** The file starts with a CRC-32 of the rest and the length of a JSON index. The index and the code follow. */
+/**
+ * The cache file starts with two words: a CRC-32 of the rest of the file, and the length of a JSON index. The index and
+ * the code follow.
+ */
 const HEADER_SIZE = 8;
 /** The offset of the hash of V8's flags in the header of cached code. See `SerializedCodeData` in V8's source. */
 const FLAGS_HASH_OFFSET = 12;
@@ -56,9 +60,9 @@ function writeCode(path: string, code: CodeByChunk): void {
 
 /**
  * Makes V8 accept cached code in spite of changed flags. V8 rejects code that was cached under flags other than its
- * current ones. Our cache is written after tune.ts has set its flags, but is mostly read before that. None of those
- * flags changes bytecode, so it is safe to replace the hash of the flags in the cached code. The current hash is taken
- * from the cached code of an empty script.
+ * current ones. Our cache is written after tune.ts has changed V8's flags, but most chunks are loaded before that
+ * change. None of the changed flags affects bytecode, so it is safe to replace the hash of the flags in the cached
+ * code. The current hash is taken from the cached code of an empty script.
  */
 function stampWithCurrentFlags(code: Buffer): void {
   new Script('').createCachedData().copy(code, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET, FLAGS_HASH_OFFSET + 4);
@@ -66,7 +70,8 @@ function stampWithCurrentFlags(code: Buffer): void {
 
 /**
  * Identifies the build of Node that is running. Cached code refers to objects in the start-up snapshot of one build,
- * and would crash a different build. V8's own tag does not tell builds apart: Node 20.19 and 20.20 have the same one.
+ * and would crash a different build. V8's `cachedDataVersionTag` does not tell builds apart: Node 20.19 and 20.20 have
+ * the same one.
  */
 function nodeBuildId(): string {
   const executable = statSync(process.execPath, { throwIfNoEntry: false });

@@ -20,7 +20,7 @@ const CAUSES: Record<string, string> = {
   EROFS: 'the file system is read-only',
 };
 
-/** Turns a system call's error into an `InputError`, and lets any other error through. */
+/** Runs `work`. If a system call in it fails, throws an `InputError` about `path`. Any other error passes unchanged. */
 export function onFile<T>(path: string, verb: 'read' | 'written', work: () => T): T {
   try {
     return work();
@@ -150,7 +150,7 @@ function createDurably(path: string, pieces: (Uint8Array | string)[], mode: numb
 
 /**
  * Calls `look`, which may read parts of the file. If the path is not a readable regular file, returns undefined without
- * an error, as the code that opens the path later will report it.
+ * an error, as the code that opens the path later will report the problem.
  */
 export function peekFile<T>(path: string, look: (content: Content) => T): T | undefined {
   let descriptor: number | undefined;

@@ -9,7 +9,8 @@ import { isStreamName, peekFile } from './files.js';
 /** The start of a qcow2 header, from QEMU's docs/interop/qcow2.txt. Its numbers are big-endian. */
 const QCOW2 = { magic: 'QFI\xfb', backingOffset: 8, backingSize: 16, length: 20, longestName: 1023 };
 /**
- * The most backing files that we follow, in case the chain is a loop. No chain that we can open as a disk is this long.
+ * The most backing files that we follow, in case a chain of them forms a loop. An image with a chain this long could
+ * not be opened as a disk anyway.
  */
 const LONGEST_CHAIN = 32;
 
@@ -42,7 +43,7 @@ export function protect(files: GivenFile[]): (output: GivenFile) => void {
 /**
  * Lists the backing files of a qcow2 image, so that they can be protected although no option names them. It reads the
  * headers itself, because opening the image as a disk would fail if the image is locked or damaged. The backing files
- * need protection even then, as some outputs are written although the run has failed.
+ * need protection even then, because some output files are written even after a failed run.
  */
 export function backingFilesOf(image: string): GivenFile[] {
   const files: GivenFile[] = [];

@@ -6,7 +6,8 @@ const LOOPBACK = '127.0.0.1';
 
 /**
  * Listens on the first free port of `ports`, on loopback unless the user has named a `host`. If no port is free, the
- * error message says what we could not do (`job`), and suggests `flag` with the value `any`.
+ * error message says what we could not do (`job`), and suggests giving the option `flag` the value in `any`, which
+ * picks a free port.
  */
 export async function listen(
   server: Server,

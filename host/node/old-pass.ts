@@ -1,6 +1,6 @@
 /**
- * Removes a passing result or JUnit report that an earlier run has left. If the current run is refused or killed, it
- * writes no new file, and the old pass would be taken for its result.
+ * Removes a result file or a JUnit report that an earlier run has left, if it says that the run passed. If the current
+ * run is refused or killed, it writes no new file, and the old pass would be mistaken for the current run's result.
  */
 import { lstatSync, rmSync, truncateSync } from 'node:fs';
 import { resolve } from 'node:path';
@@ -36,9 +36,9 @@ export function removeOldPass(path: string, words: string[]): void {
 }
 
 /**
- * Removes the passing results of earlier runs. Call this first, with the raw arguments, as parsing them may fail. This
- * also arranges to remove this run's own result, if that says "pass" but the process then fails, as when its output
- * cannot be written.
+ * Removes the passing results of earlier runs. Call this first, with the raw arguments, as parsing them may fail. The
+ * current run's own result is also removed, at exit, if it says "pass" but the process has failed since, for example
+ * because its output could not be written.
  */
 export function guardAgainstOldPasses(words: string[]): void {
   const own = words.includes('--') ? words.slice(0, words.indexOf('--')) : words;

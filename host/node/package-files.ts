@@ -2,8 +2,8 @@ import { createRequire } from 'node:module';
 import { join } from 'node:path';
 
 /**
- * The bundler of the command line defines this from `imports` in package.json, so that the bundle need not load Node's
- * module resolver.
+ * When the command-line programs are bundled, this constant is filled in from `imports` in package.json, so that the
+ * bundle need not load Node's module resolver.
  */
 declare const BUNDLED_IMPORTS: Record<string, string> | undefined;
 

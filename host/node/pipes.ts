@@ -1,6 +1,6 @@
 /**
  * I/O on files that can block for ever: a FIFO, a terminal, or the shell's `<(...)`. No timer runs during a blocking
- * system call, so these are opened non-blocking and polled until the wall timeout.
+ * system call, so such files are opened non-blocking, and are polled until the run's wall-clock timeout expires.
  */
 import * as fs from 'node:fs';
 import { InputError } from '../../common/input-error.js';
@@ -15,8 +15,8 @@ const GRACE_MILLISECONDS = 1000;
 
 /**
  * No signal listener can run while we poll synchronously. So once a wait has lasted this long, we let a signal such as
- * SIGINT kill the process. A shorter wait probably means only a slow reader, so there the signal is left to its
- * listener, which runs after the wait.
+ * SIGINT kill the process. A shorter wait probably means only a slow reader, so a signal that arrives during it is left
+ * to the listener, which runs after the wait.
  */
 const STALL_MILLISECONDS = 50;
 
@@ -39,7 +39,10 @@ export function limitPipeWaits(left: () => number): () => number {
   return before;
 }
 
-/** The current limit. A caller that opens a file now and writes to it later can keep this for those writes. */
+/**
+ * The current limit. A caller that opens a file now and writes to it later can save the limit, and pass it to
+ * `withPipeLimit` for those writes.
+ */
 export function pipeLimit(): () => number {
   return millisecondsLeft;
 }

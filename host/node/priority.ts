@@ -1,4 +1,7 @@
-/** Thread priorities, which keep helper threads from taking CPU time from the guest. Only Linux has them. */
+/**
+ * Thread priorities, which keep helper threads from taking CPU time from the guest. Only Linux lets us set them for
+ * each thread.
+ */
 import { readdirSync } from 'node:fs';
 import { getPriority, setPriority } from 'node:os';
 

@@ -4,7 +4,9 @@ import { onFile, readInput } from './files.js';
 
 const READ_AHEAD = 256 * 1024;
 
-/** Closes the file of a machine that is garbage-collected without a call of `stop()`. */
+/**
+ * Closes a snapshot's file if the machine that was restored from it is garbage-collected without a call of `stop()`.
+ */
 const forgotten = new FinalizationRegistry<number>((descriptor) => closeSync(descriptor));
 
 /**

@@ -20,8 +20,8 @@ export function parseLoad(stat: string, own: number, milliseconds: number): Load
 }
 
 /**
- * Whether, between two samples, other processes left at least 1.5 cores free: one for the guest, and half a core for
- * our other threads.
+ * Whether, between two samples, other processes left at least 1.5 of the host's CPU cores free: one for the guest, and
+ * half a core for our other threads.
  */
 export function leavesCoreFree(before: LoadSample, after: LoadSample): boolean {
   const coresInUse = (after.others - before.others) / (after.milliseconds - before.milliseconds);
@@ -43,9 +43,9 @@ let checkedAt = Number.NEGATIVE_INFINITY;
 let last: LoadSample | undefined;
 
 /**
- * Whether the host has a free core besides the one that runs the guest. If so, it pays to do more work on other threads
- * to save a little on the guest's thread. The answer affects only speed. A host counts as idle until it has been
- * measured, and only Linux is measured.
+ * Whether the host has a free CPU core besides the one that runs the guest. If so, it pays to do more work on other
+ * threads to save a little on the guest's thread. The answer affects only speed. A host counts as idle until it has
+ * been measured, and only Linux is measured.
  */
 export function hasSpareCore(): boolean {
   hasSeveralCores ??= availableParallelism() > 1;

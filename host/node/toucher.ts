@@ -1,6 +1,7 @@
 /**
- * A thread that pre-faults the Wasm memory just ahead of the core. Wasm memory cannot ask for huge pages, and a boot
- * touches some thirty thousand small pages. docs/performance.md has the measurements.
+ * A thread that pre-faults the Wasm memory: it touches each page just before the core first uses it, so that the host's
+ * page fault happens on this thread and not on the guest's. A boot causes some thirty thousand such faults, because
+ * Wasm memory cannot ask for huge pages. docs/performance.md has the measurements.
  */
 import type { MessagePort } from 'node:worker_threads';
 import { growableMemory, type MemoryHelper, RAM_POOL } from '../machine/core/memory.js';
@@ -8,7 +9,7 @@ import { hasSpareCore } from './spare-core.js';
 
 /** How much memory the thread touches before the machine exists. It is enough to hold a typical kernel's file. */
 const HEAD_START = 16 * 2 ** 20;
-/** Once the machine exists, the thread runs at most this far ahead of the core. */
+/** Once the machine exists, the thread touches at most this many bytes beyond what the core has allocated. */
 const LONGEST_LEAD = 8 * 2 ** 20;
 
 interface ThreadData {
@@ -62,7 +63,10 @@ function threads(): typeof import('node:worker_threads') {
 let hasTried = false;
 let waiting: MemoryHelper | undefined;
 
-/** Starts the thread before its machine exists, if a host core is free for it. Only the first call has an effect. */
+/**
+ * Starts the thread before its machine exists, if one of the host's CPU cores is free for it. Only the first call has
+ * an effect.
+ */
 export function prepareToucher(): void {
   try {
     if (!hasTried && hasSpareCore() && threads().isMainThread) waiting = startToucher();

@@ -4,13 +4,16 @@ import type { BackgroundCompiling } from '../machine/core/compiler.js';
 import { hasSpareCore } from './spare-core.js';
 
 interface Flags {
-  /** Features that make V8 follow the hints in translated code. V8 reads them when a module is created. */
+  /**
+   * Features that make V8 follow the compilation hints and branch hints in our translator's Wasm. V8 reads them when a
+   * module is created.
+   */
   hints: string[];
   /** Flags that V8 reads while it compiles, so they have to stay set for the whole process. */
   lasting: string[];
   /**
    * V8's --wasm-tiering-budget, which is how much baseline code runs before a function is optimised. The first value is
-   * used if the host has a spare core, and the second if it has none.
+   * used if the host has a spare CPU core, and the second if it has none.
    */
   tieringBudgets: [number, number];
 }
@@ -32,7 +35,8 @@ const UNUSED_OPTIMISATIONS = ['--no-wasm-inlining', '--no-turboshaft-wasm-load-e
 
 /** The flags are listed by major version of V8, because V8 prints an error for a flag that it does not know. */
 const FLAGS: Record<string, Flags | undefined> = {
-  // By default V8 11 optimises JavaScript much sooner than later versions do, which keeps the second core too busy.
+  // By default V8 11 optimises JavaScript much sooner than later versions do, which keeps the host's second CPU core
+  // too busy.
   11: { hints: BOTH_HINTS, lasting: [...LESS_COMPILING, '--interrupt-budget=1500000'], tieringBudgets: [6e6, 3e7] },
   12: { hints: BOTH_HINTS, lasting: LESS_COMPILING, tieringBudgets: [6e6, 3e7] },
   13: { hints: BOTH_HINTS, lasting: [...LESS_COMPILING, ...UNUSED_OPTIMISATIONS], tieringBudgets: [6e6, 3e7] },
@@ -68,8 +72,8 @@ function withHints<T>(create: () => T): T {
 }
 
 /**
- * Like `hasSpareCore`, but once V8 is tuned it also sets the tiering budget that suits the answer. A module keeps the
- * budget that was set when it was instantiated.
+ * Like `hasSpareCore`, but if `tuneV8` has run, it also sets the matching one of the two `tieringBudgets`. A module
+ * keeps the budget that was set when it was instantiated.
  */
 function checkSpareCore(): boolean {
   const isSpare = hasSpareCore();

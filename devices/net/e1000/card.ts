@@ -159,7 +159,7 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
 
   /**
    * The address of the descriptor at a ring's head, or undefined if the driver has not handed that descriptor to the
-   * card, or the ring is invalid.
+   * card or if the ring is invalid.
    */
   #nextDescriptor(ring: number): number | undefined {
     const count = (this.#get(ring + RING.length) & 0xf_ff80) / chip.DESCRIPTOR_SIZE;
@@ -224,7 +224,8 @@ class E1000 extends PlainDevice<CardState> implements Card, Registers {
     const control = this.#get(REGISTER.RCTL);
     const sizeCode = (control >> 16) & 3;
     const bufferSize = (control & RCTL.largeBuffers && sizeCode ? 32768 : 2048) >> sizeCode;
-    // Unless the CRC is stripped, the length includes it. Drivers never read the CRC, so it is left as zeros.
+    // Unless the driver has asked for the CRC to be stripped, the frame's length includes the CRC. Drivers never read
+    // the CRC, so it is left as zeros.
     const bytes = new Uint8Array(Math.max(frame.length, SMALLEST_FRAME) + (control & RCTL.stripCrc ? 0 : CRC_SIZE));
     bytes.set(frame);
     this.#pacer.charge(bytes.length);

@@ -14,7 +14,8 @@ const MOST_PARTS = 256;
 
 type TransmitterState = {
   /**
-   * The latest context descriptor. It says where to sum and where to store the IP checksum and the TCP/UDP checksum.
+   * The latest context descriptor. For both the IP checksum and the TCP/UDP checksum, it says which bytes to sum and
+   * where to store the result.
    */
   context: Uint8Array;
   parts: Uint8Array[];

@@ -29,7 +29,7 @@ export const FROM_HOST = {
   data: 2,
   end: 3,
   reset: 4,
-  /** The host has written `value` more bytes to its socket. */
+  /** The host has written `value` more bytes of the guest's data to its socket. */
   written: 5,
   /** A new connection from the host to the guest's port `value`. */
   incoming: 6,

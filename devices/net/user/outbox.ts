@@ -41,7 +41,10 @@ export class Outbox extends PlainDevice<OutboxState> {
     return this.state.frames.shift();
   }
 
-  /** Records the source MAC address of a frame from the guest. Replies go there, as the guest may have changed it. */
+  /**
+   * Records the source MAC address of a frame from the guest. Replies go to that address, because the guest may have
+   * changed the card's original one.
+   */
   learnMac(mac: Uint8Array): void {
     if (!this.state.guestMac?.every((byte, index) => byte === mac[index])) this.state.guestMac = mac.slice();
   }

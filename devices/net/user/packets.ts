@@ -68,7 +68,10 @@ export function putIpHeader(bytes: Uint8Array, route: Route, protocol: number, i
   bytes.set(be16(internetChecksum(bytes.subarray(0, IP_HEADER))), 10);
 }
 
-/** The checksum of a TCP or UDP packet and its pseudo-header. It is zero if the packet holds a correct checksum. */
+/**
+ * The checksum of a TCP or UDP packet and its pseudo-header. The result is zero if the packet already holds a correct
+ * checksum.
+ */
 export function transportChecksum({ source, destination }: Route, protocol: number, bytes: Uint8Array): number {
   return internetChecksum(bytes, source + destination + protocol + bytes.length);
 }

@@ -1,7 +1,7 @@
 /**
  * Our end of one TCP connection with the guest (RFC 9293). The link never loses or reorders frames, so there is no
- * congestion control, and an out-of-order segment is dropped. Positions in what we send are kept as offsets from our
- * initial sequence number: the SYN is at 0, the data follows, and the FIN comes last.
+ * congestion control, and an out-of-order segment is dropped. Positions in our outgoing stream are kept as offsets from
+ * our initial sequence number: the SYN is at 0, the data follows, and the FIN comes last.
  */
 import { type ToHost, WINDOW } from './messages.js';
 import { type Endpoints, TCP, type TcpHeader, type TcpSegment } from './packets.js';
@@ -24,9 +24,9 @@ export type Connection = {
   phase: 'connecting' | 'answering' | 'calling' | 'open';
   initialSequence: number;
   /**
-   * Four offsets in what we send. `acknowledged` is the first unacknowledged byte, and `next` is the next byte to send,
-   * which goes back for a retransmission. `furthest` is the highest value that `next` has had. `dataEnd` is the end of
-   * the data that the host has supplied.
+   * Four offsets in our outgoing stream. `acknowledged` is the first unacknowledged byte, and `next` is the next byte
+   * to send. A retransmission moves `next` back. `furthest` is the highest value that `next` has had. `dataEnd` is the
+   * end of the data that the host has supplied.
    */
   acknowledged: number;
   next: number;
@@ -142,7 +142,10 @@ export function isFinished({ hasGuestEnded, acknowledged, dataEnd, unwritten, ow
   return hasGuestEnded && acknowledged > dataEnd && unwritten === 0 && owes === 'nothing';
 }
 
-/** Whether we are waiting for an acknowledgement from the guest. A SYN or data that is not yet sent counts too. */
+/**
+ * Whether we are waiting for an acknowledgement from the guest. This is also true while our SYN or our data has yet to
+ * be sent.
+ */
 export function awaitsGuest({ phase, acknowledged, furthest, dataEnd }: Connection): boolean {
   return phase !== 'connecting' && acknowledged < Math.max(furthest, dataEnd);
 }

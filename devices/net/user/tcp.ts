@@ -60,7 +60,10 @@ export class Tcp implements Device {
     return { ...segment, ends, segmentSize };
   }
 
-  /** Handles a segment from the guest. If it is a new SYN, `mayConnect` says whether to pass it on or to refuse it. */
+  /**
+   * Handles a segment from the guest. If it is a new SYN, `mayConnect` says whether to ask the host to connect, or to
+   * refuse the connection.
+   */
   fromGuest(segment: TcpSegment, mayConnect: boolean): void {
     const ends = reversed(segment);
     const connection = this.#find(ends);

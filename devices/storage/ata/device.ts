@@ -92,8 +92,9 @@ export class AtaDevice extends PlainDevice<AtaSettings> {
   }
 
   /**
-   * Starts any command except PACKET. If the command has a data phase, it is returned: the controller carries it out,
-   * and then calls `complete`. Otherwise the result is undefined, and the command's outcome is already in the taskfile.
+   * Starts any command except PACKET. Returns the command's data phase, which may be empty. The controller carries that
+   * out, and then calls `complete`. For a failed command, a reset or a diagnostic, it returns `undefined` instead, and
+   * the outcome is already in the taskfile.
    */
   start(command: number, taskfile: Taskfile): AtaTransfer | undefined {
     if (command === COMMAND.diagnose || (command === COMMAND.deviceReset && this.packets)) {

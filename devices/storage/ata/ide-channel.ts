@@ -33,8 +33,8 @@ type ChannelState = {
   control: number;
   interrupting: boolean;
   /**
-   * The data phase of the command in progress on unit `active`. If `transfer` is null while `block` is set, the unit is
-   * waiting for an ATAPI packet.
+   * The data phase of the command in progress. `active` is the unit that runs it: 0 for the master, 1 for the slave. If
+   * `transfer` is null while `block` is set, the unit is waiting for an ATAPI packet.
    */
   transfer: AtaTransfer | null;
   active: number;
@@ -234,7 +234,7 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     const succeeded = toGuest || movePart(drive, transfer, state.moved, block);
     state.moved += block.length;
     if (succeeded && state.moved < transfer.length) this.#nextBlock(transfer);
-    // The end of a command raises an interrupt, except after a disk read: its last interrupt announced the last block.
+    // The end of a command raises an interrupt, except for a disk read. A read interrupts only before each block.
     else this.#end(transfer, succeeded && finishTransfer(drive, transfer), transfer.isPacket || !toGuest);
   }
 
@@ -265,7 +265,10 @@ export class IdeChannel extends PlainDevice<ChannelState> {
     this.#serve();
   }
 
-  /** Carries out a command with no data, or a DMA transfer once both the drive and the bus master have been started. */
+  /**
+   * Carries out a command that has no data or that uses DMA. A DMA command waits until the guest has also started the
+   * bus master.
+   */
   #serve(): void {
     const { transfer, block, dmaStatus } = this.state;
     if (!transfer || block || (transfer.length > 0 && !(dmaStatus & DMA_STATUS.active))) return;

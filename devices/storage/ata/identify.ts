@@ -12,7 +12,7 @@ export const DEFAULT_GEOMETRY = { heads: 16, sectorsPerTrack: 63 };
  */
 const FEWEST_CYLINDERS = 2;
 const MOST_CYLINDERS = 16383;
-/** Bit 14 set and bit 15 clear say that a word is valid. */
+/** A word is marked as valid by setting bit 14 and clearing bit 15. */
 const VALID = 0x4000;
 
 /** The settings that the guest can change. */

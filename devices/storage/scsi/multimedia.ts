@@ -1,4 +1,6 @@
-/** The commands of MMC-3 that only a CD drive has. The disc is always one closed session with one data track. */
+/**
+ * The commands of MMC-3 that only a CD drive has. The disc always has one closed recording session with one data track.
+ */
 import { NO_DATA, replyWith, type Transfer } from '../transfer.js';
 import { bigEndian, field, SENSE, withLength, zeros } from './wire.js';
 

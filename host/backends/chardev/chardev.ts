@@ -1,4 +1,4 @@
-/** A character device, as in QEMU: a stream of bytes between the host and either a guest device or a monitor. */
+/** A character device, as in QEMU: a stream of bytes between the host and either a guest device or a QEMU monitor. */
 import type { Readable } from 'node:stream';
 import { concat, utf8 } from '../../../common/bytes.js';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
@@ -10,13 +10,14 @@ import { openStdio } from './stdio.js';
 import { TelnetFilter } from './telnet.js';
 
 /**
- * Reading from the host pauses while the guest has this many bytes of unread input. We check again every
- * `CHECK_MILLISECONDS`, and a guest cannot read this much in that time, so it never runs out of input.
+ * Reading from the host pauses while the guest has this many bytes of unread input. During the pause we check the
+ * amount every `CHECK_MILLISECONDS`. A guest cannot read this much in that time, so the pause never leaves it without
+ * input.
  */
 const HIGH_WATER = 256 * 1024;
 const CHECK_MILLISECONDS = 5;
 
-/** What uses a character device: a guest device or a monitor. */
+/** What uses a character device: a guest device or a QEMU monitor. "Frontend" is QEMU's term for it. */
 export interface Frontend {
   receive(bytes: Uint8Array): void;
   /** How many bytes of input the frontend has received and not yet consumed. */

@@ -1,4 +1,7 @@
-/** Endpoints that are files, FIFOs, terminals or our own standard streams. */
+/**
+ * Files, FIFOs, terminals and our own standard streams as endpoints. An endpoint is the host's end of a character
+ * device.
+ */
 import * as fs from 'node:fs';
 import { Socket } from 'node:net';
 import type { Readable, Writable } from 'node:stream';
@@ -12,8 +15,8 @@ const LINGER_MILLISECONDS = 5000;
 const { O_RDWR, O_NOCTTY } = fs.constants;
 
 /**
- * Waits for a stream's pending output to be written. It gives up if the reader stalls, or if the run's wall timeout
- * expires.
+ * Waits for a stream's pending output to be written. It gives up if the reader stops reading, or if the run's wall
+ * timeout expires.
  */
 export async function drain(stream: Writable): Promise<void> {
   for (let left = Number.POSITIVE_INFINITY; stream.writableLength > 0 && stream.writableLength < left; ) {
@@ -37,8 +40,8 @@ export function streamOutput(stream: Writable): Endpoint {
 }
 
 /**
- * Returns our stdout or stderr if `path` names it, as /dev/stdout does. We need the stream itself because it may be a
- * socket, and a socket cannot be opened by its path.
+ * If `path` names our stdout or stderr, as /dev/stdout does, returns that stream. We need the stream itself because it
+ * may be a socket, and a socket cannot be opened by its path.
  */
 function standardStream(path: string): Writable | undefined {
   const [, name] = /^\/(?:dev\/(?:fd\/)?|proc\/self\/fd\/)(stdout|stderr|1|2)$/.exec(path) ?? [];
@@ -46,8 +49,8 @@ function standardStream(path: string): Writable | undefined {
 }
 
 /**
- * Opens a file as an output endpoint. Writes are unbuffered, so the file is complete even if the process is killed. If
- * the path names our stdout or stderr, the endpoint writes to that stream instead.
+ * Opens an output endpoint. If the path names our stdout or stderr, the endpoint writes to that stream. Any other file
+ * is written unbuffered, so it is complete even if the process is killed.
  */
 export function openFileOutput(path: string, appends: boolean): Endpoint {
   const stream = standardStream(path);

@@ -1,6 +1,6 @@
 /**
- * The escape commands of a multiplexed character device, which several frontends share. The user types the escape key
- * (Ctrl-A by default) and then the command's key.
+ * The escape commands of a multiplexed character device, which several frontends share. As in QEMU, a frontend is a
+ * guest device or a monitor. The user types the escape key (Ctrl-A by default) and then the command's key.
  */
 
 const KEYS = [
@@ -32,7 +32,7 @@ export class Multiplexer {
     for (const [index, byte] of bytes.entries()) {
       const wasEscaped = this.#isEscaped;
       this.#isEscaped = !wasEscaped && byte === this.escapeKey;
-      // Leave the byte in the input if it is ordinary input, or if it is the second of two escape keys.
+      // Pass the byte on if it is ordinary input, or if it is the second of two escape keys.
       if (wasEscaped === (byte === this.escapeKey)) continue;
       this.actions.deliver(bytes.subarray(start, index));
       start = index + 1;

@@ -1,4 +1,7 @@
-/** A Unix or TCP socket as an endpoint. It has one connection at a time, and drops output while it is not connected. */
+/**
+ * A Unix or TCP socket as the host's end of a character device. It has one connection at a time, and drops output while
+ * it is not connected.
+ */
 import { once } from 'node:events';
 import { lstatSync, unlinkSync } from 'node:fs';
 import { type AddressInfo, connect, createServer, type Server, Socket } from 'node:net';

@@ -26,7 +26,10 @@ export type EndpointSpec =
 
 export type ChardevSpec = EndpointSpec & {
   id: string;
-  /** Whether several frontends share this character device. An escape key then chooses which one gets the input. */
+  /**
+   * Whether several guest devices or monitors share this character device. An escape key then chooses which one gets
+   * the input.
+   */
   isMultiplexed: boolean;
   /** A file for a copy of the output. */
   log?: { path: string; appends: boolean };

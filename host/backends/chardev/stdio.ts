@@ -1,4 +1,4 @@
-/** Standard input and output as an endpoint. */
+/** Standard input and output as the host's end of a character device. */
 import { fstatSync, readSync } from 'node:fs';
 import type { Endpoint, EndpointEvents } from './endpoint.js';
 import { streamOutput, withInput } from './files.js';

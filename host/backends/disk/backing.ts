@@ -18,9 +18,9 @@ const SIGNATURES: [number, string][] = [
 ];
 
 /**
- * The real path of an image's backing file. Unless the user allows the file by name, it must be in the image's folder
- * or below, have no path component that begins with a dot, and look like a disk image. Otherwise a malicious image that
- * was saved in a home folder could let the guest read the user's keys.
+ * The real path of an image's backing file. Unless the user allows the file by name, the file must be in the image's
+ * folder or below, have no path component that begins with a dot, and look like a disk image. Without these rules, a
+ * malicious image that was saved in a home folder could let the guest read the user's keys.
  */
 export function findBackingFile(imagePath: string, name: string, allowed: readonly string[]): string {
   const folder = realpathSync(dirname(imagePath));

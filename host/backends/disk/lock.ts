@@ -1,6 +1,6 @@
 /**
- * Locks a disk image for one writer or for any number of readers. The system drops each lock when its process ends,
- * however it ends, so a lock is never stale.
+ * Locks a disk image for one writer or for any number of readers. The operating system drops a lock when its process
+ * ends for any reason, so a lock is never stale.
  *
  * Node has no `flock`. On macOS and the BSDs, a flag of `open` takes the lock. On Linux and Windows, each process that
  * uses an image binds a name (an abstract socket or a named pipe) that contains the file's identity, and checks for the
@@ -57,7 +57,7 @@ function lockByName(descriptor: number, writes: boolean): ImageLock | undefined 
   const lock = holdName(writes ? writer : `${reader}-${randomBytes(8).toString('hex')}`);
   if (!lock) {
     // The bind failed. Either another process holds the name, or a sandbox forbids binding any name. To find out which,
-    // try a name that nobody else can hold. In such a sandbox we go on without a lock.
+    // try a name that nobody else can hold. If that fails too, we are in such a sandbox, and go on without a lock.
     const spare = holdName(`${image}-${randomBytes(8).toString('hex')}`);
     spare?.release();
     return spare ? undefined : { release() {} };

@@ -12,8 +12,8 @@ type Opening = Extract<ToHost, { kind: 'connect' | 'datagram' }>;
 export type ConnectionMessage = Exclude<ToHost, { kind: 'connect' | 'frame' }>;
 
 /**
- * Sends a `FROM_HOST` message to the guest's end of the connection. Do not call it from within `FarEnd.receive`,
- * because the machine is running at that point and cannot take input.
+ * Sends a `FROM_HOST` message to the guest's end of the connection. Do not call this function from within
+ * `FarEnd.receive`, because the machine is running at that point and cannot take input.
  */
 export type Reply = (kind: number, value?: number, bytes?: Uint8Array) => void;
 

@@ -51,8 +51,8 @@ export const NODE_SOCKETS: SocketLayer = {
 };
 
 /**
- * Maps the destination of a guest's packet to the address that the host really sends to. Returns undefined if the
- * destination is blocked.
+ * Given the destination of a guest's packet, returns the address that the host really sends it to. Returns undefined if
+ * the destination is blocked.
  */
 function targetOf(
   address: number,
@@ -82,8 +82,9 @@ export function dialler(addresses: Addresses, sockets: SocketLayer = NODE_SOCKET
 }
 
 /**
- * Connects a socket to the guest, with flow control in both directions. It stops reading while `WINDOW` bytes or more
- * wait for the guest, and it tells the guest when the guest's data has been written to the socket.
+ * Connects a socket to the guest, with flow control in both directions. We stop reading the socket while the guest has
+ * yet to take `WINDOW` bytes or more. In the other direction, we tell the emulated network each time that data from the
+ * guest has been written to the socket.
  */
 export function socketEnd(socket: Socket, reply: Reply): FarEnd {
   let untaken = 0;

@@ -10,13 +10,14 @@ import type {
 
 export interface Branch {
   folder: SharedFolder;
-  /** Top-level names in the branch that appear as empty folders, whatever they really hold. */
+  /** Names at the top level of `folder` that the guest sees as empty folders, whatever they really hold. */
   emptied?: string[];
 }
 
 const EMPTY_FOLDER = { mode: 0o040555, links: 2n, size: 0n, accessed: 0n, modified: 0n, changed: 0n };
 /**
- * The top bits of a file's id are XORed with its branch's index, so that files of different branches get different ids.
+ * Each of the folders that `CombinedFolder` combines is a branch. The top bits of a file's id are XORed with its
+ * branch's index, so that files of different branches get different ids.
  */
 const BRANCH_SHIFT = 58n;
 const OWN_IDS = 31n << BRANCH_SHIFT;

@@ -16,10 +16,10 @@ export function bytesOf(path: string): Buffer {
 }
 
 /**
- * Turns the guest's paths into host paths without ever following a symbolic link. A path is accepted only if it equals
- * its real path. On Linux the file is held open from the check until the use, so that no other process, such as a
- * second guest, can swap in a link meanwhile. Node has no `openat`, so we reach the held file by its path under
- * /proc/self/fd.
+ * Turns the guest's paths into host paths, and refuses any that leads through a symbolic link: a path is accepted only
+ * if resolving its links leaves it unchanged. On Linux the file is held open from the check until the use, so that no
+ * other process, such as a second guest, can swap in a link meanwhile. Node has no `openat`, so we reach the held file
+ * by its path under /proc/self/fd.
  */
 export class Confinement {
   readonly #root: string;
@@ -48,7 +48,10 @@ export class Confinement {
     }
   }
 
-  /** Like `at`, but the last component of `path` need not exist and may be a link, which `use` must not follow. */
+  /**
+   * Like `at`, but the last component of `path` need not exist and may be a link, in which case `use` must not follow
+   * it.
+   */
   entry<Result>(path: string, use: (hostPath: Buffer) => Result): Result {
     const name = path.slice(path.lastIndexOf('/') + 1);
     // On Windows, a backslash would separate path components, and a colon would name a drive or an NTFS stream.
@@ -64,7 +67,7 @@ export class Confinement {
 
 /**
  * Reports a failed lookup as ENOENT, unless we are out of file descriptors. The lookup may have followed a link out of
- * the shared folder, and the real error would then tell the guest which files exist there.
+ * the shared folder, and the real error would then tell the guest which files exist outside.
  */
 function orNotFound<Result>(search: () => Result): Result {
   try {

@@ -149,8 +149,8 @@ export class HostFolder implements SharedFolder {
 }
 
 /**
- * The arguments for `utimes`, as strings of seconds. A time before 1970 is negative, and Node would replace a negative
- * number with the current time, but it accepts a negative string.
+ * The arguments for `utimes`, as strings of seconds. Strings are needed for times before 1970, which are negative: Node
+ * replaces a negative number with the current time, but accepts the same value as a string.
  */
 function timeArguments({ accessed, modified }: FileTimes, { atimeNs, mtimeNs }: fs.BigIntStats): [string, string] {
   const seconds = (time: bigint | 'now'): string => String(time === 'now' ? Date.now() / 1e3 : Number(time) / 1e9);

@@ -32,8 +32,8 @@ function split(path: string): [string, string] {
 }
 
 /**
- * A view of a shared folder that keeps all changes in memory. It serves a copy of a machine that runs only for a moment
- * (host/session/machine-copy.ts), so it does not bother to update timestamps or link counts.
+ * A view of a shared folder that keeps all changes in memory. It is used only by short-lived copies of a machine
+ * (host/session/machine-copy.ts), so it does not update timestamps or link counts.
  */
 export class OverlayFolder implements SharedFolder {
   readonly writable: boolean;

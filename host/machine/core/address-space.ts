@@ -6,7 +6,7 @@ import type { MemoryExports } from './memory-exports.js';
 /** Visits the part of a range that lies in one guest page. `skipped` is the part's offset within the range. */
 type PartVisitor = (page: number, offset: number, skipped: number, size: number) => void;
 
-/** Reads and writes ranges of addresses, which a subclass maps to guest pages. */
+/** Reads and writes memory by address. A subclass defines which guest page each address maps to. */
 export abstract class AddressSpace implements GuestMemory {
   constructor(
     protected readonly core: MemoryExports,
@@ -52,7 +52,7 @@ export abstract class AddressSpace implements GuestMemory {
     return (page, offset, skipped, size) => this.pages.write(page, offset, bytes.subarray(skipped, skipped + size));
   }
 
-  /** Visits the parts of a range that have guest pages. */
+  /** Calls `visit` for each page's part of a range, and skips the parts that are unmapped. */
   protected eachPart(address: number, length: number, visit: PartVisitor, pageAt = (at: number) => this.pageAt(at)) {
     const end = Math.min(address + length, Number.MAX_SAFE_INTEGER);
     for (let at = Math.max(address, 0); at < end; ) {

@@ -2,7 +2,7 @@ import type { CoreExports } from './exports.js';
 
 /**
  * Support for compiling on other threads. A host can offer it if its V8 follows Wasm compilation hints, and if its
- * event loop runs between slices of the guest's execution.
+ * event loop runs between calls into the core.
  */
 export interface BackgroundCompiling {
   /** Calls a function that creates a module, with V8's support for hints turned on. */
@@ -11,7 +11,7 @@ export interface BackgroundCompiling {
   hasSpareCore(): boolean;
 }
 
-/** Compiles the translator's modules. The name of each export is the index of the table slot that it goes into. */
+/** Compiles the translator's modules. A module exports each region's function under the number of the region's slot. */
 export class Compiler {
   /** The time spent compiling on the guest's thread. */
   milliseconds = 0;

@@ -17,8 +17,8 @@ import { Ram } from './ram.js';
 import { Registers } from './registers.js';
 
 /**
- * The core's interface to everything outside the CPU. A handler may read `Core.ticks`, which is exact, and call any
- * method except `run`.
+ * The core's interface to everything outside the CPU. Its methods are called bus handlers. A handler may read
+ * `Core.ticks`, which is exact at that point, and may call any method of `Core` except `run` and `reset`.
  */
 export interface CoreBus {
   readPort(port: number, size: AccessSize): number;
@@ -59,8 +59,8 @@ export interface CoreConfig {
   lowRam: number;
   highRam: number;
   /**
-   * The size of the ROM, at most 256 KiB. This many bytes below 1 MiB are read-only to the guest, and are aliased just
-   * below 4 GiB.
+   * The size of the ROM, at most 256 KiB. The ROM is the end of the first MiB of RAM. It is read-only to the guest, and
+   * is aliased just below 4 GiB.
    */
   romSize: number;
   /**
@@ -82,7 +82,10 @@ export interface CoreConfig {
    * region at once instead of in batches.
    */
   translateAfter?: number;
-  /** If this is set, the Wasm memory is shared, and the module must import it as a shared memory. */
+  /**
+   * A thread that pre-faults the Wasm memory (see memory.ts). If this is set, the Wasm memory is shared, and the core's
+   * module must import it as a shared memory.
+   */
   memoryHelper?: MemoryHelper;
   backgroundCompiling?: BackgroundCompiling;
 }
@@ -97,8 +100,8 @@ const STOPS = [
   /** An instruction that CPUID advertises is not implemented. RIP points at it. */
   'missing-instruction',
   /**
-   * The next three stops can fall between interrupt points. Do not fire a timer or give input at one of them, because
-   * that would change the run.
+   * The next three kinds of stop can fall between interrupt points. Do not fire a timer or give input at one of them,
+   * because that would change the run.
    */
   'instruction-limit',
   'breakpoint',
@@ -259,7 +262,8 @@ export class Core {
   }
 
   /**
-   * Finds the decoder row that matches these bytes in the running CPU's mode, but needs a feature that the CPU lacks.
+   * Decodes these bytes in the running CPU's mode, using only the decoder rows whose feature the CPU lacks. Returns the
+   * mnemonic and traits of the row that matches, if any.
    */
   findAbsentRow(bytes: Uint8Array): { mnemonic: string; traits: string[] } | undefined {
     new Uint8Array(this.#wasmMemory.buffer, this.#wasm.invalidOpcodeAddress(), bytes.length).set(bytes);

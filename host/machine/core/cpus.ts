@@ -83,12 +83,12 @@ export class Cpus implements Processors {
     return false;
   }
 
-  /** The instruction count just after the CPU's latest instruction, or 0 if it has run none. */
+  /** The machine's instruction count just after this CPU's latest instruction, or 0 if the CPU has run none. */
   lastRanAt(cpu: number): number {
     return this.core.cpuLastRanAt(cpu);
   }
 
-  /** Makes `run` stop with `instruction-limit` once this CPU has run one more instruction. */
+  /** Makes `Core.run` stop with `instruction-limit` once this CPU has run one more instruction. */
   stopAfterStepOf(cpu: number | undefined): void {
     this.core.setSteppedCpu(cpu ?? -1);
   }

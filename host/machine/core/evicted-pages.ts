@@ -1,7 +1,7 @@
 import { PAGE } from '../../../common/numbers.js';
 import type { HostBudget } from './host-budget.js';
 
-/** Evicted pages are stored in chunks of this many 4 KiB entries, or slots. A chunk is thus 64 MiB. */
+/** Evicted pages are stored in chunks of 64 MiB. In this file, a slot is the space for one page in a chunk. */
 const SLOTS_PER_CHUNK = 16384;
 
 /** The content of the guest pages that do not fit in the Wasm memory. See core-asm/memory/eviction.ts. */

@@ -10,8 +10,8 @@ import type { MemoryExports } from './memory-exports.js';
 export class GuestPages {
   readonly #bytes: Uint8Array;
   /**
-   * Runs of pages whose content is still in a snapshot's file. The key is a run's first page, and the value loads the
-   * run.
+   * Ranges of pages whose content is still in a snapshot's file. The key is a range's first page, and the value is a
+   * function that loads the range.
    */
   readonly #deferred = new Map<number, () => Uint8Array>();
   #evicted: EvictedPages | undefined;
@@ -30,8 +30,8 @@ export class GuestPages {
   }
 
   /**
-   * Returns a read-only view of a page, which is valid until the next access. A page that has never been used is all
-   * zero, and gives `undefined`.
+   * Returns a read-only view of a page, or `undefined` if the page has never been used and so is all zero. The view is
+   * valid until the next access to guest memory.
    */
   view(page: number): Uint8Array | undefined {
     if (this.core.isPageAbsent(page)) {
@@ -45,8 +45,8 @@ export class GuestPages {
   }
 
   /**
-   * Copies a few bytes of a page. Returns `undefined` if the page is not in the Wasm memory. This is faster than
-   * `view`.
+   * Copies a few bytes of a page, faster than through `view`. Returns `undefined` if the page is not in the Wasm
+   * memory.
    */
   readResident(page: number, offset: number, length: number): Uint8Array | undefined {
     const start = this.core.locatePage(page) >>> 0;
@@ -71,8 +71,9 @@ export class GuestPages {
   }
 
   /**
-   * Arranges for `count` pages, starting at a home address (see ram.ts), to be loaded lazily: `content` is called when
-   * any of them is first accessed. Returns false, and does nothing, unless all of them are unused.
+   * Arranges for `count` pages to be loaded lazily: `content` is called when any of them is first accessed. `home` is
+   * the first page's home address, which ram.ts explains. If any of the pages has already been used, this method does
+   * nothing and returns false.
    */
   defer(home: number, count: number, content: () => Uint8Array): boolean {
     const firstPage = this.core.markPagesAbsent(home, count);

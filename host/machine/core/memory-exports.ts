@@ -6,8 +6,8 @@ export interface MemoryExports {
   configureMemory(lowRam: number, highRam: number, romSize: number, pool: number, poolSize: number): void;
 
   /**
-   * Adds an entry to the table of memory regions, and returns its index, or -1 if the table is full. `layer` is a
-   * `Layer` of core-asm/memory/regions.ts.
+   * Adds a memory region, which here means a range of physical addresses, to the core's table. Returns its index, or -1
+   * if the table is full. `layer` is a `Layer` of core-asm/memory/regions.ts.
    */
   addRegion(layer: number): number;
   mapRegion(index: number, start: number, size: number, readPage: number, writePage: number): void;
@@ -17,7 +17,7 @@ export interface MemoryExports {
   addDeviceMemory(pages: number): number;
   /** The page that an access to a physical address goes to, or `MMIO` or `IGNORE`. */
   pageAtAddress(physical: number, write: boolean): number;
-  /** The next physical address at which a region starts or ends. */
+  /** The next physical address at which a memory region starts or ends. */
   boundaryAfter(physical: number): number;
   /** The page with this home address (see ram.ts), or `MMIO` if there is none. */
   pageAtHome(address: number): number;
@@ -57,7 +57,7 @@ export interface MemoryExports {
   /** The first written page at or after `from`, or -1. With `recently`, only writes since `watchForWrites` count. */
   nextWrittenPage(from: number, recently: boolean): number;
   watchForWrites(): void;
-  /** Whether a page of device memory may have been written since this was last called for that page. */
+  /** Whether a page of device memory may have been written since this function was last called for that page. */
   takeDirtyBit(page: number): boolean;
 }
 

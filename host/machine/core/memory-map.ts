@@ -7,7 +7,10 @@ import { IGNORE, type MemoryExports, MMIO } from './memory-exports.js';
 /** The values of `Layer` in core-asm/memory/regions.ts. */
 const LAYERS = { 'under-ram': 0, 'over-ram': 2 };
 
-/** Lets devices map memory through the core's table of regions. A `RangeError` from here means a bug in a device. */
+/**
+ * Lets devices map memory through the core's table of physical address ranges (core-asm/memory/regions.ts). A
+ * `RangeError` from here means a bug in a device.
+ */
 export class CoreMemoryMap implements MemoryMap {
   readonly #firstPages = new Map<MemoryBlock, number>();
 

@@ -4,7 +4,10 @@ import { GIB, MIB } from '../../../common/numbers.js';
 
 /** The pool's address in the Wasm memory. The core checks at start-up that this agrees with its own layout. */
 export const RAM_POOL = 496 * MIB;
-/** The largest pool that fits in a 32-bit Wasm memory beside the tables. RAM beyond this is evicted to the host. */
+/**
+ * The largest pool that fits in a 32-bit Wasm memory beside the tables. If the guest uses more RAM than this, pages are
+ * evicted to arrays outside the Wasm memory.
+ */
 export const LARGEST_POOL = 3.5 * GIB;
 const WASM_PAGE = 65536;
 const MOST_PAGES = 65536;
@@ -29,7 +32,7 @@ function pagesFor(poolSize: number): number {
   return Math.ceil((RAM_POOL + poolSize) / WASM_PAGE) + 1;
 }
 
-/** Creates the memory for a `MemoryHelper`. It can grow, because the machine's RAM size is not known yet. */
+/** Creates the memory for a `MemoryHelper`. The memory can grow, because the machine's RAM size is not known yet. */
 export function growableMemory(poolSize: number): WebAssembly.Memory {
   return new WebAssembly.Memory({ initial: pagesFor(poolSize), maximum: MOST_PAGES, shared: true });
 }

@@ -5,9 +5,14 @@ import type { CoreExports } from './exports.js';
  * linear address as a signed number.
  */
 export interface CodeObserver {
-  /** Returns true if `onRun` is not needed for this instruction. Once true, it must stay true for the same bytes. */
+  /**
+   * Returns true if `onRun` is not needed for this instruction. Once it has returned true, it must keep doing so until
+   * the instruction's bytes change.
+   */
   hasRun(address: number, linear: bigint): boolean;
-  /** The instruction is about to run. This is always called when `hasRun` is false, and sometimes when it is true. */
+  /**
+   * Called just before an instruction runs, if `hasRun` is false for it. It may also be called when `hasRun` is true.
+   */
   onRun(address: number, linear: bigint): void;
 }
 

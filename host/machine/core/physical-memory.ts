@@ -9,7 +9,10 @@ function isShortAccess(address: number, length: number): boolean {
   return length > 0 && length <= SHORT && address >= 0 && address < 2 ** 52 && (address % PAGE) + length <= PAGE;
 }
 
-/** Accesses memory by physical address, as the core's table of regions currently maps it. It never performs MMIO. */
+/**
+ * Accesses memory by physical address, with the addresses mapped as they are now (core-asm/memory/regions.ts). It never
+ * performs MMIO.
+ */
 export class PhysicalMemory extends AddressSpace implements BulkMemory {
   readonly bounceBuffer = this.pages.bounceBuffer();
 

@@ -10,7 +10,7 @@ const ZERO_PAGE = new Uint8Array(PAGE);
  * addresses.
  */
 export class Ram extends AddressSpace {
-  /** Returns a read-only view of a page, which is valid until the next access. */
+  /** Returns a read-only view of a page. The view is valid until the next access to guest memory. */
   viewPage(address: number): Uint8Array {
     return this.pages.view(this.pageAt(address)) ?? ZERO_PAGE;
   }

@@ -10,8 +10,8 @@ export interface Codec {
    */
   inflateAtOnce?(bytes: Uint8Array, size: number): Uint8Array;
   /**
-   * A checksum for the parts, to use instead of the one in checksum.ts. The snapshot can then be read only by a codec
-   * that has the same checksum.
+   * A checksum for the parts of a snapshot file (see container.ts), to use instead of the one in checksum.ts. The
+   * snapshot can then be read only by a codec that has the same checksum.
    */
   checksum?: Checksum;
 }

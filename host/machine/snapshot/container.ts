@@ -75,8 +75,8 @@ export function joinPieces(pieces: Uint8Array[]): Uint8Array {
 }
 
 /**
- * Splits a snapshot file into its parts. The whole file is checked now, and each part is checked again when it is read,
- * as the file may have changed by then.
+ * Splits a snapshot file into its parts. Unless `wasChecked` is set, the whole file is checked now. In any case each
+ * part is checked when it is read, as the file may have changed by then.
  */
 export function unpackParts(file: SnapshotFile, sum: Checksum = checksum): { version: number; parts: Part[] } {
   const { version, table } = readTable(file);

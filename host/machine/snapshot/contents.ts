@@ -1,4 +1,4 @@
-/** The JSON part of a snapshot, and its migration from earlier formats. */
+/** The JSON part of a snapshot, and its migration from earlier formats. snapshot.ts describes the other parts. */
 import { defaultCpu } from '../../../common/cpu-features.js';
 import { BOARDS } from '../../../devices/boards/index.js';
 import type { DeviceDescription, MachineDescription } from '../../../devices/description.js';
@@ -25,7 +25,10 @@ export interface Contents {
   logLocation?: unknown;
   /** The judge's record of the console's last text and of the typed input. Older snapshots lack it. */
   consoleState?: unknown;
-  /** For each part of the file that holds RAM, the number of its first page. Pages that are in no part are zero. */
+  /**
+   * For each part of the file that holds RAM, the number of the first page in that part. Pages that are in no part are
+   * zero.
+   */
   ram: number[];
 }
 

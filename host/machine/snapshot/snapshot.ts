@@ -1,6 +1,7 @@
 /**
- * The contents of a snapshot's parts. Part 0 is JSON, with all state by name. In it, `{ "$bytes": [offset, length] }`
- * stands for a range of part 1. Each further part holds consecutive pages of RAM, and the JSON lists their addresses.
+ * A snapshot file is a list of compressed parts (container.ts). Part 0 is JSON, with all state except RAM. Part 1 holds
+ * the bytes of that state's byte arrays, and the JSON refers to each as `{ "$bytes": [offset, length] }`. Each further
+ * part holds consecutive pages of RAM, and the JSON lists their addresses.
  */
 import { concat, utf8 } from '../../../common/bytes.js';
 import { alignDown, PAGE } from '../../../common/numbers.js';
@@ -25,8 +26,8 @@ export interface Snapshot extends Pick<Contents, 'assembly' | 'state' | 'logLoca
 }
 
 /**
- * Takes a snapshot, and returns the file in pieces. The machine's state is copied synchronously, before the promise is
- * returned, so the guest can go on running meanwhile.
+ * Takes a snapshot, and returns the file's bytes as a list of arrays. The machine's state is copied synchronously,
+ * before the promise is returned, so the guest can go on running meanwhile.
  */
 export async function saveSnapshot(
   run: { machine: Machine; stage: string } & Pick<Contents, 'logLocation' | 'consoleState'>,

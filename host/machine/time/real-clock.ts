@@ -4,8 +4,8 @@ import type { Timeline } from './timeline.js';
 
 const TICKS_PER_MILLISECOND = TICKS_PER_SECOND / 1000;
 /**
- * How many ticks the guest runs between checks of the wall clock. That is enough for it to serve a timer interrupt and
- * still get some work done.
+ * How many ticks the guest runs between checks of the wall clock. That is enough for the guest to serve a timer
+ * interrupt and still get some work done.
  */
 const STRIDE = 50_000;
 /** A guest that is less than this far behind wall time is not stalled, as each stall adds an entry to a recording. */
@@ -16,14 +16,15 @@ const LEAST_LAG = 2 * TICKS_PER_MILLISECOND;
  */
 const SUSPENSION = 60 * TICKS_PER_SECOND;
 /**
- * A guest that leaves an interrupt waiting for this long, as a decompressor does, is not counting timer interrupts. It
- * cannot notice missed interrupts, so it can be stalled by any amount.
+ * A guest that leaves an interrupt waiting for this long, as a kernel does while it decompresses itself, is not
+ * counting timer interrupts. It cannot notice missed interrupts, so it can be stalled by any amount.
  */
 const IGNORES_TIMERS_AFTER = 20 * TICKS_PER_MILLISECOND;
 
 /**
- * Keeps guest time in step with wall time. The guest is run only until it reaches wall time. The host is seldom as fast
- * as the guest's 4 GHz, so a busy guest falls behind. It is then stalled: its time advances with no instruction run.
+ * Keeps guest time in step with wall time. The guest runs only while its time is behind wall time. The host is seldom
+ * as fast as the guest's 4 GHz, so a busy guest falls behind. The guest is then stalled: its time advances with no
+ * instruction run.
  */
 export class RealClock {
   /** Guest ticks minus wall ticks. */
@@ -36,7 +37,7 @@ export class RealClock {
     private readonly now: () => number = () => performance.now(),
   ) {}
 
-  /** Stops counting wall time until the next run. */
+  /** Stops counting wall time until `run` is next called. */
   pause(): void {
     this.#offset = undefined;
   }
@@ -73,7 +74,8 @@ export class RealClock {
   /**
    * How many of the `lag` ticks can safely be skipped. A kernel that misses timer interrupts distrusts its TSC, and may
    * even panic. So a stall ends at the next timer, and no new stall starts until the guest has taken that timer's
-   * interrupt. The exceptions are `SUSPENSION` and `IGNORES_TIMERS_AFTER`.
+   * interrupt. The comments on `SUSPENSION` and `IGNORES_TIMERS_AFTER` describe two cases in which the whole lag is
+   * skipped.
    */
   #harmlessStall(lag: number): number {
     const { machine } = this.timeline;

@@ -60,7 +60,7 @@ export class Timeline {
     return this.inputs[this.cursor - 1]?.kind === 'end';
   }
 
-  /** Like `Machine.run`, but it also applies the next input of the list when that is due, and then returns. */
+  /** Like `Machine.run`. But if the list's next input falls due first, this method applies that input and returns. */
   run(untilTicks: number, instructionLimit?: number): MachineEvent {
     const { machine } = this;
     const next = this.inputs.at(this.cursor);
@@ -79,7 +79,7 @@ export class Timeline {
     return { kind: 'deadline' };
   }
 
-  /** Applies a new input now. `takesInput` must be true for the event that ended the last run. */
+  /** Applies a new input now. `takesInput` must be true for the event that `run` last returned. */
   give(input: Input): void {
     const timed = { instructions: this.machine.core.instructions, ticks: this.machine.ticks, ...input };
     if (this.keepsInputs) this.cursor = this.inputs.push(timed);

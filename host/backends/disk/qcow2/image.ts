@@ -1,9 +1,9 @@
 /**
  * A qcow2 image. Two levels of tables map each cluster of the disk to a cluster in the file.
  *
- * A new cluster is first written, then given its refcount, and then entered in its table. The cluster that it replaces
- * is released last. With this order, no table ever points to an unwritten or free cluster, so killing the process at
- * any moment can at worst leak a cluster.
+ * To add a cluster, we write its data, then set its refcount, and then enter it in its table. The cluster that it
+ * replaces is released last. With this order, no table ever points to an unwritten or free cluster, so killing the
+ * process at any moment can at worst leak a cluster.
  */
 import { createHash } from 'node:crypto';
 import { InputError } from '../../../../common/input-error.js';
@@ -16,7 +16,10 @@ import { decompressCluster } from './decompress.js';
 import { AT, type Header, u64 } from './header.js';
 import { Refcounts } from './refcounts.js';
 
-/** The flags in the first byte of an L1 or L2 entry. `ONLY_USE` is the specification's COPIED: the refcount is 1. */
+/**
+ * The flags in the first byte of an L1 or L2 entry. `ONLY_USE`, which the specification calls COPIED, means that the
+ * cluster's refcount is 1.
+ */
 const [ONLY_USE, COMPRESSED] = [0x80, 0x40];
 const READS_AS_ZEROS = 1;
 
@@ -185,8 +188,8 @@ export class Qcow2Image implements OpenImage {
   }
 
   /**
-   * Returns a cluster's offset as read from a table, or throws if it is unaligned or outside the file. Either means
-   * that the table is damaged.
+   * Checks a cluster offset that was read from a table, and returns it. Throws if it is unaligned or outside the file,
+   * which means that the table is damaged.
    */
   #checked(offset: number): number {
     if (offset % this.#clusterSize !== 0 || offset >= this.file.length) {

@@ -26,7 +26,8 @@ export class Refcounts {
     this.#table = file.bytesAt(refcountOffset, refcountClusters * this.#clusterSize);
     this.#tableOffset = refcountOffset;
     this.#end = Math.ceil(file.length / this.#clusterSize);
-    // A cluster past the end of the file can already have a refcount, if it was allocated but never written. Skip it.
+    // A cluster past the end of the file can already have a refcount, if it was allocated but never written. Skip such
+    // clusters.
     while (this.#countOf(this.#end) > 0) this.#end++;
   }
 
