@@ -17,7 +17,10 @@ function send(platform: Platform, port: number, ...bytes: number[]): void {
   for (const byte of bytes) platform.writePort(port, 1, byte);
 }
 
-/** Sets the base vector of each 8259. Masks every IRQ except the timer's and the master IRQs listed in `irqs`. */
+/**
+ * Sets the base vector of each 8259. Masks every IRQ except the timer's and those in `irqs`, which must be IRQs of the
+ * master.
+ */
 export function startPics(platform: Platform, setup: { master: number; slave: number; irqs: number[] }): void {
   const { pic, pit } = platform.board;
   const unmasked = setup.irqs.reduce((mask, irq) => mask | (1 << irq), 1 << pit.irq);

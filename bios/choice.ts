@@ -63,9 +63,9 @@ function refuseKernelOptions({ kernel, efi, entry, initrds, loadAddress, setupDa
 }
 
 /**
- * Whether the firmware offers drives, PCI services and the PS/2 keyboard. It leaves them out when a kernel is booted
- * directly on the `minimal` board. They would change the kernel's log and instruction count, which on that board must
- * stay the same between releases.
+ * Whether the firmware offers drives, PCI services and the PS/2 keyboard. It leaves them out only when a kernel is
+ * booted directly on the default board, `minimal`. They would change the kernel's log and instruction count, which on
+ * that board must stay the same between releases.
  */
 export function hasFullFirmware({ board, bootOrder }: MachineDescription): boolean {
   return board !== 'minimal' || bootOrder !== undefined;

@@ -34,7 +34,7 @@ export function bytesPerPixel(depth: number): number {
 }
 
 export class Display {
-  /** `address` is the bus, slot and function of the display's PCI function. */
+  /** `address` is the display's PCI address: its bus, slot and function number. */
   private constructor(
     private readonly platform: Platform,
     readonly address: number,

@@ -190,7 +190,7 @@ function stringsOf(table: Uint8Array): (offset: number) => string {
   return (offset) => text.slice(offset, Math.min(text.indexOf('\0', offset), offset + MAX_NAME_LENGTH));
 }
 
-/** A symbol table that is read but not decoded, as plain data. */
+/** A symbol table whose bytes have been read from the file, but not yet decoded. It is plain data. */
 export interface SymbolTable extends Pick<ElfSections, 'bits' | 'sections'> {
   entries: Uint8Array;
   names: Uint8Array;

@@ -21,7 +21,10 @@ import type { EfiOptions } from './uefi/options.js';
 export interface NamedBytes {
   name: string;
   readonly bytes: Uint8Array;
-  /** The same content, read on demand. It is present if using `bytes` would read the whole file from disk. */
+  /**
+   * The same content, read on demand. It is present for a file that is still on disk, where the first use of `bytes`
+   * reads the whole file.
+   */
   unread?: Unread;
   /** For a Multiboot module: the module string, which defaults to the file's name. */
   line?: string;
@@ -55,7 +58,7 @@ export interface BootRequest {
   initrds: readonly NamedBytes[];
   /** The whole kernel command line, including the defaults. */
   commandLine: string;
-  /** The entry point to use. The default depends on the image. */
+  /** The kernel entry point to use. The default depends on the kernel image. */
   entry?: Entry;
   loadAddress?: number;
   setupData?: readonly { type: number; file: NamedBytes }[];
@@ -72,7 +75,10 @@ export interface BootRequest {
   /** For stock firmware: the initial content of the UEFI variable flash, and the display's expansion ROM. */
   romVariables?: NamedBytes;
   vgaRom?: NamedBytes;
-  /** Reads a file that the command line names with `initrd=`, or throws an `InputError`. */
+  /**
+   * Reads a host file, given its path from an `initrd=` on the kernel's command line. Throws an `InputError` if it
+   * cannot.
+   */
   readFile?: (path: string) => NamedBytes;
 }
 
@@ -93,7 +99,7 @@ export interface Platform extends MachineFacts {
   /** The drives, in the order of the machine's description. The disk controllers use these same objects. */
   readonly drives: readonly Drive[];
   readonly fwCfg?: FwCfg;
-  /** Where the guest or its firmware has currently mapped the power management ports and ECAM. */
+  /** The current addresses of the power management ports and of ECAM. The guest or its firmware can move both. */
   readonly programmed: Readonly<ProgrammedAddresses>;
   readonly tpm?: Tpm;
   readonly txt?: TxtChipset;

@@ -52,8 +52,8 @@ export function identityMapSize(gibibytes: number): number {
 }
 
 /**
- * Page tables that identity-map the first `gibibytes` with 2 MiB pages, and the rest up to `end` with 1 GiB pages. The
- * tables must be placed at `address`.
+ * Builds page tables that identity-map memory. The first `gibibytes` GiB get 2 MiB pages, and the rest, up to `end`,
+ * gets 1 GiB pages. The tables must be placed at `address`.
  */
 export function identityMap(address: number, gibibytes: number, end = 0): Uint8Array {
   const entries = new BigUint64Array(identityMapSize(gibibytes) / 8);

@@ -21,8 +21,8 @@ export const CODE32_HOOK = 0xc00;
 export const HOOK_SIZE = 0x400;
 
 /**
- * The GDT for a kernel that is entered in protected or long mode. The page tables, boot_params and the stack follow.
- * They are safe here, because Linux does not touch the first 64 KiB before it has loaded its own tables.
+ * The GDT for a kernel that is entered in protected or long mode. The page tables, boot_params and the stack follow it.
+ * All four are safe here, because Linux does not touch the first 64 KiB before it has loaded its own tables.
  */
 export const BOOT_GDT = 0x1000;
 /**
@@ -64,8 +64,8 @@ export const SMBIOS_TABLE = 0xf8080;
 export const MP_TABLE = 0xfa000;
 export const BIOS_STUBS = 0xfc000;
 /**
- * The BIOS32 Service Directory, which guests find by searching the ROM. The next two addresses are the entry points of
- * the directory and of the 32-bit PCI BIOS.
+ * The BIOS32 Service Directory, which guests find by searching the ROM. `BIOS_32_ENTRY` is the directory's entry point,
+ * and `PCI_BIOS_32_ENTRY` is that of the 32-bit PCI BIOS.
  */
 export const BIOS_32_DIRECTORY = 0xfd000;
 export const BIOS_32_ENTRY = 0xfd010;
@@ -90,8 +90,8 @@ export const EXTENDED_MEMORY = 0x100000;
 export const ACPI_TABLES_SIZE = 0xf000;
 export const ACPI_NVS_SIZE = 0x1000;
 /**
- * On the default board, the GiB above this address is kept for devices, and RAM that does not fit below continues at
- * `HIGH_MEMORY`. The other boards split RAM by their own `RamRule`.
+ * On the default board, the addresses from here to 4 GiB are kept for devices, and any further RAM starts at 4 GiB. The
+ * other boards split RAM by their own `RamRule`.
  */
 export const LOW_RAM_LIMIT = 0xc0000000;
 /**

@@ -50,7 +50,7 @@ export function splitRam(memory: number, rule: RamRule = { from: LOW_RAM_LIMIT, 
 
 /**
  * The error for a guest with too little RAM. Sizes are in bytes. `needed` is the minimum, and `roomy` is a comfortable
- * size, which the message suggests after rounding it up to a power of two.
+ * size. The message suggests `roomy`, rounded up to a power of two.
  */
 export function tooLittleMemory(
   name: string,

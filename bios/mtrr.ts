@@ -15,8 +15,8 @@ const ADDRESS_SPACE = 1n << 40n;
 const FIXED_TYPES = [WRITE_BACK, WRITE_BACK, UNCACHEABLE, ...Array<bigint>(8).fill(WRITE_PROTECTED)];
 
 /**
- * The size of the hole for devices between the end of low RAM and 4 GiB. It is rounded down to a power of two, as a
- * variable MTRR requires, and is at most 1 GiB.
+ * The size of the uncacheable range for devices, which ends at 4 GiB. `lowRam` is the size of the RAM below 4 GiB. The
+ * result is the gap above that RAM, rounded down to a power of two as a variable MTRR requires, and limited to 1 GiB.
  */
 export function uncacheableSize(lowRam: number): number {
   return Math.min(2 ** Math.floor(Math.log2(HIGH_MEMORY - lowRam)), GIB);

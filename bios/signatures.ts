@@ -17,8 +17,8 @@ const PE_OFFSET_FIELD = 0x3c;
 const SETUP_HEADER_MAGIC = 0x202;
 
 /**
- * How to find each Multiboot version's header. It starts with `words` 32-bit words whose sum is zero, and must lie in
- * the file's first `within` bytes.
+ * How to find each Multiboot version's header. The header starts with `words` 32-bit words whose sum is zero, and must
+ * lie in the file's first `within` bytes.
  */
 const MULTIBOOT_HEADERS = {
   1: { magic: 0x1badb002, words: 3, within: 8192, alignment: 4 },

@@ -2,7 +2,7 @@ import { PAGE } from './numbers.js';
 
 export interface PhysicalRun {
   address: number;
-  /** How many of the range's bytes come before this run. */
+  /** The offset of this run's first byte within the range of linear addresses that was translated. */
   offset: number;
   size: number;
 }
@@ -30,7 +30,7 @@ export function physicalRuns(
   return runs;
 }
 
-/** How many bytes of the range the runs cover. */
+/** The number of bytes that the runs cover. It is less than the range's length if a page was unmapped. */
 export function coveredBy(runs: readonly PhysicalRun[]): number {
   const last = runs.at(-1);
   return last ? last.offset + last.size : 0;

@@ -3,7 +3,7 @@ import { join } from 'node:path';
 import { type CpioEntry, cpio } from './cpio.js';
 import type { DebianPackage } from './debian/packages.js';
 
-/** The first thing that every busybox init prints. */
+/** The first line that the init script of our busybox initramfs prints. */
 export const INIT_BANNER = 'zeropage: init is running';
 
 export const SEARCH_PATH = '/usr/local/bin:/usr/bin:/bin:/usr/sbin:/sbin';

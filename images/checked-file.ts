@@ -3,7 +3,10 @@ import { readFileSync } from 'node:fs';
 import { crc32 } from 'node:zlib';
 import { storeFile } from './cache.js';
 
-/** Writes a line with the CRC-32 of the JSON, and then the JSON. A cache that cannot be written only costs time. */
+/**
+ * Writes a line with the CRC-32 of the JSON, and then the JSON. A failure to write is ignored, because it only makes
+ * the next run slower.
+ */
 export function storeChecked(path: string, value: unknown): void {
   const json = JSON.stringify(value);
   try {

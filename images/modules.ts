@@ -16,7 +16,7 @@ export interface Module {
 export interface ModuleSet {
   /** In the order of loading. */
   files: Module[];
-  /** The wanted modules that are neither in the modules folder nor listed there as built into the kernel. */
+  /** The wanted modules that have no file in the modules folder, and that its modules.builtin does not list either. */
   missing: string[];
 }
 

@@ -7,7 +7,7 @@ import { inputs as cliInputs } from './build-cli.mjs';
 import { inputs as pageInputs } from './build-page.mjs';
 
 // The coverage worker is a bundle of its own. If it were one more entry point of the command line's bundle, esbuild
-// would split that bundle into more chunks.
+// would split the command line into more chunks, which slows its start-up.
 await build({
   entryPoints: ['host/tools/coverage/index-worker.ts'],
   outfile: 'dist/bin/coverage-worker.cjs',

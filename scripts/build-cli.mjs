@@ -35,8 +35,8 @@ const { outputFiles, metafile } = await build({
 });
 
 /**
- * Returns a line of code that makes a command load its chunks through V8's code cache (host/node/code-cache.ts). It is
- * used for the commands that run one guest on the main thread.
+ * Returns a line of code that makes a command load its chunks through V8's code cache (host/node/code-cache.ts). The
+ * line is used for the commands that run one guest on the main thread.
  */
 const useCodeCache = (command) =>
   `require = require('./code-cache.cjs').cachingRequire(require, __dirname, ${command});`;

@@ -3,10 +3,11 @@ import { relative, resolve, sep } from 'node:path';
 /**
  * An esbuild plugin that reduces the number of chunks, because each chunk adds to Node's start-up time.
  *
- * esbuild makes one chunk for each distinct set of lazily imported modules that reach a file. `roots` are the modules
- * that together reach all the code that a boot needs. The plugin makes every lazily imported module import all the
- * roots, so every such module reaches that code, and it stays in one chunk for each root. The exception is the first
- * root: importing it lazily does not import the other roots.
+ * esbuild puts two files in the same chunk only if the same set of lazily imported modules depends on both. The code
+ * that a boot needs would thus be split into many chunks, because each lazily imported module uses a different part of
+ * it. `roots` are the modules that together import all of that code. The plugin makes every lazily imported module,
+ * except the first root, import all the roots. Those modules then all depend on the same boot code, so it stays in one
+ * chunk for each root.
  */
 export function fewChunks(roots) {
   const imports = roots.map((root) => `import './${root}';`).join(' ');

@@ -52,8 +52,8 @@ function unpack(packages) {
 }
 
 /**
- * Points the symbolic links and linker scripts under `parent` at the unpacked files. As packaged, they name files by
- * the paths that an installation would give them.
+ * Points the symbolic links and linker scripts under `parent` at the unpacked files. As packaged, the links and scripts
+ * use the paths that the files would have if they were installed.
  */
 function relocate(parent) {
   const actual = (path) => (fs.existsSync(join(root, path)) ? join(root, path) : path);

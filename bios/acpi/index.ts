@@ -1,5 +1,6 @@
 /**
- * Builds the ACPI tables and links them together. The PC BIOS and the UEFI use the same tables at different addresses.
+ * Builds the ACPI tables and links them together. The PC BIOS and the UEFI use the same tables, but put them at
+ * different addresses.
  */
 
 import { checksum, concat, littleEndian } from '../../common/bytes.js';

@@ -22,8 +22,8 @@ const addPointer = struct({ ...named, target: ascii(60, 56), offset: u32(116), s
 const addChecksum = struct({ ...named, offset: u32(60), start: u32(64), length: u32(68) }, COMMAND_SIZE);
 
 /**
- * The size of the FACS, which is also its required alignment. The FACS comes first in the tables file, where it gets
- * the file's alignment. Unlike the other tables, the FACS has no checksum.
+ * The size of the FACS, which is also its required alignment. The FACS comes first in `etc/acpi/tables`, so aligning
+ * that file aligns the FACS. Unlike the other tables, the FACS has no checksum.
  */
 const FACS_SIZE = 64;
 const TABLE = { length: 4, checksum: 9, body: 36 };

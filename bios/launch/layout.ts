@@ -1,6 +1,6 @@
 /**
- * The addresses of the Secure Launch data that must be in ordinary RAM below the MLE (Intel TXT's measured launch
- * environment, which is the kernel). All other launch data is in `TXT_REGION`.
+ * The addresses of the Secure Launch data that must be in ordinary RAM below the MLE (Intel TXT's measured launched
+ * environment, which is the kernel). All other launch data is in `TXT_REGION` (common/txt/region.ts).
  */
 import { MIB, PAGE } from '../../common/numbers.js';
 import { MAX_MLE_SIZE } from '../../common/txt/mle.js';

@@ -1,6 +1,6 @@
 /**
- * Secure Launch from the PC BIOS. The loader fills in boot_params as for the kernel's 32-bit entry, but then jumps to
- * code that runs GETSEC[SENTER] instead of to the kernel.
+ * Secure Launch from the PC BIOS. The loader fills in boot_params as for the kernel's 32-bit entry, but does not jump
+ * to the kernel. It jumps to code that runs GETSEC[SENTER].
  */
 import { InputError } from '../../common/input-error.js';
 import { hex, PAGE } from '../../common/numbers.js';

@@ -25,13 +25,14 @@ export interface Measured {
 
 /**
  * Builds the policy's items. An absent item is listed as unused, so the list always has the same length. That lets the
- * launch handler (bios/uefi/launch.ts) fill in items later without moving the rest of the table.
+ * UEFI (bios/uefi/launch.ts) fill in items later, without moving what follows the list in the Secure Launch Resource
+ * Table (slrt.ts).
  */
 export function policyItems(slrt: number, osMle: number, measured: Measured): PolicyItem[] {
   const item = (name: keyof typeof ITEM_TYPES, label: string, { start, size } = NOTHING): PolicyItem => ({
     pcr: name === 'initrd' ? PCR.code : PCR.configuration,
-    // The boot_params item keeps its type even with no address, because an EFI stub looks for that item in order to
-    // store the address of boot_params in it.
+    // The boot_params item keeps its type even with no address, because the kernel's EFI stub finds the item by its
+    // type, and then stores the address of boot_params in it.
     type: start || name === 'bootParams' ? ITEM_TYPES[name] : ITEM_TYPES.unused,
     flags: ['slrt', 'setupData', 'osMle'].includes(name) ? IMPLICIT_SIZE : 0,
     address: start,

@@ -51,7 +51,9 @@ export interface LaunchSite {
   /** The address of the kernel's protected-mode part. */
   mleBase: number;
   rsdp: number;
-  /** The address of the launch handler that an EFI stub calls, or 0. */
+  /**
+   * The address that the kernel's EFI stub calls to start the launch (bios/uefi/launch.ts). It is 0 under the PC BIOS.
+   */
   handler: number;
 }
 
@@ -63,8 +65,8 @@ export function launchAddresses(ram: RamSplit): Record<'sinit' | 'heap' | 'osMle
 }
 
 /**
- * The regions to write for a launch. To start the launch, jump to `launchAddresses(ram).code` in flat 32-bit protected
- * mode.
+ * The pieces of guest memory to write for a launch. To start the launch, jump to `launchAddresses(ram).code` in flat
+ * 32-bit protected mode.
  */
 export function launchRegions(plan: LaunchPlan, site: LaunchSite, measured: Measured): Region[] {
   const { layout, faults } = plan;
@@ -107,7 +109,7 @@ function osSinitTable(plan: LaunchPlan, { ram, mleBase, rsdp }: LaunchSite): Uin
     mleSize: plan.size,
     mleHeader: plan.headerOffset,
     // `small-pmr` is a mistake that the user can ask the loader to make. The protected memory range (PMR) is then large
-    // enough for SINIT to accept, but does not cover the memory that the kernel unpacks into.
+    // enough for Intel's SINIT module to accept, but does not cover the memory that the kernel unpacks into.
     lowPmrSize: alignUp(plan.faults.includes('small-pmr') ? mleBase + plan.size : ram.low, PMR_UNIT),
     highPmrBase: ram.high && HIGH_MEMORY,
     highPmrSize: alignUp(ram.high, PMR_UNIT),

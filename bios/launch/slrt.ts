@@ -121,8 +121,8 @@ export function encodeSlrt(name: LaunchLayout, { magic, launch, log, items, inte
 }
 
 /**
- * The offset of the first entry with the `wanted` tag. The table may be malformed, because the kernel's EFI stub writes
- * to it.
+ * The offset of the first entry with the `wanted` tag. It is safe to pass a malformed table, which matters because the
+ * kernel's EFI stub writes to the table.
  */
 export function findEntry(name: LaunchLayout, table: Uint8Array, wanted: number): number | undefined {
   const header = LAYOUTS[name].tag;

@@ -44,8 +44,8 @@ function placeInitrd(
 }
 
 /**
- * Places the setup_data nodes as a linked list, and returns the address of the first. They keep the order of the
- * request, and the last one links to any list that the image's header already points at.
+ * Places the setup_data nodes as a linked list, and returns the address of the first. The nodes are in the order in
+ * which the user gave them. If the image's header already points at a list, the last node links to that list.
  */
 function placeSetupData(
   placement: Placement,

@@ -65,7 +65,7 @@ export function memoryLimit(line: string): number {
   return Math.min(...limits);
 }
 
-/** The initrds given in the request, followed by the files that `initrd=` names on the command line. */
+/** The request's own initrds, followed by one file for each `initrd=` on the command line. */
 export function allInitrds({ initrds, commandLine, readFile }: BootRequest): NamedBytes[] {
   const named = valuesOf(commandLine, 'initrd').filter((path) => path !== '');
   return [

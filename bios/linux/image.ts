@@ -114,7 +114,10 @@ function entriesOf({ kind, setup, version, header }: Omit<LinuxImage, 'entries'>
   return supported.filter(([, present]) => present).map(([entry]) => entry);
 }
 
-/** Throws if the image's boot protocol is older than `since`, the version that introduced the feature `what`. */
+/**
+ * Throws if the image's boot protocol is too old for a feature. `what` names the feature, and `since` is the version
+ * that introduced it.
+ */
 export function requireProtocol(
   { file, version }: Pick<LinuxImage, 'file' | 'version'>,
   since: number,

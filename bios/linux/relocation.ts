@@ -1,4 +1,6 @@
-/** Decides where a Linux image's protected-mode part is loaded, and reserves the memory that it unpacks into. */
+/**
+ * Decides where a Linux image's protected-mode part is loaded, and reserves the memory that the kernel unpacks into.
+ */
 import { InputError } from '../../common/input-error.js';
 import { alignUp, formatSize, hex, isPowerOfTwo } from '../../common/numbers.js';
 import { HIGH_MEMORY } from '../../common/physical-map.js';

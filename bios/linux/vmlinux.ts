@@ -1,6 +1,6 @@
 /**
- * Loads a vmlinux, an uncompressed Linux kernel in an ELF file. We enter it with boot_params, as its decompressor
- * would.
+ * Loads a vmlinux, an uncompressed Linux kernel in an ELF file. We enter it with boot_params, as the decompressor of a
+ * bzImage would.
  */
 
 import { alignUp, MIB } from '../../common/numbers.js';

@@ -1,6 +1,6 @@
 /**
- * boot_params, the "zero page". The setup code normally fills it in, so we fill it in ourselves for the entry points
- * that skip the setup code.
+ * boot_params, the "zero page". The kernel's real-mode setup code normally fills it in. The 32-bit and 64-bit entry
+ * points skip that code, so for them we fill it in ourselves.
  */
 
 import { KIB, PAGE } from '../../common/numbers.js';

@@ -15,7 +15,7 @@ export interface ElfKernel {
   segments: Region[];
 }
 
-/** Whether the headers are those of a user program: it is position-independent, or has an interpreter or TLS. */
+/** Whether the headers suggest a user program: the file is position-independent, or has an interpreter or TLS. */
 export function looksLikeProgram({ type, headers }: ElfHeaders): boolean {
   return type !== ET.EXEC || headers.some((header) => header.type === PT.INTERP || header.type === PT.TLS);
 }

@@ -34,7 +34,10 @@ const DATA_16 = 0x0093;
 const CLEAR_FLAGS = 2n;
 const INTERRUPTS_ON = 0x200n;
 
-/** Low memory has room for this many page directories, which map 1 GiB each. Higher RAM is mapped with 1 GiB pages. */
+/**
+ * At `BOOT_PAGE_TABLES` there is room for this many page directories, which map 1 GiB each. Higher RAM is mapped with
+ * 1 GiB pages.
+ */
 const PAGE_DIRECTORIES = 5;
 
 /**
@@ -54,8 +57,8 @@ export function placeEntryTables(placement: Placement, bits: 32 | 64): void {
 
 /** Places the GDT and the stack of a 32-bit entry in the first free pages at or above their usual addresses. */
 export function placeMovableTables(placement: Placement, selectors: Selectors): EntryTables {
-  // The GDT always has a flat data segment at selector 0x18, even with QEMU's selectors. GRUB uses 0x18 for data, so a
-  // kernel that assumes GRUB and reloads that selector works too.
+  // The GDT always has a flat data segment at selector 0x18, even with QEMU's selectors. GRUB uses 0x18 for data, and a
+  // kernel that was written for GRUB may load that selector again.
   const table = flatGdt(32, LINUX_SELECTORS);
   table.set(flatGdt(32, selectors));
   const gdt = placement.putLow('GDT', [table], BOOT_GDT);

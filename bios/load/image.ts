@@ -110,8 +110,8 @@ export function chooseEntry({ file, entries }: KernelImage, requested: Entry | u
 }
 
 /**
- * Whether a kernel's own code is 32-bit or 64-bit. A bzImage before protocol 2.12 does not say, so `oldLinux` is
- * returned for it. A file that is neither ELF nor a Linux image counts as 64-bit.
+ * Whether a kernel's own code is 32-bit or 64-bit. A Linux image before protocol 2.12 does not say, so the result is
+ * then the caller's guess, `oldLinux`. A file that is neither ELF nor a Linux image counts as 64-bit.
  */
 export function kernelBits(file: NamedBytes, oldLinux: 32 | 64): 32 | 64 {
   const start = bytesOf(contentOf(file), 0, PAGE);

@@ -1,4 +1,4 @@
-/** Plans the layout of any image that the PC BIOS starts. Nothing here touches a machine. */
+/** Plans the memory layout for any kind of kernel image that the PC BIOS starts. Nothing here touches a machine. */
 
 import { InputError } from '../../common/input-error.js';
 import { MIB } from '../../common/numbers.js';
@@ -15,7 +15,9 @@ import { NoRoom } from './placement.js';
 import type { LoadPlan } from './plan.js';
 import { planPvh } from './pvh.js';
 
-/** Plans how to load one image with one request, for any given RAM size. */
+/**
+ * Plans how to load one kernel image with one set of boot options. The same loader can plan for different RAM sizes.
+ */
 export class Loader {
   readonly #request: BootRequest;
   readonly #entry: Entry;
@@ -39,8 +41,8 @@ export class Loader {
   }
 
   /**
-   * The smallest RAM size that has room for every region, in bytes and rounded up to a MiB. Throws if no size is
-   * enough.
+   * The smallest RAM size that has room for all that must be loaded, in bytes and rounded up to a MiB. Throws if no
+   * size is enough.
    */
   leastMemory(): number {
     const largest = this.#attempt(MAX_MEMORY);

@@ -6,7 +6,10 @@ import { EXTENDED_MEMORY, REAL_MODE_HOOK } from '../layout.js';
 import { memoryMap, type RamSplit, type Range } from '../memory-map.js';
 import { type Region, totalLength } from './plan.js';
 
-/** The error for a region that does not fit in this guest's RAM, but might fit in a larger RAM. */
+/**
+ * The error for a `Region` (one thing to load, such as an initrd) that does not fit, but might fit if the guest had
+ * more RAM.
+ */
 export class NoRoom extends InputError {}
 
 /** The highest address at which a region may end, and the reason for that limit. */

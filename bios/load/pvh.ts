@@ -1,4 +1,6 @@
-/** Xen's PVH boot ABI: an ELF note gives a 32-bit entry point, which gets a `hvm_start_info` in EBX. */
+/**
+ * Xen's PVH boot ABI: an ELF note gives a 32-bit entry point, which is entered with EBX pointing at a `hvm_start_info`.
+ */
 
 import { concat } from '../../common/bytes.js';
 import { readNumber } from '../../common/little-endian.js';

@@ -15,8 +15,8 @@ const MAX_SECTORS = 63;
 
 /**
  * Guesses a disk's geometry. A partitioning tool that works by geometry ends each partition on the last head and sector
- * of a cylinder, so such an MBR entry reveals the geometry. We keep that geometry, as boot code may depend on it. Other
- * disks get the usual LBA-assisted translation.
+ * of a cylinder, so the partition's MBR entry reveals the geometry. If the disk has such an entry, we use that
+ * geometry, as boot code may depend on it. Other disks get the usual LBA-assisted translation.
  */
 export function diskGeometry(size: number, firstSector: Uint8Array): Geometry {
   const total = size / SECTOR_SIZE;

@@ -24,7 +24,7 @@ export function mediaFor(content: Content): Media[] {
 
 /**
  * Whether a file is a kernel. A boot signature does not rule that out, because a bzImage starts with a boot sector. A
- * Multiboot header counts only in the first sector, because GRUB's disk images also have one, in a later sector.
+ * Multiboot header counts only in the first sector, because GRUB's disk images have such a header in a later sector.
  */
 function isKernel(start: Uint8Array, length: number): boolean {
   const multiboot = signatures.findMultibootHeader(start, 1) ?? signatures.findMultibootHeader(start, 2);

@@ -50,9 +50,9 @@ export function placeModules(placement: Placement, files: readonly NamedBytes[],
  * The boot loader name that is reported to the kernel.
  *
  * Most loaders put the kernel's file name at the start of the command line, but GRUB 2 does not, and neither do we. A
- * kernel such as Xen therefore drops the first word unless it finds "GRUB " in the loader's name. Our name includes
- * "GRUB " only if the kernel's file contains that string. Other kernels keep the plain name, because they may print it,
- * and users compare that output with saved (golden) logs.
+ * kernel such as Xen drops the first word as being the file name, unless it finds "GRUB " in the loader's name. So if
+ * the kernel's file contains the string "GRUB ", we report a name that contains it too. Other kernels get plain
+ * "zeropage", because they may print the name, and users compare that output with golden logs.
  */
 export function loaderName({ bytes }: NamedBytes): string {
   const first = 'G'.charCodeAt(0);

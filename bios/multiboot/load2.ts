@@ -83,7 +83,8 @@ export function planMultiboot2(image: Multiboot2Image, request: BootRequest, ram
 }
 
 /**
- * Loads the sections that no segment covers, such as the symbol table. Returns the tag with all the section headers.
+ * Loads the sections that no segment covers, such as the symbol table. Returns the information tag that holds the
+ * headers of all sections.
  */
 function placeSections(placement: Placement, file: NamedBytes, elf: ElfSections, floor: number): Uint8Array {
   const { bits, sections, stride, namesIndex } = elf;

@@ -49,8 +49,8 @@ function fromCatalog(cd: Drive): BootRecord | string {
   const catalog = readBootCatalog(cd);
   if (typeof catalog === 'string') return catalog;
   const imageOf = ({ start }: BootEntry): Uint8Array => readAt(cd, start * CD_SECTOR_SIZE, SECTOR_SIZE);
-  // If an EFI system partition is the only boot image, mkisofs gives it the PC platform ID. It can then be recognised
-  // by the placeholder boot sector of mkfs.fat.
+  // If an EFI system partition is the only boot image, mkisofs gives it the PC platform ID. We recognise such an image
+  // by the placeholder boot sector that mkfs.fat wrote to it.
   const isEsp = (entry: BootEntry): boolean =>
     entry.platform === PLATFORM.efi || (entry.emulation === EMULATION.none && isPlaceholder(imageOf(entry)));
   const entry = catalog.find((it) => it.platform === PLATFORM.pc && !isEsp(it));

@@ -19,8 +19,8 @@ function bootDrives({ drives, machine }: Platform): Drive[] {
 }
 
 /**
- * Says why no drive can boot, or returns undefined if one can. A machine with no boot drive at all also gets undefined,
- * so that it can start, as it can in QEMU.
+ * Says why no drive can boot, or returns undefined if one can. It also returns undefined if the boot order has no drive
+ * at all, because QEMU lets such a machine start.
  */
 export function whyNothingBoots(platform: Platform): string | undefined {
   const drives = bootDrives(platform);

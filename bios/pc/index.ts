@@ -18,7 +18,8 @@ import { setPreferredMode } from './services/vbe.js';
 import { type BiosState, initialState } from './state.js';
 
 /**
- * `source` is what to boot: a kernel's load plan, or 'drives' for the boot order. A restored snapshot has no source.
+ * `source` is what to boot: a kernel's load plan, or 'drives' to try the drives in the boot order. It is absent when
+ * the machine is restored from a snapshot.
  */
 export function pcPlan(ram: RamSplit, source?: LoadPlan | 'drives'): FirmwarePlan {
   const create = (platform: Platform): Firmware => {

@@ -26,7 +26,10 @@ const LOCKS: Record<number, number> = {
  * the same bit positions as in `FLAG`.
  */
 export const MODE = { afterPrefix: 0x02, enhanced: 0x10 } as const;
-/** In `heldKeys`, the bits of the left Ctrl and Alt keys are those of `FLAG`, shifted right by this much. */
+/**
+ * In the BIOS data area's `heldKeys`, the bits of the left Ctrl and Alt keys are those of `FLAG`, shifted right by this
+ * much.
+ */
 const LEFT_KEY_SHIFT = 2;
 
 /** The scan codes that the keypad's keys report with Ctrl, starting at keypad 7. */

@@ -15,7 +15,8 @@ export interface BiosState {
   /** The id of the drive whose boot code is running. */
   booted: string | null;
   /**
-   * The last line that was on the screen when the running boot code started. It tells old text from that code's output.
+   * The last line that was on the screen when the running boot code started. It lets us tell whether that code has
+   * printed anything since.
    */
   oldScreenLine: string;
   emptyKeyChecks: number;

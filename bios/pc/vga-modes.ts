@@ -18,7 +18,8 @@ export const TEXT_MODE = 0x03;
 /** The mode number that the BIOS data area holds while a VBE mode is set. */
 const EXTENDED_MODE = 0xff;
 /**
- * The guest time that passes when a mode is set. The host could run about this many instructions in the time it takes.
+ * The guest time that passes when a mode is set. Setting a mode takes the host about as long as running this many guest
+ * instructions.
  */
 const MODE_SET_TICKS = 1_000_000;
 
@@ -49,8 +50,8 @@ function noteGraphicsMode(
 }
 
 /**
- * Sets a mode, and returns false if the mode does not exist. A machine with a text-only display sets mode 3 whatever
- * mode is asked for, and returns true only for mode 3.
+ * Sets a mode, and returns whether the machine has that mode. On a machine with a text-only display, the only mode is
+ * 3, and it is set even if another mode was asked for.
  */
 export function setVgaMode(platform: Platform, number: number, clear: boolean): boolean {
   const display = Display.find(platform);

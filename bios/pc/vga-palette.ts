@@ -15,8 +15,8 @@ const PORTS = {
 const SCREEN_ON = 0x20;
 
 /**
- * Writes bytes to the attribute port, which alternates between index and data. Reading the status port first makes it
- * expect an index.
+ * Writes bytes to the attribute port, which alternates between index and data. We first read the status port, which
+ * makes the attribute port expect an index.
  */
 function sendToAttributePort(platform: Platform, ...bytes: number[]): void {
   platform.readPort(PORTS.status, 1);
@@ -59,8 +59,8 @@ export function egaPalette(): number[] {
 
 const GREYS = '00 05 08 0b 0e 11 14 18 1c 20 24 28 2d 32 38 3f';
 /**
- * One ramp for each of the nine colour wheels (three brightnesses, each with three saturations). A ramp lists the five
- * DAC values that a colour component takes in its wheel.
+ * The default palette of mode 13h has nine colour wheels (three brightnesses, each with three saturations). Each wheel
+ * has a ramp here, which lists the five DAC values that red, green or blue can take in that wheel.
  */
 const RAMPS = '00101f2f3f 1f272f373f 2d31363a3f 00070e151c 0e1115181c 1416181a1c 0004080c10 080a0c0e10 0b0c0d0f10';
 /**

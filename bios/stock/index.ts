@@ -42,7 +42,8 @@ export function resumeStock({ ram, data }: FirmwareState): FirmwarePlan {
 /** `images` are the contents of the variable flash and the ROM. They are laid out back to back, ending at 4 GiB. */
 function stockPlan(ram: RamSplit, input: StockInput, images: Uint8Array[]): FirmwarePlan {
   const { name, chips } = input;
-  // Only a legacy BIOS runs option ROMs. We tell it by its size, as OVMF and U-Boot are larger than `LARGEST_ROM`.
+  // Only a legacy BIOS runs option ROMs. We assume that the firmware is a legacy BIOS if its size is at most
+  // `LARGEST_ROM`, as OVMF and U-Boot are larger.
   const kernel = input.kernel && new KernelBoot(input.kernel, ram, name, chips.romSize <= LARGEST_ROM);
   const create = (platform: Platform): Firmware => {
     const { fwCfg } = platform;

@@ -21,8 +21,8 @@ import type { RamSplit } from '../memory-map.js';
 import { hasSetupHeader } from '../signatures.js';
 
 /**
- * The kernel's part of a `BootRequest`, as plain data that a snapshot can hold. `files` holds the files that `initrd=`
- * names on the command line.
+ * The kernel's part of a `BootRequest`, as plain data that a snapshot can hold. `files` has one file for each `initrd=`
+ * on the command line.
  */
 export type KernelRequest = Pick<
   BootRequest,
@@ -32,15 +32,18 @@ export type KernelRequest = Pick<
 const OPTION_ROM = 'genroms/kernel.bin';
 export const OPTION_ROM_PATH = `/rom@${OPTION_ROM}`;
 /**
- * The bytes at the top of low RAM that the loader must not use, because SeaBIOS keeps its tables and its drivers'
- * queues there.
+ * The loader must not use this many bytes at the top of the RAM below 4 GiB, because SeaBIOS keeps its tables and its
+ * drivers' queues there.
  */
 const FIRMWARE_RAM = 2 * MIB;
 const SETUP_SECTORS = 0x1f1;
 
 /** The offsets in our option ROM of the Plug and Play header, the boot code and the product name. */
 const [PNP_HEADER, BOOT_ENTRY, PRODUCT_NAME] = [0x20, 0x40, 0x50];
-/** An OUT to `FIRMWARE_PORT`, which loads the kernel. If the OUT returns, INT 18h goes on to the next boot device. */
+/**
+ * An OUT to `FIRMWARE_PORT`, on which the host loads and enters the kernel. If the host does not, the INT 18h after the
+ * OUT goes on to the next boot device.
+ */
 const BOOT_CODE = [0xe6, FIRMWARE_PORT, 0xcd, 0x18];
 const RETF = 0xcb;
 

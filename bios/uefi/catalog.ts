@@ -94,8 +94,8 @@ export const RUNTIME_SERVICES: readonly Service[] = [
 ];
 
 /**
- * The services of every machine. Each has a stub in runtime memory, so adding one here could change the memory map of
- * every machine.
+ * The services that all machines have. Each has a stub in runtime memory, so adding one here could change the memory
+ * map of every machine.
  */
 const BASIC_SERVICES = [
   ...BOOT_SERVICES,

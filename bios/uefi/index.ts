@@ -28,7 +28,10 @@ import type { Bits } from './status.js';
 const MAX_COMMAND_LINE = 32 * KIB;
 const LEAST_MEMORY_FOR_DRIVES = 8 * MIB;
 
-/** Without an `image`, the program is the default one in the `--esp` folder, or comes from the drives. */
+/**
+ * Without an `image`, the UEFI boots from the drives, or starts the default program (such as BOOTX64.EFI) in the
+ * `--esp` folder (a host folder that serves as the EFI system partition).
+ */
 export function planUefi(request: BootRequest, image: KernelImage | undefined): FirmwarePlan {
   refuseUnusedOptions(request);
   const launch = request.launch && planLaunch(image, request.launch);
@@ -45,7 +48,8 @@ export function planUefi(request: BootRequest, image: KernelImage | undefined): 
   // These two calls only validate the command line. The command line is written to guest memory after power-on.
   encodeCommandLine(request.commandLine, linux?.header.cmdlineSize ?? MAX_COMMAND_LINE, file.name);
   if (handover) videoMode(request.commandLine);
-  // The EFI stub itself reads the files that `initrd=` names from the ESP. With the handover protocol, we read them.
+  // If the command line has `initrd=`, Linux's EFI stub normally loads that file itself, from the EFI system partition.
+  // With the EFI handover protocol, we load the file instead, from the host.
   const parts = initrdParts(handover ? allInitrds(request) : request.initrds)
     .filter(({ length }) => length > 0)
     .map((part) => bytesOf(part));
@@ -95,9 +99,9 @@ function planDrives(request: BootRequest, options: EfiOptions): FirmwarePlan {
 }
 
 /**
- * Whether to pass our default command line to a program. That line is meant for Linux, so only a kernel gets it, or a
- * unified kernel image with no built-in command line. Other programs would misread it: shim takes its options as the
- * name of the next loader.
+ * Whether to pass our default command line to a program. That line is meant for Linux, so it goes only to a kernel, or
+ * to a unified kernel image that has no built-in command line. Other programs would misread it: shim takes its options
+ * as the name of the next loader.
  */
 function wantsDefaultLine({ bytes }: NamedBytes, { sections }: PeImage): boolean {
   const has = (section: string): boolean => sections.some(({ name }) => name === section);
@@ -141,7 +145,7 @@ function chooseBits(pe: PeImage, { bits = pe.bits, quirks }: EfiOptions): Bits {
   return bits;
 }
 
-/** Splits RAM as the board does, except that the quirk `load-high` puts half of it above 4 GiB. */
+/** Splits RAM as the board does, except that `--efi-quirk load-high` puts half of the RAM above 4 GiB. */
 function ramFor({ memory, ramRule }: BootRequest, { quirks }: EfiOptions): RamSplit {
   const { low, high } = splitRam(memory, ramRule);
   if (!quirks?.includes('load-high')) return { low, high };

@@ -1,7 +1,7 @@
 /**
  * Secure Launch under the UEFI. The kernel's EFI stub finds the Secure Launch Resource Table (SLRT) among the
- * configuration tables, and calls the handler that the SLRT points to. The handler then launches the kernel, which
- * Intel TXT calls the MLE. See docs/secure-launch.md.
+ * configuration tables, and calls the handler that the SLRT points to. The handler then launches the kernel. Intel
+ * TXT's term for the launched kernel is the MLE (measured launched environment). See docs/secure-launch.md.
  */
 import { InputError } from '../../common/input-error.js';
 import { alignUp, hex, MIB, PAGE } from '../../common/numbers.js';
@@ -40,8 +40,8 @@ export interface EfiLaunch extends LaunchPlan {
   /** The end of the memory that the launched kernel unpacks into. */
   end: number;
   /**
-   * Setup header fields that the launched decompressor needs. The EFI stub of the v8 Secure Launch patches leaves them
-   * out of the boot_params that it builds, so we add them.
+   * Setup header fields that the launched decompressor needs. In version 8 (v8) of Linux's Secure Launch patches, the
+   * EFI stub leaves them out of the boot_params that it builds, so we add them.
    */
   header: { initSize: number; kernelAlignment: number; loadflags: number; xloadflags: number; version: number };
 }
@@ -68,7 +68,7 @@ export function planEfiLaunch(
   const mleBase = alignUp(Math.max(prefAddress, LOWEST_BASE), Math.max(kernelAlignment, PAGE));
   const imageBase = mleBase - offset;
   const end = alignUp(Math.max(mleBase + initSize, imageBase + pe.size), PAGE);
-  // Before the launch, the stub unpacks the kernel once at another address, so `initSize` is needed a second time.
+  // Before the launch, the EFI stub unpacks the kernel once at another address, so `initSize` is needed a second time.
   const needed = alignUp(end + initSize + FIRMWARE_MEMORY, MIB);
   const { memory, initrds } = request;
   if (needed > splitRam(memory, request.ramRule).low) {
@@ -95,8 +95,9 @@ export function prepareLaunch(efi: Efi, launch: EfiLaunch, pe: PeImage): number 
 }
 
 /**
- * The SLRT's handler, which the EFI stub calls. The stub supplies only the address of boot_params, so we fill in the
- * rest of the measurement policy, and then jump to the code that runs SENTER.
+ * The SLRT's handler, which the EFI stub calls. The EFI stub supplies only the address of boot_params, so we fill in
+ * the rest of the measurement policy (the SLRT's list of what the kernel must hash), and then jump to the code that
+ * runs SENTER.
  */
 export function handleLaunch(efi: Efi): void {
   const { launch } = efi.input;
@@ -117,7 +118,7 @@ export function handleLaunch(efi: Efi): void {
   const lengthOf = (line: number): number =>
     memory.contains(line, 1) ? Math.max(memory.read(line, MAX_COMMAND_LINE).indexOf(0), 0) : 0;
   const measured = measuredParts(address, memory.read(address, PAGE), lengthOf);
-  // A v8 stub adds its own SLRT entry for the memory map, so in that case the policy leaves the map out.
+  // The EFI stub of v8 adds its own SLRT entry for the memory map, so in that case the policy leaves the map out.
   if (findEntry(launch.layout, table, TAGS.uefiConfig) !== undefined) measured.memoryMap = undefined;
   for (const [index, item] of policyItems(at.slrt, at.osMle, measured).entries()) {
     memory.write(at.slrt + policy + layout.policy.size + index * layout.item.size, layout.item.encode(item));
@@ -133,8 +134,9 @@ export function handleLaunch(efi: Efi): void {
 }
 
 /**
- * The RAM split, marked as having a TXT region at the top of low RAM, as under the PC BIOS. The region is there because
- * it is the UEFI's first allocation, and pages are allocated from the top down.
+ * The RAM's layout, marked as having `TXT_REGION` at the top of the RAM below 4 GiB, as under the PC BIOS. Under the
+ * UEFI, the region ends up in that same place because pages are allocated from the top down, and the region is
+ * allocated first.
  */
 function ramOf({ input }: Efi): RamSplit {
   return { ...input.ram, txt: true };
@@ -147,8 +149,8 @@ function findBootParams(efi: Efi, launch: EfiLaunch, intelInfo: number, osMle: n
   const fields = memory.read(osMle, osMleData.size);
   if (launch.layout === 'v9') return osMleData.read(fields).bootParams;
 
-  // A v8 stub does not pass the address, as it expects the loader to have built boot_params. We search for the page by
-  // the "EL64" signature that the stub has written to it.
+  // The EFI stub of v8 does not pass the address, as it expects the loader to have built boot_params. We search for the
+  // page by the "EL64" signature that the EFI stub has written to it.
   const address = findSignedPage(efi);
   if (address === 0) return 0;
   const page = memory.read(address, PAGE);

@@ -11,7 +11,9 @@ export const EFI_QUIRKS = [
 
 export type EfiQuirk = (typeof EFI_QUIRKS)[number];
 
-/** A file of the EFI system partition or, with no bytes, a folder. The path is relative, with forward slashes. */
+/**
+ * A file or a folder of the EFI system partition. A folder has no `bytes`. The path is relative, with forward slashes.
+ */
 export interface EspEntry {
   path: string;
   bytes?: Uint8Array;

@@ -28,9 +28,9 @@ export interface BootInput {
   ram: RamSplit;
   quirks: EfiQuirk[];
   /**
-   * The first program: a file that is given directly, or a path in the `--esp` folder. It is null for a boot from the
-   * drives. It is also null in a snapshot taken after ExitBootServices, because such a snapshot leaves out the boot
-   * files.
+   * The first program: a file that is given directly, or a path in the `--esp` folder (a host folder that serves as the
+   * EFI system partition). It is null for a boot from the drives. It is also null in a snapshot taken after
+   * ExitBootServices, because such a snapshot leaves out the boot files.
    */
   program: NamedBytes | string | null;
   handover: boolean;

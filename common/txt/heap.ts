@@ -32,7 +32,9 @@ export const osSinitData = struct({
   rsdp: address64(84),
 });
 
-/** The table that SINIT writes for the MLE. Its two offsets count from the table's length field. */
+/**
+ * The table that SINIT writes for the MLE. `memoryRecordOffset` and `dmarOffset` count from the table's length field.
+ */
 export const sinitMleData = struct(
   {
     version: u32(0),

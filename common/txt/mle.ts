@@ -7,7 +7,8 @@ import { MIB } from '../numbers.js';
 import { type StructValues, struct, u32 } from '../struct.js';
 
 /**
- * Our own limit, not Intel's. The host hashes an MLE in one step that cannot be interrupted, so its size is bounded.
+ * Our own limit, not Intel's. The host hashes an MLE in one step that cannot be interrupted, and the limit keeps that
+ * step short.
  */
 export const MAX_MLE_SIZE = 128 * MIB;
 
@@ -29,8 +30,8 @@ export const mleHeader = struct(
 export type MleHeader = StructValues<typeof mleHeader>;
 
 /**
- * The capability bits. The headers of the MLE and of SINIT use them to say what each supports, and the loader uses them
- * to say what it has chosen.
+ * The capability bits. The headers of the MLE and of Intel's SINIT module use them to say what each supports, and the
+ * loader uses them to say what it has chosen.
  */
 export const TXT_CAPABILITIES = {
   WAKE_BY_GETSEC: 1,

@@ -1,6 +1,9 @@
 import { KIB, MIB, PAGE } from '../numbers.js';
 
-/** The region at the top of low RAM that the firmware reserves for TXT: its size, and each part's offset and size. */
+/**
+ * The memory that the firmware reserves for Intel TXT, at the top of the RAM below 4 GiB: its size, and each part's
+ * offset and size.
+ */
 export const TXT_REGION = {
   size: MIB,
   sinit: { offset: 0, size: 128 * KIB },

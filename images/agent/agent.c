@@ -63,7 +63,7 @@ static int is_set(const char *variable, char **from, char **end) {
 /*
  * Carries out the STEP_RUN. Its data is three lists of strings: the paths at which to look for the program, argv, and
  * the environment. Its first three arguments are the lengths of these lists, and the fourth says whether to use a
- * terminal. The command also inherits each of the agent's own variables that the environment does not set.
+ * terminal. The command also inherits the agent's own environment variables, except those that the third list sets.
  */
 static _Noreturn void run(const struct step *last, char **inherited) {
   const int *counts = last->arguments;
@@ -87,8 +87,8 @@ static _Noreturn void run(const struct step *last, char **inherited) {
 }
 
 /*
- * Called by _start with the initial stack. If the initramfs's boot script has failed, it starts the agent with an
- * argument, and the agent only reports that failure to the host.
+ * Called by _start with the initial stack. The initramfs's boot script passes the agent an argument only if the script
+ * has failed. The agent then does nothing but report that failure to the host.
  */
 _Noreturn void start(long *stack) {
   long argc = stack[0];

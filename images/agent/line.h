@@ -46,7 +46,10 @@ static void send_numbers(u8 type, u32 first, u32 second) {
   send_frame(type, sizeof numbers);
 }
 
-/* Sends the last message, on which the host stops the machine. It then waits for ever, as process 1 must not exit. */
+/*
+ * Sends the last message, which makes the host stop the machine. The agent then waits for ever, as process 1 must not
+ * exit.
+ */
 static _Noreturn void finish(u8 type, u32 first, u32 second) {
   send_numbers(type, first, second);
   for (;;) sys(pause);
@@ -86,9 +89,9 @@ static int has_stamp(u32 page) {
 }
 
 /*
- * Gets the next piece of the task into `window`. We first write a stamp into each of its pages, so that the host can
- * find the pages in RAM and fill them. If the kernel migrates a page meanwhile, the host fills the old copy. We then
- * still see the stamp, and request the piece again.
+ * Gets the next piece of the task into `window`. We first write a stamp (a marker of four words) into each page of
+ * `window`, so that the host can find the pages in RAM and fill them. If the kernel migrates a page meanwhile, the host
+ * fills the old copy. We then still see the stamp, and request the piece again.
  */
 static void fetch_piece(void) {
   for (int tries = 0; tries < WINDOW_TRIES; tries++) {

@@ -1,4 +1,4 @@
-/** Reads the configuration of the host's apt, if it has one, without running apt. */
+/** Reads apt's configuration on the host, if there is any, without running apt. */
 import { readdirSync, readFileSync } from 'node:fs';
 import { isAbsolute, join } from 'node:path';
 

@@ -40,8 +40,9 @@ export class Archive {
   }
 
   /**
-   * Finds the newest version of a package. Some kernels are only in the security archive. If the package is missing and
-   * no security archive is open, we look for one on the same mirror, as many mirrors carry both.
+   * Finds the newest version of a package. Some kernels are only in the security archive. So if the package is missing
+   * and no security archive is open, we look for a security archive on the main archive's mirror, as many mirrors carry
+   * both.
    */
   async find(name: string, progress: Progress): Promise<PackageRecord> {
     if (this.suites.length === 1 && !newest(this.suites, name)) {

@@ -99,7 +99,7 @@ export class Suite {
     return found;
   }
 
-  /** Downloads a file from the mirror, and refuses it unless its size and hash match its entry in the index. */
+  /** Downloads a file from the mirror, and refuses it unless it has the given size and hash. */
   async fetch({ path, size, sha256 }: CheckedFile, label: string, progress: Progress, limit: number): Promise<Buffer> {
     const url = new URL(`./${path}`, this.mirror);
     if (!(size <= limit) || !url.href.startsWith(new URL(this.mirror).href)) {

@@ -1,4 +1,6 @@
-/** Writes the index files that depmod would, so that modprobe works on a package or a build tree that lacks them. */
+/**
+ * Writes the same index files as depmod, so that modprobe works on a kernel package or a build tree that lacks them.
+ */
 
 import { createHash } from 'node:crypto';
 import { existsSync, mkdirSync, readdirSync, readFileSync, statSync, writeFileSync } from 'node:fs';
@@ -10,12 +12,18 @@ import { type ModuleInfo, readModuleInfo } from './file.js';
 import type { ModuleFolder } from './folder.js';
 import { kmodIndex } from './kmod-index.js';
 
-/** Indexes of earlier builds are kept for this long, because a run in progress may still be using one. */
+/**
+ * The index files for a kernel's earlier builds are kept for this long, because a run in progress may still be using
+ * them.
+ */
 const STALE_AFTER_MS = 24 * 3600 * 1000;
 /** The file in an index's folder that holds the checksums of the other files. */
 const CHECKSUMS = '.checksums';
 
-/** Replaces an alias's dashes with underscores, which mean the same. A dash in a range such as [0-9] is kept. */
+/**
+ * Replaces a module alias's dashes with underscores, as modprobe treats the two alike. A dash in a range such as [0-9]
+ * is kept.
+ */
 function normalised(alias: string): string {
   return alias.replace(/\[[^\]]*\]|-/g, (match) => (match === '-' ? '_' : match));
 }
@@ -68,7 +76,8 @@ function indexFiles(folder: ModuleFolder, infos: Map<string, ModuleInfo>): Recor
 }
 
 /**
- * The kernel's release, read from a module. If there is no module, it comes from the build tree or the folder's name.
+ * The kernel's release, read from a module. If there is no module, the release comes from the build tree or the
+ * folder's name.
  */
 async function releaseOf(folder: ModuleFolder): Promise<string> {
   const [first] = folder.paths.values();

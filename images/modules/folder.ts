@@ -5,7 +5,7 @@ import { cacheFolder, type Progress } from '../cache.js';
 import { readChecked, storeChecked } from '../checked-file.js';
 import { MODULE_FILE, type ModuleInfo, moduleName, readModuleInfo } from './file.js';
 
-/** A progress line is shown once this many modules have been read, if they are compressed and thus slow to read. */
+/** Compressed modules are slow to read, so a progress line is shown once this many of them have been read. */
 const MANY = 200;
 
 /** Module information, keyed by the module's path in the folder. `stamp` changes whenever the module's file does. */

@@ -29,7 +29,7 @@ report_system_state:
 	show64 0x18, BOOT_DS(XDI)
 	ret
 
-# Prints the boot_params at XSI, including the fields that its protocol version lacks.
+# Prints the boot_params at XSI. Header fields are printed even if the header's protocol version does not have them.
 report_boot_params:
 	mov XSI, XBP
 	topic header

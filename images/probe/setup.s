@@ -1,6 +1,7 @@
 # The probe's setup header and real-mode code. The code reports the state at the 16-bit entry, asks the BIOS about
-# memory, and goes on to the 32-bit entry, as Linux's setup code does. Its own first page serves as boot_params. It uses
-# only the fields that exist in the header's protocol version, so a test can patch in any version.
+# memory, and goes on to the 32-bit entry, as Linux's setup code does. The first page of this image serves as
+# boot_params. The code uses only the fields that exist in the header's protocol version, so a test can patch any
+# version into the header.
 
 	.set BITS, 16
 	.include "print.inc"

@@ -232,8 +232,8 @@ function bootStatus(call: BiosCall): void {
 }
 
 /**
- * Makes a function that would move the heads or wait for a real drive. An image has no moving parts, so the function
- * succeeds whenever the drive exists.
+ * Makes an INT 13h function that, on a real drive, would move the heads or wait for the drive. A disk image has no
+ * moving parts, so the function succeeds whenever the drive exists.
  */
 const alwaysReady = (name: string): BiosFunction => onDrive(name, () => STATUS.ok);
 
@@ -241,8 +241,8 @@ export const disk: Service = {
   functions: {
     '00h': {
       name: 'reset drive',
-      // Any drive number is accepted. Boot code often resets drive 0 whichever drive it came from, which on a PC resets
-      // all the controllers.
+      // Any drive number is accepted. Boot code often resets drive 0 even if it was loaded from another drive, because
+      // on a PC, resetting drive 0 resets all the controllers.
       run: (call) => finish(call, call.state.drives.length > 0 ? STATUS.ok : STATUS.invalid),
     },
     '01h': { name: 'last status', run: lastStatus },

@@ -25,9 +25,9 @@ const RFLAGS_IF = 0x200n;
  */
 const EMPTY_CHECK_TICKS = TICKS_PER_SECOND / 1000;
 /**
- * Where `hasFullFirmware` is true, a check for a key reads the serial console only after this many checks have found no
- * key. A boot loader with no timeout still checks for a key a few times, and those checks must not consume console
- * input that is meant for the kernel.
+ * With the full firmware, a check for a key reads the serial console only after this many checks have found no key.
+ * Even a boot loader that does not wait for the user checks for a key a few times, and those checks must not consume
+ * console input that is meant for the kernel.
  */
 const CHECKS_BEFORE_CONSOLE = 32;
 
@@ -67,8 +67,8 @@ function checkKey(enhanced: boolean): BiosFunction {
     if (key === undefined) {
       state.emptyKeyChecks++;
       platform.idle(EMPTY_CHECK_TICKS);
-      // Enable interrupts, as a real BIOS does while it polls. If the run timed out here with IF clear, the report
-      // would wrongly say that the guest has hung.
+      // The full firmware enables interrupts, as a real BIOS does while it polls. If the run timed out here with IF
+      // clear, the failure report would wrongly say that the guest has hung.
       if (hasFullFirmware(platform.machine)) platform.cpu.set('rflags', platform.cpu.get('rflags') | RFLAGS_IF);
     } else call.set({ ax: key });
     call.setFlag('zf', key === undefined);

@@ -50,7 +50,8 @@ function setA20(call: BiosCall, enabled: boolean): void {
 function wait(call: BiosCall): void {
   const seconds = (call.get('cx') * 0x10000 + call.get('dx')) / 1e6;
   call.platform.idle(Math.round(seconds * TICKS_PER_SECOND));
-  // The 8259 latches only one of the timer interrupts that fall in the wait, so add the rest to the BIOS's count here.
+  // The 8259 latches only one of the timer interrupts that occur during the wait. Add the others to the timer count in
+  // the BIOS data area.
   advanceTimer(call.memory, Math.max(Math.floor(seconds * TIMER_HERTZ) - 1, 0));
   call.succeed({ ah: 0 });
 }

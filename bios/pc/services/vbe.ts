@@ -35,7 +35,7 @@ const MODE = { number: 0x01ff, linear: 0x4000, keepMemory: 0x8000 } as const;
 const FIRST_VBE_MODE = 0x100;
 
 /**
- * Makes a VBE function from `run`, which returns whether it succeeded. If the machine has no display, AX is left
+ * Makes a VBE function from `run`, which returns whether it succeeded. If the machine has no Bochs display, AX is left
  * unchanged, which tells the caller "not supported".
  */
 function vbe(name: string, run: (display: Display, call: BiosCall) => boolean): BiosFunction {

@@ -72,7 +72,8 @@ function loadFont(height: number): BiosFunction {
 }
 
 /**
- * Copies text to the serial console, as SeaBIOS does under QEMU's -nographic. Attributes and cursor moves are left out.
+ * If a device has `showsBiosText` set, copies text to the serial console, as SeaBIOS does under QEMU's -nographic.
+ * Attributes and cursor moves are left out.
  */
 function copyToSerial({ platform }: BiosCall, text: Uint8Array): void {
   if (platform.machine.devices.some(({ showsBiosText }) => showsBiosText)) platform.writeSerial(text);

@@ -11,8 +11,8 @@ import { decodeUcs2 } from '../ucs2.js';
 
 const MAX_TEXT_LENGTH = 65536;
 /**
- * The limit on the size of one transfer. The size of RAM is no limit, because page tables can map the same RAM any
- * number of times.
+ * The limit on the size of one transfer. Without it, a transfer could be far larger than the guest's RAM, because page
+ * tables can map the same RAM any number of times.
  */
 const MAX_TRANSFER = GIB;
 const TEXT_CHUNK = 128;

@@ -24,14 +24,15 @@ const MAX_PENDING_CALLS = 256;
 export function dispatch(efi: Efi): void {
   const name = trappedStub(efi);
   if (name === undefined) return;
-  // Reset the count of guest bytes read and written, for which guest time passes below. Power-on leaves a count that
-  // snapshots do not save, so a restored run would otherwise differ from the original.
+  // Reset the count of guest bytes read and written. At the end of this function, guest time passes for each byte
+  // counted. Power-on leaves a count behind, and snapshots do not save it, so a restored run would otherwise differ
+  // from the original.
   efi.guest.takeBytesMoved();
   try {
     enter(efi, name);
   } catch (thrown) {
-    // `serve` turns a `Refusal` inside a service into that service's status. One that gets here came from outside any
-    // service, so there is no caller to return it to, and the run ends.
+    // `serve` turns a `Refusal` inside a service into that service's status. A `Refusal` that gets here came from
+    // outside any service. No caller is waiting for a status, so the run ends.
     if (!(thrown instanceof Refusal)) throw thrown;
     efi.platform.efiExit(false, `the firmware cannot go on: ${thrown.warning ?? showResult(thrown.status)}`);
   }

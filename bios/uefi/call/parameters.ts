@@ -1,4 +1,4 @@
-/** The kinds of argument that services take: how each is read, checked and shown in the trace. */
+/** The kinds of argument that services take: how each is read, checked, and shown in the trace (`--trace efi`). */
 import { hex } from '../../../common/numbers.js';
 import type { Efi } from '../efi.js';
 import { type Guid, showGuid } from '../guid.js';

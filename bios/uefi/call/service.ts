@@ -1,5 +1,6 @@
 /**
- * A service is a UEFI function that the guest can call. One description of it serves both the dispatcher and the trace.
+ * A service is a UEFI function that the guest can call. Its one definition is used both to run it (dispatcher.ts) and
+ * to show the call in `--trace efi`.
  */
 import type { Efi } from '../efi.js';
 import type { Result } from '../status.js';
@@ -10,7 +11,10 @@ export type Wait =
   | { kind: 'call'; address: number; args: readonly number[] }
   /** Halts the CPU until the next timer interrupt. */
   | { kind: 'halt' }
-  /** Returns to the guest for a moment, so that a pending interrupt is taken and the host can end its time slice. */
+  /**
+   * Returns to the guest for a moment, so that the CPU can take a pending interrupt, and the host can stop the run at
+   * its timeout or do other work.
+   */
   | { kind: 'pause' };
 
 /** A generator for work that may wait for the guest. Each `yield` returns the value that the guest left in RAX. */

@@ -18,8 +18,8 @@ const INT3 = 0xcc;
 export const SAVED_REGISTERS_SIZE = { 32: 6 * 4, 64: 14 * 8 } as const;
 
 /**
- * Code that saves every register except RAX on the stack, traps to the host, and restores them. Only the stack pointer
- * has to be intact when the trap returns.
+ * Code that saves every register except RAX on the stack, traps to the host, and restores them. When the guest resumes
+ * after the trap, only the stack pointer has to be intact.
  */
 function preservingTrap(bits: Bits): string[] {
   const wide = bits === 64 ? '48' : '';

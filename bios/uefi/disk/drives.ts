@@ -1,6 +1,6 @@
 /**
- * The machine's drives as UEFI devices: a handle for each drive and each partition, with a file system on each one that
- * holds a FAT volume.
+ * The machine's drives as UEFI devices: each drive and each partition gets a handle. Those that hold a FAT volume also
+ * get the file system protocol.
  */
 import type { Drive } from '../../../devices/storage/drive.js';
 import { EMULATION, PLATFORM, readBootCatalog } from '../../media/el-torito.js';
@@ -65,8 +65,8 @@ function partitionsOf(disk: Medium): DrivePart[] {
 }
 
 /**
- * Lists a CD's boot images that hold a FAT volume. Each size comes from the volume, because an El Torito catalog entry
- * cannot give a size above 32 MiB.
+ * Lists a CD's boot images that hold a FAT volume. An image's size is read from its volume, because an El Torito
+ * catalog entry cannot give a size above 32 MiB.
  */
 function bootImagesOf(cd: Medium): DrivePart[] {
   const catalog = readBootCatalog(cd);
@@ -81,7 +81,8 @@ function bootImagesOf(cd: Medium): DrivePart[] {
 }
 
 /**
- * A drive's path is its controller's path plus its unit number. A floppy has no controller, so it uses a vendor node.
+ * A drive's device path is its controller's path plus its unit number. A floppy has no controller, so it uses a vendor
+ * node.
  */
 export function drivePath({ platform }: Efi, drive: Drive): DevicePath {
   const { place } = drive;

@@ -1,6 +1,6 @@
 /**
- * Presents the `--esp` folder as a disk with one EFI system partition (ESP). The disk shows the folder's original
- * content, and blocks that the guest writes are kept in memory.
+ * Presents the host folder that `--esp` names as a disk with one EFI system partition (ESP). The disk shows the
+ * folder's original content, and blocks that the guest writes are kept in memory.
  */
 import { MIB } from '../../../common/numbers.js';
 import type { Medium } from '../../media/medium.js';
@@ -15,7 +15,8 @@ import { Volume, volumeOf } from './volume.js';
 const MAX_WRITTEN_BLOCKS = (16 * MIB) / BLOCK_SIZE;
 
 /**
- * A cache of the built disks. A disk depends only on the `BootInput`, so snapshots leave it out and it is built again.
+ * A cache of the built disks. A disk depends only on the `BootInput`, so snapshots do not save the disk, and it is
+ * built again after a restore.
  */
 const disks = new WeakMap<BootInput, SparseDisk>();
 

@@ -54,8 +54,8 @@ export function readFatLayout(medium: Medium): FatLayout | undefined {
 }
 
 /**
- * The allocation table of a volume. An instance caches pages of the table, so use it for one UEFI service call only.
- * Between calls, the guest can change the medium through the BlockIo protocol.
+ * The allocation table of a volume. Use an instance for one UEFI service call only. It caches pages of the table, and
+ * between calls the guest can change the table through the BlockIo protocol.
  */
 export class FatTable {
   readonly #pages = new Map<number, Uint8Array>();
@@ -125,7 +125,7 @@ export class FatTable {
 
   /**
    * The size of a cached page, which must hold a whole number of entries. FAT12 entries take 1.5 bytes, so a page of a
-   * FAT12 table is three times as large.
+   * FAT12 table is 12 KiB instead of 4 KiB.
    */
   get #pageSize(): number {
     return this.layout.bits === 12 ? 3 * PAGE : PAGE;

@@ -31,8 +31,8 @@ export interface FatEntry extends FileEntry {
 const MAX_DIRECTORY_SIZE = 2 * MIB;
 const MAX_PATH_LENGTH = 1024;
 /**
- * These limits bound the host time of one service call. They apply to the bytes of folders that it reads, and to the
- * zeros that it adds to a file.
+ * These limits bound the host time of one service call. The first limits how many bytes of folders the call reads, and
+ * the second how many zeros it adds to a file.
  */
 const MAX_FOLDER_BYTES_PER_CALL = 16 * MIB;
 const MAX_GROWTH = 256 * MIB;

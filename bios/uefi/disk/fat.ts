@@ -1,6 +1,7 @@
 /**
- * Lays out the `--esp` folder as a FAT32 volume, for loaders such as GRUB that bring their own file system driver. The
- * volume refers to the files' bytes and does not copy them.
+ * Lays out the `--esp` folder (a host folder that serves as the EFI system partition) as a FAT32 volume. This is for
+ * boot loaders, such as GRUB, that bring their own file system driver. The volume refers to the files' bytes and does
+ * not copy them.
  */
 import { concat, fromHex } from '../../../common/bytes.js';
 import { BLOCK_SIZE, type Extent, type SparseDisk } from './extents.js';

@@ -1,5 +1,6 @@
 /**
- * What the UEFI file protocol needs of a volume. `Volume` (the `--esp` folder) and `FatVolume` (on a drive) provide it.
+ * What the UEFI file protocol needs of a volume. There are two implementations: `Volume`, for the host folder that
+ * `--esp` names, and `FatVolume`, for a volume on a drive.
  */
 import { Refusal } from '../status.js';
 

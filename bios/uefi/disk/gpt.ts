@@ -1,4 +1,4 @@
-/** Wraps the volume that is made from the `--esp` folder in a disk with a GUID partition table. */
+/** Builds a disk with a GUID partition table around one volume, which fat.ts makes from the host's `--esp` folder. */
 import { crc32 } from '../../../common/crc32.js';
 import { struct, u8, u16, u32 } from '../../../common/struct.js';
 import { gptEntry as entry, gptHeader as header } from '../../media/partitions.js';

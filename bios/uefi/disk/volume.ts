@@ -1,6 +1,6 @@
 /**
- * The `--esp` folder as a tree in memory, with FAT's rules for names. It is the guest's EFI system partition (ESP). A
- * file is copied when the guest first changes it.
+ * The host folder that `--esp` names, as a tree in memory, with FAT's rules for names. It is the guest's EFI system
+ * partition (ESP). When the guest first changes a file, the file is copied in memory, so the original stays as it was.
  */
 import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';

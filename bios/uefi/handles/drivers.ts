@@ -42,8 +42,8 @@ function* startDrivers(efi: Efi, controller: number, preferred: readonly number[
     const { address, supported, start } = waiting[index];
     if ((yield* callGuest(supported, address, controller, path)) !== 'SUCCESS') continue;
     if ((yield* callGuest(start, address, controller, path)) === 'SUCCESS') started = true;
-    // Start over with the remaining drivers. One that declined before may accept the protocols that were just
-    // installed.
+    // Start over with the remaining drivers. One that declined the controller before may accept it now, as the driver
+    // that just started may have added protocols to it.
     waiting.splice(index, 1);
     index = -1;
   }

@@ -40,7 +40,8 @@ function announce(efi: Efi, guid: Guid): void {
 }
 
 /**
- * Disconnects the drivers that use an interface. If it is still open afterwards, reconnects them and fails the call.
+ * Disconnects the drivers that use an interface. If the interface is still open afterwards, this reconnects the drivers
+ * and fails the call.
  */
 function* release(efi: Efi, target: number, guid: Guid, address: number): Steps<Installed> {
   efi.handles.check(target);

@@ -36,8 +36,8 @@ function findRegistration(efi: Efi, key: number): Registration {
 }
 
 /**
- * Calls `deliver` with the handles that a search finds. A search by RegisterProtocolNotify key marks its handle as seen
- * only if `deliver` does not throw, so a caller whose buffer was too small can try again.
+ * Calls `deliver` with the handles that a search finds. A ByRegisterNotify search finds one new handle at a time. That
+ * handle counts as reported only if `deliver` does not throw, so a caller whose buffer was too small can try again.
  */
 function search(efi: Efi, type: number, guid: Guid | undefined, key: number, deliver: (found: number[]) => void): void {
   const deliverSome = (found: number[]): void => {
@@ -115,7 +115,8 @@ export const protocolsPerHandle = service(
   (efi, { handle, buffer, count }) => {
     efi.handles.check(handle);
     const guids = efi.handles.on(handle).map((entry) => encodeGuid(entry.guid));
-    // The GUIDs are in the same pool block as the array of pointers to them, so the caller's one FreePool frees both.
+    // The GUIDs are in the same block of EFI pool memory as the array of pointers to them, so the caller's one FreePool
+    // frees both.
     const pointersSize = guids.length * efi.guest.wordSize;
     const address = efi.store(concat([new Uint8Array(pointersSize), ...guids]));
     efi.guest.write(

@@ -58,7 +58,10 @@ export interface LoadedImage {
   base: number;
   size: number;
   entry: number;
-  /** The addresses of the image's LoadedImage protocol, and of the other pool blocks that are freed with the image. */
+  /**
+   * The addresses of the image's LoadedImage protocol, and of the other blocks of EFI pool memory that are freed with
+   * the image.
+   */
   protocol: number;
   blocks: number[];
   started: boolean;
@@ -85,7 +88,8 @@ function reserve(efi: Efi, pe: PeImage, address?: number): number {
   const request = { pages: pagesFor(pe.size), type: MEMORY_TYPES[pe.kind][0], owner: 'firmware' } as const;
   try {
     if (address !== undefined || !pe.relocatable) return efi.pages.allocateAt(request, address ?? pe.base);
-    // Many programs fail when loaded above 4 GiB, so we keep them below it, as most firmware does.
+    // Many programs fail when loaded above 4 GiB. So, like most firmware, we load them below 4 GiB, unless the user
+    // gave `--efi-quirk load-high`.
     const ceiling = efi.hasQuirk('load-high') ? undefined : HIGH_MEMORY;
     return efi.pages.allocate(request, ceiling, Math.max(PAGE, pe.alignment));
   } catch (thrown) {

@@ -33,7 +33,7 @@ const OPTIONAL_HEADERS = {
 const dataDirectory = struct({ address: u32(0), size: u32(4) });
 const sectionHeader = struct({ name: ascii(0, 8), size: u32(8), address: u32(12), rawSize: u32(16), raw: u32(20) }, 40);
 const relocationBlock = struct({ page: u32(0), size: u32(4) });
-/** In Linux's `.compat` section, an entry point for firmware whose bitness differs from the kernel's. */
+/** A record of Linux's `.compat` section. It gives an entry point for firmware whose bitness is not the kernel's. */
 const compatEntry = struct({ type: u8(0), size: u8(1), machine: u16(2), entry: u32(4) });
 
 const MACHINE_BITS = new Map<number, Bits>([

@@ -24,7 +24,7 @@ const OPEN_VOLUME = 0;
 const FILE = { open: 0, close: 1, read: 3, getInfo: 7 } as const;
 const INFO_BUFFER_SIZE = 1024;
 
-/** Pool memory for the arguments of calls into the guest, all freed together. */
+/** EFI pool memory for the arguments of calls into the guest, all freed together. */
 class Scratch {
   readonly #blocks: number[] = [];
 

@@ -1,7 +1,7 @@
 /**
- * Starts and ends EFI images. While an image runs, its StartImage call is not among the waiting services in
- * `Efi.pending`, which would prevent snapshots. Instead, the place that StartImage returns to is kept as plain data
- * (`Starter`), so a snapshot can be taken inside a loader.
+ * Starts and ends EFI images. A service that waits for guest code is normally kept in `Efi.pending`, and no snapshot
+ * can be taken while it is there. StartImage is the exception. The place that it returns to is kept as plain data
+ * (`Starter`), so a snapshot can be taken while a boot loader runs.
  */
 import { hex } from '../../../common/numbers.js';
 import { continueAt, currentPlace, enterGuest } from '../call/convention.js';

@@ -136,8 +136,8 @@ export class PageAllocator {
       ...above.map((range) => ({ ...range, start: Math.max(range.start, changed.end) })),
     ];
     const merged = merge(parts, (left, right) => left.type === right.type && left.owner === right.owner);
-    // A free by the pool or the image loader may take the map past `MAX_RANGES`, because such a free must not fail. The
-    // map stays bounded, as the pool and the image loader limit their own allocations.
+    // Freeing pages can split a range. When the EFI pool allocator or the image loader frees pages, that must not fail,
+    // so the map may then grow past `MAX_RANGES`. It stays bounded, as both of them limit their own allocations.
     if (merged.length > Math.max(MAX_RANGES, ranges.length) && !this.#isInternalFree(changed)) {
       throw new Refusal('OUT_OF_RESOURCES', `the memory map is at its limit of ${MAX_RANGES} ranges`);
     }

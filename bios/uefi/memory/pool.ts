@@ -7,7 +7,10 @@ import { type PageAllocator, pagesFor } from './pages.js';
 const SMALLEST_SLOT = 32;
 export const MAX_POOL_BLOCKS = 32768;
 
-/** Pages that are divided into equal slots. A block of more than half a page gets a slab to itself. */
+/**
+ * A page that is divided into equal slots, each for one allocation. An allocation of more than half a page gets a slab
+ * to itself, with as many pages as it needs.
+ */
 interface Slab {
   start: number;
   type: number;

@@ -1,4 +1,7 @@
-/** The BlockIo and DiskIo protocols, for the drives, their partitions, and the disk made from the `--esp` folder. */
+/**
+ * The BlockIo and DiskIo protocols, for the drives, their partitions, and the disk that disk/esp-disk.ts makes from the
+ * host's `--esp` folder.
+ */
 import { address64, struct, u8, u32 } from '../../../common/struct.js';
 import { type Medium, partOf } from '../../media/medium.js';
 import { pointer, self, size, uint32, uint64 } from '../call/parameters.js';

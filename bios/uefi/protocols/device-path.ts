@@ -33,7 +33,8 @@ const path = optional(devicePath);
 const SEPARATOR: PathNode = { kind: NodeKind.endOfInstance, data: new Uint8Array() };
 
 /**
- * Copies a result into a new pool block and returns its address. Any failure gives NULL, as these protocols specify.
+ * Copies a result into a new block of EFI pool memory, and returns its address. Any failure gives NULL, as these
+ * protocols specify.
  */
 function returned(efi: Efi, bytes: Uint8Array | undefined): bigint {
   try {

@@ -1,4 +1,7 @@
-/** The SimpleFileSystem and File protocols, over the `--esp` folder and the FAT volumes of drives. */
+/**
+ * The SimpleFileSystem and File protocols, for the FAT volumes of drives and for the `--esp` folder (a host folder that
+ * serves as the EFI system partition).
+ */
 import { GIB, hex } from '../../../common/numbers.js';
 import {
   buffer,
@@ -207,6 +210,7 @@ export const FILE_SERVICES = [openVolume, ...FILE];
 
 export function installFileSystem(efi: Efi, device: number, isEsp: boolean): void {
   install(efi, device, [[GUIDS.SimpleFileSystem, efi.storeInterface([...efi.wide(REVISION), openVolume])]]);
-  // The ESP's GUID is installed as a protocol with no interface. It only marks the handle as an EFI system partition.
+  // To mark the handle as an EFI system partition, that partition type's GUID is installed on it as a protocol with no
+  // interface.
   if (isEsp) install(efi, device, [[GUIDS.EspPartition, 0]]);
 }

@@ -1,6 +1,7 @@
 /**
- * The GraphicsOutput protocol. A board without a display still gets a graphics device, because memtest86+ does not
- * start without one. That device is invisible: it has no frame buffer and supports only Blt, so kernels ignore it.
+ * The GraphicsOutput protocol. A board without a graphics display still gets a GraphicsOutput device, because
+ * memtest86+ does not start without one. That device is invisible: it has no frame buffer and supports only Blt, so
+ * kernels ignore it.
  */
 import { struct, u32 } from '../../../common/struct.js';
 import { Display } from '../../display.js';

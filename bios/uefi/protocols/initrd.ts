@@ -22,8 +22,8 @@ export const INITRD_SERVICES = [
 ];
 
 /**
- * Installs the initrd's device path. Call this only if there is an initrd, because the path must otherwise be absent:
- * Linux then falls back to `initrd=`, and a boot loader is free to install the path itself.
+ * Installs the initrd's device path. Call this only if there is an initrd. Otherwise the path must be absent, so that
+ * Linux falls back to `initrd=`, and so that a boot loader can install the path itself.
  */
 export function installInitrd(efi: Efi): void {
   const path = [vendorNode(NodeKind.mediaVendor, GUIDS.LinuxInitrdMedia)];

@@ -110,8 +110,8 @@ export function stopAps(efi: Efi): void {
 type Request = Pick<Job, 'procedure' | 'argument' | 'event' | 'failedList' | 'finished'> & { timeout: number };
 
 /**
- * Runs a procedure on `cpus`, and waits for it. If the caller gave an event, it returns at once instead, and the event
- * is signalled when the job ends.
+ * Runs a procedure on `cpus`, and waits for it. If the caller gave an event, this function returns at once instead, and
+ * the event is signalled when the job ends.
  */
 function* runJob(efi: Efi, cpus: number[], oneByOne: boolean, { timeout, ...request }: Request): Steps<Outcome> {
   const mp = stateOnBootstrap(efi);
@@ -132,7 +132,8 @@ function* runJob(efi: Efi, cpus: number[], oneByOne: boolean, { timeout, ...requ
 }
 
 /**
- * An internal service whose stub is the return address of each procedure. It therefore runs on the AP that finished.
+ * An internal service. Each procedure that an AP runs returns into this service's stub, so the service runs on the AP
+ * that has just finished.
  */
 const procedureReturned: Service = service('Mp.(procedure returned)', {}, (efi) => {
   const { mp } = efi.state;

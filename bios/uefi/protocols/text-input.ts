@@ -35,8 +35,8 @@ const MAX_BYTES_PER_POLL = 64;
 const [CARRIAGE_RETURN, LINE_FEED] = [0x0d, 0x0a];
 
 /**
- * Reads input until a key is complete or no byte is waiting. It can return two keys: the byte after an ESC may both
- * show that the ESC was the Escape key, and be a key itself.
+ * Reads input until a key is complete or no byte is waiting. It can return two keys at once. If the byte after an ESC
+ * does not continue an escape sequence, the ESC was the Escape key, and that byte may be a second key.
  */
 function readKeys({ platform, state: { keyboard } }: Efi): Key[] {
   const pressed = keyboard.held && readKeyboard(platform, keyboard.held);
@@ -98,7 +98,10 @@ function readKeyStroke(name: string, layout: typeof inputKey): Service {
   });
 }
 
-/** Drops only the keys that are already decoded. Unread console input stays, so that a script's input is not lost. */
+/**
+ * Drops only the keys that are already decoded. Unread console input stays, so that input that was piped in ahead of
+ * time is not lost.
+ */
 const reset = service('TextInput.Reset', { self }, (efi) => {
   efi.state.keyboard.keys.splice(0);
 });

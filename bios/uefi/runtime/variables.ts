@@ -44,9 +44,9 @@ export const getVariable = service(
     size.require(variable.data.length);
     if (data === 0) return 'INVALID_PARAMETER';
     efi.guest.write(data, variable.data);
-    // Let no guest time pass for the bytes of this answer. Linux's EFI stub reads SetupMode on every boot, and
-    // zeropage's first release answered NOT_FOUND, which writes nothing. A kernel's instruction count must stay as it
-    // was then.
+    // Guest time normally passes for each byte that a service writes, but none may pass for SetupMode, which Linux's
+    // EFI stub reads on every boot. zeropage's first release answered NOT_FOUND and wrote nothing. Extra time could
+    // change a kernel's instruction count, which must stay as it was in that release.
     if (name === 'SetupMode') efi.guest.takeBytesMoved();
     return 'SUCCESS';
   },

@@ -48,8 +48,8 @@ function movePointers(efi: Efi, map: VirtualMap): void {
 
   for (const { base, size, fixups } of state.images) {
     for (const fixup of fixups) {
-      // Convert only the pointers that still point into the image. The driver has changed any other pointer itself, and
-      // must convert it itself.
+      // Convert only the pointers that still point into the image. If a pointer points elsewhere, the runtime driver
+      // has changed it, and must convert it itself.
       const value = Number(guest.readInteger(base + fixup.address, fixup.size));
       if (base <= value && value < base + size) guest.writeInteger(base + fixup.address, fixup.size, moved(value));
     }

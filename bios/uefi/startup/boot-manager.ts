@@ -24,8 +24,9 @@ export function fileInEsp(volume: Volume, path: string): NamedBytes | undefined 
 }
 
 /**
- * The device that the first program appears to be loaded from. With an `--esp` folder it is that partition, even for a
- * program that was given as a separate file, so that the program finds its other files there.
+ * The device that the first program appears to be loaded from. If `--esp` names a host folder, the device is the EFI
+ * system partition made from that folder. This holds even for a program that was given as a separate file, so that the
+ * program finds its other files there.
  */
 function sourceDevice(efi: Efi): number {
   return efi.state.partition || installDevice(efi, [vendorNode(NodeKind.mediaVendor, GUIDS.ZeropageKernel)], []);

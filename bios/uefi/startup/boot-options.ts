@@ -68,7 +68,10 @@ function readOption(
   return path && { attributes, path, loadOptions: bytes.slice(pathStart + pathLength) };
 }
 
-/** As OVMF does, appends an option to BootOrder for each drive in the machine's boot order that has no option yet. */
+/**
+ * As OVMF does, gives each drive in the machine's boot order a Boot#### option if it has none, and appends that option
+ * to BootOrder.
+ */
 export function addDriveOptions(efi: Efi): void {
   const order = numbersIn(globalVariable(efi, 'BootOrder'));
   for (const drive of inBootOrder(efi.platform.drives, efi.platform.machine.bootOrder)) {
@@ -86,7 +89,7 @@ export function addDriveOptions(efi: Efi): void {
 }
 
 /**
- * Finds the devices that a boot option's path matches. The path may start at the root, start at a partition's node, or
+ * Finds the devices that match a boot option's device path. The path may be complete, start at a partition's node, or
  * name only a file. A drive's path also matches its partitions.
  */
 function devicesFor(efi: Efi, path: DevicePath): BlockDevice[] {

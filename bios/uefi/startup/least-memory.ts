@@ -10,9 +10,9 @@ import { type PeImage, parsePe } from '../image/pe.js';
 const FIRMWARE_MEMORY = 3 * MIB;
 
 /**
- * The memory outside its own image that a kernel unpacks into, if any. When its PE image is too small to hold the
- * unpacked kernel, the kernel allocates memory at or above its preferred address. That memory must be checked for in
- * advance, because Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
+ * The extra memory that a kernel needs to unpack itself, if any. When its PE image is too small to hold the unpacked
+ * kernel, the kernel allocates memory at or above its preferred address. We must check in advance that this memory
+ * exists, because Linux 6.1 does not notice when the allocation fails, and unpacks over the firmware.
  */
 function unpackingArea(linux: LinuxImage | undefined): { start: number; size: number } {
   const elsewhere = linux?.entries.includes('efi') && parsePe(linux.file).size < linux.header.initSize;

@@ -8,8 +8,8 @@ import type { Efi } from '../efi.js';
 import { freeMemory, MemoryType, type PageState, pagesFor } from '../memory/pages.js';
 
 /**
- * How many reserved pages the quirk `fragmented-map` scatters. Each adds two ranges to Linux's e820 map, so together
- * they overflow the 128 entries that boot_params holds.
+ * The number of reserved pages that `--efi-quirk fragmented-map` scatters through memory. Each adds two ranges to
+ * Linux's e820 map, so together they overflow the 128 entries that boot_params holds.
  */
 const FRAGMENTS = 80;
 
@@ -35,8 +35,9 @@ export function reserveFirstPage(efi: Efi): void {
 }
 
 /**
- * Implements the quirk `fragmented-map`. It alternates reserved pages with boot services pages, which Linux's e820 map
- * shows as usable. Free pages would not do as separators, because later allocations of any type would soon take them.
+ * Implements `--efi-quirk fragmented-map`. It alternates reserved pages with boot services pages. Linux's e820 map
+ * shows the latter as usable, so the reserved pages stay separate ranges. Free pages would not do as separators,
+ * because later allocations of any type would soon take them.
  */
 export function fragmentMap(efi: Efi): void {
   for (let count = 0; count < FRAGMENTS; count++) {

@@ -5,7 +5,9 @@ import { devicePathOf } from '../handles/locate.js';
 import { type LoadedImage, loadedImageProtocol, loadImage, type Origin } from '../image/load.js';
 import { parsePe } from '../image/pe.js';
 
-/** The origin of a program that the boot manager loads from a file on a device. */
+/**
+ * Describes where a program comes from (its device and its device path), when the boot manager loads it from a file.
+ */
 export function originOn(efi: Efi, device: number, path: string): Origin {
   const file = [fileNode(path)];
   return { parent: 0, device, file, path: [...(devicePathOf(efi, device) ?? []), ...file] };

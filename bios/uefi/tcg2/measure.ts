@@ -28,7 +28,8 @@ const IMAGE_EVENTS = {
 } as const;
 
 /**
- * Extends a PCR and logs the event, if there is a TPM. `measured` is the data to hash, if it is not the event's data.
+ * Extends a PCR and logs the event, if there is a TPM. The event holds `data`. What is hashed is `measured`, which
+ * defaults to `data`.
  */
 function measure(efi: Efi, pcr: number, type: keyof typeof EVENT_TYPES, data: Uint8Array, measured = [data]): void {
   const { tpm } = efi.platform;
@@ -62,7 +63,7 @@ export function measureImage(efi: Efi, pe: PeImage, base: number, path: DevicePa
   const pathBytes = path ? encodePath(path) : new Uint8Array();
   const data = concat([littleEndian(base, 8), efi.guest.encodeWords([pe.size, pe.base, pathBytes.length]), pathBytes]);
   const [pcr, type] = IMAGE_EVENTS[pe.kind];
-  // An image for the handover protocol need not be a PE file, and is measured whole.
+  // A kernel that is started by Linux's EFI handover protocol need not be a PE file, and is measured whole.
   measure(efi, pcr, type, data, efi.input.handover ? [pe.file] : authenticodeParts(pe.file));
 }
 
