@@ -4,7 +4,7 @@
 	.include "print.inc"
 	.include "boot-params.inc"
 
-	# Neither protocol provides a stack, and the code needs one to find its own address. So the stack has a fixed address.
+	# Neither protocol provides a stack, and the code needs one to find its own address. So STACK_TOP is fixed.
 	.set STACK_TOP, 0x7fc
 	.set MULTIBOOT_MAGIC, 0x2badb002
 
