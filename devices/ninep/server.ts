@@ -11,6 +11,8 @@ export const MAX_MESSAGE_SIZE = 2 ** 20;
 
 const VERSION = '9P2000.L';
 const T_VERSION = 100;
+const T_CLUNK = 120;
+const T_REMOVE = 122;
 const R_ERROR = 7;
 const NO_TAG = 0xffff;
 const STEPS_PER_CALL = 2;
@@ -57,7 +59,11 @@ export class NinePServer {
     else if (type in READING) READING[type](call);
     else if (!(type in WRITING)) throw new FileError('ENOTSUP');
     else if (this.folder.writable) WRITING[type](call);
-    else throw new FileError('EROFS');
+    else {
+      // Tremove releases its fid even when it fails.
+      if (type === T_REMOVE) READING[T_CLUNK](call);
+      throw new FileError('EROFS');
+    }
   }
 
   #startSession({ request, reply }: Call): void {

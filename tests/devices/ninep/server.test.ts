@@ -173,3 +173,11 @@ describe('limits', () => {
     );
   });
 });
+
+test('a Tremove that a read-only share refuses still releases its fid', () => {
+  const { root, client } = share(false);
+  const fid = client.walk(['dir', 'file']);
+  expect(() => client.send('remove', fid)).toThrow('errno 30.');
+  expect(() => client.send('getattr', fid)).toThrow('errno 9.');
+  expect(fs.existsSync(join(root, 'dir/file'))).toBe(true);
+});
