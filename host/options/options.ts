@@ -24,8 +24,8 @@ export interface BootOptions extends TableOptions {
   /** Receives warnings and progress, a line at a time. By default they go to standard error. */
   onMessage?: (line: string) => void;
   /**
-   * Like `onMessage`, for the lines of `trace`. If this returns a promise, the guest is paused until the promise
-   * resolves.
+   * Like `onMessage`, for the lines that the `trace` option produces. If this returns a promise, the guest is paused
+   * until the promise resolves.
    */
   onTrace?: (line: string) => unknown;
   /** Stops the guest. Calls in progress reject with the signal's reason. */

@@ -10,9 +10,10 @@ export function patternWarnings(settings: Settings): string[] {
 }
 
 /**
- * Warns if the expected text is part of the kernel's command line, as the kernel prints that line and so meets the
- * expectation. There is no warning for text with a `=`, where such a match is probably intended. There is also none for
- * words that are meant for a program (`programWords`), as the judge ignores the kernel's printout of those.
+ * Warns if the run expects just one text and that text is part of the kernel's command line. The kernel prints that
+ * line, which alone would pass the run. There is no warning for text with a `=`, where such a match is probably
+ * intended. There is also none for words that the line passes to a user program such as init (`programWords`), as the
+ * judge ignores the kernel's printout of those.
  */
 function metByCommandLine({ expectations, append, cmdline }: Settings): string[] {
   const [text, ...later] = expectations;

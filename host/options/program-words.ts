@@ -2,7 +2,7 @@
 const PARAMETER = /(?:[^\s"]|"[^"]*"?)+/g;
 
 /**
- * The parts of Linux's command line that are meant for a program: the path of init, its arguments, and each quoted
+ * The parts of Linux's command line that are meant for a user program: the path of init, its arguments, and each quoted
  * value, such as that of `systemd.run`. They often contain the very text that the program is to print.
  */
 export function programWords(commandLine: string): string[] {

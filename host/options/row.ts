@@ -20,7 +20,8 @@ export interface OptionRow {
   /** The value is a path, or ends in a path as with `setupData`. */
   isPath?: true;
   /**
-   * The option names a file that the run replaces. The file is checked before the run, and must not also be an input.
+   * The option names a file that the run replaces. Before the run, we check that the file can be written and is not
+   * also an input.
    */
   isOutput?: true;
   /**

@@ -27,7 +27,10 @@ export type Settings = Checked &
     expectations: (string | RegExp)[];
     /** The kernel's whole command line: `cmdline`, or the default line followed by `append`. */
     commandLine: string;
-    /** The machine that these options ask for. A restore or a replay uses the machine in its file instead. */
+    /**
+     * The machine that these options ask for. A restore or a replay uses the machine in its snapshot or recording
+     * instead.
+     */
     description: MachineDescription;
     memory: number;
     engine: 'jit' | 'interpreter';

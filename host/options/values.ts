@@ -1,4 +1,7 @@
-/** Readers for the kinds of value that options take. Each accepts the API's form and the command line's text. */
+/**
+ * Readers for the kinds of value that options take. Each accepts a value both as the API takes it and as text from the
+ * command line.
+ */
 import { formatSize, GIB, KIB, MIB, PAGE } from '../../common/numbers.js';
 
 /** A file's path, or its content. */

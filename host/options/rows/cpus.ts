@@ -62,8 +62,8 @@ export const CPU_OPTIONS = {
     help: 'how the CPUs interleave; 0, the default, is a fair order',
   },
   /**
-   * A range of schedules to try, such as `'1-200'`. The run then uses the lowest one that failed, or the first if none
-   * did.
+   * A range of schedules to try, such as `'1-200'`. After trying them all, zeropage runs and reports the lowest one
+   * that failed, or the first if none did.
    */
   schedules: {
     value: 'A-B',

@@ -7,7 +7,10 @@ const commands = FOR_BOOT_AND_RUN;
 export const DEBUG_OPTIONS = {
   /** A System.map or vmlinux, for names in a failure report or a profile. For `coverage`, give ELF files with DWARF. */
   symbols: { ...FILE, repeatable: true, commands, help: 'a System.map or an ELF file, for names and lines' },
-  /** An lcov file for the lines and functions of `symbols`, written when the run ends, whatever its verdict. */
+  /**
+   * An lcov file that gets the line and function coverage of the `symbols` files. It is written when the run ends,
+   * whatever the verdict.
+   */
   coverage: { ...OUTPUT, commands, help: 'write the lines of --symbols that ran, for lcov' },
   /** A file for sampled stacks: a flame graph if its name ends in `.html`, and otherwise folded text. */
   profile: { ...OUTPUT, commands, help: 'write sampled stacks: folded, or a flame graph for .html' },

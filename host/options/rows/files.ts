@@ -6,7 +6,7 @@ export const FILE_OPTIONS = {
   result: { ...OUTPUT, commands: FOR_BOOT_AND_RUN, help: 'write the result as JSON' },
   /** A file for a copy of the console. */
   log: { ...OUTPUT, commands: FOR_BOOT_AND_RUN, help: 'write a copy of the console' },
-  /** A PNG file for the display, written when the run ends, whatever its verdict. */
+  /** A PNG file for a picture of the display. It is written when the run ends, whatever the verdict. */
   screenshot: { ...OUTPUT, commands: FOR_BOOT_AND_RUN, help: 'write the display as a PNG file when the run ends' },
   /** A file for a snapshot, written when the run passes. */
   save: { ...OUTPUT, commands: FOR_BOOT, help: 'write a snapshot when the run passes' },

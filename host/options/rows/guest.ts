@@ -82,7 +82,10 @@ export const GUEST_OPTIONS = {
     },
     help: 'a ROM in place of our firmware; on pc and q35 also SeaBIOS, OVMF or U-Boot',
   },
-  /** The UEFI variables for `bios`, such as OVMF_VARS.fd. They go into flash, and writes stay in memory. */
+  /**
+   * The UEFI variables for `bios`, such as OVMF_VARS.fd. They go into the machine's flash. The guest's writes do not
+   * reach the file.
+   */
   biosVars: { ...FIRMWARE_FILE, help: 'the UEFI variables for --bios, as flash; writes stay in memory' },
   /** The display's expansion ROM for `bios`, such as vgabios-stdvga.bin. */
   vgaBios: { ...FIRMWARE_FILE, help: "the display's ROM for --bios, such as vgabios-stdvga.bin" },
@@ -96,7 +99,8 @@ export const GUEST_OPTIONS = {
     commands: FOR_BOOT,
     machine: {
       set(draft, drive: string) {
-        // Booting a drive implies the `pc` board. `machine` comes later in the table, so it can override that.
+        // Booting a drive implies the `pc` board. The `--machine` option comes later in the table, so it can override
+        // that.
         draft.board = 'pc';
         draft.bootOrder.push(drive);
       },

@@ -97,7 +97,7 @@ export const MEASURED_OPTIONS = {
     machine: { set: (draft) => void addTxt(draft), get: (machine) => find(machine, TXT) !== undefined },
     help: 'Intel TXT and a TPM, for a loader that launches by itself',
   },
-  /** Start the kernel by Intel TXT. The run fails if it boots in any other way. */
+  /** Start the kernel by Intel TXT. The run fails if the kernel boots in any other way. */
   secureLaunch: {
     ...SWITCH,
     commands: FOR_BOOT_AND_RUN,

@@ -56,7 +56,7 @@ export const NETWORK_OPTIONS = {
     excludes: { replay: 'a replay opens no socket', schedules: 'the runs of a search cannot share a port' },
     help: "a loopback port that leads to the guest's; 0 takes a free one",
   },
-  /** A folder that the gateway serves by TFTP. */
+  /** A folder of the host that the emulated network's gateway serves by TFTP. */
   tftp: { ...FOLDER, ...ON_A_NETWORK, recorded: 'count', help: 'a folder that 10.0.2.2 serves by TFTP' },
   /** A file for a capture of every frame. */
   pcap: { ...OUTPUT, ...ON_A_NETWORK, help: 'write every frame, stamped with guest time' },

@@ -44,7 +44,7 @@ export const STORAGE_OPTIONS = {
     },
     help: 'the controller for --disk and --disk-rw; virtio by default',
   },
-  /** Files, or folders of files, that a qcow2 image may name as its backing file. */
+  /** The files that a qcow2 image may name as its backing file. A folder allows the files in it. */
   allowBacking: {
     ...PATH,
     value: 'PATH',
