@@ -45,7 +45,7 @@ export interface BootHooks
   openSnapshot?(): SnapshotFile;
   /** May wrap or replace the back ends that the options have opened. */
   adoptAttachments?(attachments: Attachment[]): Attachment[];
-  /** Shows progress while `work` fetches the default guest, which can be slow. */
+  /** Shows progress while `work` fetches the default guest, as the download can take a while. */
   showProgress?<T>(work: (update: (stage: string) => void) => Promise<T>): Promise<T>;
 }
 
@@ -153,8 +153,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
 }
 
 /**
- * Calls `read`, for a file that is needed before the run's wall timeout has started. If the file is a pipe, the wait
- * for it is limited to the length of that timeout.
+ * Calls `read`, which reads a file that is needed before the run's wall timeout starts counting. If the file is a pipe,
+ * the wait for its data is limited to the length of that timeout.
  */
 function withinTimeout<T>(options: BootOptions, read: () => T): T {
   const deadline = performance.now() + 1000 * checkOptions({ timeout: options.timeout }).timeout;
@@ -182,7 +182,10 @@ export function namesNoGuest(options: Pick<BootOptions, 'kernel' | 'esp' | 'bios
   return [esp, bios, restore].every((source) => source === undefined) && bootOrder.length === 0;
 }
 
-/** Adds the default guest to the settings. Its initrd, which has the shell, is used only if the user gives none. */
+/**
+ * Adds the default guest to the settings. That guest's initrd, which has the shell, is used only if the user gives
+ * none.
+ */
 async function withDefaultGuest(settings: Settings, { showProgress }: BootHooks): Promise<Settings> {
   const { defaultGuest } = await import('../../../images/default-guest.js');
   const tell = settings.onMessage ?? say;

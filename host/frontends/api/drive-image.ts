@@ -4,7 +4,7 @@ import { type DiskOptions, openDisk } from '../../backends/disk/open.js';
 import type { Settings } from '../../options/settings.js';
 
 /**
- * Opens a drive's image for a run. A truncated CD only gets a warning, as the guest may never read the missing part.
+ * Opens a drive's image for a run. A truncated CD only gets a warning, as the guest might never read the missing part.
  */
 export function openDriveImage(path: string, settings: Settings, options: DiskOptions): OpenImage {
   const image = openDisk(path, { ...options, allowedBacking: settings.allowBacking });

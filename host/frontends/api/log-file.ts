@@ -18,8 +18,8 @@ export class LogFile {
   constructor(readonly path: string) {}
 
   /**
-   * Opens and truncates the file. The constructor does not, so that a run whose options are refused leaves the previous
-   * run's log intact.
+   * Opens and truncates the file. The constructor does not do this, so that a run whose options are refused leaves the
+   * previous run's log intact.
    */
   open(): number {
     const { path } = this;

@@ -28,8 +28,8 @@ export async function openNetwork(settings: Settings, keep: Keep, timeLeft?: () 
   }
   if (pcap !== undefined) capture = keep(new PcapFile(pcap, timeLeft));
 
-  // `--net host` and `--tftp` let the guest reach the host. Listing each as a `source` makes a restore of a snapshot
-  // fail unless the user gives that option again.
+  // `--net host` and `--tftp` let the guest reach the host. We list each as an attachment's `source`, which a snapshot
+  // records. Restoring that snapshot then fails unless the user gives the option again.
   const reach = net === 'host' ? ({ option: 'net', path: net } as const) : undefined;
   const network: Attachment = { id: NETWORK_ID, backend: link, peer: link, source: reach };
   if (tftp === undefined) return [network];

@@ -1,4 +1,7 @@
-/** `--coverage` and `--profile`, which watch a run and write a file when it ends, whatever its verdict. */
+/**
+ * An observer watches a run, and writes a file when the run ends, whatever the verdict. `--coverage` and `--profile`
+ * are observers.
+ */
 import type { NamedBytes } from '../../../bios/firmware.js';
 import type { Core } from '../../machine/core/core.js';
 import type { Settings } from '../../options/settings.js';

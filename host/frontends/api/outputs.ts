@@ -67,8 +67,8 @@ export function checkOutputs(settings: Settings, inputs: GivenFile[] = []): void
 }
 
 /**
- * Refuses a `--disk-rw` image that is given twice. The lock on the image would refuse it too, but its message would
- * wrongly say that another run is using the image.
+ * Refuses a `--disk-rw` image that is given twice. Locking the image a second time would fail anyway, but that error
+ * would wrongly say that another run is using the image.
  */
 function checkWritableDisks(files: ReturnType<typeof filesOf>): void {
   const drives = files.filter(({ name }) => name && DRIVES.includes(name));

@@ -47,7 +47,8 @@ function createProgram(name: string): Command {
 }
 
 /**
- * Rewrites Commander's error message as one line. If an unknown option belongs to another command, the line names it.
+ * Rewrites Commander's error message as one line. If an unknown option belongs to another command, the line names that
+ * command.
  */
 function describeUsageError(text: string): string {
   const line = text

@@ -19,7 +19,10 @@ export function withSearchProgress<Result>(
   );
 }
 
-/** Prints the command line that repeats one run. It is our own, with `--schedule N` in place of `--schedules RANGE`. */
+/**
+ * Prints the command line that repeats one run. It is this process's command line, with `--schedule N` in place of
+ * `--schedules RANGE`.
+ */
 export function sayHowToRepeat(schedule: number, hasInput: boolean, redirection = ''): void {
   const words = process.argv.slice(2);
   const end = words.includes('--') ? words.indexOf('--') : words.length;

@@ -22,8 +22,8 @@ export function supervise(vm: Pick<Vm, 'millisecondsLeft' | 'interrupt'>): void 
 }
 
 /**
- * Ends the process, even if output that nobody reads would keep it alive. Call this last. If a signal ended the run and
- * stdin is not a terminal, the signal is raised again, so that the parent sees the process die of that signal.
+ * Ends the process, even if buffered output is still waiting for a reader. Call this last. If a signal ended the run
+ * and stdin is not a terminal, the signal is raised again, so that the parent sees the process die of that signal.
  */
 export async function endProcess(): Promise<void> {
   if (process.stdout.writableLength > 0) await flushStdout();

@@ -1,4 +1,7 @@
-/** The output of `-version`, `-help` and options such as `-cpu help`. It follows QEMU's format, as scripts parse it. */
+/**
+ * What `zeropage-qemu` prints for `-version`, `-help` and options such as `-cpu help`. It follows QEMU's format, as
+ * scripts parse it.
+ */
 import { FEATURES } from '../../../common/cpu-features.js';
 import type { Line } from './line/line.js';
 import { OPTION_GROUPS } from './line/table.js';

@@ -2,8 +2,8 @@
 import { putOtherThreadsLast } from '../../node/priority.js';
 import { prepareToucher } from '../../node/toucher.js';
 
-// Start the thread that pre-faults the Wasm memory now, as it takes as long to start as the rest of the program takes
-// to load.
+// A helper thread pre-faults the Wasm memory. Start it now, because starting it takes as long as loading the rest of
+// the program.
 prepareToucher();
 putOtherThreadsLast();
 void import('./program.js').then(({ runProgram }) => runProgram());

@@ -22,7 +22,7 @@ const WITHOUT_OPTION = [
 ];
 
 /**
- * Returns the equivalent `zeropage boot` command. `lacks` is called for each part of the plan that the command cannot
+ * Returns the equivalent `zeropage boot` command. `lacks` is called for each part of `plan` that the command cannot
  * express.
  */
 export function ownCommandLine(plan: Plan, lacks: (what: string) => void): string {

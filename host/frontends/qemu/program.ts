@@ -88,8 +88,8 @@ export async function runProgram(): Promise<void> {
   process.on('uncaughtException', (error) => process.exit(exitStatusFor(error)));
   const status = await runLine(process.argv.slice(2)).catch(exitStatusFor);
   await Promise.all([drain(process.stdout), drain(process.stderr)]);
-  // ZEROPAGE_OPTIONS means that the user relies on our exit status. In that case a run whose output could not all be
-  // written exits with the timeout status instead of 0, unless a signal ended it.
+  // If ZEROPAGE_OPTIONS is set, we assume that the user relies on our exit status. In that case a run whose output
+  // could not all be written exits with the timeout status instead of 0, unless a signal ended it.
   const isLost = process.stdout.writableLength > 0 && process.env.ZEROPAGE_OPTIONS && !receivedSignal();
   process.exit(status === 0 && isLost ? EXIT_STATUS.timeout : status);
 }

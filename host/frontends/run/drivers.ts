@@ -2,8 +2,8 @@
 import type { MachineDescription } from '../../../devices/description.js';
 
 /**
- * The drivers for each device type. They are loaded after the boot, so that a cached boot does not depend on what the
- * disks contain.
+ * Linux's drivers for each device type. They are loaded after the boot, so that a cached boot does not depend on what
+ * the disks contain.
  */
 const DRIVERS: Record<string, string[]> = {
   nvme: ['nvme'],
@@ -19,8 +19,8 @@ const CONTROLLER_DRIVERS: Record<string, string[]> = {
 };
 
 /**
- * The modules for a shared folder. They are slow to load, so they are loaded during the boot, which is cached. Caching
- * them is safe, because they touch no host file until a share is mounted.
+ * The modules for a shared folder. They are slow to load, so they are loaded during the boot, which is cached. That is
+ * safe to cache, because these modules touch no host file until a share is mounted.
  */
 export const SHARE_MODULES = ['virtio_pci', '9pnet_virtio', '9p'];
 export const ROOT_MODULES = [...SHARE_MODULES, 'overlay'];

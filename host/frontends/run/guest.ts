@@ -27,7 +27,7 @@ export interface Guest {
   options: BootOptions;
   /** Builds the task. It is built again for each run, as it may contain the current time. */
   task(): Task;
-  /** Replaces back ends that the options have opened with the ones that `run` needs. */
+  /** Takes the back ends that the options have opened, and replaces those that `run` needs in another form. */
   adopt(attachments: Attachment[]): Attachment[];
   /** Text to append to a failure message, if the kernel's configuration explains the failure. */
   missingOptions(): string;
@@ -57,8 +57,8 @@ function pathsOf(program: string, searchPath: string): string[] {
 }
 
 /**
- * Builds an initramfs whose init prepares /dev, loads the modules, runs `setup`, and execs the agent. If a step fails,
- * init runs the agent with the argument `failed`.
+ * Builds an initramfs whose init prepares /dev, loads the modules, runs `setup`, and execs the agent. If loading the
+ * modules or `setup` fails, init runs the agent with the argument `failed`.
  */
 async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet, setup = 'true'): Promise<Uint8Array> {
   const script = `ln -s /proc/self/fd /dev/fd; ln -s fd/0 /dev/stdin; ln -s fd/1 /dev/stdout; ln -s fd/2 /dev/stderr

@@ -28,9 +28,9 @@ export function optionsFor(modules: string[]): string {
 }
 
 /**
- * Names the kernel options that `features` need and the configuration lacks, as text to append to a failure message.
- * Returns an empty string if there are none. We never refuse a kernel up front for a missing option, because a build
- * tree's configuration may have changed since its kernel was built.
+ * Returns text to append to a failure message, naming the kernel options that `features` need but the configuration
+ * lacks. Returns an empty string if there are none. We never refuse a kernel up front for a missing option, because a
+ * build tree's configuration may have changed since its kernel was built.
  */
 export function describeMissingOptions(configFile: string | undefined, features: Feature[]): string {
   let config: string;

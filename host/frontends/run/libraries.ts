@@ -25,7 +25,10 @@ const TRUSTED_FOLDERS = ['lib/x86_64-linux-gnu', 'lib/i386-linux-gnu', 'lib64', 
   `/usr/${folder}`,
 ]);
 
-/** The libraries that nearly every program needs. glibc loads libgcc_s at run time, to cancel a thread or to unwind. */
+/**
+ * The libraries that nearly every program needs. glibc loads libgcc_s at run time, to cancel a thread or to unwind a
+ * stack.
+ */
 const RUNTIME = ['libc.so.6', 'libm.so.6', 'libgcc_s.so.1'];
 const LOADERS = { 32: '/lib/ld-linux.so.2', 64: '/lib64/ld-linux-x86-64.so.2' };
 
@@ -72,7 +75,7 @@ function configuredFolders(): string[] {
     .flatMap((file) => readFileSync(file, 'utf8').match(/^\/\S*/gm) ?? []);
 }
 
-/** The shared libraries of any number of programs, by their paths on the host. */
+/** Collects the shared libraries that programs need, keyed by the libraries' paths on the host. */
 export class Libraries {
   readonly files = new Map<string, Buffer>();
   /**

@@ -41,7 +41,10 @@ function parametersOnCommandLine(name: string, commandLine: string): string[] {
   });
 }
 
-/** Warns the user of each parameter that the module lacks. The kernel would ignore it, and say so only in its log. */
+/**
+ * Warns about each given parameter that the module does not have. The kernel would ignore such a parameter, and say so
+ * only in its log.
+ */
 function warnOfUnknownParameters({ name, data, parameters }: ModulePlan['afterBoot'][number]): void {
   for (const [parameter] of wordsOf(parameters).map((word) => word.split('='))) {
     if (!mayHaveParameter(data, parameter)) say(`warning: the module ${name} has no parameter ${parameter}.`);

@@ -13,8 +13,8 @@ const SHARE_ADVICE = {
 };
 
 /**
- * Adds the steps that mount the share at `path`. `cache` is 9p's cache mode: `mmap` for a folder that may change during
- * the run, or `loose` to let the guest cache what it has read.
+ * Adds steps to the agent's task that mount the share at `path`. `cache` is 9p's cache mode: `mmap` for a folder that
+ * may change during the run, or `loose` to let the guest cache what it has read.
  */
 export function mountShare(
   task: TaskWriter,

@@ -23,7 +23,9 @@ export class Payload {
   private readonly libraries?: Libraries;
   private size = 0;
 
-  /** `bringsLibraries` is false with `--root`, because programs then find their libraries in the root. */
+  /**
+   * `bringsLibraries` is false with `--root`, because programs then find their libraries in the folder that it names.
+   */
   constructor(
     private readonly memory: number,
     private readonly warn: (line: string) => void,
@@ -62,8 +64,8 @@ export class Payload {
   }
 
   /**
-   * Adds the C runtime, which any program in the shared folder may need. Also adds the libraries of each shared program
-   * that the command names.
+   * Adds the C runtime, which any program in the shared folder may need. If the command names programs in that folder,
+   * also adds their libraries.
    */
   addLibrariesForShare(share: string, command: string[], bits: 32 | 64): void {
     if (!this.libraries) return;

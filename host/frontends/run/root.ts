@@ -24,14 +24,14 @@ const KERNEL_FOLDERS = ['dev', 'proc', 'sys'];
 const [HOST, WRITES, BUSYBOX] = ['/dev/.host', '/dev/.writes', '/dev/.busybox'];
 const NEW_ROOT = '/lib/zeropage/root';
 /**
- * If the root lacks any of these tools in /sbin, we link it to busybox. Even the kernel needs one, as it runs
+ * If the root lacks any of these tools in /sbin, we add the tool as a link to busybox. The kernel itself runs
  * /sbin/modprobe.
  */
 const MODULE_TOOLS = ['modprobe', 'insmod', 'rmmod', 'lsmod', 'modinfo'];
 const MNT_DETACH = 2;
 
 export class Root {
-  /** Debian's default PATH for the user root. */
+  /** Debian's default PATH for the superuser. */
   readonly searchPath = '/usr/local/sbin:/usr/local/bin:/usr/sbin:/usr/bin:/sbin:/bin';
   readonly path: string;
   /** The kernel's modules. `index` is a folder of our own with the index files that depmod would have written. */
@@ -86,8 +86,8 @@ export class Root {
   }
 
   /**
-   * Adds the steps that mount the root and switch to it. Paths inside the root are used only after the switch, as they
-   * may be absolute symbolic links, which resolve correctly only then.
+   * Adds steps to the agent's task that mount the root and switch to it. Paths inside the root are used only after the
+   * switch, as they may be absolute symbolic links, which resolve correctly only then.
    */
   enter(task: TaskWriter, { share, shareRw }: Settings): void {
     const failure = { text: 'the kernel cannot change to the root' };

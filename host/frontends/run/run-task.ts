@@ -29,7 +29,10 @@ const EARLIER_CONSOLE_LINES = 50;
 export interface RunHost extends Streams {
   /** Receives the kernel's console. If this returns a promise, the guest is paused until the promise resolves. */
   console(bytes: Uint8Array): unknown;
-  /** Called for each machine before it runs. `line` is absent for a machine that only boots. */
+  /**
+   * Called for each machine before it runs. `line` is the connection to the agent. It is absent for a machine that only
+   * boots up to the ready point and does not run the command.
+   */
   started(vm: Vm, line?: AgentLine): void;
   /** When the wall timeout began, by `performance.now()`. */
   startedAt: number;
@@ -61,8 +64,8 @@ export async function startMachine(
 }
 
 function atReadyPoint(machine: Machine, schedule: number): void {
-  // Restoring a snapshot can flush the TLB. So a freshly booted machine reloads its own state here too, and the guest
-  // then behaves the same in both cases.
+  // Restoring a snapshot can flush the TLB. So we save and reload the state here even if the machine has just booted,
+  // and the guest then behaves the same whether it was booted or restored.
   machine.load(machine.save());
   machine.setSchedule(schedule);
 }

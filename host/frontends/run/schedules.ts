@@ -51,9 +51,9 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
       searchSchedules<RunJob, Ending>(schedules, job, { timeout, onProgress, firstAlone: true }),
     );
     input.checkComplete();
-    // The moment at which the input ends affects the interleaving, and in the search each run saw the input end at
-    // once. If our stdin is empty but still open, repeating the command as typed would not end the input. So the
-    // command that we suggest redirects stdin from /dev/null.
+    // The interleaving depends on when the guest sees end-of-file, and in the search each run saw it at once. If our
+    // stdin is empty but still open, a repeat of the command as typed would see no end-of-file. So the command that we
+    // suggest redirects stdin from /dev/null.
     const redirection = input.hasEnded || input.bytes.length > 0 ? '' : ' < /dev/null';
     return {
       schedule: findings.schedule,
@@ -67,7 +67,7 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
   }
 }
 
-/** For a worker: returns a function that runs the command under one schedule, and discards its output. */
+/** For a worker process: returns a function that runs the command under one schedule, and discards its output. */
 export async function prepareRuns({
   kernel,
   command,

@@ -1,4 +1,4 @@
-/** Connects the command's standard streams to zeropage's own. */
+/** For `zeropage run`: connects the standard streams of the command in the guest to zeropage's own. */
 import { PassThrough } from 'node:stream';
 import { pipedInput, stdoutFailed, writeStdout } from '../../node/stdio.js';
 import { writeWithPace } from '../../node/streams.js';

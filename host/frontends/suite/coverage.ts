@@ -1,6 +1,6 @@
 /**
- * Coverage for a suite. Each test writes its coverage to a temporary file, and the files of all tests that name the
- * same output are then merged.
+ * Coverage for a suite. Each test writes its coverage to a temporary file, and the temporary files are then merged for
+ * all tests that have the same `coverage` path.
  */
 import { existsSync, mkdtempSync, readFileSync, rmSync } from 'node:fs';
 import { tmpdir } from 'node:os';

@@ -37,8 +37,8 @@ class Source {
   }
 
   /**
-   * Prints a warning, but only once. A matrix reads the same value for each of its cases, which would repeat the
-   * warning.
+   * Prints a warning, but only once. A test with a `matrix` expands into several cases, and each reads the same value,
+   * which would repeat the warning.
    */
   warn(offset: number, message: string): void {
     const line = this.#located(offset, message);
@@ -143,8 +143,8 @@ export class Located {
   }
 
   /**
-   * Refuses a value if the YAML parser has dropped part of what was typed. If the author may have intended that, as
-   * with a trailing comment, this only warns.
+   * Checks whether the YAML parser has dropped part of what was typed. If the author may have intended that, as with a
+   * trailing comment, this warns. Otherwise it refuses the value.
    */
   checkAsTyped(key: string): void {
     const found = misreading(key, this.source.resolve(this.node), this.source);

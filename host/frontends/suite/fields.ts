@@ -1,4 +1,4 @@
-/** The keys of a test, and what each one's value means. */
+/** The keys of a test in a suite file, and what each one's value means. */
 import { isAbsolute, join } from 'node:path';
 import { isStockName, STOCK_NAMES } from '../../../images/stock.js';
 import { REASONS, type Reason } from '../../judge/result.js';
@@ -28,7 +28,7 @@ const FREE_TEXT_KEYS = ['expect', 'expectRegex', 'failOn', 'send', 'type', 'appe
 export interface FieldContext {
   /** The suite's folder, to which its paths are relative. */
   folder: string;
-  /** Puts the matrix's values in place of `${key}`. */
+  /** Replaces each `${key}` with the value that the test's `matrix` gives that key in the current case. */
   substitute(text: string): string;
   matrixKeys: string[];
 }

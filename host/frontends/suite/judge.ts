@@ -4,7 +4,7 @@ import type { Outcome, TestCase } from './test-case.js';
 
 type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
 
-/** The steps that a run did not complete. */
+/** Describes the `steps` of a test (input to type and text to wait for) that its run did not complete. */
 export interface Unfinished {
   /** What was left undone, as a clause for a message, such as `a step was waiting for "login:"`. */
   what: string;

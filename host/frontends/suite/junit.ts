@@ -31,8 +31,8 @@ function testCase(suite: string, { test, outcome, repeat }: FinishedTest): Case 
 }
 
 /**
- * The JUnit case for one of the guest's KTAP results. A test with `expectFailure` can pass although a subtest failed.
- * Such a subtest is reported as skipped, because a failed case would fail the whole report.
+ * The JUnit case for a subtest, which is one of the guest's KTAP results. A test with `expectFailure` can pass although
+ * a subtest failed. Such a subtest is reported as skipped, because a failed case would fail the whole report.
  */
 function subtestCase({ test, outcome }: FinishedTest, { name, status, message }: Subtest): Case {
   const mark = status === 'pass' ? undefined : status === 'skip' || outcome.status === 'pass' ? 'skipped' : 'failure';

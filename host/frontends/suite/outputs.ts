@@ -8,8 +8,8 @@ import { checkOutput, filesOf, isOutput } from '../api/outputs.js';
 import type { TestCase } from './test-case.js';
 
 /**
- * The input options whose files another test may overwrite, because one test may be meant to write them for a later
- * test.
+ * These options name input files that another test is allowed to write, because one test may produce such a file for a
+ * later test.
  */
 const HANDED_ON: (OptionName | undefined)[] = ['restore', 'replay', 'golden'];
 

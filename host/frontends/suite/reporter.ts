@@ -32,7 +32,10 @@ function explanation({ outcome: { message, result, subtests, consoleTail }, repe
   return [...lines, `To repeat: ${repeat}`].map((line) => `      ${printable(line)}`.trimEnd());
 }
 
-/** Prints each test's result as it ends. With `live`, a status line at the bottom shows the tests that are running. */
+/**
+ * Prints each test's result when the test ends. With `live`, a status line at the bottom shows the tests that are
+ * running.
+ */
 export class Reporter {
   private readonly started = performance.now();
   private readonly running = new Set<TestCase>();

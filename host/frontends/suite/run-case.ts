@@ -71,7 +71,8 @@ function inputOf(step: Step): { device: 'serial' | 'keyboard'; text: string; byt
 }
 
 /**
- * Whether the run should be stopped after the last step: that step waits for text, and the test expects nothing else.
+ * Whether the run should be stopped after the last step. It should if that step waits for text and the test expects
+ * nothing else.
  */
 function endsWithSteps({ steps, options, expectFailure }: TestCase): boolean {
   const expectsMore = [options.expect ?? [], options.expectRegex ?? [], expectFailure].flat().length > 0;
@@ -92,8 +93,8 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
 
   let subtests: Subtest[] = [];
   let run: Result | undefined;
-  // Judge the tests that the guest has reported before the run's output files are written. If one has failed, the
-  // result file and the recording then show the failure, and no snapshot or golden log is written.
+  // Before the run's output files are written, judge the guest's KTAP results. If one of them is a failure, the result
+  // file and the recording then show the failure, and no snapshot or golden log is written.
   const amendResult = (result: Result): Result => {
     run = result;
     subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures) ?? [];

@@ -44,9 +44,9 @@ function readJobs(jobs: string): number {
 }
 
 /**
- * Resolves `image` to paths. The image is fetched here, so that the workers do not each fetch it. A test that names
- * nothing to boot gets the default guest. If that cannot be fetched, we do not fall back to the probe, because the
- * probe could pass a test that was meant for Linux.
+ * Resolves a test's `image`, which names a stock image, to the paths of a kernel and an initrd. The image is fetched
+ * here, so that the workers do not each fetch it. A test that names nothing to boot gets the default guest. If that
+ * cannot be fetched, we do not fall back to the probe, because the probe could pass a test that was meant for Linux.
  */
 async function withImage(test: TestCase): Promise<TestCase> {
   const { kernel, initrd = [] } = test.options;

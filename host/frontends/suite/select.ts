@@ -2,7 +2,10 @@ import { InputError } from '../../../common/input-error.js';
 import { suggest } from '../../options/suggest.js';
 import type { TestCase } from './test-case.js';
 
-/** Selects the cases of one shard. They are dealt out round-robin, so that a slow matrix is spread over all shards. */
+/**
+ * Selects the test cases of one shard. They are dealt out round-robin, so that the many cases that a slow test's
+ * `matrix` expands into are spread over all shards.
+ */
 function takeShard(tests: TestCase[], shard: string): TestCase[] {
   const [index, count] = /^(\d+)\/(\d+)$/.exec(shard)?.slice(1).map(Number) ?? [0, 0];
   if (index < 1 || index > count) {

@@ -6,7 +6,10 @@ import type { BootOptions } from '../../options/options.js';
 export type Step =
   { type: string } | { keys: string } | { press: string } | { expect: string } | { expectRegex: string };
 
-/** One boot of a suite, with its defaults and matrix applied. It is plain data, which JSON can hold. */
+/**
+ * One boot of a suite, with the suite's `defaults` and one combination of the test's `matrix` values applied. It is
+ * plain data, which JSON can hold.
+ */
 export interface TestCase {
   name: string;
   /** The name as written, which all cases of a matrix share. */

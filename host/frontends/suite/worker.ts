@@ -1,6 +1,6 @@
 /**
- * The entry point of a worker process. It takes one test, answers with its outcome, and exits when its IPC channel
- * closes.
+ * The entry point of a worker process of `zeropage test`. It takes one test, answers with its outcome, and exits when
+ * its IPC channel closes.
  */
 import { InputError } from '../../../common/input-error.js';
 import { BlockedError } from '../../node/pipes.js';

@@ -14,8 +14,8 @@ export interface TerminalGuest {
 
 export interface Terminal {
   /**
-   * Call this with all guest output that goes to the screen, so that `restore` can undo the terminal modes that it
-   * sets.
+   * Call this with all guest output that goes to the screen, so that `restore` can undo the terminal modes that the
+   * guest sets.
    */
   observe(bytes: Uint8Array): void;
   /** Restores the terminal's original modes. This also happens automatically on a signal and when the process exits. */

@@ -1,4 +1,7 @@
-/** The implementation of the commands that QMP and the human monitor share, except for the one-line ones. */
+/**
+ * The implementation of the commands that QMP and the human monitor share. Those that take only one line of code stay
+ * in each monitor's own table.
+ */
 import { concat, utf8 } from '../../../../common/bytes.js';
 import { InputError } from '../../../../common/input-error.js';
 import { GIB } from '../../../../common/numbers.js';

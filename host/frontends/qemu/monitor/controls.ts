@@ -3,7 +3,10 @@ import type { Vm } from '../../../session/vm.js';
 import type { RunState } from '../run/run-state.js';
 import type { Plan } from '../translate/plan.js';
 
-/** What a monitor can ask of the run. A request that cannot be met throws an `InputError`. */
+/**
+ * What a QEMU monitor (QMP or the human monitor) can ask of the run. A request that cannot be met throws an
+ * `InputError`.
+ */
 export interface Controls {
   readonly plan: Plan;
   readonly state: RunState;

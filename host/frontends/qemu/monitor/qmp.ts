@@ -42,7 +42,9 @@ export class Qmp implements Frontend {
   #hasNegotiated = false;
   /** Incremented for each new client, so that a client is not sent answers meant for the previous client. */
   #client = 0;
-  /** The promise for the last command in the queue. Each command waits for it, so that answers stay in order. */
+  /**
+   * The promise for the last command in the queue. A new command waits for this promise, so that answers stay in order.
+   */
   #turn: Promise<void>;
 
   constructor(

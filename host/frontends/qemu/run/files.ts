@@ -45,7 +45,8 @@ export function checkFiles(plan: Plan, own: BootOptions): void {
 }
 
 /**
- * Checks the path that a monitor command will write to, and returns it. Throws if the file is one of the run's inputs.
+ * Checks the path of a monitor command's output file, and returns that path. Throws if the file is one of the run's
+ * inputs.
  */
 export function monitorOutput(plan: Plan, path: string): string {
   protect(inputsOf(plan))({ label: 'this command', path });

@@ -47,8 +47,8 @@ export function guestOf({ kernel, initrd, append, dtb, bios, vgaBios, variables 
       initrds: modules
         ? request.initrds.map((file, at) => Object.assign(file, { line: modules[at] }))
         : request.initrds,
-      // If the kernel's command line has `initrd=`, QEMU leaves loading that file to the kernel. To do the same, we
-      // give our loader an empty file.
+      // If the kernel's command line has `initrd=`, our loader would load that file, whereas QEMU leaves it to the
+      // kernel. To behave like QEMU, we give our loader an empty file.
       readFile: (name) => ({ name, bytes: new Uint8Array(0) }),
     }),
   };

@@ -1,6 +1,6 @@
 /**
- * Connects the guest's devices to character devices. When `loadvm` replaces the machine, each `Port` stays and joins
- * the new one.
+ * Connects one of the guest's devices to a character device on the host. When `loadvm` replaces the machine, the `Port`
+ * is kept, and `join` connects it to the new machine.
  */
 import { concat } from '../../../../common/bytes.js';
 import { PORT_INPUT, type PortOutput } from '../../../../devices/virtio/serial.js';
@@ -80,8 +80,8 @@ export class VirtioPort extends Port {
   #isOpen = false;
 
   override join(session: Session | undefined): void {
-    // Tell the device whether a client is connected now. A restored snapshot still has the state from when it was
-    // taken.
+    // Tell the device whether a client is connected now. After a restore, the device still has the connection state
+    // from when the snapshot was taken.
     if (session) this.#input(this.#isOpen ? PORT_INPUT.opened : PORT_INPUT.closed);
     else this.#unread = 0;
     super.join(session);

@@ -13,11 +13,11 @@ type Decision = 'end' | 'go-on' | 'reboot';
 /** The failure reasons for which we print our full report. */
 const CRASHES = ['panic', 'triple-fault', 'txt-reset', 'boot-failed', 'emulator-error'];
 /**
- * If the user has asked for a verdict, a reset after a failure with one of these reasons ends the run instead of
- * rebooting.
+ * If the user has asked for a verdict (see `RunRules.isJudged`), a reset after a failure with one of these reasons ends
+ * the run instead of rebooting.
  */
 const FAILURES = [...CRASHES, 'oops', 'fail-on', 'budget'];
-/** The most crash reports to print, for a guest that crashes at every boot. */
+/** The most crash reports to print. A guest may crash and reboot without end. */
 const MOST_REPORTS = 3;
 
 export interface RunRules {

@@ -270,8 +270,9 @@ export class Runner implements Controls {
     };
     const watchdogs = this.plan.description.devices.filter(({ type }) => WATCHDOGS.includes(type));
     return [
-      // A session keeps waiting for outside input only while some attachment's `isAwaited` is true, and a monitor has
-      // no device and so no attachment. This placeholder makes the session wait for a monitor's input too.
+      // A session waits for outside input only while some device's back end says that input may come (`isAwaited`). A
+      // monitor has no device, and so no back end. This placeholder back end makes the session wait for a monitor's
+      // input too.
       attachment('#monitor', () => {}),
       ...this.#ports.map((port) => attachment(port.id, (message) => port.output(message))),
       ...watchdogs.map(({ id }) => attachment(id, () => this.#onWatchdog())),

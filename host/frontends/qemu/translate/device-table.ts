@@ -15,7 +15,7 @@ export interface Parts {
   drives: Drives;
   networks: Networks;
   folders: Map<string, Omit<SharePlan, 'id'>>;
-  /** The id of each virtio-serial device, by the name of its bus. */
+  /** The id of each virtio-serial device, keyed by the name of the bus that it provides. */
   serialBuses: Map<string, string>;
   actions: Actions;
 }

@@ -25,7 +25,10 @@ export class Draft {
   readonly backings: Backings = { drives: [], shares: [], networks: [], files: [], chardevs: [], connections: [] };
   /** The `bootindex` of each drive that has one, keyed by the drive's id. */
   readonly bootIndexes = new Map<string, number>();
-  /** The ids of bridges that are left out. A device behind such a bridge goes on the root bus instead. */
+  /**
+   * The ids of the PCI bridges that the command line asks for and that we do not create. A device behind such a bridge
+   * goes on the root bus instead.
+   */
   readonly omittedBridges = new Set<string>();
   readonly #places: PciPlace[];
   readonly #counts = new Map<string, number>();

@@ -10,8 +10,8 @@ const CD_UNIT = 2;
 const UNITS: Record<string, number> = { 'piix-ide': 4, 'ich9-ahci': 6, 'virtio-scsi': 256 };
 const BOOT_LETTERS: Record<string, string> = { a: 'floppy', b: 'floppy', c: 'disk', d: 'cdrom' };
 /**
- * The properties of a drive's device that we ignore. Those in `DEVICE_TUNING` tune I/O, and are ignored silently. Those
- * in `DEVICE_IDENTITY` change how the drive identifies itself, and get a warning.
+ * We ignore these properties of a drive's device. Those in `DEVICE_TUNING` tune I/O, and are ignored silently. Those in
+ * `DEVICE_IDENTITY` change how the drive identifies itself, and get a warning.
  */
 const DEVICE_TUNING = 'write-cache share-rw werror rerror discard_granularity min_io_size opt_io_size';
 const DEVICE_IDENTITY = 'cyls heads secs model ver vendor product wwn device_id rotation_rate removable';
@@ -78,8 +78,8 @@ export class Drives {
   }
 
   /**
-   * Attaches a disk to a controller that takes a single disk, such as virtio-blk or NVMe. Returns the disk's fields for
-   * the controller's `DeviceDescription`.
+   * Attaches a disk to a single-disk controller, such as virtio-blk or NVMe. Returns the disk's fields for the
+   * controller's `DeviceDescription`.
    */
   singleDisk(properties: Properties, image = this.take(properties)): { id: string; serial?: string } {
     return this.#attach(properties, 'disk', image);

@@ -15,7 +15,9 @@ import type { BootPlan } from './plan.js';
  * folders of `-L`, and then in these folders.
  */
 const DATA_FOLDERS = ['/usr/share/qemu', '/usr/share/seabios', '/usr/share/ovmf', '/usr/local/share/qemu'];
-/** The names of QEMU's own BIOS files. If the file is not installed, our built-in BIOS is used instead. */
+/**
+ * The names of QEMU's own BIOS files. If the user names one that is not installed, our built-in BIOS is used instead.
+ */
 const SEABIOS = ['bios.bin', 'bios-256k.bin'];
 /**
  * These ROMs only start the `-kernel` image, and they do it through a QEMU interface that we lack. So we use the

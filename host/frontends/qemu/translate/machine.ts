@@ -13,8 +13,8 @@ const ACCELERATOR_TUNING = 'thread tb-size split-wx one-insn-per-tb kernel-irqch
 /** Properties of `-machine` that only configure the host side of QEMU. No guest can see them, so we ignore them. */
 const HOST_SETTINGS = 'kernel-irqchip dump-guest-core mem-merge kvm-shadow-mem memory-backend suppress-vmdesc';
 /**
- * Hardware that `-machine` can switch on or off. Our boards never have `ABSENT_PARTS` and always have `FIXED_PARTS`.
- * Asking for the opposite has no effect, and gets a warning.
+ * Hardware that `-machine` can switch on or off. Our boards never have the parts in `ABSENT_PARTS`, and always have
+ * those in `FIXED_PARTS`. Asking for the opposite has no effect, and gets a warning.
  */
 const ABSENT_PARTS = ['smm', 'usb', 'vmport', 'nvdimm', 'hmat'];
 const FIXED_PARTS = ['acpi', 'i8042', 'pit', 'pic', 'sata', 'smbus', 'graphics'];

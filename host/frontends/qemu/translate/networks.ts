@@ -10,8 +10,8 @@ import type { ForwardPlan, NetworkPlan } from './plan.js';
 const HUB = '#hub';
 const ADDRESS = /^(25[0-5]|2[0-4]\d|1?\d?\d)(\.(25[0-5]|2[0-4]\d|1?\d?\d)){3}$/;
 /**
- * The host parts of the default addresses of the gateway, the DNS server and the guest. In the default network they
- * give 10.0.2.2, 10.0.2.3 and 10.0.2.15.
+ * The default addresses of the gateway, the DNS server and the guest, without the network prefix. In the default
+ * network they give 10.0.2.2, 10.0.2.3 and 10.0.2.15.
  */
 const HOST_PARTS = { gateway: 0x0202, dns: 0x0203, guest: 0x020f };
 const FIRST_MAC = 0x56;
@@ -28,7 +28,7 @@ export class Networks {
 
   constructor(private readonly draft: Draft) {}
 
-  /** Adds every network, and returns the cards that `-nic`, `-net nic` or QEMU's default ask for. */
+  /** Adds every network, and returns the cards to create: those of `-nic` and `-net nic`, or QEMU's default card. */
   declare(): BoardCard[] {
     const { draft } = this;
     const options = draft.line.all('netdev', 'nic', 'net');

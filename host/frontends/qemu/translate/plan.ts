@@ -1,4 +1,7 @@
-/** A plan is what a QEMU command line asks for, as plain data: the machine, and what the host has to open for it. */
+/**
+ * A `Plan` is what a QEMU command line asks for, as plain data: the machine, and what the host has to open for it. It
+ * is unrelated to the firmware's plan of what to load.
+ */
 import type { MachineDescription } from '../../../../devices/description.js';
 import type { ChardevSpec } from '../../../backends/chardev/spec.js';
 

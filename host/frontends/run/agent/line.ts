@@ -59,7 +59,10 @@ export class AgentLine {
     return message && !this.outcome ? this.#handle(message) : undefined;
   }
 
-  /** Delivers any output from a message that the agent did not finish. Call this once the run has ended. */
+  /**
+   * If the agent's last message was cut off, delivers the command output that it held so far. Call this once the run
+   * has ended.
+   */
   flush(): void {
     const message = this.#reader.take();
     if (message && 'bytes' in message && !this.outcome) this.#handle(message);
@@ -87,8 +90,9 @@ export class AgentLine {
   }
 
   #handle(message: AgentMessage): unknown {
-    // Ignore a request for input while earlier input is unread, so that a guest cannot fill the host's memory by asking
-    // repeatedly. With a terminal we skip this check, because the unread bytes may just be a terminal-size message.
+    // Unless the command runs on a terminal, ignore a request for input while earlier input is unread, so that a guest
+    // cannot fill the host's memory by asking repeatedly. A terminal is exempt because the unread bytes may just be a
+    // terminal-size message.
     const mayAsk = this.session.machine.unreadInput(AGENT_PORT) === 0 || this.#terminalSize !== undefined;
     switch (message.type) {
       case 'output':

@@ -13,8 +13,8 @@ export const MAX_INPUT = 65_536;
 
 export type AgentMessage =
   /**
-   * Asks for the task's bytes from `offset` on. The host writes them to the agent's pages that are stamped with the
-   * number `request` (see window.ts).
+   * Asks for the task's bytes from `offset` on. The agent has marked some of its pages with the number `request`, and
+   * the host writes the bytes straight into those pages (see window.ts).
    */
   | { type: 'want-task'; request: number; offset: number }
   | { type: 'want-input' }
@@ -69,7 +69,7 @@ function encode(letter: string, value: number): Uint8Array {
 }
 
 export const toAgent = {
-  /** Tells the agent that the host has written `length` bytes of the task to its window (see window.ts). */
+  /** Tells the agent that the host has written `length` bytes of the task into the agent's memory (see window.ts). */
   taskPiece: (length: number): Uint8Array => encode('T', length),
   /** Carries the command's standard input. An empty array marks the end of the input. */
   input: (bytes: Uint8Array): Uint8Array => concat([encode('I', bytes.length), bytes]),

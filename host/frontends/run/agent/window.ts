@@ -9,14 +9,14 @@ import type { Ram } from '../../../machine/core/ram.js';
 const WINDOW_SIZE = MIB;
 const STAMP = new Uint32Array(new TextEncoder().encode('zeropage').buffer);
 /**
- * The most searches for the window that a guest can trigger. There is a limit because each search visits every written
+ * The most searches for the window that a guest can trigger. We limit them because each search visits every written
  * page of RAM.
  */
 const MAX_SEARCHES = 32;
 
 /**
  * The page's index in the window, or -1 if it has no stamp for this request. A stamp is the 8 bytes "zeropage", then
- * the request's number and the page's index, as 32-bit numbers.
+ * two 32-bit numbers: the number of the agent's request for task bytes, and the page's index.
  */
 function stampedIndex(page: Uint8Array, request: number): number {
   if (page[0] !== (STAMP[0] & 0xff)) return -1;

@@ -43,7 +43,7 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
     if (console.length < MAX_CONSOLE) console += Buffer.from(bytes).toString('latin1');
     return host.console(bytes);
   };
-  // Leave out `forward`. Only the machine that later runs the command should listen on the forwarded ports.
+  // Leave out the `forward` option. Only the machine that later runs the command should listen on the forwarded ports.
   const vm = await startMachine({ ...guest.options, clock: 'virtual', forward: undefined, onOutput }, host, {
     adoptAttachments: (attachments) => guest.adopt(attachments).map((attachment) => storage.watch(attachment)),
     codec: () => codecOfEntry(isCompressed),

@@ -143,7 +143,7 @@ function isUnchanged(key: string): boolean {
   }
 }
 
-/** Records that an entry is recently used and intact. Call this when it has just been written or restored. */
+/** Records that an entry is recently used and intact. Call this when the entry has just been written or restored. */
 export function markUsed(key: string): void {
   try {
     utimesSync(join(folder(), key), new Date(), new Date());

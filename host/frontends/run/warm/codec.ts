@@ -13,7 +13,7 @@ const uncompressed: Codec = {
   deflate: async (bytes) => bytes,
   inflate: async (bytes) => new Uint8Array(bytes),
   inflateAtOnce: (bytes) => bytes,
-  // V8 would not optimise the format's default checksum, which is JavaScript, before a run from the cache is over.
+  // The snapshot format's default checksum is JavaScript, and a run from the cache is over before V8 has optimised it.
   // zlib's CRC-32 is native code, and so is fast from the start.
   checksum: crc32,
 };

@@ -3,7 +3,8 @@
  * boot, and hashing a vmlinux with debug information is most of the run. So a digest is remembered while the file
  * provably has not changed.
  *
- * The proof is the ctime: every write and every change of the other times updates it, and no program can set it.
+ * The proof is the ctime: it is updated by every write and by every change to the file's other timestamps, and no
+ * program can set it.
  */
 import { createHash } from 'node:crypto';
 import { type BigIntStats, closeSync, fstatSync, openSync, readSync, statfsSync, statSync } from 'node:fs';
@@ -18,8 +19,8 @@ import { readChecked, storeChecked } from '../../../../images/checked-file.js';
  */
 const KEEPS_CTIME = [0xef53, 0x5846_5342, 0x9123_683e, 0x2fc1_2fc1, 0x794c_7630];
 /**
- * We do not remember the digest of a file that is younger than this. A file system's timestamps are coarse, so such a
- * file could change again and keep the same ctime.
+ * We do not remember the digest of a file that last changed less than this long ago. A file system's timestamps are
+ * coarse, so such a file could change again and keep the same ctime.
  */
 const SETTLING_MS = 2000;
 const MOST_REMEMBERED = 32;

@@ -28,7 +28,7 @@ function shapesTheBoot(name: string, { machine, loadsGuest, recorded }: OptionRo
 
 /**
  * An option's value as it goes into the key. A file that is loaded into the machine is represented by its digest. A
- * disk is represented only by its size, as storage.ts checks its content.
+ * disk is represented only by its size, as storage.ts checks the sectors that the boot has read.
  */
 function describeValue({ isPath, loadsGuest }: OptionRow, value: unknown): unknown {
   if (!isPath) return String(value);

@@ -47,9 +47,9 @@ export async function runWithCache(guest: Guest, host: RunHost): Promise<Result>
         removeBooted(key);
         throw new InputError('the booted machine in the cache has decayed on the disk, and is removed. Run again.');
       }
-      // An error before the machine started means that the entry is damaged or gone, or that a disk has changed. In
-      // that case we boot afresh below. If the cause was really bad input from the user, that boot reports the error
-      // again.
+      // An error before the machine started usually means that the entry is damaged or gone, or that a disk has
+      // changed. So we boot afresh below. If the cause was instead a mistake in the user's options or files, that boot
+      // reports the error again.
       if (hasStarted) throw error;
     }
   }

@@ -6,8 +6,8 @@ import { drawScreen } from './vga.js';
 const FRAME_MILLISECONDS = 60;
 
 /**
- * The panel that shows the guest's display and sends it key events. A text mode is shown as selectable HTML text, and a
- * graphics mode on a canvas.
+ * The panel that shows the guest's display and sends key events to the guest. A text mode is shown as selectable HTML
+ * text, and a graphics mode on a canvas.
  */
 export class DisplayView {
   readonly #panel = element('vga-panel');

@@ -36,8 +36,8 @@ export type ToWorker =
   /** `code` is the `KeyboardEvent.code` of the key. */
   | { kind: 'key'; code: string; isDown: boolean }
   /**
-   * Asks for one `display` message. The page asks only while the display is shown, and after drawing the previous
-   * frame.
+   * Asks for one `display` message. The page asks only while the display is shown, and only once it has drawn the
+   * previous frame.
    */
   | { kind: 'look' }
   /** The terminal has drawn the last output, and can take more. */
