@@ -1,4 +1,6 @@
-/** The package's public interface for Node. docs/api.md describes it, and docs/compatibility.md what it promises. */
+/**
+ * The package's public interface for Node. docs/api.md describes it, and docs/compatibility.md says what it promises.
+ */
 import { boot as bootWithHooks } from './frontends/api/boot.js';
 import { takeToucher } from './node/toucher.js';
 import type { BootOptions, FileSource } from './options/options.js';

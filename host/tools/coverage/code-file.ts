@@ -5,8 +5,8 @@ import type { NamedBytes } from '../../../bios/firmware.js';
 
 const ANCHOR_SIZE = 8;
 /**
- * The most anchors in a file. An anchor is 8 bytes of code that are indexed by their hash. A large file gets an anchor
- * only every few bytes, to stay within this limit.
+ * The most anchors in a file. An anchor is 8 bytes of code that are indexed by their hash. A large file has its anchors
+ * spaced further apart, to stay within this limit.
  */
 const MOST_ANCHORS = 1 << 16;
 /** The hash table of anchors has at least this many slots for each anchor. */
@@ -71,8 +71,8 @@ export class CodeFile {
   }
 
   /**
-   * Guesses the link-time address at which a page of memory starts, and returns the likeliest candidates first. Each 8
-   * bytes of the page that match an anchor in the file count as a vote for one address.
+   * Guesses the link-time address at which a page of memory starts, and returns the likeliest candidates first.
+   * Wherever 8 bytes of the page match an anchor in the file, they count as a vote for the address that this implies.
    */
   guessAddresses(page: Uint8Array, count: number): bigint[] {
     this.#anchors ??= this.#findAnchors();

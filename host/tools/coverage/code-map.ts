@@ -38,8 +38,8 @@ interface Page {
 
 /**
  * The fraction of bytes that must be equal for a match. `SHARE_TO_DISCOVER` applies at a new load address. The lower
- * `SHARE_TO_CONFIRM` applies at a load address that other pages have already shown, and allows for the many bytes that
- * relocations and a kernel's self-patching change. Unrelated code has about 5% in common.
+ * `SHARE_TO_CONFIRM` applies at a load address that is already known from other pages. It allows for the many bytes
+ * that are changed by relocations and by a kernel's self-patching. Unrelated code has about 5% in common.
  */
 const SHARE_TO_DISCOVER = 0.5;
 const SHARE_TO_CONFIRM = 0.25;
@@ -50,17 +50,22 @@ const SHARE_TO_CONFIRM = 0.25;
 const SHARE_OF_CHUNK = 0.125;
 const CHUNK = 64;
 /**
- * A match at a new load address needs at least this many equal bytes, as fewer could be chance. The link address is
- * exempt.
+ * A match at a new load address needs at least this many equal bytes, as fewer could be chance. This does not apply if
+ * the code runs at the address that it was linked for.
  */
 const BYTES_TO_DISCOVER = 24;
 const GUESSES_PER_PAGE = 3;
 const MOST_SLIDES = 16;
 const MOST_PAGES = 16_384;
-/** A page is compared with the files again when one of this many bytes around an instruction has changed. */
+/**
+ * A page is compared with the files again if it has changed near the instruction that is being looked up. This many
+ * bytes are checked.
+ */
 const WINDOW = 32;
 
-/** For each byte value, whether it is compared. Zero, NOP and INT3 are not, as they pad the gaps in every program. */
+/**
+ * For each byte value, whether it is compared. Zero, NOP and INT3 are left out, as they pad the gaps in every program.
+ */
 const IS_COMPARED = Uint8Array.from({ length: 256 }, (_, byte) => Number(![0, 0x90, 0xcc].includes(byte)));
 
 /**

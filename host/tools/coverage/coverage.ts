@@ -1,5 +1,6 @@
 /**
- * Implements `--coverage`. It notes which instructions of the ELF files run, and turns that into lines and functions.
+ * Implements `--coverage`. It notes which instructions of the ELF files run, and converts that to coverage of source
+ * lines and functions.
  */
 import { availableParallelism } from 'node:os';
 import { ET, isElfFile, readProgramHeaders, readSymbolTable } from '../../../bios/elf.js';
@@ -17,8 +18,8 @@ import { completeDraft, type Draft, markAsHit } from './lcov.js';
 import { type DamagedFile, type DebugInfo, indexLines, type LineIndex, RANGE_WORDS } from './line-index.js';
 
 /**
- * We use a thread only if the line programs have at least this many bytes. Smaller ones are read faster than a thread
- * starts.
+ * We read DWARF's line programs on another thread only if they have at least this many bytes. Smaller ones are read
+ * faster than a thread starts.
  */
 const WORTH_A_THREAD = MIB;
 

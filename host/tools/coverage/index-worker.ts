@@ -7,9 +7,9 @@ import { type DebugInfo, indexLines } from './line-index.js';
 
 /**
  * Keeps this thread from taking CPU time from V8's compiler threads, as the guest is slow until they have optimised its
- * code. This thread first sleeps through the start of the boot, and then lowers its own priority. On a busy host it
- * keeps its priority, because other processes would starve it otherwise. The first call of `hasSpareCore` only starts
- * measuring the host's load.
+ * code. This thread first sleeps through the start of the boot. It then lowers its own priority if the host has a spare
+ * core. On a busy host it keeps its priority, because other processes would starve it otherwise. The first call of
+ * `hasSpareCore` only starts measuring the host's load.
  */
 async function giveWayToCompilers(): Promise<void> {
   hasSpareCore();

@@ -69,8 +69,8 @@ class TextWriter {
 export interface Draft {
   text: Uint8Array;
   /**
-   * The offsets in `text` at which a total belongs, in order. Each total covers the counts between the previous gap and
-   * its own.
+   * The offsets in `text` at which a total belongs, in order. The total at one gap covers the counts between the
+   * previous gap and that one.
    */
   gaps: Int32Array;
   totals: Int32Array;
@@ -157,8 +157,8 @@ export class Tracefile {
 
   /**
    * Writes the tracefile as a `Draft`. Sources come in order of path, so that equal coverage gives an equal file.
-   * `offsets` says where each counter's count is in the text. It has 0 for a function of a source with no lines, as
-   * such a source is left out.
+   * `offsets` says where each counter's count is in the text. The offset is 0 for a function whose source file has no
+   * lines, as such a file is left out.
    */
   draft(): { draft: Draft; offsets: Int32Array } {
     const writer = new TextWriter(16 * this.#lastCounter);

@@ -1,6 +1,6 @@
 /**
  * The part of coverage that does not depend on the run: a tracefile in which all counts are 0, and the code that each
- * count stands for. Input and output are plain data, so another thread can do it while the guest runs.
+ * count stands for. Input and output are plain data, so another thread can do this work while the guest runs.
  */
 import { decodeSymbols, STT, type SymbolTable } from '../../../bios/elf.js';
 import { type CodeSection, placeOf } from './code-file.js';
@@ -22,8 +22,8 @@ export interface DebugInfo {
 export interface LineIndex {
   draft: Draft;
   /**
-   * For each ELF file, a list of triples: the start and the end of a range of its code, and the offset in the draft of
-   * the count that the range belongs to.
+   * For each ELF file, a list of triples: the start and the end of a range of its code, and the offset in `draft.text`
+   * of that range's count.
    */
   ranges: Int32Array[];
 }
@@ -87,8 +87,8 @@ class RangeCollector implements LineVisitor<Source> {
   }
 
   /**
-   * Several rows may share a function's first address. The first has the function's own line, and the others are for
-   * code that is inlined there. So only the first is used.
+   * Several rows of DWARF's line table may share a function's first address. The first has the function's own line, and
+   * the others are for code that is inlined there. So only the first is used.
    */
   #addFunction(source: Source, line: number, place: number): void {
     this.#functionStarts[place >> 3] &= ~(1 << (place & 7));

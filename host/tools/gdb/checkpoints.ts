@@ -19,8 +19,8 @@ interface Checkpoint {
 export class Checkpoints {
   #list: Checkpoint[] = [];
   /**
-   * Whether replaying from these checkpoints still reaches the current state. If not, we still keep them for their
-   * pages, because the next checkpoint stores only the pages that have changed since.
+   * Whether replaying from these checkpoints still reaches the current state. It does not after `startOver`. We then
+   * keep them only for their pages, because the next checkpoint stores only the pages that have changed since.
    */
   #leadsHere = false;
 

@@ -8,7 +8,10 @@ import { type BackwardStop, History, type Journey } from './history.js';
 
 const LONGEST_SLEEP = 100;
 const TURN_MILLISECONDS = 10;
-/** An event that the session ignores, so that it does not judge a machine that is paused or rewound. */
+/**
+ * An event that the session ignores. We return it so that the session does not judge a machine that is paused or
+ * rewound.
+ */
 const NO_NEWS: DriverEvent = { kind: 'stopped' };
 
 /**
@@ -107,7 +110,10 @@ export class Debugger implements Driver {
     this.#alarm.ring();
   }
 
-  /** Changes the machine, if that is allowed and `change` succeeds. The history then starts again from there. */
+  /**
+   * Calls `change` to modify the machine, if that is allowed. If it succeeds, the history for reverse execution starts
+   * again from the modified state.
+   */
   edit(change: () => boolean): boolean {
     if (!this.limits.editable || this.#failure || !change()) return false;
     this.#history?.startOver();

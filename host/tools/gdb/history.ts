@@ -70,7 +70,9 @@ export class History {
     this.#horizon = this.#core.instructions;
   }
 
-  /** Replays the past for about `STRIDE` ticks, or less if it reaches `instructionLimit` or a trap. */
+  /**
+   * Replays the past for about `STRIDE` ticks, or less if it reaches `instructionLimit`, a breakpoint or a watchpoint.
+   */
   repeat(instructionLimit: number): MachineEvent {
     const { machine } = this.timeline;
     const started = performance.now();
@@ -120,8 +122,8 @@ export class History {
   }
 
   /**
-   * Runs to `end`, and returns the last trap hit. In reverse, a watchpoint stops before the instruction that made the
-   * access.
+   * Runs to `end`, and returns the last breakpoint or watchpoint that was hit. When running in reverse, a watchpoint
+   * stops before the instruction that made the access.
    */
   *#lastHit(traps: readonly Trap[], end: number): Journey<{ hit: TrapHit; before: number } | undefined> {
     let last: { hit: TrapHit; before: number } | undefined;
@@ -156,7 +158,7 @@ export class History {
 
   /**
    * Runs on to a breakpoint that is at the current instruction count. Taking an interrupt or switching CPUs does not
-   * advance that count, so going to the count may have stopped just before such an event, and short of the breakpoint.
+   * advance that count, so `#goTo` may have stopped just before such an event, while the breakpoint lies just after it.
    */
   *#enterHandler(traps: readonly Trap[]): Journey<void> {
     const { instructions } = this.#core;

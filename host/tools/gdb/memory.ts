@@ -7,8 +7,8 @@ import type { Core } from '../../machine/core/core.js';
 export type AddressSpace = 'virtual' | 'physical';
 
 /**
- * Converts an address in the ROM's alias below 4 GiB, where the CPU starts, to the address below 1 MiB. `core.memory`
- * can read the ROM only there.
+ * The ROM appears both just below 4 GiB, where the CPU starts, and below 1 MiB. This converts an address in the high
+ * alias to the low one, as `core.memory` can read only the low one.
  */
 function unmirror(physical: number): number {
   return physical >= 4 * GIB - LARGEST_ROM && physical < 4 * GIB ? physical - 4 * GIB + MIB : physical;

@@ -12,8 +12,8 @@ const UNKNOWN = '';
 /** Signal numbers in gdb's own numbering, in hexadecimal. */
 const SIGNALS = { SIGINT: '02', SIGILL: '04', SIGTRAP: '05', SIGABRT: '06', SIGSEGV: '0b' } as const;
 /**
- * The kind of trap for each type number of a Z packet. Software and hardware breakpoints are the same here, as neither
- * changes guest memory.
+ * The kind of breakpoint or watchpoint for each type number of a Z packet. Software and hardware breakpoints are the
+ * same here, as neither changes guest memory.
  */
 const TRAP_KINDS = ['execute', 'execute', 'write', 'read', 'access'] as const;
 const WATCH_WORDS = { write: 'watch', read: 'rwatch', access: 'awatch' } as const;
@@ -148,8 +148,8 @@ export class Stub {
   }
 
   async #monitor(command: string): Promise<string> {
-    // `#onSelected` keeps the selected CPU current only until the command's first `await`. That is enough, as each
-    // command reads the CPU's state before then.
+    // `#onSelected` keeps the selected CPU current only until the first `await` in `runMonitorCommand`. That is enough,
+    // as each monitor command reads the CPU's state before then.
     const lines = await this.#onSelected(() => runMonitorCommand(command, this.target.core, this.#view));
     for (const line of lines) this.#print(line);
     return 'OK';

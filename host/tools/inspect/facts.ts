@@ -1,4 +1,4 @@
-/** Collects the facts that `zeropage inspect` shows from the headers of each kind of image. */
+/** Reads the headers of each kind of image, and collects the facts that `zeropage inspect` shows. */
 
 import { bytesOf } from '../../../bios/content.js';
 import type { NamedBytes } from '../../../bios/firmware.js';

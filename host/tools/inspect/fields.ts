@@ -1,4 +1,4 @@
-/** Turns the structures that the loader reads from an image into rows of `zeropage inspect`'s table. */
+/** Builds the rows of `zeropage inspect`'s table from an image's header structures, as the loader has read them. */
 import { hex } from '../../../common/numbers.js';
 import { existsIn, type Fields, type Struct, type Values } from '../../../common/struct.js';
 import type { HeaderField } from './inspection.js';

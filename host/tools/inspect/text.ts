@@ -1,4 +1,7 @@
-/** An inspection as text: a summary, the header's fields, and the layout drawn as a memory map. */
+/**
+ * Formats the findings of `zeropage inspect` as text: a summary, the header's fields, and the layout drawn as a memory
+ * map.
+ */
 import {
   BIOS_DATA_AREA,
   BIOS_DATA_SIZE,
@@ -71,7 +74,10 @@ const BIOS_BANDS: Band[] = [
   { name: 'BIOS ROM', start: BIOS_ROM, size: BIOS_ROM_SIZE },
 ];
 
-/** Splits the addresses up to the end of RAM into ordered ranges. Where names overlap, the most specific one wins. */
+/**
+ * Splits the addresses up to the end of RAM into named ranges, in order. Where ranges overlap, the most specific one
+ * gives the name.
+ */
 function bands({ regions, memoryMap }: Layout): Band[] {
   const named = [
     ...regions,

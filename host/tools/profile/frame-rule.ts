@@ -102,7 +102,8 @@ function apply(instruction: Instruction, path: Path, bits: number): void {
 
 class Search {
   /**
-   * The paths that are still to follow. Those that have passed the fewest calls come first, as a call may never return.
+   * The paths that are still to follow. Those that have stepped over the fewest calls come first, as a call might never
+   * return.
    */
   #paths: Path[];
   #afterOneMoreCall: Path[] = [];
@@ -214,8 +215,8 @@ function undo({ sp, bp, saved }: Path, size: number): FrameRule | undefined {
 }
 
 /**
- * Finds the rule for unwinding from `ip`. Returns undefined in the entry code of an interrupt or a system call, which
- * has no caller.
+ * Finds the rule for getting from `ip` to the caller's frame. Returns undefined in the entry code of an interrupt or a
+ * system call, which has no caller.
  */
 export function findFrameRule(code: CodeSource, ip: bigint, isAfterCall: boolean): FrameRule | undefined {
   const { atReturn, atIndirectJump, hasOtherReturn } = new Search(code, ip, isAfterCall).run();

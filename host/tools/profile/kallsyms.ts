@@ -33,8 +33,8 @@ interface Tokens {
 }
 
 /**
- * Finds the end of the tokens by scanning on from the digits. The offset array that follows them confirms the match,
- * and locates all the tokens.
+ * Finds the end of the tokens by scanning on from `DIGIT_TOKENS`. The offset array that follows the tokens confirms the
+ * match, and locates all the tokens.
  */
 function readTokens(memory: Buffer, digits: number): Tokens | undefined {
   const zero = '0'.charCodeAt(0);

@@ -21,8 +21,8 @@ const KERNEL_START = { 32: 0x4000_0000n, 64: 0xffff_ffff_8000_0000n };
 interface Named {
   name: string;
   /**
-   * The offset from the start of the function. It is absent after an untyped label, which may not be a function's
-   * start.
+   * The offset from the start of the function. It is absent if the nearest symbol is an untyped label, which need not
+   * be a function's start.
    */
   offset?: bigint;
 }
@@ -51,7 +51,7 @@ export class Names {
   readonly #files: CodeFile[] = [];
   readonly #fileSymbols: CodeSymbol[][];
   readonly #map: CodeMap;
-  /** The symbols of a file that has no code to compare, such as a System.map. */
+  /** The symbols of a file that holds no code, such as a System.map. Such a file cannot be matched against memory. */
   readonly #listed: KernelSymbol[] | undefined;
   /** The kernel's symbols, from `#listed` or else from kallsyms. */
   #kernel: { symbols: KernelSymbol[]; slide: bigint } | undefined;

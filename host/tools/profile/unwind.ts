@@ -5,7 +5,10 @@ import type { GuestView } from './guest-view.js';
 
 const MOST_FRAMES = 128;
 const MOST_RULES = 100_000;
-/** A cached rule stays valid while the first `FINGERPRINT_SIZE` bytes of code at its address are unchanged. */
+/**
+ * A `FrameRule` (frame-rule.ts) says how to get from a code address to the caller's frame. A cached rule stays valid
+ * while the first `FINGERPRINT_SIZE` bytes of code at its address are unchanged.
+ */
 const FINGERPRINT_SIZE = 8;
 const SEGMENT_BIG = 0x4000;
 

@@ -9,8 +9,8 @@ function interrupted(message: string): Ending {
 }
 
 /**
- * Whether the replay has its own option for the check that failed in the recorded run. If so, the replay's check
- * decides the verdict.
+ * Whether the user has given the replay an option, such as `--golden`, for the check that failed in the recorded run.
+ * If so, the replay's check decides the verdict.
  */
 function isJudgedAnew(reason: Reason, { golden, expectPcr, successCode }: Settings): boolean {
   if (reason === 'golden') return golden !== undefined;

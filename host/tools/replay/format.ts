@@ -20,7 +20,7 @@ export interface Header {
    * was restored from a snapshot.
    */
   machine?: MachineDescription;
-  /** The options that shape the run, each as text or a list of text, or a switch. */
+  /** The options that shape the run. Each value is a text, a list of texts or a switch. */
   options: Record<string, unknown>;
   /** The SHA-256 of each image, by the name of its option. */
   digests: Record<string, unknown>;

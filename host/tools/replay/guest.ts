@@ -56,7 +56,7 @@ export function describeGuest(settings: Settings, images: Images): Omit<Header, 
   };
 }
 
-/** Fills in the options that the user has left out, from the recording's header. */
+/** Uses the recording's header to fill in the options that the user has left out. */
 export function completeOptions(options: BootOptions, header: Header): BootOptions {
   const unknown = Object.keys(header.options).find(
     (name) => ![...IMAGES, ...VALUES, ...ATTACHMENTS].includes(name as OptionName),

@@ -24,7 +24,10 @@ export interface PreparedDriver {
   reviseEnding?(judged: Ending): Ending;
 }
 
-/** Settings that the options cannot express, from a front end that has configured the machine itself. */
+/**
+ * Settings that the options cannot express. They come from a front end that builds its own machine description, as
+ * `zeropage-qemu` does.
+ */
 export interface DriverWishes extends Pick<GdbOptions, 'onGdbListening'> {
   /** The date in the guest's RTC at power-on, in milliseconds since 1970. */
   startTime?: number;

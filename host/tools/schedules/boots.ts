@@ -1,6 +1,6 @@
 /**
- * Implements `--schedules` for a boot. The search only picks a schedule. The boot that the user sees is then run with
- * that schedule.
+ * Implements `--schedules` for a boot. A search first tries each schedule in worker processes, only to pick one. The
+ * boot that the user sees is then run with that schedule.
  */
 import { type Ending, ending, type Result } from '../../judge/result.js';
 import type { BootOptions } from '../../options/options.js';

@@ -1,4 +1,6 @@
-/** Every schedule has to get the same input, so all of it is read before a search. */
+/**
+ * Every schedule has to get the same input, so `--schedules` reads all the input before it tries the first schedule.
+ */
 import { concat, utf8 } from '../../../common/bytes.js';
 import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';

@@ -40,8 +40,8 @@ const OFFSET_FORMS = [0x10, 0x17, 0x1d, 0x1f20, 0x1f21];
 const BLOCK_FORMS: Record<number, number> = { 10: 1, 3: 2, 4: 4, 9: 0, 24: 0 };
 
 /**
- * Reads one value. Without `strings`, a string is skipped instead of decoded, because decoding is slow and most file
- * names are never needed.
+ * Reads one value. If the `strings` argument is left out, a string is skipped instead of decoded, because decoding is
+ * slow and most file names are never needed.
  */
 export function readValue(reader: Reader, declared: number, strings?: Strings): Value {
   const form = declared === FORM.indirect ? reader.leb() : declared;

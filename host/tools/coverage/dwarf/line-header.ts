@@ -66,7 +66,9 @@ function readPlainTable(unit: Reader, format: Format): Table {
 
 /** What the line program headers of one ELF file share. */
 export class HeaderContext {
-  /** Most units name the same C header files, so paths are remembered by folder and name. */
+  /**
+   * A cache of resolved paths, keyed by folder and then by name. Most compilation units name the same C header files.
+   */
   readonly #paths = new Map<string, Map<string, string>>();
 
   constructor(readonly strings: Strings) {}
@@ -82,8 +84,8 @@ export class HeaderContext {
 }
 
 /**
- * Reads the header, and leaves `unit` at the program's first opcode. `compiledIn` is the compilation folder, for
- * versions before 5, whose headers do not have it.
+ * Reads the header, and leaves `unit` at the program's first opcode. `compiledIn` is the compilation folder. It is
+ * needed before DWARF 5, where the header does not have it.
  */
 export function readLineHeader(unit: Reader, context: HeaderContext, compiledIn = ''): LineHeader {
   const version = unit.version();

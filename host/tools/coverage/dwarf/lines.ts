@@ -64,7 +64,8 @@ function runProgram<File>(unit: Reader, header: LineHeader, visitor: LineVisitor
   while (unit.at < end) {
     let { at } = unit;
     let opcode = bytes[at++];
-    // `setColumn` and `negateStmt` make up half of all opcodes and do not affect lines, so they are skipped first.
+    // `setColumn` and `negateStmt` make up half of the opcodes in a typical program and do not affect lines, so they
+    // are skipped first.
     while ((opcode === LNS.setColumn || opcode === LNS.negateStmt) && opcode < opcodeBase) {
       if (opcode === LNS.setColumn) while (bytes[at++] >= 0x80);
       if (at >= end) return;
