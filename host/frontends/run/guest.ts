@@ -57,8 +57,8 @@ function pathsOf(program: string, searchPath: string): string[] {
 }
 
 /**
- * Builds an initramfs whose init prepares /dev, loads the modules, runs `setup`, and execs the agent. If loading the
- * modules or `setup` fails, init runs the agent with the argument `failed`.
+ * Builds an initramfs whose init prepares /dev, loads the modules, runs `setup`, and execs the agent. If a module does
+ * not load or `setup` fails, init runs the agent with the argument `failed`.
  */
 async function bootInitramfs({ architecture }: Kernel, modules: ModuleSet, setup = 'true'): Promise<Uint8Array> {
   const script = `ln -s /proc/self/fd /dev/fd; ln -s fd/0 /dev/stdin; ln -s fd/1 /dev/stdout; ln -s fd/2 /dev/stderr

@@ -24,7 +24,7 @@ export class Payload {
   private size = 0;
 
   /**
-   * `bringsLibraries` is false with `--root`, because programs then find their libraries in the folder that it names.
+   * `bringsLibraries` is false with `--root`, because programs then find their libraries in the guest's root folder.
    */
   constructor(
     private readonly memory: number,

@@ -30,8 +30,8 @@ import { runWithCache } from './warm/start.js';
 
 /**
  * The default options at a terminal: the real clock and no timeout. `--schedule` keeps the virtual clock, because a
- * schedule is repeatable only on that clock. `--schedules` keeps both the virtual clock and the timeout, so that a
- * schedule that hangs cannot block the search.
+ * schedule is repeatable only on that clock. `--schedules` keeps the virtual clock too. It also keeps the timeout, so
+ * that a schedule that hangs cannot block the search.
  */
 function terminalDefaults({ schedule, schedules }: BootOptions): BootOptions {
   if (!ownsTerminal() || schedules !== undefined) return {};

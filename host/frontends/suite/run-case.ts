@@ -94,7 +94,7 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   let subtests: Subtest[] = [];
   let run: Result | undefined;
   // Before the run's output files are written, judge the guest's KTAP results. If one of them is a failure, the result
-  // file and the recording then show the failure, and no snapshot or golden log is written.
+  // file and the recording show the failure, and no snapshot or golden log is written.
   const amendResult = (result: Result): Result => {
     run = result;
     subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures) ?? [];

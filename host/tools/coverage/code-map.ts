@@ -59,7 +59,7 @@ const MOST_SLIDES = 16;
 const MOST_PAGES = 16_384;
 /**
  * A page is compared with the files again if it has changed near the instruction that is being looked up. This many
- * bytes are checked.
+ * bytes around the instruction are checked for a change.
  */
 const WINDOW = 32;
 

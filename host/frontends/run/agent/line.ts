@@ -60,8 +60,8 @@ export class AgentLine {
   }
 
   /**
-   * If the agent's last message was cut off, delivers the command output that it held so far. Call this once the run
-   * has ended.
+   * If the agent's last message was cut off, delivers the command output in the part that arrived. Call this once the
+   * run has ended.
    */
   flush(): void {
     const message = this.#reader.take();
