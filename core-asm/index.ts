@@ -49,8 +49,8 @@ export function configure(translateAfter: u32, seed: u64): void {
 }
 
 /**
- * Tells the core that its Wasm memory is shared with another thread. Returns the address of the allocators that this
- * thread reads: see state/bump-allocator.ts.
+ * Tells the core that its Wasm memory is shared with another thread. That thread reads the core's allocators, so the
+ * function returns their address: see state/bump-allocator.ts.
  */
 export function shareMemory(): usize {
   declareMemoryShared();
@@ -66,8 +66,9 @@ export function reset(): void {
 }
 
 /**
- * Runs the guest until `deadline`, in ticks, or until the instruction count reaches `instructionLimit`. Returns a
- * `Stop`. Infinity means no deadline or no limit, because the conversion to i64 saturates.
+ * Runs the guest until `deadline`, in ticks, or until the instruction count reaches `instructionLimit`. Returns the
+ * reason for stopping, as a `Stop` (engine/stop.ts). Infinity means no deadline or no limit, because the conversion to
+ * i64 saturates.
  */
 export function run(deadline: f64, instructionLimit: f64): u32 {
   return runCpu(i64(deadline), i64(instructionLimit));
@@ -123,8 +124,8 @@ export function writeBackState(): void {
 }
 
 /**
- * Recomputes the derived state after the host has written to the CPU's fields. `paging` says that a register which
- * controls paging was among them.
+ * Recomputes the derived state after the host has written to the CPU's fields. Pass true for `paging` if one of the
+ * written fields is a register that controls paging.
  */
 export function stateChanged(paging: bool): void {
   cpu.rflags = (cpu.rflags & ALL_FLAGS) | 2;

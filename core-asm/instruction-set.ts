@@ -32,8 +32,8 @@ import { addXsaveRows } from './system/xsave';
 import { addX87Rows } from './x87/rows';
 
 /**
- * The routine for a row that is known but not implemented. It stops the run instead of raising #UD, because the fault
- * lies with the emulator and not with the guest.
+ * The routine for a row that is known but not implemented. It stops the run instead of raising #UD, because the
+ * emulator is to blame and not the guest.
  */
 export function missing(_instruction: Instruction): void {
   raise(Vector.MissingInstruction);

@@ -1,5 +1,5 @@
-// After a #UD, tells the host which CPU feature the instruction needed. It decodes the instruction again, using only
-// the rows of the features that this CPU lacks.
+// After a #UD, tells the host which CPU feature the instruction needed. To find out, the instruction is decoded again,
+// using only the rows that need a feature which this CPU lacks.
 
 import { Decoded, decodeBy } from './decode/decoder';
 import { Instruction } from './decode/instruction';
@@ -30,7 +30,10 @@ function decodesAsAbsent(length: u32): bool {
   return decodeBy(index, instruction, BYTES, length, cpu.mode) === Decoded.Valid;
 }
 
-/** Decodes the bytes in the CPU's current mode with the rows that the CPU lacks. Returns the mnemonic, or null. */
+/**
+ * Decodes the bytes in the CPU's current mode, using the rows whose features the CPU lacks. Returns the mnemonic, or
+ * null.
+ */
 export function absentMnemonic(length: u32): string | null {
   return decodesAsAbsent(length) ? instruction.row.mnemonic : null;
 }

@@ -1,5 +1,5 @@
-// Decodes bytes into an `Instruction`, using the table of rows. It reads only the buffer that it is given, and never
-// faults.
+// Decodes bytes into an `Instruction`, using the table of rows. The decoder reads only the buffer that it is given, and
+// never faults.
 
 import { DS, FS, RBP, RBX, RDI, RSI, RSP, SS, signExtend, sizeMask } from '../state/bits';
 import { Mode } from '../state/mode';
@@ -45,7 +45,7 @@ let hasSizePrefix: bool = false;
 let hasAddressPrefix: bool = false;
 /** Whether the instruction that was decoded last has a LOCK prefix. */
 export let hasLock: bool = false;
-/** The `Prefix` that chooses among the rows of an opcode. */
+/** The instruction's mandatory prefix, as a `Prefix` value. It selects one of the rows that share an opcode. */
 let mandatoryPrefix: u32 = Prefix.None;
 /** A set of `Trait` bits. The instruction's VEX prefix rules out every row that has one of these traits. */
 let excludedByVex: u32 = 0;

@@ -15,7 +15,10 @@ export const enum OperandKind {
 @unmanaged
 export class Operand {
   kind: u8;
-  /** The size in bytes. For a vector register, it is the size in the row's operand code, not the register's width. */
+  /**
+   * The size in bytes. For a vector register, it is the size that the row gives the operand (see row.ts), not the
+   * register's width.
+   */
   size: u8;
   register: u8;
 
@@ -54,8 +57,8 @@ export class Instruction {
   /** The memory operand's displacement, or the second immediate of ENTER and of far pointers. */
   displacement: i64;
   /**
-   * The immediate, extended as the row's operand code says. For a relative jump, this is the distance from the next
-   * instruction to the target.
+   * The immediate, extended with zeros or with its sign, as the row specifies. For a relative jump, this is the
+   * distance from the next instruction to the target.
    */
   immediate: u64;
   row: Row;
@@ -63,8 +66,8 @@ export class Instruction {
   routine: u32;
   length: u8;
   /**
-   * The size of the first operand, in bytes. If there is no first operand, or it is an immediate or has no size, this
-   * field equals `operandSize`. In a row with the `byte` trait, it is 1 instead.
+   * The size of the first operand, in bytes. If that operand is missing, is an immediate or has no size, this field is
+   * 1 in a row with the `byte` trait, and equals `operandSize` in any other row.
    */
   size: u8;
   /** 2, 4 or 8, from the mode and the prefixes. */

@@ -1,4 +1,5 @@
-// The operand codes of the instruction table. The comment at the top of row.ts explains them.
+// Parses the operand codes of the instruction table, such as `Ev` and `Ib`. The comment at the top of row.ts explains
+// them.
 
 import { OperandKind } from './instruction';
 

@@ -1,7 +1,7 @@
 // The instruction table. At start-up, each file of routines adds the rows for its own instructions:
 //
-//   row('0F AF', 'imul Gv,Ev', multiplyPair, 'undefined:szap');
-//   row('66 0F 3A 14', 'pextrb Ed/b,Vdq,Ib', extractLane, 'sse4_1');
+//   row('0F AF', 'imul Gv,Ev', multiply, 'undefined:szap');
+//   row('66 0F 38 17', 'ptest Vdq,Wdq', testBits, 'sse4_1');
 //
 // The encoding is the manual's, in hexadecimal, with one space between the parts:
 //   VEX.128      a VEX prefix, as are VEX.256 and VEX.LIG (L is ignored). Append `.W0` or `.W1` to fix VEX.W
@@ -74,7 +74,7 @@ export const enum Flow {
   Branch,
   Call,
   Return,
-  /** A system instruction, after which the engine always returns to the run loop. */
+  /** A system instruction, after which the engine always returns to the run loop (engine/run-loop.ts). */
   System,
 }
 const FLOW_WORDS: string[] = ['', 'jump', 'branch', 'call', 'return', 'system'];
@@ -134,8 +134,8 @@ export const rowIndex: RowIndex = new RowIndex();
 export const absentRows: Row[] = [];
 
 /**
- * Makes a row that is not added to the decoder's table. An AVX row refers to such a detached row for the operation that
- * it applies to each 128-bit half: see simd/avx/halves.ts.
+ * Makes a row that is not added to the decoder's table. Such a detached row describes the operation that an AVX
+ * instruction applies to each 128-bit half: see simd/avx/halves.ts.
  */
 export function detachedRow(form: string, routine: Routine, variant: u32 = 0): Row {
   const detached = new Row('', form, routine.index, '', variant);

@@ -1,13 +1,13 @@
-// The arena, from which decoded blocks and the records of regions are allocated. Objects are never freed one by one.
-// When the arena is nearly full, it either grows or is emptied as a whole.
+// The arena, which holds the decoded blocks and the records that describe translated regions. Objects are never freed
+// one by one. When the arena is nearly full, it either grows or is emptied as a whole.
 
 import { Instruction } from '../decode/instruction';
 import { arenaAllocator } from '../state/bump-allocator';
 import { CODE_ARENA, CODE_ARENA_END } from '../state/layout';
 
 /**
- * The arena counts as nearly full when less than this is free. The reserve is enough for any one block or batch of
- * regions.
+ * The arena counts as nearly full when less than this is free. The reserve is enough for any one block, or for all the
+ * regions that are translated into one Wasm module.
  */
 const RESERVE: usize = 8 << 20;
 const FIRST_SIZE: usize = 64 << 20;

@@ -1,5 +1,5 @@
-// Decoded blocks. A block is keyed by the CPU mode and by the Wasm address of its guest code, not by a linear address.
-// It therefore stays valid when the guest switches address spaces, and all CPUs share it.
+// Decoded blocks. A block is keyed by the CPU mode and by the address of its guest code in the Wasm memory, not by a
+// linear address. A block therefore stays valid when the guest switches address spaces, and all CPUs share it.
 
 import { decode } from '../decode/decoder';
 import { Instruction } from '../decode/instruction';
@@ -10,8 +10,8 @@ import { Targets } from './targets';
 
 /**
  * The two ways to leave a block: by taking its final jump, or by falling through to the next instruction. Each value
- * has two uses. It is a bit in `Block.interruptPoints`. It is also the distance in bytes from `Block.address` to the
- * matching successor field, `lastTaken` or `lastOnward`.
+ * has two uses. It is a bit in `Block.interruptPoints`. It is also the distance in bytes from the field `Block.address`
+ * to the field that holds the successor on that side, `lastTaken` or `lastOnward`.
  */
 export const enum Side {
   Taken = 4,
@@ -33,7 +33,7 @@ export class Block {
    * covers several nearby accesses. This flag is set once the block's widened checks have failed too often.
    */
   hasNarrowChecks: bool;
-  /** The block's offset from the base address of `region`. */
+  /** The block's offset from the base address of `region`: see `Region.seed` in region.ts. */
   offset: i32;
   region: Region | null;
   /** All regions that contain a translation of this block. */
@@ -45,7 +45,7 @@ export class Block {
   /** For an instruction that crosses a page boundary: the Wasm address of the second page. Otherwise 0. */
   secondPage: usize;
   nextInBucket: Block | null;
-  /** The Wasm address of the block's guest code. */
+  /** Where the block's guest code lies in the Wasm memory. */
   address: usize;
   /**
    * The blocks that most recently ran after this block: `lastTaken` when its final jump was taken, and `lastOnward`

@@ -7,7 +7,7 @@ import { forgetCodePages } from './code-pages';
 import { discardAllRegions } from './region';
 import { protectMonitoredLines } from './smp/wait';
 
-/** Drops every block and region. No block or region may be running. */
+/** Drops every block and region. Call it only while no block or region is running. */
 export function flushCodeCache(): void {
   discardAllRegions();
   removeAllBlocks();

@@ -16,7 +16,9 @@ import { triggerMonitors } from './smp/monitored-lines';
 @unmanaged
 class CodePage {
   blocks: Block | null;
-  /** The blocks whose one instruction starts on another page and ends on this page. */
+  /**
+   * The blocks that start on another page and end on this one. Each is a single instruction that crosses the boundary.
+   */
   tails: Block | null;
   /**
    * `writes` counts the writes that overlapped no block. When it reaches `writeLimit`, the page is assumed to hold only
@@ -40,7 +42,10 @@ function bitmap(page: CodePage): usize {
   return changetype<usize>(page) + offsetof<CodePage>();
 }
 
-/** A mask of the bits in 64-bit word number `word` of the bitmap that stand for the bytes from `start` up to `end`. */
+/**
+ * The bitmap is an array of 64-bit words. This returns the bits of word number `word` that stand for the page's bytes
+ * from `start` up to `end`.
+ */
 // @inline
 function bitsInWord(word: u32, start: u32, end: u32): u64 {
   const from = max(start, word * 64) - word * 64;
@@ -115,7 +120,7 @@ export function discardBlock(block: Block): void {
   leaveEngine();
 }
 
-/** Discards the blocks that overlap a range, and rebuilds the page's lists and bitmap from the others. */
+/** Discards the blocks that overlap a range, and rebuilds the page's lists and bitmap from the remaining blocks. */
 function discardRange(page: CodePage, start: u32, end: u32): void {
   memory.fill(bitmap(page), 0, BITMAP_BYTES);
   noteEffort(STEPS_TO_DECODE_AGAIN);

@@ -1,12 +1,12 @@
 // The dispatcher: the inner loop that runs one region or block after another. It returns to the outer loop, the run
 // loop of run-loop.ts, for interrupts, faults and changes of mode.
 //
-// When translated code makes a CALL to code outside its region, it usually calls the dispatcher recursively. That
-// recursive call returns when the guest's callee returns. The guest's RET then needs no lookup, and the host CPU can
-// predict it.
+// A guest CALL to code outside the region is usually translated as a recursive call of the dispatcher. That recursive
+// call returns when the guest's callee returns. The target of the guest's RET then needs no lookup, and the host CPU
+// can predict the return.
 //
-// When the run loop is needed, all of the recursive calls return at once. The guest's matching RETs come later, and are
-// then looked up like any other indirect jump.
+// When the run loop is needed, all of the recursive calls return at once. The guest's callees have not returned yet at
+// that point. When their RETs run later, the targets are looked up as for any other indirect jump.
 
 import { CS } from '../state/bits';
 import { cpu, segment } from '../state/cpu';
@@ -42,8 +42,8 @@ function takeExit(exit: Exit, base: u64, returnAddress: u64): void {
 }
 
 /**
- * Whether the whole region lies within CS's limit, and below 64 KiB in 16-bit code. A region may run only if it does,
- * because its internal jumps neither check the limit nor wrap at 64 KiB.
+ * Whether the whole region lies within CS's limit, and below 64 KiB in 16-bit code. A region that does not fit must not
+ * run, because its internal jumps neither check the limit nor wrap at 64 KiB.
  */
 function fitsCodeSegment(region: Region, base: i64): bool {
   const limit = cpu.mode & Mode.Code32 ? segment(CS).limit : min<u32>(segment(CS).limit, 0xffff);

@@ -1,5 +1,5 @@
 // How a region returns to the dispatcher (dispatch.ts). On a rarely taken exit, the region stores as little state as it
-// can. It returns an `Exit` record, from which the dispatcher computes the rest of the state.
+// can. The region then returns an `Exit` record, from which the dispatcher computes the rest of the state.
 
 import { add, subtract } from '../integer/arithmetic';
 import { recordProduct, signedProductOverflows } from '../integer/multiply';
@@ -15,7 +15,10 @@ import { Region } from './region';
 export const enum Outcome {
   InterruptPoint,
   Continue,
-  /** A routine or a callee has already set `cpu.atInterruptPoint` and `cpu.leaving`, so the dispatcher keeps them. */
+  /**
+   * A routine, or a recursive call of the dispatcher, has already set `cpu.atInterruptPoint` and `cpu.leaving`, so the
+   * dispatcher keeps them.
+   */
   WrittenBack,
 }
 
@@ -68,7 +71,8 @@ export class PendingFlags {
 
 export const enum ExitKind {
   /**
-   * The budget of ticks is used up, or the fetch TLB does not show the next code page mapped as it was at translation.
+   * Either the budget of ticks (state/time.ts) is used up, or the region was about to enter another code page and the
+   * fetch TLB did not confirm that the page is still mapped as it was at translation.
    */
   Pause,
   /** A direct jump to code outside the region. */
@@ -89,7 +93,7 @@ export class Exit extends PendingFlags {
   isInterruptPoint: bool;
   /** Ticks that have not been taken from the budget yet. */
   ticks: u32;
-  /** Where execution continues, as an offset from the region's base. */
+  /** Where execution continues, as an offset from the region's base address (see `Region.seed` in region.ts). */
   offset: i64;
   region: Region;
   /** The instruction at which the interpreter continues, and its block. */

@@ -20,9 +20,9 @@ import { awaitsCoverage } from './observers';
 
 const MAX_BLOCK_INSTRUCTIONS: u32 = 48;
 /**
- * A block ends after this many instructions that have no micro-op, unless it cannot have micro-ops at all. After a TLB
- * miss in translated code, the interpreter runs at least the rest of the block. That would be slow in a long block
- * whose instructions need their routines, as in vector code.
+ * A block that can use micro-ops (see `hasMicroOps`) ends once this many of its instructions have no micro-op. The
+ * reason is that after a TLB miss in translated code, the interpreter runs at least the rest of the block. That would
+ * be slow in a long block whose instructions need their routines, as in vector code.
  */
 const MAX_ROUTINES: u32 = 6;
 /** The most bytes of guest code in a block. Offsets within a block are stored in one byte. */
@@ -66,8 +66,8 @@ function decodedAt(index: u32): Instruction {
 }
 
 /**
- * Finishes a new block. If the block falls through, it appends a `Form.Onward` micro-op. It also stores a full
- * `Instruction` for each `Form.Routine` micro-op.
+ * Finishes a new block. A block that falls through gets a final `Form.Onward` micro-op. Each `Form.Routine` micro-op
+ * gets a full `Instruction`.
  */
 function completeBlock(block: Block): void {
   const last = decodedAt(block.instructionCount - 1);
@@ -129,7 +129,7 @@ function checkedBlock(address: usize, linear: u64): Block | null {
 
 /**
  * Returns the block at RIP. Returns null if the next instruction has to be run by `step` (step.ts): because it will
- * fault, because it cannot be cached, or because coverage has yet to record it (observers.ts).
+ * fault, because it cannot be cached, or because code coverage has yet to record it (observers.ts).
  */
 // @inline
 export function blockAtRip(): Block | null {

@@ -39,9 +39,10 @@ export function finish(): void {
 }
 
 /**
- * If a memory operand would page-fault, records the fault with `post` (state/fault.ts) and returns true. Otherwise it
- * enables the TLB's fast path where possible. It skips an operand that starts in the last 7 bytes of a page, which may
- * cross into the next page and is left to the routine.
+ * If a memory operand would page-fault, *posts* the fault and returns true. To post a fault is to record it for the run
+ * loop to deliver (state/fault.ts). If there is no fault, the function enables the TLB's fast path where possible. An
+ * operand that starts in the last 7 bytes of a page may cross into the next page, so it is not checked here and is left
+ * to the routine.
  *
  * Most page faults come from a simple memory operand, where nothing else can fault first. Detecting such a fault before
  * the routine starts avoids the cost of unwinding.
@@ -86,8 +87,9 @@ function serveFirstAccess(op: MicroOp): Next {
 }
 
 /**
- * Runs the instruction at RIP by calling its routine. If the instruction's micro-op failed only because the TLB's fast
- * path was disabled, this enables the fast path instead, and tells the caller to retry the micro-op.
+ * Handles the instruction at RIP, which the micro-op loop could not run. If its micro-op failed only because the TLB's
+ * fast path was disabled, this enables the fast path and tells the caller to retry the micro-op. Otherwise it calls the
+ * instruction's routine, or posts the instruction's page fault.
  */
 // @inline
 function runInFull(block: Block, op: MicroOp): Next {
@@ -137,7 +139,7 @@ export function interpret(start: Block, first: MicroOp, stopAt: u64): void {
 
 /**
  * Continues in the interpreter after translated code has missed the TLB. If the instruction has no micro-op, `access`
- * says whether it reads or writes its memory operand. That lets a page fault be posted without unwinding.
+ * says whether the instruction reads or writes its memory operand. That lets a page fault be posted without unwinding.
  */
 export function interpretAfterMiss(block: Block, first: MicroOp, access: u32, stopAt: u64): void {
   if (access && first.form === Form.Routine) {

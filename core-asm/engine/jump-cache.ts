@@ -28,8 +28,8 @@ export function jumpCacheKey(address: usize, mode: u32): u64 {
 }
 
 /**
- * Adds a block's region to the jump cache. It adds nothing, and returns false, if the block crosses a page or its
- * segments are not flat. Such a block needs checks that a hit in the jump cache would skip.
+ * Adds a block's region to the jump cache. If the block crosses a page boundary or runs with segments that are not
+ * flat, the function adds nothing and returns false. Such a block needs checks that a hit in the jump cache would skip.
  */
 export function addToJumpCache(block: Block): bool {
   if (block.secondPage || !(block.mode & Mode.Flat)) return false;

@@ -1,5 +1,5 @@
-// The hooks for coverage and profiling. Both make the run loop single-step the instructions that they need to see. The
-// guest cannot notice a single step.
+// The hooks for code coverage and profiling. Both make the run loop (run-loop.ts) single-step the instructions that
+// they need to see. The guest cannot notice a single step.
 //
 // For coverage, an instruction that has never run is kept out of every decoded block. It is therefore run by `step`
 // (step.ts), which reports it to the host. After that first run it is decoded and translated as usual, so neither
@@ -19,7 +19,7 @@ export function awaitsCoverage(address: usize, linear: u64): bool {
   return isCovering && !hasCodeRun(address, linear);
 }
 
-/** Reports to the host the instruction that `step` is about to run. Code that is fetched from MMIO is not reported. */
+/** Tells the host which instruction `step` is about to run. Code that is fetched from MMIO is not reported. */
 export function coverInstruction(linear: u64, physical: u64): void {
   const address = residentAddress(physical);
   if (address) reportCodeRun(address, linear);
@@ -39,7 +39,10 @@ export function enableSampling(): void {
   nextSample = 0;
 }
 
-/** Where a linear address is in the Wasm memory, or 0 if it is unmapped or has no host page. It has no side effects. */
+/**
+ * Where a linear address is in the Wasm memory, or 0 if the address is unmapped or has no host page. The lookup has no
+ * side effects.
+ */
 export function peekAddress(linear: u64): usize {
   const physical = peekPhysical(linear);
   return physical < 0 ? 0 : residentAddress(physical);

@@ -11,7 +11,10 @@ export class Region {
   /** An estimate of the guest time spent in the region. */
   ticks: u64;
   slot: u32;
-  /** The block that the region was grown from. The region's base address is the start of that block's page. */
+  /**
+   * The hot block that the translator started from when it chose the region's blocks. The region's base address is the
+   * start of that block's page.
+   */
   seed: Block;
   /** The region's size in guest instructions. */
   size: u32;
@@ -25,7 +28,8 @@ export class Region {
   /** How often the region's widened TLB checks, which each cover several accesses, have failed. */
   failedChecks: u32;
   /**
-   * Set if the region reached `MERGED_LIMIT`, the largest size in translate/plan/grow.ts, and had to leave out a block.
+   * Set if a block had to be left out because the region reached its largest allowed size: `MERGED_LIMIT` in
+   * translate/plan/grow.ts.
    */
   isFull: bool;
   isDead: bool;
@@ -33,7 +37,10 @@ export class Region {
   callsOut: bool;
   /** The host is still compiling the region, so it cannot be entered yet. */
   isPending: bool;
-  /** The number of this region's entry blocks that no later region has taken over. */
+  /**
+   * The number of entry blocks that still lead to this region. An entry block is a block at which the region can be
+   * entered. It leads there until a later region takes the block over as an entry of its own.
+   */
   liveEntries: u16;
   entries: Entry | null;
   /** A later region that has taken over some of this region's entry blocks. */
@@ -59,7 +66,7 @@ const SLOTS: u32 = 16384;
 /**
  * A new region normally searches for a free slot. If fewer slots than this are free, it takes the next slot in order
  * instead, and evicts any region there. With so few free slots, a search could wrap all the way round the table, and a
- * new region could then evict another region of the same batch.
+ * new region could then evict another region of the Wasm module that is still being written.
  */
 const FEWEST_FREE: u32 = 512;
 const SLOT_OWNERS: usize = memory.data(SLOTS * 4, 4);

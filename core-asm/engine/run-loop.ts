@@ -25,8 +25,8 @@ import { step } from './step';
 import { Stop } from './stop';
 
 /**
- * The most instructions between two interrupt points. The engines check their budget only at interrupt points, so they
- * can overrun it by this much.
+ * The most instructions between two interrupt points. The engines check their budget of ticks (state/time.ts) only at
+ * interrupt points, so they can overrun the budget by this much.
  */
 const LONGEST_STRETCH: i64 = PAGE_SIZE + 1;
 /**
@@ -73,8 +73,8 @@ function untilExactStop(): i64 {
 function needsStep(): bool {
   if (turn.endsAtInstruction !== NEVER || cpu.splitSize) return true;
   if (cpu.shadow || cpu.rflags & TF || untilExactStop() <= LONGEST_STRETCH) return true;
-  // RF's only effect is to suppress an instruction breakpoint. If the page at RIP has a fast path for fetches, it has
-  // no breakpoint, so RF can be cleared without a single step.
+  // RF's only effect is to suppress an instruction breakpoint. A page with a fast path for fetches has no breakpoint.
+  // If RIP is in such a page, RF can be cleared without a single step.
   if (cpu.rflags & RF && codeAddress(linearRip())) cpu.rflags &= ~RF;
   return (cpu.rflags & RF) !== 0;
 }

@@ -50,16 +50,17 @@ function fetchAndDecode(): void {
 
 export function step(): void {
   const shadow = cpu.shadow;
-  // A split instruction (see smp/split-update.ts) passes through here twice. The first pass clears the interrupt shadow
-  // and RF, so the second pass would not see them. For that reason an instruction is not split during an interrupt
-  // shadow or while RF is set. It is not split while TF is set either.
+  // An instruction can be *split*, so that other CPUs run between its read and its write (smp/split-update.ts). It then
+  // passes through here twice. The first pass clears the interrupt shadow and RF, so the second pass would not see
+  // them. For that reason an instruction is not split during an interrupt shadow or while RF is set. It is not split
+  // while TF is set either.
   const maySplit = !cpu.splitSize && !shadow && !(cpu.rflags & (RF | TF));
   if (cpu.splitSize) restoreSplitOperand();
   const breakpoints =
     cpu.rflags & RF || shadow === Shadow.Stack ? 0 : matchDebugRegisters(linearRip(), 1, Access.Execute);
   cpu.shadow = u8(Shadow.None);
   cpu.rflags &= ~RF;
-  // The instruction's tick is charged before the fetch, so that time passes even for a guest that only ever faults.
+  // The instruction's tick is charged before the fetch, so that time passes even for a guest whose every fetch faults.
   // Once the fetch has succeeded, the tick is refunded, because `execute` charges it.
   cpu.budget--;
   if (breakpoints) {

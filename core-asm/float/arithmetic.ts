@@ -1,6 +1,6 @@
 // Addition, subtraction, multiplication, division, square root and comparison. Each arithmetic operation leaves its
-// result in the first operand, with enough bits to be rounded correctly to any format. `Real.tail` has to be 0 in both
-// operands, and the second operand may be overwritten.
+// result in the first operand, with enough bits to be rounded correctly to any format. `Real.tail`, the bits below the
+// 64-bit significand, has to be 0 in both operands. The second operand may be overwritten.
 import { Exception, Rounding, raise, rounding } from './environment';
 import { divide128, multiplyHigh, squareRoot128 } from './integer';
 import { INTEGER_BIT, Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';

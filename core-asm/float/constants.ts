@@ -18,6 +18,9 @@ export const LOG10_2 = constant(memory.data(REAL_SIZE, 8), -2, 0x9a209a84fbcff79
 export const ROOT_2 = constant(memory.data(REAL_SIZE, 8), 0, 0xb504f333f9de6484, 0x597d89b3754abe9f);
 export const TAN_EIGHTH_PI = constant(memory.data(REAL_SIZE, 8), -2, 0xd413cccfe7799211, 0x65f626cdd52afa7c);
 
-/** The x87 reduces angles with a value of π that has only 66 bits. These two constants add up to half of that value. */
+/**
+ * The x87 reduces angles with a value of π that has only 66 bits. These two constants add up to half of that value,
+ * which is the x87's π/2.
+ */
 export const REDUCER_HIGH = constant(memory.data(REAL_SIZE, 8), 0, 0xc90fdaa22168c234, 0);
 export const REDUCER_LOW = constant(memory.data(REAL_SIZE, 8), -64, 0xc000000000000000, 0);

@@ -1,5 +1,5 @@
-// The controls of a floating-point operation, and the exceptions that it raises. Each instruction sets these up afresh,
-// so they are not part of the CPU's state.
+// The settings for a floating-point operation, such as its rounding mode, and the exceptions that the operation raises.
+// Each instruction sets these up afresh, so they are not part of the CPU's state.
 
 /** The exception bits, in the order that MXCSR and the x87 status and control words share. */
 export const enum Exception {
@@ -99,8 +99,8 @@ export function reportedExceptions(): u32 {
 }
 
 /**
- * Clears the inexact exception and `roundedUp`. This is for a result that is not stored, or that the x87 never reports
- * as inexact.
+ * Clears the inexact exception and `roundedUp`. Call it if the result will not be stored, or if the x87 never reports
+ * such a result as inexact.
  */
 export function withdrawRounding(): void {
   raised &= ~Exception.Inexact;

@@ -1,4 +1,4 @@
-// The x87's operations on exponents and remainders, whose results need no rounding unless they overflow or underflow.
+// The x87's operations on exponents and remainders. Their results need no rounding unless they overflow or underflow.
 import { Exception, Rounding, raise } from './environment';
 import { divide128 } from './integer';
 import { Kind, noteDenormals, propagateNan, propagateNans, Real } from './real';
@@ -6,7 +6,7 @@ import { roundToIntegral, wholeMagnitude } from './round';
 
 /** Special values that `remainder` returns in place of the quotient's low bits. */
 export const enum Quotient {
-  /** The reduction has to be repeated. */
+  /** The remainder is only partial, so the guest has to repeat the instruction. */
   Partial = 8,
   /** The result is a NaN. */
   None = 16,
@@ -49,7 +49,8 @@ function setScaled(a: Real, negative: bool, significand: u64, exponent: i32): vo
 
 /**
  * The largest scale factor that FSCALE applies. Clamping to it changes no result: at this scale, every finite, non-zero
- * number overflows or underflows, even after the exponent adjustment for an unmasked exception.
+ * number overflows or underflows, even after the x87 has moved the exponent back towards its range for an unmasked
+ * exception.
  */
 const SCALE_LIMIT: u64 = 1 << 20;
 

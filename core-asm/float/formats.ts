@@ -4,7 +4,8 @@ import { INTEGER_BIT, Kind, QUIET_BIT, Real } from './real';
 import { round } from './round';
 
 /**
- * The formats with a hidden integer bit, numbered by their size in bytes. Values are passed in the low bits of a u64.
+ * The formats with a hidden integer bit, numbered by their size in bytes. A number in one of these formats is passed in
+ * the low bits of a u64.
  */
 export const enum Format {
   Half = 2,

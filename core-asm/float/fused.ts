@@ -10,7 +10,7 @@ function isInvalid(a: Real, b: Real, c: Real): bool {
   return c.kind === Kind.Infinite && c.negative !== (a.negative !== b.negative);
 }
 
-/** Leaves `a * b + c` in `a`. The operands have at most 53 bits, so that their product fits in a Real. */
+/** Leaves `a * b + c` in `a`. The operands have at most 53 bits, so the product fits in the 128 bits of a `Real`. */
 export function multiplyAdd(a: Real, b: Real, c: Real): void {
   if (a.isNan || b.isNan || c.isNan) {
     // The first NaN operand is the result. With a NaN operand, zero times infinity raises no invalid exception.

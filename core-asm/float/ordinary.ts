@@ -1,6 +1,7 @@
-// Fast paths for the x87's usual case, which work directly on 80-bit numbers in the Wasm memory. They need rounding to
-// nearest, and operands and a result that are *ordinary*: zero or normal. Each operation returns the status word bits
-// for its result. If it cannot handle a case, it returns `DECLINED` and changes nothing.
+// Fast versions of the x87's operations, for the usual case. They work directly on 80-bit numbers in the Wasm memory,
+// and apply only if the rounding mode is to nearest, and the operands and the result are *ordinary*: zero or normal.
+// Each operation returns the bits to set in the status word. If an operation cannot handle a case, it returns
+// `DECLINED` and changes nothing.
 import { Exception } from './environment';
 import { biasOf, EXTENDED_BIAS, EXTENDED_EXPONENT_MASK, EXTENDED_SIGN, Format, precisionOf } from './formats';
 import { divide128, multiplyHigh } from './integer';

@@ -17,7 +17,7 @@ export const QUIET_BIT: u64 = 0x4000000000000000;
 export const REAL_SIZE = 32;
 
 /**
- * A finite value is `significand` × 2^(exponent − 63), where `tail` adds 64 more bits after the binary point. The
+ * A finite value is `significand` × 2^(exponent − 63), and `tail` extends the significand with 64 fraction bits. The
  * significand's top bit is set. A NaN keeps its payload in `significand`, aligned as in the 80-bit format.
  */
 @unmanaged

@@ -30,7 +30,10 @@ function buildTables(): void {
 }
 buildTables();
 
-/** Sets `sum` to the polynomial in `z` whose coefficients are the entries `first`, `first + step`, ... `last`. */
+/**
+ * Sets `sum` to the polynomial in `z` whose coefficients are the entries `first`, `first + step`, ... `last` of
+ * `table`.
+ */
 function evaluate(z: Real, table: usize, first: i32, step: i32, last: i32): void {
   sum.copy(entry(table, last));
   for (let index = last - step; index >= first; index -= step) {

@@ -1,6 +1,6 @@
 // One lane of each SSE operation, on raw bits. Call `beginSse(mxcsr)` once for an instruction, and then one of these
-// functions for each lane. `reportedExceptions()` then gives the flags for MXCSR. If any of those is unmasked, discard
-// the results and raise #XM.
+// functions for each lane. `reportedExceptions()` then gives the flags for MXCSR. If any of those exceptions is
+// unmasked, discard the results and raise #XM.
 import * as arithmetic from './arithmetic';
 import { Order } from './arithmetic';
 import {
@@ -79,8 +79,8 @@ export function compare(format: Format, a: u64, b: u64, signalling: bool): Order
 }
 
 /**
- * MIN and MAX return the chosen operand unchanged, even if it is a signalling NaN. The one exception is that DAZ turns
- * a denormal into 0.
+ * MIN and MAX return the chosen operand unchanged, even if it is a signalling NaN. Only DAZ changes it, by turning a
+ * denormal into 0.
  */
 function chosen(format: Format, operand: Real, bits: u64): u64 {
   return denormalsAreZero && operand.kind === Kind.Zero ? pack(operand, format) : bits;
@@ -100,7 +100,7 @@ export function convert(from: Format, to: Format, a: u64): u64 {
   return pack(first, to);
 }
 
-/** Converts a half to a single, for VCVTPH2PS. A denormal input raises no exception. */
+/** Converts from half precision to single precision, for VCVTPH2PS. A denormal input raises no exception. */
 export function fromHalf(a: u64): u64 {
   setDenormalControls(false, false);
   unpack(first, Format.Half, a);
@@ -109,8 +109,8 @@ export function fromHalf(a: u64): u64 {
 }
 
 /**
- * Converts a single to a half. `control` is VCVTPS2PH's immediate: bits 0 and 1 are a rounding mode, and bit 2 selects
- * MXCSR's mode instead.
+ * Converts from single precision to half precision. `control` is VCVTPS2PH's immediate: bits 0 and 1 are a rounding
+ * mode, and bit 2 selects MXCSR's mode instead.
  */
 export function toHalf(a: u64, control: u32): u64 {
   setDenormalControls(denormalsAreZero, false);

@@ -27,7 +27,7 @@ function subtractTurns(x: Real, part: Real): void {
 }
 
 /**
- * Subtracts the nearest multiple of π/2 from `x`, with no rounding error. Returns that multiple's factor modulo 4,
+ * Reduces the angle `x`: subtracts the nearest multiple n × π/2 from it, with no rounding error. Returns n modulo 4,
  * which is the angle's quadrant.
  */
 function reduce(x: Real): u32 {
@@ -50,7 +50,10 @@ function sineInQuadrant(x: Real, quadrant: u32): void {
   x.tail |= 1;
 }
 
-/** Raises the operand's exceptions. Returns false if `x` is then a NaN, zero, or too small to need a series. */
+/**
+ * Raises the operand's exceptions, and turns an infinity into a NaN. Returns false if `x` is then a NaN, zero, or too
+ * small to need a Taylor series.
+ */
 function needsSeries(x: Real): bool {
   if (x.kind === Kind.Infinite) x.invalidate();
   if (propagateNan(x) || x.kind === Kind.Zero) return false;

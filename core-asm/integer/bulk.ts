@@ -1,8 +1,8 @@
-// The fast path for `rep movs` and `rep stos`. It handles a whole *run* at once: all the elements that lie within one
+// Speeds up `rep movs` and `rep stos`. The code handles a whole *run* at once: all the elements that lie within one
 // page.
 //
-// An unused guest page is all zeros and has no host page. Reading such a page here, or writing zeros to it, does not
-// allocate a host page.
+// An unused guest page is all zeros and has no host page. When the code in this file reads such a page, or writes zeros
+// to it, no host page is allocated.
 
 import { Instruction } from '../decode/instruction';
 import { linearAddress, segmentAllows } from '../memory/access';

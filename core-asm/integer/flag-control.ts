@@ -31,7 +31,7 @@ export function writeFlags(flags: u32, writable: u32): void {
 
 /**
  * This CPU has no VME. So in virtual-8086 mode with IOPL below 3, PUSHF, POPF, INT n and IRET raise #GP, and the
- * guest's monitor emulates them.
+ * guest's virtual-8086 monitor emulates them.
  */
 export function requireIoplInVirtual8086(): void {
   if (inVirtual8086() && ioPrivilege() < 3) protectionFault();

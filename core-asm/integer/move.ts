@@ -11,7 +11,9 @@ import { condition } from '../state/flags';
 import { stall, TICKS_PER_MICROSECOND } from '../state/time';
 import { effectiveAddress, read, readForUpdate, write } from './operands';
 
-/** The extra ticks that PAUSE takes. It is slow, as on silicon, so that a delay loop needs few iterations. */
+/**
+ * The extra ticks that PAUSE takes. PAUSE is made slow, as it is on silicon, so that a delay loop needs few iterations.
+ */
 export const PAUSE_TICKS: u32 = TICKS_PER_MICROSECOND / 16;
 
 /** MOV and MOVZX. One routine serves both, because `read` zero-extends every operand. */
@@ -106,8 +108,8 @@ export function addMoveRows(): void {
   row('90', 'nop', doNothing, 'b0');
   row('F3 90', 'pause', pause, 'b0');
   row('0F 0D', 'prefetchw M', doNothing, '3dnowprefetch');
-  // Opcodes 0F 18 to 0F 1F run as NOPs. They are the prefetches, and hints such as ENDBR64 for features that this CPU
-  // lacks.
+  // Opcodes 0F 18 to 0F 1F run as NOPs. They are the prefetches, and hints such as ENDBR64 that belong to features
+  // which this CPU lacks.
   for (let opcode = 0x18; opcode <= 0x1f; opcode++) row('0F ' + hex(opcode), 'nop Ev', doNothing);
   row('NP 0F AE =E8+r', 'lfence', doNothing, 'sse2');
   row('NP 0F AE =F0+r', 'mfence', doNothing, 'sse2');

@@ -5,8 +5,8 @@ import { probeWrite, readMemory, writeMemory } from '../memory/access';
 import { sizeMask } from '../state/bits';
 import { cpu, register, setRegisterPart } from '../state/cpu';
 
-// The interpreter mostly runs cold code, so the host's branch predictor would often guess the kind of an operand
-// wrongly. These functions therefore use `select` in place of branches.
+// The interpreter mostly runs guest code that has seldom run before, so the host's branch predictor would often guess
+// the kind of an operand wrongly. These functions therefore use `select` in place of branches.
 
 // @inline
 function addressRegister(number: u32): u64 {
@@ -54,7 +54,7 @@ export function read(instruction: Instruction, position: u32): u64 {
 }
 
 /**
- * Reads an operand that the instruction will later write. It also raises any fault that the write would raise. The
+ * Reads an operand that the instruction will later write. Any fault that the write would raise is raised here. The
  * write itself then cannot fault, so the routine may set the flags before it writes.
  */
 // @inline

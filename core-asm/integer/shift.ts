@@ -1,5 +1,5 @@
 // Shifts and rotates. A count of 0 changes no flag. The manual defines OF only for a count of 1. For larger counts, a
-// shift here sets OF as its last one-bit step would, and a rotate leaves it unchanged.
+// shift here sets OF as its last one-bit step would, and a rotate leaves OF unchanged.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';

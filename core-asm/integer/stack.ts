@@ -50,7 +50,8 @@ export function pop(instruction: Instruction): void {
     write(instruction, 0, value);
     return;
   }
-  // The address is computed with the incremented stack pointer, but a fault has to leave the stack pointer unchanged.
+  // The destination's address is computed with the incremented stack pointer, but a fault has to leave the stack
+  // pointer unchanged.
   const offset = effectiveAddress(instruction);
   setRegister(RSP, before);
   writeMemory(instruction.segment, offset, size, value);

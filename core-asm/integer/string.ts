@@ -1,6 +1,6 @@
 // String instructions. With a repeat prefix, the routine processes elements only up to the end of a page. It then
-// restarts the instruction, so that interrupts can be taken. It stops at the same element whether or not it uses the
-// fast path in bulk.ts.
+// restarts the instruction, so that interrupts can be taken. The routine stops at the same element whether it works
+// element by element or uses the bulk operations of bulk.ts.
 
 import { Instruction, Repeat } from '../decode/instruction';
 import { row } from '../decode/row';

@@ -1,5 +1,6 @@
 // Bulk DMA goes through a bounce buffer in the Wasm memory. The host fills or empties the buffer with one system call.
-// The loops over a transfer's scattered guest pages run in the core, because they are far faster than in JavaScript.
+// The core copies between the buffer and a transfer's scattered guest pages, because that loop is far faster in Wasm
+// than in JavaScript.
 
 import { BOUNCE_BUFFER, BOUNCE_BUFFER_END, PAGE_MASK, PAGE_SIZE } from '../state/layout';
 import { makeRoom } from './eviction';
@@ -15,7 +16,9 @@ export function bounceBufferEnd(): usize {
   return BOUNCE_BUFFER_END;
 }
 
-/** Whether the whole physical range reads from guest pages, and none of it from MMIO. The range must not be empty. */
+/**
+ * Whether a read of the physical range would go entirely to guest pages, and not to MMIO. The range must not be empty.
+ */
 export function isMemory(address: f64, length: f64): bool {
   const end = u64(address) + u64(length);
   if (isPlainRam(u64(address)) && isPlainRam(end - 1)) return true;

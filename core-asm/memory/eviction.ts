@@ -34,12 +34,12 @@ const RESERVE: u32 = 1024;
 /** The most pages to evict at once. Pages are evicted in batches, because each batch needs a pass over the TLB. */
 const LARGEST_BATCH: u32 = 4096;
 /**
- * Once 512 MiB of pages are resident (`FIRST_CHECK`), the core checks that the host has enough free memory before it
- * uses each further 64 MiB (`CHECK_INTERVAL`). Both values are in pages.
+ * Once 512 MiB of pages are resident (`FIRST_CHECK`), the core takes more memory in steps of 64 MiB (`CHECK_INTERVAL`).
+ * Before each step, it checks that the host has enough free memory. Both constants are in pages.
  */
 const FIRST_CHECK: u32 = 0x2_0000;
 const CHECK_INTERVAL: u32 = 0x4000;
-/** The cost of copying a page, in the steps that state/effort.ts counts. */
+/** The host time that copying a page takes, in the unit of state/effort.ts. */
 const STEPS_PER_PAGE: u32 = 256;
 
 /** The number of resident pages at which eviction starts. */
@@ -84,8 +84,9 @@ function evictBatch(): void {
 }
 
 /**
- * Evicts pages if the pool is full. If the pool only needs to grow, it checks that the host has the memory. Call it
- * only while nothing in the core holds the address of a host page: between instructions, or from the host.
+ * Evicts pages if the pool is full. If the pool can still grow, the function instead checks that the host has the
+ * memory for that. Call it only while nothing in the core holds the address of a host page: between instructions, or
+ * from the host.
  */
 export function makeRoom(): void {
   if (residentPages < residentLimit) return;

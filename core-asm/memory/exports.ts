@@ -38,7 +38,7 @@ export { makeRoom } from './eviction';
 export { restorePage } from './host-pages';
 export { addRegion } from './regions';
 
-/** The cost of one pass over a well-filled TLB, in the steps that state/effort.ts counts. */
+/** The host time that one pass over a well-filled TLB takes, in the unit of state/effort.ts. */
 const STEPS_TO_REMAP: u32 = 1 << 14;
 
 export function configureMemory(lowRam: f64, highRam: f64, romSize: u32, pool: usize, poolSize: usize): void {

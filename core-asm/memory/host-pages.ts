@@ -1,6 +1,7 @@
 // A host page is 4 KiB of the Wasm memory that holds a guest page. A page of main RAM gets a host page from the pool
 // when it is first used. Fresh host pages are handed out in address order, whatever addresses the guest uses. That lets
-// another thread touch the next host pages ahead of time: see state/bump-allocator.ts.
+// another thread touch the next host pages ahead of time, and take the host OS's page faults for them: see
+// state/bump-allocator.ts.
 //
 // recycling.ts reuses host pages that hold only zeros, and eviction.ts takes host pages back when the pool is full.
 
@@ -51,7 +52,7 @@ export const enum PageState {
 let spareHostPage: usize = 0;
 /** The number of the pool's host pages that hold a guest page. */
 export let residentPages: u32 = 0;
-/** When `residentPages` reaches this limit, the run loop has to call `makeRoom`. */
+/** When `residentPages` reaches this limit, the run loop has to call `makeRoom` (eviction.ts). */
 export let residentLimit: u32 = 0;
 
 export function setResidentLimit(pages: u32): void {
@@ -119,7 +120,7 @@ function addHostPage(page: u32): usize {
 }
 
 /**
- * Like `hostPageOf`, but for accesses by the host, such as DMA. If the guest page gets a host page here, it does not
+ * Like `hostPageOf`, but for accesses by the host, such as DMA. A guest page that gets its host page here does not
  * become a candidate for recycling (recycling.ts).
  */
 export function hostPageForHost(page: u32): usize {

@@ -40,8 +40,8 @@ export function noteWrite(host: usize, length: u32): void {
 }
 
 /**
- * Whether a TLB entry may enable its fast path for writes to a page. Such writes are not tracked, so the page is marked
- * as written as soon as this function returns true.
+ * Whether a TLB entry may enable its fast path for writes to a page. Writes on the fast path are not tracked, so the
+ * page is marked as written as soon as this function returns true.
  *
  * If the current access is only a read, the function returns true only for a page that is already marked as written.
  * That lets snapshots leave out the pages that the guest only reads.
@@ -103,8 +103,8 @@ function copyBytes(to: usize, from: usize, length: u32): void {
 }
 
 /**
- * Loads a value of `size` bytes. It always reads eight bytes and masks them, which is why the Wasm memory has padding
- * after the last host page.
+ * Loads a value of `size` bytes. It always reads eight bytes and masks them, so it can read past the end of a page.
+ * That is why the Wasm memory has padding after the last host page.
  */
 // @inline
 export function loadSized(address: usize, size: u32): u64 {

@@ -7,7 +7,10 @@ import { isBlank, PageUse, pageUse, releaseHostPage, residentHostPageOf } from '
 import { disableSpareFastPaths } from './tlb';
 
 const CAPACITY: u32 = 1024;
-/** Releasing host pages needs a pass over the TLB, so it waits until there are this many candidate pages. */
+/**
+ * Releasing host pages needs a pass over the TLB, so recycling waits until there are this many newly touched pages to
+ * check.
+ */
 const BATCH: u32 = 128;
 const NEW_PAGES: usize = memory.data(CAPACITY * 4, 4);
 let newPageCount: u32 = 0;

@@ -28,8 +28,8 @@ class Region {
   start: u64;
   size: u64;
   /**
-   * The guest page that a read, or a write, at the region's start goes to. Either field can be `MMIO`, and `writePage`
-   * can also be `IGNORE`.
+   * `readPage` is the guest page that is read at the region's start, and `writePage` is the guest page that is written
+   * there. Either field can be `MMIO`, and `writePage` can also be `IGNORE`.
    */
   readPage: u32;
   writePage: u32;
@@ -53,8 +53,8 @@ const HIGH_RAM: u32 = 1;
 let regionCount: u32 = 0;
 
 /**
- * The size of the range that starts at 1 MiB and is main RAM with no other region on top. Lookups in that range skip
- * the table.
+ * How far main RAM extends above 1 MiB before it ends or another region covers it. Lookups in that range skip the
+ * table.
  */
 let plainRamSize: u64 = 0;
 export let ramPages: u32 = 0;

@@ -1,9 +1,9 @@
-// Saves and restores the running CPU's TLB, for snapshots. If a guest omits a TLB shootdown, its behaviour depends on
-// the stale entries. Those entries must therefore be present again after a restore, or after a debugger steps
-// backwards.
+// Saves and restores the running CPU's TLB, for snapshots. If a guest omits a TLB shootdown, the guest's behaviour
+// depends on the stale entries. Those entries must therefore be present again after a restore, or after a debugger
+// steps backwards.
 //
-// The saved form is called an image. It holds `LARGE_PAGE_MARKS`, and then a `Record` for each item of the two
-// `FillList`s. tlb.ts describes both.
+// The saved form is called an image. It starts with `LARGE_PAGE_MARKS`. A `Record` follows for each item of the two
+// fill lists, which list the TLB entries that have been filled. tlb.ts describes the marks and the lists.
 
 import { cpu } from '../state/cpu';
 import { TRANSLATOR_OUTPUT } from '../state/layout';

@@ -49,7 +49,8 @@ export function globalFills(areaOffset: usize = cpu.areaOffset): FillList {
 }
 
 /**
- * Returns one of the fill lists of all CPUs. List 2n is the local list of CPU n, and list 2n + 1 is its global list.
+ * Returns a fill list by its number, counted across all CPUs. List 2n is the local list of CPU n, and list 2n + 1 is
+ * its global list.
  */
 function fillList(number: u32): FillList {
   return number & 1 ? globalFills(areaOffsetOf(number >> 1)) : localFills(areaOffsetOf(number >> 1));
@@ -144,7 +145,8 @@ function noteDataEntry(entry: TlbEntry, hostPage: usize): void {
 
 /**
  * Disables the fast path of the one data TLB entry that leads to a host page, if there is such an entry. If several
- * entries may lead to the page, it does nothing and returns false. The caller then has to search the fill lists.
+ * entries may lead to the page, the function does nothing and returns false. The caller then has to search the fill
+ * lists.
  */
 function disableFastPathsTo(hostPage: usize): bool {
   const known = load<usize>(wordOf(hostPage, DATA_ENTRIES));
@@ -221,8 +223,9 @@ function bringIn(linear: u64, kind: TlbKind, write: bool): TlbEntry | null {
       dropPage(pageOf(linear));
       return null;
     }
-    // A region that is waiting for a guest call to return assumes that its code pages still have their fetch TLB
-    // entries. Replacing a fetch entry therefore forces a return to the run loop, which exits all waiting regions.
+    // A translated region can be suspended in a guest CALL until the callee returns (engine/dispatch.ts). It then
+    // carries on without checking that its code pages are still in the fetch TLB. Replacing a fetch entry therefore
+    // forces a return to the run loop, which exits all suspended regions.
     if (kind >= TlbKind.SupervisorFetch && entry.page) leaveEngine();
     fill(entry, linear);
   }

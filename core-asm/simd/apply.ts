@@ -48,8 +48,8 @@ export function xmmFeature(mmxFeature: string): string {
 }
 
 /**
- * Adds an MMX row and an XMM row that share one operation. The low qword of the operation's result must not depend on
- * the high qwords of its operands.
+ * Adds an MMX row and an XMM row that share one operation. The MMX row uses only the low qword of the operation's
+ * result, so that qword must not depend on the high qwords of its operands.
  */
 export function twinRows(opcode: string, mnemonic: string, operation: Operation, feature: string): void {
   operationRow('NP ' + opcode, mnemonic + ' Pq,Qq', operation, feature);

@@ -9,8 +9,8 @@ import { alignRight } from './operations/shift';
 import * as lanes from './operations/shuffle';
 
 /**
- * PUNPCKH for MMX registers. The row's operation is the XMM form of PUNPCKL, which interleaves the two whole MMX
- * registers into 16 bytes. The upper 8 of those bytes are the result.
+ * PUNPCKH for MMX registers. It uses the operation of PUNPCKL's XMM form, which interleaves the two whole MMX registers
+ * into 16 bytes. The upper 8 of those bytes are the result.
  */
 function unpackHighMmx(instruction: Instruction): void {
   requireUnits(instruction);

@@ -18,8 +18,8 @@ function integerToDouble(size: Format, _a: u64, b: u64, _immediate: u32): u64 {
 }
 
 /**
- * Adds the two rows of a conversion to integers. The opcode `rounding` rounds as MXCSR says, and the opcode
- * `truncating` rounds toward zero.
+ * Adds the two rows of a conversion to integers. `rounding` is the encoding of the instruction that rounds as MXCSR
+ * says, and `truncating` is the encoding of the one that rounds toward zero.
  */
 function toIntegerRows<Integer>(
   rounding: string,

@@ -1,6 +1,6 @@
 // One lane of floating-point arithmetic. It uses the host's FPU where the result and the flags are sure to match x86's,
 // and software otherwise. Singles are computed as doubles and then rounded to singles. A double has enough extra bits
-// that this double rounding gives the correctly rounded result.
+// that rounding twice in this way still gives the correctly rounded result.
 
 import { Format } from '../float/formats';
 import * as software from '../float/sse';

@@ -30,8 +30,9 @@ function applyWithExceptions(instruction: Instruction): void {
 }
 
 /**
- * ADDSUBPS and ADDSUBPD. The function computes both a sum and a difference of the vectors, and merges them. For each of
- * the two, the operands are cleared in the lanes that will not be used, so that those lanes raise no exception.
+ * ADDSUBPS and ADDSUBPD. The function computes both a sum and a difference of the vectors, and merges them. The sum
+ * uses only the odd lanes, and the difference only the even lanes. Each gets zeros as operands in its unused lanes, so
+ * that those lanes raise no exception.
  */
 function subtractEvenAddOdd(shape: Shape, a: v128, b: v128, odd: v128): v128 {
   const added = sums(shape, v128.and(a, odd), v128.and(b, odd));

@@ -41,7 +41,7 @@ export class Lanewise {
 }
 
 /**
- * Applies `operation` to each lane. Floating-point exceptions only accumulate until the caller calls
+ * Applies `operation` to each lane. Floating-point exceptions are only collected here. The caller reports them with
  * `reportExceptions`.
  */
 export function mapLanes(shape: Shape, operation: LaneOperation, a: v128, b: v128, immediate: u32 = 0): v128 {

@@ -15,8 +15,8 @@ export const ROUNDING_BITS: u32 = 0x6000;
 
 /**
  * MXCSR is *quiet* if its bits in `QUIET_MASK` equal `QUIET_VALUE`: rounding is to nearest, the inexact exception is
- * masked, and the inexact flag is already set. It then does not matter whether a result is inexact, so the host's
- * arithmetic can be used for normal numbers.
+ * masked, and the inexact flag is already set. An inexact result then changes nothing in MXCSR and raises no exception,
+ * so the host's arithmetic can be used for normal numbers.
  */
 export const QUIET_MASK: u32 = ROUNDING_BITS | (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;
 export const QUIET_VALUE: u32 = (Exception.Inexact << MASKS_SHIFT) | Exception.Inexact;

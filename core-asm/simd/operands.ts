@@ -12,7 +12,10 @@ import { raisePendingException } from '../x87/status';
 
 const STACK_TOP: u16 = 0x3800;
 
-/** Whether an operand is an MMX register. Any other `Special` operand of these instructions is an XMM register. */
+/**
+ * Whether an operand is an MMX register. In an MMX or SSE instruction, any other operand of the kind `Special` is an
+ * XMM register.
+ */
 // @inline
 export function isMmx(instruction: Instruction, position: u32): bool {
   return (
@@ -38,7 +41,10 @@ function raiseUnitDisabled(isAvx: bool): void {
   raise(isEnabled ? Vector.DeviceNotAvailable : Vector.InvalidOpcode);
 }
 
-/** The `Mode` bit that an SSE or AVX row needs. If it is clear, the instruction raises #UD or #NM. */
+/**
+ * The bit of `cpu.mode` (state/mode.ts) that enables an SSE or AVX row. If that bit is clear, the instruction raises
+ * #UD or #NM.
+ */
 // @inline
 export function enablingMode(row: Row): u32 {
   return row.traits & Trait.Vex ? Mode.AvxEnabled : Mode.SseEnabled;

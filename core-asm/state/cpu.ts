@@ -27,8 +27,8 @@ export class Cpu {
   flagSource: u8;
   overflowOverride: u8;
   /**
-   * The carry input of an ADC or SBB. Translated code stores it on an exit, so that engine/exit.ts can compute that
-   * instruction's flags.
+   * The carry input of an ADC or SBB. Translated code stores it when it leaves a region, so that engine/exit.ts can
+   * compute that instruction's flags.
    */
   carryIn: u8;
   /** RFLAGS. The six status flags in this field are valid only after a call of `writeBackState` in index.ts. */

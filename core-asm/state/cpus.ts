@@ -8,7 +8,10 @@ import { CPU_FIELDS, CPU_STATE_END, Cpu, cpu } from './cpu';
 import { CPU_STATE, TLB_FILL_LISTS, TLB_TABLES } from './layout';
 
 const STATE_SIZE: usize = CPU_STATE_END - CPU_STATE;
-/** The address of the saved state in CPU 0's area. It comes after the TLB's fill lists (memory/tlb.ts). */
+/**
+ * The address of the saved state in CPU 0's area. It comes after the lists of filled TLB entries (`FillList` in
+ * memory/tlb.ts).
+ */
 const SAVED_STATE: usize = TLB_FILL_LISTS + (768 << 10);
 
 export const MOST_CPUS: u32 = 64;

@@ -39,8 +39,8 @@ export let raisedErrorCode: i32 = NO_ERROR_CODE;
 let isPosted: bool = false;
 
 /**
- * Records an exception for the run loop to deliver. Unlike `raise`, this function returns, which avoids the cost of
- * unwinding. Use it only before the instruction's routine has started.
+ * Records an exception for the run loop (engine/run-loop.ts) to deliver. Unlike `raise`, this function returns, which
+ * avoids the cost of unwinding. Use it only before the instruction's routine has started.
  */
 export function post(vector: u32, errorCode: i32): void {
   raisedVector = vector;

@@ -1,5 +1,5 @@
-// The CPU's features. Before it calls `configure`, the host declares every feature in common/cpu-features.ts, and says
-// whether this CPU has it. The features never change after that.
+// The CPU's features. common/cpu-features.ts lists them all. Before the host calls `configure` (index.ts), it declares
+// each feature and says whether this CPU has it. The features never change after that.
 
 export class Feature {
   constructor(
@@ -21,7 +21,7 @@ const present: Feature[] = [];
 /** The ranges of MSRs that the CPU lacks, each as a first and a last index. */
 const absentMsrs: u32[] = [];
 
-/** The bits of CR4 and EFER that the present features make valid. */
+/** The bits of CR4 and EFER that the guest may set, given this CPU's features. */
 export let validCr4: u64 = 0;
 export let validEfer: u64 = 0;
 

@@ -11,7 +11,7 @@ import { Cpu, cpu } from './cpu';
 export const enum FlagSource {
   /** `flagLeft` holds the flags themselves. */
   Explicit = 0,
-  /** `flagLeft` is a result; AF and OF are clear. */
+  /** `flagLeft` holds the operation's result. AF and OF are clear. */
   Result = 4,
   Add = 8,
   AddWithCarry = 12,

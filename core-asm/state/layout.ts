@@ -1,5 +1,5 @@
-// The layout of the Wasm memory. Each part starts where the previous part ends. The file that uses a part asserts that
-// its data fits there. A part that is never touched takes up no physical memory on the host.
+// The layout of the Wasm memory. Each part starts where the previous part ends. Each file that uses a part asserts that
+// its own data fits in the part. A part that is never touched takes up no physical memory on the host.
 
 const MIB: usize = 1 << 20;
 
@@ -45,7 +45,7 @@ const TABLES_END: usize = BOUNCE_BUFFER_END;
 
 /**
  * The start of the pool, which holds the host pages of main RAM and extends to the end of the Wasm memory. The host
- * needs this address before it has created the core, so host/machine/core/memory.ts repeats the value.
+ * needs this address before it has created the core, so host/machine/core/memory.ts has its own copy of the value.
  * `configureMemory` checks that the two values agree.
  */
 export const RAM_POOL: usize = 496 * MIB;

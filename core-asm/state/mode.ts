@@ -110,8 +110,8 @@ function isFlatData(number: u32): bool {
 }
 
 /**
- * The data TLB table that code in `mode` uses. Like `fetchTlbFor`, it returns CPU 0's table, so the caller has to add
- * `cpu.areaOffset`.
+ * The data TLB table for code that runs in `mode`. Like `fetchTlbFor`, it returns CPU 0's table, so the caller has to
+ * add `cpu.areaOffset`.
  */
 export function dataTlbFor(mode: u32): usize {
   if (mode & Mode.User) return firstTlbTable(TlbKind.User);

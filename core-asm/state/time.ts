@@ -1,16 +1,17 @@
-// Guest time is a count of ticks. Each instruction takes one tick, and slow instructions add more with `stall`. The
-// engines count `cpu.budget` down, and return to the run loop at the first interrupt point after the budget is used up.
-// `cpu.horizon` is the time at which the budget reaches 0. There is one clock for the whole machine, and it advances
-// with whichever CPU is running.
+// Guest time is a count of ticks. Each instruction takes one tick, and slow instructions add more ticks by calling
+// `stall`. `cpu.budget` is the number of ticks that the engines may still run for. They count it down, and return to
+// the run loop (engine/run-loop.ts) at the first interrupt point after the budget is used up. `cpu.horizon` is the time
+// at which the budget reaches 0. There is one clock for the whole machine, and it advances with whichever CPU is
+// running.
 
 import { cpu } from './cpu';
 import { PAGE_MASK } from './layout';
 
 export const TICKS_PER_MICROSECOND: u32 = 4000;
 /**
- * The extra ticks that an exception, a TLB flush or a write to a control or debug register takes. These operations are
- * slow on silicon and even slower here. The host checks its timeout only after a fixed number of ticks, so without this
- * charge a guest that did nothing else could delay that check for a long time.
+ * The extra ticks that are charged for an exception, a TLB flush, or a write to a control or debug register. These
+ * operations are slow on silicon and even slower here. The host checks its timeout only after a fixed number of ticks,
+ * so without this charge a guest that only repeated these operations could delay that check for a long time.
  */
 export const SERIALISING_TICKS: u32 = 400;
 
@@ -63,8 +64,8 @@ export function allowInterrupts(): void {
 }
 
 /**
- * Whether there is an interrupt point between the instruction at `from` and its successor at `to`. There is one if the
- * step goes backward (`to <= from`) or to another page. As a result, every loop contains an interrupt point, and two
+ * Whether there is an interrupt point between the instruction at `from` and its successor at `to`. There is one if
+ * control goes backward (`to <= from`) or to another page. As a result, every loop contains an interrupt point, and two
  * interrupt points are at most a page of instructions apart.
  *
  * Regardless of this test, an interrupt point also follows every indirect jump, indirect call and return, and every

@@ -1,9 +1,9 @@
 // MSRs that no CPUID bit announces, but that kernels expect on every Intel CPU of family 6. They behave as in QEMU's
 // emulated CPU: a read gives a constant, and a write is ignored.
 //
-// QEMU treats every unknown MSR in that way. Here every other unknown MSR raises #GP, as on silicon. Linux probes
-// several unknown MSRs with a fault handler ready, and its log on the default machine would change if those probes did
-// not fault.
+// QEMU treats every unknown MSR in that way. Here every other unknown MSR raises #GP, as on silicon. Linux tries to
+// access several unknown MSRs with a fault handler ready. Its log on the default machine would change if those accesses
+// did not fault.
 
 import { protectionFault } from '../state/fault';
 

@@ -52,8 +52,8 @@ const CR0_MACHINE_STATUS: u64 = CR0_PE | CR0_MP | CR0_EM | CR0_TS;
 const CR0_WRITABLE: u64 = CR0_MACHINE_STATUS | CR0_NE | CR0_WP | CR0_AM | CR0_NW | CR0_CD | CR0_PG;
 const CR4_PAGING: u64 = CR4_PSE | CR4_PAE | CR4_PGE | CR4_SMEP | CR4_SMAP | CR4_PCIDE | CR4_PKE | CR4_LA57;
 /**
- * With CR4.PCIDE set, the low 12 bits of CR3 are the PCID. A write to CR3 that sets bit 63, `CR3_NO_FLUSH`, then does
- * not have to flush the TLB.
+ * With CR4.PCIDE set, the low 12 bits of CR3 are the PCID. In that mode, a write to CR3 need not flush the TLB if the
+ * value has bit 63 (`CR3_NO_FLUSH`) set.
  */
 const PCID_MASK: u64 = 0xfff;
 const CR3_NO_FLUSH: u64 = 0x8000_0000_0000_0000;

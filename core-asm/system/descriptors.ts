@@ -109,14 +109,15 @@ export function descriptorAddress(selector: u32): u64 {
   return tableOf(selector).base + (selector & 0xfff8);
 }
 
-/** Raises `vector` if the selector is null or lies outside its table. */
+/** Reads a selector's descriptor. Raises the exception `vector` if the selector is null or lies outside its table. */
 export function fetchDescriptor(selector: u32, vector: u32): u64 {
   if (isNull(selector) || !isInTable(selector)) selectorFault(vector, selector);
   return readSystem(descriptorAddress(selector), 8);
 }
 
 /**
- * Reads the second half of a 16-byte long-mode descriptor. Returns bits 32 to 63 of its address, shifted into place.
+ * Reads the second half of a 16-byte long-mode descriptor. Returns bits 32 to 63 of the base or offset that the
+ * descriptor holds, shifted into place.
  */
 export function fetchUpperAddress(selector: u32, vector: u32): u64 {
   if (!isInTable(selector, 16)) selectorFault(vector, selector);

@@ -55,7 +55,7 @@ function fetchReturnTarget(selector: u32): u64 {
  * Returns to the far address on top of the stack. The return frame is `frameSize` bytes long.
  *
  * On a return to an outer privilege level, or if `alwaysPopsStack` is set, a new stack pointer and SS follow the frame.
- * The CPU then switches to that stack, and drops `released` bytes of parameters from it too.
+ * The CPU then switches to that stack, and drops `released` bytes of parameters from it, as it did from the old stack.
  */
 function returnTo(size: u32, frameSize: u32, released: u32, alwaysPopsStack: bool): void {
   const offset = peek(0, size);

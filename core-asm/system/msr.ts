@@ -60,7 +60,7 @@ const NOT_VULNERABLE: u64 = 0x4000_0000_0d10_e179;
  * IA32_MISC_ENABLE after reset: fast strings are enabled, and the branch trace store and PEBS are marked unavailable.
  */
 export const MISC_ENABLE_AT_RESET: u64 = 0x1801;
-/** The extra ticks that RDTSC takes. It is as slow as on silicon, so that delay loops need few iterations. */
+/** The extra ticks that RDTSC takes. RDTSC is made as slow as on silicon, so that delay loops need few iterations. */
 const TIME_STAMP_TICKS: u32 = TICKS_PER_MICROSECOND / 50;
 
 const BOARD_VALUE: usize = memory.data(8, 8);
@@ -140,8 +140,8 @@ function writePat(value: u64): void {
 }
 
 /**
- * Converts a value for IA32_TSC_DEADLINE to the board's ticks, which do not change when the guest writes to the TSC. A
- * value of 0 stays 0, and disarms the timer.
+ * Converts a value for IA32_TSC_DEADLINE to guest time in ticks. Unlike the TSC, guest time cannot be changed by the
+ * guest. A value of 0 stays 0, and disarms the timer.
  */
 function deadlineInTicks(timeStamp: u64): u64 {
   if (!timeStamp) return 0;
@@ -177,7 +177,10 @@ function returnPair(value: u64): void {
   setRegisterPart(RDX, 4, value >> 32);
 }
 
-/** The MSR index in ECX, for RDMSR and WRMSR. It raises #GP outside ring 0, or if the CPU lacks the MSR's feature. */
+/**
+ * The MSR index in ECX, for RDMSR and WRMSR. Raises #GP outside ring 0, or if the MSR belongs to a feature that the CPU
+ * lacks.
+ */
 function msrIndex(): u32 {
   requireRing0();
   const index = u32(register(RCX));

@@ -9,8 +9,8 @@ import { invalidOpcode, protectionFault } from '../state/fault';
 import { SERIALISING_TICKS, stall } from '../state/time';
 
 /**
- * Writes PKRU. Silicon keeps each page's key in its TLB and checks PKRU on every access, so it needs no flush. Our TLB
- * caches the access rights that result from the key, so it has to be flushed.
+ * Writes PKRU. Silicon keeps each page's key in its TLB and checks PKRU on every access, so it needs no flush. The
+ * emulator's TLB caches the access rights that result from the key, and so has to be flushed.
  */
 export function setPkru(value: u32): void {
   if (value === cpu.pkru) return;

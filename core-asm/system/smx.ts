@@ -1,4 +1,4 @@
-// GETSEC. Its leaves involve the chipset, the TPM and the other CPUs, so the host carries them out.
+// GETSEC. Its leaf functions involve the chipset, the TPM and the other CPUs, so the host carries them out.
 
 import { Instruction } from '../decode/instruction';
 import { row } from '../decode/row';
@@ -20,7 +20,7 @@ enum Outcome {
 
 function getSecurity(_instruction: Instruction): void {
   if (!(cpu.cr4 & CR4_SMXE)) invalidOpcode();
-  // As for a port write, the host has to see RIP already past this instruction, and may change RIP.
+  // The host has to see RIP already past this instruction, and may change RIP, just as during a port write.
   const start = cpu.rip;
   cpu.rip = cpu.nextRip;
   const outcome = getsec();

@@ -156,7 +156,8 @@ function loadTask(size: u32, nests: bool): void {
 }
 
 /**
- * Switches to the task that `selector` names. `extraFlags` are set in the old task's saved EFLAGS: a fault passes RF.
+ * Switches to the task that `selector` names. `extraFlags` are set in the old task's saved EFLAGS. For a fault, the
+ * caller passes RF there.
  */
 export function switchTask(selector: u32, kind: TaskSwitch, extraFlags: u32 = 0): void {
   const descriptor = fetchTask(selector, kind);

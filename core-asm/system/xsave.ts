@@ -138,7 +138,7 @@ function save(instruction: Instruction): void {
   transferPart(instruction, Transfer.Probe, XSAVE_HEADER, headerLength, HEADER);
   transferComponents(instruction, Transfer.Probe, saved, layout);
 
-  // The standard format keeps the bits of XSTATE_BV for the components that were not asked for.
+  // In the standard format, a component that was not requested keeps its old bit in XSTATE_BV.
   if (!compacts) transferPart(instruction, Transfer.Read, XSAVE_HEADER, 8, HEADER);
   store<u64>(HEADER, compacts ? inUse : (load<u64>(HEADER) & ~requested) | inUse);
   store<u64>(HEADER, layout, 8);

@@ -25,8 +25,9 @@ let compilesInBackground: bool = false;
 let missesAtLastFailure: u64 = 0;
 
 /**
- * The factor by which this file's thresholds are scaled. It is proportional to `threshold`, the number of runs that
- * make a block hot. A test that lowers `threshold` therefore also triggers retranslation early.
+ * The factor by which this file's limits for translating again are scaled. It is proportional to `threshold` in
+ * translator.ts, the number of runs that make a block hot. A test that lowers `threshold` therefore also triggers
+ * retranslation early.
  */
 // @inline
 function unit(): u32 {
@@ -42,8 +43,8 @@ export function enableBackgroundCompiling(): void {
 }
 
 /**
- * Translates a region again from its seed block. If the new region is compiled in the background, the old regions keep
- * running until its optimised code is ready.
+ * Translates a region again, starting from the same hot block (`Region.seed`). If the new region is compiled in the
+ * background, the regions that it replaces keep running until its optimised code is ready.
  */
 function translateAgain(region: Region, base: u64, generation: u32): void {
   beginModule();
@@ -128,8 +129,8 @@ function sampleTarget(exit: Exit, base: u64): void {
  * region is translated again, and the blocks that failed then check each access separately.
  */
 export function noteFailedCheck(exit: Exit, base: u64): void {
-  // A failure is not counted if there has been a TLB miss since the previous failure. The miss may be the real cause,
-  // and a separate check for each access would then have failed too.
+  // A failure is not counted if there has been a TLB miss since the previous failure. The check may then have failed
+  // because a page was missing from the TLB, in which case a separate check for each access would have failed too.
   const misses = counted(Statistic.TlbMisses);
   const isNeedless = misses === missesAtLastFailure;
   missesAtLastFailure = misses;
@@ -143,8 +144,8 @@ export function noteFailedCheck(exit: Exit, base: u64): void {
 }
 
 /**
- * Charges `ticks` of run time to the region at RIP. If that region is a first translation, makes direct calls to code
- * outside itself and has used much time, it is translated again with larger callees inlined.
+ * Charges `ticks` of run time to the region at RIP. A region that has used much time is translated again with larger
+ * callees inlined, provided that it is a first translation and that it calls code outside itself directly.
  */
 export function noteTimeSpent(ticks: u32): void {
   const block = blockAtRipIfKnown();

@@ -1,4 +1,5 @@
-// Decides when to translate. Hot blocks wait in a queue, and are then translated together as the regions of one module.
+// Decides when to translate. Hot blocks wait in a queue, and are then translated together as the regions of one Wasm
+// module.
 
 import { allocateCleared, isArenaNearlyFull } from '../engine/arena';
 import { Block } from '../engine/block';
@@ -70,8 +71,8 @@ export function enableTranslator(runs: u32): void {
 }
 
 /**
- * Tells the translator whether the host has a spare CPU core. If it does, another thread compiles much of V8's baseline
- * code. Translating is then cheaper for this thread, so the threshold is lowered.
+ * Tells the translator whether the host has a spare CPU core. If the host has one, V8 does much of its baseline
+ * compiling on another thread. Translating is then cheaper for this thread, so the threshold is lowered.
  */
 export function setSpareCore(isFree: bool): void {
   threshold = isFree ? (fullThreshold * 3 + 7) / 8 : fullThreshold;
@@ -115,7 +116,8 @@ function translateQueue(): void {
   beginModule();
   for (let index: u32 = 0; index < queueLength; index++) {
     const block = load<Block>(QUEUE + index * 16);
-    // If an earlier region of this batch has absorbed the block, its heat has been reset and it is skipped.
+    // If an earlier region of this batch has absorbed the block, the block's `heat` (its run count) has been reset, and
+    // the block is skipped.
     const isDue = block.heat >= threshold && !block.isDead && !isModuleFull() && !isArenaNearlyFull();
     block.isQueued = false;
     block.heat = 0;
@@ -128,9 +130,9 @@ function translateQueue(): void {
 }
 
 /**
- * The initial `Block.heat` of a new block. `routines` is the number of its instructions that have an emitter but no
- * micro-op. Such instructions are slow to interpret, so the more of them a block has, the sooner it should be
- * translated.
+ * The initial value of a new block's `heat`, which counts runs until it reaches `threshold`. `routines` is the number
+ * of its instructions that have an emitter but no micro-op. Such instructions are slow to interpret, so the more of
+ * them a block has, the sooner it should be translated.
  */
 export function headStart(instructions: u32, routines: u32): u32 {
   if (routines < FEWEST_ROUTINES) return 0;

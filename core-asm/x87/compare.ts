@@ -15,8 +15,8 @@ export const POPS_AGAIN: u32 = 2;
 export const SETS_FLAGS: u32 = 4;
 
 /**
- * Compares ST(0) with the scratch operand `second`. The result is computed as ZF, PF and CF. Shifting those bits left
- * by 8 gives the status word's C3, C2 and C0.
+ * Compares ST(0) with the scratch operand `second`. The result is first computed as the RFLAGS bits ZF, PF and CF.
+ * Shifting those bits left by 8 gives the status word's C3, C2 and C0.
  */
 function compareTop(instruction: Instruction): void {
   const variant = instruction.row.variant;

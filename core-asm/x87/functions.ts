@@ -32,7 +32,10 @@ function beginBinary(): void {
   fetch(second, 1);
 }
 
-/** Ends an instruction with two results: it replaces ST(0) with `first`, and then pushes `second`. */
+/**
+ * Ends an instruction with two results: it replaces ST(0) with the scratch operand `first` (stack.ts), and then pushes
+ * `second`.
+ */
 function deliverPair(instruction: Instruction): void {
   if (!operandsTrap()) {
     put(0, first, FULL_PRECISION);

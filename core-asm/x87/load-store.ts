@@ -84,8 +84,8 @@ export function storeNumber(instruction: Instruction): void {
     if (first.isNan) propagateNan(first);
     bits = pack(first, size);
   }
-  // An unmasked overflow or underflow also suppresses the store. A register would get the result with an adjusted
-  // exponent, but the formats in memory have no room for that.
+  // An unmasked overflow or underflow also suppresses the store. If the destination were a register, it would get the
+  // result with its exponent moved back into range. The formats in memory have no room for such a result.
   if (raised & ~masked & (Exception.Invalid | Exception.Overflow | Exception.Underflow)) {
     checkDestination(instruction, size);
     withdrawRounding();

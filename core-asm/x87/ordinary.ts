@@ -1,6 +1,6 @@
-// `runX87`, the fast path that translated code calls for the common x87 instructions. It cannot fault, and needs no
-// general register or flag to be written back. It declines anything unusual, and the instruction's routine then runs
-// instead.
+// `runX87`, a helper that runs the common x87 instructions quickly for translated code. It cannot fault, so translated
+// code can call it without writing back any general register or flag. `runX87` declines anything unusual, and the
+// instruction's routine then runs instead.
 import { Exception, Rounding } from '../float/environment';
 import { EXTENDED_BIAS, EXTENDED_SIGN, Format } from '../float/formats';
 import {
@@ -44,8 +44,8 @@ export const enum Action {
 }
 
 /**
- * The other parts of the `request` argument. Each `Shift` member is the position of a bit field, and the rest are
- * flags.
+ * The other parts of the `request` argument. A member whose name ends in `Shift` is the position of a bit field. The
+ * other members are flags.
  */
 export const enum Request {
   /** Three bits: the i of ST(i), which is the other operand unless the instruction has a memory operand. */
@@ -65,7 +65,9 @@ export const enum Request {
 
 const converted: usize = memory.data(16, 8);
 
-/** The rounding mode. If the inexact exception is unmasked, it returns a value that matches no mode. */
+/**
+ * The rounding mode. If the inexact exception is unmasked, the result matches no mode, which makes the callers decline.
+ */
 // @inline
 function usualRounding(): i32 {
   const control = i32(cpu.fpuControl);

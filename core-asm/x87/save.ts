@@ -19,8 +19,8 @@ const enum Field {
   Tags,
   CodeOffset,
   /**
-   * This field also holds the opcode. In real mode, it holds the upper bits of the linear address in place of a
-   * selector.
+   * The code selector, together with the opcode. In real and virtual-8086 mode, the upper bits of the linear address
+   * take the selector's place.
    */
   CodeSelector,
   DataOffset,

@@ -124,8 +124,8 @@ export function isFull(): bool {
 }
 
 /**
- * Ends a pushing instruction that finds the stack full, or finds its source register empty. If the exception is masked,
- * the top `results` registers become default NaNs.
+ * Raises a stack fault and ends an instruction that cannot push, because the stack is full or its source register is
+ * empty. If the exception is masked, the push still happens, and the top `results` registers become default NaNs.
  */
 export function failPush(instruction: Instruction, results: u32, overflows: bool): void {
   raise(Exception.Invalid | STACK_FAULT);

@@ -26,8 +26,8 @@ export function requireFpu(): void {
 
 /**
  * Raises #MF if an unmasked exception is pending. Such an exception stays pending until the next WAIT, MMX instruction
- * or waiting x87 instruction. With CR0.NE clear, a real PC reports it on IRQ 13. The emulator ignores it in that case,
- * as a CPU does while IGNNE# is asserted.
+ * or waiting x87 instruction. With CR0.NE clear, a real PC reports it on IRQ 13. The emulator ignores the exception in
+ * that case, as a CPU does while IGNNE# is asserted.
  */
 // @inline
 export function raisePendingException(): void {
@@ -45,7 +45,10 @@ export function begin(): void {
   beginX87(cpu.fpuControl);
 }
 
-/** Records the instruction and data pointers for an exception handler. The control instructions do not call this. */
+/**
+ * Records the instruction and data pointers for an exception handler. The x87's control instructions, such as FLDCW, do
+ * not call this.
+ */
 // @inline
 export function recordPointers(instruction: Instruction): void {
   cpu.fpuIp = cpu.rip;
@@ -87,7 +90,10 @@ export function loadWords(control: u32, status: u32): void {
   cpu.fpuStatus = u16((status & ~(ERROR_SUMMARY | BUSY)) | summary);
 }
 
-/** The precision, in bits, of the four basic operations and the square root. The reserved setting acts as 64 bits. */
+/**
+ * The precision, in bits, that the control word selects for the four basic operations and the square root. The reserved
+ * setting acts as 64 bits.
+ */
 // @inline
 export function precision(): i32 {
   const setting = (cpu.fpuControl >> 8) & 3;

@@ -28,8 +28,8 @@ function fits(value: i64): bool {
 }
 
 /**
- * Encodes the memory operand's offset in the micro-op. Like the other `set` functions in this file, it returns false if
- * the operand does not fit in a micro-op.
+ * Encodes the memory operand's base, index, scale and displacement in the micro-op. Like the other `set` functions in
+ * this file, it returns false if the operand does not fit in a micro-op.
  */
 function setOffset(op: MicroOp, instruction: Instruction): bool {
   let displacement = instruction.displacement;
@@ -61,7 +61,7 @@ function setValue(op: MicroOp, instruction: Instruction, position: u32): bool {
   return instruction.size < 8 || fits(instruction.immediate);
 }
 
-/** The cheapest form that writes the micro-op's computed address to `op.target`. */
+/** The cheapest `Form` that writes `base + (index << scale) + displacement` to the register `op.target`. */
 function addressForm(op: MicroOp): Form {
   return op.targetSize < 4 ? Form.NarrowAddress : op.index === ZERO_SLOT ? Form.Copy : Form.Address;
 }

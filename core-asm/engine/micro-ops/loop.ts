@@ -39,8 +39,8 @@ import {
 export let stoppedIn: Block = changetype<Block>(0);
 
 /**
- * Returns the block at `rip` if it has been decoded and is still cold, which means too rarely run to be translated.
- * Otherwise it returns null. The block is also cached in `from`, as the successor for `side`.
+ * Returns the block at `rip` if it has been decoded and is still cold, which means that it has not run often enough to
+ * be translated. Otherwise it returns null. The block is also cached in `from`, as the successor for `side`.
  */
 // @inline
 export function coldSuccessor(from: Block, side: Side, rip: u64): Block | null {
@@ -67,14 +67,15 @@ function pushReturnAddress(op: MicroOp): bool {
 }
 
 /**
- * Runs micro-ops from `first` on, continuing through cold blocks. It returns the first micro-op that needs its routine
- * or misses the TLB. It returns null, with RIP stored, when the dispatcher is needed or RIP reaches `stopAt`.
+ * Runs micro-ops from `first` on, continuing through cold blocks. If a micro-op needs its routine or misses the TLB,
+ * the function stops and returns that micro-op. If the dispatcher is needed or RIP reaches `stopAt`, the function
+ * stores RIP and returns null.
  */
 export function runMicroOps(start: Block, first: MicroOp, stopAt: u64): MicroOp | null {
   let block = start;
   let op = first;
-  // The budget is charged for all of a block's instructions when the block ends. The instructions before `first` do not
-  // run here, so their ticks are added back.
+  // The budget of ticks (state/time.ts) is charged for all of a block's instructions when the block ends. The
+  // instructions before `first` do not run here, so their ticks are added back.
   cpu.budget += indexOf(block, op);
   while (true) {
     /** The `Side` by which the micro-op leaves the block. It stays 0 if the micro-op cannot be run here. */

@@ -1,5 +1,5 @@
-// A micro-op is the 16-byte form in which a decoded block keeps an instruction. The form is small because most guest
-// code never runs often enough to be translated, and so stays in this form. For a common instruction in code with flat
+// A micro-op is the 16-byte form in which a decoded block keeps an instruction. Its size matters, because most guest
+// code never runs often enough to be translated, and so stays as micro-ops. For a common instruction in code with flat
 // segments, the micro-op is all that the interpreter needs. Any other instruction also has a full `Instruction`, which
 // is passed to its routine.
 
@@ -90,7 +90,8 @@ export const SINK_SLOT: u8 = ZERO_SLOT + 1;
 /** A slot that holds the RIP of the current block's first instruction. */
 export const BLOCK_SLOT: u8 = ZERO_SLOT + 2;
 
-// The next three flags are stored in the top two bits of `MicroOp.scale`. They do not affect the scaling of the index,
+// The next three flags are stored in the top two bits of `MicroOp.scale`. Two of them share a bit, as `SUBTRACTS`
+// applies only to sums and the others only to logical operations. The flags do not affect the scaling of the index,
 // because a 64-bit Wasm shift ignores those bits of its count.
 export const SUBTRACTS: u8 = 0x40;
 /**

@@ -1,5 +1,5 @@
-// What each form of micro-op does to registers, flags and memory. If a `run` or `push` function returns false, its
-// access had no fast path in the TLB, and it has changed no guest state.
+// What each form of micro-op does to registers, flags and memory. A function that runs a memory access returns false if
+// the access has no fast path in the TLB. It has then changed no guest state.
 
 import { recordShift, Shift, shifted } from '../../integer/shift';
 import { storeSized } from '../../memory/physical';
@@ -161,7 +161,7 @@ export function runNarrow(op: MicroOp, isSum: bool): void {
   mergeIntoTarget(op, op.size, combine(op, isSum, register(op.base), wholeValue(op)));
 }
 
-/** Subtracts the micro-op's value from `left`, and returns whether the branch that follows is taken. */
+/** Subtracts the micro-op's `source + immediate` from `left`, and returns whether the branch that follows is taken. */
 // @inline
 export function runSubtractBeforeBranch(op: MicroOp, left: u64): bool {
   const size: u32 = op.size;

@@ -8,7 +8,7 @@ import { PAGE_MASK } from '../../state/layout';
 import { noteWakeUp } from './turn';
 
 export const LINE_SIZE: u32 = 64;
-/** For each CPU, the Wasm address of the line that it last watched, or 0. */
+/** For each CPU, where the cache line that it last watched lies in the Wasm memory, or 0. */
 const LINES: usize = memory.data(MOST_CPUS * 4, 4);
 let isAnyWatched: bool = false;
 
@@ -31,7 +31,8 @@ export function endWait(target: Cpu): void {
 
 /**
  * Called before a write to a protected page. Triggers the monitors that watch the range, and returns whether the page
- * should stay protected. It stays protected even after a trigger, as an idle loop soon watches the same line again.
+ * should stay protected. A page with a watched line stays protected even after a trigger, as an idle loop soon watches
+ * the same line again.
  */
 export function triggerMonitors(host: usize, length: u32): bool {
   if (!isAnyWatched) return false;

@@ -52,8 +52,8 @@ function drawBetween(lowest: u32, highest: u32): u32 {
 }
 
 /**
- * Parameter number `which` of the current schedule, from `lowest` to `highest`. It depends only on the schedule's
- * number, so it never changes during a run.
+ * Parameter number `which` of the current schedule, from `lowest` to `highest`. The parameter depends only on the
+ * schedule's number, so it never changes during a run.
  */
 function trait(which: u64, lowest: u32, highest: u32): u32 {
   return lowest + u32(mix(turn.schedule * 8 + which) % (highest - lowest + 1));
@@ -145,11 +145,12 @@ export function drawTurn(): void {
     charge(length);
     return;
   }
-  // The turn runs `extraSteps` instructions past an interrupt point, so that it can end anywhere between two of them.
-  // Interrupt points are usually a few instructions apart, but can be a whole page apart, so a rare draw is large.
+  // The turn runs `extraSteps` instructions past an interrupt point, so that it can end anywhere between two interrupt
+  // points. These points are usually a few instructions apart, but can be a whole page apart, so `extraSteps` is
+  // occasionally drawn from a much larger range.
   turn.extraSteps = draw(draw(256) ? u32(MOST_STEPS) : 4096);
   turn.endsAtTick = now() + length;
-  // The turn ends no later than the hold does, so that the held CPU can be picked again.
+  // If a CPU is being held back, the turn ends no later than that hold does, so that the held CPU can be picked again.
   if (turn.heldUntil > now()) turn.endsAtTick = min(turn.endsAtTick, turn.heldUntil);
   charge(turn.extraSteps);
 }

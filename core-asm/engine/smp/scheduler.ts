@@ -50,7 +50,10 @@ export function checkTurn(isAtInterruptPoint: bool): void {
   if (turn.schedule && turn.ending === Ending.Preempted) considerHold();
 }
 
-/** The next ready CPU in order, which may be the running one, or -1. */
+/**
+ * The next ready CPU (`isReady` in turn.ts) in round-robin order, which may be the running CPU itself. The result is -1
+ * if no CPU is ready.
+ */
 function pickInOrder(): i32 {
   for (let distance: u32 = 1; distance <= cpuCount; distance++) {
     const number = (currentCpu + distance) % cpuCount;

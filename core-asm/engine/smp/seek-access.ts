@@ -1,8 +1,8 @@
 // Turns that end right after a rare access: a memory access by an instruction that the CPU has not run lately.
 //
 // A race needs one CPU to stop between two of its accesses to shared data. If that code runs only once, a turn of
-// random length almost never ends there. A turn that seeks a rare access runs in single steps. It skips repeated
-// instructions, calls and stack accesses, and may end at any other memory access.
+// random length almost never ends there. A turn that seeks a rare access runs in single steps. Such a turn may end at
+// any memory access, except at a stack access, at a jump or call, or at an instruction that has run lately.
 
 import { Instruction } from '../../decode/instruction';
 import { Flow } from '../../decode/row';

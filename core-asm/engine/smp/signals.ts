@@ -12,8 +12,9 @@ import { initCpu, resetCpu } from '../../system/reset';
 import { restartTurn } from './scheduler';
 import { isAwake, noteWakeUp } from './turn';
 
-// One store to the APIC's ICR takes one tick, but can signal every CPU. Each signal is therefore counted as effort (see
-// state/effort.ts), which prompts the host to check its wall clock. Otherwise a storm of IPIs could delay a timeout.
+// One store to the APIC's ICR takes one tick, but can signal every CPU. Each signal is therefore counted as *effort*:
+// work that takes host time but no guest time (state/effort.ts). Enough effort prompts the host to check its wall
+// clock. Otherwise a storm of IPIs could delay a timeout.
 const SIGNAL_EFFORT: u32 = 64;
 const INIT_EFFORT: u32 = 1024;
 

@@ -17,8 +17,8 @@ export function setSteppedCpu(number: u32): void {
 }
 
 /**
- * Call this before the running CPU executes anything. Returns true if that CPU is being stepped, in which case it may
- * execute only one instruction.
+ * Call this each time that the running CPU is about to execute guest code. Returns true if that CPU is being stepped,
+ * in which case it must execute only one instruction.
  */
 export function beginsStep(): bool {
   if (currentCpu !== steppedCpu) return false;
@@ -27,8 +27,8 @@ export function beginsStep(): bool {
 }
 
 /**
- * Called when a turn ends. If the stepped CPU is in the middle of a split instruction (split-update.ts), its step
- * starts again in its next turn.
+ * Called when a turn ends. If the stepped CPU has lost its turn between an instruction's read and its write
+ * (split-update.ts), its step starts again in its next turn.
  */
 export function interruptStep(): void {
   beganAt = NEVER;

@@ -1,8 +1,8 @@
 // Lets a CPU lose its turn between the read and the write of an instruction that updates memory without LOCK.
 //
 // The instruction is split into two halves. The first half only reads the operand. When the CPU next runs, the second
-// half stores the value that was read back to memory, and then runs the whole instruction. The instruction therefore
-// computes from the stale value, and overwrites whatever other CPUs have stored in between, as it would on silicon.
+// half writes that old value to memory again, and then runs the whole instruction. The instruction therefore computes
+// from the stale value, and overwrites whatever other CPUs have stored in between, as it would on silicon.
 
 import { Instruction } from '../../decode/instruction';
 import { Trait } from '../../decode/row';

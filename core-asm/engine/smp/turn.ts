@@ -41,9 +41,9 @@ export class Turn {
   phaseScale: u64;
   phaseTurns: i64;
   /**
-   * Short turns are slow for the host, so they are rationed. Their cost is measured in guest instructions, and is paid
-   * off when the instruction count reaches `paidUntil`. All turns are long until the instruction count reaches
-   * `longTurnsUntil`. See `charge` in random-order.ts.
+   * Short turns are slow for the host, so they are rationed. Each turn runs up a debt, which the guest pays off by
+   * running instructions. The debt is paid when the instruction count reaches `paidUntil`. If the debt grows too large,
+   * all turns are long until the instruction count reaches `longTurnsUntil`. See `charge` in random-order.ts.
    */
   paidUntil: i64;
   longTurnsUntil: i64;
@@ -55,8 +55,8 @@ export class Turn {
   heldUntil: i64;
   nextHoldAt: i64;
   /**
-   * Whether the current phase, and the current turn, try to switch CPUs at a memory access that has not run recently.
-   * The `seen` fields are a bitmap of the accesses that have run recently: see seek-access.ts.
+   * Whether the current phase, and the current turn, try to switch CPUs at a memory access by an instruction that has
+   * not run recently. The `seen` fields are a bitmap of the instructions that have run recently: see seek-access.ts.
    */
   phaseSeeksAccess: u64;
   seeksAccess: u64;

@@ -47,8 +47,8 @@ export function resumeMonitors(): void {
 }
 
 /**
- * Write-protects the page of each armed monitor. `flushCodeCache` also calls this, because a flush removes the
- * protection from all pages.
+ * Write-protects the page of each armed monitor. `flushCodeCache` also calls this, because decoded code uses the same
+ * write protection, and a flush removes the protection from all pages.
  */
 export function protectMonitoredLines(): void {
   for (let number: u32 = 0; number < cpuCount; number++) if (cpuAt(number).monitor) protectLine(number);
@@ -79,8 +79,8 @@ function monitorWait(instruction: Instruction): void {
   const breaksOnInterrupt = extensions(BREAK_ON_INTERRUPT) !== 0;
   allowInterrupts();
   if (!cpu.monitor) {
-    // Linux's Secure Launch (Intel TXT) stub loops on MWAIT without arming the monitor again. Such an MWAIT returns at
-    // once, so the loop is a spin loop and is treated like PAUSE.
+    // In Linux's Secure Launch (Intel TXT), the start-up code loops on MWAIT without arming the monitor again. Such an
+    // MWAIT returns at once, so the loop is a spin loop and is treated like PAUSE.
     if (cpuCount > 1) pauseAndGiveWay(instruction);
     return;
   }
@@ -89,8 +89,8 @@ function monitorWait(instruction: Instruction): void {
 }
 
 export function addWaitRows(): void {
-  // This row replaces the plain PAUSE. It has no emitter, so translated code calls `pauseAndGiveWay` just as the
-  // interpreter does.
+  // With several CPUs, this row replaces the plain PAUSE. It has no emitter, so translated code calls `pauseAndGiveWay`
+  // just as the interpreter does.
   if (cpuCount > 1) row('F3 90', 'pause', pauseAndGiveWay, 'b0');
   row('NP 0F 01 =C8', 'monitor', monitor, 'system monitor');
   row('NP 0F 01 =C9', 'mwait', monitorWait, 'system monitor');

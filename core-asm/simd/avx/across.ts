@@ -96,8 +96,8 @@ export function testHalves(instruction: Instruction): void {
 }
 
 /**
- * VDPPS and VDPPD. Each 128-bit half has its own dot product. An unmasked exception in either half stops both halves at
- * that step.
+ * VDPPS and VDPPD. Each 128-bit half has its own dot product. The halves go through the multiplication and each round
+ * of additions together, so an unmasked exception in either half stops both at that step.
  */
 function dotProducts(instruction: Instruction): void {
   beginAvx(instruction);

@@ -1,5 +1,5 @@
 // Most AVX instructions apply a 128-bit operation to each half of their operands separately. The operation is described
-// by a row with SSE's two operands, which is usually the row of the SSE instruction itself.
+// by a second row, which has SSE's two operands. That is usually the row of the matching SSE instruction.
 
 import { Instruction } from '../../decode/instruction';
 import { OperandCode, Source } from '../../decode/operand-code';
@@ -60,7 +60,10 @@ export function joinsHalves(row: Row): bool {
   return isWide(row) && row.operands[0].size === 16;
 }
 
-/** Applies the operation to one half. Floating-point exceptions only accumulate until `reportExceptions` is called. */
+/**
+ * Applies the operation to one half. Floating-point exceptions are only collected here. `reportExceptions` reports them
+ * later.
+ */
 function compute(operation: Row, a: v128, b: v128, immediate: u32): v128 {
   const routine = operation.routine;
   if (routine === move.index || routine === moveUnaligned.index) return b;
@@ -106,8 +109,8 @@ export function halvesRow(
   const halves = new Halves(operation, upper, immediateShift);
   const added = new Row(encoding, form, applyToHalves.index, traits, changetype<u32>(halves));
   addRow(added);
-  // If vvvv names operand 1, that operand is the first source. In a shift by an immediate, vvvv names the destination
-  // instead, and operand 1 is again the first source.
+  // If vvvv names operand 1, that operand is the first source. Operand 1 is also the first source in a shift by an
+  // immediate, where vvvv names the destination.
   if (isVvvv(added.operands[0]) || isVvvv(added.operands[1])) {
     halves.first = 1;
     halves.second = 2;

@@ -13,7 +13,7 @@ import { beginAvx, readHalf, writeHalves } from './operands';
 
 /**
  * Makes the row that describes an operation on one 128-bit half. `mnemonic` is used only to select the translator's
- * emitter (translate/simd/recipe.ts). It can be the mnemonic of a different SSE instruction, if that instruction's
+ * emitter (translate/simd/recipe.ts). It can therefore be the mnemonic of any SSE instruction, if that instruction's
  * emitter also fits this operation.
  */
 function operation(mnemonic: string, body: Operation): Row {
@@ -63,8 +63,8 @@ function addPermuteRows(): void {
 }
 
 /**
- * The broadcasts use the mnemonic `movddup` for their operations. MOVDDUP's emitter can translate any operation that
- * only moves bytes.
+ * The broadcasts name their operations `movddup` in order to get MOVDDUP's emitter, which can translate any operation
+ * that only moves bytes.
  */
 function addBroadcastRows(): void {
   const bytes = operation('movddup', (_, b) => i8x16.splat(i8x16.extract_lane_s(b, 0)));

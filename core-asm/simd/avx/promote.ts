@@ -20,7 +20,10 @@ const WITHOUT_FIRST_SOURCE =
 const ONLY_128 =
   ' movd movq movlps movlpd movhps movhpd movhlps movlhps insertps extractps phminposuw pclmulqdq' +
   ' pinsrb pinsrw pinsrd pinsrq pextrb pextrw pextrd pextrq pmovmskb movmskps movmskpd ';
-/** These instructions have no vector destination operand, so their AVX forms use the SSE routine unchanged. */
+/**
+ * None of these instructions names a vector register as its destination, so their AVX forms use the SSE routine
+ * unchanged.
+ */
 const SAME_ROUTINE =
   ' comiss comisd ucomiss ucomisd pcmpestri pcmpestrm pcmpistri pcmpistrm maskmovdqu ldmxcsr stmxcsr ';
 /** The AVX forms of these instructions have other opcodes or other routines, so their rows are added elsewhere. */
@@ -76,7 +79,7 @@ function operationOf(sse: Row): Row {
   return detachedRow(sse.form, applyLanewise, changetype<u32>(lanewise));
 }
 
-/** The operand code with twice the size. */
+/** Doubles the size in an operand code (see decode/row.ts), so that `Wq` becomes `Wdq`, for example. */
 function doubled(code: string): string {
   const size = code.substring(1);
   return code.charAt(0) + (size === 'w' ? 'd' : size === 'd' ? 'q' : size === 'q' ? 'dq' : 'qq');

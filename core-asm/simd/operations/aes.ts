@@ -80,7 +80,8 @@ export function aesRound(kind: AesTable, state: v128, key: v128): v128 {
 
 /**
  * AESIMC, which is InvMixColumns alone. A decryption round does InvShiftRows, InvSubBytes and InvMixColumns. A last
- * round of encryption does only SubBytes and ShiftRows, so running it beforehand cancels the first two steps.
+ * round of encryption does only SubBytes and ShiftRows, so running such a round beforehand cancels InvShiftRows and
+ * InvSubBytes.
  */
 export function inverseMixColumns(_: v128, b: v128): v128 {
   return aesRound(AesTable.Decrypt, aesRound(AesTable.EncryptLast, b, i64x2.splat(0)), i64x2.splat(0));

@@ -11,7 +11,7 @@ export const enum Control {
   OnlyValid = 0x20,
   /**
    * For an instruction that returns an index, this bit selects the last match instead of the first. For an instruction
-   * that returns a mask, it expands each bit of the mask to a whole element.
+   * that returns a mask, this bit expands each bit of the mask to a whole element.
    */
   OtherOutput = 0x40,
 }

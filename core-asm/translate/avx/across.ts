@@ -123,7 +123,10 @@ function emitCollectSigns(instruction: Instruction): void {
   putOperand(instruction, 0);
 }
 
-/** Pushes 1 if `op`, applied to operand 1 and operand 0, gives a result in which all the tested bits are clear. */
+/**
+ * For VPTEST, VTESTPS and VTESTPD: applies `op` to operand 1 and operand 0, and pushes 1 if all the tested bits of the
+ * result are clear.
+ */
 function getIsClear(instruction: Instruction, op: Simd): void {
   for (let half: u32 = 0; half <= u32(isWide(instruction.row)); half++) {
     getHalf(instruction, 1, half);

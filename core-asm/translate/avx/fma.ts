@@ -37,7 +37,8 @@ import { beginAvx, getHalf, putHalves } from './operands';
 const SPLIT_ROUNDING: usize = memory.data<u64>([0x400_0000, 0x400_0000], 16);
 const SPLIT_MASK: usize = memory.data<i64>([-0x800_0000, -0x800_0000], 16);
 /**
- * The limits 2^-450 and 2^-125 for `smallFallbackMask`, as doubles in the key form of `takeKeys` (../simd/guards.ts).
+ * The limits 2^-450 and 2^-125 for `smallFallbackMask`. Each is a double, encoded as an integer key in the way that
+ * `takeKeys` in ../simd/guards.ts describes.
  */
 const LEAST_SAFE_OPERAND: usize = memory.data<u32>([0, 0xc7a0_0000, 0, 0xc7a0_0000], 16);
 const LEAST_SAFE_SINGLE: usize = memory.data<u32>([0, 0xf040_0000, 0, 0xf040_0000], 16);
@@ -113,9 +114,9 @@ function getSumError(sum: u32, scratch: u32): void {
  *
  * The exact result is the rounded sum plus two rounding errors: the product's and the sum's. The code first adds the
  * two errors, and that addition may itself round. This extra rounding can change the final result only if the total
- * error lands exactly on a rounding boundary of the result. The distance from the sum to any boundary within reach has
- * at most three significant bits. A lane therefore falls back if its total error has at most three significant bits and
- * neither of the two errors is zero.
+ * error lands exactly on a rounding boundary of the result. For any boundary that the error can reach, the distance
+ * from the sum is a number with at most three significant bits. A lane therefore falls back if its total error has at
+ * most three significant bits and neither of the two errors is zero.
  *
  * A lane also falls back if any operand is non-zero and below 2^-450, because a step could then underflow.
  */
@@ -169,9 +170,9 @@ function getPair(local: u32, pair: u32): void {
 }
 
 /**
- * Computes two lanes of singles as doubles, and pushes the condition for falling back. The product of two singles is
- * exact as a double. Rounding the sum to a double and then to a single is wrong only if the first rounding lands
- * halfway between two singles.
+ * Computes the multiply-add for two single-precision lanes, using doubles. Pushes a condition that is true if the
+ * instruction has to fall back to the interpreter. The product of two singles is exact as a double. Rounding the sum to
+ * a double and then to a single is wrong only if the first rounding lands halfway between two singles.
  */
 function computePair(pair: u32, sum: u32, isInexact: u32): void {
   const addend = PRODUCT + 5;

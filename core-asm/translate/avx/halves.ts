@@ -24,8 +24,9 @@ function copyOperand(to: u32, instruction: Instruction, from: u32, half: u32): v
 }
 
 /**
- * Fills in `sse` as the SSE instruction for one half. Its operand 0 is the AVX instruction's first source. An SSE
- * emitter would store its result there, which `emitHalves` prevents by calling `redirectOperands`.
+ * Fills in `sse` as the SSE instruction for one half. Operand 0 of `sse` is the AVX instruction's first source. An SSE
+ * emitter would normally overwrite that operand with its result, so `emitHalves` sends the result to a local by calling
+ * `redirectOperands`.
  */
 function describeHalf(instruction: Instruction, half: u32): void {
   const halves = halvesOf(instruction.row);

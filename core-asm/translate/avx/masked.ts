@@ -71,8 +71,8 @@ function getElementOffset(instruction: Instruction, element: u32): void {
 }
 
 /**
- * Compilers nearly always gather every element, so only that case is translated. If the mask leaves an element out, the
- * region exits.
+ * Emits a gather. In compiled code the mask nearly always selects every element, so only that case is translated. If
+ * the mask leaves an element out, the region exits.
  */
 function emitGather(instruction: Instruction): void {
   if (faultsAsDisabled(instruction)) return;

@@ -1,6 +1,6 @@
 // The operands of AVX instructions. Both halves of a result are computed into locals before either is stored, for two
-// reasons. An exit during the upper half has to leave the guest's state unchanged, and the destination may also be a
-// source.
+// reasons. First, the region may exit to the interpreter while it computes the upper half, and the guest's state must
+// then be unchanged. Second, the destination may also be a source.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { UPPER_HALF } from '../../state/cpu';
@@ -21,8 +21,8 @@ export function faultsAsDisabled(instruction: Instruction): bool {
 }
 
 /**
- * Emits the address calculation and TLB check for any memory operand. If AVX is disabled, it emits the fault instead
- * and returns false, and the emitter must then emit nothing more.
+ * Emits the address calculation and TLB check for any memory operand. If AVX is disabled, the function emits the fault
+ * instead and returns false. The caller must then emit nothing more.
  */
 export function beginAvx(instruction: Instruction): bool {
   if (faultsAsDisabled(instruction)) return false;

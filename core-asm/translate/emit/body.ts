@@ -48,9 +48,10 @@ function positionAfter(node: Node): u32 {
 }
 
 /**
- * Opens a Wasm block for each join in a range of node positions, except for the joins of inner loops. A join is a node
- * that is reached by a branch: see `Node.isJoin` in plan/node.ts. Each Wasm block ends just before the code of its
- * join, so a branch to the block's label jumps forward to that join.
+ * A *join* is a node that is reached by a Wasm branch (`Node.isJoin` in plan/node.ts), and a node's *position* is its
+ * place in the order of plan/order.ts. This function opens a Wasm block for each join from position `start` up to
+ * `stop`, except for the joins inside inner loops. Each Wasm block ends just before the code of its join, so a branch
+ * to the block's label jumps forward to that join.
  */
 function openLabels(start: u32, stop: u32, loop: Node | null): void {
   for (let position = stop; position > start; position--) {
@@ -133,7 +134,10 @@ function emitEntries(region: Region): void {
   }
 }
 
-/** Adds the planned region to the module as one function, and registers the blocks at which it can be entered. */
+/**
+ * Emits the current region as one function of the Wasm module, and registers the blocks at which the region can be
+ * entered. The code in ../plan/ must already have built and ordered the region's graph.
+ */
 export function emitRegion(region: Region): void {
   site.region = region;
   noteEffects();

@@ -32,15 +32,15 @@ import { deferred, field, noteWrite, site } from './site';
 import { storeFlagLocals, storeFlags } from './store-flags';
 
 /**
- * A register is dirty if its local has not been written back. Each side exit has its own code to store all dirty
- * registers. To limit code size, if more registers than this are dirty at an exit to the interpreter, they are instead
- * stored once on the main path, before the exit's test.
+ * A register is dirty if its local has not been written back. Normally each exit has its own code to store all dirty
+ * registers. To keep that code small, an exit to the interpreter stores at most this many. If more are dirty, they are
+ * all stored on the main path instead, before the exit's condition is tested.
  */
 const MAX_DEFERRED_STORES: u32 = 3;
 
 /**
  * Writes the deferred state back. The registers and flags in `needed` are stored to the CPU's state, and the deferred
- * ticks are subtracted from the local BUDGET.
+ * ticks are subtracted from the local BUDGET, which holds the ticks left to run (state/time.ts).
  */
 export function writeBack(needed: u32 = ALL_REGISTERS | FLAGS): void {
   storeRegisters(deferred.dirty & needed);
@@ -100,8 +100,8 @@ export function exitUnless(offset: i64, isInterruptPoint: bool): Exit {
 }
 
 /**
- * Emits the code of the exits that `exitUnless` has created since the exit `keep`. The code emitted so far must end in
- * a branch, or it would fall through into the exits.
+ * Emits the code for every exit that `exitUnless` created after the exit `keep`. The preceding code must end in a
+ * branch, or it would fall through into these exits.
  */
 export function placeExits(keep: Exit | null): void {
   while (site.unplacedExit !== keep) {
@@ -123,8 +123,8 @@ export function leaveToInterpreter(block: Block, index: u32, offset: i32): void 
 }
 
 /**
- * Prepares for an exit to the interpreter. Returns false during the trial run (see `Site.isTrial` in site.ts), which
- * emits no exits.
+ * Prepares for an exit to the interpreter. Returns false during the trial run, in which emitters only record what each
+ * instruction does and emit no exits (`Site.isTrial` in site.ts).
  */
 function prepareToLeave(): bool {
   if (site.isTrial) site.effect.mayLeave = true;
@@ -212,8 +212,8 @@ export function callOut(continuation: Node, isInterruptPoint: bool): void {
 }
 
 /**
- * Emits an instruction that has no emitter of its own: it writes the deferred state back, and calls the interpreter's
- * routine.
+ * Translates an instruction that no emitter handles. The emitted code writes the deferred state back, and calls the
+ * interpreter's routine.
  */
 export function callRoutine(instruction: Instruction): void {
   site.effect.mayLeave = true;

@@ -195,7 +195,8 @@ function deriveCarry(): void {
     getLeft();
     operate(size, Op.Below);
   } else {
-    // With a carry in, equal values also mean a carry out. So this emits `below OR (equal AND carry in)`.
+    // ADC and SBB detect a carry with the same comparison as ADD and SUB, except that with a carry in, equal values
+    // also mean a carry out. So this emits `below OR (equal AND carry in)`.
     const adds = shape() === Shape.AddWithCarry;
     for (let op = Op.Below; op >= Op.Equal; op -= Op.Below - Op.Equal) {
       if (adds) {

@@ -40,7 +40,10 @@ import { deferred, field, noteRead, site } from './site';
 let hostLocal: u32 = HOST;
 export let hostOffset: u32 = 0;
 
-/** Pushes the address for a load or store of the located operand. That access must use `hostOffset` as its offset. */
+/**
+ * Pushes the address for a load or store of the located operand. The Wasm load or store must use `hostOffset` as its
+ * static offset.
+ */
 export function getHost(): void {
   get(hostLocal);
 }
@@ -75,7 +78,10 @@ function operandKey(instruction: Instruction): u32 {
   return keyOf(instruction.segment, instruction.base, instruction.index, instruction.scale);
 }
 
-/** The instruction's displacement. For a RIP-relative operand, it is made relative to the region's base. */
+/**
+ * The instruction's displacement. For a RIP-relative operand, it is made relative to the region's base address (`BASE`
+ * in ../wasm/locals.ts).
+ */
 function displacementOf(instruction: Instruction): i64 {
   return instruction.displacement + (instruction.base === RIP_RELATIVE ? site.offset + instruction.length : 0);
 }
@@ -209,7 +215,7 @@ function locateInWindow(key: u32, displacement: i32, length: u32, write: bool): 
   hostOffset = displacement - window.low;
 }
 
-/** Locates memory in SS, at a distance from a register. */
+/** Locates the memory in SS that lies `distance` bytes from where the register `base` points. */
 export function locateOnStack(base: u32, distance: i32, length: u32, write: bool): void {
   locateInWindow(keyOf(SS, base, NO_REGISTER, 0), distance, length, write);
 }
@@ -242,8 +248,8 @@ export function locateOperand(instruction: Instruction, writesFirst: bool): void
 }
 
 /**
- * Updates the open windows after an instruction. If it added a constant to a window's base register, the window's range
- * is shifted to match. Any other change to a window's registers closes that window.
+ * Updates the open windows after an instruction. If the instruction added a constant to a window's base register, the
+ * window's range is shifted to match. Any other change to a window's registers closes that window.
  */
 export function moveWindows(effect: Effect): void {
   for (let number: u32 = 0; number < WINDOWS; number++) {

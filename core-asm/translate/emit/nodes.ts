@@ -1,4 +1,5 @@
-// Emits a node's instructions, and the control-flow edges that leave the node. plan/node.ts defines nodes and joins.
+// Emits a node's instructions, and the control-flow edges that leave the node. A node that is reached by a Wasm branch
+// is called a *join*. Any other node is emitted inline after its one predecessor: see plan/node.ts.
 
 import { Instruction } from '../../decode/instruction';
 import { Carry, ExitKind } from '../../engine/exit';
@@ -46,9 +47,10 @@ import { getCodeAddress, loadRegisters, pointerSize } from './registers';
 import { DEFERRED_STATE_SIZE, DeferredState, deferred, site } from './site';
 
 /**
- * At an interrupt point on a forward edge, the budget check requires this many ticks to spare, so that the next few
- * interrupt points need no check. A check on a backward edge requires no spare ticks. Exiting a little early is
- * harmless, because the interpreter then runs on to the interrupt point at which the budget is really used up.
+ * At an interrupt point, the region exits if its budget of ticks (state/time.ts) is used up. On a forward edge, it also
+ * exits if fewer than this many ticks are left, so that the next few interrupt points need no check. A check on a
+ * backward edge requires no spare ticks. Exiting a little early is harmless, because the interpreter then runs on to
+ * the interrupt point at which the budget is really used up.
  */
 const TICKS_AHEAD: u32 = 40;
 
@@ -70,7 +72,10 @@ function saveDeferredState(node: Node): DeferredState {
   return saved;
 }
 
-/** For each join, the facts that hold on every incoming edge that has been emitted so far. */
+/**
+ * For each join, a `DeferredState` (site.ts) with what is known on all the incoming edges that have been emitted so
+ * far, such as which windows are open.
+ */
 const JOIN_STATES: usize = memory.data(i32(MAX_NODES * DEFERRED_STATE_SIZE), 8);
 
 // @inline
@@ -152,15 +157,15 @@ function follow(from: Node, to: Node | null, offset: i64, edge: Edge): void {
   const isPoint = edge === Edge.Indirect || isInterruptPoint(from.lastOffset, offset);
   if (!to && !isRegionFlat() && edge === Edge.Relative) {
     // The target is outside the region and has to be checked against CS's limit, which only the jump's routine does.
-    // The region therefore exits before the jump. A jump has no side effects, so the interpreter can safely run it
-    // again.
+    // The region therefore exits with RIP at the jump. The jump's translation has had no side effects, so the
+    // interpreter can safely run the jump again.
     deferred.ticks--;
     leaveToInterpreter(from.block, from.block.instructionCount - 1, from.lastOffset);
     return;
   }
-  // A jump to another region normally exits with an `Exit` record, which counts its uses to decide when the two regions
-  // should be merged. A region that has reached its size limit (`isFull`) cannot be merged, so it takes a cheaper exit
-  // with no `Exit` record.
+  // A jump to another region normally exits with an `Exit` record. The record counts how often the exit is taken, which
+  // decides when the two regions are merged. A region that has reached its size limit (`isFull`) cannot be merged, so
+  // it takes a cheaper exit with no `Exit` record.
   if (!to && site.region.isFull && isRegionFlat() && leadsToRegion(offset)) {
     setTarget(offset);
     leaveWrittenBack(isPoint);

@@ -55,7 +55,10 @@ export function pointerSize(): u32 {
   return isRegion64() ? 8 : 4;
 }
 
-/** Pushes the address of the code at an offset from the region's base, as a value of `pointerSize`. */
+/**
+ * Pushes the address of the code at an offset from the region's base address (the local BASE), as a value of
+ * `pointerSize` bytes.
+ */
 export function getCodeAddress(offset: i64): void {
   get(BASE);
   convert(8, pointerSize());

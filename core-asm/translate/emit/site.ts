@@ -11,13 +11,16 @@ import { WINDOWS } from '../wasm/locals';
 /**
  * The translator's knowledge at one point in the region. It has two parts: the state that translated code has not yet
  * written back, and facts that let later code skip checks. Both parts are carried along the edges of the control-flow
- * graph. Before a join, the state that later code may need is written back.
+ * graph. Before a node where control-flow paths join, the state that later code may need is written back.
  */
 @unmanaged
 export class DeferredState extends PendingFlags {
   /** The registers whose locals have not been written back to the CPU's state. */
   dirty: u32;
-  /** The ticks that have not yet been subtracted from the budget. */
+  /**
+   * The ticks that have not yet been subtracted from the budget, which is the number of ticks left to run
+   * (state/time.ts).
+   */
   ticks: u32;
   /** A lower bound on the local BUDGET, known from an earlier check. It is 0 if no bound is known. */
   margin: u32;
@@ -101,12 +104,12 @@ class Site {
   node: Node;
   /** The index of the current instruction in the node. */
   index: u32;
-  /** The instruction's distance from the region's base. */
+  /** The instruction's distance from the region's base address (`BASE` in ../wasm/locals.ts). */
   offset: i32;
   effect: Effect;
   /**
-   * The `Access` value for `Exit.access`. It is set only while the emitter writes the TLB check for an operand of up to
-   * 8 bytes in a flat segment, and is 0 otherwise.
+   * The kind of memory access, to be recorded in `Exit.access` (engine/exit.ts). It is set only while the emitter
+   * writes the TLB check for an operand of up to 8 bytes in a flat segment, and is 0 otherwise.
    */
   access: u32;
   /**
@@ -124,7 +127,7 @@ class Site {
    * nothing and returns `Outcome.WrittenBack`.
    */
   unwindLabel: u32;
-  /** The newest exit that `placeExits` has yet to emit. */
+  /** The newest exit whose code `placeExits` (exits.ts) has yet to emit. */
   unplacedExit: Exit | null;
 }
 

@@ -18,8 +18,8 @@ function storeOverride(): void {
 }
 
 /**
- * Stores the pending operation's operands, and then `carry`, `flagSource` and `overflowOverride` with a single store.
- * Without `withCarry`, that store leaves `carry` out.
+ * Writes back the operands of the last operation that set the flags. One further store then writes `carry`,
+ * `flagSource` and `overflowOverride` together. If `withCarry` is false, that store leaves `carry` out.
  */
 function storeOperation(withCarry: bool): void {
   const size: u32 = deferred.size;

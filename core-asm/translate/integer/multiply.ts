@@ -128,8 +128,9 @@ function emitMultiplyWide(instruction: Instruction): void {
 }
 
 /**
- * Divides inline only if the dividend fits in one Wasm value and the division cannot overflow or divide by zero.
- * Otherwise the region exits. Divisions by a byte or a word always call the routine.
+ * DIV and IDIV. With a byte or word operand, the emitted code calls the routine. With a wider operand, it divides
+ * inline if the dividend fits in one Wasm value and the division cannot overflow or divide by zero. Otherwise the
+ * region exits to the interpreter.
  */
 function emitDivide(instruction: Instruction): void {
   const size: u32 = instruction.size;

@@ -124,7 +124,7 @@ function emitRotate(instruction: Instruction): void {
 
 /**
  * Pushes the local `Paired.A` shifted by `count - stepsBack`, with bits of `Paired.B` shifted in. `Paired.B` is shifted
- * in two steps. For a count of 0, a single shift would be by the full width, which Wasm treats as no shift.
+ * in two steps, because for a count of 0 a single shift would be by the full width, which Wasm treats as no shift.
  */
 function getDoubleShifted(size: u32, left: bool, count: i32, stepsBack: i32): void {
   get(sized(size, Paired.A));

@@ -8,7 +8,8 @@ import { beginPages, blockAt, keepPages, pageCount } from './pages';
 
 /**
  * Limits on the size of a region, in instructions. The time that V8's optimising compiler takes grows faster than a
- * function's size. A first translation is therefore small, and only code that stays hot gets the larger limit.
+ * function's size. A first translation is therefore small. Only code that stays hot and is translated again gets the
+ * larger limit.
  */
 const FIRST_LIMIT: u32 = 300;
 const MERGED_LIMIT: u32 = 1200;
@@ -17,8 +18,8 @@ const MERGED_CALLEE_LIMIT: u32 = 100;
 const STUB_LIMIT: u32 = 2;
 const MAX_CALL_DEPTH: u32 = 3;
 /**
- * A target of an indirect jump gets a guard (see `Node.isGuard` in node.ts) if it receives at least 1 / `RAREST_TARGET`
- * of the jumps.
+ * A *guard* is a node that tests whether an indirect jump goes to one particular target. A target gets a guard if the
+ * jump goes there at least once in `RAREST_TARGET` times.
  */
 const RAREST_TARGET: u32 = 200;
 
@@ -95,14 +96,18 @@ function inlineCall(call: Node): bool {
     const node = nodeAt(index);
     if (node.caller === call && endingOf(node.last) === Ending.Return) node.next = continuation;
   }
-  // The inlined callee may itself call code outside the region. If the run loop is needed during that inner call, this
-  // region exits. The rest of the callee then runs outside the region, and returns through the dispatcher. To get back
-  // into this region then, the callee's return address has to be an entry point.
+  // The inlined callee may itself call code outside the region. If the engine has to return to the run loop during that
+  // inner call, as for an interrupt, this region exits. The rest of the callee then runs outside the region, and
+  // returns through the dispatcher. To get back into this region then, the callee's return address has to be an entry
+  // point.
   if (continuation && callsOut && !call.caller) continuation.isEntry = true;
   return true;
 }
 
-/** Inlines a stub that jumps through a pointer, such as a PLT entry. The stub's jump becomes an indirect call. */
+/**
+ * Inlines a trampoline: a tiny callee that jumps through a pointer, such as a PLT entry. Its jump is translated as an
+ * indirect call.
+ */
 function inlineStub(call: Node): bool {
   const first = nodeCount;
   const firstPage = pageCount;

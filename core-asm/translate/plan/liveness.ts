@@ -1,8 +1,9 @@
 // Liveness analysis. It works on sets of values, held as bit masks: one bit for each general register, one for CF, and
 // one for the other flags.
 //
-// A register is *live* at a point if its local will be read later. A value is *observed* at a point if an exit or a
-// read can come before the value's next write. An observed value may still be needed in the CPU's state.
+// A register is *live* at a point if the Wasm local that holds it will be read later. A value is *observed* at a point
+// if an exit or a read can come before the value's next write. An observed value cannot be dropped, because it may
+// still have to be written back to the CPU's state.
 
 import { TRANSLATOR_OUTPUT } from '../../state/layout';
 import { isInterruptPoint } from '../../state/time';
@@ -75,7 +76,7 @@ export function effectAt(index: u32): Effect {
   return changetype<Effect>(EFFECTS + index * EFFECT_SIZE);
 }
 
-/** The region's pages that hold a node's bytes, as a mask of `pageBit`s. */
+/** The pages that hold a node's code, as a mask with one bit for each page of the region (`pageBit` in pages.ts). */
 export function pagesOf(node: Node): u32 {
   return pageBit(node.offset) | pageBit(node.endOffset - 1);
 }

@@ -52,7 +52,7 @@ export class Node {
   // order.ts sets the next four fields.
   visit: u32;
   position: u32;
-  /** For a loop's head, the position after the loop's last node. */
+  /** For a loop's head, the position that follows the loop's last node, in the order of order.ts. */
   loopEnd: u32;
   /**
    * The head of the innermost loop that contains this node. For a loop's head, it is the head of the enclosing loop.
@@ -76,8 +76,8 @@ export class Node {
   checkedPages: u32;
 
   /**
-   * Whether the node is a join: an entry of the region, or a node with several predecessors. Any other node is emitted
-   * inline, after its one predecessor.
+   * Whether the node is a *join*, which is reached by a Wasm branch. The region's entries are joins, and so are nodes
+   * with several predecessors. Any other node is emitted inline, after its one predecessor.
    */
   // @inline
   get isJoin(): bool {
@@ -86,7 +86,8 @@ export class Node {
 
   /**
    * Whether every edge into this node is a direct forward jump. If so, all its predecessors are emitted before it, and
-   * the facts that hold in all of them (see `DeferredState`) can be kept.
+   * whatever the translator knows at the end of all of them still holds in this node (see `DeferredState` in
+   * ../emit/site.ts).
    */
   // @inline
   get isPlainJoin(): bool {

@@ -1,6 +1,6 @@
 // Puts the nodes in an order with two properties. First, the nodes of each loop are contiguous, with the loop's head
-// first and any inner loops nested among them. Second, an edge goes backward only if it leads to the head of a loop
-// that contains its source. This is Bourdoncle's weak topological order, which also handles loops with several entries.
+// first and any inner loops nested among them. Second, an edge goes backward only from a node inside a loop to the head
+// of that loop. This is Bourdoncle's weak topological order, which also handles loops with several entries.
 
 import { MAX_NODES, Node, nodeAt, nodeCount } from './node';
 
@@ -24,7 +24,10 @@ function place(node: Node, loop: Node | null): void {
   store<Node>(ORDER + node.position * 4, node);
 }
 
-/** Visits a successor if it has not been visited yet. Returns the lowest visit number that can be reached from it. */
+/**
+ * Visits a successor if it has not been visited yet. Nodes are numbered as they are visited, and the result is the
+ * lowest number that can be reached from the successor.
+ */
 function reach(successor: Node | null, loop: Node | null): u32 {
   if (!successor) return PLACED;
   return successor.visit ? successor.visit : visit(successor, loop);

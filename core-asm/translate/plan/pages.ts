@@ -1,5 +1,6 @@
 // The pages that a region's code lies on. A translation is position-independent: it only needs these pages to be mapped
-// at the same distances from each other. It checks the mapping when control moves from one page to another.
+// at the same distances from each other. Translated code checks the mapping when control moves from one page to
+// another.
 
 import { Block, findBlock } from '../../engine/block';
 import { peekPhysical } from '../../memory/paging';
@@ -8,7 +9,10 @@ import { PAGE_MASK, PAGE_SIZE } from '../../state/layout';
 import { Mode } from '../../state/mode';
 
 const MAX_PAGES: u32 = 32;
-/** Each entry is 8 bytes: a page's offset from the region's base, and the address of its host page. */
+/**
+ * Each entry is 8 bytes: a page's offset from the region's base, and the address of its host page. The base is the
+ * start of the page that holds the region's first block.
+ */
 const PAGES: usize = memory.data(MAX_PAGES * 8, 4);
 const MAX_DISTANCE: i64 = 0x7000_0000;
 

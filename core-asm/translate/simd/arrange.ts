@@ -24,7 +24,10 @@ import { getBoth, getVector, putVector } from './operands';
 import { recipe } from './recipe';
 
 const BYTES: usize = memory.data(16, 16);
-/** A flag in the `detail` argument of `emitExtend`, which selects sign extension. It lies above the two lane sizes. */
+/**
+ * This flag selects sign extension. In the `detail` argument of `emitExtend`, it lies above the bits that hold the two
+ * lane sizes.
+ */
 const SIGNED: u32 = 0x100;
 
 function emitMove(instruction: Instruction, _: u32): void {
@@ -48,9 +51,9 @@ function originsOf(instruction: Instruction): v128 {
 }
 
 /**
- * Turns the result of `originsOf` into shuffle indices that take the cleared bytes from a second vector of zeros. Any
- * byte of that vector would do. The indices are chosen to continue the sequence that the first kept byte starts,
- * because V8 then recognises a shift or a blend, and emits a single host instruction.
+ * Turns the result of `originsOf` into indices for a shuffle whose second vector is all zeros. Each cleared byte comes
+ * from that vector, so any index into it would do. The indices are chosen to continue the sequence that the first kept
+ * byte starts, because V8 then recognises a shift or a blend, and emits a single host instruction.
  */
 function withZeros(origins: v128, cleared: v128): v128 {
   const first = ctz(~i8x16.bitmask(cleared)) & 15;

@@ -5,7 +5,10 @@ import { access, code, constant, emit } from '../wasm/code';
 
 const PREFIX: u32 = 0xfd;
 
-/** The opcodes that follow the prefix, for operations that are not looked up by lane size. */
+/**
+ * SIMD opcodes, without their prefix byte. The enums further down have the opcodes that are computed from a lane size
+ * or a format.
+ */
 export const enum Simd {
   Load = 0x00,
   Store = 0x0b,

@@ -79,8 +79,8 @@ function alsoFallBackOnUnderflow(format: Format, op: Float): void {
 
 /**
  * Pushes a fallback mask of the lanes in which `product` may not be exactly `first` times `second`. A lane is known to
- * be exact if two things hold: `product` equals the rounded product, and the low half of each factor's significand is
- * zero, so that the product needed no rounding.
+ * be exact if two things hold: `product` equals the result of multiplying `first` by `second`, and the low half of each
+ * factor's significand is zero, so that this multiplication needs no rounding.
  */
 function productFallbackMask(format: Format, first: u32, second: u32, product: u32): void {
   operateOnLocals(format, first, Float.Multiply, second);

@@ -31,8 +31,7 @@ function constantFor(table: usize, format: Format): usize {
 
 /**
  * Replaces the floats on the stack by *keys*, for comparing magnitudes as integers. A key is a signed integer that
- * grows with the float's magnitude. The exception is zero, which gets the greatest key so that it never counts as
- * small.
+ * grows with the float's magnitude. Only zero is different: it gets the greatest key, so that it never counts as small.
  */
 function takeKeys(format: Format): void {
   constant(4, 1);
@@ -104,11 +103,12 @@ function getMxcsrBits(mask: u32): void {
  * Begins the check for an inexact result. After this call, the caller emits code that pushes 0 only if the result is
  * exact, and then calls `endExactnessCheck`.
  *
- * This function pops a condition. If that condition is true, the region exits whether or not the result is exact.
+ * Before this call, the caller has to push a condition for falling back on other grounds. If that condition is true,
+ * the region exits whether or not the result is exact.
  *
  * At run time, the caller's code is skipped if inexactness makes no difference: MXCSR rounds to nearest, masks the
- * inexact exception, and already has the inexact flag set. The check therefore runs every time until a program has had
- * its first inexact result.
+ * inexact exception, and already has the inexact flag set. With the default MXCSR, the check therefore runs only until
+ * a program has had its first inexact result.
  */
 export function beginExactnessCheck(): void {
   set(sized(4, Paired.A));

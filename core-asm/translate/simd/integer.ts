@@ -86,8 +86,8 @@ function emitShift(instruction: Instruction, detail: u32): void {
 }
 
 /**
- * Adds a recipe (see recipe.ts) for the mnemonic `stem` plus each letter of `suffixes`. Each letter is a lane size, b,
- * w, d or q, for which Wasm has the operation.
+ * Adds a recipe (see recipe.ts) for the mnemonic `stem` plus each letter of `suffixes`. Each letter is b, w, d or q,
+ * and names a lane size for which Wasm has the operation.
  */
 function laneRecipes(stem: string, suffixes: string, op: Integer, emitter: VectorEmitter = emitBinary): void {
   for (let index = 0; index < suffixes.length; index++) {

@@ -1,5 +1,6 @@
-// The operands of SSE instructions. XMM registers stay in the CPU's state. All 16 bytes of a register are always stored
-// at once, because the host CPU can forward stored data to a load only if the load lies within a single earlier store.
+// The operands of SSE instructions. XMM registers are kept in the CPU's state in memory. All 16 bytes of a register are
+// always stored at once, because the host CPU can forward stored data to a load only if the load lies within a single
+// earlier store.
 
 import { Instruction, OperandKind } from '../../decode/instruction';
 import { byteIndices } from '../../simd/operations/shuffle';
@@ -26,8 +27,8 @@ export function redirectOperands(local: u32, offset: u32 = 0, skipped: u32 = 0):
 }
 
 /**
- * Pushes an operand as a vector, as the interpreter's `readLanes` would read it. For an XMM register, `size` can limit
- * the read to the low bytes.
+ * Pushes an operand as a vector, just as `readLanes` in ../../simd/operands.ts reads it for the interpreter. For an XMM
+ * register, `size` can limit the read to the low bytes.
  */
 export function getVector(instruction: Instruction, position: u32, size: u32 = 16): void {
   const operand = instruction.operand(position);

@@ -46,8 +46,8 @@ export function recipe(mnemonics: string, emitter: VectorEmitter, detail: u32 = 
 }
 
 /**
- * Emits a direct call of the row's vector operation (see simd/apply.ts). That is much cheaper than calling the routine,
- * because no register or flag has to be written back.
+ * Emits a direct call of the pure function that computes the row's result (an `Operation` of simd/apply.ts). That is
+ * much cheaper than calling the routine, because no register or flag has to be written back.
  */
 function emitOperationCall(instruction: Instruction, _: u32): void {
   const first = instruction.operand(0);
@@ -117,7 +117,7 @@ export function bindRecipes(): void {
   }
 }
 
-/** Gives the AVX forms of these mnemonics the recipes of the SSE forms, whose routines they share. */
+/** Makes the AVX form of each mnemonic use the recipe of its SSE form. The two forms must share a routine. */
 export function shareRecipesWithAvx(mnemonics: string): void {
   const names = mnemonics.split(' ');
   for (let index = 0; index < names.length; index++) recipes.set('v' + names[index], recipes.get(names[index]));

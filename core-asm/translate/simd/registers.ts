@@ -1,6 +1,7 @@
-// Vector registers in translated code. Each write goes straight to the CPU's state, so an exit has nothing to store.
-// The last few values written also stay in locals, because the host is slow to load a vector that it has just stored.
-// Registers are numbered as for `xmmAddress`, so the upper half of a YMM register counts as a separate register.
+// Vector registers in translated code. Each write goes straight to the CPU's state, so no vector register has to be
+// written back when the region exits. The last few values written also stay in locals, because the host is slow to load
+// a vector that it has just stored. Registers are numbered as for `xmmAddress` in state/cpu.ts, so the upper half of a
+// YMM register counts as a separate register.
 
 import { xmmAddress } from '../../state/cpu';
 import { deferred } from '../emit/site';

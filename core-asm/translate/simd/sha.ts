@@ -45,8 +45,8 @@ function loadWord(instruction: Instruction, position: u32, lane: u32, local: u32
 
 /**
  * Writes four i32 locals to the destination register, from the lowest lane up. After storing the whole vector, it
- * stores each word again separately. The next SHA instruction loads single words. The host CPU can forward those from
- * the separate stores without waiting for the vector to be built.
+ * stores each word again separately. The next SHA instruction loads single words. The host CPU can serve those loads
+ * from the separate stores (store forwarding), without waiting for the vector to be built.
  */
 function putWords(instruction: Instruction, first: u32, second: u32, third: u32, fourth: u32): void {
   const locals = first | (second << 8) | (third << 16) | (fourth << 24);

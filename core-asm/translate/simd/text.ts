@@ -38,7 +38,7 @@ function findExtent(instruction: Instruction, position: u32, local: u32): void {
   set(local);
 }
 
-/** Sets `flag` in the flags value on the stack if applying `op` to the local and `value` gives 1. */
+/** Applies `op` to the local and `value`. If the result is 1, `flag` is set in the RFLAGS bits on Wasm's stack. */
 function addFlag(flag: u32, local: u32, op: Op, value: i64): void {
   get(local);
   operateWith(4, op, value);

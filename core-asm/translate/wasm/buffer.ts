@@ -1,6 +1,6 @@
 /**
- * An output buffer with the encodings of the Wasm binary format. It has no bounds check: its owner has to leave enough
- * room.
+ * An output buffer, with methods that write values in the Wasm binary format. It has no bounds check: its owner has to
+ * leave enough room.
  */
 @unmanaged
 export class Buffer {

@@ -7,8 +7,8 @@ export const code: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4
 /** The branch hints of the function being written, encoded as in Wasm's branch hint section. */
 export const hints: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 /**
- * The address in `code` of every local index that the current function uses. `declareLocals` patches those bytes when
- * it renumbers the locals.
+ * A list of the addresses in `code` at which the current function refers to a local. `declareLocals` in locals.ts
+ * patches the bytes there when it renumbers the locals.
  */
 export const localUses: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
 export let hintCount: u32 = 0;

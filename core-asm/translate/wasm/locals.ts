@@ -57,7 +57,7 @@ const FIRST_VECTOR: u32 = FIRST_WORD + 8;
 
 /**
  * The v128 locals. Only the `Recent` ones keep their values between instructions. The order matters, because
- * `smallFallbackMask` checks a range of consecutive locals.
+ * `smallFallbackMask` in ../simd/guards.ts checks a range of consecutive locals.
  */
 export const enum Vector {
   /** The third source of a fused multiply-add. */
@@ -85,7 +85,10 @@ const LOCALS: u32 = Vector.Recent + RECENT_VECTORS;
 const NUMBERS: usize = memory.data(LOCALS);
 export const DECLARATION_SIZE: u32 = 7;
 
-/** Declares the locals of a range that are used, numbering them from `next` on. Returns the next free number. */
+/**
+ * Declares each local from `first` up to `end` that the function uses, and numbers them from `next` on. Returns the
+ * next free number.
+ */
 function declareGroup(at: usize, first: u32, end: u32, type: Type, next: u32): u32 {
   let number = next;
   for (let local = first; local < end; local++) {

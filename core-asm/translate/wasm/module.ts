@@ -58,7 +58,10 @@ const enum Section {
 }
 
 const SPACE: usize = 4 << 20;
-/** A module is closed at this size, so that its buffers always have room for one more region of the largest size. */
+/**
+ * No more regions are added to a module once its code has reached this size, so that its buffers always have room for
+ * one more region of the largest size.
+ */
 const FULL_SIZE: u32 = 1 << 20;
 
 const hintSection: Buffer = changetype<Buffer>(memory.data(offsetof<Buffer>(), 4));
@@ -188,7 +191,7 @@ function writeImports(): void {
   output.endSized(start);
 }
 
-/** Writes the compilation hints in the custom section that V8 reads up to version 13. */
+/** Writes the custom section from which V8 13 and earlier read the compilation hints. */
 function writeCompilationHints(hint: Hint): void {
   const start = beginSection(Section.Custom);
   output.name('compilationHints');
@@ -198,8 +201,8 @@ function writeCompilationHints(hint: Hint): void {
 }
 
 /**
- * Writes the custom section that V8 reads instead from version 14 on. It tells V8 to optimise the module's only
- * function at once, on another thread.
+ * Writes the custom section that replaces the compilation hints in V8 14 and later. It tells V8 to optimise the
+ * module's only function at once, on another thread.
  */
 function writeCompilationPriority(): void {
   const start = beginSection(Section.Custom);
