@@ -17,6 +17,8 @@ export function useUnpackedTools(): void {
     LTDL_LIBRARY_PATH: ['usr/lib/x86_64-linux-gnu/bochs/plugins'],
     QEMU_MODULE_DIR: ['usr/lib/x86_64-linux-gnu/qemu'],
     FONTCONFIG_PATH: ['etc/fonts'],
+    // GRUB's tools look for their font here.
+    pkgdatadir: ['usr/share/grub'],
   };
   for (const [name, folders] of Object.entries(searchPaths)) {
     const present = folders.map((folder) => join(UNPACKED, folder)).filter((folder) => existsSync(folder));
