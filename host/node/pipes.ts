@@ -22,7 +22,7 @@ const STALL_MILLISECONDS = 50;
 
 /** Thrown when the wall timeout runs out while we wait for a file. The command line then exits with status 124. */
 export class BlockedError extends InputError {
-  constructor(path: string, verb: 'reads' | 'writes' | 'opens') {
+  constructor(path: string, verb: 'reads' | 'writes' | 'opens' | 'closes') {
     super(`the timeout ran out while waiting for ${path}: nothing ${verb} its other end.`);
   }
 }

@@ -117,10 +117,18 @@ test('input that comes too late for the search is an error', async () => {
       await once(trigger, 'go');
       yield 'late';
     })(),
+    60,
   );
   expect(Buffer.from(input.bytes).toString()).toBe('early');
   input.checkComplete();
   trigger.emit('go');
   await new Promise(setImmediate);
   expect(() => input.checkComplete()).toThrow('input came after --schedules had begun');
+});
+
+test('input that trickles without end does not outlast the timeout', async () => {
+  async function* trickle() {
+    for (;;) yield await new Promise<string>((resolve) => setImmediate(resolve, 'x'));
+  }
+  await expect(readWholeInput(trickle(), 0.05)).rejects.toThrow('the timeout ran out');
 });

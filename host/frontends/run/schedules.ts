@@ -44,7 +44,7 @@ export async function searchRuns({ options, ...task }: Omit<RunJob, 'kind' | 'in
   const { schedules, timeout } = checkOptions(options);
   if (!schedules || task.command.length === 0) throw new InputError('--schedules needs a command after --.');
   try {
-    const input = await readWholeInput(process.stdin.isTTY ? undefined : pipedInput());
+    const input = await readWholeInput(process.stdin.isTTY ? undefined : pipedInput(), timeout);
     const job: RunJob = { kind: 'run', ...task, options: optionsForTrials(options), input: input.bytes };
     // The first schedule runs alone, so that it caches the booted machine for the other schedules.
     const findings = await withSearchProgress((onProgress) =>

@@ -52,9 +52,9 @@ export async function chooseSchedule(options: BootOptions, onProgress?: SearchOp
   const trialOptions = optionsForTrials(options);
   const { schedules, signal } = checkOptions(options);
   if (!schedules) throw new Error('there are no schedules to choose from');
-  const input = await readWholeInput(options.input);
-  const job: BootJob = { kind: 'boot', options: trialOptions, input: input.bytes };
   const { timeout } = checkOptions(trialOptions);
+  const input = await readWholeInput(options.input, timeout);
+  const job: BootJob = { kind: 'boot', options: trialOptions, input: input.bytes };
   const findings = await searchSchedules<BootJob, Ending>(schedules, job, { timeout, signal, onProgress });
   input.checkComplete();
   return {

@@ -1,9 +1,11 @@
 /**
  * Every schedule has to get the same input, so `--schedules` reads all the input before it tries the first schedule.
  */
+
 import { concat, utf8 } from '../../../common/bytes.js';
 import { InputError } from '../../../common/input-error.js';
 import { MIB } from '../../../common/numbers.js';
+import { BlockedError } from '../../node/pipes.js';
 
 const MOST_BYTES = 64 * MIB;
 /**
@@ -20,8 +22,12 @@ export interface WholeInput {
   checkComplete(): void;
 }
 
-/** Reads until the source ends or falls silent. */
-export async function readWholeInput(input: AsyncIterable<Uint8Array | string> | undefined): Promise<WholeInput> {
+/** Reads until the source ends or falls silent. Throws if that takes more than `timeout` seconds. */
+export async function readWholeInput(
+  input: AsyncIterable<Uint8Array | string> | undefined,
+  timeout: number,
+): Promise<WholeInput> {
+  const deadline = performance.now() + 1000 * timeout;
   const source = input?.[Symbol.asyncIterator]();
   const chunks: Uint8Array[] = [];
   let late: unknown;
@@ -46,6 +52,7 @@ export async function readWholeInput(input: AsyncIterable<Uint8Array | string> |
     if (!read || read.done) break;
     chunks.push(typeof read.value === 'string' ? utf8(read.value) : read.value.slice());
     size += chunks[chunks.length - 1].length;
+    if (performance.now() > deadline) throw new BlockedError('the input of --schedules', 'closes');
     if (size > MOST_BYTES) throw new InputError('--schedules keeps its input for each run, and takes at most 64 MiB.');
   }
   return {
