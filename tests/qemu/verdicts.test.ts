@@ -1,5 +1,6 @@
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
+import { zeropage } from '../support/cli.js';
 import { scratchFile } from '../support/scratch.js';
 import { printingRom, THEN } from '../support/tiny-guests.js';
 import { runQemu, standInKernel, startQemu, words } from './support.js';
@@ -66,4 +67,19 @@ test('a judged run that passes only after a reset gets a warning', async () => {
   const then = `b0 7e e6 70 e4 71 fe c0 e6 71 3c 01 75 05 ${RESET} b0 5a ee f4`;
   const judged = await runQemu(line('hello\n', then), own('--expect Z'));
   expect([judged.status, judged.stderr]).toEqual([0, expect.stringContaining('the guest reset and booted again')]);
+});
+
+test.each([
+  ['-nodefaults', '--fail-on FAIL', 'Add -serial null'],
+  ['-daemonize', '--expect PASS', 'before there is a verdict'],
+])('%s is refused with %s, which could then never fail', async (option, check, message) => {
+  const rom = scratchFile('rom', printingRom('FAIL\n', THEN.halt));
+  const { status, stderr } = await runQemu(words(`-display none -m 8 ${option}`, ['-bios', rom]), own(check));
+  expect([status, stderr]).toEqual([1, expect.stringContaining(message)]);
+});
+
+test("zeropage's shorthand for QEMU's options does not drop ZEROPAGE_OPTIONS", async () => {
+  const rom = scratchFile('rom', printingRom('FAIL\n', THEN.powerOff));
+  const { status, stderr } = await zeropage(['-bios', rom], own('--fail-on FAIL'));
+  expect([status, stderr]).toEqual([2, expect.stringContaining('only zeropage-qemu reads ZEROPAGE_OPTIONS')]);
 });

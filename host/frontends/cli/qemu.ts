@@ -69,6 +69,9 @@ function adviceFor(word: string): string | undefined {
 export function translateQemuOptions(args: readonly string[], program: Command): string[] {
   if (args[0] === '-help' || args[0] === '-version') return [`-${args[0]}`];
   const line = args[0] === '-m' || Object.hasOwn(SAME, args[0]) || adviceFor(args[0]) ? ['boot', ...args] : [...args];
+  if (line[0] !== args[0] && process.env.ZEROPAGE_OPTIONS?.trim()) {
+    throw new InputError('only zeropage-qemu reads ZEROPAGE_OPTIONS. Use that command, or give the options here.');
+  }
   const command = program.commands.find((each) => each.name() === line[0]);
   if (!command?.options.some(({ long }) => long === '--initrd')) return line;
 

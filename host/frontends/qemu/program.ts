@@ -17,7 +17,7 @@ import { Line } from './line/line.js';
 import { ownCommandLine } from './print-options.js';
 import { isDaemon, reportReady, startDaemon } from './run/daemon.js';
 import { checkFiles } from './run/files.js';
-import { readOwnOptions, requireWatchedConsole, splitWords } from './run/own-options.js';
+import { readOwnOptions, requireEffectiveChecks, splitWords } from './run/own-options.js';
 import { Runner } from './run/runner.js';
 import { translate } from './translate/index.js';
 
@@ -63,7 +63,7 @@ async function runLine(args: string[]): Promise<number> {
     return 0;
   }
   checkFiles(plan, own);
-  requireWatchedConsole(own, plan.boot.append);
+  requireEffectiveChecks(own, plan);
   const { daemonizes, pidFile } = plan.control;
   if (daemonizes && !isDaemon()) return startDaemon();
   if (pidFile !== undefined) writePidFile(pidFile);

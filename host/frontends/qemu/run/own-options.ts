@@ -7,11 +7,14 @@ import type { BootOptions } from '../../../options/options.js';
 import { checkOptions } from '../../../options/settings.js';
 import { suggest } from '../../../options/suggest.js';
 import { flagOf, OPTION_ROWS, type OptionName, type OptionRow } from '../../../options/table.js';
+import type { Plan } from '../translate/plan.js';
 
 /**
  * Options that ZEROPAGE_OPTIONS may not hold, as they would contradict the QEMU command line or run it more than once.
  */
 const LEFT_TO_THE_LINE = ['restore', 'schedules', 'gdb', 'allowReboot', 'successCode', 'forward', 'tftp', 'pcap'];
+
+const CHECKS = ['expect', 'expectRegex', 'failOn', 'golden', 'expectPcr', 'budget'] as const;
 
 function isLeftToTheLine(name: OptionName, row: OptionRow): boolean {
   return LEFT_TO_THE_LINE.includes(name) || row.machine !== undefined || (row.loadsGuest === true && name !== 'entry');
@@ -58,14 +61,23 @@ export function readOwnOptions(text = ''): BootOptions {
   }
 }
 
-/**
- * Refuses `--fail-on` if Linux's console is not the first serial port. The judge watches only that port, so it would
- * miss the forbidden text.
- */
-export function requireWatchedConsole({ failOn }: BootOptions, append: string): void {
-  const ports = Array.from(append.matchAll(/(?<!\S)console=(ttyS\d|hvc\d)/g), ([, port]) => port);
+/** Whether the user has asked for zeropage's verdict, by giving a check in ZEROPAGE_OPTIONS. */
+export function asksForVerdict(own: BootOptions): boolean {
+  return CHECKS.some((name) => own[name] !== undefined);
+}
+
+/** Refuses checks that the QEMU line would keep from ever failing. */
+export function requireEffectiveChecks(own: BootOptions, plan: Plan): void {
+  if (plan.control.daemonizes && asksForVerdict(own)) {
+    throw new InputError('-daemonize exits with 0 before there is a verdict, so ZEROPAGE_OPTIONS cannot hold a check.');
+  }
+  if (own.failOn === undefined) return;
+  if (!plan.connections.some((each) => each.kind === 'uart' && each.index === 0)) {
+    throw new InputError('--fail-on watches the first serial port, and this line has none. Add -serial null.');
+  }
+  const ports = Array.from(plan.boot.append.matchAll(/(?<!\S)console=(ttyS\d|hvc\d)/g), ([, port]) => port);
   // User programs write to the console that the kernel's command line names last.
   const last = ports.at(-1) ?? 'ttyS0';
-  if (failOn === undefined || last === 'ttyS0') return;
+  if (last === 'ttyS0') return;
   throw new InputError(`--fail-on sees only the first serial port, and the console is ${last}. Use console=ttyS0.`);
 }

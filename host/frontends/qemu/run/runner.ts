@@ -1,6 +1,7 @@
 /**
  * Runs the machine that a `Plan` (a translated QEMU command line) describes, and carries out the monitors' requests.
  */
+
 import { utf8 } from '../../../../common/bytes.js';
 import { InputError } from '../../../../common/input-error.js';
 import { Chardev } from '../../../backends/chardev/chardev.js';
@@ -11,6 +12,7 @@ import { ending, type Result } from '../../../judge/result.js';
 import { say } from '../../../node/streams.js';
 import { takeToucher } from '../../../node/toucher.js';
 import type { BootOptions, FileSource } from '../../../options/options.js';
+import { checkOptions } from '../../../options/settings.js';
 import type { Attachment } from '../../../session/assembly.js';
 import type { Session } from '../../../session/session.js';
 import type { Vm } from '../../../session/vm.js';
@@ -20,11 +22,11 @@ import type { Controls } from '../monitor/controls.js';
 import type { Connection, Plan } from '../translate/plan.js';
 import { openBackings } from './attachments.js';
 import { guestOf, storeVariables } from './guest.js';
+import { asksForVerdict } from './own-options.js';
 import { DebugconPort, type Port, UartPort, VirtioPort } from './ports.js';
 import { RunState } from './run-state.js';
 
 const WATCHDOGS = ['i6300esb', 'ib700'];
-const CHECKS = ['expect', 'expectRegex', 'failOn', 'golden', 'expectPcr', 'budget'] as const;
 
 /** Input that never ends. Without it, a session would end the run as soon as the guest waited for input. */
 const ENDLESS_INPUT: AsyncIterable<Uint8Array> = {
@@ -33,7 +35,7 @@ const ENDLESS_INPUT: AsyncIterable<Uint8Array> = {
 
 export class Runner implements Controls {
   readonly state: RunState;
-  /** Whether the user has asked for zeropage's verdict, by giving one of `CHECKS` in ZEROPAGE_OPTIONS. */
+  /** Whether the user has asked for zeropage's verdict, by giving a check in ZEROPAGE_OPTIONS. */
   readonly isJudged: boolean;
   readonly snapshots = new Map<string, Uint8Array>();
   readonly #chardevs: Chardev[];
@@ -68,11 +70,12 @@ export class Runner implements Controls {
     };
     this.#chardevs = plan.chardevs.map((spec) => new Chardev(spec, host));
     const com1 = plan.connections.find((each) => each.kind === 'uart' && each.index === 0);
-    this.isJudged = CHECKS.some((name) => own[name] !== undefined);
+    this.isJudged = asksForVerdict(own);
+    const { timeout, guestTimeout } = checkOptions({ timeout: 0, ...own });
     this.state = new RunState({
       actions: control.actions,
       isJudged: this.isJudged,
-      endsWhenDead: Boolean(own.timeout ?? own.guestTimeout ?? own.replay),
+      endsWhenDead: Number.isFinite(Math.min(timeout, guestTimeout)) || own.replay !== undefined,
       showsConsole: com1 !== undefined && this.#chardevOf(com1).spec.kind === 'stdio',
       isOutputBehind: () => this.#chardevs.some(({ isBehind }) => isBehind) || Boolean(this.#log?.isBehind),
       onReset: () => control.log.items.includes('cpu_reset') && this.#writeLog('CPU Reset (CPU 0)'),
