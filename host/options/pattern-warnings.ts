@@ -6,7 +6,7 @@ const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\\[dswb]|^\^\w|^\/.+\/i$/;
 
 /** Returns warnings about `expect` and `failOn` texts that check less than the user probably thinks. */
 export function patternWarnings(settings: Settings): string[] {
-  return [...regexAsText(settings), ...metByCommandLine(settings)];
+  return [...regexAsText(settings), ...severalLines(settings), ...metByCommandLine(settings)];
 }
 
 /**
@@ -34,5 +34,14 @@ function regexAsText({ failOn }: Settings): string[] {
     .map(
       (text) =>
         `--fail-on looks for ${JSON.stringify(text)} as plain text, not as a pattern. Give it once for each text.`,
+    );
+}
+
+/** Warns if a `failOn` text has several lines. It may well be a list of texts, as `"$(cat list)"` gives one. */
+function severalLines({ failOn }: Settings): string[] {
+  return failOn
+    .filter((pattern) => typeof pattern === 'string' && pattern.trim().includes('\n'))
+    .map(
+      (text) => `--fail-on looks for the lines of ${JSON.stringify(text)} only in a row. Give it once for each text.`,
     );
 }

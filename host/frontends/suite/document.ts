@@ -124,6 +124,12 @@ export class Located {
     }
   }
 
+  /** Whether the value is a block scalar, which is written with `|` or `>`. */
+  get isBlock(): boolean {
+    const node = this.source.resolve(this.node);
+    return isScalar(node) && (node.type === 'BLOCK_LITERAL' || node.type === 'BLOCK_FOLDED');
+  }
+
   fail(message: string): never {
     return this.source.fail(this.offset, message);
   }

@@ -42,15 +42,26 @@ function readSwitch(key: string, field: Located): boolean {
   return asSwitch(field) ?? field.fail(`"${key}" takes true or false.`);
 }
 
+/**
+ * A mistyped `${key}` stays in the text unexpanded. In most keys the test then fails, which reveals the typo. But in
+ * `failOn` the text would just never match, and on a command line the kernel would ignore it.
+ */
+function checkPlaceholders(key: string, text: string, field: Located, matrixKeys: string[]): void {
+  if (!['failOn', 'append', 'cmdline'].includes(key)) return;
+  for (const [, name] of text.matchAll(/\$\{(\w+)\}/g)) {
+    const likely = suggest(name, matrixKeys);
+    const message = `the matrix has no key "${name}".${likely ? ` Did you mean "${likely}"?` : ''}`;
+    if (likely && key === 'failOn') field.fail(message);
+    if (likely || key === 'failOn') field.warn(message);
+  }
+}
+
 function readText(key: string, field: Located, { substitute, matrixKeys }: FieldContext): string {
   const text = substitute(field.text(`"${key}"`));
   if (FREE_TEXT_KEYS.includes(key)) field.checkAsTyped(key);
-  // A mistyped `${key}` placeholder stays in the text unexpanded. In most keys the test then fails, which reveals the
-  // typo. In `failOn` the text would just never match, and the check would be silently off.
-  const placeholder = key === 'failOn' ? /\$\{(\w+)\}/.exec(text)?.[1] : undefined;
-  const likely = placeholder && suggest(placeholder, matrixKeys);
-  if (likely) field.fail(`the matrix has no key "${placeholder}". Did you mean "${likely}"?`);
-  return text;
+  checkPlaceholders(key, text, field, matrixKeys);
+  // YAML ends a block with a newline that nobody typed. With it, the text would be forbidden only at a line's end.
+  return key === 'failOn' && field.isBlock ? text.replace(/\n+$/, '') : text;
 }
 
 function readOption(key: OptionName, field: Located, context: FieldContext): unknown {

@@ -1,5 +1,8 @@
+import { describe } from '../../judge/console/search.js';
+import { namesACrash } from '../../judge/linux/index.js';
 import type { Result } from '../../judge/result.js';
 import type { Subtest } from '../../judge/tap/line.js';
+import { isUnmetPlan } from '../../judge/tap/parser.js';
 import type { Outcome, TestCase } from './test-case.js';
 
 type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
@@ -33,6 +36,30 @@ function judgeRun(
   };
 }
 
+/** The reasons with which a guest that has not crashed can fail, by ending before an expectation is met. */
+const ORDERLY_ENDS: Judgement['reason'][] = ['poweroff', 'quit', 'efi-exit', 'test-failed'];
+
+/** Says why a run that failed for an expected reason still does not pass the test. Returns undefined if it passes. */
+function whyNotAsExpected(test: TestCase, run: Judgement, subtests: Subtest[]): string | undefined {
+  const { expectFailure, options, steps } = test;
+  const awaited = [options, ...steps].flatMap((each) => [
+    'expect' in each ? each.expect : undefined,
+    'expectRegex' in each ? each.expectRegex : undefined,
+  ]);
+  const texts = awaited.flat().flatMap((pattern) => (pattern === undefined ? [] : describe(pattern)));
+  // The run's message quotes the expectation that was left unmet.
+  const lacksACrash = texts.some((text) => namesACrash(text) && run.message.includes(text));
+  // `expectFailure: true` accepts an unmet expectation as a failure. But if the crash itself was expected, the user wants
+  // the crash to happen.
+  if (lacksACrash && expectFailure.includes('panic') && ORDERLY_ENDS.includes(run.reason)) {
+    return 'it was to crash, and did not';
+  }
+  // A crash leaves a plan unmet, so only the guest's own "not ok" lines count here.
+  const failures = subtests.filter((subtest) => subtest.status === 'fail' && !isUnmetPlan(subtest));
+  const isExpected = failures.length === 0 || expectFailure.includes('test-failed');
+  return isExpected ? undefined : `the guest's test "${failures[0].name}" failed before the expected failure`;
+}
+
 /**
  * Decides a test's verdict from the run's result, the guest's KTAP results, any unfinished steps, and `expectFailure`.
  */
@@ -44,6 +71,8 @@ export function judge(test: TestCase, result: Result, subtests: Subtest[], unfin
   // kernel that panics during boot would pass a test whose steps were meant to cause the panic.
   if (unfinished?.hasInput) return { ...run, message: `it failed before it had all of its input: ${run.message}` };
   if (test.expectFailure.some((reason) => reason === run.reason)) {
+    const objection = whyNotAsExpected(test, run, subtests);
+    if (objection) return { status: 'fail', reason: 'test-failed', message: `${objection}: ${run.message}` };
     return { ...run, status: 'pass', message: `failed as expected: ${run.message}` };
   }
   return { ...run, message: `it failed for another reason than expected: ${run.message}` };

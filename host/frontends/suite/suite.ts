@@ -88,6 +88,9 @@ export function parseSuite(file: string, bytes: Uint8Array, onWarning = (_line: 
     for (const chosen of combinations(axes)) {
       const test = buildCase(baseName, values, chosen, dirname(file));
       entry.attempt(() => checkOptions(test.options));
+      if (test.options.golden !== undefined && test.expectFailure.some((reason) => reason !== 'golden')) {
+        entry.warn('"golden" is compared only with a run that passes, so it checks nothing of an expected failure.');
+      }
       if (cases.has(test.name)) entry.fail(`two tests are named "${test.name}".`);
       if (cases.set(test.name, test).size > MAX_CASES) entry.fail(`the suite has more than ${MAX_CASES} cases.`);
       for (const path of OUTPUT_KEYS.flatMap((key) => test.options[key] ?? [])) {

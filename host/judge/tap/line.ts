@@ -12,8 +12,11 @@ export interface Subtest {
 export type TapLine = { depth: number } & (
   | { kind: 'version'; prefix: string; text: string }
   | { kind: 'plan'; count: number }
-  /** `result.name` is empty if the line gives no name. */
-  | { kind: 'result'; number?: number; result: Subtest }
+  /**
+   * `result.name` is empty if the line gives no name. `mayBeProse` is set for a pass that has no number, dash or
+   * directive, such as "ok so far".
+   */
+  | { kind: 'result'; number?: number; result: Subtest; mayBeProse?: boolean }
   | { kind: 'bail-out'; text: string }
 );
 
@@ -46,7 +49,8 @@ function parseResult(text: string, depth: number): TapLine | undefined {
   const isSkipped = directive !== undefined && (failed !== undefined || directive.toUpperCase() === 'SKIP');
   const status = isSkipped ? 'skip' : failed || UNFINISHED.test(rest) ? 'fail' : 'pass';
   const result: Subtest = { name, status, message: isSkipped ? reason.trim() : '' };
-  return { kind: 'result', depth, number: digits === undefined ? undefined : Number(digits), result };
+  const mayBeProse = status === 'pass' && digits === undefined && !/^ok\s+-/.test(text);
+  return { kind: 'result', depth, number: digits === undefined ? undefined : Number(digits), result, mayBeProse };
 }
 
 export function parseBare(line: string): TapLine | undefined {

@@ -7,6 +7,11 @@ import type { Subtest, TapLine } from './line.js';
 interface Level {
   depth: number;
   planned?: number;
+  /**
+   * The count of a plan that followed the version line but had other text before it, as in "Starting...1..3". Such a
+   * line could be prose, so it is used only if the stream turns out to have no other plan.
+   */
+  likelyPlanned?: number;
   /** The distinct test numbers seen so far. A duplicate result must not make up for a missing one. */
   seen: Set<number>;
   lastNumber: number;
@@ -38,14 +43,22 @@ const MAX_SUBTESTS = 100_000;
  * consecutive numbers, starting at the lowest number seen. A result outside that range does not make up for a missing
  * result.
  */
-function planFailure({ planned, seen, isEmpty }: Level): Subtest[] {
+function planFailure({ planned, likelyPlanned = 0, seen, isEmpty }: Level): Subtest[] {
   if (isEmpty) return [{ name: 'plan', status: 'fail', message: 'no plan and no result followed the version line' }];
-  if (planned === undefined) return [];
+  if (planned === undefined) {
+    const message = `planned ${likelyPlanned} tests and ran ${seen.size}`;
+    return seen.size < likelyPlanned ? [{ name: 'plan', status: 'fail', message }] : [];
+  }
   const numbers = [...seen];
   const first = numbers.reduce((lowest, number) => Math.min(lowest, number), Number.POSITIVE_INFINITY);
   const ran = numbers.filter((number) => number - first < planned).length;
   const message = `planned ${planned} tests and ran ${ran < planned ? ran : seen.size}`;
   return ran < planned || seen.size > planned ? [{ name: 'plan', status: 'fail', message }] : [];
+}
+
+/** Whether a subtest stands for a plan that is missing or not met, and not for a result that the guest printed. */
+export function isUnmetPlan({ name }: Subtest): boolean {
+  return /(?:^|> )plan$/.test(name);
 }
 
 /** Before Linux 5.2, kselftest's runner put a range in each result, and printed no plan. */
@@ -85,6 +98,8 @@ export class TapParser {
     if (!this.hasStarted) this.#readBeforeStart(line);
     if (!this.hasStarted || this.#count > MAX_SUBTESTS) return;
     const { depth } = line;
+    // Among numbered results, a line such as "ok so far" must not make up for a missing one.
+    if (line.kind === 'result' && line.mayBeProse && this.#levelAt(depth).isNumbered) return;
     if (line.kind !== 'version') for (const level of this.#levels) level.isEmpty &&= level.depth > depth;
     if (line.kind === 'version') {
       this.prefix = line.prefix;
@@ -102,7 +117,11 @@ export class TapParser {
 
   /** Takes a line that is not TAP. The last such lines become the message of the next failure. */
   readOther(text: string): void {
-    if (this.hasStarted) this.#diagnostics = `${this.#diagnostics}${text}\n`.slice(-MAX_MESSAGE);
+    if (!this.hasStarted) return;
+    this.#diagnostics = `${this.#diagnostics}${text}\n`.slice(-MAX_MESSAGE);
+    const awaitingPlan = this.#levels.findLast(({ isEmpty }) => isEmpty);
+    const count = awaitingPlan && /(?<!\d)1\.\.(\d+)$/.exec(text)?.[1];
+    if (awaitingPlan && count) awaitingPlan.likelyPlanned = Number(count);
   }
 
   /**
@@ -137,7 +156,7 @@ export class TapParser {
     const level = this.#levelAt(depth);
     this.#keep(depth, [...planFailure(level), ...(level === this.#levels[0] ? missingPlan(level) : [])]);
     // If the previous stream ended with its plan, assume that the new one will too, and so require a plan.
-    Object.assign(level, { needsPlan: level.isClosed && level.seen.size > 0, hasOwnResult: false });
+    Object.assign(level, { needsPlan: level.isClosed && level.seen.size > 0, hasOwnResult: false, likelyPlanned: 0 });
     Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0, isNumbered: false, isClosed: false });
   }
 

@@ -48,6 +48,8 @@ const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
 const LAST_OUTPUT = 16_384;
 /** The most characters of the guest's text that a message quotes. */
 const QUOTED_LENGTH = 200;
+/** Words that show that an expected text is about a failure, as in "Unable to mount root". */
+const BAD_NEWS = /\b(?:unable|no|not|cannot|fail\w*|kill\w*|fatal|null|out of|corrupt\w*|error)\b/i;
 const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
 const FAULT_IN_USER_MODE = 4;
@@ -234,11 +236,16 @@ export class Referee {
       allowOops || this.#expectsACrash ? undefined : (this.#linux.log.survivedBug ?? this.#linux.console.survivedBug);
     const isOopsInherited = this.references.inherited?.allowOops && !this.#expectsACrash;
     const oops = isOopsInherited ? (this.#linux.console.allowedOops ?? this.#linux.log.allowedOops) : undefined;
+    const texts = this.settings.expectations.map(describe);
+    const isMetByCrash =
+      this.#console.expectedTheCrash && !texts.some((text) => namesACrash(text) || BAD_NEWS.test(text));
     const hidden = this.#log.forbiddenLine;
     const quote = (line: string): string => JSON.stringify(line.slice(0, QUOTED_LENGTH));
     const doubts = [
       bug && `the kernel reported ${quote(bug)}, which fails a run only with --fail-on`,
       oops && `the kernel reported ${quote(oops)}, and went on as the recording was made with --allow-oops`,
+      isMetByCrash &&
+        'a crash message met the expectation; to say that you mean the crash, expect "Kernel panic" or "Oops"',
       hidden && `the kernel logged ${quote(hidden)}, which --fail-on would have seen on a console that is not quiet`,
       reason === 'poweroff' && successCode !== undefined && 'the guest switched off, and did not write --success-code',
       this.#otherConsole?.warning,

@@ -129,3 +129,21 @@ test('a stream of skips passes, and the message says so', async () => {
   const outcome = await runCase({ name: 'skips', options, steps: [], expectFailure: [], ktap: true });
   expect(outcome).toMatchObject({ status: 'pass', message: expect.stringContaining('tests were skipped') });
 });
+
+test('a forbidden text of several lines gets a warning, as it may be meant as a list', async () => {
+  const messages: string[] = [];
+  await runToEnd(
+    printing('FAIL\n', THEN.powerOff, { failOn: 'FAIL\nERROR', onMessage: (line) => messages.push(line) }),
+  );
+  expect(messages).toEqual([expect.stringContaining('Give it once for each text')]);
+});
+
+test.each([
+  ['mount root', 1],
+  ['Unable to mount root', 0],
+  ['Kernel panic', 0],
+])('a panic that meets the expectation %j gives %i warnings', async (text, count) => {
+  const panic = 'Kernel panic - not syncing: VFS: Unable to mount root fs on unknown-block(0,0)\n';
+  const { verdict, warnings = [] } = await runToEnd(printing(panic, THEN.halt, { expect: text, onMessage() {} }));
+  expect([verdict, warnings.length]).toEqual(['pass', count]);
+});

@@ -273,3 +273,16 @@ test('an endless stream of results is cut off, and fails', () => {
   expect(subtests.length).toBeLessThan(100_010);
   expect(subtests.at(-1)?.status).toBe('fail');
 });
+
+test.each([
+  ['KTAP version 1\nStarting...1..3\nok 1 a\n', true],
+  ['KTAP version 1\nStarting...1..1\nok 1 a\n', false],
+  ['KTAP version 1\nCPUs: 1..4\n1..1\nok 1 a\n', false],
+  ['KTAP version 1\nok 1 a\nCPUs: 1..4\n', false],
+  ['TAP version 13\n1..2\nok 1 a\nok so far, starting b\n', true],
+  ['TAP version 13\n1..2\nok 1 a\nok so far, starting b\nok 2 b\n', false],
+  ['TAP version 13\n1..2\nok 1 a\nok - b\n', false],
+  ['TAP version 13\n1..2\nok a\nok b\n', false],
+])('prose does not hide that %j was cut short: %s', (text, isCut) => {
+  expect(fails(parse(text))).toBe(isCut);
+});

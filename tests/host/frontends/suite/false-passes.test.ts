@@ -48,6 +48,22 @@ describe('expectFailure', () => {
   ])('with a guest that resets %s', async (_, options, steps, status) => {
     expect(await run(options, { steps, expectFailure: ['reset'] })).toMatchObject({ status, reason: 'reset' });
   });
+
+  test.each([
+    [{ expect: 'Kernel panic' }, [], 'fail'],
+    [{}, [{ expectRegex: 'Oops: \\d+' }], 'fail'],
+    [{ expect: 'login:' }, [], 'pass'],
+  ])('of any kind, with a healthy guest that never shows %j %j', async (options, steps, status) => {
+    const expectFailure: TestCase['expectFailure'] = ['panic', 'poweroff', 'test-failed'];
+    expect((await run(printing('bye\n', THEN.powerOff, options), { steps, expectFailure })).status).toBe(status);
+  });
+
+  test.each([
+    ['1..2\nnot ok 1 a\n', 'fail'],
+    ['1..2\nok 1 a\n', 'pass'],
+  ])('does not cover a test that failed before it: %j', async (text, status) => {
+    expect((await run(printing(text, RESET), { expectFailure: ['reset'] })).status).toBe(status);
+  });
 });
 
 test.each([

@@ -173,3 +173,17 @@ test('--only takes a case or a whole matrix, and refuses a name that matches not
   expect(selectTests(tests, { only: [tests[2].name] })).toEqual([tests[2]]);
   expect(() => selectTests(tests, { only: ['shel'] })).toThrow('Did you mean "shell"?');
 });
+
+test.each(['|', '>'])('a forbidden text in a %s block is forbidden anywhere in a line', (style) => {
+  expect(parse(withLine(`failOn: ${style}\n    FAIL`))[0].options.failOn).toEqual(['FAIL']);
+});
+
+test.each([
+  ['failOn: ${word}', 'the matrix has no key "word"'],
+  ['append: mode=${entyr}\n  matrix: { entry: [16] }', 'Did you mean "entry"?'],
+  ['golden: a.log\n  expectFailure: oops', 'checks nothing of an expected failure'],
+])('%j checks less than it seems to, and gets a warning', (line, warning) => {
+  const warnings: string[] = [];
+  parseSuite('s.yaml', Buffer.from(withLine(line)), (each) => warnings.push(each));
+  expect(warnings).toEqual([expect.stringContaining(warning)]);
+});
