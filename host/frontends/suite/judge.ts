@@ -43,12 +43,11 @@ const ORDERLY_ENDS: Judgement['reason'][] = ['poweroff', 'quit', 'efi-exit', 'te
 function whyNotAsExpected(test: TestCase, run: Judgement, subtests: Subtest[]): string | undefined {
   const { expectFailure, options, steps } = test;
   const awaited = [options, ...steps].flatMap((each) => [
-    'expect' in each ? each.expect : undefined,
-    'expectRegex' in each ? each.expectRegex : undefined,
+    ...('expect' in each ? [each.expect ?? []].flat() : []),
+    ...('expectRegex' in each ? [each.expectRegex ?? []].flat().map((source) => new RegExp(source)) : []),
   ]);
-  const texts = awaited.flat().flatMap((pattern) => (pattern === undefined ? [] : describe(pattern)));
   // The run's message quotes the expectation that was left unmet.
-  const lacksACrash = texts.some((text) => namesACrash(text) && run.message.includes(text));
+  const lacksACrash = awaited.map(describe).some((text) => namesACrash(text) && run.message.includes(text));
   // `expectFailure: true` accepts an unmet expectation as a failure. But if the crash itself was expected, the user wants
   // the crash to happen.
   if (lacksACrash && expectFailure.includes('panic') && ORDERLY_ENDS.includes(run.reason)) {
