@@ -5,17 +5,17 @@ import type { CommandLineCopy } from '../linux/index.js';
 
 /**
  * Recognises text in which the guest only repeats the user's own input or command line. A match in such text is no
- * evidence that the guest works.
+ * evidence that the guest works, so a search normally skips it and goes on to the next match.
  */
 export class Echoes {
-  /** Warnings for the user, about each case in which we let an echo satisfy a pattern. */
+  /** In a few cases a match in an echo is accepted and not skipped. Each such case adds a warning for the user here. */
   readonly warnings = new Set<string>();
   /**
    * A warning for the user. It is set if the latest match was only the echo of typed input. If the run passes on that
    * match, the guest has not answered at all.
    */
   lastMatchWarning: string | undefined;
-  /** For each pattern, a description of the echo in which a match was last skipped. */
+  /** For each pattern that has had a match skipped: where that match was, such as "the echo of typed input". */
   readonly #passedOver = new Map<string, string>();
 
   constructor(

@@ -48,7 +48,7 @@ const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
 const LAST_OUTPUT = 16_384;
 /** The most characters of the guest's text that a message quotes. */
 const QUOTED_LENGTH = 200;
-/** Words that show that an expected text is about a failure, as in "Unable to mount root". */
+/** If an expected text has one of these words, as "Unable to mount root" does, the user is expecting a failure. */
 const BAD_NEWS = /\b(?:unable|no|not|cannot|fail\w*|kill\w*|fatal|null|out of|corrupt\w*|error)\b/i;
 const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
@@ -80,7 +80,7 @@ export interface References extends LogOptions {
   knownCause?: string;
   consoleState?: ConsoleState;
   copyMachine?: MachineCopier;
-  /** For a replay: which of these options are set only because the recorded run had them, and not by the user. */
+  /** For a replay: each flag is true if the user did not give that option, so that only the recording can have set it. */
   inherited?: { allowOops: boolean; allowReboot: boolean };
 }
 
@@ -325,7 +325,7 @@ export class Referee {
     this.#searchScreen();
   }
 
-  /** Whether a guest that has reset may boot again. It may not if it crashed before the reset. */
+  /** Whether a guest that has reset is allowed to boot again. It is not allowed to if it crashed before the reset. */
   allowsReboot(): boolean {
     if (!this.settings.allowReboot || this.failing) return false;
     this.#finishLog();
