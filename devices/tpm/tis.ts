@@ -1,4 +1,7 @@
-/** The TPM's FIFO interface, "TIS" (TCG PC Client Platform TPM Profile). It has no interrupt, and a command takes no time. */
+/**
+ * The TPM's FIFO interface, "TIS" (TCG PC Client Platform TPM Profile). It has no interrupt, and a command takes no
+ * time.
+ */
 import { littleEndian } from '../../common/bytes.js';
 import { KIB, PAGE } from '../../common/numbers.js';
 import { type AccessSize, allOnes, extractBytes, type Registers } from '../bus.js';

@@ -1,8 +1,10 @@
 import { programWords } from './program-words.js';
 import type { Settings } from './settings.js';
 
-/** Matches text that looks like a regular expression, such as one with `|`, `.*` or `\d`. */
-const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\\[dswb]|^\^\w|^\/.+\/i$/;
+/** Matches text that looks like a regular expression, such as one with `|`, `.*` or `\d`, or /FAILED/. */
+const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\\[dswb]|^\^\w|^\/.+\/i$|^\/[^/]*[A-Z][^/]*\/$/;
+/** Matches text that looks like a list of words, such as "FAILED, BUG". */
+const LOOKS_LIKE_A_LIST = /^[A-Z]\w*:?(?:, ?[A-Z]\w*:?)+$/;
 
 /** Returns warnings about `expect` and `failOn` texts that check less than the user probably thinks. */
 export function patternWarnings(settings: Settings): string[] {
@@ -25,12 +27,14 @@ function metByCommandLine({ expectations, append, cmdline }: Settings): string[]
 }
 
 /**
- * Warns if a `failOn` text looks like a regular expression. `failOn` takes plain text, so such a text would probably
+ * Warns if a `failOn` text looks like a regular expression or a list. `failOn` takes plain text, so such a text would probably
  * never match.
  */
 function regexAsText({ failOn }: Settings): string[] {
   return failOn
-    .filter((pattern) => typeof pattern === 'string' && LOOKS_LIKE_A_REGEX.test(pattern))
+    .filter(
+      (pattern) => typeof pattern === 'string' && (LOOKS_LIKE_A_REGEX.test(pattern) || LOOKS_LIKE_A_LIST.test(pattern)),
+    )
     .map(
       (text) =>
         `--fail-on looks for ${JSON.stringify(text)} as plain text, not as a pattern. Give it once for each text.`,

@@ -48,8 +48,8 @@ function whyNotAsExpected(test: TestCase, run: Judgement, subtests: Subtest[]): 
   ]);
   // The run's message quotes the expectation that was left unmet.
   const lacksACrash = awaited.map(describe).some((text) => namesACrash(text) && run.message.includes(text));
-  // `expectFailure: true` accepts an unmet expectation as a failure. But if the crash itself was expected, the user wants
-  // the crash to happen.
+  // `expectFailure: true` accepts an unmet expectation as a failure. But if that expectation is a crash's text, the
+  // user wants the crash to happen.
   if (lacksACrash && expectFailure.includes('panic') && ORDERLY_ENDS.includes(run.reason)) {
     return 'it was to crash, and did not';
   }

@@ -1,3 +1,4 @@
+import { placeInAlteredEcho } from './altered-echo.js';
 import type { ConsoleEnd } from './seam.js';
 import { compile, type Found, type Pattern } from './search.js';
 import { STREAMS, type Transcript } from './transcript.js';
@@ -275,6 +276,9 @@ export class TypedText {
       if (line.since >= end || (line.offset !== undefined && line.offset >= bytesRead)) continue;
       if (!line.text.includes(match) || (pattern !== undefined && asksForEcho(pattern, line))) continue;
       const length = echoedLength(shown, match, line.text);
+      const altered = length === 0 && placeInAlteredEcho(shown, match, line.source ?? line.text, PROMPT_END);
+      if (altered === 'inside') return true;
+      if (altered === 'after') continue;
       // While the guest is still reading the line, any match that occurs in the line is taken to be part of its echo,
       // even if the characters before the match do not agree.
       const isBeingRead = unread > 0 && line.endOffset !== undefined && bytesRead < line.endOffset + ECHO_LAG;

@@ -10,6 +10,8 @@ const MAX_STRAYS = 1000;
 const ECHO_CONTEXT = 6;
 /** Matches the messages in which the kernel prints its command line, or the words from it that it passes on to init. */
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
+/** Matches the summary that KUnit and kselftest print, if it counts a failure. */
+const FAILED_TOTALS = /# Totals: pass:\d+ fail:[1-9]/;
 const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 
 /** Collects the results of the tests that a guest reports on its console. */
@@ -23,6 +25,8 @@ export class ConsoleTests {
   readonly #prefixed = new PrefixedStreams();
   /** Failures found in lines that do not parse as TAP. */
   readonly #strays: Subtest[] = [];
+  /** The first line that has matched `FAILED_TOTALS`. */
+  #failedTotals: string | undefined;
 
   constructor(
     transcript: Transcript,
@@ -51,6 +55,9 @@ export class ConsoleTests {
     const parsed = [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end()];
     const hasFailed = this.#strays.length > 0 || parsed.some(({ status }) => status === 'fail');
     if (!hasFailed) for (const line of logged) this.#findStray(line, 'kernel');
+    if (!hasFailed && this.#strays.length === 0 && this.#failedTotals !== undefined) {
+      return [...parsed, { name: 'totals', status: 'fail', message: this.#failedTotals }];
+    }
     return [...parsed, ...this.#strays];
   }
 
@@ -64,6 +71,7 @@ export class ConsoleTests {
     const parser = isShared ? other : own;
     if (parsed) parser.read(parsed);
     else {
+      if (FAILED_TOTALS.test(text)) this.#failedTotals ??= text;
       parser.readOther(withoutLogPrefix(text));
       this.#prefixed.read(withoutPrompt(text));
     }

@@ -80,7 +80,7 @@ export interface References extends LogOptions {
   knownCause?: string;
   consoleState?: ConsoleState;
   copyMachine?: MachineCopier;
-  /** For a replay: each flag is true if the user did not give that option, so that only the recording can have set it. */
+  /** For a replay: each flag is true if the user did not give that option, so only the recording can have set it. */
   inherited?: { allowOops: boolean; allowReboot: boolean };
 }
 

@@ -147,3 +147,14 @@ test.each([
   const { verdict, warnings = [] } = await runToEnd(printing(panic, THEN.halt, { expect: text, onMessage() {} }));
   expect([verdict, warnings.length]).toEqual(['pass', count]);
 });
+
+test.each([
+  ['/FAILED/', 1],
+  ['FAILED, BUG', 1],
+  ['/dev/', 0],
+  ['Oops, it broke', 0],
+])('the forbidden text %j gets %i warnings that it is taken literally', async (failOn, count) => {
+  const messages: string[] = [];
+  await runToEnd(printing('a\n', THEN.powerOff, { failOn, onMessage: (line) => messages.push(line) }));
+  expect(messages).toHaveLength(count);
+});
