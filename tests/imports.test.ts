@@ -43,7 +43,7 @@ function loadedBy(entry: string, follow: (found: Import) => boolean): Import[] {
 
 const show = (imports: Import[]) => imports.map(({ file, target }) => `${file} imports ${target}`);
 
-/** `common/`, or a library that also runs in a browser. */
+/** Whether an import also works in a browser: its target is in `common/`, or is a package and not a `node:` module. */
 const isPortable = ({ target, relative }: Import) =>
   relative ? target.startsWith('common/') : !target.startsWith('node:');
 
@@ -63,7 +63,7 @@ test.each(Object.keys(MAY_IMPORT))('%s imports only what its layer may', (folder
   expect(show(outside.filter((found) => !MAY_IMPORT[folder](found)))).toEqual([]);
 });
 
-/** From the lowest to the highest. A group may import those before it. */
+/** The folders of host/, from the lowest layer to the highest. Each may import those before it. */
 const HOST_GROUPS = ['machine', 'options', 'node', 'backends', 'judge', 'session', 'tools', 'frontends', 'index.ts'];
 
 test('imports point one way through the groups of host/', () => {
@@ -91,7 +91,7 @@ test('what the judge knows of Linux is behind one interface', () => {
   expect([...new Set(targets)]).toEqual(['host/judge/linux/index.ts']);
 });
 
-/** From the lowest to the highest. A part may import those before it. */
+/** The parts of core-asm/, from the lowest layer to the highest. Each may import those before it. */
 const CORE_PARTS =
   'host state float memory decode integer x87 simd system engine translate instruction-set missing-feature index'.split(
     ' ',
@@ -101,7 +101,8 @@ const CORE_PARTS =
 const INHERENT_CIRCLES = [
   // Self-modifying code. Decoding reads memory, and a write has to discard decoded code before it takes effect.
   /^core-asm\/memory\/physical.ts imports core-asm\/engine\/code-pages$/,
-  // Tiered execution. Translated code is made from the engine's blocks and exits to it, and the engine reports what is hot.
+  // Tiered execution. The translator reads the engine's blocks, and translated code exits to the engine. The engine in
+  // turn tells the translator which blocks are hot.
   /^core-asm\/engine\/.* imports core-asm\/translate\/(re)?translat(e|or)$/,
 ];
 

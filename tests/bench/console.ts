@@ -46,7 +46,9 @@ async function idlePercent(pty: IPty): Promise<number> {
   return (100 * (cpuSeconds(pty.pid) - before)) / IDLE_SECONDS;
 }
 
-/** Returns sorted times from a key to its echo at the shell's prompt, while a background job keeps the CPU busy. */
+/**
+ * Times the echo of keys typed at the shell's prompt, while a background job keeps the CPU busy. The times are sorted.
+ */
 async function echoMilliseconds(pty: IPty): Promise<number[]> {
   await exchange(pty, 'sha256sum /dev/zero &\r', /\n.*# /);
   await sleep(1000);
@@ -59,7 +61,7 @@ async function echoMilliseconds(pty: IPty): Promise<number[]> {
   return delays.sort((one, other) => one - other);
 }
 
-/** `zeropage` is the command that starts the CLI. */
+/** Boots the default guest and measures its console. The argument is the command line that starts the CLI. */
 export async function measureConsole([program, ...args]: string[]): Promise<ConsoleFigure[]> {
   const pty = spawn(program, [...args, 'boot'], { rows: 30, cols: 200 });
   try {

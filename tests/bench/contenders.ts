@@ -2,7 +2,7 @@ import { join } from 'node:path';
 import { debianPackage } from '../../images/debian/packages.js';
 import { CLI, ROOT } from '../support/cli.js';
 
-/** Every emulator gets the same images, kernel command line and memory size. */
+/** The guest of a benchmark. Every emulator gets the same images, kernel command line and memory size. */
 export interface Guest {
   kernel: string;
   initrd: string;
@@ -15,7 +15,7 @@ export interface Guest {
   cdrom?: string;
   disk?: string;
   share?: string;
-  /** A card on the user-mode network. */
+  /** A network card, attached to the emulator's user-mode network. */
   nic?: 'virtio' | 'e1000';
 }
 

@@ -42,8 +42,8 @@ for (const node of options.node ?? []) nodes.set(`on Node ${versionOf(node)}`, r
 
 const isOwn = (peer: Peer) => (OWN_PEERS as readonly Peer[]).includes(peer);
 /**
- * The name of the peer that `own` is compared with. `own` names zeropage on one version of Node. A peer that is itself
- * zeropage runs on each version too, so its name includes the version.
+ * Returns the name of the peer that `own` is compared with. `own` names zeropage on one version of Node. Some peers are
+ * zeropage too, started another way. They also run on each version of Node, so their names include the version.
  */
 const peerOf = (own: string, peer: Peer) => (isOwn(peer) && own !== 'zeropage' ? `${peer} ${own}` : peer);
 const pairs = peers.flatMap((peer) => [...nodes.keys()].map((own): Pair => [own, peerOf(own, peer)]));

@@ -5,7 +5,10 @@ export interface Command {
   argv: string[];
   input?: string;
   cwd?: string;
-  /** The command is measured until it exits, and a wrapper then prints `EXITED`. Its peak memory is not measured. */
+  /**
+   * If set, the command is measured until it exits, which a wrapper reports by printing `EXITED`. The command's peak
+   * memory is then not measured.
+   */
   exits?: true;
   /** How many copies run at once. The wall time is then the slowest copy's, and CPU time and memory are sums. */
   copies?: number;
@@ -46,7 +49,7 @@ function usage(pid: number) {
   return { cpu: ticks / CLOCK_TICKS_PER_SECOND, memory: Number(peak?.[1]) / 1024 };
 }
 
-/** The first core that this process may run on. */
+/** Returns the first host core that this process may run on. */
 export function allowedCore(): number {
   return Number(/Cpus_allowed_list:\s*(\d+)/.exec(readFileSync('/proc/self/status', 'utf8'))[1]);
 }

@@ -7,7 +7,7 @@ import { BUILD_TOOLS, type Config, makeBzImage, sourceTree } from '../kernels/so
 import { needTool } from '../support/tools.js';
 
 const SANITIZERS = ['KASAN', 'PROVE_LOCKING'];
-/** What the sanitizers depend on, and what a busybox init needs. */
+/** The kernel options that the sanitizers depend on, and those that a busybox init needs. */
 const SUPPORT = ['DEBUG_KERNEL', 'SLUB', 'SYSFS', 'PROC_FS', 'DEVTMPFS', 'BINFMT_SCRIPT', 'MULTIUSER', 'POSIX_TIMERS'];
 
 const CONFIG: Config = {

@@ -13,7 +13,7 @@ static uint64_t checksum(const void *data, size_t size) {
   return sum;
 }
 
-// Blending two images, a sum of differences, a hash of each word, and a selection.
+// The integer loops blend two images, sum their differences, hash each word, and select bytes by a comparison.
 static uint64_t integers(int rounds) {
   static uint8_t a[LENGTH], b[LENGTH];
   static uint32_t words[LENGTH];

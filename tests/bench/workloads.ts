@@ -68,7 +68,10 @@ export function cryptography(openssl: string): Workloads {
 const newPrograms = (count: number) =>
   `mkdir -p new; ${repeat(count, 'cp busybox new/; head -c 200000 busybox | new/busybox gzip >out; rm new/busybox')}; wc -c <out`;
 
-/** Even the shorter run fills the translator's cache, and lasts long enough for V8 to free the evicted code. */
+/**
+ * Two runs that differ only in how many new programs they start. Even the shorter run fills the translator's cache, and
+ * lasts long enough for V8 to free the evicted code.
+ */
 export const SCALING: Workloads = { '300 new programs': newPrograms(300), '3,000 new programs': newPrograms(3000) };
 
 export const DISK: Workloads = {

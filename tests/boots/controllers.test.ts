@@ -1,4 +1,4 @@
-/** Linux's own drivers on each disk controller. */
+/** Tests each disk controller with Linux's own driver for it. */
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { join } from 'node:path';

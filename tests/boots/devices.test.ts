@@ -5,7 +5,7 @@ import { collectModules, loadModulesScript } from '../../images/modules.js';
 import { scriptedGuest, stockImage } from '../support/guests.js';
 import { scratchFile } from '../support/scratch.js';
 
-/** Runs a script on the cloud kernel, with a disk of one sector, and returns the console. */
+/** Runs a script on the cloud kernel, with a disk of one sector, and returns the console's output. */
 async function runScript(append: string, script: string, input = '') {
   const modules = await collectModules((await stockImage('cloud-amd64')).modules, ['virtio_pci', 'virtio_blk']);
   const guest = await scriptedGuest('cloud-amd64', `${loadModulesScript(modules)}\n${script}`, modules.files);
@@ -26,7 +26,7 @@ async function runScript(append: string, script: string, input = '') {
   return { reason, text };
 }
 
-/** Sleeps for ten seconds by the kernel's clock and timers, and measures that with the RTC. */
+/** A script that sleeps for ten seconds by the kernel's clock and timers, and times the sleep with the RTC. */
 const USE_DEVICES = `
   rtc() { cat /sys/class/rtc/rtc0/since_epoch; }
   start=$(rtc); while [ $(rtc) = $start ]; do usleep 50000; done

@@ -1,4 +1,4 @@
-/** Images other than a Linux bzImage. */
+/** Tests booting from image formats other than a Linux bzImage. */
 
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -63,9 +63,10 @@ test.each([64, 128, 256])('a ROM of %d KiB starts at the reset vector, ends at 1
   const rom = Buffer.alloc(kib * 1024);
   const segment = Buffer.from(Uint16Array.of(0x10000 - kib * 64).buffer).toString('hex');
   rom.write('R');
+  // The code tries to increment the ROM's first byte, prints that byte, and writes 5 to the exit port:
   // push segment; pop ds; inc byte [0]; mov al, [0]; out 0xe9, al; mov al, 5; out 0xf4, al
   rom.write(`68${segment}1ffe060000a00000e6e9b005e6f4`, rom.length - 48, 'hex');
-  // jmp short to that code, which still runs from just below 4 GiB
+  // The reset vector holds a short jump to the code above, which therefore also runs from just below 4 GiB.
   rom.write('ebde', rom.length - 16, 'hex');
   const { status, stdout } = await zeropage(['boot', '--bios', scratchFile('rom', rom), '--debugcon', '0xe9']);
   expect({ status, stdout }).toEqual({ status: 11, stdout: 'R' });

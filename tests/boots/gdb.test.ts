@@ -45,7 +45,7 @@ async function debug(context, args, script) {
   return { transcript: await transcript, ...(await guest.finished) };
 }
 
-/** Matches these pieces of text or patterns, in this order. */
+/** Checks that `text` contains all of `pieces`, in order. Each piece is a string or a regular expression. */
 function expectInOrder(text, ...pieces) {
   let rest = text;
   for (const piece of pieces) {
@@ -58,7 +58,8 @@ function expectInOrder(text, ...pieces) {
 test('gdb follows Linux from its setup code into the running kernel, and backwards', async (context) => {
   const names = ['start_kernel', '__x64_sys_reboot', 'kmem_cache_free', 'jiffies_64'];
   const { args } = await scriptedGuest('cloud-amd64', `grep -Ew '${names.join('|')}' /proc/kallsyms`);
-  // Runs are deterministic, so KASLR puts the kernel at the same address under gdb.
+  // Boot once without gdb to learn the symbols' addresses. Runs are deterministic, so KASLR will put the kernel at the
+  // same address under gdb.
   const plain = await zeropage(['boot', ...args]);
   const [start, reboot, hot, jiffies] = names.map(
     (name) => `0x${new RegExp(`^(\\w+) . ${name}\\s`, 'm').exec(plain.stdout)[1]}`,

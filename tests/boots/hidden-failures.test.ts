@@ -8,7 +8,9 @@ import { scratchFile } from '../support/scratch.js';
 import { runToEnd } from '../support/tiny-guests.js';
 
 const PROMPT = '/ # ';
-/** A command that runs the buggy function in a child process, which the oops may kill. */
+/**
+ * A command that calls sync(), where the tests plant a bug. It uses a child process, as the oops may kill the caller.
+ */
 const OOPS = 'sh -c "exec /bin/sync"';
 const OFF = 'stty onlcr; poweroff -n -f';
 const LOUD = 'dmesg -n 8';

@@ -28,7 +28,7 @@ console.log("optimized:", (%GetOptimizationStatus(orbit) & OPTIMIZED) > 0);`;
 const COMMANDS = {
   interpreter: `${perl} -e '${PERL}'`,
   compressors: `${xz} -T1 -2 < ${xz} | ${sha256sum}; ${gzip} -n < ${xz} | ${gzip} -d | ${sha256sum}`,
-  // seq counts in long doubles, on the x87.
+  // seq counts in long doubles, so this case exercises the x87.
   'long-double': `${seq} -f %.21g 0.1 0.7 30; ${seq} -f %La 1e-4900 3e-4901 2e-4900`,
   jit: `${node} --allow-natives-syntax -e '${JAVASCRIPT}'`,
 };

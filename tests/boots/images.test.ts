@@ -43,7 +43,7 @@ describe.each(['16', 'efi'])('with --entry %s', (entry) => {
 });
 
 describe('zeropage boot IMAGE', () => {
-  /** Writes the high four bits of DL to the exit port. */
+  /** Boot code that reveals the drive it was booted from. It writes the high four bits of DL to the exit port. */
   const code = '88 d0 c0 e8 04 e6 f4';
   const statusFor = (drive: number) => (drive >> 3) | 1;
   const floppy = Buffer.concat([bootSector(code)], 1440 * 1024);
@@ -102,7 +102,8 @@ describe('zeropage boot IMAGE', () => {
   });
 
   test('a run is saved, restored and replayed with its image, and no other', async () => {
-    // Prints "a", reads its second sector and a key, prints both, and switches off.
+    // This boot sector prints "a", reads the disk's second sector and a key, prints the key and that sector's first
+    // byte, and powers off.
     const sector = bootSector(
       'ba f803 b0 61 ee b8 0102 bb 007e b9 0200 ba 8000 cd 13 b4 00 cd 16 ba f803 ee a0 007e ee ba 0406 b8 0020 ef f4',
     );

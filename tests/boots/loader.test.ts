@@ -1,4 +1,4 @@
-/** The loader, the BIOS and its tables, as stock kernels see them. */
+/** Tests the loader, the BIOS and its tables, as stock kernels see them. */
 import { createHash } from 'node:crypto';
 import { readFileSync } from 'node:fs';
 import { gzipSync } from 'node:zlib';

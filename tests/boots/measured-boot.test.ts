@@ -18,7 +18,7 @@ function parse(log: Buffer) {
   return events;
 }
 
-// Unpacking an xz kernel is slow, so amd64 is left to a run with ZEROPAGE_ALL_KERNELS.
+// The amd64 kernel is compressed with xz and slow to unpack, so it is tested only if ZEROPAGE_ALL_KERNELS is set.
 const NAMES: StockName[] = process.env.ZEROPAGE_ALL_KERNELS ? ['amd64', '6.12-amd64'] : ['6.12-amd64'];
 
 test.each(NAMES)('%s shows a log that accounts for its PCRs and has the initrd', async (name) => {
@@ -42,6 +42,6 @@ test.each(NAMES)('%s shows a log that accounts for its PCRs and has the initrd',
   // Debian's signature in the kernel's file contains the Authenticode digest, so the measured digest must appear there.
   const image = eventLog.find(({ type }) => type === 'EV_EFI_BOOT_SERVICES_APPLICATION');
   expect(readFileSync(kernel).includes(image?.digests.sha256 ?? '0123456789abcdef', 0, 'hex')).toBe(true);
-  // This event reaches the guest only through the final-events table.
+  // The last event reaches the guest only through the UEFI's TCG2 final events table.
   expect(eventLog.at(-1)).toMatchObject({ pcr: 5, text: 'Exit Boot Services Returned with Success' });
 });

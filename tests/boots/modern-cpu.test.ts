@@ -14,8 +14,8 @@ const openssl = findTool('openssl');
 const hostHasAvx2 = isLinuxOnX64() && /\bavx2\b/.test(readFileSync('/proc/cpuinfo', 'latin1'));
 
 /**
- * One crypto driver of each module, by the module's name. When Linux loads a module, it tests the module's algorithms
- * against known answers.
+ * Maps each crypto module to one of the drivers that it provides. When Linux loads such a module, it tests the module's
+ * algorithms against known answers.
  */
 const DRIVERS = {
   'aesni-intel': 'generic-gcm-aesni',

@@ -1,4 +1,4 @@
-/** Linux on each card, against servers that these tests start on loopback. */
+/** Tests Linux on each network card, against servers that these tests start on loopback. */
 import { execFileSync } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
@@ -19,7 +19,10 @@ const md5 = (bytes: Uint8Array) => createHash('md5').update(bytes).digest('hex')
 const LEASE = `#!/bin/sh
 [ "$1" = bound ] && ip address add $ip/$mask dev eth0 && ip route add default via $router && echo lease $ip $router $dns`;
 
-/** A guest that gets a lease, and then runs a script. The cloud kernel has no e1000. */
+/**
+ * A guest that gets a DHCP lease, and then runs a script. The cloud kernel has no e1000 driver, so that card needs
+ * another kernel.
+ */
 async function guest(script: string, nic = 'virtio', more: BootOptions = {}): Promise<BootOptions> {
   const name = nic === 'virtio' ? 'cloud-amd64' : 'amd64';
   const wanted = nic === 'virtio' ? ['virtio_pci', 'virtio_net'] : ['e1000'];

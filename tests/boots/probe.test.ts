@@ -1,4 +1,4 @@
-/** The loader against the Linux/x86 boot protocol (boot.rst), as the probe kernel sees it. */
+/** Tests the loader against the Linux/x86 boot protocol (boot.rst), by what the probe kernel sees. */
 import { readFileSync } from 'node:fs';
 import { describe, expect, test } from 'vitest';
 import { protocolName } from '../../bios/linux/header.js';
@@ -176,7 +176,8 @@ test.each(ENTRIES)("setup_data joins the image's own list, clear of the unpackin
 });
 
 test('both hooks run, in order, between the setup code and the relocated kernel', async () => {
-  // mov dx, 0x3f8; mov al, '<'; out dx, al; retf. Then the same in 32-bit code, with '>' and no return.
+  // Each hook prints one character to COM1. The real-mode hook is: mov dx, 0x3f8; mov al, '<'; out dx, al; retf.
+  // The 32-bit hook is the same, but prints '>' and has no return instruction.
   const hooks = {
     realmodeSwtch: Buffer.from('baf803b03ceecb', 'hex'),
     code32Start: Buffer.from('66baf803b03eee', 'hex'),

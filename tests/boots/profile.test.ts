@@ -17,7 +17,8 @@ test.for(KERNELS)(
     const options = ['--append', 'initcall_debug ignore_loglevel', '--expect', 'Run /init', '--profile', profile];
     const { status, stdout, stderr } = await zeropage(['boot', kernel, '--initrd', initrd, ...options]);
     expect(status, stderr).toBe(0);
-    // Use the log's timestamps. The kernel's own figure for an initcall counts in jiffies until it has a clock source.
+    // Time each initcall by the log's timestamps. The duration that the kernel itself prints is too coarse, because the
+    // kernel counts in jiffies until it has a clock source.
     const stamps = (word: string) =>
       new Map(
         Array.from(stdout.matchAll(new RegExp(`([\\d.]+)\\] ${word} +(\\w+)\\+`, 'g')), ([, time, call]) => [
@@ -33,8 +34,9 @@ test.for(KERNELS)(
       count: totalOf(stacks, new RegExp(`do_one_initcall;${call}(;|$)`)),
     }));
     const costliest = costs.sort((a, b) => b.count - a.count).slice(0, 3);
-    // Divide each initcall's instruction count by the most that its time allows, at 4,000 per microsecond. That time
-    // includes waits, so a ratio can be far below 1. Only the largest ratio is expected to be near 1.
+    // The guest runs at most 4,000 instructions per microsecond. Divide each initcall's instruction count by the most
+    // that could have run in its duration. A duration includes waits, so a ratio can be far below 1. Only the largest
+    // ratio is expected to be near 1.
     const shares = costliest.map(({ call, count }) => count / (4000 * timed.get(call)));
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeGreaterThan(0.6);
     expect(Math.max(...shares), JSON.stringify(costliest)).toBeLessThan(1.4);

@@ -8,7 +8,7 @@ export interface Ran {
   status: number;
 }
 
-/** Runs shell commands, by name, in one boot of a stock guest. Kernel messages stay out of their output. */
+/** Runs several named shell commands in one boot of a stock guest. Kernel messages stay out of their output. */
 export async function runInGuest(
   name: StockName,
   commands: Record<string, string>,

@@ -42,7 +42,7 @@ test('a warm run is the cold run and the uncached run, byte for byte, on either 
   const uncached = await run(SCRIPT, ['--no-cache']);
   expect(entries()).toEqual([]);
   expect(uncached.log).toMatch(/Linux version.*hi/s);
-  // Two runs that start together both boot, and each stores a complete entry.
+  // Two runs that start together both boot, and each stores a complete cached machine.
   expect(await Promise.all([run(SCRIPT), run(SCRIPT)])).toEqual([uncached, uncached]);
   const kept = entries();
   expect(await run(SCRIPT)).toEqual(uncached);

@@ -280,7 +280,7 @@ test('a module whose init writes to address 0 gives 125 and the trace, however q
 
 test('the committed agents are what their source builds', async (context) => {
   const gcc = requireTool(context, 'gcc');
-  // Another version of GCC would produce different bytes.
+  // The committed agents were built with Debian 12's GCC. Another version would produce different bytes.
   if (!execFileSync(gcc, ['--version'], { encoding: 'utf8' }).includes('(Debian 12.')) {
     if (process.env.CI) throw new Error("This test needs Debian 12's GCC.");
     context.skip("needs Debian 12's GCC");

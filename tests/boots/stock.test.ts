@@ -30,8 +30,8 @@ describe.each(STOCK_NAMES)('linux-image-%s', (name) => {
   });
 });
 
-// The interpreter needs minutes to unpack an xz kernel, so all kernels but cloud-amd64, which uses LZ4, are left to
-// `npm run test:engines`.
+// The kernels on which the two engines are compared. The interpreter needs minutes to unpack an xz kernel, so only
+// cloud-amd64, which uses LZ4, is compared by default. `npm run test:engines` compares them all.
 const COMPARED: StockName[] = process.env.ZEROPAGE_ALL_KERNELS ? STOCK_NAMES : ['cloud-amd64'];
 
 test.each(COMPARED)(

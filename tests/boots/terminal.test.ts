@@ -92,7 +92,7 @@ describe('the default guest at a terminal', { sequential: true }, () => {
 describe('the terminal', () => {
   const SCRIPT = `stty -g; sh -c 'echo "pid $$"; exec "$@"' sh "$@"; echo "status $?"; stty -g`;
 
-  /** Starts a probe that echoes keys. The terminal's settings are printed before and after it. */
+  /** Starts the probe in its mode that echoes keys. The terminal's settings are printed before and after the run. */
   async function echoing(nodeOptions = []) {
     const command = [process.execPath, ...nodeOptions, CLI, 'boot', probeKernel(), '--append', 'probe=echo'];
     const pty = new Pty(['sh', '-c', SCRIPT, 'sh', ...command]);

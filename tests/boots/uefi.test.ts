@@ -17,8 +17,9 @@ const TROUBLE =
 const VARIABLE = '/sys/firmware/efi/efivars/Note-12345678-1234-1234-1234-123456789abc';
 
 /**
- * The script reads the variable back after a fresh mount, so that the value comes from the firmware. The first 4 bytes
- * of a variable's file are its attributes.
+ * A guest script that writes a UEFI variable, reads it back, and prints some facts about the boot. It mounts efivarfs
+ * afresh before the read, so that the value comes from the firmware. The first 4 bytes of a variable's file are the
+ * variable's attributes.
  */
 const SCRIPT = `
 mount -t efivarfs none /sys/firmware/efi/efivars
@@ -123,7 +124,7 @@ describe('Linux under the quirk', () => {
   });
 
   test('wide-descriptors has the wider size in boot_params', async () => {
-    // efi_info.efi_memdesc_size is at 0x1c8.
+    // The guest prints efi_info.efi_memdesc_size, which is at offset 456 (0x1c8) of boot_params.
     const { text } = await under(
       'wide-descriptors',
       'echo size: $(od -An -tu4 -j456 -N4 /sys/kernel/boot_params/data)',

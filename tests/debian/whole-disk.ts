@@ -34,7 +34,7 @@ export function wholeDisk(root: string): string {
     { image: root, type: '83, bootable' },
   ];
   const disk = partitionedImage(tool, join(staging, 'disk'), 'dos', partitions);
-  // The boot sector loads GRUB's core image from sector 1 on.
+  // Install GRUB for the BIOS. Its boot sector loads the core image, which starts at sector 1.
   patch(disk, 0, readFileSync(tool('/usr/lib/grub/i386-pc/boot.img', 'grub-pc-bin')).subarray(0, 440));
   patch(disk, 512, readFileSync(grub('i386-pc', '(hd0,msdos1)/', 'biosdisk')));
   renameSync(disk, path);

@@ -2,7 +2,8 @@
 import { beforeAll, expect, onTestFinished, test } from 'vitest';
 import { type BootOptions, boot, restore } from 'zeropage';
 
-// Add your own build: `kernel: 'build/bzImage', initrd: 'build/rootfs.cpio'`. Without it, this boots Debian's kernel.
+// To test your own build, add `kernel: 'build/bzImage', initrd: 'build/rootfs.cpio'` to these options.
+// Otherwise the tests boot Debian's kernel.
 const guest: BootOptions = { memory: '256M' };
 
 let version: string;

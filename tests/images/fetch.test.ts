@@ -170,7 +170,8 @@ test('a package unpacks from each compression, and stays inside its folder', asy
     await extractDeb(deb(files, suffix, compress), join(top, 'root'));
     expect(readdirSync(top)).toEqual(['root']);
     expect(readlinkSync(join(top, 'root/link'))).toBe('a/b');
-    // The second name is already taken, as xt_dscp.ko is by xt_DSCP.ko on a case-insensitive file system.
+    // `a/./b` collides with `a/b`, so it is extracted into `other-case`. In a real package, xt_dscp.ko collides with
+    // xt_DSCP.ko in this way on a case-insensitive file system.
     expect(['a/b', 'a/other-case/b'].map((path) => readFileSync(join(top, 'root', path), 'utf8'))).toEqual([
       'b',
       'other',

@@ -8,7 +8,7 @@ import { Header } from 'tar';
 import { onTestFinished } from 'vitest';
 import { scratchFile, scratchFolder } from '../support/scratch.js';
 
-/** A string that starts with `-> ` makes a symbolic link. */
+/** The contents of files, by path. A string that starts with `-> ` makes a symbolic link to the path that follows. */
 export type Files = Record<string, string | Buffer>;
 export type Package = { name: string; version?: string; depends?: string; deb: Buffer };
 
@@ -35,7 +35,7 @@ export function deb(files: Files, suffix = '', compress = (tar: Buffer) => tar) 
   return Buffer.concat([Buffer.from('!<arch>\n'), ...members]);
 }
 
-/** What the stock image cloud-amd64 is made of. */
+/** Returns mock versions of the packages that the stock image cloud-amd64 is made of. */
 export function stockPackages(kernel: string | Buffer = 'a kernel', busybox: string | Buffer = 'a shell'): Package[] {
   const files = { 'boot/vmlinuz-6.1': kernel, 'lib/modules/6.1/modules.builtin': '' };
   return [
@@ -65,7 +65,7 @@ export async function suite(packages: Package[], { at = '/debian', codename = 'b
   return files.set(`${at}/dists/${codename}/main/binary-amd64/Packages.gz`, index);
 }
 
-/** Returns true if it has answered the request itself. */
+/** A hook that sees each request before the server answers. It returns true if it has answered the request itself. */
 type Intercept = (request: IncomingMessage, response: ServerResponse, file?: Buffer) => unknown;
 
 /**

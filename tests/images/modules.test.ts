@@ -33,7 +33,7 @@ test('a built-in driver is not missing, and an absent one is', async () => {
 test('a soft dependency is found by its alias, comes first, and may fail', async () => {
   const { files } = await collectModules((await stockImage('amd64')).modules, ['ext4']);
   const soft = files.filter(({ optional }) => optional).map(({ name }) => name);
-  // As `modprobe --show-depends ext4` lists them.
+  // The expected names are those that `modprobe --show-depends ext4` lists.
   expect(soft.toSorted()).toEqual(['crc32c_generic', 'crc32c_intel']);
   expect(files.at(-1)?.name).toBe('ext4');
 });

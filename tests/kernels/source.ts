@@ -1,4 +1,7 @@
-/** Unpacks, configures and builds Debian's linux-source. The benchmark uses this too, so it needs no test runner. */
+/**
+ * Unpacks, configures and builds Debian's linux-source. The benchmark imports this file too, so the file must not
+ * depend on the test runner.
+ */
 import { copyFileSync, existsSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { availableParallelism } from 'node:os';
 import { join } from 'node:path';
@@ -63,7 +66,7 @@ async function configure(tree: string, changes: Config) {
   const lines = Object.entries(config).map(([name, value]) =>
     value ? `CONFIG_${name}=${value === true ? 'y' : `"${value}"`}` : `# CONFIG_${name} is not set`,
   );
-  // The last line about an option is the one that counts.
+  // Append the changes. If a configuration sets an option twice, Kconfig uses the last line.
   writeFileSync(active, `${readFileSync(tiny, 'utf8')}${lines.join('\n')}\n`);
   await run(tree, 'make', 'olddefconfig');
 }

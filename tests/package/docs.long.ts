@@ -94,7 +94,8 @@ test.for(marked('bisect'))('the recipe at $place finds the commit that broke the
 test.for(marked('bisect-budget'))(
   'the recipe at $place finds the commit that slowed the boot',
   async ({ code }, context) => {
-    // The amd64 kernel is compressed with xz, which takes billions of instructions to unpack.
+    // The amd64 kernel serves as the slow one. It is compressed with xz, which takes billions of instructions to
+    // unpack.
     expect(await bisect(code, context, 'amd64')).toMatch(/is the first bad commit[\s\S]*Version 3/);
   },
 );

@@ -1,4 +1,5 @@
-// Harnesses from Debian's packages, unchanged, with a link to zeropage-qemu first on their PATH.
+// Runs test harnesses from Debian's packages, unchanged. The first qemu-system-x86_64 on their PATH is a link to
+// zeropage-qemu.
 import { spawn } from 'node:child_process';
 import { once } from 'node:events';
 import { appendFileSync, existsSync, readdirSync, symlinkSync } from 'node:fs';

@@ -47,7 +47,8 @@ function standIn(context, word: string, folder: string) {
 async function watch(word: string, place: string | number) {
   if (/^(SOCK|PORT)/.test(word)) {
     const { socket, seen } = await client(place);
-    // A serial port's greeting was printed before we connected. Sending a byte makes the guest print it again.
+    // The guest printed its greeting on this serial port before we connected. Sending a byte makes it print the
+    // greeting again.
     socket.write('\n');
     return () => seen.text;
   }

@@ -227,6 +227,7 @@ describe('QMP', () => {
 });
 
 describe('files', () => {
+  // Has the BIOS write the boot sector, from memory, to the disk's second sector:
   // mov ax, 0x0301; mov bx, 0x7c00; mov cx, 2; mov dx, 0x80; int 0x13
   const COPY_BOOT_SECTOR = 'b8 0103 bb 007c b9 0200 ba 8000 cd 13';
 
@@ -249,7 +250,8 @@ describe('files', () => {
   });
 
   test('what the guest programs into the flash of variables reaches its file', async () => {
-    // Loads a flat DS in protected mode, programs the byte 0x5a at the start of the flash, and leaves by the exit port.
+    // The guest loads a flat DS in protected mode, programs the byte 0x5a at the start of the flash, and ends the run
+    // by writing to the exit port.
     const code = '2e 0f 01 16 0004 0f 20 c0 0c 01 0f 22 c0 b8 0800 8e d8 66 bb 00f0feff 67 c6 03 10 67 c6 03 5a e6 f4';
     const rom = standInRom(code);
     rom.set(Buffer.from('0f0000040f000000ffff00000093cf00', 'hex'), 0x400);
@@ -266,7 +268,7 @@ test.for([
   ['-serial stdio', false],
   ['-nographic -fw_cfg name=etc/sercon-port,string=0', false],
 ] as const)("with %s, whether the BIOS's text reaches the serial port is %s", async ([options, isCopied]) => {
-  // mov ax, 0x0e00 + '#'; int 0x10
+  // The guest prints "#" through the BIOS's teletype service: mov ax, 0x0e00 + '#'; int 0x10
   const disk = scratchFile('disk.img', standInDisk(2048, `b8 230e cd 10 ${POWER_OFF}`));
   expect((await runQemu(words(options, [disk]))).stdout).toBe(`hello from com1\n${isCopied ? '#' : ''}`);
 });

@@ -14,7 +14,7 @@ const COMPILE = '-m32 -O1 -ffreestanding -fno-pic -fno-stack-protector -fcf-prot
 const LINK = '-nostdlib -static -Wl,-N,-Ttext=0x100100,--section-start=.multiboot=0x100000,--build-id=none';
 const built = new Map<string, string>();
 
-/** The kernel of guest/stand-in.c. */
+/** Builds the stand-in kernel from guest/stand-in.c. In these tests it takes the place of a real guest. */
 export function standInKernel(context: Parameters<typeof requireTool>[0], entry: 'MULTIBOOT' | 'PVH' = 'MULTIBOOT') {
   if (!built.has(entry)) {
     const kernel = join(scratchFolder(), 'stand-in.elf');
@@ -27,12 +27,12 @@ export function standInKernel(context: Parameters<typeof requireTool>[0], entry:
 }
 
 /**
- * Real-mode code that prints the stand-in kernel's greetings and then runs `then` (CLI and HLT by default). It runs at
- * any address.
+ * Returns real-mode code that prints "hello from NAME" on each debug and serial port, as the stand-in kernel does, and
+ * then runs `then` (CLI and HLT by default). The code runs at any address.
  */
 function greetingCode(then = 'fa f4') {
   const ports = { e9: 0xe9, 402: 0x402, com2: 0x2f8, com1: 0x3f8 };
-  // mov dx, PORT, and for each character mov al, CHARACTER; out dx, al
+  // The code for one port is `mov dx, PORT`, followed for each character by `mov al, CHARACTER; out dx, al`.
   const greetings = Object.entries(ports).flatMap(([name, port]) => [
     ...[0xba, port & 0xff, port >> 8],
     ...[...utf8(`hello from ${name}\n`)].flatMap((byte) => [0xb0, byte, 0xee]),
@@ -50,7 +50,7 @@ export function standInDisk(sectors = 2048, then?: string) {
 export function standInRom(then?: string) {
   const rom = new Uint8Array(0x10000);
   rom.set(greetingCode(then));
-  // jmp 0xf000:0
+  // The reset vector jumps to the start of the ROM: jmp 0xf000:0
   rom.set(fromHex('ea 0000 00f0'), 0xfff0);
   return rom;
 }

@@ -5,9 +5,9 @@ import { scratchFile } from '../support/scratch.js';
 import { printingRom, THEN } from '../support/tiny-guests.js';
 import { runQemu, standInKernel, startQemu, words } from './support.js';
 
-/** mov al, 0xfe; out 0x64, al */
+/** Resets the machine through the keyboard controller: mov al, 0xfe; out 0x64, al */
 const RESET = 'b0 fe e6 64 f4';
-/** mov dx, 0x505; mov al, 1; out dx, al */
+/** Reports a panic to the pvpanic device: mov dx, 0x505; mov al, 1; out dx, al */
 const PVPANIC = 'ba 0505 b0 01 ee';
 
 const line = (text: string, then: string, options = '') =>
@@ -62,7 +62,7 @@ test('ZEROPAGE_OPTIONS drops no repeated option', async () => {
 });
 
 test('a judged run that passes only after a reset gets a warning', async () => {
-  // Counts the boots in CMOS byte 0x7e. The first boot resets, and the second prints Z.
+  // The guest counts its boots in CMOS byte 0x7e. The first boot resets, and the second prints Z. The code begins:
   // mov al, 0x7e; out 0x70, al; in al, 0x71; inc al; out 0x71, al; cmp al, 1; jne past the reset
   const then = `b0 7e e6 70 e4 71 fe c0 e6 71 3c 01 75 05 ${RESET} b0 5a ee f4`;
   const judged = await runQemu(line('hello\n', then), own('--expect Z'));

@@ -5,10 +5,10 @@ import { join } from 'node:path';
 import { cacheFolder } from '../../images/cache.js';
 import { ROOT } from '../support/cli.js';
 
-/** Every release, by its commit. Each has its fixtures in a folder of that name. */
+/** The commit of every release. A release's fixtures are in a folder that is named after its commit. */
 export const RELEASES = ['f512321'];
 
-/** The folder of the built package. It is kept in the cache. */
+/** Builds a release, and returns the folder of the built package. The build is kept in the cache. */
 export function builtRelease(commit: string): string {
   const folder = join(cacheFolder(), 'releases', commit);
   if (existsSync(folder)) return folder;

@@ -1,6 +1,6 @@
 /**
- * How the tests open each fixture, which is a file that a released version wrote. That version ran the same steps, and
- * recorded the results.
+ * The steps by which the tests open each fixture. A fixture is a file that a released version wrote. That version also
+ * opened the file by the same steps, and recorded the results that the tests expect.
  */
 import { mkdirSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -19,7 +19,7 @@ export const CASES: Record<string, { options: zeropage.BootOptions; typed?: stri
   'real-clock.rec': { options: {} },
 };
 
-/** The host's files that the snapshots were saved with. */
+/** Writes the host's files that were attached when the snapshots were saved, and that a restore needs again. */
 export function writeAttachments(folder: string): void {
   const disk = Buffer.alloc(64 * 1024);
   disk.write('from the image\n');

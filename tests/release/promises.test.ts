@@ -1,4 +1,7 @@
-/** The two promises of docs/compatibility.md. Every expected value here was written by the release itself. */
+/**
+ * Tests the two promises of docs/compatibility.md: programs written against a release keep working, and the files that
+ * it wrote still open. Every expected value here was written by the release itself.
+ */
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';

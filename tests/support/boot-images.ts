@@ -47,7 +47,7 @@ export function patch(path: string, offset: number, bytes: Uint8Array) {
   closeSync(file);
 }
 
-/** Copies one image into another, and leaves its runs of zeros sparse. */
+/** Copies the image `source` into the image `path` at `offset`. Runs of zeros are skipped, to keep the file sparse. */
 export function insert(path: string, offset: number, source: string) {
   const [file, zeros, piece] = [openSync(source, 'r'), Buffer.alloc(MIB), Buffer.alloc(MIB)];
   for (let at = 0, length = 1; length > 0; at += length) {
@@ -100,7 +100,8 @@ export function partitionedImage(
 
 /**
  * Makes a hybrid image with grub-mkrescue. It boots as a CD or as a disk, under a BIOS or UEFI. If GRUB's packages are
- * unpacked and not installed, grub-mkrescue can be pointed at only one platform, so the image then suits only `entry`.
+ * only unpacked and not installed, grub-mkrescue can use the files of just one platform. The image then boots only
+ * under UEFI if `entry` is 'efi', and otherwise only under a BIOS.
  */
 export function grubRescueImage(
   tool: ToolFinder,

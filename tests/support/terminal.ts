@@ -4,9 +4,9 @@ import { type IPty, spawn } from 'node-pty';
 const PATIENCE_MILLISECONDS = 240_000;
 
 /**
- * A program on a real pseudo-terminal, with a terminal emulator as its screen. That terminal does not answer queries
- * for the cursor position. If the answer came late, busybox would drop the keys that follow it, and a test types fast
- * enough for that to happen.
+ * A program on a real pseudo-terminal, with a terminal emulator as its screen. The emulator does not answer queries for
+ * the cursor position. If such an answer came late, busybox would drop the keys that follow it, and a test types fast
+ * enough to lose keys that way.
  */
 export class Pty {
   readonly screen: xterm.Terminal;

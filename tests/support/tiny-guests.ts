@@ -7,13 +7,13 @@ const TEXT = 0x100;
 
 /** Real-mode code for what a guest does after it has printed. */
 export const THEN = {
-  /** cli; hlt */
+  /** Halts for good: cli; hlt */
   halt: 'fa f4',
-  /** jmp $ */
+  /** Loops for ever: jmp $ */
   spin: 'eb fe',
-  /** mov dx, 0x604; mov ax, 0x2000; out dx, ax */
+  /** Powers off through ACPI: mov dx, 0x604; mov ax, 0x2000; out dx, ax */
   powerOff: 'ba 0406 b8 0020 ef f4',
-  /** jmp 0xf000:0 */
+  /** Starts the ROM's code again: jmp 0xf000:0 */
   again: 'ea 0000 00f0',
 };
 
@@ -21,6 +21,7 @@ export const THEN = {
 export function printingRom(text: string | Uint8Array, then: string) {
   const bytes = typeof text === 'string' ? utf8(text) : text;
   const rom = new Uint8Array(ROM_SIZE);
+  // This code prints the text. LENGTH is filled in below.
   // mov dx, 0x3f8; mov si, TEXT; mov cx, LENGTH; jcxz done; next: cs lodsb; out dx, al; loop next; done:
   rom.set(fromHex(`ba f803 be 0001 b9 0000 e3 05 2e ac ee e2 fb ${then}`));
   new DataView(rom.buffer).setUint16(7, bytes.length, true);

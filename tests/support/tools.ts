@@ -41,8 +41,8 @@ export function findTool(name: string): string | undefined {
 }
 
 /**
- * Returns the path of a program that a test needs, or checks an absolute path. If it is missing, the test is skipped
- * with a note that names it. Under CI the test fails instead.
+ * Returns the path of a program that a test needs. `name` may also be a file's absolute path. If the program or file is
+ * missing, the test is skipped with a note that names it. Under CI the test fails instead.
  */
 export function requireTool(context: { skip(note?: string): never }, name: string, debianPackage = name): string {
   const path = findTool(name);

@@ -11,7 +11,7 @@ ExecStart=/bin/sh -c 'echo the first service is $$((6 * 7))'
 StandardOutput=file:/dev/console
 `;
 
-/** `script` runs with Debian's root mounted on /mnt. */
+/** Makes a guest that mounts Debian's root file system on /mnt, and then runs `script`. */
 async function debianGuest(folder: string, script: string, files: CpioEntry[] = []): Promise<Guest> {
   const { disk } = await debianRoot();
   const mount = 'mount -t ext4 /dev/vda /mnt';

@@ -80,7 +80,7 @@ function openssl(folder: string, cpu?: 'max'): Promise<Scenario> {
   return hostPrograms(folder, timedScript(cryptography(program)), withLibraries([program]), cpu);
 }
 
-/** The host's Python, with the modules that the script imports. */
+/** A scenario that runs the host's Python in the guest, which also gets the modules that the script imports. */
 function python(folder: string): Promise<Scenario> {
   const program = needTool('/usr/bin/python3', 'python3');
   const source = join(folder, 'words.py');

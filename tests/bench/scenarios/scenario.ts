@@ -1,4 +1,4 @@
-/** What a scenario is, and the parts that most of them are made of. */
+/** The type of a benchmark scenario, and the helpers that most scenarios are built with. */
 import { writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { busyboxInitramfs } from '../../../images/busybox.js';
@@ -56,7 +56,7 @@ export function emulated(guest: Guest, spans: Span[], withV86 = false): Scenario
   return { spans, zeropage: { argv: zeropageArguments(guest) }, peers: withV86 ? { qemu, v86 } : { qemu } };
 }
 
-/** A guest that loads modules, and runs `script` if they load and `setup` succeeds. */
+/** Makes a guest that loads kernel modules and runs the command `setup`. If both steps succeed, it runs `script`. */
 export async function guestWithModules(
   folder: string,
   name: StockName,

@@ -26,7 +26,10 @@ function build(archive: string, target: string): void {
   }
 }
 
-/** Every x86 selftest that the kernel's own Makefile builds, by name, from Debian's source. They are cached. */
+/**
+ * Builds the x86 selftests in Debian's kernel source with the kernel's own Makefile, and returns them all by name. The
+ * programs are cached.
+ */
 export async function selftestPrograms(): Promise<Map<string, Uint8Array>> {
   const { root, version } = await debianPackage('linux-source');
   const folder = join(cacheFolder(), 'selftests', version);

@@ -3,7 +3,10 @@ import type { StockName } from '../../support/guests.js';
 import { type Ran, runInGuest } from '../run-in-guest.js';
 import { selftestPrograms } from './build.js';
 
-/** No CPU model has AMX. Debian's kernels lack the vm86 system call, so entry_from_vm86 would test nothing. */
+/**
+ * The selftests that are not run. No CPU model has the AMX that amx_64 needs. Debian's kernels lack the vm86 system
+ * call, so entry_from_vm86 would test nothing.
+ */
 const LEFT_OUT = ['amx_64', 'entry_from_vm86_32'];
 const NEEDS_XSAVE = 'corrupt_xstate_header_64';
 

@@ -18,7 +18,7 @@ let qemuImg: string;
 beforeEach((context) => {
   qemuImg = requireTool(context, 'qemu-img', 'qemu-utils');
   folder = scratchFolder();
-  // Text that compresses, zeros, and noise that does not.
+  // The base image holds three kinds of data: compressible text, zeros, and incompressible noise.
   const content = Buffer.alloc(SIZE, 'a line of text\n').fill(0, 200_000, 500_000);
   createHash('shake256', { outputLength: 150_000 }).digest().copy(content, 700_000);
   scratchFile('base.img', content, folder);
@@ -93,7 +93,7 @@ test('the refcount table grows, and the image is valid after each write to its f
   const tableOffset = () => fs.readFileSync(at('disk')).readBigUInt64BE(48);
   const first = tableOffset();
   let offset = 0;
-  // One cluster of the refcount table covers 8 MiB of the file.
+  // Fill the file to just under 8 MiB, which is as much as one cluster of the refcount table covers.
   for (; fs.statSync(at('disk')).size < 2 ** 23 - 2048; offset += 1024) disk.write(offset, Buffer.alloc(1024, 1));
 
   const statuses = new Set();

@@ -14,6 +14,7 @@ function isMet(line: string, shown: string, pattern: string | RegExp) {
   return searchPastEcho(transcript, pattern, 0, echoes).advance(true) !== undefined;
 }
 
+// Each case has a typed line, the shell's altered echo of it, a pattern, and the command's real answer.
 // The first two echoes are those of Debian's busybox.
 test.each([
   ['t && echo "✓ PASSED"', '/ # t && echo "? PASSED"\r\n', 'PASSED', '✓ PASSED'],

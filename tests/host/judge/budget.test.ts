@@ -17,7 +17,7 @@ test.for(['jit', 'interpreter'] as const)('on the %s, a budget is exact to one i
 });
 
 test('a guest that never gets there is stopped, at the same instruction on both engines', async () => {
-  // DEC CX and a jump back to it.
+  // After printing, the guest loops for ever: again: dec cx; jmp again
   const guest = printing('hello\n', '49 eb fd', { expect: 'never', budget: '3M' });
   const { instructions, message } = await runToEnd(guest);
   expect(message).toBe('the budget of 3,000,000 instructions ran out, and the console has not shown "never"');

@@ -9,13 +9,14 @@ import { printing, runToEnd, THEN } from '../../support/tiny-guests.js';
 const shell = (shown: string, options: BootOptions = {}) =>
   printing(shown, THEN.powerOff, { onMessage() {}, ...options });
 
-/** A guest that reads its input, and then shows what a shell would. */
+/** A guest that reads its input, and then prints what a shell would: each typed line at a prompt, and its answer. */
 function session(typed: string, answers: string[], options: BootOptions = {}): BootOptions {
   const lines = typed.split('\n');
   const guest = shell(lines.map((line, index) => `$ ${line}\n${answers[index]}`).join(''), options);
   const rom = guest.bios as Uint8Array;
+  // The reset vector jumps to this code, which reads all the input from COM1 and then goes to the ROM's start:
   // mov cx, LENGTH; next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll;
-  // mov dl, 0xf8; in al, dx; loop next; jmp 0
+  // mov dl, 0xf8; in al, dx; loop next; jmp 0xf000:0
   const read = `b9${Buffer.of(typed.length + 1, 0).toString('hex')}bafd03eca80174fbb2f8ece2f3ea000000f0`;
   rom.set(Buffer.from(read, 'hex'), 0x80);
   rom.set(Buffer.from('ea800000f0', 'hex'), 0xfff0);

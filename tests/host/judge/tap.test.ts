@@ -169,16 +169,17 @@ test.each([
   'ok 1 x\nok 2 y\n1..2\n',
   'TAP version 13\n1..1\nok 1 x\nok 1 y\nok 2 z\n1..2\n',
   'TAP version 13\n1..2\nnot ok 1 a # Skipped: no root\nnot ok 2 b # TODO: later\n',
-  // KUnit before Linux 5.10, and a parameterized case.
+  // The next two logs are KUnit's: the format before Linux 5.10, and a parameterized case.
   'TAP version 14\n\t# Subtest: s\n\t1..1\n\tok 1 - a\nok 1 - s\n',
   'KTAP version 1\n1..1\n    KTAP version 1\n    ok 1 v\nok 1 p\n',
-  // kselftest: a program with no plan, `ksft_exit_skip` after a plan, and the runner before Linux 5.2.
+  // The next logs are kselftest's. They include a program with no plan line, a call of `ksft_exit_skip` after a plan
+  // line, and the runner's format before Linux 5.2.
   'TAP version 13\n1..1\n# TAP version 13\n# ok 1 x\nok 1 selftests: a: b\n',
   'TAP version 13\n1..1\n# 1..3\n# ok 1 x\n# ok 2 # SKIP no root\nok 1 selftests: a: b # SKIP\n',
   'TAP version 13\nok 1..1 selftests: a: b [PASS]\n',
   'TAP version 13\n1..1\n# TAP version 13\nok 1 selftests: a: b # SKIP\n',
   'TAP version 13\n1..1\n# TAP version 13\n# 1..0 # SKIP no root\nok 1 selftests: a: b\n',
-  // nolibc prints no TAP.
+  // The tests of nolibc print their results in a format that is not TAP.
   "Running test 'syscall'\n0 getpid = 1 [OK]\nTotal number of errors: 0\n",
   'CPUs: 1..4\nlink ok 1 s later\n',
   'unit: 1..2\nunit: ok 1 x\nunit: ok 2 y\n',

@@ -161,7 +161,7 @@ describe('a guest that spins with interrupts off', () => {
   });
 
   it('in a loop that it might leave is given its time, and then named', async () => {
-    // again: cmp byte [0x7000], 0; pause; jz again
+    // The guest polls a byte of RAM that nothing sets: again: cmp byte [0x7000], 0; pause; jz again
     const { message } = await runToEnd(printing('', '80 3e 0070 00 f3 90 74 f7', { guestTimeout: 0.25 }));
     expect(message).toMatch(/^0.25 s of guest time ran out; the CPU spins at f000:001\w with interrupts off$/);
   });
@@ -189,7 +189,7 @@ it.each([
 });
 
 it('a guest that writes only to the screen has the screen in its report', async () => {
-  // mov ax, 0xb800; mov ds, ax; mov dword [0], "H", 7, "i", 7
+  // The guest writes "Hi" to the VGA screen: mov ax, 0xb800; mov ds, ax; mov dword [0], "H", 7, "i", 7
   const { report } = await runToEnd(printing('', `b8 00b8 8e d8 66 c7 06 0000 48076907 ${THEN.halt}`));
   expect(report).toMatchObject({ stage: 'ROM', consoleTail: [], screen: ['Hi'] });
 });

@@ -141,7 +141,8 @@ test('the guest cannot tell how its run was cut, saved and restored, or by which
 });
 
 test('a guest that keeps rewriting its code gives the host a turn, and runs on as if it had not', async () => {
-  // INC BYTE PTR [0x7005]; MOV AL, 0; and a jump back.
+  // The guest writes this loop to 0x7000 and runs it. Each pass increments the immediate of the loop's own MOV:
+  // again: inc byte ptr [0x7005]; mov al, 0; jmp again
   const loop = [0xfe, 0x06, 0x05, 0x70, 0xb0, 0x00, 0xeb, 0xf8].map(
     (byte, at) => `mov byte ptr [0x7000 + ${at}], ${byte}`,
   );

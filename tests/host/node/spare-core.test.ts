@@ -1,7 +1,10 @@
 import { expect, test } from 'vitest';
 import { leavesCoreFree, parseLoad } from '../../../host/node/spare-core.js';
 
-/** The fields are those of proc_stat(5): user, nice, system, idle, iowait, irq, softirq and steal, in hundredths of a second. */
+/**
+ * Returns a fake /proc/stat. The fields of a `cpu` line are those of proc_stat(5): user, nice, system, idle, iowait,
+ * irq, softirq and steal, in hundredths of a second.
+ */
 function stat(cores: number, busy: number): string {
   const lines = Array.from({ length: cores }, (_, core) => `cpu${core} 1 1 1 1 1 1 1 1 0 0`);
   return [`cpu  ${busy - 10} 4 3 ${busy * 7} ${busy * 3} 2 1 ${busy} 0 0`, ...lines, 'ctxt 1990473', ''].join('\n');

@@ -10,7 +10,7 @@ import { hostHas } from '../../support/tools.js';
 const MIB = 2 ** 20;
 const FILLED = 40 * MIB;
 
-/** How much of the mapping with this size is in the host's RAM. */
+/** Finds this process's memory mapping of `size` bytes, and returns how many of its bytes are in the host's RAM. */
 function residentBytes(size: number): number {
   const entry = new RegExp(`^Size: +${size / 1024} kB$[^]*?^Rss: +(\\d+) kB$`, 'm');
   return 1024 * Number(entry.exec(readFileSync('/proc/self/smaps', 'utf8'))?.[1]);

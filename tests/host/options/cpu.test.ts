@@ -52,7 +52,7 @@ test('the set that a refusal suggests is accepted', () => {
   for (const text of suggested) parseCpu(text);
 });
 
-// lidt cs:[0x200], which holds zeros, so that the invalid opcode ends in a triple fault.
+// Loads an empty IDT, so that an invalid opcode ends in a triple fault: lidt cs:[0x200], where the ROM holds zeros.
 const NO_HANDLERS = '2e 0f01 1e 0002';
 
 test.for([
@@ -68,8 +68,9 @@ test.for([
   expect(result.missingFeature).toEqual({ mnemonic, address: '0xf0016', features: [feature], cpu: better });
 });
 
-// The bytes come from the GNU assembler. The ROM runs in real mode, where the EVEX and VEX prefixes are also the
-// opcodes of BOUND, LES and LDS. Here the next byte is 0xc0 or more, which is invalid for those three instructions.
+// Each instruction's bytes come from the GNU assembler. The ROM runs in real mode, where the EVEX and VEX prefixes are
+// also the opcodes of BOUND, LES and LDS. In these cases the byte after that opcode is 0xc0 or more, which is an
+// invalid ModRM byte for all three.
 test.for([
   ['vpaddd zmm0, zmm1, zmm2', '62f17548fec2', 'avx512f'],
   ['vmovdqa64 zmm0, fs:[rax]', '6462f1fd486f00', 'avx512f'],

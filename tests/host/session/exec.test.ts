@@ -2,7 +2,10 @@ import { execFileSync } from 'node:child_process';
 import { expect, it } from 'vitest';
 import { shellCall } from '../../../host/session/exec.js';
 
-/** The host's own shell stands in for the guest's here. The tests in tests/boots/ use busybox on a serial line. */
+/**
+ * Runs a command with the host's own shell in place of the guest's. The tests in tests/boots/ cover the real case,
+ * which is busybox on a serial line.
+ */
 function exec(command: string, before = '') {
   const { script, opening, closing, parse } = shellCall(command, 'zp1');
   const printed = execFileSync('sh', { input: before + script }).toString();

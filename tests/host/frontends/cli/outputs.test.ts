@@ -73,8 +73,8 @@ describe('the pass of an earlier run', () => {
 
 describe('no output overwrites an input', () => {
   /**
-   * The header of a qcow2 image that names a backing file. The rest of the image is missing, because the check for
-   * backing files must not depend on it.
+   * Returns the header of a qcow2 image that names a backing file. The rest of the image is left out on purpose,
+   * because zeropage must find the backing file from the header alone.
    */
   function overlay(backing: string) {
     const image = Buffer.alloc(512);

@@ -15,17 +15,20 @@ import { zeropage } from '../../../support/cli.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
 import { printing, printingRom, runToEnd, THEN } from '../../../support/tiny-guests.js';
 
-/** mov al, 0xfe; out 0x64, al */
+/** Resets the machine through the keyboard controller: mov al, 0xfe; out 0x64, al */
 const RESET = 'b0 fe e6 64 f4';
-/** next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll; mov dl, 0xf8; in al, dx; out dx, al; cmp al, 10; jne next */
+/**
+ * Echoes one line of input on COM1:
+ * next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll; mov dl, 0xf8; in al, dx; out dx, al; cmp al, 10; jne next
+ */
 const ECHO_A_LINE = 'ba fd03 ec a8 01 74 fb b2 f8 ec ee 3c 0a 75 f0';
 
-/** next: in al, 0x60; jmp next */
+/** Reads the keyboard's data port for ever: next: in al, 0x60; jmp next */
 const READ_KEYS = 'e4 60 eb fc';
 
 /**
- * Returns code that writes rows of text to the screen: push 0xb800; pop es. Then, for each row: mov di, OFFSET. And for
- * each cell: mov ax, CELL; stosw.
+ * Returns code that writes rows of text to the screen. The code starts with `push 0xb800; pop es`. It then has `mov di,
+ * OFFSET` for each row, and `mov ax, CELL; stosw` for each character.
  */
 function show(...rows: string[]) {
   const cells = (row: string) => Array.from(utf8(row), (byte) => `b8 ${toHex(Uint8Array.of(byte, 7))} ab`).join(' ');
@@ -76,9 +79,9 @@ test.each([
 });
 
 describe('keys', () => {
-  /** poll: in al, 0x64; test al, 1; jz poll; in al, 0x60 */
+  /** Waits for a scan code, and reads it: poll: in al, 0x64; test al, 1; jz poll; in al, 0x60 */
   const READ_A_CODE = 'e4 64 a8 01 74 fa e4 60';
-  /** poll: in al, 0x64; test al, 1; jz poll */
+  /** Waits for a scan code, but leaves it unread: poll: in al, 0x64; test al, 1; jz poll */
   const SEE_A_CODE = 'e4 64 a8 01 74 fa';
 
   test.each([
@@ -90,11 +93,11 @@ describe('keys', () => {
     expect((await run(printing('', `${then} ${THEN.powerOff}`), { steps })).status).toBe(status);
   });
 
-  /** sti; mov cx, 10; next: hlt; loop next */
+  /** Sleeps through ten interrupts, so that the BIOS can queue the key: sti; mov cx, 10; next: hlt; loop next */
   const SLEEP = 'fb b9 0a00 f4 e2 fd';
   test.each([
     ['', 'fail'],
-    // mov ah, 0; int 0x16
+    // This guest takes the key from the BIOS's queue: mov ah, 0; int 0x16
     ['b4 00 cd 16', 'pass'],
   ])("that wait in the BIOS's queue count as read only once a program takes them: %j", async (take, status) => {
     const kernel = new Uint8Array(512);
@@ -202,7 +205,7 @@ describe.each(['t && echo OK', 't && cat OK'])('the echo of %s meets no expectat
 });
 
 describe('what only the screen shows', () => {
-  /** mov dx, 0x3f8; mov al, '!'; out dx, al */
+  /** This guest shows "BUG" on the screen, and then prints "!" to COM1: mov dx, 0x3f8; mov al, '!'; out dx, al */
   const guest = printing('', `${show('BUG')} ba f803 b0 21 ee ${THEN.spin}`, { failOn: 'BUG' });
 
   test('fails a run whose expectation the console meets', async () => {

@@ -39,6 +39,7 @@ describe('a snapshot', () => {
   });
 
   it('of format version 1 still opens', async () => {
+    // probe-v1.zps was made with:
     // zeropage boot images/probe/probe.bzImage -m 16 --entry 64 --append probe=echo --expect 'probe done' --save FILE
     await using vm = await restore(join(import.meta.dirname, 'probe-v1.zps'));
     vm.type('from an earlier release\x04');
@@ -107,7 +108,8 @@ describe('a bad snapshot is refused with its cause', () => {
 
 it('a kill during --save leaves the old file whole', async () => {
   const save = scratchFile('probe.zps', snapshot);
-  // The process kills itself once half of the new snapshot is written, wherever that goes.
+  // This script is preloaded into the CLI. It makes the process write half of the new snapshot and then kill itself,
+  // whether the write goes to a temporary file or to the old snapshot's file.
   const killer = scratchFile(
     'kill.cjs',
     `const fs = require('node:fs');

@@ -15,10 +15,10 @@ moved:  mov $_start, %edi
         mov $end - _start, %ecx
         rep stosb
         mov $0x345040 + later - _start, %edi
-        mov $0x47474747, %eax # INC EDI
+        mov $0x47474747, %eax # The other code is 600 bytes of INC EDI.
         mov $150, %ecx
         rep stosl
-        movl $0xf4e607b0, (%edi) # MOV AL, 7; OUT 0xF4, AL
+        movl $0xf4e607b0, (%edi) # It ends by writing to the exit port: MOV AL, 7; OUT 0xF4, AL
         mov $0x345040 + later - _start, %eax
         jmp *%eax
         .rept 300; lea 0x55667788(%ecx), %edx; .endr # never

@@ -22,8 +22,8 @@ async function profileOf(options, name = 'stacks') {
 }
 
 /**
- * Returns each stack that ends in `spin`, from the frame after `enter` on, with its share of all the samples in `spin`,
- * in tenths.
+ * Returns the stacks that end in `spin`, each with its share of all the samples in `spin`, in tenths. The frames up to
+ * and including `enter` are left out.
  */
 function spinning(stacks) {
   const total = totalOf(stacks, /;spin$/);
@@ -56,7 +56,7 @@ test.for(['-O0', '-O2 -fomit-frame-pointer', '-Os -fpic -fstack-clash-protection
 test('with an interval of 1, every instruction of a function is counted, with its callers', async (context) => {
   const guest = compile(context, join(import.meta.dirname, '../coverage/paths.c'), '-O0');
   const { stacks } = await profileOf({ ...guest, profileInterval: 1, append: 'other-case' });
-  // `set_handler` has no branch, and is called once.
+  // `set_handler` has no branch and is called once, so it gets exactly one sample for each of its instructions.
   const listing = execFileSync('objdump', ['--disassemble=set_handler', '--no-show-raw-insn', guest.kernel], {
     encoding: 'utf8',
   });

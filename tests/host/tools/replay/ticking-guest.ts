@@ -7,7 +7,7 @@ import { DEFAULT_HARDWARE } from '../../../support/hardware.js';
 const ROM = 0xf0000;
 const ROM_SIZE = 0x10000;
 
-/** Linear addresses in the guest below. */
+/** The linear addresses of the guest's timer handler and of its count of timer interrupts. */
 export const TIMER_HANDLER = BigInt(ROM + 0x100);
 export const TIMER_COUNT = 0x500;
 
