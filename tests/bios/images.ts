@@ -60,7 +60,9 @@ export function patched(patch: Patch, original: Buffer = PROBE) {
   return image;
 }
 
-/** The probe with another protocol version in its header, and garbage in every field that this version lacks. */
+/**
+ * Returns the probe with another protocol version in its header, and garbage in every field that this version lacks.
+ */
 export function probeAs(version: number, patch: Patch = {}) {
   const image = patched({ version, ...patch });
   for (const [offset, size, since] of Object.values(FIELDS)) {
@@ -124,7 +126,7 @@ export function multibootFlat(addresses = [0x300000, 0x300000, 0, 0x310000, 0x30
   return Buffer.concat([Buffer.alloc(64, POISON), multibootHeader(0x10003, ...addresses), PROBE_CODE]);
 }
 
-/** Each tag is a list of its type (plus 0x10000 if it is optional) and then its data words. */
+/** Builds a Multiboot 2 header. Each tag is a list: its type (plus 0x10000 if it is optional), then its data words. */
 export function multiboot2Header(...tags: number[][]) {
   const body = Buffer.concat(
     [...tags, [0]].map(([type, ...rest]) => words(type, 8 + 4 * rest.length, ...rest, ...(rest.length % 2 ? [0] : []))),

@@ -32,8 +32,8 @@ export async function powerOn(request: BootRequest) {
 }
 
 /**
- * Parses the probe's `topic: name=hex ...` lines into numbers. `all` returns each line of a topic, and `one` merges
- * them.
+ * Parses the probe's `topic: name=hex ...` lines into numbers. `all` returns each line of a topic, and `one` merges a
+ * topic's lines into one object.
  */
 export function parseProbe(text: string) {
   const lines = text.split('\r\n');

@@ -6,7 +6,7 @@ import { Bench, MICROSECOND, RAM_SIZE, SECOND } from './support/bench.js';
 import { type Descriptor, MemoryDisk, VirtioDriver } from './support/virtio-driver.js';
 
 const STEPS = 40_000;
-/** `ZEROPAGE_SEEDS=1000` makes it a long run. */
+/** The seeds to test with. For a long run, set `ZEROPAGE_SEEDS=1000` in the environment. */
 const SEEDS = Array.from({ length: Number(process.env.ZEROPAGE_SEEDS ?? 6) }, (_, index) => index + 1);
 
 /** A guest that accesses every device at random, with a bias towards meaningful registers and values. */
@@ -53,7 +53,7 @@ class Vandal {
     else {
       bench.ticks += this.#below(this.#pick([10, 100 * MICROSECOND, SECOND])) * this.#pick([1, 1, 1, 1000]);
       clock.fireDue();
-      // A timer that stayed due would make the machine's loop spin.
+      // Every timer must lie in the future. One that stayed due would make the machine's run loop spin.
       if (!(clock.nextDeadline > bench.ticks && clock.nextWake >= clock.nextDeadline))
         throw new Error('a timer is stuck');
     }

@@ -8,7 +8,7 @@ function cmos(bench: Bench, index: number, value?: number) {
   return value;
 }
 
-/** Century, year, month, day, hours, minutes, seconds and weekday. */
+/** The numbers of the RTC's registers for century, year, month, day, hours, minutes, seconds and weekday. */
 const DATE = [0x32, 9, 8, 7, 4, 2, 0, 6];
 
 function date(bench: Bench) {

@@ -1,4 +1,4 @@
-// Real kernels on several CPUs: npm run test:smp
+// Tests real Linux kernels on several CPUs. Run these tests with `npm run test:smp`.
 import { readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
@@ -12,7 +12,8 @@ import { runToEnd } from '../support/tiny-guests.js';
 const TROUBLE =
   /WARNING|Call Trace|BUG:|Firmware (Bug|Warn)|unchecked MSR|ACPI (BIOS )?(Error|Warning)|APIC error|not responding|unstable|lockup|detected (expedited )?stall|NMI received|TSC warp/;
 
-// This script prints only after a pause, because a real-time kernel's messages could otherwise land inside a line.
+// This script takes CPU 1 offline and brings it back. It prints only after a pause, because a real-time kernel's
+// messages could otherwise land inside a line.
 const OFFLINE_AND_BACK = `cd /sys/devices/system/cpu; before=$(cat online); echo 0 > cpu1/online; gone=$(cat offline)
   echo 1 > cpu1/online; back=$(taskset 2 cat online); sleep 1; echo "online $before"; echo "offline $gone"; echo "back $back"`;
 const BUSY = `for job in 1 2 3 4; do (for round in 1 2 3 4 5; do ls -R /sys/devices | md5sum; done; echo job $job) & done; wait`;

@@ -23,7 +23,8 @@ export async function buildMachine(options) {
 }
 
 /**
- * Runs until the guest ends, or for one guest second. `advance` runs one slice, and so decides how the run is divided.
+ * Runs until the guest ends, or for one guest second. Each call of `advance` runs one slice of that time, so `advance`
+ * decides how the run is divided.
  */
 export function finish(machine: Machine, advance = () => machine.run(TICKS_PER_SECOND)) {
   for (;;) {

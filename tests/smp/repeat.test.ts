@@ -11,8 +11,8 @@ import { smpGuest } from './guests.js';
 import { buildMachine, finish, keepState, runMachine } from './machine.js';
 
 /**
- * The guest is a ROM, so that its code does not depend on a compiler. CPU 0 runs `signal` with EDI pointing at the ICR.
- * Each CPU then prints its letter.
+ * The guest is a ROM written in assembly, so that its code does not depend on a compiler. CPU 0 runs the instructions
+ * in `signal`, with EDI pointing at the APIC's interrupt command register. Each CPU then prints its letter.
  */
 const rom = (signal: string) => `
   start: mov eax, 1; cpuid; shr ebx, 24; jnz print

@@ -12,7 +12,7 @@ import { runToEnd } from '../support/tiny-guests.js';
 import { smpGuest } from './guests.js';
 import { runMachine } from './machine.js';
 
-/** Finds a short range whose first schedule passes, and lists the schedules in it that fail. */
+/** Finds a short range of schedules, of which the first passes, and lists the schedules in that range that fail. */
 async function rangeWithFailures(guest) {
   const run = await runMachine(guest);
   const fails = (schedule: number) => run(schedule).kind !== 'poweroff';

@@ -186,6 +186,7 @@ test('a way to wake the other CPUs that the MLE lacks is refused', async (contex
 });
 
 test('without the chipset, GETSEC has only the leaf that says so', async () => {
+  // The guest enables SMX, runs one leaf of GETSEC, and reports AL:
   // mov eax, cr4; or ax, SMXE; mov cr4, eax; mov eax, LEAF; getsec; out 0xf4, al
   const guest = (leaf: string) => printing('', `0f20e0 0d0040 0f22e0 66b8 ${leaf}000000 0f37 e6f4`, { cpu: '+smx' });
   expect((await runToEnd(guest('00'))).result.message).toBe('the guest wrote 0x0 to port 0xf4');

@@ -1,4 +1,4 @@
-/** These tests corrupt what the loader has prepared, just before SENTER. */
+/** These tests corrupt what the loader has prepared for a launch, just before GETSEC[SENTER] starts that launch. */
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { planFirmware } from '../../../bios/plan.js';
@@ -104,8 +104,8 @@ test('a heap, a page table or a log with any values in it launches or resets, an
       rewind();
       for (const change of changes) poke(...change);
       outcomes.add(senter().slice(0, 48));
-      // The launched kernel could corrupt its event log with the same values. Reading the measurements must not throw
-      // then.
+      // The launched kernel could write the same values into its event log. Even then, reading the measurements must
+      // not throw.
       for (const [index, [at, word]] of changes.entries()) poke(index ? osSinit + 100 + (at % 20) : at, word);
       if (machine.tpm) measurementsOf(machine.tpm, machine.txt);
     }),

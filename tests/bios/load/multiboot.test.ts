@@ -1,4 +1,7 @@
-/** Multiboot 1 and 2 and PVH. Offsets are those of the specifications, and the selectors are those that QEMU loads. */
+/**
+ * Tests the loaders for Multiboot 1 and 2 and PVH. The expected offsets come from the specifications, and the expected
+ * selectors are those that QEMU loads.
+ */
 import { execFileSync } from 'node:child_process';
 import { readdirSync, readFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -23,7 +26,8 @@ async function entered(image: Uint8Array, more = {}) {
 }
 
 /**
- * A kernel that takes an interrupt through selector 0x08 of the loader's GDT, writes through 0x10, and exits with 0x10.
+ * A kernel that uses the loader's GDT. It takes an interrupt through selector 0x08, writes through selector 0x10, and
+ * exits with the value 0x10.
  */
 const INTERRUPTING = String.raw`
 __thread int local = 1;

@@ -1,4 +1,6 @@
-/** A machine that our BIOS has booted from images in memory, and a way to call the BIOS from there. */
+/**
+ * Boots a machine with our BIOS from disk images in memory, and lets a test call the BIOS's services on that machine.
+ */
 import { planFirmware, resumeFirmware } from '../../../bios/plan.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { loadHardware } from '../../../devices/hardware.js';
@@ -17,7 +19,7 @@ export function bootSector(digits = 'fa f4') {
   return sector;
 }
 
-/** Each sector after the boot sector starts with its own number. */
+/** Makes a disk image in which each sector after the boot sector starts with its own number. */
 export function numberedImage(size: number, first = bootSector()) {
   const image = Buffer.alloc(size);
   for (let sector = 1; sector < size / 512; sector++) image.writeUInt32LE(sector, sector * 512);
@@ -25,7 +27,7 @@ export function numberedImage(size: number, first = bootSector()) {
   return image;
 }
 
-/** A CD with these boot entries. Each image starts at a multiple of 2 KiB, from sector 20 on. */
+/** Makes a CD with these boot entries. Each boot image starts at a multiple of 2 KiB, from sector 20 on. */
 export function cdImage(
   ...entries: { image: Buffer; platform?: number; media?: number; segment?: number; count?: number }[]
 ) {
@@ -47,7 +49,7 @@ export function cdImage(
 
 type Drives = Partial<Record<'disk' | 'cdrom' | 'floppy', Uint8Array[]>>;
 
-/** Stops at the first instruction of the boot code. */
+/** Boots a machine from `drives`, and stops it at the first instruction of the boot code. */
 export async function booted(drives: Drives, bootOrder = [Object.keys(drives)[0]]) {
   const hardware = await loadHardware(describeMachine({ ...drives, bootOrder, memory: 16 * 2 ** 20 }));
   const images = Object.entries(drives).flatMap(([media, all]) =>

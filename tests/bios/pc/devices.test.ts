@@ -1,4 +1,7 @@
-/** The services for PCI, the keyboard and the display. Expected values are from the PCI BIOS 2.1 and VBE 2.0 specifications. */
+/**
+ * Tests the BIOS's services for PCI, the keyboard and the display. Expected values are from the PCI BIOS 2.1 and VBE
+ * 2.0 specifications.
+ */
 import { beforeEach, describe, expect, test } from 'vitest';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import { boot } from '../../../host/index.js';
@@ -29,6 +32,7 @@ describe('the PCI BIOS', () => {
   });
 
   test('is found and called by 32-bit code through the BIOS32 directory', async () => {
+    // The guest finds the BIOS32 directory, asks it for the PCI service, and calls that service to read a vendor ID.
     const code = [
       'be f0ff0d00', // mov esi, 0xdfff0
       '83c6 10 813e 5f33325f 75f5', // search: add esi, 16; cmp dword [esi], "_32_"; jne search
@@ -43,7 +47,7 @@ describe('the PCI BIOS', () => {
 });
 
 describe('the keyboard', () => {
-  /** The 8042's command D2h delivers a byte as if the keyboard had sent it. */
+  /** Sends scan codes through the 8042's command D2h, which delivers a byte as if the keyboard had sent it. */
   const press = (...codes: number[]) => {
     for (const code of codes) pc.execute('b0 d2 e6 64 88 d8 e6 60 fb 90 eb 00 90', { bx: code });
   };
@@ -140,6 +144,8 @@ describe('the display', () => {
   });
 
   test('a Multiboot kernel gets the graphics mode that it asks for', async () => {
+    // The kernel reports the sum of two fields of the Multiboot information: the frame buffer's width, and the word
+    // that holds its depth and type. Its code is:
     // mov eax, [ebx + 100]; add ax, [ebx + 108]; out 0xf4, eax
     const bytes = Buffer.concat([
       multibootHeader(4, 0, 0, 0, 0, 0, 0, 800, 600, 32),

@@ -1,4 +1,4 @@
-/** Booting and INT 13h. Expected values are those of the IBM PC/AT, of EDD 1.1 and of El Torito 1.0. */
+/** Tests booting and INT 13h. Expected values are those of the IBM PC/AT, of EDD 1.1 and of El Torito 1.0. */
 import fc from 'fast-check';
 import { describe, expect, test } from 'vitest';
 import { noBootableDrive } from '../../../bios/media/boot-failure.js';
@@ -114,7 +114,7 @@ describe('a CD', () => {
 });
 
 describe('the boot order', () => {
-  /** Prints "N" and calls INT 18h. */
+  /** A boot sector that prints "N", and then calls INT 18h to tell the BIOS that it cannot boot. */
   const givesUp = bootSector('b8 4e0e cd 10 cd 18');
 
   test('goes on to the next drive, and ends by saying why each one failed', async () => {
@@ -174,8 +174,8 @@ test('no call with random registers and buffers throws, or changes the ROM', asy
     fc.uint8Array({ maxLength: 24 }),
     ([vector, ah], al, more, packet) => {
       pc.poke(PACKET, packet);
-      // ES is 0xEF00, so that buffers lie in the ROM or just below it. For INT 1Ah, AL is limited to the functions that
-      // do not write PCI configuration space.
+      // The code sets ES to 0xEF00, so that buffers lie in the ROM or just below it. For INT 1Ah, AL is limited to the
+      // functions that do not write PCI configuration space.
       const ax = (ah << 8) | (vector === 0x1a ? al % 11 : al);
       pc.execute(`68 00ef 07 cd ${vector.toString(16)}`, { ax, si: PACKET, sp: 0x7c00, ...more });
       pc.poke(0, low.subarray(0, 0x400));

@@ -1,4 +1,7 @@
-/** The BIOS through its real stubs. Expected values are those of the IBM PC/AT and of the ACPI specification's E820. */
+/**
+ * Tests the BIOS's services by calling their stubs from guest code. Expected values are those of the IBM PC/AT and, for
+ * the E820 memory map, of the ACPI specification.
+ */
 import { beforeEach, describe, expect, test } from 'vitest';
 import { resumeFirmware } from '../../../bios/plan.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
@@ -7,8 +10,8 @@ import { PROBE, request } from '../images.js';
 import { powerOn } from '../machine.js';
 
 /**
- * The number of instructions before the kernel's setup code: the reset vector's jump, and the trap that runs the POST.
- * The setup code's data is then at 0x10000.
+ * The number of instructions that run before the kernel's setup code: the reset vector's jump, and the trap that runs
+ * the POST. After those two, the setup code's data is at 0x10000.
  */
 const TO_ENTRY = 2;
 const [CODE, DATA] = [0x10200, 0x10000];
@@ -73,10 +76,11 @@ describe('memory', () => {
   test('a buffer or a stack in ROM is not written', () => {
     const rom = peek(0xf0000, 0x10000);
     const e820 = { ax: 0xe820, bx: 0, cx: 20, dx: SMAP, di: 0 };
-    // push 0xefff; pop es; int 15h
+    // Ask for an E820 entry in a buffer whose end lies in the ROM: push 0xefff; pop es; int 15h
     execute('68 ffef 07 cd 15', e820);
     expect(peek(0xefff0, 16).toString('hex')).toBe('000000000000000000fc090000000000');
-    // push 0xf000; pop ss; int 15h, which fails and so sets the carry flag
+    // With the stack in the ROM, make a call that fails, so that the BIOS tries to set the carry flag on that stack:
+    // push 0xf000; pop ss; mov sp, 0x100; int 15h
     execute('68 00f0 17 bc 0001 cd 15', { ax: 0xc000 });
     expect(peek(0xf0000, 0x10000).equals(rom)).toBe(true);
   });
@@ -93,7 +97,7 @@ describe('memory', () => {
   });
 
   test('with A20 off, FFFF:0010 wraps to address 0', () => {
-    // push 0xffff; pop fs; mov ax, fs:[0x10]
+    // Reads the word at FFFF:0010 with: push 0xffff; pop fs; mov ax, fs:[0x10]
     const readPast1M = () => execute('6aff 0fa1 64a11000').ax;
     const [low, high] = [peek(0, 2).readUInt16LE(), peek(0x100000, 2).readUInt16LE()];
     expect(int(0x15, { ax: 0x2400 }).cf).toBe(0);
@@ -141,11 +145,11 @@ describe('time', () => {
   });
 
   test('the timer ticks 18 times a second, calls INT 1Ch, and notes midnight', () => {
-    // The hook at 1000:8000 is: inc bx; iret
+    // Hook INT 1Ch with a handler at 1000:8000 that counts its calls: inc bx; iret
     pc.machine.core.memory.write(DATA + 0x8000, Buffer.from('43cf', 'hex'));
     pc.machine.core.memory.write(4 * 0x1c, Buffer.from('00800010', 'hex'));
     int(0x1a, { ax: 0x0100, cx: 0x18, dx: 0xaf });
-    // sti; hlt; jmp back
+    // Wait for interrupts for one guest second: sti; hlt; jmp back
     const { bx: ticks } = execute('fb f4 ebfd', { bx: 0 });
     expect([18, 19]).toContain(ticks);
     expect([peek(0x46c, 4).readUInt32LE(), peek(0x470, 1)[0]]).toEqual([ticks - 1, 1]);
@@ -168,7 +172,7 @@ test('INT 16h waits for a key from the console, and a check leaves it there', ()
 });
 
 test('a guest that polls for a key gets through a second in about a thousand calls', () => {
-  // mov ah, 1; int 0x16; jz back
+  // Poll for a key that never comes: mov ah, 1; int 0x16; jz back
   execute('b401 cd16 74fa');
   expect(pc.trace.length).toBeGreaterThan(900);
   expect(pc.trace.length).toBeLessThan(1100);
@@ -190,6 +194,7 @@ test('INT 11h and INT 13h say that there is no drive, and INT 18h ends the boot'
 });
 
 test('a guest can chain to a vector, and gets its flags back', () => {
+  // Call the INT 15h handler through its vector, with the carry flag set:
   // stc; pushf; push 0; pop fs; call far fs:[0x54]
   expect(execute('f9 9c 6a00 0fa1 64ff1e5400', { ax: 0x8800 })).toMatchObject({ cf: 0, ax: 0xfbc0 });
 });

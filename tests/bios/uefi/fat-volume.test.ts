@@ -1,4 +1,4 @@
-/** The FAT driver and the readers of partition tables, against dosfstools, mtools and sfdisk. */
+/** Tests the FAT driver and the readers of partition tables against dosfstools, mtools and sfdisk. */
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import fc from 'fast-check';
@@ -15,7 +15,9 @@ import { toolsOf } from '../../support/tools.js';
 import { MIB } from '../images.js';
 import { cdImage } from '../pc/booted.js';
 
-/** A medium over a buffer. It throws a RangeError for an access outside the image, which no reader may make. */
+/**
+ * Presents a buffer as a disk. An access outside the buffer throws a RangeError, as no reader may make such an access.
+ */
 function mediumOver(bytes: Buffer) {
   const range = (offset: number, length: number) => {
     if (!(offset >= 0 && offset + length <= bytes.length)) throw new RangeError(`${length} bytes at ${offset}`);

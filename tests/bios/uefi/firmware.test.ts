@@ -70,7 +70,7 @@ test('calls over much memory give the run loop its turn every 16 MiB, and the ri
     await vm.runFor(0.001).catch(() => {});
     longest = Math.max(longest, vm.guestSeconds - before);
   }
-  // Reading and writing 16 MiB, at a tick a byte, takes 8.4 ms.
+  // The longest step should be one 16 MiB piece of a copy. To read and write it, at a tick a byte, takes 8.4 ms.
   expect(longest).toBeLessThan(0.01);
   const block = Buffer.alloc(100 << 20, 0x5a);
   for (let at = 0; at < block.length; at += 1 << 20) block[at] = at >> 20;
@@ -99,7 +99,8 @@ test("a terminal's bytes become keys", async (context) => {
   vm.type('a\x1b[A\x1bOP\x1b[6~\x1b[99~\x1bh\r\n\n\x7fż\x1b');
   await vm.runFor(1);
   vm.type('q');
-  // The scan codes are those of the specification's table: 1 is Up, 0xb F1, 0xa Page Down and 0x17 Escape.
+  // Each key is printed as scan code/character. The scan codes come from the UEFI specification: 1 is Up, 0xb is F1,
+  // 0xa is Page Down and 0x17 is Escape.
   expect((await finish()).text).toBe('keys: 0/61 1/0 b/0 a/0 hot 17/0 0/68 0/d 0/d 0/8 0/17c 17/0 0/71 ');
 });
 
@@ -123,8 +124,8 @@ test('a snapshot from any moment of boot services is refused, or goes on exactly
   const { vm, finish } = await start({ esp, memory: 16, trace: 'efi' });
   const snapshots = [await vm.snapshot()];
   while (!vm.result) {
-    // Take small steps at the start and the end, where the program calls the file and image services. In between it
-    // mostly waits for timers.
+    // Take small steps at the start and the end, where the program calls the file and image services. In between, the
+    // program mostly waits for timers.
     const calls = vm.guestSeconds < 0.02 || vm.guestSeconds > 0.22;
     await vm.runFor(calls ? 0.0001 : 0.01).catch(() => {});
     if (!vm.result)

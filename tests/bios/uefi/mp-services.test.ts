@@ -2,7 +2,10 @@ import { readFileSync } from 'node:fs';
 import { expect, test } from 'vitest';
 import { efiProgram, espOf, runToEnd } from './programs.js';
 
-/** Each call's status and value, as OVMF gives them under `qemu-system-x86_64 -smp 4,cores=4`. */
+/**
+ * The expected output: a label, a status and a value for each call. These are the lines that the guest prints on OVMF,
+ * under `qemu-system-x86_64 -smp 4,cores=4`.
+ */
 const EXPECTED = `count 0 44
 bootstrap 0 7
 info 0 3603

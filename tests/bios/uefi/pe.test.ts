@@ -22,7 +22,8 @@ test.for([32, 64])('a %i-bit image reads as objdump reads it', (bits, context) =
   expect(image.fixups.length).toBeGreaterThan(0);
 });
 
-// The offsets are those of the PE format, counted from the PE signature. A PE32+ file's section table starts at 264.
+// Each entry damages one field of a PE file. It has a name, the field's offset, the new value, the field's size, and
+// the expected error. Offsets count from the PE signature. A PE32+ file's section table starts at 264.
 const DAMAGE = [
   ['another machine', 4, 0xaa64, 2, 'a.efi is built for ARM64, and this machine is an x86.'],
   ['a Windows program', 92, 3, 2, 'a.efi is not an EFI program: its subsystem is 3, not 10, 11 or 12.'],

@@ -38,7 +38,7 @@ export function efiProgram(context: Parameters<typeof requireTool>[0], name: str
   return program;
 }
 
-/** A folder with these files in it, each given as its content. */
+/** Creates a folder to serve as an EFI system partition (ESP). `files` maps each file's path to its content. */
 export function espOf(files: Record<string, string | Uint8Array>): string {
   const folder = scratchFolder();
   for (const [path, content] of Object.entries(files)) scratchFile(path, content, folder);

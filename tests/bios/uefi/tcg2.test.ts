@@ -2,7 +2,7 @@ import { expect, test } from 'vitest';
 import { digest, replay } from '../../support/event-log.js';
 import { efiProgram, runToEnd } from './programs.js';
 
-/** The output that OVMF gives on QEMU with swtpm. A status is shown without its error bit. */
+/** The output that the guest prints on OVMF, under QEMU with swtpm. A status is shown without its error bit. */
 const EXPECTED = `short capability=5
 size=24
 capability=0
@@ -33,7 +33,7 @@ test.for([64, 32] as const)('the %i-bit TCG2 protocol answers as that of OVMF do
   expect(text).toBe(EXPECTED);
 
   const { eventLog = [], pcrs } = result.measurements ?? {};
-  // OVMF measures the same Secure Boot policy.
+  // PCR 7 measures the Secure Boot policy. OVMF measures the same policy, and so gets this value too.
   expect(pcrs?.sha256[7]).toBe('65caf8dd1e0ea7a6347b635d2b379c93b9a1351edc2afc3ecda700e534eb3068');
   const event = (data: string) => ({ pcr: 12, type: 'EV_IPL', digests: { sha256: digest('sha256', data) } });
   expect(eventLog.filter(({ pcr }) => pcr === 12)).toMatchObject([event('abc'), { ...event('de'), text: 'note' }]);

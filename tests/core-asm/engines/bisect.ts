@@ -17,7 +17,7 @@ export interface Divergence {
   /** The instruction count at the first interrupt point where the engines differ. */
   count: number;
   differences: string[];
-  /** The instructions since the previous interrupt point. A `>` marks each that changed a value in `differences`. */
+  /** The instructions since the previous interrupt point. A `>` marks those that changed a value in `differences`. */
   trace: string[];
 }
 
@@ -77,7 +77,7 @@ function bisect(
   seen: Map<string, string>,
 ): Divergence {
   const atBase = () => {
-    // Stopping at the same times as the first run did makes the translator produce the same code.
+    // Stop at the same times as the run in `findDivergence` did, so that the translator produces the same code.
     const translated = start('jit');
     for (let ticks = stride; ticks <= base; ticks += stride) translated.runTo(ticks);
     const reference = translated.fork?.() ?? start('interpreter');

@@ -1,6 +1,6 @@
 // Boots a kernel on both engines and finds where they first differ:
 //   npm run bisect -- KERNEL [--initrd FILE] [--append TEXT] [--from SECONDS] [--until SECONDS]
-// The times are the guest's. Until the time --from, only the translator runs.
+// Both times are in guest seconds. Before the time given by --from, only the translator runs.
 import { readFileSync } from 'node:fs';
 import { parseArgs } from 'node:util';
 import { planFirmware } from '../../../bios/plan.js';

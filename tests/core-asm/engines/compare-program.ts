@@ -3,8 +3,8 @@ import { describeDivergence, type Engine, findDivergence } from './bisect.js';
 import { makeRecipe, RandomGuest } from './random-guest.js';
 
 /**
- * A run ends at whichever limit it reaches first. One limit is not enough, because a port access takes thousands of
- * ticks, and each time the program modifies its own code, a new Wasm module is compiled.
+ * A run ends at whichever of these limits it reaches first. One limit is not enough, because costs vary widely: a port
+ * access takes thousands of ticks, and each change that the program makes to its own code compiles a new Wasm module.
  */
 const LIMITS = { ticks: 4_000_000, instructions: 100_000, modules: 200 };
 const STRIDE = 25_000;

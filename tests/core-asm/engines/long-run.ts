@@ -1,4 +1,5 @@
-// Runs many random programs on both engines: npm run test:programs -- [--programs N] [--seed N]
+// Runs many random programs on both engines, and compares the results. Start it with:
+//   npm run test:programs -- [--programs N] [--seed N]
 import { parseArgs } from 'node:util';
 import { instructionTable } from '../silicon/table.js';
 import { compareProgram } from './compare-program.js';

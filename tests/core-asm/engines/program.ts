@@ -80,7 +80,8 @@ export class Program {
     const { random } = this;
     const counter = `dword ptr [${PLACE.counters + 4 * this.#labels}]`;
     const [top, middle] = [this.#label(), this.#label()];
-    // A second entry makes the loop irreducible, so structured control flow cannot express it.
+    // A jump into the middle gives the loop a second entry. Wasm's structured control flow cannot express such a loop
+    // (an irreducible one) directly.
     const entry = random.oneIn(4) ? `j${random.pick(CONDITIONS)} ${middle}` : '';
     const step = random.pick([`dec ${counter}`, `sub ${counter}, 1`]);
     const body = `${top}:\n${this.#block()}\n${middle}:\n${this.#straight()}`;
@@ -110,7 +111,7 @@ export class Program {
       `call routine${target}`,
       `call routine${target}`,
       `lea ${register}, [routine${target}]\ncall ${register}`,
-      // These two unbalance calls and returns: a return with no call, and a call with no return.
+      // The next two forms unbalance calls and returns: one is a return with no call, the other a call with no return.
       `push offset ${after}\njmp routine${target}\n${after}:`,
       `call ${after}\n${after}:\npop ${register}`,
     ]);

@@ -24,7 +24,7 @@ export interface Recipe {
   compilesInBackground?: boolean;
   /** The largest number of ticks between two interrupts. */
   interruptPeriod: number;
-  /** The bases of FS, GS and ES. That of ES is zero, except sometimes in 32-bit mode. */
+  /** The bases of FS, GS and ES. The base of ES can be nonzero only in 32-bit mode. */
   segmentBases: Record<string, bigint>;
   code: Uint8Array;
   data: Uint8Array;
@@ -57,7 +57,10 @@ export class RandomGuest implements Subject {
   interrupts = 0;
   readonly #timer = new Random(1);
   #deadline = 0;
-  /** A hash of all device accesses and their times. Device reads return it, so any difference reaches the registers. */
+  /**
+   * A hash of all device accesses and their times. Device reads return this hash, so any difference between the
+   * engines' accesses shows in the registers.
+   */
   #heard = 0;
   #stopped = false;
   #atInterruptPoint = true;

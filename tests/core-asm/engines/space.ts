@@ -17,6 +17,7 @@ export const PLACE = {
   system: 0x40000000,
 } as const;
 
+/** The physical addresses of the program and its kernel. */
 export const FRAME = {
   kernel: 0x10000,
   checksum: 0x11000,

@@ -1,11 +1,11 @@
-// The true values of the x87's transcendental functions, to 113 bits, from libquadmath.
-// `reference MNEMONIC` reads triples of 80-bit numbers in 16-byte slots: ST(0), ST(1) and the result to judge.
-// It prints the largest error, in units of the result's last place.
+// Checks results of the x87's transcendental functions against the true values, which libquadmath gives to 113 bits.
+// Run as `reference MNEMONIC`, the program reads triples of 80-bit numbers in 16-byte slots: ST(0), ST(1) and the
+// result to check. It prints the largest error, in units of the result's last place.
 #include <quadmath.h>
 #include <stdio.h>
 #include <string.h>
 
-// The manual says that angles are reduced with a 66-bit value of π.
+// Intel's manual says that the x87 reduces angles with a 66-bit value of π, so this constant has only those bits.
 static const __float128 HALF_PI = 0x3.243f6a8885a308d3p-1Q;
 
 static __float128 sine(__float128 angle, int quarter_turns) {

@@ -19,7 +19,7 @@ const ROUTINES = {
 const source = Object.values(ROUTINES).map((routine) => `.balign 64; ${routine}; hlt`);
 const CODE = assemble(source.join('\n'), 64, BARE.code);
 
-/** The addresses that `call` takes are relative to `BARE.free`. */
+/** Starts a CPU that can run `ROUTINES`. The addresses that its `call` takes are relative to `BARE.free`. */
 function start(engine, pages = PAGES, config = {}) {
   const bare = new BareCore({ engine, ram: BARE.free + pages * PAGE, config });
   const { cpu, memory, ram } = bare.core;

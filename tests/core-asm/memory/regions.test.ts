@@ -20,7 +20,7 @@ function start(engine, config = {}) {
   const bare = new BareCore({ engine, ram: RAM, bus, config });
   for (const base of [BAR, BAR + 0x10_0000, FLASH, 0xfff0_0000]) bare.map(BigInt(base), base, 0x10_0000, RIGHTS.all);
   const { core } = bare;
-  /** Runs the code three times, so that it is translated too, and returns RAX. */
+  /** Runs the code, by default three times so that it gets translated, and returns RAX. */
   const run = (source: string, times = 3) => {
     core.cpu.set('halted', 0n);
     const loop = `mov r8d, ${times}; 9: xor eax, eax; ${source}; dec r8d; jnz 9b`;

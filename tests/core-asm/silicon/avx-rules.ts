@@ -78,7 +78,7 @@ function forgiveUnfinishedGather(outcomes: Outcomes): void {
 
 const HEADER = 512;
 const COMPACTED = 1n << 63n;
-/** No CPU has a state component at this bit. */
+/** A bit in XSAVE's mask of state components that no CPU has assigned. */
 const UNKNOWN_COMPONENT = 1n << 40n;
 
 /**
@@ -106,7 +106,10 @@ function prepareRestore(filling: Filling): void {
   filling.poke64(address + BigInt(FXSAVE.mxcsr), random.bits(random.oneIn(8) ? 17 : 16), 4);
 }
 
-/** If the save area is partly unmapped, any part of it may fault first, even a part that was not requested. */
+/**
+ * Excuses differences when the save area is partly unmapped. Any part of the area may then fault first, even a part
+ * that was not requested.
+ */
 function forgivePartialArea(outcomes: Outcomes): void {
   const { address, encoded } = outcomes.filling;
   if (address < SPACE.data || address > SPACE.data + SPACE.dataSize - encoded.extent) outcomes.forgive(0, RECORD.size);

@@ -63,7 +63,9 @@ export class Case {
   }
 }
 
-/** The code area followed by the cases. The host CPU and the emulator both take their input in this form. */
+/**
+ * A batch holds the code area, followed by the test cases. The host CPU and the emulator both take it as their input.
+ */
 export class Batch {
   readonly bytes = Buffer.allocUnsafeSlow(SPACE.codeSize + SPACE.maxCases * RECORD.size);
   readonly view = new DataView(this.bytes.buffer);
@@ -95,7 +97,8 @@ export class Batch {
   }
 
   /**
-   * Adds a piece of code, and returns its address. Let many cases share it: translating costs far more than running.
+   * Adds a piece of code, and returns its address. Many cases should share each piece, because translating the code
+   * costs far more than running it.
    */
   addCode(code: ArrayLike<number>): number {
     const address = this.nextAddress;

@@ -1,6 +1,6 @@
 # The guest's counterpart of harness.c: a kernel that runs each test case in user mode and overwrites the case with the
-# resulting state. The kernel is entered at its first byte. The cases lie in memory from RBX to RBP, and an OUT follows
-# the last one. Vector N is handled at 16 * (N + 1).
+# resulting state. The kernel is entered at its first byte. The cases lie in memory from RBX to RBP. After the last
+# case, the kernel executes an OUT to say that it is done. The handler for vector N is at offset 16 * (N + 1).
 
   jmp start
 

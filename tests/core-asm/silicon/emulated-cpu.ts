@@ -4,7 +4,7 @@ import { BARE, BareCore, PAGE, SELECTOR } from '../support/bare-core.js';
 import { Batch, type Runner } from './batch.js';
 import { constants, RECORD, SPACE } from './layout.js';
 
-/** The pages of driver.s, the guest kernel that runs the test cases. No case accesses this address. */
+/** The address of driver.s, the guest kernel that runs the test cases. No case accesses the kernel's pages. */
 const SYSTEM = 0xffff9a5c_37000000n;
 const DATA_FRAMES = [BARE.free + 0x2000, BARE.free];
 const CODE_FRAME = BARE.free + 0x3000;
@@ -12,7 +12,10 @@ const CASES_FRAME = CODE_FRAME + SPACE.codeSize;
 const RAM = 0x800000;
 /** Linux lets user code raise only these vectors with INT. */
 const USER_VECTORS = [3, 4];
-/** Outcomes are read in pieces small enough for the allocator to reuse, as fresh pages cost more than the copying. */
+/**
+ * The cases' results are copied out of the guest in pieces of this size, which the host's allocator can reuse. A larger
+ * buffer would need fresh pages, which cost more than the copying.
+ */
 const PIECE = 0x8000;
 const INSTRUCTIONS_PER_CASE = 10_000;
 

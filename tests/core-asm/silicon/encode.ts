@@ -86,7 +86,8 @@ function choosePrefixes(row: Row, random: Random): number[] {
   if (row.vex) return choosePrefixesBeforeVex(random);
   const prefixes: number[] = [];
   const isString = /^(movs|cmps|scas|lods|stos)/.test(row.mnemonic) && !row.modrm;
-  // Vendors differ on prefix 66. On AMD it shortens a near branch but not MOVSXD's source, and on Intel the reverse.
+  // Vendors differ on prefix 66. On AMD it shortens a near branch but not MOVSXD's source. On Intel it shortens
+  // MOVSXD's source but not a near branch.
   const takesSize = row.prefix !== 'NP' && !row.traits.includes('f64') && row.mnemonic !== 'movsxd';
   if (takesSize && random.oneIn(4)) prefixes.push(0x66);
   if (random.oneIn(8)) prefixes.push(0x67);
@@ -112,7 +113,10 @@ function chooseModrm(row: Row, random: Random): number {
   return (((mod << 6) | (random.below(8) << 3) | rm) & ~row.modrm.mask) | row.modrm.value;
 }
 
-/** Chooses the address of a memory operand that uses no register. The address is encoded, so all cases share it. */
+/**
+ * Chooses the address of a memory operand that uses no register. The address is part of the instruction, so all test
+ * cases of this encoding share it.
+ */
 function aimFixed(encoded: Encoded, random: Random, bits: number): bigint {
   encoded.window = chooseWindow(random);
   const offset = chooseAddress(random, encoded.window, encoded.extent) - encoded.segmentBase;

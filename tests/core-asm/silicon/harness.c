@@ -1,9 +1,9 @@
-// Runs batches of test cases on the host CPU. For each 32-bit count on its standard input, `harness FILE` takes the
-// code area and that many cases from FILE, puts each case's outcome in its place, and answers with one byte. The
-// RECORD_ and SPACE_ constants come from layout.ts.
+// Runs batches of test cases on the host CPU. It is started as `harness FILE`. For each 32-bit count on its standard
+// input, it takes the code area and that many cases from FILE, overwrites each case with its outcome, and answers with
+// one byte. The RECORD_ and SPACE_ constants come from layout.ts.
 //
-// The host's kernel loads and saves the registers. Returning from a signal handler loads all of them from the case. At
-// the exception that ends the case, the kernel saves them again and reports the vector.
+// The host's kernel loads and saves the registers for us. To start a case, a signal handler returns with the case's
+// registers as its context. At the exception that ends the case, the kernel saves them again and reports the vector.
 #define _GNU_SOURCE
 #include <asm/prctl.h>
 #include <fcntl.h>
@@ -27,7 +27,8 @@ static uint8_t *batch, *current, *next, *end;
 static int has_avx;
 static uint8_t signal_stack[1 << 17];
 
-// The FS base is set for the cases, so nothing that runs after start-up may touch libc's thread data.
+// Makes a system call without libc. The FS base is changed for the test cases, so nothing that runs after start-up may
+// touch libc's thread data.
 static long system_call(long number, long first, long second, long third) {
   __asm__ volatile("syscall" : "+a"(number) : "D"(first), "S"(second), "d"(third) : "rcx", "r11", "memory");
   return number;

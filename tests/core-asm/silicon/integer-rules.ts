@@ -8,8 +8,9 @@ function aimStack(filling: Filling): void {
 }
 
 /**
- * Points RSP for ENTER into the test case's window, which is the memory that the case sets up and compares. If the page
- * below the window is unmapped, the pushes may run into that page. Otherwise there is room for 32 frame pointers.
+ * Prepares ENTER by pointing RSP into the test case's window, which is the memory that the case sets up and compares.
+ * If the page below the window is unmapped, the pushes may run into that page. Otherwise there is room for 32 frame
+ * pointers.
  */
 function aimFrame(filling: Filling): void {
   const lowest = filling.window === WINDOWS.first ? 0 : 264;
@@ -72,7 +73,8 @@ function prepareWideExchange(filling: Filling): void {
 }
 
 /**
- * A bit offset in a register can address memory beyond the operand. Keep it small, so that it stays near the window.
+ * A bit offset in a register can address memory beyond the operand. Keep the offset small, so that the access stays
+ * near the test case's window.
  */
 function prepareBitTest(filling: Filling): void {
   const { encoded, random } = filling;
@@ -87,7 +89,7 @@ function shiftCount({ filling: { encoded, target } }: Outcomes): number {
   return Number(count & (encoded.size === 8 ? 63n : 31n));
 }
 
-/** Which flags are undefined after a shift depends on the count, so a row's traits cannot list them. */
+/** Returns the flags that a shift leaves undefined. They depend on the count, so a row's traits cannot list them. */
 export function undefinedShiftFlags(outcomes: Outcomes): number {
   const { row, size } = outcomes.filling.encoded;
   const count = shiftCount(outcomes);

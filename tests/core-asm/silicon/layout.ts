@@ -1,4 +1,6 @@
-/** The layout shared by harness.c, driver.s and the tests. C and assembly get it as constants. */
+/**
+ * The memory layout shared by harness.c, driver.s and the tests. The C and assembly files get its values as constants.
+ */
 
 /**
  * Byte offsets in a test case, which holds the registers and memory for one instruction. A run overwrites each case

@@ -1,4 +1,5 @@
-// Compares both engines with the host CPU at length: npm run test:silicon -- [--cases N] [--seed N] [--rows PATTERN]
+// Compares both engines with the host CPU on many test cases. Start it with:
+//   npm run test:silicon -- [--cases N] [--seed N] [--rows PATTERN]
 import { parseArgs } from 'node:util';
 import { Differential } from './differential.js';
 import { hostRows } from './table.js';

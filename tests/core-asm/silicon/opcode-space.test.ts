@@ -1,4 +1,5 @@
-// The reference here is the iced-x86 decoder, because the host runs only 64-bit code and has features that we lack.
+// Tests which opcodes the CPU accepts. The reference is the iced-x86 decoder, not the host CPU, because the host runs
+// only 64-bit code and has features that we lack.
 import { Code, CpuidFeature, Decoder, DecoderOptions } from 'iced-x86';
 import { expect, test } from 'vitest';
 import { BARE, BareCore, type BareMode } from '../support/bare-core.js';

@@ -54,7 +54,10 @@ export class Outcomes {
     }
   }
 
-  /** If an instruction makes several accesses, vendors differ on which faults first, and on what is stored by then. */
+  /**
+   * If an instruction makes several accesses, vendors differ on which faults first, and on what is stored by then. This
+   * forgives both differences.
+   */
   forgiveOrderOfAccesses(): void {
     if (![this.silicon, this.ours].every(({ vector }) => ACCESS_FAULTS.includes(vector))) return;
     this.forgive(RECORD.memory, SPACE.windowSize);

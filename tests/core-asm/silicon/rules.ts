@@ -10,7 +10,7 @@ import { X87_RULES, x87Filler, x87Forgiver } from './x87-rules.js';
 const PAGE_FAULT_WRITE_OR_FETCH = 0x12;
 
 function forgiveHostDetails(outcomes: Outcomes): void {
-  // Models differ on how they record the last x87 instruction, and AMD has one more bit in MXCSR.
+  // CPU models differ on how they record the last x87 instruction, and AMD's MXCSR mask has one more bit than Intel's.
   outcomes.forgive(RECORD.fpu + FXSAVE.opcode, FXSAVE.mxcsr - FXSAVE.opcode);
   outcomes.forgive(RECORD.fpu + FXSAVE.mxcsrMask, 4);
   // If an access is both unaligned and not allowed, vendors differ on which fault it raises.

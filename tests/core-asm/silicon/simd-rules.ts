@@ -116,7 +116,7 @@ export const SIMD_RULES: Rules = [
   [
     'v?ldmxcsr',
     {
-      // Bit 17 is not tested, because it is reserved only on Intel.
+      // Sometimes set a reserved bit of MXCSR. Bit 17 is left out, because it is reserved only on Intel.
       prepare(filling) {
         const reserved = filling.random.oneIn(8) ? 1 << filling.random.pick([16, 18, 31]) : 0;
         filling.setOperand(BigInt((chooseMxcsr(filling.random) | reserved) >>> 0), 4);

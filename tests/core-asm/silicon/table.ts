@@ -10,7 +10,7 @@ export interface Row {
   traits: string[];
   /** The values of VEX.L and VEX.W, where the row fixes them. */
   vex?: { length?: number; w?: number };
-  /** 66, F2, F3 or NP. */
+  /** The mandatory prefix: 66, F2, F3, or NP if none of these is allowed. */
   prefix?: string;
   opcode: number[];
   /** How many consecutive opcodes the row covers, starting at the last byte of `opcode`. */
@@ -70,7 +70,10 @@ export function operandBytes(code: string, operandSize: number, inMemory = false
   return variable[name] ?? FIXED_SIZES[name] ?? 0;
 }
 
-/** These instructions are privileged, or their results depend on the host's kernel or CPU model. */
+/**
+ * Instructions that are not run on the host CPU. They are privileged, or their results depend on the host's kernel or
+ * CPU model.
+ */
 const NOT_FOR_THE_HOST =
   /^(cl[it]s?|sti|clac|stac|(in|out)sb?|[sl]msw|invlpg|invpcid|x[gs]etbv|monitor|mwait|getsec|(wb)?invd|cpuid|rd.*|wr.*|swapgs|l[fgs]s|[sl][gil]dt|[sl]tr|ver[rw]|lar|lsl)$/;
 

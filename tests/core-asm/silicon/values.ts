@@ -73,7 +73,7 @@ function packedDecimal(random: Random): bigint {
 }
 
 interface ValueKind {
-  /** Bytes from one value to the next. */
+  /** The number of bytes from one value to the next. */
   stride: number;
   signBit: number;
   make(random: Random): bigint;
@@ -98,7 +98,7 @@ const KINDS = {
 } satisfies Record<string, ValueKind>;
 export type Kind = keyof typeof KINDS;
 
-/** A cluster is as large as all the XMM registers together. */
+/** The size of a cluster, which is a run of similar operand values. One cluster fills all the XMM registers. */
 export const CLUSTER_SIZE = 256;
 const CLUSTERS = 512;
 

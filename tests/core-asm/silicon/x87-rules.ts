@@ -93,7 +93,7 @@ function forgiveSavedPointers(outcomes: Outcomes): void {
 
 export const X87_RULES: Rules = [
   ['f2xm1|fyl2x|fyl2xp1|fptan|fpatan|fsin|fcos|fsincos', { forgive: forgiveLastPlaces }],
-  // Intel's manual says that C1 is cleared, but AMD's CPUs leave it unchanged.
+  // Intel's manual says that these comparisons clear C1, but AMD's CPUs leave C1 unchanged.
   ['fu?comip?', { forgive: (outcomes) => outcomes.forgiveBits(STATUS, C1) }],
   ['fnstenv|fnsave', { forgive: forgiveSavedPointers }],
   ['fldenv|frstor|fnstenv|fnsave|fxsave|fxrstor', { forgive: (outcomes) => outcomes.forgiveOrderOfAccesses() }],

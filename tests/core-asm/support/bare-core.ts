@@ -22,7 +22,8 @@ export interface BareOptions {
   config?: Partial<CoreConfig>;
   module?: WebAssembly.Module;
   /**
-   * The linear address of the area with the GDT, IDT, TSS, handlers and their stack. If set, nothing else is mapped.
+   * The linear address at which to map the GDT, IDT, TSS, handlers and their stack. If it is given, nothing else is
+   * mapped.
    */
   systemBase?: bigint;
   bus?: Partial<CoreBus>;
@@ -33,7 +34,7 @@ export const BARE = {
   gdt: 0x1000,
   tss: 0x1800,
   idt: 0x2000,
-  /** One HLT for each vector. */
+  /** The interrupt handlers, which are one HLT for each vector. */
   handlers: 0x3000,
   systemStack: 0x5000,
   stack: 0x7000,
@@ -105,7 +106,7 @@ export class BareCore {
     this.#mode = mode;
     this.#long = mode === 'long' || mode === 'compatibility';
     const config = { lowRam: ram, highRam: 0, romSize: 0, engine, seed: 1n, translateAfter };
-    // `hasSpareCore` alternates between true and false, as a free host core may come and go on a busy host.
+    // `hasSpareCore` keeps changing its answer, as on a busy host, where a CPU is free only some of the time.
     let asked = 0;
     const background = { withHints: <T>(create: () => T) => create(), hasSpareCore: () => ++asked % 4 < 2 };
     const backgroundCompiling = options.compilesInBackground ? background : undefined;

@@ -13,7 +13,7 @@ export const TYPE = {
   callGate: 12,
   interruptGate: 14,
   trapGate: 15,
-  /** Added to a TSS's type. */
+  /** Add this to the type of a TSS to mark the TSS as busy. */
   busy: 2,
   data: 0x13,
   code: 0x1b,
@@ -67,8 +67,8 @@ export class Arena {
   constructor(readonly bytes: Buffer = Buffer.alloc(ARENA_SIZE)) {}
 
   /**
-   * Uses only the low 16 bits of the address. The guest sees pages 1 to 5 of the arena repeated in each 64 KiB of the
-   * first 256 KiB, so that 16-bit offsets can wrap around.
+   * Writes a value, using only the low 16 bits of the address. The guest sees pages 1 to 5 of the arena repeated in
+   * each 64 KiB of the first 256 KiB, so that 16-bit offsets can wrap around.
    */
   write(address: number, size: number, value: number | bigint): void {
     for (let index = 0; index < size; index++) {

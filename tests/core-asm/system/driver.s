@@ -181,7 +181,7 @@ report_word:
   .endr
   ret
 
-# Real mode. GS keeps its limit of 4 GiB.
+# Starts a test case in real mode. GS keeps its limit of 4 GiB.
 enter_real:
   lidt [ivt_register]
   mov ecx, GDT_driverData16

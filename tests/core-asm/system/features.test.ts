@@ -46,7 +46,7 @@ test.for<[string, string, number]>([
   ['fsgsbase', setCr4(16), PROTECTION],
   ['pat', 'mov ecx, 0x277; rdmsr', PROTECTION],
   ['nx', 'mov ecx, 0xc0000080; rdmsr; bts eax, 11; wrmsr', PROTECTION],
-  // This makes the second entry of the first page-directory-pointer table a 1 GiB page.
+  // The next case makes the second entry of the first page-directory-pointer table a 1 GiB page, and reads that page.
   [
     'pdpe1gb',
     'mov rax, cr3; mov rax, [rax]; and ax, 0xf000; mov qword ptr [rax + 8], 0x87; mov al, [0x40000000]',

@@ -18,7 +18,10 @@ export const AT = {
   ivt: 0x10800,
   idt32: 0x10900,
   idt64: 0x10b00,
-  /** The rest of this page is filled with FF bytes, which raise #UD in every mode and at any offset. */
+  /**
+   * The test case's code. The rest of its page is filled with FF bytes, which raise #UD in every mode and at any
+   * offset.
+   */
   code: 0x11000,
   landing: 0x11800,
   /** Two pages of random bytes. */
@@ -96,7 +99,10 @@ export const GDT = {
  */
 export const ENTRY = { exit16: 0x100, exit32: 0x300, exit64: 0x500, stubSize: 16 } as const;
 
-/** The driver's report is a list of 16-bit offsets, each followed by a 32-bit value. These markers have no value. */
+/**
+ * The report of driver.s is a list of 16-bit offsets, each followed by a 32-bit value. These markers stand in place of
+ * an offset, and no value follows them.
+ */
 export const MARK = { start: 0xfffd, scenarioEnd: 0xffff, end: 0xfffe } as const;
 
 export function assemblerSymbols(): string {

@@ -82,7 +82,7 @@ export function runOnEngine(engine: 'interpreter' | 'jit', list: Uint8Array, cou
   return parse(Buffer.from(report));
 }
 
-/** An Intel CPU with all the features that the test cases use. The ROM holds only a jump to driver.s. */
+/** Configures Bochs as an Intel CPU with all the features that the test cases use. The ROM only jumps to driver.s. */
 const BOCHS_SETTINGS = `
 cpu: model=broadwell_ult, reset_on_triple_fault=0, ignore_bad_msrs=0
 memory: guest=${RAM_MIB}, host=${RAM_MIB}

@@ -24,7 +24,7 @@ const SETTINGS: BareOptions[] = [
   ]),
 ];
 
-/** Returns random bytes with extra escapes and prefixes. Otherwise two-byte opcodes would hardly occur. */
+/** Returns random bytes with extra opcode escapes and prefixes, without which two-byte opcodes would hardly occur. */
 function randomCode(random: Random, length: number): Uint8Array {
   const favourites = [0x0f, 0x0f, 0x0f, 0x66, 0x67, 0xf2, 0xf3, 0x48, 0x00, 0x01, 0x38, 0x3a];
   return Uint8Array.from({ length }, () => (random.oneIn(4) ? random.pick(favourites) : random.next()));

@@ -27,7 +27,7 @@ async function deliver(): Promise<number> {
   return due.length;
 }
 
-/** Starts a counting loop of three instructions. Its indirect jump makes the translator translate it a second time. */
+/** Starts a counting loop of three instructions. Because of the indirect jump, the loop is translated a second time. */
 function counter() {
   const { core } = new BareCore({ engine: 'jit', compilesInBackground: true });
   core.memory.write(BARE.code, assemble(`1: inc eax; mov ebx, ${BARE.code}; jmp rbx`, 64, BARE.code));

@@ -88,7 +88,7 @@ describe('control flow', () => {
     const { bare, cpu } = run('mov esi, 0x1f0000; 1: add rsi, 8; cmp rsi, 0x200000; mov rax, [rsi]; jmp 1b');
     expect(bare.exceptions.map(({ vector }) => vector)).toEqual([14]);
     expect(cpu.get('cr2')).toBe(0x200000n);
-    // RF, ZF, PF and the bit that is always set.
+    // The RFLAGS in the fault's frame has RF, ZF, PF and the bit that is always set.
     expect(bare.read64(Number(cpu.get('rsp')) + 24)).toBe(0x10046n);
   });
 
@@ -200,7 +200,7 @@ describe('the code cache', () => {
        1: mov [rbx + 1], edx; mov ecx, 50
        2: call rbx; dec ecx; jnz 2b
        dec edx; jnz 1b`,
-      // ADD EAX with a constant, and RET.
+      // The code that the loop calls and rewrites is: add eax, imm32; ret
       (bare) => bare.core.memory.write(BARE.free, Uint8Array.of(0x05, 0, 0, 0, 0, 0xc3)),
     );
     expect(cpu.get('rax')).toBe(BigInt.asUintN(32, (50n * 18000n * 18001n) / 2n));
@@ -215,7 +215,7 @@ describe('the code cache', () => {
        1: mov ebx, ${BARE.free}
        2: call rbx; add ebx, 4; cmp ebx, ${BARE.free + 4 * routines}; jne 2b
        dec edx; jnz 1b`,
-      // INC RAX and RET.
+      // Each of the routines that the loop calls is: inc rax; ret
       (bare) => bare.core.memory.write(BARE.free, new Uint8Array(new Uint32Array(routines).fill(0xc3c0ff48).buffer)),
     );
     expect(cpu.get('rax')).toBe(BigInt(40 * routines));
@@ -229,7 +229,7 @@ describe('the code cache', () => {
     const { cpu, statistics } = run(
       `xor eax, eax; mov ebx, ${BARE.free}; call ebx; call ebx`,
       (bare) => {
-        // INC EAX, in 32-bit code.
+        // The called code is `length` times INC EAX (0x40 in 32-bit code), and then a RET.
         bare.core.memory.fill(BARE.free, length, 0x40);
         bare.core.memory.write(BARE.free + length, Uint8Array.of(0xc3));
       },

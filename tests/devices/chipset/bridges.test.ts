@@ -4,7 +4,10 @@ import { SECOND } from '../support/bench.js';
 import { type Access, BOARDS, boardBench, onBench, onQemu } from '../support/qemu-boards.js';
 
 const ISA_BRIDGE = { pc: 1, q35: 31 };
-/** The offset of the dword that holds the first PAM register, and that register's shift in it. */
+/**
+ * For each board: the offset of the configuration dword that holds the first PAM register, and the register's bit
+ * position in that dword. The PAM registers choose between RAM and the bus for the memory just below 1 MiB.
+ */
 const PAM0 = { pc: [0x58, 8], q35: [0x90, 0] };
 
 describe.each(BOARDS)('%s', (name) => {
@@ -12,14 +15,14 @@ describe.each(BOARDS)('%s', (name) => {
     const accesses: Access[] = [];
     const select = (target: number, offset: number) => accesses.push(['outl', 0xcf8, 2 ** 31 + (target << 8) + offset]);
     for (let target = 0; target < 256; target++) {
-      // The IDs, the class and revision, the subsystem, the interrupt pin, and each BAR after sizing.
+      // Read the IDs, the class and revision, the subsystem, the interrupt pin, and each BAR after sizing.
       for (const offset of [0x00, 0x08, 0x2c, 0x3c, 0x10, 0x14, 0x18, 0x1c, 0x20, 0x24]) {
         select(target, offset);
         if (offset >= 0x10 && offset <= 0x24) accesses.push(['outl', 0xcfc, 0xffff_ffff]);
         accesses.push(['inl', 0xcfc]);
       }
     }
-    // The HPET's ID and period, and fw_cfg's signatures and features.
+    // Read the HPET's ID and period, and fw_cfg's signatures and features.
     accesses.push(['readl', 0xfed0_0000], ['readl', 0xfed0_0004], ['inl', 0x514], ['inl', 0x518]);
     for (const key of [0, 1, 3, 5]) accesses.push(['outw', 0x510, key], ...Array<Access>(4).fill(['inb', 0x511]));
     expect(onBench(boardBench(name, { isBare: true }), accesses)).toEqual(await onQemu(context, name, accesses));

@@ -4,7 +4,7 @@ import { MICROSECOND, SECOND } from '../support/bench.js';
 import { BOARDS, type BoardName, boardBench, seeded } from '../support/qemu-boards.js';
 
 const STEPS = 12_000;
-/** `ZEROPAGE_SEEDS=1000` makes it a long run. */
+/** The seeds to test with. For a long run, set `ZEROPAGE_SEEDS=1000` in the environment. */
 const SEEDS = Array.from({ length: Number(process.env.ZEROPAGE_SEEDS ?? 2) }, (_, index) => index + 1);
 const range = (first: number, count: number) => Array.from({ length: count }, (_, index) => first + index);
 const PORTS = [0x60, 0x64, 0x505, 0x510, 0x511, 0x514, 0x700, 0x702, ...range(0x600, 12), ...range(0x3b0, 0x30)];

@@ -67,14 +67,15 @@ test('planar reads and writes, and the DISPI registers, give what QEMU gives', a
     );
   }
   const [ours, theirs] = [onBench(boardBench('pc'), accesses), await onQemu(context, 'pc', accesses)];
-  // The first read is of the status register, which depends on the time.
+  // Skip the first value read. It is the status register, which depends on the time.
   expect(ours.slice(1)).toEqual(theirs.slice(1));
 });
 
 describe('the picture', () => {
   test('of text has cells of 9 by 16 in the colours of a VGA, on each board', () => {
     const [minimal, pc] = [new Bench(), boardBench('pc')];
-    // A full block in yellow on blue, whose ninth column is lit too, and a space on red.
+    // Write two characters: a full block in yellow on blue, which lights its cell's ninth column too, and a space on
+    // red.
     for (const memory of [minimal.memory, pc.core.memory]) memory.write(0xb8002, Uint8Array.of(0xdb, 0x1e, 0x20, 0x4f));
     for (const bench of [minimal, pc]) {
       const { size, at } = look(bench);

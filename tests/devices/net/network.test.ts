@@ -13,7 +13,7 @@ function weigh(value: unknown): number {
   return value && typeof value === 'object' ? Object.values(value).reduce((sum, item) => sum + weigh(item), 0) : 1;
 }
 
-/** Opens a connection from the guest's port 4000 to the gateway's port 80. The network gives it the id 2. */
+/** Opens a connection from the guest's port 4000 to the gateway's port 80. The connection gets the id 2. */
 function connected() {
   const cable = new Cable('host');
   cable.send(tcpFrame(GATEWAY, 80, SYN));

@@ -65,7 +65,7 @@ describe.each(Object.entries(DRIVERS))('%s', (name, driver) => {
     expect(read(rig, move, 7, 3)).toEqual(noise(3));
   });
 
-  // PIO needs no pacing, as each access to the data port takes guest time.
+  // The test of the pacer, below, does not apply to PIO, as each access to the data port already takes guest time.
   if (name === 'ideByPio') return;
 
   test('makes a flood wait in guest time, also across a snapshot', () => {

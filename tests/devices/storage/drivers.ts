@@ -4,14 +4,14 @@ import { Bench, MILLISECOND } from '../support/bench.js';
 import type { MemoryDisk } from '../support/virtio-driver.js';
 
 const SLOT = 2;
-/** The drivers keep their rings and tables in the pages that start here. Their data is at `DATA`. */
+/** The drivers keep their rings and tables in the pages that start here. The sectors that they move are at `DATA`. */
 export const TABLES = 0x10_0000;
 export const TABLES_SIZE = 0x8000;
 const DATA = 0x20_0000;
 
 /**
- * A board with one controller. `beforeAccess` runs before each access to a register, and may replace the board, which
- * is `bench`.
+ * A board (`bench`) with one disk controller. `beforeAccess` runs before each access to a register, and may replace
+ * `bench` with another board.
  */
 export class Rig {
   bench: Bench;
@@ -45,7 +45,7 @@ export class Rig {
     return value - (value % (value & 1 ? 4 : 16));
   }
 
-  /** An address below 64 KiB is taken as a port number, and any other as MMIO. */
+  /** Reads a register. An address below 64 KiB is taken as a port number, and any other as MMIO. */
   read(address: number, size: 1 | 2 | 4 = 4) {
     this.beforeAccess();
     return address < 0x1_0000 ? this.bench.in(address, size) : this.bench.peek(address, size);
@@ -57,7 +57,7 @@ export class Rig {
     else this.bench.poke(address, value, size);
   }
 
-  /** Returns false if the condition does not come true within 100 ms. */
+  /** Waits for the condition. Returns false if it does not come true within 100 ms. */
   until(condition: () => unknown) {
     for (let tries = 0; tries < 20; tries++) {
       this.beforeAccess();
@@ -150,7 +150,7 @@ const ideByDma: Driver = {
   },
 };
 
-/** This driver only reads. A CD's block is four 512-byte sectors. */
+/** A driver for an ATAPI CD drive, which only reads. A CD's block is four 512-byte sectors. */
 export const atapiByPio: Driver = {
   devices: onController('piix-ide', 'ata-drive', 'cdrom'),
   registers: ideRegisters,
@@ -208,7 +208,7 @@ const nvme: Driver = {
     const base = rig.bar(0);
     const sent = [0, 0];
     const page = (number: number) => TABLES + number * 0x1000;
-    /** Each queue has four entries. */
+    /** Submits an NVMe command, waits for it, and returns whether it succeeded. Each queue has four entries. */
     function submit(queue: number, ...words: number[]) {
       const [slot, phase] = [sent[queue] % 4, ((sent[queue] >> 2) + 1) & 1];
       const next = ++sent[queue] % 4;
@@ -256,7 +256,10 @@ const nvme: Driver = {
   },
 };
 
-/** Sets up a queue through the legacy interface. Returns a function that sends [address, length, writable] buffers. */
+/**
+ * Sets up a virtqueue through virtio's legacy interface. Returns a function that sends buffers to that queue, each
+ * given as [address, length, writable].
+ */
 export function legacyQueue(rig: Rig, number: number) {
   const base = rig.bar(0);
   rig.ram.fill(0, TABLES, TABLES + TABLES_SIZE);

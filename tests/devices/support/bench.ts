@@ -19,7 +19,7 @@ export const RAM_SIZE = 32 * 2 ** 20;
 const LOCAL_APIC = 0xfee0_0000;
 const IO_APIC = 0xfec0_0000;
 
-/** Guest memory that is stricter than the real kind: any access outside it fails the test. */
+/** Guest memory that is stricter than a real machine's: any access outside it fails the test. */
 class StrictMemory implements GuestMemory, BulkMemory {
   readonly bounceBuffer = new Uint8Array(2 ** 20);
   readonly bytes = Buffer.alloc(RAM_SIZE);
@@ -65,7 +65,7 @@ interface BenchConfig extends Partial<BoardConfig> {
   devices?: DeviceDescription[];
 }
 
-/** A whole board without a CPU. The test makes the accesses and takes the interrupts instead. */
+/** A whole board without a CPU. In the CPU's place, the test makes the accesses and takes the interrupts. */
 export class Bench {
   readonly board: Board;
   readonly memory = new StrictMemory();
@@ -154,7 +154,7 @@ export class Bench {
     return this.board.ports.read(port, size);
   }
 
-  /** Writes each byte in turn. */
+  /** Writes each byte in turn to the same port. */
   out(port: number, ...bytes: number[]) {
     for (const byte of bytes) this.board.ports.write(port, 1, byte);
   }
@@ -182,7 +182,7 @@ export class Bench {
     return this.peek(IO_APIC + 0x10);
   }
 
-  /** Unmasks IRQs at the 8259s, which start with vectors 0x08 and 0x70. */
+  /** Unmasks these IRQs at the two 8259s, whose first vectors are 0x08 and 0x70. */
   unmask(...irqs: number[]) {
     const mask = ~irqs.reduce((bits, irq) => bits | (1 << irq), 4);
     this.out(0x21, mask & 0xff);

@@ -13,7 +13,7 @@ export function be(value: number, size: number) {
   return value.toString(16).padStart(2 * size, '0');
 }
 
-/** Builds a command from its code and its body, which is given in hexadecimal. */
+/** Builds a TPM command from its code and its body. The body is given in hexadecimal. */
 export function command(code: number, body = '', tag = 0x8001) {
   const digits = body.replaceAll(' ', '');
   return Buffer.from(be(tag, 2) + be(10 + digits.length / 2, 4) + be(code, 4) + digits, 'hex');

@@ -3,7 +3,7 @@
 #include "kernel.h"
 
 static volatile u32 shared[64], ticks, finished;
-// mov $0, %eax; ret
+// The shared code, which the CPUs call while they rewrite its immediate: mov $0, %eax; ret
 static volatile u8 code[] = {0xb8, 0, 0, 0, 0, 0xc3};
 
 HANDLER tick(u32 *frame) {

@@ -12,7 +12,7 @@ static void lock(volatile u32 *word) {
 
 static void unlock(volatile u32 *word) { __sync_lock_release(word); }
 
-// The race is inside a single instruction.
+// In this race, both CPUs increment a counter. The read and the write that race are inside a single instruction.
 static volatile u32 counter;
 static void lost_update(u32 cpu) {
   if (fixed) asm volatile("lock incl %0" : "+m"(counter));
@@ -29,7 +29,7 @@ static void check_then_use(u32 cpu) {
   if (fixed) unlock(&account_lock);
 }
 
-// Waiters halt, so a deadlock leaves every CPU halted with nothing to wake it.
+// A CPU that waits for a lock halts, so a deadlock leaves every CPU halted with nothing to wake it.
 HANDLER wake_up(void *frame) { APIC(APIC_EOI) = 0; }
 static void wait_for_wake_up(void) { asm volatile("sti; hlt; cli" ::: "memory"); }
 

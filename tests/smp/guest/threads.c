@@ -1,4 +1,5 @@
-// A Linux program whose two threads each add to a counter a hundred times. With an argument, they use LOCK.
+// A Linux program whose two threads each add to a counter a hundred times. If the program is given an argument, the
+// additions use LOCK.
 #include <pthread.h>
 #include <stdio.h>
 

@@ -1,5 +1,5 @@
-// Prints which of four CPUs each kind of interrupt reaches, and what CPUID and the MSRs say. The test compares the lines
-// with QEMU's and with the manual.
+// Prints which of four CPUs each kind of interrupt reaches, and what CPUID and the MSRs say. The test compares these
+// lines with what the program prints on QEMU, and with Intel's manual.
 #include "kernel.h"
 
 static volatile u32 reached, x2apic, faults, woken;
@@ -53,7 +53,8 @@ static void run_on_all(void (*action)(void)) {
 
 static void nothing(void) {}
 
-// Every CPU first runs an empty function twice, which gives it time to take a pending interrupt.
+// Prints which CPUs were interrupted. Every CPU first runs an empty function twice, so that it has time to take a
+// pending interrupt.
 static void report(const char *name) {
   run_on_all(nothing);
   run_on_all(nothing);
@@ -67,7 +68,7 @@ static void try_ipi(const char *name, u32 destination, u32 command) {
   report(name);
 }
 
-// The 8042's echo command raises IRQ 1.
+// Routes IRQ 1 with the given I/O APIC entry, and raises it with the keyboard's echo command (0xEE).
 static void try_io_apic(const char *name, u32 destination, u32 entry) {
   volatile u32 *io_apic = (u32 *)0xfec00000;
   io_apic[0] = 0x13, io_apic[4] = destination << 24;

@@ -23,7 +23,7 @@ asm(".pushsection .text.start\n"
     "  mov $0x1200000, %esp\n"
     "  pushf; push %eax; push %ecx; push %ebx\n"
     "  call launched\n"
-    /* Each of the other CPUs takes a stack by its APIC ID. */
+    /* The other CPUs start here when they are woken. Each chooses its stack by its APIC ID. */
     "join: mov $1, %eax; cpuid; shr $24, %ebx; shl $12, %ebx\n"
     "  lea 0x1180000(%ebx), %esp\n"
     "  pushf\n"
@@ -81,7 +81,9 @@ void joined(u32 flags) {
   for (;;) asm volatile("hlt");
 }
 
-/* Sends `head` and then `data` at locality 2. The response goes to BUFFER, and its code is returned. */
+/*
+ * Sends a TPM command at locality 2: `head`, then `data`. Puts the response in BUFFER, and returns the response code.
+ */
 static u32 command(const u8 *head, u32 head_size, u32 data, u32 size) {
   TIS(2, 0) = 2;
   CHECK(TIS(2, 0) == 0xa0);
@@ -95,7 +97,8 @@ static u32 command(const u8 *head, u32 head_size, u32 data, u32 size) {
 }
 
 /*
- * Measures data with TPM2_PCR_Event, in pieces of at most 1,024 bytes (its limit). Each piece is an event in the log.
+ * Measures data with TPM2_PCR_Event, in pieces, as that command takes at most 1,024 bytes. Each piece is an event in
+ * the log.
  */
 static void measure(u32 log, u8 pcr, u32 data, u32 size, u32 label) {
   for (u32 piece; size > 0; data += piece, size -= piece) {
@@ -162,7 +165,10 @@ static void check_slrt(u32 slrt, u32 os_mle, u32 log) {
   u32 saved = intel + BY_LAYOUT(24, 16, 4);
   CHECK(AT(u64, saved) == read_msr(0x1a0));
   CHECK(AT(u64, saved + 16) == (read_msr(0xfe) & 0xff));
-  /* The saved default memory type is write-back, as the firmware set it. The current one is uncacheable, for SINIT. */
+  /*
+   * The MTRRs' default memory type was saved as write-back, as the firmware set it. It is now uncacheable, as the
+   * launch's authenticated code module (SINIT) requires.
+   */
   CHECK((AT(u32, saved + 8) & 0x8ff) == 0x806 && read_msr(0x2ff) == 0x800);
 }
 

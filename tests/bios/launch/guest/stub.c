@@ -1,5 +1,6 @@
 /*
- * The test kernel's EFI stub. For each layout of the SLRT (see slrt.h), it behaves like that version of Linux's stub.
+ * The test kernel's EFI stub. The layout of the Secure Launch Resource Table (see slrt.h) differs between versions of
+ * Linux. This stub behaves like Linux's stub in the version that the test selects.
  */
 #include "slrt.h"
 

@@ -1,4 +1,4 @@
-/* Checks the services against the specification. The same program runs on OVMF, which confirms the expected values. */
+/* Checks the UEFI services against the specification. The same program runs on OVMF, to confirm the expected values. */
 #include "efi.h"
 
 static word checks, failures;

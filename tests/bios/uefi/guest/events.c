@@ -44,7 +44,9 @@ static void check_events(void) {
 
 static volatile word ticks;
 
-/* This clobbers registers, as any function may, to check that the interrupted code gets its own values back. */
+/*
+ * This callback clobbers registers, as any function may, to check that the interrupted code gets its own values back.
+ */
 static void count_tick(word event, word context) {
   ticks++;
   __asm__ volatile("xor %%ecx, %%ecx; xor %%edx, %%edx" : : : "ecx", "edx");

@@ -97,7 +97,7 @@ static const guid PATH_UTILITIES = {0x0379be4e, 0xd706, 0x437d, {0xb0, 0x37, 0xe
 static const guid PATH_TO_TEXT = {0x8b843e20, 0x8132, 0x4852, {0x90, 0xcc, 0x55, 0x1a, 0x4e, 0x4a, 0x7f, 0x1c}};
 static struct { word Size, Duplicate, Append, AppendNode, AppendInstance, NextInstance, IsMulti, CreateNode; } *paths;
 
-/* A vendor node, a PCI node and the end. */
+/* A device path that consists of a vendor node, a PCI node and the end node. */
 static uint8_t vendor_path[] = {1, 4, 20, 0, 0x78, 0x56, 0x34, 0x12, 1, 0, 2, 0, 0xab, [20] = 1, 1, 6, 0, 2, 31, 0x7f, 0xff, 4, 0};
 
 static void check_device_paths(void) {

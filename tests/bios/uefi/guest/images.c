@@ -1,4 +1,6 @@
-/* The program also runs as its own child. Load options of this size mark it as a child, and tell it what to do. */
+/*
+ * The program also runs as its own child. Load options of this size mark a run as the child, and say what it must do.
+ */
 #define CHILD_OPTIONS_SIZE 4
 
 static const guid LOAD_FILE2 = {0x4006c0c1, 0xfcb3, 0x403e, {0x99, 0x6d, 0x4a, 0x6c, 0x87, 0x24, 0xe0, 0x6d}};
@@ -78,7 +80,7 @@ static void check_images(void) {
   EQUAL(start_child(handle, L"r", 0, 0), ERROR(0x77));
   OK(bs->UninstallMultiple, device, &DEVICE_PATH, vendor_path, &LOAD_FILE2, &load_file, 0);
 
-  // As a boot service driver, the image stays loaded after it returns.
+  // Change the PE subsystem to 11, a boot service driver, so that the image stays loaded after it returns.
   uint8_t *subsystem = program + *(uint32_t *)(program + 0x3c) + 92;
   *subsystem = 11;
   OK(bs->LoadImage, 0, image, 0, program, program_size, &handle);

@@ -1,6 +1,6 @@
 /*
- * When started as the default boot program, this adds two boot options and resets the machine. When started through one
- * of those options, it prints that option's text.
+ * When started as the default boot program, this program adds two boot options and resets the machine. When started
+ * through one of those options, it prints that option's text.
  */
 #include "efi.h"
 

@@ -27,7 +27,10 @@ static void check_variables(void) {
   word size = 1;
   uint32_t attributes;
   static const guid GLOBAL = {0x8be4df61, 0x93ca, 0x11d2, {0xaa, 0x0d, 0x00, 0xe0, 0x98, 0x03, 0x2b, 0x8c}};
-  /* Firmware without Secure Boot may lack both variables, but if it has SecureBoot it must have SetupMode too. */
+  /*
+   * Firmware without Secure Boot may lack the variables SecureBoot and SetupMode. If it has the first, it must have
+   * both.
+   */
   if (CALL(rt->GetVariable, L"SecureBoot", &GLOBAL, 0, &size, data) == SUCCESS) {
     OK(rt->GetVariable, L"SetupMode", &GLOBAL, &attributes, &size, data);
     TRUE(size == 1 && data[0] == 1 && attributes == (BOOT_ACCESS | RUNTIME_ACCESS));

@@ -120,7 +120,7 @@ static word move_much(void) {
   return SUCCESS;
 }
 
-/* Makes a file 40 MB long by a write past its end, and empties it again. Then it writes more than there is room for. */
+/* Makes a file 40 MB long by writing past its end, and empties the file again. Then tries a write too large to fit. */
 static word resize_file(void) {
   enum { OPEN, WRITE = 4, SET_POSITION = 6, GET_INFO, SET_INFO };
   static const guid FILE_INFO = {0x09576e92, 0x6d3f, 0x11d2, {0x8e, 0x39, 0x00, 0xa0, 0xc9, 0x69, 0x72, 0x3b}};

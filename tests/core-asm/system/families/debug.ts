@@ -53,12 +53,13 @@ export const breakpoints: Family = (random) => {
     'rep stosw',
     'nop; nop; nop',
   ]);
-  // The manual says that a trap between two iterations sets RF, but Bochs does not set it.
+  // The manual says that a trap between two iterations of a REP instruction sets RF, but Bochs does not set RF.
   if (s.source.startsWith('rep')) s.ignoreFlags(FLAG.rf);
   if (s.cpl === 0 && random.oneIn(8)) {
     control = 0x400 | GENERAL_DETECT;
     s.flags &= ~FLAG.tf;
-    // A general-detect fault sets RF, like every fault except an instruction breakpoint. Bochs does not set it.
+    // A general-detect fault sets RF, like every fault except an instruction breakpoint. Bochs does not set RF here, so
+    // its outcome is corrected.
     s.amend = (outcome) => outcome.set(s.flagsAddress, (outcome.get(s.flagsAddress) ?? s.flags) | FLAG.rf);
     s.source = `mov ${s.name('ax', Math.max(s.bits, 32))}, dr0`;
   }

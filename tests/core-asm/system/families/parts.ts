@@ -1,5 +1,5 @@
-// Parts for system test cases (see ../scenario.ts), whose expected results come from Bochs. Each part is
-// valid most of the time, so that a case seldom breaks more than one rule.
+// Building blocks, such as descriptors and stacks, for system test cases (see ../scenario.ts). Bochs gives the expected
+// results. Each part is valid most of the time, so that a case seldom breaks more than one rule.
 import type { Random } from '../../support/random.js';
 import { type Descriptor, descriptor, type Gate, gate, TYPE } from '../arena.js';
 import { AT, GDT } from '../layout.js';
@@ -71,7 +71,10 @@ export function landing(s: Scenario, dpl: number, rpl = dpl, bits?: number): { s
   return { selector: selectorFor(s, descriptor(bend(random, entry)), rpl), offset };
 }
 
-/** Makes a stack segment of the given level, and a pointer to `linear`. Sometimes there is little room below it. */
+/**
+ * Makes a stack segment of the given privilege level, and a stack pointer to `linear`. Sometimes the segment has little
+ * room below that pointer.
+ */
 export function stack(s: Scenario, dpl: number, linear: number) {
   const { random } = s;
   const bits = random.pick([16, 32, 32]);

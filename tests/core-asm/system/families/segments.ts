@@ -97,7 +97,10 @@ const ACCESSES = [
   'lfs eax, $',
   'bound ax, $',
 ];
-/** These run only in compatibility mode, because a protected-mode case starts with a task switch, which sets CR0.TS. */
+/**
+ * These x87 and SSE accesses run only in compatibility mode. A protected-mode case starts with a task switch, which
+ * sets CR0.TS, so they would raise #NM there.
+ */
 const FLOAT_ACCESSES = ['fld tbyte ptr $; fninit', 'fninit; fnstcw $', 'movups xmm0, $', 'movaps xmm0, $', 'stmxcsr $'];
 
 /** Sometimes sets RFLAGS.AC. Operands with two parts are left out, because either part may fault first. */

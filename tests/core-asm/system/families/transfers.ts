@@ -76,7 +76,8 @@ export const interruptReturns: Family = (random) => {
   const s = scenarioIn(random, EVERY_MODE);
   cramp(s);
   const { code, outer } = returnTarget(s);
-  // The manual says that IRET in 64-bit mode always pops SS and RSP. At the same level, Bochs does so only with REX.W.
+  // The manual says that IRET in 64-bit mode always pops SS and RSP. On a return to the same privilege level, Bochs
+  // pops them only with REX.W, so such a return always gets that prefix.
   const { size, prefix } =
     s.bits === 64 && (code.selector & 3) === s.cpl ? { size: 8, prefix: '.byte 0x48; ' } : anySize(s);
   // If the stack segment is not present, Bochs raises #NP, where the manual says #SS.
