@@ -1,6 +1,6 @@
 import { placeInAlteredEcho } from './altered-echo.js';
 import type { ConsoleEnd } from './seam.js';
-import { compile, type Found, type Pattern } from './search.js';
+import { compile, type Found, literalWords, type Pattern } from './search.js';
 import { STREAMS, type Transcript } from './transcript.js';
 
 /**
@@ -175,6 +175,29 @@ export class TypedText {
       this.#isPrintedArgument(found.end, match.length) ||
       this.#isInTypedLine(found.end, squeezed(match), evenIfAsked ? undefined : pattern)
     );
+  }
+
+  /**
+   * For a match that reaches beyond the echo of a command: finds a word of the pattern that the match has only from that
+   * echo. After `false && echo DONE`, the pattern /START.*DONE/s gets its "DONE" in this way. Returns the transcript's
+   * positions of the word's characters. Positions in `hidden` are not looked at.
+   */
+  echoedWord({ match, end }: Found, pattern: Pattern, hidden: ReadonlySet<number>): number[] {
+    if (this.#text === '' || (typeof pattern === 'string' && !pattern.includes('\n'))) return [];
+    const start = Math.max(this.transcript.start, end - match[0].length);
+    const shown = this.transcript.slice(start, end);
+    const printing = this.#recentLines.flatMap(({ source = '' }) => source.match(COMMAND_TO_END_OF_ROW) ?? []);
+    for (const word of new Set(literalWords(pattern))) {
+      const isArgument = (command: string): boolean => command.includes(word, command.indexOf(' '));
+      if (word.length < 2 || !printing.some(isArgument)) continue;
+      const places = Array.from(shown.matchAll(new RegExp(word, 'g')), ({ index }) => start + index).filter(
+        (at) => !hidden.has(at),
+      );
+      if (places.length > 0 && places.every((at) => this.#isInTypedLine(at + word.length, word, pattern))) {
+        return places.flatMap((at) => Array.from(word, (_, index) => at + index));
+      }
+    }
+    return [];
   }
 
   /**

@@ -5,6 +5,9 @@ import { NEWLINE, type Stream, type Transcript } from './transcript.js';
 
 export type Pattern = string | RegExp;
 
+/** The part of a transcript's interface that a search reads. */
+export type SearchedText = Pick<Transcript, 'start' | 'end' | 'codeAt' | 'streamAt'>;
+
 export interface Found {
   /** The matched text and its groups. */
   match: RegExpMatchArray;
@@ -24,7 +27,7 @@ export interface Search {
   advance(quiet: boolean): Found | undefined;
 }
 
-export function search(transcript: Transcript, pattern: Pattern, from: number): Search {
+export function search(transcript: SearchedText, pattern: Pattern, from: number): Search {
   const start = Math.max(from, transcript.start);
   return typeof pattern === 'string'
     ? new TextSearch(transcript, searchableText(pattern), start)
@@ -59,14 +62,20 @@ export function searchableText(pattern: string): string {
   return text;
 }
 
+/** The words that appear literally in a pattern, outside a regular expression's classes, escapes and counts. */
+export function literalWords(pattern: Pattern): string[] {
+  const literal =
+    typeof pattern === 'string' ? pattern : pattern.source.replace(/\[(?:\\.|[^\]])*\]|\\\w|\{[\d,]*\}/g, ' ');
+  return literal.match(/\w+/g) ?? [];
+}
+
 /**
  * Returns the matched text, reduced to its punctuation and the words that appear literally in the pattern. A word that
  * only a wildcard has matched is left out, as the user did not ask for it.
  */
 export function spelledOut(pattern: Pattern, { match }: Found): string {
   if (typeof pattern === 'string') return match[0];
-  const literal = pattern.source.replace(/\[(?:\\.|[^\]])*\]|\\\w|\{[\d,]*\}/g, ' ').toLowerCase();
-  const parts = literal.match(/\w+/g) ?? [];
+  const parts = literalWords(pattern).map((word) => word.toLowerCase());
   const isSpelledOut = (word: string): boolean =>
     parts.some((part) => part === word || (part.length > 2 && word.includes(part)));
   return match[0].replace(/\w+/g, (word) => (isSpelledOut(word.toLowerCase()) ? word : ''));
@@ -84,7 +93,7 @@ class TextSearch implements Search {
   readonly #matched = { kernel: 0, program: 0, both: 0 };
 
   constructor(
-    private readonly transcript: Transcript,
+    private readonly transcript: SearchedText,
     private readonly text: string,
     private position: number,
   ) {
@@ -114,7 +123,7 @@ class TextSearch implements Search {
 }
 
 /** A regular expression's match is sure to be found if it has at most this many characters. */
-const REACH = 2048;
+export const REACH = 2048;
 /**
  * Recognises the source of a pattern that can match a newline. Such a pattern is matched against the earlier lines too.
  */
@@ -167,7 +176,7 @@ class RegexSearch implements Search {
   #position: number;
 
   constructor(
-    private readonly transcript: Transcript,
+    private readonly transcript: SearchedText,
     pattern: RegExp,
     private readonly from: number,
   ) {

@@ -17,6 +17,8 @@ interface Level {
   lastNumber: number;
   /** Whether the results have numbers. If so, an unnumbered result after the plan is complete starts a new stream. */
   isNumbered?: boolean;
+  /** Whether a passing result of this stream has had a number or a dash after its "ok". */
+  isFormal?: boolean;
   /** True if the plan came after its results. Such a plan ends the stream. */
   isClosed?: boolean;
   /** The version line of this stream, or of the previous stream if this one has none. */
@@ -68,9 +70,9 @@ const OLD_KSELFTEST = /^1\.\.\d+ selftests: /;
  * Reports a missing plan, or a gap in the numbers of results that have no plan. This applies only to the outermost
  * level. At an inner level, the parent's result already shows that the subtests ran to their end.
  */
-function missingPlan({ planned, needsPlan, hasOwnResult, seen, lastNumber }: Level): Subtest[] {
+function missingPlan({ planned, version, needsPlan, hasOwnResult, seen, lastNumber }: Level): Subtest[] {
   if (planned !== undefined || !hasOwnResult) return [];
-  if (seen.has(1) && lastNumber > seen.size) {
+  if ((seen.has(1) || version !== undefined) && lastNumber > seen.size) {
     return [
       { name: 'plan', status: 'fail', message: `only ${seen.size} of the first ${lastNumber} tests have a result` },
     ];
@@ -88,6 +90,8 @@ export class TapParser {
   readonly #levels: Level[] = [];
   #diagnostics = '';
   #count = 0;
+  /** The name from a `# Subtest:` line that no result has followed yet. */
+  #announced: string | undefined;
   /**
    * Results, numbered from 1, that came before the stream started. They count only if a plan for exactly that many
    * tests follows.
@@ -98,8 +102,13 @@ export class TapParser {
     if (!this.hasStarted) this.#readBeforeStart(line);
     if (!this.hasStarted || this.#count > MAX_SUBTESTS) return;
     const { depth } = line;
-    // Among numbered results, a line such as "ok so far" must not make up for a missing one.
-    if (line.kind === 'result' && line.mayBeProse && this.#levelAt(depth).isNumbered) return;
+    if (line.kind === 'result') {
+      const level = this.#levelAt(depth);
+      // Where the other results have a number or a dash, a line such as "ok so far" must not make up for a missing one.
+      if (line.mayBeProse && (level.isNumbered || (level.isFormal && line.result.name !== ''))) return;
+      level.isFormal ||= !line.mayBeProse && line.result.status === 'pass';
+      this.#announced = undefined;
+    }
     if (line.kind !== 'version') for (const level of this.#levels) level.isEmpty &&= level.depth > depth;
     if (line.kind === 'version') {
       this.prefix = line.prefix;
@@ -119,6 +128,7 @@ export class TapParser {
   readOther(text: string): void {
     if (!this.hasStarted) return;
     this.#diagnostics = `${this.#diagnostics}${text}\n`.slice(-MAX_MESSAGE);
+    this.#announced = /^[\s#]*# Subtest: (.{1,200})/.exec(text)?.[1] ?? this.#announced;
     const awaitingPlan = this.#levels.findLast(({ isEmpty }) => isEmpty);
     const count = awaitingPlan && /(?<!\d)1\.\.(\d+)$/.exec(text)?.[1];
     if (awaitingPlan && count) awaitingPlan.likelyPlanned = Number(count);
@@ -136,6 +146,8 @@ export class TapParser {
     const fail = (name: string, message: string): number => subtests.push({ name, status: 'fail', message });
     if (isCut && subtests.every(({ status }) => status !== 'fail'))
       fail('plan', 'the last subtests have no result of their parent, so they may have been cut short');
+    if (this.#announced !== undefined && subtests.every(({ status }) => status !== 'fail'))
+      fail('plan', `the subtest "${this.#announced}" began, and has no result`);
     if (this.#count > MAX_SUBTESTS) fail('limit', `more than ${MAX_SUBTESTS} results`);
     return subtests;
   }
@@ -156,7 +168,12 @@ export class TapParser {
     const level = this.#levelAt(depth);
     this.#keep(depth, [...planFailure(level), ...(level === this.#levels[0] ? missingPlan(level) : [])]);
     // If the previous stream ended with its plan, assume that the new one will too, and so require a plan.
-    Object.assign(level, { needsPlan: level.isClosed && level.seen.size > 0, hasOwnResult: false, likelyPlanned: 0 });
+    Object.assign(level, {
+      needsPlan: level.isClosed && level.seen.size > 0,
+      hasOwnResult: false,
+      likelyPlanned: 0,
+      isFormal: false,
+    });
     Object.assign(level, { planned: undefined, seen: new Set(), lastNumber: 0, isNumbered: false, isClosed: false });
   }
 

@@ -48,6 +48,17 @@ export class Echoes {
     return false;
   }
 
+  /**
+   * For a match that lies only partly in an echo: the transcript's positions of a word that must not count towards the
+   * match. See `TypedText.echoedWord`.
+   */
+  echoedWord(found: Found, pattern: Pattern, hidden: ReadonlySet<number>): number[] {
+    const positions = this.typed.echoedWord(found, pattern, hidden);
+    if (positions.length === 0 || this.isAtGoldenEnd()) return [];
+    this.#passedOver.set(describe(pattern), 'the echo of typed input');
+    return positions;
+  }
+
   /** Updates `lastMatchWarning`. Call for each match that has satisfied a pattern. */
   noteMatch(found: Found, pattern: Pattern): void {
     const isEcho = this.typed.isEcho(found, pattern, { evenIfAsked: true }) && !this.isAtGoldenEnd();

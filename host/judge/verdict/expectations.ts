@@ -1,25 +1,58 @@
 import { matchOnScreen, ScreenSearch } from '../console/screen-search.js';
-import { describe, type Found, type Pattern, type Search, search } from '../console/search.js';
+import {
+  describe,
+  type Found,
+  type Pattern,
+  REACH,
+  type Search,
+  type SearchedText,
+  search,
+} from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
 import type { Echoes } from './echoes.js';
 import { Repeats } from './repeats.js';
 
-/** Like `search`, but it skips a match that is only an echo of the user's own text. */
+/** A view of the transcript in which the characters at the `hidden` positions read as NUL. */
+function hiding(transcript: Transcript, hidden: ReadonlySet<number>): SearchedText {
+  return {
+    get start() {
+      return transcript.start;
+    },
+    get end() {
+      return transcript.end;
+    },
+    codeAt: (position) => (hidden.has(position) ? 0 : transcript.codeAt(position)),
+    streamAt: (position) => transcript.streamAt(position),
+  };
+}
+
+/**
+ * Like `search`, but it skips a match that is only an echo of the user's own text. If just one word of a match comes
+ * from an echo, that word is hidden and the same text is searched again, since the rest of the match may still count.
+ */
 export function searchPastEcho(
   transcript: Transcript,
   pattern: Pattern,
   from: number,
-  echoes?: Pick<Echoes, 'isEcho'>,
+  echoes?: Pick<Echoes, 'isEcho' | 'echoedWord'>,
 ): Search {
-  let current = search(transcript, pattern, from);
+  const hidden = new Set<number>();
+  let start = from;
+  let current = search(transcript, pattern, start);
   return {
     advance(quiet) {
-      let found = current.advance(quiet);
-      while (found && echoes?.isEcho(found, pattern)) {
-        current = search(transcript, pattern, found.end);
-        found = current.advance(quiet);
+      for (;;) {
+        const found = current.advance(quiet);
+        if (!found || !echoes) return found;
+        if (echoes.isEcho(found, pattern)) start = found.end;
+        else {
+          const positions = echoes.echoedWord(found, pattern, hidden);
+          if (positions.length === 0) return found;
+          for (const position of positions) hidden.add(position);
+          start = Math.max(start, found.end - 3 * REACH);
+        }
+        current = search(hidden.size > 0 ? hiding(transcript, hidden) : transcript, pattern, start);
       }
-      return found;
     },
   };
 }
@@ -41,7 +74,12 @@ export class AnswerSearch implements Search {
       if (isSkipped) this.skippedEchoes++;
       return isSkipped;
     };
-    this.#search = searchPastEcho(transcript, pattern, from, { isEcho });
+    this.#search = searchPastEcho(
+      transcript,
+      pattern,
+      from,
+      echoes && { isEcho, echoedWord: echoes.echoedWord.bind(echoes) },
+    );
   }
 
   advance(quiet: boolean): Found | undefined {

@@ -28,3 +28,17 @@ test.each([
   expect(isMet(line, `${echo}/ # `, pattern)).toBe(false);
   expect(isMet(line, `${echo}${answer}\r\n/ # `, pattern)).toBe(true);
 });
+
+test.each([
+  ['t && echo "PASSED ✓"', '/ # t && echo "PASSED ?"\r\n', /PASSED.*/, 'PASSED ✓\r\n'],
+  ['t && echo PASSED', '/ # t && echo PASSED\r\n', 'PASSED\n/ # ', 'PASSED\r\n'],
+  ['t && echo PASSED', '/ # t && echo PASSED\r\n', /PASSED[\s\S]*# $/, 'PASSED\r\n'],
+  ['t && echo DONE', 'START\r\n/ # t && echo DONE\r\n', /START[\s\S]*DONE/, 'DONE\r\n'],
+  ['t && echo DONE', 'START\r\n/ # t && echo DONE\r\n', /START.*?DONE/s, 'DONE\r\n'],
+  ['t && echo OK || echo BAD', 'START\r\n/ # t && echo OK || echo BAD\r\n', /START.*(OK|BAD)/s, 'OK\r\n'],
+  ['echo hi', '/ # echo hi\r\n', 'hi\nhi', 'hi\r\n'],
+  ['uname -a', '/ # uname -a\r\n', /uname.*\nLinux/, 'Linux\r\n'],
+])('a match that reaches beyond the echo of %j needs the answer too', (line, echo, pattern, answer) => {
+  expect(isMet(line, `${echo}/ # `, pattern)).toBe(false);
+  expect(isMet(line, `${echo}${answer}/ # `, pattern)).toBe(true);
+});

@@ -151,6 +151,8 @@ test.each([
 test.each([
   ['/FAILED/', 1],
   ['FAILED, BUG', 1],
+  ['FAIL*', 1],
+  ['*** FAILED ***', 0],
   ['/dev/', 0],
   ['Oops, it broke', 0],
 ])('the forbidden text %j gets %i warnings that it is taken literally', async (failOn, count) => {

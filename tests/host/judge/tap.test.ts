@@ -90,7 +90,7 @@ test.each([
   ['a failure whose parent never ends', '  not ok 1 a', ['fail a']],
   ['a bail-out', 'Bail out! no memory', ['fail bail out']],
   ['known failures', 'not ok 1 a # TODO\nok 2 b # XFAIL', ['skip a', 'pass b']],
-  ['a result with no name, in colour', '\x1b[31mnot ok 4\x1b[0m', ['fail test 4']],
+  ['a result with no name, in colour', '\x1b[31mnot ok 1\x1b[0m', ['fail test 1']],
   ['a plan that comes last', 'ok 1 a\n1..1', ['pass a']],
 ])('%s', (_, log, expected) => {
   expect(summary(`KTAP version 1\n${log}`)).toEqual(expected);
@@ -284,6 +284,10 @@ test.each([
   ['TAP version 13\n1..2\nok 1 a\nok so far, starting b\nok 2 b\n', false],
   ['TAP version 13\n1..2\nok 1 a\nok - b\n', false],
   ['TAP version 13\n1..2\nok a\nok b\n', false],
+  ['1..2\nok - a\nok so far\n', true],
+  ['KTAP version 1\nok 1 a\n    # Subtest: b\n', true],
+  ['KTAP version 1\nok 1 a\n    # Subtest: b\nok 2 b\n', false],
+  ['KTAP version 1\nok 2 b\nok 3 c\n', true],
 ])('prose does not hide that %j was cut short: %s', (text, isCut) => {
   expect(fails(parse(text))).toBe(isCut);
 });
