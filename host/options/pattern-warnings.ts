@@ -8,7 +8,12 @@ const LOOKS_LIKE_A_LIST = /^[A-Z]\w*:?(?:, ?[A-Z]\w*:?)+$/;
 
 /** Returns warnings about `expect` and `failOn` texts that check less than the user probably thinks. */
 export function patternWarnings(settings: Settings): string[] {
-  return [...regexAsText(settings), ...severalLines(settings), ...metByCommandLine(settings)];
+  return [
+    ...regexAsText(settings),
+    ...severalLines(settings),
+    ...bracketedWords(settings),
+    ...metByCommandLine(settings),
+  ];
 }
 
 /**
@@ -48,4 +53,13 @@ function severalLines({ failOn }: Settings): string[] {
     .map(
       (text) => `--fail-on looks for the lines of ${JSON.stringify(text)} only in a row. Give it once for each text.`,
     );
+}
+
+/** Warns of a regular expression such as `[PASS]`, which matches any one of its letters. */
+function bracketedWords({ expectations }: Settings): string[] {
+  return expectations
+    .filter(
+      (pattern) => pattern instanceof RegExp && /(?<!\\)\[ *(?:[A-Z]{2,}|[A-Z]?[a-z]{4,}) *\]/.test(pattern.source),
+    )
+    .map((pattern) => `in ${pattern}, brackets match any one of the letters inside. For the word, type \\[ and \\].`);
 }

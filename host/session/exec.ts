@@ -13,6 +13,8 @@ export interface ExecResult {
  */
 const BYTES_PER_LINE = 200;
 
+const USES_ERREXIT = /\bset\s[^;\n]*(?:-[a-z]*e|errexit)/;
+
 export interface ShellCall {
   /** The keys to type. */
   script: string;
@@ -36,7 +38,10 @@ export function shellCall(command: string, tag: string): ShellCall {
   for (let start = 0; start < bytes.length; start += BYTES_PER_LINE) {
     lines.push(`zp=$zp'${Array.from(bytes.subarray(start, start + BYTES_PER_LINE), escapeByte).join('')}'`);
   }
-  const run = `: | (eval "$(printf "$zp")") 2>&1 >&3 3>&- && echo :0 || echo :$?`;
+  const subshell = `: | (eval "$(printf "$zp")") 2>&1 >&3 3>&-`;
+  // A shell ignores `set -e` inside a command that is followed by `&&`, so a command with `set -e` is run without `&&`.
+  // The script for all other commands must not change, because users' golden logs contain its echo.
+  const run = USES_ERREXIT.test(command) ? `set +e; ${subshell}; echo :$?` : `${subshell} && echo :0 || echo :$?`;
   const gather = `zp=$({ zp=$(${run}); printf '<%s|%s' ${tag} "$zp"; } 3>&1)`;
   lines.push(`${gather}; printf '<%s[%s<%s]\\n' ${tag} "$zp" ${tag}`);
   return {

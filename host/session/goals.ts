@@ -8,6 +8,14 @@ export interface WaitOptions {
   signal?: AbortSignal;
 }
 
+/** Throws if a wait is given a check that only `boot` takes. The wait would ignore it, and so could pass any guest. */
+export function refuseMisplacedCheck(options: unknown): void {
+  const isPattern = typeof options === 'string' || options instanceof RegExp;
+  if (isPattern || ['expect', 'expectRegex', 'failOn'].some((name) => name in Object(options))) {
+    throw new TypeError('a wait takes no checks. Give expect and failOn to boot(), or use waitFor(pattern).');
+  }
+}
+
 /** A condition that a caller waits for. The guest runs as long as there is at least one goal. */
 export interface Goal {
   /**

@@ -23,7 +23,7 @@ import { type Registers, readRegisters } from '../machine/registers.js';
 import { joinPieces } from '../machine/snapshot/container.js';
 import type { GuestConnection, RunUntil } from './connection.js';
 import { type ExecResult, shellCall } from './exec.js';
-import type { Goal, WaitOptions } from './goals.js';
+import { type Goal, refuseMisplacedCheck, type WaitOptions } from './goals.js';
 import type { Session } from './session.js';
 
 export type { WaitOptions };
@@ -145,7 +145,8 @@ export class Vm implements AsyncDisposable {
   }
 
   /** Runs the guest to its end, and returns the result. It does not reject if the guest fails, so check `verdict`. */
-  async wait(): Promise<Result> {
+  async wait(...unexpected: []): Promise<Result> {
+    for (const argument of unexpected) refuseMisplacedCheck(argument);
     await this.#session?.pursue({ reached: () => false });
     return this.#ended;
   }
@@ -374,7 +375,9 @@ export class Vm implements AsyncDisposable {
     return found as Found;
   }
 
-  async #pursue(goal: Goal, awaited: string, { timeout, signal }: WaitOptions): Promise<void> {
+  async #pursue(goal: Goal, awaited: string, options: WaitOptions): Promise<void> {
+    refuseMisplacedCheck(options);
+    const { timeout, signal } = options;
     const session = this.#live;
     const tail = (): string[] => session.transcript.tail(TAIL_LINES);
     const limit = new AbortController();

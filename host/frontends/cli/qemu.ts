@@ -62,6 +62,9 @@ function adviceFor(word: string): string | undefined {
   return ADVICE.find(([flags]) => flags.split(' ').includes(word))?.[1];
 }
 
+/** Matches options that must not be swallowed as another option's value, as in `--append $UNSET --expect=PASS`. */
+const CHECK_WITH_VALUE = /^--(?:expect|expect-regex|expect-pcr|fail-on|golden|budget|success-code|load)=/;
+
 /**
  * Translates the QEMU options in `args` to ours. If `args` begins with a QEMU option, the command is taken to be
  * `boot`.
@@ -86,6 +89,11 @@ export function translateQemuOptions(args: readonly string[], program: Command):
     }
     if (/^--?kernel$/.test(word) && (value ?? '-').startsWith('-'))
       throw new InputError(`${word} needs a file after it.`);
+    if (takesValue(word) && CHECK_WITH_VALUE.test(value ?? '')) {
+      throw new InputError(
+        `${word} has no value, and would take ${value} for it. If you mean that, type ${word}=${value}`,
+      );
+    }
     const advice = adviceFor(word);
     if (advice)
       throw new InputError(`${word} is an option of QEMU's. ${advice} zeropage-qemu takes QEMU's lines as they are.`);

@@ -55,6 +55,16 @@ function misreadScalar(key: string, node: Scalar, { text, usedAnchors }: Source)
     const message = 'YAML makes these lines one text, which would never appear. Begin each with "- ", in one column.';
     return { message, isCertain: isPlain };
   }
+  if (key === 'failOn' && isPlain && /^-\w/.test(value) && /\n *$/.test(before)) {
+    return { message: `a list's item needs a space after its dash. Type - ${value.slice(1)}`, isCertain: true };
+  }
+  const swallowed = /^(?:append|cmdline)$/.test(key) && /\n\s*(expect\w*|failOn|golden|ktap|budget): /.exec(typed)?.[1];
+  if (swallowed) {
+    return {
+      message: `"${swallowed}" is indented so far that it is a part of "${key}". Align the two keys.`,
+      isCertain: true,
+    };
+  }
   if (key === 'expectRegex' && node.type === 'QUOTE_DOUBLE' && value.includes('\b')) {
     return {
       message: `in double quotes \\b is a backspace. Type ${key}: ${singleQuoted(typed.slice(1, -1))}`,

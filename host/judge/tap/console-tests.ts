@@ -11,7 +11,7 @@ const ECHO_CONTEXT = 6;
 /** Matches the messages in which the kernel prints its command line, or the words from it that it passes on to init. */
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
 /** Matches the summary that KUnit and kselftest print, if it counts a failure. */
-const FAILED_TOTALS = /# Totals: pass:\d+ fail:[1-9]/;
+const FAILED_TOTALS = /# Totals: pass:\d+ (?:\w+:\d+ )*(?:fail|error):[1-9]/;
 const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 
 /** Collects the results of the tests that a guest reports on its console. */

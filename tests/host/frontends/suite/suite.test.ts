@@ -114,6 +114,8 @@ test.each([
   ['steps:\n  - send: ! grep error log', "type send: '! grep error log'"],
   ['expect: !ready now', "type expect: '!ready now'"],
   ['failOn: “BUG”', "Type failOn: 'BUG'"],
+  ['failOn:\n    -FAIL', 'needs a space after its dash'],
+  ['append: >\n    quiet\n    expect: PASS', 'Align the two keys'],
   ['failOn:\n    BUG\n    WARNING', 'makes these lines one text'],
   ['failOn:\n  - BUG\n    - WARNING', 'makes these lines one text'],
   ['failOn: e=${entyr}\n  matrix: { entry: [16] }', 'Did you mean "entry"?'],
