@@ -82,4 +82,6 @@ test("zeropage's shorthand for QEMU's options does not drop ZEROPAGE_OPTIONS", a
   const rom = scratchFile('rom', printingRom('FAIL\n', THEN.powerOff));
   const { status, stderr } = await zeropage(['-bios', rom], own('--fail-on FAIL'));
   expect([status, stderr]).toEqual([2, expect.stringContaining('only zeropage-qemu reads ZEROPAGE_OPTIONS')]);
+  const boot = await zeropage(['boot', '--bios', rom], own('--fail-on FAIL'));
+  expect([boot.status, boot.stderr]).toEqual([0, expect.stringContaining('only zeropage-qemu reads')]);
 });

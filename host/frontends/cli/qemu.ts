@@ -2,8 +2,10 @@
  * Help for users who type QEMU's options. Those that we support are translated, and the others get an error that names
  * our equivalent.
  */
+
 import type { Command } from 'commander';
 import { InputError } from '../../../common/input-error.js';
+import { say } from '../../node/streams.js';
 
 /** Our equivalent of each QEMU option. If the option has a value, the value is passed on unchanged. */
 const SAME: Record<string, string[]> = {
@@ -72,8 +74,11 @@ const CHECK_WITH_VALUE = /^--(?:expect|expect-regex|expect-pcr|fail-on|golden|bu
 export function translateQemuOptions(args: readonly string[], program: Command): string[] {
   if (args[0] === '-help' || args[0] === '-version') return [`-${args[0]}`];
   const line = args[0] === '-m' || Object.hasOwn(SAME, args[0]) || adviceFor(args[0]) ? ['boot', ...args] : [...args];
-  if (line[0] !== args[0] && process.env.ZEROPAGE_OPTIONS?.trim()) {
-    throw new InputError('only zeropage-qemu reads ZEROPAGE_OPTIONS. Use that command, or give the options here.');
+  if (['boot', 'run', 'test'].includes(line[0]) && process.env.ZEROPAGE_OPTIONS?.trim()) {
+    const message = 'only zeropage-qemu reads ZEROPAGE_OPTIONS. Use that command, or give the options here.';
+    // With QEMU's options, the user has surely meant zeropage-qemu. Otherwise the variable may be set for a later step.
+    if (line[0] !== args[0]) throw new InputError(message);
+    say(message);
   }
   const command = program.commands.find((each) => each.name() === line[0]);
   if (!command?.options.some(({ long }) => long === '--initrd')) return line;

@@ -60,7 +60,7 @@ const REPORT_OPENING = new RegExp(
 
 /** If an expected text contains one of these words, we assume that the test expects the crash itself. */
 const NAMES_A_CRASH =
-  /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|tainted|rebooting|kernel offset|crash|\[#\d/i;
+  /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|rebooting|kernel offset|crash|\[#\d/i;
 
 export function namesACrash(text: string): boolean {
   return NAMES_A_CRASH.test(text);

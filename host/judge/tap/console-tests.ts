@@ -10,8 +10,8 @@ const MAX_STRAYS = 1000;
 const ECHO_CONTEXT = 6;
 /** Matches the messages in which the kernel prints its command line, or the words from it that it passes on to init. */
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
-/** Matches the summary that KUnit and kselftest print, if it counts a failure. */
-const FAILED_TOTALS = /# Totals: pass:\d+ (?:\w+:\d+ )*(?:fail|error):[1-9]/;
+/** Matches a summary that KUnit and kselftest print, if it counts a failure. */
+const FAILED_TOTALS = /# [\w-]+: pass:\d+ (?:\w+:\d+ )*(?:fail|error):[1-9]/;
 const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 
 /** Collects the results of the tests that a guest reports on its console. */

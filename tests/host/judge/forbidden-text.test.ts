@@ -152,6 +152,9 @@ test.each([
   ['/FAILED/', 1],
   ['FAILED, BUG', 1],
   ['FAIL*', 1],
+  ['[1-9] FAILED', 1],
+  ['FAILED$', 1],
+  ['[FAILED]', 0],
   ['*** FAILED ***', 0],
   ['/dev/', 0],
   ['Oops, it broke', 0],
@@ -159,4 +162,9 @@ test.each([
   const messages: string[] = [];
   await runToEnd(printing('a\n', THEN.powerOff, { failOn, onMessage: (line) => messages.push(line) }));
   expect(messages).toHaveLength(count);
+});
+
+test("a check of the kernel's taint is not met by a crash's trace", async () => {
+  const trace = 'Kernel panic - not syncing: sysrq triggered crash\nCPU: 0 PID: 1 Comm: sh Not tainted 6.1.0\n';
+  expect((await runToEnd(printing(trace, THEN.halt, { expect: 'Not tainted' }))).reason).toBe('panic');
 });

@@ -295,6 +295,7 @@ test.each([
 test.each([
   ['1..1\nok 1 a\n# Totals: pass:0 fail:1 xfail:0\n', ['pass a', 'fail totals']],
   ['1..1\nok 1 a\n# Totals: pass:0 fail:0 skip:0 error:1\n', ['pass a', 'fail totals']],
+  ['1..1\n# a: pass:1 fail:2 skip:0 total:3\nok 1 a\n', ['pass a', 'fail totals']],
   ['1..1\nok 1 a\n# Totals: pass:1 fail:0 xfail:1\n', ['pass a']],
   ['1..1\nnot ok 1 a\n# Totals: pass:0 fail:1 xfail:0\n', ['fail a']],
 ])('a summary that counts a failure fails the test, once: %j', (text, expected) => {
