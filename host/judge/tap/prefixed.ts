@@ -1,5 +1,5 @@
 import { parseBare, type Subtest, shapeOf } from './line.js';
-import { TapParser } from './parser.js';
+import { isUnmetPlan, TapParser } from './parser.js';
 
 const MAX_PREFIXES = 16;
 /**
@@ -36,7 +36,7 @@ export class PrefixedStreams {
   end(): Subtest[] {
     const streams = [...this.#candidates.values()].filter(({ hasPlan, hasResult }) => hasPlan && hasResult);
     const subtests = streams.flatMap(({ parser }) => parser.end());
-    return subtests.filter(({ name, status }) => status !== 'fail' || /(?:^|> )(?:plan|limit)$/.test(name));
+    return subtests.filter((each) => each.status !== 'fail' || isUnmetPlan(each) || each.name === 'limit');
   }
 
   #candidateFor(shape: string): Candidate | undefined {

@@ -34,6 +34,7 @@ import { type Conclusion, endingOf } from './endings.js';
 import { compareWithGolden, matchesGolden, whyNoGolden } from './golden.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
 import { OtherConsole } from './other-console.js';
+import { passWarnings, quote } from './pass-warnings.js';
 import { type MachineCopier, RestOfLine } from './rest-of-line.js';
 import { SpinWatch } from './spin.js';
 
@@ -46,10 +47,6 @@ const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
  * This is enough to reach back past the panic that follows when init exits.
  */
 const LAST_OUTPUT = 16_384;
-/** The most characters of the guest's text that a message quotes. */
-const QUOTED_LENGTH = 200;
-/** If an expected text has one of these words, as "Unable to mount root" does, the user is expecting a failure. */
-const BAD_NEWS = /\b(?:unable|no|not|cannot|fail\w*|kill\w*|fatal|null|out of|corrupt\w*|error)\b/i;
 const PAGE_FAULT = 14;
 const INVALID_OPCODE = 6;
 const FAULT_IN_USER_MODE = 4;
@@ -231,27 +228,18 @@ export class Referee {
    * although the user may think it did.
    */
   warningsFor(reason: Reason): string[] {
-    const { allowOops, successCode } = this.settings;
-    const bug =
-      allowOops || this.#expectsACrash ? undefined : (this.#linux.log.survivedBug ?? this.#linux.console.survivedBug);
-    const isOopsInherited = this.references.inherited?.allowOops && !this.#expectsACrash;
-    const oops = isOopsInherited ? (this.#linux.console.allowedOops ?? this.#linux.log.allowedOops) : undefined;
-    const texts = this.settings.expectations.map(describe);
-    const isMetByCrash =
-      this.#console.expectedTheCrash && !texts.some((text) => namesACrash(text) || BAD_NEWS.test(text));
-    const hidden = this.#log.forbiddenLine;
-    const quote = (line: string): string => JSON.stringify(line.slice(0, QUOTED_LENGTH));
-    const doubts = [
-      bug && `the kernel reported ${quote(bug)}, which fails a run only with --fail-on`,
-      oops && `the kernel reported ${quote(oops)}, and went on as the recording was made with --allow-oops`,
-      isMetByCrash &&
-        'a crash message met the expectation; to say that you mean the crash, expect "Kernel panic" or "Oops"',
-      hidden && `the kernel logged ${quote(hidden)}, which --fail-on would have seen on a console that is not quiet`,
-      reason === 'poweroff' && successCode !== undefined && 'the guest switched off, and did not write --success-code',
-      this.#otherConsole?.warning,
-      this.echoes.lastMatchWarning,
+    const pass = {
+      reason,
+      expectsACrash: this.#expectsACrash,
+      isMetByCrash: this.#console.expectedTheCrash,
+      isOopsInherited: this.references.inherited?.allowOops ?? false,
+    };
+    return [
+      ...this.echoes.warnings,
+      ...this.#warnings,
+      ...passWarnings(pass, this.settings, this.#log),
+      ...[this.#otherConsole?.warning, this.echoes.lastMatchWarning].filter((warning) => warning !== undefined),
     ];
-    return [...this.echoes.warnings, ...this.#warnings, ...doubts.filter((doubt) => typeof doubt === 'string')];
   }
 
   /** Takes a byte from COM2 to COM4, which are ports 1 to 3. */
@@ -476,7 +464,7 @@ export class Referee {
     const earlier = consoleEnd(this.transcript, consoleState?.end);
     const pattern = this.settings.failOn.find((each) => new SeamSearch(rest.transcript, each, earlier).advance(true));
     if (pattern === undefined) return end;
-    const message = `the console's last line goes on with ${JSON.stringify(text.trimEnd().slice(0, QUOTED_LENGTH))}`;
+    const message = `the console's last line goes on with ${quote(text.trimEnd())}`;
     return ending('fail', 'fail-on', `${message}, and so shows ${describe(pattern)}`);
   }
 
