@@ -127,7 +127,8 @@ export interface Platform extends MachineFacts {
   /** Random bytes, derived from the run's seed. */
   randomBytes(count: number): Uint8Array;
   reset(): void;
-  powerOff(): void;
+  /** `failure` describes the error, if the guest has reported one with its request. */
+  powerOff(failure?: string): void;
   /** Ends the run, because the first EFI program has returned or the UEFI cannot go on. */
   efiExit(success: boolean, message: string): void;
   /** Ends the run, because no drive in the boot order could boot. */

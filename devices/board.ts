@@ -56,8 +56,8 @@ export interface BoardWiring extends TimeSource, CpuPins, TxtWiring {
   memory(): GuestMemory & BulkMemory;
   readonly memoryMap: MemoryMap;
   setA20(enabled: boolean): void;
-  /** Reports a byte that a serial port has sent. `port` is 0 for COM1. */
-  serialOutput(byte: number, port: number): void;
+  /** Reports a byte that a serial port or the debug console has sent. `port` is 0 for COM1. */
+  serialOutput(byte: number, port: number | 'debugcon'): void;
   reset(cause: BoardResetCause): void;
   powerOff(): void;
   debugExit(value: number): void;

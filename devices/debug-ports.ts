@@ -18,7 +18,7 @@ export const debugConsole = deviceType({
     ports.map('debugcon', port, 1, {
       read: () => DEBUGCON_SIGNATURE,
       write: (_offset, byte) =>
-        hasPeer ? wiring.output(id, { bytes: Uint8Array.of(byte) }) : wiring.serialOutput(byte, 0),
+        hasPeer ? wiring.output(id, { bytes: Uint8Array.of(byte) }) : wiring.serialOutput(byte, 'debugcon'),
     });
   },
 });

@@ -1,4 +1,5 @@
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
+import { InputError } from '../common/input-error.js';
 import { moduleName, readModule } from './modules/file.js';
 import { ModuleFolder } from './modules/folder.js';
 
@@ -25,6 +26,7 @@ type ModuleFile = Awaited<ReturnType<typeof readModule>>;
 /** Puts modules in the order in which modprobe would load them, with each module after its dependencies. */
 export class ModuleCollector {
   readonly #given = new Map<string, ModuleFile>();
+  readonly #pathOf = new Map<string, string>();
   readonly #seen = new Map<string, { module: Module; depends: string[] }>();
 
   constructor(private readonly folder?: ModuleFolder) {}
@@ -33,6 +35,10 @@ export class ModuleCollector {
   async useFile(path: string): Promise<string> {
     const file = await readModule(path);
     const name = moduleName(file.info.name ?? path);
+    const other = this.#pathOf.get(name) ?? path;
+    if (resolve(other) !== resolve(path))
+      throw new InputError(`${other} and ${path} are both the module ${name}. Give only one.`);
+    this.#pathOf.set(name, path);
     this.#given.set(name, file);
     return name;
   }

@@ -3,6 +3,7 @@ import { crc32 } from '../../common/crc32.js';
 import { buffer, cell32, enumeration, size, status } from './call/parameters.js';
 import { inPieces } from './call/pieces.js';
 import { NO_RETURN, service } from './call/service.js';
+import { showResult } from './status.js';
 
 const RESET_KINDS = ['Cold', 'Warm', 'Shutdown', 'PlatformSpecific'];
 
@@ -29,8 +30,13 @@ export const getNextHighMonotonicCount = service('GetNextHighMonotonicCount', { 
   high.set(++efi.lasting.highCount),
 );
 
-export const resetSystem = service('ResetSystem', { kind: enumeration(RESET_KINDS), status }, (efi, { kind }) => {
-  if (RESET_KINDS[kind] === 'Shutdown') efi.platform.powerOff();
-  else efi.platform.reset();
-  return NO_RETURN;
-});
+export const resetSystem = service(
+  'ResetSystem',
+  { kind: enumeration(RESET_KINDS), status },
+  (efi, { kind, status }) => {
+    const failure = status === 'SUCCESS' ? undefined : `ResetSystem was given the status ${showResult(status)}`;
+    if (RESET_KINDS[kind] === 'Shutdown') efi.platform.powerOff(failure);
+    else efi.platform.reset();
+    return NO_RETURN;
+  },
+);

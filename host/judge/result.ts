@@ -24,6 +24,7 @@ export const REASONS = [
   'txt-reset',
   'no-launch',
   'budget',
+  'warning',
 ] as const;
 
 export type Reason = (typeof REASONS)[number];

@@ -36,7 +36,7 @@ export interface MachineConfig {
  */
 export interface MachineHost {
   /** A byte of console output, from COM1, the debugcon port or the firmware. */
-  serialOutput(byte: number): void;
+  serialOutput(byte: number, isDebugcon?: boolean): void;
   /** Called when input has been queued for COM1, whether by the user or by a replay. */
   serialInput?(bytes: Uint8Array): void;
   /** A byte of output from COM2, COM3 or COM4, for which `port` is 1, 2 or 3. */

@@ -8,7 +8,8 @@ export type ResetCause = BoardResetCause | 'firmware';
  * called.
  */
 export type FinalEvent =
-  | { kind: 'poweroff' }
+  /** `failure` is set if the guest has given the firmware an error status as its reason. */
+  | { kind: 'poweroff'; failure?: string }
   | { kind: 'reset'; cause: ResetCause }
   | { kind: 'triple-fault' }
   /** Intel TXT has reset the machine. `detail` describes the failed check more precisely than the error code does. */

@@ -279,7 +279,10 @@ export class Machine {
       memoryMap: this.core.memoryMap,
       warn: (line) => host.warn?.(line),
       setA20: (enabled) => this.core.setA20(enabled),
-      serialOutput: (byte, port) => (port === 0 ? host.serialOutput(byte) : host.auxiliaryOutput?.(byte, port)),
+      serialOutput: (byte, port) =>
+        port === 0 || port === 'debugcon'
+          ? host.serialOutput(byte, port === 'debugcon')
+          : host.auxiliaryOutput?.(byte, port),
       reset: (cause) => this.#end({ kind: 'reset', cause }),
       powerOff: () => this.#end({ kind: 'poweroff' }),
       randomBytes: (count) => this.#random.bytes(count),
@@ -347,7 +350,7 @@ export class Machine {
       idle: (ticks) => this.idle(ticks),
       randomBytes: (count) => this.#random.bytes(count),
       reset: () => this.#end({ kind: 'reset', cause: 'firmware' }),
-      powerOff: () => this.#end({ kind: 'poweroff' }),
+      powerOff: (failure) => this.#end({ kind: 'poweroff', ...(failure && { failure }) }),
       efiExit: (success, message) => this.#end({ kind: 'efi-exit', success, message }),
       bootFailed: (message) => this.#end({ kind: 'boot-failed', message }),
       stage: (name) => {

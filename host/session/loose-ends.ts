@@ -1,4 +1,5 @@
 import type { Conclusion } from '../judge/verdict/endings.js';
+import { quote } from '../judge/verdict/pass-warnings.js';
 
 /** This much unread input gets no warning, as a guest may act on a key before it reads the CR LF that follows. */
 const LINE_END_LENGTH = 2;
@@ -42,13 +43,15 @@ export class LooseEnds {
     ];
   }
 
-  unreadInput(inputs: Inputs): string[] {
-    if (this.isInputSaved) return [];
+  /** The warnings about input that the guest has not read, or else about a `command` that its shell has yet to run. */
+  unfinishedInput(inputs: Inputs, command: string | undefined): string[] {
     const unread = SERIAL_PORTS.flatMap((port) => {
       const count = this.typedPorts.has(port) ? inputs.unreadInput(port) : 0;
       return count > LINE_END_LENGTH ? `${count} bytes of its input${port > 0 ? ` on COM${port + 1}` : ''}` : [];
     });
     if (this.hasTypedKeys && inputs.unreadScanCodes > LINE_END_LENGTH) unread.push('all keys of the keyboard');
+    if (unread.length === 0 && command)
+      return [`the run ended at a prompt, before the shell had run ${quote(command)}`];
     return unread.map((what) => `the run ended before the guest had read ${what}`);
   }
 }

@@ -3,13 +3,13 @@ import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Peer } from '../backends/peer.js';
 import type { TypedText } from '../judge/console/echo.js';
 import type { Found } from '../judge/console/search.js';
-import { NEWLINE, type Transcript } from '../judge/console/transcript.js';
+import { NEWLINE, type Stream, type Transcript } from '../judge/console/transcript.js';
 import type { LogLocation } from '../judge/linux/index.js';
-import { codeAddress, exceptionChain, formatException } from '../judge/report/exceptions.js';
 import type { ExplainedEnding, Result } from '../judge/result.js';
 import type { Echoes } from '../judge/verdict/echoes.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
 import { type ConsoleState, Referee, type References } from '../judge/verdict/referee.js';
+import { strictly, withWarnings } from '../judge/warnings.js';
 import type { MachineHost } from '../machine/config.js';
 import type { Machine } from '../machine/machine.js';
 import type { Input } from '../machine/time/timeline.js';
@@ -19,6 +19,7 @@ import { VirtualDriver } from './drivers/virtual.js';
 import { type Goal, Goals } from './goals.js';
 import { InputFeed } from './input-feed.js';
 import { LooseEnds } from './loose-ends.js';
+import { machineHost } from './machine-host.js';
 import type { Operator } from './operator.js';
 import { Output } from './output.js';
 import { Alarm, nextTurn } from './pause.js';
@@ -57,8 +58,8 @@ export interface SessionHooks {
    */
   earlierConsole?: Uint8Array;
   operator?: Operator;
-  /** Lets the front end change the result before it is stored and published. */
-  amendResult?(result: Result): Result;
+  /** Lets the front end change the result, or add warnings to it, before it is stored and published. */
+  amendResult?(result: Result): Result | Promise<Result>;
   /** Writes the run's output files. The machine is still as the guest left it. */
   publish?(result: Result): Promise<void>;
   /** Called last, however the run has ended. */
@@ -88,6 +89,7 @@ export class Session {
   /** True with the real clock, a replay or a debugger. The guest then runs even if no API call is waiting for it. */
   #runsFreely = false;
   readonly #goals: Goals;
+  readonly #printedWarnings = new Set<string>();
   readonly #alarm = new Alarm();
   readonly #stop = new AbortController();
   readonly #limits: TimeLimits;
@@ -97,6 +99,8 @@ export class Session {
   #failure: { error: unknown } | undefined;
   #state: 'paused' | 'running' | 'ending' = 'paused';
   #lastTurn = 0;
+  /** True while a copy of the machine is in use. The machine itself must not run then. */
+  #isCopied = false;
   #settle!: (outcome: Promise<Result>) => void;
 
   constructor(
@@ -133,7 +137,7 @@ export class Session {
     return this.#referee.stage;
   }
 
-  get screen(): Pick<Referee, 'screenLooks' | 'screenText'> {
+  get screen(): Pick<Referee, 'screenLooks' | 'screenText' | 'unwrappedScreenText'> {
     return this.#referee;
   }
 
@@ -183,13 +187,35 @@ export class Session {
     );
   }
 
-  /** Adds warnings to a passing result, and prints each one that the result did not already have. */
-  warn(result: Result, warnings: string[]): void {
-    if (result.verdict !== 'pass' || !this.givesWarnings) return;
-    for (const warning of warnings.filter((each) => !result.warnings?.includes(each))) {
-      result.warnings = [...(result.warnings ?? []), warning];
-      this.settings.onMessage?.(`${warning}.`);
+  /** Returns the result with more warnings, and prints those that have not been printed before. */
+  warn(result: Result, more: string[]): Result {
+    const warned = withWarnings(result, this.givesWarnings ? more : []);
+    if (this.settings.strict) return strictly(warned);
+    for (const warning of warned.warnings ?? []) {
+      if (!this.#printedWarnings.has(warning)) this.settings.onMessage?.(`${warning}.`);
+      this.#printedWarnings.add(warning);
     }
+    return warned;
+  }
+
+  /** See `LastLine.commandAfterPrompt`. */
+  async commandAfterPrompt(position?: number): Promise<string | undefined> {
+    this.#isCopied = true;
+    try {
+      return await this.#referee.lastLine.commandAfterPrompt(position);
+    } finally {
+      this.#isCopied = false;
+    }
+  }
+
+  /** See `LastLine.restOfLine`. Call this only once the run has ended. */
+  restOfLine(): Promise<string> {
+    return this.#referee.lastLine.restOfLine();
+  }
+
+  /** See `Referee.portOutput`. */
+  portOutput(name: string, bytes: Uint8Array): void {
+    this.#referee.portOutput(name, bytes);
   }
 
   noteAwaited(found: Found, pattern: string | RegExp): void {
@@ -289,59 +315,30 @@ export class Session {
   }
 
   #machineHost(): MachineHost {
-    const { trace, onTrace, onMessage } = this.settings;
-    const deliver = (consume: () => unknown): void => {
-      if (!this.#driver.repeating && this.#output.deliver(consume)) this.machine.requestStop();
-    };
-    const traceLine = (line: string): void => {
-      this.#output.flush();
-      deliver(() => onTrace?.(line));
-    };
-    return {
-      serialOutput: (byte) => this.#consoleByte(byte),
-      serialInput: (bytes) => {
-        if (!this.#driver.repeating) this.#referee.typed.add(bytes);
+    return machineHost(this.settings, this.#output, {
+      machine: () => this.machine,
+      isRepeating: () => Boolean(this.#driver.repeating),
+      serialOutput: (byte, isDebugcon) => this.#consoleByte(byte, this.#referee.streamOf(byte, isDebugcon)),
+      serialInput: (bytes) => this.#referee.typed.add(bytes),
+      auxiliaryOutput: (byte, port) => {
+        this.#referee.auxiliaryByte(byte, port);
+        return this.hooks.auxiliaryOutput?.(byte, port);
       },
-      auxiliaryOutput: (byte, port) =>
-        deliver(() => {
-          this.#referee.auxiliaryByte(byte, port);
-          return this.hooks.auxiliaryOutput?.(byte, port);
-        }),
       deviceOutput: (id, message) => {
-        if (this.#driver.repeating) return;
         this.peers.get(id)?.receive(message);
         if (this.#settleGoals()) this.machine.requestStop();
       },
-      exception: (vector, errorCode) => {
-        if (this.#driver.repeating) return;
-        this.#referee.exception(vector, errorCode);
-        if (!trace.includes('exceptions')) return;
-        const chain = exceptionChain(this.machine).map(formatException).reverse().join(' while delivering ');
-        const { cpu, cpus } = this.machine.core;
-        const where = cpus.count > 1 ? `on CPU ${cpus.running} ` : '';
-        traceLine(`exception ${where}at ${codeAddress(cpu)}: ${chain}`);
-      },
-      warn: (line) => {
-        this.#output.flush();
-        onMessage?.(line);
-      },
-      trace: {
-        bios: trace.includes('bios') ? traceLine : undefined,
-        efi: trace.includes('efi') ? traceLine : undefined,
-        tpm: trace.includes('tpm') ? traceLine : undefined,
-        launch: trace.includes('launch') ? traceLine : undefined,
-      },
-    };
+      exception: (vector, errorCode) => this.#referee.exception(vector, errorCode),
+    });
   }
 
-  #consoleByte(byte: number): void {
-    if (this.#driver.repeating) return;
+  #consoleByte(byte: number, stream: Stream): void {
     // Firmware can write many bytes in one instruction. Those that come after the verdict are not passed on.
-    if (this.#referee.verdict) this.#referee.lateByte(byte);
+    if (this.#referee.verdict) this.#referee.lastLine.lateByte(byte, stream);
     if (this.#referee.verdict && !this.hooks.operator) return;
     this.#output.push(byte);
     if (this.#referee.verdict) return;
-    this.#referee.consoleByte(byte);
+    this.#referee.consoleByte(byte, stream);
     // Matching slow patterns can make one slice of the run take long, so we also check the wall timeout after each
     // line.
     if (this.#settleGoals() || (byte === NEWLINE && this.#limits.millisecondsLeft <= 0)) this.machine.requestStop();
@@ -426,7 +423,7 @@ export class Session {
   async #step(): Promise<Conclusion | undefined> {
     const wait = this.#output.blocked
       ? NAP_MILLISECONDS
-      : this.hooks.operator?.isHolding
+      : this.#isCopied || this.hooks.operator?.isHolding
         ? HOLD_NAP_MILLISECONDS
         : this.#input.topUp();
     if (wait > 0) {
@@ -509,6 +506,19 @@ export class Session {
     return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };
   }
 
+  async #warningsFor({ reason }: Result): Promise<string[]> {
+    const { looseEnds } = this;
+    const isStoppedByUs = reason === 'expected' || reason === 'quit';
+    const keepsInput = this.settings.save !== undefined || looseEnds.isInputSaved;
+    const command = isStoppedByUs && !keepsInput ? await this.commandAfterPrompt() : undefined;
+    return [
+      ...(this.hooks.operator?.warnings ?? []),
+      ...this.#referee.warningsFor(reason),
+      ...looseEnds.warnings,
+      ...(keepsInput ? [] : looseEnds.unfinishedInput(this, command)),
+    ];
+  }
+
   async #end({ report, ...ending }: ExplainedEnding): Promise<Result> {
     const { tpm, txt } = this.machine;
     this.settings.signal?.removeEventListener('abort', this.#abort);
@@ -523,11 +533,8 @@ export class Session {
         ...(report && { report }),
         ...(this.settings.stats && { statistics: this.#statistics() }),
       };
-      const result = this.hooks.amendResult?.(judged) ?? judged;
-      const unread = this.settings.save === undefined ? this.looseEnds.unreadInput(this) : [];
-      const fromOperator = this.hooks.operator?.warnings ?? [];
-      const fromReferee = this.#referee.warningsFor(result.reason);
-      this.warn(result, [...fromOperator, ...fromReferee, ...this.looseEnds.warnings, ...unread]);
+      const amended = (await this.hooks.amendResult?.(judged)) ?? judged;
+      const result = this.warn(amended, amended.verdict === 'pass' ? await this.#warningsFor(amended) : []);
       await this.hooks.publish?.(result);
       this.result = result;
       return result;

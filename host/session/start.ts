@@ -8,6 +8,7 @@ import { planFirmware, resumeFirmware } from '../../bios/plan.js';
 import { InputError } from '../../common/input-error.js';
 import type { MachineDescription } from '../../devices/description.js';
 import { loadHardware } from '../../devices/hardware.js';
+import type { Transcript } from '../judge/console/transcript.js';
 import type { LogLocation } from '../judge/linux/index.js';
 import { openSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
@@ -63,7 +64,7 @@ export interface Materials
   /** Writes the run's output files. */
   publish?(
     result: Result,
-    run: { console(): string; snapshot(): Promise<Uint8Array[]>; machine: Machine },
+    run: { transcript: Transcript; snapshot(): Promise<Uint8Array[]>; machine: Machine },
   ): Promise<void>;
   /** Called once the machine is loaded, before its first instruction. */
   onSession?(session: Session): void;
@@ -121,8 +122,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
     release,
     publish:
       publish &&
-      ((result) =>
-        publish(result, { console: () => session.transcript.slice(0), snapshot: save, machine: session.machine })),
+      ((result) => publish(result, { transcript: session.transcript, snapshot: save, machine: session.machine })),
   };
   const warnings = initrdWarnings(materials.request);
   for (const warning of warnings) settings.onMessage?.(warning.endsWith('?') ? warning : `${warning}.`);

@@ -70,6 +70,8 @@ export class Vm implements AsyncDisposable {
   readonly #screenSearch = new ScreenSearch();
   /** The guest time of the last search of the screen. */
   #lookedAt = -1;
+  /** True from a match on the console until the next input or the next match on the screen. */
+  #isAfterConsoleMatch = false;
   #repeats: Repeats | undefined;
   #lastExec: Promise<unknown> = Promise.resolve();
 
@@ -115,9 +117,14 @@ export class Vm implements AsyncDisposable {
     return this.#live.loggedTapFailures;
   }
 
-  /** @internal The rows of the screen whose text has not also appeared on the console. */
+  /** @internal The lines of the screen whose text has not also appeared on the console. */
   get screenText(): string {
-    return this.#live.screen.screenText;
+    return this.#live.screen.unwrappedScreenText;
+  }
+
+  /** @internal How the guest would have gone on with the console's last line. Call this once the run has ended. */
+  restOfLine(): Promise<string> {
+    return this.#live.restOfLine();
   }
 
   /** @internal How much of the wall timeout is left. It keeps counting down after the run has ended. */
@@ -137,6 +144,16 @@ export class Vm implements AsyncDisposable {
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
     const found = await this.#findAnswer(pattern, {}, this.#live.echoes);
     if (this.#live.isSpoiledByCrash(found, pattern)) await this.wait();
+  }
+
+  /**
+   * @internal Whether the last match is a prompt at which the shell goes on to run a typed command. If the golden log
+   * ends there, the answer is no, as the run has to end there too.
+   */
+  async isAtStalePrompt(): Promise<boolean> {
+    const session = this.#live;
+    if (session.result || !this.#isAfterConsoleMatch || session.echoes.isAtGoldenEnd()) return false;
+    return (await session.commandAfterPrompt(this.#cursor)) !== undefined;
   }
 
   /** @internal Like `waitFor`, but a match in the echo of typed input counts too. */
@@ -291,9 +308,9 @@ export class Vm implements AsyncDisposable {
   async stop(): Promise<Result> {
     const session = this.#session;
     try {
-      this.#result = await (session?.stop(session.looseEnds.timedOut) ?? this.#ended);
+      const result = await (session?.stop(session.looseEnds.timedOut) ?? this.#result ?? this.#ended);
       // The session gave its warnings when the run ended, but the caller may have begun a wait or given input since.
-      session?.warn(this.#result, session.looseEnds.warnings);
+      this.#result = session?.warn(result, session.looseEnds.warnings) ?? result;
       return this.#result;
     } finally {
       this.#deadline = performance.now() + this.millisecondsLeft;
@@ -324,6 +341,9 @@ export class Vm implements AsyncDisposable {
   #noteInput(): void {
     this.#repeats?.endStreak();
     if (!this.#session) return;
+    // The screen has no order relative to the console. But what it shows before some input is no answer to that input.
+    if (this.#isAfterConsoleMatch) this.#screenSearch.ignore(this.#session.screen.screenText);
+    this.#isAfterConsoleMatch = false;
     const { looseEnds, takesInput } = this.#session;
     looseEnds.isInputSaved = false;
     looseEnds.hasDroppedInput ||= !takesInput;
@@ -352,6 +372,7 @@ export class Vm implements AsyncDisposable {
     const search = new AnswerSearch(this.#live.transcript, pattern, this.#cursor, echoes);
     const found = await this.#find(search, `the console showed ${describe(pattern)}`, options, true);
     this.#repeats?.answered(search, found);
+    this.#isAfterConsoleMatch = found.end > search.from;
     this.#session?.noteAwaited(found, pattern);
     return found;
   }

@@ -83,6 +83,16 @@ describe('an oops that the console does not show', () => {
     expect((await (await restore(after)).stop()).reason).toBe('oops');
   });
 
+  it('fails the restore of a snapshot in which later messages have overwritten it', async () => {
+    await using vm = await restore(shell, { allowOops: true });
+    await vm.exec(`${OOPS}; ${flood}`);
+    const after = await vm.snapshot();
+    expect((await (await restore(after)).wait()).reason).toBe('oops');
+    await using allowed = await restore(after, { allowOops: true });
+    expect((await (await restore(await allowed.snapshot())).stop()).reason).toBe('oops');
+    expect((await allowed.stop()).verdict).toBe('pass');
+  });
+
   it('can be allowed, and without it the run passes', async () => {
     expect((await typed(`${OOPS}; ${OFF}`, { allowOops: true })).verdict).toBe('pass');
     expect((await typed(`${flood}; ${OFF}`)).verdict).toBe('pass');
@@ -142,6 +152,43 @@ it.each([
   const steps = [{ type: `${line}\n` }, { expect: awaited }];
   const outcome = await runCase({ name, baseName: name, options: { restore: shell }, steps, expectFailure: [] });
   expect(outcome.status).toBe(status);
+});
+
+describe('a prompt that comes before the last command', () => {
+  const outcomeOf = (last: string, options: BootOptions = {}) => {
+    const steps = [{ type: 'true\n' }, { type: `${last}\n` }, { expect: PROMPT }];
+    const all = { restore: shell, guestTimeout: 5, ...options };
+    return runCase({ name: 'a', baseName: 'a', options: all, steps, expectFailure: [] });
+  };
+
+  it.each([
+    ['sleep 1', 'quit'],
+    ['sleep 99', 'timeout'],
+    [OOPS, 'oops'],
+  ])("does not meet a suite's last step before %j has run", async (last, reason) => {
+    expect((await outcomeOf(last)).reason).toBe(reason);
+  });
+
+  it('does not meet it on the real clock either', async () => {
+    expect((await outcomeOf(OOPS, { clock: 'real' })).reason).toBe('oops');
+  });
+
+  it('gives a warning where it meets an expectation', async () => {
+    const warningsAfter = async (line: string) => (await typed(line, { expect: PROMPT, onMessage() {} })).warnings;
+    expect(await warningsAfter('true\nsleep 99')).toEqual([expect.stringContaining('had run "sleep 99"')]);
+    expect(await warningsAfter('true')).toBeUndefined();
+  });
+});
+
+it('an error message that quotes an argument meets no expectation', async () => {
+  const reasonFor = async (path: string) => (await typed(`ls ${path}; ${OFF}`, { expect: path })).reason;
+  expect([await reasonFor('/dev/vda'), await reasonFor('/dev/null')]).toEqual(['poweroff', 'expected']);
+});
+
+it('a crash that meets one alternative of a pattern gets a warning, and the other alternative allows no crash', async () => {
+  const options = { expectRegex: 'DONE\\d|Oops', onMessage() {} };
+  expect((await typed(`${LOUD}; ${OOPS}`, options)).warnings).toEqual([expect.stringContaining('the kernel crashed')]);
+  expect((await typed(`${OOPS}; echo DONE$((1))`, options)).reason).toBe('oops');
 });
 
 describe('--fail-on keeps the whole report', () => {

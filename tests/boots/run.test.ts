@@ -204,7 +204,16 @@ test("--fail-on applies to the kernel's log however quiet the console is, and no
     status: 125,
     stderr: expect.stringContaining('fail-on'),
   });
-  expect(await sh('echo WARNING:', options)).toMatchObject({ status: 0, stdout: 'WARNING:\n' });
+  const warning = expect.stringContaining('the command printed "WARNING:"');
+  expect(await sh('echo WARNING:', options)).toMatchObject({ status: 0, stdout: 'WARNING:\n', stderr: warning });
+});
+
+test.each([
+  ['printf WARN >&2; sleep 1; echo ING: >&2', 125],
+  ['echo WARNING:; exit 3', 3],
+  ['echo fine', 0],
+])('--strict with --fail-on: %j exits with %d', async (script, status) => {
+  expect((await sh(script, ['--strict', '--fail-on', 'WARNING:', '--append', 'loglevel=0'])).status).toBe(status);
 });
 
 test('what the command prints just before a panic arrives', async () => {
@@ -255,6 +264,8 @@ test('--load takes a file and its parameters, and a module that the kernel refus
     status: 125,
     stderr: expect.stringMatching(/refused the module dummy \(ENOEXEC/),
   });
+  const both = await sh('true', ['--load', await dummy('cloud-amd64'), '--load', await dummy('cloud-amd64')]);
+  expect(both).toMatchObject({ status: 2, stderr: expect.stringContaining('are both the module dummy') });
 });
 
 test('a module whose init writes to address 0 gives 125 and the trace, however quiet the console is', async (context) => {

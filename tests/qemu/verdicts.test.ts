@@ -23,6 +23,7 @@ describe('where ZEROPAGE_OPTIONS asks for a verdict, a run fails', () => {
     ['over its budget by rebooting', '--budget 100', '', RESET, '', 'budget'],
     ['with a reset after forbidden text', '--fail-on BUG', 'BUG', RESET, '', 'fail-on'],
     ['with a reset after an oops', '--fail-on x', 'Oops: 0002 [#1]\n', RESET, '', 'oops'],
+    ['with a bug that it survives', '--strict --expect bye', 'BUG: KASAN: x\nbye', THEN.spin, '', 'warning'],
     ['with a reset that pauses it', '--fail-on x', '', RESET, '-no-reboot -no-shutdown', 'reset'],
     ['with a panic that pauses it', '--fail-on x', '', `${PVPANIC} f4`, '-device pvpanic -action panic=pause', 'panic'],
   ])('%s', async (_, options, text, then, more, reason) => {
@@ -50,10 +51,16 @@ test('an oops leaves the exit status as in QEMU, and fails the result', async ()
   expect([status, JSON.parse(readFileSync(result, 'utf8')).reason]).toEqual([0, 'oops']);
 });
 
-test('forbidden text is refused where the console is on another port', async (context) => {
-  const options = words('-nographic -net none -append console=ttyS1', ['-kernel', standInKernel(context)]);
-  const { status, stderr } = await runQemu(options, own('--fail-on FAILED'));
-  expect([status, stderr]).toEqual([1, expect.stringContaining('sees only the first serial port')]);
+test.each([
+  ['COM2', 0x2f8, '-serial null -serial stdio'],
+  ['the debug console', 0xe9, '-serial none -debugcon stdio'],
+])('forbidden text on %s fails the run', async (_, port, options) => {
+  const rom = printingRom('3 FAILED\n', THEN.spin);
+  // The ROM's first instruction is mov dx, PORT.
+  new DataView(rom.buffer).setUint16(1, port, true);
+  const args = words(`-display none -m 8 -net none ${options}`, ['-bios', scratchFile('rom', rom)]);
+  const { status, stderr } = await runQemu(args, own('--fail-on FAILED'));
+  expect([status, stderr]).toEqual([1, expect.stringContaining('fail (fail-on)')]);
 });
 
 test('ZEROPAGE_OPTIONS drops no repeated option', async () => {
@@ -84,4 +91,14 @@ test("zeropage's shorthand for QEMU's options does not drop ZEROPAGE_OPTIONS", a
   expect([status, stderr]).toEqual([2, expect.stringContaining('only zeropage-qemu reads ZEROPAGE_OPTIONS')]);
   const boot = await zeropage(['boot', '--bios', rom], own('--fail-on FAIL'));
   expect([boot.status, boot.stderr]).toEqual([0, expect.stringContaining('only zeropage-qemu reads')]);
+});
+
+test("a panic has QEMU's exit status, and a message says how to get zeropage's", async () => {
+  const panic = line('Kernel panic - not syncing: x\n', RESET, '-no-reboot');
+  expect(await runQemu(panic)).toMatchObject({
+    status: 0,
+    stderr: expect.stringContaining('ZEROPAGE_OPTIONS=--strict'),
+  });
+  expect((await runQemu(panic, own('--strict'))).status).toBe(1);
+  expect((await runQemu(line('bye\n', RESET, '-no-reboot'))).stderr).toBe('');
 });

@@ -62,7 +62,8 @@ export function endImage(efi: Efi, status: Result, data: ExitData = NO_EXIT_DATA
     return NO_RETURN;
   }
   if (parent === undefined || state.phase !== 'boot') {
-    const success = !isError(status, efi.bits) && state.phase === 'boot';
+    // To UEFI, the 1 or the 32-bit -1 with which a C program fails is only a warning. It must not pass.
+    const success = status === 'SUCCESS' && state.phase === 'boot';
     efi.platform.efiExit(success, describeEnd(efi, image, status, data));
     return NO_RETURN;
   }

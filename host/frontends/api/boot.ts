@@ -3,6 +3,7 @@
  * demand.
  */
 
+import { InputError } from '../../../common/input-error.js';
 import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
@@ -68,7 +69,10 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   given.signal?.throwIfAborted();
   given.onMessage ??= say;
   given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
-  for (const warning of patternWarnings(given)) given.onMessage(warning);
+  for (const warning of patternWarnings(given)) {
+    if (given.strict) throw new InputError(warning);
+    given.onMessage(warning);
+  }
   checkOutputs(given);
   const golden = withinTimeout(options, () => readGolden(given));
   const settings =

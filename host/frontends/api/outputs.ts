@@ -93,7 +93,7 @@ export function publisher(
 ): Materials['publish'] {
   return async (result, run) => {
     if (result.verdict === 'pass') {
-      if (golden && update) write(golden, goldenText(run.console()));
+      if (golden && update) write(golden, goldenText(run.transcript));
       if (save) write(save, await run.snapshot());
     } else {
       for (const path of [update && golden, save])

@@ -25,6 +25,7 @@ export function register(program: Command): void {
     .option('--only <NAME>', 'run this test alone (repeatable)', collect)
     .option('--junit <FILE>', 'write a JUnit XML report')
     .option('--coverage <FILE>', 'write the lines that the tests ran, merged, for lcov')
+    .option('--strict', 'refuse a suite, and fail a test, that would get a warning')
     .option('--update', 'rewrite the golden files')
     .option('--console', 'copy each console to standard output, one test at a time')
     .option('--schedule <N>', "run under this schedule, in place of each test's own")

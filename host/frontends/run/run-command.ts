@@ -69,7 +69,7 @@ export async function runCommand(
   const result = chosen?.amendResult(ran) ?? ran;
 
   if (resultFile !== undefined) writeResult(resultFile, result);
-  if (result.report || result.statistics || chosen) {
+  if (result.report || result.statistics || chosen || result.reason === 'warning') {
     process.stderr.write(`${formatResult(result, { color: useColor(process.stderr) })}\n`);
   } else if (result.missingFeature && result.verdict === 'fail') say(result.message);
   if (result.schedules?.failed) chosen?.sayHowToRepeat();

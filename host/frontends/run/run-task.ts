@@ -4,6 +4,7 @@
 import type { Transcript } from '../../judge/console/transcript.js';
 import { describeMissingFeature, findGlibcRefusal } from '../../judge/report/missing-feature.js';
 import type { Result } from '../../judge/result.js';
+import { withWarnings } from '../../judge/warnings.js';
 import type { Machine } from '../../machine/machine.js';
 import { takeToucher } from '../../node/toucher.js';
 import type { BootOptions } from '../../options/options.js';
@@ -16,6 +17,7 @@ import { AGENT_PORT } from './agent/protocol.js';
 import { describeFailure, type Task } from './agent/task.js';
 import { Window } from './agent/window.js';
 import type { Guest } from './guest.js';
+import { PrintedText } from './printed-text.js';
 import type { Booted } from './warm/cache.js';
 import { codecOfEntry } from './warm/codec.js';
 import { fingerprintedBy } from './warm/storage.js';
@@ -90,16 +92,20 @@ export async function runTask(guest: Guest, host: RunHost, booted?: Booted): Pro
   const { options, hooks } = booted
     ? resuming(guest, booted)
     : { options: guest.options, hooks: { adoptAttachments: guest.adopt } };
+  const printed = new PrintedText(options.failOn);
+  const streams = { ...host, output: printed.watch(host.output), errors: printed.watch(host.errors) };
   let line!: AgentLine;
   const onSession = (session: Session): void => {
-    line = new AgentLine(session, guest.task(), new Window(booted?.window), host, (machine) =>
+    line = new AgentLine(session, guest.task(), new Window(booted?.window), streams, (machine) =>
       atReadyPoint(machine, Number(options.schedule ?? 0)),
     );
     if (booted) line.sendTask(booted.request);
   };
   const auxiliaryOutput = (byte: number, port: number): unknown => (port === AGENT_PORT ? line.put(byte) : undefined);
   const onOutput = host.console;
-  const vm = await startMachine({ ...options, onOutput }, host, { ...hooks, onSession, auxiliaryOutput }, () => line);
+  const amendResult = (result: Result): Result => withWarnings(result, printed.warnings);
+  const allHooks = { ...hooks, onSession, auxiliaryOutput, amendResult };
+  const vm = await startMachine({ ...options, onOutput }, host, allHooks, () => line);
   const result = await vm.wait();
   line.flush();
   const { transcript } = vm.history;
@@ -119,7 +125,9 @@ export function conclude(
   if (run.verdict === 'error' || run.reason === 'interrupted') return run;
   const hint = isReady && outcome?.type !== 'failed' ? '' : guest.missingOptions();
   if (run.verdict === 'timeout') return { ...run, message: run.message + hint };
-  if (run.verdict === 'fail') return { ...run, message: run.message + hint, exitStatus: GUEST_FAILED };
+  // Under `strict`, a command that has failed still gives its own status.
+  const isOnlyWarned = run.reason === 'warning' && !(outcome?.type === 'exited' && outcome.status === 0);
+  if (run.verdict === 'fail' && !isOnlyWarned) return { ...run, message: run.message + hint, exitStatus: GUEST_FAILED };
 
   const failed = (exitStatus: number, message: string): Result => {
     return { ...run, verdict: 'fail', reason: 'test-failed', exitStatus, message };

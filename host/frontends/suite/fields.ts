@@ -13,10 +13,10 @@ export const VALUE_KEYS = [...optionsOf('test'), 'image', 'steps', 'expectFailur
 
 /**
  * The reasons that `expectFailure: true` accepts. They are the guest's own failures, and do not include a timeout, a
- * spent budget, an interruption or an emulator error.
+ * spent budget, a warning under `strict`, an interruption or an emulator error.
  */
 const FAILURES = REASONS.filter(
-  (reason) => !['expected', 'timeout', 'budget', 'emulator-error', 'interrupted'].includes(reason),
+  (reason) => !['expected', 'timeout', 'budget', 'warning', 'emulator-error', 'interrupted'].includes(reason),
 );
 
 /**

@@ -1,16 +1,18 @@
-import { describe } from '../../judge/console/search.js';
-import { namesACrash } from '../../judge/linux/index.js';
+import { describe, type Pattern } from '../../judge/console/search.js';
+import { namesACrash, quotesACrash } from '../../judge/linux/index.js';
 import type { Result } from '../../judge/result.js';
 import type { Subtest } from '../../judge/tap/line.js';
 import { isUnmetPlan } from '../../judge/tap/parser.js';
-import type { Outcome, TestCase } from './test-case.js';
+import type { Outcome, Step, TestCase } from './test-case.js';
 
-type Judgement = Pick<Outcome, 'status' | 'reason' | 'message'>;
+type Judgement = Pick<Outcome, 'status' | 'reason' | 'message' | 'unchecked'>;
 
 /** Describes the `steps` of a test (input to type and text to wait for) that its run did not complete. */
 export interface Unfinished {
   /** What was left undone, as a clause for a message, such as `a step was waiting for "login:"`. */
   what: string;
+  /** The pattern that a step was waiting for, if one was. */
+  awaited?: Pattern;
   /** Whether the steps include input that the guest never received. */
   hasInput: boolean;
 }
@@ -39,20 +41,27 @@ function judgeRun(
 /** The reasons with which a guest that has not crashed can fail, by ending before an expectation is met. */
 const ORDERLY_ENDS: Judgement['reason'][] = ['poweroff', 'quit', 'efi-exit', 'test-failed'];
 
+function patternsOf(source: TestCase['options'] | Step): Pattern[] {
+  return [
+    ...('expect' in source ? [source.expect ?? []].flat() : []),
+    ...('expectRegex' in source ? [source.expectRegex ?? []].flat().map((each) => new RegExp(each)) : []),
+  ];
+}
+
 /** Says why a run that failed for an expected reason still does not pass the test. Returns undefined if it passes. */
-function whyNotAsExpected(test: TestCase, run: Judgement, subtests: Subtest[]): string | undefined {
+function whyNotAsExpected(test: TestCase, run: Judgement, subtests: Subtest[], unmet: Pattern[]): string | undefined {
   const { expectFailure, options, steps } = test;
-  const awaited = [options, ...steps].flatMap((each) => [
-    ...('expect' in each ? [each.expect ?? []].flat() : []),
-    ...('expectRegex' in each ? [each.expectRegex ?? []].flat().map((source) => new RegExp(source)) : []),
-  ]);
+  const awaited = [options, ...steps].flatMap(patternsOf);
   // The run's message quotes the expectation that was left unmet.
   const lacksACrash = awaited.map(describe).some((text) => namesACrash(text) && run.message.includes(text));
-  // `expectFailure: true` accepts an unmet expectation as a failure. But if that expectation is a crash's text, the
-  // user wants the crash to happen.
+  // An expected failure may leave an expectation unmet. But if that expectation is a crash's text, the user wants that
+  // very crash to happen.
   if (lacksACrash && expectFailure.includes('panic') && ORDERLY_ENDS.includes(run.reason)) {
     return 'it was to crash, and did not';
   }
+  const otherCrash = unmet.map(describe).find(quotesACrash);
+  if (otherCrash && !ORDERLY_ENDS.includes(run.reason) && run.reason !== 'timeout')
+    return `it failed without showing ${otherCrash}`;
   // A crash leaves a plan unmet, so only the guest's own "not ok" lines count here.
   const failures = subtests.filter((subtest) => subtest.status === 'fail' && !isUnmetPlan(subtest));
   const isExpected = failures.length === 0 || expectFailure.includes('test-failed');
@@ -70,9 +79,12 @@ export function judge(test: TestCase, result: Result, subtests: Subtest[], unfin
   // kernel that panics during boot would pass a test whose steps were meant to cause the panic.
   if (unfinished?.hasInput) return { ...run, message: `it failed before it had all of its input: ${run.message}` };
   if (test.expectFailure.some((reason) => reason === run.reason)) {
-    const objection = whyNotAsExpected(test, run, subtests);
+    // The test's last `expect` is unmet too, or the run would have passed.
+    const unmet = [unfinished?.awaited ?? [], patternsOf(test.options).slice(-1)].flat();
+    const objection = whyNotAsExpected(test, run, subtests, unmet);
     if (objection) return { status: 'fail', reason: 'test-failed', message: `${objection}: ${run.message}` };
-    return { ...run, status: 'pass', message: `failed as expected: ${run.message}` };
+    const unchecked = unmet.length > 0 ? describe(unmet[0]) : undefined;
+    return { ...run, status: 'pass', message: `failed as expected: ${run.message}`, unchecked };
   }
   return { ...run, message: `it failed for another reason than expected: ${run.message}` };
 }

@@ -61,12 +61,13 @@ export class Reporter {
   }
 
   end(finished: FinishedTest): void {
-    const { status, reason, seconds, subtests } = finished.outcome;
+    const { status, reason, seconds, subtests, unchecked } = finished.outcome;
     this.running.delete(finished.test);
     if (status === 'pass') this.passed++;
     else this.failed++;
     const word = this.paint(status === 'pass', status.toUpperCase().padEnd(5));
-    const why = status === 'pass' && finished.test.expectFailure.length ? `${reason}, as expected` : reason;
+    const asExpected = `${reason}, as expected${unchecked ? `, before ${printable(unchecked)} had appeared` : ''}`;
+    const why = status === 'pass' && finished.test.expectFailure.length ? asExpected : reason;
     const details = `${why}, ${seconds.toFixed(1)} s${subtests.length ? tally(subtests) : ''}`;
     this.print([`${word} ${finished.test.name}: ${details}`, ...(status === 'pass' ? [] : explanation(finished))]);
   }

@@ -4,6 +4,7 @@ import { ending, type Result } from '../../judge/result.js';
 import { ConsoleTests } from '../../judge/tap/console-tests.js';
 import type { Subtest } from '../../judge/tap/line.js';
 import { firstCheckedWithGolden } from '../../judge/verdict/expectations.js';
+import { withWarnings } from '../../judge/warnings.js';
 import { keyCombination, keystrokes } from '../../machine/keys.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
 import { boot } from '../api/boot.js';
@@ -37,11 +38,15 @@ async function takeSteps(vm: Vm, test: TestCase): Promise<Unfinished | undefined
     const mayBeEcho = options.golden !== undefined && index < checkedWithGolden;
     try {
       await (mayBeEcho ? vm.waitForTextOrEcho(pattern) : vm.waitForEvidence(pattern));
+      // The last step must not pass the test on a prompt that comes before the last command.
+      while (index === steps.length - 1 && endsWithSteps(test) && (await vm.isAtStalePrompt())) {
+        await vm.waitForEvidence(pattern);
+      }
     } catch (error) {
       if (!(error instanceof GuestEndedError)) throw error;
       const what = `a step was waiting for ${describe(pattern)}${vm.history.echoes.noteOn(pattern)}`;
       const typesLater = steps.slice(index).some((later) => patternOf(later) === undefined);
-      return { what, hasInput: typesLater || unreadStep(vm, steps.slice(0, index)) !== undefined };
+      return { what, awaited: pattern, hasInput: typesLater || unreadStep(vm, steps.slice(0, index)) !== undefined };
     }
   }
   return undefined;
@@ -95,12 +100,16 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   let run: Result | undefined;
   // Before the run's output files are written, judge the guest's KTAP results. If one of them is a failure, the result
   // file and the recording show the failure, and no snapshot or golden log is written.
-  const amendResult = (result: Result): Result => {
+  const amendResult = async (result: Result): Promise<Result> => {
     run = result;
-    subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures) ?? [];
+    const isCutByUs = result.verdict === 'pass' && (result.reason === 'expected' || result.reason === 'quit');
+    const rest = isCutByUs && consoleTests?.needsRestOfLine ? await vm.restOfLine() : '';
+    subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures, rest) ?? [];
     const { status, message } = judge(test, result, subtests);
     const hasFailed = result.verdict === 'pass' && status === 'fail' && test.expectFailure.length === 0;
-    return hasFailed ? { ...result, ...ending('fail', 'test-failed', message) } : result;
+    return hasFailed
+      ? { ...result, ...ending('fail', 'test-failed', message) }
+      : withWarnings(result, consoleTests?.warnings ?? []);
   };
 
   const vm: Vm = await boot({ ...test.options, onOutput }, { amendResult });
@@ -111,7 +120,7 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   // With `save`, unread input is not a failure, because the snapshot keeps it for the run that restores it.
   const unfinished = unmetStep ?? (test.options.save ? undefined : unreadStep(vm, test.steps));
   const amended = await vm.stop();
-  const result = run ?? amended;
+  const result = amended.reason === 'warning' ? amended : (run ?? amended);
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
   return { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };

@@ -30,6 +30,7 @@ export interface SuiteOptions {
   only?: string[];
   junit?: string;
   coverage?: string;
+  strict?: boolean;
   update?: boolean;
   list?: boolean;
   console?: boolean;
@@ -41,6 +42,15 @@ const MAX_SUITE_BYTES = 4 * MIB;
 function readJobs(jobs: string): number {
   if (!/^[1-9]\d*$/.test(jobs)) throw new InputError(`--jobs takes a whole number from 1, not "${jobs}".`);
   return Number(jobs);
+}
+
+function readSuite(file: string, { strict }: SuiteOptions): TestCase[] {
+  const onWarning = (line: string): void => {
+    if (strict) throw new InputError(line);
+    say(line);
+  };
+  const suite = parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, onWarning);
+  return strict ? suite.map((test) => ({ ...test, options: { strict, ...test.options } })) : suite;
 }
 
 /**
@@ -63,12 +73,21 @@ async function withImage(test: TestCase): Promise<TestCase> {
  * clock.
  */
 function repeatCommand(file: string, test: TestCase, { result, message }: Outcome, forced?: string): string {
-  const bootAlone = test.steps.length === 0 && test.expectFailure.length === 0 && result?.message === message;
+  const isWarned = result?.reason === 'warning';
+  const bootAlone = !isWarned && test.steps.length + test.expectFailure.length === 0 && result?.message === message;
   const schedule = forced ?? (result && (result.schedule || result.schedules) ? String(result.schedule) : undefined);
   const { options } = schedule ? underSchedule(test, schedule) : test;
   const words = bootAlone
     ? ['boot', ...toArguments({ clock: 'virtual', ...options })]
-    : ['test', file, '--only', test.name, '--console', ...(schedule ? ['--schedule', schedule] : [])];
+    : [
+        'test',
+        file,
+        '--only',
+        test.name,
+        '--console',
+        ...(isWarned ? ['--strict'] : []),
+        ...(schedule ? ['--schedule', schedule] : []),
+      ];
   return ['zeropage', ...words].map(shellQuote).join(' ');
 }
 
@@ -101,7 +120,7 @@ export async function runSuite(file: string, options: SuiteOptions): Promise<num
   const jobs = options.jobs === undefined ? availableParallelism() : readJobs(options.jobs);
   checkOption('schedule', options.schedule);
   checkOption('coverage', options.coverage);
-  const suite = parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, say);
+  const suite = readSuite(file, options);
   const selected = selectTests(withCoverage(suite, options.coverage), options);
   if (options.schedule !== undefined && !suite.some(mayHaveSeveralCpus)) {
     throw new InputError(

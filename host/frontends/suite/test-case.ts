@@ -37,6 +37,8 @@ export interface Outcome {
   status: 'pass' | 'fail' | 'error';
   reason: Reason | 'bad-input' | 'worker-died';
   message: string;
+  /** For an expected failure: the awaited text that never appeared, in quotes. */
+  unchecked?: string;
   seconds: number;
   /** The result that `zeropage boot` would give, which takes no account of steps, KTAP or `expectFailure`. */
   result?: Result;

@@ -140,7 +140,7 @@ export class TypedText {
 
   /** `unreadBytes` tells how much of the serial input the guest has yet to read. */
   constructor(
-    private readonly transcript: Transcript,
+    readonly transcript: Transcript,
     private readonly unreadBytes: () => number = () => 0,
   ) {}
 
@@ -229,6 +229,11 @@ export class TypedText {
     const linesLeft = ({ text, source = text, times }: TypedLine): string =>
       `${source}\n`.repeat(Math.max(0, Math.min(times - countEchoes(shown, text).prompted, RECENT_LINES)));
     return Array.from(this.#lines.values(), linesLeft).join('');
+  }
+
+  /** The last lines, as they were typed. */
+  get recentSources(): string[] {
+    return this.#recentLines.map(({ text, source = text }) => source);
   }
 
   /** Returns the typed lines that a shell has yet to echo, so that a snapshot can store them. */

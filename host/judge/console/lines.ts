@@ -48,9 +48,11 @@ export class LineReader {
     }
   }
 
-  /** Call when the guest will print no more. Delivers the lines that have no newline. */
-  finish(): void {
+  /** Call when the guest will print no more. Delivers the lines that have no newline, the last with `rest` added. */
+  finish(rest = ''): void {
     this.advance();
+    const last = rest === '' ? undefined : this.#open[this.transcript.streamAt(this.#position - 1)];
+    if (last) last.text += rest;
     for (const stream of STREAMS) {
       const line = this.#open[stream];
       this.#open[stream] = undefined;

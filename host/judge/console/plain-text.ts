@@ -10,6 +10,8 @@ const LAST_C1_CONTROL = 0x9f;
  * The words with which TAP reports a failure. A stray ESC byte must not hide them, or a failed test would go unseen.
  */
 const FAILURES = ['not ok', 'Bail out!'];
+/** The final bytes of the control sequences CUF, CHA, CUP and HVP. */
+const CURSOR_MOVES = utf8('CGHf');
 const MAX_COMMAND_STRING = 1200;
 
 /**
@@ -27,8 +29,11 @@ export class PlainTextFilter {
    */
   #clipped: { failure: string; length: number } | undefined;
 
-  /** `emit` takes UTF-16 code units. */
-  constructor(private readonly emit: (code: number) => void) {}
+  /** `emit` takes UTF-16 code units. With `drawsCursorMoves`, a move of the cursor within a line becomes a space. */
+  constructor(
+    private readonly emit: (code: number) => void,
+    private readonly drawsCursorMoves = false,
+  ) {}
 
   push(byte: number): void {
     if (byte > DELETE) {
@@ -66,6 +71,7 @@ export class PlainTextFilter {
     }
     if (this.#state === 'control-sequence') {
       if (byte >= 0x40) this.#state = 'text';
+      if (this.drawsCursorMoves && CURSOR_MOVES.includes(byte)) this.emit(0x20);
     } else if (this.#state === 'escape' && byte === 0x5b) this.#state = 'control-sequence';
     else if (this.#state === 'escape' && (byte === 0x5d || byte === 0x50)) this.#state = 'command-string';
     else this.#state = byte < 0x30 ? 'intermediate' : 'text';

@@ -50,16 +50,34 @@ export class ScreenSearch {
    * match, and `repeats` is how many rows above it began with the same text.
    */
   #anchor: { text: string; repeats: number } | undefined;
+  /** The rows that `ignore` was given. */
+  #old: string[] = [];
+
+  /** Leaves the rows of this screen out of later searches. A further row with the same text still counts. */
+  ignore(screen: string): void {
+    this.#old = screen.split('\n').filter((row) => row.trim() !== '');
+  }
 
   /** Searches from the end of the last match, or from the top if that match is no longer on the screen. */
   find(screen: string, pattern: Pattern): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
-    const found = matchOnScreen(screen, pattern, from);
+    const found = matchOnScreen(this.#withoutOldRows(screen), pattern, from);
     if (!found) return undefined;
     const rowStart = screen.lastIndexOf('\n', found.end - 1) + 1;
     const text = screen.slice(rowStart, found.end);
     this.#anchor = { text, repeats: rowsStartingWith(screen, text).indexOf(rowStart) };
     return found.match;
+  }
+
+  /** Blanks the old rows, and forgets those that have left the screen. */
+  #withoutOldRows(screen: string): string {
+    const rows = screen.split('\n');
+    this.#old = this.#old.filter((old) => {
+      const index = rows.indexOf(old);
+      if (index >= 0) rows[index] = ' '.repeat(old.length);
+      return index >= 0;
+    });
+    return rows.join('\n');
   }
 
   #resumeAt(screen: string): number {

@@ -25,10 +25,15 @@ export class Transcript {
   #streams = new Uint8Array(4096);
   #end = 0;
   /** One filter per stream, as a printk can land inside a program's escape sequence or UTF-8 character. */
-  readonly #filters = {
-    kernel: new PlainTextFilter((code) => this.#append(code, 0)),
-    program: new PlainTextFilter((code) => this.#append(code, 1)),
-  };
+  readonly #filters: Record<Stream, PlainTextFilter>;
+
+  /** For `drawsCursorMoves`, see `PlainTextFilter`. */
+  constructor({ drawsCursorMoves = false } = {}) {
+    this.#filters = {
+      kernel: new PlainTextFilter((code) => this.#append(code, 0), drawsCursorMoves),
+      program: new PlainTextFilter((code) => this.#append(code, 1), drawsCursorMoves),
+    };
+  }
 
   /** The oldest position that is still held. */
   get start(): number {

@@ -10,7 +10,7 @@ export { backtrace, findSlide } from './backtrace.js';
 export { stageAfterSetup } from './boot-progress.js';
 export { CommandLineCopy, programConsole, repeatsCommandLine } from './command-line.js';
 export type { LogLocation } from './memory-log.js';
-export { type Crash, type KernelMessages, namesACrash, REPORT_PAUSE, withoutPrefix } from './messages.js';
+export { type Crash, type KernelMessages, namesACrash, quotesACrash, REPORT_PAUSE, withoutPrefix } from './messages.js';
 
 /**
  * The guest time between two reads of the kernel's log in memory. `logging` applies while new lines keep appearing.
@@ -66,6 +66,17 @@ export class LinuxObserver {
     return this.#memoryLog.location;
   }
 
+  get oopsOfThisBoot(): string | undefined {
+    return this.log.lastOops ?? this.console.lastOops;
+  }
+
+  /** Call after a restore, if the kernel had an oops before the snapshot. Its log may have overwritten the trace. */
+  recallOops(message: string): void {
+    if (this.log.lastOops !== undefined) return;
+    this.log.noteOops(message, this.#lineCount);
+    this.#readLogLines([message]);
+  }
+
   readConsoleLine({ text, stream, start }: Line): void {
     if (stream === 'program') {
       this.#progress.readForCause(text);
@@ -99,6 +110,7 @@ export class LinuxObserver {
   /** Call when the machine is reset. The next kernel may start a new log at the same address. */
   reboot(): void {
     this.#memoryLog = new MemoryLog(this.machine.core);
+    this.log.lastOops = this.console.lastOops = undefined;
   }
 
   /**

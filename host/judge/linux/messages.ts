@@ -62,6 +62,14 @@ const REPORT_OPENING = new RegExp(
 const NAMES_A_CRASH =
   /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|rebooting|kernel offset|crash|\[#\d/i;
 
+/** Matches words that Linux prints when it crashes. Unlike those of `NAMES_A_CRASH`, a test's own output seldom has them. */
+const QUOTES_A_CRASH =
+  /Kernel panic|not syncing|\bOops\b|\bBUG\b|\b[ER]IP\b|Call Trace|#PF|invalid opcode|general protection|divide error|NULL pointer|[Uu]nable to (?:handle|mount root)|Attempted to kill|No working init|sysrq triggered|Trigger a crash|Fatal exception|stack-protector/;
+
+export function quotesACrash(text: string): boolean {
+  return QUOTES_A_CRASH.test(text);
+}
+
 export function namesACrash(text: string): boolean {
   return NAMES_A_CRASH.test(text);
 }
@@ -75,6 +83,10 @@ export class KernelMessages {
   crash: Crash | undefined;
   /** The message of the first oops that did not count as a crash because `allowOops` is set. */
   allowedOops: string | undefined;
+  /** The message of the last oops since the machine was last reset. */
+  lastOops: string | undefined;
+  /** Whether a kernel has started as the crash kernel of kdump. */
+  isCrashKernel = false;
   /** The first line that has matched `SURVIVED_BUG`. */
   survivedBug: string | undefined;
   #report: { position: number; lastLineAt: number } | undefined;
@@ -90,6 +102,7 @@ export class KernelMessages {
   read(line: string, position: number, ticks: number): void {
     const text = withoutPrefix(line);
     if (SURVIVED_BUG.test(text)) this.survivedBug ??= text;
+    this.isCrashKernel ||= /^Command line: .*\belfcorehdr=/.test(text);
     const opened = this.openReport(ticks) ?? (REPORT_OPENING.test(text) ? position : undefined);
     const goesOn = opened !== undefined && !line.includes(TRACE_CLOSING);
     this.#report = goesOn ? { position: opened, lastLineAt: ticks } : undefined;
@@ -127,6 +140,12 @@ export class KernelMessages {
     return matches.some(namesACrash) || (isHeadline && /\w\W+\w/.test(matches.at(-1) ?? ''));
   }
 
+  noteOops(message: string, position: number): void {
+    this.lastOops = message;
+    if (this.allowOops) this.allowedOops ??= message;
+    else this.crash ??= { reason: 'oops', message, position, fromException: true, closed: false };
+  }
+
   #readForCrash(line: string, position: number): void {
     this.#cause.age++;
     const panic = PANIC.exec(line) ?? FATAL_EXCEPTION.exec(line);
@@ -141,9 +160,7 @@ export class KernelMessages {
       };
     } else if (OOPS_CAUSE.test(line)) this.#cause = { line, age: 0 };
     else if (OOPS.test(line)) {
-      const message = withoutPrefix(this.#cause.age < CAUSE_LINES ? this.#cause.line : line);
-      if (this.allowOops) this.allowedOops ??= message;
-      else this.crash ??= { reason: 'oops', message, position, fromException: true, closed: false };
+      this.noteOops(withoutPrefix(this.#cause.age < CAUSE_LINES ? this.#cause.line : line), position);
     }
     if (this.crash?.reason === 'panic') this.crash.closed ||= PANIC_CLOSING.test(line);
     else if (this.crash) this.crash.closed ||= line.includes(TRACE_CLOSING);

@@ -1,6 +1,6 @@
 import type { TypedText } from '../console/echo.js';
 import { type Line, LineReader } from '../console/lines.js';
-import type { Stream, Transcript } from '../console/transcript.js';
+import { STREAMS, type Stream, type Transcript } from '../console/transcript.js';
 import { parseLine, type Subtest, strayFailures, withoutLogPrefix, withoutPrompt } from './line.js';
 import { TapParser } from './parser.js';
 import { PrefixedStreams } from './prefixed.js';
@@ -35,6 +35,20 @@ export class ConsoleTests {
     this.#lines = new LineReader(transcript, (line) => this.#read(line));
   }
 
+  get warnings(): string[] {
+    const hasResultZero = Object.values(this.#parsers).some((parser) => parser.hasResultZero);
+    return hasResultZero ? ['TAP numbers its tests from 1, so a result with the number 0 may hide a missing one'] : [];
+  }
+
+  /** Whether the console stops in the middle of a line that may be TAP. Its rest should then be given to `end`. */
+  get needsRestOfLine(): boolean {
+    this.advance();
+    return STREAMS.some((stream) => {
+      const line = this.#lines.unfinished(stream);
+      return line !== '' && (this.#parsers[stream].hasStarted || /\bok\b|# /.test(withoutPrompt(line)));
+    });
+  }
+
   /**
    * Reads up to the transcript's end. Call this often enough that the transcript does not drop text that is still
    * unread.
@@ -47,10 +61,10 @@ export class ConsoleTests {
    * Returns all results. `screen` holds the rows that only the screen shows. Other rows may have scrolled off the
    * screen, so we cannot check a TAP plan against these rows, and take only failures from them. `logged` holds lines
    * from the kernel's log in memory. They count only if neither the console nor the screen showed a failure, so that no
-   * failure is listed twice.
+   * failure is listed twice. `rest` is how the guest would have finished the console's last line.
    */
-  end(screen = '', logged: readonly string[] = []): Subtest[] {
-    this.#lines.finish();
+  end(screen = '', logged: readonly string[] = [], rest = ''): Subtest[] {
+    this.#lines.finish(rest.trimEnd());
     for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');
     const parsed = [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end()];
     const hasFailed = this.#strays.length > 0 || parsed.some(({ status }) => status === 'fail');

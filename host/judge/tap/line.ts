@@ -35,13 +35,21 @@ const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
  * failure into a skip.
  */
 const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)(?:(?<=SKIP)PED)?(?=[:,.]?(?:\s|$))(.*)$/i;
+/** Matches the `#` that begins a result's comment. One that is joined to a number, as in "case #2", belongs to the name. */
+const COMMENT = /(?:^|\s)#(?!\d)/;
 /** KTAP's directives for a test that did not finish. */
 const UNFINISHED = /(?:^|\s)#\s*(?:TIMEOUT|ERROR)\b/;
+
+/** Only a result's first comment can be a directive, so `not ok 1 x # exit=1 # skip` is a failure. */
+function directiveOf(text: string): RegExpExecArray | undefined {
+  const directive = DIRECTIVE.exec(text);
+  return directive?.index === text.search(COMMENT) ? directive : undefined;
+}
 
 function parseResult(text: string, depth: number): TapLine | undefined {
   const [matched, failed, digits, rest = ''] = RESULT.exec(text) ?? [];
   if (!matched) return undefined;
-  const [, directive, reason = ''] = DIRECTIVE.exec(rest) ?? [];
+  const [, directive, reason = ''] = directiveOf(rest) ?? [];
   const name = rest
     .split(/(?:^|\s)#/)[0]
     .trim()
@@ -112,5 +120,5 @@ const STRAY_FAILURE =
 /** The offsets in a line at which a failure begins. Failures marked SKIP, TODO or XFAIL are left out. */
 export function strayFailures(line: string): number[] {
   const offsets = Array.from(line.matchAll(STRAY_FAILURE), ({ index }) => index);
-  return offsets.filter((offset, index) => !DIRECTIVE.test(line.slice(offset, offsets[index + 1])));
+  return offsets.filter((offset, index) => !directiveOf(line.slice(offset, offsets[index + 1])));
 }

@@ -87,6 +87,8 @@ export class TapParser {
   hasStarted = false;
   /** The text that preceded the last version line, on the same line. */
   prefix = '';
+  /** Whether a result has had the number 0, which TAP does not allow. It counts towards the plan all the same. */
+  hasResultZero = false;
   readonly #levels: Level[] = [];
   #diagnostics = '';
   #count = 0;
@@ -201,6 +203,7 @@ export class TapParser {
     level.hasOwnResult ||= !isOldKunit && !OLD_KSELFTEST.test(result.name);
     level.isLastSkipped = result.status === 'skip';
     level.isNumbered ||= number !== undefined;
+    this.hasResultZero ||= number === 0;
     level.lastNumber = number ?? level.lastNumber + 1;
     if (level.seen.size <= MAX_SUBTESTS) level.seen.add(level.lastNumber);
     const name = result.name || `test ${level.lastNumber}`;

@@ -118,16 +118,17 @@ export class ConsoleJudge {
   }
 
   /** Call with the text that only the screen shows, while the console is quiet and the guest has not crashed. */
-  afterScreen(screen: string): void {
-    const failure = this.failureOnScreen(screen);
+  afterScreen(screen: string, unwrapped: string): void {
+    const failure = this.failureOnScreen(screen, unwrapped);
     if (failure) this.verdict = failure;
     else if (this.#expectations.advanceOnScreen(screen)) {
       this.verdict = ending('pass', 'expected', `the screen showed ${describe(this.#patterns.at(-1) ?? '')}`);
     } else this.afterQuiet();
   }
 
-  failureOnScreen(screen: string): Ending | undefined {
-    const forbidden = this.#forbidden.find(([pattern]) => matchOnScreen(screen, pattern))?.[0];
+  /** `views` are the screen's text, arranged in different ways. */
+  failureOnScreen(...views: string[]): Ending | undefined {
+    const forbidden = this.#forbidden.find(([pattern]) => views.some((view) => matchOnScreen(view, pattern)))?.[0];
     return forbidden === undefined ? undefined : ending('fail', 'fail-on', `the screen showed ${describe(forbidden)}`);
   }
 

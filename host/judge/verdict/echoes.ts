@@ -1,5 +1,6 @@
 import { countPrinters } from '../console/commands.js';
 import type { TypedText } from '../console/echo.js';
+import { FalseMatches } from '../console/false-matches.js';
 import { describe, type Found, type Pattern } from '../console/search.js';
 import type { CommandLineCopy } from '../linux/index.js';
 
@@ -17,13 +18,16 @@ export class Echoes {
   lastMatchWarning: string | undefined;
   /** For each pattern that has had a match skipped: where that match was, such as "the echo of typed input". */
   readonly #passedOver = new Map<string, string>();
+  readonly #falseMatches: FalseMatches;
 
   constructor(
     private readonly typed: TypedText,
     private readonly commandLine: CommandLineCopy,
     /** Whether the console's text so far matches the entire golden log. */
     readonly isAtGoldenEnd: () => boolean = () => false,
-  ) {}
+  ) {
+    this.#falseMatches = new FalseMatches(typed.transcript, () => typed.recentSources);
+  }
 
   isEcho(found: Found, pattern: Pattern): boolean {
     let place: string;
@@ -59,6 +63,15 @@ export class Echoes {
     return positions;
   }
 
+  /** Whether the rest of a match's line shows it to be no evidence. See `FalseMatches.explain`. */
+  isFalseMatch({ end, match }: Found, pattern: Pattern, quiet: boolean): boolean | undefined {
+    const place = this.#falseMatches.explain(end, match[0], pattern, quiet);
+    if (place === false || this.isAtGoldenEnd()) return false;
+    if (place === undefined) return undefined;
+    this.#passedOver.set(describe(pattern), place);
+    return true;
+  }
+
   /** Updates `lastMatchWarning`. Call for each match that has satisfied a pattern. */
   noteMatch(found: Found, pattern: Pattern): void {
     const isEcho = this.typed.isEcho(found, pattern, { evenIfAsked: true }) && !this.isAtGoldenEnd();
@@ -74,7 +87,8 @@ export class Echoes {
 
   /** Returns the screen's text with the echoes replaced by spaces, so that they cannot match the pattern. */
   blank(screen: string, pattern: Pattern): string {
-    return this.commandLine.blankCopies(this.typed.blankEchoes(screen, pattern), pattern);
+    const answers = this.commandLine.blankCopies(this.typed.blankEchoes(screen, pattern), pattern);
+    return this.#falseMatches.blank(answers, pattern);
   }
 
   /**

@@ -41,6 +41,7 @@ export function endingOf(
 
   switch (event.kind) {
     case 'poweroff':
+      if (event.failure) return fail('poweroff', `the guest switched off, and ${event.failure}`);
       return passIfMet('poweroff', 'the guest switched off');
     case 'quit':
       return passIfMet('quit', 'the guest was stopped');

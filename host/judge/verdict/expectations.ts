@@ -29,27 +29,31 @@ function hiding(transcript: Transcript, hidden: ReadonlySet<number>): SearchedTe
 /**
  * Like `search`, but it skips a match that is only an echo of the user's own text. If just one word of a match comes
  * from an echo, that word is hidden and the same text is searched again, since the rest of the match may still count.
+ * A match that may be in an error message is held back until its line shows whether it is.
  */
 export function searchPastEcho(
   transcript: Transcript,
   pattern: Pattern,
   from: number,
-  echoes?: Pick<Echoes, 'isEcho' | 'echoedWord'>,
+  echoes?: Pick<Echoes, 'isEcho' | 'echoedWord' | 'isFalseMatch'>,
 ): Search {
   const hidden = new Set<number>();
   let start = from;
   let current = search(transcript, pattern, start);
+  let held: Found | undefined;
   return {
     advance(quiet) {
       for (;;) {
-        const found = current.advance(quiet);
+        const found = held ?? current.advance(quiet);
         if (!found || !echoes) return found;
-        if (echoes.isEcho(found, pattern)) start = found.end;
+        if (!held && echoes.isEcho(found, pattern)) start = found.end;
         else {
-          const positions = echoes.echoedWord(found, pattern, hidden);
-          if (positions.length === 0) return found;
+          const positions = held ? [] : echoes.echoedWord(found, pattern, hidden);
+          const isSkipped = positions.length > 0 || echoes.isFalseMatch(found, pattern, quiet);
+          held = isSkipped === undefined ? found : undefined;
+          if (!isSkipped) return held ? undefined : found;
           for (const position of positions) hidden.add(position);
-          start = Math.max(start, found.end - 3 * REACH);
+          start = positions.length > 0 ? Math.max(start, found.end - 3 * REACH) : found.end;
         }
         current = search(hidden.size > 0 ? hiding(transcript, hidden) : transcript, pattern, start);
       }
@@ -78,7 +82,11 @@ export class AnswerSearch implements Search {
       transcript,
       pattern,
       from,
-      echoes && { isEcho, echoedWord: echoes.echoedWord.bind(echoes) },
+      echoes && {
+        isEcho,
+        echoedWord: echoes.echoedWord.bind(echoes),
+        isFalseMatch: echoes.isFalseMatch.bind(echoes),
+      },
     );
   }
 

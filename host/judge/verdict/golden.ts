@@ -21,28 +21,51 @@ const isSmall = (word: string): boolean => Number.parseInt(word, 16) < 0x1_0000;
 const maskOf = (word: string): string => (/^0x/i.test(word) ? '0xADDR' : 'ADDR');
 const withoutNumbers = (line: string): string => line.replace(WIDE_NUMBER, maskOf);
 
-/**
- * Masks a number that looks like an address. One that is small or has only decimal digits is kept, as it may be a
- * zero-padded counter or status.
- */
-function maskIfAddress(word: string): string {
-  return isSmall(word) || /^\d+$/.test(word) ? word : maskOf(word);
-}
+/** Matches the text before a number that is labelled as a checksum or a test's outcome, as in "crc32 = ". */
+const VALUE_LABEL =
+  /(?:crc|sum|hash|digest|md5|sha\d*|magic|signature|result|expected|\bgot|\bval(?:ue)?|status|err(?:or|no)s?)(?:\d*c?\b)[\s:=]*(?:is |was )?$/i;
+/** Matches a line that has a word for an address, or a range of numbers as /proc/iomem has. */
+const TELLS_OF_ADDRESSES = /\[TIME\]|addr|ptr|pointer|\b(?:at|base|[er]?[isb]p|pc)\b|@|[0-9a-f]{8}-(?:0x)?[0-9a-f]{8}/i;
+/** Matches a 64-bit kernel address, or a place where Linux puts a program, its libraries or its stack. */
+const PLAINLY_AN_ADDRESS = /^(?:0x)?(?:ffff[0-9a-f]{12}|(?:0000)?(?:5[56]|7[ef])[0-9a-f]{10})$/i;
 
 /**
- * Normalises the console's text for storing and comparing. Golden files are normalised too when they are read, so a raw
- * log can serve as one.
+ * Masks the numbers of a line that may be addresses. One that is small or has only decimal digits is kept, as it may be
+ * a zero-padded counter or status. A kernel prints addresses all the time. A program seldom does, and its numbers are
+ * more likely the checksums or data that a test is about, so they are masked only if they are plainly addresses.
  */
-export function maskedLines(text: string): string[] {
+function maskAddresses(line: string, isFromProgram: boolean): string {
+  const mayHaveAddresses = !isFromProgram || TELLS_OF_ADDRESSES.test(line);
+  return line.replace(WIDE_NUMBER, (word, offset: number) => {
+    if (isSmall(word) || /^\d+$/.test(word)) return word;
+    const isValue = !mayHaveAddresses || VALUE_LABEL.test(line.slice(Math.max(0, offset - 20), offset));
+    return isValue && !PLAINLY_AN_ADDRESS.test(word) ? word : maskOf(word);
+  });
+}
+
+/** The lines that are not blank, with times masked. A golden file is read this way, so a raw log can serve as one. */
+function timelessLines(text: string): string[] {
   return MASKS.reduce((sofar, [pattern, mask]) => sofar.replace(pattern, mask), plainText(text))
-    .replace(WIDE_NUMBER, maskIfAddress)
     .split('\n')
     .map((line) => line.trimEnd())
     .filter(Boolean);
 }
 
-export function goldenText(console: string): string {
-  return maskedLines(console)
+/** Normalises the console's text for storing and comparing. `programText` is the part of it that programs printed. */
+export function maskedLines(text: string, programText = ''): string[] {
+  // A shell's prompt or a printk may share a line with a program's output, so the lines are told apart by their numbers.
+  const programNumbers = new Set(programText.match(WIDE_NUMBER));
+  const isFromProgram = (line: string): boolean =>
+    line.match(WIDE_NUMBER)?.every((word) => programNumbers.has(word)) ?? false;
+  return timelessLines(text).map((line) => maskAddresses(line, isFromProgram(line)));
+}
+
+function consoleLines(transcript: Transcript, text = transcript.slice(0)): string[] {
+  return maskedLines(text, transcript.slice(0, transcript.end, 'program'));
+}
+
+export function goldenText(transcript: Transcript): string {
+  return consoleLines(transcript)
     .map((line) => `${line}\n`)
     .join('');
 }
@@ -79,35 +102,35 @@ function isSameLine(wanted: string, printed: string): boolean {
 function matchingLines(wanted: string[], transcript: Transcript): string[] | undefined {
   const ifSame = (lines: string[]): string[] | undefined =>
     lines.length === wanted.length && lines.every((line, index) => isSameLine(wanted[index], line)) ? lines : undefined;
-  return ifSame(maskedLines(transcript.slice(0))) ?? ifSame(maskedLines(untangledText(transcript)));
+  return ifSame(consoleLines(transcript)) ?? ifSame(consoleLines(transcript, untangledText(transcript)));
 }
 
 export function matchesGolden(golden: string, transcript: Transcript): boolean {
-  return matchingLines(maskedLines(golden), transcript) !== undefined;
+  return matchingLines(timelessLines(golden), transcript) !== undefined;
 }
 
 /**
- * Compares the console with a golden log. `diff` is empty if they match. In that case, `unchecked` is the first small
- * zero-padded number on the console that matched only because the golden log has a mask there.
+ * Compares the console with a golden log. `diff` is empty if they match. In that case, `unchecked` is the first number on
+ * the console that is no address, and matched only because the golden log has a mask there.
  */
 export async function compareWithGolden(
   golden: string,
   transcript: Transcript,
 ): Promise<{ diff: string[]; unchecked?: string }> {
-  const wanted = maskedLines(golden);
+  const wanted = timelessLines(golden);
   const same = matchingLines(wanted, transcript);
   if (same) {
     const pairs = same.flatMap((line, index) => (line === wanted[index] ? [] : numberPairs(wanted[index], line)));
     const isHidden = ([old, fresh]: [string, string]): boolean =>
-      old !== fresh && /^(?:0x)?0/i.test(fresh) && isSmall(fresh);
+      old !== fresh && !fresh.endsWith('ADDR') && (isSmall(fresh) ? /^(?:0x)?0/i.test(fresh) : /[a-f]/i.test(fresh));
     return { diff: [], unchecked: pairs.find(isHidden)?.[1] };
   }
   // If a line matches only through a mask, use the golden log's version of it, so that the diff does not list it.
   const byForm = new Map(wanted.map((line) => [withoutNumbers(line), line]));
-  const printed = maskedLines(transcript.slice(0)).map((line, index) => {
+  const printed = consoleLines(transcript).map((line, index) => {
     const candidates = [wanted[index], byForm.get(withoutNumbers(line))];
     return candidates.find((each) => each !== undefined && isSameLine(each, line)) ?? line;
   });
   const diff = await diffLines(wanted, printed);
-  return { diff: diff.length > 0 ? diff : await diffLines(wanted, maskedLines(transcript.slice(0))) };
+  return { diff: diff.length > 0 ? diff : await diffLines(wanted, consoleLines(transcript)) };
 }

@@ -1,6 +1,6 @@
 /** The warnings of a run that has passed. Each is about something that the user may think was checked, but was not. */
 import type { Settings } from '../../options/settings.js';
-import { describe } from '../console/search.js';
+import { describe, type Pattern } from '../console/search.js';
 import { namesACrash } from '../linux/index.js';
 import type { Reason } from '../result.js';
 import type { LogJudge } from './log-judge.js';
@@ -16,8 +16,18 @@ export interface Pass {
   expectsACrash: boolean;
   /** Whether the message of a kernel crash met the last expectation. */
   isMetByCrash: boolean;
+  /** The pattern that a crash has met, if its other alternatives are about a healthy guest, as in /login:|Oops/. */
+  eitherWay?: Pattern;
+  /** Whether the guest has written the `successCode`, or was about to. */
+  writesSuccessCode: boolean;
   /** For a replay: true if the user did not give `allowOops`, so only the recording can have set it. */
   isOopsInherited: boolean;
+}
+
+/** Whether a regular expression has a crash as one alternative, and something that is no bad news as another. */
+export function acceptsEitherWay(pattern: Pattern): boolean {
+  const alternatives = typeof pattern === 'string' ? [] : pattern.source.split(/(?<!\\)\|/);
+  return alternatives.some(namesACrash) && alternatives.some((text) => !namesACrash(text) && !BAD_NEWS.test(text));
 }
 
 export function quote(text: string): string {
@@ -35,18 +45,25 @@ export function passWarnings(pass: Pass, settings: Settings, { linux, forbiddenL
   if (oops && pass.isOopsInherited && !pass.expectsACrash) {
     warnings.push(`the kernel reported ${quote(oops)}, and went on as the recording was made with --allow-oops`);
   }
+  if (oops && (linux.log.isCrashKernel || linux.console.isCrashKernel)) {
+    warnings.push(`the kernel died of ${quote(oops)}, and the run went on in its kdump kernel`);
+  }
   if (pass.isMetByCrash && !expectations.map(describe).some((text) => namesACrash(text) || BAD_NEWS.test(text))) {
     warnings.push(
       'a crash message met the expectation; to say that you mean the crash, expect "Kernel panic" or "Oops"',
     );
   }
+  if (pass.eitherWay)
+    warnings.push(`the kernel crashed, and that met ${describe(pass.eitherWay)} as a healthy guest would have`);
   if (forbiddenLine) {
     warnings.push(
       `the kernel logged ${quote(forbiddenLine)}, which --fail-on would have seen on a console that is not quiet`,
     );
   }
-  if (pass.reason === 'poweroff' && successCode !== undefined) {
-    warnings.push('the guest switched off, and did not write --success-code');
+  if (successCode !== undefined && !pass.writesSuccessCode) {
+    warnings.push(
+      `the guest ${pass.reason === 'poweroff' ? 'switched off' : 'ended'}, and did not write --success-code`,
+    );
   }
   return warnings;
 }

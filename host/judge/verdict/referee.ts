@@ -2,10 +2,11 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { type TypedLine, TypedText } from '../console/echo.js';
-import { ScreenFilter } from '../console/screen-search.js';
-import { type ConsoleEnd, consoleEnd, SeamSearch } from '../console/seam.js';
-import { describe, type Found, type Pattern } from '../console/search.js';
-import { NEWLINE, type Stream, Transcript } from '../console/transcript.js';
+import type { MachineCopier } from '../console/rest-of-line.js';
+import { type ConsoleEnd, consoleEnd } from '../console/seam.js';
+import { describe, type Found, type Pattern, spelledOut } from '../console/search.js';
+import { StreamSorter } from '../console/streams.js';
+import { type Stream, Transcript } from '../console/transcript.js';
 import {
   CommandLineCopy,
   type LinuxObserver,
@@ -15,15 +16,10 @@ import {
   withoutPrefix,
 } from '../linux/index.js';
 import { judgeMeasurements } from '../measured/verdict.js';
-import { type CpuSample, sampleCpu } from '../report/cpu-sample.js';
-import { codeAddress, exceptionChain } from '../report/exceptions.js';
+import { codeAddress } from '../report/exceptions.js';
 import { consoleExcerpt, REPORT_LINES } from '../report/excerpt.js';
-import {
-  describeMissingFeature,
-  findGlibcRefusal,
-  findMissingFeature,
-  type MissingFeature,
-} from '../report/missing-feature.js';
+import { Faults } from '../report/faults.js';
+import { describeMissingFeature, findGlibcRefusal } from '../report/missing-feature.js';
 import { buildReport, screenLines } from '../report/report.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import { type Ending, type ExplainedEnding, ending, type FailureReport, type Reason } from '../result.js';
@@ -32,11 +28,13 @@ import { ConsoleJudge } from './console-judge.js';
 import { Echoes } from './echoes.js';
 import { type Conclusion, endingOf } from './endings.js';
 import { compareWithGolden, matchesGolden, whyNoGolden } from './golden.js';
+import { LastLine } from './last-line.js';
 import { LogJudge, type LogOptions } from './log-judge.js';
-import { OtherConsole } from './other-console.js';
-import { passWarnings, quote } from './pass-warnings.js';
-import { type MachineCopier, RestOfLine } from './rest-of-line.js';
+import { OtherConsoles } from './other-consoles.js';
+import { acceptsEitherWay, passWarnings } from './pass-warnings.js';
+import { ScreenWatch } from './screen-watch.js';
 import { SpinWatch } from './spin.js';
+import { nextExitCode, wrongExitCode } from './success-code.js';
 
 /** After this long with no output, the guest is taken to be waiting at a prompt. */
 const QUIET_TICKS = TICKS_PER_SECOND / 50;
@@ -47,11 +45,6 @@ const LOOK_INTERVAL = TICKS_PER_SECOND / 10;
  * This is enough to reach back past the panic that follows when init exits.
  */
 const LAST_OUTPUT = 16_384;
-const PAGE_FAULT = 14;
-const INVALID_OPCODE = 6;
-const FAULT_IN_USER_MODE = 4;
-/** #DB, #BP and #NM, which a kernel takes often and on purpose. */
-const ROUTINE_VECTORS = [1, 3, 7];
 /**
  * How many of the log's last lines we look for on the console. If none is there, the failure report shows the log too.
  */
@@ -61,6 +54,8 @@ const LOG_LINES_TO_FIND = 5;
 export interface ConsoleState {
   end: ConsoleEnd;
   typed: TypedLine[];
+  /** The oops that the kernel has had, if any. Its log may no longer hold it. */
+  oops?: string;
 }
 
 /** What the referee needs besides the settings. */
@@ -90,16 +85,22 @@ export class Referee {
   readonly transcript = new Transcript();
   readonly typed = new TypedText(this.transcript, () => this.machine.unreadInput());
   readonly echoes: Echoes;
-  readonly #screenFilter = new ScreenFilter(this.transcript);
+  readonly lastLine: LastLine;
+  readonly #sorter = new StreamSorter();
+  readonly #screen: ScreenWatch;
   readonly #console: ConsoleJudge;
   readonly #log: LogJudge;
   readonly #linux: LinuxObserver;
+  readonly #faults: Faults;
   readonly #spin: SpinWatch;
   readonly #budget: Budget;
-  readonly #otherConsole: OtherConsole | undefined;
+  readonly #otherConsoles: OtherConsoles;
   readonly #warnings = new Set<string>();
   #logVerdict: Ending | undefined;
   #hasAwaitedACrash = false;
+  /** The awaited patterns that the message of a crash has met. */
+  readonly #metByCrash: Pattern[] = [];
+  #writesSuccessCode = false;
   #isStuck = false;
   #isDismissed = false;
   #lastByteAt: number;
@@ -107,15 +108,6 @@ export class Referee {
   #nextLook: number;
   #lastScreen = '';
   #screenLooks = 0;
-  #missingFeature: MissingFeature | undefined;
-  #lastKernelFault: CpuSample | undefined;
-  /**
-   * The last kernel fault of each CPU. We keep one per CPU because another CPU may take a harmless fault between one
-   * CPU's fatal fault and its oops message.
-   */
-  readonly #lastFaultOn: CpuSample[] = [];
-  #crashFault: CpuSample | undefined;
-  #restOfLine: RestOfLine | undefined;
 
   constructor(
     private readonly machine: Machine,
@@ -130,11 +122,15 @@ export class Referee {
     const isAtGoldenEnd = (): boolean => golden !== undefined && matchesGolden(golden, this.transcript);
     this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine), isAtGoldenEnd);
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
+    const { copyMachine, consoleState } = references;
+    this.lastLine = new LastLine(this.transcript, this.typed, this.#sorter, copyMachine, consoleState?.end);
+    this.#screen = new ScreenWatch(machine, this.transcript);
+    this.#faults = new Faults(machine, this.#linux);
     this.#spin = new SpinWatch(machine);
     this.#budget = new Budget(machine, settings.budget, firstInstruction);
     // With `failOnWholeLog`, `failOn` is meant only for the kernel's log, so we do not search a second console that
     // user programs write to.
-    this.#otherConsole = references.failOnWholeLog ? undefined : OtherConsole.ifNeeded(settings);
+    this.#otherConsoles = new OtherConsoles(references.failOnWholeLog ? { ...settings, failOn: [] } : settings);
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
   }
@@ -142,7 +138,7 @@ export class Referee {
   /** Set once the run has to end. */
   get verdict(): Ending | undefined {
     if (this.#isDismissed) return undefined;
-    return this.#console.verdict ?? this.#logVerdict ?? this.#budget.verdict;
+    return this.#console.verdict ?? this.#logVerdict ?? this.#otherConsoles.verdict ?? this.#budget.verdict;
   }
 
   /** Whether a failure is certain, though the guest may still be printing about it. */
@@ -170,7 +166,12 @@ export class Referee {
 
   /** The text that is on the screen but was not on the console. It is empty once the guest has crashed. */
   get screenText(): string {
-    return this.failing ? '' : this.#screenFilter.textOf(this.machine.screen().lines);
+    return this.failing ? '' : this.#screen.text;
+  }
+
+  /** Like `screenText`, with the lines that have wrapped joined. */
+  get unwrappedScreenText(): string {
+    return this.failing ? '' : this.#screen.unwrappedText;
   }
 
   get stage(): string {
@@ -191,7 +192,8 @@ export class Referee {
   }
 
   get consoleState(): ConsoleState {
-    return { end: consoleEnd(this.transcript, this.references.consoleState?.end), typed: this.typed.save() };
+    const end = consoleEnd(this.transcript, this.references.consoleState?.end);
+    return { end, typed: this.typed.save(), oops: this.#linux.oopsOfThisBoot };
   }
 
   /** The guest time by which `check` is next due. */
@@ -220,7 +222,9 @@ export class Referee {
    * then counts as expected.
    */
   noteAwaited(found: Found, pattern: Pattern): void {
-    this.#hasAwaitedACrash ||= namesACrash(describe(pattern)) || this.#console.isExpectedCrash(found, pattern);
+    const isMetByCrash = this.#console.isExpectedCrash(found, pattern);
+    if (isMetByCrash) this.#metByCrash.push(pattern);
+    this.#hasAwaitedACrash ||= isMetByCrash || namesACrash(spelledOut(pattern, found));
   }
 
   /**
@@ -232,62 +236,65 @@ export class Referee {
       reason,
       expectsACrash: this.#expectsACrash,
       isMetByCrash: this.#console.expectedTheCrash,
+      eitherWay: [...this.#metByCrash, ...(this.#console.expectedTheCrash ? this.settings.expectations : [])].find(
+        acceptsEitherWay,
+      ),
+      writesSuccessCode: this.#writesSuccessCode || reason === 'debug-exit',
       isOopsInherited: this.references.inherited?.allowOops ?? false,
     };
     return [
       ...this.echoes.warnings,
       ...this.#warnings,
       ...passWarnings(pass, this.settings, this.#log),
-      ...[this.#otherConsole?.warning, this.echoes.lastMatchWarning].filter((warning) => warning !== undefined),
+      ...this.#otherConsoles.warnings,
+      ...(this.echoes.lastMatchWarning ? [this.echoes.lastMatchWarning] : []),
     ];
   }
 
   /** Takes a byte from COM2 to COM4, which are ports 1 to 3. */
   auxiliaryByte(byte: number, port: number): void {
-    this.#otherConsole?.push(byte, port);
+    this.#otherConsoles.auxiliaryByte(byte, port);
+    if (this.verdict) this.machine.requestStop();
+  }
+
+  /** Takes output from another port that the user reads, to search it for forbidden text. */
+  portOutput(name: string, bytes: Uint8Array): void {
+    for (const byte of bytes) this.#otherConsoles.portByte(name, byte);
+    if (this.verdict) this.machine.requestStop();
   }
 
   /** Call once a snapshot's RAM is in place. */
   restored(): void {
     this.#log.readThePast();
-    this.#screenFilter.ignore(this.machine.screen().lines);
+    this.#screen.ignoreAll();
     const { consoleState } = this.references;
     if (!consoleState) return;
+    if (consoleState.oops !== undefined) this.#linux.recallOops(String(consoleState.oops));
     this.#console.continueFrom(consoleState.end);
     this.typed.load(consoleState.typed, consoleState.end);
   }
 
-  consoleByte(byte: number, stream: Stream = this.machine.serialInterruptDriven ? 'program' : 'kernel'): void {
+  streamOf(byte: number, isDebugcon = false): Stream {
+    return this.#sorter.streamOf(byte, isDebugcon, this.machine.serialInterruptDriven);
+  }
+
+  consoleByte(byte: number, stream: Stream): void {
     const due = this.nextCheck;
     this.#quiet = false;
     this.#lastByteAt = this.machine.ticks;
     this.#nextLook = this.#lastByteAt + LOOK_INTERVAL;
     this.transcript.push(byte, stream);
     this.#console.afterByte(this.#lastByteAt, stream);
-    this.#keepCrashFault(this.#lastFaultOn[this.machine.core.cpus.running]);
+    this.#otherConsoles.consoleByte(byte, stream);
+    this.#faults.afterConsole();
     if (this.verdict || this.nextCheck < due) this.machine.requestStop();
   }
 
-  /** Takes a console byte that the guest printed after the verdict was reached, but before the machine could stop. */
-  lateByte(byte: number): void {
-    this.#openLine()?.push(byte, this.machine.serialInterruptDriven ? 'program' : 'kernel');
-  }
-
-  /**
-   * Called at each exception. If it is in the kernel, we sample the CPU now, because its registers will be gone by the
-   * time an oops has been printed.
-   */
   exception(vector: number, errorCode: number | undefined): void {
-    if (vector === INVALID_OPCODE) this.#missingFeature = findMissingFeature(this.machine) ?? this.#missingFeature;
-    if (ROUTINE_VECTORS.includes(vector) || (vector === PAGE_FAULT && (errorCode ?? 0) & FAULT_IN_USER_MODE)) return;
-    const { machine } = this;
-    if (machine.core.cpu.privilegeLevel !== 0) return;
+    if (!this.#faults.isSuspect(vector, errorCode)) return;
     const due = this.nextCheck;
-    this.#linux.kernelException();
-    this.#keepCrashFault();
-    this.#lastKernelFault = sampleCpu(machine.core, exceptionChain(machine).at(-1));
-    this.#lastFaultOn[this.#lastKernelFault.number] = this.#lastKernelFault;
-    if (this.nextCheck < due) machine.requestStop();
+    this.#faults.sample();
+    if (this.nextCheck < due) this.machine.requestStop();
   }
 
   /** Call whenever the machine has stopped and could go on. `isRunning` is false while the CPU is halted. */
@@ -317,7 +324,9 @@ export class Referee {
   allowsReboot(): boolean {
     if (!this.settings.allowReboot || this.failing) return false;
     this.#finishLog();
-    if (this.failing) return false;
+    // The reset clears the screen.
+    this.#searchScreen();
+    if (this.failing || this.verdict) return false;
     this.#linux.reboot();
     if (this.references.inherited?.allowReboot) {
       this.#warnings.add('the guest reset, and booted again as the recording was made with --allow-reboot');
@@ -329,7 +338,7 @@ export class Referee {
   async conclude(conclusion: Conclusion | undefined): Promise<ExplainedEnding> {
     const end = await this.#explain(conclusion);
     const lastOutput = end.verdict === 'pass' ? '' : this.transcript.slice(this.transcript.end - LAST_OUTPUT);
-    const missingFeature = findGlibcRefusal(lastOutput, this.machine.description.cpu) ?? this.#missingFeature;
+    const missingFeature = findGlibcRefusal(lastOutput, this.machine.description.cpu) ?? this.#faults.missingFeature;
     if (!missingFeature) return end;
     const message = end.verdict === 'pass' ? end.message : `${end.message}; ${describeMissingFeature(missingFeature)}`;
     return { ...end, message, missingFeature };
@@ -343,7 +352,8 @@ export class Referee {
     // happens to show at that moment must not decide the verdict.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
     const first = this.#unlessOopsed(this.#unlessScreenFails(this.#ending(conclusion ?? { kind: 'quit' })));
-    const judged = this.#budget.judge(await this.#unlessLineFails(this.#otherConsole?.judge(first) ?? first));
+    const second = first.verdict === 'pass' ? (this.#otherConsoles.finish() ?? first) : first;
+    const judged = this.#budget.judge(await this.#unlessAboutToFail(second));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);
     if (end.verdict === 'pass') return this.#compareWithGolden(end);
     const report = await this.#report(end);
@@ -369,7 +379,8 @@ export class Referee {
 
   get #expectsACrash(): boolean {
     const { expectations } = this.settings;
-    return this.#hasAwaitedACrash || this.#console.expectedTheCrash || expectations.map(describe).some(namesACrash);
+    const isForACrash = (pattern: Pattern): boolean => namesACrash(describe(pattern)) && !acceptsEitherWay(pattern);
+    return this.#hasAwaitedACrash || this.#console.expectedTheCrash || expectations.some(isForACrash);
   }
 
   #fallQuiet(): void {
@@ -379,20 +390,21 @@ export class Referee {
 
   #readLog(): void {
     this.#linux.readLog();
-    this.#keepCrashFault();
+    this.#faults.afterLog();
   }
 
   #finishLog(): void {
     this.#linux.finishLog();
     if (!this.logLocation && !this.failing) this.#linux.readScreen(screenLines(this.machine));
-    this.#keepCrashFault();
+    this.#faults.afterLog();
   }
 
   #searchScreen(): void {
     this.#screenLooks++;
     if (!this.#console.wantsScreen) return;
     const { screenText } = this;
-    if (screenText.trim() !== '') this.#console.afterScreen(screenText);
+    const unwrapped = this.settings.failOn.length > 0 ? this.unwrappedScreenText : '';
+    if (`${screenText}${unwrapped}`.trim() !== '') this.#console.afterScreen(screenText, unwrapped);
   }
 
   /**
@@ -405,17 +417,13 @@ export class Referee {
     this.#lastScreen = text;
   }
 
-  #keepCrashFault(fault = this.#lastKernelFault): void {
-    const { console, log } = this.#linux;
-    if (console.crash?.fromException || log.crash?.fromException) this.#crashFault ??= fault;
-  }
-
   #ending(conclusion: Exclude<Conclusion, { kind: 'missing-instruction' }>): Ending {
     const { verdict, expectedTheCrash, unmet } = this.#console;
     const logged = this.#log.failure;
     const isMoreSerious = verdict?.verdict === 'pass' ? !expectedTheCrash : verdict === undefined;
     if (logged && isMoreSerious) return logged;
-    if (!verdict && this.#budget.verdict) return this.#budget.verdict;
+    const other = this.#otherConsoles.verdict ?? this.#budget.verdict;
+    if (!verdict && other) return other;
     const spin = this.#spin.describe(this.#lastByteAt);
     const { successCode } = this.settings;
     return verdict ?? endingOf(conclusion, this.machine, { unmet, note: this.echoes.noteOn(unmet), spin, successCode });
@@ -438,34 +446,22 @@ export class Referee {
    */
   #unlessScreenFails(end: Ending): Ending {
     if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
-    return this.#console.failureOnScreen(this.screenText) ?? end;
+    return this.#console.failureOnScreen(this.screenText, this.unwrappedScreenText) ?? end;
   }
 
-  /** The rest of the console's last line, if that line is unfinished and there is forbidden text to look for. */
-  #openLine(): RestOfLine | undefined {
-    const { transcript } = this;
-    const last = transcript.end - 1;
-    if (this.settings.failOn.length === 0 || last < 0 || transcript.codeAt(last) === NEWLINE) return undefined;
-    this.#restOfLine ??= new RestOfLine(transcript.streamAt(last));
-    return this.#restOfLine;
-  }
-
-  /** A run that we have stopped in the middle of a line passes only if the rest of that line has no forbidden text. */
-  async #unlessLineFails(end: Ending): Promise<Ending> {
-    const isStoppedByUs = end.verdict === 'pass' && (end.reason === 'expected' || end.reason === 'quit');
-    const rest = isStoppedByUs && !this.#quiet ? this.#openLine() : undefined;
-    if (!rest) return end;
-    const { copyMachine, consoleState } = this.references;
-    if (copyMachine) await rest.complete(copyMachine);
-    const text = rest.transcript.slice(0);
-    // If the unfinished line is a prompt, the text that follows may be only the echo of input that was typed ahead.
-    // Ignore such an echo.
-    if (text.trim() !== '' && this.typed.includes(text)) return end;
-    const earlier = consoleEnd(this.transcript, consoleState?.end);
-    const pattern = this.settings.failOn.find((each) => new SeamSearch(rest.transcript, each, earlier).advance(true));
-    if (pattern === undefined) return end;
-    const message = `the console's last line goes on with ${quote(text.trimEnd())}`;
-    return ending('fail', 'fail-on', `${message}, and so shows ${describe(pattern)}`);
+  /**
+   * A run that we have stopped passes only if the rest of its last line has no forbidden text, and if the guest is not
+   * about to write a failure to the exit port.
+   */
+  async #unlessAboutToFail(end: Ending): Promise<Ending> {
+    if (end.verdict !== 'pass' || (end.reason !== 'expected' && end.reason !== 'quit')) return end;
+    const { failOn, successCode } = this.settings;
+    const forbidden = this.#quiet ? undefined : await this.lastLine.findForbidden(failOn);
+    const { copyMachine } = this.references;
+    if (forbidden || successCode === undefined || !copyMachine) return forbidden ?? end;
+    const value = await nextExitCode(copyMachine);
+    this.#writesSuccessCode = value === successCode;
+    return value === undefined || value === successCode ? end : wrongExitCode(end, value);
   }
 
   async #missingInstruction(): Promise<ExplainedEnding> {
@@ -495,7 +491,7 @@ export class Referee {
     const wasShown = (line: string): boolean => recent.includes(withoutPrefix(line) || line);
     const isNeeded = this.#log.failure || !log.slice(-LOG_LINES_TO_FIND).some(wasShown);
     const unseenLog = log.length > 0 && !this.#console.failure && isNeeded ? log : undefined;
-    const fault = reason === 'panic' || reason === 'oops' ? this.#crashFault : undefined;
+    const fault = reason === 'panic' || reason === 'oops' ? this.#faults.ofCrash : undefined;
     const { symbols, knownCause } = this.references;
     const report = await buildReport(reason, this.machine, { ...this.#basics(), fault, unseenLog, symbols });
     const cause = [knownCause, this.#linux.likelyCause].filter(Boolean).join('; ');

@@ -28,6 +28,8 @@ export const VERDICT_OPTIONS = {
     read: read.integer(0xffff_ffff),
     help: 'the value that means success at the exit port, 0xf4',
   },
+  /** Fail a run that would pass with warnings, and refuse a check that would get one. */
+  strict: { ...SWITCH, ...CHECK, commands: FOR_BOOT_AND_RUN, help: 'fail a run that would pass with a warning' },
   /** Go on after a kernel oops. */
   allowOops: { ...SWITCH, commands: FOR_BOOT_AND_RUN, recorded: 'value', help: 'go on after a kernel oops' },
   /** Boot again after a reset or a triple fault. */

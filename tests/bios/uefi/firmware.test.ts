@@ -21,6 +21,17 @@ describe.each([64, 32])('on %i-bit firmware', (bits) => {
     expect(result.message).toContain('scenarios.efi returned NOT_FOUND, saying "no\\u{1b}[2Jluck"');
   });
 
+  test.for([
+    ['one', 'efi-exit', 'returned WARN_UNKNOWN_GLYPH'],
+    ['abort', 'poweroff', 'ResetSystem was given the status NOT_FOUND'],
+  ])('only the status SUCCESS passes: %s', async ([name, reason, words], context) => {
+    expect((await scenario(context, name)).result).toMatchObject({
+      verdict: 'fail',
+      reason,
+      message: expect.stringContaining(words),
+    });
+  });
+
   test('an exception ends the run at once', async (context) => {
     const { result } = await scenario(context, 'fault');
     expect(result).toMatchObject({ reason: 'triple-fault', message: expect.stringContaining('after #UD') });

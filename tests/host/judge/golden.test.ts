@@ -18,6 +18,17 @@ describe('masking', () => {
     expect(maskedLines(line)).toEqual([masked]);
     expect(maskedLines(masked)).toEqual([masked]);
   });
+
+  it.each([
+    ['cbf43926  /bin/busybox', 'cbf43926  /bin/busybox'],
+    ['00000010 9ae16a3b2f90404f', '00000010 9ae16a3b2f90404f'],
+    ['ffffffff81000000 T _text', 'ADDR T _text'],
+    ['  01a00000-01efffff : Kernel code', '  ADDR-ADDR : Kernel code'],
+    ['stack 0x7ffd1a2b3c40', 'stack 0xADDR'],
+    ['[    0.100000] RAMDISK: 1fe0a000', '[TIME] RAMDISK: ADDR'],
+  ])("turns a program's %j into %j", (line, masked) => {
+    expect(maskedLines(line, line)).toEqual([masked]);
+  });
 });
 
 describe('a diff', () => {
@@ -76,14 +87,32 @@ describe('a golden log', () => {
     ['0x00000000', '0x00000003', 'fail'],
     ['0000000000000000', '0000000000000003', 'fail'],
     ['00000003', '00000003', 'pass'],
-    ['00123000', '0012a000', 'pass'],
-    ['0012a000', '00123000', 'pass'],
     ['ffffffff81000000', 'ffffffff9c000000', 'pass'],
   ])('written with the number %s judges %s: %s', async (old, fresh, verdict) => {
     const golden = join(scratchFolder(), 'boot.log');
     await guest(`errors: ${old}\n`, { golden, update: true });
     const result = await guest(`errors: ${fresh}\n`, { golden });
     expect([result.verdict, result.warnings]).toEqual([verdict, undefined]);
+  });
+
+  it.each([
+    ['table at 00123000', 'table at 0012a000', 'pass'],
+    ['table at 0012a000', 'table at 00123000', 'pass'],
+    ['crc32: 1c291ca3', 'crc32: 1c291ca4', 'fail'],
+    ['[    1.000000] test: checksum = 0xcbf43926', '[    1.000000] test: checksum = 0xdeadbeef', 'fail'],
+    ['hash 9ae16a3b2f90404f', 'hash 9ae16a3b2f90404e', 'fail'],
+    ['expected 0xcafef00d got 0xcafef00d', 'expected 0xcafef00d got 0xbaadf00d', 'fail'],
+    ['got ffff888000001000', 'got ffff888000002000', 'pass'],
+  ])('written with the line %j judges %j: %s', async (old, fresh, verdict) => {
+    const golden = join(scratchFolder(), 'boot.log');
+    await guest(`${old}\n`, { golden, update: true });
+    expect((await guest(`${fresh}\n`, { golden })).verdict).toBe(verdict);
+  });
+
+  it('that masks a checksum matches with a warning', async () => {
+    const options = { golden: scratchFile('boot.log', 'crc32: ADDR\n'), onMessage() {} };
+    const { verdict, warnings } = await guest('crc32: 1c291ca3\n', options);
+    expect([verdict, warnings]).toEqual(['pass', [expect.stringContaining('such as 1c291ca3')]]);
   });
 
   it('that masks a small number matches with a warning, and its diff leaves that line out', async () => {

@@ -151,6 +151,8 @@ test.each([
   ['a gap in results that have no plan', 'KTAP version 1\nok 1 a\nok 3 c\n'],
   ['a result that overwrites a line of progress', 'KTAP version 1\nok 1 a\nwait\rnot ok b\n'],
   ['no plan, and no parent of its subtests', 'KTAP version 1\n    KTAP version 1\n    1..1\n    ok 1 x\n'],
+  ['a directive in its second comment', 'TAP version 13\n1..1\nnot ok 1 x # exit=1 # skip\n'],
+  ['a prefix, and a directive in its second comment', 'run> not ok 1 x # exit=1 # TODO\n'],
   ['a directive that is escaped', 'TAP version 13\nnot ok 1 x \\# TODO\n'],
 ])('a failure with %s fails', (_, text) => {
   expect(fails(parse(text))).toBe(true);
@@ -162,6 +164,7 @@ test.each([
   'the link is not ok, retrying\nnot okay\n',
   'TAP version 13\n1..2\nok - handles not ok lines\nok\n',
   'TAP version 13\n1..1\nprefix> not ok 7 later # TODO\nok 1\n',
+  'TAP version 13\n1..1\nnot ok 1 case #2 # SKIP no root\n',
   'TAP version 13\n1..2\nok 0 x\nok 1 y\n',
   'TAP version 13\n1..0 # SKIP nothing to do\n',
   'TAP version 13\n1..1\nok 1 x\nok\nok done\n',

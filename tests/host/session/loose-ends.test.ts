@@ -95,3 +95,22 @@ test.each([
   const result = await stoppedAfter(guest, (vm) => vm.waitFor(pattern));
   expect([result.reason, result.warnings]).toEqual([reason, undefined]);
 });
+
+test.each([
+  ['b0 11 e6 f4', 35, undefined],
+  ['b0 10 e6 f4', 0, undefined],
+  [THEN.spin, 0, [expect.stringContaining('did not write --success-code')]],
+])(
+  'with a success code, a guest that meets its expectation and goes on with %j exits with %d',
+  async (then, status, warned) => {
+    // The first two guests write to the exit port: mov al, CODE; out 0xf4, al
+    const options = printing('OK\n', then, { expect: 'OK', successCode: 0x10 });
+    const { exitStatus, warnings } = await stoppedAfter(options, (vm) => vm.wait());
+    expect([exitStatus, warnings]).toEqual([status, warned]);
+  },
+);
+
+test('a kdump kernel that follows an allowed oops gets a warning', async () => {
+  const guest = printing('Oops: 0002 [#1]\nCommand line: elfcorehdr=0x1000000\n', THEN.powerOff, { allowOops: true });
+  expect((await stoppedAfter(guest, (vm) => vm.wait())).warnings).toEqual([expect.stringContaining('kdump')]);
+});

@@ -14,7 +14,7 @@ import type { Plan } from '../translate/plan.js';
  */
 const LEFT_TO_THE_LINE = ['restore', 'schedules', 'gdb', 'allowReboot', 'successCode', 'forward', 'tftp', 'pcap'];
 
-const CHECKS = ['expect', 'expectRegex', 'failOn', 'golden', 'expectPcr', 'budget'] as const;
+const CHECKS = ['expect', 'expectRegex', 'failOn', 'golden', 'expectPcr', 'budget', 'strict'] as const;
 
 function isLeftToTheLine(name: OptionName, row: OptionRow): boolean {
   return LEFT_TO_THE_LINE.includes(name) || row.machine !== undefined || (row.loadsGuest === true && name !== 'entry');
@@ -71,13 +71,7 @@ export function requireEffectiveChecks(own: BootOptions, plan: Plan): void {
   if (plan.control.daemonizes && asksForVerdict(own)) {
     throw new InputError('-daemonize exits with 0 before there is a verdict, so ZEROPAGE_OPTIONS cannot hold a check.');
   }
-  if (own.failOn === undefined) return;
-  if (!plan.connections.some((each) => each.kind === 'uart' && each.index === 0)) {
-    throw new InputError('--fail-on watches the first serial port, and this line has none. Add -serial null.');
+  if (own.failOn !== undefined && !plan.connections.some((each) => 'id' in each)) {
+    throw new InputError("--fail-on watches the guest's consoles, and this line has none. Add -serial null.");
   }
-  const ports = Array.from(plan.boot.append.matchAll(/(?<!\S)console=(ttyS\d|hvc\d)/g), ([, port]) => port);
-  // User programs write to the console that the kernel's command line names last.
-  const last = ports.at(-1) ?? 'ttyS0';
-  if (last === 'ttyS0') return;
-  throw new InputError(`--fail-on sees only the first serial port, and the console is ${last}. Use console=ttyS0.`);
 }

@@ -31,6 +31,12 @@ export abstract class Port implements Frontend {
   abstract output(message: object): void;
   protected abstract unread(session: Session): number;
 
+  /** Passes the guest's output to the host, and to the search for forbidden text. */
+  protected write(name: string, bytes: Uint8Array): void {
+    this.chardev.write(bytes);
+    this.session?.portOutput(name, bytes);
+  }
+
   protected give(size: number, give: (session: Session) => void): void {
     if (this.session) give(this.session);
     else this.#early.push({ size, give });
@@ -67,7 +73,7 @@ export class DebugconPort extends Port {
   receive(): void {}
 
   output(message: object): void {
-    this.chardev.write((message as { bytes: Uint8Array }).bytes);
+    this.write('the debug console', (message as { bytes: Uint8Array }).bytes);
   }
 
   protected unread(): number {
@@ -99,7 +105,7 @@ export class VirtioPort extends Port {
 
   output(message: object): void {
     const output = message as PortOutput;
-    if ('bytes' in output) this.chardev.write(output.bytes);
+    if ('bytes' in output) this.write('a virtio port', output.bytes);
     else this.#unread = Math.max(0, this.#unread - output.taken);
   }
 

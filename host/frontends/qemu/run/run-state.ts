@@ -149,6 +149,9 @@ export class RunState implements Operator {
       return result.exitStatus;
     }
     this.#report(result);
+    if (this.exitStatus === 0 && (this.#reports > 0 || result.verdict === 'fail') && result.reason !== 'reset') {
+      say(`the guest failed, and the exit status is QEMU's: 0. ZEROPAGE_OPTIONS=--strict gives zeropage's own.`);
+    }
     return this.exitStatus;
   }
 

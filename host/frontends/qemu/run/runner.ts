@@ -243,7 +243,11 @@ export class Runner implements Controls {
       },
       operator: this.state,
       amendResult: (result) => this.#unlessWatchdogExpired(result),
-      auxiliaryOutput: (byte, index) => this.#uarts[index]?.write(Uint8Array.of(byte)),
+      auxiliaryOutput: (byte, index) => {
+        const bytes = Uint8Array.of(byte);
+        session.portOutput(`COM${index + 1}`, bytes);
+        return this.#uarts[index]?.write(bytes);
+      },
       inputOpenSince: 0,
       startedAt: this.snapshots.size === 0 ? this.startedAt : undefined,
       takeMemoryHelper: this.snapshots.size === 0 ? takeToucher : undefined,

@@ -11,7 +11,7 @@ import { digestOfBytes, digestOfFile } from './digest.js';
  * listed here nor accepted by `shapesTheBoot` forces a fresh boot.
  */
 const AFTER_THE_BOOT: string[] = [
-  ...['engine', 'clock', 'timeout', 'guestTimeout', 'schedule', 'schedules'],
+  ...['engine', 'clock', 'timeout', 'guestTimeout', 'schedule', 'schedules', 'strict'],
   ...['result', 'log', 'screenshot', 'symbols', 'forward'],
 ];
 

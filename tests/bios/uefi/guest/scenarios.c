@@ -148,6 +148,8 @@ static word run(const char16 *options) {
   if (same(options, L"much")) return move_much();
   if (same(options, L"resize")) return resize_file();
   if (same(options, L"fail")) return CALL(bs->Exit, image, NOT_FOUND, 22, L"no\033[2Jluck");
+  if (same(options, L"one")) return 1;
+  if (same(options, L"abort")) return CALL(rt->ResetSystem, 2, NOT_FOUND, 0, 0);
   if (same(options, L"fault")) __builtin_trap();
   if (same(options, L"insist")) for (;;) read_map(), CALL(bs->ExitBootServices, image, map.key);
   if (same(options, L"recurse")) {

@@ -61,6 +61,18 @@ describe('expectFailure', () => {
     expect((await run(printing('bye\n', THEN.powerOff, options), { steps, expectFailure })).status).toBe(status);
   });
 
+  const PANIC = 'Kernel panic - not syncing: Attempted to kill init!\n';
+  test.each([
+    [{}, [{ expect: 'Attempted to kill' }], 'pass', undefined],
+    [{}, [{ expect: 'Unable to mount root' }], 'fail', undefined],
+    [{}, [{ expectRegex: 'Kernel panic.*VFS' }], 'fail', undefined],
+    [{ expect: 'not syncing: VFS' }, [], 'fail', undefined],
+    [{}, [{ expect: 'fault-test: PASSED' }], 'pass', '"fault-test: PASSED"'],
+  ])('of a panic, under %j %j', async (options, steps, status, unchecked) => {
+    const outcome = await run(printing(PANIC, THEN.halt, options), { steps, expectFailure: ['panic'] });
+    expect([outcome.status, outcome.unchecked]).toEqual([status, unchecked]);
+  });
+
   test.each([
     ['1..2\nnot ok 1 a\n', 'fail'],
     ['1..2\nok 1 a\n', 'pass'],
@@ -119,6 +131,43 @@ test.each([
   [[{ expect: 'done' }, { expect: 'more' }], 'fail'],
 ])('a guest that writes to the screen and halts at once, under the steps %j', async (steps, status) => {
   expect((await run(printing('', `${show('all done')} ${THEN.halt}`), { steps })).status).toBe(status);
+});
+
+describe('the screen', () => {
+  /** Fills 76 columns of the first row with dots, and goes on with the text: mov cx, 76; mov ax, '.'; rep stosw */
+  const wrapping = (text: string) => show(text).replace('bf 0000', 'bf 0000 b9 4c00 b8 2e07 f3 ab');
+
+  test('shows forbidden text and a failure in TAP that its edge has cut', async () => {
+    const guest = (text: string, options = {}) => printing('ED ok\n', `${wrapping(text)} ${THEN.powerOff}`, options);
+    expect((await run(guest('FAILED', { failOn: 'FAILED' }))).reason).toBe('fail-on');
+    expect((await run(guest('Bad test', { failOn: 'Bad test' }))).reason).toBe('fail-on');
+    expect((await run(guest(' not ok 1 a'))).reason).toBe('test-failed');
+    expect((await run(guest('PASSED', { failOn: 'FAILED' }))).status).toBe('pass');
+  });
+
+  test('is searched before a reset clears it', async () => {
+    const options = { allowReboot: true, failOn: 'PANIC', guestTimeout: 0.01 };
+    expect((await run(printing('', `${show('PANIC')} ${RESET}`, options))).reason).toBe('fail-on');
+  });
+
+  test.each([
+    ['', 'fail'],
+    [show('RAM ok', 'RAM ok'), 'pass'],
+  ])('does not answer a command with what it showed before', async (answer, status) => {
+    // After it has drawn, the guest prints a prompt: mov dx, 0x3f8; mov al, '>'; out dx, al
+    const guest = printing('', `${show('RAM ok')} ba f803 b0 3e ee ${ECHO_A_LINE} ${answer} ${THEN.halt}`);
+    expect((await run(guest, { steps: [{ expect: '>' }, { type: 'test\n' }, { expect: 'ok' }] })).status).toBe(status);
+  });
+});
+
+test.each([
+  ['1..1\nok 1 a\n# Totals: pass:1 fail:1 xfail:0\n', '# Totals:', 'fail'],
+  ['1..1\nok 1 a\n# Totals: pass:1 fail:0 xfail:0\n', '# Totals:', 'pass'],
+  ['1..1\nok 1 a # TIMEOUT 45\n', 'ok 1 a', 'fail'],
+  ['1..1\nok 1 a\nlast: not ok 2\n', 'last:', 'fail'],
+])('the line of TAP in which a test is stopped is read to its end: %j', async (text, expected, status) => {
+  expect((await run(printing(text, THEN.spin, { expect: expected }))).status).toBe(status);
+  expect((await run(printing(text, THEN.spin), { steps: [{ expect: expected }] })).status).toBe(status);
 });
 
 describe("the kernel's copy of its command line", () => {

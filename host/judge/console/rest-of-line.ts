@@ -1,7 +1,8 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { MachineHost } from '../../machine/config.js';
 import type { Machine } from '../../machine/machine.js';
-import { NEWLINE, type Stream, Transcript } from '../console/transcript.js';
+import type { StreamSorter } from './streams.js';
+import { NEWLINE, type Stream, Transcript } from './transcript.js';
 
 /** After this long with no output, an unfinished line is taken to be a prompt, which will not be continued. */
 const PAUSE_TICKS = TICKS_PER_SECOND / 50;
@@ -29,13 +30,13 @@ export class RestOfLine {
     if (stream === this.stream && !this.#isComplete) this.transcript.push(byte, stream);
   }
 
-  async complete(copyMachine: MachineCopier): Promise<void> {
+  async complete(copyMachine: MachineCopier, sorter: StreamSorter): Promise<void> {
     if (this.#isComplete) return;
     let lastByteAt = 0;
     const copy: Machine = await copyMachine({
-      serialOutput: (byte) => {
+      serialOutput: (byte, isDebugcon = false) => {
         lastByteAt = copy.ticks;
-        this.push(byte, copy.serialInterruptDriven ? 'program' : 'kernel');
+        this.push(byte, sorter.streamOf(byte, isDebugcon, copy.serialInterruptDriven));
         if (this.#isComplete) copy.requestStop();
       },
     });

@@ -1,0 +1,101 @@
+/**
+ * Recognises a match whose line does not say what the user hopes to read. After `ls /dev/vda`, the error message "ls:
+ * /dev/vda: No such file or directory" has the text "/dev/vda". And "not ok 1" has the text "ok 1".
+ */
+import { matchOnScreen } from './screen-search.js';
+import { describe, literalWords, type Pattern } from './search.js';
+import type { Transcript } from './transcript.js';
+
+/** The texts of strerror(), and the stock phrases of busybox, coreutils, kmod, iproute2, GRUB and U-Boot. */
+const COMPLAINT = new RegExp(
+  [
+    /no such |not found|does(?: not|n't) exist|\bcan(?:'t|not) |\bcould(?: not|n't) |\bunable to /,
+    /\bfailed(?::| to )|permission denied|not (?:permitted|supported|implemented|a directory)|is a directory/,
+    /\b(?:invalid|unknown|unrecogni[sz]ed|bad) (?:argument|command|option|module|symbol|filesystem|address|key)/,
+    /(?:syntax|format|i\/o|input\/output|read|write) error|read-only file system|resource busy|no space left/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+  'i',
+);
+/**
+ * Matches the part of a line that comes before a typed word, if the line may turn out to be an error message: it
+ * begins with a program's name and a colon, or it has an opening quote right before the word.
+ */
+const MAY_COMPLAIN = /^(?:[^\n]*[#$>%] )?[\w./-]+: |(?:^|\s)["'`‘]\S*$/;
+/** Matches a line of a shell's trace (`set -x`), which shows a command before it runs. */
+const TRACE = /^\++ /;
+/** Matches the trace of a command that only compares its arguments with something. */
+const TRACED_TEST = /^\++ '?(?:\[\[?|test|grep|case)'? /;
+/** Matches the text before a match that gives the match the opposite meaning: "not ok", or the 1 of "10 failed". */
+const CONTRADICTIONS: [before: RegExp, match: RegExp][] = [
+  [/\bnot\s+$/i, /^(?:ok|pass|succe)/i],
+  [/\bun$/i, /^succe/i],
+  [/[1-9]\d*$/, /^0 (?:tests? )?(?:fail|error)/i],
+];
+/** How many characters of a match's line are looked at, on each side of its end. */
+const LINE_REACH = 400;
+
+export class FalseMatches {
+  /** `typedLines` gives the lines that were last typed. */
+  constructor(
+    private readonly transcript: Transcript,
+    private readonly typedLines: () => string[],
+  ) {}
+
+  /**
+   * If the match that ends at `end` is false, describes its line for a message. Returns false for a true match, and
+   * undefined if that depends on the rest of the line. `quiet` is true once the guest has stopped printing.
+   */
+  explain(end: number, match: string, pattern: Pattern, quiet: boolean): string | false | undefined {
+    const { transcript } = this;
+    const stream = transcript.streamAt(end - 1);
+    const text = match.replace(/\n$/, '');
+    const upToEnd = transcript.slice(end - LINE_REACH, end, stream).slice(0, text.length - match.length || undefined);
+    const head = upToEnd.slice(upToEnd.lastIndexOf('\n') + 1);
+    if (text === '' || !head.endsWith(text)) return false;
+    const before = head.slice(0, -text.length);
+    const after = text === match ? transcript.slice(end, Math.min(transcript.end, end + LINE_REACH), stream) : '\n';
+    const sources = this.#sourcesOf(pattern);
+    const explanation = explainLine(before, text, after.split('\n')[0], sources);
+    const isOpen = !after.includes('\n') && !quiet && transcript.end < end + LINE_REACH;
+    return explanation ?? (isOpen && sources.length > 0 && MAY_COMPLAIN.test(before) ? undefined : false);
+  }
+
+  /** Returns the screen's text with spaces in place of the rows whose first match of the pattern is false. */
+  blank(screen: string, pattern: Pattern): string {
+    const sources = this.#sourcesOf(pattern);
+    if (!matchOnScreen(screen, pattern)) return screen;
+    return screen.replace(/.+/g, (row) => {
+      const found = matchOnScreen(row, pattern);
+      if (!found) return row;
+      const [text] = found.match;
+      const isFalse = explainLine(
+        row.slice(0, Math.max(0, found.end - text.length)),
+        text,
+        row.slice(found.end),
+        sources,
+      );
+      return isFalse ? ' '.repeat(row.length) : row;
+    });
+  }
+
+  /** The typed lines that have every word of the pattern. A pattern that is itself a complaint has none. */
+  #sourcesOf(pattern: Pattern): string[] {
+    const lines = this.typedLines();
+    const words = lines.length === 0 || COMPLAINT.test(describe(pattern)) ? [] : literalWords(pattern);
+    return words.length === 0 ? [] : lines.filter((line) => words.every((word) => line.includes(word)));
+  }
+}
+
+/** `typedLines` are the typed lines that have all words of the pattern. */
+function explainLine(before: string, match: string, after: string, typedLines: string[]): string | undefined {
+  if (CONTRADICTIONS.some(([first, second]) => first.test(before) && second.test(match))) {
+    return 'a line that says the opposite';
+  }
+  if (TRACED_TEST.test(before) || (typedLines.length > 0 && TRACE.test(before))) return "a shell's trace";
+  const complaint = typedLines.length > 0 ? COMPLAINT.exec(before + match + after)?.[0].trim() : undefined;
+  // A complaint that was typed too, as in `echo "disk not found"`, is the user's own text.
+  const isError = complaint !== undefined && !typedLines.some((typed) => typed.includes(complaint));
+  return isError ? 'an error message that quotes typed input' : undefined;
+}

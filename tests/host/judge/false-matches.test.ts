@@ -1,0 +1,73 @@
+import { expect, test } from 'vitest';
+import { TypedText } from '../../../host/judge/console/echo.js';
+import { matchOnScreen } from '../../../host/judge/console/screen-search.js';
+import { Transcript } from '../../../host/judge/console/transcript.js';
+import { CommandLineCopy } from '../../../host/judge/linux/index.js';
+import { Echoes } from '../../../host/judge/verdict/echoes.js';
+import { searchPastEcho } from '../../../host/judge/verdict/expectations.js';
+
+/** Prints the echo and the answer a byte at a time. Returns what was printed when the pattern was met, if it was. */
+function whenMet(line: string, answer: string, pattern: string | RegExp) {
+  const transcript = new Transcript();
+  const typed = new TypedText(transcript);
+  typed.add(Buffer.from(`${line}\n`));
+  const echoes = new Echoes(typed, new CommandLineCopy(transcript, ''));
+  const search = searchPastEcho(transcript, pattern, 0, echoes);
+  const echo = `/ # ${line}\n`;
+  const bytes = Buffer.from(echo + answer);
+  for (const [index, byte] of bytes.entries()) {
+    transcript.push(byte, 'program');
+    if (search.advance(index === bytes.length - 1)) return { console: transcript.slice(echo.length), screen: true };
+  }
+  return { screen: matchOnScreen(echoes.blank(echo + answer, pattern), pattern) !== undefined };
+}
+
+// The messages are those of busybox, coreutils, kmod, iproute2, GRUB and U-Boot.
+test.each<[string, string, string | RegExp]>([
+  ['ls /dev/vda', 'ls: /dev/vda: No such file or directory', '/dev/vda'],
+  ['ls /dev/vda', 'ls: /dev/vda: No such file or directory', /vda\b/],
+  ['ls /dev/vda', 'ls: /dev/vda: No such file or directory', /^.*\/dev\/vda.*$/],
+  ['ls /dev/vda', "ls: cannot access '/dev/vda': No such file or directory", 'vda'],
+  ['ls /dev/vda', 'ls: cannot access ‘/dev/vda’: No such file or directory', 'vda'],
+  ['selftest --all', '/bin/sh: selftest: not found', 'selftest'],
+  ['./selftest --all', '-bash: ./selftest: Permission denied', 'selftest'],
+  ['mount /dev/vda /mnt', 'mount: mounting /dev/vda on /mnt failed: Invalid argument', '/mnt'],
+  ['modprobe dummy', 'modprobe: FATAL: Module dummy not found in directory /lib/modules', 'dummy'],
+  ['insmod /my.ko', "insmod: can't insert '/my.ko': invalid module format", 'my.ko'],
+  ['ip link show eth0', 'Device "eth0" does not exist.', 'eth0'],
+  ['ip link set eth0 up', 'Cannot find device "eth0"', 'eth0'],
+  ['ifconfig eth0', 'ifconfig: eth0: error fetching interface information: Device not found', 'eth0'],
+  ['ls /vmlinuz', "error: file `/vmlinuz' not found.", 'vmlinuz'],
+  ['bootefi hello', "Unknown command 'bootefi' - try 'help'", 'bootefi'],
+])('after %j, the message %j does not meet %s, and a later answer does', (line, message, pattern) => {
+  expect(whenMet(line, `${message}\n/ # `, pattern)).toEqual({ screen: false });
+  expect(whenMet(line, message, pattern)).toEqual({ screen: false });
+  expect(whenMet(line, `${message}\nhave ${line}\n`.replace(/have (\S+) /, 'have $1, '), pattern).console).toContain(
+    'have',
+  );
+});
+
+test.each<[string, string, string, string]>([
+  ['ls /dev/vda', '/dev/vda\n', '/dev/vda', '/dev/vda'],
+  ['ls -l /dev/vda', 'brw------- 254, 0 /dev/vda\n', '/dev/vda', 'brw------- 254, 0 /dev/vda'],
+  ['ls /x', 'ls: /x: No such file or directory\n', '/x: No such', 'ls: /x: No such'],
+  ['ls /x', 'ls: /x: No such file or directory\n', 'directory', 'ls: /x: No such file or directory'],
+  ['t || echo "t: disk not found"', 't: disk not found\n', 'disk', 't: disk not found\n'],
+  ['t disk', 't: disk works\n/ # ', 'disk', 't: disk works\n'],
+  ['t disk', 't: disk> ', 'disk', 't: disk> '],
+])('after %j, the answer %j meets %j', (line, answer, pattern, shown) => {
+  expect(whenMet(line, answer, pattern).console).toBe(shown);
+});
+
+test.each<[string, string, string | RegExp, string]>([
+  ['set -x; [ "$r" = PASSED ]', "+ '['  '=' PASSED ]", 'PASSED', 'PASSED'],
+  ['set -x; t PASSED', '+ t PASSED', 'PASSED', 'PASSED'],
+  ['./script', '+ grep -q PASSED /log', /PASS\w+/, 'PASSED'],
+  ['./script', 'not ok 1 boots', 'ok 1 boots', 'ok 1 boots'],
+  ['./script', 'self-test NOT OK', 'OK\n', 'self-test OK'],
+  ['./script', 'upload unsuccessful', 'successful', 'upload successful'],
+  ['./script', '5 passed, 10 failed', '0 failed', '15 passed, 0 failed'],
+])('after %j, the line %j does not meet %s, and %j does', (line, wrong, pattern, right) => {
+  expect(whenMet(line, `${wrong}\n/ # `, pattern)).toEqual({ screen: false });
+  expect(whenMet(line, `${wrong}\n${right}\n`, pattern).console).toContain(`${wrong}\n${right.slice(0, 6)}`);
+});

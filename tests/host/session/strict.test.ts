@@ -1,0 +1,56 @@
+import { existsSync, readFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { expect, test } from 'vitest';
+import { boot } from '../../../host/index.js';
+import { zeropage } from '../../support/cli.js';
+import { scratchFile, scratchFolder } from '../../support/scratch.js';
+import { printing, printingRom, probe, runToEnd, THEN } from '../../support/tiny-guests.js';
+
+const KASAN = '[    1.000000] BUG: KASAN: use-after-free\n';
+
+test('a run with a warning fails, and writes neither a snapshot nor a passing result', async () => {
+  const [save, result] = ['a.zps', 'a.json'].map((name) => join(scratchFolder(), name));
+  const run = await runToEnd(printing(KASAN, THEN.powerOff, { strict: true, save, result, onMessage() {} }));
+  expect(run).toMatchObject({
+    verdict: 'fail',
+    reason: 'warning',
+    exitStatus: 1,
+    message: expect.stringContaining('KASAN'),
+  });
+  expect([existsSync(save), JSON.parse(readFileSync(result, 'utf8')).reason]).toEqual([false, 'warning']);
+});
+
+test('a run with no warning passes', async () => {
+  expect((await runToEnd(probe('', { strict: true }))).verdict).toBe('pass');
+});
+
+test('stop() fails for a warning that arose after the end', async () => {
+  const vm = await boot(probe('', { strict: true }));
+  await vm.wait();
+  vm.type('./test\n');
+  expect([(await vm.stop()).reason, (await vm.stop()).reason]).toEqual(['warning', 'warning']);
+});
+
+test.each(['FAIL|ERROR', 'FAIL\nERROR', 'FAIL, ERROR'])('the doubtful --fail-on %j is refused', async (failOn) => {
+  await expect(boot(probe('', { strict: true, failOn }))).rejects.toThrow('Give it once for each text');
+});
+
+test('the replay of a run that failed for a warning fails too', async () => {
+  const record = join(scratchFolder(), 'run.rec');
+  await runToEnd(printing(KASAN, THEN.powerOff, { strict: true, record }));
+  expect((await runToEnd(printing(KASAN, THEN.powerOff, { replay: record }))).reason).toBe('warning');
+});
+
+test.each([
+  ['the kernel', KASAN, '', 1],
+  ['TAP', '1..2\nok 0 set-up\nok 1 a\n', '', 1],
+  ['the suite', 'ready\n', '    expect: ready # soon\n', 2],
+  ['nothing', '1..1\nok 1 a\n', '', 0],
+])('zeropage test --strict, with a warning about %s', async (_, text, more, status) => {
+  const rom = scratchFile('rom', printingRom(text, THEN.powerOff));
+  const suite = scratchFile('suite.yaml', `tests:\n  - name: a\n    bios: ${rom}\n    memory: 16\n${more}`);
+  expect([(await zeropage(['test', suite])).status, (await zeropage(['test', suite, '--strict'])).status]).toEqual([
+    0,
+    status,
+  ]);
+});
