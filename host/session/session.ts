@@ -1,15 +1,12 @@
 import { InputError } from '../../common/input-error.js';
 import { TICKS_PER_SECOND } from '../../common/time.js';
 import type { Peer } from '../backends/peer.js';
-import type { TypedText } from '../judge/console/echo.js';
-import type { Found } from '../judge/console/search.js';
 import { NEWLINE, type Stream, type Transcript } from '../judge/console/transcript.js';
 import type { LogLocation } from '../judge/linux/index.js';
 import type { ExplainedEnding, Result } from '../judge/result.js';
-import type { Echoes } from '../judge/verdict/echoes.js';
 import type { Conclusion } from '../judge/verdict/endings.js';
-import { type ConsoleState, Referee, type References } from '../judge/verdict/referee.js';
-import { strictly, withWarnings } from '../judge/warnings.js';
+import { Referee } from '../judge/verdict/referee.js';
+import type { ConsoleState, References } from '../judge/verdict/references.js';
 import type { MachineHost } from '../machine/config.js';
 import type { Machine } from '../machine/machine.js';
 import type { Input } from '../machine/time/timeline.js';
@@ -17,6 +14,7 @@ import type { Settings } from '../options/settings.js';
 import type { Driver, DriverEvent } from './drivers/driver.js';
 import { VirtualDriver } from './drivers/virtual.js';
 import { type Goal, Goals } from './goals.js';
+import type { SessionHooks } from './hooks.js';
 import { InputFeed } from './input-feed.js';
 import { LooseEnds } from './loose-ends.js';
 import { machineHost } from './machine-host.js';
@@ -24,6 +22,7 @@ import type { Operator } from './operator.js';
 import { Output } from './output.js';
 import { Alarm, nextTurn } from './pause.js';
 import { Peers } from './peers.js';
+import { Results } from './results.js';
 import { TimeLimits } from './time-limits.js';
 
 const TURN_MILLISECONDS = 8;
@@ -42,30 +41,6 @@ const HOLD_NAP_MILLISECONDS = 5;
  */
 const LONG_IDLE_TICKS = 3600 * TICKS_PER_SECOND;
 
-/** Hooks and settings that a front end adds to a session. */
-export interface SessionHooks {
-  /**
-   * Receives a byte from COM2 to COM4 (ports 1 to 3) in the middle of the run. If this returns a promise, the guest is
-   * paused until it resolves.
-   */
-  auxiliaryOutput?(byte: number, port: number): unknown;
-  /** When the input was opened, by `performance.now()`. The wait for a pipe's first data counts from then. */
-  inputOpenSince?: number;
-  /**
-   * For a machine that is restored as a shortcut for booting, as from the cache of `zeropage run`: the last console
-   * lines of that boot. A failure report may quote them. If this is set, the guest timeout counts from power-on instead
-   * of from the restore.
-   */
-  earlierConsole?: Uint8Array;
-  operator?: Operator;
-  /** Lets the front end change the result, or add warnings to it, before it is stored and published. */
-  amendResult?(result: Result): Result | Promise<Result>;
-  /** Writes the run's output files. The machine is still as the guest left it. */
-  publish?(result: Result): Promise<void>;
-  /** Called last, however the run has ended. */
-  release?(): void;
-}
-
 /** One run of a machine, from its first instruction to its result. */
 export class Session {
   readonly machine: Machine;
@@ -77,11 +52,7 @@ export class Session {
   result: Result | undefined;
   readonly peers = new Peers();
   readonly looseEnds = new LooseEnds();
-  /**
-   * Whether a passing result gets warnings. It is false for a boot that only prepares a snapshot for another run, as
-   * that other run gives them.
-   */
-  givesWarnings = true;
+  readonly results: Results;
   #referee: Referee;
   readonly #output: Output;
   readonly #input: InputFeed;
@@ -89,7 +60,6 @@ export class Session {
   /** True with the real clock, a replay or a debugger. The guest then runs even if no API call is waiting for it. */
   #runsFreely = false;
   readonly #goals: Goals;
-  readonly #printedWarnings = new Set<string>();
   readonly #alarm = new Alarm();
   readonly #stop = new AbortController();
   readonly #limits: TimeLimits;
@@ -108,7 +78,7 @@ export class Session {
     createMachine: (host: MachineHost) => Machine,
     private readonly references: References,
     private readonly hooks: SessionHooks,
-    private readonly startedAt = performance.now(),
+    startedAt = performance.now(),
   ) {
     const events = { wake: () => this.#alarm.ring(), fail: (error: unknown) => this.fail(error) };
     this.#output = new Output(settings.onOutput, events);
@@ -120,12 +90,18 @@ export class Session {
     this.#input = new InputFeed(settings.input, target, hooks.inputOpenSince);
     this.#limits = new TimeLimits(settings, hooks.earlierConsole ? 0 : machine.ticks, startedAt);
     this.#firstInstruction = machine.core.instructions;
+    this.results = new Results(machine, settings, startedAt);
     this.ended = new Promise((resolve) => {
       this.#settle = resolve;
     });
     this.ended.catch(() => {});
     this.#goals = new Goals(this.ended);
     settings.signal?.addEventListener('abort', this.#abort);
+  }
+
+  /** A reboot replaces the referee, so do not keep it. */
+  get referee(): Referee {
+    return this.#referee;
   }
 
   get transcript(): Transcript {
@@ -137,28 +113,12 @@ export class Session {
     return this.#referee.stage;
   }
 
-  get screen(): Pick<Referee, 'screenLooks' | 'screenText' | 'unwrappedScreenText'> {
-    return this.#referee;
-  }
-
-  get typed(): TypedText {
-    return this.#referee.typed;
-  }
-
-  get echoes(): Echoes {
-    return this.#referee.echoes;
-  }
-
   get takesInput(): boolean {
     return this.#state !== 'ending' && this.settings.replay === undefined;
   }
 
   get hasGoldenLog(): boolean {
     return this.settings.golden !== undefined;
-  }
-
-  get loggedTapFailures(): readonly string[] {
-    return this.#referee.loggedTapFailures;
   }
 
   get consoleState(): ConsoleState {
@@ -187,17 +147,6 @@ export class Session {
     );
   }
 
-  /** Returns the result with more warnings, and prints those that have not been printed before. */
-  warn(result: Result, more: string[]): Result {
-    const warned = withWarnings(result, this.givesWarnings ? more : []);
-    if (this.settings.strict) return strictly(warned);
-    for (const warning of warned.warnings ?? []) {
-      if (!this.#printedWarnings.has(warning)) this.settings.onMessage?.(`${warning}.`);
-      this.#printedWarnings.add(warning);
-    }
-    return warned;
-  }
-
   /** See `LastLine.commandAfterPrompt`. */
   async commandAfterPrompt(position?: number): Promise<string | undefined> {
     this.#isCopied = true;
@@ -206,24 +155,6 @@ export class Session {
     } finally {
       this.#isCopied = false;
     }
-  }
-
-  /** See `LastLine.restOfLine`. Call this only once the run has ended. */
-  restOfLine(): Promise<string> {
-    return this.#referee.lastLine.restOfLine();
-  }
-
-  /** See `Referee.portOutput`. */
-  portOutput(name: string, bytes: Uint8Array): void {
-    this.#referee.portOutput(name, bytes);
-  }
-
-  noteAwaited(found: Found, pattern: string | RegExp): void {
-    this.#referee.noteAwaited(found, pattern);
-  }
-
-  isSpoiledByCrash(found: Found, pattern: string | RegExp): boolean {
-    return this.#referee.isSpoiledByCrash(found, pattern);
   }
 
   /** Call once a snapshot's RAM is in place. */
@@ -384,7 +315,7 @@ export class Session {
     } catch (error) {
       this.#state = 'ending';
       if (error instanceof InputError) this.#failure ??= { error };
-      judged = this.#referee.ownFault(error);
+      judged = this.#referee.finalVerdict.ownFault(error);
     }
     this.#settle(this.#end(judged));
   }
@@ -392,23 +323,11 @@ export class Session {
   /** Returns true if the run would end here but the operator tells it to go on or to reboot. */
   async #isOverruled(operator: Operator, conclusion: Conclusion | undefined): Promise<boolean> {
     if (!conclusion && !this.#referee.verdict) return false;
-    const explain = async (): Promise<Result> => this.#withCounts(await this.#referee.conclude(conclusion));
+    const explain = async (): Promise<Result> => this.results.withCounts(await this.#referee.conclude(conclusion));
     const decision = await operator.review(conclusion, explain);
     if (decision === 'reboot') this.reboot();
     else if (decision === 'go-on') this.#referee.dismiss();
     return decision !== 'end';
-  }
-
-  #withCounts(ending: ExplainedEnding): Result {
-    const { core, description } = this.machine;
-    return {
-      ...ending,
-      instructions: core.instructions,
-      guestSeconds: core.ticks / TICKS_PER_SECOND,
-      wallSeconds: Math.round(performance.now() - this.startedAt) / 1000,
-      machine: description,
-      schedule: core.cpus.schedule,
-    };
   }
 
   #limitReached(): Conclusion | undefined {
@@ -497,15 +416,6 @@ export class Session {
     return undefined;
   }
 
-  /**
-   * The core computes the translated instructions as the total minus the interpreted ones. After a restore, that total
-   * includes the instructions from before the snapshot, so they are subtracted here.
-   */
-  #statistics(): Record<string, number> {
-    const counters = this.machine.core.statistics();
-    return { ...counters, translatedInstructions: counters.translatedInstructions - this.#firstInstruction };
-  }
-
   async #warningsFor({ reason }: Result): Promise<string[]> {
     const { looseEnds } = this;
     const isStoppedByUs = reason === 'expected' || reason === 'quit';
@@ -513,28 +423,22 @@ export class Session {
     const command = isStoppedByUs && !keepsInput ? await this.commandAfterPrompt() : undefined;
     return [
       ...(this.hooks.operator?.warnings ?? []),
-      ...this.#referee.warningsFor(reason),
+      ...this.#referee.finalVerdict.warningsFor(reason),
       ...looseEnds.warnings,
       ...(keepsInput ? [] : looseEnds.unfinishedInput(this, command)),
     ];
   }
 
-  async #end({ report, ...ending }: ExplainedEnding): Promise<Result> {
-    const { tpm, txt } = this.machine;
+  async #end(explained: ExplainedEnding): Promise<Result> {
     this.settings.signal?.removeEventListener('abort', this.#abort);
     this.#input.close();
     this.#output.close();
     this.#goals.settleAll();
     try {
       if (this.#failure) throw this.#failure.error;
-      const judged: Result = {
-        ...this.#withCounts(ending),
-        ...(tpm && { measurements: (await import('../judge/measured/measurements.js')).measurementsOf(tpm, txt) }),
-        ...(report && { report }),
-        ...(this.settings.stats && { statistics: this.#statistics() }),
-      };
+      const judged = await this.results.complete(explained);
       const amended = (await this.hooks.amendResult?.(judged)) ?? judged;
-      const result = this.warn(amended, amended.verdict === 'pass' ? await this.#warningsFor(amended) : []);
+      const result = this.results.warn(amended, amended.verdict === 'pass' ? await this.#warningsFor(amended) : []);
       await this.hooks.publish?.(result);
       this.result = result;
       return result;

@@ -12,7 +12,7 @@ import type { Transcript } from '../judge/console/transcript.js';
 import type { LogLocation } from '../judge/linux/index.js';
 import { openSymbols } from '../judge/report/symbols.js';
 import type { Result } from '../judge/result.js';
-import type { ConsoleState, References } from '../judge/verdict/referee.js';
+import type { ConsoleState, References } from '../judge/verdict/references.js';
 import type { MachineConfig, MachineHost } from '../machine/config.js';
 import { idleHelper } from '../machine/core/memory.js';
 import { Machine } from '../machine/machine.js';
@@ -22,8 +22,9 @@ import { openSnapshot, saveSnapshot } from '../machine/snapshot/snapshot.js';
 import type { Settings } from '../options/settings.js';
 import { type Attachment, checkAssembly, filesOf } from './assembly.js';
 import type { Driver } from './drivers/driver.js';
+import type { SessionHooks } from './hooks.js';
 import { type FileReader, loadFile } from './request.js';
-import { Session, type SessionHooks } from './session.js';
+import { Session } from './session.js';
 import { Vm } from './vm.js';
 
 export interface Timekeeping extends Pick<References, 'reviseEnding'> {

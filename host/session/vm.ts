@@ -80,7 +80,7 @@ export class Vm implements AsyncDisposable {
     this.#session = session;
     this.#ended = session.ended;
     this.#snapshots = snapshots;
-    this.#repeats = new Repeats(session.echoes);
+    this.#repeats = new Repeats(session.referee.echoes);
   }
 
   /** Set once the run has ended. */
@@ -108,23 +108,23 @@ export class Vm implements AsyncDisposable {
 
   /** @internal The console so far, and what was typed at it. */
   get history(): { transcript: Transcript; typed: TypedText; echoes: Echoes } {
-    const { transcript, typed, echoes } = this.#live;
+    const { transcript, typed, echoes } = this.#live.referee;
     return { transcript, typed, echoes };
   }
 
   /** @internal The lines of the kernel's log that may be failures in TAP. The list grows until the run has ended. */
   get loggedTapFailures(): readonly string[] {
-    return this.#live.loggedTapFailures;
+    return this.#live.referee.loggedTapFailures;
   }
 
   /** @internal The lines of the screen whose text has not also appeared on the console. */
   get screenText(): string {
-    return this.#live.screen.unwrappedScreenText;
+    return this.#live.referee.unwrappedScreenText;
   }
 
   /** @internal How the guest would have gone on with the console's last line. Call this once the run has ended. */
   restOfLine(): Promise<string> {
-    return this.#live.restOfLine();
+    return this.#live.referee.lastLine.restOfLine();
   }
 
   /** @internal How much of the wall timeout is left. It keeps counting down after the run has ended. */
@@ -142,8 +142,8 @@ export class Vm implements AsyncDisposable {
    * run to end.
    */
   async waitForEvidence(pattern: string | RegExp): Promise<void> {
-    const found = await this.#findAnswer(pattern, {}, this.#live.echoes);
-    if (this.#live.isSpoiledByCrash(found, pattern)) await this.wait();
+    const found = await this.#findAnswer(pattern, {}, this.#live.referee.echoes);
+    if (this.#live.referee.isSpoiledByCrash(found, pattern)) await this.wait();
   }
 
   /**
@@ -152,7 +152,7 @@ export class Vm implements AsyncDisposable {
    */
   async isAtStalePrompt(): Promise<boolean> {
     const session = this.#live;
-    if (session.result || !this.#isAfterConsoleMatch || session.echoes.isAtGoldenEnd()) return false;
+    if (session.result || !this.#isAfterConsoleMatch || session.referee.echoes.isAtGoldenEnd()) return false;
     return (await session.commandAfterPrompt(this.#cursor)) !== undefined;
   }
 
@@ -174,10 +174,10 @@ export class Vm implements AsyncDisposable {
    * matched text and its groups, or rejects with a `GuestEndedError`.
    */
   async waitFor(pattern: string | RegExp, options: WaitOptions = {}): Promise<RegExpMatchArray> {
-    const { echoes, hasGoldenLog } = this.#live;
+    const { referee, hasGoldenLog } = this.#live;
     // With a golden log, accept a match in an echo. In the run that wrote the log, this wait may have ended at the
     // echo, and this run must do the same to produce the same output.
-    return (await this.#findAnswer(pattern, options, hasGoldenLog ? undefined : echoes)).match;
+    return (await this.#findAnswer(pattern, options, hasGoldenLog ? undefined : referee.echoes)).match;
   }
 
   /** Runs for this much guest time. */
@@ -222,7 +222,7 @@ export class Vm implements AsyncDisposable {
    */
   typeKeys(text: string): void {
     this.#giveDevice('keyboard', keystrokes(text));
-    this.#session?.typed.add(utf8(text), 'keyboard');
+    this.#session?.referee.typed.add(utf8(text), 'keyboard');
   }
 
   /** Presses and releases keys on the PS/2 keyboard, such as `'Enter'` or `'Ctrl+Alt+Delete'`. */
@@ -310,7 +310,7 @@ export class Vm implements AsyncDisposable {
     try {
       const result = await (session?.stop(session.looseEnds.timedOut) ?? this.#result ?? this.#ended);
       // The session gave its warnings when the run ended, but the caller may have begun a wait or given input since.
-      this.#result = session?.warn(result, session.looseEnds.warnings) ?? result;
+      this.#result = session?.results.warn(result, session.looseEnds.warnings) ?? result;
       return this.#result;
     } finally {
       this.#deadline = performance.now() + this.millisecondsLeft;
@@ -342,7 +342,7 @@ export class Vm implements AsyncDisposable {
     this.#repeats?.endStreak();
     if (!this.#session) return;
     // The screen has no order relative to the console. But what it shows before some input is no answer to that input.
-    if (this.#isAfterConsoleMatch) this.#screenSearch.ignore(this.#session.screen.screenText);
+    if (this.#isAfterConsoleMatch) this.#screenSearch.ignore(this.#session.referee.screenText);
     this.#isAfterConsoleMatch = false;
     const { looseEnds, takesInput } = this.#session;
     looseEnds.isInputSaved = false;
@@ -373,21 +373,21 @@ export class Vm implements AsyncDisposable {
     const found = await this.#find(search, `the console showed ${describe(pattern)}`, options, true);
     this.#repeats?.answered(search, found);
     this.#isAfterConsoleMatch = found.end > search.from;
-    this.#session?.noteAwaited(found, pattern);
+    this.#session?.referee.finalVerdict.noteAwaited(found, pattern);
     return found;
   }
 
   async #find(search: AnswerSearch, awaited: string, options: WaitOptions, onScreen = false): Promise<Found> {
-    const { screen, machine } = this.#live;
+    const { referee, machine } = this.#live;
     // If the guest has not run since the last search of the screen, search the same screen again for this pattern.
-    let lastLook = this.#lookedAt === machine.ticks ? -1 : screen.screenLooks;
+    let lastLook = this.#lookedAt === machine.ticks ? -1 : referee.screenLooks;
     let found: Found | undefined;
     const reached = (quiet: boolean): boolean => {
       found = search.advance(quiet);
-      if (!found && onScreen && lastLook !== screen.screenLooks) {
-        lastLook = screen.screenLooks;
+      if (!found && onScreen && lastLook !== referee.screenLooks) {
+        lastLook = referee.screenLooks;
         this.#lookedAt = machine.ticks;
-        found = search.findOnScreen(this.#screenSearch, screen.screenText);
+        found = search.findOnScreen(this.#screenSearch, referee.screenText);
       }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);
       return found !== undefined;

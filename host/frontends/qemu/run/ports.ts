@@ -34,7 +34,7 @@ export abstract class Port implements Frontend {
   /** Passes the guest's output to the host, and to the search for forbidden text. */
   protected write(name: string, bytes: Uint8Array): void {
     this.chardev.write(bytes);
-    this.session?.portOutput(name, bytes);
+    this.session?.referee.portOutput(name, bytes);
   }
 
   protected give(size: number, give: (session: Session) => void): void {

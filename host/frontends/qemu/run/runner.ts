@@ -245,7 +245,7 @@ export class Runner implements Controls {
       amendResult: (result) => this.#unlessWatchdogExpired(result),
       auxiliaryOutput: (byte, index) => {
         const bytes = Uint8Array.of(byte);
-        session.portOutput(`COM${index + 1}`, bytes);
+        session.referee.portOutput(`COM${index + 1}`, bytes);
         return this.#uarts[index]?.write(bytes);
       },
       inputOpenSince: 0,

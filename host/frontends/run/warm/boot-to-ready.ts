@@ -49,7 +49,7 @@ export async function bootToReady(guest: Guest, host: RunHost): Promise<BootOutc
     codec: () => codecOfEntry(isCompressed),
     onSession: (started) => {
       session = started;
-      session.givesWarnings = false;
+      session.results.givesWarnings = false;
     },
     auxiliaryOutput: (byte, port) => {
       const message = port === AGENT_PORT ? reader.put(byte) : undefined;
