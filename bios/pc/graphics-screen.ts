@@ -3,7 +3,7 @@ import { VGA_TEXT } from '../../common/physical-map.js';
 import type { Platform } from '../firmware.js';
 import { CONVENTIONAL_END } from '../layout.js';
 import { FONT_VECTOR, vectorTarget } from './fonts.js';
-import { type Position, TextScreen } from './text-screen.js';
+import { type Cell, isPrintable, type Position, TextScreen } from './text-screen.js';
 import type { VgaMode } from './vga-mode-table.js';
 
 const CELL_WIDTH = 8;
@@ -68,6 +68,24 @@ export class GraphicsScreen extends TextScreen {
     for (let cell = column; cell < Math.min(column + count, width / CELL_WIDTH); cell++) {
       for (const [line, dots] of glyph.entries()) this.#paint(cell, row * characterHeight + line, dots, colour, true);
     }
+  }
+
+  /** Scrolls just once for the whole text. A scroll for each line could keep the host busy for minutes. */
+  override printAll(page: number, text: readonly Cell[]): void {
+    const { lastRow, columns } = this.data;
+    const places = [this.cursor(page)];
+    for (const [index, { character }] of text.entries()) places.push(this.after(places[index], character));
+    const end = places[text.length];
+    const overflow = text.length > 0 ? Math.max(0, end.row - lastRow) : 0;
+    if (overflow > 0)
+      this.scroll(page, { row: 0, column: 0 }, { row: lastRow, column: columns - 1 }, overflow, this.blank);
+    for (const [index, { character, attribute }] of text.entries()) {
+      const { row, column } = places[index];
+      if (row < overflow || !isPrintable(character)) continue;
+      this.moveCursor(page, { row: row - overflow, column });
+      this.fill(page, 1, character, attribute);
+    }
+    this.moveCursor(page, { ...end, row: end.row - overflow });
   }
 
   override scroll(_page: number, first: Position, last: Position, lines: number, colour: number): void {

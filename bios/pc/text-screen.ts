@@ -10,6 +10,11 @@ export interface Position {
   column: number;
 }
 
+export interface Cell {
+  character: number;
+  attribute: number;
+}
+
 const GREY_ON_BLACK = 0x07;
 const PAGES = 8;
 
@@ -20,6 +25,10 @@ const CRTC_PORT = 0x3d4;
 const CRTC = { maxScanLine: 0x09, cursorShape: 0x0a, startAddress: 0x0c, cursorAddress: 0x0e };
 const MAX_SCAN_LINE_FLAGS = 0x40;
 const [BELL, BACKSPACE, LINE_FEED, CARRIAGE_RETURN, SPACE] = [0x07, 0x08, 0x0a, 0x0d, 0x20];
+
+export function isPrintable(character: number): boolean {
+  return ![BELL, BACKSPACE, LINE_FEED, CARRIAGE_RETURN].includes(character);
+}
 
 export class TextScreen {
   readonly data: DataArea;
@@ -110,19 +119,17 @@ export class TextScreen {
   /** Prints as a teletype does: it obeys control characters, wraps and scrolls. */
   print(page: number, character: number, attribute?: number): void {
     const { columns, lastRow } = this.data;
-    let { row, column } = this.cursor(page);
-    if (character === BACKSPACE) column = Math.max(column - 1, 0);
-    else if (character === CARRIAGE_RETURN) column = 0;
-    else if (character === LINE_FEED) row++;
-    else if (character !== BELL) {
-      this.fill(page, 1, character, attribute);
-      if (++column >= columns) [row, column] = [row + 1, 0];
-    }
+    let { row, column } = this.after(this.cursor(page), character);
+    if (isPrintable(character)) this.fill(page, 1, character, attribute);
     if (row > lastRow) {
       row = lastRow;
       this.scroll(page, { row: 0, column: 0 }, { row, column: columns - 1 }, 1, this.blank);
     }
     this.moveCursor(page, { row, column });
+  }
+
+  printAll(page: number, text: readonly Cell[]): void {
+    for (const { character, attribute } of text) this.print(page, character, attribute);
   }
 
   /** Scrolls a window up by `lines`, or down if `lines` is negative. Zero clears the window. */
@@ -142,6 +149,14 @@ export class TextScreen {
   /** The attribute for the blank line that appears when `print` scrolls the screen. */
   protected get blank(): number {
     return GREY_ON_BLACK;
+  }
+
+  /** Where the cursor is after a character, on a screen that has no last row. */
+  protected after({ row, column }: Position, character: number): Position {
+    if (isPrintable(character))
+      return column + 1 < this.data.columns ? { row, column: column + 1 } : { row: row + 1, column: 0 };
+    if (character === BACKSPACE) return { row, column: Math.max(column - 1, 0) };
+    return { row: character === LINE_FEED ? row + 1 : row, column: character === CARRIAGE_RETURN ? 0 : column };
   }
 
   #address(page: number, { row, column }: Position): number {

@@ -39,8 +39,12 @@ export class Uefi implements Firmware {
           'Take it a little earlier, or once the kernel has started.',
       );
     }
+    // The program may be an open file. The saved state has to be plain data.
+    const { program: given } = input;
+    const isBooting = state.phase === 'boot';
+    const program = isBooting && given && typeof given === 'object' ? { name: given.name, bytes: given.bytes } : given;
     const data: SavedUefi = {
-      input: state.phase === 'boot' ? input : { ...input, program: null, initrd: null, esp: null },
+      input: isBooting ? { ...input, program } : { ...input, program: null, initrd: null, esp: null },
       ...structuredClone({ lasting, state }),
     };
     return { kind: 'uefi', ram: input.ram, romSize: 0, data };

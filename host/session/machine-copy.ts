@@ -1,4 +1,5 @@
 import { resumeFirmware } from '../../bios/plan.js';
+import { InputError } from '../../common/input-error.js';
 import { PAGE } from '../../common/numbers.js';
 import type { SharedFolder } from '../../devices/ninep/folder.js';
 import type { DiskImage } from '../../devices/storage/disk.js';
@@ -30,18 +31,29 @@ function backendForCopy(backend: object, attachments: readonly Attachment[]): ob
   throw new Error('a back end of this kind cannot be copied');
 }
 
+function copyState(machine: Machine): ReturnType<Machine['save']> | undefined {
+  try {
+    return structuredClone(machine.save());
+  } catch (error) {
+    if (error instanceof InputError) return undefined;
+    throw error;
+  }
+}
+
 /**
  * Copies a machine. What the copy sends or writes never reaches the host. A page of RAM is copied only when the copy
- * first touches it, so the original machine must not run while the copy is in use.
+ * first touches it, so the original machine must not run while the copy is in use. Returns undefined at a point
+ * where no snapshot could be taken either, as inside a call of the firmware.
  */
 export async function copyMachine(
   original: Machine,
   config: MachineConfig,
   attachments: readonly Attachment[],
   host: MachineHost,
-): Promise<Machine> {
+): Promise<Machine | undefined> {
   const backends = Object.fromEntries(attachments.map(({ id, backend }) => [id, backendForCopy(backend, attachments)]));
-  const state = structuredClone(original.save());
+  const state = copyState(original);
+  if (!state) return undefined;
   const firmware = await resumeFirmware(state.firmware);
   const copy = new Machine({ ...config, firmware, backends }, host, state);
   const { ram } = original.core;

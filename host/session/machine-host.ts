@@ -9,6 +9,8 @@ export interface Listener extends Required<Pick<MachineHost, 'serialOutput' | 's
   exception(vector: number, errorCode: number | undefined): void;
   /** If this returns a promise, the guest is paused until it resolves. */
   auxiliaryOutput(byte: number, port: number): unknown;
+  /** Takes a warning from the firmware or a device, such as that the guest has broken a rule of UEFI. */
+  warn(line: string): void;
   machine(): Machine;
   /** True while a debugger makes the machine repeat a part of the run. Its events have been passed on before. */
   isRepeating(): boolean;
@@ -21,7 +23,7 @@ function describeException(machine: Machine): string {
   return `exception ${where}at ${codeAddress(cpu)}: ${chain}`;
 }
 
-export function machineHost({ trace, onTrace, onMessage }: Settings, output: Output, listener: Listener): MachineHost {
+export function machineHost({ trace, onTrace }: Settings, output: Output, listener: Listener): MachineHost {
   const deliver = (consume: () => unknown): void => {
     if (!listener.isRepeating() && output.deliver(consume)) listener.machine().requestStop();
   };
@@ -49,7 +51,7 @@ export function machineHost({ trace, onTrace, onMessage }: Settings, output: Out
     },
     warn: (line) => {
       output.flush();
-      onMessage?.(line);
+      listener.warn(line);
     },
     trace: { bios: tracer('bios'), efi: tracer('efi'), tpm: tracer('tpm'), launch: tracer('launch') },
   };

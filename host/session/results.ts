@@ -14,11 +14,12 @@ export class Results {
   readonly #firstInstruction: number;
   readonly #printedWarnings = new Set<string>();
 
-  /** `startedAt` is when the run began, by `performance.now()`. */
+  /** `startedAt` is when the run began, by `performance.now()`. `printedElsewhere` holds warnings that need no printing. */
   constructor(
     private readonly machine: Machine,
     private readonly settings: Settings,
     private readonly startedAt: number,
+    private readonly printedElsewhere: ReadonlySet<string>,
   ) {
     this.#firstInstruction = machine.core.instructions;
   }
@@ -51,7 +52,8 @@ export class Results {
     const warned = withWarnings(result, this.givesWarnings ? more : []);
     if (this.settings.strict) return strictly(warned);
     for (const warning of warned.warnings ?? []) {
-      if (!this.#printedWarnings.has(warning)) this.settings.onMessage?.(`${warning}.`);
+      if (!this.#printedWarnings.has(warning) && !this.printedElsewhere.has(warning))
+        this.settings.onMessage?.(`${warning}.`);
       this.#printedWarnings.add(warning);
     }
     return warned;

@@ -26,6 +26,8 @@ import { Results } from './results.js';
 import { TimeLimits } from './time-limits.js';
 
 const TURN_MILLISECONDS = 8;
+/** How many of the warnings from the firmware and the devices a result holds. */
+const MAX_MACHINE_WARNINGS = 20;
 /** How often a waiting session looks at its time limits. */
 const NAP_MILLISECONDS = 50;
 /**
@@ -60,6 +62,7 @@ export class Session {
   /** True with the real clock, a replay or a debugger. The guest then runs even if no API call is waiting for it. */
   #runsFreely = false;
   readonly #goals: Goals;
+  readonly #machineWarnings = new Set<string>();
   readonly #alarm = new Alarm();
   readonly #stop = new AbortController();
   readonly #limits: TimeLimits;
@@ -90,7 +93,7 @@ export class Session {
     this.#input = new InputFeed(settings.input, target, hooks.inputOpenSince);
     this.#limits = new TimeLimits(settings, hooks.earlierConsole ? 0 : machine.ticks, startedAt);
     this.#firstInstruction = machine.core.instructions;
-    this.results = new Results(machine, settings, startedAt);
+    this.results = new Results(machine, settings, startedAt, this.#machineWarnings);
     this.ended = new Promise((resolve) => {
       this.#settle = resolve;
     });
@@ -111,6 +114,10 @@ export class Session {
   /** How far the boot has come. */
   get stage(): string {
     return this.#referee.stage;
+  }
+
+  get isEnding(): boolean {
+    return this.#state === 'ending';
   }
 
   get takesInput(): boolean {
@@ -250,6 +257,7 @@ export class Session {
       machine: () => this.machine,
       isRepeating: () => Boolean(this.#driver.repeating),
       serialOutput: (byte, isDebugcon) => this.#consoleByte(byte, this.#referee.streamOf(byte, isDebugcon)),
+      warn: (line) => this.#noteMachineWarning(line),
       serialInput: (bytes) => this.#referee.typed.add(bytes),
       auxiliaryOutput: (byte, port) => {
         this.#referee.auxiliaryByte(byte, port);
@@ -261,6 +269,11 @@ export class Session {
       },
       exception: (vector, errorCode) => this.#referee.exception(vector, errorCode),
     });
+  }
+
+  #noteMachineWarning(line: string): void {
+    this.settings.onMessage?.(line);
+    if (this.#machineWarnings.size < MAX_MACHINE_WARNINGS) this.#machineWarnings.add(line.replace(/\.$/, ''));
   }
 
   #consoleByte(byte: number, stream: Stream): void {
@@ -424,6 +437,7 @@ export class Session {
     return [
       ...(this.hooks.operator?.warnings ?? []),
       ...this.#referee.finalVerdict.warningsFor(reason),
+      ...this.#machineWarnings,
       ...looseEnds.warnings,
       ...(keepsInput ? [] : looseEnds.unfinishedInput(this, command)),
     ];

@@ -20,6 +20,7 @@ import type { Codec } from '../machine/snapshot/codec.js';
 import { inMemory, type SnapshotFile } from '../machine/snapshot/container.js';
 import { openSnapshot, saveSnapshot } from '../machine/snapshot/snapshot.js';
 import type { Settings } from '../options/settings.js';
+import { warner } from '../options/warn.js';
 import { type Attachment, checkAssembly, filesOf } from './assembly.js';
 import type { Driver } from './drivers/driver.js';
 import type { SessionHooks } from './hooks.js';
@@ -126,7 +127,7 @@ export async function startVm(settings: Settings, materials: Materials): Promise
       ((result) => publish(result, { transcript: session.transcript, snapshot: save, machine: session.machine })),
   };
   const warnings = initrdWarnings(materials.request);
-  for (const warning of warnings) settings.onMessage?.(warning.endsWith('?') ? warning : `${warning}.`);
+  for (const warning of warnings) warner(settings)(warning.endsWith('?') ? warning : `${warning}.`);
   const references: References = {
     golden,
     // Only a failure report reads this. If there are several symbol files, the one with the most symbols is taken to be

@@ -117,9 +117,9 @@ export class Vm implements AsyncDisposable {
     return this.#live.referee.loggedTapFailures;
   }
 
-  /** @internal The lines of the screen whose text has not also appeared on the console. */
-  get screenText(): string {
-    return this.#live.referee.unwrappedScreenText;
+  /** @internal See `Referee.watchScreenForTap`. */
+  watchScreenForTap(): () => string {
+    return this.#live.referee.watchScreenForTap();
   }
 
   /** @internal How the guest would have gone on with the console's last line. Call this once the run has ended. */
@@ -393,6 +393,10 @@ export class Vm implements AsyncDisposable {
       return found !== undefined;
     };
     await this.#pursue({ reached }, awaited, options);
+    // A caller who sees the wait succeed takes the guest to be healthy. So after a failure, wait for the run's end.
+    if (this.#session?.isEnding === false && referee.hasFailedBefore(found as Found, search.pattern)) {
+      await this.#pursue({ reached: () => false }, awaited, options);
+    }
     return found as Found;
   }
 

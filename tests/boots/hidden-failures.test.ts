@@ -1,6 +1,6 @@
 import { beforeAll, describe, expect, it, vi } from 'vitest';
 import { runCase } from '../../host/frontends/suite/run-case.js';
-import { type BootOptions, boot, formatResult, restore } from '../../host/index.js';
+import { type BootOptions, boot, formatResult, restore, type Vm } from '../../host/index.js';
 import * as printkRing from '../../host/judge/linux/printk-ring.js';
 import { type StockName, stockImage } from '../support/guests.js';
 import { addressOf, BUGS, plantBug } from '../support/kernel-bugs.js';
@@ -77,7 +77,8 @@ describe('an oops that the console does not show', () => {
 
   it('fails stop(), and the restore of a snapshot that was taken after it', async () => {
     const vm = await restore(shell);
-    await vm.exec(OOPS);
+    vm.type(`${OOPS}\n`);
+    await vm.runFor(0.05);
     const after = await vm.snapshot();
     expect((await vm.stop()).reason).toBe('oops');
     expect((await (await restore(after)).stop()).reason).toBe('oops');
@@ -91,6 +92,15 @@ describe('an oops that the console does not show', () => {
     await using allowed = await restore(after, { allowOops: true });
     expect((await (await restore(await allowed.snapshot())).stop()).reason).toBe('oops');
     expect((await allowed.stop()).verdict).toBe('pass');
+  });
+
+  it.each([
+    ['exec', {}, (vm: Vm) => vm.exec(`${OOPS}; true`), 'oops'],
+    ['waitFor', {}, (vm: Vm) => Promise.all([vm.type(`${OOPS}; echo $((6 * 7))\n`), vm.waitFor('42')]), 'oops'],
+    ['exec, as forbidden text does', { failOn: 'FAILED' }, (vm: Vm) => vm.exec('printf FAI""LED'), 'fail-on'],
+  ])('rejects %s', async (_name, options, act, reason) => {
+    await using vm = await restore(shell, options);
+    await expect(act(vm)).rejects.toMatchObject({ name: 'GuestEndedError', result: { reason } });
   });
 
   it('can be allowed, and without it the run passes', async () => {
@@ -178,6 +188,27 @@ describe('a prompt that comes before the last command', () => {
     expect(await warningsAfter('true\nsleep 99')).toEqual([expect.stringContaining('had run "sleep 99"')]);
     expect(await warningsAfter('true')).toBeUndefined();
   });
+});
+
+it.each([31, 32, 33, 34])(
+  'the rest of an early echo that Linux has cut at byte %d meets no expectation',
+  async (offset) => {
+    const { kernel, initrd } = await stockImage('cloud-amd64');
+    const input = keys(`${'false'.padEnd(offset - 8)}&& echo PASSED; ${OFF}`);
+    expect((await runToEnd({ kernel, initrd, input, expect: 'PASSED' })).reason).toBe('poweroff');
+  },
+);
+
+it('KTAP that only the log has gets a warning', async () => {
+  const steps = [{ type: `echo KTAP version $((1)) > /dev/kmsg; ${OFF}\n` }];
+  const outcome = await runCase({
+    name: 'a',
+    baseName: 'a',
+    options: { restore: shell, strict: true },
+    steps,
+    expectFailure: [],
+  });
+  expect([outcome.reason, outcome.message]).toEqual(['warning', expect.stringContaining('the plan is unchecked')]);
 });
 
 it('an error message that quotes an argument meets no expectation', async () => {

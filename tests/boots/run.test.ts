@@ -122,6 +122,7 @@ test.each([
   [['--load', 'absent', '--', 'true'], /has no module absent/],
   [['--load', './module.c', '--', 'true'], /a .ko file, and .\/module.c is neither/],
   [['--load', './absent.ko', '--', 'true'], /absent.ko does not exist/],
+  [['--strict', '--load', 'dummy dummies=3', '--', 'true'], /has no parameter dummies/],
   [['--load', '8250 nr_uarts=2', '--', 'true'], /8250 is built in/],
   [['absent', '--', 'true'], /absent/],
   [['uname', '-a'], /unknown option/],

@@ -91,13 +91,13 @@ function writeString(screen: TextScreen, call: BiosCall): void {
   const attribute = call.get('bl');
   const before = screen.cursor(page);
   screen.moveCursor(page, position(call.get('dx')));
-  for (let index = 0; index < text.length; index += stride) {
-    screen.print(page, text[index], stride === 2 ? text[index + 1] : attribute);
-  }
-  copyToSerial(
-    call,
-    text.filter((_, index) => index % stride === 0),
+  const characters = text.filter((_, index) => index % stride === 0);
+  const attributeAt = (index: number): number => (stride === 2 ? text[2 * index + 1] : attribute);
+  screen.printAll(
+    page,
+    Array.from(characters, (character, index) => ({ character, attribute: attributeAt(index) })),
   );
+  copyToSerial(call, characters);
   if (!(mode & MOVES_CURSOR)) screen.moveCursor(page, before);
 }
 

@@ -3,7 +3,6 @@
  * demand.
  */
 
-import { InputError } from '../../../common/input-error.js';
 import type { SnapshotFile } from '../../machine/snapshot/container.js';
 import { availableMemory } from '../../node/available-memory.js';
 import { loadCoreModule, loadSharingCoreModule } from '../../node/core-module.js';
@@ -16,6 +15,7 @@ import { backgroundCompiling } from '../../node/tune.js';
 import type { BootOptions } from '../../options/options.js';
 import { patternWarnings } from '../../options/pattern-warnings.js';
 import { checkOptions, type Settings } from '../../options/settings.js';
+import { warner } from '../../options/warn.js';
 import type { Attachment, Keep } from '../../session/assembly.js';
 import { startsOfBootDrives, withBootMedium } from '../../session/boot-medium.js';
 import { bootRequest, type FileReader } from '../../session/request.js';
@@ -69,10 +69,8 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   given.signal?.throwIfAborted();
   given.onMessage ??= say;
   given.onTrace ??= (line) => writeWithPace(process.stderr, `${line}\n`);
-  for (const warning of patternWarnings(given)) {
-    if (given.strict) throw new InputError(warning);
-    given.onMessage(warning);
-  }
+  const warn = warner(given);
+  for (const warning of patternWarnings(given)) warn(warning);
   checkOutputs(given);
   const golden = withinTimeout(options, () => readGolden(given));
   const settings =
@@ -100,7 +98,7 @@ export async function boot(asked: BootOptions = {}, hooks: BootHooks = {}): Prom
   const memoryHelper = hooks.takeMemoryHelper?.();
   if (memoryHelper) keep(memoryHelper);
   try {
-    const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, given.onMessage));
+    const esp = settings.esp && (await (await import('../../backends/esp.js')).readEsp(settings.esp, warn));
     const files = withPipeLimit(timeToLoad, () => ({
       request: amendRequest(bootRequest(settings, read, esp || undefined)),
       ...readMaterials(settings, (path, limit) => keep(openInput(path, limit)), openSnapshotFile),

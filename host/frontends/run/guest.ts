@@ -12,6 +12,7 @@ import { packageFile } from '../../node/package-files.js';
 import { say } from '../../node/streams.js';
 import type { BootOptions } from '../../options/options.js';
 import { checkOptions } from '../../options/settings.js';
+import { warner } from '../../options/warn.js';
 import type { Attachment } from '../../session/assembly.js';
 import { type Task, TaskWriter } from './agent/task.js';
 import { findKernel, type Kernel } from './kernel.js';
@@ -81,7 +82,7 @@ export async function buildGuest(
   const share = settings.share ?? settings.shareRw;
   const variables = readEnvironment(taskOptions.env ?? []);
   const root = taskOptions.root === undefined ? undefined : new (await import('./root.js')).Root(taskOptions.root);
-  const payload = new Payload(settings.memory, say, !root);
+  const payload = new Payload(settings.memory, warner({ ...settings, onMessage: say }), !root);
   for (const argument of taskOptions.copy ?? []) payload.copy(argument);
 
   const network = networkSetup(settings.description);

@@ -6,6 +6,7 @@ import { ModuleFolder } from '../../../images/modules/folder.js';
 import { type Module, ModuleCollector, type ModuleSet } from '../../../images/modules.js';
 import { say } from '../../node/streams.js';
 import type { Settings } from '../../options/settings.js';
+import { warner } from '../../options/warn.js';
 import type { TaskWriter } from './agent/task.js';
 import { driversOf, ROOT_MODULES, SHARE_MODULES } from './drivers.js';
 import type { Kernel } from './kernel.js';
@@ -45,9 +46,12 @@ function parametersOnCommandLine(name: string, commandLine: string): string[] {
  * Warns about each given parameter that the module does not have. The kernel would ignore such a parameter, and say so
  * only in its log.
  */
-function warnOfUnknownParameters({ name, data, parameters }: ModulePlan['afterBoot'][number]): void {
+function warnOfUnknownParameters(
+  { name, data, parameters }: ModulePlan['afterBoot'][number],
+  warn: (line: string) => void,
+): void {
   for (const [parameter] of wordsOf(parameters).map((word) => word.split('='))) {
-    if (!mayHaveParameter(data, parameter)) say(`warning: the module ${name} has no parameter ${parameter}.`);
+    if (!mayHaveParameter(data, parameter)) warn(`warning: the module ${name} has no parameter ${parameter}.`);
   }
 }
 
@@ -96,7 +100,7 @@ export async function planModules(
     const parameters = [...parametersOnCommandLine(module.name, settings.commandLine), ...given];
     return { ...module, parameters: parameters.join(' ').trim() };
   });
-  for (const module of afterBoot) warnOfUnknownParameters(module);
+  for (const module of afterBoot) warnOfUnknownParameters(module, warner({ ...settings, onMessage: say }));
   const idle = loads.find(
     ({ parameters }, index) => parameters && !afterBoot.some(({ name }) => name === names[index]),
   );

@@ -88,6 +88,7 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   const started = performance.now();
   const decoder = new TextDecoder();
   let consoleTests: ConsoleTests | undefined;
+  let screenTap: (() => string) | undefined;
   let tail = '';
   const onOutput = (bytes: Uint8Array): unknown => {
     consoleTests?.advance();
@@ -104,7 +105,7 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
     run = result;
     const isCutByUs = result.verdict === 'pass' && (result.reason === 'expected' || result.reason === 'quit');
     const rest = isCutByUs && consoleTests?.needsRestOfLine ? await vm.restOfLine() : '';
-    subtests = consoleTests?.end(vm.screenText, vm.loggedTapFailures, rest) ?? [];
+    subtests = consoleTests?.end(screenTap?.(), vm.loggedTapFailures, rest) ?? [];
     const { status, message } = judge(test, result, subtests);
     const hasFailed = result.verdict === 'pass' && status === 'fail' && test.expectFailure.length === 0;
     return hasFailed
@@ -114,7 +115,10 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
 
   const vm: Vm = await boot({ ...test.options, onOutput }, { amendResult });
   hooks.onBoot?.(vm);
-  if (test.ktap !== false) consoleTests = new ConsoleTests(vm.history.transcript, vm.history.typed);
+  if (test.ktap !== false) {
+    consoleTests = new ConsoleTests(vm.history.transcript, vm.history.typed);
+    screenTap = vm.watchScreenForTap();
+  }
   const unmetStep = await takeSteps(vm, test);
   if (!endsWithSteps(test)) await vm.wait();
   // With `save`, unread input is not a failure, because the snapshot keeps it for the run that restores it.

@@ -12,6 +12,7 @@ import { useColor } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { shellQuote, toArguments } from '../../options/arguments.js';
 import { checkOption, checkOptions } from '../../options/settings.js';
+import { warner } from '../../options/warn.js';
 import { namesNoGuest } from '../api/boot.js';
 import { removeOldResult } from '../api/outputs.js';
 import { SuiteCoverage, withCoverage } from './coverage.js';
@@ -45,11 +46,7 @@ function readJobs(jobs: string): number {
 }
 
 function readSuite(file: string, { strict }: SuiteOptions): TestCase[] {
-  const onWarning = (line: string): void => {
-    if (strict) throw new InputError(line);
-    say(line);
-  };
-  const suite = parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, onWarning);
+  const suite = parseSuite(file, readInput(file, MAX_SUITE_BYTES).bytes, warner({ strict, onMessage: say }));
   return strict ? suite.map((test) => ({ ...test, options: { strict, ...test.options } })) : suite;
 }
 

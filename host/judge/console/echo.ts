@@ -1,7 +1,7 @@
 import { placeInAlteredEcho } from './altered-echo.js';
 import type { ConsoleEnd } from './seam.js';
 import { compile, type Found, literalWords, type Pattern } from './search.js';
-import { STREAMS, type Transcript } from './transcript.js';
+import { STREAMS, type Stream, type Transcript } from './transcript.js';
 
 /**
  * At least this many typed characters are remembered. That is well above the amount of unread input that `InputFeed`
@@ -33,6 +33,7 @@ const LAST_PRINTING_COMMAND = /^.*\b(?=(?:echo|printf|grep)\s)/s;
 const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
 /** The last character of a shell's prompt. */
 const PROMPT_END = /[#$>%]/;
+const ANY_PROMPT = /[#$>%] /;
 const UP_TO_PROMPT = /^.*?[#$>%] /;
 
 /**
@@ -231,6 +232,11 @@ export class TypedText {
     return Array.from(this.#lines.values(), linesLeft).join('');
   }
 
+  /** The text of one stream that leads up to `end`, from about `reach` characters before. It reaches back past a restore. */
+  textBefore(end: number, reach: number, stream: Stream): string {
+    return (end < reach ? this.#earlier[stream] : '') + this.transcript.slice(end - reach, end, stream);
+  }
+
   /** The last lines, as they were typed. */
   get recentSources(): string[] {
     return this.#recentLines.map(({ text, source = text }) => source);
@@ -274,6 +280,15 @@ export class TypedText {
     if (this.#lines.size > MAX_LINES) this.#lines.delete(this.#lines.keys().next().value ?? '');
   }
 
+  /** Whether a program had printed before the line was typed, or has printed `match` between then and `end`. */
+  #hasShown({ since }: TypedLine, match: string, end: number): boolean {
+    const { transcript } = this;
+    if (this.textBefore(since, MAX_LINE_LENGTH, 'program') !== '') return true;
+    return squeezed(transcript.slice(since, end, 'program'))
+      .slice(0, -1)
+      .includes(match);
+  }
+
   /** Whether the `length` characters before `end` are the echo of an argument of a typed `echo`, `printf` or `grep`. */
   #isPrintedArgument(end: number, length: number): boolean {
     const { transcript } = this;
@@ -294,8 +309,7 @@ export class TypedText {
     if (match === '') return false;
     const { transcript } = this;
     const stream = transcript.streamAt(end - 1);
-    const from = end - 2 * MAX_LINE_LENGTH;
-    const recent = (from < 0 ? this.#earlier[stream] : '') + transcript.slice(from, end, stream);
+    const recent = this.textBefore(end, 2 * MAX_LINE_LENGTH, stream);
     const shown = squeezed(recent);
     const row = squeezed(recent.slice(recent.trimEnd().lastIndexOf('\n') + 1));
     const unread = this.unreadBytes();
@@ -310,7 +324,10 @@ export class TypedText {
       // While the guest is still reading the line, any match that occurs in the line is taken to be part of its echo,
       // even if the characters before the match do not agree.
       const isBeingRead = unread > 0 && line.endOffset !== undefined && bytesRead < line.endOffset + ECHO_LAG;
-      if (length === 0 && !isBeingRead && !endsInPiece(row, match, line.text)) continue;
+      // Linux may drop the start of the echo of what was typed before it was up, so the match can begin its row.
+      const isBareTail =
+        row === match && !line.text.startsWith(match) && !ANY_PROMPT.test(recent) && !this.#hasShown(line, match, end);
+      if (length === 0 && !isBeingRead && !isBareTail && !endsInPiece(row, match, line.text)) continue;
       const isPrompted = length > 0 && PROMPT_END.test(shown.charAt(shown.length - length - 1));
       // Only a tty echoes a line without a prompt before it. A guest that polls the UART (the `kernel` stream) has no
       // tty, so from such a guest an unprompted copy is real output, and may be exactly what the test checks.

@@ -2,9 +2,9 @@
  * Recognises a match whose line does not say what the user hopes to read. After `ls /dev/vda`, the error message "ls:
  * /dev/vda: No such file or directory" has the text "/dev/vda". And "not ok 1" has the text "ok 1".
  */
+import type { TypedText } from './echo.js';
 import { matchOnScreen } from './screen-search.js';
 import { describe, literalWords, type Pattern } from './search.js';
-import type { Transcript } from './transcript.js';
 
 /** The texts of strerror(), and the stock phrases of busybox, coreutils, kmod, iproute2, GRUB and U-Boot. */
 const COMPLAINT = new RegExp(
@@ -31,27 +31,24 @@ const TRACED_TEST = /^\++ '?(?:\[\[?|test|grep|case)'? /;
 const CONTRADICTIONS: [before: RegExp, match: RegExp][] = [
   [/\bnot\s+$/i, /^(?:ok|pass|succe)/i],
   [/\bun$/i, /^succe/i],
+  [/\bbr$/i, /^ok/i],
   [/[1-9]\d*$/, /^0 (?:tests? )?(?:fail|error)/i],
 ];
 /** How many characters of a match's line are looked at, on each side of its end. */
 const LINE_REACH = 400;
 
 export class FalseMatches {
-  /** `typedLines` gives the lines that were last typed. */
-  constructor(
-    private readonly transcript: Transcript,
-    private readonly typedLines: () => string[],
-  ) {}
+  constructor(private readonly typed: TypedText) {}
 
   /**
    * If the match that ends at `end` is false, describes its line for a message. Returns false for a true match, and
    * undefined if that depends on the rest of the line. `quiet` is true once the guest has stopped printing.
    */
   explain(end: number, match: string, pattern: Pattern, quiet: boolean): string | false | undefined {
-    const { transcript } = this;
+    const { transcript } = this.typed;
     const stream = transcript.streamAt(end - 1);
     const text = match.replace(/\n$/, '');
-    const upToEnd = transcript.slice(end - LINE_REACH, end, stream).slice(0, text.length - match.length || undefined);
+    const upToEnd = this.typed.textBefore(end, LINE_REACH, stream).slice(0, text.length - match.length || undefined);
     const head = upToEnd.slice(upToEnd.lastIndexOf('\n') + 1);
     if (text === '' || !head.endsWith(text)) return false;
     const before = head.slice(0, -text.length);
@@ -82,7 +79,7 @@ export class FalseMatches {
 
   /** The typed lines that have every word of the pattern. A pattern that is itself a complaint has none. */
   #sourcesOf(pattern: Pattern): string[] {
-    const lines = this.typedLines();
+    const lines = this.typed.recentSources;
     const words = lines.length === 0 || COMPLAINT.test(describe(pattern)) ? [] : literalWords(pattern);
     return words.length === 0 ? [] : lines.filter((line) => words.every((word) => line.includes(word)));
   }

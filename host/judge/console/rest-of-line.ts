@@ -9,8 +9,8 @@ const PAUSE_TICKS = TICKS_PER_SECOND / 50;
 const LONGEST_TICKS = TICKS_PER_SECOND / 10;
 const MAX_CHARACTERS = 2048;
 
-/** Makes a copy of the machine. Running the copy affects neither the original machine nor the host. */
-export type MachineCopier = (host: MachineHost) => Promise<Machine>;
+/** Makes a copy of the machine. Running the copy affects neither the original machine nor the host. Some states cannot be copied. */
+export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
 
 /**
  * A run can end in the middle of a console line. This finds out how the guest would have finished that line, by running
@@ -30,22 +30,26 @@ export class RestOfLine {
     if (stream === this.stream && !this.#isComplete) this.transcript.push(byte, stream);
   }
 
-  async complete(copyMachine: MachineCopier, sorter: StreamSorter): Promise<void> {
-    if (this.#isComplete) return;
+  /** Returns false if the machine could not be copied. */
+  async complete(copyMachine: MachineCopier, sorter: StreamSorter): Promise<boolean> {
+    if (this.#isComplete) return true;
     let lastByteAt = 0;
-    const copy: Machine = await copyMachine({
+    const copy: Machine | undefined = await copyMachine({
       serialOutput: (byte, isDebugcon = false) => {
+        if (!copy) return;
         lastByteAt = copy.ticks;
         this.push(byte, sorter.streamOf(byte, isDebugcon, copy.serialInterruptDriven));
         if (this.#isComplete) copy.requestStop();
       },
     });
+    if (!copy) return false;
     lastByteAt = copy.ticks;
     const limit = copy.ticks + LONGEST_TICKS;
     const until = (): number => Math.min(limit, lastByteAt + PAUSE_TICKS);
     while (!this.#isComplete && copy.ticks < until()) {
       const event = copy.run(until());
-      if (event.kind === 'idle' ? event.wakeAt === undefined : event.kind !== 'deadline') return;
+      if (event.kind === 'idle' ? event.wakeAt === undefined : event.kind !== 'deadline') break;
     }
+    return true;
   }
 }

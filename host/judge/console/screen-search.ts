@@ -50,20 +50,22 @@ export class ScreenSearch {
    * match, and `repeats` is how many rows above it began with the same text.
    */
   #anchor: { text: string; repeats: number } | undefined;
-  /** The rows that `ignore` was given. */
+  /** The rows that `ignore` was given, and those above the last match. */
   #old: string[] = [];
 
   /** Leaves the rows of this screen out of later searches. A further row with the same text still counts. */
   ignore(screen: string): void {
-    this.#old = screen.split('\n').filter((row) => row.trim() !== '');
+    this.#old = nonBlankRows(screen);
   }
 
-  /** Searches from the end of the last match, or from the top if that match is no longer on the screen. */
+  /** Searches from the end of the last match, or if that match is no longer on the screen, in the rows that are new since. */
   find(screen: string, pattern: Pattern): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
-    const found = matchOnScreen(this.#withoutOldRows(screen), pattern, from);
+    const fresh = this.#withoutOldRows(screen);
+    const found = matchOnScreen(fresh, pattern, from);
     if (!found) return undefined;
     const rowStart = screen.lastIndexOf('\n', found.end - 1) + 1;
+    this.#old.push(...nonBlankRows(fresh.slice(0, rowStart)));
     const text = screen.slice(rowStart, found.end);
     this.#anchor = { text, repeats: rowsStartingWith(screen, text).indexOf(rowStart) };
     return found.match;
@@ -86,6 +88,10 @@ export class ScreenSearch {
     const starts = rowsStartingWith(screen, text);
     return starts.length === 0 ? 0 : starts[Math.min(Math.max(repeats, 0), starts.length - 1)] + text.length;
   }
+}
+
+function nonBlankRows(screen: string): string[] {
+  return screen.split('\n').filter((row) => row.trim() !== '');
 }
 
 function rowsStartingWith(screen: string, text: string): number[] {

@@ -32,10 +32,10 @@ const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
 /**
  * Matches the first line of a report of a bug that the kernel survives: a WARN(), a sanitizer's finding, a lockup, a
- * hung task or an RCU stall.
+ * hung task, an RCU stall, a kill for want of memory, or an initramfs that did not unpack.
  */
 const SURVIVED_BUG =
-  /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall/;
+  /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall|^Out of memory: Kill|^Initramfs unpacking failed/;
 const CAUSE_LINES = 6;
 const TRACE_CLOSING = '---[ end trace';
 const PANIC_CLOSING = /---\[ end Kernel panic|Rebooting in \d+ seconds/;

@@ -27,6 +27,7 @@ export class ConsoleTests {
   readonly #strays: Subtest[] = [];
   /** The first line that has matched `FAILED_TOTALS`. */
   #failedTotals: string | undefined;
+  #isOnlyLogged = false;
 
   constructor(
     transcript: Transcript,
@@ -37,7 +38,12 @@ export class ConsoleTests {
 
   get warnings(): string[] {
     const hasResultZero = Object.values(this.#parsers).some((parser) => parser.hasResultZero);
-    return hasResultZero ? ['TAP numbers its tests from 1, so a result with the number 0 may hide a missing one'] : [];
+    return [
+      ...(hasResultZero ? ['TAP numbers its tests from 1, so a result with the number 0 may hide a missing one'] : []),
+      ...(this.#isOnlyLogged
+        ? ['the kernel logged KTAP that its quiet console does not show, so the plan is unchecked']
+        : []),
+    ];
   }
 
   /** Whether the console stops in the middle of a line that may be TAP. Its rest should then be given to `end`. */
@@ -67,6 +73,8 @@ export class ConsoleTests {
     this.#lines.finish(rest.trimEnd());
     for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');
     const parsed = [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end()];
+    const isShown = Object.values(this.#parsers).some(({ hasStarted }) => hasStarted);
+    this.#isOnlyLogged = !isShown && logged.some((line) => parseLine(line, '')?.kind === 'version');
     const hasFailed = this.#strays.length > 0 || parsed.some(({ status }) => status === 'fail');
     if (!hasFailed) for (const line of logged) this.#findStray(line, 'kernel');
     if (!hasFailed && this.#strays.length === 0 && this.#failedTotals !== undefined) {

@@ -26,7 +26,7 @@ export class Echoes {
     /** Whether the console's text so far matches the entire golden log. */
     readonly isAtGoldenEnd: () => boolean = () => false,
   ) {
-    this.#falseMatches = new FalseMatches(typed.transcript, () => typed.recentSources);
+    this.#falseMatches = new FalseMatches(typed);
   }
 
   isEcho(found: Found, pattern: Pattern): boolean {

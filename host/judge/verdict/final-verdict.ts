@@ -101,6 +101,7 @@ export class FinalVerdict {
     return [
       ...this.run.echoes.warnings,
       ...this.warnings,
+      ...this.run.lastLine.warnings,
       ...passWarnings(pass, this.settings, this.judges.log),
       ...this.judges.otherConsoles.warnings,
       ...(this.run.echoes.lastMatchWarning ? [this.run.echoes.lastMatchWarning] : []),

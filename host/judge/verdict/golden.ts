@@ -24,6 +24,8 @@ const withoutNumbers = (line: string): string => line.replace(WIDE_NUMBER, maskO
 /** Matches the text before a number that is labelled as a checksum or a test's outcome, as in "crc32 = ". */
 const VALUE_LABEL =
   /(?:crc|sum|hash|digest|md5|sha\d*|magic|signature|result|expected|\bgot|\bval(?:ue)?|status|err(?:or|no)s?)(?:\d*c?\b)[\s:=]*(?:is |was )?$/i;
+/** Matches a word that names a checksum. Any number after it in the line is taken to be one. */
+const CHECKSUM = /\b(?:crc\d*c?|checksum|digest|md5|sha\d+)\b/i;
 /** Matches a line that has a word for an address, or a range of numbers as /proc/iomem has. */
 const TELLS_OF_ADDRESSES = /\[TIME\]|addr|ptr|pointer|\b(?:at|base|[er]?[isb]p|pc)\b|@|[0-9a-f]{8}-(?:0x)?[0-9a-f]{8}/i;
 /** Matches a 64-bit kernel address, or a place where Linux puts a program, its libraries or its stack. */
@@ -38,7 +40,9 @@ function maskAddresses(line: string, isFromProgram: boolean): string {
   const mayHaveAddresses = !isFromProgram || TELLS_OF_ADDRESSES.test(line);
   return line.replace(WIDE_NUMBER, (word, offset: number) => {
     if (isSmall(word) || /^\d+$/.test(word)) return word;
-    const isValue = !mayHaveAddresses || VALUE_LABEL.test(line.slice(Math.max(0, offset - 20), offset));
+    const before = line.slice(Math.max(0, offset - 80), offset);
+    const isValue =
+      !mayHaveAddresses || VALUE_LABEL.test(before) || (CHECKSUM.test(before) && !/\b(?:at|addr\w*)\W+$/.test(before));
     return isValue && !PLAINLY_AN_ADDRESS.test(word) ? word : maskOf(word);
   });
 }

@@ -11,6 +11,7 @@ const ENDS_IN_PROMPT = /[#$>%] ?$/;
 
 /** Judges the console's last line by how the guest would go on with it, when a run stops in the middle of that line. */
 export class LastLine {
+  readonly warnings = new Set<string>();
   #open: { end: number; rest: RestOfLine; isComplete: boolean } | undefined;
 
   /** `earlier` is the console's last text from before the snapshot, if the machine was restored. */
@@ -71,8 +72,13 @@ export class LastLine {
   /** The rest of the last line, or undefined if that line has ended. */
   async #rest(): Promise<Transcript | undefined> {
     const open = this.#openLine();
-    if (open && !open.isComplete && this.copyMachine) await open.rest.complete(this.copyMachine, this.sorter.clone());
-    if (open) open.isComplete = true;
-    return open?.rest.transcript;
+    if (!open) return undefined;
+    if (!open.isComplete && this.copyMachine && !(await open.rest.complete(this.copyMachine, this.sorter.clone()))) {
+      this.warnings.add(
+        "the run ended inside a call of the firmware, so the rest of the console's last line is unchecked",
+      );
+    }
+    open.isComplete = true;
+    return open.rest.transcript;
   }
 }

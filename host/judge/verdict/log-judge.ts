@@ -6,7 +6,7 @@ import { LINES_BEFORE_REPORT, REPORT_LINES, TAIL_LINES } from '../report/excerpt
 import { type Ending, ending } from '../result.js';
 import { LONGEST_TRACE, TRACE_PAUSE } from './console-judge.js';
 
-const TAP_FAILURE = /not\s+ok|Bail out!/;
+const TAP_FAILURE = /not\s+ok|Bail out!|TAP version/;
 const TAP_FAILURE_LINE = /^(?:not\s+ok\b|Bail out!)/;
 const MAX_TAP_FAILURES = 1000;
 
@@ -24,7 +24,7 @@ export interface LogOptions {
 export class LogJudge {
   readonly linux: LinuxObserver;
   /**
-   * The logged lines that may be TAP failures, for `zeropage test`. They may never reach the console, as KUnit logs its
+   * The logged lines that may be TAP failures or version lines, for `zeropage test`. They may never reach the console, as KUnit logs its
    * results at a level that the kernel parameter `quiet` hides.
    */
   readonly tapFailures: string[] = [];

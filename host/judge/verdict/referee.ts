@@ -3,7 +3,7 @@ import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { TypedText } from '../console/echo.js';
 import { consoleEnd } from '../console/seam.js';
-import type { Found, Pattern } from '../console/search.js';
+import { describe, type Found, type Pattern } from '../console/search.js';
 import { StreamSorter } from '../console/streams.js';
 import { type Stream, Transcript } from '../console/transcript.js';
 import { CommandLineCopy, type LinuxObserver, type LogLocation, stageAfterSetup } from '../linux/index.js';
@@ -53,6 +53,9 @@ export class Referee {
   #lastByteAt: number;
   #quiet = true;
   #nextLook: number;
+  /** When the screen is next searched for failures. Unlike `#nextLook`, console output does not put this off. */
+  #nextFailureLook = Number.POSITIVE_INFINITY;
+  #keepsTap = false;
   #lastScreen = '';
   #screenLooks = 0;
 
@@ -88,6 +91,7 @@ export class Referee {
     });
     this.#lastByteAt = machine.ticks;
     this.#nextLook = machine.ticks + LOOK_INTERVAL;
+    if (settings.failOn.length > 0 && !references.failOnWholeLog) this.#nextFailureLook = this.#nextLook;
   }
 
   /** Set once the run has to end. */
@@ -154,8 +158,33 @@ export class Referee {
   /** The guest time by which `check` is next due. */
   get nextCheck(): number {
     if (this.#isDismissed) return Number.POSITIVE_INFINITY;
-    const look = this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS;
+    const look = Math.min(this.#quiet ? this.#nextLook : this.#lastByteAt + QUIET_TICKS, this.#nextFailureLook);
     return Math.min(look, this.#console.deadline, this.#linux.nextRead, this.#logDeadline, this.#budget.nextCheck);
+  }
+
+  /**
+   * Starts to keep the failures in TAP that the screen shows, for `zeropage test`. Returns a function that gives them,
+   * a line each.
+   */
+  watchScreenForTap(): () => string {
+    this.#keepsTap = true;
+    this.#nextFailureLook = Math.min(this.#nextFailureLook, this.machine.ticks + LOOK_INTERVAL);
+    return () => {
+      if (!this.failing) this.#screen.lookForTap();
+      return this.#screen.tapFailures.join('\n');
+    };
+  }
+
+  /**
+   * Whether the run is failing, so that a match which has just been found is no evidence. A match in the kernel's own
+   * report of a crash still counts, as does the forbidden text itself.
+   */
+  hasFailedBefore(found: Found, pattern: Pattern): boolean {
+    this.#readLog();
+    const failure = this.#console.failure ?? this.#log.failure;
+    if (!failure || this.#isDismissed) return false;
+    if (failure.reason === 'fail-on') return !this.settings.failOn.map(describe).includes(describe(pattern));
+    return this.transcript.streamAt(found.end - 1) !== 'kernel';
   }
 
   /** Whether a match that has just been found must not count because the kernel is crashing. */
@@ -227,6 +256,7 @@ export class Referee {
     if (ticks >= Math.min(this.#linux.nextRead, this.#logDeadline)) this.#readLog();
     if (ticks >= this.#logDeadline) this.#logVerdict = this.#log.failure;
     this.#budget.check(this.#console.unmet);
+    if (ticks >= this.#nextFailureLook) this.#lookForFailures();
     if (ticks < this.#nextLook || this.verdict) return;
     this.#nextLook = ticks + LOOK_INTERVAL;
     this.#isStuck = this.#spin.look(isRunning);
@@ -247,6 +277,7 @@ export class Referee {
     this.#finishLog();
     // The reset clears the screen.
     this.#searchScreen();
+    if (this.#keepsTap) this.#screen.lookForTap();
     if (this.failing || this.verdict) return false;
     this.#linux.reboot();
     if (this.references.inherited?.allowReboot) {
@@ -289,6 +320,14 @@ export class Referee {
     this.#linux.finishLog();
     if (!this.logLocation && !this.failing) this.#linux.readScreen(screenLines(this.machine));
     this.#faults.afterLog();
+  }
+
+  #lookForFailures(): void {
+    this.#nextFailureLook = this.machine.ticks + LOOK_INTERVAL;
+    if (this.verdict || this.failing) return;
+    if (this.#keepsTap) this.#screen.lookForTap();
+    if (this.settings.failOn.length > 0)
+      this.#console.verdict = this.#console.failureOnScreen(this.screenText, this.unwrappedScreenText);
   }
 
   #searchScreen(): void {

@@ -2,6 +2,9 @@ import type { Machine } from '../../machine/machine.js';
 import { ScreenFilter } from '../console/screen-search.js';
 import type { Transcript } from '../console/transcript.js';
 
+const TAP_FAILURE = /not\s+ok|Bail out!/;
+const MAX_TAP_FAILURES = 100;
+
 /**
  * Joins each full row to the next, as its line has probably wrapped. A row counts as full if its last column, or the one
  * before it, is not blank.
@@ -18,6 +21,8 @@ export function unwrapped(rows: readonly string[]): string[] {
 
 /** Gives the text that is on the screen but was not on the console. */
 export class ScreenWatch {
+  /** The lines with a failure in TAP that `lookForTap` has seen. */
+  readonly tapFailures: string[] = [];
   readonly #rows: ScreenFilter;
   readonly #lines: ScreenFilter;
 
@@ -37,6 +42,20 @@ export class ScreenWatch {
   /** The text with its wrapped lines joined, so that a failure is found wherever the edge of the screen cuts it. */
   get unwrappedText(): string {
     return this.#lines.textOf(unwrapped(this.machine.screen().lines));
+  }
+
+  /** Keeps the failures in TAP that the screen shows now, as they may be gone when the run ends. */
+  lookForTap(): void {
+    const { tapFailures } = this;
+    if (!TAP_FAILURE.test(this.machine.screen().lines.join(''))) return;
+    for (const line of this.unwrappedText.split('\n')) {
+      const text = line.trimEnd();
+      if (!TAP_FAILURE.test(text) || tapFailures.some((seen) => seen.startsWith(text))) continue;
+      // An earlier look may have caught the line before its end, where its directive is.
+      const index = tapFailures.findIndex((seen) => text.startsWith(seen));
+      if (index >= 0) tapFailures[index] = text;
+      else if (tapFailures.length < MAX_TAP_FAILURES) tapFailures.push(text);
+    }
   }
 
   /** Ignores what the screen shows now, as after a restore. */

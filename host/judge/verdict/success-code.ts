@@ -8,6 +8,7 @@ const LOOK_AHEAD_TICKS = TICKS_PER_SECOND / 10;
 /** Runs a copy of the machine for a short while, and returns the value that it writes to the exit port, if it does. */
 export async function nextExitCode(copyMachine: MachineCopier): Promise<number | undefined> {
   const copy = await copyMachine({ serialOutput() {} });
+  if (!copy) return undefined;
   const limit = copy.ticks + LOOK_AHEAD_TICKS;
   while (copy.ticks < limit) {
     const event = copy.run(limit);

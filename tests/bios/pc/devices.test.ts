@@ -135,6 +135,17 @@ describe('the display', () => {
     expect(pixel(21, 33 - pc.peek(0x485, 1)[0])).toBe(colour);
   });
 
+  test.each([3, 4096])('a string of %d characters in mode 12h scrolls as its characters do one by one', (length) => {
+    const tail = Buffer.from('\n\xdb\n', 'latin1');
+    pc.int(0x10, { ax: 0x12 });
+    pc.poke(BUFFER, Buffer.concat([Buffer.alloc(length - tail.length, '\n'), tail]));
+    pc.int(0x10, { ax: 0x1301, bx: 7, cx: length, dx: 0x1d00, bp: BUFFER });
+    // The block is on the last row but one, and the cursor is on the last row, in the column after the block's.
+    const pixelInRow = (row: number) => pc.int(0x10, { ax: 0x0d00, cx: 3, dx: 16 * row + 8 }).al;
+    expect([27, 28, 29].map(pixelInRow)).toEqual([0, 7, 0]);
+    expect(pc.int(0x10, { ax: 0x0300, bx: 0 }).dx).toBe(0x1d01);
+  });
+
   test("mode 13h starts with the VGA's palette, and the palette can be set", () => {
     pc.int(0x10, { ax: 0x13 });
     pc.int(0x10, { ax: 0x1010, bx: 255, dx: 0x0100, cx: 0x0203 });

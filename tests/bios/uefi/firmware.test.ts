@@ -50,7 +50,14 @@ describe.each([64, 32])('on %i-bit firmware', (bits) => {
       'UEFI: GetWakeupTime is not implemented, and returns UNSUPPORTED',
       'UEFI: Stall: it is a boot service, and was called after ExitBootServices',
     ]);
-    expect(result.reason).toBe('poweroff');
+    expect([result.reason, result.warnings]).toEqual(['poweroff', messages]);
+    expect((await scenario(context, 'rules', { strict: true })).result.reason).toBe('warning');
+  });
+
+  test('a copy of the machine finishes the line in which a program is stopped', async (context) => {
+    const reasonFor = async (failOn: string) =>
+      (await scenario(context, 'boots', { allowReboot: true, expect: 'kept', failOn, successCode: 1 })).result.reason;
+    expect([await reasonFor('lost 1'), await reasonFor('lost 2')]).toEqual(['fail-on', 'expected']);
   });
 
   test('only non-volatile variables outlive a reset', async (context) => {

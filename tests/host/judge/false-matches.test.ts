@@ -65,6 +65,7 @@ test.each<[string, string, string | RegExp, string]>([
   ['./script', '+ grep -q PASSED /log', /PASS\w+/, 'PASSED'],
   ['./script', 'not ok 1 boots', 'ok 1 boots', 'ok 1 boots'],
   ['./script', 'self-test NOT OK', 'OK\n', 'self-test OK'],
+  ['./script', 'disk BROKEN', 'OK', 'disk OK'],
   ['./script', 'upload unsuccessful', 'successful', 'upload successful'],
   ['./script', '5 passed, 10 failed', '0 failed', '15 passed, 0 failed'],
 ])('after %j, the line %j does not meet %s, and %j does', (line, wrong, pattern, right) => {

@@ -100,6 +100,7 @@ describe('a golden log', () => {
     ['table at 0012a000', 'table at 00123000', 'pass'],
     ['crc32: 1c291ca3', 'crc32: 1c291ca4', 'fail'],
     ['[    1.000000] test: checksum = 0xcbf43926', '[    1.000000] test: checksum = 0xdeadbeef', 'fail'],
+    ['CRC32 of the kernel is 0x1c291ca3', 'CRC32 of the kernel is 0x1c291ca4', 'fail'],
     ['hash 9ae16a3b2f90404f', 'hash 9ae16a3b2f90404e', 'fail'],
     ['expected 0xcafef00d got 0xcafef00d', 'expected 0xcafef00d got 0xbaadf00d', 'fail'],
     ['got ffff888000001000', 'got ffff888000002000', 'pass'],

@@ -3,6 +3,7 @@ import { join } from 'node:path';
 import { expect, test } from 'vitest';
 import { boot } from '../../../host/index.js';
 import { zeropage } from '../../support/cli.js';
+import { stockImage } from '../../support/guests.js';
 import { scratchFile, scratchFolder } from '../../support/scratch.js';
 import { printing, printingRom, probe, runToEnd, THEN } from '../../support/tiny-guests.js';
 
@@ -33,6 +34,13 @@ test('stop() fails for a warning that arose after the end', async () => {
 
 test.each(['FAIL|ERROR', 'FAIL\nERROR', 'FAIL, ERROR'])('the doubtful --fail-on %j is refused', async (failOn) => {
   await expect(boot(probe('', { strict: true, failOn }))).rejects.toThrow('Give it once for each text');
+});
+
+test('an initrd that is no archive is refused', async () => {
+  const initrd = scratchFile('initrd', '<html>404</html>');
+  await expect(boot({ kernel: (await stockImage('cloud-amd64')).kernel, initrd, strict: true })).rejects.toThrow(
+    'HTML',
+  );
 });
 
 test('the replay of a run that failed for a warning fails too', async () => {

@@ -145,6 +145,27 @@ describe('the screen', () => {
     expect((await run(guest('PASSED', { failOn: 'FAILED' }))).status).toBe('pass');
   });
 
+  /** Prints dots on the console for 0.25 s: mov dx, 0x3f8; mov al, '.'; mov bx, 25; then 25 times: out dx, al; and a pause. */
+  const BUSY = 'ba f803 b0 2e bb 1900 ee 66 b9 00000002 67 e2 fd 4b 75 f3';
+
+  test.each([
+    ['FAILED', { failOn: 'FAILED' }, 'fail-on'],
+    ['not ok 1', {}, 'test-failed'],
+  ])('fails the run with %j that is gone by the end, also while the console is busy', async (text, options, reason) => {
+    const guest = printing('', `${show(text)} ${BUSY} ${show('all done')} ${THEN.powerOff}`, options);
+    expect((await run(guest)).reason).toBe(reason);
+  });
+
+  test('does not go back to the rows above a match that has been overwritten', async () => {
+    const guest = printing(
+      '',
+      `${show('Disk OK', 'running')} ${ECHO_A_LINE} ${show('Disk OK', 'ERROR  ')} ${THEN.halt}`,
+    );
+    const steps = [{ expect: 'running' }, { type: '\n' }];
+    expect((await run(guest, { steps: [...steps, { expect: 'OK' }] })).status).toBe('fail');
+    expect((await run(guest, { steps: [...steps, { expect: 'ERROR' }] })).status).toBe('pass');
+  });
+
   test('is searched before a reset clears it', async () => {
     const options = { allowReboot: true, failOn: 'PANIC', guestTimeout: 0.01 };
     expect((await run(printing('', `${show('PANIC')} ${RESET}`, options))).reason).toBe('fail-on');
@@ -312,4 +333,10 @@ test.each([
 ])('the command line warns of input that a passing guest has not read: %j', async (input, then, warns) => {
   const { status, stderr } = await zeropage(['boot', '--bios', scratchFile('rom', printingRom('', then))], { input });
   expect([status, stderr.includes('before the guest had read 5 bytes')]).toEqual([0, warns]);
+});
+
+test('a line that says the opposite does so across a snapshot', async () => {
+  await using vm = await boot(printing('10 failed\n', THEN.powerOff));
+  await vm.waitFor('1');
+  expect((await runToEnd({ restore: await vm.snapshot(), expect: '0 failed' })).verdict).toBe('fail');
 });
