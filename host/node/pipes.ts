@@ -20,8 +20,11 @@ const GRACE_MILLISECONDS = 1000;
  */
 const STALL_MILLISECONDS = 50;
 
-/** Thrown when the wall timeout runs out while we wait for a file. The command line then exits with status 124. */
-export class BlockedError extends InputError {
+/** Thrown when the wall timeout runs out while no guest is running. The command line then exits with status 124. */
+export class OutOfTimeError extends InputError {}
+
+/** Thrown when the wall timeout runs out while we wait for a file. */
+export class BlockedError extends OutOfTimeError {
   constructor(path: string, verb: 'reads' | 'writes' | 'opens' | 'closes') {
     super(`the timeout ran out while waiting for ${path}: nothing ${verb} its other end.`);
   }

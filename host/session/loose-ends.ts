@@ -19,7 +19,8 @@ export class LooseEnds {
   timedOut: Conclusion | undefined;
   /** The serial ports on which the caller has typed. Port 0 is always included, as the `input` option also feeds it. */
   readonly typedPorts = new Set([0]);
-  hasTypedKeys = false;
+  /** How many scan codes the caller's last input on the keyboard had. */
+  lastScanCodes = 0;
   /** True if a snapshot was taken after the last input. Unread input then gets no warning, as the snapshot keeps it. */
   isInputSaved = false;
   /** Set once the caller has given input that had to be dropped, because the run had ended or is a replay. */
@@ -49,9 +50,10 @@ export class LooseEnds {
       const count = this.typedPorts.has(port) ? inputs.unreadInput(port) : 0;
       return count > LINE_END_LENGTH ? `${count} bytes of its input${port > 0 ? ` on COM${port + 1}` : ''}` : [];
     });
-    if (this.hasTypedKeys && inputs.unreadScanCodes > LINE_END_LENGTH) unread.push('all keys of the keyboard');
-    if (unread.length === 0 && command)
-      return [`the run ended at a prompt, before the shell had run ${quote(command)}`];
+    // A guest may act on a key before it reads the key's release, but a key of which it has read nothing is unread.
+    const tolerated = Math.min(LINE_END_LENGTH, Math.max(1, this.lastScanCodes - 1));
+    if (this.lastScanCodes > 0 && inputs.unreadScanCodes > tolerated) unread.push('all keys of the keyboard');
+    if (unread.length === 0 && command) return [`the run ended before the shell had run ${quote(command)}`];
     return unread.map((what) => `the run ended before the guest had read ${what}`);
   }
 }

@@ -433,7 +433,8 @@ export class Session {
     const { looseEnds } = this;
     const isStoppedByUs = reason === 'expected' || reason === 'quit';
     const keepsInput = this.settings.save !== undefined || looseEnds.isInputSaved;
-    const command = isStoppedByUs && !keepsInput ? await this.commandAfterPrompt() : undefined;
+    const atPrompt = isStoppedByUs && !keepsInput ? await this.commandAfterPrompt() : undefined;
+    const command = isStoppedByUs ? atPrompt : this.#referee.typed.lineNotRun;
     return [
       ...(this.hooks.operator?.warnings ?? []),
       ...this.#referee.finalVerdict.warningsFor(reason),

@@ -14,6 +14,7 @@ import { formatResult } from '../judge/format.js';
 import { TAIL_LINES } from '../judge/report/excerpt.js';
 import { screenLines } from '../judge/report/report.js';
 import type { Result } from '../judge/result.js';
+import type { ScreenTap } from '../judge/tap/console-tests.js';
 import type { Echoes } from '../judge/verdict/echoes.js';
 import { AnswerSearch } from '../judge/verdict/expectations.js';
 import { Repeats } from '../judge/verdict/repeats.js';
@@ -67,7 +68,9 @@ export class Vm implements AsyncDisposable {
   #cursor = 0;
   /** When the wall timeout runs out, by `performance.now()`. It is set when `stop` releases the session. */
   #deadline = Number.POSITIVE_INFINITY;
-  readonly #screenSearch = new ScreenSearch();
+  #screenSearch = new ScreenSearch();
+  /** The referee's count of reboots when `#screenSearch` was made. */
+  #reboots = 0;
   /** The guest time of the last search of the screen. */
   #lookedAt = -1;
   /** True from a match on the console until the next input or the next match on the screen. */
@@ -118,7 +121,7 @@ export class Vm implements AsyncDisposable {
   }
 
   /** @internal See `Referee.watchScreenForTap`. */
-  watchScreenForTap(): () => string {
+  watchScreenForTap(): () => ScreenTap {
     return this.#live.referee.watchScreenForTap();
   }
 
@@ -334,7 +337,7 @@ export class Vm implements AsyncDisposable {
       throw new InputError(`the machine has no ${id === 'power' ? 'power button. Try --machine pc' : id}.`);
     }
     this.#noteInput();
-    if (this.#session && id === 'keyboard') this.#session.looseEnds.hasTypedKeys = true;
+    if (this.#session && id === 'keyboard') this.#session.looseEnds.lastScanCodes = bytes.length;
     this.#session?.give({ kind: 'device', id, bytes });
   }
 
@@ -387,6 +390,8 @@ export class Vm implements AsyncDisposable {
       if (!found && onScreen && lastLook !== referee.screenLooks) {
         lastLook = referee.screenLooks;
         this.#lookedAt = machine.ticks;
+        if (this.#reboots !== referee.reboots)
+          [this.#screenSearch, this.#reboots] = [new ScreenSearch(), referee.reboots];
         found = search.findOnScreen(this.#screenSearch, referee.screenText);
       }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);

@@ -199,6 +199,12 @@ it.each([31, 32, 33, 34])(
   },
 );
 
+it('a command that is typed after the power-off gets a warning', async () => {
+  const warningsAfter = async (line: string) => (await typed(line, { onMessage() {} })).warnings;
+  expect(await warningsAfter(`sleep 1; ${OFF}\n./test`)).toEqual([expect.stringContaining('had run "./test"')]);
+  expect(await warningsAfter(`true\n${OFF}`)).toBeUndefined();
+});
+
 it('KTAP that only the log has gets a warning', async () => {
   const steps = [{ type: `echo KTAP version $((1)) > /dev/kmsg; ${OFF}\n` }];
   const outcome = await runCase({

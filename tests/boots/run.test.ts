@@ -217,6 +217,13 @@ test.each([
   expect((await sh(script, ['--strict', '--fail-on', 'WARNING:', '--append', 'loglevel=0'])).status).toBe(status);
 });
 
+test('the timeout covers the reading of --copy', async () => {
+  const folder = scratchFolder();
+  for (let index = 0; index < 1000; index++) scratchFile(`f${index}`, '', folder);
+  const run = await sh('true', ['--timeout', '0.001', '--copy', folder]);
+  expect(run).toMatchObject({ status: 124, stderr: expect.stringContaining('while --copy read') });
+});
+
 test('what the command prints just before a panic arrives', async () => {
   expect(await sh('echo last words; echo c >/proc/sysrq-trigger')).toMatchObject({
     stdout: 'last words\n',

@@ -88,12 +88,12 @@ export function readGolden({ golden, update }: Settings): string | undefined {
 }
 
 export function publisher(
-  { golden, update, save, screenshot, result: resultPath, onMessage }: Settings,
+  { golden, update, strict, save, screenshot, result: resultPath, onMessage }: Settings,
   write: typeof writeAtomically,
 ): Materials['publish'] {
   return async (result, run) => {
     if (result.verdict === 'pass') {
-      if (golden && update) write(golden, goldenText(run.transcript));
+      if (golden && update) write(golden, goldenText(run.transcript, strict));
       if (save) write(save, await run.snapshot());
     } else {
       for (const path of [update && golden, save])

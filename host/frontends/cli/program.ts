@@ -4,7 +4,7 @@ import { InputError } from '../../../common/input-error.js';
 import { EXIT_STATUS } from '../../judge/result.js';
 import { guardAgainstOldPasses } from '../../node/old-pass.js';
 import { packageFile } from '../../node/package-files.js';
-import { BlockedError } from '../../node/pipes.js';
+import { OutOfTimeError } from '../../node/pipes.js';
 import { guardStdio } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
 import { register as boot } from './boot.js';
@@ -76,7 +76,7 @@ function exitStatusFor(error: unknown): number {
   if (error instanceof CommanderError) return error.exitCode === 0 ? 0 : EXIT_STATUS.badInput;
   if (error instanceof InputError) {
     say(error.message);
-    return error instanceof BlockedError ? EXIT_STATUS.timeout : EXIT_STATUS.badInput;
+    return error instanceof OutOfTimeError ? EXIT_STATUS.timeout : EXIT_STATUS.badInput;
   }
   say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
   return EXIT_STATUS.error;

@@ -6,7 +6,7 @@ import { drain } from '../../backends/chardev/files.js';
 import { EXIT_STATUS } from '../../judge/result.js';
 import { onFile } from '../../node/files.js';
 import { guardAgainstOldPasses } from '../../node/old-pass.js';
-import { BlockedError, limitPipeWaits, openForWriting, writeAll } from '../../node/pipes.js';
+import { limitPipeWaits, OutOfTimeError, openForWriting, writeAll } from '../../node/pipes.js';
 import { onEndingSignal, receivedSignal } from '../../node/signals.js';
 import { guardStdio, unblockTerminal } from '../../node/stdio.js';
 import { say } from '../../node/streams.js';
@@ -27,7 +27,7 @@ const BAD_INPUT = 1;
 function exitStatusFor(error: unknown): number {
   if (error instanceof InputError) {
     say(error.message);
-    return error instanceof BlockedError ? EXIT_STATUS.timeout : BAD_INPUT;
+    return error instanceof OutOfTimeError ? EXIT_STATUS.timeout : BAD_INPUT;
   }
   say(`this is a fault of zeropage's own:\n${error instanceof Error ? error.stack : error}`);
   return EXIT_STATUS.error;

@@ -26,6 +26,8 @@ import { Payload } from './payload.js';
 export interface Guest {
   /** The boot options. They do not depend on the command, its environment or its files. */
   options: BootOptions;
+  /** How long it took to read the files of `--copy`. That counts towards the timeout, unlike the fetch of an image. */
+  copyMilliseconds: number;
   /** Builds the task. It is built again for each run, as it may contain the current time. */
   task(): Task;
   /** Takes the back ends that the options have opened, and replaces those that `run` needs in another form. */
@@ -82,8 +84,10 @@ export async function buildGuest(
   const share = settings.share ?? settings.shareRw;
   const variables = readEnvironment(taskOptions.env ?? []);
   const root = taskOptions.root === undefined ? undefined : new (await import('./root.js')).Root(taskOptions.root);
-  const payload = new Payload(settings.memory, warner({ ...settings, onMessage: say }), !root);
+  const copyStart = performance.now();
+  const payload = new Payload(settings, warner({ ...settings, onMessage: say }), !root);
   for (const argument of taskOptions.copy ?? []) payload.copy(argument);
+  const copyMilliseconds = performance.now() - copyStart;
 
   const network = networkSetup(settings.description);
   // The default stock kernel has neither 9p nor e1000, so a run that needs either uses the stock kernel `amd64`.
@@ -125,6 +129,7 @@ export async function buildGuest(
     // `--root` is served through the same 9p device as a share, so ask for a share if the user has not.
     options: { ...options, kernel: kernel.path, initrd, ...(root && !share && { share: root.path }) },
     task,
+    copyMilliseconds,
     adopt: (attachments) => root?.adopt(attachments, share !== undefined) ?? attachments,
     missingOptions: () => describeMissingOptions(kernel.config, features),
   };

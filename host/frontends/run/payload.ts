@@ -3,6 +3,8 @@ import { basename, join, posix } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
 import { formatSize, GIB } from '../../../common/numbers.js';
 import type { CpioEntry } from '../../../images/cpio.js';
+import { OutOfTimeError } from '../../node/pipes.js';
+import type { Settings } from '../../options/settings.js';
 import { Libraries } from './libraries.js';
 
 /**
@@ -22,15 +24,18 @@ export class Payload {
   private readonly copies: CpioEntry[] = [];
   private readonly libraries?: Libraries;
   private size = 0;
+  /** When the wall timeout runs out, by `performance.now()`. */
+  private readonly deadline: number;
 
   /**
    * `bringsLibraries` is false with `--root`, because programs then find their libraries in the guest's root folder.
    */
   constructor(
-    private readonly memory: number,
+    private readonly settings: Pick<Settings, 'memory' | 'timeout'>,
     private readonly warn: (line: string) => void,
     bringsLibraries: boolean,
   ) {
+    this.deadline = performance.now() + 1000 * settings.timeout;
     if (bringsLibraries) this.libraries = new Libraries(warn);
   }
 
@@ -89,6 +94,7 @@ export class Payload {
    * outside the folder comes with it.
    */
   private add(host: string, path: string, named = false): void {
+    if (performance.now() > this.deadline) throw new OutOfTimeError(`the timeout ran out while --copy read ${host}.`);
     const stats = named ? statSync(host) : lstatSync(host);
     const mode = process.platform === 'win32' ? 0o755 : stats.mode & 0o7777;
     if (/^\/(init$|(proc|sys|dev)\/)/.test(path)) {
@@ -115,8 +121,8 @@ export class Payload {
    */
   private reserve(size: number): void {
     this.size += size;
-    if (this.size <= this.memory / 3) return;
-    const memory = formatSize(this.memory);
+    if (this.size <= this.settings.memory / 3) return;
+    const memory = formatSize(this.settings.memory);
     throw new InputError(`--copy is limited to a third of the guest's ${memory}. Raise --memory, or use --share.`);
   }
 }

@@ -86,7 +86,7 @@ async function runOnStdio(
     input,
   }: { onTerminal: boolean; log?: LogFile; timeout: number; input?: AsyncGenerator<Uint8Array> },
 ): Promise<Result> {
-  const startedAt = performance.now();
+  const startedAt = performance.now() - guest.copyMilliseconds;
   let current: Vm | undefined;
   let wasStopped = false;
   const stop = (): void => {

@@ -1,7 +1,7 @@
 import { utf8 } from '../../../common/bytes.js';
 import { describe, type Pattern } from '../../judge/console/search.js';
 import { ending, type Result } from '../../judge/result.js';
-import { ConsoleTests } from '../../judge/tap/console-tests.js';
+import { ConsoleTests, type ScreenTap } from '../../judge/tap/console-tests.js';
 import type { Subtest } from '../../judge/tap/line.js';
 import { firstCheckedWithGolden } from '../../judge/verdict/expectations.js';
 import { withWarnings } from '../../judge/warnings.js';
@@ -88,7 +88,7 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   const started = performance.now();
   const decoder = new TextDecoder();
   let consoleTests: ConsoleTests | undefined;
-  let screenTap: (() => string) | undefined;
+  let screenTap: (() => ScreenTap) | undefined;
   let tail = '';
   const onOutput = (bytes: Uint8Array): unknown => {
     consoleTests?.advance();

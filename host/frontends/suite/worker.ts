@@ -3,7 +3,7 @@
  * its IPC channel closes.
  */
 import { InputError } from '../../../common/input-error.js';
-import { BlockedError } from '../../node/pipes.js';
+import { OutOfTimeError } from '../../node/pipes.js';
 import { flushStdout, guardStdio, writeStdout } from '../../node/stdio.js';
 import { tuneV8 } from '../../node/tune.js';
 import { checkOptions } from '../../options/settings.js';
@@ -12,7 +12,7 @@ import { runCase } from './run-case.js';
 import { type Assignment, errorOutcome, type Outcome } from './test-case.js';
 
 function reasonFor(error: Error): Outcome['reason'] {
-  return error instanceof BlockedError ? 'timeout' : error instanceof InputError ? 'bad-input' : 'emulator-error';
+  return error instanceof OutOfTimeError ? 'timeout' : error instanceof InputError ? 'bad-input' : 'emulator-error';
 }
 
 guardStdio();

@@ -242,6 +242,22 @@ export class TypedText {
     return this.#recentLines.map(({ text, source = text }) => source);
   }
 
+  /**
+   * The last typed line, if a shell that has echoed the line before it at its prompt has not got to it. Linux reads
+   * ahead, so such a line no longer counts as unread.
+   */
+  get lineNotRun(): string | undefined {
+    const [previous, last] = this.#recentLines.slice(-2);
+    if (!last) return undefined;
+    const { end } = this.transcript;
+    // The prompt may have come before the line was typed.
+    const shown = squeezed(
+      this.textBefore(end, Math.min(end - previous.since + COMMAND_REACH, TYPED_LIMIT), 'program'),
+    );
+    const isLeft = countEchoes(shown, previous.text).prompted > 0 && countEchoes(shown, last.text).prompted === 0;
+    return isLeft && /^[ -~]*$/.test(last.source ?? '') ? last.source : undefined;
+  }
+
   /** Returns the typed lines that a shell has yet to echo, so that a snapshot can store them. */
   save(): TypedLine[] {
     const lines = this.#recentLines;

@@ -3,7 +3,7 @@
  * /dev/vda: No such file or directory" has the text "/dev/vda". And "not ok 1" has the text "ok 1".
  */
 import type { TypedText } from './echo.js';
-import { matchOnScreen } from './screen-search.js';
+import { isFull, matchOnScreen } from './screen-search.js';
 import { describe, literalWords, type Pattern } from './search.js';
 
 /** The texts of strerror(), and the stock phrases of busybox, coreutils, kmod, iproute2, GRUB and U-Boot. */
@@ -27,13 +27,17 @@ const MAY_COMPLAIN = /^(?:[^\n]*[#$>%] )?[\w./-]+: |(?:^|\s)["'`‘]\S*$/;
 const TRACE = /^\++ /;
 /** Matches the trace of a command that only compares its arguments with something. */
 const TRACED_TEST = /^\++ '?(?:\[\[?|test|grep|case)'? /;
-/** Matches the text before a match that gives the match the opposite meaning: "not ok", or the 1 of "10 failed". */
+/** Pairs of the text before a match and the match, where the first reverses the meaning of the second. */
 const CONTRADICTIONS: [before: RegExp, match: RegExp][] = [
-  [/\bnot\s+$/i, /^(?:ok|pass|succe)/i],
-  [/\bun$/i, /^succe/i],
+  [
+    /\bnot\s+$/i,
+    /^(?:ok|pass|succe|ready|found|present|detected|supported|enabled|running|loaded|connected|mounted|available|valid|active|working)/i,
+  ],
+  [/\b(?:un|in|dis|non-?)$/i, /^[a-z]{4}/i],
   [/\bbr$/i, /^ok/i],
-  [/[1-9]\d*$/, /^0 (?:tests? )?(?:fail|error)/i],
 ];
+/** Matches a pattern that begins with a count, as "0 failed" and "0% packet loss" do. */
+const COUNT = /^\d+(?:%| +[a-z])/i;
 /** How many characters of a match's line are looked at, on each side of its end. */
 const LINE_REACH = 400;
 
@@ -54,7 +58,7 @@ export class FalseMatches {
     const before = head.slice(0, -text.length);
     const after = text === match ? transcript.slice(end, Math.min(transcript.end, end + LINE_REACH), stream) : '\n';
     const sources = this.#sourcesOf(pattern);
-    const explanation = explainLine(before, text, after.split('\n')[0], sources);
+    const explanation = explainLine(before, text, after.split('\n')[0], pattern, sources);
     const isOpen = !after.includes('\n') && !quiet && transcript.end < end + LINE_REACH;
     return explanation ?? (isOpen && sources.length > 0 && MAY_COMPLAIN.test(before) ? undefined : false);
   }
@@ -63,18 +67,16 @@ export class FalseMatches {
   blank(screen: string, pattern: Pattern): string {
     const sources = this.#sourcesOf(pattern);
     if (!matchOnScreen(screen, pattern)) return screen;
-    return screen.replace(/.+/g, (row) => {
+    const blankIfFalse = (row: string, index: number, rows: string[]): string => {
       const found = matchOnScreen(row, pattern);
       if (!found) return row;
       const [text] = found.match;
-      const isFalse = explainLine(
-        row.slice(0, Math.max(0, found.end - text.length)),
-        text,
-        row.slice(found.end),
-        sources,
-      );
-      return isFalse ? ' '.repeat(row.length) : row;
-    });
+      const above = isFull(rows[index - 1] ?? '') ? rows[index - 1] : '';
+      const before = above + row.slice(0, Math.max(0, found.end - text.length));
+      const after = row.slice(found.end) + (isFull(row) ? (rows[index + 1] ?? '') : '');
+      return explainLine(before, text, after, pattern, sources) ? ' '.repeat(row.length) : row;
+    };
+    return screen.split('\n').map(blankIfFalse).join('\n');
   }
 
   /** The typed lines that have every word of the pattern. A pattern that is itself a complaint has none. */
@@ -86,8 +88,15 @@ export class FalseMatches {
 }
 
 /** `typedLines` are the typed lines that have all words of the pattern. */
-function explainLine(before: string, match: string, after: string, typedLines: string[]): string | undefined {
-  if (CONTRADICTIONS.some(([first, second]) => first.test(before) && second.test(match))) {
+function explainLine(
+  before: string,
+  match: string,
+  after: string,
+  pattern: Pattern,
+  typedLines: string[],
+): string | undefined {
+  const isOtherCount = /\d$/.test(before) && COUNT.test(typeof pattern === 'string' ? pattern : pattern.source);
+  if (isOtherCount || CONTRADICTIONS.some(([first, second]) => first.test(before) && second.test(match))) {
     return 'a line that says the opposite';
   }
   if (TRACED_TEST.test(before) || (typedLines.length > 0 && TRACE.test(before))) return "a shell's trace";

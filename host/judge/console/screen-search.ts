@@ -5,6 +5,11 @@ import type { Transcript } from './transcript.js';
 /** To see whether the console has shown a screen row, we search this much at the transcript's start and at its end. */
 const CHARACTERS_SEARCHED = 65_536;
 
+/** Leaves out the blanks and what is not ASCII, as a screen shows a tab or UTF-8 in a way of its own. */
+function comparable(text: string): string {
+  return text.replace(/[^\n!-~]+/g, '');
+}
+
 /**
  * Picks out the text that only the screen shows. A BIOS or Linux may write one message to both the screen and the
  * console, and without this filter that message could meet two expectations.
@@ -13,7 +18,13 @@ export class ScreenFilter {
   /** The rows that `textOf` last left blank. Each stays ignored for as long as it is on the screen. */
   #known = new Set<string>();
 
-  constructor(private readonly transcript: Transcript) {}
+  #shown = { end: -1, text: '' };
+
+  /** `earlier` is the console's text from before a restore. */
+  constructor(
+    private readonly transcript: Transcript,
+    private readonly earlier = '',
+  ) {}
 
   /** Ignores rows that were already on the screen when the run began, as they are after a restore. */
   ignore(rows: readonly string[]): void {
@@ -22,12 +33,8 @@ export class ScreenFilter {
 
   /** Joins the rows into one text. Rows that the console has also shown, and rows that are ignored, are left blank. */
   textOf(rows: readonly string[]): string {
-    let shown: string | undefined;
-    const isKnown = (text: string): boolean => {
-      if (text === '' || this.#known.has(text)) return true;
-      shown ??= this.#consoleText();
-      return shown.includes(text);
-    };
+    const isKnown = (text: string): boolean =>
+      text === '' || this.#known.has(text) || this.#consoleText().includes(comparable(text) || text);
     this.#known = new Set(rows.map((row) => row.trim()).filter(isKnown));
     return rows.map((row) => (this.#known.has(row.trim()) ? '' : row)).join('\n');
   }
@@ -38,8 +45,11 @@ export class ScreenFilter {
    */
   #consoleText(): string {
     const { start, end } = this.transcript;
+    if (this.#shown.end === end) return this.#shown.text;
     const headEnd = Math.min(end, start + CHARACTERS_SEARCHED);
-    return this.transcript.slice(start, headEnd) + this.transcript.slice(Math.max(headEnd, end - CHARACTERS_SEARCHED));
+    const tail = this.transcript.slice(Math.max(headEnd, end - CHARACTERS_SEARCHED));
+    this.#shown = { end, text: comparable(this.earlier + this.transcript.slice(start, headEnd) + tail) };
+    return this.#shown.text;
   }
 }
 
@@ -50,6 +60,8 @@ export class ScreenSearch {
    * match, and `repeats` is how many rows above it began with the same text.
    */
   #anchor: { text: string; repeats: number } | undefined;
+  /** Where the last match was, as the row and the column of its end. */
+  #place: { row: number; column: number; text: string } | undefined;
   /** The rows that `ignore` was given, and those above the last match. */
   #old: string[] = [];
 
@@ -61,24 +73,33 @@ export class ScreenSearch {
   /** Searches from the end of the last match, or if that match is no longer on the screen, in the rows that are new since. */
   find(screen: string, pattern: Pattern): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
-    const fresh = this.#withoutOldRows(screen);
+    const fresh = this.#withoutOldRows(screen, from === 0);
     const found = matchOnScreen(fresh, pattern, from);
     if (!found) return undefined;
     const rowStart = screen.lastIndexOf('\n', found.end - 1) + 1;
     this.#old.push(...nonBlankRows(fresh.slice(0, rowStart)));
     const text = screen.slice(rowStart, found.end);
     this.#anchor = { text, repeats: rowsStartingWith(screen, text).indexOf(rowStart) };
+    const row = screen.slice(0, rowStart).split('\n').length - 1;
+    this.#place = { row, column: text.length, text: text.slice(-found.match[0].length) };
     return found.match;
   }
 
-  /** Blanks the old rows, and forgets those that have left the screen. */
-  #withoutOldRows(screen: string): string {
+  /**
+   * Blanks the old rows, and forgets those that have left the screen. If the last match's row has changed, as it does
+   * with a clock in it, the match itself may still be in its place. It is then blanked too.
+   */
+  #withoutOldRows(screen: string, hasRowChanged: boolean): string {
     const rows = screen.split('\n');
     this.#old = this.#old.filter((old) => {
       const index = rows.indexOf(old);
       if (index >= 0) rows[index] = ' '.repeat(old.length);
       return index >= 0;
     });
+    if (!this.#place || !hasRowChanged) return rows.join('\n');
+    const { row, column, text } = this.#place;
+    if (rows[row]?.slice(0, column).endsWith(text)) rows[row] = ' '.repeat(column) + rows[row].slice(column);
+    else this.#place = this.#anchor = undefined;
     return rows.join('\n');
   }
 
@@ -88,6 +109,11 @@ export class ScreenSearch {
     const starts = rowsStartingWith(screen, text);
     return starts.length === 0 ? 0 : starts[Math.min(Math.max(repeats, 0), starts.length - 1)] + text.length;
   }
+}
+
+/** Whether a row's line has probably wrapped: its last column, or the one before it, is not blank. */
+export function isFull(row: string): boolean {
+  return /\S.?$/.test(row);
 }
 
 function nonBlankRows(screen: string): string[] {

@@ -32,10 +32,11 @@ const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
 /**
  * Matches the first line of a report of a bug that the kernel survives: a WARN(), a sanitizer's finding, a lockup, a
- * hung task, an RCU stall, a kill for want of memory, or an initramfs that did not unpack.
+ * hung task, an RCU stall, a kill for want of memory, an initramfs that did not unpack, or an error of a file system or
+ * the hardware.
  */
 const SURVIVED_BUG =
-  /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall|^Out of memory: Kill|^Initramfs unpacking failed/;
+  /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall|^Out of memory: Kill|^Initramfs unpacking failed|^EXT4-fs error|^BTRFS (?:error|critical)|^XFS .*[Cc]orruption|NMI received for unknown|\[Hardware Error\]/;
 const CAUSE_LINES = 6;
 const TRACE_CLOSING = '---[ end trace';
 const PANIC_CLOSING = /---\[ end Kernel panic|Rebooting in \d+ seconds/;

@@ -2,7 +2,7 @@ import type { TypedText } from '../console/echo.js';
 import { type Line, LineReader } from '../console/lines.js';
 import { STREAMS, type Stream, type Transcript } from '../console/transcript.js';
 import { parseLine, type Subtest, strayFailures, withoutLogPrefix, withoutPrompt } from './line.js';
-import { TapParser } from './parser.js';
+import { isUnmetPlan, TapParser } from './parser.js';
 import { PrefixedStreams } from './prefixed.js';
 
 const MAX_STRAYS = 1000;
@@ -13,6 +13,24 @@ const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
 /** Matches a summary that KUnit and kselftest print, if it counts a failure. */
 const FAILED_TOTALS = /# [\w-]+: pass:\d+ (?:\w+:\d+ )*(?:fail|error):[1-9]/;
 const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
+
+/** What a guest has shown only on the screen. */
+export interface ScreenTap {
+  /** The lines that may be failures, from any time of the run. */
+  failures: readonly string[];
+  /** The screen at the end of the run. */
+  text: string;
+}
+
+/** Checks the plans that are still on the screen. Their results come after them, so those are there too. */
+function unmetPlansIn(screen: string): Subtest[] {
+  const parser = new TapParser();
+  for (const row of screen.split('\n')) {
+    const line = parseLine(row, parser.prefix);
+    if (line) parser.read(line);
+  }
+  return parser.end().filter(isUnmetPlan);
+}
 
 /** Collects the results of the tests that a guest reports on its console. */
 export class ConsoleTests {
@@ -64,17 +82,17 @@ export class ConsoleTests {
   }
 
   /**
-   * Returns all results. `screen` holds the rows that only the screen shows. Other rows may have scrolled off the
-   * screen, so we cannot check a TAP plan against these rows, and take only failures from them. `logged` holds lines
+   * Returns all results. Rows may have scrolled off the screen, so we take only failures from it. `logged` holds lines
    * from the kernel's log in memory. They count only if neither the console nor the screen showed a failure, so that no
    * failure is listed twice. `rest` is how the guest would have finished the console's last line.
    */
-  end(screen = '', logged: readonly string[] = [], rest = ''): Subtest[] {
+  end(screen: ScreenTap = { failures: [], text: '' }, logged: readonly string[] = [], rest = ''): Subtest[] {
     this.#lines.finish(rest.trimEnd());
-    for (const row of screen.split('\n')) this.#findStray(row.trimEnd(), 'kernel');
+    for (const row of screen.failures) this.#readScreenRow(row);
     const parsed = [...this.#parsers.kernel.end(), ...this.#parsers.program.end(), ...this.#prefixed.end()];
     const isShown = Object.values(this.#parsers).some(({ hasStarted }) => hasStarted);
     this.#isOnlyLogged = !isShown && logged.some((line) => parseLine(line, '')?.kind === 'version');
+    if (!isShown && this.#strays.length === 0) this.#strays.push(...unmetPlansIn(screen.text));
     const hasFailed = this.#strays.length > 0 || parsed.some(({ status }) => status === 'fail');
     if (!hasFailed) for (const line of logged) this.#findStray(line, 'kernel');
     if (!hasFailed && this.#strays.length === 0 && this.#failedTotals !== undefined) {
@@ -100,6 +118,14 @@ export class ConsoleTests {
 
     const hasFailed = parsed?.kind === 'bail-out' || (parsed?.kind === 'result' && parsed.result.status === 'fail');
     if (!hasFailed) this.#findStray(text, stream);
+  }
+
+  #readScreenRow(row: string): void {
+    const line = parseLine(row, '');
+    const isUnfinished = line?.kind === 'result' && line.result.status === 'fail' && strayFailures(row).length === 0;
+    if (isUnfinished) this.#strays.push({ ...line.result, message: row });
+    else if (FAILED_TOTALS.test(row)) this.#failedTotals ??= row;
+    else this.#findStray(row, 'kernel');
   }
 
   #findStray(text: string, stream: Stream): void {

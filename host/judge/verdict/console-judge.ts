@@ -132,6 +132,11 @@ export class ConsoleJudge {
     return forbidden === undefined ? undefined : ending('fail', 'fail-on', `the screen showed ${describe(forbidden)}`);
   }
 
+  /** Call when the machine is reset. */
+  afterReset(): void {
+    this.#expectations.forgetScreen();
+  }
+
   /** Call when the guest will print no more. */
   afterEnd(): void {
     this.#lines.finish();

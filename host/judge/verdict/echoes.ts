@@ -16,6 +16,7 @@ export class Echoes {
    * match, the guest has not answered at all.
    */
   lastMatchWarning: string | undefined;
+  isLastMatchOnScreen = false;
   /** For each pattern that has had a match skipped: where that match was, such as "the echo of typed input". */
   readonly #passedOver = new Map<string, string>();
   readonly #falseMatches: FalseMatches;

@@ -121,7 +121,7 @@ export function firstCheckedWithGolden(patterns: readonly (Pattern | undefined)[
 export class Expectations {
   /** The matches so far. */
   readonly met: Found[] = [];
-  readonly #screen = new ScreenSearch();
+  #screen = new ScreenSearch();
   readonly #repeats: Repeats | undefined;
   /** The patterns before this index may be satisfied by an echo. See `firstCheckedWithGolden`. */
   readonly #firstChecked: number;
@@ -151,6 +151,11 @@ export class Expectations {
   /** Like `advance`, for the text that only the screen shows. */
   advanceOnScreen(screen: string): boolean {
     return this.#advanceBy((search) => search.findOnScreen(this.#screen, screen));
+  }
+
+  /** Call when the machine is reset. What the screen shows next is new, even if it reads the same. */
+  forgetScreen(): void {
+    this.#screen = new ScreenSearch();
   }
 
   #advanceBy(find: (search: AnswerSearch) => Found | undefined): boolean {

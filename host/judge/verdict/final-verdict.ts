@@ -1,3 +1,5 @@
+import { hex } from '../../../common/numbers.js';
+import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { describe, type Found, type Pattern, spelledOut } from '../console/search.js';
@@ -20,8 +22,9 @@ import type { LogJudge } from './log-judge.js';
 import type { OtherConsoles } from './other-consoles.js';
 import { acceptsEitherWay, passWarnings } from './pass-warnings.js';
 import type { References } from './references.js';
+import { runAhead } from './run-ahead.js';
+import type { ScreenWatch } from './screen-watch.js';
 import type { SpinWatch } from './spin.js';
-import { nextExitCode, wrongExitCode } from './success-code.js';
 
 /**
  * How many characters at the console's end are searched for glibc's message that the CPU's x86-64 level is too low.
@@ -32,6 +35,10 @@ const LAST_OUTPUT = 16_384;
  * How many of the log's last lines we look for on the console. If none is there, the failure report shows the log too.
  */
 const LOG_LINES_TO_FIND = 5;
+
+/** How long a copy of the machine gets to finish a row of the screen, and to write to the exit port. */
+const REST_OF_ROW_TICKS = TICKS_PER_SECOND / 50;
+const EXIT_CODE_TICKS = TICKS_PER_SECOND / 10;
 
 /** What the referee has seen of the run. */
 interface WatchedRun {
@@ -50,6 +57,7 @@ interface Judges {
   console: ConsoleJudge;
   log: LogJudge;
   faults: Faults;
+  screen: ScreenWatch;
   spin: SpinWatch;
   budget: Budget;
   otherConsoles: OtherConsoles;
@@ -172,18 +180,27 @@ export class FinalVerdict {
   }
 
   /**
-   * A run that we have stopped passes only if the rest of its last line has no forbidden text, and if the guest is not
+   * A run that we have stopped passes only if the rest of its last line or row has no forbidden text, and if the guest is not
    * about to write a failure to the exit port.
    */
   async #unlessAboutToFail(end: Ending): Promise<Ending> {
     if (end.verdict !== 'pass' || (end.reason !== 'expected' && end.reason !== 'quit')) return end;
     const { failOn, successCode } = this.settings;
     const forbidden = this.run.quiet ? undefined : await this.run.lastLine.findForbidden(failOn);
-    const { copyMachine } = this.references;
-    if (forbidden || successCode === undefined || !copyMachine) return forbidden ?? end;
-    const value = await nextExitCode(copyMachine);
-    this.#writesSuccessCode = value === successCode;
-    return value === undefined || value === successCode ? end : wrongExitCode(end, value);
+    const watchesScreen = failOn.length > 0 && this.run.echoes.isLastMatchOnScreen;
+    if (forbidden || (successCode === undefined && !watchesScreen)) return forbidden ?? end;
+    const copy = await this.references.copyMachine?.({ serialOutput() {} });
+    if (!copy) return end;
+    const { console, screen } = this.judges;
+    const early = runAhead(copy, REST_OF_ROW_TICKS);
+    const onScreen = watchesScreen ? console.failureOnScreen(screen.unwrappedTextOf(copy)) : undefined;
+    if (onScreen || successCode === undefined) return onScreen ?? end;
+    const event = early ?? runAhead(copy, EXIT_CODE_TICKS - REST_OF_ROW_TICKS);
+    if (event?.kind !== 'debug-exit') return end;
+    this.#writesSuccessCode = event.value === successCode;
+    if (this.#writesSuccessCode) return end;
+    const message = `${end.message}, but the guest goes on to write ${hex(event.value)} to port 0xf4`;
+    return { ...endingOf(event, this.machine, {}), message };
   }
 
   async #explain(end: Ending): Promise<ExplainedEnding> {
@@ -208,7 +225,7 @@ export class FinalVerdict {
     if (obstacle) return { ...ending('fail', 'golden', obstacle), report: this.#basics() };
     const { golden } = this.references;
     if (golden === undefined) return pass;
-    const { diff, unchecked } = await compareWithGolden(golden, this.run.transcript);
+    const { diff, unchecked } = await compareWithGolden(golden, this.run.transcript, this.settings.strict);
     if (unchecked) this.warnings.add(`${name} masks numbers such as ${unchecked}; --update makes it check them`);
     if (diff.length === 0) return pass;
     const message = `the console differs from ${name}; --update rewrites that file`;

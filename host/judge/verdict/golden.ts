@@ -64,12 +64,14 @@ export function maskedLines(text: string, programText = ''): string[] {
   return timelessLines(text).map((line) => maskAddresses(line, isFromProgram(line)));
 }
 
-function consoleLines(transcript: Transcript, text = transcript.slice(0)): string[] {
-  return maskedLines(text, transcript.slice(0, transcript.end, 'program'));
+/** Under `strict`, a guest that is not Linux is held to the rule for programs, as we do not know what its numbers are. */
+function consoleLines(transcript: Transcript, strict: boolean, text = transcript.slice(0)): string[] {
+  const isAllProgram = strict && !text.includes('Linux version');
+  return maskedLines(text, isAllProgram ? text : transcript.slice(0, transcript.end, 'program'));
 }
 
-export function goldenText(transcript: Transcript): string {
-  return consoleLines(transcript)
+export function goldenText(transcript: Transcript, strict = false): string {
+  return consoleLines(transcript, strict)
     .map((line) => `${line}\n`)
     .join('');
 }
@@ -103,14 +105,16 @@ function isSameLine(wanted: string, printed: string): boolean {
  * Returns the console's masked lines if they match the golden log's. They are tried first as printed, and then with
  * kernel messages moved out of the lines that they interrupted.
  */
-function matchingLines(wanted: string[], transcript: Transcript): string[] | undefined {
+function matchingLines(wanted: string[], transcript: Transcript, strict: boolean): string[] | undefined {
   const ifSame = (lines: string[]): string[] | undefined =>
     lines.length === wanted.length && lines.every((line, index) => isSameLine(wanted[index], line)) ? lines : undefined;
-  return ifSame(consoleLines(transcript)) ?? ifSame(consoleLines(transcript, untangledText(transcript)));
+  return (
+    ifSame(consoleLines(transcript, strict)) ?? ifSame(consoleLines(transcript, strict, untangledText(transcript)))
+  );
 }
 
-export function matchesGolden(golden: string, transcript: Transcript): boolean {
-  return matchingLines(timelessLines(golden), transcript) !== undefined;
+export function matchesGolden(golden: string, transcript: Transcript, strict = false): boolean {
+  return matchingLines(timelessLines(golden), transcript, strict) !== undefined;
 }
 
 /**
@@ -120,9 +124,10 @@ export function matchesGolden(golden: string, transcript: Transcript): boolean {
 export async function compareWithGolden(
   golden: string,
   transcript: Transcript,
+  strict = false,
 ): Promise<{ diff: string[]; unchecked?: string }> {
   const wanted = timelessLines(golden);
-  const same = matchingLines(wanted, transcript);
+  const same = matchingLines(wanted, transcript, strict);
   if (same) {
     const pairs = same.flatMap((line, index) => (line === wanted[index] ? [] : numberPairs(wanted[index], line)));
     const isHidden = ([old, fresh]: [string, string]): boolean =>
@@ -131,10 +136,10 @@ export async function compareWithGolden(
   }
   // If a line matches only through a mask, use the golden log's version of it, so that the diff does not list it.
   const byForm = new Map(wanted.map((line) => [withoutNumbers(line), line]));
-  const printed = consoleLines(transcript).map((line, index) => {
+  const printed = consoleLines(transcript, strict).map((line, index) => {
     const candidates = [wanted[index], byForm.get(withoutNumbers(line))];
     return candidates.find((each) => each !== undefined && isSameLine(each, line)) ?? line;
   });
   const diff = await diffLines(wanted, printed);
-  return { diff: diff.length > 0 ? diff : await diffLines(wanted, consoleLines(transcript)) };
+  return { diff: diff.length > 0 ? diff : await diffLines(wanted, consoleLines(transcript, strict)) };
 }

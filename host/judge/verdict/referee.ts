@@ -10,6 +10,7 @@ import { CommandLineCopy, type LinuxObserver, type LogLocation, stageAfterSetup 
 import { Faults } from '../report/faults.js';
 import { screenLines } from '../report/report.js';
 import type { Ending, ExplainedEnding } from '../result.js';
+import type { ScreenTap } from '../tap/console-tests.js';
 import { Budget } from './budget.js';
 import { ConsoleJudge } from './console-judge.js';
 import { Echoes } from './echoes.js';
@@ -38,6 +39,8 @@ export class Referee {
   readonly echoes: Echoes;
   readonly lastLine: LastLine;
   readonly finalVerdict: FinalVerdict;
+  /** How often the guest has been allowed to boot again. */
+  reboots = 0;
   readonly #sorter = new StreamSorter();
   readonly #screen: ScreenWatch;
   readonly #console: ConsoleJudge;
@@ -69,12 +72,13 @@ export class Referee {
     this.#log = new LogJudge(machine, settings, references);
     this.#linux = this.#log.linux;
     const { golden } = references;
-    const isAtGoldenEnd = (): boolean => golden !== undefined && matchesGolden(golden, this.transcript);
+    const isAtGoldenEnd = (): boolean =>
+      golden !== undefined && matchesGolden(golden, this.transcript, settings.strict);
     this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine), isAtGoldenEnd);
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
     const { copyMachine, consoleState } = references;
     this.lastLine = new LastLine(this.transcript, this.typed, this.#sorter, copyMachine, consoleState?.end);
-    this.#screen = new ScreenWatch(machine, this.transcript);
+    this.#screen = new ScreenWatch(machine, this.transcript, consoleState?.end);
     this.#faults = new Faults(machine, this.#linux);
     this.#spin = new SpinWatch(machine);
     this.#budget = new Budget(machine, settings.budget, firstInstruction);
@@ -85,6 +89,7 @@ export class Referee {
       console: this.#console,
       log: this.#log,
       faults: this.#faults,
+      screen: this.#screen,
       spin: this.#spin,
       budget: this.#budget,
       otherConsoles: this.#otherConsoles,
@@ -163,15 +168,15 @@ export class Referee {
   }
 
   /**
-   * Starts to keep the failures in TAP that the screen shows, for `zeropage test`. Returns a function that gives them,
-   * a line each.
+   * Starts to keep the failures in TAP that the screen shows, for `zeropage test`. Returns a function for the run's
+   * end, which gives them and the screen's last text.
    */
-  watchScreenForTap(): () => string {
+  watchScreenForTap(): () => ScreenTap {
     this.#keepsTap = true;
     this.#nextFailureLook = Math.min(this.#nextFailureLook, this.machine.ticks + LOOK_INTERVAL);
     return () => {
       if (!this.failing) this.#screen.lookForTap();
-      return this.#screen.tapFailures.join('\n');
+      return { failures: this.#screen.tapFailures, text: this.unwrappedScreenText };
     };
   }
 
@@ -280,6 +285,8 @@ export class Referee {
     if (this.#keepsTap) this.#screen.lookForTap();
     if (this.failing || this.verdict) return false;
     this.#linux.reboot();
+    this.#console.afterReset();
+    this.reboots++;
     if (this.references.inherited?.allowReboot) {
       this.finalVerdict.warnings.add('the guest reset, and booted again as the recording was made with --allow-reboot');
     }

@@ -32,6 +32,7 @@ export class Repeats {
     found: Found,
   ): void {
     // If `found.end` equals `from`, the match was on the screen, whose echoes were blanked before the search.
+    this.echoes.isLastMatchOnScreen = found.end <= from;
     if (found.end > from) this.echoes.noteMatch(found, pattern);
     else this.echoes.lastMatchWarning = undefined;
     const key = describe(pattern);

@@ -1,27 +1,22 @@
 import type { Machine } from '../../machine/machine.js';
-import { ScreenFilter } from '../console/screen-search.js';
+import { isFull, ScreenFilter } from '../console/screen-search.js';
+import type { ConsoleEnd } from '../console/seam.js';
 import type { Transcript } from '../console/transcript.js';
 
-const TAP_FAILURE = /not\s+ok|Bail out!/;
+const TAP_FAILURE = /not\s+ok|Bail out!|#\s*(?:TIMEOUT|ERROR)|: pass:\d/;
 const MAX_TAP_FAILURES = 100;
 
-/**
- * Joins each full row to the next, as its line has probably wrapped. A row counts as full if its last column, or the one
- * before it, is not blank.
- */
-export function unwrapped(rows: readonly string[]): string[] {
+/** Joins each full row to the next. */
+function unwrapped(rows: readonly string[]): string[] {
   const lines: string[] = [];
-  let isFull = false;
-  for (const row of rows) {
-    lines.push(`${isFull ? lines.pop() : ''}${row}`);
-    isFull = /\S.?$/.test(row);
-  }
+  for (const [index, row] of rows.entries())
+    lines.push(`${index > 0 && isFull(rows[index - 1]) ? lines.pop() : ''}${row}`);
   return lines;
 }
 
 /** Gives the text that is on the screen but was not on the console. */
 export class ScreenWatch {
-  /** The lines with a failure in TAP that `lookForTap` has seen. */
+  /** The lines that may be failures in TAP, which `lookForTap` has seen. */
   readonly tapFailures: string[] = [];
   readonly #rows: ScreenFilter;
   readonly #lines: ScreenFilter;
@@ -29,8 +24,11 @@ export class ScreenWatch {
   constructor(
     private readonly machine: Machine,
     transcript: Transcript,
+    earlier?: ConsoleEnd,
   ) {
-    this.#rows = new ScreenFilter(transcript);
+    // What the console showed before a restore meets no expectation on the screen. But this run has not searched it for
+    // failures.
+    this.#rows = new ScreenFilter(transcript, earlier && `${earlier.kernel}\n${earlier.program}`);
     this.#lines = new ScreenFilter(transcript);
   }
 
@@ -41,7 +39,12 @@ export class ScreenWatch {
 
   /** The text with its wrapped lines joined, so that a failure is found wherever the edge of the screen cuts it. */
   get unwrappedText(): string {
-    return this.#lines.textOf(unwrapped(this.machine.screen().lines));
+    return this.unwrappedTextOf(this.machine);
+  }
+
+  /** Like `unwrappedText`, for a copy of the machine. */
+  unwrappedTextOf(machine: Machine): string {
+    return this.#lines.textOf(unwrapped(machine.screen().lines));
   }
 
   /** Keeps the failures in TAP that the screen shows now, as they may be gone when the run ends. */

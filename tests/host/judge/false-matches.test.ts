@@ -66,6 +66,11 @@ test.each<[string, string, string | RegExp, string]>([
   ['./script', 'not ok 1 boots', 'ok 1 boots', 'ok 1 boots'],
   ['./script', 'self-test NOT OK', 'OK\n', 'self-test OK'],
   ['./script', 'disk BROKEN', 'OK', 'disk OK'],
+  ['./script', '100% packet loss', '0% packet loss', '0% packet loss'],
+  ['./script', '15 passed', /5 passed/, '5 passed'],
+  ['./script', 'unit inactive', 'active', 'unit active'],
+  ['./script', 'disk unmounted', 'mounted', 'disk mounted'],
+  ['./script', 'link is not ready', 'ready', 'link is ready'],
   ['./script', 'upload unsuccessful', 'successful', 'upload successful'],
   ['./script', '5 passed, 10 failed', '0 failed', '15 passed, 0 failed'],
 ])('after %j, the line %j does not meet %s, and %j does', (line, wrong, pattern, right) => {

@@ -110,6 +110,13 @@ describe('a golden log', () => {
     expect((await guest(`${fresh}\n`, { golden })).verdict).toBe(verdict);
   });
 
+  it('of a guest that is not Linux holds all values under strict, and still no addresses', async () => {
+    const options = { golden: join(scratchFolder(), 'boot.log'), strict: true };
+    await guest('read back 0xCAFEBABE\nheap at 0x200000\n', { ...options, update: true });
+    expect((await guest('read back 0xCAFEBABE\nheap at 0x300000\n', options)).verdict).toBe('pass');
+    expect((await guest('read back 0xFFFFFFFF\nheap at 0x200000\n', options)).reason).toBe('golden');
+  });
+
   it('that masks a checksum matches with a warning', async () => {
     const options = { golden: scratchFile('boot.log', 'crc32: ADDR\n'), onMessage() {} };
     const { verdict, warnings } = await guest('crc32: 1c291ca3\n', options);

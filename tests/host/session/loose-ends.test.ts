@@ -22,6 +22,7 @@ test.each<[string, BootOptions, (vm: Vm) => unknown, string]>([
   ['unread input on the real clock', probe('echo', { clock: 'real' }), (vm) => vm.type('./test\n'), 'read 7 bytes'],
   ['unread input on COM2', probe('echo'), (vm) => vm.type('./test\n', 1), 'on COM2'],
   ['unread keys', probe('echo'), (vm) => vm.typeKeys('./test\n'), 'keyboard'],
+  ['one unread key', probe('echo'), (vm) => vm.press('Enter'), 'keyboard'],
   ['a wait that a power-off cut short', probe(), (vm) => vm.waitFor('never').catch(ignore), 'showed "never"'],
   ['a wait after the end', probe(), (vm) => vm.wait().then(() => vm.waitFor('never').catch(ignore)), '"never"'],
   ['a wait that was not awaited', probe('echo'), (vm) => void vm.waitFor('never').catch(ignore), '"never"'],

@@ -1,8 +1,6 @@
-import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
-import { fromHex, toHex, utf8 } from '../../../../common/bytes.js';
-import { runCase } from '../../../../host/frontends/suite/run-case.js';
+import { fromHex, utf8 } from '../../../../common/bytes.js';
 import type { TestCase } from '../../../../host/frontends/suite/test-case.js';
 import { boot } from '../../../../host/index.js';
 import { TypedText } from '../../../../host/judge/console/echo.js';
@@ -14,29 +12,7 @@ import { searchPastEcho } from '../../../../host/judge/verdict/expectations.js';
 import { zeropage } from '../../../support/cli.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
 import { printing, printingRom, runToEnd, THEN } from '../../../support/tiny-guests.js';
-
-/** Resets the machine through the keyboard controller: mov al, 0xfe; out 0x64, al */
-const RESET = 'b0 fe e6 64 f4';
-/**
- * Echoes one line of input on COM1:
- * next: mov dx, 0x3fd; poll: in al, dx; test al, 1; jz poll; mov dl, 0xf8; in al, dx; out dx, al; cmp al, 10; jne next
- */
-const ECHO_A_LINE = 'ba fd03 ec a8 01 74 fb b2 f8 ec ee 3c 0a 75 f0';
-
-/** Reads the keyboard's data port for ever: next: in al, 0x60; jmp next */
-const READ_KEYS = 'e4 60 eb fc';
-
-/**
- * Returns code that writes rows of text to the screen. The code starts with `push 0xb800; pop es`. It then has `mov di,
- * OFFSET` for each row, and `mov ax, CELL; stosw` for each character.
- */
-function show(...rows: string[]) {
-  const cells = (row: string) => Array.from(utf8(row), (byte) => `b8 ${toHex(Uint8Array.of(byte, 7))} ab`).join(' ');
-  return `68 00b8 07 ${rows.map((row, index) => `bf ${toHex(Uint8Array.of(160 * index, 0))} ${cells(row)}`).join(' ')}`;
-}
-
-const run = (options: TestCase['options'], rest: Partial<TestCase> = {}) =>
-  runCase({ name: 'a', baseName: 'a', options, steps: [], expectFailure: [], ...rest });
+import { ECHO_A_LINE, READ_KEYS, RESET, run, show } from './guests.js';
 
 describe('expectFailure', () => {
   const steps = [{ expect: '> ' }, { type: 'crash\n' }];
@@ -133,54 +109,6 @@ test.each([
   expect((await run(printing('', `${show('all done')} ${THEN.halt}`), { steps })).status).toBe(status);
 });
 
-describe('the screen', () => {
-  /** Fills 76 columns of the first row with dots, and goes on with the text: mov cx, 76; mov ax, '.'; rep stosw */
-  const wrapping = (text: string) => show(text).replace('bf 0000', 'bf 0000 b9 4c00 b8 2e07 f3 ab');
-
-  test('shows forbidden text and a failure in TAP that its edge has cut', async () => {
-    const guest = (text: string, options = {}) => printing('ED ok\n', `${wrapping(text)} ${THEN.powerOff}`, options);
-    expect((await run(guest('FAILED', { failOn: 'FAILED' }))).reason).toBe('fail-on');
-    expect((await run(guest('Bad test', { failOn: 'Bad test' }))).reason).toBe('fail-on');
-    expect((await run(guest(' not ok 1 a'))).reason).toBe('test-failed');
-    expect((await run(guest('PASSED', { failOn: 'FAILED' }))).status).toBe('pass');
-  });
-
-  /** Prints dots on the console for 0.25 s: mov dx, 0x3f8; mov al, '.'; mov bx, 25; then 25 times: out dx, al; and a pause. */
-  const BUSY = 'ba f803 b0 2e bb 1900 ee 66 b9 00000002 67 e2 fd 4b 75 f3';
-
-  test.each([
-    ['FAILED', { failOn: 'FAILED' }, 'fail-on'],
-    ['not ok 1', {}, 'test-failed'],
-  ])('fails the run with %j that is gone by the end, also while the console is busy', async (text, options, reason) => {
-    const guest = printing('', `${show(text)} ${BUSY} ${show('all done')} ${THEN.powerOff}`, options);
-    expect((await run(guest)).reason).toBe(reason);
-  });
-
-  test('does not go back to the rows above a match that has been overwritten', async () => {
-    const guest = printing(
-      '',
-      `${show('Disk OK', 'running')} ${ECHO_A_LINE} ${show('Disk OK', 'ERROR  ')} ${THEN.halt}`,
-    );
-    const steps = [{ expect: 'running' }, { type: '\n' }];
-    expect((await run(guest, { steps: [...steps, { expect: 'OK' }] })).status).toBe('fail');
-    expect((await run(guest, { steps: [...steps, { expect: 'ERROR' }] })).status).toBe('pass');
-  });
-
-  test('is searched before a reset clears it', async () => {
-    const options = { allowReboot: true, failOn: 'PANIC', guestTimeout: 0.01 };
-    expect((await run(printing('', `${show('PANIC')} ${RESET}`, options))).reason).toBe('fail-on');
-  });
-
-  test.each([
-    ['', 'fail'],
-    [show('RAM ok', 'RAM ok'), 'pass'],
-  ])('does not answer a command with what it showed before', async (answer, status) => {
-    // After it has drawn, the guest prints a prompt: mov dx, 0x3f8; mov al, '>'; out dx, al
-    const guest = printing('', `${show('RAM ok')} ba f803 b0 3e ee ${ECHO_A_LINE} ${answer} ${THEN.halt}`);
-    expect((await run(guest, { steps: [{ expect: '>' }, { type: 'test\n' }, { expect: 'ok' }] })).status).toBe(status);
-  });
-});
-
 test.each([
   ['1..1\nok 1 a\n# Totals: pass:1 fail:1 xfail:0\n', '# Totals:', 'fail'],
   ['1..1\nok 1 a\n# Totals: pass:1 fail:0 xfail:0\n', '# Totals:', 'pass'],
@@ -271,37 +199,6 @@ describe.each(['t && echo OK', 't && cat OK'])('the echo of %s meets no expectat
     const keys = { keys: `${typed}\n` };
     expect((await run({ ...guest, guestTimeout: 0.3 }, { steps: [keys, { expect: 'OK' }] })).status).toBe(status);
     expect((await run({ ...guest, guestTimeout: 0.3, expect: 'OK' }, { steps: [keys] })).status).toBe(status);
-  });
-});
-
-describe('what only the screen shows', () => {
-  /** This guest shows "BUG" on the screen, and then prints "!" to COM1: mov dx, 0x3f8; mov al, '!'; out dx, al */
-  const guest = printing('', `${show('BUG')} ba f803 b0 21 ee ${THEN.spin}`, { failOn: 'BUG' });
-
-  test('fails a run whose expectation the console meets', async () => {
-    expect((await runToEnd({ ...guest, expect: '!' })).reason).toBe('fail-on');
-  });
-
-  test('fails a run that is stopped', async () => {
-    const vm = await boot(guest);
-    await vm.waitFor('!');
-    expect((await vm.stop()).reason).toBe('fail-on');
-  });
-
-  test.each([
-    ['not ok 1 a', 'fail'],
-    ['not ok', 'fail'],
-    ['Bail out!', 'fail'],
-    ['not ok 1 # TODO', 'pass'],
-    ['ok 1 a', 'pass'],
-  ])('is read as TAP: %s', async (row, status) => {
-    expect((await run(printing('', `${show('1..1', row)} ${THEN.powerOff}`))).status).toBe(status);
-  });
-
-  test('makes no empty golden log', async () => {
-    const golden = join(scratchFolder(), 'golden');
-    const { reason } = await runToEnd(printing('', `${show('hello')} ${THEN.powerOff}`, { golden, update: true }));
-    expect([reason, existsSync(golden)]).toEqual(['golden', false]);
   });
 });
 
