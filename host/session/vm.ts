@@ -392,7 +392,7 @@ export class Vm implements AsyncDisposable {
         this.#lookedAt = machine.ticks;
         if (this.#reboots !== referee.reboots)
           [this.#screenSearch, this.#reboots] = [new ScreenSearch(), referee.reboots];
-        found = search.findOnScreen(this.#screenSearch, referee.screenText);
+        found = search.findOnScreen(this.#screenSearch, referee.screenText, referee.isScreenFinal);
       }
       this.#cursor = Math.max(this.#cursor, found?.end ?? 0);
       return found !== undefined;

@@ -298,7 +298,7 @@ it('a script that is typed before the boot meets no expectation, though other ou
   const lines = Array.from({ length: 30 }, (_, index) => `ls /; false && cat /${index + 1}/PASSED`);
   const script = [...lines, 'M=PASSED; echo "it has $M"', OFF].join('\n');
   const { reason, output } = await runToEnd({ kernel, initrd, input: keys(script), expect: 'PASSED' });
-  expect([reason, output.slice(-13)]).toEqual(['expected', 'it has PASSED']);
+  expect([reason, output.slice(-15)]).toEqual(['expected', 'it has PASSED\r\n']);
 });
 
 it("the kernel's copies of init's arguments meet no expectation, and init's own output does", async () => {

@@ -41,14 +41,21 @@ const COUNT = /^\d+(?:%| +[a-z])/i;
 /** How many characters of a match's line are looked at, on each side of its end. */
 const LINE_REACH = 400;
 
+export interface Progress {
+  /** Whether the guest has stopped printing. */
+  quiet: boolean;
+  /** Whether the search has skipped a match in an echo. */
+  isPastEcho: boolean;
+}
+
 export class FalseMatches {
   constructor(private readonly typed: TypedText) {}
 
   /**
    * If the match that ends at `end` is false, describes its line for a message. Returns false for a true match, and
-   * undefined if that depends on the rest of the line. `quiet` is true once the guest has stopped printing.
+   * undefined if that depends on the rest of the line.
    */
-  explain(end: number, match: string, pattern: Pattern, quiet: boolean): string | false | undefined {
+  explain(end: number, match: string, pattern: Pattern, { quiet, isPastEcho }: Progress): string | false | undefined {
     const { transcript } = this.typed;
     const stream = transcript.streamAt(end - 1);
     const text = match.replace(/\n$/, '');
@@ -60,7 +67,10 @@ export class FalseMatches {
     const sources = this.#sourcesOf(pattern);
     const explanation = explainLine(before, text, after.split('\n')[0], pattern, sources);
     const isOpen = !after.includes('\n') && !quiet && transcript.end < end + LINE_REACH;
-    return explanation ?? (isOpen && sources.length > 0 && MAY_COMPLAIN.test(before) ? undefined : false);
+    // What `echo` prints is no complaint. Any other text that was in the echo too may be the start of one.
+    const isQuoted = isPastEcho && sources.length > 0 && !sources.some((line) => isPrinted(text, line));
+    const mayComplain = isQuoted || (sources.length > 0 && MAY_COMPLAIN.test(before));
+    return explanation ?? (isOpen && mayComplain ? undefined : false);
   }
 
   /** Returns the screen's text with spaces in place of the rows whose first match of the pattern is false. */
@@ -79,12 +89,19 @@ export class FalseMatches {
     return screen.split('\n').map(blankIfFalse).join('\n');
   }
 
-  /** The typed lines that have every word of the pattern. A pattern that is itself a complaint has none. */
+  /** The typed lines that have every word of the pattern, apart from short ones such as "on". A pattern that is itself a complaint has none. */
   #sourcesOf(pattern: Pattern): string[] {
     const lines = this.typed.recentSources;
     const words = lines.length === 0 || COMPLAINT.test(describe(pattern)) ? [] : literalWords(pattern);
-    return words.length === 0 ? [] : lines.filter((line) => words.every((word) => line.includes(word)));
+    const long = words.filter(({ length }) => length > 2);
+    return words.length === 0
+      ? []
+      : lines.filter((line) => (long.length > 0 ? long : words).every((word) => line.includes(word)));
   }
+}
+
+function isPrinted(text: string, line: string): boolean {
+  return line.match(/\b(?:echo|printf)\s[^;&|]*/g)?.some((command) => command.includes(text)) ?? false;
 }
 
 /** `typedLines` are the typed lines that have all words of the pattern. */

@@ -1,57 +1,6 @@
 /** Matches patterns against the VGA text screen, for guests that write there and not to the console. */
+import { OldRows } from './old-rows.js';
 import { compile, type Pattern, searchableText } from './search.js';
-import type { Transcript } from './transcript.js';
-
-/** To see whether the console has shown a screen row, we search this much at the transcript's start and at its end. */
-const CHARACTERS_SEARCHED = 65_536;
-
-/** Leaves out the blanks and what is not ASCII, as a screen shows a tab or UTF-8 in a way of its own. */
-function comparable(text: string): string {
-  return text.replace(/[^\n!-~]+/g, '');
-}
-
-/**
- * Picks out the text that only the screen shows. A BIOS or Linux may write one message to both the screen and the
- * console, and without this filter that message could meet two expectations.
- */
-export class ScreenFilter {
-  /** The rows that `textOf` last left blank. Each stays ignored for as long as it is on the screen. */
-  #known = new Set<string>();
-
-  #shown = { end: -1, text: '' };
-
-  /** `earlier` is the console's text from before a restore. */
-  constructor(
-    private readonly transcript: Transcript,
-    private readonly earlier = '',
-  ) {}
-
-  /** Ignores rows that were already on the screen when the run began, as they are after a restore. */
-  ignore(rows: readonly string[]): void {
-    this.#known = new Set(rows.map((row) => row.trim()));
-  }
-
-  /** Joins the rows into one text. Rows that the console has also shown, and rows that are ignored, are left blank. */
-  textOf(rows: readonly string[]): string {
-    const isKnown = (text: string): boolean =>
-      text === '' || this.#known.has(text) || this.#consoleText().includes(comparable(text) || text);
-    this.#known = new Set(rows.map((row) => row.trim()).filter(isKnown));
-    return rows.map((row) => (this.#known.has(row.trim()) ? '' : row)).join('\n');
-  }
-
-  /**
-   * The start and the end of the transcript. We need the start because the firmware's lines can stay on the screen
-   * while a kernel fills the console.
-   */
-  #consoleText(): string {
-    const { start, end } = this.transcript;
-    if (this.#shown.end === end) return this.#shown.text;
-    const headEnd = Math.min(end, start + CHARACTERS_SEARCHED);
-    const tail = this.transcript.slice(Math.max(headEnd, end - CHARACTERS_SEARCHED));
-    this.#shown = { end, text: comparable(this.earlier + this.transcript.slice(start, headEnd) + tail) };
-    return this.#shown.text;
-  }
-}
 
 /** Finds patterns in sequence on a screen that may scroll or be redrawn between two searches. */
 export class ScreenSearch {
@@ -63,21 +12,38 @@ export class ScreenSearch {
   /** Where the last match was, as the row and the column of its end. */
   #place: { row: number; column: number; text: string } | undefined;
   /** The rows that `ignore` was given, and those above the last match. */
-  #old: string[] = [];
+  readonly #old = new OldRows(true);
+  /** The last row that was not blank at the previous search. */
+  #lastRow = '';
 
   /** Leaves the rows of this screen out of later searches. A further row with the same text still counts. */
   ignore(screen: string): void {
-    this.#old = nonBlankRows(screen);
+    this.#old.clear();
+    this.#old.add(screen.split('\n'));
   }
 
-  /** Searches from the end of the last match, or if that match is no longer on the screen, in the rows that are new since. */
-  find(screen: string, pattern: Pattern): RegExpMatchArray | undefined {
+  /**
+   * Searches from the end of the last match, or if that match is no longer on the screen, in the rows that are new since.
+   * `isFinal` is true if the guest has stopped, so that it cannot be in the middle of a row.
+   */
+  find(screen: string, pattern: Pattern, isFinal: boolean): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
     const fresh = this.#withoutOldRows(screen, from === 0);
     const found = matchOnScreen(fresh, pattern, from);
-    if (!found) return undefined;
+    const written = screen.trimEnd();
+    const lastRow = written.slice(written.lastIndexOf('\n') + 1);
+    const mayGrow = !isFinal && lastRow !== this.#lastRow;
+    this.#lastRow = lastRow;
+    // The end of a row stands for a newline or `$`. At the end of the last row, that has to wait until the row stays as it is.
+    const needsRowEnd = typeof pattern !== 'string' || pattern.endsWith('\n');
+    if (!found || (mayGrow && needsRowEnd && found.end >= written.length)) return undefined;
     const rowStart = screen.lastIndexOf('\n', found.end - 1) + 1;
-    this.#old.push(...nonBlankRows(fresh.slice(0, rowStart)));
+    this.#old.add(
+      screen
+        .slice(0, rowStart)
+        .split('\n')
+        .filter((row, index) => row === fresh.split('\n')[index]),
+    );
     const text = screen.slice(rowStart, found.end);
     this.#anchor = { text, repeats: rowsStartingWith(screen, text).indexOf(rowStart) };
     const row = screen.slice(0, rowStart).split('\n').length - 1;
@@ -86,16 +52,11 @@ export class ScreenSearch {
   }
 
   /**
-   * Blanks the old rows, and forgets those that have left the screen. If the last match's row has changed, as it does
+   * Blanks the old rows. If the last match's row has changed, as it does
    * with a clock in it, the match itself may still be in its place. It is then blanked too.
    */
   #withoutOldRows(screen: string, hasRowChanged: boolean): string {
-    const rows = screen.split('\n');
-    this.#old = this.#old.filter((old) => {
-      const index = rows.indexOf(old);
-      if (index >= 0) rows[index] = ' '.repeat(old.length);
-      return index >= 0;
-    });
+    const rows = this.#old.blank(screen.split('\n'));
     if (!this.#place || !hasRowChanged) return rows.join('\n');
     const { row, column, text } = this.#place;
     if (rows[row]?.slice(0, column).endsWith(text)) rows[row] = ' '.repeat(column) + rows[row].slice(column);
@@ -114,10 +75,6 @@ export class ScreenSearch {
 /** Whether a row's line has probably wrapped: its last column, or the one before it, is not blank. */
 export function isFull(row: string): boolean {
   return /\S.?$/.test(row);
-}
-
-function nonBlankRows(screen: string): string[] {
-  return screen.split('\n').filter((row) => row.trim() !== '');
 }
 
 function rowsStartingWith(screen: string, text: string): number[] {

@@ -30,13 +30,23 @@ export const OOPS = /: [0-9a-f]{4} \[#\d+\]/;
 const OOPS_CAUSE = /\bBUG: |\bkernel BUG at /;
 /** The `OOPS_CAUSE` lines that are always followed by the oops header. */
 const OOPS_OPENING = /\bBUG: (?:kernel NULL|unable to handle)|\bkernel BUG at /;
-/**
- * Matches the first line of a report of a bug that the kernel survives: a WARN(), a sanitizer's finding, a lockup, a
- * hung task, an RCU stall, a kill for want of memory, an initramfs that did not unpack, or an error of a file system or
- * the hardware.
- */
-const SURVIVED_BUG =
-  /^(?:(?:NMI )?watchdog: )?BUG: |^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: |^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall|^Out of memory: Kill|^Initramfs unpacking failed|^EXT4-fs error|^BTRFS (?:error|critical)|^XFS .*[Cc]orruption|NMI received for unknown|\[Hardware Error\]/;
+/** Matches a line with which the kernel reports a fault that it survives. */
+const SURVIVED_BUG = new RegExp(
+  [
+    // WARN(), lockdep, the sanitizers, SLUB's checks, lockups, hung tasks and RCU stalls.
+    /^(?:(?:NMI )?watchdog: )?BUG[: ]|^WARNING: (?:CPU: |at |possible |suspicious |inconsistent )|^UBSAN: /,
+    /^INFO: task .* blocked|INFO: rcu.* detected (?:expedited )?stall/,
+    /^Out of memory: Kill|^Memory cgroup out of memory|^Initramfs unpacking failed/,
+    /^(?:EXT[234]-fs|JBD2|BTRFS|XFS|F2FS|FAT-fs|SQUASHFS)\b.*(?:\b[Ee]rror\b|with errors|[Cc]orrupt|bad geometry)/,
+    // An empty floppy or CD drive gives I/O errors too.
+    /^(?:Buffer |blk_update_request: )?(?:I\/O|critical \w+) error,? (?:on )?dev(?:ice)? (?!fd|sr)/,
+    /NMI received for unknown|\[Hardware Error\]|No irq handler for vector|suspiciously returned/,
+  ]
+    .map(({ source }) => source)
+    .join('|'),
+);
+/** Any other report for which the kernel dumps a stack is about a fault too, unless it was asked for by SysRq. */
+const STACK_DUMP = /^Call Trace:/;
 const CAUSE_LINES = 6;
 const TRACE_CLOSING = '---[ end trace';
 const PANIC_CLOSING = /---\[ end Kernel panic|Rebooting in \d+ seconds/;
@@ -88,9 +98,10 @@ export class KernelMessages {
   lastOops: string | undefined;
   /** Whether a kernel has started as the crash kernel of kdump. */
   isCrashKernel = false;
-  /** The first line that has matched `SURVIVED_BUG`. */
+  /** The first line that has matched `SURVIVED_BUG`, or has opened a report with a `STACK_DUMP`. */
   survivedBug: string | undefined;
   #report: { position: number; lastLineAt: number } | undefined;
+  #reportOpening = '';
   #cause = { line: '', age: CAUSE_LINES };
 
   constructor(private readonly allowOops: boolean) {}
@@ -105,6 +116,8 @@ export class KernelMessages {
     if (SURVIVED_BUG.test(text)) this.survivedBug ??= text;
     this.isCrashKernel ||= /^Command line: .*\belfcorehdr=/.test(text);
     const opened = this.openReport(ticks) ?? (REPORT_OPENING.test(text) ? position : undefined);
+    if (opened === position) this.#reportOpening = text;
+    if (STACK_DUMP.test(text) && !this.#reportOpening.startsWith('sysrq: ')) this.survivedBug ??= this.#reportOpening;
     const goesOn = opened !== undefined && !line.includes(TRACE_CLOSING);
     this.#report = goesOn ? { position: opened, lastLineAt: ticks } : undefined;
     this.#readForCrash(line, opened ?? position);

@@ -118,12 +118,12 @@ export class ConsoleJudge {
   }
 
   /** Call with the text that only the screen shows, while the console is quiet and the guest has not crashed. */
-  afterScreen(screen: string, unwrapped: string): void {
+  afterScreen(screen: string, unwrapped: string, isFinal: boolean): void {
     const failure = this.failureOnScreen(screen, unwrapped);
     if (failure) this.verdict = failure;
-    else if (this.#expectations.advanceOnScreen(screen)) {
+    else if (this.#expectations.advanceOnScreen(screen, isFinal)) {
       this.verdict = ending('pass', 'expected', `the screen showed ${describe(this.#patterns.at(-1) ?? '')}`);
-    } else this.afterQuiet();
+    } else if (screen.trim() !== '') this.afterQuiet();
   }
 
   /** `views` are the screen's text, arranged in different ways. */

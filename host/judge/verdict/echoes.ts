@@ -1,8 +1,13 @@
 import { countPrinters } from '../console/commands.js';
 import type { TypedText } from '../console/echo.js';
-import { FalseMatches } from '../console/false-matches.js';
+import { FalseMatches, type Progress } from '../console/false-matches.js';
+import { matchOnScreen } from '../console/screen-search.js';
 import { describe, type Found, type Pattern } from '../console/search.js';
-import type { CommandLineCopy } from '../linux/index.js';
+import { type CommandLineCopy, withoutPrefix } from '../linux/index.js';
+
+const LINE_REACH = 200;
+/** No screen has more rows than this. */
+const MAX_MET_LINES = 60;
 
 /**
  * Recognises text in which the guest only repeats the user's own input or command line. A match in such text is no
@@ -19,6 +24,8 @@ export class Echoes {
   isLastMatchOnScreen = false;
   /** For each pattern that has had a match skipped: where that match was, such as "the echo of typed input". */
   readonly #passedOver = new Map<string, string>();
+  /** The console's lines that have last met a pattern, each up to the end of its match. */
+  readonly #metLines: string[] = [];
   readonly #falseMatches: FalseMatches;
 
   constructor(
@@ -65,8 +72,8 @@ export class Echoes {
   }
 
   /** Whether the rest of a match's line shows it to be no evidence. See `FalseMatches.explain`. */
-  isFalseMatch({ end, match }: Found, pattern: Pattern, quiet: boolean): boolean | undefined {
-    const place = this.#falseMatches.explain(end, match[0], pattern, quiet);
+  isFalseMatch({ end, match }: Found, pattern: Pattern, progress: Progress): boolean | undefined {
+    const place = this.#falseMatches.explain(end, match[0], pattern, progress);
     if (place === false || this.isAtGoldenEnd()) return false;
     if (place === undefined) return undefined;
     this.#passedOver.set(describe(pattern), place);
@@ -75,6 +82,9 @@ export class Echoes {
 
   /** Updates `lastMatchWarning`. Call for each match that has satisfied a pattern. */
   noteMatch(found: Found, pattern: Pattern): void {
+    const shown = this.typed.textBefore(found.end, LINE_REACH, this.typed.transcript.streamAt(found.end - 1)).trimEnd();
+    const line = withoutPrefix(shown.slice(shown.lastIndexOf('\n') + 1));
+    if (line !== '' && this.#metLines.push(line) > MAX_MET_LINES) this.#metLines.shift();
     const isEcho = this.typed.isEcho(found, pattern, { evenIfAsked: true }) && !this.isAtGoldenEnd();
     this.lastMatchWarning = isEcho
       ? `the last match, of ${describe(pattern)}, is only the echo of typed input`
@@ -89,7 +99,10 @@ export class Echoes {
   /** Returns the screen's text with the echoes replaced by spaces, so that they cannot match the pattern. */
   blank(screen: string, pattern: Pattern): string {
     const answers = this.commandLine.blankCopies(this.typed.blankEchoes(screen, pattern), pattern);
-    return this.#falseMatches.blank(answers, pattern);
+    // A guest may print a line on the console and, with more around it, on the screen. It must not count twice.
+    const copies = this.#metLines.filter((line) => matchOnScreen(line, pattern));
+    const blankCopy = (text: string, line: string): string => text.replace(line, ' '.repeat(line.length));
+    return copies.reduce(blankCopy, this.#falseMatches.blank(answers, pattern));
   }
 
   /**

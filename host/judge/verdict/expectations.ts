@@ -41,15 +41,18 @@ export function searchPastEcho(
   let start = from;
   let current = search(transcript, pattern, start);
   let held: Found | undefined;
+  let isPastEcho = false;
   return {
     advance(quiet) {
       for (;;) {
         const found = held ?? current.advance(quiet);
         if (!found || !echoes) return found;
-        if (!held && echoes.isEcho(found, pattern)) start = found.end;
-        else {
+        if (!held && echoes.isEcho(found, pattern)) {
+          start = found.end;
+          isPastEcho = true;
+        } else {
           const positions = held ? [] : echoes.echoedWord(found, pattern, hidden);
-          const isSkipped = positions.length > 0 || echoes.isFalseMatch(found, pattern, quiet);
+          const isSkipped = positions.length > 0 || echoes.isFalseMatch(found, pattern, { quiet, isPastEcho });
           held = isSkipped === undefined ? found : undefined;
           if (!isSkipped) return held ? undefined : found;
           for (const position of positions) hidden.add(position);
@@ -95,9 +98,9 @@ export class AnswerSearch implements Search {
   }
 
   /** Searches the text that only the screen shows. The position of the console's search does not move. */
-  findOnScreen(search: ScreenSearch, screen: string): Found | undefined {
+  findOnScreen(search: ScreenSearch, screen: string, isFinal: boolean): Found | undefined {
     const blanked = this.echoes?.blank(screen, this.pattern) ?? screen;
-    const match = search.find(blanked, this.pattern);
+    const match = search.find(blanked, this.pattern, isFinal);
     if (!match) return undefined;
     const echoed = screen.replace(/./g, (character, index) => (blanked[index] === character ? ' ' : character));
     if (matchOnScreen(echoed, this.pattern)) this.skippedEchoes++;
@@ -149,8 +152,8 @@ export class Expectations {
   }
 
   /** Like `advance`, for the text that only the screen shows. */
-  advanceOnScreen(screen: string): boolean {
-    return this.#advanceBy((search) => search.findOnScreen(this.#screen, screen));
+  advanceOnScreen(screen: string, isFinal: boolean): boolean {
+    return this.#advanceBy((search) => search.findOnScreen(this.#screen, screen, isFinal));
   }
 
   /** Call when the machine is reset. What the screen shows next is new, even if it reads the same. */

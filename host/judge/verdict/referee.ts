@@ -41,6 +41,8 @@ export class Referee {
   readonly finalVerdict: FinalVerdict;
   /** How often the guest has been allowed to boot again. */
   reboots = 0;
+  /** Whether the guest had stopped when the screen was last due to be searched. */
+  isScreenFinal = false;
   readonly #sorter = new StreamSorter();
   readonly #screen: ScreenWatch;
   readonly #console: ConsoleJudge;
@@ -266,7 +268,7 @@ export class Referee {
     this.#nextLook = ticks + LOOK_INTERVAL;
     this.#isStuck = this.#spin.look(isRunning);
     if (isRunning && !this.logLocation) this.#readStillScreen();
-    this.#searchScreen();
+    this.#searchScreen(false);
   }
 
   /** Call when the CPU has halted with no timer set, so that guest time stands still. */
@@ -337,12 +339,13 @@ export class Referee {
       this.#console.verdict = this.#console.failureOnScreen(this.screenText, this.unwrappedScreenText);
   }
 
-  #searchScreen(): void {
+  #searchScreen(isFinal = true): void {
     this.#screenLooks++;
+    this.isScreenFinal = isFinal;
     if (!this.#console.wantsScreen) return;
     const { screenText } = this;
     const unwrapped = this.settings.failOn.length > 0 ? this.unwrappedScreenText : '';
-    if (`${screenText}${unwrapped}`.trim() !== '') this.#console.afterScreen(screenText, unwrapped);
+    this.#console.afterScreen(screenText, unwrapped, isFinal);
   }
 
   /**

@@ -1,5 +1,6 @@
 import type { Machine } from '../../machine/machine.js';
-import { isFull, ScreenFilter } from '../console/screen-search.js';
+import { ScreenFilter } from '../console/screen-filter.js';
+import { isFull } from '../console/screen-search.js';
 import type { ConsoleEnd } from '../console/seam.js';
 import type { Transcript } from '../console/transcript.js';
 
@@ -28,7 +29,7 @@ export class ScreenWatch {
   ) {
     // What the console showed before a restore meets no expectation on the screen. But this run has not searched it for
     // failures.
-    this.#rows = new ScreenFilter(transcript, earlier && `${earlier.kernel}\n${earlier.program}`);
+    this.#rows = new ScreenFilter(transcript, [earlier?.kernel, earlier?.program].filter(Boolean).join('\n'));
     this.#lines = new ScreenFilter(transcript);
   }
 

@@ -32,6 +32,8 @@ test.each<[string, string, string | RegExp]>([
   ['selftest --all', '/bin/sh: selftest: not found', 'selftest'],
   ['./selftest --all', '-bash: ./selftest: Permission denied', 'selftest'],
   ['mount /dev/vda /mnt', 'mount: mounting /dev/vda on /mnt failed: Invalid argument', '/mnt'],
+  ['mount /dev/vda /mnt', "[    0.336029] /dev/vda: Can't open blockdev", '/dev/vda'],
+  ['blockdev /dev/vda', '/dev/vda: No such file or directory', '/dev/vda'],
   ['modprobe dummy', 'modprobe: FATAL: Module dummy not found in directory /lib/modules', 'dummy'],
   ['insmod /my.ko', "insmod: can't insert '/my.ko': invalid module format", 'my.ko'],
   ['ip link show eth0', 'Device "eth0" does not exist.', 'eth0'],
@@ -48,8 +50,9 @@ test.each<[string, string, string | RegExp]>([
 });
 
 test.each<[string, string, string, string]>([
-  ['ls /dev/vda', '/dev/vda\n', '/dev/vda', '/dev/vda'],
-  ['ls -l /dev/vda', 'brw------- 254, 0 /dev/vda\n', '/dev/vda', 'brw------- 254, 0 /dev/vda'],
+  ['ls /dev/vda', '/dev/vda\n', '/dev/vda', '/dev/vda\n'],
+  ['t && echo PASSED', 'PASSED\n', 'PASSED', 'PASSED'],
+  ['ls -l /dev/vda', 'brw------- 254, 0 /dev/vda\n', '/dev/vda', 'brw------- 254, 0 /dev/vda\n'],
   ['ls /x', 'ls: /x: No such file or directory\n', '/x: No such', 'ls: /x: No such'],
   ['ls /x', 'ls: /x: No such file or directory\n', 'directory', 'ls: /x: No such file or directory'],
   ['t || echo "t: disk not found"', 't: disk not found\n', 'disk', 't: disk not found\n'],
@@ -61,6 +64,12 @@ test.each<[string, string, string, string]>([
 
 test.each<[string, string, string | RegExp, string]>([
   ['set -x; [ "$r" = PASSED ]', "+ '['  '=' PASSED ]", 'PASSED', 'PASSED'],
+  [
+    'mount /dev/vda /mnt; mount',
+    'mount: mounting /dev/vda on /mnt failed: No such device',
+    '/dev/vda on /mnt',
+    '/dev/vda on /mnt type ext4',
+  ],
   ['set -x; t PASSED', '+ t PASSED', 'PASSED', 'PASSED'],
   ['./script', '+ grep -q PASSED /log', /PASS\w+/, 'PASSED'],
   ['./script', 'not ok 1 boots', 'ok 1 boots', 'ok 1 boots'],

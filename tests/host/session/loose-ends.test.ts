@@ -115,3 +115,18 @@ test('a kdump kernel that follows an allowed oops gets a warning', async () => {
   const guest = printing('Oops: 0002 [#1]\nCommand line: elfcorehdr=0x1000000\n', THEN.powerOff, { allowOops: true });
   expect((await stoppedAfter(guest, (vm) => vm.wait())).warnings).toEqual([expect.stringContaining('kdump')]);
 });
+
+// The lines are from Linux 6.1.
+test.each([
+  ['BUG kmalloc-32 (Tainted: G           OE     ): Right Redzone overwritten', true],
+  ['I/O error, dev loop0, sector 8200 op 0x1:(WRITE) flags 0x4000 phys_seg 1 prio class 2', true],
+  ['Buffer I/O error on device loop0, logical block 4100', true],
+  ['EXT4-fs (vda): error loading journal', true],
+  ['irq 9: nobody cared (try booting with the "irqpoll" option)\nCall Trace:', true],
+  ['sysrq: Show backtrace of all active CPUs\nNMI backtrace for cpu 0\nCall Trace:', false],
+  ['I/O error, dev fd0, sector 0 op 0x0:(READ) flags 0x0 phys_seg 1 prio class 2', false],
+  ['EXT4-fs (vda): re-mounted. Opts: errors=remount-ro', false],
+])('the message %j gives a warning: %s', async (text, isFault) => {
+  const { warnings } = await stoppedAfter(printing(`${text}\n`, THEN.powerOff), (vm) => vm.wait());
+  expect(warnings).toEqual(isFault ? [expect.stringContaining(text.slice(0, 18))] : undefined);
+});

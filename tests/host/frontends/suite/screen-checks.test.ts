@@ -8,6 +8,10 @@ import { scratchFolder } from '../../../support/scratch.js';
 import { printing, runToEnd, THEN } from '../../../support/tiny-guests.js';
 import { ECHO_A_LINE, RESET, run, show } from './guests.js';
 
+/** Spends this much guest time: mov ecx, N; next: loop next */
+const pause = (seconds: number) =>
+  `66 b9 ${toHex(new Uint8Array(Uint32Array.of(seconds * TICKS_PER_SECOND).buffer))} 67 e2 fd`;
+
 describe('the screen', () => {
   /** Fills 76 columns of the first row with dots, and goes on with the text: mov cx, 76; mov ax, '.'; rep stosw */
   const wrapping = (text: string) => show(text).replace('bf 0000', 'bf 0000 b9 4c00 b8 2e07 f3 ab');
@@ -61,6 +65,7 @@ describe('the screen', () => {
   test.each([
     ['A\tpass\n', 'A       pass'],
     ['✓ pass\n', '✓ pass'],
+    ['A pass\n', '[ OK ] A pass!'],
   ])("does not count its copy of the console's %j", async (text, row) => {
     expect((await run(printing(text, `${show(row)} ${THEN.halt}`, { expect: ['pass', 'pass'] }))).reason).toBe('halt');
   });
@@ -71,15 +76,40 @@ describe('the screen', () => {
     expect((await runToEnd({ restore: await vm.snapshot(), expect: 'os>' })).reason).toBe('halt');
   });
 
+  test.each([
+    [['os> test'], 'fail'],
+    [['os> test', 'os> '], 'pass'],
+  ])('after a restore at its prompt, with the rows %j, gives a %s', async (rows, status) => {
+    await using vm = await boot(printing('', `${show('os> ')} ${ECHO_A_LINE} ${show(...rows)} ${THEN.halt}`));
+    await vm.waitFor('os> ');
+    const steps = [{ type: '\n' }, { expect: 'os> ' }];
+    expect((await run({ restore: await vm.snapshot() }, { steps })).status).toBe(status);
+  });
+
+  test.each(['rc=1\n', /rc=1$/])('does not end an unfinished row for %j', async (pattern) => {
+    const guest = (last: string) =>
+      printing('', `${show('rc=1')} ${pause(0.105)} ${show(last)} ${THEN.spin}`, {
+        expect: pattern,
+        guestTimeout: 0.35,
+      });
+    expect([(await run(guest('rc=127'))).status, (await run(guest('rc=1'))).status]).toEqual(['fail', 'pass']);
+  });
+
+  test('counts the same text again after it has been cleared', async () => {
+    const code = ['OK', '  ', 'OK'].map((row) => `${show(row)} ${pause(0.105)}`).join(' ');
+    expect((await run(printing('', `${code} ${THEN.halt}`, { expect: ['OK', 'OK'] }))).status).toBe('pass');
+  });
+
   test('does not count a match again when a clock in its row moves on', async () => {
     const guest = printing('', `${show('0:00 ok')} ${ECHO_A_LINE} ${show('0:01 ok')} ${THEN.halt}`);
     expect((await run(guest, { steps: [{ expect: 'ok' }, { type: '\n' }, { expect: 'ok' }] })).status).toBe('fail');
   });
 
   test('has the rest of a row checked for forbidden text', async () => {
-    // The first search of the screen comes at 0.1 s, and this pause ends just after it: mov ecx, N; next: loop next
-    const pause = `66 b9 ${toHex(new Uint8Array(Uint32Array.of(0.105 * TICKS_PER_SECOND).buffer))} 67 e2 fd`;
-    const guest = printing('', `${show('done:')} ${pause} ${show('done: FAILED')} ${THEN.halt}`, { expect: 'done' });
+    // The first search of the screen comes at 0.1 s.
+    const guest = printing('', `${show('done:')} ${pause(0.105)} ${show('done: FAILED')} ${THEN.halt}`, {
+      expect: 'done',
+    });
     expect((await run(guest)).status).toBe('pass');
     expect((await run({ ...guest, failOn: 'FAILED' })).result).toMatchObject({
       reason: 'fail-on',
