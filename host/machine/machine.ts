@@ -14,6 +14,8 @@ import { Core, type CoreBus } from './core/core.js';
 import type { FinalEvent, GuestException, MachineEvent } from './events.js';
 import { SeededRandom } from './random.js';
 
+const MMIO_ACCESSES_PER_STOP = 32_768;
+const SLOW_SERVICE_MILLISECONDS = 2;
 const PAGE_FAULT = 14;
 const NO_SCREEN: TextScreen = { columns: 0, rows: 0, lines: [], attributes: new Uint8Array(0) };
 
@@ -26,6 +28,7 @@ export class Machine {
   readonly #random: SeededRandom;
   #stage = 'firmware';
   #ended: FinalEvent | null = null;
+  #mmioAccesses = 0;
   #stopRequested = false;
   #atInterruptPoint = true;
   readonly #exceptions: GuestException[] = [];
@@ -125,6 +128,11 @@ export class Machine {
       } else if (stop === 'triple-fault' || stop === 'missing-instruction') this.#ended ??= { kind: stop };
       else return { kind: stop };
     }
+  }
+
+  /** The event that has ended the guest's run. A machine that is restored may have one from before its snapshot. */
+  get ended(): FinalEvent | undefined {
+    return this.#ended ?? undefined;
   }
 
   /** Switches to the schedule with this number. With one CPU it has no effect. */
@@ -249,6 +257,19 @@ export class Machine {
     return undefined;
   }
 
+  /** The MMIO bus, for one access by the CPU. `rep stos` makes 16 in a tick, so ticks do not bound the host's time. */
+  get #busyMmio(): Board['mmio'] {
+    if (++this.#mmioAccesses % MMIO_ACCESSES_PER_STOP === 0) this.requestStop();
+    return this.#board.mmio;
+  }
+
+  /** A service may take the host far longer than it takes the guest. `run` then returns, so that the timeout holds. */
+  #callFirmware(): void {
+    const started = performance.now();
+    this.#firmware.trap();
+    if (performance.now() - started > SLOW_SERVICE_MILLISECONDS) this.requestStop();
+  }
+
   #end(event: FinalEvent): void {
     this.#ended ??= event;
     this.core.requestStop();
@@ -291,7 +312,7 @@ export class Machine {
       processors: this.core.cpus,
       txtReset: (errorCode, detail) => this.#end({ kind: 'txt-reset', errorCode, detail: detail ?? null }),
       output: (id, message) => host.deviceOutput?.(id, message),
-      callFirmware: () => this.#firmware.trap(),
+      callFirmware: () => this.#callFirmware(),
       panic: () => this.#end({ kind: 'pvpanic' }),
       stall: (ticks) => this.idle(ticks),
       debugExit: (value) => this.#end({ kind: 'debug-exit', value }),
@@ -306,8 +327,8 @@ export class Machine {
     return {
       readPort: (port, size) => this.#board.ports.read(port, size),
       writePort: (port, size, value) => this.#board.ports.write(port, size, value),
-      readMmio: (address, size) => this.#board.mmio.read(address, size),
-      writeMmio: (address, size, value) => this.#board.mmio.write(address, size, value),
+      readMmio: (address, size) => this.#busyMmio.read(address, size),
+      writeMmio: (address, size, value) => this.#busyMmio.write(address, size, value),
       acknowledgeInterrupt: () => this.#board.interrupts.acknowledge(),
       readMsr: (index) => this.#board.interrupts.localApic.readMsr(index) ?? this.#board.txt?.smx.readMsr(index),
       writeMsr: (index, value) => this.#board.interrupts.localApic.writeMsr(index, value),

@@ -2,7 +2,8 @@ import { programWords } from './program-words.js';
 import type { Settings } from './settings.js';
 
 /** Matches text that looks like a regular expression, such as one with `|`, `.*` or `\d`, or /FAILED/. */
-const LOOKS_LIKE_A_REGEX = /\S\|\S|\.[*+]|\w\*(?!\*)|\\[dswb]|\[\^?\w-\w|\w\$$|^\^\w|^\/.+\/i$|^\/[^/]*[A-Z][^/]*\/$/;
+const LOOKS_LIKE_A_REGEX =
+  /\S\|\S|\.[*+]|\w\*(?!\*)|\\[dswbnt[\]().]|\[\w\w\]\w|\(\?i\)|\)\?|\[\^?\w-\w|\w\$$|^\^\w|^\/.+\/i$|^\/[^/]*[A-Z][^/]*\/$/;
 /** Matches text that looks like a list of words, such as "FAILED, BUG". */
 const LOOKS_LIKE_A_LIST = /^[A-Z]\w*:?(?:, ?[A-Z]\w*:?)+$/;
 

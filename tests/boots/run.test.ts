@@ -1,7 +1,7 @@
 import { execFileSync, spawn } from 'node:child_process';
 import { createHash } from 'node:crypto';
 import { once } from 'node:events';
-import { chmodSync, existsSync, mkdirSync, readFileSync } from 'node:fs';
+import { chmodSync, existsSync, mkdirSync, readFileSync, renameSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { expect, test } from 'vitest';
 import { CLI, ROOT, runProgram, zeropage } from '../support/cli.js';
@@ -70,6 +70,48 @@ test("--copy brings a program's libraries along", async (context) => {
   const cwd = buildProgram(requireTool(context, 'gcc'));
   const run = await zeropage(['run', '--copy', 'my-test:/usr/bin/true', '--', 'true'], { cwd });
   expect(run).toMatchObject({ stdout: 'ran\n', stderr: '', status: 42 });
+});
+
+test("a copied program goes before busybox's, or the run warns that it does not", async () => {
+  const program = scratchFile('zcat', '#!/bin/sh\nexit 42\n');
+  chmodSync(program, 0o755);
+  const copying = (...command: string[]) => zeropage(['run', '--copy', `${program}:/sbin/`, '--', ...command]);
+  expect(await copying('zcat')).toMatchObject({ status: 42, stderr: '' });
+  expect(await copying('sh', '-c', '/sbin/zcat')).toMatchObject({ status: 42, stderr: '' });
+  expect((await copying('sh', '-c', 'zcat')).stderr).toContain('run their own zcat, and not /sbin/zcat');
+  const shared = [
+    'run',
+    '--strict',
+    '--share',
+    dirname(program),
+    '--env',
+    'PATH=/share:/bin',
+    '--',
+    'sh',
+    '-c',
+    'zcat',
+  ];
+  expect(await zeropage(shared)).toMatchObject({ status: 2, stderr: expect.stringContaining('not /share/zcat') });
+});
+
+test('a copied library is not missing, and one that the guest would not use is refused under --strict', async (context) => {
+  const cwd = buildProgram(requireTool(context, 'gcc'));
+  const copying = (...copies: string[]) =>
+    zeropage(['run', '--strict', ...copies.flatMap((copy) => ['--copy', copy]), '--', '/my-test'], { cwd });
+  const rival = await copying('my-test', 'answer.c:/usr/lib/libanswer.so');
+  expect(rival).toMatchObject({ status: 2, stderr: expect.stringContaining('and not /usr/lib/libanswer.so') });
+  renameSync(join(cwd, 'lib'), join(cwd, 'moved'));
+  expect(await copying('my-test', 'moved/libanswer.so:/usr/lib/')).toMatchObject({ status: 42, stderr: '' });
+});
+
+test('a copied module that --load passes over gets a warning', async () => {
+  const { stderr } = await sh('true', [
+    '--copy',
+    `${scratchFile('dummy.ko', 'x')}:/lib/modules/extra/`,
+    '--load',
+    'dummy',
+  ]);
+  expect(stderr).toContain('and not from /lib/modules/extra/dummy.ko');
 });
 
 test('--share runs a program just built on the host, and returns its status', async (context) => {

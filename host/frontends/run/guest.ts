@@ -3,7 +3,7 @@
  * process 1, the agent, carries out after the boot.
  */
 import { readFileSync } from 'node:fs';
-import { posix } from 'node:path';
+import { join, posix } from 'node:path';
 import { InputError } from '../../../common/input-error.js';
 import { busyboxInitramfs, SEARCH_PATH } from '../../../images/busybox.js';
 import { loadModulesScript, type ModuleSet } from '../../../images/modules.js';
@@ -22,6 +22,7 @@ import { mountShare, SHARE_MOUNT } from './mounts.js';
 import { networkSetup } from './network.js';
 import type { TaskOptions } from './options.js';
 import { Payload } from './payload.js';
+import { appletsOf, hiddenByApplets, hiddenByModules, programsOnPath } from './shadows.js';
 
 export interface Guest {
   /** The boot options. They do not depend on the command, its environment or its files. */
@@ -73,6 +74,10 @@ exec ${AGENT} failed`;
   return busyboxInitramfs(await busyboxPackage(architecture, { progress: say }), script, [...modules.files, agent]);
 }
 
+async function readBusybox({ architecture }: Kernel): Promise<Buffer> {
+  return readFileSync(join((await busyboxPackage(architecture, { progress: say })).root, 'bin/busybox'));
+}
+
 /** Builds the guest for `zeropage run`. An empty `command` means a shell on a terminal. */
 export async function buildGuest(
   name: string | undefined,
@@ -85,7 +90,8 @@ export async function buildGuest(
   const variables = readEnvironment(taskOptions.env ?? []);
   const root = taskOptions.root === undefined ? undefined : new (await import('./root.js')).Root(taskOptions.root);
   const copyStart = performance.now();
-  const payload = new Payload(settings, warner({ ...settings, onMessage: say }), !root);
+  const warn = warner({ ...settings, onMessage: say });
+  const payload = new Payload(settings, warn, !root);
   for (const argument of taskOptions.copy ?? []) payload.copy(argument);
   const copyMilliseconds = performance.now() - copyStart;
 
@@ -108,6 +114,12 @@ export async function buildGuest(
     ...variables,
   ]);
 
+  const searchPath = environment.get('PATH') ?? '';
+  const programs = root ? [] : programsOnPath(searchPath, payload.copies, share);
+  const applets = programs.length > 0 ? appletsOf(await readBusybox(kernel)) : new Set<string>();
+  const shadowed = [...hiddenByApplets(programs, applets, argv), ...hiddenByModules(payload.copies, modules.afterBoot)];
+  for (const warning of [...payload.libraryWarnings, ...shadowed]) warn(warning);
+
   const task = (): Task => {
     const writer = new TaskWriter(kernel.architecture);
     // A cached machine was booted on the virtual clock and has the wrong date, so set its clock.
@@ -118,7 +130,9 @@ export async function buildGuest(
     loadModules(writer, modules);
     if (share && !root) mountShare(writer, SHARE_MOUNT, { cache: 'mmap', writable: settings.shareRw !== undefined });
     writer.call('chdir', [folder], { text: `the command cannot start in ${folder}` });
-    const paths = pathsOf(argv[0], environment.get('PATH') ?? '');
+    // A program that the user has brought goes before a link to busybox, whichever is first on the PATH.
+    const candidates = pathsOf(argv[0], searchPath);
+    const paths = [...new Set([...candidates.filter((path) => programs.includes(path)), ...candidates])];
     return writer.finish({ paths, argv, environment: [...environment].map((pair) => pair.join('=')), onTerminal });
   };
 

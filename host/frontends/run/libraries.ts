@@ -2,10 +2,11 @@
  * Finds the libraries that a dynamically linked program needs, as the host's ld.so would, but without running anything.
  */
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
-import { dirname, isAbsolute, join, resolve } from 'node:path';
+import { basename, dirname, isAbsolute, join, posix, resolve } from 'node:path';
 import { readProgramHeaders } from '../../../bios/elf.js';
 import { InputError } from '../../../common/input-error.js';
 import { address64, struct, u32 } from '../../../common/struct.js';
+import type { CpioEntry } from '../../../images/cpio.js';
 
 interface Linkage {
   bits: 32 | 64;
@@ -86,7 +87,23 @@ export class Libraries {
   private readonly userFolders = (process.env.LD_LIBRARY_PATH ?? '').split(':').filter(Boolean);
   private readonly systemFolders = [...configuredFolders(), ...TRUSTED_FOLDERS];
 
-  constructor(private readonly warn: (line: string) => void) {}
+  /** For each library that the host lacks, a file that needs it. */
+  private readonly missing = new Map<string, string>();
+
+  /** The warnings about libraries that are missing, and about the user's `copies` of those that come from the host. */
+  warningsGiven(copies: CpioEntry[]): string[] {
+    const own = copies.filter((entry) => !('folder' in entry) && TRUSTED_FOLDERS.includes(posix.dirname(entry.path)));
+    const missing = [...this.missing].filter(([name]) => !own.some(({ path }) => posix.basename(path) === name));
+    const hidden = [...this.files].flatMap(([path, bytes]) => {
+      const isRival = (entry: CpioEntry): boolean =>
+        posix.basename(entry.path) === basename(path) && !('data' in entry && bytes.equals(Buffer.from(entry.data)));
+      const rival = own.some((entry) => entry.path === path) ? undefined : own.find(isRival);
+      return rival ? `programs get the host's ${path}, and not ${rival.path}. To replace it, copy to its path.` : [];
+    });
+    const lacks = ([name, user]: [string, string]): string =>
+      `${user} needs ${name}, which is not on this machine. Set LD_LIBRARY_PATH, or link it statically.`;
+    return [...missing.map(lacks), ...hidden];
+  }
 
   addFor(path: string, bytes: Buffer): void {
     const linkage = readLinkage(path, bytes);
@@ -104,8 +121,7 @@ export class Libraries {
 
   private addNeeded(user: string, { bits, needed, searchPath }: Linkage, inherited: string[]): void {
     for (const name of needed) {
-      if (this.add(name, bits, [...searchPath, ...inherited])) continue;
-      this.warn(`${user} needs ${name}, which is not on this machine. Set LD_LIBRARY_PATH, or link it statically.`);
+      if (!this.add(name, bits, [...searchPath, ...inherited])) this.missing.set(name, user);
     }
   }
 

@@ -21,7 +21,7 @@ export function splitCopy(argument: string): { host: string; guest?: string } {
 
 /** The files that `run` puts in the guest. */
 export class Payload {
-  private readonly copies: CpioEntry[] = [];
+  readonly copies: CpioEntry[] = [];
   private readonly libraries?: Libraries;
   private size = 0;
   /** When the wall timeout runs out, by `performance.now()`. */
@@ -36,7 +36,7 @@ export class Payload {
     bringsLibraries: boolean,
   ) {
     this.deadline = performance.now() + 1000 * settings.timeout;
-    if (bringsLibraries) this.libraries = new Libraries(warn);
+    if (bringsLibraries) this.libraries = new Libraries();
   }
 
   /**
@@ -44,6 +44,11 @@ export class Payload {
    */
   get entries(): CpioEntry[] {
     return [...[...(this.libraries?.files ?? [])].map(([path, data]) => ({ path, data, mode: 0o755 })), ...this.copies];
+  }
+
+  /** Call this once all files have been added. */
+  get libraryWarnings(): string[] {
+    return this.libraries?.warningsGiven(this.copies) ?? [];
   }
 
   get libraryPath(): string {

@@ -3,7 +3,7 @@
  * /dev/vda: No such file or directory" has the text "/dev/vda". And "not ok 1" has the text "ok 1".
  */
 import type { TypedText } from './echo.js';
-import { isFull, matchOnScreen } from './screen-search.js';
+import { matchOnScreen } from './screen-search.js';
 import { describe, literalWords, type Pattern } from './search.js';
 
 /** The texts of strerror(), and the stock phrases of busybox, coreutils, kmod, iproute2, GRUB and U-Boot. */
@@ -77,13 +77,11 @@ export class FalseMatches {
   blank(screen: string, pattern: Pattern): string {
     const sources = this.#sourcesOf(pattern);
     if (!matchOnScreen(screen, pattern)) return screen;
-    const blankIfFalse = (row: string, index: number, rows: string[]): string => {
+    const blankIfFalse = (row: string): string => {
       const found = matchOnScreen(row, pattern);
       if (!found) return row;
       const [text] = found.match;
-      const above = isFull(rows[index - 1] ?? '') ? rows[index - 1] : '';
-      const before = above + row.slice(0, Math.max(0, found.end - text.length));
-      const after = row.slice(found.end) + (isFull(row) ? (rows[index + 1] ?? '') : '');
+      const [before, after] = [row.slice(0, Math.max(0, found.end - text.length)), row.slice(found.end)];
       return explainLine(before, text, after, pattern, sources) ? ' '.repeat(row.length) : row;
     };
     return screen.split('\n').map(blankIfFalse).join('\n');

@@ -1,6 +1,6 @@
 import { TICKS_PER_SECOND } from '../../../common/time.js';
-import type { MachineHost } from '../../machine/config.js';
 import type { Machine } from '../../machine/machine.js';
+import { type MachineCopier, runAhead } from './run-ahead.js';
 import type { StreamSorter } from './streams.js';
 import { NEWLINE, type Stream, Transcript } from './transcript.js';
 
@@ -8,9 +8,6 @@ import { NEWLINE, type Stream, Transcript } from './transcript.js';
 const PAUSE_TICKS = TICKS_PER_SECOND / 50;
 const LONGEST_TICKS = TICKS_PER_SECOND / 10;
 const MAX_CHARACTERS = 2048;
-
-/** Makes a copy of the machine. Running the copy affects neither the original machine nor the host. Some states cannot be copied. */
-export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
 
 /**
  * A run can end in the middle of a console line. This finds out how the guest would have finished that line, by running
@@ -30,7 +27,7 @@ export class RestOfLine {
     if (stream === this.stream && !this.#isComplete) this.transcript.push(byte, stream);
   }
 
-  /** Returns false if the machine could not be copied. */
+  /** Returns false if the machine could not be copied, or if the copy was too slow. */
   async complete(copyMachine: MachineCopier, sorter: StreamSorter): Promise<boolean> {
     if (this.#isComplete) return true;
     let lastByteAt = 0;
@@ -45,11 +42,7 @@ export class RestOfLine {
     if (!copy) return false;
     lastByteAt = copy.ticks;
     const limit = copy.ticks + LONGEST_TICKS;
-    const until = (): number => Math.min(limit, lastByteAt + PAUSE_TICKS);
-    while (!this.#isComplete && copy.ticks < until()) {
-      const event = copy.run(until());
-      if (event.kind === 'idle' ? event.wakeAt === undefined : event.kind !== 'deadline') break;
-    }
-    return true;
+    const until = (): number => (this.#isComplete ? 0 : Math.min(limit, lastByteAt + PAUSE_TICKS));
+    return runAhead(copy, until)?.kind !== 'too-slow';
   }
 }

@@ -72,11 +72,6 @@ export class ScreenSearch {
   }
 }
 
-/** Whether a row's line has probably wrapped: its last column, or the one before it, is not blank. */
-export function isFull(row: string): boolean {
-  return /\S.?$/.test(row);
-}
-
 function rowsStartingWith(screen: string, text: string): number[] {
   const starts: number[] = [];
   for (let start = 0; start >= 0; start = screen.indexOf('\n', start) + 1 || -1) {

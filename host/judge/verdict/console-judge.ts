@@ -118,8 +118,8 @@ export class ConsoleJudge {
   }
 
   /** Call with the text that only the screen shows, while the console is quiet and the guest has not crashed. */
-  afterScreen(screen: string, unwrapped: string, isFinal: boolean): void {
-    const failure = this.failureOnScreen(screen, unwrapped);
+  afterScreen(screen: string, failureViews: string[], isFinal: boolean): void {
+    const failure = this.failureOnScreen(...failureViews);
     if (failure) this.verdict = failure;
     else if (this.#expectations.advanceOnScreen(screen, isFinal)) {
       this.verdict = ending('pass', 'expected', `the screen showed ${describe(this.#patterns.at(-1) ?? '')}`);

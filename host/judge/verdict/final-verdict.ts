@@ -2,6 +2,7 @@ import { hex } from '../../../common/numbers.js';
 import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
+import { runAhead } from '../console/run-ahead.js';
 import { describe, type Found, type Pattern, spelledOut } from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
 import { namesACrash, withoutPrefix } from '../linux/index.js';
@@ -22,7 +23,6 @@ import type { LogJudge } from './log-judge.js';
 import type { OtherConsoles } from './other-consoles.js';
 import { acceptsEitherWay, passWarnings } from './pass-warnings.js';
 import type { References } from './references.js';
-import { runAhead } from './run-ahead.js';
 import type { ScreenWatch } from './screen-watch.js';
 import type { SpinWatch } from './spin.js';
 
@@ -46,8 +46,8 @@ interface WatchedRun {
   readonly echoes: Echoes;
   readonly lastLine: LastLine;
   readonly screenText: string;
-  readonly unwrappedScreenText: string;
   readonly stage: string;
+  readonly failing: boolean;
   readonly quiet: boolean;
   readonly lastByteAt: number;
 }
@@ -175,8 +175,8 @@ export class FinalVerdict {
    * pass.
    */
   #unlessScreenFails(end: Ending): Ending {
-    if (end.verdict !== 'pass' || this.settings.failOn.length === 0) return end;
-    return this.judges.console.failureOnScreen(this.run.screenText, this.run.unwrappedScreenText) ?? end;
+    if (end.verdict !== 'pass' || this.settings.failOn.length === 0 || this.run.failing) return end;
+    return this.judges.console.failureOnScreen(...this.judges.screen.failureViewsOf(this.machine)) ?? end;
   }
 
   /**
@@ -192,10 +192,11 @@ export class FinalVerdict {
     const copy = await this.references.copyMachine?.({ serialOutput() {} });
     if (!copy) return end;
     const { console, screen } = this.judges;
-    const early = runAhead(copy, REST_OF_ROW_TICKS);
-    const onScreen = watchesScreen ? console.failureOnScreen(screen.unwrappedTextOf(copy)) : undefined;
+    const { ticks } = copy;
+    const early = runAhead(copy, () => ticks + REST_OF_ROW_TICKS);
+    const onScreen = watchesScreen ? console.failureOnScreen(...screen.failureViewsOf(copy)) : undefined;
     if (onScreen || successCode === undefined) return onScreen ?? end;
-    const event = early ?? runAhead(copy, EXIT_CODE_TICKS - REST_OF_ROW_TICKS);
+    const event = early ?? runAhead(copy, () => ticks + EXIT_CODE_TICKS);
     if (event?.kind !== 'debug-exit') return end;
     this.#writesSuccessCode = event.value === successCode;
     if (this.#writesSuccessCode) return end;
@@ -223,6 +224,8 @@ export class FinalVerdict {
     if (name === undefined) return pass;
     const obstacle = whyNoGolden(this.run.transcript, this.run.screenText);
     if (obstacle) return { ...ending('fail', 'golden', obstacle), report: this.#basics() };
+    if (this.run.transcript.slice(0).trim() === '')
+      this.warnings.add(`the console is empty, so ${name} holds none of the guest's text`);
     const { golden } = this.references;
     if (golden === undefined) return pass;
     const { diff, unchecked } = await compareWithGolden(golden, this.run.transcript, this.settings.strict);

@@ -1,5 +1,6 @@
 import type { TypedText } from '../console/echo.js';
-import { type MachineCopier, RestOfLine } from '../console/rest-of-line.js';
+import { RestOfLine } from '../console/rest-of-line.js';
+import type { MachineCopier } from '../console/run-ahead.js';
 import { type ConsoleEnd, consoleEnd, SeamSearch } from '../console/seam.js';
 import { describe, type Pattern } from '../console/search.js';
 import type { StreamSorter } from '../console/streams.js';
@@ -74,9 +75,7 @@ export class LastLine {
     const open = this.#openLine();
     if (!open) return undefined;
     if (!open.isComplete && this.copyMachine && !(await open.rest.complete(this.copyMachine, this.sorter.clone()))) {
-      this.warnings.add(
-        "the run ended inside a call of the firmware, so the rest of the console's last line is unchecked",
-      );
+      this.warnings.add("the rest of the console's last line could not be checked");
     }
     open.isComplete = true;
     return open.rest.transcript;

@@ -61,6 +61,7 @@ export class Referee {
   /** When the screen is next searched for failures. Unlike `#nextLook`, console output does not put this off. */
   #nextFailureLook = Number.POSITIVE_INFINITY;
   #keepsTap = false;
+  #wasDead = false;
   #lastScreen = '';
   #screenLooks = 0;
 
@@ -135,11 +136,6 @@ export class Referee {
     return this.failing ? '' : this.#screen.text;
   }
 
-  /** Like `screenText`, with the lines that have wrapped joined. */
-  get unwrappedScreenText(): string {
-    return this.failing ? '' : this.#screen.unwrappedText;
-  }
-
   get stage(): string {
     return this.#linux.stage ?? stageAfterSetup(this.machine) ?? this.machine.stage;
   }
@@ -178,7 +174,7 @@ export class Referee {
     this.#nextFailureLook = Math.min(this.#nextFailureLook, this.machine.ticks + LOOK_INTERVAL);
     return () => {
       if (!this.failing) this.#screen.lookForTap();
-      return { failures: this.#screen.tapFailures, text: this.unwrappedScreenText };
+      return { failures: this.#screen.tapFailures, text: this.failing ? '' : this.#screen.unwrappedText };
     };
   }
 
@@ -222,6 +218,7 @@ export class Referee {
 
   /** Call once a snapshot's RAM is in place. */
   restored(): void {
+    this.#wasDead = this.machine.ended !== undefined;
     this.#log.readThePast();
     this.#screen.ignoreAll();
     const { consoleState } = this.references;
@@ -303,7 +300,13 @@ export class Referee {
     // A wall timeout, a signal or a stop can fall on any instruction. The screen is not searched then, as what it
     // happens to show at that moment must not decide the verdict.
     if (!conclusion || !['timeout', 'interrupted', 'quit'].includes(conclusion.kind)) this.#searchScreen();
-    return this.finalVerdict.give(conclusion ?? { kind: 'quit' });
+    // A machine that had crashed before its snapshot has not run since, if it is stopped at once.
+    const { ended } = this.machine;
+    const isDead =
+      this.#wasDead &&
+      conclusion?.kind === 'quit' &&
+      (ended?.kind === 'triple-fault' || ended?.kind === 'pvpanic' || ended?.kind === 'reset');
+    return this.finalVerdict.give(isDead ? ended : (conclusion ?? { kind: 'quit' }));
   }
 
   /**
@@ -336,16 +339,15 @@ export class Referee {
     if (this.verdict || this.failing) return;
     if (this.#keepsTap) this.#screen.lookForTap();
     if (this.settings.failOn.length > 0)
-      this.#console.verdict = this.#console.failureOnScreen(this.screenText, this.unwrappedScreenText);
+      this.#console.verdict = this.#console.failureOnScreen(...this.#screen.failureViewsOf(this.machine));
   }
 
   #searchScreen(isFinal = true): void {
     this.#screenLooks++;
     this.isScreenFinal = isFinal;
     if (!this.#console.wantsScreen) return;
-    const { screenText } = this;
-    const unwrapped = this.settings.failOn.length > 0 ? this.unwrappedScreenText : '';
-    this.#console.afterScreen(screenText, unwrapped, isFinal);
+    const hasViews = this.settings.failOn.length > 0 && !this.failing;
+    this.#console.afterScreen(this.screenText, hasViews ? this.#screen.failureViewsOf(this.machine) : [], isFinal);
   }
 
   /**

@@ -1,5 +1,5 @@
 import type { TypedLine } from '../console/echo.js';
-import type { MachineCopier } from '../console/rest-of-line.js';
+import type { MachineCopier } from '../console/run-ahead.js';
 import type { ConsoleEnd } from '../console/seam.js';
 import type { KernelSymbol } from '../report/symbols.js';
 import type { Ending } from '../result.js';

@@ -1,17 +1,23 @@
 import type { Machine } from '../../machine/machine.js';
 import { ScreenFilter } from '../console/screen-filter.js';
-import { isFull } from '../console/screen-search.js';
 import type { ConsoleEnd } from '../console/seam.js';
 import type { Transcript } from '../console/transcript.js';
 
 const TAP_FAILURE = /not\s+ok|Bail out!|#\s*(?:TIMEOUT|ERROR)|: pass:\d/;
 const MAX_TAP_FAILURES = 100;
 
-/** Joins each full row to the next. */
-function unwrapped(rows: readonly string[]): string[] {
+/** Matches a row whose line may have wrapped: its last column, or the one before it, is not blank. */
+const FULL = /\S.?$/;
+/** Matches a row whose line has most likely wrapped. It is full of text, and is neither a frame nor a rule. */
+const FULL_OF_TEXT = /(?:\w|([!-~])(?!\1)[!-~]) ?$/;
+
+/** Joins each row that is `full` to the next, unless that one is blank. */
+function unwrapped(rows: readonly string[], full: RegExp): string[] {
   const lines: string[] = [];
-  for (const [index, row] of rows.entries())
-    lines.push(`${index > 0 && isFull(rows[index - 1]) ? lines.pop() : ''}${row}`);
+  for (const [index, row] of rows.entries()) {
+    const goesOn = index > 0 && row.trim() !== '' && full.test(rows[index - 1].slice(-3));
+    lines.push(`${goesOn ? lines.pop() : ''}${row}`);
+  }
   return lines;
 }
 
@@ -19,6 +25,7 @@ function unwrapped(rows: readonly string[]): string[] {
 export class ScreenWatch {
   /** The lines that may be failures in TAP, which `lookForTap` has seen. */
   readonly tapFailures: string[] = [];
+  readonly #forExpectations: ScreenFilter;
   readonly #rows: ScreenFilter;
   readonly #lines: ScreenFilter;
 
@@ -29,23 +36,31 @@ export class ScreenWatch {
   ) {
     // What the console showed before a restore meets no expectation on the screen. But this run has not searched it for
     // failures.
-    this.#rows = new ScreenFilter(transcript, [earlier?.kernel, earlier?.program].filter(Boolean).join('\n'));
+    this.#forExpectations = new ScreenFilter(
+      transcript,
+      [earlier?.kernel, earlier?.program].filter(Boolean).join('\n'),
+    );
+    this.#rows = new ScreenFilter(transcript);
     this.#lines = new ScreenFilter(transcript);
   }
 
-  /** The text, a row to a line. */
+  /** The text in which expectations are looked for. */
   get text(): string {
-    return this.#rows.textOf(this.machine.screen().lines);
+    return this.#forExpectations.textOf(unwrapped(this.machine.screen().lines, FULL_OF_TEXT));
   }
 
-  /** The text with its wrapped lines joined, so that a failure is found wherever the edge of the screen cuts it. */
+  /** The text with all rows joined that may belong together. */
   get unwrappedText(): string {
-    return this.unwrappedTextOf(this.machine);
+    return this.#lines.textOf(unwrapped(this.machine.screen().lines, FULL));
   }
 
-  /** Like `unwrappedText`, for a copy of the machine. */
-  unwrappedTextOf(machine: Machine): string {
-    return this.#lines.textOf(unwrapped(machine.screen().lines));
+  /**
+   * The texts in which forbidden text is looked for, on the screen of the machine or of a copy. We cannot be sure which
+   * rows belong together, so one text has them apart and the other has them joined.
+   */
+  failureViewsOf(machine: Machine): string[] {
+    const { lines } = machine.screen();
+    return [this.#rows.textOf(lines), this.#lines.textOf(unwrapped(lines, FULL))];
   }
 
   /** Keeps the failures in TAP that the screen shows now, as they may be gone when the run ends. */
@@ -66,6 +81,7 @@ export class ScreenWatch {
   ignoreAll(): void {
     const { lines } = this.machine.screen();
     this.#rows.ignore(lines);
-    this.#lines.ignore(unwrapped(lines));
+    this.#lines.ignore(unwrapped(lines, FULL));
+    this.#forExpectations.ignore(unwrapped(lines, FULL_OF_TEXT));
   }
 }

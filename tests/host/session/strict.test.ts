@@ -32,15 +32,26 @@ test('stop() fails for a warning that arose after the end', async () => {
   expect([(await vm.stop()).reason, (await vm.stop()).reason]).toEqual(['warning', 'warning']);
 });
 
-test.each(['FAIL|ERROR', 'FAIL\nERROR', 'FAIL, ERROR'])('the doubtful --fail-on %j is refused', async (failOn) => {
-  await expect(boot(probe('', { strict: true, failOn }))).rejects.toThrow('Give it once for each text');
-});
+test.each(['FAIL|ERROR', 'FAIL\nERROR', 'FAIL, ERROR', '\\[FAIL\\]', 'FAIL\\n', '[Ff]AIL', '(?i)fail', 'FAIL(ED)?'])(
+  'the doubtful --fail-on %j is refused',
+  async (failOn) => {
+    await expect(boot(probe('', { strict: true, failOn }))).rejects.toThrow('Give it once for each text');
+  },
+);
 
 test('an initrd that is no archive is refused', async () => {
   const initrd = scratchFile('initrd', '<html>404</html>');
   await expect(boot({ kernel: (await stockImage('cloud-amd64')).kernel, initrd, strict: true })).rejects.toThrow(
     'HTML',
   );
+});
+
+test('an empty golden log is not written', async () => {
+  const golden = join(scratchFolder(), 'boot.log');
+  const { reason } = await runToEnd(
+    printing('', THEN.powerOff, { strict: true, golden, update: true, onMessage() {} }),
+  );
+  expect([reason, existsSync(golden)]).toEqual(['warning', false]);
 });
 
 test('the replay of a run that failed for a warning fails too', async () => {

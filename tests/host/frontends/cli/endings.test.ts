@@ -3,6 +3,8 @@ import { once } from 'node:events';
 import { closeSync, constants, openSync, readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, it, onTestFinished } from 'vitest';
+import { boot } from '../../../../host/frontends/api/boot.js';
+import type { Machine } from '../../../../host/machine/machine.js';
 import { CLI, runProgram, zeropage } from '../../../support/cli.js';
 import { probeKernel } from '../../../support/guests.js';
 import { scratchFile, scratchFolder } from '../../../support/scratch.js';
@@ -35,6 +37,26 @@ function start(args: string[], stdio: unknown[] = ['ignore', 'pipe', 'pipe'], cw
 }
 
 describe('the wall timeout holds', () => {
+  // Each boot sector sets a video mode with mov ax, MODE; int 0x10. Little guest time passes in the loop that follows.
+  it.each([
+    // push 0xa000; pop es; next: xor di, di; mov cx, 19200; rep stosw; jmp next
+    ['clears a planar screen', 'b81200cd10 6800a007 31ffb9004bf3abebf7'],
+    // Fills 2000:0 with newlines. Then next: xor bp, bp; xor dx, dx; mov cx, -1; mov ax, 0x1301; int 0x10; jmp next
+    ['scrolls through the BIOS', 'b81200cd10 68002007 31ffb9ffffb00af3aa 31ed31d2b9ffffb80113cd10ebf2'],
+  ])('when the guest %s without end', async (_name, code) => {
+    const disk = Buffer.alloc(2 ** 20);
+    disk.write(code.replaceAll(' ', ''), 'hex');
+    disk.writeUInt16LE(0xaa55, 510);
+    let machine!: Machine;
+    await using _vm = await boot(
+      { kernel: scratchFile('disk.img', disk) },
+      { onSession: (session) => ({ machine } = session) },
+    );
+    // The session looks at the wall clock whenever the machine returns, which has to be long before this guest time.
+    const events = Array.from({ length: 10 }, () => machine.run(machine.ticks + 4e9).kind);
+    expect(events).toEqual(Array(10).fill('stopped'));
+  });
+
   const endless = () => ['boot', '--bios', endlessRom(), '--timeout', '1'];
 
   it.each([

@@ -237,3 +237,9 @@ test('a line that says the opposite does so across a snapshot', async () => {
   await vm.waitFor('1');
   expect((await runToEnd({ restore: await vm.snapshot(), expect: '0 failed' })).verdict).toBe('fail');
 });
+
+test('the snapshot of a machine that has shut down does not pass when it is stopped at once', async () => {
+  await using vm = await boot(printing('', RESET));
+  await vm.wait();
+  expect((await (await boot({ restore: await vm.snapshot() })).stop()).reason).toBe('reset');
+});

@@ -48,6 +48,7 @@ describe('the screen', () => {
   test.each([
     [' not ok 1', 'ok 1'],
     ['   10 failed', '0 failed'],
+    ['rc=127', 'rc=1\n'],
   ])('keeps the meaning of %j where its edge cuts the line', async (text, expected) => {
     expect((await run(printing('', `${wrapping(text)} ${THEN.halt}`, { expect: expected }))).reason).toBe('halt');
   });
@@ -124,6 +125,12 @@ describe('the screen', () => {
       guestTimeout: 0.01,
     });
     expect((await run(guest)).status).toBe('pass');
+  });
+
+  test('meets an expectation that its edge has cut, and does not join a rule to the next row', async () => {
+    const guest = (text: string, expect: string | RegExp) => printing('', `${wrapping(text)} ${THEN.halt}`, { expect });
+    expect((await run(guest('rc=127', 'rc=127'))).status).toBe('pass');
+    expect((await run(guest('....PASS', /^PASS$/))).status).toBe('pass');
   });
 
   test('is searched before a reset clears it', async () => {
