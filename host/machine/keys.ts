@@ -107,6 +107,21 @@ export function keyCombination(keys: string): Uint8Array {
   return Uint8Array.from(chord([...new Set(codes)]));
 }
 
+/** The text that a combination types, if it is a character's key, Space or Enter. It is empty for any other. */
+export function textOfCombination(keys: string): string {
+  const name = keys
+    .trim()
+    .replace(/^shift\s*\+\s*(?=.)/i, '')
+    .replace(/^(?:Key|Digit)(?=.$)/i, '');
+  return /^enter$/i.test(name) || keys === '\n'
+    ? '\n'
+    : /^space$/i.test(name) || keys === ' '
+      ? ' '
+      : name.length === 1
+        ? name
+        : '';
+}
+
 export function keystrokes(text: string): Uint8Array {
   const strokes = [...text.replaceAll('\r\n', '\n')].flatMap((character) => {
     const codes = CODES.get(character) ?? shiftedCodes(character);

@@ -18,7 +18,7 @@ import type { ScreenTap } from '../judge/tap/console-tests.js';
 import type { Echoes } from '../judge/verdict/echoes.js';
 import { AnswerSearch } from '../judge/verdict/expectations.js';
 import { Repeats } from '../judge/verdict/repeats.js';
-import { keyCombination, keyEvent, keystrokes } from '../machine/keys.js';
+import { keyCombination, keyEvent, keystrokes, textOfCombination } from '../machine/keys.js';
 import { readLinear } from '../machine/linear-memory.js';
 import { type Registers, readRegisters } from '../machine/registers.js';
 import { joinPieces } from '../machine/snapshot/container.js';
@@ -123,6 +123,11 @@ export class Vm implements AsyncDisposable {
   /** @internal See `Referee.watchScreenForTap`. */
   watchScreenForTap(): () => ScreenTap {
     return this.#live.referee.watchScreenForTap();
+  }
+
+  /** @internal See `FinalVerdict.warningsForFailure`. */
+  get warningsForFailure(): string[] {
+    return this.#live.referee.finalVerdict.warningsForFailure;
   }
 
   /** @internal How the guest would have gone on with the console's last line. Call this once the run has ended. */
@@ -231,6 +236,7 @@ export class Vm implements AsyncDisposable {
   /** Presses and releases keys on the PS/2 keyboard, such as `'Enter'` or `'Ctrl+Alt+Delete'`. */
   press(keys: string): void {
     this.#giveDevice('keyboard', keyCombination(keys));
+    this.#session?.referee.typed.add(utf8(textOfCombination(keys)), 'keyboard');
   }
 
   /** @internal Presses or releases one key, named as in the browser's `KeyboardEvent.code`. */

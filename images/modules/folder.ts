@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto';
 import { existsSync, readdirSync, readFileSync, realpathSync, statSync } from 'node:fs';
 import { join } from 'node:path';
+import { InputError } from '../../common/input-error.js';
 import { cacheFolder, type Progress } from '../cache.js';
 import { readChecked, storeChecked } from '../checked-file.js';
 import { MODULE_FILE, type ModuleInfo, moduleName, readModuleInfo } from './file.js';
@@ -24,8 +25,15 @@ export class ModuleFolder {
     readonly path: string,
     private readonly progress: Progress = () => {},
   ) {
-    this.paths = new Map(this.#files().map((file) => [moduleName(file), file]));
-    this.builtIn = new Set(this.lines('modules.builtin').map(moduleName));
+    try {
+      this.paths = new Map(this.#files().map((file) => [moduleName(file), file]));
+      this.builtIn = new Set(this.lines('modules.builtin').map(moduleName));
+    } catch (error) {
+      const { code, path: unreadable = path } = error as NodeJS.ErrnoException;
+      throw code
+        ? new InputError(`${unreadable} cannot be read (${code}), so the modules in ${path} cannot be listed.`)
+        : error;
+    }
   }
 
   /** A key that identifies this folder in the cache. */

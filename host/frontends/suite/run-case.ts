@@ -6,6 +6,7 @@ import type { Subtest } from '../../judge/tap/line.js';
 import { firstCheckedWithGolden } from '../../judge/verdict/expectations.js';
 import { withWarnings } from '../../judge/warnings.js';
 import { keyCombination, keystrokes } from '../../machine/keys.js';
+import { say } from '../../node/streams.js';
 import { GuestEndedError, type Vm } from '../../session/vm.js';
 import { boot } from '../api/boot.js';
 import { judge, type Unfinished } from './judge.js';
@@ -99,10 +100,12 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
 
   let subtests: Subtest[] = [];
   let run: Result | undefined;
+  let hidden: string[] = [];
   // Before the run's output files are written, judge the guest's KTAP results. If one of them is a failure, the result
   // file and the recording show the failure, and no snapshot or golden log is written.
   const amendResult = async (result: Result): Promise<Result> => {
     run = result;
+    hidden = vm.warningsForFailure;
     const isCutByUs = result.verdict === 'pass' && (result.reason === 'expected' || result.reason === 'quit');
     const rest = isCutByUs && consoleTests?.needsRestOfLine ? await vm.restOfLine() : '';
     subtests = consoleTests?.end(screenTap?.(), vm.loggedTapFailures, rest) ?? [];
@@ -127,5 +130,9 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   const result = amended.reason === 'warning' ? amended : (run ?? amended);
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
-  return { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };
+  const outcome: Outcome = { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };
+  if (outcome.status !== 'pass' || test.expectFailure.length === 0 || hidden.length === 0) return outcome;
+  if (test.options.strict) return { ...outcome, status: 'fail', reason: 'warning', message: hidden.join('; ') };
+  for (const warning of hidden) say(`${warning}.`);
+  return outcome;
 }

@@ -69,8 +69,8 @@ async function withImage(test: TestCase): Promise<TestCase> {
  * `zeropage test --only`. The `boot` command includes `--clock`, because at a terminal it would otherwise use the real
  * clock.
  */
-function repeatCommand(file: string, test: TestCase, { result, message }: Outcome, forced?: string): string {
-  const isWarned = result?.reason === 'warning';
+function repeatCommand(file: string, test: TestCase, { result, reason, message }: Outcome, forced?: string): string {
+  const isWarned = reason === 'warning';
   const bootAlone = !isWarned && test.steps.length + test.expectFailure.length === 0 && result?.message === message;
   const schedule = forced ?? (result && (result.schedule || result.schedules) ? String(result.schedule) : undefined);
   const { options } = schedule ? underSchedule(test, schedule) : test;

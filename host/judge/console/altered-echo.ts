@@ -41,3 +41,17 @@ export function placeInAlteredEcho(
   }
   return 'after';
 }
+
+const lettersOf = (text: string): string => text.toLowerCase().replace(/[^a-z]/g, '');
+
+/**
+ * Returns the screen's text with spaces in place of a command behind a prompt, if it has the letters of the typed `line`.
+ * A small keyboard driver often lacks Shift, and then shows other symbols and no capitals.
+ */
+export function blankAlteredEcho(screen: string, line: string): string {
+  const letters = lettersOf(line);
+  if (letters === '') return screen;
+  return screen.replace(/(?<=[#$>%]).+/g, (command) =>
+    lettersOf(command) === letters ? ' '.repeat(command.length) : command,
+  );
+}

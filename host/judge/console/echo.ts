@@ -1,4 +1,4 @@
-import { placeInAlteredEcho } from './altered-echo.js';
+import { blankAlteredEcho, placeInAlteredEcho } from './altered-echo.js';
 import type { ConsoleEnd } from './seam.js';
 import { compile, type Found, literalWords, type Pattern } from './search.js';
 import { STREAMS, type Stream, type Transcript } from './transcript.js';
@@ -208,7 +208,11 @@ export class TypedText {
     if (this.#text === '') return screen;
     let blanked = screen;
     for (const line of this.#recentLines) {
-      if (asksForEcho(pattern, line) || !squeezed(screen).includes(line.text)) continue;
+      if (asksForEcho(pattern, line)) continue;
+      if (!squeezed(screen).includes(line.text)) {
+        blanked = blankAlteredEcho(blanked, line.text);
+        continue;
+      }
       const spaced = Array.from(line.text, (character) => character.replace(/[\\^$.*+?()[\]{}|]/, '\\$&')).join('\\s*');
       const echo = new RegExp(`(?<=${PROMPT_END.source} ?)${spaced}`, 'g');
       let left = line.times;

@@ -102,9 +102,15 @@ export class KernelMessages {
   survivedBug: string | undefined;
   #report: { position: number; lastLineAt: number } | undefined;
   #reportOpening = '';
+  #bugPosition = 0;
   #cause = { line: '', age: CAUSE_LINES };
 
   constructor(private readonly allowOops: boolean) {}
+
+  /** The `survivedBug`, unless it is a part of the crash's own report. */
+  get bugBeforeCrash(): string | undefined {
+    return this.#bugPosition < (this.crash?.position ?? Number.POSITIVE_INFINITY) ? this.survivedBug : undefined;
+  }
 
   /** The position of the first line of the report that is being printed at this guest time, if there is one. */
   openReport(ticks: number): number | undefined {
@@ -113,11 +119,14 @@ export class KernelMessages {
 
   read(line: string, position: number, ticks: number): void {
     const text = withoutPrefix(line);
-    if (SURVIVED_BUG.test(text)) this.survivedBug ??= text;
     this.isCrashKernel ||= /^Command line: .*\belfcorehdr=/.test(text);
     const opened = this.openReport(ticks) ?? (REPORT_OPENING.test(text) ? position : undefined);
     if (opened === position) this.#reportOpening = text;
-    if (STACK_DUMP.test(text) && !this.#reportOpening.startsWith('sysrq: ')) this.survivedBug ??= this.#reportOpening;
+    const isDump = STACK_DUMP.test(text) && !this.#reportOpening.startsWith('sysrq: ');
+    if (this.survivedBug === undefined && (isDump || SURVIVED_BUG.test(text))) {
+      this.survivedBug = isDump ? this.#reportOpening : text;
+      this.#bugPosition = opened ?? position;
+    }
     const goesOn = opened !== undefined && !line.includes(TRACE_CLOSING);
     this.#report = goesOn ? { position: opened, lastLineAt: ticks } : undefined;
     this.#readForCrash(line, opened ?? position);

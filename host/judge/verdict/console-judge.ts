@@ -71,6 +71,10 @@ export class ConsoleJudge {
     return ending('fail', 'fail-on', `the console showed ${describe(this.#forbiddenSeen.pattern)}`);
   }
 
+  get forbiddenPattern(): Pattern | undefined {
+    return this.#forbiddenSeen?.pattern;
+  }
+
   /** Where in the transcript the kernel's report of the failure begins. */
   get reportStart(): number | undefined {
     return this.#forbiddenSeen?.report ?? this.#crash?.position;

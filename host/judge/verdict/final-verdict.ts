@@ -21,7 +21,7 @@ import { compareWithGolden, whyNoGolden } from './golden.js';
 import type { LastLine } from './last-line.js';
 import type { LogJudge } from './log-judge.js';
 import type { OtherConsoles } from './other-consoles.js';
-import { acceptsEitherWay, passWarnings } from './pass-warnings.js';
+import { acceptsEitherWay, expectsBadNews, passWarnings, quote } from './pass-warnings.js';
 import type { References } from './references.js';
 import type { ScreenWatch } from './screen-watch.js';
 import type { SpinWatch } from './spin.js';
@@ -116,9 +116,30 @@ export class FinalVerdict {
     ];
   }
 
+  /** The warnings for a suite's test that has failed as expected. They are about other faults, which that failure hides. */
+  get warningsForFailure(): string[] {
+    const { console, log } = this.judges;
+    const hasCrashed = (log.linux.console.crash ?? log.linux.log.crash) !== undefined;
+    const forbidden = hasCrashed ? (console.forbiddenPattern ?? log.forbiddenPattern) : undefined;
+    const isFailOn = !hasCrashed && (console.failure ?? log.failure) !== undefined;
+    const bug = isFailOn ? undefined : (log.linux.log.bugBeforeCrash ?? log.linux.console.bugBeforeCrash);
+    return [
+      ...(forbidden === undefined ? [] : [`the forbidden ${describe(forbidden)} came with the expected crash`]),
+      ...(bug === undefined || this.settings.allowOops
+        ? []
+        : [`the kernel reported ${quote(bug)} before the expected failure`]),
+    ];
+  }
+
   /** Judges a run that has ended with this event, unless the console or the kernel's log gives a better reason. */
   async give(conclusion: Exclude<Conclusion, { kind: 'missing-instruction' }>): Promise<ExplainedEnding> {
     const first = this.#unlessOopsed(this.#unlessScreenFails(this.#ending(conclusion)));
+    // The screen is searched only now and then, so its match may be found after the guest has already failed.
+    const event = first.reason === 'expected' && this.run.echoes.isLastMatchOnScreen ? this.machine.ended : undefined;
+    const after =
+      event && event.kind !== 'missing-instruction' ? endingOf(event, this.machine, this.settings) : undefined;
+    if (after?.verdict === 'fail' && !expectsBadNews(this.settings))
+      this.warnings.add(`after its text on the screen, ${after.message}`);
     const second = first.verdict === 'pass' ? (this.judges.otherConsoles.finish() ?? first) : first;
     const judged = this.judges.budget.judge(await this.#unlessAboutToFail(second));
     const end = judgeMeasurements(this.references.reviseEnding?.(judged) ?? judged, this.machine, this.settings);

@@ -68,6 +68,10 @@ export class LogJudge {
     return pattern === undefined ? undefined : ending('fail', 'fail-on', `the kernel logged ${describe(pattern)}`);
   }
 
+  get forbiddenPattern(): Pattern | undefined {
+    return this.#forbiddenSeen?.pattern;
+  }
+
   /** The guest time at which the kernel's report of a failure is taken to be complete. */
   get deadline(): number {
     if (this.#failingSince === undefined) return Number.POSITIVE_INFINITY;

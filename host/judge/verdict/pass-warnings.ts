@@ -30,12 +30,16 @@ export function acceptsEitherWay(pattern: Pattern): boolean {
   return alternatives.some(namesACrash) && alternatives.some((text) => !namesACrash(text) && !BAD_NEWS.test(text));
 }
 
+export function expectsBadNews({ expectations }: Settings): boolean {
+  return expectations.map(describe).some((text) => namesACrash(text) || BAD_NEWS.test(text));
+}
+
 export function quote(text: string): string {
   return JSON.stringify(text.slice(0, QUOTED_LENGTH));
 }
 
 export function passWarnings(pass: Pass, settings: Settings, { linux, forbiddenLine }: LogJudge): string[] {
-  const { allowOops, successCode, expectations } = settings;
+  const { allowOops, successCode } = settings;
   const warnings: string[] = [];
   const bug = linux.log.survivedBug ?? linux.console.survivedBug;
   if (bug && !allowOops && !pass.expectsACrash) {
@@ -48,7 +52,7 @@ export function passWarnings(pass: Pass, settings: Settings, { linux, forbiddenL
   if (oops && (linux.log.isCrashKernel || linux.console.isCrashKernel)) {
     warnings.push(`the kernel died of ${quote(oops)}, and the run went on in its kdump kernel`);
   }
-  if (pass.isMetByCrash && !expectations.map(describe).some((text) => namesACrash(text) || BAD_NEWS.test(text))) {
+  if (pass.isMetByCrash && !expectsBadNews(settings)) {
     warnings.push(
       'a crash message met the expectation; to say that you mean the crash, expect "Kernel panic" or "Oops"',
     );

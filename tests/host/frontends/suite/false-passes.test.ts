@@ -49,6 +49,17 @@ describe('expectFailure', () => {
     expect([outcome.status, outcome.unchecked]).toEqual([status, unchecked]);
   });
 
+  const OOPS = 'BUG: kernel NULL pointer dereference\nOops: 0002 [#1]\nCall Trace:\n';
+  test.each([
+    ['forbidden text in its report', OOPS + PANIC, { failOn: 'BUG:' }, 'warning'],
+    ['an earlier fault', `Out of memory: Killed process 9\n${PANIC}`, {}, 'warning'],
+    ['only its own report', OOPS + PANIC, {}, 'panic'],
+    ['only its own stack', `${PANIC}CPU: 0 PID: 1 Comm: init\nCall Trace:\n`, {}, 'panic'],
+  ])('of a panic with %s, under strict', async (_, text, options, reason) => {
+    const outcome = await run(printing(text, THEN.halt, { ...options, strict: true }), { expectFailure: ['panic'] });
+    expect([outcome.reason, outcome.status]).toEqual([reason, reason === 'panic' ? 'pass' : 'fail']);
+  });
+
   test.each([
     ['1..2\nnot ok 1 a\n', 'fail'],
     ['1..2\nok 1 a\n', 'pass'],

@@ -6,7 +6,7 @@ import { TICKS_PER_SECOND } from '../../../../common/time.js';
 import { boot } from '../../../../host/index.js';
 import { scratchFolder } from '../../../support/scratch.js';
 import { printing, runToEnd, THEN } from '../../../support/tiny-guests.js';
-import { ECHO_A_LINE, RESET, run, show } from './guests.js';
+import { ECHO_A_LINE, READ_KEYS, RESET, run, show } from './guests.js';
 
 /** Spends this much guest time: mov ecx, N; next: loop next */
 const pause = (seconds: number) =>
@@ -131,6 +131,25 @@ describe('the screen', () => {
     const guest = (text: string, expect: string | RegExp) => printing('', `${wrapping(text)} ${THEN.halt}`, { expect });
     expect((await run(guest('rc=127', 'rc=127'))).status).toBe('pass');
     expect((await run(guest('....PASS', /^PASS$/))).status).toBe('pass');
+  });
+
+  test.each([
+    ['all run', RESET, 'warning'],
+    ['all run', THEN.halt, 'expected'],
+    ['disk error', RESET, 'expected'],
+  ])('with %j and then the code %j ends a strict run with %s', async (text, then, reason) => {
+    expect((await run(printing('', `${show(text)} ${then}`, { expect: text, strict: true }))).reason).toBe(reason);
+  });
+
+  test.each([
+    ['$ echo hello world', [{ keys: 'echo Hello world\n' }]],
+    ['$ t 77 echo ?world', [{ keys: 't && echo World\n' }]],
+    ['$ cat world', [...'cat world', 'Enter'].map((press) => ({ press }))],
+  ])('does not take the echo %j for an answer', async (row, typing) => {
+    const guest = (...rows: string[]) => printing('', `${show(...rows)} ${READ_KEYS}`, { guestTimeout: 0.6 });
+    const test = { steps: [...typing, { expect: 'world' }] };
+    expect((await run(guest(row), test)).message).toContain('a step was waiting');
+    expect((await run(guest(row, 'world'), test)).message).not.toContain('a step was waiting');
   });
 
   test('is searched before a reset clears it', async () => {
