@@ -33,8 +33,8 @@ function metByCommandLine({ expectations, append, cmdline }: Settings): string[]
 }
 
 /**
- * Warns if a `failOn` text looks like a regular expression or a list. `failOn` takes plain text, so such a text would probably
- * never match.
+ * Warns if a `failOn` text looks like a regular expression or a list. `failOn` takes plain text, so such a text would
+ * probably never match.
  */
 function regexAsText({ failOn }: Settings): string[] {
   return failOn

@@ -14,7 +14,9 @@ export class Results {
   readonly #firstInstruction: number;
   readonly #printedWarnings = new Set<string>();
 
-  /** `startedAt` is when the run began, by `performance.now()`. `printedElsewhere` holds warnings that need no printing. */
+  /**
+   * `startedAt` is when the run began, by `performance.now()`. `printedElsewhere` holds warnings that need no printing.
+   */
   constructor(
     private readonly machine: Machine,
     private readonly settings: Settings,

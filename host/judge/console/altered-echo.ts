@@ -45,8 +45,8 @@ export function placeInAlteredEcho(
 const lettersOf = (text: string): string => text.toLowerCase().replace(/[^a-z]/g, '');
 
 /**
- * Returns the screen's text with spaces in place of a command behind a prompt, if it has the letters of the typed `line`.
- * A small keyboard driver often lacks Shift, and then shows other symbols and no capitals.
+ * Returns the screen's text with spaces in place of a command behind a prompt, if it has the letters of the typed
+ * `line`. A small keyboard driver often lacks Shift, and then shows other symbols and no capitals.
  */
 export function blankAlteredEcho(screen: string, line: string): string {
   const letters = lettersOf(line);

@@ -179,9 +179,9 @@ export class TypedText {
   }
 
   /**
-   * For a match that reaches beyond the echo of a command: finds a word of the pattern that the match has only from that
-   * echo. After `false && echo DONE`, the pattern /START.*DONE/s gets its "DONE" in this way. Returns the transcript's
-   * positions of the word's characters. Positions in `hidden` are not looked at.
+   * For a match that reaches beyond the echo of a command: finds a word of the pattern that the match has only from
+   * that echo. After `false && echo DONE`, the pattern /START.*DONE/s gets its "DONE" in this way. Returns the
+   * transcript's positions of the word's characters. Positions in `hidden` are not looked at.
    */
   echoedWord({ match, end }: Found, pattern: Pattern, hidden: ReadonlySet<number>): number[] {
     if (this.#text === '' || (typeof pattern === 'string' && !pattern.includes('\n'))) return [];
@@ -236,7 +236,10 @@ export class TypedText {
     return Array.from(this.#lines.values(), linesLeft).join('');
   }
 
-  /** The text of one stream that leads up to `end`, from about `reach` characters before. It reaches back past a restore. */
+  /**
+   * The text of one stream that leads up to `end`, from about `reach` characters before. It reaches back past a
+   * restore.
+   */
   textBefore(end: number, reach: number, stream: Stream): string {
     return (end < reach ? this.#earlier[stream] : '') + this.transcript.slice(end - reach, end, stream);
   }

@@ -87,7 +87,10 @@ export class FalseMatches {
     return screen.split('\n').map(blankIfFalse).join('\n');
   }
 
-  /** The typed lines that have every word of the pattern, apart from short ones such as "on". A pattern that is itself a complaint has none. */
+  /**
+   * The typed lines that have every word of the pattern, apart from short ones such as "on". A pattern that is itself a
+   * complaint has none.
+   */
   #sourcesOf(pattern: Pattern): string[] {
     const lines = this.typed.recentSources;
     const words = lines.length === 0 || COMPLAINT.test(describe(pattern)) ? [] : literalWords(pattern);

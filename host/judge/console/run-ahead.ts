@@ -2,7 +2,10 @@ import type { MachineHost } from '../../machine/config.js';
 import type { MachineEvent } from '../../machine/events.js';
 import type { Machine } from '../../machine/machine.js';
 
-/** Makes a copy of the machine. Running the copy affects neither the original machine nor the host. Some states cannot be copied. */
+/**
+ * Makes a copy of the machine. Running the copy affects neither the original machine nor the host. Some states cannot
+ * be copied.
+ */
 export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
 
 /**
@@ -12,8 +15,8 @@ export type MachineCopier = (host: MachineHost) => Promise<Machine | undefined>;
 const MOST_STOPS = 32;
 
 /**
- * Runs a copy of the machine up to the guest time that `until` gives, which may change meanwhile. Returns the event that
- * has ended its run sooner, if one has, or `too-slow`.
+ * Runs a copy of the machine up to the guest time that `until` gives, which may change meanwhile. Returns the event
+ * that has ended its run sooner, if one has, or `too-slow`.
  */
 export function runAhead(copy: Machine, until: () => number): MachineEvent | { kind: 'too-slow' } | undefined {
   for (let stops = 0; copy.ticks < until(); ) {

@@ -23,8 +23,8 @@ export class ScreenSearch {
   }
 
   /**
-   * Searches from the end of the last match, or if that match is no longer on the screen, in the rows that are new since.
-   * `isFinal` is true if the guest has stopped, so that it cannot be in the middle of a row.
+   * Searches from the end of the last match, or if that match is no longer on the screen, in the rows that are new
+   * since. `isFinal` is true if the guest has stopped, so that it cannot be in the middle of a row.
    */
   find(screen: string, pattern: Pattern, isFinal: boolean): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
@@ -34,7 +34,8 @@ export class ScreenSearch {
     const lastRow = written.slice(written.lastIndexOf('\n') + 1);
     const mayGrow = !isFinal && lastRow !== this.#lastRow;
     this.#lastRow = lastRow;
-    // The end of a row stands for a newline or `$`. At the end of the last row, that has to wait until the row stays as it is.
+    // The end of a row stands for a newline or `$`. At the end of the last row, that has to wait until the row stays as
+    // it is.
     const needsRowEnd = typeof pattern !== 'string' || pattern.endsWith('\n');
     if (!found || (mayGrow && needsRowEnd && found.end >= written.length)) return undefined;
     const rowStart = screen.lastIndexOf('\n', found.end - 1) + 1;

@@ -3,12 +3,14 @@ import { NEWLINE, type Stream } from './transcript.js';
 /** Assigns each byte of the console to a stream. */
 export class StreamSorter {
   #last = { byte: -1, isDebugcon: false };
-  /** For COM1 and for the debugcon port: whether its open line is a copy of the other's. Undefined if no line is open. */
+  /**
+   * For COM1 and for the debugcon port: whether its open line is a copy of the other's. Undefined if no line is open.
+   */
   readonly #isCopy: (boolean | undefined)[] = [undefined, undefined];
 
   /**
-   * Many small kernels write each character to both COM1 and the debugcon port, which reads "FFAAIILL". Such a copy of a
-   * line goes to the `program` stream, so that each of the two is whole.
+   * Many small kernels write each character to both COM1 and the debugcon port, which reads "FFAAIILL". Such a copy of
+   * a line goes to the `program` stream, so that each of the two is whole.
    */
   streamOf(byte: number, isDebugcon: boolean, isInterruptDriven: boolean): Stream {
     const last = this.#last;

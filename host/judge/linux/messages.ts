@@ -73,7 +73,10 @@ const REPORT_OPENING = new RegExp(
 const NAMES_A_CRASH =
   /panic|oops|\bBUG\b|\b[ER]IP\b|call trace|end trace|not syncing|#PF|\bfault|invalid opcode|rebooting|kernel offset|crash|\[#\d/i;
 
-/** Matches words that Linux prints when it crashes. Unlike those of `NAMES_A_CRASH`, a test's own output seldom has them. */
+/**
+ * Matches words that Linux prints when it crashes. Unlike those of `NAMES_A_CRASH`, a test's own output seldom has
+ * them.
+ */
 const QUOTES_A_CRASH =
   /Kernel panic|not syncing|\bOops\b|\bBUG\b|\b[ER]IP\b|Call Trace|#PF|invalid opcode|general protection|divide error|NULL pointer|[Uu]nable to (?:handle|mount root)|Attempted to kill|No working init|sysrq triggered|Trigger a crash|Fatal exception|stack-protector/;
 

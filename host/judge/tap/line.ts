@@ -35,7 +35,9 @@ const RESULT = /^(not\s+)?ok(?:\s+(\d+))?(?:\s+-)?(?:\s+(.*))?$/;
  * failure into a skip.
  */
 const DIRECTIVE = /(?:^|\s)#\s*(SKIP|TODO|XFAIL)(?:(?<=SKIP)PED)?(?=[:,.]?(?:\s|$))(.*)$/i;
-/** Matches the `#` that begins a result's comment. One that is joined to a number, as in "case #2", belongs to the name. */
+/**
+ * Matches the `#` that begins a result's comment. One that is joined to a number, as in "case #2", belongs to the name.
+ */
 const COMMENT = /(?:^|\s)#(?!\d)/;
 /** KTAP's directives for a test that did not finish. */
 const UNFINISHED = /(?:^|\s)#\s*(?:TIMEOUT|ERROR)\b/;

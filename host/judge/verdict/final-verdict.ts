@@ -116,7 +116,9 @@ export class FinalVerdict {
     ];
   }
 
-  /** The warnings for a suite's test that has failed as expected. They are about other faults, which that failure hides. */
+  /**
+   * The warnings for a suite's test that has failed as expected. They are about other faults, which that failure hides.
+   */
   get warningsForFailure(): string[] {
     const { console, log } = this.judges;
     const hasCrashed = (log.linux.console.crash ?? log.linux.log.crash) !== undefined;
@@ -201,8 +203,8 @@ export class FinalVerdict {
   }
 
   /**
-   * A run that we have stopped passes only if the rest of its last line or row has no forbidden text, and if the guest is not
-   * about to write a failure to the exit port.
+   * A run that we have stopped passes only if the rest of its last line or row has no forbidden text, and if the guest
+   * is not about to write a failure to the exit port.
    */
   async #unlessAboutToFail(end: Ending): Promise<Ending> {
     if (end.verdict !== 'pass' || (end.reason !== 'expected' && end.reason !== 'quit')) return end;

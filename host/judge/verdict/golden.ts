@@ -57,14 +57,17 @@ function timelessLines(text: string): string[] {
 
 /** Normalises the console's text for storing and comparing. `programText` is the part of it that programs printed. */
 export function maskedLines(text: string, programText = ''): string[] {
-  // A shell's prompt or a printk may share a line with a program's output, so the lines are told apart by their numbers.
+  // A shell's prompt or a printk may share a line with a program's output, so the lines are told apart by their
+  // numbers.
   const programNumbers = new Set(programText.match(WIDE_NUMBER));
   const isFromProgram = (line: string): boolean =>
     line.match(WIDE_NUMBER)?.every((word) => programNumbers.has(word)) ?? false;
   return timelessLines(text).map((line) => maskAddresses(line, isFromProgram(line)));
 }
 
-/** Under `strict`, a guest that is not Linux is held to the rule for programs, as we do not know what its numbers are. */
+/**
+ * Under `strict`, a guest that is not Linux is held to the rule for programs, as we do not know what its numbers are.
+ */
 function consoleLines(transcript: Transcript, strict: boolean, text = transcript.slice(0)): string[] {
   const isAllProgram = strict && !text.includes('Linux version');
   return maskedLines(text, isAllProgram ? text : transcript.slice(0, transcript.end, 'program'));
@@ -118,8 +121,8 @@ export function matchesGolden(golden: string, transcript: Transcript, strict = f
 }
 
 /**
- * Compares the console with a golden log. `diff` is empty if they match. In that case, `unchecked` is the first number on
- * the console that is no address, and matched only because the golden log has a mask there.
+ * Compares the console with a golden log. `diff` is empty if they match. In that case, `unchecked` is the first number
+ * on the console that is no address, and matched only because the golden log has a mask there.
  */
 export async function compareWithGolden(
   golden: string,

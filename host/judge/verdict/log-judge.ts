@@ -24,8 +24,8 @@ export interface LogOptions {
 export class LogJudge {
   readonly linux: LinuxObserver;
   /**
-   * The logged lines that may be TAP failures or version lines, for `zeropage test`. They may never reach the console, as KUnit logs its
-   * results at a level that the kernel parameter `quiet` hides.
+   * The logged lines that may be TAP failures or version lines, for `zeropage test`. They may never reach the console,
+   * as KUnit logs its results at a level that the kernel parameter `quiet` hides.
    */
   readonly tapFailures: string[] = [];
   /**

@@ -13,8 +13,8 @@ interface Watch {
 const AS_DRAWN = 'the console';
 
 /**
- * Searches for forbidden (`failOn`) text where the `ConsoleJudge` does not look: on other ports, and on the console as a
- * terminal draws it.
+ * Searches for forbidden (`failOn`) text where the `ConsoleJudge` does not look: on other ports, and on the console as
+ * a terminal draws it.
  */
 export class OtherConsoles {
   /** Set once the line that has forbidden text has ended. */

@@ -2,15 +2,14 @@ import { existsSync } from 'node:fs';
 import { join } from 'node:path';
 import { describe, expect, test } from 'vitest';
 import { toHex } from '../../../../common/bytes.js';
-import { TICKS_PER_SECOND } from '../../../../common/time.js';
 import { boot } from '../../../../host/index.js';
 import { scratchFolder } from '../../../support/scratch.js';
 import { printing, runToEnd, THEN } from '../../../support/tiny-guests.js';
 import { ECHO_A_LINE, READ_KEYS, RESET, run, show } from './guests.js';
 
-/** Spends this much guest time: mov ecx, N; next: loop next */
+/** Spends this much guest time, as a port takes 1 µs: mov ecx, N; next: out 0x80, al; loop next */
 const pause = (seconds: number) =>
-  `66 b9 ${toHex(new Uint8Array(Uint32Array.of(seconds * TICKS_PER_SECOND).buffer))} 67 e2 fd`;
+  `66 b9 ${toHex(new Uint8Array(Uint32Array.of(seconds * 1e6).buffer))} e6 80 67 e2 fb`;
 
 describe('the screen', () => {
   /** Fills 76 columns of the first row with dots, and goes on with the text: mov cx, 76; mov ax, '.'; rep stosw */
@@ -24,8 +23,11 @@ describe('the screen', () => {
     expect((await run(guest('PASSED', { failOn: 'FAILED' }))).status).toBe('pass');
   });
 
-  /** Prints dots on the console for 0.25 s: mov dx, 0x3f8; mov al, '.'; mov bx, 25; then 25 times: out dx, al; and a pause. */
-  const BUSY = 'ba f803 b0 2e bb 1900 ee 66 b9 00000002 67 e2 fd 4b 75 f3';
+  /**
+   * Prints a dot each 10 ms, 25 times: mov dx, 0x3f8; mov al, '.'; mov bx, 25; next: out dx, al; PAUSE; dec bx; jnz
+   * next
+   */
+  const BUSY = `ba f803 b0 2e bb 1900 ee ${pause(0.01)} 4b 75 f1`;
 
   test.each([
     ['FAILED', { failOn: 'FAILED' }, 'fail-on'],
@@ -89,7 +91,7 @@ describe('the screen', () => {
 
   test.each(['rc=1\n', /rc=1$/])('does not end an unfinished row for %j', async (pattern) => {
     const guest = (last: string) =>
-      printing('', `${show('rc=1')} ${pause(0.105)} ${show(last)} ${THEN.spin}`, {
+      printing('', `${show('rc=1')} ${pause(0.105)} ${show(last)} ${pause(1)}`, {
         expect: pattern,
         guestTimeout: 0.35,
       });
