@@ -14,8 +14,7 @@ import { Core, type CoreBus } from './core/core.js';
 import type { FinalEvent, GuestException, MachineEvent } from './events.js';
 import { SeededRandom } from './random.js';
 
-const MMIO_ACCESSES_PER_STOP = 32_768;
-const SLOW_SERVICE_MILLISECONDS = 2;
+const ACCESSES_PER_STOP = 32_768;
 const PAGE_FAULT = 14;
 const NO_SCREEN: TextScreen = { columns: 0, rows: 0, lines: [], attributes: new Uint8Array(0) };
 
@@ -28,7 +27,7 @@ export class Machine {
   readonly #random: SeededRandom;
   #stage = 'firmware';
   #ended: FinalEvent | null = null;
-  #mmioAccesses = 0;
+  #accesses = 0;
   #stopRequested = false;
   #atInterruptPoint = true;
   readonly #exceptions: GuestException[] = [];
@@ -257,17 +256,13 @@ export class Machine {
     return undefined;
   }
 
-  /** The MMIO bus, for one access by the CPU. `rep stos` makes 16 in a tick, so ticks do not bound the host's time. */
-  get #busyMmio(): Board['mmio'] {
-    if (++this.#mmioAccesses % MMIO_ACCESSES_PER_STOP === 0) this.requestStop();
-    return this.#board.mmio;
-  }
-
-  /** A service may take the host far longer than it takes the guest. `run` then returns, so that the timeout holds. */
-  #callFirmware(): void {
-    const started = performance.now();
-    this.#firmware.trap();
-    if (performance.now() - started > SLOW_SERVICE_MILLISECONDS) this.requestStop();
+  /**
+   * Returns the board, for one access to a device that costs the guest next to no time. `rep stos` makes 16 accesses in
+   * a tick, and a firmware service any number. `run` returns after many of them, so that the wall timeout holds.
+   */
+  #access(): Board {
+    if (++this.#accesses % ACCESSES_PER_STOP === 0) this.requestStop();
+    return this.#board;
   }
 
   #end(event: FinalEvent): void {
@@ -312,7 +307,7 @@ export class Machine {
       processors: this.core.cpus,
       txtReset: (errorCode, detail) => this.#end({ kind: 'txt-reset', errorCode, detail: detail ?? null }),
       output: (id, message) => host.deviceOutput?.(id, message),
-      callFirmware: () => this.#callFirmware(),
+      callFirmware: () => this.#firmware.trap(),
       panic: () => this.#end({ kind: 'pvpanic' }),
       stall: (ticks) => this.idle(ticks),
       debugExit: (value) => this.#end({ kind: 'debug-exit', value }),
@@ -327,8 +322,8 @@ export class Machine {
     return {
       readPort: (port, size) => this.#board.ports.read(port, size),
       writePort: (port, size, value) => this.#board.ports.write(port, size, value),
-      readMmio: (address, size) => this.#busyMmio.read(address, size),
-      writeMmio: (address, size, value) => this.#busyMmio.write(address, size, value),
+      readMmio: (address, size) => this.#access().mmio.read(address, size),
+      writeMmio: (address, size, value) => this.#access().mmio.write(address, size, value),
       acknowledgeInterrupt: () => this.#board.interrupts.acknowledge(),
       readMsr: (index) => this.#board.interrupts.localApic.readMsr(index) ?? this.#board.txt?.smx.readMsr(index),
       writeMsr: (index, value) => this.#board.interrupts.localApic.writeMsr(index, value),
@@ -359,9 +354,9 @@ export class Machine {
       tpm: this.tpm,
       txt: this.txt,
       readPort: (port, size) => ports.read(port, size),
-      writePort: (port, size, value) => ports.write(port, size, value),
-      readMmio: (address, size) => this.#board.mmio.read(address, size),
-      writeMmio: (address, size, value) => this.#board.mmio.write(address, size, value),
+      writePort: (port, size, value) => this.#access().ports.write(port, size, value),
+      readMmio: (address, size) => this.#access().mmio.read(address, size),
+      writeMmio: (address, size, value) => this.#access().mmio.write(address, size, value),
       writeSerial: (bytes) => {
         for (const byte of bytes) host.serialOutput(byte);
       },

@@ -131,6 +131,10 @@ export async function runCase(test: TestCase, hooks: CaseHooks = {}): Promise<Ou
   const seconds = (performance.now() - started) / 1000;
   const consoleTail = tail.slice(-TAIL_CHARACTERS);
   const outcome: Outcome = { ...judge(test, result, subtests, unfinished), seconds, result, subtests, consoleTail };
+  // A test that names just a crash is about that crash, so the text that it awaits is meant to be the crash's.
+  if (outcome.unchecked && test.expectFailure.every((reason) => reason === 'panic' || reason === 'oops')) {
+    hidden.push(`the crash came before ${outcome.unchecked} had appeared`);
+  }
   if (outcome.status !== 'pass' || test.expectFailure.length === 0 || hidden.length === 0) return outcome;
   if (test.options.strict) return { ...outcome, status: 'fail', reason: 'warning', message: hidden.join('; ') };
   for (const warning of hidden) say(`${warning}.`);

@@ -3,6 +3,7 @@
  * /dev/vda: No such file or directory" has the text "/dev/vda". And "not ok 1" has the text "ok 1".
  */
 import type { TypedText } from './echo.js';
+import { EXEC_TAG_PREFIX } from './exec-answers.js';
 import { matchOnScreen } from './screen-search.js';
 import { describe, literalWords, type Pattern } from './search.js';
 
@@ -27,6 +28,8 @@ const MAY_COMPLAIN = /^(?:[^\n]*[#$>%] )?[\w./-]+: |(?:^|\s)["'`‘]\S*$/;
 const TRACE = /^\++ /;
 /** Matches the trace of a command that only compares its arguments with something. */
 const TRACED_TEST = /^\++ '?(?:\[\[?|test|grep|case)'? /;
+/** Matches the start of a marker with which `Vm.exec` frames an answer, and of the exit status that follows one. */
+const EXEC_MARKER = new RegExp(`<${EXEC_TAG_PREFIX}\\w*$|<${EXEC_TAG_PREFIX}\\w+\\|:\\d*$`);
 /** Pairs of the text before a match and the match, where the first reverses the meaning of the second. */
 const CONTRADICTIONS: [before: RegExp, match: RegExp][] = [
   [
@@ -117,6 +120,7 @@ function explainLine(
   if (isOtherCount || CONTRADICTIONS.some(([first, second]) => first.test(before) && second.test(match))) {
     return 'a line that says the opposite';
   }
+  if (EXEC_MARKER.test(before)) return 'the markers of exec';
   if (TRACED_TEST.test(before) || (typedLines.length > 0 && TRACE.test(before))) return "a shell's trace";
   const complaint = typedLines.length > 0 ? COMPLAINT.exec(before + match + after)?.[0].trim() : undefined;
   // A complaint that was typed too, as in `echo "disk not found"`, is the user's own text.

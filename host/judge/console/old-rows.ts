@@ -3,10 +3,9 @@
  * the same text does count. A row is forgotten once it has left the screen.
  */
 export class OldRows {
+  /** The old text of each row to which text has been added, as to a prompt. `blank` leaves such rows as they are. */
+  grown: string[] = [];
   #texts: string[] = [];
-
-  /** With `mayGrow`, a row is also recognised after text has been added to it, as to a prompt. */
-  constructor(private readonly mayGrow: boolean) {}
 
   add(rows: readonly string[]): void {
     this.#texts.push(...rows.map((row) => row.trimEnd()).filter(Boolean));
@@ -16,13 +15,18 @@ export class OldRows {
     this.#texts = [];
   }
 
-  /** Returns the rows with spaces in place of the old text. */
+  /** Returns the rows with spaces in place of those that are old. */
   blank(rows: readonly string[]): string[] {
     const fresh = [...rows];
+    const taken = new Set<number>();
+    this.grown = [];
     this.#texts = this.#texts.filter((text) => {
-      const index = fresh.findIndex((row) => (this.mayGrow ? row.startsWith(text) : row.trimEnd() === text));
-      if (index >= 0) fresh[index] = ' '.repeat(text.length) + fresh[index].slice(text.length);
-      return index >= 0;
+      const index = rows.findIndex((row, each) => !taken.has(each) && row.startsWith(text));
+      if (index < 0) return false;
+      taken.add(index);
+      if (rows[index].trimEnd() === text) fresh[index] = ' '.repeat(rows[index].length);
+      else this.grown.push(text);
+      return true;
     });
     return fresh;
   }

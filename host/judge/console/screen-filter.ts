@@ -16,23 +16,18 @@ function comparable(text: string): string {
 export class ScreenFilter {
   /** The rows that the console has shown too. Each stays ignored for as long as it is on the screen. */
   #known = new Set<string>();
-  readonly #restored: OldRows;
+  readonly restored = new OldRows();
   #shown = { end: -1, text: '' };
 
-  /**
-   * `earlier` is the console's text from before a restore. If it is given, the filter is for expectations, and also
-   * leaves out the old part of a restored row that has grown.
-   */
+  /** `earlier` is the console's text from before a restore. */
   constructor(
     private readonly transcript: Transcript,
-    private readonly earlier?: string,
-  ) {
-    this.#restored = new OldRows(earlier !== undefined);
-  }
+    private readonly earlier = '',
+  ) {}
 
   /** Ignores rows that were already on the screen when the run began, as they are after a restore. */
   ignore(rows: readonly string[]): void {
-    this.#restored.add(rows);
+    this.restored.add(rows);
   }
 
   /** Joins the rows into one text. Rows that the console has also shown, and rows that are ignored, are left blank. */
@@ -40,7 +35,7 @@ export class ScreenFilter {
     const isKnown = (text: string): boolean =>
       text === '' || this.#known.has(text) || this.#consoleText().includes(comparable(text) || text);
     this.#known = new Set(rows.map((row) => row.trim()).filter(isKnown));
-    const fresh = this.#restored.blank(rows);
+    const fresh = this.restored.blank(rows);
     return rows.map((row, index) => (this.#known.has(row.trim()) ? '' : fresh[index])).join('\n');
   }
 
@@ -53,7 +48,7 @@ export class ScreenFilter {
     if (this.#shown.end === end) return this.#shown.text;
     const headEnd = Math.min(end, start + CHARACTERS_SEARCHED);
     const tail = this.transcript.slice(Math.max(headEnd, end - CHARACTERS_SEARCHED));
-    this.#shown = { end, text: comparable((this.earlier ?? '') + this.transcript.slice(start, headEnd) + tail) };
+    this.#shown = { end, text: comparable(this.earlier + this.transcript.slice(start, headEnd) + tail) };
     return this.#shown.text;
   }
 }

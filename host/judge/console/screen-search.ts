@@ -12,7 +12,7 @@ export class ScreenSearch {
   /** Where the last match was, as the row and the column of its end. */
   #place: { row: number; column: number; text: string } | undefined;
   /** The rows that `ignore` was given, and those above the last match. */
-  readonly #old = new OldRows(true);
+  readonly #old = new OldRows();
   /** The last row that was not blank at the previous search. */
   #lastRow = '';
 
@@ -28,7 +28,7 @@ export class ScreenSearch {
    */
   find(screen: string, pattern: Pattern, isFinal: boolean): RegExpMatchArray | undefined {
     const from = this.#resumeAt(screen);
-    const fresh = this.#withoutOldRows(screen, from === 0);
+    const fresh = blankMatching(this.#withoutOldRows(screen, from === 0), this.#old.grown, pattern);
     const found = matchOnScreen(fresh, pattern, from);
     const written = screen.trimEnd();
     const lastRow = written.slice(written.lastIndexOf('\n') + 1);
@@ -71,6 +71,15 @@ export class ScreenSearch {
     const starts = rowsStartingWith(screen, text);
     return starts.length === 0 ? 0 : starts[Math.min(Math.max(repeats, 0), starts.length - 1)] + text.length;
   }
+}
+
+/**
+ * Blanks the first place of each of the `texts` in which the pattern matches. A match that reaches beyond such a text
+ * is not in it, and still counts.
+ */
+export function blankMatching(screen: string, texts: readonly string[], pattern: Pattern): string {
+  const blank = (sofar: string, text: string): string => sofar.replace(text, ' '.repeat(text.length));
+  return texts.filter((text) => matchOnScreen(text, pattern)).reduce(blank, screen);
 }
 
 function rowsStartingWith(screen: string, text: string): number[] {

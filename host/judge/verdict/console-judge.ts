@@ -6,7 +6,7 @@ import { matchOnScreen } from '../console/screen-search.js';
 import { type ConsoleEnd, SeamSearch } from '../console/seam.js';
 import { describe, type Found, type Pattern, type Search, search, spelledOut } from '../console/search.js';
 import { NEWLINE, type Stream, type Transcript } from '../console/transcript.js';
-import { type Crash, type LinuxObserver, REPORT_PAUSE } from '../linux/index.js';
+import { type Crash, type LinuxObserver, namesACrash, REPORT_PAUSE, repeatsCommandLine } from '../linux/index.js';
 import { type Ending, ending } from '../result.js';
 import type { Echoes } from './echoes.js';
 import { Expectations } from './expectations.js';
@@ -15,6 +15,9 @@ import { Expectations } from './expectations.js';
 export const TRACE_PAUSE = TICKS_PER_SECOND / 10;
 /** A failing guest that never pauses is stopped after this long. */
 export const LONGEST_TRACE = 5 * TICKS_PER_SECOND;
+
+/** Longer than the kernel's longest line. */
+const LINE_REACH = 4096;
 
 /** Decides from the text of the console and the screen whether a run has passed or failed. */
 export class ConsoleJudge {
@@ -156,9 +159,30 @@ export class ConsoleJudge {
   isSpoiledByCrash(matches: Found[], patterns: readonly Pattern[]): boolean {
     if (!this.#isCrashing) return false;
     const isFromKernel = this.transcript.streamAt(matches[matches.length - 1].end - 1) === 'kernel';
-    const texts = matches.map((found, index) => spelledOut(patterns[index], found));
+    // A word such as "panic" says nothing about this crash if it was met before the crash began.
+    const start =
+      this.#crash?.position ?? this.#openReport ?? this.transcript.end - this.#lines.unfinished('kernel').length;
+    const texts = matches.map((found, index) => (found.end > start ? spelledOut(patterns[index], found) : ''));
     const line = this.#lines.unfinished('kernel') || this.#lastKernelLine;
     return !isFromKernel || !this.linux.console.isExpectedCrash(texts, line);
+  }
+
+  /**
+   * Whether a match has words of a crash, and is in a message of the kernel's other than a copy of its command line.
+   */
+  namesACrash(found: Found, pattern: Pattern): boolean {
+    const { transcript } = this;
+    if (!namesACrash(spelledOut(pattern, found)) || transcript.streamAt(found.end - 1) !== 'kernel') return false;
+    const lines = transcript
+      .slice(found.end - LINE_REACH, found.end, 'kernel')
+      .trimEnd()
+      .split('\n');
+    return !repeatsCommandLine(lines[lines.length - 1]);
+  }
+
+  /** Whether `namesACrash` holds for the match of an expectation. */
+  get hasMetACrash(): boolean {
+    return this.#expectations.met.some((found, index) => this.namesACrash(found, this.#patterns[index]));
   }
 
   /** Whether the kernel is crashing, and the pattern that has just matched was written to expect that. */

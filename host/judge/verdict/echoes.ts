@@ -1,7 +1,7 @@
 import { countPrinters } from '../console/commands.js';
 import type { TypedText } from '../console/echo.js';
 import { FalseMatches, type Progress } from '../console/false-matches.js';
-import { matchOnScreen } from '../console/screen-search.js';
+import { blankMatching } from '../console/screen-search.js';
 import { describe, type Found, type Pattern } from '../console/search.js';
 import { type CommandLineCopy, withoutPrefix } from '../linux/index.js';
 
@@ -33,6 +33,8 @@ export class Echoes {
     private readonly commandLine: CommandLineCopy,
     /** Whether the console's text so far matches the entire golden log. */
     readonly isAtGoldenEnd: () => boolean = () => false,
+    /** After a restore: the old text of the screen's rows that have grown since. */
+    private readonly grownRows: () => string[] = () => [],
   ) {
     this.#falseMatches = new FalseMatches(typed);
   }
@@ -100,9 +102,7 @@ export class Echoes {
   blank(screen: string, pattern: Pattern): string {
     const answers = this.commandLine.blankCopies(this.typed.blankEchoes(screen, pattern), pattern);
     // A guest may print a line on the console and, with more around it, on the screen. It must not count twice.
-    const copies = this.#metLines.filter((line) => matchOnScreen(line, pattern));
-    const blankCopy = (text: string, line: string): string => text.replace(line, ' '.repeat(line.length));
-    return copies.reduce(blankCopy, this.#falseMatches.blank(answers, pattern));
+    return blankMatching(this.#falseMatches.blank(answers, pattern), [...this.#metLines, ...this.grownRows()], pattern);
   }
 
   /**

@@ -3,9 +3,9 @@ import { TICKS_PER_SECOND } from '../../../common/time.js';
 import type { Machine } from '../../machine/machine.js';
 import type { Settings } from '../../options/settings.js';
 import { runAhead } from '../console/run-ahead.js';
-import { describe, type Found, type Pattern, spelledOut } from '../console/search.js';
+import { describe, type Found, type Pattern } from '../console/search.js';
 import type { Transcript } from '../console/transcript.js';
-import { namesACrash, withoutPrefix } from '../linux/index.js';
+import { withoutPrefix } from '../linux/index.js';
 import { judgeMeasurements } from '../measured/verdict.js';
 import { codeAddress } from '../report/exceptions.js';
 import { consoleExcerpt, REPORT_LINES } from '../report/excerpt.js';
@@ -87,7 +87,7 @@ export class FinalVerdict {
   noteAwaited(found: Found, pattern: Pattern): void {
     const isMetByCrash = this.judges.console.isExpectedCrash(found, pattern);
     if (isMetByCrash) this.#metByCrash.push(pattern);
-    this.#hasAwaitedACrash ||= isMetByCrash || namesACrash(spelledOut(pattern, found));
+    this.#hasAwaitedACrash ||= isMetByCrash || this.judges.console.namesACrash(found, pattern);
   }
 
   /**
@@ -163,9 +163,8 @@ export class FinalVerdict {
   }
 
   get #expectsACrash(): boolean {
-    const { expectations } = this.settings;
-    const isForACrash = (pattern: Pattern): boolean => namesACrash(describe(pattern)) && !acceptsEitherWay(pattern);
-    return this.#hasAwaitedACrash || this.judges.console.expectedTheCrash || expectations.some(isForACrash);
+    const { console } = this.judges;
+    return this.#hasAwaitedACrash || console.expectedTheCrash || console.hasMetACrash;
   }
 
   #ending(conclusion: Exclude<Conclusion, { kind: 'missing-instruction' }>): Ending {

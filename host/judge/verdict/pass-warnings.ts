@@ -10,6 +10,9 @@ const QUOTED_LENGTH = 200;
 /** If an expected text has one of these words, as "Unable to mount root" does, the user is expecting a failure. */
 const BAD_NEWS = /\b(?:unable|no|not|cannot|fail\w*|kill\w*|fatal|null|out of|corrupt\w*|error)\b/i;
 
+/** Matches words that a harmless stack dump has too, or that a user may take for a line of a healthy boot. */
+const IN_ANY_TRACE = /call trace|end trace|kernel offset/gi;
+
 export interface Pass {
   reason: Reason;
   /** Whether the user has expected a kernel crash. */
@@ -31,7 +34,8 @@ export function acceptsEitherWay(pattern: Pattern): boolean {
 }
 
 export function expectsBadNews({ expectations }: Settings): boolean {
-  return expectations.map(describe).some((text) => namesACrash(text) || BAD_NEWS.test(text));
+  const texts = expectations.map((pattern) => describe(pattern).replace(IN_ANY_TRACE, ''));
+  return texts.some((text) => namesACrash(text) || BAD_NEWS.test(text));
 }
 
 export function quote(text: string): string {

@@ -77,7 +77,8 @@ export class Referee {
     const { golden } = references;
     const isAtGoldenEnd = (): boolean =>
       golden !== undefined && matchesGolden(golden, this.transcript, settings.strict);
-    this.echoes = new Echoes(this.typed, new CommandLineCopy(this.transcript, settings.commandLine), isAtGoldenEnd);
+    const commandLine = new CommandLineCopy(this.transcript, settings.commandLine);
+    this.echoes = new Echoes(this.typed, commandLine, isAtGoldenEnd, () => this.#screen.grownRows);
     this.#console = new ConsoleJudge(this.transcript, settings, this.#linux, this.echoes);
     const { copyMachine, consoleState } = references;
     this.lastLine = new LastLine(this.transcript, this.typed, this.#sorter, copyMachine, consoleState?.end);

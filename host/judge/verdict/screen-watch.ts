@@ -49,6 +49,11 @@ export class ScreenWatch {
     return this.#forExpectations.textOf(unwrapped(this.machine.screen().lines, FULL_OF_TEXT));
   }
 
+  /** The old text of the restored rows that had grown when `text` was last read. */
+  get grownRows(): string[] {
+    return this.#forExpectations.restored.grown;
+  }
+
   /** The text with all rows joined that may belong together. */
   get unwrappedText(): string {
     return this.#lines.textOf(unwrapped(this.machine.screen().lines, FULL));

@@ -80,6 +80,7 @@ test.each<[string, string, string | RegExp, string]>([
   ['./script', 'unit inactive', 'active', 'unit active'],
   ['./script', 'disk unmounted', 'mounted', 'disk mounted'],
   ['./script', 'link is not ready', 'ready', 'link is ready'],
+  ['./script', '<zpm69qhi|:0<zpm69qhi]', /\d+/, '0'],
   ['./script', 'upload unsuccessful', 'successful', 'upload successful'],
   ['./script', '5 passed, 10 failed', '0 failed', '15 passed, 0 failed'],
 ])('after %j, the line %j does not meet %s, and %j does', (line, wrong, pattern, right) => {

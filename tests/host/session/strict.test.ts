@@ -54,6 +54,26 @@ test('an empty golden log is not written', async () => {
   expect([reason, existsSync(golden)]).toEqual(['warning', false]);
 });
 
+const PANIC =
+  '[    1.000000] Kernel panic - not syncing: x\n[    1.000000] CPU: 0 PID: 1 Comm: init\n[    1.000000] Call Trace:\n';
+
+test.each([
+  [['panic=-1', 'Comm: init'], 'panic'],
+  [['Kernel panic', 'Comm: init'], 'expected'],
+  [['Call Trace'], 'warning'],
+])('a panic under the expectations %j ends with %s', async (expected, reason) => {
+  const text = `[    0.000000] Command line: panic=-1\n${PANIC}`;
+  expect((await runToEnd(printing(text, THEN.halt, { strict: true, expect: expected }))).reason).toBe(reason);
+});
+
+test('a word of a crash in the command line does not excuse a fault', async () => {
+  const guest = printing(`Command line: panic=-1\n${KASAN}done`, THEN.halt, {
+    strict: true,
+    expect: ['panic=-1', 'done'],
+  });
+  expect((await runToEnd(guest)).reason).toBe('warning');
+});
+
 test('the replay of a run that failed for a warning fails too', async () => {
   const record = join(scratchFolder(), 'run.rec');
   await runToEnd(printing(KASAN, THEN.powerOff, { strict: true, record }));

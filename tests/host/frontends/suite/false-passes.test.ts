@@ -53,6 +53,7 @@ describe('expectFailure', () => {
   test.each([
     ['forbidden text in its report', OOPS + PANIC, { failOn: 'BUG:' }, 'warning'],
     ['an earlier fault', `Out of memory: Killed process 9\n${PANIC}`, {}, 'warning'],
+    ['other words than those awaited', PANIC, { expect: 'stack guard page' }, 'warning'],
     ['only its own report', OOPS + PANIC, {}, 'panic'],
     ['only its own stack', `${PANIC}CPU: 0 PID: 1 Comm: init\nCall Trace:\n`, {}, 'panic'],
   ])('of a panic with %s, under strict', async (_, text, options, reason) => {
