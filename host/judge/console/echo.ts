@@ -33,6 +33,8 @@ const LAST_PRINTING_COMMAND = /^.*\b(?=(?:echo|printf|grep)\s)/s;
 const COMMAND_TO_END_OF_ROW = /\b(echo|printf|grep) .*/g;
 /** The last character of a shell's prompt. */
 const PROMPT_END = /[#$>%]/;
+/** Matches the end of a shell's prompt, or the prompt of SYSLINUX and LILO. */
+const ENDS_IN_PROMPT = /(?:[#$>%]|boot:)$/;
 const ANY_PROMPT = /[#$>%] /;
 const UP_TO_PROMPT = /^.*?[#$>%] /;
 
@@ -214,7 +216,7 @@ export class TypedText {
         continue;
       }
       const spaced = Array.from(line.text, (character) => character.replace(/[\\^$.*+?()[\]{}|]/, '\\$&')).join('\\s*');
-      const echo = new RegExp(`(?<=${PROMPT_END.source} ?)${spaced}`, 'g');
+      const echo = new RegExp(`(?<=(?:${PROMPT_END.source}|boot:) ?)${spaced}`, 'g');
       let left = line.times;
       blanked = blanked.replace(echo, (text) => (left-- > 0 ? text.replace(/./g, ' ') : text));
     }
@@ -351,7 +353,7 @@ export class TypedText {
       const isBareTail =
         row === match && !line.text.startsWith(match) && !ANY_PROMPT.test(recent) && !this.#hasShown(line, match, end);
       if (length === 0 && !isBeingRead && !isBareTail && !endsInPiece(row, match, line.text)) continue;
-      const isPrompted = length > 0 && PROMPT_END.test(shown.charAt(shown.length - length - 1));
+      const isPrompted = length > 0 && ENDS_IN_PROMPT.test(shown.slice(-length - 5, -length));
       // Only a tty echoes a line without a prompt before it. A guest that polls the UART (the `kernel` stream) has no
       // tty, so from such a guest an unprompted copy is real output, and may be exactly what the test checks.
       if (!isPrompted && (stream === 'kernel' || line.needsPrompt)) continue;

@@ -4,6 +4,7 @@
  */
 import type { TypedText } from './echo.js';
 import { EXEC_TAG_PREFIX } from './exec-answers.js';
+import { saysTheOpposite } from './opposites.js';
 import { matchOnScreen } from './screen-search.js';
 import { describe, literalWords, type Pattern } from './search.js';
 
@@ -30,17 +31,6 @@ const TRACE = /^\++ /;
 const TRACED_TEST = /^\++ '?(?:\[\[?|test|grep|case)'? /;
 /** Matches the start of a marker with which `Vm.exec` frames an answer, and of the exit status that follows one. */
 const EXEC_MARKER = new RegExp(`<${EXEC_TAG_PREFIX}\\w*$|<${EXEC_TAG_PREFIX}\\w+\\|:\\d*$`);
-/** Pairs of the text before a match and the match, where the first reverses the meaning of the second. */
-const CONTRADICTIONS: [before: RegExp, match: RegExp][] = [
-  [
-    /\bnot\s+$/i,
-    /^(?:ok|pass|succe|ready|found|present|detected|supported|enabled|running|loaded|connected|mounted|available|valid|active|working)/i,
-  ],
-  [/\b(?:un|in|dis|non-?)$/i, /^[a-z]{4}/i],
-  [/\bbr$/i, /^ok/i],
-];
-/** Matches a pattern that begins with a count, as "0 failed" and "0% packet loss" do. */
-const COUNT = /^\d+(?:%| +[a-z])/i;
 /** How many characters of a match's line are looked at, on each side of its end. */
 const LINE_REACH = 400;
 
@@ -116,10 +106,7 @@ function explainLine(
   pattern: Pattern,
   typedLines: string[],
 ): string | undefined {
-  const isOtherCount = /\d$/.test(before) && COUNT.test(typeof pattern === 'string' ? pattern : pattern.source);
-  if (isOtherCount || CONTRADICTIONS.some(([first, second]) => first.test(before) && second.test(match))) {
-    return 'a line that says the opposite';
-  }
+  if (saysTheOpposite(before, match, pattern)) return 'a line that says the opposite';
   if (EXEC_MARKER.test(before)) return 'the markers of exec';
   if (TRACED_TEST.test(before) || (typedLines.length > 0 && TRACE.test(before))) return "a shell's trace";
   const complaint = typedLines.length > 0 ? COMPLAINT.exec(before + match + after)?.[0].trim() : undefined;

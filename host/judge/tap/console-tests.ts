@@ -1,7 +1,7 @@
 import type { TypedText } from '../console/echo.js';
 import { type Line, LineReader } from '../console/lines.js';
 import { STREAMS, type Stream, type Transcript } from '../console/transcript.js';
-import { parseLine, type Subtest, strayFailures, withoutLogPrefix, withoutPrompt } from './line.js';
+import { parseLine, type Subtest, strayFailures, type TapLine, withoutLogPrefix, withoutPrompt } from './line.js';
 import { isUnmetPlan, TapParser } from './parser.js';
 import { PrefixedStreams } from './prefixed.js';
 
@@ -12,6 +12,8 @@ const ECHO_CONTEXT = 6;
 const COMMAND_LINE = /^(?:(?:Unknown )?kernel )?command line\b/i;
 /** Matches a summary that KUnit and kselftest print, if it counts a failure. */
 const FAILED_TOTALS = /# [\w-]+: pass:\d+ (?:\w+:\d+ )*(?:fail|error):[1-9]/;
+/** Matches a word in brackets among the prefixes of a line. */
+const TAG = /^(?:\[[^\]]*\] ?)*?\[([a-z][a-z_-]+)\]/i;
 const PRINTING_COMMAND = /\b(?:echo|printf|grep)\s/;
 
 /** What a guest has shown only on the screen. */
@@ -46,6 +48,8 @@ export class ConsoleTests {
   /** The first line that has matched `FAILED_TOTALS`. */
   #failedTotals: string | undefined;
   #isOnlyLogged = false;
+  #tagOfPlan: { tag: string | undefined } | undefined;
+  #oddTag: string | undefined;
 
   constructor(
     transcript: Transcript,
@@ -57,6 +61,7 @@ export class ConsoleTests {
   get warnings(): string[] {
     const hasResultZero = Object.values(this.#parsers).some((parser) => parser.hasResultZero);
     return [
+      ...(this.#oddTag ? [`a result of TAP stands behind [${this.#oddTag}], and its plan does not`] : []),
       ...(hasResultZero ? ['TAP numbers its tests from 1, so a result with the number 0 may hide a missing one'] : []),
       ...(this.#isOnlyLogged
         ? ['the kernel logged KTAP that its quiet console does not show, so the plan is unchecked']
@@ -106,6 +111,7 @@ export class ConsoleTests {
     const other = this.#parsers[stream === 'kernel' ? 'program' : 'kernel'];
     const parsed = parseLine(text, own.prefix);
     if (parsed?.kind === 'version' && this.#isEchoedVersion(text, parsed)) return;
+    if (parsed) this.#checkTag(text, parsed);
     // A program may print its plan to its tty and its results to /dev/kmsg.
     const isShared = !own.hasStarted && other.hasStarted && parsed?.kind !== 'version';
     const parser = isShared ? other : own;
@@ -118,6 +124,14 @@ export class ConsoleTests {
 
     const hasFailed = parsed?.kind === 'bail-out' || (parsed?.kind === 'result' && parsed.result.status === 'fail');
     if (!hasFailed) this.#findStray(text, stream);
+  }
+
+  /** Notes a passing result whose tag, such as `[net]`, is not that of its plan. It may be a line of some other log. */
+  #checkTag(text: string, line: TapLine): void {
+    const tag = TAG.exec(text)?.[1];
+    if (line.kind === 'plan') this.#tagOfPlan = { tag };
+    const isPass = line.kind === 'result' && line.result.status === 'pass';
+    if (isPass && tag && this.#tagOfPlan && tag !== this.#tagOfPlan.tag) this.#oddTag ??= tag;
   }
 
   #readScreenRow(row: string): void {

@@ -111,7 +111,7 @@ export class Bench {
           this.a20 = enabled;
         },
         interruptsEnabled: () => this.interruptsEnabled,
-        serialOutput: (byte, port) => this.output[port].push(byte),
+        serialOutput: (byte, port) => this.output[port === 'debugcon' ? 0 : port].push(byte),
         nmi: (cpu) => this.events.push(cpu ? `nmi ${cpu}` : 'nmi'),
         init: (cpu) => this.events.push(`init ${cpu}`),
         startup: (cpu, vector) => this.events.push(`startup ${cpu} at ${vector}`),

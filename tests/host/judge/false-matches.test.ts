@@ -81,6 +81,12 @@ test.each<[string, string, string | RegExp, string]>([
   ['./script', 'disk unmounted', 'mounted', 'disk mounted'],
   ['./script', 'link is not ready', 'ready', 'link is ready'],
   ['./script', '<zpm69qhi|:0<zpm69qhi]', /\d+/, '0'],
+  ['./script', 'Results: 3 passed, 10 failed', /Results:.*0 failed/, 'Results: 10 passed, 0 failed'],
+  ['./script', 'eth0: link not ready', /eth0.*ready/, 'eth0: not ready, ready'],
+  ['./script', 'not ok 1 - x', /.*ok 1/, 'ok 1 - x'],
+  ['./script', 'signature not verified', 'verified', 'signature verified'],
+  ['./script', 'link is not yet ready', 'ready', 'link is ready'],
+  ['./script', 'status: NOT_OK', 'OK', 'status: OK'],
   ['./script', 'upload unsuccessful', 'successful', 'upload successful'],
   ['./script', '5 passed, 10 failed', '0 failed', '15 passed, 0 failed'],
 ])('after %j, the line %j does not meet %s, and %j does', (line, wrong, pattern, right) => {

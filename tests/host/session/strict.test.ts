@@ -83,6 +83,8 @@ test('the replay of a run that failed for a warning fails too', async () => {
 test.each([
   ['the kernel', KASAN, '', 1],
   ['TAP', '1..2\nok 0 set-up\nok 1 a\n', '', 1],
+  ['a tag in TAP', '1..2\nok 1 a\n[net] ok 2 frames sent\n', '', 1],
+  ['nothing, as the plan has the tag too', '[init] 1..1\n[init] ok 1 a\n', '', 0],
   ['the suite', 'ready\n', '    expect: ready # soon\n', 2],
   ['nothing', '1..1\nok 1 a\n', '', 0],
 ])('zeropage test --strict, with a warning about %s', async (_, text, more, status) => {

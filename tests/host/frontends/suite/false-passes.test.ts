@@ -255,3 +255,8 @@ test('the snapshot of a machine that has shut down does not pass when it is stop
   await vm.wait();
   expect((await (await boot({ restore: await vm.snapshot() })).stop()).reason).toBe('reset');
 });
+
+test("the echo at a boot loader's prompt meets no expectation", async () => {
+  const steps = [{ expect: 'boot: ' }, { type: 'linux single\n' }, { expect: 'single' }];
+  expect((await run(printing('boot: ', `${ECHO_A_LINE} ${THEN.halt}`), { steps })).reason).toBe('halt');
+});
