@@ -106,7 +106,7 @@ function explainLine(
   pattern: Pattern,
   typedLines: string[],
 ): string | undefined {
-  if (saysTheOpposite(before, match, pattern)) return 'a line that says the opposite';
+  if (saysTheOpposite(before, match, after, pattern)) return 'a line that says the opposite';
   if (EXEC_MARKER.test(before)) return 'the markers of exec';
   if (TRACED_TEST.test(before) || (typedLines.length > 0 && TRACE.test(before))) return "a shell's trace";
   const complaint = typedLines.length > 0 ? COMPLAINT.exec(before + match + after)?.[0].trim() : undefined;

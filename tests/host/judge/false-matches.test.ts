@@ -87,9 +87,30 @@ test.each<[string, string, string | RegExp, string]>([
   ['./script', 'signature not verified', 'verified', 'signature verified'],
   ['./script', 'link is not yet ready', 'ready', 'link is ready'],
   ['./script', 'status: NOT_OK', 'OK', 'status: OK'],
+  ['./script', '10 failed', /all passed|0\s+(failed|failures)/, '0 failed'],
+  ['./script', '100% packet loss', /0(\.0)?% packet loss/, '0% packet loss'],
+  ['./script', 'sshd: inactive', /sshd.*(active|running)/, 'sshd: active'],
+  ['./script', 'test: not ok', /test.*\b[Oo][Kk]\b/, 'test: ok'],
+  ['./script', 'test: not ok', ' ok', 'test: ok'],
+  ['./script', "disk isn't ready", /disk .* ready/, 'disk is ready'],
   ['./script', 'upload unsuccessful', 'successful', 'upload successful'],
   ['./script', '5 passed, 10 failed', '0 failed', '15 passed, 0 failed'],
 ])('after %j, the line %j does not meet %s, and %j does', (line, wrong, pattern, right) => {
   expect(whenMet(line, `${wrong}\n/ # `, pattern)).toEqual({ screen: false });
   expect(whenMet(line, `${wrong}\n${right}\n`, pattern).console).toContain(`${wrong}\n${right.slice(0, 6)}`);
+});
+
+test.each<[string, RegExp]>([
+  ['10 failed', /(\d+) failed/],
+  ['10 failed', /[0-9]+ failed/],
+  ['20 passed, 0 failed', /20 passed, 0 failed/],
+  ['10 passed, 0 failed', /\d+ passed, 0 failed/],
+  ['not ok 1', /(not )?ok (\d+)/],
+  ['not ok 1', /^(.*)ok \d/],
+  ['Not found', /[Nn]ot found/],
+  ['sshd: inactive', /sshd: (in)?active/],
+  ['sshd: inactive', /sshd: (active|inactive)/],
+  ['Unpacking initramfs', /[Uu]npacking [Ii]nitramfs/],
+])('the line %j meets %s, which allows for it', (line, pattern) => {
+  expect(whenMet('./script', `${line}\n`, pattern).console).toBe(`${line}\n`);
 });
