@@ -50,6 +50,11 @@ export function shellCall(command: string, tag: string): ShellCall {
     closing: `<${tag}]\n`,
     parse(answer) {
       const [stdout, rest = ''] = answer.split(`<${tag}|`);
+      if (!/:\d+$/.test(rest)) {
+        throw new Error(
+          `${JSON.stringify(command)} killed the shell that reports its status, as \`kill 0\` does. Try setsid.`,
+        );
+      }
       const colon = rest.lastIndexOf(':');
       return { stdout, stderr: rest.slice(0, colon), status: Number(rest.slice(colon + 1)) };
     },

@@ -205,6 +205,19 @@ it('a command that is typed after the power-off gets a warning', async () => {
   expect(await warningsAfter(`true\n${OFF}`)).toBeUndefined();
 });
 
+it('an oops does not hide behind the panic that is expected after it', async () => {
+  const line = `${LOUD}; ${OOPS}; echo c > /proc/sysrq-trigger`;
+  expect((await typed(line, { expect: 'sysrq triggered crash', strict: true })).reason).toBe('warning');
+  const test = { name: 'a', baseName: 'a', options: { restore: shell, strict: true }, steps: [{ type: `${line}\n` }] };
+  expect((await runCase({ ...test, expectFailure: ['panic'] })).reason).toBe('warning');
+});
+
+it('exec gives no status for a command that has killed the shell that reports it', async () => {
+  await using vm = await restore(shell);
+  await expect(vm.exec('kill 0; exit 3')).rejects.toThrow('killed the shell');
+  expect((await vm.exec('setsid sh -c "kill 0"')).status).toBe(143);
+});
+
 it('KTAP that only the log has gets a warning', async () => {
   const steps = [{ type: `echo KTAP version $((1)) > /dev/kmsg; ${OFF}\n` }];
   const outcome = await runCase({

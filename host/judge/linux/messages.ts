@@ -22,6 +22,7 @@ export interface Crash {
 export const REPORT_PAUSE = TICKS_PER_SECOND / 20;
 
 const PANIC = /Kernel panic(?: - not syncing)?: .*/;
+const PANIC_OF_AN_OOPS = /Fatal exception|Attempted to kill|killing interrupt handler|[Oo]ops/;
 /** Messages after which the kernel halts or dies without going through panic(). */
 const FATAL_EXCEPTION = /PANIC: (?:early exception|double fault).*/;
 /** The header from die(): "Oops: 0002 [#1]", "invalid opcode: 0000 [#1]" and so on. */
@@ -99,6 +100,8 @@ export class KernelMessages {
   allowedOops: string | undefined;
   /** The message of the last oops since the machine was last reset. */
   lastOops: string | undefined;
+  /** The message of an oops that came just before a panic, and did not cause it. */
+  unrelatedOops: string | undefined;
   /** Whether a kernel has started as the crash kernel of kdump. */
   isCrashKernel = false;
   /** The first line that has matched `SURVIVED_BUG`, or has opened a report with a `STACK_DUMP`. */
@@ -110,8 +113,9 @@ export class KernelMessages {
 
   constructor(private readonly allowOops: boolean) {}
 
-  /** The `survivedBug`, unless it is a part of the crash's own report. */
+  /** An `unrelatedOops`, or the `survivedBug` unless it is a part of the crash's own report. */
   get bugBeforeCrash(): string | undefined {
+    if (this.unrelatedOops !== undefined) return this.unrelatedOops;
     return this.#bugPosition < (this.crash?.position ?? Number.POSITIVE_INFINITY) ? this.survivedBug : undefined;
   }
 
@@ -177,6 +181,7 @@ export class KernelMessages {
     const panic = PANIC.exec(line) ?? FATAL_EXCEPTION.exec(line);
     const earlier = this.crash;
     if (panic && earlier?.reason !== 'panic') {
+      if (earlier?.closed && !PANIC_OF_AN_OOPS.test(line)) this.unrelatedOops = earlier.message;
       this.crash = {
         reason: 'panic',
         message: panic[0].replace(/ \]---$/, '').trimEnd() + (earlier ? `, after ${earlier.message}` : ''),

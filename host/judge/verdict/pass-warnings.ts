@@ -49,6 +49,8 @@ export function passWarnings(pass: Pass, settings: Settings, { linux, forbiddenL
   if (bug && !allowOops && !pass.expectsACrash) {
     warnings.push(`the kernel reported ${quote(bug)}, which fails a run only with --fail-on`);
   }
+  const unrelated = linux.log.unrelatedOops ?? linux.console.unrelatedOops;
+  if (unrelated) warnings.push(`the kernel reported ${quote(unrelated)} before the expected panic`);
   const oops = linux.console.allowedOops ?? linux.log.allowedOops;
   if (oops && pass.isOopsInherited && !pass.expectsACrash) {
     warnings.push(`the kernel reported ${quote(oops)}, and went on as the recording was made with --allow-oops`);
